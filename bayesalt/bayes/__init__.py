@@ -1,0 +1,1 @@
+"""Priors, the PyMC model, its mode and its posterior. Only `priors` and `defaults` can be imported without PyMC."""

@@ -1,0 +1,154 @@
+"""`xp` for PyTensor: the twin of `life.backend`. Here a parameter is a scalar, or a vector with an entry a row."""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, disconnected_grad
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from bayesalt.life import backend, kernels
+from bayesalt.life.backend import NEVER, Tensor
+from bayesalt.life.standard import HALF_LOG_2PI
+
+exp, log, log1p, expm1, sqrt, where = pt.exp, pt.log, pt.log1p, pt.expm1, pt.sqrt, pt.switch
+gammaln, expit, softplus, log1mexp, join = pt.gammaln, pt.sigmoid, pt.softplus, pt.log1mexp, pt.concatenate
+
+
+def minimum(a: Tensor, b: Tensor) -> Tensor:
+    return where(a < b, a, np.float64(b) if isinstance(b, float) else b)
+
+
+def maximum(a: Tensor, b: Tensor) -> Tensor:
+    return where(a > b, a, np.float64(b) if isinstance(b, float) else b)
+
+
+def logaddexp(a: Tensor, b: Tensor) -> Tensor:
+    a, b = maximum(a, NEVER), maximum(b, NEVER)
+    return where(a > b, a, b) + softplus(where(a > b, b - a, a - b))
+
+
+def log_ndtr(x: Tensor) -> Tensor:
+    # erfc, unlike erfcx, lets Numba cache the compiled model. Past its underflow the asymptotic series takes over.
+    tail = 0.5 * pt.erfc(minimum(where(x > 0, x, -x), 37.0) * np.sqrt(0.5))
+    far = minimum(x, -30.0)
+    r = 1 / (far * far)
+    series = log1p(-r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r * (1 - 9 * r))))) - 0.5 * far * far - log(-far) - HALF_LOG_2PI
+    return where(x < -30.0, series, where(x > 0, log1p(-tail), log(tail)))
+
+
+class _Kernel(Op):
+    """A function of `life.kernels` as a PyTensor operation with a vector result."""
+
+    __props__ = ("kernel",)
+
+    def __init__(self, kernel: str) -> None:
+        self.kernel = kernel
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dvector()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
+        function = getattr(backend, self.kernel, None) or getattr(kernels, self.kernel)
+        with backend.quiet():
+            output_storage[0][0] = function(*inputs)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False]] * len(node.inputs)
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [DisconnectedType()() for _ in inputs]
+
+    L_op = pullback
+
+
+@register_funcify_and_cache_key(_Kernel)
+def _compile_kernel(op: _Kernel, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
+    source = getattr(kernels, op.kernel)
+    kernel, key = numba_njit(source, fastmath=False, error_model="numpy"), hashlib.sha256(inspect.getsource(source).encode())
+    if len(node.inputs) == 2:
+        return kernel, key.hexdigest()
+
+    def each(a: Any, b: Any, c: Any) -> Any:
+        out = np.empty(len(a))
+        for i in range(len(a)):
+            out[i] = kernel(a[i], b[i], c[i])
+        return out
+
+    return numba_njit(each), key.hexdigest()
+
+
+def _with_slopes(value: Tensor, *pairs: tuple[Tensor, Tensor]) -> Tensor:
+    """`value`, whose derivative in each argument is taken to be the slope paired with it."""
+    for argument, slope in pairs:
+        value = value + (argument - disconnected_grad(argument)) * disconnected_grad(slope)
+    return value
+
+
+def _tail(kernel: str, *arguments: Tensor) -> Tensor:
+    return disconnected_grad(_Kernel(kernel)(*pt.broadcast_arrays(*map(pt.as_tensor, arguments))))
+
+
+def _difference(function: Callable[[Tensor], Tensor], shape: Tensor) -> Tensor:
+    """PyTensor's own gradient of the incomplete gamma in its shape is 3% off at 50, and NaN from 200."""
+    step = 2e-5 * minimum(shape, sqrt(shape))
+    return (function(shape + step) - function(shape - step)) / (2 * step)
+
+
+def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Tensor:
+    log_x = minimum(log_x, 700.0)
+    value = _tail("log_gamma_tail", a, log_x, upper)
+    by_x = (1 - 2 * upper) * exp(minimum(a * log_x - exp(log_x) - gammaln(a) - value, 700.0))
+    return _with_slopes(value, (log_x, by_x), (a, _difference(lambda a: _tail("log_gamma_tail", a, log_x, upper), a)))
+
+
+def log_beta_tail(a: Tensor, b: Tensor, logit_x: Tensor) -> Tensor:
+    value = _tail("log_beta_tail", a, b, logit_x)
+    by_a = _difference(lambda a: _tail("log_beta_tail", a, b, logit_x), a)
+    by_b = _difference(lambda b: _tail("log_beta_tail", a, b, logit_x), b)
+    return _with_slopes(value, (a, by_a), (b, by_b))  # logit_x is always data
+
+
+def log_det_weighted(log_weight: Tensor, x: Tensor) -> Tensor:
+    both = disconnected_grad(_Kernel("log_det_and_leverage")(log_weight, x))
+    return both[0] + ((log_weight - disconnected_grad(log_weight)) * both[1:]).sum()
+
+
+def linear(x: Tensor, coef: Tensor) -> Tensor:
+    return pt.dot(x, coef)
+
+
+def take(values: Tensor, index: Tensor) -> Tensor:
+    return values[index] if getattr(values, "ndim", 0) else values
+
+
+def fold(values: Tensor, width: int) -> Tensor:
+    return values.reshape((values.shape[0] // width, width))
+
+
+def unfold(values: Tensor) -> Tensor:
+    return values.ravel()
+
+
+def stack(parts: Sequence[Tensor]) -> Tensor:
+    return pt.stack(parts, axis=-1)
+
+
+def logsumexp(values: Tensor) -> Tensor:
+    top = disconnected_grad(values.max(axis=-1))
+    return top + log(exp(values - top[:, None]).sum(axis=-1))
+
+
+def sum_before(values: Tensor) -> Tensor:
+    return join([pt.zeros_like(values[:, :1]), pt.cumsum(values[:, :-1], axis=1)], axis=1)
+
+
+def logsumexp_before(values: Tensor) -> Tensor:
+    # Shifted by the first entry, each sum is at least 1, except the empty one.
+    first = disconnected_grad(values[:, :1])
+    total = sum_before(exp(minimum(values - first, 690.0)))
+    return where(total > 0, first + log(where(total > 0, total, 1.0)), NEVER)

@@ -1,0 +1,182 @@
+"""The PyMC model: priors on natural variables, and the one likelihood as its observed variable."""
+
+import inspect
+import re
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesalt.bayes import backend as xp
+from bayesalt.bayes import factors
+from bayesalt.bayes.defaults import LEVEL_SIGMA_SD, Beliefs
+from bayesalt.bayes.inputs import Inputs, gather, is_vector, map_arrays
+from bayesalt.bayes.priors import Prior
+from bayesalt.bayes.statements import Stated
+from bayesalt.bayes.variables import coordinates, public_variables
+from bayesalt.errors import DataError, nearest
+from bayesalt.life import backend as numpy_backend
+from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.likelihood import unit_loglik
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.problem import Problem
+from bayesalt.life.simulate import Simulator
+from bayesalt.life.structure import Values
+
+
+@dataclass
+class Built:
+    model: Any
+    inputs: Inputs  # as the model's pm.Data
+    values: Values = field(default_factory=dict)
+    free: dict[int, Tensor] = field(default_factory=dict)  # each free variable, by its first entry of theta
+    theta: Tensor = None
+
+
+def kinds(problem: Problem, prior: Beliefs) -> tuple[Hashable, ...]:
+    """For each entry of theta: "fixed", "flat", "normal", or the user's own `Prior` and what it is on."""
+
+    def kind(index: int) -> Hashable:
+        stated = prior.statements.stated.get(index)
+        if index in problem.fixed:
+            return "fixed"
+        if prior.normal(index) is not None:
+            return "normal"
+        return "flat" if stated is None else (stated.statement, stated.reciprocal)
+
+    return tuple(kind(index) for index in range(len(problem.life.parameters)))
+
+
+def build(problem: Problem, prior: Beliefs, start: Array | None = None, simulator: Simulator | None = None, lots: Sequence[str] = ()) -> Built:
+    """`start` is a theta at which the density is finite. `simulator` makes the draws of the observed variable."""
+    life = problem.life
+    labels = coordinates(life) | {"row": range(len(problem.seen))} | ({"lot": lots} if lots else {})
+    with numpy_backend.quiet(), pm.Model(coords=labels) as model:
+        built = Built(model, map_arrays(gather(problem, prior), pm.Data))
+        inputs, values = built.inputs, built.values
+        # The Intercept comes last, because a prior on a life sets it from the other parameters.
+        for block in sorted((name for name in life.blocks if name != "lot"), key=lambda name: name == "Intercept"):
+            values[block] = _block(built, problem, prior, block, start)
+        if life.lots:
+            effects = built.free[len(life.parameters)] = pm.Normal("lot_z", dims="lot")
+            values["lot"] = pt.concatenate([effects, pt.zeros(1)])
+        built.theta = pt.concatenate([pt.atleast_1d(values[block]) for block in life.blocks])
+        for name, (value, dims) in public_variables(xp, life, values, inputs.center).items():
+            if name not in model.named_vars:
+                pm.Deterministic(name, value if dims else value.sum(), dims=dims or None)
+        _default_factors(built, problem, prior)
+        loglik = inputs.rows.count * unit_loglik(xp, life.distribution(xp, values, inputs.segments), inputs.rows)
+        pm.CustomDist(
+            "time",
+            loglik,
+            inputs.time,
+            built.theta,
+            # The rows were sorted by kind and placed in their segments in advance, so this is the density of these
+            # data alone. Any other value gives NaN, not a wrong number.
+            logp=lambda value, loglik, time, theta: pt.switch(pt.eq(value, time), loglik, np.nan),
+            random=simulator and _draw_rows(simulator),
+            support_point=lambda rv, size, loglik, time, theta: time,
+            signature="(n),(n),(p)->(n)" if life.lots else "(),(),(p)->()",
+            observed=inputs.time,
+            dims="row",
+        )
+    return built
+
+
+def _draw_rows(simulator: Simulator) -> Callable[..., Array]:
+    first_unit = np.searchsorted(simulator.problem.seen.row_of_unit, np.arange(len(simulator.problem.seen)))
+
+    def random(loglik: Array, time: Array, theta: Array, rng: np.random.Generator, size: Any) -> Array:
+        return simulator.run(theta.reshape(-1, theta.shape[-1])[0], rng).time[first_unit]
+
+    return random
+
+
+def _block(built: Built, problem: Problem, prior: Beliefs, block: str, start: Array | None) -> Tensor:
+    """One block of theta: a single variable if its entries have priors of one kind, else a variable each."""
+    life, inputs = problem.life, built.inputs
+    indices, all_kinds = range(life.size)[life.blocks[block]], kinds(problem, prior)
+    mean, sd = inputs.prior_mean[block], inputs.prior_sd[block]
+    parameter, vector = life.parameters[indices[0]], is_vector(block, problem)
+    mode, own = life.modes[parameter.mode], {all_kinds[index] for index in indices}
+    name = block if parameter.link is IDENTITY else f"{parameter.link.name}_{block}"
+    moves = mode.center.any() if parameter.role == "intercept" else mode.sigma_center is not None and parameter.role == "sigma_coef"
+    if moves or (parameter.role == "intercept" and indices[0] not in prior.statements.stated):
+        name = f"centered_{name[0].lower()}{name[1:]}"
+    name = _legal(name)
+
+    def variable(name: str, index: int, mean: Tensor, sd: Tensor, dims: str | None = None) -> Tensor:
+        kind, stated = all_kinds[index], prior.statements.stated.get(index)
+        initial = None if start is None else start[life.blocks[block]] if dims else start[index]
+        if kind == "fixed":
+            return mean
+        if stated is not None and stated.life is not None:
+            name, initial = "life" if life.axis is IDENTITY else "log_life", None
+        if kind in ("normal", "flat"):
+            needs_start = kind == "flat" or inputs.latest_failures is not None
+            options = {"dims": dims, "initval": initial if needs_start else None}
+            linked = built.free[index] = pm.Normal(name, mean, sd, **options) if kind == "normal" else pm.Flat(name, **options)
+        else:
+            assert stated is not None
+            built.free[index] = _users_variable("life" if stated.life else name if vector else _legal(stated.name), stated)
+            linked = _linked(built.free[index], stated)
+        if stated is None or inputs.life_prior is None or stated.life is None:
+            return linked
+        hazard, terms = inputs.life_prior
+        at_zero = mode.local(xp, built.values | {"Intercept": 0.0}, terms, None)
+        return linked - mode.law.quantile(xp, hazard, *at_zero).sum()  # type: ignore[misc]
+
+    if not vector:
+        return variable(name, indices[0], mean, sd)
+    if own in ({"normal"}, {"flat"}, {"fixed"}):
+        return variable(name, indices[0], mean, sd, dims=next(iter(coordinates(life, block))))
+    return pt.stack([variable(f"{name}_{k}", index, mean[k], sd[k]) for k, index in enumerate(indices)])
+
+
+def _legal(name: str) -> str:
+    return re.sub("/", "|", name)
+
+
+def _users_variable(name: str, stated: Stated) -> Tensor:
+    prior = stated.statement
+    assert isinstance(prior, Prior)
+    known = {key: value for key, value in vars(pm.distributions.continuous).items() if key in pm.distributions.continuous.__all__}
+    if prior.name not in known:
+        raise DataError(f"The prior for {stated.name!r} names no continuous PyMC distribution. {nearest(prior.name, known)}")
+    takes = [key for key, item in inspect.signature(known[prior.name].dist).parameters.items() if item.kind == item.POSITIONAL_OR_KEYWORD or item.kind == item.KEYWORD_ONLY]
+    if stray := [key for key in prior.parameters if key not in takes]:
+        raise DataError(f"The prior for {stated.name!r}: {prior.name} has no parameter {stray[0]!r}. {nearest(stray[0], takes)}")
+    try:
+        with numpy_backend.quiet():
+            draws = pm.draw(known[prior.name].dist(**prior.parameters), 400, random_seed=0, mode="FAST_COMPILE")
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise DataError(f"The prior for {stated.name!r}, {prior}, is not valid: {str(error).splitlines()[0]}") from None
+    variable = known[prior.name].dist(**prior.parameters)
+    unbounded = pm.distributions.transforms._default_transform(variable.owner.op, variable) is None
+    if not np.isfinite(draws).all() or draws.min() < stated.link.low or draws.max() > stated.link.high or (unbounded and stated.link is not IDENTITY):
+        raise DataError(
+            f"The prior for {stated.name!r}, {prior}, reaches outside that parameter's range ({stated.link.low:g} to "
+            f"{stated.link.high:g}). Use ba.between, or a distribution such as LogNormal, Gamma, Beta or TruncatedNormal."
+        )
+    return known[prior.name](name, **prior.parameters)
+
+
+def _linked(natural: Tensor, stated: Stated) -> Tensor:
+    if stated.link is IDENTITY:
+        return natural
+    linked = pt.log(natural) - (pt.log1p(-natural) if stated.link.high == 1 else 0.0)
+    return -linked if stated.reciprocal else linked
+
+
+def _default_factors(built: Built, problem: Problem, prior: Beliefs) -> None:
+    life, inputs, values = problem.life, built.inputs, built.values
+    if inputs.information is not None:
+        pm.Potential("information_prior", factors.log_information(xp, life, values, inputs.segments, inputs.information))
+    if inputs.rate is not None:
+        pm.Potential("flat_rate_prior", factors.log_rate(xp, life, values, inputs.segments, inputs.rate))
+    if prior.defaults.pooled:
+        log_sigmas = built.theta[list(prior.defaults.pooled)]
+        pm.Potential("pooled_sigma_prior", -0.5 * (((log_sigmas - log_sigmas.mean()) / LEVEL_SIGMA_SD) ** 2).sum())

@@ -1,0 +1,69 @@
+"""Every number that a PyMC model is given, as one tree of arrays. Models of one shape differ only in these."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesalt.bayes import factors
+from bayesalt.bayes.defaults import Beliefs
+from bayesalt.life import backend, support
+from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.likelihood import Rows
+from bayesalt.life.problem import Problem
+from bayesalt.life.schedule import Points, Segments, Terms
+
+
+class Inputs(NamedTuple):
+    segments: Segments
+    rows: Rows
+    time: Tensor
+    prior_mean: dict[str, Tensor]  # by block; for a fixed parameter, its value
+    prior_sd: dict[str, Tensor]
+    center: tuple[tuple[Tensor, Tensor], ...]  # of each mode's terms, for mu and for sigma
+    life_prior: tuple[float, Terms] | None
+    information: factors.Information | None
+    rate: factors.Rate | None
+    latest_failures: Points | None
+
+
+def is_vector(block: str, problem: Problem) -> bool:
+    return problem.life.parameters[problem.life.blocks[block].start].role in ("coef", "sigma_coef")
+
+
+def gather(problem: Problem, prior: Beliefs) -> Inputs:
+    life = problem.life
+    numbers = np.array([prior.normal(index) or (problem.fixed.get(index, 0.0), 1.0) for index in range(len(life.parameters))])
+    blocks = {name: numbers[block] if is_vector(name, problem) else numbers[block.start] for name, block in life.blocks.items() if name != "lot"}
+    with backend.quiet():
+        return Inputs(
+            problem.schedule.segments,
+            problem.rows,
+            problem.seen.time,
+            {name: np.array(own[..., 0]) for name, own in blocks.items()},
+            {name: np.array(own[..., 1]) for name, own in blocks.items()},
+            tuple((mode.center, mode.sigma_center) for mode in life.modes),
+            next((stated.life for stated in prior.statements.stated.values() if stated.life), None),
+            factors.information_inputs(problem, prior) if prior.defaults.factor == "information" else None,
+            factors.rate_inputs(problem) if prior.defaults.factor == "rate" else None,
+            support.latest_failure_times(problem) if support.is_bounded(problem) and problem.seen.failures else None,
+        )
+
+
+def map_arrays(tree: Any, function: Callable[[str, Array], Any], name: str = "data") -> Any:
+    """The same tree with `function(name, array)` in the place of each array."""
+    if isinstance(tree, np.ndarray):
+        return function(name, np.asarray(tree, dtype=np.int32 if tree.dtype.kind == "i" else float, order="C"))
+    if isinstance(tree, dict):
+        return {key: map_arrays(value, function, f"{name}.{k}") for k, (key, value) in enumerate(tree.items())}
+    if isinstance(tree, tuple):
+        keys = getattr(tree, "_fields", range(len(tree)))
+        parts = [map_arrays(part, function, f"{name}.{key}") for key, part in zip(keys, tree, strict=True)]
+        return type(tree)(*parts) if hasattr(tree, "_fields") else tuple(parts)
+    return tree
+
+
+def flatten(tree: Any) -> tuple[dict[str, Array], Hashable]:
+    """The arrays by name, and a key for all else in the tree."""
+    arrays: dict[str, Array] = {}
+    return arrays, repr(map_arrays(tree, lambda name, array: arrays.setdefault(name, array).ndim))

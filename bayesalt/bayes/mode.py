@@ -1,0 +1,95 @@
+"""The mode of the PyMC model, found from its own log density."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesalt.bayes.defaults import Beliefs
+from bayesalt.bayes.density import Density
+from bayesalt.classical import bounded, existence, starts, steps
+from bayesalt.classical.mle import finish, with_lot_effects
+from bayesalt.classical.newton import Optimum, from_gradients, from_values, maximize
+from bayesalt.classical.search import best
+from bayesalt.errors import FitError
+from bayesalt.life import support
+from bayesalt.life.backend import Array, quiet
+from bayesalt.life.problem import Estimate, Problem
+
+
+def starting_points(problem: Problem, prior: Beliefs) -> list[Array]:
+    """Rough fits by least squares. None of them is the MLE."""
+    with quiet():
+        points = steps.step_starts(problem) if steps.has_own_shapes(problem) else starts.starts(problem)
+    for point in points:
+        for index, stated in prior.statements.stated.items():
+            if (normal := stated.normal) is not None and stated.life is None and not support.is_bounded(problem):
+                point[index] = np.clip(point[index], normal[0] - 30 * normal[1], normal[0] + 30 * normal[1])
+    return points
+
+
+def _in_theta(density: Density, found: Optimum) -> Optimum:
+    steps_in_x = 1e-6 * (unit := found.root / np.linalg.norm(found.root, axis=0)).T
+    slopes = np.array([density.theta(found.theta + step) - density.theta(found.theta - step) for step in steps_in_x]) / 2e-6
+    root = slopes.reshape(unit.shape[1], density.problem.life.size).T * np.linalg.norm(found.root, axis=0)
+    return found._replace(theta=density.theta(found.theta), root=root)
+
+
+def _climb(density: Density, start: Array) -> Optimum:
+    problem = density.problem
+    x, basis = density.position(start), density.basis(starts.basis(problem))
+    low, high = (limit[density.entries] for limit in starts.bounds(problem))
+    limits = (low, high) if density.prior.statements.flat else None
+    if not problem.life.lots:
+        return _in_theta(density, maximize(from_gradients(density, x, basis), x, basis, limits))
+
+    def marginal(stack: Array) -> Array:
+        log_priors, _, outputs = zip(*map(density.evaluate, stack), strict=True)
+        return np.array(log_priors) + problem.loglik(np.array(outputs)[:, : problem.life.size])
+
+    basis = basis[:, : len(problem.free)]
+    return _in_theta(density, maximize(from_values(marginal, x, basis), x, basis, limits))
+
+
+def _corner(density: Density, start: Array) -> Estimate:
+    problem = density.problem
+
+    def onto(x: Array) -> Array:
+        return np.append(x[0] + min(support.slack(problem, density.theta(x)), 0.0), x[1:])
+
+    x, basis = density.position(start), density.basis(starts.basis(problem))
+    x = bounded.corner_search(lambda x: density(x)[0], x, basis, onto if 0 in problem.free else np.array)
+    corner = bounded.corner_parameters(problem)
+    smooth = np.eye(len(x))[:, [k for k, index in enumerate(problem.free) if index not in corner]]
+    found = _in_theta(density, maximize(from_gradients(density, x, smooth), x, smooth))
+    if found.outcome != "maximum":
+        raise existence.explain(problem, found)
+    return Estimate("map", found.theta, found.root, warnings=(bounded.CORNER,), irregular=tuple(corner))
+
+
+def posterior_mode(problem: Problem, prior: Beliefs) -> Estimate:
+    """With lots it is the marginal mode: PyMC's prior, times the likelihood with the lot effects integrated out."""
+    problem = problem.compact
+    if prior.statements.flat:
+        existence.require_failures(problem)
+    density = Density(problem, prior, "prior" if problem.life.lots else "mode")
+    points = starting_points(problem, prior)
+    with quiet():
+        if not support.is_bounded(problem) or not problem.seen.failures:
+            found = best([_climb(density, start) for start in points])
+        elif "threshold" in problem.life.names:
+            found = bounded.interior(problem, [_climb(density, start) for start in [*points, *bounded.threshold_starts(problem)]])
+        else:
+            return _corner(density, points[0])
+    if prior.statements.flat:
+        return finish(problem, found, "map")
+    if found.outcome not in ("maximum", "flat") or not np.isfinite(found.root).all():
+        raise FitError(
+            "The posterior has no mode that could be verified: it may lie on the edge of a prior's range, or where "
+            "the spread of life vanishes. Use sample()."
+        )
+    estimate = Estimate("map", found.theta, found.root)
+    if found.outcome == "flat":
+        estimate = replace(estimate, irregular=tuple(problem.free)).warned(
+            "The mode lies on the edge of a prior's range, or on a ridge, so it has no standard errors. Use sample()."
+        )
+    return with_lot_effects(problem, bounded.flag_irregular_threshold(problem, estimate))

@@ -1,0 +1,120 @@
+"""NUTS on the PyMC model's log density, whitened around its mode."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayesalt.bayes import compat, diagnostics
+from bayesalt.bayes.defaults import Beliefs
+from bayesalt.bayes.density import Density
+from bayesalt.bayes.mode import starting_points
+from bayesalt.classical import starts
+from bayesalt.classical.newton import from_gradients, maximize
+from bayesalt.errors import FitError
+from bayesalt.life import lots
+from bayesalt.life.backend import Array, quiet
+from bayesalt.life.problem import Estimate, Problem
+from bayesalt.parallel import cores
+
+_LARGE = 20_000  # array entries a gradient, from which chains are worth running on several cores
+_ATTEMPTS = ((300, 0.8), (600, 0.95), (1000, 0.995))  # tuning draws and target acceptance, each tried if the last was poor
+_STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "step_size": "step_size", "depth": "tree_depth", "n_steps": "n_steps"}
+
+
+def _guess_lots(density: Density, theta: Array) -> None:
+    """Summarise each lot's data as a normal likelihood for its effect, and how that moves with the coefficients."""
+    problem, life = density.problem, density.problem.life
+    spread = float(np.exp(theta[life.blocks["group_sigma"]][0]))
+    mode, scale = lots.effect_modes(problem.lot_loglik(theta), (life.lots,))
+    precision = np.maximum(scale**-2 - 1, 1e-6) / spread**2
+    weight = problem.failures_by_segment() + 1e-6 * problem.reached
+    member = (problem.schedule.lot == np.arange(life.lots)[:, None]) * weight
+    slopes = np.zeros((life.lots, life.size))
+    for number in range(len(life.modes)):
+        own = member @ starts.design(problem, number) / member.sum(axis=1, keepdims=True)
+        slopes[:, life.indices(number, "intercept", "coef")] = own / len(life.modes)
+    density.set_lot_guess(mode / (spread * precision * scale**2) + slopes @ theta, precision, slopes)
+
+
+def _whitening(density: Density) -> tuple[Array, Array]:
+    """The mode, and a square root of the covariance that the curvature there implies."""
+    basis = density.basis(starts.basis(density.problem))
+
+    def climb(x: Array) -> Any:
+        return maximize(from_gradients(density, x, basis), x, basis)
+
+    points = starting_points(density.problem, density.prior)
+    if density.problem.life.lots:
+        _guess_lots(density, points[0])
+    found = max((climb(density.position(point)) for point in points), key=lambda optimum: optimum.value)
+    if not np.isfinite(found.value):
+        raise FitError("The priors give these data no probability, so there is no posterior. Widen the priors.")
+    if density.problem.life.lots:
+        _guess_lots(density, density.theta(found.theta))
+        found = climb(found.theta)
+    # Where the mode is on a ridge or a kink its curvature says little, so keep each direction to a sane length.
+    length = np.linalg.norm(np.linalg.solve(basis, found.root), axis=0)
+    if found.outcome == "stuck":
+        return found.theta, 0.1 * basis
+    return found.theta, found.root * np.minimum(1.0, 10.0 / length)
+
+
+def _run(density: Density, center: Array, root: Array, seed: int, progress: bool, **settings: Any) -> tuple[Array, dict[str, Array]]:
+    """Theta and the free variables at each draw, and the sampler's statistics."""
+    threads = min(cores(), settings["chains"]) if density.problem.cost > _LARGE else 1
+    call, arguments = density.function.unlocked if threads > 1 else density.function.call, density.arguments
+    forward, backward = np.ascontiguousarray(root).dot, np.ascontiguousarray(root.T).dot
+    outputs = call(center, *arguments)[2]
+
+    def log_density(z: Array) -> tuple[Array, Array]:
+        value, gradient, _ = call(center + forward(z), *arguments)
+        return value, backward(gradient)
+
+    def initial_point(chain_seed: int) -> Array:
+        z = np.random.default_rng(chain_seed).uniform(-1.5, 1.5, len(center))
+        while not call(center + forward(z), *arguments)[0] > density(center)[0] - 50 - 5 * len(z) and z.any():
+            z /= 4
+        return z
+
+    expand: Callable[[Array], dict[str, Array]] = lambda z: {"outputs": call(center + forward(z), *arguments)[2]}  # noqa: E731
+    draws, stats = compat.run_nuts(log_density, expand, initial_point, len(center), len(outputs), seed=seed, cores=threads, progress_bar=progress, **settings)
+    return draws, {ours: stats[theirs] for theirs, ours in _STATS.items()}
+
+
+def sample_posterior(
+    problem: Problem, prior: Beliefs, draws: int, chains: int, seed: int, progress: bool | None = None
+) -> Estimate:
+    problem, life = problem.compact, problem.life
+    density = Density(problem, prior, "sample")
+    if not density.entries:
+        raise FitError("Every parameter is fixed, so there is nothing to sample. Use mle().")
+    progress = sys.stderr.isatty() if progress is None else progress
+    with quiet():
+        center, root = _whitening(density)
+    for tune, target in _ATTEMPTS:
+        outputs, stats = _run(density, center, root, seed, progress, draws=draws, chains=chains, tune=tune, target_accept=target)
+        theta = outputs[..., : life.size].copy()
+        table = diagnostics.convergence(life.natural(theta)[..., problem.free])
+        if not diagnostics.worth_retrying(table, stats["diverging"]):
+            break
+    if life.lots:
+        theta[..., -1] = np.random.default_rng(seed).standard_normal(theta.shape[:2])
+    variables, position = {}, life.size
+    for name, dims, size in density.function.variables:
+        variables[name] = outputs[..., position : position + size] if dims else outputs[..., position]
+        position += size
+    names = [life.names[index] for index in problem.free]
+    settings = {"seed": seed, "draws": draws, "chains": chains, "tune": tune, "target_accept": target}
+    settings["dims"] = {name: list(dims) for name, dims, _ in density.function.variables}  # type: ignore[assignment]
+    flat = theta.reshape(-1, life.size)
+    return Estimate(
+        "posterior",
+        np.median(flat, axis=0),
+        draws=theta,
+        stats=stats,
+        variables=variables,
+        warnings=tuple(diagnostics.sentences(names, table, stats["diverging"])),
+        settings=settings,
+    )

@@ -1,0 +1,1 @@
+"""Maximum likelihood, profile likelihood, least squares and the bootstrap, in NumPy."""

@@ -1,0 +1,76 @@
+"""The log-likelihood as a surface for Newton's method: by the chain rule where that is simple, else by differences."""
+
+import numpy as np
+
+from bayesalt.classical.newton import Expansion, Surface, from_values
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.links import LOG
+from bayesalt.life.problem import Problem
+from bayesalt.life.standard import Standard
+
+_CHUNK = 16_384  # rows that fit in the processor's cache
+
+
+def loglik_surface(problem: Problem, start: Array, basis: Array) -> Surface:
+    life, rows = problem.life, problem.rows
+    mode = life.modes[0]
+    simple = life.family is not None and mode.law.standard is not None and not (mode.sigma_terms or life.lots)
+    if simple and problem.schedule.end is None and rows.wide is None and rows.narrow is None:
+        return _location_scale_surface(problem, start, basis)
+    return from_values(problem.loglik, start, basis)
+
+
+def _terms(standard: Standard, kind: str, z: Array) -> tuple[Array, Array, Array]:
+    """A kind of row's log-likelihood in z, with its first two derivatives."""
+    log_pdf, (slope, bend) = standard.log_pdf(backend, z), standard.slopes(z)
+    if kind == "exact":
+        return log_pdf, slope, bend
+    tail = standard.log_cdf(backend, z) if kind == "left" else standard.log_sf(backend, z)
+    ratio = np.exp(log_pdf - tail) if kind == "left" else -np.exp(log_pdf - tail)
+    return tail, ratio, ratio * (slope - ratio)
+
+
+def _location_scale_surface(problem: Problem, start: Array, basis: Array) -> Surface:
+    """Exact derivatives for z = (y - mu)/sigma at constant stress, with no interval rows."""
+    rows, terms, family = problem.rows, problem.schedule.terms[0], problem.life.modes[0].family
+    standard, p = family.standard, 1 + terms.x.shape[1]
+    assert standard is not None
+    mu = start[0] + family.shift + terms.x @ start[1:p] + (0.0 if terms.offset is None else terms.offset)
+    mu_slopes = basis[0][:, None] + basis[1:p].T @ terms.x.T
+    log_sigma, sigma_slopes = (np.log(family.fixed_sigma), 0 * basis[0]) if family.fixed_sigma else (start[p], basis[p])
+
+    counts = np.empty(len(rows.order))
+    counts[rows.order] = rows.count
+    exact, right = len(rows.exact.segment), len(rows.right.segment)
+    kinds = [("exact", rows.exact, counts[:exact]), ("right", rows.right, counts[exact : exact + right])]
+    if rows.left is not None:
+        kinds.append(("left", rows.left, counts[exact + right :]))
+    if rows.entry is not None:
+        kinds.append(("right", rows.entry, -rows.count * rows.late))
+    chunks = []
+    for kind, points, weight in kinds:
+        for first in range(0, len(weight), _CHUNK):
+            part = slice(first, first + _CHUNK)
+            segment = points.segment[part]
+            chunks.append((kind, points.age.y[part] - mu[segment], np.take(mu_slopes, segment, axis=1), weight[part]))
+    failures = counts[:exact].sum()
+    jacobian = counts[:exact] @ rows.exact.age.y if family.axis is LOG else 0.0
+
+    def expand(u: Array, frame: Array) -> Expansion:
+        log_scale = log_sigma + sigma_slopes @ u
+        precision = np.exp(-log_scale)
+        value, pull, hessian, pull_z = -failures * log_scale - jacobian, 0 * u, 0 * frame, 0.0
+        for kind, residual, slopes, weight in chunks:
+            z = (residual - u @ slopes) * precision
+            loglik, first, second = _terms(standard, kind, z)
+            fall = slopes * precision + sigma_slopes[:, None] * z  # -dz/du
+            first = first * weight
+            value, pull, pull_z = value + loglik @ weight, pull + fall @ first, pull_z + first @ z
+            hessian = hessian + (fall * (second * weight)) @ fall.T
+            if rows.entry is not None and loglik.min() < -1e9:  # as in the likelihood: only rounding error is left
+                value = -np.inf
+        cross = sigma_slopes[:, None] * (pull - sigma_slopes * (pull_z / 2))
+        return value, -pull - failures * sigma_slopes, hessian + cross + cross.T
+
+    return expand

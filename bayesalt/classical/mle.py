@@ -1,0 +1,71 @@
+"""Maximum likelihood: search, verify, and say what is doubtful."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesalt.classical import bounded, existence, starts, steps
+from bayesalt.classical.newton import Optimum
+from bayesalt.classical.search import best, climb
+from bayesalt.life import backend, lots, support
+from bayesalt.life.backend import Array
+from bayesalt.life.problem import Estimate, Problem
+
+
+def maximum_likelihood(problem: Problem, near: Array | None = None) -> Estimate:
+    """The MLE. `near` is a point thought to be close, such as the truth in a simulation: it only saves time."""
+    problem = problem.compact
+    existence.require_failures(problem)
+    if support.is_bounded(problem) and "threshold" not in problem.life.names:
+        return bounded.corner_estimate(problem)
+    warnings: list[str] = []
+    if support.is_bounded(problem):
+        optimum = bounded.threshold_optimum(problem)
+    elif steps.has_own_shapes(problem):
+        optimum, warnings = steps.search(problem)
+    else:
+        optimum = _search(problem, near)
+    return finish(problem, optimum, "mle").warned(*warnings)
+
+
+def _search(problem: Problem, near: Array | None) -> Optimum:
+    life, basis = problem.life, starts.basis(problem)
+    # With a log-concave Z and no truncation the likelihood has one peak, so any verified maximum is the answer.
+    one_peak = life.family and life.modes[0].law.standard and problem.seen.entry is None and life.exposure is None
+    if near is not None and one_peak and (found := climb(problem, near, basis)).outcome == "maximum":
+        return found
+    points = starts.starts(problem)
+    if near is not None and np.isfinite(near).all():
+        points.append(near)
+    return best([climb(problem, start, basis) for start in points])
+
+
+def finish(problem: Problem, optimum: Optimum, method: str) -> Estimate:
+    """Turn the end of a search into an estimate: at a maximum, on an edge such as a threshold of 0, or not at all."""
+    warnings, edges = [], []
+    while optimum.outcome != "maximum":
+        index, upwards = existence.runaway(problem, optimum) or (0, False)
+        extra = problem.life.parameters[index].extra
+        if extra is None or extra.edge is None or (extra.edge > 0) != upwards:
+            raise existence.explain(problem, optimum)
+        warnings.append(extra.too_high if upwards else extra.too_low)
+        edges.append(index)
+        problem, start = problem.holding({index: extra.edge}), optimum.theta.copy()
+        start[index] = extra.edge
+        optimum = climb(problem, start, starts.basis(problem))
+    estimate = Estimate(method, optimum.theta, optimum.root, warnings=tuple(warnings), irregular=tuple(edges))
+    return with_lot_effects(problem, bounded.flag_irregular_threshold(problem, estimate))
+
+
+def with_lot_effects(problem: Problem, estimate: Estimate) -> Estimate:
+    """Add each lot's most likely effect, and its uncertainty: its own, and what the parameters pass on to it."""
+    life, theta, root = problem.life, estimate.theta.copy(), estimate.root
+    if not life.lots or root is None:
+        return estimate
+    stack = theta + 1e-2 * np.concatenate([np.zeros((1, life.size)), root.T, -root.T])
+    with backend.quiet():
+        modes, scales = lots.effect_modes(problem.lot_loglik(stack), (len(stack), life.lots))
+    known, own = slice(len(life.parameters), life.size - 1), np.eye(life.size)[:, len(life.parameters) :]
+    theta[known], root = modes[0], root.copy()
+    root[known] = np.subtract(*np.split(modes[1:], 2)).T / 2e-2
+    return replace(estimate, theta=theta, root=np.column_stack([root, own * np.append(scales[0], 1.0)]))

@@ -1,0 +1,114 @@
+"""Newton's method that checks its own answer, for any smooth objective.
+
+It works in coordinates u, with theta = start + basis @ u, in which a step of 1 is a large change.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bayesalt.life.backend import Array, quiet
+
+Expansion = tuple[float, Array, Array]  # value, gradient and Hessian in u
+Surface = Callable[[Array, Array], Expansion]  # (u, frame), where the frame's columns are about one standard error
+Outcome = Literal["maximum", "flat", "outside", "stuck"]
+
+_FLAT = 1e-5  # a curvature below this is a standard error of 300 large changes: a ridge, not a peak
+
+
+class Optimum(NamedTuple):
+    outcome: Outcome
+    theta: Array
+    value: float
+    root: Array  # of the inverse curvature, in theta; its first column is the direction least determined
+
+
+def maximize(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Array] | None = None) -> Optimum:
+    """Climb from `start`. The outcome is "maximum" only if the score vanishes and the curvature is clearly negative."""
+    with quiet():
+        return _climb(surface, start, basis, bounds)
+
+
+def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Array] | None) -> Optimum:
+    size = basis.shape[1]
+    u, frame, radius = np.zeros(size), 0.1 * np.eye(size), 2.0
+    value, gradient, hessian = surface(u, frame)
+    if not np.isfinite(value + hessian.sum()):
+        return Optimum("stuck", start, -np.inf, basis)
+    if not size:
+        return Optimum("maximum", start, value, basis)
+    outcome: Outcome = "stuck"
+    for iteration in range(400):
+        curvature, axes = np.linalg.eigh(-hessian)
+        slope, size_of = gradient @ axes, np.maximum(np.abs(curvature), 1e-7)
+        newton = slope / size_of
+        gain, noise = slope @ newton, max(1.0, abs(value) / 1e4)
+        if iteration and gain < 1e-6 * noise and abs(curvature[0]) < _FLAT * noise:
+            outcome = "flat"
+            break
+        if iteration and gain < 1e-9 * noise and curvature[0] > 0:
+            u, value, outcome = u + axes @ newton, value + gain / 2, "maximum"
+            break
+        if curvature[0] < -_FLAT:  # leave a saddle even where its slope is nil
+            newton[0] = np.copysign(max(abs(newton[0]), 0.1 / np.sqrt(size_of[0])), slope[0])
+        step, frame = np.minimum(np.maximum(newton, -radius), radius), axes / np.sqrt(np.maximum(size_of, 1.0))
+        for _ in range(25):
+            trial = surface(u + axes @ step, frame)
+            if trial[0] >= value - 1e-11 * noise and np.isfinite(trial[0] + trial[2].sum()):
+                break
+            step *= 0.3
+        else:
+            break
+        u, (value, gradient, hessian) = u + axes @ step, trial
+        radius = max(1.0, 2 * np.abs(step).max())
+        if bounds is not None and ((theta := start + basis @ u) < bounds[0]).any() | (theta > bounds[1]).any():
+            outcome = "outside"
+            break
+        if curvature[-1] > 1e16 * noise:
+            break
+    return Optimum(outcome, start + basis @ u, float(value), basis @ axes / np.sqrt(size_of))
+
+
+@cache
+def _stencil(size: int) -> tuple[Array, Array, Array]:
+    first, second = np.triu_indices(size, 1)
+    eye = np.eye(size)
+    forward = np.concatenate([eye, eye[first] + eye[second]])
+    return np.concatenate([np.zeros((1, size)), forward, -forward]), first, second
+
+
+def from_values(objective: Callable[[Array], Array], start: Array, basis: Array) -> Surface:
+    """Central differences of an objective that takes a stack of thetas, all in one call."""
+    size = basis.shape[1]
+    offsets, first, second = _stencil(size)
+    magnitude = [1.0]
+
+    def expand(u: Array, frame: Array) -> Expansion:
+        h = 1e-3 * magnitude[0] ** 0.25  # rounding error grows with the objective, so the step must too
+        values = objective(start + (u + h * offsets @ frame.T) @ basis.T)
+        ahead, behind = (values[1:] - values[0]).reshape(2, -1)
+        bend = ahead + behind
+        hessian = np.diag(bend[:size])
+        hessian[first, second] = hessian[second, first] = (bend[size:] - bend[first] - bend[second]) / 2
+        magnitude[0] = min(max(1.0, abs(values[0]) / 1e3), 1e4)
+        inverse = np.linalg.inv(h * frame)
+        return values[0], (ahead - behind)[:size] / 2 @ inverse, inverse.T @ hessian @ inverse
+
+    return expand
+
+
+def from_gradients(objective: Callable[[Array], tuple[float, Array]], start: Array, basis: Array) -> Surface:
+    """Central differences of the gradient, for an objective that gives one at a single theta."""
+
+    def expand(u: Array, frame: Array) -> Expansion:
+        here, steps = start + basis @ u, 1e-3 * (basis @ frame).T
+        value, gradient = objective(here)
+        if not np.isfinite(value):
+            return -np.inf, u, frame
+        change = np.array([objective(here + step)[1] - objective(here - step)[1] for step in steps])
+        hessian = np.linalg.solve(frame.T, change.reshape(len(u), len(here)) @ basis / 2e-3)
+        return value, gradient @ basis, (hessian + hessian.T) / 2
+
+    return expand

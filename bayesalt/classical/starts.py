@@ -1,0 +1,140 @@
+"""Where a search begins, in which directions it steps, and how far it may go."""
+
+import numpy as np
+
+from bayesalt.life import backend, support
+from bayesalt.life.backend import Array
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.problem import Problem
+from bayesalt.life.standard import SMALLEST_EXTREME
+
+LEAST_STEP_SIGMA = 1e-3  # below this a step's own sigma counts as having run to zero
+
+
+def design(problem: Problem, mode: int) -> Array:
+    """A column of ones and the centred terms, a row for each segment."""
+    x = problem.schedule.terms[mode].x
+    return np.concatenate([np.ones((len(x), 1)), x], axis=1)
+
+
+def _whitening(x: Array, weight: Array) -> Array:
+    """Columns that each change x @ coef by about 1. Where the data see no direction, its scale is left alone."""
+    weighted = x * np.sqrt(weight / weight.sum())[:, None]
+    if len(x) != x.shape[1] and not x.shape[1] < len(x) < 200:
+        weighted = np.linalg.qr(np.concatenate([weighted, np.zeros((x.shape[1],) * 2)]), mode="r")
+    size = np.sqrt((weighted * weighted).sum(axis=0))
+    size[size < 1e-13] = 1.0
+    _, spread, axes = np.linalg.svd(weighted / size, full_matrices=False)
+    return axes.T / np.where(spread > 1e-11, spread, 1.0) / size[:, None]
+
+
+def basis(problem: Problem) -> Array:
+    """One column for each free parameter, free of the units and the correlations of the terms."""
+    life, spread = problem.life, problem.location_and_spread[1]
+    columns = np.eye(life.size)
+    for number, mode in enumerate(life.modes):
+        groups = [(life.indices(number, "intercept", "coef"), design(problem, number), spread)]
+        if mode.sigma_center is not None:
+            groups.append((life.indices(number, "sigma_coef"), problem.schedule.terms[number].w, 1.0))
+        for indices, x, scale in groups:
+            if kept := [k for k, index in enumerate(indices) if index not in problem.fixed]:
+                free = np.array(indices)[kept]
+                columns[free[:, None], free] = scale * _whitening(x[:, kept], problem.reached)
+        if mode.hazard:  # a coefficient of the hazard has no unit of time
+            columns[life.indices(number, "coef")] /= spread
+    return columns[:, problem.free]
+
+
+def bounds(problem: Problem) -> tuple[Array, Array]:
+    low, high = np.full(problem.life.size, -np.inf), np.full(problem.life.size, np.inf)
+    shift = np.log(problem.location_and_spread[1])
+    for index in problem.free:
+        parameter = problem.life.parameters[index]
+        if parameter.extra is not None:
+            low[index], high[index] = parameter.extra.bounds
+            if parameter.role == "sigma_coef" and problem.life.exposure == "chss":
+                low[index] = np.log(LEAST_STEP_SIGMA)
+            if parameter.extra.name.endswith("sigma"):
+                low[index], high[index] = low[index] + shift, high[index] + shift
+    return low, high
+
+
+def _rough_line(problem: Problem, number: int, theta: Array) -> tuple[float, Array, Array]:
+    """Set a mode's free coefficients by least squares on the times as they stand. Give the spread, residuals, weights."""
+    life, seen, schedule = problem.life, problem.seen, problem.schedule
+    mode, indices = life.modes[number], life.indices(number, "intercept", "coef")
+    if len(seen) > 20_000:
+        seen = seen.select(np.arange(0, len(seen), len(seen) // 10_000))
+    segment = schedule.segment_at(seen.path, seen.typical)
+    x, y, weight = design(problem, number)[segment], life.axis.forward(seen.typical), seen.count
+    if life.defective and seen.failures:
+        weight = weight * ~seen.right
+    if mode.hazard:
+        x[:, 1:] = 0.0
+    elif (offset := schedule.terms[number].offset) is not None:
+        y = y - offset[segment]
+    # Under a profile the long lives are those that met high stress, so a slope fitted to them has the wrong sign.
+    sloped = life.exposure is None and not mode.hazard
+    free = [k for k, index in enumerate(indices) if index not in problem.fixed and (sloped or k == 0)]
+    residual = y - x @ theta[indices]
+    if free:
+        root = np.sqrt(weight)
+        coef = np.linalg.lstsq(x[:, free] * root[:, None], residual * root, rcond=1e-12)[0]
+        theta[np.array(indices)[free]] = coef
+        residual = residual - x[:, free] @ coef
+    scale = problem.location_and_spread[1]
+    spread = max(np.sqrt(weight @ residual**2 / weight.sum()), np.abs(residual[weight > 0]).max() / 8)
+    if spread < 1e-9 * scale or life.exposure is not None:
+        spread = scale
+    return float(spread), residual, weight
+
+
+def starts(problem: Problem) -> list[Array]:
+    """Points from which to climb: one where the likelihood has a single peak, several where it may not."""
+    life = problem.life
+    base = np.zeros(life.size)
+    base[list(problem.fixed)] = list(problem.fixed.values())
+    lines = [_rough_line(problem, number, base) for number in range(len(life.modes))]
+    options = [mode.family.starts(line[0]) for mode, line in zip(life.modes, lines, strict=True)]
+    if life.defective or (problem.seen.entry is not None and life.axis is not IDENTITY):
+        options = [[*own, *mode.family.starts(3 * line[0])] for own, mode, line in zip(options, life.modes, lines, strict=True)]
+    found = []
+    for k in range(max(map(len, options))):
+        theta = base.copy()
+        for number, own in enumerate(options):
+            _set_mode(problem, number, theta, own[k % len(own)], *lines[number][1:])
+        if life.lots:
+            theta[life.blocks["group_sigma"]] = np.log(lines[0][0] / 2)
+        if life.defective:
+            share = (problem.seen.failures + 0.5) / (problem.seen.units + 1)
+            theta[life.blocks["fraction"]] = np.log(share / (1 - share)) + (0.3 if k % 2 == 0 else 2.0)
+        theta[list(problem.fixed)] = list(problem.fixed.values())
+        found.append(_inside_support(problem, theta))
+    return found
+
+
+def _set_mode(problem: Problem, number: int, theta: Array, start: tuple[float, ...], residual: Array, weight: Array) -> None:
+    life, (shift, *values) = problem.life, start
+    mode, intercept = life.modes[number], life.indices(number, "intercept")[0]
+    sigma = mode.family.fixed_sigma
+    for extra, value in zip(mode.family.extras, values, strict=True):
+        if extra.name == "sigma" and mode.sigma_terms:
+            indices = life.indices(number, "sigma_coef")
+            indices = indices if mode.sigma_center is None else indices[:1]
+        else:
+            indices = [life.names.index(mode.named(extra.name))]
+        theta[indices] = extra.link.forward(value)
+        sigma = float(np.exp(problem.fixed.get(indices[0], theta[indices[0]]))) if extra.name == "sigma" else sigma
+    if mode.family.standard is SMALLEST_EXTREME and sigma and not life.defective:
+        # Given the rest, this is the Weibull's best intercept; it keeps the start off the wall of exp(z).
+        share = max(problem.seen.failures, 0.5) / problem.seen.units / len(life.modes)
+        top = residual.max()
+        shift = top + sigma * np.log(weight @ np.exp((residual - top) / sigma) / weight.sum() / share) - mode.family.shift
+    theta[intercept] += shift
+
+
+def _inside_support(problem: Problem, theta: Array) -> Array:
+    if support.is_bounded(problem) and (index := support.bounding_parameter(problem)) is not None:
+        with backend.quiet():
+            theta[index] += min(support.slack(problem, theta) - 0.3, 0.0)
+    return theta

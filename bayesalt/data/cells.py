@@ -1,0 +1,58 @@
+"""What one typed cell can mean: a number, a blank, a censored time or a status word."""
+
+import math
+import re
+
+BLANKS = frozenset({"", "*", "-", ".", "na", "n/a", "nan", "null", "none"})
+_NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
+_INTERVAL = re.compile(r"[\[(\]]([^;]*);([^;]*)[\])\[]")
+_INTERVAL_WITH_COMMA = re.compile(r"[\[(]([^,]*), ([^,]*)[\])]")
+
+_SPELLINGS = {
+    "failed": "f fail fails failure failures exact event dead died death observed uncensored complete",
+    "right": "s c r rc susp suspend suspended suspension suspensions censor censored rightcensored survived survivor "
+    "surviving alive running runout unfailed notfailed ok pass passed removed withdrawn",
+    "left": "l lc leftcensored",
+    "interval": "i ic intervalcensored",
+}
+STATUS_WORDS = {word: kind for kind, words in _SPELLINGS.items() for word in (kind, *words.split())}
+_FLAG_WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+
+
+def folded(text: object) -> str:
+    """Text without its letter case and stray spaces, for comparing."""
+    return " ".join(str(text).split()).casefold()
+
+
+def number(cell: object) -> float | None:
+    """The cell's number: NaN for a blank, and None for anything else."""
+    if isinstance(cell, str):
+        text = cell.strip().replace("\N{MINUS SIGN}", "-").replace("∞", "inf")
+        return float(text) if _NUMBER.fullmatch(text) else math.nan if text.casefold() in BLANKS else None
+    try:
+        return float(cell)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def bounds(cell: object) -> tuple[float, float] | None:
+    """The bounds that `>500`, `<20` or `[200 ; 250]` put on life; None for any other cell."""
+    text = cell.strip() if isinstance(cell, str) else ""
+    if text[:1] in (">", "<", "≥", "≤"):
+        limit = number(text[1:].removeprefix("="))
+        if limit is None or not math.isfinite(limit):
+            return None
+        return (limit, math.inf) if text[0] in ">≥" else (-math.inf, limit)
+    if match := _INTERVAL.fullmatch(text) or _INTERVAL_WITH_COMMA.fullmatch(text):
+        lower, upper = map(number, match.groups())
+        if lower is not None and upper is not None and not (math.isnan(lower) and math.isnan(upper)):
+            return -math.inf if math.isnan(lower) else lower, math.inf if math.isnan(upper) else upper
+    return None
+
+
+def status(cell: object) -> str | None:
+    return STATUS_WORDS.get(re.sub(r"[\s_-]", "", str(cell).casefold()))
+
+
+def flag(cell: object) -> float | None:
+    return _FLAG_WORDS.get(folded(cell), number(cell))

@@ -1,0 +1,98 @@
+"""`at=`: the conditions or profiles under which a prediction is wanted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.data.experiment import Experiment
+from bayesalt.data.paths import Paths, read_paths
+from bayesalt.data.profiles import is_profile_table, read_profiles
+from bayesalt.data.source import Source
+from bayesalt.data.variables import codes_in
+from bayesalt.errors import DataError, listed, nearest
+from bayesalt.life.backend import Array
+from bayesalt.life.schedule import Schedule
+from bayesalt.limits import require_within
+
+At = Mapping[str, Any] | pd.DataFrame | list[Mapping[str, Any]] | None
+
+
+@dataclass(frozen=True)
+class Conditions:
+    labels: pd.DataFrame  # a row for each condition asked for
+    path: Array  # of each
+    paths: Paths
+    schedule: Schedule
+
+    def __len__(self) -> int:
+        return len(self.path)
+
+
+def _table(at: At) -> pd.DataFrame:
+    if isinstance(at, pd.DataFrame):
+        return at
+    if isinstance(at, list) and all(isinstance(row, Mapping) for row in at):
+        return pd.DataFrame(at)
+    if not isinstance(at, Mapping):
+        raise DataError(f"at= takes a dict such as {{'temperature': 45}}, a DataFrame or a profile table, not {at!r}.")
+    if "start" in at and "end" in at:
+        return pd.DataFrame(at, index=None if np.ndim(at["start"]) else [0])
+    choices = [list(values) if np.ndim(values) else [values] for values in at.values()]
+    require_within("predictions in one table", prod(map(len, choices)), "Ask for fewer conditions.")
+    return pd.DataFrame(list(product(*choices)), columns=list(at))
+
+
+def conditions(test: Experiment, at: At) -> Conditions:
+    """With no `at`, the conditions of the test itself."""
+    if at is None:
+        first = np.unique(test.paths.cell, return_index=True)[1]
+        at = pd.DataFrame([test.paths.condition(path) for path in first], index=range(len(first)))
+    source, profiles = Source(_table(at), "conditions"), test.profiles
+    if not len(source):
+        raise DataError("at= holds no condition. Give at least one.")
+    own_profiles = is_profile_table(source) and not {"start", "end"} & {variable.name for variable in test.variables}
+    if own_profiles:
+        profiles = read_profiles(source, test.variables)
+        _require_exposure(test, any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses))
+        lot = source.find(str(test.lot_column)) if test.lots else None
+        labels = pd.DataFrame({"profile": profiles.names} | ({} if lot is None else {lot: source.table[lot].iloc[0]}))
+        source = Source(labels, "conditions")
+    known = [*(name for variable in test.variables for name in (variable.name, variable.header)), test.lot_column, test.definition.groups]
+    used = {source.find(str(name)) for name in [*known, profiles and "profile"] if name} - {None}
+    stray = [column for column in source.table.columns if column not in used]
+    # A column of the data that this formula happens not to use is harmless; any other name is a slip.
+    if isinstance(at, Mapping) and (unknown := [name for name in stray if test.source.find(str(name)) is None]):
+        raise DataError(f"at= names {unknown[0]!r}, which the model does not have. {nearest(unknown[0], [v.name for v in test.variables])}")
+    column = source.find("profile") if profiles else None
+    if column is None and (missing := [v.name for v in test.variables if source.find(v.name) is None and source.find(v.header) is None]):
+        raise DataError(f"at= gives no value for {listed(map(repr, missing))}. Give one for each stress in the formula.")
+    found = rows_as_conditions(test, source, np.ones(len(source), dtype=bool), column, profiles)
+    return Conditions(source.table[[name for name in source.table.columns if name in used]], found.path, found.paths, found.schedule)
+
+
+def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: Any, profiles: Any) -> Conditions:
+    """The conditions that some rows of a table stand for. `column` names each row's profile."""
+    profile = np.full(len(source), 0 if profiles and source is test.source else -1)
+    if column is not None:
+        profile = codes_in(source, column, rows, profiles.names, "a known profile")
+    paths, path = read_paths(source, rows, test.variables, profiles, profile, test.lot_codes(source, rows, blank=True))
+    test.stress.require_tested_levels(paths, test.paths)
+    schedule = test.stress.schedule(paths)
+    if test.unknown:
+        columns = [test.stress.modes[0].mu.names.index(name) for name in test.unknown]
+        if (never := np.abs(schedule.terms[0].x[:: schedule.width, columns] - test.problem.schedule.terms[0].x[0, columns]).max(axis=1) > 1e-9).any():
+            raise DataError(
+                f"No unit began the test at {paths.describe_segment(int(never.argmax()) * schedule.width)}. With a "
+                "shape for each step, the mean of a normal life cancels from every later step, so life from that "
+                "level cannot be estimated. Use 'weibull' or 'lognormal'."
+            )
+    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule)
+
+
+def _require_exposure(test: Experiment, ramps: bool) -> None:
+    test.definition.require_supported([mode.family for mode in test.problem.life.modes], varies=True, ramps=ramps)

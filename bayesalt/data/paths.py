@@ -1,0 +1,123 @@
+"""The distinct histories of stress in a table of units or of conditions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.data.profiles import Profiles
+from bayesalt.data.source import Source
+from bayesalt.data.variables import Variable
+from bayesalt.life.backend import Array
+from bayesalt.limits import require_within
+
+
+def distinct_rows(columns: Sequence[Array], rows: int) -> tuple[Array, Array]:
+    """A code for each row's combination of values, in the order first met, and the first row of each."""
+    codes, size = np.zeros(rows, dtype=np.intp), 1
+    for column in columns:
+        own, values = pd.factorize(column)
+        if len(values) == rows:
+            return np.arange(rows), np.arange(rows)
+        codes = own if size == 1 else pd.factorize(codes * len(values) + own)[0]
+        size = codes.max() + 1
+    first = np.empty(size, dtype=np.intp)
+    first[codes[::-1]] = np.arange(rows - 1, -1, -1)
+    return codes, first
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    variables: tuple[Variable, ...]
+    constant: Array  # (paths, variables); 0 where the path's profile gives the stress
+    profile: Array  # its position in `profiles`; -1 for constant stress
+    profiles: Profiles | None = None
+    lot: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.profile)
+
+    @cached_property
+    def varies(self) -> bool:
+        return bool((self.profile >= 0).any())
+
+    @cached_property
+    def segments(self) -> tuple[Array | None, Array]:
+        """Each path's ends (None if all stress is constant), and the stresses at each segment's start and end."""
+        if self.profiles is None or not self.varies:
+            return None, np.broadcast_to(self.constant[:, None], (len(self), 2, len(self.variables)))
+        used = np.unique(self.profile[self.profile >= 0])
+        width = max(len(self.profiles.ends[k]) for k in used)
+        require_within("predictions in one table", len(self) * width, "Use fewer distinct stresses or shorter profiles.")
+        end = np.full((len(self), width), np.inf)
+        stress = np.tile(self.constant[:, None, None], (1, width, 2, 1))
+        for k in used:
+            padded, own = np.minimum(np.arange(width), len(self.profiles.ends[k]) - 1), self.profile == k
+            end[own] = self.profiles.ends[k][padded]
+            stress[own] = np.where(self.profiles.supplies, self.profiles.stresses[k][padded], stress[own])
+        return end, stress.reshape(-1, 2, len(self.variables))
+
+    @cached_property
+    def middle(self) -> Array:
+        """The stresses in the middle of each segment."""
+        return self.segments[1].mean(axis=1) if self.varies else self.constant
+
+    @cached_property
+    def real(self) -> Array:
+        """Which segments are not padding."""
+        end = self.segments[0]
+        if end is None:
+            return np.ones(len(self), dtype=bool)
+        return np.column_stack([np.ones(len(self), dtype=bool), end[:, 1:] > end[:, :-1]]).ravel()
+
+    @cached_property
+    def cell(self) -> Array:
+        """For each path its stress cell or profile, which lots may share."""
+        return np.arange(len(self)) if self.lot is None else distinct_rows([self.profile, *self.constant.T], len(self))[0]
+
+    def condition(self, path: int) -> dict[str, Any]:
+        """A path as `at=` would name it."""
+        shown: dict[str, Any] = {}
+        supplied: Sequence[bool] = [False] * len(self.variables)
+        if self.profiles is not None and self.profile[path] >= 0:
+            shown, supplied = {"profile": self.profiles.names[self.profile[path]]}, self.profiles.supplies
+        own = zip(self.variables, self.constant[path], supplied, strict=True)
+        return shown | {variable.name: variable.show(value) for variable, value, given in own if not given}
+
+    def describe_segment(self, segment: int) -> str:
+        first, last = self.segments[1][segment]
+        spans = (
+            f"{variable.name} = {variable.show(a)}" + (f" to {variable.show(b)}" if a != b else "")
+            for variable, a, b in zip(self.variables, first, last, strict=True)
+        )
+        return ", ".join(spans) or "the test's conditions"
+
+
+def describe(condition: dict[str, Any]) -> str:
+    pairs = (f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in condition.items())
+    return ", ".join(pairs) or "all units"
+
+
+def read_paths(
+    source: Source, rows: Array, variables: tuple[Variable, ...], profiles: Profiles | None, profile: Array, lot: Array | None
+) -> tuple[Paths, Array]:
+    """The distinct paths among `rows`, and the path of each of those rows. `profile` and `lot` hold codes."""
+    everything = rows.all()
+    columns = []
+    for k, variable in enumerate(variables):
+        needed = rows & (profile < 0) if profiles is not None and profiles.supplies[k] else rows
+        values = np.zeros(len(source))
+        if needed.any():
+            column = source.require(variable.name if source.find(variable.header) is None else variable.header, " for the formula")
+            values = variable.read(source, column, needed)
+            variable.require_in_domain(values, source, column, needed)
+            values = values if needed is rows else np.where(needed, values, 0.0)
+        columns.append(values if everything else values[rows])
+    profile, lot = profile[rows], None if lot is None else lot[rows]
+    keys = [*columns, *([] if profiles is None else [profile]), *([] if lot is None else [lot])]
+    codes, first = distinct_rows(keys, len(profile))
+    constant = np.array([column[first] for column in columns]).reshape(len(variables), len(first)).T
+    return Paths(variables, constant, profile[first], profiles, None if lot is None else lot[first]), codes

@@ -1,0 +1,98 @@
+"""Tables of stress profiles: a row for each segment, with its start, its end and the stresses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.data.source import Source, as_table, split_unit
+from bayesalt.data.variables import Variable
+from bayesalt.errors import DataError
+from bayesalt.life.backend import Array
+from bayesalt.life.censoring import members
+from bayesalt.limits import require_within
+
+
+@dataclass(frozen=True)
+class Profiles:
+    names: tuple[str, ...]
+    ends: tuple[Array, ...]  # of each profile's segments
+    stresses: tuple[Array, ...]  # (segments, 2, variables) at each start and end; NaN where the units give it
+    supplies: tuple[bool, ...]  # for each variable
+
+
+def is_profile_table(source: Source) -> bool:
+    return source.find("start") is not None and source.find("end") is not None
+
+
+def _segments(source: Source) -> tuple[list[str], list[Array], Array, Array]:
+    """The profiles' names, each one's rows in order of time, and the start and end of every row."""
+    require_within("profile segments", len(source), "Use longer steps.")
+    if not len(source):
+        raise DataError(f"The {source.title} have no rows. Give one for each step or ramp.")
+    everywhere = np.ones(len(source), dtype=bool)
+    start_column, end_column, name_column = source.require("start"), source.require("end"), source.find("profile")
+    start, end = source.numbers(start_column, everywhere), source.numbers(end_column, everywhere)
+    source.refuse(~np.isfinite(start), start_column, "is not a time at which a segment can start.")
+    source.refuse(~(end > start), end_column, "is not after the segment's start. Give its end time, or inf if it has none.")
+    codes, names = (np.zeros(len(source), dtype=int), ["profile"]) if name_column is None else source.words(name_column)
+    source.refuse(codes < 0, name_column, "names no profile. Repeat the profile's name on each of its rows.")
+    rows = [own[np.argsort(start[own], kind="stable")] for own in members(codes)]
+    for name, own in zip(names, rows, strict=True):
+        expected = np.append(0.0, end[own][:-1])
+        if len(wrong := np.flatnonzero(~np.isclose(start[own], expected, rtol=1e-12, atol=0))):
+            k = wrong[0]
+            fault = "leaves a gap after" if start[own[k]] > expected[k] else "overlaps"
+            cause = f"{fault} step {k}, which ends at {expected[k]:g}" if k else "must be 0, as the first"
+            raise DataError(
+                f"{source.row(own[k])}: in profile {name!r}, the start of step {k + 1} ({start[own[k]]:g}) {cause}. "
+                "Start each segment where the last one ends."
+            )
+    return names, rows, start, end
+
+
+def read_profiles(source: Source, variables: Sequence[Variable]) -> Profiles:
+    names, rows, _, end = _segments(source)
+    everywhere, stress = np.ones(len(source), dtype=bool), np.full((len(source), 2, len(variables)), np.nan)
+    for k, variable in enumerate(variables):
+        if (column := source.find(variable.name)) is None:
+            continue
+        first = last = variable.read(source, column, everywhere)
+        if (end_column := source.find(f"{split_unit(variable.name)[0]}_end")) is not None:
+            last = source.numbers(end_column, everywhere)
+            last = np.where(np.isnan(last), first, last)
+            source.refuse((last != first) & np.isinf(end + last), end_column, "ends a ramp of infinite length. Give the segment an end.")
+            if variable.categorical:
+                source.refuse(last != first, end_column, "makes a ramp, but the formula treats this stress as a category.")
+        # A ramp may touch the edge of a law's range, as one from zero volts does; a step may not rest there.
+        for share in (1e-9, 1 - 1e-9):
+            variable.require_in_domain(first + share * (last - first), source, column, everywhere)
+        stress[:, 0, k], stress[:, 1, k] = first, last
+    supplies = tuple(source.find(variable.name) is not None for variable in variables)
+    if not any(supplies):
+        wanted = ", ".join(repr(variable.name) for variable in variables) or "the formula has none"
+        raise DataError(f"The {source.title} have no column for any of the formula's stresses ({wanted}). Add one.")
+    return Profiles(tuple(names), tuple(end[own] for own in rows), tuple(stress[own] for own in rows), supplies)
+
+
+def repeat(profiles: Any, until: float) -> pd.DataFrame:
+    """Repeat each profile of a table end to end, in whole cycles, until it covers the time `until`."""
+    source = Source(as_table(profiles, "profiles"), "profiles")
+    _, rows, _, end = _segments(source)
+    periods = [end[own[-1]] for own in rows]
+    if not 0 < until < np.inf or np.isinf(periods).any():
+        raise DataError("To repeat a profile, both `until` and the end of its last segment must be finite and above zero.")
+    cycles = [np.ceil(until / period) for period in periods]
+    total = sum(len(own) * number for own, number in zip(rows, cycles, strict=True))
+    require_within("profile segments", total, "Repeat for a shorter time, or use longer steps.")
+    tables = []
+    for own, period, number in zip(rows, periods, cycles, strict=True):
+        ends = (period * np.arange(number)[:, None] + end[own]).ravel()
+        table = source.table.iloc[np.tile(own, int(number))].copy()
+        table[source.require("start")], table[source.require("end")] = np.append(0.0, ends[:-1]), ends
+        tables.append(table)
+    repeated = pd.concat(tables, ignore_index=True)
+    repeated.attrs = {}
+    return repeated

@@ -1,0 +1,67 @@
+"""The row filter: comparisons of columns with values, joined by and, or and not."""
+
+import ast
+import operator
+from typing import Any
+
+import numpy as np
+
+from bayesalt.data import cells
+from bayesalt.data.expression import parse_python, require_modest
+from bayesalt.data.source import Source
+from bayesalt.errors import DataError, nearest
+from bayesalt.life.backend import Array
+
+_ORDER = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
+
+
+def selected(source: Source, condition: str) -> Array:
+    """The rows for which the condition holds. `row` is the row's number, unless a column has that name."""
+    tree, names = parse_python(require_modest(condition, "row filter"), ("and", "or", "not", "in"))
+    unreadable = DataError(
+        f"Cannot use the row filter {condition!r}. Compare columns with values, as in "
+        "\"voltage < 12 and supplier != 'C'\" or \"row not in [3, 7]\"."
+    )
+    everywhere = np.ones(len(source), dtype=bool)
+
+    def value(node: ast.expr) -> Any:
+        match node:
+            case ast.Name(id=name) if names[name] == "row" and source.find("row") is None:
+                return source.row_numbers
+            case ast.Name(id=name):
+                return source.numbers(source.require(names[name], " for the row filter"), everywhere)
+            case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
+                return float(number)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return -value(operand)
+        raise unreadable
+
+    def equal(left: ast.expr, right: ast.expr) -> Any:
+        match left, right:
+            case ast.Name(id=name), ast.Constant(value=str() as word):
+                codes, labels = source.words(column := source.require(names[name], " for the row filter"))
+                if cells.folded(word) not in (keys := ["", *map(cells.folded, labels)]):
+                    raise DataError(f"No row has {word!r} in column {column!r}, as the filter asks. {nearest(word, labels)}")
+                return codes == keys.index(cells.folded(word)) - 1
+        return value(left) == value(right)
+
+    def compare(left: ast.expr, op: ast.cmpop, right: ast.expr) -> Array:
+        if type(op) in _ORDER:
+            return everywhere & _ORDER[type(op)](value(left), value(right))
+        among = isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple)
+        if not among and not isinstance(op, ast.Eq | ast.NotEq):
+            raise unreadable
+        found = np.any([everywhere & equal(left, item) for item in (getattr(right, "elts", []) if among else [right])], axis=0)
+        return everywhere & (found != isinstance(op, ast.NotEq | ast.NotIn))
+
+    def holds(node: ast.expr) -> Array:
+        match node:
+            case ast.BoolOp(op=op, values=parts):
+                return (np.all if isinstance(op, ast.And) else np.any)([holds(part) for part in parts], axis=0)
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return ~holds(operand)
+            case ast.Compare(left=left, ops=ops, comparators=rights):
+                return np.all([compare(*link) for link in zip([left, *rights], ops, rights, strict=False)], axis=0)
+        raise unreadable
+
+    return holds(tree)

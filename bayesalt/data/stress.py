@@ -1,0 +1,76 @@
+"""A model's formulas, bound to its stresses: from paths to schedules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesalt.data.design import Design
+from bayesalt.data.paths import Paths
+from bayesalt.data.variables import Variable
+from bayesalt.errors import DataError, listed
+from bayesalt.life.backend import Array
+from bayesalt.life.links import Link
+from bayesalt.life.schedule import Schedule, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class ModeDesign:
+    mu: Design
+    center: Array
+    sigma: Design | None = None
+    sigma_center: Array | None = None
+    levels: Array | None = None  # (levels, variables): the stress levels that have a sigma each
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    variables: tuple[Variable, ...]
+    modes: tuple[ModeDesign, ...]
+    axis: Link
+
+    def terms(self, stresses: Array) -> tuple[Terms, ...]:
+        """Each mode's terms at stresses given along the last axis."""
+        named = {variable.name: stresses[..., k] for k, variable in enumerate(self.variables)}
+        shape, found = stresses.shape[:-1], []
+        for mode in self.modes:
+            (x, offset), w = mode.mu(named, shape), None
+            if mode.levels is not None:
+                w = (stresses[..., None, :] == mode.levels).all(axis=-1) * 1.0
+            elif mode.sigma is not None:
+                w = np.concatenate([np.ones((*shape, 1)), mode.sigma(named, shape)[0]], axis=-1) - mode.sigma_center
+            x -= mode.center
+            found.append(Terms(x, offset, w))
+        return tuple(found)
+
+    def schedule(self, paths: Paths) -> Schedule:
+        (end, stresses), terms = paths.segments, self.terms(paths.middle)
+        for mode, own in zip(self.modes, terms, strict=True):
+            self._require_defined(paths, mode, own)
+        lot = None if paths.lot is None else np.repeat(paths.lot, len(stresses) // len(paths))
+        if end is None or (stresses[:, 0] == stresses[:, 1]).all():
+            return Schedule(self.axis, terms, lot, end)
+        return Schedule(self.axis, terms, lot, end, stresses, self.terms)
+
+    def _require_defined(self, paths: Paths, mode: ModeDesign, terms: Terms) -> None:
+        for design, x in ((mode.mu, terms.x), (mode.sigma, terms.w)):
+            if design is not None and not np.abs(x).max(initial=0.0) < 1e150:
+                segment, column = np.argwhere(~(np.abs(x) < 1e150))[0]
+                raise DataError(
+                    f"The term {design.names[column - (x.shape[1] - len(design.names))]!r} has no usable value at "
+                    f"{paths.describe_segment(segment)}. Change the term, or those stresses."
+                )
+        if mode.levels is not None and not (tested := terms.w.any(axis=1)).all():
+            raise DataError(
+                f"{paths.describe_segment(int(tested.argmin()))} was not tested, and each tested level has its own "
+                "shape, so nothing is known there. Give the model a formula for sigma, or use exposure='cumulative'."
+            )
+
+    def require_tested_levels(self, paths: Paths, tested: Paths) -> None:
+        """A stress that the formula treats as a category says nothing between its levels."""
+        for k, variable in enumerate(self.variables):
+            levels = np.unique(tested.middle[:, k]) if variable.categorical else None
+            if levels is not None and len(other := np.setdiff1d(paths.middle[:, k], levels)):
+                raise DataError(
+                    f"{variable.name} = {variable.show(other[0])} was not tested, and the formula treats {variable.name} "
+                    f"as a category. Choose one of {listed(map(variable.show, levels))}, or fit a life-stress law."
+                )

@@ -1,0 +1,134 @@
+"""The stresses and other columns that formulas use, each held as floats: a number, or the code of a category."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesalt.data import cells
+from bayesalt.data.formula import Factor
+from bayesalt.data.source import Source, split_unit
+from bayesalt.errors import DataError, nearest
+from bayesalt.life.backend import Array, quiet
+from bayesalt.life.laws import LAWS
+from bayesalt.limits import require_within
+
+Place = tuple[Source, Any, Array]  # a table, a column of it and the rows that count
+
+
+def natural_order(label: str) -> list[tuple[float, str]]:
+    """A sorting key under which 'lot 2' comes before 'lot 10'."""
+    return [(float(piece), "") if piece.isdecimal() else (np.inf, piece) for piece in re.findall(r"\d+|\D+", label.casefold())]
+
+
+def labels_in(places: Sequence[Place]) -> tuple[str, ...]:
+    found: dict[str, str] = {}
+    for source, column, rows in places:
+        codes, labels = source.words(column)
+        found = {labels[code].casefold(): labels[code] for code in np.unique(codes[rows]) if code >= 0} | found
+    return tuple(sorted(found.values(), key=natural_order))
+
+
+def codes_in(source: Source, column: Any, rows: Array, known: Sequence[str], what: str) -> Array:
+    """Each row's position among the known labels; -1 for a blank."""
+    codes, labels = source.words(column)
+    position = {label.casefold(): k for k, label in enumerate(known)}
+    by_number = {cells.number(label): k for k, label in enumerate(known) if cells.number(label) is not None}
+    found = np.array([*(position.get(label.casefold(), by_number.get(cells.number(label), -2)) for label in labels), -1])[codes]
+    if (unknown := rows & (found == -2)).any():
+        source.refuse(unknown, column, f"is not {what}. {nearest(labels[codes[unknown.argmax()]], known)}")
+    return found
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str  # as the formula has it
+    header: str  # as the table has it
+    factors: tuple[Factor, ...]  # those that use it
+    labels: tuple[str, ...] | None = None  # of a text column
+
+    @classmethod
+    def learn(cls, name: str, factors: Sequence[Factor], places: Sequence[Place]) -> "Variable":
+        """Decide whether a column holds numbers or categories. One bad cell among numbers does not make it text."""
+        used = tuple(factor for factor in factors if name in factor.expression.columns)
+        variable = cls(name, str(places[0][1]), used)
+        if any(factor.expression.tree[0] != "column" for factor in used):
+            return variable
+        declared = any(factor.categorical for factor in used)
+        for source, column, rows in places:
+            values, text = source.parsed(column, cells.number)
+            if source.table[column].dtype == "category" or ((text := text & rows).any() and declared):
+                break
+            if text.any() and not (np.isfinite(values) & rows).any():
+                break
+            source.refuse(
+                text, column, f"is not a number, as other cells are. Correct it, or write C({name}) if the column holds categories."
+            )
+        else:
+            return variable
+        labels = labels_in(places)
+        require_within("levels of a category", len(labels), f"Does column {variable.header!r} hold categories?")
+        return cls(name, variable.header, used, labels)
+
+    @property
+    def categorical(self) -> bool:
+        return self.labels is not None or any(factor.categorical for factor in self.factors)
+
+    @property
+    def laws(self) -> list[tuple[str, str]]:
+        """The laws applied directly to this column, each with its unit= ('' if none is given)."""
+        parts = (part for factor in self.factors for part in factor.expression.parts("law"))
+        return [(law, unit) for _, law, unit, argument in parts if argument == ("column", self.name)]
+
+    @property
+    def temperature_unit(self) -> str | None:
+        return next((unit or "C" for law, unit in self.laws if LAWS[law].thermal), None)
+
+    @property
+    def unit(self) -> str:
+        scale = self.temperature_unit
+        return {"C": "°C", "F": "°F", "K": "K"}[scale] if scale else split_unit(self.header)[1]
+
+    def show(self, value: float) -> Any:
+        """A value as the user would write it."""
+        if self.labels is not None:
+            return self.labels[int(value)]
+        return int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
+
+    def read(self, source: Source, column: Any, rows: Array) -> Array:
+        if self.labels is None:
+            values = source.numbers(column, rows)
+        else:
+            codes = codes_in(source, column, rows, self.labels, "one of the levels that were tested")
+            values = np.where(codes < 0, np.nan, codes)
+        source.refuse(
+            rows & ~np.isfinite(values), column, "cannot be used in the formula. Give the value, or remove the row; none is dropped for you."
+        )
+        return values
+
+    def require_in_domain(self, values: Array, source: Source, column: Any, rows: Array) -> None:
+        for factor in self.factors:
+            if factor.expression.columns == [self.name] and factor.expression.tree[0] != "column":
+                with quiet():
+                    bad = rows & ~np.isfinite(factor.expression({self.name: values}))
+                needs = LAWS[factor.expression.tree[1]].needs
+                source.refuse(bad, column, f"is outside the range of {factor.name}, which needs {needs}.")
+
+    def doubts(self, values: Array) -> list[str]:
+        """Temperatures that seem not to be in the unit that the formula takes."""
+        law, unit = next(((law, unit) for law, unit in self.laws if LAWS[law].thermal), ("", ""))
+        stated = re.sub(r"[^A-Z]|DEG(REES?)?", "", split_unit(self.header)[1].upper())[:1]
+        if not law:
+            return []
+        if stated in ("C", "F", "K") and stated != (unit or "C"):
+            return [f"The header {self.header!r} says {stated}, but {law}() is reading {self.unit}. Write {law}({self.name}, unit='{stated}')."]
+        if not unit and not stated and values.min() >= 240 and values.max() > 273:
+            return [
+                f"The temperatures in {self.header!r} ({values.min():g} to {values.max():g}) look like kelvin, but {law}() "
+                f"takes °C. Write {law}({self.name}, unit=\"K\") or unit=\"F\"; unit=\"C\" confirms Celsius."
+            ]
+        if unit == "K" and values.max() < 200:
+            return [f"The temperatures in {self.header!r} are below 200 K, and look like °C. Check unit= in {law}()."]
+        return []

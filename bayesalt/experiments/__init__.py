@@ -1,0 +1,1 @@
+"""Tests that have not been run yet: scenarios, simulation studies and plans."""

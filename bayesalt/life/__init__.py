@@ -1,0 +1,1 @@
+"""The mathematics of life under stress. Arrays only: no pandas and no files."""

@@ -1,0 +1,109 @@
+"""`xp` for NumPy: the primitives against which every formula is written. `bayes.backend` is its PyTensor twin.
+
+Here a parameter may carry leading axes, one entry a draw, and rows lie along the last axis.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from bayesalt.life import kernels
+
+Array: TypeAlias = NDArray[Any]
+Tensor: TypeAlias = Any  # a NumPy array or a PyTensor variable
+Backend: TypeAlias = Any  # this module or its twin
+
+NEVER = -1e300  # log 0 where -inf would spoil a gradient
+_UNDERFLOW = 1e-280
+
+exp, log, log1p, expm1, sqrt = np.exp, np.log, np.log1p, np.expm1, np.sqrt
+where, minimum, maximum, logaddexp = np.where, np.minimum, np.maximum, np.logaddexp
+gammaln, expit, log_ndtr = special.gammaln, special.expit, special.log_ndtr
+
+
+def quiet() -> np.errstate:
+    """Overflow to infinity is an answer in log space, and the unused branch of a `where` may hold anything."""
+    return np.errstate(all="ignore")
+
+
+def softplus(x: Tensor) -> Array:
+    return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def log1mexp(x: Tensor) -> Array:
+    """log(1 - exp(x)) for x <= 0."""
+    return np.where(x > -0.693, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def _log_tail(tail: Array, other: Array, kernel: Callable[..., float], *arguments: Tensor) -> Array:
+    """The log of a probability, from its complement where that is smaller and from `kernel` where it underflows."""
+    result = np.where(other < 0.5, np.log1p(-other), np.log(tail))
+    lost = tail < _UNDERFLOW
+    if lost.any():
+        columns = [np.broadcast_to(argument, lost.shape)[lost].tolist() for argument in arguments]
+        result[lost] = [kernel(*row) for row in zip(*columns, strict=True)]
+    return result
+
+
+def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Array:
+    x = np.exp(log_x)
+    vanished = log_x < -700  # x is lost, though x to a small power a is not
+    below = np.where(vanished, np.exp(a * log_x - gammaln(a + 1)), special.gammainc(a, x))
+    above = np.where(vanished, 1 - below, special.gammaincc(a, x))
+    tails = np.where(upper, above, below), np.where(upper, below, above)
+    return _log_tail(*tails, kernels.log_gamma_tail, a, log_x, upper)
+
+
+def log_beta_tail(a: Tensor, b: Tensor, logit_x: Tensor) -> Array:
+    tails = special.betainc(a, b, expit(logit_x)), special.betainc(b, a, expit(-logit_x))
+    return _log_tail(*tails, kernels.log_beta_tail, a, b, logit_x)
+
+
+def linear(x: Array, coef: Array) -> Array:
+    """Each row of x times the coefficients."""
+    return coef @ x.T if x.ndim == 2 else (x @ coef[..., None])[..., 0]
+
+
+def take(values: Tensor, index: Array) -> Array:
+    """Entries along the last axis. A value that all rows share, with a last axis of one, stays as it is."""
+    if np.shape(values)[-1:] in ((), (1,)):
+        return values
+    if index.ndim == 1 or values.ndim == 1:
+        return np.take(values, index, axis=-1)
+    lead = np.broadcast_shapes(values.shape[:-1], index.shape[:-1])
+    spread = (np.broadcast_to(array, lead + array.shape[-1:]) for array in (values, index))
+    return np.take_along_axis(*spread, axis=-1)  # type: ignore[call-arg]
+
+
+def fold(values: Array, width: int) -> Array:
+    """Split the last axis into runs of `width`."""
+    return values.reshape(*values.shape[:-1], values.shape[-1] // width, width)
+
+
+def unfold(values: Array) -> Array:
+    return values.reshape(*values.shape[:-2], -1)
+
+
+def join(parts: Sequence[Array]) -> Array:
+    return np.concatenate(parts, axis=-1)
+
+
+def stack(parts: Sequence[Array]) -> Array:
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
+def logsumexp(values: Array) -> Array:
+    top = np.nan_to_num(values.max(axis=-1), neginf=0.0)
+    return top + np.log(np.exp(values - top[..., None]).sum(axis=-1))
+
+
+def sum_before(values: Array) -> Array:
+    """For each entry, the sum of those before it along the last axis."""
+    return join([np.zeros_like(values[..., :1]), np.cumsum(values[..., :-1], axis=-1)])
+
+
+def logsumexp_before(values: Array) -> Array:
+    return join([np.full_like(values[..., :1], NEVER), np.logaddexp.accumulate(values[..., :-1], axis=-1)])

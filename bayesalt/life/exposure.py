@@ -1,0 +1,141 @@
+"""The life of one failure mode under a schedule: constant stress, and three rules for stress that changes."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from bayesalt.life.backend import NEVER, Backend, Tensor
+from bayesalt.life.families import Age, Family
+from bayesalt.life.links import LOG
+from bayesalt.life.schedule import LOG_WEIGHT, NODES, Points, Segments, Terms
+
+Local = tuple[Tensor, ...]  # a family's arguments after the age: mu, then its extras
+_UNIT_AGE = Age(1.0, 0.0)
+
+
+class Distribution(Protocol):
+    def log_pdf(self, points: Points) -> Tensor: ...
+    def log_sf(self, points: Points) -> Tensor: ...
+    def log_cdf(self, points: Points) -> Tensor: ...
+
+
+class Constant:
+    """Each path has one stress. The other rules differ in `reduce`, which maps a point to the family's arguments."""
+
+    def __init__(
+        self, xp: Backend, family: Family, local: Callable[[Terms, Tensor], Local], segments: Segments, mode: int
+    ) -> None:
+        self.xp, self.family, self.local, self.segments, self.mode = xp, family, local, segments, mode
+        self.by_segment = local(segments.terms[mode], segments.lot)
+        self.accumulate()
+
+    def accumulate(self) -> None:
+        """Work out, once for each path, the state in which a survivor enters each segment."""
+
+    def in_segment(self, segment: Tensor) -> Local:
+        return tuple(self.xp.take(value, segment) for value in self.by_segment)
+
+    def now(self, points: Points) -> Local:
+        if points.ramp is None:
+            return self.in_segment(points.segment)
+        return self.at_stress(points.ramp.now, points.segment)
+
+    def at_stress(self, terms: tuple[Terms, ...], segment: Tensor) -> Local:
+        lots = self.segments.lot
+        return self.local(terms[self.mode], None if lots is None else lots[segment])
+
+    def reduce(self, points: Points) -> tuple[Tensor, ...]:
+        return points.age, *self.in_segment(points.segment)
+
+    def log_pdf(self, points: Points) -> Tensor:
+        return self.family.log_pdf(self.xp, *self.reduce(points))
+
+    def log_sf(self, points: Points) -> Tensor:
+        return self.family.log_sf(self.xp, *self.reduce(points))
+
+    def log_cdf(self, points: Points) -> Tensor:
+        return self.family.log_cdf(self.xp, *self.reduce(points))
+
+
+class Cumulative(Constant):
+    """Nelson's cumulative exposure: u(t) = ∫ exp(-mu) dt, and life is the family's at age 1 with scale 1/u."""
+
+    def accumulate(self) -> None:
+        xp, segments = self.xp, self.segments
+        assert segments.ends is not None
+        self.before = xp.unfold(xp.logsumexp_before(xp.fold(self._log_gathered(segments.ends), segments.width)))
+
+    def _log_gathered(self, points: Points) -> Tensor:
+        if points.ramp is None:
+            return points.log_elapsed - self.xp.take(self.by_segment[0], points.segment)
+        mu = self.at_stress(points.ramp.nodes, points.ramp.node_segment)[0]
+        return points.log_elapsed + self.xp.logsumexp(LOG_WEIGHT - self.xp.fold(mu, NODES))
+
+    def reduce(self, points: Points) -> tuple[Tensor, ...]:
+        log_exposure = self.xp.logaddexp(self.xp.take(self.before, points.segment), self._log_gathered(points))
+        return _UNIT_AGE, -log_exposure, *self.by_segment[1:]
+
+    def log_pdf(self, points: Points) -> Tensor:
+        age, log_scale, *extras = self.reduce(points)
+        return self.family.log_pdf(self.xp, age, log_scale, *extras) + log_scale - self.now(points)[0]
+
+
+class Tampered(Constant):
+    """Khamis-Higgins: the hazard is that of the current stress at the calendar age."""
+
+    def accumulate(self) -> None:
+        xp, segments = self.xp, self.segments
+        assert segments.ends is not None
+        self.at_start = xp.where(segments.later > 0, self.family.log_sf(xp, segments.starts, *self.by_segment), 0.0)
+        self.before = xp.unfold(xp.sum_before(xp.fold(self._log_sf_within(segments.ends), segments.width)))
+
+    def _log_hazard(self, age: Age, local: Local) -> Tensor:
+        log_pdf, log_sf = (formula(self.xp, age, *local) for formula in (self.family.log_pdf, self.family.log_sf))
+        return log_pdf - log_sf
+
+    def _log_sf_within(self, points: Points) -> Tensor:
+        xp, ramp = self.xp, points.ramp
+        step = super().log_sf(points) - xp.take(self.at_start, points.segment)
+        if ramp is None:
+            return step
+        log_hazard = self._log_hazard(ramp.node_age, self.at_stress(ramp.nodes, ramp.node_segment))
+        integral = xp.exp(points.log_elapsed + xp.logsumexp(LOG_WEIGHT + xp.fold(log_hazard, NODES)))
+        return xp.where(ramp.moving > 0, -integral, step)
+
+    def log_sf(self, points: Points) -> Tensor:
+        return self.xp.take(self.before, points.segment) + self._log_sf_within(points)
+
+    def log_pdf(self, points: Points) -> Tensor:
+        return self.log_sf(points) + self._log_hazard(points.age, self.now(points))
+
+    def log_cdf(self, points: Points) -> Tensor:
+        return self.xp.log1mexp(self.xp.minimum(self.log_sf(points), -1e-300))
+
+
+class ChangingShape(Constant):
+    """CHSS: a survivor enters a step at the age at which that level's law has the probability already reached."""
+
+    def accumulate(self) -> None:
+        xp, segments = self.xp, self.segments
+        assert segments.ends is not None
+        log_length = xp.fold(segments.ends.log_elapsed, segments.width)
+        mu, sigma = (xp.fold(value + 0 * segments.later, segments.width) for value in self.by_segment)
+        entry = [(NEVER if self.family.axis is LOG else 0.0) + 0 * mu[..., 0]]
+        for k in range(segments.width - 1):
+            reached = (self._advance(entry[-1], log_length[..., k]) - mu[..., k]) / sigma[..., k]
+            entry.append(mu[..., k + 1] + sigma[..., k + 1] * reached)
+        self.entry = xp.unfold(xp.stack(entry))
+
+    def _advance(self, age: Tensor, log_elapsed: Tensor) -> Tensor:
+        """The age on the family's axis, after more time."""
+        return self.xp.logaddexp(age, log_elapsed) if self.family.axis is LOG else age + self.xp.exp(log_elapsed)
+
+    def reduce(self, points: Points) -> tuple[Tensor, ...]:
+        y = self._advance(self.xp.take(self.entry, points.segment), points.log_elapsed)
+        if self.family.axis is not LOG:  # a normal life may be negative, and is then in the first step
+            y = self.xp.where(points.age.t > 0, y, points.age.t)
+        return Age(np.nan, y), *self.in_segment(points.segment)  # location-scale families read only y
+
+
+EXPOSURES: dict[str, type[Constant]] = {"cumulative": Cumulative, "tampered": Tampered, "chss": ChangingShape}

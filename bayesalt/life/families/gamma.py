@@ -1,0 +1,108 @@
+"""The gamma family, and the generalized gamma in Prentice's form."""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from bayesalt.life import backend
+from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, SIGMA, Age, Extra, Family, register
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.standard import HALF_LOG_2PI, NORMAL, capped_exp
+
+_NEAR_LOGNORMAL = 0.01  # below this |Q| the gamma formulas cancel, and a saddle-point form is good to 2e-7
+
+
+def _log_gamma_quantile(a: Array, log_below: Array, log_above: Array) -> Array:
+    """log x at which the two tails of a gamma law have these log probabilities."""
+    lower_side = log_below < log_above
+    x = np.where(lower_side, special.gammaincinv(a, np.exp(log_below)), special.gammainccinv(a, np.exp(log_above)))
+    return np.where(x > 1e-200, np.log(x), (log_below + special.gammaln(a + 1)) / a)
+
+
+register(
+    Family(
+        name="gamma",
+        equation="T = exp(mu)·G, where G is gamma with the given shape and scale 1",
+        extras=(Extra("shape", prior=(1.0, 2.5), bounds=(-12.0, 20.0), too_low=NO_BOUND, too_high=NO_SPREAD),),
+        log_pdf=lambda xp, age, mu, a: a * (age.y - mu) - capped_exp(xp, age.y - mu) - xp.gammaln(a) - age.y,
+        log_sf=lambda xp, age, mu, a: xp.log_gamma_tail(a, age.y - mu, 1.0),
+        log_cdf=lambda xp, age, mu, a: xp.log_gamma_tail(a, age.y - mu, 0.0),
+        quantile=lambda xp, hazard, mu, a: mu + _log_gamma_quantile(a, backend.log1mexp(-hazard), -hazard),
+        mean=lambda mu, a: np.exp(mu) * a,
+        starts=lambda spread: [(-special.digamma(a), a) for a in [1 / spread + 1 / spread**2]],
+        symbolic_quantile=False,
+    )
+)
+
+
+def _signed_root(xp: Backend, w: Tensor, q: Tensor) -> tuple[Tensor, Tensor]:
+    """The signed root r of the deviance, and its corrected form r* for which F is nearly Φ(r*)."""
+    v = q * w
+    small = v * v < 1e-4
+    series, direct = xp.where(small, v, 0.0), xp.where(small, 1.0, xp.minimum(v, 300.0))
+    square = 1 + series * (1 / 3 + series * (1 / 12 + series * (1 / 60 + series * (1 / 360 + series / 2520))))
+    ratio = xp.sqrt(xp.where(small, square, 2 * (xp.expm1(direct) - direct) / (direct * direct)))
+    near_zero = 1 / 3 + series * (1 / 36 - series / 1620)
+    correction = xp.where(small, near_zero, xp.log(xp.expm1(direct) / (direct * ratio)) / direct) / ratio
+    return w * ratio, w * ratio + q * correction
+
+
+def _log_pdf(xp: Backend, age: Age, mu: Tensor, sigma: Tensor, q: Tensor) -> Tensor:
+    # Stirling's series takes over from log Γ(k), whose leading terms would cancel, once k = 1/Q² passes 100.
+    large = q * q < 0.01
+    k, q2 = 1 / xp.where(large, 1.0, q * q), q * q
+    series = q2 * (1 / 12 - q2 * q2 * (1 / 360 - q2 * q2 / 1260))
+    remainder = xp.where(large, series, xp.gammaln(k) - (k - 0.5) * xp.log(k) + k - HALF_LOG_2PI)
+    root, _ = _signed_root(xp, (age.y - mu) / sigma, q)
+    return -0.5 * root * root - remainder - HALF_LOG_2PI - xp.log(sigma) - age.y
+
+
+def _log_tail(xp: Backend, age: Age, mu: Tensor, sigma: Tensor, q: Tensor, side: float) -> Tensor:
+    """log S for side 1, log F for side -1."""
+    w = (age.y - mu) / sigma
+    near = q * q < _NEAR_LOGNORMAL**2
+    far_q = xp.where(near, 1.0, q)
+    k = 1 / (far_q * far_q)
+    exact = xp.log_gamma_tail(k, xp.log(k) + far_q * xp.where(near, 0.0, w), xp.where(side * far_q > 0, 1.0, 0.0))
+    return xp.where(near, xp.log_ndtr(-side * _signed_root(xp, w, xp.where(near, q, 0.0))[1]), exact)
+
+
+def _quantile(xp: Backend, hazard: Array, mu: Array, sigma: Array, q: Array) -> Array:
+    near = np.abs(q) < _NEAR_LOGNORMAL
+    far_q = np.where(near, 1.0, q)
+    log_cdf, k = backend.log1mexp(-hazard), far_q**-2.0
+    tails = np.where(far_q > 0, log_cdf, -hazard), np.where(far_q > 0, -hazard, log_cdf)
+    w = (_log_gamma_quantile(k, *tails) - np.log(k)) / far_q
+    if near.any():
+        root = z = NORMAL.quantile(hazard)
+        for _ in range(12):  # r* has a slope within a few percent of 1, so each pass gains over a digit
+            root = root + z - _signed_root(backend, root, np.where(near, q, 0.0))[1]
+        w = np.where(near, np.where(np.isfinite(z), root, z), w)
+    return mu + sigma * w
+
+
+def _mean(mu: Array, sigma: Array, q: Array) -> Array:
+    k, power = q**-2.0, sigma / q
+    exact = special.gammaln(k + power) - special.gammaln(k) - power * np.log(k)
+    series = sigma**2 / 2 - q * (sigma / 2 + sigma**3 / 6) + q**2 * (sigma**2 / 4 + sigma**4 / 12)
+    return np.where(sigma * q > -1, np.exp(mu + np.where(np.abs(q) < 1e-3, series, exact)), np.inf)
+
+
+_NO_Q = "These data do not determine Q: the likelihood still rises at |Q| = 10. Use 'weibull' or 'lognormal'."
+register(
+    Family(
+        name="generalized_gamma",
+        equation="log T = mu + sigma·log(Q²·G)/Q, where G is gamma with shape 1/Q²",
+        extras=(SIGMA, Extra("Q", IDENTITY, (0.5, 1.0), (-10.0, 10.0), _NO_Q, _NO_Q, levels_off=True)),
+        log_pdf=_log_pdf,
+        log_sf=partial(_log_tail, side=1.0),
+        log_cdf=partial(_log_tail, side=-1.0),
+        quantile=_quantile,
+        mean=_mean,
+        starts=lambda spread: [(0.0, spread, q) for q in (0.5, -0.8, 2.0)],
+        tail_index=lambda mu, sigma, q: np.where(q < 0, -1 / (sigma * q), np.inf),
+        symbolic_quantile=False,
+    )
+)

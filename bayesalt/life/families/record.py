@@ -1,0 +1,123 @@
+"""What a lifetime family must say about itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesalt.life.backend import NEVER, Backend, Tensor
+from bayesalt.life.links import LOG, Link
+from bayesalt.life.standard import Standard, log_cdf_from_log_hazard
+
+Formula = Callable[..., Tensor]
+FAMILIES: dict[str, "Family"] = {}
+
+NO_SPREAD = (
+    "Too few distinct failures to estimate {name}: the likelihood keeps rising as the spread of life shrinks, "
+    "so it has no maximum. Assume a value with ba.fixed, or use the posterior."
+)
+NO_BOUND = (
+    "These data do not determine {name}: the likelihood keeps rising as the spread of life grows, "
+    "so it has no maximum. Assume a value with ba.fixed, or use the posterior."
+)
+
+
+class Age(NamedTuple):
+    """A time, and the same time on the family's axis (its logarithm, for most)."""
+
+    t: Tensor
+    y: Tensor
+
+
+@dataclass(frozen=True)
+class Extra:
+    """A parameter besides mu. `prior` and `bounds` are on the scale of its link."""
+
+    name: str
+    link: Link = LOG
+    prior: tuple[float, float] = (-0.5, 1.5)  # mean and standard deviation of the default normal
+    bounds: tuple[float, float] = (-25.0, 12.0)  # an optimiser that leaves these has found no maximum
+    too_low: str = NO_SPREAD  # what to say then
+    too_high: str = NO_BOUND
+    edge: float | None = None  # a limit that is itself an estimate, such as a threshold of 0
+    levels_off: bool = False  # the likelihood stays above zero towards a limit, so a flat prior is improper
+
+
+SIGMA = Extra("sigma")
+
+
+@dataclass(frozen=True)
+class Family:
+    """A law of life at constant stress. Densities are on the time scale."""
+
+    name: str
+    equation: str
+    extras: tuple[Extra, ...]
+    log_pdf: Formula  # (xp, age, mu, *extras), as are the next two
+    log_sf: Formula
+    log_cdf: Formula
+    quantile: Formula | None  # (xp, cumulative hazard, mu, *extras) -> time on the axis; None: find the root
+    mean: Formula | None  # (mu, *extras); None: integrate
+    starts: Callable[[float], list[tuple[float, ...]]]  # spread of life on the axis -> (shift of mu, *extras)
+    axis: Link = LOG
+    scale_family: bool = True  # T = exp(mu)·T0, so that stress only changes the speed of the clock
+    tail_index: Formula = lambda mu, *extras: np.inf  # c, where S falls as t^-c
+    absorb: Formula | None = None  # (xp, eta, mu, *extras) -> the (mu, *extras) whose hazard is exp(-eta) times
+    bound: Formula | None = None  # (xp, mu, *extras) -> log of the time before which nothing fails
+    symbolic_quantile: bool = True  # False if `quantile` works in NumPy alone
+    standard: Standard | None = None  # the law of Z, if the axis value is mu + shift + sigma·Z
+    fixed_sigma: float | None = None
+    shift: float = 0.0
+    caution: str = ""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _registered, (self.name,)
+
+    def with_proportional_hazards(self) -> "Family":
+        """The family whose last argument, eta, multiplies the hazard by exp(-eta)."""
+
+        def log_sf(xp: Backend, age: Age, *local: Tensor) -> Tensor:
+            return xp.exp(-local[-1]) * self.log_sf(xp, age, *local[:-1])
+
+        def log_pdf(xp: Backend, age: Age, *local: Tensor) -> Tensor:
+            *base, eta = local
+            base_sf = self.log_sf(xp, age, *base)
+            # Where the baseline's log S is huge, log f - log S has no digits left. Such a point is never a maximum.
+            log_hazard = xp.where(base_sf > -1e9, self.log_pdf(xp, age, *base) - base_sf, NEVER)
+            return log_hazard - eta + xp.exp(-eta) * base_sf
+
+        def log_cdf(xp: Backend, age: Age, *local: Tensor) -> Tensor:
+            *base, eta = local
+            base_cdf = self.log_cdf(xp, age, *base)
+            early = base_cdf < -40.0
+            log_hazard = xp.where(early, base_cdf, xp.log(xp.where(early, 1.0, -self.log_sf(xp, age, *base))))
+            return log_cdf_from_log_hazard(xp, log_hazard - eta)
+
+        def tail_index(*local: Tensor) -> Tensor:
+            return self.tail_index(*local[:-1]) * np.exp(-local[-1])
+
+        if (absorb := self.absorb) is not None:
+
+            def absorbed(formula: Any) -> Formula:
+                return lambda xp, at, *local: formula(xp, at, *absorb(xp, local[-1], *local[:-1]))
+
+            formulas: dict[str, Any] = {
+                name: absorbed(getattr(self, name)) for name in ("log_pdf", "log_sf", "log_cdf", "quantile")
+            }
+            mean: Any = self.mean
+            formulas["mean"] = lambda *local: mean(*absorb(np, local[-1], *local[:-1]))
+        else:
+            formulas = {"log_pdf": log_pdf, "log_sf": log_sf, "log_cdf": log_cdf, "quantile": None, "mean": None}
+            if (quantile := self.quantile) is not None:
+                formulas["quantile"] = lambda xp, h, *local: quantile(xp, h * np.exp(local[-1]), *local[:-1])
+        return replace(self, tail_index=tail_index, standard=None, **formulas)
+
+
+def register(family: Family) -> Family:
+    FAMILIES[family.name] = family
+    return family
+
+
+def _registered(name: str) -> Family:
+    return FAMILIES[name]

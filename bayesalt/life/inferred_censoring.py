@@ -1,0 +1,158 @@
+"""The censoring scheme that a finished test seems to have had. These schemes know the test's own units, in order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesalt.life.backend import Array
+from bayesalt.life.censoring import Bounds, Hybrid, ProgressiveType2, Scheme, binned, members, stopped
+from bayesalt.life.nonparametric import censoring_curve
+from bayesalt.life.observations import Observations
+
+
+@dataclass(frozen=True, eq=False)
+class StopTimes(Scheme):
+    """Type I, with a time for each cell."""
+
+    stop: Array
+
+    def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
+        return stopped(lives, self.stop[cell])
+
+    def __str__(self) -> str:
+        return "type I, each cell stopped at a set time"
+
+
+@dataclass(frozen=True, eq=False)
+class ByCell(Scheme):
+    schemes: tuple[Scheme, ...]
+    name: str
+    pooled: bool = False
+
+    def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
+        lower, upper = np.empty_like(lives), np.empty_like(lives)
+        for scheme, units in zip(self.schemes, members(cell * (not self.pooled)), strict=True):
+            lower[units], upper[units] = scheme.within_cell(lives[units], rng)
+        return lower, upper
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True, eq=False)
+class Random(Scheme):
+    """Survivors keep their times. A unit that failed draws one from the censoring curve, past its failure."""
+
+    seen: Observations
+
+    def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
+        times, curve = censoring_curve(self.seen)
+        row = self.seen.row_of_unit
+        last_seen = self.seen.last_seen[row]
+        level = rng.random(len(row)) * np.append(1.0, curve)[np.searchsorted(times, last_seen)]
+        drawn = np.append(times, np.inf)[np.searchsorted(-curve, -level)]
+        return stopped(lives, np.where(self.seen.right[row], last_seen, np.maximum(drawn, last_seen)))
+
+    def __str__(self) -> str:
+        return "random, with censoring times drawn like those of the data"
+
+
+@dataclass(frozen=True, eq=False)
+class Inspected(Scheme):
+    """A scheme for stopping, under which some or all of each cell's units are seen only at inspections."""
+
+    stopping: Scheme
+    times: tuple[Array, ...]
+    share: tuple[float, ...]
+
+    def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
+        lower, upper = self.stopping.observe(lives, cell, rng)
+        for times, share, units in zip(self.times, self.share, members(cell), strict=True):
+            hidden = units[(upper[units] < np.inf) & (rng.random(len(units)) < share)]
+            lower[hidden], upper[hidden] = binned(lives[hidden], times)
+        return lower, upper
+
+    def __str__(self) -> str:
+        return f"inspections at the times in the data; {self.stopping}"
+
+
+@dataclass(frozen=True, eq=False)
+class InspectedOnce(Scheme):
+    seen: Observations
+
+    def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
+        time = self.seen.time[self.seen.row_of_unit]
+        return np.where(lives <= time, -np.inf, time), np.where(lives <= time, time, np.inf)
+
+    def __str__(self) -> str:
+        return "each unit inspected once, at its time in the data"
+
+
+def _by_cell(reduce: np.ufunc, values: Array, cell: Array, rows: Array, empty: float) -> Array:
+    result = np.full(cell.max() + 1, empty)
+    reduce.at(result, cell[rows], values[rows])
+    return result
+
+
+def stop_times(seen: Observations, cell: Array) -> Array:
+    """When each cell's test ended. A cell with no survivor takes the latest stop of the others, if it ended by then."""
+    last_failure = _by_cell(np.maximum, seen.upper, cell, ~seen.right, -np.inf)
+    last_survivor = _by_cell(np.maximum, seen.lower, cell, seen.right, -np.inf)
+    latest = last_survivor.max()
+    borrowed = np.where(last_failure <= latest, latest, np.inf)
+    return np.where(last_survivor > -np.inf, np.maximum(last_survivor, last_failure), borrowed)
+
+
+def _stopping(seen: Observations, cell: Array) -> Scheme:
+    right = seen.right
+    if not right.any():
+        return Scheme()
+    if not seen.inspected.any() and seen.failures:
+        if (seen.lower[right] == seen.lower[~right].max()).all():
+            return ByCell((Hybrid(failures=seen.failures),), "type II, the whole test stopped at a failure", True)
+        if cell.max() < len(cell) - 1 and (plans := _withdrawals_at_failures(seen, cell)):
+            if any(any(plan[:-1]) for plan in plans):
+                return ByCell(tuple(map(ProgressiveType2, plans)), "progressive type II, withdrawals at failures")
+            return ByCell(tuple(Hybrid(failures=len(plan)) for plan in plans), "type II, each cell stopped at a failure")
+    stop = stop_times(seen, cell)
+    # A cell of one unit says nothing of a common stop, so such data are type I only if all survivors agree.
+    lonely = np.median(np.bincount(cell, seen.count)[cell]) < 2 and np.ptp(seen.lower[right]) > 0
+    return StopTimes(stop) if (seen.lower[right] == stop[cell[right]]).all() and not lonely else Random(seen)
+
+
+def _withdrawals_at_failures(seen: Observations, cell: Array) -> list[tuple[int, ...]]:
+    """For each cell, the units withdrawn at each failure; nothing unless all withdrawals happened at failures."""
+    if not np.isin(seen.lower[seen.right], seen.lower[seen.exact]).all():
+        return []
+    plans = []
+    for rows in members(cell):
+        own = seen.select(rows)
+        failures = np.sort(np.repeat(own.lower[own.exact], own.count[own.exact].astype(int)))
+        if not len(failures) or not np.isin(own.lower[own.right], failures).all():
+            return []
+        at = np.searchsorted(failures, own.lower[own.right], side="right") - 1
+        plans.append(tuple(np.bincount(at, own.count[own.right], len(failures)).astype(int).tolist()))
+    return plans
+
+
+def infer(seen: Observations, cell: Array) -> Scheme:
+    """The first scheme that fits the data: none, type II, progressive type II, type I, or else random."""
+    if not seen.inspected.any():
+        return _stopping(seen, cell)
+    if not (seen.exact | seen.interval).any():
+        return InspectedOnce(seen)
+    stopping = _stopping(seen, cell)
+    bounds = np.concatenate([seen.lower[~seen.exact], seen.upper[seen.inspected]])
+    everywhere = np.unique(bounds[np.isfinite(bounds)])
+    times, shares = [], []
+    for rows in members(cell):
+        own = seen.select(rows)
+        lower, upper = own.lower[own.inspected], own.upper[own.inspected]
+        # Another cell's inspection counts here too, unless one of this cell's intervals spans it.
+        spanned = np.searchsorted(np.sort(lower), everywhere) > np.searchsorted(np.sort(upper), everywhere, "right")
+        times.append(np.union1d(everywhere[~spanned], np.concatenate([lower[np.isfinite(lower)], upper])))
+        pool = own if own.failures else seen
+        shares.append(float(pool.count @ pool.inspected / pool.failures))
+    if isinstance(stopping, Random):
+        stopping = replace(stopping, seen=replace(seen, lower=seen.last_seen))
+    return Inspected(stopping, tuple(times), tuple(shares))

@@ -1,0 +1,162 @@
+"""What a life model predicts at given parameters: probabilities, quantiles and means, in NumPy."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.exposure import Constant, Distribution
+from bayesalt.life.links import IDENTITY, LOGIT
+from bayesalt.life.schedule import Schedule
+from bayesalt.life.structure import Life
+
+_PANEL_HAZARDS = np.array([1e-12, 1e-7, 1e-4, 3e-3, 0.03, 0.15, 0.5, 1.0, 2.0, 3.5, 6.0, 10.0, 16.0, 24.0, 34.0, 46.0])
+_GAUSS = np.polynomial.legendre.leggauss(10)
+MEAN_COST = len(_PANEL_HAZARDS)
+
+
+class Lifetimes:
+    """The distributions of life on each path of a schedule, for one theta or for a stack of them.
+
+    With `mode`, the life that units would have if that failure mode acted alone.
+    """
+
+    def __init__(self, life: Life, theta: Array, schedule: Schedule, mode: int | None = None) -> None:
+        self.life, self.schedule, self.lead = life, schedule, theta.shape[:-1]
+        values = life.split(theta)
+        self.distribution: Distribution = life.distribution(backend, values, schedule.segments)
+        weak: Any = getattr(self.distribution, "weak", self.distribution)
+        self.modes: list[Constant] = list(getattr(weak, "modes", [weak]))
+        if mode is not None:
+            self.modes = [self.modes[mode]]
+            self.distribution = self.modes[0]
+        self.defective = life.defective and mode is None
+        self.closed_form = type(self.distribution) is Constant
+
+    def _evaluate(self, name: str, path: Array, time: Array, before: float, after: float) -> Array:
+        """A formula of the distribution, with the given limits outside the range of lives."""
+        axis = self.life.axis
+        early, late = time <= axis.low, time >= axis.high
+        if not (early.any() or late.any()):
+            return getattr(self.distribution, name)(self.schedule.locate(path, time))
+        inside = getattr(self.distribution, name)(self.schedule.locate(path, np.where(early | late, 0.5, time)))
+        return np.where(early, before, np.where(late, after, inside))
+
+    def log_sf(self, path: Array, time: Array) -> Array:
+        return self._evaluate("log_sf", path, time, 0.0, getattr(self.distribution, "log_rest", -np.inf))
+
+    def log_cdf(self, path: Array, time: Array) -> Array:
+        return self._evaluate("log_cdf", path, time, -np.inf, getattr(self.distribution, "log_fraction", 0.0))
+
+    def log_pdf(self, path: Array, time: Array) -> Array:
+        return self._evaluate("log_pdf", path, time, -np.inf, -np.inf)
+
+    def log_hazard(self, path: Array, time: Array) -> Array:
+        return self.log_pdf(path, time) - self.log_sf(path, time)
+
+    def quantile(self, path: Array, hazard: Array) -> Array:
+        """The time at which the cumulative hazard -log S reaches `hazard`; inf if the path ends before then."""
+        family = self.modes[0].family
+        if self.closed_form and family.quantile is not None:
+            y = family.quantile(backend, hazard, *self.modes[0].in_segment(path))
+            return self._full(family.axis.inverse(backend, y), path)
+        reached = -self.log_sf(path, self.schedule.horizon[path]) >= hazard
+        return np.where(reached, self._solve(path, np.where(reached, hazard, np.nan)), np.inf)
+
+    def _full(self, values: Array, path: Array) -> Array:
+        return np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (*self.lead, len(path))))
+
+    def _solve(self, path: Array, hazard: Array) -> Array:
+        """Newton's method on log H against the log of time, which is nearly straight, inside a shrinking bracket."""
+        axis = self.life.axis
+
+        def to_time(y: Array) -> Array:
+            return np.sinh(y) if axis is IDENTITY else axis.inverse(backend, y)
+
+        target = np.log(hazard)
+        horizon = self.schedule.horizon[path]
+        top = np.arcsinh(horizon) if axis is IDENTITY else axis.forward(np.minimum(horizon, axis.high))
+        low = np.full(target.shape, -400.0)
+        high = np.minimum(low + (436.0 if axis is LOGIT else 1100.0), top)
+        y, stride = np.minimum(high - 0.5, 0.0 if axis is LOGIT else 3.0), high - low
+        active = ~np.isnan(target)
+        for _ in range(200):
+            time = to_time(y)
+            log_sf = self.log_sf(path, time)
+            log_cumulative = np.log(-np.minimum(log_sf, 0.0))
+            miss = log_cumulative - target
+            low, high = np.where(miss < 0, y, low), np.where(miss < 0, high, y)
+            speed = np.cosh(y) if axis is IDENTITY else axis.slope(time)
+            step = -miss / (speed * np.exp(self.log_pdf(path, time) - log_sf - log_cumulative))
+            trusted = (y + step >= low) & (y + step <= high) & (np.abs(step) < stride / 2) & (log_sf > -1e8)
+            step = np.where(active, np.where(trusted & np.isfinite(miss), step, (low + high) / 2 - y), 0.0)
+            y, stride = y + step, np.where(trusted, np.abs(step), high - low)
+            active &= np.abs(step) > 1e-13
+            if not active.any():
+                break
+        return np.where(hazard > 0, to_time(y), axis.low)
+
+    def location(self, path: Array) -> Array:
+        """The fitted life: exp(mu) at constant stress, and in general the time by which as many have failed.
+
+        With several failure modes it is the median. With a defective fraction it speaks of the units that can fail.
+        """
+        if len(self.modes) > 1:
+            return self.median(path)
+        mode = self.modes[0]
+        mu, *extras = mode.in_segment(path * self.schedule.width)
+        proportional = len(extras) > len(mode.family.extras)
+        time = self._full(mode.family.axis.inverse(backend, mu), path)
+        if type(mode) is Constant and not proportional:
+            return time
+        if proportional:
+            extras[-1] = 0.0
+        hazard = -mode.family.log_sf(backend, self.schedule.age(time), mu, *extras)
+        return self._among_failing(path, np.maximum(hazard, 1e-300))
+
+    def median(self, path: Array) -> Array:
+        """Of the units that can fail."""
+        return self._among_failing(path, np.full(len(path), np.log(2)))
+
+    def _among_failing(self, path: Array, hazard: Array) -> Array:
+        if self.defective:
+            hazard = -backend.log1mexp(self.log_cdf(path, np.full(len(path), np.inf)) + backend.log1mexp(-hazard))
+        return self.quantile(path, hazard)
+
+    def mean(self, path: Array) -> Array:
+        family = self.modes[0].family
+        if self.closed_form and family.mean is not None:
+            return self._full(family.mean(*self.modes[0].in_segment(path)), path)
+        # Under 1e-12 of the units fail before this, so it stands for the start of an axis that has none.
+        start = self.quantile(path, np.full(len(path), 1e-12))
+        return start + self.mean_residual(path, start)
+
+    def mean_residual(self, path: Array, age: Array) -> Array:
+        """The mean life left at `age`: the area under S, in panels cut at quantiles and at changes of stress."""
+        last = self.schedule.segment_at(path, self.schedule.horizon[path])
+        tail_index = sum(mode.family.tail_index(*mode.in_segment(last)) for mode in self.modes)
+        finite = self._full(np.asarray(tail_index > 1) & (not self.defective), path)
+        if not finite.any():
+            return np.full(finite.shape, np.inf)
+        spent, horizon = -self.log_sf(path, age), self.schedule.horizon[path]
+        edges = [self._full(age, path), *(self.quantile(path, spent + step) for step in _PANEL_HAZARDS)]
+        stop = np.minimum(edges[-1], np.minimum(horizon, 1e300))
+        if self.schedule.end is not None and self.schedule.width <= 400:  # more steps than that average out
+            edges += [np.maximum(change, edges[0]) for change in self.schedule.end[path, :-1].T]
+        cuts = np.sort(np.minimum(np.stack(np.broadcast_arrays(*edges)), stop), axis=0)
+        area = sum(self._area(path, low, high, spent) for low, high in zip(cuts, cuts[1:], strict=False))
+        left = np.exp(self.log_sf(path, stop) + spent)
+        beyond = np.where(np.isfinite(tail_index), stop * left / (tail_index - 1), 0.0)
+        unknown = (stop >= horizon) & (left > 1e-7)  # the profile ends while units are still alive
+        return np.where(finite & ~unknown, area + np.where(stop >= horizon, 0.0, beyond), np.inf)
+
+    def _area(self, path: Array, low: Array, high: Array, spent: Array) -> Array:
+        logged = low > 0
+        a, b = np.where(logged, np.log(low), low), np.where(logged, np.log(high), high)
+        total = 0.0
+        for node, weight in zip(*_GAUSS, strict=True):
+            x = (a + b) / 2 + (b - a) / 2 * node
+            log_sf = self.log_sf(path, np.where(logged, np.exp(x), x))
+            total = total + weight * np.exp(log_sf + spent + np.where(logged, x, 0.0))
+        return np.where(high > low, total * (b - a) / 2, 0.0)

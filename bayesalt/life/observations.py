@@ -1,0 +1,109 @@
+"""What was seen of each row of units: bounds on life, the age at entry and how many units there were."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesalt.life.backend import Array
+
+UNKNOWN_MODE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Life lies in (lower, upper]. Equal bounds are an exact failure; an infinite one is open."""
+
+    lower: Array
+    upper: Array
+    count: Array
+    path: Array  # in the schedule
+    entry: Array | None = None  # 0 for a unit watched from the start
+    mode: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def exact(self) -> Array:
+        return self.lower == self.upper
+
+    @cached_property
+    def right(self) -> Array:
+        return self.upper == np.inf
+
+    @cached_property
+    def left(self) -> Array:
+        return self.lower == -np.inf
+
+    @cached_property
+    def interval(self) -> Array:
+        return ~(self.exact | self.right | self.left)
+
+    @cached_property
+    def kind(self) -> Array:
+        return np.select([self.exact, self.right, self.left], ["failed", "right", "left"], "interval")
+
+    @property
+    def inspected(self) -> Array:
+        """Rows whose failure time is known only between bounds."""
+        return ~(self.exact | self.right)
+
+    @property
+    def time(self) -> Array:
+        """The time as a table shows it: the lower bound, or the only one."""
+        return np.where(self.left, self.upper, self.lower)
+
+    @property
+    def last_seen(self) -> Array:
+        return np.where(self.right, self.lower, self.upper)
+
+    @property
+    def typical(self) -> Array:
+        """One time to stand for each row in a start or a picture."""
+        return np.where(self.interval, (self.lower + self.last_seen) / 2, self.time)
+
+    @property
+    def entered(self) -> Array:
+        """The age from which each row was at risk; -inf for the start."""
+        return np.full(len(self), -np.inf) if self.entry is None else np.where(self.entry > 0, self.entry, -np.inf)
+
+    @cached_property
+    def units(self) -> int:
+        return int(self.count.sum())
+
+    @cached_property
+    def failures(self) -> int:
+        return self.units - int(self.count @ self.right)
+
+    def select(self, index: Array) -> "Observations":
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Observations(**{name: c if c is None else c[index] for name, c in columns.items()})
+
+    @property
+    def row_of_unit(self) -> Array:
+        return np.repeat(np.arange(len(self)), self.count.astype(int))
+
+    def expanded(self) -> "Observations":
+        """One row a unit."""
+        return replace(self.select(self.row_of_unit), count=np.ones(self.units))
+
+    def merged(self) -> "Observations":
+        """Identical rows as one with a count, in order of path and time."""
+        keys = [key for key in (self.mode, self.entry, self.upper, self.lower, self.path) if key is not None]
+        order = np.lexsort(keys)
+        new = np.zeros(len(order), dtype=bool)
+        new[:1] = True
+        for key in keys:
+            ordered = key[order]
+            new[1:] |= ordered[1:] != ordered[:-1]
+        first = np.flatnonzero(new)
+        return replace(self.select(order[first]), count=np.add.reduceat(self.count[order], first))
+
+    def compact(self) -> "Observations":
+        """`merged`, unless a cheap look shows that it would save little."""
+        if len(self) < 200:
+            return self
+        sample = slice(None, None, max(1, len(self) // 50_000))
+        keys = self.lower[sample] + np.pi * self.path[sample]
+        return self.merged() if len(np.unique(keys)) < 0.6 * len(keys) else self

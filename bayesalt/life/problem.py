@@ -1,0 +1,146 @@
+"""What estimators take and what they return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesalt.life import backend, lots
+from bayesalt.life.backend import Array
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.likelihood import Rows, arrange, unit_loglik
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.observations import Observations
+from bayesalt.life.schedule import Schedule
+from bayesalt.life.structure import Life
+
+_ENTRIES_AT_ONCE = 400_000
+
+
+def in_batches(function: Callable[[Array], Array], theta: Array, cost: int) -> Array:
+    """Apply `function` to a stack of thetas, a few at a time if each takes `cost` array entries."""
+    size = max(1, _ENTRIES_AT_ONCE // max(cost, 1))
+    with backend.quiet():
+        if theta.ndim == 1 or len(theta) <= size:
+            return function(theta)
+        return np.concatenate([function(theta[start : start + size]) for start in range(0, len(theta), size)])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A life model and its data, as arrays."""
+
+    life: Life
+    schedule: Schedule
+    seen: Observations
+    fixed: dict[int, float] = field(default_factory=dict)  # entries of theta that are assumed
+    describe: Callable[[int], str] = "segment {}".format  # a segment's stresses, for messages
+
+    @cached_property
+    def free(self) -> list[int]:
+        return [index for index in range(len(self.life.parameters)) if index not in self.fixed]
+
+    @cached_property
+    def rows(self) -> Rows:
+        with backend.quiet():
+            return arrange(self.seen, self.schedule)
+
+    @cached_property
+    def compact(self) -> "Problem":
+        """The same likelihood with identical rows merged."""
+        seen = self.seen.compact()
+        return self if seen is self.seen else replace(self, seen=seen)
+
+    @cached_property
+    def location_and_spread(self) -> tuple[float, float]:
+        """The mean time on the family's axis, and the size of a large change on it: 1 unless the axis has units."""
+        seen, axis = self.seen, self.life.axis
+        y = axis.forward(seen.typical)
+        mean = float(seen.count @ y / seen.units)
+        if axis is not IDENTITY:
+            return mean, 1.0
+        return mean, float(np.sqrt(seen.count @ (y - mean) ** 2 / seen.units)) or abs(mean) or 1.0
+
+    @cached_property
+    def reached(self) -> Array:
+        """How many units spent time in each segment."""
+        seen, width = self.seen, self.schedule.width
+        last = self.schedule.segment_at(seen.path, seen.last_seen) if width > 1 else seen.path
+        leaving = np.bincount(last, seen.count, self.schedule.paths * width)
+        return leaving if width == 1 else np.cumsum(leaving.reshape(-1, width)[:, ::-1], axis=1)[:, ::-1].ravel()
+
+    def failures_by_segment(self, mode: int = 0) -> Array:
+        seen = self.seen
+        counted = ~seen.right if seen.mode is None else ~seen.right & ((seen.mode == mode) | (seen.mode < 0))
+        segment = self.schedule.segment_at(seen.path, seen.upper)
+        return np.bincount(segment, seen.count * counted, len(self.reached))
+
+    def with_observations(self, seen: Observations) -> "Problem":
+        return replace(self, seen=seen)
+
+    def holding(self, values: dict[int, float]) -> "Problem":
+        """The same problem with more entries of theta assumed."""
+        held = replace(self, fixed=self.fixed | values)
+        vars(held).update({name: vars(self)[name] for name in ("rows", "reached") if name in vars(self)})
+        return held
+
+    def lifetimes(self, theta: Array) -> Lifetimes:
+        return Lifetimes(self.life, theta, self.schedule)
+
+    @property
+    def cost(self) -> int:
+        return (len(self.seen) + self.schedule.paths * self.schedule.width) * self.schedule.cost
+
+    def _unit_loglik(self, values: dict[str, Array]) -> Array:
+        return unit_loglik(backend, self.life.distribution(backend, values, self.schedule.segments), self.rows)
+
+    def unit_loglik(self, theta: Array) -> Array:
+        """For one unit of each row, given the lot effects in theta."""
+        return in_batches(lambda part: self._unit_loglik(self.life.split(part)), theta, self.cost)
+
+    def conditional_loglik(self, theta: Array) -> Array:
+        """The sum over units, given the lot effects in theta."""
+        return in_batches(lambda part: self._unit_loglik(self.life.split(part)) @ self.seen.count, theta, self.cost)
+
+    def loglik(self, theta: Array) -> Array:
+        """The log-likelihood, with any lot effects integrated out."""
+        if not self.life.lots:
+            return self.conditional_loglik(theta)
+
+        def marginal(part: Array) -> Array:
+            return lots.marginal_loglik(self.lot_loglik(part), (*part.shape[:-1], self.life.lots)).sum(axis=-1)
+
+        return in_batches(marginal, theta, self.cost * lots.QUADRATURE_COST)
+
+    def lot_loglik(self, theta: Array) -> lots.LotLoglik:
+        assert self.schedule.lot is not None
+        lot = self.schedule.lot[self.seen.path * self.schedule.width]
+        order = np.argsort(lot, kind="stable")
+        first = np.searchsorted(lot[order], np.arange(self.life.lots))
+        values = self.life.split(theta)
+
+        def by_lot(effects: Array) -> Array:
+            terms = self._unit_loglik(values | {"lot": effects}) * self.seen.count
+            return np.add.reduceat(terms[..., order], first, axis=-1)
+
+        return by_lot
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A point with its uncertainty: a square root of its covariance, draws, or neither."""
+
+    method: str
+    theta: Array
+    root: Array | None = None  # (size, k), with root @ root.T the covariance of theta
+    draws: Array | None = None  # (chains, draws, size)
+    stats: dict[str, Array] = field(default_factory=dict)  # the sampler's, (chains, draws)
+    variables: dict[str, Array] = field(default_factory=dict)  # draws of the PyMC model's own free variables
+    warnings: tuple[str, ...] = ()
+    irregular: tuple[int, ...] = ()  # entries of theta for which Wald's theory fails
+    settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the fit
+
+    def warned(self, *sentences: str) -> "Estimate":
+        return replace(self, warnings=(*self.warnings, *sentences)) if sentences else self

@@ -1,0 +1,165 @@
+"""Stress over time. A *path* is one history of stress: a constant condition, or a profile of steps and ramps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.families import Age
+from bayesalt.life.links import Link
+
+# A tanh-sinh rule on (0, 1). Its nodes crowd at both ends, so one rule serves ramps from or to zero stress
+# and hazards that are infinite at time 0, where Gauss-Legendre would need a substitution for each case.
+NODES = 64
+_STEPS = np.linspace(-3.9, 3.0, NODES)
+_NODE, _REST = special.expit(np.pi * np.sinh(_STEPS)), special.expit(-np.pi * np.sinh(_STEPS))
+_WEIGHT = np.cosh(_STEPS) * _NODE * _REST
+LOG_WEIGHT = np.log(_WEIGHT / _WEIGHT.sum())
+
+
+class Terms(NamedTuple):
+    """One failure mode's formulas, evaluated at some stresses: a row each. None where there is no such part."""
+
+    x: Tensor  # centred terms of mu
+    offset: Tensor = None
+    w: Tensor = None  # terms of log sigma
+
+
+class Ramp(NamedTuple):
+    """What ramps add to `Points`. Node arrays hold NODES entries a point, across the elapsed part of its segment."""
+
+    moving: Tensor  # 1 where the point's segment is a ramp
+    now: tuple[Terms, ...]
+    nodes: tuple[Terms, ...]
+    node_age: Age
+    node_segment: Tensor
+
+
+class Points(NamedTuple):
+    """Ages, each placed in a segment of its path."""
+
+    age: Age
+    segment: Tensor
+    log_elapsed: Tensor = None  # within the segment, if any stress varies
+    ramp: Ramp | None = None
+
+
+class Segments(NamedTuple):
+    """All that a distribution needs of a schedule: one entry a segment, `width` segments a path."""
+
+    terms: tuple[Terms, ...]  # for each failure mode
+    lot: Tensor = None
+    width: int = 1
+    ends: Points | None = None  # where each segment ends, if any stress varies
+    starts: Age | None = None
+    later: Tensor = None  # 1 for a segment that is not the first of its path
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Paths of equally many segments. Shorter ones are padded with copies of their last segment."""
+
+    axis: Link
+    terms: tuple[Terms, ...]  # at the middle of each segment
+    lot: Array | None = None
+    end: Array | None = None  # (paths, width); None if all stress is constant. Padding repeats the last end.
+    stress: Array | None = None  # (segments, 2, stresses) at each start and end; None without ramps
+    evaluate: Callable[[Array], tuple[Terms, ...]] | None = None  # stresses -> terms, for ramps
+
+    @property
+    def width(self) -> int:
+        return 1 if self.end is None else self.end.shape[1]
+
+    @property
+    def paths(self) -> int:
+        return len(self.terms[0].x) // self.width
+
+    @property
+    def cost(self) -> int:
+        """Array entries that one point or segment takes."""
+        return 1 if self.stress is None else NODES * (1 + self.terms[0].x.shape[1])
+
+    @cached_property
+    def horizon(self) -> Array:
+        """Where each path ends."""
+        return np.full(self.paths, np.inf) if self.end is None else self.end[:, -1]
+
+    @cached_property
+    def start(self) -> Array:
+        """Where each segment starts."""
+        if self.end is None:
+            return np.zeros(self.paths)
+        return np.column_stack([np.zeros(self.paths), self.end[:, :-1]]).ravel()
+
+    @cached_property
+    def segments(self) -> Segments:
+        if self.end is None:
+            return Segments(self.terms, self.lot)
+        # What a path's last segment gathers in all is never used, so any harmless stretch of it will do.
+        followed = (self.end < self.horizon[:, None]).ravel()
+        start = np.where(np.isfinite(self.start), self.start, 0.0)
+        length = np.where(followed, self.end.ravel() - start, np.minimum(self._length, 1.0))
+        ends = self._points(np.arange(len(start)), start + length, length)
+        later = start > 0
+        return Segments(self.terms, self.lot, self.width, ends, self.age(np.where(later, start, ends.age.t)), later * 1.0)
+
+    @cached_property
+    def _length(self) -> Array:
+        assert self.end is not None
+        end = self.end.ravel()
+        return np.subtract(end, self.start, out=np.ones(len(end)), where=end > self.start)
+
+    def select(self, paths: Array) -> "Schedule":
+        index = (paths[:, None] * self.width + np.arange(self.width)).ravel()
+        return replace(
+            self,
+            terms=tuple(Terms(*(part if part is None else part[index] for part in terms)) for terms in self.terms),
+            lot=None if self.lot is None else self.lot[index],
+            end=None if self.end is None else self.end[paths],
+            stress=None if self.stress is None else self.stress[index],
+        )
+
+    def segment_at(self, path: Array, time: Array) -> Array:
+        """The segment (start, end] that holds each time: a failure at a change belongs to the step that ends there."""
+        if self.end is None:
+            return path
+        time, end = np.minimum(time, self.horizon[path]), self.end.ravel()
+        low = np.broadcast_to(path * self.width, time.shape)
+        high = low + self.width - 1
+        for _ in range((self.width - 1).bit_length()):
+            middle = (low + high) >> 1
+            past = time > end[middle]
+            low, high = np.where(past, middle + 1, low), np.where(past, high, middle)
+        return low
+
+    def locate(self, path: Array, time: Array) -> Points:
+        segment = self.segment_at(path, time)
+        if self.end is None:
+            return Points(self.age(time), segment)
+        return self._points(segment, time, time - self.start[segment])
+
+    def age(self, time: Array) -> Age:
+        return Age(time, self.axis.forward(time))
+
+    def _points(self, segment: Array, time: Array, elapsed: Array) -> Points:
+        points = Points(self.age(time), segment, np.log(np.maximum(elapsed, 1e-300)))
+        if self.stress is None or self.evaluate is None:
+            return points
+        first, last = self.stress[segment, 0], self.stress[segment, 1]
+        # Short of both ends, so that a logged stress that starts or ends at zero stays finite.
+        share = np.clip(elapsed / self._length[segment], 1e-200, 1 - 1e-15)[..., None]
+        now = first * (1 - share) + last * share
+        nodes = first[..., None, :] * _REST[:, None] + now[..., None, :] * _NODE[:, None]
+        node_time = ((time - elapsed)[..., None] + elapsed[..., None] * _NODE).reshape(*time.shape[:-1], -1)
+        ramp = Ramp(
+            moving=(first != last).any(axis=-1) * 1.0,
+            now=self.evaluate(now),
+            nodes=self.evaluate(nodes.reshape(*node_time.shape, nodes.shape[-1])),
+            node_age=self.age(node_time),
+            node_segment=np.repeat(segment, NODES, axis=-1),
+        )
+        return points._replace(ramp=ramp)

@@ -1,0 +1,130 @@
+"""Seeded replicates, run in batches on any executor. Results depend on the seed alone."""
+
+import multiprocessing
+import os
+import secrets
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from bayesalt.errors import DataError, require_whole
+
+Replicate = Callable[[np.random.Generator], Any]
+_IN_FLIGHT = 128
+
+
+def choose_seed(seed: int | None) -> int:
+    """The user's seed, or a new one that the result records."""
+    return secrets.randbelow(2**31) if seed is None else require_whole("seed", seed, 0, 2**63 - 1)
+
+
+def generator(seed: int, replicate: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _run_batch(work: Replicate, seed: int, numbers: Sequence[int]) -> list[tuple[int, Any]]:
+    return [(number, work(generator(seed, number))) for number in numbers]
+
+
+def run_replicates(
+    work: Replicate, seed: int, numbers: Sequence[int], executor: Executor | None, label: str, batch: int = 20
+) -> Iterator[tuple[int, Any]]:
+    """Yield (number, result) as replicates finish, in any order. With no executor they run in this process."""
+    batches = (numbers[start : start + batch] for start in range(0, len(numbers), batch))
+    if executor is None:
+        finished: Iterator[list[tuple[int, Any]]] = (_run_batch(work, seed, part) for part in batches)
+    else:
+        finished = _as_completed(executor, work, seed, batches)
+    with _progress(label, len(numbers)) as advance:
+        for results in finished:
+            yield from results
+            advance(len(results))
+
+
+def _as_completed(
+    executor: Executor, work: Replicate, seed: int, batches: Iterator[Sequence[int]]
+) -> Iterator[list[tuple[int, Any]]]:
+    running: set[Future[list[tuple[int, Any]]]] = set()
+    try:
+        while True:
+            fresh = islice(batches, _IN_FLIGHT - len(running))
+            running |= {executor.submit(_run_batch, work, seed, part) for part in fresh}
+            if not running:
+                return
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in done:
+                yield future.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+@contextmanager
+def _progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    if not sys.stderr.isatty() or multiprocessing.parent_process() is not None:
+        yield lambda steps: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda steps: bar.advance(task, steps)
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit if the parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
+    """Worker processes on the local cores, all gone when the block ends. One worker means this process."""
+    workers = cores() if workers is None else require_whole("workers", workers, 1, 1024)
+    if workers == 1:
+        yield None
+        return
+    # Unlike the standard library's pool, loky does not run the user's script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Executor]:
+    """An executor on the Dask scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise DataError("A scheduler needs Dask. Install bayesalt with its 'cluster' extra.") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise DataError(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
+    with client:
+        yield client.get_executor(pure=False)

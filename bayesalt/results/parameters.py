@@ -1,0 +1,71 @@
+"""The rows of a summary: each parameter as reported, then what is derived from them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayesalt.bayes.statements import shape_names
+from bayesalt.classical.bounded import exact_corner_limit
+from bayesalt.data.experiment import Experiment
+from bayesalt.data.paths import distinct_rows
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.links import LOG, Link
+from bayesalt.life.problem import Estimate, Problem
+from bayesalt.results.uncertainty import Limits, linearised, summarise
+
+
+class Parameters:
+    def __init__(self, test: Experiment, problem: Problem) -> None:
+        self.problem, self.life, self.unknown = problem, problem.life, test.unknown
+        by_level = self.life.exposure == "chss" and self.life.axis is LOG
+        self.shapes = {} if by_level else shape_names(self.life)
+        self.levels = distinct_rows(list(test.paths.middle.T), len(test.paths.middle))[1] if by_level else np.arange(0)
+        numbers = range(1, len(self.levels) + 1)
+        self.names = [*self.life.names, *self.shapes, *(f"{name}[{k}]" for k in numbers for name in ("scale", "shape"))]
+
+    @cached_property
+    def links(self) -> list[Link]:
+        return [parameter.link for parameter in self.life.parameters] + [LOG] * (len(self.names) - len(self.life.names))
+
+    def linked(self, theta: Array) -> Array:
+        """Every row for a stack of thetas, on the scale of its link."""
+        own = self.life.uncentered(theta)
+        parts = [own, -own[..., list(self.shapes.values())]]
+        if len(self.levels):
+            mode, terms = self.life.modes[0], self.problem.schedule.terms[0]
+            mu, sigma = mode.local(backend, self.life.split(theta), terms, None)
+            parts.append(backend.unfold(backend.stack([mu, -np.log(sigma)])[..., self.levels, :]))
+        values = backend.join(parts)
+        if self.unknown:
+            values[..., [self.names.index(name) for name in self.unknown]] = np.nan
+        return values
+
+    def natural(self, theta: Array) -> Array:
+        with backend.quiet():
+            linked = self.linked(theta)
+            return np.stack([link.inverse(backend, linked[..., k]) for k, link in enumerate(self.links)], axis=-1)
+
+    def summary(self, problem: Problem, estimate: Estimate, limits: Limits) -> Array:
+        rows = np.empty((len(self.names), 4))
+        for link in dict.fromkeys(self.links):
+            own = [k for k, other in enumerate(self.links) if other is link]
+            rows[own] = summarise(problem, estimate, lambda theta, own=own: self.linked(theta)[:, own], link, limits)  # type: ignore[misc]
+        at_edge = [index for index in estimate.irregular if np.isinf(estimate.theta[index])]
+        if estimate.draws is None:
+            rows[at_edge, 1:] = np.nan
+        if estimate.method == "mle" and 0 in estimate.irregular and limits.side != "upper":
+            lower = exact_corner_limit(problem, estimate.theta, 1 - limits.level)
+            rows[0, 2:] = rows[0, 2:] if lower is None else (lower, rows[0, 0] if limits.side == "two" else np.inf)
+        return rows
+
+    def covariance(self, estimate: Estimate) -> Array:
+        """Of the free parameters, on their natural scales."""
+        free = self.problem.free
+        with backend.quiet():
+            if estimate.draws is not None:
+                return np.atleast_2d(np.cov(self.natural(estimate.draws.reshape(-1, self.life.size))[:, free].T))
+            center, slopes = linearised(estimate, lambda theta: self.linked(theta)[:, free])
+            scale = [self.links[index].slope(self.links[index].inverse(backend, value)) for index, value in zip(free, center, strict=True)]
+            slopes = slopes * np.where(np.isinf(center), np.nan, scale)
+        return slopes.T @ slopes

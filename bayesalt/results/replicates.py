@@ -1,0 +1,25 @@
+"""Simulated tests as tables that `Model` reads as they are."""
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.data.experiment import Experiment
+from bayesalt.life.observations import Observations
+
+
+def as_data(test: Experiment, seen: Observations) -> pd.DataFrame:
+    """A row for each failure, and one with a count for each set of identical survivors."""
+    seen, paths = seen.merged(), test.paths
+    used, position = np.unique(seen.path, return_inverse=True)
+    stresses = pd.DataFrame([paths.condition(path) for path in used], index=range(len(used)))
+    columns = {name: column.to_numpy()[position] for name, column in stresses.items()}
+    if paths.lot is not None:
+        columns[test.lot_column] = np.array(test.lots)[paths.lot[seen.path]]
+    columns |= {test.response: seen.time, "status": seen.kind}
+    if seen.interval.any():
+        columns["upper"] = np.where(seen.interval, seen.upper, np.nan)
+    if seen.entry is not None:
+        columns["entry"] = seen.entry
+    if seen.mode is not None:
+        columns[test.mode_column] = np.array([*(mode.label for mode in test.problem.life.modes), None])[seen.mode]
+    return pd.DataFrame(columns | {"count": seen.count.astype(int)})

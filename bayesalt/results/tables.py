@@ -1,0 +1,98 @@
+"""Tables that carry their warnings, and how numbers and tables are written out."""
+
+import html
+import math
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+COLUMNS = ["estimate", "se", "lower", "upper"]
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that prints the sentences in `attrs["warnings"]` beneath itself."""
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *warning_lines(self.attrs.get("warnings", ()))])
+
+    def _repr_html_(self) -> str | None:
+        page = super()._repr_html_()  # type: ignore[misc]
+        return page and page + "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.attrs.get("warnings", ()))
+
+
+def table(data: Any, warnings: Iterable[str] = (), index: Any = None, columns: Any = None, **attrs: Any) -> Table:
+    result = Table(data, index=index, columns=columns)
+    result.attrs = {"warnings": list(dict.fromkeys(warnings)), **attrs}
+    return result
+
+
+def warning_lines(warnings: Iterable[str]) -> list[str]:
+    return [textwrap.fill(f"Warning: {text}", 110, subsequent_indent="  ", break_on_hyphens=False) for text in warnings]
+
+
+def rounded(value: Any, se: float = math.nan, digits: int = 4) -> str:
+    """A number for people: no more digits than reach the second of its standard error, and at most `digits` without one."""
+    if not isinstance(value, float | np.floating):
+        return "" if value is None else f"{value:,}" if isinstance(value, int | np.integer) and not isinstance(value, bool) else str(value)
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    if value == 0:
+        return "0"
+    magnitude = math.floor(math.log10(abs(value)))
+    if 0 < se < math.inf:
+        digits = min(max(magnitude - math.floor(math.log10(se)) + 2, 2), 10)
+    if not -5 < magnitude < 9:
+        return f"{value:.{digits - 1}e}"
+    places = digits - 1 - magnitude
+    text = f"{round(value, places):,.{max(places, 0)}f}"
+    return text.rstrip("0").rstrip(".") if places > 0 and not 0 < se < math.inf else text
+
+
+def rounded_row(row: Any) -> list[str]:
+    """Estimate, se, lower and upper, each to the digits that the nearer limit bears."""
+    estimate, se, lower, upper = (float(row[name]) for name in COLUMNS)
+    gaps = [gap for gap in (se, (estimate - lower) / 2, (upper - estimate) / 2) if 0 < gap < math.inf]
+    step = min(gaps, default=math.nan)
+    limits = [rounded(limit, max(step, abs(limit - estimate) / 4) if not 0 < 1 - limit < step else 1 - limit) for limit in (lower, upper)]
+    return [rounded(estimate, step), rounded(se, digits=2), *limits]
+
+
+def as_text(frame: pd.DataFrame) -> str:
+    """A table for a terminal, without its warnings."""
+    shown = pd.DataFrame(frame).map(rounded).astype(object)
+    for prefix in dict.fromkeys(column[:-1] if isinstance(column, tuple) else () for column in frame.columns):
+        own = [(*prefix, name) if prefix else name for name in COLUMNS]
+        if all(name in frame.columns for name in own) and len(frame):
+            shown[own] = [rounded_row(dict(zip(COLUMNS, row, strict=True))) for row in frame[own].to_numpy()]
+    return shown.to_string()
+
+
+def jsonable(value: Any) -> Any:
+    """Strict JSON has no NaN and no infinity: they become null, "inf" and "-inf"."""
+    if isinstance(value, pd.DataFrame):
+        named = any(name is not None for name in value.index.names)
+        return jsonable(value.reset_index(drop=not named, allow_duplicates=True).to_dict("records"))
+    if isinstance(value, dict):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [jsonable(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return None if value is pd.NA else value
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """CSV in which no text can run as a spreadsheet formula, with any warnings in a last column."""
+
+    def inert(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+
+    plain = pd.DataFrame(frame).reset_index(drop=all(name is None for name in frame.index.names), allow_duplicates=True)
+    plain.columns = pd.Index([inert(" ".join(map(str, name)).strip() if isinstance(name, tuple) else name) for name in plain.columns])
+    if warnings := frame.attrs.get("warnings"):
+        plain.insert(plain.shape[1], "warnings", " ".join(warnings), allow_duplicates=True)
+    return plain.map(inert).to_csv(index=False, lineterminator="\n")
