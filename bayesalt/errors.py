@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Collection, Iterable
+from numbers import Real
 
 
 class BayesaltError(Exception):
@@ -53,3 +54,9 @@ def require_probability(what: str, value: object) -> float:
     if not isinstance(value, float) or not 0 < value < 1:
         raise DataError(f"{what} must lie strictly between 0 and 1, not {value!r}. Write 95% as 0.95.")
     return value
+
+
+def require_positive(what: str, value: object, or_zero: bool = False) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not (0 < float(value) < float("inf") or (or_zero and value == 0)):
+        raise DataError(f"{what} must be a finite number{', 0 or more' if or_zero else ' above zero'}, not {value!r}.")
+    return float(value)

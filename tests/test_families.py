@@ -104,6 +104,16 @@ def test_numpy_and_pymc_agree_far_from_the_data(name, shift, slope, stretch):
         assert theirs < -1e250
 
 
+@every_family
+def test_the_pymc_gradient_is_the_slope_of_the_numpy_likelihood(name):
+    problem = flat_model(name).problem
+    theta = problem.life.from_natural(np.array(list(truth(name).values())))
+    steps = 1e-6 * np.eye(len(theta))
+    slopes = (problem.loglik(theta + steps) - problem.loglik(theta - steps)) / 2e-6
+    with backend.quiet():
+        np.testing.assert_allclose(flat_density(name)(theta)[1], slopes, rtol=1e-5, atol=1e-5)
+
+
 @cache
 def flat_model(name):
     data = simulated(name, units=12)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, disconnected_grad
+from pytensor.gradient import disconnected_grad
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
@@ -53,17 +53,14 @@ class _Kernel(Op):
         return Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dvector()])
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
-        function = getattr(backend, self.kernel, None) or getattr(kernels, self.kernel)
+        function = getattr(backend if hasattr(backend, self.kernel) else kernels, self.kernel)
         with backend.quiet():
             output_storage[0][0] = function(*inputs)
 
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[False]] * len(node.inputs)
-
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return [DisconnectedType()() for _ in inputs]
+        return _PULLBACKS[self.kernel](cotangents[0], outputs[0], *inputs)
 
-    L_op = pullback
+    L_op = pullback  # its name before PyTensor 3
 
 
 @register_funcify_and_cache_key(_Kernel)
@@ -82,15 +79,8 @@ def _compile_kernel(op: _Kernel, node: Apply, **_: Any) -> tuple[Callable[..., A
     return numba_njit(each), key.hexdigest()
 
 
-def _with_slopes(value: Tensor, *pairs: tuple[Tensor, Tensor]) -> Tensor:
-    """`value`, whose derivative in each argument is taken to be the slope paired with it."""
-    for argument, slope in pairs:
-        value = value + (argument - disconnected_grad(argument)) * disconnected_grad(slope)
-    return value
-
-
 def _tail(kernel: str, *arguments: Tensor) -> Tensor:
-    return disconnected_grad(_Kernel(kernel)(*pt.broadcast_arrays(*map(pt.as_tensor, arguments))))
+    return _Kernel(kernel)(*pt.broadcast_arrays(*map(pt.as_tensor, arguments)))
 
 
 def _difference(function: Callable[[Tensor], Tensor], shape: Tensor) -> Tensor:
@@ -99,23 +89,37 @@ def _difference(function: Callable[[Tensor], Tensor], shape: Tensor) -> Tensor:
     return (function(shape + step) - function(shape - step)) / (2 * step)
 
 
-def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Tensor:
-    log_x = minimum(log_x, 700.0)
-    value = _tail("log_gamma_tail", a, log_x, upper)
+def _gamma_pullback(weight: Tensor, value: Tensor, a: Tensor, log_x: Tensor, upper: Tensor) -> list[Tensor]:
+    by_a = _difference(lambda a: _Kernel("log_gamma_tail")(a, log_x, upper), a)
     by_x = (1 - 2 * upper) * exp(minimum(a * log_x - exp(log_x) - gammaln(a) - value, 700.0))
-    return _with_slopes(value, (log_x, by_x), (a, _difference(lambda a: _tail("log_gamma_tail", a, log_x, upper), a)))
+    return [weight * by_a, weight * by_x, pt.zeros_like(upper)]
+
+
+def _beta_pullback(weight: Tensor, value: Tensor, a: Tensor, b: Tensor, logit_x: Tensor) -> list[Tensor]:
+    by_a = _difference(lambda a: _Kernel("log_beta_tail")(a, b, logit_x), a)
+    by_b = _difference(lambda b: _Kernel("log_beta_tail")(a, b, logit_x), b)
+    by_x = exp(gammaln(a + b) - gammaln(a) - gammaln(b) - a * softplus(-logit_x) - b * softplus(logit_x) - value)
+    return [weight * by_a, weight * by_b, weight * by_x]
+
+
+_PULLBACKS: dict[str, Callable[..., list[Tensor]]] = {
+    "log_gamma_tail": _gamma_pullback,
+    "log_beta_tail": _beta_pullback,
+    # Only the first entry is ever used, and x is data.
+    "log_det_and_leverage": lambda weight, value, log_weight, x: [weight[0] * value[1:], pt.zeros_like(x)],
+}
+
+
+def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Tensor:
+    return _tail("log_gamma_tail", a, minimum(log_x, 700.0), upper)
 
 
 def log_beta_tail(a: Tensor, b: Tensor, logit_x: Tensor) -> Tensor:
-    value = _tail("log_beta_tail", a, b, logit_x)
-    by_a = _difference(lambda a: _tail("log_beta_tail", a, b, logit_x), a)
-    by_b = _difference(lambda b: _tail("log_beta_tail", a, b, logit_x), b)
-    return _with_slopes(value, (a, by_a), (b, by_b))  # logit_x is always data
+    return _tail("log_beta_tail", a, b, logit_x)
 
 
 def log_det_weighted(log_weight: Tensor, x: Tensor) -> Tensor:
-    both = disconnected_grad(_Kernel("log_det_and_leverage")(log_weight, x))
-    return both[0] + ((log_weight - disconnected_grad(log_weight)) * both[1:]).sum()
+    return _Kernel("log_det_and_leverage")(log_weight, x)[0]
 
 
 def linear(x: Tensor, coef: Tensor) -> Tensor:

@@ -1,12 +1,11 @@
-"""The differences between ArviZ 0.23 (with PyMC 5) and ArviZ 1 (with PyMC 6), and the use of nutpie."""
+"""The differences between ArviZ 0.23 (with PyMC 5) and ArviZ 1 (with PyMC 6)."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):  # 0.23 announces its successor on import
@@ -46,33 +45,3 @@ def power_scaling_sensitivity(data: Any, group: str) -> Array:
     with warnings.catch_warnings(action="ignore"):
         result = az.psens(data, component=group) if OLD else az.psense(data, group=group)
     return np.asarray(result["quantity"])
-
-
-def run_nuts(
-    log_density: Callable[[Array], tuple[Any, Array]],
-    expand: Callable[[Array], dict[str, Array]],
-    initial_point: Callable[[int], Array],
-    size: int,
-    outputs: int,
-    **settings: Any,
-) -> tuple[Array, dict[str, Array]]:
-    """What `expand` gives as "outputs" for each draw after tuning, and nutpie's statistics, a row for each chain."""
-    import nutpie
-    import pyarrow
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    compiled = from_pyfunc(
-        size, lambda: log_density, lambda *seeds: expand, [np.dtype(float)], [(outputs,)], ["outputs"], make_initial_point_fn=initial_point
-    )
-    running = nutpie.sample(compiled, blocking=False, return_raw_trace=True, **settings)
-    try:
-        draws, stats = ([pyarrow.record_batch(chain) for chain in part] for part in running.wait().get_arrow_trace())
-    except KeyboardInterrupt:
-        running.cancel()  # a blocking call would hand back the draws so far, as if they were all
-        raise
-    except RuntimeError as error:
-        raise FitError(f"The sampler stopped: {str(error).splitlines()[0]}. Give tighter priors.") from None
-    kept = slice(-settings["draws"], None)
-    values = np.array([chain.column("outputs").flatten().to_numpy().reshape(-1, outputs)[kept] for chain in draws])
-    names = ("diverging", "energy", "logp", "step_size", "depth", "n_steps")
-    return values, {name: np.array([chain.column(name).to_numpy(zero_copy_only=False)[kept] for chain in stats]) for name in names}

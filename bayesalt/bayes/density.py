@@ -3,10 +3,8 @@
 import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
-import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -16,7 +14,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from bayesalt.bayes import backend as xp
-from bayesalt.bayes import factory
+from bayesalt.bayes import factory, nuts
 from bayesalt.bayes.defaults import Beliefs
 from bayesalt.bayes.inputs import flatten, gather
 from bayesalt.life import backend, support
@@ -26,7 +24,7 @@ from bayesalt.life.problem import Problem
 # "mode": the density of the free variables as they stand, interpreted, since a mode takes few calls.
 # "prior": the same without the likelihood or the lot effects. "sample": on unbounded coordinates, and compiled.
 Purpose = Literal["mode", "prior", "sample"]
-_INTERPRETED = pytensor.compile.mode.Mode(linker="py", optimizer="minimum_compile")
+_INTERPRETED = pytensor.compile.mode.Mode(linker="py", optimizer="merge")
 _MOST_KEPT = 64
 
 
@@ -37,12 +35,8 @@ class _Function:
     variables: list[tuple[str, tuple[str, ...], int]]  # each free variable's name, dimensions and size
     to_unbounded: dict[int, Callable[[float], float]]
     bounded_entry: int | None
-
-    @cached_property
-    def unlocked(self) -> Callable[..., Any]:
-        """The compiled function, wrapped so that it lets other threads run. The wrapping takes seconds."""
-        call = self.call
-        return numba.njit(nogil=True)(lambda *arguments: call(*arguments))
+    direct: bool  # x is the free entries of theta themselves
+    callback: Any = None
 
 
 _FUNCTIONS: dict[Hashable, _Function] = {}
@@ -56,11 +50,12 @@ class Density:
         self.entries = [*problem.free, *range(len(life.parameters), life.size - bool(life.lots))]
         self.arrays, layout = flatten(gather(problem, prior))
         centered = tuple(bool(mode.center.any()) for mode in life.modes)
-        key = life.shape, layout, factory.kinds(problem, prior), prior.defaults.pooled, centered, tuple(prior.statements.stated), purpose
+        key = life.shape, layout, factory.kinds(problem, prior), centered, tuple(prior.statements.stated), purpose
         if key not in _FUNCTIONS:
             if len(_FUNCTIONS) >= _MOST_KEPT:
                 del _FUNCTIONS[next(iter(_FUNCTIONS))]
-            _FUNCTIONS[key] = _make(problem, prior, purpose)
+            with quiet():
+                _FUNCTIONS[key] = _make(problem, prior, purpose)
         self.function = _FUNCTIONS[key]
         self.set_lot_guess(np.zeros(life.lots), np.zeros(life.lots), np.zeros((life.lots, life.size)))
 
@@ -79,14 +74,28 @@ class Density:
     def theta(self, x: Array) -> Array:
         return self.evaluate(x)[2][: self.problem.life.size]
 
+    def outputs(self, x: Array) -> Array:
+        """Theta, followed by the free variables, for each x in an array of them."""
+        flat = x.reshape(-1, x.shape[-1])
+        if not self.function.direct:
+            return np.array([self.evaluate(point)[2] for point in flat]).reshape(*x.shape[:-1], -1)
+        theta = np.tile(self.theta(flat[0]), (*x.shape[:-1], 1))
+        theta[..., self.entries] = x
+        return np.concatenate([theta, x], axis=-1)
+
+    def callback(self) -> Any:
+        """The compiled density as a C function, for the sampler."""
+        if self.function.callback is None:
+            self.function.callback = nuts.density_callback(self.function.call, self.arguments)
+        return self.function.callback
+
     def position(self, theta: Array) -> Array:
         """An x near this theta: at it, unless the user's priors exclude it."""
         linked, life = theta.copy(), self.problem.life
         with quiet():
             for index, stated in self.prior.statements.stated.items():
                 if stated.life is not None:
-                    local = life.modes[0].local(backend, life.split(theta), stated.life[1], None)
-                    linked[index] = life.modes[0].law.quantile(backend, stated.life[0], *local).item()  # type: ignore[misc]
+                    linked[index] = life.modes[0].constant_quantile(backend, life.split(theta), *stated.life).item()
                 if index in self.function.to_unbounded:
                     natural = stated.link.inverse(backend, -linked[index] if stated.reciprocal else linked[index])
                     linked[index] = np.nan_to_num(self.function.to_unbounded[index](natural), posinf=0.0, neginf=0.0)
@@ -144,7 +153,8 @@ def _make(problem: Problem, prior: Beliefs, purpose: Purpose) -> _Function:
         function = compile_graph([x, *arguments], results, mode="NUMBA" if purpose == "sample" else _INTERPRETED)
     function.trust_input = True
     call = function.vm.jit_fn if purpose == "sample" else function
-    return _Function(call, [variable.name for variable in arguments], variables, to_unbounded, bounded_entry)
+    direct = not (to_unbounded or lots or built.inputs.life_prior) and bounded_entry is None
+    return _Function(call, [variable.name for variable in arguments], variables, to_unbounded, bounded_entry, direct)
 
 
 def _forward(model: Any, variable: Tensor) -> Callable[[float], float]:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.bayes.defaults import Beliefs
+from bayesalt.bayes.defaults import LEVEL_SIGMA_SD, Beliefs
 from bayesalt.classical import starts
-from bayesalt.life.backend import NEVER, Backend, Tensor
+from bayesalt.life.backend import NEVER, Backend, Tensor, quiet
 from bayesalt.life.inferred_censoring import stop_times
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points, Segments
@@ -28,7 +28,34 @@ class Rate(NamedTuple):
     step: Tensor
 
 
-def information_inputs(problem: Problem, prior: Beliefs) -> Information:
+class Factors(NamedTuple):
+    information: Information | None
+    rate: Rate | None
+    pooled: list[int]
+
+
+def gather(problem: Problem, prior: Beliefs) -> Factors:
+    factor = prior.defaults.factor
+    with quiet():
+        information = _information_inputs(problem, prior) if factor == "information" else None
+        return Factors(information, _rate_inputs(problem) if factor == "rate" else None, list(prior.defaults.pooled))
+
+
+def evaluate(xp: Backend, life: Life, values: Values, theta: Tensor, segments: Segments, inputs: Factors) -> dict[str, Tensor]:
+    """The log of each factor that applies, by name."""
+    found = {}
+    if inputs.information is not None:
+        found["information_prior"] = _log_information(xp, life, values, segments, inputs.information)
+    if inputs.rate is not None:
+        found["flat_rate_prior"] = _log_rate(xp, life, values, segments, inputs.rate)
+    if inputs.pooled:
+        log_sigmas = theta[..., inputs.pooled]
+        spread = (log_sigmas - log_sigmas.mean(axis=-1, keepdims=True)) / LEVEL_SIGMA_SD
+        found["pooled_sigma_prior"] = -0.5 * (spread**2).sum(axis=-1)
+    return found
+
+
+def _information_inputs(problem: Problem, prior: Beliefs) -> Information:
     life, seen, schedule = problem.life, problem.seen, problem.schedule
     units = np.bincount(seen.path, seen.count, schedule.paths)
     stop = stop_times(seen, seen.path)
@@ -55,22 +82,23 @@ def information_inputs(problem: Problem, prior: Beliefs) -> Information:
     return Information(schedule.locate(path[kept], end), began, np.log(units[path[kept]]), tuple(x))
 
 
-def log_information(xp: Backend, life: Life, values: Values, segments: Segments, test: Information) -> Tensor:
+def _log_information(xp: Backend, life: Life, values: Values, segments: Segments, test: Information) -> Tensor:
     """½ log det Σ units·P·x xᵀ, where P is the chance of failing in a stretch of the test.
 
     It falls away where the test would have seen nothing, which is where the likelihood alone goes flat.
     """
     total = 0.0
     for mode, x in zip(life.mode_distributions(xp, values, segments._replace(lot=None)), test.x, strict=True):
-        log_chance = xp.maximum(mode.log_cdf(test.end), NEVER) if test.start is None else None
-        if test.start is not None:
+        if test.start is None:
+            log_chance = xp.maximum(mode.log_cdf(test.end), NEVER)
+        else:
             before = mode.log_sf(test.start)
             log_chance = before + xp.log1mexp(xp.minimum(mode.log_sf(test.end) - before, -1e-300))
         total += 0.5 * xp.log_det_weighted(test.log_units + log_chance, x)
     return total
 
 
-def rate_inputs(problem: Problem) -> Rate:
+def _rate_inputs(problem: Problem) -> Rate:
     seen = problem.seen
     time, weight, path = seen.lower, seen.count, seen.path
     if seen.entry is not None:
@@ -79,7 +107,7 @@ def rate_inputs(problem: Problem) -> Rate:
     return Rate(problem.schedule.locate(path, time), weight, np.array(1e-4 * problem.location_and_spread[1]))
 
 
-def log_rate(xp: Backend, life: Life, values: Values, segments: Segments, test: Rate) -> Tensor:
+def _log_rate(xp: Backend, life: Life, values: Values, segments: Segments, test: Rate) -> Tensor:
     """log |d(expected failures)/d(Intercept)|: the density that is flat in the failure rate."""
 
     def expected(shift: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 
 from bayesalt.bayes import backend as xp
 from bayesalt.bayes import factors
-from bayesalt.bayes.defaults import LEVEL_SIGMA_SD, Beliefs
+from bayesalt.bayes.defaults import Beliefs
 from bayesalt.bayes.inputs import Inputs, gather, is_vector, map_arrays
 from bayesalt.bayes.priors import Prior
 from bayesalt.bayes.statements import Stated
@@ -67,7 +67,8 @@ def build(problem: Problem, prior: Beliefs, start: Array | None = None, simulato
         for name, (value, dims) in public_variables(xp, life, values, inputs.center).items():
             if name not in model.named_vars:
                 pm.Deterministic(name, value if dims else value.sum(), dims=dims or None)
-        _default_factors(built, problem, prior)
+        for name, factor in factors.evaluate(xp, life, values, built.theta, inputs.segments, inputs.factors).items():
+            pm.Potential(name, factor)
         loglik = inputs.rows.count * unit_loglik(xp, life.distribution(xp, values, inputs.segments), inputs.rows)
         pm.CustomDist(
             "time",
@@ -125,9 +126,7 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: str, start: Ar
             linked = _linked(built.free[index], stated)
         if stated is None or inputs.life_prior is None or stated.life is None:
             return linked
-        hazard, terms = inputs.life_prior
-        at_zero = mode.local(xp, built.values | {"Intercept": 0.0}, terms, None)
-        return linked - mode.law.quantile(xp, hazard, *at_zero).sum()  # type: ignore[misc]
+        return linked - mode.constant_quantile(xp, built.values | {"Intercept": pt.zeros(())}, *inputs.life_prior).sum()
 
     if not vector:
         return variable(name, indices[0], mean, sd)
@@ -169,14 +168,3 @@ def _linked(natural: Tensor, stated: Stated) -> Tensor:
         return natural
     linked = pt.log(natural) - (pt.log1p(-natural) if stated.link.high == 1 else 0.0)
     return -linked if stated.reciprocal else linked
-
-
-def _default_factors(built: Built, problem: Problem, prior: Beliefs) -> None:
-    life, inputs, values = problem.life, built.inputs, built.values
-    if inputs.information is not None:
-        pm.Potential("information_prior", factors.log_information(xp, life, values, inputs.segments, inputs.information))
-    if inputs.rate is not None:
-        pm.Potential("flat_rate_prior", factors.log_rate(xp, life, values, inputs.segments, inputs.rate))
-    if prior.defaults.pooled:
-        log_sigmas = built.theta[list(prior.defaults.pooled)]
-        pm.Potential("pooled_sigma_prior", -0.5 * (((log_sigmas - log_sigmas.mean()) / LEVEL_SIGMA_SD) ** 2).sum())

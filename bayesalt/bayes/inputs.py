@@ -22,8 +22,7 @@ class Inputs(NamedTuple):
     prior_sd: dict[str, Tensor]
     center: tuple[tuple[Tensor, Tensor], ...]  # of each mode's terms, for mu and for sigma
     life_prior: tuple[float, Terms] | None
-    information: factors.Information | None
-    rate: factors.Rate | None
+    factors: factors.Factors
     latest_failures: Points | None
 
 
@@ -44,8 +43,7 @@ def gather(problem: Problem, prior: Beliefs) -> Inputs:
             {name: np.array(own[..., 1]) for name, own in blocks.items()},
             tuple((mode.center, mode.sigma_center) for mode in life.modes),
             next((stated.life for stated in prior.statements.stated.values() if stated.life), None),
-            factors.information_inputs(problem, prior) if prior.defaults.factor == "information" else None,
-            factors.rate_inputs(problem) if prior.defaults.factor == "rate" else None,
+            factors.gather(problem, prior),
             support.latest_failure_times(problem) if support.is_bounded(problem) and problem.seen.failures else None,
         )
 

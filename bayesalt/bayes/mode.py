@@ -1,11 +1,16 @@
 """The mode of the PyMC model, found from its own log density."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bayesalt.bayes.defaults import Beliefs
 from bayesalt.bayes.density import Density
+from bayesalt.bayes.log_prior import log_prior
+from bayesalt.bayes.priors import Fixed
 from bayesalt.classical import bounded, existence, starts, steps
 from bayesalt.classical.mle import finish, with_lot_effects
 from bayesalt.classical.newton import Optimum, from_gradients, from_values, maximize
@@ -50,14 +55,31 @@ def _climb(density: Density, start: Array) -> Optimum:
     return _in_theta(density, maximize(from_values(marginal, x, basis), x, basis, limits))
 
 
+def _in_numpy(problem: Problem, prior: Beliefs) -> Callable[[Array], Array]:
+    return lambda stack: problem.loglik(stack) + log_prior(problem, prior, stack)
+
+
+def _most_promising(problem: Problem, prior: Beliefs, points: list[Array]) -> Array:
+    """The start that leads highest. Trying each on PyMC's interpreted density would take many times as long."""
+    if len(points) == 1 or any(stated.normal is None for stated in prior.statements.stated.values() if not isinstance(stated.statement, Fixed)):
+        return points[0]
+    basis, objective = starts.basis(problem), _in_numpy(problem, prior)
+    climbs = [maximize(from_values(objective, start, basis), start, basis, starts.bounds(problem)) for start in points]
+    winner = bounded.interior(problem, climbs) if support.is_bounded(problem) and problem.seen.failures else best(climbs)
+    return next(start for start, found in zip(points, climbs, strict=True) if found is winner)
+
+
 def _corner(density: Density, start: Array) -> Estimate:
     problem = density.problem
 
     def onto(x: Array) -> Array:
         return np.append(x[0] + min(support.slack(problem, density.theta(x)), 0.0), x[1:])
 
-    x, basis = density.position(start), density.basis(starts.basis(problem))
-    x = bounded.corner_search(lambda x: density(x)[0], x, basis, onto if 0 in problem.free else np.array)
+    basis, objective = starts.basis(problem), _in_numpy(problem, density.prior)
+    if not density.function.to_unbounded:  # a simplex takes thousands of calls, so it goes most of the way in NumPy
+        start = bounded.corner_search(lambda theta: objective(theta[None])[0], start, basis, partial(bounded.onto_support, problem))
+        basis = basis / 100
+    x = bounded.corner_search(lambda x: density(x)[0], density.position(start), density.basis(basis), onto if 0 in problem.free else np.array)
     corner = bounded.corner_parameters(problem)
     smooth = np.eye(len(x))[:, [k for k, index in enumerate(problem.free) if index not in corner]]
     found = _in_theta(density, maximize(from_gradients(density, x, smooth), x, smooth))
@@ -75,9 +97,11 @@ def posterior_mode(problem: Problem, prior: Beliefs) -> Estimate:
     points = starting_points(problem, prior)
     with quiet():
         if not support.is_bounded(problem) or not problem.seen.failures:
-            found = best([_climb(density, start) for start in points])
+            found = _climb(density, _most_promising(problem, prior, points))
         elif "threshold" in problem.life.names:
-            found = bounded.interior(problem, [_climb(density, start) for start in [*points, *bounded.threshold_starts(problem)]])
+            with suppress(FitError):  # the priors may give a mode where the Weibull alone has none
+                points += bounded.threshold_starts(problem)
+            found = bounded.interior(problem, [_climb(density, _most_promising(problem, prior, points))])
         else:
             return _corner(density, points[0])
     if prior.statements.flat:

@@ -1,12 +1,11 @@
 """NUTS on the PyMC model's log density, whitened around its mode."""
 
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bayesalt.bayes import compat, diagnostics
+from bayesalt.bayes import diagnostics, nuts
 from bayesalt.bayes.defaults import Beliefs
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.mode import starting_points
@@ -18,9 +17,7 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.parallel import cores
 
-_LARGE = 20_000  # array entries a gradient, from which chains are worth running on several cores
 _ATTEMPTS = ((300, 0.8), (600, 0.95), (1000, 0.995))  # tuning draws and target acceptance, each tried if the last was poor
-_STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "step_size": "step_size", "depth": "tree_depth", "n_steps": "n_steps"}
 
 
 def _guess_lots(density: Density, theta: Array) -> None:
@@ -61,30 +58,22 @@ def _whitening(density: Density) -> tuple[Array, Array]:
     return found.theta, found.root * np.minimum(1.0, 10.0 / length)
 
 
-def _run(density: Density, center: Array, root: Array, seed: int, progress: bool, **settings: Any) -> tuple[Array, dict[str, Array]]:
+def _run(density: Density, center: Array, root: Array, **settings: Any) -> tuple[Array, dict[str, Array]]:
     """Theta and the free variables at each draw, and the sampler's statistics."""
-    threads = min(cores(), settings["chains"]) if density.problem.cost > _LARGE else 1
-    call, arguments = density.function.unlocked if threads > 1 else density.function.call, density.arguments
-    forward, backward = np.ascontiguousarray(root).dot, np.ascontiguousarray(root.T).dot
-    outputs = call(center, *arguments)[2]
-
-    def log_density(z: Array) -> tuple[Array, Array]:
-        value, gradient, _ = call(center + forward(z), *arguments)
-        return value, backward(gradient)
+    floor = density(center)[0] - 50 - 5 * len(center)
 
     def initial_point(chain_seed: int) -> Array:
         z = np.random.default_rng(chain_seed).uniform(-1.5, 1.5, len(center))
-        while not call(center + forward(z), *arguments)[0] > density(center)[0] - 50 - 5 * len(z) and z.any():
+        while not density(center + root @ z)[0] > floor and z.any():
             z /= 4
         return z
 
-    expand: Callable[[Array], dict[str, Array]] = lambda z: {"outputs": call(center + forward(z), *arguments)[2]}  # noqa: E731
-    draws, stats = compat.run_nuts(log_density, expand, initial_point, len(center), len(outputs), seed=seed, cores=threads, progress_bar=progress, **settings)
-    return draws, {ours: stats[theirs] for theirs, ours in _STATS.items()}
+    x, stats = nuts.run(density.callback(), density.arguments, center, root, initial_point, **settings)
+    return density.outputs(x), stats
 
 
 def sample_posterior(
-    problem: Problem, prior: Beliefs, draws: int, chains: int, seed: int, progress: bool | None = None
+    problem: Problem, prior: Beliefs, draws: int, chains: int, seed: int, progress: bool | None = None, threads: int | None = None
 ) -> Estimate:
     problem, life = problem.compact, problem.life
     density = Density(problem, prior, "sample")
@@ -93,8 +82,9 @@ def sample_posterior(
     progress = sys.stderr.isatty() if progress is None else progress
     with quiet():
         center, root = _whitening(density)
+    common = {"seed": seed, "draws": draws, "chains": chains, "cores": min(chains, threads or cores()), "progress_bar": progress}
     for tune, target in _ATTEMPTS:
-        outputs, stats = _run(density, center, root, seed, progress, draws=draws, chains=chains, tune=tune, target_accept=target)
+        outputs, stats = _run(density, center, root, tune=tune, target_accept=target, **common)
         theta = outputs[..., : life.size].copy()
         table = diagnostics.convergence(life.natural(theta)[..., problem.free])
         if not diagnostics.worth_retrying(table, stats["diverging"]):

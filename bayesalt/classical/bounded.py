@@ -84,13 +84,13 @@ def corner_search(objective: Callable[[Array], float], start: Array, basis: Arra
         return float(np.nan_to_num(np.abs(point - allowed).sum() - objective(allowed), nan=1e300))
 
     size, rng, value = basis.shape[1], np.random.default_rng(0), -np.inf
-    options = {"initial_simplex": np.eye(size + 1, size), "xatol": 1e-7, "fatol": 1e-10, "adaptive": True}
+    options = {"initial_simplex": np.eye(size + 1, size), "xatol": 1e-5, "fatol": 1e-9, "adaptive": True}
     for attempt in range(12):  # a simplex can collapse on a kink, so begin again with a turned one until none gains
         directions = basis @ np.linalg.qr(rng.standard_normal((size, size)))[0] * 0.3 / (1 + attempt)
         with quiet():
             result = minimize(loss, np.zeros(size), (start, directions), method="Nelder-Mead", options=options)
         start, gain, value = onto(start + directions @ result.x), -result.fun - value, -result.fun
-        if gain < 1e-9:
+        if gain < 1e-8:
             break
     return start
 

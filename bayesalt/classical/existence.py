@@ -19,11 +19,11 @@ NO_FAILURES = (
 
 
 class NoMaximum(FitError):
-    """`limit` is a theta close to the distribution that the fit tends to, if it tends to one."""
+    """Where the likelihood levels off, `supremum` is its level. If the fit tends to a distribution, `limit` is near it."""
 
-    def __init__(self, message: str, limit: Array | None = None) -> None:
+    def __init__(self, message: str, limit: Array | None = None, supremum: float | None = None) -> None:
         super().__init__(message)
-        self.limit = limit
+        self.limit, self.supremum = limit, supremum
 
 
 def _dependent_columns(x: Array, size: Array, names: list[str]) -> str | None:
@@ -103,7 +103,7 @@ def explain(problem: Problem, optimum: Optimum) -> NoMaximum:
     """The error for a search that ended without a maximum."""
     life = problem.life
     if optimum.outcome == "flat" and (message := _separation(problem, optimum.root[:, 0])):
-        return NoMaximum(message)
+        return NoMaximum(message, supremum=optimum.value)
     if (found := runaway(problem, optimum)) is not None:
         parameter, upwards = life.parameters[found[0]], found[1]
         assert parameter.extra is not None
@@ -111,7 +111,8 @@ def explain(problem: Problem, optimum: Optimum) -> NoMaximum:
             return step_at_boundary(problem, found[0], optimum)
         if optimum.outcome != "flat" or not _single_ramp(problem):
             message = parameter.extra.too_high if upwards else parameter.extra.too_low
-            return NoMaximum(message.format(name=parameter.name), optimum.theta if parameter.extra.levels_off else None)
+            limit = (optimum.theta, optimum.value) if parameter.extra.levels_off else (None, None)
+            return NoMaximum(message.format(name=parameter.name), *limit)
     if optimum.outcome == "flat" and _single_ramp(problem):
         return NoMaximum("One ramp rate cannot separate the power from sigma. Add a second rate or a prior.")
     for number, mode in enumerate(life.modes):
@@ -171,4 +172,5 @@ def step_at_boundary(problem: Problem, index: int, optimum: Optimum) -> NoMaximu
         f"The likelihood keeps rising (towards {optimum.value:.3f}) as the shape at {level_of(problem, index)} grows, "
         "so there is no estimate of life at that level. Use a formula for sigma, exposure='cumulative', or priors.",
         optimum.theta,
+        optimum.value,
     )

@@ -62,6 +62,13 @@ def log_beta_tail(a: Tensor, b: Tensor, logit_x: Tensor) -> Array:
     return _log_tail(*tails, kernels.log_beta_tail, a, b, logit_x)
 
 
+def log_det_weighted(log_weight: Array, x: Array) -> Array:
+    """log det(Σ weight·x xᵀ)."""
+    top = log_weight.max(axis=-1, keepdims=True)
+    r = np.linalg.qr(np.exp((log_weight - top) / 2)[..., None] * x, mode="r")
+    return (top + np.log(np.diagonal(r, axis1=-2, axis2=-1) ** 2 + 1e-300)).sum(axis=-1)
+
+
 def linear(x: Array, coef: Array) -> Array:
     """Each row of x times the coefficients."""
     return coef @ x.T if x.ndim == 2 else (x @ coef[..., None])[..., 0]

@@ -113,13 +113,14 @@ class Lifetimes:
         if proportional:
             extras[-1] = 0.0
         hazard = -mode.family.log_sf(backend, self.schedule.age(time), mu, *extras)
-        return self._among_failing(path, np.maximum(hazard, 1e-300))
+        return self.among_failing(path, np.maximum(hazard, 1e-300))
 
     def median(self, path: Array) -> Array:
         """Of the units that can fail."""
-        return self._among_failing(path, np.full(len(path), np.log(2)))
+        return self.among_failing(path, np.full(len(path), np.log(2)))
 
-    def _among_failing(self, path: Array, hazard: Array) -> Array:
+    def among_failing(self, path: Array, hazard: Array) -> Array:
+        """`quantile` for the units that can fail."""
         if self.defective:
             hazard = -backend.log1mexp(self.log_cdf(path, np.full(len(path), np.inf)) + backend.log1mexp(-hazard))
         return self.quantile(path, hazard)

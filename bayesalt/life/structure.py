@@ -105,6 +105,11 @@ class Mode:
         intercept = values[self.named("Intercept")]
         return (intercept, *extras, eta) if self.hazard else (intercept + eta, *extras)
 
+    def constant_quantile(self, xp: Backend, values: Values, hazard: float, terms: Terms) -> Tensor:
+        """On the family's axis, the time at which the cumulative hazard reaches `hazard` at constant terms."""
+        assert self.law.quantile is not None
+        return self.law.quantile(xp, hazard, *self.local(xp, values, terms, None))
+
     def recenter(self, xp: Backend, values: Values, center: Tensor, sigma_center: Tensor) -> Values:
         """The blocks that change when the terms' origin moves by `center`."""
         moved, intercept = {}, self.named("Intercept")

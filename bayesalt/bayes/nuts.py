@@ -1,0 +1,114 @@
+"""nutpie's NUTS, calling a compiled log density directly: no Python in the loop, and a core for each chain.
+
+`nutpie.compile_pymc_model` would build its callbacks anew in every process, which takes longer than all the rest of a
+fit. This callback is kept in PyTensor's disk cache beside the density, and whitens its argument on the way.
+"""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
+
+from bayesalt.bayes import compat  # noqa: F401 (imports ArviZ quietly, before nutpie does)
+from bayesalt.errors import FitError
+from bayesalt.life.backend import Array
+
+_DOUBLES, _TABLE = types.CPointer(types.double), types.CPointer(types.voidptr)
+_STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "step_size": "step_size", "depth": "tree_depth", "n_steps": "n_steps"}
+
+# `table` points to the arrays' shapes, the centre, the whitening matrix and then each array. The return code is 0, or
+# a positive number for a point that the sampler should treat as a divergence.
+_LOG_DENSITY = """
+def log_density(size, z, z_gradient, result, table):
+    n = np.int64(size)
+    shapes = carray(table[0], ({shapes},), np.int64)
+    center, root = carray(table[1], (n,), np.float64), carray(table[2], (n, n), np.float64)
+    try:
+        x = np.empty(n)
+        for i in range(n):
+            x[i] = center[i]
+            for j in range(n):
+                x[i] += root[i, j] * z[j]
+        value, gradient, _ = density(x, {arrays})
+        result[0] = total = value.item()
+        for j in range(n):
+            z_gradient[j] = 0.0
+            for i in range(n):
+                z_gradient[j] += root[i, j] * gradient[i]
+            total += z_gradient[j]
+    except Exception:
+        return 1
+    return 0 if abs(total) < np.inf else 3
+"""
+_RECORD = """
+def record(size, length, z, out, table):
+    for i in range(size):
+        out[i] = z[i]
+    return 0
+"""
+
+
+def _callback(source: str, name: str, signature: Any, key: str | None, **names: Any) -> Any:
+    key = key and hashlib.sha256((__name__ + key + source).encode()).hexdigest()
+    function = compile_numba_function_src(source, name, {"__name__": __name__, "np": np, "carray": numba.carray, **names}, cache_key=key)
+    return numba.cfunc(signature, cache=key is not None)(function)
+
+
+@cache
+def _record_callback() -> Any:
+    return _callback(_RECORD, "record", types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE), "record")
+
+
+def density_callback(density: Any, arrays: Sequence[Array]) -> Any:
+    """A C function around a compiled PyTensor function of (x, *arrays), for any arrays of these types and ranks."""
+    views, position = [], 0
+    for k, array in enumerate(arrays):
+        shape = "".join(f"shapes[{position + axis}], " for axis in range(array.ndim))
+        views.append(f"carray(table[{3 + k}], ({shape}), np.{array.dtype.name})")
+        position += array.ndim
+    source = _LOG_DENSITY.format(shapes=position, arrays=", ".join(views))
+    signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE)
+    return _callback(source, "log_density", signature, CACHED_SRC_FUNCTIONS.get(density.py_func), density=density)
+
+
+def run(
+    callback: Any, arrays: Sequence[Array], center: Array, root: Array, initial_point: Callable[[int], Array], **settings: Any
+) -> tuple[Array, dict[str, Array]]:
+    """Sample z, where x = center + root @ z. Return x and the sampler's statistics, with a row for each chain."""
+    import nutpie
+    import pyarrow
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size = len(center)
+    shapes = np.array([length for array in arrays for length in array.shape], dtype=np.int64)
+    held = [shapes, np.ascontiguousarray(center), np.ascontiguousarray(root), *arrays]
+    parts = {
+        "compiled_logp_func": callback,
+        "compiled_expand_func": _record_callback(),
+        "initial_point_func": initial_point,
+        "user_data": np.array([array.ctypes.data for array in held], dtype=np.uintp),
+        "shared_data": dict(enumerate(held)),  # alive for as long as the sampler is
+        "shape_info": (["z"], None, [(size,)]),
+        "n_expanded": size,
+        "_n_dim": size,
+    }
+    model = CompiledPyMCModel(**{field.name: parts.get(field.name) for field in fields(CompiledPyMCModel)})
+    running = nutpie.sample(model, blocking=False, return_raw_trace=True, **settings)
+    try:
+        draws, stats = ([pyarrow.record_batch(chain) for chain in part] for part in running.wait().get_arrow_trace())
+    except KeyboardInterrupt:
+        running.cancel()  # a blocking call would hand back the draws so far, as if they were all
+        raise
+    except RuntimeError as error:
+        raise FitError(f"The sampler stopped: {str(error).splitlines()[0]}. Give tighter priors.") from None
+    kept = slice(-settings["draws"], None)
+    z = np.array([chain["z"].flatten().to_numpy().reshape(-1, size)[kept] for chain in draws])
+    return center + z @ root.T, {
+        ours: np.array([chain[theirs].to_numpy(zero_copy_only=False)[kept] for chain in stats]) for theirs, ours in _STATS.items()
+    }

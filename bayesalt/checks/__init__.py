@@ -1,0 +1,1 @@
+"""What works on a finished fit to judge it: tests of fit, residuals, comparisons and sensitivity."""

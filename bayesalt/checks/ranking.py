@@ -1,0 +1,123 @@
+"""Estimators side by side, and models in order of merit."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesalt.checks.result import likelihood_fit, require_fit
+from bayesalt.data.conditions import At, conditions
+from bayesalt.data.paths import describe
+from bayesalt.errors import DataError, FitError, counted
+from bayesalt.fit import Fit
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.results.tables import COLUMNS, Table, table
+
+_HIGH_K = 0.7
+
+
+def distinct(labels: Sequence[str]) -> list[str]:
+    """The labels, numbered where they repeat."""
+    total, seen = Counter(labels), Counter[str]()
+    return [label if total[label] == 1 else f"{label} {seen.update([label]) or seen[label]}" for label in labels]
+
+
+def fits_of(fits: Sequence[Any]) -> list[Fit]:
+    fits = fits[0] if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits
+    if not fits:
+        raise DataError("Give at least one fit.")
+    return [require_fit(fit) for fit in fits]
+
+
+def compare(*fits: Fit, at: At = None, p: ArrayLike = (0.1, 0.5), level: float = 0.95, side: str = "two") -> Table:
+    """Parameters and, with `at`, life quantiles and mean life: a row each, and a set of columns for each fit."""
+    every = fits_of(fits)
+    one_family = len({fit.model.family for fit in every}) == 1
+    labels = distinct([(fit.method if fit.estimate.draws is None or fit.method == "posterior" else f"{fit.method} bootstrap") + f" {fit.model.family}" * (not one_family) for fit in every])
+    columns, warnings = {}, []
+    for label, fit in zip(labels, every, strict=True):
+        parts = [fit.summary(level, side)]
+        if at is not None:
+            where = conditions(fit.model.test, at)
+            places = [f" at {describe(where.paths.condition(path))}" * (len(where) > 1) for path in where.path]
+            parts.append(fit.quantile(p, at, level=level, side=side).set_axis([f"B{100 * q:g}{place}" for place in places for q in np.ravel(p)]))
+            if np.isinf(where.schedule.horizon).all():
+                parts.append(fit.mean_life(at, level=level, side=side).set_axis([f"mean life{place}" for place in places]))
+        whole = pd.concat([part[COLUMNS] for part in parts])
+        columns[label] = whole[~whole.index.duplicated()]
+        warnings += [f"{label}: {text}" for part in parts for text in part.attrs["warnings"]]
+    return table(pd.concat(columns, axis=1).rename_axis("quantity"), warnings, level=level, side=side)
+
+
+def _data_key(fit: Fit) -> tuple[Array, Array]:
+    """The times, bounds and counts, whatever the formula and the order of rows; and each row's place in that order."""
+    seen = fit.model.problem.seen
+    merged = replace(seen, path=0 * seen.path).merged()
+    entry, mode = (np.zeros(len(merged)) if own is None else own for own in (merged.entry, merged.mode))
+    return np.column_stack([merged.lower, merged.upper, merged.count, entry, mode]), np.lexsort([seen.upper, seen.lower])
+
+
+def _loo(fit: Fit) -> tuple[Array, Array, Array]:
+    """For one unit of each row: its PSIS-LOO log score, its score within the fit, and its Pareto k."""
+    from bayesalt.bayes.compat import smoothed_log_weights
+
+    draws = fit.draws.reshape(-1, fit.draws.shape[-1])
+    problem, parts = fit.model.problem, []
+    for start in range(0, len(problem.seen), 1000):
+        loglik = problem.with_observations(problem.seen.select(np.arange(start, min(start + 1000, len(problem.seen))))).unit_loglik(draws).T
+        loglik = np.ascontiguousarray(loglik)
+        moves = np.ptp(loglik, axis=1) > 1e-12
+        weights, k = np.full_like(loglik, -np.log(len(draws))), np.zeros(len(loglik))
+        if moves.any():
+            weights[moves], k[moves] = smoothed_log_weights(-loglik[moves])
+        parts.append([backend.logsumexp(weights + loglik), backend.logsumexp(loglik) - np.log(len(draws)), k])
+    scores, within, k = np.concatenate(parts, axis=1)
+    return scores, within, k
+
+
+def rank(*fits: Fit, at: At = None, p: float = 0.1, names: Sequence[str] | None = None) -> Table:
+    """Models of the same data, best first: by PSIS-LOO if all are posteriors, and otherwise by AIC.
+
+    AIC and BIC are taken at each model's MLE where it has one. `close` marks the models that the data cannot tell
+    from the best: within 4 of its AIC or, by LOO, within 2 in log score or two standard errors. With `at`, the table
+    adds each model's life quantile `p` there.
+    """
+    every = fits_of(fits)
+    labels = distinct(names or [fit.model.heading for fit in every])
+    rows, warnings, scores = [], [], {}
+    for label, fit in zip(labels, every, strict=True):
+        key, order = _data_key(fit)
+        if not np.array_equal(key, _data_key(every[0])[0]):
+            raise DataError(
+                f"{label!r} and {labels[0]!r} are fits of different data (their times, censoring, counts or modes differ), "
+                "so their likelihoods cannot be compared. Fit each model to the same rows."
+            )
+        top, count = fit, fit.model.problem.seen.count
+        with suppress(FitError):
+            top = likelihood_fit(fit)
+        row = {"family": fit.model.family, "formula": fit.model.formula, "parameters": len(fit.model.problem.free), "loglik": top.loglik, "aic": top.aic, "bic": top.bic}
+        warnings += [f"{label}: {text}" for text in fit.warnings]
+        if fit.method == "posterior":
+            score, within, k = _loo(fit)
+            scores[label] = np.repeat(score[order], count[order].astype(int))
+            row |= {"elpd_loo": count @ score, "loo_se": np.sqrt(count.sum() * scores[label].var()), "p_loo": count @ (within - score), "pareto_k": k.max()}
+            if (high := k > _HIGH_K).any():
+                warnings.append(f"{label}: Pareto k is above {_HIGH_K} for {counted(count @ high, 'unit')}, so its PSIS-LOO is unreliable. Go by AIC.")
+        if at is not None:
+            life = fit.quantile(p, at)
+            row |= {f"B{100 * p:g}{suffix}": life[column].iloc[0] for column, suffix in (("estimate", ""), ("lower", " lower"), ("upper", " upper"))}
+        rows.append(row)
+    result = pd.DataFrame(rows, index=pd.Index(labels, name="model"))
+    result.insert(6, "delta_aic", result["aic"] - result["aic"].min())
+    if len(scores) < len(every):
+        return table(result.assign(close=result["delta_aic"] < 4).sort_values("aic", kind="stable"), warnings)
+    gaps = [own - scores[result["elpd_loo"].idxmax()] for own in scores.values()]
+    result = result.assign(elpd_diff=[gap.sum() for gap in gaps], diff_se=[np.sqrt(len(gap) * gap.var()) for gap in gaps])
+    result["close"] = -result["elpd_diff"] < np.maximum(2.0, 2 * result["diff_se"])
+    return table(result.sort_values("elpd_loo", ascending=False, kind="stable"), warnings)

@@ -1,0 +1,81 @@
+"""The result of a test, and what several tests need of a fit."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.errors import DataError, FitError, counted
+from bayesalt.fit import Fit
+from bayesalt.life.backend import Array
+from bayesalt.life.observations import Observations
+from bayesalt.results.tables import as_text, rounded, warning_lines
+
+
+class CannotJudge(DataError, FitError):
+    """This check does not apply to these data or this fit. The message names one that does."""
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    name: str
+    statistic: float
+    df: int | None
+    pvalue: float
+    table: pd.DataFrame
+    warnings: list[str]
+    notes: list[str] = field(default_factory=list)
+    replicates: Array | None = None  # the statistic of each replicate that had one
+    skipped: int = 0  # replicates that had none
+    curves: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        df = f" on {self.df} degrees of freedom" * (self.df is not None)
+        heading = f"{self.name}: statistic {rounded(self.statistic)}{df}, p = {self.pvalue:.2g}"
+        return "\n".join([heading, *self.notes, as_text(self.table), *warning_lines(self.warnings)])
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("name", "statistic", "df", "pvalue", "table", "notes", "warnings")}
+
+
+def require_fit(fit: object) -> Fit:
+    if not isinstance(fit, Fit):
+        raise DataError(f"This takes a fit, such as model.mle() or model.sample(), not a {type(fit).__name__}.")
+    return fit
+
+
+def likelihood_fit(fit: Fit) -> Fit:
+    """The MLE of the fit's model: chi-squared laws hold at no other estimate."""
+    return fit if require_fit(fit).method == "mle" and fit.estimate.root is not None else fit.model.mle()
+
+
+def require_timed(seen: Observations, check: str) -> None:
+    if rows := int(seen.inspected.sum()):
+        raise CannotJudge(
+            f"{check} needs exact or right-censored times, but the data have {counted(rows, 'left- or interval-censored row')}. "
+            "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
+        )
+
+
+def spread_draws(fit: Fit, number: int) -> Array:
+    """Draws taken evenly along all the chains."""
+    draws = fit.draws.reshape(-1, fit.draws.shape[-1])
+    return draws[np.linspace(0, len(draws) - 1, number).astype(int)]
+
+
+def replicate_pvalue(observed: float, statistics: Array, fit: Fit) -> dict[str, Any]:
+    """The fields of a `Result` whose p-value comes from replicates, of which those without a statistic are NaN."""
+    kept = statistics[~np.isnan(statistics)]
+    skipped = len(statistics) - len(kept)
+    if not len(kept):
+        raise CannotJudge("No replicate could be fitted and tested. Use ba.predictive_check instead.")
+    note = f"{len(kept)} replicates were refitted; {skipped} more had no estimate or too few failures, and are left out."
+    warnings = [f"{skipped} of {len(statistics)} replicates had no estimate or too few failures, so the p-value is rough."]
+    return {
+        "pvalue": float((1 + (kept >= observed * (1 - 1e-9)).sum()) / (1 + len(kept))),
+        "replicates": kept,
+        "skipped": skipped,
+        "notes": [note, fit.model.censoring_note],
+        "warnings": fit.warnings + warnings * (skipped > 0.1 * len(statistics)),
+    }

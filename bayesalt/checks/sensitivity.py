@@ -1,0 +1,79 @@
+"""What an answer rests on: the prior, and extrapolation in stress and in time."""
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.bayes.log_prior import log_prior
+from bayesalt.checks.result import require_fit
+from bayesalt.data.conditions import At, conditions
+from bayesalt.data.paths import describe
+from bayesalt.errors import FitError
+from bayesalt.fit import Fit
+from bayesalt.life import backend
+from bayesalt.results import predictions
+from bayesalt.results.tables import Table, rounded, table
+
+_SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)
+
+
+def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
+    """How far each parameter, and the life quantile `p` at `at`, moves when the prior or the likelihood is power-scaled.
+
+    `rests_on_prior` is true where the prior's sensitivity is 0.05 or more.
+    """
+    if require_fit(fit).method != "posterior":
+        raise FitError(f"Prior sensitivity needs a posterior, not the {fit.label}. Use model.sample().")
+    import xarray as xr
+
+    from bayesalt.bayes import compat
+
+    model, problem = fit.model, fit.model.problem.compact
+    theta = fit.draws.reshape(-1, problem.life.size)
+    names, values = [problem.life.names[index] for index in problem.free], problem.life.uncentered(theta)[:, problem.free]
+    if at is not None:
+        where = conditions(model.test, at)
+        lives = predictions.quantities(problem.life, predictions.QUANTILE, where, where.path, np.full(len(where), p))(theta)
+        names += [f"B{100 * p:g} at {describe(where.paths.condition(path))}" for path in where.path]
+        values = np.column_stack([values, np.minimum(lives, lives[np.isfinite(lives)].max(initial=0.0))])
+
+    def dataset(array: np.ndarray) -> xr.Dataset:
+        return xr.Dataset({"quantity": (("chain", "draw", "entry"), array.reshape(*fit.draws.shape[:2], -1))}, coords={"chain": range(len(fit.draws)), "draw": range(fit.draws.shape[1])})
+
+    with backend.quiet():
+        parts = {"posterior": values, "log_prior": log_prior(problem, model.beliefs, theta), "log_likelihood": problem.conditional_loglik(theta)}
+        data = compat.inference_data({name: dataset(array) for name, array in parts.items()})
+        prior = compat.power_scaling_sensitivity(data, "prior") if np.ptp(parts["log_prior"]) else np.zeros(len(names))
+        likelihood = compat.power_scaling_sensitivity(data, "likelihood")
+    rests = prior >= _SENSITIVE
+    reading = np.select([rests & (likelihood >= _SENSITIVE), rests], ["prior and data both matter", "the prior decides"], "the data decide")
+    columns = {"prior": prior, "likelihood": likelihood, "rests_on_prior": rests, "reading": reading}
+    return table(columns, fit.warnings, pd.Index(names, name="quantity"))
+
+
+def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -> Table:
+    """How far a prediction lies from the test: a row for each stress, and one for the life quantile `p` or for `time`.
+
+    For a stress, `beyond` is the distance outside the tested range, as a multiple of that range. For time, it is the
+    multiple of the longest time on test, or 0 within it. `statement` says the same in words.
+    """
+    test, problem = require_fit(fit).model.test, fit.model.problem
+    where, rows = conditions(test, at), {}
+    tested, longest = test.paths.segments[1][problem.reached > 0], problem.seen.last_seen.max()
+    ages = np.full(len(where), time) if time is not None else fit.quantile(p, at)["estimate"].to_numpy()
+    for path, age in zip(where.path, ages, strict=True):
+        place, own = describe(where.paths.condition(path)), where.paths.segments[1].reshape(len(where.paths), -1, len(test.variables))[path] if test.variables else None
+        for k, variable in enumerate(test.variables):
+            if variable.categorical or own is None:
+                continue
+            low, high, unit = tested[..., k].min(), tested[..., k].max(), f" {variable.unit}".rstrip()
+            value = max(own[:, k], key=lambda value: max(low - value, value - high))  # noqa: B023
+            gap = max(low - value, value - high, 0.0)
+            beyond, span = gap / (high - low) if high > low else np.inf if gap else 0.0, f"{low:g} to {high:g}{unit}" if high > low else f"{low:g}{unit} only"
+            reach = f"{gap:g}{unit} {'below' if value < low else 'above'}" if gap else "within"
+            share = f", by {beyond:.0%} of its width" if 0 < beyond < np.inf else ""
+            rows[place, variable.name] = low, high, value, beyond, f"{variable.name} = {value:g}{unit} is {reach} the tested range ({span}){share}."
+        name, times = "the mission" if time is not None else f"B{100 * p:g}", age / longest
+        reach = f"{rounded(times, digits=2)} times" if times > 1 else "within"
+        rows[place, "time"] = 0.0, longest, age, times * (times > 1), f"{name[0].upper()}{name[1:]} ({rounded(age, digits=3)}) is {reach} the longest time on test ({longest:g})."
+    index = pd.MultiIndex.from_tuples(rows, names=["condition", "in"])
+    return table(list(rows.values()), fit.warnings, index, ["tested_from", "tested_to", "value", "beyond", "statement"])

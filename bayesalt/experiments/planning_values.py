@@ -1,0 +1,92 @@
+"""What is believed of the parameters before a test, and how precise a design would then be."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesalt.bayes.priors import Between, Fixed
+from bayesalt.data.conditions import At, conditions
+from bayesalt.errors import DataError, listed
+from bayesalt.experiments.scenario import Scenario
+from bayesalt.fit import Fit
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.information import hazard_nodes, slopes
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.model import Model
+from bayesalt.results import predictions
+
+_DRAWS = 40
+PlanningValues = Fit | Mapping[str, float | Between | Fixed]
+
+
+def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> tuple[Scenario, Array]:
+    """A scenario at the central values, and thetas that stand for their uncertainty."""
+    if isinstance(values, Fit):
+        life, estimate = values.model.problem.life, values.estimate
+        draws = estimate.theta[None] if estimate.draws is None else estimate.draws.reshape(-1, life.size)
+        natural = life.natural(np.vstack([estimate.theta, draws[np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)]]))
+    else:
+        life, natural = _from_statements(values, formula, family, cells)
+    named = [dict(zip(life.names, row.tolist(), strict=True)) for row in natural]
+    scenario = Scenario(formula, cells, family, parameters=named[0])
+    return scenario, np.array([scenario.theta_of(row) for row in named[1:]])
+
+
+def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells: Any) -> tuple[Any, Array]:
+    # A number is a range of no width, so that a life quantile can stand for the Intercept as it does in priors.
+    numbers = {name: own.value if isinstance(own, Fixed) else own for name, own in values.items()}
+    ranges = {name: Between(own, own) if isinstance(own, int | float) else own for name, own in numbers.items()}
+    model = Model(formula, cells.assign(**{formula.partition("~")[0].strip().strip("`"): 0.5}), family, priors=ranges)
+    life, stated = model.problem.life, model.statements.stated
+    if missing := [name for index, name in enumerate(life.names) if index not in stated or stated[index].normal is None]:
+        raise DataError(f"The planning values give no number or ba.between for {listed(map(repr, missing))}. A life such as 'B50 at x=1' can stand for the Intercept.")
+    mean, sd = np.array([stated[index].normal for index in range(life.size)]).T
+    rng, even = np.random.default_rng(0), special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    z = np.column_stack([rng.permutation(even) for _ in mean]) if sd.any() else np.zeros((1, len(mean)))
+    theta = np.vstack([mean, mean + sd * z])
+    if (quantile := stated[0].life) is not None:
+        theta[:, 0] -= life.modes[0].constant_quantile(backend, life.split(theta) | {"Intercept": 0.0}, *quantile)[:, 0]
+    return life, life.natural(theta)
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Large-sample variances of the log life quantile at use conditions, averaged over the planning values."""
+
+    scenario: Scenario
+    thetas: Array
+    time: float
+    gradients: Array  # of the log quantile, for each theta
+
+    @classmethod
+    def of(cls, scenario: Scenario, thetas: Array, time: float, at: At, p: float) -> "Precision":
+        use, life = conditions(scenario.test, at), scenario.problem.life
+        if len(use) > 1:
+            raise DataError("A plan is for one use condition. Give at= a single value.")
+        quantile, steps = predictions.quantities(life, predictions.QUANTILE, use, use.path, np.array([p])), 1e-5 * np.eye(life.size)
+        return cls(scenario, thetas, time, np.array([(quantile(theta + steps) - quantile(theta - steps))[:, 0] / 2e-5 for theta in thetas]))
+
+    def information(self, at: At, times: Array | None = None) -> tuple[Array, Array]:
+        """One unit's expected information (thetas, conditions, k, k), and its mean chance of failing by `times`."""
+        where, life = conditions(self.scenario.test, at), self.scenario.problem.life
+        paths, matrices, chances = np.arange(where.schedule.paths), [], []
+        with backend.quiet():
+            for theta in self.thetas:
+                lives = Lifetimes(life, theta, where.schedule)
+                top = np.clip(-lives.log_sf(paths, np.full(len(paths), self.time)), 1e-200, 25.0)
+                nodes = hazard_nodes(lives, paths, 0 * top, top, 1 + 0 * top)
+                scores = slopes(lives, theta, np.eye(life.size), "log_hazard", nodes.path, nodes.time)
+                weighted = scores * (nodes.weight * np.exp(-nodes.hazard))[:, None]
+                matrices.append(np.add.reduceat(weighted[:, :, None] * scores[:, None, :], np.searchsorted(nodes.path, paths))[where.path])
+                chances.append(np.exp(lives.log_cdf(where.path, np.full(len(where), self.time) if times is None else times)))
+        return np.array(matrices), np.mean(chances, axis=0)
+
+    def variance(self, information: Array) -> Array:
+        """For total information (thetas, ..., k, k)."""
+        gradient = self.gradients.reshape(len(self.thetas), *[1] * (information.ndim - 3), -1)
+        ridge = (1e-13 * np.trace(information, axis1=-2, axis2=-1) + 1e-200)[..., None, None] * np.eye(gradient.shape[-1])
+        return (gradient * np.linalg.solve(information + ridge, gradient[..., None])[..., 0]).sum(axis=-1).mean(axis=0)

@@ -1,0 +1,62 @@
+"""Integrals over the hazard, from which expected information and the chi-squared tests of fit are built."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalt.life.backend import Array
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.problem import in_batches
+
+_NODE, _WEIGHT = np.polynomial.legendre.leggauss(6)
+# Panels in log L below each path's largest L. The deeper they lie the less they weigh, and the wider they can be.
+_DEPTHS = np.array([0, 0.4, 0.8, 1.3, 1.9, 2.6, 3.4, 4.4, 5.6, 7, 8.7, 10.7, 13, 16, 20, 24, 29, 35])
+_STEP = 1e-5
+
+
+class Nodes(NamedTuple):
+    """A rule for Σ ∫ g(t) dL over the time at risk, where L is the cumulative hazard: Σ weight·g(time)."""
+
+    path: Array
+    time: Array
+    hazard: Array
+    weight: Array
+    cell: Array  # how many of its path's edges lie below the node
+
+
+def hazard_nodes(lives: Lifetimes, path: Array, low: Array, high: Array, count: Array, edges: Array | None = None) -> Nodes:
+    """Nodes for `count` units at risk from cumulative hazard `low` to `high`. `edges` has a row of cuts for each path."""
+    schedule, paths = lives.schedule, np.arange(lives.schedule.paths)
+    top = np.zeros(len(paths))
+    np.maximum.at(top, path, high)
+    cuts = top[:, None] * np.exp(-_DEPTHS)
+    if schedule.end is not None:  # the integrand jumps where the stress does
+        changes = -lives.log_sf(np.repeat(paths, schedule.width), schedule.end.ravel())
+        cuts = np.column_stack([cuts, changes.reshape(schedule.end.shape)])
+    edges = np.zeros((len(paths), 0)) if edges is None else edges
+    where = np.concatenate([path, path, np.repeat(paths, edges.shape[1]), np.repeat(paths, cuts.shape[1])])
+    hazard = np.clip(np.concatenate([low, high, edges.ravel(), cuts.ravel()]), top[where] * np.exp(-_DEPTHS[-1]), top[where])
+    joining = np.concatenate([count, -count, np.zeros(edges.size + cuts.size)])
+    is_edge = np.concatenate([np.zeros(2 * len(path), dtype=int), np.ones(edges.size, dtype=int), np.zeros(cuts.size, dtype=int)])
+    order = np.lexsort([hazard, where])
+    where, hazard, at_risk = where[order], hazard[order], np.cumsum(joining[order])
+    cell = np.cumsum(is_edge[order]) - where * edges.shape[1]
+    piece = np.flatnonzero((at_risk[:-1] > 1e-9) & (hazard[1:] > hazard[:-1]) & (where[1:] == where[:-1]))
+    half = np.log(hazard[piece + 1] / hazard[piece])[:, None] / 2
+    at = hazard[piece, None] * np.exp(half * (1 + _NODE))
+    node_path = np.repeat(where[piece], len(_NODE))
+    weight = (at_risk[piece, None] * half * _WEIGHT * at).ravel()
+    return Nodes(node_path, lives.quantile(node_path, at.ravel()), at.ravel(), weight, np.repeat(cell[piece], len(_NODE)))
+
+
+def slopes(lives: Lifetimes, theta: Array, directions: Array, formula: str, path: Array, time: Array) -> Array:
+    """The derivative of a formula of `Lifetimes` along each column of `directions`: a row for each time."""
+
+    def evaluate(stack: Array) -> Array:
+        return getattr(Lifetimes(lives.life, stack, lives.schedule), formula)(path, time)
+
+    if not directions.shape[1]:
+        return np.zeros((len(path), 0))
+    values = in_batches(evaluate, theta + _STEP * np.concatenate([directions.T, -directions.T]), len(path) * lives.schedule.cost)
+    # Within a step of a threshold the difference is not finite; next to no hazard lies there.
+    return np.nan_to_num(np.subtract(*np.split(values, 2)).T / (2 * _STEP), nan=0.0, posinf=0.0, neginf=0.0)

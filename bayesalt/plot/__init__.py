@@ -1,0 +1,33 @@
+"""Figures of any fit, with its uncertainty. Each draws on `ax` (or `figure`) if given, returns the axes, and never shows them."""
+
+from bayesalt.plot.checks import nrr, predictive
+from bayesalt.plot.curves import cdf, density, hazard, modes, probability, survival
+from bayesalt.plot.life_stress import lots, plan, quantiles, trellis
+from bayesalt.plot.posterior import posterior, prior_posterior, ranks
+from bayesalt.plot.residuals import autocorrelation, observed_vs_fitted, residual_normal, residual_probability, residuals
+from bayesalt.plot.steps import equivalent_times, profiles
+
+__all__ = [
+    "autocorrelation",
+    "cdf",
+    "density",
+    "equivalent_times",
+    "hazard",
+    "lots",
+    "modes",
+    "nrr",
+    "observed_vs_fitted",
+    "plan",
+    "posterior",
+    "predictive",
+    "prior_posterior",
+    "probability",
+    "profiles",
+    "quantiles",
+    "ranks",
+    "residual_normal",
+    "residual_probability",
+    "residuals",
+    "survival",
+    "trellis",
+]

@@ -1,0 +1,127 @@
+"""The distribution of life at given conditions, and the probability plot."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesalt.checks.predictive import groups
+from bayesalt.data.conditions import At, Conditions, conditions
+from bayesalt.data.paths import describe
+from bayesalt.errors import DataError
+from bayesalt.fit import Fit
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.links import LOG
+from bayesalt.life.nonparametric import survival_curve
+from bayesalt.life.observations import Observations
+from bayesalt.plot import style
+from bayesalt.results.predictions import DENSITY, FAILED, HAZARD, RELIABILITY, Measure
+
+
+def each_condition(fit: Fit, at: At) -> list[tuple[str, Conditions]]:
+    where = conditions(fit.model.test, at)
+    return [
+        (describe(where.paths.condition(path)), replace(where, labels=where.labels.iloc[[k]], path=where.path[[k]]))
+        for k, path in enumerate(where.path[:12])
+    ]
+
+
+def span(fit: Fit, where: Conditions, first: float, last: float, logged: bool) -> Array:
+    """Times between two quantiles of the units that can fail, and within the profile."""
+    with backend.quiet():
+        lives = Lifetimes(fit.model.problem.life, fit.estimate.theta, where.schedule)
+        low, high = lives.among_failing(np.repeat(where.path, 2), -np.log1p(-np.array([first, last])))
+    high = min(high, where.schedule.horizon[where.path[0]])
+    low = min(low, high / 2)
+    return np.geomspace(low, high, 60) if logged and fit.model.problem.life.axis is LOG else np.linspace(max(low, high / 1000), high, 120)
+
+
+def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, label: str) -> Axes:
+    ax, wanted = style.axes(ax), each_condition(fit, at)
+    for k, (name, where) in enumerate(wanted):
+        time = span(fit, where, 0.001, 0.995, logged=len(wanted) > 1)
+        style.line_and_band(ax, time, fit.measure(measure, time, where, level=level), style.color(k), name)
+    if len(wanted) > 1:
+        style.time_scale(ax, "x", fit)
+    if measure is HAZARD:
+        style.log_scale(ax, "y")
+    return style.finish(ax, style.time_label(fit), label, fit)
+
+
+def survival(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Reliability against time."""
+    return _curve(fit, RELIABILITY, at, level, ax, "reliability")
+
+
+def cdf(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The fraction failed against time."""
+    return _curve(fit, FAILED, at, level, ax, "fraction failed")
+
+
+def density(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The density of life."""
+    return _curve(fit, DENSITY, at, level, ax, "density")
+
+
+def hazard(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The failure rate of survivors against their age."""
+    return _curve(fit, HAZARD, at, level, ax, "hazard")
+
+
+def modes(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """On probability paper, each failure mode acting alone at one condition, and the unit as a whole."""
+    if len(fit.model.problem.life.modes) < 2:
+        raise DataError("This model has one failure mode. Give modes= to Model.")
+    ax, (name, where) = style.axes(ax), each_condition(fit, at)[0]
+    onto, time = style.paper(ax, fit), span(fit, where, 0.001, 0.99, logged=True)
+    for k, mode in enumerate(fit.model.problem.life.modes):
+        style.line_and_band(ax, time, fit.measure(FAILED, time, where, mode=mode.label, level=level), style.color(k), mode.label, onto)
+    ax.plot(time, onto(fit.measure(FAILED, time, where)["estimate"]), color=style.INK, linestyle="--", label="any mode")
+    ax.set_ylim(*onto([1e-4, 0.99]))
+    style.time_scale(ax, "x", fit)
+    return style.finish(ax, f"{style.time_label(fit)} at {name}", "percent failed", fit)
+
+
+def plotted_points(ax: Axes, seen: Observations, onto: Any, shade: str, label: str | None = None, shift: float = 0.0) -> Array:
+    """Draw a sample's nonparametric estimate, at the middle of each jump, and its survivors along the top."""
+    with backend.quiet():
+        time, surviving = survival_curve(seen.merged())
+    before = np.append(1.0, surviving[:-1])
+    failed = 1 - (surviving if seen.inspected.any() and not seen.exact.any() else (before + surviving) / 2)
+    shown = np.flatnonzero((before - surviving > 1e-6) & (failed < 1))[style.thinned(len(time))]
+    ax.plot(time[shown] - shift, onto(failed[shown]), "o", color=shade, markersize=4, label=label and style.text(label), zorder=3)
+    if len(stops := np.unique(seen.lower[seen.right])[style.thinned(seen.right.sum())]):
+        ax.plot(stops - shift, np.full(len(stops), 0.985), ">", color=shade, markerfacecolor="none", markersize=5, transform=ax.get_xaxis_transform())
+        ax.plot([], [], ">", color=style.INK, markerfacecolor="none", markersize=5, label="survivors")
+    return failed[shown]
+
+
+def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Each stress cell or profile on probability paper, with its fitted line; with `at`, the line at use conditions too.
+
+    Under a profile, dotted lines mark the changes of stress. Where cells are many, use `residual_probability`.
+    """
+    ax, problem, cells = style.axes(ax), fit.model.problem, groups(fit)
+    onto, lowest = style.paper(ax, fit), [0.01]
+    lines = dict(each_condition(fit, None)) if len(cells) > 1 or fit.model.test.paths.cell.max() == 0 else {}
+    for k, (name, rows) in enumerate(cells.items()):
+        seen = problem.seen.select(rows)
+        lowest += plotted_points(ax, seen, onto, style.color(k), name).tolist()[:1]
+        if name in lines:
+            time = span(fit, lines[name], min(lowest) / 2, 0.99, logged=True)
+            changes = problem.schedule.start.reshape(problem.schedule.paths, -1)[seen.path[0], 1:]
+            changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:30]
+            after = (changes[:, None] * (1 + np.geomspace(1e-4, 0.3, 12))).ravel()
+            time = np.union1d(time, [*changes, *after[after < time[-1]]])
+            style.line_and_band(ax, time, fit.measure(FAILED, time, lines[name], level=level), style.color(k), None, onto, linewidth=1.2)
+            for change in changes:
+                ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
+    for name, where in [] if at is None else each_condition(fit, at):
+        time = span(fit, where, min(lowest) / 4, 0.99, logged=True)
+        style.line_and_band(ax, time, fit.measure(FAILED, time, where, level=level), style.INK, f"use: {name}", onto, linestyle="--")
+    ax.set_ylim(*onto([min(lowest) / 2, 0.997]))
+    style.time_scale(ax, "x", fit)
+    return style.finish(ax, style.time_label(fit), "percent failed", fit)

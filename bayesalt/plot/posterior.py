@@ -1,0 +1,84 @@
+"""Plots of a posterior's draws."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayesalt.bayes.log_prior import marginals
+from bayesalt.fit import Fit
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.links import LOG
+from bayesalt.plot import style
+
+_MOST_PANELS = 12
+
+
+def _smoothed(draws: Array) -> tuple[Array, Array]:
+    """A kernel density on a grid that holds nearly all the draws."""
+    draws = draws[np.isfinite(draws)]
+    low, high = np.quantile(draws, [0.002, 0.998])
+    heights, edges = np.histogram(draws, 160, (low - (high - low) / 12, high + (high - low) / 12))
+    kernel = np.exp(-0.5 * (np.arange(-15, 16) / 4.5) ** 2)
+    return (edges[1:] + edges[:-1]) / 2, np.convolve(heights / len(draws) / (edges[1] - edges[0]), kernel / kernel.sum(), "same")
+
+
+def _free(fit: Fit) -> dict[str, Array]:
+    natural = fit.model.parameters.natural(fit.draws)
+    return {fit.model.parameters.names[index]: natural[..., index] for index in fit.model.problem.free[:_MOST_PANELS]}
+
+
+def _label(grid: Any, names: Any) -> Any:
+    for ax, name in zip(grid, names, strict=True):
+        ax.set(xlabel=style.text(name), yticks=[], ylim=(0, None))
+        ax.spines["left"].set_visible(False)
+    grid[0].figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+    return grid
+
+
+def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: Figure | None = None) -> Any:
+    """Each parameter's posterior or bootstrap density with its interval shaded, and the MLE marked if given."""
+    draws, summary = _free(fit), fit.summary(level)
+    grid = style.panels(len(draws), figure)
+    for ax, (name, own) in zip(grid, draws.items(), strict=True):
+        x, height = _smoothed(own.ravel())
+        ax.plot(x, height, color=style.color(0), label=fit.label)
+        inside = (x >= summary.loc[name, "lower"]) & (x <= summary.loc[name, "upper"])
+        ax.fill_between(x, height, where=inside, color=style.color(0), alpha=0.15, linewidth=0, label=f"{100 * level:g}% interval")
+        if mle is not None:
+            ax.axvline(mle.summary().loc[name, "estimate"], color=style.color(1), linestyle="--", label=mle.label)
+    return _label(grid, draws)
+
+
+def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
+    """Each quantity's prior beside its posterior, both scaled to the same height. The default's joint factor is not drawn."""
+    model = fit.model
+    quantities = list(marginals(model.problem, model.beliefs, fit.draws.reshape(-1, model.problem.life.size)))[:_MOST_PANELS]
+    if not quantities:
+        return posterior(fit, figure=figure)
+    grid = style.panels(len(quantities), figure)
+    for ax, quantity in zip(grid, quantities, strict=True):
+        x, height = _smoothed(quantity.draws)
+        wide = np.linspace(x[0] - np.ptp(x), x[-1] + np.ptp(x), 200)
+        with backend.quiet():
+            prior = quantity.log_density(wide)
+        ax.fill_between(quantity.link.inverse(backend, wide), np.exp(prior - prior.max()), color="#999999", alpha=0.3, linewidth=0, label="prior")
+        ax.plot(quantity.link.inverse(backend, x), height / height.max(), color=style.color(0), label="posterior")
+        if quantity.link is LOG:
+            style.log_scale(ax, "x")
+    return _label(grid, [quantity.name for quantity in quantities])
+
+
+def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
+    """Each chain's share of the ranks of all draws. Chains that agree are level."""
+    draws = _free(fit)
+    grid = style.panels(len(draws), figure)
+    for ax, own in zip(grid, draws.values(), strict=True):
+        rank = own.ravel().argsort().argsort().reshape(own.shape) / own.size
+        for chain, row in enumerate(rank[:8]):
+            heights, edges = np.histogram(row, 20, (0, 1), density=True)
+            ax.stairs(chain + heights / 2, edges, baseline=chain, fill=True, color=style.color(chain), alpha=0.7, label=f"chain {chain + 1}")
+            ax.axhline(chain + 0.5, color=style.INK, linewidth=0.5, linestyle="--")
+        ax.set_xticks([])
+    return _label(grid, [f"rank of {name}" for name in draws])
