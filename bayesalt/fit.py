@@ -146,9 +146,8 @@ class Fit:
         """The fitted life, exp(mu) for most families: at `at`, else for rows with a blank response, else for all rows."""
         test = self.model.test
         if at is None:
-            rows = test.blank if test.blank.any() else np.isin(np.arange(len(test.source)), test.row)
-            return self.measure(FITTED, None, rows_as_conditions(test, test.source, rows, test.roles.get("profile"), test.profiles), mode=mode, **limits)
-        return self.measure(FITTED, None, at, mode=mode, **limits)
+            rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
+        return self.measure(FITTED, None, rows if at is None else at, mode=mode, **limits)
 
     def acceleration_factor(self, at: At = None, versus: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
         """How many times faster units fail `at` a stress than at the `versus` one: the median life there over that here."""

@@ -205,6 +205,8 @@ class Model:
         alone = self._likelihood_alone()
         if self.statements.flat:
             require_proper_under_flat_priors(self.problem, cautions.first_sentence(alone) if isinstance(alone, str) else None)
+        if not self.problem.free:
+            raise FitError("Every parameter is fixed, so there is nothing to sample. Use mle().")
         from bayesalt.bayes.sampler import sample_posterior
 
         return self._bayesian_fit(sample_posterior(self.problem, self.beliefs, draws, chains, seed, progress), alone)

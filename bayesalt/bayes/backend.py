@@ -32,15 +32,6 @@ def logaddexp(a: Tensor, b: Tensor) -> Tensor:
     return where(a > b, a, b) + softplus(where(a > b, b - a, a - b))
 
 
-def log_ndtr(x: Tensor) -> Tensor:
-    # erfc, unlike erfcx, lets Numba cache the compiled model. Past its underflow the asymptotic series takes over.
-    tail = 0.5 * pt.erfc(minimum(where(x > 0, x, -x), 37.0) * np.sqrt(0.5))
-    far = minimum(x, -30.0)
-    r = 1 / (far * far)
-    series = log1p(-r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r * (1 - 9 * r))))) - 0.5 * far * far - log(-far) - HALF_LOG_2PI
-    return where(x < -30.0, series, where(x > 0, log1p(-tail), log(tail)))
-
-
 class _Kernel(Op):
     """A function of `life.kernels` as a PyTensor operation with a vector result."""
 
@@ -76,7 +67,13 @@ def _compile_kernel(op: _Kernel, node: Apply, **_: Any) -> tuple[Callable[..., A
             out[i] = kernel(a[i], b[i], c[i])
         return out
 
-    return numba_njit(each), key.hexdigest()
+    def each_of_one(x: Any) -> Any:
+        out = np.empty(len(x))
+        for i in range(len(x)):
+            out[i] = kernel(x[i])
+        return out
+
+    return numba_njit(each if len(node.inputs) == 3 else each_of_one), key.hexdigest()
 
 
 def _tail(kernel: str, *arguments: Tensor) -> Tensor:
@@ -105,9 +102,14 @@ def _beta_pullback(weight: Tensor, value: Tensor, a: Tensor, b: Tensor, logit_x:
 _PULLBACKS: dict[str, Callable[..., list[Tensor]]] = {
     "log_gamma_tail": _gamma_pullback,
     "log_beta_tail": _beta_pullback,
+    "log_ndtr": lambda weight, value, x: [weight * where(x < -1e4, -x, exp(-0.5 * x * x - HALF_LOG_2PI - value))],
     # Only the first entry is ever used, and x is data.
     "log_det_and_leverage": lambda weight, value, log_weight, x: [weight[0] * value[1:], pt.zeros_like(x)],
 }
+
+
+def log_ndtr(x: Tensor) -> Tensor:
+    return _Kernel("log_ndtr")(x)
 
 
 def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Tensor:

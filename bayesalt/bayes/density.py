@@ -25,6 +25,7 @@ from bayesalt.life.problem import Problem
 # "prior": the same without the likelihood or the lot effects. "sample": on unbounded coordinates, and compiled.
 Purpose = Literal["mode", "prior", "sample"]
 _INTERPRETED = pytensor.compile.mode.Mode(linker="py", optimizer="merge")
+_COMPILED = pytensor.compile.mode.get_mode("NUMBA").including("local_remove_all_assert")  # shapes agree by construction
 _MOST_KEPT = 64
 
 
@@ -45,8 +46,10 @@ _FUNCTIONS: dict[Hashable, _Function] = {}
 class Density:
     """A function of x, which has one entry for each free entry of theta and then one for each lot."""
 
+    evaluate: Callable[[Array], tuple[float, Array, Array]]
+
     def __init__(self, problem: Problem, prior: Beliefs, purpose: Purpose) -> None:
-        self.problem, self.prior, life = problem, prior, problem.life
+        self.problem, self.prior, self.purpose, life = problem, prior, purpose, problem.life
         self.entries = [*problem.free, *range(len(life.parameters), life.size - bool(life.lots))]
         self.arrays, layout = flatten(gather(problem, prior))
         centered = tuple(bool(mode.center.any()) for mode in life.modes)
@@ -62,14 +65,17 @@ class Density:
     def set_lot_guess(self, effect: Array, precision: Array, slopes: Array) -> None:
         """Tell the sampler's coordinates what the data say of each lot: its effect is near effect - slopes @ theta."""
         self.arrays |= {"lot.effect": effect, "lot.precision": precision, "lot.slopes": slopes}
-        self.arguments = tuple(self.arrays[name] for name in self.function.names)
-
-    def evaluate(self, x: Array) -> tuple[float, Array, Array]:
-        value, gradient, outputs = self.function.call(x, *self.arguments)
-        return float(value), gradient, outputs
+        self.arguments, call = tuple(self.arrays[name] for name in self.function.names), self.function.call
+        if self.purpose == "sample":
+            self.function.callback = self.function.callback or nuts.density_callback(call, self.arguments)
+            size = len(self.entries)
+            self.evaluate = nuts.from_python(self.function.callback, self.arguments, size, self.problem.life.size + size)
+        else:
+            self.evaluate = lambda x: call(np.array(x), *self.arguments)
 
     def __call__(self, x: Array) -> tuple[float, Array]:
-        return self.evaluate(x)[:2]
+        value, gradient, _ = self.evaluate(x)
+        return float(value), gradient
 
     def theta(self, x: Array) -> Array:
         return self.evaluate(x)[2][: self.problem.life.size]
@@ -82,12 +88,6 @@ class Density:
         theta = np.tile(self.theta(flat[0]), (*x.shape[:-1], 1))
         theta[..., self.entries] = x
         return np.concatenate([theta, x], axis=-1)
-
-    def callback(self) -> Any:
-        """The compiled density as a C function, for the sampler."""
-        if self.function.callback is None:
-            self.function.callback = nuts.density_callback(self.function.call, self.arguments)
-        return self.function.callback
 
     def position(self, theta: Array) -> Array:
         """An x near this theta: at it, unless the user's priors exclude it."""
@@ -150,11 +150,10 @@ def _make(problem: Problem, prior: Beliefs, purpose: Purpose) -> _Function:
     used = set(ancestors(results))
     arguments = [variable for variable in [*explicit.values(), *guesses] if variable in used]
     with warnings.catch_warnings(action="ignore"):
-        function = compile_graph([x, *arguments], results, mode="NUMBA" if purpose == "sample" else _INTERPRETED)
+        function = compile_graph([x, *arguments], results, mode=_COMPILED if purpose == "sample" else _INTERPRETED)
     function.trust_input = True
-    call = function.vm.jit_fn if purpose == "sample" else function
     direct = not (to_unbounded or lots or built.inputs.life_prior) and bounded_entry is None
-    return _Function(call, [variable.name for variable in arguments], variables, to_unbounded, bounded_entry, direct)
+    return _Function(function, [variable.name for variable in arguments], variables, to_unbounded, bounded_entry, direct)
 
 
 def _forward(model: Any, variable: Tensor) -> Callable[[float], float]:

@@ -51,7 +51,8 @@ def gather(problem: Problem, prior: Beliefs) -> Inputs:
 def map_arrays(tree: Any, function: Callable[[str, Array], Any], name: str = "data") -> Any:
     """The same tree with `function(name, array)` in the place of each array."""
     if isinstance(tree, np.ndarray):
-        return function(name, np.asarray(tree, dtype=np.int32 if tree.dtype.kind == "i" else float, order="C"))
+        # Numba would compile anew for an array that is read-only or laid out otherwise.
+        return function(name, np.require(tree, np.int32 if tree.dtype.kind == "i" else float, ["C", "W"]))
     if isinstance(tree, dict):
         return {key: map_arrays(value, function, f"{name}.{k}") for k, (key, value) in enumerate(tree.items())}
     if isinstance(tree, tuple):

@@ -4,6 +4,7 @@
 fit. This callback is kept in PyTensor's disk cache beside the density, and whitens its argument on the way.
 """
 
+import ctypes
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import fields
@@ -22,28 +23,29 @@ from bayesalt.life.backend import Array
 _DOUBLES, _TABLE = types.CPointer(types.double), types.CPointer(types.voidptr)
 _STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "step_size": "step_size", "depth": "tree_depth", "n_steps": "n_steps"}
 
-# `table` points to the arrays' shapes, the centre, the whitening matrix and then each array. The return code is 0, or
-# a positive number for a point that the sampler should treat as a divergence.
+# `table` points to a list of sizes, the centre, the whitening matrix, room for the outputs and then each array. The
+# first size is how many outputs are wanted. The return code is 0, or positive for a point that counts as a divergence.
+# It has no try block, which would take Numba a minute to analyse; were the density to raise, the result stays NaN.
 _LOG_DENSITY = """
 def log_density(size, z, z_gradient, result, table):
     n = np.int64(size)
-    shapes = carray(table[0], ({shapes},), np.int64)
+    sizes = carray(table[0], ({sizes},), np.int64)
     center, root = carray(table[1], (n,), np.float64), carray(table[2], (n, n), np.float64)
-    try:
-        x = np.empty(n)
-        for i in range(n):
-            x[i] = center[i]
-            for j in range(n):
-                x[i] += root[i, j] * z[j]
-        value, gradient, _ = density(x, {arrays})
-        result[0] = total = value.item()
+    wanted, x = carray(table[3], (sizes[0],), np.float64), np.empty(n)
+    for i in range(n):
+        x[i] = center[i]
         for j in range(n):
-            z_gradient[j] = 0.0
-            for i in range(n):
-                z_gradient[j] += root[i, j] * gradient[i]
-            total += z_gradient[j]
-    except Exception:
-        return 1
+            x[i] += root[i, j] * z[j]
+    result[0] = np.nan
+    value, gradient, outputs = density(x, {arrays})
+    for i in range(sizes[0]):
+        wanted[i] = outputs[i]
+    result[0] = total = value.item()
+    for j in range(n):
+        z_gradient[j] = 0.0
+        for i in range(n):
+            z_gradient[j] += root[i, j] * gradient[i]
+        total += z_gradient[j]
     return 0 if abs(total) < np.inf else 3
 """
 _RECORD = """
@@ -65,16 +67,40 @@ def _record_callback() -> Any:
     return _callback(_RECORD, "record", types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE), "record")
 
 
-def density_callback(density: Any, arrays: Sequence[Array]) -> Any:
-    """A C function around a compiled PyTensor function of (x, *arrays), for any arrays of these types and ranks."""
-    views, position = [], 0
+def density_callback(function: Any, arrays: Sequence[Array]) -> Any:
+    """A C function around a PyTensor function of (x, *arrays), for any arrays of these types and ranks."""
+    views, position = [], 1
     for k, array in enumerate(arrays):
-        shape = "".join(f"shapes[{position + axis}], " for axis in range(array.ndim))
-        views.append(f"carray(table[{3 + k}], ({shape}), np.{array.dtype.name})")
+        shape = "".join(f"sizes[{position + axis}], " for axis in range(array.ndim))
+        views.append(f"carray(table[{4 + k}], ({shape}), np.{array.dtype.name})")
         position += array.ndim
-    source = _LOG_DENSITY.format(shapes=position, arrays=", ".join(views))
-    signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE)
-    return _callback(source, "log_density", signature, CACHED_SRC_FUNCTIONS.get(density.py_func), density=density)
+    source, wrapper = _LOG_DENSITY.format(sizes=position, arrays=", ".join(views)), function.vm.jit_fn
+    # LLVM optimises the whole graph again for each wrapper around it, so call what PyTensor's own wrapper calls.
+    key = CACHED_SRC_FUNCTIONS.get(wrapper.py_func)
+    density = wrapper.py_func.__globals__.get("jitable_func", wrapper) if key else wrapper
+    return _callback(source, "log_density", types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE), key, density=density)
+
+
+def _table(arrays: Sequence[Array], center: Array, root: Array, outputs: Array) -> tuple[Array, list[Array]]:
+    """The callback's table of addresses, and what must stay alive while it is in use."""
+    sizes = np.array([len(outputs), *(length for array in arrays for length in array.shape)], dtype=np.int64)
+    held = [sizes, np.ascontiguousarray(center), np.ascontiguousarray(root), outputs, *arrays]
+    return np.array([array.ctypes.data for array in held], dtype=np.uintp), held
+
+
+def from_python(callback: Any, arrays: Sequence[Array], size: int, outputs: int) -> Callable[[Array], tuple[float, Array, Array]]:
+    """The callback as a function from x to the log density, its gradient and the outputs."""
+    buffers = x, gradient, value, wanted = np.empty(size), np.empty(size), np.empty(1), np.empty(outputs)
+    kept = _table(arrays, np.zeros(size), np.eye(size), wanted)
+    call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(callback.address)
+    addresses = [array.ctypes.data for array in (*buffers[:3], kept[0])]
+
+    def evaluate(point: Array, kept: Any = kept) -> tuple[float, Array, Array]:
+        x[:] = point
+        call(size, *addresses)
+        return value[0], gradient.copy(), wanted.copy()
+
+    return evaluate
 
 
 def run(
@@ -85,14 +111,12 @@ def run(
     import pyarrow
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    size = len(center)
-    shapes = np.array([length for array in arrays for length in array.shape], dtype=np.int64)
-    held = [shapes, np.ascontiguousarray(center), np.ascontiguousarray(root), *arrays]
+    size, (table, held) = len(center), _table(arrays, center, root, np.empty(0))
     parts = {
         "compiled_logp_func": callback,
         "compiled_expand_func": _record_callback(),
         "initial_point_func": initial_point,
-        "user_data": np.array([array.ctypes.data for array in held], dtype=np.uintp),
+        "user_data": table,
         "shared_data": dict(enumerate(held)),  # alive for as long as the sampler is
         "shape_info": (["z"], None, [(size,)]),
         "n_expanded": size,

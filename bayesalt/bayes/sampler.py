@@ -68,7 +68,7 @@ def _run(density: Density, center: Array, root: Array, **settings: Any) -> tuple
             z /= 4
         return z
 
-    x, stats = nuts.run(density.callback(), density.arguments, center, root, initial_point, **settings)
+    x, stats = nuts.run(density.function.callback, density.arguments, center, root, initial_point, **settings)
     return density.outputs(x), stats
 
 
@@ -77,8 +77,6 @@ def sample_posterior(
 ) -> Estimate:
     problem, life = problem.compact, problem.life
     density = Density(problem, prior, "sample")
-    if not density.entries:
-        raise FitError("Every parameter is fixed, so there is nothing to sample. Use mle().")
     progress = sys.stderr.isatty() if progress is None else progress
     with quiet():
         center, root = _whitening(density)

@@ -35,12 +35,12 @@ def fits_of(fits: Sequence[Any]) -> list[Fit]:
     return [require_fit(fit) for fit in fits]
 
 
-def compare(*fits: Fit, at: At = None, p: ArrayLike = (0.1, 0.5), level: float = 0.95, side: str = "two") -> Table:
-    """Parameters and, with `at`, life quantiles and mean life: a row each, and a set of columns for each fit."""
+def compare(*fits: Fit, at: At = None, p: ArrayLike = (0.1, 0.5), mission: Sequence[float] = (), level: float = 0.95, side: str = "two") -> Table:
+    """Parameters and, with `at`, life quantiles, mean life and reliability at each `mission` time: a row each, and a set of columns for each fit."""
     every = fits_of(fits)
     one_family = len({fit.model.family for fit in every}) == 1
     labels = distinct([(fit.method if fit.estimate.draws is None or fit.method == "posterior" else f"{fit.method} bootstrap") + f" {fit.model.family}" * (not one_family) for fit in every])
-    columns, warnings = {}, []
+    columns, sources = {}, dict[str, list[str]]()
     for label, fit in zip(labels, every, strict=True):
         parts = [fit.summary(level, side)]
         if at is not None:
@@ -49,9 +49,13 @@ def compare(*fits: Fit, at: At = None, p: ArrayLike = (0.1, 0.5), level: float =
             parts.append(fit.quantile(p, at, level=level, side=side).set_axis([f"B{100 * q:g}{place}" for place in places for q in np.ravel(p)]))
             if np.isinf(where.schedule.horizon).all():
                 parts.append(fit.mean_life(at, level=level, side=side).set_axis([f"mean life{place}" for place in places]))
+            if len(mission):
+                parts.append(fit.reliability(mission, at, level=level, side=side).set_axis([f"reliability at {time:g}{place}" for place in places for time in mission]))
         whole = pd.concat([part[COLUMNS] for part in parts])
         columns[label] = whole[~whole.index.duplicated()]
-        warnings += [f"{label}: {text}" for part in parts for text in part.attrs["warnings"]]
+        for text in dict.fromkeys(text for part in parts for text in part.attrs["warnings"]):
+            sources.setdefault(text, []).append(label)
+    warnings = [text if len(own) == len(every) else f"{', '.join(own)}: {text}" for text, own in sources.items()]
     return table(pd.concat(columns, axis=1).rename_axis("quantity"), warnings, level=level, side=side)
 
 

@@ -34,7 +34,7 @@ def residuals(fit: Fit) -> Table:
 
         late = (probability(seen.lower) > 0.975) | (standardized(seen.lower) > 2)
         early = ~seen.right & ((probability(seen.upper) < 0.025) | (standardized(seen.upper) < -2))
-        fitted = np.array(lives.location(seen.path))
+        fitted = np.where(np.isinf(location := lives.location(seen.path)), np.nan, location)  # a profile may end first
         columns = {
             "row": model.test.source.row_numbers[model.test.row],
             "observed": seen.typical,

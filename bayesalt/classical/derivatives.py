@@ -16,7 +16,7 @@ def loglik_surface(problem: Problem, start: Array, basis: Array) -> Surface:
     life, rows = problem.life, problem.rows
     mode = life.modes[0]
     simple = life.family is not None and mode.law.standard is not None and not (mode.sigma_terms or life.lots)
-    if simple and problem.schedule.end is None and rows.wide is None and rows.narrow is None:
+    if simple and problem.schedule.end is None and rows.intervals is None:
         return _location_scale_surface(problem, start, basis)
     return from_values(problem.loglik, start, basis)
 
@@ -40,22 +40,18 @@ def _location_scale_surface(problem: Problem, start: Array, basis: Array) -> Sur
     mu_slopes = basis[0][:, None] + basis[1:p].T @ terms.x.T
     log_sigma, sigma_slopes = (np.log(family.fixed_sigma), 0 * basis[0]) if family.fixed_sigma else (start[p], basis[p])
 
-    counts = np.empty(len(rows.order))
-    counts[rows.order] = rows.count
-    exact, right = len(rows.exact.segment), len(rows.right.segment)
-    kinds = [("exact", rows.exact, counts[:exact]), ("right", rows.right, counts[exact : exact + right])]
-    if rows.left is not None:
-        kinds.append(("left", rows.left, counts[exact + right :]))
+    # Each evaluated point's weight: its row's count, or minus that for survival to an entry.
+    weights = np.bincount(rows.term, rows.count)
     if rows.entry is not None:
-        kinds.append(("right", rows.entry, -rows.count * rows.late))
-    chunks = []
-    for kind, points, weight in kinds:
-        for first in range(0, len(weight), _CHUNK):
-            part = slice(first, first + _CHUNK)
-            segment = points.segment[part]
-            chunks.append((kind, points.age.y[part] - mu[segment], np.take(mu_slopes, segment, axis=1), weight[part]))
-    failures = counts[:exact].sum()
-    jacobian = counts[:exact] @ rows.exact.age.y if family.axis is LOG else 0.0
+        size = max(len(weights), rows.entry.max() + 1)
+        weights = np.bincount(rows.term, rows.count, size) - np.bincount(rows.entry, rows.count * rows.late, size)
+    chunks, offset = [], 0
+    for kind, points in (("exact", rows.density), ("right", rows.survival), ("left", rows.cdf)):
+        for first in range(0, 0 if points is None else len(points.segment), _CHUNK):
+            segment, y = points.segment[first : first + _CHUNK], points.age.y[first : first + _CHUNK]  # type: ignore[union-attr]
+            chunks.append((kind, y - mu[segment], np.take(mu_slopes, segment, axis=1), weights[offset : (offset := offset + len(y))]))
+    exact = weights[: len(rows.density.segment)]
+    failures, jacobian = exact.sum(), exact @ rows.density.age.y if family.axis is LOG else 0.0
 
     def expand(u: Array, frame: Array) -> Expansion:
         log_scale = log_sigma + sigma_slopes @ u

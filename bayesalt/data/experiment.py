@@ -62,6 +62,7 @@ class Experiment:
         self.left_out = responses.left_out | ({} if wanted.all() else {f"it fails the filter {definition.where!r}": ~wanted})
         rows = ~np.any([~wanted, *self.left_out.values()], axis=0)
         self.blank = wanted & np.isnan(responses.lower)
+        self.predicted = self.blank if self.blank.any() else rows
         if not rows.any():
             raise DataError(f"No row is left to fit. {' '.join(self.exclusions) or 'The table is empty.'}")
 

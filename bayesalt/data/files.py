@@ -42,7 +42,7 @@ def read(
         elif sheet is not None:
             raise DataError("It is a text file, which has no sheets. Leave out sheet=.")
         else:
-            text = _decode(content, encoding)
+            text = decode(content, encoding)
             delimiter = _delimiter(text)
             lines = list(_text_rows(text, delimiter))
         table = _table(lines, delimiter, decimal, notes)
@@ -65,7 +65,7 @@ def read_bytes(path: str | os.PathLike[str], limit: str) -> bytes:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def _decode(content: bytes, encoding: str | None) -> str:
+def decode(content: bytes, encoding: str | None) -> str:
     head = content[:4000]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError("It is an old or password-protected Excel workbook. Save it as .xlsx or CSV.")

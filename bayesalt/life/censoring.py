@@ -186,12 +186,13 @@ def to_record(scheme: Scheme) -> dict[str, Any]:
     return {"scheme": kind, **fields}
 
 
-def from_record(record: dict[str, Any]) -> Scheme:
+def from_record(record: dict[str, Any], in_order: Sequence[Any] = ()) -> Scheme:
     arguments = dict(record)
     name = arguments.pop("scheme", None)
     require_choice("censoring scheme", name, __all__)
     build = globals()[name]
     expected = build.__code__.co_varnames[: build.__code__.co_argcount]
-    if set(arguments) != set(expected):
-        raise DataError(f"The censoring scheme {name!r} takes {' and '.join(expected)}, not {sorted(arguments)}.")
+    arguments |= dict(zip(expected, in_order, strict=False))
+    if set(arguments) != set(expected) or len(in_order) > len(expected):
+        raise DataError(f"The censoring scheme {name!r} takes {' and '.join(expected)}, and nothing else.")
     return build(**arguments)

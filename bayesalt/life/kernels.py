@@ -9,6 +9,17 @@ _TINY = 1e-300
 _MOST_TERMS = 100_000
 
 
+def log_ndtr(x: float) -> float:
+    """Log of the normal cdf. Unlike SciPy's, it lets Numba cache the model that calls it."""
+    if x > 0.0:
+        return math.log1p(-0.5 * math.erfc(x / math.sqrt(2.0)))
+    if x > -30.0:
+        return math.log(0.5 * math.erfc(-x / math.sqrt(2.0)))
+    r = 1.0 / (x * x)  # DLMF 7.12.1
+    series = -r * (1.0 - 3.0 * r * (1.0 - 5.0 * r * (1.0 - 7.0 * r * (1.0 - 9.0 * r))))
+    return math.log1p(series) - 0.5 * x * x - math.log(-x * math.sqrt(2.0 * math.pi))
+
+
 def log_gamma_tail(a: float, log_x: float, upper: float) -> float:
     """Log of the regularised incomplete gamma function: the upper tail if `upper` is 1, else the lower."""
     if not (0.0 < a < math.inf and log_x < math.inf):

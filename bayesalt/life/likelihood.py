@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.life.backend import NEVER, Array, Backend, Tensor
-from bayesalt.life.exposure import Distribution
+from bayesalt.life.backend import NEVER, Backend, Tensor
 from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Points, Schedule
 
@@ -14,93 +13,92 @@ _NARROW = 0.01
 
 
 class Intervals(NamedTuple):
-    lower: Points
-    upper: Points
-    nodes: tuple[Points, Points] | None = None  # two Gauss nodes, for narrow intervals
-    log_half_width: Tensor = None
+    """For each interval row, where its parts lie among the evaluated formulas."""
+
+    sf_lower: Tensor
+    sf_upper: Tensor
+    cdf_lower: Tensor
+    cdf_upper: Tensor
+    nodes: tuple[Tensor, Tensor] | None = None  # the density at two Gauss nodes, if any interval is narrow
+    log_half_width: Tensor = None  # NEVER for an interval that is not narrow
 
 
 class Rows(NamedTuple):
-    """Observations sorted by kind, so that each formula meets only its own rows. None where a kind is absent."""
+    """Observations sorted by the formulas that they need, so that each formula is evaluated once.
 
-    order: Tensor  # where each row's term lies once the kinds are joined
+    The results are joined in the order density, survival, cdf, and the other fields index that vector.
+    """
+
+    density: Points
+    survival: Points
+    cdf: Points | None
+    term: Tensor  # each row's own entry; those of intervals follow the joined formulas
     count: Tensor
-    exact: Points
-    right: Points
     cause: Tensor = None
-    left: Points | None = None
-    wide: Intervals | None = None
-    narrow: Intervals | None = None
-    entry: Points | None = None
+    intervals: Intervals | None = None
+    entry: Tensor = None  # survival to each row's entry
     late: Tensor = None  # 1 where the row has an entry time
 
 
 def arrange(seen: Observations, schedule: Schedule) -> Rows:
     # A unit that entered late and was then found failed did so after its entry.
     lower = seen.lower if seen.entry is None else np.maximum(seen.lower, seen.entered)
-    upper, path = seen.upper, seen.path
-    left = lower == -np.inf
-    between = ~(seen.exact | seen.right | left)
-    narrow = between
-    if between.any():
-        same_segment = schedule.segment_at(path, lower) == schedule.segment_at(path, upper)
-        narrow = between & (upper - lower < _NARROW * np.abs(upper)) & same_segment
-    kinds = [np.flatnonzero(kind) for kind in (seen.exact, seen.right, left, between & ~narrow, narrow)]
-    order = np.empty(len(seen), dtype=np.intp)
-    order[np.concatenate(kinds)] = np.arange(len(seen))
-
-    def intervals(index: Array, with_nodes: bool) -> Intervals | None:
-        if not len(index):
-            return None
-        a, b, where = lower[index], upper[index], path[index]
-        bounds = schedule.locate(where, a), schedule.locate(where, b)
-        if not with_nodes:
-            return Intervals(*bounds)
-        first, second = (schedule.locate(where, (a + b) / 2 + side * (b - a)) for side in (-_GAUSS_NODE, _GAUSS_NODE))
-        return Intervals(*bounds, (first, second), np.log((b - a) / 2))
-
-    exact, right, early = (schedule.locate(path[i], time[i]) for i, time in zip(kinds, (lower, lower, upper), strict=False))
-    rows = Rows(
-        order,
-        seen.count,
-        exact,
-        right,
-        cause=None if seen.mode is None else seen.mode[kinds[0]],
-        left=early if len(kinds[2]) else None,
-        wide=intervals(kinds[3], with_nodes=False),
-        narrow=intervals(kinds[4], with_nodes=True),
-    )
-    if seen.entry is None:
-        return rows
-    late = seen.entry > 0
-    return rows._replace(entry=schedule.locate(path, np.where(late, seen.entry, seen.time)), late=late * 1.0)
+    upper, path, is_left = seen.upper, seen.path, lower == -np.inf
+    exact, right, left = (np.flatnonzero(rows) for rows in (seen.exact, seen.right, is_left))
+    between = np.flatnonzero(~(seen.exact | seen.right | is_left))
+    late = np.flatnonzero(seen.entry > 0) if seen.entry is not None else between[:0]
+    a, b, where = lower[between], upper[between], path[between]
+    narrow = (b - a < _NARROW * np.abs(b)) & (schedule.segment_at(where, a) == schedule.segment_at(where, b))
+    nodes = [(between, (a + b) / 2 + side * (b - a)) for side in (-_GAUSS_NODE, _GAUSS_NODE)] if narrow.any() else []
+    wanted = {
+        "density": [(exact, lower[exact]), *nodes],
+        "survival": [(right, lower[right]), (between, a), (between, b), (late, lower[:0] if seen.entry is None else seen.entry[late])],
+        "cdf": [(left, upper[left]), (between, a), (between, b)],
+    }
+    points, places, size = {}, {}, 0
+    for formula, parts in wanted.items():
+        rows, times = (np.concatenate(column) for column in zip(*parts, strict=True))
+        points[formula] = schedule.locate(path[rows], times) if len(rows) or formula != "cdf" else None
+        places[formula] = []
+        for own, _ in parts:
+            places[formula].append(np.arange(size, size := size + len(own)))
+    (at_exact, *at_nodes), (at_right, *sf, at_entry), (at_left, *cdf) = places.values()
+    term = np.empty(len(seen), dtype=np.intp)
+    term[exact], term[right], term[left], term[between] = at_exact, at_right, at_left, size + np.arange(len(between))
+    found = Rows(**points, term=term, count=seen.count)  # type: ignore[arg-type]
+    if seen.mode is not None:
+        found = found._replace(cause=np.concatenate([seen.mode[own] for own, _ in wanted["density"]]))
+    if len(between):
+        gauss = (tuple(at_nodes), np.where(narrow, np.log((b - a) / 2), NEVER)) if nodes else ()
+        found = found._replace(intervals=Intervals(*sf, *cdf, *gauss))
+    if len(late):
+        entry = term * 0
+        entry[late] = at_entry
+        found = found._replace(entry=entry, late=(seen.entered > 0) * 1.0)
+    return found
 
 
-def _log_between(xp: Backend, life: Distribution, intervals: Intervals) -> Tensor:
+def _log_between(xp: Backend, values: Tensor, intervals: Intervals) -> Tensor:
     """log(S(lower) - S(upper)), subtracted in log space in whichever tail is smaller."""
-    cdf_upper = life.log_cdf(intervals.upper)
+    sf_lower, sf_upper, cdf_lower, cdf_upper = (xp.take(values, place) for place in intervals[:4])
     early = cdf_upper < np.log(0.5)
-    larger = xp.where(early, cdf_upper, life.log_sf(intervals.lower))
-    smaller = xp.where(early, life.log_cdf(intervals.lower), life.log_sf(intervals.upper))
+    larger, smaller = xp.where(early, cdf_upper, sf_lower), xp.where(early, cdf_lower, sf_upper)
     gap = xp.maximum(smaller, NEVER) - xp.maximum(larger, NEVER)
     if intervals.nodes is None:
         return larger + xp.log1mexp(xp.minimum(gap, -1e-300))
     # Where the two tails nearly agree their difference has lost its digits, and two Gauss nodes are good to 1e-11.
-    close = gap > -_NARROW
-    integral = xp.logaddexp(*map(life.log_pdf, intervals.nodes)) + intervals.log_half_width
-    return xp.where(close, integral, larger + xp.log1mexp(xp.where(close, -1.0, gap)))
+    close = (gap > -_NARROW) & (intervals.log_half_width > NEVER)
+    integral = xp.logaddexp(*(xp.take(values, place) for place in intervals.nodes)) + intervals.log_half_width
+    return xp.where(close, integral, larger + xp.log1mexp(xp.minimum(xp.where(close, -1.0, gap), -1e-300)))
 
 
 def unit_loglik(xp: Backend, life: Any, rows: Rows) -> Tensor:
     """The log-likelihood of one unit of each row, on the time scale."""
-    cause = () if rows.cause is None else (rows.cause,)
-    parts = [life.log_pdf(rows.exact, *cause), life.log_sf(rows.right)]
-    if rows.left is not None:
-        parts.append(life.log_cdf(rows.left))
-    parts += [_log_between(xp, life, intervals) for intervals in (rows.wide, rows.narrow) if intervals is not None]
-    terms = xp.take(xp.join(parts), rows.order)
+    parts = [life.log_pdf(rows.density, *([] if rows.cause is None else [rows.cause])), life.log_sf(rows.survival)]
+    values = xp.join(parts if rows.cdf is None else [*parts, life.log_cdf(rows.cdf)])
+    terms = xp.take(values if rows.intervals is None else xp.join([values, _log_between(xp, values, rows.intervals)]), rows.term)
     if rows.entry is None:
         return terms
-    at_entry = xp.where(rows.late > 0, life.log_sf(rows.entry), 0.0)
+    at_entry = xp.where(rows.late > 0, xp.take(values, rows.entry), 0.0)
     # Past a cumulative hazard of 1e9 the difference is rounding error, which an optimiser would climb.
     return xp.where(at_entry > -1e9, terms - at_entry, NEVER)

@@ -2,7 +2,7 @@
 
 from bayesalt.plot.checks import nrr, predictive
 from bayesalt.plot.curves import cdf, density, hazard, modes, probability, survival
-from bayesalt.plot.life_stress import lots, plan, quantiles, trellis
+from bayesalt.plot.life_stress import lots, observations, plan, quantiles, trellis
 from bayesalt.plot.posterior import posterior, prior_posterior, ranks
 from bayesalt.plot.residuals import autocorrelation, observed_vs_fitted, residual_normal, residual_probability, residuals
 from bayesalt.plot.steps import equivalent_times, profiles
@@ -16,6 +16,7 @@ __all__ = [
     "lots",
     "modes",
     "nrr",
+    "observations",
     "observed_vs_fitted",
     "plan",
     "posterior",

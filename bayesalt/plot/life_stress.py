@@ -16,14 +16,15 @@ from bayesalt.experiments.plan import Plan
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.model import Model
 from bayesalt.plot import style
 
 Held = Mapping[str, Any] | None
 
 
-def position(fit: Fit, factor: str | None) -> int:
+def position(fit: Fit | Model, factor: str | None) -> int:
     """Which of the model's stresses a name means; by default the first."""
-    variables = fit.model.test.variables
+    variables = style.model_of(fit).test.variables
     for k, variable in enumerate(variables):
         if factor is None or cells.folded(factor) in (cells.folded(variable.name), cells.folded(variable.header)):
             return k
@@ -41,6 +42,24 @@ def _held(fit: Fit, at: Held) -> dict[str, Any]:
     variables, lot = fit.model.test.variables, fit.model.definition.groups
     middle = {variable.name: variable.show(values[len(values) // 2]) for k, variable in enumerate(variables) for values in [_tested(fit, k)]}
     return middle | {name if name == lot else variables[position(fit, name)].name: value for name, value in (at or {}).items()}
+
+
+def observations(model: Model | Fit, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored."""
+    model = style.model_of(model)
+    ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
+    stresses, variable = paths.middle[model.problem.schedule.segment_at(seen.path, seen.typical)], paths.variables[k]
+    settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
+    style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2)
+    for number, values in enumerate(settings if 1 < len(settings) <= len(style.COLORS) else []):
+        own, others = setting == number, (*paths.variables[:k], *paths.variables[k + 1 :])
+        style.units(ax, stresses[own, k], seen.typical[own], seen.kind[own], style.color(number), labelled=False)
+        ax.plot([], [], "s", color=style.color(number), label=style.text(describe({v.name: v.show(x) for v, x in zip(others, values, strict=True)})))
+    if variable.labels is not None:
+        ax.set_xticks(range(len(variable.labels)), list(map(style.text, variable.labels)))
+    style.stress_scale(ax, variable)
+    style.time_scale(ax, "y", model)
+    return style.finish(ax, style.stress_label(variable), style.time_label(model))
 
 
 def quantiles(

@@ -17,6 +17,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.laws import TO_KELVIN
 from bayesalt.life.links import LOG
 from bayesalt.life.standard import SMALLEST_EXTREME
+from bayesalt.model import Model
 
 # Okabe and Ito's colours, which stay distinct for readers with colour blindness.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B4C9A", "#8C6D31")
@@ -75,8 +76,12 @@ def finish(ax: Axes, x: str, y: str, fit: Fit | None = None, legend: bool = True
     return ax
 
 
-def time_label(fit: Fit) -> str:
-    name, unit = split_unit(fit.model.test.response)
+def model_of(fit: Fit | Model) -> Model:
+    return fit.model if isinstance(fit, Fit) else fit
+
+
+def time_label(fit: Fit | Model) -> str:
+    name, unit = split_unit(model_of(fit).test.response)
     return f"{name} ({unit})" if unit else name
 
 
@@ -102,8 +107,8 @@ def log_scale(ax: Axes, which: str) -> None:
     _plain(getattr(ax, f"{which}axis"))
 
 
-def time_scale(ax: Axes, which: str, fit: Fit) -> None:
-    if fit.model.problem.life.axis is LOG:
+def time_scale(ax: Axes, which: str, fit: Fit | Model) -> None:
+    if model_of(fit).problem.life.axis is LOG:
         log_scale(ax, which)
 
 
@@ -140,10 +145,10 @@ def thinned(size: int) -> slice:
     return slice(None, None, -(-size // MOST_POINTS) or 1)
 
 
-def units(ax: Axes, x: Any, y: Any, kind: Any, shade: Any = INK, upright: bool = True) -> None:
+def units(ax: Axes, x: Any, y: Any, kind: Any, shade: Any = INK, upright: bool = True, labelled: bool = True, zorder: int = 3) -> None:
     """Points for observations: filled for a failure, and open for a censored unit, pointing the way its life lies."""
     x, y, kind = (np.asarray(column)[thinned(len(kind))] for column in (x, y, kind))
     for name, (marker, label) in _MARKS.items():
         if (own := kind == name).any():
             marker = marker if upright else {"^": ">", "v": "<"}.get(marker, marker)
-            ax.scatter(x[own], y[own], s=18, marker=marker, edgecolors=shade, facecolors=shade if name == "failed" else "none", linewidths=0.9, label=label, zorder=3)
+            ax.scatter(x[own], y[own], s=18, marker=marker, edgecolors=shade, facecolors=shade if name == "failed" else "none", linewidths=0.9, label=label if labelled else None, zorder=zorder)

@@ -104,9 +104,11 @@ def predict(
         if measure.cost > 1 or (measure is QUANTILE and (life.defective or np.isfinite(horizon).any())):
             notes += _infinite(estimate, own, rows[-1], measure, limits)
     table = np.concatenate(rows)
-    if measure.argument in (None, "p") or measure.cost > 1:
-        if (beyond := np.isinf(table[:, 0]) & np.isfinite(horizon)).any() and not life.defective:
-            raise DataError(f"The {measure.name} is not reached by the end of the profile, at {horizon[beyond][0]:g}. {_EXTEND}")
+    if measure.link is None and (beyond := np.isinf(table[:, 0]) & np.isfinite(horizon)).any() and not life.defective:
+        message = f"The {measure.name} is not reached by the end of the profile, at {horizon[beyond][0]:g}. {_EXTEND}"
+        if measure is not FITTED:
+            raise DataError(message)
+        table[beyond], notes = np.nan, [*notes, message]
     if limits.interval == "profile" and np.isnan(table[:, 2:]).any():
         notes.append("A profile-likelihood limit could not be found, and is left blank. Use the posterior.")
     return table, notes + negative_lives(life, estimate, at)

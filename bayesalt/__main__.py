@@ -1,0 +1,3 @@
+from bayesalt.cli import main
+
+main()

@@ -1,0 +1,114 @@
+"""What a report is about: the fits, the use conditions and how to state the answer."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesalt.checks.ranking import distinct
+from bayesalt.checks.verdict import Verdict, verdict
+from bayesalt.data.conditions import At, Conditions, conditions
+from bayesalt.data.paths import describe
+from bayesalt.data.source import split_unit
+from bayesalt.errors import BayesaltError
+from bayesalt.fit import Fit
+from bayesalt.model import Model
+from bayesalt.reporting.document import with_limits
+from bayesalt.results.tables import Table
+
+MOST_CHECKED_UNITS = 5_000  # replicates of a larger test would take minutes
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """At least `reliability` of the units survive to `time`, with this confidence."""
+
+    reliability: float
+    time: float
+    confidence: float = 0.9
+
+
+@dataclass
+class Subject:
+    every: list[Fit]
+    at: At
+    p: Sequence[float]
+    mission: Sequence[float]
+    requirement: Requirement | None
+    level: float
+    side: str
+    time_unit: str | None
+    seed: int
+    replicates: int
+
+    def __post_init__(self) -> None:
+        self.model: Model = self.every[0].model
+        self.fits = [fit for fit in self.every if self.same_model(fit)]
+        self.labels = distinct([fit.label for fit in self.fits])
+        self.posterior = next((fit for fit in self.fits if fit.method == "posterior"), None)
+        self.mle = next((fit for fit in self.fits if fit.method == "mle"), None)
+        self.main = self.posterior or self.mle or self.fits[0]
+        self.unit = self.time_unit or split_unit(self.model.test.response)[1] or ("h" if str(self.model.test.response).casefold() == "hours" else "")
+        self.notes: list[str] = []  # what the tables had to say, for the first screen
+        if self.at is None and not self.model.test.variables:
+            self.at = {}
+
+    def same_model(self, fit: Fit) -> bool:
+        """Fits that differ only in their priors are shown side by side, as those of one model are."""
+        return fit.model is self.model or (fit.model.definition == self.model.definition and fit.model.data.equals(self.model.data))
+
+    @cached_property
+    def where(self) -> Conditions | None:
+        return None if self.at is None else conditions(self.model.test, self.at)
+
+    @property
+    def places(self) -> list[str]:
+        return [] if self.where is None else [self.name(self.where.paths.condition(path)) for path in self.where.path]
+
+    def name(self, condition: dict[str, Any]) -> str:
+        """A condition in words, with its units."""
+        units = {variable.name: variable.unit for variable in self.model.test.variables}
+        named = {split_unit(name)[0]: f"{value:g} {units[name]}" if units.get(name) else value for name, value in condition.items()}
+        return describe(named).replace("profile = profile", "the given profile")
+
+    @property
+    def first_constant(self) -> dict[str, Any] | None:
+        """The first use condition, if its stress is constant."""
+        return None if self.where is None or self.where.paths.varies else self.where.paths.condition(self.where.path[0])
+
+    def with_unit(self, name: str) -> str:
+        return f"{name} ({self.unit})" if self.unit else name
+
+    def time(self, value: str) -> str:
+        return f"{value} {self.unit}".strip()
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        return {"level": self.level, "side": self.side}
+
+    @property
+    def limits_note(self) -> str:
+        sides = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}[self.side]
+        kinds = ", ".join(f"{fit.summary().attrs['interval']} for the {fit.label}" for fit in self.fits if fit.method != "lse" or fit.estimate.draws is not None)
+        return f"Under each estimate are its {100 * self.level:g}% {sides}" + f": {kinds}" * bool(kinds) + "."
+
+    def rows(self, names: Sequence[str], predict: Callable[[Fit], Table], fits: Sequence[Fit] = ()) -> list[list[Any]]:
+        """A row for each use condition and name, with a cell for each fit."""
+        try:
+            tables = [predict(fit) for fit in fits or self.fits]
+        except BayesaltError as error:
+            self.notes.append(str(error))
+            return []
+        self.notes += [text for own, fit in zip(tables, fits or self.fits, strict=True) for text in own.attrs["warnings"] if text not in fit.warnings]
+        labels = [f"{name}, {place}" if len(self.places) > 1 else name for place in self.places for name in names]
+        return [[label, *(with_limits(own.iloc[k], own.attrs["side"]) for own in tables)] for k, label in enumerate(labels)]
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        if self.replicates and self.model.problem.seen.units <= MOST_CHECKED_UNITS:
+            with suppress(BayesaltError), np.errstate(all="ignore"):
+                return verdict(self.main, self.seed, replicates=self.replicates)
+        return None

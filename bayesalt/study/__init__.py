@@ -1,0 +1,1 @@
+"""Study files: the same things as the Python calls say, in TOML."""

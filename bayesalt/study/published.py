@@ -1,0 +1,36 @@
+"""A source's printed figures beside ours."""
+
+import re
+
+from bayesalt.checks.nested import likelihood_ratio
+from bayesalt.data.formula import name_key
+from bayesalt.errors import DataError, nearest
+from bayesalt.fit import Fit
+from bayesalt.reporting.document import markdown_table
+from bayesalt.results.tables import rounded
+from bayesalt.study.schema import Published
+
+_FIGURE = re.compile(r"(.+?)(?: (se|lower|upper))?")
+
+
+def ours(fit: Fit, name: str, at: dict[str, object] | None) -> float:
+    """A figure by name: loglik, aic, bic, "LR term", or a parameter, B-life or "mean life", perhaps with se, lower or upper."""
+    if name in ("loglik", "aic", "bic"):
+        return float(getattr(fit, name))
+    quantity, column = _FIGURE.fullmatch(name).groups("estimate")  # type: ignore[union-attr]
+    if quantity == "mean life":
+        return float(fit.mean_life(at)[column].iloc[0])
+    if re.fullmatch(r"B\d+(\.\d+)?", quantity):
+        return float(fit.quantile(float(quantity[1:]) / 100, at)[column].iloc[0])
+    values = likelihood_ratio(fit)["statistic"].add_prefix("LR ") if name.startswith("LR ") else fit.summary()[column]
+    for known, value in values.items():
+        if name_key(str(known)) == name_key(quantity):
+            return float(value)
+    raise DataError(f"There is no figure {name!r}. {nearest(quantity, values.index)}")
+
+
+def comparison(fits: list[Fit], published: Published) -> str:
+    rows = [[name, f"{printed:.10g}", *(rounded(ours(fit, name, published.at), digits=6) for fit in fits)] for name, printed in published.figures.items()]
+    place = f" Lives are at {', '.join(f'{name} = {value}' for name, value in published.at.items())}." if published.at else ""
+    table = markdown_table(["figure", "printed", *(fit.label for fit in fits)], rows)
+    return "\n\n".join(filter(None, [f"## `{fits[0].model.heading}`", f"Source: {published.source}.{place}", table, published.notes.strip()]))

@@ -1,0 +1,186 @@
+"""The keys of a study file, and faults named by key."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from bayesalt.data.files import decode, read_bytes
+from bayesalt.errors import DataError, nearest
+
+_listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=0)]
+Column = str | Literal[False] | None
+Rows = str | list[dict[str, Any]] | dict[str, Any]  # a file, or a table written out by rows or by columns
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class Data(Keys):
+    file: str
+    sheet: str | int | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class Structure(Keys):
+    """What models and simulations share."""
+
+    profiles: Rows | None = None
+    exposure: str = "cumulative"
+    acceleration: str = "time"
+    sigma: str | None = None
+    priors: Literal["flat"] | dict[str, Any] | None = None
+    censoring: dict[str, Any] | None = None
+    groups: str | None = None
+    modes: str | None = None
+    mode_formulas: dict[str, str] = {}
+    defective: bool = False
+
+
+class Factors(Keys):
+    response: str
+    factors: list[str] = []
+    categorical: list[str] | dict[str, str | float] = []
+    order: Literal[1, 2] = 1
+    exclude: list[str] = []
+
+
+class Published(Keys):
+    source: str
+    figures: dict[str, float]
+    at: dict[str, Any] | None = None
+    notes: str = ""
+
+
+class Model(Structure):
+    formula: Annotated[list[str], _listed] = []
+    terms: Factors | None = None
+    family: Annotated[list[str | dict[str, str]], _listed, Field(min_length=1)] = ["weibull"]
+    status: Column = None
+    failed: Column = None
+    censored: Column = None
+    upper: Column = None
+    count: Column = None
+    entry: Column = None
+    removed: Column = None
+    profile: Column = None
+    where: str | None = None
+    methods: Annotated[list[Literal["mle", "map", "posterior", "lse"]], _listed, Field(min_length=1)] = ["mle", "posterior"]
+    draws: Count = 1000
+    chains: Count = 4
+    bootstrap: Count = 0
+    published: Published | None = None
+
+
+class Requirement(Keys):
+    reliability: Probability
+    time: Positive
+    confidence: Probability = 0.9
+
+
+class Use(Keys):
+    at: dict[str, Any] | list[dict[str, Any]] | None = None
+    profile: Rows | None = None
+    repeat_until: Positive | None = None
+    p: Annotated[list[Probability], _listed, Field(min_length=1)] = [0.1, 0.5]
+    mission: Annotated[list[Positive], _listed] = []
+    level: Probability = 0.95
+    side: Literal["two", "lower", "upper"] = "two"
+
+
+class Checks(Keys):
+    replicates: Count = 500
+
+
+class Simulation(Structure):
+    name: str
+    formula: str
+    family: str | dict[str, str] = "weibull"
+    units: Rows
+    parameters: dict[str, float]
+    replicates: Count = 1000
+    methods: Annotated[list[str], _listed] = ["mle", "posterior"]
+    at: dict[str, Any] | None = None
+    p: Annotated[list[Probability], _listed] = [0.1]
+    level: Probability = 0.95
+    draws: Count = 1000
+    chains: Count = 2
+
+
+class Plan(Keys):
+    formula: str | None = None
+    family: str = "weibull"
+    values: dict[str, Any] | None = None
+    stress: dict[str, list[float]]
+    at: dict[str, Any]
+    units: Count
+    time: Positive
+    p: Probability = 0.1
+    least_failures: float = 3.0
+    precision: Positive | None = None
+    replicates: Count = 1000
+
+
+class Demonstration(Requirement):
+    shape: Positive | dict[str, Any] = 1.0
+    acceleration: Positive | dict[str, Any] = 1.0
+    units: Count | None = None
+    test_time: Positive | None = None
+    true_reliability: Probability | None = None
+
+
+class Study(Keys):
+    title: str = "Life test report"
+    notes: str = ""
+    time_unit: str | None = None
+    seed: Count | None = None
+    data: Annotated[Data | None, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)] = None
+    model: Annotated[list[Model], _listed] = []
+    use: Use = Use()
+    requirement: Requirement | None = None
+    checks: Checks = Checks()
+    simulation: Annotated[list[Simulation], _listed] = []
+    plan: Plan | None = None
+    demonstration: Demonstration | None = None
+
+
+_TABLES = {name.__name__.lower(): name for name in (Data, Model, Published, Use, Requirement, Checks, Simulation, Plan, Demonstration)} | {"terms": Factors}
+
+
+def _fault(error: ValidationError, raw: dict[str, Any]) -> str:
+    faults = error.errors()
+    fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])  # a misspelt key is also a missing one
+    key, keys, value = "", Study, raw
+    for part in fault["loc"]:
+        if isinstance(part, int):
+            key, value = (f"{key}[{part + 1}]", value[part]) if isinstance(value, list) else (key, value)
+        elif isinstance(value, dict) and (part in value or part == fault["loc"][-1] and fault["type"] == "missing"):
+            key, value = f"{key}.{part}".lstrip("."), value.get(part)
+            keys = keys if part == fault["loc"][-1] else _TABLES.get(part, keys)  # type: ignore[assignment]
+    if fault["type"] == "extra_forbidden":
+        return f"The key {key!r} is not known. {nearest(fault['loc'][-1], keys.model_fields)}"
+    if fault["type"] == "missing":
+        return f"The key {key!r} is missing. Add it."
+    return f"The key {key!r} has the value {str(fault['input'])[:80]!r}: {fault['msg'].split(' or instance of')[0].lower()}."
+
+
+def read_study(path: str | os.PathLike[str]) -> Study:
+    content = read_bytes(path, "bytes in a study file")
+    try:
+        raw = tomllib.loads(decode(content, None).replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError, DataError) as error:
+        raise DataError(f"{Path(path).name} is not valid TOML: {error}.") from None
+    try:
+        study = Study.model_validate(raw)
+    except ValidationError as error:
+        raise DataError(f"{Path(path).name}: {_fault(error, raw)}") from None
+    if not (study.model or study.simulation or study.plan or study.demonstration):
+        raise DataError(f"{Path(path).name} asks for nothing. Add [model], [[simulation]], [plan] or [demonstration].")
+    return study
