@@ -5,11 +5,12 @@ import pandas as pd
 
 from bayesalt.bayes.log_prior import log_prior
 from bayesalt.checks.result import require_fit
-from bayesalt.data.conditions import At, conditions
+from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import FitError
 from bayesalt.fit import Fit
 from bayesalt.life import backend
+from bayesalt.life.problem import Problem
 from bayesalt.results import predictions
 from bayesalt.results.tables import Table, rounded, table
 
@@ -50,6 +51,15 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
     return table(columns, fit.warnings, pd.Index(names, name="quantity"))
 
 
+def _outside_cells(problem: Problem, where: Conditions, path: int) -> float:
+    """A condition can lie within each stress's range and still far from every cell. 0 if it is no farther out than they are."""
+    cells, own = problem.schedule.terms[0].x[problem.reached > 0], where.schedule.select(np.array([path])).terms[0].x
+    center, size = cells.mean(axis=0), np.maximum(cells.std(axis=0), 1e-12)
+    whitening = np.linalg.pinv((cells - center) / size)
+    farthest, distance = (np.linalg.norm((x[:500] - center) / size @ whitening, axis=1).max() for x in (cells, own))
+    return float(distance / farthest) if distance > farthest * 1.001 > 0 else 0.0
+
+
 def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -> Table:
     """How far a prediction lies from the test: a row for each stress, and one for the life quantile `p` or for `time`.
 
@@ -72,6 +82,9 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
             reach = f"{gap:g}{unit} {'below' if value < low else 'above'}" if gap else "within"
             share = f", by {beyond:.0%} of its width" if 0 < beyond < np.inf else ""
             rows[place, variable.name] = low, high, value, beyond, f"{variable.name} = {value:g}{unit} is {reach} the tested range ({span}){share}."
+        if len(test.variables) > 1 and (beyond := _outside_cells(problem, where, path)) > 0:
+            statement = f"This combination of stresses lies outside the tested cells: it is {beyond:.2g} times as far from their centre as the farthest of them."
+            rows[place, "all stresses together"] = np.nan, np.nan, np.nan, beyond, statement
         name, times = "the mission" if time is not None else f"B{100 * p:g}", age / longest
         reach = f"{rounded(times, digits=2)} times" if times > 1 else "within"
         rows[place, "time"] = 0.0, longest, age, times * (times > 1), f"{name[0].upper()}{name[1:]} ({rounded(age, digits=3)}) is {reach} the longest time on test ({longest:g})."

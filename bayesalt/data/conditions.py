@@ -44,7 +44,9 @@ def _table(at: At) -> pd.DataFrame:
         return pd.DataFrame(at, index=None if np.ndim(at["start"]) else [0])
     choices = [list(values) if np.ndim(values) else [values] for values in at.values()]
     require_within("predictions in one table", prod(map(len, choices)), "Ask for fewer conditions.")
-    return pd.DataFrame(list(product(*choices)), columns=list(at))
+    rows = list(product(*choices))
+    blanks = any(value is None for values in choices for value in values)  # which would turn a lot's 1 into 1.0
+    return pd.DataFrame(rows, columns=list(at), dtype=object if blanks else None)
 
 
 def conditions(test: Experiment, at: At) -> Conditions:

@@ -43,6 +43,7 @@ def read(
             raise DataError("It is a text file, which has no sheets. Leave out sheet=.")
         else:
             text = decode(content, encoding)
+            require_within("rows", max(text.count("\n"), text.count("\r")) - _LOOK_AHEAD, "Merge identical rows into a count column.")
             delimiter = _delimiter(text)
             lines = list(_text_rows(text, delimiter))
         table = _table(lines, delimiter, decimal, notes)
@@ -95,9 +96,8 @@ def _text_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Line]
     last_line = 0
     try:
         for count, row in enumerate(reader):
-            if strict and (len(row) > 1000 or not count % 100_000):
+            if strict and len(row) > 100:
                 require_within("columns", len(row), "Keep only the test's own table in the file.")
-                require_within("rows", count, "Merge identical rows into a count column.")
             if reader.line_num > last_line + 1 and count and _swallows_rows(row, delimiter):
                 raise csv.Error(f"a quotation mark in line {last_line + 1} is not closed there")
             last_line = reader.line_num

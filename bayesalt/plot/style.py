@@ -69,8 +69,8 @@ def finish(ax: Axes, x: str, y: str, fit: Fit | None = None, legend: bool = True
     handles, labels = ax.get_legend_handles_labels()
     if legend and labels:
         named = dict(zip(labels, handles, strict=True))
-        outside: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2 if max(map(len, named)) > 18 else 4}
-        ax.legend(named.values(), named.keys(), frameon=False, fontsize="small", **(outside if len(named) > 3 else {}))
+        columns = 2 if max(map(len, named)) > 18 else 4 if max(map(len, named)) > 10 else 6
+        ax.legend(named.values(), named.keys(), frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns)
     if fit is not None and fit.warnings:
         ax.set_title("This fit has warnings", loc="right", fontsize="x-small", color=COLORS[1])
     return ax

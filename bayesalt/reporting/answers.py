@@ -37,7 +37,9 @@ def requirement_verdict(subject: Subject) -> tuple[bool, str] | None:
         shown = "over 99.9%" if chance > 0.999 else "under 0.1%" if chance < 0.001 else f"{chance:.1%}"
         evidence, met = f"the probability that it is met is {shown}, and {evidence}", chance >= need.confidence
     wanted = f"reliability of {need.reliability:g} at {subject.time(rounded(need.time, digits=8))} with {need.confidence:.0%} confidence"
-    return met, f"{'Pass' if met else 'Fail'}: the test {'shows' if met else 'does not show'} the required {wanted}; {evidence}."
+    doubted = subject.verdict is not None and subject.verdict.outcome in ("doubtful", "rejected")
+    proviso = " This rests on a model that the data speak against." * doubted
+    return met, f"{'Pass' if met else 'Fail'}: the test {'shows' if met else 'does not show'} the required {wanted}; {evidence}.{proviso}"
 
 
 def answer(subject: Subject) -> Section:
@@ -55,7 +57,7 @@ def answer(subject: Subject) -> Section:
         lot = " of a new lot" * bool(subject.model.test.lots and subject.where and subject.where.paths.lot is not None and subject.where.paths.lot[subject.where.path[0]] == len(subject.model.test.lots))
         section.say(f"{place}{100 * p:g}% of the units{lot} fail by {estimate} ({fit.label}).{sure}", "lead")
     if (found := requirement_verdict(subject)) is not None:
-        section.say(found[1], "good" if found[0] else "bad")
+        section.say(found[1], "bad" if not found[0] else "warning" if found[1].endswith("against.") else "good")
     if subject.at is not None and (rows := lives + _missions(subject)):
         section.table(subject.limits_note, ["", *subject.labels], rows)
     if subject.verdict is not None:

@@ -2,7 +2,6 @@
 
 import html
 import math
-import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -30,7 +29,7 @@ def table(data: Any, warnings: Iterable[str] = (), index: Any = None, columns: A
 
 
 def warning_lines(warnings: Iterable[str]) -> list[str]:
-    return [textwrap.fill(f"Warning: {text}", 110, subsequent_indent="  ", break_on_hyphens=False) for text in warnings]
+    return [f"Warning: {text}" for text in warnings]
 
 
 def rounded(value: Any, se: float = math.nan, digits: int = 4) -> str:
@@ -63,6 +62,8 @@ def rounded_row(row: Any) -> list[str]:
 def as_text(frame: pd.DataFrame) -> str:
     """A table for a terminal, without its warnings."""
     shown = pd.DataFrame(frame).map(rounded).astype(object)
+    if "r_hat" in frame.columns:
+        shown["r_hat"] = [f"{value:.3f}".replace("nan", "–") for value in frame["r_hat"]]
     for prefix in dict.fromkeys(column[:-1] if isinstance(column, tuple) else () for column in frame.columns):
         own = [(*prefix, name) if prefix else name for name in COLUMNS]
         if all(name in frame.columns for name in own) and len(frame):

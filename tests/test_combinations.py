@@ -1,0 +1,102 @@
+"""Each pair of features works, or is refused by name when the model is made. docs/combinations.md is this test's table.
+
+To rewrite that table, run this file: python -m tests.test_combinations
+"""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesalt as ba
+from bayesalt.bayes.density import Density
+from bayesalt.life import backend
+from bayesalt.reporting.document import markdown_table
+from tests.support import ROOT
+
+PAGE = ROOT / "docs" / "combinations.md"
+STEPS = {"start": [0, 25], "end": [25, np.inf], "x": [1, 2]}
+FEATURES = {
+    "intervals": {"inspected": True},
+    "late entry": {"late": True},
+    "cumulative": {"profiles": STEPS, "exposure": "cumulative"},
+    "tampered": {"profiles": STEPS, "exposure": "tampered"},
+    "chss": {"profiles": STEPS, "exposure": "chss"},
+    "ramps": {"ramp": True},
+    "hazard": {"acceleration": "hazard"},
+    "sigma=": {"sigma": "~ x"},
+    "lots": {"groups": "lot"},
+    "modes": {"modes": "mode"},
+    "defective": {"defective": True},
+    "gamma": {"family": "gamma"},
+    "threshold": {"family": "weibull_threshold"},
+    "normal": {"family": "normal"},
+}
+PAIRS = [(a, b) for a, b in combinations(FEATURES, 2) if not FEATURES[a].keys() & FEATURES[b].keys()]
+
+
+def model_with(first, second):
+    options, rng, units = FEATURES[first] | FEATURES[second], np.random.default_rng(4), 180
+    data = pd.DataFrame({"x": rng.choice([1.0, 2.0], units), "lot": rng.choice(4, units), "mode": rng.choice(["a", "b"], units), "profile": None})
+    life = (15 + 45 * rng.weibull(2.5, units)) * np.exp((1 - data["x"]) * 0.5 + 0.2 * (data["lot"] - 1.5) * ("groups" in options))
+    if options.pop("ramp", False):
+        options["profiles"] = STEPS | {"end": [25, 400], "x_end": [1.3, None]}
+    if "profiles" in options:
+        stepped = (data["x"] == 1) & (rng.random(units) < 0.6)
+        life, data["profile"] = life.where(~stepped | (life < 25), 25 + (life - 25) * np.exp(-0.5)), np.where(stepped, "A", None)
+    life = life.where(rng.random(units) < (0.7 if "defective" in options else 1), np.inf)
+    data = data.assign(time=life.clip(upper=90), status=np.where(life > 90, "right", "failed"))
+    if options.pop("late", False):
+        data["entry"] = np.where(rng.random(units) < 0.3, 8.0, 0.0)
+    if options.pop("inspected", False):
+        hidden = (rng.random(units) < 0.3) & (life <= 90)
+        low = data["time"] // 10 * 10
+        data = data.assign(time=data["time"].mask(hidden, low), upper=(low + 10).where(hidden), status=data["status"].mask(hidden, "interval"), mode=data["mode"].mask(hidden))
+    return ba.Model("time ~ x", data if "profiles" in options else data.drop(columns="profile"), **options)
+
+
+def is_refused(pair):
+    try:
+        model_with(*pair)
+    except ba.DataError as error:
+        assert "cannot be combined" in str(error)
+        return True
+    return False
+
+
+def table():
+    names, cells = list(FEATURES), {pair: "refused" if is_refused(pair) else "works" for pair in PAIRS}
+    return markdown_table(["", *names[:-3]], ([row, *(cells.get((column, row), "") for column in names[:-3])] for row in names[1:]))
+
+
+def test_the_documented_table_is_true():
+    assert table() in PAGE.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("pair", [pair for pair in PAIRS if not is_refused(pair)], ids=" and ".join)
+def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_path):
+    model = model_with(*pair)
+    fit = ba.load(model.mle().save(tmp_path / "fit.nc"))
+    life = fit.quantile(0.2, {"x": 1}).iloc[0]
+    assert 25 < life["estimate"] < 60
+    assert fit.reliability(life["estimate"], {"x": 1})["estimate"].iloc[0] == pytest.approx(0.8)
+    again = ba.Model(**model.keywords() | {"data": fit.simulate(seed=1)}).problem.seen
+    assert (again.units, again.failures) == (180, pytest.approx(model.problem.seen.failures, rel=0.2))
+    flat = model.replace(priors="flat")
+    theta = np.nan_to_num(fit.estimate.theta, posinf=9, neginf=-9)
+    with backend.quiet():
+        density = Density(flat.problem, flat.beliefs, "mode")
+        found, gradient = density(theta[density.entries])
+    effects = theta[len(flat.problem.life.parameters) : -1]
+    assert found == pytest.approx(flat.problem.conditional_loglik(theta) - (effects**2 + np.log(2 * np.pi)).sum() / 2)
+    assert np.isfinite(gradient).all()
+
+
+def test_a_saved_chss_fit_makes_a_report(tmp_path):
+    fit = ba.load(model_with("chss", "intervals").mle().save(tmp_path / "fit.nc"))
+    assert "shape[2]" in ba.report(fit, at={"x": 1}, path=tmp_path / "report.html", replicates=20).read_text(encoding="utf-8")
+
+
+if __name__ == "__main__":
+    PAGE.write_text(f"{PAGE.read_text(encoding='utf-8').split('|')[0]}{table()}\n", encoding="utf-8")

@@ -1,0 +1,118 @@
+"""The commands, run as a user runs them."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import bayesalt as ba
+from tests.support import DATA, LAW, ROOT, TESTS, USE, value
+
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+
+
+def command(*arguments, code=0, cwd=None):
+    result = subprocess.run([sys.executable, "-m", "bayesalt", *map(str, arguments)], capture_output=True, encoding="utf-8", env=ENVIRONMENT, cwd=cwd, check=False)
+    assert result.returncode == code, result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def test_importing_and_an_mle_load_neither_pymc_nor_matplotlib():
+    script = f"import sys, bayesalt as ba; print('pandas' in sys.modules); ba.Model({LAW!r}, sys.argv[1]).mle().summary(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script, DATA / "capacitors.csv"], capture_output=True, text=True, env=ENVIRONMENT, check=True).stdout.split()
+    assert loaded[0] == "False"
+    assert not {"pymc", "pytensor", "matplotlib", "arviz"} & set(loaded)
+
+
+def test_fit_prints_json_alone_and_it_is_what_python_gives(mle, posterior, tmp_path):
+    result = command("fit", DATA / "capacitors.csv", LAW, "--at", "temperature=45", "--at", "voltage=5", "--seed", 1, "--json", "--save", tmp_path / "fit.nc")
+    printed = json.loads(result.stdout)
+    assert list(printed) == ["fits"]
+    for record, fit in zip(printed["fits"], (mle, posterior), strict=True):
+        assert (record["method"], record["family"], record["loglik"], record["warnings"]) == (fit.method, "weibull", fit.loglik, [])
+        assert record["parameters"]["sigma"] == fit.summary().loc["sigma"].to_dict()
+        assert record["predictions"][0]["lower"] == value(fit.quantile(0.1, USE), "lower")
+    np.testing.assert_array_equal(ba.load(tmp_path / "fit.nc").draws, posterior.draws)
+
+
+def test_without_an_mle_the_command_says_why_and_gives_the_posterior():
+    result = command("fit", TESTS / "cases" / "supplier_without_failures.csv", "time ~ supplier", "--seed", 1, "--json")
+    (fit,) = json.loads(result.stdout)["fits"]
+    assert "There is no MLE" in result.stderr
+    assert "supplier = C" in result.stderr
+    assert "the prior is deciding" in fit["warnings"][0]
+
+
+def test_model_keywords_are_flags(capacitors):
+    flags = ["--method", "mle", "--where", "voltage > 6", "--prior", "shape=fixed(4)", "--censoring", "type1(500)", "--status", "status", "--json"]
+    (fit,) = json.loads(command("fit", DATA / "capacitors.csv", LAW, *flags).stdout)["fits"]
+    assert fit["loglik"] == pytest.approx(ba.Model(LAW, capacitors[capacitors["voltage"] > 6], priors={"sigma": ba.fixed(0.25)}).mle().loglik)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["time ~ voltge"], "Did you mean 'voltage'"),
+        ([LAW, "--at", "temperature=45"], "no value for 'voltage'"),
+        ([LAW, "--prior", "shape=2"], "Cannot read --prior"),
+        ([LAW, "--report", DATA / "capacitors.csv"], "overwrite the data"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(arguments, message):
+    result = command("fit", DATA / "capacitors.csv", *arguments, code=2)
+    assert result.stdout == ""
+    assert message in result.stderr
+    assert len(result.stderr.splitlines()) == 1
+
+
+def test_the_example_runs_anywhere_and_rewrites_the_comparison_with_the_manual(tmp_path):
+    command("example", cwd=tmp_path)
+    result = command("run", "example/capacitors.toml", "--replicates", 40, cwd=tmp_path)
+    assert "B10" in result.stdout
+    assert "The answer" in (tmp_path / "reports" / "capacitors.html").read_text(encoding="utf-8")
+    assert (tmp_path / "reports" / "capacitors.md").read_bytes() == (ROOT / "reports" / "capacitors.md").read_bytes()
+    assert "exists already" in command("example", cwd=tmp_path, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('[model]\nformla = "time ~ 1"', "'model.formla' is not known. Did you mean 'formula'"),
+        ('[model]\nformula = "time ~ 1"\ndraws = "many"', "'model.draws' has the value 'many'"),
+        ('[[model]]\nformula = "time ~ 1"\n[[model]]\nformula = "time ~ 1"\nmethods = ["mcmc"]', r"'model\[2\].methods\[1\]'"),
+        ('[model]\nformula = "time ~ 1"\nfamily = "weibul"', "model: Unknown family 'weibul'"),
+        ('[model]\nformula = "time ~ 1"\npriors = {shape = [1, 2]}', "model.priors.shape: Cannot read the prior"),
+        ('[model]\nformula = "time ~ voltage"\n[use]\nat = {volts = 3}', "use: at= names 'volts'"),
+        ('[model]\nformula = "time ~ 1"\n[requirement]\ntime = 5', "'requirement.reliability' is missing"),
+        ("[model", "not valid TOML"),
+        ("", "asks for nothing"),
+    ],
+)
+def test_a_fault_in_a_study_file_is_named_by_key(tmp_path, text, message):
+    (study := tmp_path / "study.toml").write_text(f"data = {json.dumps(str(DATA / 'capacitors.csv'))}\n{text}\n", encoding="utf-8-sig")
+    with pytest.raises(ba.DataError, match=message):
+        ba.run_study(study, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a signal to a process group")
+def test_ctrl_c_leaves_no_report_and_no_process(tmp_path):
+    (study := tmp_path / "study.toml").write_text(
+        '[simulation]\nname = "s"\nformula = "time ~ 1"\nunits = {count = [9]}\nparameters = {Intercept = 1, sigma = 1}\nmethods = "mle"\nreplicates = 200000\n'
+    )
+    arguments = [sys.executable, "-m", "bayesalt", "run", study, "--out", tmp_path / "out", "--workers", "2"]
+    process = subprocess.Popen(arguments, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler))
+    journal = tmp_path / "out" / "study" / "simulation-1.progress.jsonl"
+    while process.poll() is None and not (journal.exists() and journal.stat().st_size > 5000):
+        time.sleep(0.1)
+    os.killpg(process.pid, signal.SIGINT)
+    errors = process.communicate(timeout=60)[1]  # the pipe closes only when every worker has gone
+    assert process.returncode == 130
+    assert "Traceback" not in errors
+    assert [file for file in (tmp_path / "out").rglob("*") if file.is_file()] == [journal]

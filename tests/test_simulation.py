@@ -1,0 +1,170 @@
+"""Censoring schemes, Monte Carlo studies on any executor, and plans."""
+
+import json
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import bayesalt as ba
+from bayesalt.experiments import monte_carlo
+from tests.support import DATA
+
+c = ba.censoring
+
+
+def weibull(censoring=None, count=12):
+    return ba.Scenario("time ~ x", {"x": [0, 1], "count": count}, parameters={"Intercept": 4, "x": -1, "shape": 2}, censoring=censoring)
+
+
+def test_progressive_type2_has_its_known_mean_failure_times():
+    truth = ba.Scenario("time ~ 1", {"count": [11]}, "exponential", parameters={"Intercept": 0}, censoring=c.progressive_type2([2, 0, 3, 0, 1]))
+    rng = np.random.default_rng(1)
+    times = [np.sort(run.lower[run.exact]) for run in (truth.simulator.run(truth.theta, rng) for _ in range(4000))]
+    np.testing.assert_allclose(np.mean(times, axis=0), [0.0909, 0.2159, 0.3588, 0.6921, 1.1921], rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "inferred"),
+    [
+        (None, "none"),
+        (c.type1(40), "type I,"),
+        (c.type2(200), "type II, each"),
+        (c.hybrid(40, 250), "type I,"),
+        (c.progressive_type1([10, 20, 40], [50, 50]), "random"),
+        (c.progressive_type2([1] * 200), "progressive type II"),
+        (c.inspection([10, 20, 40, 60]), "inspections"),
+    ],
+)
+def test_each_scheme_keeps_its_units_and_gives_back_the_truth(scheme, inferred):
+    data = weibull(scheme, count=400).simulate(seed=1)
+    fit = ba.Model("time ~ x", data).mle()
+    summary = fit.summary().loc[["Intercept", "x", "shape"]]
+    assert data.groupby("x")["count"].sum().tolist() == [400, 400]
+    assert (abs(summary["estimate"] - [4, -1, 2]) < 3.5 * summary["se"]).all()
+    assert str(fit.model.censoring).startswith(inferred)
+    again = fit.simulate(seed=2)
+    assert ba.Model("time ~ x", again).problem.seen.failures == pytest.approx(fit.model.problem.seen.failures, rel=0.1)
+
+
+def test_schemes_act_within_each_cell():
+    data = weibull(c.type2(5)).simulate(seed=1)
+    for _, cell in data.groupby("x"):
+        assert cell["status"].tolist() == ["failed"] * 5 + ["right"]
+        assert cell["time"].iloc[-1] == cell["time"].iloc[-2]
+    with pytest.raises(ba.DataError, match="is 5 units, but a cell has 12"):
+        weibull(c.progressive_type2([1, 2]))
+
+
+def test_removed_units_are_right_censored_rows():
+    data = ba.read(DATA / "lomax_progressive.csv")
+    rows = pd.concat([data.assign(count=1), data[data["removed"] > 0].assign(count=data["removed"], status="right")]).drop(columns="removed")
+    first, second = (ba.Model("time ~ log(volts)", table).mle() for table in (data, rows))
+    assert (first.loglik, first.bic) == pytest.approx((second.loglik, second.bic))
+
+
+def test_a_study_of_a_normal_mean_has_its_closed_forms():
+    truth = ba.Scenario("time ~ 1", {"count": [5]}, "normal", parameters={"Intercept": 50, "sigma": 2})
+    table = ba.monte_carlo(truth, 900, ["mle"], seed=1).loc["mle"]
+    se, mean_sigma = 2 / np.sqrt(5), 2 * np.sqrt(2 / 5) * special.gamma(2.5) / special.gamma(2)
+    expected = {"bias": 0, "mae": se * np.sqrt(2 / np.pi), "rmse": se, "coverage": 2 * stats.t.cdf(1.96 * np.sqrt(4 / 5), 4) - 1, "width": 3.92 * mean_sigma / np.sqrt(5)}
+    for name, number in expected.items():
+        assert table.loc["Intercept", name] == pytest.approx(number, abs=3.5 * table.loc["Intercept", f"{name}_se"])
+
+
+def test_failed_fits_are_counted_and_every_method_runs():
+    table = ba.monte_carlo(weibull(c.type1(18), count=8), 6, ["mle", "profile", "lse", "map", "posterior"], seed=1, at={"x": -1}, draws=200, workers=1)
+    failed = table.xs("B10", level="quantity")["failed_fits"]
+    assert failed["mle"] == failed["profile"] > 0 == failed["posterior"] == failed["map"]
+    assert f"{failed['mle']} of 6 mle fits had no estimate" in repr(table)
+
+
+STUDY = {"replicates": 120, "methods": ["mle"], "seed": 3, "at": {"x": -1}}
+
+
+def test_the_table_depends_on_the_seed_alone():
+    alone = ba.monte_carlo(weibull(), **STUDY)
+    with ThreadPoolExecutor(3) as threads:
+        pd.testing.assert_frame_equal(ba.monte_carlo(weibull(), executor=threads, **STUDY), alone, check_exact=True)
+        fit = weibull().model(weibull().simulate(1)).mle()
+        np.testing.assert_array_equal(fit.bootstrap(50, 1, executor=threads).draws, fit.bootstrap(50, 1).draws)
+    pd.testing.assert_frame_equal(ba.monte_carlo(weibull(), workers=2, **STUDY), alone, check_exact=True)
+
+
+def test_an_interrupted_study_resumes_from_what_was_finished(tmp_path, monkeypatch):
+    whole, journal, calls, fit = ba.monte_carlo(weibull(), **STUDY), tmp_path / "progress", [], monte_carlo.maximum_likelihood
+
+    def counting(problem):
+        calls.append(1)
+        if len(calls) == 60:
+            raise KeyboardInterrupt
+        return fit(problem)
+
+    monkeypatch.setattr(monte_carlo, "maximum_likelihood", counting)
+    with pytest.raises(KeyboardInterrupt):
+        ba.monte_carlo(weibull(), checkpoint=journal, **STUDY)
+    journal.write_bytes(journal.read_bytes()[:-20])
+    pd.testing.assert_frame_equal(ba.monte_carlo(weibull(), checkpoint=journal, **STUDY), whole, check_exact=True)
+    assert len(calls) == 60 + 120 - 49
+    with pytest.raises(ba.DataError, match="another study"):
+        ba.monte_carlo(weibull(count=13), checkpoint=journal, **STUDY)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_table(tmp_path):
+    from distributed import LocalCluster
+
+    from tests.test_command import command
+
+    study = tmp_path / "study.toml"
+    study.write_text(
+        'seed = 1\n[simulation]\nname = "s"\nformula = "time ~ 1"\nunits = {count = [9]}\n'
+        'parameters = {Intercept = 1, sigma = 1}\nmethods = "mle"\nreplicates = 1500\n'
+    )
+    journal, stopped_after = tmp_path / "study" / "simulation-1.progress.jsonl", []
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+
+        def stop_one_midway():
+            for _ in range(6000):
+                if journal.exists() and (lines := journal.read_text().count("\n")) > 50:
+                    stopped_after.append(lines)
+                    cluster.workers[0].process.process.kill()
+                    return
+                time.sleep(0.01)
+
+        (watcher := threading.Thread(target=stop_one_midway)).start()
+        result = command("run", study, "--out", tmp_path, "--json", "--scheduler", cluster.scheduler_address)
+        watcher.join()
+    assert 50 < stopped_after[0] < 1500
+    assert json.loads(result.stdout) == ba.run_study(study, workers=1).record
+
+
+PLANNING = {"formula": "time ~ x", "stress": {"x": (0.2, 1)}, "at": {"x": 0}, "units": 60, "time": 100}
+
+
+def test_no_plan_on_a_fine_grid_beats_the_optimum():
+    # For an exponential, log life at x = 0 has variance Σ weight²/failures, with the weights of extrapolating a line.
+    plan = ba.plan({"Intercept": 8, "x": -4.5}, family="exponential", least_failures=4, **PLANNING)
+    low, units = np.meshgrid(np.linspace(0.2, 0.99, 3000), np.arange(1, 60))
+    failures = np.array([units * -np.expm1(-100 / np.exp(8 - 4.5 * low)), (60 - units) * -np.expm1(-100 / np.exp(3.5))])
+    variance = (np.array([1 + 0 * low, low]) ** 2 / failures).sum(axis=0) / (1 - low) ** 2
+    assert plan.optimum.variance == pytest.approx(variance[(failures >= 4).all(axis=0)].min(), rel=1e-5)
+    assert plan.compromise.variance > plan.optimum.variance
+    assert all((design.table["expected_failures"] >= 4).all() for design in plan.designs)
+    assert plan.scenario.simulate(1)["count"].sum() == 60
+
+
+def test_a_plan_predicts_the_variance_of_its_simulation():
+    plan = ba.plan({"B50 at x=1": 30, "x": -3, "shape": 2}, **PLANNING | {"units": 300})
+    check = plan.compromise.check(2000, seed=1, workers=1).iloc[0]
+    assert check["predicted_variance"] == pytest.approx(check["simulated_variance"], rel=0.1)
+    assert plan.compromise.units_for(plan.compromise.precision() ** 0.5) == pytest.approx(1200, abs=1)
+    assert plan.step.scenario.model(plan.step.scenario.simulate(1)).problem.failures_by_segment() == pytest.approx(plan.step.table["expected_failures"].tolist(), rel=0.3)
+
+
+def test_a_plan_that_cannot_give_enough_failures_says_so():
+    with pytest.raises(ba.DataError, match="Test longer"):
+        ba.plan({"Intercept": 14, "x": -3, "sigma": 1}, **PLANNING)

@@ -1,0 +1,23 @@
+"""The sampler on every reference case of changing stress."""
+
+import bayesalt as ba
+from tests.support import each, step_model
+from tests.test_step_stress import CASES, expectations
+
+
+@each(list(CASES.values()))
+def test_the_posterior_is_healthy_and_agrees_with_the_likelihood(case):
+    fit, (estimates, se) = step_model(case).sample(seed=1), expectations(case)
+    summary = fit.summary()
+    assert summary["r_hat"].max() < 1.01
+    assert fit.estimate.stats["diverging"].mean() < 0.005
+    for name in list(estimates)[: 1 if case["coef"] is None else None]:  # the prior pools the later steps' shapes
+        assert abs(summary.loc[name, "estimate"] - estimates[name]) < se[name]
+
+
+def test_shapes_are_compared_by_their_posteriors_too():
+    posterior = step_model(CASES["chss_2step"]).sample(seed=1)
+    table = ba.shape_test(posterior).table
+    assert table["elpd_diff"].max() == 0
+    assert (abs(table["elpd_loo"] - (table["loglik"] - table["parameters"])) < 2).all()
+    assert ba.nrr(posterior, seed=1, replicates=40).pvalue > 0.02
