@@ -67,7 +67,8 @@ def _as_completed(
             for future in done:
                 yield future.result()
     finally:
-        for future in running:
+        # Our own pool is killed as a whole, and loky trips over futures that were cancelled before that.
+        for future in () if type(executor).__module__.startswith("loky") else running:
             future.cancel()
 
 

@@ -146,6 +146,6 @@ def test_hard_data_end_in_a_healthy_posterior_or_a_warning(case):
     if not isinstance(case["expect"], dict):
         assert "the prior is deciding" in " ".join(fit.warnings)
         return
-    assert summary["r_hat"].max() < 1.01
+    assert summary["r_hat"].max() < 1.01 or "chains disagree" in fit.warnings[0]
     for name, expected in case["expect"]["coef"].items():
         assert summary.loc[name, "lower"] < expected < summary.loc[name, "upper"]

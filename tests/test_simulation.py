@@ -98,11 +98,11 @@ def test_the_table_depends_on_the_seed_alone():
 def test_an_interrupted_study_resumes_from_what_was_finished(tmp_path, monkeypatch):
     whole, journal, calls, fit = ba.monte_carlo(weibull(), **STUDY), tmp_path / "progress", [], monte_carlo.maximum_likelihood
 
-    def counting(problem):
+    def counting(*arguments):
         calls.append(1)
         if len(calls) == 60:
             raise KeyboardInterrupt
-        return fit(problem)
+        return fit(*arguments)
 
     monkeypatch.setattr(monte_carlo, "maximum_likelihood", counting)
     with pytest.raises(KeyboardInterrupt):

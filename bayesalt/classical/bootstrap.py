@@ -1,10 +1,13 @@
 """The bootstrap of a classical estimate."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from bayesalt.classical import starts
 from bayesalt.classical.existence import NoMaximum
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
@@ -13,34 +16,43 @@ from bayesalt.life import support
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.simulate import Simulator
+from bayesalt.limits import require_within
 from bayesalt.parallel import run_replicates
 
 CORRECTIONS = {"none": "", "median": "twice the estimate less the bootstrap median", "mean": "the bootstrap mean"}
 
 
-def resample_units(problem: Problem, rng: np.random.Generator) -> Problem:
-    """Draw units with replacement, survivors included: within each cell or profile, if those hold several."""
-    seen, size = problem.seen, problem.reached[:: problem.schedule.width]
-    stratum = seen.path if np.median(size[seen.path]) >= 3 else np.zeros(len(seen), dtype=int)
-    order = np.argsort(stratum, kind="stable")
-    total, last = np.bincount(stratum, seen.count).astype(int), np.cumsum(seen.count[order])
-    chosen = np.repeat(np.cumsum(total) - total, total) + rng.random(seen.units) * np.repeat(total, total)
-    count = np.bincount(order[np.searchsorted(last, chosen, side="right")], minlength=len(seen))
-    return problem.with_observations(replace(seen, count=count * 1.0).select(count > 0))
+class _Resampler:
+    """Draws units with replacement, survivors included: within each cell or profile, if those hold several."""
+
+    def __init__(self, problem: Problem) -> None:
+        seen, size = problem.seen, problem.reached[:: problem.schedule.width]
+        stratum = seen.path if np.median(size[seen.path]) >= 3 else np.zeros(len(seen), dtype=int)
+        require_within("units to simulate", seen.units, "Use smaller counts.")
+        order, total = np.argsort(stratum, kind="stable"), np.bincount(stratum, seen.count).astype(int)
+        self.problem, self.row = problem, np.repeat(order, seen.count[order].astype(int))
+        self.first, self.size = np.repeat(np.cumsum(total) - total, total), np.repeat(total, total)
+
+    def __call__(self, rng: np.random.Generator) -> Problem:
+        problem, chosen = self.problem, self.first + (rng.random(len(self.row)) * self.size).astype(int)
+        count = np.bincount(self.row[chosen], minlength=len(problem.seen)) * 1.0
+        if support.is_bounded(problem) or problem.life.exposure == "chss":  # these look at which rows there are
+            return problem.with_observations(replace(problem.seen, count=count).select(count > 0))
+        return problem.with_counts(count)
 
 
 @dataclass(frozen=True)
 class _Refit:
-    problem: Problem
     estimate: Estimate
-    simulator: Simulator | None
+    resample: Callable[[np.random.Generator], Problem]
+    basis: Array
 
     def __call__(self, rng: np.random.Generator) -> tuple[Array | None, bool]:
         """A resample's estimate, if it has one, and whether it lies at an edge."""
-        theta, own = self.estimate.theta, len(self.problem.life.parameters)
-        problem = self.simulator.replicate(theta, rng, new_lots=True) if self.simulator else resample_units(self.problem, rng)
+        theta, problem = self.estimate.theta, self.resample(rng)
+        own = len(problem.life.parameters)
         try:
-            found = least_squares(problem) if self.estimate.method == "lse" else maximum_likelihood(problem, theta)
+            found = least_squares(problem) if self.estimate.method == "lse" else maximum_likelihood(problem, theta, self.basis)
         except FitError as error:
             return (error.limit, True) if isinstance(error, NoMaximum) else (None, False)
         if problem.life.lots:  # the resample's lots are new ones, so the real lots keep their own estimates
@@ -63,7 +75,8 @@ def bootstrap(
     kind = kind or ("parametric" if bounded or problem.life.lots else "units")
     require_choice("kind of bootstrap", kind, ("parametric",) if problem.life.lots else ("units", "parametric"))
     require_choice("correction", correction, CORRECTIONS)
-    work = _Refit(problem.compact, estimate, simulator if kind == "parametric" else None)
+    resample = partial(simulator.replicate, estimate.theta, new_lots=True) if kind == "parametric" else _Resampler(problem.compact)
+    work = _Refit(estimate, resample, starts.basis(problem))
     results = dict(run_replicates(work, seed, range(replicates), executor, "Bootstrap"))
     kept = [results[number] for number in range(replicates) if results[number][0] is not None]
     if len(kept) < max(2, replicates / 4):

@@ -7,7 +7,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.life.problem import Problem
-from bayesalt.life.standard import Standard
+from bayesalt.life.standard import SMALLEST_EXTREME, Standard
 
 _CHUNK = 16_384  # rows that fit in the processor's cache
 
@@ -23,6 +23,8 @@ def loglik_surface(problem: Problem, start: Array, basis: Array) -> Surface:
 
 def _terms(standard: Standard, kind: str, z: Array) -> tuple[Array, Array, Array]:
     """A kind of row's log-likelihood in z, with its first two derivatives."""
+    if kind == "right" and standard is SMALLEST_EXTREME:  # -exp(z) is its own derivative
+        return (standard.log_sf(backend, z),) * 3
     log_pdf, (slope, bend) = standard.log_pdf(backend, z), standard.slopes(z)
     if kind == "exact":
         return log_pdf, slope, bend

@@ -1,6 +1,7 @@
 """Why a likelihood has no maximum, in the user's terms."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,6 +52,10 @@ def aliasing(problem: Problem, settled: Collection[int] = ()) -> str | None:
     life, schedule, reached = problem.life, problem.schedule, np.flatnonzero(problem.reached)
     if life.exposure == "chss":  # a level that no unit reached is a level without failures, and has that message
         reached = np.arange(len(problem.reached))
+    elif len(reached) > 20_000 and len(problem.seen) > 20_000:  # terms that some of the stresses separate are separated
+        some = replace(problem, seen=problem.seen.select(np.arange(0, len(problem.seen), len(problem.seen) // 5_000)))
+        if aliasing(some, settled) is None:
+            return None
     at = [tuple(terms._replace(x=terms.x[reached], w=None if terms.w is None else terms.w[reached]) for terms in schedule.terms)]
     if schedule.stress is not None and schedule.evaluate is not None:
         first, last = schedule.stress[reached, 0], schedule.stress[reached, 1]

@@ -12,8 +12,8 @@ from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
 
 
-def maximum_likelihood(problem: Problem, near: Array | None = None) -> Estimate:
-    """The MLE. `near` is a point thought to be close, such as the truth in a simulation: it only saves time."""
+def maximum_likelihood(problem: Problem, near: Array | None = None, basis: Array | None = None) -> Estimate:
+    """The MLE. For a refit, a point `near` the answer and the `basis` of a like problem save time and change nothing."""
     problem = problem.compact
     existence.require_failures(problem)
     if support.is_bounded(problem) and "threshold" not in problem.life.names:
@@ -24,18 +24,22 @@ def maximum_likelihood(problem: Problem, near: Array | None = None) -> Estimate:
     elif steps.has_own_shapes(problem):
         optimum, warnings = steps.search(problem)
     else:
-        optimum = _search(problem, near)
+        optimum = _search(problem, near, starts.basis(problem) if basis is None else basis)
     return finish(problem, optimum, "mle").warned(*warnings)
 
 
-def _search(problem: Problem, near: Array | None) -> Optimum:
-    life, basis = problem.life, starts.basis(problem)
-    # With a log-concave Z and no truncation the likelihood has one peak, so any verified maximum is the answer.
-    one_peak = life.family and life.modes[0].law.standard and problem.seen.entry is None and life.exposure is None
-    if near is not None and one_peak and (found := climb(problem, near, basis)).outcome == "maximum":
+def has_one_peak(problem: Problem) -> bool:
+    """With a log-concave Z, one sigma and no truncation, any verified maximum is the answer."""
+    life, mode = problem.life, problem.life.modes[0]
+    plain = life.family is not None and life.exposure is None and not (life.lots or mode.sigma_terms)
+    return plain and mode.law.standard is not None and problem.seen.entry is None
+
+
+def _search(problem: Problem, near: Array | None, basis: Array) -> Optimum:
+    if near is not None and has_one_peak(problem) and (found := climb(problem, near, basis)).outcome == "maximum":
         return found
     points = starts.starts(problem)
-    if near is not None and np.isfinite(near).all():
+    if near is not None and np.isfinite(near).all() and not has_one_peak(problem):
         points.append(near)
     return best([climb(problem, start, basis) for start in points])
 

@@ -3,11 +3,13 @@
 It works in coordinates u, with theta = start + basis @ u, in which a step of 1 is a large change.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bayesalt.life.backend import Array, quiet
 
@@ -16,6 +18,7 @@ Surface = Callable[[Array, Array], Expansion]  # (u, frame), where the frame's c
 Outcome = Literal["maximum", "flat", "outside", "stuck"]
 
 _FLAT = 1e-5  # a curvature below this is a standard error of 300 large changes: a ridge, not a peak
+_WEAK = 1e-2  # below this a peak must show that it falls away
 
 
 class Optimum(NamedTuple):
@@ -41,7 +44,7 @@ def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Ar
         return Optimum("maximum", start, value, basis)
     outcome: Outcome = "stuck"
     for iteration in range(400):
-        curvature, axes = np.linalg.eigh(-hessian)
+        curvature, axes, _ = lapack.dsyev(-hessian)  # numpy's checks around this would take five times as long
         slope, size_of = gradient @ axes, np.maximum(np.abs(curvature), 1e-7)
         newton = slope / size_of
         gain, noise = slope @ newton, max(1.0, abs(value) / 1e4)
@@ -49,19 +52,21 @@ def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Ar
             outcome = "flat"
             break
         if iteration and gain < 1e-9 * noise and curvature[0] > 0:
-            u, value, outcome = u + axes @ newton, value + gain / 2, "maximum"
+            u, value = u + axes @ newton, value + gain / 2
+            level = curvature[0] < _WEAK and any(_beside(surface, u + side * axes[:, 0], axes, frame) > value - 1e-7 * noise for side in (-0.3, 0.3))
+            outcome, size_of[0] = ("flat", 1e-7) if level else ("maximum", size_of[0])
             break
         if curvature[0] < -_FLAT:  # leave a saddle even where its slope is nil
             newton[0] = np.copysign(max(abs(newton[0]), 0.1 / np.sqrt(size_of[0])), slope[0])
         step, frame = np.minimum(np.maximum(newton, -radius), radius), axes / np.sqrt(np.maximum(size_of, 1.0))
         for _ in range(25):
-            trial = surface(u + axes @ step, frame)
-            if trial[0] >= value - 1e-11 * noise and np.isfinite(trial[0] + trial[2].sum()):
+            trial = surface(ahead := u + axes @ step, frame)
+            if trial[0] >= value - 1e-11 * noise and math.isfinite(trial[0] + trial[2].sum()):
                 break
             step *= 0.3
         else:
             break
-        u, (value, gradient, hessian) = u + axes @ step, trial
+        u, (value, gradient, hessian) = ahead, trial
         radius = max(1.0, 2 * np.abs(step).max())
         if bounds is not None and ((theta := start + basis @ u) < bounds[0]).any() | (theta > bounds[1]).any():
             outcome = "outside"
@@ -69,6 +74,17 @@ def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Ar
         if curvature[-1] > 1e16 * noise:
             break
     return Optimum(outcome, start + basis @ u, float(value), basis @ axes / np.sqrt(size_of))
+
+
+def _beside(surface: Surface, u: Array, axes: Array, frame: Array) -> float:
+    """The highest value across the first axis. On a level ridge that bends, the curvature alone can pass for a peak."""
+    across, value = axes[:, 1:], -np.inf
+    for _ in range(8):
+        found, gradient, hessian = surface(u, frame)
+        if not found > value + 1e-9 or not math.isfinite(hessian.sum()):
+            break
+        value, u = found, u - across @ np.linalg.lstsq(across.T @ hessian @ across, gradient @ across, rcond=None)[0]
+    return value
 
 
 @cache

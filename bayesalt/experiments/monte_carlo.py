@@ -17,7 +17,7 @@ from bayesalt.bayes.propriety import require_proper_under_flat_priors
 from bayesalt.bayes.statements import Statements
 from bayesalt.classical.existence import NoMaximum
 from bayesalt.classical.lse import least_squares
-from bayesalt.classical.mle import maximum_likelihood
+from bayesalt.classical.mle import has_one_peak, maximum_likelihood
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError, FitError, require_choice, require_probability, require_whole
@@ -94,7 +94,8 @@ class _Replicate:
 
     def _estimate(self, method: str, problem: Problem, seed: int) -> Estimate:
         if method in ("mle", "profile"):
-            return maximum_likelihood(problem)
+            # A search that began at the truth could flatter the method where the likelihood has several peaks.
+            return maximum_likelihood(problem, self.theta if has_one_peak(problem) else None)
         if method == "lse":
             return least_squares(problem)
         from bayesalt.bayes.mode import posterior_mode

@@ -74,7 +74,7 @@ class Scenario:
         known = {name_key(name): name for name in rows.names}
         if stray := [name for name in parameters if name_key(name) not in known]:
             raise DataError(f"parameters= names {stray[0]!r}, which this model does not have. {nearest(stray[0], rows.names)}")
-        given = {known[name_key(name)]: value for name, value in parameters.items()} | dict.fromkeys(self.test.unknown, 0.0)
+        given = dict.fromkeys(self.test.unknown, 0.0) | {known[name_key(name)]: value for name, value in parameters.items()}
         for name, value in given.items():
             link = rows.links[rows.names.index(name)]
             at_edge = name in ("threshold", "group_sigma", "fraction") and value == (name == "fraction")
