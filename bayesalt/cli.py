@@ -33,7 +33,11 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _about(version: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")] = False) -> None:
+def _about(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """Accelerated life testing by maximum likelihood and Bayesian inference, side by side."""
 
 
@@ -67,10 +71,16 @@ def _call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
     try:
         call = ast.parse(text[:2000].strip(), mode="eval").body
         if isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
-            return call.func.id, [ast.literal_eval(item) for item in call.args], {str(item.arg): ast.literal_eval(item.value) for item in call.keywords}
+            return (
+                call.func.id,
+                [ast.literal_eval(item) for item in call.args],
+                {str(item.arg): ast.literal_eval(item.value) for item in call.keywords},
+            )
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         pass
-    raise DataError(f"Cannot read {text!r}. Write a name with numbers in brackets, as in between(0.5, 0.9) or type1(1000).")
+    raise DataError(
+        f"Cannot read {text!r}. Write a name with numbers in brackets, as in between(0.5, 0.9) or type1(1000)."
+    )
 
 
 def _priors(flat: str | None, stated: list[str] | None) -> Any:
@@ -81,7 +91,9 @@ def _priors(flat: str | None, stated: list[str] | None) -> Any:
     records = {}
     for name, text in _pairs("--prior", stated, "'shape=between(1.5, 4)'"):
         kind, values, keywords = _call(text)
-        records[name] = {kind: values[0] if len(values) == 1 else values} if values else {"distribution": kind, **keywords}
+        records[name] = (
+            {kind: values[0] if len(values) == 1 else values} if values else {"distribution": kind, **keywords}
+        )
     return flat or {name: from_record(record) for name, record in records.items()} or None
 
 
@@ -99,9 +111,15 @@ def fit(
     data: Annotated[Path, Argument(help="A CSV, TSV or xlsx file.")],
     formula: Annotated[str, Argument(help='Such as "time ~ arrhenius(temperature) + log(voltage)".')],
     family: Annotated[str, Option(help="The law of life, such as lognormal or gamma.")] = "weibull",
-    method: Annotated[list[str] | None, Option(help="mle, map, posterior or lse; repeat for several. [default: mle and posterior]")] = None,
-    at: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A use condition; repeat for each stress.")] = None,
-    quantile: Annotated[list[float] | None, Option(help="A fraction failed; repeat for several. [default: 0.1 and 0.5]")] = None,
+    method: Annotated[
+        list[str] | None, Option(help="mle, map, posterior or lse; repeat for several. [default: mle and posterior]")
+    ] = None,
+    at: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="A use condition; repeat for each stress.")
+    ] = None,
+    quantile: Annotated[
+        list[float] | None, Option(help="A fraction failed; repeat for several. [default: 0.1 and 0.5]")
+    ] = None,
     mission: Annotated[list[float] | None, Option(help="A time at which to give reliability.")] = None,
     level: Annotated[float, Option(help="Of the limits.")] = 0.95,
     side: Annotated[str, Option(help="two, lower or upper.")] = "two",
@@ -122,12 +140,21 @@ def fit(
     exposure: Annotated[str, Option(help="cumulative, tampered or chss.")] = "cumulative",
     acceleration: Annotated[str, Option(help="time or hazard.")] = "time",
     sigma: Annotated[str | None, Option(metavar="FORMULA", help="A formula for log sigma.")] = None,
-    censoring: Annotated[str | None, Option(metavar="SCHEME", help="How the test was stopped, as in 'type1(1000)'.")] = None,
+    censoring: Annotated[
+        str | None, Option(metavar="SCHEME", help="How the test was stopped, as in 'type1(1000)'.")
+    ] = None,
     priors: Annotated[str | None, Option(metavar="flat", help="Flat priors in place of the defaults.")] = None,
-    prior: Annotated[list[str] | None, Option(metavar="NAME=PRIOR", help="As in 'shape=between(1.5, 4)', 'shape=fixed(2)' or 'x=Normal(mu=0, sigma=1)'.")] = None,
+    prior: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=PRIOR", help="As in 'shape=between(1.5, 4)', 'shape=fixed(2)' or 'x=Normal(mu=0, sigma=1)'."
+        ),
+    ] = None,
     groups: Annotated[str | None, Option(metavar="COLUMN", help="Lots, for a random effect.")] = None,
     modes: Annotated[str | None, Option(metavar="COLUMN", help="Competing failure modes.")] = None,
-    mode_formula: Annotated[list[str] | None, Option(metavar="MODE~TERMS", help="A failure mode's own formula.")] = None,
+    mode_formula: Annotated[
+        list[str] | None, Option(metavar="MODE~TERMS", help="A failure mode's own formula.")
+    ] = None,
     defective: Annotated[bool, Option("--defective", help="Only a fraction of the units can fail.")] = False,
     where: Annotated[str | None, Option(metavar="FILTER", help='Rows to fit, as in "voltage < 12".')] = None,
     sheet: Annotated[str | None, Option(help="The worksheet of an xlsx file.")] = None,
@@ -151,8 +178,19 @@ def fit(
     for target in (report, save):
         if target is not None and target.resolve() in (data.resolve(), profiles and profiles.resolve()):
             raise DataError(f"Writing to {target} would overwrite the data. Choose another name.")
-    named = {"status": status, "failed": failed, "censored": censored, "upper": upper, "count": count, "entry": entry, "removed": removed, "profile": profile}
-    columns: dict[str, Any] = {role: False if name and name.casefold() == "false" else name for role, name in named.items()}
+    named = {
+        "status": status,
+        "failed": failed,
+        "censored": censored,
+        "upper": upper,
+        "count": count,
+        "entry": entry,
+        "removed": removed,
+        "profile": profile,
+    }
+    columns: dict[str, Any] = {
+        role: False if name and name.casefold() == "false" else name for role, name in named.items()
+    }
     model = Model(
         formula,
         read(data, sheet, decimal=decimal, encoding=encoding),
@@ -194,7 +232,13 @@ def fit(
         from bayesalt.reporting.document import html
         from bayesalt.reporting.report import sections_of, subject_of
 
-        command = shlex.join(["bayesalt", *sys.argv[1:], *([] if any(word.startswith("--seed") for word in sys.argv) else ["--seed", str(seed)])])
+        command = shlex.join(
+            [
+                "bayesalt",
+                *sys.argv[1:],
+                *([] if any(word.startswith("--seed") for word in sys.argv) else ["--seed", str(seed)]),
+            ]
+        )
         sections = sections_of(subject_of(fits, use, p, times, None, level, side, time_unit, seed), "", command)
         _tell(f"Wrote {write_text(report, html(f'Life test report: {data.name}', model.heading, sections))}")
 
@@ -204,7 +248,9 @@ def run(
     study: Annotated[Path, Argument(help="A study file, in TOML.")],
     out: Annotated[Path, Option(metavar="DIR", help="Where the report and the tables go.")] = Path("reports"),
     as_json: Json = False,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run simulations and bootstraps on this Dask scheduler.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run simulations and bootstraps on this Dask scheduler.")
+    ] = None,
     workers: Annotated[int | None, Option(help="Local processes for simulations. [default: one a core]")] = None,
     replicates: Annotated[int | None, Option(min=2, help="A cap on all replicates, for a quick trial.")] = None,
 ) -> None:

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterable
 from numbers import Real
+from typing import SupportsFloat
 
 
 class BayesaltError(Exception):
@@ -25,9 +26,9 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def counted(number: float, noun: str) -> str:
+def counted(number: SupportsFloat, noun: str) -> str:
     """'1 failure', '20 failures'."""
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+    return f"{float(number):,.0f} {noun}{'' if number == 1 else 's'}"
 
 
 def nearest(name: object, known: Iterable[object]) -> str:
@@ -57,6 +58,10 @@ def require_probability(what: str, value: object) -> float:
 
 
 def require_positive(what: str, value: object, or_zero: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not (0 < float(value) < float("inf") or (or_zero and value == 0)):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not (0 < float(value) < float("inf") or (or_zero and value == 0))
+    ):
         raise DataError(f"{what} must be a finite number{', 0 or more' if or_zero else ' above zero'}, not {value!r}.")
     return float(value)

@@ -117,13 +117,19 @@ class Fit:
     def correlation(self) -> Table:
         covariance = self.covariance
         spread = np.sqrt(np.diag(covariance))
-        return table(covariance.to_numpy() / np.outer(spread, spread), self.warnings, covariance.index, covariance.columns)
+        return table(
+            covariance.to_numpy() / np.outer(spread, spread), self.warnings, covariance.index, covariance.columns
+        )
 
-    def quantile(self, p: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
+    def quantile(
+        self, p: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
+    ) -> Table:
         """The time by which a fraction `p` has failed: 0.1 is the B10 life."""
         return self.measure(QUANTILE, p, at, mode=mode, **limits)
 
-    def reliability(self, t: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
+    def reliability(
+        self, t: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
+    ) -> Table:
         """The probability of surviving past `t`."""
         return self.measure(RELIABILITY, t, at, mode=mode, **limits)
 
@@ -139,58 +145,104 @@ class Fit:
         """The time before which no unit fails, for `weibull_threshold` and `pareto`."""
         if self.model.problem.life.modes[0].family.bound is None:
             raise DataError(f"A {self.model.family} life has no failure-free time. Fit 'weibull_threshold'.")
-        bound = Measure("failure-free time", lambda lives, path, _: np.log(lives.quantile(path, np.full(len(path), 1e-300 * (not lives.closed_form)))))
+        bound = Measure(
+            "failure-free time",
+            lambda lives, path, _: np.log(lives.quantile(path, np.full(len(path), 1e-300 * (not lives.closed_form)))),
+        )
         return self.measure(bound, None, at, **limits)
 
     def predict(self, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The fitted life, exp(mu) for most families: at `at`, else for rows with a blank response, else for all rows."""
+        """The fitted life, exp(mu) for most families: at `at`, else for rows with a blank response, else for all
+        rows.
+        """
         test = self.model.test
         if at is None:
             rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
         return self.measure(FITTED, None, rows if at is None else at, mode=mode, **limits)
 
-    def acceleration_factor(self, at: At = None, versus: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
-        """How many times faster units fail `at` a stress than at the `versus` one: the median life there over that here."""
+    def acceleration_factor(
+        self, at: At = None, versus: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
+    ) -> Table:
+        """How many times faster units fail `at` a stress than at the `versus` one: the median life there over that
+        here.
+        """
         if versus is None:
             raise DataError("An acceleration factor needs versus=, the use conditions that `at` is compared with.")
         problem, options, number = self.model.problem, Limits(**limits), self._mode_number(mode)
         life, here, there = problem.life, conditions(self.model.test, at), conditions(self.model.test, versus)
         first, second = np.repeat(np.arange(len(here)), len(there)), np.tile(np.arange(len(there)), len(here))
         median = Measure("median", lambda lives, path, _: np.log(lives.median(path)))
-        ours, theirs = (predictions.quantities(life, median, own, own.path[k], k, number) for own, k in ((here, first), (there, second)))
+        ours, theirs = (
+            predictions.quantities(life, median, own, own.path[k], k, number)
+            for own, k in ((here, first), (there, second))
+        )
         rows = summarise(problem, self.estimate, lambda theta: theirs(theta) - ours(theta), LOG, options)
         labels = here.labels.iloc[first].reset_index(drop=True)
         if len(there) > 1:
             labels = labels.join(there.labels.iloc[second].add_prefix("versus ").reset_index(drop=True))
         acting = life.modes if number is None else [life.modes[number]]
-        constant = len(acting) == 1 and acting[0].family.scale_family and not acting[0].sigma_terms and (not acting[0].hazard or bool(acting[0].family.standard and acting[0].family.absorb))
-        notes = [] if constant and not (here.paths.varies or there.paths.varies) else [
-            "This model has no one acceleration factor for all quantiles: the figure is the ratio of the median lives."
-        ]
+        constant = (
+            len(acting) == 1
+            and acting[0].family.scale_family
+            and not acting[0].sigma_terms
+            and (not acting[0].hazard or bool(acting[0].family.standard and acting[0].family.absorb))
+        )
+        notes = (
+            []
+            if constant and not (here.paths.varies or there.paths.varies)
+            else [
+                "This model has no one acceleration factor for all quantiles: "
+                "the figure is the ratio of the median lives."
+            ]
+        )
         if np.isnan(rows[:, 0]).any() or np.isinf(rows[:, 0]).any():
-            raise DataError("There is no acceleration factor: a median life is negative, or past the end of its profile.")
+            raise DataError(
+                "There is no acceleration factor: a median life is negative, or past the end of its profile."
+            )
         index = predictions.index(Conditions(labels, first, here.paths, here.schedule), MEAN, np.zeros(1))
         return self._table(rows, index, options, notes)
 
     def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:
         """The posterior probability that at least `reliability` of the units survive to `time`, at every condition."""
         if self.method != "posterior":
-            raise FitError(f"A probability of meeting a requirement needs a posterior, not the {self.label}. Use model.sample().")
+            raise FitError(
+                f"A probability of meeting a requirement needs a posterior, not the {self.label}. Use model.sample()."
+            )
         where, life = conditions(self.model.test, at), self.model.problem.life
         target = LOGIT.forward(require_probability("reliability", reliability))
         self.reliability(time, at, mode=mode)  # refuses a time that the conditions do not reach
-        logits = predictions.quantities(life, RELIABILITY, where, where.path, np.full(len(where), float(time)), self._mode_number(mode))
+        logits = predictions.quantities(
+            life, RELIABILITY, where, where.path, np.full(len(where), float(time)), self._mode_number(mode)
+        )
         return float((logits(self.draws.reshape(-1, life.size)) >= target).all(axis=1).mean())
 
-    def measure(self, measure: Measure, values: Any, at: At | Conditions, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
+    def measure(
+        self,
+        measure: Measure,
+        values: Any,
+        at: At | Conditions,
+        *,
+        mode: str | None = None,
+        **limits: Unpack[LimitOptions],
+    ) -> Table:
         """Any `Measure` of life, with its uncertainty. Every other prediction is made of this."""
         where = at if isinstance(at, Conditions) else conditions(self.model.test, at)
         array, options = predictions.checked_values(measure, values), Limits(**limits)
-        rows, notes = predictions.predict(self.model.problem, self.estimate, measure, where, array, options, self._mode_number(mode))
+        rows, notes = predictions.predict(
+            self.model.problem, self.estimate, measure, where, array, options, self._mode_number(mode)
+        )
         return self._table(rows, predictions.index(where, measure, array), options, notes)
 
     def _table(self, rows: Array, index: pd.Index, limits: Limits, notes: Any = ()) -> Table:
-        return table(rows, [*self.warnings, *notes], index, COLUMNS, level=limits.level, side=limits.side, interval=limits.kind(self.estimate))
+        return table(
+            rows,
+            [*self.warnings, *notes],
+            index,
+            COLUMNS,
+            level=limits.level,
+            side=limits.side,
+            interval=limits.kind(self.estimate),
+        )
 
     def _mode_number(self, mode: str | None) -> int | None:
         if mode is None:
@@ -204,7 +256,9 @@ class Fit:
         """The posterior as ArviZ data."""
         return self.to_arviz()
 
-    def to_arviz(self, log_likelihood: bool = False, posterior_predictive: bool = False, seed: int | None = None) -> Any:
+    def to_arviz(
+        self, log_likelihood: bool = False, posterior_predictive: bool = False, seed: int | None = None
+    ) -> Any:
         """The posterior as ArviZ data. The further groups have an entry for each unit, with counts expanded."""
         if self.method != "posterior":
             raise FitError(f"ArviZ data hold a posterior, and this fit is by {self.label}. Use model.sample().")
@@ -219,7 +273,13 @@ class Fit:
         return inference_data(groups)
 
     def bootstrap(
-        self, replicates: int = 1000, seed: int | None = None, *, kind: str | None = None, correction: str = "none", executor: Executor | None = None
+        self,
+        replicates: int = 1000,
+        seed: int | None = None,
+        *,
+        kind: str | None = None,
+        correction: str = "none",
+        executor: Executor | None = None,
     ) -> Fit:
         """A new fit whose limits are bootstrap percentiles.
 
@@ -229,7 +289,10 @@ class Fit:
         if self.method not in ("mle", "lse") or self.estimate.draws is not None:
             raise FitError(f"The bootstrap is for a fit from mle() or lse(), not the {self.label}.")
         replicates = require_whole("replicates", replicates, 2, LIMITS["replicates"])
-        return Fit(self.model, bootstrap(self.estimate, self.model.simulator, replicates, choose_seed(seed), kind, correction, executor))
+        return Fit(
+            self.model,
+            bootstrap(self.estimate, self.model.simulator, replicates, choose_seed(seed), kind, correction, executor),
+        )
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
         """A new test like the fitted one, with new lots. A posterior draws its parameters anew too."""
@@ -242,5 +305,9 @@ class Fit:
         """Write the model, data, priors, draws and warnings to one netCDF file, which `ba.load` reads."""
         from bayesalt.results.arviz_data import sampler_groups
 
-        groups = sampler_groups(self.model.problem, self.estimate, self.model.test.lots) if self.method == "posterior" else {}
+        groups = (
+            sampler_groups(self.model.problem, self.estimate, self.model.test.lots)
+            if self.method == "posterior"
+            else {}
+        )
         return storage.write(path, {"model": self.model.record(), "estimate": asdict(self.estimate)}, groups)

@@ -1,4 +1,7 @@
-"""Reliability measures from any fit, with their uncertainty. Each takes `level`, `side` and `interval` as a `Fit` does."""
+"""Reliability measures from any fit, with their uncertainty.
+
+Each takes `level`, `side` and `interval` as a `Fit` does.
+"""
 
 from dataclasses import replace
 from typing import Unpack
@@ -33,7 +36,9 @@ def quantile_table(fit: Fit, at: At = None, p: ArrayLike | None = None, **limits
     """Life quantiles from 0.1% to 99.9%, then the mean life, for each condition."""
     probabilities = np.array(_PERCENTS) / 100 if p is None else np.ravel(p)
     quantiles, mean = fit.quantile(probabilities, at, **limits), fit.mean_life(at, **limits)
-    rows = np.concatenate([quantiles.to_numpy().reshape(len(mean), -1, 4), mean.to_numpy()[:, None]], axis=1).reshape(-1, 4)
+    rows = np.concatenate([quantiles.to_numpy().reshape(len(mean), -1, 4), mean.to_numpy()[:, None]], axis=1).reshape(
+        -1, 4
+    )
     names = np.array([*(f"B{100 * q:g}" for q in probabilities), "mean life"])
     index = predictions.index(conditions(fit.model.test, at), replace(predictions.QUANTILE, argument="life"), names)
     return table(rows, quantiles.attrs["warnings"] + mean.attrs["warnings"], index, COLUMNS)
@@ -42,7 +47,13 @@ def quantile_table(fit: Fit, at: At = None, p: ArrayLike | None = None, **limits
 def conditional_reliability(fit: Fit, t: ArrayLike, age: float, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
     """The probability that a unit which has reached `age` survives `t` more."""
     age = require_positive("age", age, or_zero=True)
-    measure = Measure("conditional reliability", lambda lives, path, more: _logit_surviving(lives, path, age, more), LOGIT, "time", lookahead=age)
+    measure = Measure(
+        "conditional reliability",
+        lambda lives, path, more: _logit_surviving(lives, path, age, more),
+        LOGIT,
+        "time",
+        lookahead=age,
+    )
     return fit.measure(measure, t, at, **limits)
 
 
@@ -56,7 +67,15 @@ def mean_residual_life(fit: Fit, age: ArrayLike, at: At = None, **limits: Unpack
     return fit.measure(Measure("mean residual life", remaining, LOG, "age", MEAN_COST), age, at, **limits)
 
 
-def failure_rate(fit: Fit, t: ArrayLike, at: At = None, *, average: bool = False, hours_per_unit: float = 1.0, **limits: Unpack[LimitOptions]) -> Table:
+def failure_rate(
+    fit: Fit,
+    t: ArrayLike,
+    at: At = None,
+    *,
+    average: bool = False,
+    hours_per_unit: float = 1.0,
+    **limits: Unpack[LimitOptions],
+) -> Table:
     """The failure rate in FIT (failures in 10⁹ hours) at age `t` or, with `average`, over the time up to it."""
     scale = np.log(1e9 / require_positive("hours_per_unit", hours_per_unit))
 
@@ -69,15 +88,24 @@ def failure_rate(fit: Fit, t: ArrayLike, at: At = None, *, average: bool = False
     return fit.measure(Measure("failure rate", rate, LOG, "time"), t, at, **limits)
 
 
-def expected_failures(fit: Fit, t: ArrayLike, units: int, at: At = None, *, age: float = 0.0, **limits: Unpack[LimitOptions]) -> Table:
-    """How many of a fleet of `units`, now of `age`, are expected to fail in `t` more. The limits are on that expectation."""
+def expected_failures(
+    fit: Fit, t: ArrayLike, units: int, at: At = None, *, age: float = 0.0, **limits: Unpack[LimitOptions]
+) -> Table:
+    """How many of a fleet of `units`, now of `age`, are expected to fail in `t` more.
+
+    The limits are on that expectation.
+    """
     units, age = require_whole("units", units, 1), require_positive("age", age, or_zero=True)
-    measure = replace(FAILED, function=lambda lives, path, more: -_logit_surviving(lives, path, age, more), lookahead=age)
+    measure = replace(
+        FAILED, function=lambda lives, path, more: -_logit_surviving(lives, path, age, more), lookahead=age
+    )
     share = fit.measure(measure, t, at, **limits)
     return table(share * units, **share.attrs)
 
 
-def system_reliability(fit: Fit, t: ArrayLike, n: int, k: int | str = "series", at: At = None, **limits: Unpack[LimitOptions]) -> Table:
+def system_reliability(
+    fit: Fit, t: ArrayLike, n: int, k: int | str = "series", at: At = None, **limits: Unpack[LimitOptions]
+) -> Table:
     """The probability that at least `k` of `n` independent units survive `t`. `k` may be "series" or "parallel"."""
     n = require_whole("n", n, 1)
     needed = require_whole("k (or 'series', or 'parallel')", {"series": n, "parallel": 1}.get(k, k), 1, n)  # type: ignore[arg-type]
@@ -90,10 +118,17 @@ def system_reliability(fit: Fit, t: ArrayLike, n: int, k: int | str = "series", 
 
 
 def availability(fit: Fit, repair_time: float, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
-    """The long-run share of time in working order, if a repair takes `repair_time` on average and leaves the unit as new."""
+    """The long-run share of time in working order, if a repair takes `repair_time` on average and leaves the unit
+    as new.
+    """
     log_repair = np.log(require_positive("repair_time", repair_time))
     fit.mean_life(at)  # refuses a profile that ends before the units do
-    return fit.measure(Measure("availability", lambda lives, path, _: np.log(lives.mean(path)) - log_repair, LOGIT, cost=MEAN_COST), None, at, **limits)
+    return fit.measure(
+        Measure("availability", lambda lives, path, _: np.log(lives.mean(path)) - log_repair, LOGIT, cost=MEAN_COST),
+        None,
+        at,
+        **limits,
+    )
 
 
 def spares(fit: Fit, t: float, units: int, at: At = None, *, confidence: float = 0.95, level: float = 0.95) -> Table:
@@ -112,14 +147,25 @@ def spares(fit: Fit, t: float, units: int, at: At = None, *, confidence: float =
         draws = estimate.draws.reshape(-1, life.size)
         thetas = np.vstack([thetas, draws[:: max(1, len(draws) // 500)]])
     elif estimate.root is not None and not np.isfinite(estimate.theta[list(estimate.irregular)]).any():
-        thetas = np.vstack([thetas, estimate.theta + np.random.default_rng(0).standard_normal((500, estimate.root.shape[1])) @ estimate.root.T])
-    rows = []
-    for path in where.path:
+        thetas = np.vstack(
+            [
+                thetas,
+                estimate.theta
+                + np.random.default_rng(0).standard_normal((500, estimate.root.shape[1])) @ estimate.root.T,
+            ]
+        )
+
+    def stock(path: int) -> list[float]:
         with backend.quiet():
-            enough = demand_cdf(Lifetimes(life, thetas, where.schedule.select(np.array([path]))), t, units)
-        each = _least(lambda stock, enough=enough: enough(stock) >= confidence, len(thetas))
-        pooled = _least(lambda stock, enough=enough: enough(stock + 0 * each)[1:].mean() >= confidence, 1) if estimate.draws is not None else each  # noqa: B023
-        rows.append([pooled[0], each[1:].std(), *percentiles(each[1:], [tail, 1 - tail])] if len(each) > 1 else [each[0], *[np.nan] * 3])
+            covered = demand_cdf(Lifetimes(life, thetas, where.schedule.select(np.array([path]))), t, units)
+        each = _least(lambda spare: covered(spare) >= confidence, len(thetas))
+        if len(each) == 1:
+            return [each[0], np.nan, np.nan, np.nan]
+        pooled = _least(lambda spare: covered(spare.repeat(len(thetas)))[1:].mean() >= confidence, 1)
+        point = each[0] if estimate.draws is None else pooled[0]
+        return [point, each[1:].std(), *percentiles(each[1:], [tail, 1 - tail])]
+
+    rows = list(map(stock, where.path))
     return table(rows, fit.warnings, predictions.index(where, predictions.MEAN, np.zeros(1)), COLUMNS, level=level)
 
 
@@ -139,21 +185,36 @@ def equivalent_times(fit: Fit, at: At) -> Table:
         raise DataError("Equivalent times are at one condition. Give at= a single value for each stress.")
     with backend.quiet():
         hazard = -model.problem.lifetimes(fit.estimate.theta).log_sf(seen.path, seen.typical)
-        time = Lifetimes(model.problem.life, fit.estimate.theta, where.schedule).quantile(np.full(len(seen), where.path[0]), hazard)
+        time = Lifetimes(model.problem.life, fit.estimate.theta, where.schedule).quantile(
+            np.full(len(seen), where.path[0]), hazard
+        )
     columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int), "equivalent": time}
     return table(columns, fit.warnings, model.data.index[model.test.row])
 
 
 def constant_rate_limit(failures: int, hours: float, confidence: float = 0.6) -> float:
-    """The classical upper limit, in FIT, on a constant failure rate: chi-squared on 2·failures + 2, over twice the hours."""
-    quantile = special.gammaincinv(require_whole("failures", failures, 0) + 1, require_probability("confidence", confidence))
+    """The classical upper limit, in FIT, on a constant failure rate: chi-squared on 2·failures + 2, over twice the
+    hours.
+    """
+    quantile = special.gammaincinv(
+        require_whole("failures", failures, 0) + 1, require_probability("confidence", confidence)
+    )
     return float(1e9 * quantile / require_positive("hours", hours))
 
 
 def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -> pd.Series:
-    """An inverse Weibull fit in the form F = exp(-gamma·(alpha·exp(b0 + x·b)/t)^nu), for a gamma and a b0 that you fix."""
+    """An inverse Weibull fit in the form F = exp(-gamma·(alpha·exp(b0 + x·b)/t)^nu), for a gamma and a b0 that you
+    fix.
+    """
     if fit.model.family != "inverse_weibull" or "sigma" not in fit.model.parameters.names:
-        raise DataError(f"This converts a fit of the family 'inverse_weibull' with one sigma, not {fit.model.heading!r}.")
+        raise DataError(
+            f"This converts a fit of the family 'inverse_weibull' with one sigma, not {fit.model.heading!r}."
+        )
     values, gamma = fit.summary()["estimate"], require_positive("gamma", gamma)
-    own = {"alpha": np.exp(values["Intercept"] - b0) * gamma ** -values["sigma"], "nu": 1 / values["sigma"], "gamma": gamma, "b0": b0}
+    own = {
+        "alpha": np.exp(values["Intercept"] - b0) * gamma ** -values["sigma"],
+        "nu": 1 / values["sigma"],
+        "gamma": gamma,
+        "b0": b0,
+    }
     return pd.Series(own | {term: values[term] for term in fit.model.problem.life.modes[0].terms})

@@ -98,7 +98,19 @@ class Model:
     ) -> None:
         columns = status, failed, censored, upper, count, entry, removed, profile
         family = dict(family) if isinstance(family, Mapping) else family
-        self.definition = Definition(formula, family, *columns, exposure, acceleration, sigma, groups, modes, dict(mode_formulas or {}), defective, where)
+        self.definition = Definition(
+            formula,
+            family,
+            *columns,
+            exposure,
+            acceleration,
+            sigma,
+            groups,
+            modes,
+            dict(mode_formulas or {}),
+            defective,
+            where,
+        )
         self.formula, self.data = formula, as_table(data, "data")
         self.profiles = None if profiles is None else as_table(profiles, "profiles")
         self.test = Experiment(self.definition, self.data, self.profiles, statements.stated_names(priors))
@@ -138,7 +150,10 @@ class Model:
         seen = self.problem.seen
         kinds = {"right-censored": seen.right, "left-censored": seen.left, "interval-censored": seen.interval}
         censored = [f"{seen.count @ rows:,.0f} {kind}" for kind, rows in kinds.items() if rows.any()]
-        counts = f"{counted(seen.units, 'unit')}, {counted(seen.failures, 'failure')}" + f" ({listed(censored)})" * bool(censored)
+        counts = (
+            f"{counted(seen.units, 'unit')}, {counted(seen.failures, 'failure')}"
+            + f" ({listed(censored)})" * bool(censored)
+        )
         roles = f"Columns used besides the formula's: {describe_roles(self.test.roles)}."
         return [f"{counts}. {roles}", *self.data.attrs.get("notes", ()), *self.test.exclusions]
 
@@ -167,7 +182,9 @@ class Model:
 
     @property
     def censoring_note(self) -> str:
-        return f"Censoring ({'as declared' if self._declared_censoring else 'inferred from the data'}): {self.censoring}."
+        return (
+            f"Censoring ({'as declared' if self._declared_censoring else 'inferred from the data'}): {self.censoring}."
+        )
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -198,13 +215,21 @@ class Model:
 
         return self._bayesian_fit(posterior_mode(self.problem, self.beliefs), self._likelihood_alone())
 
-    def sample(self, draws: int = 1000, chains: int = 4, seed: int | None = None, *, progress: bool | None = None) -> Fit:
+    def sample(
+        self, draws: int = 1000, chains: int = 4, seed: int | None = None, *, progress: bool | None = None
+    ) -> Fit:
         """The posterior, by NUTS. The same seed gives the same draws. Progress is shown on a terminal."""
-        draws, chains, seed = require_whole("draws", draws, 10), require_whole("chains", chains, 1, 256), choose_seed(seed)
+        draws, chains, seed = (
+            require_whole("draws", draws, 10),
+            require_whole("chains", chains, 1, 256),
+            choose_seed(seed),
+        )
         require_within("draws over all chains", draws * chains, "Take fewer.")
         alone = self._likelihood_alone()
         if self.statements.flat:
-            require_proper_under_flat_priors(self.problem, cautions.first_sentence(alone) if isinstance(alone, str) else None)
+            require_proper_under_flat_priors(
+                self.problem, cautions.first_sentence(alone) if isinstance(alone, str) else None
+            )
         if not self.problem.free:
             raise FitError("Every parameter is fixed, so there is nothing to sample. Use mle().")
         from bayesalt.bayes.sampler import sample_posterior
@@ -213,7 +238,9 @@ class Model:
 
     def _require_identified(self) -> None:
         if len(self.statements.stated) > len(self.statements.fixed) and (message := aliasing(self.problem)):
-            raise FitError(f"{cautions.first_sentence(message)} Only your prior settles that, so use the posterior, or ba.fixed.")
+            raise FitError(
+                f"{cautions.first_sentence(message)} Only your prior settles that, so use the posterior, or ba.fixed."
+            )
 
     def _likelihood_alone(self) -> Estimate | str:
         try:
@@ -231,7 +258,12 @@ class Model:
 
     def keywords(self) -> dict[str, Any]:
         """The arguments that make this model again."""
-        return asdict(self.definition) | {"data": self.data, "profiles": self.profiles, "priors": self.priors, "censoring": self._declared_censoring}
+        return asdict(self.definition) | {
+            "data": self.data,
+            "profiles": self.profiles,
+            "priors": self.priors,
+            "censoring": self._declared_censoring,
+        }
 
     def replace(self, **changes: Any) -> "Model":
         """The same model with some arguments changed, as in `model.replace(family="lognormal")`."""
@@ -268,7 +300,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
             raise TypeError("its data are not tables")
         model = Model(**keywords | {"censoring": keywords["censoring"] and schemes.from_record(keywords["censoring"])})
         normal = {index: (mean, sd) for index, (mean, sd) in used["normal"].items()}
-        model.beliefs = defaults.Beliefs(model.statements, defaults.Defaults(normal, used["factor"], tuple(used["pooled"])))
+        model.beliefs = defaults.Beliefs(
+            model.statements, defaults.Defaults(normal, used["factor"], tuple(used["pooled"]))
+        )
         return Fit(model, Estimate(**estimate | {name: tuple(estimate[name]) for name in ("warnings", "irregular")}))
     except (KeyError, TypeError) as error:
-        raise DataError(f"{path} is not a fit that this bayesalt can read ({error}). Restore a copy, or fit again.") from None
+        raise DataError(
+            f"{path} is not a fit that this bayesalt can read ({error}). Restore a copy, or fit again."
+        ) from None

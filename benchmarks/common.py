@@ -46,4 +46,6 @@ def stopped_at(censored, formula, units, family, parameters):
     if not censored:
         return scenario
     lives = np.concatenate([scenario.simulate(seed)["time"] for seed in range(50)])
-    return ba.Scenario(formula, units, family, parameters=parameters, censoring=ba.censoring.type1(np.quantile(lives, 1 - censored)))
+    return ba.Scenario(
+        formula, units, family, parameters=parameters, censoring=ba.censoring.type1(np.quantile(lives, 1 - censored))
+    )

@@ -10,7 +10,12 @@ RUNS, BINS = 400, 10
 LAW = {"Intercept": ba.between(4, 6), "x": ba.between(-1.5, -0.5)}
 MODELS = {
     "constant stress, Weibull": ({"x": [0, 1, 2], "count": 8}, "weibull", LAW | {"sigma": ba.between(0.3, 1)}, None),
-    "three steps, Weibull": ({"count": [25]}, "weibull", LAW | {"sigma": ba.between(0.3, 1)}, {"start": [0, 60, 85], "end": [60, 85, 100], "x": [0, 1, 2]}),
+    "three steps, Weibull": (
+        {"count": [25]},
+        "weibull",
+        LAW | {"sigma": ba.between(0.3, 1)},
+        {"start": [0, 60, 85], "end": [60, 85, 100], "x": [0, 1, 2]},
+    ),
     "constant stress, Lomax": ({"x": [0, 1, 2], "count": 10}, "lomax", LAW | {"shape": ba.between(1, 6)}, None),
 }
 
@@ -25,7 +30,15 @@ def ranks(units, family, priors, profiles):
     for seed in range(RUNS):
         rng = np.random.default_rng([1, seed])
         truth = {name: drawn(name, prior, rng) for name, prior in priors.items()}
-        scenario = ba.Scenario("time ~ x", units, family, parameters=truth, profiles=profiles, priors=priors, censoring=ba.censoring.type1(100))
+        scenario = ba.Scenario(
+            "time ~ x",
+            units,
+            family,
+            parameters=truth,
+            profiles=profiles,
+            priors=priors,
+            censoring=ba.censoring.type1(100),
+        )
         fit = scenario.model(scenario.simulate(seed)).sample(495, 1, seed, progress=False)
         draws = fit.model.parameters.natural(fit.draws)[0, ::5, : len(truth)]  # 99 nearly independent draws
         yield (draws < list(truth.values())).sum(axis=0)
@@ -39,6 +52,7 @@ if __name__ == "__main__":
             rows.append([label, name, " ".join(map(str, counts)), f"{stats.chisquare(counts).pvalue:.2f}"])
     publish(
         "Simulation-based calibration of the sampler",
-        f"{RUNS} tests a model, under explicit priors. A correct sampler puts {RUNS // BINS} ranks in each tenth, give or take 6.",
+        f"{RUNS} tests a model, under explicit priors. A correct sampler puts {RUNS // BINS} ranks in each "
+        "tenth, give or take 6.",
         table(["model", "parameter", "ranks by tenth", "p of uniformity"], rows),
     )

@@ -18,14 +18,37 @@ def fit_time(units, steps):
     """Milliseconds for Model(...).mle(), on four profiles or, with no steps, at four constant stresses."""
     if steps:
         ends = np.linspace(0, 200, steps + 1)
-        profiles = pd.concat([pd.DataFrame({"profile": k, "start": ends[:-1], "end": ends[1:], "voltage": np.linspace(8 + 3 * k, 20 + 4 * k, steps)}) for k in range(4)])
+        profiles = pd.concat(
+            [
+                pd.DataFrame(
+                    {
+                        "profile": k,
+                        "start": ends[:-1],
+                        "end": ends[1:],
+                        "voltage": np.linspace(8 + 3 * k, 20 + 4 * k, steps),
+                    }
+                )
+                for k in range(4)
+            ]
+        )
     cells, profiles = ({"profile": range(4)}, profiles) if steps else ({"voltage": [14, 18, 22, 26]}, None)
-    data = ba.Scenario("time ~ log(voltage)", cells | {"count": units // 4}, parameters=TRUTH, profiles=profiles, censoring=ba.censoring.type1(200)).simulate(1)
+    data = ba.Scenario(
+        "time ~ log(voltage)",
+        cells | {"count": units // 4},
+        parameters=TRUTH,
+        profiles=profiles,
+        censoring=ba.censoring.type1(200),
+    ).simulate(1)
     return 1000 * fastest(lambda: ba.Model("time ~ log(voltage)", data, profiles=profiles).mle())[0]
 
 
 def study(replicates, **options):
-    scenario = ba.Scenario("time ~ log(voltage)", {"voltage": [14, 20, 26], "count": 33}, parameters=TRUTH, censoring=ba.censoring.type1(200))
+    scenario = ba.Scenario(
+        "time ~ log(voltage)",
+        {"voltage": [14, 20, 26], "count": 33},
+        parameters=TRUTH,
+        censoring=ba.censoring.type1(200),
+    )
     return ba.monte_carlo(scenario, replicates, ["mle"], seed=1, at={"voltage": 5}, **options)
 
 
@@ -45,9 +68,15 @@ elif __name__ == "__main__":
     publish(
         "Scaling",
         "## Steps and units",
-        f"10,000 units on 20-step profiles take {times[10_000, 20] / times[10_000, 0]:.1f} times as long as at constant stress; the target is at most 10.",
-        table(["units", "constant stress (ms)", "20 steps (ms)", "200 steps (ms)"], ([units, *(f"{times[units, steps]:.0f}" for steps in (0, 20, 200))] for units in (10_000, 100_000))),
+        f"10,000 units on 20-step profiles take {times[10_000, 20] / times[10_000, 0]:.1f} times as long as "
+        "at constant stress; the target is at most 10.",
+        table(
+            ["units", "constant stress (ms)", "20 steps (ms)", "200 steps (ms)"],
+            ([units, *(f"{times[units, steps]:.0f}" for steps in (0, 20, 200))] for units in (10_000, 100_000)),
+        ),
         "## Workers and replicates",
-        f"One worker runs {2000 / one:.0f} replicates a second and two, once started, {2000 / two:.0f}: {one / two:.2f} times as many. The target is 1.7.",
-        f"Peak memory is {peak_megabytes(1000):.0f} MB for 1,000 replicates and {peak_megabytes(10_000):.0f} MB for 10,000.",
+        f"One worker runs {2000 / one:.0f} replicates a second and two, once started, {2000 / two:.0f}: "
+        f"{one / two:.2f} times as many. The target is 1.7.",
+        f"Peak memory is {peak_megabytes(1000):.0f} MB for 1,000 replicates and "
+        f"{peak_megabytes(10_000):.0f} MB for 10,000.",
     )

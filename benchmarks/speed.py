@@ -31,7 +31,14 @@ def run(*arguments, timeout=None, **environment):
     """The JSON that a process prints last, with its whole time; None if it cannot run."""
     start = time.perf_counter()
     try:
-        done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, timeout=timeout, env=os.environ | environment, check=False)
+        done = subprocess.run(
+            list(map(str, arguments)),
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+            env=os.environ | environment,
+            check=False,
+        )
     except FileNotFoundError:
         return None
     except subprocess.TimeoutExpired:
@@ -45,7 +52,9 @@ def run(*arguments, timeout=None, **environment):
 
 
 ours = partial(run, sys.executable, HERE / "peers" / "contenders.py")
-python_peer = partial(run, os.environ.get("PEERS_PYTHON", sys.executable), HERE / "peers" / "contenders.py", timeout=PATIENCE)
+python_peer = partial(
+    run, os.environ.get("PEERS_PYTHON", sys.executable), HERE / "peers" / "contenders.py", timeout=PATIENCE
+)
 survreg = partial(run, "Rscript", HERE / "peers" / "survreg.R")
 
 
@@ -53,7 +62,9 @@ def simulated(rows, folder):
     rng = np.random.default_rng(rows)
     data = pd.DataFrame({"temperature": rng.uniform(80, 140, rows), "voltage": rng.uniform(5, 20, rows)})
     life = np.exp(-10 + terms(data) @ [0.7, -2]) * rng.weibull(2, rows)
-    data.assign(time=life.clip(upper=life.quantile(0.7)), failed=1 * (life <= life.quantile(0.7))).to_csv(path := folder / f"{rows}.csv", index=False)
+    data.assign(time=life.clip(upper=life.quantile(0.7)), failed=1 * (life <= life.quantile(0.7))).to_csv(
+        path := folder / f"{rows}.csv", index=False
+    )
     return path
 
 
@@ -66,10 +77,20 @@ def row(work, name, own, peer, key, target, show=duration, better=-1):
     if peer is None:
         return [work, show(own[key]), f"{name}: skipped", "", f"{target:.3g}" if target else "", ""]
     ratio, over = (own[key] / peer[key]) ** better, "over " * ("unfinished" in peer)
-    agree = abs(peer.get("loglik", 0) - own.get("loglik", 0)) < 1e-3 + 1e-8 * abs(own.get("loglik", 0)) or "unfinished" in peer
+    agree = (
+        abs(peer.get("loglik", 0) - own.get("loglik", 0)) < 1e-3 + 1e-8 * abs(own.get("loglik", 0))
+        or "unfinished" in peer
+    )
     agree &= abs(peer.get("energy", 0) - own.get("energy", 0)) <= 0.5 * own.get("se", 0)
     verdict = "" if not target else "met" if ratio >= target else "**missed**"
-    return [work, show(own[key]), f"{name}: {over}{show(peer[key])}" + " (another answer)" * (not agree), f"{over}{ratio:.3g}", f"{target:.3g}" if target else "", verdict]
+    return [
+        work,
+        show(own[key]),
+        f"{name}: {over}{show(peer[key])}" + " (another answer)" * (not agree),
+        f"{over}{ratio:.3g}",
+        f"{target:.3g}" if target else "",
+        verdict,
+    ]
 
 
 def maximum_likelihood(files):
@@ -78,7 +99,14 @@ def maximum_likelihood(files):
         yield row(work, "SurPyval", own, python_peer("surpyval_mle", files[rows], repeats), "seconds", 5)
         yield row(work, "lifelines", own, python_peer("lifelines_mle", files[rows], min(repeats, 3)), "seconds", None)
         yield row(work, "survreg", own, survreg(files[rows], max(repeats, 2)), "seconds", 5 * (rows == 10**6))
-    yield row("a bootstrap refit, 100 rows", "survreg", ours("bayesalt_refits", files[100], 1000), survreg(files[100], 1000), "mean", 3)
+    yield row(
+        "a bootstrap refit, 100 rows",
+        "survreg",
+        ours("bayesalt_refits", files[100], 1000),
+        survreg(files[100], 1000),
+        "mean",
+        3,
+    )
 
 
 def stan_program(folder):
@@ -92,17 +120,40 @@ def stan_program(folder):
 def stan(program, file, draws, chains, warmup):
     data, folder = pd.read_csv(file), file.parent
     x = terms(data)
-    inputs = {"N": len(data), "x": ((x - x.mean()) / x.std()).to_numpy().tolist(), "log_time": np.log(data["time"]).tolist(), "failed": data["failed"].tolist()}
+    inputs = {
+        "N": len(data),
+        "x": ((x - x.mean()) / x.std()).to_numpy().tolist(),
+        "log_time": np.log(data["time"]).tolist(),
+        "failed": data["failed"].tolist(),
+    }
     (folder / "stan.json").write_text(json.dumps(inputs))
 
     def sample():
-        settings = f"sample num_samples={draws} num_warmup={warmup} random seed=1 data file={folder / 'stan.json'} output".split()
-        for process in [subprocess.Popen([program, f"id={k + 1}", *settings, f"file={folder}/chain{k}.csv"], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for k in range(chains)]:
+        settings = (
+            f"sample num_samples={draws} num_warmup={warmup} random seed=1 data file={folder / 'stan.json'} output"
+        ).split()
+        for process in [
+            subprocess.Popen(
+                [program, f"id={k + 1}", *settings, f"file={folder}/chain{k}.csv"],
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+            for k in range(chains)
+        ]:
             process.wait()
 
     seconds = fastest(sample, 3 if len(data) < 1000 else 1)[0]
-    trace = np.array([pd.read_csv(folder / f"chain{k}.csv", comment="#")[["intercept", "coef.1", "coef.2", "log_sigma"]] for k in range(chains)])
-    return {"seconds": seconds, "ess": min(compat.ess(trace[..., k], "bulk") for k in range(4)), "energy": np.median(trace[..., 1]) / x["a"].std()}
+    trace = np.array(
+        [
+            pd.read_csv(folder / f"chain{k}.csv", comment="#")[["intercept", "coef.1", "coef.2", "log_sigma"]]
+            for k in range(chains)
+        ]
+    )
+    return {
+        "seconds": seconds,
+        "ess": min(compat.ess(trace[..., k], "bulk") for k in range(4)),
+        "energy": np.median(trace[..., 1]) / x["a"].std(),
+    }
 
 
 def rate(result, key):
@@ -114,17 +165,48 @@ def posteriors(files, folder):
     capacitors, cache = files["capacitors"], {"PYTENSOR_FLAGS": f"base_compiledir={folder / 'cache'}"}
     first, warm = (ours("bayesalt_posterior", capacitors, 1, **cache) for _ in range(2))
     textbook = [ours("textbook_pymc", capacitors, **cache) for _ in range(2)][1]
-    yield row("capacitor posterior, whole process: effective draws", "textbook PyMC", rate(warm, "whole"), rate(textbook, "whole"), "rate", 10, **draws_a_second)
+    yield row(
+        "capacitor posterior, whole process: effective draws",
+        "textbook PyMC",
+        rate(warm, "whole"),
+        rate(textbook, "whole"),
+        "rate",
+        10,
+        **draws_a_second,
+    )
     yield row("the same: time", "textbook PyMC", warm, textbook, "whole", 2)
     program = stan_program(folder)
     small = program and stan(program[0], capacitors, 1000, 4, 1000)
-    yield row("the same, first run ever", "CmdStan", first, small and small | {"whole": program[1] + small["seconds"]}, "whole", 1)
+    yield row(
+        "the same, first run ever",
+        "CmdStan",
+        first,
+        small and small | {"whole": program[1] + small["seconds"]},
+        "whole",
+        1,
+    )
     repeated = ours("bayesalt_posterior", capacitors, 6, **cache)
-    yield row("repeated posteriors: effective draws", "CmdStan", rate(repeated, "seconds"), rate(small, "seconds"), "rate", 2, **draws_a_second)
+    yield row(
+        "repeated posteriors: effective draws",
+        "CmdStan",
+        rate(repeated, "seconds"),
+        rate(small, "seconds"),
+        "rate",
+        2,
+        **draws_a_second,
+    )
     ours("bayesalt_posterior", files[10**4], 1, 10, 1, **cache)  # compiles the shape of a large model
     large = ours("bayesalt_posterior", files[10**5], 1, 1000, 2, **cache)
     work = f"posterior of 100,000 rows ({large['cores']:.1f} cores busy): effective draws"
-    yield row(work, "CmdStan", rate(large, "seconds"), rate(program and stan(program[0], files[10**5], 1000, 2, 300), "seconds"), "rate", 2, **draws_a_second)
+    yield row(
+        work,
+        "CmdStan",
+        rate(large, "seconds"),
+        rate(program and stan(program[0], files[10**5], 1000, 2, 300), "seconds"),
+        "rate",
+        2,
+        **draws_a_second,
+    )
 
 
 def commands(files):
@@ -133,7 +215,14 @@ def commands(files):
 
     pandas = least("-c", "import pandas")
     yield row("`bayesalt --help`", "importing pandas", least("-m", "bayesalt", "--help"), pandas, "whole", 1)
-    yield row("`bayesalt fit --method mle`", "importing pandas", least("-m", "bayesalt", "fit", files["capacitors"], LAW, "--method", "mle"), pandas, "whole", 1 / 3)
+    yield row(
+        "`bayesalt fit --method mle`",
+        "importing pandas",
+        least("-m", "bayesalt", "fit", files["capacitors"], LAW, "--method", "mle"),
+        pandas,
+        "whole",
+        1 / 3,
+    )
 
 
 def growth(files):
@@ -147,7 +236,9 @@ def growth(files):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        files = {rows: simulated(rows, folder) for rows in (100, 10**4, 10**5, 10**6)} | {"capacitors": folder / "capacitors.csv"}
+        files = {rows: simulated(rows, folder) for rows in (100, 10**4, 10**5, 10**6)} | {
+            "capacitors": folder / "capacitors.csv"
+        }
         capacitors = ba.read(ROOT / "models" / "data" / "capacitors.csv")
         capacitors.assign(failed=1 * (capacitors.pop("status") == "failed")).to_csv(files["capacitors"], index=False)
         rows = []

@@ -22,7 +22,12 @@ if __name__ == "__main__":
     options = parser.parse_args()
 
     def run(study):
-        return ba.run_study(HERE.parent / "models" / f"{study}.toml", options.out, workers=options.workers, replicates=options.replicates)
+        return ba.run_study(
+            HERE.parent / "models" / f"{study}.toml",
+            options.out,
+            workers=options.workers,
+            replicates=options.replicates,
+        )
 
     script = runpy.run_path(str(HERE / "scripts" / f"{options.name.replace('-', '_')}.py"))
     title, *paragraphs = script["paragraphs"](run, options.out / "figures")

@@ -40,12 +40,16 @@ def assert_estimates(fit, expected, se, within):
 def assert_standard_errors(fit, se, rel):
     summary = fit.summary()
     for name, target in se.items():
-        assert summary.loc[name, "se"] == pytest.approx(np.nan if target is None else target, rel=rel, nan_ok=True), name
+        assert summary.loc[name, "se"] == pytest.approx(np.nan if target is None else target, rel=rel, nan_ok=True), (
+            name
+        )
 
 
 def assert_same_fit(first, second, within=1e-3):
     ours, theirs = first.summary(), second.summary()
-    np.testing.assert_array_less(np.abs(ours["estimate"] - theirs["estimate"]), within * theirs["se"].fillna(0.1) + 1e-12)
+    np.testing.assert_array_less(
+        np.abs(ours["estimate"] - theirs["estimate"]), within * theirs["se"].fillna(0.1) + 1e-12
+    )
     assert first.loglik == pytest.approx(second.loglik, abs=1e-5)
 
 
@@ -71,7 +75,9 @@ def with_every_kind_of_censoring(data, rng):
     step, inspected = np.searchsorted(grid, time), rng.random(len(time)) < 0.3
     edges = np.concatenate([[np.nan], grid])
     status = np.select([step == 4, inspected & (step == 0), inspected], ["right", "left", "interval"], "failed")
-    shown = np.select([status == "right", status == "left", status == "interval"], [grid[3], grid[0], edges[step]], time)
+    shown = np.select(
+        [status == "right", status == "left", status == "interval"], [grid[3], grid[0], edges[step]], time
+    )
     entry = np.where(rng.random(len(time)) < 0.15, np.quantile(time, 0.05), 0.0)
     upper = np.where(status == "interval", np.append(grid, np.nan)[step], np.nan)
     table = data.assign(time=shown, status=status, upper=upper, entry=entry)

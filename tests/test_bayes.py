@@ -32,9 +32,17 @@ def test_the_capacitor_posterior_is_healthy_and_repeats(model, posterior):
 def test_a_posterior_reports_its_median_and_equal_tails(posterior):
     draws = posterior.idata["posterior"]
     sigma = np.ravel(draws["sigma"])
-    assert posterior.summary().loc["sigma"].iloc[:4].tolist() == pytest.approx([np.median(sigma), sigma.std(ddof=1), *np.quantile(sigma, [0.025, 0.975])])
-    mu = draws["Intercept"] + draws["coef"].sel(term="arrhenius(temperature)") * 11604.518 / 318.15 + draws["coef"].sel(term="log(voltage)") * np.log(5)
-    assert value(posterior.quantile(0.1, USE)) == pytest.approx(np.median(np.exp(mu) * (-np.log(0.9)) ** draws["sigma"]))
+    assert posterior.summary().loc["sigma"].iloc[:4].tolist() == pytest.approx(
+        [np.median(sigma), sigma.std(ddof=1), *np.quantile(sigma, [0.025, 0.975])]
+    )
+    mu = (
+        draws["Intercept"]
+        + draws["coef"].sel(term="arrhenius(temperature)") * 11604.518 / 318.15
+        + draws["coef"].sel(term="log(voltage)") * np.log(5)
+    )
+    assert value(posterior.quantile(0.1, USE)) == pytest.approx(
+        np.median(np.exp(mu) * (-np.log(0.9)) ** draws["sigma"])
+    )
 
 
 def test_uncensored_lognormal_regression_has_a_student_t_posterior():
@@ -60,32 +68,58 @@ def test_flat_map_climbs_to_the_mle_from_afar(model, mle, monkeypatch):
 
 def test_the_numpy_prior_is_pymcs_own(model, posterior):
     theta, density = posterior.draws[0, :5], Density(model.problem, model.beliefs, "mode")
-    np.testing.assert_allclose([density(row)[0] for row in theta], model.problem.loglik(theta) + log_prior(model.problem, model.beliefs, theta))
+    np.testing.assert_allclose(
+        [density(row)[0] for row in theta], model.problem.loglik(theta) + log_prior(model.problem, model.beliefs, theta)
+    )
 
 
 def test_default_priors_do_not_depend_on_units(capacitors):
-    changed = capacitors.assign(time=capacitors["time"] * 3600, temperature=capacitors["temperature"] * 1.8 + 32, voltage=capacitors["voltage"] * 1000)
+    changed = capacitors.assign(
+        time=capacitors["time"] * 3600,
+        temperature=capacitors["temperature"] * 1.8 + 32,
+        voltage=capacitors["voltage"] * 1000,
+    )
     for family in ("weibull", "normal"):
-        ours, theirs = (ba.Model("time ~ temperature + log(voltage)", data, family).map() for data in (capacitors, changed))
-        assert value(theirs.quantile(0.1, {"temperature": 113, "voltage": 8000})) == pytest.approx(3600 * value(ours.quantile(0.1, {"temperature": 45, "voltage": 8})), rel=1e-5)
+        ours, theirs = (
+            ba.Model("time ~ temperature + log(voltage)", data, family).map() for data in (capacitors, changed)
+        )
+        assert value(theirs.quantile(0.1, {"temperature": 113, "voltage": 8000})) == pytest.approx(
+            3600 * value(ours.quantile(0.1, {"temperature": 45, "voltage": 8})), rel=1e-5
+        )
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_pymc_model_works_in_pymcs_own_functions(model, posterior):
     with model.pymc():
         prior = pm.sample_prior_predictive(5, random_seed=1)
-        own = pm.sample(400, tune=400, chains=1, random_seed=1, progressbar=False, nuts_sampler="pymc", compile_kwargs={"mode": "NUMBA"})
-        replicates = pm.sample_posterior_predictive(own, random_seed=1, progressbar=False)["posterior_predictive"]["time"]
+        own = pm.sample(
+            400,
+            tune=400,
+            chains=1,
+            random_seed=1,
+            progressbar=False,
+            nuts_sampler="pymc",
+            compile_kwargs={"mode": "NUMBA"},
+        )
+        replicates = pm.sample_posterior_predictive(own, random_seed=1, progressbar=False)["posterior_predictive"][
+            "time"
+        ]
         loglik = pm.compute_log_likelihood(posterior.to_arviz(), progressbar=False)["log_likelihood"]["time"]
     assert prior["prior"]["coef"].dims[-1] == "term"
-    assert float(own["posterior"]["sigma"].median()) == pytest.approx(posterior.summary().loc["sigma", "estimate"], abs=0.02)
+    assert float(own["posterior"]["sigma"].median()) == pytest.approx(
+        posterior.summary().loc["sigma", "estimate"], abs=0.02
+    )
     assert replicates.shape == (1, 400, 25)
     assert replicates.max() == 500
     np.testing.assert_allclose(loglik[0, :9], model.problem.unit_loglik(posterior.draws[0, :9]))
 
 
 def test_priors_in_an_engineers_words_hold_where_the_data_say_nothing():
-    priors = {ba.b_life(0.1, {"t": 85}): ba.between(200, 2000), "arrhenius( t )": ba.Prior("Gamma", alpha=30, beta=50), "shape": ba.between(1.5, 4)}
+    priors = {
+        ba.b_life(0.1, {"t": 85}): ba.between(200, 2000),
+        "arrhenius( t )": ba.Prior("Gamma", alpha=30, beta=50),
+        "shape": ba.between(1.5, 4),
+    }
     model = ba.Model("time ~ arrhenius(t)", {"time": [">1e-6"] * 2, "t": [60, 125]}, priors=priors)
     fit = model.sample(seed=1)
     draws = fit.idata["posterior"]
@@ -100,7 +134,9 @@ def test_priors_in_an_engineers_words_hold_where_the_data_say_nothing():
 def test_a_prior_on_the_intercept_is_on_the_uncentred_one(model):
     fit = model.replace(priors={"Intercept": ba.between(-8.001, -7.999)}).map()
     assert fit.summary().loc["Intercept", "estimate"] == pytest.approx(-8, abs=1e-3)
-    assert value(fit.quantile(0.5, USE)) == pytest.approx(value(model.replace(priors={"Intercept": ba.fixed(-8)}).mle().quantile(0.5, USE)), rel=0.05)
+    assert value(fit.quantile(0.5, USE)) == pytest.approx(
+        value(model.replace(priors={"Intercept": ba.fixed(-8)}).mle().quantile(0.5, USE)), rel=0.05
+    )
 
 
 def test_a_prior_that_the_data_contradict_is_named(model):
@@ -114,7 +150,9 @@ def test_one_temperature_needs_an_assumed_energy(capacitors):
     model = ba.Model(LAW, one, priors={"arrhenius(temperature)": ba.between(0.5, 0.9)})
     with pytest.raises(ba.FitError, match="Only your prior"):
         model.mle()
-    assert model.map().summary().loc["arrhenius(temperature)"].tolist() == pytest.approx([0.7, 0.2 / 1.96, 0.5, 0.9], rel=1e-4)
+    assert model.map().summary().loc["arrhenius(temperature)"].tolist() == pytest.approx(
+        [0.7, 0.2 / 1.96, 0.5, 0.9], rel=1e-4
+    )
 
 
 def test_nothing_rests_on_the_default_prior_for_the_capacitors(posterior):
@@ -123,7 +161,9 @@ def test_nothing_rests_on_the_default_prior_for_the_capacitors(posterior):
     assert (sensitivity["likelihood"] > 0.05).all()
 
 
-@pytest.mark.parametrize(("rows", "family"), [([0, 1, 2], "weibull"), ([0, 1, 5], "weibull"), (slice(None), "generalized_gamma")])
+@pytest.mark.parametrize(
+    ("rows", "family"), [([0, 1, 2], "weibull"), ([0, 1, 5], "weibull"), (slice(None), "generalized_gamma")]
+)
 def test_an_improper_flat_posterior_is_refused(capacitors, rows, family):
     with pytest.raises(ba.FitError, match="improper"):
         ba.Model("time ~ 1", capacitors.iloc[rows], family, priors="flat").sample()
@@ -132,10 +172,19 @@ def test_an_improper_flat_posterior_is_refused(capacitors, rows, family):
 def test_poor_chains_are_put_in_plain_words():
     draws = np.random.default_rng(1).normal(size=(2, 100, 1)) + np.array([0, 3])[:, None, None]
     found = diagnostics.sentences(["sigma"], diagnostics.convergence(draws), np.arange(200).reshape(2, 100) < 3)
-    assert [words in text for words, text in zip(("disagree about sigma", "effective sample size", "3 of 200 draws diverged"), found, strict=True)] == [True] * 3
+    assert [
+        words in text
+        for words, text in zip(
+            ("disagree about sigma", "effective sample size", "3 of 200 draws diverged"), found, strict=True
+        )
+    ] == [True] * 3
 
 
-HARD = [case for case in pd.read_json(TESTS / "cases" / "cases.json").to_dict("records") if case["file"] not in ("failure_at_time_zero.csv", "two_stresses_raised_together.csv")]
+HARD = [
+    case
+    for case in pd.read_json(TESTS / "cases" / "cases.json").to_dict("records")
+    if case["file"] not in ("failure_at_time_zero.csv", "two_stresses_raised_together.csv")
+]
 
 
 @pytest.mark.parametrize("case", HARD, ids=[case["file"] for case in HARD])

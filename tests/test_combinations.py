@@ -38,13 +38,25 @@ PAIRS = [(a, b) for a, b in combinations(FEATURES, 2) if not FEATURES[a].keys() 
 
 def model_with(first, second):
     options, rng, units = FEATURES[first] | FEATURES[second], np.random.default_rng(4), 180
-    data = pd.DataFrame({"x": rng.choice([1.0, 2.0], units), "lot": rng.choice(4, units), "mode": rng.choice(["a", "b"], units), "profile": None})
-    life = (15 + 45 * rng.weibull(2.5, units)) * np.exp((1 - data["x"]) * 0.5 + 0.2 * (data["lot"] - 1.5) * ("groups" in options))
+    data = pd.DataFrame(
+        {
+            "x": rng.choice([1.0, 2.0], units),
+            "lot": rng.choice(4, units),
+            "mode": rng.choice(["a", "b"], units),
+            "profile": None,
+        }
+    )
+    life = (15 + 45 * rng.weibull(2.5, units)) * np.exp(
+        (1 - data["x"]) * 0.5 + 0.2 * (data["lot"] - 1.5) * ("groups" in options)
+    )
     if options.pop("ramp", False):
         options["profiles"] = STEPS | {"end": [25, 400], "x_end": [1.3, None]}
     if "profiles" in options:
         stepped = (data["x"] == 1) & (rng.random(units) < 0.6)
-        life, data["profile"] = life.where(~stepped | (life < 25), 25 + (life - 25) * np.exp(-0.5)), np.where(stepped, "A", None)
+        life, data["profile"] = (
+            life.where(~stepped | (life < 25), 25 + (life - 25) * np.exp(-0.5)),
+            np.where(stepped, "A", None),
+        )
     life = life.where(rng.random(units) < (0.7 if "defective" in options else 1), np.inf)
     data = data.assign(time=life.clip(upper=90), status=np.where(life > 90, "right", "failed"))
     if options.pop("late", False):
@@ -52,7 +64,12 @@ def model_with(first, second):
     if options.pop("inspected", False):
         hidden = (rng.random(units) < 0.3) & (life <= 90)
         low = data["time"] // 10 * 10
-        data = data.assign(time=data["time"].mask(hidden, low), upper=(low + 10).where(hidden), status=data["status"].mask(hidden, "interval"), mode=data["mode"].mask(hidden))
+        data = data.assign(
+            time=data["time"].mask(hidden, low),
+            upper=(low + 10).where(hidden),
+            status=data["status"].mask(hidden, "interval"),
+            mode=data["mode"].mask(hidden),
+        )
     return ba.Model("time ~ x", data if "profiles" in options else data.drop(columns="profile"), **options)
 
 
@@ -67,7 +84,9 @@ def is_refused(pair):
 
 def table():
     names, cells = list(FEATURES), {pair: "refused" if is_refused(pair) else "works" for pair in PAIRS}
-    return markdown_table(["", *names[:-3]], ([row, *(cells.get((column, row), "") for column in names[:-3])] for row in names[1:]))
+    return markdown_table(
+        ["", *names[:-3]], ([row, *(cells.get((column, row), "") for column in names[:-3])] for row in names[1:])
+    )
 
 
 def test_the_documented_table_is_true():
@@ -95,7 +114,9 @@ def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_pat
 
 def test_a_saved_chss_fit_makes_a_report(tmp_path):
     fit = ba.load(model_with("chss", "intervals").mle().save(tmp_path / "fit.nc"))
-    assert "shape[2]" in ba.report(fit, at={"x": 1}, path=tmp_path / "report.html", replicates=20).read_text(encoding="utf-8")
+    assert "shape[2]" in ba.report(fit, at={"x": 1}, path=tmp_path / "report.html", replicates=20).read_text(
+        encoding="utf-8"
+    )
 
 
 if __name__ == "__main__":

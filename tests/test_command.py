@@ -17,25 +17,59 @@ ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 
 
 def command(*arguments, code=0, cwd=None):
-    result = subprocess.run([sys.executable, "-m", "bayesalt", *map(str, arguments)], capture_output=True, encoding="utf-8", env=ENVIRONMENT, cwd=cwd, check=False)
+    result = subprocess.run(
+        [sys.executable, "-m", "bayesalt", *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        env=ENVIRONMENT,
+        cwd=cwd,
+        check=False,
+    )
     assert result.returncode == code, result.stderr
     assert "Traceback" not in result.stderr
     return result
 
 
 def test_importing_and_an_mle_load_neither_pymc_nor_matplotlib():
-    script = f"import sys, bayesalt as ba; print('pandas' in sys.modules); ba.Model({LAW!r}, sys.argv[1]).mle().summary(); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script, DATA / "capacitors.csv"], capture_output=True, text=True, env=ENVIRONMENT, check=True).stdout.split()
+    script = (
+        f"import sys, bayesalt as ba; print('pandas' in sys.modules); ba.Model({LAW!r}, "
+        "sys.argv[1]).mle().summary(); print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", script, DATA / "capacitors.csv"],
+        capture_output=True,
+        text=True,
+        env=ENVIRONMENT,
+        check=True,
+    ).stdout.split()
     assert loaded[0] == "False"
     assert not {"pymc", "pytensor", "matplotlib", "arviz"} & set(loaded)
 
 
 def test_fit_prints_json_alone_and_it_is_what_python_gives(mle, posterior, tmp_path):
-    result = command("fit", DATA / "capacitors.csv", LAW, "--at", "temperature=45", "--at", "voltage=5", "--seed", 1, "--json", "--save", tmp_path / "fit.nc")
+    result = command(
+        "fit",
+        DATA / "capacitors.csv",
+        LAW,
+        "--at",
+        "temperature=45",
+        "--at",
+        "voltage=5",
+        "--seed",
+        1,
+        "--json",
+        "--save",
+        tmp_path / "fit.nc",
+    )
     printed = json.loads(result.stdout)
     assert list(printed) == ["fits"]
     for record, fit in zip(printed["fits"], (mle, posterior), strict=True):
-        assert (record["method"], record["family"], record["loglik"], record["warnings"]) == (fit.method, "weibull", fit.loglik, [])
+        assert (record["method"], record["family"], record["loglik"], record["warnings"]) == (
+            fit.method,
+            "weibull",
+            fit.loglik,
+            [],
+        )
         assert record["parameters"]["sigma"] == fit.summary().loc["sigma"].to_dict()
         assert record["predictions"][0]["lower"] == value(fit.quantile(0.1, USE), "lower")
     np.testing.assert_array_equal(ba.load(tmp_path / "fit.nc").draws, posterior.draws)
@@ -50,9 +84,23 @@ def test_without_an_mle_the_command_says_why_and_gives_the_posterior():
 
 
 def test_model_keywords_are_flags(capacitors):
-    flags = ["--method", "mle", "--where", "voltage > 6", "--prior", "shape=fixed(4)", "--censoring", "type1(500)", "--status", "status", "--json"]
+    flags = [
+        "--method",
+        "mle",
+        "--where",
+        "voltage > 6",
+        "--prior",
+        "shape=fixed(4)",
+        "--censoring",
+        "type1(500)",
+        "--status",
+        "status",
+        "--json",
+    ]
     (fit,) = json.loads(command("fit", DATA / "capacitors.csv", LAW, *flags).stdout)["fits"]
-    assert fit["loglik"] == pytest.approx(ba.Model(LAW, capacitors[capacitors["voltage"] > 6], priors={"sigma": ba.fixed(0.25)}).mle().loglik)
+    assert fit["loglik"] == pytest.approx(
+        ba.Model(LAW, capacitors[capacitors["voltage"] > 6], priors={"sigma": ba.fixed(0.25)}).mle().loglik
+    )
 
 
 @pytest.mark.parametrize(
@@ -85,7 +133,10 @@ def test_the_example_runs_anywhere_and_rewrites_the_comparison_with_the_manual(t
     [
         ('[model]\nformla = "time ~ 1"', "'model.formla' is not known. Did you mean 'formula'"),
         ('[model]\nformula = "time ~ 1"\ndraws = "many"', "'model.draws' has the value 'many'"),
-        ('[[model]]\nformula = "time ~ 1"\n[[model]]\nformula = "time ~ 1"\nmethods = ["mcmc"]', r"'model\[2\].methods\[1\]'"),
+        (
+            '[[model]]\nformula = "time ~ 1"\n[[model]]\nformula = "time ~ 1"\nmethods = ["mcmc"]',
+            r"'model\[2\].methods\[1\]'",
+        ),
         ('[model]\nformula = "time ~ 1"\nfamily = "weibul"', "model: Unknown family 'weibul'"),
         ('[model]\nformula = "time ~ 1"\npriors = {shape = [1, 2]}', "model.priors.shape: Cannot read the prior"),
         ('[model]\nformula = "time ~ voltage"\n[use]\nat = {volts = 3}', "use: at= names 'volts'"),
@@ -95,7 +146,9 @@ def test_the_example_runs_anywhere_and_rewrites_the_comparison_with_the_manual(t
     ],
 )
 def test_a_fault_in_a_study_file_is_named_by_key(tmp_path, text, message):
-    (study := tmp_path / "study.toml").write_text(f"data = {json.dumps(str(DATA / 'capacitors.csv'))}\n{text}\n", encoding="utf-8-sig")
+    (study := tmp_path / "study.toml").write_text(
+        f"data = {json.dumps(str(DATA / 'capacitors.csv'))}\n{text}\n", encoding="utf-8-sig"
+    )
     with pytest.raises(ba.DataError, match=message):
         ba.run_study(study, tmp_path / "out")
     assert not (tmp_path / "out").exists()
@@ -104,10 +157,18 @@ def test_a_fault_in_a_study_file_is_named_by_key(tmp_path, text, message):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal to a process group")
 def test_ctrl_c_leaves_no_report_and_no_process(tmp_path):
     (study := tmp_path / "study.toml").write_text(
-        '[simulation]\nname = "s"\nformula = "time ~ 1"\nunits = {count = [9]}\nparameters = {Intercept = 1, sigma = 1}\nmethods = "mle"\nreplicates = 200000\n'
+        '[simulation]\nname = "s"\nformula = "time ~ 1"\nunits = {count = [9]}\nparameters = {Intercept = 1, '
+        'sigma = 1}\nmethods = "mle"\nreplicates = 200000\n'
     )
     arguments = [sys.executable, "-m", "bayesalt", "run", study, "--out", tmp_path / "out", "--workers", "2"]
-    process = subprocess.Popen(arguments, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler))
+    process = subprocess.Popen(
+        arguments,
+        env=ENVIRONMENT,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
     journal = tmp_path / "out" / "study" / "simulation-1.progress.jsonl"
     while process.poll() is None and not (journal.exists() and journal.stat().st_size > 5000):
         time.sleep(0.1)

@@ -19,7 +19,10 @@ def blocks(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_the_code_blocks_run(page, tmp_path, monkeypatch):
-    """A page's blocks run in order. One with a file name is written there; `console` is for what needs another machine."""
+    """A page's blocks run in order.
+
+    One with a file name is written there; `console` is for what needs another machine.
+    """
     shutil.copytree(ROOT / "models", tmp_path / "models")
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -1,6 +1,7 @@
 """What every family must do. A new family is tested by being registered, and given true values here if it likes."""
 
 from functools import cache
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -24,9 +25,13 @@ TRUE_EXTRAS = {"lomax": [1.6], "weibull_threshold": [0.3, 0.8], "pareto": [2.5],
 
 def truth(name):
     family = FAMILIES[name]
-    intercept, slope, spread = {IDENTITY: (100.0, -10.0, 8.0), LOGIT: (-0.5, -0.4, 0.5)}.get(family.axis, (4.0, -0.7, 0.5))
+    intercept, slope, spread = {IDENTITY: (100.0, -10.0, 8.0), LOGIT: (-0.5, -0.4, 0.5)}.get(
+        family.axis, (4.0, -0.7, 0.5)
+    )
     extras = TRUE_EXTRAS.get(name, family.starts(spread)[0][1:])
-    return {"Intercept": intercept, "x": slope} | {extra.name: v for extra, v in zip(family.extras, extras, strict=True)}
+    return {"Intercept": intercept, "x": slope} | {
+        extra.name: v for extra, v in zip(family.extras, extras, strict=True)
+    }
 
 
 @cache
@@ -55,9 +60,10 @@ def test_density_quantile_and_mean_agree_with_the_cdf(name, acceleration):
             return np.exp(formula(path[:1], np.array([time]))[0])
 
         assert integrate.quad(lambda t: at(lives.log_pdf, t), times[1], times[3])[0] == pytest.approx(0.89, rel=1e-7)
-        cuts = [*times, lives.life.axis.high]
-        areas = [integrate.quad(lambda t: at(lives.log_sf, t), a, b)[0] for a, b in zip(cuts[:3], cuts[1:4], strict=True)]
-        tail = integrate.quad(lambda y: at(lives.log_sf, np.exp(y)) * np.exp(y), np.log(times[3]), 80, points=np.log(times[4:]))[0]
+        areas = [integrate.quad(lambda t: at(lives.log_sf, t), a, b)[0] for a, b in pairwise(times[:4])]
+        tail = integrate.quad(
+            lambda y: at(lives.log_sf, np.exp(y)) * np.exp(y), np.log(times[3]), 80, points=np.log(times[4:])
+        )[0]
         assert lives.mean(path[:1])[0] == pytest.approx(times[0] + sum(areas) + tail, rel=1e-5)
         assert lives.mean_residual(path[:1], times[3:4])[0] == pytest.approx(tail / 0.1, rel=1e-5)
 
@@ -151,15 +157,21 @@ def test_the_generalized_gamma_nests_its_special_cases(q, twin):
     time = np.geomspace(0.3, 200, 9)
     for formula in ("log_pdf", "log_sf", "log_cdf"):
         with backend.quiet():
-            ours = getattr(FAMILIES["generalized_gamma"], formula)(backend, Age(time, np.log(time)), 2.0, 0.6, np.array(q))
-            np.testing.assert_allclose(ours, getattr(FAMILIES[twin], formula)(backend, Age(time, np.log(time)), 2.0, 0.6), rtol=1e-9)
+            ours = getattr(FAMILIES["generalized_gamma"], formula)(
+                backend, Age(time, np.log(time)), 2.0, 0.6, np.array(q)
+            )
+            np.testing.assert_allclose(
+                ours, getattr(FAMILIES[twin], formula)(backend, Age(time, np.log(time)), 2.0, 0.6), rtol=1e-9
+            )
 
 
 @pytest.mark.parametrize("q", [0.01, -0.01])
 def test_the_generalized_gamma_is_continuous_where_its_formula_changes(q):
     time, family = np.exp(np.linspace(-15, 15, 301)), FAMILIES["generalized_gamma"]
     with backend.quiet():
-        inside, outside = (family.log_sf(backend, Age(time, np.log(time)), 0.0, 1.0, np.array(q * k)) for k in (1 - 1e-10, 1 + 1e-10))
+        inside, outside = (
+            family.log_sf(backend, Age(time, np.log(time)), 0.0, 1.0, np.array(q * k)) for k in (1 - 1e-10, 1 + 1e-10)
+        )
     np.testing.assert_allclose(inside, outside, atol=3e-7)
 
 

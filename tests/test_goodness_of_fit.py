@@ -30,10 +30,14 @@ def test_chi_squared_tests_match_the_reference(case):
         assert_matches(result, expected, edge="edges", observed="observed", expected="expected")
     assert len(ba.nrr(fit).table) == case["nrr"][0]["cells"]
     if case.get("habib_thomas"):
-        assert_matches(ba.habib_thomas(fit), case["habib_thomas"], edge="edges", kaplan_meier="kaplan_meier", fitted="fitted")
+        assert_matches(
+            ba.habib_thomas(fit), case["habib_thomas"], edge="edges", kaplan_meier="kaplan_meier", fitted="fitted"
+        )
     if survival := case.get("survival"):
         row = fit.reliability(survival["time"], survival["at"]).iloc[0]
-        assert row[["estimate", "lower", "upper"]].tolist() == pytest.approx([survival[k] for k in ("estimate", "lower", "upper")], rel=1e-4)
+        assert row[["estimate", "lower", "upper"]].tolist() == pytest.approx(
+            [survival[k] for k in ("estimate", "lower", "upper")], rel=1e-4
+        )
 
 
 def test_a_count_is_that_many_rows():
@@ -67,12 +71,16 @@ def test_without_covariates_both_scales_give_one_statistic(family):
 
 
 def test_nrr_accepts_a_true_threshold_model():
-    assert ba.nrr(ba.Model("time ~ log(volts)", DATA / "weibull_threshold.csv", "weibull_threshold").mle()).pvalue > 0.05
+    assert (
+        ba.nrr(ba.Model("time ~ log(volts)", DATA / "weibull_threshold.csv", "weibull_threshold").mle()).pvalue > 0.05
+    )
 
 
 @each([case for case in FAMILY_REFERENCE["fits"] if "ks" in case])
 def test_edf_statistics_match_the_reference(case):
-    fit = ba.Model(f"time ~ {case['formula']}", DATA / case["data"], case["family"], acceleration=case["acceleration"]).mle()
+    fit = ba.Model(
+        f"time ~ {case['formula']}", DATA / case["data"], case["family"], acceleration=case["acceleration"]
+    ).mle()
     expected = [case["ks"], case["cvm"], case["ad"] or np.inf]
     assert edf_statistics(fit.model.problem, fit.estimate.theta).tolist() == pytest.approx(expected, rel=1e-3)
 
@@ -105,7 +113,11 @@ def test_turnbull_solves_a_case_worked_by_hand():
 def test_checks_that_cannot_judge_name_one_that_can(capacitors):
     inspected = ba.Model("time ~ arrhenius(celsius)", DATA / "gamma_arrhenius.csv").mle()
     few = ba.Model("time ~ 1", capacitors.iloc[:7]).mle()
-    for check, fit, cause in [(ba.nrr, inspected, "interval-censored"), (ba.edf_tests, inspected, "interval-censored"), (ba.nrr, few, "4 failures")]:
+    for check, fit, cause in [
+        (ba.nrr, inspected, "interval-censored"),
+        (ba.edf_tests, inspected, "interval-censored"),
+        (ba.nrr, few, "4 failures"),
+    ]:
         with pytest.raises(ba.BayesaltError, match=f"{cause}.*predictive_check"):
             check(fit)
     with pytest.raises(ba.BayesaltError, match="one sample"):
@@ -125,7 +137,14 @@ def test_posterior_predictive_nrr_is_near_the_chi_squared_one_and_repeats():
 def test_the_predictive_check_tells_a_wrong_law_from_the_true_one_on_interval_data():
     true = ba.Model("time ~ arrhenius(celsius)", DATA / "gamma_arrhenius.csv", "gamma")
     assert ba.predictive_check(true.mle(), seed=1, replicates=60).pvalue > 0.05
-    assert ba.predictive_check(true.replace(formula="time ~ arrhenius(celsius)", priors={"arrhenius(celsius)": ba.fixed(0.2)}).mle(), seed=1, replicates=60).pvalue < 0.02
+    assert (
+        ba.predictive_check(
+            true.replace(formula="time ~ arrhenius(celsius)", priors={"arrhenius(celsius)": ba.fixed(0.2)}).mle(),
+            seed=1,
+            replicates=60,
+        ).pvalue
+        < 0.02
+    )
 
 
 def test_loo_counts_each_unit_and_agrees_with_arviz(capacitors):
@@ -161,5 +180,7 @@ def test_the_verdict_uses_the_test_of_the_law(mle):
 
 def test_the_verdict_accepts_a_true_model():
     units = pd.DataFrame({"x": [0, 1, 2], "count": 30})
-    scenario = ba.Scenario("time ~ x", units, parameters={"Intercept": 5, "x": -1, "shape": 2}, censoring=ba.censoring.type1(150))
+    scenario = ba.Scenario(
+        "time ~ x", units, parameters={"Intercept": 5, "x": -1, "shape": 2}, censoring=ba.censoring.type1(150)
+    )
     assert ba.verdict(scenario.model(scenario.simulate(seed=1)).mle(), seed=1).outcome == "acceptable"

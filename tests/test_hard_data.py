@@ -44,18 +44,29 @@ def test_no_search_beats_the_mle(family, log10_scale, log_shape, units, kept, se
     problem, estimate = fit.model.problem, fit.estimate
     for _ in range(2):
         with backend.quiet():
-            found = optimize.minimize(lambda u: -np.nan_to_num(problem.loglik(estimate.theta + estimate.root @ u), nan=-np.inf), rng.normal(0, 3, len(estimate.theta)), method="Nelder-Mead", options={"maxfev": 150})
+            found = optimize.minimize(
+                lambda u: -np.nan_to_num(problem.loglik(estimate.theta + estimate.root @ u), nan=-np.inf),
+                rng.normal(0, 3, len(estimate.theta)),
+                method="Nelder-Mead",
+                options={"maxfev": 150},
+            )
         assert -found.fun < fit.loglik + 1e-6
 
 
 @pytest.mark.parametrize("family", ["weibull", "rayleigh", "lognormal", "loglogistic", "inverse_weibull", "normal"])
 def test_the_chain_rule_agrees_with_differences(family):
     data = simulated(family)
-    problem = ba.Model("time ~ x", data[(data["status"] != "interval") & ((data["status"] != "left") | (data["entry"] == 0))], family).problem
+    problem = ba.Model(
+        "time ~ x", data[(data["status"] != "interval") & ((data["status"] != "left") | (data["entry"] == 0))], family
+    ).problem
     start, basis = starts.starts(problem)[0], starts.basis(problem)
     u, frame = np.full(basis.shape[1], 0.1), 0.1 * np.eye(basis.shape[1])
     with backend.quiet():
-        for exact, differenced in zip(loglik_surface(problem, start, basis)(u, frame), from_values(problem.loglik, start, basis)(u, frame), strict=True):
+        for exact, differenced in zip(
+            loglik_surface(problem, start, basis)(u, frame),
+            from_values(problem.loglik, start, basis)(u, frame),
+            strict=True,
+        ):
             np.testing.assert_allclose(exact, differenced, rtol=1e-5, atol=1e-3)
 
 
@@ -66,8 +77,13 @@ def test_merging_identical_rows_changes_nothing(capacitors):
     assert len(ba.residuals(many.mle())) == 500
 
 
-@pytest.mark.parametrize("family", ["weibull", "lognormal", "loglogistic", "gamma", "lomax", "pareto", "weibull_threshold", "lindley", "normal"])
+@pytest.mark.parametrize(
+    "family",
+    ["weibull", "lognormal", "loglogistic", "gamma", "lomax", "pareto", "weibull_threshold", "lindley", "normal"],
+)
 def test_failures_at_the_highest_stress_alone_have_no_slope(family):
-    data = pd.DataFrame({"time": [12.0, 30, 55, 90, 400, 500, 500], "failed": [1, 1, 1, 1, 1, 0, 0], "x": [3, 3, 3, 3, 3, 2, 1]})
+    data = pd.DataFrame(
+        {"time": [12.0, 30, 55, 90, 400, 500, 500], "failed": [1, 1, 1, 1, 1, 0, 0], "x": [3, 3, 3, 3, 3, 2, 1]}
+    )
     with pytest.raises(ba.FitError, match="No unit failed at x = 2 and x = 1"):
         ba.Model("time ~ x", data, family).mle()

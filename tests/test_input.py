@@ -16,7 +16,10 @@ from bayesalt.data.formula import parse_formula
 from bayesalt.limits import LIMITS
 from tests.support import LAW, assert_same_fit
 
-CLEAN = "time,status,Temp (°C),maker\n1250.5,failed,85,Müller\n980,failed,85,B\n2000,right,85,B\n310.25,failed,125,Müller\n450,failed,125,B\n"
+CLEAN = (
+    "time,status,Temp "
+    "(°C),maker\n1250.5,failed,85,Müller\n980,failed,85,B\n2000,right,85,B\n310.25,failed,125,Müller\n450,failed,125,B\n"
+)
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 VARIANTS = {
     "mark": CLEAN.encode("utf-8-sig"),
@@ -31,7 +34,12 @@ VARIANTS = {
     "titles": f"Oven 3, run 7\nUnits:,5\n\n{CLEAN}".encode(),
     "excel's hint": f"sep=;\n{GERMAN}".encode(),
     "blank rows and columns": "".join(f",{line},,\n,,,,,,\n" for line in CLEAN.splitlines()).encode(),
-    "spaces and case": CLEAN.replace(",", " , ").replace("time", "TIME").replace("status", "Status").replace("right", "Suspended").replace("125 , B", "125 , b").encode(),
+    "spaces and case": CLEAN.replace(",", " , ")
+    .replace("time", "TIME")
+    .replace("status", "Status")
+    .replace("right", "Suspended")
+    .replace("125 , B", "125 , b")
+    .encode(),
     "a row of units": CLEAN.replace(" (°C)", "").replace("maker\n", "maker\nh,,°C,\n").encode(),
 }
 FORMULA = "time ~ arrhenius(temp) + maker"
@@ -44,7 +52,14 @@ def file(tmp_path, content, name="test.csv"):
 
 @pytest.fixture
 def clean():
-    data = pd.DataFrame({"time": [1250.5, 980, 2000, 310.25, 450], "failed": [1, 1, 0, 1, 1], "temp": [85, 85, 85, 125, 125], "maker": ["Müller", "B", "B", "Müller", "B"]})
+    data = pd.DataFrame(
+        {
+            "time": [1250.5, 980, 2000, 310.25, 450],
+            "failed": [1, 1, 0, 1, 1],
+            "temp": [85, 85, 85, 125, 125],
+            "maker": ["Müller", "B", "B", "Müller", "B"],
+        }
+    )
     return ba.Model(FORMULA, data).mle()
 
 
@@ -91,11 +106,25 @@ def test_a_broken_file_is_refused(tmp_path, content, message):
 
 LAYOUTS = {
     "typed": ({"time": ["<20", "[20 ; 50]", "[20 ; 50]", "70", ">100"]}, {}),
-    "start and end": ({"time": ["*", 20, 70, 100], "End": [20, 50, 70, "*"], "Freq": [1, 2, 1, 1]}, {"upper": "end", "count": "freq"}),
+    "start and end": (
+        {"time": ["*", 20, 70, 100], "End": [20, 50, 70, "*"], "Freq": [1, 2, 1, 1]},
+        {"upper": "end", "count": "freq"},
+    ),
     "zero and infinity": ({"time": [0, 20, 70, 100], "upper": [20, 50, 70, np.inf], "count": [1, 2, 1, 1]}, {}),
-    "states": ({"N": [1, 2, 1, 1], "time": [0, 20, 70, 100], "State": list("FFFS"), "End": [20, 50, 70, 100]}, {"status": "State", "upper": "End", "count": "N"}),
+    "states": (
+        {"N": [1, 2, 1, 1], "time": [0, 20, 70, 100], "State": list("FFFS"), "End": [20, 50, 70, 100]},
+        {"status": "State", "upper": "End", "count": "N"},
+    ),
     "flags": ({"time": [20, "[20;50]", "[20;50]", 70, 100], "Censored": [-1, 0, 0, 0, 1]}, {}),
-    "words": ({"time": [20, 20, 70, 100], "upper": [None, 50, None, None], "count": [1, 2, 1, 1], "status": ["Left censored", "interval", " F", "S"]}, {}),
+    "words": (
+        {
+            "time": [20, 20, 70, 100],
+            "upper": [None, 50, None, None],
+            "count": [1, 2, 1, 1],
+            "status": ["Left censored", "interval", " F", "S"],
+        },
+        {},
+    ),
 }
 
 
@@ -103,11 +132,20 @@ LAYOUTS = {
 def test_each_layout_gives_the_same_bounds(layout):
     data, options = LAYOUTS[layout]
     seen = ba.Model("time ~ 1", data, **options).problem.seen.merged()
-    assert np.column_stack([seen.lower, seen.upper, seen.count]).tolist() == [[-np.inf, 20, 1], [20, 50, 2], [70, 70, 1], [100, np.inf, 1]]
+    assert np.column_stack([seen.lower, seen.upper, seen.count]).tolist() == [
+        [-np.inf, 20, 1],
+        [20, 50, 2],
+        [70, 70, 1],
+        [100, np.inf, 1],
+    ]
 
 
 def changed(data, column, cell, row=3):
-    data = data.astype({column: object}) if column in data else data.assign(**{column: pd.Series(1 if column == "count" else 0, data.index, dtype=object)})
+    data = (
+        data.astype({column: object})
+        if column in data
+        else data.assign(**{column: pd.Series(1 if column == "count" else 0, data.index, dtype=object)})
+    )
     data.loc[row, column] = cell
     return data
 
@@ -181,7 +219,10 @@ def test_an_unused_censoring_flag_is_warned_of_in_every_table(capacitors):
 
 
 def test_kelvin_is_noticed_and_units_can_be_named(capacitors, mle):
-    assert "look like kelvin" in ba.Model(LAW, capacitors.assign(temperature=capacitors["temperature"] + 273.15)).mle().warnings[0]
+    assert (
+        "look like kelvin"
+        in ba.Model(LAW, capacitors.assign(temperature=capacitors["temperature"] + 273.15)).mle().warnings[0]
+    )
     for unit, temperature in (("K", capacitors["temperature"] + 273.15), ("F", capacitors["temperature"] * 1.8 + 32)):
         fit = ba.Model(LAW.replace("ture)", f"ture, unit='{unit}')"), capacitors.assign(temperature=temperature)).mle()
         np.testing.assert_allclose(fit.summary(), mle.summary(), rtol=1e-6)
@@ -200,7 +241,24 @@ def test_later_changes_to_the_table_do_not_reach_the_model(capacitors, mle):
     assert_same_fit(model.mle(), mle)
 
 
-PIECES = ["time", "voltage", "status", "log(", "I(", "C(", "arrhenius(", "unit=", "reference=", "'K'", "1", "0", "1e999", "**", "é", *"~+-*/:()`,.^[]{}'\"\\ =_|%\n\0"]
+PIECES = [
+    "time",
+    "voltage",
+    "status",
+    "log(",
+    "I(",
+    "C(",
+    "arrhenius(",
+    "unit=",
+    "reference=",
+    "'K'",
+    "1",
+    "0",
+    "1e999",
+    "**",
+    "é",
+    *"~+-*/:()`,.^[]{}'\"\\ =_|%\n\0",
+]
 
 
 @settings(max_examples=600)
@@ -239,7 +297,10 @@ def test_any_response_cell_gives_ordered_bounds_or_is_refused(text):
 def test_input_past_the_limits_is_refused_under_caps_on_memory_and_time(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as sparse:
         sparse.truncate(LIMITS["bytes in a data file"] + 1)
-    with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book, book.open("xl/sharedStrings.xml", "w") as member:
+    with (
+        zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book,
+        book.open("xl/sharedStrings.xml", "w") as member,
+    ):
         for _ in range(51):
             member.write(bytes(10_000_000))
     (tmp_path / "rows.csv").write_bytes(b"time\n" + b"1\n" * (LIMITS["rows"] + 1000))

@@ -14,13 +14,17 @@ LAW, USE = "time ~ arrhenius(temperature)", {"temperature": 55}
 def test_balanced_lognormal_lots_match_the_closed_form():
     rng, lots, size = np.random.default_rng(1), 8, 5
     y = 3 + rng.normal(0, 0.5, (lots, 1)) + rng.normal(0, 0.3, (lots, size))
-    fit = ba.Model("time ~ 1", {"time": np.exp(y).ravel(), "lot": np.repeat(range(lots), size)}, "lognormal", groups="lot").mle()
+    fit = ba.Model(
+        "time ~ 1", {"time": np.exp(y).ravel(), "lot": np.repeat(range(lots), size)}, "lognormal", groups="lot"
+    ).mle()
     within, means = y.var(axis=1, ddof=1).mean(), y.mean(axis=1)
     between = means.var() - within / size
     assert fit.summary()["estimate"].tolist() == pytest.approx([y.mean(), np.sqrt(within), np.sqrt(between)], rel=1e-6)
     shrunk = y.mean() + between / means.var() * (means[2] - y.mean())
     assert np.log(value(fit.quantile(0.5, {"lot": 2}))) == pytest.approx(shrunk, rel=1e-6)
-    assert value(fit.quantile(0.5), "se") / np.exp(y.mean()) == pytest.approx(np.sqrt(between + means.var() / lots), rel=1e-4)
+    assert value(fit.quantile(0.5), "se") / np.exp(y.mean()) == pytest.approx(
+        np.sqrt(between + means.var() / lots), rel=1e-4
+    )
 
 
 def test_the_weibull_lot_likelihood_matches_direct_integration():
@@ -30,8 +34,12 @@ def test_the_weibull_lot_likelihood_matches_direct_integration():
     for _, lot in model.data.groupby("lot"):
 
         def joint(effect, lot=lot):
-            law = stats.weibull_min(1 / sigma, scale=np.exp(b0 + b1 * 11604.518 / (lot["temperature"] + 273.15) + effect))
-            return np.exp(lot["count"] @ np.where(lot["status"] == "failed", law.logpdf(lot["time"]), law.logsf(lot["time"])) + 70) * stats.norm.pdf(effect, 0, spread)
+            law = stats.weibull_min(
+                1 / sigma, scale=np.exp(b0 + b1 * 11604.518 / (lot["temperature"] + 273.15) + effect)
+            )
+            return np.exp(
+                lot["count"] @ np.where(lot["status"] == "failed", law.logpdf(lot["time"]), law.logsf(lot["time"])) + 70
+            ) * stats.norm.pdf(effect, 0, spread)
 
         total += np.log(integrate.quad(joint, -2.5, 2.5, epsabs=0, epsrel=1e-8, points=[-0.5, 0, 0.5])[0]) - 70
     assert fit.loglik == pytest.approx(total, abs=1e-6)
@@ -51,23 +59,44 @@ def test_a_new_lot_is_less_sure_than_a_tested_one():
     new, named = (fit.quantile(0.1, {"temperature": 125} | lot).iloc[0] for lot in ({}, {"lot": "b"}))
     assert fit.warnings == []
     assert new["upper"] / new["lower"] > 1.5 * named["upper"] / named["lower"]
-    assert fit.summary().loc["sigma", "estimate"] == pytest.approx(model.mle().summary().loc["sigma", "estimate"], rel=0.06)
+    assert fit.summary().loc["sigma", "estimate"] == pytest.approx(
+        model.mle().summary().loc["sigma", "estimate"], rel=0.06
+    )
 
 
-@pytest.mark.parametrize(("file", "options"), [("lots", {"groups": "lot"}), ("modes", {"modes": "mode"}), ("defective", {"defective": True, "family": "lognormal"})])
+@pytest.mark.parametrize(
+    ("file", "options"),
+    [
+        ("lots", {"groups": "lot"}),
+        ("modes", {"modes": "mode"}),
+        ("defective", {"defective": True, "family": "lognormal"}),
+    ],
+)
 def test_flat_map_equals_the_mle(file, options):
     model = ba.Model(LAW, DATA / f"{file}.csv", priors="flat", **options)
     assert_same_fit(model.map(), model.mle())
 
 
 def test_known_modes_equal_separate_fits():
-    data, own = ba.read(DATA / "modes.csv"), {"corrosion": ("lognormal", "time ~ temperature"), "oxide": ("weibull", LAW)}
-    joint = ba.Model(LAW, data, {"corrosion": "lognormal"}, modes="mode", mode_formulas={"corrosion": "~ temperature"}).mle()
-    apart = {mode: ba.Model(formula, data.assign(status=np.where(data["mode"] == mode, "failed", "right")), family).mle() for mode, (family, formula) in own.items()}
+    data, own = (
+        ba.read(DATA / "modes.csv"),
+        {"corrosion": ("lognormal", "time ~ temperature"), "oxide": ("weibull", LAW)},
+    )
+    joint = ba.Model(
+        LAW, data, {"corrosion": "lognormal"}, modes="mode", mode_formulas={"corrosion": "~ temperature"}
+    ).mle()
+    apart = {
+        mode: ba.Model(formula, data.assign(status=np.where(data["mode"] == mode, "failed", "right")), family).mle()
+        for mode, (family, formula) in own.items()
+    }
     for mode, fit in apart.items():
-        np.testing.assert_allclose(joint.summary().loc[[f"{name}[{mode}]" for name in fit.summary().index]], fit.summary(), rtol=2e-4)
+        np.testing.assert_allclose(
+            joint.summary().loc[[f"{name}[{mode}]" for name in fit.summary().index]], fit.summary(), rtol=2e-4
+        )
         np.testing.assert_allclose(joint.quantile(0.1, USE, mode=mode), fit.quantile(0.1, USE), rtol=2e-4)
-    assert value(joint.reliability(3e4, USE)) == pytest.approx(np.prod([value(fit.reliability(3e4, USE)) for fit in apart.values()]), rel=1e-5)
+    assert value(joint.reliability(3e4, USE)) == pytest.approx(
+        np.prod([value(fit.reliability(3e4, USE)) for fit in apart.values()]), rel=1e-5
+    )
 
 
 def test_a_failure_of_unknown_mode_counts_towards_all():
@@ -89,12 +118,18 @@ def test_the_fraction_matches_an_independent_maximisation():
     data, fit = model.data, model.mle()
 
     def loss(values):
-        law = stats.lognorm(np.exp(values[2]), scale=np.exp(values[0] + values[1] * (11604.518 / (data["temperature"] + 273.15) - 30)))
+        law = stats.lognorm(
+            np.exp(values[2]), scale=np.exp(values[0] + values[1] * (11604.518 / (data["temperature"] + 273.15) - 30))
+        )
         fraction = special.expit(values[3])
-        return -data["count"] @ np.log(np.where(data["status"] == "failed", fraction * law.pdf(data["time"]), 1 - fraction * law.cdf(data["time"])))
+        return -data["count"] @ np.log(
+            np.where(data["status"] == "failed", fraction * law.pdf(data["time"]), 1 - fraction * law.cdf(data["time"]))
+        )
 
     found = optimize.minimize(loss, [4, 0.4, 0, -1], method="BFGS")
-    assert (fit.loglik, fit.summary().loc["fraction", "estimate"]) == pytest.approx((-found.fun, special.expit(found.x[3])), abs=1e-5)
+    assert (fit.loglik, fit.summary().loc["fraction", "estimate"]) == pytest.approx(
+        (-found.fun, special.expit(found.x[3])), abs=1e-5
+    )
     assert np.isfinite(fit.quantile([0.05, 0.5], USE)["estimate"]).tolist() == [True, False]
     assert value(fit.mean_life(USE)) == np.inf
 
@@ -106,7 +141,9 @@ def test_a_fraction_of_one_has_a_sound_posterior():
     # All 128 failed, so the fraction's likelihood is p^128, under a normal prior on its logit.
     logit = np.linspace(-2, 15, 4000)
     cdf = np.cumsum(special.expit(logit) ** 128 * stats.norm.pdf(logit, 0, 1.8))
-    assert fit.summary().loc["fraction", "lower"] == pytest.approx(special.expit(np.interp(0.025, cdf / cdf[-1], logit)), abs=0.004)
+    assert fit.summary().loc["fraction", "lower"] == pytest.approx(
+        special.expit(np.interp(0.025, cdf / cdf[-1], logit)), abs=0.004
+    )
     assert fit.warnings == []
 
 
@@ -117,7 +154,9 @@ def test_a_run_without_failures_gives_the_chi_squared_limit(shape):
     factor = np.exp(0.7 * 11604.518 * (1 / 328.15 - 1 / 398.15))
     limit = np.exp(-stats.chi2.ppf(0.9, 2) / (2 * 231 * (1000 * factor / 87_600) ** shape))
     assert fit.demonstrates(limit, 87_600, USE) == pytest.approx(0.9, abs=0.012)
-    assert 1 - value(fit.reliability(87_600, USE, level=0.9, side="lower"), "lower") == pytest.approx(1 - limit, rel=0.05)
+    assert 1 - value(fit.reliability(87_600, USE, level=0.9, side="lower"), "lower") == pytest.approx(
+        1 - limit, rel=0.05
+    )
     assert ba.demonstration(limit, 87_600, 0.9, shape=shape, acceleration=factor, test_time=1000).units == 231
 
 
@@ -125,5 +164,7 @@ def test_a_demonstration_test_is_sized_by_the_success_run_formula():
     test = ba.demonstration(0.9, 1000, 0.9, test_time=1000, true_reliability=0.99)
     assert test.units == 22
     assert test.chance_of_passing == pytest.approx({0.99: 0.99**22})
-    assert ba.demonstration(0.9, 1000, 0.9, shape=2, units=5).test_time == pytest.approx(1000 * np.sqrt(np.log(0.1) / np.log(0.9) / 5))
+    assert ba.demonstration(0.9, 1000, 0.9, shape=2, units=5).test_time == pytest.approx(
+        1000 * np.sqrt(np.log(0.1) / np.log(0.9) / 5)
+    )
     assert ba.demonstration(0.9, 1000, 0.9, acceleration=ba.between(0.5, 2), test_time=1000).units > 22

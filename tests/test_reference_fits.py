@@ -42,7 +42,11 @@ def test_each_family_reaches_its_reference_maximum(case):
 @each(FAMILY_REFERENCE["tails"], "family")
 def test_far_tails_agree_with_mpmath(case):
     family, time = FAMILIES[case["family"]], np.array([case["time"]])
-    arguments = Age(time, family.axis.forward(time)), case["mu"], *(case["extra"][extra.name] for extra in family.extras)
+    arguments = (
+        Age(time, family.axis.forward(time)),
+        case["mu"],
+        *(case["extra"][extra.name] for extra in family.extras),
+    )
     with backend.quiet():
         ours = [formula(backend, *arguments)[0] for formula in (family.log_pdf, family.log_sf, family.log_cdf)]
     assert ours == pytest.approx([case["logpdf"], case["logsf"], case["logcdf"]], rel=1e-9, abs=1e-290)
@@ -56,7 +60,9 @@ def test_hard_data_give_the_right_answer(case):
     assert_standard_errors(fit, expected["se"], rel=1e-3)
 
 
-@pytest.mark.parametrize("family", ["weibull", "lognormal", "loglogistic", "gamma", "inverse_weibull", "generalized_gamma"])
+@pytest.mark.parametrize(
+    "family", ["weibull", "lognormal", "loglogistic", "gamma", "inverse_weibull", "generalized_gamma"]
+)
 @each([case for case in CASES if "refuse_or_warn" in case], "file")
 def test_hard_data_without_an_answer_are_refused_with_the_cause(case, family):
     with pytest.raises(ba.BayesaltError) as refusal:

@@ -15,7 +15,13 @@ ORDERS = {"first_order_weibull": "time ~ temperature + voltage", "second_order_w
 
 def known(family, formula="time ~ 1", **values):
     """A fit whose parameters are all assumed."""
-    return ba.Model(formula, {"time": [1.0, 2.0], "x": [0, 1]}, family, failed=False, priors={name: ba.fixed(v) for name, v in values.items()}).mle()
+    return ba.Model(
+        formula,
+        {"time": [1.0, 2.0], "x": [0, 1]},
+        family,
+        failed=False,
+        priors={name: ba.fixed(v) for name, v in values.items()},
+    ).mle()
 
 
 @pytest.mark.parametrize("key", ORDERS)
@@ -25,7 +31,9 @@ def test_quantiles_and_likelihood_ratios_agree_with_survreg(key, capacitors):
     np.testing.assert_allclose(fit.quantile(quantiles.index, expected["at"]), quantiles, rtol=1e-4)
     assert value(fit.mean_life(expected["at"])) == pytest.approx(expected["mean_life"], rel=1e-6)
     assert ba.likelihood_ratio(fit)["statistic"].to_dict() == pytest.approx(expected["likelihood_ratio"], abs=1e-6)
-    assert ba.quantile_table(fit, expected["at"])["estimate"].iloc[[11, -1]].tolist() == pytest.approx([quantiles.loc[0.1, "estimate"], expected["mean_life"]], rel=1e-6)
+    assert ba.quantile_table(fit, expected["at"])["estimate"].iloc[[11, -1]].tolist() == pytest.approx(
+        [quantiles.loc[0.1, "estimate"], expected["mean_life"]], rel=1e-6
+    )
 
 
 def test_correlation_residuals_and_a_blank_response_agree_with_survreg(capacitors):
@@ -36,13 +44,18 @@ def test_correlation_residuals_and_a_blank_response_agree_with_survreg(capacitor
     np.testing.assert_allclose(ba.unusual_residuals(fit)[unusual.columns], unusual, rtol=1e-5)
     predicted = fit.predict()
     assert predicted.index.tolist() == [25]
-    assert (value(predicted), value(predicted, "se") / value(predicted)) == pytest.approx(tuple(expected["fitted"].values()), rel=1e-4)
+    assert (value(predicted), value(predicted, "se") / value(predicted)) == pytest.approx(
+        tuple(expected["fitted"].values()), rel=1e-4
+    )
     assert "Row 26 is not fitted" in repr(fit)
 
 
 def test_a_second_order_formula_is_written_from_factors():
     assert ba.formula("time", ["temperature", "voltage"], order=2, exclude=["voltage*temperature"]) == SECOND_ORDER
-    assert ba.formula("life (h)", ["x"], categorical={"lot": "B"}, order=2, exclude=["x^2"]) == "`life (h)` ~ x + C(lot, reference='B') + x:C(lot, reference='B')"
+    assert (
+        ba.formula("life (h)", ["x"], categorical={"lot": "B"}, order=2, exclude=["x^2"])
+        == "`life (h)` ~ x + C(lot, reference='B') + x:C(lot, reference='B')"
+    )
 
 
 def test_categories_and_interactions_equal_their_own_columns(capacitors):
@@ -50,14 +63,22 @@ def test_categories_and_interactions_equal_their_own_columns(capacitors):
     coded = data.assign(a=1.0 * (data["maker"] == "a"), c=1.0 * (data["maker"] == "c"))
     ours = ba.Model("time ~ voltage * C(maker, reference='b')", data).mle()
     by_hand = ba.Model("time ~ voltage + a + c + I(voltage*a) + I(voltage*c)", coded).mle()
-    assert ours.summary().index[2:6].tolist() == ["C(maker)[T.a]", "C(maker)[T.c]", "voltage:C(maker)[T.a]", "voltage:C(maker)[T.c]"]
+    assert ours.summary().index[2:6].tolist() == [
+        "C(maker)[T.a]",
+        "C(maker)[T.c]",
+        "voltage:C(maker)[T.a]",
+        "voltage:C(maker)[T.c]",
+    ]
     np.testing.assert_allclose(ours.summary(), by_hand.summary(), rtol=1e-6)
     assert ba.likelihood_ratio(ours)["df"].tolist() == [1, 2, 2]
 
 
 def test_eyring_is_arrhenius_with_life_divided_by_kelvin(capacitors):
     eyring = ba.Model("time ~ eyring(temperature)", capacitors).mle()
-    scaled = ba.Model("time ~ arrhenius(temperature)", capacitors.assign(time=capacitors["time"] * (capacitors["temperature"] + 273.15))).mle()
+    scaled = ba.Model(
+        "time ~ arrhenius(temperature)",
+        capacitors.assign(time=capacitors["time"] * (capacitors["temperature"] + 273.15)),
+    ).mle()
     np.testing.assert_allclose(eyring.summary(), scaled.summary(), rtol=1e-6)
 
 
@@ -66,7 +87,9 @@ def test_a_sigma_formula_with_a_level_each_equals_separate_fits():
     joint = ba.Model("time ~ accelerated", data, sigma="~ accelerated").mle()
     apart = [ba.Model("time ~ 1", data, where=f"accelerated == {k}").mle() for k in (0, 1)]
     assert joint.loglik == pytest.approx(sum(fit.loglik for fit in apart))
-    assert np.exp(joint.summary().loc["log_sigma:Intercept", "estimate"]) == pytest.approx(apart[0].summary().loc["sigma", "estimate"])
+    assert np.exp(joint.summary().loc["log_sigma:Intercept", "estimate"]) == pytest.approx(
+        apart[0].summary().loc["sigma", "estimate"]
+    )
     np.testing.assert_allclose(joint.quantile(0.1, {"accelerated": 1}), apart[1].quantile(0.1), rtol=1e-4)
 
 
@@ -87,12 +110,16 @@ def test_profile_limits_of_an_exponential_solve_its_likelihood_ratio(capacitors)
 
 def test_a_profile_limit_loses_half_a_chi_squared(model, mle):
     upper = mle.summary(interval="profile").loc["shape", "upper"]
-    assert mle.loglik - model.replace(priors={"shape": ba.fixed(upper)}).mle().loglik == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=1e-5)
+    assert mle.loglik - model.replace(priors={"shape": ba.fixed(upper)}).mle().loglik == pytest.approx(
+        stats.chi2.ppf(0.95, 1) / 2, abs=1e-5
+    )
 
 
 def test_the_lomax_shape_of_the_remission_times_has_no_upper_profile_limit():
     fit = ba.Model("time ~ 1", DATA / "bladder_remission.csv", "lomax").mle()
-    assert fit.summary(interval="profile").loc["shape", ["lower", "upper"]].tolist() == pytest.approx([3.83, np.inf], abs=0.005)
+    assert fit.summary(interval="profile").loc["shape", ["lower", "upper"]].tolist() == pytest.approx(
+        [3.83, np.inf], abs=0.005
+    )
     assert "no upper limit" in repr(fit.quantile(0.5))
 
 
@@ -109,15 +136,21 @@ def test_the_failure_free_time_is_the_threshold_times_the_scale():
 @pytest.mark.parametrize("interval", ["wald", "profile"])
 def test_a_one_sided_limit_is_one_end_of_a_wider_interval(mle, interval):
     both = mle.reliability(5000, USE, level=0.8, interval=interval).iloc[0]
-    lower, upper = (mle.reliability(5000, USE, level=0.9, side=side, interval=interval).iloc[0] for side in ("lower", "upper"))
-    assert (lower["lower"], lower["upper"], upper["lower"], upper["upper"]) == pytest.approx((both["lower"], 1, 0, both["upper"]))
+    lower, upper = (
+        mle.reliability(5000, USE, level=0.9, side=side, interval=interval).iloc[0] for side in ("lower", "upper")
+    )
+    assert (lower["lower"], lower["upper"], upper["lower"], upper["upper"]) == pytest.approx(
+        (both["lower"], 1, 0, both["upper"])
+    )
 
 
 def test_lists_of_conditions_are_crossed(mle):
     table = mle.quantile([0.1, 0.5], {"temperature": [40, 50, 60], "voltage": [5, 6]})
     assert list(table.columns) == ["estimate", "se", "lower", "upper"]
     assert len(table) == 12
-    assert table.loc[(50, 6, 0.5), "estimate"] == pytest.approx(value(mle.quantile(0.5, pd.DataFrame({"temperature": [50], "voltage": [6]}))))
+    assert table.loc[(50, 6, 0.5), "estimate"] == pytest.approx(
+        value(mle.quantile(0.5, pd.DataFrame({"temperature": [50], "voltage": [6]})))
+    )
 
 
 def test_the_textbook_acceleration_factor():
@@ -160,19 +193,25 @@ def test_reliability_measures_match_worked_values():
 @pytest.mark.parametrize(("time", "units"), [(50, 10), (3, 100_000), (20_000, 1), (700, 3)])
 def test_spares_for_a_constant_hazard_are_poisson(time, units):
     expected = stats.poisson.ppf(0.95, units * time / 100)
-    assert value(ba.spares(known("exponential", Intercept=np.log(100)), time, units)) == pytest.approx(expected, abs=expected // 200)
+    assert value(ba.spares(known("exponential", Intercept=np.log(100)), time, units)) == pytest.approx(
+        expected, abs=expected // 200
+    )
 
 
 def test_spares_for_wear_out_agree_with_simulated_renewals():
     lives = 100 * np.random.default_rng(1).weibull(3, (20_000, 12, 8))
     demand = (lives.cumsum(axis=2) < 250).sum(axis=(1, 2))
-    assert value(ba.spares(known("weibull", Intercept=np.log(100), shape=3), 250, 12, confidence=0.9)) == np.quantile(demand, 0.9)
+    assert value(ba.spares(known("weibull", Intercept=np.log(100), shape=3), 250, 12, confidence=0.9)) == np.quantile(
+        demand, 0.9
+    )
 
 
 def test_extrapolation_is_stated_in_stress_and_in_time(mle):
     table = ba.extrapolation(mle, {"temperature": 25, "voltage": 8}).droplevel(0)
     assert table.loc[["temperature", "voltage"], "beyond"].tolist() == [0.5, 0]
-    assert table.loc["time", "beyond"] == pytest.approx(value(mle.quantile(0.1, {"temperature": 25, "voltage": 8})) / 500)
+    assert table.loc["time", "beyond"] == pytest.approx(
+        value(mle.quantile(0.1, {"temperature": 25, "voltage": 8})) / 500
+    )
     assert "all stresses together" in ba.extrapolation(mle, {"temperature": 45, "voltage": 6}).droplevel(0).index
 
 
@@ -180,7 +219,9 @@ def test_rank_regression_with_suspensions_matches_a_hand_calculation():
     # Johnson's ranks of the failures among five units: 1, 1 + 5/4 and 2.25 + 3.75/2.
     fit = ba.Model("time ~ 1", {"time": [10, ">15", 20, ">25", 40]}).lse()
     slope, intercept = np.polyfit(np.log([10, 20, 40]), np.log(-np.log1p(-(np.array([1, 2.25, 4.125]) - 0.3) / 5.4)), 1)
-    assert fit.summary()["estimate"][["Intercept", "shape"]].tolist() == pytest.approx([-intercept / slope, slope], rel=1e-6)
+    assert fit.summary()["estimate"][["Intercept", "shape"]].tolist() == pytest.approx(
+        [-intercept / slope, slope], rel=1e-6
+    )
 
 
 def test_the_bootstrap_of_a_mean_has_its_known_standard_error():
@@ -188,9 +229,14 @@ def test_the_bootstrap_of_a_mean_has_its_known_standard_error():
     fit = ba.Model("time ~ 1", {"time": time}, "normal").mle()
     for kind in ("units", "parametric"):
         row = fit.bootstrap(600, seed=1, kind=kind).summary().loc["Intercept"]
-        assert (row["estimate"], row["se"]) == (pytest.approx(time.mean()), pytest.approx(time.std() / np.sqrt(200), rel=0.1))
+        assert (row["estimate"], row["se"]) == (
+            pytest.approx(time.mean()),
+            pytest.approx(time.std() / np.sqrt(200), rel=0.1),
+        )
     plain, corrected = (fit.bootstrap(50, seed=2, correction=how) for how in ("none", "median"))
-    assert corrected.summary().loc["Intercept", "estimate"] == pytest.approx(2 * time.mean() - np.median(plain.draws[..., 0]))
+    assert corrected.summary().loc["Intercept", "estimate"] == pytest.approx(
+        2 * time.mean() - np.median(plain.draws[..., 0])
+    )
 
 
 def test_compare_sets_the_estimators_side_by_side(mle, capacitors):

@@ -25,7 +25,15 @@ def close_figures():
 @pytest.fixture(scope="module")
 def page(model, mle, posterior, tmp_path_factory):
     options = {"requirement": {"reliability": 0.99, "time": 9000}, "time_unit": "h", "replicates": 40}
-    return ba.report(mle, model.map(), posterior, at=USE, path=tmp_path_factory.mktemp("report") / "report.html", title=HOSTILE, **options)
+    return ba.report(
+        mle,
+        model.map(),
+        posterior,
+        at=USE,
+        path=tmp_path_factory.mktemp("report") / "report.html",
+        title=HOSTILE,
+        **options,
+    )
 
 
 def test_the_report_has_its_nine_sections_and_its_answer(page, posterior):
@@ -52,14 +60,20 @@ def test_the_page_is_offline_quiet_and_fits_a_phone(page):
         tab.goto(page.as_uri())
         assert tab.inner_text("h1") == HOSTILE
         assert tab.evaluate("document.documentElement.scrollWidth") <= 360
-        assert tab.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == tab.locator("img").count() > 8
+        assert (
+            tab.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length")
+            == tab.locator("img").count()
+            > 8
+        )
         assert events == []
 
 
 def test_names_stay_text_and_warnings_reach_the_first_screen(capacitors, tmp_path):
     data = capacitors.assign(maker=[HOSTILE, "_b"] * 12 + ["_b"]).rename(columns={"voltage": "$V$"})
     fit = ba.Model("time ~ `$V$` + maker", data, "lindley").mle()
-    text = ba.report(fit, at={"$V$": 5, "maker": HOSTILE}, path=tmp_path / "report.html", replicates=20).read_text(encoding="utf-8")
+    text = ba.report(fit, at={"$V$": 5, "maker": HOSTILE}, path=tmp_path / "report.html", replicates=20).read_text(
+        encoding="utf-8"
+    )
     figures = "".join(base64.b64decode(image).decode() for image in re.findall(r"base64,([^\"]+)", text))
     assert "<script>" not in text + figures
     assert ">$V$<" in figures
@@ -73,7 +87,11 @@ def curve(ax, label):
 @pytest.mark.parametrize("method", ["mle", "posterior"])
 def test_each_curve_is_the_fits_own_prediction_with_a_band(method, request):
     fit, label = request.getfixturevalue(method), "temperature = 45, voltage = 5"
-    for draw, predict in [(ba.plot.survival, fit.reliability), (ba.plot.hazard, fit.hazard), (ba.plot.cdf, lambda t, at: 1 - fit.reliability(t, at))]:
+    for draw, predict in [
+        (ba.plot.survival, fit.reliability),
+        (ba.plot.hazard, fit.hazard),
+        (ba.plot.cdf, lambda t, at: 1 - fit.reliability(t, at)),
+    ]:
         x, y = curve(ax := draw(fit, USE), label)
         np.testing.assert_allclose(y, predict(x, USE)["estimate"], rtol=1e-4)
         assert len(ax.collections) == 1
@@ -86,12 +104,16 @@ def test_an_arrhenius_law_is_straight_on_an_axis_in_celsius(mle):
     x, y = curve(ax, "B10")
     assert (x[0], x[-1], ax.get_xlabel()) == (25, 85, "temperature (°C)")
     assert np.corrcoef(ax.transData.transform(np.column_stack([x, y])).T)[0, 1] == pytest.approx(-1, abs=1e-9)
-    assert {points.get_label(): len(points.get_offsets()) for points in ax.collections if points.get_label()[0] != "_"} == {"failed": 20, "survived": 5}
+    assert {
+        points.get_label(): len(points.get_offsets()) for points in ax.collections if points.get_label()[0] != "_"
+    } == {"failed": 20, "survived": 5}
 
 
 def test_the_trellis_has_a_panel_for_each_condition(mle):
     panels = ba.plot.trellis(mle, "temperature", {"voltage": [6, 9]})
-    assert [curve(ax, "B50")[1][0] for ax in panels] == pytest.approx(mle.quantile(0.5, {"temperature": 45, "voltage": [6, 9]})["estimate"].tolist())
+    assert [curve(ax, "B50")[1][0] for ax in panels] == pytest.approx(
+        mle.quantile(0.5, {"temperature": 45, "voltage": [6, 9]})["estimate"].tolist()
+    )
 
 
 def test_residual_plots_show_the_residuals(mle):
@@ -100,11 +122,18 @@ def test_residual_plots_show_the_residuals(mle):
     for ax, expected in [
         (ba.plot.observed_vs_fitted(mle), failed[["fitted", "observed"]]),
         (ba.plot.residuals(mle, "row", "cox_snell"), failed[["row", "cox_snell"]]),
-        (ba.plot.residuals(mle, "voltage", "ordinary"), failed.assign(voltage=mle.model.data["voltage"])[["voltage", "ordinary"]]),
+        (
+            ba.plot.residuals(mle, "voltage", "ordinary"),
+            failed.assign(voltage=mle.model.data["voltage"])[["voltage", "ordinary"]],
+        ),
     ]:
-        np.testing.assert_allclose(next(points for points in ax.collections if points.get_label() == "failed").get_offsets(), expected)
+        np.testing.assert_allclose(
+            next(points for points in ax.collections if points.get_label() == "failed").get_offsets(), expected
+        )
     centered = rows["cox_snell"].to_numpy() - rows["cox_snell"].mean()
-    assert ba.plot.autocorrelation(mle).patches[0].get_height() == pytest.approx(centered[1:] @ centered[:-1] / (centered @ centered))
+    assert ba.plot.autocorrelation(mle).patches[0].get_height() == pytest.approx(
+        centered[1:] @ centered[:-1] / (centered @ centered)
+    )
     assert ba.plot.residual_normal(mle).collections[0].get_offsets()[:, 0].max() == failed["ordinary"].max()
 
 
@@ -118,5 +147,7 @@ def test_step_plots_put_failures_on_their_profile_and_on_one_line():
 
 def test_a_change_of_dominant_mode_reaches_the_first_screen(tmp_path):
     fit = ba.Model("time ~ arrhenius(temperature)", DATA / "modes.csv", modes="mode").mle()
-    text = ba.report(fit, at={"temperature": 55}, path=tmp_path / "report.html", replicates=0).read_text(encoding="utf-8")
+    text = ba.report(fit, at={"temperature": 55}, path=tmp_path / "report.html", replicates=0).read_text(
+        encoding="utf-8"
+    )
     assert "dominated the test" in text.split("<h2>")[1]

@@ -12,8 +12,18 @@ from tests.support import DATA, LAW, TESTS, USE, reference, step_model, value
 
 
 def assert_same_results(loaded, fit, at):
-    assert (loaded.method, loaded.warnings, loaded.settings, repr(loaded.model)) == (fit.method, fit.warnings, fit.settings, repr(fit.model))
-    for result in (lambda own: own.summary(), lambda own: own.quantile(0.1, at), ba.residuals, lambda own: own.simulate(1)):
+    assert (loaded.method, loaded.warnings, loaded.settings, repr(loaded.model)) == (
+        fit.method,
+        fit.warnings,
+        fit.settings,
+        repr(fit.model),
+    )
+    for result in (
+        lambda own: own.summary(),
+        lambda own: own.quantile(0.1, at),
+        ba.residuals,
+        lambda own: own.simulate(1),
+    ):
         pd.testing.assert_frame_equal(result(loaded), result(fit), check_exact=True)
 
 
@@ -28,8 +38,16 @@ def test_a_posterior_comes_back_whole(posterior, tmp_path, monkeypatch):
 
 
 def test_classical_fits_of_awkward_tables_come_back_whole(capacitors, tmp_path):
-    data = capacitors.assign(time=[f">{t}" if t == 500 else t for t in capacitors["time"]], maker=pd.Categorical([1, 2] * 12 + [2]), note=["a/b $", None] * 12 + [3])
-    options = {"censoring": ba.censoring.hybrid(500, 4), "priors": {"shape": ba.fixed(5), "voltage": ba.Prior("Normal", mu=0, sigma=1)}, "where": "temperature > 50"}
+    data = capacitors.assign(
+        time=[f">{t}" if t == 500 else t for t in capacitors["time"]],
+        maker=pd.Categorical([1, 2] * 12 + [2]),
+        note=["a/b $", None] * 12 + [3],
+    )
+    options = {
+        "censoring": ba.censoring.hybrid(500, 4),
+        "priors": {"shape": ba.fixed(5), "voltage": ba.Prior("Normal", mu=0, sigma=1)},
+        "where": "temperature > 50",
+    }
     model = ba.Model("time ~ I(1/temperature) + voltage + maker", data.iloc[::-1], **options)
     for fit, at in [
         (model.mle().bootstrap(20, seed=1), USE | {"maker": 2}),
@@ -47,7 +65,9 @@ def test_a_file_of_each_format_version_opens(sample, mle):
     assert fit.model.describe_priors()["shape"] == "between 2 and 10, 95% sure"
     assert "effective sample size" in " ".join(fit.warnings)
     with h5py.File(TESTS / "saved" / sample) as file:
-        assert fit.summary().loc["Intercept", "estimate"] == pytest.approx(np.median(file["posterior/Intercept"]), rel=1e-12)
+        assert fit.summary().loc["Intercept", "estimate"] == pytest.approx(
+            np.median(file["posterior/Intercept"]), rel=1e-12
+        )
     assert value(fit.quantile(0.5, USE)) == pytest.approx(value(mle.quantile(0.5, USE)), rel=0.2)
 
 

@@ -18,11 +18,19 @@ c = ba.censoring
 
 
 def weibull(censoring=None, count=12):
-    return ba.Scenario("time ~ x", {"x": [0, 1], "count": count}, parameters={"Intercept": 4, "x": -1, "shape": 2}, censoring=censoring)
+    return ba.Scenario(
+        "time ~ x", {"x": [0, 1], "count": count}, parameters={"Intercept": 4, "x": -1, "shape": 2}, censoring=censoring
+    )
 
 
 def test_progressive_type2_has_its_known_mean_failure_times():
-    truth = ba.Scenario("time ~ 1", {"count": [11]}, "exponential", parameters={"Intercept": 0}, censoring=c.progressive_type2([2, 0, 3, 0, 1]))
+    truth = ba.Scenario(
+        "time ~ 1",
+        {"count": [11]},
+        "exponential",
+        parameters={"Intercept": 0},
+        censoring=c.progressive_type2([2, 0, 3, 0, 1]),
+    )
     rng = np.random.default_rng(1)
     times = [np.sort(run.lower[run.exact]) for run in (truth.simulator.run(truth.theta, rng) for _ in range(4000))]
     np.testing.assert_allclose(np.mean(times, axis=0), [0.0909, 0.2159, 0.3588, 0.6921, 1.1921], rtol=0.05)
@@ -62,7 +70,9 @@ def test_schemes_act_within_each_cell():
 
 def test_removed_units_are_right_censored_rows():
     data = ba.read(DATA / "lomax_progressive.csv")
-    rows = pd.concat([data.assign(count=1), data[data["removed"] > 0].assign(count=data["removed"], status="right")]).drop(columns="removed")
+    rows = pd.concat(
+        [data.assign(count=1), data[data["removed"] > 0].assign(count=data["removed"], status="right")]
+    ).drop(columns="removed")
     first, second = (ba.Model("time ~ log(volts)", table).mle() for table in (data, rows))
     assert (first.loglik, first.bic) == pytest.approx((second.loglik, second.bic))
 
@@ -71,13 +81,27 @@ def test_a_study_of_a_normal_mean_has_its_closed_forms():
     truth = ba.Scenario("time ~ 1", {"count": [5]}, "normal", parameters={"Intercept": 50, "sigma": 2})
     table = ba.monte_carlo(truth, 900, ["mle"], seed=1).loc["mle"]
     se, mean_sigma = 2 / np.sqrt(5), 2 * np.sqrt(2 / 5) * special.gamma(2.5) / special.gamma(2)
-    expected = {"bias": 0, "mae": se * np.sqrt(2 / np.pi), "rmse": se, "coverage": 2 * stats.t.cdf(1.96 * np.sqrt(4 / 5), 4) - 1, "width": 3.92 * mean_sigma / np.sqrt(5)}
+    expected = {
+        "bias": 0,
+        "mae": se * np.sqrt(2 / np.pi),
+        "rmse": se,
+        "coverage": 2 * stats.t.cdf(1.96 * np.sqrt(4 / 5), 4) - 1,
+        "width": 3.92 * mean_sigma / np.sqrt(5),
+    }
     for name, number in expected.items():
         assert table.loc["Intercept", name] == pytest.approx(number, abs=3.5 * table.loc["Intercept", f"{name}_se"])
 
 
 def test_failed_fits_are_counted_and_every_method_runs():
-    table = ba.monte_carlo(weibull(c.type1(18), count=8), 6, ["mle", "profile", "lse", "map", "posterior"], seed=1, at={"x": -1}, draws=200, workers=1)
+    table = ba.monte_carlo(
+        weibull(c.type1(18), count=8),
+        6,
+        ["mle", "profile", "lse", "map", "posterior"],
+        seed=1,
+        at={"x": -1},
+        draws=200,
+        workers=1,
+    )
     failed = table.xs("B10", level="quantity")["failed_fits"]
     assert failed["mle"] == failed["profile"] > 0 == failed["posterior"] == failed["map"]
     assert f"{failed['mle']} of 6 mle fits had no estimate" in repr(table)
@@ -96,7 +120,12 @@ def test_the_table_depends_on_the_seed_alone():
 
 
 def test_an_interrupted_study_resumes_from_what_was_finished(tmp_path, monkeypatch):
-    whole, journal, calls, fit = ba.monte_carlo(weibull(), **STUDY), tmp_path / "progress", [], monte_carlo.maximum_likelihood
+    whole, journal, calls, fit = (
+        ba.monte_carlo(weibull(), **STUDY),
+        tmp_path / "progress",
+        [],
+        monte_carlo.maximum_likelihood,
+    )
 
     def counting(*arguments):
         calls.append(1)
@@ -162,7 +191,9 @@ def test_a_plan_predicts_the_variance_of_its_simulation():
     check = plan.compromise.check(2000, seed=1, workers=1).iloc[0]
     assert check["predicted_variance"] == pytest.approx(check["simulated_variance"], rel=0.1)
     assert plan.compromise.units_for(plan.compromise.precision() ** 0.5) == pytest.approx(1200, abs=1)
-    assert plan.step.scenario.model(plan.step.scenario.simulate(1)).problem.failures_by_segment() == pytest.approx(plan.step.table["expected_failures"].tolist(), rel=0.3)
+    assert plan.step.scenario.model(plan.step.scenario.simulate(1)).problem.failures_by_segment() == pytest.approx(
+        plan.step.table["expected_failures"].tolist(), rel=0.3
+    )
 
 
 def test_a_plan_that_cannot_give_enough_failures_says_so():

@@ -9,10 +9,25 @@ from scipy import stats
 
 import bayesalt as ba
 from bayesalt.life import backend
-from tests.support import DATA, assert_estimates, assert_same_fit, assert_standard_errors, each, reference, step_model, value
+from tests.support import (
+    DATA,
+    assert_estimates,
+    assert_same_fit,
+    assert_standard_errors,
+    each,
+    reference,
+    step_model,
+    value,
+)
 
 CASES = {case["name"]: case for case in reference("step-stress")}
-RULES = [("cumulative", "weibull"), ("cumulative", "gamma"), ("tampered", "lognormal"), ("chss", "weibull"), ("chss", "normal")]
+RULES = [
+    ("cumulative", "weibull"),
+    ("cumulative", "gamma"),
+    ("tampered", "lognormal"),
+    ("chss", "weibull"),
+    ("chss", "normal"),
+]
 rules = pytest.mark.parametrize(("exposure", "family"), RULES)
 staircases = st.lists(st.tuples(st.floats(0.2, 3), st.floats(1, 3)), min_size=1, max_size=5)
 
@@ -20,7 +35,9 @@ staircases = st.lists(st.tuples(st.floats(0.2, 3), st.floats(1, 3)), min_size=1,
 def expectations(case):
     if case["coef"] is None:
         by_level = [(f"{name}[{k + 1}]", name, k) for name in ("scale", "shape") for k in range(len(case["scale"]))]
-        return {row: case[name][k] for row, name, k in by_level}, {row: case["se"][name][k] for row, name, k in by_level}
+        return {row: case[name][k] for row, name, k in by_level}, {
+            row: case["se"][name][k] for row, name, k in by_level
+        }
     of_sigma = [{f"log_sigma:{term}": v for term, v in case.get(key, {}).items()} for key in ("sigma_coef", "sigma_se")]
     return case["coef"] | of_sigma[0] | ({"sigma": case["sigma"]} if case["sigma"] else {}), case["se"] | of_sigma[1]
 
@@ -31,7 +48,9 @@ def test_the_mle_and_its_prediction_match_the_reference(case):
     assert fit.loglik == pytest.approx(case["loglik"], abs=1e-5)
     assert_estimates(fit, estimates, se, within=1e-3)
     assert_standard_errors(fit, se, rel=1e-3)
-    assert value(fit.reliability(prediction["time"], pd.DataFrame(prediction["profile"]))) == pytest.approx(prediction["reliability"], abs=1e-6)
+    assert value(fit.reliability(prediction["time"], pd.DataFrame(prediction["profile"]))) == pytest.approx(
+        prediction["reliability"], abs=1e-6
+    )
     warned = sum("no upper limit" in text for text in fit.warnings)
     assert "boundary_gap" not in case or warned == sum(gap < 1.92 for gap in case["boundary_gap"])
 
@@ -52,13 +71,32 @@ def test_flat_map_equals_the_mle(case):
 
 def steps(pairs):
     ends = np.cumsum([length for length, _ in pairs])
-    return pd.DataFrame({"start": np.append(0, ends[:-1]), "end": np.append(ends[:-1], np.inf), "x": [x for _, x in pairs]})
+    return pd.DataFrame(
+        {"start": np.append(0, ends[:-1]), "end": np.append(ends[:-1], np.inf), "x": [x for _, x in pairs]}
+    )
 
 
 def scenario(exposure, family, profiles, count=1, **options):
-    spread = {"log_sigma:Intercept": -1.0, "log_sigma:x": 0.2} if exposure == "chss" and profiles is not None else {"shape": 2.0} if family == "gamma" else {"sigma": options.pop("sigma", 0.5)}
-    keywords = {} if profiles is None else {"profiles": profiles, "exposure": exposure, "sigma": "~ x" if exposure == "chss" else None}
-    return ba.Scenario("time ~ log(x)", {"count": [count]} | options.pop("units", {}), family, parameters={"Intercept": 2.0, "log(x)": -1.2} | spread, **keywords, **options)
+    spread = (
+        {"log_sigma:Intercept": -1.0, "log_sigma:x": 0.2}
+        if exposure == "chss" and profiles is not None
+        else {"shape": 2.0}
+        if family == "gamma"
+        else {"sigma": options.pop("sigma", 0.5)}
+    )
+    keywords = (
+        {}
+        if profiles is None
+        else {"profiles": profiles, "exposure": exposure, "sigma": "~ x" if exposure == "chss" else None}
+    )
+    return ba.Scenario(
+        "time ~ log(x)",
+        {"count": [count]} | options.pop("units", {}),
+        family,
+        parameters={"Intercept": 2.0, "log(x)": -1.2} | spread,
+        **keywords,
+        **options,
+    )
 
 
 def log_sf(truth, time):
@@ -73,8 +111,12 @@ TIMES = np.linspace(0.05, 9, 60)
 @settings(max_examples=10)
 @given(x=st.floats(1, 3))
 def test_one_step_is_constant_stress(exposure, family, x):
-    constant = scenario(exposure, family, None, units={"x": [x]}, **{"sigma": np.exp(0.2 * x - 1)} if exposure == "chss" else {})
-    np.testing.assert_allclose(log_sf(scenario(exposure, family, steps([(1, x)])), TIMES), log_sf(constant, TIMES), rtol=1e-9)
+    constant = scenario(
+        exposure, family, None, units={"x": [x]}, **{"sigma": np.exp(0.2 * x - 1)} if exposure == "chss" else {}
+    )
+    np.testing.assert_allclose(
+        log_sf(scenario(exposure, family, steps([(1, x)])), TIMES), log_sf(constant, TIMES), rtol=1e-9
+    )
 
 
 @rules
@@ -82,7 +124,10 @@ def test_one_step_is_constant_stress(exposure, family, x):
 @given(pairs=staircases, share=st.floats(0.1, 0.9))
 def test_splitting_a_step_changes_nothing(exposure, family, pairs, share):
     (length, x), rest = pairs[0], pairs[1:]
-    whole, split = (scenario(exposure, family, steps(own)) for own in (pairs, [(length * share, x), (length * (1 - share), x), *rest]))
+    whole, split = (
+        scenario(exposure, family, steps(own))
+        for own in (pairs, [(length * share, x), (length * (1 - share), x), *rest])
+    )
     np.testing.assert_allclose(log_sf(split, TIMES), log_sf(whole, TIMES), rtol=1e-8)
 
 
@@ -100,7 +145,9 @@ def test_survival_is_continuous_and_decreasing(exposure, family, pairs):
 @given(first=st.sampled_from([0.0, 0.5, 3.0]), last=st.floats(1, 2.5))
 def test_a_fine_staircase_tends_to_its_ramp(exposure, family, first, last):
     ramp = scenario(exposure, family, {"start": [0], "end": [9], "x": [first], "x_end": [last]})
-    staircase = scenario(exposure, family, steps([(9 / 3000, x) for x in first + (last - first) * (np.arange(3000) + 0.5) / 3000]))
+    staircase = scenario(
+        exposure, family, steps([(9 / 3000, x) for x in first + (last - first) * (np.arange(3000) + 0.5) / 3000])
+    )
     np.testing.assert_allclose(np.exp(log_sf(staircase, TIMES)), np.exp(log_sf(ramp, TIMES)), atol=1e-5)
 
 
@@ -114,9 +161,15 @@ def test_constant_units_mix_with_profiles_and_may_be_written_as_one():
     case = CASES["ce_weibull_power"]
     units, profiles = ba.read(DATA / case["units"]), ba.read(DATA / case["profiles"])
     extra = pd.DataFrame({"time": [300.0, 420, 510], "status": "failed", "count": 1})
-    mixed = ba.Model(case["formula"], pd.concat([units, extra.assign(voltage=30)], ignore_index=True), profiles=profiles)
+    mixed = ba.Model(
+        case["formula"], pd.concat([units, extra.assign(voltage=30)], ignore_index=True), profiles=profiles
+    )
     flat = pd.DataFrame({"profile": ["flat"], "start": [0], "end": [np.inf], "voltage": [30]})
-    named = ba.Model(case["formula"], pd.concat([units, extra.assign(profile="flat")], ignore_index=True), profiles=pd.concat([profiles, flat]))
+    named = ba.Model(
+        case["formula"],
+        pd.concat([units, extra.assign(profile="flat")], ignore_index=True),
+        profiles=pd.concat([profiles, flat]),
+    )
     assert_same_fit(mixed.mle(), named.mle(), within=1e-6)
 
 
@@ -124,15 +177,22 @@ def test_a_repeated_cycle_acts_as_its_mean_rate():
     fit = ba.Model("time ~ arrhenius(temperature)", DATA / "capacitors.csv").mle()
     cycle = ba.repeat({"start": [0, 1], "end": [1, 3], "temperature": [90, 30]}, until=60_000)
     scale = 3 / (np.array([1, 2]) @ (1 / fit.predict({"temperature": [90, 30]})["estimate"]))
-    assert value(fit.reliability(300, cycle)) == pytest.approx(np.exp(-((300 / scale) ** fit.summary().loc["shape", "estimate"])))
+    assert value(fit.reliability(300, cycle)) == pytest.approx(
+        np.exp(-((300 / scale) ** fit.summary().loc["shape", "estimate"]))
+    )
     with pytest.raises(ba.DataError, match="past the end of the profile"):
         fit.reliability(1e6, cycle)
 
 
 def test_mean_life_under_steps_is_the_area_under_survival():
-    fit, profile = step_model(CASES["ce_weibull_power"]).mle(), steps([(300, 20), (100, 28), (1, 15)]).rename(columns={"x": "voltage"})
+    fit, profile = (
+        step_model(CASES["ce_weibull_power"]).mle(),
+        steps([(300, 20), (100, 28), (1, 15)]).rename(columns={"x": "voltage"}),
+    )
     time = np.linspace(0, 30_000, 30_001)
-    assert value(fit.mean_life(profile)) == pytest.approx(np.trapezoid(fit.reliability(time, profile)["estimate"], time), rel=1e-5)
+    assert value(fit.mean_life(profile)) == pytest.approx(
+        np.trapezoid(fit.reliability(time, profile)["estimate"], time), rel=1e-5
+    )
 
 
 def four_steps(change):
@@ -141,7 +201,11 @@ def four_steps(change):
 
 
 def test_a_step_whose_shape_runs_away_is_named():
-    model = four_steps(lambda data: data.assign(status=data["status"].where(data["time"] <= 90, "right"), time=data["time"].clip(upper=90)))
+    model = four_steps(
+        lambda data: data.assign(
+            status=data["status"].where(data["time"] <= 90, "right"), time=data["time"].clip(upper=90)
+        )
+    )
     with pytest.raises(ba.FitError, match=r"towards -955\.84\d\) as the shape at voltage = 20 \(step 4\)"):
         model.mle()
     assert "step 4" in model.lse().warnings[0]
@@ -177,7 +241,9 @@ def test_a_normal_life_is_known_only_from_a_level_that_units_began_at():
 def test_one_shape_against_a_shape_for_each_step():
     model = step_model(CASES["chss_2step"])
     result = ba.shape_test(model.mle())
-    assert (result.statistic, result.df) == pytest.approx((2 * (CASES["chss_2step"]["loglik"] - model.replace(exposure="cumulative").mle().loglik), 1), abs=1e-5)
+    assert (result.statistic, result.df) == pytest.approx(
+        (2 * (CASES["chss_2step"]["loglik"] - model.replace(exposure="cumulative").mle().loglik), 1), abs=1e-5
+    )
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,10 @@ class _Kernel(Op):
 @register_funcify_and_cache_key(_Kernel)
 def _compile_kernel(op: _Kernel, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
     source = getattr(kernels, op.kernel)
-    kernel, key = numba_njit(source, fastmath=False, error_model="numpy"), hashlib.sha256(inspect.getsource(source).encode())
+    kernel, key = (
+        numba_njit(source, fastmath=False, error_model="numpy"),
+        hashlib.sha256(inspect.getsource(source).encode()),
+    )
     if len(node.inputs) == 2:
         return kernel, key.hexdigest()
 

@@ -98,12 +98,20 @@ def describe(problem: Problem, prior: Beliefs) -> dict[str, str]:
             lines[name] = "cancels from the model"
         elif (normal := prior.defaults.normal.get(index)) is None:
             scale = "" if parameter.link is IDENTITY else f" in its {parameter.link.name}"
-            lines[name] = "flat in the failure rate (default, as no unit failed)" if prior.defaults.factor == "rate" else f"flat{scale}"
+            lines[name] = (
+                "flat in the failure rate (default, as no unit failed)"
+                if prior.defaults.factor == "rate"
+                else f"flat{scale}"
+            )
         else:
             lo, hi = (parameter.link.inverse(backend, normal[0] + z * normal[1]) for z in (-1.96, 1.96))
             scale = "" if parameter.link is IDENTITY else f" on its {parameter.link.name}"
             where = " at the mean stress" if parameter.role == "intercept" and mode.center.any() else ""
-            together = ", drawn towards the other levels'" if index in prior.defaults.pooled else f", 95% from {lo:.3g} to {hi:.3g}"
+            together = (
+                ", drawn towards the other levels'"
+                if index in prior.defaults.pooled
+                else f", 95% from {lo:.3g} to {hi:.3g}"
+            )
             lines[name] = f"Normal({normal[0]:.3g}, {normal[1]:.3g}){scale}{where}{together} (default)"
     if prior.defaults.factor == "information":
         lines["all coefficients"] = "times a Jeffreys-like factor against lives too long for the test to see (default)"

@@ -69,7 +69,9 @@ class Density:
         if self.purpose == "sample":
             self.function.callback = self.function.callback or nuts.density_callback(call, self.arguments)
             size = len(self.entries)
-            self.evaluate = nuts.from_python(self.function.callback, self.arguments, size, self.problem.life.size + size)
+            self.evaluate = nuts.from_python(
+                self.function.callback, self.arguments, size, self.problem.life.size + size
+            )
         else:
             self.evaluate = lambda x: call(np.array(x), *self.arguments)
 
@@ -107,15 +109,29 @@ class Density:
         """Directions in x that match these directions of the free parameters, and one for each lot."""
         basis, free = np.eye(len(self.entries)), self.problem.free
         basis[: len(free), : len(free)] = in_theta[free]
-        special = [k for k, index in enumerate(free) if index in self.function.to_unbounded or index == self.function.bounded_entry]
-        return np.diag(np.minimum(np.linalg.norm(basis, axis=1), [1.0 if k in special else np.inf for k in range(len(basis))])) if special else basis
+        special = [
+            k
+            for k, index in enumerate(free)
+            if index in self.function.to_unbounded or index == self.function.bounded_entry
+        ]
+        return (
+            np.diag(
+                np.minimum(np.linalg.norm(basis, axis=1), [1.0 if k in special else np.inf for k in range(len(basis))])
+            )
+            if special
+            else basis
+        )
 
 
 def _make(problem: Problem, prior: Beliefs, purpose: Purpose) -> _Function:
     built = factory.build(problem, prior)
     model, free = built.model, dict(sorted(built.free.items()))
     lots = [variable for index, variable in free.items() if index >= len(problem.life.parameters)]
-    terms = [variable for variable in [*free.values(), *model.potentials] if variable not in lots] if purpose == "prior" else None
+    terms = (
+        [variable for variable in [*free.values(), *model.potentials] if variable not in lots]
+        if purpose == "prior"
+        else None
+    )
     logp = model.logp(vars=terms, jacobian=purpose == "sample")
     outputs = model.replace_rvs_by_values([pt.concatenate([built.theta, *map(pt.atleast_1d, free.values())])])[0]
 
@@ -143,7 +159,9 @@ def _make(problem: Problem, prior: Beliefs, purpose: Purpose) -> _Function:
 
     logp, outputs = graph_replace([logp, outputs], pieces, strict=False)
     shared = {variable.name: variable for variable in model.data_vars}
-    explicit = {variable: pt.tensor(name, dtype=variable.dtype, shape=variable.type.shape) for name, variable in shared.items()}
+    explicit = {
+        variable: pt.tensor(name, dtype=variable.dtype, shape=variable.type.shape) for name, variable in shared.items()
+    }
     logp, outputs = graph_replace([logp, outputs], explicit, strict=False)
     logp = rewrite_pregrad(logp) if purpose == "sample" else logp
     results = [logp, pytensor.grad(logp, x, disconnected_inputs="ignore"), outputs]
@@ -153,7 +171,9 @@ def _make(problem: Problem, prior: Beliefs, purpose: Purpose) -> _Function:
         function = compile_graph([x, *arguments], results, mode=_COMPILED if purpose == "sample" else _INTERPRETED)
     function.trust_input = True
     direct = not (to_unbounded or lots or built.inputs.life_prior) and bounded_entry is None
-    return _Function(function, [variable.name for variable in arguments], variables, to_unbounded, bounded_entry, direct)
+    return _Function(
+        function, [variable.name for variable in arguments], variables, to_unbounded, bounded_entry, direct
+    )
 
 
 def _forward(model: Any, variable: Tensor) -> Callable[[float], float]:
@@ -176,7 +196,14 @@ def _keep_inside_bound(built: factory.Built, problem: Problem, pieces: dict[Tens
     return -pt.softplus(logit)
 
 
-def _follow_lots(built: factory.Built, problem: Problem, pieces: dict[Tensor, Tensor], effect: Tensor, precision: Tensor, slopes: Tensor) -> Tensor:
+def _follow_lots(
+    built: factory.Built,
+    problem: Problem,
+    pieces: dict[Tensor, Tensor],
+    effect: Tensor,
+    precision: Tensor,
+    slopes: Tensor,
+) -> Tensor:
     """Move each lot's effect about the place, and on the scale, that the data and group_sigma give it.
 
     A non-centred effect suits a lot with few failures and a centred one a lot with many; this suits both.

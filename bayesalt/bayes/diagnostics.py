@@ -34,17 +34,20 @@ def sentences(names: Sequence[str], table: Array, diverging: Array) -> list[str]
     r_hat, ess = table[:, 0], table[:, 1:].min(axis=1)
     if (unmixed := ~(r_hat <= MOST_R_HAT)).any():
         found.append(
-            f"The chains disagree about {listed(np.array(names)[unmixed])} (r_hat up to {r_hat.max():.3f}; it should be "
+            f"The chains disagree about {listed(np.array(names)[unmixed])} (r_hat up to "
+            f"{r_hat.max():.3f}; it should be "
             f"under {MOST_R_HAT}), so the posterior cannot be trusted yet. Take more draws, or give tighter priors."
         )
     if (thin := ~(ess >= LEAST_ESS)).any():
         found.append(
-            f"The effective sample size (ESS) of {listed(np.array(names)[thin])} is as low as {ess.min():.0f} (it should "
+            f"The effective sample size (ESS) of {listed(np.array(names)[thin])} is as low as "
+            f"{ess.min():.0f} (it should "
             f"be over {LEAST_ESS}), so the limits are imprecise. Take more draws."
         )
     if diverging.any():
         found.append(
-            f"{diverging.sum()} of {diverging.size} draws diverged, even with small steps: the sampler could not enter part "
+            f"{diverging.sum()} of {diverging.size} draws diverged, even with small steps: "
+            "the sampler could not enter part "
             "of the posterior, so its tails may be wrong. Give tighter priors, or use a simpler model."
         )
     return found

@@ -41,7 +41,9 @@ def gather(problem: Problem, prior: Beliefs) -> Factors:
         return Factors(information, _rate_inputs(problem) if factor == "rate" else None, list(prior.defaults.pooled))
 
 
-def evaluate(xp: Backend, life: Life, values: Values, theta: Tensor, segments: Segments, inputs: Factors) -> dict[str, Tensor]:
+def evaluate(
+    xp: Backend, life: Life, values: Values, theta: Tensor, segments: Segments, inputs: Factors
+) -> dict[str, Tensor]:
     """The log of each factor that applies, by name."""
     found = {}
     if inputs.information is not None:
@@ -60,7 +62,10 @@ def _information_inputs(problem: Problem, prior: Beliefs) -> Information:
     units = np.bincount(seen.path, seen.count, schedule.paths)
     stop = stop_times(seen, seen.path)
     longest = seen.last_seen.max()
-    stop = np.minimum(stop, np.minimum(schedule.horizon[: len(stop)], min(longest + 100 * abs(longest), (longest + life.axis.high) / 2)))
+    stop = np.minimum(
+        stop,
+        np.minimum(schedule.horizon[: len(stop)], min(longest + 100 * abs(longest), (longest + life.axis.high) / 2)),
+    )
     path = np.repeat(np.arange(len(stop)), schedule.width)
     start = schedule.start[: len(path)]
     end = stop[path] if schedule.end is None else np.minimum(schedule.end.ravel()[: len(path)], stop[path])
@@ -73,7 +78,7 @@ def _information_inputs(problem: Problem, prior: Beliefs) -> Information:
         terms = [own.x for own in ramp.now]
     else:
         start, end, terms = start[kept], end[kept], [own.x[kept] for own in schedule.terms]
-    held = problem.holding({index: 0.0 for index in prior.statements.stated})
+    held = problem.holding(dict.fromkeys(prior.statements.stated, 0.0))
     basis, x = starts.basis(held), []
     for number, own in enumerate(terms):
         block = basis[life.indices(number, "intercept", "coef")]
@@ -103,7 +108,11 @@ def _rate_inputs(problem: Problem) -> Rate:
     time, weight, path = seen.lower, seen.count, seen.path
     if seen.entry is not None:
         late = seen.entry > 0
-        time, weight, path = np.append(time, seen.entry[late]), np.append(weight, -weight[late]), np.append(path, path[late])
+        time, weight, path = (
+            np.append(time, seen.entry[late]),
+            np.append(weight, -weight[late]),
+            np.append(path, path[late]),
+        )
     return Rate(problem.schedule.locate(path, time), weight, np.array(1e-4 * problem.location_and_spread[1]))
 
 

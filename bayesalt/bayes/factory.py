@@ -50,7 +50,13 @@ def kinds(problem: Problem, prior: Beliefs) -> tuple[Hashable, ...]:
     return tuple(kind(index) for index in range(len(problem.life.parameters)))
 
 
-def build(problem: Problem, prior: Beliefs, start: Array | None = None, simulator: Simulator | None = None, lots: Sequence[str] = ()) -> Built:
+def build(
+    problem: Problem,
+    prior: Beliefs,
+    start: Array | None = None,
+    simulator: Simulator | None = None,
+    lots: Sequence[str] = (),
+) -> Built:
     """`start` is a theta at which the density is finite. `simulator` makes the draws of the observed variable."""
     life = problem.life
     labels = coordinates(life) | {"row": range(len(problem.seen))} | ({"lot": lots} if lots else {})
@@ -104,7 +110,11 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: str, start: Ar
     parameter, vector = life.parameters[indices[0]], is_vector(block, problem)
     mode, own = life.modes[parameter.mode], {all_kinds[index] for index in indices}
     name = block if parameter.link is IDENTITY else f"{parameter.link.name}_{block}"
-    moves = mode.center.any() if parameter.role == "intercept" else mode.sigma_center is not None and parameter.role == "sigma_coef"
+    moves = (
+        mode.center.any()
+        if parameter.role == "intercept"
+        else mode.sigma_center is not None and parameter.role == "sigma_coef"
+    )
     if moves or (parameter.role == "intercept" and indices[0] not in prior.statements.stated):
         name = f"centered_{name[0].lower()}{name[1:]}"
     name = _legal(name)
@@ -119,10 +129,14 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: str, start: Ar
         if kind in ("normal", "flat"):
             needs_start = kind == "flat" or inputs.latest_failures is not None
             options = {"dims": dims, "initval": initial if needs_start else None}
-            linked = built.free[index] = pm.Normal(name, mean, sd, **options) if kind == "normal" else pm.Flat(name, **options)
+            linked = built.free[index] = (
+                pm.Normal(name, mean, sd, **options) if kind == "normal" else pm.Flat(name, **options)
+            )
         else:
             assert stated is not None
-            built.free[index] = _users_variable("life" if stated.life else name if vector else _legal(stated.name), stated)
+            built.free[index] = _users_variable(
+                "life" if stated.life else name if vector else _legal(stated.name), stated
+            )
             linked = _linked(built.free[index], stated)
         if stated is None or inputs.life_prior is None or stated.life is None:
             return linked
@@ -142,12 +156,24 @@ def _legal(name: str) -> str:
 def _users_variable(name: str, stated: Stated) -> Tensor:
     prior = stated.statement
     assert isinstance(prior, Prior)
-    known = {key: value for key, value in vars(pm.distributions.continuous).items() if key in pm.distributions.continuous.__all__}
+    known = {
+        key: value
+        for key, value in vars(pm.distributions.continuous).items()
+        if key in pm.distributions.continuous.__all__
+    }
     if prior.name not in known:
-        raise DataError(f"The prior for {stated.name!r} names no continuous PyMC distribution. {nearest(prior.name, known)}")
-    takes = [key for key, item in inspect.signature(known[prior.name].dist).parameters.items() if item.kind == item.POSITIONAL_OR_KEYWORD or item.kind == item.KEYWORD_ONLY]
+        raise DataError(
+            f"The prior for {stated.name!r} names no continuous PyMC distribution. {nearest(prior.name, known)}"
+        )
+    takes = [
+        key
+        for key, item in inspect.signature(known[prior.name].dist).parameters.items()
+        if item.kind == item.POSITIONAL_OR_KEYWORD or item.kind == item.KEYWORD_ONLY
+    ]
     if stray := [key for key in prior.parameters if key not in takes]:
-        raise DataError(f"The prior for {stated.name!r}: {prior.name} has no parameter {stray[0]!r}. {nearest(stray[0], takes)}")
+        raise DataError(
+            f"The prior for {stated.name!r}: {prior.name} has no parameter {stray[0]!r}. {nearest(stray[0], takes)}"
+        )
     try:
         with numpy_backend.quiet():
             draws = pm.draw(known[prior.name].dist(**prior.parameters), 400, random_seed=0, mode="FAST_COMPILE")
@@ -155,10 +181,16 @@ def _users_variable(name: str, stated: Stated) -> Tensor:
         raise DataError(f"The prior for {stated.name!r}, {prior}, is not valid: {str(error).splitlines()[0]}") from None
     variable = known[prior.name].dist(**prior.parameters)
     unbounded = pm.distributions.transforms._default_transform(variable.owner.op, variable) is None
-    if not np.isfinite(draws).all() or draws.min() < stated.link.low or draws.max() > stated.link.high or (unbounded and stated.link is not IDENTITY):
+    if (
+        not np.isfinite(draws).all()
+        or draws.min() < stated.link.low
+        or draws.max() > stated.link.high
+        or (unbounded and stated.link is not IDENTITY)
+    ):
         raise DataError(
             f"The prior for {stated.name!r}, {prior}, reaches outside that parameter's range ({stated.link.low:g} to "
-            f"{stated.link.high:g}). Use ba.between, or a distribution such as LogNormal, Gamma, Beta or TruncatedNormal."
+            f"{stated.link.high:g}). Use ba.between, or a distribution such as LogNormal, Gamma, "
+            "Beta or TruncatedNormal."
         )
     return known[prior.name](name, **prior.parameters)
 

@@ -32,8 +32,14 @@ def is_vector(block: str, problem: Problem) -> bool:
 
 def gather(problem: Problem, prior: Beliefs) -> Inputs:
     life = problem.life
-    numbers = np.array([prior.normal(index) or (problem.fixed.get(index, 0.0), 1.0) for index in range(len(life.parameters))])
-    blocks = {name: numbers[block] if is_vector(name, problem) else numbers[block.start] for name, block in life.blocks.items() if name != "lot"}
+    numbers = np.array(
+        [prior.normal(index) or (problem.fixed.get(index, 0.0), 1.0) for index in range(len(life.parameters))]
+    )
+    blocks = {
+        name: numbers[block] if is_vector(name, problem) else numbers[block.start]
+        for name, block in life.blocks.items()
+        if name != "lot"
+    }
     with backend.quiet():
         return Inputs(
             problem.schedule.segments,

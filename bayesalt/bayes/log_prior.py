@@ -33,7 +33,9 @@ def _from_pymc(prior: Prior, link: Link) -> Callable[[Array], Array]:
 
     def log_density(value: Array) -> Array:
         natural = link.inverse(backend, value)
-        return pm.logp(getattr(pm, prior.name).dist(**prior.parameters), natural).eval(mode="FAST_COMPILE") + np.log(link.slope(natural))
+        return pm.logp(getattr(pm, prior.name).dist(**prior.parameters), natural).eval(mode="FAST_COMPILE") + np.log(
+            link.slope(natural)
+        )
 
     return log_density
 
@@ -45,7 +47,12 @@ def marginals(problem: Problem, prior: Beliefs, theta: Array) -> Iterator[Margin
         if stated is None:
             centered = parameter.role == "intercept" and life.modes[parameter.mode].center.any()
             if normal is not None:
-                yield Marginal(parameter.name + " at the mean stress" * bool(centered), parameter.link, theta[:, index], _normal(*normal))
+                yield Marginal(
+                    parameter.name + " at the mean stress" * bool(centered),
+                    parameter.link,
+                    theta[:, index],
+                    _normal(*normal),
+                )
             continue
         sign, draws = -1 if stated.reciprocal else 1, theta[:, index]
         if stated.life is not None:
@@ -61,6 +68,12 @@ def log_prior(problem: Problem, prior: Beliefs, theta: Array) -> Array:
     life, inputs = problem.life, factors.gather(problem, prior)
 
     def of_factors(stack: Array) -> Array:
-        return sum(factors.evaluate(backend, life, life.split(stack), stack, problem.schedule.segments, inputs).values(), np.zeros(len(stack)))
+        return sum(
+            factors.evaluate(backend, life, life.split(stack), stack, problem.schedule.segments, inputs).values(),
+            np.zeros(len(stack)),
+        )
 
-    return sum((own.log_density(own.draws) for own in marginals(problem, prior, theta)), in_batches(of_factors, theta, problem.cost))
+    return sum(
+        (own.log_density(own.draws) for own in marginals(problem, prior, theta)),
+        in_batches(of_factors, theta, problem.cost),
+    )

@@ -34,7 +34,9 @@ def starting_points(problem: Problem, prior: Beliefs) -> list[Array]:
 
 def _in_theta(density: Density, found: Optimum) -> Optimum:
     steps_in_x = 1e-6 * (unit := found.root / np.linalg.norm(found.root, axis=0)).T
-    slopes = np.array([density.theta(found.theta + step) - density.theta(found.theta - step) for step in steps_in_x]) / 2e-6
+    slopes = (
+        np.array([density.theta(found.theta + step) - density.theta(found.theta - step) for step in steps_in_x]) / 2e-6
+    )
     root = slopes.reshape(unit.shape[1], density.problem.life.size).T * np.linalg.norm(found.root, axis=0)
     return found._replace(theta=density.theta(found.theta), root=root)
 
@@ -61,11 +63,15 @@ def _in_numpy(problem: Problem, prior: Beliefs) -> Callable[[Array], Array]:
 
 def _most_promising(problem: Problem, prior: Beliefs, points: list[Array]) -> Array:
     """The start that leads highest. Trying each on PyMC's interpreted density would take many times as long."""
-    if len(points) == 1 or any(stated.normal is None for stated in prior.statements.stated.values() if not isinstance(stated.statement, Fixed)):
+    if len(points) == 1 or any(
+        stated.normal is None for stated in prior.statements.stated.values() if not isinstance(stated.statement, Fixed)
+    ):
         return points[0]
     basis, objective = starts.basis(problem), _in_numpy(problem, prior)
     climbs = [maximize(from_values(objective, start, basis), start, basis, starts.bounds(problem)) for start in points]
-    winner = bounded.interior(problem, climbs) if support.is_bounded(problem) and problem.seen.failures else best(climbs)
+    winner = (
+        bounded.interior(problem, climbs) if support.is_bounded(problem) and problem.seen.failures else best(climbs)
+    )
     return next(start for start, found in zip(points, climbs, strict=True) if found is winner)
 
 
@@ -77,9 +83,13 @@ def _corner(density: Density, start: Array) -> Estimate:
 
     basis, objective = starts.basis(problem), _in_numpy(problem, density.prior)
     if not density.function.to_unbounded:  # a simplex takes thousands of calls, so it goes most of the way in NumPy
-        start = bounded.corner_search(lambda theta: objective(theta[None])[0], start, basis, partial(bounded.onto_support, problem))
+        start = bounded.corner_search(
+            lambda theta: objective(theta[None])[0], start, basis, partial(bounded.onto_support, problem)
+        )
         basis = basis / 100
-    x = bounded.corner_search(lambda x: density(x)[0], density.position(start), density.basis(basis), onto if 0 in problem.free else np.array)
+    x = bounded.corner_search(
+        lambda x: density(x)[0], density.position(start), density.basis(basis), onto if 0 in problem.free else np.array
+    )
     corner = bounded.corner_parameters(problem)
     smooth = np.eye(len(x))[:, [k for k, index in enumerate(problem.free) if index not in corner]]
     found = _in_theta(density, maximize(from_gradients(density, x, smooth), x, smooth))

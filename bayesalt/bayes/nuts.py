@@ -21,7 +21,15 @@ from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
 
 _DOUBLES, _TABLE = types.CPointer(types.double), types.CPointer(types.voidptr)
-_STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "step_size": "step_size", "depth": "tree_depth", "n_steps": "n_steps"}
+_MOST_INLINED = 110  # operations; for a larger graph, inlining costs Numba more time than it saves LLVM
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "step_size": "step_size",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+}
 
 # `table` points to a list of sizes, the centre, the whitening matrix, room for the outputs and then each array. The
 # first size is how many outputs are wanted. The return code is 0, or positive for a point that counts as a divergence.
@@ -58,7 +66,9 @@ def record(size, length, z, out, table):
 
 def _callback(source: str, name: str, signature: Any, key: str | None, **names: Any) -> Any:
     key = key and hashlib.sha256((__name__ + key + source).encode()).hexdigest()
-    function = compile_numba_function_src(source, name, {"__name__": __name__, "np": np, "carray": numba.carray, **names}, cache_key=key)
+    function = compile_numba_function_src(
+        source, name, {"__name__": __name__, "np": np, "carray": numba.carray, **names}, cache_key=key
+    )
     return numba.cfunc(signature, cache=key is not None)(function)
 
 
@@ -75,10 +85,14 @@ def density_callback(function: Any, arrays: Sequence[Array]) -> Any:
         views.append(f"carray(table[{4 + k}], ({shape}), np.{array.dtype.name})")
         position += array.ndim
     source, wrapper = _LOG_DENSITY.format(sizes=position, arrays=", ".join(views)), function.vm.jit_fn
-    # LLVM optimises the whole graph again for each wrapper around it, so call what PyTensor's own wrapper calls.
+    # LLVM optimises the whole graph again for each function around it, so inline what PyTensor's own wrapper calls.
     key = CACHED_SRC_FUNCTIONS.get(wrapper.py_func)
-    density = wrapper.py_func.__globals__.get("jitable_func", wrapper) if key else wrapper
-    return _callback(source, "log_density", types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE), key, density=density)
+    inner = wrapper.py_func.__globals__.get("jitable_func") if key else None
+    small = len(function.maker.fgraph.apply_nodes) < _MOST_INLINED
+    density = wrapper if inner is None else numba.njit(inline="always")(inner.py_func) if small else inner
+    return _callback(
+        source, "log_density", types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE), key, density=density
+    )
 
 
 def _table(arrays: Sequence[Array], center: Array, root: Array, outputs: Array) -> tuple[Array, list[Array]]:
@@ -88,7 +102,9 @@ def _table(arrays: Sequence[Array], center: Array, root: Array, outputs: Array) 
     return np.array([array.ctypes.data for array in held], dtype=np.uintp), held
 
 
-def from_python(callback: Any, arrays: Sequence[Array], size: int, outputs: int) -> Callable[[Array], tuple[float, Array, Array]]:
+def from_python(
+    callback: Any, arrays: Sequence[Array], size: int, outputs: int
+) -> Callable[[Array], tuple[float, Array, Array]]:
     """The callback as a function from x to the log density, its gradient and the outputs."""
     buffers = x, gradient, value, wanted = np.empty(size), np.empty(size), np.empty(1), np.empty(outputs)
     kept = _table(arrays, np.zeros(size), np.eye(size), wanted)
@@ -104,7 +120,12 @@ def from_python(callback: Any, arrays: Sequence[Array], size: int, outputs: int)
 
 
 def run(
-    callback: Any, arrays: Sequence[Array], center: Array, root: Array, initial_point: Callable[[int], Array], **settings: Any
+    callback: Any,
+    arrays: Sequence[Array],
+    center: Array,
+    root: Array,
+    initial_point: Callable[[int], Array],
+    **settings: Any,
 ) -> tuple[Array, dict[str, Array]]:
     """Sample z, where x = center + root @ z. Return x and the sampler's statistics, with a row for each chain."""
     import nutpie
@@ -134,5 +155,6 @@ def run(
     kept = slice(-settings["draws"], None)
     z = np.array([chain["z"].flatten().to_numpy().reshape(-1, size)[kept] for chain in draws])
     return center + z @ root.T, {
-        ours: np.array([chain[theirs].to_numpy(zero_copy_only=False)[kept] for chain in stats]) for theirs, ours in _STATS.items()
+        ours: np.array([chain[theirs].to_numpy(zero_copy_only=False)[kept] for chain in stats])
+        for theirs, ours in _STATS.items()
     }

@@ -92,7 +92,7 @@ def from_record(record: Any) -> Statement:
         case {"fixed": value} if len(record) == 1:
             return fixed(value)
         case {"distribution": name, **parameters} if "name" not in parameters and "self" not in parameters:
-            return Prior(name, **parameters)
+            return Prior(name, **{key: record[key] for key in map(str, parameters)})
     raise DataError(
         f"Cannot read the prior {record!r}. Write {{between = [0.5, 0.9]}}, {{fixed = 0.7}} or "
         '{distribution = "Normal", mu = 0.7, sigma = 0.1}.'

@@ -7,7 +7,9 @@ from bayesalt.life.problem import Problem
 def require_proper_under_flat_priors(problem: Problem, no_maximum: str | None) -> None:
     """`no_maximum` says why the likelihood has no maximum, if it has none."""
     if (cause := no_maximum or _levels_off(problem)) is not None:
-        raise FitError(f"With priors='flat' the posterior is improper. {cause} Use the default priors, or give your own.")
+        raise FitError(
+            f"With priors='flat' the posterior is improper. {cause} Use the default priors, or give your own."
+        )
 
 
 def _levels_off(problem: Problem) -> str | None:
@@ -24,7 +26,8 @@ def _levels_off(problem: Problem) -> str | None:
         coefficients = len(life.indices(number, "intercept", "coef"))
         if (failures := seen.count @ timed) <= coefficients:
             return (
-                f"With {counted(failures, 'timed failure')} watched from the start and {counted(coefficients, 'coefficient')}, "
+                f"With {counted(failures, 'timed failure')} watched from the start and "
+                f"{counted(coefficients, 'coefficient')}, "
                 "nothing bounds the spread of life from above."
             )
     return None

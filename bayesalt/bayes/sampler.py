@@ -17,7 +17,11 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.parallel import cores
 
-_ATTEMPTS = ((300, 0.8), (600, 0.95), (1000, 0.995))  # tuning draws and target acceptance, each tried if the last was poor
+_ATTEMPTS = (
+    (300, 0.8),
+    (600, 0.95),
+    (1000, 0.995),
+)  # tuning draws and target acceptance, each tried if the last was poor
 
 
 def _guess_lots(density: Density, theta: Array) -> None:
@@ -73,14 +77,26 @@ def _run(density: Density, center: Array, root: Array, **settings: Any) -> tuple
 
 
 def sample_posterior(
-    problem: Problem, prior: Beliefs, draws: int, chains: int, seed: int, progress: bool | None = None, threads: int | None = None
+    problem: Problem,
+    prior: Beliefs,
+    draws: int,
+    chains: int,
+    seed: int,
+    progress: bool | None = None,
+    threads: int | None = None,
 ) -> Estimate:
     problem, life = problem.compact, problem.life
     density = Density(problem, prior, "sample")
     progress = sys.stderr.isatty() if progress is None else progress
     with quiet():
         center, root = _whitening(density)
-    common = {"seed": seed, "draws": draws, "chains": chains, "cores": min(chains, threads or cores()), "progress_bar": progress}
+    common = {
+        "seed": seed,
+        "draws": draws,
+        "chains": chains,
+        "cores": min(chains, threads or cores()),
+        "progress_bar": progress,
+    }
     for tune, target in _ATTEMPTS:
         outputs, stats = _run(density, center, root, tune=tune, target_accept=target, **common)
         theta = outputs[..., : life.size].copy()

@@ -31,7 +31,10 @@ class Stated:
 
     def linked(self, value: float) -> float:
         if not self.link.low < value < self.link.high:
-            raise DataError(f"The prior for {self.name!r} reaches {value:g}, but it lies strictly between {self.link.low:g} and {self.link.high:g}.")
+            raise DataError(
+                f"The prior for {self.name!r} reaches {value:g}, but it lies strictly between "
+                f"{self.link.low:g} and {self.link.high:g}."
+            )
         return float(self.link.forward(value)) * (-1 if self.reciprocal else 1)
 
     @property
@@ -54,7 +57,9 @@ class Statements:
 
     @property
     def fixed(self) -> dict[int, float]:
-        return {i: own.linked(own.statement.value) for i, own in self.stated.items() if isinstance(own.statement, Fixed)}
+        return {
+            i: own.linked(own.statement.value) for i, own in self.stated.items() if isinstance(own.statement, Fixed)
+        }
 
 
 def stated_names(priors: Priors) -> list[str]:
@@ -64,7 +69,10 @@ def stated_names(priors: Priors) -> list[str]:
         raise DataError(f"priors= takes None, 'flat' or a dict from parameter to prior, not {priors!r}.")
     for name, statement in priors.items():
         if not isinstance(name, str) or not isinstance(statement, Between | Fixed | Prior):
-            raise DataError(f"The prior for {name!r} must be ba.between(lo, hi), ba.fixed(value) or ba.Prior(...), not {statement!r}.")
+            raise DataError(
+                f"The prior for {name!r} must be ba.between(lo, hi), ba.fixed(value) or ba.Prior(...), "
+                f"not {statement!r}."
+            )
     return list(priors)
 
 
@@ -83,7 +91,7 @@ def shape_names(life: Life) -> dict[str, int]:
 def match(priors: Priors, test: Experiment) -> Statements:
     if not isinstance(priors, Mapping):
         return Statements(flat=priors == "flat")
-    life, stated = test.problem.life, {}
+    life, stated = test.problem.life, dict[int, Stated]()
     shapes = shape_names(life)
     known = {name: index for index, name in enumerate(life.names)} | shapes
     for name, statement in priors.items():
@@ -91,14 +99,18 @@ def match(priors: Priors, test: Experiment) -> Statements:
         found = [own for own in known if name_key(own) == name_key(name)] or [
             own for own in known if re.fullmatch(re.escape(name_key(name)) + r"\[(?!T\.).*\]", name_key(own))
         ]
-        entries = [(known[own], Stated(own, statement, life.parameters[known[own]].link, own in shapes)) for own in found]
+        entries = [
+            (known[own], Stated(own, statement, life.parameters[known[own]].link, own in shapes)) for own in found
+        ]
         if not found and (quantile := _LIFE.fullmatch(name)):
             entries = [(0, _on_life(name, statement, quantile, test))]
         elif not found:
             raise DataError(f"priors= names {name!r}, which is not a parameter of this model. {nearest(name, known)}")
         for index, entry in entries:
             if index in stated:
-                raise DataError(f"The priors for {stated[index].name!r} and {entry.name!r} both set {life.names[index]}. Keep one.")
+                raise DataError(
+                    f"The priors for {stated[index].name!r} and {entry.name!r} both set {life.names[index]}. Keep one."
+                )
             _ = entry.normal  # refuses limits outside the parameter's range
             stated[index] = entry
     return Statements(stated=stated)
@@ -109,8 +121,15 @@ def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: Exp
     mode = life.modes[0]
     family = mode.family
     if isinstance(statement, Fixed) or not 0 < p < 1:
-        raise DataError(f"The prior for {name!r} must be a range, such as ba.between(200, 2000), on a quantile from B0 to B100.")
-    if life.family is None or family.quantile is None or not family.symbolic_quantile or (mode.hazard and not family.absorb):
+        raise DataError(
+            f"The prior for {name!r} must be a range, such as ba.between(200, 2000), on a quantile from B0 to B100."
+        )
+    if (
+        life.family is None
+        or family.quantile is None
+        or not family.symbolic_quantile
+        or (mode.hazard and not family.absorb)
+    ):
         raise DataError(
             f"A prior on a life ({name!r}) needs one population whose quantile has a closed form, as the Weibull's and "
             "the lognormal's do. Put the prior on the Intercept instead."

@@ -14,7 +14,9 @@ def _dimension(life: Life, block: str) -> tuple[str, list[str]] | None:
     if parameter.role == "coef":
         return mode.named("term").replace("/", "|"), list(mode.terms)
     if parameter.role == "sigma_coef":
-        return mode.named("level" if mode.sigma_center is None else "sigma_term").replace("/", "|"), list(mode.sigma_terms)
+        return mode.named("level" if mode.sigma_center is None else "sigma_term").replace("/", "|"), list(
+            mode.sigma_terms
+        )
     return None
 
 

@@ -34,20 +34,28 @@ def number_of_cells(problem: Problem, cells: int | None, check: str) -> int:
     if life.lots or len(life.modes) > 1:
         raise CannotJudge(f"{check} cannot be combined with groups= or modes=. {_INSTEAD}")
     if failures < 6 or failures <= len(problem.free):
-        raise CannotJudge(f"{check} needs at least 6 failures, and more than parameters; the data have {counted(failures, 'failure')}. {_INSTEAD}")
+        raise CannotJudge(
+            f"{check} needs at least 6 failures, and more than parameters; "
+            f"the data have {counted(failures, 'failure')}. {_INSTEAD}"
+        )
     return min(max(int(np.sqrt(failures)), 3), 6) if cells is None else require_whole("cells", cells, 2, failures)
 
 
 def _directions(estimate: Estimate) -> Array:
     if estimate.irregular or estimate.root is None:
-        raise CannotJudge("This maximum lies at a corner or an edge, where the statistic is not chi-squared. Use ba.edf_tests instead.")
+        raise CannotJudge(
+            "This maximum lies at a corner or an edge, where the statistic is not chi-squared. "
+            "Use ba.edf_tests instead."
+        )
     return estimate.root
 
 
 def _hazards(problem: Problem, lives: Lifetimes) -> tuple[Array, Array]:
     """Each row's cumulative hazard at its entry and at its exit."""
     seen = problem.seen
-    return np.zeros(len(seen)) if seen.entry is None else -lives.log_sf(seen.path, seen.entered), -lives.log_sf(seen.path, seen.lower)
+    return np.zeros(len(seen)) if seen.entry is None else -lives.log_sf(seen.path, seen.entered), -lives.log_sf(
+        seen.path, seen.lower
+    )
 
 
 def _residual_edges(low: Array, high: Array, count: Array, targets: Array) -> Array:
@@ -105,10 +113,17 @@ def nrr_statistic(problem: Problem, estimate: Estimate, cells: int, variance: st
         elif observed.all():
             path, time, weight, cell = (column[seen.exact] for column in (seen.path, seen.lower, seen.count, cell))
         else:
-            raise CannotJudge("variance='observed' needs a failure in every cell. Use fewer cells, or the default variance.")
-        scores, member = slopes(lives, theta, directions, "log_hazard", path, time), (cell == np.arange(cells)[:, None]) * weight
+            raise CannotJudge(
+                "variance='observed' needs a failure in every cell. Use fewer cells, or the default variance."
+            )
+        scores, member = (
+            slopes(lives, theta, directions, "log_hazard", path, time),
+            (cell == np.arange(cells)[:, None]) * weight,
+        )
         root = np.sqrt(member.sum(axis=1))
-        spread, axes = np.linalg.eigh(np.eye(cells) - _without_estimation(scores, weight, member @ scores / root[:, None]))
+        spread, axes = np.linalg.eigh(
+            np.eye(cells) - _without_estimation(scores, weight, member @ scores / root[:, None])
+        )
     if not (kept := spread > 1e-6).any():
         raise CannotJudge("The parameters use up all the cells' degrees of freedom. Use more cells.")
     statistic = (((observed - expected) / root @ axes[:, kept]) ** 2 / spread[kept]).sum()
@@ -124,7 +139,10 @@ def habib_thomas_statistic(problem: Problem, estimate: Estimate, cells: int) -> 
         edges, (at_edges,) = _time_edges(problem, lives, low, high, seen.count @ high * np.arange(1, cells) / cells)
         times, curve = censoring_curve(seen)
         # The censoring curve as units that leave at each censoring time; what is left of it never leaves.
-        leave = np.append(-lives.log_sf(np.zeros(len(times), dtype=int), times), min(40.0, -lives.log_sf(np.zeros(1, dtype=int), np.array([np.inf]))[0] * (1 - 1e-9)))
+        leave = np.append(
+            -lives.log_sf(np.zeros(len(times), dtype=int), times),
+            min(40.0, -lives.log_sf(np.zeros(1, dtype=int), np.array([np.inf]))[0] * (1 - 1e-9)),
+        )
         share = -np.diff(np.concatenate([[1.0], curve, [0.0]]))
         nodes = hazard_nodes(lives, np.zeros(len(leave), dtype=int), 0 * leave, leave, share, np.arange(1.0, 12)[None])
         knots = np.minimum(np.concatenate([[0.0], leave[:-1], [np.inf]]), at_edges[:, None])
@@ -133,7 +151,9 @@ def habib_thomas_statistic(problem: Problem, estimate: Estimate, cells: int) -> 
         fitted, first = np.exp(-at_edges), np.zeros(len(edges), dtype=int)
         links = fitted[:, None] * slopes(lives, theta, directions, "log_sf", first, edges)
         scores = slopes(lives, theta, directions, "log_hazard", nodes.path, nodes.time)
-        covariance = np.outer(fitted, fitted) * np.minimum.outer(v, v) - _without_estimation(scores, nodes.weight * np.exp(-nodes.hazard), links)
+        covariance = np.outer(fitted, fitted) * np.minimum.outer(v, v) - _without_estimation(
+            scores, nodes.weight * np.exp(-nodes.hazard), links
+        )
     observed = survival_at(seen, edges)
     statistic = seen.units * (observed - fitted) @ np.linalg.solve(covariance, observed - fitted)
     return Statistic(float(statistic), cells - 1, edges, observed, fitted)

@@ -51,12 +51,24 @@ def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
     def curve(seen: Observations) -> dict[str, Array]:
         if seen.inspected.any():
             time, survival = turnbull(seen)
-            return {"time": time, "estimate": survival} | dict.fromkeys([*COLUMNS[1:], "at_risk", "failures"], np.nan * time)
+            return {"time": time, "estimate": survival} | dict.fromkeys(
+                [*COLUMNS[1:], "at_risk", "failures"], np.nan * time
+            )
         risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
         survival = risk.survival
         se = survival * np.sqrt(np.cumsum(risk.events / (risk.at_risk * (risk.at_risk - risk.events))))
-        lower, upper = (special.expit(special.logit(survival) + side * se / (survival * (1 - survival))) for side in (-z, z))
-        return {"time": risk.time, "estimate": survival, "se": se, "lower": lower, "upper": upper, "at_risk": risk.at_risk, "failures": risk.events}
+        lower, upper = (
+            special.expit(special.logit(survival) + side * se / (survival * (1 - survival))) for side in (-z, z)
+        )
+        return {
+            "time": risk.time,
+            "estimate": survival,
+            "se": se,
+            "lower": lower,
+            "upper": upper,
+            "at_risk": risk.at_risk,
+            "failures": risk.events,
+        }
 
     return _by_cell(model, curve, level)
 
@@ -70,6 +82,14 @@ def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
         risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
         hazard, se = np.cumsum(risk.events / risk.at_risk), np.sqrt(np.cumsum(risk.events / risk.at_risk**2))
         lower, upper = (hazard * np.exp(side * se / hazard) for side in (-z, z))
-        return {"time": risk.time, "estimate": hazard, "se": se, "lower": lower, "upper": upper, "at_risk": risk.at_risk, "failures": risk.events}
+        return {
+            "time": risk.time,
+            "estimate": hazard,
+            "se": se,
+            "lower": lower,
+            "upper": upper,
+            "at_risk": risk.at_risk,
+            "failures": risk.events,
+        }
 
     return _by_cell(model, curve, level)

@@ -26,8 +26,15 @@ def edf_statistics(problem: Problem, theta: Array) -> Array:
     seen = problem.seen
     with backend.quiet():
         lives = problem.lifetimes(theta)
-        hazard = np.where((own := -lives.log_sf(seen.path, seen.lower)) < 1e-11 * (lives.modes[0].family.bound is not None), 0.0, own)
-        risk = risk_table(hazard, seen.exact, seen.count, None if seen.entry is None else np.where(seen.entry > 0, -lives.log_sf(seen.path, seen.entered), -1.0))
+        hazard = np.where(
+            (own := -lives.log_sf(seen.path, seen.lower)) < 1e-11 * (lives.modes[0].family.bound is not None), 0.0, own
+        )
+        risk = risk_table(
+            hazard,
+            seen.exact,
+            seen.count,
+            None if seen.entry is None else np.where(seen.entry > 0, -lives.log_sf(seen.path, seen.entered), -1.0),
+        )
         g = np.append(0.0, 1 - risk.survival)
         knots = np.concatenate([[0.0], risk.time, [np.inf if g[-1] == 1 else hazard.max()]])
         u, log_u = -np.expm1(-knots), backend.log1mexp(-knots)
@@ -58,11 +65,30 @@ def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, execu
     require_timed(require_fit(fit).model.problem.seen, "Each of these tests")
     if fit.model.problem.seen.failures <= len(fit.model.problem.free):
         raise CannotJudge("These tests need more failures than parameters. Use ba.predictive_check instead.")
-    theta, numbers = likelihood_fit(fit).estimate.theta, range(require_whole("replicates", replicates, 1, LIMITS["replicates"]))
+    theta, numbers = (
+        likelihood_fit(fit).estimate.theta,
+        range(require_whole("replicates", replicates, 1, LIMITS["replicates"])),
+    )
     observed = edf_statistics(fit.model.problem.compact, theta)
-    simulated = np.array([result for _, result in run_replicates(_Replicate(fit.model.simulator, theta), choose_seed(seed), numbers, executor, "Replicates")])
+    simulated = np.array(
+        [
+            result
+            for _, result in run_replicates(
+                _Replicate(fit.model.simulator, theta), choose_seed(seed), numbers, executor, "Replicates"
+            )
+        ]
+    )
     results = [replicate_pvalue(value, column, fit) for value, column in zip(observed, simulated.T, strict=True)]
-    rows = np.where(np.isfinite(observed), [observed, [result["pvalue"] for result in results]], np.nan).T
-    notes = ["Anderson-Darling is unavailable: a failure lies on the fitted lower bound, which makes it infinite."] * bool(np.isinf(observed[2]))
+    rows = np.where(np.isfinite(observed), np.array([observed, [result["pvalue"] for result in results]]), np.nan).T
+    notes = [
+        "Anderson-Darling is unavailable: a failure lies on the fitted lower bound, which makes it infinite."
+    ] * bool(np.isinf(observed[2]))
     index = pd.Index(["ks", "cvm", "ad"], name="test")
-    return table(rows, results[0]["warnings"] + notes, index, ["statistic", "pvalue"], skipped=results[0]["skipped"], notes=results[0]["notes"])
+    return table(
+        rows,
+        results[0]["warnings"] + notes,
+        index,
+        ["statistic", "pvalue"],
+        skipped=results[0]["skipped"],
+        notes=results[0]["notes"],
+    )

@@ -67,7 +67,11 @@ def _with_levels(problem: Problem, level: Array) -> Problem:
     modes = tuple(replace(mode, terms=names, center=np.zeros(len(names))) for mode in life.modes)
     terms = tuple(own._replace(x=dummies, offset=None) for own in problem.schedule.terms)
     free = replace(life, modes=modes)
-    fixed = {free.names.index(life.names[i]): value for i, value in problem.fixed.items() if life.parameters[i].role not in ("intercept", "coef")}
+    fixed = {
+        free.names.index(life.names[i]): value
+        for i, value in problem.fixed.items()
+        if life.parameters[i].role not in ("intercept", "coef")
+    }
     return Problem(free, replace(problem.schedule, terms=terms), problem.seen, fixed, problem.describe)
 
 
@@ -88,7 +92,10 @@ def _result(name: str, fit: Fit, models: dict[str, tuple[float, int]], notes: li
     (narrow, few), (wide, many) = models.values()
     warnings = fit.warnings + _at_corner(fit)
     if fit.model.problem.seen.failures < 8 * levels:
-        notes = [*notes, "With under 8 failures a level, this test rejects a true model more often than its p-value says."]
+        notes = [
+            *notes,
+            "With under 8 failures a level, this test rejects a true model more often than its p-value says.",
+        ]
     both = table(list(models.values()), warnings, pd.Index(models, name="model"), ["loglik", "parameters"])
     return Result(name, *_pvalue(2 * (wide - narrow), many - few), both, warnings, notes)
 
@@ -102,7 +109,10 @@ def law_test(fit: Fit) -> Result:
             f"The formula fits the {level.max() + 1} stress levels exactly, so these data cannot check the life-stress "
             "law. That takes one more level."
         )
-    models = {"life-stress law": (likelihood_fit(fit).loglik, len(problem.free)), "a life for each level": (_highest(separate), len(separate.free))}
+    models = {
+        "life-stress law": (likelihood_fit(fit).loglik, len(problem.free)),
+        "a life for each level": (_highest(separate), len(separate.free)),
+    }
     return _result("Life-stress law against separate cells", fit, models, [], level.max() + 1)
 
 
@@ -115,7 +125,10 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     problem, life = model.problem, model.problem.life
     shapes = [index for index in life.indices(0, "extra", "sigma_coef") if index in problem.free]
     if life.family is None or life.lots or not shapes:
-        raise CannotJudge("The test of a common shape needs one population, without lots, whose shape is free. Use ba.predictive_check instead.")
+        raise CannotJudge(
+            "The test of a common shape needs one population, without lots, whose shape is free. "
+            "Use ba.predictive_check instead."
+        )
     if life.exposure is not None:
         return _step_shapes(fit, seed)
     plain = model.replace(sigma=None, priors=None).problem if model.definition.sigma else problem
@@ -128,9 +141,14 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
         except FitError:
             left_out.append(describe(condition))
     if len(kept) < 2:
-        raise CannotJudge("Under two cells have enough failures for a shape of their own. Use ba.predictive_check instead.")
+        raise CannotJudge(
+            "Under two cells have enough failures for a shape of their own. Use ba.predictive_check instead."
+        )
     seen = plain.seen.select(np.concatenate(kept))
-    common = _with_levels(plain.with_observations(seen), np.maximum(np.searchsorted(np.unique(level[seen.path]), level, side="right") - 1, 0))
+    common = _with_levels(
+        plain.with_observations(seen),
+        np.maximum(np.searchsorted(np.unique(level[seen.path]), level, side="right") - 1, 0),
+    )
     total, size = np.sum(separate, axis=0)
     models = {"one shape": (_highest(common), len(common.free)), "a shape for each cell": (total, int(size))}
     notes = [f"Left out, with too few failures for a shape: {'; '.join(left_out)}."] * bool(left_out)
@@ -139,16 +157,36 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
 
 def _step_shapes(fit: Fit, seed: int | None) -> Result:
     model, chss = fit.model, fit.model.definition.exposure == "chss"
-    roles = dict(zip(model.problem.life.names, (parameter.role for parameter in model.problem.life.parameters), strict=True))
-    shared = model.priors if not isinstance(model.priors, dict) else {name: prior for name, prior in model.priors.items() if roles.get(name) in ("intercept", "coef")}
+    roles = dict(
+        zip(model.problem.life.names, (parameter.role for parameter in model.problem.life.parameters), strict=True)
+    )
+    shared = (
+        model.priors
+        if not isinstance(model.priors, dict)
+        else {name: prior for name, prior in model.priors.items() if roles.get(name) in ("intercept", "coef")}
+    )
     other = model.replace(exposure="cumulative" if chss else "chss", sigma=None, priors=shared)
     one, each = (other, model) if chss else (model.replace(exposure="cumulative"), other)
-    models = {name: (_highest(own.problem), len(own.problem.free)) for name, own in (("one shape", one), ("a shape for each step", each))}
-    result = _result("One shape against a shape for each step", fit, models, [], len(each.problem.life.modes[0].sigma_terms))
+    models = {
+        name: (_highest(own.problem), len(own.problem.free))
+        for name, own in (("one shape", one), ("a shape for each step", each))
+    }
+    result = _result(
+        "One shape against a shape for each step", fit, models, [], len(each.problem.life.modes[0].sigma_terms)
+    )
     if fit.method != "posterior":
         return result
     sizes = {name: fit.settings[name] for name in ("draws", "chains")}
-    posteriors = [fit if own.definition == model.definition else own.sample(**sizes, seed=fit.settings["seed"] if seed is None else seed) for own in (one, each)]
+    posteriors = [
+        fit
+        if own.definition == model.definition
+        else own.sample(**sizes, seed=fit.settings["seed"] if seed is None else seed)
+        for own in (one, each)
+    ]
     ranking = rank(*posteriors, names=list(models))
     columns = ["elpd_loo", "elpd_diff", "diff_se", "pareto_k"]
-    return replace(result, table=table(result.table.join(ranking[columns]), ranking.attrs["warnings"]), warnings=ranking.attrs["warnings"])
+    return replace(
+        result,
+        table=table(result.table.join(ranking[columns]), ranking.attrs["warnings"]),
+        warnings=ranking.attrs["warnings"],
+    )

@@ -41,9 +41,15 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     their band. The statistic is the curves' mean squared distance from the replicates' mean, in standard deviations.
     The data chose the fit, so the p-value errs on the large side: a small one is strong evidence.
     """
-    simulator, rng, tail = require_fit(fit).model.simulator, np.random.default_rng(choose_seed(seed)), Limits(level).outside
+    simulator, rng, tail = (
+        require_fit(fit).model.simulator,
+        np.random.default_rng(choose_seed(seed)),
+        Limits(level).outside,
+    )
     replicates = require_whole("replicates", replicates, 20, LIMITS["replicates"])
-    thetas = spread_draws(fit, replicates) if fit.method == "posterior" else np.tile(fit.estimate.theta, (replicates, 1))
+    thetas = (
+        spread_draws(fit, replicates) if fit.method == "posterior" else np.tile(fit.estimate.theta, (replicates, 1))
+    )
     seen, named = fit.model.problem.seen, groups(fit)
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]
     times = [_times(seen.select(rows)) for rows in named.values()]
@@ -66,7 +72,9 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
         "upper": upper[counts],
         "pvalue": np.minimum(2 * (1 + tails[counts]) / (1 + replicates), 1.0),
     }
-    index = pd.MultiIndex.from_arrays([np.repeat(list(named), list(map(len, times))), np.concatenate(times)], names=["cell", "time"])
+    index = pd.MultiIndex.from_arrays(
+        [np.repeat(list(named), list(map(len, times))), np.concatenate(times)], names=["cell", "time"]
+    )
     bands = {"observed": observed[curves], "median": middle[curves], "lower": lower[curves], "upper": upper[curves]}
     return Result(
         "Posterior-predictive check" if fit.method == "posterior" else "Predictive check",

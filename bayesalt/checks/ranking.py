@@ -35,22 +35,47 @@ def fits_of(fits: Sequence[Any]) -> list[Fit]:
     return [require_fit(fit) for fit in fits]
 
 
-def compare(*fits: Fit, at: At = None, p: ArrayLike = (0.1, 0.5), mission: Sequence[float] = (), level: float = 0.95, side: str = "two") -> Table:
-    """Parameters and, with `at`, life quantiles, mean life and reliability at each `mission` time: a row each, and a set of columns for each fit."""
+def compare(
+    *fits: Fit,
+    at: At = None,
+    p: ArrayLike = (0.1, 0.5),
+    mission: Sequence[float] = (),
+    level: float = 0.95,
+    side: str = "two",
+) -> Table:
+    """Parameters and, with `at`, life quantiles, mean life and reliability at each `mission` time: a row each, and
+    a set of columns for each fit.
+    """
     every = fits_of(fits)
     one_family = len({fit.model.family for fit in every}) == 1
-    labels = distinct([(fit.method if fit.estimate.draws is None or fit.method == "posterior" else f"{fit.method} bootstrap") + f" {fit.model.family}" * (not one_family) for fit in every])
+    labels = distinct(
+        [
+            (fit.method if fit.estimate.draws is None or fit.method == "posterior" else f"{fit.method} bootstrap")
+            + f" {fit.model.family}" * (not one_family)
+            for fit in every
+        ]
+    )
     columns, sources = {}, dict[str, list[str]]()
     for label, fit in zip(labels, every, strict=True):
         parts = [fit.summary(level, side)]
         if at is not None:
             where = conditions(fit.model.test, at)
             places = [f" at {describe(where.paths.condition(path))}" * (len(where) > 1) for path in where.path]
-            parts.append(fit.quantile(p, at, level=level, side=side).set_axis([f"B{100 * q:g}{place}" for place in places for q in np.ravel(p)]))
+            parts.append(
+                fit.quantile(p, at, level=level, side=side).set_axis(
+                    [f"B{100 * q:g}{place}" for place in places for q in np.ravel(p)]
+                )
+            )
             if np.isinf(where.schedule.horizon).all():
-                parts.append(fit.mean_life(at, level=level, side=side).set_axis([f"mean life{place}" for place in places]))
+                parts.append(
+                    fit.mean_life(at, level=level, side=side).set_axis([f"mean life{place}" for place in places])
+                )
             if len(mission):
-                parts.append(fit.reliability(mission, at, level=level, side=side).set_axis([f"reliability at {time:g}{place}" for place in places for time in mission]))
+                parts.append(
+                    fit.reliability(mission, at, level=level, side=side).set_axis(
+                        [f"reliability at {time:g}{place}" for place in places for time in mission]
+                    )
+                )
         whole = pd.concat([part[COLUMNS] for part in parts])
         columns[label] = whole[~whole.index.duplicated()]
         for text in dict.fromkeys(text for part in parts for text in part.attrs["warnings"]):
@@ -64,7 +89,9 @@ def _data_key(fit: Fit) -> tuple[Array, Array]:
     seen = fit.model.problem.seen
     merged = replace(seen, path=0 * seen.path).merged()
     entry, mode = (np.zeros(len(merged)) if own is None else own for own in (merged.entry, merged.mode))
-    return np.column_stack([merged.lower, merged.upper, merged.count, entry, mode]), np.lexsort([seen.upper, seen.lower])
+    return np.column_stack([merged.lower, merged.upper, merged.count, entry, mode]), np.lexsort(
+        [seen.upper, seen.lower]
+    )
 
 
 def _loo(fit: Fit) -> tuple[Array, Array, Array]:
@@ -74,7 +101,11 @@ def _loo(fit: Fit) -> tuple[Array, Array, Array]:
     draws = fit.draws.reshape(-1, fit.draws.shape[-1])
     problem, parts = fit.model.problem, []
     for start in range(0, len(problem.seen), 1000):
-        loglik = problem.with_observations(problem.seen.select(np.arange(start, min(start + 1000, len(problem.seen))))).unit_loglik(draws).T
+        loglik = (
+            problem.with_observations(problem.seen.select(np.arange(start, min(start + 1000, len(problem.seen)))))
+            .unit_loglik(draws)
+            .T
+        )
         loglik = np.ascontiguousarray(loglik)
         moves = np.ptp(loglik, axis=1) > 1e-12
         weights, k = np.full_like(loglik, -np.log(len(draws))), np.zeros(len(loglik))
@@ -99,29 +130,50 @@ def rank(*fits: Fit, at: At = None, p: float = 0.1, names: Sequence[str] | None 
         key, order = _data_key(fit)
         if not np.array_equal(key, _data_key(every[0])[0]):
             raise DataError(
-                f"{label!r} and {labels[0]!r} are fits of different data (their times, censoring, counts or modes differ), "
+                f"{label!r} and {labels[0]!r} are fits of different data (their times, censoring, "
+                "counts or modes differ), "
                 "so their likelihoods cannot be compared. Fit each model to the same rows."
             )
         top, count = fit, fit.model.problem.seen.count
         with suppress(FitError):
             top = likelihood_fit(fit)
-        row = {"family": fit.model.family, "formula": fit.model.formula, "parameters": len(fit.model.problem.free), "loglik": top.loglik, "aic": top.aic, "bic": top.bic}
+        row = {
+            "family": fit.model.family,
+            "formula": fit.model.formula,
+            "parameters": len(fit.model.problem.free),
+            "loglik": top.loglik,
+            "aic": top.aic,
+            "bic": top.bic,
+        }
         warnings += [f"{label}: {text}" for text in fit.warnings]
         if fit.method == "posterior":
             score, within, k = _loo(fit)
             scores[label] = np.repeat(score[order], count[order].astype(int))
-            row |= {"elpd_loo": count @ score, "loo_se": np.sqrt(count.sum() * scores[label].var()), "p_loo": count @ (within - score), "pareto_k": k.max()}
+            row |= {
+                "elpd_loo": count @ score,
+                "loo_se": np.sqrt(count.sum() * scores[label].var()),
+                "p_loo": count @ (within - score),
+                "pareto_k": k.max(),
+            }
             if (high := k > _HIGH_K).any():
-                warnings.append(f"{label}: Pareto k is above {_HIGH_K} for {counted(count @ high, 'unit')}, so its PSIS-LOO is unreliable. Go by AIC.")
+                warnings.append(
+                    f"{label}: Pareto k is above {_HIGH_K} for {counted(count @ high, 'unit')}, "
+                    "so its PSIS-LOO is unreliable. Go by AIC."
+                )
         if at is not None:
             life = fit.quantile(p, at)
-            row |= {f"B{100 * p:g}{suffix}": life[column].iloc[0] for column, suffix in (("estimate", ""), ("lower", " lower"), ("upper", " upper"))}
+            row |= {
+                f"B{100 * p:g}{suffix}": life[column].iloc[0]
+                for column, suffix in (("estimate", ""), ("lower", " lower"), ("upper", " upper"))
+            }
         rows.append(row)
     result = pd.DataFrame(rows, index=pd.Index(labels, name="model"))
     result.insert(6, "delta_aic", result["aic"] - result["aic"].min())
     if len(scores) < len(every):
         return table(result.assign(close=result["delta_aic"] < 4).sort_values("aic", kind="stable"), warnings)
     gaps = [own - scores[result["elpd_loo"].idxmax()] for own in scores.values()]
-    result = result.assign(elpd_diff=[gap.sum() for gap in gaps], diff_se=[np.sqrt(len(gap) * gap.var()) for gap in gaps])
+    result = result.assign(
+        elpd_diff=[gap.sum() for gap in gaps], diff_se=[np.sqrt(len(gap) * gap.var()) for gap in gaps]
+    )
     result["close"] = -result["elpd_diff"] < np.maximum(2.0, 2 * result["diff_se"])
     return table(result.sort_values("elpd_loo", ascending=False, kind="stable"), warnings)

@@ -36,7 +36,9 @@ class Result:
         return "\n".join([heading, *self.notes, as_text(self.table), *warning_lines(self.warnings)])
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("name", "statistic", "df", "pvalue", "table", "notes", "warnings")}
+        return {
+            name: getattr(self, name) for name in ("name", "statistic", "df", "pvalue", "table", "notes", "warnings")
+        }
 
 
 def require_fit(fit: object) -> Fit:
@@ -53,7 +55,8 @@ def likelihood_fit(fit: Fit) -> Fit:
 def require_timed(seen: Observations, check: str) -> None:
     if rows := int(seen.inspected.sum()):
         raise CannotJudge(
-            f"{check} needs exact or right-censored times, but the data have {counted(rows, 'left- or interval-censored row')}. "
+            f"{check} needs exact or right-censored times, but the data have "
+            f"{counted(rows, 'left- or interval-censored row')}. "
             "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
         )
 
@@ -70,8 +73,12 @@ def replicate_pvalue(observed: float, statistics: Array, fit: Fit) -> dict[str, 
     skipped = len(statistics) - len(kept)
     if not len(kept):
         raise CannotJudge("No replicate could be fitted and tested. Use ba.predictive_check instead.")
-    note = f"{len(kept)} replicates were refitted; {skipped} more had no estimate or too few failures, and are left out."
-    warnings = [f"{skipped} of {len(statistics)} replicates had no estimate or too few failures, so the p-value is rough."]
+    note = (
+        f"{len(kept)} replicates were refitted; {skipped} more had no estimate or too few failures, and are left out."
+    )
+    warnings = [
+        f"{skipped} of {len(statistics)} replicates had no estimate or too few failures, so the p-value is rough."
+    ]
     return {
         "pvalue": float((1 + (kept >= observed * (1 - 1e-9)).sum()) / (1 + len(kept))),
         "replicates": kept,

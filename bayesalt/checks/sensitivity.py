@@ -18,7 +18,8 @@ _SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Bürkner and Vehtari
 
 
 def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
-    """How far each parameter, and the life quantile `p` at `at`, moves when the prior or the likelihood is power-scaled.
+    """How far each parameter, and the life quantile `p` at `at`, moves when the prior or the likelihood is power-
+    scaled.
 
     `rests_on_prior` is true where the prior's sensitivity is 0.05 or more.
     """
@@ -30,29 +31,48 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
 
     model, problem = fit.model, fit.model.problem.compact
     theta = fit.draws.reshape(-1, problem.life.size)
-    names, values = [problem.life.names[index] for index in problem.free], problem.life.uncentered(theta)[:, problem.free]
+    names, values = (
+        [problem.life.names[index] for index in problem.free],
+        problem.life.uncentered(theta)[:, problem.free],
+    )
     if at is not None:
         where = conditions(model.test, at)
-        lives = predictions.quantities(problem.life, predictions.QUANTILE, where, where.path, np.full(len(where), p))(theta)
+        lives = predictions.quantities(problem.life, predictions.QUANTILE, where, where.path, np.full(len(where), p))(
+            theta
+        )
         names += [f"B{100 * p:g} at {describe(where.paths.condition(path))}" for path in where.path]
         values = np.column_stack([values, np.minimum(lives, lives[np.isfinite(lives)].max(initial=0.0))])
 
     def dataset(array: np.ndarray) -> xr.Dataset:
-        return xr.Dataset({"quantity": (("chain", "draw", "entry"), array.reshape(*fit.draws.shape[:2], -1))}, coords={"chain": range(len(fit.draws)), "draw": range(fit.draws.shape[1])})
+        return xr.Dataset(
+            {"quantity": (("chain", "draw", "entry"), array.reshape(*fit.draws.shape[:2], -1))},
+            coords={"chain": range(len(fit.draws)), "draw": range(fit.draws.shape[1])},
+        )
 
     with backend.quiet():
-        parts = {"posterior": values, "log_prior": log_prior(problem, model.beliefs, theta), "log_likelihood": problem.conditional_loglik(theta)}
+        parts = {
+            "posterior": values,
+            "log_prior": log_prior(problem, model.beliefs, theta),
+            "log_likelihood": problem.conditional_loglik(theta),
+        }
         data = compat.inference_data({name: dataset(array) for name, array in parts.items()})
         prior = compat.power_scaling_sensitivity(data, "prior") if np.ptp(parts["log_prior"]) else np.zeros(len(names))
         likelihood = compat.power_scaling_sensitivity(data, "likelihood")
     rests = prior >= _SENSITIVE
-    reading = np.select([rests & (likelihood >= _SENSITIVE), rests], ["prior and data both matter", "the prior decides"], "the data decide")
+    reading = np.select(
+        [rests & (likelihood >= _SENSITIVE), rests],
+        ["prior and data both matter", "the prior decides"],
+        "the data decide",
+    )
     columns = {"prior": prior, "likelihood": likelihood, "rests_on_prior": rests, "reading": reading}
     return table(columns, fit.warnings, pd.Index(names, name="quantity"))
 
 
 def _outside_cells(problem: Problem, where: Conditions, path: int) -> float:
-    """A condition can lie within each stress's range and still far from every cell. 0 if it is no farther out than they are."""
+    """A condition can lie within each stress's range and still far from every cell.
+
+    0 if it is no farther out than they are.
+    """
     cells, own = problem.schedule.terms[0].x[problem.reached > 0], where.schedule.select(np.array([path])).terms[0].x
     center, size = cells.mean(axis=0), np.maximum(cells.std(axis=0), 1e-12)
     whitening = np.linalg.pinv((cells - center) / size)
@@ -71,22 +91,46 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
     tested, longest = test.paths.segments[1][problem.reached > 0], problem.seen.last_seen.max()
     ages = np.full(len(where), time) if time is not None else fit.quantile(p, at)["estimate"].to_numpy()
     for path, age in zip(where.path, ages, strict=True):
-        place, own = describe(where.paths.condition(path)), where.paths.segments[1].reshape(len(where.paths), -1, len(test.variables))[path] if test.variables else None
+        place, own = (
+            describe(where.paths.condition(path)),
+            where.paths.segments[1].reshape(len(where.paths), -1, len(test.variables))[path]
+            if test.variables
+            else None,
+        )
         for k, variable in enumerate(test.variables):
             if variable.categorical or own is None:
                 continue
             low, high, unit = tested[..., k].min(), tested[..., k].max(), f" {variable.unit}".rstrip()
-            value = max(own[:, k], key=lambda value: max(low - value, value - high))  # noqa: B023
+            value = max(own[:, k], key=lambda value: max(low - value, value - high))
             gap = max(low - value, value - high, 0.0)
-            beyond, span = gap / (high - low) if high > low else np.inf if gap else 0.0, f"{low:g} to {high:g}{unit}" if high > low else f"{low:g}{unit} only"
+            beyond, span = (
+                gap / (high - low) if high > low else np.inf if gap else 0.0,
+                f"{low:g} to {high:g}{unit}" if high > low else f"{low:g}{unit} only",
+            )
             reach = f"{gap:g}{unit} {'below' if value < low else 'above'}" if gap else "within"
             share = f", by {beyond:.0%} of its width" if 0 < beyond < np.inf else ""
-            rows[place, variable.name] = low, high, value, beyond, f"{variable.name} = {value:g}{unit} is {reach} the tested range ({span}){share}."
+            rows[place, variable.name] = (
+                low,
+                high,
+                value,
+                beyond,
+                f"{variable.name} = {value:g}{unit} is {reach} the tested range ({span}){share}.",
+            )
         if len(test.variables) > 1 and (beyond := _outside_cells(problem, where, path)) > 0:
-            statement = f"This combination of stresses lies outside the tested cells: it is {beyond:.2g} times as far from their centre as the farthest of them."
+            statement = (
+                f"This combination of stresses lies outside the tested cells: it is {beyond:.2g} times as far "
+                "from their centre as the farthest of them."
+            )
             rows[place, "all stresses together"] = np.nan, np.nan, np.nan, beyond, statement
         name, times = "the mission" if time is not None else f"B{100 * p:g}", age / longest
         reach = f"{rounded(times, digits=2)} times" if times > 1 else "within"
-        rows[place, "time"] = 0.0, longest, age, times * (times > 1), f"{name[0].upper()}{name[1:]} ({rounded(age, digits=3)}) is {reach} the longest time on test ({longest:g})."
+        rows[place, "time"] = (
+            0.0,
+            longest,
+            age,
+            times * (times > 1),
+            f"{name[0].upper()}{name[1:]} ({rounded(age, digits=3)}) is {reach} the longest time on "
+            f"test ({longest:g}).",
+        )
     index = pd.MultiIndex.from_tuples(rows, names=["condition", "in"])
     return table(list(rows.values()), fit.warnings, index, ["tested_from", "tested_to", "value", "beyond", "statement"])

@@ -18,7 +18,12 @@ from bayesalt.fit import Fit
 from bayesalt.results.tables import Table, table
 
 _DOUBTFUL, _REJECTED = 0.05, 0.01
-_SUBJECTS = {"family": "the life distribution", "law": "the life-stress law", "shape": "a common shape", "curves": "the survival curves"}
+_SUBJECTS = {
+    "family": "the life distribution",
+    "law": "the life-stress law",
+    "shape": "a common shape",
+    "curves": "the survival curves",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,11 +39,18 @@ class Verdict:
         return "\n".join([self.headline, *(f"  {reason}" for reason in self.reasons)])
 
     def as_dict(self) -> dict[str, Any]:
-        return {"outcome": self.outcome, "headline": self.headline, "reasons": self.reasons, "tests": {name: result.as_dict() for name, result in self.results.items()}}
+        return {
+            "outcome": self.outcome,
+            "headline": self.headline,
+            "reasons": self.reasons,
+            "tests": {name: result.as_dict() for name, result in self.results.items()},
+        }
 
 
 def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verdict:
-    """Run NRR, the test of the life-stress law, the test of a common shape and the predictive check, where each applies."""
+    """Run NRR, the test of the life-stress law, the test of a common shape and the predictive check, where each
+    applies.
+    """
     life = require_fit(fit).model.problem.life
     checks: dict[str, Callable[[], Result]] = {"family": lambda: nrr(fit, seed=seed, replicates=replicates)}
     if fit.model.test.variables:
@@ -54,24 +66,46 @@ def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verd
         except BayesaltError as error:
             reasons.append(f"Not tested, {subject}: {str(error).split('. ')[0].rstrip('.')}.")
             continue
-        finding = "contradict" if result.pvalue < _REJECTED else "cast doubt on" if result.pvalue < _DOUBTFUL else "agree with"
+        finding = (
+            "contradict"
+            if result.pvalue < _REJECTED
+            else "cast doubt on"
+            if result.pvalue < _DOUBTFUL
+            else "agree with"
+        )
         reasons.append(f"The data {finding} {subject} ({result.name}, p = {result.pvalue:.2g}).")
     failed = [_SUBJECTS[key] for key, result in results.items() if result.pvalue < _DOUBTFUL]
     untested = [_SUBJECTS[key] for key in checks if key not in results and key in ("family", "law")]
     if any(result.pvalue < _REJECTED for result in results.values()):
-        outcome, headline = "rejected", f"The fit is not acceptable: the data speak against {listed(failed)}. Try another model before relying on its predictions."
+        outcome, headline = (
+            "rejected",
+            f"The fit is not acceptable: the data speak against {listed(failed)}. "
+            "Try another model before relying on its predictions.",
+        )
     elif failed:
-        outcome, headline = "doubtful", f"The fit is doubtful: the data speak against {listed(failed)}. Compare other models."
+        outcome, headline = (
+            "doubtful",
+            f"The fit is doubtful: the data speak against {listed(failed)}. Compare other models.",
+        )
     elif fit.model.problem.seen.failures <= len(fit.model.problem.free) or not results:
-        outcome, headline = "unchecked", "The fit cannot be checked: too few units failed. The answer rests on the model's assumptions."
+        outcome, headline = (
+            "unchecked",
+            "The fit cannot be checked: too few units failed. The answer rests on the model's assumptions.",
+        )
     else:
-        limit = f", as far as it can be checked: there is no formal test here of {listed(untested)}" if untested else ": no check speaks against it"
+        limit = (
+            f", as far as it can be checked: there is no formal test here of {listed(untested)}"
+            if untested
+            else ": no check speaks against it"
+        )
         outcome, headline = "acceptable", f"The fit is acceptable{limit}."
     return Verdict(outcome, headline, reasons, results)
 
 
 def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
-    """Each failure mode's share of the failures in the test, and of the cumulative hazard up to the quantile `p` at `at`."""
+    """Each failure mode's share of the failures in the test, and of the cumulative hazard up to the quantile `p` at
+    `at`.
+    """
     problem, where = require_fit(fit).model.problem, conditions(fit.model.test, at)
     labels, seen = [mode.label for mode in problem.life.modes], problem.seen
     if seen.mode is None:
@@ -83,7 +117,8 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
         shares[place := describe(where.paths.condition(path))] = hazards / hazards.sum()
         if hazards.argmax() != counts.argmax():
             warnings.append(
-                f"The mode that dominates at {place} is {labels[hazards.argmax()]!r}, but {labels[counts.argmax()]!r} dominated the test. "
+                f"The mode that dominates at {place} is {labels[hazards.argmax()]!r}, "
+                f"but {labels[counts.argmax()]!r} dominated the test. "
                 f"Life there rests on the {counts[hazards.argmax()]:.0f} failures by {labels[hazards.argmax()]!r}."
             )
     return table(shares, warnings, pd.Index(labels, name="mode"))

@@ -52,7 +52,11 @@ class _Refit:
         theta, problem = self.estimate.theta, self.resample(rng)
         own = len(problem.life.parameters)
         try:
-            found = least_squares(problem) if self.estimate.method == "lse" else maximum_likelihood(problem, theta, self.basis)
+            found = (
+                least_squares(problem)
+                if self.estimate.method == "lse"
+                else maximum_likelihood(problem, theta, self.basis)
+            )
         except FitError as error:
             return (error.limit, True) if isinstance(error, NoMaximum) else (None, False)
         if problem.life.lots:  # the resample's lots are new ones, so the real lots keep their own estimates
@@ -75,7 +79,11 @@ def bootstrap(
     kind = kind or ("parametric" if bounded or problem.life.lots else "units")
     require_choice("kind of bootstrap", kind, ("parametric",) if problem.life.lots else ("units", "parametric"))
     require_choice("correction", correction, CORRECTIONS)
-    resample = partial(simulator.replicate, estimate.theta, new_lots=True) if kind == "parametric" else _Resampler(problem.compact)
+    resample = (
+        partial(simulator.replicate, estimate.theta, new_lots=True)
+        if kind == "parametric"
+        else _Resampler(problem.compact)
+    )
     work = _Refit(estimate, resample, starts.basis(problem))
     results = dict(run_replicates(work, seed, range(replicates), executor, "Bootstrap"))
     kept = [results[number] for number in range(replicates) if results[number][0] is not None]
@@ -99,5 +107,7 @@ def bootstrap(
     if at_edge:
         warnings.append(f"{at_edge} of {replicates} resamples lie at an edge of the parameters' range; they are kept.")
     settings = {"seed": seed, "replicates": replicates, "failed": replicates - len(kept), "at_edge": at_edge}
-    settings |= {"kind": kind, "correction": correction, "limits": "basic" if basic else "percentile"}  # type: ignore[dict-item]
-    return Estimate(estimate.method, theta, draws=draws[None], warnings=tuple(warnings), settings=estimate.settings | settings)
+    settings |= {"kind": kind, "correction": correction, "limits": "basic" if basic else "percentile"}
+    return Estimate(
+        estimate.method, theta, draws=draws[None], warnings=tuple(warnings), settings=estimate.settings | settings
+    )

@@ -74,7 +74,9 @@ def flag_irregular_threshold(problem: Problem, estimate: Estimate) -> Estimate:
     )
 
 
-def corner_search(objective: Callable[[Array], float], start: Array, basis: Array, onto: Callable[[Array], Array]) -> Array:
+def corner_search(
+    objective: Callable[[Array], float], start: Array, basis: Array, onto: Callable[[Array], Array]
+) -> Array:
     """Maximise an objective with kinks and a cliff. `onto` moves a point that has passed the cliff back to its edge."""
     from scipy.optimize import minimize
 
@@ -134,7 +136,9 @@ def corner_estimate(problem: Problem) -> Estimate:
         theta = onto_support(problem, _linear_programme(problem.with_observations(as_points), theta))
     if not linear or seen.inspected.any() or seen.entry is not None:
         theta[0] -= 0.1 * (0 in problem.free)
-        theta = corner_search(lambda point: float(problem.loglik(point)), theta, basis, lambda point: onto_support(problem, point))
+        theta = corner_search(
+            lambda point: float(problem.loglik(point)), theta, basis, lambda point: onto_support(problem, point)
+        )
     held = problem.holding({index: theta[index] for index in corner})
     optimum = climb(held, theta, starts.basis(held))
     if optimum.outcome != "maximum":

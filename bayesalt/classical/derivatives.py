@@ -51,7 +51,14 @@ def _location_scale_surface(problem: Problem, start: Array, basis: Array) -> Sur
     for kind, points in (("exact", rows.density), ("right", rows.survival), ("left", rows.cdf)):
         for first in range(0, 0 if points is None else len(points.segment), _CHUNK):
             segment, y = points.segment[first : first + _CHUNK], points.age.y[first : first + _CHUNK]  # type: ignore[union-attr]
-            chunks.append((kind, y - mu[segment], np.take(mu_slopes, segment, axis=1), weights[offset : (offset := offset + len(y))]))
+            chunks.append(
+                (
+                    kind,
+                    y - mu[segment],
+                    np.take(mu_slopes, segment, axis=1),
+                    weights[offset : (offset := offset + len(y))],
+                )
+            )
     exact = weights[: len(rows.density.segment)]
     failures, jacobian = exact.sum(), exact @ rows.density.age.y if family.axis is LOG else 0.0
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,10 @@ NO_FAILURES = (
 
 
 class NoMaximum(FitError):
-    """Where the likelihood levels off, `supremum` is its level. If the fit tends to a distribution, `limit` is near it."""
+    """Where the likelihood levels off, `supremum` is its level.
+
+    If the fit tends to a distribution, `limit` is near it.
+    """
 
     def __init__(self, message: str, limit: Array | None = None, supremum: float | None = None) -> None:
         super().__init__(message)
@@ -29,13 +33,15 @@ class NoMaximum(FitError):
 
 def _dependent_columns(x: Array, size: Array, names: list[str]) -> str | None:
     """The first column that earlier ones add up to. `size` is each column's magnitude before centring."""
-    r = np.linalg.qr(np.concatenate([x / size, np.zeros((x.shape[1],) * 2)]), mode="r")
+    r: Any = np.linalg.qr(np.concatenate([x / size, np.zeros((x.shape[1],) * 2)]), mode="r")
     lost = np.flatnonzero(np.abs(np.diag(r)) < 1e-11 * np.sqrt(len(x)))
     if not len(lost):
         return None
     k, name = lost[0], names[lost[0]]
     weights = np.abs(np.linalg.solve(r[:k, :k], r[:k, k]))
-    partners = [other for other, weight in zip(names, weights, strict=False) if weight > 1e-7 and "Intercept" not in other]
+    partners = [
+        other for other, weight in zip(names, weights, strict=False) if weight > 1e-7 and "Intercept" not in other
+    ]
     if not partners:
         return (
             f"{name!r} has one level in these data, so its effect cannot be told apart from the Intercept (they are "
@@ -56,20 +62,33 @@ def aliasing(problem: Problem, settled: Collection[int] = ()) -> str | None:
         some = replace(problem, seen=problem.seen.select(np.arange(0, len(problem.seen), len(problem.seen) // 5_000)))
         if aliasing(some, settled) is None:
             return None
-    at = [tuple(terms._replace(x=terms.x[reached], w=None if terms.w is None else terms.w[reached]) for terms in schedule.terms)]
+    at = [
+        tuple(
+            terms._replace(x=terms.x[reached], w=None if terms.w is None else terms.w[reached])
+            for terms in schedule.terms
+        )
+    ]
     if schedule.stress is not None and schedule.evaluate is not None:
         first, last = schedule.stress[reached, 0], schedule.stress[reached, 1]
         at += [schedule.evaluate(first + share * (last - first)) for share in (0.1, 0.3, 0.7, 0.9)]
     for number, mode in enumerate(life.modes):
         x = np.concatenate([terms[number].x for terms in at])
-        groups = [(life.indices(number, "intercept", "coef"), np.column_stack([np.ones(len(x)), x]), np.append(0, mode.center))]
+        groups = [
+            (
+                life.indices(number, "intercept", "coef"),
+                np.column_stack([np.ones(len(x)), x]),
+                np.append(0, mode.center),
+            )
+        ]
         if mode.sigma_center is not None:
             w = np.concatenate([terms[number].w for terms in at])
             groups.append((life.indices(number, "sigma_coef"), w, mode.sigma_center))
         for indices, columns, center in groups:
             kept = [k for k, index in enumerate(indices) if index not in problem.fixed and index not in settled]
             size = np.maximum(np.abs(columns + center).max(axis=0), 1e-300)
-            if kept and (found := _dependent_columns(columns[:, kept], size[kept], [life.names[indices[k]] for k in kept])):
+            if kept and (
+                found := _dependent_columns(columns[:, kept], size[kept], [life.names[indices[k]] for k in kept])
+            ):
                 return found
     return None
 
@@ -155,7 +174,11 @@ def _separation(problem: Problem, ridge: Array) -> str | None:
         x = np.abs(design(problem, number)[problem.reached > 0]).max(axis=0) * np.abs(ridge[indices])
         terms = [life.names[index] for index, size in zip(indices, x, strict=True) if size > 1e-2 * x.max()]
         where = listed(dict.fromkeys(problem.describe(int(segment)) for segment in np.flatnonzero(moving)[:50]), most=4)
-        what = "Every unit had failed by the first inspection, or none did," if failures[moving].any() else "No unit failed"
+        what = (
+            "Every unit had failed by the first inspection, or none did,"
+            if failures[moving].any()
+            else "No unit failed"
+        )
         mode = f" by the mode {life.modes[number].label!r}" if len(life.modes) > 1 else ""
         terms = [term for term in terms if not term.startswith("Intercept")] or terms
         return (

@@ -27,7 +27,13 @@ def least_squares(problem: Problem) -> Estimate:
         return staircase.least_squares()
     if has_own_scales(problem):
         raise FitError("Least squares with a shape for each step needs one profile, with no level twice. Use the MLE.")
-    if seen.inspected.any() or seen.entry is not None or life.family is None or life.lots or support.is_bounded(problem):
+    if (
+        seen.inspected.any()
+        or seen.entry is not None
+        or life.family is None
+        or life.lots
+        or support.is_bounded(problem)
+    ):
         raise FitError(
             "Least squares needs exact or right-censored times from one population, with no late entry and no lower "
             "bound on life to estimate. Use the MLE."
@@ -41,13 +47,17 @@ def least_squares(problem: Problem) -> Estimate:
     failures, y = units.select(np.concatenate(rows)), paper.quantile(-np.log1p(-np.concatenate(positions)))
 
     def closeness(theta: Array) -> Array:
-        return -((y - paper.quantile(-problem.lifetimes(theta).log_sf(failures.path, failures.lower))) ** 2).sum(axis=-1)
+        return -((y - paper.quantile(-problem.lifetimes(theta).log_sf(failures.path, failures.lower))) ** 2).sum(
+            axis=-1
+        )
 
     def objective(theta: Array) -> Array:
         return in_batches(closeness, theta, problem.cost)
 
     basis, bounds = starts.basis(problem), starts.bounds(problem)
-    optimum = best([maximize(from_values(objective, start, basis), start, basis, bounds) for start in starts.starts(problem)])
+    optimum = best(
+        [maximize(from_values(objective, start, basis), start, basis, bounds) for start in starts.starts(problem)]
+    )
     if optimum.outcome != "maximum" or existence.runaway(problem, optimum):
         raise FitError(
             "Least squares has no solution here: it needs failures at enough stresses, and several in one cell to "

@@ -13,7 +13,10 @@ from bayesalt.life.problem import Estimate, Problem
 
 
 def maximum_likelihood(problem: Problem, near: Array | None = None, basis: Array | None = None) -> Estimate:
-    """The MLE. For a refit, a point `near` the answer and the `basis` of a like problem save time and change nothing."""
+    """The MLE.
+
+    For a refit, a point `near` the answer and the `basis` of a like problem save time and change nothing.
+    """
     problem = problem.compact
     existence.require_failures(problem)
     if support.is_bounded(problem) and "threshold" not in problem.life.names:

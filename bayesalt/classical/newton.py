@@ -53,7 +53,9 @@ def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Ar
             break
         if iteration and gain < 1e-9 * noise and curvature[0] > 0:
             u, value = u + axes @ newton, value + gain / 2
-            level = curvature[0] < _WEAK and any(_beside(surface, u + side * axes[:, 0], axes, frame) > value - 1e-7 * noise for side in (-0.3, 0.3))
+            level = curvature[0] < _WEAK and any(
+                _beside(surface, u + side * axes[:, 0], axes, frame) > value - 1e-7 * noise for side in (-0.3, 0.3)
+            )
             outcome, size_of[0] = ("flat", 1e-7) if level else ("maximum", size_of[0])
             break
         if curvature[0] < -_FLAT:  # leave a saddle even where its slope is nil

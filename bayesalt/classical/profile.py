@@ -12,7 +12,9 @@ from bayesalt.life.problem import Estimate, Problem
 _STIFFNESS = 30.0
 
 
-def profile_limit(problem: Problem, estimate: Estimate, quantity: Callable[[Array], Array], se: float, z: float) -> float:
+def profile_limit(
+    problem: Problem, estimate: Estimate, quantity: Callable[[Array], Array], se: float, z: float
+) -> float:
     """The value of `quantity` at which the signed root of the likelihood ratio is z; infinite if it never is.
 
     A spring pulls the quantity towards a target. Wherever the fit then settles, it is the best fit with that value of

@@ -92,7 +92,11 @@ class Staircase:
     def _ranked(self) -> tuple[Array, Array, Array]:
         seen, standard = self.problem.seen.expanded(), self.problem.life.modes[0].family.standard
         assert standard is not None
-        if seen.inspected.any() or seen.entry is not None or (seen.lower[seen.right] < seen.lower[seen.exact].max()).any():
+        if (
+            seen.inspected.any()
+            or seen.entry is not None
+            or (seen.lower[seen.right] < seen.lower[seen.exact].max()).any()
+        ):
             raise FitError(
                 "Least squares with a shape for each step needs exact failure times, and no unit that entered late "
                 "or was withdrawn before the last failure. Use the MLE."
@@ -118,7 +122,9 @@ class Staircase:
 
 
 def _best_entry_age(elapsed: Array, y: Array, others: list[Array]) -> tuple[float, Array, Array, bool]:
-    """The a for which y is best fitted by 1, `others` and log1p(elapsed/a); the coefficients, the fit, and if at an edge."""
+    """The a for which y is best fitted by 1, `others` and log1p(elapsed/a); the coefficients, the fit, and if at an
+    edge.
+    """
     from scipy.optimize import minimize_scalar
 
     known = np.column_stack([np.ones(len(y)), *others])

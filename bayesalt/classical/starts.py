@@ -60,7 +60,10 @@ def bounds(problem: Problem) -> tuple[Array, Array]:
 
 
 def _rough_line(problem: Problem, number: int, theta: Array) -> tuple[float, Array, Array]:
-    """Set a mode's free coefficients by least squares on the times as they stand. Give the spread, residuals, weights."""
+    """Set a mode's free coefficients by least squares on the times as they stand.
+
+    Give the spread, residuals, weights.
+    """
     life, seen, schedule = problem.life, problem.seen, problem.schedule
     mode, indices = life.modes[number], life.indices(number, "intercept", "coef")
     if len(seen) > 20_000:
@@ -97,7 +100,9 @@ def starts(problem: Problem) -> list[Array]:
     lines = [_rough_line(problem, number, base) for number in range(len(life.modes))]
     options = [mode.family.starts(line[0]) for mode, line in zip(life.modes, lines, strict=True)]
     if life.defective or (problem.seen.entry is not None and life.axis is not IDENTITY):
-        options = [[*own, *mode.family.starts(3 * line[0])] for own, mode, line in zip(options, life.modes, lines, strict=True)]
+        options = [
+            [*own, *mode.family.starts(3 * line[0])] for own, mode, line in zip(options, life.modes, lines, strict=True)
+        ]
     found = []
     for k in range(max(map(len, options))):
         theta = base.copy()
@@ -113,7 +118,9 @@ def starts(problem: Problem) -> list[Array]:
     return found
 
 
-def _set_mode(problem: Problem, number: int, theta: Array, start: tuple[float, ...], residual: Array, weight: Array) -> None:
+def _set_mode(
+    problem: Problem, number: int, theta: Array, start: tuple[float, ...], residual: Array, weight: Array
+) -> None:
     life, (shift, *values) = problem.life, start
     mode, intercept = life.modes[number], life.indices(number, "intercept")[0]
     sigma = mode.family.fixed_sigma
@@ -129,7 +136,9 @@ def _set_mode(problem: Problem, number: int, theta: Array, start: tuple[float, .
         # Given the rest, this is the Weibull's best intercept; it keeps the start off the wall of exp(z).
         share = max(problem.seen.failures, 0.5) / problem.seen.units / len(life.modes)
         top = residual.max()
-        shift = top + sigma * np.log(weight @ np.exp((residual - top) / sigma) / weight.sum() / share) - mode.family.shift
+        shift = (
+            top + sigma * np.log(weight @ np.exp((residual - top) / sigma) / weight.sum() / share) - mode.family.shift
+        )
     theta[intercept] += shift
 
 

@@ -27,7 +27,9 @@ def step_starts(problem: Problem) -> list[Array]:
         spent = np.maximum(np.minimum(seen.typical[:, None], schedule.end[seen.path]) - begins, 0.0)
         segment = seen.path[:, None] * schedule.width + np.arange(schedule.width)
         on_test = np.bincount(segment.ravel(), (spent * seen.count[:, None]).ravel(), len(levels)) @ levels
-        mu = levels @ np.log(np.maximum(on_test, 1e-6 * on_test.max()) / np.maximum(problem.failures_by_segment() @ levels, 0.5))
+        mu = levels @ np.log(
+            np.maximum(on_test, 1e-6 * on_test.max()) / np.maximum(problem.failures_by_segment() @ levels, 0.5)
+        )
         coef = np.linalg.lstsq(starts.design(problem, 0), mu, rcond=None)[0]
         points = [np.append(coef, np.zeros(levels.shape[1]))]
     if (staircase := Staircase.of(problem)) is not None and problem.seen.failures:
@@ -70,7 +72,11 @@ def _try_failures_at_changes(staircase: Staircase, optimum: Optimum, warnings: l
         waits = problem.seen.lower[problem.seen.exact] - staircase.start[step]
         if (first := waits[waits > 0].min(initial=np.inf)) < 1e-4 * staircase.length[step]:
             rival = climb(problem, staircase.rebent(optimum.theta, step, age=first), starts.basis(problem))
-            if rival.outcome == "maximum" and rival.value > optimum.value - 1e-6 and staircase.levels(rival.theta)[1][step] > 5:
+            if (
+                rival.outcome == "maximum"
+                and rival.value > optimum.value - 1e-6
+                and staircase.levels(rival.theta)[1][step] > 5
+            ):
                 optimum = rival
                 warnings.append(
                     f"Failures crowd just after the change to {problem.describe(step)} (step {step + 1}). The change "

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.schedule import Schedule
 from bayesalt.limits import require_within
 
-At = Mapping[str, Any] | pd.DataFrame | list[Mapping[str, Any]] | None
+At: TypeAlias = Mapping[str, Any] | pd.DataFrame | list[Mapping[str, Any]] | None
 
 
 @dataclass(frozen=True)
@@ -60,21 +60,36 @@ def conditions(test: Experiment, at: At) -> Conditions:
     own_profiles = is_profile_table(source) and not {"start", "end"} & {variable.name for variable in test.variables}
     if own_profiles:
         profiles = read_profiles(source, test.variables)
-        _require_exposure(test, any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses))
+        _require_exposure(
+            test, any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses)
+        )
         lot = source.find(str(test.lot_column)) if test.lots else None
         labels = pd.DataFrame({"profile": profiles.names} | ({} if lot is None else {lot: source.table[lot].iloc[0]}))
         source = Source(labels, "conditions")
-    known = [*(name for variable in test.variables for name in (variable.name, variable.header)), test.lot_column, test.definition.groups]
+    known = [
+        *(name for variable in test.variables for name in (variable.name, variable.header)),
+        test.lot_column,
+        test.definition.groups,
+    ]
     used = {source.find(str(name)) for name in [*known, profiles and "profile"] if name} - {None}
     stray = [column for column in source.table.columns if column not in used]
     # A column of the data that this formula happens not to use is harmless; any other name is a slip.
     if isinstance(at, Mapping) and (unknown := [name for name in stray if test.source.find(str(name)) is None]):
-        raise DataError(f"at= names {unknown[0]!r}, which the model does not have. {nearest(unknown[0], [v.name for v in test.variables])}")
+        raise DataError(
+            f"at= names {unknown[0]!r}, which the model does not have. "
+            f"{nearest(unknown[0], [v.name for v in test.variables])}"
+        )
     column = source.find("profile") if profiles else None
-    if column is None and (missing := [v.name for v in test.variables if source.find(v.name) is None and source.find(v.header) is None]):
-        raise DataError(f"at= gives no value for {listed(map(repr, missing))}. Give one for each stress in the formula.")
+    if column is None and (
+        missing := [v.name for v in test.variables if source.find(v.name) is None and source.find(v.header) is None]
+    ):
+        raise DataError(
+            f"at= gives no value for {listed(map(repr, missing))}. Give one for each stress in the formula."
+        )
     found = rows_as_conditions(test, source, np.ones(len(source), dtype=bool), column, profiles)
-    return Conditions(source.table[[name for name in source.table.columns if name in used]], found.path, found.paths, found.schedule)
+    return Conditions(
+        source.table[[name for name in source.table.columns if name in used]], found.path, found.paths, found.schedule
+    )
 
 
 def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: Any, profiles: Any) -> Conditions:
@@ -87,7 +102,12 @@ def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: An
     schedule = test.stress.schedule(paths)
     if test.unknown:
         columns = [test.stress.modes[0].mu.names.index(name) for name in test.unknown]
-        if (never := np.abs(schedule.terms[0].x[:: schedule.width, columns] - test.problem.schedule.terms[0].x[0, columns]).max(axis=1) > 1e-9).any():
+        if (
+            never := np.abs(
+                schedule.terms[0].x[:: schedule.width, columns] - test.problem.schedule.terms[0].x[0, columns]
+            ).max(axis=1)
+            > 1e-9
+        ).any():
             raise DataError(
                 f"No unit began the test at {paths.describe_segment(int(never.argmax()) * schedule.width)}. With a "
                 "shape for each step, the mean of a normal life cancels from every later step, so life from that "

@@ -18,8 +18,9 @@ _NOTATION = re.compile(rf"[<>≥≤=\[\]();{_SPACES}0-9.,eE+*\N{{MINUS SIGN}}-]+
 
 
 def _style(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+|[1-9][0-9]?(?:[{thousands}][0-9]{{2}})+[{thousands}][0-9]{{3}}"
-    return re.compile(rf"(?:{grouped}|[0-9]*)(?:[{decimal}][0-9]*)?")
+    in_threes = rf"[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+"
+    in_lakhs = rf"[1-9][0-9]?(?:[{thousands}][0-9]{{2}})+[{thousands}][0-9]{{3}}"
+    return re.compile(rf"(?:{in_threes}|{in_lakhs}|[0-9]*)(?:[{decimal}][0-9]*)?")
 
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
@@ -68,7 +69,9 @@ def _whole_if_possible(values: Any) -> Any:
     return values.astype(np.int64) if whole else values
 
 
-def convert(columns: dict[str, Sequence[Any]], lines: Sequence[int], delimiter: str, decimal: str | None) -> dict[str, Any]:
+def convert(
+    columns: dict[str, Sequence[Any]], lines: Sequence[int], delimiter: str, decimal: str | None
+) -> dict[str, Any]:
     """Turn columns of typed cells into numbers where every cell is one. Other columns stay text."""
     done, numeric, marks = {}, {}, {}
     for name, column in columns.items():
@@ -83,7 +86,7 @@ def convert(columns: dict[str, Sequence[Any]], lines: Sequence[int], delimiter: 
             done[name] = [cell if cell != "" else None for cell in column]
     votes = {name: Counter(valid for *_, valid in pieces if len(valid) == 1) for name, pieces in marks.items()}
     in_file: Counter[str] = sum(votes.values(), Counter())
-    if any(getattr(values, "dtype", None) == float and np.nansum(values[np.isfinite(values)] % 1) for values in done.values()):
+    if any(isinstance(values, np.ndarray) and (values[np.isfinite(values)] % 1).any() for values in done.values()):
         in_file["."] += 1
     for name, texts in numeric.items():
         settled = votes[name] or (in_file if len(in_file) == 1 else Counter())
@@ -92,7 +95,10 @@ def convert(columns: dict[str, Sequence[Any]], lines: Sequence[int], delimiter: 
         points_doubtful = delimiter == ";" or (delimiter == "\t" and any(text.isdigit() for text in texts))
         for text, piece, valid in marks[name]:
             if len(valid) == 2 and not (decimal or settled) and ("," in piece or points_doubtful):
-                cause = f"is ambiguous: it may be {re.sub('[.,]', '', piece)} or {piece.replace(',', '.')}. {_NAME_THE_MARK}"
+                cause = (
+                    f"is ambiguous: it may be {re.sub('[.,]', '', piece)} or {piece.replace(',', '.')}. "
+                    f"{_NAME_THE_MARK}"
+                )
             elif valid and mark not in valid:
                 source = "decimal= names" if decimal else "the rest of the column has"
                 cause = f"is not a number with the decimal mark {mark!r}, which {source}. Use one mark throughout."

@@ -13,6 +13,25 @@ _GENERALIZED_INVERSE = (
 )
 Column = str | bool | None
 
+_NO_SIGMA = "family={!r}, which has no sigma,"
+_NOT_SCALE = "family={!r}, in which stress does more than rescale time,"
+_NOT_LOCATION_SCALE = "family={!r}, which is not location-scale with a sigma,"
+_BOUNDED = "family={!r}, which bounds life from below,"
+_CLASHES = (
+    ("sigma=", _NO_SIGMA, "Use a family such as 'weibull'."),
+    ("acceleration='hazard'", "profiles=", "Use exposure='tampered', under which stress acts on the hazard."),
+    ("exposure='cumulative'", _NOT_SCALE, "Use exposure='tampered'."),
+    ("exposure='cumulative'", "sigma=", "Use exposure='chss', under which the shape may change."),
+    ("exposure='chss'", _NOT_LOCATION_SCALE, "Use 'weibull', 'lognormal' or 'normal'."),
+    ("exposure='chss'", "a ramp", "Use steps, or exposure='cumulative'."),
+    ("exposure='chss'", "modes=", "Use exposure='cumulative'."),
+    ("exposure='tampered'", _BOUNDED, "Use exposure='cumulative'."),
+    ("groups=", _BOUNDED, "Use 'weibull'."),
+    ("modes=", _BOUNDED, "Use 'weibull'."),
+    ("defective=", _BOUNDED, "Use 'weibull'."),
+    ("defective=", "modes=", "Fit each mode apart, with the others censored."),
+)
+
 
 def find_family(name: object) -> Family:
     key = "_".join(name.casefold().replace("-", " ").split()) if isinstance(name, str) else name
@@ -53,32 +72,39 @@ class Definition:
             if not isinstance(getattr(self, keyword), str | None):
                 raise DataError(f"{keyword}= takes the name of a column, not {getattr(self, keyword)!r}.")
         if self.modes is None and (self.mode_formulas or isinstance(self.family, Mapping)):
-            raise DataError("A family or a formula for each failure mode needs modes=, the column that names the modes.")
+            raise DataError(
+                "A family or a formula for each failure mode needs modes=, the column that names the modes."
+            )
 
     def require_supported(self, families: list[Family], varies: bool, ramps: bool) -> None:
         """Refuse, by name, the parts that make no model together."""
         exposure = self.exposure if varies else None
         if not varies and self.exposure != "cumulative":
-            raise DataError(f"exposure={self.exposure!r} says how changing stress acts, but no unit has a profile. Give profiles=.")
+            raise DataError(
+                f"exposure={self.exposure!r} says how changing stress acts, but no unit has a profile. Give profiles=."
+            )
         if len({family.axis.name for family in families}) > 1:
-            raise DataError("The modes' families must all allow the same times. Do not mix a normal or beta life with others.")
+            raise DataError(
+                "The modes' families must all allow the same times. Do not mix a normal or beta life with others."
+            )
+        used = {
+            "profiles=": varies,
+            f"exposure={exposure!r}": varies,
+            "a ramp": ramps,
+            "acceleration='hazard'": self.acceleration == "hazard",
+            "sigma=": self.sigma is not None,
+            "groups=": self.groups is not None,
+            "modes=": self.modes is not None,
+            "defective=": self.defective,
+        }
         for family in families:
-            name, bounded = f"family={family.name!r}", family.bound is not None
-            own_sigma = any(extra.name == "sigma" for extra in family.extras)
-            clashes = [
-                (self.sigma is not None and not own_sigma, f"sigma= and {name}", "That family has no sigma."),
-                (varies and self.acceleration == "hazard", "acceleration='hazard' and profiles=", "Use exposure='tampered', under which stress acts on the hazard."),
-                (exposure == "cumulative" and not family.scale_family, f"exposure='cumulative' and {name}", "It needs a family in which stress only rescales time. Use exposure='tampered'."),
-                (exposure == "cumulative" and self.sigma is not None, "exposure='cumulative' and sigma=", "Use exposure='chss', under which the shape may change."),
-                (exposure == "chss" and (family.standard is None or not own_sigma), f"exposure='chss' and {name}", "Use a location-scale family, such as 'weibull', 'lognormal' or 'normal'."),
-                (exposure == "chss" and ramps, "exposure='chss' and a ramp", "Use steps, or exposure='cumulative'."),
-                (exposure == "chss" and self.modes is not None, "exposure='chss' and modes=", "Use exposure='cumulative'."),
-                (bounded and exposure == "tampered", f"exposure='tampered' and {name}", "Use exposure='cumulative'."),
-                (bounded and self.groups is not None, f"groups= and {name}", "A normal lot effect has no lower bound on life. Use 'weibull'."),
-                (bounded and self.modes is not None, f"modes= and {name}", "Use 'weibull'."),
-                (bounded and self.defective, f"defective= and {name}", "Use 'weibull'."),
-                (self.defective and self.modes is not None, "defective= and modes=", "Fit each mode apart, with the others censored."),
-            ]  # fmt: skip
-            for clash, parts, remedy in clashes:
-                if clash:
-                    raise DataError(f"{parts} cannot be combined. {remedy}")
+            has_sigma = any(extra.name == "sigma" for extra in family.extras)
+            traits = {
+                _NO_SIGMA: not has_sigma,
+                _NOT_SCALE: not family.scale_family,
+                _NOT_LOCATION_SCALE: family.standard is None or not has_sigma,
+                _BOUNDED: family.bound is not None,
+            }
+            for first, second, remedy in _CLASHES:
+                if used.get(first) and (used | traits).get(second):
+                    raise DataError(f"{first} and {second.format(family.name)} cannot be combined. {remedy}")

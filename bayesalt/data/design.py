@@ -30,7 +30,7 @@ class Design:
     @classmethod
     def of(cls, formula: Formula, levels: Mapping[Factor, Levels]) -> "Design":
         """Treatment coding. A category leaves out its reference level where the term without it is in the model."""
-        present, columns = {frozenset(term) for term in formula.terms} | {frozenset()}, []
+        present, columns = {frozenset(term) for term in ((), *formula.terms)}, list[Column]()
         for term in formula.terms:
             choices: list[list[tuple[str, float | None]]] = []
             for factor in term:
@@ -39,7 +39,9 @@ class Design:
                     continue
                 ordered = _reference_first(factor, levels[factor])
                 reduced = frozenset(term) - {factor} in present
-                choices.append([(f"{factor.name}[{'T.' * reduced}{label}]", value) for value, label in ordered[reduced:]])
+                choices.append(
+                    [(f"{factor.name}[{'T.' * reduced}{label}]", value) for value, label in ordered[reduced:]]
+                )
             require_within("terms", len(columns) + math.prod(map(len, choices)), "Use fewer levels or interactions.")
             for choice in product(*choices):
                 names, values = zip(*choice, strict=True)
@@ -75,6 +77,8 @@ def _reference_first(factor: Factor, levels: Levels) -> list[tuple[float, str]]:
         return ordered
     number = cells.number(factor.reference)
     for k, (_, label) in enumerate(ordered):
-        if cells.folded(label) == cells.folded(factor.reference) or (number is not None and cells.number(label) == number):
+        if cells.folded(label) == cells.folded(factor.reference) or (
+            number is not None and cells.number(label) == number
+        ):
             return [ordered[k], *ordered[:k], *ordered[k + 1 :]]
     raise DataError(f"{factor.name} has no level {factor.reference!r}. {nearest(factor.reference, levels.values())}")

@@ -59,7 +59,9 @@ class Experiment:
         first = find_family(next(iter(families.values()), "weibull"))
         wanted = np.ones(len(source), dtype=bool) if definition.where is None else selected(source, definition.where)
         responses = read_responses(source, self.response, self.roles, wanted, first.axis, first.name)
-        self.left_out = responses.left_out | ({} if wanted.all() else {f"it fails the filter {definition.where!r}": ~wanted})
+        self.left_out = responses.left_out | (
+            {} if wanted.all() else {f"it fails the filter {definition.where!r}": ~wanted}
+        )
         rows = ~np.any([~wanted, *self.left_out.values()], axis=0)
         self.blank = wanted & np.isnan(responses.lower)
         self.predicted = self.blank if self.blank.any() else rows
@@ -68,11 +70,20 @@ class Experiment:
 
         self.profiles, profile, self.variables = self._read_stresses(names, factors, rows)
         self.lots = self._lot_labels(rows)
-        self.paths, path = read_paths(source, rows, self.variables, self.profiles, profile, self.lot_codes(source, rows, blank=False))
+        self.paths, path = read_paths(
+            source, rows, self.variables, self.profiles, profile, self.lot_codes(source, rows, blank=False)
+        )
         labels = tuple(mode_labels) or self._mode_labels(responses, rows)
         seen, self.row = self._observations(responses, rows, path, labels)
 
-        by_mode = [(label, find_family(self._for_mode(families, label, labels, "weibull")), self._for_mode(own, label, labels, formula)) for label in labels]
+        by_mode = [
+            (
+                label,
+                find_family(self._for_mode(families, label, labels, "weibull")),
+                self._for_mode(own, label, labels, formula),
+            )
+            for label in labels
+        ]
         self.stress, modes, self.unknown = build_modes(definition, by_mode, sigma, self.paths, seen, stated)
         life = Life(modes, definition.exposure if self.paths.varies else None, len(self.lots), definition.defective)
         fixed = {life.names.index(name): 0.0 for name in self.unknown}
@@ -80,24 +91,43 @@ class Experiment:
         self._require_within_profiles()
 
         declined = [role for role in ROLES if getattr(definition, role) is False]
-        self.doubts = unused_column_doubts(source, [*taken, *self.roles.values()], self.roles, declined, not seen.exact.all())
-        self.doubts += [doubt for k, variable in enumerate(self.variables) for doubt in variable.doubts(self.paths.middle[:, k])]
+        self.doubts = unused_column_doubts(
+            source, [*taken, *self.roles.values()], self.roles, declined, not seen.exact.all()
+        )
+        self.doubts += [
+            doubt for k, variable in enumerate(self.variables) for doubt in variable.doubts(self.paths.middle[:, k])
+        ]
+        for column in (self.roles[role] for role in ROLES[:3] if role in self.roles and self.blank.any()):
+            if (lost := self.blank & (source.words(column)[0] >= 0)).any():
+                self.doubts.append(
+                    f"Column {column!r} says what became of row {listed(source.row_numbers[lost])}, "
+                    "but its time is blank, so it is not fitted. If that unit was tested, "
+                    "enter its time or bounds on it."
+                )
         if first.axis.low < 0 and (negative := seen.last_seen <= 0).any():
-            self.doubts.append(f"{source.row(self.row[negative][0])} has a time of zero or less. A {first.name} life allows that, but is it a slip?")
+            self.doubts.append(
+                f"{source.row(self.row[negative][0])} has a time of zero or less. "
+                f"A {first.name} life allows that, but is it a slip?"
+            )
 
     @property
     def exclusions(self) -> list[str]:
         """A sentence for each reason that rows were left out."""
         return [
-            f"{'Row' if rows.sum() == 1 else 'Each of the rows'} {listed(self.source.row_numbers[rows], most=30)} is not fitted: {reason}."
+            f"{'Row' if rows.sum() == 1 else 'Each of the rows'} "
+            f"{listed(self.source.row_numbers[rows], most=30)} is not fitted: {reason}."
             for reason, rows in self.left_out.items()
         ]
 
-    def _read_stresses(self, names: list[str], factors: list[Any], rows: Array) -> tuple[Profiles | None, Array, tuple[Variable, ...]]:
+    def _read_stresses(
+        self, names: list[str], factors: list[Any], rows: Array
+    ) -> tuple[Profiles | None, Array, tuple[Variable, ...]]:
         source, column = self.source, self.roles.get("profile")
         steps = None if self.profile_table is None else Source(self.profile_table, "profiles")
         if steps is None and column is not None:
-            raise DataError(f"Column {column!r} names stress profiles, but none is given. Give profiles=, or profile=False.")
+            raise DataError(
+                f"Column {column!r} names stress profiles, but none is given. Give profiles=, or profile=False."
+            )
         plain = rows & (steps is None if column is None else source.words(column)[0] < 0)
         variables = []
         for name in names:
@@ -106,7 +136,9 @@ class Experiment:
                 places.append((steps, found, np.ones(len(steps), dtype=bool)))
             if not places or plain.any():
                 if places and source.find(name) is None:
-                    source.refuse(plain, column, f"names no profile. Name one, or give its constant stress in a column {name!r}.")
+                    source.refuse(
+                        plain, column, f"names no profile. Name one, or give its constant stress in a column {name!r}."
+                    )
                 where = " for the formula" if steps is None else " or the profiles for the formula"
                 places.append((source, source.require(name, where), plain if places else rows))
             variables.append(Variable.learn(name, factors, places))
@@ -116,7 +148,9 @@ class Experiment:
         if column is not None and steps.find("profile") is not None:
             return profiles, codes_in(source, column, rows, profiles.names, "a known profile"), tuple(variables)
         if len(profiles.names) > 1 or (column is not None and len(source.words(column)[1]) > 1):
-            raise DataError("With several profiles, both the data and the profiles need a column 'profile' that names them.")
+            raise DataError(
+                "With several profiles, both the data and the profiles need a column 'profile' that names them."
+            )
         return profiles, np.where(plain, -1, 0), tuple(variables)
 
     def _lot_labels(self, rows: Array) -> tuple[str, ...]:
@@ -125,7 +159,10 @@ class Experiment:
         labels = labels_in([(self.source, self.lot_column, rows)])
         require_within("lots", len(labels), f"Does column {self.lot_column!r} name lots?")
         if len(labels) < 2:
-            raise DataError(f"Column {self.lot_column!r} has {counted(len(labels), 'lot')}, so lots cannot be seen to differ. Leave out groups=.")
+            raise DataError(
+                f"Column {self.lot_column!r} has {counted(len(labels), 'lot')}, "
+                "so lots cannot be seen to differ. Leave out groups=."
+            )
         return labels
 
     def lot_codes(self, source: Source, rows: Array, blank: bool) -> Array | None:
@@ -134,7 +171,11 @@ class Experiment:
             return None
         column = source.find(str(self.lot_column))
         column = source.find(str(self.definition.groups)) if column is None else column
-        codes = np.full(len(source), -1) if column is None else codes_in(source, column, rows, self.lots, "a lot that was tested")
+        codes = (
+            np.full(len(source), -1)
+            if column is None
+            else codes_in(source, column, rows, self.lots, "a lot that was tested")
+        )
         source.refuse(rows & (codes < 0) & (not blank), column, "names no lot. Fill it in.")
         return np.where(codes < 0, len(self.lots), codes)
 
@@ -145,7 +186,10 @@ class Experiment:
         labels = tuple(label for label in labels if cells.folded(label) not in (*cells.BLANKS, "unknown", "?"))
         require_within("failure modes", len(labels), f"Does column {self.mode_column!r} name failure modes?")
         if len(labels) < 2:
-            raise DataError(f"Column {self.mode_column!r} names {counted(len(labels), 'failure mode')} among the failures. Modes compete from two on; leave out modes=.")
+            raise DataError(
+                f"Column {self.mode_column!r} names {counted(len(labels), 'failure mode')} among the "
+                "failures. Modes compete from two on; leave out modes=."
+            )
         return labels
 
     @staticmethod
@@ -153,10 +197,17 @@ class Experiment:
         known = {cells.folded(name) for name in labels} | {""}
         if stray := [name for name in given if cells.folded(name) not in known]:
             raise DataError(f"No failure has the mode {stray[0]!r}. {nearest(stray[0], labels)}")
-        return {cells.folded(name): value for name, value in given.items()}.get(cells.folded(label), given.get("", default))
+        return {cells.folded(name): value for name, value in given.items()}.get(
+            cells.folded(label), given.get("", default)
+        )
 
-    def _observations(self, responses: Responses, rows: Array, path: Array, labels: Sequence[str]) -> tuple[Observations, Array]:
-        """The observations, and the position in the table of each. Units `removed` become right-censored rows at the end."""
+    def _observations(
+        self, responses: Responses, rows: Array, path: Array, labels: Sequence[str]
+    ) -> tuple[Observations, Array]:
+        """The observations, and the position in the table of each.
+
+        Units `removed` become right-censored rows at the end.
+        """
         position, mode = np.flatnonzero(rows), None
         part: Any = slice(None) if len(position) == len(rows) else position
         if self.mode_column:
@@ -165,7 +216,8 @@ class Experiment:
             self.source.refuse(
                 rows & (mode >= 0) & (responses.lower < responses.upper),
                 self.mode_column,
-                "is the mode of a left- or interval-censored failure, and modes= cannot be combined with those. Give the time, or blank the mode.",
+                "is the mode of a left- or interval-censored failure, and modes= cannot be combined with "
+                "those. Give the time, or blank the mode.",
             )
         entry = responses.entry if responses.entry is not None and responses.entry[part].any() else None
         columns = (None if column is None else column[part] for column in (entry, mode))
@@ -187,6 +239,7 @@ class Experiment:
             k = int(late.argmax())
             raise DataError(
                 f"{self.source.row(self.row[k])}: the time {seen.last_seen[k]:g} is past the end of profile "
-                f"{self.paths.condition(seen.path[k])['profile']!r}, at {schedule.horizon[seen.path[k]]:g}, so the stress "
+                f"{self.paths.condition(seen.path[k])['profile']!r}, at "
+                f"{schedule.horizon[seen.path[k]]:g}, so the stress "
                 "then is unknown. Extend the profile's last segment, or end it at inf."
             )

@@ -25,7 +25,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: np.positive,
 }
 _NAME = re.compile(r"""`([^`]+)`|("[^"]*"|'[^']*')|(?<![\w.])([^\W\d][\w.]*)""")
-Tree = tuple[Any, ...]  # ("column", name), ("number", x), ("apply", function, *operands) or ("law", name, unit, operand)
+Tree = tuple[
+    Any, ...
+]  # ("column", name), ("number", x), ("apply", function, *operands) or ("law", name, unit, operand)
 
 
 def require_modest(text: object, what: str) -> str:
@@ -51,7 +53,9 @@ def parse_python(text: str, words: tuple[str, ...] = ()) -> tuple[ast.expr, dict
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(" ".join(_NAME.sub(swap, text).replace("^", "**").split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise DataError(f"Cannot read {text!r}. Check its brackets, and put a name with spaces in `backticks`.") from None
+        raise DataError(
+            f"Cannot read {text!r}. Check its brackets, and put a name with spaces in `backticks`."
+        ) from None
     if any(isinstance(node, ast.Name) and node.id not in names for node in ast.walk(tree)):
         raise DataError(f"Cannot read {text!r}. Put a name with unusual characters in `backticks`.")
     if sum(isinstance(node, ast.BinOp | ast.UnaryOp) for node in ast.walk(tree)) > 100:
@@ -109,10 +113,16 @@ def _checked(node: ast.expr, names: dict[str, str], text: str) -> Tree:
             options = {names.get(item.arg or ""): getattr(item.value, "value", None) for item in keywords}
             unit = options.pop("unit", "") if LAWS[law].thermal else ""
             if len(arguments) != 1 or options or not isinstance(unit, str) or unit.upper() not in ("", *TO_KELVIN):
-                extra = f", and perhaps unit= {listed(map(repr, TO_KELVIN)).replace(' and ', ' or ')}" if LAWS[law].thermal else ""
+                extra = (
+                    f", and perhaps unit= {listed(map(repr, TO_KELVIN)).replace(' and ', ' or ')}"
+                    if LAWS[law].thermal
+                    else ""
+                )
                 raise DataError(f"In {text!r}, {law} takes one argument{extra}.")
             return "law", law, unit.upper(), _checked(arguments[0], names, text)
-    raise DataError(f"{text!r} is not allowed: a term may hold only columns, numbers, + - * / ** and {listed(LAWS, 20)}.")
+    raise DataError(
+        f"{text!r} is not allowed: a term may hold only columns, numbers, + - * / ** and {listed(LAWS, 20)}."
+    )
 
 
 def _argument(law: Tree, columns: Mapping[str, Array]) -> Array:

@@ -26,7 +26,11 @@ _UNIT = re.compile(r"[(\[].*[)\]]|°?[cfk]|h|hrs?|hours|s|min|days|cycles|[km]?v
 
 
 def read(
-    path: str | os.PathLike[str], sheet: str | int | None = None, *, decimal: str | None = None, encoding: str | None = None
+    path: str | os.PathLike[str],
+    sheet: str | int | None = None,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read a table from a CSV, TSV or xlsx file.
 
@@ -35,7 +39,7 @@ def read(
     """
     if decimal is not None:
         require_choice("decimal mark", decimal, (".", ","))
-    content, notes = read_bytes(path, "bytes in a data file"), []
+    content, notes = read_bytes(path, "bytes in a data file"), list[str]()
     try:
         if content.startswith(b"PK\x03\x04"):
             lines, delimiter = _worksheet(content, sheet, notes), ""
@@ -43,7 +47,11 @@ def read(
             raise DataError("It is a text file, which has no sheets. Leave out sheet=.")
         else:
             text = decode(content, encoding)
-            require_within("rows", max(text.count("\n"), text.count("\r")) - _LOOK_AHEAD, "Merge identical rows into a count column.")
+            require_within(
+                "rows",
+                max(text.count("\n"), text.count("\r")) - _LOOK_AHEAD,
+                "Merge identical rows into a count column.",
+            )
             delimiter = _delimiter(text)
             lines = list(_text_rows(text, delimiter))
         table = _table(lines, delimiter, decimal, notes)
@@ -105,7 +113,9 @@ def _text_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Line]
                 yield reader.line_num, stripped
     except csv.Error as error:
         if strict:
-            raise DataError(f"Line {reader.line_num} is not valid CSV: {error}. Mend it, or save the file anew.") from None
+            raise DataError(
+                f"Line {reader.line_num} is not valid CSV: {error}. Mend it, or save the file anew."
+            ) from None
 
 
 def _swallows_rows(row: list[str], delimiter: str) -> bool:
@@ -127,8 +137,14 @@ def _delimiter(text: str) -> str:
         named = {len(row) for row in rows if len(row) > 1 and _is_text(row)}
         scores[delimiter] = max((widths[width] for width in named), default=0)
     chosen = max(scores, key=lambda delimiter: scores[delimiter])
-    data_rows = sum(not _is_text(row) for _, row in islice(_text_rows(text[:200_000], chosen, strict=False), _LOOK_AHEAD))
-    return chosen if scores[chosen] and (scores[chosen] > 1 or data_rows == 0 or text.count(chosen) > data_rows) else "\x1f"
+    data_rows = sum(
+        not _is_text(row) for _, row in islice(_text_rows(text[:200_000], chosen, strict=False), _LOOK_AHEAD)
+    )
+    return (
+        chosen
+        if scores[chosen] and (scores[chosen] > 1 or data_rows == 0 or text.count(chosen) > data_rows)
+        else "\x1f"
+    )
 
 
 def _worksheet(content: bytes, sheet: str | int | None, notes: list[str]) -> list[Line]:

@@ -60,14 +60,16 @@ def _parse(text: str) -> Formula:
     skeleton, factors = _skeleton(right)
     if re.search(r"\*\*|\^|/", skeleton):
         raise DataError(
-            f"In the formula {text!r}, a bare power or ratio is not arithmetic. Wrap it in I(), as in I(x**2) or I(1/x)."
+            f"In the formula {text!r}, a bare power or ratio is not arithmetic. Wrap it in I(), "
+            "as in I(x**2) or I(1/x)."
         )
     if re.search(r"(?<![\w.])0|-\s*1", skeleton):
         raise DataError(f"The formula {text!r} drops the Intercept. To hold it at a value, use ba.fixed in priors.")
     size = _most_terms(skeleton) if re.fullmatch(r"(?:f\d+ |1|[-+*:()\s])+", skeleton) else None
     if size is None:
         raise DataError(
-            f"Cannot read the formula {text!r}. Join terms with +, as in 'time ~ arrhenius(temperature) + log(voltage)' "
+            f"Cannot read the formula {text!r}. Join terms with +, as in 'time ~ arrhenius(temperature) "
+            "+ log(voltage)' "
             "or 'time ~ 1', and put a column name with spaces or signs in `backticks`."
         )
     if size > 10 * LIMITS["terms"]:
@@ -115,8 +117,12 @@ def _factor(text: str) -> Factor:
     match tree:
         case ast.Call(args=[ast.Name(id=column)], keywords=[]):
             reference = None
-        case ast.Call(args=[ast.Name(id=column)], keywords=[ast.keyword(arg=str() as key, value=value)]) if names.get(key) == "reference":
-            reference = value.value if isinstance(value, ast.Constant) else names.get(ast.unparse(value), ast.unparse(value))
+        case ast.Call(args=[ast.Name(id=column)], keywords=[ast.keyword(arg=str() as key, value=value)]) if (
+            names.get(key) == "reference"
+        ):
+            reference = (
+                value.value if isinstance(value, ast.Constant) else names.get(ast.unparse(value), ast.unparse(value))
+            )
         case _:
             raise DataError(f"Cannot read {text!r}. Write C(supplier), or C(supplier, reference='B').")
     name = quoted(names[column])

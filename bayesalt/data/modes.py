@@ -21,7 +21,7 @@ _PARAMETER_NAMES = {"Intercept", "sigma", "shape", "threshold", "Q", "precision"
 
 
 def _category_levels(paths: Paths, in_order_met: bool) -> dict[Factor, Levels]:
-    levels = {}
+    levels: dict[Factor, Levels] = {}
     for k, variable in enumerate(paths.variables):
         if variable.categorical:
             column = paths.middle[:, k]
@@ -61,10 +61,14 @@ def build_modes(
 
         design = Design.of(formula, levels)
         if clash := _PARAMETER_NAMES.intersection(design.names):
-            raise DataError(f"The term {min(clash)!r} has the name of a parameter. Rename the column, or write I({min(clash)}).")
+            raise DataError(
+                f"The term {min(clash)!r} has the name of a parameter. Rename the column, or write I({min(clash)})."
+            )
         # Centring must be a change of coordinates only. Under proportional hazards it is one only where the family
         # absorbs the factor, and a prior on a parameter that the centring would move must meet that parameter itself.
-        absorbs = family.absorb is not None and sigma is None and (family.standard is not None or not has_prior("shape"))
+        absorbs = (
+            family.absorb is not None and sigma is None and (family.standard is not None or not has_prior("shape"))
+        )
         centered = not has_prior("Intercept") and (absorbs or not hazard)
         center = mean(design) if centered else np.zeros(len(design.columns))
         if sigma is not None:
@@ -73,14 +77,25 @@ def build_modes(
             own, sigma_terms = ModeDesign(design, center, of_sigma, sigma_center), ("Intercept", *of_sigma.names)
         elif chss:
             first = distinct_rows(list(paths.middle.T), len(paths.middle))[1]
-            require_within("steps with a shape of their own", max(len(first), width), "Give sigma= a formula, or use exposure='cumulative'.")
-            own, sigma_terms = ModeDesign(design, center, levels=paths.middle[first]), tuple(paths.describe_segment(k) for k in first)
+            require_within(
+                "steps with a shape of their own",
+                max(len(first), width),
+                "Give sigma= a formula, or use exposure='cumulative'.",
+            )
+            own, sigma_terms = (
+                ModeDesign(design, center, levels=paths.middle[first]),
+                tuple(paths.describe_segment(k) for k in first),
+            )
         else:
             own, sigma_terms = ModeDesign(design, center), ()
         if chss and family.axis is IDENTITY:
             # On this axis mu cancels from every step but the first, so only the levels that units began at count.
             at_start = design(named, weight.shape)[0][::width]
-            unknown += [name for name, column in zip(design.names, at_start.T, strict=True) if np.ptp(column) == 0 and not has_prior(name)]
+            unknown += [
+                name
+                for name, column in zip(design.names, at_start.T, strict=True)
+                if np.ptp(column) == 0 and not has_prior(name)
+            ]
             center[:] = at_start.mean(axis=0) * centered
         designs.append(own)
         modes.append(Mode(family, design.names, center, hazard, sigma_terms, own.sigma_center, label))

@@ -51,7 +51,9 @@ class Paths:
             return None, np.broadcast_to(self.constant[:, None], (len(self), 2, len(self.variables)))
         used = np.unique(self.profile[self.profile >= 0])
         width = max(len(self.profiles.ends[k]) for k in used)
-        require_within("predictions in one table", len(self) * width, "Use fewer distinct stresses or shorter profiles.")
+        require_within(
+            "predictions in one table", len(self) * width, "Use fewer distinct stresses or shorter profiles."
+        )
         end = np.full((len(self), width), np.inf)
         stress = np.tile(self.constant[:, None, None], (1, width, 2, 1))
         for k in used:
@@ -76,7 +78,9 @@ class Paths:
     @cached_property
     def cell(self) -> Array:
         """For each path its stress cell or profile, which lots may share."""
-        return np.arange(len(self)) if self.lot is None else distinct_rows([self.profile, *self.constant.T], len(self))[0]
+        return (
+            np.arange(len(self)) if self.lot is None else distinct_rows([self.profile, *self.constant.T], len(self))[0]
+        )
 
     def condition(self, path: int) -> dict[str, Any]:
         """A path as `at=` would name it."""
@@ -97,12 +101,19 @@ class Paths:
 
 
 def describe(condition: dict[str, Any]) -> str:
-    pairs = (f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in condition.items())
+    pairs = (
+        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in condition.items()
+    )
     return ", ".join(pairs) or "all units"
 
 
 def read_paths(
-    source: Source, rows: Array, variables: tuple[Variable, ...], profiles: Profiles | None, profile: Array, lot: Array | None
+    source: Source,
+    rows: Array,
+    variables: tuple[Variable, ...],
+    profiles: Profiles | None,
+    profile: Array,
+    lot: Array | None,
 ) -> tuple[Paths, Array]:
     """The distinct paths among `rows`, and the path of each of those rows. `profile` and `lot` hold codes."""
     everything = rows.all()
@@ -111,7 +122,9 @@ def read_paths(
         needed = rows & (profile < 0) if profiles is not None and profiles.supplies[k] else rows
         values = np.zeros(len(source))
         if needed.any():
-            column = source.require(variable.name if source.find(variable.header) is None else variable.header, " for the formula")
+            column = source.require(
+                variable.name if source.find(variable.header) is None else variable.header, " for the formula"
+            )
             values = variable.read(source, column, needed)
             variable.require_in_domain(values, source, column, needed)
             values = values if needed is rows else np.where(needed, values, 0.0)

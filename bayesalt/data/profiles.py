@@ -36,7 +36,9 @@ def _segments(source: Source) -> tuple[list[str], list[Array], Array, Array]:
     start_column, end_column, name_column = source.require("start"), source.require("end"), source.find("profile")
     start, end = source.numbers(start_column, everywhere), source.numbers(end_column, everywhere)
     source.refuse(~np.isfinite(start), start_column, "is not a time at which a segment can start.")
-    source.refuse(~(end > start), end_column, "is not after the segment's start. Give its end time, or inf if it has none.")
+    source.refuse(
+        ~(end > start), end_column, "is not after the segment's start. Give its end time, or inf if it has none."
+    )
     codes, names = (np.zeros(len(source), dtype=int), ["profile"]) if name_column is None else source.words(name_column)
     source.refuse(codes < 0, name_column, "names no profile. Repeat the profile's name on each of its rows.")
     rows = [own[np.argsort(start[own], kind="stable")] for own in members(codes)]
@@ -63,9 +65,15 @@ def read_profiles(source: Source, variables: Sequence[Variable]) -> Profiles:
         if (end_column := source.find(f"{split_unit(variable.name)[0]}_end")) is not None:
             last = source.numbers(end_column, everywhere)
             last = np.where(np.isnan(last), first, last)
-            source.refuse((last != first) & np.isinf(end + last), end_column, "ends a ramp of infinite length. Give the segment an end.")
+            source.refuse(
+                (last != first) & np.isinf(end + last),
+                end_column,
+                "ends a ramp of infinite length. Give the segment an end.",
+            )
             if variable.categorical:
-                source.refuse(last != first, end_column, "makes a ramp, but the formula treats this stress as a category.")
+                source.refuse(
+                    last != first, end_column, "makes a ramp, but the formula treats this stress as a category."
+                )
         # A ramp may touch the edge of a law's range, as one from zero volts does; a step may not rest there.
         for share in (1e-9, 1 - 1e-9):
             variable.require_in_domain(first + share * (last - first), source, column, everywhere)
@@ -83,7 +91,9 @@ def repeat(profiles: Any, until: float) -> pd.DataFrame:
     _, rows, _, end = _segments(source)
     periods = [end[own[-1]] for own in rows]
     if not 0 < until < np.inf or np.isinf(periods).any():
-        raise DataError("To repeat a profile, both `until` and the end of its last segment must be finite and above zero.")
+        raise DataError(
+            "To repeat a profile, both `until` and the end of its last segment must be finite and above zero."
+        )
     cycles = [np.ceil(until / period) for period in periods]
     total = sum(len(own) * number for own, number in zip(rows, cycles, strict=True))
     require_within("profile segments", total, "Repeat for a shorter time, or use longer steps.")

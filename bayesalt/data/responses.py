@@ -36,7 +36,9 @@ def assign_roles(source: Source, named: Mapping[str, Any], taken: Collection[Any
     return {role: roles[role] for role in ROLES if role in roles}
 
 
-def unused_column_doubts(source: Source, used: Collection[Any], roles: Mapping[str, Any], declined: Collection[str], censored: bool) -> list[str]:
+def unused_column_doubts(
+    source: Source, used: Collection[Any], roles: Mapping[str, Any], declined: Collection[str], censored: bool
+) -> list[str]:
     """Columns that look as if they say which units failed, or how many there were, but are not being used."""
     doubts = []
     state_known = censored or any(role in roles for role in _STATE_ROLES)
@@ -44,8 +46,12 @@ def unused_column_doubts(source: Source, used: Collection[Any], roles: Mapping[s
         name = cells.folded(column)
         if column in used or name in declined:
             continue
-        if "count" not in roles and re.fullmatch(r"freq\w*|qty|quantity|counts|n|number|number in state|weights?", name):
-            doubts.append(f"Column {column!r} looks like a count of units but is not used. If it is one, give count={column!r}.")
+        if "count" not in roles and re.fullmatch(
+            r"freq\w*|qty|quantity|counts|n|number|number in state|weights?", name
+        ):
+            doubts.append(
+                f"Column {column!r} looks like a count of units but is not used. If it is one, give count={column!r}."
+            )
         elif not state_known and _looks_like_flag(source, column, name):
             doubts.append(
                 f"Column {column!r} looks like a censoring flag but is not used, so every row counts as a failure. "
@@ -55,10 +61,16 @@ def unused_column_doubts(source: Source, used: Collection[Any], roles: Mapping[s
 
 
 def _looks_like_flag(source: Source, column: Any, name: str) -> bool:
-    values = [value for value in dict.fromkeys(map(str, source.table[column].iloc[:5000])) if cells.folded(value) not in cells.BLANKS]
+    values = [
+        value
+        for value in dict.fromkeys(map(str, source.table[column].iloc[:5000]))
+        if cells.folded(value) not in cells.BLANKS
+    ]
     if re.search(r"cens|susp|event|status|state|fail(ed|ure)?$|dead|surviv", name):
         return len(values) <= 6
-    return len(values) > 1 and (all(map(cells.status, values)) or all(cells.flag(value) in (0, 1, -1) for value in values))
+    return len(values) > 1 and (
+        all(map(cells.status, values)) or all(cells.flag(value) in (0, 1, -1) for value in values)
+    )
 
 
 @dataclass(frozen=True)
@@ -80,19 +92,31 @@ def _times(source: Source, column: Any, rows: Array) -> tuple[Array, Array | Non
         return time, None
     codes, values = source.distinct(column)
     typed = np.array([cells.bounds(value) or (np.nan, np.nan) for value in values])[codes]
-    source.refuse(rows & unread & np.isnan(typed[:, 0]), column, "is not a time. Enter a number, or a bound as in >500, <20 or [200 ; 250].")
+    source.refuse(
+        rows & unread & np.isnan(typed[:, 0]),
+        column,
+        "is not a time. Enter a number, or a bound as in >500, <20 or [200 ; 250].",
+    )
     return time, typed
 
 
 def _state(source: Source, role: str, column: Any, rows: Array) -> Array:
     codes, values = source.distinct(column)
     flags = [cells.flag(value) for value in values]
-    if role == "status" and any(flag == flag and flag is not None for flag in flags) and not any(map(cells.status, values)):
+    if (
+        role == "status"
+        and any(flag == flag and flag is not None for flag in flags)
+        and not any(map(cells.status, values))
+    ):
         raise DataError(
             f"Column {column!r} holds codes such as 0 and 1, which is ambiguous: packages disagree on what 1 means. "
             f"Give failed={column!r} if 1 is a failure, or censored={column!r} if 1 is a survivor."
         )
-    meaning: dict[Any, int] = {"status": {}, "failed": {1: _FAILED, 0: _RIGHT}, "censored": {0: _FAILED, 1: _RIGHT, -1: _LEFT}}[role]  # type: ignore[assignment]
+    meaning: dict[Any, int] = {
+        "status": {},
+        "failed": {1: _FAILED, 0: _RIGHT},
+        "censored": {0: _FAILED, 1: _RIGHT, -1: _LEFT},
+    }[role]
     kinds = [
         _KINDS.index(word) if (word := cells.status(value)) else _UNSAID if flag != flag else meaning.get(flag, -1)
         for value, flag in zip(values, flags, strict=True)
@@ -114,12 +138,20 @@ def _bounds(source: Source, column: Any, roles: Mapping[str, Any], rows: Array) 
     for role in (role for role in _STATE_ROLES if role in roles):
         own = _state(source, role, roles[role], rows)
         if state_column is not None:
-            source.refuse(rows & (own != state), roles[role], f"disagrees with column {state_column!r}. Correct it, or give {role}=False.")
+            source.refuse(
+                rows & (own != state),
+                roles[role],
+                f"disagrees with column {state_column!r}. Correct it, or give {role}=False.",
+            )
         state, state_column = own, roles[role]
 
     has_time, has_end = ~np.isnan(time), ~np.isnan(end)
     if state_column is not None:
-        source.refuse(rows & (state == _UNSAID) & has_time & ~has_end, state_column, "does not say whether the unit failed. Fill it in.")
+        source.refuse(
+            rows & (state == _UNSAID) & has_time & ~has_end,
+            state_column,
+            "does not say whether the unit failed. Fill it in.",
+        )
     lower, upper = time.copy(), np.where(state == _RIGHT, np.inf, time)
     if "upper" in roles:
         lower = np.where(has_end & ~has_time, -np.inf, time)
@@ -128,29 +160,56 @@ def _bounds(source: Source, column: Any, roles: Mapping[str, Any], rows: Array) 
         one_sided = (state == _RIGHT) | (state == _LEFT)
         either = np.where(np.isfinite(end) & ~(time > 0), end, time)
         clash = one_sided & np.isfinite(end) & (end != either)
-        source.refuse(rows & clash, roles["upper"], "is a second time for a row that its status gives only one. Blank it, or use the status 'interval'.")
-        lower, upper = np.where(one_sided, either, lower), np.where(one_sided, np.where(state == _RIGHT, np.inf, either), upper)
-        source.refuse(rows & (upper < lower), roles["upper"], f"is below the lower bound in column {column!r}. Swap or correct them.")
+        source.refuse(
+            rows & clash,
+            roles["upper"],
+            "is a second time for a row that its status gives only one. Blank it, or use the status 'interval'.",
+        )
+        lower, upper = (
+            np.where(one_sided, either, lower),
+            np.where(one_sided, np.where(state == _RIGHT, np.inf, either), upper),
+        )
+        source.refuse(
+            rows & (upper < lower),
+            roles["upper"],
+            f"is below the lower bound in column {column!r}. Swap or correct them.",
+        )
     if (unbounded := rows & (state == _INTERVAL) & has_time & ~has_end).any():
         if "upper" not in roles:
-            source.refuse(unbounded, state_column, "needs an upper bound. Add a column 'upper', or name one with upper=.")
-        source.refuse(unbounded, roles["upper"], "is no upper bound for an interval. Enter the time, or inf for a survivor.")
+            source.refuse(
+                unbounded, state_column, "needs an upper bound. Add a column 'upper', or name one with upper=."
+            )
+        source.refuse(
+            unbounded, roles["upper"], "is no upper bound for an interval. Enter the time, or inf for a survivor."
+        )
     lower = np.where((state == _LEFT) & ~np.isnan(lower), -np.inf, lower)
     if typed is not None:
         given = ~np.isnan(typed[:, 0])
-        kind = np.select([typed[:, 0] == typed[:, 1], typed[:, 1] == np.inf, typed[:, 0] == -np.inf], [_FAILED, _RIGHT, _LEFT], _INTERVAL)
+        kind = np.select(
+            [typed[:, 0] == typed[:, 1], typed[:, 1] == np.inf, typed[:, 0] == -np.inf],
+            [_FAILED, _RIGHT, _LEFT],
+            _INTERVAL,
+        )
         agrees = (state == _UNSAID) | (state == kind) | ((state == _FAILED) & (kind != _RIGHT)) | (state == _INTERVAL)
         source.refuse(rows & given & ~agrees, column, f"disagrees with column {state_column!r}. Correct one of them.")
-        source.refuse(rows & given & (typed[:, 1] < typed[:, 0]), column, "has its bounds the wrong way round. Swap them.")
+        source.refuse(
+            rows & given & (typed[:, 1] < typed[:, 0]), column, "has its bounds the wrong way round. Swap them."
+        )
         lower, upper = np.where(given, typed[:, 0], lower), np.where(given, typed[:, 1], upper)
     return lower, upper
 
 
-def read_responses(source: Source, column: Any, roles: Mapping[str, Any], rows: Array, axis: Link, family: str) -> Responses:
+def read_responses(
+    source: Source, column: Any, roles: Mapping[str, Any], rows: Array, axis: Link, family: str
+) -> Responses:
     lower, upper = _bounds(source, column, roles, rows)
     left_out = {"its response is blank, so it is predicted": rows & np.isnan(lower)}
     rows = rows & ~np.isnan(lower)
-    source.refuse(rows & ((lower == np.inf) | (upper == -np.inf)), column, "is not a time. For a survivor, enter how long it ran, with the status 'right'.")
+    source.refuse(
+        rows & ((lower == np.inf) | (upper == -np.inf)),
+        column,
+        "is not a time. For a survivor, enter how long it ran, with the status 'right'.",
+    )
     if axis is not IDENTITY:
         source.refuse(
             rows & ((upper <= 0) | ((lower < 0) & (lower > -np.inf))),
@@ -160,23 +219,37 @@ def read_responses(source: Source, column: Any, roles: Mapping[str, Any], rows: 
         )
     if axis is LOGIT:
         upper = np.where((upper == 1) & (lower < 1), np.inf, upper)
-        source.refuse(rows & (np.where(upper == np.inf, lower, upper) >= 1), column, "is outside (0, 1), where a beta life lies. Divide the times by the longest life possible.")
+        source.refuse(
+            rows & (np.where(upper == np.inf, lower, upper) >= 1),
+            column,
+            "is outside (0, 1), where a beta life lies. Divide the times by the longest life possible.",
+        )
     lower = np.where((lower == 0) & (upper > 0), -np.inf, lower)
 
     count = source.whole_numbers(roles["count"], rows) if "count" in roles else np.ones(len(source))
     removed = source.whole_numbers(roles["removed"], rows, blank=0) if "removed" in roles else None
     if removed is not None:
         two_times = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
-        source.refuse(rows & (removed > 0) & two_times, roles["removed"], "units cannot be withdrawn in an interval. Give them a row of their own, with the status 'right'.")
+        source.refuse(
+            rows & (removed > 0) & two_times,
+            roles["removed"],
+            "units cannot be withdrawn in an interval. Give them a row of their own, with the status 'right'.",
+        )
     entry, start = None, -np.inf
     if "entry" in roles:
         entry = np.nan_to_num(source.numbers(roles["entry"], rows), nan=0.0, posinf=np.inf)
         start = np.where(entry > 0, entry, -np.inf)  # type: ignore[assignment]
         too_late = (start >= upper) | ((upper == np.inf) & (start > lower))
-        source.refuse(rows & ((entry < 0) | too_late), roles["entry"], "must be 0 or more, and before the row's time. Enter the age at which the unit came under observation.")
+        source.refuse(
+            rows & ((entry < 0) | too_late),
+            roles["entry"],
+            "must be 0 or more, and before the row's time. Enter the age at which the unit came under observation.",
+        )
     left_out["it was censored as soon as it began, which says nothing"] = rows & (upper == np.inf) & (lower <= start)
     left_out["its count is 0"] = rows & (count + (0 if removed is None else removed) == 0)
-    return Responses(lower, upper, count, entry, removed, {why: which for why, which in left_out.items() if which.any()})
+    return Responses(
+        lower, upper, count, entry, removed, {why: which for why, which in left_out.items() if which.any()}
+    )
 
 
 def describe_roles(roles: Mapping[str, Any]) -> str:

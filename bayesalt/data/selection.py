@@ -20,7 +20,7 @@ def selected(source: Source, condition: str) -> Array:
     tree, names = parse_python(require_modest(condition, "row filter"), ("and", "or", "not", "in"))
     unreadable = DataError(
         f"Cannot use the row filter {condition!r}. Compare columns with values, as in "
-        "\"voltage < 12 and supplier != 'C'\" or \"row not in [3, 7]\"."
+        '"voltage < 12 and supplier != \'C\'" or "row not in [3, 7]".'
     )
     everywhere = np.ones(len(source), dtype=bool)
 
@@ -41,7 +41,9 @@ def selected(source: Source, condition: str) -> Array:
             case ast.Name(id=name), ast.Constant(value=str() as word):
                 codes, labels = source.words(column := source.require(names[name], " for the row filter"))
                 if cells.folded(word) not in (keys := ["", *map(cells.folded, labels)]):
-                    raise DataError(f"No row has {word!r} in column {column!r}, as the filter asks. {nearest(word, labels)}")
+                    raise DataError(
+                        f"No row has {word!r} in column {column!r}, as the filter asks. {nearest(word, labels)}"
+                    )
                 return codes == keys.index(cells.folded(word)) - 1
         return value(left) == value(right)
 
@@ -51,7 +53,9 @@ def selected(source: Source, condition: str) -> Array:
         among = isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple)
         if not among and not isinstance(op, ast.Eq | ast.NotEq):
             raise unreadable
-        found = np.any([everywhere & equal(left, item) for item in (getattr(right, "elts", []) if among else [right])], axis=0)
+        found = np.any(
+            [everywhere & equal(left, item) for item in (getattr(right, "elts", []) if among else [right])], axis=0
+        )
         return everywhere & (found != isinstance(op, ast.NotEq | ast.NotIn))
 
     def holds(node: ast.expr) -> Array:

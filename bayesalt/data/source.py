@@ -25,7 +25,7 @@ def split_unit(header: object) -> tuple[str, str]:
 
 
 def shown(cell: object) -> str:
-    if pd.isna(cell) is True:  # type: ignore[call-overload]
+    if pd.isna(cell) is True:
         return "a blank"
     return f"{cell:.10g}" if isinstance(cell, int | float | np.number) else repr(str(cell)[:60])
 
@@ -35,7 +35,9 @@ class Source:
         require_within("rows", len(table), "Merge identical rows into a count column.")
         require_within("columns", table.shape[1], "Keep only the columns of the test.")
         if table.columns.has_duplicates:
-            raise DataError(f"Two columns of the {title} are named {table.columns[table.columns.duplicated()][0]!r}. Rename one.")
+            raise DataError(
+                f"Two columns of the {title} are named {table.columns[table.columns.duplicated()][0]!r}. Rename one."
+            )
         self.table, self.title = table, title
 
     def __len__(self) -> int:
@@ -49,11 +51,16 @@ class Source:
         """The column of that name, whatever its letter case and spaces or, `loosely`, its unit. None if absent."""
         if name in self._headers:
             return name
-        keys: list[Callable[[Any], str]] = [cells.folded, lambda text: cells.folded(split_unit(text)[0]).replace(" ", "_")]
+        keys: list[Callable[[Any], str]] = [
+            cells.folded,
+            lambda text: cells.folded(split_unit(text)[0]).replace(" ", "_"),
+        ]
         for key in keys[: 1 + loosely]:
             wanted = key(name) if key is cells.folded else cells.folded(name).replace(" ", "_")
             if len(found := [header for header in self._headers if key(header) == wanted]) > 1:
-                raise DataError(f"The columns {listed(map(repr, found))} could each be {name!r}. Give one exactly, or rename them.")
+                raise DataError(
+                    f"The columns {listed(map(repr, found))} could each be {name!r}. Give one exactly, or rename them."
+                )
             if found:
                 return found[0]
         return None
@@ -82,7 +89,9 @@ class Source:
         if bad.any():
             first, more = int(bad.argmax()), int(bad.sum()) - 1
             others = f" and {more} more" if more else ""
-            raise DataError(f"{self.row(first)}{others}, column {column!r}: {shown(self.table[column].iloc[first])} {cause}")
+            raise DataError(
+                f"{self.row(first)}{others}, column {column!r}: {shown(self.table[column].iloc[first])} {cause}"
+            )
 
     def is_numeric(self, column: Any) -> bool:
         return self.table[column].dtype.kind in "iufb"
@@ -92,7 +101,9 @@ class Source:
         try:
             codes, values = self.table[column].factorize()
         except TypeError:
-            raise DataError(f"Column {column!r} holds lists or other objects. Give one number or word a cell.") from None
+            raise DataError(
+                f"Column {column!r} holds lists or other objects. Give one number or word a cell."
+            ) from None
         return codes, [*values.tolist(), ""]
 
     def parsed(self, column: Any, parse: Callable[[Any], float | None]) -> tuple[Array, Array]:

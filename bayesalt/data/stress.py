@@ -71,6 +71,7 @@ class Stress:
             levels = np.unique(tested.middle[:, k]) if variable.categorical else None
             if levels is not None and len(other := np.setdiff1d(paths.middle[:, k], levels)):
                 raise DataError(
-                    f"{variable.name} = {variable.show(other[0])} was not tested, and the formula treats {variable.name} "
+                    f"{variable.name} = {variable.show(other[0])} was not tested, "
+                    f"and the formula treats {variable.name} "
                     f"as a category. Choose one of {listed(map(variable.show, levels))}, or fit a life-stress law."
                 )

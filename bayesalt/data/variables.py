@@ -10,7 +10,7 @@ import numpy as np
 from bayesalt.data import cells
 from bayesalt.data.formula import Factor
 from bayesalt.data.source import Source, split_unit
-from bayesalt.errors import DataError, nearest
+from bayesalt.errors import nearest
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.laws import LAWS
 from bayesalt.limits import require_within
@@ -20,7 +20,10 @@ Place = tuple[Source, Any, Array]  # a table, a column of it and the rows that c
 
 def natural_order(label: str) -> list[tuple[float, str]]:
     """A sorting key under which 'lot 2' comes before 'lot 10'."""
-    return [(float(piece), "") if piece.isdecimal() else (np.inf, piece) for piece in re.findall(r"\d+|\D+", label.casefold())]
+    return [
+        (float(piece), "") if piece.isdecimal() else (np.inf, piece)
+        for piece in re.findall(r"\d+|\D+", label.casefold())
+    ]
 
 
 def labels_in(places: Sequence[Place]) -> tuple[str, ...]:
@@ -36,7 +39,9 @@ def codes_in(source: Source, column: Any, rows: Array, known: Sequence[str], wha
     codes, labels = source.words(column)
     position = {label.casefold(): k for k, label in enumerate(known)}
     by_number = {cells.number(label): k for k, label in enumerate(known) if cells.number(label) is not None}
-    found = np.array([*(position.get(label.casefold(), by_number.get(cells.number(label), -2)) for label in labels), -1])[codes]
+    found = np.array(
+        [*(position.get(label.casefold(), by_number.get(cells.number(label), -2)) for label in labels), -1]
+    )[codes]
     if (unknown := rows & (found == -2)).any():
         source.refuse(unknown, column, f"is not {what}. {nearest(labels[codes[unknown.argmax()]], known)}")
     return found
@@ -64,7 +69,9 @@ class Variable:
             if text.any() and not (np.isfinite(values) & rows).any():
                 break
             source.refuse(
-                text, column, f"is not a number, as other cells are. Correct it, or write C({name}) if the column holds categories."
+                text,
+                column,
+                f"is not a number, as other cells are. Correct it, or write C({name}) if the column holds categories.",
             )
         else:
             return variable
@@ -104,7 +111,9 @@ class Variable:
             codes = codes_in(source, column, rows, self.labels, "one of the levels that were tested")
             values = np.where(codes < 0, np.nan, codes)
         source.refuse(
-            rows & ~np.isfinite(values), column, "cannot be used in the formula. Give the value, or remove the row; none is dropped for you."
+            rows & ~np.isfinite(values),
+            column,
+            "cannot be used in the formula. Give the value, or remove the row; none is dropped for you.",
         )
         return values
 
@@ -123,11 +132,15 @@ class Variable:
         if not law:
             return []
         if stated in ("C", "F", "K") and stated != (unit or "C"):
-            return [f"The header {self.header!r} says {stated}, but {law}() is reading {self.unit}. Write {law}({self.name}, unit='{stated}')."]
+            return [
+                f"The header {self.header!r} says {stated}, but {law}() is reading {self.unit}. "
+                f"Write {law}({self.name}, unit='{stated}')."
+            ]
         if not unit and not stated and values.min() >= 240 and values.max() > 273:
             return [
-                f"The temperatures in {self.header!r} ({values.min():g} to {values.max():g}) look like kelvin, but {law}() "
-                f"takes °C. Write {law}({self.name}, unit=\"K\") or unit=\"F\"; unit=\"C\" confirms Celsius."
+                f"The temperatures in {self.header!r} ({values.min():g} to {values.max():g}) look like "
+                f"kelvin, but {law}() "
+                f'takes °C. Write {law}({self.name}, unit="K") or unit="F"; unit="C" confirms Celsius.'
             ]
         if unit == "K" and values.max() < 200:
             return [f"The temperatures in {self.header!r} are below 200 K, and look like °C. Check unit= in {law}()."]

@@ -24,7 +24,8 @@ class Demonstration:
     def __repr__(self) -> str:
         chances = "; ".join(f"{chance:.0%} if it is {true:.6g}" for true, chance in self.chance_of_passing.items())
         return (
-            f"Test {self.units} units for {self.test_time:.5g} each. If none fails, the requirement is met with probability "
+            f"Test {self.units} units for {self.test_time:.5g} each. If none fails, "
+            "the requirement is met with probability "
             f"{self.confidence:.1%}. The chance of passing depends on the true reliability: {chances}."
         )
 
@@ -34,7 +35,9 @@ def _values(name: str, assumption: Assumption) -> Array:
     if isinstance(assumption, Between):
         mean, sd = Stated(name, assumption, LOG).normal or (0.0, 0.0)
         return np.exp(mean + sd * _NODE)
-    return np.full(len(_NODE), require_positive(name, assumption.value if isinstance(assumption, Fixed) else assumption))
+    return np.full(
+        len(_NODE), require_positive(name, assumption.value if isinstance(assumption, Fixed) else assumption)
+    )
 
 
 def demonstration(
@@ -74,6 +77,10 @@ def demonstration(
             short = 1 - none_fail(number or np.exp(middle), duration or np.exp(middle), allowed) < confidence
             low, high = (middle, high) if short else (low, middle)
         number, duration = number or max(int(np.ceil(np.exp(low) - 1e-9)), 1), duration or float(np.exp(high))
-    truths = [float(np.exp(-allowed / k)) for k in (1, 3, 10, 30)] if true_reliability is None else [require_probability("true_reliability", true_reliability)]
+    truths = (
+        [float(np.exp(-allowed / k)) for k in (1, 3, 10, 30)]
+        if true_reliability is None
+        else [require_probability("true_reliability", true_reliability)]
+    )
     chances = {true: none_fail(number, duration, -np.log(true)) for true in truths}
     return Demonstration(number, duration, 1 - none_fail(number, duration, allowed), chances)

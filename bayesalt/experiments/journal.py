@@ -19,8 +19,14 @@ class Journal:
             write_text(path, json.dumps({"study": study, "seed": seed}) + "\n")
         with self.path.open("rb") as file:
             header = _parsed(file.readline())
-        if not isinstance(header, dict) or header.get("study") != study or not (seed_is_free or header.get("seed") == seed):
-            raise DataError(f"{path} holds the progress of another study, seed or release. Delete it, or name another file.")
+        if (
+            not isinstance(header, dict)
+            or header.get("study") != study
+            or not (seed_is_free or header.get("seed") == seed)
+        ):
+            raise DataError(
+                f"{path} holds the progress of another study, seed or release. Delete it, or name another file."
+            )
         self.seed = header["seed"]
 
     def finished(self) -> Iterator[tuple[int, Any]]:

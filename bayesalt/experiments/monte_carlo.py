@@ -69,7 +69,9 @@ class _Replicate:
             interval = "profile" if method == "profile" else None
             both = self._limits(problem, estimate, Limits(self.level, "two", interval))
             lower = self._limits(problem, estimate, Limits(self.level, "lower", interval))
-            found[k] = np.column_stack([both[:, [0, 2, 3]], lower[:, 2], truth, np.full(len(truth), bool(estimate.warnings))])
+            found[k] = np.column_stack(
+                [both[:, [0, 2, 3]], lower[:, 2], truth, np.full(len(truth), bool(estimate.warnings))]
+            )
         return found.tolist()
 
     def _lives(self) -> Any:
@@ -79,7 +81,11 @@ class _Replicate:
 
     def truth(self, theta: Array) -> Array:
         with backend.quiet():
-            lives = [] if self.at is None else self.simulator.problem.life.axis.inverse(backend, self._lives()(theta[None])[0])
+            lives = (
+                []
+                if self.at is None
+                else self.simulator.problem.life.axis.inverse(backend, self._lives()(theta[None])[0])
+            )
         return np.append(self.parameters.natural(theta), lives)
 
     def _limits(self, problem: Problem, estimate: Estimate, limits: Limits) -> Array:
@@ -137,21 +143,53 @@ def monte_carlo(
     methods = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods))
     for method in methods or [""]:
         require_choice("method", method, METHODS[:1] + METHODS[2:] if scenario.problem.life.lots else METHODS)
-    where, quantiles = None if at is None else conditions(scenario.test, at), predictions.checked_values(predictions.QUANTILE, p)
+    where, quantiles = (
+        None if at is None else conditions(scenario.test, at),
+        predictions.checked_values(predictions.QUANTILE, p),
+    )
     sizes = require_whole("draws", draws, 10, LIMITS["draws over all chains"]), require_whole("chains", chains, 1, 256)
     work = _Replicate(
-        scenario.simulator, scenario.theta, scenario.statements, scenario.summary_rows, where, quantiles, methods, require_probability("level", level), *sizes
+        scenario.simulator,
+        scenario.theta,
+        scenario.statements,
+        scenario.summary_rows,
+        where,
+        quantiles,
+        methods,
+        require_probability("level", level),
+        *sizes,
     )
     names = list(scenario.summary_rows.names)
     for path in [] if where is None else where.path:
         place = f" at {describe(where.paths.condition(path))}" if len(where) > 1 else ""  # type: ignore[union-attr, arg-type]
         names += [f"B{100 * quantile:g}{place}" for quantile in quantiles]
 
-    results, done = np.full((replicates, len(methods), len(names), len(_RECORDED)), np.nan), np.zeros(replicates, dtype=bool)
+    results, done = (
+        np.full((replicates, len(methods), len(names), len(_RECORDED)), np.nan),
+        np.zeros(replicates, dtype=bool),
+    )
     journal, chosen = None, choose_seed(seed)
     if checkpoint is not None:
-        tables = [None if frame is None else frame.to_csv() for frame in (scenario.units, scenario.profiles, where and where.labels)]
-        study = repr([bayesalt.__version__, scenario.formula, scenario.family, scenario.parameters, scenario.censoring, scenario.priors, scenario.options, tables, names, methods, level, sizes])
+        tables = [
+            None if frame is None else frame.to_csv()
+            for frame in (scenario.units, scenario.profiles, None if where is None else where.labels)
+        ]
+        study = repr(
+            [
+                bayesalt.__version__,
+                scenario.formula,
+                scenario.family,
+                scenario.parameters,
+                scenario.censoring,
+                scenario.priors,
+                scenario.options,
+                tables,
+                names,
+                methods,
+                level,
+                sizes,
+            ]
+        )
         journal = Journal(checkpoint, hashlib.sha256(study.encode()).hexdigest(), chosen, seed is None)
         chosen = journal.seed
         for number, result in journal.finished():
@@ -165,7 +203,9 @@ def monte_carlo(
             results[number] = result
             if journal:
                 journal.record(number, result)
-    return _summary(results, methods, names, work.truth(scenario.theta), seed=chosen, replicates=replicates, level=level)
+    return _summary(
+        results, methods, names, work.truth(scenario.theta), seed=chosen, replicates=replicates, level=level
+    )
 
 
 def _summary(results: Array, methods: Sequence[str], names: Sequence[str], truths: Array, **attrs: Any) -> Table:
@@ -173,7 +213,10 @@ def _summary(results: Array, methods: Sequence[str], names: Sequence[str], truth
     for k, method in enumerate(methods):
         fitted = ~np.isnan(results[:, k, 0, 5])
         if not fitted.all():
-            warnings.append(f"{(~fitted).sum()} of {len(fitted)} {method} fits had no estimate. Bias, errors, coverage and width are over the others.")
+            warnings.append(
+                f"{(~fitted).sum()} of {len(fitted)} {method} fits had no estimate. Bias, errors, "
+                "coverage and width are over the others."
+            )
         for j, name in enumerate(names):
             with backend.quiet():
                 counts = {"failed_fits": int((~fitted).sum()), "doubtful_fits": int(np.nansum(results[:, k, j, 5]))}
@@ -184,7 +227,11 @@ def _summary(results: Array, methods: Sequence[str], names: Sequence[str], truth
 
 def _mean_and_error(values: Array) -> tuple[float, float]:
     """A mean and its Monte Carlo standard error."""
-    return (values.mean(), values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else (values.sum() if len(values) else np.nan, np.nan)
+    return (
+        (values.mean(), values.std(ddof=1) / np.sqrt(len(values)))
+        if len(values) > 1
+        else (values.sum() if len(values) else np.nan, np.nan)
+    )
 
 
 def _performance(recorded: Array, fitted: Array) -> dict[str, float]:
@@ -206,6 +253,10 @@ def _performance(recorded: Array, fitted: Array) -> dict[str, float]:
     # Medians keep the fits that ran to a limit, such as an infinite Lomax shape: those are the tail.
     kept = recorded[~np.isnan(recorded[:, 0])]
     positive = limited & (lower >= 0)
-    for name, values in (("median", kept[:, 0]), ("median_ae", np.abs(kept[:, 0] - kept[:, 4])), ("median_ratio", (upper / lower)[positive] if positive.all() else error[:0])):
+    for name, values in (
+        ("median", kept[:, 0]),
+        ("median_ae", np.abs(kept[:, 0] - kept[:, 4])),
+        ("median_ratio", (upper / lower)[positive] if positive.all() else error[:0]),
+    ):
         found[name] = percentiles(values, [0.5])[0] if len(values) else np.nan
     return found

@@ -28,7 +28,9 @@ def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> t
     if isinstance(values, Fit):
         life, estimate = values.model.problem.life, values.estimate
         draws = estimate.theta[None] if estimate.draws is None else estimate.draws.reshape(-1, life.size)
-        natural = life.natural(np.vstack([estimate.theta, draws[np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)]]))
+        natural = life.natural(
+            np.vstack([estimate.theta, draws[np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)]])
+        )
     else:
         life, natural = _from_statements(values, formula, family, cells)
     named = [dict(zip(life.names, row.tolist(), strict=True)) for row in natural]
@@ -42,8 +44,13 @@ def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells
     ranges = {name: Between(own, own) if isinstance(own, int | float) else own for name, own in numbers.items()}
     model = Model(formula, cells.assign(**{formula.partition("~")[0].strip().strip("`"): 0.5}), family, priors=ranges)
     life, stated = model.problem.life, model.statements.stated
-    if missing := [name for index, name in enumerate(life.names) if index not in stated or stated[index].normal is None]:
-        raise DataError(f"The planning values give no number or ba.between for {listed(map(repr, missing))}. A life such as 'B50 at x=1' can stand for the Intercept.")
+    if missing := [
+        name for index, name in enumerate(life.names) if index not in stated or stated[index].normal is None
+    ]:
+        raise DataError(
+            f"The planning values give no number or ba.between for {listed(map(repr, missing))}. "
+            "A life such as 'B50 at x=1' can stand for the Intercept."
+        )
     mean, sd = np.array([stated[index].normal for index in range(life.size)]).T
     rng, even = np.random.default_rng(0), special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
     z = np.column_stack([rng.permutation(even) for _ in mean]) if sd.any() else np.zeros((1, len(mean)))
@@ -67,8 +74,16 @@ class Precision:
         use, life = conditions(scenario.test, at), scenario.problem.life
         if len(use) > 1:
             raise DataError("A plan is for one use condition. Give at= a single value.")
-        quantile, steps = predictions.quantities(life, predictions.QUANTILE, use, use.path, np.array([p])), 1e-5 * np.eye(life.size)
-        return cls(scenario, thetas, time, np.array([(quantile(theta + steps) - quantile(theta - steps))[:, 0] / 2e-5 for theta in thetas]))
+        quantile, steps = (
+            predictions.quantities(life, predictions.QUANTILE, use, use.path, np.array([p])),
+            1e-5 * np.eye(life.size),
+        )
+        return cls(
+            scenario,
+            thetas,
+            time,
+            np.array([(quantile(theta + steps) - quantile(theta - steps))[:, 0] / 2e-5 for theta in thetas]),
+        )
 
     def information(self, at: At, times: Array | None = None) -> tuple[Array, Array]:
         """One unit's expected information (thetas, conditions, k, k), and its mean chance of failing by `times`."""
@@ -81,12 +96,20 @@ class Precision:
                 nodes = hazard_nodes(lives, paths, 0 * top, top, 1 + 0 * top)
                 scores = slopes(lives, theta, np.eye(life.size), "log_hazard", nodes.path, nodes.time)
                 weighted = scores * (nodes.weight * np.exp(-nodes.hazard))[:, None]
-                matrices.append(np.add.reduceat(weighted[:, :, None] * scores[:, None, :], np.searchsorted(nodes.path, paths))[where.path])
-                chances.append(np.exp(lives.log_cdf(where.path, np.full(len(where), self.time) if times is None else times)))
+                matrices.append(
+                    np.add.reduceat(weighted[:, :, None] * scores[:, None, :], np.searchsorted(nodes.path, paths))[
+                        where.path
+                    ]
+                )
+                chances.append(
+                    np.exp(lives.log_cdf(where.path, np.full(len(where), self.time) if times is None else times))
+                )
         return np.array(matrices), np.mean(chances, axis=0)
 
     def variance(self, information: Array) -> Array:
         """For total information (thetas, ..., k, k)."""
         gradient = self.gradients.reshape(len(self.thetas), *[1] * (information.ndim - 3), -1)
-        ridge = (1e-13 * np.trace(information, axis1=-2, axis2=-1) + 1e-200)[..., None, None] * np.eye(gradient.shape[-1])
+        ridge = (1e-13 * np.trace(information, axis1=-2, axis2=-1) + 1e-200)[..., None, None] * np.eye(
+            gradient.shape[-1]
+        )
         return (gradient * np.linalg.solve(information + ridge, gradient[..., None])[..., 0]).sum(axis=-1).mean(axis=0)

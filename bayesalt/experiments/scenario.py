@@ -22,7 +22,18 @@ from bayesalt.parallel import choose_seed
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.replicates import as_data
 
-_OPTIONS = ("exposure", "acceleration", "sigma", "groups", "modes", "mode_formulas", "defective", "count", "entry", "profile")
+_OPTIONS = (
+    "exposure",
+    "acceleration",
+    "sigma",
+    "groups",
+    "modes",
+    "mode_formulas",
+    "defective",
+    "count",
+    "entry",
+    "profile",
+)
 
 
 class Scenario:
@@ -52,8 +63,16 @@ class Scenario:
         definition = Definition(formula, family, status="status", **options)
         labels = [match[1] for name in self.parameters if (match := re.fullmatch(r"Intercept\[(.+)\]", name))]
         if definition.modes and len(labels) < 2:
-            raise DataError("With modes=, name each mode's parameters, as in 'Intercept[wear]' and 'Intercept[corrosion]'.")
-        self.test = Experiment(definition, self._not_yet_run(definition), self.profiles, statements.stated_names(priors), sorted(labels) * bool(definition.modes))
+            raise DataError(
+                "With modes=, name each mode's parameters, as in 'Intercept[wear]' and 'Intercept[corrosion]'."
+            )
+        self.test = Experiment(
+            definition,
+            self._not_yet_run(definition),
+            self.profiles,
+            statements.stated_names(priors),
+            sorted(labels) * bool(definition.modes),
+        )
         self.statements = statements.match(priors, self.test)
         self.problem = self.test.problem.holding(self.statements.fixed)
         self.summary_rows = Parameters(self.test, self.problem)
@@ -65,7 +84,10 @@ class Scenario:
         source = Source(self.units, "units")
         entry = None if definition.entry is False else source.find(str(definition.entry or "entry"))
         began = 0.0 if entry is None else np.nan_to_num(source.numbers(entry, np.ones(len(source), dtype=bool)))
-        columns = {parse_formula(definition.formula).response: np.maximum(began * (1 + 1e-9), 1e-100), "status": "right"}
+        columns = {
+            parse_formula(definition.formula).response: np.maximum(began * (1 + 1e-9), 1e-100),
+            "status": "right",
+        }
         return self.units.assign(**columns, **({definition.modes: ""} if definition.modes else {}))
 
     def theta_of(self, parameters: Mapping[str, float]) -> Array:
@@ -73,33 +95,57 @@ class Scenario:
         life, rows = self.problem.life, self.summary_rows
         known = {name_key(name): name for name in rows.names}
         if stray := [name for name in parameters if name_key(name) not in known]:
-            raise DataError(f"parameters= names {stray[0]!r}, which this model does not have. {nearest(stray[0], rows.names)}")
-        given = dict.fromkeys(self.test.unknown, 0.0) | {known[name_key(name)]: value for name, value in parameters.items()}
+            raise DataError(
+                f"parameters= names {stray[0]!r}, which this model does not have. {nearest(stray[0], rows.names)}"
+            )
+        given = dict.fromkeys(self.test.unknown, 0.0) | {
+            known[name_key(name)]: value for name, value in parameters.items()
+        }
         for name, value in given.items():
             link = rows.links[rows.names.index(name)]
             at_edge = name in ("threshold", "group_sigma", "fraction") and value == (name == "fraction")
             if not isinstance(value, int | float | np.number) or not (link.low < value < link.high or at_edge):
-                raise DataError(f"In parameters=, {name} must be a number between {link.low:g} and {link.high:g}, not {value!r}.")
+                raise DataError(
+                    f"In parameters=, {name} must be a number between {link.low:g} and {link.high:g}, not {value!r}."
+                )
         for shape, index in statements.shape_names(life).items():
             if shape in given:
                 given.setdefault(life.names[index], 1 / given[shape])
         scales, mode = [f"scale[{k + 1}]" for k in range(len(rows.levels))], life.modes[0]
         if len(scales) == 1 + len(mode.terms) and all(name in given for name in scales):
             x = np.column_stack([np.ones(len(scales)), self.problem.schedule.terms[0].x[rows.levels] + mode.center])
-            given = dict(zip(life.names, np.linalg.solve(x, np.log([given[name] for name in scales])), strict=False)) | given
+            given = (
+                dict(zip(life.names, np.linalg.solve(x, np.log([given[name] for name in scales])), strict=False))
+                | given
+            )
         if missing := [name for name in life.names if name not in given]:
-            raise DataError(f"parameters= gives no value for {listed(map(repr, missing))}. Give one for each parameter.")
+            raise DataError(
+                f"parameters= gives no value for {listed(map(repr, missing))}. Give one for each parameter."
+            )
         return life.from_natural(np.array([given[name] for name in life.names], dtype=float))
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
         """One run of the test, as a table that `Model` reads as it is."""
-        return as_data(self.test, self.simulator.run(self.theta, np.random.default_rng(choose_seed(seed)), new_lots=True))
+        return as_data(
+            self.test, self.simulator.run(self.theta, np.random.default_rng(choose_seed(seed)), new_lots=True)
+        )
 
     def model(self, data: pd.DataFrame) -> Model:
         """The model of this scenario, for data that it simulated."""
         options = {name: value for name, value in self.options.items() if name not in ("count", "entry", "profile")}
-        return Model(self.formula, data, self.family, profiles=self.profiles, censoring=self.censoring, priors=self.priors, **options)
+        return Model(
+            self.formula,
+            data,
+            self.family,
+            profiles=self.profiles,
+            censoring=self.censoring,
+            priors=self.priors,
+            **options,
+        )
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.5g}" for name, value in self.parameters.items())
-        return f"Scenario {self.formula}: {self.family}\n{values}\nCensoring: {self.simulator.scheme}\n{self.units.to_string(index=False)}"
+        return (
+            f"Scenario {self.formula}: {self.family}\n{values}\nCensoring: "
+            f"{self.simulator.scheme}\n{self.units.to_string(index=False)}"
+        )

@@ -81,8 +81,8 @@ def take(values: Tensor, index: Array) -> Array:
     if index.ndim == 1 or values.ndim == 1:
         return np.take(values, index, axis=-1)
     lead = np.broadcast_shapes(values.shape[:-1], index.shape[:-1])
-    spread = (np.broadcast_to(array, lead + array.shape[-1:]) for array in (values, index))
-    return np.take_along_axis(*spread, axis=-1)  # type: ignore[call-arg]
+    values, index = (np.broadcast_to(array, lead + array.shape[-1:]) for array in (values, index))
+    return np.take_along_axis(values, index, axis=-1)
 
 
 def fold(values: Array, width: int) -> Array:

@@ -182,7 +182,7 @@ def inspection(times: Sequence[float]) -> Scheme:
 def to_record(scheme: Scheme) -> dict[str, Any]:
     """The scheme as a study file writes it."""
     fields = {name: value for name, value in asdict(scheme).items() if value is not None}
-    kind = {("time",): "type1", ("failures",): "type2"}.get(tuple(fields), scheme.kind)
+    kind = {"time": "type1", "failures": "type2"}.get(" ".join(fields), scheme.kind)
     return {"scheme": kind, **fields}
 
 

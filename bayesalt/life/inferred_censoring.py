@@ -113,7 +113,9 @@ def _stopping(seen: Observations, cell: Array) -> Scheme:
         if cell.max() < len(cell) - 1 and (plans := _withdrawals_at_failures(seen, cell)):
             if any(any(plan[:-1]) for plan in plans):
                 return ByCell(tuple(map(ProgressiveType2, plans)), "progressive type II, withdrawals at failures")
-            return ByCell(tuple(Hybrid(failures=len(plan)) for plan in plans), "type II, each cell stopped at a failure")
+            return ByCell(
+                tuple(Hybrid(failures=len(plan)) for plan in plans), "type II, each cell stopped at a failure"
+            )
     stop = stop_times(seen, cell)
     # A cell of one unit says nothing of a common stop, so such data are type I only if all survivors agree.
     lonely = np.median(np.bincount(cell, seen.count)[cell]) < 2 and np.ptp(seen.lower[right]) > 0

@@ -24,8 +24,13 @@ class Nodes(NamedTuple):
     cell: Array  # how many of its path's edges lie below the node
 
 
-def hazard_nodes(lives: Lifetimes, path: Array, low: Array, high: Array, count: Array, edges: Array | None = None) -> Nodes:
-    """Nodes for `count` units at risk from cumulative hazard `low` to `high`. `edges` has a row of cuts for each path."""
+def hazard_nodes(
+    lives: Lifetimes, path: Array, low: Array, high: Array, count: Array, edges: Array | None = None
+) -> Nodes:
+    """Nodes for `count` units at risk from cumulative hazard `low` to `high`.
+
+    `edges` has a row of cuts for each path.
+    """
     schedule, paths = lives.schedule, np.arange(lives.schedule.paths)
     top = np.zeros(len(paths))
     np.maximum.at(top, path, high)
@@ -35,9 +40,13 @@ def hazard_nodes(lives: Lifetimes, path: Array, low: Array, high: Array, count: 
         cuts = np.column_stack([cuts, changes.reshape(schedule.end.shape)])
     edges = np.zeros((len(paths), 0)) if edges is None else edges
     where = np.concatenate([path, path, np.repeat(paths, edges.shape[1]), np.repeat(paths, cuts.shape[1])])
-    hazard = np.clip(np.concatenate([low, high, edges.ravel(), cuts.ravel()]), top[where] * np.exp(-_DEPTHS[-1]), top[where])
+    hazard = np.clip(
+        np.concatenate([low, high, edges.ravel(), cuts.ravel()]), top[where] * np.exp(-_DEPTHS[-1]), top[where]
+    )
     joining = np.concatenate([count, -count, np.zeros(edges.size + cuts.size)])
-    is_edge = np.concatenate([np.zeros(2 * len(path), dtype=int), np.ones(edges.size, dtype=int), np.zeros(cuts.size, dtype=int)])
+    is_edge = np.concatenate(
+        [np.zeros(2 * len(path), dtype=int), np.ones(edges.size, dtype=int), np.zeros(cuts.size, dtype=int)]
+    )
     order = np.lexsort([hazard, where])
     where, hazard, at_risk = where[order], hazard[order], np.cumsum(joining[order])
     cell = np.cumsum(is_edge[order]) - where * edges.shape[1]
@@ -46,7 +55,9 @@ def hazard_nodes(lives: Lifetimes, path: Array, low: Array, high: Array, count: 
     at = hazard[piece, None] * np.exp(half * (1 + _NODE))
     node_path = np.repeat(where[piece], len(_NODE))
     weight = (at_risk[piece, None] * half * _WEIGHT * at).ravel()
-    return Nodes(node_path, lives.quantile(node_path, at.ravel()), at.ravel(), weight, np.repeat(cell[piece], len(_NODE)))
+    return Nodes(
+        node_path, lives.quantile(node_path, at.ravel()), at.ravel(), weight, np.repeat(cell[piece], len(_NODE))
+    )
 
 
 def slopes(lives: Lifetimes, theta: Array, directions: Array, formula: str, path: Array, time: Array) -> Array:
@@ -57,6 +68,8 @@ def slopes(lives: Lifetimes, theta: Array, directions: Array, formula: str, path
 
     if not directions.shape[1]:
         return np.zeros((len(path), 0))
-    values = in_batches(evaluate, theta + _STEP * np.concatenate([directions.T, -directions.T]), len(path) * lives.schedule.cost)
+    values = in_batches(
+        evaluate, theta + _STEP * np.concatenate([directions.T, -directions.T]), len(path) * lives.schedule.cost
+    )
     # Within a step of a threshold the difference is not finite; next to no hazard lies there.
     return np.nan_to_num(np.subtract(*np.split(values, 2)).T / (2 * _STEP), nan=0.0, posinf=0.0, neginf=0.0)

@@ -1,5 +1,6 @@
 """What a life model predicts at given parameters: probabilities, quantiles and means, in NumPy."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,7 @@ class Lifetimes:
             trusted = (y + step >= low) & (y + step <= high) & (np.abs(step) < stride / 2) & (log_sf > -1e8)
             step = np.where(active, np.where(trusted & np.isfinite(miss), step, (low + high) / 2 - y), 0.0)
             y, stride = y + step, np.where(trusted, np.abs(step), high - low)
-            active &= np.abs(step) > 1e-13
+            active &= np.abs(step) > np.where(trusted, 1e-9, 1e-13)  # a Newton step this small leaves its square
             if not active.any():
                 break
         return np.where(hazard > 0, to_time(y), axis.low)
@@ -146,7 +147,7 @@ class Lifetimes:
         if self.schedule.end is not None and self.schedule.width <= 400:  # more steps than that average out
             edges += [np.maximum(change, edges[0]) for change in self.schedule.end[path, :-1].T]
         cuts = np.sort(np.minimum(np.stack(np.broadcast_arrays(*edges)), stop), axis=0)
-        area = sum(self._area(path, low, high, spent) for low, high in zip(cuts, cuts[1:], strict=False))
+        area = sum(self._area(path, low, high, spent) for low, high in pairwise(cuts))
         left = np.exp(self.log_sf(path, stop) + spent)
         beyond = np.where(np.isfinite(tail_index), stop * left / (tail_index - 1), 0.0)
         unknown = (stop >= horizon) & (left > 1e-7)  # the profile ends while units are still alive

@@ -52,10 +52,15 @@ def arrange(seen: Observations, schedule: Schedule) -> Rows:
     nodes = [(between, (a + b) / 2 + side * (b - a)) for side in (-_GAUSS_NODE, _GAUSS_NODE)] if narrow.any() else []
     wanted = {
         "density": [(exact, lower[exact]), *nodes],
-        "survival": [(right, lower[right]), (between, a), (between, b), (late, lower[:0] if seen.entry is None else seen.entry[late])],
+        "survival": [
+            (right, lower[right]),
+            (between, a),
+            (between, b),
+            (late, lower[:0] if seen.entry is None else seen.entry[late]),
+        ],
         "cdf": [(left, upper[left]), (between, a), (between, b)],
     }
-    points, places, size = {}, {}, 0
+    points, places, size = {}, dict[str, list[Tensor]](), 0
     for formula, parts in wanted.items():
         rows, times = (np.concatenate(column) for column in zip(*parts, strict=True))
         points[formula] = schedule.locate(path[rows], times) if len(rows) or formula != "cdf" else None
@@ -96,7 +101,9 @@ def unit_loglik(xp: Backend, life: Any, rows: Rows) -> Tensor:
     """The log-likelihood of one unit of each row, on the time scale."""
     parts = [life.log_pdf(rows.density, *([] if rows.cause is None else [rows.cause])), life.log_sf(rows.survival)]
     values = xp.join(parts if rows.cdf is None else [*parts, life.log_cdf(rows.cdf)])
-    terms = xp.take(values if rows.intervals is None else xp.join([values, _log_between(xp, values, rows.intervals)]), rows.term)
+    terms = xp.take(
+        values if rows.intervals is None else xp.join([values, _log_between(xp, values, rows.intervals)]), rows.term
+    )
     if rows.entry is None:
         return terms
     at_entry = xp.where(rows.late > 0, xp.take(values, rows.entry), 0.0)

@@ -1,6 +1,6 @@
 """What was seen of each row of units: bounds on life, the age at entry and how many units there were."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -77,8 +77,8 @@ class Observations:
         return self.units - int(self.count @ self.right)
 
     def select(self, index: Array) -> "Observations":
-        columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Observations(**{name: c if c is None else c[index] for name, c in columns.items()})
+        entry, mode = (None if column is None else column[index] for column in (self.entry, self.mode))
+        return Observations(self.lower[index], self.upper[index], self.count[index], self.path[index], entry, mode)
 
     @property
     def row_of_unit(self) -> Array:

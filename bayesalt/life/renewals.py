@@ -38,6 +38,10 @@ def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], A
     small = ~busy & (mean + 10 * sd < _MOST_EXACT)
 
     def covered(stock: Array) -> Array:
-        return np.where(small, exact[np.arange(len(exact)), np.clip(stock, 0, _MOST_EXACT - 1)], special.ndtr((stock + 0.5 - mean) / sd))
+        return np.where(
+            small,
+            exact[np.arange(len(exact)), np.clip(stock, 0, _MOST_EXACT - 1)],
+            special.ndtr((stock + 0.5 - mean) / sd),
+        )
 
     return covered

@@ -105,7 +105,9 @@ class Schedule:
         length = np.where(followed, self.end.ravel() - start, np.minimum(self._length, 1.0))
         ends = self._points(np.arange(len(start)), start + length, length)
         later = start > 0
-        return Segments(self.terms, self.lot, self.width, ends, self.age(np.where(later, start, ends.age.t)), later * 1.0)
+        return Segments(
+            self.terms, self.lot, self.width, ends, self.age(np.where(later, start, ends.age.t)), later * 1.0
+        )
 
     @cached_property
     def _length(self) -> Array:

@@ -119,7 +119,9 @@ class Mode:
                 moved[intercept] = values[intercept] + eta
             elif self.family.absorb is not None and not self.sigma_terms:
                 names = [self.named(extra.name) for extra in self.family.extras]
-                moved[intercept], *extras = self.family.absorb(xp, eta, values[intercept], *(xp.exp(values[n]) for n in names))
+                moved[intercept], *extras = self.family.absorb(
+                    xp, eta, values[intercept], *(xp.exp(values[n]) for n in names)
+                )
                 moved |= {name: xp.log(value) for name, value in zip(names, extras, strict=True)}
         if sigma_center is not None:
             coef = values[self.named("sigma_coef")]

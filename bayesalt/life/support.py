@@ -28,10 +28,14 @@ def room(xp: Backend, mode: Constant, failures: Points) -> Tensor:
 def slack(problem: Problem, theta: Array) -> float:
     """The least room over all failures. Raising the Intercept or the log threshold by this much uses it up."""
     with backend.quiet():
-        return float(room(backend, problem.lifetimes(theta).modes[0], latest_failure_times(problem)).min(initial=np.inf))
+        return float(
+            room(backend, problem.lifetimes(theta).modes[0], latest_failure_times(problem)).min(initial=np.inf)
+        )
 
 
 def bounding_parameter(problem: Problem) -> int | None:
     """The free entry of theta that moves the log of the bound one for one: the threshold, or else the Intercept."""
     names = problem.life.names
-    return next((names.index(n) for n in ("threshold", "Intercept") if n in names and names.index(n) in problem.free), None)
+    return next(
+        (names.index(n) for n in ("threshold", "Intercept") if n in names and names.index(n) in problem.free), None
+    )

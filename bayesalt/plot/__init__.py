@@ -1,10 +1,19 @@
-"""Figures of any fit, with its uncertainty. Each draws on `ax` (or `figure`) if given, returns the axes, and never shows them."""
+"""Figures of any fit, with its uncertainty.
+
+Each draws on `ax` (or `figure`) if given, returns the axes, and never shows them.
+"""
 
 from bayesalt.plot.checks import nrr, predictive
 from bayesalt.plot.curves import cdf, density, hazard, modes, probability, survival
 from bayesalt.plot.life_stress import lots, observations, plan, quantiles, trellis
 from bayesalt.plot.posterior import posterior, prior_posterior, ranks
-from bayesalt.plot.residuals import autocorrelation, observed_vs_fitted, residual_normal, residual_probability, residuals
+from bayesalt.plot.residuals import (
+    autocorrelation,
+    observed_vs_fitted,
+    residual_normal,
+    residual_probability,
+    residuals,
+)
 from bayesalt.plot.steps import equivalent_times, profiles
 
 __all__ = [

@@ -14,17 +14,29 @@ from bayesalt.plot import style
 
 
 def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None) -> Axes:
-    """For a posterior, the observed statistic among its replicates; otherwise observed and expected failures by cell."""
+    """For a posterior, the observed statistic among its replicates; otherwise observed and expected failures by
+    cell.
+    """
     ax, result = style.axes(ax), run_nrr(result, seed=seed) if isinstance(result, Fit) else result
     ax.set_title(f"{result.name}, p = {result.pvalue:.2g}", loc="left", fontsize="medium")
     if result.replicates is None:
         rows = result.table
         ax.bar(rows.index, rows["observed"], color=style.color(0), alpha=0.6, label="observed")
-        ax.errorbar(rows.index, rows["expected"], 2 * np.sqrt(rows["expected"]), fmt="_", markersize=20, color=style.INK, label="expected, ± 2 standard deviations")
+        ax.errorbar(
+            rows.index,
+            rows["expected"],
+            2 * np.sqrt(rows["expected"]),
+            fmt="_",
+            markersize=20,
+            color=style.INK,
+            label="expected, ± 2 standard deviations",
+        )
         ax.margins(y=0.3)
         return style.finish(ax, "cell", "failures")
     top = max(np.quantile(result.replicates, 0.99), result.statistic) * 1.1
-    ax.hist(np.minimum(result.replicates, top), bins=30, range=(0, top), color=style.color(0), alpha=0.6, label="replicates")
+    ax.hist(
+        np.minimum(result.replicates, top), bins=30, range=(0, top), color=style.color(0), alpha=0.6, label="replicates"
+    )
     ax.axvline(result.statistic, color=style.color(1), label="the data")
     return style.finish(ax, "NRR statistic", "replicates")
 
@@ -36,10 +48,21 @@ def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure 
     grid = style.panels(len(result.table), figure, sharey=True)
     for ax, (name, counts) in zip(grid, result.table.iterrows(), strict=True):
         curve = result.curves.loc[name]
-        ax.fill_between(curve.index, curve["lower"], curve["upper"], step="post", color=style.color(0), alpha=0.2, linewidth=0, label=f"{100 * result.curves.attrs['level']:g}% of replicates")
+        ax.fill_between(
+            curve.index,
+            curve["lower"],
+            curve["upper"],
+            step="post",
+            color=style.color(0),
+            alpha=0.2,
+            linewidth=0,
+            label=f"{100 * result.curves.attrs['level']:g}% of replicates",
+        )
         ax.step(curve.index, curve["observed"], where="post", color=style.INK, label="the data")
         failures = f"{counts['failures']:.0f} failed; replicates {counts['lower']:.0f} to {counts['upper']:.0f}"
         ax.set_title(style.text(f"{name}\n{failures}"), fontsize="x-small", loc="left")
         ax.set(xlabel="time", ylabel="surviving" if ax.get_subplotspec().is_first_col() else "", ylim=(0, 1.03))
-    grid[0].figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+    grid[0].figure.legend(
+        *grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, fontsize="small"
+    )
     return grid

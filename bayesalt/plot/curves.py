@@ -36,7 +36,11 @@ def span(fit: Fit, where: Conditions, first: float, last: float, logged: bool) -
         low, high = lives.among_failing(np.repeat(where.path, 2), -np.log1p(-np.array([first, last])))
     high = min(high, where.schedule.horizon[where.path[0]])
     low = min(low, high / 2)
-    return np.geomspace(low, high, 60) if logged and fit.model.problem.life.axis is LOG else np.linspace(max(low, high / 1000), high, 120)
+    return (
+        np.geomspace(low, high, 60)
+        if logged and fit.model.problem.life.axis is LOG
+        else np.linspace(max(low, high / 1000), high, 120)
+    )
 
 
 def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, label: str) -> Axes:
@@ -78,29 +82,50 @@ def modes(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> A
     ax, (name, where) = style.axes(ax), each_condition(fit, at)[0]
     onto, time = style.paper(ax, fit), span(fit, where, 0.001, 0.99, logged=True)
     for k, mode in enumerate(fit.model.problem.life.modes):
-        style.line_and_band(ax, time, fit.measure(FAILED, time, where, mode=mode.label, level=level), style.color(k), mode.label, onto)
+        style.line_and_band(
+            ax, time, fit.measure(FAILED, time, where, mode=mode.label, level=level), style.color(k), mode.label, onto
+        )
     ax.plot(time, onto(fit.measure(FAILED, time, where)["estimate"]), color=style.INK, linestyle="--", label="any mode")
     ax.set_ylim(*onto([1e-4, 0.99]))
     style.time_scale(ax, "x", fit)
     return style.finish(ax, f"{style.time_label(fit)} at {name}", "percent failed", fit)
 
 
-def plotted_points(ax: Axes, seen: Observations, onto: Any, shade: str, label: str | None = None, shift: float = 0.0) -> Array:
+def plotted_points(
+    ax: Axes, seen: Observations, onto: Any, shade: str, label: str | None = None, shift: float = 0.0
+) -> Array:
     """Draw a sample's nonparametric estimate, at the middle of each jump, and its survivors along the top."""
     with backend.quiet():
         time, surviving = survival_curve(seen.merged())
     before = np.append(1.0, surviving[:-1])
     failed = 1 - (surviving if seen.inspected.any() and not seen.exact.any() else (before + surviving) / 2)
     shown = np.flatnonzero((before - surviving > 1e-6) & (failed < 1))[style.thinned(len(time))]
-    ax.plot(time[shown] - shift, onto(failed[shown]), "o", color=shade, markersize=4, label=label and style.text(label), zorder=3)
+    ax.plot(
+        time[shown] - shift,
+        onto(failed[shown]),
+        "o",
+        color=shade,
+        markersize=4,
+        label=label and style.text(label),
+        zorder=3,
+    )
     if len(stops := np.unique(seen.lower[seen.right])[style.thinned(seen.right.sum())]):
-        ax.plot(stops - shift, np.full(len(stops), 0.985), ">", color=shade, markerfacecolor="none", markersize=5, transform=ax.get_xaxis_transform())
+        ax.plot(
+            stops - shift,
+            np.full(len(stops), 0.985),
+            ">",
+            color=shade,
+            markerfacecolor="none",
+            markersize=5,
+            transform=ax.get_xaxis_transform(),
+        )
         ax.plot([], [], ">", color=style.INK, markerfacecolor="none", markersize=5, label="survivors")
     return failed[shown]
 
 
 def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Each stress cell or profile on probability paper, with its fitted line; with `at`, the line at use conditions too.
+    """Each stress cell or profile on probability paper, with its fitted line; with `at`, the line at use conditions
+    too.
 
     Under a profile, dotted lines mark the changes of stress. Where cells are many, use `residual_probability`.
     """
@@ -116,12 +141,16 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
             changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:30]
             after = (changes[:, None] * (1 + np.geomspace(1e-4, 0.3, 12))).ravel()
             time = np.union1d(time, [*changes, *after[after < time[-1]]])
-            style.line_and_band(ax, time, fit.measure(FAILED, time, lines[name], level=level), style.color(k), None, onto, linewidth=1.2)
+            style.line_and_band(
+                ax, time, fit.measure(FAILED, time, lines[name], level=level), style.color(k), None, onto, linewidth=1.2
+            )
             for change in changes:
                 ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
     for name, where in [] if at is None else each_condition(fit, at):
         time = span(fit, where, min(lowest) / 4, 0.99, logged=True)
-        style.line_and_band(ax, time, fit.measure(FAILED, time, where, level=level), style.INK, f"use: {name}", onto, linestyle="--")
+        style.line_and_band(
+            ax, time, fit.measure(FAILED, time, where, level=level), style.INK, f"use: {name}", onto, linestyle="--"
+        )
     ax.set_ylim(*onto([min(lowest) / 2, 0.997]))
     style.time_scale(ax, "x", fit)
     return style.finish(ax, style.time_label(fit), "percent failed", fit)

@@ -21,7 +21,9 @@ def _smoothed(draws: Array) -> tuple[Array, Array]:
     low, high = np.quantile(draws, [0.002, 0.998])
     heights, edges = np.histogram(draws, 160, (low - (high - low) / 12, high + (high - low) / 12))
     kernel = np.exp(-0.5 * (np.arange(-15, 16) / 4.5) ** 2)
-    return (edges[1:] + edges[:-1]) / 2, np.convolve(heights / len(draws) / (edges[1] - edges[0]), kernel / kernel.sum(), "same")
+    return (edges[1:] + edges[:-1]) / 2, np.convolve(
+        heights / len(draws) / (edges[1] - edges[0]), kernel / kernel.sum(), "same"
+    )
 
 
 def _free(fit: Fit) -> dict[str, Array]:
@@ -33,7 +35,9 @@ def _label(grid: Any, names: Any) -> Any:
     for ax, name in zip(grid, names, strict=True):
         ax.set(xlabel=style.text(name), yticks=[], ylim=(0, None))
         ax.spines["left"].set_visible(False)
-    grid[0].figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+    grid[0].figure.legend(
+        *grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize="small"
+    )
     return grid
 
 
@@ -45,16 +49,23 @@ def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: 
         x, height = _smoothed(own.ravel())
         ax.plot(x, height, color=style.color(0), label=fit.label)
         inside = (x >= summary.loc[name, "lower"]) & (x <= summary.loc[name, "upper"])
-        ax.fill_between(x, height, where=inside, color=style.color(0), alpha=0.15, linewidth=0, label=f"{100 * level:g}% interval")
+        ax.fill_between(
+            x, height, where=inside, color=style.color(0), alpha=0.15, linewidth=0, label=f"{100 * level:g}% interval"
+        )
         if mle is not None:
             ax.axvline(mle.summary().loc[name, "estimate"], color=style.color(1), linestyle="--", label=mle.label)
     return _label(grid, draws)
 
 
 def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
-    """Each quantity's prior beside its posterior, both scaled to the same height. The default's joint factor is not drawn."""
+    """Each quantity's prior beside its posterior, both scaled to the same height.
+
+    The default's joint factor is not drawn.
+    """
     model = fit.model
-    quantities = list(marginals(model.problem, model.beliefs, fit.draws.reshape(-1, model.problem.life.size)))[:_MOST_PANELS]
+    quantities = list(marginals(model.problem, model.beliefs, fit.draws.reshape(-1, model.problem.life.size)))[
+        :_MOST_PANELS
+    ]
     if not quantities:
         return posterior(fit, figure=figure)
     grid = style.panels(len(quantities), figure)
@@ -63,7 +74,14 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
         wide = np.linspace(x[0] - np.ptp(x), x[-1] + np.ptp(x), 200)
         with backend.quiet():
             prior = quantity.log_density(wide)
-        ax.fill_between(quantity.link.inverse(backend, wide), np.exp(prior - prior.max()), color="#999999", alpha=0.3, linewidth=0, label="prior")
+        ax.fill_between(
+            quantity.link.inverse(backend, wide),
+            np.exp(prior - prior.max()),
+            color="#999999",
+            alpha=0.3,
+            linewidth=0,
+            label="prior",
+        )
         ax.plot(quantity.link.inverse(backend, x), height / height.max(), color=style.color(0), label="posterior")
         if quantity.link is LOG:
             style.log_scale(ax, "x")
@@ -78,7 +96,15 @@ def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
         rank = own.ravel().argsort().argsort().reshape(own.shape) / own.size
         for chain, row in enumerate(rank[:8]):
             heights, edges = np.histogram(row, 20, (0, 1), density=True)
-            ax.stairs(chain + heights / 2, edges, baseline=chain, fill=True, color=style.color(chain), alpha=0.7, label=f"chain {chain + 1}")
+            ax.stairs(
+                chain + heights / 2,
+                edges,
+                baseline=chain,
+                fill=True,
+                color=style.color(chain),
+                alpha=0.7,
+                label=f"chain {chain + 1}",
+            )
             ax.axhline(chain + 0.5, color=style.INK, linewidth=0.5, linestyle="--")
         ax.set_xticks([])
     return _label(grid, [f"rank of {name}" for name in draws])

@@ -29,8 +29,20 @@ def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> 
         real = np.isfinite(start[path]) & (problem.schedule.end[path] > start[path])
         time = np.column_stack([start[path], problem.schedule.end[path]])[real].ravel()
         time, stress = np.where(np.isinf(time), max(own.last_seen.max(), time[-2]), time), stresses[path][real].ravel()
-        ax.plot(time, stress, color=style.color(number), label=style.text(f"profile {paths.condition(path)['profile']}".replace("profile profile", "profile")))
-        style.units(ax, own.typical, np.interp(own.typical * (1 - 1e-12), time, stress), own.kind, style.color(number), upright=False)
+        ax.plot(
+            time,
+            stress,
+            color=style.color(number),
+            label=style.text(f"profile {paths.condition(path)['profile']}".replace("profile profile", "profile")),
+        )
+        style.units(
+            ax,
+            own.typical,
+            np.interp(own.typical * (1 - 1e-12), time, stress),
+            own.kind,
+            style.color(number),
+            upright=False,
+        )
     return style.finish(ax, style.time_label(fit), style.stress_label(paths.variables[k]))
 
 
@@ -41,8 +53,13 @@ def equivalent_times(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None =
     with backend.quiet():
         tested, used = problem.lifetimes(theta), Lifetimes(problem.life, theta, conditions(fit.model.test, at).schedule)
         path = np.full(len(seen), where.path[0])
-        lower, upper, entry = (np.where(np.isfinite(time), used.quantile(path, -tested.log_sf(seen.path, time)), time) for time in (seen.lower, seen.upper, seen.entered))
-    carried = replace(seen, lower=lower, upper=upper, path=0 * path, entry=None if seen.entry is None else np.maximum(entry, 0.0))
+        lower, upper, entry = (
+            np.where(np.isfinite(time), used.quantile(path, -tested.log_sf(seen.path, time)), time)
+            for time in (seen.lower, seen.upper, seen.entered)
+        )
+    carried = replace(
+        seen, lower=lower, upper=upper, path=0 * path, entry=None if seen.entry is None else np.maximum(entry, 0.0)
+    )
     lowest = min([0.01, *plotted_points(ax, carried, onto, style.INK, "failures")]) / 2
     time = span(fit, where, lowest, 0.99, logged=True)
     style.line_and_band(ax, time, fit.measure(FAILED, time, where, level=level), style.color(0), "fitted", onto)

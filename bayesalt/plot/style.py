@@ -23,7 +23,12 @@ from bayesalt.model import Model
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B4C9A", "#8C6D31")
 INK = "#222222"
 MOST_POINTS = 1500
-_MARKS = {"failed": ("o", "failed"), "right": ("^", "survived"), "left": ("v", "failed earlier"), "interval": ("s", "failed in an interval")}
+_MARKS = {
+    "failed": ("o", "failed"),
+    "right": ("^", "survived"),
+    "left": ("v", "failed earlier"),
+    "interval": ("s", "failed in an interval"),
+}
 _PAPER_TICKS = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)
 
 
@@ -70,7 +75,15 @@ def finish(ax: Axes, x: str, y: str, fit: Fit | None = None, legend: bool = True
     if legend and labels:
         named = dict(zip(labels, handles, strict=True))
         columns = 2 if max(map(len, named)) > 18 else 4 if max(map(len, named)) > 10 else 6
-        ax.legend(named.values(), named.keys(), frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns)
+        ax.legend(
+            named.values(),
+            named.keys(),
+            frameon=False,
+            fontsize="small",
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.16),
+            ncols=columns,
+        )
     if fit is not None and fit.warnings:
         ax.set_title("This fit has warnings", loc="right", fontsize="x-small", color=COLORS[1])
     return ax
@@ -117,7 +130,9 @@ def stress_scale(ax: Axes, variable: Variable) -> None:
     if (unit := variable.temperature_unit) is not None:
         zero, degree = TO_KELVIN[unit](np.array([0.0, 1.0]))
         forward: Callable[[Any], Any] = lambda value: -1 / np.maximum(TO_KELVIN[unit](value), 1e-9)  # noqa: E731
-        ax.set_xscale("function", functions=(forward, lambda value: (-1 / np.minimum(value, -1e-9) - zero) / (degree - zero)))
+        ax.set_xscale(
+            "function", functions=(forward, lambda value: (-1 / np.minimum(value, -1e-9) - zero) / (degree - zero))
+        )
     elif {"log", "log10"} & {law for law, _ in variable.laws}:
         log_scale(ax, "x")
 
@@ -135,8 +150,18 @@ def paper(ax: Axes, fit: Fit) -> Callable[[Any], Array]:
     return position
 
 
-def line_and_band(ax: Axes, x: Any, rows: pd.DataFrame, shade: str, label: str | None, onto: Callable[[Any], Any] = np.asarray, **line: Any) -> None:
-    estimate, lower, upper = (onto(np.clip(rows[name].to_numpy(), -1e100, 1e100)) for name in ("estimate", "lower", "upper"))
+def line_and_band(
+    ax: Axes,
+    x: Any,
+    rows: pd.DataFrame,
+    shade: str,
+    label: str | None,
+    onto: Callable[[Any], Any] = np.asarray,
+    **line: Any,
+) -> None:
+    estimate, lower, upper = (
+        onto(np.clip(rows[name].to_numpy(), -1e100, 1e100)) for name in ("estimate", "lower", "upper")
+    )
     ax.plot(x, np.where(np.abs(estimate) < 1e100, estimate, np.nan), color=shade, label=label and text(label), **line)
     ax.fill_between(x, lower, upper, where=np.abs(upper) < 1e100, color=shade, alpha=0.13, linewidth=0)
 
@@ -145,10 +170,22 @@ def thinned(size: int) -> slice:
     return slice(None, None, -(-size // MOST_POINTS) or 1)
 
 
-def units(ax: Axes, x: Any, y: Any, kind: Any, shade: Any = INK, upright: bool = True, labelled: bool = True, zorder: int = 3) -> None:
+def units(
+    ax: Axes, x: Any, y: Any, kind: Any, shade: Any = INK, upright: bool = True, labelled: bool = True, zorder: int = 3
+) -> None:
     """Points for observations: filled for a failure, and open for a censored unit, pointing the way its life lies."""
     x, y, kind = (np.asarray(column)[thinned(len(kind))] for column in (x, y, kind))
     for name, (marker, label) in _MARKS.items():
         if (own := kind == name).any():
             marker = marker if upright else {"^": ">", "v": "<"}.get(marker, marker)
-            ax.scatter(x[own], y[own], s=18, marker=marker, edgecolors=shade, facecolors=shade if name == "failed" else "none", linewidths=0.9, label=label if labelled else None, zorder=zorder)
+            ax.scatter(
+                x[own],
+                y[own],
+                s=18,
+                marker=marker,
+                edgecolors=shade,
+                facecolors=shade if name == "failed" else "none",
+                linewidths=0.9,
+                label=label if labelled else None,
+                zorder=zorder,
+            )

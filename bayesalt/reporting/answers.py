@@ -1,6 +1,7 @@
 """The sections that state the answer: the first screen, and life at use conditions."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from bayesalt import measures, plot
 from bayesalt.checks.curves import cells
 from bayesalt.checks.verdict import dominant_modes
 from bayesalt.errors import BayesaltError, counted
+from bayesalt.fit import Fit
 from bayesalt.reporting.document import Section, with_limits
 from bayesalt.reporting.subject import Subject
 from bayesalt.results.tables import rounded, rounded_row
@@ -22,7 +24,9 @@ def _lives(subject: Subject, p: list[float]) -> list[list[object]]:
 
 def _missions(subject: Subject) -> list[list[object]]:
     names = [f"Reliability at {subject.time(rounded(float(time), digits=8))}" for time in subject.mission]
-    return subject.rows(names, lambda fit: fit.reliability(subject.mission, subject.at, **subject.limits)) if names else []
+    return (
+        subject.rows(names, lambda fit: fit.reliability(subject.mission, subject.at, **subject.limits)) if names else []
+    )
 
 
 def requirement_verdict(subject: Subject) -> tuple[bool, str] | None:
@@ -31,15 +35,25 @@ def requirement_verdict(subject: Subject) -> tuple[bool, str] | None:
     if need is None or subject.at is None:
         return None
     lowest = fit.reliability(need.time, subject.at, level=need.confidence, side="lower")["lower"].min()
-    evidence, met = f"the {need.confidence:.0%} lower limit on reliability is {rounded(lowest, (1 - lowest) / 2)}", bool(lowest >= need.reliability)
+    evidence, met = (
+        f"the {need.confidence:.0%} lower limit on reliability is {rounded(lowest, (1 - lowest) / 2)}",
+        bool(lowest >= need.reliability),
+    )
     if fit.method == "posterior":
         chance = fit.demonstrates(need.reliability, need.time, subject.at)
         shown = "over 99.9%" if chance > 0.999 else "under 0.1%" if chance < 0.001 else f"{chance:.1%}"
         evidence, met = f"the probability that it is met is {shown}, and {evidence}", chance >= need.confidence
-    wanted = f"reliability of {need.reliability:g} at {subject.time(rounded(need.time, digits=8))} with {need.confidence:.0%} confidence"
+    wanted = (
+        f"reliability of {need.reliability:g} at {subject.time(rounded(need.time, digits=8))} with "
+        f"{need.confidence:.0%} confidence"
+    )
     doubted = subject.verdict is not None and subject.verdict.outcome in ("doubtful", "rejected")
     proviso = " This rests on a model that the data speak against." * doubted
-    return met, f"{'Pass' if met else 'Fail'}: the test {'shows' if met else 'does not show'} the required {wanted}; {evidence}.{proviso}"
+    return (
+        met,
+        f"{'Pass' if met else 'Fail'}: the test {'shows' if met else 'does not show'} the required {wanted}; "
+        f"{evidence}.{proviso}",
+    )
 
 
 def answer(subject: Subject) -> Section:
@@ -50,23 +64,40 @@ def answer(subject: Subject) -> Section:
         section.say("No use conditions were given, so this report makes no prediction for service. Give at= for one.")
     elif lives:
         p = 0.1 if 0.1 in subject.p else subject.p[0]
-        estimate, _, lower, upper = map(subject.time, rounded_row(fit.quantile(p, subject.at, **subject.limits).iloc[0]))
-        limits = {"two": f"between {lower} and {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[subject.side]
-        sure = "" if "–" in limits else f" We are {100 * subject.level:g}% sure that this life is {limits}, if the model holds."
+        estimate, _, lower, upper = map(
+            subject.time, rounded_row(fit.quantile(p, subject.at, **subject.limits).iloc[0])
+        )
+        limits = {"two": f"between {lower} and {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[
+            subject.side
+        ]
+        sure = (
+            ""
+            if "–" in limits
+            else f" We are {100 * subject.level:g}% sure that this life is {limits}, if the model holds."
+        )
         place = f"At {subject.places[0]}, " if subject.model.test.variables else ""
-        lot = " of a new lot" * bool(subject.model.test.lots and subject.where and subject.where.paths.lot is not None and subject.where.paths.lot[subject.where.path[0]] == len(subject.model.test.lots))
+        lot = " of a new lot" * bool(
+            subject.model.test.lots
+            and subject.where
+            and subject.where.paths.lot is not None
+            and subject.where.paths.lot[subject.where.path[0]] == len(subject.model.test.lots)
+        )
         section.say(f"{place}{100 * p:g}% of the units{lot} fail by {estimate} ({fit.label}).{sure}", "lead")
     if (found := requirement_verdict(subject)) is not None:
         section.say(found[1], "bad" if not found[0] else "warning" if found[1].endswith("against.") else "good")
     if subject.at is not None and (rows := lives + _missions(subject)):
         section.table(subject.limits_note, ["", *subject.labels], rows)
     if subject.verdict is not None:
-        section.say(subject.verdict.headline, {"acceptable": "good", "rejected": "bad"}.get(subject.verdict.outcome, "warning"))
+        section.say(
+            subject.verdict.headline, {"acceptable": "good", "rejected": "bad"}.get(subject.verdict.outcome, "warning")
+        )
     sources: dict[str, list[str]] = {}
     for label, own in zip(subject.labels, subject.fits, strict=True):
         for text in own.warnings:
             sources.setdefault(text, []).append(label)
-    named = [text if len(labels) == len(subject.fits) else f"{', '.join(labels)}: {text}" for text, labels in sources.items()]
+    named = [
+        text if len(labels) == len(subject.fits) else f"{', '.join(labels)}: {text}" for text, labels in sources.items()
+    ]
     section.items([f"Warning. {text}" for text in (*named, *subject.notes)], "warning")
     return section
 
@@ -75,19 +106,39 @@ def use_conditions(subject: Subject) -> Section:
     section, at, life = Section("At use conditions"), subject.at, subject.model.problem.life
     if at is None or subject.where is None:
         return section
-    rows = _lives(subject, sorted({0.001, 0.01, 0.1, 0.5, *subject.p}) if np.isinf(subject.where.schedule.horizon).all() else list(subject.p))
+    rows = _lives(
+        subject,
+        sorted({0.001, 0.01, 0.1, 0.5, *subject.p})
+        if np.isinf(subject.where.schedule.horizon).all()
+        else list(subject.p),
+    )
     if np.isinf(subject.where.schedule.horizon).all():
         rows += subject.rows([subject.with_unit("Mean life")], lambda fit: fit.mean_life(at, **subject.limits))
     if life.modes[0].family.bound is not None:
-        rows += subject.rows([subject.with_unit("Failure-free time")], lambda fit: fit.failure_free_time(at, **subject.limits))
-    section.table(f"At {'; '.join(subject.places[:4])}. {subject.limits_note}", ["", *subject.labels], rows + _missions(subject))
+        rows += subject.rows(
+            [subject.with_unit("Failure-free time")], lambda fit: fit.failure_free_time(at, **subject.limits)
+        )
+    section.table(
+        f"At {'; '.join(subject.places[:4])}. {subject.limits_note}", ["", *subject.labels], rows + _missions(subject)
+    )
     if len(life.modes) > 1:
         _modes(subject, section)
     if life.lots and subject.first_constant is not None:
-        section.figure("The B10 life of each tested lot, and of a new one. The tables are for a new lot unless one is named.", plot.lots, subject.main, subject.first_constant, level=subject.level)
+        section.figure(
+            "The B10 life of each tested lot, and of a new one. The tables are for a new lot unless one is named.",
+            plot.lots,
+            subject.main,
+            subject.first_constant,
+            level=subject.level,
+        )
     if life.defective:
         fraction = subject.main.summary(**subject.limits).loc["fraction"]
-        section.say("Only a fraction of the units can fail: {} ({}). A quantile above that fraction, and the mean life, are infinite.".format(*with_limits(fraction, subject.side)))
+        section.say(
+            (
+                "Only a fraction of the units can fail: {} ({}). A quantile above that fraction, "
+                "and the mean life, are infinite."
+            ).format(*with_limits(fraction, subject.side))
+        )
     if subject.first_constant is not None:
         try:
             _equivalent_test(subject, section)
@@ -98,12 +149,23 @@ def use_conditions(subject: Subject) -> Section:
 
 def _modes(subject: Subject, section: Section) -> None:
     labels = [mode.label for mode in subject.model.problem.life.modes]
-    rows = [row for label in labels for row in subject.rows([subject.with_unit(f"B10 life by {label} alone")], lambda fit, label=label: fit.quantile(0.1, subject.at, mode=label, **subject.limits))]  # type: ignore[misc]
+    rows = []
+    for label in labels:
+        alone = partial(Fit.quantile, p=0.1, at=subject.at, mode=label, **subject.limits)
+        rows += subject.rows([subject.with_unit(f"B10 life by {label} alone")], alone)
     section.table("Each failure mode as if the others were removed.", ["", *subject.labels], rows)
     shares = dominant_modes(subject.main, subject.at)
     subject.notes += [text for text in shares.attrs["warnings"] if text not in subject.main.warnings]
-    section.frame("Each mode's share of the failures in the test, and of those up to the B10 life in use.", shares, digits=2)
-    section.figure("Each mode acting alone at use conditions, and the unit as a whole.", plot.modes, subject.main, subject.at, level=subject.level)
+    section.frame(
+        "Each mode's share of the failures in the test, and of those up to the B10 life in use.", shares, digits=2
+    )
+    section.figure(
+        "Each mode acting alone at use conditions, and the unit as a whole.",
+        plot.modes,
+        subject.main,
+        subject.at,
+        level=subject.level,
+    )
 
 
 def _equivalent_test(subject: Subject, section: Section) -> None:
@@ -117,18 +179,52 @@ def _equivalent_test(subject: Subject, section: Section) -> None:
             factor = None if "profile" in condition else fit.acceleration_factor(condition, use, level=subject.level)
             if factor is not None:
                 remarks.extend(text for text in factor.attrs["warnings"] if text not in fit.warnings)
-            yield [subject.name(condition), "varies" if factor is None else with_limits(factor.iloc[0]), rounded(float(seen.count[rows] @ equivalent[rows]), digits=2)]
+            yield [
+                subject.name(condition),
+                "varies" if factor is None else with_limits(factor.iloc[0]),
+                rounded(float(seen.count[rows] @ equivalent[rows]), digits=2),
+            ]
 
     remarks: list[str] = []
     if subject.model.test.variables and subject.model.test.paths.cell.max() < 40:
         rows = list(by_cell())
         header = ["Test cell", "Acceleration factor", subject.with_unit("Equivalent unit-time in use")]
-        section.table(" ".join([f"Against {subject.places[0]}, by the {fit.label}, with {100 * subject.level:g}% two-sided limits.", *remarks[:1]]), header, rows)
+        section.table(
+            " ".join(
+                [
+                    f"Against {subject.places[0]}, by the {fit.label}, with {100 * subject.level:g}% two-sided limits.",
+                    *remarks[:1],
+                ]
+            ),
+            header,
+            rows,
+        )
     if subject.unit.casefold() in _HOURS and np.isfinite(hours := float(seen.count @ equivalent)) and hours > 0:
         header, limits = ["Upper limit on the failure rate (FIT)", "60% confidence", "90% confidence"], []
         for time in subject.mission:
-            rates = (measures.failure_rate(fit, time, use, average=True, level=level, side="upper")["upper"].iloc[0] for level in (0.6, 0.9))
-            limits.append([f"By the fitted model, on average over the first {rounded(float(time), digits=8)} h", *(rounded(rate, digits=2) for rate in rates)])
-        classical = (rounded(measures.constant_rate_limit(seen.failures, hours, level), digits=2) for level in (0.6, 0.9))
-        limits.append([f"If the rate were constant: {counted(seen.failures, 'failure')} in {rounded(hours, digits=2)} equivalent hours", *classical])
-        section.table("One FIT is one failure in 10⁹ unit-hours. The constant-rate limit is chi-squared, and takes the acceleration as known.", header, limits)
+            rates = (
+                measures.failure_rate(fit, time, use, average=True, level=level, side="upper")["upper"].iloc[0]
+                for level in (0.6, 0.9)
+            )
+            limits.append(
+                [
+                    f"By the fitted model, on average over the first {rounded(float(time), digits=8)} h",
+                    *(rounded(rate, digits=2) for rate in rates),
+                ]
+            )
+        classical = (
+            rounded(measures.constant_rate_limit(seen.failures, hours, level), digits=2) for level in (0.6, 0.9)
+        )
+        limits.append(
+            [
+                f"If the rate were constant: {counted(seen.failures, 'failure')} in "
+                f"{rounded(hours, digits=2)} equivalent hours",
+                *classical,
+            ]
+        )
+        section.table(
+            "One FIT is one failure in 10⁹ unit-hours. The constant-rate limit is chi-squared, "
+            "and takes the acceleration as known.",
+            header,
+            limits,
+        )

@@ -14,14 +14,19 @@ def simulation(name: str, scenario: Scenario, results: pd.DataFrame) -> Section:
     section = Section(f"Simulation: {name}")
     section.say(repr(scenario), "code")
     attrs = results.attrs
-    section.frame(f"{attrs['replicates']:,} replicates, seed {attrs['seed']}; limits at {100 * attrs['level']:g}%.", results[SHOWN])
+    section.frame(
+        f"{attrs['replicates']:,} replicates, seed {attrs['seed']}; limits at {100 * attrs['level']:g}%.",
+        results[SHOWN],
+    )
     section.items(attrs["warnings"], "warning")
     return section
 
 
 def plan(found: Plan, check: pd.DataFrame | None, precision: float | None) -> Section:
     section = Section("The plan")
-    section.say(f"Run the {found.chosen.name} plan. The optimum has two levels, so it cannot check the life-stress law.", "lead")
+    section.say(
+        f"Run the {found.chosen.name} plan. The optimum has two levels, so it cannot check the life-stress law.", "lead"
+    )
     for design in found.designs:
         needs = f" For a factor of {precision:g} it takes {design.units_for(precision):,} units." if precision else ""
         section.frame(f"{repr(design).splitlines()[0]}.{needs}", design.table, digits=4)

@@ -31,11 +31,19 @@ def export(result: Fit | pd.DataFrame, path: str | os.PathLike[str], at: At = No
     if isinstance(result, pd.DataFrame):
         return [write_text(path, as_csv(result))]
     fit = require_fit(result)
-    tables = {"parameters": fit.summary(**limits), "correlation": fit.correlation, "residuals": residuals(fit), "unusual": unusual_residuals(fit)}
+    tables = {
+        "parameters": fit.summary(**limits),
+        "correlation": fit.correlation,
+        "residuals": residuals(fit),
+        "unusual": unusual_residuals(fit),
+    }
     tables["predictions"] = predicted_rows(fit, **limits)
     if at is not None:
         conditions(fit.model.test, at)
-    optional: dict[str, Callable[[], Any]] = {"likelihood_ratio": lambda: likelihood_ratio(fit), "quantiles": lambda: measures.quantile_table(fit, at, **limits)}
+    optional: dict[str, Callable[[], Any]] = {
+        "likelihood_ratio": lambda: likelihood_ratio(fit),
+        "quantiles": lambda: measures.quantile_table(fit, at, **limits),
+    }
     for name, make in optional.items():
         with suppress(BayesaltError):  # there may be no MLE, and a profile may end before the late quantiles
             tables[name] = make()
@@ -44,10 +52,13 @@ def export(result: Fit | pd.DataFrame, path: str | os.PathLike[str], at: At = No
 
 def as_record(fit: Fit, at: At, p: Sequence[float], mission: Sequence[float], **limits: Any) -> dict[str, Any]:
     """A fit as `--json` prints it."""
-    summary, found, warnings = fit.summary(**limits), [], list(fit.warnings)
+    summary, found, warnings = fit.summary(**limits), list[dict[str, Any]](), list(fit.warnings)
 
     def add(quantity: str, rows: pd.DataFrame, labels: list[dict[str, Any]]) -> None:
-        found.extend({"quantity": quantity, **label, **row} for label, row in zip(labels, rows[COLUMNS].to_dict("records"), strict=True))
+        found.extend(
+            {"quantity": quantity, **label, **row}
+            for label, row in zip(labels, rows[COLUMNS].to_dict("records"), strict=True)
+        )
         warnings.extend(rows.attrs["warnings"])
 
     if at is not None:
@@ -57,10 +68,27 @@ def as_record(fit: Fit, at: At, p: Sequence[float], mission: Sequence[float], **
         if (where.schedule.horizon == float("inf")).all():
             add("mean_life", fit.mean_life(at, **limits), places)
         if mission:
-            add("reliability", fit.reliability(mission, at, **limits), [place | {"time": time} for place in places for time in mission])
+            add(
+                "reliability",
+                fit.reliability(mission, at, **limits),
+                [place | {"time": time} for place in places for time in mission],
+            )
     if fit.model.test.blank.any():
         rows = predicted_rows(fit, **limits)
         add("fitted", rows, [{"row": number} for number in rows.index])
-    record = {"method": fit.method, "family": fit.model.family, "formula": fit.model.formula, "loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
-    record |= {name: summary.attrs[name] for name in ("level", "side", "interval")} | {"settings": fit.settings, "notes": fit.model.notes}
-    return jsonable(record | {"parameters": summary.to_dict("index"), "predictions": found, "warnings": list(dict.fromkeys(warnings))})
+    record = {
+        "method": fit.method,
+        "family": fit.model.family,
+        "formula": fit.model.formula,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+    }
+    record |= {name: summary.attrs[name] for name in ("level", "side", "interval")} | {
+        "settings": fit.settings,
+        "notes": fit.model.notes,
+    }
+    return jsonable(
+        record
+        | {"parameters": summary.to_dict("index"), "predictions": found, "warnings": list(dict.fromkeys(warnings))}
+    )

@@ -26,8 +26,9 @@ def _rivals(subject: Subject) -> list[Fit]:
     response, _, terms = model.formula.partition("~")
     for variable in (variable for variable in model.test.variables if not variable.categorical):
         name = quoted(variable.name)
-        swapped = re.sub(rf"\b(arrhenius|eyring|log|logit)\(\s*{re.escape(name)}\s*(,[^()]*)?\)", lambda _, name=name: name, terms)  # type: ignore[misc]
-        swapped = swapped if swapped != terms else " + ".join(f"log({name})" if term.strip() == name else term.strip() for term in terms.split("+"))
+        swapped = re.sub(rf"\b(?:arrhenius|eyring|log|logit)\(\s*({re.escape(name)})\s*(?:,[^()]*)?\)", r"\1", terms)
+        if swapped == terms:
+            swapped = " + ".join(f"log({name})" if term.strip() == name else term.strip() for term in terms.split("+"))
         changes += [{"formula": f"{response.strip()} ~ {swapped.strip()}"}] * (swapped.split() != terms.split())
     fits = []
     for change in changes:
@@ -40,7 +41,9 @@ def ranking(subject: Subject) -> Table | None:
     """The user's models, each by its best kind of fit; or, if there is only one, it and its usual rivals."""
     others: dict[str, Fit] = {}
     for fit in sorted(subject.every, key=lambda fit: ("posterior", "mle", fit.method).index(fit.method)):
-        others.setdefault(fit.model.heading + f" where {fit.model.definition.where}" * bool(fit.model.definition.where), fit)
+        others.setdefault(
+            fit.model.heading + f" where {fit.model.definition.where}" * bool(fit.model.definition.where), fit
+        )
     fits = list(others.values())
     if len(fits) == 1 and subject.verdict is not None:
         with suppress(BayesaltError):
@@ -51,48 +54,106 @@ def ranking(subject: Subject) -> Table | None:
     for at in (subject.at, None):
         with suppress(BayesaltError):
             return rank(*fits, at=at) if len(fits) > 1 else None
-    subject.notes.append("The fits are of different data, so they are not ranked, and only the first model is reported.")
+    subject.notes.append(
+        "The fits are of different data, so they are not ranked, and only the first model is reported."
+    )
     return None
+
+
+def ranking_warnings(subject: Subject, ranked: Table) -> list[str]:
+    """Those that the reported model's own fits have not given already."""
+    told = {f"{fit.model.heading}: {text}" for fit in subject.fits for text in fit.warnings}
+    return [text for text in ranked.attrs["warnings"] if text not in told]
 
 
 def does_it_fit(subject: Subject, ranked: Table | None) -> Section:
     section, verdict, fit = Section("Does it fit?"), subject.verdict, subject.main
     if verdict is None:
-        why = f" The report runs them for up to {MOST_CHECKED_UNITS:,} units; use ba.verdict." * bool(subject.replicates)
+        why = f" The report runs them for up to {MOST_CHECKED_UNITS:,} units; use ba.verdict." * bool(
+            subject.replicates
+        )
         section.say(f"The checks of fit were not run.{why}")
     else:
         section.say(verdict.headline)
         section.items(verdict.reasons)
         if (result := verdict.results.get("family")) is not None:
             classical = nrr(subject.model.mle())
-            caption = f"NRR at the MLE: {rounded(classical.statistic)} on {classical.df} degrees of freedom, p = {classical.pvalue:.2g}. {classical.notes[0]} {BLIND.split(':')[0]}."
+            caption = (
+                f"NRR at the MLE: {rounded(classical.statistic)} on {classical.df} degrees of freedom, "
+                f"p = {classical.pvalue:.2g}. {classical.notes[0]} {BLIND.split(':')[0]}."
+            )
             section.frame(caption, classical.table)
             section.items((text for text in result.warnings if text not in fit.warnings), "note")
             if result.replicates is not None:
-                section.figure(f"The data's NRR statistic among tests simulated from the posterior. {result.notes[1]}", plot.nrr, result)
+                section.figure(
+                    f"The data's NRR statistic among tests simulated from the posterior. {result.notes[1]}",
+                    plot.nrr,
+                    result,
+                )
         tests = [verdict.results[key] for key in ("law", "shape") if key in verdict.results]
         rows = [[own.name, rounded(own.statistic, digits=3), own.df, f"{own.pvalue:.2g}"] for own in tests]
         with suppress(BayesaltError):
-            rows += [[f"The model without {term}", rounded(row.statistic, digits=3), int(row.df), f"{row.pvalue:.2g}"] for term, row in likelihood_ratio(fit).iterrows()]
+            rows += [
+                [f"The model without {term}", rounded(row.statistic, digits=3), int(row.df), f"{row.pvalue:.2g}"]
+                for term, row in likelihood_ratio(fit).iterrows()
+            ]
         if rows:
-            section.table(" ".join(["Likelihood-ratio tests.", *dict.fromkeys(note for own in tests for note in own.notes)]), ["Test", "Chi-squared", "df", "p"], rows)
+            section.table(
+                " ".join(["Likelihood-ratio tests.", *dict.fromkeys(note for own in tests for note in own.notes)]),
+                ["Test", "Chi-squared", "df", "p"],
+                rows,
+            )
         if "curves" in verdict.results:
-            section.figure("Each cell's nonparametric survival curve against simulated tests.", plot.predictive, verdict.results["curves"], panels=True)
+            section.figure(
+                "Each cell's nonparametric survival curve against simulated tests.",
+                plot.predictive,
+                verdict.results["curves"],
+                panels=True,
+            )
     if subject.model.problem.seen.failures:
-        section.figure("All residuals on probability paper. The band is for a sample without censoring.", plot.residual_probability, fit, level=subject.level)
+        section.figure(
+            "All residuals on probability paper. The band is for a sample without censoring.",
+            plot.residual_probability,
+            fit,
+            level=subject.level,
+        )
         if subject.model.test.variables:
-            section.figure("Residuals against fitted life. A trend or a funnel speaks against the model.", plot.residuals, fit, level=subject.level)
+            section.figure(
+                "Residuals against fitted life. A trend or a funnel speaks against the model.",
+                plot.residuals,
+                fit,
+                level=subject.level,
+            )
         if 0 < len(unusual := unusual_residuals(fit)) <= 15:
-            section.frame("Unusual observations: outside the middle 95% of the fit, or with a standardized residual beyond 2.", unusual)
+            section.frame(
+                "Unusual observations: outside the middle 95% of the fit, or with a standardized residual beyond 2.",
+                unusual,
+            )
     if ranked is not None:
         loo = "elpd_diff" in ranked
         rows = [
-            [name, row.parameters, f"{row.aic:,.1f}", f"{row.bic:,.1f}", *([f"{row.elpd_loo:,.1f} ± {row.loo_se:.1f}", f"{row.pareto_k:.2f}"] if loo else []), "yes" if row.close else "no"]
+            [
+                name,
+                row.parameters,
+                f"{row.aic:,.1f}",
+                f"{row.bic:,.1f}",
+                *([f"{row.elpd_loo:,.1f} ± {row.loo_se:.1f}", f"{row.pareto_k:.2f}"] if loo else []),
+                "yes" if row.close else "no",
+            ]
             for name, row in ranked.iterrows()
         ]
-        header = ["Model", "Parameters", "AIC", "BIC", *(["PSIS-LOO", "Largest Pareto k"] if loo else []), "As good as the best?"]
-        section.table(f"Models in order of {'PSIS-LOO (higher is better)' if loo else 'AIC (lower is better)'}.", header, rows)
-        section.items((text for text in ranked.attrs["warnings"] if not text.startswith(subject.model.heading) or "Pareto k" in text), "note")
+        header = [
+            "Model",
+            "Parameters",
+            "AIC",
+            "BIC",
+            *(["PSIS-LOO", "Largest Pareto k"] if loo else []),
+            "As good as the best?",
+        ]
+        section.table(
+            f"Models in order of {'PSIS-LOO (higher is better)' if loo else 'AIC (lower is better)'}.", header, rows
+        )
+        section.items(ranking_warnings(subject, ranked), "note")
     return section
 
 
@@ -104,16 +165,51 @@ def what_it_rests_on(subject: Subject, ranked: Table | None) -> Section:
     if ranked is not None and "B10" in ranked:
         close = ranked.loc[ranked["close"], "B10"]
         low, high = (subject.time(rounded(value, digits=2)) for value in (close.min(), close.max()))
-        spread = f"Among the {len(close)} models that the data cannot tell apart, B10 in use runs from {low} to {high}. No one model's limits allow for that."
-        section.say(spread if len(close) > 1 else f"The data prefer one of these models to all the others: {close.index[0]}.")
-        rows = [[name, with_limits({"estimate": row["B10"], "se": float("nan"), "lower": row["B10 lower"], "upper": row["B10 upper"]}), f"{row.delta_aic:.1f}"] for name, row in ranked.iterrows()]
-        section.table(f"The answer under each model at {subject.places[0]}, with 95% two-sided limits.", ["Model", subject.with_unit("B10 life"), "AIC above the best"], rows)
+        spread = (
+            f"Among the {len(close)} models that the data cannot tell apart, "
+            f"B10 in use runs from {low} to {high}. No one model's limits allow for that."
+        )
+        section.say(
+            spread if len(close) > 1 else f"The data prefer one of these models to all the others: {close.index[0]}."
+        )
+        rows = [
+            [
+                name,
+                with_limits(
+                    {"estimate": row["B10"], "se": float("nan"), "lower": row["B10 lower"], "upper": row["B10 upper"]}
+                ),
+                f"{row.delta_aic:.1f}",
+            ]
+            for name, row in ranked.iterrows()
+        ]
+        section.table(
+            f"The answer under each model at {subject.places[0]}, with 95% two-sided limits.",
+            ["Model", subject.with_unit("B10 life"), "AIC above the best"],
+            rows,
+        )
     if subject.posterior is not None and not subject.posterior.model.statements.flat:
         sensitivity = prior_sensitivity(subject.posterior, subject.at)
         moving = sensitivity.index[sensitivity["rests_on_prior"]]
-        section.say(f"These results move with the prior: {listed(moving)}." if len(moving) else "No result rests on the prior.")
-        rows = [[name, row.reading, f"{row.prior:.3f}", f"{row.likelihood:.3f}"] for name, row in sensitivity.iterrows()]
-        section.table("Sensitivity to power scaling; from 0.05 it counts.", ["Quantity", "Reading", "To the prior", "To the data"], rows, words=2)
-        section.figure("Each prior beside its posterior, scaled to the same height.", plot.prior_posterior, subject.posterior, panels=True)
-    section.say("What the data cannot check: that the mechanism which failed these units is the one that acts at use conditions, and that the units tested are like those shipped.")
+        section.say(
+            f"These results move with the prior: {listed(moving)}." if len(moving) else "No result rests on the prior."
+        )
+        rows = [
+            [name, row.reading, f"{row.prior:.3f}", f"{row.likelihood:.3f}"] for name, row in sensitivity.iterrows()
+        ]
+        section.table(
+            "Sensitivity to power scaling; from 0.05 it counts.",
+            ["Quantity", "Reading", "To the prior", "To the data"],
+            rows,
+            words=2,
+        )
+        section.figure(
+            "Each prior beside its posterior, scaled to the same height.",
+            plot.prior_posterior,
+            subject.posterior,
+            panels=True,
+        )
+    section.say(
+        "What the data cannot check: that the mechanism which failed these units is the one that acts at use "
+        "conditions, and that the units tested are like those shipped."
+    )
     return section

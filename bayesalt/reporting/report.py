@@ -34,16 +34,29 @@ def subject_of(
     every, need = fits_of(fits), None
     Limits(level, side)
     if requirement is not None:
-        if not isinstance(requirement, Mapping) or not {"reliability", "time"} <= set(requirement) <= {"reliability", "time", "confidence"}:
-            raise DataError(f"requirement= takes reliability, time and perhaps confidence, as in {{'reliability': 0.99, 'time': 8760}}; not {requirement!r}.")
+        if not isinstance(requirement, Mapping) or not {"reliability", "time"} <= set(requirement) <= {
+            "reliability",
+            "time",
+            "confidence",
+        }:
+            raise DataError(
+                "requirement= takes reliability, time and perhaps confidence, "
+                f"as in {{'reliability': 0.99, 'time': 8760}}; not {requirement!r}."
+            )
         chances = (require_probability(name, requirement.get(name, 0.9)) for name in ("reliability", "confidence"))
         need = Requirement(next(chances), require_positive("time", requirement["time"]), next(chances))
         if at is None and every[0].model.test.variables:
             raise DataError("A requirement needs the use conditions at which it holds. Give at=.")
     times = [require_positive("mission", time) for time in np.ravel(mission).tolist()] or ([need.time] if need else [])
-    seed = next((fit.settings["seed"] for fit in every if "seed" in fit.settings), 0) if seed is None else choose_seed(seed)
+    seed = (
+        next((fit.settings["seed"] for fit in every if "seed" in fit.settings), 0)
+        if seed is None
+        else choose_seed(seed)
+    )
     quantiles = predictions.checked_values(predictions.QUANTILE, p).tolist()
-    return Subject(every, at, quantiles, times, need, level, side, time_unit, seed, require_whole("replicates", replicates, 0))
+    return Subject(
+        every, at, quantiles, times, need, level, side, time_unit, seed, require_whole("replicates", replicates, 0)
+    )
 
 
 def sections_of(subject: Subject, notes: str, command: str | None) -> list[Section]:
@@ -76,7 +89,9 @@ def report(
     seed: int | None = None,
     replicates: int = 500,
 ) -> Path:
-    """Write the report of the first fit's model, with its fits side by side. Fits of other models are ranked against it.
+    """Write the report of the first fit's model, with its fits side by side.
+
+    Fits of other models are ranked against it.
 
     `at` is the use conditions, `p` the life quantiles to state and `mission` the times at which to state reliability.
     `requirement` has `reliability`, `time` and perhaps `confidence`, and gets a pass or a fail. With `time_unit="h"`

@@ -51,14 +51,20 @@ class Subject:
         self.posterior = next((fit for fit in self.fits if fit.method == "posterior"), None)
         self.mle = next((fit for fit in self.fits if fit.method == "mle"), None)
         self.main = self.posterior or self.mle or self.fits[0]
-        self.unit = self.time_unit or split_unit(self.model.test.response)[1] or ("h" if str(self.model.test.response).casefold() == "hours" else "")
+        self.unit = (
+            self.time_unit
+            or split_unit(self.model.test.response)[1]
+            or ("h" if str(self.model.test.response).casefold() == "hours" else "")
+        )
         self.notes: list[str] = []  # what the tables had to say, for the first screen
         if self.at is None and not self.model.test.variables:
             self.at = {}
 
     def same_model(self, fit: Fit) -> bool:
         """Fits that differ only in their priors are shown side by side, as those of one model are."""
-        return fit.model is self.model or (fit.model.definition == self.model.definition and fit.model.data.equals(self.model.data))
+        return fit.model is self.model or (
+            fit.model.definition == self.model.definition and fit.model.data.equals(self.model.data)
+        )
 
     @cached_property
     def where(self) -> Conditions | None:
@@ -71,7 +77,10 @@ class Subject:
     def name(self, condition: dict[str, Any]) -> str:
         """A condition in words, with its units."""
         units = {variable.name: variable.unit for variable in self.model.test.variables}
-        named = {split_unit(name)[0]: f"{value:g} {units[name]}" if units.get(name) else value for name, value in condition.items()}
+        named = {
+            split_unit(name)[0]: f"{value:g} {units[name]}" if units.get(name) else value
+            for name, value in condition.items()
+        }
         return describe(named).replace("profile = profile", "the given profile")
 
     @property
@@ -91,8 +100,14 @@ class Subject:
 
     @property
     def limits_note(self) -> str:
-        sides = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}[self.side]
-        kinds = ", ".join(f"{fit.summary().attrs['interval']} for the {fit.label}" for fit in self.fits if fit.method != "lse" or fit.estimate.draws is not None)
+        sides = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}[
+            self.side
+        ]
+        kinds = ", ".join(
+            f"{fit.summary().attrs['interval']} for the {fit.label}"
+            for fit in self.fits
+            if fit.method != "lse" or fit.estimate.draws is not None
+        )
         return f"Under each estimate are its {100 * self.level:g}% {sides}" + f": {kinds}" * bool(kinds) + "."
 
     def rows(self, names: Sequence[str], predict: Callable[[Fit], Table], fits: Sequence[Fit] = ()) -> list[list[Any]]:
@@ -102,9 +117,16 @@ class Subject:
         except BayesaltError as error:
             self.notes.append(str(error))
             return []
-        self.notes += [text for own, fit in zip(tables, fits or self.fits, strict=True) for text in own.attrs["warnings"] if text not in fit.warnings]
+        self.notes += [
+            text
+            for own, fit in zip(tables, fits or self.fits, strict=True)
+            for text in own.attrs["warnings"]
+            if text not in fit.warnings
+        ]
         labels = [f"{name}, {place}" if len(self.places) > 1 else name for place in self.places for name in names]
-        return [[label, *(with_limits(own.iloc[k], own.attrs["side"]) for own in tables)] for k, label in enumerate(labels)]
+        return [
+            [label, *(with_limits(own.iloc[k], own.attrs["side"]) for own in tables)] for k, label in enumerate(labels)
+        ]
 
     @cached_property
     def verdict(self) -> Verdict | None:

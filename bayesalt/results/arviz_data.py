@@ -26,7 +26,9 @@ def sampler_groups(problem: Problem, estimate: Estimate, lots: Sequence[str]) ->
     life = problem.life
     assert estimate.draws is not None
     centers = [(mode.center, mode.sigma_center) for mode in life.modes]
-    variables = {name: ((*_SAMPLE, *estimate.settings["dims"][name]), draws) for name, draws in estimate.variables.items()}
+    variables = {
+        name: ((*_SAMPLE, *estimate.settings["dims"][name]), draws) for name, draws in estimate.variables.items()
+    }
     for name, (draws, dims) in public_variables(backend, life, life.split(estimate.draws), centers).items():
         variables[name] = (*_SAMPLE, *dims), draws if dims else draws[..., 0]
     return {
@@ -35,8 +37,13 @@ def sampler_groups(problem: Problem, estimate: Estimate, lots: Sequence[str]) ->
     }
 
 
-def unit_groups(simulator: Simulator, estimate: Estimate, log_likelihood: bool, posterior_predictive: bool, seed: int) -> dict[str, xr.Dataset]:
-    """Groups with an entry for each unit. `time` is the time as a table shows it, and `failed` says if it had by then."""
+def unit_groups(
+    simulator: Simulator, estimate: Estimate, log_likelihood: bool, posterior_predictive: bool, seed: int
+) -> dict[str, xr.Dataset]:
+    """Groups with an entry for each unit.
+
+    `time` is the time as a table shows it, and `failed` says if it had by then.
+    """
     assert estimate.draws is not None
     problem, shape = simulator.problem, estimate.draws.shape[:2]
     require_within("predictions in one table", problem.seen.units * shape[0] * shape[1] / 10, "Take fewer draws.")
@@ -47,9 +54,13 @@ def unit_groups(simulator: Simulator, estimate: Estimate, log_likelihood: bool, 
 
     groups = {"observed_data": _dataset({"time": ("unit", units.time), "failed": ("unit", 1 - units.right)}, {})}
     if log_likelihood:
-        groups["log_likelihood"] = _dataset({"time": by_draw(problem.unit_loglik(draws)[:, problem.seen.row_of_unit])}, {})
+        groups["log_likelihood"] = _dataset(
+            {"time": by_draw(problem.unit_loglik(draws)[:, problem.seen.row_of_unit])}, {}
+        )
     if posterior_predictive:
         rng = np.random.default_rng(seed)
-        times, failed = zip(*((run.time, 1 - run.right) for run in (simulator.run(theta, rng) for theta in draws)), strict=True)
+        times, failed = zip(
+            *((run.time, 1 - run.right) for run in (simulator.run(theta, rng) for theta in draws)), strict=True
+        )
         groups["posterior_predictive"] = _dataset({"time": by_draw(list(times)), "failed": by_draw(list(failed))}, {})
     return groups

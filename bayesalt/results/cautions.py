@@ -19,22 +19,34 @@ def of_any_fit(test: Experiment, estimate: Estimate) -> list[str]:
     problem, life = test.problem, test.problem.life
     found = [mode.family.caution for mode in life.modes if mode.family.caution]
     if life.axis.low < 0:
-        found += negative_lives(life, estimate, Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule))
+        found += negative_lives(
+            life, estimate, Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule)
+        )
     for mode, terms in zip(life.modes, problem.schedule.terms, strict=True):
-        if mode.hazard and mode.family.absorb is None and (far := np.abs(terms.x).min(axis=0) > 2 * np.ptp(terms.x, axis=0)).any():
+        if (
+            mode.hazard
+            and mode.family.absorb is None
+            and (far := np.abs(terms.x).min(axis=0) > 2 * np.ptp(terms.x, axis=0)).any()
+        ):
             found.append(
                 f"Under proportional hazards the {mode.family.name} baseline holds where every term is 0, which is far "
-                f"from the data for {listed(np.array(mode.terms)[far])}. The fit depends on that origin: shift the term, as in I(x - 100)."
+                f"from the data for {listed(np.array(mode.terms)[far])}. The fit depends on that origin: "
+                "shift the term, as in I(x - 100)."
             )
     if test.unknown:
-        found.append(f"With a shape for each step, {listed(test.unknown)} cancels from this family's likelihood and has no estimate.")
+        found.append(
+            f"With a shape for each step, {listed(test.unknown)} cancels from this family's likelihood and "
+            "has no estimate."
+        )
     return found
 
 
 def of_maximum(problem: Problem, estimate: Estimate) -> list[str]:
     life, found = problem.life, []
     if problem.seen.failures < _FEW_FAILURES and problem.free:
-        found.append(f"With only {counted(problem.seen.failures, 'failure')}, Wald limits are too narrow. Use the posterior's.")
+        found.append(
+            f"With only {counted(problem.seen.failures, 'failure')}, Wald limits are too narrow. Use the posterior's."
+        )
     if life.family is not None and life.family.name == "lomax" and (shape := life.names.index("shape")) in problem.free:
         limit, start = problem.compact.holding({shape: 14.0}), estimate.theta.copy()
         start[0], start[shape] = start[0] + 14.0 - start[shape], 14.0
@@ -48,30 +60,39 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[str]:
 
 def of_prior(problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_alone: Estimate | str) -> list[str]:
     """`likelihood_alone` is the MLE, or why there is none."""
-    life, found = problem.life, []
+    life, found = problem.life, list[str]()
     if prior.statements.flat:
         return found
     if isinstance(likelihood_alone, str):
         found.append(
-            f"{first_sentence(likelihood_alone)} With no maximum-likelihood estimate, the prior is deciding this answer: "
+            f"{first_sentence(likelihood_alone)} With no maximum-likelihood estimate, "
+            "the prior is deciding this answer: "
             "check it, and state what you know in priors=."
         )
     elif life.exposure == "chss" and likelihood_alone.warnings:
-        found += [f"{first_sentence(text)} The prior is deciding that part of the answer." for text in likelihood_alone.warnings]
+        found += [
+            f"{first_sentence(text)} The prior is deciding that part of the answer."
+            for text in likelihood_alone.warnings
+        ]
     for index in problem.free:
         stated, normal = prior.statements.stated.get(index), prior.normal(index)
         if normal is None or (stated is not None and stated.life is not None):
             continue
         value = estimate.theta[index]
-        if isinstance(likelihood_alone, Estimate) and likelihood_alone.root is not None and not likelihood_alone.irregular:
-            spread, value = np.linalg.norm(likelihood_alone.root[index]), likelihood_alone.theta[index]
+        if (
+            isinstance(likelihood_alone, Estimate)
+            and likelihood_alone.root is not None
+            and not likelihood_alone.irregular
+        ):
+            spread, value = float(np.linalg.norm(likelihood_alone.root[index])), likelihood_alone.theta[index]
         else:
             spread = 0.0
         if abs(value - normal[0]) > 3 * np.hypot(normal[1], spread):
             parameter = life.parameters[index]
             found.append(
                 f"The data put {parameter.name} near {parameter.link.inverse(backend, value):.3g}, far outside "
-                f"{'your' if stated else 'the default'} prior, which pulls the answer towards itself. Check the prior, or state a wider one."
+                f"{'your' if stated else 'the default'} prior, which pulls the answer towards itself. "
+                "Check the prior, or state a wider one."
             )
     return found
 

@@ -66,6 +66,9 @@ class Parameters:
             if estimate.draws is not None:
                 return np.atleast_2d(np.cov(self.natural(estimate.draws.reshape(-1, self.life.size))[:, free].T))
             center, slopes = linearised(estimate, lambda theta: self.linked(theta)[:, free])
-            scale = [self.links[index].slope(self.links[index].inverse(backend, value)) for index, value in zip(free, center, strict=True)]
+            scale = [
+                self.links[index].slope(self.links[index].inverse(backend, value))
+                for index, value in zip(free, center, strict=True)
+            ]
             slopes = slopes * np.where(np.isinf(center), np.nan, scale)
         return slopes.T @ slopes

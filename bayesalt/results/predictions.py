@@ -43,9 +43,15 @@ def _log_hazard(lives: Lifetimes, path: Array, time: Array) -> Array:
     return np.where(np.abs(nearer - near) > 1e-9, np.sign(nearer - near) * np.inf, near)
 
 
-QUANTILE = Measure("quantile", lambda lives, path, p: lives.life.axis.forward(lives.quantile(path, -np.log1p(-p))), argument="p")
-RELIABILITY = Measure("reliability", lambda lives, path, t: lives.log_sf(path, t) - lives.log_cdf(path, t), LOGIT, "time")
-FAILED = Measure("fraction failed", lambda lives, path, t: lives.log_cdf(path, t) - lives.log_sf(path, t), LOGIT, "time")
+QUANTILE = Measure(
+    "quantile", lambda lives, path, p: lives.life.axis.forward(lives.quantile(path, -np.log1p(-p))), argument="p"
+)
+RELIABILITY = Measure(
+    "reliability", lambda lives, path, t: lives.log_sf(path, t) - lives.log_cdf(path, t), LOGIT, "time"
+)
+FAILED = Measure(
+    "fraction failed", lambda lives, path, t: lives.log_cdf(path, t) - lives.log_sf(path, t), LOGIT, "time"
+)
 DENSITY = Measure("density", lambda lives, path, t: lives.log_pdf(path, t), LOG, "time")
 HAZARD = Measure("hazard", _log_hazard, LOG, "time")
 MEAN = Measure("mean life", lambda lives, path, _: lives.life.axis.forward(lives.mean(path)), cost=MEAN_COST)
@@ -66,7 +72,9 @@ def checked_values(measure: Measure, values: Any) -> Array:
     return array
 
 
-def quantities(life: Life, measure: Measure, at: Conditions, path: Array, value: Array, mode: int | None = None) -> Quantities:
+def quantities(
+    life: Life, measure: Measure, at: Conditions, path: Array, value: Array, mode: int | None = None
+) -> Quantities:
     """The measure at each (path, value), as a function of theta."""
     used, own = np.unique(path, return_inverse=True)
     schedule = at.schedule.select(used)
@@ -85,7 +93,13 @@ def degrees_of_freedom(life: Life, at: Conditions) -> float:
 
 
 def predict(
-    problem: Problem, estimate: Estimate, measure: Measure, at: Conditions, values: Array, limits: Limits, mode: int | None = None
+    problem: Problem,
+    estimate: Estimate,
+    measure: Measure,
+    at: Conditions,
+    values: Array,
+    limits: Limits,
+    mode: int | None = None,
 ) -> tuple[Array, list[str]]:
     """A row for each condition and, within it, each value; and what must be said of them."""
     life, link = problem.life, measure.link or problem.life.axis
@@ -95,14 +109,21 @@ def predict(
     path, value = np.repeat(at.path, len(values)), np.tile(values, len(at))
     horizon = at.schedule.horizon[path]
     if measure.argument not in (None, "p") and (late := value + measure.lookahead > horizon * (1 + 1e-12)).any():
-        raise DataError(f"The time {value[late][0] + measure.lookahead:g} is past the end of the profile, at {horizon[late][0]:g}. {_EXTEND}")
-    size = 1 if limits.interval == "profile" else max(1, _VALUES_AT_ONCE // (estimate.draws[..., 0].size if estimate.draws is not None else 50))
+        raise DataError(
+            f"The time {value[late][0] + measure.lookahead:g} is past the end of the profile, "
+            f"at {horizon[late][0]:g}. {_EXTEND}"
+        )
+    size = (
+        1
+        if limits.interval == "profile"
+        else max(1, _VALUES_AT_ONCE // (estimate.draws[..., 0].size if estimate.draws is not None else 50))
+    )
     rows, notes = [], []
     for start in range(0, len(path), size):
         own = quantities(life, measure, at, path[start : start + size], value[start : start + size], mode)
         rows.append(summarise(problem, estimate, own, link, limits, degrees_of_freedom(life, at)))
         if measure.cost > 1 or (measure is QUANTILE and (life.defective or np.isfinite(horizon).any())):
-            notes += _infinite(estimate, own, rows[-1], measure, limits)
+            notes += _infinite(life, estimate, own, rows[-1], measure, limits)
     table = np.concatenate(rows)
     if measure.link is None and (beyond := np.isinf(table[:, 0]) & np.isfinite(horizon)).any() and not life.defective:
         message = f"The {measure.name} is not reached by the end of the profile, at {horizon[beyond][0]:g}. {_EXTEND}"
@@ -117,9 +138,13 @@ def predict(
 _EXTEND = "Extend it, end its last segment at inf, or repeat it with ba.repeat."
 
 
-def _infinite(estimate: Estimate, own: Quantities, rows: Array, measure: Measure, limits: Limits) -> list[str]:
-    """Say where a quantity is infinite, or nearly; a Wald interval that reaches such parameters loses its upper limit."""
-    cause = "too few units fail" if measure is QUANTILE else "the tail of life is too heavy"
+def _infinite(
+    life: Life, estimate: Estimate, own: Quantities, rows: Array, measure: Measure, limits: Limits
+) -> list[str]:
+    """Say where a quantity is infinite, or nearly; a Wald interval that reaches such parameters loses its upper
+    limit.
+    """
+    cause = "only a fraction of the units can fail" if life.defective else "the tail of life is too heavy"
     if np.isinf(rows[:, 0]).any():
         return [f"The {measure.name} is infinite: {cause}. Report an early quantile instead."]
     if estimate.draws is not None and np.isinf(rows[:, 1]).any():
@@ -127,11 +152,18 @@ def _infinite(estimate: Estimate, own: Quantities, rows: Array, measure: Measure
         return [f"The {measure.name} is infinite, or past the end of the profile, in {100 * share:.2g}% of the draws."]
     if estimate.root is not None and limits.interval != "profile":
         spread = np.linalg.norm(estimate.root, axis=1)
-        steps = -special.ndtri(limits.outside) * (estimate.root @ estimate.root.T)[spread > 0] / spread[spread > 0, None]
-        open_ended = np.isinf(own(np.vstack([estimate.theta, estimate.theta + steps, estimate.theta - steps]))).any(axis=0)
+        steps = (
+            -special.ndtri(limits.outside) * (estimate.root @ estimate.root.T)[spread > 0] / spread[spread > 0, None]
+        )
+        open_ended = np.isinf(own(np.vstack([estimate.theta, estimate.theta + steps, estimate.theta - steps]))).any(
+            axis=0
+        )
         if open_ended.any():
             rows[open_ended, 3] = np.inf
-            return [f"The {measure.name} has no upper limit: within the parameters' own limits it is infinite, or past the end of the profile."]
+            return [
+                f"The {measure.name} has no upper limit: within the parameters' own limits it is infinite, "
+                "or past the end of the profile."
+            ]
     return []
 
 
@@ -143,7 +175,10 @@ def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[str]:
     if not share.max() > 0.01:
         return []
     where = describe(at.paths.condition(at.path[share.argmax()]))
-    return [f"The {life.modes[0].family.name} fit gives {share.max():.0%} of units a negative life ({where}). Consider 'weibull' or 'lognormal'."]
+    return [
+        f"The {life.modes[0].family.name} fit gives {share.max():.0%} of units a negative life ({where}). "
+        "Consider 'weibull' or 'lognormal'."
+    ]
 
 
 def index(at: Conditions, measure: Measure, values: Array) -> pd.Index:

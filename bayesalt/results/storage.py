@@ -49,7 +49,12 @@ def _unpack(value: Any, arrays: dict[str, Array]) -> Any:
         case {"$array": name, "shape": shape, "bool": is_bool}:
             return arrays[name].reshape(shape).astype(bool if is_bool else arrays[name].dtype)
         case {"$table": columns, "index": index, "attrs": attrs}:
-            frame = pd.DataFrame({name: pd.Series(_unpack(cells, arrays), dtype="category" if coded else None) for name, cells, coded in columns})
+            frame = pd.DataFrame(
+                {
+                    name: pd.Series(_unpack(cells, arrays), dtype="category" if coded else None)
+                    for name, cells, coded in columns
+                }
+            )
             frame.index, frame.attrs = pd.Index(_unpack(index, arrays)), attrs
             return frame
         case {"$dict": items}:
@@ -72,7 +77,9 @@ def write(path: str | os.PathLike[str], record: dict[str, Any], groups: dict[str
     arrays: dict[str, Array] = {}
     text = json.dumps(_pack(record, arrays))
     arrays["record"] = np.frombuffer(text.encode(), dtype=np.uint8)
-    own = xr.Dataset({name: (f"{name}_entry", array) for name, array in arrays.items()}, attrs={"sha256": _checksum(arrays)})
+    own = xr.Dataset(
+        {name: (f"{name}_entry", array) for name, array in arrays.items()}, attrs={"sha256": _checksum(arrays)}
+    )
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bayesalt_format": FORMAT}), "bayesalt": own, **groups})
     with whole_file(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf")
@@ -89,10 +96,17 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             if "bayesalt_format" not in file.attrs:
                 raise DataError(f"{path} is not a saved bayesalt fit. Write one with fit.save().")
             if (version := int(np.ravel(file.attrs["bayesalt_format"])[0])) > FORMAT:
-                raise DataError(f"{path} has format version {version}, which is newer than this bayesalt reads ({FORMAT}). Upgrade bayesalt.")
+                raise DataError(
+                    f"{path} has format version {version}, which is newer than this bayesalt reads "
+                    f"({FORMAT}). Upgrade bayesalt."
+                )
             group = file["bayesalt"]
             stored = {name: group[name] for name in group if not name.endswith("_entry")}
-            require_within("bytes in an unpacked saved fit", sum(array.nbytes for array in stored.values()), "Is it the right file?")
+            require_within(
+                "bytes in an unpacked saved fit",
+                sum(array.nbytes for array in stored.values()),
+                "Is it the right file?",
+            )
             arrays, expected = {name: array[...] for name, array in stored.items()}, group.attrs["sha256"]
         if _checksum(arrays) != (expected.decode() if isinstance(expected, bytes) else expected):
             raise ValueError("its checksum is wrong")
@@ -100,4 +114,6 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     except BayesaltError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
-        raise DataError(f"{path} is truncated, damaged or not a saved fit ({error}). Restore a copy, or fit again.") from None
+        raise DataError(
+            f"{path} is truncated, damaged or not a saved fit ({error}). Restore a copy, or fit again."
+        ) from None

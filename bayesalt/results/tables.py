@@ -18,8 +18,10 @@ class Table(pd.DataFrame):
         return "\n".join([super().__repr__(), *warning_lines(self.attrs.get("warnings", ()))])
 
     def _repr_html_(self) -> str | None:
-        page = super()._repr_html_()  # type: ignore[misc]
-        return page and page + "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.attrs.get("warnings", ()))
+        page = super()._repr_html_()
+        return page and page + "".join(
+            f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.attrs.get("warnings", ())
+        )
 
 
 def table(data: Any, warnings: Iterable[str] = (), index: Any = None, columns: Any = None, **attrs: Any) -> Table:
@@ -33,9 +35,18 @@ def warning_lines(warnings: Iterable[str]) -> list[str]:
 
 
 def rounded(value: Any, se: float = math.nan, digits: int = 4) -> str:
-    """A number for people: no more digits than reach the second of its standard error, and at most `digits` without one."""
+    """A number for people: no more digits than reach the second of its standard error, and at most `digits` without
+    one.
+    """
     if not isinstance(value, float | np.floating):
-        return "" if value is None else f"{value:,}" if isinstance(value, int | np.integer) and not isinstance(value, bool) else str(value)
+        return (
+            ""
+            if value is None
+            else f"{value:,}"
+            if isinstance(value, int | np.integer) and not isinstance(value, bool)
+            else str(value)
+        )
+    value = float(value)
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞" if value > 0 else "-∞"
     if value == 0:
@@ -55,7 +66,10 @@ def rounded_row(row: Any) -> list[str]:
     estimate, se, lower, upper = (float(row[name]) for name in COLUMNS)
     gaps = [gap for gap in (se, (estimate - lower) / 2, (upper - estimate) / 2) if 0 < gap < math.inf]
     step = min(gaps, default=math.nan)
-    limits = [rounded(limit, max(step, abs(limit - estimate) / 4) if not 0 < 1 - limit < step else 1 - limit) for limit in (lower, upper)]
+    limits = [
+        rounded(limit, max(step, abs(limit - estimate) / 4) if not 0 < 1 - limit < step else 1 - limit)
+        for limit in (lower, upper)
+    ]
     return [rounded(estimate, step), rounded(se, digits=2), *limits]
 
 
@@ -93,7 +107,9 @@ def as_csv(frame: pd.DataFrame) -> str:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
 
     plain = pd.DataFrame(frame).reset_index(drop=all(name is None for name in frame.index.names), allow_duplicates=True)
-    plain.columns = pd.Index([inert(" ".join(map(str, name)).strip() if isinstance(name, tuple) else name) for name in plain.columns])
+    plain.columns = pd.Index(
+        [inert(" ".join(map(str, name)).strip() if isinstance(name, tuple) else name) for name in plain.columns]
+    )
     if warnings := frame.attrs.get("warnings"):
         plain.insert(plain.shape[1], "warnings", " ".join(warnings), allow_duplicates=True)
     return plain.map(inert).to_csv(index=False, lineterminator="\n")

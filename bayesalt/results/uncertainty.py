@@ -69,7 +69,9 @@ def linearised(estimate: Estimate, quantities: Quantities) -> tuple[Array, Array
 def summarise(
     problem: Problem, estimate: Estimate, quantities: Quantities, link: Link, limits: Limits, df: float = np.inf
 ) -> Array:
-    """A row for each quantity: estimate, se, lower and upper. Wald limits use Student's t on `df` degrees of freedom."""
+    """A row for each quantity: estimate, se, lower and upper. Wald limits use Student's t on `df` degrees of
+    freedom.
+    """
     kind = limits.kind(estimate)
     with backend.quiet():
         if estimate.draws is not None:

@@ -9,7 +9,14 @@ from bayesalt.model import Model
 
 
 def fit_each(
-    model: Model, methods: Sequence[str], seed: int, tell: Callable[[str], None], draws: int = 1000, chains: int = 4, bootstrap: int = 0, executor: Executor | None = None
+    model: Model,
+    methods: Sequence[str],
+    seed: int,
+    tell: Callable[[str], None],
+    draws: int = 1000,
+    chains: int = 4,
+    bootstrap: int = 0,
+    executor: Executor | None = None,
 ) -> list[Fit]:
     """The fits that exist. Where one does not, `tell` hears why; if none does, the first reason is raised."""
     for method in methods:
@@ -18,7 +25,9 @@ def fit_each(
     for method in dict.fromkeys(methods):
         try:
             fit = model.sample(draws, chains, seed) if method == "posterior" else getattr(model, method)()
-            fits.append(fit.bootstrap(bootstrap, seed, executor=executor) if bootstrap and method in ("mle", "lse") else fit)
+            fits.append(
+                fit.bootstrap(bootstrap, seed, executor=executor) if bootstrap and method in ("mle", "lse") else fit
+            )
         except FitError as error:
             errors[method] = error
     if not fits:

@@ -13,7 +13,9 @@ from bayesalt.reporting.export import predicted_rows
 from bayesalt.results.tables import as_text
 
 
-def side_by_side(fits: Sequence[Fit], at: At, p: Sequence[float], mission: Sequence[float], **limits: Any) -> tuple[str, list[str]]:
+def side_by_side(
+    fits: Sequence[Fit], at: At, p: Sequence[float], mission: Sequence[float], **limits: Any
+) -> tuple[str, list[str]]:
     """One model's fits as text, and their warnings."""
     model, table = fits[0].model, compare(*fits, at=at, p=p, mission=mission, **limits)
     lines = [model.heading, *model.notes]
@@ -21,7 +23,17 @@ def side_by_side(fits: Sequence[Fit], at: At, p: Sequence[float], mission: Seque
         where = conditions(model.test, at)
         lines += [f"Lives are at {describe(where.paths.condition(where.path[0]))}."] * (len(where) == 1)
     sides = {"two": "two-sided", "lower": "lower", "upper": "upper"}[limits["side"]]
-    lines += [f"Limits are {100 * limits['level']:g}% {sides}. Log-likelihood: " + ", ".join(f"{fit.loglik:.3f} ({fit.label})" for fit in fits) + ".", "", as_text(table)]
+    lines += [
+        f"Limits are {100 * limits['level']:g}% {sides}. Log-likelihood: "
+        + ", ".join(f"{fit.loglik:.3f} ({fit.label})" for fit in fits)
+        + ".",
+        "",
+        as_text(table),
+    ]
     if model.test.blank.any():
-        lines += ["", "Fitted life of the rows with a blank response:", as_text(pd.concat({fit.method: predicted_rows(fit, **limits) for fit in fits}, axis=1))]
+        lines += [
+            "",
+            "Fitted life of the rows with a blank response:",
+            as_text(pd.concat({fit.method: predicted_rows(fit, **limits) for fit in fits}, axis=1)),
+        ]
     return "\n".join(lines), table.attrs["warnings"]

@@ -14,7 +14,9 @@ _FIGURE = re.compile(r"(.+?)(?: (se|lower|upper))?")
 
 
 def ours(fit: Fit, name: str, at: dict[str, object] | None) -> float:
-    """A figure by name: loglik, aic, bic, "LR term", or a parameter, B-life or "mean life", perhaps with se, lower or upper."""
+    """A figure by name: loglik, aic, bic, "LR term", or a parameter, B-life or "mean life", perhaps with se, lower
+    or upper.
+    """
     if name in ("loglik", "aic", "bic"):
         return float(getattr(fit, name))
     quantity, column = _FIGURE.fullmatch(name).groups("estimate")  # type: ignore[union-attr]
@@ -30,7 +32,19 @@ def ours(fit: Fit, name: str, at: dict[str, object] | None) -> float:
 
 
 def comparison(fits: list[Fit], published: Published) -> str:
-    rows = [[name, f"{printed:.10g}", *(rounded(ours(fit, name, published.at), digits=6) for fit in fits)] for name, printed in published.figures.items()]
-    place = f" Lives are at {', '.join(f'{name} = {value}' for name, value in published.at.items())}." if published.at else ""
+    rows = [
+        [name, f"{printed:.10g}", *(rounded(ours(fit, name, published.at), digits=6) for fit in fits)]
+        for name, printed in published.figures.items()
+    ]
+    place = (
+        f" Lives are at {', '.join(f'{name} = {value}' for name, value in published.at.items())}."
+        if published.at
+        else ""
+    )
     table = markdown_table(["figure", "printed", *(fit.label for fit in fits)], rows)
-    return "\n\n".join(filter(None, [f"## `{fits[0].model.heading}`", f"Source: {published.source}.{place}", table, published.notes.strip()]))
+    return "\n\n".join(
+        filter(
+            None,
+            [f"## `{fits[0].model.heading}`", f"Source: {published.source}.{place}", table, published.notes.strip()],
+        )
+    )

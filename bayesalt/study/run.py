@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayesalt.bayes import priors
 from bayesalt.checks.ranking import distinct
+from bayesalt.checks.verdict import dominant_modes
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.files import read
 from bayesalt.data.formula import formula
@@ -32,6 +33,7 @@ from bayesalt.parallel import choose_seed
 from bayesalt.reporting import answers, document, experiments, judgement
 from bayesalt.reporting.export import as_record, export
 from bayesalt.reporting.report import sections_of, subject_of
+from bayesalt.reporting.subject import Subject
 from bayesalt.results.tables import as_text, jsonable
 from bayesalt.study import schema
 from bayesalt.study.fitting import fit_each
@@ -69,12 +71,16 @@ def run_study(
 
 
 class _Run:
-    def __init__(self, path: Path, out: Path | None, executor: Executor | None, workers: int | None, cap: int | None) -> None:
+    def __init__(
+        self, path: Path, out: Path | None, executor: Executor | None, workers: int | None, cap: int | None
+    ) -> None:
         self.path, self.out, self.executor, self.workers, self.cap = path, out, executor, workers, cap
         self.study, self.results = schema.read_study(path), Results()
         self.seed = choose_seed(self.study.seed)
         self.sections: list[document.Section] = []
-        self.writes: list[Callable[[Path], Any]] = []  # done together at the end, so that a fault leaves the old set whole
+        self.writes: list[
+            Callable[[Path], Any]
+        ] = []  # done together at the end, so that a fault leaves the old set whole
         self.journals: list[Path] = []
 
     @contextmanager
@@ -82,7 +88,9 @@ class _Run:
         try:
             yield
         except BayesaltError as error:
-            raise (FitError if isinstance(error, FitError) else DataError)(f"{self.path.name}, {name}: {error}") from None
+            raise (FitError if isinstance(error, FitError) else DataError)(
+                f"{self.path.name}, {name}: {error}"
+            ) from None
 
     def capped(self, replicates: int) -> int:
         return replicates if self.cap is None else min(replicates, self.cap)
@@ -105,53 +113,83 @@ class _Run:
         use = self.study.use
         with self.key("use"):
             if use.profile is None and use.repeat_until is None:
-                return use.at  # type: ignore[return-value]
+                return use.at
             if use.at is not None or use.profile is None:
                 raise DataError("Give either at, or a profile with perhaps repeat_until.")
-            return self.table(use.profile) if use.repeat_until is None else repeat(self.table(use.profile), use.repeat_until)
+            return (
+                self.table(use.profile)
+                if use.repeat_until is None
+                else repeat(self.table(use.profile), use.repeat_until)
+            )
 
     def models(self, at: At) -> list[tuple[str, schema.Model, Model]]:
         study, found = self.study, []
         with self.key("data"):
             if study.data is None:
                 raise DataError('A model needs data. Add data = "file.csv" above the first table.')
-            data = read(self.path.parent / study.data.file, study.data.sheet, decimal=study.data.decimal, encoding=study.data.encoding)
+            data = read(
+                self.path.parent / study.data.file,
+                study.data.sheet,
+                decimal=study.data.decimal,
+                encoding=study.data.encoding,
+            )
         for number, keys in enumerate(study.model, 1):
             name = "model" if len(study.model) == 1 else f"model[{number}]"
-            options = self.keywords(keys, name) | keys.model_dump(include={"status", "failed", "censored", "upper", "count", "entry", "removed", "profile", "where"})
+            options = self.keywords(keys, name) | keys.model_dump(
+                include={"status", "failed", "censored", "upper", "count", "entry", "removed", "profile", "where"}
+            )
             with self.key(name):
                 formulas = keys.formula + ([formula(**keys.terms.model_dump())] if keys.terms else [])
                 if not formulas:
                     raise DataError('Give a formula, as in formula = "time ~ log(voltage)", or terms.')
-                found += [(name, keys, Model(text, data, family, **options)) for text, family in product(formulas, keys.family)]
+                found += [
+                    (name, keys, Model(text, data, family, **options))
+                    for text, family in product(formulas, keys.family)
+                ]
             with self.key("use"):
                 if at is not None:
                     conditions(found[-1][2].test, at)
         return found
 
     def fit(self) -> None:
-        study, results, at, compared, groups = self.study, self.results, self.use(), [], []
+        study, results, at, compared = self.study, self.results, self.use(), []
         models = self.models(at)
         for name, keys, model in models:
             with self.key(name):
+                sizes = keys.draws, keys.chains, self.capped(keys.bootstrap)
                 try:
-                    fits = fit_each(model, keys.methods, self.seed, results.warnings.append, keys.draws, keys.chains, self.capped(keys.bootstrap), self.executor)
+                    fits = fit_each(model, keys.methods, self.seed, results.warnings.append, *sizes, self.executor)
                 except FitError as error:
                     if model is models[0][2]:
                         raise
                     results.warnings.append(f"There is no fit of {model.heading}. {error}")
                     continue
                 compared += [comparison(fits, keys.published)] if keys.published else []
-            groups.append(fits)
             results.fits += fits
-        use, limits = study.use, {"level": study.use.level, "side": study.use.side}
+        if compared:
+            title = f"# {study.title}: printed figures beside ours"
+            page = "\n\n".join([title, f"Rewritten by `bayesalt run` from `{self.path.name}`.", *compared]) + "\n"
+            self.writes.append(lambda folder: [write_text(folder.with_name(f"{folder.name}.md"), page)])
+        need, checks = (
+            study.requirement.model_dump() if study.requirement else None,
+            self.capped(study.checks.replicates),
+        )
+        use = study.use
         with self.key("use"):
-            need = study.requirement and study.requirement.model_dump()
-            subject = subject_of(results.fits, at, use.p, use.mission, need, **limits, time_unit=study.time_unit, seed=self.seed, replicates=self.capped(study.checks.replicates))  # type: ignore[arg-type]
-            subject.notes += results.warnings
-            text, warnings = side_by_side(groups[0], subject.at, use.p, subject.mission, **limits)
-            results.record["fits"] = [as_record(fit, subject.at, use.p, subject.mission, **limits) for fit in results.fits]
+            self.present(
+                subject_of(
+                    results.fits, at, use.p, use.mission, need, use.level, use.side, study.time_unit, self.seed, checks
+                )
+            )
+
+    def present(self, subject: Subject) -> None:
+        """The fits as text, as a record, as tables and as sections of the report."""
+        results, asked = self.results, (subject.at, subject.p, subject.mission)
+        subject.notes += results.warnings
+        own = [fit for fit in results.fits if fit.model is subject.model]
+        text, warnings = side_by_side(own, *asked, **subject.limits)
         results.text, results.warnings = [text], results.warnings + warnings
+        results.record["fits"] = [as_record(fit, *asked, **subject.limits) for fit in results.fits]
         main = results.record["fits"][results.fits.index(subject.main)]
         if (met := answers.requirement_verdict(subject)) is not None:
             results.text.append(met[1])
@@ -159,28 +197,38 @@ class _Run:
         if subject.verdict is not None:
             results.text.append(repr(subject.verdict))
             main["checks"] = jsonable(subject.verdict.as_dict())
-        if len(groups) > 1 and (ranked := judgement.ranking(subject)) is not None:
-            results.text.append(as_text(ranked[[name for name in ("aic", "bic", "elpd_loo", "B10", "close") if name in ranked]]))
+        if subject.model.definition.modes and subject.at is not None:
+            shares = dominant_modes(subject.main, subject.at)
+            results.warnings += shares.attrs["warnings"]
+            main["warnings"] = list(dict.fromkeys(main["warnings"] + shares.attrs["warnings"]))
+        if len(own) < len(results.fits) and (ranked := judgement.ranking(subject)) is not None:
+            results.text.append(as_text(ranked.filter(["aic", "bic", "elpd_loo", "B10", "close"])))
+            results.warnings += judgement.ranking_warnings(subject, ranked)
             main["ranking"] = jsonable(ranked)
-            results.warnings += [text for text in ranked.attrs["warnings"] if not text.startswith(subject.model.heading) or "Pareto k" in text]
-            self.writes.append(lambda folder: export(ranked, folder / "ranking.csv"))
+            self.export_later(ranked, "ranking.csv")
         if self.out is not None:
-            self.sections += sections_of(subject, study.notes, self.command)
+            self.sections += sections_of(subject, self.study.notes, self.command)
         for label, fit in zip(distinct([fit.method for fit in results.fits]), results.fits, strict=True):
-            self.writes.append(lambda folder, label=label, fit=fit: export(fit, folder / label.replace(" ", "-"), subject.at, **limits))  # type: ignore[misc]
-        if compared:
-            page = "\n\n".join([f"# {study.title}: printed figures beside ours", f"Rewritten by `bayesalt run` from `{self.path.name}`.", *compared])
-            self.writes.append(lambda folder: [write_text(folder.with_name(f"{folder.name}.md"), page + "\n")])
+            self.export_later(fit, label.replace(" ", "-"), at=subject.at, **subject.limits)
+
+    def export_later(self, result: Fit | pd.DataFrame, name: str, **options: Any) -> None:
+        self.writes.append(lambda folder: export(result, folder / name, **options))
 
     @property
     def command(self) -> str:
-        return shlex.join(["bayesalt", "run", self.path.name]) + (f"  # with seed = {self.seed} in the file" if self.study.seed is None else "")
+        return shlex.join(["bayesalt", "run", self.path.name]) + (
+            f"  # with seed = {self.seed} in the file" if self.study.seed is None else ""
+        )
 
     def scenarios(self) -> Iterator[tuple[str, schema.Simulation, Scenario]]:
-        for number, (label, keys) in enumerate(zip(distinct([keys.name for keys in self.study.simulation]), self.study.simulation, strict=True), 1):
+        for number, (label, keys) in enumerate(
+            zip(distinct([keys.name for keys in self.study.simulation]), self.study.simulation, strict=True), 1
+        ):
             options = self.keywords(keys, f"simulation[{number}]")
             with self.key(f"simulation[{number}]"):
-                scenario = Scenario(keys.formula, self.table(keys.units), keys.family, parameters=keys.parameters, **options)
+                scenario = Scenario(
+                    keys.formula, self.table(keys.units), keys.family, parameters=keys.parameters, **options
+                )
             yield label, keys, scenario
 
     def simulate(self, number: int, label: str, keys: schema.Simulation, scenario: Scenario) -> None:
@@ -188,34 +236,67 @@ class _Run:
         seed = None if self.study.seed is None else self.study.seed + number
         with self.key(f"simulation[{number}]"):
             options = keys.model_dump(include={"at", "p", "level", "draws", "chains"})
-            found = monte_carlo(scenario, self.capped(keys.replicates), keys.methods, seed, self.executor, workers=self.workers, checkpoint=journal, **options)
+            found = monte_carlo(
+                scenario,
+                self.capped(keys.replicates),
+                keys.methods,
+                seed,
+                self.executor,
+                workers=self.workers,
+                checkpoint=journal,
+                **options,
+            )
         self.journals += [journal] if journal else []
         self.results.simulations[label] = found
         self.results.text.append(f"{label}\n{as_text(found[experiments.SHOWN])}")
         self.results.warnings += [f"{label}: {text}" for text in found.attrs["warnings"]]
-        self.results.record.setdefault("simulations", []).append(jsonable({"name": label, "results": found, **found.attrs}))
+        self.results.record.setdefault("simulations", []).append(
+            jsonable({"name": label, "results": found, **found.attrs})
+        )
         self.sections.append(experiments.simulation(label, scenario, found))
-        self.writes.append(lambda folder: export(found, folder / f"simulation-{number}.csv"))
+        self.export_later(found, f"simulation-{number}.csv")
 
     def plan(self, keys: schema.Plan) -> None:
         results = self.results
         if keys.values is None and not results.fits:
             raise DataError("Give values and a formula, or a [model] whose fit supplies them.")
         own = [fit for fit in results.fits if fit.model is results.fits[0].model]
-        values = {name: _assumed(value) for name, value in keys.values.items()} if keys.values else max(own, key=lambda fit: fit.method == "posterior")
+        values = (
+            {name: _assumed(value) for name, value in keys.values.items()}
+            if keys.values
+            else max(own, key=lambda fit: fit.method == "posterior")
+        )
         found = results.plan = plan(values, **keys.model_dump(exclude={"values", "precision", "replicates"}))
-        check = found.chosen.check(self.capped(keys.replicates), self.seed, executor=self.executor, workers=self.workers) if keys.replicates else None
+        check = (
+            found.chosen.check(self.capped(keys.replicates), self.seed, executor=self.executor, workers=self.workers)
+            if keys.replicates
+            else None
+        )
         needed = {design.name: keys.precision and design.units_for(keys.precision) for design in found.designs}
-        results.text += [repr(design) + (f"\nUnits for a factor of {keys.precision:g}: {needed[design.name]}" if keys.precision else "") for design in found.designs]
+        results.text += [
+            repr(design)
+            + (f"\nUnits for a factor of {keys.precision:g}: {needed[design.name]}" if keys.precision else "")
+            for design in found.designs
+        ]
         results.text += [] if check is None else [as_text(check)]
         results.warnings += found.warnings
-        designs = {design.name: {"variance": design.variance, "precision": design.precision(), "units_needed": needed[design.name], "levels": design.table} for design in found.designs}
+        designs = {
+            design.name: {
+                "variance": design.variance,
+                "precision": design.precision(),
+                "units_needed": needed[design.name],
+                "levels": design.table,
+            }
+            for design in found.designs
+        }
         results.record["plan"] = jsonable(designs | {"check": check, "warnings": found.warnings})
         if self.out is not None:
             self.sections.append(experiments.plan(found, check, keys.precision))
 
     def demonstrate(self, keys: schema.Demonstration) -> None:
-        found = self.results.demonstration = demonstration(**keys.model_dump() | {"shape": _assumed(keys.shape), "acceleration": _assumed(keys.acceleration)})
+        found = self.results.demonstration = demonstration(
+            **keys.model_dump() | {"shape": _assumed(keys.shape), "acceleration": _assumed(keys.acceleration)}
+        )
         self.results.text.append(repr(found))
         self.results.record["demonstration"] = jsonable(vars(found))
         self.sections.append(section := document.Section("The demonstration test"))
@@ -227,13 +308,17 @@ class _Run:
             self.fit()
         for number, simulation in enumerate(scenarios, 1):
             self.simulate(number, *simulation)
-        for name, keys, step in (("plan", study.plan, self.plan), ("demonstration", study.demonstration, self.demonstrate)):
-            with self.key(name):
-                if keys is not None:
-                    step(keys)  # type: ignore[operator]
+        if study.plan is not None:
+            with self.key("plan"):
+                self.plan(study.plan)
+        if study.demonstration is not None:
+            with self.key("demonstration"):
+                self.demonstrate(study.demonstration)
         if self.out is not None:
             subtitle = self.results.fits[0].model.heading if self.results.fits else study.notes
-            self.results.files = [write_text(self.out / f"{self.path.stem}.html", document.html(study.title, subtitle, self.sections))]
+            self.results.files = [
+                write_text(self.out / f"{self.path.stem}.html", document.html(study.title, subtitle, self.sections))
+            ]
             self.results.files += [file for write in self.writes for file in write(self.out / self.path.stem)]
             for journal in self.journals:
                 with suppress(OSError):

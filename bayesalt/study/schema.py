@@ -72,7 +72,10 @@ class Model(Structure):
     removed: Column = None
     profile: Column = None
     where: str | None = None
-    methods: Annotated[list[Literal["mle", "map", "posterior", "lse"]], _listed, Field(min_length=1)] = ["mle", "posterior"]
+    methods: Annotated[list[Literal["mle", "map", "posterior", "lse"]], _listed, Field(min_length=1)] = [
+        "mle",
+        "posterior",
+    ]
     draws: Count = 1000
     chains: Count = 4
     bootstrap: Count = 0
@@ -141,7 +144,9 @@ class Study(Keys):
     notes: str = ""
     time_unit: str | None = None
     seed: Count | None = None
-    data: Annotated[Data | None, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)] = None
+    data: Annotated[
+        Data | None, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
+    ] = None
     model: Annotated[list[Model], _listed] = []
     use: Use = Use()
     requirement: Requirement | None = None
@@ -151,24 +156,32 @@ class Study(Keys):
     demonstration: Demonstration | None = None
 
 
-_TABLES = {name.__name__.lower(): name for name in (Data, Model, Published, Use, Requirement, Checks, Simulation, Plan, Demonstration)} | {"terms": Factors}
+_TABLES = {
+    name.__name__.lower(): name
+    for name in (Data, Model, Published, Use, Requirement, Checks, Simulation, Plan, Demonstration)
+} | {"terms": Factors}
 
 
-def _fault(error: ValidationError, raw: dict[str, Any]) -> str:
+def _fault(error: ValidationError, raw: Any) -> str:
     faults = error.errors()
-    fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])  # a misspelt key is also a missing one
+    fault = next(
+        (fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0]
+    )  # a misspelt key is also a missing one
     key, keys, value = "", Study, raw
     for part in fault["loc"]:
         if isinstance(part, int):
             key, value = (f"{key}[{part + 1}]", value[part]) if isinstance(value, list) else (key, value)
-        elif isinstance(value, dict) and (part in value or part == fault["loc"][-1] and fault["type"] == "missing"):
+        elif isinstance(value, dict) and (part in value or (part == fault["loc"][-1] and fault["type"] == "missing")):
             key, value = f"{key}.{part}".lstrip("."), value.get(part)
             keys = keys if part == fault["loc"][-1] else _TABLES.get(part, keys)  # type: ignore[assignment]
     if fault["type"] == "extra_forbidden":
         return f"The key {key!r} is not known. {nearest(fault['loc'][-1], keys.model_fields)}"
     if fault["type"] == "missing":
         return f"The key {key!r} is missing. Add it."
-    return f"The key {key!r} has the value {str(fault['input'])[:80]!r}: {fault['msg'].split(' or instance of')[0].lower()}."
+    return (
+        f"The key {key!r} has the value {str(fault['input'])[:80]!r}: "
+        f"{fault['msg'].split(' or instance of')[0].lower()}."
+    )
 
 
 def read_study(path: str | os.PathLike[str]) -> Study:

@@ -34,20 +34,33 @@ def bayesalt_mle(data, repeats):
 def surpyval_mle(data, repeats):
     import surpyval
 
-    return timed(lambda: -surpyval.WeibullAFT.fit(x=data["time"].to_numpy(), Z=terms(data).to_numpy(), c=1 - data["failed"].to_numpy()).neg_ll(), repeats)
+    return timed(
+        lambda: (
+            -surpyval.WeibullAFT.fit(
+                x=data["time"].to_numpy(), Z=terms(data).to_numpy(), c=1 - data["failed"].to_numpy()
+            ).neg_ll()
+        ),
+        repeats,
+    )
 
 
 def lifelines_mle(data, repeats):
     from lifelines import WeibullAFTFitter
 
-    return timed(lambda: WeibullAFTFitter().fit(terms(data).join(data[["time", "failed"]]), "time", "failed").log_likelihood_, repeats)
+    return timed(
+        lambda: WeibullAFTFitter().fit(terms(data).join(data[["time", "failed"]]), "time", "failed").log_likelihood_,
+        repeats,
+    )
 
 
 def bayesalt_refits(data, replicates):
     from bayesalt import Model
 
     fit = Model(LAW, data).mle()
-    return {"mean": timed(lambda: fit.bootstrap(replicates, seed=1).loglik, 3)["seconds"] / replicates, "loglik": fit.loglik}
+    return {
+        "mean": timed(lambda: fit.bootstrap(replicates, seed=1).loglik, 3)["seconds"] / replicates,
+        "loglik": fit.loglik,
+    }
 
 
 def bayesalt_memory(data, copies):
@@ -58,7 +71,11 @@ def bayesalt_memory(data, copies):
     data = pd.DataFrame({name: np.tile(column, copies) for name, column in data.items()}, copy=False)
     data["time"] *= 1 + 1e-9 * np.arange(len(data)) / len(data)
     seconds = timed(lambda: Model(LAW, data).mle().loglik, 1)["seconds"]
-    return {"seconds": seconds, "peak": 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before), "table": int(data.memory_usage().sum())}
+    return {
+        "seconds": seconds,
+        "peak": 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before),
+        "table": int(data.memory_usage().sum()),
+    }
 
 
 def bayesalt_posterior(data, repeats, draws=1000, chains=4):
@@ -70,7 +87,13 @@ def bayesalt_posterior(data, repeats, draws=1000, chains=4):
         summary = Model(LAW, data).sample(draws, chains, seed).summary()
         times.append((time.perf_counter() - start, time.process_time() - used))
     energy = summary.loc["arrhenius(temperature)"]
-    return {"seconds": min(times)[0], "cores": min(times)[1] / min(times)[0], "ess": summary["ess_bulk"].min(), "energy": energy["estimate"], "se": energy["se"]}
+    return {
+        "seconds": min(times)[0],
+        "cores": min(times)[1] / min(times)[0],
+        "ess": summary["ess_bulk"].min(),
+        "energy": energy["estimate"],
+        "se": energy["se"],
+    }
 
 
 def textbook_pymc(data):
@@ -79,12 +102,25 @@ def textbook_pymc(data):
 
     x = terms(data)
     with pm.Model():
-        mu = pm.Normal("intercept", 0, 20) + pm.Normal("energy", 0, 5) * x["a"].to_numpy() + pm.Normal("power", 0, 10) * x["v"].to_numpy()
+        mu = (
+            pm.Normal("intercept", 0, 20)
+            + pm.Normal("energy", 0, 5) * x["a"].to_numpy()
+            + pm.Normal("power", 0, 10) * x["v"].to_numpy()
+        )
         life = pm.Weibull.dist(alpha=1 / pm.HalfNormal("sigma", 2), beta=pm.math.exp(mu))
-        pm.Censored("time", life, lower=None, upper=np.where(data["failed"], np.inf, data["time"]), observed=data["time"].to_numpy())
+        pm.Censored(
+            "time",
+            life,
+            lower=None,
+            upper=np.where(data["failed"], np.inf, data["time"]),
+            observed=data["time"].to_numpy(),
+        )
         trace = pm.sample(1000, chains=4, random_seed=1, progressbar=False)
     ess = az.ess(trace)
-    return {"ess": min(float(ess[name]) for name in ess.data_vars), "energy": float(trace["posterior"]["energy"].median())}
+    return {
+        "ess": min(float(ess[name]) for name in ess.data_vars),
+        "energy": float(trace["posterior"]["energy"].median()),
+    }
 
 
 if __name__ == "__main__":

@@ -23,7 +23,16 @@ register(
     Family(
         name="lomax",
         equation="S(t) = (1 + t/exp(mu))^-shape",
-        extras=(Extra("shape", prior=(1.0, 1.5), bounds=(-12.0, 16.0), too_low=NO_BOUND, too_high=_EXPONENTIAL_LIMIT, levels_off=True),),
+        extras=(
+            Extra(
+                "shape",
+                prior=(1.0, 1.5),
+                bounds=(-12.0, 16.0),
+                too_low=NO_BOUND,
+                too_high=_EXPONENTIAL_LIMIT,
+                levels_off=True,
+            ),
+        ),
         log_pdf=lambda xp, age, mu, a: xp.log(a) - mu - (a + 1) * xp.softplus(age.y - mu),
         log_sf=lambda xp, age, mu, a: -a * xp.softplus(age.y - mu),
         log_cdf=_lomax_log_cdf,
