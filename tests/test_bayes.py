@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
+from pymc.model.fgraph import clone_model
 from scipy import stats
 
 import bayesalt as ba
@@ -112,6 +114,13 @@ def test_the_pymc_model_works_in_pymcs_own_functions(model, posterior):
     assert replicates.shape == (1, 400, 25)
     assert replicates.max() == 500
     np.testing.assert_allclose(loglik[0, :9], model.problem.unit_loglik(posterior.draws[0, :9]))
+
+
+@pytest.mark.parametrize(("family", "priors"), [("normal", "flat"), ("pareto", None)])
+def test_a_flat_or_bounded_pymc_model_starts_near_the_data_and_can_be_transformed(capacitors, family, priors):
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        built = clone_model(ba.Model(LAW, capacitors, family, priors=priors).pymc())
+        assert built.compile_logp()(built.initial_point()) > -250
 
 
 def test_priors_in_an_engineers_words_hold_where_the_data_say_nothing():

@@ -1,5 +1,6 @@
 """The PyMC model's own log density and gradient as a plain function, made once for each shape of model."""
 
+import threading
 import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ Purpose = Literal["mode", "prior", "sample"]
 _INTERPRETED = pytensor.compile.mode.Mode(linker="py", optimizer="merge")
 _COMPILED = pytensor.compile.mode.get_mode("NUMBA").including("local_remove_all_assert")  # shapes agree by construction
 _MOST_KEPT = 64
+_ONE_THREAD = threading.RLock()  # an interpreted function keeps its working values in itself
 
 
 @dataclass
@@ -54,13 +56,13 @@ class Density:
         self.arrays, layout = flatten(gather(problem, prior))
         centered = tuple(bool(mode.center.any()) for mode in life.modes)
         key = life.shape, layout, factory.kinds(problem, prior), centered, tuple(prior.statements.stated), purpose
-        if key not in _FUNCTIONS:
-            if len(_FUNCTIONS) >= _MOST_KEPT:
-                del _FUNCTIONS[next(iter(_FUNCTIONS))]
-            with quiet():
+        with _ONE_THREAD, quiet():
+            if key not in _FUNCTIONS:
+                if len(_FUNCTIONS) >= _MOST_KEPT:
+                    del _FUNCTIONS[next(iter(_FUNCTIONS))]
                 _FUNCTIONS[key] = _make(problem, prior, purpose)
-        self.function = _FUNCTIONS[key]
-        self.set_lot_guess(np.zeros(life.lots), np.zeros(life.lots), np.zeros((life.lots, life.size)))
+            self.function = _FUNCTIONS[key]
+            self.set_lot_guess(np.zeros(life.lots), np.zeros(life.lots), np.zeros((life.lots, life.size)))
 
     def set_lot_guess(self, effect: Array, precision: Array, slopes: Array) -> None:
         """Tell the sampler's coordinates what the data say of each lot: its effect is near effect - slopes @ theta."""
@@ -73,7 +75,11 @@ class Density:
                 self.function.callback, self.arguments, size, self.problem.life.size + size
             )
         else:
-            self.evaluate = lambda x: call(np.array(x), *self.arguments)
+            self.evaluate = self._interpret
+
+    def _interpret(self, x: Array) -> tuple[float, Array, Array]:
+        with _ONE_THREAD:
+            return self.function.call(np.array(x), *self.arguments)
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         value, gradient, _ = self.evaluate(x)

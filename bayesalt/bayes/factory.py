@@ -127,11 +127,7 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: str, start: Ar
         if stated is not None and stated.life is not None:
             name, initial = "life" if life.axis is IDENTITY else "log_life", None
         if kind in ("normal", "flat"):
-            needs_start = kind == "flat" or inputs.latest_failures is not None
-            options = {"dims": dims, "initval": initial if needs_start else None}
-            linked = built.free[index] = (
-                pm.Normal(name, mean, sd, **options) if kind == "normal" else pm.Flat(name, **options)
-            )
+            linked = built.free[index] = _plain_variable(name, kind == "flat", mean, sd, dims, initial, inputs)
         else:
             assert stated is not None
             built.free[index] = _users_variable(
@@ -147,6 +143,22 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: str, start: Ar
     if own in ({"normal"}, {"flat"}, {"fixed"}):
         return variable(name, indices[0], mean, sd, dims=next(iter(coordinates(life, block))))
     return pt.stack([variable(f"{name}_{k}", index, mean[k], sd[k]) for k, index in enumerate(indices)])
+
+
+def _plain_variable(
+    name: str, flat: bool, mean: Tensor, sd: Tensor, dims: str | None, start: Any, inputs: Inputs
+) -> Tensor:
+    """A flat or normal variable. Where PyMC's usual start would be far off or impossible, it starts at `start`."""
+    if start is None or not (flat or inputs.latest_failures is not None):
+        return pm.Flat(name, dims=dims) if flat else pm.Normal(name, mean, sd, dims=dims)
+
+    def law(mean: Tensor, sd: Tensor, start: Tensor, size: Any) -> Tensor:
+        return pm.Flat.dist(size=size) if flat else pm.Normal.dist(mean, sd, size=size)
+
+    # PyMC's model transformations, and so pm.compute_log_likelihood, refuse a model that has an initval.
+    return pm.CustomDist(
+        name, mean, sd, start, dist=law, support_point=lambda rv, size, mean, sd, start: start, dims=dims
+    )
 
 
 def _legal(name: str) -> str:

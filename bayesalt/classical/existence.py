@@ -147,6 +147,8 @@ def explain(problem: Problem, optimum: Optimum) -> NoMaximum:
     loose = np.abs(optimum.root[problem.free, 0])
     names = [life.names[index] for index, size in zip(problem.free, loose, strict=True) if size > 0.01 * loose.max()]
     how = "is level along a ridge" if optimum.outcome == "flat" else "has no maximum that could be verified"
+    if problem.seen.entry is not None:
+        how += " (late entry can hide the whole early part of life)"
     return NoMaximum(
         f"The likelihood {how}, so these data do not identify {listed(names)}. Use a simpler model, assume a value "
         "with ba.fixed, or use the posterior."

@@ -40,7 +40,7 @@ def censoring_curve(seen: Observations) -> tuple[Array, Array]:
     return table.time, table.survival
 
 
-def turnbull(seen: Observations) -> tuple[Array, Array]:
+def turnbull(seen: Observations, tolerance: float = 1e-9) -> tuple[Array, Array]:
     """The right ends of the intervals that carry mass, and survival past each, by Turnbull's self-consistency."""
     lower = np.maximum(np.where(seen.exact, np.nextafter(seen.lower, -np.inf), seen.lower), seen.entered)
     # An entry time acts as a right end too (Frydman, 1994): mass before it costs the late units nothing.
@@ -55,16 +55,16 @@ def turnbull(seen: Observations) -> tuple[Array, Array]:
         change = np.bincount(first, inside, size) - np.bincount(stop, inside, size) - np.bincount(entered, unseen, size)
         expected = np.cumsum(np.diff(cdf) * np.maximum(np.cumsum(change)[:-1] + unseen.sum(), 0.0))
         previous, cdf = cdf, np.append(0.0, expected / expected[-1])
-        if np.abs(cdf - previous).max() < 1e-9:
+        if np.abs(cdf - previous).max() < tolerance:
             break
     finite = np.isfinite(ends)
     return ends[finite], 1 - cdf[1:][finite]
 
 
 def survival_curve(seen: Observations) -> tuple[Array, Array]:
-    """Times at which survival drops, and its value after each: Kaplan-Meier, or Turnbull for inspected units."""
+    """Times at which survival drops, and its value after each: Kaplan-Meier, or Turnbull to three digits."""
     if seen.inspected.any():
-        return turnbull(seen)
+        return turnbull(seen, 1e-5)
     table = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
     return table.time, table.survival
 

@@ -14,11 +14,25 @@ from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.links import LOG
+from bayesalt.life.links import IDENTITY, LOG, LOGIT
 from bayesalt.life.nonparametric import survival_curve
 from bayesalt.life.observations import Observations
+from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.plot import style
-from bayesalt.results.predictions import DENSITY, FAILED, HAZARD, RELIABILITY, Measure
+from bayesalt.results.predictions import HAZARD, Measure
+
+# A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
+_DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
+
+
+def failed_share(fit: Fit, surviving: bool = False) -> Measure:
+    """The fraction failed, with Wald limits built on probability paper: on the logit scale a band bends back."""
+    standard, sign = fit.model.problem.life.modes[0].family.standard or SMALLEST_EXTREME, -1 if surviving else 1
+    tail = standard.log_sf if surviving else standard.log_cdf
+    link = replace(LOGIT, inverse=lambda xp, z: np.exp(tail(xp, sign * z)))
+    return Measure(
+        "fraction", lambda lives, path, time: sign * standard.quantile(-lives.log_sf(path, time)), link, "time"
+    )
 
 
 def each_condition(fit: Fit, at: At) -> list[tuple[str, Conditions]]:
@@ -52,22 +66,24 @@ def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, la
         style.time_scale(ax, "x", fit)
     if measure is HAZARD:
         style.log_scale(ax, "y")
+    else:
+        ax.set_ylim(bottom=0)
     return style.finish(ax, style.time_label(fit), label, fit)
 
 
 def survival(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Reliability against time."""
-    return _curve(fit, RELIABILITY, at, level, ax, "reliability")
+    return _curve(fit, failed_share(fit, surviving=True), at, level, ax, "reliability")
 
 
 def cdf(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The fraction failed against time."""
-    return _curve(fit, FAILED, at, level, ax, "fraction failed")
+    return _curve(fit, failed_share(fit), at, level, ax, "fraction failed")
 
 
 def density(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The density of life."""
-    return _curve(fit, DENSITY, at, level, ax, "density")
+    return _curve(fit, _DENSITY, at, level, ax, "density")
 
 
 def hazard(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -83,9 +99,20 @@ def modes(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> A
     onto, time = style.paper(ax, fit), span(fit, where, 0.001, 0.99, logged=True)
     for k, mode in enumerate(fit.model.problem.life.modes):
         style.line_and_band(
-            ax, time, fit.measure(FAILED, time, where, mode=mode.label, level=level), style.color(k), mode.label, onto
+            ax,
+            time,
+            fit.measure(failed_share(fit), time, where, mode=mode.label, level=level),
+            style.color(k),
+            mode.label,
+            onto,
         )
-    ax.plot(time, onto(fit.measure(FAILED, time, where)["estimate"]), color=style.INK, linestyle="--", label="any mode")
+    ax.plot(
+        time,
+        onto(fit.measure(failed_share(fit), time, where)["estimate"]),
+        color=style.INK,
+        linestyle="--",
+        label="any mode",
+    )
     ax.set_ylim(*onto([1e-4, 0.99]))
     style.time_scale(ax, "x", fit)
     return style.finish(ax, f"{style.time_label(fit)} at {name}", "percent failed", fit)
@@ -142,14 +169,26 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
             after = (changes[:, None] * (1 + np.geomspace(1e-4, 0.3, 12))).ravel()
             time = np.union1d(time, [*changes, *after[after < time[-1]]])
             style.line_and_band(
-                ax, time, fit.measure(FAILED, time, lines[name], level=level), style.color(k), None, onto, linewidth=1.2
+                ax,
+                time,
+                fit.measure(failed_share(fit), time, lines[name], level=level),
+                style.color(k),
+                None,
+                onto,
+                linewidth=1.2,
             )
             for change in changes:
                 ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
     for name, where in [] if at is None else each_condition(fit, at):
         time = span(fit, where, min(lowest) / 4, 0.99, logged=True)
         style.line_and_band(
-            ax, time, fit.measure(FAILED, time, where, level=level), style.INK, f"use: {name}", onto, linestyle="--"
+            ax,
+            time,
+            fit.measure(failed_share(fit), time, where, level=level),
+            style.INK,
+            f"use: {name}",
+            onto,
+            linestyle="--",
         )
     ax.set_ylim(*onto([min(lowest) / 2, 0.997]))
     style.time_scale(ax, "x", fit)

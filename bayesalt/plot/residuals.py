@@ -47,7 +47,7 @@ def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None)
             label="limits of the fitted life",
         )
     style.units(ax, rows["fitted"], rows["observed"], rows["status"])
-    ends = rows["observed"].min(), rows["observed"].max()
+    ends = rows[["observed", "fitted"]].min(axis=None), rows[["observed", "fitted"]].max(axis=None)
     ax.plot(ends, ends, color=style.color(0), linewidth=1)
     for which in "xy":
         style.time_scale(ax, which, fit)

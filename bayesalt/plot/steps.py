@@ -11,9 +11,8 @@ from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.plot import style
-from bayesalt.plot.curves import each_condition, plotted_points, span
+from bayesalt.plot.curves import each_condition, failed_share, plotted_points, span
 from bayesalt.plot.life_stress import position
-from bayesalt.results.predictions import FAILED
 
 
 def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -62,7 +61,9 @@ def equivalent_times(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None =
     )
     lowest = min([0.01, *plotted_points(ax, carried, onto, style.INK, "failures")]) / 2
     time = span(fit, where, lowest, 0.99, logged=True)
-    style.line_and_band(ax, time, fit.measure(FAILED, time, where, level=level), style.color(0), "fitted", onto)
+    style.line_and_band(
+        ax, time, fit.measure(failed_share(fit), time, where, level=level), style.color(0), "fitted", onto
+    )
     ax.set_ylim(*onto([lowest, 0.997]))
     style.time_scale(ax, "x", fit)
     return style.finish(ax, f"equivalent {style.time_label(fit)} at {name}", "percent failed", fit)

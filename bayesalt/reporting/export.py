@@ -44,6 +44,8 @@ def export(result: Fit | pd.DataFrame, path: str | os.PathLike[str], at: At = No
         "likelihood_ratio": lambda: likelihood_ratio(fit),
         "quantiles": lambda: measures.quantile_table(fit, at, **limits),
     }
+    if at is None and len(fit.model.test.paths) > 100:  # the table is for conditions, not for every unit
+        del optional["quantiles"]
     for name, make in optional.items():
         with suppress(BayesaltError):  # there may be no MLE, and a profile may end before the late quantiles
             tables[name] = make()

@@ -26,7 +26,7 @@ def of_any_fit(test: Experiment, estimate: Estimate) -> list[str]:
         if (
             mode.hazard
             and mode.family.absorb is None
-            and (far := np.abs(terms.x).min(axis=0) > 2 * np.ptp(terms.x, axis=0)).any()
+            and (far := np.abs(terms.x).min(axis=0) > np.ptp(terms.x, axis=0)).any()
         ):
             found.append(
                 f"Under proportional hazards the {mode.family.name} baseline holds where every term is 0, which is far "
@@ -65,8 +65,7 @@ def of_prior(problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_al
         return found
     if isinstance(likelihood_alone, str):
         found.append(
-            f"{first_sentence(likelihood_alone)} With no maximum-likelihood estimate, "
-            "the prior is deciding this answer: "
+            f"{first_sentence(likelihood_alone)} So the prior is deciding this answer: "
             "check it, and state what you know in priors=."
         )
     elif life.exposure == "chss" and likelihood_alone.warnings:

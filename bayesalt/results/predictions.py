@@ -52,7 +52,6 @@ RELIABILITY = Measure(
 FAILED = Measure(
     "fraction failed", lambda lives, path, t: lives.log_cdf(path, t) - lives.log_sf(path, t), LOGIT, "time"
 )
-DENSITY = Measure("density", lambda lives, path, t: lives.log_pdf(path, t), LOG, "time")
 HAZARD = Measure("hazard", _log_hazard, LOG, "time")
 MEAN = Measure("mean life", lambda lives, path, _: lives.life.axis.forward(lives.mean(path)), cost=MEAN_COST)
 FITTED = Measure("fitted life", lambda lives, path, _: lives.life.axis.forward(lives.location(path)))
@@ -106,7 +105,8 @@ def predict(
     require_within("predictions in one table", len(at) * len(values), "Ask for fewer at a time.")
     if life.lots and limits.interval == "profile":
         raise DataError("interval='profile' and groups= cannot be combined in a prediction. Use the posterior.")
-    path, value = np.repeat(at.path, len(values)), np.tile(values, len(at))
+    distinct, repeats = np.unique(at.path, return_inverse=True)
+    path, value = np.repeat(distinct, len(values)), np.tile(values, len(distinct))
     horizon = at.schedule.horizon[path]
     if measure.argument not in (None, "p") and (late := value + measure.lookahead > horizon * (1 + 1e-12)).any():
         raise DataError(
@@ -132,7 +132,7 @@ def predict(
         table[beyond], notes = np.nan, [*notes, message]
     if limits.interval == "profile" and np.isnan(table[:, 2:]).any():
         notes.append("A profile-likelihood limit could not be found, and is left blank. Use the posterior.")
-    return table, notes + negative_lives(life, estimate, at)
+    return table.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), notes + negative_lives(life, estimate, at)
 
 
 _EXTEND = "Extend it, end its last segment at inf, or repeat it with ba.repeat."
