@@ -24,7 +24,7 @@ import bayesalt as ba
 from bayesalt.bayes import compat
 from bayesalt.output import write_text
 
-PATIENCE = 60  # seconds for a peer's MLE
+PATIENCE = 40  # seconds for a peer's MLE
 
 
 def run(*arguments, timeout=None, **environment):

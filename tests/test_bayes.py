@@ -16,7 +16,7 @@ from tests.support import DATA, LAW, TESTS, USE, assert_same_fit, value
 
 
 def assert_follows(draws, distribution):
-    """4,000 draws put a quantile within about 0.012 of its probability; allow three times that."""
+    """Allow three Monte Carlo errors of 1,600 effective draws."""
     p = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
     np.testing.assert_array_less(np.abs(distribution.cdf(np.quantile(draws, p)) - p), 0.075 * np.sqrt(p * (1 - p)))
 
@@ -57,7 +57,7 @@ def test_uncensored_lognormal_regression_has_a_student_t_posterior():
 
 def test_a_censored_exponential_has_a_gamma_posterior(capacitors):
     data = capacitors.iloc[:6]
-    draws = ba.Model("time ~ 1", data, "exponential", priors="flat").sample(seed=1).idata["posterior"]
+    draws = ba.Model("time ~ 1", data, "exponential", priors="flat").sample(5000, seed=1).idata["posterior"]
     assert_follows(np.exp(-draws["Intercept"]), stats.gamma(3, scale=1 / data["time"].sum()))
 
 

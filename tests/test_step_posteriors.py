@@ -1,11 +1,20 @@
 """The sampler on every reference case of changing stress."""
 
+import pytest
+
 import bayesalt as ba
-from tests.support import each, step_model
+from tests.support import step_model
 from tests.test_step_stress import CASES, expectations
 
 
-@each(list(CASES.values()))
+# Each case is a model of another shape, and compiling them all takes minutes.
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, id=name, marks=[] if name == "chss_2step" else pytest.mark.slow)
+        for name, case in CASES.items()
+    ],
+)
 def test_the_posterior_is_healthy_and_agrees_with_the_likelihood(case):
     fit, (estimates, se) = step_model(case).sample(seed=1), expectations(case)
     summary = fit.summary()
