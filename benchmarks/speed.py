@@ -1,7 +1,8 @@
 """bayesalt beside its peers, on the same data in the same run. Rewrites the table in docs/performance.md.
 
 Rscript is looked for on the PATH, CmdStan in $CMDSTAN, and SurPyval and lifelines in $PEERS_PYTHON or this Python.
-A peer that is not installed is reported as skipped.
+A peer that is not installed is reported as skipped. To measure only some rows again, name their part:
+maximum_likelihood, posteriors, commands or growth.
 """
 
 import json
@@ -241,12 +242,13 @@ if __name__ == "__main__":
         }
         capacitors = ba.read(ROOT / "models" / "data" / "capacitors.csv")
         capacitors.assign(failed=1 * (capacitors.pop("status") == "failed")).to_csv(files["capacitors"], index=False)
-        rows = []
-        for part in (maximum_likelihood(files), posteriors(files, folder), commands(files), growth(files)):
-            for line in part:
-                print(*line, sep=" | ", flush=True)
-                rows.append(line)
+        parts = [maximum_likelihood(files), posteriors(files, folder), commands(files), growth(files)]
+        rows = [line for part in parts if part.__name__ in (sys.argv[1:] or [part.__name__]) for line in part]
     page = ROOT / "docs" / "performance.md"
-    text = f"On {machine()}.\n\n" + table(["work", "bayesalt", "peer", "ratio", "target", ""], rows)
-    before, _, after = re.split(r"<!-- (?:table|end) -->", page.read_text(encoding="utf-8"))
+    before, old, after = re.split(r"<!-- (?:table|end) -->", page.read_text(encoding="utf-8"))
+    new = table(["work", "bayesalt", "peer", "ratio", "target", ""], rows).splitlines()
+    lines = [*(old.strip().splitlines()[2:] if sys.argv[1:] else []), *new]
+    by_work_and_peer = {(line.split("|")[1], line.split("|")[3].split(":")[0]): line for line in lines}
+    text = "\n".join([f"On {machine()}.", "", *by_work_and_peer.values()])
     write_text(page, f"{before}<!-- table -->\n{text}\n<!-- end -->{after}")
+    print(text)

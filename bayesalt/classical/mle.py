@@ -11,6 +11,8 @@ from bayesalt.life import backend, lots, support
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
 
+_MANY_ROWS = 5_000
+
 
 def maximum_likelihood(problem: Problem, near: Array | None = None, basis: Array | None = None) -> Estimate:
     """The MLE.
@@ -42,6 +44,12 @@ def _search(problem: Problem, near: Array | None, basis: Array) -> Optimum:
     if near is not None and has_one_peak(problem) and (found := climb(problem, near, basis)).outcome == "maximum":
         return found
     points = starts.starts(problem)
+    if len(problem.seen) > _MANY_ROWS and not problem.life.lots:  # most of the way on some of the rows
+        some = problem.with_observations(problem.seen.select(np.arange(0, len(problem.seen), 11)))
+        rough = [climb(some, start, basis) for start in points]
+        points = [
+            found.theta if found.outcome == "maximum" else start for found, start in zip(rough, points, strict=True)
+        ]
     if near is not None and np.isfinite(near).all() and not has_one_peak(problem):
         points.append(near)
     return best([climb(problem, start, basis) for start in points])

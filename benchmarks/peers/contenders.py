@@ -1,9 +1,9 @@
 """One contender in a process of its own: python contenders.py NAME DATA.csv [NUMBERS]. It prints one line of JSON."""
 
 import json
-import resource
 import sys
 import time
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -67,15 +67,12 @@ def bayesalt_memory(data, copies):
     from bayesalt import Model
 
     Model(LAW, data.iloc[:100]).mle()
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     data = pd.DataFrame({name: np.tile(column, copies) for name, column in data.items()}, copy=False)
     data["time"] *= 1 + 1e-9 * np.arange(len(data)) / len(data)
-    seconds = timed(lambda: Model(LAW, data).mle().loglik, 1)["seconds"]
-    return {
-        "seconds": seconds,
-        "peak": 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before),
-        "table": int(data.memory_usage().sum()),
-    }
+    seconds, size = timed(lambda: Model(LAW, data).mle().loglik, 2)["seconds"], int(data.memory_usage().sum())
+    tracemalloc.start()
+    Model(LAW, data).mle()
+    return {"seconds": seconds, "peak": size + tracemalloc.get_traced_memory()[1], "table": size}
 
 
 def bayesalt_posterior(data, repeats, draws=1000, chains=4):
