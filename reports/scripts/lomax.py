@@ -11,7 +11,7 @@ from bayesalt.results.tables import rounded
 FITS = {"exponential": (79.17, 0.213), "normal": (119.89, 0.327), "weibull": (77.31, 0.142), "lomax": (74.82, 0.091)}
 # Table 3.13: shape and scale with the test stopped at that failure.
 CENSORED = {15: (0.5741, 1.3712), 20: (0.7410, 1.5372), 30: (0.9022, 1.8841)}
-# In the order of the study file: the printed bias and RMSE of the shape, and the Cramér-Rao bound on its standard deviation.
+# In the study file's order: the shape's printed bias and RMSE, and the Cramér-Rao bound on its standard deviation.
 SIMULATED = [
     ("-0.010, 0.031", 0.600),
     ("-0.003, 0.009", 0.134),
@@ -34,7 +34,8 @@ REASONS = """\
 - **In small samples the MLE of the shape is infinite** with positive probability, so its bias and RMSE over the other
   samples are ruled by a few huge values and do not repeat. The median and the count of failed fits do.
 - **Tables 3.7 to 3.10 estimate parameters that one stress level cannot separate.** We give 3.7 and 3.8 a single scale,
-  and 3.9 and 3.10 two regimes. Tables 3.5 and 3.6 give no withdrawal scheme, so all survivors leave at the last failure."""
+  and 3.9 and 3.10 two regimes. Tables 3.5 and 3.6 give no withdrawal scheme, so all survivors leave at the last
+  failure."""
 
 
 def stopped_early(model, failures):
