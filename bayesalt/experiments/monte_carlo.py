@@ -218,6 +218,8 @@ def _summary(results: Array, methods: Sequence[str], names: Sequence[str], truth
                 "coverage and width are over the others."
             )
         for j, name in enumerate(names):
+            if 0 < (lost := np.isnan(results[fitted, k, j, 1:3]).any(axis=1).sum()) < fitted.sum():
+                warnings.append(f"{lost} {method} fits gave no limits for {name}, and are not in its coverage or width.")
             with backend.quiet():
                 counts = {"failed_fits": int((~fitted).sum()), "doubtful_fits": int(np.nansum(results[:, k, j, 5]))}
                 rows[method, name] = {"truth": truths[j]} | _performance(results[:, k, j], fitted) | counts
@@ -256,7 +258,7 @@ def _performance(recorded: Array, fitted: Array) -> dict[str, float]:
     for name, values in (
         ("median", kept[:, 0]),
         ("median_ae", np.abs(kept[:, 0] - kept[:, 4])),
-        ("median_ratio", (upper / lower)[positive] if positive.all() else error[:0]),
+        ("median_ratio", (upper / lower)[positive] if positive[limited].all() else error[:0]),
     ):
         found[name] = percentiles(values, [0.5])[0] if len(values) else np.nan
     return found

@@ -58,7 +58,7 @@ def paragraphs(run, figures):
         f"two Monte Carlo errors ({100 * margin(0.93, n):.1f} points at 93%, {100 * margin(0.98, n):.1f} at 98%)."
     )
     yield "\n".join(
-        f"- It {fault} in " + (listed(f"*{name}*" for name in names) or "no design") + "."
+        f"- Designs in which it {fault}: " + (listed(f"*{name}*" for name in names) or "none") + "."
         for fault, names in misses.items()
     )
     yield (
@@ -90,7 +90,8 @@ def paragraphs(run, figures):
     yield "## Width"
     yield (
         "The median of the upper limit over the lower. The last column is the share of posteriors with a "
-        "sampler warning."
+        "sampler warning. These runs are short, which brings on the warning of too few effective draws; `sample()` "
+        "takes 4,000."
     )
     yield markdown_table(
         ["design", *METHODS.values(), "warned (%)"],
