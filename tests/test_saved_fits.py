@@ -44,7 +44,7 @@ def test_classical_fits_of_awkward_tables_come_back_whole(capacitors, tmp_path):
         note=["a/b $", None] * 12 + [3],
     )
     options = {
-        "censoring": ba.censoring.hybrid(500, 4),
+        "censoring": ba.censoring.hybrid(500, 2),
         "priors": {"shape": ba.fixed(5), "voltage": ba.Prior("Normal", mu=0, sigma=1)},
         "where": "temperature > 50",
     }
