@@ -219,7 +219,9 @@ def _summary(results: Array, methods: Sequence[str], names: Sequence[str], truth
             )
         for j, name in enumerate(names):
             if 0 < (lost := np.isnan(results[fitted, k, j, 1:3]).any(axis=1).sum()) < fitted.sum():
-                warnings.append(f"{lost} {method} fits gave no limits for {name}, and are not in its coverage or width.")
+                warnings.append(
+                    f"{lost} {method} fits gave no limits for {name}, and are not in its coverage or width."
+                )
             with backend.quiet():
                 counts = {"failed_fits": int((~fitted).sum()), "doubtful_fits": int(np.nansum(results[:, k, j, 5]))}
                 rows[method, name] = {"truth": truths[j]} | _performance(results[:, k, j], fitted) | counts

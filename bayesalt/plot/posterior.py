@@ -1,5 +1,6 @@
 """Plots of a posterior's draws."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def _free(fit: Fit) -> dict[str, Array]:
 
 def _label(grid: Any, names: Any) -> Any:
     for ax, name in zip(grid, names, strict=True):
-        ax.set(xlabel=style.text(name), yticks=[], ylim=(0, None))
+        ax.set(xlabel=style.text(textwrap.fill(name, 26)), yticks=[], ylim=(0, None))
         ax.spines["left"].set_visible(False)
     grid[0].figure.legend(
         *grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize="small"
