@@ -22,6 +22,7 @@ from bayesalt.life.backend import Array
 
 _DOUBLES, _TABLE = types.CPointer(types.double), types.CPointer(types.voidptr)
 _MOST_INLINED = 110  # operations; for a larger graph, inlining costs Numba more time than it saves LLVM
+_MOST_ARGUMENTS = 30  # CPython compiles a longer call as f(*args), which Numba cannot inline
 _STATS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -88,7 +89,7 @@ def density_callback(function: Any, arrays: Sequence[Array]) -> Any:
     # LLVM optimises the whole graph again for each function around it, so inline what PyTensor's own wrapper calls.
     key = CACHED_SRC_FUNCTIONS.get(wrapper.py_func)
     inner = wrapper.py_func.__globals__.get("jitable_func") if key else None
-    small = len(function.maker.fgraph.apply_nodes) < _MOST_INLINED
+    small = len(function.maker.fgraph.apply_nodes) < _MOST_INLINED and 1 + len(arrays) <= _MOST_ARGUMENTS
     density = wrapper if inner is None else numba.njit(inline="always")(inner.py_func) if small else inner
     return _callback(
         source, "log_density", types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE), key, density=density
