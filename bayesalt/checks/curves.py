@@ -13,7 +13,7 @@ from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
-from bayesalt.life.nonparametric import risk_table, turnbull
+from bayesalt.life.nonparametric import RiskTable, risk_table, turnbull
 from bayesalt.life.observations import Observations
 from bayesalt.model import Model
 from bayesalt.results.tables import COLUMNS, Table, table
@@ -25,6 +25,12 @@ def cells(model: Model) -> Iterator[tuple[dict[str, Any], Array]]:
     paths, seen = model.test.paths, model.problem.seen
     for rows in members(paths.cell[seen.path]):
         yield paths.condition(seen.path[rows[0]]), rows
+
+
+def _columns(risk: RiskTable, *figures: Array) -> dict[str, Array]:
+    """A curve's estimate, standard error and limits, beside the counts that they come from."""
+    named = dict(zip(COLUMNS, figures, strict=True))
+    return {"time": risk.time, **named, "at_risk": risk.at_risk, "failures": risk.events}
 
 
 def _by_cell(model: Model | Fit, curve: Callable[[Observations], dict[str, Array]], level: float) -> Table:
@@ -60,15 +66,7 @@ def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
         lower, upper = (
             special.expit(special.logit(survival) + side * se / (survival * (1 - survival))) for side in (-z, z)
         )
-        return {
-            "time": risk.time,
-            "estimate": survival,
-            "se": se,
-            "lower": lower,
-            "upper": upper,
-            "at_risk": risk.at_risk,
-            "failures": risk.events,
-        }
+        return _columns(risk, survival, se, lower, upper)
 
     return _by_cell(model, curve, level)
 
@@ -82,14 +80,6 @@ def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
         risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
         hazard, se = np.cumsum(risk.events / risk.at_risk), np.sqrt(np.cumsum(risk.events / risk.at_risk**2))
         lower, upper = (hazard * np.exp(side * se / hazard) for side in (-z, z))
-        return {
-            "time": risk.time,
-            "estimate": hazard,
-            "se": se,
-            "lower": lower,
-            "upper": upper,
-            "at_risk": risk.at_risk,
-            "failures": risk.events,
-        }
+        return _columns(risk, hazard, se, lower, upper)
 
     return _by_cell(model, curve, level)

@@ -18,18 +18,20 @@ from bayesalt.reporting.subject import Requirement, Subject
 from bayesalt.results import predictions
 from bayesalt.results.uncertainty import Limits
 
+_REPLICATES = 500
+
 
 def subject_of(
     fits: Sequence[Fit],
-    at: At = None,
-    p: float | Sequence[float] = (0.1, 0.5),
-    mission: float | Sequence[float] = (),
-    requirement: Mapping[str, float] | None = None,
-    level: float = 0.95,
-    side: str = "two",
-    time_unit: str | None = None,
-    seed: int | None = None,
-    replicates: int = 500,
+    at: At,
+    p: float | Sequence[float],
+    mission: float | Sequence[float],
+    requirement: Mapping[str, float] | None,
+    level: float,
+    side: str,
+    time_unit: str | None,
+    seed: int | None,
+    replicates: int = _REPLICATES,
 ) -> Subject:
     every, need = fits_of(fits), None
     Limits(level, side)
@@ -87,7 +89,7 @@ def report(
     side: str = "two",
     time_unit: str | None = None,
     seed: int | None = None,
-    replicates: int = 500,
+    replicates: int = _REPLICATES,
 ) -> Path:
     """Write the report of the first fit's model, with its fits side by side.
 
