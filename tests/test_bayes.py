@@ -1,5 +1,7 @@
 """Posteriors known in closed form, priors, and the PyMC model in a user's hands."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -207,3 +209,12 @@ def test_hard_data_end_in_a_healthy_posterior_or_a_warning(case):
     assert summary["r_hat"].max() < 1.01 or "chains disagree" in fit.warnings[0]
     for name, expected in case["expect"]["coef"].items():
         assert summary.loc[name, "lower"] < expected < summary.loc[name, "upper"]
+
+
+def test_threads_may_share_a_compiled_density(model):
+    """Each chain's thread tries its starting point on the one density, so a seed's draws depend on this."""
+    density = Density(model.problem.compact, model.beliefs, "sample")
+    points = density.position(model.mle().estimate.theta) + np.random.default_rng(1).normal(0, 1e-3, (20_000, 4))
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda part: [density(x)[0] for x in part], np.split(points, 4)))
+    np.testing.assert_array_equal(np.ravel(together), [density(x)[0] for x in points])

@@ -6,6 +6,7 @@ fit. This callback is kept in PyTensor's disk cache beside the density, and whit
 
 import ctypes
 import hashlib
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import cache
@@ -111,11 +112,13 @@ def from_python(
     kept = _table(arrays, np.zeros(size), np.eye(size), wanted)
     call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(callback.address)
     addresses = [array.ctypes.data for array in (*buffers[:3], kept[0])]
+    one_at_a_time = threading.Lock()  # the chains' threads all call this for their starts, and ctypes frees the GIL
 
     def evaluate(point: Array, kept: Any = kept) -> tuple[float, Array, Array]:
-        x[:] = point
-        call(size, *addresses)
-        return value[0], gradient.copy(), wanted.copy()
+        with one_at_a_time:
+            x[:] = point
+            call(size, *addresses)
+            return value[0], gradient.copy(), wanted.copy()
 
     return evaluate
 
