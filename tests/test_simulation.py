@@ -1,6 +1,8 @@
 """Censoring schemes, Monte Carlo studies on any executor, and plans."""
 
 import json
+import os
+import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -155,18 +157,20 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(tmp_path):
     )
     journal, stopped_after = tmp_path / "study" / "simulation-1.progress.jsonl", []
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        victim = cluster.workers[0].pid
 
         def stop_one_midway():
             for _ in range(6000):
                 if journal.exists() and (lines := journal.read_text().count("\n")) > 50:
+                    os.kill(victim, signal.SIGTERM)
                     stopped_after.append(lines)
-                    cluster.workers[0].process.process.kill()
                     return
                 time.sleep(0.01)
 
         (watcher := threading.Thread(target=stop_one_midway)).start()
         result = command("run", study, "--out", tmp_path, "--json", "--scheduler", cluster.scheduler_address)
         watcher.join()
+        assert cluster.workers[0].pid != victim
     assert 50 < stopped_after[0] < 1500
     assert json.loads(result.stdout) == ba.run_study(study, workers=1).record
 
