@@ -82,7 +82,12 @@ class Fit:
     def _convergence(self) -> Array:
         from bayesalt.bayes.diagnostics import convergence
 
-        return convergence(self.model.parameters.natural(self.draws))
+        natural = self.model.parameters.natural(self.draws)
+        rows = np.empty((natural.shape[-1], 3))
+        known = [] if self.estimate.convergence is None else self.model.problem.free  # the sampler's own
+        rest = np.delete(np.arange(len(rows)), known)
+        rows[known], rows[rest] = self.estimate.convergence, convergence(natural[..., rest])
+        return rows
 
     @property
     def draws(self) -> Array:

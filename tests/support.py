@@ -53,6 +53,12 @@ def assert_same_fit(first, second, within=1e-3):
     assert first.loglik == pytest.approx(second.loglik, abs=1e-5)
 
 
+def assert_follows(draws, distribution):
+    """Allow three Monte Carlo errors of 1,600 effective draws."""
+    p = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+    np.testing.assert_array_less(np.abs(distribution.cdf(np.quantile(draws, p)) - p), 0.075 * np.sqrt(p * (1 - p)))
+
+
 def step_model(case, **options):
     return ba.Model(
         case["formula"] or "time ~ C(voltage)",

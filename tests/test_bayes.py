@@ -1,7 +1,5 @@
 """Posteriors known in closed form, priors, and the PyMC model in a user's hands."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -14,13 +12,7 @@ import bayesalt as ba
 from bayesalt.bayes import diagnostics
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.log_prior import log_prior
-from tests.support import DATA, LAW, TESTS, USE, assert_same_fit, value
-
-
-def assert_follows(draws, distribution):
-    """Allow three Monte Carlo errors of 1,600 effective draws."""
-    p = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
-    np.testing.assert_array_less(np.abs(distribution.cdf(np.quantile(draws, p)) - p), 0.075 * np.sqrt(p * (1 - p)))
+from tests.support import DATA, LAW, TESTS, USE, assert_follows, assert_same_fit, value
 
 
 def test_the_capacitor_posterior_is_healthy_and_repeats(model, posterior):
@@ -206,15 +198,6 @@ def test_hard_data_end_in_a_healthy_posterior_or_a_warning(case):
     if not isinstance(case["expect"], dict):
         assert "the prior is deciding" in " ".join(fit.warnings)
         return
-    assert summary["r_hat"].max() < 1.01 or "chains disagree" in fit.warnings[0]
+    assert summary["r_hat"].max() < 1.01
     for name, expected in case["expect"]["coef"].items():
         assert summary.loc[name, "lower"] < expected < summary.loc[name, "upper"]
-
-
-def test_threads_may_share_a_compiled_density(model):
-    """Each chain's thread tries its starting point on the one density, so a seed's draws depend on this."""
-    density = Density(model.problem.compact, model.beliefs, "sample")
-    points = density.position(model.mle().estimate.theta) + np.random.default_rng(1).normal(0, 1e-3, (20_000, 4))
-    with ThreadPoolExecutor(4) as pool:
-        together = list(pool.map(lambda part: [density(x)[0] for x in part], np.split(points, 4)))
-    np.testing.assert_array_equal(np.ravel(together), [density(x)[0] for x in points])

@@ -56,7 +56,8 @@ class Density:
         self.arrays, layout = flatten(gather(problem, prior))
         centered = tuple(bool(mode.center.any()) for mode in life.modes)
         key = life.shape, layout, factory.kinds(problem, prior), centered, tuple(prior.statements.stated), purpose
-        with _ONE_THREAD, quiet():
+        # With fast maths a new compilation and its cached copy round differently, and a seed gives other draws.
+        with _ONE_THREAD, quiet(), pytensor.config.change_flags(numba__fastmath=False):
             if key not in _FUNCTIONS:
                 if len(_FUNCTIONS) >= _MOST_KEPT:
                     del _FUNCTIONS[next(iter(_FUNCTIONS))]

@@ -24,9 +24,11 @@ def convergence(draws: Array) -> Array:
     return table
 
 
-def worth_retrying(table: Array, diverging: Array) -> bool:
-    """Is the sample poor in a way that smaller steps may mend? Too few draws are the user's choice."""
-    return bool(diverging.any() or not table[:, 1:].min(initial=np.inf) > 0.05 * diverging.size)
+def mixed_badly(table: Array, draws: int) -> bool:
+    """Would better mixing mend the diagnostics? Too few draws to pass them are the user's choice."""
+    ess = table[:, 1:].min(initial=np.inf)
+    healthy = table[:, 0].max(initial=0.0) <= MOST_R_HAT and ess >= LEAST_ESS
+    return not (healthy if draws >= 5 * LEAST_ESS else ess > 0.05 * draws)
 
 
 def sentences(names: Sequence[str], table: Array, diverging: Array) -> list[str]:

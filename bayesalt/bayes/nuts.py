@@ -1,11 +1,12 @@
 """nutpie's NUTS, calling a compiled log density directly: no Python in the loop, and a core for each chain.
 
 `nutpie.compile_pymc_model` would build its callbacks anew in every process, which takes longer than all the rest of a
-fit. This callback is kept in PyTensor's disk cache beside the density, and whitens its argument on the way.
+fit. This callback is kept in PyTensor's disk cache beside the density, and applies the frames on the way.
 """
 
 import ctypes
 import hashlib
+import inspect
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import fields
@@ -17,7 +18,7 @@ import numpy as np
 from numba import types
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
 
-from bayesalt.bayes import compat  # noqa: F401 (imports ArviZ quietly, before nutpie does)
+from bayesalt.bayes import compat, frames  # noqa: F401 (compat imports ArviZ quietly, before nutpie does)
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
 
@@ -33,44 +34,38 @@ _STATS = {
     "n_steps": "n_steps",
 }
 
-# `table` points to a list of sizes, the centre, the whitening matrix, room for the outputs and then each array. The
-# first size is how many outputs are wanted. The return code is 0, or positive for a point that counts as a divergence.
-# It has no try block, which would take Numba a minute to analyse; were the density to raise, the result stays NaN.
+# `table` points to a list of sizes, the frames, room for the outputs and then each array. The first sizes are the
+# number of frames, their origin and how many outputs are wanted. The return code is 0, or positive for a point that
+# counts as a divergence. It has no try block, which would take Numba a minute to analyse; were the density to raise,
+# the result stays NaN.
 _LOG_DENSITY = """
-def log_density(size, z, z_gradient, result, table):
+def log_density(size, position, slope, result, table):
     n = np.int64(size)
     sizes = carray(table[0], ({sizes},), np.int64)
-    center, root = carray(table[1], (n,), np.float64), carray(table[2], (n, n), np.float64)
-    wanted, x = carray(table[3], (sizes[0],), np.float64), np.empty(n)
-    for i in range(n):
-        x[i] = center[i]
-        for j in range(n):
-            x[i] += root[i, j] * z[j]
+    frames, wanted = carray(table[1], (sizes[0], n + 2, n), np.float64), carray(table[2], (sizes[2],), np.float64)
+    z, z_gradient, x = carray(position, (n,)), carray(slope, (n,)), np.empty(n)
+    place(frames, sizes[1], z, x)
     result[0] = np.nan
     value, gradient, outputs = density(x, {arrays})
-    for i in range(sizes[0]):
+    for i in range(sizes[2]):
         wanted[i] = outputs[i]
-    result[0] = total = value.item()
+    result[0] = total = value.item() + pull_back(frames, sizes[1], z, gradient, z_gradient)
     for j in range(n):
-        z_gradient[j] = 0.0
-        for i in range(n):
-            z_gradient[j] += root[i, j] * gradient[i]
         total += z_gradient[j]
     return 0 if abs(total) < np.inf else 3
 """
 _RECORD = """
-def record(size, length, z, out, table):
-    for i in range(size):
-        out[i] = z[i]
+def record(size, length, position, out, table):
+    n, sizes = np.int64(size), carray(table[0], (2,), np.int64)
+    place(carray(table[1], (sizes[0], n + 2, n), np.float64), sizes[1], carray(position, (n,)), carray(out, (n,)))
     return 0
 """
 
 
 def _callback(source: str, name: str, signature: Any, key: str | None, **names: Any) -> Any:
-    key = key and hashlib.sha256((__name__ + key + source).encode()).hexdigest()
-    function = compile_numba_function_src(
-        source, name, {"__name__": __name__, "np": np, "carray": numba.carray, **names}, cache_key=key
-    )
+    key = key and hashlib.sha256((__name__ + key + source + inspect.getsource(frames)).encode()).hexdigest()
+    names |= {"np": np, "carray": numba.carray, "place": frames.place, "pull_back": frames.pull_back}
+    function = compile_numba_function_src(source, name, {"__name__": __name__, **names}, cache_key=key)
     return numba.cfunc(signature, cache=key is not None)(function)
 
 
@@ -81,10 +76,10 @@ def _record_callback() -> Any:
 
 def density_callback(function: Any, arrays: Sequence[Array]) -> Any:
     """A C function around a PyTensor function of (x, *arrays), for any arrays of these types and ranks."""
-    views, position = [], 1
+    views, position = [], 3
     for k, array in enumerate(arrays):
         shape = "".join(f"sizes[{position + axis}], " for axis in range(array.ndim))
-        views.append(f"carray(table[{4 + k}], ({shape}), np.{array.dtype.name})")
+        views.append(f"carray(table[{3 + k}], ({shape}), np.{array.dtype.name})")
         position += array.ndim
     source, wrapper = _LOG_DENSITY.format(sizes=position, arrays=", ".join(views)), function.vm.jit_fn
     # LLVM optimises the whole graph again for each function around it, so inline what PyTensor's own wrapper calls.
@@ -97,10 +92,11 @@ def density_callback(function: Any, arrays: Sequence[Array]) -> Any:
     )
 
 
-def _table(arrays: Sequence[Array], center: Array, root: Array, outputs: Array) -> tuple[Array, list[Array]]:
+def _table(arrays: Sequence[Array], own: frames.Frames, outputs: Array) -> tuple[Array, list[Array]]:
     """The callback's table of addresses, and what must stay alive while it is in use."""
-    sizes = np.array([len(outputs), *(length for array in arrays for length in array.shape)], dtype=np.int64)
-    held = [sizes, np.ascontiguousarray(center), np.ascontiguousarray(root), outputs, *arrays]
+    lengths = (length for array in arrays for length in array.shape)
+    sizes = np.array([len(own.table), own.origin, len(outputs), *lengths], dtype=np.int64)
+    held = [sizes, np.ascontiguousarray(own.table), outputs, *arrays]
     return np.array([array.ctypes.data for array in held], dtype=np.uintp), held
 
 
@@ -109,7 +105,7 @@ def from_python(
 ) -> Callable[[Array], tuple[float, Array, Array]]:
     """The callback as a function from x to the log density, its gradient and the outputs."""
     buffers = x, gradient, value, wanted = np.empty(size), np.empty(size), np.empty(1), np.empty(outputs)
-    kept = _table(arrays, np.zeros(size), np.eye(size), wanted)
+    kept = _table(arrays, frames.whitened(np.zeros(size), np.eye(size)), wanted)
     call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(callback.address)
     addresses = [array.ctypes.data for array in (*buffers[:3], kept[0])]
     one_at_a_time = threading.Lock()  # the chains' threads all call this for their starts, and ctypes frees the GIL
@@ -126,24 +122,23 @@ def from_python(
 def run(
     callback: Any,
     arrays: Sequence[Array],
-    center: Array,
-    root: Array,
+    own: frames.Frames,
     initial_point: Callable[[int], Array],
     **settings: Any,
 ) -> tuple[Array, dict[str, Array]]:
-    """Sample z, where x = center + root @ z. Return x and the sampler's statistics, with a row for each chain."""
+    """Sample in the frames' coordinates. Return x and the sampler's statistics, with a row for each chain."""
     import nutpie
     import pyarrow
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    size, (table, held) = len(center), _table(arrays, center, root, np.empty(0))
+    size, (table, held) = own.table.shape[-1], _table(arrays, own, np.empty(0))
     parts = {
         "compiled_logp_func": callback,
         "compiled_expand_func": _record_callback(),
         "initial_point_func": initial_point,
         "user_data": table,
         "shared_data": dict(enumerate(held)),  # alive for as long as the sampler is
-        "shape_info": (["z"], None, [(size,)]),
+        "shape_info": (["x"], None, [(size,)]),
         "n_expanded": size,
         "_n_dim": size,
     }
@@ -157,8 +152,8 @@ def run(
     except RuntimeError as error:
         raise FitError(f"The sampler stopped: {str(error).splitlines()[0]}. Give tighter priors.") from None
     kept = slice(-settings["draws"], None)
-    z = np.array([chain["z"].flatten().to_numpy().reshape(-1, size)[kept] for chain in draws])
-    return center + z @ root.T, {
+    x = np.array([chain["x"].flatten().to_numpy().reshape(-1, size)[kept] for chain in draws])
+    return x, {
         ours: np.array([chain[theirs].to_numpy(zero_copy_only=False)[kept] for chain in stats])
         for theirs, ours in _STATS.items()
     }

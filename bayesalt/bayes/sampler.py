@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.bayes import diagnostics, nuts
+from bayesalt.bayes import diagnostics, frames, nuts
 from bayesalt.bayes.defaults import Beliefs
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.mode import starting_points
@@ -17,11 +17,9 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.parallel import cores
 
-_ATTEMPTS = (
-    (300, 0.8),
-    (600, 0.95),
-    (1000, 0.995),
-)  # tuning draws and target acceptance, each tried if the last was poor
+_STEP_SIZES = ((300, 0.8), (600, 0.95), (1000, 0.995))  # tuning draws and target acceptance: large steps to small
+_THINNING = 3  # how many times longer a run is than one that mixed badly
+_MOST_FOLLOWED = 40  # parameters; past that, the frames would cost more than they save
 
 
 def _guess_lots(density: Density, theta: Array) -> None:
@@ -39,8 +37,19 @@ def _guess_lots(density: Density, theta: Array) -> None:
     density.set_lot_guess(mode / (spread * precision * scale**2) + slopes @ theta, precision, slopes)
 
 
-def _whitening(density: Density) -> tuple[Array, Array]:
-    """The mode, and a square root of the covariance that the curvature there implies."""
+def _leader(density: Density, root: Array) -> int | None:
+    """The entry of x for the least certain of the parameters that shape the distribution."""
+    life, free = density.problem.life, density.problem.free
+    if life.lots or not 1 < len(free) <= _MOST_FOLLOWED:
+        return None
+    shaping = [
+        k for k, index in enumerate(free) if life.parameters[index].extra or index in life.indices(0, "sigma_coef")[:1]
+    ]
+    return max(shaping, key=lambda k: root[k] @ root[k], default=None)
+
+
+def _frames(density: Density) -> frames.Frames:
+    """Coordinates for the sampler, from the mode and the curvature around it."""
     basis = density.basis(starts.basis(density.problem))
 
     def climb(x: Array) -> Any:
@@ -55,25 +64,39 @@ def _whitening(density: Density) -> tuple[Array, Array]:
     if density.problem.life.lots:
         _guess_lots(density, density.theta(found.theta))
         found = climb(found.theta)
-    # Where the mode is on a ridge or a kink its curvature says little, so keep each direction to a sane length.
-    length = np.linalg.norm(np.linalg.solve(basis, found.root), axis=0)
     if found.outcome == "stuck":
-        return found.theta, 0.1 * basis
-    return found.theta, found.root * np.minimum(1.0, 10.0 / length)
+        return frames.whitened(found.theta, 0.1 * basis)
+    # Where the mode is on a ridge or a kink its curvature says little, so keep each direction to a sane length.
+    root = found.root * np.minimum(1.0, 10.0 / np.linalg.norm(np.linalg.solve(basis, found.root), axis=0))
+    if (leader := _leader(density, root)) is None:
+        return frames.whitened(found.theta, root)
+    return frames.following(density, found.theta, root, leader)
 
 
-def _run(density: Density, center: Array, root: Array, **settings: Any) -> tuple[Array, dict[str, Array]]:
-    """Theta and the free variables at each draw, and the sampler's statistics."""
-    floor = density(center)[0] - 50 - 5 * len(center)
+def _run(
+    density: Density, own: frames.Frames, draws: int, thin: int, **settings: Any
+) -> tuple[Array, dict[str, Array]]:
+    """Theta and the free variables at each draw that is kept, and the sampler's statistics."""
+    size = len(density.entries)
+
+    def log_density(z: Array) -> float:
+        frames.place(*own, z, x := np.empty(size))
+        return density(x)[0]
+
+    floor = log_density(np.zeros(size)) - 50 - 5 * size
 
     def initial_point(chain_seed: int) -> Array:
-        z = np.random.default_rng(chain_seed).uniform(-1.5, 1.5, len(center))
-        while not density(center + root @ z)[0] > floor and z.any():
+        z = np.random.default_rng(chain_seed).uniform(-1.5, 1.5, size)
+        while not log_density(z) > floor and z.any():
             z /= 4
         return z
 
-    x, stats = nuts.run(density.function.callback, density.arguments, center, root, initial_point, **settings)
-    return density.outputs(x), stats
+    x, stats = nuts.run(
+        density.function.callback, density.arguments, own, initial_point, draws=draws * thin, **settings
+    )
+    kept = {name: values[:, ::thin] for name, values in stats.items()}
+    kept["diverging"] = stats["diverging"].reshape(-1, draws, thin).max(axis=-1)  # thinning must not hide one
+    return density.outputs(x[:, ::thin]), kept
 
 
 def sample_posterior(
@@ -89,20 +112,18 @@ def sample_posterior(
     density = Density(problem, prior, "sample")
     progress = sys.stderr.isatty() if progress is None else progress
     with quiet():
-        center, root = _whitening(density)
-    common = {
-        "seed": seed,
-        "draws": draws,
-        "chains": chains,
-        "cores": min(chains, threads or cores()),
-        "progress_bar": progress,
-    }
-    for tune, target in _ATTEMPTS:
-        outputs, stats = _run(density, center, root, tune=tune, target_accept=target, **common)
+        own = _frames(density)
+    common = {"seed": seed, "chains": chains, "cores": min(chains, threads or cores()), "progress_bar": progress}
+    thinning = 1
+    for tune, target in _STEP_SIZES:
+        thin = thinning
+        outputs, stats = _run(density, own, draws, thin, tune=tune, target_accept=target, **common)
         theta = outputs[..., : life.size].copy()
         table = diagnostics.convergence(life.natural(theta)[..., problem.free])
-        if not diagnostics.worth_retrying(table, stats["diverging"]):
+        diverged, unmixed = stats["diverging"].any(), diagnostics.mixed_badly(table, draws * chains)
+        if not (diverged or unmixed):
             break
+        thinning *= _THINNING if unmixed else 1
     if life.lots:
         theta[..., -1] = np.random.default_rng(seed).standard_normal(theta.shape[:2])
     variables, position = {}, life.size
@@ -110,7 +131,7 @@ def sample_posterior(
         variables[name] = outputs[..., position : position + size] if dims else outputs[..., position]
         position += size
     names = [life.names[index] for index in problem.free]
-    settings = {"seed": seed, "draws": draws, "chains": chains, "tune": tune, "target_accept": target}
+    settings = {"seed": seed, "draws": draws, "chains": chains, "tune": tune, "target_accept": target, "thin": thin}
     settings["dims"] = {name: list(dims) for name, dims, _ in density.function.variables}  # type: ignore[assignment]
     flat = theta.reshape(-1, life.size)
     return Estimate(
@@ -119,6 +140,7 @@ def sample_posterior(
         draws=theta,
         stats=stats,
         variables=variables,
+        convergence=table,
         warnings=tuple(diagnostics.sentences(names, table, stats["diverging"])),
         settings=settings,
     )

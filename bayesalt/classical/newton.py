@@ -28,13 +28,18 @@ class Optimum(NamedTuple):
     root: Array  # of the inverse curvature, in theta; its first column is the direction least determined
 
 
-def maximize(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Array] | None = None) -> Optimum:
-    """Climb from `start`. The outcome is "maximum" only if the score vanishes and the curvature is clearly negative."""
+def maximize(
+    surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Array] | None = None, within: float = 1e-9
+) -> Optimum:
+    """Climb from `start`. The outcome is "maximum" only if the score vanishes and the curvature is clearly negative.
+
+    The last step is the first whose squared length, in standard errors, is under `within`.
+    """
     with quiet():
-        return _climb(surface, start, basis, bounds)
+        return _climb(surface, start, basis, bounds, within)
 
 
-def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Array] | None) -> Optimum:
+def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Array] | None, within: float) -> Optimum:
     size = basis.shape[1]
     u, frame, radius = np.zeros(size), 0.1 * np.eye(size), 2.0
     value, gradient, hessian = surface(u, frame)
@@ -51,7 +56,7 @@ def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Ar
         if iteration and gain < 1e-6 * noise and abs(curvature[0]) < _FLAT * noise:
             outcome = "flat"
             break
-        if iteration and gain < 1e-9 * noise and curvature[0] > 0:
+        if iteration and gain < within * noise and curvature[0] > 0:
             u, value = u + axes @ newton, value + gain / 2
             level = curvature[0] < _WEAK and any(
                 _beside(surface, u + side * axes[:, 0], axes, frame) > value - 1e-7 * noise for side in (-0.3, 0.3)

@@ -146,6 +146,7 @@ class Estimate:
     draws: Array | None = None  # (chains, draws, size)
     stats: dict[str, Array] = field(default_factory=dict)  # the sampler's, (chains, draws)
     variables: dict[str, Array] = field(default_factory=dict)  # draws of the PyMC model's own free variables
+    convergence: Array | None = None  # r_hat, bulk ESS and tail ESS of each free parameter
     warnings: tuple[str, ...] = ()
     irregular: tuple[int, ...] = ()  # entries of theta for which Wald's theory fails
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the fit

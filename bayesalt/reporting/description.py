@@ -161,10 +161,11 @@ def sampler(subject: Subject) -> Section:
     if fit is None:
         return section
     settings, summary = fit.settings, fit.summary().iloc[fit.model.problem.free]
+    thinned = f", keeping one draw in {thin}" if (thin := settings.get("thin", 1)) > 1 else ""
     section.say(
         f"NUTS drew {settings['chains']} chains of {settings['draws']:,} after {settings['tune']} tuning "
         "steps, at a target acceptance of "
-        f"{settings['target_accept']}. Divergences: {fit.estimate.stats['diverging'].sum()}."
+        f"{settings['target_accept']}{thinned}. Divergences: {fit.estimate.stats['diverging'].sum()}."
     )
     rows = [
         [name, f"{row.r_hat:.3f}", f"{row.ess_bulk:,.0f}", f"{row.ess_tail:,.0f}"] for name, row in summary.iterrows()

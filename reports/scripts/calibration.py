@@ -47,7 +47,7 @@ def paragraphs(run, figures):
     yield (
         f"Each design of `models/calibration.toml` is simulated {n:,} times, with 5 to 50 expected failures. "
         "The quantity is "
-        "B10 at 50 °C (and 12 V), and every limit is a 95% one. Each posterior has at least 1,000 draws. "
+        "B10 at 50 °C (and 12 V), and every limit is a 95% one. Each posterior has 2,000 draws. "
         "The default priors were chosen on other designs and seeds."
     )
     yield "![Coverage by design; the shaded bands are the posterior's targets](figures/calibration.png)"
@@ -90,8 +90,7 @@ def paragraphs(run, figures):
     yield "## Width"
     yield (
         "The median of the upper limit over the lower. The last column is the share of posteriors with a "
-        "sampler warning. These runs are short, which brings on the warning of too few effective draws; `sample()` "
-        "takes 4,000."
+        "sampler warning."
     )
     yield markdown_table(
         ["design", *METHODS.values(), "warned (%)"],
