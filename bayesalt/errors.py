@@ -45,6 +45,7 @@ def require_choice(what: str, value: object, choices: Collection[str]) -> None:
 
 
 def require_whole(what: str, value: object, least: int, most: float = float("inf")) -> int:
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
     if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value.__index__() <= most:
         span = f"of at least {least}" if most == float("inf") else f"from {least} to {most:,.0f}"
         raise DataError(f"{what} must be a whole number {span}, not {value!r}.")

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from bayesalt.classical.bootstrap import bootstrap
 from bayesalt.data.conditions import At, Conditions, conditions, rows_as_conditions
-from bayesalt.errors import DataError, FitError, require_choice, require_probability, require_whole
+from bayesalt.errors import DataError, FitError, require_choice, require_positive, require_probability, require_whole
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG, LOGIT
 from bayesalt.life.problem import Estimate
@@ -176,9 +176,8 @@ class Fit:
         problem, options, number = self.model.problem, Limits(**limits), self._mode_number(mode)
         life, here, there = problem.life, conditions(self.model.test, at), conditions(self.model.test, versus)
         first, second = np.repeat(np.arange(len(here)), len(there)), np.tile(np.arange(len(there)), len(here))
-        median = Measure("median", lambda lives, path, _: np.log(lives.median(path)))
         ours, theirs = (
-            predictions.quantities(life, median, own, own.path[k], k, number)
+            predictions.medians(problem, self.estimate, own, own.path[k], options, number)
             for own, k in ((here, first), (there, second))
         )
         rows = summarise(problem, self.estimate, lambda theta: theirs(theta) - ours(theta), LOG, options)
@@ -205,7 +204,7 @@ class Fit:
                 "There is no acceleration factor: a median life is negative, or past the end of its profile."
             )
         index = predictions.index(Conditions(labels, first, here.paths, here.schedule), MEAN, np.zeros(1))
-        return self._table(rows, index, options, notes)
+        return self._table(rows, index, options, [*here.doubts, *there.doubts, *notes])
 
     def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:
         """The posterior probability that at least `reliability` of the units survive to `time`, at every condition."""
@@ -215,9 +214,10 @@ class Fit:
             )
         where, life = conditions(self.model.test, at), self.model.problem.life
         target = LOGIT.forward(require_probability("reliability", reliability))
+        time = require_positive("time", time, or_zero=True)
         self.reliability(time, at, mode=mode)  # refuses a time that the conditions do not reach
         logits = predictions.quantities(
-            life, RELIABILITY, where, where.path, np.full(len(where), float(time)), self._mode_number(mode)
+            life, RELIABILITY, where, where.path, np.full(len(where), time), self._mode_number(mode)
         )
         return float((logits(self.draws.reshape(-1, life.size)) >= target).all(axis=1).mean())
 

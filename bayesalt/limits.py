@@ -15,6 +15,7 @@ LIMITS = {
     "terms": 300,
     "levels of a category": 200,
     "lots": 2_000,
+    "changes of stress within an interval of a known mode": 50,
     "failure modes": 20,
     "profile segments": 200_000,
     "steps with a shape of their own": 50,

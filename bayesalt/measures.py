@@ -100,6 +100,11 @@ def expected_failures(
         FAILED, function=lambda lives, path, more: -_logit_surviving(lives, path, age, more), lookahead=age
     )
     share = fit.measure(measure, t, at, **limits)
+    if np.isfinite(predictions.degrees_of_freedom(fit.model.problem.life, conditions(fit.model.test, at))):
+        share.attrs["warnings"].append(
+            "This is for a fleet from one new lot, and the estimate is the median lot's. A fleet drawn from many lots "
+            "has more early failures, as its worst lots give most of them."
+        )
     return table(share * units, **share.attrs)
 
 

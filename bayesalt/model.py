@@ -13,7 +13,7 @@ from bayesalt.bayes import defaults, statements
 from bayesalt.bayes import priors as stated_priors
 from bayesalt.bayes.priors import Priors
 from bayesalt.bayes.propriety import require_proper_under_flat_priors
-from bayesalt.classical.existence import aliasing
+from bayesalt.classical.existence import aliasing, require_failures
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data.definition import Column, Definition
@@ -31,8 +31,6 @@ from bayesalt.parallel import choose_seed
 from bayesalt.results import cautions, storage
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.tables import warning_lines
-
-_NO_LIMITS = "Least squares gives no standard errors or limits of its own. Use bootstrap() for them."
 
 
 class Model:
@@ -121,6 +119,7 @@ class Model:
         if message := aliasing(self.problem, settled=self.statements.stated):
             raise DataError(message)
         self._declared_censoring = checked_scheme(censoring, self.test)
+        self.warnings += [] if censoring is None else cautions.of_declared_censoring(self.test, censoring)
 
     @property
     def family(self) -> str:
@@ -199,7 +198,7 @@ class Model:
     def lse(self) -> Fit:
         """Least squares on median ranks; with a shape for each step, the two-stage method of Lantiéri et al."""
         self._require_identified()
-        return self._fit(least_squares(self.problem).warned(_NO_LIMITS))
+        return self._fit(least_squares(self.problem).warned(*cautions.of_least_squares(self.problem)))
 
     def pymc(self) -> Any:
         """The model as a plain `pm.Model`, to sample, extend or hand to any PyMC function."""
@@ -237,6 +236,7 @@ class Model:
         return self._bayesian_fit(sample_posterior(self.problem, self.beliefs, draws, chains, seed, progress), alone)
 
     def _require_identified(self) -> None:
+        require_failures(self.problem)
         if len(self.statements.stated) > len(self.statements.fixed) and (message := aliasing(self.problem)):
             raise FitError(
                 f"{cautions.first_sentence(message)} Only your prior settles that, so use the posterior, or ba.fixed."
@@ -283,8 +283,7 @@ def checked_scheme(censoring: schemes.Scheme | None, test: Experiment) -> scheme
     if not isinstance(censoring, schemes.Scheme):
         raise DataError(f"censoring= takes a scheme such as ba.censoring.type1(1000), not {censoring!r}.")
     seen = test.problem.seen
-    for units in np.unique(np.bincount(test.paths.cell[seen.path], seen.count)):
-        censoring.check(int(units))
+    censoring.check(np.bincount(test.paths.cell[seen.path], seen.count).astype(int).tolist())
     return censoring
 
 

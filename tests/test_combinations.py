@@ -68,7 +68,7 @@ def model_with(first, second):
             time=data["time"].mask(hidden, low),
             upper=(low + 10).where(hidden),
             status=data["status"].mask(hidden, "interval"),
-            mode=data["mode"].mask(hidden),
+            mode=data["mode"].mask(hidden & (low < 30)),
         )
     return ba.Model("time ~ x", data if "profiles" in options else data.drop(columns="profile"), **options)
 

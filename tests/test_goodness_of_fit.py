@@ -4,6 +4,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayesalt as ba
 from bayesalt.checks.edf import edf_statistics
@@ -169,6 +170,35 @@ def test_the_law_and_shape_tests_equal_fits_of_separate_cells(model, mle, capaci
     common, own = (ba.Model("time ~ C(cell)", cells, sigma=sigma).mle().loglik for sigma in (None, "~ C(cell)"))
     assert (ba.law_test(mle).statistic, ba.law_test(mle).df) == pytest.approx((2 * (common - mle.loglik), 2))
     assert (ba.shape_test(mle).statistic, ba.shape_test(mle).df) == pytest.approx((2 * (own - common), 4))
+
+
+def test_the_test_of_the_law_is_near_the_exact_f_test_in_small_cells():
+    rng, x = np.random.default_rng(1), np.repeat(np.arange(6.0), 2)
+    y = rng.normal(0.12 * (x - 2.5) ** 2, 0.25)
+    within, about_line = np.var(y.reshape(6, 2), axis=1).sum() * 2, np.polyfit(x, y, 1, full=True)[1][0]
+    exact = stats.f.sf((about_line - within) / 4 / (within / 6), 4, 6)
+    result = ba.law_test(ba.Model("time ~ x", {"time": np.exp(y), "x": x}, "lognormal").mle())
+    assert stats.chi2.sf(result.statistic, 4) < exact / 10
+    assert result.pvalue == pytest.approx(exact, rel=0.15)
+
+
+def test_the_test_of_the_shape_is_near_bartletts_in_small_cells():
+    y = np.random.default_rng(1).normal(0, np.array([[1], [1], [2], [4]]), (4, 4))
+    fit = ba.Model("time ~ x", {"time": np.exp(y.ravel()), "x": np.repeat(range(4), 4)}, "lognormal").mle()
+    assert ba.shape_test(fit).pvalue == pytest.approx(stats.bartlett(*y).pvalue, rel=0.1)
+
+
+def test_rank_gives_each_condition_and_quantile(mle):
+    at = USE | {"temperature": [45, 30]}
+    ranking = ba.rank(mle, at=at, p=[0.1, 0.5])
+    assert ranking["B50 at temperature = 30, voltage = 5"].iloc[0] == mle.quantile(0.5, at)["estimate"].iloc[1]
+
+
+def test_a_test_and_a_verdict_can_be_exported(mle, tmp_path):
+    verdict = ba.verdict(mle, seed=1, replicates=20)
+    for result, expected in ((verdict, verdict.results.values()), (verdict.results["law"], [verdict.results["law"]])):
+        (path,) = ba.export(result, tmp_path / "tests.csv")
+        assert pd.read_csv(path)["pvalue"].tolist() == pytest.approx([own.pvalue for own in expected])
 
 
 def test_the_verdict_uses_the_test_of_the_law(mle):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import optimize, stats
 
 import bayesalt as ba
 from bayesalt.classical import starts
@@ -87,3 +87,48 @@ def test_failures_at_the_highest_stress_alone_have_no_slope(family):
     )
     with pytest.raises(ba.FitError, match="No unit failed at x = 2 and x = 1"):
         ba.Model("time ~ x", data, family).mle()
+
+
+@pytest.mark.parametrize(("family", "time"), [("gamma", 24), ("gamma", 1000), ("beta", 0.24), ("beta", 0.9)])
+def test_tied_failures_alone_have_no_spread(family, time):
+    for units in range(2, 8):
+        with pytest.raises(ba.FitError, match="Too few distinct failures"):
+            ba.Model("t ~ 1", {"t": [time] * units}, family).mle()
+
+
+FEW_OF_MANY = {"t": [12, 12, 40, 95, 95, 95, 210, 300], "failed": [1] * 7 + [0], "count": [1] * 7 + [900_000]}
+
+
+@pytest.mark.parametrize(
+    ("family", "law"),
+    [("normal", lambda a, b: stats.norm(a, b)), ("lomax", lambda a, b: stats.lomax(b, scale=np.exp(a)))],
+)
+def test_a_few_failures_among_a_million_survivors_have_their_maximum(family, law):
+    def loglik(values):
+        return law(*values).logpdf(FEW_OF_MANY["t"][:7]).sum() + 900_000 * law(*values).logsf(300)
+
+    fit = ba.Model("t ~ 1", FEW_OF_MANY, family).mle()
+    estimates = fit.summary()["estimate"].to_numpy()
+    found = optimize.minimize(lambda scale: -loglik(scale * estimates), [1.2, 1.3], method="Nelder-Mead")
+    assert (fit.loglik, fit.loglik) == pytest.approx((loglik(estimates), -found.fun), abs=1e-4)
+
+
+@pytest.mark.parametrize("family", ["normal", "logistic", "sev"])
+def test_a_crowd_of_survivors_does_not_narrow_the_default_priors(family):
+    model = ba.Model("t ~ 1", FEW_OF_MANY, family)
+    for index, estimate in enumerate(model.mle().estimate.theta):
+        mean, sd = model.beliefs.normal(index)
+        assert abs(estimate - mean) < 2 * sd
+
+
+@pytest.mark.parametrize(
+    ("formula", "data", "family", "message"),
+    [
+        ("t ~ g", {"t": [20, 35, 50, 80, 30], "g": list("AAAAB"), "status": list("FFFFL")}, "pareto", "at g = B"),
+        ("t ~ 1", {"t": [100, 200], "upper": [200, 300], "count": [4, 6]}, "pareto", "Too few distinct"),
+        ("t ~ x", {"t": 9, "x": [1, 1, 2, 2], "status": list("LSLS"), "count": [4, 6, 7, 2]}, "weibull", "once, at"),
+    ],
+)
+def test_inspections_that_leave_a_parameter_open_are_refused(formula, data, family, message):
+    with pytest.raises(ba.FitError, match=message):
+        ba.Model(formula, data, family).mle()

@@ -32,6 +32,8 @@ VARIANTS = {
     "thousands spaces": GERMAN.replace("1250", "1\u202f250").replace("2000", "2 000").encode(),
     "thousands commas": CLEAN.replace("1250.5", '"1,250.5"').replace("2000", '"2,000"').encode(),
     "titles": f"Oven 3, run 7\nUnits:,5\n\n{CLEAN}".encode(),
+    "a title wider than the table": f"Life test, lot A, oven B, J. Smith, May, final\n\n{CLEAN}".encode(),
+    "units with dashes": CLEAN.replace(" (°C)", "").replace("maker\n", "maker\nh,-,°C,-\n").encode(),
     "excel's hint": f"sep=;\n{GERMAN}".encode(),
     "blank rows and columns": "".join(f",{line},,\n,,,,,,\n" for line in CLEAN.splitlines()).encode(),
     "spaces and case": CLEAN.replace(",", " , ")
@@ -94,6 +96,8 @@ def test_an_ambiguous_number_names_the_option_that_settles_it(tmp_path):
         ("time,time\n1,2\n", "Two columns"),
         ("time,x\n1,5,2\n3,4\n", "Line 2 has 3 cells"),
         ('time,x\n1,"a\n2,b\n3,c\n', "not closed"),
+        ("time;firmware\n1.250;1.2\n980;1.3\n", "'1.250' is ambiguous"),
+        ('time,slots\n"1,250","1,2"\n980,5\n', "'1,250' is ambiguous"),
         ("time;x\n1,5;1\n2.75;2\n3,5;3\n", "Line 3.*one mark"),
         (b"PK\x03\x04 broken", "not a whole"),
         (b"\x00\x01\x02" + bytes(range(256)), "not text"),
@@ -160,6 +164,7 @@ def changed(data, column, cell, row=3):
         ("time", "[9 ; 3]", "wrong way round"),
         ("time", ">9", "disagrees"),
         ("status", "broken", "'broken' is not a status"),
+        ("status", "Complete", "a completed test"),
         ("status", None, "does not say"),
         ("status", "interval", "needs an upper bound"),
         ("voltage", "6 V", "'6 V' is not a number"),
@@ -186,6 +191,8 @@ def test_one_bad_cell_does_not_make_a_number_a_category(capacitors):
         ("time ~ voltge", "Did you mean 'voltage'"),
         ("time ~ voltage**2", r"I\(x\*\*2\)"),
         ("time ~ voltage^2", r"I\(x\*\*2\)"),
+        ("time ~ voltage + voltage*voltage", r"I\(x\*\*2\)"),
+        ("time ~ voltage:temperature:voltage", r"I\(x\*\*2\)"),
         ("time ~ voltage - 1", "drops the Intercept"),
         ("time ~ voltage + I(2*voltage)", "collinear with 'voltage'"),
         ("time ~ arhenius(temperature)", "Did you mean 'arrhenius'"),
@@ -227,6 +234,59 @@ def test_kelvin_is_noticed_and_units_can_be_named(capacitors, mle):
         fit = ba.Model(LAW.replace("ture)", f"ture, unit='{unit}')"), capacitors.assign(temperature=temperature)).mle()
         np.testing.assert_allclose(fit.summary(), mle.summary(), rtol=1e-6)
         assert fit.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "keyword"),
+    [
+        ("Result", ["Failed", "No failure", "Failed"], "status="),
+        ("runout", [None, 1, None], "status="),
+        ("Type", [None, "S", None], "status="),
+        ("code", [1, 2, 1], "status="),
+        ("End", [15, "*", 30], "upper="),
+        ("No. of units", [1, 5, 1], "count="),
+        ("Qty.", [1, 5, 1], "count="),
+    ],
+)
+def test_an_unused_column_that_seems_to_matter_is_named(column, cells, keyword):
+    (warning,) = ba.Model(
+        "time ~ 1", {"time": [10, 20, 30], "unit": [1, 2, 3], "lot": list("AAB"), column: cells}
+    ).warnings
+    assert repr(column) in warning
+    assert keyword in warning
+
+
+@pytest.mark.parametrize("header", ["Temp °F", "Temp_F", "Temperature F", "Temp (℉)", "T [deg F]"])
+def test_a_header_in_fahrenheit_gets_a_remedy_that_works(capacitors, header):
+    data = capacitors.rename(columns={"temperature": header})
+    (warning,) = ba.Model(f"time ~ arrhenius(`{header}`)", data).warnings
+    assert ba.Model(f"time ~ {warning.partition('Write ')[2].rstrip('.')}", data).warnings == []
+
+
+def test_kelvin_made_by_hand_or_given_for_use_is_noticed(capacitors, mle):
+    assert "273 degrees too high" in ba.Model("time ~ arrhenius(temperature + 273.15)", capacitors).warnings[0]
+    assert "another unit" in repr(mle.quantile(0.1, {"temperature": 318, "voltage": 5}))
+    assert mle.quantile(0.1, {"temperature": [-55, 200], "voltage": 5}).attrs["warnings"] == []
+
+
+def test_a_decimal_mark_taken_from_another_column_is_noted(tmp_path):
+    data = ba.read(file(tmp_path, "time;x\n1,250;1,5\n2,300;2\n"))
+    assert data["time"].tolist() == [1.25, 2.3]
+    assert "'1,250' was read as 1.250" in repr(ba.Model("time ~ 1", data))
+
+
+def test_a_first_row_with_a_blank_time_is_not_a_row_of_units(tmp_path):
+    assert "Row 1 is not fitted" in repr(ba.Model("time ~ 1", file(tmp_path, "time,status\n,F\n200,F\n300,S\n")))
+
+
+def test_a_mark_for_a_missing_value_is_not_a_level():
+    with pytest.raises(ba.DataError, match=r"Row 2.*'N/A' marks a missing value"):
+        ba.Model("time ~ maker", {"time": [1, 2, 3], "maker": ["A", "N/A", "B"]})
+
+
+def test_an_interaction_of_categories_alone_gives_each_cell_a_life():
+    data = {"time": [1, 2, 3, 5, 8, 9, 4, 7], "a": list("ppqq") * 2, "b": list("uuuuvvvv")}
+    assert ba.Model("time ~ a:b", data).mle().loglik == pytest.approx(ba.Model("time ~ a*b", data).mle().loglik)
 
 
 def test_filtered_rows_are_named(capacitors):

@@ -107,6 +107,68 @@ def test_a_failure_of_unknown_mode_counts_towards_all():
     assert value(fit.mean_life()) == pytest.approx(20 / 6, rel=1e-6)
 
 
+TWO_MODES = {"Intercept[a]": 5, "x[a]": -1, "sigma[a]": 1.6, "Intercept[b]": 4.5, "x[b]": -0.5, "sigma[b]": 0.3}
+STEP = {"start": [0, 45], "end": [45, np.inf], "x": [0, 1]}
+
+
+def read_out(units, profiles=None, truth=TWO_MODES):
+    stops = ba.censoring.inspection([30, 60, 90])
+    return ba.Scenario("time ~ x", units, parameters=truth, modes="mode", censoring=stops, profiles=profiles)
+
+
+def test_modes_found_at_inspections_match_direct_integration_across_a_step():
+    scenario = read_out({"count": [200]}, STEP)
+    data = scenario.simulate(seed=1)
+
+    def hazards(t, mode):
+        """Cumulative and current, under cumulative exposure."""
+        b0, b1, sigma = (TWO_MODES[f"{name}[{mode}]"] for name in ("Intercept", "x", "sigma"))
+        exposure = (min(t, 45) + max(t - 45, 0) * np.exp(-b1)) * np.exp(-b0)
+        return exposure ** (1 / sigma), exposure ** (1 / sigma - 1) / sigma * np.exp(-b0 - b1 * (t > 45))
+
+    def surviving(t):
+        return np.exp(-hazards(t, "a")[0] - hazards(t, "b")[0])
+
+    def chance(row):
+        if row.status == "right":
+            return surviving(row.time)
+        ends = (0, row.time) if row.status == "left" else (row.time, row.upper)
+        return integrate.quad(lambda t: hazards(t, row.mode)[1] * surviving(t), *ends, points=[45], epsrel=1e-10)[0]
+
+    assumed = scenario.model(data).replace(priors={name: ba.fixed(true) for name, true in TWO_MODES.items()})
+    assert set(data["mode"].dropna()) == {"a", "b"}
+    assert assumed.mle().loglik == pytest.approx(data["count"] @ np.log(list(map(chance, data.itertuples()))), abs=1e-6)
+
+
+def test_modes_found_at_inspections_are_recovered():
+    scenario = read_out({"x": [0, 1], "count": 2000})
+    fit = scenario.model(scenario.simulate(seed=1)).mle()
+    summary = fit.summary().loc[list(TWO_MODES)]
+    assert (abs(summary["estimate"] - list(TWO_MODES.values())) < 3 * summary["se"]).all()
+    assert fit.warnings == []
+
+
+def test_a_share_that_the_nodes_cannot_resolve_is_warned_of():
+    sharp = TWO_MODES | {"sigma[b]": 0.005}
+    scenario = read_out({"x": [0, 1], "count": 50}, truth=sharp | {"Intercept[b]": 2.7})
+    priors = {name: ba.fixed(true) for name, true in scenario.parameters.items()}
+    assert "only approximate" in scenario.model(scenario.simulate(seed=1)).replace(priors=priors).mle().warnings[-1]
+
+
+def test_a_fleets_failures_say_that_they_are_one_lots():
+    fit = ba.Model(LAW, DATA / "lots.csv", groups="lot").mle()
+    assert "median lot" in repr(ba.expected_failures(fit, 1000, 1e4, USE))
+    assert ba.expected_failures(fit, 1000, 1e4, USE | {"lot": "B"}).attrs["warnings"] == []
+
+
+def test_a_run_without_failures_says_so_and_is_reported_by_its_lower_limit(tmp_path):
+    priors = {"shape": ba.between(1, 2), "arrhenius(temperature)": ba.between(0.6, 0.8)}
+    fit = ba.Model(LAW, DATA / "qualification.csv", priors=priors).map()
+    assert fit.warnings[0].startswith("No unit failed")
+    report = ba.report(fit, at=USE, path=tmp_path / "report.html", replicates=0)
+    assert "sure that this life is at least" in report.read_text(encoding="utf-8")
+
+
 def test_a_change_of_the_dominant_mode_is_warned_of():
     shares = ba.dominant_modes(ba.Model(LAW, DATA / "modes.csv", modes="mode").mle(), USE)
     assert shares.idxmax().tolist() == ["oxide", "corrosion"]
@@ -168,3 +230,9 @@ def test_a_demonstration_test_is_sized_by_the_success_run_formula():
         1000 * np.sqrt(np.log(0.1) / np.log(0.9) / 5)
     )
     assert ba.demonstration(0.9, 1000, 0.9, acceleration=ba.between(0.5, 2), test_time=1000).units > 22
+
+
+def test_any_prior_can_size_a_demonstration_test():
+    # With a gamma acceleration, the chance that none fails is that law's Laplace transform.
+    test = ba.demonstration(0.9, 1000, acceleration=ba.Prior("Gamma", alpha=4, beta=4), test_time=1000, units=22)
+    assert test.confidence == pytest.approx(1 - (1 - 22 * np.log(0.9) / 4) ** -4, abs=0.002)

@@ -151,3 +151,19 @@ def test_a_change_of_dominant_mode_reaches_the_first_screen(tmp_path):
         encoding="utf-8"
     )
     assert "dominated the test" in text.split("<h2>")[1]
+
+
+@pytest.mark.parametrize("name", ba.plot.__all__)
+def test_a_plot_of_something_else_is_refused(name, capacitors):
+    needed = {"modes": [USE], "equivalent_times": [USE], "trellis": ["temperature", "voltage"]}
+    with pytest.raises(ba.DataError, match="not a DataFrame"):
+        getattr(ba.plot, name)(capacitors, *needed.get(name, []))
+
+
+def test_many_cells_are_thinned_openly_or_carried_to_one_line():
+    scenario = ba.Scenario("time ~ x", {"x": range(18), "count": 2}, parameters={"Intercept": 5, "x": -0.2, "shape": 2})
+    fit = scenario.model(scenario.simulate(seed=1)).mle()
+    ax = ba.plot.survival(fit)
+    assert (ax.get_title("left")[:8], ax.lines[-1].get_label()) == ("12 of 18", "x = 17")
+    x, y = curve(ba.plot.probability(fit, {"x": 0}), "failures")
+    assert np.polyfit(np.log(x), y, 1)[0] == pytest.approx(fit.summary().loc["shape", "estimate"], rel=0.2)

@@ -1,4 +1,4 @@
-"""Censoring schemes, Monte Carlo studies on any executor, and plans."""
+"""Censoring schemes, and Monte Carlo studies on any executor."""
 
 import json
 import os
@@ -68,6 +68,38 @@ def test_schemes_act_within_each_cell():
         assert cell["time"].iloc[-1] == cell["time"].iloc[-2]
     with pytest.raises(ba.DataError, match="is 5 units, but a cell has 12"):
         weibull(c.progressive_type2([1, 2]))
+
+
+def test_each_cell_may_have_its_own_stop(tmp_path):
+    failures = weibull(c.type2([4, 9])).simulate(seed=1).query("status == 'failed'")
+    assert failures.groupby("x").size().tolist() == [4, 9]
+    scenario = weibull(c.hybrid([50, 15], 20))
+    fit = ba.load(scenario.model(scenario.simulate(seed=1)).mle().save(tmp_path / "fit.nc"))
+    assert fit.simulate(seed=1).groupby("x")["time"].max().tolist() == [50, 15]
+    assert eval(repr(fit.model.censoring)) == scenario.censoring
+    with pytest.raises(ba.DataError, match="3 values for 2 cells"):
+        weibull(c.type1([1, 2, 3]))
+
+
+SCHEMES = [c.type1(40), c.type2(5), c.hybrid(45, 8), c.progressive_type2([3] * 3), c.inspection([25, 30])]
+
+
+@pytest.mark.parametrize("true", SCHEMES, ids=repr)
+def test_a_declared_scheme_is_checked_against_the_data(true):
+    data = weibull(true).simulate(seed=1)
+    doubted = [bool(ba.Model("time ~ x", data, censoring=declared).warnings) for declared in SCHEMES]
+    assert doubted == [declared != true for declared in SCHEMES]
+
+
+def test_a_study_holds_an_assumed_value_even_if_it_is_wrong():
+    truth = {"Intercept": 4, "x": -1, "shape": 2}
+    scenario = ba.Scenario("time ~ x", {"x": [0, 1], "count": 12}, parameters=truth, priors={"x": ba.fixed(-0.4)})
+    assert ba.monte_carlo(scenario, 5, ["mle"], seed=1).loc[("mle", "x"), "bias"] == pytest.approx(0.6)
+
+
+def test_parameters_that_contradict_each_other_are_refused():
+    with pytest.raises(ba.DataError, match="shape = 5, but its other values make that 2"):
+        ba.Scenario("time ~ 1", {"count": [5]}, parameters={"Intercept": 4, "sigma": 0.5, "shape": 5})
 
 
 def test_removed_units_are_right_censored_rows():
@@ -173,33 +205,3 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(tmp_path):
         assert cluster.workers[0].pid != victim
     assert 50 < stopped_after[0] < 1500
     assert json.loads(result.stdout) == ba.run_study(study, workers=1).record
-
-
-PLANNING = {"formula": "time ~ x", "stress": {"x": (0.2, 1)}, "at": {"x": 0}, "units": 60, "time": 100}
-
-
-def test_no_plan_on_a_fine_grid_beats_the_optimum():
-    # For an exponential, log life at x = 0 has variance Σ weight²/failures, with the weights of extrapolating a line.
-    plan = ba.plan({"Intercept": 8, "x": -4.5}, family="exponential", least_failures=4, **PLANNING)
-    low, units = np.meshgrid(np.linspace(0.2, 0.99, 3000), np.arange(1, 60))
-    failures = np.array([units * -np.expm1(-100 / np.exp(8 - 4.5 * low)), (60 - units) * -np.expm1(-100 / np.exp(3.5))])
-    variance = (np.array([1 + 0 * low, low]) ** 2 / failures).sum(axis=0) / (1 - low) ** 2
-    assert plan.optimum.variance == pytest.approx(variance[(failures >= 4).all(axis=0)].min(), rel=1e-5)
-    assert plan.compromise.variance > plan.optimum.variance
-    assert all((design.table["expected_failures"] >= 4).all() for design in plan.designs)
-    assert plan.scenario.simulate(1)["count"].sum() == 60
-
-
-def test_a_plan_predicts_the_variance_of_its_simulation():
-    plan = ba.plan({"B50 at x=1": 30, "x": -3, "shape": 2}, **PLANNING | {"units": 300})
-    check = plan.compromise.check(2000, seed=1, workers=1).iloc[0]
-    assert check["predicted_variance"] == pytest.approx(check["simulated_variance"], rel=0.1)
-    assert plan.compromise.units_for(plan.compromise.precision() ** 0.5) == pytest.approx(1200, abs=1)
-    assert plan.step.scenario.model(plan.step.scenario.simulate(1)).problem.failures_by_segment() == pytest.approx(
-        plan.step.table["expected_failures"].tolist(), rel=0.3
-    )
-
-
-def test_a_plan_that_cannot_give_enough_failures_says_so():
-    with pytest.raises(ba.DataError, match="Test longer"):
-        ba.plan({"Intercept": 14, "x": -3, "sigma": 1}, **PLANNING)

@@ -1,6 +1,5 @@
 """The PyMC model: priors on natural variables, and the one likelihood as its observed variable."""
 
-import inspect
 import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -11,13 +10,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesalt.bayes import backend as xp
-from bayesalt.bayes import factors
+from bayesalt.bayes import factors, named_priors
 from bayesalt.bayes.defaults import Beliefs
 from bayesalt.bayes.inputs import Inputs, gather, is_vector, map_arrays
 from bayesalt.bayes.priors import Prior
 from bayesalt.bayes.statements import Stated
 from bayesalt.bayes.variables import coordinates, public_variables
-from bayesalt.errors import DataError, nearest
 from bayesalt.life import backend as numpy_backend
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.likelihood import unit_loglik
@@ -129,10 +127,9 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: str, start: Ar
         if kind in ("normal", "flat"):
             linked = built.free[index] = _plain_variable(name, kind == "flat", mean, sd, dims, initial, inputs)
         else:
-            assert stated is not None
-            built.free[index] = _users_variable(
-                "life" if stated.life else name if vector else _legal(stated.name), stated
-            )
+            assert stated is not None and isinstance(stated.statement, Prior)
+            name = "life" if stated.life else name if vector else _legal(stated.name)
+            built.free[index] = named_priors.checked(stated)[0](name, **stated.statement.parameters)
             linked = _linked(built.free[index], stated)
         if stated is None or inputs.life_prior is None or stated.life is None:
             return linked
@@ -163,48 +160,6 @@ def _plain_variable(
 
 def _legal(name: str) -> str:
     return re.sub("/", "|", name)
-
-
-def _users_variable(name: str, stated: Stated) -> Tensor:
-    prior = stated.statement
-    assert isinstance(prior, Prior)
-    known = {
-        key: value
-        for key, value in vars(pm.distributions.continuous).items()
-        if key in pm.distributions.continuous.__all__
-    }
-    if prior.name not in known:
-        raise DataError(
-            f"The prior for {stated.name!r} names no continuous PyMC distribution. {nearest(prior.name, known)}"
-        )
-    takes = [
-        key
-        for key, item in inspect.signature(known[prior.name].dist).parameters.items()
-        if item.kind == item.POSITIONAL_OR_KEYWORD or item.kind == item.KEYWORD_ONLY
-    ]
-    if stray := [key for key in prior.parameters if key not in takes]:
-        raise DataError(
-            f"The prior for {stated.name!r}: {prior.name} has no parameter {stray[0]!r}. {nearest(stray[0], takes)}"
-        )
-    try:
-        with numpy_backend.quiet():
-            draws = pm.draw(known[prior.name].dist(**prior.parameters), 400, random_seed=0, mode="FAST_COMPILE")
-    except (TypeError, ValueError, NotImplementedError) as error:
-        raise DataError(f"The prior for {stated.name!r}, {prior}, is not valid: {str(error).splitlines()[0]}") from None
-    variable = known[prior.name].dist(**prior.parameters)
-    unbounded = pm.distributions.transforms._default_transform(variable.owner.op, variable) is None
-    if (
-        not np.isfinite(draws).all()
-        or draws.min() < stated.link.low
-        or draws.max() > stated.link.high
-        or (unbounded and stated.link is not IDENTITY)
-    ):
-        raise DataError(
-            f"The prior for {stated.name!r}, {prior}, reaches outside that parameter's range ({stated.link.low:g} to "
-            f"{stated.link.high:g}). Use ba.between, or a distribution such as LogNormal, Gamma, "
-            "Beta or TruncatedNormal."
-        )
-    return known[prior.name](name, **prior.parameters)
 
 
 def _linked(natural: Tensor, stated: Stated) -> Tensor:

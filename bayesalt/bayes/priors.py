@@ -23,6 +23,9 @@ class Between:
     def __str__(self) -> str:
         return f"between {self.lo:g} and {self.hi:g}, 95% sure"
 
+    def __repr__(self) -> str:
+        return f"ba.between({self.lo!r}, {self.hi!r})"
+
 
 @dataclass(frozen=True)
 class Fixed:
@@ -30,6 +33,9 @@ class Fixed:
 
     def __str__(self) -> str:
         return f"fixed at {self.value:g}"
+
+    def __repr__(self) -> str:
+        return f"ba.fixed({self.value!r})"
 
 
 class Prior:
@@ -45,7 +51,7 @@ class Prior:
         return f"{self.name}({', '.join(f'{key}={value:g}' for key, value in self.parameters.items())})"
 
     def __repr__(self) -> str:
-        return f"Prior({self.name!r}, **{self.parameters!r})"
+        return f"ba.Prior({self.name!r}{''.join(f', {key}={value!r}' for key, value in self.parameters.items())})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Prior) and vars(self) == vars(other)

@@ -1,5 +1,6 @@
 """Likelihood-ratio tests: of each term, of the life-stress law, and of a common shape."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -88,16 +89,24 @@ def _levels(fit: Fit, check: str) -> Array:
     return level
 
 
-def _result(name: str, fit: Fit, models: dict[str, tuple[float, int]], notes: list[str], levels: int) -> Result:
+def _overfit(failures: float, locations: int) -> float:
+    """How far a normal sample's fitted spread raises twice the log-likelihood, on average, beside a constant."""
+    return float(failures * (np.log(failures / 2) - special.digamma(max(failures - locations, 1) / 2)))
+
+
+def _result(name: str, fit: Fit, models: dict[str, tuple[float, int]], notes: list[str], mean: float = 0.0) -> Result:
+    """`mean` is what the statistic would average if the narrower model held, where that is more than chi-squared's.
+
+    Dividing by the excess is Bartlett's correction. Without it a true model of a few units a cell is often rejected.
+    """
     (narrow, few), (wide, many) = models.values()
-    warnings = fit.warnings + _at_corner(fit)
-    if fit.model.problem.seen.failures < 8 * levels:
-        notes = [
-            *notes,
-            "With under 8 failures a level, this test rejects a true model more often than its p-value says.",
-        ]
+    warnings, statistic = fit.warnings + _at_corner(fit), max(2 * (wide - narrow), 0.0)
+    factor = max(mean / max(many - few, 1), 1.0)
+    notes = notes + [f"The p-value allows for the small sample, by a Bartlett factor of {factor:.2f}."] * (
+        factor > 1.01
+    )
     both = table(list(models.values()), warnings, pd.Index(models, name="model"), ["loglik", "parameters"])
-    return Result(name, *_pvalue(2 * (wide - narrow), many - few), both, warnings, notes)
+    return Result(name, statistic, *_pvalue(statistic / factor, many - few)[1:], both, warnings, notes)
 
 
 def law_test(fit: Fit) -> Result:
@@ -113,7 +122,10 @@ def law_test(fit: Fit) -> Result:
         "life-stress law": (likelihood_fit(fit).loglik, len(problem.free)),
         "a life for each level": (_highest(separate), len(separate.free)),
     }
-    return _result("Life-stress law against separate cells", fit, models, [], level.max() + 1)
+    locations = sum(problem.life.parameters[index].role in ("intercept", "coef") for index in problem.free)
+    df, failures = len(separate.free) - len(problem.free), problem.seen.failures
+    mean = _overfit(failures, locations + df) - _overfit(failures, locations) if locations < len(problem.free) else 0.0
+    return _result("Life-stress law against separate cells", fit, models, [], mean)
 
 
 def shape_test(fit: Fit, seed: int | None = None) -> Result:
@@ -134,12 +146,13 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     plain = model.replace(sigma=None, priors=None).problem if model.definition.sigma else problem
     separate, kept, left_out = [], [], []
     for condition, rows in cells(model):
-        try:
-            alone = _with_levels(plain.with_observations(plain.seen.select(rows)), 0 * level)
-            separate.append((_highest(alone), len(alone.free)))
-            kept.append(rows)
-        except FitError:
-            left_out.append(describe(condition))
+        alone = _with_levels(plain.with_observations(plain.seen.select(rows)), 0 * level)
+        with suppress(FitError):
+            if alone.seen.failures > 1:
+                separate.append((_highest(alone), len(alone.free)))
+                kept.append(rows)
+                continue
+        left_out.append(describe(condition))
     if len(kept) < 2:
         raise CannotJudge(
             "Under two cells have enough failures for a shape of their own. Use ba.predictive_check instead."
@@ -152,7 +165,9 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     total, size = np.sum(separate, axis=0)
     models = {"one shape": (_highest(common), len(common.free)), "a shape for each cell": (total, int(size))}
     notes = [f"Left out, with too few failures for a shape: {'; '.join(left_out)}."] * bool(left_out)
-    return _result("One shape against a shape for each cell", fit, models, notes, len(kept))
+    failures = [plain.seen.select(rows).failures for rows in kept]
+    mean = sum(_overfit(own, 1) for own in failures) - _overfit(sum(failures), len(kept))
+    return _result("One shape against a shape for each cell", fit, models, notes, mean)
 
 
 def _step_shapes(fit: Fit, seed: int | None) -> Result:
@@ -171,9 +186,9 @@ def _step_shapes(fit: Fit, seed: int | None) -> Result:
         name: (_highest(own.problem), len(own.problem.free))
         for name, own in (("one shape", one), ("a shape for each step", each))
     }
-    result = _result(
-        "One shape against a shape for each step", fit, models, [], len(each.problem.life.modes[0].sigma_terms)
-    )
+    few = model.problem.seen.failures < 8 * len(each.problem.life.modes[0].sigma_terms)
+    notes = ["With under 8 failures a step, this test rejects a true model more often than its p-value says."] * few
+    result = _result("One shape against a shape for each step", fit, models, notes)
     if fit.method != "posterior":
         return result
     sizes = {name: fit.settings[name] for name in ("draws", "chains")}

@@ -35,6 +35,17 @@ def fits_of(fits: Sequence[Any]) -> list[Fit]:
     return [require_fit(fit) for fit in fits]
 
 
+def _places(fit: Fit, at: At) -> list[str]:
+    """Words to tell the conditions apart, where there are several."""
+    where = conditions(fit.model.test, at)
+    return [f" at {describe(where.paths.condition(path))}" * (len(where) > 1) for path in where.path]
+
+
+def _named_quantiles(fit: Fit, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:
+    rows = fit.quantile(p, at, **limits)
+    return rows.set_axis([f"B{100 * q:g}{place}" for place in _places(fit, at) for q in np.ravel(p)])
+
+
 def compare(
     *fits: Fit,
     at: At = None,
@@ -60,12 +71,8 @@ def compare(
         parts = [fit.summary(level, side)]
         if at is not None:
             where = conditions(fit.model.test, at)
-            places = [f" at {describe(where.paths.condition(path))}" * (len(where) > 1) for path in where.path]
-            parts.append(
-                fit.quantile(p, at, level=level, side=side).set_axis(
-                    [f"B{100 * q:g}{place}" for place in places for q in np.ravel(p)]
-                )
-            )
+            places = _places(fit, at)
+            parts += [_named_quantiles(fit, p, at, level=level, side=side)] if np.size(p) else []
             if np.isinf(where.schedule.horizon).all():
                 parts.append(
                     fit.mean_life(at, level=level, side=side).set_axis([f"mean life{place}" for place in places])
@@ -116,14 +123,16 @@ def _loo(fit: Fit) -> tuple[Array, Array, Array]:
     return scores, within, k
 
 
-def rank(*fits: Fit, at: At = None, p: float = 0.1, names: Sequence[str] | None = None) -> Table:
+def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | None = None) -> Table:
     """Models of the same data, best first: by PSIS-LOO if all are posteriors, and otherwise by AIC.
 
     AIC and BIC are taken at each model's MLE where it has one. `close` marks the models that the data cannot tell
     from the best: within 4 of its AIC or, by LOO, within 2 in log score or two standard errors. With `at`, the table
-    adds each model's life quantile `p` there.
+    adds each model's life quantiles `p` there.
     """
     every = fits_of(fits)
+    if names is not None and (isinstance(names, str) or len(names) != len(every)):
+        raise DataError(f"names= takes a list with a name for each of the {counted(len(every), 'fit')}, not {names!r}.")
     labels = distinct(names or [fit.model.heading for fit in every])
     rows, warnings, scores = [], [], {}
     for label, fit in zip(labels, every, strict=True):
@@ -161,9 +170,9 @@ def rank(*fits: Fit, at: At = None, p: float = 0.1, names: Sequence[str] | None 
                     "so its PSIS-LOO is unreliable. Go by AIC."
                 )
         if at is not None:
-            life = fit.quantile(p, at)
             row |= {
-                f"B{100 * p:g}{suffix}": life[column].iloc[0]
+                f"{name}{suffix}": life[column]
+                for name, life in _named_quantiles(fit, p, at).iterrows()
                 for column, suffix in (("estimate", ""), ("lower", " lower"), ("upper", " upper"))
             }
         rows.append(row)

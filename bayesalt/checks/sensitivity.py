@@ -40,8 +40,9 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
         lives = predictions.quantities(problem.life, predictions.QUANTILE, where, where.path, np.full(len(where), p))(
             theta
         )
-        names += [f"B{100 * p:g} at {describe(where.paths.condition(path))}" for path in where.path]
-        values = np.column_stack([values, np.minimum(lives, lives[np.isfinite(lives)].max(initial=0.0))])
+        reached = np.isfinite(lives).mean(axis=0) > 0.5  # within its profile, or its defective fraction
+        names += [f"B{100 * p:g} at {describe(where.paths.condition(path))}" for path in where.path[reached]]
+        values = np.column_stack([values, np.minimum(lives[:, reached], lives[np.isfinite(lives)].max(initial=0.0))])
 
     def dataset(array: np.ndarray) -> xr.Dataset:
         return xr.Dataset(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from bayesalt.classical.newton import Optimum
 from bayesalt.classical.search import best, climb
 from bayesalt.life import support
 from bayesalt.life.backend import Array, quiet
+from bayesalt.life.families.record import NO_SPREAD
 from bayesalt.life.problem import Estimate, Problem
 
 RUNS_INTO_FAILURE = (
@@ -127,18 +129,22 @@ def corner_parameters(problem: Problem) -> list[int]:
     return [index for index in problem.life.indices(0, *roles) if index in problem.free]
 
 
+def _simplex(problem: Problem, start: Array) -> Array:
+    return corner_search(
+        lambda theta: float(problem.loglik(theta)), start, starts.basis(problem), partial(onto_support, problem)
+    )
+
+
 def corner_estimate(problem: Problem) -> Estimate:
     life, seen, theta = problem.life, problem.seen, starts.starts(problem)[0]
-    corner, basis = corner_parameters(problem), starts.basis(problem)
+    corner = corner_parameters(problem)
     linear = life.exposure is None and not life.modes[0].hazard
     if linear and corner:
         as_points = replace(seen, lower=seen.last_seen, upper=np.where(seen.right, np.inf, seen.upper))
         theta = onto_support(problem, _linear_programme(problem.with_observations(as_points), theta))
     if not linear or seen.inspected.any() or seen.entry is not None:
         theta[0] -= 0.1 * (0 in problem.free)
-        theta = corner_search(
-            lambda point: float(problem.loglik(point)), theta, basis, lambda point: onto_support(problem, point)
-        )
+        theta = _simplex(problem, theta)
     held = problem.holding({index: theta[index] for index in corner})
     optimum = climb(held, theta, starts.basis(held))
     if optimum.outcome != "maximum":
@@ -152,12 +158,18 @@ def _require_peak(problem: Problem, optimum: Optimum, corner: list[int]) -> None
     if not corner:
         return
     x = starts.design(problem, 0)[:, corner]
-    _, spread, axes = np.linalg.svd(x[problem.failures_by_segment() > 0])
+    seen = problem.seen
+    timed = problem.with_observations(seen.select(~seen.left)).failures_by_segment() > 0
+    _, spread, axes = np.linalg.svd(np.vstack([x[timed], 0 * x[0]]), full_matrices=timed.sum() < len(corner))
     directions = np.zeros((1 + len(axes), len(optimum.theta)))
     directions[0, corner[0]], directions[1:, corner] = 1.0, axes
     for direction in [directions[0], *directions[1 + (spread > 1e-9 * spread[0]).sum() :]]:
         if problem.loglik(optimum.theta + np.outer([-1.0, 1.0], direction)).max() > optimum.value - 1e-9:
             raise existence.explain(problem, optimum._replace(outcome="flat", root=1e3 * direction[:, None]))
+    if not seen.exact.any() and (shape := problem.life.names.index("shape")) in problem.free:
+        steeper = optimum.theta + np.eye(len(optimum.theta))[shape]
+        if problem.loglik(_simplex(problem.holding({shape: steeper[shape]}), steeper)) > optimum.value - 1e-6:
+            raise existence.NoMaximum(NO_SPREAD.format(name="shape"))
 
 
 def exact_corner_limit(problem: Problem, theta: Array, outside: float) -> float | None:

@@ -128,6 +128,12 @@ def explain(problem: Problem, optimum: Optimum) -> NoMaximum:
     life = problem.life
     if optimum.outcome == "flat" and (message := _separation(problem, optimum.root[:, 0])):
         return NoMaximum(message, supremum=optimum.value)
+    seen = problem.seen
+    if not (seen.exact | seen.interval).any() and not np.ptp(seen.time) and life.modes[0].family.extras:
+        return NoMaximum(
+            f"Every unit was inspected once, at time {seen.time[0]:g}, and one time cannot show the spread of life, so "
+            "there is no finite estimate. Assume a shape with ba.fixed, or inspect at a second time."
+        )
     if (found := runaway(problem, optimum)) is not None:
         parameter, upwards = life.parameters[found[0]], found[1]
         assert parameter.extra is not None

@@ -21,6 +21,9 @@ def maximum_likelihood(problem: Problem, near: Array | None = None, basis: Array
     """
     problem = problem.compact
     existence.require_failures(problem)
+    if near is not None and problem.fixed:
+        near = near.copy()
+        near[list(problem.fixed)] = list(problem.fixed.values())
     if support.is_bounded(problem) and "threshold" not in problem.life.names:
         return bounded.corner_estimate(problem)
     warnings: list[str] = []

@@ -1,7 +1,7 @@
 """`at=`: the conditions or profiles under which a prediction is wanted."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from typing import Any, TypeAlias
@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayesalt.data import temperatures
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.paths import Paths, read_paths
 from bayesalt.data.profiles import is_profile_table, read_profiles
@@ -28,6 +29,7 @@ class Conditions:
     path: Array  # of each
     paths: Paths
     schedule: Schedule
+    doubts: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.path)
@@ -87,9 +89,7 @@ def conditions(test: Experiment, at: At) -> Conditions:
             f"at= gives no value for {listed(map(repr, missing))}. Give one for each stress in the formula."
         )
     found = rows_as_conditions(test, source, np.ones(len(source), dtype=bool), column, profiles)
-    return Conditions(
-        source.table[[name for name in source.table.columns if name in used]], found.path, found.paths, found.schedule
-    )
+    return replace(found, labels=source.table[[name for name in source.table.columns if name in used]])
 
 
 def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: Any, profiles: Any) -> Conditions:
@@ -113,7 +113,12 @@ def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: An
                 "shape for each step, the mean of a normal life cancels from every later step, so life from that "
                 "level cannot be estimated. Use 'weibull' or 'lognormal'."
             )
-    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule)
+    doubts = [
+        doubt
+        for k, variable in enumerate(test.variables)
+        for doubt in temperatures.doubts_of_use(variable, paths.middle[:, k], test.paths.middle[:, k])
+    ]
+    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, doubts)
 
 
 def _require_exposure(test: Experiment, ramps: bool) -> None:

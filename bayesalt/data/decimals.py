@@ -69,8 +69,13 @@ def _whole_if_possible(values: Any) -> Any:
     return values.astype(np.int64) if whole else values
 
 
+def _is_hundreds(cell: Any) -> bool:
+    """A whole number of three digits."""
+    return re.fullmatch(r"[<>]?[1-9][0-9]{2}", str(cell)) is not None
+
+
 def convert(
-    columns: dict[str, Sequence[Any]], lines: Sequence[int], delimiter: str, decimal: str | None
+    columns: dict[str, Sequence[Any]], lines: Sequence[int], delimiter: str, decimal: str | None, notes: list[str]
 ) -> dict[str, Any]:
     """Turn columns of typed cells into numbers where every cell is one. Other columns stay text."""
     done, numeric, marks = {}, {}, {}
@@ -89,10 +94,17 @@ def convert(
     if any(isinstance(values, np.ndarray) and (values[np.isfinite(values)] % 1).any() for values in done.values()):
         in_file["."] += 1
     for name, texts in numeric.items():
-        settled = votes[name] or (in_file if len(in_file) == 1 else Counter())
+        # Beside 980, a 1.250 is suspect whatever another column says: that one may hold versions or lists.
+        mixed = any(_is_hundreds(cell) for cell in dict.fromkeys(columns[name]))
+        borrowed = not votes[name] and len(in_file) == 1
+        if borrowed and mixed and any(next(iter(in_file)) in piece for _, piece, _ in marks[name]):
+            borrowed = False
+        settled = votes[name] or (in_file if borrowed else Counter())
         mark = decimal or (settled.most_common(1)[0][0] if settled else ".")
         # A lone point is a decimal point, except in the files of countries where it may group thousands.
-        points_doubtful = delimiter == ";" or (delimiter == "\t" and any(text.isdigit() for text in texts))
+        points_doubtful = (
+            delimiter == ";" or (delimiter == "\t" and any(map(str.isdigit, texts))) or (not delimiter and mixed)
+        )
         for text, piece, valid in marks[name]:
             if len(valid) == 2 and not (decimal or settled) and ("," in piece or points_doubtful):
                 cause = (
@@ -106,6 +118,12 @@ def convert(
                 continue
             raise DataError(f"Line {lines[columns[name].index(text)]}, column {name!r}: {text!r} {cause}")
         plain = {text: _rewritten(text, mark) for text in texts}
+        doubtful = (text for text, piece, _ in marks[name] if "," in piece or points_doubtful)
+        if borrowed and not decimal and (text := next(doubtful, "")):
+            notes.append(
+                f"In column {name!r}, {text!r} was read as {plain[text]}, since other columns have the decimal mark "
+                f"{mark!r}; decimal= chooses another."
+            )
         column = [plain.get(cell, cell) for cell in columns[name]]
         numbers = {cell: cells.number(cell) for cell in dict.fromkeys(column)}
         if None in numbers.values():

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -43,7 +43,11 @@ class Design:
                     [(f"{factor.name}[{'T.' * reduced}{label}]", value) for value, label in ordered[reduced:]]
                 )
             require_within("terms", len(columns) + math.prod(map(len, choices)), "Use fewer levels or interactions.")
-            for choice in product(*choices):
+            # A column for every cell of a table of categories would add up to the Intercept, so the first goes.
+            every_cell = all(
+                factor in levels and len(own) == len(levels[factor]) for factor, own in zip(term, choices, strict=True)
+            )
+            for choice in islice(product(*choices), every_cell, None):
                 names, values = zip(*choice, strict=True)
                 term_name = ":".join(factor.name for factor in term)
                 columns.append(Column(":".join(names), term_name, tuple(zip(term, values, strict=True))))

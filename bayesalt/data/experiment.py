@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.data import cells
+from bayesalt.data import cells, temperatures
 from bayesalt.data.definition import Definition, find_family
 from bayesalt.data.formula import parse_formula
 from bayesalt.data.modes import build_modes
 from bayesalt.data.paths import read_paths
 from bayesalt.data.profiles import Profiles, read_profiles
-from bayesalt.data.responses import ROLES, Responses, assign_roles, read_responses, unused_column_doubts
+from bayesalt.data.responses import ROLES, Responses, assign_roles, read_responses
 from bayesalt.data.selection import selected
 from bayesalt.data.source import Source
+from bayesalt.data.unused import unused_column_doubts
 from bayesalt.data.variables import Variable, codes_in, labels_in
 from bayesalt.errors import DataError, counted, listed, nearest
 from bayesalt.life.backend import Array
+from bayesalt.life.links import Link
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
 from bayesalt.life.problem import Problem
 from bayesalt.life.structure import Life
@@ -74,7 +76,7 @@ class Experiment:
             source, rows, self.variables, self.profiles, profile, self.lot_codes(source, rows, blank=False)
         )
         labels = tuple(mode_labels) or self._mode_labels(responses, rows)
-        seen, self.row = self._observations(responses, rows, path, labels)
+        seen, self.row = self._observations(responses, rows, path, labels, first.axis)
 
         by_mode = [
             (
@@ -95,7 +97,9 @@ class Experiment:
             source, [*taken, *self.roles.values()], self.roles, declined, not seen.exact.all()
         )
         self.doubts += [
-            doubt for k, variable in enumerate(self.variables) for doubt in variable.doubts(self.paths.middle[:, k])
+            doubt
+            for k, variable in enumerate(self.variables)
+            for doubt in temperatures.doubts_of_test(variable, self.paths.middle[:, k])
         ]
         for column in (self.roles[role] for role in ROLES[:3] if role in self.roles and self.blank.any()):
             if (lost := self.blank & (source.words(column)[0] >= 0)).any():
@@ -202,7 +206,7 @@ class Experiment:
         )
 
     def _observations(
-        self, responses: Responses, rows: Array, path: Array, labels: Sequence[str]
+        self, responses: Responses, rows: Array, path: Array, labels: Sequence[str], axis: Link
     ) -> tuple[Observations, Array]:
         """The observations, and the position in the table of each.
 
@@ -214,10 +218,10 @@ class Experiment:
             mode = np.maximum(codes_in(self.source, self.mode_column, rows & False, labels, ""), UNKNOWN_MODE)
             mode[responses.upper == np.inf] = UNKNOWN_MODE
             self.source.refuse(
-                rows & (mode >= 0) & (responses.lower < responses.upper),
+                rows & (mode >= 0) & (responses.lower == -np.inf) & (axis.low < 0),
                 self.mode_column,
-                "is the mode of a left- or interval-censored failure, and modes= cannot be combined with "
-                "those. Give the time, or blank the mode.",
+                "is the mode of a left-censored failure, which cannot be combined with a family that allows negative "
+                "lives. Blank the mode, or use a family such as 'weibull'.",
             )
         entry = responses.entry if responses.entry is not None and responses.entry[part].any() else None
         columns = (None if column is None else column[part] for column in (entry, mode))

@@ -22,7 +22,9 @@ from bayesalt.limits import require_within
 
 Line = tuple[int, list[Any]]  # a row's line number in the file, and its cells
 _LOOK_AHEAD = 200
-_UNIT = re.compile(r"[(\[].*[)\]]|°?[cfk]|h|hrs?|hours|s|min|days|cycles|[km]?v|volts|%|%? ?rh|[km]pa|", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|°?[cfk]|h|hrs?|hours|s|min|days|cycles|[km]?v|volts|%|%? ?rh|[km]pa|-|", re.IGNORECASE
+)
 
 
 def read(
@@ -197,9 +199,11 @@ def _header(lines: list[Line]) -> int:
     """The fullest row of names. Of equals, the first, unless the next stands directly under it or after a gap."""
     head = [row for _, row in lines[:_LOOK_AHEAD]]
     uses = Counter((k, cell) for row in head for k, cell in enumerate(row))
+    # A title may have more cells than the table, so only those that stand over data count.
+    filled = {k for row in head if not _is_text(row) for k, cell in enumerate(row) if cell != ""}
     chosen, most = None, 0
     for position, row in enumerate(head):
-        names = [(k, cell) for k, cell in enumerate(row) if cell != ""]
+        names = [(k, cell) for k, cell in enumerate(row) if cell != "" and (k in filled or not filled)]
         # A row of data with a mistyped number is all text too, but its other cells recur down their columns.
         like_data = any(uses[name] > 1 for name in names) or all(_UNIT.fullmatch(str(cell)) for cell in row)
         if not _is_text(row) or (like_data and len(names) <= most):
@@ -212,6 +216,14 @@ def _header(lines: list[Line]) -> int:
     return chosen
 
 
+def _is_units(row: list[Any], below: list[list[Any]]) -> bool:
+    """A lone F or S over a column of words is a status, not Fahrenheit or seconds."""
+    numeric = {k for other in below for k, cell in enumerate(other) if decimals.looks_numeric(cell)}
+    return _is_text(row) and all(
+        _UNIT.fullmatch(cell) and (k in numeric or not cells.status(cell)) for k, cell in enumerate(row)
+    )
+
+
 def _table(lines: list[Line], delimiter: str, decimal: str | None, notes: list[str]) -> pd.DataFrame:
     if not lines:
         raise DataError("It is empty.")
@@ -219,8 +231,8 @@ def _table(lines: list[Line], delimiter: str, decimal: str | None, notes: list[s
     (header_line, header), body = lines[position], lines[position + 1 :]
     if position:
         notes.append(f"The header is line {header_line}; the lines above it were taken as a title.")
-    if body and len(header) > 1 and _is_text(body[0][1]) and all(_UNIT.fullmatch(cell) for cell in body[0][1]):
-        units = [unit.strip("()[]") for unit in body.pop(0)[1]] + [""] * len(header)
+    if body and len(header) > 1 and _is_units(body[0][1], [row for _, row in body[1:_LOOK_AHEAD]]):
+        units = [unit.strip("()[]-") for unit in body.pop(0)[1]] + [""] * len(header)
         header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
     if not body:
         raise DataError("It has a header but no rows of data.")
@@ -240,7 +252,7 @@ def _table(lines: list[Line], delimiter: str, decimal: str | None, notes: list[s
             raise DataError(f"Two columns are named {name!r} (line {header_line}). Rename one.")
         if name or any(cell != "" for cell in column):
             columns[name or f"column {k + 1}"] = column
-    table = pd.DataFrame(decimals.convert(columns, numbers, delimiter, decimal))  # type: ignore[arg-type]
+    table = pd.DataFrame(decimals.convert(columns, numbers, delimiter, decimal, notes))  # type: ignore[arg-type]
     jumps = [[row, line] for row, line in enumerate(numbers) if not row or line != numbers[row - 1] + 1]
     if len(jumps) <= 200:
         table.attrs["lines"] = jumps

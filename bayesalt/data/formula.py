@@ -58,9 +58,9 @@ def _parse(text: str) -> Formula:
     if not tilde:
         response, right = "", text
     skeleton, factors = _skeleton(right)
-    if re.search(r"\*\*|\^|/", skeleton):
+    if re.search(r"\*\*|\^|/|(f\d+ )(?:\s*[:*]\s*f\d+ )*?\s*[:*]\s*\1", skeleton):
         raise DataError(
-            f"In the formula {text!r}, a bare power or ratio is not arithmetic. Wrap it in I(), "
+            f"In the formula {text!r}, a bare power, ratio or x*x is not arithmetic. Wrap it in I(), "
             "as in I(x**2) or I(1/x)."
         )
     if re.search(r"(?<![\w.])0|-\s*1", skeleton):

@@ -104,7 +104,7 @@ def describe(condition: dict[str, Any]) -> str:
     pairs = (
         f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in condition.items()
     )
-    return ", ".join(pairs) or "all units"
+    return ", ".join(pairs).replace("profile = profile", "the given profile") or "all units"
 
 
 def read_paths(

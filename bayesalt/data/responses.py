@@ -1,6 +1,5 @@
 """From the columns that say what happened to each unit, in any of the usual layouts, to bounds on its life."""
 
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, LOGIT, Link
 
 ROLES = ("status", "failed", "censored", "upper", "count", "entry", "removed", "profile")
-_STATE_ROLES = ROLES[:3]
+STATE_ROLES = ROLES[:3]
 _KINDS = ("failed", "right", "left", "interval")
 _FAILED, _RIGHT, _LEFT, _INTERVAL, _UNSAID = range(5)
 
@@ -27,50 +26,13 @@ def assign_roles(source: Source, named: Mapping[str, Any], taken: Collection[Any
             roles[role] = source.require(name, f" for {role}=")
         elif name not in (None, False):
             raise DataError(f"{role}= takes the name of a column, or False to use none; not {name!r}.")
-    states_named = any(role in roles for role in _STATE_ROLES)
+    states_named = any(role in roles for role in STATE_ROLES)
     for role in ROLES:
-        if named.get(role) is None and not (states_named and role in _STATE_ROLES):
+        if named.get(role) is None and not (states_named and role in STATE_ROLES):
             column = source.find(role)
             if column is not None and column not in taken and column not in roles.values():
                 roles[role] = column
     return {role: roles[role] for role in ROLES if role in roles}
-
-
-def unused_column_doubts(
-    source: Source, used: Collection[Any], roles: Mapping[str, Any], declined: Collection[str], censored: bool
-) -> list[str]:
-    """Columns that look as if they say which units failed, or how many there were, but are not being used."""
-    doubts = []
-    state_known = censored or any(role in roles for role in _STATE_ROLES)
-    for column in source.table.columns:
-        name = cells.folded(column)
-        if column in used or name in declined:
-            continue
-        if "count" not in roles and re.fullmatch(
-            r"freq\w*|qty|quantity|counts|n|number|number in state|weights?", name
-        ):
-            doubts.append(
-                f"Column {column!r} looks like a count of units but is not used. If it is one, give count={column!r}."
-            )
-        elif not state_known and _looks_like_flag(source, column, name):
-            doubts.append(
-                f"Column {column!r} looks like a censoring flag but is not used, so every row counts as a failure. "
-                f"If it is one, give status={column!r} (words), failed= (1 is failed) or censored= (1 is censored)."
-            )
-    return doubts
-
-
-def _looks_like_flag(source: Source, column: Any, name: str) -> bool:
-    values = [
-        value
-        for value in dict.fromkeys(map(str, source.table[column].iloc[:5000]))
-        if cells.folded(value) not in cells.BLANKS
-    ]
-    if re.search(r"cens|susp|event|status|state|fail(ed|ure)?$|dead|surviv", name):
-        return len(values) <= 6
-    return len(values) > 1 and (
-        all(map(cells.status, values)) or all(cells.flag(value) in (0, 1, -1) for value in values)
-    )
 
 
 @dataclass(frozen=True)
@@ -122,6 +84,11 @@ def _state(source: Source, role: str, column: Any, rows: Array) -> Array:
         for value, flag in zip(values, flags, strict=True)
     ]
     state = np.array(kinds, dtype=np.int8)[codes]
+    complete = np.array([cells.folded(value) == "complete" for value in values])[codes]
+    if (rows & (state == _FAILED) & ~complete).any():
+        source.refuse(
+            rows & complete, column, "may mean a complete life or a completed test. Write 'failed' or 'suspended'."
+        )
     remedy = {
         "status": "is not a status. Use 'failed' (or F), 'right' (or S, suspended, censored), 'left' or 'interval'.",
         "failed": "is not a flag. Use 1 for a failure and 0 for a survivor; for several units give count= too.",
@@ -135,7 +102,7 @@ def _bounds(source: Source, column: Any, roles: Mapping[str, Any], rows: Array) 
     time, typed = _times(source, column, rows)
     end = source.numbers(roles["upper"], rows) if "upper" in roles else np.full(len(source), np.nan)
     state, state_column = np.full(len(source), _UNSAID, dtype=np.int8), None
-    for role in (role for role in _STATE_ROLES if role in roles):
+    for role in (role for role in STATE_ROLES if role in roles):
         own = _state(source, role, roles[role], rows)
         if state_column is not None:
             source.refuse(

@@ -16,6 +16,7 @@ from bayesalt.life.laws import LAWS
 from bayesalt.limits import require_within
 
 Place = tuple[Source, Any, Array]  # a table, a column of it and the rows that count
+_MISSING = ("*", "?", "n/a", "#n/a", "nan", "null")  # "-", "NA" and "none" can be the names of levels
 
 
 def natural_order(label: str) -> list[tuple[float, str]]:
@@ -75,6 +76,12 @@ class Variable:
             )
         else:
             return variable
+        for source, column, rows in places:
+            codes, words = source.words(column)
+            missing = np.array([word.casefold() in _MISSING for word in (*words, "")])[codes]
+            source.refuse(
+                rows & missing, column, "marks a missing value, not a level. Give the level, or remove the row."
+            )
         labels = labels_in(places)
         require_within("levels of a category", len(labels), f"Does column {variable.header!r} hold categories?")
         return cls(name, variable.header, used, labels)
@@ -124,24 +131,3 @@ class Variable:
                     bad = rows & ~np.isfinite(factor.expression({self.name: values}))
                 needs = LAWS[factor.expression.tree[1]].needs
                 source.refuse(bad, column, f"is outside the range of {factor.name}, which needs {needs}.")
-
-    def doubts(self, values: Array) -> list[str]:
-        """Temperatures that seem not to be in the unit that the formula takes."""
-        law, unit = next(((law, unit) for law, unit in self.laws if LAWS[law].thermal), ("", ""))
-        stated = re.sub(r"[^A-Z]|DEG(REES?)?", "", split_unit(self.header)[1].upper())[:1]
-        if not law:
-            return []
-        if stated in ("C", "F", "K") and stated != (unit or "C"):
-            return [
-                f"The header {self.header!r} says {stated}, but {law}() is reading {self.unit}. "
-                f"Write {law}({self.name}, unit='{stated}')."
-            ]
-        if not unit and not stated and values.min() >= 240 and values.max() > 273:
-            return [
-                f"The temperatures in {self.header!r} ({values.min():g} to {values.max():g}) look like "
-                f"kelvin, but {law}() "
-                f'takes °C. Write {law}({self.name}, unit="K") or unit="F"; unit="C" confirms Celsius.'
-            ]
-        if unit == "K" and values.max() < 200:
-            return [f"The temperatures in {self.header!r} are below 200 K, and look like °C. Check unit= in {law}()."]
-        return []

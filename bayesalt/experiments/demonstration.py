@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesalt.bayes.priors import Between, Fixed
+from bayesalt.bayes.priors import Between, Fixed, Prior, Statement
 from bayesalt.bayes.statements import Stated
 from bayesalt.errors import DataError, require_positive, require_probability, require_whole
+from bayesalt.experiments.planning_values import at_scores
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG
 
-Assumption = float | Between | Fixed
+Assumption = float | Statement
 _NODE, _WEIGHT = np.polynomial.hermite_e.hermegauss(101)
 
 
@@ -32,9 +33,8 @@ class Demonstration:
 
 def _values(name: str, assumption: Assumption) -> Array:
     """The assumption at the nodes of the quadrature."""
-    if isinstance(assumption, Between):
-        mean, sd = Stated(name, assumption, LOG).normal or (0.0, 0.0)
-        return np.exp(mean + sd * _NODE)
+    if isinstance(assumption, Between | Prior):
+        return np.exp(at_scores(Stated(name, assumption, LOG), _NODE))
     return np.full(
         len(_NODE), require_positive(name, assumption.value if isinstance(assumption, Fixed) else assumption)
     )
@@ -53,7 +53,7 @@ def demonstration(
 ) -> Demonstration:
     """Size a test that shows `reliability` at `time` in use, if no unit fails. Give `units`, `test_time` or both.
 
-    Life is Weibull. Its `shape`, and the `acceleration` factor of the test over use, are numbers or `ba.between`.
+    Life is Weibull. Its `shape`, and the `acceleration` factor of the test over use, are numbers or priors.
     The confidence is what `Fit.demonstrates` then gives, under the default prior that is flat in the failure rate.
     """
     allowed, time = -np.log(require_probability("reliability", reliability)), require_positive("time", time)

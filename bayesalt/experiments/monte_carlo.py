@@ -32,7 +32,7 @@ from bayesalt.parallel import choose_seed, local_pool, run_replicates
 from bayesalt.results import predictions
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.tables import Table, table
-from bayesalt.results.uncertainty import Limits, percentiles, summarise
+from bayesalt.results.uncertainty import Limits, percentiles
 
 METHODS = ("mle", "profile", "map", "lse", "posterior")
 _RECORDED = ("estimate", "lower", "upper", "one-sided lower", "truth", "doubtful")
@@ -95,8 +95,9 @@ class _Replicate:
             rows = self.parameters.summary(problem, estimate, limits)
         if self.at is None:
             return rows
-        df = predictions.degrees_of_freedom(problem.life, self.at)
-        return np.vstack([rows, summarise(problem, estimate, self._lives(), problem.life.axis, limits, df)])
+        path = np.repeat(self.at.path, len(self.p))
+        lives = predictions.summarise_at(problem, estimate, predictions.QUANTILE, self.at, path, self._lives(), limits)
+        return np.vstack([rows, lives])
 
     def _estimate(self, method: str, problem: Problem, seed: int) -> Estimate:
         if method in ("mle", "profile"):

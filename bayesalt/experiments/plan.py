@@ -1,7 +1,7 @@
 """Stress levels and allocations that estimate a life quantile at use conditions most precisely."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayesalt.data.conditions import At, conditions
-from bayesalt.errors import DataError, require_positive, require_probability, require_whole
+from bayesalt.errors import DataError, listed, require_positive, require_probability, require_whole
 from bayesalt.experiments.monte_carlo import monte_carlo
 from bayesalt.experiments.planning_values import PlanningValues, Precision, draws_of
 from bayesalt.experiments.scenario import Scenario
@@ -215,7 +215,7 @@ def plan(
 ) -> Plan:
     """Plan a test of `units` units, stopped at `time`, to estimate the life quantile `p` at the use conditions `at`.
 
-    `values` is an earlier fit, or a dict from parameter to a number or `ba.between`, with `formula` and `family`. The
+    `values` is an earlier fit, or a dict from parameter to a number or a prior, with `formula` and `family`. The
     variance is averaged over a posterior's draws or over those ranges. `stress` gives one stress and its range, as in
     {"temperature": (60, 125)}. Each level or step must expect `least_failures`.
     """
@@ -267,7 +267,12 @@ def plan(
         )
         return Design(label, found[1], found[0], run, at, p)
 
-    if (optimum := design("optimum", search.constant(three=False))) is None:
+    # Where use lies within the range nothing is extrapolated, and the harshest stress need not be worth testing.
+    use = conditions(scenario.test, at).paths
+    inside = not use.varies and 0 < (use.constant[0, 0] - mild) / (harsh - mild) < 1
+    highs = np.linspace(harsh, use.constant[0, 0], 9) if inside else [harsh]
+    pairs = filter(None, (replace(search, harsh=high).constant(three=False) for high in highs))
+    if (optimum := design("optimum", min(pairs, key=lambda found: found[0], default=None))) is None:
         most = units * precision.information({name: search.harsh})[1][0]
         raise DataError(
             f"No plan expects {least_failures:g} failures at each of two levels: "
@@ -281,4 +286,10 @@ def plan(
         for label, own in (("compromise", compromise), ("step", step))
         if own is None
     ]
-    return Plan(optimum, compromise, step, [*(values.warnings if isinstance(values, Fit) else []), *warnings])
+    if isinstance(values, Fit):
+        assumed = [life.names[index] for index in values.model.problem.fixed]
+        warnings += [f"The fit assumed {listed(assumed)}, but these plans are for estimating every parameter."] * bool(
+            assumed
+        )
+        warnings += values.warnings
+    return Plan(optimum, compromise, step, warnings)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesalt.bayes.priors import Between, Fixed
+from bayesalt.bayes.priors import Between, Fixed, Statement
+from bayesalt.bayes.statements import Stated
 from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import DataError, listed
 from bayesalt.experiments.scenario import Scenario
@@ -20,13 +21,28 @@ from bayesalt.model import Model
 from bayesalt.results import predictions
 
 _DRAWS = 40
-PlanningValues = Fit | Mapping[str, float | Between | Fixed]
+PlanningValues = Fit | Mapping[str, float | Statement]
+
+
+def at_scores(stated: Stated, z: Array) -> Array:
+    """A prior's quantiles at these standard normal scores, on the scale of its link."""
+    if stated.normal is not None:
+        return stated.normal[0] + stated.normal[1] * z
+    from bayesalt.bayes import named_priors
+
+    draws = stated.link.forward(named_priors.checked(stated, 100_000)[1])
+    return np.quantile(-draws if stated.reciprocal else draws, special.ndtr(z))
 
 
 def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> tuple[Scenario, Array]:
     """A scenario at the central values, and thetas that stand for their uncertainty."""
     if isinstance(values, Fit):
         life, estimate = values.model.problem.life, values.estimate
+        if life.family is None or life.lots or life.modes[0].sigma_terms:
+            raise DataError(
+                "plan is for one population with one shape, so it cannot take a fit with groups=, modes=, defective= "
+                "or a changing sigma. Give a dict of planning values and formula=."
+            )
         draws = estimate.theta[None] if estimate.draws is None else estimate.draws.reshape(-1, life.size)
         natural = life.natural(
             np.vstack([estimate.theta, draws[np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)]])
@@ -44,17 +60,14 @@ def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells
     ranges = {name: Between(own, own) if isinstance(own, int | float) else own for name, own in numbers.items()}
     model = Model(formula, cells.assign(**{formula.partition("~")[0].strip().strip("`"): 0.5}), family, priors=ranges)
     life, stated = model.problem.life, model.statements.stated
-    if missing := [
-        name for index, name in enumerate(life.names) if index not in stated or stated[index].normal is None
-    ]:
+    if missing := [name for index, name in enumerate(life.names) if index not in stated]:
         raise DataError(
-            f"The planning values give no number or ba.between for {listed(map(repr, missing))}. "
+            f"The planning values give no number or prior for {listed(map(repr, missing))}. "
             "A life such as 'B50 at x=1' can stand for the Intercept."
         )
-    mean, sd = np.array([stated[index].normal for index in range(life.size)]).T
     rng, even = np.random.default_rng(0), special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
-    z = np.column_stack([rng.permutation(even) for _ in mean]) if sd.any() else np.zeros((1, len(mean)))
-    theta = np.vstack([mean, mean + sd * z])
+    theta = np.column_stack([at_scores(stated[k], np.append(0.0, rng.permutation(even))) for k in range(life.size)])
+    theta = theta if np.ptp(theta, axis=0).any() else theta[:2]
     if (quantile := stated[0].life) is not None:
         theta[:, 0] -= life.modes[0].constant_quantile(backend, life.split(theta) | {"Intercept": 0.0}, *quantile)[:, 0]
     return life, life.natural(theta)

@@ -57,6 +57,11 @@ class Scenario:
     ) -> None:
         if stray := [name for name in options if name not in _OPTIONS]:
             raise DataError(f"A Scenario has no keyword {stray[0]!r}. {nearest(stray[0], _OPTIONS)}")
+        if not isinstance(parameters, Mapping | pd.Series):
+            raise DataError(
+                f"parameters= takes a dict of values, not a {type(parameters).__name__}. "
+                "For a fit's own, give fit.summary()['estimate']."
+            )
         self.formula, self.family, self.units, self.options = formula, family, as_table(units, "units"), options
         self.parameters, self.censoring, self.priors = dict(parameters), censoring, priors
         self.profiles = None if profiles is None else as_table(profiles, "profiles")
@@ -122,7 +127,14 @@ class Scenario:
             raise DataError(
                 f"parameters= gives no value for {listed(map(repr, missing))}. Give one for each parameter."
             )
-        return life.from_natural(np.array([given[name] for name in life.names], dtype=float))
+        theta = life.from_natural(np.array([given[name] for name in life.names], dtype=float))
+        for name, implied in list(zip(rows.names, rows.natural(theta), strict=True))[len(life.names) :]:
+            if not np.isclose(given.get(name, implied), implied, rtol=0.05):
+                raise DataError(
+                    f"parameters= gives {name} = {given[name]:g}, but its other values make that {implied:.4g}. "
+                    "Give one or the other."
+                )
+        return theta
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
         """One run of the test, as a table that `Model` reads as it is."""

@@ -1,12 +1,12 @@
 """How a test is stopped. A scheme turns lives into what would have been seen, one stress cell at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesalt.errors import DataError, require_choice, require_whole
+from bayesalt.errors import DataError, counted, listed, require_choice, require_whole
 from bayesalt.life.backend import Array
 
 Bounds = tuple[Array, Array]
@@ -31,7 +31,7 @@ def members(cell: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(cell[order])) + 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Scheme:
     """Base class, and the test that runs until every unit has failed."""
 
@@ -39,46 +39,80 @@ class Scheme:
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
         lower, upper = np.empty_like(lives), np.empty_like(lives)
-        for units in members(cell):
-            lower[units], upper[units] = self.within_cell(lives[units], rng)
+        for number, units in enumerate(members(cell)):
+            lower[units], upper[units] = self.of_cell(number).within_cell(lives[units], rng)
         return lower, upper
+
+    def of_cell(self, number: int) -> "Scheme":
+        return self
 
     def within_cell(self, lives: Array, rng: np.random.Generator) -> Bounds:
         return lives, lives
 
-    def check(self, units: int) -> None:
-        """Refuse a cell that is too small or too large for the scheme."""
+    @property
+    def stop(self) -> tuple[float, float]:
+        """The time and the number of failures at which a cell is stopped; inf for one that does not apply."""
+        return np.inf, np.inf
+
+    def check(self, units: Sequence[int]) -> None:
+        """Refuse cells, of these sizes, that do not suit the scheme."""
 
     def __str__(self) -> str:
         return "none: every unit runs to failure"
 
+    def __repr__(self) -> str:
+        if self.kind == "none":
+            return f"<censoring: {self}>"
+        arguments = to_record(self)
+        name = arguments.pop("scheme")
+        return f"ba.censoring.{name}({', '.join(f'{key}={value!r}' for key, value in arguments.items())})"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Hybrid(Scheme):
+    """The time and the failures may each be one value, or one for each cell."""
+
     kind: ClassVar[str] = "hybrid"
-    time: float | None = None
-    failures: int | None = None
+    time: Any = None
+    failures: Any = None
+
+    def of_cell(self, number: int) -> "Hybrid":
+        return Hybrid(*(own[number] if isinstance(own, tuple) else own for own in (self.time, self.failures)))
 
     def within_cell(self, lives: Array, rng: np.random.Generator) -> Bounds:
-        by_count = np.inf if self.failures is None else np.partition(lives, self.failures - 1)[self.failures - 1]
-        return stopped(lives, min(by_count, self.time or np.inf))
+        time, failures = self.stop
+        by_count = np.inf if failures > len(lives) else np.partition(lives, self.failures - 1)[self.failures - 1]
+        return stopped(lives, min(by_count, time))
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
-        return stopped(lives, self.time or np.inf) if self.failures is None else super().observe(lives, cell, rng)
+        plain = self.failures is None and not isinstance(self.time, tuple)
+        return stopped(lives, self.time) if plain else super().observe(lives, cell, rng)
 
-    def check(self, units: int) -> None:
-        if (self.failures or 0) > units:
-            raise DataError(f"A cell of {units} units cannot reach {self.failures} failures. Add units or stop sooner.")
+    @property
+    def stop(self) -> tuple[float, float]:
+        return self.time or np.inf, self.failures or np.inf
+
+    def check(self, units: Sequence[int]) -> None:
+        for own in (self.time, self.failures):
+            if isinstance(own, tuple) and len(own) != len(units):
+                raise DataError(
+                    f"The censoring lists {counted(len(own), 'value')} for {counted(len(units), 'cell')}. Give one "
+                    "value, or one for each cell in the order first met."
+                )
+        for number, size in enumerate(units if self.time is None else ()):
+            if (failures := self.of_cell(number).failures) > size:
+                raise DataError(f"A cell of {size} units cannot reach {failures} failures. Add units or stop sooner.")
 
     def __str__(self) -> str:
+        time, failures = (listed(f"{value:g}" for value in np.ravel(own or 0)) for own in (self.time, self.failures))
         if self.failures is None:
-            return f"type I, stopped at time {self.time:g}"
+            return f"type I, stopped at time {time}"
         if self.time is None:
-            return f"type II, each cell stopped at failure {self.failures}"
-        return f"hybrid, each cell stopped at time {self.time:g} or at failure {self.failures}"
+            return f"type II, each cell stopped at failure {failures}"
+        return f"hybrid, each cell stopped at time {time} or at failure {failures}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ProgressiveType1(Scheme):
     kind: ClassVar[str] = "progressive_type1"
     times: tuple[float, ...]
@@ -90,11 +124,15 @@ class ProgressiveType1(Scheme):
             stop[rng.permutation(np.flatnonzero((lives > time) & (stop > time)))[:removed]] = time
         return stopped(lives, stop)
 
+    @property
+    def stop(self) -> tuple[float, float]:
+        return self.times[-1], np.inf
+
     def __str__(self) -> str:
         return f"progressive type I, withdrawing {list(self.removed)} units at times {list(self.times)}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ProgressiveType2(Scheme):
     kind: ClassVar[str] = "progressive_type2"
     removed: tuple[int, ...]
@@ -107,24 +145,33 @@ class ProgressiveType2(Scheme):
             running = np.delete(running, leaving)
         return stopped(lives, stop)
 
-    def check(self, units: int) -> None:
-        if (total := len(self.removed) + sum(self.removed)) != units:
+    @property
+    def stop(self) -> tuple[float, float]:
+        return np.inf, len(self.removed)
+
+    def check(self, units: Sequence[int]) -> None:
+        total = len(self.removed) + sum(self.removed)
+        if other := [size for size in units if size != total]:
             raise DataError(
                 f"The progressive plan has {len(self.removed)} failures and {sum(self.removed)} withdrawals, which "
-                f"is {total} units, but a cell has {units}. Make the two totals equal."
+                f"is {total} units, but a cell has {other[0]}. Make the two totals equal."
             )
 
     def __str__(self) -> str:
         return f"progressive type II, withdrawing {list(self.removed)} units at successive failures"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Inspection(Scheme):
     kind: ClassVar[str] = "inspection"
     times: tuple[float, ...]
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
         return binned(lives, np.array(self.times))
+
+    @property
+    def stop(self) -> tuple[float, float]:
+        return self.times[-1], np.inf
 
     def __str__(self) -> str:
         return f"inspections at times {list(self.times)}"
@@ -146,19 +193,23 @@ def _withdrawals(removed: Sequence[int]) -> tuple[int, ...]:
     return tuple(require_whole("Each entry of removed", units, 0) for units in removed)
 
 
-def type1(time: float) -> Scheme:
-    """Stop at a set time."""
-    return Hybrid(time=_times([time])[0])
+def _each(value: Any, checked: Callable[[Any], Any]) -> Any:
+    return tuple(map(checked, value)) if isinstance(value, list | tuple | np.ndarray) and len(value) else checked(value)
 
 
-def type2(failures: int) -> Scheme:
-    """Stop each cell at a set number of failures."""
-    return Hybrid(failures=require_whole("failures", failures, 1))
+def type1(time: float | Sequence[float]) -> Scheme:
+    """Stop at a set time. A list has one for each cell, in the order first met."""
+    return Hybrid(time=_each(time, lambda own: _times([own])[0]))
 
 
-def hybrid(time: float, failures: int) -> Scheme:
+def type2(failures: int | Sequence[int]) -> Scheme:
+    """Stop each cell at a set number of failures. A list has one for each cell."""
+    return Hybrid(failures=_each(failures, lambda own: require_whole("failures", own, 1)))
+
+
+def hybrid(time: float | Sequence[float], failures: int | Sequence[int]) -> Scheme:
     """Stop each cell at a set time or a set number of failures, whichever comes first."""
-    return Hybrid(_times([time])[0], require_whole("failures", failures, 1))
+    return Hybrid(type1(time).stop[0], type2(failures).stop[1])
 
 
 def progressive_type1(times: Sequence[float], removed: Sequence[int]) -> Scheme:

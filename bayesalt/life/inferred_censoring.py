@@ -10,36 +10,36 @@ from bayesalt.life.nonparametric import censoring_curve
 from bayesalt.life.observations import Observations
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class StopTimes(Scheme):
     """Type I, with a time for each cell."""
 
-    stop: Array
+    times: Array
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
-        return stopped(lives, self.stop[cell])
+        return stopped(lives, self.times[cell])
 
     def __str__(self) -> str:
         return "type I, each cell stopped at a set time"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ByCell(Scheme):
     schemes: tuple[Scheme, ...]
     name: str
     pooled: bool = False
 
+    def of_cell(self, number: int) -> Scheme:
+        return self.schemes[number]
+
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
-        lower, upper = np.empty_like(lives), np.empty_like(lives)
-        for scheme, units in zip(self.schemes, members(cell * (not self.pooled)), strict=True):
-            lower[units], upper[units] = scheme.within_cell(lives[units], rng)
-        return lower, upper
+        return super().observe(lives, cell * (not self.pooled), rng)
 
     def __str__(self) -> str:
         return self.name
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Random(Scheme):
     """Survivors keep their times. A unit that failed draws one from the censoring curve, past its failure."""
 
@@ -57,7 +57,7 @@ class Random(Scheme):
         return "random, with censoring times drawn like those of the data"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Inspected(Scheme):
     """A scheme for stopping, under which some or all of each cell's units are seen only at inspections."""
 
@@ -76,7 +76,7 @@ class Inspected(Scheme):
         return f"inspections at the times in the data; {self.stopping}"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class InspectedOnce(Scheme):
     seen: Observations
 

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesalt.life import backend
 from bayesalt.life.backend import NEVER, Backend, Tensor
-from bayesalt.life.observations import Observations
+from bayesalt.life.observations import UNKNOWN_MODE, Observations
 from bayesalt.life.schedule import Points, Schedule
 
 _GAUSS_NODE = 0.5 / np.sqrt(3)
@@ -23,6 +24,15 @@ class Intervals(NamedTuple):
     log_half_width: Tensor = None  # NEVER for an interval that is not narrow
 
 
+class Shares(NamedTuple):
+    """For each interval row of a known mode, the nodes at which the density by that mode and by any is integrated."""
+
+    own: Tensor
+    every: Tensor
+    log_weight: Tensor  # (such rows, nodes)
+    row: Tensor  # for each of all the rows, which of these it is; one past the last for the others
+
+
 class Rows(NamedTuple):
     """Observations sorted by the formulas that they need, so that each formula is evaluated once.
 
@@ -38,6 +48,7 @@ class Rows(NamedTuple):
     intervals: Intervals | None = None
     entry: Tensor = None  # survival to each row's entry
     late: Tensor = None  # 1 where the row has an entry time
+    shares: Shares | None = None
 
 
 def arrange(seen: Observations, schedule: Schedule) -> Rows:
@@ -50,8 +61,13 @@ def arrange(seen: Observations, schedule: Schedule) -> Rows:
     a, b, where = lower[between], upper[between], path[between]
     narrow = (b - a < _NARROW * np.abs(b)) & (schedule.segment_at(where, a) == schedule.segment_at(where, b))
     nodes = [(between, (a + b) / 2 + side * (b - a)) for side in (-_GAUSS_NODE, _GAUSS_NODE)] if narrow.any() else []
+    known = exact[:0] if seen.mode is None else np.flatnonzero(seen.inspected & (seen.mode >= 0))
+    across = []
+    if len(known):
+        time, log_weight = schedule.quadrature(path[known], np.maximum(lower[known], schedule.axis.low), upper[known])
+        across = [(np.repeat(known, time.shape[1]), time.ravel())] * 2
     wanted = {
-        "density": [(exact, lower[exact]), *nodes],
+        "density": [(exact, lower[exact]), *across, *nodes],
         "survival": [
             (right, lower[right]),
             (between, a),
@@ -72,7 +88,13 @@ def arrange(seen: Observations, schedule: Schedule) -> Rows:
     term[exact], term[right], term[left], term[between] = at_exact, at_right, at_left, size + np.arange(len(between))
     found = Rows(**points, term=term, count=seen.count)  # type: ignore[arg-type]
     if seen.mode is not None:
-        found = found._replace(cause=np.concatenate([seen.mode[own] for own, _ in wanted["density"]]))
+        cause = np.full(len(found.density.segment), UNKNOWN_MODE)
+        cause[at_exact] = seen.mode[exact]
+        found = found._replace(cause=cause)
+        if len(known):
+            (own, every, *at_nodes), row = at_nodes, np.full(len(seen), len(known))
+            cause[own], row[known] = seen.mode[across[0][0]], np.arange(len(known))
+            found = found._replace(shares=Shares(own, every, log_weight, row))
     if len(between):
         gauss = (tuple(at_nodes), np.where(narrow, np.log((b - a) / 2), NEVER)) if nodes else ()
         found = found._replace(intervals=Intervals(*sf, *cdf, *gauss))
@@ -97,13 +119,34 @@ def _log_between(xp: Backend, values: Tensor, intervals: Intervals) -> Tensor:
     return xp.where(close, integral, larger + xp.log1mexp(xp.minimum(xp.where(close, -1.0, gap), -1e-300)))
 
 
-def unit_loglik(xp: Backend, life: Any, rows: Rows) -> Tensor:
-    """The log-likelihood of one unit of each row, on the time scale."""
+def _log_integral(xp: Backend, values: Tensor, place: Tensor, log_weight: Tensor) -> Tensor:
+    return xp.logsumexp(xp.fold(xp.maximum(xp.take(values, place), NEVER), log_weight.shape[1]) + log_weight)
+
+
+def _evaluate(xp: Backend, life: Any, rows: Rows) -> tuple[Tensor, Tensor]:
+    """The joined formulas, and each row's log probability or density before its mode and its entry are allowed for."""
     parts = [life.log_pdf(rows.density, *([] if rows.cause is None else [rows.cause])), life.log_sf(rows.survival)]
     values = xp.join(parts if rows.cdf is None else [*parts, life.log_cdf(rows.cdf)])
-    terms = xp.take(
+    return values, xp.take(
         values if rows.intervals is None else xp.join([values, _log_between(xp, values, rows.intervals)]), rows.term
     )
+
+
+def quadrature_error(life: Any, rows: Rows) -> float:
+    """The largest relative error with which the nodes give an interval's probability, which is known exactly."""
+    if rows.shares is None:
+        return 0.0
+    values, terms = _evaluate(backend, life, rows)
+    every = _log_integral(backend, values, rows.shares.every, rows.shares.log_weight)
+    return float(np.abs(every - terms[rows.shares.row < len(every)]).max())
+
+
+def unit_loglik(xp: Backend, life: Any, rows: Rows) -> Tensor:
+    """The log-likelihood of one unit of each row, on the time scale."""
+    values, terms = _evaluate(xp, life, rows)
+    if (shares := rows.shares) is not None:  # an interval's exact probability, times the mode's share of it
+        own, every = (_log_integral(xp, values, place, shares.log_weight) for place in shares[:2])
+        terms = terms + xp.take(xp.join([own - every, 0 * own[..., :1]]), shares.row)
     if rows.entry is None:
         return terms
     at_entry = xp.where(rows.late > 0, xp.take(values, rows.entry), 0.0)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array
@@ -26,6 +27,20 @@ def in_batches(function: Callable[[Array], Array], theta: Array, cost: int) -> A
         if theta.ndim == 1 or len(theta) <= size:
             return function(theta)
         return np.concatenate([function(theta[start : start + size]) for start in range(0, len(theta), size)])
+
+
+def _spread_of_times(seen: Observations, time: Array) -> float:
+    """A rough standard deviation of life, which a crowd of units censored at one time does not shrink."""
+    weight, depth = seen.count, 1.0
+    for one_sided in (seen.right, seen.left):
+        if (crowd := seen.count @ one_sided) > (others := seen.units - crowd) > 0:
+            weight = np.where(one_sided, weight * others / crowd, weight)
+            depth = max(depth, -special.ndtri(others / seen.units))  # lives that far out bunch by about this factor
+    mean = weight @ time / weight.sum()
+    spread = depth * np.sqrt(weight @ (time - mean) ** 2 / weight.sum())
+    if seen.failures < 3 or not np.ptp(time):  # too little to tell, so go by the size of the times
+        spread = max(spread, abs(mean))
+    return float(spread) or 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +74,7 @@ class Problem:
         seen, axis = self.seen, self.life.axis
         y = axis.forward(seen.typical)
         mean = float(seen.count @ y / seen.units)
-        if axis is not IDENTITY:
-            return mean, 1.0
-        return mean, float(np.sqrt(seen.count @ (y - mean) ** 2 / seen.units)) or abs(mean) or 1.0
+        return mean, _spread_of_times(seen, y) if axis is IDENTITY else 1.0
 
     @cached_property
     def reached(self) -> Array:
@@ -99,7 +112,9 @@ class Problem:
 
     @property
     def cost(self) -> int:
-        return (len(self.seen) + self.schedule.paths * self.schedule.width) * self.schedule.cost
+        shares = None if self.seen.mode is None else self.rows.shares
+        points = len(self.seen) + (0 if shares is None else 2 * shares.log_weight.size)
+        return (points + self.schedule.paths * self.schedule.width) * self.schedule.cost
 
     def _unit_loglik(self, values: dict[str, Array]) -> Array:
         return unit_loglik(backend, self.life.distribution(backend, values, self.schedule.segments), self.rows)

@@ -62,7 +62,10 @@ class Simulator:
         if units.entry is not None:  # a test that stops before a unit enters sees nothing of it
             lower = np.where(upper == np.inf, np.maximum(lower, units.entered), lower)
         if mode is not None:
-            mode = np.where(lower == upper, mode, UNKNOWN_MODE)
+            # If the real test never learnt the mode of a failure found at an inspection, nor does this one.
+            examined = not units.inspected.any() or (units.mode is not None and units.mode[units.inspected].max() >= 0)
+            told = (lower == upper) | (examined & (upper < np.inf) & ((lower > -np.inf) | (life.axis.low == 0)))
+            mode = np.where(told, mode, UNKNOWN_MODE)
         return replace(units, lower=lower, upper=upper, mode=mode)
 
     def replicate(self, theta: Array, rng: np.random.Generator, new_lots: bool = False) -> Problem:

@@ -4,7 +4,7 @@ Each draws on `ax` (or `figure`) if given, returns the axes, and never shows the
 """
 
 from bayesalt.plot.checks import nrr, predictive
-from bayesalt.plot.curves import cdf, density, hazard, modes, probability, survival
+from bayesalt.plot.curves import cdf, density, equivalent_times, hazard, modes, probability, survival
 from bayesalt.plot.life_stress import lots, observations, plan, quantiles, trellis
 from bayesalt.plot.posterior import posterior, prior_posterior, ranks
 from bayesalt.plot.residuals import (
@@ -14,7 +14,7 @@ from bayesalt.plot.residuals import (
     residual_probability,
     residuals,
 )
-from bayesalt.plot.steps import equivalent_times, profiles
+from bayesalt.plot.steps import profiles
 
 __all__ = [
     "autocorrelation",

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from bayesalt.checks.nrr import nrr as run_nrr
 from bayesalt.checks.predictive import predictive_check
 from bayesalt.checks.result import Result
+from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.plot import style
 
@@ -17,7 +18,7 @@ def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None
     """For a posterior, the observed statistic among its replicates; otherwise observed and expected failures by
     cell.
     """
-    ax, result = style.axes(ax), run_nrr(result, seed=seed) if isinstance(result, Fit) else result
+    ax, result = style.axes(ax), result if isinstance(result, Result) else run_nrr(result, seed=seed)
     ax.set_title(f"{result.name}, p = {result.pvalue:.2g}", loc="left", fontsize="medium")
     if result.replicates is None:
         rows = result.table
@@ -43,8 +44,9 @@ def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None
 
 def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure | None = None) -> Any:
     """Each cell's Kaplan-Meier or Turnbull curve within the band of its replicates, and its failures against theirs."""
-    result = predictive_check(result, seed) if isinstance(result, Fit) else result
-    assert result.curves is not None
+    result = result if isinstance(result, Result) else predictive_check(result, seed)
+    if result.curves is None:
+        raise DataError(f"This takes a fit or the result of ba.predictive_check, not that of the {result.name}.")
     grid = style.panels(len(result.table), figure, sharey=True)
     for ax, (name, counts) in zip(grid, result.table.iterrows(), strict=True):
         curve = result.curves.loc[name]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesalt.checks.predictive import groups
+from bayesalt.checks.predictive import MOST_CELLS, groups
+from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
@@ -27,7 +28,10 @@ _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(pat
 
 def failed_share(fit: Fit, surviving: bool = False) -> Measure:
     """The fraction failed, with Wald limits built on probability paper: on the logit scale a band bends back."""
-    standard, sign = fit.model.problem.life.modes[0].family.standard or SMALLEST_EXTREME, -1 if surviving else 1
+    standard, sign = (
+        require_fit(fit).model.problem.life.modes[0].family.standard or SMALLEST_EXTREME,
+        -1 if surviving else 1,
+    )
     tail = standard.log_sf if surviving else standard.log_cdf
     link = replace(LOGIT, inverse=lambda xp, z: np.exp(tail(xp, sign * z)))
     return Measure(
@@ -36,11 +40,18 @@ def failed_share(fit: Fit, surviving: bool = False) -> Measure:
 
 
 def each_condition(fit: Fit, at: At) -> list[tuple[str, Conditions]]:
-    where = conditions(fit.model.test, at)
+    """Each condition by name; of more than can be told apart, an even choice."""
+    where = conditions(require_fit(fit).model.test, at)
+    chosen = np.unique(np.linspace(0, len(where) - 1, MOST_CELLS).round().astype(int))
     return [
         (describe(where.paths.condition(path)), replace(where, labels=where.labels.iloc[[k]], path=where.path[[k]]))
-        for k, path in enumerate(where.path[:12])
+        for k, path in zip(chosen, where.path[chosen], strict=True)
     ]
+
+
+def _say_if_some(ax: Axes, fit: Fit, at: At) -> None:
+    if (asked := len(conditions(fit.model.test, at))) > MOST_CELLS:
+        ax.set_title(f"{MOST_CELLS} of {asked:,} conditions; at= chooses others", fontsize="small", loc="left")
 
 
 def span(fit: Fit, where: Conditions, first: float, last: float, logged: bool) -> Array:
@@ -64,6 +75,7 @@ def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, la
         style.line_and_band(ax, time, fit.measure(measure, time, where, level=level), style.color(k), name)
     if len(wanted) > 1:
         style.time_scale(ax, "x", fit)
+    _say_if_some(ax, fit, at)
     if measure is HAZARD:
         style.log_scale(ax, "y")
     else:
@@ -93,7 +105,7 @@ def hazard(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = No
 
 def modes(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """On probability paper, each failure mode acting alone at one condition, and the unit as a whole."""
-    if len(fit.model.problem.life.modes) < 2:
+    if len(require_fit(fit).model.problem.life.modes) < 2:
         raise DataError("This model has one failure mode. Give modes= to Model.")
     ax, (name, where) = style.axes(ax), each_condition(fit, at)[0]
     onto, time = style.paper(ax, fit), span(fit, where, 0.001, 0.99, logged=True)
@@ -154,31 +166,33 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
     """Each stress cell or profile on probability paper, with its fitted line; with `at`, the line at use conditions
     too.
 
-    Under a profile, dotted lines mark the changes of stress. Where cells are many, use `residual_probability`.
+    Under a profile, dotted lines mark the changes of stress. Where cells are too many to tell apart, this is
+    `equivalent_times` at the first use condition, or else at the first cell.
     """
+    if require_fit(fit).model.test.paths.cell.max() >= MOST_CELLS:
+        return equivalent_times(fit, at, level=level, ax=ax)
     ax, problem, cells = style.axes(ax), fit.model.problem, groups(fit)
     onto, lowest = style.paper(ax, fit), [0.01]
-    lines = dict(each_condition(fit, None)) if len(cells) > 1 or fit.model.test.paths.cell.max() == 0 else {}
+    lines = dict(each_condition(fit, None))
     for k, (name, rows) in enumerate(cells.items()):
         seen = problem.seen.select(rows)
         lowest += plotted_points(ax, seen, onto, style.color(k), name).tolist()[:1]
-        if name in lines:
-            time = span(fit, lines[name], min(lowest) / 2, 0.99, logged=True)
-            changes = problem.schedule.start.reshape(problem.schedule.paths, -1)[seen.path[0], 1:]
-            changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:30]
-            after = (changes[:, None] * (1 + np.geomspace(1e-4, 0.3, 12))).ravel()
-            time = np.union1d(time, [*changes, *after[after < time[-1]]])
-            style.line_and_band(
-                ax,
-                time,
-                fit.measure(failed_share(fit), time, lines[name], level=level),
-                style.color(k),
-                None,
-                onto,
-                linewidth=1.2,
-            )
-            for change in changes:
-                ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
+        time = span(fit, lines[name], min(lowest) / 2, 0.99, logged=True)
+        changes = problem.schedule.start.reshape(problem.schedule.paths, -1)[seen.path[0], 1:]
+        changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:30]
+        after = (changes[:, None] * (1 + np.geomspace(1e-4, 0.3, 12))).ravel()
+        time = np.union1d(time, [*changes, *after[after < time[-1]]])
+        style.line_and_band(
+            ax,
+            time,
+            fit.measure(failed_share(fit), time, lines[name], level=level),
+            style.color(k),
+            None,
+            onto,
+            linewidth=1.2,
+        )
+        for change in changes:
+            ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
     for name, where in [] if at is None else each_condition(fit, at):
         time = span(fit, where, min(lowest) / 4, 0.99, logged=True)
         style.line_and_band(
@@ -190,6 +204,31 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
             onto,
             linestyle="--",
         )
+    _say_if_some(ax, fit, at)
     ax.set_ylim(*onto([min(lowest) / 2, 0.997]))
     style.time_scale(ax, "x", fit)
     return style.finish(ax, style.time_label(fit), "percent failed", fit)
+
+
+def equivalent_times(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Every unit's time, carried to one constant condition, on probability paper with the line fitted there."""
+    ax, (name, where), problem = style.axes(ax), each_condition(fit, at)[0], fit.model.problem
+    seen, onto, theta = problem.seen, style.paper(ax, fit), fit.estimate.theta
+    with backend.quiet():
+        tested, used = problem.lifetimes(theta), Lifetimes(problem.life, theta, where.schedule)
+        path = np.full(len(seen), where.path[0])
+        lower, upper, entry = (
+            np.where(np.isfinite(time), used.quantile(path, -tested.log_sf(seen.path, time)), time)
+            for time in (seen.lower, seen.upper, seen.entered)
+        )
+    carried = replace(
+        seen, lower=lower, upper=upper, path=0 * path, entry=None if seen.entry is None else np.maximum(entry, 0.0)
+    )
+    lowest = min([0.01, *plotted_points(ax, carried, onto, style.INK, "failures")]) / 2
+    time = span(fit, where, lowest, 0.99, logged=True)
+    style.line_and_band(
+        ax, time, fit.measure(failed_share(fit), time, where, level=level), style.color(0), "fitted", onto
+    )
+    ax.set_ylim(*onto([lowest, 0.997]))
+    style.time_scale(ax, "x", fit)
+    return style.finish(ax, f"equivalent {style.time_label(fit)} at {name}", "percent failed", fit)

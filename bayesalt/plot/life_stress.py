@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesalt.checks.result import require_fit
 from bayesalt.data import cells
 from bayesalt.data.conditions import conditions
 from bayesalt.data.paths import describe
@@ -35,7 +36,7 @@ def position(fit: Fit | Model, factor: str | None) -> int:
 
 def _tested(fit: Fit, k: int) -> np.ndarray:
     """The values of a stress that the test used; of a ramp, those well inside it."""
-    stresses = fit.model.test.paths.segments[1][:, :, k]
+    stresses = require_fit(fit).model.test.paths.segments[1][:, :, k]
     return np.unique(
         stresses[:, :1] + np.diff(stresses) * np.array([0.1, 1.0 - 1e-9])
         if fit.model.problem.schedule.stress is not None
@@ -45,7 +46,7 @@ def _tested(fit: Fit, k: int) -> np.ndarray:
 
 def _held(fit: Fit, at: Held) -> dict[str, Any]:
     """A value for every stress: the one given, or else the middle one tested."""
-    variables, lot = fit.model.test.variables, fit.model.definition.groups
+    variables, lot = require_fit(fit).model.test.variables, fit.model.definition.groups
     middle = {
         variable.name: variable.show(values[len(values) // 2])
         for k, variable in enumerate(variables)
@@ -145,7 +146,7 @@ def quantiles(
             ax.axvline(value, color=style.INK, linestyle=":", linewidth=1, label="use")
     style.time_scale(ax, "y", fit)
     if others := {name: value for name, value in held.items() if name != variable.name}:
-        ax.set_title(style.text(f"at {describe(others)}"), fontsize="medium", loc="left")
+        ax.set_title(style.text(f"at {describe(others)}, with all units moved there"), fontsize="medium", loc="left")
     return style.finish(ax, style.stress_label(variable), style.time_label(fit), fit if legend else None, legend)
 
 
@@ -191,14 +192,20 @@ def trellis(
         )
         ax.label_outer()
     grid[0].figure.legend(
-        *grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False, fontsize="small"
+        *grid[0].get_legend_handles_labels(),
+        title="Each panel has all the units, moved to their equivalent times there",
+        title_fontsize="small",
+        loc="outside lower center",
+        ncols=7,
+        frameon=False,
+        fontsize="small",
     )
     return grid
 
 
 def lots(fit: Fit, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """A life quantile of each tested lot, and of a new one."""
-    if not (names := fit.model.test.lots[:60]):
+    if not (names := require_fit(fit).model.test.lots[:60]):
         raise DataError("This model has no lots. Give groups= to Model.")
     ax, held = style.axes(ax), _held(fit, at)
     rows = fit.quantile(p, held | {str(fit.model.definition.groups): [*names, None]}, level=level)
@@ -214,6 +221,8 @@ def lots(fit: Fit, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: 
 
 def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:
     """The units and the expected failures at each level of the constant-stress plans."""
+    if not isinstance(plan, Plan):
+        raise DataError(f"This takes the result of ba.plan, not a {type(plan).__name__}.")
     ax, variable = style.axes(ax), plan.optimum.scenario.test.variables[0]
     for k, design in enumerate(design for design in plan.designs if design.name != "step"):
         stress, count = design.table[variable.name], design.table["count"]

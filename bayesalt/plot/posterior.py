@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayesalt.bayes.log_prior import marginals
+from bayesalt.checks.result import require_fit
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -28,7 +29,7 @@ def _smoothed(draws: Array) -> tuple[Array, Array]:
 
 
 def _free(fit: Fit) -> dict[str, Array]:
-    natural = fit.model.parameters.natural(fit.draws)
+    natural = require_fit(fit).model.parameters.natural(fit.draws)
     return {fit.model.parameters.names[index]: natural[..., index] for index in fit.model.problem.free[:_MOST_PANELS]}
 
 
@@ -63,7 +64,7 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
 
     The default's joint factor is not drawn.
     """
-    model = fit.model
+    model = require_fit(fit).model
     quantities = list(marginals(model.problem, model.beliefs, fit.draws.reshape(-1, model.problem.life.size)))[
         :_MOST_PANELS
     ]

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayesalt.checks.residuals import residuals as residual_table
+from bayesalt.checks.result import require_fit
 from bayesalt.errors import require_choice, require_whole
 from bayesalt.fit import Fit
 from bayesalt.life import backend
@@ -58,7 +59,7 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
     """All residuals on probability paper, where they should follow the line; the band is for a sample without
     censoring.
     """
-    ax, seen, tail = style.axes(ax), fit.model.problem.seen, Limits(level).outside
+    ax, seen, tail = style.axes(ax), require_fit(fit).model.problem.seen, Limits(level).outside
     with backend.quiet():
         lives = fit.model.problem.lifetimes(fit.estimate.theta)
         onto = style.paper(ax, fit)

@@ -9,6 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesalt.checks.result import require_fit
 from bayesalt.data.source import split_unit
 from bayesalt.data.variables import Variable
 from bayesalt.fit import Fit
@@ -90,7 +91,7 @@ def finish(ax: Axes, x: str, y: str, fit: Fit | None = None, legend: bool = True
 
 
 def model_of(fit: Fit | Model) -> Model:
-    return fit.model if isinstance(fit, Fit) else fit
+    return fit if isinstance(fit, Model) else require_fit(fit).model
 
 
 def time_label(fit: Fit | Model) -> str:

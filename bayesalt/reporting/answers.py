@@ -24,9 +24,7 @@ def _lives(subject: Subject, p: list[float]) -> list[list[object]]:
 
 def _missions(subject: Subject) -> list[list[object]]:
     names = [f"Reliability at {subject.time(rounded(float(time), digits=8))}" for time in subject.mission]
-    return (
-        subject.rows(names, lambda fit: fit.reliability(subject.mission, subject.at, **subject.limits)) if names else []
-    )
+    return subject.rows(names, lambda fit: fit.reliability(subject.mission, subject.at, **subject.limits))
 
 
 def requirement_verdict(subject: Subject) -> tuple[bool, str] | None:
@@ -56,36 +54,40 @@ def requirement_verdict(subject: Subject) -> tuple[bool, str] | None:
     )
 
 
+def _lead(subject: Subject) -> str:
+    """The first use condition's life in a sentence or, where no quantile is reached, its reliability."""
+    fit, test, where = subject.main, subject.model.test, subject.where
+    assert where is not None
+    side = subject.side if subject.model.problem.seen.failures else "lower"  # survivors give no upper limit
+    lot = " of a new lot" * bool(where.paths.lot is not None and where.paths.lot[where.path[0]] == len(test.lots))
+    if subject.p:
+        p, what = 0.1 if 0.1 in subject.p else subject.p[0], "this life"
+        row = fit.quantile(p, subject.at, level=subject.level, side=side).iloc[0]
+        estimate, _, lower, upper = map(subject.time, rounded_row(row))
+        finding = f"{100 * p:g}% of the units{lot} fail by {estimate}"
+    else:
+        time, what = subject.mission[0], "it"
+        estimate, _, lower, upper = rounded_row(
+            fit.reliability(time, subject.at, level=subject.level, side=side).iloc[0]
+        )
+        finding = f"the reliability{lot} at {subject.time(rounded(float(time), digits=8))} is {estimate}"
+    limits = {"two": f"between {lower} and {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[side]
+    sure = f" We are {100 * subject.level:g}% sure that {what} is {limits}, if the model holds." * ("–" not in limits)
+    place = f"{'Under' if where.paths.varies else 'At'} {subject.places[0]}, " if test.variables else ""
+    return f"{place}{finding} ({fit.label}).{sure}"
+
+
 def answer(subject: Subject) -> Section:
     """Make this section last: it gathers what the others found."""
-    section, fit = Section("The answer"), subject.main
-    lives = [] if subject.at is None else _lives(subject, list(subject.p))
+    section = Section("The answer")
+    rows = [] if subject.at is None else _lives(subject, list(subject.p)) + _missions(subject)
     if subject.at is None:
         section.say("No use conditions were given, so this report makes no prediction for service. Give at= for one.")
-    elif lives:
-        p = 0.1 if 0.1 in subject.p else subject.p[0]
-        estimate, _, lower, upper = map(
-            subject.time, rounded_row(fit.quantile(p, subject.at, **subject.limits).iloc[0])
-        )
-        limits = {"two": f"between {lower} and {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[
-            subject.side
-        ]
-        sure = (
-            ""
-            if "–" in limits
-            else f" We are {100 * subject.level:g}% sure that this life is {limits}, if the model holds."
-        )
-        place = f"At {subject.places[0]}, " if subject.model.test.variables else ""
-        lot = " of a new lot" * bool(
-            subject.model.test.lots
-            and subject.where
-            and subject.where.paths.lot is not None
-            and subject.where.paths.lot[subject.where.path[0]] == len(subject.model.test.lots)
-        )
-        section.say(f"{place}{100 * p:g}% of the units{lot} fail by {estimate} ({fit.label}).{sure}", "lead")
+    elif rows:
+        section.say(_lead(subject), "lead")
     if (found := requirement_verdict(subject)) is not None:
         section.say(found[1], "bad" if not found[0] else "warning" if found[1].endswith("against.") else "good")
-    if subject.at is not None and (rows := lives + _missions(subject)):
+    if rows:
         section.table(subject.limits_note, ["", *subject.labels], rows)
     if subject.verdict is not None:
         section.say(

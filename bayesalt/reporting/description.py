@@ -120,7 +120,8 @@ def model(subject: Subject) -> Section:
 def pictures(subject: Subject) -> Section:
     section, fit, test, use = Section("Pictures"), subject.main, subject.model.test, subject.first_constant
     bands = f"Lines and {100 * subject.level:g}% bands are from the {fit.label}."
-    if test.paths.cell.max() < MOST_CELLS:
+    many = test.paths.cell.max() >= MOST_CELLS
+    if not many:
         steps = " Dotted lines mark the changes of stress." * test.paths.varies
         section.figure(
             f"Probability plot of each cell under the joint model. {bands}{steps}",
@@ -129,9 +130,9 @@ def pictures(subject: Subject) -> Section:
             subject.at,
             level=subject.level,
         )
-    if test.paths.varies and use is not None:
+    if many or (test.paths.varies and use is not None):
         section.figure(
-            "Every unit carried to its equivalent time at use conditions.",
+            f"Probability plot of every unit, carried to its equivalent time at one condition. {bands}",
             plot.equivalent_times,
             fit,
             use,

@@ -1,7 +1,7 @@
 """A fit's results as CSV files and as JSON."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ import pandas as pd
 from bayesalt import measures
 from bayesalt.checks.nested import likelihood_ratio
 from bayesalt.checks.residuals import residuals, unusual_residuals
-from bayesalt.checks.result import require_fit
+from bayesalt.checks.result import Result, require_fit
+from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import BayesaltError
 from bayesalt.fit import Fit
@@ -26,8 +27,20 @@ def predicted_rows(fit: Fit, **limits: Any) -> pd.DataFrame:
     return table(rows.set_axis(pd.Index(numbers, name="row")), **rows.attrs)
 
 
-def export(result: Fit | pd.DataFrame, path: str | os.PathLike[str], at: At = None, **limits: Any) -> list[Path]:
-    """Write any table to the CSV file `path`, or all of a fit's tables to the folder `path`. Warnings go with them."""
+def _tests(results: Collection[Result]) -> pd.DataFrame:
+    columns, warnings = ["name", "statistic", "df", "pvalue"], [text for own in results for text in own.warnings]
+    return table([[getattr(own, column) for column in columns] for own in results], warnings, columns=columns)
+
+
+def export(
+    result: Fit | Result | Verdict | pd.DataFrame, path: str | os.PathLike[str], at: At = None, **limits: Any
+) -> list[Path]:
+    """Write any table, test or verdict to the CSV file `path`, or all of a fit's tables to the folder `path`.
+
+    Warnings go with them. A test's own table of cells is its `table`.
+    """
+    if isinstance(result, Result | Verdict):
+        result = _tests([result] if isinstance(result, Result) else result.results.values())
     if isinstance(result, pd.DataFrame):
         return [write_text(path, as_csv(result))]
     fit = require_fit(result)
@@ -66,7 +79,8 @@ def as_record(fit: Fit, at: At, p: Sequence[float], mission: Sequence[float], **
     if at is not None:
         where = conditions(fit.model.test, at)
         places = [{"at": place} for place in where.labels.to_dict("records") or [{}]]
-        add("quantile", fit.quantile(p, at, **limits), [place | {"p": q} for place in places for q in p])
+        if p:
+            add("quantile", fit.quantile(p, at, **limits), [place | {"p": q} for place in places for q in p])
         if (where.schedule.horizon == float("inf")).all():
             add("mean_life", fit.mean_life(at, **limits), places)
         if mission:

@@ -51,7 +51,7 @@ def ranking(subject: Subject) -> Table | None:
     if len({fit.method for fit in fits}) > 1:  # a mixed table would compare estimators as well as models
         with suppress(BayesaltError):
             fits = [fit.model.mle() for fit in fits]
-    for at in (subject.at, None):
+    for at in (subject.at if len(subject.places) == 1 else subject.first_constant, None):
         with suppress(BayesaltError):
             return rank(*fits, at=at) if len(fits) > 1 else None
     subject.notes.append(
@@ -161,7 +161,8 @@ def what_it_rests_on(subject: Subject, ranked: Table | None) -> Section:
     section, fit = Section("What the answer rests on"), subject.main
     if subject.at is not None:
         with suppress(BayesaltError):
-            section.items(extrapolation(fit, subject.at)["statement"])
+            reach = {"p": 0.1 if 0.1 in subject.p else subject.p[0]} if subject.p else {"time": max(subject.mission)}
+            section.items(extrapolation(fit, subject.at, **reach)["statement"])
     if ranked is not None and "B10" in ranked:
         close = ranked.loc[ranked["close"], "B10"]
         low, high = (subject.time(rounded(value, digits=2)) for value in (close.min(), close.max()))

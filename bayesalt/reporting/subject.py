@@ -13,7 +13,7 @@ from bayesalt.checks.verdict import Verdict, verdict
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe
 from bayesalt.data.source import split_unit
-from bayesalt.errors import BayesaltError
+from bayesalt.errors import BayesaltError, listed
 from bayesalt.fit import Fit
 from bayesalt.model import Model
 from bayesalt.reporting.document import with_limits
@@ -59,6 +59,19 @@ class Subject:
         self.notes: list[str] = []  # what the tables had to say, for the first screen
         if self.at is None and not self.model.test.variables:
             self.at = {}
+        if self.where is not None and np.isfinite(end := self.where.schedule.horizon.min()):
+            self._keep_within_profile(float(end))
+
+    def _keep_within_profile(self, end: float) -> None:
+        """State reliability at the end of a profile, and only the quantiles that are reached by then."""
+        self.mission = self.mission or [end]
+        failed = 1 - max(fit.reliability(end, self.at)["estimate"].max() for fit in self.fits)
+        if late := [q for q in self.p if q > 0.999 * failed]:
+            self.p = [q for q in self.p if q not in late]
+            self.notes.append(
+                f"The profile ends at {end:g}, before {listed(f'B{100 * q:g}' for q in late)} can be reached. "
+                "For that, extend it or repeat it."
+            )
 
     def same_model(self, fit: Fit) -> bool:
         """Fits that differ only in their priors are shown side by side, as those of one model are."""
@@ -81,7 +94,7 @@ class Subject:
             split_unit(name)[0]: f"{value:g} {units[name]}" if units.get(name) else value
             for name, value in condition.items()
         }
-        return describe(named).replace("profile = profile", "the given profile")
+        return describe(named)
 
     @property
     def first_constant(self) -> dict[str, Any] | None:
@@ -112,6 +125,8 @@ class Subject:
 
     def rows(self, names: Sequence[str], predict: Callable[[Fit], Table], fits: Sequence[Fit] = ()) -> list[list[Any]]:
         """A row for each use condition and name, with a cell for each fit."""
+        if not names:
+            return []
         try:
             tables = [predict(fit) for fit in fits or self.fits]
         except BayesaltError as error:

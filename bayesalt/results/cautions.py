@@ -7,12 +7,17 @@ from bayesalt.classical import starts
 from bayesalt.classical.search import climb
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.experiment import Experiment
+from bayesalt.data.paths import describe
 from bayesalt.errors import counted, listed
 from bayesalt.life import backend
+from bayesalt.life.censoring import Scheme, members
+from bayesalt.life.likelihood import quadrature_error
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.results.predictions import negative_lives
 
 _FEW_FAILURES = 5
+_SMALL_CELL = 20  # units
+_NO_LIMITS = "Least squares gives no standard errors or limits of its own. Use bootstrap() for them."
 
 
 def of_any_fit(test: Experiment, estimate: Estimate) -> list[str]:
@@ -33,12 +38,35 @@ def of_any_fit(test: Experiment, estimate: Estimate) -> list[str]:
                 f"from the data for {listed(np.array(mode.terms)[far])}. The fit depends on that origin: "
                 "shift the term, as in I(x - 100)."
             )
+    with backend.quiet():
+        rough = len(life.modes) > 1 and quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.rows)
+    if rough > 1e-3:
+        found.append(
+            "Life has so little spread beside the widest interval that each mode's share of its failures is only "
+            "approximate. Blank the modes of the widest intervals, and compare."
+        )
     if test.unknown:
         found.append(
             f"With a shape for each step, {listed(test.unknown)} cancels from this family's likelihood and "
             "has no estimate."
         )
     return found
+
+
+def of_declared_censoring(test: Experiment, scheme: Scheme) -> list[str]:
+    """The first cell that the scheme could not have given."""
+    seen = test.problem.seen
+    for number, rows in enumerate(members(test.paths.cell[seen.path])[:1000]):
+        own, (time, failures) = seen.select(rows), scheme.of_cell(number).stop
+        last = own.last_seen.max()
+        overran = last > 1.01 * time or own.count @ (own.upper < last) >= failures
+        if overran or (own.right.any() and last < 0.99 * time and own.failures < failures):
+            return [
+                f"The censoring is declared as {scheme}, but the test of {describe(test.paths.condition(own.path[0]))} "
+                f"ran to time {last:g} and had {counted(own.failures, 'failure')}. Checks and simulations follow the "
+                "declaration: correct it, or leave out censoring=."
+            ]
+    return []
 
 
 def of_maximum(problem: Problem, estimate: Estimate) -> list[str]:
@@ -58,16 +86,24 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[str]:
     return found
 
 
+def of_least_squares(problem: Problem) -> list[str]:
+    found, sizes = [_NO_LIMITS], np.bincount(problem.seen.path, problem.seen.count)
+    if len(sizes) > 1 and (typical := np.median(sizes)) < _SMALL_CELL:
+        found.append(
+            f"With about {counted(typical, 'unit')} in a cell, rank regression overstates the spread of life, and so "
+            "understates early lives. Prefer the MLE or the posterior."
+        )
+    return found
+
+
 def of_prior(problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_alone: Estimate | str) -> list[str]:
     """`likelihood_alone` is the MLE, or why there is none."""
     life, found = problem.life, list[str]()
     if prior.statements.flat:
         return found
     if isinstance(likelihood_alone, str):
-        found.append(
-            f"{first_sentence(likelihood_alone)} So the prior is deciding this answer: "
-            "check it, and state what you know in priors=."
-        )
+        remedy = "check it" + ", and state what you know in priors=" * (not prior.statements.stated)
+        found.append(f"{first_sentence(likelihood_alone)} So the prior is deciding this answer: {remedy}.")
     elif life.exposure == "chss" and likelihood_alone.warnings:
         found += [
             f"{first_sentence(text)} The prior is deciding that part of the answer."

@@ -18,6 +18,7 @@ from bayesalt.life.links import LOG, LOGIT, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.structure import Life
 from bayesalt.limits import require_within
+from bayesalt.results.ageing import Ageing
 from bayesalt.results.uncertainty import Limits, Quantities, summarise
 
 _VALUES_AT_ONCE = 2_000_000
@@ -91,6 +92,37 @@ def degrees_of_freedom(life: Life, at: Conditions) -> float:
     return life.lots - 1.0 if at.paths.lot is not None and (at.paths.lot == life.lots).any() else np.inf
 
 
+def summarise_at(
+    problem: Problem,
+    estimate: Estimate,
+    measure: Measure,
+    at: Conditions,
+    path: Array,
+    own: Quantities,
+    limits: Limits,
+    mode: int | None = None,
+) -> Array:
+    """Estimate, se and limits of `own`, which is the measure on each of these paths."""
+    df = degrees_of_freedom(problem.life, at)
+    stepwise = measure is QUANTILE or (measure is FITTED and limits.interval != "profile")
+    if stepwise and at.paths.varies and estimate.root is not None:
+        return Ageing(problem, estimate, at.schedule, path, mode).summarise(own, limits, df)
+    return summarise(problem, estimate, own, measure.link or problem.life.axis, limits, df)
+
+
+def medians(
+    problem: Problem, estimate: Estimate, at: Conditions, path: Array, limits: Limits, mode: int | None
+) -> Quantities:
+    """The log median life on each of these paths, in a form whose limits hold under changing stress too."""
+    median = Measure("median", lambda lives, path, _: lives.life.axis.forward(lives.median(path)))
+    own, axis = quantities(problem.life, median, at, path, 0 * path, mode), problem.life.axis
+    if at.paths.varies and estimate.root is not None:
+        if limits.interval == "profile":
+            raise DataError("interval='profile' and a stress profile cannot be combined here. Use the posterior.")
+        own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)
+    return lambda theta: np.log(axis.inverse(backend, own(theta)))
+
+
 def predict(
     problem: Problem,
     estimate: Estimate,
@@ -101,7 +133,7 @@ def predict(
     mode: int | None = None,
 ) -> tuple[Array, list[str]]:
     """A row for each condition and, within it, each value; and what must be said of them."""
-    life, link = problem.life, measure.link or problem.life.axis
+    life = problem.life
     require_within("predictions in one table", len(at) * len(values), "Ask for fewer at a time.")
     if life.lots and limits.interval == "profile":
         raise DataError("interval='profile' and groups= cannot be combined in a prediction. Use the posterior.")
@@ -120,8 +152,9 @@ def predict(
     )
     rows, notes = [], []
     for start in range(0, len(path), size):
-        own = quantities(life, measure, at, path[start : start + size], value[start : start + size], mode)
-        rows.append(summarise(problem, estimate, own, link, limits, degrees_of_freedom(life, at)))
+        part = slice(start, start + size)
+        own = quantities(life, measure, at, path[part], value[part], mode)
+        rows.append(summarise_at(problem, estimate, measure, at, path[part], own, limits, mode))
         if measure.cost > 1 or (measure is QUANTILE and (life.defective or np.isfinite(horizon).any())):
             notes += _infinite(life, estimate, own, rows[-1], measure, limits)
     table = np.concatenate(rows)
@@ -132,7 +165,11 @@ def predict(
         table[beyond], notes = np.nan, [*notes, message]
     if limits.interval == "profile" and np.isnan(table[:, 2:]).any():
         notes.append("A profile-likelihood limit could not be found, and is left blank. Use the posterior.")
-    return table.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), notes + negative_lives(life, estimate, at)
+    return table.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), [
+        *at.doubts,
+        *notes,
+        *negative_lives(life, estimate, at),
+    ]
 
 
 _EXTEND = "Extend it, end its last segment at inf, or repeat it with ba.repeat."

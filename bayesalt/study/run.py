@@ -185,10 +185,11 @@ class _Run:
     def present(self, subject: Subject) -> None:
         """The fits as text, as a record, as tables and as sections of the report."""
         results, asked = self.results, (subject.at, subject.p, subject.mission)
-        subject.notes += results.warnings
+        told = results.warnings + subject.notes
+        subject.notes = list(told)
         own = [fit for fit in results.fits if fit.model is subject.model]
         text, warnings = side_by_side(own, *asked, **subject.limits)
-        results.text, results.warnings = [text], results.warnings + warnings
+        results.text, results.warnings = [text], told + warnings
         results.record["fits"] = [as_record(fit, *asked, **subject.limits) for fit in results.fits]
         main = results.record["fits"][results.fits.index(subject.main)]
         if (met := answers.requirement_verdict(subject)) is not None:

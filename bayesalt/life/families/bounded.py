@@ -51,7 +51,7 @@ register(
     Family(
         name="pareto",
         equation="S(t) = (t/exp(mu))^-shape, from t = exp(mu) on",
-        extras=(Extra("shape", prior=(0.5, 1.5), bounds=(-12.0, 20.0), too_low=NO_BOUND, too_high=NO_SPREAD),),
+        extras=(Extra("shape", prior=(0.5, 1.5), bounds=(-30.0, 20.0), too_low=NO_BOUND, too_high=NO_SPREAD),),
         # The estimate puts a failure exactly on the bound, so rounding must not push it outside.
         log_pdf=lambda xp, age, mu, a: xp.where(age.y > mu - 1e-11, xp.log(a) - age.y - a * (age.y - mu), -np.inf),
         log_sf=lambda xp, age, mu, a: -a * xp.maximum(age.y - mu, 0.0),

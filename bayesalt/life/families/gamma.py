@@ -9,7 +9,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, SIGMA, Age, Extra, Family, register
 from bayesalt.life.links import IDENTITY
-from bayesalt.life.standard import HALF_LOG_2PI, NORMAL, capped_exp
+from bayesalt.life.standard import HALF_LOG_2PI, NORMAL
 
 _NEAR_LOGNORMAL = 0.01  # below this |Q| the gamma formulas cancel, and a saddle-point form is good to 2e-7
 
@@ -21,12 +21,26 @@ def _log_gamma_quantile(a: Array, log_below: Array, log_above: Array) -> Array:
     return np.where(x > 1e-200, np.log(x), (log_below + special.gammaln(a + 1)) / a)
 
 
+def _stirling_remainder(xp: Backend, inverse: Tensor) -> Tensor:
+    """log Γ(k) less its leading terms, from 1/k. Once k passes 100 those would cancel, and the series takes over."""
+    large = inverse < 0.01
+    k, square = 1 / xp.where(large, 1.0, inverse), inverse * inverse
+    series = inverse * (1 / 12 - square * (1 / 360 - square / 1260))
+    return xp.where(large, series, xp.gammaln(k) - (k - 0.5) * xp.log(k) + k - HALF_LOG_2PI)
+
+
+def _gamma_log_pdf(xp: Backend, age: Age, mu: Tensor, a: Tensor) -> Tensor:
+    """Written about the mean, since at a large shape the plain form's rounding error could pass for a peak."""
+    u = xp.minimum(age.y - mu - xp.log(a), 650.0)
+    return a * (u - xp.expm1(u)) + 0.5 * xp.log(a) - HALF_LOG_2PI - _stirling_remainder(xp, 1 / a) - age.y
+
+
 register(
     Family(
         name="gamma",
         equation="T = exp(mu)·G, where G is gamma with the given shape and scale 1",
         extras=(Extra("shape", prior=(1.0, 2.5), bounds=(-12.0, 20.0), too_low=NO_BOUND, too_high=NO_SPREAD),),
-        log_pdf=lambda xp, age, mu, a: a * (age.y - mu) - capped_exp(xp, age.y - mu) - xp.gammaln(a) - age.y,
+        log_pdf=_gamma_log_pdf,
         log_sf=lambda xp, age, mu, a: xp.log_gamma_tail(a, age.y - mu, 1.0),
         log_cdf=lambda xp, age, mu, a: xp.log_gamma_tail(a, age.y - mu, 0.0),
         quantile=lambda xp, hazard, mu, a: mu + _log_gamma_quantile(a, backend.log1mexp(-hazard), -hazard),
@@ -50,13 +64,8 @@ def _signed_root(xp: Backend, w: Tensor, q: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _log_pdf(xp: Backend, age: Age, mu: Tensor, sigma: Tensor, q: Tensor) -> Tensor:
-    # Stirling's series takes over from log Γ(k), whose leading terms would cancel, once k = 1/Q² passes 100.
-    large = q * q < 0.01
-    k, q2 = 1 / xp.where(large, 1.0, q * q), q * q
-    series = q2 * (1 / 12 - q2 * q2 * (1 / 360 - q2 * q2 / 1260))
-    remainder = xp.where(large, series, xp.gammaln(k) - (k - 0.5) * xp.log(k) + k - HALF_LOG_2PI)
     root, _ = _signed_root(xp, (age.y - mu) / sigma, q)
-    return -0.5 * root * root - remainder - HALF_LOG_2PI - xp.log(sigma) - age.y
+    return -0.5 * root * root - _stirling_remainder(xp, q * q) - HALF_LOG_2PI - xp.log(sigma) - age.y
 
 
 def _log_tail(xp: Backend, age: Age, mu: Tensor, sigma: Tensor, q: Tensor, side: float) -> Tensor:

@@ -27,7 +27,7 @@ register(
             Extra(
                 "shape",
                 prior=(1.0, 1.5),
-                bounds=(-12.0, 16.0),
+                bounds=(-30.0, 16.0),
                 too_low=NO_BOUND,
                 too_high=_EXPONENTIAL_LIMIT,
                 levels_off=True,
@@ -96,7 +96,8 @@ register(
     Family(
         name="beta",
         equation="T is beta on (0, 1), with the given precision and a mean whose logit is mu",
-        extras=(Extra("precision", prior=(2.5, 2.5), bounds=(-12.0, 20.0), too_low=NO_BOUND, too_high=NO_SPREAD),),
+        # Past a precision of e^15 the density's rounding error could pass for a peak.
+        extras=(Extra("precision", prior=(2.5, 2.5), bounds=(-12.0, 15.0), too_low=NO_BOUND, too_high=NO_SPREAD),),
         log_pdf=_beta_log_pdf,
         log_sf=lambda xp, age, mu, precision: xp.log_beta_tail(*_beta_shapes(xp, -mu, precision), -age.y),
         log_cdf=lambda xp, age, mu, precision: xp.log_beta_tail(*_beta_shapes(xp, mu, precision), age.y),

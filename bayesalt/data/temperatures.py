@@ -1,0 +1,65 @@
+"""Temperatures that seem not to be in the unit that the formula takes."""
+
+import re
+
+import numpy as np
+
+from bayesalt.data.expression import quoted
+from bayesalt.data.source import split_unit
+from bayesalt.data.variables import Variable
+from bayesalt.life.backend import Array
+from bayesalt.life.laws import LAWS, TO_KELVIN
+
+_SCALE = re.compile(r"(?:^|[^a-z])(?:deg(?:rees?)?)?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)$")
+
+
+def _scale_in(header: str) -> str:
+    """C, F or K, from a header such as 'Temp (°F)', 'temp_f' or 'T degF'; empty if it names none."""
+    name, unit = split_unit(header.casefold().replace("℉", "°f").replace("℃", "°c"))
+    found = _SCALE.search(unit) if unit else len(name) > 1 and _SCALE.search(name)
+    return found[1][0].upper() if found else ""
+
+
+def _converted_twice(variable: Variable) -> list[str]:
+    return [
+        f"{factor.name} turns °C into kelvin, which {law}() does itself, so the temperatures are 273 degrees too high. "
+        f"Write {law}({quoted(variable.name)})."
+        for factor in variable.factors
+        for _, law, unit, argument in factor.expression.parts("law")
+        if LAWS[law].thermal and not unit and argument[:2] == ("apply", np.add)
+        if any(part[0] == "number" and 273 <= part[1] < 274 for part in argument[2:])
+    ]
+
+
+def doubts_of_test(variable: Variable, values: Array) -> list[str]:
+    law, unit = next(((law, unit) for law, unit in variable.laws if LAWS[law].thermal), ("", ""))
+    if not law:
+        return _converted_twice(variable)
+    header, name, stated = variable.header, quoted(variable.name), _scale_in(variable.header)
+    if stated and stated != (unit or "C"):
+        return [
+            f"The header {header!r} says {stated}, but {law}() is reading {variable.unit}. "
+            f"Write {law}({name}, unit='{stated}')."
+        ]
+    if not unit and not stated and values.min() >= 240 and values.max() > 273:
+        return [
+            f"The temperatures in {header!r} ({values.min():g} to {values.max():g}) look like kelvin, but {law}() "
+            f'takes °C. Write {law}({name}, unit="K") or unit="F"; unit="C" confirms Celsius.'
+        ]
+    if unit == "K" and values.max() < 200:
+        return [f"The temperatures in {header!r} are below 200 K, and look like °C. Check unit= in {law}()."]
+    return []
+
+
+def doubts_of_use(variable: Variable, values: Array, tested: Array) -> list[str]:
+    """Conditions that would be ordinary ones in the other of kelvin and °C."""
+    if (unit := variable.temperature_unit) is None:
+        return []
+    kelvin, in_test = TO_KELVIN[unit](values), TO_KELVIN[unit](tested)
+    odd = (kelvin < min(150.0, in_test.min() - 100)) | (kelvin > max(510.0, in_test.max() + 50))
+    if not odd.any():
+        return []
+    return [
+        f"{variable.name} = {values[odd][0]:g} is taken as {variable.unit}, like the data, and is far from the "
+        f"{tested.min():g} to {tested.max():g} that were tested. Is it in another unit?"
+    ]

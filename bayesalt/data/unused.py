@@ -1,0 +1,52 @@
+"""Columns that a model does not use, though they look as if they say which units failed, or how many there were."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from bayesalt.data import cells
+from bayesalt.data.responses import STATE_ROLES
+from bayesalt.data.source import Source, split_unit
+
+_COUNT = re.compile(
+    r"freq\w*|qty|quantity|counts|n|weights?|units|number"
+    r"|(?:number|num|no|n)(?: of)? (?:units|items|parts|samples|in state|failed|failures)"
+)
+_FLAG = re.compile(r"cens|susp|event|status|state|fail(?:ed|ure)?$|dead|surviv|run ?out|result|outcome|^code$|flag")
+_END = re.compile(r"(?:end|stop|upper|right)(?: time| bound| limit| hours)?|time 2|time2|state end time")
+
+
+def unused_column_doubts(
+    source: Source, used: Collection[Any], roles: Mapping[str, Any], declined: Collection[str], censored: bool
+) -> list[str]:
+    doubts = []
+    state_known = censored or any(role in roles for role in STATE_ROLES)
+    for column in source.table.columns:
+        if column in used or cells.folded(column) in declined:
+            continue
+        name = cells.folded(re.sub(r"[\W_]", " ", split_unit(column)[0]))
+        if "count" not in roles and _COUNT.fullmatch(name) and source.is_numeric(column):
+            doubts.append(
+                f"Column {column!r} looks like a count of units but is not used. If it is one, give count={column!r}."
+            )
+        elif "upper" not in roles and _END.fullmatch(name) and not state_known:
+            doubts.append(
+                f"Column {column!r} looks like the end of an interval but is not used, so the times count as exact. "
+                f"If it is one, give upper={column!r}."
+            )
+        elif not state_known and _looks_like_flag(source, column, name):
+            doubts.append(
+                f"Column {column!r} looks like a censoring flag but is not used, so every row counts as a failure. "
+                f"If it is one, give status={column!r} (words), failed= (1 is failed) or censored= (1 is censored)."
+            )
+    return doubts
+
+
+def _looks_like_flag(source: Source, column: Any, name: str) -> bool:
+    every = dict.fromkeys(map(cells.folded, source.table[column].iloc[:5000].drop_duplicates()))
+    values = [value for value in every if value not in cells.BLANKS]
+    if not 0 < len(values) <= 6:
+        return False
+    if _FLAG.search(name) or any(len(value) > 3 and cells.status(value) for value in values):
+        return len(every) > 1 or cells.status(values[0]) != "failed"
+    return len(every) > 1 and (all(map(cells.status, values)) or all(cells.flag(v) in (0, 1, -1) for v in values))

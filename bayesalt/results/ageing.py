@@ -1,0 +1,113 @@
+"""Large-sample limits on a life under changing stress.
+
+Such a life is a staircase in the parameters: it hardly moves while it falls in a hot stretch, and leaps across a cold
+one, so its slope at the estimate says little. The age that it stands for at one constant stress is smooth. Limits are
+set on that age, and carried back through the profile.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayesalt.classical.profile import profile_limit
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.schedule import Schedule
+from bayesalt.results.uncertainty import Limits, Quantities, summarise
+
+
+@dataclass(frozen=True)
+class Ageing:
+    """At the estimate, the map between a time on each of some paths and the age at which as many have failed at the
+    path's first stress. Both are on the family's axis.
+    """
+
+    problem: Problem
+    estimate: Estimate
+    schedule: Schedule
+    path: Array
+    mode: int | None = None
+
+    def _lifetimes(self, theta: Array) -> Lifetimes:
+        return Lifetimes(self.problem.life, theta, self.schedule, self.mode)
+
+    @cached_property
+    def _lives(self) -> Lifetimes:
+        return self._lifetimes(self.estimate.theta)
+
+    @cached_property
+    def _first(self) -> tuple[Array, ...]:
+        return self._lives.modes[0].in_segment(self.path * self.schedule.width)
+
+    def _age_of(self, lives: Lifetimes, y: Array) -> Array:
+        hazard = -lives.log_sf(self.path, self.schedule.axis.inverse(backend, np.where(np.isfinite(y), y, 0.0)))
+        quantile = self._lives.modes[0].family.quantile
+        return np.where(np.isfinite(y), quantile(backend, hazard, *self._first) if quantile else np.log(hazard), y)
+
+    def age(self, y: Array) -> Array:
+        return self._age_of(self._lives, y)
+
+    def time(self, age: Array) -> Array:
+        family, axis, known = self._lives.modes[0].family, self.schedule.axis, np.isfinite(age)
+        own = self.schedule.age(axis.inverse(backend, safe := np.where(known, age, 0.0)))
+        hazard = -family.log_sf(backend, own, *self._first) if family.quantile else np.exp(safe)
+        return np.where(known, axis.forward(self._lives.quantile(self.path, hazard)), age)
+
+    def _slope(self, age: Array, se: Array) -> Array:
+        """Of time in age, across a standard error on each side, or on one where the profile ends within the other."""
+        before, here, after = (self.time(age + side * np.maximum(se, 1e-6)) for side in (-1, 0, 1))
+        return np.where(np.isfinite(after), (after - before) / 2, here - before) / np.maximum(se, 1e-6)
+
+    def _wald(self, lives: Quantities, limits: Limits, df: float = np.inf) -> Array:
+        wald = replace(limits, interval=None)
+        return summarise(self.problem, self.estimate, lambda theta: self.age(lives(theta)), IDENTITY, wald, df).T
+
+    def smoothed(self, lives: Quantities) -> Quantities:
+        """The same lives at the estimate, with the slope that they have on average around it."""
+        with backend.quiet():
+            age, se = self._wald(lives, Limits())[:2]
+            here, slope = lives(self.estimate.theta[None])[0], np.nan_to_num(self._slope(age, se), nan=1.0)
+        return lambda theta: here + slope * (self.age(lives(theta)) - age)
+
+    def summarise(self, lives: Quantities, limits: Limits, df: float) -> Array:
+        """As `uncertainty.summarise`. Profile limits are for quantiles of a fixed order only."""
+        axis = self.schedule.axis
+        with backend.quiet():
+            age, se, *ends = self._wald(lives, limits, df)
+            if limits.kind(self.estimate) == "profile-likelihood":
+                z = -special.ndtri(limits.outside)
+                for end, side in zip(ends, (-z, z), strict=True):
+                    for k in np.flatnonzero(np.isfinite(end) & (se > 0)):
+                        end[k] = replace(self, path=self.path[[k]])._profile_limit(age[k], se[k], side)
+            point = axis.inverse(backend, lives(self.estimate.theta[None])[0])
+            lower, upper = (axis.inverse(backend, self.time(end)) for end in ends)
+            return np.column_stack([point, se * self._slope(age, se) * axis.slope(point), lower, upper])
+
+    def _profile_limit(self, age: float, se: float, z: float) -> float:
+        """The age by which, at the profile limit of the fraction failed, the quantile's fraction has failed."""
+        from scipy.optimize import brentq
+
+        def miss(trial: float) -> float:
+            y = self.time(np.array([trial]))
+
+            def reached(theta: Array) -> Array:
+                return self._age_of(self._lifetimes(theta), y)[:, 0]
+
+            return float(np.clip(profile_limit(self.problem, self.estimate, reached, se, -z) - age, -1e3, 1e3))
+
+        last = self.age(self.schedule.axis.forward(self.schedule.horizon[self.path] * (1 - 1e-9)))[0]
+        for reach in (1.5, 4.0, 12.0, 40.0):
+            far = min(age + reach * z * se, last)
+            if np.isnan(gap := miss(far)):
+                return np.nan
+            if gap * z > 0:
+                try:
+                    return float(brentq(miss, age, far, xtol=1e-5 * se))
+                except ValueError:  # a search on the way failed
+                    return np.nan
+        return float(np.copysign(np.inf, z))
