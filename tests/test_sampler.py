@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.bayes import diagnostics, frames
+from bayesalt.bayes import density, diagnostics, frames
 from bayesalt.bayes.density import Density
 from tests.support import DATA, assert_follows
 
@@ -79,10 +80,16 @@ def test_only_a_run_long_enough_to_pass_is_tried_again(row, draws, again):
     assert diagnostics.mixed_badly(np.array([[1.0, 3000, 3000], row]), draws) == again
 
 
+def test_a_model_always_compiles_to_the_same_entry_of_the_disk_cache(model):
+    made = [density._make(model.problem, model.beliefs, "sample").call for _ in range(4)]
+    (key,) = {CACHED_SRC_FUNCTIONS[function.vm.jit_fn.py_func] for function in made}
+    assert key
+
+
 def test_threads_may_share_a_compiled_density(model):
     """Each chain's thread tries its starting point on the one density, so a seed's draws depend on this."""
-    density = Density(model.problem.compact, model.beliefs, "sample")
-    points = density.position(model.mle().estimate.theta) + np.random.default_rng(1).normal(0, 1e-3, (20_000, 4))
+    shared = Density(model.problem.compact, model.beliefs, "sample")
+    points = shared.position(model.mle().estimate.theta) + np.random.default_rng(1).normal(0, 1e-3, (20_000, 4))
     with ThreadPoolExecutor(4) as pool:
-        together = list(pool.map(lambda part: [density(x)[0] for x in part], np.split(points, 4)))
-    np.testing.assert_array_equal(np.ravel(together), [density(x)[0] for x in points])
+        together = list(pool.map(lambda part: [shared(x)[0] for x in part], np.split(points, 4)))
+    np.testing.assert_array_equal(np.ravel(together), [shared(x)[0] for x in points])

@@ -20,8 +20,21 @@ from bayesalt.life.links import LOG
 from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.model import Model
 
-# Okabe and Ito's colours, which stay distinct for readers with colour blindness.
-COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B4C9A", "#8C6D31")
+# The first six are Okabe and Ito's, which stay distinct for readers with colour blindness.
+COLORS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#6B4C9A",
+    "#8C6D31",
+    "#7F7F7F",
+    "#A11D33",
+    "#9BB800",
+    "#0B2E59",
+)
 INK = "#222222"
 MOST_POINTS = 1500
 _MARKS = {
