@@ -91,6 +91,10 @@ def _priors(flat: str | None, stated: list[str] | None) -> Any:
     records = {}
     for name, text in _pairs("--prior", stated, "'shape=between(1.5, 4)'"):
         kind, values, keywords = _call(text)
+        if name in records:
+            raise DataError(f"--prior names {name!r} twice. Keep one.")
+        if values and kind not in ("between", "fixed"):
+            raise DataError(f"Cannot read {text!r}. Name a distribution's parameters, as in Gamma(alpha=2, beta=3).")
         records[name] = (
             {kind: values[0] if len(values) == 1 else values} if values else {"distribution": kind, **keywords}
         )
@@ -178,6 +182,8 @@ def fit(
     for target in (report, save):
         if target is not None and target.resolve() in (data.resolve(), profiles and profiles.resolve()):
             raise DataError(f"Writing to {target} would overwrite the data. Choose another name.")
+    if report is not None and save is not None and report.resolve() == save.resolve():
+        raise DataError(f"--report and --save both name {save}. Give each its own file.")
     named = {
         "status": status,
         "failed": failed,

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,25 @@ def _start_worker(parent: int) -> None:
 
 
 @contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C until the block ends. Processes started in it never get the signal."""
+    if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would let the signal through again
+    caught: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))  # another thread may receive it
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
 def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
     """Worker processes on the local cores, all gone when the block ends. One worker means this process."""
     workers = cores() if workers is None else require_whole("workers", workers, 1, 1024)
@@ -111,6 +131,8 @@ def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread)
     try:
+        with _interrupts_held():  # the workers start here
+            pool.submit(int)
         yield pool
     finally:
         pool.shutdown(kill_workers=True)

@@ -1,5 +1,7 @@
 """Posteriors known in closed form, priors, and the PyMC model in a user's hands."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -142,8 +144,28 @@ def test_a_prior_on_the_intercept_is_on_the_uncentred_one(model):
     )
 
 
-def test_a_prior_that_the_data_contradict_is_named(model):
-    assert "far outside your prior" in model.replace(priors={"shape": ba.between(0.8, 1.2)}).map().warnings[0]
+@pytest.mark.parametrize(
+    ("name", "far", "near"),
+    [
+        ("shape", ba.between(0.8, 1.2), ba.between(3, 6)),
+        ("shape", ba.Prior("Gamma", alpha=100, beta=100), ba.Prior("Gamma", alpha=5, beta=1)),
+        ("B10 at temperature=85, voltage=8", ba.between(5e4, 2e5), ba.between(100, 1000)),
+    ],
+)
+def test_a_prior_that_the_data_contradict_is_named(model, name, far, near):
+    (warning,) = model.replace(priors={name: far}).map().warnings
+    assert re.match(f"The data put {name} near .*far outside your prior", warning)
+    assert model.replace(priors={name: near}).map().warnings == []
+
+
+def test_a_hard_bound_is_seen_to_decide_a_result(model, capacitors):
+    def resting(data, lower, upper):
+        priors = {"arrhenius(temperature)": ba.Prior("Uniform", lower=lower, upper=upper)}
+        table = ba.prior_sensitivity(model.replace(data=data, priors=priors).sample(seed=1), USE)
+        return table["rests_on_prior"].iloc[[1, -1]].tolist()
+
+    assert resting(capacitors, 0.1, 0.2) == resting(capacitors.query("temperature == 85"), 0.5, 0.9) == [True, True]
+    assert resting(capacitors, 0, 2) == [False, False]
 
 
 def test_one_temperature_needs_an_assumed_energy(capacitors):

@@ -109,6 +109,7 @@ def test_model_keywords_are_flags(capacitors):
         (["time ~ voltge"], "Did you mean 'voltage'"),
         ([LAW, "--at", "temperature=45"], "no value for 'voltage'"),
         ([LAW, "--prior", "shape=2"], "Cannot read --prior"),
+        ([LAW, "--prior", "shape=fixed(2)", "--prior", "shape=fixed(3)"], "'shape' twice"),
         ([LAW, "--report", DATA / "capacitors.csv"], "overwrite the data"),
     ],
 )
@@ -141,6 +142,7 @@ def test_the_example_runs_anywhere_and_rewrites_the_comparison_with_the_manual(t
         ('[model]\nformula = "time ~ 1"\npriors = {shape = [1, 2]}', "model.priors.shape: Cannot read the prior"),
         ('[model]\nformula = "time ~ voltage"\n[use]\nat = {volts = 3}', "use: at= names 'volts'"),
         ('[model]\nformula = "time ~ 1"\n[requirement]\ntime = 5', "'requirement.reliability' is missing"),
+        ('[model]\nformula = "time ~ voltage"\nmethods = "mle"\n[use]\nmission = 5', "use: A mission needs"),
         ("[model", "not valid TOML"),
         ("", "asks for nothing"),
     ],

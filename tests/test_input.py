@@ -256,7 +256,24 @@ def test_an_unused_column_that_seems_to_matter_is_named(column, cells, keyword):
     assert keyword in warning
 
 
-@pytest.mark.parametrize("header", ["Temp °F", "Temp_F", "Temperature F", "Temp (℉)", "T [deg F]"])
+def test_ordinary_unused_columns_are_left_in_peace():
+    other = {
+        "Weight (g)": [12, 13, 12],
+        "Frequency": [50.5, 50, 50],
+        "Number": [1, 2, 3],
+        "Result": ["short", "open", "open"],
+    }
+    assert ba.Model("time ~ 1", {"time": [10, 20, 30], **other}).warnings == []
+
+
+def test_a_stress_given_twice_for_use_is_refused(mle):
+    with pytest.raises(ba.DataError, match="'Voltage' and 'voltage', which are one name"):
+        mle.quantile(0.1, {"temperature": 45, "Voltage": 5, "voltage": 6})
+
+
+@pytest.mark.parametrize(
+    "header", ["Temp °F", "Temp_F", "Temperature F", "Temp (℉)", "T [deg F]", "Temp (°F, ambient)", "T°F"]
+)
 def test_a_header_in_fahrenheit_gets_a_remedy_that_works(capacitors, header):
     data = capacitors.rename(columns={"temperature": header})
     (warning,) = ba.Model(f"time ~ arrhenius(`{header}`)", data).warnings

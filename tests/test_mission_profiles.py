@@ -61,8 +61,12 @@ def test_a_limit_past_the_end_of_the_profile_is_open(interval):
     assert short[["lower", "upper"]].iloc[0].tolist() == pytest.approx([value(life, "lower"), np.inf], rel=1e-4)
 
 
+def test_a_corner_has_no_limits_under_a_profile_either():
+    assert fitted("pareto").predict(SEASONS)[["se", "lower", "upper"]].isna().all(axis=None)
+
+
 def test_a_report_for_a_profile_that_ends_early_gives_the_reliability_at_its_end(tmp_path):
     fit, mission = fitted(), ba.repeat(DAY, until=480)
     text = ba.report(fit, at=mission, path=tmp_path / "report.html", replicates=0).read_text(encoding="utf-8")
     assert f"Under the given profile, the reliability at 480 is {value(fit.reliability(480, mission)):.3f}"[:-1] in text
-    assert "before B10 and B50 can be reached" in text
+    assert "leave out B10 and B50, which the profile does not reach" in text

@@ -53,5 +53,7 @@ def test_a_fit_that_a_plan_cannot_follow_is_named():
     model = ba.Model("time ~ arrhenius(temperature)", DATA / "lots.csv")
     test = {"stress": {"temperature": (60, 125)}, "at": {"temperature": 40}, "units": 60, "time": 3000}
     assert "assumed sigma" in ba.plan(model.replace(priors={"shape": ba.fixed(2)}).mle(), **test).warnings[0]
+    with pytest.raises(ba.DataError, match="another formula or family"):
+        ba.plan(model.mle(), family="lognormal", **test)
     with pytest.raises(ba.DataError, match="cannot take a fit with groups="):
         ba.plan(model.replace(groups="lot").mle(), **test)

@@ -167,3 +167,22 @@ def test_many_cells_are_thinned_openly_or_carried_to_one_line():
     assert (ax.get_title("left")[:8], ax.lines[-1].get_label()) == ("12 of 18", "x = 17")
     x, y = curve(ba.plot.probability(fit, {"x": 0}), "failures")
     assert np.polyfit(np.log(x), y, 1)[0] == pytest.approx(fit.summary().loc["shape", "estimate"], rel=0.2)
+
+
+def first_screen(fit, folder, **options):
+    return ba.report(fit, path=folder / "r.html", replicates=0, **options).read_text(encoding="utf-8").split("<h2>")[1]
+
+
+def test_a_requirement_keeps_its_confidence_and_needs_limits(model, mle, tmp_path):
+    options = {"at": USE, "requirement": {"reliability": 0.9, "time": 100, "confidence": 0.995}}
+    assert "with 99.5% confidence" in first_screen(mle, tmp_path, **options)
+    assert "cannot be judged" in first_screen(model.lse(), tmp_path, **options)
+
+
+def test_a_small_defective_fraction_is_reported_by_a_life_that_it_reaches(tmp_path):
+    truth = {"Intercept": 5, "shape": 2, "fraction": 0.04}
+    scenario = ba.Scenario(
+        "time ~ 1", {"count": [2000]}, parameters=truth, defective=True, censoring=ba.censoring.type1(500)
+    )
+    text = first_screen(scenario.model(scenario.simulate(seed=1)).mle(), tmp_path)
+    assert re.search(r"[12]% of the units fail by [\d.]+ .*Only about [34]\.\d% of the units can fail", text)

@@ -91,6 +91,12 @@ def test_a_declared_scheme_is_checked_against_the_data(true):
     assert doubted == [declared != true for declared in SCHEMES]
 
 
+@pytest.mark.parametrize("scheme", [*SCHEMES, c.progressive_type1([15, 60, 400], [2, 2])], ids=repr)
+def test_no_scheme_is_doubted_on_its_own_data(scheme):
+    scenario = weibull(scheme)
+    assert [seed for seed in range(15) if scenario.model(scenario.simulate(seed)).warnings] == []
+
+
 def test_a_study_holds_an_assumed_value_even_if_it_is_wrong():
     truth = {"Intercept": 4, "x": -1, "shape": 2}
     scenario = ba.Scenario("time ~ x", {"x": [0, 1], "count": 12}, parameters=truth, priors={"x": ba.fixed(-0.4)})

@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import special
 
 from bayesalt.bayes.priors import Between, Fixed, Prior, Priors, Statement
 from bayesalt.data.conditions import conditions
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.formula import name_key
 from bayesalt.errors import DataError, nearest
+from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.schedule import Terms
 from bayesalt.life.structure import Life
@@ -48,6 +50,15 @@ class Stated:
             if set(given) == {"mu", "sigma"} and given["sigma"] > 0:
                 return given["mu"], given["sigma"]
         return None
+
+    def at_scores(self, z: Array) -> Array:
+        """The prior's quantiles at these standard normal scores, on the link's scale."""
+        if self.normal is not None:
+            return self.normal[0] + self.normal[1] * z
+        from bayesalt.bayes import named_priors
+
+        draws = self.link.forward(named_priors.checked(self, 100_000)[1])
+        return np.quantile(-draws if self.reciprocal else draws, special.ndtr(z))
 
 
 @dataclass(frozen=True)

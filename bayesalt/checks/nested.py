@@ -102,7 +102,7 @@ def _result(name: str, fit: Fit, models: dict[str, tuple[float, int]], notes: li
     (narrow, few), (wide, many) = models.values()
     warnings, statistic = fit.warnings + _at_corner(fit), max(2 * (wide - narrow), 0.0)
     factor = max(mean / max(many - few, 1), 1.0)
-    notes = notes + [f"The p-value allows for the small sample, by a Bartlett factor of {factor:.2f}."] * (
+    notes = notes + [f"The sample is small, so the p-value is approximate, with a Bartlett factor of {factor:.2f}."] * (
         factor > 1.01
     )
     both = table(list(models.values()), warnings, pd.Index(models, name="model"), ["loglik", "parameters"])

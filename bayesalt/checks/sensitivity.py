@@ -1,5 +1,7 @@
 """What an answer rests on: the prior, and extrapolation in stress and in time."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -10,18 +12,34 @@ from bayesalt.data.paths import describe
 from bayesalt.errors import FitError
 from bayesalt.fit import Fit
 from bayesalt.life import backend
+from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.results import predictions
 from bayesalt.results.tables import Table, rounded, table
+from bayesalt.results.uncertainty import Quantities, linearised
 
 _SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)
+_UNMOVED = 0.025  # a normal posterior that the data alone decide has about 0.07
+
+
+def _held_by_prior(fit: Fit, quantities: Quantities, draws: Array) -> Array:
+    """Power scaling cannot see a bound such as a Uniform's, so compare with what the likelihood says alone."""
+    said = fit.model.statements
+    with suppress(FitError), backend.quiet():
+        if len(said.stated) > len(said.fixed):
+            center, slopes = linearised(fit.model.mle().estimate, quantities)
+            se = np.linalg.norm(slopes, axis=0)
+            return (np.abs(np.median(draws, axis=0) - center) > 2 * se) | (draws.std(axis=0) < 0.7 * se)
+    return np.zeros(draws.shape[1], dtype=bool)
 
 
 def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
     """How far each parameter, and the life quantile `p` at `at`, moves when the prior or the likelihood is power-
     scaled.
 
-    `rests_on_prior` is true where the prior's sensitivity is 0.05 or more.
+    `rests_on_prior` is true where the prior's sensitivity is 0.05 or more, where the data hardly move the quantity,
+    where a prior of the user's has clearly shifted or narrowed it beside the MLE, and where it follows a parameter
+    that rests on such a prior.
     """
     if require_fit(fit).method != "posterior":
         raise FitError(f"Prior sensitivity needs a posterior, not the {fit.label}. Use model.sample().")
@@ -31,18 +49,22 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
 
     model, problem = fit.model, fit.model.problem.compact
     theta = fit.draws.reshape(-1, problem.life.size)
-    names, values = (
+    names, parts_of = (
         [problem.life.names[index] for index in problem.free],
-        problem.life.uncentered(theta)[:, problem.free],
+        [lambda stack: problem.life.uncentered(stack)[:, problem.free]],
     )
     if at is not None:
         where = conditions(model.test, at)
-        lives = predictions.quantities(problem.life, predictions.QUANTILE, where, where.path, np.full(len(where), p))(
-            theta
-        )
-        reached = np.isfinite(lives).mean(axis=0) > 0.5  # within its profile, or its defective fraction
+        lives = predictions.quantities(problem.life, predictions.QUANTILE, where, where.path, np.full(len(where), p))
+        reached = np.isfinite(lives(theta)).mean(axis=0) > 0.5  # within its profile, or its defective fraction
         names += [f"B{100 * p:g} at {describe(where.paths.condition(path))}" for path in where.path[reached]]
-        values = np.column_stack([values, np.minimum(lives[:, reached], lives[np.isfinite(lives)].max(initial=0.0))])
+        parts_of.append(lambda stack: lives(stack)[:, reached])
+
+    def quantities(stack: Array) -> Array:
+        return np.column_stack([part(stack) for part in parts_of])
+
+    values = quantities(theta)
+    values = np.minimum(values, np.where(np.isfinite(values), values, -np.inf).max(axis=0))
 
     def dataset(array: np.ndarray) -> xr.Dataset:
         return xr.Dataset(
@@ -59,7 +81,9 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
         data = compat.inference_data({name: dataset(array) for name, array in parts.items()})
         prior = compat.power_scaling_sensitivity(data, "prior") if np.ptp(parts["log_prior"]) else np.zeros(len(names))
         likelihood = compat.power_scaling_sensitivity(data, "likelihood")
-    rests = prior >= _SENSITIVE
+    rests = (prior >= _SENSITIVE) | (likelihood < _UNMOVED) | _held_by_prior(fit, quantities, values)
+    if deciding := [k for k, index in enumerate(problem.free) if rests[k] and index in model.statements.stated]:
+        rests |= (np.abs(np.atleast_2d(np.corrcoef(values.T))[deciding]) > 0.5).any(axis=0)
     reading = np.select(
         [rests & (likelihood >= _SENSITIVE), rests],
         ["prior and data both matter", "the prior decides"],

@@ -1,5 +1,6 @@
 """`at=`: the conditions or profiles under which a prediction is wanted."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -9,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesalt.data import temperatures
+from bayesalt.data import cells, temperatures
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.paths import Paths, read_paths
 from bayesalt.data.profiles import is_profile_table, read_profiles
@@ -42,6 +43,9 @@ def _table(at: At) -> pd.DataFrame:
         return pd.DataFrame(at)
     if not isinstance(at, Mapping):
         raise DataError(f"at= takes a dict such as {{'temperature': 45}}, a DataFrame or a profile table, not {at!r}.")
+    names = Counter(map(cells.folded, at))
+    if twice := [name for name in at if names[cells.folded(name)] > 1]:
+        raise DataError(f"at= gives {listed(map(repr, twice))}, which are one name. Keep one, with a list of values.")
     if "start" in at and "end" in at:
         return pd.DataFrame(at, index=None if np.ndim(at["start"]) else [0])
     choices = [list(values) if np.ndim(values) else [values] for values in at.values()]

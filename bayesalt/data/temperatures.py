@@ -10,13 +10,14 @@ from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import LAWS, TO_KELVIN
 
-_SCALE = re.compile(r"(?:^|[^a-z])(?:deg(?:rees?)?)?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)$")
+_SCALE = re.compile(r"(?:^|[^a-z])(?:deg(?:rees?)?)?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)(?![a-z])")
 
 
 def _scale_in(header: str) -> str:
     """C, F or K, from a header such as 'Temp (°F)', 'temp_f' or 'T degF'; empty if it names none."""
     name, unit = split_unit(header.casefold().replace("℉", "°f").replace("℃", "°c"))
-    found = _SCALE.search(unit) if unit else len(name) > 1 and _SCALE.search(name)
+    *before, last = re.split(r"[\s_]+", name)
+    found = _SCALE.search(unit) if unit else _SCALE.search(last) if before or "°" in last else None
     return found[1][0].upper() if found else ""
 
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from bayesalt.data import cells
 from bayesalt.data.responses import STATE_ROLES
 from bayesalt.data.source import Source, split_unit
@@ -12,7 +14,8 @@ _COUNT = re.compile(
     r"freq\w*|qty|quantity|counts|n|weights?|units|number"
     r"|(?:number|num|no|n)(?: of)? (?:units|items|parts|samples|in state|failed|failures)"
 )
-_FLAG = re.compile(r"cens|susp|event|status|state|fail(?:ed|ure)?$|dead|surviv|run ?out|result|outcome|^code$|flag")
+_FLAG = re.compile(r"cens|susp|event|status|state|fail(?:ed)?$|dead|surviv|run ?out|^code$|flag")
+_OUTCOME = re.compile(r"fail|surviv|cens|susp|run ?out|\bpass")
 _END = re.compile(r"(?:end|stop|upper|right)(?: time| bound| limit| hours)?|time 2|time2|state end time")
 
 
@@ -25,7 +28,7 @@ def unused_column_doubts(
         if column in used or cells.folded(column) in declined:
             continue
         name = cells.folded(re.sub(r"[\W_]", " ", split_unit(column)[0]))
-        if "count" not in roles and _COUNT.fullmatch(name) and source.is_numeric(column):
+        if "count" not in roles and _COUNT.fullmatch(name) and _looks_like_counts(source, column):
             doubts.append(
                 f"Column {column!r} looks like a count of units but is not used. If it is one, give count={column!r}."
             )
@@ -42,11 +45,21 @@ def unused_column_doubts(
     return doubts
 
 
+def _looks_like_counts(source: Source, column: Any) -> bool:
+    """Whole numbers with no physical unit, and not the rows' own numbers."""
+    if not source.is_numeric(column) or split_unit(column)[1]:
+        return False
+    values = source.table[column].iloc[:5000].dropna().to_numpy(dtype=float)
+    return bool((values % 1 == 0).all() and not (len(values) > 2 and (np.diff(values) == 1).all()))
+
+
 def _looks_like_flag(source: Source, column: Any, name: str) -> bool:
     every = dict.fromkeys(map(cells.folded, source.table[column].iloc[:5000].drop_duplicates()))
     values = [value for value in every if value not in cells.BLANKS]
     if not 0 < len(values) <= 6:
         return False
-    if _FLAG.search(name) or any(len(value) > 3 and cells.status(value) for value in values):
+    if _FLAG.search(name) or any(
+        _OUTCOME.search(value) or (len(value) > 3 and cells.status(value)) for value in values
+    ):
         return len(every) > 1 or cells.status(values[0]) != "failed"
     return len(every) > 1 and (all(map(cells.status, values)) or all(cells.flag(v) in (0, 1, -1) for v in values))

@@ -7,7 +7,6 @@ import numpy as np
 from bayesalt.bayes.priors import Between, Fixed, Prior, Statement
 from bayesalt.bayes.statements import Stated
 from bayesalt.errors import DataError, require_positive, require_probability, require_whole
-from bayesalt.experiments.planning_values import at_scores
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG
 
@@ -34,7 +33,7 @@ class Demonstration:
 def _values(name: str, assumption: Assumption) -> Array:
     """The assumption at the nodes of the quadrature."""
     if isinstance(assumption, Between | Prior):
-        return np.exp(at_scores(Stated(name, assumption, LOG), _NODE))
+        return np.exp(Stated(name, assumption, LOG).at_scores(_NODE))
     return np.full(
         len(_NODE), require_positive(name, assumption.value if isinstance(assumption, Fixed) else assumption)
     )

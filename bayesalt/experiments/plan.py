@@ -211,16 +211,23 @@ def plan(
     p: float = 0.1,
     least_failures: float = 3.0,
     formula: str | None = None,
-    family: str = "weibull",
+    family: str | None = None,
 ) -> Plan:
     """Plan a test of `units` units, stopped at `time`, to estimate the life quantile `p` at the use conditions `at`.
 
-    `values` is an earlier fit, or a dict from parameter to a number or a prior, with `formula` and `family`. The
-    variance is averaged over a posterior's draws or over those ranges. `stress` gives one stress and its range, as in
-    {"temperature": (60, 125)}. Each level or step must expect `least_failures`.
+    `values` is an earlier fit, or a dict from parameter to a number or a prior, with `formula` and `family` (by default
+    Weibull). The variance is averaged over a posterior's draws or over those priors. `stress` gives one stress and its
+    range, as in {"temperature": (60, 125)}. Each level or step must expect `least_failures`.
     """
     if isinstance(values, Fit):
-        formula, family = values.model.formula, values.model.family
+        own = values.model.formula, values.model.family
+        if formula not in (None, own[0]) or family not in (None, own[1]):
+            raise DataError(
+                f"The fit's values are for {values.model.heading!r}, so a plan cannot take another formula or family. "
+                "Fit that model first, or give a dict of planning values."
+            )
+        formula, family = own
+    family = family or "weibull"
     if formula is None or not isinstance(values, Fit | Mapping):
         raise DataError("plan takes an earlier fit, or a dict of planning values together with formula=.")
     if (

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from bayesalt.bayes.priors import Between, Fixed, Statement
-from bayesalt.bayes.statements import Stated
 from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import DataError, listed
 from bayesalt.experiments.scenario import Scenario
@@ -22,16 +21,6 @@ from bayesalt.results import predictions
 
 _DRAWS = 40
 PlanningValues = Fit | Mapping[str, float | Statement]
-
-
-def at_scores(stated: Stated, z: Array) -> Array:
-    """A prior's quantiles at these standard normal scores, on the scale of its link."""
-    if stated.normal is not None:
-        return stated.normal[0] + stated.normal[1] * z
-    from bayesalt.bayes import named_priors
-
-    draws = stated.link.forward(named_priors.checked(stated, 100_000)[1])
-    return np.quantile(-draws if stated.reciprocal else draws, special.ndtr(z))
 
 
 def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> tuple[Scenario, Array]:
@@ -66,7 +55,7 @@ def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells
             "A life such as 'B50 at x=1' can stand for the Intercept."
         )
     rng, even = np.random.default_rng(0), special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
-    theta = np.column_stack([at_scores(stated[k], np.append(0.0, rng.permutation(even))) for k in range(life.size)])
+    theta = np.column_stack([stated[k].at_scores(np.append(0.0, rng.permutation(even))) for k in range(life.size)])
     theta = theta if np.ptp(theta, axis=0).any() else theta[:2]
     if (quantile := stated[0].life) is not None:
         theta[:, 0] -= life.modes[0].constant_quantile(backend, life.split(theta) | {"Intercept": 0.0}, *quantile)[:, 0]

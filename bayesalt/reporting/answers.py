@@ -27,23 +27,28 @@ def _missions(subject: Subject) -> list[list[object]]:
     return subject.rows(names, lambda fit: fit.reliability(subject.mission, subject.at, **subject.limits))
 
 
-def requirement_verdict(subject: Subject) -> tuple[bool, str] | None:
+def requirement_verdict(subject: Subject) -> tuple[bool | None, str] | None:
     """Whether the requirement is shown to be met, and the sentence that says so."""
     need, fit = subject.requirement, subject.main
     if need is None or subject.at is None:
         return None
-    lowest = fit.reliability(need.time, subject.at, level=need.confidence, side="lower")["lower"].min()
+    lowest = fit.reliability(need.time, subject.at, level=need.confidence, side="lower")["lower"].min(skipna=False)
+    if np.isnan(lowest):
+        return (
+            None,
+            f"The requirement cannot be judged: the {fit.label} gives no limits. Use the posterior, or a bootstrap.",
+        )
     evidence, met = (
-        f"the {need.confidence:.0%} lower limit on reliability is {rounded(lowest, (1 - lowest) / 2)}",
+        f"the {100 * need.confidence:g}% lower limit on reliability is {rounded(lowest, (1 - lowest) / 2)}",
         bool(lowest >= need.reliability),
     )
     if fit.method == "posterior":
         chance = fit.demonstrates(need.reliability, need.time, subject.at)
         shown = "over 99.9%" if chance > 0.999 else "under 0.1%" if chance < 0.001 else f"{chance:.1%}"
-        evidence, met = f"the probability that it is met is {shown}, and {evidence}", chance >= need.confidence
+        evidence, met = f"the probability that it is met is {shown}, and {evidence}", bool(chance >= need.confidence)
     wanted = (
         f"reliability of {need.reliability:g} at {subject.time(rounded(need.time, digits=8))} with "
-        f"{need.confidence:.0%} confidence"
+        f"{100 * need.confidence:g}% confidence"
     )
     doubted = subject.verdict is not None and subject.verdict.outcome in ("doubtful", "rejected")
     proviso = " This rests on a model that the data speak against." * doubted
@@ -60,8 +65,8 @@ def _lead(subject: Subject) -> str:
     assert where is not None
     side = subject.side if subject.model.problem.seen.failures else "lower"  # survivors give no upper limit
     lot = " of a new lot" * bool(where.paths.lot is not None and where.paths.lot[where.path[0]] == len(test.lots))
-    if subject.p:
-        p, what = 0.1 if 0.1 in subject.p else subject.p[0], "this life"
+    if subject.headline_p:
+        p, what = subject.headline_p, "this life"
         row = fit.quantile(p, subject.at, level=subject.level, side=side).iloc[0]
         estimate, _, lower, upper = map(subject.time, rounded_row(row))
         finding = f"{100 * p:g}% of the units{lot} fail by {estimate}"
@@ -74,7 +79,8 @@ def _lead(subject: Subject) -> str:
     limits = {"two": f"between {lower} and {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[side]
     sure = f" We are {100 * subject.level:g}% sure that {what} is {limits}, if the model holds." * ("–" not in limits)
     place = f"{'Under' if where.paths.varies else 'At'} {subject.places[0]}, " if test.variables else ""
-    return f"{place}{finding} ({fit.label}).{sure}"
+    share = f" Only about {subject.fraction:.1%} of the units can fail at all." * (subject.fraction < 1)
+    return f"{place}{finding} ({fit.label}).{sure}{share}"
 
 
 def answer(subject: Subject) -> Section:
@@ -86,7 +92,10 @@ def answer(subject: Subject) -> Section:
     elif rows:
         section.say(_lead(subject), "lead")
     if (found := requirement_verdict(subject)) is not None:
-        section.say(found[1], "bad" if not found[0] else "warning" if found[1].endswith("against.") else "good")
+        section.say(
+            found[1],
+            "bad" if found[0] is False else "good" if found[0] and not found[1].endswith("against.") else "warning",
+        )
     if rows:
         section.table(subject.limits_note, ["", *subject.labels], rows)
     if subject.verdict is not None:
@@ -110,11 +119,11 @@ def use_conditions(subject: Subject) -> Section:
         return section
     rows = _lives(
         subject,
-        sorted({0.001, 0.01, 0.1, 0.5, *subject.p})
+        sorted(q for q in {0.001, 0.01, 0.1, 0.5, *subject.p} if q < subject.fraction)
         if np.isinf(subject.where.schedule.horizon).all()
         else list(subject.p),
     )
-    if np.isinf(subject.where.schedule.horizon).all():
+    if np.isinf(subject.where.schedule.horizon).all() and subject.fraction == 1:
         rows += subject.rows([subject.with_unit("Mean life")], lambda fit: fit.mean_life(at, **subject.limits))
     if life.modes[0].family.bound is not None:
         rows += subject.rows(

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from bayesalt import __version__, plot
 from bayesalt.checks.curves import cells
 from bayesalt.checks.predictive import MOST_CELLS
-from bayesalt.errors import listed
+from bayesalt.errors import counted, listed
 from bayesalt.life.laws import KELVIN_PER_EV
 from bayesalt.reporting.document import Section, with_limits
 from bayesalt.reporting.subject import Subject
@@ -142,8 +142,9 @@ def pictures(subject: Subject) -> Section:
         moved = " Units tested at other values of the held stresses are moved to their equivalent times." * (
             len(test.variables) > 1
         )
-        caption = f"The 10th, 50th and 90th percentiles of life against {variable.name}. {bands}{moved}"
-        section.figure(caption, plot.quantiles, fit, variable.name, use, level=subject.level)
+        p = [subject.among_failing(q) for q in (0.1, 0.5, 0.9)]
+        caption = f"The lives {listed(f'B{100 * q:g}' for q in p)} against {variable.name}. {bands}{moved}"
+        section.figure(caption, plot.quantiles, fit, variable.name, use, p, level=subject.level)
     if subject.posterior is not None:
         marked = ", with the MLE marked" * (subject.mle is not None)
         section.figure(
@@ -190,7 +191,7 @@ def to_repeat(subject: Subject, command: str | None) -> Section:
                 if "sha256" in frame.attrs
                 else []
             )
-            rows += [[f"{name} as fitted", f"{len(frame):,} rows, SHA-256 of their CSV {digest}"]]
+            rows += [[f"{name} as fitted", f"{counted(len(frame), 'row')}, SHA-256 of their CSV {digest}"]]
     libraries = ["numpy", "scipy", "pandas", *(["pymc", "pytensor", "nutpie", "arviz"] if subject.posterior else [])]
     rows.append(
         [

@@ -53,7 +53,7 @@ def ranking(subject: Subject) -> Table | None:
             fits = [fit.model.mle() for fit in fits]
     for at in (subject.at if len(subject.places) == 1 else subject.first_constant, None):
         with suppress(BayesaltError):
-            return rank(*fits, at=at) if len(fits) > 1 else None
+            return rank(*fits, at=at, p=subject.headline_p or 0.1) if len(fits) > 1 else None
     subject.notes.append(
         "The fits are of different data, so they are not ranked, and only the first model is reported."
     )
@@ -119,7 +119,8 @@ def does_it_fit(subject: Subject, ranked: Table | None) -> Section:
         )
         if subject.model.test.variables:
             section.figure(
-                "Residuals against fitted life. A trend or a funnel speaks against the model.",
+                "Residuals against fitted life. A trend or a funnel speaks against the model. The band is for all the "
+                "units, so where few fail they lie low in it, or below.",
                 plot.residuals,
                 fit,
                 level=subject.level,
@@ -159,16 +160,17 @@ def does_it_fit(subject: Subject, ranked: Table | None) -> Section:
 
 def what_it_rests_on(subject: Subject, ranked: Table | None) -> Section:
     section, fit = Section("What the answer rests on"), subject.main
+    p = subject.headline_p or 0.1
+    life = f"B{100 * p:g}"
     if subject.at is not None:
         with suppress(BayesaltError):
-            reach = {"p": 0.1 if 0.1 in subject.p else subject.p[0]} if subject.p else {"time": max(subject.mission)}
-            section.items(extrapolation(fit, subject.at, **reach)["statement"])
-    if ranked is not None and "B10" in ranked:
-        close = ranked.loc[ranked["close"], "B10"]
+            section.items(extrapolation(fit, subject.at, p, None if subject.p else max(subject.mission))["statement"])
+    if ranked is not None and life in ranked:
+        close = ranked.loc[ranked["close"], life]
         low, high = (subject.time(rounded(value, digits=2)) for value in (close.min(), close.max()))
         spread = (
             f"Among the {len(close)} models that the data cannot tell apart, "
-            f"B10 in use runs from {low} to {high}. No one model's limits allow for that."
+            f"{life} in use runs from {low} to {high}. No one model's limits allow for that."
         )
         section.say(
             spread if len(close) > 1 else f"The data prefer one of these models to all the others: {close.index[0]}."
@@ -177,7 +179,12 @@ def what_it_rests_on(subject: Subject, ranked: Table | None) -> Section:
             [
                 name,
                 with_limits(
-                    {"estimate": row["B10"], "se": float("nan"), "lower": row["B10 lower"], "upper": row["B10 upper"]}
+                    {
+                        "estimate": row[life],
+                        "se": float("nan"),
+                        "lower": row[f"{life} lower"],
+                        "upper": row[f"{life} upper"],
+                    }
                 ),
                 f"{row.delta_aic:.1f}",
             ]
@@ -185,14 +192,16 @@ def what_it_rests_on(subject: Subject, ranked: Table | None) -> Section:
         ]
         section.table(
             f"The answer under each model at {subject.places[0]}, with 95% two-sided limits.",
-            ["Model", subject.with_unit("B10 life"), "AIC above the best"],
+            ["Model", subject.with_unit(f"{life} life"), "AIC above the best"],
             rows,
         )
     if subject.posterior is not None and not subject.posterior.model.statements.flat:
-        sensitivity = prior_sensitivity(subject.posterior, subject.at)
+        sensitivity = prior_sensitivity(subject.posterior, subject.at, p)
         moving = sensitivity.index[sensitivity["rests_on_prior"]]
         section.say(
-            f"These results move with the prior: {listed(moving)}." if len(moving) else "No result rests on the prior."
+            f"These results move with the prior: {listed(moving)}."
+            if len(moving)
+            else "None of the results below rests on the prior."
         )
         rows = [
             [name, row.reading, f"{row.prior:.3f}", f"{row.likelihood:.3f}"] for name, row in sensitivity.iterrows()

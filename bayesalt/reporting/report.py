@@ -49,6 +49,8 @@ def subject_of(
         need = Requirement(next(chances), require_positive("time", requirement["time"]), next(chances))
         if at is None and every[0].model.test.variables:
             raise DataError("A requirement needs the use conditions at which it holds. Give at=.")
+    if np.size(mission) and at is None and every[0].model.test.variables:
+        raise DataError("A mission needs the use conditions at which it runs. Give at=.")
     times = [require_positive("mission", time) for time in np.ravel(mission).tolist()] or ([need.time] if need else [])
     seed = (
         next((fit.settings["seed"] for fit in every if "seed" in fit.settings), 0)

@@ -59,8 +59,23 @@ class Subject:
         self.notes: list[str] = []  # what the tables had to say, for the first screen
         if self.at is None and not self.model.test.variables:
             self.at = {}
+        self.fraction = float(self.main.summary()["estimate"]["fraction"]) if self.model.definition.defective else 1.0
+        # A quantile past the fraction that can fail is infinite, which says nothing of when the rest do.
+        self.p = [q for q in self.p if q < self.fraction] or [self.among_failing(0.5)]
         if self.where is not None and np.isfinite(end := self.where.schedule.horizon.min()):
             self._keep_within_profile(float(end))
+
+    def among_failing(self, p: float) -> float:
+        """A round share of all the units that is about `p` of those that can fail."""
+        if self.fraction == 1:
+            return p
+        step = 10 ** np.floor(np.log10(p * self.fraction))
+        return float(f"{p * self.fraction // step * step:.1g}")
+
+    @property
+    def headline_p(self) -> float | None:
+        """The quantile that the answer is stated by."""
+        return 0.1 if 0.1 in self.p else next(iter(self.p), None)
 
     def _keep_within_profile(self, end: float) -> None:
         """State reliability at the end of a profile, and only the quantiles that are reached by then."""
@@ -69,8 +84,9 @@ class Subject:
         if late := [q for q in self.p if q > 0.999 * failed]:
             self.p = [q for q in self.p if q not in late]
             self.notes.append(
-                f"The profile ends at {end:g}, before {listed(f'B{100 * q:g}' for q in late)} can be reached. "
-                "For that, extend it or repeat it."
+                f"The tables leave out {listed(f'B{100 * q:g}' for q in late)}, which "
+                f"{'the profile does not reach' if len(self.places) == 1 else 'not every profile reaches'} by {end:g}. "
+                "Extend or repeat a profile for that."
             )
 
     def same_model(self, fit: Fit) -> bool:

@@ -10,10 +10,12 @@ from bayesalt.data.experiment import Experiment
 from bayesalt.data.paths import describe
 from bayesalt.errors import counted, listed
 from bayesalt.life import backend
+from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme, members
 from bayesalt.life.likelihood import quadrature_error
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.results.predictions import negative_lives
+from bayesalt.results.uncertainty import linearised
 
 _FEW_FAILURES = 5
 _SMALL_CELL = 20  # units
@@ -60,7 +62,10 @@ def of_declared_censoring(test: Experiment, scheme: Scheme) -> list[str]:
         own, (time, failures) = seen.select(rows), scheme.of_cell(number).stop
         last = own.last_seen.max()
         overran = last > 1.01 * time or own.count @ (own.upper < last) >= failures
-        if overran or (own.right.any() and last < 0.99 * time and own.failures < failures):
+        # A cell may run out of units before a set time, so only the whole test can be seen to end too soon.
+        ended = last if failures < np.inf else seen.last_seen.max()
+        cut_short = ended < 0.99 * time and own.failures < failures and ended not in getattr(scheme, "times", ())
+        if overran or (cut_short and (own.right & (own.lower == ended)).any()):
             return [
                 f"The censoring is declared as {scheme}, but the test of {describe(test.paths.condition(own.path[0]))} "
                 f"ran to time {last:g} and had {counted(own.failures, 'failure')}. Checks and simulations follow the "
@@ -109,27 +114,39 @@ def of_prior(problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_al
             f"{first_sentence(text)} The prior is deciding that part of the answer."
             for text in likelihood_alone.warnings
         ]
-    for index in problem.free:
-        stated, normal = prior.statements.stated.get(index), prior.normal(index)
-        if normal is None or (stated is not None and stated.life is not None):
-            continue
-        value = estimate.theta[index]
-        if (
-            isinstance(likelihood_alone, Estimate)
-            and likelihood_alone.root is not None
-            and not likelihood_alone.irregular
-        ):
-            spread, value = float(np.linalg.norm(likelihood_alone.root[index])), likelihood_alone.theta[index]
-        else:
-            spread = 0.0
-        if abs(value - normal[0]) > 3 * np.hypot(normal[1], spread):
-            parameter = life.parameters[index]
-            found.append(
-                f"The data put {parameter.name} near {parameter.link.inverse(backend, value):.3g}, far outside "
-                f"{'your' if stated else 'the default'} prior, which pulls the answer towards itself. "
-                "Check the prior, or state a wider one."
-            )
-    return found
+    regular = (
+        isinstance(likelihood_alone, Estimate) and likelihood_alone.root is not None and not likelihood_alone.irregular
+    )
+    evidence = likelihood_alone if regular else Estimate(estimate.method, estimate.theta)
+    assert isinstance(evidence, Estimate)
+    return found + [text for index in problem.free if (text := _conflict(problem, prior, index, evidence))]
+
+
+def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) -> str | None:
+    """A sentence if the data put a quantity over three standard deviations, of its prior and theirs, from the prior."""
+    life, stated, normal = problem.life, prior.statements.stated.get(index), prior.normal(index)
+    name, link, scores = life.names[index], life.parameters[index].link, np.array([-3.0, 0.0, 3.0])
+    if stated is None and normal is None:
+        return None
+    low, middle, high = stated.at_scores(scores) if stated else normal[0] + normal[1] * scores  # type: ignore[index]
+    of_life = stated.life if stated else None
+
+    def quantity(theta: Array) -> Array:
+        return life.modes[0].constant_quantile(backend, life.split(theta), *of_life) if of_life else theta[:, [index]]
+
+    with backend.quiet():
+        (value,), slopes = linearised(evidence, quantity)
+    if not abs(value - middle) > np.hypot(
+        (high if value > middle else low) - middle, 3 * np.linalg.norm(np.nan_to_num(slopes))
+    ):
+        return None
+    if stated is not None:
+        name, link, value = stated.name, stated.link, -value if stated.reciprocal else value
+    return (
+        f"The data put {name} near {link.inverse(backend, value):.3g}, far outside "
+        f"{'your' if stated else 'the default'} prior, which pulls the answer towards itself. "
+        "Check the prior, or state a wider one."
+    )
 
 
 def first_sentence(text: str) -> str:

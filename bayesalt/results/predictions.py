@@ -11,7 +11,7 @@ from scipy import special
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
-from bayesalt.life import backend
+from bayesalt.life import backend, support
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
 from bayesalt.life.links import LOG, LOGIT, Link
@@ -92,6 +92,11 @@ def degrees_of_freedom(life: Life, at: Conditions) -> float:
     return life.lots - 1.0 if at.paths.lot is not None and (at.paths.lot == life.lots).any() else np.inf
 
 
+def _in_leaps(problem: Problem, estimate: Estimate, at: Conditions) -> bool:
+    """Are these large-sample limits under a profile? An estimate at the corner of a bound has none."""
+    return at.paths.varies and estimate.root is not None and not (estimate.irregular and support.is_bounded(problem))
+
+
 def summarise_at(
     problem: Problem,
     estimate: Estimate,
@@ -105,7 +110,7 @@ def summarise_at(
     """Estimate, se and limits of `own`, which is the measure on each of these paths."""
     df = degrees_of_freedom(problem.life, at)
     stepwise = measure is QUANTILE or (measure is FITTED and limits.interval != "profile")
-    if stepwise and at.paths.varies and estimate.root is not None:
+    if stepwise and _in_leaps(problem, estimate, at):
         return Ageing(problem, estimate, at.schedule, path, mode).summarise(own, limits, df)
     return summarise(problem, estimate, own, measure.link or problem.life.axis, limits, df)
 
@@ -116,7 +121,7 @@ def medians(
     """The log median life on each of these paths, in a form whose limits hold under changing stress too."""
     median = Measure("median", lambda lives, path, _: lives.life.axis.forward(lives.median(path)))
     own, axis = quantities(problem.life, median, at, path, 0 * path, mode), problem.life.axis
-    if at.paths.varies and estimate.root is not None:
+    if _in_leaps(problem, estimate, at):
         if limits.interval == "profile":
             raise DataError("interval='profile' and a stress profile cannot be combined here. Use the posterior.")
         own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)

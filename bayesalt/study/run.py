@@ -203,7 +203,7 @@ class _Run:
             results.warnings += shares.attrs["warnings"]
             main["warnings"] = list(dict.fromkeys(main["warnings"] + shares.attrs["warnings"]))
         if len(own) < len(results.fits) and (ranked := judgement.ranking(subject)) is not None:
-            results.text.append(as_text(ranked.filter(["aic", "bic", "elpd_loo", "B10", "close"])))
+            results.text.append(as_text(ranked.filter(regex=r"^(aic|bic|elpd_loo|B[\d.e-]+|close)$")))
             results.warnings += judgement.ranking_warnings(subject, ranked)
             main["ranking"] = jsonable(ranked)
             self.export_later(ranked, "ranking.csv")

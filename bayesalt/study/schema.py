@@ -119,7 +119,7 @@ class Simulation(Structure):
 
 class Plan(Keys):
     formula: str | None = None
-    family: str = "weibull"
+    family: str | None = None
     values: dict[str, Any] | None = None
     stress: dict[str, list[float]]
     at: dict[str, Any]
