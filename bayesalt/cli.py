@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import gc
 import json
 import os
 import re
@@ -296,3 +297,5 @@ def main() -> None:
     except BayesaltError as error:
         _tell(f"Error: {error}")
         sys.exit(2)
+    finally:
+        gc.freeze()  # every file is closed by now, and collecting PyMC's objects at exit would take a second

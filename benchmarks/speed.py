@@ -83,7 +83,7 @@ def row(work, name, own, peer, key, target, show=duration, better=-1):
         or "unfinished" in peer
     )
     agree &= abs(peer.get("energy", 0) - own.get("energy", 0)) <= 0.5 * own.get("se", 0)
-    verdict = "" if not target else "met" if ratio >= target else "**missed**"
+    verdict = "" if not target else "met" if ratio >= target else "missed"
     return [
         work,
         show(own[key]),
@@ -164,8 +164,12 @@ def rate(result, key):
 def posteriors(files, folder):
     draws_a_second = {"show": lambda value: f"{value:,.3g}/s" if value < 100 else f"{value:,.0f}/s", "better": 1}
     capacitors, cache = files["capacitors"], {"PYTENSOR_FLAGS": f"base_compiledir={folder / 'cache'}"}
-    first, warm = (ours("bayesalt_posterior", capacitors, 1, **cache) for _ in range(2))
-    textbook = [ours("textbook_pymc", capacitors, **cache) for _ in range(2)][1]
+    first, _ = ours("bayesalt_posterior", capacitors, 1, **cache), ours("textbook_pymc", capacitors, **cache)
+    turns = [
+        (ours("bayesalt_posterior", capacitors, 1, **cache), ours("textbook_pymc", capacitors, **cache))
+        for _ in range(5)
+    ]
+    warm, textbook = (min(own, key=lambda result: result["whole"]) for own in zip(*turns, strict=True))
     yield row(
         "capacitor posterior, whole process: effective draws",
         "textbook PyMC",

@@ -1,5 +1,7 @@
 """The log-likelihood as a surface for Newton's method: by the chain rule where that is simple, else by differences."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bayesalt.classical.newton import Expansion, Surface, from_values
@@ -10,6 +12,7 @@ from bayesalt.life.problem import Problem
 from bayesalt.life.standard import SMALLEST_EXTREME, Standard
 
 _CHUNK = 16_384  # rows that fit in the processor's cache
+_MOST_KEPT = 8  # chunks; for more, gathering their terms at each step costs less than the memory to keep them
 
 
 def loglik_surface(problem: Problem, start: Array, basis: Array) -> Surface:
@@ -51,14 +54,12 @@ def _location_scale_surface(problem: Problem, start: Array, basis: Array) -> Sur
     for kind, points in (("exact", rows.density), ("right", rows.survival), ("left", rows.cdf)):
         for first in range(0, 0 if points is None else len(points.segment), _CHUNK):
             segment, y = points.segment[first : first + _CHUNK], points.age.y[first : first + _CHUNK]  # type: ignore[union-attr]
-            chunks.append(
-                (
-                    kind,
-                    y - mu[segment],
-                    np.take(mu_slopes, segment, axis=1),
-                    weights[offset : (offset := offset + len(y))],
-                )
-            )
+            chunks.append((kind, y, segment, weights[offset : (offset := offset + len(y))]))
+
+    def gathered() -> Iterator[tuple[str, Array, Array, Array]]:
+        return ((kind, y - mu[at], np.take(mu_slopes, at, axis=1), weight) for kind, y, at, weight in chunks)
+
+    kept = list(gathered()) if len(chunks) <= _MOST_KEPT else None
     exact = weights[: len(rows.density.segment)]
     failures, jacobian = exact.sum(), exact @ rows.density.age.y if family.axis is LOG else 0.0
 
@@ -66,7 +67,7 @@ def _location_scale_surface(problem: Problem, start: Array, basis: Array) -> Sur
         log_scale = log_sigma + sigma_slopes @ u
         precision = np.exp(-log_scale)
         value, pull, hessian, pull_z = -failures * log_scale - jacobian, 0 * u, 0 * frame, 0.0
-        for kind, residual, slopes, weight in chunks:
+        for kind, residual, slopes, weight in kept or gathered():
             z = (residual - u @ slopes) * precision
             loglik, first, second = _terms(standard, kind, z)
             fall = slopes * precision + sigma_slopes[:, None] * z  # -dz/du

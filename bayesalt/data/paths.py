@@ -14,15 +14,19 @@ from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.limits import require_within
 
+_FEW = 1024  # a hash table that grows as needed stays in the cache, unlike one with room for every row
+
 
 def distinct_rows(columns: Sequence[Array], rows: int) -> tuple[Array, Array]:
     """A code for each row's combination of values, in the order first met, and the first row of each."""
     codes, size = np.zeros(rows, dtype=np.intp), 1
     for column in columns:
-        own, values = pd.factorize(column)
+        own, values = pd.factorize(column, size_hint=_FEW)
         if len(values) == rows:
             return np.arange(rows), np.arange(rows)
-        codes = own if size == 1 else pd.factorize(codes * len(values) + own)[0]
+        if size > 1:
+            own += np.multiply(codes, len(values), out=codes)
+        codes = own if size == 1 else pd.factorize(own, size_hint=_FEW)[0]
         size = codes.max() + 1
     first = np.empty(size, dtype=np.intp)
     first[codes[::-1]] = np.arange(rows - 1, -1, -1)
@@ -117,7 +121,7 @@ def read_paths(
 ) -> tuple[Paths, Array]:
     """The distinct paths among `rows`, and the path of each of those rows. `profile` and `lot` hold codes."""
     everything = rows.all()
-    columns = []
+    columns, read = [], []
     for k, variable in enumerate(variables):
         needed = rows & (profile < 0) if profiles is not None and profiles.supplies[k] else rows
         values = np.zeros(len(source))
@@ -126,11 +130,14 @@ def read_paths(
                 variable.name if source.find(variable.header) is None else variable.header, " for the formula"
             )
             values = variable.read(source, column, needed)
-            variable.require_in_domain(values, source, column, needed)
+            read.append((k, column, needed, values))
             values = values if needed is rows else np.where(needed, values, 0.0)
         columns.append(values if everything else values[rows])
     profile, lot = profile[rows], None if lot is None else lot[rows]
     keys = [*columns, *([] if profiles is None else [profile]), *([] if lot is None else [lot])]
     codes, first = distinct_rows(keys, len(profile))
+    for k, column, needed, values in read:
+        if variables[k].outside_domain(columns[k][first]):  # seldom, so look at every row only then
+            variables[k].require_in_domain(values, source, column, needed)
     constant = np.array([column[first] for column in columns]).reshape(len(variables), len(first)).T
     return Paths(variables, constant, profile[first], profiles, None if lot is None else lot[first]), codes

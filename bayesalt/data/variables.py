@@ -124,10 +124,13 @@ class Variable:
         )
         return values
 
+    def outside_domain(self, values: Array) -> dict[Factor, Array]:
+        """The factors of this column alone that have no value at some of these, and at which."""
+        own = (f for f in self.factors if f.expression.columns == [self.name] and f.expression.tree[0] != "column")
+        with quiet():
+            return {f: bad for f in own if (bad := ~np.isfinite(f.expression({self.name: values}))).any()}
+
     def require_in_domain(self, values: Array, source: Source, column: Any, rows: Array) -> None:
-        for factor in self.factors:
-            if factor.expression.columns == [self.name] and factor.expression.tree[0] != "column":
-                with quiet():
-                    bad = rows & ~np.isfinite(factor.expression({self.name: values}))
-                needs = LAWS[factor.expression.tree[1]].needs
-                source.refuse(bad, column, f"is outside the range of {factor.name}, which needs {needs}.")
+        for factor, bad in self.outside_domain(values).items():
+            needs = LAWS[factor.expression.tree[1]].needs
+            source.refuse(rows & bad, column, f"is outside the range of {factor.name}, which needs {needs}.")

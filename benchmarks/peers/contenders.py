@@ -69,7 +69,7 @@ def bayesalt_memory(data, copies):
     Model(LAW, data.iloc[:100]).mle()
     data = pd.DataFrame({name: np.tile(column, copies) for name, column in data.items()}, copy=False)
     data["time"] *= 1 + 1e-9 * np.arange(len(data)) / len(data)
-    seconds, size = timed(lambda: Model(LAW, data).mle().loglik, 2)["seconds"], int(data.memory_usage().sum())
+    seconds, size = timed(lambda: Model(LAW, data).mle().loglik, 6)["seconds"], int(data.memory_usage().sum())
     tracemalloc.start()
     Model(LAW, data).mle()
     return {"seconds": seconds, "peak": size + tracemalloc.get_traced_memory()[1], "table": size}
