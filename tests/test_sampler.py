@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.bayes import density, diagnostics, frames
+from bayesalt.bayes import diagnostics, frames
 from bayesalt.bayes.density import Density
 from tests.support import DATA, assert_follows
 
@@ -78,12 +77,6 @@ def test_chains_that_mix_badly_run_again_and_are_thinned(model, monkeypatch):
 )
 def test_only_a_run_long_enough_to_pass_is_tried_again(row, draws, again):
     assert diagnostics.mixed_badly(np.array([[1.0, 3000, 3000], row]), draws) == again
-
-
-def test_a_model_always_compiles_to_the_same_entry_of_the_disk_cache(model):
-    made = [density._make(model.problem, model.beliefs, "sample").call for _ in range(4)]
-    (key,) = {CACHED_SRC_FUNCTIONS[function.vm.jit_fn.py_func] for function in made}
-    assert key
 
 
 def test_threads_may_share_a_compiled_density(model):

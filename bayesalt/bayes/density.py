@@ -26,8 +26,8 @@ from bayesalt.life.problem import Problem
 # "prior": the same without the likelihood or the lot effects. "sample": on unbounded coordinates, and compiled.
 Purpose = Literal["mode", "prior", "sample"]
 _INTERPRETED = pytensor.compile.mode.Mode(linker="py", optimizer="merge")
-# Shapes agree by construction. PyTensor 2's shape rewrites choose among equals at random, which defeats the disk cache.
-_COMPILED = pytensor.compile.mode.get_mode("NUMBA").including("local_remove_all_assert").excluding("ShapeOpt")
+# Shapes agree by construction. Keep the shape rewrites: without them PyTensor 2 never finishes on the larger graphs.
+_COMPILED = pytensor.compile.mode.get_mode("NUMBA").including("local_remove_all_assert")
 _MOST_KEPT = 64
 _ONE_THREAD = threading.RLock()  # an interpreted function keeps its working values in itself
 
