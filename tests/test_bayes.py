@@ -158,6 +158,11 @@ def test_a_prior_that_the_data_contradict_is_named(model, name, far, near):
     assert model.replace(priors={name: near}).map().warnings == []
 
 
+@pytest.mark.parametrize("name", ["Gamma", "InverseGamma"])
+def test_a_very_vague_prior_is_taken_without_complaint(model, name):
+    assert model.replace(priors={"sigma": ba.Prior(name, alpha=0.01, beta=0.01)}).map().warnings == []
+
+
 def test_a_hard_bound_is_seen_to_decide_a_result(model, capacitors):
     def resting(data, lower, upper):
         priors = {"arrhenius(temperature)": ba.Prior("Uniform", lower=lower, upper=upper)}

@@ -43,7 +43,7 @@ def checked(stated: Stated, size: int = 400) -> tuple[Any, Array]:
     variable = known[prior.name].dist(**prior.parameters)
     unbounded = pm.distributions.transforms._default_transform(variable.owner.op, variable) is None
     if (
-        not np.isfinite(draws).all()
+        np.isfinite(draws).mean() < 0.99  # a very vague prior overflows now and then
         or draws.min() < stated.link.low
         or draws.max() > stated.link.high
         or (unbounded and stated.link is not IDENTITY)

@@ -8,6 +8,7 @@ import ctypes
 import hashlib
 import inspect
 import threading
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import cache
@@ -66,7 +67,8 @@ def _callback(source: str, name: str, signature: Any, key: str | None, **names: 
     key = key and hashlib.sha256((__name__ + key + source + inspect.getsource(frames)).encode()).hexdigest()
     names |= {"np": np, "carray": numba.carray, "place": frames.place, "pull_back": frames.pull_back}
     function = compile_numba_function_src(source, name, {"__name__": __name__, **names}, cache_key=key)
-    return numba.cfunc(signature, cache=key is not None)(function)
+    with warnings.catch_warnings(action="ignore", category=numba.NumbaPerformanceWarning):  # from PyTensor 2's code
+        return numba.cfunc(signature, cache=key is not None)(function)
 
 
 @cache

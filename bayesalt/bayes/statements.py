@@ -12,7 +12,7 @@ from bayesalt.data.conditions import conditions
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.formula import name_key
 from bayesalt.errors import DataError, nearest
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.schedule import Terms
 from bayesalt.life.structure import Life
@@ -57,8 +57,9 @@ class Stated:
             return self.normal[0] + self.normal[1] * z
         from bayesalt.bayes import named_priors
 
-        draws = self.link.forward(named_priors.checked(self, 100_000)[1])
-        return np.quantile(-draws if self.reciprocal else draws, special.ndtr(z))
+        with quiet():
+            draws = self.link.forward(named_priors.checked(self, 100_000)[1])
+        return np.quantile(-draws if self.reciprocal else draws, special.ndtr(z), method="nearest")
 
 
 @dataclass(frozen=True)
