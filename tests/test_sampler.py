@@ -1,5 +1,8 @@
 """The sampler's coordinates, its second tries and its threads."""
 
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.bayes import diagnostics, frames
+from bayesalt.bayes import compat, diagnostics, frames
 from bayesalt.bayes.density import Density
 from tests.support import DATA, assert_follows
 
@@ -86,3 +89,21 @@ def test_threads_may_share_a_compiled_density(model):
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda part: [shared(x)[0] for x in part], np.split(points, 4)))
     np.testing.assert_array_equal(np.ravel(together), [shared(x)[0] for x in points])
+
+
+RACE = """
+import pathlib
+
+def lose_the_race(scratch, stamp, replace=pathlib.Path.replace):
+    replace(scratch, stamp)  # as another process has just done, which leaves no scratch file for this one
+    return replace(scratch, stamp)
+
+pathlib.Path.replace = lose_the_race
+import bayesalt.bayes.mode
+"""
+
+
+@pytest.mark.skipif(not compat.OLD, reason="only ArviZ 0.23 writes a file when it is imported")
+def test_workers_survive_importing_arviz_at_the_same_moment(tmp_path):
+    subprocess.run([sys.executable, "-c", RACE], env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}, check=True)
+    assert (tmp_path / "arviz" / "daily_warning").exists()

@@ -9,11 +9,21 @@ import numpy as np
 from bayesalt.life.backend import Array
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):  # 0.23 announces its successor on import
-    import arviz as az
+    try:
+        import arviz as az
+    except FileNotFoundError:  # it stamps the day of that announcement through a file that another process just took
+        import arviz as az
 
 OLD = az.__version__.startswith("0.")
 if not OLD:
     from arviz_stats.base import array_stats
+
+
+def import_pymc() -> Any:
+    """PyMC 5 imports ArviZ itself, so take it from here, where that has been done safely."""
+    import pymc
+
+    return pymc
 
 
 def r_hat(draws: Array) -> float:

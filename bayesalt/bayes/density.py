@@ -9,18 +9,18 @@ from typing import Any, Literal
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pymc.pytensorf import compile as compile_graph
-from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from bayesalt.bayes import backend as xp
-from bayesalt.bayes import factory, nuts
+from bayesalt.bayes import compat, factory, nuts
 from bayesalt.bayes.defaults import Beliefs
 from bayesalt.bayes.inputs import flatten, gather
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array, Tensor, quiet
 from bayesalt.life.problem import Problem
+
+pm = compat.import_pymc()
 
 # "mode": the density of the free variables as they stand, interpreted, since a mode takes few calls.
 # "prior": the same without the likelihood or the lot effects. "sample": on unbounded coordinates, and compiled.
@@ -171,12 +171,12 @@ def _make(problem: Problem, prior: Beliefs, purpose: Purpose) -> _Function:
         variable: pt.tensor(name, dtype=variable.dtype, shape=variable.type.shape) for name, variable in shared.items()
     }
     logp, outputs = graph_replace([logp, outputs], explicit, strict=False)
-    logp = rewrite_pregrad(logp) if purpose == "sample" else logp
+    logp = pm.pytensorf.rewrite_pregrad(logp) if purpose == "sample" else logp
     results = [logp, pytensor.grad(logp, x, disconnected_inputs="ignore"), outputs]
     used = set(ancestors(results))
     arguments = [variable for variable in [*explicit.values(), *guesses] if variable in used]
     with warnings.catch_warnings(action="ignore"):
-        function = compile_graph([x, *arguments], results, mode=_COMPILED if purpose == "sample" else _INTERPRETED)
+        function = pm.compile([x, *arguments], results, mode=_COMPILED if purpose == "sample" else _INTERPRETED)
     function.trust_input = True
     direct = not (to_unbounded or lots or built.inputs.life_prior) and bounded_entry is None
     return _Function(
@@ -189,7 +189,7 @@ def _forward(model: Any, variable: Tensor) -> Callable[[float], float]:
     transform, value = model.rvs_to_transforms[variable], pt.dscalar()
     if transform is None:
         return float
-    function = compile_graph([value], transform.forward(value, *variable.owner.inputs), mode=_INTERPRETED)
+    function = pm.compile([value], transform.forward(value, *variable.owner.inputs), mode=_INTERPRETED)
     return lambda natural: float(function(natural))
 
 

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from bayesalt.bayes import backend as xp
-from bayesalt.bayes import factors, named_priors
+from bayesalt.bayes import compat, factors, named_priors
 from bayesalt.bayes.defaults import Beliefs
 from bayesalt.bayes.inputs import Inputs, gather, is_vector, map_arrays
 from bayesalt.bayes.priors import Prior
@@ -23,6 +22,8 @@ from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.simulate import Simulator
 from bayesalt.life.structure import Values
+
+pm = compat.import_pymc()
 
 
 @dataclass

@@ -29,7 +29,9 @@ def _normal(mean: float, sd: float) -> Callable[[Array], Array]:
 
 
 def _from_pymc(prior: Prior, link: Link) -> Callable[[Array], Array]:
-    import pymc as pm
+    from bayesalt.bayes.compat import import_pymc
+
+    pm = import_pymc()
 
     def log_density(value: Array) -> Array:
         natural = link.inverse(backend, value)

@@ -4,13 +4,15 @@ import inspect
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
+from bayesalt.bayes import compat
 from bayesalt.bayes.priors import Prior
 from bayesalt.bayes.statements import Stated
 from bayesalt.errors import DataError, nearest
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY
+
+pm = compat.import_pymc()
 
 
 def checked(stated: Stated, size: int = 400) -> tuple[Any, Array]:
