@@ -186,7 +186,12 @@ def test_one_temperature_needs_an_assumed_energy(capacitors):
 
 
 def test_nothing_rests_on_the_default_prior_for_the_capacitors(posterior):
-    sensitivity = ba.prior_sensitivity(posterior, USE)
+    sensitivity = ba.prior_sensitivity(posterior, USE, time=[1000, 2000])
+    assert [name.split(" at ")[0] for name in sensitivity.index[-3:]] == [
+        "B10",
+        "reliability to 1000",
+        "reliability to 2000",
+    ]
     assert not sensitivity["rests_on_prior"].any()
     assert (sensitivity["likelihood"] > 0.05).all()
 

@@ -1,20 +1,23 @@
 """What an answer rests on: the prior, and extrapolation in stress and in time."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesalt.bayes.log_prior import log_prior
 from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe
-from bayesalt.errors import FitError
+from bayesalt.errors import FitError, require_probability
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.results import predictions
+from bayesalt.results.predictions import QUANTILE, RELIABILITY
 from bayesalt.results.tables import Table, rounded, table
 from bayesalt.results.uncertainty import Quantities, linearised
 
@@ -33,9 +36,10 @@ def _held_by_prior(fit: Fit, quantities: Quantities, draws: Array) -> Array:
     return np.zeros(draws.shape[1], dtype=bool)
 
 
-def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
-    """How far each parameter, and the life quantile `p` at `at`, moves when the prior or the likelihood is power-
-    scaled.
+def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1, time: ArrayLike | None = None) -> Table:
+    """How far each result moves when the prior or the likelihood is power-scaled.
+
+    The results are the parameters and, at `at`, the life quantile `p` and the reliability at each `time`.
 
     `rests_on_prior` is true where the prior's sensitivity is 0.05 or more, where the data hardly move the quantity,
     where a prior of the user's has clearly shifted or narrowed it beside the MLE, and where it follows a parameter
@@ -54,17 +58,23 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1) -> Table:
         [lambda stack: problem.life.uncentered(stack)[:, problem.free]],
     )
     if at is not None:
-        where = conditions(model.test, at)
-        lives = predictions.quantities(problem.life, predictions.QUANTILE, where, where.path, np.full(len(where), p))
-        reached = np.isfinite(lives(theta)).mean(axis=0) > 0.5  # within its profile, or its defective fraction
-        names += [f"B{100 * p:g} at {describe(where.paths.condition(path))}" for path in where.path[reached]]
-        parts_of.append(lambda stack: lives(stack)[:, reached])
+        where, asked = conditions(model.test, at), [(QUANTILE, require_probability("p", p), f"B{100 * p:g}")]
+        if time is not None and np.size(time):
+            fit.reliability(time, at)  # refuses a time that the conditions do not reach
+            asked += [(RELIABILITY, own, f"reliability to {own:g}") for own in np.ravel(time).astype(float)]
+        for measure, value, label in asked:
+            part = partial(predictions.quantities, problem.life, measure, where)
+            # A quantile may lie past the end of its profile, or above the fraction that can fail.
+            paths = where.path[np.isfinite(part(where.path, np.full(len(where), value))(theta)).mean(axis=0) > 0.5]
+            names += [f"{label} at {describe(where.paths.condition(path))}" for path in paths]
+            parts_of += [part(paths, np.full(len(paths), value))] if len(paths) else []
 
     def quantities(stack: Array) -> Array:
         return np.column_stack([part(stack) for part in parts_of])
 
     values = quantities(theta)
-    values = np.minimum(values, np.where(np.isfinite(values), values, -np.inf).max(axis=0))
+    finite = np.where(np.isfinite(values), values, np.nan)
+    values = np.clip(values, np.nanmin(finite, axis=0), np.nanmax(finite, axis=0))
 
     def dataset(array: np.ndarray) -> xr.Dataset:
         return xr.Dataset(
