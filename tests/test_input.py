@@ -405,3 +405,28 @@ for attempt in [
 """
     result = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert result.stdout.count("the limit is") == 8, result.stdout + result.stderr
+
+
+def _with_revisions(first, second):
+    return "".join(f"{time};{(first, second, '2')[time % 3]}\n" for time in range(100, 112))
+
+
+@pytest.mark.parametrize("pair", [("1.1", "1.10"), ("1,1", "1,10"), ("1E3", "1000"), ("9" * 20, "9" * 19 + "8")])
+@pytest.mark.parametrize("use", [{"formula": "time ~ C(rev)"}, {"formula": "time ~ 1", "groups": "rev"}])
+def test_two_labels_that_are_one_number_are_not_merged_in_silence(tmp_path, pair, use):
+    path = file(tmp_path, "time;rev\n" + _with_revisions(*pair))
+    (warning,) = ba.Model(data=path, **use).warnings
+    assert all(repr(label) in warning for label in pair)
+    assert ba.Model("time ~ rev", path).warnings == []
+
+
+def test_one_level_may_be_written_with_and_without_a_point(tmp_path):
+    model = ba.Model("time ~ C(rev)", file(tmp_path, "time;rev\n" + _with_revisions("80", "080.0")))
+    assert model.warnings == []
+    assert model.parameters.names[:3] == ["Intercept", "C(rev)[T.80]", "sigma"]
+
+
+def test_labels_given_as_text_stay_apart():
+    data = pd.DataFrame({"time": [10, 12, 30, 36], "rev": ["1.1", "1.1", "1.10", "1.10"]})
+    fit = ba.Model("time ~ C(rev)", data).mle()
+    assert fit.acceleration_factor({"rev": "1.1"}, {"rev": "1.10"})["estimate"].item() == pytest.approx(3)

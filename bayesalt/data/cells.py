@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 
 BLANKS = frozenset({"", "*", "-", ".", "na", "n/a", "nan", "null", "none"})
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
@@ -33,6 +34,18 @@ def number(cell: object) -> float | None:
         return float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def namesakes(numbers: Mapping[object, float | None]) -> list[str]:
+    """The first two cells that are one number but may be two names, as 1.1 and 1.10 are. 80, 080 and 80.0 are not."""
+    first: dict[float, tuple[str, str]] = {}
+    for cell, value in numbers.items():
+        if value is not None and math.isfinite(value):
+            text = str(cell).strip()
+            core = re.sub(r"^\+?0*|[.,]0*$", "", text)
+            if (earlier := first.setdefault(value, (text, core)))[1] != core:
+                return [earlier[0], text]
+    return []
 
 
 def bounds(cell: object) -> tuple[float, float] | None:

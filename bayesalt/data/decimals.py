@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesalt.data import cells
 from bayesalt.errors import DataError
+from bayesalt.limits import LIMITS
 
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _NAME_THE_MARK = "Name the file's decimal mark with decimal='.' or decimal=',' (--decimal in the command)."
@@ -72,6 +73,13 @@ def _whole_if_possible(values: Any) -> Any:
 def _is_hundreds(cell: Any) -> bool:
     """A whole number of three digits."""
     return re.fullmatch(r"[<>]?[1-9][0-9]{2}", str(cell)) is not None
+
+
+def merged_names(column: Sequence[Any], converted: Any) -> list[str]:
+    """Two cells that `convert` made one number, in a column with few enough values to name lots or levels."""
+    if not isinstance(converted, np.ndarray) or len(np.unique(converted[:10_000])) > LIMITS["lots"]:
+        return []
+    return cells.namesakes(dict(zip(column, converted.tolist(), strict=True)))
 
 
 def convert(

@@ -101,6 +101,9 @@ class Experiment:
             for k, variable in enumerate(self.variables)
             for doubt in temperatures.doubts_of_test(variable, self.paths.middle[:, k])
         ]
+        levels = [source.find(variable.name) for variable in self.variables if variable.categorical]
+        for column in (*levels, self.lot_column, self.mode_column, self.roles.get("profile")):
+            self.doubts += source.merged_levels(column)
         for column in (self.roles[role] for role in ROLES[:3] if role in self.roles and self.blank.any()):
             if (lost := self.blank & (source.words(column)[0] >= 0)).any():
                 self.doubts.append(

@@ -212,7 +212,9 @@ def _header(lines: list[Line]) -> int:
         if len(names) > most or (len(names) == most and follows and position < 12):
             chosen, most = position, len(names)
     if chosen is None:
-        raise DataError("It has no header row. Put the columns' names, such as 'time,status', above the data.")
+        raise DataError(
+            "It has no header row. Put the columns' names, such as 'time,status', above the data; none may be a number."
+        )
     return chosen
 
 
@@ -252,7 +254,10 @@ def _table(lines: list[Line], delimiter: str, decimal: str | None, notes: list[s
             raise DataError(f"Two columns are named {name!r} (line {header_line}). Rename one.")
         if name or any(cell != "" for cell in column):
             columns[name or f"column {k + 1}"] = column
-    table = pd.DataFrame(decimals.convert(columns, numbers, delimiter, decimal, notes))  # type: ignore[arg-type]
+    converted = decimals.convert(columns, numbers, delimiter, decimal, notes)  # type: ignore[arg-type]
+    table = pd.DataFrame(converted)
+    if merged := {name: pair for name in columns if (pair := decimals.merged_names(columns[name], converted[name]))}:
+        table.attrs["merged"] = merged
     jumps = [[row, line] for row, line in enumerate(numbers) if not row or line != numbers[row - 1] + 1]
     if len(jumps) <= 200:
         table.attrs["lines"] = jumps
