@@ -17,6 +17,7 @@ from bayesalt.classical.existence import aliasing, require_failures
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data.definition import Column, Definition
+from bayesalt.data.doubts import doubts_of, overridden_stresses
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.responses import describe_roles
 from bayesalt.data.source import as_table
@@ -115,7 +116,7 @@ class Model:
         self.priors = dict(priors) if isinstance(priors, Mapping) else priors
         self.statements = statements.match(priors, self.test)
         self.problem = self.test.problem.holding(self.statements.fixed)
-        self.warnings = self.test.doubts
+        self.warnings = list(doubts_of(self.test))
         if message := aliasing(self.problem, settled=self.statements.stated):
             raise DataError(message)
         self._declared_censoring = checked_scheme(censoring, self.test)
@@ -154,7 +155,12 @@ class Model:
             + f" ({listed(censored)})" * bool(censored)
         )
         roles = f"Columns used besides the formula's: {describe_roles(self.test.roles)}."
-        return [f"{counts}. {roles}", *self.data.attrs.get("notes", ()), *self.test.exclusions]
+        return [
+            f"{counts}. {roles}",
+            *self.data.attrs.get("notes", ()),
+            *overridden_stresses(self.test),
+            *self.test.exclusions,
+        ]
 
     @cached_property
     def beliefs(self) -> defaults.Beliefs:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesalt as ba
-from tests.support import value
+from tests.support import DATA, value
 
 DAY = pd.DataFrame({"start": [0, 8], "end": [8, 24], "x": [0.5, -1]})
 SEASONS = ba.repeat(DAY.assign(start=[0, 300], end=[300, 900]), until=20_000)
@@ -70,3 +70,36 @@ def test_a_report_for_a_profile_that_ends_early_gives_the_reliability_at_its_end
     text = ba.report(fit, at=mission, path=tmp_path / "report.html", replicates=0).read_text(encoding="utf-8")
     assert f"Under the given profile, the reliability at 480 is {value(fit.reliability(480, mission)):.3f}"[:-1] in text
     assert "leave out B10 and B50, which the profile does not reach" in text
+
+
+def test_each_profile_keeps_its_own_lot():
+    fit = ba.Model("time ~ arrhenius(temperature)", DATA / "lots.csv", groups="lot").mle()
+    both = pd.DataFrame({"profile": ["b", "a"], "start": 0, "end": np.inf, "temperature": 55, "lot": ["B", "A"]})
+    constant = fit.reliability(9000, {"temperature": 55, "lot": ["B", "A"]})
+    np.testing.assert_allclose(fit.reliability(9000, both), constant, rtol=1e-6)
+    with pytest.raises(ba.DataError, match=r"Row 2 of the conditions, column 'lot': 'A' differs"):
+        fit.reliability(9000, both.assign(profile="a", start=[0, 5], end=[5, np.inf]))
+
+
+@pytest.mark.parametrize("name", ["end_x", "X final", "xTo", "xEnd", "ramp rate (1/h)"])
+def test_a_ramp_under_another_name_is_not_taken_for_steps_in_silence(name):
+    fit, ramps = fitted(), DAY.assign(**{name: [-1, 0.5]})
+    (warning,) = fit.reliability(20, ramps).attrs["warnings"]
+    assert f"{name!r}" in warning and "'x_end'" in warning
+    assert name in ba.Model("time ~ x", {"time": [3, 7, 9, 20]}, profiles=ramps).warnings[0]
+    assert fit.reliability(20, DAY.assign(humidity=1, humidity_end=2)).attrs["warnings"] == []
+
+
+def test_a_report_of_modes_under_a_profile_that_ends_early(tmp_path):
+    fit = ba.Model("time ~ arrhenius(temperature)", DATA / "modes.csv", modes="mode").mle()
+    week = {"start": [0, 100], "end": [100, 168], "temperature": [55, 40]}
+    hazards = -np.log([value(fit.reliability(168, week, mode=mode)) for mode in ("corrosion", "oxide")])
+    assert ba.dominant_modes(fit, week).iloc[:, 1].tolist() == pytest.approx(hazards / hazards.sum(), rel=1e-4)
+    text = ba.report(fit, at=week, path=tmp_path / "report.html", replicates=0).read_text(encoding="utf-8")
+    assert "Reliability at 168, by oxide alone" in text
+
+
+def test_a_stress_that_the_profile_overrides_is_named():
+    data = {"time": [3, 7, 9, 20], "x": [None, None, 2, 2]}
+    assert "take x from it, not from column 'x'" in repr(ba.Model("time ~ x", data, profiles=DAY))
+    assert "take x" not in repr(ba.Model("time ~ x", data | {"profile": ["a", "a", None, None]}, profiles=DAY))

@@ -175,6 +175,11 @@ def test_a_change_of_the_dominant_mode_is_warned_of():
     assert "'oxide' dominated the test" in shares.attrs["warnings"][0]
 
 
+def test_a_mode_among_the_conditions_is_not_ignored():
+    with pytest.raises(ba.DataError, match="Give mode="):
+        ba.Model(LAW, DATA / "modes.csv", modes="mode").mle().quantile(0.1, USE | {"Mode": "oxide"})
+
+
 def test_the_fraction_matches_an_independent_maximisation():
     model = ba.Model(LAW, DATA / "defective.csv", "lognormal", defective=True)
     data, fit = model.data, model.mle()

@@ -183,6 +183,16 @@ def test_an_interrupted_study_resumes_from_what_was_finished(tmp_path, monkeypat
         ba.monte_carlo(weibull(count=13), checkpoint=journal, **STUDY)
 
 
+def test_a_study_does_not_resume_under_another_mission_profile(tmp_path):
+    def run(hot):
+        mission = {"start": [0, 10], "end": [10, np.inf], "x": [0, hot]}
+        return ba.monte_carlo(weibull(), 3, ["mle"], seed=1, at=mission, checkpoint=tmp_path / "progress")
+
+    pd.testing.assert_frame_equal(run(1), run(1))
+    with pytest.raises(ba.DataError, match="another study"):
+        run(2)
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_same_table(tmp_path):
     from distributed import LocalCluster
 

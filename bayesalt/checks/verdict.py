@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from bayesalt.checks.predictive import predictive_check
 from bayesalt.checks.result import Result, likelihood_fit, require_fit
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
-from bayesalt.errors import BayesaltError, DataError, listed
+from bayesalt.errors import BayesaltError, DataError, listed, require_probability
 from bayesalt.fit import Fit
+from bayesalt.life.backend import quiet
+from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.results.tables import Table, table
 
 _DOUBTFUL, _REJECTED = 0.05, 0.01
@@ -103,8 +106,9 @@ def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verd
 
 
 def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
-    """Each failure mode's share of the failures in the test, and of the cumulative hazard up to the quantile `p` at
-    `at`.
+    """Each failure mode's share of the failures in the test, and of the cumulative hazard at `at`.
+
+    That is taken up to the quantile `p`, or to the end of a profile that does not reach it.
     """
     problem, where = require_fit(fit).model.problem, conditions(fit.model.test, at)
     labels, seen = [mode.label for mode in problem.life.modes], problem.seen
@@ -112,8 +116,12 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
         raise DataError("This model has one failure mode. Give modes= to Model.")
     counts = np.bincount(seen.mode[seen.mode >= 0], seen.count[seen.mode >= 0], len(labels))
     shares, warnings = {"test": counts / counts.sum()}, list(fit.warnings)
-    for k, (path, age) in enumerate(zip(where.path, fit.quantile(p, at)["estimate"], strict=True)):
-        hazards = np.array([-np.log(fit.reliability(age, at, mode=label)["estimate"].iloc[k]) for label in labels])
+    lives = partial(Lifetimes, problem.life, fit.estimate.theta, where.schedule)
+    with quiet():
+        ages = lives().quantile(where.path, np.full(len(where), -np.log1p(-require_probability("p", p))))
+        ages = np.minimum(ages, where.schedule.horizon[where.path])
+        by_mode = np.array([-lives(mode).log_sf(where.path, ages) for mode in range(len(labels))])
+    for path, hazards in zip(where.path, by_mode.T, strict=True):
         shares[place := describe(where.paths.condition(path))] = hazards / hazards.sum()
         if hazards.argmax() != counts.argmax():
             warnings.append(

@@ -13,7 +13,7 @@ import pandas as pd
 from bayesalt.data import cells, temperatures
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.paths import Paths, read_paths
-from bayesalt.data.profiles import is_profile_table, read_profiles
+from bayesalt.data.profiles import is_profile_table, read_profiles, value_of_each
 from bayesalt.data.source import Source
 from bayesalt.data.variables import codes_in
 from bayesalt.errors import DataError, listed, nearest
@@ -70,7 +70,7 @@ def conditions(test: Experiment, at: At) -> Conditions:
             test, any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses)
         )
         lot = source.find(str(test.lot_column)) if test.lots else None
-        labels = pd.DataFrame({"profile": profiles.names} | ({} if lot is None else {lot: source.table[lot].iloc[0]}))
+        labels = pd.DataFrame({"profile": profiles.names} | ({} if lot is None else {lot: value_of_each(source, lot)}))
         source = Source(labels, "conditions")
     known = [
         *(name for variable in test.variables for name in (variable.name, variable.header)),
@@ -85,6 +85,8 @@ def conditions(test: Experiment, at: At) -> Conditions:
             f"at= names {unknown[0]!r}, which the model does not have. "
             f"{nearest(unknown[0], [v.name for v in test.variables])}"
         )
+    if isinstance(at, Mapping) and test.mode_column in [test.source.find(str(name)) for name in stray]:
+        raise DataError(f"at= cannot choose a failure mode by column {test.mode_column!r}. Give mode= beside it.")
     column = source.find("profile") if profiles else None
     if column is None and (
         missing := [v.name for v in test.variables if source.find(v.name) is None and source.find(v.header) is None]
@@ -93,7 +95,8 @@ def conditions(test: Experiment, at: At) -> Conditions:
             f"at= gives no value for {listed(map(repr, missing))}. Give one for each stress in the formula."
         )
     found = rows_as_conditions(test, source, np.ones(len(source), dtype=bool), column, profiles)
-    return replace(found, labels=source.table[[name for name in source.table.columns if name in used]])
+    doubts = [*found.doubts, *(profiles.doubts if profiles and own_profiles else ())]
+    return replace(found, labels=source.table[[name for name in source.table.columns if name in used]], doubts=doubts)
 
 
 def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: Any, profiles: Any) -> Conditions:

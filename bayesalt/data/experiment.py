@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.data import cells, temperatures
+from bayesalt.data import cells
 from bayesalt.data.definition import Definition, find_family
 from bayesalt.data.formula import parse_formula
 from bayesalt.data.modes import build_modes
 from bayesalt.data.paths import read_paths
 from bayesalt.data.profiles import Profiles, read_profiles
-from bayesalt.data.responses import ROLES, Responses, assign_roles, read_responses
+from bayesalt.data.responses import Responses, assign_roles, read_responses
 from bayesalt.data.selection import selected
 from bayesalt.data.source import Source
-from bayesalt.data.unused import unused_column_doubts
 from bayesalt.data.variables import Variable, codes_in, labels_in
 from bayesalt.errors import DataError, counted, listed, nearest
 from bayesalt.life.backend import Array
@@ -52,10 +51,10 @@ class Experiment:
         self.response = source.require(formula.response, " for the formula's response")
         self.lot_column = definition.groups and source.require(definition.groups, " for groups=")
         self.mode_column = definition.modes and source.require(definition.modes, " for modes=")
-        taken = [self.response, self.lot_column, self.mode_column, *map(source.find, names)]
-        if self.response in taken[3:]:
+        self.named = [self.response, self.lot_column, self.mode_column, *map(source.find, names)]
+        if self.response in self.named[3:]:
             raise DataError(f"Column {self.response!r} is on both sides of the formula. Remove it from the right.")
-        self.roles = assign_roles(source, vars(definition), taken)
+        self.roles = assign_roles(source, vars(definition), self.named)
 
         families = definition.family if isinstance(definition.family, Mapping) else {"": definition.family}
         first = find_family(next(iter(families.values()), "weibull"))
@@ -91,31 +90,6 @@ class Experiment:
         fixed = {life.names.index(name): 0.0 for name in self.unknown}
         self.problem = Problem(life, self.stress.schedule(self.paths), seen, fixed, self.paths.describe_segment)
         self._require_within_profiles()
-
-        declined = [role for role in ROLES if getattr(definition, role) is False]
-        self.doubts = unused_column_doubts(
-            source, [*taken, *self.roles.values()], self.roles, declined, not seen.exact.all()
-        )
-        self.doubts += [
-            doubt
-            for k, variable in enumerate(self.variables)
-            for doubt in temperatures.doubts_of_test(variable, self.paths.middle[:, k])
-        ]
-        levels = [source.find(variable.name) for variable in self.variables if variable.categorical]
-        for column in (*levels, self.lot_column, self.mode_column, self.roles.get("profile")):
-            self.doubts += source.merged_levels(column)
-        for column in (self.roles[role] for role in ROLES[:3] if role in self.roles and self.blank.any()):
-            if (lost := self.blank & (source.words(column)[0] >= 0)).any():
-                self.doubts.append(
-                    f"Column {column!r} says what became of row {listed(source.row_numbers[lost])}, "
-                    "but its time is blank, so it is not fitted. If that unit was tested, "
-                    "enter its time or bounds on it."
-                )
-        if first.axis.low < 0 and (negative := seen.last_seen <= 0).any():
-            self.doubts.append(
-                f"{source.row(self.row[negative][0])} has a time of zero or less. "
-                f"A {first.name} life allows that, but is it a slip?"
-            )
 
     @property
     def exclusions(self) -> list[str]:

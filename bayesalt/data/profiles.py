@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesalt.data.source import Source, as_table, split_unit
+from bayesalt.data.unused import unused_ramp_doubts
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError
 from bayesalt.life.backend import Array
@@ -21,6 +23,7 @@ class Profiles:
     ends: tuple[Array, ...]  # of each profile's segments
     stresses: tuple[Array, ...]  # (segments, 2, variables) at each start and end; NaN where the units give it
     supplies: tuple[bool, ...]  # for each variable
+    doubts: tuple[str, ...] = ()
 
 
 def is_profile_table(source: Source) -> bool:
@@ -82,7 +85,20 @@ def read_profiles(source: Source, variables: Sequence[Variable]) -> Profiles:
     if not any(supplies):
         wanted = ", ".join(repr(variable.name) for variable in variables) or "the formula has none"
         raise DataError(f"The {source.title} have no column for any of the formula's stresses ({wanted}). Add one.")
-    return Profiles(tuple(names), tuple(end[own] for own in rows), tuple(stress[own] for own in rows), supplies)
+    ramps = (stress[:, 0] != stress[:, 1])[:, list(supplies)].any(axis=0)
+    flat = [variable.name for variable, own in zip(compress(variables, supplies), ramps, strict=True) if not own]
+    doubts = unused_ramp_doubts(source, flat, [variable.name for variable in variables])
+    return Profiles(tuple(names), tuple(end[own] for own in rows), tuple(stress[own] for own in rows), supplies, doubts)
+
+
+def value_of_each(source: Source, column: Any) -> Array:
+    """Each profile's cell in a column that holds for the whole of it, such as its lot."""
+    rows, codes = _segments(source)[1], source.words(column)[0]
+    changes = np.zeros(len(source), dtype=bool)
+    for own in rows:
+        changes[own] = codes[own] != codes[own[0]]
+    source.refuse(changes, column, "differs from the first row of its profile. Repeat that on each of its rows.")
+    return source.table[column].to_numpy()[[own[0] for own in rows]]
 
 
 def repeat(profiles: Any, until: float) -> pd.DataFrame:

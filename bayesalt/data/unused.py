@@ -1,7 +1,7 @@
-"""Columns that a model does not use, though they look as if they say which units failed, or how many there were."""
+"""Columns that a model does not use, though they look like a censoring flag, a count, a bound or part of a ramp."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,11 @@ _COUNT = re.compile(
 _FLAG = re.compile(r"cens|susp|event|status|state|fail(?:ed)?$|dead|surviv|run ?out|^code$|flag")
 _OUTCOME = re.compile(r"fail|surviv|cens|susp|run ?out|\bpass")
 _END = re.compile(r"(?:end|stop|upper|right)(?: time| bound| limit| hours)?|time 2|time2|state end time")
+_RAMP = re.compile(r"\b(?:end|final|stop|to|ramp|slope)\b")
+
+
+def _in_words(header: Any) -> str:
+    return cells.folded(re.sub(r"[\W_]|(?<=[a-z])(?=[A-Z])", " ", split_unit(header)[0]))
 
 
 def unused_column_doubts(
@@ -27,7 +32,7 @@ def unused_column_doubts(
     for column in source.table.columns:
         if column in used or cells.folded(column) in declined:
             continue
-        name = cells.folded(re.sub(r"[\W_]", " ", split_unit(column)[0]))
+        name = _in_words(column)
         if "count" not in roles and _COUNT.fullmatch(name) and _looks_like_counts(source, column):
             doubts.append(
                 f"Column {column!r} looks like a count of units but is not used. If it is one, give count={column!r}."
@@ -43,6 +48,18 @@ def unused_column_doubts(
                 f"If it is one, give status={column!r} (words), failed= (1 is failed) or censored= (1 is censored)."
             )
     return doubts
+
+
+def unused_ramp_doubts(profiles: Source, flat: Sequence[str], stresses: Sequence[str]) -> tuple[str, ...]:
+    """`flat` names those of the formula's `stresses` that the profiles give, but never ramp."""
+    known = {*map(_in_words, ("end", *stresses)), *(f"{_in_words(column)} end" for column in profiles.table.columns)}
+    known -= {f"{_in_words(name)} end" for name in flat if profiles.find(f"{split_unit(name)[0]}_end") is None}
+    return tuple(
+        f"Column {column!r} of the {profiles.title} looks like part of a ramp but is not used, so {flat[0]} is "
+        f"constant within each segment. For a ramp, give its last value in a column '{split_unit(flat[0])[0]}_end'."
+        for column in profiles.table.columns
+        if flat and (name := _in_words(column)) not in known and _RAMP.search(name) and profiles.is_numeric(column)
+    )
 
 
 def _looks_like_counts(source: Source, column: Any) -> bool:

@@ -175,6 +175,8 @@ def monte_carlo(
             None if frame is None else frame.to_csv()
             for frame in (scenario.units, scenario.profiles, None if where is None else where.labels)
         ]
+        if where is not None and where.paths.varies:  # a profile's label is only its name
+            tables += [np.asarray(part).tolist() for part in where.paths.segments]
         study = repr(
             [
                 bayesalt.__version__,

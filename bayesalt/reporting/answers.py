@@ -22,9 +22,14 @@ def _lives(subject: Subject, p: list[float]) -> list[list[object]]:
     return subject.rows(names, lambda fit: fit.quantile(p, subject.at, **subject.limits))
 
 
+def _mission_names(subject: Subject) -> list[str]:
+    return [f"Reliability at {subject.time(rounded(float(time), digits=8))}" for time in subject.mission]
+
+
 def _missions(subject: Subject) -> list[list[object]]:
-    names = [f"Reliability at {subject.time(rounded(float(time), digits=8))}" for time in subject.mission]
-    return subject.rows(names, lambda fit: fit.reliability(subject.mission, subject.at, **subject.limits))
+    return subject.rows(
+        _mission_names(subject), lambda fit: fit.reliability(subject.mission, subject.at, **subject.limits)
+    )
 
 
 def requirement_verdict(subject: Subject) -> tuple[bool | None, str] | None:
@@ -120,10 +125,10 @@ def use_conditions(subject: Subject) -> Section:
     rows = _lives(
         subject,
         sorted(q for q in {0.001, 0.01, 0.1, 0.5, *subject.p} if q < subject.fraction)
-        if np.isinf(subject.where.schedule.horizon).all()
+        if subject.endless
         else list(subject.p),
     )
-    if np.isinf(subject.where.schedule.horizon).all() and subject.fraction == 1:
+    if subject.endless and subject.fraction == 1:
         rows += subject.rows([subject.with_unit("Mean life")], lambda fit: fit.mean_life(at, **subject.limits))
     if life.modes[0].family.bound is not None:
         rows += subject.rows(
@@ -162,13 +167,21 @@ def _modes(subject: Subject, section: Section) -> None:
     labels = [mode.label for mode in subject.model.problem.life.modes]
     rows = []
     for label in labels:
-        alone = partial(Fit.quantile, p=0.1, at=subject.at, mode=label, **subject.limits)
-        rows += subject.rows([subject.with_unit(f"B10 life by {label} alone")], alone)
+        options = {"at": subject.at, "mode": label, **subject.limits}
+        if subject.endless:
+            rows += subject.rows(
+                [subject.with_unit(f"B10 life by {label} alone")], partial(Fit.quantile, p=0.1, **options)
+            )
+        names = [f"{name}, by {label} alone" for name in _mission_names(subject)]
+        rows += subject.rows(names, partial(Fit.reliability, t=subject.mission, **options))
     section.table("Each failure mode as if the others were removed.", ["", *subject.labels], rows)
     shares = dominant_modes(subject.main, subject.at)
     subject.notes += [text for text in shares.attrs["warnings"] if text not in subject.main.warnings]
     section.frame(
-        "Each mode's share of the failures in the test, and of those up to the B10 life in use.", shares, digits=2
+        "Each mode's share of the failures in the test, and of those up to the B10 life in use"
+        + ("." if subject.endless else ", or to the end of the profile."),
+        shares,
+        digits=2,
     )
     section.figure(
         "Each mode acting alone at use conditions, and the unit as a whole.",

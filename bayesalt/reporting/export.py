@@ -57,11 +57,14 @@ def export(
         "likelihood_ratio": lambda: likelihood_ratio(fit),
         "quantiles": lambda: measures.quantile_table(fit, at, **limits),
     }
-    if at is None and len(fit.model.test.paths) > 100:  # the table is for conditions, not for every unit
-        del optional["quantiles"]
-    for name, make in optional.items():
+    few = at is not None or len(fit.model.test.paths) <= 100  # quantiles are for conditions, not for every unit
+    for name in optional if few else ["likelihood_ratio"]:
         with suppress(BayesaltError):  # there may be no MLE, and a profile may end before the late quantiles
-            tables[name] = make()
+            tables[name] = optional[name]()
+    # An earlier fit's table must not pass for this one's.
+    for name in optional.keys() - tables.keys():
+        if (Path(path) / f"{name}.csv").exists():
+            tables[name] = table({"note": ["This fit has no such table."]}, fit.warnings)
     return [write_text(Path(path) / f"{name}.csv", as_csv(frame)) for name, frame in tables.items()]
 
 

@@ -196,7 +196,8 @@ def what_it_rests_on(subject: Subject, ranked: Table | None) -> Section:
             rows,
         )
     if subject.posterior is not None and not subject.posterior.model.statements.flat:
-        sensitivity = prior_sensitivity(subject.posterior, subject.at, p, subject.mission)
+        times = {*subject.mission, *([subject.requirement.time] if subject.requirement else [])}
+        sensitivity = prior_sensitivity(subject.posterior, subject.at, p, sorted(times))
         moving = sensitivity.index[sensitivity["rests_on_prior"]]
         section.say(
             f"These results move with the prior: {listed(moving)}."

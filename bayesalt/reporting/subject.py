@@ -100,6 +100,11 @@ class Subject:
         return None if self.at is None else conditions(self.model.test, self.at)
 
     @property
+    def endless(self) -> bool:
+        """No use condition is a profile that ends."""
+        return self.where is None or bool(np.isinf(self.where.schedule.horizon).all())
+
+    @property
     def places(self) -> list[str]:
         return [] if self.where is None else [self.name(self.where.paths.condition(path)) for path in self.where.path]
 
