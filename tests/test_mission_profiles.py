@@ -44,6 +44,15 @@ def test_a_profile_that_never_changes_has_the_limits_of_constant_stress(family, 
     np.testing.assert_allclose(fit.quantile(0.1, level, **options), fit.quantile(0.1, {"x": 0}, **options), rtol=1e-4)
 
 
+@pytest.mark.parametrize("interval", ["wald", "profile"])
+@pytest.mark.parametrize(("name", "options"), [("defective", {"defective": True}), ("modes", {"modes": "mode"})])
+def test_so_it_has_for_more_than_one_population(name, options, interval):
+    fit = ba.Model("time ~ arrhenius(temperature)", DATA / f"{name}.csv", **options).mle()
+    level = {"start": [0, 700], "end": [700, np.inf], "temperature": 55}
+    found, constant = (fit.quantile(0.05, at, interval=interval) for at in (level, {"temperature": 55}))
+    np.testing.assert_allclose(found, constant, rtol=1e-4)
+
+
 def test_profile_limits_of_a_quantile_and_of_its_reliability_agree():
     fit = fitted()
     life = fit.quantile(0.1, SEASONS, interval="profile")

@@ -57,3 +57,23 @@ def test_a_fit_that_a_plan_cannot_follow_is_named():
         ba.plan(model.mle(), family="lognormal", **test)
     with pytest.raises(ba.DataError, match="cannot take a fit with groups="):
         ba.plan(model.replace(groups="lot").mle(), **test)
+
+
+def test_a_plan_for_a_daily_cycle_is_that_for_the_stress_which_its_rates_weigh_to():
+    values, day = {"B50 at x=1": 30, "x": -3, "shape": np.int64(2)}, {"start": [0, 1], "end": [1, 3], "x": [0.2, -0.8]}
+    x = np.average(day["x"], weights=np.array([1, 2]) * np.exp(3 * np.array(day["x"])))
+    cycle, constant = (ba.plan(values, **PLANNING | {"at": at}) for at in (ba.repeat(day, until=900), {"x": x}))
+    assert cycle.chosen.variance == pytest.approx(constant.chosen.variance, rel=0.03)
+    with pytest.raises(ba.DataError, match="profile may end before B10"):
+        ba.plan(values, **PLANNING | {"at": day})
+    with pytest.raises(ba.DataError, match="two ends of its range"):
+        ba.plan(values, **PLANNING | {"stress": {"x": ("0.2", "1")}})
+
+
+def test_doubts_about_the_input_reach_plans_and_simulations():
+    law, truth = "time ~ arrhenius(t)", {"Intercept": -15, "arrhenius(t)": 0.7, "sigma": 0.5}
+    plan = ba.plan(truth, formula=law, stress={"t": (70, 130)}, at={"t": 323}, units=60, time=2000)
+    assert "Is it in another unit?" in plan.warnings[0]
+    scenario = ba.Scenario(law, {"t": [80, 90, 100, 110], "units": 20}, parameters=truth)
+    assert "count='units'" in repr(scenario)
+    assert "count='units'" in repr(ba.monte_carlo(scenario, 3, ["mle"], seed=1))

@@ -166,7 +166,9 @@ def test_a_run_without_failures_says_so_and_is_reported_by_its_lower_limit(tmp_p
     fit = ba.Model(LAW, DATA / "qualification.csv", priors=priors).map()
     assert fit.warnings[0].startswith("No unit failed")
     report = ba.report(fit, at=USE, path=tmp_path / "report.html", replicates=0)
-    assert "sure that this life is at least" in report.read_text(encoding="utf-8")
+    text = report.read_text(encoding="utf-8")
+    assert "sure that the time by which 10% of the units fail is at least" in text
+    assert "of the units fail by" not in text
 
 
 def test_a_change_of_the_dominant_mode_is_warned_of():
@@ -178,6 +180,14 @@ def test_a_change_of_the_dominant_mode_is_warned_of():
 def test_a_mode_among_the_conditions_is_not_ignored():
     with pytest.raises(ba.DataError, match="Give mode="):
         ba.Model(LAW, DATA / "modes.csv", modes="mode").mle().quantile(0.1, USE | {"Mode": "oxide"})
+
+
+def test_no_more_units_fail_within_the_limits_than_can():
+    fit = ba.Model(LAW, DATA / "defective.csv", "lognormal", defective=True).mle()
+    most, times = fit.summary().loc["fraction", "upper"], np.geomspace(10, 1e8, 30)
+    assert fit.reliability(times, USE)["lower"].min() == pytest.approx(1 - most)
+    assert ba.expected_failures(fit, times, 100, USE)["upper"].max() == pytest.approx(100 * most)
+    assert value(ba.availability(fit, 8, USE), "upper") == 1
 
 
 def test_the_fraction_matches_an_independent_maximisation():

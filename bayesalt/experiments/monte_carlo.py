@@ -206,13 +206,16 @@ def monte_carlo(
             results[number] = result
             if journal:
                 journal.record(number, result)
+    doubts = [*scenario.warnings, *(() if where is None else where.doubts)]
     return _summary(
-        results, methods, names, work.truth(scenario.theta), seed=chosen, replicates=replicates, level=level
+        results, methods, names, work.truth(scenario.theta), doubts, seed=chosen, replicates=replicates, level=level
     )
 
 
-def _summary(results: Array, methods: Sequence[str], names: Sequence[str], truths: Array, **attrs: Any) -> Table:
-    rows, warnings = {}, []
+def _summary(
+    results: Array, methods: Sequence[str], names: Sequence[str], truths: Array, doubts: Sequence[str], **attrs: Any
+) -> Table:
+    rows, warnings = {}, list(doubts)
     for k, method in enumerate(methods):
         fitted = ~np.isnan(results[:, k, 0, 5])
         if not fitted.all():

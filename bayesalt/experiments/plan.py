@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -234,6 +235,7 @@ def plan(
         not isinstance(stress, Mapping)
         or len(stress) != 1
         or np.shape(ends := next(iter(stress.values()))) != (2,)
+        or not all(isinstance(end, Real) for end in ends)
         or ends[0] == ends[1]
     ):
         raise DataError(
@@ -275,7 +277,7 @@ def plan(
         return Design(label, found[1], found[0], run, at, p)
 
     # Where use lies within the range nothing is extrapolated, and the harshest stress need not be worth testing.
-    use = conditions(scenario.test, at).paths
+    use = (where := conditions(scenario.test, at)).paths
     inside = not use.varies and 0 < (use.constant[0, 0] - mild) / (harsh - mild) < 1
     highs = np.linspace(harsh, use.constant[0, 0], 9) if inside else [harsh]
     pairs = filter(None, (replace(search, harsh=high).constant(three=False) for high in highs))
@@ -288,7 +290,8 @@ def plan(
         )
     compromise = design("compromise", search.constant(three=True))
     step = design("step", search.step()) if life.modes[0].family.scale_family else None
-    warnings = [
+    warnings = [*scenario.warnings, *where.doubts]
+    warnings += [
         f"No {label} plan expects {least_failures:g} failures at each level."
         for label, own in (("compromise", compromise), ("step", step))
         if own is None
@@ -299,4 +302,4 @@ def plan(
             assumed
         )
         warnings += values.warnings
-    return Plan(optimum, compromise, step, warnings)
+    return Plan(optimum, compromise, step, list(dict.fromkeys(warnings)))

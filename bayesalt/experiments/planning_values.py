@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,13 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.problem import Estimate
 from bayesalt.model import Model
 from bayesalt.results import predictions
+from bayesalt.results.ageing import Ageing
 
 _DRAWS = 40
+_REACH = 0.25  # a usual standard error of a log life, over which a profile's leaps are averaged
 PlanningValues = Fit | Mapping[str, float | Statement]
 
 
@@ -46,7 +50,9 @@ def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> t
 def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells: Any) -> tuple[Any, Array]:
     # A number is a range of no width, so that a life quantile can stand for the Intercept as it does in priors.
     numbers = {name: own.value if isinstance(own, Fixed) else own for name, own in values.items()}
-    ranges = {name: Between(own, own) if isinstance(own, int | float) else own for name, own in numbers.items()}
+    ranges: dict[str, Any] = {
+        name: Between(float(own), float(own)) if isinstance(own, Real) else own for name, own in numbers.items()
+    }
     model = Model(formula, cells.assign(**{formula.partition("~")[0].strip().strip("`"): 0.5}), family, priors=ranges)
     life, stated = model.problem.life, model.statements.stated
     if missing := [name for index, name in enumerate(life.names) if index not in stated]:
@@ -76,16 +82,18 @@ class Precision:
         use, life = conditions(scenario.test, at), scenario.problem.life
         if len(use) > 1:
             raise DataError("A plan is for one use condition. Give at= a single value.")
-        quantile, steps = (
-            predictions.quantities(life, predictions.QUANTILE, use, use.path, np.array([p])),
-            1e-5 * np.eye(life.size),
-        )
-        return cls(
-            scenario,
-            thetas,
-            time,
-            np.array([(quantile(theta + steps) - quantile(theta - steps))[:, 0] / 2e-5 for theta in thetas]),
-        )
+        quantile = predictions.quantities(life, predictions.QUANTILE, use, use.path, np.array([p]))
+        if not np.isfinite(quantile(np.vstack([scenario.theta, thetas]))).all():
+            raise DataError(f"Under the planning values the profile may end before B{100 * p:g}. {predictions.EXTEND}")
+
+        def gradient(theta: Array) -> Array:
+            own, steps = quantile, 1e-5 * np.eye(life.size)
+            if use.paths.varies:
+                own = Ageing(scenario.problem, Estimate("mle", theta), use.schedule, use.path).smoothed(own, _REACH)
+            return (own(theta + steps) - own(theta - steps))[:, 0] / 2e-5
+
+        with backend.quiet():
+            return cls(scenario, thetas, time, np.array([gradient(theta) for theta in thetas]))
 
     def information(self, at: At, times: Array | None = None) -> tuple[Array, Array]:
         """One unit's expected information (thetas, conditions, k, k), and its mean chance of failing by `times`."""

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesalt.bayes import statements
 from bayesalt.bayes.priors import Priors
 from bayesalt.data.definition import Definition
+from bayesalt.data.doubts import doubts_of
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.formula import name_key, parse_formula
 from bayesalt.data.source import Source, as_table
@@ -21,6 +22,7 @@ from bayesalt.model import Model, checked_scheme
 from bayesalt.parallel import choose_seed
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.replicates import as_data
+from bayesalt.results.tables import warning_lines
 
 _OPTIONS = (
     "exposure",
@@ -78,6 +80,7 @@ class Scenario:
             statements.stated_names(priors),
             sorted(labels) * bool(definition.modes),
         )
+        self.warnings = list(doubts_of(self.test))
         self.statements = statements.match(priors, self.test)
         self.problem = self.test.problem.holding(self.statements.fixed)
         self.summary_rows = Parameters(self.test, self.problem)
@@ -157,7 +160,5 @@ class Scenario:
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.5g}" for name, value in self.parameters.items())
-        return (
-            f"Scenario {self.formula}: {self.family}\n{values}\nCensoring: "
-            f"{self.simulator.scheme}\n{self.units.to_string(index=False)}"
-        )
+        lines = [f"Scenario {self.formula}: {self.family}", values, f"Censoring: {self.simulator.scheme}"]
+        return "\n".join([*lines, self.units.to_string(index=False), *warning_lines(self.warnings)])

@@ -1,5 +1,6 @@
 """What a life model predicts at given parameters: probabilities, quantiles and means, in NumPy."""
 
+from copy import copy
 from itertools import pairwise
 from typing import Any
 
@@ -33,7 +34,17 @@ class Lifetimes:
             self.modes = [self.modes[mode]]
             self.distribution = self.modes[0]
         self.defective = life.defective and mode is None
-        self.closed_form = type(self.distribution) is Constant
+
+    @property
+    def closed_form(self) -> bool:
+        return type(self.distribution) is Constant
+
+    @property
+    def failing(self) -> "Lifetimes":
+        """Those of the units that can fail."""
+        own = copy(self)
+        own.distribution, own.defective = getattr(self.distribution, "weak", self.distribution), False
+        return own
 
     def _evaluate(self, name: str, path: Array, time: Array, before: float, after: float) -> Array:
         """A formula of the distribution, with the given limits outside the range of lives."""
@@ -114,17 +125,11 @@ class Lifetimes:
         if proportional:
             extras[-1] = 0.0
         hazard = -mode.family.log_sf(backend, self.schedule.age(time), mu, *extras)
-        return self.among_failing(path, np.maximum(hazard, 1e-300))
+        return self.failing.quantile(path, np.maximum(hazard, 1e-300))
 
     def median(self, path: Array) -> Array:
         """Of the units that can fail."""
-        return self.among_failing(path, np.full(len(path), np.log(2)))
-
-    def among_failing(self, path: Array, hazard: Array) -> Array:
-        """`quantile` for the units that can fail."""
-        if self.defective:
-            hazard = -backend.log1mexp(self.log_cdf(path, np.full(len(path), np.inf)) + backend.log1mexp(-hazard))
-        return self.quantile(path, hazard)
+        return self.failing.quantile(path, np.full(len(path), np.log(2)))
 
     def mean(self, path: Array) -> Array:
         family = self.modes[0].family

@@ -116,12 +116,19 @@ class Schedule:
         end = self.end.ravel()
         return np.subtract(end, self.start, out=np.ones(len(end)), where=end > self.start)
 
+    def _held(self, segments: Array) -> "Schedule":
+        """A path of constant stress for each of these segments."""
+        terms = tuple(Terms(*(part if part is None else part[segments] for part in own)) for own in self.terms)
+        return Schedule(self.axis, terms, None if self.lot is None else self.lot[segments], evaluate=self.evaluate)
+
+    @property
+    def at_first_stress(self) -> "Schedule":
+        return self._held(np.arange(self.paths) * self.width)
+
     def select(self, paths: Array) -> "Schedule":
         index = (paths[:, None] * self.width + np.arange(self.width)).ravel()
         return replace(
-            self,
-            terms=tuple(Terms(*(part if part is None else part[index] for part in terms)) for terms in self.terms),
-            lot=None if self.lot is None else self.lot[index],
+            self._held(index),
             end=None if self.end is None else self.end[paths],
             stress=None if self.stress is None else self.stress[index],
         )

@@ -58,7 +58,7 @@ def span(fit: Fit, where: Conditions, first: float, last: float, logged: bool) -
     """Times between two quantiles of the units that can fail, and within the profile."""
     with backend.quiet():
         lives = Lifetimes(fit.model.problem.life, fit.estimate.theta, where.schedule)
-        low, high = lives.among_failing(np.repeat(where.path, 2), -np.log1p(-np.array([first, last])))
+        low, high = lives.failing.quantile(np.repeat(where.path, 2), -np.log1p(-np.array([first, last])))
     high = min(high, where.schedule.horizon[where.path[0]])
     low = min(low, high / 2)
     return (

@@ -68,23 +68,29 @@ def _lead(subject: Subject) -> str:
     """The first use condition's life in a sentence or, where no quantile is reached, its reliability."""
     fit, test, where = subject.main, subject.model.test, subject.where
     assert where is not None
-    side = subject.side if subject.model.problem.seen.failures else "lower"  # survivors give no upper limit
+    failures = subject.model.problem.seen.failures
+    side = subject.side if failures else "lower"  # survivors give neither an estimate nor an upper limit
     lot = " of a new lot" * bool(where.paths.lot is not None and where.paths.lot[where.path[0]] == len(test.lots))
     if subject.headline_p:
-        p, what = subject.headline_p, "this life"
+        p = subject.headline_p
+        what = "this life" if failures else f"the time by which {100 * p:g}% of the units{lot} fail"
         row = fit.quantile(p, subject.at, level=subject.level, side=side).iloc[0]
         estimate, _, lower, upper = map(subject.time, rounded_row(row))
         finding = f"{100 * p:g}% of the units{lot} fail by {estimate}"
     else:
-        time, what = subject.mission[0], "it"
+        time = subject.mission[0]
+        what = f"the reliability{lot} at {subject.time(rounded(float(time), digits=8))}"
         estimate, _, lower, upper = rounded_row(
             fit.reliability(time, subject.at, level=subject.level, side=side).iloc[0]
         )
-        finding = f"the reliability{lot} at {subject.time(rounded(float(time), digits=8))} is {estimate}"
+        finding, what = f"{what} is {estimate}", "it" if failures else what
     limits = {"two": f"between {lower} and {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[side]
     sure = f" We are {100 * subject.level:g}% sure that {what} is {limits}, if the model holds." * ("–" not in limits)
     place = f"{'Under' if where.paths.varies else 'At'} {subject.places[0]}, " if test.variables else ""
     share = f" Only about {subject.fraction:.1%} of the units can fail at all." * (subject.fraction < 1)
+    if not failures:
+        sure = f"we are {100 * subject.level:g}% sure that {what} is {limits} ({fit.label}), if the model holds"
+        return f"No unit failed, so only lower limits count. {place or 'In use, '}{sure}."
     return f"{place}{finding} ({fit.label}).{sure}{share}"
 
 

@@ -6,7 +6,7 @@ set on that age, and carried back through the profile.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -18,7 +18,7 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.schedule import Schedule
-from bayesalt.results.uncertainty import Limits, Quantities, summarise
+from bayesalt.results.uncertainty import Limits, Quantities, linearised, summarise
 
 
 @dataclass(frozen=True)
@@ -33,30 +33,22 @@ class Ageing:
     path: Array
     mode: int | None = None
 
-    def _lifetimes(self, theta: Array) -> Lifetimes:
-        return Lifetimes(self.problem.life, theta, self.schedule, self.mode)
-
     @cached_property
-    def _lives(self) -> Lifetimes:
-        return self._lifetimes(self.estimate.theta)
+    def _lives(self) -> tuple[Lifetimes, ...]:
+        """Of the units that can fail, under the profile and at its first stress."""
+        both = self.schedule, self.schedule.at_first_stress
+        return tuple(Lifetimes(self.problem.life, self.estimate.theta, own, self.mode).failing for own in both)
 
-    @cached_property
-    def _first(self) -> tuple[Array, ...]:
-        return self._lives.modes[0].in_segment(self.path * self.schedule.width)
-
-    def _age_of(self, lives: Lifetimes, y: Array) -> Array:
-        hazard = -lives.log_sf(self.path, self.schedule.axis.inverse(backend, np.where(np.isfinite(y), y, 0.0)))
-        quantile = self._lives.modes[0].family.quantile
-        return np.where(np.isfinite(y), quantile(backend, hazard, *self._first) if quantile else np.log(hazard), y)
+    def _carried(self, y: Array, source: Lifetimes, target: Lifetimes) -> Array:
+        axis, known = self.schedule.axis, np.isfinite(y)
+        hazard = -source.log_sf(self.path, axis.inverse(backend, np.where(known, y, 0.0)))
+        return np.where(known, axis.forward(target.quantile(self.path, hazard)), y)
 
     def age(self, y: Array) -> Array:
-        return self._age_of(self._lives, y)
+        return self._carried(y, *self._lives)
 
     def time(self, age: Array) -> Array:
-        family, axis, known = self._lives.modes[0].family, self.schedule.axis, np.isfinite(age)
-        own = self.schedule.age(axis.inverse(backend, safe := np.where(known, age, 0.0)))
-        hazard = -family.log_sf(backend, own, *self._first) if family.quantile else np.exp(safe)
-        return np.where(known, axis.forward(self._lives.quantile(self.path, hazard)), age)
+        return self._carried(age, *self._lives[::-1])
 
     def _slope(self, age: Array, se: Array) -> Array:
         """Of time in age, across a standard error on each side, or on one where the profile ends within the other."""
@@ -67,11 +59,12 @@ class Ageing:
         wald = replace(limits, interval=None)
         return summarise(self.problem, self.estimate, lambda theta: self.age(lives(theta)), IDENTITY, wald, df).T
 
-    def smoothed(self, lives: Quantities) -> Quantities:
-        """The same lives at the estimate, with the slope that they have on average around it."""
+    def smoothed(self, lives: Quantities, reach: float | None = None) -> Quantities:
+        """The same lives at the estimate, with their mean slope within `reach` of its age: by default one se."""
         with backend.quiet():
             age, se = self._wald(lives, Limits())[:2]
-            here, slope = lives(self.estimate.theta[None])[0], np.nan_to_num(self._slope(age, se), nan=1.0)
+            slope = np.nan_to_num(self._slope(age, se if reach is None else np.full(len(age), reach)), nan=1.0)
+            here = lives(self.estimate.theta[None])[0]
         return lambda theta: here + slope * (self.age(lives(theta)) - age)
 
     def summarise(self, lives: Quantities, limits: Limits, df: float) -> Array:
@@ -92,13 +85,19 @@ class Ageing:
         """The age by which, at the profile limit of the fraction failed, the quantile's fraction has failed."""
         from scipy.optimize import brentq
 
+        def log_hazard(at_age: float) -> Quantities:
+            """Of all the units, gathered by the time that this age stands for."""
+            time = self.schedule.axis.inverse(backend, self.time(np.array([at_age])))
+            lives = partial(Lifetimes, self.problem.life, schedule=self.schedule, mode=self.mode)
+            return lambda theta: np.log(-lives(theta).log_sf(self.path, time))
+
+        target = log_hazard(age)(self.estimate.theta).item()
+
         def miss(trial: float) -> float:
-            y = self.time(np.array([trial]))
-
-            def reached(theta: Array) -> Array:
-                return self._age_of(self._lifetimes(theta), y)[:, 0]
-
-            return float(np.clip(profile_limit(self.problem, self.estimate, reached, se, -z) - age, -1e3, 1e3))
+            reached = log_hazard(trial)
+            spread = float(np.linalg.norm(linearised(self.estimate, reached)[1]))
+            limit = profile_limit(self.problem, self.estimate, lambda theta: reached(theta)[:, 0], spread, -z)
+            return float(np.clip(limit - target, -1e3, 1e3))
 
         last = self.age(self.schedule.axis.forward(self.schedule.horizon[self.path] * (1 - 1e-9)))[0]
         for reach in (1.5, 4.0, 12.0, 40.0):

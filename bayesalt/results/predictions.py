@@ -148,23 +148,26 @@ def predict(
     if measure.argument not in (None, "p") and (late := value + measure.lookahead > horizon * (1 + 1e-12)).any():
         raise DataError(
             f"The time {value[late][0] + measure.lookahead:g} is past the end of the profile, "
-            f"at {horizon[late][0]:g}. {_EXTEND}"
+            f"at {horizon[late][0]:g}. {EXTEND}"
         )
     size = (
         1
         if limits.interval == "profile"
         else max(1, _VALUES_AT_ONCE // (estimate.draws[..., 0].size if estimate.draws is not None else 50))
     )
-    rows, notes = [], []
+    rows, notes, chance = [], [], measure.argument == "time" and measure.link is not None and measure.link.high == 1
     for start in range(0, len(path), size):
         part = slice(start, start + size)
         own = quantities(life, measure, at, path[part], value[part], mode)
         rows.append(summarise_at(problem, estimate, measure, at, path[part], own, limits, mode))
+        if life.defective and chance and limits.kind(estimate) == "Wald":
+            final = quantities(life, measure, at, path[part], np.full(len(path[part]), np.inf), mode)
+            _keep_short_of(summarise_at(problem, estimate, measure, at, path[part], final, limits, mode), rows[-1])
         if measure.cost > 1 or (measure is QUANTILE and (life.defective or np.isfinite(horizon).any())):
             notes += _infinite(life, estimate, own, rows[-1], measure, limits)
     table = np.concatenate(rows)
     if measure.link is None and (beyond := np.isinf(table[:, 0]) & np.isfinite(horizon)).any() and not life.defective:
-        message = f"The {measure.name} is not reached by the end of the profile, at {horizon[beyond][0]:g}. {_EXTEND}"
+        message = f"The {measure.name} is not reached by the end of the profile, at {horizon[beyond][0]:g}. {EXTEND}"
         if measure is not FITTED:
             raise DataError(message)
         table[beyond], notes = np.nan, [*notes, message]
@@ -177,7 +180,14 @@ def predict(
     ]
 
 
-_EXTEND = "Extend it, end its last segment at inf, or repeat it with ba.repeat."
+EXTEND = "Extend it, end its last segment at inf, or repeat it with ba.repeat."
+
+
+def _keep_short_of(final: Array, rows: Array) -> None:
+    """A probability moves one way in time, so its limit on that side cannot pass that of its final value."""
+    falling, rising = rows[:, 0] > final[:, 0], rows[:, 0] < final[:, 0]
+    rows[:, 2] = np.where(falling & (rows[:, 2] < final[:, 2]), final[:, 2], rows[:, 2])
+    rows[:, 3] = np.where(rising & (rows[:, 3] > final[:, 3]), final[:, 3], rows[:, 3])
 
 
 def _infinite(
@@ -201,7 +211,7 @@ def _infinite(
             axis=0
         )
         if open_ended.any():
-            rows[open_ended, 3] = np.inf
+            rows[open_ended, 3] = (measure.link or life.axis).high
             return [
                 f"The {measure.name} has no upper limit: within the parameters' own limits it is infinite, "
                 "or past the end of the profile."
