@@ -175,11 +175,13 @@ class Schedule:
         first, last = self.stress[segment, 0], self.stress[segment, 1]
         # Short of both ends, so that a logged stress that starts or ends at zero stays finite.
         share = np.clip(elapsed / self._length[segment], 1e-200, 1 - 1e-15)[..., None]
-        now = first * (1 - share) + last * share
+        moving = first != last  # a stress that stays must stay to the last bit, since it may be a category's code
+        now = np.where(moving, first * (1 - share) + last * share, first)
         nodes = first[..., None, :] * _REST[:, None] + now[..., None, :] * _NODE[:, None]
+        np.copyto(nodes, first[..., None, :], where=~moving[..., None, :])
         node_time = ((time - elapsed)[..., None] + elapsed[..., None] * _NODE).reshape(*time.shape[:-1], -1)
         ramp = Ramp(
-            moving=(first != last).any(axis=-1) * 1.0,
+            moving=moving.any(axis=-1) * 1.0,
             now=self.evaluate(now),
             nodes=self.evaluate(nodes.reshape(*node_time.shape, nodes.shape[-1])),
             node_age=self.age(node_time),
