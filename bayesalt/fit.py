@@ -270,7 +270,7 @@ class Fit:
         from bayesalt.bayes.compat import inference_data
         from bayesalt.results.arviz_data import sampler_groups, unit_groups
 
-        groups = sampler_groups(self.model.problem, self.estimate, self.model.test.lots)
+        groups = sampler_groups(self.model.problem, self.model.beliefs, self.estimate, self.model.test.lots)
         if log_likelihood or posterior_predictive:
             seed = self.settings["seed"] if seed is None else choose_seed(seed)
             groups |= unit_groups(self.model.simulator, self.estimate, log_likelihood, posterior_predictive, seed)
@@ -311,7 +311,7 @@ class Fit:
         from bayesalt.results.arviz_data import sampler_groups
 
         groups = (
-            sampler_groups(self.model.problem, self.estimate, self.model.test.lots)
+            sampler_groups(self.model.problem, self.model.beliefs, self.estimate, self.model.test.lots)
             if self.method == "posterior"
             else {}
         )

@@ -113,7 +113,7 @@ def system_reliability(
 ) -> Table:
     """The probability that at least `k` of `n` independent units survive `t`. `k` may be "series" or "parallel"."""
     n = require_whole("n", n, 1)
-    needed = require_whole("k (or 'series', or 'parallel')", {"series": n, "parallel": 1}.get(k, k), 1, n)  # type: ignore[arg-type]
+    needed = {"series": n, "parallel": 1}.get(str(k)) or require_whole("k (or 'series', or 'parallel')", k, 1, n)
 
     def logit(lives: Lifetimes, path: Array, t: Array) -> Array:
         unit, a, b = predictions.RELIABILITY.function(lives, path, t), float(needed), float(n - needed + 1)

@@ -112,6 +112,19 @@ def test_the_pymc_model_works_in_pymcs_own_functions(model, posterior):
     np.testing.assert_allclose(loglik[0, :9], model.problem.unit_loglik(posterior.draws[0, :9]))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("priors", [None, "flat"])
+def test_pymc_predicts_from_our_draws_and_not_from_the_prior(model, priors):
+    fit = model.replace(priors=priors).sample(draws=100, seed=1)
+    with fit.model.pymc(), pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        drawn = pm.sample_posterior_predictive(fit.idata, random_seed=1, progressbar=False)["posterior_predictive"]
+    hottest = fit.model.data.iloc[[-1]]
+    below = (
+        drawn["time"][..., -1].to_numpy().ravel()[:, None] < fit.quantile([0.1, 0.9], hottest)["estimate"].to_numpy()
+    )
+    assert below.mean(axis=0) == pytest.approx([0.1, 0.9], abs=0.1)
+
+
 @pytest.mark.parametrize(("family", "priors"), [("normal", "flat"), ("pareto", None)])
 def test_a_flat_or_bounded_pymc_model_starts_near_the_data_and_can_be_transformed(capacitors, family, priors):
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):

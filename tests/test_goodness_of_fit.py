@@ -214,3 +214,10 @@ def test_the_verdict_accepts_a_true_model():
         "time ~ x", units, parameters={"Intercept": 5, "x": -1, "shape": 2}, censoring=ba.censoring.type1(150)
     )
     assert ba.verdict(scenario.model(scenario.simulate(seed=1)).mle(), seed=1).outcome == "acceptable"
+
+
+def test_the_error_of_a_difference_in_loo_does_not_depend_on_the_order_of_rows(model):
+    data = model.data.assign(time=model.data["time"].clip(upper=250))
+    data["status"] = np.where(data["time"] < 250, "failed", "right")
+    fits = [model.replace(data=rows).sample(seed=1) for rows in (data, data.iloc[::-1])]
+    assert ba.rank(*fits)["diff_se"].max() < 0.3  # one model twice: only Monte Carlo error

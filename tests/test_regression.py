@@ -257,3 +257,20 @@ def test_an_export_leaves_no_table_of_an_earlier_fit(mle, tmp_path):
     ba.export(mle, tmp_path)
     ba.export(mle, tmp_path, at={"start": 0, "end": 10, "temperature": 45, "voltage": 8})
     assert "estimate" not in pd.read_csv(tmp_path / "quantiles.csv")
+
+
+def test_an_assumed_acceleration_factor_has_no_width_by_profile_likelihood(model):
+    fit = model.replace(priors={"arrhenius(temperature)": ba.fixed(0.7)}).mle()
+    at, use = {"temperature": [85, 105, 125], "voltage": 5}, {"temperature": 55, "voltage": 5}
+    factor = fit.acceleration_factor(at, use, interval="profile")
+    assert (factor["lower"] == factor["upper"]).all()
+    assert factor["upper"].iloc[-1] == pytest.approx(77.6, abs=0.1)
+
+
+def test_an_argument_of_the_wrong_kind_is_refused(mle):
+    use = {"temperature": 55, "voltage": 5}
+    with pytest.raises(ba.DataError, match="k "):
+        ba.system_reliability(mle, 100, 3, use)
+    for duration in (np.timedelta64(100, "D"), pd.to_timedelta([100], unit="h")):
+        with pytest.raises(ba.DataError, match="must be a finite number"):
+            mle.reliability(duration, use)

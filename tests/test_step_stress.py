@@ -173,6 +173,25 @@ def test_constant_units_mix_with_profiles_and_may_be_written_as_one():
     assert_same_fit(mixed.mle(), named.mle(), within=1e-6)
 
 
+@pytest.mark.parametrize("exposure", ["cumulative", "tampered"])
+def test_a_category_beside_a_ramp_acts_as_its_dummies_do(exposure):
+    ramps = {"profile": ["slow", "fast"], "start": 0, "end": 1000, "x": 1, "x_end": [4, 9]}
+    units = pd.DataFrame({"profile": ["slow", "fast"] * 4, "size": np.repeat([0.1, 0.3, 0.7, 3], 2), "count": 8})
+    truth = {"Intercept": 6, "log(x)": -2, "size": 0.3, "sigma": 0.5}
+    options = {"profiles": ramps, "exposure": exposure}
+    data = ba.Scenario("time ~ log(x) + size", units, parameters=truth, **options).simulate(seed=1)
+    data = data.assign(
+        maker="M" + data["size"].astype(str),
+        **{f"is{k}": 1 * (data["size"] == size) for k, size in enumerate([0.3, 0.7, 3])},
+    )
+    dummies = ba.Model("time ~ log(x) + is0 + is1 + is2", data, **options).mle()
+    for category in ("C(size)", "maker"):
+        fit = ba.Model(f"time ~ log(x) + {category}", data, **options).mle()
+        np.testing.assert_allclose(fit.summary(), dummies.summary(), rtol=1e-5)
+    nearly_flat = {"start": 0, "end": 1e5, "x": 2, "x_end": 2 + 1e-9, "maker": "M3.0"}
+    assert value(fit.quantile(0.1, nearly_flat)) == pytest.approx(value(fit.quantile(0.1, {"x": 2, "maker": "M3.0"})))
+
+
 def test_a_repeated_cycle_acts_as_its_mean_rate():
     fit = ba.Model("time ~ arrhenius(temperature)", DATA / "capacitors.csv").mle()
     cycle = ba.repeat({"start": [0, 1], "end": [1, 3], "temperature": [90, 30]}, until=60_000)
@@ -193,6 +212,15 @@ def test_mean_life_under_steps_is_the_area_under_survival():
     assert value(fit.mean_life(profile)) == pytest.approx(
         np.trapezoid(fit.reliability(time, profile)["estimate"], time), rel=1e-5
     )
+
+
+@pytest.mark.parametrize("cycles", [150, 201, 3000])
+def test_mean_life_does_not_depend_on_cycles_that_no_unit_reaches(cycles):
+    fit = ba.Model("time ~ arrhenius(temperature)", DATA / "capacitors.csv").mle()
+    cycle = {"start": [0, 40], "end": [40, 150], "temperature": [90, 30]}
+    time = np.linspace(0, 15_000, 30_001)
+    area = np.trapezoid(fit.reliability(time, ba.repeat(cycle, 15_000))["estimate"], time)
+    assert value(fit.mean_life(ba.repeat(cycle, 150 * cycles))) == pytest.approx(area, rel=1e-5)
 
 
 def four_steps(change):
@@ -244,6 +272,15 @@ def test_one_shape_against_a_shape_for_each_step():
     assert (result.statistic, result.df) == pytest.approx(
         (2 * (CASES["chss_2step"]["loglik"] - model.replace(exposure="cumulative").mle().loglik), 1), abs=1e-5
     )
+
+
+def test_normal_lives_have_that_test_too():
+    model = step_model(CASES["chss_2step"] | {"family": "normal"})
+    plain = ba.Model("time ~ 1", model.data, "normal", profile=False).mle()  # with one sigma the steps change nothing
+    result = ba.shape_test(model.mle())
+    assert (result.statistic, result.df) == pytest.approx((2 * (model.mle().loglik - plain.loglik), 1))
+    with pytest.raises(ba.BayesaltError, match="cancels"):
+        ba.law_test(model.mle())
 
 
 @pytest.mark.parametrize(

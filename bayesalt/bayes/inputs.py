@@ -30,7 +30,8 @@ def is_vector(block: str, problem: Problem) -> bool:
     return problem.life.parameters[problem.life.blocks[block].start].role in ("coef", "sigma_coef")
 
 
-def gather(problem: Problem, prior: Beliefs) -> Inputs:
+def _prior_numbers(problem: Problem, prior: Beliefs) -> list[dict[str, Array]]:
+    """The means and the standard deviations, by block."""
     life = problem.life
     numbers = np.array(
         [prior.normal(index) or (problem.fixed.get(index, 0.0), 1.0) for index in range(len(life.parameters))]
@@ -40,13 +41,24 @@ def gather(problem: Problem, prior: Beliefs) -> Inputs:
         for name, block in life.blocks.items()
         if name != "lot"
     }
+    return [{name: np.array(own[..., k]) for name, own in blocks.items()} for k in (0, 1)]
+
+
+def prior_constants(problem: Problem, prior: Beliefs) -> dict[str, Array]:
+    """The `pm.Data` that the free variables depend on, by name."""
+    mean, sd = _prior_numbers(problem, prior)
+    return flatten(Inputs._make([None] * len(Inputs._fields))._replace(prior_mean=mean, prior_sd=sd))[0]
+
+
+def gather(problem: Problem, prior: Beliefs) -> Inputs:
+    life, (mean, sd) = problem.life, _prior_numbers(problem, prior)
     with backend.quiet():
         return Inputs(
             problem.schedule.segments,
             problem.rows,
             problem.seen.time,
-            {name: np.array(own[..., 0]) for name, own in blocks.items()},
-            {name: np.array(own[..., 1]) for name, own in blocks.items()},
+            mean,
+            sd,
             tuple((mode.center, mode.sigma_center) for mode in life.modes),
             next((stated.life for stated in prior.statements.stated.values() if stated.life), None),
             factors.gather(problem, prior),

@@ -17,6 +17,7 @@ from bayesalt.errors import FitError
 from bayesalt.fit import Fit
 from bayesalt.life import support
 from bayesalt.life.backend import Array
+from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.results.tables import Table, table
 
@@ -112,6 +113,10 @@ def _result(name: str, fit: Fit, models: dict[str, tuple[float, int]], notes: li
 def law_test(fit: Fit) -> Result:
     """The life-stress law against a separate life for each stress cell or step."""
     level, problem = _levels(fit, "The test of the law"), fit.model.problem
+    if problem.life.exposure == "chss" and problem.life.axis is IDENTITY:
+        raise CannotJudge(
+            "With a shape for each step, this family's mean cancels from later steps. Use ba.predictive_check."
+        )
     separate = _with_levels(problem, level)
     if len(separate.free) <= len(problem.free):
         raise CannotJudge(
@@ -180,8 +185,11 @@ def _step_shapes(fit: Fit, seed: int | None) -> Result:
         if not isinstance(model.priors, dict)
         else {name: prior for name, prior in model.priors.items() if roles.get(name) in ("intercept", "coef")}
     )
-    other = model.replace(exposure="cumulative" if chss else "chss", sigma=None, priors=shared)
-    one, each = (other, model) if chss else (model.replace(exposure="cumulative"), other)
+    # With one sigma, a shape for each step is cumulative exposure, for the families that have that rule.
+    scales = model.problem.life.modes[0].family.scale_family
+    common = {"exposure": "cumulative", "sigma": None} if scales else {"exposure": "chss", "sigma": "~ 1"}
+    one = model.replace(**common, priors=shared if chss or not scales else model.priors)
+    each = model if chss else model.replace(exposure="chss", sigma=None, priors=shared)
     models = {
         name: (_highest(own.problem), len(own.problem.free))
         for name, own in (("one shape", one), ("a shape for each step", each))

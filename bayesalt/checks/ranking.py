@@ -91,14 +91,23 @@ def compare(
     return table(pd.concat(columns, axis=1).rename_axis("quantity"), warnings, level=level, side=side)
 
 
-def _data_key(fit: Fit) -> tuple[Array, Array]:
-    """The times, bounds and counts, whatever the formula and the order of rows; and each row's place in that order."""
+def _data_key(fit: Fit) -> Array:
+    """The times, bounds and counts, whatever the formula and the order of rows."""
     seen = fit.model.problem.seen
     merged = replace(seen, path=0 * seen.path).merged()
     entry, mode = (np.zeros(len(merged)) if own is None else own for own in (merged.entry, merged.mode))
-    return np.column_stack([merged.lower, merged.upper, merged.count, entry, mode]), np.lexsort(
-        [seen.upper, seen.lower]
-    )
+    return np.column_stack([merged.lower, merged.upper, merged.count, entry, mode])
+
+
+def _common_order(fit: Fit, fits: Sequence[Fit]) -> Array:
+    """An order of the rows in which a unit has the same place in each fit. Survivors tie in time, but not in stress."""
+    test, seen, tests = fit.model.test, fit.model.problem.seen, [own.model.test for own in fits]
+    names = {name for own in tests for name in (*own.named[1:], own.roles.get("profile")) if isinstance(name, str)}
+    ties = [own for own in (seen.entry, seen.mode) if own is not None]
+    for name in sorted(name for name in names if all(own.source.find(name) is not None for own in tests)):
+        codes, labels = test.source.words(test.source.find(name))
+        ties.append(np.argsort(np.argsort([*map(str.casefold, labels), ""]))[codes[test.row]])
+    return np.lexsort([*ties, seen.upper, seen.lower])
 
 
 def _loo(fit: Fit) -> tuple[Array, Array, Array]:
@@ -136,8 +145,7 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     labels = distinct(names or [fit.model.heading for fit in every])
     rows, warnings, scores = [], [], {}
     for label, fit in zip(labels, every, strict=True):
-        key, order = _data_key(fit)
-        if not np.array_equal(key, _data_key(every[0])[0]):
+        if not np.array_equal(_data_key(fit), _data_key(every[0])):
             raise DataError(
                 f"{label!r} and {labels[0]!r} are fits of different data (their times, censoring, "
                 "counts or modes differ), "
@@ -156,7 +164,7 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
         }
         warnings += [f"{label}: {text}" for text in fit.warnings]
         if fit.method == "posterior":
-            score, within, k = _loo(fit)
+            (score, within, k), order = _loo(fit), _common_order(fit, every)
             scores[label] = np.repeat(score[order], count[order].astype(int))
             row |= {
                 "elpd_loo": count @ score,

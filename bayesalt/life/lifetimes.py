@@ -1,7 +1,6 @@
 """What a life model predicts at given parameters: probabilities, quantiles and means, in NumPy."""
 
 from copy import copy
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,8 @@ from bayesalt.life.structure import Life
 
 _PANEL_HAZARDS = np.array([1e-12, 1e-7, 1e-4, 3e-3, 0.03, 0.15, 0.5, 1.0, 2.0, 3.5, 6.0, 10.0, 16.0, 24.0, 34.0, 46.0])
 _GAUSS = np.polynomial.legendre.leggauss(10)
-MEAN_COST = len(_PANEL_HAZARDS)
+_MOST_CUTS = 400
+MEAN_COST = len(_PANEL_HAZARDS)  # panels at a time
 
 
 class Lifetimes:
@@ -149,10 +149,15 @@ class Lifetimes:
         spent, horizon = -self.log_sf(path, age), self.schedule.horizon[path]
         edges = [self._full(age, path), *(self.quantile(path, spent + step) for step in _PANEL_HAZARDS)]
         stop = np.minimum(edges[-1], np.minimum(horizon, 1e300))
-        if self.schedule.end is not None and self.schedule.width <= 400:  # more steps than that average out
-            edges += [np.maximum(change, edges[0]) for change in self.schedule.end[path, :-1].T]
+        if self.schedule.end is not None:
+            first, last = (self.schedule.segment_at(path, self._full(time, path)) for time in (edges[0], stop))
+            # Of more changes than this, an even choice will do: the rest average out.
+            count = min(int((last - first).max()), _MOST_CUTS)
+            chosen = (np.maximum(last - first, count) * k // count for k in range(count))
+            edges += [self.schedule.end.ravel()[np.minimum(first + k, last)] for k in chosen]
         cuts = np.sort(np.minimum(np.stack(np.broadcast_arrays(*edges)), stop), axis=0)
-        area = sum(self._area(path, low, high, spent) for low, high in pairwise(cuts))
+        runs = (cuts[k : k + MEAN_COST + 1] for k in range(0, len(cuts) - 1, MEAN_COST))
+        area = sum(self._area(path, run[:-1], run[1:], spent).sum(axis=0) for run in runs)
         left = np.exp(self.log_sf(path, stop) + spent)
         beyond = np.where(np.isfinite(tail_index), stop * left / (tail_index - 1), 0.0)
         unknown = (stop >= horizon) & (left > 1e-7)  # the profile ends while units are still alive

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesalt.bayes.defaults import Beliefs
+from bayesalt.bayes.inputs import prior_constants
 from bayesalt.bayes.variables import coordinates, public_variables
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -21,8 +23,11 @@ def _dataset(variables: dict[str, tuple[Any, Any]], labels: dict[str, Any]) -> x
     return data.assign_coords({dim: labels.get(str(dim), np.arange(size)) for dim, size in data.sizes.items()})
 
 
-def sampler_groups(problem: Problem, estimate: Estimate, lots: Sequence[str]) -> dict[str, xr.Dataset]:
-    """The draws of the public variables and of the PyMC model's free ones, and the sampler's statistics."""
+def sampler_groups(problem: Problem, prior: Beliefs, estimate: Estimate, lots: Sequence[str]) -> dict[str, xr.Dataset]:
+    """The draws of the public variables and of the PyMC model's free ones, and the sampler's statistics.
+
+    Without the priors' constants, `pm.sample_posterior_predictive` would take them as changed and draw from the prior.
+    """
     life = problem.life
     assert estimate.draws is not None
     centers = [(mode.center, mode.sigma_center) for mode in life.modes]
@@ -31,7 +36,9 @@ def sampler_groups(problem: Problem, estimate: Estimate, lots: Sequence[str]) ->
     }
     for name, (draws, dims) in public_variables(backend, life, life.split(estimate.draws), centers).items():
         variables[name] = (*_SAMPLE, *dims), draws if dims else draws[..., 0]
+    constants = {name: ([f"{name}_entry"] * own.ndim, own) for name, own in prior_constants(problem, prior).items()}
     return {
+        "constant_data": _dataset(constants, {}),
         "posterior": _dataset(variables, coordinates(life) | {"lot": list(lots)}),
         "sample_stats": _dataset({name: (_SAMPLE, values) for name, values in estimate.stats.items()}, {}),
     }

@@ -62,7 +62,8 @@ def checked_values(measure: Measure, values: Any) -> Array:
     if measure.argument is None:
         return np.zeros(1)
     try:
-        array = np.array(values, dtype=float).ravel()
+        # NumPy would turn a date or a duration into a count of some unit of its own.
+        array = np.zeros(0) if np.asarray(values).dtype.kind in "mM" else np.array(values, dtype=float).ravel()
     except (TypeError, ValueError):
         array = np.zeros(0)
     if measure.argument == "p" and not (len(array) and ((array > 0) & (array < 1)).all()):

@@ -10,7 +10,7 @@ from bayesalt.classical.profile import profile_limit
 from bayesalt.errors import DataError, require_choice, require_probability
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.links import Link
+from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.problem import Estimate, Problem
 
 Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities), on the scale of their link
@@ -83,7 +83,8 @@ def summarise(
         else:
             center, slopes = linearised(estimate, quantities)
             point, spread = link.inverse(backend, center), np.sqrt((slopes**2).sum(axis=0))
-            spread = np.where(np.isinf(point), np.nan, spread)
+            rounding = 1e-10 * (np.abs(center) if link is IDENTITY else 1.0)  # all that is left of an assumed quantity
+            spread = np.where(np.isinf(point), np.nan, np.where(spread < rounding, 0.0, spread))
             z = -(special.ndtri(limits.outside) if np.isinf(df) else special.stdtrit(df, limits.outside))
             ends = np.array([center - z * spread, center + z * spread])
             if kind == "profile-likelihood":
