@@ -17,7 +17,7 @@ from bayesalt.classical.existence import aliasing, require_failures
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data.definition import Column, Definition
-from bayesalt.data.doubts import doubts_of, overridden_stresses
+from bayesalt.data.doubts import doubts_of
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.responses import describe_roles
 from bayesalt.data.source import as_table
@@ -155,12 +155,7 @@ class Model:
             + f" ({listed(censored)})" * bool(censored)
         )
         roles = f"Columns used besides the formula's: {describe_roles(self.test.roles)}."
-        return [
-            f"{counts}. {roles}",
-            *self.data.attrs.get("notes", ()),
-            *overridden_stresses(self.test),
-            *self.test.exclusions,
-        ]
+        return [f"{counts}. {roles}", *self.data.attrs.get("notes", ()), *self.test.exclusions]
 
     @cached_property
     def beliefs(self) -> defaults.Beliefs:

@@ -245,6 +245,10 @@ def test_kelvin_is_noticed_and_units_can_be_named(capacitors, mle):
         ("code", [1, 2, 1], "status="),
         ("End", [15, "*", 30], "upper="),
         ("No. of units", [1, 5, 1], "count="),
+        ("Result", ["P", "F", "F"], "status="),
+        ("Failure", ["x", None, "x"], "status="),
+        ("Qty (pcs)", [1, 5, 1], "count="),
+        ("Number of devices", [1, 5, 1], "count="),
         ("Qty.", [1, 5, 1], "count="),
     ],
 )

@@ -109,6 +109,9 @@ def test_a_report_of_modes_under_a_profile_that_ends_early(tmp_path):
 
 
 def test_a_stress_that_the_profile_overrides_is_named():
-    data = {"time": [3, 7, 9, 20], "x": [None, None, 2, 2]}
-    assert "take x from it, not from column 'x'" in repr(ba.Model("time ~ x", data, profiles=DAY))
-    assert "take x" not in repr(ba.Model("time ~ x", data | {"profile": ["a", "a", None, None]}, profiles=DAY))
+    data = {"time": [3, 7, 9, 20], "x": [None, 0.5, 2, 2]}
+    assert "Row 3 has x = 2, but is taken to follow" in repr(ba.Model("time ~ x", data, profiles=DAY))
+    mixed = ba.Model("time ~ x", data | {"profile": ["a", "a", None, None]}, profiles=DAY.assign(profile="a"))
+    assert mixed.warnings == []
+    with pytest.raises(ba.DataError, match="since the profile sets that stress"):
+        mixed.mle().reliability(5, {"profile": "a", "x": [1, 2]})

@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import compress, product
 from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayesalt.data import cells, temperatures
+from bayesalt.data import cells, slips
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.paths import Paths, read_paths
 from bayesalt.data.profiles import is_profile_table, read_profiles, value_of_each
@@ -65,7 +65,7 @@ def conditions(test: Experiment, at: At) -> Conditions:
         raise DataError("at= holds no condition. Give at least one.")
     own_profiles = is_profile_table(source) and not {"start", "end"} & {variable.name for variable in test.variables}
     if own_profiles:
-        profiles = read_profiles(source, test.variables)
+        profiles = read_profiles(source, test.variables, test.response)
         _require_exposure(
             test, any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses)
         )
@@ -95,6 +95,10 @@ def conditions(test: Experiment, at: At) -> Conditions:
             f"at= gives no value for {listed(map(repr, missing))}. Give one for each stress in the formula."
         )
     found = rows_as_conditions(test, source, np.ones(len(source), dtype=bool), column, profiles)
+    for variable in compress(test.variables, profiles.supplies) if profiles and column and not own_profiles else ():
+        if isinstance(at, Mapping) and (given := source.find(variable.name)) is not None:
+            both = (source.words(column)[0] >= 0) & (source.words(given)[0] >= 0)
+            source.refuse(both, given, "cannot hold, since the profile sets that stress. Give one or the other.")
     doubts = [*found.doubts, *(profiles.doubts if profiles and own_profiles else ())]
     return replace(found, labels=source.table[[name for name in source.table.columns if name in used]], doubts=doubts)
 
@@ -123,7 +127,7 @@ def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: An
     doubts = [
         doubt
         for k, variable in enumerate(test.variables)
-        for doubt in temperatures.doubts_of_use(variable, paths.middle[:, k], test.paths.middle[:, k])
+        for doubt in slips.doubts_of_use(variable, paths.middle[:, k], test.paths.middle[:, k])
     ]
     return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, doubts)
 

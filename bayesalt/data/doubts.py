@@ -1,22 +1,34 @@
 """What may have been misread in a table that was accepted."""
 
+import re
 from collections.abc import Iterator
-from itertools import compress
 
-from bayesalt.data import temperatures
+import numpy as np
+
+from bayesalt.data import cells, slips
 from bayesalt.data.experiment import Experiment
 from bayesalt.data.responses import ROLES, STATE_ROLES
 from bayesalt.data.unused import unused_column_doubts
 from bayesalt.errors import listed
+
+_TOTAL = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|st(?:d|andard)?\.? ?dev\w*|summe)[.:]?", re.IGNORECASE
+)
+_FOOTER = 12  # rows
 
 
 def doubts_of(test: Experiment) -> Iterator[str]:
     """Warnings, which every fit of the test carries."""
     source, roles, seen = test.source, test.roles, test.problem.seen
     declined = [role for role in ROLES if getattr(test.definition, role) is False]
-    yield from unused_column_doubts(source, [*test.named, *roles.values()], roles, declined, not seen.exact.all())
+    for table in (source.table, test.profile_table):
+        yield from () if table is None else table.attrs.get("doubts", ())
+    unused = unused_column_doubts(source, [*test.named, *roles.values()], roles, declined, not seen.exact.all())
+    yield from unused or _unmarked_survivors(test)
+    yield from _totals(test)
+    yield from _overridden_stresses(test)
     for k, variable in enumerate(test.variables):
-        yield from temperatures.doubts_of_test(variable, test.paths.middle[:, k])
+        yield from slips.doubts_of_test(variable, test.paths.middle[:, k])
     yield from test.profiles.doubts if test.profiles else ()
     levels = [source.find(variable.name) for variable in test.variables if variable.categorical]
     for column in (*levels, test.lot_column, test.mode_column, roles.get("profile")):
@@ -35,12 +47,51 @@ def doubts_of(test: Experiment) -> Iterator[str]:
         )
 
 
-def overridden_stresses(test: Experiment) -> Iterator[str]:
-    """A note, not a warning, for each stress that units on a profile give too: it is often the stress at failure."""
+def _unmarked_survivors(test: Experiment) -> Iterator[str]:
+    """Where no column gives the status: a crowd of failures at the very end, or failures without a mode."""
+    seen = test.problem.seen
+    if (
+        any(role in test.roles or getattr(test.definition, role) is False for role in STATE_ROLES)
+        or not seen.exact.all()
+    ):
+        return
+    remedy = "If they survived, add a column 'status'; status=False confirms that they failed."
+    if (crowd := seen.count @ (last := seen.lower == seen.lower.max())) > 2 and not last.all():
+        others = np.bincount(np.unique(seen.lower[~last], return_inverse=True)[1], seen.count[~last])
+        if crowd > 2 * others.max():
+            yield f"{crowd:,.0f} units count as failures at exactly {seen.lower.max():g}, the longest time. {remedy}"
+            return
+    if seen.mode is not None and (blank := seen.mode < 0).any():
+        rows = listed(test.source.row_numbers[test.row[blank]])
+        yield f"The units of row {rows} have no mode, and count as failures. {remedy}"
+
+
+def _totals(test: Experiment) -> Iterator[str]:
+    """One of the last rows, if a cell that no other row has calls it a sum or the like."""
+    source = test.source
+    for column in (column for column in source.table.columns if not source.is_numeric(column)):
+        for position in test.row[-_FOOTER:]:
+            cell = source.table[column].iloc[position]
+            if isinstance(cell, str) and _TOTAL.fullmatch(cell.strip()) and (source.table[column] == cell).sum() == 1:
+                yield (
+                    f"{source.row(position)} is labelled {cell!r} in column {column!r}, but is fitted as a unit. "
+                    "If it sums up the others, remove it."
+                )
+                return
+
+
+def _overridden_stresses(test: Experiment) -> Iterator[str]:
+    """A unit on a profile may record its stress at the end, but any other value of its own is a slip."""
     if test.profiles is None:
         return
-    on_profile = test.row[test.paths.profile[test.problem.seen.path] >= 0]
-    for variable in compress(test.variables, test.profiles.supplies):
-        column = test.source.find(variable.name)
-        if column is not None and (test.source.words(column)[0][on_profile] >= 0).any():
-            yield f"Units on a profile take {variable.name} from it, not from column {column!r} of the data."
+    seen, source = test.problem.seen, test.source
+    for k, variable in enumerate(test.variables):
+        if test.profiles.supplies[k] and variable.labels is None and (column := source.find(variable.name)) is not None:
+            own = source.parsed(column, cells.number)[0][test.row]
+            ends = test.paths.segments[1][test.problem.schedule.segment_at(seen.path, seen.last_seen), :, k]
+            if (other := (own < ends.min(axis=1)) | (own > ends.max(axis=1))).any():
+                yield (
+                    f"{source.row(test.row[other][0])} has {column} = {own[other][0]:g}, but is taken to follow a "
+                    "profile, which says otherwise. A unit at constant stress needs a blank in a column 'profile'; "
+                    "a profile of use belongs in at=."
+                )

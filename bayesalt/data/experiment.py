@@ -125,7 +125,7 @@ class Experiment:
             variables.append(Variable.learn(name, factors, places))
         if steps is None:
             return None, np.full(len(source), -1, dtype=np.int8), tuple(variables)
-        profiles = read_profiles(steps, variables)
+        profiles = read_profiles(steps, variables, self.response)
         if column is not None and steps.find("profile") is not None:
             return profiles, codes_in(source, column, rows, profiles.names, "a known profile"), tuple(variables)
         if len(profiles.names) > 1 or (column is not None and len(source.words(column)[1]) > 1):

@@ -95,7 +95,7 @@ class Source:
 
     def merged_levels(self, column: Any) -> list[str]:
         """A warning, for a column that is used as labels, if reading its file made two of them one number."""
-        if not (pair := self.table.attrs.get("merged", {}).get(column)):
+        if not (pair := self.table.attrs.get("namesakes", {}).get(column)):
             return []
         return [
             f"Column {column!r} of the {self.title} holds {pair[0]!r} and {pair[1]!r}, which are one number and so "
@@ -129,6 +129,11 @@ class Source:
         return values
 
     def whole_numbers(self, column: Any, rows: Array, blank: float = np.nan) -> Array:
+        if line := self.table.attrs.get("spans", {}).get(column):
+            raise DataError(
+                f"Column {column!r} has a merged cell from line {line}, which may count the units of each row or of "
+                "all together. Unmerge it, and give each row its own number."
+            )
         values = self.numbers(column, rows)
         values = np.where(np.isnan(values), blank, values)
         whole = (values >= 0) & (values < 1e15) & (values == np.floor(values))

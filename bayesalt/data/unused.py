@@ -11,9 +11,12 @@ from bayesalt.data.responses import STATE_ROLES
 from bayesalt.data.source import Source, split_unit
 
 _COUNT = re.compile(
-    r"freq\w*|qty|quantity|counts|n|weights?|units|number"
-    r"|(?:number|num|no|n)(?: of)? (?:units|items|parts|samples|in state|failed|failures)"
+    r"freq\w*|qty|quantity|counts|n|weights?|units|number|pcs|pieces|devices|sample size"
+    r"|(?:unit|sample|device|part) (?:count|qty)"
+    r"|(?:number|num|no|n)(?: of)? (?:units|items|parts|samples|devices|specimens|pieces|duts|in state|failed|failures)"
 )
+_PIECES = ("", "-", "#", "n", "no", "ea", "pcs", "pieces", "units")
+_PASS_OR_FAIL = ({"p", "f"}, {"ok", "ng"}, {"ok", "nok"}, {"good", "bad"}, {"x"})
 _FLAG = re.compile(r"cens|susp|event|status|state|fail(?:ed)?$|dead|surviv|run ?out|^code$|flag")
 _OUTCOME = re.compile(r"fail|surviv|cens|susp|run ?out|\bpass")
 _END = re.compile(r"(?:end|stop|upper|right)(?: time| bound| limit| hours)?|time 2|time2|state end time")
@@ -64,7 +67,7 @@ def unused_ramp_doubts(profiles: Source, flat: Sequence[str], stresses: Sequence
 
 def _looks_like_counts(source: Source, column: Any) -> bool:
     """Whole numbers with no physical unit, and not the rows' own numbers."""
-    if not source.is_numeric(column) or split_unit(column)[1]:
+    if not source.is_numeric(column) or split_unit(column)[1].casefold().rstrip(".") not in _PIECES:
         return False
     values = source.table[column].iloc[:5000].dropna().to_numpy(dtype=float)
     return bool((values % 1 == 0).all() and not (len(values) > 2 and (np.diff(values) == 1).all()))
@@ -79,4 +82,6 @@ def _looks_like_flag(source: Source, column: Any, name: str) -> bool:
         _OUTCOME.search(value) or (len(value) > 3 and cells.status(value)) for value in values
     ):
         return len(every) > 1 or cells.status(values[0]) != "failed"
+    if set(values) in _PASS_OR_FAIL:
+        return len(every) > 1
     return len(every) > 1 and (all(map(cells.status, values)) or all(cells.flag(v) in (0, 1, -1) for v in values))

@@ -10,6 +10,7 @@ import numpy as np
 from bayesalt.data import cells
 from bayesalt.data.formula import Factor
 from bayesalt.data.source import Source, split_unit
+from bayesalt.data.units import require_one_unit, temperature_scale, unit_in
 from bayesalt.errors import nearest
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.laws import LAWS
@@ -113,8 +114,16 @@ class Variable:
             return self.labels[int(value)]
         return int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
 
+    def require_same_unit(self, source: Source, column: Any) -> None:
+        """Of another column for this stress. Its own header is doubted apart, since the formula can mend that."""
+        if str(column) != self.header:
+            scale = self.temperature_unit
+            ours, theirs = (scale, temperature_scale(str(column))) if scale else map(unit_in, (self.header, column))
+            require_one_unit([(f"the model's {self.name}", ours), (f"{column!r} of the {source.title}", theirs)])
+
     def read(self, source: Source, column: Any, rows: Array) -> Array:
         if self.labels is None:
+            self.require_same_unit(source, column)
             values = source.numbers(column, rows)
         else:
             codes = codes_in(source, column, rows, self.labels, "one of the levels that were tested")

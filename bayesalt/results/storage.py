@@ -19,6 +19,7 @@ from bayesalt.limits import require_within
 from bayesalt.output import whole_file
 
 FORMAT = 1
+_FROM_READING = ("file", "sha256", "notes", "lines", "doubts", "namesakes")  # a table's attrs
 
 
 def _plain(value: Any) -> Any:
@@ -37,7 +38,7 @@ def _pack(value: Any, arrays: dict[str, Array]) -> Any:
         return [_plain(cell) for cell in value]
     if isinstance(value, pd.DataFrame):
         columns = [[_plain(name), _pack(column, arrays), column.dtype == "category"] for name, column in value.items()]
-        attrs = {key: value.attrs[key] for key in ("file", "sha256", "notes", "lines", "merged") if key in value.attrs}
+        attrs = {key: value.attrs[key] for key in _FROM_READING if key in value.attrs}
         return {"$table": columns, "index": _pack(value.index, arrays), "attrs": attrs}
     if isinstance(value, dict):
         return {"$dict": [[key, _pack(item, arrays)] for key, item in value.items()]}

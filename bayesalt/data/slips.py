@@ -1,24 +1,12 @@
-"""Temperatures that seem not to be in the unit that the formula takes."""
-
-import re
+"""Stresses that seem not to be in the unit that the formula takes."""
 
 import numpy as np
 
 from bayesalt.data.expression import quoted
-from bayesalt.data.source import split_unit
+from bayesalt.data.units import temperature_scale
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import LAWS, TO_KELVIN
-
-_SCALE = re.compile(r"(?:^|[^a-z])(?:deg(?:rees?)?)?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)(?![a-z])")
-
-
-def _scale_in(header: str) -> str:
-    """C, F or K, from a header such as 'Temp (°F)', 'temp_f' or 'T degF'; empty if it names none."""
-    name, unit = split_unit(header.casefold().replace("℉", "°f").replace("℃", "°c"))
-    *before, last = re.split(r"[\s_]+", name)
-    found = _SCALE.search(unit) if unit else _SCALE.search(last) if before or "°" in last else None
-    return found[1][0].upper() if found else ""
 
 
 def _converted_twice(variable: Variable) -> list[str]:
@@ -36,7 +24,7 @@ def doubts_of_test(variable: Variable, values: Array) -> list[str]:
     law, unit = next(((law, unit) for law, unit in variable.laws if LAWS[law].thermal), ("", ""))
     if not law:
         return _converted_twice(variable)
-    header, name, stated = variable.header, quoted(variable.name), _scale_in(variable.header)
+    header, name, stated = variable.header, quoted(variable.name), temperature_scale(variable.header)
     if stated and stated != (unit or "C"):
         return [
             f"The header {header!r} says {stated}, but {law}() is reading {variable.unit}. "
@@ -53,14 +41,18 @@ def doubts_of_test(variable: Variable, values: Array) -> list[str]:
 
 
 def doubts_of_use(variable: Variable, values: Array, tested: Array) -> list[str]:
-    """Conditions that would be ordinary ones in the other of kelvin and °C."""
-    if (unit := variable.temperature_unit) is None:
+    """Conditions that would be ordinary ones in the other of kelvin and °C, or of a fraction and a percentage."""
+    if (unit := variable.temperature_unit) is not None:
+        kelvin, in_test = TO_KELVIN[unit](values), TO_KELVIN[unit](tested)
+        odd = (kelvin < min(150.0, in_test.min() - 100)) | (kelvin > max(510.0, in_test.max() + 50))
+    elif variable.categorical or tested.min() <= 0:
         return []
-    kelvin, in_test = TO_KELVIN[unit](values), TO_KELVIN[unit](tested)
-    odd = (kelvin < min(150.0, in_test.min() - 100)) | (kelvin > max(510.0, in_test.max() + 50))
+    else:
+        odd = (values > 10 * tested.max()) | ((values > 0) & (values < 1) & (values < tested.min() / 50))
     if not odd.any():
         return []
+    own = f" ({variable.unit})" * bool(variable.unit)
     return [
-        f"{variable.name} = {values[odd][0]:g} is taken as {variable.unit}, like the data, and is far from the "
+        f"{variable.name} = {values[odd][0]:g} is taken in the data's unit{own}, and is far from the "
         f"{tested.min():g} to {tested.max():g} that were tested. Is it in another unit?"
     ]

@@ -1,0 +1,117 @@
+"""Which of a file's lines are a title, which names the columns, and which are data."""
+
+import re
+from collections import Counter
+from itertools import takewhile
+from typing import Any
+
+from bayesalt.data import cells, decimals
+from bayesalt.errors import DataError
+
+Line = tuple[int, list[Any]]  # a row's line number in the file, and its cells
+LOOK_AHEAD = 200
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|°?[cfk]|h|hrs?|hours|s|min|days|cycles|[km]?v|volts|%|%? ?rh|[km]pa|-|", re.IGNORECASE
+)
+
+
+def is_text(row: list[Any]) -> bool:
+    return not any(decimals.looks_numeric(cell) for cell in row)
+
+
+def _header(lines: list[Line]) -> int:
+    """The fullest row of names. Of equals, the first, unless the next stands directly under it or after a gap."""
+    head = [row for _, row in lines[:LOOK_AHEAD]]
+    uses = Counter((k, cell) for row in head for k, cell in enumerate(row))
+    # A title may have more cells than the table, so only those that stand over data count.
+    filled = {k for row in head if not is_text(row) for k, cell in enumerate(row) if cell != ""}
+    chosen, most = None, 0
+    for position, row in enumerate(head):
+        names = [(k, cell) for k, cell in enumerate(row) if cell != "" and (k in filled or not filled)]
+        # A row of data with a mistyped number is all text too, but its other cells recur down their columns.
+        like_data = any(uses[name] > 1 for name in names) or all(_UNIT.fullmatch(str(cell)) for cell in row)
+        if not is_text(row) or (like_data and len(names) <= most):
+            continue
+        follows = chosen is not None and (position == chosen + 1 or lines[position][0] > lines[position - 1][0] + 1)
+        if len(names) > most or (len(names) == most and follows and position < 12):
+            chosen, most = position, len(names)
+    if chosen is None:
+        raise DataError(
+            "It has no header row. Put the columns' names, such as 'time,status', above the data; none may be a number."
+        )
+    return chosen
+
+
+def _is_units(row: list[Any], below: list[list[Any]]) -> bool:
+    """A lone F or S over a column of words is a status, not Fahrenheit or seconds."""
+    numeric = {k for other in below for k, cell in enumerate(other) if decimals.looks_numeric(cell)}
+    return is_text(row) and all(
+        _UNIT.fullmatch(cell) and (k in numeric or not cells.status(cell)) for k, cell in enumerate(row)
+    )
+
+
+def _rows_under(lines: list[Line], position: int) -> list[list[Any]]:
+    return list(
+        takewhile(lambda row: not is_text(row), (row for _, row in lines[position + 1 : position + LOOK_AHEAD]))
+    )
+
+
+def _past_set_up(lines: list[Line], position: int) -> int:
+    """A row or two of settings under their own names may be wider than the table that follows."""
+    following = position + 1 + len(settings := _rows_under(lines, position))
+    if not 0 < len(settings) <= 2 or following >= len(lines):
+        return position
+    other = following + _header(lines[following:])
+    rows, names = _rows_under(lines, other), lines[other][1]
+    named = {k for k, cell in enumerate(names) if cell != ""}
+    is_header = len(named) > 1 and len(rows) > 2 and all(_filled(row) <= named for row in rows)
+    like_data = any(cell != "" and cell in row for row in rows for cell in names)
+    return other if is_header and not like_data and _kinds(rows[0]) != _kinds(settings[0]) else position
+
+
+def _filled(row: list[Any]) -> set[int]:
+    return {k for k, cell in enumerate(row) if cell != ""}
+
+
+def _kinds(row: list[Any]) -> tuple[tuple[int, bool], ...]:
+    """Where a row has numbers, and where words."""
+    return tuple((k, decimals.looks_numeric(cell)) for k, cell in enumerate(row) if cell != "")
+
+
+def _doubts_of_title(title: list[Line], header: Line, body: int) -> list[str]:
+    names = {cells.folded(cell) for cell in header[1]} - {""}
+    for position, (number, row) in enumerate(title):
+        alike_names = 2 * len(names & set(map(cells.folded, row))) > len(names)
+        if alike_names and is_text(row) and any(not is_text(own) for _, own in title[position:]):
+            raise DataError(
+                f"Lines {number} and {header[0]} both name the columns, so it holds two tables. "
+                "Join them under one header, or keep one."
+            )
+    alike = Counter(_kinds(row) for _, row in title if not is_text(row))
+    for kinds, size in alike.most_common(1):
+        rows = [line for line in title if _kinds(line[1]) == kinds]
+        # Settings, as in "Oven:,3", each begin with a name of their own.
+        settings = not kinds[0][1] and len({row[kinds[0][0]] for _, row in rows}) == size <= max(body, 12)
+        if size > 2 and not settings:
+            return [
+                f"Lines {rows[0][0]} to {rows[-1][0]} of the file look like data, but stand above the header in line "
+                f"{header[0]} and are not read. Keep one table in the file."
+            ]
+    return []
+
+
+def split_header(lines: list[Line], notes: list[str], doubts: list[str]) -> tuple[Line, list[Line]]:
+    """The header, with any row of units joined to it, and the rows of data."""
+    if not lines:
+        raise DataError("It is empty.")
+    position = _past_set_up(lines, _header(lines))
+    (number, header), body = lines[position], lines[position + 1 :]
+    if position:
+        doubts += _doubts_of_title(lines[:position], lines[position], len(body))
+        notes.append(f"The header is line {number}; the lines above it were taken as a title.")
+    if body and len(header) > 1 and _is_units(body[0][1], [row for _, row in body[1:LOOK_AHEAD]]):
+        units = [unit.strip("()[]-") for unit in body.pop(0)[1]] + [""] * len(header)
+        header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
+    if not body:
+        raise DataError("It has a header but no rows of data.")
+    return (number, header), body

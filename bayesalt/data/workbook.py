@@ -1,0 +1,104 @@
+"""The cells of a worksheet, as a person sees them."""
+
+import io
+import warnings
+import zipfile
+from bisect import bisect_left, bisect_right
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import iterparse
+
+from bayesalt.data import cells
+from bayesalt.data.header import Line
+from bayesalt.errors import DataError, nearest
+from bayesalt.limits import require_within
+
+_NOT_CALCULATED = "#uncalculated formula (save the workbook in Excel)"
+
+
+class Merge(NamedTuple):
+    """A cell that spans the lines from `top` to `bottom`."""
+
+    column: int  # from 0
+    top: int
+    bottom: int
+
+
+def read(content: bytes, sheet: str | int | None, notes: list[str]) -> tuple[list[Line], list[Merge]]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        require_within("bytes in an unpacked workbook", unpacked, "Save the test's sheet as CSV.")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            titles = [page.title for page in book.worksheets]
+            if sheet is not None:
+                return _sheet_rows(book[_sheet_title(sheet, titles)])
+            visible = [page for page in book.worksheets if page.sheet_state == "visible"]
+            page, found = next(((page, own) for page in visible if (own := _sheet_rows(page))[0]), (None, ([], [])))
+    except DataError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise DataError(f"It is not a whole .xlsx workbook ({error}). Open it and save it again.") from None
+    if page is not None and len(titles) > 1:
+        notes.append(f"Read the sheet {page.title!r}, of {len(titles)}; sheet= chooses another.")
+    return found
+
+
+def _sheet_title(sheet: str | int, titles: list[str]) -> str:
+    for title in titles:
+        if cells.folded(title) == cells.folded(sheet) and isinstance(sheet, str):
+            return title
+    if str(sheet).isdecimal() and int(sheet) < len(titles):
+        return titles[int(sheet)]
+    raise DataError(f"It has no sheet {sheet!r}. {nearest(sheet, titles)}")
+
+
+def _sheet_rows(page: Any) -> tuple[list[Line], list[Merge]]:
+    page.reset_dimensions()  # the stated size is often wrong
+    lines, size, (formulas, merges) = [], 0, _hidden_from_openpyxl(page)
+    for number, row in enumerate(page.iter_rows(values_only=True), start=1):
+        size += len(row) + 1
+        require_within("cells in a sheet", size, "Save the test's table as CSV.")
+        typed = ["" if cell is None else cell if type(cell) in (int, float) else str(cell).strip() for cell in row]
+        for column in formulas.get(number, ()):
+            typed[column] = _NOT_CALCULATED
+        if any(cell != "" for cell in typed):
+            lines.append((number, typed))
+    width = max((len(row) for _, row in lines), default=0)
+    require_within("columns", width, "Keep only the test's own table in the sheet.")
+    return [(number, row + [""] * (width - len(row))) for number, row in lines], merges
+
+
+def _hidden_from_openpyxl(page: Any) -> tuple[dict[int, list[int]], list[Merge]]:
+    """By line, the columns of formulas with no saved value; and the merged cells. Both would be read as blanks."""
+    from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+
+    formulas, merges = dict[int, list[int]](), []
+    with page._get_source() as source:
+        for _, element in iterparse(source):
+            tag = element.tag.rpartition("}")[2]
+            if tag in ("f", "v"):  # their cell has yet to end
+                continue
+            if tag == "c" and len(element) and element[0].tag.endswith("}f"):
+                if element.get("t") != "str" and not element.findtext("{*}v") and "r" in element.attrib:
+                    line, column = coordinate_to_tuple(element.attrib["r"])
+                    formulas.setdefault(line, []).append(column - 1)
+            elif tag == "mergeCell":
+                column, top, _, bottom = range_boundaries(element.attrib["ref"])
+                merges += [Merge(column - 1, top, bottom)] * (bottom > top)
+            element.clear()
+    return formulas, merges
+
+
+def fill_merged(body: list[Line], merges: list[Merge]) -> dict[int, int]:
+    """Repeat each merged cell in the rows that it spans. Return the first line of one, for each column that has any."""
+    numbers, filled = [number for number, _ in body], dict[int, int]()
+    for column, top, bottom in merges:
+        spanned = body[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
+        if len(spanned) > 1 and spanned[0][0] == top and column < len(first := spanned[0][1]) and first[column] != "":
+            filled.setdefault(column, top)
+            for _, row in spanned:
+                row[column] = first[column]
+    return filled
