@@ -89,7 +89,7 @@ class Definition:
             )
         used = {
             "profiles=": varies,
-            f"exposure={exposure!r}": varies,
+            f"exposure='{exposure}'": varies,
             "a ramp": ramps,
             "acceleration='hazard'": self.acceleration == "hazard",
             "sigma=": self.sigma is not None,
