@@ -151,7 +151,11 @@ def spares(fit: Fit, t: float, units: int, at: At = None, *, confidence: float =
     if estimate.draws is not None:
         draws = estimate.draws.reshape(-1, life.size)
         thetas = np.vstack([thetas, draws[:: max(1, len(draws) // 500)]])
-    elif estimate.root is not None and not np.isfinite(estimate.theta[list(estimate.irregular)]).any():
+    elif (
+        estimate.root is not None
+        and estimate.root.size
+        and not np.isfinite(estimate.theta[list(estimate.irregular)]).any()
+    ):
         thetas = np.vstack(
             [
                 thetas,
@@ -165,7 +169,7 @@ def spares(fit: Fit, t: float, units: int, at: At = None, *, confidence: float =
             covered = demand_cdf(Lifetimes(life, thetas, where.schedule.select(np.array([path]))), t, units)
         each = _least(lambda spare: covered(spare) >= confidence, len(thetas))
         if len(each) == 1:
-            return [each[0], np.nan, np.nan, np.nan]
+            return [each[0], np.nan, np.nan, np.nan] if fit.model.problem.free else [each[0], 0.0, each[0], each[0]]
         pooled = _least(lambda spare: covered(spare.repeat(len(thetas)))[1:].mean() >= confidence, 1)
         point = each[0] if estimate.draws is None else pooled[0]
         return [point, each[1:].std(), *percentiles(each[1:], [tail, 1 - tail])]

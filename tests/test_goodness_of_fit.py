@@ -221,3 +221,14 @@ def test_the_error_of_a_difference_in_loo_does_not_depend_on_the_order_of_rows(m
     data["status"] = np.where(data["time"] < 250, "failed", "right")
     fits = [model.replace(data=rows).sample(seed=1) for rows in (data, data.iloc[::-1])]
     assert ba.rank(*fits)["diff_se"].max() < 0.3  # one model twice: only Monte Carlo error
+
+
+def test_the_law_of_a_hazard_is_tested_alike_in_any_order_of_rows():
+    options, truth = {"family": "lognormal", "acceleration": "hazard"}, {"Intercept": 5, "x": -1.2, "sigma": 1}
+    data = ba.Scenario("time ~ x", {"x": [0, 1, 2, 3], "count": 100}, parameters=truth, **options).simulate(seed=0)
+    fits = [ba.Model("time ~ x", rows, **options).mle() for rows in (data, data[::-1])]
+    first, second = map(ba.law_test, fits)
+    assert (first.statistic, first.df) == pytest.approx((second.statistic, 3), abs=1e-5)
+    assert 0.05 < first.pvalue < 1
+    with pytest.raises(ba.BayesaltError, match="no shape of its own"):
+        ba.shape_test(fits[0])

@@ -206,6 +206,20 @@ def test_spares_for_wear_out_agree_with_simulated_renewals():
     )
 
 
+def test_spares_with_a_defective_fraction_are_negative_binomial():
+    priors = {"Intercept": ba.fixed(np.log(100)), "sigma": ba.fixed(0.5), "fraction": ba.fixed(0.9)}
+    fit = ba.Model("time ~ 1", {"time": [50.0]}, defective=True, priors=priors).mle()
+    assert value(ba.spares(fit, 1e5, 10)) == pytest.approx(stats.nbinom.ppf(0.95, 10, 0.1), abs=2)
+
+
+@pytest.mark.parametrize(("sigma", "time"), [(2.5, 1e4), (2, 1e5), (1.5, 1e5)])
+def test_spares_for_a_heavy_tail_agree_with_simulated_renewals(sigma, time):
+    lives = 100 * np.exp(sigma * np.random.default_rng(1).standard_normal((1500, 5, 600)))
+    demand = (lives.cumsum(axis=2) < time).sum(axis=(1, 2))
+    found = ba.spares(known("lognormal", Intercept=np.log(100), sigma=sigma), time, 5)
+    assert value(found) == pytest.approx(np.quantile(demand, 0.95), rel=0.03)
+
+
 def test_extrapolation_is_stated_in_stress_and_in_time(mle):
     table = ba.extrapolation(mle, {"temperature": 25, "voltage": 8}).droplevel(0)
     assert table.loc[["temperature", "voltage"], "beyond"].tolist() == [0.5, 0]

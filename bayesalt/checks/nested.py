@@ -62,9 +62,19 @@ def likelihood_ratio(fit: Fit) -> Table:
     return table(rows, warnings, pd.Index(terms, name="term"), ["statistic", "df", "pvalue"])
 
 
+def _needs_origin(problem: Problem) -> bool:
+    """Under proportional hazards, is a factor on every level's hazard more than the baseline can take up?"""
+    life = problem.life
+    shape_is_fixed = any(life.parameters[index].extra for index in problem.fixed)
+    return any(
+        mode.hazard and (mode.family.absorb is None or (mode.family.standard is None and shape_is_fixed))
+        for mode in life.modes
+    )
+
+
 def _with_levels(problem: Problem, level: Array) -> Problem:
     """The problem with a free mu for each level in place of the formula. `level` numbers the segments' from 0."""
-    life, dummies = problem.life, (level[:, None] == np.arange(1, level.max() + 1)) * 1.0
+    life, dummies = problem.life, (level[:, None] == np.arange(not _needs_origin(problem), level.max() + 1)) * 1.0
     names = tuple(f"level {k}" for k in range(dummies.shape[1]))
     modes = tuple(replace(mode, terms=names, center=np.zeros(len(names))) for mode in life.modes)
     terms = tuple(own._replace(x=dummies, offset=None) for own in problem.schedule.terms)
@@ -101,6 +111,8 @@ def _result(name: str, fit: Fit, models: dict[str, tuple[float, int]], notes: li
     Dividing by the excess is Bartlett's correction. Without it a true model of a few units a cell is often rejected.
     """
     (narrow, few), (wide, many) = models.values()
+    if wide < narrow - 1e-3:
+        raise CannotJudge("The wider model has no maximum as high as the narrower one's. Use ba.predictive_check.")
     warnings, statistic = fit.warnings + _at_corner(fit), max(2 * (wide - narrow), 0.0)
     factor = max(mean / max(many - few, 1), 1.0)
     notes = notes + [f"The sample is small, so the p-value is approximate, with a Bartlett factor of {factor:.2f}."] * (
@@ -144,6 +156,11 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     if life.family is None or life.lots or not shapes:
         raise CannotJudge(
             "The test of a common shape needs one population, without lots, whose shape is free. "
+            "Use ba.predictive_check instead."
+        )
+    if _needs_origin(problem):
+        raise CannotJudge(
+            f"Under proportional hazards a {model.family} life has no shape of its own in each cell. "
             "Use ba.predictive_check instead."
         )
     if life.exposure is not None:

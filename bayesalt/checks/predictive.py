@@ -27,10 +27,10 @@ def groups(fit: Fit) -> dict[str, Array]:
 
 
 def _times(seen: Observations) -> Array:
-    """Where to compare curves: at the inspections if there were any, since nothing is known between them."""
-    if seen.inspected.any():
-        return np.unique(np.quantile(seen.last_seen[~seen.exact], np.linspace(0, 1, 40), method="nearest"))
-    first, last = seen.lower.min(), seen.lower.max()
+    """Where to compare curves: at the inspections if no failure was timed, since nothing is known between them."""
+    if seen.inspected.any() and not seen.exact.any():
+        return np.unique(np.quantile(seen.last_seen, np.linspace(0, 1, 40), method="nearest"))
+    first, last = seen.time.min(), seen.last_seen.max()
     return np.geomspace(first / 1.5, last, 40) if first > 0 else np.linspace(first, last, 40)
 
 

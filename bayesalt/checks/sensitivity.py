@@ -106,11 +106,16 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1, time: ArrayLike |
 def _outside_cells(problem: Problem, where: Conditions, path: int) -> float:
     """A condition can lie within each stress's range and still far from every cell.
 
-    0 if it is no farther out than they are.
+    0 if it is no farther out than they are; inf if it lies in a direction in which they do not differ.
     """
     cells, own = problem.schedule.terms[0].x[problem.reached > 0], where.schedule.select(np.array([path])).terms[0].x
     center, size = cells.mean(axis=0), np.maximum(cells.std(axis=0), 1e-12)
-    whitening = np.linalg.pinv((cells - center) / size)
+    whitening, varied = np.linalg.pinv((cells - center) / size, 1e-9), np.ptp(cells, axis=0) > 0
+    offset = (own[:500] - center) / size * varied
+    if problem.schedule.stress is None and not np.allclose(
+        offset @ (whitening @ ((cells - center) / size)) * varied, offset, atol=1e-6
+    ):
+        return np.inf
     farthest, distance = (np.linalg.norm((x[:500] - center) / size @ whitening, axis=1).max() for x in (cells, own))
     return float(distance / farthest) if distance > farthest * 1.001 > 0 else 0.0
 
@@ -123,7 +128,7 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
     """
     test, problem = require_fit(fit).model.test, fit.model.problem
     where, rows = conditions(test, at), {}
-    tested, longest = test.paths.segments[1][problem.reached > 0], problem.seen.last_seen.max()
+    tested, longest = test.stresses_tested, problem.seen.last_seen.max()
     ages = np.full(len(where), time) if time is not None else fit.quantile(p, at)["estimate"].to_numpy()
     for path, age in zip(where.path, ages, strict=True):
         place, own = (
@@ -152,9 +157,10 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
                 f"{variable.name} = {value:g}{unit} is {reach} the tested range ({span}){share}.",
             )
         if len(test.variables) > 1 and (beyond := _outside_cells(problem, where, path)) > 0:
-            statement = (
-                f"This combination of stresses lies outside the tested cells: it is {beyond:.2g} times as far "
-                "from their centre as the farthest of them."
+            statement = "This combination of stresses lies outside the tested cells: " + (
+                f"it is {beyond:.2g} times as far from their centre as the farthest of them."
+                if beyond < np.inf
+                else "they raised the stresses only together."
             )
             rows[place, "all stresses together"] = np.nan, np.nan, np.nan, beyond, statement
         name, times = "the mission" if time is not None else f"B{100 * p:g}", age / longest

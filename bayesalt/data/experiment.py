@@ -100,6 +100,21 @@ class Experiment:
             for reason, rows in self.left_out.items()
         ]
 
+    @property
+    def stresses_at_end(self) -> Array:
+        """For each observation, the stresses under which its units failed or left."""
+        seen = self.problem.seen
+        return self.paths.stresses_at(self.problem.schedule.segment_at(seen.path, seen.typical), seen.typical)
+
+    @property
+    def stresses_tested(self) -> Array:
+        """For each segment that a unit reached, the stresses at its start and as far as any unit got."""
+        seen, segments = self.problem.seen, np.flatnonzero(self.problem.reached)
+        latest = np.full(len(self.paths), -np.inf)
+        np.maximum.at(latest, seen.path, seen.last_seen)
+        last = self.paths.stresses_at(segments, latest[segments // self.problem.schedule.width])
+        return np.stack([self.paths.segments[1][segments, 0], last], axis=1)
+
     def _read_stresses(
         self, names: list[str], factors: list[Any], rows: Array
     ) -> tuple[Profiles | None, Array, tuple[Variable, ...]]:

@@ -86,6 +86,15 @@ class Paths:
             np.arange(len(self)) if self.lot is None else distinct_rows([self.profile, *self.constant.T], len(self))[0]
         )
 
+    def stresses_at(self, segment: Array, time: Array) -> Array:
+        """A row of stresses for each time in its segment; for a later time, those at the segment's end."""
+        end, stresses = self.segments
+        first, last = stresses[segment, 0], stresses[segment, 1]
+        if end is None:
+            return first
+        start = np.where(segment % end.shape[1], end.ravel()[segment - 1], 0.0)
+        return first + np.clip((time - start) / (end.ravel()[segment] - start), 0, 1)[:, None] * (last - first)
+
     def condition(self, path: int) -> dict[str, Any]:
         """A path as `at=` would name it."""
         shown: dict[str, Any] = {}

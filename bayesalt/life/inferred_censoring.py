@@ -41,20 +41,55 @@ class ByCell(Scheme):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Random(Scheme):
-    """Survivors keep their times. A unit that failed draws one from the censoring curve, past its failure."""
+    """Survivors keep their times. A unit that failed draws one from the censoring curve, past its failure.
+
+    Where a cell was stopped with several units running, that is its own last time, and no part of the curve.
+    """
 
     seen: Observations
+    until: Array  # the stop of each row's cell; inf where none can be told
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
-        times, curve = censoring_curve(self.seen)
+        times, curve = censoring_curve(self.seen, self.seen.right & (self.seen.lower < self.until))
         row = self.seen.row_of_unit
         last_seen = self.seen.last_seen[row]
         level = rng.random(len(row)) * np.append(1.0, curve)[np.searchsorted(times, last_seen)]
-        drawn = np.append(times, np.inf)[np.searchsorted(-curve, -level)]
+        drawn = np.minimum(np.append(times, np.inf)[np.searchsorted(-curve, -level)], self.until[row])
         return stopped(lives, np.where(self.seen.right[row], last_seen, np.maximum(drawn, last_seen)))
 
     def __str__(self) -> str:
         return "random, with censoring times drawn like those of the data"
+
+
+@dataclass(frozen=True, eq=False)
+class Rounds:
+    """Inspections that a cell's units share, and the share of the failures between each two that were not timed."""
+
+    times: Array
+    hidden: Array
+
+    def bounds(self, lives: Array, rng: np.random.Generator) -> tuple[Array, Bounds]:
+        return rng.random(len(lives)) < self.hidden[np.searchsorted(self.times, lives)], binned(lives, self.times)
+
+
+@dataclass(frozen=True, eq=False)
+class Staggered:
+    """Each unit is seen at times of its own: as far apart as around the data's failures of about its age."""
+
+    ages: Array  # in order
+    widths: Array
+    hidden: float
+    last: float
+
+    def bounds(self, lives: Array, rng: np.random.Generator) -> tuple[Array, Bounds]:
+        near = np.searchsorted(self.ages, lives) + rng.integers(-3, 3, len(lives))
+        width = self.widths[near.clip(0, len(self.ages) - 1)]
+        upper = lives + width * rng.random(len(lives))
+        lower = np.where(upper > width, upper - width, -np.inf)
+        return rng.random(len(lives)) < self.hidden, (
+            lower,
+            np.where(lives < self.last, upper.clip(max=self.last), upper),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,18 +97,19 @@ class Inspected(Scheme):
     """A scheme for stopping, under which some or all of each cell's units are seen only at inspections."""
 
     stopping: Scheme
-    times: tuple[Array, ...]
-    share: tuple[float, ...]
+    visits: tuple[Rounds | Staggered, ...]
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
         lower, upper = self.stopping.observe(lives, cell, rng)
-        for times, share, units in zip(self.times, self.share, members(cell), strict=True):
-            hidden = units[(upper[units] < np.inf) & (rng.random(len(units)) < share)]
-            lower[hidden], upper[hidden] = binned(lives[hidden], times)
+        for visits, units in zip(self.visits, members(cell), strict=True):
+            failed = units[upper[units] < np.inf]
+            hidden, (before, after) = visits.bounds(lives[failed], rng)
+            lower[failed[hidden]], upper[failed[hidden]] = before[hidden], after[hidden]
         return lower, upper
 
     def __str__(self) -> str:
-        return f"inspections at the times in the data; {self.stopping}"
+        shared = all(isinstance(own, Rounds) for own in self.visits)
+        return f"inspections {'at the times in the data' if shared else 'as far apart as in the data'}; {self.stopping}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,7 +155,12 @@ def _stopping(seen: Observations, cell: Array) -> Scheme:
     stop = stop_times(seen, cell)
     # A cell of one unit says nothing of a common stop, so such data are type I only if all survivors agree.
     lonely = np.median(np.bincount(cell, seen.count)[cell]) < 2 and np.ptp(seen.lower[right]) > 0
-    return StopTimes(stop) if (seen.lower[right] == stop[cell[right]]).all() and not lonely else Random(seen)
+    at_stop = right & (seen.lower == stop[cell])
+    if (at_stop == right).all() and not lonely:
+        return StopTimes(stop)
+    evident = np.bincount(cell, seen.count * at_stop) > 1
+    no_survivor = np.bincount(cell, right) == 0
+    return Random(seen, np.where(evident | (no_survivor & np.isin(stop, stop[evident])), stop, np.inf)[cell])
 
 
 def _withdrawals_at_failures(seen: Observations, cell: Array) -> list[tuple[int, ...]]:
@@ -137,6 +178,31 @@ def _withdrawals_at_failures(seen: Observations, cell: Array) -> list[tuple[int,
     return plans
 
 
+def _visits(own: Observations, whole: Observations, everywhere: Array) -> Rounds | Staggered:
+    """How one cell was inspected. `everywhere` holds the times of any cell's inspections."""
+    found, pool = own.select(own.inspected), own if own.failures else whole
+    share = float(pool.count @ pool.inspected / pool.failures)
+    times = np.union1d(found.lower[~found.left], found.upper)
+    passed_over = np.searchsorted(times, found.upper) - np.searchsorted(times, found.lower, "right")
+    if 2 * found.count @ (passed_over > 0) > found.units:
+        spans = found.select(found.interval) if found.interval.any() else found
+        spans = spans.select(np.argsort(spans.typical))
+        return Staggered(
+            spans.typical, spans.upper - np.where(spans.left, 0.0, spans.lower), share, own.last_seen.max()
+        )
+    # Another cell's inspection counts here too, unless one of this cell's intervals spans it.
+    opened, closed = (
+        np.searchsorted(np.sort(found.lower), everywhere),
+        np.searchsorted(np.sort(found.upper), everywhere, "right"),
+    )
+    times = np.union1d(everywhere[opened <= closed], times)
+    failures, hidden = (
+        np.bincount(np.searchsorted(times, own.upper), own.count * rows, len(times) + 1)
+        for rows in (~own.right, own.inspected)
+    )
+    return Rounds(times, np.divide(hidden, failures, out=np.full(len(hidden), share), where=failures > 0))
+
+
 def infer(seen: Observations, cell: Array) -> Scheme:
     """The first scheme that fits the data: none, type II, progressive type II, type I, or else random."""
     if not seen.inspected.any():
@@ -146,15 +212,7 @@ def infer(seen: Observations, cell: Array) -> Scheme:
     stopping = _stopping(seen, cell)
     bounds = np.concatenate([seen.lower[~seen.exact], seen.upper[seen.inspected]])
     everywhere = np.unique(bounds[np.isfinite(bounds)])
-    times, shares = [], []
-    for rows in members(cell):
-        own = seen.select(rows)
-        lower, upper = own.lower[own.inspected], own.upper[own.inspected]
-        # Another cell's inspection counts here too, unless one of this cell's intervals spans it.
-        spanned = np.searchsorted(np.sort(lower), everywhere) > np.searchsorted(np.sort(upper), everywhere, "right")
-        times.append(np.union1d(everywhere[~spanned], np.concatenate([lower[np.isfinite(lower)], upper])))
-        pool = own if own.failures else seen
-        shares.append(float(pool.count @ pool.inspected / pool.failures))
+    visits = tuple(_visits(seen.select(rows), seen, everywhere) for rows in members(cell))
     if isinstance(stopping, Random):
         stopping = replace(stopping, seen=replace(seen, lower=seen.last_seen))
-    return Inspected(stopping, tuple(times), tuple(shares))
+    return Inspected(stopping, visits)

@@ -33,10 +33,10 @@ def risk_table(time: Array, event: Array, count: Array, entered: Array | None = 
     return RiskTable(times, np.bincount(index, count[event], len(times)), at_risk)
 
 
-def censoring_curve(seen: Observations) -> tuple[Array, Array]:
-    """The Kaplan-Meier curve of the censoring times. In a tie the failures leave the risk set first."""
+def censoring_curve(seen: Observations, withdrawn: Array | None = None) -> tuple[Array, Array]:
+    """The Kaplan-Meier curve of the censoring times, or of the rows `withdrawn`. In a tie the failures leave first."""
     time = np.where(seen.right, seen.lower, np.nextafter(seen.upper, -np.inf))
-    table = risk_table(time, seen.right, seen.count, seen.entered)
+    table = risk_table(time, seen.right if withdrawn is None else withdrawn, seen.count, seen.entered)
     return table.time, table.survival
 
 

@@ -8,9 +8,56 @@ from scipy import special
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 
-_STEPS = 1024
-_MOST_RENEWALS = 60  # for one position; past this the renewal theorem's normal limit takes over
-_MOST_EXACT = 2048  # for the fleet, likewise
+_STEPS = 1023
+_DOUBLINGS = 7
+_MOST_RENEWALS = 2**_DOUBLINGS  # for one position; past this they are counted in blocks
+_MOST_EXACT = 2048  # blocks for the fleet; past this their sum is normal
+_NODE, _WEIGHT = np.polynomial.legendre.leggauss(24)
+
+
+def _convolved(first: Array, second: Array) -> Array:
+    """Of the chances of two spans, the second as its spectrum."""
+    return np.fft.irfft(_spectrum(first) * second)[:, : _STEPS + 1]
+
+
+def _spectrum(mass: Array) -> Array:
+    return np.fft.rfft(mass, 2 * _STEPS + 2)
+
+
+def _doubled(mass: Array) -> Array:
+    return _convolved(mass, _spectrum(mass))
+
+
+def _at_least(mass: Array, cdf: Array, negligible: float) -> Array:
+    """The chance that 0, 1, 2 and more such spans fit into the grid's time."""
+    found, latest, spectrum = np.zeros((len(cdf), _MOST_RENEWALS + 1)), mass, _spectrum(mass)
+    found[:, 0], found[:, 1] = 1.0, cdf[:, -1]
+    for number in range(2, _MOST_RENEWALS + 1):
+        if not found[:, number - 1].max() > negligible:
+            break
+        found[:, number] = np.clip((latest * cdf[:, ::-1]).sum(axis=1), 0.0, found[:, number - 1])
+        latest = _convolved(latest, spectrum)
+    return found
+
+
+def _on_grid(lives: Lifetimes, time: float) -> tuple[Array, Array]:
+    """The chance of a life at each point of a grid, which keeps its mean, and the cdf there."""
+
+    def cdf(steps: Array) -> Array:
+        return np.exp(lives.log_cdf(np.zeros(len(steps), dtype=int), steps * time / _STEPS))
+
+    across, share = cdf(np.arange(_STEPS + 1) + 0.5), (_NODE + 1) / 2
+    across[:, 0] = cdf(share**4) @ (2 * _WEIGHT * share**3)  # most lives may end within the first step
+    return np.diff(across, prepend=0.0), cdf(np.arange(_STEPS + 1.0))
+
+
+def _renewal_limit(lives: Lifetimes, time: float) -> tuple[Array, Array, Array]:
+    """The renewal theorem's mean and variance, and where they hold: no life is likely to be long beside the time."""
+    hazards = -np.log1p(-(np.arange(2000) + 0.5) / 2000)
+    life = lives.quantile(np.zeros(len(hazards), dtype=int), hazards)
+    rate, spread = time / life.mean(axis=1), life.var(axis=1) / life.mean(axis=1) ** 2
+    long_ones = rate * np.exp(lives.log_sf(np.zeros(1, dtype=int), np.array([time / 10])))[:, 0]
+    return rate + (spread - 1) / 2, rate * spread, (rate > _MOST_RENEWALS / 2) & (spread < 4) & (long_ones < 0.01)
 
 
 def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], Array]:
@@ -18,30 +65,27 @@ def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], A
 
     The time of each renewal is found by convolution on a grid, which gives the same answer every time.
     """
-    grid, path = np.arange(_STEPS + 1) * time / _STEPS, np.zeros(_STEPS + 1, dtype=int)
-    cdf = np.exp(lives.log_cdf(path, grid))
-    mass = np.diff(np.exp(lives.log_cdf(path, grid + grid[1] / 2)), prepend=0.0)  # lives rounded to the grid
-    spectrum, latest, at_least = np.fft.rfft(mass, 2 * _STEPS + 2), mass, [np.ones(len(cdf)), cdf[:, -1]]
-    while len(at_least) <= _MOST_RENEWALS and at_least[-1].max() > 1e-9 / units + 1e-14:
-        at_least.append(np.clip((latest * cdf[:, ::-1]).sum(axis=1), 0.0, at_least[-1]))
-        latest = np.fft.irfft(np.fft.rfft(latest, 2 * _STEPS + 2) * spectrum)[:, : _STEPS + 1]
-    chance = -np.diff(at_least, axis=0, append=0.0).T
-    number = np.arange(chance.shape[1])
+    mass, cdf = _on_grid(lives, time)
+    longest, block = mass.copy(), np.ones(len(cdf))  # of as many blocks as are counted
+    for _ in range(_DOUBLINGS):
+        longest = _doubled(longest)
+    busy = longest.sum(axis=1) > 1e-6
+    limit_mean, limit_variance, in_limit = _renewal_limit(lives, time) if busy.any() else (0.0, 0.0, busy)
+    while (busy := ~in_limit & (longest.sum(axis=1) > 1e-6) & (block < 2**30)).any():
+        mass[busy], longest[busy], block[busy] = _doubled(mass[busy]), _doubled(longest[busy]), 2 * block[busy]
+        cdf[busy] = mass[busy].cumsum(axis=1) - mass[busy] / 2
+    at_least = _at_least(mass, cdf * ~in_limit[:, None], 1e-9 / units + 1e-14)
+    chance, number = -np.diff(at_least, append=0.0), np.arange(_MOST_RENEWALS + 1)
     mean, variance = chance @ number, chance @ number**2 - (chance @ number) ** 2
-    if (busy := at_least[-1] > 1e-6).any():
-        hazards = -np.log1p(-(np.arange(2000) + 0.5) / 2000)
-        life = lives.quantile(np.zeros(len(hazards), dtype=int), hazards)
-        rate, spread = time / life.mean(axis=1), life.var(axis=1) / life.mean(axis=1) ** 2
-        mean, variance = np.where(busy, rate + (spread - 1) / 2, mean), np.where(busy, rate * spread, variance)
-    mean, sd = units * mean, np.sqrt(units * np.maximum(variance, 1e-300))
+    small = ~in_limit & (units * mean + 10 * np.sqrt(units * np.abs(variance)) < _MOST_EXACT)
     exact = np.cumsum(np.fft.irfft(np.fft.rfft(chance, _MOST_EXACT) ** units), axis=1)
-    small = ~busy & (mean + 10 * sd < _MOST_EXACT)
+    rest = (block - 1) / 2  # the renewals of a position's unfinished block, on average
+    mean = units * np.where(in_limit, limit_mean, block * mean + rest)
+    sd = np.sqrt(units * np.maximum(np.where(in_limit, limit_variance, block**2 * variance), 1e-300))
 
     def covered(stock: Array) -> Array:
-        return np.where(
-            small,
-            exact[np.arange(len(exact)), np.clip(stock, 0, _MOST_EXACT - 1)],
-            special.ndtr((stock + 0.5 - mean) / sd),
-        )
+        blocks = np.clip((stock - (units + 1) * rest) / block, 0, _MOST_EXACT - 2)
+        below, above = (exact[np.arange(len(exact)), blocks.astype(int) + k] for k in (0, 1))
+        return np.where(small, below + blocks % 1 * (above - below), special.ndtr((stock + 0.5 - mean) / sd))
 
     return covered

@@ -28,6 +28,13 @@ class Simulator:
         require_within("units to simulate", self.problem.seen.units, "Use smaller counts.")
         return self.problem.seen.expanded()
 
+    @cached_property
+    def _blank_modes(self) -> list[float]:
+        """The share of the real test's failures whose mode was never learnt: of those timed, and of those found."""
+        units = self.units
+        assert units.mode is not None
+        return [float((units.mode[rows] < 0).mean()) if rows.any() else 0.0 for rows in (units.exact, units.inspected)]
+
     def lives(self, theta: Array, rng: np.random.Generator) -> tuple[Array, Array | None]:
         """A life for each unit, given that it survived to its entry, and the mode that ended it."""
         life, schedule, path = self.problem.life, self.problem.schedule, self.units.path
@@ -62,9 +69,9 @@ class Simulator:
         if units.entry is not None:  # a test that stops before a unit enters sees nothing of it
             lower = np.where(upper == np.inf, np.maximum(lower, units.entered), lower)
         if mode is not None:
-            # If the real test never learnt the mode of a failure found at an inspection, nor does this one.
-            examined = not units.inspected.any() or (units.mode is not None and units.mode[units.inspected].max() >= 0)
-            told = (lower == upper) | (examined & (upper < np.inf) & ((lower > -np.inf) | (life.axis.low == 0)))
+            blank = np.where(lower == upper, *self._blank_modes)
+            told = (upper < np.inf) & ((lower > -np.inf) | (life.axis.low == 0))
+            told &= rng.random(len(told)) >= blank if blank.any() else True
             mode = np.where(told, mode, UNKNOWN_MODE)
         return replace(units, lower=lower, upper=upper, mode=mode)
 

@@ -61,6 +61,9 @@ def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure 
             label=f"{100 * result.curves.attrs['level']:g}% of replicates",
         )
         ax.step(curve.index, curve["observed"], where="post", color=style.INK, label="the data")
+        # A step has no length after its last time, which for units inspected once is the only one.
+        ax.vlines(curve.index[-1], *curve[["lower", "upper"]].iloc[-1], color=style.color(0), alpha=0.2, linewidth=6)
+        ax.plot(curve.index[-1], curve["observed"].iloc[-1], "o", color=style.INK, markersize=3)
         failures = f"{counts['failures']:.0f} failed; replicates {counts['lower']:.0f} to {counts['upper']:.0f}"
         ax.set_title(style.text(f"{name}\n{failures}"), fontsize="x-small", loc="left")
         ax.set(xlabel="time", ylabel="surviving" if ax.get_subplotspec().is_first_col() else "", ylim=(0, 1.03))

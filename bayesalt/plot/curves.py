@@ -130,15 +130,30 @@ def modes(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> A
     return style.finish(ax, f"{style.time_label(fit)} at {name}", "percent failed", fit)
 
 
+def share_entering(fit: Fit, seen: Observations) -> float:
+    """The fitted share that survives until the first of these units comes under observation."""
+    with backend.quiet():
+        return float(np.exp(fit.model.problem.lifetimes(fit.estimate.theta).log_sf(seen.path, seen.entered).max()))
+
+
 def plotted_points(
-    ax: Axes, seen: Observations, onto: Any, shade: str, label: str | None = None, shift: float = 0.0
+    ax: Axes,
+    seen: Observations,
+    onto: Any,
+    shade: str,
+    label: str | None = None,
+    shift: float = 0.0,
+    reached: float = 1.0,
 ) -> Array:
-    """Draw a sample's nonparametric estimate, at the middle of each jump, and its survivors along the top."""
+    """Draw a sample's nonparametric estimate, at the middle of each jump, and its survivors along the top.
+
+    The data say nothing of failures before the first entry, so the estimate starts from the share that `reached` it.
+    """
     with backend.quiet():
         time, surviving = survival_curve(seen.merged())
     before = np.append(1.0, surviving[:-1])
-    failed = 1 - (surviving if seen.inspected.any() and not seen.exact.any() else (before + surviving) / 2)
-    shown = np.flatnonzero((before - surviving > 1e-6) & (failed < 1))[style.thinned(len(time))]
+    failed = 1 - reached * (surviving if seen.inspected.any() and not seen.exact.any() else (before + surviving) / 2)
+    shown = np.flatnonzero((before - surviving > min(1e-6, 0.01 / seen.units)) & (failed < 1))[style.thinned(len(time))]
     ax.plot(
         time[shown] - shift,
         onto(failed[shown]),
@@ -176,7 +191,7 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
     lines = dict(each_condition(fit, None))
     for k, (name, rows) in enumerate(cells.items()):
         seen = problem.seen.select(rows)
-        lowest += plotted_points(ax, seen, onto, style.color(k), name).tolist()[:1]
+        lowest += plotted_points(ax, seen, onto, style.color(k), name, reached=share_entering(fit, seen)).tolist()[:1]
         time = span(fit, lines[name], min(lowest) / 2, 0.99, logged=True)
         changes = problem.schedule.start.reshape(problem.schedule.paths, -1)[seen.path[0], 1:]
         changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:30]
@@ -224,7 +239,9 @@ def equivalent_times(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None =
     carried = replace(
         seen, lower=lower, upper=upper, path=0 * path, entry=None if seen.entry is None else np.maximum(entry, 0.0)
     )
-    lowest = min([0.01, *plotted_points(ax, carried, onto, style.INK, "failures")]) / 2
+    lowest = (
+        min([0.01, *plotted_points(ax, carried, onto, style.INK, "failures", reached=share_entering(fit, seen))]) / 2
+    )
     time = span(fit, where, lowest, 0.99, logged=True)
     style.line_and_band(
         ax, time, fit.measure(failed_share(fit), time, where, level=level), style.color(0), "fitted", onto

@@ -36,7 +36,7 @@ def position(fit: Fit | Model, factor: str | None) -> int:
 
 def _tested(fit: Fit, k: int) -> np.ndarray:
     """The values of a stress that the test used; of a ramp, those well inside it."""
-    stresses = require_fit(fit).model.test.paths.segments[1][:, :, k]
+    stresses = require_fit(fit).model.test.stresses_tested[:, :, k]
     return np.unique(
         stresses[:, :1] + np.diff(stresses) * np.array([0.1, 1.0 - 1e-9])
         if fit.model.problem.schedule.stress is not None
@@ -61,7 +61,7 @@ def observations(model: Model | Fit, factor: str | None = None, *, ax: Axes | No
     """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored."""
     model = style.model_of(model)
     ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
-    stresses, variable = paths.middle[model.problem.schedule.segment_at(seen.path, seen.typical)], paths.variables[k]
+    stresses, variable = model.test.stresses_at_end, paths.variables[k]
     settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
     style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2)
     for number, values in enumerate(settings if 1 < len(settings) <= len(style.COLORS) else []):

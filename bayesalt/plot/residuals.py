@@ -12,9 +12,8 @@ from bayesalt.errors import require_choice, require_whole
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.links import LOG
-from bayesalt.life.nonparametric import median_ranks
 from bayesalt.plot import style
-from bayesalt.plot.curves import plotted_points
+from bayesalt.plot.curves import plotted_points, share_entering
 from bayesalt.plot.life_stress import position
 from bayesalt.results.uncertainty import Limits
 
@@ -76,11 +75,17 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
         path=0 * seen.path,
         entry=None if seen.entry is None else np.maximum(entry + shift, 0.0),
     )
-    failed = plotted_points(ax, pooled, onto, style.INK, shift=shift)
+    reached = share_entering(fit, seen)
+    failed = 1 - (1 - plotted_points(ax, pooled, onto, style.INK, shift=shift, reached=reached)) / reached
     rank = np.unique(np.geomspace(1, max(failed.max(initial=0.5) * seen.units + 1, 2), 80).round().clip(1, seen.units))
-    middle = onto((rank - 0.3) / (seen.units + 0.4))
+    middle, low, high = (
+        onto(1 - reached + reached * share)
+        for share in (
+            (rank - 0.3) / (seen.units + 0.4),
+            *(special.betaincinv(rank, seen.units + 1 - rank, q) for q in (tail, 1 - tail)),
+        )
+    )
     ax.plot(middle, middle, color=style.color(0))
-    low, high = (onto(special.betaincinv(rank, seen.units + 1 - rank, q)) for q in (tail, 1 - tail))
     ax.fill_betweenx(middle, low, high, color=style.color(0), alpha=0.13, linewidth=0)
     ax.set_ylim(middle[0] - 0.5, middle[-1] + 0.6)
     return style.finish(ax, "residual Z", "percent failed", fit)
@@ -97,10 +102,7 @@ def residuals(
             style.time_scale(ax, "x", fit)
     else:
         variable = fit.model.test.variables[k := position(fit, against)]
-        x, label = (
-            fit.model.test.paths.middle[problem.schedule.segment_at(problem.seen.path, problem.seen.typical), k],
-            style.stress_label(variable),
-        )
+        x, label = fit.model.test.stresses_at_end[:, k], style.stress_label(variable)
         if variable.labels is not None:
             ax.set_xticks(range(len(variable.labels)), list(map(style.text, variable.labels)))
         style.stress_scale(ax, variable)
@@ -125,12 +127,18 @@ def residuals(
 def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The normal plot of the residuals, with the least-squares line. For life data `residual_probability` says more."""
     ax, (values, status), tail = style.axes(ax), _values(fit, kind), Limits(level).outside
-    order, positions = median_ranks(values, np.ones(len(values), dtype=bool))
-    z, rank = special.ndtri(positions), np.arange(1, len(values) + 1)
+    seen, rows = fit.model.problem.seen, np.argsort(values, kind="stable")
+    rank = np.linspace(1, seen.units, min(seen.units, 5000)).round()
+    order, z = (
+        rows[np.searchsorted(np.cumsum(seen.count[rows]), rank)],
+        special.ndtri((rank - 0.3) / (seen.units + 0.4)),
+    )
     slope, center = np.polyfit(z, values[order], 1)
     style.units(ax, values[order], z, status[order], upright=False)
     ax.plot(center + slope * z, z, color=style.color(0))
-    band = (center + slope * special.ndtri(special.betaincinv(rank, rank[::-1], q)) for q in (tail, 1 - tail))
+    band = (
+        center + slope * special.ndtri(special.betaincinv(rank, seen.units + 1 - rank, q)) for q in (tail, 1 - tail)
+    )
     ax.fill_betweenx(z, *band, color=style.color(0), alpha=0.13, linewidth=0)
     return style.finish(ax, f"{kind} residual", "normal score", fit)
 

@@ -13,8 +13,11 @@ from bayesalt.plot.life_stress import position
 def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Each profile of one stress against time, with its units where they failed or left."""
     ax, paths, problem, k = style.axes(ax), require_fit(fit).model.test.paths, fit.model.problem, position(fit, factor)
-    if problem.schedule.end is None:
+    if paths.profiles is None or problem.schedule.end is None:
         raise DataError("The stress of this test is constant. Give profiles= to Model.")
+    k = paths.profiles.supplies.index(True) if factor is None else k
+    if not paths.profiles.supplies[k]:
+        raise DataError(f"The profiles do not change {factor!r}. Use ba.plot.observations for that stress.")
     seen, start = problem.seen, problem.schedule.start.reshape(problem.schedule.end.shape)
     stresses = paths.segments[1][:, :, k].reshape(*start.shape, 2)
     for number, profile in enumerate(np.unique(paths.profile[paths.profile >= 0])[:12]):
