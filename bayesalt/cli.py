@@ -94,8 +94,8 @@ def _priors(flat: str | None, stated: list[str] | None) -> Any:
         kind, values, keywords = _call(text)
         if name in records:
             raise DataError(f"--prior names {name!r} twice. Keep one.")
-        if values and kind not in ("between", "fixed"):
-            raise DataError(f"Cannot read {text!r}. Name a distribution's parameters, as in Gamma(alpha=2, beta=3).")
+        if keywords if kind in ("between", "fixed") else values:
+            raise DataError(f"Cannot read {text!r}. Write it as in between(2, 4), fixed(3) or Gamma(alpha=2, beta=3).")
         records[name] = (
             {kind: values[0] if len(values) == 1 else values} if values else {"distribution": kind, **keywords}
         )
@@ -161,7 +161,9 @@ def fit(
         list[str] | None, Option(metavar="MODE~TERMS", help="A failure mode's own formula.")
     ] = None,
     defective: Annotated[bool, Option("--defective", help="Only a fraction of the units can fail.")] = False,
-    where: Annotated[str | None, Option(metavar="FILTER", help='Rows to fit, as in "voltage < 12".')] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="FILTER", help='Rows to fit, as in "voltage < 12"; all must hold.')
+    ] = None,
     sheet: Annotated[str | None, Option(help="The worksheet of an xlsx file.")] = None,
     decimal: Annotated[str | None, Option(help="The file's decimal mark, where that is ambiguous.")] = None,
     encoding: Annotated[str | None, Option(help="The file's encoding, if it is an unusual one.")] = None,
@@ -173,6 +175,7 @@ def fit(
     """Fit one model to a file, by default the MLE and the posterior side by side."""
     from bayesalt.data.conditions import conditions
     from bayesalt.data.files import read
+    from bayesalt.fit import LABELS
     from bayesalt.model import Model
     from bayesalt.parallel import choose_seed
     from bayesalt.reporting.export import as_record, export
@@ -180,8 +183,11 @@ def fit(
     from bayesalt.study.fitting import fit_each
     from bayesalt.study.printing import side_by_side
 
+    inputs = [path.resolve() for path in (data, profiles) if path is not None]
+    if csv is not None and {path.parent for path in inputs} & {(csv / name).resolve() for name in LABELS}:
+        raise DataError(f"Writing tables to {csv} could overwrite the data. Choose another folder.")
     for target in (report, save):
-        if target is not None and target.resolve() in (data.resolve(), profiles and profiles.resolve()):
+        if target is not None and target.resolve() in inputs:
             raise DataError(f"Writing to {target} would overwrite the data. Choose another name.")
     if report is not None and save is not None and report.resolve() == save.resolve():
         raise DataError(f"--report and --save both name {save}. Give each its own file.")
@@ -213,7 +219,7 @@ def fit(
         modes=modes,
         mode_formulas={text.partition("~")[0].strip(): f"~{text.partition('~')[2]}" for text in mode_formula or []},
         defective=defective,
-        where=where,
+        where=" and ".join(f"({text})" if len(where) > 1 else text for text in where) if where else None,
     )
     use: dict[str, list[Any]] | None = {} if at or not model.test.variables else None
     for name, value in _pairs("--at", at, "temperature=45"):

@@ -246,3 +246,31 @@ def test_hard_data_end_in_a_healthy_posterior_or_a_warning(case):
     assert summary["r_hat"].max() < 1.01
     for name, expected in case["expect"]["coef"].items():
         assert summary.loc[name, "lower"] < expected < summary.loc[name, "upper"]
+
+
+def test_a_vague_prior_on_one_term_does_not_tighten_its_neighbours():
+    rng, volts = np.random.default_rng(1), np.repeat([220.0, 230, 240], 12)
+    data = {"v": volts, "time": np.exp(6 - 0.05 * (volts - 230) + 0.005 * (volts - 230) ** 2 + rng.normal(0, 0.5, 36))}
+    model = ba.Model("time ~ v + I(v**2)", data, "lognormal")
+    mle = model.mle().summary().loc["I(v**2)"]
+    mode = model.replace(priors={"I(v**2)": ba.between(-100, 100)}).map().summary().loc["I(v**2)"]
+    assert mode["estimate"] == pytest.approx(mle["estimate"], abs=0.1 * mle["se"])
+    assert model.replace(priors={"I(v**2)": ba.fixed(0.005)}).map().warnings == []
+
+
+def test_a_prior_on_the_life_of_one_lot_is_refused():
+    with pytest.raises(ba.DataError, match="for the median lot"):
+        priors = {"B10 at temperature=85, lot=B": ba.between(495, 505)}
+        ba.Model("time ~ arrhenius(temperature)", DATA / "lots.csv", groups="lot", priors=priors)
+
+
+def test_a_vague_prior_on_a_life_leaves_the_pareto_corner_where_it_is():
+    model = ba.Model("time ~ 1", {"time": 100 * (1 + np.random.default_rng(1).pareto(3, 300))}, "pareto")
+    mode = model.replace(priors={"B50": ba.between(1, 1e4)}).map()
+    np.testing.assert_allclose(mode.summary()["estimate"], model.mle().summary()["estimate"], rtol=0.01)
+
+
+def test_a_model_is_no_part_of_the_pymc_model_that_is_open(model):
+    with pm.Model() as mine:
+        model.pymc()
+    assert not mine.named_vars

@@ -179,3 +179,19 @@ def test_ctrl_c_leaves_no_report_and_no_process(tmp_path):
     assert process.returncode == 130
     assert "Traceback" not in errors
     assert [file for file in (tmp_path / "out").rglob("*") if file.is_file()] == [journal]
+
+
+def test_filters_add_up_and_a_prior_is_never_dropped():
+    start = "fit", DATA / "capacitors.csv", LAW, "--method", "mle"
+    assert "22 units" in command(*start, "--where", "row > 2 or row == 1", "--where", "row < 24").stdout
+    assert "fixed(3)" in command(*start, "--prior", "shape=fixed(value=3)", code=2).stderr
+
+
+def test_a_studys_decimal_mark_holds_for_its_profiles(tmp_path):
+    (tmp_path / "units.csv").write_text("time;failed\n400;1\n900;1\n1.100;1\n1.200;1\n1.500;1\n")
+    (tmp_path / "steps.csv").write_text("start;end;x\n0;1.000;1\n1.000;2.000;2\n")
+    (study := tmp_path / "study.toml").write_text(
+        'data = {file = "units.csv", decimal = ","}\nchecks = {replicates = 0}\n'
+        '[model]\nformula = "time ~ x"\nfamily = "exponential"\nprofiles = "steps.csv"\nmethods = "mle"\n'
+    )
+    assert ba.run_study(study).fits[0].predict({"x": [1, 2]})["estimate"].tolist() == pytest.approx([4300 / 2, 800 / 3])

@@ -276,7 +276,8 @@ def test_a_stress_given_twice_for_use_is_refused(mle):
 
 
 @pytest.mark.parametrize(
-    "header", ["Temp °F", "Temp_F", "Temperature F", "Temp (℉)", "T [deg F]", "Temp (°F, ambient)", "T°F"]
+    "header",
+    ["Temp °F", "Temp_F", "Temperature F", "Temp (℉)", "T [deg F]", "Temp (°F, ambient)", "T°F", "TempF", "Temp (oF)"],
 )
 def test_a_header_in_fahrenheit_gets_a_remedy_that_works(capacitors, header):
     data = capacitors.rename(columns={"temperature": header})

@@ -96,3 +96,56 @@ def test_a_row_of_totals_is_suspected(label):
     data = {"time": [*TIMES, 3390], "id": [*"abcdef", label], "grade": ["average"] * 7}
     (warning,) = ba.Model("time ~ 1", data).warnings
     assert f"Row 7 is labelled {label!r}" in warning
+
+
+def test_a_name_merged_down_two_header_rows_and_a_time_merged_across_two_columns(tmp_path):
+    rows = [["Seen", None, "count"], ["time", "upper", None], [100, 200, 5], [250, None, 2], [300, None, 9]]
+    seen = ba.Model("time ~ 1", workbook(tmp_path, rows, merged=["A1:B1", "C1:C2", "A4:B4"])).problem.seen
+    assert (seen.kind.tolist(), seen.count.tolist()) == (["interval", "failed", "right"], [5, 2, 9])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Project,Alpha,Oven,3\nOperator,Smith,Site,Lyon\n\ntime,status,temp\n{ROWS}",
+        f"Voltage,5,V\nCurrent,2,A\nTemp,85,C\nTemp,105,C\n\ntime,status,temp\n{ROWS}",
+        f"time,status,temp\nh,F/S,°C\n{ROWS}",
+        f"time,status,temp\nWeeks,-,degC\n{ROWS}",
+        f"time,status,E1\n{ROWS}",
+        "id,time,status\nU0,n/a,n/a\nU1,900,F\nU2,1200,F\nU3,1500,S\n",
+        ",time,status\nU1,900,F\nU2,1200,F\nU3,1500,S\nU4,NA,NA\n",
+        "time,status,,,\n900,F,,Mean,1200\n1200,F,,Max,1500\n1500,S,,,\n",
+    ],
+)
+def test_an_ordinary_file_is_neither_refused_nor_doubted(tmp_path, text):
+    model = ba.Model("time ~ 1", file(tmp_path, text))
+    assert (model.problem.seen.lower.tolist(), model.warnings) == ([900, 1200, 1500], [])
+
+
+def test_false_confirms_that_a_column_has_no_role():
+    data = {"time": TIMES, "weight": [3, 4, 3, 4, 3, 3], "coated": [0, 1] * 3}
+    assert len(ba.Model("time ~ 1", data).warnings) == 2
+    assert ba.Model("time ~ 1", data, count=False, status=False).warnings == []
+
+
+def test_a_name_that_ends_in_c_is_not_a_unit():
+    fit = ba.Model("time ~ arrhenius(T_c, unit='K')", {"time": TIMES, "T_c (K)": [400] * 3 + [360] * 3}).mle()
+    assert fit.quantile(0.1, {"T_c": 320}).attrs["warnings"] == []
+
+
+def test_a_report_does_not_call_days_hours(tmp_path):
+    with pytest.raises(ba.DataError, match="is in days, but time_unit is in hours"):
+        ba.report(ba.Model("time ~ 1", {"time (days)": TIMES}).mle(), path=tmp_path / "report.html", time_unit="h")
+
+
+@pytest.mark.parametrize(
+    ("at", "message"),
+    [
+        ([{"temperature": 45, "voltage": 5, "lto": "B"}], "names 'lto'"),
+        ({"start": [0, 8], "end": [8, 24, 30], "temperature": 45, "voltage": 5}, "equally long"),
+        ({"temperature": [45, [50, 55]], "voltage": 5}, "a value or a list"),
+    ],
+)
+def test_a_slip_in_the_conditions_is_refused(mle, at, message):
+    with pytest.raises(ba.DataError, match=message):
+        mle.reliability(5, at)

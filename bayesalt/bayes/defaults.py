@@ -1,12 +1,13 @@
 """The priors that apply where the user gives none. None depends on the units of time or stress."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from bayesalt.bayes.statements import Statements
 from bayesalt.classical import starts
+from bayesalt.classical.existence import aliasing
 from bayesalt.life import backend
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
@@ -40,13 +41,25 @@ class Beliefs:
         return self.defaults.normal.get(index) if stated is None else stated.normal
 
 
+def _as_if_unstated(problem: Problem, statements: Statements) -> Problem:
+    """The problem with each stated term free again, unless the data cannot tell it from the others.
+
+    A default must leave room for what its neighbour in the formula may be, however well that is known.
+    """
+    terms = [index for index in statements.stated if problem.life.parameters[index].extra is None]
+    held = problem.holding(dict.fromkeys(terms, 0.0))
+    for index in sorted(terms):
+        freed = replace(held, fixed={other: value for other, value in held.fixed.items() if other != index})
+        held = held if aliasing(freed) else freed
+    return held
+
+
 def beliefs(problem: Problem, statements: Statements) -> Beliefs:
     if statements.flat:
         return Beliefs(statements, Defaults({}))
     life, (location, spread) = problem.life, problem.location_and_spread
     unstated = [index for index in problem.free if index not in statements.stated]
-    coefs = [index for index in statements.stated if life.parameters[index].role == "coef"]
-    size = np.linalg.norm(starts.basis(problem.holding(dict.fromkeys(coefs, 0.0))), axis=1)
+    size = np.linalg.norm(starts.basis(_as_if_unstated(problem, statements)), axis=1)
     steps, normal = life.exposure == "chss", {}
     pooled = tuple(i for i in unstated if life.parameters[i].role == "sigma_coef" and life.parameters[i].extra)
     for index in unstated:

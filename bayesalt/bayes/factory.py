@@ -59,7 +59,7 @@ def build(
     """`start` is a theta at which the density is finite. `simulator` makes the draws of the observed variable."""
     life = problem.life
     labels = coordinates(life) | {"row": range(len(problem.seen))} | ({"lot": lots} if lots else {})
-    with numpy_backend.quiet(), pm.Model(coords=labels) as model:
+    with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:
         built = Built(model, map_arrays(gather(problem, prior), pm.Data))
         inputs, values = built.inputs, built.values
         # The Intercept comes last, because a prior on a life sets it from the other parameters.

@@ -91,8 +91,15 @@ def _corner(density: Density, start: Array) -> Estimate:
         lambda x: density(x)[0], density.position(start), density.basis(basis), onto if 0 in problem.free else np.array
     )
     corner = bounded.corner_parameters(problem)
-    smooth = np.eye(len(x))[:, [k for k, index in enumerate(problem.free) if index not in corner]]
-    found = _in_theta(density, maximize(from_gradients(density, x, smooth), x, smooth))
+    theta = density.theta(x)
+    theta[0] -= 1e-10 * (0 in problem.free)  # so that rounding does not cross the bound
+    smooth = np.eye(len(theta))[:, [index for index in problem.free if index not in corner]]
+
+    def in_theta(stack: Array) -> Array:
+        """Under a prior on a life, x would move the bound with the shape."""
+        return np.array([density(density.position(own))[0] for own in stack])
+
+    found = maximize(from_values(in_theta, theta, smooth), theta, smooth)
     if found.outcome != "maximum":
         raise existence.explain(problem, found)
     return Estimate("map", found.theta, found.root, warnings=(bounded.CORNER,), irregular=tuple(corner))

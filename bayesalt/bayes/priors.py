@@ -42,7 +42,7 @@ class Prior:
     """Any continuous PyMC distribution, by name: `Prior("Gamma", alpha=2, beta=4)`."""
 
     def __init__(self, name: str, **parameters: float) -> None:
-        if not isinstance(name, str) or not name.isidentifier():
+        if not isinstance(name, str) or not name.isidentifier() or name.casefold() in ("between", "fixed"):
             raise DataError(f"A Prior takes the name of a PyMC distribution, such as 'Normal', not {name!r}.")
         self.name = name
         self.parameters = {key: _number(value, f"{key} in Prior({name!r})") for key, value in parameters.items()}

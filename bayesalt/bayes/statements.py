@@ -150,4 +150,8 @@ def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: Exp
     at = conditions(test, {key.strip(): value.strip() for key, _, value in pairs})
     if at.paths.varies:
         raise DataError(f"The prior for {name!r} must be at a constant stress.")
+    if at.paths.lot is not None and (at.paths.lot < life.lots).any():
+        raise DataError(
+            f"The prior for {name!r} names a lot, but a prior on a life is for the median lot. Leave it out."
+        )
     return Stated(name.strip(), statement, life.axis, life=(float(-np.log1p(-p)), at.schedule.terms[0]))

@@ -46,9 +46,14 @@ def _table(at: At) -> pd.DataFrame:
     names = Counter(map(cells.folded, at))
     if twice := [name for name in at if names[cells.folded(name)] > 1]:
         raise DataError(f"at= gives {listed(map(repr, twice))}, which are one name. Keep one, with a list of values.")
-    if "start" in at and "end" in at:
-        return pd.DataFrame(at, index=None if np.ndim(at["start"]) else [0])
-    choices = [list(values) if np.ndim(values) else [values] for values in at.values()]
+    try:
+        choices = [list(values) if np.ndim(values) else [values] for values in at.values()]
+        if "start" in at and "end" in at:
+            return pd.DataFrame(at, index=None if any(map(np.ndim, at.values())) else [0])
+    except ValueError:
+        raise DataError(
+            "at= takes a value or a list for each name, and a profile's lists must be equally long."
+        ) from None
     require_within("predictions in one table", prod(map(len, choices)), "Ask for fewer conditions.")
     rows = list(product(*choices))
     blanks = any(value is None for values in choices for value in values)  # which would turn a lot's 1 into 1.0
@@ -80,12 +85,13 @@ def conditions(test: Experiment, at: At) -> Conditions:
     used = {source.find(str(name)) for name in [*known, profiles and "profile"] if name} - {None}
     stray = [column for column in source.table.columns if column not in used]
     # A column of the data that this formula happens not to use is harmless; any other name is a slip.
-    if isinstance(at, Mapping) and (unknown := [name for name in stray if test.source.find(str(name)) is None]):
+    typed = not isinstance(at, pd.DataFrame)  # a table may well have other columns
+    if typed and (unknown := [name for name in stray if test.source.find(str(name)) is None]):
         raise DataError(
             f"at= names {unknown[0]!r}, which the model does not have. "
             f"{nearest(unknown[0], [v.name for v in test.variables])}"
         )
-    if isinstance(at, Mapping) and test.mode_column in [test.source.find(str(name)) for name in stray]:
+    if typed and test.mode_column in [test.source.find(str(name)) for name in stray]:
         raise DataError(f"at= cannot choose a failure mode by column {test.mode_column!r}. Give mode= beside it.")
     column = source.find("profile") if profiles else None
     if column is None and (
@@ -96,7 +102,7 @@ def conditions(test: Experiment, at: At) -> Conditions:
         )
     found = rows_as_conditions(test, source, np.ones(len(source), dtype=bool), column, profiles)
     for variable in compress(test.variables, profiles.supplies) if profiles and column and not own_profiles else ():
-        if isinstance(at, Mapping) and (given := source.find(variable.name)) is not None:
+        if typed and (given := source.find(variable.name)) is not None:
             both = (source.words(column)[0] >= 0) & (source.words(given)[0] >= 0)
             source.refuse(both, given, "cannot hold, since the profile sets that stress. Give one or the other.")
     doubts = [*found.doubts, *(profiles.doubts if profiles and own_profiles else ())]

@@ -32,7 +32,7 @@ def looks_numeric(cell: Any) -> bool:
     if not isinstance(cell, str):
         return True
     text = re.sub("inf(inity)?|∞", "0", cell, flags=re.IGNORECASE)
-    return bool(_NOTATION.fullmatch(text)) and any(character.isdigit() for character in text)
+    return bool(_NOTATION.fullmatch(text)) and text[0] not in "eE" and any(character.isdigit() for character in text)
 
 
 def _marked_pieces(texts: Sequence[str]) -> Iterator[tuple[str, str, str]]:

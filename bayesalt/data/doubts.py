@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bayesalt.errors import listed
 _TOTAL = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|st(?:d|andard)?\.? ?dev\w*|summe)[.:]?", re.IGNORECASE
 )
+_BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range", re.IGNORECASE)
 _FOOTER = 12  # rows
 
 
@@ -34,7 +36,9 @@ def doubts_of(test: Experiment) -> Iterator[str]:
     for column in (*levels, test.lot_column, test.mode_column, roles.get("profile")):
         yield from source.merged_levels(column)
     for column in (roles[role] for role in STATE_ROLES if role in roles and test.blank.any()):
-        if (lost := test.blank & (source.words(column)[0] >= 0)).any():
+        codes, words = source.words(column)
+        said = np.array([cells.folded(word) not in cells.BLANKS for word in (*words, "")])[codes]
+        if (lost := test.blank & said).any():
             yield (
                 f"Column {column!r} says what became of row {listed(source.row_numbers[lost])}, but its time is blank, "
                 "so it is not fitted. If that unit was tested, enter its time or bounds on it."
@@ -67,14 +71,15 @@ def _unmarked_survivors(test: Experiment) -> Iterator[str]:
 
 
 def _totals(test: Experiment) -> Iterator[str]:
-    """One of the last rows, if a cell that no other row has calls it a sum or the like."""
-    source = test.source
+    """Last rows whose labels call them a sum or the like. A summary beside the table begins at its top."""
+    source, last = test.source, test.row[-min(_FOOTER, len(test.row) // 2 + 1) :][::-1]
     for column in (column for column in source.table.columns if not source.is_numeric(column)):
-        for position in test.row[-_FOOTER:]:
-            cell = source.table[column].iloc[position]
-            if isinstance(cell, str) and _TOTAL.fullmatch(cell.strip()) and (source.table[column] == cell).sum() == 1:
+        labels = [str(cell).strip() for cell in source.table[column].iloc[last]]
+        footer = list(takewhile(lambda label: _TOTAL.fullmatch(label) or _BESIDE_TOTAL.fullmatch(label), labels))
+        for position, label in zip(last, footer if len(footer) < len(last) else (), strict=False):
+            if _TOTAL.fullmatch(label) and (source.table[column] == label).sum() <= 1:
                 yield (
-                    f"{source.row(position)} is labelled {cell!r} in column {column!r}, but is fitted as a unit. "
+                    f"{source.row(position)} is labelled {label!r} in column {column!r}, but is fitted as a unit. "
                     "If it sums up the others, remove it."
                 )
                 return

@@ -149,7 +149,7 @@ def _table(
                 )
             row[:] = row[:width] + [""] * (width - len(row))
     numbers, columns, spans = [number for number, _ in body], {}, dict[str, int]()
-    merged = workbook.fill_merged(body, merges)
+    merged = workbook.fill_merged(lines, (header_line, header), body, merges)
     for k, (name, column) in enumerate(zip(header, zip(*(row for _, row in body), strict=True), strict=True)):
         name = " ".join(name.split())
         if name in columns:

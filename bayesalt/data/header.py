@@ -5,18 +5,20 @@ from collections import Counter
 from itertools import takewhile
 from typing import Any
 
-from bayesalt.data import cells, decimals
+from bayesalt.data import cells, decimals, units
 from bayesalt.errors import DataError
 
 Line = tuple[int, list[Any]]  # a row's line number in the file, and its cells
 LOOK_AHEAD = 200
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|°?[cfk]|h|hrs?|hours|s|min|days|cycles|[km]?v|volts|%|%? ?rh|[km]pa|-|", re.IGNORECASE
-)
+_UNIT = re.compile(r"[(\[].*[)\]]|%|%? ?rh|\w{1,3}/\w{1,3}|-|", re.IGNORECASE)
 
 
 def is_text(row: list[Any]) -> bool:
     return not any(decimals.looks_numeric(cell) for cell in row)
+
+
+def _is_unit(cell: Any) -> bool:
+    return bool(_UNIT.fullmatch(str(cell))) or units.is_unit(str(cell))
 
 
 def _header(lines: list[Line]) -> int:
@@ -24,12 +26,18 @@ def _header(lines: list[Line]) -> int:
     head = [row for _, row in lines[:LOOK_AHEAD]]
     uses = Counter((k, cell) for row in head for k, cell in enumerate(row))
     # A title may have more cells than the table, so only those that stand over data count.
-    filled = {k for row in head if not is_text(row) for k, cell in enumerate(row) if cell != ""}
+    last_filled = {k: position for position, row in enumerate(head) if not is_text(row) for k in _filled(row)}
     chosen, most = None, 0
     for position, row in enumerate(head):
-        names = [(k, cell) for k, cell in enumerate(row) if cell != "" and (k in filled or not filled)]
+        names = [
+            (k, cell)
+            for k, cell in enumerate(row)
+            if cell != "" and (last_filled.get(k, -1) > position or not last_filled)
+        ]
         # A row of data with a mistyped number is all text too, but its other cells recur down their columns.
-        like_data = any(uses[name] > 1 for name in names) or all(_UNIT.fullmatch(str(cell)) for cell in row)
+        like_data = any(uses[name] > 1 or cells.folded(name[1]) in cells.BLANKS for name in names) or all(
+            map(_is_unit, row)
+        )
         if not is_text(row) or (like_data and len(names) <= most):
             continue
         follows = chosen is not None and (position == chosen + 1 or lines[position][0] > lines[position - 1][0] + 1)
@@ -46,7 +54,8 @@ def _is_units(row: list[Any], below: list[list[Any]]) -> bool:
     """A lone F or S over a column of words is a status, not Fahrenheit or seconds."""
     numeric = {k for other in below for k, cell in enumerate(other) if decimals.looks_numeric(cell)}
     return is_text(row) and all(
-        _UNIT.fullmatch(cell) and (k in numeric or not cells.status(cell)) for k, cell in enumerate(row)
+        _is_unit(cell) and (k in numeric or not cells.status(cell)) and cell.casefold() != "n/a"
+        for k, cell in enumerate(row)
     )
 
 
@@ -90,8 +99,10 @@ def _doubts_of_title(title: list[Line], header: Line, body: int) -> list[str]:
     alike = Counter(_kinds(row) for _, row in title if not is_text(row))
     for kinds, size in alike.most_common(1):
         rows = [line for line in title if _kinds(line[1]) == kinds]
-        # Settings, as in "Oven:,3", each begin with a name of their own.
-        settings = not kinds[0][1] and len({row[kinds[0][0]] for _, row in rows}) == size <= max(body, 12)
+        # Settings, as in "Oven:,3", mostly begin with a name of their own.
+        settings = (
+            not kinds[0][1] and len({row[kinds[0][0]] for _, row in rows}) >= 0.75 * size and size <= max(body, 12)
+        )
         if size > 2 and not settings:
             return [
                 f"Lines {rows[0][0]} to {rows[-1][0]} of the file look like data, but stand above the header in line "
@@ -110,8 +121,8 @@ def split_header(lines: list[Line], notes: list[str], doubts: list[str]) -> tupl
         doubts += _doubts_of_title(lines[:position], lines[position], len(body))
         notes.append(f"The header is line {number}; the lines above it were taken as a title.")
     if body and len(header) > 1 and _is_units(body[0][1], [row for _, row in body[1:LOOK_AHEAD]]):
-        units = [unit.strip("()[]-") for unit in body.pop(0)[1]] + [""] * len(header)
-        header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
+        stated = [unit.strip("()[]-") for unit in body.pop(0)[1]] + [""] * len(header)
+        header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, stated, strict=False)]
     if not body:
         raise DataError("It has a header but no rows of data.")
     return (number, header), body

@@ -7,14 +7,16 @@ from bayesalt.data.source import split_unit
 from bayesalt.errors import DataError
 
 _TIMES = {
+    "ms": "msec",
     "seconds": "s sec secs second",
     "minutes": "min mins minute",
     "hours": "h hr hrs hour",
     "days": "d day",
-    "weeks": "wk week",
-    "months": "month",
+    "weeks": "wk wks week",
+    "months": "mo month",
     "years": "y yr yrs year",
     "cycles": "cyc cycle",
+    "kcycles": "kcyc",
 }
 _STRESSES = {
     "V": "volt volts",
@@ -31,22 +33,30 @@ _STRESSES = {
     "kN": "",
 }
 _SPELLINGS = {word: unit for unit, words in (_TIMES | _STRESSES).items() for word in (unit.casefold(), *words.split())}
-_SCALE = re.compile(r"(?:^|[^a-z])(?:deg(?:rees?)?)?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)(?![a-z])")
+_SCALE = re.compile(r"(?:^|[^a-z])(?:deg(?:rees?)?|o)?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)(?![a-z])")
 
 
 def temperature_scale(header: str) -> str:
     """C, F or K, from a header such as 'Temp (°F)', 'temp_f' or 'T degF'; empty if it names none."""
-    name, unit = split_unit(header.casefold().replace("℉", "°f").replace("℃", "°c"))
+    name, unit = split_unit(
+        re.sub("(?<=[a-z]{2})(?=[CFK]$)", " ", header).casefold().replace("℉", "°f").replace("℃", "°c")
+    )
     *before, last = re.split(r"[\s_]+", name)
-    found = _SCALE.search(unit) if unit else _SCALE.search(last) if before or "°" in last else None
+    found = (
+        _SCALE.search(unit) if unit else _SCALE.search(last) if (before and last[:1] != "o") or "°" in last else None
+    )
     return found[1][0].upper() if found else ""
+
+
+def is_unit(text: str) -> bool:
+    return text.casefold().rstrip(".") in _SPELLINGS or bool(_SCALE.fullmatch(text.casefold()))
 
 
 def unit_in(header: object) -> str:
     """The unit in brackets or, if it is a whole word for a time, at the end of the name; empty if none is known."""
     name, unit = split_unit(str(header).casefold())
     last = re.split(r"[\s_]+", name)[-1]
-    return _SPELLINGS.get(unit, "") if unit else last if last in _TIMES else ""
+    return _SPELLINGS.get(unit.rstrip("."), "") if unit else last if last in _TIMES else ""
 
 
 def require_one_unit(stated: Iterable[tuple[str, str]]) -> None:

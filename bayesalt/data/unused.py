@@ -31,16 +31,17 @@ def unused_column_doubts(
     source: Source, used: Collection[Any], roles: Mapping[str, Any], declined: Collection[str], censored: bool
 ) -> list[str]:
     doubts = []
-    state_known = censored or any(role in roles for role in STATE_ROLES)
+    settled = {*roles, *declined}
+    state_known = censored or bool(settled.intersection(STATE_ROLES))
     for column in source.table.columns:
         if column in used or cells.folded(column) in declined:
             continue
         name = _in_words(column)
-        if "count" not in roles and _COUNT.fullmatch(name) and _looks_like_counts(source, column):
+        if "count" not in settled and _COUNT.fullmatch(name) and _looks_like_counts(source, column):
             doubts.append(
                 f"Column {column!r} looks like a count of units but is not used. If it is one, give count={column!r}."
             )
-        elif "upper" not in roles and _END.fullmatch(name) and not state_known:
+        elif "upper" not in settled and _END.fullmatch(name) and not state_known:
             doubts.append(
                 f"Column {column!r} looks like the end of an interval but is not used, so the times count as exact. "
                 f"If it is one, give upper={column!r}."

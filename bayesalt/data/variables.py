@@ -116,7 +116,7 @@ class Variable:
 
     def require_same_unit(self, source: Source, column: Any) -> None:
         """Of another column for this stress. Its own header is doubted apart, since the formula can mend that."""
-        if str(column) != self.header:
+        if cells.folded(column) not in (cells.folded(self.header), cells.folded(self.name)):
             scale = self.temperature_unit
             ours, theirs = (scale, temperature_scale(str(column))) if scale else map(unit_in, (self.header, column))
             require_one_unit([(f"the model's {self.name}", ours), (f"{column!r} of the {source.title}", theirs)])

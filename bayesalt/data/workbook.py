@@ -16,9 +16,9 @@ _NOT_CALCULATED = "#uncalculated formula (save the workbook in Excel)"
 
 
 class Merge(NamedTuple):
-    """A cell that spans the lines from `top` to `bottom`."""
+    """A cell that spans these columns, and the lines from `top` to `bottom`."""
 
-    column: int  # from 0
+    columns: slice
     top: int
     bottom: int
 
@@ -86,19 +86,24 @@ def _hidden_from_openpyxl(page: Any) -> tuple[dict[int, list[int]], list[Merge]]
                     line, column = coordinate_to_tuple(element.attrib["r"])
                     formulas.setdefault(line, []).append(column - 1)
             elif tag == "mergeCell":
-                column, top, _, bottom = range_boundaries(element.attrib["ref"])
-                merges += [Merge(column - 1, top, bottom)] * (bottom > top)
+                left, top, right, bottom = range_boundaries(element.attrib["ref"])
+                merges.append(Merge(slice(left - 1, right), top, bottom))
             element.clear()
     return formulas, merges
 
 
-def fill_merged(body: list[Line], merges: list[Merge]) -> dict[int, int]:
-    """Repeat each merged cell in the rows that it spans. Return the first line of one, for each column that has any."""
-    numbers, filled = [number for number, _ in body], dict[int, int]()
-    for column, top, bottom in merges:
-        spanned = body[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
-        if len(spanned) > 1 and spanned[0][0] == top and column < len(first := spanned[0][1]) and first[column] != "":
-            filled.setdefault(column, top)
-            for _, row in spanned:
-                row[column] = first[column]
+def fill_merged(lines: list[Line], header: Line, body: list[Line], merges: list[Merge]) -> dict[int, int]:
+    """Repeat each merged cell across what it spans of the data, or down into the header.
+
+    Return the first line of one, for each column of data that has any.
+    """
+    by_number, numbers, filled = dict(lines), [number for number, _ in body], dict[int, int]()
+    for columns, top, bottom in merges:
+        cell = next(iter(by_number.get(top, [])[columns][:1]), "")
+        if top < header[0] <= bottom and cell != "":
+            header[1][columns.start] = " ".join([str(cell), header[1][columns.start]]).strip()
+        elif cell != "" and numbers[0] <= top:
+            for _, row in body[bisect_left(numbers, top) : bisect_right(numbers, bottom)]:
+                row[columns] = [cell] * len(row[columns])
+            filled = {columns.start: top} | filled if bottom > top else filled
     return filled

@@ -32,7 +32,7 @@ def of_any_fit(test: Experiment, estimate: Estimate) -> list[str]:
     for mode, terms in zip(life.modes, problem.schedule.terms, strict=True):
         if (
             mode.hazard
-            and mode.family.absorb is None
+            and (mode.family.absorb is None or mode.sigma_terms)
             and (far := np.abs(terms.x).min(axis=0) > np.ptp(terms.x, axis=0)).any()
         ):
             found.append(

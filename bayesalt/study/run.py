@@ -96,7 +96,8 @@ class _Run:
         return replicates if self.cap is None else min(replicates, self.cap)
 
     def table(self, rows: schema.Rows) -> pd.DataFrame:
-        return read(self.path.parent / rows) if isinstance(rows, str) else as_table(rows, "rows")
+        style = {} if self.study.data is None else self.study.data.model_dump(include={"decimal", "encoding"})
+        return read(self.path.parent / rows, **style) if isinstance(rows, str) else as_table(rows, "rows")
 
     def keywords(self, keys: schema.Structure, name: str) -> dict[str, Any]:
         found = {key: getattr(keys, key) for key in schema.Structure.model_fields}
