@@ -76,7 +76,8 @@ def panels(number: int, figure: Figure | None, columns: int = 3, **shared: Any) 
     rows = -(-number // columns)
     size = (max(6.8, 2.4 * columns), 0.7 + 2.1 * rows)
     figure = _new_figure(size) if figure is None else figure
-    figure.set_size_inches(size)
+    if hasattr(figure, "set_size_inches"):  # a subfigure has the size that its parent gave it
+        figure.set_size_inches(size)
     grid = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
     for spare in grid[number:]:
         spare.remove()
