@@ -434,4 +434,5 @@ def test_one_level_may_be_written_with_and_without_a_point(tmp_path):
 def test_labels_given_as_text_stay_apart():
     data = pd.DataFrame({"time": [10, 12, 30, 36], "rev": ["1.1", "1.1", "1.10", "1.10"]})
     fit = ba.Model("time ~ C(rev)", data).mle()
+    assert "count as two levels" in fit.warnings[0]
     assert fit.acceleration_factor({"rev": "1.1"}, {"rev": "1.10"})["estimate"].item() == pytest.approx(3)

@@ -111,6 +111,9 @@ def test_a_name_merged_down_two_header_rows_and_a_time_merged_across_two_columns
         f"Voltage,5,V\nCurrent,2,A\nTemp,85,C\nTemp,105,C\n\ntime,status,temp\n{ROWS}",
         f"time,status,temp\nh,F/S,°C\n{ROWS}",
         f"time,status,temp\nWeeks,-,degC\n{ROWS}",
+        f"time,status,temp\nh,-,deg C\n{ROWS}",
+        f"Temp,Status\n85,done\n\ntime,status,temp\n{ROWS}",
+        "id,time,remark\nU1,900,ok\nU2,-,not tested\nU3,1200,\nU4,1500,\nU5,-,\n",
         f"time,status,E1\n{ROWS}",
         "id,time,status\nU0,n/a,n/a\nU1,900,F\nU2,1200,F\nU3,1500,S\n",
         ",time,status\nU1,900,F\nU2,1200,F\nU3,1500,S\nU4,NA,NA\n",
@@ -120,6 +123,17 @@ def test_a_name_merged_down_two_header_rows_and_a_time_merged_across_two_columns
 def test_an_ordinary_file_is_neither_refused_nor_doubted(tmp_path, text):
     model = ba.Model("time ~ 1", file(tmp_path, text))
     assert (model.problem.seen.lower.tolist(), model.warnings) == ([900, 1200, 1500], [])
+
+
+def test_a_heading_merged_across_the_table_is_no_unit(tmp_path):
+    rows = [["id", "time", "temp"], [80], ["U1", 1000, 80], ["U2", 2000, 80], ["Oven 2"], ["U3", 400, 100]]
+    assert ba.Model("time ~ 1", workbook(tmp_path, rows, merged=["A2:C2", "A5:C5"])).problem.seen.units == 3
+
+
+def test_the_letters_of_a_fatigue_test_are_not_units(tmp_path):
+    assert list(ba.read(file(tmp_path, "Material,steel\n\nN,S\n1000,300\n5000,250\n"))) == ["N", "S"]
+    steps = {"start (cycles)": [0, 500], "end (cycles)": [500, 900], "load": [1, 2]}
+    assert ba.Model("Cycles ~ load", {"Cycles (N)": TIMES}, profiles=steps).warnings == []
 
 
 def test_false_confirms_that_a_column_has_no_role():

@@ -25,10 +25,11 @@ def test_lives_under_a_floor_are_left_censored_and_the_rest_are_timed(rng):
     assert ba.predictive_check(fit, seed=1, replicates=40).table["pvalue"].item() == 1
 
 
-def test_staggered_inspections_stay_as_far_apart(rng):
+@pytest.mark.parametrize(("family", "shift"), [("weibull", 0), ("normal", 0), ("normal", -120)])
+def test_staggered_inspections_stay_as_far_apart(rng, family, shift):
     time, first = 100 * rng.weibull(4, 150), rng.uniform(1, 60, 150).round()
-    upper = first + 60 * np.ceil((time - first) / 60)
-    fit = ba.Model("time ~ 1", {"time": (upper - 60).clip(0), "upper": upper}).mle()
+    upper = first + 60 * np.ceil((time - first) / 60) + shift
+    fit = ba.Model("time ~ 1", {"time": np.where(upper - shift > 60, upper - 60, np.nan), "upper": upper}, family).mle()
     again = fit.simulate(seed=1)
     assert (again["upper"] - again["time"]).median() == pytest.approx(60)
     np.testing.assert_allclose(fit.bootstrap(200, 1, kind="parametric").summary()["se"], fit.summary()["se"], rtol=0.2)

@@ -34,7 +34,12 @@ def doubts_of(test: Experiment) -> Iterator[str]:
     yield from test.profiles.doubts if test.profiles else ()
     levels = [source.find(variable.name) for variable in test.variables if variable.categorical]
     for column in (*levels, test.lot_column, test.mode_column, roles.get("profile")):
-        yield from source.merged_levels(column)
+        if column and (pair := source.namesakes(column)):
+            yield f"Column {column!r} holds {pair[0]!r} and {pair[1]!r}, which " + (
+                "are one number and so count as one level. If they are two, put a letter before each."
+                if source.is_numeric(column)
+                else "are text and so count as two levels. If they are one, write them alike."
+            )
     for column in (roles[role] for role in STATE_ROLES if role in roles and test.blank.any()):
         codes, words = source.words(column)
         said = np.array([cells.folded(word) not in cells.BLANKS for word in (*words, "")])[codes]

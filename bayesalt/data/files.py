@@ -157,7 +157,7 @@ def _table(
         if name or any(cell != "" for cell in column):
             columns[name := name or f"column {k + 1}"] = column
             spans |= {name: merged[k]} if k in merged else {}
-    notes += [f"Merged cells count for each row that they span, in {listed(map(repr, spans))}."] * bool(spans)
+    notes += [f"Merged cells count for each cell that they span, from {listed(map(repr, spans))}."] * bool(spans)
     converted = decimals.convert(columns, numbers, delimiter, decimal, notes)  # type: ignore[arg-type]
     table = pd.DataFrame(converted)
     namesakes = {name: pair for name in columns if (pair := decimals.merged_names(columns[name], converted[name]))}

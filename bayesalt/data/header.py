@@ -21,6 +21,10 @@ def _is_unit(cell: Any) -> bool:
     return bool(_UNIT.fullmatch(str(cell))) or units.is_unit(str(cell))
 
 
+def _after_gap(lines: list[Line], position: int) -> bool:
+    return lines[position][0] > lines[position - 1][0] + 1
+
+
 def _header(lines: list[Line]) -> int:
     """The fullest row of names. Of equals, the first, unless the next stands directly under it or after a gap."""
     head = [row for _, row in lines[:LOOK_AHEAD]]
@@ -35,12 +39,11 @@ def _header(lines: list[Line]) -> int:
             if cell != "" and (last_filled.get(k, -1) > position or not last_filled)
         ]
         # A row of data with a mistyped number is all text too, but its other cells recur down their columns.
-        like_data = any(uses[name] > 1 or cells.folded(name[1]) in cells.BLANKS for name in names) or all(
-            map(_is_unit, row)
-        )
+        like_data = any(uses[name] > 1 or cells.folded(name[1]) in cells.BLANKS for name in names)
+        like_data |= all(map(_is_unit, row)) and not _after_gap(lines, position)
         if not is_text(row) or (like_data and len(names) <= most):
             continue
-        follows = chosen is not None and (position == chosen + 1 or lines[position][0] > lines[position - 1][0] + 1)
+        follows = chosen is not None and (position == chosen + 1 or _after_gap(lines, position))
         if len(names) > most or (len(names) == most and follows and position < 12):
             chosen, most = position, len(names)
     if chosen is None:
@@ -73,8 +76,10 @@ def _past_set_up(lines: list[Line], position: int) -> int:
     other = following + _header(lines[following:])
     rows, names = _rows_under(lines, other), lines[other][1]
     named = {k for k, cell in enumerate(names) if cell != ""}
-    is_header = len(named) > 1 and len(rows) > 2 and all(_filled(row) <= named for row in rows)
-    like_data = any(cell != "" and cell in row for row in rows for cell in names)
+    is_header = (
+        _after_gap(lines, other) and len(named) > 1 and len(rows) > 2 and all(_filled(row) <= named for row in rows)
+    )
+    like_data = any(cell in row or cells.folded(cell) in cells.BLANKS for row in rows for cell in names if cell != "")
     return other if is_header and not like_data and _kinds(rows[0]) != _kinds(settings[0]) else position
 
 
@@ -91,7 +96,8 @@ def _doubts_of_title(title: list[Line], header: Line, body: int) -> list[str]:
     names = {cells.folded(cell) for cell in header[1]} - {""}
     for position, (number, row) in enumerate(title):
         alike_names = 2 * len(names & set(map(cells.folded, row))) > len(names)
-        if alike_names and is_text(row) and any(not is_text(own) for _, own in title[position:]):
+        rows_under = sum(not is_text(own) for _, own in title[position:]) if alike_names and is_text(row) else 0
+        if rows_under > 1 or (rows_under and cells.folded(row[0]) == cells.folded(header[1][0])):  # else, settings
             raise DataError(
                 f"Lines {number} and {header[0]} both name the columns, so it holds two tables. "
                 "Join them under one header, or keep one."

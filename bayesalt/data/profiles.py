@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data.source import Source, as_table, split_unit
-from bayesalt.data.units import require_one_unit, unit_in
+from bayesalt.data.units import require_one_unit, time_unit_in
 from bayesalt.data.unused import unused_ramp_doubts
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError
@@ -62,8 +62,10 @@ def _segments(source: Source) -> tuple[list[str], list[Array], Array, Array]:
 def read_profiles(source: Source, variables: Sequence[Variable], response: Any) -> Profiles:
     """`response` is the header of the data's times."""
     names, rows, _, end = _segments(source)
-    times = [(f"{(own := source.require(name))!r} of the {source.title}", unit_in(own)) for name in ("start", "end")]
-    require_one_unit([(f"{response!r} of the data", unit_in(response)), *times])
+    times = [
+        (f"{(own := source.require(name))!r} of the {source.title}", time_unit_in(own)) for name in ("start", "end")
+    ]
+    require_one_unit([(f"{response!r} of the data", time_unit_in(response)), *times])
     everywhere, stress = np.ones(len(source), dtype=bool), np.full((len(source), 2, len(variables)), np.nan)
     for k, variable in enumerate(variables):
         if (column := source.find(variable.name)) is None:

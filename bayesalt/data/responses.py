@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesalt.data import cells
 from bayesalt.data.source import Source
-from bayesalt.data.units import require_one_unit, unit_in
+from bayesalt.data.units import require_one_unit, time_unit_in
 from bayesalt.errors import DataError, listed
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, LOGIT, Link
@@ -171,7 +171,7 @@ def read_responses(
     source: Source, column: Any, roles: Mapping[str, Any], rows: Array, axis: Link, family: str
 ) -> Responses:
     times = [column, *(roles[role] for role in ("upper", "entry") if role in roles)]
-    require_one_unit((repr(own), unit_in(own)) for own in times)
+    require_one_unit((repr(own), time_unit_in(own)) for own in times)
     lower, upper = _bounds(source, column, roles, rows)
     left_out = {"its response is blank, so it is predicted": rows & np.isnan(lower)}
     rows = rows & ~np.isnan(lower)

@@ -48,7 +48,8 @@ def doubts_of_use(variable: Variable, values: Array, tested: Array) -> list[str]
     elif variable.categorical or tested.min() <= 0:
         return []
     else:
-        odd = (values > 10 * tested.max()) | ((values > 0) & (values < 1) & (values < tested.min() / 50))
+        percentages = tested.min() >= 10 and tested.max() <= 100 and not variable.laws
+        odd = (values > 10 * tested.max()) | (percentages & (values > 0) & (values < min(1, tested.min() / 50)))
     if not odd.any():
         return []
     own = f" ({variable.unit})" * bool(variable.unit)

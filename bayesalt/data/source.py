@@ -93,14 +93,11 @@ class Source:
                 f"{self.row(first)}{others}, column {column!r}: {shown(self.table[column].iloc[first])} {cause}"
             )
 
-    def merged_levels(self, column: Any) -> list[str]:
-        """A warning, for a column that is used as labels, if reading its file made two of them one number."""
-        if not (pair := self.table.attrs.get("namesakes", {}).get(column)):
-            return []
-        return [
-            f"Column {column!r} of the {self.title} holds {pair[0]!r} and {pair[1]!r}, which are one number and so "
-            "count as one level. If they are two, put a letter before each."
-        ]
+    def namesakes(self, column: Any) -> list[str]:
+        """Two cells that are one number, written in two ways here or in the file that was read."""
+        if self.is_numeric(column):
+            return self.table.attrs.get("namesakes", {}).get(column, [])
+        return cells.namesakes({cell: cells.number(cell) for cell in self.distinct(column)[1]})
 
     def is_numeric(self, column: Any) -> bool:
         return self.table[column].dtype.kind in "iufb"

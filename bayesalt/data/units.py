@@ -29,6 +29,8 @@ _STRESSES = {
     "MPa": "",
     "bar": "",
     "psi": "",
+    "Hz": "",
+    "kHz": "",
     "N": "",
     "kN": "",
 }
@@ -49,7 +51,7 @@ def temperature_scale(header: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return text.casefold().rstrip(".") in _SPELLINGS or bool(_SCALE.fullmatch(text.casefold()))
+    return text.casefold().rstrip(".") in _SPELLINGS or bool(_SCALE.fullmatch(text.casefold().replace(" ", "")))
 
 
 def unit_in(header: object) -> str:
@@ -57,6 +59,11 @@ def unit_in(header: object) -> str:
     name, unit = split_unit(str(header).casefold())
     last = re.split(r"[\s_]+", name)[-1]
     return _SPELLINGS.get(unit.rstrip("."), "") if unit else last if last in _TIMES else ""
+
+
+def time_unit_in(header: object) -> str:
+    """The N of 'Cycles (N)' is no force."""
+    return unit if (unit := unit_in(header)) in _TIMES else ""
 
 
 def require_one_unit(stated: Iterable[tuple[str, str]]) -> None:

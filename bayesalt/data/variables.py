@@ -68,7 +68,7 @@ class Variable:
             values, text = source.parsed(column, cells.number)
             if source.table[column].dtype == "category" or ((text := text & rows).any() and declared):
                 break
-            if declared and cells.namesakes({cell: cells.number(cell) for cell in source.distinct(column)[1]}):
+            if declared and not source.is_numeric(column) and source.namesakes(column):
                 break
             if text.any() and not (np.isfinite(values) & rows).any():
                 break

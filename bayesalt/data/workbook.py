@@ -104,6 +104,7 @@ def fill_merged(lines: list[Line], header: Line, body: list[Line], merges: list[
             header[1][columns.start] = " ".join([str(cell), header[1][columns.start]]).strip()
         elif cell != "" and numbers[0] <= top:
             for _, row in body[bisect_left(numbers, top) : bisect_right(numbers, bottom)]:
-                row[columns] = [cell] * len(row[columns])
-            filled = {columns.start: top} | filled if bottom > top else filled
+                if any(own != "" for own in row[: columns.start] + row[columns.stop :]):  # or else it is a heading
+                    row[columns] = [cell] * len(row[columns])
+                    filled.setdefault(columns.start, top)
     return filled

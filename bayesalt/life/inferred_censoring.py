@@ -80,12 +80,15 @@ class Staggered:
     widths: Array
     hidden: float
     last: float
+    from_zero: bool  # there is no inspection before time 0
 
     def bounds(self, lives: Array, rng: np.random.Generator) -> tuple[Array, Bounds]:
         near = np.searchsorted(self.ages, lives) + rng.integers(-3, 3, len(lives))
         width = self.widths[near.clip(0, len(self.ages) - 1)]
         upper = lives + width * rng.random(len(lives))
-        lower = np.where(upper > width, upper - width, -np.inf)
+        lower = upper - width
+        if self.from_zero:
+            lower, upper = np.where(lower > 0, lower, -np.inf), np.where(upper > 0, upper, upper % width)
         return rng.random(len(lives)) < self.hidden, (
             lower,
             np.where(lives < self.last, upper.clip(max=self.last), upper),
@@ -184,11 +187,12 @@ def _visits(own: Observations, whole: Observations, everywhere: Array) -> Rounds
     share = float(pool.count @ pool.inspected / pool.failures)
     times = np.union1d(found.lower[~found.left], found.upper)
     passed_over = np.searchsorted(times, found.upper) - np.searchsorted(times, found.lower, "right")
-    if 2 * found.count @ (passed_over > 0) > found.units:
+    from_zero = whole.time.min() > 0
+    if 2 * found.count @ (passed_over > 0) > found.units and (from_zero or found.interval.any()):
         spans = found.select(found.interval) if found.interval.any() else found
         spans = spans.select(np.argsort(spans.typical))
         return Staggered(
-            spans.typical, spans.upper - np.where(spans.left, 0.0, spans.lower), share, own.last_seen.max()
+            spans.typical, spans.upper - np.where(spans.left, 0.0, spans.lower), share, own.last_seen.max(), from_zero
         )
     # Another cell's inspection counts here too, unless one of this cell's intervals spans it.
     opened, closed = (

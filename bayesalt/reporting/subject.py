@@ -13,7 +13,7 @@ from bayesalt.checks.verdict import Verdict, verdict
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe
 from bayesalt.data.source import split_unit
-from bayesalt.data.units import require_one_unit, unit_in
+from bayesalt.data.units import require_one_unit, time_unit_in
 from bayesalt.errors import BayesaltError, listed
 from bayesalt.fit import Fit
 from bayesalt.model import Model
@@ -53,7 +53,9 @@ class Subject:
         self.mle = next((fit for fit in self.fits if fit.method == "mle"), None)
         self.main = self.posterior or self.mle or self.fits[0]
         response = self.model.test.response
-        require_one_unit([(repr(response), unit_in(response)), ("time_unit", unit_in(f"time ({self.time_unit})"))])
+        require_one_unit(
+            [(repr(response), time_unit_in(response)), ("time_unit", time_unit_in(f"time ({self.time_unit})"))]
+        )
         self.unit = (
             self.time_unit
             or split_unit(self.model.test.response)[1]
