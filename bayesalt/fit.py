@@ -73,7 +73,10 @@ class Fit:
         """A row for each parameter. A posterior adds r_hat, ess_bulk and ess_tail."""
         parameters, limits = self.model.parameters, Limits(level, side, interval)
         rows = parameters.summary(self.model.problem, self.estimate, limits)
-        result = self._table(rows, pd.Index(parameters.names, name="parameter"), limits)
+        lost = interval == "profile" and np.isnan(rows[np.isfinite(rows[:, 1]), 2:]).any()
+        result = self._table(
+            rows, pd.Index(parameters.names, name="parameter"), limits, [predictions.LOST_LIMIT] * bool(lost)
+        )
         if self.method == "posterior":
             result[["r_hat", "ess_bulk", "ess_tail"]] = self._convergence
         return result

@@ -251,3 +251,30 @@ def test_any_prior_can_size_a_demonstration_test():
     # With a gamma acceleration, the chance that none fails is that law's Laplace transform.
     test = ba.demonstration(0.9, 1000, acceleration=ba.Prior("Gamma", alpha=4, beta=4), test_time=1000, units=22)
     assert test.confidence == pytest.approx(1 - (1 - 22 * np.log(0.9) / 4) ** -4, abs=0.002)
+
+
+def test_a_mode_of_one_failure_on_a_level_ridge_is_warned_of():
+    data = {
+        "time": [25, 30, 42, 55, 58, 84, 85, 86, 86],
+        "v": [3, 3, 3, 3, 2, 2, 2, 2, 1],
+        "mode": [*"aaaaaab", None, None],
+        "failed": [1] * 7 + [0, 0],
+        "count": [1] * 7 + [5, 8],
+    }
+    few, level = ba.Model("time ~ v", data, modes="mode").mle().warnings
+    assert "1 failure by 'b'" in few
+    assert "nearly level in" in level and "v[b]" in level
+
+
+def test_profile_limits_go_on_past_a_fraction_of_one():
+    truth = {"Intercept": 6, "v": -0.9, "sigma": 0.8, "fraction": 0.8}
+    options = {"parameters": truth, "defective": True, "censoring": ba.censoring.type1(150)}
+    scenario = ba.Scenario("time ~ v", {"v": [1, 2, 3], "count": 10}, "lognormal", **options)
+    at_one = 0
+    for seed in range(6):
+        fit = scenario.model(scenario.simulate(seed)).mle()
+        for limit in fit.summary(interval="profile").loc["sigma", ["lower", "upper"]] if not fit.warnings else ():
+            held = fit.model.replace(priors={"sigma": ba.fixed(limit)}).mle()
+            assert 2 * (fit.loglik - held.loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
+            at_one += held.summary().loc["fraction", "estimate"] == 1
+    assert at_one

@@ -10,6 +10,8 @@ from bayesalt.life.standard import SMALLEST_EXTREME
 
 LEAST_STEP_SIGMA = 1e-3  # below this a step's own sigma counts as having run to zero
 
+_ONE_PEAK = 100  # failures past which a second peak in the slope of sigma is not sought
+
 
 def design(problem: Problem, mode: int) -> Array:
     """A column of ones and the centred terms, a row for each segment."""
@@ -115,7 +117,18 @@ def starts(problem: Problem) -> list[Array]:
             theta[life.blocks["fraction"]] = np.log(share / (1 - share)) + (0.3 if k % 2 == 0 else 2.0)
         theta[list(problem.fixed)] = list(problem.fixed.values())
         found.append(_inside_support(problem, theta))
-    return found
+    return found + _tilted(problem, found[0])
+
+
+def _tilted(problem: Problem, start: Array) -> list[Array]:
+    """With few failures, a formula for sigma may have a peak for spread that rises and one for spread that falls."""
+    life = problem.life
+    sloped = [number for number, mode in enumerate(life.modes) if mode.sigma_center is not None]
+    slopes = [index for number in sloped for index in life.indices(number, "sigma_coef")[1:] if index in problem.free]
+    if not slopes or problem.seen.failures > _ONE_PEAK:
+        return []
+    steps = np.diag(np.linalg.norm(basis(problem), axis=1))[slopes[:4]]
+    return list(start + np.concatenate([steps, -steps]))
 
 
 def _set_mode(

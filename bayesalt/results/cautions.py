@@ -1,5 +1,7 @@
 """What is doubtful about a fit that did reach its answer."""
 
+from itertools import compress
+
 import numpy as np
 
 from bayesalt.bayes.defaults import Beliefs
@@ -18,6 +20,7 @@ from bayesalt.results.predictions import negative_lives
 from bayesalt.results.uncertainty import linearised
 
 _FEW_FAILURES = 5
+_LEVEL = 30.0  # a standard error, in log life for one standard deviation of a term or in the log of a shape
 _SMALL_CELL = 20  # units
 _NO_LIMITS = "Least squares gives no standard errors or limits of its own. Use bootstrap() for them."
 
@@ -76,10 +79,23 @@ def of_declared_censoring(test: Experiment, scheme: Scheme) -> list[str]:
 
 def of_maximum(problem: Problem, estimate: Estimate) -> list[str]:
     life, found = problem.life, []
-    if problem.seen.failures < _FEW_FAILURES and problem.free:
-        found.append(
-            f"With only {counted(problem.seen.failures, 'failure')}, Wald limits are too narrow. Use the posterior's."
+    for number, mode in enumerate(life.modes if problem.free else ()):
+        if (
+            failures := problem.failures_by_segment(number).sum() if mode.label else problem.seen.failures
+        ) < _FEW_FAILURES:
+            by_mode = f" by {mode.label!r}" * bool(mode.label)
+            found.append(
+                f"With only {counted(failures, 'failure')}{by_mode}, Wald limits are too narrow. Use the posterior's."
+            )
+    if estimate.root is not None and problem.free:
+        spread = np.linalg.norm(estimate.root[problem.free], axis=1) / np.linalg.norm(
+            starts.basis(problem)[problem.free], axis=1
         )
+        if level := [life.names[index] for index in compress(problem.free, spread > _LEVEL)]:
+            found.append(
+                f"The likelihood is nearly level in {listed(level)}, so quite other estimates fit as well. "
+                "Use the posterior, or a simpler model."
+            )
     if life.family is not None and life.family.name == "lomax" and (shape := life.names.index("shape")) in problem.free:
         limit, start = problem.compact.holding({shape: 14.0}), estimate.theta.copy()
         start[0], start[shape] = start[0] + 14.0 - start[shape], 14.0

@@ -21,6 +21,7 @@ from bayesalt.limits import require_within
 from bayesalt.results.ageing import Ageing
 from bayesalt.results.uncertainty import Limits, Quantities, summarise
 
+LOST_LIMIT = "A profile-likelihood limit could not be found, and is left blank. Use the posterior."
 _VALUES_AT_ONCE = 2_000_000
 
 
@@ -173,7 +174,7 @@ def predict(
             raise DataError(message)
         table[beyond], notes = np.nan, [*notes, message]
     if limits.interval == "profile" and np.isnan(table[:, 2:]).any():
-        notes.append("A profile-likelihood limit could not be found, and is left blank. Use the posterior.")
+        notes.append(LOST_LIMIT)
     return table.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), [
         *at.doubts,
         *notes,
