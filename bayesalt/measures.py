@@ -4,6 +4,7 @@ Each takes `level`, `side` and `interval` as a `Fit` does.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -188,16 +189,21 @@ def _least(suffices: predictions.Quantities, size: int) -> Array:
 
 
 def equivalent_times(fit: Fit, at: At) -> Table:
-    """For each observation, the time at one constant condition by which as many units fail as did by its own time."""
+    """For each observation, the time at one constant condition by which as many units fail as did by its own time.
+
+    Late entry adds `equivalent_entry`.
+    """
     model, where, seen = fit.model, conditions(fit.model.test, at), fit.model.problem.seen
     if len(where) > 1:
         raise DataError("Equivalent times are at one condition. Give at= a single value for each stress.")
     with backend.quiet():
-        hazard = -model.problem.lifetimes(fit.estimate.theta).log_sf(seen.path, seen.typical)
-        time = Lifetimes(model.problem.life, fit.estimate.theta, where.schedule).quantile(
-            np.full(len(seen), where.path[0]), hazard
-        )
-    columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int), "equivalent": time}
+        tested = model.problem.lifetimes(fit.estimate.theta)
+        used = Lifetimes(model.problem.life, fit.estimate.theta, where.schedule)
+        carried = partial(tested.carried, seen.path, other=used, other_path=np.full(len(seen), where.path[0]))
+        columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int)}
+        columns["equivalent"] = carried(seen.typical)
+        if seen.entry is not None:
+            columns["equivalent_entry"] = np.where(seen.entry > 0, carried(seen.entry), 0.0)
     return table(columns, fit.warnings, model.data.index[model.test.row])
 
 

@@ -221,3 +221,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(tmp_path):
         assert cluster.workers[0].pid != victim
     assert 50 < stopped_after[0] < 1500
     assert json.loads(result.stdout) == ba.run_study(study, workers=1).record
+
+
+def test_conditions_that_differ_only_in_their_lot_each_have_a_row():
+    truth = {"Intercept": 4, "sigma": 0.5, "group_sigma": 0.5}
+    scenario = ba.Scenario("time ~ 1", {"lot": list("ABC"), "count": 8}, parameters=truth, groups="lot")
+    table = ba.monte_carlo(scenario, 2, ["mle"], seed=1, at={"lot": ["A", "B"]}).loc["mle"]
+    assert table.index[-2:].tolist() == ["B10 at lot = A", "B10 at lot = B"]
+
+
+def test_a_run_that_could_never_end_counts_as_failed():
+    options = {"parameters": {"Intercept": 4, "sigma": 0.5, "fraction": 0.7}, "defective": True}
+    table = ba.monte_carlo(ba.Scenario("time ~ 1", {"count": [10]}, censoring=c.type2(6), **options), 30, ["mle"], 1)
+    assert 0 < table["failed_fits"].iloc[0] < 30
+    with pytest.raises(ba.DataError, match="never ends"):
+        ba.monte_carlo(ba.Scenario("time ~ 1", {"count": [50]}, **options), 30, ["mle"], 1)

@@ -38,7 +38,7 @@ def fits_of(fits: Sequence[Any]) -> list[Fit]:
 def _places(fit: Fit, at: At) -> list[str]:
     """Words to tell the conditions apart, where there are several."""
     where = conditions(fit.model.test, at)
-    return [f" at {describe(where.paths.condition(path))}" * (len(where) > 1) for path in where.path]
+    return [f" at {describe(where.condition(path))}" * (len(where) > 1) for path in where.path]
 
 
 def _named_quantiles(fit: Fit, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:

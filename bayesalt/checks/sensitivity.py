@@ -66,7 +66,7 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1, time: ArrayLike |
             part = partial(predictions.quantities, problem.life, measure, where)
             # A quantile may lie past the end of its profile, or above the fraction that can fail.
             paths = where.path[np.isfinite(part(where.path, np.full(len(where), value))(theta)).mean(axis=0) > 0.5]
-            names += [f"{label} at {describe(where.paths.condition(path))}" for path in paths]
+            names += [f"{label} at {describe(where.condition(path))}" for path in paths]
             parts_of += [part(paths, np.full(len(paths), value))] if len(paths) else []
 
     def quantities(stack: Array) -> Array:
@@ -132,7 +132,7 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
     ages = np.full(len(where), time) if time is not None else fit.quantile(p, at)["estimate"].to_numpy()
     for path, age in zip(where.path, ages, strict=True):
         place, own = (
-            describe(where.paths.condition(path)),
+            describe(where.condition(path)),
             where.paths.segments[1].reshape(len(where.paths), -1, len(test.variables))[path]
             if test.variables
             else None,

@@ -122,7 +122,7 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
         ages = np.minimum(ages, where.schedule.horizon[where.path])
         by_mode = np.array([-lives(mode).log_sf(where.path, ages) for mode in range(len(labels))])
     for path, hazards in zip(where.path, by_mode.T, strict=True):
-        shares[place := describe(where.paths.condition(path))] = hazards / hazards.sum()
+        shares[place := describe(where.condition(path))] = hazards / hazards.sum()
         if hazards.argmax() != counts.argmax():
             warnings.append(
                 f"The mode that dominates at {place} is {labels[hazards.argmax()]!r}, "

@@ -31,9 +31,15 @@ class Conditions:
     paths: Paths
     schedule: Schedule
     doubts: Sequence[str] = ()
+    lots: Sequence[Mapping[str, str]] = ()  # each tested lot, as at= names it
 
     def __len__(self) -> int:
         return len(self.path)
+
+    def condition(self, path: int) -> dict[str, Any]:
+        """A path as `at=` would name it, with its lot unless that is a new one."""
+        lot = len(self.lots) if self.paths.lot is None else self.paths.lot[path]
+        return self.paths.condition(path) | dict(self.lots[lot] if lot < len(self.lots) else {})
 
 
 def _table(at: At) -> pd.DataFrame:
@@ -135,7 +141,8 @@ def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: An
         for k, variable in enumerate(test.variables)
         for doubt in slips.doubts_of_use(variable, paths.middle[:, k], test.paths.middle[:, k])
     ]
-    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, doubts)
+    lots = [{str(test.definition.groups): lot} for lot in test.lots]
+    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, doubts, lots)
 
 
 def _require_exposure(test: Experiment, ramps: bool) -> None:

@@ -56,9 +56,12 @@ class _Replicate:
         """For each method and quantity, the numbers in _RECORDED; NaN where the fit failed."""
         life, theta = self.simulator.problem.life, self.theta.copy()
         theta[len(life.parameters) :] = rng.standard_normal(life.size - len(life.parameters))
-        problem, seed = self.simulator.replicate(theta, rng), int(rng.integers(2**31))
         truth = self.truth(theta)
         found = np.full((len(self.methods), len(truth), len(_RECORDED)), np.nan)
+        try:
+            problem, seed = self.simulator.replicate(theta, rng), int(rng.integers(2**31))
+        except DataError:  # too few of this run's units can fail for the test ever to end
+            return found.tolist()
         for k, method in enumerate(self.methods):
             try:
                 estimate = self._estimate(method, problem, seed)
@@ -160,9 +163,10 @@ def monte_carlo(
         require_probability("level", level),
         *sizes,
     )
+    scenario.simulate(seed=0)  # refuses a test that cannot be run
     names = list(scenario.summary_rows.names)
     for path in [] if where is None else where.path:
-        place = f" at {describe(where.paths.condition(path))}" if len(where) > 1 else ""  # type: ignore[union-attr, arg-type]
+        place = f" at {describe(where.condition(path))}" if len(where) > 1 else ""  # type: ignore[union-attr, arg-type]
         names += [f"B{100 * quantile:g}{place}" for quantile in quantiles]
 
     results, done = (

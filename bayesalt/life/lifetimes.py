@@ -76,6 +76,12 @@ class Lifetimes:
         reached = -self.log_sf(path, self.schedule.horizon[path]) >= hazard
         return np.where(reached, self._solve(path, np.where(reached, hazard, np.nan)), np.inf)
 
+    def carried(self, path: Array, time: Array, other: "Lifetimes", other_path: Array) -> Array:
+        """The time on the other's paths by which as many have failed as by `time` here. An infinite one stays."""
+        known = np.isfinite(time)
+        hazard = -self.failing.log_sf(path, np.where(known, time, 0.5))  # the whole population's may have levelled off
+        return np.where(known, other.failing.quantile(other_path, hazard), time)
+
     def _full(self, values: Array, path: Array) -> Array:
         return np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (*self.lead, len(path))))
 

@@ -44,7 +44,7 @@ def each_condition(fit: Fit, at: At) -> list[tuple[str, Conditions]]:
     where = conditions(require_fit(fit).model.test, at)
     chosen = np.unique(np.linspace(0, len(where) - 1, MOST_CELLS).round().astype(int))
     return [
-        (describe(where.paths.condition(path)), replace(where, labels=where.labels.iloc[[k]], path=where.path[[k]]))
+        (describe(where.condition(path)), replace(where, labels=where.labels.iloc[[k]], path=where.path[[k]]))
         for k, path in zip(chosen, where.path[chosen], strict=True)
     ]
 
@@ -233,8 +233,7 @@ def equivalent_times(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None =
         tested, used = problem.lifetimes(theta), Lifetimes(problem.life, theta, where.schedule)
         path = np.full(len(seen), where.path[0])
         lower, upper, entry = (
-            np.where(np.isfinite(time), used.quantile(path, -tested.log_sf(seen.path, time)), time)
-            for time in (seen.lower, seen.upper, seen.entered)
+            tested.carried(seen.path, time, used, path) for time in (seen.lower, seen.upper, seen.entered)
         )
     carried = replace(
         seen, lower=lower, upper=upper, path=0 * path, entry=None if seen.entry is None else np.maximum(entry, 0.0)

@@ -130,12 +130,12 @@ def quantiles(
         own = test.paths.constant[seen.path, k]
         moved = conditions(test, held | {variable.name: [variable.show(value) for value in own]})
         with backend.quiet():
-            hazard = -problem.lifetimes(fit.estimate.theta).log_sf(seen.path, seen.typical)
-            time = (
-                Lifetimes(problem.life, fit.estimate.theta, moved.schedule).quantile(moved.path, hazard)
-                if len(test.variables) > 1
-                else seen.typical
+            tested_lives, there = (
+                problem.lifetimes(fit.estimate.theta),
+                Lifetimes(problem.life, fit.estimate.theta, moved.schedule),
             )
+            several = len(test.variables) > 1
+            time = tested_lives.carried(seen.path, seen.typical, there, moved.path) if several else seen.typical
         style.units(ax, np.searchsorted(tested, own) if discrete else own, time, seen.kind)
     if discrete:
         ax.set_xticks(x + 0.03 * (len(curves) + 1), [style.text(value) for value in values])

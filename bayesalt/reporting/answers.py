@@ -200,13 +200,15 @@ def _modes(subject: Subject, section: Section) -> None:
 
 def _equivalent_test(subject: Subject, section: Section) -> None:
     fit, use, seen = subject.main, subject.first_constant, subject.model.problem.seen
-    equivalent = measures.equivalent_times(fit, use)["equivalent"].to_numpy()
-    if seen.entry is not None:
-        equivalent = equivalent * (1 - seen.entry / seen.typical)
+    assert use is not None
+    carried = measures.equivalent_times(fit, use)
+    equivalent = (carried["equivalent"] - carried.get("equivalent_entry", 0.0)).to_numpy()
 
     def by_cell() -> Iterator[list[object]]:
         for condition, rows in cells(subject.model):
-            factor = None if "profile" in condition else fit.acceleration_factor(condition, use, level=subject.level)
+            factor = (
+                None if "profile" in condition else fit.acceleration_factor(use | condition, use, level=subject.level)
+            )
             if factor is not None:
                 remarks.extend(text for text in factor.attrs["warnings"] if text not in fit.warnings)
             yield [

@@ -1,15 +1,19 @@
 """The sections that describe what was done: the test, the model, the pictures, the sampler, and how to repeat it."""
 
 import hashlib
+import inspect
 import platform
 import re
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
 from bayesalt import __version__, plot
 from bayesalt.checks.curves import cells
 from bayesalt.checks.predictive import MOST_CELLS
 from bayesalt.errors import counted, listed
+from bayesalt.fit import Fit
 from bayesalt.life.laws import KELVIN_PER_EV
+from bayesalt.model import Model
 from bayesalt.reporting.document import Section, with_limits
 from bayesalt.reporting.subject import Subject
 from bayesalt.results.tables import rounded
@@ -69,7 +73,7 @@ def model(subject: Subject) -> Section:
         terms = "".join(f" + b{k}·{term}" for k, term in enumerate(mode.terms, 1)) + " + lot effect" * bool(life.lots)
         lines += [f"{mode.label + ': ' if mode.label else ''}{mode.family.name}: {mode.family.equation}"]
         lines += [
-            f"mu = Intercept; the hazard is multiplied by exp(-(0{terms}))".replace("0 + ", "")
+            f"mu = Intercept; the hazard is multiplied by exp(-({terms.removeprefix(' + ') or 0}))"
             if mode.hazard
             else f"mu = Intercept{terms}"
         ]
@@ -78,7 +82,10 @@ def model(subject: Subject) -> Section:
     lines += [f"arrhenius(T) = {KELVIN_PER_EV}/(T in kelvin), so its coefficient is the activation energy in eV"] * (
         "arrhenius" in names
     )
-    lines += [f"eyring(T) = {KELVIN_PER_EV}/(T in kelvin), and mu also gains -log(T in kelvin)"] * ("eyring" in names)
+    offset = (
+        "the hazard is also multiplied by T in kelvin" if life.modes[0].hazard else "mu also gains -log(T in kelvin)"
+    )
+    lines += [f"eyring(T) = {KELVIN_PER_EV}/(T in kelvin), and {offset}"] * ("eyring" in names)
     lines += ["Each lot's effect is normal, with mean 0 and standard deviation group_sigma"] * bool(life.lots)
     lines += ["S(t) = 1 - fraction·F(t)"] * life.defective + ["A unit fails at the first of its independent modes"] * (
         len(life.modes) > 1
@@ -212,24 +219,21 @@ def to_repeat(subject: Subject, command: str | None) -> Section:
     ]
     rows.append(["Seed", listed([*seeds, f"{subject.seed} for the checks"])])
     section.items(f"{name}: {text}" for name, text in rows)
-    if command is None:
-        given = {
-            name: value
-            for name, value in model.keywords().items()
-            if name not in ("formula", "data", "profiles")
-            and value not in (None, {}, "cumulative", "time")
-            and (name, value) != ("defective", False)
-        }
-        options = "".join(f", {name}={value!r}" for name, value in given.items()) + ", profiles=profiles" * (
-            model.profiles is not None
-        )
-        calls = [
-            "model.sample({draws}, {chains}, seed={seed})".format(**fit.settings)
-            if fit.method == "posterior"
-            else f"model.{fit.method}()"
-            + (".bootstrap({replicates}, seed={seed})".format(**fit.settings) if "replicates" in fit.settings else "")
-            for fit in subject.fits
-        ]
-        command = "\n".join([f"model = ba.Model({model.formula!r}, data{options})", *calls])
-    section.say(command, "code")
+    section.say(command or "\n".join(_calls(subject.fits)), "code")
     return section
+
+
+def _calls(fits: Sequence[Fit]) -> Iterator[str]:
+    """Python that makes these fits again, from the tables `data` and `profiles`."""
+    defaults, last = inspect.signature(Model).parameters, None
+    for fit in fits:
+        given = fit.model.keywords() | {"mode_formulas": fit.model.definition.mode_formulas or None}
+        tables = "data" + ", profiles=profiles" * (given.pop("profiles") is not None)
+        del given["data"], given["formula"]
+        options = "".join(f", {name}={value!r}" for name, value in given.items() if value != defaults[name].default)
+        if (line := f"model = ba.Model({fit.model.formula!r}, {tables}{options})") != last:
+            yield (last := line)
+        call = "sample({draws}, {chains}, seed={seed})" if fit.method == "posterior" else f"{fit.method}()"
+        if "replicates" in fit.settings:
+            call += ".bootstrap({replicates}, seed={seed}, kind={kind!r}, correction={correction!r})"
+        yield f"model.{call.format(**fit.settings)}"

@@ -111,7 +111,7 @@ class Subject:
 
     @property
     def places(self) -> list[str]:
-        return [] if self.where is None else [self.name(self.where.paths.condition(path)) for path in self.where.path]
+        return [] if self.where is None else [self.name(self.where.condition(path)) for path in self.where.path]
 
     def name(self, condition: dict[str, Any]) -> str:
         """A condition in words, with its units."""
@@ -125,7 +125,7 @@ class Subject:
     @property
     def first_constant(self) -> dict[str, Any] | None:
         """The first use condition, if its stress is constant."""
-        return None if self.where is None or self.where.paths.varies else self.where.paths.condition(self.where.path[0])
+        return None if self.where is None or self.where.paths.varies else self.where.condition(self.where.path[0])
 
     def with_unit(self, name: str) -> str:
         return f"{name} ({self.unit})" if self.unit else name

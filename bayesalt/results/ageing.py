@@ -35,14 +35,14 @@ class Ageing:
 
     @cached_property
     def _lives(self) -> tuple[Lifetimes, ...]:
-        """Of the units that can fail, under the profile and at its first stress."""
+        """Under the profile, and at its first stress."""
         both = self.schedule, self.schedule.at_first_stress
-        return tuple(Lifetimes(self.problem.life, self.estimate.theta, own, self.mode).failing for own in both)
+        return tuple(Lifetimes(self.problem.life, self.estimate.theta, own, self.mode) for own in both)
 
     def _carried(self, y: Array, source: Lifetimes, target: Lifetimes) -> Array:
-        axis, known = self.schedule.axis, np.isfinite(y)
-        hazard = -source.log_sf(self.path, axis.inverse(backend, np.where(known, y, 0.0)))
-        return np.where(known, axis.forward(target.quantile(self.path, hazard)), y)
+        axis = self.schedule.axis
+        time = source.carried(self.path, axis.inverse(backend, y), target, self.path)
+        return np.where(np.isfinite(y), axis.forward(time), y)
 
     def age(self, y: Array) -> Array:
         return self._carried(y, *self._lives)

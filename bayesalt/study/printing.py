@@ -21,7 +21,7 @@ def side_by_side(
     lines = [model.heading, *model.notes]
     if at is not None and model.test.variables:
         where = conditions(model.test, at)
-        lines += [f"Lives are at {describe(where.paths.condition(where.path[0]))}."] * (len(where) == 1)
+        lines += [f"Lives are at {describe(where.condition(where.path[0]))}."] * (len(where) == 1)
     sides = {"two": "two-sided", "lower": "lower", "upper": "upper"}[limits["side"]]
     lines += [
         f"Limits are {100 * limits['level']:g}% {sides}. Log-likelihood: "
