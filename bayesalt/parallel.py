@@ -129,7 +129,8 @@ def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
     from loky import ProcessPoolExecutor
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread)
+    env = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}  # loky would take loading PyMC for a leak, and restart
+    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),), env=env)
     try:
         with _interrupts_held():  # the workers start here
             pool.submit(int)
