@@ -19,6 +19,7 @@ from bayesalt.parallel import cores
 
 _STEP_SIZES = ((300, 0.8), (600, 0.95), (1000, 0.995))  # tuning draws and target acceptance: large steps to small
 _THINNING = 3  # how many times longer a run is than one that mixed badly
+_HOPELESS = 0.1  # a share of divergences, in a longer run with smaller steps, that no yet longer run will mend
 _MOST_FOLLOWED = 40  # parameters; past that, the frames would cost more than they save
 
 
@@ -123,7 +124,8 @@ def sample_posterior(
         diverged, unmixed = stats["diverging"].any(), diagnostics.mixed_badly(table, draws * chains)
         if not (diverged or unmixed):
             break
-        thinning *= _THINNING if unmixed else 1
+        hopeless = thin > 1 and stats["diverging"].mean() > _HOPELESS
+        thinning = 1 if hopeless else thinning * (_THINNING if unmixed else 1)
     if life.lots:
         theta[..., -1] = np.random.default_rng(seed).standard_normal(theta.shape[:2])
     variables, position = {}, life.size
