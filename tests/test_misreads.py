@@ -114,6 +114,7 @@ def test_a_name_merged_down_two_header_rows_and_a_time_merged_across_two_columns
         f"time,status,temp\nh,-,deg C\n{ROWS}",
         f"Temp,Status\n85,done\n\ntime,status,temp\n{ROWS}",
         "id,time,remark\nU1,900,ok\nU2,-,not tested\nU3,1200,\nU4,1500,\nU5,-,\n",
+        "time,status,remark\n900,F,\n,,oven opened\n1200,F,\n1500,S,\n",
         f"time,status,E1\n{ROWS}",
         "id,time,status\nU0,n/a,n/a\nU1,900,F\nU2,1200,F\nU3,1500,S\n",
         ",time,status\nU1,900,F\nU2,1200,F\nU3,1500,S\nU4,NA,NA\n",

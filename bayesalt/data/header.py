@@ -73,7 +73,10 @@ def _past_set_up(lines: list[Line], position: int) -> int:
     following = position + 1 + len(settings := _rows_under(lines, position))
     if not 0 < len(settings) <= 2 or following >= len(lines):
         return position
-    other = following + _header(lines[following:])
+    try:
+        other = following + _header(lines[following:])
+    except DataError:  # what follows is more of the same table
+        return position
     rows, names = _rows_under(lines, other), lines[other][1]
     named = {k for k, cell in enumerate(names) if cell != ""}
     is_header = (
