@@ -85,7 +85,7 @@ def _call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
 
 
 def _priors(flat: str | None, stated: list[str] | None) -> Any:
-    from bayesalt.bayes.priors import from_record
+    from bayesalt.bayes.priors.vocabulary import from_record
 
     if flat and stated:
         raise DataError("Give either --priors flat or --prior, not both.")
@@ -174,7 +174,7 @@ def fit(
 ) -> None:
     """Fit one model to a file, by default the MLE and the posterior side by side."""
     from bayesalt.data.conditions import conditions
-    from bayesalt.data.files import read
+    from bayesalt.files.reading import read
     from bayesalt.fit import LABELS
     from bayesalt.model import Model
     from bayesalt.parallel import choose_seed
@@ -241,7 +241,7 @@ def fit(
             export(own, csv / own.method, use, level=level, side=side)
         _tell(f"Wrote {csv}")
     if report is not None:
-        from bayesalt.output import write_text
+        from bayesalt.files.output import write_text
         from bayesalt.reporting.document import html
         from bayesalt.reporting.report import sections_of, subject_of
 
@@ -280,7 +280,7 @@ def run(
 @app.command()
 def example(folder: Annotated[Path, Argument(help="Where to put it.")] = Path("example")) -> None:
     """Copy an example study and its data, to run and to edit."""
-    from bayesalt.output import write_text
+    from bayesalt.files.output import write_text
 
     packaged, names = Path(str(resources.files("bayesalt") / "example")), ("capacitors.toml", "data/capacitors.csv")
     source = packaged if packaged.is_dir() else packaged.parent.parent / "models"  # a checkout keeps it there

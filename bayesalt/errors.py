@@ -1,13 +1,25 @@
-"""The errors that bayesalt raises on purpose, and the small helpers that word them."""
+"""The errors that bayesalt raises on purpose, and the checks of arguments that raise them."""
 
-import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from numbers import Real
-from typing import SupportsFloat
+
+from bayesalt.messages import nearest
 
 
 class BayesaltError(Exception):
-    """Base class. Each message names what was found, the cause and the remedy."""
+    """The base class of bayesalt's errors. The message is the cause, followed by the remedy.
+
+    Parameters
+    ----------
+    cause
+        What was found, and why it cannot be used.
+    remedy
+        What to do about it. It is given apart wherever another message may quote the cause alone.
+    """
+
+    def __init__(self, cause: str = "", remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}" if remedy else str(cause))
+        self.cause, self.remedy = str(cause), remedy
 
 
 class DataError(BayesaltError, ValueError):
@@ -16,27 +28,6 @@ class DataError(BayesaltError, ValueError):
 
 class FitError(BayesaltError):
     """No estimate exists, or none was found."""
-
-
-def listed(items: Iterable[object], most: int = 8) -> str:
-    """Join items as prose: 'a, b and c', cut short after `most` of them."""
-    words = [str(item) for item in items]
-    if len(words) > most:
-        return f"{', '.join(words[:most])} and {len(words) - most} more"
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def counted(number: SupportsFloat, noun: str) -> str:
-    """'1 failure', '20 failures'."""
-    return f"{float(number):,.0f} {noun}{'' if number == 1 else 's'}"
-
-
-def nearest(name: object, known: Iterable[object]) -> str:
-    """A sentence that offers the nearest known name, followed by all of them."""
-    names = {str(item).casefold(): str(item) for item in known}
-    close = difflib.get_close_matches(str(name).casefold()[:200], names, n=1, cutoff=0.5)
-    guess = f"Did you mean {names[close[0]]!r}? " if close else ""
-    return f"{guess}The choices are {listed(map(repr, names.values()), most=20) or 'none'}."
 
 
 def require_choice(what: str, value: object, choices: Collection[str]) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from concurrent.futures import Executor
-from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
@@ -19,13 +18,13 @@ from bayesalt.errors import DataError, FitError, require_choice, require_positiv
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG, LOGIT
 from bayesalt.life.problem import Estimate
-from bayesalt.limits import LIMITS
 from bayesalt.parallel import choose_seed
-from bayesalt.results import predictions, storage
+from bayesalt.results import predictions
 from bayesalt.results.predictions import FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure
 from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_lines
 from bayesalt.results.uncertainty import Limits, summarise
+from bayesalt.sizes import LARGEST
 
 if TYPE_CHECKING:
     from bayesalt.model import Model
@@ -83,7 +82,7 @@ class Fit:
 
     @cached_property
     def _convergence(self) -> Array:
-        from bayesalt.bayes.diagnostics import convergence
+        from bayesalt.bayes.sampling.diagnostics import convergence
 
         natural = self.model.parameters.natural(self.draws)
         rows = np.empty((natural.shape[-1], 3))
@@ -207,7 +206,7 @@ class Fit:
                 "There is no acceleration factor: a median life is negative, or past the end of its profile."
             )
         index = predictions.index(Conditions(labels, first, here.paths, here.schedule), MEAN, np.zeros(1))
-        return self._table(rows, index, options, [*here.doubts, *there.doubts, *notes])
+        return self._table(rows, index, options, [*here.warnings, *there.warnings, *notes])
 
     def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:
         """The posterior probability that at least `reliability` of the units survive to `time`, at every condition."""
@@ -296,7 +295,7 @@ class Fit:
         """
         if self.method not in ("mle", "lse") or self.estimate.draws is not None:
             raise FitError(f"The bootstrap is for a fit from mle() or lse(), not the {self.label}.")
-        replicates = require_whole("replicates", replicates, 2, LIMITS["replicates"])
+        replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
         return Fit(
             self.model,
             bootstrap(self.estimate, self.model.simulator, replicates, choose_seed(seed), kind, correction, executor),
@@ -318,4 +317,4 @@ class Fit:
             if self.method == "posterior"
             else {}
         )
-        return storage.write(path, {"model": self.model.record(), "estimate": asdict(self.estimate)}, groups)
+        return self.model.save_estimate(self.estimate, path, groups)

@@ -4,34 +4,36 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesalt.bayes import defaults, statements
-from bayesalt.bayes import priors as stated_priors
-from bayesalt.bayes.priors import Priors
-from bayesalt.bayes.propriety import require_proper_under_flat_priors
+from bayesalt.bayes.priors import defaults, statements
+from bayesalt.bayes.priors import vocabulary as stated_priors
+from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
+from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.classical.existence import aliasing, require_failures
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data.definition import Column, Definition
-from bayesalt.data.doubts import doubts_of
-from bayesalt.data.experiment import Experiment
-from bayesalt.data.responses import describe_roles
-from bayesalt.data.source import as_table
-from bayesalt.errors import DataError, FitError, counted, listed, require_whole
+from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.sheet_notices import sheet_warnings
+from bayesalt.errors import DataError, FitError, require_whole
+from bayesalt.files.reading import as_table
 from bayesalt.fit import Fit
 from bayesalt.life import censoring as schemes
 from bayesalt.life.inferred_censoring import infer
 from bayesalt.life.problem import Estimate
 from bayesalt.life.simulate import Simulator
-from bayesalt.limits import require_within
+from bayesalt.messages import listed
 from bayesalt.parallel import choose_seed
-from bayesalt.results import cautions, storage
+from bayesalt.results import notices
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.tables import warning_lines
+from bayesalt.saved import container as storage
+from bayesalt.sizes import require_within
 
 
 class Model:
@@ -94,33 +96,42 @@ class Model:
         mode_formulas: Mapping[str, str] | None = None,
         defective: bool = False,
         where: str | None = None,
+        truncation: Column = None,
+        codes: Mapping[Any, str] | None = None,
     ) -> None:
-        columns = status, failed, censored, upper, count, entry, removed, profile
-        family = dict(family) if isinstance(family, Mapping) else family
         self.definition = Definition(
-            formula,
-            family,
-            *columns,
-            exposure,
-            acceleration,
-            sigma,
-            groups,
-            modes,
-            dict(mode_formulas or {}),
-            defective,
-            where,
+            formula=formula,
+            family=dict(family) if isinstance(family, Mapping) else family,
+            status=status,
+            failed=failed,
+            censored=censored,
+            upper=upper,
+            count=count,
+            entry=entry,
+            removed=removed,
+            truncation=truncation,
+            profile=profile,
+            codes=dict(codes) if isinstance(codes, Mapping) else codes,
+            exposure=exposure,
+            acceleration=acceleration,
+            sigma=sigma,
+            groups=groups,
+            modes=modes,
+            mode_formulas=dict(mode_formulas or {}),
+            defective=defective,
+            where=where,
         )
         self.formula, self.data = formula, as_table(data, "data")
         self.profiles = None if profiles is None else as_table(profiles, "profiles")
-        self.test = Experiment(self.definition, self.data, self.profiles, statements.stated_names(priors))
+        self.test = LifeTest(self.definition, self.data, self.profiles, statements.stated_names(priors))
         self.priors = dict(priors) if isinstance(priors, Mapping) else priors
         self.statements = statements.match(priors, self.test)
         self.problem = self.test.problem.holding(self.statements.fixed)
-        self.warnings = list(doubts_of(self.test))
+        self.warnings = list(sheet_warnings(self.test))
         if message := aliasing(self.problem, settled=self.statements.stated):
             raise DataError(message)
         self._declared_censoring = checked_scheme(censoring, self.test)
-        self.warnings += [] if censoring is None else cautions.of_declared_censoring(self.test, censoring)
+        self.warnings += [] if censoring is None else notices.of_declared_censoring(self.test, censoring)
 
     @property
     def family(self) -> str:
@@ -147,15 +158,7 @@ class Model:
     @property
     def notes(self) -> list[str]:
         """How the table was read: its units and failures, the columns used, and any rows left out."""
-        seen = self.problem.seen
-        kinds = {"right-censored": seen.right, "left-censored": seen.left, "interval-censored": seen.interval}
-        censored = [f"{seen.count @ rows:,.0f} {kind}" for kind, rows in kinds.items() if rows.any()]
-        counts = (
-            f"{counted(seen.units, 'unit')}, {counted(seen.failures, 'failure')}"
-            + f" ({listed(censored)})" * bool(censored)
-        )
-        roles = f"Columns used besides the formula's: {describe_roles(self.test.roles)}."
-        return [f"{counts}. {roles}", *self.data.attrs.get("notes", ()), *self.test.exclusions]
+        return self.test.notes
 
     @cached_property
     def beliefs(self) -> defaults.Beliefs:
@@ -194,26 +197,26 @@ class Model:
         """Maximum likelihood. Raises `FitError`, with the reason, where no estimate exists."""
         self._require_identified()
         estimate = maximum_likelihood(self.problem)
-        return self._fit(estimate.warned(*cautions.of_maximum(self.problem, estimate)))
+        return self._fit(estimate.warned(*notices.of_maximum(self.problem, estimate)))
 
     def lse(self) -> Fit:
         """Least squares on median ranks; with a shape for each step, the two-stage method of Lantiéri et al."""
         self._require_identified()
-        return self._fit(least_squares(self.problem).warned(*cautions.of_least_squares(self.problem)))
+        return self._fit(least_squares(self.problem).warned(*notices.of_least_squares(self.problem)))
 
     def pymc(self) -> Any:
         """The model as a plain `pm.Model`, to sample, extend or hand to any PyMC function."""
         from bayesalt.bayes.factory import build
-        from bayesalt.bayes.mode import starting_points
+        from bayesalt.bayes.map import starting_points
 
         start = starting_points(self.problem, self.beliefs)[0]
         return build(self.problem, self.beliefs, start, self.simulator, self.test.lots).model
 
     def map(self) -> Fit:
         """The mode of the PyMC model. With priors="flat" it equals the MLE wherever that is an interior maximum."""
-        from bayesalt.bayes.mode import posterior_mode
+        from bayesalt.bayes.map import maximum_a_posteriori
 
-        return self._bayesian_fit(posterior_mode(self.problem, self.beliefs), self._likelihood_alone())
+        return self._bayesian_fit(maximum_a_posteriori(self.problem, self.beliefs), self._likelihood_alone())
 
     def sample(
         self, draws: int = 1000, chains: int = 4, seed: int | None = None, *, progress: bool | None = None
@@ -228,11 +231,11 @@ class Model:
         alone = self._likelihood_alone()
         if self.statements.flat:
             require_proper_under_flat_priors(
-                self.problem, cautions.first_sentence(alone) if isinstance(alone, str) else None
+                self.problem, notices.first_sentence(alone) if isinstance(alone, str) else None
             )
         if not self.problem.free:
             raise FitError("Every parameter is fixed, so there is nothing to sample. Use mle().")
-        from bayesalt.bayes.sampler import sample_posterior
+        from bayesalt.bayes.sampling.sampler import sample_posterior
 
         return self._bayesian_fit(sample_posterior(self.problem, self.beliefs, draws, chains, seed, progress), alone)
 
@@ -240,7 +243,7 @@ class Model:
         require_failures(self.problem)
         if len(self.statements.stated) > len(self.statements.fixed) and (message := aliasing(self.problem)):
             raise FitError(
-                f"{cautions.first_sentence(message)} Only your prior settles that, so use the posterior, or ba.fixed."
+                f"{notices.first_sentence(message)} Only your prior settles that, so use the posterior, or ba.fixed."
             )
 
     def _likelihood_alone(self) -> Estimate | str:
@@ -251,10 +254,10 @@ class Model:
             return str(error)
 
     def _bayesian_fit(self, estimate: Estimate, alone: Estimate | str) -> Fit:
-        return self._fit(estimate.warned(*cautions.of_prior(self.problem, self.beliefs, estimate, alone)))
+        return self._fit(estimate.warned(*notices.of_prior(self.problem, self.beliefs, estimate, alone)))
 
     def _fit(self, estimate: Estimate) -> Fit:
-        warnings = (*self.warnings, *estimate.warnings, *cautions.of_any_fit(self.test, estimate))
+        warnings = (*self.warnings, *estimate.warnings, *notices.of_any_fit(self.test, estimate))
         return Fit(self, replace(estimate, warnings=warnings))
 
     def keywords(self) -> dict[str, Any]:
@@ -270,6 +273,9 @@ class Model:
         """The same model with some arguments changed, as in `model.replace(family="lognormal")`."""
         return Model(**self.keywords() | changes)
 
+    def save_estimate(self, estimate: Estimate, path: str | os.PathLike[str], groups: dict[str, Any]) -> Path:
+        return storage.write(path, {"model": self.record(), "estimate": asdict(estimate)}, groups)
+
     def record(self) -> dict[str, Any]:
         """The model as a saved fit holds it: plain values and tables, with the default priors that were in force."""
         record = self.keywords() | {"defaults": asdict(self.beliefs.defaults)}
@@ -278,7 +284,7 @@ class Model:
         return record | {"censoring": self._declared_censoring and schemes.to_record(self._declared_censoring)}
 
 
-def checked_scheme(censoring: schemes.Scheme | None, test: Experiment) -> schemes.Scheme | None:
+def checked_scheme(censoring: schemes.Scheme | None, test: LifeTest) -> schemes.Scheme | None:
     if censoring is None:
         return None
     if not isinstance(censoring, schemes.Scheme):

@@ -23,7 +23,7 @@ from peers.contenders import LAW, terms
 
 import bayesalt as ba
 from bayesalt.bayes import compat
-from bayesalt.output import write_text
+from bayesalt.files.output import write_text
 
 PATIENCE = 40  # seconds for a peer's MLE
 

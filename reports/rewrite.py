@@ -8,7 +8,7 @@ import runpy
 from pathlib import Path
 
 import bayesalt as ba
-from bayesalt.output import write_text
+from bayesalt.files.output import write_text
 
 HERE = Path(__file__).resolve().parent
 NAMES = sorted(script.stem.replace("_", "-") for script in (HERE / "scripts").glob("*.py"))

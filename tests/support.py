@@ -88,3 +88,8 @@ def with_every_kind_of_censoring(data, rng):
     upper = np.where(status == "interval", np.append(grid, np.nan)[step], np.nan)
     table = data.assign(time=shown, status=status, upper=upper, entry=entry)
     return pd.DataFrame(table[time > entry]).reset_index(drop=True)
+
+
+def file(tmp_path, content, name="test.csv"):
+    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return tmp_path / name

@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 import bayesalt as ba
+from tests.study.test_command import command
 from tests.support import ROOT
-from tests.test_command import command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import bayesalt as ba
-from bayesalt.bayes import defaults
-from bayesalt.output import whole_file
+from bayesalt.bayes.priors import defaults
+from bayesalt.files.output import whole_file
 from tests.support import DATA, LAW, TESTS, USE, reference, step_model, value
 
 

@@ -13,9 +13,10 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from bayesalt.bayes import backend as xp
-from bayesalt.bayes import compat, factory, nuts
-from bayesalt.bayes.defaults import Beliefs
+from bayesalt.bayes import compat, factory
 from bayesalt.bayes.inputs import flatten, gather
+from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.sampling import nuts
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array, Tensor, quiet
 from bayesalt.life.problem import Problem

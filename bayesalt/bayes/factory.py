@@ -9,11 +9,12 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesalt.bayes import backend as xp
-from bayesalt.bayes import compat, factors, named_priors
-from bayesalt.bayes.defaults import Beliefs
+from bayesalt.bayes import compat
 from bayesalt.bayes.inputs import Inputs, gather, is_vector, map_arrays
-from bayesalt.bayes.priors import Prior
-from bayesalt.bayes.statements import Stated
+from bayesalt.bayes.priors import factors, named
+from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.statements import Stated
+from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.bayes.variables import coordinates, public_variables
 from bayesalt.life import backend as numpy_backend
 from bayesalt.life.backend import Array, Tensor
@@ -130,7 +131,7 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: str, start: Ar
         else:
             assert stated is not None and isinstance(stated.statement, Prior)
             name = "life" if stated.life else name if vector else _legal(stated.name)
-            built.free[index] = named_priors.checked(stated)[0](name, **stated.statement.parameters)
+            built.free[index] = named.checked(stated)[0](name, **stated.statement.parameters)
             linked = _linked(built.free[index], stated)
         if stated is None or inputs.life_prior is None or stated.life is None:
             return linked

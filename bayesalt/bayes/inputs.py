@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.bayes import factors
-from bayesalt.bayes.defaults import Beliefs
+from bayesalt.bayes.priors import factors
+from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.likelihood import Rows

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.checks.result import CannotJudge, require_timed
-from bayesalt.errors import counted, require_whole
+from bayesalt.errors import require_whole
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.nonparametric import censoring_curve, survival_at
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.messages import counted
 
 _INSTEAD = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
 

@@ -16,9 +16,9 @@ from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import risk_table
 from bayesalt.life.problem import Problem
 from bayesalt.life.simulate import Simulator
-from bayesalt.limits import LIMITS
 from bayesalt.parallel import choose_seed, run_replicates
 from bayesalt.results.tables import Table, table
+from bayesalt.sizes import LARGEST
 
 
 def edf_statistics(problem: Problem, theta: Array) -> Array:
@@ -67,7 +67,7 @@ def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, execu
         raise CannotJudge("These tests need more failures than parameters. Use ba.predictive_check instead.")
     theta, numbers = (
         likelihood_fit(fit).estimate.theta,
-        range(require_whole("replicates", replicates, 1, LIMITS["replicates"])),
+        range(require_whole("replicates", replicates, 1, LARGEST["replicates"])),
     )
     observed = edf_statistics(fit.model.problem.compact, theta)
     simulated = np.array(

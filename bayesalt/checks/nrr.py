@@ -12,9 +12,9 @@ from bayesalt.checks.result import CannotJudge, Result, likelihood_fit, replicat
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.errors import BayesaltError, require_choice, require_whole
 from bayesalt.fit import Fit
-from bayesalt.limits import LIMITS
 from bayesalt.parallel import choose_seed, generator
 from bayesalt.results.tables import table
+from bayesalt.sizes import LARGEST
 
 BLIND = "NRR judges the life distribution, and is nearly blind to a wrong life-stress law: for that, use ba.law_test."
 
@@ -53,7 +53,7 @@ def nrr(
     if fit.method == "posterior":
         seed, statistics = (
             choose_seed(seed),
-            np.full(require_whole("replicates", replicates, 1, LIMITS["replicates"]), np.nan),
+            np.full(require_whole("replicates", replicates, 1, LARGEST["replicates"]), np.nan),
         )
         for number, theta in enumerate(spread_draws(fit, replicates)):
             replicate = fit.model.simulator.replicate(theta, generator(seed, number))

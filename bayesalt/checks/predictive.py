@@ -11,10 +11,10 @@ from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import survival_at
 from bayesalt.life.observations import Observations
-from bayesalt.limits import LIMITS
 from bayesalt.parallel import choose_seed
 from bayesalt.results.tables import table
 from bayesalt.results.uncertainty import Limits
+from bayesalt.sizes import LARGEST
 
 MOST_CELLS = 12  # more than this are pooled, as each would hold too few units to show anything
 
@@ -46,7 +46,7 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
         np.random.default_rng(choose_seed(seed)),
         Limits(level).outside,
     )
-    replicates = require_whole("replicates", replicates, 20, LIMITS["replicates"])
+    replicates = require_whole("replicates", replicates, 20, LARGEST["replicates"])
     thetas = (
         spread_draws(fit, replicates) if fit.method == "posterior" else np.tile(fit.estimate.theta, (replicates, 1))
     )

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from bayesalt.checks.result import likelihood_fit, require_fit
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
-from bayesalt.errors import DataError, FitError, counted
+from bayesalt.errors import DataError, FitError
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.messages import counted
 from bayesalt.results.tables import COLUMNS, Table, table
 
 _HIGH_K = 0.7

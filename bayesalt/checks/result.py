@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError, FitError, counted
+from bayesalt.errors import DataError, FitError
 from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
+from bayesalt.messages import counted
 from bayesalt.results.tables import as_text, rounded, warning_lines
 
 

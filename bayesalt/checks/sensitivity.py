@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.bayes.log_prior import log_prior
+from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe

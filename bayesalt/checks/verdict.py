@@ -14,10 +14,11 @@ from bayesalt.checks.predictive import predictive_check
 from bayesalt.checks.result import Result, likelihood_fit, require_fit
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
-from bayesalt.errors import BayesaltError, DataError, listed, require_probability
+from bayesalt.errors import BayesaltError, DataError, require_probability
 from bayesalt.fit import Fit
 from bayesalt.life.backend import quiet
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.messages import listed
 from bayesalt.results.tables import Table, table
 
 _DOUBTFUL, _REJECTED = 0.05, 0.01

@@ -16,8 +16,8 @@ from bayesalt.life import support
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.simulate import Simulator
-from bayesalt.limits import require_within
 from bayesalt.parallel import run_replicates
+from bayesalt.sizes import require_within
 
 CORRECTIONS = {"none": "", "median": "twice the estimate less the bootstrap median", "mean": "the bootstrap mean"}
 

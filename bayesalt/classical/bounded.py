@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from bayesalt.classical import existence, starts
-from bayesalt.classical.newton import Optimum
 from bayesalt.classical.search import best, climb
 from bayesalt.life import support
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.families.record import NO_SPREAD
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.optimize.newton import Optimum
 
 RUNS_INTO_FAILURE = (
     "The failure-free time runs into the first failure, where the likelihood has no maximum. "

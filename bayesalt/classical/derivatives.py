@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesalt.classical.newton import Expansion, Surface, from_values
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.life.problem import Problem
 from bayesalt.life.standard import SMALLEST_EXTREME, Standard
+from bayesalt.optimize.newton import Expansion, Surface, from_values
 
 _CHUNK = 16_384  # rows that fit in the processor's cache
 _MOST_KEPT = 8  # chunks; for more, gathering their terms at each step costs less than the memory to keep them

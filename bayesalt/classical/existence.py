@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.classical.newton import Optimum
 from bayesalt.classical.starts import bounds, design
-from bayesalt.errors import FitError, listed
+from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
 from bayesalt.life.families.record import NO_SPREAD
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
+from bayesalt.messages import listed
+from bayesalt.optimize.newton import Optimum
 
 NO_FAILURES = (
     "No unit failed, so the data give only a lower limit on life and no maximum-likelihood estimate exists. "

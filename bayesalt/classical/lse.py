@@ -3,7 +3,6 @@
 import numpy as np
 
 from bayesalt.classical import existence, starts
-from bayesalt.classical.newton import from_values, maximize
 from bayesalt.classical.search import best
 from bayesalt.classical.staircase import Staircase, has_own_scales
 from bayesalt.errors import FitError
@@ -13,6 +12,7 @@ from bayesalt.life.censoring import members
 from bayesalt.life.nonparametric import median_ranks
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.standard import SMALLEST_EXTREME
+from bayesalt.optimize.newton import from_values, maximize
 
 
 def least_squares(problem: Problem) -> Estimate:

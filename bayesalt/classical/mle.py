@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayesalt.classical import bounded, existence, starts, steps
-from bayesalt.classical.newton import Optimum
 from bayesalt.classical.search import best, climb
 from bayesalt.life import backend, lots, support
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.optimize.newton import Optimum
 
 _MANY_ROWS = 5_000
 

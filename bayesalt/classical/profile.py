@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesalt.classical import starts
-from bayesalt.classical.newton import Optimum, from_values, maximize
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.optimize.newton import Optimum, from_values, maximize
 
 _STIFFNESS = 30.0
 

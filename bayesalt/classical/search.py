@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from bayesalt.classical import starts
 from bayesalt.classical.derivatives import loglik_surface
-from bayesalt.classical.newton import Optimum, maximize
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
+from bayesalt.optimize.newton import Optimum, maximize
 
 
 def climb(problem: Problem, start: Array, basis: Array) -> Optimum:

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from bayesalt.classical import starts
-from bayesalt.errors import FitError, counted
+from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.life.nonparametric import median_ranks
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.messages import counted
 
 _GRID = np.arange(-12, 8.001, 0.25)  # log(entry age / longest time in the step)
 

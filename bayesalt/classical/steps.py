@@ -5,12 +5,13 @@ from contextlib import suppress
 import numpy as np
 
 from bayesalt.classical import existence, starts
-from bayesalt.classical.newton import Optimum
 from bayesalt.classical.search import best, climb
 from bayesalt.classical.staircase import Staircase, has_own_scales, has_own_shapes
-from bayesalt.errors import FitError, counted
+from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Problem
+from bayesalt.messages import counted
+from bayesalt.optimize.newton import Optimum
 
 __all__ = ["has_own_shapes", "search", "step_starts"]
 _PINNED_SIGMA = 1e-4

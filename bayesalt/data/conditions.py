@@ -10,16 +10,18 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesalt.data import cells, slips
-from bayesalt.data.experiment import Experiment
+from bayesalt.data import stress_notices
+from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import Paths, read_paths
 from bayesalt.data.profiles import is_profile_table, read_profiles, value_of_each
-from bayesalt.data.source import Source
 from bayesalt.data.variables import codes_in
-from bayesalt.errors import DataError, listed, nearest
+from bayesalt.errors import DataError
+from bayesalt.files import cells
+from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
 from bayesalt.life.schedule import Schedule
-from bayesalt.limits import require_within
+from bayesalt.messages import listed, nearest
+from bayesalt.sizes import require_within
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | list[Mapping[str, Any]] | None
 
@@ -30,7 +32,7 @@ class Conditions:
     path: Array  # of each
     paths: Paths
     schedule: Schedule
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     lots: Sequence[Mapping[str, str]] = ()  # each tested lot, as at= names it
 
     def __len__(self) -> int:
@@ -66,7 +68,7 @@ def _table(at: At) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(at), dtype=object if blanks else None)
 
 
-def conditions(test: Experiment, at: At) -> Conditions:
+def conditions(test: LifeTest, at: At) -> Conditions:
     """With no `at`, the conditions of the test itself."""
     if at is None:
         first = np.unique(test.paths.cell, return_index=True)[1]
@@ -111,11 +113,11 @@ def conditions(test: Experiment, at: At) -> Conditions:
         if typed and (given := source.find(variable.name)) is not None:
             both = (source.words(column)[0] >= 0) & (source.words(given)[0] >= 0)
             source.refuse(both, given, "cannot hold, since the profile sets that stress. Give one or the other.")
-    doubts = [*found.doubts, *(profiles.doubts if profiles and own_profiles else ())]
-    return replace(found, labels=source.table[[name for name in source.table.columns if name in used]], doubts=doubts)
+    doubts = [*found.warnings, *(profiles.warnings if profiles and own_profiles else ())]
+    return replace(found, labels=source.table[[name for name in source.table.columns if name in used]], warnings=doubts)
 
 
-def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: Any, profiles: Any) -> Conditions:
+def rows_as_conditions(test: LifeTest, source: Source, rows: Array, column: Any, profiles: Any) -> Conditions:
     """The conditions that some rows of a table stand for. `column` names each row's profile."""
     profile = np.full(len(source), 0 if profiles and source is test.source else -1)
     if column is not None:
@@ -139,11 +141,11 @@ def rows_as_conditions(test: Experiment, source: Source, rows: Array, column: An
     doubts = [
         doubt
         for k, variable in enumerate(test.variables)
-        for doubt in slips.doubts_of_use(variable, paths.middle[:, k], test.paths.middle[:, k])
+        for doubt in stress_notices.of_use(variable, paths.middle[:, k], test.paths.middle[:, k])
     ]
     lots = [{str(test.definition.groups): lot} for lot in test.lots]
     return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, doubts, lots)
 
 
-def _require_exposure(test: Experiment, ramps: bool) -> None:
+def _require_exposure(test: LifeTest, ramps: bool) -> None:
     test.definition.require_supported([mode.family for mode in test.problem.life.modes], varies=True, ramps=ramps)

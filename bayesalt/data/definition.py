@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from bayesalt.errors import DataError, require_choice
 from bayesalt.life.exposure import EXPOSURES
@@ -62,6 +63,8 @@ class Definition:
     mode_formulas: Mapping[str, str] = field(default_factory=dict)
     defective: bool = False
     where: str | None = None
+    truncation: Column = None
+    codes: Mapping[Any, str] | None = None
 
     def __post_init__(self) -> None:
         require_choice("exposure", self.exposure, EXPOSURES)

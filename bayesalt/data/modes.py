@@ -5,17 +5,17 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from bayesalt.data.definition import Definition
-from bayesalt.data.design import Design, Levels
-from bayesalt.data.formula import Factor, Formula, name_key
 from bayesalt.data.paths import Paths, distinct_rows
 from bayesalt.data.stress import ModeDesign, Stress
 from bayesalt.errors import DataError
+from bayesalt.formulas.design import Design, Levels
+from bayesalt.formulas.parsing import Factor, Formula, name_key
 from bayesalt.life.backend import Array
 from bayesalt.life.families import Family
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.observations import Observations
 from bayesalt.life.structure import Mode
-from bayesalt.limits import require_within
+from bayesalt.sizes import require_within
 
 _PARAMETER_NAMES = {"Intercept", "sigma", "shape", "threshold", "Q", "precision", "group_sigma", "fraction"}
 

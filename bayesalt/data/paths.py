@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data.profiles import Profiles
-from bayesalt.data.source import Source
 from bayesalt.data.variables import Variable
+from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
-from bayesalt.limits import require_within
+from bayesalt.sizes import require_within
 
 _FEW = 1024  # a hash table that grows as needed stays in the cache, unlike one with room for every row
 

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.data.source import Source, as_table, split_unit
-from bayesalt.data.units import require_one_unit, time_unit_in
-from bayesalt.data.unused import unused_ramp_doubts
+from bayesalt.data.column_notices import unused_ramp_warnings
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError
+from bayesalt.files.reading import as_table
+from bayesalt.files.source import Source
+from bayesalt.files.units import require_one_unit, split_unit, time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
-from bayesalt.limits import require_within
+from bayesalt.sizes import require_within
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Profiles:
     ends: tuple[Array, ...]  # of each profile's segments
     stresses: tuple[Array, ...]  # (segments, 2, variables) at each start and end; NaN where the units give it
     supplies: tuple[bool, ...]  # for each variable
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def is_profile_table(source: Source) -> bool:
@@ -94,7 +95,7 @@ def read_profiles(source: Source, variables: Sequence[Variable], response: Any) 
         raise DataError(f"The {source.title} have no column for any of the formula's stresses ({wanted}). Add one.")
     ramps = (stress[:, 0] != stress[:, 1])[:, list(supplies)].any(axis=0)
     flat = [variable.name for variable, own in zip(compress(variables, supplies), ramps, strict=True) if not own]
-    doubts = unused_ramp_doubts(source, flat, [variable.name for variable in variables])
+    doubts = unused_ramp_warnings(source, flat, [variable.name for variable in variables])
     return Profiles(tuple(names), tuple(end[own] for own in rows), tuple(stress[own] for own in rows), supplies, doubts)
 
 

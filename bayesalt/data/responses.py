@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.data import cells
-from bayesalt.data.source import Source
-from bayesalt.data.units import require_one_unit, time_unit_in
-from bayesalt.errors import DataError, listed
+from bayesalt.errors import DataError
+from bayesalt.files import cells
+from bayesalt.files.source import Source
+from bayesalt.files.units import require_one_unit, time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, LOGIT, Link
+from bayesalt.messages import listed
 
 ROLES = ("status", "failed", "censored", "upper", "count", "entry", "removed", "profile")
 STATE_ROLES = ROLES[:3]

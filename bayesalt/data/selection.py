@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.data import cells
-from bayesalt.data.expression import parse_python, require_modest
-from bayesalt.data.source import Source
-from bayesalt.errors import DataError, nearest
+from bayesalt.errors import DataError
+from bayesalt.files import cells
+from bayesalt.files.source import Source
+from bayesalt.formulas.expression import parse_python, require_modest
 from bayesalt.life.backend import Array
+from bayesalt.messages import nearest
 
 _ORDER = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesalt.data.design import Design
 from bayesalt.data.paths import Paths
 from bayesalt.data.variables import Variable
-from bayesalt.errors import DataError, listed
+from bayesalt.errors import DataError
+from bayesalt.formulas.design import Design
 from bayesalt.life.backend import Array
 from bayesalt.life.links import Link
 from bayesalt.life.schedule import Schedule, Terms
+from bayesalt.messages import listed
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.data import cells
-from bayesalt.data.formula import Factor
-from bayesalt.data.source import Source, split_unit
-from bayesalt.data.units import require_one_unit, temperature_scale, unit_in
-from bayesalt.errors import nearest
+from bayesalt.files import cells
+from bayesalt.files.source import Source
+from bayesalt.files.units import require_one_unit, split_unit, temperature_scale, unit_in
+from bayesalt.formulas.parsing import Factor
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.laws import LAWS
-from bayesalt.limits import require_within
+from bayesalt.messages import nearest
+from bayesalt.sizes import require_within
 
 Place = tuple[Source, Any, Array]  # a table, a column of it and the rows that count
 _MISSING = ("*", "?", "n/a", "#n/a", "nan", "null")  # "-", "NA" and "none" can be the names of levels

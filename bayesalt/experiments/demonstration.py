@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesalt.bayes.priors import Between, Fixed, Prior, Statement
-from bayesalt.bayes.statements import Stated
+from bayesalt.bayes.priors.statements import Stated
+from bayesalt.bayes.priors.vocabulary import Between, Fixed, Prior, Statement
 from bayesalt.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesalt.errors import DataError
-from bayesalt.output import write_text
+from bayesalt.files.output import write_text
 
 
 class Journal:

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 import bayesalt
-from bayesalt.bayes.defaults import beliefs
-from bayesalt.bayes.propriety import require_proper_under_flat_priors
-from bayesalt.bayes.statements import Statements
+from bayesalt.bayes.priors.defaults import beliefs
+from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
+from bayesalt.bayes.priors.statements import Statements
 from bayesalt.classical.existence import NoMaximum
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import has_one_peak, maximum_likelihood
@@ -27,12 +27,12 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.simulate import Simulator
-from bayesalt.limits import LIMITS
 from bayesalt.parallel import choose_seed, local_pool, run_replicates
 from bayesalt.results import predictions
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.tables import Table, table
 from bayesalt.results.uncertainty import Limits, percentiles
+from bayesalt.sizes import LARGEST
 
 METHODS = ("mle", "profile", "map", "lse", "posterior")
 _RECORDED = ("estimate", "lower", "upper", "one-sided lower", "truth", "doubtful")
@@ -108,12 +108,12 @@ class _Replicate:
             return maximum_likelihood(problem, self.theta if has_one_peak(problem) else None)
         if method == "lse":
             return least_squares(problem)
-        from bayesalt.bayes.mode import posterior_mode
-        from bayesalt.bayes.sampler import sample_posterior
+        from bayesalt.bayes.map import maximum_a_posteriori
+        from bayesalt.bayes.sampling.sampler import sample_posterior
 
         prior = beliefs(problem, self.statements)
         if method == "map":
-            return posterior_mode(problem, prior)
+            return maximum_a_posteriori(problem, prior)
         if self.statements.flat:
             maximum_likelihood(problem)
             require_proper_under_flat_priors(problem, None)
@@ -143,7 +143,7 @@ def monte_carlo(
     """
     if not isinstance(scenario, Scenario):
         raise DataError(f"monte_carlo takes a ba.Scenario, not a {type(scenario).__name__}.")
-    replicates = require_whole("replicates", replicates, 1, LIMITS["replicates"])
+    replicates = require_whole("replicates", replicates, 1, LARGEST["replicates"])
     methods = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods))
     for method in methods or [""]:
         require_choice("method", method, METHODS[:1] + METHODS[2:] if scenario.problem.life.lots else METHODS)
@@ -151,7 +151,7 @@ def monte_carlo(
         None if at is None else conditions(scenario.test, at),
         predictions.checked_values(predictions.QUANTILE, p),
     )
-    sizes = require_whole("draws", draws, 10, LIMITS["draws over all chains"]), require_whole("chains", chains, 1, 256)
+    sizes = require_whole("draws", draws, 10, LARGEST["draws over all chains"]), require_whole("chains", chains, 1, 256)
     work = _Replicate(
         scenario.simulator,
         scenario.theta,
@@ -210,7 +210,7 @@ def monte_carlo(
             results[number] = result
             if journal:
                 journal.record(number, result)
-    doubts = [*scenario.warnings, *(() if where is None else where.doubts)]
+    doubts = [*scenario.warnings, *(() if where is None else where.warnings)]
     return _summary(
         results, methods, names, work.truth(scenario.theta), doubts, seed=chosen, replicates=replicates, level=level
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from bayesalt.data.conditions import At, conditions
-from bayesalt.errors import DataError, listed, require_positive, require_probability, require_whole
+from bayesalt.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.experiments.monte_carlo import monte_carlo
 from bayesalt.experiments.planning_values import PlanningValues, Precision, draws_of
 from bayesalt.experiments.scenario import Scenario
@@ -18,6 +18,7 @@ from bayesalt.fit import Fit
 from bayesalt.life import censoring
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
+from bayesalt.messages import listed
 from bayesalt.results.tables import Table, as_text, table
 
 _MIDDLE_SHARE = 0.2  # of the units, in the compromise plan (Meeker and Escobar)
@@ -290,7 +291,7 @@ def plan(
         )
     compromise = design("compromise", search.constant(three=True))
     step = design("step", search.step()) if life.modes[0].family.scale_family else None
-    warnings = [*scenario.warnings, *where.doubts]
+    warnings = [*scenario.warnings, *where.warnings]
     warnings += [
         f"No {label} plan expects {least_failures:g} failures at each level."
         for label, own in (("compromise", compromise), ("step", step))

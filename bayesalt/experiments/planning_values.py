@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesalt.bayes.priors import Between, Fixed, Statement
+from bayesalt.bayes.priors.vocabulary import Between, Fixed, Statement
 from bayesalt.data.conditions import At, conditions
-from bayesalt.errors import DataError, listed
+from bayesalt.errors import DataError
 from bayesalt.experiments.scenario import Scenario
 from bayesalt.fit import Fit
 from bayesalt.life import backend
@@ -18,6 +18,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.problem import Estimate
+from bayesalt.messages import listed
 from bayesalt.model import Model
 from bayesalt.results import predictions
 from bayesalt.results.ageing import Ageing

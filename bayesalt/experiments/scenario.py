@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.bayes import statements
-from bayesalt.bayes.priors import Priors
+from bayesalt.bayes.priors import statements
+from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data.definition import Definition
-from bayesalt.data.doubts import doubts_of
-from bayesalt.data.experiment import Experiment
-from bayesalt.data.formula import name_key, parse_formula
-from bayesalt.data.source import Source, as_table
-from bayesalt.errors import DataError, listed, nearest
+from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.sheet_notices import sheet_warnings
+from bayesalt.errors import DataError
+from bayesalt.files.reading import as_table
+from bayesalt.files.source import Source
+from bayesalt.formulas.parsing import name_key, parse_formula
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
 from bayesalt.life.simulate import Simulator
+from bayesalt.messages import listed, nearest
 from bayesalt.model import Model, checked_scheme
 from bayesalt.parallel import choose_seed
 from bayesalt.results.parameters import Parameters
@@ -73,14 +75,14 @@ class Scenario:
             raise DataError(
                 "With modes=, name each mode's parameters, as in 'Intercept[wear]' and 'Intercept[corrosion]'."
             )
-        self.test = Experiment(
+        self.test = LifeTest(
             definition,
             self._not_yet_run(definition),
             self.profiles,
             statements.stated_names(priors),
             sorted(labels) * bool(definition.modes),
         )
-        self.warnings = list(doubts_of(self.test))
+        self.warnings = list(sheet_warnings(self.test))
         self.statements = statements.match(priors, self.test)
         self.problem = self.test.problem.holding(self.statements.fixed)
         self.summary_rows = Parameters(self.test, self.problem)

@@ -20,6 +20,7 @@ class Observations:
     path: Array  # in the schedule
     entry: Array | None = None  # 0 for a unit watched from the start
     mode: Array | None = None
+    truncation: Array | None = None  # the age by which a unit had to fail to be in the table; inf for no such age
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -77,8 +78,8 @@ class Observations:
         return self.units - int(self.count @ self.right)
 
     def select(self, index: Array) -> "Observations":
-        entry, mode = (None if column is None else column[index] for column in (self.entry, self.mode))
-        return Observations(self.lower[index], self.upper[index], self.count[index], self.path[index], entry, mode)
+        optional = (None if column is None else column[index] for column in (self.entry, self.mode, self.truncation))
+        return Observations(self.lower[index], self.upper[index], self.count[index], self.path[index], *optional)
 
     @property
     def row_of_unit(self) -> Array:
@@ -90,7 +91,11 @@ class Observations:
 
     def merged(self) -> "Observations":
         """Identical rows as one with a count, in order of path and time."""
-        keys = [key for key in (self.mode, self.entry, self.upper, self.lower, self.path) if key is not None]
+        keys = [
+            key
+            for key in (self.truncation, self.mode, self.entry, self.upper, self.lower, self.path)
+            if key is not None
+        ]
         order = np.lexsort(keys)
         new = np.zeros(len(order), dtype=bool)
         new[:1] = True

@@ -11,7 +11,7 @@ from scipy import special
 from bayesalt.life.backend import NEVER, Array, Tensor
 from bayesalt.life.families import Age
 from bayesalt.life.links import Link
-from bayesalt.limits import require_within
+from bayesalt.sizes import require_within
 
 # A tanh-sinh rule on (0, 1). Its nodes crowd at both ends, so one rule serves ramps from or to zero stress
 # and hazards that are infinite at time 0, where Gauss-Legendre would need a substitution for each case.

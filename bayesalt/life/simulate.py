@@ -12,7 +12,7 @@ from bayesalt.life.censoring import Scheme, stopped
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
 from bayesalt.life.problem import Problem
-from bayesalt.limits import require_within
+from bayesalt.sizes import require_within
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesalt.checks.result import require_fit
-from bayesalt.data import cells
 from bayesalt.data.conditions import conditions
 from bayesalt.data.paths import describe
-from bayesalt.errors import DataError, nearest
+from bayesalt.errors import DataError
 from bayesalt.experiments.plan import Plan
+from bayesalt.files import cells
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.messages import nearest
 from bayesalt.model import Model
 from bayesalt.plot import style
 

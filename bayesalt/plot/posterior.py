@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayesalt.bayes.log_prior import marginals
+from bayesalt.bayes.priors.log_prior import marginals
 from bayesalt.checks.result import require_fit
 from bayesalt.fit import Fit
 from bayesalt.life import backend

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesalt.checks.result import require_fit
-from bayesalt.data.source import split_unit
 from bayesalt.data.variables import Variable
+from bayesalt.files.units import split_unit
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array

@@ -8,8 +8,9 @@ import numpy as np
 from bayesalt import measures, plot
 from bayesalt.checks.curves import cells
 from bayesalt.checks.verdict import dominant_modes
-from bayesalt.errors import BayesaltError, counted
+from bayesalt.errors import BayesaltError
 from bayesalt.fit import Fit
+from bayesalt.messages import counted
 from bayesalt.reporting.document import Section, with_limits
 from bayesalt.reporting.subject import Subject
 from bayesalt.results.tables import rounded, rounded_row

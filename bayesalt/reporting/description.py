@@ -10,9 +10,9 @@ from importlib.metadata import version
 from bayesalt import __version__, plot
 from bayesalt.checks.curves import cells
 from bayesalt.checks.predictive import MOST_CELLS
-from bayesalt.errors import counted, listed
 from bayesalt.fit import Fit
 from bayesalt.life.laws import KELVIN_PER_EV
+from bayesalt.messages import counted, listed
 from bayesalt.model import Model
 from bayesalt.reporting.document import Section, with_limits
 from bayesalt.reporting.subject import Subject

@@ -15,8 +15,8 @@ from bayesalt.checks.result import Result, require_fit
 from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import BayesaltError
+from bayesalt.files.output import write_text
 from bayesalt.fit import Fit
-from bayesalt.output import write_text
 from bayesalt.results.tables import COLUMNS, as_csv, jsonable, table
 
 

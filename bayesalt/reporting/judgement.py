@@ -9,10 +9,11 @@ from bayesalt.checks.nrr import BLIND, nrr
 from bayesalt.checks.ranking import rank
 from bayesalt.checks.residuals import unusual_residuals
 from bayesalt.checks.sensitivity import extrapolation, prior_sensitivity
-from bayesalt.data.expression import quoted
-from bayesalt.errors import BayesaltError, listed
+from bayesalt.errors import BayesaltError
 from bayesalt.fit import Fit
+from bayesalt.formulas.expression import quoted
 from bayesalt.life.links import LOG
+from bayesalt.messages import listed
 from bayesalt.reporting.document import Section, with_limits
 from bayesalt.reporting.subject import MOST_CHECKED_UNITS, Subject
 from bayesalt.results.tables import Table, rounded

@@ -9,8 +9,8 @@ import numpy as np
 from bayesalt.checks.ranking import fits_of
 from bayesalt.data.conditions import At
 from bayesalt.errors import DataError, require_positive, require_probability, require_whole
+from bayesalt.files.output import write_text
 from bayesalt.fit import Fit
-from bayesalt.output import write_text
 from bayesalt.parallel import choose_seed
 from bayesalt.reporting import answers, description, judgement
 from bayesalt.reporting.document import Section, html

@@ -12,10 +12,10 @@ from bayesalt.checks.ranking import distinct
 from bayesalt.checks.verdict import Verdict, verdict
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe
-from bayesalt.data.source import split_unit
-from bayesalt.data.units import require_one_unit, time_unit_in
-from bayesalt.errors import BayesaltError, listed
+from bayesalt.errors import BayesaltError
+from bayesalt.files.units import require_one_unit, split_unit, time_unit_in
 from bayesalt.fit import Fit
+from bayesalt.messages import listed
 from bayesalt.model import Model
 from bayesalt.reporting.document import with_limits
 from bayesalt.results.tables import Table

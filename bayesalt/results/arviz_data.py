@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesalt.bayes.defaults import Beliefs
 from bayesalt.bayes.inputs import prior_constants
+from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.variables import coordinates, public_variables
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.simulate import Simulator
-from bayesalt.limits import require_within
+from bayesalt.sizes import require_within
 
 _SAMPLE = ("chain", "draw")
 

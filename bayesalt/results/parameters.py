@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesalt.bayes.statements import shape_names
+from bayesalt.bayes.priors.statements import shape_names
 from bayesalt.classical.bounded import exact_corner_limit
-from bayesalt.data.experiment import Experiment
+from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import distinct_rows
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -16,7 +16,7 @@ from bayesalt.results.uncertainty import Limits, linearised, summarise
 
 
 class Parameters:
-    def __init__(self, test: Experiment, problem: Problem) -> None:
+    def __init__(self, test: LifeTest, problem: Problem) -> None:
         self.problem, self.life, self.unknown = problem, problem.life, test.unknown
         by_level = self.life.exposure == "chss" and self.life.axis is LOG
         self.shapes = {} if by_level else shape_names(self.life)

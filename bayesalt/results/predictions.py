@@ -17,9 +17,9 @@ from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
 from bayesalt.life.links import LOG, LOGIT, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.structure import Life
-from bayesalt.limits import require_within
 from bayesalt.results.ageing import Ageing
 from bayesalt.results.uncertainty import Limits, Quantities, summarise
+from bayesalt.sizes import require_within
 
 LOST_LIMIT = "A profile-likelihood limit could not be found, and is left blank. Use the posterior."
 _VALUES_AT_ONCE = 2_000_000
@@ -176,7 +176,7 @@ def predict(
     if limits.interval == "profile" and np.isnan(table[:, 2:]).any():
         notes.append(LOST_LIMIT)
     return table.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), [
-        *at.doubts,
+        *at.warnings,
         *notes,
         *negative_lives(life, estimate, at),
     ]

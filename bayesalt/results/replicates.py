@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bayesalt.data.experiment import Experiment
+from bayesalt.data.lifetest import LifeTest
 from bayesalt.life.observations import Observations
 
 
-def as_data(test: Experiment, seen: Observations) -> pd.DataFrame:
+def as_data(test: LifeTest, seen: Observations) -> pd.DataFrame:
     """A row for each failure, and one with a count for each set of identical survivors."""
     seen, paths = seen.merged(), test.paths
     used, position = np.unique(seen.path, return_inverse=True)

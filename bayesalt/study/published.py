@@ -3,9 +3,10 @@
 import re
 
 from bayesalt.checks.nested import likelihood_ratio
-from bayesalt.data.formula import name_key
-from bayesalt.errors import DataError, nearest
+from bayesalt.errors import DataError
 from bayesalt.fit import Fit
+from bayesalt.formulas.parsing import name_key
+from bayesalt.messages import nearest
 from bayesalt.reporting.document import markdown_table
 from bayesalt.results.tables import rounded
 from bayesalt.study.schema import Published

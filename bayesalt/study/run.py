@@ -12,23 +12,22 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt.bayes import priors
+from bayesalt.bayes.priors import vocabulary as priors
 from bayesalt.checks.ranking import distinct
 from bayesalt.checks.verdict import dominant_modes
 from bayesalt.data.conditions import At, conditions
-from bayesalt.data.files import read
-from bayesalt.data.formula import formula
 from bayesalt.data.profiles import repeat
-from bayesalt.data.source import as_table
 from bayesalt.errors import BayesaltError, DataError, FitError
 from bayesalt.experiments.demonstration import Demonstration, demonstration
 from bayesalt.experiments.monte_carlo import monte_carlo
 from bayesalt.experiments.plan import Plan, plan
 from bayesalt.experiments.scenario import Scenario
+from bayesalt.files.output import write_text
+from bayesalt.files.reading import as_table, read
 from bayesalt.fit import Fit
+from bayesalt.formulas.parsing import formula
 from bayesalt.life import censoring
 from bayesalt.model import Model
-from bayesalt.output import write_text
 from bayesalt.parallel import choose_seed
 from bayesalt.reporting import answers, document, experiments, judgement
 from bayesalt.reporting.export import as_record, export

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from bayesalt.data.files import decode, read_bytes
-from bayesalt.errors import DataError, nearest
+from bayesalt.errors import DataError
+from bayesalt.files.reading import decode, read_bytes
+from bayesalt.messages import nearest
 
 _listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 Probability = Annotated[float, Field(gt=0, lt=1)]

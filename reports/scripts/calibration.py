@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayesalt.errors import listed
+from bayesalt.messages import listed
 from bayesalt.plot import style
 from bayesalt.reporting.document import markdown_table
 

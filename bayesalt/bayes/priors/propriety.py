@@ -1,0 +1,34 @@
+"""When flat priors leave a posterior that does not integrate."""
+
+from bayesalt.errors import FitError
+from bayesalt.life.problem import Problem
+from bayesalt.messages import counted
+
+
+def require_proper_under_flat_priors(problem: Problem, no_maximum: str | None) -> None:
+    """`no_maximum` says why the likelihood has no maximum, if it has none."""
+    if (cause := no_maximum or _levels_off(problem)) is not None:
+        raise FitError(
+            f"With priors='flat' the posterior is improper. {cause} Use the default priors, or give your own."
+        )
+
+
+def _levels_off(problem: Problem) -> str | None:
+    life, seen = problem.life, problem.seen
+    for parameter in (life.parameters[index] for index in problem.free):
+        by_level = parameter.role == "sigma_coef" and life.exposure == "chss"
+        if by_level or (parameter.extra is not None and parameter.extra.levels_off):
+            return f"The likelihood levels off towards a limit of {parameter.name}."
+    for number, mode in enumerate(life.modes):
+        if not mode.family.extras:
+            continue
+        # As life spreads out, each timed failure costs a factor of the spread and each coefficient gains one.
+        timed = (seen.exact | seen.interval) & (seen.entered < 0) & (True if seen.mode is None else seen.mode == number)
+        coefficients = len(life.indices(number, "intercept", "coef"))
+        if (failures := seen.count @ timed) <= coefficients:
+            return (
+                f"With {counted(failures, 'timed failure')} watched from the start and "
+                f"{counted(coefficients, 'coefficient')}, "
+                "nothing bounds the spread of life from above."
+            )
+    return None

@@ -1,0 +1,158 @@
+"""A user's priors, matched to a model's parameters."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from bayesalt.bayes.priors.vocabulary import Between, Fixed, Prior, Priors, Statement
+from bayesalt.data.conditions import conditions
+from bayesalt.data.lifetest import LifeTest
+from bayesalt.errors import DataError
+from bayesalt.formulas.parsing import name_key
+from bayesalt.life.backend import Array, quiet
+from bayesalt.life.links import IDENTITY, Link
+from bayesalt.life.schedule import Terms
+from bayesalt.life.structure import Life
+from bayesalt.messages import nearest
+
+_LIFE = re.compile(r"\s*(?:B(\d+(?:\.\d*)?(?:e-?\d+)?)|median)(?:\s+at\s+(.+))?\s*")
+_Z95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Stated:
+    """A prior on one entry of theta, by way of the quantity that the user named."""
+
+    name: str
+    statement: Statement
+    link: Link
+    reciprocal: bool = False  # the quantity is a shape, 1/sigma
+    life: tuple[float, Terms] | None = None  # it is a quantile: its cumulative hazard, and the terms where it holds
+
+    def linked(self, value: float) -> float:
+        if not self.link.low < value < self.link.high:
+            raise DataError(
+                f"The prior for {self.name!r} reaches {value:g}, but it lies strictly between "
+                f"{self.link.low:g} and {self.link.high:g}."
+            )
+        return float(self.link.forward(value)) * (-1 if self.reciprocal else 1)
+
+    @property
+    def normal(self) -> tuple[float, float] | None:
+        """The mean and standard deviation on the link's scale, if the prior is normal there."""
+        if isinstance(self.statement, Between):
+            lo, hi = self.linked(self.statement.lo), self.linked(self.statement.hi)
+            return (lo + hi) / 2, abs(hi - lo) / (2 * _Z95)
+        if isinstance(self.statement, Prior) and self.statement.name == "Normal" and self.link is IDENTITY:
+            given = self.statement.parameters
+            if set(given) == {"mu", "sigma"} and given["sigma"] > 0:
+                return given["mu"], given["sigma"]
+        return None
+
+    def at_scores(self, z: Array) -> Array:
+        """The prior's quantiles at these standard normal scores, on the link's scale."""
+        if self.normal is not None:
+            return self.normal[0] + self.normal[1] * z
+        from bayesalt.bayes.priors import named
+
+        with quiet():
+            draws = self.link.forward(named.checked(self, 100_000)[1])
+        return np.quantile(-draws if self.reciprocal else draws, special.ndtr(z), method="nearest")
+
+
+@dataclass(frozen=True)
+class Statements:
+    flat: bool = False
+    stated: dict[int, Stated] = field(default_factory=dict)
+
+    @property
+    def fixed(self) -> dict[int, float]:
+        return {
+            i: own.linked(own.statement.value) for i, own in self.stated.items() if isinstance(own.statement, Fixed)
+        }
+
+
+def stated_names(priors: Priors) -> list[str]:
+    if priors is None or (isinstance(priors, str) and priors == "flat"):
+        return []
+    if not isinstance(priors, Mapping):
+        raise DataError(f"priors= takes None, 'flat' or a dict from parameter to prior, not {priors!r}.")
+    for name, statement in priors.items():
+        if not isinstance(name, str) or not isinstance(statement, Between | Fixed | Prior):
+            raise DataError(
+                f"The prior for {name!r} must be ba.between(lo, hi), ba.fixed(value) or ba.Prior(...), "
+                f"not {statement!r}."
+            )
+    return list(priors)
+
+
+def shape_names(life: Life) -> dict[str, int]:
+    """The names under which 1/sigma is reported, and the entry of theta that each comes from."""
+    by_level = life.exposure == "chss" and life.axis is not IDENTITY
+    return {
+        "shape" + parameter.name.removeprefix("sigma"): index
+        for index, parameter in enumerate(life.parameters)
+        if parameter.extra is not None
+        and parameter.extra.name == "sigma"
+        and ("weibull" in life.modes[parameter.mode].family.name or by_level)
+    }
+
+
+def match(priors: Priors, test: LifeTest) -> Statements:
+    if not isinstance(priors, Mapping):
+        return Statements(flat=priors == "flat")
+    life, stated = test.problem.life, dict[int, Stated]()
+    shapes = shape_names(life)
+    known = {name: index for index, name in enumerate(life.names)} | shapes
+    for name, statement in priors.items():
+        # A name without a mode or a level, such as "sigma", speaks for each of them.
+        found = [own for own in known if name_key(own) == name_key(name)] or [
+            own for own in known if re.fullmatch(re.escape(name_key(name)) + r"\[(?!T\.).*\]", name_key(own))
+        ]
+        entries = [
+            (known[own], Stated(own, statement, life.parameters[known[own]].link, own in shapes)) for own in found
+        ]
+        if not found and (quantile := _LIFE.fullmatch(name)):
+            entries = [(0, _on_life(name, statement, quantile, test))]
+        elif not found:
+            raise DataError(f"priors= names {name!r}, which is not a parameter of this model. {nearest(name, known)}")
+        for index, entry in entries:
+            if index in stated:
+                raise DataError(
+                    f"The priors for {stated[index].name!r} and {entry.name!r} both set {life.names[index]}. Keep one."
+                )
+            _ = entry.normal  # refuses limits outside the parameter's range
+            stated[index] = entry
+    return Statements(stated=stated)
+
+
+def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: LifeTest) -> Stated:
+    life, p = test.problem.life, float(quantile[1] or 50) / 100
+    mode = life.modes[0]
+    family = mode.family
+    if isinstance(statement, Fixed) or not 0 < p < 1:
+        raise DataError(
+            f"The prior for {name!r} must be a range, such as ba.between(200, 2000), on a quantile from B0 to B100."
+        )
+    if (
+        life.family is None
+        or family.quantile is None
+        or not family.symbolic_quantile
+        or (mode.hazard and not family.absorb)
+    ):
+        raise DataError(
+            f"A prior on a life ({name!r}) needs one population whose quantile has a closed form, as the Weibull's and "
+            "the lognormal's do. Put the prior on the Intercept instead."
+        )
+    pairs = [piece.partition("=") for piece in quantile[2].split(",")] if quantile[2] else []
+    at = conditions(test, {key.strip(): value.strip() for key, _, value in pairs})
+    if at.paths.varies:
+        raise DataError(f"The prior for {name!r} must be at a constant stress.")
+    if at.paths.lot is not None and (at.paths.lot < life.lots).any():
+        raise DataError(
+            f"The prior for {name!r} names a lot, but a prior on a life is for the median lot. Leave it out."
+        )
+    return Stated(name.strip(), statement, life.axis, life=(float(-np.log1p(-p)), at.schedule.terms[0]))

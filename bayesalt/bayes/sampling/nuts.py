@@ -1,0 +1,161 @@
+"""nutpie's NUTS, calling a compiled log density directly: no Python in the loop, and a core for each chain.
+
+`nutpie.compile_pymc_model` would build its callbacks anew in every process, which takes longer than all the rest of a
+fit. This callback is kept in PyTensor's disk cache beside the density, and applies the frames on the way.
+"""
+
+import ctypes
+import hashlib
+import inspect
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
+
+from bayesalt.bayes.sampling import frames
+from bayesalt.errors import FitError
+from bayesalt.life.backend import Array
+
+_DOUBLES, _TABLE = types.CPointer(types.double), types.CPointer(types.voidptr)
+_MOST_INLINED = 110  # operations; for a larger graph, inlining costs Numba more time than it saves LLVM
+_MOST_ARGUMENTS = 30  # CPython compiles a longer call as f(*args), which Numba cannot inline
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "step_size": "step_size",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+}
+
+# `table` points to a list of sizes, the frames, room for the outputs and then each array. The first sizes are the
+# number of frames, their origin and how many outputs are wanted. The return code is 0, or positive for a point that
+# counts as a divergence. It has no try block, which would take Numba a minute to analyse; were the density to raise,
+# the result stays NaN.
+_LOG_DENSITY = """
+def log_density(size, position, slope, result, table):
+    n = np.int64(size)
+    sizes = carray(table[0], ({sizes},), np.int64)
+    frames, wanted = carray(table[1], (sizes[0], n + 2, n), np.float64), carray(table[2], (sizes[2],), np.float64)
+    z, z_gradient, x = carray(position, (n,)), carray(slope, (n,)), np.empty(n)
+    place(frames, sizes[1], z, x)
+    result[0] = np.nan
+    value, gradient, outputs = density(x, {arrays})
+    for i in range(sizes[2]):
+        wanted[i] = outputs[i]
+    result[0] = total = value.item() + pull_back(frames, sizes[1], z, gradient, z_gradient)
+    for j in range(n):
+        total += z_gradient[j]
+    return 0 if abs(total) < np.inf else 3
+"""
+_RECORD = """
+def record(size, length, position, out, table):
+    n, sizes = np.int64(size), carray(table[0], (2,), np.int64)
+    place(carray(table[1], (sizes[0], n + 2, n), np.float64), sizes[1], carray(position, (n,)), carray(out, (n,)))
+    return 0
+"""
+
+
+def _callback(source: str, name: str, signature: Any, key: str | None, **names: Any) -> Any:
+    key = key and hashlib.sha256((__name__ + key + source + inspect.getsource(frames)).encode()).hexdigest()
+    names |= {"np": np, "carray": numba.carray, "place": frames.place, "pull_back": frames.pull_back}
+    function = compile_numba_function_src(source, name, {"__name__": __name__, **names}, cache_key=key)
+    with warnings.catch_warnings(action="ignore", category=numba.NumbaPerformanceWarning):  # from PyTensor 2's code
+        return numba.cfunc(signature, cache=key is not None)(function)
+
+
+@cache
+def _record_callback() -> Any:
+    return _callback(_RECORD, "record", types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE), "record")
+
+
+def density_callback(function: Any, arrays: Sequence[Array]) -> Any:
+    """A C function around a PyTensor function of (x, *arrays), for any arrays of these types and ranks."""
+    views, position = [], 3
+    for k, array in enumerate(arrays):
+        shape = "".join(f"sizes[{position + axis}], " for axis in range(array.ndim))
+        views.append(f"carray(table[{3 + k}], ({shape}), np.{array.dtype.name})")
+        position += array.ndim
+    source, wrapper = _LOG_DENSITY.format(sizes=position, arrays=", ".join(views)), function.vm.jit_fn
+    # LLVM optimises the whole graph again for each function around it, so inline what PyTensor's own wrapper calls.
+    key = CACHED_SRC_FUNCTIONS.get(wrapper.py_func)
+    inner = wrapper.py_func.__globals__.get("jitable_func") if key else None
+    small = len(function.maker.fgraph.apply_nodes) < _MOST_INLINED and 1 + len(arrays) <= _MOST_ARGUMENTS
+    density = wrapper if inner is None else numba.njit(inline="always")(inner.py_func) if small else inner
+    return _callback(
+        source, "log_density", types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE), key, density=density
+    )
+
+
+def _table(arrays: Sequence[Array], own: frames.Frames, outputs: Array) -> tuple[Array, list[Array]]:
+    """The callback's table of addresses, and what must stay alive while it is in use."""
+    lengths = (length for array in arrays for length in array.shape)
+    sizes = np.array([len(own.table), own.origin, len(outputs), *lengths], dtype=np.int64)
+    held = [sizes, np.ascontiguousarray(own.table), outputs, *arrays]
+    return np.array([array.ctypes.data for array in held], dtype=np.uintp), held
+
+
+def from_python(
+    callback: Any, arrays: Sequence[Array], size: int, outputs: int
+) -> Callable[[Array], tuple[float, Array, Array]]:
+    """The callback as a function from x to the log density, its gradient and the outputs."""
+    buffers = x, gradient, value, wanted = np.empty(size), np.empty(size), np.empty(1), np.empty(outputs)
+    kept = _table(arrays, frames.whitened(np.zeros(size), np.eye(size)), wanted)
+    call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(callback.address)
+    addresses = [array.ctypes.data for array in (*buffers[:3], kept[0])]
+    one_at_a_time = threading.Lock()  # the chains' threads all call this for their starts, and ctypes frees the GIL
+
+    def evaluate(point: Array, kept: Any = kept) -> tuple[float, Array, Array]:
+        with one_at_a_time:
+            x[:] = point
+            call(size, *addresses)
+            return value[0], gradient.copy(), wanted.copy()
+
+    return evaluate
+
+
+def run(
+    callback: Any,
+    arrays: Sequence[Array],
+    own: frames.Frames,
+    initial_point: Callable[[int], Array],
+    **settings: Any,
+) -> tuple[Array, dict[str, Array]]:
+    """Sample in the frames' coordinates. Return x and the sampler's statistics, with a row for each chain."""
+    import nutpie
+    import pyarrow
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size, (table, held) = own.table.shape[-1], _table(arrays, own, np.empty(0))
+    parts = {
+        "compiled_logp_func": callback,
+        "compiled_expand_func": _record_callback(),
+        "initial_point_func": initial_point,
+        "user_data": table,
+        "shared_data": dict(enumerate(held)),  # alive for as long as the sampler is
+        "shape_info": (["x"], None, [(size,)]),
+        "n_expanded": size,
+        "_n_dim": size,
+    }
+    model = CompiledPyMCModel(**{field.name: parts.get(field.name) for field in fields(CompiledPyMCModel)})
+    running = nutpie.sample(model, blocking=False, return_raw_trace=True, **settings)
+    try:
+        draws, stats = ([pyarrow.record_batch(chain) for chain in part] for part in running.wait().get_arrow_trace())
+    except KeyboardInterrupt:
+        running.cancel()  # a blocking call would hand back the draws so far, as if they were all
+        raise
+    except RuntimeError as error:
+        raise FitError(f"The sampler stopped: {str(error).splitlines()[0]}. Give tighter priors.") from None
+    kept = slice(-settings["draws"], None)
+    x = np.array([chain["x"].flatten().to_numpy().reshape(-1, size)[kept] for chain in draws])
+    return x, {
+        ours: np.array([chain[theirs].to_numpy(zero_copy_only=False)[kept] for chain in stats])
+        for theirs, ours in _STATS.items()
+    }

@@ -1,0 +1,140 @@
+"""A user's table: its columns found by name, its cells checked, and its rows named in errors."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.errors import DataError
+from bayesalt.files import cells
+from bayesalt.files.units import split_unit
+from bayesalt.life.backend import Array
+from bayesalt.messages import listed, nearest
+from bayesalt.sizes import require_within
+
+
+def shown(cell: object) -> str:
+    if pd.isna(cell) is True:
+        return "a blank"
+    return f"{cell:.10g}" if isinstance(cell, int | float | np.number) else repr(str(cell)[:60])
+
+
+class Source:
+    def __init__(self, table: pd.DataFrame, title: str = "data") -> None:
+        require_within("rows", len(table), "Merge identical rows into a count column.")
+        require_within("columns", table.shape[1], "Keep only the columns of the test.")
+        if table.columns.has_duplicates:
+            raise DataError(
+                f"Two columns of the {title} are named {table.columns[table.columns.duplicated()][0]!r}. Rename one."
+            )
+        self.table, self.title = table, title
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @cached_property
+    def _headers(self) -> list[Any]:
+        return self.table.columns.tolist()
+
+    def find(self, name: str, loosely: bool = True) -> Any:
+        """The column of that name, whatever its letter case and spaces or, `loosely`, its unit. None if absent."""
+        if name in self._headers:
+            return name
+        keys: list[Callable[[Any], str]] = [
+            cells.folded,
+            lambda text: cells.folded(split_unit(text)[0]).replace(" ", "_"),
+        ]
+        for key in keys[: 1 + loosely]:
+            wanted = key(name) if key is cells.folded else cells.folded(name).replace(" ", "_")
+            if len(found := [header for header in self._headers if key(header) == wanted]) > 1:
+                raise DataError(
+                    f"The columns {listed(map(repr, found))} could each be {name!r}. Give one exactly, or rename them."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def require(self, name: str, purpose: str = "") -> Any:
+        if (column := self.find(name)) is None:
+            raise DataError(f"There is no column {name!r} in the {self.title}{purpose}. {nearest(name, self._headers)}")
+        return column
+
+    @cached_property
+    def row_numbers(self) -> Array:
+        """From 1, as a person counts. A filtered table keeps the numbers that its rows had."""
+        index = self.table.index
+        return index.to_numpy() + 1 if index.dtype.kind == "i" and index.is_unique else np.arange(1, len(index) + 1)
+
+    def row(self, position: int) -> str:
+        number, jumps = int(self.row_numbers[position]), self.table.attrs.get("lines")
+        text = f"Row {number}" if self.title == "data" else f"Row {number} of the {self.title}"
+        if not jumps or number < 1:
+            return text
+        row, line = jumps[bisect_right(jumps, number - 1, key=lambda jump: jump[0]) - 1]
+        return f"{text} (line {line + number - 1 - row} of {self.table.attrs.get('file', 'the file')})"
+
+    def refuse(self, bad: Array, column: Any, cause: str) -> None:
+        """Raise for the first row where `bad` holds. `cause` continues a sentence that begins with the cell's value."""
+        if bad.any():
+            first, more = int(bad.argmax()), int(bad.sum()) - 1
+            others = f" and {more} more" if more else ""
+            raise DataError(
+                f"{self.row(first)}{others}, column {column!r}: {shown(self.table[column].iloc[first])} {cause}"
+            )
+
+    def namesakes(self, column: Any) -> list[str]:
+        """Two cells that are one number, written in two ways here or in the file that was read."""
+        if self.is_numeric(column):
+            return self.table.attrs.get("namesakes", {}).get(column, [])
+        return cells.namesakes({cell: cells.number(cell) for cell in self.distinct(column)[1]})
+
+    def is_numeric(self, column: Any) -> bool:
+        return self.table[column].dtype.kind in "iufb"
+
+    def distinct(self, column: Any) -> tuple[Array, list[Any]]:
+        """A code for each row, and the cells that the codes stand for. A missing cell is the last, as ''."""
+        try:
+            codes, values = self.table[column].factorize()
+        except TypeError:
+            raise DataError(
+                f"Column {column!r} holds lists or other objects. Give one number or word a cell."
+            ) from None
+        return codes, [*values.tolist(), ""]
+
+    def parsed(self, column: Any, parse: Callable[[Any], float | None]) -> tuple[Array, Array]:
+        """The column as numbers, with NaN for blanks, and the rows that `parse` could not read."""
+        if self.is_numeric(column):
+            return self.table[column].to_numpy(dtype=float, na_value=np.nan), np.zeros(len(self), dtype=bool)
+        codes, values = self.distinct(column)
+        numbers = [parse(value) for value in values]
+        return np.array(numbers, dtype=float)[codes], np.array([number is None for number in numbers])[codes]
+
+    def numbers(self, column: Any, rows: Array) -> Array:
+        values, bad = self.parsed(column, cells.number)
+        self.refuse(bad & rows, column, "is not a number. Correct the cell.")
+        return values
+
+    def whole_numbers(self, column: Any, rows: Array, blank: float = np.nan) -> Array:
+        if line := self.table.attrs.get("spans", {}).get(column):
+            raise DataError(
+                f"Column {column!r} has a merged cell from line {line}, which may count the units of each row or of "
+                "all together. Unmerge it, and give each row its own number."
+            )
+        values = self.numbers(column, rows)
+        values = np.where(np.isnan(values), blank, values)
+        whole = (values >= 0) & (values < 1e15) & (values == np.floor(values))
+        self.refuse(rows & ~whole, column, "is not a number of units. Enter a whole number, 0 or more.")
+        return values
+
+    def words(self, column: Any) -> tuple[Array, list[str]]:
+        """A code for each row, -1 for a blank, and their labels. Spellings that differ in case or spaces are one."""
+        codes, values = self.distinct(column)
+        labels: dict[str, tuple[int, str]] = {}
+        merged = []
+        for value in values:
+            text = f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
+            merged.append(labels.setdefault(text.casefold(), (len(labels), text))[0] if text else -1)
+        return np.array(merged)[codes], [label for _, label in labels.values()]

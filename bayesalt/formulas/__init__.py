@@ -1,0 +1,1 @@
+"""Formulas: from text to terms, and from terms to columns."""

@@ -1,0 +1,180 @@
+"""Formulas: text such as `time ~ arrhenius(temperature) + log(voltage)`, checked and expanded into terms."""
+
+import ast
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+from bayesalt.errors import DataError
+from bayesalt.formulas.expression import Expression, parse_python, quoted, require_modest
+from bayesalt.messages import nearest
+from bayesalt.sizes import LARGEST, require_within
+
+_FACTOR_START = re.compile(r"`[^`]+`|[^\W\d][\w.]*")
+_BRACKET_OR_QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[()]""")
+
+
+def name_key(name: str) -> str:
+    """Names of terms match whatever their spacing."""
+    return re.sub(r"[\s`]", "", name).replace("^", "**")
+
+
+@dataclass(frozen=True)
+class Factor:
+    name: str
+    expression: Expression
+    categorical: bool = False  # wrapped in C()
+    reference: str | float | None = None
+
+
+Term = tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    response: str
+    terms: tuple[Term, ...]
+
+    @property
+    def factors(self) -> list[Factor]:
+        return list(dict.fromkeys(factor for term in self.terms for factor in term))
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(column for factor in self.factors for column in factor.expression.columns))
+
+
+def parse_formula(text: str, needs_response: bool = True) -> Formula:
+    formula = _parse(require_modest(text, "formula"))
+    if needs_response and not formula.response:
+        raise DataError(f"The formula {text!r} names no column of times. Write it as in 'time ~ log(voltage)'.")
+    return formula
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> Formula:
+    response, tilde, right = re.fullmatch(r"((?:`[^`]*`|[^~])*)(~?)(.*)", text, re.DOTALL).groups()  # type: ignore[union-attr]
+    if not tilde:
+        response, right = "", text
+    skeleton, factors = _skeleton(right)
+    if re.search(r"\*\*|\^|/|(f\d+ )(?:\s*[:*]\s*f\d+ )*?\s*[:*]\s*\1", skeleton):
+        raise DataError(
+            f"In the formula {text!r}, a bare power, ratio or x*x is not arithmetic. Wrap it in I(), "
+            "as in I(x**2) or I(1/x)."
+        )
+    if re.search(r"(?<![\w.])0|-\s*1", skeleton):
+        raise DataError(f"The formula {text!r} drops the Intercept. To hold it at a value, use ba.fixed in priors.")
+    size = _most_terms(skeleton) if re.fullmatch(r"(?:f\d+ |1|[-+*:()\s])+", skeleton) else None
+    if size is None:
+        raise DataError(
+            f"Cannot read the formula {text!r}. Join terms with +, as in 'time ~ arrhenius(temperature) "
+            "+ log(voltage)' "
+            "or 'time ~ 1', and put a column name with spaces or signs in `backticks`."
+        )
+    if size > 10 * LARGEST["terms"]:
+        require_within("terms", size, "Use fewer interactions.")
+    terms = tuple(tuple(factors[int(name[1:])] for name in term) for term in _expand(skeleton, text))
+    require_within("terms", len(terms), "Use fewer interactions.")
+    return Formula(response.strip().strip("`"), terms)
+
+
+def _expand(skeleton: str, text: str) -> list[list[str]]:
+    if re.fullmatch(r"\s*(?:1|f\d+)\s*(?:\+\s*f\d+\s*)*", skeleton):  # a plain sum is not worth importing a parser
+        return [[name] for name in dict.fromkeys(re.findall(r"f\d+", skeleton))]
+    import formulaic
+
+    try:
+        terms = [[factor.expr for factor in term.factors if factor.expr != "1"] for term in formulaic.Formula(skeleton)]
+    except formulaic.errors.FormulaicError:
+        raise DataError(f"Cannot read the formula {text!r}. Check its operators and brackets.") from None
+    return [term for term in terms if term]
+
+
+def _skeleton(text: str) -> tuple[str, list[Factor]]:
+    """The text with each column or function call swapped for f0, f1, ..., so that only the algebra of terms is left."""
+    factors: dict[str, Factor] = {}
+    skeleton, position = "", 0
+    while match := _FACTOR_START.search(text, position):
+        end, depth = match.end(), 0
+        if text[end:].lstrip().startswith("("):
+            for bracket in _BRACKET_OR_QUOTED.finditer(text, end):
+                end, depth = bracket.end(), depth + {"(": 1, ")": -1}.get(bracket[0], 0)
+                if depth == 0:
+                    break
+        piece = text[match.start() : end]
+        key = name_key(piece) if end > match.end() else piece.strip("`")
+        factors.setdefault(key, _factor(piece))
+        skeleton, position = f"{skeleton}{text[position : match.start()]}f{list(factors).index(key)} ", end
+    return skeleton + text[position:], list(factors.values())
+
+
+def _factor(text: str) -> Factor:
+    if not re.match(r"C\s*\(", text):
+        expression = Expression.parse(text)
+        return Factor(expression.tree[1] if expression.tree[0] == "column" else " ".join(text.split()), expression)
+    tree, names = parse_python(text)
+    match tree:
+        case ast.Call(args=[ast.Name(id=column)], keywords=[]):
+            reference = None
+        case ast.Call(args=[ast.Name(id=column)], keywords=[ast.keyword(arg=str() as key, value=value)]) if (
+            names.get(key) == "reference"
+        ):
+            reference = (
+                value.value if isinstance(value, ast.Constant) else names.get(ast.unparse(value), ast.unparse(value))
+            )
+        case _:
+            raise DataError(f"Cannot read {text!r}. Write C(supplier), or C(supplier, reference='B').")
+    name = quoted(names[column])
+    return Factor(f"C({name})", Expression.parse(name), True, reference)  # type: ignore[arg-type]
+
+
+def _most_terms(skeleton: str) -> int | None:
+    """A bound on the number of terms, found without expanding them; None if the text is malformed."""
+
+    def count(node: ast.expr) -> int:
+        if isinstance(node, ast.BinOp):
+            left, right = count(node.left), count(node.right)
+            return {ast.Mult: left + right + left * right, ast.Pow: left * right}.get(type(node.op), left + right)
+        if isinstance(node, ast.UnaryOp):
+            return count(node.operand)
+        if isinstance(node, ast.Name) or (isinstance(node, ast.Constant) and node.value == 1):
+            return 1
+        raise SyntaxError
+
+    try:
+        return count(ast.parse(" ".join(skeleton.replace(":", "**").split()), mode="eval").body)
+    except (SyntaxError, RecursionError, MemoryError):
+        return None
+
+
+def formula(
+    response: str,
+    factors: Sequence[str] = (),
+    *,
+    categorical: Sequence[str] | dict[str, str | float | None] = (),
+    order: int = 1,
+    exclude: Iterable[str] = (),
+) -> str:
+    """Write the formula of a first- or second-order model.
+
+    `factors` are columns or terms such as "log(voltage)". `categorical` lists columns, or maps each to its reference
+    level. The second order adds the square of each factor and every two-way interaction, less those in `exclude`.
+    """
+    if order not in (1, 2) or any(isinstance(names, str) for names in (factors, categorical, exclude)):
+        raise DataError("order must be 1 or 2, and factors, categorical and exclude must be lists of names.")
+    numeric = [name if re.fullmatch(r"`.*`|\w+\(.*\)", name) else quoted(name) for name in factors]
+    references = categorical if isinstance(categorical, dict) else dict.fromkeys(categorical)
+    main = {name_key(name): name for name in numeric}
+    for name, level in references.items():
+        main[name_key(name)] = f"C({quoted(name)})" if level is None else f"C({quoted(name)}, reference={level!r})"
+    terms = {frozenset([key]): text for key, text in main.items()}
+    if order == 2:
+        terms |= {frozenset([f"I({name_key(name)}**2)"]): f"I({name}**2)" for name in numeric}
+        terms |= {frozenset([a, b]): f"{main[a]}:{main[b]}" for a, b in combinations(main, 2)}
+    for name in exclude:
+        key = re.sub(r"^(.*)\*\*2$", r"I(\1**2)", re.sub(r"\bC\(([^,)]*)[^)]*\)", r"\1", name_key(name)))
+        if terms.pop(frozenset(re.split(r":|(?<!\*)\*(?!\*)", key)), None) is None:
+            raise DataError(f"Cannot exclude {name!r}: the model has no such term. {nearest(name, terms.values())}")
+    return f"{quoted(response)} ~ {' + '.join(terms.values()) or '1'}"

@@ -1,0 +1,50 @@
+"""What bayesalt tells its user: `Notice`, and small helpers that word lists, counts and suggestions."""
+
+import difflib
+from collections.abc import Iterable
+from typing import SupportsFloat
+
+
+class Notice(str):
+    """A warning. To the user it is a sentence or two; code asks for its `code`, `cause` or `remedy`, never its words.
+
+    `code` names the kind of warning, as in "few-failures". `cause` says what was found, and `remedy` what to do.
+    """
+
+    code: str
+    cause: str
+    remedy: str
+
+    def __new__(cls, code: str, cause: str, remedy: str = "") -> "Notice":
+        notice = super().__new__(cls, f"{cause} {remedy}" if remedy else cause)
+        notice.code, notice.cause, notice.remedy = code, str(cause), remedy
+        return notice
+
+    def __reduce__(self) -> tuple[type["Notice"], tuple[str, str, str]]:
+        return Notice, (self.code, self.cause, self.remedy)
+
+    @classmethod
+    def of(cls, text: str) -> "Notice":
+        """The notice itself, or plain text as a notice with no code that is all cause."""
+        return text if isinstance(text, Notice) else cls("", text)
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Join items as prose: 'a, b and c', cut short after `most` of them."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most} more"
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(number: SupportsFloat, noun: str) -> str:
+    """'1 failure', '20 failures'."""
+    return f"{float(number):,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def nearest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, followed by all of them."""
+    names = {str(item).casefold(): str(item) for item in known}
+    close = difflib.get_close_matches(str(name).casefold()[:200], names, n=1, cutoff=0.5)
+    guess = f"Did you mean {names[close[0]]!r}? " if close else ""
+    return f"{guess}The choices are {listed(map(repr, names.values()), most=20) or 'none'}."

@@ -1,0 +1,1 @@
+"""Maximising any objective. Nothing here knows of life data."""

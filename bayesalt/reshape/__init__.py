@@ -1,0 +1,1 @@
+"""Sheets as laboratories keep them, turned into tables that `Model` reads as they are."""

@@ -1,0 +1,19 @@
+"""The sampler converges for every registered family, with every kind of censoring."""
+
+import numpy as np
+import pytest
+
+import bayesalt as ba
+from bayesalt.life.families import FAMILIES
+from tests.life.test_families import simulated
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_the_sampler_converges_near_the_mle(name):
+    model = ba.Model("time ~ x", simulated(name), name)
+    fit = model.sample(seed=1)
+    summary = fit.summary()
+    assert (summary["r_hat"] < 1.01).all()
+    assert (summary["ess_bulk"] > 400).all()
+    assert fit.estimate.stats["diverging"].mean() < 0.005
+    np.testing.assert_array_less(abs(summary["estimate"] - model.mle().summary()["estimate"]), 1.5 * summary["se"])

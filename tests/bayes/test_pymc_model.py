@@ -1,0 +1,62 @@
+"""`model.pymc()` in PyMC's own functions."""
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from pymc.model.fgraph import clone_model
+
+import bayesalt as ba
+from tests.support import LAW
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_pymc_model_works_in_pymcs_own_functions(model, posterior):
+    with model.pymc():
+        prior = pm.sample_prior_predictive(5, random_seed=1)
+        own = pm.sample(
+            400,
+            tune=400,
+            chains=1,
+            random_seed=1,
+            progressbar=False,
+            nuts_sampler="pymc",
+            compile_kwargs={"mode": "NUMBA"},
+        )
+        replicates = pm.sample_posterior_predictive(own, random_seed=1, progressbar=False)["posterior_predictive"][
+            "time"
+        ]
+        loglik = pm.compute_log_likelihood(posterior.to_arviz(), progressbar=False)["log_likelihood"]["time"]
+    assert prior["prior"]["coef"].dims[-1] == "term"
+    assert float(own["posterior"]["sigma"].median()) == pytest.approx(
+        posterior.summary().loc["sigma", "estimate"], abs=0.02
+    )
+    assert replicates.shape == (1, 400, 25)
+    assert replicates.max() == 500
+    np.testing.assert_allclose(loglik[0, :9], model.problem.unit_loglik(posterior.draws[0, :9]))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("priors", [None, "flat"])
+def test_pymc_predicts_from_our_draws_and_not_from_the_prior(model, priors):
+    fit = model.replace(priors=priors).sample(draws=100, seed=1)
+    with fit.model.pymc(), pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        drawn = pm.sample_posterior_predictive(fit.idata, random_seed=1, progressbar=False)["posterior_predictive"]
+    hottest = fit.model.data.iloc[[-1]]
+    below = (
+        drawn["time"][..., -1].to_numpy().ravel()[:, None] < fit.quantile([0.1, 0.9], hottest)["estimate"].to_numpy()
+    )
+    assert below.mean(axis=0) == pytest.approx([0.1, 0.9], abs=0.1)
+
+
+@pytest.mark.parametrize(("family", "priors"), [("normal", "flat"), ("pareto", None)])
+def test_a_flat_or_bounded_pymc_model_starts_near_the_data_and_can_be_transformed(capacitors, family, priors):
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        built = clone_model(ba.Model(LAW, capacitors, family, priors=priors).pymc())
+        assert built.compile_logp()(built.initial_point()) > -250
+
+
+def test_a_model_is_no_part_of_the_pymc_model_that_is_open(model):
+    with pm.Model() as mine:
+        model.pymc()
+    assert not mine.named_vars

@@ -1,0 +1,205 @@
+"""Lots, competing failure modes and a defective fraction."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, optimize, special, stats
+
+import bayesalt as ba
+from tests.support import DATA, assert_same_fit, value
+
+LAW, USE = "time ~ arrhenius(temperature)", {"temperature": 55}
+
+
+def test_balanced_lognormal_lots_match_the_closed_form():
+    rng, lots, size = np.random.default_rng(1), 8, 5
+    y = 3 + rng.normal(0, 0.5, (lots, 1)) + rng.normal(0, 0.3, (lots, size))
+    fit = ba.Model(
+        "time ~ 1", {"time": np.exp(y).ravel(), "lot": np.repeat(range(lots), size)}, "lognormal", groups="lot"
+    ).mle()
+    within, means = y.var(axis=1, ddof=1).mean(), y.mean(axis=1)
+    between = means.var() - within / size
+    assert fit.summary()["estimate"].tolist() == pytest.approx([y.mean(), np.sqrt(within), np.sqrt(between)], rel=1e-6)
+    shrunk = y.mean() + between / means.var() * (means[2] - y.mean())
+    assert np.log(value(fit.quantile(0.5, {"lot": 2}))) == pytest.approx(shrunk, rel=1e-6)
+    assert value(fit.quantile(0.5), "se") / np.exp(y.mean()) == pytest.approx(
+        np.sqrt(between + means.var() / lots), rel=1e-4
+    )
+
+
+def test_the_weibull_lot_likelihood_matches_direct_integration():
+    model = ba.Model(LAW, DATA / "lots.csv", groups="lot")
+    fit, total = model.mle(), 0.0
+    b0, b1, sigma, spread = fit.summary()["estimate"].iloc[:4]
+    for _, lot in model.data.groupby("lot"):
+
+        def joint(effect, lot=lot):
+            law = stats.weibull_min(
+                1 / sigma, scale=np.exp(b0 + b1 * 11604.518 / (lot["temperature"] + 273.15) + effect)
+            )
+            return np.exp(
+                lot["count"] @ np.where(lot["status"] == "failed", law.logpdf(lot["time"]), law.logsf(lot["time"])) + 70
+            ) * stats.norm.pdf(effect, 0, spread)
+
+        total += np.log(integrate.quad(joint, -2.5, 2.5, epsabs=0, epsrel=1e-8, points=[-0.5, 0, 0.5])[0]) - 70
+    assert fit.loglik == pytest.approx(total, abs=1e-6)
+
+
+def test_lots_that_do_not_differ_give_a_group_sigma_of_zero():
+    data = pd.DataFrame({"time": [3.0, 5, 8, 13] * 3, "lot": np.repeat(list("abc"), 4)})
+    fit = ba.Model("time ~ 1", data, groups="lot").mle()
+    assert fit.summary().loc["group_sigma", "estimate"] == 0
+    assert fit.loglik == pytest.approx(ba.Model("time ~ 1", data).mle().loglik)
+    assert "group_sigma is 0" in fit.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("file", "options"),
+    [
+        ("lots", {"groups": "lot"}),
+        ("modes", {"modes": "mode"}),
+        ("defective", {"defective": True, "family": "lognormal"}),
+    ],
+)
+def test_flat_map_equals_the_mle(file, options):
+    model = ba.Model(LAW, DATA / f"{file}.csv", priors="flat", **options)
+    assert_same_fit(model.map(), model.mle())
+
+
+def test_known_modes_equal_separate_fits():
+    data, own = (
+        ba.read(DATA / "modes.csv"),
+        {"corrosion": ("lognormal", "time ~ temperature"), "oxide": ("weibull", LAW)},
+    )
+    joint = ba.Model(
+        LAW, data, {"corrosion": "lognormal"}, modes="mode", mode_formulas={"corrosion": "~ temperature"}
+    ).mle()
+    apart = {
+        mode: ba.Model(formula, data.assign(status=np.where(data["mode"] == mode, "failed", "right")), family).mle()
+        for mode, (family, formula) in own.items()
+    }
+    for mode, fit in apart.items():
+        np.testing.assert_allclose(
+            joint.summary().loc[[f"{name}[{mode}]" for name in fit.summary().index]], fit.summary(), rtol=2e-4
+        )
+        np.testing.assert_allclose(joint.quantile(0.1, USE, mode=mode), fit.quantile(0.1, USE), rtol=2e-4)
+    assert value(joint.reliability(3e4, USE)) == pytest.approx(
+        np.prod([value(fit.reliability(3e4, USE)) for fit in apart.values()]), rel=1e-5
+    )
+
+
+def test_a_failure_of_unknown_mode_counts_towards_all():
+    # Two exponential modes: the total rate is failures over time, shared as the known modes are.
+    data = {"time": [1.0, 2, 3, 4, 5, 5], "mode": ["a", "a", "a", "b", None, ""]}
+    fit = ba.Model("time ~ 1", data, "exponential", modes="mode").mle()
+    np.testing.assert_allclose(np.exp(-fit.summary()["estimate"]), np.array([0.75, 0.25]) * 6 / 20, rtol=1e-6)
+    assert value(fit.mean_life()) == pytest.approx(20 / 6, rel=1e-6)
+
+
+TWO_MODES = {"Intercept[a]": 5, "x[a]": -1, "sigma[a]": 1.6, "Intercept[b]": 4.5, "x[b]": -0.5, "sigma[b]": 0.3}
+
+
+STEP = {"start": [0, 45], "end": [45, np.inf], "x": [0, 1]}
+
+
+def read_out(units, profiles=None, truth=TWO_MODES):
+    stops = ba.censoring.inspection([30, 60, 90])
+    return ba.Scenario("time ~ x", units, parameters=truth, modes="mode", censoring=stops, profiles=profiles)
+
+
+def test_modes_found_at_inspections_match_direct_integration_across_a_step():
+    scenario = read_out({"count": [200]}, STEP)
+    data = scenario.simulate(seed=1)
+
+    def hazards(t, mode):
+        """Cumulative and current, under cumulative exposure."""
+        b0, b1, sigma = (TWO_MODES[f"{name}[{mode}]"] for name in ("Intercept", "x", "sigma"))
+        exposure = (min(t, 45) + max(t - 45, 0) * np.exp(-b1)) * np.exp(-b0)
+        return exposure ** (1 / sigma), exposure ** (1 / sigma - 1) / sigma * np.exp(-b0 - b1 * (t > 45))
+
+    def surviving(t):
+        return np.exp(-hazards(t, "a")[0] - hazards(t, "b")[0])
+
+    def chance(row):
+        if row.status == "right":
+            return surviving(row.time)
+        ends = (0, row.time) if row.status == "left" else (row.time, row.upper)
+        return integrate.quad(lambda t: hazards(t, row.mode)[1] * surviving(t), *ends, points=[45], epsrel=1e-10)[0]
+
+    assumed = scenario.model(data).replace(priors={name: ba.fixed(true) for name, true in TWO_MODES.items()})
+    assert set(data["mode"].dropna()) == {"a", "b"}
+    assert assumed.mle().loglik == pytest.approx(data["count"] @ np.log(list(map(chance, data.itertuples()))), abs=1e-6)
+
+
+def test_modes_found_at_inspections_are_recovered():
+    scenario = read_out({"x": [0, 1], "count": 2000})
+    fit = scenario.model(scenario.simulate(seed=1)).mle()
+    summary = fit.summary().loc[list(TWO_MODES)]
+    assert (abs(summary["estimate"] - list(TWO_MODES.values())) < 3 * summary["se"]).all()
+    assert fit.warnings == []
+
+
+def test_a_share_that_the_nodes_cannot_resolve_is_warned_of():
+    sharp = TWO_MODES | {"sigma[b]": 0.005}
+    scenario = read_out({"x": [0, 1], "count": 50}, truth=sharp | {"Intercept[b]": 2.7})
+    priors = {name: ba.fixed(true) for name, true in scenario.parameters.items()}
+    assert "only approximate" in scenario.model(scenario.simulate(seed=1)).replace(priors=priors).mle().warnings[-1]
+
+
+def test_a_change_of_the_dominant_mode_is_warned_of():
+    shares = ba.dominant_modes(ba.Model(LAW, DATA / "modes.csv", modes="mode").mle(), USE)
+    assert shares.idxmax().tolist() == ["oxide", "corrosion"]
+    assert "'oxide' dominated the test" in shares.attrs["warnings"][0]
+
+
+def test_a_mode_among_the_conditions_is_not_ignored():
+    with pytest.raises(ba.DataError, match="Give mode="):
+        ba.Model(LAW, DATA / "modes.csv", modes="mode").mle().quantile(0.1, USE | {"Mode": "oxide"})
+
+
+def test_the_fraction_matches_an_independent_maximisation():
+    model = ba.Model(LAW, DATA / "defective.csv", "lognormal", defective=True)
+    data, fit = model.data, model.mle()
+
+    def loss(values):
+        law = stats.lognorm(
+            np.exp(values[2]), scale=np.exp(values[0] + values[1] * (11604.518 / (data["temperature"] + 273.15) - 30))
+        )
+        fraction = special.expit(values[3])
+        return -data["count"] @ np.log(
+            np.where(data["status"] == "failed", fraction * law.pdf(data["time"]), 1 - fraction * law.cdf(data["time"]))
+        )
+
+    found = optimize.minimize(loss, [4, 0.4, 0, -1], method="BFGS")
+    assert (fit.loglik, fit.summary().loc["fraction", "estimate"]) == pytest.approx(
+        (-found.fun, special.expit(found.x[3])), abs=1e-5
+    )
+    assert np.isfinite(fit.quantile([0.05, 0.5], USE)["estimate"]).tolist() == [True, False]
+    assert value(fit.mean_life(USE)) == np.inf
+
+
+def test_a_mode_of_one_failure_on_a_level_ridge_is_warned_of():
+    data = {
+        "time": [25, 30, 42, 55, 58, 84, 85, 86, 86],
+        "v": [3, 3, 3, 3, 2, 2, 2, 2, 1],
+        "mode": [*"aaaaaab", None, None],
+        "failed": [1] * 7 + [0, 0],
+        "count": [1] * 7 + [5, 8],
+    }
+    few, level = ba.Model("time ~ v", data, modes="mode").mle().warnings
+    assert "1 failure by 'b'" in few
+    assert "nearly level in" in level and "v[b]" in level
+
+
+def test_profile_limits_go_on_past_a_fraction_of_one():
+    truth = {"Intercept": 6, "v": -0.9, "sigma": 0.8, "fraction": 0.8}
+    options = {"parameters": truth, "defective": True, "censoring": ba.censoring.type1(150)}
+    scenario = ba.Scenario("time ~ v", {"v": [1, 2, 3], "count": 10}, "lognormal", **options)
+    at_one = 0
+    for seed in range(6):
+        fit = scenario.model(scenario.simulate(seed)).mle()
+        for limit in fit.summary(interval="profile").loc["sigma", ["lower", "upper"]] if not fit.warnings else ():
+            held = fit.model.replace(priors={"sigma": ba.fixed(limit)}).mle()
+            assert 2 * (fit.loglik - held.loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
+            at_one += held.summary().loc["fraction", "estimate"] == 1
+    assert at_one
