@@ -230,7 +230,10 @@ class LifeTest:
                 "lives. Blank the mode, or use a family such as 'weibull'.",
             )
         entry = responses.entry if responses.entry is not None and responses.entry[part].any() else None
-        columns = (None if column is None else column[part] for column in (entry, mode))
+        truncation = responses.truncation
+        if truncation is not None and np.isinf(truncation[part]).all():
+            truncation = None
+        columns = (None if column is None else column[part] for column in (entry, mode, truncation))
         seen = Observations(responses.lower[part], responses.upper[part], responses.count[part], path, *columns)
         if responses.removed is None:
             return seen, position

@@ -14,10 +14,14 @@ from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, LOGIT, Link
 from bayesalt.messages import listed
 
-ROLES = ("status", "failed", "censored", "upper", "count", "entry", "removed", "profile")
+ROLES = ("status", "failed", "censored", "upper", "count", "entry", "truncation", "removed", "profile")
 STATE_ROLES = ROLES[:3]
 _KINDS = ("failed", "right", "left", "interval")
 _FAILED, _RIGHT, _LEFT, _INTERVAL, _UNSAID = range(5)
+_TRUNCATED_SURVIVOR = (
+    "truncates a row with survivors, but a right-truncated unit is in the table only because it failed. If survivors "
+    "were recorded too, blank the cell or give truncation=False; the age at which observation began belongs in entry=."
+)
 
 
 def assign_roles(source: Source, named: Mapping[str, Any], taken: Collection[Any]) -> dict[str, Any]:
@@ -45,6 +49,7 @@ class Responses:
     upper: Array
     count: Array
     entry: Array | None
+    truncation: Array | None  # inf where a row has none
     removed: Array | None
     left_out: dict[str, Array]  # reason -> rows
 
@@ -171,7 +176,7 @@ def _bounds(source: Source, column: Any, roles: Mapping[str, Any], rows: Array) 
 def read_responses(
     source: Source, column: Any, roles: Mapping[str, Any], rows: Array, axis: Link, family: str
 ) -> Responses:
-    times = [column, *(roles[role] for role in ("upper", "entry") if role in roles)]
+    times = [column, *(roles[role] for role in ("upper", "entry", "truncation") if role in roles)]
     require_one_unit((repr(own), time_unit_in(own)) for own in times)
     lower, upper = _bounds(source, column, roles, rows)
     left_out = {"its response is blank, so it is predicted": rows & np.isnan(lower)}
@@ -218,9 +223,36 @@ def read_responses(
         )
     left_out["it was censored as soon as it began, which says nothing"] = rows & (upper == np.inf) & (lower <= start)
     left_out["its count is 0"] = rows & (count + (0 if removed is None else removed) == 0)
+    truncation = None
+    if "truncation" in roles:
+        truncation = _truncation(source, roles["truncation"], rows & (count > 0), upper, axis)
+        if removed is not None:
+            source.refuse(rows & (removed > 0) & (truncation < np.inf), roles["truncation"], _TRUNCATED_SURVIVOR)
     return Responses(
-        lower, upper, count, entry, removed, {why: which for why, which in left_out.items() if which.any()}
+        lower, upper, count, entry, truncation, removed, {why: which for why, which in left_out.items() if which.any()}
     )
+
+
+def _truncation(source: Source, column: Any, rows: Array, upper: Array, axis: Link) -> Array:
+    """The age by which each unit had to fail to be in the table. As its failure is no later, its entry is earlier."""
+    age = source.numbers(column, rows)
+    age = np.where(np.isnan(age) | (age >= axis.high), np.inf, age)
+    truncated = rows & (age < np.inf)
+    failed_later = truncated & (upper > age) & (upper < np.inf)
+    if failed_later.any() and (upper >= age)[truncated].all():
+        raise DataError(
+            f"Column {column!r} holds ages before the rows' times, which is left truncation; truncation= takes the age "
+            "by which a unit had to fail to be in the table.",
+            f"If the units came under observation at these ages, give entry={column!r}, or else truncation=False.",
+        )
+    source.refuse(
+        failed_later,
+        column,
+        "is before the row's failure, but a unit is in a right-truncated table only if it failed by that age. "
+        "Correct it; the age at which observation began belongs in entry=.",
+    )
+    source.refuse(truncated & (upper == np.inf), column, _TRUNCATED_SURVIVOR)
+    return age
 
 
 def describe_roles(roles: Mapping[str, Any]) -> str:
