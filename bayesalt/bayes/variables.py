@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from bayesalt.life.backend import Backend, Tensor
 from bayesalt.life.structure import Life, Values
 
+CENTERED_INTERCEPT = "centered_intercept"  # the PyMC model's free variable behind an Intercept with the default prior
+
 
 def _dimension(life: Life, block: str) -> tuple[str, list[str]] | None:
     if block == "lot":

@@ -84,11 +84,24 @@ def beliefs(problem: Problem, statements: Statements) -> Beliefs:
     return Beliefs(statements, Defaults(normal, factor, pooled if len(pooled) > 1 else ()))
 
 
+def _is_flat_in_rate(problem: Problem, statements: Statements) -> bool:
+    """Is the failure rate all that the test can tell? That prior then gives the chi-squared limit on 2r + 2."""
+    life, seen = problem.life, problem.seen
+    if life.family is None or life.family.bound is not None or life.lots or 0 in statements.stated:
+        return False
+    if not seen.failures:
+        return True
+    # Only time survived bounds the rate from above. Without any, this prior would leave no posterior.
+    survived = seen.lower > np.maximum(seen.entered, life.axis.low)
+    return problem.free == [0] and bool(survived.any())
+
+
 def _factor(problem: Problem, statements: Statements) -> Literal["information", "rate", "none"]:
     life = problem.life
+    if _is_flat_in_rate(problem, statements):
+        return "rate"
     if not problem.seen.failures:
-        plain = life.family is not None and life.family.bound is None and not life.lots
-        return "rate" if plain and 0 not in statements.stated else "none"
+        return "none"
     for index in statements.stated:
         parameter = life.parameters[index]
         if parameter.role == "intercept":
@@ -111,11 +124,9 @@ def describe(problem: Problem, prior: Beliefs) -> dict[str, str]:
             lines[name] = "cancels from the model"
         elif (normal := prior.defaults.normal.get(index)) is None:
             scale = "" if parameter.link is IDENTITY else f" in its {parameter.link.name}"
-            lines[name] = (
-                "flat in the failure rate (default, as no unit failed)"
-                if prior.defaults.factor == "rate"
-                else f"flat{scale}"
-            )
+            reason = "nothing else is estimated" if problem.seen.failures else "no unit failed"
+            in_rate = prior.defaults.factor == "rate"
+            lines[name] = f"flat in the failure rate (default, as {reason})" if in_rate else f"flat{scale}"
         else:
             lo, hi = (parameter.link.inverse(backend, normal[0] + z * normal[1]) for z in (-1.96, 1.96))
             scale = "" if parameter.link is IDENTITY else f" on its {parameter.link.name}"

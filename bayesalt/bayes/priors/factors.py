@@ -105,7 +105,7 @@ def _log_information(xp: Backend, life: Life, values: Values, segments: Segments
 
 def _rate_inputs(problem: Problem) -> Rate:
     seen = problem.seen
-    time, weight, path = seen.lower, seen.count, seen.path
+    time, weight, path = seen.last_seen, seen.count, seen.path
     if seen.entry is not None:
         late = seen.entry > 0
         time, weight, path = (

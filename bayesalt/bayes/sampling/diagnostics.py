@@ -6,10 +6,12 @@ import numpy as np
 
 from bayesalt.bayes import compat
 from bayesalt.life.backend import Array, quiet
-from bayesalt.messages import listed
+from bayesalt.messages import Notice, listed
 
 COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
-MOST_R_HAT, LEAST_ESS = 1.01, 400
+MOST_R_HAT, LEAST_ESS = 1.01, 400  # as Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise
+_ENOUGH_DRAWS = 5 * LEAST_ESS  # a shorter run may miss those marks however well it mixes
+_LEAST_EFFICIENCY = 0.05  # effective draws for each draw, which is all that is asked of a shorter run
 
 
 def convergence(draws: Array) -> Array:
@@ -27,29 +29,38 @@ def convergence(draws: Array) -> Array:
 def mixed_badly(table: Array, draws: int) -> bool:
     """Would better mixing mend the diagnostics? Too few draws to pass them are the user's choice."""
     ess = table[:, 1:].min(initial=np.inf)
-    healthy = table[:, 0].max(initial=0.0) <= MOST_R_HAT and ess >= LEAST_ESS
-    return not (healthy if draws >= 5 * LEAST_ESS else ess > 0.05 * draws)
+    if draws < _ENOUGH_DRAWS:
+        return not ess > _LEAST_EFFICIENCY * draws
+    return not (table[:, 0].max(initial=0.0) <= MOST_R_HAT and ess >= LEAST_ESS)
 
 
-def sentences(names: Sequence[str], table: Array, diverging: Array) -> list[str]:
+def of_chains(names: Sequence[str], table: Array, diverging: Array) -> list[Notice]:
     found = []
     r_hat, ess = table[:, 0], table[:, 1:].min(axis=1)
     if (unmixed := ~(r_hat <= MOST_R_HAT)).any():
-        found.append(
-            f"The chains disagree about {listed(np.array(names)[unmixed])} (r_hat up to "
-            f"{r_hat.max():.3f}; it should be "
-            f"under {MOST_R_HAT}), so the posterior cannot be trusted yet. Take more draws, or give tighter priors."
+        cause = (
+            f"The chains disagree about {listed(np.array(names)[unmixed])} (r_hat up to {r_hat.max():.3f}; "
+            f"it should be under {MOST_R_HAT}), so the posterior cannot be trusted yet."
         )
+        found.append(Notice("chains-disagree", cause, "Take more draws, or give tighter priors."))
     if (thin := ~(ess >= LEAST_ESS)).any():
-        found.append(
-            f"The effective sample size (ESS) of {listed(np.array(names)[thin])} is as low as "
-            f"{ess.min():.0f} (it should "
-            f"be over {LEAST_ESS}), so the limits are imprecise. Take more draws."
+        cause = (
+            f"The effective sample size (ESS) of {listed(np.array(names)[thin])} is as low as {ess.min():.0f} "
+            f"(it should be over {LEAST_ESS}), so the limits are imprecise."
         )
+        found.append(Notice("few-draws", cause, "Take more draws."))
     if diverging.any():
-        found.append(
+        cause = (
             f"{diverging.sum()} of {diverging.size} draws diverged, even with small steps: "
-            "the sampler could not enter part "
-            "of the posterior, so its tails may be wrong. Give tighter priors, or use a simpler model."
+            "the sampler could not enter part of the posterior, so its tails may be wrong."
         )
+        found.append(Notice("divergences", cause, "Give tighter priors, or use a simpler model."))
     return found
+
+
+def of_exact_draws(count: int) -> list[Notice]:
+    """Draws that come from no Markov chain cannot mix badly, whatever r_hat says by chance. They can be too few."""
+    if count >= LEAST_ESS:
+        return []
+    cause = f"There are only {count} draws (there should be at least {LEAST_ESS}), so the limits are imprecise."
+    return [Notice("few-draws", cause, "Take more draws.")]

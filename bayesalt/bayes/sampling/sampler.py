@@ -8,7 +8,7 @@ import numpy as np
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.map import starting_points
 from bayesalt.bayes.priors.defaults import Beliefs
-from bayesalt.bayes.sampling import diagnostics, frames, nuts
+from bayesalt.bayes.sampling import diagnostics, frames, nuts, quantiles
 from bayesalt.classical import starts
 from bayesalt.errors import FitError
 from bayesalt.life import lots
@@ -110,6 +110,8 @@ def sample_posterior(
     threads: int | None = None,
 ) -> Estimate:
     problem, life = problem.compact, problem.life
+    if quantiles.applies(problem, prior):
+        return quantiles.posterior(problem, prior, draws, chains, seed)
     density = Density(problem, prior, "sample")
     progress = sys.stderr.isatty() if progress is None else progress
     with quiet():
@@ -134,6 +136,7 @@ def sample_posterior(
         position += size
     names = [life.names[index] for index in problem.free]
     settings = {"seed": seed, "draws": draws, "chains": chains, "tune": tune, "target_accept": target, "thin": thin}
+    settings["sampler"] = "nutpie"
     settings["dims"] = {name: list(dims) for name, dims, _ in density.function.variables}  # type: ignore[assignment]
     flat = theta.reshape(-1, life.size)
     return Estimate(
@@ -143,6 +146,6 @@ def sample_posterior(
         stats=stats,
         variables=variables,
         convergence=table,
-        warnings=tuple(diagnostics.sentences(names, table, stats["diverging"])),
+        warnings=tuple(diagnostics.of_chains(names, table, stats["diverging"])),
         settings=settings,
     )

@@ -1,0 +1,103 @@
+"""The posterior of a failure rate alone, drawn without Monte Carlo error.
+
+Its upper limit is a figure that an auditor recomputes from chi-squared, and NUTS would miss that by several percent.
+So the density is integrated on a grid, and the draws are its evenly spaced quantiles in a random order.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
+
+from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.bayes.sampling import diagnostics
+from bayesalt.bayes.variables import CENTERED_INTERCEPT
+from bayesalt.classical import starts
+from bayesalt.errors import FitError
+from bayesalt.life.backend import Array, quiet
+from bayesalt.life.problem import Estimate, Problem
+
+_GRID = np.sinh(np.linspace(-9.0, 9.0, 241))  # in widths of the peak: close at its top, and 4,000 out for a long tail
+_PEAK = 1.0  # the fall in log density that marks the peak's width
+_LEAST_IN_PEAK = 12  # nodes; a spline through so many gives quantiles to about five digits
+_NEGLIGIBLE = 20.0  # a fall in log density that leaves a probability of about 1e-9 beyond it
+_MOST_ZOOMS = 20  # each narrows the grid some twenty times
+_PARTS = 64  # into which each step of the grid is cut for integration
+
+
+def applies(problem: Problem, prior: Beliefs) -> bool:
+    return prior.defaults.factor == "rate" and len(problem.free) == 1
+
+
+def posterior(problem: Problem, prior: Beliefs, draws: int, chains: int, seed: int) -> Estimate:
+    def thetas(intercepts: Array) -> Array:
+        stack = np.tile(start, (len(intercepts), 1))
+        stack[:, 0] = intercepts
+        return stack
+
+    def log_density(intercepts: Array) -> Array:
+        stack = thetas(intercepts)
+        return problem.loglik(stack) + log_prior(problem, prior, stack)
+
+    with quiet():
+        start = starts.starts(problem)[0]
+        spline = _interpolate(log_density, start[0], problem.location_and_spread[1])
+    ordered = _quantiles(spline, _probabilities(draws * chains))
+    intercepts = np.random.default_rng(seed).permutation(ordered).reshape(chains, draws)
+    theta = thetas(intercepts.ravel()).reshape(chains, draws, -1)
+    return Estimate(
+        "posterior",
+        np.median(theta, axis=(0, 1)),
+        draws=theta,
+        stats={"diverging": np.zeros((chains, draws), dtype=bool), "lp": spline(intercepts)},
+        variables={CENTERED_INTERCEPT: intercepts},
+        convergence=diagnostics.convergence(problem.life.natural(theta)[..., problem.free]),
+        warnings=tuple(diagnostics.of_exact_draws(draws * chains)),
+        settings={
+            "seed": seed,
+            "draws": draws,
+            "chains": chains,
+            "tune": 0,
+            "target_accept": 1.0,
+            "thin": 1,
+            "sampler": "quantiles",
+            "dims": {CENTERED_INTERCEPT: []},
+        },
+    )
+
+
+def _probabilities(count: int) -> Array:
+    """Where percentiles take sorted draws to lie. The first and the last are moved in to the middle of their share."""
+    half_share = 0.5 / (count - 1)
+    return np.clip(np.linspace(0.0, 1.0, count), half_share / 2, 1 - half_share / 2)
+
+
+def _interpolate(log_density: Callable[[Array], Array], center: float, width: float) -> CubicSpline:
+    """The log density wherever it is not negligible, from a grid that closes in on its one peak."""
+    for _ in range(_MOST_ZOOMS):
+        nodes = center + width * _GRID
+        heights = log_density(nodes)
+        heights[~np.isfinite(heights)] = -np.inf
+        below, above = _around_top(heights, _PEAK)
+        if above - below > _LEAST_IN_PEAK:
+            below, above = _around_top(heights, _NEGLIGIBLE)
+            return CubicSpline(nodes[below + 1 : above], heights[below + 1 : above])
+        center, width = nodes[heights.argmax()], (nodes[above] - nodes[below]) / 4
+    raise FitError("The posterior of the Intercept has no peak that could be found.", "Give the Intercept a prior.")
+
+
+def _around_top(heights: Array, fall: float) -> tuple[int, int]:
+    """The nearest node on each side of the highest that is lower by `fall`, or else the grid's end."""
+    top = heights.argmax()
+    low = np.flatnonzero(heights < heights[top] - fall)
+    return low[low < top].max(initial=0), low[low > top].min(initial=len(heights) - 1)
+
+
+def _quantiles(log_density: CubicSpline, probabilities: Array) -> Array:
+    nodes = log_density.x
+    fine = np.append(np.linspace(nodes[:-1], nodes[1:], _PARTS, endpoint=False, axis=1), nodes[-1])
+    heights = log_density(fine)
+    cdf = cumulative_trapezoid(np.exp(heights - heights.max()), fine, initial=0.0)
+    return np.interp(probabilities, cdf / cdf[-1], fine)
