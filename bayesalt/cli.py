@@ -4,7 +4,6 @@ import gc
 import json
 import os
 import re
-import shlex
 import signal
 import sys
 import warnings
@@ -18,6 +17,7 @@ from typer import Argument, Option
 
 from bayesalt import __version__
 from bayesalt.errors import BayesaltError, DataError
+from bayesalt.study.shell import command_line
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 Json = Annotated[bool, Option("--json", help="Print the results as JSON, and nothing else.")]
@@ -245,7 +245,7 @@ def fit(
         from bayesalt.reporting.document import html
         from bayesalt.reporting.report import sections_of, subject_of
 
-        command = shlex.join(
+        command = command_line(
             [
                 "bayesalt",
                 *sys.argv[1:],
@@ -288,7 +288,7 @@ def example(folder: Annotated[Path, Argument(help="Where to put it.")] = Path("e
         raise DataError(f"{taken[0]} exists already. Choose another folder.")
     for name in names:
         write_text(folder / name, (source / name).read_text(encoding="utf-8"))
-    print(f"Now run: bayesalt run {shlex.quote(str(folder / names[0]))}")
+    print("Now run:", command_line(["bayesalt", "run", (folder / names[0]).as_posix()]))
 
 
 def main() -> None:
@@ -299,7 +299,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")
     try:
-        app(prog_name="bayesalt")
+        # Unless told not to, typer on Windows takes the ~ of --sigma "~ x" for a home folder.
+        app(prog_name="bayesalt", windows_expand_args=False)
     except BayesaltError as error:
         _tell(f"Error: {error}")
         sys.exit(2)

@@ -6,12 +6,12 @@ import secrets
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
 from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ import numpy as np
 from bayesalt.errors import DataError, require_whole
 
 Replicate = Callable[[np.random.Generator], Any]
-_IN_FLIGHT = 128
+_IN_FLIGHT = 128  # batches submitted at once: enough to keep a cluster busy, and few to cancel
 
 
 def choose_seed(seed: int | None) -> int:
@@ -69,8 +69,9 @@ def _as_completed(
                 yield future.result()
     finally:
         # Our own pool is killed as a whole, and loky trips over futures that were cancelled before that.
-        for future in () if type(executor).__module__.startswith("loky") else running:
-            future.cancel()
+        if not type(executor).__module__.startswith("loky"):
+            for future in running:
+                future.cancel()
 
 
 @contextmanager
@@ -87,13 +88,18 @@ def _progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
         yield lambda steps: bar.advance(task, steps)
 
 
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit if the parent is killed."""
+def _start_worker(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and exit if the parent is killed.
+
+    Only the parent holds the other end of `lifeline`, and it sends nothing, so a read ends when the parent does.
+    That holds on Windows too, where an orphan's `os.getppid()` never changes.
+    """
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
+        try:
+            lifeline.recv_bytes()
+        finally:
+            os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
@@ -130,13 +136,16 @@ def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     env = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}  # loky would take loading PyMC for a leak, and restart
-    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),), env=env)
+    lifeline, our_end = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(lifeline,), env=env)
     try:
         with _interrupts_held():  # the workers start here
             pool.submit(int)
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+        lifeline.close()
+        our_end.close()
 
 
 @contextmanager
@@ -145,7 +154,7 @@ def cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise DataError("A scheduler needs Dask. Install bayesalt with its 'cluster' extra.") from None
+        raise DataError("A scheduler needs Dask.", "Install bayesalt with its 'cluster' extra.") from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:

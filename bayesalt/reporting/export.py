@@ -15,7 +15,7 @@ from bayesalt.checks.result import Result, require_fit
 from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import BayesaltError
-from bayesalt.files.output import write_text
+from bayesalt.files.output import write_together
 from bayesalt.fit import Fit
 from bayesalt.results.tables import COLUMNS, as_csv, jsonable, table
 
@@ -25,6 +25,11 @@ def predicted_rows(fit: Fit, **limits: Any) -> pd.DataFrame:
     rows = fit.predict(**limits)
     numbers = fit.model.test.source.row_numbers[fit.model.test.predicted]
     return table(rows.set_axis(pd.Index(numbers, name="row")), **rows.attrs)
+
+
+def csv_file(frame: pd.DataFrame) -> str:
+    """Without a byte-order mark, Excel takes UTF-8 for the local code page, and garbles °C."""
+    return "\N{BYTE ORDER MARK}" + as_csv(frame)
 
 
 def _tests(results: Collection[Result]) -> pd.DataFrame:
@@ -42,7 +47,7 @@ def export(
     if isinstance(result, Result | Verdict):
         result = _tests([result] if isinstance(result, Result) else result.results.values())
     if isinstance(result, pd.DataFrame):
-        return [write_text(path, as_csv(result))]
+        return write_together({Path(path): csv_file(result)})
     fit = require_fit(result)
     tables = {
         "parameters": fit.summary(**limits),
@@ -65,7 +70,7 @@ def export(
     for name in optional.keys() - tables.keys():
         if (Path(path) / f"{name}.csv").exists():
             tables[name] = table({"note": ["This fit has no such table."]}, fit.warnings)
-    return [write_text(Path(path) / f"{name}.csv", as_csv(frame)) for name, frame in tables.items()]
+    return write_together({Path(path) / f"{name}.csv": csv_file(frame) for name, frame in tables.items()})
 
 
 def as_record(fit: Fit, at: At, p: Sequence[float], mission: Sequence[float], **limits: Any) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Running a study file."""
 
 import os
-import shlex
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
@@ -38,6 +37,7 @@ from bayesalt.study import schema
 from bayesalt.study.fitting import fit_each
 from bayesalt.study.printing import side_by_side
 from bayesalt.study.published import comparison
+from bayesalt.study.shell import command_line
 
 
 @dataclass
@@ -96,7 +96,7 @@ class _Run:
 
     def table(self, rows: schema.Rows) -> pd.DataFrame:
         style = {} if self.study.data is None else self.study.data.model_dump(include={"decimal", "encoding"})
-        return read(self.path.parent / rows, **style) if isinstance(rows, str) else as_table(rows, "rows")
+        return read(schema.located(rows, self.path), **style) if isinstance(rows, str) else as_table(rows, "rows")
 
     def keywords(self, keys: schema.Structure, name: str) -> dict[str, Any]:
         found = {key: getattr(keys, key) for key in schema.Structure.model_fields}
@@ -128,7 +128,7 @@ class _Run:
             if study.data is None:
                 raise DataError('A model needs data. Add data = "file.csv" above the first table.')
             data = read(
-                self.path.parent / study.data.file,
+                schema.located(study.data.file, self.path),
                 study.data.sheet,
                 decimal=study.data.decimal,
                 encoding=study.data.encoding,
@@ -217,7 +217,7 @@ class _Run:
 
     @property
     def command(self) -> str:
-        return shlex.join(["bayesalt", "run", self.path.name]) + (
+        return command_line(["bayesalt", "run", self.path.name]) + (
             f"  # with seed = {self.seed} in the file" if self.study.seed is None else ""
         )
 

@@ -1,6 +1,7 @@
 """The keys of a study file, and faults named by key."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,6 +12,10 @@ from bayesalt.errors import DataError
 from bayesalt.files.reading import decode, read_bytes
 from bayesalt.messages import nearest
 
+_BACKSLASH = (
+    "Between double quotes, TOML reads a backslash as the start of an escape, such as \\t for a tab. Write a path "
+    """with forward slashes, as in "data/test.csv", or on Windows between single quotes, as in 'data\\test.csv'."""
+)
 _listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -185,12 +190,35 @@ def _fault(error: ValidationError, raw: Any) -> str:
     )
 
 
-def read_study(path: str | os.PathLike[str]) -> Study:
-    content = read_bytes(path, "bytes in a study file")
+def located(name: str, study: Path) -> Path:
+    """A file that the study names. In "data\\test.csv", TOML takes \\t for a tab without a word."""
+    path = study.parent / name
+    if not os.path.isfile(path) and ("\\" in name or not name.isprintable()):
+        raise DataError(f"There is no file {name!r}.", _BACKSLASH)
+    return path
+
+
+def _is_toml(text: str) -> bool:
     try:
-        raw = tomllib.loads(decode(content, None).replace("\r\n", "\n").replace("\r", "\n"))
+        tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return False
+    return True
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    content, text = read_bytes(path, "bytes in a study file"), ""
+    try:
+        text = decode(content, None).replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, DataError) as error:
-        raise DataError(f"{Path(path).name} is not valid TOML: {error}.") from None
+        with_slashes = re.sub(r'\\(?!")', "/", text)
+        remedy = _BACKSLASH if with_slashes != text and _is_toml(with_slashes) else ""
+        raise DataError(f"{path.name} is not valid TOML: {str(error).rstrip('.')}.", remedy) from None
+
+
+def read_study(path: str | os.PathLike[str]) -> Study:
+    raw = _parsed(Path(path))
     try:
         study = Study.model_validate(raw)
     except ValidationError as error:
