@@ -18,12 +18,13 @@ from bayesalt.errors import DataError, FitError, require_choice, require_positiv
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG, LOGIT
 from bayesalt.life.problem import Estimate
+from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed
 from bayesalt.results import predictions
 from bayesalt.results.predictions import FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure
 from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_lines
-from bayesalt.results.uncertainty import Limits, summarise
+from bayesalt.results.uncertainty import WALD_ONLY, Limits, summarise
 from bayesalt.sizes import LARGEST
 
 if TYPE_CHECKING:
@@ -241,15 +242,10 @@ class Fit:
         return self._table(rows, predictions.index(where, measure, array), options, notes)
 
     def _table(self, rows: Array, index: pd.Index, limits: Limits, notes: Any = ()) -> Table:
-        return table(
-            rows,
-            [*self.warnings, *notes],
-            index,
-            COLUMNS,
-            level=limits.level,
-            side=limits.side,
-            interval=limits.kind(self.estimate),
-        )
+        kind, warnings = limits.kind(self.estimate), [*self.warnings, *notes]
+        if kind != "Wald":
+            warnings = [text for text in warnings if Notice.of(text).code != WALD_ONLY]
+        return table(rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, interval=kind)
 
     def _mode_number(self, mode: str | None) -> int | None:
         if mode is None:

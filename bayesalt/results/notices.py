@@ -1,4 +1,4 @@
-"""What is doubtful about a fit that did reach its answer."""
+"""Warnings about a fit that did reach its answer."""
 
 from itertools import compress
 
@@ -10,159 +10,208 @@ from bayesalt.classical.search import climb
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import describe
+from bayesalt.errors import FitError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme, members
 from bayesalt.life.likelihood import quadrature_error
 from bayesalt.life.problem import Estimate, Problem
-from bayesalt.messages import counted, listed
+from bayesalt.messages import Notice, counted, listed
 from bayesalt.results.predictions import negative_lives
-from bayesalt.results.uncertainty import linearised
+from bayesalt.results.uncertainty import WALD_ONLY, linearised
 
-_FEW_FAILURES = 5
+_FEW_FAILURES = 5  # with fewer, the log-likelihood is far from the parabola that Wald limits assume
 _LEVEL = 30.0  # a standard error, in log life for one standard deviation of a term or in the log of a shape
 _SMALL_CELL = 20  # units
-_NO_LIMITS = "Least squares gives no standard errors or limits of its own. Use bootstrap() for them."
+_ROUGH = 1e-3  # an error in the log-likelihood that could show in the printed digits
+_MOST_CELLS_CHECKED = 1000  # a wrong declaration shows long before this
+_TIME_SLACK = 0.01  # stop times are often typed rounded
+_HUGE_LOG_SHAPE = 14.0  # a Lomax with this shape is an exponential to six digits
+_HALF_CHI_SQUARED = 1.92  # the fall in log-likelihood at a 95% profile limit
+_CONFLICT = 3.0  # standard deviations between the data and a prior
 
 
-def of_any_fit(test: LifeTest, estimate: Estimate) -> list[str]:
+def of_any_fit(test: LifeTest, estimate: Estimate) -> list[Notice]:
+    """What the model itself calls for, whatever the estimator."""
     problem, life = test.problem, test.problem.life
-    found = [mode.family.caution for mode in life.modes if mode.family.caution]
-    if life.axis.low < 0:
-        found += negative_lives(
-            life, estimate, Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule)
-        )
-    for mode, terms in zip(life.modes, problem.schedule.terms, strict=True):
-        if (
-            mode.hazard
-            and (mode.family.absorb is None or mode.sigma_terms)
-            and (far := np.abs(terms.x).min(axis=0) > np.ptp(terms.x, axis=0)).any()
-        ):
-            found.append(
-                f"Under proportional hazards the {mode.family.name} baseline holds where every term is 0, which is far "
-                f"from the data for {listed(np.array(mode.terms)[far])}. The fit depends on that origin: "
-                "shift the term, as in I(x - 100)."
-            )
-    with backend.quiet():
-        rough = len(life.modes) > 1 and quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.rows)
-    if rough > 1e-3:
-        found.append(
-            "Life has so little spread beside the widest interval that each mode's share of its failures is only "
-            "approximate. Blank the modes of the widest intervals, and compare."
-        )
+    tested = Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule)
+    found = [Notice("family", mode.family.caution) for mode in life.modes if mode.family.caution]
+    found += negative_lives(life, estimate, tested)
+    found += _distant_baselines(problem)
+    found += _rough_shares(problem, estimate)
     if test.unknown:
-        found.append(
+        cause = (
             f"With a shape for each step, {listed(test.unknown)} cancels from this family's likelihood and "
             "has no estimate."
         )
+        found.append(Notice("cancelled-term", cause))
     return found
 
 
-def of_declared_censoring(test: LifeTest, scheme: Scheme) -> list[str]:
+def _distant_baselines(problem: Problem) -> list[Notice]:
+    found = []
+    for mode, terms in zip(problem.life.modes, problem.schedule.terms, strict=True):
+        origin_matters = mode.hazard and (mode.family.absorb is None or mode.sigma_terms)
+        if origin_matters and (far := np.abs(terms.x).min(axis=0) > np.ptp(terms.x, axis=0)).any():
+            cause = (
+                f"Under proportional hazards the {mode.family.name} baseline holds where every term is 0, which is far "
+                f"from the data for {listed(np.array(mode.terms)[far])}."
+            )
+            remedy = "The fit depends on that origin: shift the term, as in I(x - 100)."
+            found.append(Notice("distant-baseline", cause, remedy))
+    return found
+
+
+def _rough_shares(problem: Problem, estimate: Estimate) -> list[Notice]:
+    if problem.seen.mode is None:
+        return []
+    with backend.quiet():
+        if not quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.rows) > _ROUGH:
+            return []
+    cause = (
+        "Life has so little spread beside the widest interval that each mode's share of its failures is only "
+        "approximate."
+    )
+    return [Notice("rough-shares", cause, "Blank the modes of the widest intervals, and compare.")]
+
+
+def of_declared_censoring(test: LifeTest, scheme: Scheme) -> list[Notice]:
     """The first cell that the scheme could not have given."""
     seen = test.problem.seen
-    for number, rows in enumerate(members(test.paths.cell[seen.path])[:1000]):
-        own, (time, failures) = seen.select(rows), scheme.of_cell(number).stop
+    for number, rows in enumerate(members(test.paths.cell[seen.path])[:_MOST_CELLS_CHECKED]):
+        own = seen.select(rows)
+        time, failures = scheme.of_cell(number).stop
         last = own.last_seen.max()
-        overran = last > 1.01 * time or own.count @ (own.upper < last) >= failures
+        overran = last > (1 + _TIME_SLACK) * time or own.count @ (own.upper < last) >= failures
         # A cell may run out of units before a set time, so only the whole test can be seen to end too soon.
         ended = last if failures < np.inf else seen.last_seen.max()
-        cut_short = ended < 0.99 * time and own.failures < failures and ended not in getattr(scheme, "times", ())
+        cut_short = (
+            ended < (1 - _TIME_SLACK) * time and own.failures < failures and ended not in getattr(scheme, "times", ())
+        )
         if overran or (cut_short and (own.right & (own.lower == ended)).any()):
-            return [
+            cause = (
                 f"The censoring is declared as {scheme}, but the test of {describe(test.paths.condition(own.path[0]))} "
-                f"ran to time {last:g} and had {counted(own.failures, 'failure')}. Checks and simulations follow the "
-                "declaration: correct it, or leave out censoring=."
-            ]
+                f"ran to time {last:g} and had {counted(own.failures, 'failure')}."
+            )
+            remedy = "Checks and simulations follow the declaration: correct it, or leave out censoring=."
+            return [Notice("declared-censoring", cause, remedy)]
     return []
 
 
-def of_maximum(problem: Problem, estimate: Estimate) -> list[str]:
-    life, found = problem.life, []
-    for number, mode in enumerate(life.modes if problem.free else ()):
-        if (
-            failures := problem.failures_by_segment(number).sum() if mode.label else problem.seen.failures
-        ) < _FEW_FAILURES:
-            by_mode = f" by {mode.label!r}" * bool(mode.label)
-            found.append(
-                f"With only {counted(failures, 'failure')}{by_mode}, Wald limits are too narrow. Use the posterior's."
-            )
-    if estimate.root is not None and problem.free:
-        spread = np.linalg.norm(estimate.root[problem.free], axis=1) / np.linalg.norm(
-            starts.basis(problem)[problem.free], axis=1
-        )
-        if level := [life.names[index] for index in compress(problem.free, spread > _LEVEL)]:
-            found.append(
-                f"The likelihood is nearly level in {listed(level)}, so quite other estimates fit as well. "
-                "Use the posterior, or a simpler model."
-            )
-    if life.family is not None and life.family.name == "lomax" and (shape := life.names.index("shape")) in problem.free:
-        limit, start = problem.compact.holding({shape: 14.0}), estimate.theta.copy()
-        start[0], start[shape] = start[0] + 14.0 - start[shape], 14.0
-        if problem.compact.loglik(estimate.theta) - climb(limit, start, starts.basis(limit)).value < 1.92:
-            found.append(
-                "The exponential fits nearly as well, so the 95% profile interval of the Lomax shape has no upper "
-                "limit and Wald limits mislead. Use interval='profile', or 'exponential'."
-            )
+def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
+    """Where a maximum-likelihood fit's limits cannot be trusted."""
+    if not problem.free:
+        return []
+    return [*_few_failures(problem), *_level_likelihood(problem, estimate), *_simpler_family(problem, estimate)]
+
+
+def _few_failures(problem: Problem) -> list[Notice]:
+    found = []
+    for number, mode in enumerate(problem.life.modes):
+        failures = problem.failures_by_segment(number).sum()
+        if failures < _FEW_FAILURES:
+            by_mode = f" by {mode.label!r}" if mode.label else ""
+            cause = f"With only {counted(failures, 'failure')}{by_mode}, Wald limits are too narrow."
+            found.append(Notice(WALD_ONLY, cause, "Use the posterior's."))
     return found
 
 
-def of_least_squares(problem: Problem) -> list[str]:
-    found, sizes = [_NO_LIMITS], np.bincount(problem.seen.path, problem.seen.count)
-    if len(sizes) > 1 and (typical := np.median(sizes)) < _SMALL_CELL:
-        found.append(
-            f"With about {counted(typical, 'unit')} in a cell, rank regression overstates the spread of life, and so "
-            "understates early lives. Prefer the MLE or the posterior."
-        )
-    return found
+def _level_likelihood(problem: Problem, estimate: Estimate) -> list[Notice]:
+    if estimate.root is None:
+        return []
+    se = np.linalg.norm(estimate.root[problem.free], axis=1)
+    unit = np.linalg.norm(starts.basis(problem)[problem.free], axis=1)
+    level = [problem.life.names[index] for index in compress(problem.free, se > _LEVEL * unit)]
+    if not level:
+        return []
+    cause = f"The likelihood is nearly level in {listed(level)}, so quite other estimates fit as well."
+    return [Notice("level-likelihood", cause, "Use the posterior, or a simpler model.")]
 
 
-def of_prior(problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_alone: Estimate | str) -> list[str]:
-    """`likelihood_alone` is the MLE, or why there is none."""
-    life, found = problem.life, list[str]()
-    if prior.statements.flat:
-        return found
-    if isinstance(likelihood_alone, str):
-        remedy = "check it" + ", and state what you know in priors=" * (not prior.statements.stated)
-        found.append(f"{first_sentence(likelihood_alone)} So the prior is deciding this answer: {remedy}.")
-    elif life.exposure == "chss" and likelihood_alone.warnings:
-        found += [
-            f"{first_sentence(text)} The prior is deciding that part of the answer."
-            for text in likelihood_alone.warnings
-        ]
-    regular = (
-        isinstance(likelihood_alone, Estimate) and likelihood_alone.root is not None and not likelihood_alone.irregular
+def _simpler_family(problem: Problem, estimate: Estimate) -> list[Notice]:
+    life = problem.life
+    if life.family is None or life.family.name != "lomax" or (shape := life.names.index("shape")) not in problem.free:
+        return []
+    limit = problem.compact.holding({shape: _HUGE_LOG_SHAPE})
+    start = estimate.theta.copy()
+    start[0] += _HUGE_LOG_SHAPE - start[shape]
+    start[shape] = _HUGE_LOG_SHAPE
+    if problem.compact.loglik(estimate.theta) - climb(limit, start, starts.basis(limit)).value >= _HALF_CHI_SQUARED:
+        return []
+    cause = (
+        "The exponential fits nearly as well, so the 95% profile interval of the Lomax shape has no upper "
+        "limit and Wald limits mislead."
     )
-    evidence = likelihood_alone if regular else Estimate(estimate.method, estimate.theta)
-    assert isinstance(evidence, Estimate)
-    return found + [text for index in problem.free if (text := _conflict(problem, prior, index, evidence))]
+    return [Notice(WALD_ONLY, cause, "Use interval='profile', or 'exponential'.")]
 
 
-def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) -> str | None:
-    """A sentence if the data put a quantity over three standard deviations, of its prior and theirs, from the prior."""
-    life, stated, normal = problem.life, prior.statements.stated.get(index), prior.normal(index)
-    name, link, scores = life.names[index], life.parameters[index].link, np.array([-3.0, 0.0, 3.0])
-    if stated is None and normal is None:
+def of_least_squares(problem: Problem) -> list[Notice]:
+    no_limits = "Least squares gives no standard errors or limits of its own."
+    found = [Notice("no-limits", no_limits, "Use bootstrap() for them.")]
+    sizes = np.bincount(problem.seen.path, problem.seen.count)
+    if len(sizes) > 1 and (typical := np.median(sizes)) < _SMALL_CELL:
+        cause = (
+            f"With about {counted(typical, 'unit')} in a cell, rank regression overstates the spread of life, and so "
+            "understates early lives."
+        )
+        found.append(Notice("small-cells", cause, "Prefer the MLE or the posterior."))
+    return found
+
+
+def of_prior(
+    problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_alone: Estimate | FitError | str
+) -> list[Notice]:
+    """Where the prior decides the answer, or is at odds with the data. `likelihood_alone` is the MLE, or its error."""
+    if prior.statements.flat:
+        return []
+    if isinstance(likelihood_alone, str):
+        likelihood_alone = FitError(first_sentence(likelihood_alone))
+    found = []
+    evidence = Estimate(estimate.method, estimate.theta)
+    if isinstance(likelihood_alone, FitError):
+        advice = "check it" if prior.statements.stated else "check it, and state what you know in priors="
+        remedy = f"So the prior is deciding this answer: {advice}."
+        found.append(Notice("prior-decides", likelihood_alone.cause, remedy))
+    else:
+        if problem.life.exposure == "chss":
+            remedy = "The prior is deciding that part of the answer."
+            found += [Notice("prior-decides", Notice.of(text).cause, remedy) for text in likelihood_alone.warnings]
+        if likelihood_alone.root is not None and not likelihood_alone.irregular:
+            evidence = likelihood_alone
+    return found + [notice for index in problem.free if (notice := _conflict(problem, prior, index, evidence))]
+
+
+def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) -> Notice | None:
+    """A warning if the data put a quantity far from its prior, counting the spread of both."""
+    life, stated = problem.life, prior.statements.stated.get(index)
+    scores = np.array([-_CONFLICT, 0.0, _CONFLICT])
+    if stated is not None:
+        low, middle, high = stated.at_scores(scores)
+    elif (normal := prior.normal(index)) is not None:
+        low, middle, high = normal[0] + normal[1] * scores
+    else:
         return None
-    low, middle, high = stated.at_scores(scores) if stated else normal[0] + normal[1] * scores  # type: ignore[index]
-    of_life = stated.life if stated else None
 
     def quantity(theta: Array) -> Array:
-        return life.modes[0].constant_quantile(backend, life.split(theta), *of_life) if of_life else theta[:, [index]]
+        if stated is not None and stated.life:
+            return life.modes[0].constant_quantile(backend, life.split(theta), *stated.life)
+        return theta[:, [index]]
 
     with backend.quiet():
         (value,), slopes = linearised(evidence, quantity)
-    if not abs(value - middle) > np.hypot(
-        (high if value > middle else low) - middle, 3 * np.linalg.norm(np.nan_to_num(slopes))
-    ):
+    prior_reach = (high if value > middle else low) - middle
+    if not abs(value - middle) > np.hypot(prior_reach, _CONFLICT * np.linalg.norm(np.nan_to_num(slopes))):
         return None
-    if stated is not None:
-        name, link, value = stated.name, stated.link, -value if stated.reciprocal else value
-    return (
-        f"The data put {name} near {link.inverse(backend, value):.3g}, far outside "
-        f"{'your' if stated else 'the default'} prior, which pulls the answer towards itself. "
-        "Check the prior, or state a wider one."
+    if stated is None:
+        whose, name, link = "the default", life.names[index], life.parameters[index].link
+    else:
+        whose, name, link = "your", stated.name, stated.link
+        value = -value if stated.reciprocal else value
+    cause = (
+        f"The data put {name} near {link.inverse(backend, value):.3g}, far outside {whose} prior, "
+        "which pulls the answer towards itself."
     )
+    return Notice("prior-conflict", cause, "Check the prior, or state a wider one.")
 
 
 def first_sentence(text: str) -> str:

@@ -17,6 +17,7 @@ from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
 from bayesalt.life.links import LOG, LOGIT, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.structure import Life
+from bayesalt.messages import Notice
 from bayesalt.results.ageing import Ageing
 from bayesalt.results.uncertainty import Limits, Quantities, summarise
 from bayesalt.sizes import require_within
@@ -221,7 +222,7 @@ def _infinite(
     return []
 
 
-def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[str]:
+def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[Notice]:
     if life.axis.low == 0:
         return []
     with backend.quiet():
@@ -229,10 +230,8 @@ def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[str]:
     if not share.max() > 0.01:
         return []
     where = describe(at.paths.condition(at.path[share.argmax()]))
-    return [
-        f"The {life.modes[0].family.name} fit gives {share.max():.0%} of units a negative life ({where}). "
-        "Consider 'weibull' or 'lognormal'."
-    ]
+    cause = f"The {life.modes[0].family.name} fit gives {share.max():.0%} of units a negative life ({where})."
+    return [Notice("negative-lives", cause, "Consider 'weibull' or 'lognormal'.")]
 
 
 def index(at: Conditions, measure: Measure, values: Array) -> pd.Index:

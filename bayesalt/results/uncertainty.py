@@ -14,6 +14,7 @@ from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.problem import Estimate, Problem
 
 Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities), on the scale of their link
+WALD_ONLY = "wald-limits"  # the code of a warning that is about Wald limits alone
 _STEP = 1e-3  # of a standard error
 
 
