@@ -179,6 +179,7 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
                     "so its PSIS-LOO is unreliable. Go by AIC."
                 )
         if at is not None:
+            warnings += [f"{label}: {text}" for text in conditions(fit.model.test, at).warnings]
             row |= {
                 f"{name}{suffix}": life[column]
                 for name, life in _named_quantiles(fit, p, at).iterrows()

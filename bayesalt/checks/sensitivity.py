@@ -57,8 +57,10 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1, time: ArrayLike |
         [problem.life.names[index] for index in problem.free],
         [lambda stack: problem.life.uncentered(stack)[:, problem.free]],
     )
+    warnings = list(fit.warnings)
     if at is not None:
         where, asked = conditions(model.test, at), [(QUANTILE, require_probability("p", p), f"B{100 * p:g}")]
+        warnings += where.warnings
         if time is not None and np.size(time):
             fit.reliability(time, at)  # refuses a time that the conditions do not reach
             asked += [(RELIABILITY, own, f"reliability to {own:g}") for own in np.ravel(time).astype(float)]
@@ -100,7 +102,7 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1, time: ArrayLike |
         "the data decide",
     )
     columns = {"prior": prior, "likelihood": likelihood, "rests_on_prior": rests, "reading": reading}
-    return table(columns, fit.warnings, pd.Index(names, name="quantity"))
+    return table(columns, warnings, pd.Index(names, name="quantity"))
 
 
 def _outside_cells(problem: Problem, where: Conditions, path: int) -> float:
@@ -174,4 +176,9 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
             f"test ({longest:g}).",
         )
     index = pd.MultiIndex.from_tuples(rows, names=["condition", "in"])
-    return table(list(rows.values()), fit.warnings, index, ["tested_from", "tested_to", "value", "beyond", "statement"])
+    return table(
+        list(rows.values()),
+        [*fit.warnings, *where.warnings],
+        index,
+        ["tested_from", "tested_to", "value", "beyond", "statement"],
+    )

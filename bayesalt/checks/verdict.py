@@ -116,7 +116,7 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
     if seen.mode is None:
         raise DataError("This model has one failure mode. Give modes= to Model.")
     counts = np.bincount(seen.mode[seen.mode >= 0], seen.count[seen.mode >= 0], len(labels))
-    shares, warnings = {"test": counts / counts.sum()}, list(fit.warnings)
+    shares, warnings = {"test": counts / counts.sum()}, [*fit.warnings, *where.warnings]
     lives = partial(Lifetimes, problem.life, fit.estimate.theta, where.schedule)
     with quiet():
         ages = lives().quantile(where.path, np.full(len(where), -np.log1p(-require_probability("p", p))))

@@ -13,14 +13,16 @@ import pandas as pd
 from bayesalt.data import stress_notices
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import Paths, read_paths
-from bayesalt.data.profiles import is_profile_table, read_profiles, value_of_each
+from bayesalt.data.profiles import Profiles, is_profile_table, read_profiles, value_of_each
+from bayesalt.data.unused_conditions import unused_warnings
 from bayesalt.data.variables import codes_in
 from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.files.source import Source
+from bayesalt.files.units import split_unit
 from bayesalt.life.backend import Array
 from bayesalt.life.schedule import Schedule
-from bayesalt.messages import listed, nearest
+from bayesalt.messages import Notice, listed, nearest
 from bayesalt.sizes import require_within
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | list[Mapping[str, Any]] | None
@@ -69,52 +71,83 @@ def _table(at: At) -> pd.DataFrame:
 
 
 def conditions(test: LifeTest, at: At) -> Conditions:
-    """With no `at`, the conditions of the test itself."""
+    """The conditions that `at` names, with warnings of what is odd in them. With no `at`, those of the test itself."""
     if at is None:
         first = np.unique(test.paths.cell, return_index=True)[1]
         at = pd.DataFrame([test.paths.condition(path) for path in first], index=range(len(first)))
-    source, profiles = Source(_table(at), "conditions"), test.profiles
+    source = Source(_table(at), "conditions")
     if not len(source):
-        raise DataError("at= holds no condition. Give at least one.")
-    own_profiles = is_profile_table(source) and not {"start", "end"} & {variable.name for variable in test.variables}
-    if own_profiles:
-        profiles = read_profiles(source, test.variables, test.response)
-        _require_exposure(
-            test, any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses)
-        )
-        lot = source.find(str(test.lot_column)) if test.lots else None
-        labels = pd.DataFrame({"profile": profiles.names} | ({} if lot is None else {lot: value_of_each(source, lot)}))
-        source = Source(labels, "conditions")
-    known = [
-        *(name for variable in test.variables for name in (variable.name, variable.header)),
-        test.lot_column,
-        test.definition.groups,
-    ]
-    used = {source.find(str(name)) for name in [*known, profiles and "profile"] if name} - {None}
-    stray = [column for column in source.table.columns if column not in used]
-    # A column of the data that this formula happens not to use is harmless; any other name is a slip.
-    typed = not isinstance(at, pd.DataFrame)  # a table may well have other columns
-    if typed and (unknown := [name for name in stray if test.source.find(str(name)) is None]):
-        raise DataError(
-            f"at= names {unknown[0]!r}, which the model does not have. "
-            f"{nearest(unknown[0], [v.name for v in test.variables])}"
-        )
-    if typed and test.mode_column in [test.source.find(str(name)) for name in stray]:
-        raise DataError(f"at= cannot choose a failure mode by column {test.mode_column!r}. Give mode= beside it.")
+        raise DataError("at= holds no condition.", "Give at least one.")
+    if is_profile_table(source) and not {"start", "end"} & {variable.name for variable in test.variables}:
+        return _from_profile_table(test, source)
+    # What was typed is refused for a name that the data lack. A table may well have other columns.
+    typed = not isinstance(at, pd.DataFrame)
+    unused = _unused(test, source, ["profile"] if test.profiles else [])
+    if typed:
+        _require_known(test, unused)
+    found = _from_rows(test, source, test.profiles)
+    warnings = [*found.warnings, *unused_warnings(test, source, unused, is_profile=False)]
+    warnings += _overridden_by_profile(test, source, refuse=typed)
+    return replace(found, labels=source.table.drop(columns=unused), warnings=warnings)
+
+
+def _from_profile_table(test: LifeTest, steps: Source) -> Conditions:
+    profiles = read_profiles(steps, test.variables, test.response)
+    ramps = any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses)
+    test.definition.require_supported([mode.family for mode in test.problem.life.modes], varies=True, ramps=ramps)
+    labels = pd.DataFrame({"profile": profiles.names})
+    if test.lot_column and (lot := steps.find(str(test.lot_column))) is not None:
+        labels[lot] = value_of_each(steps, lot)
+    found = _from_rows(test, Source(labels, "conditions"), profiles)
+    ramp_ends = [f"{split_unit(variable.name)[0]}_end" for variable in test.variables]
+    unused = _unused(test, steps, ["profile", "start", "end", *ramp_ends])
+    warnings = [*found.warnings, *profiles.warnings, *unused_warnings(test, steps, unused, is_profile=True)]
+    return replace(found, labels=labels, warnings=warnings)
+
+
+def _from_rows(test: LifeTest, source: Source, profiles: Profiles | None) -> Conditions:
+    """Each row gives every stress, or names one of `profiles`."""
     column = source.find("profile") if profiles else None
-    if column is None and (
-        missing := [v.name for v in test.variables if source.find(v.name) is None and source.find(v.header) is None]
-    ):
+    missing = [v.name for v in test.variables if source.find(v.name) is None and source.find(v.header) is None]
+    if column is None and missing:
         raise DataError(
-            f"at= gives no value for {listed(map(repr, missing))}. Give one for each stress in the formula."
+            f"at= gives no value for {listed(map(repr, missing))}.", "Give one for each stress in the formula."
         )
-    found = rows_as_conditions(test, source, np.ones(len(source), dtype=bool), column, profiles)
-    for variable in compress(test.variables, profiles.supplies) if profiles and column and not own_profiles else ():
-        if typed and (given := source.find(variable.name)) is not None:
-            both = (source.words(column)[0] >= 0) & (source.words(given)[0] >= 0)
+    return rows_as_conditions(test, source, np.ones(len(source), dtype=bool), column, profiles)
+
+
+def _unused(test: LifeTest, source: Source, others: Sequence[str]) -> list[Any]:
+    """The columns that give neither a stress, nor the lot, nor one of `others`."""
+    stresses = [name for variable in test.variables for name in (variable.name, variable.header)]
+    used = {source.find(str(name)) for name in [*stresses, test.lot_column, test.definition.groups, *others] if name}
+    return [column for column in source.table.columns if column not in used]
+
+
+def _require_known(test: LifeTest, unused: Sequence[Any]) -> None:
+    columns = [test.source.find(str(name)) for name in unused]
+    if None in columns:
+        name = unused[columns.index(None)]
+        stresses = [variable.name for variable in test.variables]
+        raise DataError(f"at= names {name!r}, which the model does not have.", nearest(name, stresses))
+    if test.mode_column in columns:
+        raise DataError(f"at= cannot choose a failure mode by column {test.mode_column!r}.", "Give mode= beside it.")
+
+
+def _overridden_by_profile(test: LifeTest, source: Source, refuse: bool) -> list[Notice]:
+    """Stresses given beside the name of a profile that sets them."""
+    if test.profiles is None or (column := source.find("profile")) is None:
+        return []
+    found = []
+    for variable in compress(test.variables, test.profiles.supplies):
+        if (given := source.find(variable.name)) is None:
+            continue
+        both = (source.words(column)[0] >= 0) & (source.words(given)[0] >= 0)
+        if refuse:
             source.refuse(both, given, "cannot hold, since the profile sets that stress. Give one or the other.")
-    doubts = [*found.warnings, *(profiles.warnings if profiles and own_profiles else ())]
-    return replace(found, labels=source.table[[name for name in source.table.columns if name in used]], warnings=doubts)
+        if both.any():
+            cause = f"{given!r} in at= is not used in a row that names a profile: the answer is for that profile."
+            found.append(Notice("unused-condition", cause, "Give one or the other."))
+    return found
 
 
 def rows_as_conditions(test: LifeTest, source: Source, rows: Array, column: Any, profiles: Any) -> Conditions:
@@ -126,26 +159,30 @@ def rows_as_conditions(test: LifeTest, source: Source, rows: Array, column: Any,
     test.stress.require_tested_levels(paths, test.paths)
     schedule = test.stress.schedule(paths)
     if test.unknown:
-        columns = [test.stress.modes[0].mu.names.index(name) for name in test.unknown]
-        if (
-            never := np.abs(
-                schedule.terms[0].x[:: schedule.width, columns] - test.problem.schedule.terms[0].x[0, columns]
-            ).max(axis=1)
-            > 1e-9
-        ).any():
-            raise DataError(
-                f"No unit began the test at {paths.describe_segment(int(never.argmax()) * schedule.width)}. With a "
-                "shape for each step, the mean of a normal life cancels from every later step, so life from that "
-                "level cannot be estimated. Use 'weibull' or 'lognormal'."
-            )
-    doubts = [
-        doubt
+        _require_tested_start(test, paths, schedule)
+    warnings = [
+        warning
         for k, variable in enumerate(test.variables)
-        for doubt in stress_notices.of_use(variable, paths.middle[:, k], test.paths.middle[:, k])
+        for warning in stress_notices.of_use(variable, paths.middle[:, k], _values(test.paths, k))
     ]
     lots = [{str(test.definition.groups): lot} for lot in test.lots]
-    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, doubts, lots)
+    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, warnings, lots)
 
 
-def _require_exposure(test: LifeTest, ramps: bool) -> None:
-    test.definition.require_supported([mode.family for mode in test.problem.life.modes], varies=True, ramps=ramps)
+def _values(paths: Paths, k: int) -> Array:
+    """The values that stress `k` takes, with both ends of each ramp."""
+    return paths.segments[1][:, :, k].ravel() if paths.varies else paths.constant[:, k]
+
+
+def _require_tested_start(test: LifeTest, paths: Paths, schedule: Schedule) -> None:
+    """Where some coefficients have no estimate, their terms must be those with which the test began."""
+    columns = [test.stress.modes[0].mu.names.index(name) for name in test.unknown]
+    asked = schedule.terms[0].x[:: schedule.width, columns]
+    untested = np.abs(asked - test.problem.schedule.terms[0].x[0, columns]).max(axis=1) > 1e-9
+    if untested.any():
+        raise DataError(
+            f"No unit began the test at {paths.describe_segment(int(untested.argmax()) * schedule.width)}. With a "
+            "shape for each step, the mean of a normal life cancels from every later step, so life from that "
+            "level cannot be estimated.",
+            "Use 'weibull' or 'lognormal'.",
+        )
