@@ -8,6 +8,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.life.problem import Problem
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.standard import SMALLEST_EXTREME, Standard
 from bayesalt.optimize.newton import Expansion, Surface, from_values
 
@@ -16,10 +17,7 @@ _MOST_KEPT = 8  # chunks; for more, gathering their terms at each step costs les
 
 
 def loglik_surface(problem: Problem, start: Array, basis: Array) -> Surface:
-    life, rows = problem.life, problem.rows
-    mode = life.modes[0]
-    simple = life.family is not None and mode.law.standard is not None and not (mode.sigma_terms or life.lots)
-    if simple and problem.schedule.end is None and rows.intervals is None:
+    if problem.allows(Shortcut.CHAIN_RULE):
         return _location_scale_surface(problem, start, basis)
     return from_values(problem.loglik, start, basis)
 
@@ -38,7 +36,7 @@ def _terms(standard: Standard, kind: str, z: Array) -> tuple[Array, Array, Array
 
 def _location_scale_surface(problem: Problem, start: Array, basis: Array) -> Surface:
     """Exact derivatives for z = (y - mu)/sigma at constant stress, with no interval rows."""
-    rows, terms, family = problem.rows, problem.schedule.terms[0], problem.life.modes[0].family
+    rows, terms, family = problem.rows, problem.schedule.terms[0], problem.life.mode.family
     standard, p = family.standard, 1 + terms.x.shape[1]
     assert standard is not None
     mu = start[0] + family.shift + terms.x @ start[1:p] + (0.0 if terms.offset is None else terms.offset)

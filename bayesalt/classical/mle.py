@@ -9,6 +9,7 @@ from bayesalt.classical.search import best, climb
 from bayesalt.life import backend, lots, support
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.optimize.newton import Optimum
 
 _MANY_ROWS = 5_000
@@ -37,10 +38,7 @@ def maximum_likelihood(problem: Problem, near: Array | None = None, basis: Array
 
 
 def has_one_peak(problem: Problem) -> bool:
-    """With a log-concave Z, one sigma and no truncation, any verified maximum is the answer."""
-    life, mode = problem.life, problem.life.modes[0]
-    plain = life.family is not None and life.exposure is None and not (life.lots or mode.sigma_terms)
-    return plain and mode.law.standard is not None and problem.seen.entry is None
+    return problem.allows(Shortcut.ONE_PEAK)
 
 
 def _search(problem: Problem, near: Array | None, basis: Array) -> Optimum:

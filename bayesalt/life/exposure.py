@@ -1,7 +1,7 @@
 """The life of one failure mode under a schedule: constant stress, and three rules for stress that changes."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from bayesalt.life.backend import NEVER, Backend, Tensor
 from bayesalt.life.families import Age, Family
 from bayesalt.life.links import LOG
 from bayesalt.life.schedule import LOG_WEIGHT, NODES, Points, Segments, Terms
+from bayesalt.life.shortcuts import Shortcut
 
 Local = tuple[Tensor, ...]  # a family's arguments after the age: mu, then its extras
 _UNIT_AGE = Age(1.0, 0.0)
+_UNDER_ANY_STRESS = Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.RANKS | Shortcut.COUNTED_HAZARD
 
 
 class Distribution(Protocol):
@@ -20,8 +22,12 @@ class Distribution(Protocol):
     def log_cdf(self, points: Points) -> Tensor: ...
 
 
-class Constant:
-    """Each path has one stress. The other rules differ in `reduce`, which maps a point to the family's arguments."""
+class Exposure:
+    """A rule for how stress acts over time. Rules differ in `reduce`, which maps a point to the family's arguments."""
+
+    allows: ClassVar[Shortcut] = Shortcut.NONE
+    description: ClassVar[str] = ""
+    levels_off: ClassVar[bool] = False  # the likelihood stays above zero as a sigma vanishes, so a prior must hold it
 
     def __init__(
         self, xp: Backend, family: Family, local: Callable[[Terms, Tensor], Local], segments: Segments, mode: int
@@ -58,8 +64,19 @@ class Constant:
         return self.family.log_cdf(self.xp, *self.reduce(points))
 
 
-class Cumulative(Constant):
+class Constant(Exposure):
+    """Each path has one stress."""
+
+    allows = _UNDER_ANY_STRESS | Shortcut.ZERO_COUNTS | Shortcut.CHAIN_RULE | Shortcut.ONE_PEAK
+
+
+class Cumulative(Exposure):
     """Nelson's cumulative exposure: u(t) = ∫ exp(-mu) dt, and life is the family's at age 1 with scale 1/u."""
+
+    allows = _UNDER_ANY_STRESS | Shortcut.ZERO_COUNTS
+    description = (
+        "Under changing stress, exposure accumulates: u(t) = ∫ exp(-mu) dt takes the place of t/exp(mu) (Nelson)."
+    )
 
     def accumulate(self) -> None:
         xp, segments = self.xp, self.segments
@@ -81,8 +98,13 @@ class Cumulative(Constant):
         return self.family.log_pdf(self.xp, age, log_scale, *extras) + log_scale - self.now(points)[0]
 
 
-class Tampered(Constant):
+class Tampered(Exposure):
     """Khamis-Higgins: the hazard is that of the current stress at the calendar age."""
+
+    allows = _UNDER_ANY_STRESS | Shortcut.ZERO_COUNTS
+    description = (
+        "Under changing stress, the hazard is that of the current stress at the unit's calendar age (Khamis-Higgins)."
+    )
 
     def accumulate(self) -> None:
         xp, segments = self.xp, self.segments
@@ -113,8 +135,15 @@ class Tampered(Constant):
         return self.xp.log1mexp(self.xp.minimum(self.log_sf(points), -1e-300))
 
 
-class ChangingShape(Constant):
+class ChangingShape(Exposure):
     """CHSS: a survivor enters a step at the age at which that level's law has the probability already reached."""
+
+    allows = _UNDER_ANY_STRESS
+    description = (
+        "Each stress level has its own scale and shape. A survivor enters a step at the age at which that "
+        "level's law has the probability already reached."
+    )
+    levels_off = True
 
     def accumulate(self) -> None:
         xp, segments = self.xp, self.segments
@@ -138,4 +167,4 @@ class ChangingShape(Constant):
         return Age(np.nan, y), *self.in_segment(points.segment)  # location-scale families read only y
 
 
-EXPOSURES: dict[str, type[Constant]] = {"cumulative": Cumulative, "tampered": Tampered, "chss": ChangingShape}
+EXPOSURES: dict[str, type[Exposure]] = {"cumulative": Cumulative, "tampered": Tampered, "chss": ChangingShape}

@@ -1,14 +1,14 @@
 """What a life model predicts at given parameters: probabilities, quantiles and means, in NumPy."""
 
 from copy import copy
-from typing import Any
 
 import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.exposure import Constant, Distribution
+from bayesalt.life.exposure import Constant, Exposure
 from bayesalt.life.links import IDENTITY, LOGIT
+from bayesalt.life.populations import Single
 from bayesalt.life.schedule import Schedule
 from bayesalt.life.structure import Life
 
@@ -26,14 +26,12 @@ class Lifetimes:
 
     def __init__(self, life: Life, theta: Array, schedule: Schedule, mode: int | None = None) -> None:
         self.life, self.schedule, self.lead = life, schedule, theta.shape[:-1]
-        values = life.split(theta)
-        self.distribution: Distribution = life.distribution(backend, values, schedule.segments)
-        weak: Any = getattr(self.distribution, "weak", self.distribution)
-        self.modes: list[Constant] = list(getattr(weak, "modes", [weak]))
+        self.values = life.split(theta)
+        self.modes = life.mode_distributions(backend, self.values, schedule.segments)
+        self.population = life.population
         if mode is not None:
-            self.modes = [self.modes[mode]]
-            self.distribution = self.modes[0]
-        self.defective = life.defective and mode is None
+            self.modes, self.population = [self.modes[mode]], Single()
+        self.distribution = self.population.distribution(backend, self.values, self.modes)
 
     @property
     def closed_form(self) -> bool:
@@ -43,7 +41,8 @@ class Lifetimes:
     def failing(self) -> "Lifetimes":
         """Those of the units that can fail."""
         own = copy(self)
-        own.distribution, own.defective = getattr(self.distribution, "weak", self.distribution), False
+        if not self.population.all_fail:
+            own.distribution, own.population = self.population.failing(backend, self.values, self.modes), Single()
         return own
 
     def _evaluate(self, name: str, path: Array, time: Array, before: float, after: float) -> Array:
@@ -56,16 +55,23 @@ class Lifetimes:
         return np.where(early, before, np.where(late, after, inside))
 
     def log_sf(self, path: Array, time: Array) -> Array:
-        return self._evaluate("log_sf", path, time, 0.0, getattr(self.distribution, "log_rest", -np.inf))
+        return self._evaluate("log_sf", path, time, 0.0, self.population.log_shares(self.values)[1])
 
     def log_cdf(self, path: Array, time: Array) -> Array:
-        return self._evaluate("log_cdf", path, time, -np.inf, getattr(self.distribution, "log_fraction", 0.0))
+        return self._evaluate("log_cdf", path, time, -np.inf, self.population.log_shares(self.values)[0])
 
     def log_pdf(self, path: Array, time: Array) -> Array:
         return self._evaluate("log_pdf", path, time, -np.inf, -np.inf)
 
     def log_hazard(self, path: Array, time: Array) -> Array:
         return self.log_pdf(path, time) - self.log_sf(path, time)
+
+    def log_between(self, path: Array, start: Array, end: Array) -> Array:
+        """The log chance of failing in (start, end], from whichever tail keeps its digits."""
+        by_end, past_start = self.log_cdf(path, end), self.log_sf(path, start)
+        early = by_end + backend.log1mexp(np.minimum(self.log_cdf(path, start) - by_end, 0.0))
+        late = past_start + backend.log1mexp(np.minimum(self.log_sf(path, end) - past_start, 0.0))
+        return np.where(by_end == -np.inf, -np.inf, np.where(by_end < np.log(0.5), early, late))
 
     def quantile(self, path: Array, hazard: Array) -> Array:
         """The time at which the cumulative hazard -log S reaches `hazard`; inf if the path ends before then."""
@@ -118,9 +124,9 @@ class Lifetimes:
     def location(self, path: Array) -> Array:
         """The fitted life: exp(mu) at constant stress, and in general the time by which as many have failed.
 
-        With several failure modes it is the median. With a defective fraction it speaks of the units that can fail.
+        It speaks of the units that can fail. Where those follow no one family, it is their median.
         """
-        if len(self.modes) > 1:
+        if not isinstance(self.failing.distribution, Exposure):
             return self.median(path)
         mode = self.modes[0]
         mu, *extras = mode.in_segment(path * self.schedule.width)
@@ -149,7 +155,7 @@ class Lifetimes:
         """The mean life left at `age`: the area under S, in panels cut at quantiles and at changes of stress."""
         last = self.schedule.segment_at(path, self.schedule.horizon[path])
         tail_index = sum(mode.family.tail_index(*mode.in_segment(last)) for mode in self.modes)
-        finite = self._full(np.asarray(tail_index > 1) & (not self.defective), path)
+        finite = self._full(np.asarray(tail_index > 1) & self.population.all_fail, path)
         if not finite.any():
             return np.full(finite.shape, np.inf)
         spent, horizon = -self.log_sf(path, age), self.schedule.horizon[path]

@@ -1,4 +1,4 @@
-"""The reducer for random lot effects: adaptive Gauss-Hermite quadrature over each lot's standardised effect."""
+"""Random lot effects: their parameter, and the quadrature that integrates them out of the likelihood."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,26 @@ import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.families import Extra
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.standard import HALF_LOG_2PI
+from bayesalt.messages import Notice
+
+ALLOWS = Shortcut.ZERO_COUNTS  # the units of a lot share its effect, so they are neither independent nor alike
+EQUATION = "Each lot's effect is normal, with mean 0 and standard deviation group_sigma"
+GROUP_SIGMA = Extra(
+    "group_sigma",
+    prior=(-1.0, 1.0),
+    bounds=(-12.0, 12.0),
+    too_low=Notice(
+        "at-edge",
+        "The lots differ no more than chance explains, so group_sigma is 0 and the intervals allow for no "
+        "lot-to-lot variation.",
+        "The posterior does allow for it.",
+    ),
+    edge=-np.inf,
+    levels_off=True,
+)
 
 _NODE, _WEIGHT = np.polynomial.hermite_e.hermegauss(25)
 QUADRATURE_COST = len(_NODE)

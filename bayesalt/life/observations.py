@@ -1,13 +1,21 @@
 """What was seen of each row of units: bounds on life, the age at entry and how many units there were."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from bayesalt.life.backend import Array
+from bayesalt.life.shortcuts import Shortcut
 
 UNKNOWN_MODE = -1
+_FOR_ANY_ROWS = Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.ZERO_COUNTS
+_ALLOWED_WITH = {  # each optional column; one that is not listed allows nothing
+    "entry": _FOR_ANY_ROWS | Shortcut.CHAIN_RULE | Shortcut.COUNTED_HAZARD,
+    "mode": _FOR_ANY_ROWS,
+    "truncation": _FOR_ANY_ROWS,
+}
+_FEW_ROWS = 200  # merging fewer than this takes longer than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +77,23 @@ class Observations:
         """The age from which each row was at risk; -inf for the start."""
         return np.full(len(self), -np.inf) if self.entry is None else np.where(self.entry > 0, self.entry, -np.inf)
 
+    @property
+    def truncated_at(self) -> Array:
+        """The age by which each row had to fail to be in the table; inf for no such age."""
+        return np.full(len(self), np.inf) if self.truncation is None else self.truncation
+
+    @cached_property
+    def allows(self) -> Shortcut:
+        allowed = ~Shortcut.NONE
+        for column in fields(self):
+            if column.default is None and getattr(self, column.name) is not None:
+                allowed &= _ALLOWED_WITH.get(column.name, Shortcut.NONE)
+        if self.inspected.any():
+            allowed &= ~(Shortcut.RANKS | Shortcut.COUNTED_HAZARD)
+        if self.interval.any() or (self.left & (self.entered > 0)).any():
+            allowed &= ~Shortcut.CHAIN_RULE
+        return allowed
+
     @cached_property
     def units(self) -> int:
         return int(self.count.sum())
@@ -107,7 +132,7 @@ class Observations:
 
     def compact(self) -> "Observations":
         """`merged`, unless a cheap look shows that it would save little."""
-        if len(self) < 200:
+        if len(self) < _FEW_ROWS:
             return self
         sample = slice(None, None, max(1, len(self) // 50_000))
         keys = self.lower[sample] + np.pi * self.path[sample]

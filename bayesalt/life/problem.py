@@ -11,10 +11,12 @@ from scipy import special
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.likelihood import Rows, arrange, unit_loglik
+from bayesalt.life.likelihood import unit_loglik
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.observations import Observations
+from bayesalt.life.rows import Rows, arrange
 from bayesalt.life.schedule import Schedule
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
 
 _ENTRIES_AT_ONCE = 400_000
@@ -56,6 +58,10 @@ class Problem:
     @cached_property
     def free(self) -> list[int]:
         return [index for index in range(len(self.life.parameters)) if index not in self.fixed]
+
+    def allows(self, shortcut: Shortcut) -> bool:
+        """Does every part of the model, and of the data, allow it?"""
+        return shortcut in self.life.allows and shortcut in self.seen.allows
 
     @cached_property
     def rows(self) -> Rows:
@@ -114,6 +120,8 @@ class Problem:
     def cost(self) -> int:
         shares = None if self.seen.mode is None else self.rows.shares
         points = len(self.seen) + (0 if shares is None else 2 * shares.log_weight.size)
+        if self.seen.truncation is not None:
+            points += len(self.seen)
         return (points + self.schedule.paths * self.schedule.width) * self.schedule.cost
 
     def _unit_loglik(self, values: dict[str, Array]) -> Array:

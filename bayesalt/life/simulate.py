@@ -35,28 +35,39 @@ class Simulator:
         assert units.mode is not None
         return [float((units.mode[rows] < 0).mean()) if rows.any() else 0.0 for rows in (units.exact, units.inspected)]
 
-    def lives(self, theta: Array, rng: np.random.Generator) -> tuple[Array, Array | None]:
-        """A life for each unit, given that it survived to its entry, and the mode that ended it."""
-        life, schedule, path = self.problem.life, self.problem.schedule, self.units.path
-        by_mode, log_reached = [], 0.0
+    def lives(self, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A life for each unit, given that it is in the table, and the mode that ended it."""
+        life, units = self.problem.life, self.units
+        by_mode = np.empty((len(life.modes), len(units)))
+        log_reached = np.zeros(len(units))
         for number in range(len(life.modes)):
-            alone = Lifetimes(life, theta, schedule, number)
-            spent = 0.0 if self.units.entry is None else -alone.log_sf(path, self.units.entered)
-            by_mode.append(alone.quantile(path, spent + rng.standard_exponential(len(path))))
-            log_reached -= spent  # type: ignore[assignment]
-        lives = by_mode[0] if len(by_mode) == 1 else np.min(by_mode, axis=0)
-        if life.defective:
-            weak = rng.random(len(path)) < backend.expit(life.split(theta)["fraction"] + log_reached)
-            lives = np.where(weak, lives, np.inf)
+            alone = Lifetimes(life, theta, self.problem.schedule, number)
+            spent = 0.0 if units.entry is None else -alone.log_sf(units.path, units.entered)
+            by_mode[number] = alone.quantile(units.path, spent + rng.standard_exponential(len(units)))
+            log_reached -= spent
+        lives, mode = life.population.draw(life.split(theta), by_mode, log_reached, rng), by_mode.argmin(axis=0)
+        if units.truncation is not None:
+            truncated = units.truncation < np.inf
+            lives[truncated], mode[truncated] = self._lives_in_time(units.select(truncated), theta, rng)
         if life.axis.low == 0:
             lives = np.clip(lives, 1e-300, np.nextafter(1.0, 0.0) if life.axis.high == 1 else np.inf)
-        return lives, None if len(by_mode) == 1 else np.argmin(by_mode, axis=0)
+        return lives, mode
+
+    def _lives_in_time(self, units: Observations, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Lives that end between each unit's entry and its truncation age, and modes as their hazards are."""
+        life, whole = self.problem.life, self.problem.lifetimes(theta)
+        spent, by_then = -whole.log_sf(units.path, units.entered), -whole.log_sf(units.path, units.truncated_at)
+        hazard = spent - np.log1p((1 - rng.random(len(units))) * np.expm1(spent - by_then))
+        lives = np.minimum(whole.quantile(units.path, hazard), units.truncated_at)
+        alone = (Lifetimes(life, theta, self.problem.schedule, number) for number in range(len(life.modes)))
+        log_hazards = np.array([mode.log_hazard(units.path, lives) for mode in alone])
+        return lives, (log_hazards + rng.gumbel(size=log_hazards.shape)).argmax(axis=0)
 
     def run(self, theta: Array, rng: np.random.Generator, new_lots: bool = False) -> Observations:
         """What one more test would have shown, a row for each unit."""
         life, units = self.problem.life, self.units
-        if new_lots and life.lots:
-            theta = np.append(theta[: len(life.parameters)], rng.standard_normal(life.lots + 1))
+        if new_lots:
+            theta = life.with_new_effects(theta, rng)
         with backend.quiet():
             lives, mode = self.lives(theta, rng)
             lower, upper = self.scheme.observe(lives, self.cell[units.path], rng)
@@ -68,12 +79,17 @@ class Simulator:
             raise DataError("Some simulated units never fail, so the test never ends. Give censoring a stop time.")
         if units.entry is not None:  # a test that stops before a unit enters sees nothing of it
             lower = np.where(upper == np.inf, np.maximum(lower, units.entered), lower)
-        if mode is not None:
-            blank = np.where(lower == upper, *self._blank_modes)
-            told = (upper < np.inf) & ((lower > -np.inf) | (life.axis.low == 0))
-            told &= rng.random(len(told)) >= blank if blank.any() else True
-            mode = np.where(told, mode, UNKNOWN_MODE)
-        return replace(units, lower=lower, upper=upper, mode=mode)
+        if units.truncation is not None:  # whatever the scheme saw, a unit in the table has failed by then
+            upper = np.minimum(upper, units.truncation)
+        run = replace(units, lower=lower, upper=upper)
+        return run if units.mode is None else replace(run, mode=self._modes_learnt(run, mode, rng))
+
+    def _modes_learnt(self, run: Observations, mode: Array, rng: np.random.Generator) -> Array:
+        blank = np.where(run.exact, *self._blank_modes)
+        learnt = ~run.right & (~run.left | (self.problem.life.axis.low == 0))
+        if blank.any():
+            learnt &= rng.random(len(run)) >= blank
+        return np.where(learnt, mode, UNKNOWN_MODE)
 
     def replicate(self, theta: Array, rng: np.random.Generator, new_lots: bool = False) -> Problem:
         return self.problem.with_observations(self.run(theta, rng, new_lots).compact())

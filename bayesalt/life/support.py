@@ -4,13 +4,13 @@ import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
-from bayesalt.life.exposure import Constant
+from bayesalt.life.exposure import Exposure
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points
 
 
 def is_bounded(problem: Problem) -> bool:
-    return problem.life.modes[0].family.bound is not None
+    return problem.life.bounded
 
 
 def latest_failure_times(problem: Problem) -> Points:
@@ -18,7 +18,7 @@ def latest_failure_times(problem: Problem) -> Points:
     return problem.schedule.locate(problem.seen.path[failed], problem.seen.upper[failed])
 
 
-def room(xp: Backend, mode: Constant, failures: Points) -> Tensor:
+def room(xp: Backend, mode: Exposure, failures: Points) -> Tensor:
     """For each failure, how far the log of the bound can rise before it gets there."""
     assert mode.family.bound is not None
     age, *local = mode.reduce(failures)
@@ -33,9 +33,11 @@ def slack(problem: Problem, theta: Array) -> float:
         )
 
 
+def threshold_entry(problem: Problem) -> int | None:
+    """The entry of theta that sets the bound apart from the scale of life, if the family has one."""
+    return next((k for k, own in enumerate(problem.life.parameters) if own.extra and own.extra.moves_bound), None)
+
+
 def bounding_parameter(problem: Problem) -> int | None:
     """The free entry of theta that moves the log of the bound one for one: the threshold, or else the Intercept."""
-    names = problem.life.names
-    return next(
-        (names.index(n) for n in ("threshold", "Intercept") if n in names and names.index(n) in problem.free), None
-    )
+    return next((index for index in (threshold_entry(problem), 0) if index in problem.free), None)

@@ -6,6 +6,7 @@ from scipy import special
 from bayesalt.life.backend import Backend, Tensor
 from bayesalt.life.families.location_scale import WEIBULL
 from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, SIGMA, Age, Extra, Family, Formula, register
+from bayesalt.messages import Notice
 
 
 def _past_threshold(formula: Formula, before: float) -> Formula:
@@ -21,10 +22,16 @@ _THRESHOLD = Extra(
     "threshold",
     prior=(-1.0, 1.2),
     bounds=(-16.0, 7.0),
-    too_low="The likelihood is highest with no failure-free time, so the threshold is 0: this is the Weibull fit.",
-    too_high="These data do not determine the threshold: it grows without limit. Use 'weibull' or 'sev'.",
+    too_low=Notice(
+        "at-edge",
+        "The likelihood is highest with no failure-free time, so the threshold is 0: this is the Weibull fit.",
+    ),
+    too_high=Notice(
+        "no-maximum", "These data do not determine the threshold: it grows without limit.", "Use 'weibull' or 'sev'."
+    ),
     edge=-np.inf,
     levels_off=True,
+    moves_bound=True,
 )
 register(
     Family(
@@ -38,6 +45,7 @@ register(
         mean=lambda mu, sigma, g: np.exp(mu) * (g + special.gamma(1 + sigma)),
         starts=lambda spread: [(0.0, spread, 0.1)],
         bound=lambda xp, mu, sigma, g: mu + xp.log(g),
+        reports_shape=True,
     )
 )
 

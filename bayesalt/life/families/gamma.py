@@ -10,6 +10,7 @@ from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, SIGMA, Age, Extra, Family, register
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.standard import HALF_LOG_2PI, NORMAL
+from bayesalt.messages import Notice
 
 _NEAR_LOGNORMAL = 0.01  # below this |Q| the gamma formulas cancel, and a saddle-point form is good to 2e-7
 
@@ -99,7 +100,11 @@ def _mean(mu: Array, sigma: Array, q: Array) -> Array:
     return np.where(sigma * q > -1, np.exp(mu + np.where(np.abs(q) < 1e-3, series, exact)), np.inf)
 
 
-_NO_Q = "These data do not determine Q: the likelihood still rises at |Q| = 10. Use 'weibull' or 'lognormal'."
+_NO_Q = Notice(
+    "no-maximum",
+    "These data do not determine Q: the likelihood still rises at |Q| = 10.",
+    "Use 'weibull' or 'lognormal'.",
+)
 register(
     Family(
         name="generalized_gamma",

@@ -45,6 +45,7 @@ def _location_scale(
             standard=standard,
             fixed_sigma=fixed,
             shift=shift,
+            reports_shape=logged and not fixed and standard in (SMALLEST_EXTREME, LARGEST_EXTREME),
         )
     )
 

@@ -7,6 +7,7 @@ from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, Age, Extra, Family, register
 from bayesalt.life.links import LOGIT
 from bayesalt.life.standard import capped_exp, log_cdf_from_log_hazard
+from bayesalt.messages import Notice
 
 
 def _lomax_log_cdf(xp: Backend, age: Age, mu: Tensor, a: Tensor) -> Tensor:
@@ -15,9 +16,10 @@ def _lomax_log_cdf(xp: Backend, age: Age, mu: Tensor, a: Tensor) -> Tensor:
     return log_cdf_from_log_hazard(xp, xp.log(a) + log_log1p)
 
 
-_EXPONENTIAL_LIMIT = (
-    "The data are no more dispersed than an exponential, so the Lomax shape is infinite. "
-    "Use 'exponential' or 'weibull'."
+_EXPONENTIAL_LIMIT = Notice(
+    "no-maximum",
+    "The data are no more dispersed than an exponential, so the Lomax shape is infinite.",
+    "Use 'exponential' or 'weibull'.",
 )
 register(
     Family(
@@ -31,6 +33,7 @@ register(
                 too_low=NO_BOUND,
                 too_high=_EXPONENTIAL_LIMIT,
                 levels_off=True,
+                limiting_family="exponential",
             ),
         ),
         log_pdf=lambda xp, age, mu, a: xp.log(a) - mu - (a + 1) * xp.softplus(age.y - mu),
@@ -71,7 +74,11 @@ register(
         mean=lambda mu: np.exp(mu) * (1 + special.expit(mu)),
         starts=lambda spread: [(0.0,)],
         scale_family=False,
-        caution="A Lindley fit depends on the unit of time: hours and days give different answers. Consider 'gamma'.",
+        caution=Notice(
+            "unit-of-time",
+            "A Lindley fit depends on the unit of time: hours and days give different answers.",
+            "Consider 'gamma'.",
+        ),
     )
 )
 

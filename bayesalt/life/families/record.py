@@ -9,17 +9,23 @@ import numpy as np
 from bayesalt.life.backend import NEVER, Backend, Tensor
 from bayesalt.life.links import LOG, Link
 from bayesalt.life.standard import Standard, log_cdf_from_log_hazard
+from bayesalt.messages import Notice
 
 Formula = Callable[..., Tensor]
 FAMILIES: dict[str, "Family"] = {}
 
-NO_SPREAD = (
+_ASSUME_IT = "Assume a value with ba.fixed, or use the posterior."
+NO_SPREAD = Notice(
+    "no-maximum",
     "Too few distinct failures to estimate {name}: the likelihood keeps rising as the spread of life shrinks, "
-    "so it has no maximum. Assume a value with ba.fixed, or use the posterior."
+    "so it has no maximum.",
+    _ASSUME_IT,
 )
-NO_BOUND = (
+NO_BOUND = Notice(
+    "no-maximum",
     "These data do not determine {name}: the likelihood keeps rising as the spread of life grows, "
-    "so it has no maximum. Assume a value with ba.fixed, or use the posterior."
+    "so it has no maximum.",
+    _ASSUME_IT,
 )
 
 
@@ -42,6 +48,18 @@ class Extra:
     too_high: str = NO_BOUND
     edge: float | None = None  # a limit that is itself an estimate, such as a threshold of 0
     levels_off: bool = False  # the likelihood stays above zero towards a limit, so a flat prior is improper
+    moves_bound: bool = False  # it moves the log of the family's lower bound on life one for one
+    limiting_family: str = ""  # what the family tends to as this and exp(mu) grow in proportion
+
+    @property
+    def is_sigma(self) -> bool:
+        """A family's sigma is what `sigma=` and a shape for each step vary."""
+        return self.name == "sigma"
+
+    @property
+    def on_time_axis(self) -> bool:
+        """It is a spread on the family's axis, so its prior and bounds scale with the times where that has units."""
+        return self.name.endswith("sigma")
 
 
 SIGMA = Extra("sigma")
@@ -69,7 +87,12 @@ class Family:
     standard: Standard | None = None  # the law of Z, if the axis value is mu + shift + sigma·Z
     fixed_sigma: float | None = None
     shift: float = 0.0
-    caution: str = ""
+    caution: str = ""  # a warning that every fit of the family carries
+    reports_shape: bool = False  # 1/sigma is reported too, as the shape
+
+    @property
+    def sigma(self) -> Extra | None:
+        return next((extra for extra in self.extras if extra.is_sigma), None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _registered, (self.name,)

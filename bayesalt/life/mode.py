@@ -1,0 +1,141 @@
+"""One way to fail: a family, and the terms through which stress moves its parameters."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.exposure import Local
+from bayesalt.life.families import Extra, Family
+from bayesalt.life.links import IDENTITY, LOG, Link
+from bayesalt.life.schedule import Terms
+from bayesalt.life.shortcuts import Shortcut
+
+Values = dict[str, Tensor]  # theta, cut into named blocks
+_LEAST_LEVEL_SIGMA = 1e-3  # below this a stress level's own sigma counts as having run to zero
+
+
+class Parameter(NamedTuple):
+    name: str
+    block: str  # the variable that holds it in `Values` and in the PyMC model
+    role: str  # "intercept", "coef", "extra" or "sigma_coef"
+    mode: int = 0
+    link: Link = IDENTITY
+    extra: Extra | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """One way to fail. Most models have just one, with no label."""
+
+    family: Family
+    terms: tuple[str, ...]
+    center: Array  # subtracted from the terms; zeros where that would change the model or a stated prior
+    hazard: bool = False  # the terms act on the hazard, not on time
+    sigma_terms: tuple[str, ...] = ()  # columns of log sigma: "Intercept" and its terms, or stress levels
+    sigma_center: Array | None = None  # None for stress levels, which have a sigma each
+    label: str = ""
+
+    def named(self, name: str) -> str:
+        return f"{name}[{self.label}]" if self.label else name
+
+    @cached_property
+    def law(self) -> Family:
+        return self.family.with_proportional_hazards() if self.hazard else self.family
+
+    @property
+    def sigma_by_level(self) -> bool:
+        """Each stress level has a sigma of its own."""
+        return bool(self.sigma_terms) and self.sigma_center is None
+
+    @property
+    def scales_time(self) -> bool:
+        """Stress only changes the speed of the clock, so one acceleration factor holds for all quantiles."""
+        family = self.family
+        acts_on_time = not self.hazard or (family.standard is not None and family.absorb is not None)
+        return family.scale_family and acts_on_time and not self.sigma_terms
+
+    @property
+    def allows(self) -> Shortcut:
+        allowed = Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.COUNTED_HAZARD
+        if self.family.bound is None:
+            allowed |= Shortcut.RANKS | Shortcut.ZERO_COUNTS
+        if self.law.standard is not None and not self.sigma_terms:
+            allowed |= Shortcut.CHAIN_RULE | Shortcut.ONE_PEAK  # each of those standard laws is log-concave
+        return allowed
+
+    @property
+    def key(self) -> Hashable:
+        return self.family.name, self.hazard, len(self.terms), len(self.sigma_terms), self.label
+
+    def equations(self, effects: tuple[str, ...]) -> list[str]:
+        """The mode in symbols. `effects` are added to its terms."""
+        terms = [*(f"b{k}·{term}" for k, term in enumerate(self.terms, 1)), *effects]
+        law = f"{self.family.name}: {self.family.equation}"
+        if self.label:
+            law = f"{self.label}: {law}"
+        if self.hazard:
+            return [law, f"mu = Intercept; the hazard is multiplied by exp(-({' + '.join(terms) or 0}))"]
+        return [law, f"mu = {' + '.join(['Intercept', *terms])}"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "law"}
+
+    def parameters(self, number: int) -> Iterator[Parameter]:
+        named = self.named
+        yield Parameter(named("Intercept"), named("Intercept"), "intercept", number)
+        yield from (Parameter(named(term), named("coef"), "coef", number) for term in self.terms)
+        for extra in self.family.extras:
+            if not extra.is_sigma or not self.sigma_terms:
+                yield Parameter(named(extra.name), named(extra.name), "extra", number, extra.link, extra)
+            elif self.sigma_by_level:
+                own = replace(extra, bounds=(float(np.log(_LEAST_LEVEL_SIGMA)), extra.bounds[1]))
+                for level in range(1, len(self.sigma_terms) + 1):
+                    yield Parameter(named(f"sigma[{level}]"), named("sigma"), "sigma_coef", number, LOG, own)
+            else:
+                for term in self.sigma_terms:
+                    yield Parameter(named(f"log_sigma:{term}"), named("sigma_coef"), "sigma_coef", number)
+
+    def local(self, xp: Backend, values: Values, terms: Terms, lot: Tensor) -> Local:
+        """The family's arguments at these terms."""
+        eta = xp.linear(terms.x, values[self.named("coef")]) if self.terms else 0.0
+        if terms.offset is not None:
+            eta = eta + terms.offset
+        if lot is not None:
+            eta = eta + xp.exp(values["group_sigma"]) * xp.take(values["lot"], lot)
+        extras = []
+        for extra in self.family.extras:
+            if extra.is_sigma and self.sigma_terms:
+                block = "sigma" if self.sigma_by_level else "sigma_coef"
+                extras.append(xp.exp(xp.linear(terms.w, values[self.named(block)])))
+            else:
+                extras.append(extra.link.inverse(xp, values[self.named(extra.name)]))
+        intercept = values[self.named("Intercept")]
+        return (intercept, *extras, eta) if self.hazard else (intercept + eta, *extras)
+
+    def constant_quantile(self, xp: Backend, values: Values, hazard: float, terms: Terms) -> Tensor:
+        """On the family's axis, the time at which the cumulative hazard reaches `hazard` at constant terms."""
+        assert self.law.quantile is not None
+        return self.law.quantile(xp, hazard, *self.local(xp, values, terms, None))
+
+    def recenter(self, xp: Backend, values: Values, center: Tensor, sigma_center: Tensor) -> Values:
+        """The blocks that change when the terms' origin moves by `center`."""
+        moved, intercept = {}, self.named("Intercept")
+        if self.terms:
+            eta = xp.linear(center[None, :], values[self.named("coef")])
+            if not self.hazard:
+                moved[intercept] = values[intercept] + eta
+            elif self.family.absorb is not None and not self.sigma_terms:
+                names = [self.named(extra.name) for extra in self.family.extras]
+                moved[intercept], *extras = self.family.absorb(
+                    xp, eta, values[intercept], *(xp.exp(values[n]) for n in names)
+                )
+                moved |= {name: xp.log(value) for name, value in zip(names, extras, strict=True)}
+        if sigma_center is not None:
+            coef = values[self.named("sigma_coef")]
+            first = coef[..., :1] + xp.linear(sigma_center[None, :], coef)
+            moved[self.named("sigma_coef")] = xp.join([first, coef[..., 1:]])
+        return moved

@@ -1,0 +1,193 @@
+"""How the failure modes of a model make the life of a unit. Adding a way is registering one `Population`."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from bayesalt.life import backend
+from bayesalt.life.backend import NEVER, Array, Backend, Tensor
+from bayesalt.life.exposure import Distribution
+from bayesalt.life.families import Extra
+from bayesalt.life.links import LOGIT
+from bayesalt.life.mode import Values
+from bayesalt.life.observations import Observations
+from bayesalt.life.schedule import Points
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.messages import Notice, listed
+
+POPULATIONS: dict[str, "Population"] = {}
+
+
+class Population:
+    """What a population must say about itself. Only `name`, `distribution` and `draw` have no default."""
+
+    name: ClassVar[str]
+    extras: ClassVar[tuple[Extra, ...]] = ()  # its own parameters
+    equations: ClassVar[tuple[str, ...]] = ()
+    allows: ClassVar[Shortcut] = Shortcut.NONE
+    all_fail: ClassVar[bool] = True
+    why_infinite: ClassVar[str] = "the tail of life is too heavy"  # of a mean or a quantile
+    start_spreads: ClassVar[tuple[float, ...]] = (1.0,)  # searches begin at these multiples of the spread that was seen
+    other_branches: ClassVar[tuple[dict[str, float], ...]] = ()  # values of the extras where a profile may run higher
+
+    def distribution(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
+        """The life of a unit, from the life by each mode alone."""
+        raise NotImplementedError
+
+    def draw(self, values: Values, by_mode: Array, log_reached: Array, rng: np.random.Generator) -> Array:
+        """A life for each unit, from a random life by each mode and the log chance that those reach its entry."""
+        raise NotImplementedError
+
+    def failing(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
+        """The life of the units that can fail."""
+        return self.distribution(xp, values, modes)
+
+    def log_shares(self, values: Values) -> tuple[Tensor, Tensor]:
+        """The logs of the shares of the units that can fail, and that cannot."""
+        return 0.0, -np.inf
+
+    def starts(self, seen: Observations, attempt: int) -> dict[str, float]:
+        """Where a search begins in the extras, on the scales of their links."""
+        return {extra.name: extra.prior[0] for extra in self.extras}
+
+    def phrase(self, labels: Sequence[str]) -> str:
+        """What a model's heading says of it, given the modes' labels."""
+        return f"a {self.name} population"
+
+
+_Kind = TypeVar("_Kind", bound=type[Population])
+
+
+def register(kind: _Kind) -> _Kind:
+    POPULATIONS[kind.name] = kind()
+    return kind
+
+
+@register
+class Single(Population):
+    """Every unit follows the one mode."""
+
+    name = "single"
+    allows = ~Shortcut.NONE
+
+    def distribution(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
+        return modes[0]
+
+    def draw(self, values: Values, by_mode: Array, log_reached: Array, rng: np.random.Generator) -> Array:
+        return by_mode[0]
+
+    def phrase(self, labels: Sequence[str]) -> str:
+        return ""
+
+
+@register
+class Competing(Population):
+    name = "competing"
+    equations = ("A unit fails at the first of its independent modes",)
+    allows = Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS
+
+    def distribution(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
+        return _FirstOfModes(xp, modes)
+
+    def draw(self, values: Values, by_mode: Array, log_reached: Array, rng: np.random.Generator) -> Array:
+        return by_mode.min(axis=0)
+
+    def phrase(self, labels: Sequence[str]) -> str:
+        return f"modes {listed(labels)}"
+
+
+class _FirstOfModes:
+    def __init__(self, xp: Backend, modes: Sequence[Distribution]) -> None:
+        self.xp, self.modes = xp, modes
+
+    def log_sf(self, points: Points) -> Tensor:
+        return sum(mode.log_sf(points) for mode in self.modes)
+
+    def log_pdf(self, points: Points, cause: Tensor = None) -> Tensor:
+        """The density of failure by the mode that `cause` numbers, or by any mode where it is negative or None."""
+        log_sf = [mode.log_sf(points) for mode in self.modes]
+        parts = []
+        for number, mode in enumerate(self.modes):
+            part = mode.log_pdf(points) + sum(log_sf[:number] + log_sf[number + 1 :])
+            if cause is not None:
+                part = self.xp.where((cause < 0) | ((cause >= number) & (cause <= number)), part, NEVER)
+            parts.append(part)
+        return reduce(self.xp.logaddexp, parts)
+
+    def log_cdf(self, points: Points) -> Tensor:
+        # F = F1 + S1·F2 + S1·S2·F3 + ... has no cancellation.
+        total, survived = self.modes[0].log_cdf(points), 0.0
+        for earlier, mode in zip(self.modes, self.modes[1:], strict=False):
+            survived = survived + earlier.log_sf(points)
+            total = self.xp.logaddexp(total, survived + mode.log_cdf(points))
+        return total
+
+
+_FRACTION = Extra(
+    "fraction",
+    LOGIT,
+    prior=(0.0, 1.8),
+    bounds=(-25.0, 14.0),
+    too_low=Notice("no-maximum", "These data do not determine the fraction that can fail.", "Use the posterior."),
+    too_high=Notice(
+        "at-edge",
+        "The likelihood is highest when every unit can fail, so the fraction is 1 and has no standard error.",
+        "The posterior gives its lower limit.",
+    ),
+    edge=np.inf,
+    levels_off=True,
+)
+
+
+@register
+class Defective(Population):
+    """A fraction of the units follows the one mode; the rest never fail."""
+
+    name = "defective"
+    extras = (_FRACTION,)
+    equations = ("S(t) = 1 - fraction·F(t)",)
+    allows = Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS | Shortcut.COUNTED_HAZARD
+    all_fail = False
+    why_infinite = "only a fraction of the units can fail"
+    start_spreads = (1.0, 3.0)  # the failures seen may be only the early part of a wide distribution
+    other_branches = ({"fraction": 6.0},)  # nearly every unit can fail
+
+    def distribution(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
+        return _WeakOrSound(xp, modes[0], values["fraction"])
+
+    def draw(self, values: Values, by_mode: Array, log_reached: Array, rng: np.random.Generator) -> Array:
+        weak = rng.random(by_mode.shape[1]) < backend.expit(values["fraction"] + log_reached)
+        return np.where(weak, by_mode[0], np.inf)
+
+    def failing(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
+        return modes[0]
+
+    def log_shares(self, values: Values) -> tuple[Tensor, Tensor]:
+        return -backend.softplus(-values["fraction"]), -backend.softplus(values["fraction"])
+
+    def starts(self, seen: Observations, attempt: int) -> dict[str, float]:
+        """By turns, a little and well above the share that has failed."""
+        failed = (seen.failures + 0.5) / (seen.units + 1)
+        return {"fraction": np.log(failed / (1 - failed)) + (0.3 if attempt % 2 == 0 else 2.0)}
+
+    def phrase(self, labels: Sequence[str]) -> str:
+        return "a defective fraction"
+
+
+class _WeakOrSound:
+    def __init__(self, xp: Backend, weak: Distribution, logit_fraction: Tensor) -> None:
+        self.xp, self.weak = xp, weak
+        self.log_fraction, self.log_rest = -xp.softplus(-logit_fraction), -xp.softplus(logit_fraction)
+
+    def log_pdf(self, points: Points, *cause: Tensor) -> Tensor:
+        return self.log_fraction + self.weak.log_pdf(points, *cause)
+
+    def log_cdf(self, points: Points) -> Tensor:
+        return self.log_fraction + self.weak.log_cdf(points)
+
+    def log_sf(self, points: Points) -> Tensor:
+        xp, log_cdf = self.xp, self.log_cdf(points)
+        late = xp.logaddexp(self.log_rest, self.log_fraction + self.weak.log_sf(points))
+        return xp.where(log_cdf < -1.0, xp.log1mexp(xp.minimum(log_cdf, -1.0)), late)
