@@ -1,5 +1,6 @@
 # The public names. lazy_loader reads this file, and imports each on first use.
 from . import plot as plot
+from . import reshape as reshape
 from .bayes.priors.vocabulary import Prior as Prior
 from .bayes.priors.vocabulary import b_life as b_life
 from .bayes.priors.vocabulary import between as between

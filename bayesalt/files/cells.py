@@ -5,14 +5,21 @@ import re
 from collections.abc import Mapping
 
 BLANKS = frozenset({"", "*", "-", ".", "na", "n/a", "nan", "null", "none"})
+TOTAL = re.compile(  # the label of a row or column that sums up the others
+    r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|st(?:d|andard)?\.? ?dev\w*|summe|gesamt)[.:]?",
+    re.IGNORECASE,
+)
+_TOTAL_OF = re.compile(r"(?:grand |sub)?total (?:\d.*|returns|failures|rejects|units|shipped)|.* total", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
 _INTERVAL = re.compile(r"[\[(\]]([^;]*);([^;]*)[\])\[]")
 _INTERVAL_WITH_COMMA = re.compile(r"[\[(]([^,]*), ([^,]*)[\])]")
 
 _SPELLINGS = {
-    "failed": "f fail fails failure failures exact event dead died death observed uncensored complete",
+    "failed": "f fail fails failure failures exact event dead died death observed uncensored complete "
+    "fracture fractured rupture ruptured broke broken breakdown",
     "right": "s c r rc susp suspend suspended suspension suspensions censor censored rightcensored survived survivor "
-    "surviving alive running runout unfailed notfailed ok pass passed removed withdrawn",
+    "surviving alive running runout unfailed notfailed ok pass passed removed withdrawn "
+    "ro r/o r.o. runouts unbroken intact nofailure nofail nofracture survive survivors working inservice",
     "left": "l lc leftcensored",
     "interval": "i ic intervalcensored",
 }
@@ -23,6 +30,15 @@ _FLAG_WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 
 def folded(text: object) -> str:
     """Text without its letter case and stray spaces, for comparing."""
     return " ".join(str(text).split()).casefold()
+
+
+def is_blank(cell: object) -> bool:
+    return folded(cell) in BLANKS
+
+
+def is_total(cell: object) -> bool:
+    """Whether this labels a sum or the like, as 'Mean', 'Total returns' and '85 °C total' do."""
+    return isinstance(cell, str) and bool(TOTAL.fullmatch(cell.strip()) or _TOTAL_OF.fullmatch(cell.strip()))
 
 
 def number(cell: object) -> float | None:
@@ -49,8 +65,10 @@ def namesakes(numbers: Mapping[object, float | None]) -> list[str]:
 
 
 def bounds(cell: object) -> tuple[float, float] | None:
-    """The bounds that `>500`, `<20` or `[200 ; 250]` put on life; None for any other cell."""
+    """The bounds that `>500`, `500+`, `<20` or `[200 ; 250]` put on life; None for any other cell."""
     text = cell.strip() if isinstance(cell, str) else ""
+    if text.endswith("+"):
+        text = f">{text[:-1]}"
     if text[:1] in (">", "<", "≥", "≤"):
         limit = number(text[1:].removeprefix("="))
         if limit is None or not math.isfinite(limit):

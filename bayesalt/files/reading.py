@@ -163,7 +163,7 @@ def _table(
     converted = decimals.convert(columns, numbers, delimiter, decimal, notes)  # type: ignore[arg-type]
     table = pd.DataFrame(converted)
     namesakes = {name: pair for name in columns if (pair := decimals.merged_names(columns[name], converted[name]))}
-    table.attrs = {key: own for key, own in {"doubts": doubts, "namesakes": namesakes, "spans": spans}.items() if own}
+    table.attrs = {key: own for key, own in {"warnings": doubts, "namesakes": namesakes, "spans": spans}.items() if own}
     jumps = [[row, line] for row, line in enumerate(numbers) if not row or line != numbers[row - 1] + 1]
     if len(jumps) <= 200:
         table.attrs["lines"] = jumps

@@ -17,6 +17,16 @@ _TIMES = {
     "cycles": "cyc cycle",
     "kcycles": "kcyc",
 }
+HOURS_IN = {
+    "ms": 1 / 3_600_000,
+    "seconds": 1 / 3600,
+    "minutes": 1 / 60,
+    "hours": 1.0,
+    "days": 24.0,
+    "weeks": 7 * 24.0,
+    "months": 365.25 * 24 / 12,
+    "years": 365.25 * 24,
+}
 _STRESSES = {
     "V": "volt volts",
     "kV": "",
@@ -55,6 +65,11 @@ def temperature_scale(header: str) -> str:
         _SCALE.search(unit) if unit else _SCALE.search(last) if (before and last[:1] != "o") or "°" in last else None
     )
     return found[1][0].upper() if found else ""
+
+
+def standard_name(unit: str) -> str:
+    """'hours' for 'h' or 'Hrs.'; empty for a unit that is not known."""
+    return _SPELLINGS.get(unit.casefold().rstrip("."), "")
 
 
 def is_unit(text: str) -> bool:

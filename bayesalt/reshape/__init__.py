@@ -1,1 +1,19 @@
-"""Sheets as laboratories keep them, turned into tables that `Model` reads as they are."""
+"""The sheets that laboratories keep, turned into tables that `Model` reads as they are, with life in `time`.
+
+A layout is named by the user and never guessed. Each function takes a table or a path, and keeps the other columns.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from bayesalt.reshape.histories import segments
+from bayesalt.reshape.inspections import readout_grid, readouts
+from bayesalt.reshape.likeness import resembles as resembles
+from bayesalt.reshape.service import dates
+from bayesalt.reshape.stacking import levels
+from bayesalt.reshape.warranty import nevada
+
+__all__ = ["dates", "levels", "nevada", "readout_grid", "readouts", "segments"]
+LAYOUTS: dict[str, Callable[..., Any]] = {
+    layout.__name__: layout for layout in (readouts, readout_grid, levels, dates, nevada, segments)
+}

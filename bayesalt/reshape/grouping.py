@@ -1,0 +1,159 @@
+"""Which rows of a log of readouts belong to one cell.
+
+The other columns tell cells apart, but a log also has columns that change from one readout of a cell to the next: a
+remark, the date, a running total. Taken for a cell's label, each would count the cell's units again.
+"""
+
+import re
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.errors import DataError
+from bayesalt.files import cells
+from bayesalt.files.dates import holds_dates
+from bayesalt.life.backend import Array
+from bayesalt.messages import listed
+from bayesalt.reshape.sheet import REMARK, Sheet, in_words
+
+_LABEL = re.compile(
+    r"temp|volt|humid|stress|load|current|field|celsius|kelvin|pressure|condition|level"
+    r"|\b(?:t|v|rh|kv|mpa|cell|group|leg|lot|batch|code|supplier|vendor|maker|material|design|type|product|part)\b"
+)
+_OF_A_READOUT = re.compile(
+    r"\b(?:cum\w*|total|percent|pct|fraction|yield|surviv\w*|pass\w*|good|remaining|fail\w*|rejects?|cause|mechanism"
+    r"|status|result)\b|^(?:no|nr|row|index|)$"
+)
+_MODE = re.compile(r"\bmode\b")
+_WOBBLE = 0.01  # two levels that differ by less than this share are one level, as measured twice
+
+
+class Cells(NamedTuple):
+    code: Array  # for each row
+    labels: list[Any]  # the columns that tell the cells apart
+    varying: list[Any]  # the columns that change within a cell
+
+
+def _joined(first: Array, second: Array) -> Array:
+    """A code for each pair of codes."""
+    return pd.factorize(first.astype(np.int64) * (second.max() + 1) + second)[0]
+
+
+def _splits(groups: Array, codes: Array) -> bool:
+    return bool(_joined(groups, codes).max() > pd.factorize(groups)[0].max())
+
+
+def _repeats(groups: Array, times: Array) -> Array:
+    return pd.Series(_joined(groups, times)).duplicated().to_numpy()
+
+
+def find_cells(sheet: Sheet, others: Sequence[Any], time: Array, failures: Array, units: Array) -> Cells:
+    """`failures` and `units` are as the sheet has them, and help to judge a column that is not plain from its name."""
+    codes = {column: sheet.codes(column) for column in others}
+    times = pd.factorize(time)[0]
+    # The likeliest to be a remark is judged first, against all that are still to be judged.
+    candidates = sorted(
+        (column for column in others if not _is_remark(sheet, column)),
+        key=lambda column: (_is_label(column), -codes[column].max()),
+    )
+    cell = np.zeros(len(sheet), dtype=np.intp)
+    later = list(accumulate((codes[column] for column in reversed(candidates)), _joined, initial=cell))[-2::-1]
+    labels = []
+    for column, by_later in zip(candidates, later, strict=False):
+        without = _joined(cell, by_later)
+        if not _splits(without, codes[column]):
+            continue
+        if _repeats(without, times).any():
+            _warn_if_doubtful_label(sheet, column, _joined(without, codes[column]), times)
+        elif not _tells_cells_apart(sheet, column, without, time, failures, units):
+            continue
+        sheet.refuse(codes[column] == 0, column, "names no cell. Repeat the cell's value on each of its rows.")
+        cell = _joined(cell, codes[column])
+        labels.append(column)
+    labels.sort(key=list(others).index)
+    _require_one_row_a_readout(sheet, cell, time, labels)
+    return Cells(cell, labels, [column for column in others if _splits(cell, codes[column])])
+
+
+def _is_label(column: Any) -> bool:
+    return bool(_LABEL.search(in_words(column)))
+
+
+def _is_remark(sheet: Sheet, column: Any) -> bool:
+    name = in_words(column)
+    if _OF_A_READOUT.search(name) and not re.search(r"\b(?:rh|humidity)\b", name):
+        return True
+    return not _is_label(column) and bool(REMARK.search(name) or holds_dates(sheet.table[column]))
+
+
+def _tells_cells_apart(sheet: Sheet, column: Any, cell: Array, time: Array, failures: Array, units: Array) -> bool:
+    """Judge a column that parts rows which, having no time in common, could also be the readouts of one cell."""
+    codes = sheet.codes(column)
+    order = np.lexsort((time, cell))
+    changes = (np.diff(cell[order]) == 0) & (np.diff(codes[order]) != 0)
+    before, after = order[:-1][changes], order[1:][changes]
+    fall = units[before] - units[after]
+    if (fall < 0).any():  # units cannot join a cell
+        return True
+    carried_on = (fall == failures[before]).all() and fall.any()
+    if _is_label(column) and not _wobbles(sheet, column):
+        if carried_on and np.count_nonzero(fall) > 1:
+            sheet.warn(
+                "doubtful-cells",
+                f"Each value of {column!r} is read as a cell with units of its own, but each begins with just the "
+                "units that the last one left.",
+                "If the same units went through steps of stress, drop that column and give the model profiles=.",
+            )
+        return True
+    times = pd.factorize(time)[0]
+    follows_time = times.max() + 1 < len(times) and not _splits(times, codes) and _all_single(_joined(cell, codes))
+    sparse = not sheet.is_numeric(column) and (codes == 0).any()
+    if carried_on or follows_time or sparse or _wobbles(sheet, column) or _MODE.search(in_words(column)):
+        return False
+    if not sheet.is_numeric(column) or np.bincount(_joined(cell, codes)).min() == 1:
+        _warn_of_label(sheet, column)
+    return True
+
+
+def _all_single(cell: Array) -> bool:
+    return bool(cell.max() + 1 == len(cell))
+
+
+def _wobbles(sheet: Sheet, column: Any) -> bool:
+    """Whether most of a column's numbers have a near twin, as those of a measured temperature do."""
+    values = np.unique(sheet.parsed(column, cells.number)[0])
+    values = values[np.isfinite(values)]
+    if (values % 1 == 0).all() and not re.search("temp|actual|meas", in_words(column)):  # lots may be numbered in turn
+        return False
+    return bool(len(values) > 1 and np.mean(np.diff(values) < _WOBBLE * np.abs(values[1:])) >= 0.5)
+
+
+def _warn_if_doubtful_label(sheet: Sheet, column: Any, cell: Array, times: Array) -> None:
+    """For a column without which two rows would be one readout."""
+    mostly_single = np.median(np.bincount(cell)) == 1 and times.max() > 0
+    if _MODE.search(in_words(column)) or (mostly_single and _wobbles(sheet, column)):
+        _warn_of_label(sheet, column)
+
+
+def _warn_of_label(sheet: Sheet, column: Any) -> None:
+    sheet.warn(
+        "doubtful-cells",
+        f"Column {column!r} is taken to tell cells apart, so each of its values has units of its own.",
+        "If it changes between readouts of the same units, they are counted more than once: drop the column. "
+        "If it does name the cells, call it 'cell'.",
+    )
+
+
+def _require_one_row_a_readout(sheet: Sheet, cell: Array, time: Array, labels: Sequence[Any]) -> None:
+    if (repeated := _repeats(cell, pd.factorize(time)[0])).any():
+        second = int(repeated.argmax())
+        first = int(((cell == cell[second]) & (time == time[second])).argmax())
+        same = f", with the same {listed(map(repr, labels))}" if labels else ""
+        raise DataError(
+            f"{sheet.row(second)} repeats the readout at {time[second]:g} of row {sheet.row_numbers[first]}{same}.",
+            "Give each readout one row, with all its failures. If these are two groups of units, add a column 'cell' "
+            "that tells them apart.",
+        )

@@ -1,0 +1,258 @@
+"""Failures counted at readouts: a row for each readout, or a column for each."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.errors import DataError, require_whole
+from bayesalt.files import cells
+from bayesalt.files.units import time_unit_in
+from bayesalt.life.backend import Array
+from bayesalt.messages import counted, listed
+from bayesalt.reshape import headings
+from bayesalt.reshape.grouping import find_cells
+from bayesalt.reshape.sheet import Sheet, in_words
+from bayesalt.reshape.tally import Tally
+
+_WITHDRAWN = re.compile(r"(?:\w+ )?(?:removed|removals?|withdrawn|withdrawals?|pulled|suspended|suspensions?|censored)")
+_AFTER = "If it counts the units left after each readout, add that readout's failures to it."
+
+
+def readouts(table: Any, time: str, failures: str, units: str | int, cumulative: bool = False) -> pd.DataFrame:
+    """Read a log that has a row for each readout of each cell.
+
+    A failure lies between its readout and the one before. The units that never failed are survivors at the last.
+
+    Parameters
+    ----------
+    table
+        A table or the path of a file, with its rows in any order. The other columns tell the cells apart, except for
+        remarks, dates and the like; the model's notes say which did.
+    time
+        The column of readout times.
+    failures
+        The column of the failures found.
+    units
+        The column of the number started, or of the number on test going into each readout, where a fall beyond the
+        failures is a withdrawal at the readout before. A column `removed` or `withdrawn` is taken off the number
+        started. One whole number serves for every cell.
+    cumulative
+        Whether `failures` holds running totals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The other columns, with `time`, `upper`, `status` and `count`.
+
+    Examples
+    --------
+    >>> log = {"hours": [168, 500, 1000], "on test": [20, 20, 17], "rejects": [0, 2, 5]}
+    >>> ba.reshape.readouts(log, time="hours", failures="rejects", units="on test")
+         time   upper    status  count
+    0   168.0   500.0  interval      2
+    1   500.0     inf     right      1
+    2   500.0  1000.0  interval      5
+    3  1000.0     inf     right     12
+    """
+    sheet = Sheet(table)
+    named = {"units": units} if isinstance(units, str) else {}
+    time_column, failure_column, *unit_column = sheet.columns_for(time=time, failures=failures, **named)
+    times, time_unit = _readout_times(sheet, time_column)
+    found, stated = sheet.counts(failure_column), _stated_units(sheet, units)
+    others = sheet.others([time_column, failure_column, *unit_column])
+    withdrawals = [column for column in others if _WITHDRAWN.fullmatch(in_words(column)) and _is_count(sheet, column)]
+    others = [column for column in others if column not in withdrawals]
+    if "spans" in sheet.table.attrs and failure_column in sheet.table.attrs["spans"]:
+        sheet.whole_numbers(failure_column, sheet.everywhere)  # which refuses a merged count
+
+    groups = find_cells(sheet, others, times, found, stated)
+    order = np.lexsort((times, groups.code))
+    tally = Tally(sheet, order, groups.code[order], times[order], lambda _: failure_column)
+    counts = pd.Series(found[order])
+    counts = (counts.groupby(tally.cell).ffill() if cumulative else counts).fillna(0).to_numpy()
+    new = tally.new_failures(counts, cumulative)
+    removed = sum((np.nan_to_num(sheet.counts(column))[order] for column in withdrawals), np.zeros(len(sheet)))
+    on_test = _on_test(tally, stated[order], new, removed, next(iter(unit_column), failure_column), cumulative)
+    tally.refuse(
+        np.isnan(found[order]) & (on_test > 0) & (tally.time > 0),
+        lambda _: "a blank may mean no failures, or no readout.",
+        "Enter the count, or remove the row.",
+    )
+    if not cumulative:
+        tally.warn_if_cumulative(counts)
+
+    detail = f"It found {counted(groups.code.max() + 1, 'cell')}"
+    detail += f", told apart by {listed(map(repr, groups.labels))}." if groups.labels else "."
+    # A number that changes under the same units is no constant stress, so no formula may take it for one.
+    dropped = [column for column in groups.varying if sheet.is_numeric(column) and "mode" not in in_words(column)]
+    if groups.varying:
+        detail += f" What changes within a cell tells none apart: {listed(map(repr, groups.varying))}."
+    if dropped:
+        detail += f" It drops {listed(map(repr, dropped))}."
+    if withdrawals:
+        detail += f" Withdrawals are in {listed(map(repr, withdrawals))}."
+    kept = [column for column in others if column not in dropped]
+    return tally.lives("readouts", new, on_test, kept, detail + _times_are_in(time_unit))
+
+
+def readout_grid(table: Any, units: str | int, cumulative: bool = False) -> pd.DataFrame:
+    """Read a sheet that has a row for each cell, and a column of failures for each readout.
+
+    Parameters
+    ----------
+    table
+        A table or the path of a file. Each readout's header holds its time, as in `168` or `168 h`. A blank means that
+        the cell was not read then. Totals are left out.
+    units
+        The column of the number started, or one whole number for every cell.
+    cumulative
+        Whether the failures are running totals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The other columns, with `time`, `upper`, `status` and `count`.
+
+    Examples
+    --------
+    >>> ba.reshape.readout_grid({"temp": [125], "units": [20], "168 h": [0], "500 h": [3]}, units="units")
+       temp   time  upper    status  count
+    0   125  168.0  500.0  interval      3
+    1   125  500.0    inf     right     17
+    """
+    sheet = Sheet(table)
+    used = sheet.columns_for(units=units) if isinstance(units, str) else []
+    times, unit = headings.headed_columns(sheet, used, "a readout time", "168 h")
+    kept = headings.other_columns(sheet, times, used, "a readout time")
+    started = sheet.whole_numbers(used[0], sheet.everywhere) if used else _stated_units(sheet, units)
+    return read_grid(sheet, "readout_grid", times, started, kept, cumulative, _times_are_in(unit))
+
+
+def read_grid(
+    sheet: Sheet,
+    layout: str,
+    times: Mapping[Any, float],
+    started: Array,
+    kept: Sequence[Any],
+    cumulative: bool = False,
+    detail: str = "",
+) -> pd.DataFrame:
+    """The lives of a grid whose columns are the readouts at `times`."""
+    columns = sorted(times, key=times.__getitem__)
+    time = np.array([times[column] for column in columns])
+    if time[0] < 0:
+        raise DataError(f"Column {columns[0]!r} is headed by a time below 0.", "Count times from the test's start.")
+    if len(same := np.flatnonzero(np.diff(time) == 0)):
+        raise DataError(f"Columns {columns[same[0]]!r} and {columns[same[0] + 1]!r} are one readout.", "Keep one.")
+    for column in kept:
+        if _WITHDRAWN.fullmatch(in_words(column)) and _is_count(sheet, column) and np.nansum(sheet.counts(column)):
+            sheet.warn(
+                "unread-column",
+                f"Column {column!r} is not used: every unit that did not fail is a survivor at its last readout.",
+                "If some left sooner, give them a row of their own, with blanks after they left.",
+            )
+    grid = np.column_stack([sheet.counts(column) for column in columns])
+    row, readout = np.nonzero(~np.isnan(grid))
+    if (unread := np.isnan(grid).all(axis=1) & (started > 0)).any():
+        raise DataError(
+            f"{sheet.row(int(unread.argmax()))} has units, but no count at any readout.",
+            "Enter 0 where none had failed, or remove the row.",
+        )
+    tally = Tally(sheet, row, row, time[readout], lambda k: columns[readout[k]])
+    counts = grid[row, readout]
+    new = tally.new_failures(counts, cumulative)
+    on_test = started[row] - tally.sum_before(new)
+    tally.require_enough(new, on_test, not cumulative)
+    if layout == "readout_grid":
+        if not cumulative:
+            tally.warn_if_cumulative(counts)
+        detail += _describe_blanks(sheet, grid, started, cumulative)
+    return tally.lives(layout, new, on_test, kept, detail)
+
+
+def _describe_blanks(sheet: Sheet, grid: Array, started: Array, cumulative: bool) -> str:
+    """Say how blanks were read, unless they all follow the failure of a cell's last unit."""
+    failed = np.fmax.accumulate(np.nan_to_num(grid), axis=1) if cumulative else np.nancumsum(grid, axis=1)
+    if not (np.isnan(grid) & (failed < started[:, None])).any():
+        return ""
+    if not (grid == 0).any() and not cumulative:
+        sheet.warn(
+            "blank-readouts",
+            "The sheet has blanks but no zeros, and a blank is taken to mean that the cell was not read then.",
+            "Where it was read and none had failed, enter 0.",
+        )
+    return " A blank means that the cell was not read then."
+
+
+def _times_are_in(unit: str) -> str:
+    return f" Times are in {unit}." if unit else ""
+
+
+def _is_count(sheet: Sheet, column: Any) -> bool:
+    return not sheet.parsed(column, cells.number)[1].any()
+
+
+def _readout_times(sheet: Sheet, column: Any) -> tuple[Array, str]:
+    """The times, which may be typed with their unit, and that unit."""
+    times, unread = sheet.parsed(column, cells.number)
+    unit = time_unit_in(column)
+    if unread.any():
+        codes, values = sheet.distinct(column)
+        typed, unit = headings.values_of(headings.alike(value for value in values if cells.bounds(value) is None))
+        times = np.where(unread, np.array([typed.get(value, np.nan) for value in values])[codes], times)
+    sheet.refuse(
+        ~(np.isfinite(times) & (times >= 0)),
+        column,
+        "is not the time of a readout. Enter how long the units had been on test.",
+    )
+    return times, unit
+
+
+def _stated_units(sheet: Sheet, units: str | int) -> Array:
+    if isinstance(units, str):
+        return sheet.counts(sheet.require(units))
+    return np.full(len(sheet), float(require_whole("units, unless it names a column,", units, 1, 1e15)))
+
+
+def _on_test(tally: Tally, stated: Array, failures: Array, removed: Array, column: Any, cumulative: bool) -> Array:
+    """The units that went into each readout. Where a cell states one number throughout, that is the number started."""
+    by_cell = pd.Series(stated).groupby(tally.cell)
+    most, least = by_cell.transform("max").to_numpy(), by_cell.transform("min").to_numpy()
+    constant = most == least
+    tally.refuse(
+        np.isnan(stated) & (tally.first | ~constant),
+        lambda _: "a blank is not a number of units.",
+        "Enter the number started, or the number on test.",
+        column,
+    )
+    on_test = np.where(constant, most - tally.sum_before(failures + removed), stated)
+    left = tally.previous(on_test - failures)
+    later = ~tally.first & ~constant
+    counted_after = later.any() and (tally.previous(stated) - stated == failures)[later].all()
+    remedy = "It must be the number started throughout a cell, or the number on test going into each readout."
+    tally.require_enough(failures, np.where(constant | (not counted_after), on_test, np.inf), not cumulative)
+    tally.refuse(
+        later & (on_test > left),
+        lambda k: f"{counted(on_test[k], 'unit')} on test, but the readout before left only {max(left[k], 0):,.0f}.",
+        _AFTER if counted_after else f"{remedy} If the failures are running totals, give cumulative=True.",
+        column,
+    )
+    tally.refuse(
+        failures > on_test, lambda k: f"more failures than the {counted(on_test[k], 'unit')} on test.", _AFTER, column
+    )
+    tally.refuse(
+        failures + removed > on_test,
+        lambda k: f"{failures[k] + removed[k]:,.0f} failed or were withdrawn, of only {on_test[k]:,.0f} on test.",
+        "Correct the counts.",
+    )
+    # One such fall may well be a withdrawal that happens to equal the next failures.
+    if counted_after and np.count_nonzero(later & (on_test < left)) > 1:
+        tally.sheet.warn(
+            "units-after-readout",
+            f"Column {column!r} falls by the failures of its own row, and those falls are read as withdrawals.",
+            _AFTER,
+        )
+    return on_test

@@ -1,0 +1,127 @@
+"""What the layouts share: opening a sheet, and making a table that says where it came from."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.errors import DataError
+from bayesalt.files import cells
+from bayesalt.files.reading import as_table
+from bayesalt.files.source import Source
+from bayesalt.files.units import split_unit
+from bayesalt.life.backend import Array
+from bayesalt.messages import Notice, counted, listed
+
+# `Model` takes a column of one of these names for what became of the units.
+OUTCOME_NAMES = ("time", "upper", "status", "failed", "censored", "count", "removed")
+# Names of columns that say something of one row, and nothing of the units' conditions.
+REMARK = re.compile(
+    r"\b(?:remarks?|comments?|notes?|observations?|operator|inspector|tech(?:nician)?|engineer|initials|by|who|date"
+    r"|timestamp|bemerkung(?:en)?|datum)\b"
+)
+
+
+def in_words(header: Any) -> str:
+    """'readDate (UTC)' as 'read date'."""
+    return cells.folded(re.sub(r"[\W_]|(?<=[a-z])(?=[A-Z])", " ", split_unit(header)[0]))
+
+
+class Sheet(Source):
+    """A user's sheet without its blank rows and totals, and the notes and warnings that reshaping it gives."""
+
+    def __init__(self, table: Any) -> None:
+        table = as_table(table, "data")
+        if any(name is not None for name in table.index.names) or table.index.dtype.kind != "i":
+            table = table.reset_index(allow_duplicates=True)  # the labels of a pivot table
+        elif not table.index.is_unique:
+            table = table.reset_index(drop=True)
+        super().__init__(table)
+        self.notes: list[str] = list(table.attrs.get("notes", ()))
+        self.warnings: list[str] = list(table.attrs.get("warnings", ()))
+        self._drop_blank_rows_and_totals()
+        if not len(self):
+            raise DataError("The table has no rows of data.")
+        self.everywhere = np.ones(len(self), dtype=bool)
+
+    def _drop_blank_rows_and_totals(self) -> None:
+        totals = np.zeros(len(self), dtype=bool)
+        labelled = []
+        for column in self.table.columns:
+            if not self.is_numeric(column) and not REMARK.search(in_words(column)):
+                codes, values = self.distinct(column)
+                if (own := np.array([cells.is_total(value) for value in values])[codes]).any():
+                    totals |= own
+                    labelled.append(column)
+        if totals.any():
+            self.notes.append(f"Row {listed(self.row_numbers[totals])} of the sheet sums up others, and is left out.")
+        self.table = self.table[~totals & self.table.notna().any(axis=1).to_numpy()].copy()
+        self.__dict__.pop("row_numbers", None)
+        for column in labelled:  # the label had made text of a column of numbers
+            values, unread = self.parsed(column, cells.number)
+            if not unread.any():
+                self.table[column] = values
+
+    def columns_for(self, **names: Any) -> list[Any]:
+        """The column that each argument names."""
+        found: dict[Any, str] = {}
+        for argument, name in names.items():
+            column = self.require(name, f" for {argument}=")
+            if column in found:
+                raise DataError(f"{found[column]}= and {argument}= both name column {column!r}.", "Give each its own.")
+            found[column] = argument
+        return list(found)
+
+    def others(self, used: Collection[Any]) -> list[Any]:
+        taken = set(used)
+        return [column for column in self.table.columns if column not in taken]
+
+    def blanks(self, column: Any) -> Array:
+        if self.is_numeric(column):
+            return self.table[column].isna().to_numpy()
+        codes, values = self.distinct(column)
+        return np.array([cells.is_blank(value) for value in values])[codes]
+
+    def codes(self, column: Any) -> Array:
+        """A whole number for each row, the same for cells that say the same; 0 for an empty one."""
+        return (self.distinct(column) if self.is_numeric(column) else self.words(column))[0] + 1
+
+    def counts(self, column: Any) -> Array:
+        """Numbers of units, with NaN for blanks."""
+        values = self.numbers(column, self.everywhere)
+        whole = np.isnan(values) | ((values >= 0) & (values < 1e15) & (values == np.floor(values)))
+        self.refuse(~whole, column, "is not a number of units. Enter a whole number, 0 or more.")
+        return values
+
+    def warn(self, code: str, cause: str, remedy: str) -> None:
+        self.warnings.append(Notice(code, cause, remedy))
+
+    def made(self, layout: str, units: float, failures: float | None, detail: str) -> None:
+        """Note what the layout made. `failures` is None where only the model can count them."""
+        found = counted(units, "unit") + ("" if failures is None else f" and {counted(failures, 'failure')}")
+        self.notes.append(f"The layout {layout!r} made {found} from {counted(len(self), 'row')}. {detail}".strip())
+
+    def result(
+        self, rows: Array, kept: Sequence[Any], new: Mapping[str, Any], reserved: Collection[str] = ()
+    ) -> pd.DataFrame:
+        """The `kept` columns at these rows of the sheet, and the `new` ones.
+
+        A kept column that could be taken for a new one, or has a `reserved` name, is renamed.
+        """
+        taken = {cells.folded(split_unit(name)[0]) for name in (*new, *reserved)}
+        renamed = {name: f"sheet {name}" for name in kept if cells.folded(split_unit(name)[0]) in taken}
+        self.notes += [f"The sheet's column {old!r} is now {name!r}." for old, name in renamed.items()]
+        table = self.table[list(kept)].iloc[rows].rename(columns=renamed).reset_index(drop=True).assign(**new)
+        table.attrs = {key: self.table.attrs[key] for key in ("file", "sha256", "namesakes") if key in self.table.attrs}
+        table.attrs["notes"] = list(self.notes)
+        if self.warnings:
+            table.attrs["warnings"] = list(self.warnings)
+        return table
+
+    def with_its_rows(self, table: pd.DataFrame, rows: Array) -> pd.DataFrame:
+        """Where each row of `table` is one of the sheet, let later errors name that row and its line."""
+        table.index = self.table.index[rows]
+        table.attrs |= {key: self.table.attrs[key] for key in ("lines", "spans") if key in self.table.attrs}
+        return table

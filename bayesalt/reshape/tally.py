@@ -1,0 +1,109 @@
+"""From the failures found at readouts to intervals of failure, withdrawals and survivors."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.errors import DataError
+from bayesalt.life.backend import Array
+from bayesalt.messages import counted
+from bayesalt.reshape.sheet import OUTCOME_NAMES, Sheet
+
+
+@dataclass
+class Tally:
+    """Readouts, in order of cell and then of time. A cell is a group of units that are tested and read together."""
+
+    sheet: Sheet
+    row: Array  # of the sheet
+    cell: Array
+    time: Array
+    column_of: Callable[[int], Any]  # the column that holds a readout's failures
+
+    @cached_property
+    def first(self) -> Array:
+        return np.diff(self.cell, prepend=-1) != 0
+
+    @cached_property
+    def last(self) -> Array:
+        return np.roll(self.first, -1)
+
+    def previous(self, values: Array) -> Array:
+        """The value at the cell's readout before; 0 at its first."""
+        return np.where(self.first, 0, np.roll(values, 1))
+
+    def sum_before(self, values: Array) -> Array:
+        return pd.Series(values).groupby(self.cell).cumsum().to_numpy() - values
+
+    def refuse(self, bad: Array, cause: Callable[[int], str], remedy: str, column: Any = None) -> None:
+        if bad.any():
+            k = int(bad.argmax())
+            column = self.column_of(k) if column is None else column
+            raise DataError(f"{self.sheet.row(self.row[k])}, column {column!r}: {cause(k)}", remedy)
+
+    def new_failures(self, counts: Array, cumulative: bool) -> Array:
+        if not isinstance(cumulative, bool | np.bool_):
+            raise DataError(f"cumulative= is True or False, not {cumulative!r}.")
+        before = self.previous(counts)
+        if not cumulative:
+            return counts
+        self.refuse(
+            counts < before,
+            lambda k: f"the cumulative count falls from {before[k]:,.0f} to {counts[k]:,.0f}.",
+            "Correct it or, if these are the new failures at each readout, leave out cumulative=True.",
+        )
+        return counts - before
+
+    def warn_if_cumulative(self, counts: Array) -> None:
+        """New failures that never fall in any cell, over many readouts, are more likely running totals."""
+        before = self.previous(counts)
+        steps = before > 0
+        # New failures are about as likely to fall as not, so this many steps without a fall are a chance in hundreds.
+        if steps.sum() >= 8 and (counts >= before).all() and counts.max() > 2:
+            self.sheet.warn(
+                "cumulative-counts",
+                "The failures never fall from one readout to the next, but are read as new failures at each.",
+                "If they are running totals, give cumulative=True.",
+            )
+
+    def require_enough(self, failures: Array, on_test: Array, counts_may_be_cumulative: bool) -> None:
+        hint = " If the failures are running totals, give cumulative=True." if counts_may_be_cumulative else ""
+        self.refuse(
+            failures > on_test,
+            lambda k: (
+                f"{counted(failures[k], 'failure')} at {self.time[k]:g}, "
+                f"but only {counted(on_test[k], 'unit')} on test: more failures than units."
+            ),
+            f"Correct the count.{hint}",
+        )
+
+    def lives(self, layout: str, failures: Array, on_test: Array, kept: Sequence[Any], detail: str) -> pd.DataFrame:
+        """The table for `Model`. `on_test` is the number that went into each readout, its failures included."""
+        self.refuse(
+            (self.time == 0) & (failures > 0),
+            lambda k: f"{counted(failures[k], 'unit')} had failed at time 0, before the test began.",
+            "Such units have no life to fit: take them out of both the failures and the units.",
+        )
+        leaving = on_test - failures - np.where(self.last, 0, np.roll(on_test, -1))
+        if untested := leaving[self.time == 0].sum():
+            detail += f" It leaves out {counted(untested, 'unit')} last seen at time 0."
+        leaving = np.where(self.time == 0, 0, leaving)
+        if withdrawn := leaving[~self.last].sum():
+            detail += f" It counts {counted(withdrawn, 'unit')} as withdrawn before the last readout."
+        count = np.column_stack([failures, leaving]).ravel()
+        if not count.any():
+            raise DataError("The sheet has no units that were on test for any time.")
+        readout, survived = np.divmod(np.flatnonzero(count), 2)
+        time = self.time[readout]
+        new = {
+            "time": np.where(survived, time, self.previous(self.time)[readout]),
+            "upper": np.where(survived, np.inf, time),
+            "status": np.array(["interval", "right"], dtype=object)[survived],
+            "count": count[count > 0].astype(np.int64),
+        }
+        self.sheet.made(layout, count.sum(), failures.sum(), detail.strip())
+        return self.sheet.result(self.row[readout], kept, new, OUTCOME_NAMES)
