@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesalt.checks.result import CannotJudge, likelihood_fit, replicate_pvalue, require_fit, require_timed
+from bayesalt.checks.result import (
+    CannotJudge,
+    likelihood_fit,
+    replicate_pvalue,
+    require_fit,
+    require_timed,
+    simulator_of,
+)
 from bayesalt.classical.existence import NoMaximum
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.errors import FitError, require_whole
@@ -65,6 +72,7 @@ def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, execu
     require_timed(require_fit(fit).model.problem.seen, "Each of these tests")
     if fit.model.problem.seen.failures <= len(fit.model.problem.free):
         raise CannotJudge("These tests need more failures than parameters. Use ba.predictive_check instead.")
+    simulator = simulator_of(fit, "Each of these tests")
     theta, numbers = (
         likelihood_fit(fit).estimate.theta,
         range(require_whole("replicates", replicates, 1, LARGEST["replicates"])),
@@ -74,7 +82,7 @@ def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, execu
         [
             result
             for _, result in run_replicates(
-                _Replicate(fit.model.simulator, theta), choose_seed(seed), numbers, executor, "Replicates"
+                _Replicate(simulator, theta), choose_seed(seed), numbers, executor, "Replicates"
             )
         ]
     )

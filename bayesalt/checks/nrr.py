@@ -8,7 +8,15 @@ import pandas as pd
 from scipy import special
 
 from bayesalt.checks.chi_squared import habib_thomas_statistic, nrr_statistic, number_of_cells
-from bayesalt.checks.result import CannotJudge, Result, likelihood_fit, replicate_pvalue, require_fit, spread_draws
+from bayesalt.checks.result import (
+    CannotJudge,
+    Result,
+    likelihood_fit,
+    replicate_pvalue,
+    require_fit,
+    simulator_of,
+    spread_draws,
+)
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.errors import BayesaltError, require_choice, require_whole
 from bayesalt.fit import Fit
@@ -51,12 +59,13 @@ def nrr(
         "notes": [],
     }
     if fit.method == "posterior":
+        simulator = simulator_of(fit, "Posterior-predictive NRR")
         seed, statistics = (
             choose_seed(seed),
             np.full(require_whole("replicates", replicates, 1, LARGEST["replicates"]), np.nan),
         )
         for number, theta in enumerate(spread_draws(fit, replicates)):
-            replicate = fit.model.simulator.replicate(theta, generator(seed, number))
+            replicate = simulator.replicate(theta, generator(seed, number))
             with suppress(BayesaltError):
                 number_of_cells(replicate, cells, "NRR")
                 statistics[number] = nrr_statistic(

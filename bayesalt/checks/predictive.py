@@ -1,13 +1,18 @@
 """The data against replicates of the test: a check that serves every kind of censoring and model."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 
 from bayesalt.checks.curves import cells
-from bayesalt.checks.result import Result, require_fit, spread_draws
+from bayesalt.checks.result import Result, simulator_of, spread_draws
 from bayesalt.data.paths import describe
 from bayesalt.errors import require_whole
 from bayesalt.fit import Fit
+from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import survival_at
 from bayesalt.life.observations import Observations
@@ -17,6 +22,8 @@ from bayesalt.results.uncertainty import Limits
 from bayesalt.sizes import LARGEST
 
 MOST_CELLS = 12  # more than this are pooled, as each would hold too few units to show anything
+_POINTS = 40  # on each cell's curve
+_LEAST_SPREAD = 0.03  # of survival: where replicates hardly differ, one stray unit must not decide
 
 
 def groups(fit: Fit) -> dict[str, Array]:
@@ -29,61 +36,105 @@ def groups(fit: Fit) -> dict[str, Array]:
 def _times(seen: Observations) -> Array:
     """Where to compare curves: at the inspections if no failure was timed, since nothing is known between them."""
     if seen.inspected.any() and not seen.exact.any():
-        return np.unique(np.quantile(seen.last_seen, np.linspace(0, 1, 40), method="nearest"))
+        return np.unique(np.quantile(seen.last_seen, np.linspace(0, 1, _POINTS), method="nearest"))
     first, last = seen.time.min(), seen.last_seen.max()
-    return np.geomspace(first / 1.5, last, 40) if first > 0 else np.linspace(first, last, 40)
+    return np.geomspace(first / 1.5, last, _POINTS) if first > 0 else np.linspace(first, last, _POINTS)
+
+
+def _curves(parts: Sequence[Observations], times: Sequence[Array]) -> Array:
+    """Each cell's survival at its own times, end to end."""
+    with backend.quiet():
+        return np.concatenate([survival_at(part, own) for part, own in zip(parts, times, strict=True)])
+
+
+def _as_tabled(seen: Observations) -> Observations:
+    """The units as they stand in the table, with no allowance for those that truncation kept out of it."""
+    return replace(seen, entry=None, truncation=None)
+
+
+def _distances(curves: Array) -> Array:
+    """Each run's mean squared distance from the mean of all runs, in standard deviations."""
+    spread = np.maximum(curves.std(axis=0), _LEAST_SPREAD)
+    return (((curves - curves.mean(axis=0)) / spread) ** 2).mean(axis=1)
+
+
+def _against_replicates(runs: Array, tail: float) -> dict[str, Array]:
+    """The first run, which is the data, beside the range of the others."""
+    lower, median, upper = np.quantile(runs[1:], [tail, 0.5, 1 - tail], axis=0)
+    return {"observed": runs[0], "median": median, "lower": lower, "upper": upper}
+
+
+def _failure_columns(failures: Array, tail: float) -> dict[str, Array]:
+    observed, simulated, band = failures[0], failures[1:], _against_replicates(failures, tail)
+    as_extreme = np.minimum((simulated <= observed).sum(axis=0), (simulated >= observed).sum(axis=0))
+    return {
+        "failures": observed,
+        "expected": simulated.mean(axis=0),
+        "lower": band["lower"],
+        "upper": band["upper"],
+        "pvalue": np.minimum(2 * (1 + as_extreme) / len(failures), 1.0),
+    }
 
 
 def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300, level: float = 0.95) -> Result:
     """Run the test again from a posterior's draws (or at a classical estimate), and see if the data stand out.
 
-    `table` has each cell's failures beside their replicates. `curves` has its Kaplan-Meier or Turnbull curve within
-    their band. The statistic is the curves' mean squared distance from the replicates' mean, in standard deviations.
-    The data chose the fit, so the p-value errs on the large side: a small one is strong evidence.
+    The statistic is the mean squared distance of the cells' survival curves from the replicates' mean, in standard
+    deviations. The data chose the fit, so the p-value errs on the large side: a small one is strong evidence.
+
+    Parameters
+    ----------
+    fit
+        Any fit, under any censoring.
+    seed
+        The same seed gives the same replicates.
+    replicates
+        How many times the test is run again; at least 20.
+    level
+        The share of the replicates that the bands hold.
+
+    Returns
+    -------
+    Result
+        `table` has each cell's failures beside their replicates. `curves` has its Kaplan-Meier or Turnbull curve
+        within their band.
+
+    Examples
+    --------
+    >>> ba.predictive_check(fit, seed=1, replicates=40).table["failures"].sum().item()
+    20
     """
-    simulator, rng, tail = (
-        require_fit(fit).model.simulator,
-        np.random.default_rng(choose_seed(seed)),
-        Limits(level).outside,
-    )
+    simulator, tail = simulator_of(fit, "The predictive check"), Limits(level).outside
+    rng = np.random.default_rng(choose_seed(seed))
     replicates = require_whole("replicates", replicates, 20, LARGEST["replicates"])
-    thetas = (
-        spread_draws(fit, replicates) if fit.method == "posterior" else np.tile(fit.estimate.theta, (replicates, 1))
-    )
+    from_posterior = fit.method == "posterior"
+    thetas = spread_draws(fit, replicates) if from_posterior else np.tile(fit.estimate.theta, (replicates, 1))
     seen, named = fit.model.problem.seen, groups(fit)
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]
     times = [_times(seen.select(rows)) for rows in named.values()]
 
-    def measured(run: Observations) -> Array:
+    # Under truncation a curve that allows for it rests on the few units at risk at one end, and one failure among
+    # those swamps all else. The replicates are truncated as the data are, so the statistic needs no such allowance.
+    truncated = seen.entry is not None or seen.truncation is not None
+    failures, drawn, judged = [], [], []
+    for run in chain([simulator.units], (simulator.run(theta, rng) for theta in thetas)):
         parts = [run.select(own).merged() for own in units]
-        return np.concatenate([[part.failures for part in parts], *map(survival_at, parts, times)])
+        failures.append([part.failures for part in parts])
+        drawn.append(_curves(parts, times))
+        judged.append(_curves(list(map(_as_tabled, parts)), times) if truncated else drawn[-1])
+    distance = _distances(np.array(judged))
 
-    observed, simulated = measured(simulator.units), np.array([measured(simulator.run(theta, rng)) for theta in thetas])
-    lower, middle, upper = np.quantile(simulated, [tail, 0.5, 1 - tail], axis=0)
-    counts, curves = slice(len(named)), slice(len(named), None)
-    tails = np.minimum((simulated <= observed).sum(axis=0), (simulated >= observed).sum(axis=0))
-    everything = np.vstack([observed, simulated])[:, curves]
-    distance = (((everything - everything.mean(axis=0)) / np.maximum(everything.std(axis=0), 0.03)) ** 2).mean(axis=1)
-    failures = {
-        "units": [own.sum() for own in units],
-        "failures": observed[counts].astype(int),
-        "expected": simulated.mean(axis=0)[counts],
-        "lower": lower[counts],
-        "upper": upper[counts],
-        "pvalue": np.minimum(2 * (1 + tails[counts]) / (1 + replicates), 1.0),
-    }
-    index = pd.MultiIndex.from_arrays(
-        [np.repeat(list(named), list(map(len, times))), np.concatenate(times)], names=["cell", "time"]
-    )
-    bands = {"observed": observed[curves], "median": middle[curves], "lower": lower[curves], "upper": upper[curves]}
+    counts = {"units": [own.sum() for own in units]} | _failure_columns(np.array(failures), tail)
+    cell_of_point = np.repeat(list(named), list(map(len, times)))
+    points = pd.MultiIndex.from_arrays([cell_of_point, np.concatenate(times)], names=["cell", "time"])
     return Result(
-        "Posterior-predictive check" if fit.method == "posterior" else "Predictive check",
-        float(distance[0]),
-        None,
-        float((distance >= distance[0]).mean()),
-        table(failures, fit.warnings, pd.Index(named, name="cell")),
-        list(fit.warnings),
-        [fit.model.censoring_note],
-        distance[1:],
-        curves=table(bands, fit.warnings, index, level=level),
+        name="Posterior-predictive check" if from_posterior else "Predictive check",
+        statistic=float(distance[0]),
+        df=None,
+        pvalue=float((distance >= distance[0]).mean()),
+        table=table(counts, fit.warnings, pd.Index(named, name="cell")),
+        warnings=list(fit.warnings),
+        notes=[fit.model.censoring_note],
+        replicates=distance[1:],
+        curves=table(_against_replicates(np.array(drawn), tail), fit.warnings, points, level=level),
     )

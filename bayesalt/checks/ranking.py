@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -111,6 +111,29 @@ def _common_order(fit: Fit, fits: Sequence[Fit]) -> Array:
     return np.lexsort([*ties, seen.upper, seen.lower])
 
 
+@dataclass(frozen=True)
+class _Scores:
+    """A score for each unit, held as runs of `count` equal ones."""
+
+    values: Array
+    count: Array
+
+    @property
+    def total(self) -> float:
+        return float(self.count @ self.values)
+
+    @property
+    def se(self) -> float:
+        return float(np.sqrt(self.count @ (self.values - self.total / self.count.sum()) ** 2))
+
+    def less(self, other: "_Scores") -> "_Scores":
+        """The differences unit by unit, however each table grouped the units into rows."""
+        ours, theirs = np.cumsum(self.count), np.cumsum(other.count)
+        ends = np.union1d(ours, theirs)
+        gaps = self.values[np.searchsorted(ours, ends)] - other.values[np.searchsorted(theirs, ends)]
+        return _Scores(gaps, np.diff(ends, prepend=0))
+
+
 def _loo(fit: Fit) -> tuple[Array, Array, Array]:
     """For one unit of each row: its PSIS-LOO log score, its score within the fit, and its Pareto k."""
     from bayesalt.bayes.compat import smoothed_log_weights
@@ -166,10 +189,10 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
         warnings += [f"{label}: {text}" for text in fit.warnings]
         if fit.method == "posterior":
             (score, within, k), order = _loo(fit), _common_order(fit, every)
-            scores[label] = np.repeat(score[order], count[order].astype(int))
+            scores[label] = _Scores(score[order], count[order])
             row |= {
                 "elpd_loo": count @ score,
-                "loo_se": np.sqrt(count.sum() * scores[label].var()),
+                "loo_se": scores[label].se,
                 "p_loo": count @ (within - score),
                 "pareto_k": k.max(),
             }
@@ -190,9 +213,7 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     result.insert(6, "delta_aic", result["aic"] - result["aic"].min())
     if len(scores) < len(every):
         return table(result.assign(close=result["delta_aic"] < 4).sort_values("aic", kind="stable"), warnings)
-    gaps = [own - scores[result["elpd_loo"].idxmax()] for own in scores.values()]
-    result = result.assign(
-        elpd_diff=[gap.sum() for gap in gaps], diff_se=[np.sqrt(len(gap) * gap.var()) for gap in gaps]
-    )
+    gaps = [own.less(scores[result["elpd_loo"].idxmax()]) for own in scores.values()]
+    result = result.assign(elpd_diff=[gap.total for gap in gaps], diff_se=[gap.se for gap in gaps])
     result["close"] = -result["elpd_diff"] < np.maximum(2.0, 2 * result["diff_se"])
     return table(result.sort_values("elpd_loo", ascending=False, kind="stable"), warnings)

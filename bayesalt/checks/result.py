@@ -9,9 +9,13 @@ import pandas as pd
 from bayesalt.errors import DataError, FitError
 from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
+from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.observations import Observations
+from bayesalt.life.simulate import Simulator
 from bayesalt.messages import counted
 from bayesalt.results.tables import as_text, rounded, warning_lines
+
+USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
 
 
 class CannotJudge(DataError, FitError):
@@ -55,11 +59,25 @@ def likelihood_fit(fit: Fit) -> Fit:
 
 def require_timed(seen: Observations, check: str) -> None:
     if rows := int(seen.inspected.sum()):
+        found = counted(rows, "left- or interval-censored row")
+        raise CannotJudge(f"{check} needs exact or right-censored times, but the data have {found}.", USE_PREDICTIVE)
+
+
+def require_no_right_truncation(seen: Observations, check: str, remedy: str) -> None:
+    if seen.truncation is not None:
+        raise CannotJudge(f"{check} counts the units at risk, which right truncation hides.", remedy)
+
+
+def simulator_of(fit: Fit, check: str) -> Simulator:
+    """The simulator of the fit's test, unless its counts stand for too many units to draw again and again."""
+    seen = require_fit(fit).model.problem.seen
+    if seen.units - len(seen) > MOST_COUNTED_UNITS:
         raise CannotJudge(
-            f"{check} needs exact or right-censored times, but the data have "
-            f"{counted(rows, 'left- or interval-censored row')}. "
-            "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
+            f"{check} simulates each unit many times, and the counts stand for {seen.units:,} units, "
+            f"where it takes up to {MOST_COUNTED_UNITS:,}.",
+            "Use the probability plot (ba.plot.probability), and ba.nrr on the MLE, instead.",
         )
+    return fit.model.simulator
 
 
 def spread_draws(fit: Fit, number: int) -> Array:

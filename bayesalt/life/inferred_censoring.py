@@ -9,6 +9,9 @@ from bayesalt.life.censoring import Bounds, Hybrid, ProgressiveType2, Scheme, bi
 from bayesalt.life.nonparametric import censoring_curve
 from bayesalt.life.observations import Observations
 
+# Units beyond the rows that hold them. A replicate of as many takes a third of a second, and a check needs hundreds.
+MOST_COUNTED_UNITS = 1_000_000
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StopTimes(Scheme):
@@ -169,6 +172,8 @@ def _stopping(seen: Observations, cell: Array) -> Scheme:
 def _withdrawals_at_failures(seen: Observations, cell: Array) -> list[tuple[int, ...]]:
     """For each cell, the units withdrawn at each failure; nothing unless all withdrawals happened at failures."""
     if not np.isin(seen.lower[seen.right], seen.lower[seen.exact]).all():
+        return []
+    if seen.failures - len(seen) > MOST_COUNTED_UNITS:  # a plan has an entry for each failure
         return []
     plans = []
     for rows in members(cell):
