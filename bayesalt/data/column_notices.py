@@ -1,89 +1,229 @@
-"""Columns that a model does not use, though they look like a censoring flag, a count, a bound or part of a ramp."""
+"""Columns that a model does not use, though they look like a status, a count or a bound on the times."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayesalt.data.responses import STATE_ROLES
+from bayesalt.data.columns import in_words
+from bayesalt.data.lifetest import LifeTest
 from bayesalt.files import cells
-from bayesalt.files.source import Source
 from bayesalt.files.units import split_unit
+from bayesalt.life.backend import Array
+from bayesalt.messages import Notice
 
-_COUNT = re.compile(
-    r"freq\w*|qty|quantity|counts|n|weights?|units|number|pcs|pieces|devices|sample size"
-    r"|(?:unit|sample|device|part) (?:count|qty)"
-    r"|(?:number|num|no|n)(?: of)? (?:units|items|parts|samples|devices|specimens|pieces|duts|in state|failed|failures)"
+LOOK_AT = 5000  # rows are enough to tell what a column holds, and a long table costs no more
+ENOUGH = 3  # times that a pattern must recur to be more than chance
+MOST = 0.8  # the share of rows that must keep to a pattern, which leaves room for gaps and withdrawals
+
+AMOUNT = r"(?:(?:number|num|no|n|qty|units|new|total|cum\w*)(?: of)? )*"
+UNITS = re.compile(
+    r"qty|quantity|n|units|number|pcs|pieces|devices|sample size|(?:unit|sample|device|part) (?:count|qty)"
+    r"|(?:number|num|no|n)(?: of)? (?:units|items|parts|samples|devices|specimens|pieces|duts)"
 )
-_PIECES = ("", "-", "#", "n", "no", "ea", "pcs", "pieces", "units")
-_PASS_OR_FAIL = ({"p", "f"}, {"ok", "ng"}, {"ok", "nok"}, {"good", "bad"}, {"x"})
+_COUNT = re.compile(
+    rf"{UNITS.pattern}|freq\w*|counts|weights?|(?:number|num|no|n)(?: of)? (?:in state|failed|failures)"
+)
+FAILURES = re.compile(
+    AMOUNT + r"(?:fail(?:s|ed|ures?)?|reject(?:s|ed)?|events?|deaths|dead|returns|returned|defectives)"
+    r"(?: count| qty| units| found| cum\w*| total| so far| to date)?"
+)
+SURVIVORS = re.compile(AMOUNT + r"(?:cens|susp|withdr|remov|surviv|pulled|lost)\w*(?: count| qty| units)?")
+_TIME = r"(?: time| bound| limit| hours| hrs| h| days| age| cycles)?"
+_END = re.compile(rf"(?:end|stop|upper|right|to){_TIME}|time ?2|state end time")
+_START = re.compile(
+    rf"(?:t ?)?(?:start|begin|from|lower|entry|entered){_TIME}|last (?:inspect\w*|good|seen|ok){_TIME}"
+    r"|(?:age|hours|time) at (?:entry|start)|(?:initial|prior|previous) (?:age|hours|readout)|tl"
+)
+_TRUNCATION = re.compile(r"\btrun[ck]?(?:at\w+)?\b|^(?:tr|rt)$")
+_WINDOW = re.compile(r"cut ?off|window|horizon|follow ?up|max\w* (?:age|obs)|obs\w* (?:limit|period|end)")
 _FLAG = re.compile(r"cens|susp|event|status|state|fail(?:ed)?$|dead|surviv|run ?out|^code$|flag")
 _OUTCOME = re.compile(r"fail|surviv|cens|susp|run ?out|\bpass")
-_END = re.compile(r"(?:end|stop|upper|right)(?: time| bound| limit| hours)?|time 2|time2|state end time")
-_RAMP = re.compile(r"\b(?:end|final|stop|to|ramp|slope)\b")
+_PIECES = ("", "-", "#", "n", "no", "ea", "pcs", "pieces", "units")
+_PASS_OR_FAIL = ({"p", "f"}, {"ok", "ng"}, {"ok", "nok"}, {"good", "bad"}, {"x"})
+_MOST_STATUSES = 6  # a column with more distinct values holds something else
 
 
-def _in_words(header: Any) -> str:
-    return cells.folded(re.sub(r"[\W_]|(?<=[a-z])(?=[A-Z])", " ", split_unit(header)[0]))
+def of_unused_columns(test: LifeTest) -> Iterator[Notice]:
+    """For each unused column, the first part that it seems meant to play."""
+    rules: tuple[Callable[[LifeTest, Any], Notice | None], ...] = (
+        _as_count,
+        _as_end,
+        _as_truncation,
+        _as_start,
+        _as_withdrawals,
+        _as_status,
+    )
+    for column in test.unused_columns:
+        if not test.declines(cells.folded(column)):
+            for rule in rules:
+                if notice := rule(test, column):
+                    yield notice
+                    break
 
 
-def unused_column_warnings(
-    source: Source, used: Collection[Any], roles: Mapping[str, Any], declined: Collection[str], censored: bool
-) -> list[str]:
-    doubts = []
-    settled = {*roles, *declined}
-    state_known = censored or bool(settled.intersection(STATE_ROLES))
-    for column in source.table.columns:
-        if column in used or cells.folded(column) in declined:
-            continue
-        name = _in_words(column)
-        if "count" not in settled and _COUNT.fullmatch(name) and _looks_like_counts(source, column):
-            doubts.append(
-                f"Column {column!r} looks like a count of units but is not used. If it is one, give count={column!r}."
-            )
-        elif "upper" not in settled and _END.fullmatch(name) and not state_known:
-            doubts.append(
-                f"Column {column!r} looks like the end of an interval but is not used, so the times count as exact. "
-                f"If it is one, give upper={column!r}."
-            )
-        elif not state_known and _looks_like_flag(source, column, name):
-            doubts.append(
-                f"Column {column!r} looks like a censoring flag but is not used, so every row counts as a failure. "
-                f"If it is one, give status={column!r} (words), failed= (1 is failed) or censored= (1 is censored)."
-            )
-    return doubts
+def holds_counts(test: LifeTest, column: Any) -> bool:
+    """Whole numbers with no physical unit, and not the rows' own numbers."""
+    if not test.source.is_numeric(column) or split_unit(column)[1].casefold().rstrip(".") not in _PIECES:
+        return False
+    values = test.source.table[column].iloc[:LOOK_AT].dropna().to_numpy(dtype=float)
+    numbers_rows = len(values) > 2 and (np.diff(values) == 1).all()
+    return bool(len(values) and (values == np.floor(values)).all() and not numbers_rows)
 
 
-def unused_ramp_warnings(profiles: Source, flat: Sequence[str], stresses: Sequence[str]) -> tuple[str, ...]:
-    """`flat` names those of the formula's `stresses` that the profiles give, but never ramp."""
-    known = {*map(_in_words, ("end", *stresses)), *(f"{_in_words(column)} end" for column in profiles.table.columns)}
-    known -= {f"{_in_words(name)} end" for name in flat if profiles.find(f"{split_unit(name)[0]}_end") is None}
-    return tuple(
-        f"Column {column!r} of the {profiles.title} looks like part of a ramp but is not used, so {flat[0]} is "
-        f"constant within each segment. For a ramp, give its last value in a column '{split_unit(flat[0])[0]}_end'."
-        for column in profiles.table.columns
-        if flat and (name := _in_words(column)) not in known and _RAMP.search(name) and profiles.is_numeric(column)
+def numbers_in(test: LifeTest, column: Any, rows: Array) -> Array:
+    """The cells of some rows, with NaN for each that is no number."""
+    own = test.source.table[column].iloc[rows]
+    if test.source.is_numeric(column):
+        return own.to_numpy(dtype=float, na_value=np.nan)
+    return np.array([cells.number(cell) for cell in own], dtype=float)
+
+
+def _is_open(test: LifeTest, role: str) -> bool:
+    return role not in test.roles and not test.declines(role)
+
+
+def _beside_times(test: LifeTest, column: Any) -> tuple[Array, Array]:
+    """The column's numbers in the first rows that are fitted, and the last time known of each such row."""
+    values = numbers_in(test, column, test.row[:LOOK_AT])
+    seen = test.problem.seen.select(np.arange(len(values)))
+    given = np.isfinite(values)
+    return values[given], seen.last_seen[given]
+
+
+def _as_count(test: LifeTest, column: Any) -> Notice | None:
+    if not _is_open(test, "count") or not holds_counts(test, column):
+        return None
+    name = in_words(column)
+    if FAILURES.fullmatch(name) and test.lacks_status and _beside_times(test, column)[0].max(initial=0) > 2:
+        return Notice(  # a status may be coded up to 2
+            "unused-count",
+            f"Column {column!r} looks like a count of failures but is not used, so each row counts as one failure.",
+            f"If it is one, give count={column!r} and enter the survivors; for a log with a row for each readout, "
+            f"use ba.reshape.readouts(table, time={test.response!r}, failures={column!r}, units=).",
+        )
+    if _COUNT.fullmatch(name):
+        return Notice(
+            "unused-count",
+            f"Column {column!r} looks like a count of units but is not used.",
+            f"If it is one, give count={column!r}.",
+        )
+    return None
+
+
+def _as_end(test: LifeTest, column: Any) -> Notice | None:
+    if not (_is_open(test, "upper") and _END.fullmatch(in_words(column)) and test.problem.seen.exact.all()):
+        return None
+    values, times = _beside_times(test, column)
+    if not test.lacks_status or (values < times).any() or ((values == times).all() and len(values) == len(test.row)):
+        return None
+    return Notice(
+        "unused-upper",
+        f"Column {column!r} looks like the end of an interval but is not used, so the times count as exact.",
+        f"If it is one, give upper={column!r}.",
     )
 
 
-def _looks_like_counts(source: Source, column: Any) -> bool:
-    """Whole numbers with no physical unit, and not the rows' own numbers."""
-    if not source.is_numeric(column) or split_unit(column)[1].casefold().rstrip(".") not in _PIECES:
-        return False
-    values = source.table[column].iloc[:5000].dropna().to_numpy(dtype=float)
-    return bool((values % 1 == 0).all() and not (len(values) > 2 and (np.diff(values) == 1).all()))
+def _as_start(test: LifeTest, column: Any) -> Notice | None:
+    name = in_words(column)
+    if not _is_open(test, "entry") or not (_START.fullmatch(name) or _TRUNCATION.search(name)):
+        return None
+    values, times = _beside_times(test, column)
+    if not ((values > 0) & (values < times)).any() or (values < 0).any() or (values > times).any():
+        return None
+    return Notice(
+        "unused-entry",
+        f"Column {column!r} looks like the age at which each row begins but is not used, so every unit counts as "
+        "watched from new.",
+        f"If units came under observation then (left truncation), give entry={column!r}. If they failed between the "
+        f"two times, make it the response and give upper={test.response!r}. If a unit has several rows, use "
+        "ba.reshape.segments. entry=False confirms that it is none of these.",
+    )
 
 
-def _looks_like_flag(source: Source, column: Any, name: str) -> bool:
-    every = dict.fromkeys(map(cells.folded, source.table[column].iloc[:5000].drop_duplicates()))
-    values = [value for value in every if value not in cells.BLANKS]
-    if not 0 < len(values) <= 6:
+def _as_truncation(test: LifeTest, column: Any) -> Notice | None:
+    if not _is_open(test, "truncation"):
+        return None
+    name, only_failures = in_words(column), not test.problem.seen.right.any()
+    if not (only_failures or _TRUNCATION.search(name)):
+        return None
+    values, times = _beside_times(test, column)
+    if not (values > times).any() or (values < times).any():
+        return None
+    if not (_TRUNCATION.search(name) or _WINDOW.search(name) or _caps(values, times)):
+        return None
+    return Notice(
+        "unused-truncation",
+        f"Column {column!r} looks like the age by which a unit had to fail to be in the table (right truncation) but "
+        "is not used, so life comes out too short.",
+        f"If it is, give truncation={column!r}; truncation=False confirms that it is not.",
+    )
+
+
+def _caps(values: Array, times: Array) -> bool:
+    """Does each value cap its own row's time, as it would not another's, and yet not follow from that time?"""
+    if times.min() <= 0:
         return False
-    if _FLAG.search(name) or any(
-        _OUTCOME.search(value) or (len(value) > 3 and cells.status(value)) for value in values
-    ):
-        return len(every) > 1 or cells.status(values[0]) != "failed"
-    if set(values) in _PASS_OR_FAIL:
-        return len(every) > 1
-    return len(every) > 1 and (all(map(cells.status, values)) or all(cells.flag(v) in (0, 1, -1) for v in values))
+    log_chance = np.log(np.searchsorted(np.sort(times), values, side="right") / len(times)).sum()
+    low, high = np.percentile(times / values, [25, 75])
+    # Under truncation the times spread over the whole window. The same life in another unit keeps one ratio or order.
+    in_step = (np.diff(values[np.lexsort((values, times))]) >= 0).all()
+    return bool(log_chance < np.log(1e-3) and high - low > 0.15 and not in_step)
+
+
+def _as_withdrawals(test: LifeTest, column: Any) -> Notice | None:
+    if not (_is_open(test, "removed") and SURVIVORS.fullmatch(in_words(column)) and holds_counts(test, column)):
+        return None
+    flag = test.lacks_status and "count" not in test.roles  # such a column may hold a status, coded up to 2
+    if test.problem.seen.right.any() or _beside_times(test, column)[0].max(initial=0) <= (2 if flag else 0):
+        return None
+    return Notice(
+        "unused-removed",
+        f"Column {column!r} looks like a count of survivors but is not used, so every unit counts as a failure.",
+        f"If it counts the units withdrawn at each row's time, give removed={column!r}.",
+    )
+
+
+def _as_status(test: LifeTest, column: Any) -> Notice | None:
+    if not test.lacks_status or _TRUNCATION.search(in_words(column)):  # 'Right' may be the kind of truncation
+        return None
+    labels = test.source.table[column].iloc[:LOOK_AT].drop_duplicates()
+    if len(labels) > 4 * _MOST_STATUSES:  # allowing for their spellings
+        return None
+    every = {"" if pd.isna(label) is True else cells.folded(label) for label in labels}
+    if not 0 < len(every - cells.BLANKS) <= _MOST_STATUSES or not _tells_of_survivors(test, column, every):
+        return None
+    seen = test.problem.seen
+    effect = "its words are overruled by the times" if seen.right.any() else "every row counts as a failure"
+    return Notice(
+        "unused-status",
+        f"Column {column!r} looks like a censoring flag or status but is not used, so {effect}.",
+        f"If it is one, give status={column!r} (words, or others with codes=), failed= (1 is failed) or censored= "
+        "(1 is censored).",
+    )
+
+
+def _tells_of_survivors(test: LifeTest, column: Any, every: set[str]) -> bool:
+    """Does a column of a few values, which may include blanks, seem to say more of the units than the times do?"""
+    seen, values = test.problem.seen, every - cells.BLANKS
+    spelled_out = any(len(value) > 3 and cells.status(value) for value in values)
+    named = bool(_FLAG.search(in_words(column))) or any(map(_OUTCOME.search, values))
+    if seen.exact.all() and (spelled_out or named):
+        return len(every) > 1 or cells.status(min(values)) != "failed"
+    coded = all(map(cells.status, values)) or all(cells.flag(value) in (0, 1, -1) for value in values)
+    plausible = len(every) > 1 and (coded or values in _PASS_OR_FAIL)
+    if seen.exact.all():
+        return plausible
+
+    # The bounds already tell some rows apart, so the column matters only if it disagrees with them.
+    position, cell_values = test.source.distinct(column)
+    position = position[test.row]
+    said = np.array([cells.status(value) or "" for value in cell_values])[position]
+    if spelled_out or (named and all(map(cells.status, values))):
+        return bool((((said == "right") & ~seen.right) | ((said == "left") & seen.exact)).any())
+    if seen.right.any() or len(every) < 2:
+        return False
+    marks_exact_rows = not set(position[seen.exact]) <= set(position[~seen.exact])
+    return named or (plausible and marks_exact_rows)

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from bayesalt.data.statuses import read_codes
 from bayesalt.errors import DataError, require_choice
+from bayesalt.formulas.parsing import Factor, Formula, parse_formula
 from bayesalt.life.exposure import EXPOSURES
 from bayesalt.life.families import FAMILIES, Family
 
@@ -44,6 +46,21 @@ def find_family(name: object) -> Family:
 
 
 @dataclass(frozen=True)
+class Formulas:
+    mu: Formula
+    sigma: Formula | None
+    of_modes: Mapping[str, Formula]
+
+    @property
+    def factors(self) -> list[Factor]:
+        return [factor for part in (self.mu, self.sigma, *self.of_modes.values()) if part for factor in part.factors]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for factor in self.factors for name in factor.expression.columns))
+
+
+@dataclass(frozen=True)
 class Definition:
     formula: str
     family: str | Mapping[str, str] = "weibull"
@@ -71,6 +88,8 @@ class Definition:
         require_choice("acceleration", self.acceleration, ("time", "hazard"))
         if not isinstance(self.defective, bool):
             raise DataError(f"defective= is True or False, not {self.defective!r}.")
+        if self.codes is not None:
+            read_codes(self.codes)
         for keyword in ("groups", "modes"):
             if not isinstance(getattr(self, keyword), str | None):
                 raise DataError(f"{keyword}= takes the name of a column, not {getattr(self, keyword)!r}.")
@@ -78,6 +97,14 @@ class Definition:
             raise DataError(
                 "A family or a formula for each failure mode needs modes=, the column that names the modes."
             )
+
+    @property
+    def formulas(self) -> Formulas:
+        return Formulas(
+            parse_formula(self.formula),
+            None if self.sigma is None else parse_formula(self.sigma, needs_response=False),
+            {label: parse_formula(text, needs_response=False) for label, text in self.mode_formulas.items()},
+        )
 
     def require_supported(self, families: list[Family], varies: bool, ramps: bool) -> None:
         """Refuse, by name, the parts that make no model together."""

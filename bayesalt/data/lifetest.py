@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.data.columns import ROLES, find_columns
 from bayesalt.data.definition import Definition, find_family
 from bayesalt.data.modes import build_modes
 from bayesalt.data.paths import read_paths
 from bayesalt.data.profiles import Profiles, read_profiles
-from bayesalt.data.responses import Responses, assign_roles, describe_roles, read_responses
-from bayesalt.data.selection import selected
+from bayesalt.data.responses import NO_UNITS, Responses, read_responses
+from bayesalt.data.selection import columns_read, selected
+from bayesalt.data.statuses import RIGHT, STATUS_ROLES, read_statuses
 from bayesalt.data.variables import Variable, codes_in, labels_in
 from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.files.source import Source
-from bayesalt.formulas.parsing import parse_formula
 from bayesalt.life.backend import Array
 from bayesalt.life.links import Link
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
@@ -43,39 +44,35 @@ class LifeTest:
         mode_labels: Sequence[str] = (),
     ) -> None:
         self.definition, self.source, self.profile_table = definition, Source(table), profiles
-        source, formula = self.source, parse_formula(definition.formula)
-        sigma = None if definition.sigma is None else parse_formula(definition.sigma, needs_response=False)
-        own = {label: parse_formula(text, needs_response=False) for label, text in definition.mode_formulas.items()}
-        factors = [factor for part in (formula, sigma, *own.values()) if part for factor in part.factors]
-        names = list(dict.fromkeys(name for factor in factors for name in factor.expression.columns))
-
-        self.response = source.require(formula.response, " for the formula's response")
-        self.lot_column = definition.groups and source.require(definition.groups, " for groups=")
-        self.mode_column = definition.modes and source.require(definition.modes, " for modes=")
-        self.named = [self.response, self.lot_column, self.mode_column, *map(source.find, names)]
-        if self.response in self.named[3:]:
-            raise DataError(f"Column {self.response!r} is on both sides of the formula. Remove it from the right.")
-        self.roles = assign_roles(source, vars(definition), self.named)
+        source, formulas = self.source, definition.formulas
+        formula, sigma, own = formulas.mu, formulas.sigma, formulas.of_modes
+        factors, names = formulas.factors, formulas.columns
+        self.columns = columns = find_columns(source, definition)
+        self.response, self.lot_column, self.mode_column = columns.response, columns.lot, columns.mode
+        self.named, self.roles = columns.named, columns.roles
 
         families = definition.family if isinstance(definition.family, Mapping) else {"": definition.family}
         first = find_family(next(iter(families.values()), "weibull"))
         wanted = np.ones(len(source), dtype=bool) if definition.where is None else selected(source, definition.where)
-        responses = read_responses(source, self.response, self.roles, wanted, first.axis, first.name)
+        self.statuses = read_statuses(source, self.roles, self.mode_column, definition.codes, wanted)
+        responses = read_responses(source, self.response, self.roles, self.statuses, wanted, first.axis, first.name)
         self.left_out = responses.left_out | (
             {} if wanted.all() else {f"it fails the filter {definition.where!r}": ~wanted}
         )
         rows = ~np.any([~wanted, *self.left_out.values()], axis=0)
+        self.responses, self.timed = responses, wanted & ~np.isnan(responses.lower)
         self.blank = wanted & np.isnan(responses.lower)
         self.predicted = self.blank if self.blank.any() else rows
         if not rows.any():
-            raise DataError(f"No row is left to fit. {' '.join(self.exclusions) or 'The table is empty.'}")
+            reasons = " ".join(map(self._exclusion, self.left_out))
+            raise DataError(f"No row is left to fit. {reasons or 'The table is empty.'}")
 
         self.profiles, profile, self.variables = self._read_stresses(names, factors, rows)
         self.lots = self._lot_labels(rows)
         self.paths, path = read_paths(
             source, rows, self.variables, self.profiles, profile, self.lot_codes(source, rows, blank=False)
         )
-        labels = tuple(mode_labels) or self._mode_labels(responses, rows)
+        self.mode_labels = labels = tuple(mode_labels) or self._mode_labels(responses, rows)
         seen, self.row = self._observations(responses, rows, path, labels, first.axis)
 
         by_mode = [
@@ -102,17 +99,36 @@ class LifeTest:
             f"{counted(seen.units, 'unit')}, {counted(seen.failures, 'failure')}"
             + f" ({listed(censored)})" * bool(censored)
         )
-        roles = f"Columns used besides the formula's: {describe_roles(self.roles)}."
-        return [f"{counts}. {roles}", *self.source.table.attrs.get("notes", ()), *self.exclusions]
+        roles = listed(f"{role}={column!r}" for role, column in self.roles.items()) or "none"
+        notes = [f"{counts}. Columns used besides the formula's: {roles}."]
+        filtered = [] if self.definition.where is None else columns_read(self.source, self.definition.where)
+        if unused := [column for column in self.unused_columns if column not in filtered]:
+            notes.append(f"Columns not used: {listed(map(repr, unused), most=30)}.")
+        if self.mode_column and self.statuses.column == self.mode_column:
+            words = labels_in([(self.source, self.mode_column, self.statuses.kind == RIGHT)])
+            if words:
+                notes.append(f"In column {self.mode_column!r}, survivors are marked by {listed(map(repr, words))}.")
+        notes += self.source.table.attrs.get("notes", ())
+        return notes + [self._exclusion(reason) for reason in self.left_out if reason != NO_UNITS]
 
     @property
-    def exclusions(self) -> list[str]:
-        """A sentence for each reason that rows were left out."""
-        return [
-            f"{'Row' if rows.sum() == 1 else 'Each of the rows'} "
-            f"{listed(self.source.row_numbers[rows], most=30)} is not fitted: {reason}."
-            for reason, rows in self.left_out.items()
-        ]
+    def unused_columns(self) -> list[Any]:
+        """Those that the model does not read. The row filter may."""
+        used = {*self.named, *self.roles.values()}
+        return [column for column in self.source.table.columns if column not in used]
+
+    def declines(self, role: str) -> bool:
+        """Has the user confirmed that no column plays this role?"""
+        return role in ROLES and getattr(self.definition, role) is False
+
+    @property
+    def lacks_status(self) -> bool:
+        """Is it neither said which units failed, nor confirmed that no column says so?"""
+        return self.statuses.column is None and not any(map(self.declines, STATUS_ROLES))
+
+    def _exclusion(self, reason: str) -> str:
+        rows = self.source.row_numbers[self.left_out[reason]]
+        return f"{'Row' if len(rows) == 1 else 'Each of the rows'} {listed(rows, most=30)} is not fitted: {reason}."
 
     @property
     def stresses_at_end(self) -> Array:
@@ -248,11 +264,15 @@ class LifeTest:
 
     def _require_within_profiles(self) -> None:
         seen, schedule = self.problem.seen, self.problem.schedule
-        if schedule.end is not None and (late := seen.last_seen > schedule.horizon[seen.path] * (1 + 1e-12)).any():
+        if schedule.end is None:
+            return
+        last = np.where(seen.truncated_at < np.inf, seen.truncated_at, seen.last_seen)
+        horizon = schedule.horizon[seen.path]
+        if (late := last > horizon * (1 + 1e-12)).any():  # the ends of repeated profiles carry rounding error
             k = int(late.argmax())
+            what = "time" if last[k] == seen.last_seen[k] else "truncation age"
             raise DataError(
-                f"{self.source.row(self.row[k])}: the time {seen.last_seen[k]:g} is past the end of profile "
-                f"{self.paths.condition(seen.path[k])['profile']!r}, at "
-                f"{schedule.horizon[seen.path[k]]:g}, so the stress "
-                "then is unknown. Extend the profile's last segment, or end it at inf."
+                f"{self.source.row(self.row[k])}: the {what} {last[k]:g} is past the end of profile "
+                f"{self.paths.condition(seen.path[k])['profile']!r}, at {horizon[k]:g}, so the stress then is unknown.",
+                "Extend the profile's last segment, or end it at inf.",
             )

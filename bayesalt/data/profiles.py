@@ -1,5 +1,6 @@
 """Tables of stress profiles: a row for each segment, with its start, its end and the stresses."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.data.column_notices import unused_ramp_warnings
+from bayesalt.data.columns import in_words
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError
 from bayesalt.files.reading import as_table
@@ -16,7 +17,10 @@ from bayesalt.files.source import Source
 from bayesalt.files.units import require_one_unit, split_unit, time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
+from bayesalt.messages import Notice
 from bayesalt.sizes import require_within
+
+_RAMP = re.compile(r"\b(?:end|final|stop|to|ramp|slope)\b")
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Profiles:
     ends: tuple[Array, ...]  # of each profile's segments
     stresses: tuple[Array, ...]  # (segments, 2, variables) at each start and end; NaN where the units give it
     supplies: tuple[bool, ...]  # for each variable
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def is_profile_table(source: Source) -> bool:
@@ -95,8 +99,26 @@ def read_profiles(source: Source, variables: Sequence[Variable], response: Any) 
         raise DataError(f"The {source.title} have no column for any of the formula's stresses ({wanted}). Add one.")
     ramps = (stress[:, 0] != stress[:, 1])[:, list(supplies)].any(axis=0)
     flat = [variable.name for variable, own in zip(compress(variables, supplies), ramps, strict=True) if not own]
-    doubts = unused_ramp_warnings(source, flat, [variable.name for variable in variables])
-    return Profiles(tuple(names), tuple(end[own] for own in rows), tuple(stress[own] for own in rows), supplies, doubts)
+    warnings = _unused_ramps(source, flat, [variable.name for variable in variables])
+    return Profiles(
+        tuple(names), tuple(end[own] for own in rows), tuple(stress[own] for own in rows), supplies, warnings
+    )
+
+
+def _unused_ramps(source: Source, flat: Sequence[str], stresses: Sequence[str]) -> tuple[Notice, ...]:
+    """`flat` names those of the formula's `stresses` that the profiles give, but never ramp."""
+    known = {*map(in_words, ("end", *stresses)), *(f"{in_words(column)} end" for column in source.table.columns)}
+    known -= {f"{in_words(name)} end" for name in flat if source.find(f"{split_unit(name)[0]}_end") is None}
+    return tuple(
+        Notice(
+            "unused-ramp",
+            f"Column {column!r} of the {source.title} looks like part of a ramp but is not used, so {flat[0]} is "
+            "constant within each segment.",
+            f"For a ramp, give its last value in a column '{split_unit(flat[0])[0]}_end'.",
+        )
+        for column in source.table.columns
+        if flat and (name := in_words(column)) not in known and _RAMP.search(name) and source.is_numeric(column)
+    )
 
 
 def value_of_each(source: Source, column: Any) -> Array:

@@ -13,12 +13,18 @@ from bayesalt.formulas.expression import parse_python, require_modest
 from bayesalt.life.backend import Array
 from bayesalt.messages import nearest
 
+_WORDS = ("and", "or", "not", "in")
 _ORDER = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
+
+
+def columns_read(source: Source, condition: str) -> list[Any]:
+    names = parse_python(condition, _WORDS)[1]
+    return [column for name in names.values() if (column := source.find(name)) is not None]
 
 
 def selected(source: Source, condition: str) -> Array:
     """The rows for which the condition holds. `row` is the row's number, unless a column has that name."""
-    tree, names = parse_python(require_modest(condition, "row filter"), ("and", "or", "not", "in"))
+    tree, names = parse_python(require_modest(condition, "row filter"), _WORDS)
     unreadable = DataError(
         f"Cannot use the row filter {condition!r}. Compare columns with values, as in "
         '"voltage < 12 and supplier != \'C\'" or "row not in [3, 7]".'

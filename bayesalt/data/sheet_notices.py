@@ -1,4 +1,4 @@
-"""What may have been misread in a table that was accepted."""
+"""What may have been misread in a table that was accepted. A saved fit is not checked again."""
 
 import re
 from collections.abc import Iterator
@@ -6,77 +6,161 @@ from itertools import takewhile
 
 import numpy as np
 
-from bayesalt.data import stress_notices
-from bayesalt.data.column_notices import unused_column_warnings
+from bayesalt.data import column_notices, layout_notices, readout_notices, stress_notices
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.data.responses import ROLES, STATE_ROLES
+from bayesalt.data.responses import NEGATIVE_REMEDY
+from bayesalt.data.statuses import UNSAID, code_key, survivor_abbreviations, survivor_words
 from bayesalt.files import cells
-from bayesalt.messages import listed
+from bayesalt.messages import Notice, listed
 
 _TOTAL = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|st(?:d|andard)?\.? ?dev\w*|summe)[.:]?", re.IGNORECASE
 )
 _BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range", re.IGNORECASE)
 _FOOTER = 12  # rows
+_NO_FAILURE = re.compile(
+    r"0|-1|(?:no|not|none)[ _-]?(?:yet )?(?:fail\w*|fault|event|defect)?|intact|good|working|operating|right|still .*"
+    r"|end of test|test end\w*|time ?out|(?:cens|susp|surv)(?:ored|ended|ived)?\b.*|.* (?:censored|suspended|survived)"
+)
 
 
-def sheet_warnings(test: LifeTest) -> Iterator[str]:
+def sheet_warnings(test: LifeTest) -> Iterator[Notice]:
     """Warnings, which every fit of the test carries."""
-    source, roles, seen = test.source, test.roles, test.problem.seen
-    declined = [role for role in ROLES if getattr(test.definition, role) is False]
-    for table in (source.table, test.profile_table):
-        yield from () if table is None else table.attrs.get("doubts", ())
-    unused = unused_column_warnings(source, [*test.named, *roles.values()], roles, declined, not seen.exact.all())
-    yield from unused or _unmarked_survivors(test)
+    for table in (test.source.table, test.profile_table):
+        if table is not None:
+            yield from map(Notice.of, table.attrs.get("warnings", table.attrs.get("doubts", ())))
+    if dates := layout_notices.of_dates(test):
+        yield dates
+    yield from _misread_units(test)
     yield from _totals(test)
     yield from _overridden_stresses(test)
     for k, variable in enumerate(test.variables):
-        yield from stress_notices.of_test(variable, test.paths.middle[:, k])
-    yield from test.profiles.warnings if test.profiles else ()
-    levels = [source.find(variable.name) for variable in test.variables if variable.categorical]
-    for column in (*levels, test.lot_column, test.mode_column, roles.get("profile")):
-        if column and (pair := source.namesakes(column)):
-            yield f"Column {column!r} holds {pair[0]!r} and {pair[1]!r}, which " + (
-                "are one number and so count as one level. If they are two, put a letter before each."
-                if source.is_numeric(column)
-                else "are text and so count as two levels. If they are one, write them alike."
+        yield from map(Notice.of, stress_notices.of_test(variable, test.paths.middle[:, k]))
+    if test.profiles:
+        yield from test.profiles.warnings
+    yield from _namesakes(test)
+    yield from _statuses_without_times(test)
+    yield from _negative_times(test)
+
+
+def _misread_units(test: LifeTest) -> list[Notice]:
+    """The most telling sign that units or survivors were miscounted. The lesser signs would advise wrongly."""
+    for rule in (layout_notices.of_event_table, layout_notices.of_start_stop_rows, readout_notices.of_readouts):
+        if layout := rule(test):
+            return [layout]
+    found = [*_survivors_among_modes(test), *column_notices.of_unused_columns(test)]
+    return found or [*_crowd_at_the_end(test)] or [*_failures_without_modes(test)]
+
+
+def _survivors_among_modes(test: LifeTest) -> Iterator[Notice]:
+    """Labels that are fitted as failure modes, though they may mean that the unit did not fail."""
+    column = test.mode_column
+    if not column:
+        return
+    if test.statuses.column not in (None, column):
+        if words := survivor_words(test.mode_labels):
+            yield Notice(
+                "survivors-as-mode",
+                f"{words[0]!r} in column {column!r} is fitted as a failure mode, since column "
+                f"{test.statuses.column!r} says that those units failed.",
+                "If they survived, correct their status; if not, give the mode another name.",
             )
-    for column in (roles[role] for role in STATE_ROLES if role in roles and test.blank.any()):
-        codes, words = source.words(column)
-        said = np.array([cells.folded(word) not in cells.BLANKS for word in (*words, "")])[codes]
-        if (lost := test.blank & said).any():
-            yield (
-                f"Column {column!r} says what became of row {listed(source.row_numbers[lost])}, but its time is blank, "
-                "so it is not fitted. If that unit was tested, enter its time or bounds on it."
+        return
+    if test.problem.seen.right.any() or test.declines("status"):
+        return
+    settled = set(map(code_key, test.definition.codes or ()))
+    abbreviations = survivor_abbreviations(test.mode_labels)
+    for label in test.mode_labels:
+        if code_key(label) not in settled and (label in abbreviations or _NO_FAILURE.fullmatch(cells.folded(label))):
+            yield Notice(
+                "survivors-as-mode",
+                f"{label!r} in column {column!r} is fitted as a failure mode, but may mean no failure: a survivor.",
+                f"If so, give codes={{{label!r}: 'right'}}; codes={{{label!r}: 'failed'}} confirms that it is a mode.",
             )
-    family = test.problem.life.modes[0].family
-    if family.axis.low < 0 and (negative := seen.last_seen <= 0).any():
-        yield (
-            f"{source.row(test.row[negative][0])} has a time of zero or less. "
-            f"A {family.name} life allows that, but is it a slip?"
+
+
+def _crowd_at_the_end(test: LifeTest) -> Iterator[Notice]:
+    """With no status and no survivor: exact failures just where a test would stop."""
+    seen = test.problem.seen
+    if not test.lacks_status or seen.right.any() or not seen.exact.any():
+        return
+    remedy = "If they survived, name their status with status=; status=False confirms that they failed."
+    if not seen.exact.all():
+        latest = np.full(len(test.paths), -np.inf)
+        np.maximum.at(latest, seen.path, seen.upper)
+        crowd = seen.count @ seen.exact
+        if crowd > 2 and (seen.upper == latest[seen.path])[seen.exact].all():
+            yield Notice(
+                "unmarked-survivors",
+                f"{crowd:,.0f} units have equal bounds at the last inspection, and so count as failures exactly then.",
+                remedy,
+            )
+        return
+    last = seen.lower == seen.lower.max()
+    crowd = seen.count @ last
+    if crowd > 2 and not last.all():
+        others = np.bincount(np.unique(seen.lower[~last], return_inverse=True)[1], seen.count[~last])
+        if crowd > 2 * others.max():
+            yield Notice(
+                "unmarked-survivors",
+                f"{crowd:,.0f} units count as failures at exactly {seen.lower.max():g}, the longest time.",
+                remedy,
+            )
+
+
+def _failures_without_modes(test: LifeTest) -> Iterator[Notice]:
+    seen, column = test.problem.seen, test.mode_column
+    if not column or not test.lacks_status or seen.right.any():
+        return
+    position, values = test.source.distinct(column)
+    settled = set(map(code_key, test.definition.codes or ()))
+    blank = np.array([cells.folded(own) in cells.BLANKS and code_key(own) not in settled for own in values])
+    if len(rows := test.row[blank[position[test.row]] & seen.exact]):
+        label = str(values[position[rows[0]]]).strip()
+        yield Notice(
+            "unmarked-survivors",
+            f"The units of row {listed(test.source.row_numbers[rows])} have no mode, and count as failures.",
+            f"If they survived, give codes={{{label!r}: 'right'}}; status=False confirms that they failed.",
         )
 
 
-def _unmarked_survivors(test: LifeTest) -> Iterator[str]:
-    """Where no column gives the status: a crowd of failures at the very end, or failures without a mode."""
-    seen = test.problem.seen
-    if (
-        any(role in test.roles or getattr(test.definition, role) is False for role in STATE_ROLES)
-        or not seen.exact.all()
-    ):
-        return
-    remedy = "If they survived, add a column 'status'; status=False confirms that they failed."
-    if (crowd := seen.count @ (last := seen.lower == seen.lower.max())) > 2 and not last.all():
-        others = np.bincount(np.unique(seen.lower[~last], return_inverse=True)[1], seen.count[~last])
-        if crowd > 2 * others.max():
-            yield f"{crowd:,.0f} units count as failures at exactly {seen.lower.max():g}, the longest time. {remedy}"
-            return
-    if seen.mode is not None and (blank := seen.mode < 0).any():
-        rows = listed(test.source.row_numbers[test.row[blank]])
-        yield f"The units of row {rows} have no mode, and count as failures. {remedy}"
+def _namesakes(test: LifeTest) -> Iterator[Notice]:
+    source = test.source
+    levels = [source.find(variable.name) for variable in test.variables if variable.categorical]
+    for column in (*levels, test.lot_column, test.mode_column, test.roles.get("profile")):
+        if column and (pair := source.namesakes(column)):
+            holds = f"Column {column!r} holds {pair[0]!r} and {pair[1]!r}, which"
+            if source.is_numeric(column):
+                cause, remedy = (
+                    "are one number and so count as one level.",
+                    "If they are two, put a letter before each.",
+                )
+            else:
+                cause, remedy = "are text and so count as two levels.", "If they are one, write them alike."
+            yield Notice("namesakes", f"{holds} {cause}", remedy)
 
 
-def _totals(test: LifeTest) -> Iterator[str]:
+def _statuses_without_times(test: LifeTest) -> Iterator[Notice]:
+    if (lost := test.blank & (test.statuses.kind != UNSAID)).any():
+        yield Notice(
+            "status-without-time",
+            f"Column {test.statuses.column!r} says what became of row {listed(test.source.row_numbers[lost])}, but its "
+            "time is blank, so it is not fitted.",
+            "If that unit was tested, enter its time or bounds on it.",
+        )
+
+
+def _negative_times(test: LifeTest) -> Iterator[Notice]:
+    if (negative := test.problem.seen.last_seen <= 0).any():
+        yield Notice(
+            "negative-time",
+            f"{test.source.row(test.row[negative][0])} has a time of zero or less. This family of lives allows that, "
+            "but is it meant?",
+            NEGATIVE_REMEDY,
+        )
+
+
+def _totals(test: LifeTest) -> Iterator[Notice]:
     """Last rows whose labels call them a sum or the like. A summary beside the table begins at its top."""
     source, last = test.source, test.row[-min(_FOOTER, len(test.row) // 2 + 1) :][::-1]
     for column in (column for column in source.table.columns if not source.is_numeric(column)):
@@ -84,15 +168,16 @@ def _totals(test: LifeTest) -> Iterator[str]:
         footer = list(takewhile(lambda label: _TOTAL.fullmatch(label) or _BESIDE_TOTAL.fullmatch(label), labels))
         for position, label in zip(last, footer if len(footer) < len(last) else (), strict=False):
             if _TOTAL.fullmatch(label) and (source.table[column] == label).sum() <= 1:
-                yield (
-                    f"{source.row(position)} is labelled {label!r} in column {column!r}, but is fitted as a unit. "
-                    "If it sums up the others, remove it."
+                yield Notice(
+                    "totals-row",
+                    f"{source.row(position)} is labelled {label!r} in column {column!r}, but is fitted as a unit.",
+                    "If it sums up the others, remove it.",
                 )
                 return
 
 
-def _overridden_stresses(test: LifeTest) -> Iterator[str]:
-    """A unit on a profile may record its stress at the end, but any other value of its own is a slip."""
+def _overridden_stresses(test: LifeTest) -> Iterator[Notice]:
+    """A unit on a profile may record its stress at the end, but any other value of its own is a mistake."""
     if test.profiles is None:
         return
     seen, source = test.problem.seen, test.source
@@ -101,8 +186,9 @@ def _overridden_stresses(test: LifeTest) -> Iterator[str]:
             own = source.parsed(column, cells.number)[0][test.row]
             ends = test.paths.segments[1][test.problem.schedule.segment_at(seen.path, seen.last_seen), :, k]
             if (other := (own < ends.min(axis=1)) | (own > ends.max(axis=1))).any():
-                yield (
+                yield Notice(
+                    "overridden-stress",
                     f"{source.row(test.row[other][0])} has {column} = {own[other][0]:g}, but is taken to follow a "
-                    "profile, which says otherwise. A unit at constant stress needs a blank in a column 'profile'; "
-                    "a profile of use belongs in at=."
+                    "profile, which says otherwise.",
+                    "A unit at constant stress needs a blank in a column 'profile'; a profile of use belongs in at=.",
                 )

@@ -1,0 +1,72 @@
+"""Which column of a table plays which part in a model."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayesalt.data.definition import Definition
+from bayesalt.data.statuses import STATUS_ROLES, codes_keeping_modes
+from bayesalt.errors import DataError
+from bayesalt.files import cells
+from bayesalt.files.source import Source
+from bayesalt.files.units import split_unit
+
+ROLES = (*STATUS_ROLES, "upper", "count", "entry", "truncation", "removed", "profile")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Headers as the table has them; None where there is no such column."""
+
+    response: Any
+    lot: Any
+    mode: Any
+    stresses: list[Any]  # None for one that only the profiles give
+    roles: dict[str, Any]
+
+    @property
+    def named(self) -> list[Any]:
+        return [self.response, self.lot, self.mode, *self.stresses]
+
+
+def in_words(header: Any) -> str:
+    """'No. of Units (pcs)' as 'no of units', and 'TrunTime' as 'trun time'."""
+    return cells.folded(re.sub(r"[\W_]|(?<=[a-z])(?=[A-Z])", " ", split_unit(header)[0]))
+
+
+def find_columns(source: Source, definition: Definition) -> Columns:
+    formulas = definition.formulas
+    response = source.require(formulas.mu.response, " for the formula's response")
+    lot = definition.groups and source.require(definition.groups, " for groups=")
+    mode = definition.modes and source.require(definition.modes, " for modes=")
+    stresses = [source.find(name) for name in formulas.columns]
+    if response in stresses:
+        raise DataError(f"Column {response!r} is on both sides of the formula.", "Remove it from the right.")
+    return Columns(response, lot, mode, stresses, _assign_roles(source, definition, [response, lot, mode, *stresses]))
+
+
+def _assign_roles(source: Source, definition: Definition, taken: Collection[Any]) -> dict[str, Any]:
+    """The column for each role: the one named, or else one that bears the role's name and has no other use."""
+    roles = {}
+    for role in ROLES:
+        if isinstance(name := getattr(definition, role), str):
+            roles[role] = source.require(name, f" for {role}=")
+        elif name not in (None, False):
+            raise DataError(f"{role}= takes the name of a column, or False to use none; not {name!r}.")
+    status_named = any(role in roles for role in STATUS_ROLES)
+    for role in ROLES:
+        if getattr(definition, role) is None and not (status_named and role in STATUS_ROLES):
+            column = source.find(role)
+            if column is not None and column not in taken and column not in roles.values():
+                roles[role] = column
+    return {role: roles[role] for role in ROLES if role in roles}
+
+
+def format_1_codes(definition: Definition, table: pd.DataFrame) -> dict[str, str] | None:
+    """The codes= under which a table's modes read as in a fit of format 1, where 'Censored' could be one of them."""
+    source = Source(table)
+    columns = find_columns(source, definition)
+    return codes_keeping_modes(source, columns.roles, columns.mode)

@@ -1,0 +1,189 @@
+"""Tables accepted as a row for each set of units, which seem to hold dates, an event table or start-stop rows."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.data.column_notices import ENOUGH, LOOK_AT, MOST, SURVIVORS, holds_counts, numbers_in
+from bayesalt.data.columns import in_words
+from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.responses import DATES_REMEDY
+from bayesalt.files.units import time_unit_in
+from bayesalt.life.backend import Array
+from bayesalt.messages import Notice
+
+_DATE_NAME = re.compile(r"(?<!to )(?<!since )\b(?:date|datum|timestamp)\b")
+_PACKED_DATES = {"yyyymm": "%Y%m", "yyyymmdd": "%Y%m%d", "yyyymmddhhmm": "%Y%m%d%H%M", "yyyymmddhhmmss": "%Y%m%d%H%M%S"}
+_YEARS = (1900, 2051)
+_CALENDARS = {"years": _YEARS, "a worksheet's day numbers": (32874, 54789), "Unix times": (6.3e8, 2.53e9)}  # from 1990
+_UNIT_NAME = re.compile(
+    r"(?:unit|serial|specimen|device|dut|sample|subject|part|item)(?: ?(?:id|no|nr|num|number))?|id|s ?n"
+)
+
+
+def call(layout: str, **arguments: Any) -> str:
+    """The call of a layout, with a gap for each argument that is not known."""
+    written = (f"{name}={'...' if value is None else repr(value)}" for name, value in arguments.items())
+    return f"ba.reshape.{layout}(table, {', '.join(written)})"
+
+
+def _possible_starts(test: LifeTest) -> list[Any]:
+    unused = [column for column in test.unused_columns if test.source.is_numeric(column)]
+    return [test.roles["entry"], *unused] if "entry" in test.roles else unused
+
+
+def of_dates(test: LifeTest) -> Notice | None:
+    """Dates that are written as numbers."""
+    times = test.problem.seen.time[:LOOK_AT]
+    if not (form := _packed_form(np.unique(times)) or _calendar(test, times)):
+        return None
+    return Notice(
+        "dates-as-times",
+        f"Column {test.response!r} seems to hold dates ({form}), but is fitted as each unit's time on test.",
+        DATES_REMEDY,
+    )
+
+
+def _within(values: Array, span: tuple[float, float]) -> bool:
+    return bool(((values >= span[0]) & (values <= span[1])).all())
+
+
+def _packed_form(times: Array) -> str:
+    for form, pattern in _PACKED_DATES.items():
+        years = times / 10 ** (len(form) - len("yyyy"))
+        if len(times) >= ENOUGH and _within(years, _YEARS) and not (times % 1).any():
+            dates = pd.to_datetime(times.astype(np.int64).astype(str), format=pattern, errors="coerce")
+            return form if dates.notna().all() else ""
+    return ""
+
+
+def _calendar(test: LifeTest, times: Array) -> str:
+    """Such numbers could be lives, so it takes a second sign: the column's name, or earlier dates beside it."""
+    if time_unit_in(test.response) not in ("", "years"):
+        return ""
+    for form, span in _CALENDARS.items():
+        if not _within(times, span):
+            continue
+        if _DATE_NAME.search(in_words(test.response)):
+            return form
+        for column in _possible_starts(test):
+            start = numbers_in(test, column, test.row[:LOOK_AT])
+            if _within(start, span) and (start <= times).all() and (start < times).any():
+                return form
+    return ""
+
+
+def of_event_table(test: LifeTest) -> Notice | None:
+    """A column `removed` that counts every unit that left, and not only the survivors withdrawn."""
+    rows = np.flatnonzero(test.timed)[:LOOK_AT]
+    if test.responses.removed is None or len(rows) < ENOUGH:
+        return None
+    column, removed, count = test.roles["removed"], test.responses.removed[rows], test.responses.count[rows]
+    others = {
+        other: np.nan_to_num(numbers_in(test, other, rows)) + 0.0
+        for other in test.source.table.columns
+        if other not in (column, *test.named) and test.source.is_numeric(other)
+    }
+    twice = "but is read as further units withdrawn alive, so units are counted twice."
+    if parts := _failures_and_survivors(test, removed, others):
+        failures, survivors = parts
+        no_status = "".join(f", {role}=False" for role, own in test.roles.items() if own == "status")
+        return Notice(
+            "counted-twice",
+            f"Column {column!r} equals {failures!r} + {survivors!r}, as in an event table, {twice}",
+            f"If {failures!r} counts the failures, give count={failures!r}, removed={survivors!r}{no_status}.",
+        )
+    survived = (test.responses.upper[rows] == np.inf) & (count > 0)
+    repeats_survivors = survived.any() and (removed == count)[survived | (removed > 0)].all()
+    at_risk_falls_by_it = any((-np.diff(own) == removed[:-1]).all() for own in others.values())
+    if repeats_survivors or (at_risk_falls_by_it and (removed >= count).all() and count[:-1].any()):
+        return Notice(
+            "counted-twice",
+            f"Column {column!r} seems to include the units that its rows already stand for, {twice}",
+            "Give removed=False, or keep in it only the survivors that have no row of their own.",
+        )
+    return None
+
+
+def _failures_and_survivors(test: LifeTest, total: Array, columns: dict[Any, Array]) -> tuple[Any, Any] | None:
+    """Two columns of counts that add up to `total`."""
+    by_values = {values.tobytes(): column for column, values in columns.items() if (values >= 0).all()}
+    for failures, values in columns.items():
+        survivors = by_values.get((total - values).tobytes())
+        if survivors in (None, failures) or not values.any() or SURVIVORS.fullmatch(in_words(failures)):
+            continue
+        says_something = columns[survivors].any() or SURVIVORS.fullmatch(in_words(survivors))
+        if says_something and holds_counts(test, failures) and test.roles.get("count") in (None, failures):
+            return failures, survivors
+    return None
+
+
+def of_start_stop_rows(test: LifeTest) -> Notice | None:
+    """Several rows for a unit, each but the last ending in survival."""
+    seen = test.problem.seen
+    if not seen.right.any() or seen.right.all():
+        return None
+    start = next((column for column in _possible_starts(test) if _resumes(test, column)), None)
+    if not (found := _linked_by_unit(test, start) or _linked_by_time(test, start)):
+        return None
+    unit, earlier, later = found
+    if start is not None and start == test.roles.get("entry") and np.array_equal(seen.path[earlier], seen.path[later]):
+        return None  # at an unchanged stress, late entry gives the pieces of a life the likelihood of the whole
+    evidence = f"Rows of one {unit!r} follow one another" if unit else f"Rows begin ({start!r}) where others end"
+    segments = call("segments", unit=unit, start=start, stop=test.response, failed=test.statuses.column)
+    return Notice(
+        "start-stop-rows",
+        f"{evidence}, so a unit seems to have several rows, but each is fitted as a separate unit that was always at "
+        "that row's stress.",
+        f"If the stress changed, {segments} gives the data and their profiles=. If not, keep each unit's last row.",
+    )
+
+
+def _resumes(test: LifeTest, column: Any) -> bool:
+    """Could this column be the start of each row, mostly at a time at which some survivor's row ends?"""
+    seen, start = test.problem.seen, numbers_in(test, column, test.row)
+    if (start < 0).any() or (start >= seen.last_seen).any() or not (start > 0).any():
+        return False
+    return bool(np.isin(start[start > 0][:LOOK_AT], seen.lower[seen.right]).mean() >= 0.5)
+
+
+def _linked_by_unit(test: LifeTest, start: Any) -> tuple[Any, Array, Array] | None:
+    """A column that names units, each observation that a later one of its unit follows, and that later one."""
+    seen = test.problem.seen
+    for unit in (*test.unused_columns, test.lot_column):
+        if unit in (None, start) or (start is None and not _UNIT_NAME.fullmatch(in_words(unit))):
+            continue
+        identity = test.source.table[unit].iloc[test.row].astype(str).factorize()[0]
+        if identity.max() + 1 == len(identity):
+            continue
+        order = np.lexsort((seen.last_seen, identity))
+        same = np.diff(identity[order]) == 0
+        earlier, later = order[:-1][same], order[1:][same]
+        follows = seen.right[earlier] & (seen.lower[earlier] < seen.last_seen[later])
+        if start is None:  # numbering may begin again in each oven, so only a flawless pattern counts
+            chained = follows.all() and (~seen.right[later]).sum() >= ENOUGH and len(later) > len(order) / 2
+        else:
+            follows &= numbers_in(test, start, test.row[later]) == seen.lower[earlier]
+            chained = follows.any() and follows.mean() >= MOST
+        if chained:
+            return unit, earlier[follows], later[follows]
+    return None
+
+
+def _linked_by_time(test: LifeTest, start: Any) -> tuple[None, Array, Array] | None:
+    """The same with nothing to name the units, if at each time just as many begin as end in survival."""
+    if start is None:
+        return None
+    seen, began = test.problem.seen, numbers_in(test, start, test.row)
+    earlier, later = np.flatnonzero(seen.right & np.isin(seen.lower, began)), np.flatnonzero(began > 0)
+    ending = pd.Series(seen.count[earlier]).groupby(seen.lower[earlier]).sum()
+    starting = pd.Series(seen.count[later]).groupby(began[later]).sum()
+    if starting.sum() < ENOUGH or not starting.equals(ending):
+        return None
+    return (
+        None,
+        earlier[np.lexsort((seen.path[earlier], seen.lower[earlier]))],
+        later[np.lexsort((seen.path[later], began[later]))],
+    )
