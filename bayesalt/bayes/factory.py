@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from bayesalt.bayes import backend as xp
 from bayesalt.bayes import compat
@@ -16,6 +17,7 @@ from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.bayes.variables import coordinates, public_variables
+from bayesalt.errors import DataError
 from bayesalt.life import backend as numpy_backend
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.likelihood import unit_loglik
@@ -25,6 +27,28 @@ from bayesalt.life.simulate import Simulator
 from bayesalt.life.structure import Values
 
 pm = compat.import_pymc()
+
+
+class _Data(TensorSharedVariable):
+    """Like `pm.Data`, which lets one compilation serve other data of the same shape, but it cannot be set.
+
+    Each of these arrays was worked out from the whole table, as were the default priors and the simulator behind the
+    draws. Changing some of them would leave a model that disagrees with itself.
+    """
+
+    def set_value(self, new_value: Any, borrow: bool = False) -> None:
+        raise DataError(
+            f"{self.name!r} cannot be changed in place: the density, the draws and the default priors were all worked "
+            "out from the model's table.",
+            "Use model.replace(data=...).pymc() for other data, or model.replace(priors=...).pymc() for other priors.",
+        )
+
+
+def _data(name: str, array: Array) -> Tensor:
+    tensor_type = pt.TensorType(array.dtype.name, shape=(None,) * array.ndim)
+    variable = _Data(type=tensor_type, value=array.copy(), strict=False, name=name)
+    pm.modelcontext(None).register_data_var(variable)
+    return variable
 
 
 @dataclass
@@ -61,7 +85,7 @@ def build(
     life = problem.life
     labels = coordinates(life) | {"row": range(len(problem.seen))} | ({"lot": lots} if lots else {})
     with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:
-        built = Built(model, map_arrays(gather(problem, prior), pm.Data))
+        built = Built(model, map_arrays(gather(problem, prior), _data))
         inputs, values = built.inputs, built.values
         # The Intercept comes last, because a prior on a life sets it from the other parameters.
         for block in sorted((name for name in life.blocks if name != "lot"), key=lambda name: name == "Intercept"):

@@ -60,3 +60,22 @@ def test_a_model_is_no_part_of_the_pymc_model_that_is_open(model):
     with pm.Model() as mine:
         model.pymc()
     assert not mine.named_vars
+
+
+def test_the_models_data_cannot_be_set_even_in_a_copy(model):
+    built = model.pymc()
+    assert built["data.time"] in built.data_vars
+    for own in (built, clone_model(built), pm.do(built, {"log_sigma": -1.0})):
+        for variable in (own[original.name] for original in built.data_vars):
+            before = variable.get_value()
+            with pytest.raises(ba.DataError, match=r"model\.replace\(data=\.\.\.\)"):
+                pm.set_data({variable.name: before + 1}, model=own)
+            np.testing.assert_array_equal(variable.get_value(), before)
+
+
+def test_data_that_the_user_adds_can_be_set(model):
+    with model.pymc() as extended:
+        earlier = pm.Data("earlier", 0.6)
+        pm.set_data({"earlier": 0.7})
+    assert earlier.get_value() == 0.7
+    assert "data.time" in extended.named_vars
