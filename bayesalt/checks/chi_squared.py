@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.checks.result import CannotJudge, require_timed
+from bayesalt.checks.result import CannotJudge, require_no_right_truncation, require_timed
 from bayesalt.errors import require_whole
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -31,6 +31,7 @@ class Statistic(NamedTuple):
 def number_of_cells(problem: Problem, cells: int | None, check: str) -> int:
     """The cells to use, once the data are known to suit the test."""
     require_timed(problem.seen, check)
+    require_no_right_truncation(problem.seen, check, "Use ba.edf_tests or ba.predictive_check instead.")
     failures, life = problem.seen.failures, problem.life
     if life.lots or len(life.modes) > 1:
         raise CannotJudge(f"{check} cannot be combined with groups= or modes=. {_INSTEAD}")

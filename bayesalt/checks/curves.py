@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesalt.checks.result import require_timed
+from bayesalt.checks.result import require_no_right_truncation, require_timed
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
-from bayesalt.life.nonparametric import RiskTable, risk_table, turnbull
+from bayesalt.life.nonparametric import RiskTable, needs_turnbull, reversed_risk_table, risk_table, turnbull
 from bayesalt.life.observations import Observations
+from bayesalt.messages import Notice
 from bayesalt.model import Model
 from bayesalt.results.tables import COLUMNS, Table, table
 from bayesalt.results.uncertainty import Limits
@@ -33,10 +34,14 @@ def _columns(risk: RiskTable, *figures: Array) -> dict[str, Array]:
     return {"time": risk.time, **named, "at_risk": risk.at_risk, "failures": risk.events}
 
 
-def _by_cell(model: Model | Fit, curve: Callable[[Observations], dict[str, Array]], level: float) -> Table:
+def _model_of(model: Model | Fit) -> Model:
     model = model.model if isinstance(model, Fit) else model
     if not isinstance(model, Model):
         raise DataError(f"This takes a ba.Model, which says what the columns mean, not a {type(model).__name__}.")
+    return model
+
+
+def _by_cell(model: Model, curve: Callable[[Observations], dict[str, Array]], level: float) -> Table:
     with backend.quiet():
         parts = [(condition, pd.DataFrame(curve(model.problem.seen.select(rows)))) for condition, rows in cells(model)]
     names = list(dict.fromkeys(name for condition, _ in parts for name in condition))
@@ -44,42 +49,91 @@ def _by_cell(model: Model | Fit, curve: Callable[[Observations], dict[str, Array
     levels = [[condition.get(name) for condition, part in parts for _ in range(len(part))] for name in names]
     time = whole.pop("time")
     index = pd.MultiIndex.from_arrays([*levels, time], names=[*names, "time"]) if names else pd.Index(time)
-    return table(whole.set_index(index), model.warnings, level=level)
+    return table(whole.set_index(index), [*model.warnings, *_truncation_warnings(model)], level=level)
+
+
+def _truncation_warnings(model: Model) -> list[Notice]:
+    ages = model.problem.seen.truncation
+    if ages is None or all(np.isinf(ages[rows]).any() for _, rows in cells(model)):
+        return []
+    cause = (
+        "The data are right-truncated, so this is survival among the units that fail by their cell's last truncation "
+        "age, and not the product's reliability."
+    )
+    return [Notice("conditional-curve", cause, "For that, use a fit's reliability().")]
+
+
+def _product_limit(seen: Observations) -> tuple[RiskTable, Array, Array]:
+    """The counts, survival and its standard error at each failure time."""
+    if np.isinf(seen.truncated_at).all():
+        risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
+        return risk, risk.survival, risk.se
+    backwards = reversed_risk_table(seen)
+    failed, se = np.append(1.0, backwards.survival[:-1]), np.append(0.0, backwards.se[:-1])
+    return RiskTable(*(column[::-1] for column in backwards)), 1 - failed[::-1], se[::-1]
 
 
 def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
-    """Survival just after each failure time, with Greenwood's standard error and logit limits.
+    """Survival just after each failure time in each stress cell, with Greenwood's standard error and logit limits.
 
-    A cell with left- or interval-censored rows gets Turnbull's estimate, which has no standard error.
+    Right-truncated failures get Lynden-Bell's estimate, which is for the units that fail by the last truncation age.
+    A cell with left- or interval-censored rows, or with right truncation beside late entry or survivors, gets
+    Turnbull's, which has no standard error.
+
+    Parameters
+    ----------
+    model
+        A model or a fit. Only its data are used.
+    level
+        The confidence level of the limits.
+
+    Returns
+    -------
+    Table
+        A row for each cell and time, with `estimate`, `se`, `lower`, `upper`, `at_risk` and `failures`.
+
+    Examples
+    --------
+    >>> ba.kaplan_meier(ba.Model("time ~ 1", {"time": [10, 20, ">25", 30]}))["estimate"].round(2).tolist()
+    [0.75, 0.5, 0.0]
     """
     z = -special.ndtri(Limits(level).outside)
 
     def curve(seen: Observations) -> dict[str, Array]:
-        if seen.inspected.any():
+        if needs_turnbull(seen):
             time, survival = turnbull(seen)
-            return {"time": time, "estimate": survival} | dict.fromkeys(
-                [*COLUMNS[1:], "at_risk", "failures"], np.nan * time
-            )
-        risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
-        survival = risk.survival
-        se = survival * np.sqrt(np.cumsum(risk.events / (risk.at_risk * (risk.at_risk - risk.events))))
-        lower, upper = (
-            special.expit(special.logit(survival) + side * se / (survival * (1 - survival))) for side in (-z, z)
-        )
-        return _columns(risk, survival, se, lower, upper)
+            unknown = np.full(len(time), np.nan)
+            return _columns(RiskTable(time, unknown, unknown), survival, unknown, unknown, unknown)
+        risk, survival, se = _product_limit(seen)
+        logit, margin = special.logit(survival), z * se / (survival * (1 - survival))
+        return _columns(risk, survival, se, special.expit(logit - margin), special.expit(logit + margin))
 
-    return _by_cell(model, curve, level)
+    return _by_cell(_model_of(model), curve, level)
 
 
 def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
-    """The cumulative hazard just after each failure time, with Aalen's standard error and limits on the log scale."""
-    z = -special.ndtri(Limits(level).outside)
+    """The cumulative hazard just after each failure time, with Aalen's standard error and limits on the log scale.
+
+    Parameters
+    ----------
+    model
+        A model or a fit, with exact or right-censored times and no right truncation. Only its data are used.
+    level
+        The confidence level of the limits.
+
+    Returns
+    -------
+    Table
+        A row for each stress cell and time, with `estimate`, `se`, `lower`, `upper`, `at_risk` and `failures`.
+    """
+    model, z = _model_of(model), -special.ndtri(Limits(level).outside)
+    require_no_right_truncation(model.problem.seen, "Nelson-Aalen", "Use ba.kaplan_meier instead.")
 
     def curve(seen: Observations) -> dict[str, Array]:
         require_timed(seen, "Nelson-Aalen (unlike ba.kaplan_meier)")
         risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
         hazard, se = np.cumsum(risk.events / risk.at_risk), np.sqrt(np.cumsum(risk.events / risk.at_risk**2))
-        lower, upper = (hazard * np.exp(side * se / hazard) for side in (-z, z))
-        return _columns(risk, hazard, se, lower, upper)
+        factor = np.exp(z * se / hazard)
+        return _columns(risk, hazard, se, hazard / factor, hazard * factor)
 
     return _by_cell(model, curve, level)

@@ -14,6 +14,7 @@ from bayesalt.checks.result import (
     require_timed,
     simulator_of,
 )
+from bayesalt.checks.windows import hazard_by
 from bayesalt.classical.existence import NoMaximum
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.errors import FitError, require_whole
@@ -27,28 +28,32 @@ from bayesalt.parallel import choose_seed, run_replicates
 from bayesalt.results.tables import Table, table
 from bayesalt.sizes import LARGEST
 
+_ON_THE_BOUND = 1e-11  # a cumulative hazard this small is rounding, at a failure that the fitted lower bound touches
+
+
+def _curve_of_hazards(problem: Problem, theta: Array) -> tuple[Array, Array]:
+    """The Kaplan-Meier cdf of the units' fitted cumulative hazards: the ends of its flat pieces, and their heights."""
+    seen, lives = problem.seen, problem.lifetimes(theta)
+    hazard = hazard_by(lives, seen, seen.lower)
+    if problem.life.bounded:
+        hazard = np.where(hazard < _ON_THE_BOUND, 0.0, hazard)
+    entered = None if seen.entry is None else np.where(seen.entry > 0, hazard_by(lives, seen, seen.entered), -1.0)
+    risk = risk_table(hazard, seen.exact, seen.count, entered)
+    heights = np.append(0.0, 1 - risk.survival)
+    last = np.inf if heights[-1] == 1 else hazard.max()
+    return np.concatenate([[0.0], risk.time, [last]]), heights
+
 
 def edf_statistics(problem: Problem, theta: Array) -> Array:
     """Distances between the uniform law and the Kaplan-Meier curve G of u = F(time), integrated piece by piece."""
-    seen = problem.seen
     with backend.quiet():
-        lives = problem.lifetimes(theta)
-        hazard = np.where(
-            (own := -lives.log_sf(seen.path, seen.lower)) < 1e-11 * (lives.modes[0].family.bound is not None), 0.0, own
-        )
-        risk = risk_table(
-            hazard,
-            seen.exact,
-            seen.count,
-            None if seen.entry is None else np.where(seen.entry > 0, -lives.log_sf(seen.path, seen.entered), -1.0),
-        )
-        g = np.append(0.0, 1 - risk.survival)
-        knots = np.concatenate([[0.0], risk.time, [np.inf if g[-1] == 1 else hazard.max()]])
+        knots, g = _curve_of_hazards(problem, theta)
         u, log_u = -np.expm1(-knots), backend.log1mexp(-knots)
         a, b = u[:-1], u[1:]
-        ad = np.where(g > 0, g**2 * np.diff(log_u), 0.0) + np.where(g < 1, (1 - g) ** 2 * np.diff(knots), 0.0) - (b - a)
         ks = np.maximum(np.abs(g - a), np.abs(g - b)).max()
-        return np.array([ks, seen.units * (((b - g) ** 3 - (a - g) ** 3) / 3).sum(), seen.units * ad.sum()])
+        cvm = ((b - g) ** 3 - (a - g) ** 3) / 3
+        ad = np.where(g > 0, g**2 * np.diff(log_u), 0.0) + np.where(g < 1, (1 - g) ** 2 * np.diff(knots), 0.0) - (b - a)
+        return np.array([ks, problem.seen.units * cvm.sum(), problem.seen.units * ad.sum()])
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,8 @@ def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, execu
     results = [replicate_pvalue(value, column, fit) for value, column in zip(observed, simulated.T, strict=True)]
     rows = np.where(np.isfinite(observed), np.array([observed, [result["pvalue"] for result in results]]), np.nan).T
     notes = [
-        "Anderson-Darling is unavailable: a failure lies on the fitted lower bound, which makes it infinite."
+        "Anderson-Darling is unavailable: a failure lies on the fitted lower bound or at its truncation "
+        "age, which makes it infinite."
     ] * bool(np.isinf(observed[2]))
     index = pd.Index(["ks", "cvm", "ad"], name="test")
     return table(

@@ -97,14 +97,14 @@ def _data_key(fit: Fit) -> Array:
     seen = fit.model.problem.seen
     merged = replace(seen, path=0 * seen.path).merged()
     entry, mode = (np.zeros(len(merged)) if own is None else own for own in (merged.entry, merged.mode))
-    return np.column_stack([merged.lower, merged.upper, merged.count, entry, mode])
+    return np.column_stack([merged.lower, merged.upper, merged.count, entry, merged.truncated_at, mode])
 
 
 def _common_order(fit: Fit, fits: Sequence[Fit]) -> Array:
     """An order of the rows in which a unit has the same place in each fit. Survivors tie in time, but not in stress."""
     test, seen, tests = fit.model.test, fit.model.problem.seen, [own.model.test for own in fits]
     names = {name for own in tests for name in (*own.named[1:], own.roles.get("profile")) if isinstance(name, str)}
-    ties = [own for own in (seen.entry, seen.mode) if own is not None]
+    ties = [own for own in (seen.entry, seen.truncation, seen.mode) if own is not None]
     for name in sorted(name for name in names if all(own.source.find(name) is not None for own in tests)):
         codes, labels = test.source.words(test.source.find(name))
         ties.append(np.argsort(np.argsort([*map(str.casefold, labels), ""]))[codes[test.row]])
@@ -171,7 +171,7 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     for label, fit in zip(labels, every, strict=True):
         if not np.array_equal(_data_key(fit), _data_key(every[0])):
             raise DataError(
-                f"{label!r} and {labels[0]!r} are fits of different data (their times, censoring, "
+                f"{label!r} and {labels[0]!r} are fits of different data (their times, censoring, truncation, "
                 "counts or modes differ), "
                 "so their likelihoods cannot be compared. Fit each model to the same rows."
             )

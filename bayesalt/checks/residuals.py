@@ -3,55 +3,84 @@
 import numpy as np
 
 from bayesalt.checks.result import require_fit
+from bayesalt.checks.windows import fitted_life, hazard_in_window
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
+from bayesalt.life.structure import Life
 from bayesalt.results.tables import Table, table
+
+_TAIL = 0.025  # with _FAR, Statgraphics' rule for an unusual residual
+_FAR = 2.0
+
+
+def standardized(life: Life, hazard: Array) -> Array:
+    """The residual that has this cumulative hazard, on the scale of the family."""
+    if life.family is None or life.family.standard is None:
+        return hazard
+    z = life.family.standard.quantile(hazard)
+    return np.exp(z) if life.axis is LOG else z
 
 
 def residuals(fit: Fit) -> Table:
     """A row for each observation, at its own time (for an interval, the middle), under the data's index.
 
-    `ordinary` is the time less the `fitted` life. `standardized` is Z for normal, logistic and sev, exp(Z) for the
-    families of log time, and the cumulative hazard for the others. `cox_snell` is the fitted probability of failing
-    by then. A row is `unusual` if that lies outside 0.025 to 0.975 or the standardized residual beyond ±2; a
-    censored row only if its whole range does. For a unit that entered late, both are given that it survived until then.
+    For a unit that entered late, `standardized` and `cox_snell` are given that it survived until then. For a
+    right-truncated unit, they and `fitted` are given that it failed within its window.
+
+    Parameters
+    ----------
+    fit
+        Any fit. A posterior is taken at its centre.
+
+    Returns
+    -------
+    Table
+        `ordinary` is the `observed` time less the `fitted` life. `standardized` is Z for normal, logistic and sev,
+        exp(Z) for the families of log time, and the cumulative hazard for the others. `cox_snell` is the fitted
+        probability of failing by then. A row is `unusual` if that lies outside 0.025 to 0.975 or the standardized
+        residual beyond ±2; a censored row only if its whole range does. `row` and `status` identify it.
+
+    Examples
+    --------
+    >>> list(ba.residuals(fit).columns)
+    ['row', 'observed', 'status', 'fitted', 'ordinary', 'standardized', 'cox_snell', 'unusual']
     """
-    model, seen = require_fit(fit).model, fit.model.problem.seen
-    family = model.problem.life.family
+    model = require_fit(fit).model
+    life, seen = model.problem.life, model.problem.seen
     with backend.quiet():
         lives = model.problem.lifetimes(fit.estimate.theta)
-
-        def gathered(time: Array) -> Array:
-            return np.maximum(lives.log_sf(seen.path, seen.entered) - lives.log_sf(seen.path, time), 0.0)
-
-        def standardized(time: Array) -> Array:
-            hazard = gathered(time)
-            if family is None or family.standard is None:
-                return hazard
-            return np.exp(family.standard.quantile(hazard)) if family.axis is LOG else family.standard.quantile(hazard)
-
-        def probability(time: Array) -> Array:
-            return -np.expm1(-gathered(time))
-
-        late = (probability(seen.lower) > 0.975) | (standardized(seen.lower) > 2)
-        early = ~seen.right & ((probability(seen.upper) < 0.025) | (standardized(seen.upper) < -2))
-        fitted = np.where(np.isinf(location := lives.location(seen.path)), np.nan, location)  # a profile may end first
+        least, typical, most = (hazard_in_window(lives, seen, time) for time in (seen.lower, seen.typical, seen.upper))
+        late = (np.exp(-least) < _TAIL) | (standardized(life, least) > _FAR)
+        early = ~seen.right & ((-np.expm1(-most) < _TAIL) | (standardized(life, most) < -_FAR))
+        fitted = fitted_life(lives, seen)
+        fitted = np.where(np.isinf(fitted), np.nan, fitted)  # a profile may end first
         columns = {
             "row": model.test.source.row_numbers[model.test.row],
             "observed": seen.typical,
             "status": seen.kind,
             "fitted": fitted,
             "ordinary": seen.typical - fitted,
-            "standardized": standardized(seen.typical),
-            "cox_snell": probability(seen.typical),
+            "standardized": standardized(life, typical),
+            "cox_snell": -np.expm1(-typical),
             "unusual": late | early,
         }
     return table(columns, fit.warnings, model.data.index[model.test.row])
 
 
 def unusual_residuals(fit: Fit) -> Table:
-    """The rows of `residuals` that are unusual."""
+    """The observations that the fit explains least well.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+
+    Returns
+    -------
+    Table
+        The rows of `ba.residuals` that are `unusual`.
+    """
     every = residuals(fit)
     return table(every[every["unusual"]].drop(columns="unusual"), fit.warnings)

@@ -18,7 +18,7 @@ from bayesalt.fit import Fit
 from bayesalt.life import censoring
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
-from bayesalt.messages import listed
+from bayesalt.messages import Notice, listed
 from bayesalt.results.tables import Table, as_text, table
 
 _MIDDLE_SHARE = 0.2  # of the units, in the compromise plan (Meeker and Escobar)
@@ -292,6 +292,9 @@ def plan(
     compromise = design("compromise", search.constant(three=True))
     step = design("step", search.step()) if life.modes[0].family.scale_family else None
     warnings = [*scenario.warnings, *where.warnings]
+    if isinstance(values, Fit):  # its own data have settled the unit of temperature, or it carries that warning
+        warnings = [warning for warning in scenario.warnings if Notice.of(warning).code != "looks-like-kelvin"]
+        warnings += where.warnings
     warnings += [
         f"No {label} plan expects {least_failures:g} failures at each level."
         for label, own in (("compromise", compromise), ("step", step))

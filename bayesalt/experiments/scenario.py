@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesalt.bayes.priors import statements
 from bayesalt.bayes.priors.vocabulary import Priors
-from bayesalt.data.definition import Definition
+from bayesalt.data import stress_notices
+from bayesalt.data.definition import Column, Definition
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.sheet_notices import sheet_warnings
 from bayesalt.errors import DataError
@@ -18,6 +19,7 @@ from bayesalt.files.source import Source
 from bayesalt.formulas.parsing import name_key, parse_formula
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
+from bayesalt.life.problem import Estimate
 from bayesalt.life.simulate import Simulator
 from bayesalt.messages import listed, nearest
 from bayesalt.model import Model, checked_scheme
@@ -26,18 +28,8 @@ from bayesalt.results.parameters import Parameters
 from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import warning_lines
 
-_OPTIONS = (
-    "exposure",
-    "acceleration",
-    "sigma",
-    "groups",
-    "modes",
-    "mode_formulas",
-    "defective",
-    "count",
-    "entry",
-    "profile",
-)
+_COLUMNS = ("count", "entry", "truncation", "profile")  # which simulated data hold under these very names
+_OPTIONS = ("exposure", "acceleration", "sigma", "groups", "modes", "mode_formulas", "defective", *_COLUMNS)
 
 
 class Scenario:
@@ -87,18 +79,26 @@ class Scenario:
         self.problem = self.test.problem.holding(self.statements.fixed)
         self.summary_rows = Parameters(self.test, self.problem)
         self.theta = self.theta_of(self.parameters)
+        self.warnings += stress_notices.of_fit(self.test, Estimate("mle", self.theta))
         self.simulator = Simulator(self.problem, checked_scheme(censoring, self.test) or Scheme(), self.test.paths.cell)
 
     def _not_yet_run(self, definition: Definition) -> pd.DataFrame:
-        """The units as survivors of a test that has only just begun."""
-        source = Source(self.units, "units")
-        entry = None if definition.entry is False else source.find(str(definition.entry or "entry"))
-        began = 0.0 if entry is None else np.nan_to_num(source.numbers(entry, np.ones(len(source), dtype=bool)))
+        """The units as survivors of a test that has only just begun; a right-truncated one, as failed at once."""
+        began = np.nan_to_num(self._ages(definition.entry, "entry"))
+        truncated = np.isfinite(self._ages(definition.truncation, "truncation"))
         columns = {
             parse_formula(definition.formula).response: np.maximum(began * (1 + 1e-9), 1e-100),
-            "status": "right",
+            "status": np.where(truncated, "failed", "right"),
         }
         return self.units.assign(**columns, **({definition.modes: ""} if definition.modes else {}))
+
+    def _ages(self, keyword: Column, role: str) -> Array:
+        """A column of the units that is named as `Model` would name it; NaN where there is none."""
+        source = Source(self.units, "units")
+        column = None if keyword is False else source.find(str(keyword or role))
+        if column is None:
+            return np.full(len(source), np.nan)
+        return source.numbers(column, np.ones(len(source), dtype=bool))
 
     def theta_of(self, parameters: Mapping[str, float]) -> Array:
         """Named values as the estimators' vector. A shape may stand for a sigma, and a level's scale for its terms."""
@@ -149,7 +149,7 @@ class Scenario:
 
     def model(self, data: pd.DataFrame) -> Model:
         """The model of this scenario, for data that it simulated."""
-        options = {name: value for name, value in self.options.items() if name not in ("count", "entry", "profile")}
+        options = {name: value for name, value in self.options.items() if name not in _COLUMNS}
         return Model(
             self.formula,
             data,

@@ -130,6 +130,29 @@ class InspectedOnce(Scheme):
         return "each unit inspected once, at its time in the data"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class PartlyTruncated(Scheme):
+    """A right-truncated unit is never a survivor, so those units have a scheme apart from the others'."""
+
+    seen: Observations
+    of_truncated: Scheme
+    of_others: Scheme
+
+    def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
+        truncated = np.isfinite(self.seen.truncated_at)[self.seen.row_of_unit]
+        lower, upper = np.empty_like(lives), np.empty_like(lives)
+        for scheme, units in ((self.of_truncated, truncated), (self.of_others, ~truncated)):
+            lower[units], upper[units] = scheme.observe(lives[units], _renumbered(cell[units]), rng)
+        return lower, upper
+
+    def __str__(self) -> str:
+        return f"{self.of_others}; for the right-truncated units, {self.of_truncated}"
+
+
+def _renumbered(cell: Array) -> Array:
+    return np.unique(cell, return_inverse=True)[1]
+
+
 def _by_cell(reduce: np.ufunc, values: Array, cell: Array, rows: Array, empty: float) -> Array:
     result = np.full(cell.max() + 1, empty)
     reduce.at(result, cell[rows], values[rows])
@@ -214,6 +237,10 @@ def _visits(own: Observations, whole: Observations, everywhere: Array) -> Rounds
 
 def infer(seen: Observations, cell: Array) -> Scheme:
     """The first scheme that fits the data: none, type II, progressive type II, type I, or else random."""
+    truncated = np.isfinite(seen.truncated_at)
+    if truncated.any() and not truncated.all():
+        parts = (infer(seen.select(rows), _renumbered(cell[rows])) for rows in (truncated, ~truncated))
+        return PartlyTruncated(seen, *parts)
     if not seen.inspected.any():
         return _stopping(seen, cell)
     if not (seen.exact | seen.interval).any():

@@ -7,6 +7,8 @@ import numpy as np
 from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
 
+_MOST_ITERATIONS = 20_000
+
 
 class RiskTable(NamedTuple):
     time: Array  # each distinct time of an event
@@ -16,6 +18,11 @@ class RiskTable(NamedTuple):
     @property
     def survival(self) -> Array:
         return np.cumprod(1 - self.events / self.at_risk)
+
+    @property
+    def se(self) -> Array:
+        """Greenwood's standard error of `survival`."""
+        return self.survival * np.sqrt(np.cumsum(self.events / (self.at_risk * (self.at_risk - self.events))))
 
 
 def _units_from(values: Array, count: Array, times: Array) -> Array:
@@ -40,20 +47,52 @@ def censoring_curve(seen: Observations, withdrawn: Array | None = None) -> tuple
     return table.time, table.survival
 
 
+def reversed_risk_table(seen: Observations) -> RiskTable:
+    """For right-truncated failures, backwards in time: a unit is at risk from its truncation age down to its life.
+
+    Its `survival` is Lynden-Bell's estimate of the share that fails before each time.
+    """
+    table = risk_table(-seen.lower, seen.exact, seen.count, np.nextafter(-seen.truncated_at, -np.inf))
+    return table._replace(time=-table.time)
+
+
+def needs_turnbull(seen: Observations) -> bool:
+    """Is there no product-limit estimate, forwards or backwards in time?"""
+    if np.isfinite(seen.truncated_at).any():
+        return not seen.exact.all() or bool(np.isfinite(seen.entered).any())
+    return bool(seen.inspected.any())
+
+
+def _mass_points(lower: Array, seen: Observations) -> Array:
+    """The right ends of the innermost intervals, which alone can carry mass.
+
+    An entry acts as a right end and a truncation age as a left one (Frydman, 1994): mass beyond it costs those
+    units nothing.
+    """
+    ends = np.union1d(seen.upper, seen.entered[seen.entered > -np.inf])
+    starts_passed = np.searchsorted(np.union1d(lower, seen.truncated_at), ends)
+    return ends[np.diff(starts_passed, prepend=0) > 0]
+
+
 def turnbull(seen: Observations, tolerance: float = 1e-9) -> tuple[Array, Array]:
     """The right ends of the intervals that carry mass, and survival past each, by Turnbull's self-consistency."""
     lower = np.maximum(np.where(seen.exact, np.nextafter(seen.lower, -np.inf), seen.lower), seen.entered)
-    # An entry time acts as a right end too (Frydman, 1994): mass before it costs the late units nothing.
-    ends = np.union1d(seen.upper, seen.entered[seen.entered > -np.inf])
-    starts_passed = np.searchsorted(np.unique(lower), ends)
-    ends = ends[np.diff(starts_passed, prepend=0) > 0]
-    first, stop = np.searchsorted(ends, lower, "right"), np.searchsorted(ends, seen.upper, "right")
-    entered, size = np.searchsorted(ends, seen.entered, "right"), len(ends) + 1
+    ends = _mass_points(lower, seen)
+    first, stop, opens, closes = (
+        np.searchsorted(ends, time, "right") for time in (lower, seen.upper, seen.entered, seen.truncated_at)
+    )
+    size = len(ends) + 1
+
+    def spread(weight: Array, start: Array, end: Array) -> Array:
+        """At each mass point, the total weight of the rows whose range holds it."""
+        return np.cumsum(np.bincount(start, weight, size) - np.bincount(end, weight, size))[:-1]
+
     cdf = np.linspace(0, 1, size)
-    for _ in range(20_000):
-        inside, unseen = seen.count / (cdf[stop] - cdf[first]), seen.count / (1 - cdf[entered])
-        change = np.bincount(first, inside, size) - np.bincount(stop, inside, size) - np.bincount(entered, unseen, size)
-        expected = np.cumsum(np.diff(cdf) * np.maximum(np.cumsum(change)[:-1] + unseen.sum(), 0.0))
+    for _ in range(_MOST_ITERATIONS):
+        # Each unit is shared among the points within its bounds, and stands for others outside its window.
+        observed, population = seen.count / (cdf[stop] - cdf[first]), seen.count / (cdf[closes] - cdf[opens])
+        weight = spread(observed, first, stop) + population.sum() - spread(population, opens, closes)
+        expected = np.cumsum(np.diff(cdf) * np.maximum(weight, 0.0))
         previous, cdf = cdf, np.append(0.0, expected / expected[-1])
         if np.abs(cdf - previous).max() < tolerance:
             break
@@ -62,9 +101,15 @@ def turnbull(seen: Observations, tolerance: float = 1e-9) -> tuple[Array, Array]
 
 
 def survival_curve(seen: Observations) -> tuple[Array, Array]:
-    """Times at which survival drops, and its value after each: Kaplan-Meier, or Turnbull to three digits."""
-    if seen.inspected.any():
+    """Times at which survival drops, and its value after each: Kaplan-Meier, Lynden-Bell, or Turnbull to three digits.
+
+    It is of the units whose lives lie between the first entry and the last truncation age.
+    """
+    if needs_turnbull(seen):
         return turnbull(seen, 1e-5)
+    if np.isfinite(seen.truncated_at).any():
+        table = reversed_risk_table(seen)
+        return table.time[::-1], 1 - np.append(1.0, table.survival[:-1])[::-1]
     table = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
     return table.time, table.survival
 

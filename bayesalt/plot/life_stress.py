@@ -65,6 +65,7 @@ def observations(model: Model | Fit, factor: str | None = None, *, ax: Axes | No
     stresses, variable = model.test.stresses_at_end, paths.variables[k]
     settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
     style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2)
+    style.truncation_ages(ax, stresses[:, k], seen.truncated_at)
     for number, values in enumerate(settings if 1 < len(settings) <= len(style.COLORS) else []):
         own, others = setting == number, (*paths.variables[:k], *paths.variables[k + 1 :])
         style.units(ax, stresses[own, k], seen.typical[own], seen.kind[own], style.color(number), labelled=False)
@@ -137,7 +138,9 @@ def quantiles(
             )
             several = len(test.variables) > 1
             time = tested_lives.carried(seen.path, seen.typical, there, moved.path) if several else seen.typical
+            age = tested_lives.carried(seen.path, seen.truncated_at, there, moved.path)
         style.units(ax, np.searchsorted(tested, own) if discrete else own, time, seen.kind)
+        style.truncation_ages(ax, np.searchsorted(tested, own) if discrete else own, age)
     if discrete:
         ax.set_xticks(x + 0.03 * (len(curves) + 1), [style.text(value) for value in values])
         ax.set_xlim(-0.4, len(x) - 0.4)
@@ -148,7 +151,7 @@ def quantiles(
     style.time_scale(ax, "y", fit)
     if others := {name: value for name, value in held.items() if name != variable.name}:
         ax.set_title(style.text(f"at {describe(others)}, with all units moved there"), fontsize="medium", loc="left")
-    return style.finish(ax, style.stress_label(variable), style.time_label(fit), fit if legend else None, legend)
+    return style.finish(ax, style.stress_label(variable), style.time_label(fit), fit if legend else None, legend, held)
 
 
 def trellis(
@@ -216,7 +219,7 @@ def lots(fit: Fit, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: 
     ax.set_xticks(x, [*map(style.text, names), "new"], rotation=90 * (len(names) > 10))
     style.time_scale(ax, "y", fit)
     return style.finish(
-        ax, str(fit.model.definition.groups), f"B{100 * p:g}" + f" at {describe(held)}" * bool(held), fit
+        ax, str(fit.model.definition.groups), f"B{100 * p:g}" + f" at {describe(held)}" * bool(held), fit, at=held
     )
 
 

@@ -8,16 +8,25 @@ from scipy import special
 
 from bayesalt.checks.residuals import residuals as residual_table
 from bayesalt.checks.result import require_fit
+from bayesalt.checks.windows import hazard_by
 from bayesalt.errors import require_choice, require_whole
 from bayesalt.fit import Fit
 from bayesalt.life import backend
+from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.plot import style
-from bayesalt.plot.curves import plotted_points, share_entering
 from bayesalt.plot.life_stress import position
+from bayesalt.plot.points import plotted_points, pooled
 from bayesalt.results.uncertainty import Limits
 
 _KINDS = ("ordinary", "standardized", "cox_snell")
+_HAZARDS_DRAWN = (1e-15, 30.0)  # probability paper ends about here
+
+
+def _order_statistics(rank: Array, units: int, tail: float) -> tuple[Array, Array, Array]:
+    """The median (Bernard's), lower and upper limit of the uniform order statistic of each rank."""
+    low, high = (special.betaincinv(rank, units + 1 - rank, q) for q in (tail, 1 - tail))
+    return (rank - 0.3) / (units + 0.4), low, high
 
 
 def _values(fit: Fit, kind: str) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +44,7 @@ def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None)
         for lot in (0 * first if test.paths.lot is None else test.paths.lot[fit.model.problem.seen.path[first]])
     ]
     at = [test.paths.condition(path) | lot for path, lot in zip(fit.model.problem.seen.path[first], lots, strict=True)]
-    if not test.paths.varies:
+    if not test.paths.varies and fit.model.problem.seen.truncation is None:  # else rows differ in their fitted life
         limits = fit.predict(at if any(at) else {}, level=level)
         ax.vlines(
             limits["estimate"],
@@ -59,32 +68,18 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
     censoring.
     """
     ax, seen, tail = style.axes(ax), require_fit(fit).model.problem.seen, Limits(level).outside
+    onto, lives = style.paper(ax, fit), fit.model.problem.lifetimes(fit.estimate.theta)
+
+    def hazard(time: Array) -> Array:
+        return np.where(np.isfinite(time), np.clip(hazard_by(lives, seen, time), *_HAZARDS_DRAWN), time)
+
     with backend.quiet():
-        lives = fit.model.problem.lifetimes(fit.estimate.theta)
-        onto = style.paper(ax, fit)
-        lower, upper, entry = (
-            np.where(np.isfinite(time), onto(np.exp(lives.log_cdf(seen.path, time))), time)
-            for time in (seen.lower, seen.upper, seen.entered)
-        )
-    # Shifted to be positive, since an entry of 0 or less means that a unit was watched from the start.
-    shift = 1e3 if seen.entry is not None else 0.0
-    pooled = replace(
-        seen,
-        lower=lower + shift,
-        upper=upper + shift,
-        path=0 * seen.path,
-        entry=None if seen.entry is None else np.maximum(entry + shift, 0.0),
-    )
-    reached = share_entering(fit, seen)
-    failed = 1 - (1 - plotted_points(ax, pooled, onto, style.INK, shift=shift, reached=reached)) / reached
-    rank = np.unique(np.geomspace(1, max(failed.max(initial=0.5) * seen.units + 1, 2), 80).round().clip(1, seen.units))
-    middle, low, high = (
-        onto(1 - reached + reached * share)
-        for share in (
-            (rank - 0.3) / (seen.units + 0.4),
-            *(special.betaincinv(rank, seen.units + 1 - rank, q) for q in (tail, 1 - tail)),
-        )
-    )
+        sample = replace(pooled(seen, hazard), truncation=None)  # each hazard is given its own truncation age
+        first = float(-np.expm1(-hazard_by(lives, seen, seen.entered).min()))
+    failed = plotted_points(ax, sample, onto, style.INK, window=(first, 1.0), x_of=lambda own: onto(-np.expm1(-own)))
+    last_rank = (failed.max() - first) / (1 - first) * seen.units + 1 if len(failed) else seen.units / 2 + 1
+    rank = np.unique(np.geomspace(1, max(last_rank, 2), 80).round().clip(1, seen.units))
+    middle, low, high = (onto(first + (1 - first) * share) for share in _order_statistics(rank, seen.units, tail))
     ax.plot(middle, middle, color=style.color(0))
     ax.fill_betweenx(middle, low, high, color=style.color(0), alpha=0.13, linewidth=0)
     ax.set_ylim(middle[0] - 0.5, middle[-1] + 0.6)
@@ -133,7 +128,8 @@ def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax
         rows[np.searchsorted(np.cumsum(seen.count[rows]), rank)],
         special.ndtri((rank - 0.3) / (seen.units + 0.4)),
     )
-    slope, center = np.polyfit(z, values[order], 1)
+    finite = np.isfinite(values[order])
+    slope, center = np.polyfit(z[finite], values[order][finite], 1)
     style.units(ax, values[order], z, status[order], upright=False)
     ax.plot(center + slope * z, z, color=style.color(0))
     band = (

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesalt.checks.result import require_fit
+from bayesalt.data.conditions import At, conditions
 from bayesalt.data.variables import Variable
 from bayesalt.files.units import split_unit
 from bayesalt.fit import Fit
@@ -84,24 +85,39 @@ def panels(number: int, figure: Figure | None, columns: int = 3, **shared: Any) 
     return np.array([axes(ax) for ax in grid[:number]])
 
 
-def finish(ax: Axes, x: str, y: str, fit: Fit | None = None, legend: bool = True) -> Axes:
+def finish(ax: Axes, x: str, y: str, fit: Fit | None = None, legend: bool = True, at: At = None) -> Axes:
+    """Label the axes, add the legend, and mark a figure whose fit or whose conditions `at` have warnings."""
     ax.set(xlabel=text(x), ylabel=text(y))
     handles, labels = ax.get_legend_handles_labels()
     if legend and labels:
         named = dict(zip(labels, handles, strict=True))
-        columns = 2 if max(map(len, named)) > 18 else 4 if max(map(len, named)) > 10 else 6
-        ax.legend(
-            named.values(),
-            named.keys(),
-            frameon=False,
-            fontsize="small",
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.16),
-            ncols=columns,
-        )
-    if fit is not None and fit.warnings:
-        ax.set_title("This fit has warnings", loc="right", fontsize="x-small", color=COLORS[1])
+        columns = _legend_columns(max(map(len, named)))
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+        ax.legend(named.values(), named.keys(), frameon=False, fontsize="small", ncols=columns, **place)
+    if fit is not None and (mark := warning_mark(fit, at)):
+        ax.set_title(mark, loc="right", fontsize="x-small", color=COLORS[1])
     return ax
+
+
+def _legend_columns(longest_label: int) -> int:
+    if longest_label > 18:
+        return 2
+    return 4 if longest_label > 10 else 6
+
+
+def warning_mark(fit: Fit, at: At) -> str:
+    if at is not None and conditions(fit.model.test, at).warnings:
+        return "The fit and at= have warnings" if fit.warnings else "at= has warnings"
+    return "This fit has warnings" if fit.warnings else ""
+
+
+def legend_below(grid: Any, columns: int, **options: Any) -> Any:
+    """One legend, the first panel's, for a whole grid of panels."""
+    handles, labels = grid[0].get_legend_handles_labels()
+    grid[0].figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize="small", **options
+    )
+    return grid
 
 
 def model_of(fit: Fit | Model) -> Model:
@@ -204,3 +220,10 @@ def units(
                 label=label if labelled else None,
                 zorder=zorder,
             )
+
+
+def truncation_ages(ax: Axes, x: Array, age: Array) -> None:
+    """Dashes at the ages past which no life could be in the table, which is why the points lie low."""
+    if (known := np.isfinite(age)).any():
+        x, age = x[known][thinned(known.sum())], age[known][thinned(known.sum())]
+        ax.plot(x, age, "_", color=COLORS[8], markersize=12, label="truncation age", zorder=1)

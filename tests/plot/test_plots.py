@@ -3,10 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import bayesalt as ba
 from tests.support import USE, reference, step_model
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    pyplot.close("all")
 
 
 def drawn(plot, *arguments):
