@@ -14,7 +14,6 @@ from bayesalt.bayes.priors import defaults, statements
 from bayesalt.bayes.priors import vocabulary as stated_priors
 from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
 from bayesalt.bayes.priors.vocabulary import Priors
-from bayesalt.classical.existence import aliasing, require_failures
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data.definition import Column, Definition
@@ -33,6 +32,7 @@ from bayesalt.results import notices
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.tables import warning_lines
 from bayesalt.saved import container as storage
+from bayesalt.search.existence import aliasing, require_failures
 from bayesalt.sizes import require_within
 
 

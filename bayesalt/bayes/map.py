@@ -1,136 +1,139 @@
-"""The mode of the PyMC model, found from its own log density."""
+"""The maximum of the posterior, found from the PyMC model's own log density."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.log_prior import log_prior
-from bayesalt.bayes.priors.vocabulary import Fixed
-from bayesalt.classical import bounded, existence, starts, steps
-from bayesalt.classical.mle import finish, with_lot_effects
-from bayesalt.classical.search import best
 from bayesalt.errors import FitError
-from bayesalt.life import support
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.messages import Notice
 from bayesalt.optimize.newton import Optimum, from_gradients, from_values, maximize
+from bayesalt.optimize.simplex import maximize_kinked
+from bayesalt.search import existence, starts
+from bayesalt.search.choice import search_for
+from bayesalt.search.objective import Choice, Likelihood, Onto
+
+_FARTHEST_START = 30.0  # standard deviations from a stated prior; farther out its wall would dwarf the likelihood
+_STEP = 1e-6  # for differences of theta in x
+_INSIDE_BOUND = 1e-10  # in log time, so that rounding does not cross a bound on life
 
 
 def starting_points(problem: Problem, prior: Beliefs) -> list[Array]:
     """Rough fits by least squares. None of them is the MLE."""
     with quiet():
-        points = steps.step_starts(problem) if steps.has_own_shapes(problem) else starts.starts(problem)
-    for point in points:
-        for index, stated in prior.statements.stated.items():
-            if (normal := stated.normal) is not None and stated.life is None and not support.is_bounded(problem):
-                point[index] = np.clip(point[index], normal[0] - 30 * normal[1], normal[0] + 30 * normal[1])
+        return _near_priors(problem, prior, search_for(problem).starts())
+
+
+def _near_priors(problem: Problem, prior: Beliefs, points: list[Array]) -> list[Array]:
+    if not search_for(problem).regular:  # a start that was moved could pass the first failure
+        return points
+    for index, stated in prior.statements.stated.items():
+        if stated.normal is not None and stated.life is None:
+            mean, sd = stated.normal
+            for point in points:
+                point[index] = np.clip(point[index], mean - _FARTHEST_START * sd, mean + _FARTHEST_START * sd)
     return points
 
 
-def _in_theta(density: Density, found: Optimum) -> Optimum:
-    steps_in_x = 1e-6 * (unit := found.root / np.linalg.norm(found.root, axis=0)).T
-    slopes = (
-        np.array([density.theta(found.theta + step) - density.theta(found.theta - step) for step in steps_in_x]) / 2e-6
-    )
-    root = slopes.reshape(unit.shape[1], density.problem.life.size).T * np.linalg.norm(found.root, axis=0)
-    return found._replace(theta=density.theta(found.theta), root=root)
-
-
-def _climb(density: Density, start: Array) -> Optimum:
-    problem = density.problem
-    x, basis = density.position(start), density.basis(starts.basis(problem))
-    low, high = (limit[density.entries] for limit in starts.bounds(problem))
-    limits = (low, high) if density.prior.statements.flat else None
-    if not problem.life.lots:
-        return _in_theta(density, maximize(from_gradients(density, x, basis), x, basis, limits))
-
-    def marginal(stack: Array) -> Array:
-        log_priors, _, outputs = zip(*map(density.evaluate, stack), strict=True)
-        return np.array(log_priors) + problem.loglik(np.array(outputs)[:, : problem.life.size])
-
-    basis = basis[:, : len(problem.free)]
-    return _in_theta(density, maximize(from_values(marginal, x, basis), x, basis, limits))
-
-
-def _in_numpy(problem: Problem, prior: Beliefs) -> Callable[[Array], Array]:
-    return lambda stack: problem.loglik(stack) + log_prior(problem, prior, stack)
-
-
-def _most_promising(problem: Problem, prior: Beliefs, points: list[Array]) -> Array:
-    """The start that leads highest. Trying each on PyMC's interpreted density would take many times as long."""
-    if len(points) == 1 or any(
-        stated.normal is None for stated in prior.statements.stated.values() if not isinstance(stated.statement, Fixed)
-    ):
-        return points[0]
-    basis, objective = starts.basis(problem), _in_numpy(problem, prior)
-    climbs = [maximize(from_values(objective, start, basis), start, basis, starts.bounds(problem)) for start in points]
-    winner = (
-        bounded.interior(problem, climbs) if support.is_bounded(problem) and problem.seen.failures else best(climbs)
-    )
-    return next(start for start, found in zip(points, climbs, strict=True) if found is winner)
-
-
-def _corner(density: Density, start: Array) -> Estimate:
-    problem = density.problem
-
-    def onto(x: Array) -> Array:
-        return np.append(x[0] + min(support.slack(problem, density.theta(x)), 0.0), x[1:])
-
-    basis, objective = starts.basis(problem), _in_numpy(problem, density.prior)
-    if not density.function.to_unbounded:  # a simplex takes thousands of calls, so it goes most of the way in NumPy
-        start = bounded.corner_search(
-            lambda theta: objective(theta[None])[0], start, basis, partial(bounded.onto_support, problem)
-        )
-        basis = basis / 100
-    x = bounded.corner_search(
-        lambda x: density(x)[0], density.position(start), density.basis(basis), onto if 0 in problem.free else np.array
-    )
-    corner = bounded.corner_parameters(problem)
-    theta = density.theta(x)
-    theta[0] -= 1e-10 * (0 in problem.free)  # so that rounding does not cross the bound
-    smooth = np.eye(len(theta))[:, [index for index in problem.free if index not in corner]]
-
-    def in_theta(stack: Array) -> Array:
-        """Under a prior on a life, x would move the bound with the shape."""
-        return np.array([density(density.position(own))[0] for own in stack])
-
-    found = maximize(from_values(in_theta, theta, smooth), theta, smooth)
-    if found.outcome != "maximum":
-        raise existence.explain(problem, found)
-    return Estimate("map", found.theta, found.root, warnings=(bounded.CORNER,), irregular=tuple(corner))
-
-
 def maximum_a_posteriori(problem: Problem, prior: Beliefs) -> Estimate:
-    """With lots it is the marginal mode: PyMC's prior, times the likelihood with the lot effects integrated out."""
     problem = problem.compact
     if prior.statements.flat:
         existence.require_failures(problem)
-    density = Density(problem, prior, "prior" if problem.life.lots else "mode")
-    points = starting_points(problem, prior)
     with quiet():
-        if not support.is_bounded(problem) or not problem.seen.failures:
-            found = _climb(density, _most_promising(problem, prior, points))
-        elif "threshold" in problem.life.names:
-            with suppress(FitError):  # the priors may give a mode where the Weibull alone has none
-                points += bounded.threshold_starts(problem)
-            found = bounded.interior(problem, [_climb(density, _most_promising(problem, prior, points))])
-        else:
-            return _corner(density, points[0])
-    if prior.statements.flat:
-        return finish(problem, found, "map")
-    if found.outcome not in ("maximum", "flat") or not np.isfinite(found.root).all():
-        raise FitError(
-            "The posterior has no mode that could be verified: it may lie on the edge of a prior's range, or where "
-            "the spread of life vanishes. Use sample()."
-        )
-    estimate = Estimate("map", found.theta, found.root)
-    if found.outcome == "flat":
-        estimate = replace(estimate, irregular=tuple(problem.free)).warned(
-            "The mode lies on the edge of a prior's range, or on a ridge, so it has no standard errors. Use sample()."
-        )
-    return with_lot_effects(problem, bounded.flag_irregular_threshold(problem, estimate))
+        return search_for(problem).maximize(_Posterior(problem, prior))
+
+
+class _Posterior:
+    """The PyMC model as a search's objective. Random effects are integrated out, as they are for the MLE."""
+
+    method = "map"
+    is_likelihood = False
+
+    def __init__(self, problem: Problem, prior: Beliefs) -> None:
+        self.problem, self.prior = problem, prior
+        self.marginal = not problem.allows(Shortcut.INDEPENDENT_ROWS)
+        self.density = Density(problem, prior, "prior" if self.marginal else "mode")
+        self.basis = starts.basis(problem)
+        # Trying each start on PyMC's interpreted density would take many times as long as in NumPy.
+        self.quick_in_numpy = not self.density.function.to_unbounded
+
+    def peak(self, points: list[Array], choose: Choice) -> Optimum:
+        points = _near_priors(self.problem, self.prior, points)
+        start = points[0]
+        if len(points) > 1 and self.quick_in_numpy:
+            basis, bounds = self.basis, starts.bounds(self.problem)
+            climbs = [maximize(from_values(self._in_numpy, own, basis), own, basis, bounds) for own in points]
+            winner = choose(climbs)
+            start = next(own for own, found in zip(points, climbs, strict=True) if found is winner)
+        return choose([self._in_theta(self._climb(start))])
+
+    def kinked_peak(self, start: Array, onto: Onto) -> Array:
+        density, basis = self.density, self.basis
+        if self.quick_in_numpy:  # a simplex takes thousands of calls, so it goes most of the way there
+            start = maximize_kinked(lambda theta: self._in_numpy(theta[None])[0], start, basis, onto)
+            basis = basis / 100
+
+        def onto_in_x(x: Array) -> Array:
+            theta = density.theta(x)
+            return np.append(x[0] + (onto(theta)[0] - theta[0]), x[1:])
+
+        x = maximize_kinked(lambda x: density(x)[0], density.position(start), density.basis(basis), onto_in_x)
+        theta = density.theta(x)
+        theta[0] -= _INSIDE_BOUND
+        return self.problem.with_fixed_values(theta)
+
+    def peak_holding(self, theta: Array, held: list[int]) -> Optimum:
+        """In theta, since under a prior on a life x would move the held entries with the others."""
+        others = np.eye(len(theta))[:, [index for index in self.problem.free if index not in held]]
+
+        def values(stack: Array) -> Array:
+            return np.array([self.density(self.density.position(own))[0] for own in stack])
+
+        return maximize(from_values(values, theta, others), theta, others)
+
+    def conclude(self, optimum: Optimum) -> Estimate:
+        if self.prior.statements.flat:
+            return Likelihood(self.problem, method=self.method).conclude(optimum)
+        if optimum.outcome not in ("maximum", "flat") or not np.isfinite(optimum.root).all():
+            raise FitError(
+                "The posterior has no mode that could be verified: it may lie on the edge of a prior's range, or where "
+                "the spread of life vanishes.",
+                "Use sample().",
+            )
+        estimate = Estimate(self.method, optimum.theta, optimum.root)
+        if optimum.outcome == "flat":
+            cause = "The mode lies on the edge of a prior's range, or on a ridge, so it has no standard errors."
+            warning = Notice("no-limits", cause, "Use sample().")
+            estimate = replace(estimate, irregular=tuple(self.problem.free)).warned(warning)
+        return self.problem.with_effects(estimate)
+
+    def _in_numpy(self, stack: Array) -> Array:
+        return self.problem.loglik(stack) + log_prior(self.problem, self.prior, stack)
+
+    def _climb(self, start: Array) -> Optimum:
+        """In the density's own coordinates, x."""
+        problem, density = self.problem, self.density
+        x, basis = density.position(start), density.basis(self.basis)
+        low, high = (limit[density.entries] for limit in starts.bounds(problem))
+        bounds = (low, high) if self.prior.statements.flat else None
+        if not self.marginal:
+            return maximize(from_gradients(density, x, basis), x, basis, bounds)
+
+        def marginal(stack: Array) -> Array:
+            log_priors, _, outputs = zip(*map(density.evaluate, stack), strict=True)
+            return np.array(log_priors) + problem.loglik(np.array(outputs)[:, : problem.life.size])
+
+        basis = basis[:, : len(problem.free)]
+        return maximize(from_values(marginal, x, basis), x, basis, bounds)
+
+    def _in_theta(self, found: Optimum) -> Optimum:
+        to_theta, lengths = self.density.theta, np.linalg.norm(found.root, axis=0)
+        steps = _STEP * (found.root / lengths).T
+        slopes = np.array([to_theta(found.theta + step) - to_theta(found.theta - step) for step in steps]) / (2 * _STEP)
+        root = slopes.reshape(len(steps), self.problem.life.size).T * lengths
+        return found._replace(theta=to_theta(found.theta), root=root)

@@ -1,25 +1,30 @@
 """The bootstrap of a classical estimate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from bayesalt.classical import starts
-from bayesalt.classical.existence import NoMaximum
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.errors import FitError, require_choice
-from bayesalt.life import support
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.simulate import Simulator
+from bayesalt.messages import Notice
 from bayesalt.parallel import run_replicates
+from bayesalt.search import starts
+from bayesalt.search.choice import search_for
+from bayesalt.search.existence import NoMaximum
 from bayesalt.sizes import require_within
 
 CORRECTIONS = {"none": "", "median": "twice the estimate less the bootstrap median", "mean": "the bootstrap mean"}
+_LEAST_CELL = 3  # units; resampling within a smaller cell would hardly change it
+_ABOUT_OTHER_LIMITS = ("no-limits", "wald-limits")  # codes of the warnings that a bootstrap puts to rest
 
 
 class _Resampler:
@@ -27,7 +32,7 @@ class _Resampler:
 
     def __init__(self, problem: Problem) -> None:
         seen, size = problem.seen, problem.reached[:: problem.schedule.width]
-        stratum = seen.path if np.median(size[seen.path]) >= 3 else np.zeros(len(seen), dtype=int)
+        stratum = seen.path if np.median(size[seen.path]) >= _LEAST_CELL else np.zeros(len(seen), dtype=int)
         require_within("units to simulate", seen.units, "Use smaller counts.")
         order, total = np.argsort(stratum, kind="stable"), np.bincount(stratum, seen.count).astype(int)
         self.problem, self.row = problem, np.repeat(order, seen.count[order].astype(int))
@@ -36,7 +41,7 @@ class _Resampler:
     def __call__(self, rng: np.random.Generator) -> Problem:
         problem, chosen = self.problem, self.first + (rng.random(len(self.row)) * self.size).astype(int)
         count = np.bincount(self.row[chosen], minlength=len(problem.seen)) * 1.0
-        if support.is_bounded(problem) or problem.life.exposure == "chss":  # these look at which rows there are
+        if not problem.allows(Shortcut.ZERO_COUNTS):
             return problem.with_observations(replace(problem.seen, count=count).select(count > 0))
         return problem.with_counts(count)
 
@@ -59,7 +64,7 @@ class _Refit:
             )
         except FitError as error:
             return (error.limit, True) if isinstance(error, NoMaximum) else (None, False)
-        if problem.life.lots:  # the resample's lots are new ones, so the real lots keep their own estimates
+        if own < len(theta):  # the resample's random effects are new ones, so the real ones keep their own estimates
             assert self.estimate.root is not None
             found.theta[own:] = (theta + self.estimate.root @ rng.standard_normal(self.estimate.root.shape[1]))[own:]
         return found.theta, not np.isfinite(found.theta).all() or (found.method == "lse" and bool(found.warnings))
@@ -74,10 +79,10 @@ def bootstrap(
     correction: str,
     executor: Executor | None,
 ) -> Estimate:
-    problem = simulator.problem
-    bounded = support.is_bounded(problem)
-    kind = kind or ("parametric" if bounded or problem.life.lots else "units")
-    require_choice("kind of bootstrap", kind, ("parametric",) if problem.life.lots else ("units", "parametric"))
+    problem, search = simulator.problem, search_for(simulator.problem)
+    kinds = ("units", "parametric") if problem.allows(Shortcut.INDEPENDENT_ROWS) else ("parametric",)
+    kind = kind or (kinds[0] if search.regular else "parametric")
+    require_choice("kind of bootstrap", kind, kinds)
     require_choice("correction", correction, CORRECTIONS)
     resample = (
         partial(simulator.replicate, estimate.theta, new_lots=True)
@@ -88,26 +93,39 @@ def bootstrap(
     results = dict(run_replicates(work, seed, range(replicates), executor, "Bootstrap"))
     kept = [results[number] for number in range(replicates) if results[number][0] is not None]
     if len(kept) < max(2, replicates / 4):
-        raise FitError(f"Only {len(kept)} of {replicates} resamples have an estimate: too few. Use the posterior.")
-    draws, at_edge = np.array([theta for theta, _ in kept]), sum(edge for _, edge in kept)
-    theta, warnings = estimate.theta, [w for w in estimate.warnings if "bootstrap()" not in w]
-    if correction != "none":
-        if not np.isfinite(draws).all():
-            raise FitError("Some resamples lie at an edge of the parameters' range, so no bias correction exists.")
-        theta = draws.mean(axis=0) if correction == "mean" else 2 * theta - np.median(draws, axis=0)
-        warnings.append(f"The estimates are {CORRECTIONS[correction]}. In simulations no correction reduces the error.")
-    basic = bounded and "threshold" not in problem.life.names
-    if basic:  # a corner errs on one side only, which percentile limits would double
+        raise FitError(f"Only {len(kept)} of {replicates} resamples have an estimate: too few.", "Use the posterior.")
+    draws = np.array([theta for theta, _ in kept])
+    settings = {
+        "seed": seed,
+        "replicates": replicates,
+        "failed": replicates - len(kept),
+        "at_edge": sum(edge for _, edge in kept),
+        "kind": kind,
+        "correction": correction,
+        "limits": "basic" if search.one_sided else "percentile",
+    }
+    theta = _corrected(estimate.theta, draws, correction)
+    if search.one_sided:  # percentile limits would double the error
         draws = 2 * estimate.theta - draws
-    if len(kept) < replicates:
-        warnings.append(
-            f"{replicates - len(kept)} of {replicates} resamples had no estimate and are left out, so the limits may "
-            "be too narrow."
-        )
-    if at_edge:
-        warnings.append(f"{at_edge} of {replicates} resamples lie at an edge of the parameters' range; they are kept.")
-    settings = {"seed": seed, "replicates": replicates, "failed": replicates - len(kept), "at_edge": at_edge}
-    settings |= {"kind": kind, "correction": correction, "limits": "basic" if basic else "percentile"}
-    return Estimate(
-        estimate.method, theta, draws=draws[None], warnings=tuple(warnings), settings=estimate.settings | settings
-    )
+    still_hold = (text for text in estimate.warnings if Notice.of(text).code not in _ABOUT_OTHER_LIMITS)
+    warnings = (*still_hold, *_warnings(settings))
+    return Estimate(estimate.method, theta, draws=draws[None], warnings=warnings, settings=estimate.settings | settings)
+
+
+def _corrected(theta: Array, draws: Array, correction: str) -> Array:
+    if correction == "none":
+        return theta
+    if not np.isfinite(draws).all():
+        raise FitError("Some resamples lie at an edge of the parameters' range, so no bias correction exists.")
+    return draws.mean(axis=0) if correction == "mean" else 2 * theta - np.median(draws, axis=0)
+
+
+def _warnings(settings: dict[str, Any]) -> Iterator[Notice]:
+    if corrected := CORRECTIONS[settings["correction"]]:
+        yield Notice("corrected", f"The estimates are {corrected}. In simulations no correction reduces the error.")
+    of_all = f"of {settings['replicates']} resamples"
+    if failed := settings["failed"]:
+        cause = f"{failed} {of_all} had no estimate and are left out, so the limits may be too narrow."
+        yield Notice("resamples-failed", cause)
+    if at_edge := settings["at_edge"]:
+        yield Notice("resamples-at-edge", f"{at_edge} {of_all} lie at an edge of the parameters' range; they are kept.")

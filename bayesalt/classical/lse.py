@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from bayesalt.classical import existence, starts
-from bayesalt.classical.search import best
-from bayesalt.classical.staircase import Staircase, has_own_scales
 from bayesalt.errors import FitError
-from bayesalt.life import support
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
 from bayesalt.life.nonparametric import median_ranks
+from bayesalt.life.observations import Observations
 from bayesalt.life.problem import Estimate, Problem, in_batches
-from bayesalt.life.standard import SMALLEST_EXTREME
-from bayesalt.optimize.newton import from_values, maximize
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.optimize.newton import best, from_values, maximize
+from bayesalt.search import existence, starts
+from bayesalt.search.staircase import Staircase, has_own_scales
+from bayesalt.sizes import LARGEST
 
 
 def least_squares(problem: Problem) -> Estimate:
@@ -20,36 +20,27 @@ def least_squares(problem: Problem) -> Estimate:
 
     Both are on the family's probability paper, or on Weibull paper if it has none.
     """
-    life, seen = problem.life, problem.seen
+    seen = problem.seen
     if not seen.failures:
-        raise FitError("No unit failed, so there are no points to fit by least squares. Use the posterior.")
+        raise FitError("No unit failed, so there are no points to fit by least squares.", "Use the posterior.")
+    if seen.units > (most := LARGEST["rows"]):
+        raise FitError(
+            f"Least squares ranks each unit, and takes {most:,} at most, not {seen.units:,}.", "Use the MLE."
+        )
     if (staircase := Staircase.of(problem)) is not None:
         return staircase.least_squares()
     if has_own_scales(problem):
         raise FitError("Least squares with a shape for each step needs one profile, with no level twice. Use the MLE.")
-    if (
-        seen.inspected.any()
-        or seen.entry is not None
-        or life.family is None
-        or life.lots
-        or support.is_bounded(problem)
-    ):
+    if not problem.allows(Shortcut.RANKS):
         raise FitError(
-            "Least squares needs exact or right-censored times from one population, with no late entry and no lower "
-            "bound on life to estimate. Use the MLE."
+            "Least squares needs exact or right-censored times from one population, with no late entry, no truncation "
+            "and no lower bound on life to estimate. Use the MLE."
         )
-    paper = life.family.standard or SMALLEST_EXTREME
-    units, rows, positions = seen.expanded(), [], []
-    for cell in members(units.path):
-        failed, position = median_ranks(units.lower[cell], units.exact[cell])
-        rows.append(cell[failed])
-        positions.append(position)
-    failures, y = units.select(np.concatenate(rows)), paper.quantile(-np.log1p(-np.concatenate(positions)))
+    failures, position = _plotting_positions(problem)
 
     def closeness(theta: Array) -> Array:
-        return -((y - paper.quantile(-problem.lifetimes(theta).log_sf(failures.path, failures.lower))) ** 2).sum(
-            axis=-1
-        )
+        fitted = problem.life.paper.quantile(-problem.lifetimes(theta).log_sf(failures.path, failures.lower))
+        return -((position - fitted) ** 2) @ failures.count
 
     def objective(theta: Array) -> Array:
         return in_batches(closeness, theta, problem.cost)
@@ -64,3 +55,17 @@ def least_squares(problem: Problem) -> Estimate:
             "rank against each other. Use the MLE or the posterior."
         )
     return Estimate("lse", optimum.theta)
+
+
+def _plotting_positions(problem: Problem) -> tuple[Observations, Array]:
+    """The rows of failures, and the mean position of each one's units on the paper."""
+    seen, row_of_unit = problem.seen, problem.seen.row_of_unit
+    rows, positions = [], []
+    for units in members(seen.path[row_of_unit]):
+        own = row_of_unit[units]
+        failed, fraction = median_ranks(seen.lower[own], seen.exact[own])
+        rows.append(own[failed])
+        positions.append(problem.life.paper.quantile(-np.log1p(-fraction)))
+    total = np.bincount(np.concatenate(rows), np.concatenate(positions), len(seen))
+    kept = seen.exact & (seen.count > 0)
+    return seen.select(kept), total[kept] / seen.count[kept]

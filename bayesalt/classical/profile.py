@@ -4,23 +4,30 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesalt.classical import starts
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.optimize.newton import Optimum, from_values, maximize
+from bayesalt.search import starts
 
-_STIFFNESS = 30.0
+_STIFFNESS = 30.0  # of the spring, beside the likelihood's own 1: the fit settles within a few percent of its target
+_BEYOND_BOUNDS = 5.0  # how far past a search's bounds a profile is followed
+_ENDLESS = 2000.0  # a pull, in standard errors, that any finite limit gives way to
+_MOST_PULLS = 60
 
 
 def _other_branches(problem: Problem, theta: Array) -> list[Array]:
     """Starts from which the profile may run higher than it does from the estimate."""
-    life = problem.life
-    if life.lots or not (life.defective or any(mode.sigma_terms for mode in life.modes)):
+    life, branches = problem.life, problem.life.population.other_branches
+    several_peaks = branches or any(mode.sigma_terms for mode in life.modes)
+    if not several_peaks or not problem.allows(Shortcut.INDEPENDENT_ROWS):  # integrals would make each start slow
         return []
     with quiet():
         points = starts.starts(problem)
-    if life.defective and (fraction := life.blocks["fraction"].start) in problem.free:
-        points.append(np.where(np.arange(life.size) == fraction, 6.0, theta))
+    for branch in branches:
+        point = theta.copy()
+        point[[life.names.index(name) for name in branch]] = list(branch.values())
+        points.append(problem.with_fixed_values(point))
     return points
 
 
@@ -37,6 +44,7 @@ def profile_limit(
     top, centre, sign = float(problem.loglik(estimate.theta)), float(quantity(estimate.theta[None])[0]), np.sign(z)
     has_edge = np.zeros(len(low), dtype=bool)
     has_edge[[k for k in problem.free if getattr(problem.life.parameters[k].extra, "edge", None) is not None]] = True
+    reach = low - _BEYOND_BOUNDS, high + _BEYOND_BOUNDS
     if z == 0:
         return centre
 
@@ -44,17 +52,20 @@ def profile_limit(
         def objective(theta: Array) -> Array:
             return problem.loglik(theta) - _STIFFNESS / 2 * ((quantity(theta) - centre) / se - sign * pull) ** 2
 
-        found = maximize(from_values(objective, start, basis), start, basis, (low - 5, high + 5))
+        found = maximize(from_values(objective, start, basis), start, basis, reach)
         if not (at_edge := has_edge & ((found.theta < low) | (found.theta > high))).any():
             return found
         # A fraction of 1, say, is an ordinary model, in which the other parameters go on.
         start, rest = np.where(at_edge, found.theta.clip(low, high), found.theta), basis[:, ~basis[at_edge].any(axis=0)]
-        return maximize(from_values(objective, start, rest), start, rest, (low - 5, high + 5)) if rest.size else found
+        return maximize(from_values(objective, start, rest), start, rest, reach) if rest.size else found
 
-    goal, pull, inside, rivals = abs(z), abs(z), estimate.theta, _other_branches(problem, estimate.theta)
-    near, far, last = 0.0, np.inf, (0.0, 0.0)
+    goal = pull = abs(z)
+    rivals = _other_branches(problem, estimate.theta)
+    inside = estimate.theta  # the last fit that fell short of the goal
+    near, far = 0.0, np.inf  # pulls that fall short of it, and that pass it
+    last = (0.0, 0.0)  # a pull and its root, for the secant
     with quiet():
-        for _ in range(60):
+        for _ in range(_MOST_PULLS):
             theta = (found := settle(pull, inside)).theta
             root = np.sqrt(2 * max(top - float(problem.loglik(theta)), 0.0))
             if abs(root - goal) < 1e-6:
@@ -64,7 +75,7 @@ def profile_limit(
                 inside, far = higher.theta, np.inf
                 continue
             if root < goal:
-                if pull > 2000 or (theta < low).any() or (theta > high).any():
+                if pull > _ENDLESS or (theta < low).any() or (theta > high).any():
                     return float(sign * np.inf)
                 near, inside = pull, theta
             else:

@@ -1,15 +1,15 @@
-"""What estimators take and what they return."""
+"""What estimators take: a life model and its data, as arrays."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.likelihood import unit_loglik
 from bayesalt.life.links import IDENTITY
@@ -19,7 +19,8 @@ from bayesalt.life.schedule import Schedule
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
 
-_ENTRIES_AT_ONCE = 400_000
+_ENTRIES_AT_ONCE = 400_000  # arrays of this size stay near the processor's cache
+_NUDGE = 0.01  # of a standard error, for differences
 
 
 def in_batches(function: Callable[[Array], Array], theta: Array, cost: int) -> Array:
@@ -113,6 +114,12 @@ class Problem:
         vars(held).update({name: vars(self)[name] for name in ("rows", "reached") if name in vars(self)})
         return held
 
+    def with_fixed_values(self, theta: Array) -> Array:
+        """A copy of theta with the assumed entries put in."""
+        theta = theta.copy()
+        theta[list(self.fixed)] = list(self.fixed.values())
+        return theta
+
     def lifetimes(self, theta: Array) -> Lifetimes:
         return Lifetimes(self.life, theta, self.schedule)
 
@@ -158,21 +165,17 @@ class Problem:
 
         return by_lot
 
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """A point with its uncertainty: a square root of its covariance, draws, or neither."""
-
-    method: str
-    theta: Array
-    root: Array | None = None  # (size, k), with root @ root.T the covariance of theta
-    draws: Array | None = None  # (chains, draws, size)
-    stats: dict[str, Array] = field(default_factory=dict)  # the sampler's, (chains, draws)
-    variables: dict[str, Array] = field(default_factory=dict)  # draws of the PyMC model's own free variables
-    convergence: Array | None = None  # r_hat, bulk ESS and tail ESS of each free parameter
-    warnings: tuple[str, ...] = ()
-    irregular: tuple[int, ...] = ()  # entries of theta for which Wald's theory fails
-    settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the fit
-
-    def warned(self, *sentences: str) -> "Estimate":
-        return replace(self, warnings=(*self.warnings, *sentences)) if sentences else self
+    def with_effects(self, estimate: Estimate) -> Estimate:
+        """Add each lot's most likely effect, and its uncertainty: its own, and what the parameters pass on to it."""
+        life = self.life
+        if not life.lots or estimate.root is None:
+            return estimate
+        theta, root = estimate.theta.copy(), estimate.root.copy()
+        stack = theta + _NUDGE * np.concatenate([np.zeros((1, life.size)), root.T, -root.T])
+        with backend.quiet():
+            modes, scales = lots.effect_modes(self.lot_loglik(stack), (len(stack), life.lots))
+        tested = slice(len(life.parameters), life.size - 1)
+        theta[tested] = modes[0]
+        root[tested] = np.subtract(*np.split(modes[1:], 2)).T / (2 * _NUDGE)
+        own = np.eye(life.size)[:, len(life.parameters) :] * np.append(scales[0], 1.0)
+        return replace(estimate, theta=theta, root=np.column_stack([root, own]))

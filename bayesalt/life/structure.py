@@ -17,6 +17,7 @@ from bayesalt.life.exposure import EXPOSURES, Constant, Distribution, Exposure
 from bayesalt.life.families import Extra, Family
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.mode import Mode, Parameter, Values
+from bayesalt.life.observations import Observations
 from bayesalt.life.populations import POPULATIONS, Population
 from bayesalt.life.schedule import Segments, Terms
 from bayesalt.life.shortcuts import Shortcut
@@ -55,6 +56,11 @@ class Life:
     def shared_extras(self) -> tuple[Extra, ...]:
         """The parameters that belong to no one mode."""
         return (lots.GROUP_SIGMA, *self.population.extras) if self.lots else self.population.extras
+
+    def shared_starts(self, seen: Observations, spread: float, attempt: int) -> dict[str, float]:
+        """Where a search begins in those, given the spread of the times."""
+        own = self.population.starts(seen, attempt)
+        return own | {lots.GROUP_SIGMA.name: np.log(spread / 2)} if self.lots else own
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -4,21 +4,25 @@ It works in coordinates u, with theta = start + basis @ u, in which a step of 1 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from bayesalt.life.backend import Array, quiet
-
+Array = NDArray[Any]
 Expansion = tuple[float, Array, Array]  # value, gradient and Hessian in u
 Surface = Callable[[Array, Array], Expansion]  # (u, frame), where the frame's columns are about one standard error
 Outcome = Literal["maximum", "flat", "outside", "stuck"]
 
 _FLAT = 1e-5  # a curvature below this is a standard error of 300 large changes: a ridge, not a peak
 _WEAK = 1e-2  # below this a peak must show that it falls away
+_LEAST_CURVATURE = 1e-7  # keeps a step along a level direction finite
+_SINGULAR = 1e16  # past this curvature the objective is running to infinity, and its differences are rounding error
+_MOST_STEPS = 400  # a regular maximum takes about ten; a ridge that bends may take hundreds
+_MOST_SHORTENINGS = 25  # each by 0.3, which leaves 1e-13 of the step
 
 
 class Optimum(NamedTuple):
@@ -35,38 +39,51 @@ def maximize(
 
     The last step is the first whose squared length, in standard errors, is under `within`.
     """
-    with quiet():
+    with np.errstate(all="ignore"):
         return _climb(surface, start, basis, bounds, within)
+
+
+def best(climbs: Sequence[Optimum]) -> Optimum:
+    """The highest. A verified maximum loses only to a climb that got clearly higher."""
+    margin = {"maximum": 2e-6, "flat": 1e-6, "outside": 1e-6, "stuck": 0.0}
+    return max(climbs, key=lambda found: found.value + margin[found.outcome] * _noise(found.value))
+
+
+def _noise(value: float) -> float:
+    """How many times its usual size the rounding error is, in an objective as large as this."""
+    return max(1.0, abs(value) / 1e4)
 
 
 def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Array] | None, within: float) -> Optimum:
     size = basis.shape[1]
-    u, frame, radius = np.zeros(size), 0.1 * np.eye(size), 2.0
+    u = np.zeros(size)
+    frame = 0.1 * np.eye(size)
     value, gradient, hessian = surface(u, frame)
     if not np.isfinite(value + hessian.sum()):
         return Optimum("stuck", start, -np.inf, basis)
     if not size:
         return Optimum("maximum", start, value, basis)
     outcome: Outcome = "stuck"
-    for iteration in range(400):
+    radius = 2.0
+    for iteration in range(_MOST_STEPS):
         curvature, axes, _ = lapack.dsyev(-hessian)  # numpy's checks around this would take five times as long
-        slope, size_of = gradient @ axes, np.maximum(np.abs(curvature), 1e-7)
-        newton = slope / size_of
-        gain, noise = slope @ newton, max(1.0, abs(value) / 1e4)
+        slope = gradient @ axes
+        stiffness = np.maximum(np.abs(curvature), _LEAST_CURVATURE)
+        newton = slope / stiffness
+        gain, noise = slope @ newton, _noise(value)
         if iteration and gain < 1e-6 * noise and abs(curvature[0]) < _FLAT * noise:
             outcome = "flat"
             break
         if iteration and gain < within * noise and curvature[0] > 0:
-            u, value = u + axes @ newton, value + gain / 2
-            level = curvature[0] < _WEAK and any(
-                _beside(surface, u + side * axes[:, 0], axes, frame) > value - 1e-7 * noise for side in (-0.3, 0.3)
-            )
-            outcome, size_of[0] = ("flat", 1e-7) if level else ("maximum", size_of[0])
+            u, value, outcome = u + axes @ newton, value + gain / 2, "maximum"
+            if curvature[0] < _WEAK and _is_ridge(surface, u, axes, frame, value - 1e-7 * noise):
+                outcome, stiffness[0] = "flat", _LEAST_CURVATURE
             break
         if curvature[0] < -_FLAT:  # leave a saddle even where its slope is nil
-            newton[0] = np.copysign(max(abs(newton[0]), 0.1 / np.sqrt(size_of[0])), slope[0])
-        step, frame = np.minimum(np.maximum(newton, -radius), radius), axes / np.sqrt(np.maximum(size_of, 1.0))
-        for _ in range(25):
+            newton[0] = np.copysign(max(abs(newton[0]), 0.1 / np.sqrt(stiffness[0])), slope[0])
+        step = np.minimum(np.maximum(newton, -radius), radius)
+        frame = axes / np.sqrt(np.maximum(stiffness, 1.0))
+        for _ in range(_MOST_SHORTENINGS):
             trial = surface(ahead := u + axes @ step, frame)
             if trial[0] >= value - 1e-11 * noise and math.isfinite(trial[0] + trial[2].sum()):
                 break
@@ -78,13 +95,18 @@ def _climb(surface: Surface, start: Array, basis: Array, bounds: tuple[Array, Ar
         if bounds is not None and ((theta := start + basis @ u) < bounds[0]).any() | (theta > bounds[1]).any():
             outcome = "outside"
             break
-        if curvature[-1] > 1e16 * noise:
+        if curvature[-1] > _SINGULAR * noise:
             break
-    return Optimum(outcome, start + basis @ u, float(value), basis @ axes / np.sqrt(size_of))
+    return Optimum(outcome, start + basis @ u, float(value), basis @ axes / np.sqrt(stiffness))
+
+
+def _is_ridge(surface: Surface, u: Array, axes: Array, frame: Array, level: float) -> bool:
+    """On a level ridge that bends, the curvature alone can pass for a peak. So look a little way along it."""
+    return any(_beside(surface, u + side * axes[:, 0], axes, frame) > level for side in (-0.3, 0.3))
 
 
 def _beside(surface: Surface, u: Array, axes: Array, frame: Array) -> float:
-    """The highest value across the first axis. On a level ridge that bends, the curvature alone can pass for a peak."""
+    """The highest value across the first axis."""
     across, value = axes[:, 1:], -np.inf
     for _ in range(8):
         found, gradient, hessian = surface(u, frame)

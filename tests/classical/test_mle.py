@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import bayesalt as ba
-from bayesalt.classical import starts
-from bayesalt.classical.derivatives import loglik_surface
 from bayesalt.life import backend
 from bayesalt.optimize.newton import from_values
+from bayesalt.search import starts
+from bayesalt.search.derivatives import loglik_surface
 from tests.life.test_families import simulated
 from tests.support import assert_same_fit, with_every_kind_of_censoring
 

@@ -5,27 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesalt.classical import starts
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.life.nonparametric import median_ranks
 from bayesalt.life.problem import Estimate, Problem
-from bayesalt.messages import counted
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.messages import Notice, counted
+from bayesalt.search import starts
 
 _GRID = np.arange(-12, 8.001, 0.25)  # log(entry age / longest time in the step)
-
-
-def has_own_shapes(problem: Problem) -> bool:
-    mode = problem.life.modes[0]
-    return bool(mode.sigma_terms) and mode.sigma_center is None
 
 
 def has_own_scales(problem: Problem) -> bool:
     """Every level has a free scale as well as a free shape."""
     life = problem.life
-    alone = life.family is not None and life.axis is LOG and not life.lots and not problem.fixed
-    return has_own_shapes(problem) and alone and 1 + len(life.modes[0].terms) == len(life.modes[0].sigma_terms)
+    if not problem.allows(Shortcut.ONE_LAW) or life.axis is not LOG or problem.fixed:
+        return False
+    return life.mode.sigma_by_level and 1 + len(life.mode.terms) == len(life.mode.sigma_terms)
 
 
 @dataclass(frozen=True)
@@ -35,8 +32,9 @@ class Staircase:
     @classmethod
     def of(cls, problem: Problem) -> "Staircase | None":
         schedule = problem.schedule
-        distinct = schedule.paths == 1 and schedule.width == len(problem.life.modes[0].sigma_terms)
-        return cls(problem) if distinct and has_own_scales(problem) else None
+        if has_own_scales(problem) and schedule.paths == 1 and schedule.width == len(problem.life.mode.sigma_terms):
+            return cls(problem)
+        return None
 
     @cached_property
     def start(self) -> Array:
@@ -59,8 +57,7 @@ class Staircase:
     def rebent(self, theta: Array, step: int, sigma: float | None = None, age: float | None = None) -> Array:
         """Give a later step another sigma, or another entry age, and keep the probabilities at both of its ends."""
         mus, sigmas = self.levels(theta)
-        standard, ends = self.problem.life.modes[0].family.standard, self.start[step] + np.array([0, self.length[step]])
-        assert standard is not None
+        standard, ends = self.problem.life.paper, self.start[step] + np.array([0, self.length[step]])
         before, after = standard.quantile(-self.problem.lifetimes(theta).log_sf(np.zeros(2, dtype=int), ends))
         age = age or self.length[step] / np.expm1(sigma * (after - before))
         sigmas[step] = sigma or np.log1p(self.length[step] / age) / (after - before)
@@ -82,8 +79,12 @@ class Staircase:
             mu[k], sigma[k], reached = np.log(age) - c / b, 1 / b, c + b * np.log1p(self.length[k] / age)
             if edge:
                 warnings.append(
-                    f"The least-squares search for step {k + 1} ({self.problem.describe(k)}) ended at the edge of its "
-                    "range, so that step's scale and shape are not estimates. Use exposure='cumulative', or priors."
+                    Notice(
+                        "at-edge",
+                        f"The least-squares search for step {k + 1} ({self.problem.describe(k)}) ended at the edge "
+                        "of its range, so that step's scale and shape are not estimates.",
+                        "Use exposure='cumulative', or priors.",
+                    )
                 )
         if not (sigma > 0).all():
             raise FitError("Least squares gives a step a negative shape, so it has no estimate here. Use the MLE.")
@@ -91,16 +92,11 @@ class Staircase:
         return Estimate("lse", self.theta(mu, sigma), warnings=tuple(warnings), settings={"first_stage": stage})
 
     def _ranked(self) -> tuple[Array, Array, Array]:
-        seen, standard = self.problem.seen.expanded(), self.problem.life.modes[0].family.standard
-        assert standard is not None
-        if (
-            seen.inspected.any()
-            or seen.entry is not None
-            or (seen.lower[seen.right] < seen.lower[seen.exact].max()).any()
-        ):
+        seen, standard = self.problem.seen.expanded(), self.problem.life.paper
+        if Shortcut.RANKS not in seen.allows or (seen.lower[seen.right] < seen.lower[seen.exact].max()).any():
             raise FitError(
-                "Least squares with a shape for each step needs exact failure times, and no unit that entered late "
-                "or was withdrawn before the last failure. Use the MLE."
+                "Least squares with a shape for each step needs exact failure times, and no unit that entered late, "
+                "was truncated or was withdrawn before the last failure. Use the MLE."
             )
         failed, position = median_ranks(seen.lower, seen.exact)
         time = seen.lower[failed]

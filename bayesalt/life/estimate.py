@@ -1,0 +1,25 @@
+"""What estimators return."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from bayesalt.life.backend import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A point with its uncertainty: a square root of its covariance, draws, or neither."""
+
+    method: str
+    theta: Array
+    root: Array | None = None  # (size, k), with root @ root.T the covariance of theta
+    draws: Array | None = None  # (chains, draws, size)
+    stats: dict[str, Array] = field(default_factory=dict)  # the sampler's, (chains, draws)
+    variables: dict[str, Array] = field(default_factory=dict)  # draws of the PyMC model's own free variables
+    convergence: Array | None = None  # r_hat, bulk ESS and tail ESS of each free parameter
+    warnings: tuple[str, ...] = ()
+    irregular: tuple[int, ...] = ()  # entries of theta for which Wald's theory fails
+    settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the fit
+
+    def warned(self, *sentences: str) -> "Estimate":
+        return replace(self, warnings=(*self.warnings, *sentences)) if sentences else self

@@ -1,0 +1,164 @@
+"""Where a search begins, in which directions it steps, and how far it may go."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalt.life import backend, support
+from bayesalt.life.backend import Array
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.problem import Problem
+from bayesalt.life.standard import SMALLEST_EXTREME
+
+_ROUGH_ROWS = 10_000  # are enough for a start
+_WIDER = 3.0  # where late entry hides early lives, the spread may be this many times what was seen
+_CLEAR_OF_BOUND = 0.3  # in log time: how far a start keeps a bound on life from the first failure
+
+_ONE_PEAK = 100  # failures past which a second peak in the slope of sigma is not sought
+
+
+def design(problem: Problem, mode: int) -> Array:
+    """A column of ones and the centred terms, a row for each segment."""
+    x = problem.schedule.terms[mode].x
+    return np.concatenate([np.ones((len(x), 1)), x], axis=1)
+
+
+def _whitening(x: Array, weight: Array) -> Array:
+    """Columns that each change x @ coef by about 1. Where the data see no direction, its scale is left alone."""
+    weighted = x * np.sqrt(weight / weight.sum())[:, None]
+    if len(x) != x.shape[1] and not x.shape[1] < len(x) < 200:
+        weighted = np.linalg.qr(np.concatenate([weighted, np.zeros((x.shape[1],) * 2)]), mode="r")
+    size = np.sqrt((weighted * weighted).sum(axis=0))
+    size[size < 1e-13] = 1.0
+    _, spread, axes = np.linalg.svd(weighted / size, full_matrices=False)
+    return axes.T / np.where(spread > 1e-11, spread, 1.0) / size[:, None]
+
+
+def basis(problem: Problem) -> Array:
+    """One column for each free parameter, free of the units and the correlations of the terms."""
+    life, spread = problem.life, problem.location_and_spread[1]
+    columns = np.eye(life.size)
+    for number, mode in enumerate(life.modes):
+        groups = [(life.indices(number, "intercept", "coef"), design(problem, number), spread)]
+        if mode.sigma_center is not None:
+            groups.append((life.indices(number, "sigma_coef"), problem.schedule.terms[number].w, 1.0))
+        for indices, x, scale in groups:
+            if kept := [k for k, index in enumerate(indices) if index not in problem.fixed]:
+                free = np.array(indices)[kept]
+                columns[free[:, None], free] = scale * _whitening(x[:, kept], problem.reached)
+        if mode.hazard:  # a coefficient of the hazard has no unit of time
+            columns[life.indices(number, "coef")] /= spread
+    return columns[:, problem.free]
+
+
+def bounds(problem: Problem) -> tuple[Array, Array]:
+    low, high = np.full(problem.life.size, -np.inf), np.full(problem.life.size, np.inf)
+    shift = np.log(problem.location_and_spread[1])
+    for index in problem.free:
+        parameter = problem.life.parameters[index]
+        if parameter.extra is not None:
+            low[index], high[index] = parameter.extra.bounds
+            if parameter.extra.on_time_axis:
+                low[index], high[index] = low[index] + shift, high[index] + shift
+    return low, high
+
+
+class _Line(NamedTuple):
+    spread: float
+    residual: Array
+    weight: Array
+
+
+def _rough_line(problem: Problem, number: int, theta: Array) -> _Line:
+    """Set a mode's free coefficients by least squares on the times as they stand."""
+    life, seen, schedule = problem.life, problem.seen, problem.schedule
+    mode, indices = life.modes[number], life.indices(number, "intercept", "coef")
+    if len(seen) > 2 * _ROUGH_ROWS:
+        seen = seen.select(np.arange(0, len(seen), len(seen) // _ROUGH_ROWS))
+    segment = schedule.segment_at(seen.path, seen.typical)
+    x, y, weight = design(problem, number)[segment], life.axis.forward(seen.typical), seen.count
+    if not life.population.all_fail and seen.failures:  # a survivor may be one that never fails
+        weight = np.where(seen.right, 0.0, weight)
+    if mode.hazard:
+        x[:, 1:] = 0.0
+    elif (offset := schedule.terms[number].offset) is not None:
+        y = y - offset[segment]
+    # Under a profile the long lives are those that met high stress, so a slope fitted to them has the wrong sign.
+    sloped = life.exposure is None and not mode.hazard
+    free = [k for k, index in enumerate(indices) if index not in problem.fixed and (sloped or k == 0)]
+    residual = y - x @ theta[indices]
+    if free:
+        root = np.sqrt(weight)
+        coef = np.linalg.lstsq(x[:, free] * root[:, None], residual * root, rcond=1e-12)[0]
+        theta[np.array(indices)[free]] = coef
+        residual = residual - x[:, free] @ coef
+    scale = problem.location_and_spread[1]
+    spread = max(np.sqrt(weight @ residual**2 / weight.sum()), np.abs(residual[weight > 0]).max() / 8)
+    if spread < 1e-9 * scale or life.exposure is not None:
+        spread = scale
+    return _Line(float(spread), residual, weight)
+
+
+def starts(problem: Problem) -> list[Array]:
+    """Points from which to climb: one where the likelihood has a single peak, several where it may not."""
+    life = problem.life
+    base = problem.with_fixed_values(np.zeros(life.size))
+    lines = [_rough_line(problem, number, base) for number in range(len(life.modes))]
+    factors = life.population.start_spreads
+    if problem.seen.entry is not None and life.axis is not IDENTITY and _WIDER not in factors:
+        factors = (*factors, _WIDER)
+    options = [
+        [start for factor in factors for start in mode.family.starts(factor * line.spread)]
+        for mode, line in zip(life.modes, lines, strict=True)
+    ]
+    found = []
+    for attempt in range(max(map(len, options))):
+        theta = base.copy()
+        for number, own in enumerate(options):
+            _set_mode(problem, number, theta, own[attempt % len(own)], lines[number])
+        for name, value in life.shared_starts(problem.seen, lines[0].spread, attempt).items():
+            theta[life.blocks[name]] = value
+        found.append(_inside_support(problem, problem.with_fixed_values(theta)))
+    return found + _tilted(problem, found[0])
+
+
+def _tilted(problem: Problem, start: Array) -> list[Array]:
+    """With few failures, a formula for sigma may have a peak for spread that rises and one for spread that falls."""
+    life = problem.life
+    sloped = [number for number, mode in enumerate(life.modes) if mode.sigma_center is not None]
+    slopes = [index for number in sloped for index in life.indices(number, "sigma_coef")[1:] if index in problem.free]
+    if not slopes or problem.seen.failures > _ONE_PEAK:
+        return []
+    steps = np.diag(np.linalg.norm(basis(problem), axis=1))[slopes[:4]]
+    return list(start + np.concatenate([steps, -steps]))
+
+
+def _set_mode(problem: Problem, number: int, theta: Array, start: tuple[float, ...], line: _Line) -> None:
+    """Put one of a family's starts into theta."""
+    life, mode = problem.life, problem.life.modes[number]
+    shift, *values = start
+    sigma = mode.family.fixed_sigma
+    for extra, value in zip(mode.family.extras, values, strict=True):
+        if extra.is_sigma and mode.sigma_terms:
+            indices = life.indices(number, "sigma_coef")
+            if mode.sigma_center is not None:  # a formula's slopes begin at 0
+                indices = indices[:1]
+        else:
+            indices = [life.names.index(mode.named(extra.name))]
+        theta[indices] = extra.link.forward(value)
+        if extra.is_sigma:
+            sigma = float(np.exp(problem.fixed.get(indices[0], theta[indices[0]])))
+    if mode.family.standard is SMALLEST_EXTREME and sigma and life.population.all_fail:
+        # Given the rest, this is the Weibull's best intercept; it keeps the start off the wall of exp(z).
+        share = max(problem.seen.failures, 0.5) / problem.seen.units / len(life.modes)
+        top = line.residual.max()
+        hazard = line.weight @ np.exp((line.residual - top) / sigma) / line.weight.sum()
+        shift = top + sigma * np.log(hazard / share) - mode.family.shift
+    theta[life.indices(number, "intercept")] += shift
+
+
+def _inside_support(problem: Problem, theta: Array) -> Array:
+    if problem.life.bounded and (index := support.bounding_parameter(problem)) is not None:
+        with backend.quiet():
+            theta[index] += min(support.slack(problem, theta) - _CLEAR_OF_BOUND, 0.0)
+    return theta
