@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesalt.data.columns import in_words
 from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.statuses import suggests_survival
 from bayesalt.files import cells
 from bayesalt.files.units import split_unit
 from bayesalt.life.backend import Array
@@ -40,7 +41,6 @@ _START = re.compile(
 _TRUNCATION = re.compile(r"\btrun[ck]?(?:at\w+)?\b|^(?:tr|rt)$")
 _WINDOW = re.compile(r"cut ?off|window|horizon|follow ?up|max\w* (?:age|obs)|obs\w* (?:limit|period|end)")
 _FLAG = re.compile(r"cens|susp|event|status|state|fail(?:ed)?$|dead|surviv|run ?out|^code$|flag")
-_OUTCOME = re.compile(r"fail|surviv|cens|susp|run ?out|\bpass")
 _PIECES = ("", "-", "#", "n", "no", "ea", "pcs", "pieces", "units")
 _PASS_OR_FAIL = ({"p", "f"}, {"ok", "ng"}, {"ok", "nok"}, {"good", "bad"}, {"x"})
 _MOST_STATUSES = 6  # a column with more distinct values holds something else
@@ -208,22 +208,30 @@ def _as_status(test: LifeTest, column: Any) -> Notice | None:
 def _tells_of_survivors(test: LifeTest, column: Any, every: set[str]) -> bool:
     """Does a column of a few values, which may include blanks, seem to say more of the units than the times do?"""
     seen, values = test.problem.seen, every - cells.BLANKS
-    spelled_out = any(len(value) > 3 and cells.status(value) for value in values)
-    named = bool(_FLAG.search(in_words(column))) or any(map(_OUTCOME.search, values))
-    if seen.exact.all() and (spelled_out or named):
-        return len(every) > 1 or cells.status(min(values)) != "failed"
-    coded = all(map(cells.status, values)) or all(cells.flag(value) in (0, 1, -1) for value in values)
+    statuses = {value: cells.status(value) for value in values}
+    if set(statuses.values()) == {"failed"} and every == values:
+        return False
+    spelled_out = any(len(value) > 3 and status not in (None, "failed") for value, status in statuses.items())
+    telling = spelled_out or _FLAG.search(in_words(column)) or _names_outcomes(every)
+    coded = all(statuses.values()) or all(cells.flag(value) in (0, 1, -1) for value in values)
     plausible = len(every) > 1 and (coded or values in _PASS_OR_FAIL)
     if seen.exact.all():
-        return plausible
+        return bool(telling or plausible)
 
     # The bounds already tell some rows apart, so the column matters only if it disagrees with them.
     position, cell_values = test.source.distinct(column)
     position = position[test.row]
-    said = np.array([cells.status(value) or "" for value in cell_values])[position]
-    if spelled_out or (named and all(map(cells.status, values))):
+    if spelled_out or (telling and all(statuses.values())):
+        said = np.array([cells.status(value) or "" for value in cell_values])[position]
         return bool((((said == "right") & ~seen.right) | ((said == "left") & seen.exact)).any())
     if seen.right.any() or len(every) < 2:
         return False
-    marks_exact_rows = not set(position[seen.exact]) <= set(position[~seen.exact])
-    return named or (plausible and marks_exact_rows)
+    marks_exact_rows = not np.isin(position[seen.exact], position[~seen.exact]).all()
+    return bool(telling or (plausible and marks_exact_rows))
+
+
+def _names_outcomes(every: set[str]) -> bool:
+    """Some rows are said to survive, or only some to fail. Remarks, which leave blanks, may mention failure freely."""
+    failing = {value for value in every if value.startswith("fail")}
+    remarks = bool(every & cells.BLANKS) and not any(map(cells.status, failing))
+    return any(map(suggests_survival, every)) or (bool(failing) and failing != every and not remarks)

@@ -13,6 +13,7 @@ from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.files.source import Source
 from bayesalt.files.units import split_unit
+from bayesalt.reshape import resembles
 
 ROLES = (*STATUS_ROLES, "upper", "count", "entry", "truncation", "removed", "profile")
 
@@ -39,7 +40,10 @@ def in_words(header: Any) -> str:
 
 def find_columns(source: Source, definition: Definition) -> Columns:
     formulas = definition.formulas
-    response = source.require(formulas.mu.response, " for the formula's response")
+    try:
+        response = source.require(formulas.mu.response, " for the formula's response")
+    except DataError as error:
+        raise DataError(error.cause, f"{error.remedy} {resembles(source.table)}".strip()) from None
     lot = definition.groups and source.require(definition.groups, " for groups=")
     mode = definition.modes and source.require(definition.modes, " for modes=")
     stresses = [source.find(name) for name in formulas.columns]

@@ -1,6 +1,5 @@
 """From the columns that say what happened to each unit, in any of the usual layouts, to bounds on its life."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +9,12 @@ import numpy as np
 from bayesalt.data.statuses import FAILED, INTERVAL, LEFT, RIGHT, UNSAID, Statuses
 from bayesalt.errors import DataError
 from bayesalt.files import cells
+from bayesalt.files.dates import is_date
 from bayesalt.files.source import Source
 from bayesalt.files.units import require_one_unit, time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, LOGIT, Link
+from bayesalt.reshape import resembles
 
 NO_UNITS = "its count is 0"
 DATES_REMEDY = (
@@ -22,11 +23,6 @@ DATES_REMEDY = (
 )
 NEGATIVE_REMEDY = (
     "If a minus sign marks a suspension, enter the positive time with the status 'right', or write it as in >500."
-)
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = re.compile(
-    rf"\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}\b|\d{{4}}[-/]\d\d?$|\d\d?/\d{{4}}$|(?:\d\d?[-/. ]*)?{_MONTH}[-/., ]*\d",
-    re.IGNORECASE,
 )
 _TRUNCATED_SURVIVOR = (
     "truncates a row with survivors, but a right-truncated unit is in the table only because it failed. If survivors "
@@ -56,7 +52,9 @@ def _times(source: Source, column: Any, rows: Array) -> tuple[Array, Array | Non
     typed = np.array([cells.bounds(value) or (np.nan, np.nan) for value in values])[codes]
     bad = rows & unread & np.isnan(typed[:, 0])
     _refuse_dates(source, column, bad)
-    source.refuse(bad, column, "is not a time. Enter a number, or a bound as in >500, <20 or [200 ; 250].")
+    if bad.any():
+        remedy = f"Enter a number, or a bound as in >500, <20 or [200 ; 250]. {resembles(source.table)}"
+        source.refuse(bad, column, f"is not a time. {remedy.strip()}")
     return time, typed
 
 
@@ -69,8 +67,8 @@ def _ages(source: Source, column: Any, rows: Array) -> Array:
 
 
 def _refuse_dates(source: Source, column: Any, bad: Array) -> None:
-    if bad.any() and _DATE.match(str(source.table[column].iloc[bad.argmax()]).strip()):
-        source.refuse(bad, column, f"is a date, not a time on test. {DATES_REMEDY}")
+    if bad.any() and is_date(source.table[column].iloc[bad.argmax()]):
+        source.refuse(bad, column, f"is a date, not a time on test. {resembles(source.table) or DATES_REMEDY}")
 
 
 def _bounds(

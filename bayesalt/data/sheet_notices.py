@@ -9,19 +9,12 @@ import numpy as np
 from bayesalt.data import column_notices, layout_notices, readout_notices, stress_notices
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.responses import NEGATIVE_REMEDY
-from bayesalt.data.statuses import UNSAID, code_key, survivor_abbreviations, survivor_words
+from bayesalt.data.statuses import UNSAID, code_key, suggests_survival, survivor_abbreviations, survivor_words
 from bayesalt.files import cells
 from bayesalt.messages import Notice, listed
 
-_TOTAL = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|st(?:d|andard)?\.? ?dev\w*|summe)[.:]?", re.IGNORECASE
-)
 _BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range", re.IGNORECASE)
 _FOOTER = 12  # rows
-_NO_FAILURE = re.compile(
-    r"0|-1|(?:no|not|none)[ _-]?(?:yet )?(?:fail\w*|fault|event|defect)?|intact|good|working|operating|right|still .*"
-    r"|end of test|test end\w*|time ?out|(?:cens|susp|surv)(?:ored|ended|ived)?\b.*|.* (?:censored|suspended|survived)"
-)
 
 
 def sheet_warnings(test: LifeTest) -> Iterator[Notice]:
@@ -71,7 +64,9 @@ def _survivors_among_modes(test: LifeTest) -> Iterator[Notice]:
     settled = set(map(code_key, test.definition.codes or ()))
     abbreviations = survivor_abbreviations(test.mode_labels)
     for label in test.mode_labels:
-        if code_key(label) not in settled and (label in abbreviations or _NO_FAILURE.fullmatch(cells.folded(label))):
+        if code_key(label) not in settled and (
+            label in abbreviations or label in ("0", "-1") or suggests_survival(label)
+        ):
             yield Notice(
                 "survivors-as-mode",
                 f"{label!r} in column {column!r} is fitted as a failure mode, but may mean no failure: a survivor.",
@@ -165,9 +160,9 @@ def _totals(test: LifeTest) -> Iterator[Notice]:
     source, last = test.source, test.row[-min(_FOOTER, len(test.row) // 2 + 1) :][::-1]
     for column in (column for column in source.table.columns if not source.is_numeric(column)):
         labels = [str(cell).strip() for cell in source.table[column].iloc[last]]
-        footer = list(takewhile(lambda label: _TOTAL.fullmatch(label) or _BESIDE_TOTAL.fullmatch(label), labels))
+        footer = list(takewhile(lambda label: cells.TOTAL.fullmatch(label) or _BESIDE_TOTAL.fullmatch(label), labels))
         for position, label in zip(last, footer if len(footer) < len(last) else (), strict=False):
-            if _TOTAL.fullmatch(label) and (source.table[column] == label).sum() <= 1:
+            if cells.TOTAL.fullmatch(label) and (source.table[column] == label).sum() <= 1:
                 yield Notice(
                     "totals-row",
                     f"{source.row(position)} is labelled {label!r} in column {column!r}, but is fitted as a unit.",

@@ -1,6 +1,7 @@
 """What became of each unit: from a column of words or flags, the user's own codes, or the column of failure modes."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,10 +23,15 @@ _FLAGS: dict[str, dict[Any, int]] = {
     "failed": {1: FAILED, 0: RIGHT},
     "censored": {0: FAILED, 1: RIGHT, -1: LEFT},
 }
+_SURVIVAL = re.compile(
+    r"(?:did |has )?(?:no|not|non|never)[ _-]?(?:yet )?(?:fail|fault|event|defect|break|broke|fracture).*|still .*"
+    r"|(?:end of test|test end\w*|(?:test )?(?:stopped|terminated)|time ?out|good|operating|right)"
+    r"|(?:.* )?(?:cens|censored|susp|suspended|surv|survived|survivor|run[ -]?out)\b.*"
+)
 _SEVERAL_UNITS = "If it counts units, give it as count= or removed=; a log of readouts needs ba.reshape.readouts."
 _EXPECTED = {
     "status": "is not a status. Use 'failed' (or F), 'right' (or S, suspended, censored), 'left' or 'interval', or "
-    "say what your own words mean, as in codes={'broken': 'failed', 'intact': 'right'}.",
+    "say what your own words mean, as in codes={'NG': 'failed', 'EOT': 'right'}.",
     "failed": f"is not a flag. Use 1 for a failure and 0 for a survivor, or explain it in codes=. {_SEVERAL_UNITS}",
     "censored": "is not a flag. Use 0 for a failure, 1 for right-censored and -1 for left-censored, or explain it in "
     f"codes=. {_SEVERAL_UNITS}",
@@ -117,7 +123,7 @@ def _in_own_column(source: Source, column: Any, codes: Mapping[Any, str] | None,
             kinds.append(coded)
         elif word := cells.status(value):
             kinds.append(KINDS.index(word))
-        elif cells.folded(value) in cells.BLANKS:
+        elif cells.is_blank(value):
             kinds.append(UNSAID)
         else:
             kinds.append(_FLAGS[role].get(cells.flag(value), UNREADABLE))
@@ -161,7 +167,7 @@ def _among_modes(source: Source, column: Any, codes: Mapping[Any, str] | None, r
             kinds.append(kind)
         elif value in survivors:
             kinds.append(RIGHT)
-        elif cells.folded(value) in cells.BLANKS:
+        elif cells.is_blank(value):
             kinds.append(UNSAID)
         else:
             kinds.append(_FLAGS[role or "status"].get(cells.flag(value), FAILED))
@@ -188,6 +194,11 @@ def survivor_abbreviations(labels: Sequence[Any]) -> list[Any]:
     if any(_is_abbreviation(label) and not cells.status(label) for label in labels):
         return []
     return [label for label in labels if cells.status(label) == "right"]
+
+
+def suggests_survival(label: object) -> bool:
+    """A phrase such as 'did not fail', which is worth a question but too loose to act on."""
+    return bool(_SURVIVAL.fullmatch(cells.folded(label)))
 
 
 def codes_keeping_modes(source: Source, roles: Mapping[str, Any], mode_column: Any) -> dict[str, str] | None:

@@ -65,7 +65,7 @@ def changed(data, column, cell, row=3):
         ("time", np.inf, "not a time"),
         ("time", "[9 ; 3]", "wrong way round"),
         ("time", ">9", "disagrees"),
-        ("status", "broken", "'broken' is not a status"),
+        ("status", "kaput", "'kaput' is not a status.*codes="),
         ("status", "Complete", "a completed test"),
         ("status", None, "does not say"),
         ("status", "interval", "needs an upper bound"),
