@@ -1,0 +1,183 @@
+"""Sheets in another layout are never fitted in silence, and ordinary sheets are left in peace."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bayesalt as ba
+from tests.support import TESTS
+
+SHEETS = TESTS / "reshape" / "cases"
+CASES = {case["file"]: case for case in json.loads((SHEETS / "cases.json").read_text())}
+HUMIDITY = "Readout ~ arrhenius(Temp) + log(RH)"
+
+
+def codes_of(*arguments, **options):
+    return [warning.code for warning in ba.Model(*arguments, **options).warnings]
+
+
+def complaint(case):
+    try:
+        (warning,) = ba.Model(case["formula"], SHEETS / case["file"], **case["keywords"]).warnings
+    except ba.DataError as error:
+        return str(error)
+    return warning
+
+
+@pytest.mark.parametrize(
+    ("name", "advice", "keywords"),
+    [
+        ("cause_zero_is_survivor.csv", "codes={'0': 'right'}", {"codes": {"0": "right"}}),
+        ("equal_bounds_event_column_unused.csv", "status='Event'", {"status": "Event"}),
+        ("returns_only_right_truncated.csv", "truncation='tr'", {"truncation": "tr"}),
+        ("status_coded_1_2.csv", "codes={1: 'right', 2: 'failed'}", {"codes": {1: "right", 2: "failed"}}),
+        (
+            "event_table_removed_includes_failures.csv",
+            "count='observed', removed='censored'",
+            {"count": "observed", "removed": "censored"},
+        ),
+    ],
+)
+def test_the_advice_leads_to_the_fit_of_survreg(name, advice, keywords):
+    case = CASES[name]
+    assert advice in complaint(case)
+    model = ba.Model(case["formula"], SHEETS / name, **case["keywords"], **keywords)
+    assert model.warnings == []
+    assert model.mle().loglik == pytest.approx(case["if_fitted"]["loglik"], abs=1e-5)
+
+
+def test_survivors_among_the_modes_are_read_as_they_are():
+    case = CASES["mode_column_says_censored.csv"]
+    model = ba.Model(case["formula"], SHEETS / case["file"], **case["keywords"])
+    assert model.mle().loglik == pytest.approx(case["expect"]["loglik"], abs=1e-5)
+    assert "survivors are marked by 'Censored'" in repr(model)
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        (
+            "start_stop_rows_step_stress.csv",
+            "segments(table, unit='unit', start='start', stop='stop', failed='failed')",
+        ),
+        ("readouts_cumulative_failures.csv", "failures='cumulative failures', units='sample size', cumulative=True"),
+        ("dates_in_and_out_of_service.csv", "dates(table, start='in_service', end='out_of_service')"),
+        ("dates_as_yyyymmdd.csv", "ba.reshape.dates"),
+        ("column_per_temperature.csv", "ba.reshape.levels"),
+        ("negative_times_are_suspensions.csv", "positive time with the status 'right'"),
+        ("sampling_weights.csv", "weights other than counts are not supported"),
+    ],
+)
+def test_the_cause_is_named(name, advice):
+    assert advice in complaint(CASES[name])
+
+
+def anonymous(name, keep):
+    """A sheet whose other columns' names say nothing."""
+    table = ba.read(SHEETS / name)
+    return table.rename(columns={own: f"c{k}" for k, own in enumerate(table.columns) if own not in keep})
+
+
+@pytest.mark.parametrize(
+    ("name", "keep", "formula", "options", "code"),
+    [
+        ("humidity_sheet.csv", [], "c2 ~ c0 + c1", {"count": "c4"}, "readout-log"),
+        ("humidity_sheet.csv", [], "c2 ~ c0", {"count": "c4"}, "readout-log"),
+        ("humidity_sheet.csv", [], "c2 ~ c0 + c1", {}, "readout-log"),
+        ("readouts_cumulative_failures.csv", [], "c1 ~ c0", {"count": "c3"}, "readout-log"),
+        ("start_stop_rows_step_stress.csv", [], "c2 ~ c3", {"failed": "c4"}, "start-stop-rows"),
+        ("start_stop_rows_step_stress.csv", [], "c2 ~ c3", {"failed": "c4", "entry": "c1"}, "start-stop-rows"),
+        ("returns_only_right_truncated.csv", [], "c0 ~ 1", {}, "unused-truncation"),
+        ("event_table_removed_includes_failures.csv", ["removed"], "c0 ~ 1", {"count": "c2"}, "counted-twice"),
+        ("equal_bounds_event_column_unused.csv", [], "c1 ~ c0", {"upper": "c2", "count": "c4"}, "unused-status"),
+    ],
+)
+def test_a_layout_is_known_by_its_numbers_in_any_order_of_rows(name, keep, formula, options, code):
+    table = anonymous(name, keep)
+    assert codes_of(formula, table, **options) == [code]
+    assert codes_of(formula, table.sample(frac=1, random_state=1), **options) == [code]
+
+
+def test_the_survivors_that_a_readout_log_loses_are_counted():
+    model = ba.Model(HUMIDITY, SHEETS / "humidity_sheet.csv", count="Rejects")
+    assert "61 survivors" in model.warnings[0].cause
+    assert "time='Readout', failures='Rejects', units='On test'" in model.warnings[0].remedy
+    assert model.notes[1:] == ["Columns not used: 'On test'."]
+
+
+@pytest.mark.parametrize("dropped", ["unit", "start"])
+def test_start_stop_rows_are_seen_without_one_of_their_columns(dropped):
+    table = ba.read(SHEETS / "start_stop_rows_step_stress.csv").drop(columns=dropped)
+    assert codes_of("stop ~ log(volts)", table) == ["start-stop-rows"]
+
+
+def test_pieces_of_a_life_at_one_stress_are_rightly_fitted_with_late_entry():
+    table = ba.read(SHEETS / "start_stop_rows_step_stress.csv")
+    pieces = ba.Model("stop ~ 1", table, entry="start")
+    assert pieces.warnings == []
+    assert pieces.mle().loglik == pytest.approx(ba.Model("stop ~ 1", table.groupby("unit").last()).mle().loglik)
+
+
+@pytest.mark.parametrize("words", [("Durchläufer", "Ausfall"), (0, 1), (1, 2)])
+def test_survivors_with_equal_bounds_are_suspected_whatever_marks_them(words):
+    table = ba.read(SHEETS / "equal_bounds_event_column_unused.csv")
+    table["Typ"] = np.where(table.pop("Event") == "Right", *words)
+    assert codes_of("lower ~ temp", table) in (["unused-status"], ["unmarked-survivors"])
+
+
+def test_a_flag_of_removal_beside_a_status_counts_survivors_twice():
+    assert codes_of("time ~ 1", {"time": [3, 5, 8], "status": list("FSF"), "removed": [0, 1, 0]}) == ["counted-twice"]
+    assert codes_of("time ~ 1", {"time": [3, 5, 8], "status": list("FFF"), "removed": [1, 1, 1]}) == []
+
+
+def test_dates_are_not_taken_for_times():
+    table = pd.read_csv(SHEETS / "dates_in_and_out_of_service.csv", parse_dates=["in_service", "out_of_service"])
+    with pytest.raises(ba.DataError, match=r"is a date.*ba\.reshape\.dates"):
+        ba.Model("out_of_service ~ 1", table)
+    days = table.iloc[:, :2].apply(lambda own: (own - pd.Timestamp("1899-12-30")).dt.days).assign(status="failed")
+    assert codes_of("out_of_service ~ 1", days) == ["dates-as-times"]
+    assert codes_of("out_of_service ~ 1", days.drop(columns="in_service")) == []
+
+
+def ordinary_sheet(rng):
+    """A row a unit, with what else a laboratory writes down."""
+    cells, size = rng.integers(1, 5), rng.integers(3, 25)
+    units, cell = cells * size, np.repeat(np.arange(cells), size)
+    life = np.ceil(10 ** rng.uniform(1.5, 6) * rng.weibull(rng.uniform(0.8, 5), units) * 0.6**cell)
+    end = np.ceil(np.quantile(life, rng.uniform(0.3, 0.9))) if rng.random() < 0.5 else np.inf
+    time = np.minimum(life, end)
+    table = pd.DataFrame(
+        {
+            "temp": 85 + 20 * cell,
+            "time": time,
+            "Unit": np.tile(np.arange(1, size + 1), cells),
+            "Serial": rng.permutation(units) + 1000,
+            "No.": np.arange(1, units + 1),
+            "Oven": cell + 1,
+            "RH": 85,
+            "Board": rng.integers(1, 4, units),
+            "Operator": rng.choice(["AB", "JS", "Mei"], units),
+            "Date tested": 20240101 + cell,
+            "Start temp": 25,
+            "Weight (g)": rng.integers(10, 14, units),
+            "Minutes": time * 60,
+            "Leakage": rng.lognormal(3, 1, units).round(1),
+            "Finding": rng.choice(["fracture", "bond failure", "wear"], units),
+            "Remark": rng.choice(["", "", "", "suspect solder", "failed overnight", "passed visual check"], units),
+        }
+    )
+    if end < np.inf:
+        table["status"] = np.where(life > end, "S", "F")
+    return table.sort_values("time") if rng.random() < 0.3 else table
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32))
+def test_an_ordinary_sheet_raises_no_alarm(seed):
+    model = ba.Model("time ~ 1", ordinary_sheet(np.random.default_rng(seed)), where="temp > 0")
+    assert model.warnings == []
+    assert model.notes[1].startswith("Columns not used: 'Unit', 'Serial'")
