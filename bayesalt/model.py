@@ -1,21 +1,20 @@
 """`Model`: a table and a description of life under stress, with the estimators that turn it into a `Fit`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesalt.bayes.priors import defaults, statements
-from bayesalt.bayes.priors import vocabulary as stated_priors
 from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
+from bayesalt.data import stress_notices
 from bayesalt.data.definition import Column, Definition
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.sheet_notices import sheet_warnings
@@ -24,14 +23,14 @@ from bayesalt.files.reading import as_table
 from bayesalt.fit import Fit
 from bayesalt.life import censoring as schemes
 from bayesalt.life.inferred_censoring import infer
-from bayesalt.life.problem import Estimate
+from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.simulate import Simulator
-from bayesalt.messages import listed
+from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed
 from bayesalt.results import notices
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.tables import warning_lines
-from bayesalt.saved import container as storage
+from bayesalt.saved import fits as saved
 from bayesalt.search.existence import aliasing, require_failures
 from bayesalt.sizes import require_within
 
@@ -50,10 +49,12 @@ class Model:
     status, failed, censored
         A column of words (failed, right, left, interval); of flags where 1 is failed; or of flags where 1 is
         right-censored and -1 left-censored.
-    upper, count, entry, removed, profile
+    upper, count, entry, removed, truncation, profile
         Columns of an interval's upper bound, the units in a row, the age at which observation began, the units
-        withdrawn alive at the row's time, and the name of each unit's stress profile. These eight keywords find a
-        column of their own name unless they are False.
+        withdrawn alive at the row's time, the age by which a unit had to fail to be in the table, and the name of
+        each unit's stress profile. These nine keywords find a column of their own name unless they are False.
+    codes
+        The sheet's own words or numbers in the status or mode column, as in {1: "right", 2: "failed"}.
     censoring
         How the test was stopped, from `ba.censoring`, for replicates of it. Otherwise it is inferred.
     profiles, exposure
@@ -69,6 +70,17 @@ class Model:
         fraction of the units can fail.
     where
         A row filter, as in "voltage < 12 and supplier != 'C'".
+
+    Returns
+    -------
+    Model
+        Printing it shows how the table was read, each prior and any warning. `mle`, `map`, `sample` and `lse` fit it.
+
+    Examples
+    --------
+    >>> model = ba.Model("time ~ arrhenius(temperature)", "models/data/lots.csv", "lognormal", groups="lot")
+    >>> model.heading
+    'time ~ arrhenius(temperature): lognormal, a random effect of lot'
     """
 
     def __init__(
@@ -99,7 +111,7 @@ class Model:
         truncation: Column = None,
         codes: Mapping[Any, str] | None = None,
     ) -> None:
-        self.definition = Definition(
+        definition = Definition(
             formula=formula,
             family=dict(family) if isinstance(family, Mapping) else family,
             status=status,
@@ -121,43 +133,54 @@ class Model:
             defective=defective,
             where=where,
         )
-        self.formula, self.data = formula, as_table(data, "data")
+        self._bind(definition, data, profiles, priors, censoring)
+        self.warnings = self._check_input()
+
+    def _bind(self, definition: Definition, data: Any, profiles: Any, priors: Priors, censoring: Any) -> None:
+        """All that a saved fit needs. A check that only protects the user belongs in `_check_input`."""
+        self.definition, self.formula = definition, definition.formula
+        self.data = as_table(data, "data")
         self.profiles = None if profiles is None else as_table(profiles, "profiles")
-        self.test = LifeTest(self.definition, self.data, self.profiles, statements.stated_names(priors))
+        self.test = LifeTest(definition, self.data, self.profiles, statements.stated_names(priors))
         self.priors = dict(priors) if isinstance(priors, Mapping) else priors
         self.statements = statements.match(priors, self.test)
         self.problem = self.test.problem.holding(self.statements.fixed)
-        self.warnings = list(sheet_warnings(self.test))
-        if message := aliasing(self.problem, settled=self.statements.stated):
-            raise DataError(message)
-        self._declared_censoring = checked_scheme(censoring, self.test)
-        self.warnings += [] if censoring is None else notices.of_declared_censoring(self.test, censoring)
+        self._declared_censoring = censoring
+
+    def _check_input(self) -> list[str]:
+        """Refuse what cannot be meant, and return the warnings about what may not be."""
+        warnings: list[str] = list(sheet_warnings(self.test))
+        if collinear := aliasing(self.problem, settled=self.statements.stated):
+            raise DataError(collinear.cause, collinear.remedy)
+        if (scheme := checked_scheme(self._declared_censoring, self.test)) is not None:
+            warnings += notices.of_declared_censoring(self.test, scheme)
+        return warnings
 
     @property
     def family(self) -> str:
-        modes = self.problem.life.modes
-        if len({mode.family.name for mode in modes}) == 1:
-            return modes[0].family.name
-        return ", ".join(f"{mode.family.name} ({mode.label})" for mode in modes)
+        """The family's name, or each failure mode's."""
+        return self.problem.life.family_name
 
     @property
     def heading(self) -> str:
         """The model in one line."""
-        own = self.definition
-        parts = [
-            (own.sigma, f"log sigma ~ {str(own.sigma).partition('~')[2].strip() or own.sigma}"),
-            (self.problem.life.exposure, f"{own.exposure} exposure"),
-            (own.acceleration == "hazard", "proportional hazards"),
-            (own.groups, f"a random effect of {own.groups}"),
-            (own.modes, f"modes {listed(mode.label for mode in self.problem.life.modes)}"),
-            *((True, f"{label} {text}") for label, text in own.mode_formulas.items()),
-            (own.defective, "a defective fraction"),
-        ]
-        return ", ".join([f"{self.formula}: {self.family}", *(text for present, text in parts if present)])
+        own, life = self.definition, self.problem.life
+        parts = [f"{self.formula}: {self.family}"]
+        if own.sigma:
+            parts.append(f"log sigma ~ {own.sigma.partition('~')[2].strip() or own.sigma}")
+        if life.exposure:
+            parts.append(f"{life.exposure} exposure")
+        if own.acceleration == "hazard":
+            parts.append("proportional hazards")
+        if own.groups:
+            parts.append(f"a random effect of {own.groups}")
+        parts.append(life.population.phrase([mode.label for mode in life.modes]))
+        parts += [f"{label} {text}" for label, text in own.mode_formulas.items()]
+        return ", ".join(filter(None, parts))
 
     @property
     def notes(self) -> list[str]:
-        """How the table was read: its units and failures, the columns used, and any rows left out."""
+        """How the table was read: its units and failures, the columns used and unused, and any rows left out."""
         return self.test.notes
 
     @cached_property
@@ -166,6 +189,13 @@ class Model:
         return defaults.beliefs(self.problem, self.statements)
 
     def describe_priors(self) -> dict[str, str]:
+        """Say what each parameter's prior is, defaults included.
+
+        Returns
+        -------
+        dict
+            From each parameter to its prior in words.
+        """
         return defaults.describe(self.problem, self.beliefs)
 
     def __repr__(self) -> str:
@@ -185,27 +215,54 @@ class Model:
 
     @property
     def censoring_note(self) -> str:
-        return (
-            f"Censoring ({'as declared' if self._declared_censoring else 'inferred from the data'}): {self.censoring}."
-        )
+        """That in a sentence."""
+        source = "as declared" if self._declared_censoring else "inferred from the data"
+        return f"Censoring ({source}): {self.censoring}."
 
     @cached_property
     def simulator(self) -> Simulator:
         return Simulator(self.problem, self.censoring, self.test.paths.cell)
 
     def mle(self) -> Fit:
-        """Maximum likelihood. Raises `FitError`, with the reason, where no estimate exists."""
-        self._require_identified()
-        estimate = maximum_likelihood(self.problem)
+        """Fit by maximum likelihood.
+
+        Returns
+        -------
+        Fit
+            With Wald limits, or profile-likelihood limits on request.
+
+        Raises
+        ------
+        FitError
+            Where no estimate exists. The message gives the reason, and `sample` usually still has an answer.
+
+        Examples
+        --------
+        >>> model = ba.Model("time ~ arrhenius(temperature) + log(voltage)", "models/data/capacitors.csv")
+        >>> model.mle().summary().index.tolist()
+        ['Intercept', 'arrhenius(temperature)', 'log(voltage)', 'sigma', 'shape']
+        """
+        estimate = self._classical(maximum_likelihood)
         return self._fit(estimate.warned(*notices.of_maximum(self.problem, estimate)))
 
     def lse(self) -> Fit:
-        """Least squares on median ranks; with a shape for each step, the two-stage method of Lantiéri et al."""
-        self._require_identified()
-        return self._fit(least_squares(self.problem).warned(*notices.of_least_squares(self.problem)))
+        """Fit by least squares on median ranks; with a shape for each step, by the two stages of Lantiéri et al.
+
+        Returns
+        -------
+        Fit
+            Without limits, which its `bootstrap` adds.
+        """
+        return self._fit(self._classical(least_squares).warned(*notices.of_least_squares(self.problem)))
 
     def pymc(self) -> Any:
-        """The model as a plain `pm.Model`, to sample, extend or hand to any PyMC function."""
+        """Build the model in PyMC, to sample, extend or hand to any PyMC function.
+
+        Returns
+        -------
+        pymc.Model
+            A new one, with the priors and the censored likelihood of these data.
+        """
         from bayesalt.bayes.factory import build
         from bayesalt.bayes.map import starting_points
 
@@ -213,7 +270,13 @@ class Model:
         return build(self.problem, self.beliefs, start, self.simulator, self.test.lots).model
 
     def map(self) -> Fit:
-        """The mode of the PyMC model. With priors="flat" it equals the MLE wherever that is an interior maximum."""
+        """Find the maximum of the posterior. With priors="flat" it is the MLE, wherever that is an interior maximum.
+
+        Returns
+        -------
+        Fit
+            With Wald limits from the curvature of the posterior.
+        """
         from bayesalt.bayes.map import maximum_a_posteriori
 
         return self._bayesian_fit(maximum_a_posteriori(self.problem, self.beliefs), self._likelihood_alone())
@@ -221,67 +284,99 @@ class Model:
     def sample(
         self, draws: int = 1000, chains: int = 4, seed: int | None = None, *, progress: bool | None = None
     ) -> Fit:
-        """The posterior, by NUTS. The same seed gives the same draws. Progress is shown on a terminal."""
-        draws, chains, seed = (
-            require_whole("draws", draws, 10),
-            require_whole("chains", chains, 1, 256),
-            choose_seed(seed),
-        )
+        """Draw from the posterior: by NUTS or, where only the Intercept is free, from its exact quantiles.
+
+        The first posterior of each shape of model compiles for 10 to 60 seconds, which is kept on disk.
+
+        Parameters
+        ----------
+        draws
+            For each chain.
+        chains
+            They run on as many cores as there are.
+        seed
+            The same seed gives the same draws. Without one, `settings` records the seed that was chosen.
+        progress
+            Whether to show progress; by default, on a terminal.
+
+        Returns
+        -------
+        Fit
+            With posterior medians as estimates, equal-tailed credible limits, and ArviZ data as `idata`.
+        """
+        draws = require_whole("draws", draws, 10)
+        chains = require_whole("chains", chains, 1, 256)
+        seed = choose_seed(seed)
         require_within("draws over all chains", draws * chains, "Take fewer.")
         alone = self._likelihood_alone()
         if self.statements.flat:
-            require_proper_under_flat_priors(
-                self.problem, notices.first_sentence(alone) if isinstance(alone, str) else None
-            )
+            require_proper_under_flat_priors(self.problem, alone.cause if isinstance(alone, FitError) else None)
         if not self.problem.free:
-            raise FitError("Every parameter is fixed, so there is nothing to sample. Use mle().")
+            raise FitError("Every parameter is fixed, so there is nothing to sample.", "Use mle().")
         from bayesalt.bayes.sampling.sampler import sample_posterior
 
         return self._bayesian_fit(sample_posterior(self.problem, self.beliefs, draws, chains, seed, progress), alone)
 
-    def _require_identified(self) -> None:
-        require_failures(self.problem)
-        if len(self.statements.stated) > len(self.statements.fixed) and (message := aliasing(self.problem)):
-            raise FitError(
-                f"{notices.first_sentence(message)} Only your prior settles that, so use the posterior, or ba.fixed."
-            )
-
-    def _likelihood_alone(self) -> Estimate | str:
+    def _classical(self, estimator: Callable[[Problem], Estimate]) -> Estimate:
         try:
-            self._require_identified()
-            return maximum_likelihood(self.problem)
+            require_failures(self.problem)
+            if len(self.statements.stated) > len(self.statements.fixed) and (collinear := aliasing(self.problem)):
+                raise FitError(collinear.cause, "Only your prior settles that, so use the posterior, or ba.fixed.")
+            return estimator(self.problem)
         except FitError as error:
-            return str(error)
+            if not self.warnings:
+                raise
+            # A misread sheet is often the reason, and there is no fit to carry the warning.
+            raise FitError(error.cause, " ".join([error.remedy, *warning_lines(self.warnings)]).strip()) from None
 
-    def _bayesian_fit(self, estimate: Estimate, alone: Estimate | str) -> Fit:
+    def _likelihood_alone(self) -> Estimate | FitError:
+        try:
+            return self._classical(maximum_likelihood)
+        except FitError as error:
+            return error
+
+    def _bayesian_fit(self, estimate: Estimate, alone: Estimate | FitError) -> Fit:
         return self._fit(estimate.warned(*notices.of_prior(self.problem, self.beliefs, estimate, alone)))
 
     def _fit(self, estimate: Estimate) -> Fit:
-        warnings = (*self.warnings, *estimate.warnings, *notices.of_any_fit(self.test, estimate))
+        of_stresses = stress_notices.of_fit(self.test, estimate, self.statements.stated)
+        warnings = (*self.warnings, *of_stresses, *estimate.warnings, *notices.of_any_fit(self.test, estimate))
         return Fit(self, replace(estimate, warnings=warnings))
 
     def keywords(self) -> dict[str, Any]:
-        """The arguments that make this model again."""
-        return asdict(self.definition) | {
-            "data": self.data,
-            "profiles": self.profiles,
-            "priors": self.priors,
-            "censoring": self._declared_censoring,
-        }
+        """Give the arguments that make this model again.
+
+        Returns
+        -------
+        dict
+            Such that `ba.Model(**keywords)` is the same model.
+        """
+        rest = {"data": self.data, "profiles": self.profiles, "priors": self.priors}
+        return asdict(self.definition) | rest | {"censoring": self._declared_censoring}
 
     def replace(self, **changes: Any) -> "Model":
-        """The same model with some arguments changed, as in `model.replace(family="lognormal")`."""
+        """Make the same model with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any of `Model`'s arguments, by name.
+
+        Returns
+        -------
+        Model
+            A new one; this one is left as it is.
+
+        Examples
+        --------
+        >>> fit.model.replace(family="lognormal").family
+        'lognormal'
+        """
         return Model(**self.keywords() | changes)
 
     def save_estimate(self, estimate: Estimate, path: str | os.PathLike[str], groups: dict[str, Any]) -> Path:
-        return storage.write(path, {"model": self.record(), "estimate": asdict(estimate)}, groups)
-
-    def record(self) -> dict[str, Any]:
-        """The model as a saved fit holds it: plain values and tables, with the default priors that were in force."""
-        record = self.keywords() | {"defaults": asdict(self.beliefs.defaults)}
-        if isinstance(self.priors, Mapping):
-            record["priors"] = {name: stated_priors.to_record(prior) for name, prior in self.priors.items()}
-        return record | {"censoring": self._declared_censoring and schemes.to_record(self._declared_censoring)}
+        own = saved.Saved(self.keywords(), self.beliefs.defaults, estimate, self.problem.life.names)
+        return saved.write(path, own, groups)
 
 
 def checked_scheme(censoring: schemes.Scheme | None, test: LifeTest) -> schemes.Scheme | None:
@@ -295,22 +390,29 @@ def checked_scheme(censoring: schemes.Scheme | None, test: LifeTest) -> schemes.
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` wrote."""
-    saved = storage.read(path)
+    """Read a fit that `Fit.save` wrote, in this release or any earlier one. Nothing in the file is run.
+
+    Parameters
+    ----------
+    path
+        The netCDF file.
+
+    Returns
+    -------
+    Fit
+        With its model, data, draws and warnings, and the default priors that were in force. If today's checks find
+        more to doubt in its data, it has those warnings too.
+    """
+    keywords, used, estimate, names = saved.read(path)
+    rest = [keywords.pop(name) for name in ("data", "profiles", "priors", "censoring")]
+    model = Model.__new__(Model)
+    model._bind(Definition(**keywords), *rest)
+    life = model.problem.life
+    if len(estimate.theta) != life.size or names not in (None, life.names):
+        raise saved.unreadable(path, "its estimates are not those of its model")
+    model.beliefs = defaults.Beliefs(model.statements, used)
     try:
-        keywords, estimate = saved["model"], saved["estimate"]
-        used = keywords.pop("defaults")
-        if isinstance(keywords["priors"], dict):
-            keywords["priors"] = {name: stated_priors.from_record(prior) for name, prior in keywords["priors"].items()}
-        if not isinstance(keywords["data"], pd.DataFrame) or not isinstance(keywords["profiles"], pd.DataFrame | None):
-            raise TypeError("its data are not tables")
-        model = Model(**keywords | {"censoring": keywords["censoring"] and schemes.from_record(keywords["censoring"])})
-        normal = {index: (mean, sd) for index, (mean, sd) in used["normal"].items()}
-        model.beliefs = defaults.Beliefs(
-            model.statements, defaults.Defaults(normal, used["factor"], tuple(used["pooled"]))
-        )
-        return Fit(model, Estimate(**estimate | {name: tuple(estimate[name]) for name in ("warnings", "irregular")}))
-    except (KeyError, TypeError) as error:
-        raise DataError(
-            f"{path} is not a fit that this bayesalt can read ({error}). Restore a copy, or fit again."
-        ) from None
+        model.warnings = model._check_input()
+    except DataError as error:  # a check that was added after the fit was saved
+        model.warnings = [Notice("now-refused", f"A new model would refuse these data. {error.cause}", error.remedy)]
+    return Fit(model, estimate.warned(*(text for text in model.warnings if text not in estimate.warnings)))

@@ -1,5 +1,7 @@
 """Saved fits open whole, in every release, and damaged ones are refused."""
 
+import json
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 import bayesalt as ba
 from bayesalt.bayes.priors import defaults
 from bayesalt.files.output import whole_file
+from bayesalt.saved import formats
 from tests.support import DATA, LAW, TESTS, USE, reference, step_model, value
 
 
@@ -76,6 +79,57 @@ def test_a_study_file_of_each_format_version_runs():
     assert results.fits[0].loglik == pytest.approx(-100.5536132)
     assert (len(results.fits), list(results.simulations), results.demonstration.units) == (4, ["small"], 22)
     assert results.plan.scenario.problem.seen.units == 50
+
+
+RELEASED = json.loads((TESTS / "saved" / "format-1" / "answers.json").read_text())
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_fit_of_the_first_release_gives_the_numbers_that_it_gave(name):
+    was, fit = RELEASED[name], ba.load(TESTS / "saved" / "format-1" / f"{name}.nc")
+    assert (list(fit.summary().index), fit.loglik) == (was["rows"], pytest.approx(was["loglik"], rel=1e-5))
+    assert set(was["warnings"]) <= set(fit.warnings)
+    tables = {
+        "summary": fit.summary(),
+        "quantile": fit.quantile(0.05, was["at"]),
+        "reliability": fit.reliability(300, was["at"]),
+    }
+    for part, table in tables.items():
+        # That release's Wald limits were wrong on a probability and with lots, so only estimates are held there.
+        columns = ["estimate"] if part == "reliability" or name == "lots" else ["estimate", "se", "lower", "upper"]
+        np.testing.assert_allclose(table[columns], np.array(was[part])[:, : len(columns)], rtol=1e-5, atol=1e-8)
+
+
+def test_a_sheet_that_is_now_read_otherwise_opens_as_it_was_fitted():
+    """Format 1 fitted 'Censored' as a third mode, and passed over a column called 'truncation'."""
+    fit = ba.load(TESTS / "saved" / "format-1-misread.nc")
+    assert "Intercept[Censored]" in fit.summary().index
+    assert fit.loglik == pytest.approx(-270.07083, abs=1e-4)
+    assert fit.model.mle().loglik == pytest.approx(fit.loglik)
+
+
+def test_a_check_that_is_added_later_warns_and_does_not_refuse(mle, tmp_path, monkeypatch):
+    def refuse(test):
+        raise ba.DataError("Row 3 is odd.", "Mend it.")
+
+    path = mle.save(tmp_path / "fit.nc")
+    monkeypatch.setattr("bayesalt.model.sheet_warnings", refuse)
+    loaded = ba.load(path)
+    assert loaded.loglik == mle.loglik
+    assert loaded.warnings == ["A new model would refuse these data. Row 3 is odd. Mend it."]
+
+
+def test_the_newest_format_has_every_field_that_is_in_memory(mle):
+    """A field that is added in memory needs a new format, or it would be lost on saving."""
+    assert {*formats.ARGUMENTS, *formats.TABLES, "priors", "censoring"} == set(mle.model.keywords())
+    assert {*formats.ESTIMATE, "warnings"} == set(vars(mle.estimate))
+    assert set(formats.DEFAULTS) == set(vars(mle.model.beliefs.defaults))
+
+
+def test_a_warning_keeps_its_code_and_one_of_format_1_gets_it(capacitors, tmp_path):
+    fit = ba.Model("time ~ 1", capacitors.head(4)).mle()
+    assert [text.code for text in ba.load(fit.save(tmp_path / "fit.nc")).warnings] == ["wald-limits"]
+    assert "wald-limits" in [text.code for text in ba.load(TESTS / "saved" / "format-1-few-failures.nc").warnings]
 
 
 def test_truncated_altered_and_newer_files_are_refused(mle, tmp_path):

@@ -1,4 +1,4 @@
-"""Saved fits: one netCDF file of arrays and JSON. Reading one runs nothing from it.
+"""The file of a saved fit: one netCDF file of arrays and JSON. Reading one runs nothing from it.
 
 The root's attribute `bayesalt_format` is the version. The group `bayesalt` holds `record` (UTF-8 JSON) and the arrays
 that it names, under a checksum. A posterior also has ArviZ's own groups, for other programs; they are not read back.
@@ -18,9 +18,6 @@ from bayesalt.files.output import whole_file
 from bayesalt.life.backend import Array
 from bayesalt.sizes import require_within
 
-FORMAT = 1
-_FROM_READING = ("file", "sha256", "notes", "lines", "doubts", "namesakes")  # a table's attrs
-
 
 def _plain(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
@@ -38,8 +35,7 @@ def _pack(value: Any, arrays: dict[str, Array]) -> Any:
         return [_plain(cell) for cell in value]
     if isinstance(value, pd.DataFrame):
         columns = [[_plain(name), _pack(column, arrays), column.dtype == "category"] for name, column in value.items()]
-        attrs = {key: value.attrs[key] for key in _FROM_READING if key in value.attrs}
-        return {"$table": columns, "index": _pack(value.index, arrays), "attrs": attrs}
+        return {"$table": columns, "index": _pack(value.index, arrays), "attrs": value.attrs}
     if isinstance(value, dict):
         return {"$dict": [[key, _pack(item, arrays)] for key, item in value.items()]}
     return [_pack(item, arrays) for item in value] if isinstance(value, list | tuple) else _plain(value)
@@ -72,7 +68,7 @@ def _checksum(arrays: dict[str, Array]) -> str:
     return digest.hexdigest()
 
 
-def write(path: str | os.PathLike[str], record: dict[str, Any], groups: dict[str, Any]) -> Path:
+def write(path: str | os.PathLike[str], version: int, record: dict[str, Any], groups: dict[str, Any]) -> Path:
     import xarray as xr
 
     arrays: dict[str, Array] = {}
@@ -81,13 +77,14 @@ def write(path: str | os.PathLike[str], record: dict[str, Any], groups: dict[str
     own = xr.Dataset(
         {name: (f"{name}_entry", array) for name, array in arrays.items()}, attrs={"sha256": _checksum(arrays)}
     )
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bayesalt_format": FORMAT}), "bayesalt": own, **groups})
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bayesalt_format": version}), "bayesalt": own, **groups})
     with whole_file(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf")
     return Path(path)
 
 
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read(path: str | os.PathLike[str], newest: int) -> tuple[int, dict[str, Any]]:
+    """The format's version, and the record."""
     import h5py
 
     if not Path(path).is_file():
@@ -96,10 +93,10 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         with h5py.File(path, "r") as file:
             if "bayesalt_format" not in file.attrs:
                 raise DataError(f"{path} is not a saved bayesalt fit. Write one with fit.save().")
-            if (version := int(np.ravel(file.attrs["bayesalt_format"])[0])) > FORMAT:
+            if (version := int(np.ravel(file.attrs["bayesalt_format"])[0])) > newest:
                 raise DataError(
                     f"{path} has format version {version}, which is newer than this bayesalt reads "
-                    f"({FORMAT}). Upgrade bayesalt."
+                    f"({newest}). Upgrade bayesalt."
                 )
             group = file["bayesalt"]
             stored = {name: group[name] for name in group if not name.endswith("_entry")}
@@ -111,7 +108,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             arrays, expected = {name: array[...] for name, array in stored.items()}, group.attrs["sha256"]
         if _checksum(arrays) != (expected.decode() if isinstance(expected, bytes) else expected):
             raise ValueError("its checksum is wrong")
-        return _unpack(json.loads(arrays["record"].tobytes()), arrays)
+        return version, _unpack(json.loads(arrays["record"].tobytes()), arrays)
     except BayesaltError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:

@@ -1,0 +1,86 @@
+"""Between a fit in memory and the newest format."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayesalt.bayes.priors import vocabulary
+from bayesalt.bayes.priors.defaults import Defaults
+from bayesalt.errors import DataError
+from bayesalt.life import censoring
+from bayesalt.life.problem import Estimate
+from bayesalt.messages import Notice
+from bayesalt.saved import container, formats
+
+
+class Saved(NamedTuple):
+    keywords: dict[str, Any]  # `Model`'s
+    defaults: Defaults
+    estimate: Estimate
+    names: list[str] | None  # of the parameters in theta, where the format has them
+
+
+def write(path: str | os.PathLike[str], fit: Saved, groups: dict[str, Any]) -> Path:
+    """`groups` are ArviZ's, for other programs."""
+    given = fit.keywords
+    model = {name: given[name] for name in formats.ARGUMENTS}
+    model |= {name: _table_to_record(given[name]) for name in formats.TABLES}
+    model["defaults"] = {name: getattr(fit.defaults, name) for name in formats.DEFAULTS}
+    model["censoring"] = given["censoring"] and censoring.to_record(given["censoring"])
+    model["priors"] = given["priors"]
+    if isinstance(given["priors"], Mapping):
+        model["priors"] = {name: vocabulary.to_record(prior) for name, prior in given["priors"].items()}
+    estimate = {name: getattr(fit.estimate, name) for name in formats.ESTIMATE}
+    estimate["warnings"] = _warnings_to_record(fit.estimate.warnings)
+    return container.write(path, formats.NEWEST, {"model": model, "estimate": estimate, "names": fit.names}, groups)
+
+
+def read(path: str | os.PathLike[str]) -> Saved:
+    version, record = container.read(path, formats.NEWEST)
+    try:
+        for older in range(version, formats.NEWEST):
+            record = formats.MIGRATIONS[older](record)
+        model = record["model"]
+        return Saved(_keywords(model), _defaults(model["defaults"]), _estimate(record["estimate"]), record["names"])
+    except (KeyError, TypeError, AttributeError) as error:
+        raise unreadable(path, error) from None
+
+
+def unreadable(path: str | os.PathLike[str], reason: object) -> DataError:
+    return DataError(f"{path} is not a fit that this bayesalt can read ({reason}).", "Restore a copy, or fit again.")
+
+
+def _warnings_to_record(warnings: Iterable[str]) -> list[list[str]]:
+    return [[notice.code, notice.cause, notice.remedy] for notice in map(Notice.of, warnings)]
+
+
+def _table_to_record(table: pd.DataFrame | None) -> pd.DataFrame | None:
+    if table is None:
+        return None
+    kept = table.copy(deep=False)
+    kept.attrs = {name: table.attrs[name] for name in formats.TABLE_ATTRS if name in table.attrs}
+    kept.attrs["warnings"] = _warnings_to_record(table.attrs.get("warnings", ()))
+    return kept
+
+
+def _keywords(model: formats.Record) -> dict[str, Any]:
+    keywords = {name: model[name] for name in (*formats.ARGUMENTS, *formats.TABLES, "priors")}
+    for table in (keywords[name] for name in formats.TABLES if keywords[name] is not None):
+        if warnings := table.attrs.pop("warnings"):  # anything but a table, such as a file's name, fails here
+            table.attrs["warnings"] = [Notice(*parts) for parts in warnings]
+    if isinstance(model["priors"], dict):
+        keywords["priors"] = {name: vocabulary.from_record(prior) for name, prior in model["priors"].items()}
+    return keywords | {"censoring": model["censoring"] and censoring.from_record(model["censoring"])}
+
+
+def _defaults(record: formats.Record) -> Defaults:
+    normal = {index: (mean, sd) for index, (mean, sd) in record["normal"].items()}
+    return Defaults(normal, record["factor"], tuple(record["pooled"]))
+
+
+def _estimate(record: formats.Record) -> Estimate:
+    fields = {name: record[name] for name in formats.ESTIMATE} | {"irregular": tuple(record["irregular"])}
+    return Estimate(**fields, warnings=tuple(Notice(*parts) for parts in record["warnings"]))

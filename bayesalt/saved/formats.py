@@ -1,0 +1,58 @@
+"""What each format of a saved fit holds, spelled out apart from the classes that hold it in memory.
+
+Nothing here may change once released. A new field, or a new meaning for one, is a new format and a migration to it.
+
+A record is {"model": ..., "estimate": ...}. `theta`, the rows of `root` and the last axis of `draws` hold, for each
+failure mode in order of label: the Intercept at the mean of the terms, the coefficients, and the family's other
+parameters on the scales of their links. Then come log group_sigma and logit fraction where the model has them, each
+lot's standardised effect, and a new lot's. `irregular` and the keys in `defaults` are positions in theta.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from bayesalt.data.columns import format_1_codes
+from bayesalt.data.definition import Definition
+
+Record = dict[str, Any]
+NEWEST = 2
+
+# Format 1. These are `Model`'s arguments; `priors` and `censoring` are as a study file writes them.
+_ARGUMENTS_1 = (
+    *("formula", "family", "sigma", "where"),
+    *("status", "failed", "censored", "upper", "count", "entry", "removed", "profile"),
+    *("exposure", "acceleration", "groups", "modes", "mode_formulas", "defective"),
+)
+TABLES = ("data", "profiles")
+DEFAULTS = ("normal", "factor", "pooled")  # under "defaults": the default priors that were in force
+ESTIMATE = ("method", "theta", "root", "draws", "stats", "variables", "convergence", "irregular", "settings")
+_WARNINGS_1 = {
+    "Wald limits are too narrow": "wald-limits",
+    "Wald limits mislead": "wald-limits",
+    "bootstrap()": "no-limits",
+}
+
+# Format 2 adds these arguments, and "names" for the parameters in theta. Each warning is [code, cause, remedy].
+ARGUMENTS = (*_ARGUMENTS_1, "truncation", "codes")
+TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes")
+
+
+def _warning_from_1(text: str) -> list[str]:
+    """Format 1 kept only the words, from which those about one kind of limit can be told."""
+    return [next((code for words, code in _WARNINGS_1.items() if words in text), ""), text, ""]
+
+
+def _from_1(record: Record) -> Record:
+    """Format 1 had no right truncation, and took every word in a column of modes for a mode."""
+    model, estimate = record["model"], record["estimate"]
+    for table in (model[name] for name in TABLES if model[name] is not None):
+        table.attrs["warnings"] = list(map(_warning_from_1, table.attrs.pop("doubts", ())))
+    definition = Definition(**{name: model[name] for name in _ARGUMENTS_1}, truncation=False)
+    has_such_column = any("truncation" in str(name).casefold() for name in model["data"].columns)
+    added = {"truncation": False if has_such_column else None, "codes": format_1_codes(definition, model["data"])}
+    warnings = list(map(_warning_from_1, estimate["warnings"]))
+    estimate = {"convergence": None} | estimate | {"warnings": warnings}  # the earliest files have no convergence
+    return {"model": model | added, "estimate": estimate, "names": None}
+
+
+MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1}  # each to the next format

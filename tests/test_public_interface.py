@@ -1,0 +1,71 @@
+"""What was released stays, and `help()` teaches it."""
+
+import doctest
+import inspect
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.main import get_command
+
+import bayesalt as ba
+from bayesalt.cli import app
+from tests.support import ROOT, TESTS
+
+RELEASED = json.loads((TESTS / "saved" / "interface.json").read_text())
+
+
+def public_callables():
+    found = {name: getattr(ba, name) for name in ba.__all__}
+    for prefix, own in list(found.items()):
+        if inspect.ismodule(own):
+            found |= {f"{prefix}.{name}": getattr(own, name) for name in own.__all__}
+        elif inspect.isclass(own):
+            found |= {f"{prefix}.{name}": member for name, member in vars(own).items() if inspect.isfunction(member)}
+    return {
+        name: own for name, own in found.items() if callable(own) and "._" not in name and not name.endswith("Error")
+    }
+
+
+PUBLIC = public_callables()
+
+
+@pytest.mark.parametrize("name", RELEASED["calls"])
+def test_a_released_call_keeps_its_arguments(name):
+    now = {key: own for key, own in inspect.signature(PUBLIC[name]).parameters.items() if key != "self"}
+    for position, (argument, kind, default) in enumerate(RELEASED["calls"][name]):
+        if kind == "VAR_KEYWORD":  # its keywords may be spelled out instead
+            continue
+        assert argument in now
+        assert default == "required" or now[argument].default is not inspect.Parameter.empty
+        if kind == "POSITIONAL_OR_KEYWORD":
+            assert (list(now).index(argument), now[argument].kind.name) == (position, kind)
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_a_released_command_keeps_its_flags(command):
+    offered = {flag for option in get_command(app).commands[command].params for flag in option.opts}
+    assert set(RELEASED["flags"][command]) <= offered | {"--help"}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_gives_each_argument_and_the_result(name):
+    text = inspect.getdoc(PUBLIC[name])
+    arguments = [key for key in inspect.signature(PUBLIC[name]).parameters if key != "self"]
+    if "limits" in arguments:
+        arguments = [*(key for key in arguments if key != "limits"), "level", "side", "interval"]
+    described = text.partition("Parameters\n----------")[2]
+    assert [key for key in arguments if not re.search(rf"\b{key}\b", described)] == []
+    assert inspect.isclass(PUBLIC[name]) or "Returns\n-------" in text
+
+
+@pytest.mark.parametrize("name", [name for name, own in PUBLIC.items() if ">>>" in (own.__doc__ or "")])
+def test_the_examples_in_help_are_true(name, mle, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {"ba": ba, "np": np, "pd": pd, "fit": mle}
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), names, name, None, None)
+    result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS).run(example)
+    assert result.attempted
+    assert not result.failed
