@@ -1,1 +1,1 @@
-"""Priors, the PyMC model, its mode and its posterior. Only `priors` and `defaults` can be imported without PyMC."""
+"""Priors, the PyMC model, its mode and its posterior. A module that takes nothing from `libraries` needs no PyMC."""

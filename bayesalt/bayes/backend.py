@@ -1,16 +1,12 @@
 """`xp` for PyTensor: the twin of `life.backend`. Here a parameter is a scalar, or a vector with an entry a row."""
 
-import hashlib
-import inspect
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
-from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from bayesalt.bayes.libraries import pt, pytensor
 from bayesalt.life import backend, kernels
 from bayesalt.life.backend import NEVER, Tensor
 from bayesalt.life.standard import HALF_LOG_2PI
@@ -32,7 +28,7 @@ def logaddexp(a: Tensor, b: Tensor) -> Tensor:
     return where(a > b, a, b) + softplus(where(a > b, b - a, a - b))
 
 
-class _Kernel(Op):
+class _Kernel(pytensor.graph.Op):
     """A function of `life.kernels` as a PyTensor operation with a vector result."""
 
     __props__ = ("kernel",)
@@ -40,10 +36,10 @@ class _Kernel(Op):
     def __init__(self, kernel: str) -> None:
         self.kernel = kernel
 
-    def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dvector()])
+    def make_node(self, *inputs: Any) -> Any:
+        return pytensor.graph.Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dvector()])
 
-    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
+    def perform(self, node: Any, inputs: Sequence[Any], output_storage: Any) -> None:
         function = getattr(backend if hasattr(backend, self.kernel) else kernels, self.kernel)
         with backend.quiet():
             output_storage[0][0] = function(*inputs)
@@ -54,29 +50,11 @@ class _Kernel(Op):
     L_op = pullback  # its name before PyTensor 3
 
 
-@register_funcify_and_cache_key(_Kernel)
-def _compile_kernel(op: _Kernel, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
-    source = getattr(kernels, op.kernel)
-    kernel, key = (
-        numba_njit(source, fastmath=False, error_model="numpy"),
-        hashlib.sha256(inspect.getsource(source).encode()),
-    )
-    if len(node.inputs) == 2:
-        return kernel, key.hexdigest()
+# Should a release of PyTensor break this, the kernels still work: Numba then calls them through Python.
+with suppress(Exception):
+    from bayesalt.bayes.sampling import numba_kernels
 
-    def each(a: Any, b: Any, c: Any) -> Any:
-        out = np.empty(len(a))
-        for i in range(len(a)):
-            out[i] = kernel(a[i], b[i], c[i])
-        return out
-
-    def each_of_one(x: Any) -> Any:
-        out = np.empty(len(x))
-        for i in range(len(x)):
-            out[i] = kernel(x[i])
-        return out
-
-    return numba_njit(each if len(node.inputs) == 3 else each_of_one), key.hexdigest()
+    numba_kernels.register(_Kernel)
 
 
 def _tail(kernel: str, *arguments: Tensor) -> Tensor:
@@ -148,7 +126,7 @@ def stack(parts: Sequence[Tensor]) -> Tensor:
 
 
 def logsumexp(values: Tensor) -> Tensor:
-    top = disconnected_grad(values.max(axis=-1))
+    top = pytensor.gradient.disconnected_grad(values.max(axis=-1))
     return top + log(exp(values - top[:, None]).sum(axis=-1))
 
 
@@ -158,6 +136,6 @@ def sum_before(values: Tensor) -> Tensor:
 
 def logsumexp_before(values: Tensor) -> Tensor:
     # Shifted by the first entry, each sum is at least 1, except the empty one.
-    first = disconnected_grad(values[:, :1])
+    first = pytensor.gradient.disconnected_grad(values[:, :1])
     total = sum_before(exp(minimum(values - first, 690.0)))
     return where(total > 0, first + log(where(total > 0, total, 1.0)), NEVER)

@@ -19,13 +19,6 @@ if not OLD:
     from arviz_stats.base import array_stats
 
 
-def import_pymc() -> Any:
-    """PyMC 5 imports ArviZ itself, so take it from here, where that has been done safely."""
-    import pymc
-
-    return pymc
-
-
 def r_hat(draws: Array) -> float:
     return float(az.rhat(draws) if OLD else array_stats.rhat(draws))
 

@@ -1,35 +1,31 @@
 """The PyMC model: priors on natural variables, and the one likelihood as its observed variable."""
 
-import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
-from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from bayesalt.bayes import backend as xp
-from bayesalt.bayes import compat
-from bayesalt.bayes.inputs import Inputs, gather, is_vector, map_arrays
+from bayesalt.bayes.inputs import Inputs, gather, map_arrays
+from bayesalt.bayes.libraries import pm, pt, pytensor
 from bayesalt.bayes.priors import factors, named
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
-from bayesalt.bayes.variables import coordinates, public_variables
+from bayesalt.bayes.variables import coordinates, free_name, is_vector, public_variables
 from bayesalt.errors import DataError
 from bayesalt.life import backend as numpy_backend
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.likelihood import unit_loglik
 from bayesalt.life.links import IDENTITY
+from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.simulate import Simulator
-from bayesalt.life.structure import Values
-
-pm = compat.import_pymc()
 
 
-class _Data(TensorSharedVariable):
+class _Data(pytensor.tensor.sharedvar.TensorSharedVariable):
     """Like `pm.Data`, which lets one compilation serve other data of the same shape, but it cannot be set.
 
     Each of these arrays was worked out from the whole table, as were the default priors and the simulator behind the
@@ -57,11 +53,21 @@ class Built:
     inputs: Inputs  # as the model's pm.Data
     values: Values = field(default_factory=dict)
     free: dict[int, Tensor] = field(default_factory=dict)  # each free variable, by its first entry of theta
+    own_priors: list[int] = field(default_factory=list)  # the entries whose variable is a user's `Prior`
     theta: Tensor = None
 
 
-def kinds(problem: Problem, prior: Beliefs) -> tuple[Hashable, ...]:
-    """For each entry of theta: "fixed", "flat", "normal", or the user's own `Prior` and what it is on."""
+class Block(NamedTuple):
+    """All that decides which variables stand for a block of theta. The numbers of their priors are data."""
+
+    name: str  # in `Values`
+    variable: str
+    kinds: tuple[Hashable, ...]  # of each entry: "fixed", "flat", "normal", or a user's `Prior` and what it is on
+
+
+def blocks(problem: Problem, prior: Beliefs) -> tuple[Block, ...]:
+    """The parameters' blocks, in the order in which they are built."""
+    life = problem.life
 
     def kind(index: int) -> Hashable:
         stated = prior.statements.stated.get(index)
@@ -71,7 +77,13 @@ def kinds(problem: Problem, prior: Beliefs) -> tuple[Hashable, ...]:
             return "normal"
         return "flat" if stated is None else (stated.statement, stated.reciprocal)
 
-    return tuple(kind(index) for index in range(len(problem.life.parameters)))
+    found = [
+        Block(name, free_name(life, prior, name), tuple(map(kind, range(entries.start, entries.stop))))
+        for name, entries in life.blocks.items()
+        if name != "lot"
+    ]
+    # The Intercept comes last, because a prior on a life sets it from the other parameters.
+    return tuple(sorted(found, key=lambda block: block.name == "Intercept"))
 
 
 def build(
@@ -87,9 +99,8 @@ def build(
     with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:
         built = Built(model, map_arrays(gather(problem, prior), _data))
         inputs, values = built.inputs, built.values
-        # The Intercept comes last, because a prior on a life sets it from the other parameters.
-        for block in sorted((name for name in life.blocks if name != "lot"), key=lambda name: name == "Intercept"):
-            values[block] = _block(built, problem, prior, block, start)
+        for block in blocks(problem, prior):
+            values[block.name] = _block(built, problem, prior, block, start)
         if life.lots:
             effects = built.free[len(life.parameters)] = pm.Normal("lot_z", dims="lot")
             values["lot"] = pt.concatenate([effects, pt.zeros(1)])
@@ -110,7 +121,7 @@ def build(
             logp=lambda value, loglik, time, theta: pt.switch(pt.eq(value, time), loglik, np.nan),
             random=simulator and _draw_rows(simulator),
             support_point=lambda rv, size, loglik, time, theta: time,
-            signature="(n),(n),(p)->(n)" if life.lots else "(),(),(p)->()",
+            signature="(),(),(p)->()" if Shortcut.INDEPENDENT_ROWS in life.allows else "(n),(n),(p)->(n)",
             observed=inputs.time,
             dims="row",
         )
@@ -126,46 +137,46 @@ def _draw_rows(simulator: Simulator) -> Callable[..., Array]:
     return random
 
 
-def _block(built: Built, problem: Problem, prior: Beliefs, block: str, start: Array | None) -> Tensor:
+def _block(built: Built, problem: Problem, prior: Beliefs, block: Block, start: Array | None) -> Tensor:
     """One block of theta: a single variable if its entries have priors of one kind, else a variable each."""
     life, inputs = problem.life, built.inputs
-    indices, all_kinds = range(life.size)[life.blocks[block]], kinds(problem, prior)
-    mean, sd = inputs.prior_mean[block], inputs.prior_sd[block]
-    parameter, vector = life.parameters[indices[0]], is_vector(block, problem)
-    mode, own = life.modes[parameter.mode], {all_kinds[index] for index in indices}
-    name = block if parameter.link is IDENTITY else f"{parameter.link.name}_{block}"
-    moves = (
-        mode.center.any()
-        if parameter.role == "intercept"
-        else mode.sigma_center is not None and parameter.role == "sigma_coef"
-    )
-    if moves or (parameter.role == "intercept" and indices[0] not in prior.statements.stated):
-        name = f"centered_{name[0].lower()}{name[1:]}"
-    name = _legal(name)
+    entries = life.blocks[block.name]
+    mean, sd = inputs.prior_mean[block.name], inputs.prior_sd[block.name]
 
     def variable(name: str, index: int, mean: Tensor, sd: Tensor, dims: str | None = None) -> Tensor:
-        kind, stated = all_kinds[index], prior.statements.stated.get(index)
-        initial = None if start is None else start[life.blocks[block]] if dims else start[index]
+        kind = block.kinds[index - entries.start]
         if kind == "fixed":
             return mean
-        if stated is not None and stated.life is not None:
-            name, initial = "life" if life.axis is IDENTITY else "log_life", None
-        if kind in ("normal", "flat"):
-            linked = built.free[index] = _plain_variable(name, kind == "flat", mean, sd, dims, initial, inputs)
-        else:
-            assert stated is not None and isinstance(stated.statement, Prior)
-            name = "life" if stated.life else name if vector else _legal(stated.name)
-            built.free[index] = named.checked(stated)[0](name, **stated.statement.parameters)
-            linked = _linked(built.free[index], stated)
-        if stated is None or inputs.life_prior is None or stated.life is None:
-            return linked
-        return linked - mode.constant_quantile(xp, built.values | {"Intercept": pt.zeros(())}, *inputs.life_prior).sum()
+        if kind not in ("normal", "flat"):
+            return _own_variable(built, name, index, prior.statements.stated[index])
+        initial = None if start is None else start[entries if dims else index]
+        built.free[index] = _plain_variable(name, kind == "flat", mean, sd, dims, initial, inputs)
+        return built.free[index]
 
-    if not vector:
-        return variable(name, indices[0], mean, sd)
-    if own in ({"normal"}, {"flat"}, {"fixed"}):
-        return variable(name, indices[0], mean, sd, dims=next(iter(coordinates(life, block))))
-    return pt.stack([variable(f"{name}_{k}", index, mean[k], sd[k]) for k, index in enumerate(indices)])
+    if is_vector(life, block.name):
+        if set(block.kinds) in ({"normal"}, {"flat"}, {"fixed"}):
+            (dims,) = coordinates(life, block.name)
+            return variable(block.variable, entries.start, mean, sd, dims)
+        each = enumerate(range(entries.start, entries.stop))
+        return pt.stack([variable(f"{block.variable}_{k}", index, mean[k], sd[k]) for k, index in each])
+    stated = prior.statements.stated.get(entries.start)
+    if stated is None or stated.life is None:
+        return variable(block.variable, entries.start, mean, sd)
+    start = None  # it holds the Intercept, not the life
+    quantile = variable(block.variable, entries.start, mean, sd)
+    assert inputs.life_prior is not None
+    return quantile - life.constant_quantile(xp, built.values | {"Intercept": pt.zeros(())}, *inputs.life_prior).sum()
+
+
+def _own_variable(built: Built, name: str, index: int, stated: Stated) -> Tensor:
+    """A user's `Prior` on the natural quantity, and the entry of theta that follows from it."""
+    assert isinstance(stated.statement, Prior)
+    natural = built.free[index] = named.checked(stated)[0](name, **stated.statement.parameters)
+    built.own_priors.append(index)
+    if stated.link is IDENTITY:
+        return natural
+    linked = pt.log(natural) - (pt.log1p(-natural) if stated.link.high == 1 else 0.0)
+    return -linked if stated.reciprocal else linked
 
 
 def _plain_variable(
@@ -182,14 +193,3 @@ def _plain_variable(
     return pm.CustomDist(
         name, mean, sd, start, dist=law, support_point=lambda rv, size, mean, sd, start: start, dims=dims
     )
-
-
-def _legal(name: str) -> str:
-    return re.sub("/", "|", name)
-
-
-def _linked(natural: Tensor, stated: Stated) -> Tensor:
-    if stated.link is IDENTITY:
-        return natural
-    linked = pt.log(natural) - (pt.log1p(-natural) if stated.link.high == 1 else 0.0)
-    return -linked if stated.reciprocal else linked

@@ -7,10 +7,11 @@ import numpy as np
 
 from bayesalt.bayes.priors import factors
 from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.variables import is_vector
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array, Tensor
-from bayesalt.life.likelihood import Rows
 from bayesalt.life.problem import Problem
+from bayesalt.life.rows import Rows
 from bayesalt.life.schedule import Points, Segments, Terms
 
 
@@ -26,10 +27,6 @@ class Inputs(NamedTuple):
     latest_failures: Points | None
 
 
-def is_vector(block: str, problem: Problem) -> bool:
-    return problem.life.parameters[problem.life.blocks[block].start].role in ("coef", "sigma_coef")
-
-
 def _prior_numbers(problem: Problem, prior: Beliefs) -> list[dict[str, Array]]:
     """The means and the standard deviations, by block."""
     life = problem.life
@@ -37,7 +34,7 @@ def _prior_numbers(problem: Problem, prior: Beliefs) -> list[dict[str, Array]]:
         [prior.normal(index) or (problem.fixed.get(index, 0.0), 1.0) for index in range(len(life.parameters))]
     )
     blocks = {
-        name: numbers[block] if is_vector(name, problem) else numbers[block.start]
+        name: numbers[block] if is_vector(life, name) else numbers[block.start]
         for name, block in life.blocks.items()
         if name != "lot"
     }
@@ -62,7 +59,7 @@ def gather(problem: Problem, prior: Beliefs) -> Inputs:
             tuple((mode.center, mode.sigma_center) for mode in life.modes),
             next((stated.life for stated in prior.statements.stated.values() if stated.life), None),
             factors.gather(problem, prior),
-            support.latest_failure_times(problem) if support.is_bounded(problem) and problem.seen.failures else None,
+            support.latest_failure_times(problem) if life.bounded and problem.seen.failures else None,
         )
 
 

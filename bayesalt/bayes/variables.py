@@ -1,11 +1,40 @@
-"""The public variables of a model, under the names and dimensions that PyMC and ArviZ show."""
+"""The variables of a model, under the names and dimensions that PyMC and ArviZ show."""
 
 from collections.abc import Sequence
 
+from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.life.backend import Backend, Tensor
-from bayesalt.life.structure import Life, Values
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.mode import Values
+from bayesalt.life.structure import Life
 
-CENTERED_INTERCEPT = "centered_intercept"  # the PyMC model's free variable behind an Intercept with the default prior
+
+def _legal(name: str) -> str:
+    """To xarray, a slash would start a group."""
+    return name.replace("/", "|")
+
+
+def is_vector(life: Life, block: str) -> bool:
+    return life.parameters[life.blocks[block].start].role in ("coef", "sigma_coef")
+
+
+def free_name(life: Life, prior: Beliefs, block: str) -> str:
+    """The name of the PyMC model's free variable behind a block of theta, which says how the two differ."""
+    index = life.blocks[block].start
+    parameter, stated = life.parameters[index], prior.statements.stated.get(index)
+    if stated is not None and not is_vector(life, block):
+        is_natural = stated.normal is None  # a user's `Prior` is on the quantity itself
+        if stated.life is not None:
+            return "life" if is_natural or life.axis is IDENTITY else "log_life"
+        if is_natural:
+            return _legal(stated.name)
+    mode = life.modes[parameter.mode]
+    name = block if parameter.link is IDENTITY else f"{parameter.link.name}_{block}"
+    if parameter.role == "intercept":
+        centered = stated is None or mode.center.any()
+    else:
+        centered = parameter.role == "sigma_coef" and not mode.sigma_by_level
+    return _legal(f"centered_{name[0].lower()}{name[1:]}" if centered else name)
 
 
 def _dimension(life: Life, block: str) -> tuple[str, list[str]] | None:
@@ -14,11 +43,10 @@ def _dimension(life: Life, block: str) -> tuple[str, list[str]] | None:
     parameter = life.parameters[life.blocks[block].start]
     mode = life.modes[parameter.mode]
     if parameter.role == "coef":
-        return mode.named("term").replace("/", "|"), list(mode.terms)
+        return _legal(mode.named("term")), list(mode.terms)
     if parameter.role == "sigma_coef":
-        return mode.named("level" if mode.sigma_center is None else "sigma_term").replace("/", "|"), list(
-            mode.sigma_terms
-        )
+        name = "level" if mode.sigma_by_level else "sigma_term"
+        return _legal(mode.named(name)), list(mode.sigma_terms)
     return None
 
 
@@ -41,6 +69,6 @@ def public_variables(
             continue
         parameter = life.parameters[entries.start]
         found[block] = parameter.link.inverse(xp, uncentered[block]), dims
-        if parameter.extra and parameter.extra.name == "sigma" and "weibull" in life.modes[parameter.mode].family.name:
+        if parameter.extra and parameter.extra.is_sigma and life.modes[parameter.mode].family.reports_shape:
             found[block.replace("sigma", "shape", 1)] = 1 / found[block][0], dims
-    return {name.replace("/", "|"): variable for name, variable in found.items()}
+    return {_legal(name): variable for name, variable in found.items()}

@@ -14,7 +14,7 @@ from scipy import stats
 import bayesalt as ba
 from bayesalt.bayes import compat
 from bayesalt.bayes.density import Density
-from bayesalt.bayes.sampling import diagnostics, frames
+from bayesalt.bayes.sampling import diagnostics, frames, nuts
 from tests.support import DATA, assert_follows
 
 
@@ -29,9 +29,7 @@ def funnel(x):
 FOLLOWING = frames.following(funnel, np.array([0.25, -1, 1]), np.array([[0.6, -0.5, 0], [0, 1, 0], [0, -1, 0.6]]), 1)
 
 
-def placed(z):
-    frames.place(*FOLLOWING, z, x := np.empty(3))
-    return x
+placed = FOLLOWING.position
 
 
 def in_frames(z):
@@ -85,7 +83,7 @@ def test_only_a_run_long_enough_to_pass_is_tried_again(row, draws, again):
 
 def test_threads_may_share_a_compiled_density(model):
     """Each chain's thread tries its starting point on the one density, so a seed's draws depend on this."""
-    shared = Density(model.problem.compact, model.beliefs, "sample")
+    shared = Density(model.problem.compact, model.beliefs, "sample", nuts.ENGINE.program)
     points = shared.position(model.mle().estimate.theta) + np.random.default_rng(1).normal(0, 1e-3, (20_000, 4))
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda part: [shared(x)[0] for x in part], np.split(points, 4)))
@@ -100,7 +98,7 @@ def lose_the_race(scratch, stamp, replace=pathlib.Path.replace):
     return replace(scratch, stamp)
 
 pathlib.Path.replace = lose_the_race
-import bayesalt.bayes.mode
+import bayesalt.bayes.map
 """
 
 

@@ -11,11 +11,15 @@ from bayesalt.classical.existence import aliasing
 from bayesalt.life import backend
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.life.structure import Life
 
-INTERCEPT_SD = 10.0
+Factor = Literal["information", "rate", "none"]
+
+INTERCEPT_SD = 10.0  # in log life: 95% within a factor of 3e8 of the times seen
 TERM_SD = 5.0  # for a change of one standard deviation in what the other terms leave of a term
 STEP_SD = 3.0  # for both, with a shape for each step: those likelihoods level off, so the prior must hold them
-SIGMA_TERM_SD = 0.5
+SIGMA_TERM_SD = 0.5  # likewise, in log sigma
 LEVEL_SIGMA_SD = 0.5  # of each level's log sigma about their mean
 _FACTOR_FADES = 500  # failures past which the factor changes nothing, and would only cost time
 
@@ -25,7 +29,7 @@ class Defaults:
     """`normal` maps entries of theta to a mean and a standard deviation. A free entry with no prior at all is flat."""
 
     normal: dict[int, tuple[float, float]]
-    factor: Literal["information", "rate", "none"] = "none"
+    factor: Factor = "none"
     pooled: tuple[int, ...] = ()  # log sigmas of stress levels, drawn towards their mean
 
 
@@ -57,37 +61,45 @@ def _as_if_unstated(problem: Problem, statements: Statements) -> Problem:
 def beliefs(problem: Problem, statements: Statements) -> Beliefs:
     if statements.flat:
         return Beliefs(statements, Defaults({}))
-    life, (location, spread) = problem.life, problem.location_and_spread
+    parameters = problem.life.parameters
     unstated = [index for index in problem.free if index not in statements.stated]
-    size = np.linalg.norm(starts.basis(_as_if_unstated(problem, statements)), axis=1)
-    steps, normal = life.exposure == "chss", {}
-    pooled = tuple(i for i in unstated if life.parameters[i].role == "sigma_coef" and life.parameters[i].extra)
-    for index in unstated:
-        parameter = life.parameters[index]
-        mode, offset = life.modes[parameter.mode], problem.schedule.terms[parameter.mode].offset
-        if parameter.role == "intercept":
-            shift = 0.0 if offset is None or mode.hazard else np.average(offset, weights=problem.reached)
-            mean, sd = location - shift, (STEP_SD if steps else INTERCEPT_SD) * spread
-        elif parameter.role == "coef":
-            mean, sd = 0.0, (STEP_SD if steps else TERM_SD) * size[index]
-        elif parameter.extra is None and index != life.indices(parameter.mode, "sigma_coef")[0]:
-            mean, sd = 0.0, SIGMA_TERM_SD * size[index]
-        else:
-            extra = parameter.extra or next(extra for extra in mode.family.extras if extra.name == "sigma")
-            mean, sd = extra.prior
-            mean += np.log(spread) if extra.name.endswith("sigma") else 0.0
-            sd *= np.sqrt(len(pooled)) if index in pooled else 1.0  # so that their mean has the usual prior
-        normal[index] = float(mean), float(sd)
+    units = np.linalg.norm(starts.basis(_as_if_unstated(problem, statements)), axis=1)
+    normal = {index: _normal(problem, index, float(units[index])) for index in unstated}
+    pooled = tuple(index for index in unstated if parameters[index].role == "sigma_coef" and parameters[index].extra)
+    for index in pooled:  # wider, so that their mean has the usual prior
+        mean, sd = normal[index]
+        normal[index] = mean, float(sd * np.sqrt(len(pooled)))
     factor = _factor(problem, statements)
     if factor == "rate":
         del normal[0]
     return Beliefs(statements, Defaults(normal, factor, pooled if len(pooled) > 1 else ()))
 
 
+def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
+    """The mean and standard deviation for an entry of theta. `unit` is a large change in it, if it is a coefficient."""
+    life = problem.life
+    location, spread = problem.location_and_spread
+    parameter = life.parameters[index]
+    mode = life.modes[parameter.mode]
+    if parameter.role == "intercept":
+        offset = problem.schedule.terms[parameter.mode].offset
+        if offset is not None and not mode.hazard:
+            location -= float(np.average(offset, weights=problem.reached))
+        return location, (STEP_SD if life.rule.levels_off else INTERCEPT_SD) * spread
+    if parameter.role == "coef":
+        return 0.0, (STEP_SD if life.rule.levels_off else TERM_SD) * unit
+    if parameter.extra is None and index != life.indices(parameter.mode, "sigma_coef")[0]:
+        return 0.0, SIGMA_TERM_SD * unit
+    extra = parameter.extra or mode.family.sigma  # the intercept of a formula for log sigma has sigma's prior
+    assert extra is not None
+    mean, sd = extra.prior
+    return float(mean + np.log(spread) if extra.on_time_axis else mean), float(sd)
+
+
 def _is_flat_in_rate(problem: Problem, statements: Statements) -> bool:
     """Is the failure rate all that the test can tell? That prior then gives the chi-squared limit on 2r + 2."""
     life, seen = problem.life, problem.seen
-    if life.family is None or life.family.bound is not None or life.lots or 0 in statements.stated:
+    if not problem.allows(Shortcut.ONE_LAW) or life.bounded or 0 in statements.stated:
         return False
     if not seen.failures:
         return True
@@ -96,47 +108,55 @@ def _is_flat_in_rate(problem: Problem, statements: Statements) -> bool:
     return problem.free == [0] and bool(survived.any())
 
 
-def _factor(problem: Problem, statements: Statements) -> Literal["information", "rate", "none"]:
-    life = problem.life
+def _factor(problem: Problem, statements: Statements) -> Factor:
     if _is_flat_in_rate(problem, statements):
         return "rate"
-    if not problem.seen.failures:
+    if not 0 < problem.seen.failures <= _FACTOR_FADES or problem.life.rule.levels_off:
         return "none"
-    for index in statements.stated:
-        parameter = life.parameters[index]
-        if parameter.role == "intercept":
-            return "none"
-        if parameter.role == "coef" and index in problem.free:
-            column = problem.schedule.terms[parameter.mode].x[:, life.indices(parameter.mode, "coef").index(index)]
-            if np.ptp(column) > 0:  # the factor would tilt the user's prior
-                return "none"
-    return "none" if life.exposure == "chss" or problem.seen.failures > _FACTOR_FADES else "information"
+    return "none" if any(_would_be_tilted(problem, index) for index in statements.stated) else "information"
+
+
+def _would_be_tilted(problem: Problem, index: int) -> bool:
+    """Does the information factor vary with this entry of theta, so that it would distort a user's prior on it?"""
+    parameter = problem.life.parameters[index]
+    if parameter.role == "coef" and index in problem.free:
+        column = problem.life.indices(parameter.mode, "coef").index(index)
+        return bool(np.ptp(problem.schedule.terms[parameter.mode].x[:, column]) > 0)
+    return parameter.role == "intercept"
+
+
+def where_it_holds(life: Life, index: int) -> str:
+    """The words that follow a parameter's name if its default prior is not on the value reported."""
+    parameter = life.parameters[index]
+    return " at the mean stress" if parameter.role == "intercept" and life.modes[parameter.mode].center.any() else ""
 
 
 def describe(problem: Problem, prior: Beliefs) -> dict[str, str]:
     """Each parameter's prior in words."""
-    life, lines = problem.life, {}
-    for index, parameter in enumerate(life.parameters):
-        mode, name = life.modes[parameter.mode], parameter.name
+    lines = {}
+    for index, parameter in enumerate(problem.life.parameters):
         if (stated := prior.statements.stated.get(index)) is not None:
             lines[stated.name] = str(stated.statement)
-        elif index in problem.fixed:
-            lines[name] = "cancels from the model"
-        elif (normal := prior.defaults.normal.get(index)) is None:
-            scale = "" if parameter.link is IDENTITY else f" in its {parameter.link.name}"
-            reason = "nothing else is estimated" if problem.seen.failures else "no unit failed"
-            in_rate = prior.defaults.factor == "rate"
-            lines[name] = f"flat in the failure rate (default, as {reason})" if in_rate else f"flat{scale}"
         else:
-            lo, hi = (parameter.link.inverse(backend, normal[0] + z * normal[1]) for z in (-1.96, 1.96))
-            scale = "" if parameter.link is IDENTITY else f" on its {parameter.link.name}"
-            where = " at the mean stress" if parameter.role == "intercept" and mode.center.any() else ""
-            together = (
-                ", drawn towards the other levels'"
-                if index in prior.defaults.pooled
-                else f", 95% from {lo:.3g} to {hi:.3g}"
-            )
-            lines[name] = f"Normal({normal[0]:.3g}, {normal[1]:.3g}){scale}{where}{together} (default)"
+            lines[parameter.name] = _describe_default(problem, prior.defaults, index)
     if prior.defaults.factor == "information":
         lines["all coefficients"] = "times a Jeffreys-like factor against lives too long for the test to see (default)"
     return lines
+
+
+def _describe_default(problem: Problem, defaults: Defaults, index: int) -> str:
+    link = problem.life.parameters[index].link
+    if index in problem.fixed:
+        return "cancels from the model"
+    if index not in defaults.normal:
+        if defaults.factor == "rate":
+            reason = "nothing else is estimated" if problem.seen.failures else "no unit failed"
+            return f"flat in the failure rate (default, as {reason})"
+        return "flat" if link is IDENTITY else f"flat in its {link.name}"
+    mean, sd = defaults.normal[index]
+    scale = "" if link is IDENTITY else f" on its {link.name}"
+    normal = f"Normal({mean:.3g}, {sd:.3g}){scale}{where_it_holds(problem.life, index)}"
+    if index in defaults.pooled:
+        return f"{normal}, drawn towards the other levels' (default)"
+    low, high = (link.inverse(backend, mean + z * sd) for z in (-1.96, 1.96))
+    return f"{normal}, 95% from {low:.3g} to {high:.3g} (default)"

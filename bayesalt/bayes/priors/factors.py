@@ -6,11 +6,17 @@ import numpy as np
 
 from bayesalt.bayes.priors.defaults import LEVEL_SIGMA_SD, Beliefs
 from bayesalt.classical import starts
-from bayesalt.life.backend import NEVER, Backend, Tensor, quiet
+from bayesalt.life.backend import NEVER, Array, Backend, Tensor, quiet
 from bayesalt.life.inferred_censoring import stop_times
+from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points, Segments
-from bayesalt.life.structure import Life, Values
+from bayesalt.life.structure import Life
+
+_AMPLE = 100  # times the longest life: a test so long would have seen every failure
+_RAMP_CUTS = np.array([0.0, 0.5, 0.8, 1.0])  # a ramp is many stresses; the later ones, where units fail, count apart
+_JUST_AFTER_ZERO = 1e-12  # share of a stretch; time zero has no logarithm
+_RATE_STEP = 1e-4  # of the Intercept, for a central difference that is good to eight digits
 
 
 class Information(NamedTuple):
@@ -23,7 +29,9 @@ class Information(NamedTuple):
 
 
 class Rate(NamedTuple):
-    survivors: Points
+    """When each row was last seen, with its count, and when it entered, with its count negated."""
+
+    ages: Points
     count: Tensor
     step: Tensor
 
@@ -58,33 +66,46 @@ def evaluate(
 
 
 def _information_inputs(problem: Problem, prior: Beliefs) -> Information:
-    life, seen, schedule = problem.life, problem.seen, problem.schedule
-    units = np.bincount(seen.path, seen.count, schedule.paths)
-    stop = stop_times(seen, seen.path)
-    longest = seen.last_seen.max()
-    stop = np.minimum(
-        stop,
-        np.minimum(schedule.horizon[: len(stop)], min(longest + 100 * abs(longest), (longest + life.axis.high) / 2)),
-    )
-    path = np.repeat(np.arange(len(stop)), schedule.width)
-    start = schedule.start[: len(path)]
-    end = stop[path] if schedule.end is None else np.minimum(schedule.end.ravel()[: len(path)], stop[path])
-    kept = np.flatnonzero((units[path] > 0) & ((end > start) | (schedule.end is None)))
-    if schedule.stress is not None:  # a ramp is many stresses: count it as three stretches
-        cuts = start[kept, None] + (end - start)[kept, None] * np.array([0.0, 0.5, 0.8, 1.0])
-        kept, start, end = np.repeat(kept, 3), cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-        ramp = schedule.locate(path[kept], (start + end) / 2).ramp
-        assert ramp is not None
-        terms = [own.x for own in ramp.now]
-    else:
-        start, end, terms = start[kept], end[kept], [own.x[kept] for own in schedule.terms]
-    held = problem.holding(dict.fromkeys(prior.statements.stated, 0.0))
-    basis, x = starts.basis(held), []
+    life, schedule = problem.life, problem.schedule
+    units = np.bincount(problem.seen.path, problem.seen.count, schedule.paths)
+    path, start, end, terms = _stretches(problem, units > 0)
+    basis = starts.basis(problem.holding(dict.fromkeys(prior.statements.stated, 0.0)))
+    x = []
     for number, own in enumerate(terms):
         block = basis[life.indices(number, "intercept", "coef")]
         x.append(np.column_stack([np.ones(len(own)), own]) @ block[:, block.any(axis=0)])
-    began = None if schedule.end is None else schedule.locate(path[kept], np.maximum(start, 1e-12 * end))
-    return Information(schedule.locate(path[kept], end), began, np.log(units[path[kept]]), tuple(x))
+    began = None if schedule.end is None else schedule.locate(path, np.maximum(start, _JUST_AFTER_ZERO * end))
+    return Information(schedule.locate(path, end), began, np.log(units[path]), tuple(x))
+
+
+def _ends_of_test(problem: Problem) -> Array:
+    """How long each path was watched. One that ran until all had failed is taken to have had time to spare."""
+    seen = problem.seen
+    stop = stop_times(seen, seen.path)
+    longest = seen.last_seen.max()
+    ample = min(longest + _AMPLE * abs(longest), (longest + problem.life.axis.high) / 2)
+    return np.minimum(stop, np.minimum(problem.schedule.horizon[: len(stop)], ample))
+
+
+def _stretches(problem: Problem, tested: Array) -> tuple[Array, Array, Array, list[Array]]:
+    """The path, start and end of each stretch of one stress on the `tested` paths, and each mode's terms there."""
+    schedule, stop = problem.schedule, _ends_of_test(problem)
+    path = np.repeat(np.arange(len(stop)), schedule.width)
+    start, end = schedule.start[: len(path)], stop[path]
+    reached = tested[path]
+    if schedule.end is not None:
+        end = np.minimum(schedule.end.ravel()[: len(path)], end)
+        reached &= end > start
+    kept = np.flatnonzero(reached)
+    path, start, end = path[kept], start[kept], end[kept]
+    if schedule.stress is None:
+        return path, start, end, [own.x[kept] for own in schedule.terms]
+    cuts = start[:, None] + (end - start)[:, None] * _RAMP_CUTS
+    path = np.repeat(path, len(_RAMP_CUTS) - 1)
+    start, end = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+    ramp = schedule.locate(path, (start + end) / 2).ramp
+    assert ramp is not None
+    return path, start, end, [own.x for own in ramp.now]
 
 
 def _log_information(xp: Backend, life: Life, values: Values, segments: Segments, test: Information) -> Tensor:
@@ -108,12 +129,10 @@ def _rate_inputs(problem: Problem) -> Rate:
     time, weight, path = seen.last_seen, seen.count, seen.path
     if seen.entry is not None:
         late = seen.entry > 0
-        time, weight, path = (
-            np.append(time, seen.entry[late]),
-            np.append(weight, -weight[late]),
-            np.append(path, path[late]),
-        )
-    return Rate(problem.schedule.locate(path, time), weight, np.array(1e-4 * problem.location_and_spread[1]))
+        time = np.append(time, seen.entry[late])
+        weight = np.append(weight, -weight[late])
+        path = np.append(path, path[late])
+    return Rate(problem.schedule.locate(path, time), weight, np.array(_RATE_STEP * problem.location_and_spread[1]))
 
 
 def _log_rate(xp: Backend, life: Life, values: Values, segments: Segments, test: Rate) -> Tensor:
@@ -121,6 +140,6 @@ def _log_rate(xp: Backend, life: Life, values: Values, segments: Segments, test:
 
     def expected(shift: Tensor) -> Tensor:
         moved = life.distribution(xp, values | {"Intercept": values["Intercept"] + shift}, segments)
-        return -(moved.log_sf(test.survivors) * test.count).sum(axis=-1)
+        return -(moved.log_sf(test.ages) * test.count).sum(axis=-1)
 
     return xp.log(expected(-test.step) - expected(test.step))

@@ -1,12 +1,13 @@
 """The prior's density at given draws, in NumPy: for power scaling, and for drawing it beside the posterior."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesalt.bayes.priors import factors
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import Beliefs, where_it_holds
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -29,17 +30,9 @@ def _normal(mean: float, sd: float) -> Callable[[Array], Array]:
 
 
 def _from_pymc(prior: Prior, link: Link) -> Callable[[Array], Array]:
-    from bayesalt.bayes.compat import import_pymc
+    from bayesalt.bayes.priors import named
 
-    pm = import_pymc()
-
-    def log_density(value: Array) -> Array:
-        natural = link.inverse(backend, value)
-        return pm.logp(getattr(pm, prior.name).dist(**prior.parameters), natural).eval(mode="FAST_COMPILE") + np.log(
-            link.slope(natural)
-        )
-
-    return log_density
+    return partial(named.log_density, prior, link)
 
 
 def marginals(problem: Problem, prior: Beliefs, theta: Array) -> Iterator[Marginal]:
@@ -47,22 +40,16 @@ def marginals(problem: Problem, prior: Beliefs, theta: Array) -> Iterator[Margin
     for index in problem.free:
         parameter, stated, normal = life.parameters[index], prior.statements.stated.get(index), prior.normal(index)
         if stated is None:
-            centered = parameter.role == "intercept" and life.modes[parameter.mode].center.any()
             if normal is not None:
-                yield Marginal(
-                    parameter.name + " at the mean stress" * bool(centered),
-                    parameter.link,
-                    theta[:, index],
-                    _normal(*normal),
-                )
+                name = parameter.name + where_it_holds(life, index)
+                yield Marginal(name, parameter.link, theta[:, index], _normal(*normal))
             continue
-        sign, draws = -1 if stated.reciprocal else 1, theta[:, index]
-        if stated.life is not None:
-            draws = life.modes[0].constant_quantile(backend, life.split(theta), *stated.life)[:, 0]
+        sign = -1 if stated.reciprocal else 1
+        draws = sign * stated.on_link(life, theta, index)
         if normal is not None:
-            yield Marginal(stated.name, stated.link, sign * draws, _normal(sign * normal[0], normal[1]))
+            yield Marginal(stated.name, stated.link, draws, _normal(sign * normal[0], normal[1]))
         elif isinstance(stated.statement, Prior):
-            yield Marginal(stated.name, stated.link, sign * draws, _from_pymc(stated.statement, stated.link))
+            yield Marginal(stated.name, stated.link, draws, _from_pymc(stated.statement, stated.link))
 
 
 def log_prior(problem: Problem, prior: Beliefs, theta: Array) -> Array:

@@ -5,55 +5,69 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.bayes import compat
+from bayesalt.bayes.libraries import pm
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.errors import DataError
+from bayesalt.life import backend
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.links import IDENTITY
+from bayesalt.life.links import IDENTITY, Link
 from bayesalt.messages import nearest
 
-pm = compat.import_pymc()
+# Those of one variable are the ones that PyMC defines beside its normal.
+_DISTRIBUTIONS = {
+    name: own
+    for name, own in vars(pm).items()
+    if isinstance(own, type) and own.__module__ == pm.Normal.__module__ and hasattr(own, "dist")
+}
+_LEAST_FINITE = 0.99  # share of its draws; a very vague prior overflows now and then
 
 
 def checked(stated: Stated, size: int = 400) -> tuple[Any, Array]:
     """The PyMC class of a user's `Prior`, and some draws from it."""
     prior = stated.statement
     assert isinstance(prior, Prior)
-    known = {
-        key: value
-        for key, value in vars(pm.distributions.continuous).items()
-        if key in pm.distributions.continuous.__all__
-    }
-    if prior.name not in known:
-        raise DataError(
-            f"The prior for {stated.name!r} names no continuous PyMC distribution. {nearest(prior.name, known)}"
-        )
-    takes = [
-        key
-        for key, item in inspect.signature(known[prior.name].dist).parameters.items()
-        if item.kind == item.POSITIONAL_OR_KEYWORD or item.kind == item.KEYWORD_ONLY
-    ]
-    if stray := [key for key in prior.parameters if key not in takes]:
-        raise DataError(
-            f"The prior for {stated.name!r}: {prior.name} has no parameter {stray[0]!r}. {nearest(stray[0], takes)}"
-        )
+    distribution = _distribution(stated.name, prior)
     try:
         with quiet():
-            draws = pm.draw(known[prior.name].dist(**prior.parameters, size=size), random_seed=0, mode="FAST_COMPILE")
+            draws = pm.draw(distribution.dist(**prior.parameters, size=size), random_seed=0, mode="FAST_COMPILE")
     except (TypeError, ValueError, NotImplementedError) as error:
         raise DataError(f"The prior for {stated.name!r}, {prior}, is not valid: {str(error).splitlines()[0]}") from None
-    variable = known[prior.name].dist(**prior.parameters)
-    unbounded = pm.distributions.transforms._default_transform(variable.owner.op, variable) is None
-    if (
-        np.isfinite(draws).mean() < 0.99  # a very vague prior overflows now and then
-        or draws.min() < stated.link.low
-        or draws.max() > stated.link.high
-        or (unbounded and stated.link is not IDENTITY)
-    ):
+    link = stated.link
+    in_range = np.isfinite(draws).mean() >= _LEAST_FINITE and not (draws.min() < link.low or draws.max() > link.high)
+    if not in_range or (link is not IDENTITY and _is_unbounded(distribution, prior)):
         raise DataError(
-            f"The prior for {stated.name!r}, {prior}, reaches outside that parameter's range ({stated.link.low:g} to "
-            f"{stated.link.high:g}). Use ba.between, or a distribution such as LogNormal, Gamma, "
-            "Beta or TruncatedNormal."
+            f"The prior for {stated.name!r}, {prior}, reaches outside that parameter's range ({link.low:g} to "
+            f"{link.high:g}).",
+            "Use ba.between, or a distribution such as LogNormal, Gamma, Beta or TruncatedNormal.",
         )
-    return known[prior.name], draws
+    return distribution, draws
+
+
+def log_density(prior: Prior, link: Link, linked: Array) -> Array:
+    """The prior's density on the scale of the link."""
+    natural = link.inverse(backend, linked)
+    on_natural = pm.logp(_DISTRIBUTIONS[prior.name].dist(**prior.parameters), natural).eval(mode="FAST_COMPILE")
+    return on_natural + np.log(link.slope(natural))
+
+
+def _distribution(name: str, prior: Prior) -> Any:
+    if prior.name not in _DISTRIBUTIONS:
+        raise DataError(
+            f"The prior for {name!r} names no continuous PyMC distribution.", nearest(prior.name, _DISTRIBUTIONS)
+        )
+    distribution = _DISTRIBUTIONS[prior.name]
+    arguments = inspect.signature(distribution.dist).parameters.values()
+    takes = [own.name for own in arguments if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY)]
+    if stray := [key for key in prior.parameters if key not in takes]:
+        raise DataError(
+            f"The prior for {name!r}: {prior.name} has no parameter {stray[0]!r}.", nearest(stray[0], takes)
+        )
+    return distribution
+
+
+def _is_unbounded(distribution: Any, prior: Prior) -> bool:
+    """PyMC gives every variable that has a bound a transform."""
+    with pm.Model(model=None) as model:
+        variable = distribution("trial", **prior.parameters)
+    return model.rvs_to_transforms[variable] is None

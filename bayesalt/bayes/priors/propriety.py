@@ -6,24 +6,26 @@ from bayesalt.messages import counted
 
 
 def require_proper_under_flat_priors(problem: Problem, no_maximum: str | None) -> None:
-    """`no_maximum` says why the likelihood has no maximum, if it has none."""
+    """`no_maximum` is the cause, with no remedy, of the likelihood's having no maximum, if it has none."""
     if (cause := no_maximum or _levels_off(problem)) is not None:
         raise FitError(
-            f"With priors='flat' the posterior is improper. {cause} Use the default priors, or give your own."
+            f"With priors='flat' the posterior is improper. {cause}", "Use the default priors, or give your own."
         )
 
 
 def _levels_off(problem: Problem) -> str | None:
     life, seen = problem.life, problem.seen
     for parameter in (life.parameters[index] for index in problem.free):
-        by_level = parameter.role == "sigma_coef" and life.exposure == "chss"
+        by_level = parameter.role == "sigma_coef" and life.rule.levels_off
         if by_level or (parameter.extra is not None and parameter.extra.levels_off):
             return f"The likelihood levels off towards a limit of {parameter.name}."
     for number, mode in enumerate(life.modes):
         if not mode.family.extras:
             continue
         # As life spreads out, each timed failure costs a factor of the spread and each coefficient gains one.
-        timed = (seen.exact | seen.interval) & (seen.entered < 0) & (True if seen.mode is None else seen.mode == number)
+        timed = (seen.exact | seen.interval) & (seen.entered < 0)
+        if seen.mode is not None:
+            timed &= seen.mode == number
         coefficients = len(life.indices(number, "intercept", "coef"))
         if (failures := seen.count @ timed) <= coefficients:
             return (

@@ -12,6 +12,7 @@ from bayesalt.data.conditions import conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.errors import DataError
 from bayesalt.formulas.parsing import name_key
+from bayesalt.life import backend
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.schedule import Terms
@@ -52,6 +53,12 @@ class Stated:
                 return given["mu"], given["sigma"]
         return None
 
+    def on_link(self, life: Life, theta: Array, index: int) -> Array:
+        """For a stack of thetas, the quantity that the prior is on: a life, or else their entry `index`."""
+        if self.life is None:
+            return theta[:, index]
+        return life.constant_quantile(backend, life.split(theta), *self.life)[:, 0]
+
     def at_scores(self, z: Array) -> Array:
         """The prior's quantiles at these standard normal scores, on the link's scale."""
         if self.normal is not None:
@@ -90,62 +97,60 @@ def stated_names(priors: Priors) -> list[str]:
 
 
 def shape_names(life: Life) -> dict[str, int]:
-    """The names under which 1/sigma is reported, and the entry of theta that each comes from."""
-    by_level = life.exposure == "chss" and life.axis is not IDENTITY
-    return {
-        "shape" + parameter.name.removeprefix("sigma"): index
-        for index, parameter in enumerate(life.parameters)
-        if parameter.extra is not None
-        and parameter.extra.name == "sigma"
-        and ("weibull" in life.modes[parameter.mode].family.name or by_level)
-    }
+    return life.shapes
 
 
 def match(priors: Priors, test: LifeTest) -> Statements:
     if not isinstance(priors, Mapping):
         return Statements(flat=priors == "flat")
-    life, stated = test.problem.life, dict[int, Stated]()
-    shapes = shape_names(life)
-    known = {name: index for index, name in enumerate(life.names)} | shapes
+    stated: dict[int, Stated] = {}
     for name, statement in priors.items():
-        # A name without a mode or a level, such as "sigma", speaks for each of them.
-        found = [own for own in known if name_key(own) == name_key(name)] or [
-            own for own in known if re.fullmatch(re.escape(name_key(name)) + r"\[(?!T\.).*\]", name_key(own))
-        ]
-        entries = [
-            (known[own], Stated(own, statement, life.parameters[known[own]].link, own in shapes)) for own in found
-        ]
-        if not found and (quantile := _LIFE.fullmatch(name)):
-            entries = [(0, _on_life(name, statement, quantile, test))]
-        elif not found:
-            raise DataError(f"priors= names {name!r}, which is not a parameter of this model. {nearest(name, known)}")
-        for index, entry in entries:
+        for index, entry in _entries(name, statement, test):
             if index in stated:
+                parameter = test.problem.life.names[index]
                 raise DataError(
-                    f"The priors for {stated[index].name!r} and {entry.name!r} both set {life.names[index]}. Keep one."
+                    f"The priors for {stated[index].name!r} and {entry.name!r} both set {parameter}.", "Keep one."
                 )
             _ = entry.normal  # refuses limits outside the parameter's range
             stated[index] = entry
     return Statements(stated=stated)
 
 
+def _entries(name: str, statement: Statement, test: LifeTest) -> list[tuple[int, Stated]]:
+    """The entries of theta that one key of `priors` speaks for."""
+    life = test.problem.life
+    known = {own: index for index, own in enumerate(life.names)} | life.shapes
+    found = [own for own in known if name_key(own) == name_key(name)]
+    if not found:  # a name without a mode or a level, such as "sigma", speaks for each of them
+        found = [own for own in known if re.fullmatch(re.escape(name_key(name)) + r"\[(?!T\.).*\]", name_key(own))]
+    if found:
+        return [
+            (known[own], Stated(own, statement, life.parameters[known[own]].link, own in life.shapes)) for own in found
+        ]
+    if quantile := _LIFE.fullmatch(name):
+        return [(0, _on_life(name, statement, quantile, test))]
+    raise DataError(f"priors= names {name!r}, which is not a parameter of this model.", nearest(name, known))
+
+
+def _has_symbolic_quantile(life: Life) -> bool:
+    family = life.family
+    if family is None or family.quantile is None or not family.symbolic_quantile:
+        return False
+    return not life.mode.hazard or family.absorb is not None
+
+
 def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: LifeTest) -> Stated:
-    life, p = test.problem.life, float(quantile[1] or 50) / 100
-    mode = life.modes[0]
-    family = mode.family
+    life = test.problem.life
+    p = float(quantile[1] or 50) / 100
     if isinstance(statement, Fixed) or not 0 < p < 1:
         raise DataError(
             f"The prior for {name!r} must be a range, such as ba.between(200, 2000), on a quantile from B0 to B100."
         )
-    if (
-        life.family is None
-        or family.quantile is None
-        or not family.symbolic_quantile
-        or (mode.hazard and not family.absorb)
-    ):
+    if not _has_symbolic_quantile(life):
         raise DataError(
             f"A prior on a life ({name!r}) needs one population whose quantile has a closed form, as the Weibull's and "
-            "the lognormal's do. Put the prior on the Intercept instead."
+            "the lognormal's do.",
+            "Put the prior on the Intercept instead.",
         )
     pairs = [piece.partition("=") for piece in quantile[2].split(",")] if quantile[2] else []
     at = conditions(test, {key.strip(): value.strip() for key, _, value in pairs})
@@ -153,6 +158,6 @@ def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: Lif
         raise DataError(f"The prior for {name!r} must be at a constant stress.")
     if at.paths.lot is not None and (at.paths.lot < life.lots).any():
         raise DataError(
-            f"The prior for {name!r} names a lot, but a prior on a life is for the median lot. Leave it out."
+            f"The prior for {name!r} names a lot, but a prior on a life is for the median lot.", "Leave it out."
         )
     return Stated(name.strip(), statement, life.axis, life=(float(-np.log1p(-p)), at.schedule.terms[0]))

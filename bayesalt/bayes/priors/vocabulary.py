@@ -39,7 +39,23 @@ class Fixed:
 
 
 class Prior:
-    """Any continuous PyMC distribution, by name: `Prior("Gamma", alpha=2, beta=4)`."""
+    """Any continuous PyMC distribution of one variable, as a value in `priors`.
+
+    It is on the quantity as `summary()` reports it, and must lie within that quantity's range.
+
+    Parameters
+    ----------
+    name
+        The distribution's name in PyMC, such as "Gamma" or "TruncatedNormal".
+    **parameters
+        Its parameters, as numbers, under PyMC's names.
+
+    Examples
+    --------
+    >>> priors = {"shape": ba.Prior("Gamma", alpha=5, beta=1)}
+    >>> fit.model.replace(priors=priors).describe_priors()["shape"]
+    'Gamma(alpha=5, beta=1)'
+    """
 
     def __init__(self, name: str, **parameters: float) -> None:
         if not isinstance(name, str) or not name.isidentifier() or name.casefold() in ("between", "fixed"):
@@ -65,19 +81,73 @@ Priors = Mapping[str, Statement] | str | None
 
 
 def between(lo: float, hi: float) -> Between:
-    """95% sure that the value lies between these: normal on a coefficient, lognormal on a positive quantity."""
+    """A prior that is 95% sure that a value lies between two limits.
+
+    It is normal on a coefficient, lognormal on a positive quantity and logit-normal on a fraction.
+
+    Parameters
+    ----------
+    lo, hi
+        The prior's 2.5% and 97.5% points, in the units in which `summary()` reports the value.
+
+    Returns
+    -------
+    Between
+        A value for the `priors` of `Model`.
+
+    Examples
+    --------
+    >>> priors = {"arrhenius(temperature)": ba.between(0.4, 0.8)}
+    >>> fit.model.replace(priors=priors).describe_priors()["arrhenius(temperature)"]
+    'between 0.4 and 0.8, 95% sure'
+    """
     if not _number(lo, "The lower limit of between") < _number(hi, "The upper limit of between"):
-        raise DataError(f"between({lo:g}, {hi:g}) needs its lower limit first. For a known value use fixed.")
+        raise DataError(f"between({lo:g}, {hi:g}) needs its lower limit first.", "For a known value use fixed.")
     return Between(float(lo), float(hi))
 
 
 def fixed(value: float) -> Fixed:
-    """An assumed value, which every estimator holds."""
+    """An assumed value, which every estimator holds. Limits then allow for no error in it.
+
+    Parameters
+    ----------
+    value
+        In the units in which `summary()` reports the parameter.
+
+    Returns
+    -------
+    Fixed
+        A value for the `priors` of `Model`.
+
+    Examples
+    --------
+    >>> assumed = fit.model.replace(priors={"arrhenius(temperature)": ba.fixed(0.7)}).mle()
+    >>> assumed.summary().loc["arrhenius(temperature)", ["estimate", "se"]].round(3).tolist()
+    [0.7, 0.0]
+    """
     return Fixed(_number(value, "The value of fixed"))
 
 
 def b_life(p: float, at: Mapping[str, Any] | None = None) -> str:
-    """The name of a life quantile in `priors`: `b_life(0.1, at={"temperature": 85})` is "B10 at temperature=85"."""
+    """The key under which a life quantile takes a prior, in place of the Intercept.
+
+    Parameters
+    ----------
+    p
+        The fraction failed: 0.1 is the B10 life.
+    at
+        The value of each stress at which that life holds.
+
+    Returns
+    -------
+    str
+        A key for the `priors` of `Model`.
+
+    Examples
+    --------
+    >>> ba.b_life(0.1, at={"temperature": 85, "voltage": 8})
+    'B10 at temperature=85, voltage=8'
+    """
     where = ", ".join(f"{name}={value}" for name, value in (at or {}).items())
     return f"B{100 * _number(p, 'p'):.10g}" + (f" at {where}" if where else "")
 
@@ -100,6 +170,6 @@ def from_record(record: Any) -> Statement:
         case {"distribution": name, **parameters} if "name" not in parameters and "self" not in parameters:
             return Prior(name, **{key: record[key] for key in map(str, parameters)})
     raise DataError(
-        f"Cannot read the prior {record!r}. Write {{between = [0.5, 0.9]}}, {{fixed = 0.7}} or "
-        '{distribution = "Normal", mu = 0.7, sigma = 0.1}.'
+        f"Cannot read the prior {record!r}.",
+        'Write {between = [0.5, 0.9]}, {fixed = 0.7} or {distribution = "Normal", mu = 0.7, sigma = 0.1}.',
     )

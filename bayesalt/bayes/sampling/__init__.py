@@ -1,1 +1,1 @@
-"""Drawing from the posterior."""
+"""Drawing from the posterior. Only `nuts` and `numba_kernels` use undocumented parts of other libraries."""

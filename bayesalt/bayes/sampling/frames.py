@@ -9,8 +9,8 @@ the exact Jacobian of the blend, so poor frames can cost time but cannot change 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from bayesalt.life.backend import Array
 from bayesalt.optimize.newton import from_gradients, maximize
@@ -19,12 +19,19 @@ _SPACING = 1.5  # of the frames in z[0], whose unit is a standard deviation at t
 _MOST_EACH_SIDE = 12
 _NEGLIGIBLE = 7.0  # a fall in log density past which the last frame will do
 
+# Plain Python, and compiled as part of any Numba function that calls it, so these functions have no cache of their own.
+_jitable = register_jitable(error_model="numpy")
+
 
 class Frames(NamedTuple):
     """For n coordinates, a frame has n + 2 rows: a matrix, a centre, and factors of the matrix's determinant."""
 
     table: Array
     origin: int  # the frame at z[0] = 0
+
+    def position(self, z: Array) -> Array:
+        place(self.table, self.origin, z, x := np.empty(len(z)))
+        return x
 
 
 def whitened(center: Array, root: Array) -> Frames:
@@ -60,7 +67,7 @@ def following(density: Callable[[Array], tuple[float, Array]], center: Array, ro
     return Frames(np.array(table), -min(found))
 
 
-@numba.njit(cache=True, error_model="numpy")
+@_jitable
 def _blend(lead: float, count: int, origin: int, which: int) -> tuple[int, float, float]:
     """One of the three frames that act at z[0] = `lead`: its number, its weight, and the slope of that weight."""
     if count == 1:
@@ -73,7 +80,7 @@ def _blend(lead: float, count: int, origin: int, which: int) -> tuple[int, float
     return number, (0.5 + which * u) ** 2 / 2, which * (0.5 + which * u) / _SPACING
 
 
-@numba.njit(cache=True, error_model="numpy")
+@_jitable
 def place(table: Array, origin: int, z: Array, x: Array) -> None:
     """Set x from z."""
     n = len(z)
@@ -88,7 +95,7 @@ def place(table: Array, origin: int, z: Array, x: Array) -> None:
             x[i] += weight * total
 
 
-@numba.njit(cache=True, error_model="numpy")
+@_jitable
 def pull_back(table: Array, origin: int, z: Array, gradient: Array, z_gradient: Array) -> float:
     """Set the gradient in z from that in x, with the Jacobian's own part. Return the log Jacobian, less a constant."""
     n, count, log_jacobian = len(z), len(table), 0.0

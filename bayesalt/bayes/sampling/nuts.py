@@ -2,6 +2,8 @@
 
 `nutpie.compile_pymc_model` would build its callbacks anew in every process, which takes longer than all the rest of a
 fit. This callback is kept in PyTensor's disk cache beside the density, and applies the frames on the way.
+
+It leans on undocumented parts of nutpie, PyMC and PyTensor. If they change, `sampler` uses `portable` instead.
 """
 
 import ctypes
@@ -10,18 +12,27 @@ import inspect
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
+import nutpie
+import pyarrow
 from numba import types
+from nutpie.compile_pymc import CompiledPyMCModel
+from pymc.pytensorf import rewrite_pregrad
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
 
+from bayesalt.bayes.density import Density
+from bayesalt.bayes.graph import Graph
+from bayesalt.bayes.libraries import pytensor
+from bayesalt.bayes.programs import Evaluate, Program
 from bayesalt.bayes.sampling import frames
+from bayesalt.bayes.sampling.engine import Engine, Run
 from bayesalt.errors import FitError
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, Tensor
 
 _DOUBLES, _TABLE = types.CPointer(types.double), types.CPointer(types.voidptr)
 _MOST_INLINED = 110  # operations; for a larger graph, inlining costs Numba more time than it saves LLVM
@@ -76,19 +87,21 @@ def _record_callback() -> Any:
     return _callback(_RECORD, "record", types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE), "record")
 
 
-def density_callback(function: Any, arrays: Sequence[Array]) -> Any:
+def _density_callback(function: Any, arrays: Sequence[Tensor]) -> Any:
     """A C function around a PyTensor function of (x, *arrays), for any arrays of these types and ranks."""
     views, position = [], 3
     for k, array in enumerate(arrays):
         shape = "".join(f"sizes[{position + axis}], " for axis in range(array.ndim))
-        views.append(f"carray(table[{3 + k}], ({shape}), np.{array.dtype.name})")
+        views.append(f"carray(table[{3 + k}], ({shape}), np.{array.dtype})")
         position += array.ndim
     source, wrapper = _LOG_DENSITY.format(sizes=position, arrays=", ".join(views)), function.vm.jit_fn
     # LLVM optimises the whole graph again for each function around it, so inline what PyTensor's own wrapper calls.
     key = CACHED_SRC_FUNCTIONS.get(wrapper.py_func)
     inner = wrapper.py_func.__globals__.get("jitable_func") if key else None
     small = len(function.maker.fgraph.apply_nodes) < _MOST_INLINED and 1 + len(arrays) <= _MOST_ARGUMENTS
-    density = wrapper if inner is None else numba.njit(inline="always")(inner.py_func) if small else inner
+    density = inner or wrapper
+    if inner is not None and small:
+        density = numba.njit(inline="always")(inner.py_func)
     return _callback(
         source, "log_density", types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE), key, density=density
     )
@@ -102,40 +115,41 @@ def _table(arrays: Sequence[Array], own: frames.Frames, outputs: Array) -> tuple
     return np.array([array.ctypes.data for array in held], dtype=np.uintp), held
 
 
-def from_python(
-    callback: Any, arrays: Sequence[Array], size: int, outputs: int
-) -> Callable[[Array], tuple[float, Array, Array]]:
-    """The callback as a function from x to the log density, its gradient and the outputs."""
-    buffers = x, gradient, value, wanted = np.empty(size), np.empty(size), np.empty(1), np.empty(outputs)
-    kept = _table(arrays, frames.whitened(np.zeros(size), np.eye(size)), wanted)
-    call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(callback.address)
-    addresses = [array.ctypes.data for array in (*buffers[:3], kept[0])]
-    one_at_a_time = threading.Lock()  # the chains' threads all call this for their starts, and ctypes frees the GIL
+class _Compiled(Program):
+    # Shapes agree by construction. Keep the shape rewrites: without them PyTensor 2 never finishes on larger graphs.
+    mode = pytensor.compile.get_mode("NUMBA").including("local_remove_all_assert")
 
-    def evaluate(point: Array, kept: Any = kept) -> tuple[float, Array, Array]:
-        with one_at_a_time:
-            x[:] = point
-            call(size, *addresses)
-            return value[0], gradient.copy(), wanted.copy()
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(replace(graph, logp=rewrite_pregrad(graph.logp)))
+        self.callback = _density_callback(self.function, self.arrays)
 
-    return evaluate
+    def bind(self, arguments: Sequence[Array]) -> Evaluate:
+        """Python calls the callback too, so that there is nothing more to compile."""
+        size = sum(variable.size for variable in self.graph.variables)
+        x, gradient, value = np.empty(size), np.empty(size), np.empty(1)
+        outputs = np.empty(self.graph.theta_size + size)
+        table, held = _table(arguments, frames.whitened(np.zeros(size), np.eye(size)), outputs)
+        call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(self.callback.address)
+        addresses = [array.ctypes.data for array in (x, gradient, value, table)]
+        one_at_a_time = threading.Lock()  # the chains' threads all call this for their starts, and ctypes frees the GIL
+
+        def evaluate(point: Array, kept_alive: Any = (table, held)) -> tuple[float, Array, Array]:
+            with one_at_a_time:
+                x[:] = point
+                call(size, *addresses)
+                return value[0], gradient.copy(), outputs.copy()
+
+        return evaluate
 
 
-def run(
-    callback: Any,
-    arrays: Sequence[Array],
-    own: frames.Frames,
-    initial_point: Callable[[int], Array],
-    **settings: Any,
+def _nuts(
+    density: Density, own: frames.Frames, initial_point: Callable[[int], Array], run: Run
 ) -> tuple[Array, dict[str, Array]]:
-    """Sample in the frames' coordinates. Return x and the sampler's statistics, with a row for each chain."""
-    import nutpie
-    import pyarrow
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    size, (table, held) = own.table.shape[-1], _table(arrays, own, np.empty(0))
+    assert isinstance(density.program, _Compiled)
+    size = len(density.entries)
+    table, held = _table(density.arguments, own, np.empty(0))
     parts = {
-        "compiled_logp_func": callback,
+        "compiled_logp_func": density.program.callback,
         "compiled_expand_func": _record_callback(),
         "initial_point_func": initial_point,
         "user_data": table,
@@ -145,17 +159,20 @@ def run(
         "_n_dim": size,
     }
     model = CompiledPyMCModel(**{field.name: parts.get(field.name) for field in fields(CompiledPyMCModel)})
-    running = nutpie.sample(model, blocking=False, return_raw_trace=True, **settings)
+    running = nutpie.sample(model, blocking=False, return_raw_trace=True, **run._asdict())
     try:
         draws, stats = ([pyarrow.record_batch(chain) for chain in part] for part in running.wait().get_arrow_trace())
     except KeyboardInterrupt:
         running.cancel()  # a blocking call would hand back the draws so far, as if they were all
         raise
     except RuntimeError as error:
-        raise FitError(f"The sampler stopped: {str(error).splitlines()[0]}. Give tighter priors.") from None
-    kept = slice(-settings["draws"], None)
+        raise FitError(f"The sampler stopped: {str(error).splitlines()[0]}.", "Give tighter priors.") from None
+    kept = slice(-run.draws, None)
     x = np.array([chain["x"].flatten().to_numpy().reshape(-1, size)[kept] for chain in draws])
     return x, {
         ours: np.array([chain[theirs].to_numpy(zero_copy_only=False)[kept] for chain in stats])
         for theirs, ours in _STATS.items()
     }
+
+
+ENGINE = Engine("nutpie", _Compiled, _nuts)

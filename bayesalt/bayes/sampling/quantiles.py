@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.bayes.sampling import diagnostics
-from bayesalt.bayes.variables import CENTERED_INTERCEPT
+from bayesalt.bayes.variables import free_name
 from bayesalt.classical import starts
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
@@ -47,12 +47,13 @@ def posterior(problem: Problem, prior: Beliefs, draws: int, chains: int, seed: i
     ordered = _quantiles(spline, _probabilities(draws * chains))
     intercepts = np.random.default_rng(seed).permutation(ordered).reshape(chains, draws)
     theta = thetas(intercepts.ravel()).reshape(chains, draws, -1)
+    name = free_name(problem.life, prior, "Intercept")
     return Estimate(
         "posterior",
         np.median(theta, axis=(0, 1)),
         draws=theta,
         stats={"diverging": np.zeros((chains, draws), dtype=bool), "lp": spline(intercepts)},
-        variables={CENTERED_INTERCEPT: intercepts},
+        variables={name: intercepts},
         convergence=diagnostics.convergence(problem.life.natural(theta)[..., problem.free]),
         warnings=tuple(diagnostics.of_exact_draws(draws * chains)),
         settings={
@@ -63,7 +64,7 @@ def posterior(problem: Problem, prior: Beliefs, draws: int, chains: int, seed: i
             "target_accept": 1.0,
             "thin": 1,
             "sampler": "quantiles",
-            "dims": {CENTERED_INTERCEPT: []},
+            "dims": {name: []},
         },
     )
 

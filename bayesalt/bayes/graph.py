@@ -1,0 +1,83 @@
+"""The PyMC model's log density as a symbolic function of one vector, x, with every other array as an argument."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from bayesalt.bayes import bound_coordinate, factory, lot_coordinates
+from bayesalt.bayes.libraries import INTERPRETED, pm, pt, pytensor
+from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.life.backend import Tensor
+from bayesalt.life.problem import Problem
+
+# "mode": the density of the free variables as they stand. "prior": the same without the likelihood or the lot effects.
+# "sample": on unbounded coordinates, with their Jacobian.
+Purpose = Literal["mode", "prior", "sample"]
+
+
+class FreeVariable(NamedTuple):
+    name: str
+    dims: tuple[str, ...]
+    size: int
+
+
+@dataclass(frozen=True)
+class Graph:
+    x: Tensor
+    arrays: list[Tensor]  # the other arguments, each named
+    logp: Tensor
+    outputs: Tensor  # theta, followed by the free variables
+    theta_size: int
+    variables: list[FreeVariable]
+    to_unbounded: dict[int, Callable[[float], float]]  # for each entry of theta that has a user's `Prior`
+    bounded_entry: int | None  # of theta, if its coordinate keeps a bound on life below the first failure
+    direct: bool  # x is the free entries of theta themselves
+
+
+def make(problem: Problem, prior: Beliefs, purpose: Purpose) -> Graph:
+    built = factory.build(problem, prior)
+    model, free = built.model, dict(sorted(built.free.items()))
+    effects = free.get(len(problem.life.parameters))
+    priors = [term for term in [*free.values(), *model.potentials] if term is not effects]
+    logp = model.logp(vars=priors if purpose == "prior" else None, jacobian=purpose == "sample")
+    outputs = model.replace_rvs_by_values([pt.concatenate([built.theta, *map(pt.atleast_1d, free.values())])])[0]
+
+    x = pt.dvector("x")
+    pieces, variables = _cut(x, model, list(free.values()))
+    to_unbounded = {index: _forward(model, free[index]) for index in built.own_priors}
+    bounded_entry, guesses = None, []
+    if purpose == "sample":
+        bounded_entry = bound_coordinate.entry(built, problem)
+        if bounded_entry is not None:
+            logp += bound_coordinate.keep_inside(built, problem, pieces, bounded_entry)
+        if effects is not None:
+            guesses = lot_coordinates.arguments()
+            logp += lot_coordinates.follow(built, problem, pieces, *guesses)
+
+    data = {own: pt.tensor(own.name, dtype=own.dtype, shape=own.type.shape) for own in model.data_vars}
+    for replacements in (pieces, data):
+        logp, outputs = pytensor.graph.graph_replace([logp, outputs], replacements, strict=False)
+    direct = not (to_unbounded or built.inputs.life_prior) and effects is None and bounded_entry is None
+    arrays = [*data.values(), *guesses]
+    return Graph(x, arrays, logp, outputs, problem.life.size, variables, to_unbounded, bounded_entry, direct)
+
+
+def _cut(x: Tensor, model: Any, free: list[Tensor]) -> tuple[dict[Tensor, Tensor], list[FreeVariable]]:
+    """The piece of x that stands for the value of each free variable."""
+    pieces, variables, position = {}, [], 0
+    for variable in free:
+        dims = tuple(model.named_vars_to_dims.get(variable.name, ()))
+        size = len(model.coords[dims[0]]) if dims else 1
+        pieces[model.rvs_to_values[variable]] = x[position : position + size] if dims else x[position]
+        variables.append(FreeVariable(variable.name, dims, size))
+        position += size
+    return pieces, variables
+
+
+def _forward(model: Any, variable: Tensor) -> Callable[[float], float]:
+    """From a user's variable to the coordinate in which PyMC moves it."""
+    transform, value = model.rvs_to_transforms[variable], pt.dscalar()
+    if transform is None:
+        return float
+    function = pm.compile([value], transform.forward(value, *variable.owner.inputs), mode=INTERPRETED)
+    return lambda natural: float(function(natural))

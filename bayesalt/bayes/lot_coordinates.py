@@ -1,0 +1,59 @@
+"""The sampler's coordinates for lots: each effect moves about the place, and on the scale, that the data give it.
+
+A non-centred effect suits a lot with few failures and a centred one a lot with many; this suits both. A lot's data are
+summarised as a normal likelihood for its effect, which has some precision and lies near effect - slopes @ theta.
+"""
+
+import numpy as np
+
+from bayesalt.bayes.factory import Built
+from bayesalt.bayes.libraries import pt, pytensor
+from bayesalt.classical import starts
+from bayesalt.life import lots
+from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.problem import Problem
+from bayesalt.life.structure import Life
+
+_NAMES = ("lot.effect", "lot.precision", "lot.slopes")
+_TRACE = 1e-6  # of precision or weight, so that a lot with no failure divides nothing by zero
+
+
+def arguments() -> list[Tensor]:
+    effect, precision, slopes = _NAMES
+    return [pt.dvector(effect), pt.dvector(precision), pt.dmatrix(slopes)]
+
+
+def no_guess(life: Life) -> dict[str, Array]:
+    """The arguments that leave the effects non-centred."""
+    return dict(zip(_NAMES, [np.zeros(life.lots), np.zeros(life.lots), np.zeros((life.lots, life.size))], strict=True))
+
+
+def guess(problem: Problem, theta: Array) -> dict[str, Array]:
+    """The arguments that suit the posterior near theta."""
+    life = problem.life
+    spread = float(np.exp(theta[life.blocks["group_sigma"]][0]))
+    mode, scale = lots.effect_modes(problem.lot_loglik(theta), (life.lots,))
+    precision = np.maximum(scale**-2 - 1, _TRACE) / spread**2
+    weight = problem.failures_by_segment() + _TRACE * problem.reached
+    member = (problem.schedule.lot == np.arange(life.lots)[:, None]) * weight
+    slopes = np.zeros((life.lots, life.size))
+    for number in range(len(life.modes)):
+        own = member @ starts.design(problem, number) / member.sum(axis=1, keepdims=True)
+        slopes[:, life.indices(number, "intercept", "coef")] = own / len(life.modes)
+    effect = mode / (spread * precision * scale**2) + slopes @ theta
+    return dict(zip(_NAMES, [effect, precision, slopes], strict=True))
+
+
+def follow(
+    built: Built, problem: Problem, pieces: dict[Tensor, Tensor], effect: Tensor, precision: Tensor, slopes: Tensor
+) -> Tensor:
+    """Put these coordinates among the pieces of x. Return the log Jacobian."""
+    model, life = built.model, problem.life
+    value = model.rvs_to_values[built.free[len(life.parameters)]]
+    own = pt.concatenate([pt.atleast_1d(built.values[block]) for block in life.blocks if block != "lot"])
+    theta = pytensor.graph.graph_replace(model.replace_rvs_by_values([own])[0], pieces, strict=False)
+    spread = pt.exp(theta[life.blocks["group_sigma"].start])
+    variance = 1 / (1 + spread**2 * precision)
+    center = spread * precision * variance * (effect - pt.dot(slopes[:, : len(life.parameters)], theta))
+    pieces[value] = center + pt.sqrt(variance) * pieces[value]
+    return 0.5 * pt.log(variance).sum()

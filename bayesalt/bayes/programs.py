@@ -1,0 +1,54 @@
+"""A graph made callable, once for each shape of model."""
+
+import threading
+import warnings
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesalt.bayes.graph import Graph
+from bayesalt.bayes.libraries import INTERPRETED, pm, pytensor
+from bayesalt.life.backend import Array, quiet
+
+Evaluate = Callable[[Array], tuple[float, Array, Array]]  # x -> the log density, its gradient, and the graph's outputs
+
+_MOST_KEPT = 64  # programs; each holds some megabytes, and a session seldom meets more shapes
+_ONE_THREAD = threading.RLock()  # PyTensor's flags are global, and a function keeps its working values in itself
+
+
+class Program:
+    """A PyTensor function of (x, *arrays). This one is interpreted, which suits the few calls that a mode takes."""
+
+    mode: Any = INTERPRETED
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        results = [graph.logp, pytensor.grad(graph.logp, graph.x, disconnected_inputs="ignore"), graph.outputs]
+        used = set(pytensor.graph.ancestors(results))
+        self.arrays = [array for array in graph.arrays if array in used]
+        with warnings.catch_warnings(action="ignore"):
+            self.function = pm.compile([graph.x, *self.arrays], results, mode=self.mode)
+        self.function.trust_input = True
+
+    def bind(self, arguments: Sequence[Array]) -> Evaluate:
+        """The function of x alone, with these values for `arrays`."""
+
+        def evaluate(x: Array) -> tuple[float, Array, Array]:
+            with _ONE_THREAD:
+                return self.function(np.array(x), *arguments)
+
+        return evaluate
+
+
+_KEPT: dict[Hashable, Program] = {}
+
+
+def cached(kind: type[Program], shape: Hashable, make_graph: Callable[[], Graph]) -> Program:
+    # With fast maths a new compilation and its cached copy round differently, and a seed gives other draws.
+    with _ONE_THREAD, quiet(), pytensor.config.change_flags(numba__fastmath=False):
+        if (kind, shape) not in _KEPT:
+            if len(_KEPT) >= _MOST_KEPT:
+                del _KEPT[next(iter(_KEPT))]
+            _KEPT[kind, shape] = kind(make_graph())
+        return _KEPT[kind, shape]

@@ -1,0 +1,37 @@
+"""The functions of `life.kernels` for PyTensor's Numba backend, keyed so that a graph which uses them is cached."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from bayesalt.life import kernels
+
+
+def register(operation: type) -> None:
+    register_funcify_and_cache_key(operation)(_compile)
+
+
+def _compile(op: Any, node: Any, **_: Any) -> tuple[Callable[..., Any], str]:
+    source = getattr(kernels, op.kernel)
+    kernel = numba_njit(source, fastmath=False, error_model="numpy")
+    key = hashlib.sha256(inspect.getsource(source).encode()).hexdigest()
+    if len(node.inputs) == 2:  # this one takes whole arrays
+        return kernel, key
+
+    def each(a: Any, b: Any, c: Any) -> Any:
+        out = np.empty(len(a))
+        for i in range(len(a)):
+            out[i] = kernel(a[i], b[i], c[i])
+        return out
+
+    def each_of_one(x: Any) -> Any:
+        out = np.empty(len(x))
+        for i in range(len(x)):
+            out[i] = kernel(x[i])
+        return out
+
+    return numba_njit(each if len(node.inputs) == 3 else each_of_one), key
