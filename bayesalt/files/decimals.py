@@ -1,9 +1,13 @@
-"""Numbers as spreadsheets print them: decimal points or commas, with or without thousands separators."""
+"""Numbers as spreadsheets print them: decimal points or commas, with or without thousands separators.
+
+A column's mark is the one that its own numbers prove, or else the one that the other columns prove. Where neither
+settles a number such as 1,250, `decimal=` must.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,15 +39,24 @@ def looks_numeric(cell: Any) -> bool:
     return bool(_NOTATION.fullmatch(text)) and text[0] not in "eE" and any(character.isdigit() for character in text)
 
 
-def _marked_pieces(texts: Sequence[str]) -> Iterator[tuple[str, str, str]]:
-    """Each number that holds a point or a comma: its cell, itself, and the decimal marks under which it is valid."""
+class _Marked(NamedTuple):
+    """A number that holds a point or a comma."""
+
+    cell: str
+    number: str
+    marks: str  # the decimal marks under which it is valid
+
+
+def _marked_numbers(texts: Sequence[str]) -> Iterator[_Marked]:
     for text in texts:
         for piece in _PIECE.findall(text.replace(", ", ";")):
             if "." in piece or "," in piece:
-                yield text, piece, "".join(mark for mark, style in _STYLES.items() if style.fullmatch(piece))
+                yield _Marked(text, piece, "".join(mark for mark, style in _STYLES.items() if style.fullmatch(piece)))
 
 
-def _rewritten(text: str, decimal: str) -> str:
+def rewritten(text: str, decimal: str) -> str:
+    """The cell with decimal points and no thousands separators, if its numbers are valid under that mark."""
+
     def plain(match: re.Match[str]) -> str:
         return re.sub(rf"[^0-9{decimal}]", "", match[0]).replace(",", ".")
 
@@ -70,11 +83,6 @@ def _whole_if_possible(values: Any) -> Any:
     return values.astype(np.int64) if whole else values
 
 
-def _is_hundreds(cell: Any) -> bool:
-    """A whole number of three digits."""
-    return re.fullmatch(r"[<>]?[1-9][0-9]{2}", str(cell)) is not None
-
-
 def merged_names(column: Sequence[Any], converted: Any) -> list[str]:
     """Two cells that `convert` made one number, in a column with few enough values to name lots or levels."""
     if not isinstance(converted, np.ndarray) or len(np.unique(converted[:10_000])) > LARGEST["lots"]:
@@ -82,61 +90,87 @@ def merged_names(column: Sequence[Any], converted: Any) -> list[str]:
     return cells.namesakes(dict(zip(column, converted.tolist(), strict=True)))
 
 
+class _Column:
+    """A column of typed cells, and what they say of the decimal mark."""
+
+    def __init__(self, name: str, typed: Sequence[Any]) -> None:
+        self.name = name
+        self.typed = typed
+        self.filled = [cell for cell in dict.fromkeys(typed) if not cells.is_blank(cell)]
+        numeric = list(filter(looks_numeric, self.filled))
+        self.is_numeric = 2 * len(numeric) >= len(self.filled)
+        self.texts = [cell for cell in numeric if isinstance(cell, str) and self.is_numeric]
+        self.marked = list(_marked_numbers(self.texts))
+        self.proofs = Counter(own.marks for own in self.marked if len(own.marks) == 1)
+
+    def has_hundreds(self) -> bool:
+        """Beside 980, a 1.250 may well be 1250."""
+        return any(re.fullmatch(r"[<>]?[1-9][0-9]{2}", str(cell)) for cell in self.filled)
+
+    def open_to_doubt(self, delimiter: str) -> list[_Marked]:
+        """The numbers that need a mark to be proved. A lone point needs none, except where points group thousands."""
+        if delimiter == "\t":
+            points_too = any(map(str.isdigit, self.texts))
+        else:
+            points_too = delimiter == ";" or (delimiter in ("", " ") and self.has_hundreds())
+        return [own for own in self.marked if len(own.marks) == 2 and (points_too or "," in own.number)]
+
+    def mark(self, elsewhere: str, delimiter: str, lines: Sequence[int], notes: list[str]) -> str:
+        """The decimal mark, given the one that the file's other columns prove, if any."""
+        if self.proofs:
+            return self.proofs.most_common(1)[0][0]
+        doubtful = self.open_to_doubt(delimiter)
+        # The other column may hold versions or lists, so it cannot make a fraction of what stands among hundreds.
+        if elsewhere and not (any(elsewhere in own.number for own in self.marked) and self.has_hundreds()):
+            if doubtful:
+                cell = doubtful[0].cell
+                notes.append(
+                    f"In column {self.name!r}, {cell!r} was read as {rewritten(cell, elsewhere)}, since other columns "
+                    f"have the decimal mark {elsewhere!r}; decimal= chooses another."
+                )
+            return elsewhere
+        if doubtful:
+            cell, number, _ = doubtful[0]
+            readings = f"{re.sub('[.,]', '', number)} or {number.replace(',', '.')}"
+            raise DataError(f"{self.place(cell, lines)} is ambiguous: it may be {readings}.", _NAME_THE_MARK)
+        return "."
+
+    def place(self, cell: str, lines: Sequence[int]) -> str:
+        return f"Line {lines[self.typed.index(cell)]}, column {self.name!r}: {cell!r}"
+
+    def require_mark(self, mark: str, source: str, lines: Sequence[int]) -> None:
+        for cell, _, marks in self.marked:
+            if marks and mark not in marks:
+                raise DataError(
+                    f"{self.place(cell, lines)} is not a number with the decimal mark {mark!r}, which {source}.",
+                    "Use one mark throughout.",
+                )
+
+    def values(self, mark: str) -> Any:
+        """An array if every cell is a number, and otherwise the cells, with any numbers among them written plainly."""
+        plain = {text: rewritten(text, mark) for text in self.texts}
+        column = [plain.get(cell, cell) for cell in self.typed]
+        numbers = {cell: cells.number(cell) for cell in dict.fromkeys(column)} if self.is_numeric else {"": None}
+        if None in numbers.values():
+            return [cell if cell != "" else None for cell in column]
+        values = np.array([numbers[cell] for cell in column], dtype=float)
+        return values if any("." in str(cell) for cell in numbers) else _whole_if_possible(values)
+
+
 def convert(
     columns: dict[str, Sequence[Any]], lines: Sequence[int], delimiter: str, decimal: str | None, notes: list[str]
 ) -> dict[str, Any]:
     """Turn columns of typed cells into numbers where every cell is one. Other columns stay text."""
-    done, numeric, marks = {}, {}, {}
-    for name, column in columns.items():
-        if delimiter == "," and decimal != "," and (values := _plain_numbers(column)) is not None:
-            done[name] = values
-            continue
-        filled = [cell for cell in dict.fromkeys(column) if cells.folded(cell) not in cells.BLANKS]
-        texts = [cell for cell in filled if isinstance(cell, str) and looks_numeric(cell)]
-        if 2 * (len(texts) + sum(not isinstance(cell, str) for cell in filled)) >= len(filled):
-            numeric[name], marks[name] = texts, list(_marked_pieces(texts))
-        else:
-            done[name] = [cell if cell != "" else None for cell in column]
-    votes = {name: Counter(valid for *_, valid in pieces if len(valid) == 1) for name, pieces in marks.items()}
-    in_file: Counter[str] = sum(votes.values(), Counter())
-    if any(isinstance(values, np.ndarray) and (values[np.isfinite(values)] % 1).any() for values in done.values()):
-        in_file["."] += 1
-    for name, texts in numeric.items():
-        # Beside 980, a 1.250 is suspect whatever another column says: that one may hold versions or lists.
-        mixed = any(_is_hundreds(cell) for cell in dict.fromkeys(columns[name]))
-        borrowed = not votes[name] and len(in_file) == 1
-        if borrowed and mixed and any(next(iter(in_file)) in piece for _, piece, _ in marks[name]):
-            borrowed = False
-        settled = votes[name] or (in_file if borrowed else Counter())
-        mark = decimal or (settled.most_common(1)[0][0] if settled else ".")
-        # A lone point is a decimal point, except in the files of countries where it may group thousands.
-        points_doubtful = (
-            delimiter == ";" or (delimiter == "\t" and any(map(str.isdigit, texts))) or (not delimiter and mixed)
-        )
-        for text, piece, valid in marks[name]:
-            if len(valid) == 2 and not (decimal or settled) and ("," in piece or points_doubtful):
-                cause = (
-                    f"is ambiguous: it may be {re.sub('[.,]', '', piece)} or {piece.replace(',', '.')}. "
-                    f"{_NAME_THE_MARK}"
-                )
-            elif valid and mark not in valid:
-                source = "decimal= names" if decimal else "the rest of the column has"
-                cause = f"is not a number with the decimal mark {mark!r}, which {source}. Use one mark throughout."
-            else:
-                continue
-            raise DataError(f"Line {lines[columns[name].index(text)]}, column {name!r}: {text!r} {cause}")
-        plain = {text: _rewritten(text, mark) for text in texts}
-        doubtful = (text for text, piece, _ in marks[name] if "," in piece or points_doubtful)
-        if borrowed and not decimal and (text := next(doubtful, "")):
-            notes.append(
-                f"In column {name!r}, {text!r} was read as {plain[text]}, since other columns have the decimal mark "
-                f"{mark!r}; decimal= chooses another."
-            )
-        column = [plain.get(cell, cell) for cell in columns[name]]
-        numbers = {cell: cells.number(cell) for cell in dict.fromkeys(column)}
-        if None in numbers.values():
-            done[name] = [cell if cell != "" else None for cell in column]
-        else:
-            values = np.array([numbers[cell] for cell in column], dtype=float)
-            done[name] = values if any("." in str(cell) for cell in numbers) else _whole_if_possible(values)
+    done = {}
+    if delimiter == "," and decimal != ",":
+        done = {name: values for name, typed in columns.items() if (values := _plain_numbers(typed)) is not None}
+    others = [_Column(name, typed) for name, typed in columns.items() if name not in done]
+    proved = {mark for column in others for mark in column.proofs}
+    if any((values[np.isfinite(values)] % 1).any() for values in done.values()):
+        proved.add(".")
+    elsewhere = proved.pop() if len(proved) == 1 else ""
+    for column in others:
+        mark = decimal or column.mark(elsewhere, delimiter, lines, notes)
+        column.require_mark(mark, "decimal= names" if decimal else "the rest of the column has", lines)
+        done[column.name] = column.values(mark)
     return {name: done[name] for name in columns}

@@ -1,4 +1,7 @@
-"""Which of a file's lines are a title, which names the columns, and which are data."""
+"""Which of a file's lines are a title, which names the columns, and which are data.
+
+The header is the row of names with the most names over columns of data. Where that is wrong, `header=` says which.
+"""
 
 import re
 from collections import Counter
@@ -6,132 +9,164 @@ from itertools import takewhile
 from typing import Any
 
 from bayesalt.errors import DataError
-from bayesalt.files import cells, decimals, units
+from bayesalt.files import cells, dates, decimals, durations, units
+from bayesalt.messages import Notice
 
 Line = tuple[int, list[Any]]  # a row's line number in the file, and its cells
-LOOK_AHEAD = 200
-_UNIT = re.compile(r"[(\[].*[)\]]|%|%? ?rh|\w{1,3}/\w{1,3}|-|", re.IGNORECASE)
+LOOK_AHEAD = 200  # rows in which the header and the delimiter are sought
+NAME_THE_HEADER = "header= (--header in the command) gives the number of the line that names the columns."
+_LONGEST_TITLE = 12  # rows; further down, a row of names must have more names than the header to take its place
+_MOST_SETTINGS = 2  # rows of values that a block of settings has under its own names
+_UNIT = re.compile(r"[(\[].*[)\]]|%|%? ?rh|\w{1,3}/\w{1,3}|\[?h+\]?:mm(?::ss)?|-|", re.IGNORECASE)
+
+
+def is_value(cell: Any) -> bool:
+    """A number, a bound, a duration or a date."""
+    return decimals.looks_numeric(cell) or durations.is_duration(cell) or dates.is_date(cell)
 
 
 def is_text(row: list[Any]) -> bool:
-    return not any(decimals.looks_numeric(cell) for cell in row)
+    return not any(map(is_value, row))
+
+
+def filled(row: list[Any]) -> list[int]:
+    return [k for k, cell in enumerate(row) if cell != ""]
+
+
+def split_header(
+    lines: list[Line], given: int | None, notes: list[str], warnings: list[str]
+) -> tuple[Line, list[Line]]:
+    """The header, with any row of units joined to it, and the rows of data. `given` is the header's line, if known."""
+    if not lines:
+        raise DataError("It is empty.")
+    position = _find_header(lines[:LOOK_AHEAD]) if given is None else _position_of(lines, given)
+    number, body = lines[position][0], lines[position + 1 :]
+    names = [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in lines[position][1]]
+    if position and given is None:
+        _require_one_table(lines[:position], lines[position])
+        warnings += _data_in_title(lines[:position], number, len(body))
+    if position:
+        notes.append(f"The header is line {number}; the lines above it were taken as a title.")
+    if body and len(names) > 1 and _is_units(body[0][1], [row for _, row in body[1:LOOK_AHEAD]]):
+        stated = [unit.strip("()[]-") for unit in body.pop(0)[1]] + [""] * len(names)
+        names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, stated, strict=False)]
+    if not body:
+        raise DataError("It has a header but no rows of data.")
+    return (number, names), body
+
+
+def _position_of(lines: list[Line], number: int) -> int:
+    for position, (own, _) in enumerate(lines):
+        if own == number:
+            return position
+    raise DataError(f"Line {number} is empty, so it cannot be the header.", "Lines count from 1.")
+
+
+def _find_header(lines: list[Line]) -> int:
+    """The row with the most names. Of equals the first, unless a gap or no number stands before the next."""
+    rows = [row for _, row in lines]
+    has_values = [not is_text(row) for row in rows]
+    has_numbers = [any(map(decimals.looks_numeric, row)) for row in rows]
+    after_gap = [k == 0 or lines[k][0] > lines[k - 1][0] + 1 for k in range(len(lines))]
+    uses = Counter(place for row in rows for place in enumerate(row))
+    # A title may have more cells than the table, so only those that stand over data count.
+    last_data = {k: position for position, row in enumerate(rows) if has_values[position] for k in filled(row)}
+    chosen, most = None, 0
+    for position, row in enumerate(rows):
+        names = [(k, row[k]) for k in filled(row) if last_data.get(k, -1) > position or not last_data]
+        if has_values[position]:
+            wins = len(names) > most and _names_and_numbers(row, rows[position + 1 :])
+        elif chosen is not None and after_gap[position] and _ends_settings(rows, has_values, chosen, position):
+            wins = True
+        else:
+            # A row of data with a mistyped number is all text too, but its other cells recur down their columns.
+            like_data = any(uses[name] > 1 or cells.is_blank(name[1]) for name in names)
+            like_units = all(map(_is_unit, row)) and not after_gap[position]
+            follows = chosen is not None and (after_gap[position] or not any(has_numbers[chosen + 1 : position]))
+            wins_a_tie = follows and position < _LONGEST_TITLE and not (like_data or like_units)
+            wins = len(names) > most or (len(names) == most and wins_a_tie)
+        if wins:
+            chosen, most = position, len(names)
+    if chosen is None:
+        raise DataError(
+            "It has no header row.",
+            f"Put the columns' names, such as 'time,status', above the data. If those are numbers, {NAME_THE_HEADER}",
+        )
+    return chosen
+
+
+def _names_and_numbers(row: list[Any], below: list[list[Any]]) -> bool:
+    """Whether a row with values is a header all the same, as 'temp,units,168,500' is: a word stands over values."""
+    values = [cell for cell in row if is_value(cell)]
+    if not below or any(map(is_text, below[:_LONGEST_TITLE])) or len(set(values)) < len(values):
+        return False
+    words = (k for k, cell in enumerate(row) if not is_value(cell) and not cells.is_blank(cell))
+    return any(_holds_values(below, k) for k in words)
+
+
+def _holds_values(rows: list[list[Any]], column: int) -> bool:
+    own = [row[column] for row in rows if column < len(row) and not cells.is_blank(row[column])]
+    return bool(own) and all(is_value(cell) or cells.is_total(cell) for cell in own)
+
+
+def _ends_settings(rows: list[list[Any]], has_values: list[bool], chosen: int, position: int) -> bool:
+    """Whether the chosen row heads only a row or two of settings, and this one heads a table of another make."""
+    settings = [rows[k] for k in range(chosen + 1, position) if has_values[k]]
+    if not 0 < len(settings) <= _MOST_SETTINGS:
+        return False
+    table = [rows[k] for k in takewhile(has_values.__getitem__, range(position + 1, len(rows)))]
+    named = filled(rows[position])
+    if len(named) < 2 or len(table) <= _MOST_SETTINGS or _make(table[0]) == _make(settings[0]):
+        return False
+    names = {rows[position][k] for k in named}
+    heads_all = all(set(filled(row)) <= set(named) and names.isdisjoint(row) for row in table)
+    return heads_all and not any(map(cells.is_blank, names))
+
+
+def _make(row: list[Any]) -> tuple[tuple[int, bool], ...]:
+    """Where a row has values, and where words."""
+    return tuple((k, is_value(row[k])) for k in filled(row))
 
 
 def _is_unit(cell: Any) -> bool:
     return bool(_UNIT.fullmatch(str(cell))) or units.is_unit(str(cell))
 
 
-def _after_gap(lines: list[Line], position: int) -> bool:
-    return lines[position][0] > lines[position - 1][0] + 1
-
-
-def _header(lines: list[Line]) -> int:
-    """The fullest row of names. Of equals, the first, unless the next stands directly under it or after a gap."""
-    head = [row for _, row in lines[:LOOK_AHEAD]]
-    uses = Counter((k, cell) for row in head for k, cell in enumerate(row))
-    # A title may have more cells than the table, so only those that stand over data count.
-    last_filled = {k: position for position, row in enumerate(head) if not is_text(row) for k in _filled(row)}
-    chosen, most = None, 0
-    for position, row in enumerate(head):
-        names = [
-            (k, cell)
-            for k, cell in enumerate(row)
-            if cell != "" and (last_filled.get(k, -1) > position or not last_filled)
-        ]
-        # A row of data with a mistyped number is all text too, but its other cells recur down their columns.
-        like_data = any(uses[name] > 1 or cells.folded(name[1]) in cells.BLANKS for name in names)
-        like_data |= all(map(_is_unit, row)) and not _after_gap(lines, position)
-        if not is_text(row) or (like_data and len(names) <= most):
-            continue
-        follows = chosen is not None and (position == chosen + 1 or _after_gap(lines, position))
-        if len(names) > most or (len(names) == most and follows and position < 12):
-            chosen, most = position, len(names)
-    if chosen is None:
-        raise DataError(
-            "It has no header row. Put the columns' names, such as 'time,status', above the data; none may be a number."
-        )
-    return chosen
-
-
 def _is_units(row: list[Any], below: list[list[Any]]) -> bool:
     """A lone F or S over a column of words is a status, not Fahrenheit or seconds."""
-    numeric = {k for other in below for k, cell in enumerate(other) if decimals.looks_numeric(cell)}
-    return is_text(row) and all(
-        _is_unit(cell) and (k in numeric or not cells.status(cell)) and cell.casefold() != "n/a"
-        for k, cell in enumerate(row)
-    )
+    if not is_text(row) or not all(_is_unit(cell) and cell.casefold() != "n/a" for cell in row):
+        return False
+    numeric = {k for other in below for k, cell in enumerate(other) if is_value(cell)}
+    return all(k in numeric or not cells.status(cell) for k, cell in enumerate(row))
 
 
-def _rows_under(lines: list[Line], position: int) -> list[list[Any]]:
-    return list(
-        takewhile(lambda row: not is_text(row), (row for _, row in lines[position + 1 : position + LOOK_AHEAD]))
-    )
-
-
-def _past_set_up(lines: list[Line], position: int) -> int:
-    """A row or two of settings under their own names may be wider than the table that follows."""
-    following = position + 1 + len(settings := _rows_under(lines, position))
-    if not 0 < len(settings) <= 2 or following >= len(lines):
-        return position
-    try:
-        other = following + _header(lines[following:])
-    except DataError:  # what follows is more of the same table
-        return position
-    rows, names = _rows_under(lines, other), lines[other][1]
-    named = {k for k, cell in enumerate(names) if cell != ""}
-    is_header = (
-        _after_gap(lines, other) and len(named) > 1 and len(rows) > 2 and all(_filled(row) <= named for row in rows)
-    )
-    like_data = any(cell in row or cells.folded(cell) in cells.BLANKS for row in rows for cell in names if cell != "")
-    return other if is_header and not like_data and _kinds(rows[0]) != _kinds(settings[0]) else position
-
-
-def _filled(row: list[Any]) -> set[int]:
-    return {k for k, cell in enumerate(row) if cell != ""}
-
-
-def _kinds(row: list[Any]) -> tuple[tuple[int, bool], ...]:
-    """Where a row has numbers, and where words."""
-    return tuple((k, decimals.looks_numeric(cell)) for k, cell in enumerate(row) if cell != "")
-
-
-def _doubts_of_title(title: list[Line], header: Line, body: int) -> list[str]:
+def _require_one_table(title: list[Line], header: Line) -> None:
     names = {cells.folded(cell) for cell in header[1]} - {""}
     for position, (number, row) in enumerate(title):
-        alike_names = 2 * len(names & set(map(cells.folded, row))) > len(names)
-        rows_under = sum(not is_text(own) for _, own in title[position:]) if alike_names and is_text(row) else 0
-        if rows_under > 1 or (rows_under and cells.folded(row[0]) == cells.folded(header[1][0])):  # else, settings
+        if not is_text(row) or 2 * len(names & set(map(cells.folded, row))) <= len(names):
+            continue
+        rows_under = sum(not is_text(own) for _, own in title[position:])
+        # One row under such names is a row of settings, unless they begin as the header does.
+        if rows_under > 1 or (rows_under and cells.folded(row[0]) == cells.folded(header[1][0])):
             raise DataError(
-                f"Lines {number} and {header[0]} both name the columns, so it holds two tables. "
-                "Join them under one header, or keep one."
+                f"Lines {number} and {header[0]} both name the columns, so it holds two tables.",
+                f"Join them under one header, or keep one. To read from the second on, {NAME_THE_HEADER}",
             )
-    alike = Counter(_kinds(row) for _, row in title if not is_text(row))
-    for kinds, size in alike.most_common(1):
-        rows = [line for line in title if _kinds(line[1]) == kinds]
-        # Settings, as in "Oven:,3", mostly begin with a name of their own.
-        settings = (
-            not kinds[0][1] and len({row[kinds[0][0]] for _, row in rows}) >= 0.75 * size and size <= max(body, 12)
-        )
-        if size > 2 and not settings:
-            return [
-                f"Lines {rows[0][0]} to {rows[-1][0]} of the file look like data, but stand above the header in line "
-                f"{header[0]} and are not read. Keep one table in the file."
-            ]
-    return []
 
 
-def split_header(lines: list[Line], notes: list[str], doubts: list[str]) -> tuple[Line, list[Line]]:
-    """The header, with any row of units joined to it, and the rows of data."""
-    if not lines:
-        raise DataError("It is empty.")
-    position = _past_set_up(lines, _header(lines))
-    (number, header), body = lines[position], lines[position + 1 :]
-    if position:
-        doubts += _doubts_of_title(lines[:position], lines[position], len(body))
-        notes.append(f"The header is line {number}; the lines above it were taken as a title.")
-    if body and len(header) > 1 and _is_units(body[0][1], [row for _, row in body[1:LOOK_AHEAD]]):
-        stated = [unit.strip("()[]-") for unit in body.pop(0)[1]] + [""] * len(header)
-        header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, stated, strict=False)]
-    if not body:
-        raise DataError("It has a header but no rows of data.")
-    return (number, header), body
+def _data_in_title(title: list[Line], header_line: int, rows_of_data: int) -> list[Notice]:
+    makes = Counter(_make(row) for _, row in title if not is_text(row))
+    make, size = next(iter(makes.most_common(1)), ((), 0))
+    if size <= _MOST_SETTINGS:
+        return []
+    alike = [line for line in title if _make(line[1]) == make]
+    first_column, begins_with_value = make[0]
+    # Settings, as in "Oven:,3", mostly begin with a name of their own.
+    named = not begins_with_value and len({row[first_column] for _, row in alike}) >= 0.75 * size
+    if named and size <= max(rows_of_data, _LONGEST_TITLE):
+        return []
+    cause = (
+        f"Lines {alike[0][0]} to {alike[-1][0]} of the file look like data, but stand above the header in line "
+        f"{header_line} and are not read."
+    )
+    return [Notice("data-above-header", cause, f"Keep one table in the file; {NAME_THE_HEADER}")]

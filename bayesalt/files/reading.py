@@ -1,23 +1,24 @@
-"""CSV, TSV and xlsx files, as people save them."""
+"""CSV, TSV, text and xlsx files, as people save them."""
 
-import codecs
-import csv
 import hashlib
-import io
 import os
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
 import pandas as pd
 
-from bayesalt.errors import DataError, require_choice
-from bayesalt.files import decimals, workbook
-from bayesalt.files.header import LOOK_AHEAD, Line, is_text, split_header
+from bayesalt.errors import DataError, require_choice, require_whole
+from bayesalt.files import decimals, delimited, durations, workbook
+from bayesalt.files.header import NAME_THE_HEADER, Line, split_header
 from bayesalt.messages import listed, nearest
 from bayesalt.sizes import require_within
+
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files begin
+_MOST_JUMPS = 200  # in the numbers of a file's lines; pandas copies attrs at every step, so they must stay small
 
 
 def read(
@@ -26,33 +27,82 @@ def read(
     *,
     decimal: str | None = None,
     encoding: str | None = None,
+    header: int | None = None,
+    delimiter: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table from a CSV, TSV or xlsx file.
+    """Read a table from a CSV, TSV, text or xlsx file.
 
-    The delimiter, encoding, decimal mark and header row are found from the file. Where the decimal mark cannot be
-    told, as in `1,250`, the error asks for `decimal`. `sheet` is a worksheet's name, or its position from 0.
+    What is left as None is found from the file. Where it cannot be told, the error names the argument that settles it.
+
+    Parameters
+    ----------
+    path
+        The file.
+    sheet
+        A worksheet's name, or its position from 0. By default, the first that holds anything.
+    decimal
+        The decimal mark, "." or ",". It is needed where a number such as `1,250` is ambiguous.
+    encoding
+        The text's encoding, if it is not UTF-8, UTF-16 or Windows-1252.
+    header
+        The number of the line that names the columns, counted from 1 as in an editor or a spreadsheet.
+    delimiter
+        The character that parts the columns, "tab", or "space" for any run of spaces and tabs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table, with durations such as `438:41` in hours. Its `attrs["notes"]` say how the file was read, and a
+        model shows them.
+
+    Examples
+    --------
+    >>> ba.read("models/data/capacitors.csv").columns.tolist()
+    ['temperature', 'voltage', 'time', 'status']
     """
     if decimal is not None:
         require_choice("decimal mark", decimal, (".", ","))
-    content, notes = read_bytes(path, "bytes in a data file"), list[str]()
+    if header is not None:
+        header = require_whole("header=, the number of a line,", header, 1)
+    if delimiter is not None:
+        delimiter = delimited.named_delimiter(delimiter)
+    content = read_bytes(path, "bytes in a data file")
+    notes: list[str] = []
     try:
-        if content.startswith(b"PK\x03\x04"):
-            (lines, merges), delimiter = workbook.read(content, sheet, notes), ""
+        if content.startswith(_OLD_WORKBOOK):
+            raise DataError("It is an old or password-protected Excel workbook.", "Save it as .xlsx or CSV.")
+        if content.startswith(_WORKBOOK):
+            if delimiter is not None:
+                raise DataError("It is a workbook, which has no delimiter.", "Leave out delimiter=.")
+            page = workbook.read(content, sheet, notes)
         elif sheet is not None:
-            raise DataError("It is a text file, which has no sheets. Leave out sheet=.")
+            raise DataError("It is a text file, which has no sheets.", "Leave out sheet=.")
         else:
             text = decode(content, encoding)
-            require_within(
-                "rows",
-                max(text.count("\n"), text.count("\r")) - LOOK_AHEAD,
-                "Merge identical rows into a count column.",
-            )
-            delimiter = _delimiter(text)
-            lines, merges = list(_text_rows(text, delimiter)), []
-        table = _table(lines, merges, delimiter, decimal, notes)
+            delimiter = delimiter or delimited.find_delimiter(text, notes)
+            page = workbook.Page(delimited.rows(text, delimiter))
+        table = _table(page, header, delimiter or "", decimal, notes)
     except DataError as error:
-        raise DataError(f"Cannot read {path}. {error}") from None
+        raise DataError(f"Cannot read {path}. {error.cause}", error.remedy) from None
     table.attrs |= {"file": Path(path).name, "sha256": hashlib.sha256(content).hexdigest(), "notes": notes}
+    return table
+
+
+def as_table(data: Any, title: str) -> pd.DataFrame:
+    """A DataFrame from a DataFrame, a dict of columns, a list of rows, or the path of a file."""
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        return read(data)
+    if isinstance(data, pd.DataFrame):
+        table = data.copy(deep=int(pd.__version__.split(".")[0]) < 3)  # later pandas copies when either is written to
+    elif isinstance(data, dict | list):
+        try:
+            table = pd.DataFrame(data)
+        except ValueError as error:
+            raise DataError(f"The {title} do not make a table: {error}.") from None
+    else:
+        raise DataError(f"The {title} must be a DataFrame or the path of a file, not a {type(data).__name__}.")
+    if notes := durations.to_hours(table):
+        table.attrs = table.attrs | {"notes": [*table.attrs.get("notes", ()), *notes]}
     return table
 
 
@@ -62,123 +112,96 @@ def read_bytes(path: str | os.PathLike[str], limit: str) -> bytes:
         if not file.is_file():
             others = [other.name for other in islice(file.parent.glob(f"*{file.suffix}"), 1000) if other != file]
             hint = nearest(file.name, others) if others and not file.exists() else "Check the path."
-            raise DataError(f"There is no file {path}. {hint}")
+            raise DataError(f"There is no file {path}.", hint)
         require_within(limit, file.stat().st_size, f"Is {file.name} the right file?")
         return file.read_bytes()
     except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+        locked = "If it is open in Excel or another program, close it." if isinstance(error, PermissionError) else ""
+        raise DataError(f"Cannot read {path}: {error.strerror}.", locked) from None
 
 
 def decode(content: bytes, encoding: str | None) -> str:
-    head = content[:4000]
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError("It is an old or password-protected Excel workbook. Save it as .xlsx or CSV.")
+    """The text of a data file or a study file."""
+    remedy = "Save it as UTF-8 CSV or as .xlsx, or give its encoding=."
     if encoding:
-        guesses = [encoding]
-    elif content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        guesses = ["utf-32"]
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        guesses = ["utf-16"]
-    elif head.count(0) > len(head) / 4:
-        guesses = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    else:
-        guesses = ["utf-8", "cp1252"]
-    for guess in guesses:
         try:
-            text = content.decode(guess)
+            text = content.decode(encoding)
         except (UnicodeError, LookupError):
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a")
-    raise DataError(f"It is not text in {' or '.join(guesses)}. Save it as UTF-8 CSV or as .xlsx, or give encoding=.")
-
-
-def _text_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Line]:
-    """The rows that hold anything."""
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    last_line = 0
-    try:
-        for count, row in enumerate(reader):
-            if strict and len(row) > 100:
-                require_within("columns", len(row), "Keep only the test's own table in the file.")
-            if reader.line_num > last_line + 1 and count and _swallows_rows(row, delimiter):
-                raise csv.Error(f"a quotation mark in line {last_line + 1} is not closed there")
-            last_line = reader.line_num
-            if any(stripped := [cell.strip() for cell in row]):
-                yield reader.line_num, stripped
-    except csv.Error as error:
-        if strict:
-            raise DataError(
-                f"Line {reader.line_num} is not valid CSV: {error}. Mend it, or save the file anew."
-            ) from None
-
-
-def _swallows_rows(row: list[str], delimiter: str) -> bool:
-    """Does a quoted cell hold what look like further rows, and not just a remark of several lines?"""
-    lines = (line.split(delimiter) for cell in row for line in cell.split("\n")[1:])
-    return any(len(line) >= len(row) and not is_text(line) for line in lines)
-
-
-def _delimiter(text: str) -> str:
-    """The delimiter that splits a row of names, and most other rows, into the same number of cells."""
-    scores = {}
-    for delimiter in "\t;,|":
-        rows = [row for _, row in islice(_text_rows(text[:200_000], delimiter, strict=False), LOOK_AHEAD)]
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        named = {len(row) for row in rows if len(row) > 1 and is_text(row)}
-        scores[delimiter] = max((widths[width] for width in named), default=0)
-    chosen = max(scores, key=lambda delimiter: scores[delimiter])
-    data_rows = sum(not is_text(row) for _, row in islice(_text_rows(text[:200_000], chosen, strict=False), LOOK_AHEAD))
-    return (
-        chosen
-        if scores[chosen] and (scores[chosen] > 1 or data_rows == 0 or text.count(chosen) > data_rows)
-        else "\x1f"
-    )
+            raise DataError(f"It is not text in {encoding}.", remedy) from None
+    # The default threshold is set for prose, and turns down a short table with a few accents or symbols.
+    elif (match := charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0).best()) is not None:
+        text = str(match)
+    else:
+        raise DataError("It is not text in UTF-8, UTF-16 or Windows-1252.", remedy)
+    if "\0" in text:
+        raise DataError("It is not text: it holds null characters.", remedy)
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def _table(
-    lines: list[Line], merges: list[workbook.Merge], delimiter: str, decimal: str | None, notes: list[str]
+    page: workbook.Page, given: int | None, delimiter: str, decimal: str | None, notes: list[str]
 ) -> pd.DataFrame:
-    doubts: list[str] = []
-    (header_line, header), body = split_header(lines, notes, doubts)
-    width = len(header)
-    for number, row in body:
-        if len(row) != width:
-            if any(cell != "" for cell in row[width:]):
-                raise DataError(
-                    f"Line {number} has {len(row)} cells, but the header (line {header_line}) has {width}. "
-                    "Name every column, and put quotation marks around any cell that holds the delimiter."
-                )
-            row[:] = row[:width] + [""] * (width - len(row))
-    numbers, columns, spans = [number for number, _ in body], {}, dict[str, int]()
-    merged = workbook.fill_merged(lines, (header_line, header), body, merges)
-    for k, (name, column) in enumerate(zip(header, zip(*(row for _, row in body), strict=True), strict=True)):
-        name = " ".join(name.split())
-        if name in columns:
-            raise DataError(f"Two columns are named {name!r} (line {header_line}). Rename one.")
-        if name or any(cell != "" for cell in column):
-            columns[name := name or f"column {k + 1}"] = column
-            spans |= {name: merged[k]} if k in merged else {}
-    notes += [f"Merged cells count for each cell that they span, from {listed(map(repr, spans))}."] * bool(spans)
-    converted = decimals.convert(columns, numbers, delimiter, decimal, notes)  # type: ignore[arg-type]
+    """The rows of a file as a table. `delimiter` is empty for a worksheet, and `given` is the header's line."""
+    warnings: list[str] = []
+    header, body = split_header(page.lines, given, notes, warnings)
+    if delimiter == "\t" and delimited.close_doubled_tabs([header, *body]):
+        notes.append("Tabs that are doubled to line the columns up count as one.")
+    _even_out(header, body, delimiter)
+    merged = workbook.fill_merged(page, header, body)
+    names, columns = _columns(header, body)
+    spans = {name: merged[k] for k, name in names.items() if k in merged}
+    if spans:
+        notes.append(f"Merged cells count for each cell that they span, from {listed(map(repr, spans))}.")
+    lines = [number for number, _ in body]
+    if hidden := [line for line in lines if line in page.hidden]:
+        notes.append(
+            f"The worksheet hides {'line' if len(hidden) == 1 else 'lines'} {listed(hidden)}. Hidden rows are read "
+            "like any other; to leave them out, delete them or give the model where=."
+        )
+    converted = decimals.convert(columns, lines, delimiter, decimal, notes)
     table = pd.DataFrame(converted)
+    notes += durations.to_hours(table)
     namesakes = {name: pair for name in columns if (pair := decimals.merged_names(columns[name], converted[name]))}
-    table.attrs = {key: own for key, own in {"warnings": doubts, "namesakes": namesakes, "spans": spans}.items() if own}
-    jumps = [[row, line] for row, line in enumerate(numbers) if not row or line != numbers[row - 1] + 1]
-    if len(jumps) <= 200:
-        table.attrs["lines"] = jumps
+    found = {"warnings": warnings, "namesakes": namesakes, "spans": spans, "lines": _jumps(lines)}
+    table.attrs = {key: value for key, value in found.items() if value}
     return table
 
 
-def as_table(data: Any, title: str) -> pd.DataFrame:
-    """A DataFrame from a DataFrame, a dict of columns, a list of rows, or the path of a file."""
-    if isinstance(data, pd.DataFrame):
-        return data.copy(deep=int(pd.__version__.split(".")[0]) < 3)  # later pandas copies when either is written to
-    if isinstance(data, str) or hasattr(data, "__fspath__"):
-        return read(data)
-    try:
-        if isinstance(data, dict | list):
-            return pd.DataFrame(data)
-    except ValueError as error:
-        raise DataError(f"The {title} do not make a table: {error}.") from None
-    raise DataError(f"The {title} must be a DataFrame or the path of a file, not a {type(data).__name__}.")
+def _even_out(header: Line, body: list[Line], delimiter: str) -> None:
+    """Give every row as many cells as the header has."""
+    width = len(header[1])
+    for number, row in body:
+        if len(row) == width:
+            continue
+        # Between spaces an empty cell leaves no trace, so there is no telling which one a short row lacks.
+        if delimiter == delimited.SPACES or any(cell != "" for cell in row[width:]):
+            remedy = {
+                delimited.SPACES: "Between spaces, put quotation marks around a cell of several words and write NA "
+                "for an empty one.",
+                "\t": "Name every column. If tabs are doubled to line the columns up, write NA in each empty cell.",
+            }.get(delimiter, "Name every column, and put quotation marks around any cell that holds the delimiter.")
+            raise DataError(
+                f"Line {number} has {len(row)} cells, but the header (line {header[0]}) has {width}.",
+                f"{remedy} If the file was misread, {NAME_THE_HEADER[:-1]}, and {delimited.NAME_THE_DELIMITER}",
+            )
+        row[:] = row[:width] + [""] * (width - len(row))
+
+
+def _columns(header: Line, body: list[Line]) -> tuple[dict[int, str], dict[str, Sequence[Any]]]:
+    """The name at each position that has a name or any data, and the cells under each name."""
+    names: dict[int, str] = {}
+    columns: dict[str, Sequence[Any]] = {}
+    for k, column in enumerate(zip(*(row for _, row in body), strict=True)):
+        name = " ".join(header[1][k].split())
+        if name in columns:
+            raise DataError(f"Two columns are named {name!r} (line {header[0]}).", "Rename one.")
+        if name or any(cell != "" for cell in column):
+            names[k] = name or f"column {k + 1}"
+            columns[names[k]] = column
+    return names, columns
+
+
+def _jumps(lines: list[int]) -> list[list[int]]:
+    """Each row that is not on the line after the row before, with its line."""
+    jumps = [[row, line] for row, line in enumerate(lines) if not row or line != lines[row - 1] + 1]
+    return jumps if len(jumps) <= _MOST_JUMPS else []

@@ -1,5 +1,6 @@
 """A user's table: its columns found by name, its cells checked, and its rows named in errors."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Callable
 from functools import cached_property
@@ -10,6 +11,8 @@ import pandas as pd
 
 from bayesalt.errors import DataError
 from bayesalt.files import cells
+from bayesalt.files.delimited import NAME_THE_DELIMITER
+from bayesalt.files.header import LOOK_AHEAD
 from bayesalt.files.units import split_unit
 from bayesalt.life.backend import Array
 from bayesalt.messages import listed, nearest
@@ -20,6 +23,11 @@ def shown(cell: object) -> str:
     if pd.isna(cell) is True:
         return "a blank"
     return f"{cell:.10g}" if isinstance(cell, int | float | np.number) else repr(str(cell)[:60])
+
+
+def _bare(header: object) -> str:
+    """'Oven Temp (°C)' as 'oven_temp'."""
+    return cells.folded(split_unit(header)[0]).replace(" ", "_")
 
 
 class Source:
@@ -43,24 +51,34 @@ class Source:
         """The column of that name, whatever its letter case and spaces or, `loosely`, its unit. None if absent."""
         if name in self._headers:
             return name
-        keys: list[Callable[[Any], str]] = [
-            cells.folded,
-            lambda text: cells.folded(split_unit(text)[0]).replace(" ", "_"),
-        ]
-        for key in keys[: 1 + loosely]:
-            wanted = key(name) if key is cells.folded else cells.folded(name).replace(" ", "_")
-            if len(found := [header for header in self._headers if key(header) == wanted]) > 1:
-                raise DataError(
-                    f"The columns {listed(map(repr, found))} could each be {name!r}. Give one exactly, or rename them."
-                )
-            if found:
-                return found[0]
-        return None
+        wanted = cells.folded(name)
+        found = [header for header in self._headers if cells.folded(header) == wanted]
+        if loosely and not found:
+            found = [header for header in self._headers if _bare(header) == wanted.replace(" ", "_")]
+        if len(found) > 1:
+            raise DataError(
+                f"The columns {listed(map(repr, found))} could each be {name!r}.", "Give one exactly, or rename them."
+            )
+        return found[0] if found else None
 
     def require(self, name: str, purpose: str = "") -> Any:
         if (column := self.find(name)) is None:
-            raise DataError(f"There is no column {name!r} in the {self.title}{purpose}. {nearest(name, self._headers)}")
+            remedy = f"{nearest(name, self._headers)} {self._misread(name)}".strip()
+            raise DataError(f"There is no column {name!r} in the {self.title}{purpose}.", remedy)
         return column
+
+    def _misread(self, name: str) -> str:
+        """The option of `read` that would bring out a column which the file has, but the table lacks."""
+        if "lines" not in self.table.attrs:
+            return ""
+        wanted = cells.folded(name)
+        for position, row in enumerate(self.table.iloc[:LOOK_AHEAD].to_numpy(dtype=object)):
+            if any(isinstance(cell, str) and cells.folded(split_unit(cell)[0]) == wanted for cell in row):
+                line = self._line(position)
+                return f"Line {line} holds that name; if it is the header, give header={line} (--header {line})."
+        if len(self._headers) == 1 and wanted in re.split(r"\W+", cells.folded(self._headers[0])):
+            return f"The file was read as one column; {NAME_THE_DELIMITER}"
+        return ""
 
     @cached_property
     def row_numbers(self) -> Array:
@@ -69,12 +87,19 @@ class Source:
         return index.to_numpy() + 1 if index.dtype.kind == "i" and index.is_unique else np.arange(1, len(index) + 1)
 
     def row(self, position: int) -> str:
-        number, jumps = int(self.row_numbers[position]), self.table.attrs.get("lines")
+        number = self.row_numbers[position]
         text = f"Row {number}" if self.title == "data" else f"Row {number} of the {self.title}"
-        if not jumps or number < 1:
-            return text
-        row, line = jumps[bisect_right(jumps, number - 1, key=lambda jump: jump[0]) - 1]
-        return f"{text} (line {line + number - 1 - row} of {self.table.attrs.get('file', 'the file')})"
+        line = self._line(position)
+        return f"{text} (line {line} of {self.table.attrs.get('file', 'the file')})" if line else text
+
+    def _line(self, position: int) -> int | None:
+        """The row's line in the file that was read."""
+        row = int(self.row_numbers[position]) - 1
+        jumps = self.table.attrs.get("lines")
+        if not jumps or row < 0:
+            return None
+        first_row, first_line = jumps[bisect_right(jumps, row, key=lambda jump: jump[0]) - 1]
+        return first_line + row - first_row
 
     def refuse(self, bad: Array, column: Any, cause: str) -> None:
         """Raise for the first row where `bad` holds. `cause` continues a sentence that begins with the cell's value."""

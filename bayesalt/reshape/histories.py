@@ -52,7 +52,7 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
     0     20       A    0.0  300.0
     1     28       A  300.0  420.0
     """
-    sheet = Sheet(table)
+    sheet = Sheet(table, "segments", unit=unit, start=start, stop=stop, failed=failed)
     used = sheet.columns_for(unit=unit, start=start, stop=stop, failed=failed)
     unit_column, start_column, stop_column, failed_column = used
     owner, names = sheet.words(unit_column)
@@ -73,7 +73,7 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
 
     count = np.ones(len(last)) if (column := sheet.find("count")) is None else np.nan_to_num(sheet.counts(column)[last])
     detail = f"They follow {counted(len(set(followed)), 'profile')} of {listed(map(repr, stresses)) or 'no stress'}."
-    sheet.made("segments", count.sum(), count[failures].sum(), detail)
+    sheet.made(count.sum(), count[failures].sum(), detail)
     whole = [column for column in others if column not in stresses]
     for column in whole:  # what holds for the whole unit may be typed on any one of its rows
         sheet.table[column] = sheet.table[column].iloc[order].groupby(owner[order]).ffill()

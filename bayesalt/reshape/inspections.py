@@ -57,7 +57,7 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     2   500.0  1000.0  interval      5
     3  1000.0     inf     right     12
     """
-    sheet = Sheet(table)
+    sheet = Sheet(table, "readouts", time=time, failures=failures, units=units, cumulative=cumulative)
     named = {"units": units} if isinstance(units, str) else {}
     time_column, failure_column, *unit_column = sheet.columns_for(time=time, failures=failures, **named)
     times, time_unit = _readout_times(sheet, time_column)
@@ -95,7 +95,7 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     if withdrawals:
         detail += f" Withdrawals are in {listed(map(repr, withdrawals))}."
     kept = [column for column in others if column not in dropped]
-    return tally.lives("readouts", new, on_test, kept, detail + _times_are_in(time_unit))
+    return tally.lives(new, on_test, kept, detail + _times_are_in(time_unit))
 
 
 def readout_grid(table: Any, units: str | int, cumulative: bool = False) -> pd.DataFrame:
@@ -123,17 +123,16 @@ def readout_grid(table: Any, units: str | int, cumulative: bool = False) -> pd.D
     0   125  168.0  500.0  interval      3
     1   125  500.0    inf     right     17
     """
-    sheet = Sheet(table)
+    sheet = Sheet(table, "readout_grid", units=units, cumulative=cumulative)
     used = sheet.columns_for(units=units) if isinstance(units, str) else []
     times, unit = headings.headed_columns(sheet, used, "a readout time", "168 h")
     kept = headings.other_columns(sheet, times, used, "a readout time")
     started = sheet.whole_numbers(used[0], sheet.everywhere) if used else _stated_units(sheet, units)
-    return read_grid(sheet, "readout_grid", times, started, kept, cumulative, _times_are_in(unit))
+    return read_grid(sheet, times, started, kept, cumulative, _times_are_in(unit))
 
 
 def read_grid(
     sheet: Sheet,
-    layout: str,
     times: Mapping[Any, float],
     started: Array,
     kept: Sequence[Any],
@@ -166,11 +165,11 @@ def read_grid(
     new = tally.new_failures(counts, cumulative)
     on_test = started[row] - tally.sum_before(new)
     tally.require_enough(new, on_test, not cumulative)
-    if layout == "readout_grid":
+    if sheet.layout == "readout_grid":
         if not cumulative:
             tally.warn_if_cumulative(counts)
         detail += _describe_blanks(sheet, grid, started, cumulative)
-    return tally.lives(layout, new, on_test, kept, detail)
+    return tally.lives(new, on_test, kept, detail)
 
 
 def _describe_blanks(sheet: Sheet, grid: Array, started: Array, cumulative: bool) -> str:

@@ -21,8 +21,8 @@ _FORMS = {
         (
             rf"{_NAME}[-/' ]*{_SHORT_YEAR}",
             rf"{_SHORT_YEAR}[-/ ]*{_NAME}",
-            rf"{_YEAR}(?:[-/.]|m|(?=\d\d))(?P<part>0?[1-9]|1[0-2])",
-            rf"(?P<part>0?[1-9]|1[0-2])[-/.]{_YEAR}",
+            rf"{_YEAR}(?:[-/]|m|(?=\d\d))(?P<part>0?[1-9]|1[0-2])",
+            rf"(?P<part>0?[1-9]|1[0-2])[-/]{_YEAR}",
         ),
     ),
     "quarters": (4, (rf"{_YEAR}[-/ ]*q(?P<part>[1-4])", rf"q(?P<part>[1-4])[-/' ]*{_SHORT_YEAR}")),

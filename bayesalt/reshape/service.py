@@ -51,7 +51,7 @@ def dates(table: Any, start: str, end: str | Sequence[Any], unit: str = "d", for
     require_choice("unit of time", unit, units.HOURS_IN)
     if format is not None and not isinstance(format, str):
         raise DataError(f"format= is text, not {format!r}.", _NAME_THE_FORMAT)
-    sheet = Sheet(table)
+    sheet = Sheet(table, "dates", start=start, end=end, unit=unit, format=format)
     end, until = _end_and_until(end)
     columns = sheet.columns_for(start=start, end=end)
     start_column, end_column = columns
@@ -89,7 +89,7 @@ def dates(table: Any, start: str, end: str | Sequence[Any], unit: str = "d", for
         detail += " Dates have the day before the month."
     if failed is None and not kept:
         failed = sheet.everywhere
-    sheet.made("dates", count.sum(), None if failed is None else count[failed].sum(), detail)
+    sheet.made(count.sum(), None if failed is None else count[failed].sum(), detail)
     rows = np.arange(len(sheet))
     return sheet.with_its_rows(sheet.result(rows, kept, new), rows)
 

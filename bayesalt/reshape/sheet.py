@@ -32,7 +32,9 @@ def in_words(header: Any) -> str:
 class Sheet(Source):
     """A user's sheet without its blank rows and totals, and the notes and warnings that reshaping it gives."""
 
-    def __init__(self, table: Any) -> None:
+    def __init__(self, table: Any, layout: str, **arguments: Any) -> None:
+        self.layout = layout
+        self.call = f"{layout}({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"
         table = as_table(table, "data")
         if any(name is not None for name in table.index.names) or table.index.dtype.kind != "i":
             table = table.reset_index(allow_duplicates=True)  # the labels of a pivot table
@@ -98,10 +100,10 @@ class Sheet(Source):
     def warn(self, code: str, cause: str, remedy: str) -> None:
         self.warnings.append(Notice(code, cause, remedy))
 
-    def made(self, layout: str, units: float, failures: float | None, detail: str) -> None:
+    def made(self, units: float, failures: float | None, detail: str) -> None:
         """Note what the layout made. `failures` is None where only the model can count them."""
         found = counted(units, "unit") + ("" if failures is None else f" and {counted(failures, 'failure')}")
-        self.notes.append(f"The layout {layout!r} made {found} from {counted(len(self), 'row')}. {detail}".strip())
+        self.notes.append(f"The layout {self.layout!r} made {found} from {counted(len(self), 'row')}. {detail}".strip())
 
     def result(
         self, rows: Array, kept: Sequence[Any], new: Mapping[str, Any], reserved: Collection[str] = ()
@@ -115,7 +117,7 @@ class Sheet(Source):
         self.notes += [f"The sheet's column {old!r} is now {name!r}." for old, name in renamed.items()]
         table = self.table[list(kept)].iloc[rows].rename(columns=renamed).reset_index(drop=True).assign(**new)
         table.attrs = {key: self.table.attrs[key] for key in ("file", "sha256", "namesakes") if key in self.table.attrs}
-        table.attrs["notes"] = list(self.notes)
+        table.attrs |= {"layout": self.call, "notes": list(self.notes)}
         if self.warnings:
             table.attrs["warnings"] = list(self.warnings)
         return table

@@ -41,7 +41,7 @@ def levels(table: Any, stress: str) -> pd.DataFrame:
     """
     if not isinstance(stress, str) or not stress.strip() or cells.folded(stress) in OUTCOME_NAMES:
         raise DataError(f"stress= names the new column of levels, and cannot be {stress!r}.", "One name is 'voltage'.")
-    sheet = Sheet(table)
+    sheet = Sheet(table, "levels", stress=stress)
     level, unit = headed_columns(sheet, [], "a level", "24 V")
     kept = other_columns(sheet, level, [], "a level")
     lower, upper = np.concatenate([_lives(sheet, column) for column in level]).T
@@ -57,7 +57,7 @@ def levels(table: Any, stress: str) -> pd.DataFrame:
     told_elsewhere = any(sheet.find(name) is not None for name in ("status", "failed", "censored"))
     failures = None if told_elsewhere else np.nansum(count[upper[filled] < np.inf])
     shown = f"{listed(f'{value:g}' for value in level.values())} {unit}".strip()
-    sheet.made("levels", np.nansum(count), failures, f"The levels of {stress!r} are {shown}.")
+    sheet.made(np.nansum(count), failures, f"The levels of {stress!r} are {shown}.")
     values = np.array(list(level.values()))[which]
     return sheet.result(rows, kept, {_with_scale(stress, unit): values, **outcome})
 

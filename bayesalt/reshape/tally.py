@@ -81,7 +81,7 @@ class Tally:
             f"Correct the count.{hint}",
         )
 
-    def lives(self, layout: str, failures: Array, on_test: Array, kept: Sequence[Any], detail: str) -> pd.DataFrame:
+    def lives(self, failures: Array, on_test: Array, kept: Sequence[Any], detail: str) -> pd.DataFrame:
         """The table for `Model`. `on_test` is the number that went into each readout, its failures included."""
         self.refuse(
             (self.time == 0) & (failures > 0),
@@ -105,5 +105,5 @@ class Tally:
             "status": np.array(["interval", "right"], dtype=object)[survived],
             "count": count[count > 0].astype(np.int64),
         }
-        self.sheet.made(layout, count.sum(), failures.sum(), detail.strip())
+        self.sheet.made(count.sum(), failures.sum(), detail.strip())
         return self.sheet.result(self.row[readout], kept, new, OUTCOME_NAMES)

@@ -49,7 +49,7 @@ def nevada(table: Any, shipped: str) -> pd.DataFrame:
     2   Jan   2.0    inf     right     96
     3   Feb   1.0    inf     right    120
     """
-    sheet = Sheet(table)
+    sheet = Sheet(table, "nevada", shipped=shipped)
     used = sheet.columns_for(shipped=shipped)
     started = sheet.whole_numbers(used[0], sheet.everywhere)
     returned = period_headers(sheet.others(used))
@@ -64,7 +64,7 @@ def nevada(table: Any, shipped: str) -> pd.DataFrame:
     kind = returned[columns[0]].kind
     if kind == "numbers" and _begins_at_the_left(grid):
         ages = {column: float(own.position) for column, own in returned.items()}
-        return read_grid(sheet, "nevada", ages, started, kept, detail="The columns are ages, in periods.")
+        return read_grid(sheet, ages, started, kept, detail="The columns are ages, in periods.")
 
     ship_column, shipments = _shipments(sheet, kept, kind, columns[0])
     when_returned, when_shipped, unit = positions(list(returned.values()), shipments)
@@ -89,7 +89,7 @@ def nevada(table: Any, shipped: str) -> pd.DataFrame:
     detail = f"Times are in {unit} since {ship_column!r}, up to {columns[-1]!r}."
     if (np.isnan(grid) & (age > 0)).any():
         detail += " A blank after shipping means no returns."
-    return tally.lives("nevada", returns, in_service, kept, detail)
+    return tally.lives(returns, in_service, kept, detail)
 
 
 def period_headers(headers: Iterable[Any]) -> dict[Any, Period]:
