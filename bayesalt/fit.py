@@ -20,8 +20,8 @@ from bayesalt.life.links import LOG, LOGIT
 from bayesalt.life.problem import Estimate
 from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed
-from bayesalt.results import predictions
-from bayesalt.results.predictions import FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure
+from bayesalt.results import lots, predictions
+from bayesalt.results.predictions import FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure, Prediction
 from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_lines
 from bayesalt.results.uncertainty import WALD_ONLY, Limits, summarise
@@ -236,14 +236,13 @@ class Fit:
         """Any `Measure` of life, with its uncertainty. Every other prediction is made of this."""
         where = at if isinstance(at, Conditions) else conditions(self.model.test, at)
         array, options = predictions.checked_values(measure, values), Limits(**limits)
-        rows, notes = predictions.predict(
-            self.model.problem, self.estimate, measure, where, array, options, self._mode_number(mode)
-        )
+        asked = Prediction(self.model.problem, self.estimate, measure, where, options, self._mode_number(mode))
+        rows, notes = asked.table(array)
         return self._table(rows, predictions.index(where, measure, array), options, notes)
 
     def _table(self, rows: Array, index: pd.Index, limits: Limits, notes: Any = ()) -> Table:
         kind, warnings = limits.kind(self.estimate), [*self.warnings, *notes]
-        if kind != "Wald":
+        if not limits.are_wald(self.estimate):
             warnings = [text for text in warnings if Notice.of(text).code != WALD_ONLY]
         return table(rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, interval=kind)
 
@@ -292,10 +291,10 @@ class Fit:
         if self.method not in ("mle", "lse") or self.estimate.draws is not None:
             raise FitError(f"The bootstrap is for a fit from mle() or lse(), not the {self.label}.")
         replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
-        return Fit(
-            self.model,
-            bootstrap(self.estimate, self.model.simulator, replicates, choose_seed(seed), kind, correction, executor),
+        found = bootstrap(
+            self.estimate, self.model.simulator, replicates, choose_seed(seed), kind, correction, executor
         )
+        return Fit(self.model, found.warned(*lots.of_resampling(self.model.problem, self.estimate)))
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
         """A new test like the fitted one, with new lots. A posterior draws its parameters anew too."""

@@ -20,17 +20,13 @@ from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
 from bayesalt.life.links import LOG, LOGIT
 from bayesalt.life.renewals import demand_cdf
-from bayesalt.results import predictions
-from bayesalt.results.predictions import FAILED, HAZARD, Measure
+from bayesalt.results import lots, predictions
+from bayesalt.results.band import order_of
+from bayesalt.results.predictions import HAZARD, Measure
 from bayesalt.results.tables import COLUMNS, Table, table
 from bayesalt.results.uncertainty import Limits, percentiles
 
 _PERCENTS = (0.1, 0.5, *range(1, 10), *range(10, 90, 5), *range(90, 100), 99.5, 99.9)
-
-
-def _logit_surviving(lives: Lifetimes, path: Array, age: Array | float, more: Array) -> Array:
-    log_sf = lives.log_sf(path, age + more) - lives.log_sf(path, age + 0 * more)
-    return log_sf - backend.log1mexp(log_sf)
 
 
 def quantile_table(fit: Fit, at: At = None, p: ArrayLike | None = None, **limits: Unpack[LimitOptions]) -> Table:
@@ -48,13 +44,7 @@ def quantile_table(fit: Fit, at: At = None, p: ArrayLike | None = None, **limits
 def conditional_reliability(fit: Fit, t: ArrayLike, age: float, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
     """The probability that a unit which has reached `age` survives `t` more."""
     age = require_positive("age", age, or_zero=True)
-    measure = Measure(
-        "conditional reliability",
-        lambda lives, path, more: _logit_surviving(lives, path, age, more),
-        LOGIT,
-        "time",
-        lookahead=age,
-    )
+    measure = Measure.of_survival("conditional reliability", lambda logit, _: logit, LOGIT, age)
     return fit.measure(measure, t, at, **limits)
 
 
@@ -80,13 +70,15 @@ def failure_rate(
     """The failure rate in FIT (failures in 10⁹ hours) at age `t` or, with `average`, over the time up to it."""
     scale = np.log(1e9 / require_positive("hours_per_unit", hours_per_unit))
 
-    def rate(lives: Lifetimes, path: Array, t: Array) -> Array:
-        if not average:
-            return scale + HAZARD.function(lives, path, t)
-        log_cdf = lives.log_cdf(path, t)
-        return scale + np.where(log_cdf < -40, log_cdf, np.log(-lives.log_sf(path, t))) - np.log(t)
+    def log_average(logit: Array, t: Array) -> Array:
+        return scale + order_of(logit) - np.log(t)
 
-    return fit.measure(Measure("failure rate", rate, LOG, "time"), t, at, **limits)
+    def log_rate(lives: Lifetimes, path: Array, t: Array) -> Array:
+        return scale + HAZARD.function(lives, path, t)
+
+    if average:
+        return fit.measure(Measure.of_survival("failure rate", log_average, LOG), t, at, **limits)
+    return fit.measure(Measure("failure rate", log_rate, LOG, "time"), t, at, **limits)
 
 
 def expected_failures(
@@ -97,15 +89,10 @@ def expected_failures(
     The limits are on that expectation.
     """
     units, age = require_whole("units", units, 1), require_positive("age", age, or_zero=True)
-    measure = replace(
-        FAILED, function=lambda lives, path, more: -_logit_surviving(lives, path, age, more), lookahead=age
-    )
-    share = fit.measure(measure, t, at, **limits)
-    if np.isfinite(predictions.degrees_of_freedom(fit.model.problem.life, conditions(fit.model.test, at))):
-        share.attrs["warnings"].append(
-            "This is for a fleet from one new lot, and the estimate is the median lot's. A fleet drawn from many lots "
-            "has more early failures, as its worst lots give most of them."
-        )
+    where = conditions(fit.model.test, at)
+    measure = Measure.of_survival("fraction failed", lambda logit, _: -logit, LOGIT, age)
+    share = fit.measure(measure, t, where, **limits)
+    share.attrs["warnings"] += lots.of_fleet(fit.model.problem, where)
     return table(share * units, **share.attrs)
 
 
@@ -116,11 +103,12 @@ def system_reliability(
     n = require_whole("n", n, 1)
     needed = {"series": n, "parallel": 1}.get(str(k)) or require_whole("k (or 'series', or 'parallel')", k, 1, n)
 
-    def logit(lives: Lifetimes, path: Array, t: Array) -> Array:
-        unit, a, b = predictions.RELIABILITY.function(lives, path, t), float(needed), float(n - needed + 1)
-        return backend.log_beta_tail(a, b, unit) - backend.log_beta_tail(b, a, -unit)
+    a, b = float(needed), float(n - needed + 1)
 
-    return fit.measure(Measure("system reliability", logit, LOGIT, "time"), t, at, **limits)
+    def of_system(logit: Array, _: Array) -> Array:
+        return backend.log_beta_tail(a, b, logit) - backend.log_beta_tail(b, a, -logit)
+
+    return fit.measure(Measure.of_survival("system reliability", of_system, LOGIT), t, at, **limits)
 
 
 def availability(fit: Fit, repair_time: float, at: At = None, **limits: Unpack[LimitOptions]) -> Table:

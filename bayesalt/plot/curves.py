@@ -15,28 +15,14 @@ from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.links import IDENTITY, LOG, LOGIT
+from bayesalt.life.links import IDENTITY, LOG
 from bayesalt.life.nonparametric import survival_curve
 from bayesalt.life.observations import Observations
-from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.plot import style
-from bayesalt.results.predictions import HAZARD, Measure
+from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure
 
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
 _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
-
-
-def failed_share(fit: Fit, surviving: bool = False) -> Measure:
-    """The fraction failed, with Wald limits built on probability paper: on the logit scale a band bends back."""
-    standard, sign = (
-        require_fit(fit).model.problem.life.modes[0].family.standard or SMALLEST_EXTREME,
-        -1 if surviving else 1,
-    )
-    tail = standard.log_sf if surviving else standard.log_cdf
-    link = replace(LOGIT, inverse=lambda xp, z: np.exp(tail(xp, sign * z)))
-    return Measure(
-        "fraction", lambda lives, path, time: sign * standard.quantile(-lives.log_sf(path, time)), link, "time"
-    )
 
 
 def each_condition(fit: Fit, at: At) -> list[tuple[str, Conditions]]:
@@ -69,7 +55,8 @@ def span(fit: Fit, where: Conditions, first: float, last: float, logged: bool) -
 
 
 def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, label: str) -> Axes:
-    ax, wanted = style.axes(ax), each_condition(fit, at)
+    wanted = each_condition(fit, at)
+    ax = style.axes(ax)
     for k, (name, where) in enumerate(wanted):
         time = span(fit, where, 0.001, 0.995, logged=len(wanted) > 1)
         style.line_and_band(ax, time, fit.measure(measure, time, where, level=level), style.color(k), name)
@@ -85,12 +72,12 @@ def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, la
 
 def survival(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Reliability against time."""
-    return _curve(fit, failed_share(fit, surviving=True), at, level, ax, "reliability")
+    return _curve(fit, RELIABILITY, at, level, ax, "reliability")
 
 
 def cdf(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The fraction failed against time."""
-    return _curve(fit, failed_share(fit), at, level, ax, "fraction failed")
+    return _curve(fit, FAILED, at, level, ax, "fraction failed")
 
 
 def density(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -113,14 +100,14 @@ def modes(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> A
         style.line_and_band(
             ax,
             time,
-            fit.measure(failed_share(fit), time, where, mode=mode.label, level=level),
+            fit.measure(FAILED, time, where, mode=mode.label, level=level),
             style.color(k),
             mode.label,
             onto,
         )
     ax.plot(
         time,
-        onto(fit.measure(failed_share(fit), time, where)["estimate"]),
+        onto(fit.measure(FAILED, time, where)["estimate"]),
         color=style.INK,
         linestyle="--",
         label="any mode",
@@ -200,7 +187,7 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
         style.line_and_band(
             ax,
             time,
-            fit.measure(failed_share(fit), time, lines[name], level=level),
+            fit.measure(FAILED, time, lines[name], level=level),
             style.color(k),
             None,
             onto,
@@ -213,7 +200,7 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
         style.line_and_band(
             ax,
             time,
-            fit.measure(failed_share(fit), time, where, level=level),
+            fit.measure(FAILED, time, where, level=level),
             style.INK,
             f"use: {name}",
             onto,
@@ -242,9 +229,7 @@ def equivalent_times(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None =
         min([0.01, *plotted_points(ax, carried, onto, style.INK, "failures", reached=share_entering(fit, seen))]) / 2
     )
     time = span(fit, where, lowest, 0.99, logged=True)
-    style.line_and_band(
-        ax, time, fit.measure(failed_share(fit), time, where, level=level), style.color(0), "fitted", onto
-    )
+    style.line_and_band(ax, time, fit.measure(FAILED, time, where, level=level), style.color(0), "fitted", onto)
     ax.set_ylim(*onto([lowest, 0.997]))
     style.time_scale(ax, "x", fit)
     return style.finish(ax, f"equivalent {style.time_label(fit)} at {name}", "percent failed", fit)

@@ -2,7 +2,7 @@
 
 Such a life is a staircase in the parameters: it hardly moves while it falls in a hot stretch, and leaps across a cold
 one, so its slope at the estimate says little. The age that it stands for at one constant stress is smooth. Limits are
-set on that age, and carried back through the profile.
+set on that age, and carried back through the profile. (Wald limits on a quantile of a given order are `band`'s.)
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +19,9 @@ from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.schedule import Schedule
 from bayesalt.results.uncertainty import Limits, Quantities, linearised, summarise
+
+_LEAST_STEP = 1e-6  # of age, for a life whose parameters are all assumed
+_REACHES = (1.5, 4.0, 12.0, 40.0)  # multiples of the Wald margin, within which a profile limit is sought
 
 
 @dataclass(frozen=True)
@@ -51,13 +54,17 @@ class Ageing:
         return self._carried(age, *self._lives[::-1])
 
     def _slope(self, age: Array, se: Array) -> Array:
-        """Of time in age, across a standard error on each side, or on one where the profile ends within the other."""
-        before, here, after = (self.time(age + side * np.maximum(se, 1e-6)) for side in (-1, 0, 1))
-        return np.where(np.isfinite(after), (after - before) / 2, here - before) / np.maximum(se, 1e-6)
+        """Of time in age, across a standard error on each side, or on one where lives end within the other."""
+        step = np.maximum(se, _LEAST_STEP)
+        before, here, after = (self.time(age + side * step) for side in (-1, 0, 1))
+        rise = np.select(
+            [~np.isfinite(after), ~np.isfinite(before)], [here - before, after - here], (after - before) / 2
+        )
+        return rise / step
 
-    def _wald(self, lives: Quantities, limits: Limits, df: float = np.inf) -> Array:
+    def _wald(self, lives: Quantities, limits: Limits) -> Array:
         wald = replace(limits, interval=None)
-        return summarise(self.problem, self.estimate, lambda theta: self.age(lives(theta)), IDENTITY, wald, df).T
+        return summarise(self.problem, self.estimate, lambda theta: self.age(lives(theta)), IDENTITY, wald).T
 
     def smoothed(self, lives: Quantities, reach: float | None = None) -> Quantities:
         """The same lives at the estimate, with their mean slope within `reach` of its age: by default one se."""
@@ -67,11 +74,11 @@ class Ageing:
             here = lives(self.estimate.theta[None])[0]
         return lambda theta: here + slope * (self.age(lives(theta)) - age)
 
-    def summarise(self, lives: Quantities, limits: Limits, df: float) -> Array:
+    def summarise(self, lives: Quantities, limits: Limits) -> Array:
         """As `uncertainty.summarise`. Profile limits are for quantiles of a fixed order only."""
         axis = self.schedule.axis
         with backend.quiet():
-            age, se, *ends = self._wald(lives, limits, df)
+            age, se, *ends = self._wald(lives, limits)
             if limits.kind(self.estimate) == "profile-likelihood":
                 z = -special.ndtri(limits.outside)
                 for end, side in zip(ends, (-z, z), strict=True):
@@ -100,7 +107,7 @@ class Ageing:
             return float(np.clip(limit - target, -1e3, 1e3))
 
         last = self.age(self.schedule.axis.forward(self.schedule.horizon[self.path] * (1 - 1e-9)))[0]
-        for reach in (1.5, 4.0, 12.0, 40.0):
+        for reach in _REACHES:
             far = min(age + reach * z * se, last)
             if np.isnan(gap := miss(far)):
                 return np.nan

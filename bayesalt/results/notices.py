@@ -17,6 +17,7 @@ from bayesalt.life.censoring import Scheme, members
 from bayesalt.life.likelihood import quadrature_error
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.messages import Notice, counted, listed
+from bayesalt.results import lots
 from bayesalt.results.predictions import negative_lives
 from bayesalt.results.uncertainty import WALD_ONLY, linearised
 
@@ -35,7 +36,7 @@ def of_any_fit(test: LifeTest, estimate: Estimate) -> list[Notice]:
     """What the model itself calls for, whatever the estimator."""
     problem, life = test.problem, test.problem.life
     tested = Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule)
-    found = [Notice("family", mode.family.caution) for mode in life.modes if mode.family.caution]
+    found = [Notice.of(mode.family.caution) for mode in life.modes if mode.family.caution]
     found += negative_lives(life, estimate, tested)
     found += _distant_baselines(problem)
     found += _rough_shares(problem, estimate)
@@ -102,7 +103,12 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
     """Where a maximum-likelihood fit's limits cannot be trusted."""
     if not problem.free:
         return []
-    return [*_few_failures(problem), *_level_likelihood(problem, estimate), *_simpler_family(problem, estimate)]
+    return [
+        *_few_failures(problem),
+        *_level_likelihood(problem, estimate),
+        *_limiting_family(problem, estimate),
+        *lots.of_maximum(problem, estimate),
+    ]
 
 
 def _few_failures(problem: Problem) -> list[Notice]:
@@ -128,21 +134,25 @@ def _level_likelihood(problem: Problem, estimate: Estimate) -> list[Notice]:
     return [Notice("level-likelihood", cause, "Use the posterior, or a simpler model.")]
 
 
-def _simpler_family(problem: Problem, estimate: Estimate) -> list[Notice]:
-    life = problem.life
-    if life.family is None or life.family.name != "lomax" or (shape := life.names.index("shape")) not in problem.free:
-        return []
-    limit = problem.compact.holding({shape: _HUGE_LOG_SHAPE})
-    start = estimate.theta.copy()
-    start[0] += _HUGE_LOG_SHAPE - start[shape]
-    start[shape] = _HUGE_LOG_SHAPE
-    if problem.compact.loglik(estimate.theta) - climb(limit, start, starts.basis(limit)).value >= _HALF_CHI_SQUARED:
-        return []
-    cause = (
-        "The exponential fits nearly as well, so the 95% profile interval of the Lomax shape has no upper "
-        "limit and Wald limits mislead."
-    )
-    return [Notice(WALD_ONLY, cause, "Use interval='profile', or 'exponential'.")]
+def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
+    """A warning if a family fits hardly better than the simpler one that it becomes as its shape grows."""
+    life, found = problem.life, []
+    for index in problem.free:
+        parameter = life.parameters[index]
+        if parameter.extra is None or not (simpler := parameter.extra.limiting_family):
+            continue
+        limit = problem.compact.holding({index: _HUGE_LOG_SHAPE})
+        start = estimate.theta.copy()
+        start[life.indices(parameter.mode, "intercept")] += _HUGE_LOG_SHAPE - start[index]
+        start[index] = _HUGE_LOG_SHAPE
+        if problem.compact.loglik(estimate.theta) - climb(limit, start, starts.basis(limit)).value < _HALF_CHI_SQUARED:
+            cause = (
+                f"The {simpler} fits nearly as well, so the 95% profile interval of the "
+                f"{life.modes[parameter.mode].family.name.capitalize()} {parameter.name} has no upper limit and Wald "
+                "limits mislead."
+            )
+            found.append(Notice(WALD_ONLY, cause, f"Use interval='profile', or {simpler!r}."))
+    return found
 
 
 def of_least_squares(problem: Problem) -> list[Notice]:
@@ -173,7 +183,7 @@ def of_prior(
         remedy = f"So the prior is deciding this answer: {advice}."
         found.append(Notice("prior-decides", likelihood_alone.cause, remedy))
     else:
-        if problem.life.exposure == "chss":
+        if problem.life.rule.levels_off:
             remedy = "The prior is deciding that part of the answer."
             found += [Notice("prior-decides", Notice.of(text).cause, remedy) for text in likelihood_alone.warnings]
         if likelihood_alone.root is not None and not likelihood_alone.irregular:
@@ -194,7 +204,7 @@ def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) 
 
     def quantity(theta: Array) -> Array:
         if stated is not None and stated.life:
-            return life.modes[0].constant_quantile(backend, life.split(theta), *stated.life)
+            return life.constant_quantile(backend, life.split(theta), *stated.life)
         return theta[:, [index]]
 
     with backend.quiet():

@@ -1,6 +1,6 @@
 """Quantities of life at given conditions, with their uncertainty, in bounded memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,19 +11,32 @@ from scipy import special
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
-from bayesalt.life import backend, support
+from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
 from bayesalt.life.links import LOG, LOGIT, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.structure import Life
 from bayesalt.messages import Notice
+from bayesalt.results import lots
 from bayesalt.results.ageing import Ageing
-from bayesalt.results.uncertainty import Limits, Quantities, summarise
+from bayesalt.results.band import Band, logit_surviving_at
+from bayesalt.results.uncertainty import WALD_ONLY, Limits, Quantities, is_regular, summarise
 from bayesalt.sizes import require_within
 
-LOST_LIMIT = "A profile-likelihood limit could not be found, and is left blank. Use the posterior."
+LOST_LIMIT = Notice(
+    "lost-limit", "A profile-likelihood limit could not be found, and is left blank.", "Use the posterior."
+)
+EXTEND = "Extend it, end its last segment at inf, or repeat it with ba.repeat."
+_BENT_BACK = Notice(
+    WALD_ONLY,
+    "The spread of life is so uncertain that Wald limits cannot rule out that every unit fails by some of these times.",
+    "Use interval='profile', or the posterior.",
+)
 _VALUES_AT_ONCE = 2_000_000
+_VALUES_FOR_WALD = 500  # of one quantity: each step of each slope, at each point of the band's grid
+_SURELY_FAILED = 2.0  # an order, of 99.94%, past which an open limit loses nothing
+_MOST_NEGATIVE = 0.01  # the share of negative lives that passes without a warning
 
 
 @dataclass(frozen=True)
@@ -36,6 +49,24 @@ class Measure:
     argument: str | None = None  # "p" is a probability; any other is an age
     cost: int = 1
     lookahead: float = 0.0  # how far past its argument it reads
+    from_survival: Callable[[Array, Array], Array] | None = None  # see `of_survival`
+
+    @classmethod
+    def of_survival(
+        cls, name: str, convert: Callable[[Array, Array], Array], link: Link, age: float = 0.0
+    ) -> "Measure":
+        """A measure that only rises, or only falls, with the probability that a unit of this age survives a time.
+
+        `convert` takes that probability's logit, and the time. Wald limits are the probability's own, converted.
+        """
+
+        def function(lives: Lifetimes, path: Array, time: Array) -> Array:
+            if not age:
+                return convert(lives.log_sf(path, time) - lives.log_cdf(path, time), time)
+            log_sf = lives.log_sf(path, age + time) - lives.log_sf(path, np.full(len(path), age))
+            return convert(log_sf - backend.log1mexp(log_sf), time)
+
+        return cls(name, function, link, "time", lookahead=age, from_survival=convert)
 
 
 def _log_hazard(lives: Lifetimes, path: Array, time: Array) -> Array:
@@ -49,12 +80,8 @@ def _log_hazard(lives: Lifetimes, path: Array, time: Array) -> Array:
 QUANTILE = Measure(
     "quantile", lambda lives, path, p: lives.life.axis.forward(lives.quantile(path, -np.log1p(-p))), argument="p"
 )
-RELIABILITY = Measure(
-    "reliability", lambda lives, path, t: lives.log_sf(path, t) - lives.log_cdf(path, t), LOGIT, "time"
-)
-FAILED = Measure(
-    "fraction failed", lambda lives, path, t: lives.log_cdf(path, t) - lives.log_sf(path, t), LOGIT, "time"
-)
+RELIABILITY = Measure.of_survival("reliability", lambda logit, _: logit, LOGIT)
+FAILED = Measure.of_survival("fraction failed", lambda logit, _: -logit, LOGIT)
 HAZARD = Measure("hazard", _log_hazard, LOG, "time")
 MEAN = Measure("mean life", lambda lives, path, _: lives.life.axis.forward(lives.mean(path)), cost=MEAN_COST)
 FITTED = Measure("fitted life", lambda lives, path, _: lives.life.axis.forward(lives.location(path)))
@@ -90,14 +117,9 @@ def quantities(
     return lambda theta: in_batches(evaluate, theta, cost)
 
 
-def degrees_of_freedom(life: Life, at: Conditions) -> float:
-    """A new lot's interval rests on the spread of the few lots seen."""
-    return life.lots - 1.0 if at.paths.lot is not None and (at.paths.lot == life.lots).any() else np.inf
-
-
-def _in_leaps(problem: Problem, estimate: Estimate, at: Conditions) -> bool:
-    """Are these large-sample limits under a profile? An estimate at the corner of a bound has none."""
-    return at.paths.varies and estimate.root is not None and not (estimate.irregular and support.is_bounded(problem))
+def _in_leaps(estimate: Estimate, at: Conditions) -> bool:
+    """Are these large-sample limits under a profile?"""
+    return at.paths.varies and is_regular(estimate)
 
 
 def summarise_at(
@@ -110,80 +132,164 @@ def summarise_at(
     limits: Limits,
     mode: int | None = None,
 ) -> Array:
-    """Estimate, se and limits of `own`, which is the measure on each of these paths."""
-    df = degrees_of_freedom(problem.life, at)
+    """Estimate, se and limits of `own`, which is the measure on each of these paths, each taken by itself."""
     stepwise = measure is QUANTILE or (measure is FITTED and limits.interval != "profile")
-    if stepwise and _in_leaps(problem, estimate, at):
-        return Ageing(problem, estimate, at.schedule, path, mode).summarise(own, limits, df)
-    return summarise(problem, estimate, own, measure.link or problem.life.axis, limits, df)
+    if stepwise and _in_leaps(estimate, at):
+        return Ageing(problem, estimate, at.schedule, path, mode).summarise(own, limits)
+    return summarise(problem, estimate, own, measure.link or problem.life.axis, limits)
 
 
-def medians(
-    problem: Problem, estimate: Estimate, at: Conditions, path: Array, limits: Limits, mode: int | None
-) -> Quantities:
-    """The log median life on each of these paths, in a form whose limits hold under changing stress too."""
-    median = Measure("median", lambda lives, path, _: lives.life.axis.forward(lives.median(path)))
-    own, axis = quantities(problem.life, median, at, path, 0 * path, mode), problem.life.axis
-    if _in_leaps(problem, estimate, at):
-        if limits.interval == "profile":
-            raise DataError("interval='profile' and a stress profile cannot be combined here. Use the posterior.")
-        own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)
-    return lambda theta: np.log(axis.inverse(backend, own(theta)))
+def batches(size: int, estimate: Estimate, limits: Limits) -> Iterator[slice]:
+    """Runs of as many quantities as are summarised at once."""
+    if limits.interval == "profile":
+        step = 1
+    else:
+        each = _VALUES_FOR_WALD if estimate.draws is None else estimate.draws[..., 0].size
+        step = max(1, _VALUES_AT_ONCE // each)
+    return (slice(start, start + step) for start in range(0, size, step))
 
 
-def predict(
-    problem: Problem,
-    estimate: Estimate,
-    measure: Measure,
-    at: Conditions,
-    values: Array,
-    limits: Limits,
-    mode: int | None = None,
-) -> tuple[Array, list[str]]:
-    """A row for each condition and, within it, each value; and what must be said of them."""
-    life = problem.life
-    require_within("predictions in one table", len(at) * len(values), "Ask for fewer at a time.")
-    if life.lots and limits.interval == "profile":
-        raise DataError("interval='profile' and groups= cannot be combined in a prediction. Use the posterior.")
-    distinct, repeats = np.unique(at.path, return_inverse=True)
-    path, value = np.repeat(distinct, len(values)), np.tile(values, len(distinct))
-    horizon = at.schedule.horizon[path]
-    if measure.argument not in (None, "p") and (late := value + measure.lookahead > horizon * (1 + 1e-12)).any():
-        raise DataError(
-            f"The time {value[late][0] + measure.lookahead:g} is past the end of the profile, "
-            f"at {horizon[late][0]:g}. {EXTEND}"
+@dataclass(frozen=True)
+class Prediction:
+    """A measure that is asked of an estimate at some conditions."""
+
+    problem: Problem
+    estimate: Estimate
+    measure: Measure
+    at: Conditions
+    limits: Limits
+    mode: int | None = None
+
+    def table(self, values: Array) -> tuple[Array, list[str]]:
+        """A row for each condition and, within it, each value; and the warnings that go with them."""
+        at = self.at
+        require_within("predictions in one table", len(at) * len(values), "Ask for fewer at a time.")
+        if self.limits.interval == "profile":
+            lots.refuse_profile_prediction(self.problem)
+        distinct, repeats = np.unique(at.path, return_inverse=True)
+        path, value = np.repeat(distinct, len(values)), np.tile(values, len(distinct))
+        self._require_within_profiles(path, value)
+        parts, warnings = [], list(at.warnings)
+        for part in batches(len(path), self.estimate, self.limits):
+            rows, found = self.rows(path[part], value[part])
+            parts.append(rows)
+            warnings += found
+        rows = np.concatenate(parts)
+        warnings += self._blank_unreached(rows, at.schedule.horizon[path])
+        if self.limits.interval == "profile" and np.isnan(rows[:, 2:]).any():
+            warnings.append(LOST_LIMIT)
+        warnings += negative_lives(self.problem.life, self.estimate, at)
+        return rows.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), warnings
+
+    def rows(self, path: Array, value: Array) -> tuple[Array, list[Notice]]:
+        """Estimate, se, lower and upper at each (path, value), and their warnings."""
+        measure, warnings = self.measure, []
+        own = self._quantities(path, value)
+        rows = self._summarise(path, own)
+        if self._from_band:
+            with backend.quiet():
+                warnings += self._read_band(rows, path, value)
+        elif self._levels_off:
+            _keep_short_of(self._summarise(path, self._quantities(path, np.full(len(path), np.inf))), rows)
+        ends = not self.problem.life.population.all_fail or np.isfinite(self.at.schedule.horizon[path]).any()
+        if measure.cost > 1 or (measure is QUANTILE and ends):
+            warnings += self._infinite(own, rows)
+        return rows, warnings
+
+    @property
+    def _link(self) -> Link:
+        return self.measure.link or self.problem.life.axis
+
+    @property
+    def _from_band(self) -> bool:
+        """A quantile's Wald limits and a probability's are read from one band, so that they agree."""
+        on_band = self.measure is QUANTILE or self.measure.from_survival is not None
+        by_default = self.limits.are_wald(self.estimate) and self.limits.interval != "logit"
+        return on_band and by_default and is_regular(self.estimate) and bool(self.problem.free)
+
+    @property
+    def _levels_off(self) -> bool:
+        """It is a probability with Wald limits, and some units never fail."""
+        is_probability = self.measure.argument == "time" and self._link.high == 1
+        return is_probability and self.limits.are_wald(self.estimate) and not self.problem.life.population.all_fail
+
+    def _quantities(self, path: Array, value: Array) -> Quantities:
+        return quantities(self.problem.life, self.measure, self.at, path, value, self.mode)
+
+    def _summarise(self, path: Array, own: Quantities) -> Array:
+        return summarise_at(self.problem, self.estimate, self.measure, self.at, path, own, self.limits, self.mode)
+
+    def _read_band(self, rows: Array, path: Array, value: Array) -> list[Notice]:
+        """Put the band's limits in the rows."""
+        used, path = np.unique(path, return_inverse=True)
+        outside = self.limits.outside
+        turn = 1 if outside <= 0.5 else -1  # a one-sided limit at under 50% lies on the far side of the estimate
+        schedule = self.at.schedule.select(used)
+        band = Band(self.problem, self.estimate, schedule, min(outside, 1 - outside), self.mode, self.measure.lookahead)
+        convert, warnings = self.measure.from_survival, []
+        for end in self.limits.closed:
+            column = 2 if end < 0 else 3
+            if convert is None:
+                rows[:, column] = band.life(path, np.log(-np.log1p(-value)), -end * turn)
+                continue
+            rises = convert(np.ones(1), np.ones(1)) > convert(-np.ones(1), np.ones(1))
+            order = band.failed(path, value, -end * turn if rises.item() else end * turn)
+            rows[:, column] = self._link.inverse(backend, convert(logit_surviving_at(order), value))
+            if (band.fitted(path, value)[order == np.inf] < _SURELY_FAILED).any():
+                warnings.append(_BENT_BACK)
+        return warnings
+
+    def _require_within_profiles(self, path: Array, value: Array) -> None:
+        if self.measure.argument in (None, "p"):
+            return
+        time, horizon = value + self.measure.lookahead, self.at.schedule.horizon[path]
+        if (late := time > horizon * (1 + 1e-12)).any():
+            raise DataError(
+                f"The time {time[late][0]:g} is past the end of the profile, at {horizon[late][0]:g}.", EXTEND
+            )
+
+    def _blank_unreached(self, rows: Array, horizon: Array) -> list[Notice]:
+        """Refuse a life that lies past the end of its profile. Among fitted lives, leave just that one blank."""
+        beyond = np.isinf(rows[:, 0]) & np.isfinite(horizon)
+        if self.measure.link is not None or not beyond.any() or not self.problem.life.population.all_fail:
+            return []
+        cause = f"The {self.measure.name} is not reached by the end of the profile, at {horizon[beyond][0]:g}."
+        if self.measure is not FITTED:
+            raise DataError(cause, EXTEND)
+        rows[beyond] = np.nan
+        return [Notice("past-profile", cause, EXTEND)]
+
+    def _infinite(self, own: Quantities, rows: Array) -> list[Notice]:
+        """Say where a quantity is infinite, or nearly. Wald limits that reach such parameters lose the upper one."""
+        estimate, name = self.estimate, self.measure.name
+        if np.isinf(rows[:, 0]).any():
+            cause = f"The {name} is infinite: {self.problem.life.population.why_infinite}."
+            return [Notice("infinite", cause, "Report an early quantile instead.")]
+        if estimate.draws is not None and np.isinf(rows[:, 1]).any():
+            share = np.isinf(own(estimate.draws.reshape(-1, len(estimate.theta)))).mean(axis=0).max()
+            cause = f"The {name} is infinite, or past the end of the profile, in {100 * share:.2g}% of the draws."
+            return [Notice("infinite", cause)]
+        if estimate.root is None or self.limits.interval == "profile":
+            return []
+        if self._from_band:
+            open_ended = np.isinf(rows[:, 3]) & (self.limits.side != "lower")
+        else:
+            open_ended = np.isinf(own(_at_own_limits(estimate.theta, estimate.root, self.limits))).any(axis=0)
+        if not open_ended.any():
+            return []
+        rows[open_ended, 3] = self._link.high
+        cause = (
+            f"The {name} has no upper limit: within the parameters' own limits it is infinite, "
+            "or past the end of the profile."
         )
-    size = (
-        1
-        if limits.interval == "profile"
-        else max(1, _VALUES_AT_ONCE // (estimate.draws[..., 0].size if estimate.draws is not None else 50))
-    )
-    rows, notes, chance = [], [], measure.argument == "time" and measure.link is not None and measure.link.high == 1
-    for start in range(0, len(path), size):
-        part = slice(start, start + size)
-        own = quantities(life, measure, at, path[part], value[part], mode)
-        rows.append(summarise_at(problem, estimate, measure, at, path[part], own, limits, mode))
-        if life.defective and chance and limits.kind(estimate) == "Wald":
-            final = quantities(life, measure, at, path[part], np.full(len(path[part]), np.inf), mode)
-            _keep_short_of(summarise_at(problem, estimate, measure, at, path[part], final, limits, mode), rows[-1])
-        if measure.cost > 1 or (measure is QUANTILE and (life.defective or np.isfinite(horizon).any())):
-            notes += _infinite(life, estimate, own, rows[-1], measure, limits)
-    table = np.concatenate(rows)
-    if measure.link is None and (beyond := np.isinf(table[:, 0]) & np.isfinite(horizon)).any() and not life.defective:
-        message = f"The {measure.name} is not reached by the end of the profile, at {horizon[beyond][0]:g}. {EXTEND}"
-        if measure is not FITTED:
-            raise DataError(message)
-        table[beyond], notes = np.nan, [*notes, message]
-    if limits.interval == "profile" and np.isnan(table[:, 2:]).any():
-        notes.append(LOST_LIMIT)
-    return table.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), [
-        *at.warnings,
-        *notes,
-        *negative_lives(life, estimate, at),
-    ]
+        return [Notice("infinite", cause)]
 
 
-EXTEND = "Extend it, end its last segment at inf, or repeat it with ba.repeat."
+def _at_own_limits(theta: Array, root: Array, limits: Limits) -> Array:
+    """The estimate, and each parameter in turn at either of its Wald limits, with the others following it."""
+    spread = np.linalg.norm(root, axis=1)
+    steps = -special.ndtri(limits.outside) * (root @ root.T)[spread > 0] / spread[spread > 0, None]
+    return np.vstack([theta, theta + steps, theta - steps])
 
 
 def _keep_short_of(final: Array, rows: Array) -> None:
@@ -193,33 +299,17 @@ def _keep_short_of(final: Array, rows: Array) -> None:
     rows[:, 3] = np.where(rising & (rows[:, 3] > final[:, 3]), final[:, 3], rows[:, 3])
 
 
-def _infinite(
-    life: Life, estimate: Estimate, own: Quantities, rows: Array, measure: Measure, limits: Limits
-) -> list[str]:
-    """Say where a quantity is infinite, or nearly; a Wald interval that reaches such parameters loses its upper
-    limit.
-    """
-    cause = "only a fraction of the units can fail" if life.defective else "the tail of life is too heavy"
-    if np.isinf(rows[:, 0]).any():
-        return [f"The {measure.name} is infinite: {cause}. Report an early quantile instead."]
-    if estimate.draws is not None and np.isinf(rows[:, 1]).any():
-        share = np.isinf(own(estimate.draws.reshape(-1, len(estimate.theta)))).mean(axis=0).max()
-        return [f"The {measure.name} is infinite, or past the end of the profile, in {100 * share:.2g}% of the draws."]
-    if estimate.root is not None and limits.interval != "profile":
-        spread = np.linalg.norm(estimate.root, axis=1)
-        steps = (
-            -special.ndtri(limits.outside) * (estimate.root @ estimate.root.T)[spread > 0] / spread[spread > 0, None]
-        )
-        open_ended = np.isinf(own(np.vstack([estimate.theta, estimate.theta + steps, estimate.theta - steps]))).any(
-            axis=0
-        )
-        if open_ended.any():
-            rows[open_ended, 3] = (measure.link or life.axis).high
-            return [
-                f"The {measure.name} has no upper limit: within the parameters' own limits it is infinite, "
-                "or past the end of the profile."
-            ]
-    return []
+def medians(
+    problem: Problem, estimate: Estimate, at: Conditions, path: Array, limits: Limits, mode: int | None
+) -> Quantities:
+    """The log median life on each of these paths, in a form whose limits hold under changing stress too."""
+    median = Measure("median", lambda lives, path, _: lives.life.axis.forward(lives.median(path)))
+    own = quantities(problem.life, median, at, path, 0 * path, mode)
+    if _in_leaps(estimate, at):
+        if limits.interval == "profile":
+            raise DataError("interval='profile' and a stress profile cannot be combined here.", "Use the posterior.")
+        own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)
+    return lambda theta: np.log(problem.life.axis.inverse(backend, own(theta)))
 
 
 def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[Notice]:
@@ -227,10 +317,10 @@ def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[Notic
         return []
     with backend.quiet():
         share = np.exp(Lifetimes(life, estimate.theta, at.schedule).log_cdf(at.path, np.zeros(len(at))))
-    if not share.max() > 0.01:
+    if not share.max() > _MOST_NEGATIVE:
         return []
     where = describe(at.paths.condition(at.path[share.argmax()]))
-    cause = f"The {life.modes[0].family.name} fit gives {share.max():.0%} of units a negative life ({where})."
+    cause = f"The {life.family_name} fit gives {share.max():.0%} of units a negative life ({where})."
     return [Notice("negative-lives", cause, "Consider 'weibull' or 'lognormal'.")]
 
 

@@ -20,6 +20,8 @@ def as_data(test: LifeTest, seen: Observations) -> pd.DataFrame:
         columns["upper"] = np.where(seen.interval, seen.upper, np.nan)
     if seen.entry is not None:
         columns["entry"] = seen.entry
+    if seen.truncation is not None:
+        columns["truncation"] = np.where(np.isfinite(seen.truncation), seen.truncation, np.nan)
     if seen.mode is not None:
         columns[test.mode_column] = np.array([*(mode.label for mode in test.problem.life.modes), None])[seen.mode]
     return pd.DataFrame(columns | {"count": seen.count.astype(int)})

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-from scipy import special
 
 from bayesalt.classical.profile import profile_limit
 from bayesalt.errors import DataError, require_choice, require_probability
@@ -12,14 +12,21 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.results.lots import critical_values
 
 Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities), on the scale of their link
 WALD_ONLY = "wald-limits"  # the code of a warning that is about Wald limits alone
 _STEP = 1e-3  # of a standard error
+_NUDGE = 1e-4  # of an entry of theta, to see whether a quantity depends on it
+_UNMOVED = 1e-12
+_ROUNDING = 1e-10  # all the spread that is left of an assumed quantity
+_KINDS = {None: "Wald", "wald": "Wald", "logit": "Wald (logit)", "profile": "profile-likelihood"}
 
 
 @dataclass(frozen=True)
 class Limits:
+    """The limits that were asked for."""
+
     level: float = 0.95
     side: str = "two"
     interval: str | None = None
@@ -28,7 +35,7 @@ class Limits:
         require_probability("level", self.level)
         require_choice("side", self.side, ("two", "lower", "upper"))
         if self.interval is not None:
-            require_choice("interval", self.interval, ("wald", "profile"))
+            require_choice("interval", self.interval, ("wald", "logit", "profile"))
 
     @property
     def outside(self) -> float:
@@ -41,7 +48,21 @@ class Limits:
             raise DataError("interval='profile' is for a maximum-likelihood fit. Use model.mle(), or leave it out.")
         if estimate.draws is not None:
             return "credible" if estimate.method == "posterior" else "bootstrap"
-        return "profile-likelihood" if self.interval == "profile" else "Wald"
+        return _KINDS[self.interval]
+
+    def are_wald(self, estimate: Estimate) -> bool:
+        """On whatever scale."""
+        return estimate.draws is None and self.interval != "profile"
+
+    @property
+    def closed(self) -> tuple[int, ...]:
+        """The ends that have a limit: -1 for the lower, 1 for the upper."""
+        return {"two": (-1, 1), "lower": (-1,), "upper": (1,)}[self.side]
+
+
+def is_regular(estimate: Estimate) -> bool:
+    """Wald's theory holds for predictions: the estimate has a covariance, and lies at no corner of a bound on life."""
+    return estimate.root is not None and not np.isfinite(estimate.theta[list(estimate.irregular)]).any()
 
 
 def percentiles(values: Array, probabilities: list[float]) -> Array:
@@ -59,41 +80,62 @@ def linearised(estimate: Estimate, quantities: Quantities) -> tuple[Array, Array
     if estimate.root is None:
         center = quantities(theta[None])[0]
         return center, np.full((1, len(center)), np.nan)
-    steps, nudges = _STEP * estimate.root.T, -1e-4 * np.eye(len(theta))[list(estimate.irregular)]
+    steps = _STEP * estimate.root.T
+    nudges = -_NUDGE * np.eye(len(theta))[list(estimate.irregular)]
     values = quantities(np.concatenate([theta[None], theta + steps, theta - steps, theta + nudges]))
     center, ahead, behind, nudged = np.split(values, np.cumsum([1, len(steps), len(steps)]))
     slopes = np.where(ahead == behind, 0.0, ahead - behind) / (2 * _STEP)
-    irregular = (np.abs(nudged - center) > 1e-12).any(axis=0)
-    return center[0], np.where(irregular, np.nan, np.concatenate([slopes, np.zeros_like(center)]))
+    irregular = (np.abs(nudged - center) > _UNMOVED).any(axis=0)
+    if not len(slopes):  # every parameter is assumed
+        slopes = np.zeros_like(center)
+    return center[0], np.where(irregular, np.nan, slopes)
 
 
-def summarise(
-    problem: Problem, estimate: Estimate, quantities: Quantities, link: Link, limits: Limits, df: float = np.inf
-) -> Array:
-    """A row for each quantity: estimate, se, lower and upper. Wald limits use Student's t on `df` degrees of
-    freedom.
-    """
-    kind = limits.kind(estimate)
+def margin(problem: Problem, estimate: Estimate, slopes: Array, outside: float) -> Array:
+    """How far a Wald limit lies from the estimate, for quantities with these slopes."""
+    return critical_values(problem, estimate, slopes, outside, profile=False) * np.linalg.norm(slopes, axis=0)
+
+
+def summarise(problem: Problem, estimate: Estimate, quantities: Quantities, link: Link, limits: Limits) -> Array:
+    """A row for each quantity: estimate, se, lower and upper."""
+    limits.kind(estimate)  # refuses a profile of what is no likelihood
     with backend.quiet():
         if estimate.draws is not None:
-            values = link.inverse(backend, quantities(estimate.draws.reshape(-1, len(estimate.theta))))
-            point, lower, upper = percentiles(values, [0.5, limits.outside, 1 - limits.outside])
-            if estimate.method != "posterior":
-                point = link.inverse(backend, quantities(estimate.theta[None])[0])
-            se = np.where(np.isinf(values).any(axis=0), np.inf, (values - values[0]).std(axis=0, ddof=1))
+            rows = _from_draws(estimate, estimate.draws, quantities, link, limits)
         else:
-            center, slopes = linearised(estimate, quantities)
-            point, spread = link.inverse(backend, center), np.sqrt((slopes**2).sum(axis=0))
-            rounding = 1e-10 * (np.abs(center) if link is IDENTITY else 1.0)  # all that is left of an assumed quantity
-            spread = np.where(np.isinf(point), np.nan, np.where(spread < rounding, 0.0, spread))
-            z = -(special.ndtri(limits.outside) if np.isinf(df) else special.stdtrit(df, limits.outside))
-            ends = np.array([center - z * spread, center + z * spread])
-            if kind == "profile-likelihood":
-                for k in np.flatnonzero(spread > 0):
-                    for end in {"two": (0, 1), "lower": (0,), "upper": (1,)}[limits.side]:
-                        one: Quantities = lambda theta, k=k: quantities(theta)[:, k]  # type: ignore[misc]  # noqa: E731
-                        ends[end, k] = profile_limit(problem, estimate, one, spread[k], z if end else -z)
-            se, (lower, upper) = spread * link.slope(point), link.inverse(backend, ends)
-    lower = np.full_like(point, link.low) if limits.side == "upper" else lower
-    upper = np.full_like(point, link.high) if limits.side == "lower" else upper
+            rows = _from_curvature(problem, estimate, quantities, link, limits)
+    if limits.side == "upper":
+        rows[:, 2] = link.low
+    if limits.side == "lower":
+        rows[:, 3] = link.high
+    return rows
+
+
+def _from_draws(estimate: Estimate, draws: Array, quantities: Quantities, link: Link, limits: Limits) -> Array:
+    values = link.inverse(backend, quantities(draws.reshape(-1, len(estimate.theta))))
+    point, lower, upper = percentiles(values, [0.5, limits.outside, 1 - limits.outside])
+    if estimate.method != "posterior":
+        point = link.inverse(backend, quantities(estimate.theta[None])[0])
+    se = np.where(np.isinf(values).any(axis=0), np.inf, (values - values[0]).std(axis=0, ddof=1))
     return np.column_stack([point, se, lower, upper])
+
+
+def _from_curvature(problem: Problem, estimate: Estimate, quantities: Quantities, link: Link, limits: Limits) -> Array:
+    """Wald limits on the scale of the link, or the profile limits that are sought from them."""
+    center, slopes = linearised(estimate, quantities)
+    point = link.inverse(backend, center)
+    spread = np.linalg.norm(slopes, axis=0)
+    spread[spread < _ROUNDING * (np.abs(center) if link is IDENTITY else 1.0)] = 0.0
+    spread[np.isinf(point)] = np.nan
+    profile = limits.interval == "profile"
+    critical = critical_values(problem, estimate, slopes, limits.outside, profile)
+    ends = {end: center + end * critical * spread for end in (-1, 1)}
+    if profile:
+        for k, end in product(np.flatnonzero(spread > 0), limits.closed):
+            ends[end][k] = profile_limit(problem, estimate, _one_of(quantities, k), spread[k], end * critical[k])
+    lower, upper = (link.inverse(backend, ends[end]) for end in (-1, 1))
+    return np.column_stack([point, spread * link.slope(point), lower, upper])
+
+
+def _one_of(quantities: Quantities, column: int) -> Quantities:
+    return lambda theta: quantities(theta)[:, column]
