@@ -24,11 +24,17 @@ from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import risk_table
 from bayesalt.life.problem import Problem
 from bayesalt.life.simulate import Simulator
+from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed, run_replicates
 from bayesalt.results.tables import Table, table
 from bayesalt.sizes import LARGEST
 
 _ON_THE_BOUND = 1e-11  # a cumulative hazard this small is rounding, at a failure that the fitted lower bound touches
+_INFINITE_AD = Notice(
+    "infinite-statistic",
+    "Anderson-Darling is unavailable: a failure lies on the fitted lower bound or at its truncation age, which makes "
+    "it infinite.",
+)
 
 
 def _curve_of_hazards(problem: Problem, theta: Array) -> tuple[Array, Array]:
@@ -73,36 +79,41 @@ class _Replicate:
 
 
 def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, executor: Executor | None = None) -> Table:
-    """The rows ks, cvm and ad, at the MLE. Each p-value comes from refitting `replicates` simulated tests."""
-    require_timed(require_fit(fit).model.problem.seen, "Each of these tests")
-    if fit.model.problem.seen.failures <= len(fit.model.problem.free):
-        raise CannotJudge("These tests need more failures than parameters. Use ba.predictive_check instead.")
-    simulator = simulator_of(fit, "Each of these tests")
-    theta, numbers = (
-        likelihood_fit(fit).estimate.theta,
-        range(require_whole("replicates", replicates, 1, LARGEST["replicates"])),
-    )
-    observed = edf_statistics(fit.model.problem.compact, theta)
-    simulated = np.array(
-        [
-            result
-            for _, result in run_replicates(
-                _Replicate(simulator, theta), choose_seed(seed), numbers, executor, "Replicates"
-            )
-        ]
-    )
-    results = [replicate_pvalue(value, column, fit) for value, column in zip(observed, simulated.T, strict=True)]
-    rows = np.where(np.isfinite(observed), np.array([observed, [result["pvalue"] for result in results]]), np.nan).T
-    notes = [
-        "Anderson-Darling is unavailable: a failure lies on the fitted lower bound or at its truncation "
-        "age, which makes it infinite."
-    ] * bool(np.isinf(observed[2]))
-    index = pd.Index(["ks", "cvm", "ad"], name="test")
-    return table(
-        rows,
-        results[0]["warnings"] + notes,
-        index,
-        ["statistic", "pvalue"],
-        skipped=results[0]["skipped"],
-        notes=results[0]["notes"],
-    )
+    """The Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests of the life distribution, at the MLE.
+
+    Parameters
+    ----------
+    fit
+        A fit of exact or right-censored times, which may be truncated on either side.
+    seed
+        The same seed gives the same p-values, whatever the executor.
+    replicates
+        How many simulated tests are refitted for the p-values.
+    executor
+        A `concurrent.futures` executor to run them on.
+
+    Returns
+    -------
+    Table
+        The rows ks, cvm and ad, with `statistic` and `pvalue`. `attrs["skipped"]` counts replicates with no estimate.
+
+    Examples
+    --------
+    >>> ba.edf_tests(fit, seed=1, replicates=19).index.tolist()
+    ['ks', 'cvm', 'ad']
+    """
+    problem = require_fit(fit).model.problem
+    require_timed(problem.seen, "Each of these tests")
+    if problem.seen.failures <= len(problem.free):
+        raise CannotJudge("These tests need more failures than parameters.", "Use ba.predictive_check instead.")
+    theta = likelihood_fit(fit).estimate.theta
+    work = _Replicate(simulator_of(fit, "Each of these tests"), theta)
+    numbers = range(require_whole("replicates", replicates, 1, LARGEST["replicates"]))
+    simulated = np.array([own for _, own in run_replicates(work, choose_seed(seed), numbers, executor, "Replicates")])
+    observed = edf_statistics(problem.compact, theta)
+    ks, cvm, ad = (replicate_pvalue(value, column, fit) for value, column in zip(observed, simulated.T, strict=True))
+    rows = pd.DataFrame({"statistic": observed, "pvalue": [ks.pvalue, cvm.pvalue, ad.pvalue]})
+    rows.index = pd.Index(["ks", "cvm", "ad"], name="test")
+    rows.loc[~np.isfinite(observed)] = np.nan
+    warnings = [*ks.warnings, _INFINITE_AD] if np.isinf(observed[2]) else ks.warnings
+    return table(rows, warnings, skipped=ks.skipped, notes=ks.notes)

@@ -1,13 +1,13 @@
 """Chi-squared tests of the life distribution: NRR, its posterior-predictive form, and Habib-Thomas."""
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from bayesalt.checks.chi_squared import habib_thomas_statistic, nrr_statistic, number_of_cells
+from bayesalt.checks.chi_squared import Statistic, habib_thomas_statistic, nrr_statistic, number_of_cells
 from bayesalt.checks.result import (
     CannotJudge,
     Result,
@@ -20,11 +20,39 @@ from bayesalt.checks.result import (
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.errors import BayesaltError, require_choice, require_whole
 from bayesalt.fit import Fit
+from bayesalt.life.backend import Array
+from bayesalt.life.problem import Problem
+from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed, generator
 from bayesalt.results.tables import table
 from bayesalt.sizes import LARGEST
 
-BLIND = "NRR judges the life distribution, and is nearly blind to a wrong life-stress law: for that, use ba.law_test."
+BLIND = Notice(
+    "blind-to-the-law",
+    "NRR judges the life distribution, and is nearly blind to a wrong life-stress law.",
+    "For that, use ba.law_test.",
+)
+_FEW_EXPECTED = 3  # failures in a cell
+
+
+def _replicated(fit: Fit, test: Callable[[Problem, Array], float], replicates: int, seed: int | None) -> Array:
+    """The statistic of a test run again from each of some draws; NaN where it has none."""
+    simulator, seed = simulator_of(fit, "Posterior-predictive NRR"), choose_seed(seed)
+    statistics = np.full(require_whole("replicates", replicates, 1, LARGEST["replicates"]), np.nan)
+    for number, theta in enumerate(spread_draws(fit, len(statistics))):
+        replicate = simulator.replicate(theta, generator(seed, number))
+        with suppress(BayesaltError):
+            statistics[number] = test(replicate, theta)
+    return statistics
+
+
+def _warnings(found: Statistic, variance: str) -> Iterator[Notice]:
+    if found.expected[0] < _FEW_EXPECTED:
+        cause = f"Each cell expects under {_FEW_EXPECTED} failures, so the chi-squared law is rough."
+        yield Notice("few-expected", cause, "Use fewer cells.")
+    if variance == "observed":
+        cause = "With variance='observed' the test rejects a true model too often."
+        yield Notice("observed-variance", cause, "Prefer the default.")
 
 
 def nrr(
@@ -36,67 +64,80 @@ def nrr(
     *,
     replicates: int = 500,
 ) -> Result:
-    """The Nikulin-Rao-Robson test: observed against expected failures, in cells cut on the "residual" or "time" scale.
+    """The Nikulin-Rao-Robson test of the life distribution: observed against expected failures, in cells.
 
-    Given a posterior, the p-value is posterior-predictive: the test is run again from `replicates` draws, under the
-    data's own censoring, and each run is refitted. `variance` is "expected", or "observed" as in Goual's thesis.
+    Given a posterior, the p-value is posterior-predictive: the test is run again from draws, under the data's own
+    censoring, and each run is refitted.
+
+    Parameters
+    ----------
+    fit
+        A fit of exact or right-censored times with 6 failures or more, and no lots, modes or right truncation.
+    cells
+        Their number; by default the square root of the failures, kept within 3 to 6.
+    variance
+        "expected", or "observed" as in Goual's thesis, which rejects a true model too often.
+    scale
+        Whether cells are cut on the "residual" or on "time".
+    seed
+        For a posterior: the same seed gives the same p-value.
+    replicates
+        For a posterior, how many times the test is run again.
+
+    Returns
+    -------
+    Result
+        Its `table` has each cell's upper `edge`, and its `observed` and `expected` failures.
+
+    Examples
+    --------
+    >>> result = ba.nrr(fit)
+    >>> result.df, result.table["expected"].round(1).tolist()
+    (3, [5.0, 5.0, 5.0, 5.0])
     """
     require_choice("variance", variance, ("expected", "observed"))
     require_choice("scale", scale, ("residual", "time"))
     problem = require_fit(fit).model.problem.compact
-    cells = number_of_cells(problem, cells, "NRR")
-    found = nrr_statistic(problem, likelihood_fit(fit).estimate, cells, variance, scale)
-    doubts = ["Each cell expects under 3 failures, so the chi-squared law is rough. Use fewer cells."] * bool(
-        found.expected[0] < 3
-    )
-    doubts += ["With variance='observed' the test rejects a true model too often. Prefer the default."] * (
-        variance == "observed"
-    )
-    fields: dict[str, Any] = {
-        "name": "NRR",
-        "pvalue": float(special.chdtrc(found.df, found.value)),
-        "warnings": fit.warnings,
-        "notes": [],
-    }
+    size = number_of_cells(problem, cells, "NRR")
+    found = nrr_statistic(problem, likelihood_fit(fit).estimate, size, variance, scale)
+
+    def refitted(replicate: Problem, start: Array) -> float:
+        number_of_cells(replicate, size, "NRR")
+        return nrr_statistic(replicate, maximum_likelihood(replicate, start), size, variance, scale).value
+
+    name = "NRR"
+    fields: dict[str, Any] = {"pvalue": found.pvalue, "warnings": fit.warnings, "notes": []}
     if fit.method == "posterior":
-        simulator = simulator_of(fit, "Posterior-predictive NRR")
-        seed, statistics = (
-            choose_seed(seed),
-            np.full(require_whole("replicates", replicates, 1, LARGEST["replicates"]), np.nan),
-        )
-        for number, theta in enumerate(spread_draws(fit, replicates)):
-            replicate = simulator.replicate(theta, generator(seed, number))
-            with suppress(BayesaltError):
-                number_of_cells(replicate, cells, "NRR")
-                statistics[number] = nrr_statistic(
-                    replicate, maximum_likelihood(replicate, theta), cells, variance, scale
-                ).value
-        fields = replicate_pvalue(found.value, statistics, fit) | {"name": "Posterior-predictive NRR"}
-    warnings, notes = (
-        [*fields.pop("warnings"), *doubts],
-        [f"{cells} cells on the {scale} scale, {variance} variance.", *fields.pop("notes"), BLIND],
-    )
+        name = "Posterior-predictive NRR"
+        fields = replicate_pvalue(found.value, _replicated(fit, refitted, replicates, seed), fit)._asdict()
+    fields["warnings"] = [*fields["warnings"], *_warnings(found, variance)]
+    fields["notes"] = [f"{size} cells on the {scale} scale, {variance} variance.", *fields["notes"], BLIND]
     columns = {"edge": found.edges, "observed": found.observed.astype(int), "expected": found.expected}
-    cell_table = table(columns, warnings, pd.RangeIndex(1, cells + 1, name="cell"))
-    return Result(statistic=found.value, df=found.df, table=cell_table, warnings=warnings, notes=notes, **fields)
+    by_cell = table(columns, fields["warnings"], pd.RangeIndex(1, size + 1, name="cell"))
+    return Result(name, found.value, found.df, table=by_cell, **fields)
 
 
 def habib_thomas(fit: Fit, cells: int | None = None) -> Result:
-    """The Habib-Thomas test, for one sample: the Kaplan-Meier curve against the fitted one."""
+    """The Habib-Thomas test of the life distribution: the Kaplan-Meier curve against the fitted one.
+
+    Parameters
+    ----------
+    fit
+        A fit that `ba.nrr` takes, of one sample with no covariates, profiles or late entry.
+    cells
+        One more than the times at which the curves are compared; by default as in `ba.nrr`.
+
+    Returns
+    -------
+    Result
+        Its `table` has those times as `edge`, and survival there by `kaplan_meier` and as `fitted`.
+    """
     problem = require_fit(fit).model.problem.compact
     cells = number_of_cells(problem, cells, "The Habib-Thomas test")
     if problem.schedule.paths > 1 or problem.schedule.end is not None or problem.seen.entry is not None:
-        raise CannotJudge(
-            "The Habib-Thomas test is for one sample, with no covariates, profiles or late entry. Use ba.nrr instead."
-        )
+        cause = "The Habib-Thomas test is for one sample, with no covariates, profiles or late entry."
+        raise CannotJudge(cause, "Use ba.nrr instead.")
     found = habib_thomas_statistic(problem, likelihood_fit(fit).estimate, cells)
     columns = {"edge": found.edges, "kaplan_meier": found.observed, "fitted": found.expected}
-    cell_table = table(columns, fit.warnings, pd.RangeIndex(1, cells, name="cell"))
-    return Result(
-        "Habib-Thomas",
-        found.value,
-        found.df,
-        float(special.chdtrc(found.df, found.value)),
-        cell_table,
-        list(fit.warnings),
-    )
+    by_cell = table(columns, fit.warnings, pd.RangeIndex(1, cells, name="cell"))
+    return Result("Habib-Thomas", found.value, found.df, found.pvalue, by_cell, list(fit.warnings))

@@ -22,6 +22,7 @@ from bayesalt.results.uncertainty import Limits
 from bayesalt.sizes import LARGEST
 
 MOST_CELLS = 12  # more than this are pooled, as each would hold too few units to show anything
+LEAST_REPLICATES = 20  # fewer cannot give a p-value under 0.05
 _POINTS = 40  # on each cell's curve
 _LEAST_SPREAD = 0.03  # of survival: where replicates hardly differ, one stray unit must not decide
 
@@ -106,7 +107,7 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     """
     simulator, tail = simulator_of(fit, "The predictive check"), Limits(level).outside
     rng = np.random.default_rng(choose_seed(seed))
-    replicates = require_whole("replicates", replicates, 20, LARGEST["replicates"])
+    replicates = require_whole("replicates", replicates, LEAST_REPLICATES, LARGEST["replicates"])
     from_posterior = fit.method == "posterior"
     thetas = spread_draws(fit, replicates) if from_posterior else np.tile(fit.estimate.theta, (replicates, 1))
     seen, named = fit.model.problem.seen, groups(fit)

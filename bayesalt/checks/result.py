@@ -1,7 +1,7 @@
 """The result of a test, and what several tests need of a fit."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,11 @@ from bayesalt.life.backend import Array
 from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.observations import Observations
 from bayesalt.life.simulate import Simulator
-from bayesalt.messages import counted
+from bayesalt.messages import Notice, counted
 from bayesalt.results.tables import as_text, rounded, warning_lines
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
+_MANY_SKIPPED = 0.1  # of the replicates
 
 
 class CannotJudge(DataError, FitError):
@@ -24,6 +25,22 @@ class CannotJudge(DataError, FitError):
 
 @dataclass(frozen=True, repr=False)
 class Result:
+    """The result of one test.
+
+    Attributes
+    ----------
+    name, statistic, df, pvalue
+        The test, and what it found. `df` is None where the statistic is not chi-squared.
+    table
+        What the statistic was made from.
+    warnings, notes
+        What is doubtful, and how the test was done.
+    replicates, skipped
+        For a p-value from simulation: the statistic of each replicate that had one, and how many had none.
+    curves
+        For the predictive check, each cell's curve within the band of its replicates.
+    """
+
     name: str
     statistic: float
     df: int | None
@@ -31,16 +48,23 @@ class Result:
     table: pd.DataFrame
     warnings: list[str]
     notes: list[str] = field(default_factory=list)
-    replicates: Array | None = None  # the statistic of each replicate that had one
-    skipped: int = 0  # replicates that had none
+    replicates: Array | None = None
+    skipped: int = 0
     curves: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
-        df = f" on {self.df} degrees of freedom" * (self.df is not None)
+        df = "" if self.df is None else f" on {self.df} degrees of freedom"
         heading = f"{self.name}: statistic {rounded(self.statistic)}{df}, p = {self.pvalue:.2g}"
         return "\n".join([heading, *self.notes, as_text(self.table), *warning_lines(self.warnings)])
 
     def as_dict(self) -> dict[str, Any]:
+        """The result as plain values and a table.
+
+        Returns
+        -------
+        dict
+            `name`, `statistic`, `df`, `pvalue`, `table`, `notes` and `warnings`.
+        """
         return {
             name: getattr(self, name) for name in ("name", "statistic", "df", "pvalue", "table", "notes", "warnings")
         }
@@ -86,22 +110,28 @@ def spread_draws(fit: Fit, number: int) -> Array:
     return draws[np.linspace(0, len(draws) - 1, number).astype(int)]
 
 
-def replicate_pvalue(observed: float, statistics: Array, fit: Fit) -> dict[str, Any]:
-    """The fields of a `Result` whose p-value comes from replicates, of which those without a statistic are NaN."""
+class Simulated(NamedTuple):
+    """The fields of a `Result` whose p-value comes from replicates."""
+
+    pvalue: float
+    replicates: Array
+    skipped: int
+    notes: list[str]
+    warnings: list[str]
+
+
+def replicate_pvalue(observed: float, statistics: Array, fit: Fit) -> Simulated:
+    """`statistics` is NaN for a replicate that had none."""
     kept = statistics[~np.isnan(statistics)]
-    skipped = len(statistics) - len(kept)
+    skipped, warnings = len(statistics) - len(kept), list(fit.warnings)
     if not len(kept):
-        raise CannotJudge("No replicate could be fitted and tested. Use ba.predictive_check instead.")
-    note = (
-        f"{len(kept)} replicates were refitted; {skipped} more had no estimate or too few failures, and are left out."
+        raise CannotJudge("No replicate could be fitted and tested.", "Use ba.predictive_check instead.")
+    lacked = "had no estimate or too few failures"
+    if skipped > _MANY_SKIPPED * len(statistics):
+        cause = f"{skipped} of {len(statistics)} replicates {lacked}, so the p-value is rough."
+        warnings.append(Notice("skipped-replicates", cause))
+    notes = [f"{len(kept)} replicates were refitted; {skipped} more {lacked}, and are left out."]
+    as_large = (kept >= observed * (1 - 1e-9)).sum()  # a tie counts, whatever the rounding
+    return Simulated(
+        float((1 + as_large) / (1 + len(kept))), kept, skipped, [*notes, fit.model.censoring_note], warnings
     )
-    warnings = [
-        f"{skipped} of {len(statistics)} replicates had no estimate or too few failures, so the p-value is rough."
-    ]
-    return {
-        "pvalue": float((1 + (kept >= observed * (1 - 1e-9)).sum()) / (1 + len(kept))),
-        "replicates": kept,
-        "skipped": skipped,
-        "notes": [note, fit.model.censoring_note],
-        "warnings": fit.warnings + warnings * (skipped > 0.1 * len(statistics)),
-    }

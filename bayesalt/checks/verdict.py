@@ -1,28 +1,22 @@
 """Is the fit acceptable? Every check that applies, and what they add up to in plain words."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from bayesalt.checks.nested import law_test, shape_test
+from bayesalt.checks.law import law_test
+from bayesalt.checks.modes import dominant_modes as dominant_modes
 from bayesalt.checks.nrr import nrr
-from bayesalt.checks.predictive import predictive_check
+from bayesalt.checks.predictive import LEAST_REPLICATES, predictive_check
 from bayesalt.checks.result import Result, likelihood_fit, require_fit
-from bayesalt.data.conditions import At, conditions
-from bayesalt.data.paths import describe
-from bayesalt.errors import BayesaltError, DataError, require_probability
+from bayesalt.checks.shape import shape_test
+from bayesalt.errors import BayesaltError
 from bayesalt.fit import Fit
-from bayesalt.life.backend import quiet
-from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.messages import listed
-from bayesalt.results.tables import Table, table
+from bayesalt.messages import Notice, listed
 
 _DOUBTFUL, _REJECTED = 0.05, 0.01
-_SUBJECTS = {
+_PREDICTIVE_REPLICATES = 200  # enough for a p-value under _REJECTED
+SUBJECTS = {
     "family": "the life distribution",
     "law": "the life-stress law",
     "shape": "a common shape",
@@ -32,102 +26,115 @@ _SUBJECTS = {
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """`outcome` is "acceptable", "doubtful" (some p under 0.05), "rejected" (under 0.01) or "unchecked"."""
+    """What the checks of a fit add up to.
+
+    Attributes
+    ----------
+    outcome
+        "acceptable", "doubtful" (some p under 0.05), "rejected" (under 0.01) or "unchecked".
+    headline, reasons
+        The outcome in a sentence, and a sentence for each check.
+    results
+        The checks that ran, under the keys "family", "law", "shape" and "curves".
+    skipped
+        Under the same keys, why each of the others could not run. Each reason has a `cause` and a `remedy`.
+    """
 
     outcome: str
     headline: str
     reasons: list[str]
     results: dict[str, Result]
+    skipped: dict[str, Notice] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return "\n".join([self.headline, *(f"  {reason}" for reason in self.reasons)])
 
     def as_dict(self) -> dict[str, Any]:
+        """The verdict as plain values and tables.
+
+        Returns
+        -------
+        dict
+            The attributes by name, with the results under "tests".
+        """
         return {
             "outcome": self.outcome,
             "headline": self.headline,
             "reasons": self.reasons,
             "tests": {name: result.as_dict() for name, result in self.results.items()},
+            "skipped": dict(self.skipped),
         }
 
 
-def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verdict:
-    """Run NRR, the test of the life-stress law, the test of a common shape and the predictive check, where each
-    applies.
-    """
-    life = require_fit(fit).model.problem.life
+def _checks(fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
+    """The checks of what this model assumes."""
     checks: dict[str, Callable[[], Result]] = {"family": lambda: nrr(fit, seed=seed, replicates=replicates)}
     if fit.model.test.variables:
         checks["law"] = lambda: law_test(fit)
-        if not life.modes[0].sigma_terms and life.modes[0].family.extras:
+        if any(mode.family.extras and not mode.sigma_terms for mode in fit.model.problem.life.modes):
             checks["shape"] = lambda: shape_test(likelihood_fit(fit))
-    checks["curves"] = lambda: predictive_check(fit, seed, replicates=max(20, min(replicates, 200)))
-    results, reasons = {}, []
-    for key, check in checks.items():
-        subject = _SUBJECTS[key]
-        try:
-            result = results[key] = check()
-        except BayesaltError as error:
-            reasons.append(f"Not tested, {subject}: {str(error).split('. ')[0].rstrip('.')}.")
-            continue
-        finding = (
-            "contradict"
-            if result.pvalue < _REJECTED
-            else "cast doubt on"
-            if result.pvalue < _DOUBTFUL
-            else "agree with"
-        )
-        reasons.append(f"The data {finding} {subject} ({result.name}, p = {result.pvalue:.2g}).")
-    failed = [_SUBJECTS[key] for key, result in results.items() if result.pvalue < _DOUBTFUL]
-    untested = [_SUBJECTS[key] for key in checks if key not in results and key in ("family", "law")]
-    if any(result.pvalue < _REJECTED for result in results.values()):
-        outcome, headline = (
-            "rejected",
-            f"The fit is not acceptable: the data speak against {listed(failed)}. "
-            "Try another model before relying on its predictions.",
-        )
-    elif failed:
-        outcome, headline = (
-            "doubtful",
-            f"The fit is doubtful: the data speak against {listed(failed)}. Compare other models.",
-        )
-    elif fit.model.problem.seen.failures <= len(fit.model.problem.free) or not results:
-        outcome, headline = (
-            "unchecked",
-            "The fit cannot be checked: too few units failed. The answer rests on the model's assumptions.",
-        )
+    runs = max(LEAST_REPLICATES, min(replicates, _PREDICTIVE_REPLICATES))
+    checks["curves"] = lambda: predictive_check(fit, seed, replicates=runs)
+    return checks
+
+
+def _finding(subject: str, result: Result) -> str:
+    if result.pvalue < _REJECTED:
+        verb = "contradict"
+    elif result.pvalue < _DOUBTFUL:
+        verb = "cast doubt on"
     else:
-        limit = (
-            f", as far as it can be checked: there is no formal test here of {listed(untested)}"
-            if untested
-            else ": no check speaks against it"
-        )
-        outcome, headline = "acceptable", f"The fit is acceptable{limit}."
-    return Verdict(outcome, headline, reasons, results)
+        verb = "agree with"
+    return f"The data {verb} {subject} ({result.name}, p = {result.pvalue:.2g})."
 
 
-def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
-    """Each failure mode's share of the failures in the test, and of the cumulative hazard at `at`.
+def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -> tuple[str, str]:
+    """The outcome, and its headline."""
+    if failed := listed(SUBJECTS[key] for key, result in results.items() if result.pvalue < _DOUBTFUL):
+        if any(result.pvalue < _REJECTED for result in results.values()):
+            advice = "Try another model before relying on its predictions."
+            return "rejected", f"The fit is not acceptable: the data speak against {failed}. {advice}"
+        return "doubtful", f"The fit is doubtful: the data speak against {failed}. Compare other models."
+    too_few = fit.model.problem.seen.failures <= len(fit.model.problem.free)
+    if too_few or not results:
+        reason = "too few units failed" if too_few else "no check applies to these data"
+        return "unchecked", f"The fit cannot be checked: {reason}. The answer rests on the model's assumptions."
+    if untested := listed(SUBJECTS[key] for key in skipped if key in ("family", "law")):
+        limit = f"there is no formal test here of {untested}"
+        return "acceptable", f"The fit is acceptable, as far as it can be checked: {limit}."
+    return "acceptable", "The fit is acceptable: no check speaks against it."
 
-    That is taken up to the quantile `p`, or to the end of a profile that does not reach it.
+
+def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verdict:
+    """Run NRR, the tests of the life-stress law and of a common shape, and the predictive check, where each applies.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    seed
+        The same seed gives the same replicates, and so the same verdict.
+    replicates
+        For the NRR test of a posterior. The predictive check takes as many, within 20 to 200.
+
+    Returns
+    -------
+    Verdict
+        Its `outcome` and `headline`, the `results` of the checks, and the reason for each that was `skipped`.
+
+    Examples
+    --------
+    >>> found = ba.verdict(fit, seed=1, replicates=40)
+    >>> found.outcome, found.results["law"].pvalue < 0.01
+    ('rejected', True)
     """
-    problem, where = require_fit(fit).model.problem, conditions(fit.model.test, at)
-    labels, seen = [mode.label for mode in problem.life.modes], problem.seen
-    if seen.mode is None:
-        raise DataError("This model has one failure mode. Give modes= to Model.")
-    counts = np.bincount(seen.mode[seen.mode >= 0], seen.count[seen.mode >= 0], len(labels))
-    shares, warnings = {"test": counts / counts.sum()}, [*fit.warnings, *where.warnings]
-    lives = partial(Lifetimes, problem.life, fit.estimate.theta, where.schedule)
-    with quiet():
-        ages = lives().quantile(where.path, np.full(len(where), -np.log1p(-require_probability("p", p))))
-        ages = np.minimum(ages, where.schedule.horizon[where.path])
-        by_mode = np.array([-lives(mode).log_sf(where.path, ages) for mode in range(len(labels))])
-    for path, hazards in zip(where.path, by_mode.T, strict=True):
-        shares[place := describe(where.condition(path))] = hazards / hazards.sum()
-        if hazards.argmax() != counts.argmax():
-            warnings.append(
-                f"The mode that dominates at {place} is {labels[hazards.argmax()]!r}, "
-                f"but {labels[counts.argmax()]!r} dominated the test. "
-                f"Life there rests on the {counts[hazards.argmax()]:.0f} failures by {labels[hazards.argmax()]!r}."
-            )
-    return table(shares, warnings, pd.Index(labels, name="mode"))
+    results, skipped, reasons = {}, {}, []
+    for key, check in _checks(require_fit(fit), seed, replicates).items():
+        try:
+            results[key] = check()
+        except BayesaltError as error:
+            skipped[key] = Notice("not-tested", error.cause, error.remedy)
+            reasons.append(f"Not tested, {SUBJECTS[key]}: {error.cause}")
+        else:
+            reasons.append(_finding(SUBJECTS[key], results[key]))
+    return Verdict(*_outcome(fit, results, skipped), reasons, results, skipped)

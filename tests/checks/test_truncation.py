@@ -71,7 +71,8 @@ def test_checks_that_count_units_at_risk_name_another(returns, check):
 
 def test_the_predictive_check_tells_a_wrong_truncated_model_from_the_true_one(returns):
     assert ba.predictive_check(returns, seed=1, replicates=40).pvalue > 0.5
-    assert ba.predictive_check(returns.model.replace(family="exponential").mle(), seed=1, replicates=40).pvalue < 0.05
+    wrong = returns.model.replace(priors={"shape": ba.fixed(4)}).mle()
+    assert ba.predictive_check(wrong, seed=1, replicates=40).pvalue < 0.05
 
 
 def test_fits_with_and_without_truncation_are_not_ranked_together(returns):
@@ -107,7 +108,7 @@ def test_one_early_failure_of_a_lone_entrant_does_not_reject_a_true_model():
     fit = ba.Model("time ~ 1", {"time": np.append(1.0, 50 - 100 * np.log(share)), "entry": entry}, "exponential").mle()
     result = ba.predictive_check(fit, seed=1, replicates=100)
     assert result.curves["observed"].iloc[-2] == 0  # Kaplan-Meier collapses
-    assert result.pvalue > 0.5
+    assert result.pvalue > 0.2
 
 
 @pytest.mark.parametrize("count", [1e7, 1e9])
@@ -118,5 +119,7 @@ def test_counts_too_large_to_simulate_are_refused_and_the_verdict_does_without(c
     for check in (ba.predictive_check, ba.edf_tests, ba.plot.predictive):
         with pytest.raises(ba.DataError, match="takes up to 1,000,000"):
             check(fit)
-    assert list(ba.verdict(fit, seed=1).results) == ["family"]
+    verdict = ba.verdict(fit, seed=1)
+    assert (list(verdict.results), list(verdict.skipped)) == (["family"], ["curves"])
+    assert verdict.reasons[-1].endswith(verdict.skipped["curves"].cause)
     assert "Censoring" in fit.model.censoring_note

@@ -1,0 +1,129 @@
+"""Several fits side by side."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesalt.checks.result import require_fit
+from bayesalt.data.conditions import At, conditions
+from bayesalt.data.paths import describe
+from bayesalt.errors import DataError
+from bayesalt.fit import Fit
+from bayesalt.messages import Notice
+from bayesalt.results.tables import COLUMNS, Table, table
+
+
+def distinct(labels: Sequence[str]) -> list[str]:
+    """The labels, numbered where they repeat."""
+    total, so_far, numbered = Counter(labels), Counter[str](), []
+    for label in labels:
+        so_far[label] += 1
+        numbered.append(label if total[label] == 1 else f"{label} {so_far[label]}")
+    return numbered
+
+
+def fits_of(fits: Sequence[Any]) -> list[Fit]:
+    """Fits that were given one by one, or as one list."""
+    fits = fits[0] if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits
+    if not fits:
+        raise DataError("Give at least one fit.")
+    return [require_fit(fit) for fit in fits]
+
+
+def labelled(label: str, warning: str) -> Notice:
+    """A warning that says whose it is."""
+    notice = Notice.of(warning)
+    return Notice(notice.code, f"{label}: {notice.cause}", notice.remedy)
+
+
+def merged_warnings(by_label: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each warning once, with the labels of the fits that have it unless all do."""
+    owners: dict[str, list[str]] = {}
+    for label, warnings in by_label.items():
+        for warning in dict.fromkeys(warnings):
+            owners.setdefault(warning, []).append(label)
+    return [text if len(own) == len(by_label) else labelled(", ".join(own), text) for text, own in owners.items()]
+
+
+def _places(fit: Fit, at: At) -> list[str]:
+    """Words to tell the conditions apart, where there are several."""
+    where = conditions(fit.model.test, at)
+    return [f" at {describe(where.condition(path))}" for path in where.path] if len(where) > 1 else [""]
+
+
+def named_quantiles(fit: Fit, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:
+    rows = fit.quantile(p, at, **limits)
+    return rows.set_axis([f"B{100 * q:g}{place}" for place in _places(fit, at) for q in np.ravel(p)])
+
+
+def _label(fit: Fit, with_family: bool) -> str:
+    words = [fit.method]
+    if fit.estimate.draws is not None and fit.method != "posterior":
+        words.append("bootstrap")
+    if with_family:
+        words.append(fit.model.family)
+    return " ".join(words)
+
+
+def _lives(fit: Fit, at: At, p: ArrayLike, mission: Sequence[float], **limits: Any) -> list[pd.DataFrame]:
+    places, parts = _places(fit, at), []
+    if np.size(p):
+        parts.append(named_quantiles(fit, p, at, **limits))
+    if np.isinf(conditions(fit.model.test, at).schedule.horizon).all():
+        parts.append(fit.mean_life(at, **limits).set_axis([f"mean life{place}" for place in places]))
+    if len(mission):
+        names = [f"reliability at {time:g}{place}" for place in places for time in mission]
+        parts.append(fit.reliability(mission, at, **limits).set_axis(names))
+    return parts
+
+
+def compare(
+    *fits: Fit,
+    at: At = None,
+    p: ArrayLike = (0.1, 0.5),
+    mission: Sequence[float] = (),
+    level: float = 0.95,
+    side: str = "two",
+) -> Table:
+    """Estimators or models side by side.
+
+    Parameters
+    ----------
+    *fits
+        The fits, one by one or as a list.
+    at
+        Use conditions. With them the table adds life quantiles, the mean life and reliabilities.
+    p
+        The fractions failed of those quantiles.
+    mission
+        The times of those reliabilities.
+    level, side
+        The confidence level of the limits, and whether they are "two"-sided, "lower" or "upper".
+
+    Returns
+    -------
+    Table
+        A row for each parameter and quantity, and `estimate`, `se`, `lower` and `upper` under each fit's label.
+
+    Examples
+    --------
+    >>> both = ba.compare(fit, fit.model.replace(family="lognormal").mle(), at={"temperature": 45, "voltage": 5})
+    >>> both.columns.unique(0).tolist(), both.index[-3:].tolist()
+    (['mle weibull', 'mle lognormal'], ['B10', 'B50', 'mean life'])
+    """
+    every = fits_of(fits)
+    families_differ = len({fit.model.family for fit in every}) > 1
+    labels = distinct([_label(fit, families_differ) for fit in every])
+    columns, warnings = {}, {}
+    for label, fit in zip(labels, every, strict=True):
+        parts: list[pd.DataFrame] = [fit.summary(level, side)]
+        if at is not None:
+            parts += _lives(fit, at, p, mission, level=level, side=side)
+        whole = pd.concat([part[COLUMNS] for part in parts])
+        columns[label] = whole[~whole.index.duplicated()]
+        warnings[label] = [warning for part in parts for warning in part.attrs["warnings"]]
+    return table(pd.concat(columns, axis=1).rename_axis("quantity"), merged_warnings(warnings), level=level, side=side)

@@ -1,0 +1,118 @@
+"""How far a prediction lies from the test, in stress and in time."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.checks.result import require_fit
+from bayesalt.data.conditions import At, Conditions, conditions
+from bayesalt.data.paths import describe
+from bayesalt.data.variables import Variable
+from bayesalt.fit import Fit
+from bayesalt.life.backend import Array
+from bayesalt.life.problem import Problem
+from bayesalt.results.tables import Table, rounded, table
+
+_MOST_SEGMENTS = 500  # enough to find the farthest, nearly
+
+
+class _Row(NamedTuple):
+    tested_from: float
+    tested_to: float
+    value: float
+    beyond: float
+    statement: str
+
+
+def _in_stress(variable: Variable, tested: Array, asked: Array) -> _Row:
+    low, high, unit = tested.min(), tested.max(), f" {variable.unit}".rstrip()
+    gaps = np.maximum(low - asked, asked - high)
+    value, gap = asked[gaps.argmax()], gaps.max()
+    span = f"{low:g} to {high:g}{unit}" if high > low else f"{low:g}{unit} only"
+    subject = f"{variable.name} = {value:g}{unit}"
+    if gap <= 0:
+        return _Row(low, high, value, 0.0, f"{subject} is within the tested range ({span}).")
+    statement = f"{subject} is {gap:g}{unit} {'below' if value < low else 'above'} the tested range ({span})"
+    if high == low:
+        return _Row(low, high, value, np.inf, f"{statement}.")
+    return _Row(low, high, value, gap / (high - low), f"{statement}, by {gap / (high - low):.0%} of its width.")
+
+
+def _outside_cells(problem: Problem, where: Conditions, path: int) -> float:
+    """A condition can lie within each stress's range and still far from every cell.
+
+    0 if it is no farther out than they are; inf if it lies in a direction in which they do not differ.
+    """
+    cells = problem.schedule.terms[0].x[problem.reached > 0]
+    asked = where.schedule.select(np.array([path])).terms[0].x[:_MOST_SEGMENTS]
+    center, size = cells.mean(axis=0), np.maximum(cells.std(axis=0), 1e-12)
+    varied = np.ptp(cells, axis=0) > 0
+    cells, asked = (cells - center) / size, (asked - center) / size
+    whitening = np.linalg.pinv(cells, 1e-9)
+    spanned = np.allclose(asked * varied @ (whitening @ cells) * varied, asked * varied, atol=1e-6)
+    if problem.schedule.stress is None and not spanned:  # a ramp spans more than its middle shows
+        return np.inf
+    farthest, distance = (np.linalg.norm(x @ whitening, axis=1).max() for x in (cells[:_MOST_SEGMENTS], asked))
+    return float(distance / farthest) if distance > farthest * 1.001 > 0 else 0.0
+
+
+def _in_combination(beyond: float) -> _Row:
+    reason = "they raised the stresses only together"
+    if beyond < np.inf:
+        reason = f"it is {beyond:.2g} times as far from their centre as the farthest of them"
+    statement = f"This combination of stresses lies outside the tested cells: {reason}."
+    return _Row(np.nan, np.nan, np.nan, beyond, statement)
+
+
+def _in_time(name: str, age: float, longest: float) -> _Row:
+    beyond = age / longest if age / longest > 1 else 0.0
+    reach = f"{rounded(beyond, digits=2)} times" if beyond else "within"
+    statement = f"{name} ({rounded(age, digits=3)}) is {reach} the longest time on test ({longest:g})."
+    return _Row(0.0, longest, age, beyond, statement)
+
+
+def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -> Table:
+    """How far a prediction lies from the test.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    at
+        The use conditions.
+    p
+        The fraction failed of the life quantile that is set against the longest time on test.
+    time
+        A mission time to set against it instead.
+
+    Returns
+    -------
+    Table
+        For each condition, a row for each stress and one for time. For a stress, `beyond` is the distance of `value`
+        outside the tested range, as a multiple of that range. For time, it is the multiple of the longest time on
+        test, or 0 within it. `statement` says the same in words.
+
+    Examples
+    --------
+    >>> ba.extrapolation(fit, {"temperature": 25, "voltage": 6})["statement"].iloc[0]
+    'temperature = 25 °C is 20 °C below the tested range (45 to 85 °C), by 50% of its width.'
+    """
+    test, problem = require_fit(fit).model.test, fit.model.problem
+    where, rows = conditions(test, at), {}
+    tested, longest = test.stresses_tested, problem.seen.last_seen.max()
+    if time is None:
+        name, ages = f"B{100 * p:g}", fit.quantile(p, at)["estimate"].to_numpy()
+    else:
+        name, ages = "The mission", np.full(len(where), time)
+    for path, age in zip(where.path, ages, strict=True):
+        place = describe(where.condition(path))
+        for k, variable in enumerate(test.variables):
+            if not variable.categorical:
+                asked = where.paths.segments[1][:, :, k].reshape(len(where.paths), -1)[path]
+                rows[place, variable.name] = _in_stress(variable, tested[..., k], asked)
+        if len(test.variables) > 1 and (beyond := _outside_cells(problem, where, path)) > 0:
+            rows[place, "all stresses together"] = _in_combination(beyond)
+        rows[place, "time"] = _in_time(name, age, longest)
+    index = pd.MultiIndex.from_tuples(rows, names=["condition", "in"])
+    return table(list(rows.values()), [*fit.warnings, *where.warnings], index, list(_Row._fields))

@@ -1,0 +1,57 @@
+"""Which failure mode matters: in the test, and in use."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.checks.result import require_fit
+from bayesalt.data.conditions import At, conditions
+from bayesalt.data.paths import describe
+from bayesalt.errors import DataError, require_probability
+from bayesalt.fit import Fit
+from bayesalt.life.backend import quiet
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.messages import Notice
+from bayesalt.results.tables import Table, table
+
+
+def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
+    """Each failure mode's share of the failures in the test, and of the cumulative hazard in use.
+
+    Parameters
+    ----------
+    fit
+        A fit with `modes=`.
+    at
+        The use conditions.
+    p
+        The hazard is taken up to this quantile of life, or to the end of a profile that does not reach it.
+
+    Returns
+    -------
+    Table
+        A row for each mode, and a column for the test and for each condition. It warns where the mode that dominates
+        is not the one that dominated the test.
+    """
+    problem, where = require_fit(fit).model.problem, conditions(fit.model.test, at)
+    labels, seen = [mode.label for mode in problem.life.modes], problem.seen
+    if seen.mode is None:
+        raise DataError("This model has one failure mode.", "Give modes= to Model.")
+    counts = np.bincount(seen.mode[seen.mode >= 0], seen.count[seen.mode >= 0], len(labels))
+    lives = partial(Lifetimes, problem.life, fit.estimate.theta, where.schedule)
+    with quiet():
+        ages = lives().quantile(where.path, np.full(len(where), -np.log1p(-require_probability("p", p))))
+        ages = np.minimum(ages, where.schedule.horizon[where.path])
+        by_mode = np.array([-lives(mode).log_sf(where.path, ages) for mode in range(len(labels))])
+    shares, warnings = {"test": counts / counts.sum()}, [*fit.warnings, *where.warnings]
+    for path, hazards in zip(where.path, by_mode.T, strict=True):
+        place, in_use, in_test = describe(where.condition(path)), hazards.argmax(), counts.argmax()
+        shares[place] = hazards / hazards.sum()
+        if in_use != in_test:
+            cause = (
+                f"The mode that dominates at {place} is {labels[in_use]!r}, but {labels[in_test]!r} dominated the "
+                f"test. Life there rests on the {counts[in_use]:.0f} failures by {labels[in_use]!r}."
+            )
+            warnings.append(Notice("other-mode-dominates", cause))
+    return table(shares, warnings, pd.Index(labels, name="mode"))
