@@ -28,7 +28,7 @@ _COUNT = re.compile(
     rf"{UNITS.pattern}|freq\w*|counts|weights?|(?:number|num|no|n)(?: of)? (?:in state|failed|failures)"
 )
 FAILURES = re.compile(
-    AMOUNT + r"(?:fail(?:s|ed|ures?)?|reject(?:s|ed)?|events?|deaths|dead|returns|returned|defectives)"
+    AMOUNT + r"(?:fail(?:s|ed|ures?)?|reject(?:s|ed)?|events?|observed|deaths|dead|returns|returned|defectives)"
     r"(?: count| qty| units| found| cum\w*| total| so far| to date)?"
 )
 SURVIVORS = re.compile(AMOUNT + r"(?:cens|susp|withdr|remov|surviv|pulled|lost)\w*(?: count| qty| units)?")
@@ -93,12 +93,20 @@ def _beside_times(test: LifeTest, column: Any) -> tuple[Array, Array]:
     return values[given], seen.last_seen[given]
 
 
+def _counts_units(test: LifeTest, column: Any, beside: str, usual: int) -> bool:
+    """Do its numbers differ from those assumed? Up to 2 they may code a status, unless the rows hold several units."""
+    values = _beside_times(test, column)[0]
+    if test.lacks_status and beside not in test.roles:
+        return bool((values > 2).any())
+    return bool((values != usual).any())
+
+
 def _as_count(test: LifeTest, column: Any) -> Notice | None:
     if not _is_open(test, "count") or not holds_counts(test, column):
         return None
     name = in_words(column)
-    if FAILURES.fullmatch(name) and test.lacks_status and _beside_times(test, column)[0].max(initial=0) > 2:
-        return Notice(  # a status may be coded up to 2
+    if FAILURES.fullmatch(name) and test.lacks_status and _counts_units(test, column, beside="removed", usual=1):
+        return Notice(
             "unused-count",
             f"Column {column!r} looks like a count of failures but is not used, so each row counts as one failure.",
             f"If it is one, give count={column!r} and enter the survivors; for a log with a row for each readout, "
@@ -176,8 +184,7 @@ def _caps(values: Array, times: Array) -> bool:
 def _as_withdrawals(test: LifeTest, column: Any) -> Notice | None:
     if not (_is_open(test, "removed") and SURVIVORS.fullmatch(in_words(column)) and holds_counts(test, column)):
         return None
-    flag = test.lacks_status and "count" not in test.roles  # such a column may hold a status, coded up to 2
-    if test.problem.seen.right.any() or _beside_times(test, column)[0].max(initial=0) <= (2 if flag else 0):
+    if test.problem.seen.right.any() or not _counts_units(test, column, beside="count", usual=0):
         return None
     return Notice(
         "unused-removed",
@@ -189,10 +196,11 @@ def _as_withdrawals(test: LifeTest, column: Any) -> Notice | None:
 def _as_status(test: LifeTest, column: Any) -> Notice | None:
     if not test.lacks_status or _TRUNCATION.search(in_words(column)):  # 'Right' may be the kind of truncation
         return None
-    labels = test.source.table[column].iloc[:LOOK_AT].drop_duplicates()
-    if len(labels) > 4 * _MOST_STATUSES:  # allowing for their spellings
-        return None
-    every = {"" if pd.isna(label) is True else cells.folded(label) for label in labels}
+    every = set()
+    for cell in test.source.table[column].iloc[:LOOK_AT].tolist():
+        every.add("" if pd.isna(cell) is True else cells.folded(cell))
+        if len(every) > _MOST_STATUSES + len(cells.BLANKS):
+            return None
     if not 0 < len(every - cells.BLANKS) <= _MOST_STATUSES or not _tells_of_survivors(test, column, every):
         return None
     seen = test.problem.seen
@@ -215,7 +223,7 @@ def _tells_of_survivors(test: LifeTest, column: Any, every: set[str]) -> bool:
     telling = spelled_out or _FLAG.search(in_words(column)) or _names_outcomes(every)
     coded = all(statuses.values()) or all(cells.flag(value) in (0, 1, -1) for value in values)
     plausible = len(every) > 1 and (coded or values in _PASS_OR_FAIL)
-    if seen.exact.all():
+    if seen.exact.all() or not (telling or plausible):
         return bool(telling or plausible)
 
     # The bounds already tell some rows apart, so the column matters only if it disagrees with them.

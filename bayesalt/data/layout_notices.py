@@ -15,7 +15,15 @@ from bayesalt.life.backend import Array
 from bayesalt.messages import Notice
 
 _DATE_NAME = re.compile(r"(?<!to )(?<!since )\b(?:date|datum|timestamp)\b")
-_PACKED_DATES = {"yyyymm": "%Y%m", "yyyymmdd": "%Y%m%d", "yyyymmddhhmm": "%Y%m%d%H%M", "yyyymmddhhmmss": "%Y%m%d%H%M%S"}
+_PACKED_DATES = {
+    "yyyymmdd": "%Y%m%d",
+    "ddmmyyyy": "%d%m%Y",
+    "mmddyyyy": "%m%d%Y",
+    "yymmdd": "%y%m%d",
+    "yyyymm": "%Y%m",
+    "yyyymmddhhmm": "%Y%m%d%H%M",
+    "yyyymmddhhmmss": "%Y%m%d%H%M%S",
+}
 _YEARS = (1900, 2051)
 _CALENDARS = {"years": _YEARS, "a worksheet's day numbers": (32874, 54789), "Unix times": (6.3e8, 2.53e9)}  # from 1990
 _UNIT_NAME = re.compile(
@@ -51,11 +59,14 @@ def _within(values: Array, span: tuple[float, float]) -> bool:
 
 
 def _packed_form(times: Array) -> str:
+    """The form in which the digits of all these distinct times spell dates, as one life in thirty does by chance."""
+    if len(times) < ENOUGH or (times % 1).any() or not _within(times, (1e5, 1e14)):
+        return ""
     for form, pattern in _PACKED_DATES.items():
-        years = times / 10 ** (len(form) - len("yyyy"))
-        if len(times) >= ENOUGH and _within(years, _YEARS) and not (times % 1).any():
-            dates = pd.to_datetime(times.astype(np.int64).astype(str), format=pattern, errors="coerce")
-            return form if dates.notna().all() else ""
+        digits = pd.Series([f"{time:0{len(form)}.0f}" for time in times[:100]])
+        dates = pd.to_datetime(digits, format=pattern, errors="coerce")
+        if (dates.dt.strftime(pattern) == digits).all() and dates.dt.year.between(*_YEARS).all():
+            return form
     return ""
 
 
@@ -155,15 +166,18 @@ def _linked_by_unit(test: LifeTest, start: Any) -> tuple[Any, Array, Array] | No
     for unit in (*test.unused_columns, test.lot_column):
         if unit in (None, start) or (start is None and not _UNIT_NAME.fullmatch(in_words(unit))):
             continue
-        identity = test.source.table[unit].iloc[test.row].astype(str).factorize()[0]
-        if identity.max() + 1 == len(identity):
-            continue
-        order = np.lexsort((seen.last_seen, identity))
+        names = test.source.table[unit].iloc[test.row]
+        identity = (names.astype(str) if names.dtype == object else names).factorize()[0]
+        if identity.max() + 1 >= (len(identity) / 2 if start is None else len(identity)):
+            continue  # too few repeat
+        # Without starts, the rows of a unit that stand together may hold each step's duration.
+        together = start is None and (np.diff(identity) >= 0).all()
+        order = np.arange(len(identity)) if together else np.lexsort((seen.last_seen, identity))
         same = np.diff(identity[order]) == 0
         earlier, later = order[:-1][same], order[1:][same]
-        follows = seen.right[earlier] & (seen.lower[earlier] < seen.last_seen[later])
+        follows = seen.right[earlier] & (together | (seen.lower[earlier] < seen.last_seen[later]))
         if start is None:  # numbering may begin again in each oven, so only a flawless pattern counts
-            chained = follows.all() and (~seen.right[later]).sum() >= ENOUGH and len(later) > len(order) / 2
+            chained = follows.all() and (~seen.right[later]).sum() >= ENOUGH
         else:
             follows &= numbers_in(test, start, test.row[later]) == seen.lower[earlier]
             chained = follows.any() and follows.mean() >= MOST

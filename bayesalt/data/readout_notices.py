@@ -14,8 +14,10 @@ from bayesalt.life.backend import Array
 from bayesalt.messages import Notice, counted
 
 _ON_TEST = re.compile(
-    AMOUNT + r"(?:(?:still )?(?:on|in|under) test|at risk|risk|tested|started|remaining|population|sample size|ss)"
+    AMOUNT + r"(?:(?:still )?(?:on|in|under) test|(?:at )?risk|tested|started|remaining|population|ss"
+    r"|(?:sample|lot|batch|group|cell) size)"
 )
+_LONGEST_LOG = 100_000  # rows; a longer table is no log of readouts, and is not worth sorting
 _CUMULATIVE = re.compile(r"\b(?:ac)?cum|\bkum|so far|to date|running total")
 
 
@@ -46,8 +48,10 @@ class _Log:
     def shares_times(self) -> bool:
         """Do the cells go through the same times, as exact lives never do?"""
         times, position = np.unique(self.time, return_inverse=True)
-        in_step = not position[self.first_of_cell].any() and (self.change(position) == 1).all()
-        return bool(in_step and not self.repeats_times and ENOUGH <= len(times) <= len(self.time) - ENOUGH)
+        if self.repeats_times or len(times) < ENOUGH or (self.change(position) > 1).any():
+            return False
+        all_from_the_first = not position[self.first_of_cell].any()
+        return len(self.time) >= len(times) + (ENOUGH if all_from_the_first else len(times))
 
     @property
     def failures(self) -> Array:
@@ -63,9 +67,17 @@ class _Log:
         rises = self.change(self.count)[self.count[self.followed] > 0]
         if not len(rises) or (rises < 0).any():
             return False
+        if _CUMULATIVE.search(name):
+            return True
         if started is not None and not self.repeats_times and (self.largest(self.count) <= started).all():
-            return bool(_CUMULATIVE.search(name) or ((self.failures > started).any() and self.count.max() > 1))
-        return bool(_CUMULATIVE.search(name) or (none_survive and (rises > 0).sum() > ENOUGH))
+            return bool((self.failures > started).any() and self.count.max() > 1)
+        return bool((none_survive or "total" in name) and (rises > 0).sum() > ENOUGH)
+
+    def is_used_up(self, units: Array) -> bool:
+        """Does it hold one number for each cell, which the failures never pass and somewhere reach?"""
+        started = self.largest(units)
+        reached = (started == self.failures) & (started > ENOUGH)
+        return bool(not self.change(units).any() and (started >= self.failures).all() and reached.any())
 
     def falls_by_the_failures(self, units: Array) -> bool:
         """As the units on test do, whether they are counted before each readout or after it."""
@@ -77,45 +89,32 @@ class _Log:
 
 def of_readouts(test: LifeTest) -> Notice | None:
     seen, failures = test.problem.seen, test.roles.get("count")
-    name = in_words(failures or "")
-    none_survive = not (seen.right.any() or test.declines("status") or "truncation" in test.roles)
-    unused = [column for column in test.unused_columns if holds_counts(test, column)]
-    worth_sorting = (none_survive and (failures or unused)) or (failures and unused) or _CUMULATIVE.search(name)
-    if seen.right.all() or not worth_sorting:
+    if seen.right.all() or len(test.source) > _LONGEST_LOG:
         return None
-
+    unused = [column for column in test.unused_columns if holds_counts(test, column)]
+    if not (failures or unused):
+        return None
     log = _Log(test)
     units = _units_column(test, log, unused)
     started = None if units is None else log.largest(np.nan_to_num(numbers_in(test, units, log.rows)))
-    missing = 0 if started is None else np.maximum(started - log.failures, 0).sum()
-    cumulative = log.is_cumulative(name, started, none_survive)
+    none_survive = not (seen.right.any() or test.declines("status") or "truncation" in test.roles)
+    cumulative = log.is_cumulative(in_words(failures), started, none_survive)
     if cumulative:
         cause = f"The counts in column {failures!r} look cumulative, but each is fitted as new failures."
         if none_survive:
             cause += " The survivors are missing: no row stands for any."
-    elif not none_survive:
-        return None
-    elif failures and missing:
-        cause = (
-            f"Column {units!r} looks like the number of units on test but is not used, so the fit is missing at "
-            f"least {counted(missing, 'survivor')}."
-        )
-    elif test.lacks_status and seen.exact.all() and _other_signs(log, name, in_words(units) if missing else ""):
-        cause = (
-            "The table looks like a log with a row for each readout, but every unit is fitted as failing at exactly "
-            "its row's time, and the survivors are missing."
-        )
-    else:
+    elif not (cause := _missing_survivors(test, log, units, started, none_survive)):
         return None
 
     if failures is None:
-        failures = next((column for column in unused if FAILURES.fullmatch(in_words(column))), None)
+        named = (column for column in (*unused, test.statuses.column) if FAILURES.fullmatch(in_words(column)))
+        failures = next(named, None)
     arguments = {"time": test.roles.get("upper", test.response), "failures": failures, "units": units}
     if cumulative or _CUMULATIVE.search(in_words(failures)):
         arguments["cumulative"] = True
     remedy = f"For a log of readouts, use {call('readouts', **arguments)}; otherwise give the survivors their own rows."
-    if none_survive and not _CUMULATIVE.search(name):
-        remedy += " status=False confirms that the rows are as fitted."
+    if none_survive and not cumulative:
+        remedy += " status=False confirms that every unit failed."
     return Notice("readout-log", cause, remedy)
 
 
@@ -124,15 +123,37 @@ def _units_column(test: LifeTest, log: _Log, columns: list[Any]) -> Any:
     for column in columns:
         name, units = in_words(column), numbers_in(test, column, log.rows)
         named = _ON_TEST.fullmatch(name) or UNITS.fullmatch(name)
-        if not (log.change(units) > 0).any() and (named or log.falls_by_the_failures(units)):
+        if not (log.change(units) > 0).any() and (named or log.falls_by_the_failures(units) or log.is_used_up(units)):
             return column
     return None
 
 
-def _other_signs(log: _Log, counts: str, units: str) -> bool:
-    """`counts` and `units` name, in words, the column of counts and one that has more units than failed."""
+def _missing_survivors(test: LifeTest, log: _Log, units: Any, started: Array | None, none_survive: bool) -> str:
+    """The sign that there were more units than the fit has, in words; or ''."""
+    seen, counts = test.problem.seen, in_words(test.roles.get("count"))
+    if started is not None and ("count" in test.roles or _only_on_test(in_words(units))):
+        missing = 0.0
+        if none_survive:
+            missing = np.maximum(started - log.failures, 0).sum()
+        elif seen.right.any() and _only_on_test(in_words(units)) and test.timed.all():
+            missing = max(started.max() - seen.units, 0)  # a readout with 0 failures was taken for one survivor
+        if missing:
+            return (
+                f"Column {units!r} looks like the number of units on test but is not used, so the fit is missing at "
+                f"least {counted(missing, 'survivor')}."
+            )
+    if not (none_survive and test.lacks_status and seen.exact.all()):
+        return ""
     empty = (log.count == 0).sum()
-    if FAILURES.fullmatch(counts) and (empty or np.median(log.count) > 1):
-        return True
-    on_test = any(_ON_TEST.fullmatch(name) and not UNITS.fullmatch(name) for name in (counts, units))
-    return bool(on_test or empty >= ENOUGH or log.shares_times)
+    counts_failures = FAILURES.fullmatch(counts) and (empty or np.median(log.count) > 1)
+    if counts_failures or _only_on_test(counts) or empty >= ENOUGH or log.shares_times:
+        return (
+            "The table looks like a log with a row for each readout, but every unit is fitted as failing at exactly "
+            "its row's time, and the survivors are missing."
+        )
+    return ""
+
+
+def _only_on_test(name: str) -> bool:
+    """'At risk' can only mean the units on test, where 'sample size' may be those of its row."""
+    return bool(_ON_TEST.fullmatch(name)) and not UNITS.fullmatch(name)

@@ -28,7 +28,10 @@ _SURVIVAL = re.compile(
     r"|(?:end of test|test end\w*|(?:test )?(?:stopped|terminated)|time ?out|good|operating|right)"
     r"|(?:.* )?(?:cens|censored|susp|suspended|surv|survived|survivor|run[ -]?out)\b.*"
 )
-_SEVERAL_UNITS = "If it counts units, give it as count= or removed=; a log of readouts needs ba.reshape.readouts."
+_SEVERAL_UNITS = (
+    "If the columns count units, give the failures as count= and the survivors as removed=; a log of readouts needs "
+    "ba.reshape.readouts."
+)
 _EXPECTED = {
     "status": "is not a status. Use 'failed' (or F), 'right' (or S, suspended, censored), 'left' or 'interval', or "
     "say what your own words mean, as in codes={'NG': 'failed', 'EOT': 'right'}.",

@@ -109,6 +109,20 @@ def test_the_survivors_that_a_readout_log_loses_are_counted():
     assert model.notes[1:] == ["Columns not used: 'On test'."]
 
 
+def test_a_log_is_seen_without_its_empty_readouts_or_with_single_failures():
+    sheet = ba.read(SHEETS / "humidity_sheet.csv")
+    short = sheet.query("Rejects > 0").drop(columns="On test").rename(columns={"Rejects": "count"}).assign(Stück=45)
+    assert "61 survivors" in ba.Model(HUMIDITY, short).warnings[0]
+    flags = sheet.assign(failed=sheet.pop("Rejects").clip(0, 1))
+    assert "failures='failed', units='On test'" in ba.Model(HUMIDITY, flags).warnings[0]
+
+
+@pytest.mark.parametrize("form", ["%d%m%Y", "%y%m%d", "%Y%m"])
+def test_dates_are_seen_in_other_orders_of_digits(form):
+    dates = pd.to_datetime(ba.read(SHEETS / "dates_in_and_out_of_service.csv")["out_of_service"])
+    assert codes_of("t ~ 1", {"t": dates.dt.strftime(form).astype(int)}, status=False) == ["dates-as-times"]
+
+
 @pytest.mark.parametrize("dropped", ["unit", "start"])
 def test_start_stop_rows_are_seen_without_one_of_their_columns(dropped):
     table = ba.read(SHEETS / "start_stop_rows_step_stress.csv").drop(columns=dropped)
