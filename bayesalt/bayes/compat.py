@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.bayes.startup import importing
 from bayesalt.life.backend import Array
 
-with warnings.catch_warnings(action="ignore", category=FutureWarning):  # 0.23 announces its successor on import
+with (
+    importing("arviz", "set the environment variable HOME to a writable folder"),
+    warnings.catch_warnings(action="ignore", category=FutureWarning),  # 0.23 announces its successor on import
+):
     try:
         import arviz as az
     except FileNotFoundError:  # it stamps the day of that announcement through a file that another process just took

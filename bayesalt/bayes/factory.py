@@ -14,7 +14,7 @@ from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.bayes.variables import coordinates, free_name, is_vector, public_variables
-from bayesalt.errors import DataError
+from bayesalt.errors import DataError, FitError
 from bayesalt.life import backend as numpy_backend
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.likelihood import unit_loglik
@@ -94,6 +94,11 @@ def build(
     lots: Sequence[str] = (),
 ) -> Built:
     """`start` is a theta at which the density is finite. `simulator` makes the draws of the observed variable."""
+    if pytensor.config.floatX != "float64":
+        raise FitError(
+            f"PyTensor is set to floatX={pytensor.config.floatX}, in which the tails of this likelihood overflow.",
+            "Set pytensor.config.floatX = 'float64' to use model.pymc(). map() and sample() work as they are.",
+        )
     life = problem.life
     labels = coordinates(life) | {"row": range(len(problem.seen))} | ({"lot": lots} if lots else {})
     with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:

@@ -1,12 +1,39 @@
-"""PyMC and PyTensor. The rest of the package takes them from here, so that they are always imported in this order."""
+"""PyMC and PyTensor, and the settings that they are run under. The rest of the package takes them from here."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from bayesalt.bayes import compat  # noqa: F401 (PyMC 5 imports ArviZ itself, and `compat` has done that safely)
+from bayesalt.bayes.startup import cannot_start, importing
 
-# isort: split
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
+_OTHER_FOLDER = "set the environment variable PYTENSOR_FLAGS to base_compiledir=<a writable folder>"
 
-__all__ = ["INTERPRETED", "pm", "pt", "pytensor"]
+with importing("pytensor", _OTHER_FOLDER):
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+
+__all__ = ["INTERPRETED", "ONE_THREAD", "own_settings", "pm", "pt", "pytensor", "require_compile_folder"]
 
 INTERPRETED = pytensor.compile.Mode(linker="py", optimizer="merge")  # needs no compiler, and writes no cache
+ONE_THREAD = threading.RLock()  # PyTensor's settings are global, and a function keeps its working values in itself
+
+
+@contextmanager
+def own_settings(**more: Any) -> Iterator[None]:
+    """Whatever the user's configuration, the tails of the likelihood need double precision.
+
+    With fast maths a new compilation and its cached copy would round differently, and a seed give other draws.
+    """
+    with ONE_THREAD, pytensor.config.change_flags(floatX="float64", numba__fastmath=False, **more):
+        yield
+
+
+def require_compile_folder() -> None:
+    """PyTensor 3 makes and checks the folder only when it is first asked for it."""
+    try:
+        _ = pytensor.config.compiledir
+    except (OSError, ValueError) as error:
+        raise cannot_start("pytensor", error, _OTHER_FOLDER) from None

@@ -8,11 +8,11 @@ import numpy as np
 
 from bayesalt.bayes.factory import Built
 from bayesalt.bayes.libraries import pt, pytensor
-from bayesalt.classical import starts
 from bayesalt.life import lots
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.problem import Problem
 from bayesalt.life.structure import Life
+from bayesalt.search import starts
 
 _NAMES = ("lot.effect", "lot.precision", "lot.slopes")
 _TRACE = 1e-6  # of precision or weight, so that a lot with no failure divides nothing by zero

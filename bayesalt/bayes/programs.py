@@ -1,6 +1,5 @@
 """A graph made callable, once for each shape of model."""
 
-import threading
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
@@ -8,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from bayesalt.bayes.graph import Graph
-from bayesalt.bayes.libraries import INTERPRETED, pm, pytensor
+from bayesalt.bayes.libraries import INTERPRETED, ONE_THREAD, own_settings, pm, pytensor
 from bayesalt.life.backend import Array, quiet
 
 Evaluate = Callable[[Array], tuple[float, Array, Array]]  # x -> the log density, its gradient, and the graph's outputs
 
 _MOST_KEPT = 64  # programs; each holds some megabytes, and a session seldom meets more shapes
-_ONE_THREAD = threading.RLock()  # PyTensor's flags are global, and a function keeps its working values in itself
 
 
 class Program:
@@ -35,7 +33,7 @@ class Program:
         """The function of x alone, with these values for `arrays`."""
 
         def evaluate(x: Array) -> tuple[float, Array, Array]:
-            with _ONE_THREAD:
+            with ONE_THREAD:
                 return self.function(np.array(x), *arguments)
 
         return evaluate
@@ -45,8 +43,7 @@ _KEPT: dict[Hashable, Program] = {}
 
 
 def cached(kind: type[Program], shape: Hashable, make_graph: Callable[[], Graph]) -> Program:
-    # With fast maths a new compilation and its cached copy round differently, and a seed gives other draws.
-    with _ONE_THREAD, quiet(), pytensor.config.change_flags(numba__fastmath=False):
+    with own_settings(), quiet():
         if (kind, shape) not in _KEPT:
             if len(_KEPT) >= _MOST_KEPT:
                 del _KEPT[next(iter(_KEPT))]

@@ -8,7 +8,9 @@ from tests.support import assert_same_fit
 
 def test_flat_map_climbs_to_the_mle_from_afar(model, mle, monkeypatch):
 
-    monkeypatch.setattr("bayesalt.bayes.map.starting_points", lambda *_: [mle.estimate.theta + np.array([3, -1, 4, 2])])
+    monkeypatch.setattr(
+        "bayesalt.search.smooth.Search.starts", lambda *_: [mle.estimate.theta + np.array([3, -1, 4, 2])]
+    )
     assert_same_fit(model.replace(priors="flat").map(), mle)
 
 

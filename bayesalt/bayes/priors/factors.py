@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.bayes.priors.defaults import LEVEL_SIGMA_SD, Beliefs
-from bayesalt.classical import starts
 from bayesalt.life.backend import NEVER, Array, Backend, Tensor, quiet
 from bayesalt.life.inferred_censoring import stop_times
 from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points, Segments
 from bayesalt.life.structure import Life
+from bayesalt.search import starts
 
 _AMPLE = 100  # times the longest life: a test so long would have seen every failure
 _RAMP_CUTS = np.array([0.0, 0.5, 0.8, 1.0])  # a ramp is many stresses; the later ones, where units fail, count apart

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.bayes.libraries import pm
+from bayesalt.bayes.libraries import own_settings, pm
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.errors import DataError
@@ -23,6 +23,7 @@ _DISTRIBUTIONS = {
 _LEAST_FINITE = 0.99  # share of its draws; a very vague prior overflows now and then
 
 
+@own_settings()
 def checked(stated: Stated, size: int = 400) -> tuple[Any, Array]:
     """The PyMC class of a user's `Prior`, and some draws from it."""
     prior = stated.statement
@@ -44,6 +45,7 @@ def checked(stated: Stated, size: int = 400) -> tuple[Any, Array]:
     return distribution, draws
 
 
+@own_settings()
 def log_density(prior: Prior, link: Link, linked: Array) -> Array:
     """The prior's density on the scale of the link."""
     natural = link.inverse(backend, linked)

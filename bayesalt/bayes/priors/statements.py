@@ -17,7 +17,7 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.schedule import Terms
 from bayesalt.life.structure import Life
-from bayesalt.messages import nearest
+from bayesalt.messages import Notice, nearest
 
 _LIFE = re.compile(r"\s*(?:B(\d+(?:\.\d*)?(?:e-?\d+)?)|median)(?:\s+at\s+(.+))?\s*")
 _Z95 = 1.959963984540054
@@ -32,6 +32,7 @@ class Stated:
     link: Link
     reciprocal: bool = False  # the quantity is a shape, 1/sigma
     life: tuple[float, Terms] | None = None  # it is a quantile: its cumulative hazard, and the terms where it holds
+    warnings: tuple[Notice, ...] = ()  # of what is odd in those conditions
 
     def linked(self, value: float) -> float:
         if not self.link.low < value < self.link.high:
@@ -74,6 +75,10 @@ class Stated:
 class Statements:
     flat: bool = False
     stated: dict[int, Stated] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return [warning for own in self.stated.values() for warning in own.warnings]
 
     @property
     def fixed(self) -> dict[int, float]:
@@ -160,4 +165,8 @@ def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: Lif
         raise DataError(
             f"The prior for {name!r} names a lot, but a prior on a life is for the median lot.", "Leave it out."
         )
-    return Stated(name.strip(), statement, life.axis, life=(float(-np.log1p(-p)), at.schedule.terms[0]))
+    warnings = tuple(
+        Notice(own.code, f"In the prior for {name!r}: {own.cause}", own.remedy) for own in map(Notice.of, at.warnings)
+    )
+    hazard = float(-np.log1p(-p))
+    return Stated(name.strip(), statement, life.axis, life=(hazard, at.schedule.terms[0]), warnings=warnings)

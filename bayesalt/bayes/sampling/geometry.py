@@ -6,10 +6,10 @@ from bayesalt.bayes import lot_coordinates
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.map import starting_points
 from bayesalt.bayes.sampling import frames
-from bayesalt.classical import starts
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
 from bayesalt.optimize.newton import Optimum, from_gradients, maximize
+from bayesalt.search import starts
 
 _MOST_FOLLOWED = 40  # parameters; past that, the frames would cost more than they save
 # In units of the basis, each of which moves log life by about 1:

@@ -79,7 +79,7 @@ def _callback(source: str, name: str, signature: Any, key: str | None, **names: 
     names |= {"np": np, "carray": numba.carray, "place": frames.place, "pull_back": frames.pull_back}
     function = compile_numba_function_src(source, name, {"__name__": __name__, **names}, cache_key=key)
     with warnings.catch_warnings(action="ignore", category=numba.NumbaPerformanceWarning):  # from PyTensor 2's code
-        return numba.cfunc(signature, cache=key is not None)(function)
+        return numba.cfunc(signature, cache=key is not None and pytensor.config.numba__cache)(function)
 
 
 @cache

@@ -14,10 +14,10 @@ from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.bayes.sampling import diagnostics
 from bayesalt.bayes.variables import free_name
-from bayesalt.classical import starts
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.search import starts
 
 _GRID = np.sinh(np.linspace(-9.0, 9.0, 241))  # in widths of the peak: close at its top, and 4,000 out for a long tail
 _PEAK = 1.0  # the fall in log density that marks the peak's width

@@ -3,7 +3,7 @@
 import sys
 
 from bayesalt.bayes.priors.defaults import Beliefs
-from bayesalt.bayes.sampling import engine, nuts, quantiles
+from bayesalt.bayes.sampling import quantiles
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.parallel import cores
 
@@ -20,6 +20,8 @@ def sample_posterior(
     problem = problem.compact
     if quantiles.applies(problem, prior):
         return quantiles.posterior(problem, prior, draws, chains, seed)
+    from bayesalt.bayes.sampling import engine, fallback  # these import PyMC, which takes seconds
+
     progress = sys.stderr.isatty() if progress is None else progress
     run = engine.Run(draws, chains, seed, min(chains, threads or cores()), progress)
-    return engine.posterior(nuts.ENGINE, problem, prior, run)
+    return fallback.by_fastest_engine(problem, prior, run)
