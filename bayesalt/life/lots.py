@@ -27,34 +27,87 @@ GROUP_SIGMA = Extra(
     levels_off=True,
 )
 
+_BRACKETS = np.array([-60.0, -6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 60.0])  # a mode lies next to the best inner one
+_GAP = 0.01  # of an effect's standard deviation, for differences
+_SETTLED = 1e-6  # a step, likewise, that leaves only its square
+_LEAST_CURVATURE = 0.25  # the effect's own normal gives 1, and a defective fraction can take some of that away
+_LEAST_SCALE = 1e-6
+_MOST_STEPS = 100
+
 _NODE, _WEIGHT = np.polynomial.hermite_e.hermegauss(25)
-QUADRATURE_COST = len(_NODE)
+_PANEL_NODE, _PANEL_WEIGHT = np.polynomial.legendre.leggauss(16)
+_FALLS = np.array([2.0, 26.0])  # of the log density from its top, where panels end; past the last lies under 1e-11
+_REACH = 8.0  # the effect's own normal density falls by more than that within this distance
+_HALVINGS = 32  # of the reach; with 20, the jitter of a panel's end on a steep cliff spoils Newton's differences
+QUADRATURE_COST = 2 * len(_FALLS) * len(_PANEL_NODE)
 LotLoglik = Callable[[Array], Array]  # effects (..., lots) -> each lot's log-likelihood given its effect
 
 
 def effect_modes(loglik: LotLoglik, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The mode of each effect given the data, and the standard deviation that its curvature implies."""
-    mode, scale, reach = np.zeros(shape), np.ones(shape), np.ones(shape)
-    stencil = np.array([-0.01, 0.0, 0.01]).reshape(3, *[1] * len(shape))
-    previous = np.zeros(shape)
-    for _ in range(100):
-        effects = mode + scale * stencil
+    """The mode of each effect given the data, and the standard deviation that its curvature implies.
+
+    Newton's method, for all lots at once. It crawls down the exponential wall of an extreme value law and leaps from
+    the straight side onto it, so the mode is kept in a bracket, which is halved whenever the steps do not shrink.
+    """
+    tried = _along_first_axis(_BRACKETS[1:-1], len(shape)) + np.zeros(shape)
+    heights = np.nan_to_num(loglik(tried) - tried**2 / 2, nan=-np.inf)
+    low, mode, high = (_BRACKETS[heights.argmax(axis=0) + k] for k in range(3))
+    best, highest = mode, heights.max(axis=0)
+    scale, stride = np.ones(shape), high - low
+    for _ in range(_MOST_STEPS):
+        gap = _GAP * scale
+        effects = mode + gap * _along_first_axis(np.array([-1.0, 0.0, 1.0]), len(shape))
         below, here, above = loglik(effects) - effects**2 / 2
-        slope = (above - below) / (0.02 * scale)
-        curvature = np.fmax((2 * here - above - below) / (0.01 * scale) ** 2, 0.25)
-        step = np.nan_to_num(slope / curvature)
-        # On the exponential wall of an extreme value law Newton's steps stay short, so lengthen those that repeat.
-        crawling = (step * previous > 0) & (np.abs(step) > 0.7 * np.abs(previous))
-        reach = np.where(crawling, np.minimum(2 * reach, 64.0), 1.0)
-        mode, scale, previous = mode + np.clip(reach * step, -2.0, 2.0), np.maximum(curvature**-0.5, 1e-6), step
-        if (np.abs(step) < 1e-6 * scale).all():
-            break
+        curvature = np.fmax((2 * here - above - below) / gap**2, _LEAST_CURVATURE)
+        step = (above - below) / (2 * gap * curvature)
+        scale = np.maximum(curvature**-0.5, _LEAST_SCALE)
+        far_down = ~(here > highest - 1)  # where the differences may have lost their digits
+        settled = (np.abs(step) < _SETTLED * scale) & ~far_down
+        if settled.all():
+            return mode + step, scale
+        rising = np.where(far_down, mode < best, step > 0)
+        low, high = np.where(rising, mode, low), np.where(rising, high, mode)
+        best, highest = np.where(here > highest, mode, best), np.fmax(here, highest)
+        inside = (mode + step > low) & (mode + step < high)
+        nearly_there = (np.abs(step) < 0.1 * scale) & ~far_down  # then coarser differences may have set the bracket
+        trusted = nearly_there | (inside & (np.abs(step) < stride / 2))
+        step = np.where(trusted, step, (low + high) / 2 - mode)
+        mode, stride = mode + step, np.abs(step)
     return mode, scale
 
 
-def marginal_loglik(loglik: LotLoglik, shape: tuple[int, ...]) -> Array:
-    """Each lot's log-likelihood with its effect integrated out."""
+def marginal_loglik(loglik: LotLoglik, shape: tuple[int, ...], bell_shaped: bool) -> Array:
+    """Each lot's log-likelihood with its effect integrated out.
+
+    A timed failure makes a lot's likelihood `bell_shaped`. Without one it is a plateau that ends in a cliff, as steep
+    as the lots differ more than their units do, and no rule that is scaled to the curvature at the top can follow that.
+    """
+
+    def log_density(effects: Array) -> Array:
+        return loglik(effects) - effects**2 / 2 - HALF_LOG_2PI
+
     mode, scale = effect_modes(loglik, shape)
-    effects = mode + scale * _NODE.reshape(-1, *[1] * len(shape))
-    terms = np.moveaxis(loglik(effects) - effects**2 / 2, 0, -1) + np.log(_WEIGHT) + _NODE**2 / 2
-    return backend.logsumexp(terms) + np.log(scale) - HALF_LOG_2PI
+    effects, log_weight = _gauss_hermite(mode, scale) if bell_shaped else _panels(log_density, mode)
+    return backend.logsumexp(np.moveaxis(log_density(effects) + log_weight, 0, -1))
+
+
+def _along_first_axis(values: Array, others: int) -> Array:
+    return values.reshape(-1, *[1] * others)
+
+
+def _gauss_hermite(mode: Array, scale: Array) -> tuple[Array, Array]:
+    node, weight = _along_first_axis(_NODE, mode.ndim), _along_first_axis(_WEIGHT, mode.ndim)
+    return mode + scale * node, np.log(scale * weight) + node**2 / 2
+
+
+def _panels(log_density: LotLoglik, mode: Array) -> tuple[Array, Array]:
+    """Gauss-Legendre panels on each side of the mode. A cliff comes at the end of one, where the nodes crowd."""
+    side = _along_first_axis(np.repeat([-1.0, 1.0], len(_FALLS)), mode.ndim)
+    level = log_density(mode) - _along_first_axis(np.tile(_FALLS, 2), mode.ndim)
+    distance = np.full(level.shape, _REACH / 2)
+    for halving in range(2, _HALVINGS + 2):  # all lots are evaluated together, which SciPy's root finders cannot do
+        distance += np.where(log_density(mode + side * distance) > level, _REACH, -_REACH) / 2**halving
+    ends = np.sort(np.concatenate([mode + side * distance, mode[None]]), axis=0)
+    middle, half = (ends[1:] + ends[:-1]) / 2, np.diff(ends, axis=0) / 2
+    node, weight = _along_first_axis(_PANEL_NODE, ends.ndim), _along_first_axis(_PANEL_WEIGHT, ends.ndim)
+    return (middle + half * node).reshape(-1, *mode.shape), np.log(half * weight).reshape(-1, *mode.shape)

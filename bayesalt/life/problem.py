@@ -147,14 +147,21 @@ class Problem:
         if not self.life.lots:
             return self.conditional_loglik(theta)
 
+        timed = np.bincount(self._lot_of_row, self.seen.count * self.seen.exact) > 0
+
         def marginal(part: Array) -> Array:
-            return lots.marginal_loglik(self.lot_loglik(part), (*part.shape[:-1], self.life.lots)).sum(axis=-1)
+            shape = (*part.shape[:-1], self.life.lots)
+            return lots.marginal_loglik(self.lot_loglik(part), shape, timed.all()).sum(axis=-1)
 
         return in_batches(marginal, theta, self.cost * lots.QUADRATURE_COST)
 
-    def lot_loglik(self, theta: Array) -> lots.LotLoglik:
+    @property
+    def _lot_of_row(self) -> Array:
         assert self.schedule.lot is not None
-        lot = self.schedule.lot[self.seen.path * self.schedule.width]
+        return self.schedule.lot[self.seen.path * self.schedule.width]
+
+    def lot_loglik(self, theta: Array) -> lots.LotLoglik:
+        lot = self._lot_of_row
         order = np.argsort(lot, kind="stable")
         first = np.searchsorted(lot[order], np.arange(self.life.lots))
         values = self.life.split(theta)

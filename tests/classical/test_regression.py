@@ -84,3 +84,14 @@ def test_the_bootstrap_of_a_mean_has_its_known_standard_error():
     assert corrected.summary().loc["Intercept", "estimate"] == pytest.approx(
         2 * time.mean() - np.median(plain.draws[..., 0])
     )
+
+
+def test_least_squares_takes_counts_as_units_and_refuses_a_billion_at_once():
+    data = pd.DataFrame({"time": [10, 25, 40, 70], "failed": [1, 1, 1, 0], "count": [2, 5, 3, 6]})
+    counted, single = (
+        ba.Model("time ~ 1", own).lse().summary()["estimate"]
+        for own in (data, data.loc[data.index.repeat(data["count"])].drop(columns="count"))
+    )
+    np.testing.assert_allclose(counted, single, rtol=1e-6)
+    with pytest.raises(ba.FitError, match="ranks each unit"):
+        ba.Model("time ~ 1", data.assign(count=[2, 5, 3, 10**9])).lse()
