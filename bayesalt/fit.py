@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,15 +17,16 @@ from bayesalt.classical.bootstrap import bootstrap
 from bayesalt.data.conditions import At, Conditions, conditions, rows_as_conditions
 from bayesalt.errors import DataError, FitError, require_choice, require_positive, require_probability, require_whole
 from bayesalt.life.backend import Array
-from bayesalt.life.links import LOG, LOGIT
+from bayesalt.life.links import LOGIT
 from bayesalt.life.problem import Estimate
 from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed
-from bayesalt.results import lots, predictions
-from bayesalt.results.predictions import FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure, Prediction
+from bayesalt.results import acceleration, lots, predictions
+from bayesalt.results.arguments import LimitOptions, with_shared_help
+from bayesalt.results.predictions import FAILURE_FREE, FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure, Prediction
 from bayesalt.results.replicates import as_data
-from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_lines
-from bayesalt.results.uncertainty import WALD_ONLY, Limits, summarise
+from bayesalt.results.tables import COLUMNS, Number, Table, as_text, table, warning_lines
+from bayesalt.results.uncertainty import WALD_ONLY, Limits
 from bayesalt.sizes import LARGEST
 
 if TYPE_CHECKING:
@@ -33,20 +35,27 @@ if TYPE_CHECKING:
 LABELS = {"mle": "MLE", "map": "MAP", "posterior": "posterior", "lse": "least squares"}
 
 
-class LimitOptions(TypedDict, total=False):
-    """What every table of estimates takes."""
-
-    level: float  # 0.95 by default
-    side: str  # "two", "lower" or "upper"
-    interval: str | None  # for an MLE, "wald" or "profile"
-
-
 class Fit:
-    """The result of `mle`, `map`, `sample`, `lse` or `bootstrap`.
+    """The result of `mle`, `map`, `sample`, `lse` or `bootstrap`: the parameters, and predictions with their limits.
 
-    Each table has the columns estimate, se, lower and upper, takes `level`, `side` and `interval`, and carries the
-    fit's warnings. `at` is a dict of stresses (lists in it are crossed), a DataFrame of conditions or a profile
-    table; without it, the test's own cells. With failure modes, `mode` asks for one as if it acted alone.
+    Parameters
+    ----------
+    model : Model
+        What was fitted.
+    estimate : Estimate
+        What its estimator found. A fit comes from a model's methods or from `ba.load`, and is not made directly.
+
+    Attributes
+    ----------
+    method : str
+        "mle", "map", "posterior" or "lse".
+    warnings : list of str
+        Why the fit may mislead. Each table carries those that bear on it.
+
+    Examples
+    --------
+    >>> fit.method, round(fit.loglik, 2)
+    ('mle', -105.54)
     """
 
     def __init__(self, model: Model, estimate: Estimate) -> None:
@@ -56,8 +65,10 @@ class Fit:
 
     @property
     def label(self) -> str:
-        bootstrapped = self.estimate.draws is not None and self.method != "posterior"
-        return LABELS[self.method] + " with bootstrap" * bootstrapped
+        """The estimator, in words."""
+        if self.estimate.draws is not None and self.method != "posterior":
+            return f"{LABELS[self.method]} with bootstrap"
+        return LABELS[self.method]
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -69,14 +80,30 @@ class Fit:
         heading = f"{self.label[0].upper()}{self.label[1:]} of {self.model.heading}"
         return "\n".join([heading, *self.model.notes, criteria, as_text(self.summary()), *warning_lines(self.warnings)])
 
+    @with_shared_help
     def summary(self, level: float = 0.95, side: str = "two", interval: str | None = None) -> Table:
-        """A row for each parameter. A posterior adds r_hat, ess_bulk and ess_tail."""
-        parameters, limits = self.model.parameters, Limits(level, side, interval)
-        rows = parameters.summary(self.model.problem, self.estimate, limits)
-        lost = interval == "profile" and np.isnan(rows[np.isfinite(rows[:, 1]), 2:]).any()
-        result = self._table(
-            rows, pd.Index(parameters.names, name="parameter"), limits, [predictions.LOST_LIMIT] * bool(lost)
-        )
+        """The parameters, a row each.
+
+        Parameters
+        ----------
+        {limits}
+
+        Returns
+        -------
+        {table}
+            A posterior adds r_hat, ess_bulk and ess_tail.
+
+        Examples
+        --------
+        >>> fit.summary(level=0.9).loc["arrhenius(temperature)"].round(2).to_dict()
+        {'estimate': 0.52, 'se': 0.05, 'lower': 0.44, 'upper': 0.61}
+        """
+        limits = Limits(level, side, interval)
+        rows = self.model.parameters.summary(self.model.problem, self.estimate, limits)
+        warnings = []
+        if interval == "profile" and np.isnan(rows[np.isfinite(rows[:, 1]), 2:]).any():
+            warnings.append(predictions.LOST_LIMIT)
+        result = self._table(rows, pd.Index(self.model.parameters.names, name="parameter"), limits, warnings)
         if self.method == "posterior":
             result[["r_hat", "ess_bulk", "ess_tail"]] = self._convergence
         return result
@@ -89,14 +116,15 @@ class Fit:
         rows = np.empty((natural.shape[-1], 3))
         known = [] if self.estimate.convergence is None else self.model.problem.free  # the sampler's own
         rest = np.delete(np.arange(len(rows)), known)
-        rows[known], rows[rest] = self.estimate.convergence, convergence(natural[..., rest])
+        rows[known] = self.estimate.convergence
+        rows[rest] = convergence(natural[..., rest])
         return rows
 
     @property
     def draws(self) -> Array:
         """Draws of the estimators' own parameter vector, as (chains, draws, entries). `idata` has them by name."""
         if self.estimate.draws is None:
-            raise FitError(f"This needs a posterior, and the fit is by {self.label}. Use model.sample().")
+            raise FitError(f"This needs a posterior, and the fit is by {self.label}.", "Use model.sample().")
         return self.estimate.draws
 
     @cached_property
@@ -109,10 +137,12 @@ class Fit:
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion, which is lower for the better model."""
         return 2 * len(self.model.problem.free) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
+        """Schwarz's criterion, with the number of units as the size of the sample."""
         return len(self.model.problem.free) * float(np.log(self.model.problem.seen.units)) - 2 * self.loglik
 
     @property
@@ -123,107 +153,204 @@ class Fit:
 
     @property
     def correlation(self) -> Table:
+        """Of the free parameters."""
         covariance = self.covariance
         spread = np.sqrt(np.diag(covariance))
         return table(
             covariance.to_numpy() / np.outer(spread, spread), self.warnings, covariance.index, covariance.columns
         )
 
+    @with_shared_help
     def quantile(
         self, p: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
     ) -> Table:
-        """The time by which a fraction `p` has failed: 0.1 is the B10 life."""
+        """The time by which a fraction of the units has failed.
+
+        Parameters
+        ----------
+        p : float or list of float
+            The fraction: 0.1 gives the B10 life.
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+
+        Examples
+        --------
+        >>> use = {"temperature": 45, "voltage": 5}
+        >>> fit.quantile(0.1, use).round(-1).iloc[0].to_dict()
+        {'estimate': 8500.0, 'se': 2970.0, 'lower': 4290.0, 'upper': 16850.0}
+        >>> fit.quantile(0.1, use, level=0.9, side="lower")["lower"].round(-1).item()
+        5430.0
+        """
         return self.measure(QUANTILE, p, at, mode=mode, **limits)
 
+    @with_shared_help
     def reliability(
         self, t: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
     ) -> Table:
-        """The probability of surviving past `t`."""
+        """The probability of surviving past a time.
+
+        Parameters
+        ----------
+        t : float or list of float
+            The time, in the data's unit.
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+
+        Examples
+        --------
+        At the lower limit of the B10 life, the lower limit of reliability is 90%.
+
+        >>> use = {"temperature": 45, "voltage": 5}
+        >>> life = fit.quantile(0.1, use)["lower"].item()
+        >>> fit.reliability(life, use)["lower"].round(6).item()
+        0.9
+        """
         return self.measure(RELIABILITY, t, at, mode=mode, **limits)
 
+    @with_shared_help
     def hazard(self, t: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The failure rate of survivors at age `t`, for each unit of time."""
+        """The failure rate of survivors, for each unit of time. `ba.failure_rate` gives it in FIT.
+
+        Parameters
+        ----------
+        t : float or list of float
+            Their age.
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
         return self.measure(HAZARD, t, at, mode=mode, **limits)
 
+    @with_shared_help
     def mean_life(self, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The mean time to failure, which is infinite where the tail is too heavy."""
+        """The mean time to failure, which is infinite where the tail is too heavy or some units never fail.
+
+        Parameters
+        ----------
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
         return self.measure(MEAN, None, at, mode=mode, **limits)
 
+    @with_shared_help
     def failure_free_time(self, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The time before which no unit fails, for `weibull_threshold` and `pareto`."""
-        if self.model.problem.life.modes[0].family.bound is None:
-            raise DataError(f"A {self.model.family} life has no failure-free time. Fit 'weibull_threshold'.")
-        bound = Measure(
-            "failure-free time",
-            lambda lives, path, _: np.log(lives.quantile(path, np.full(len(path), 1e-300 * (not lives.closed_form)))),
-        )
-        return self.measure(bound, None, at, **limits)
+        """The time before which no unit fails, for `weibull_threshold` and `pareto`.
 
-    def predict(self, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The fitted life, exp(mu) for most families: at `at`, else for rows with a blank response, else for all
-        rows.
+        Parameters
+        ----------
+        {at}
+        {limits}
+
+        Returns
+        -------
+        {table}
         """
-        test = self.model.test
-        if at is None:
-            rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
-        return self.measure(FITTED, None, rows if at is None else at, mode=mode, **limits)
+        if not self.model.problem.life.bounded:
+            raise DataError(f"A {self.model.family} life has no failure-free time.", "Fit 'weibull_threshold'.")
+        return self.measure(FAILURE_FREE, None, at, **limits)
 
+    @with_shared_help
+    def predict(self, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
+        """The fitted life, which is exp(mu) for most families.
+
+        Parameters
+        ----------
+        at : dict or DataFrame, optional
+            The conditions, as for `quantile`. By default, the rows with a blank response, or else all the rows.
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        if at is not None:
+            return self.measure(FITTED, None, at, mode=mode, **limits)
+        test = self.model.test
+        rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
+        return self.measure(FITTED, None, rows, mode=mode, **limits)
+
+    @with_shared_help
     def acceleration_factor(
         self, at: At = None, versus: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
     ) -> Table:
-        """How many times faster units fail `at` a stress than at the `versus` one: the median life there over that
-        here.
+        """How many times faster units fail `at` a stress than at the `versus` one: the ratio of the median lives.
+
+        Parameters
+        ----------
+        {at}
+        versus : dict or DataFrame
+            The use conditions. Each is compared with each of `at`.
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+
+        Examples
+        --------
+        >>> test, use = {"temperature": 85, "voltage": 5}, {"temperature": 45, "voltage": 5}
+        >>> fit.acceleration_factor(test, use)["estimate"].round(1).item()
+        8.4
         """
         if versus is None:
             raise DataError("An acceleration factor needs versus=, the use conditions that `at` is compared with.")
-        problem, options, number = self.model.problem, Limits(**limits), self._mode_number(mode)
-        life, here, there = problem.life, conditions(self.model.test, at), conditions(self.model.test, versus)
-        first, second = np.repeat(np.arange(len(here)), len(there)), np.tile(np.arange(len(there)), len(here))
-        ours, theirs = (
-            predictions.medians(problem, self.estimate, own, own.path[k], options, number)
-            for own, k in ((here, first), (there, second))
+        options = Limits(**limits)
+        stressed, used = conditions(self.model.test, at), conditions(self.model.test, versus)
+        rows, index, warnings = acceleration.factors(
+            self.model.problem, self.estimate, stressed, used, options, self._mode_number(mode)
         )
-        rows = summarise(problem, self.estimate, lambda theta: theirs(theta) - ours(theta), LOG, options)
-        labels = here.labels.iloc[first].reset_index(drop=True)
-        if len(there) > 1:
-            labels = labels.join(there.labels.iloc[second].add_prefix("versus ").reset_index(drop=True))
-        acting = life.modes if number is None else [life.modes[number]]
-        constant = (
-            len(acting) == 1
-            and acting[0].family.scale_family
-            and not acting[0].sigma_terms
-            and (not acting[0].hazard or bool(acting[0].family.standard and acting[0].family.absorb))
-        )
-        notes = (
-            []
-            if constant and not (here.paths.varies or there.paths.varies)
-            else [
-                "This model has no one acceleration factor for all quantiles: "
-                "the figure is the ratio of the median lives."
-            ]
-        )
-        if np.isnan(rows[:, 0]).any() or np.isinf(rows[:, 0]).any():
-            raise DataError(
-                "There is no acceleration factor: a median life is negative, or past the end of its profile."
-            )
-        index = predictions.index(Conditions(labels, first, here.paths, here.schedule), MEAN, np.zeros(1))
-        return self._table(rows, index, options, [*here.warnings, *there.warnings, *notes])
+        return self._table(rows, index, options, warnings)
 
+    @with_shared_help
     def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:
-        """The posterior probability that at least `reliability` of the units survive to `time`, at every condition."""
+        """The posterior probability that a requirement is met at every one of the conditions.
+
+        Parameters
+        ----------
+        reliability : float
+            The least fraction of the units that must survive.
+        time : float
+            How long they must survive.
+        {at}
+        {mode}
+
+        Returns
+        -------
+        float
+            It prints any warnings about the conditions beneath itself. The fit's own are in `fit.warnings`.
+        """
         if self.method != "posterior":
-            raise FitError(
-                f"A probability of meeting a requirement needs a posterior, not the {self.label}. Use model.sample()."
-            )
+            cause = f"A probability of meeting a requirement needs a posterior, not the {self.label}."
+            raise FitError(cause, "Use model.sample().")
         where, life = conditions(self.model.test, at), self.model.problem.life
         target = LOGIT.forward(require_probability("reliability", reliability))
-        time = require_positive("time", time, or_zero=True)
-        self.reliability(time, at, mode=mode)  # refuses a time that the conditions do not reach
-        logits = predictions.quantities(
-            life, RELIABILITY, where, where.path, np.full(len(where), time), self._mode_number(mode)
-        )
-        return float((logits(self.draws.reshape(-1, life.size)) >= target).all(axis=1).mean())
+        times = np.full(len(where), require_positive("time", time, or_zero=True))
+        self.measure(RELIABILITY, time, where, mode=mode)  # refuses a time that the conditions do not reach
+        logits = predictions.quantities(life, RELIABILITY, where, where.path, times, self._mode_number(mode))
+        return Number((logits(self.draws.reshape(-1, life.size)) >= target).all(axis=1).mean(), where.warnings)
 
+    @with_shared_help
     def measure(
         self,
         measure: Measure,
@@ -233,17 +360,34 @@ class Fit:
         mode: str | None = None,
         **limits: Unpack[LimitOptions],
     ) -> Table:
-        """Any `Measure` of life, with its uncertainty. Every other prediction is made of this."""
-        where = at if isinstance(at, Conditions) else conditions(self.model.test, at)
-        array, options = predictions.checked_values(measure, values), Limits(**limits)
-        asked = Prediction(self.model.problem, self.estimate, measure, where, options, self._mode_number(mode))
-        rows, notes = asked.table(array)
-        return self._table(rows, predictions.index(where, measure, array), options, notes)
+        """Any quantity of life, with its uncertainty. Every other prediction is made of this.
 
-    def _table(self, rows: Array, index: pd.Index, limits: Limits, notes: Any = ()) -> Table:
-        kind, warnings = limits.kind(self.estimate), [*self.warnings, *notes]
+        Parameters
+        ----------
+        measure : bayesalt.results.predictions.Measure
+            The quantity.
+        values : float, list of float or None
+            The times or fractions at which it is wanted, if it takes any.
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        where = at if isinstance(at, Conditions) else conditions(self.model.test, at)
+        values = predictions.checked_values(measure, values)
+        options = Limits(**limits)
+        asked = Prediction(self.model.problem, self.estimate, measure, where, options, self._mode_number(mode))
+        rows, warnings = asked.table(values)
+        return self._table(rows, predictions.index(where, measure.argument, values), options, warnings)
+
+    def _table(self, rows: Array, index: pd.Index, limits: Limits, own_warnings: Iterable[str]) -> Table:
+        warnings = [*self.warnings, *own_warnings]
         if not limits.are_wald(self.estimate):
             warnings = [text for text in warnings if Notice.of(text).code != WALD_ONLY]
+        kind = limits.kind(self.estimate)
         return table(rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, interval=kind)
 
     def _mode_number(self, mode: str | None) -> int | None:
@@ -261,9 +405,22 @@ class Fit:
     def to_arviz(
         self, log_likelihood: bool = False, posterior_predictive: bool = False, seed: int | None = None
     ) -> Any:
-        """The posterior as ArviZ data. The further groups have an entry for each unit, with counts expanded."""
+        """The posterior as ArviZ data.
+
+        Parameters
+        ----------
+        log_likelihood, posterior_predictive : bool, default False
+            Add these groups, which have an entry for each unit, with counts expanded.
+        seed : int, optional
+            Of the predictive draws. By default, the sampler's.
+
+        Returns
+        -------
+        DataTree or InferenceData
+            Whichever the installed ArviZ uses.
+        """
         if self.method != "posterior":
-            raise FitError(f"ArviZ data hold a posterior, and this fit is by {self.label}. Use model.sample().")
+            raise FitError(f"ArviZ data hold a posterior, and this fit is by {self.label}.", "Use model.sample().")
         from bayesalt.bayes.compat import inference_data
         from bayesalt.results.arviz_data import sampler_groups, unit_groups
 
@@ -283,10 +440,26 @@ class Fit:
         correction: str = "none",
         executor: Executor | None = None,
     ) -> Fit:
-        """A new fit whose limits are bootstrap percentiles.
+        """Bootstrap an MLE or a least-squares fit.
 
-        `kind` is "units", which resamples within each cell, or "parametric", the default with lots or a lower bound
-        on life. `correction` is "none", "median" (twice the estimate less the bootstrap median) or "mean".
+        Parameters
+        ----------
+        replicates : int, default 1000
+            How many resamples to fit.
+        seed : int, optional
+            The same seed gives the same limits.
+        kind : {"units", "parametric"}, optional
+            "units" resamples within each cell. "parametric" simulates the test, and is the default with lots or with a
+            lower bound on life.
+        correction : {"none", "median", "mean"}, default "none"
+            Move the estimates to twice themselves less the bootstrap median, or to the bootstrap mean.
+        executor : concurrent.futures.Executor, optional
+            Where to run the resamples.
+
+        Returns
+        -------
+        Fit
+            A new fit, whose limits are the resamples' percentiles.
         """
         if self.method not in ("mle", "lse") or self.estimate.draws is not None:
             raise FitError(f"The bootstrap is for a fit from mle() or lse(), not the {self.label}.")
@@ -297,14 +470,36 @@ class Fit:
         return Fit(self.model, found.warned(*lots.of_resampling(self.model.problem, self.estimate)))
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
-        """A new test like the fitted one, with new lots. A posterior draws its parameters anew too."""
+        """A new test like the fitted one, with new lots. A posterior draws its parameters anew too.
+
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same test.
+
+        Returns
+        -------
+        DataFrame
+            A table that `Model` reads as it is.
+        """
         rng, theta = np.random.default_rng(choose_seed(seed)), self.estimate.theta
         if self.method == "posterior":
             theta = rng.choice(self.draws.reshape(-1, len(theta)))
         return as_data(self.model.test, self.model.simulator.run(theta, rng, new_lots=True))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the model, data, priors, draws and warnings to one netCDF file, which `ba.load` reads."""
+        """Write the model, data, priors, draws and warnings to one netCDF file, which `ba.load` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+
+        Returns
+        -------
+        Path
+            The same file.
+        """
         from bayesalt.results.arviz_data import sampler_groups
 
         groups = (

@@ -12,6 +12,8 @@ _STEPS = 1023
 _DOUBLINGS = 7
 _MOST_RENEWALS = 2**_DOUBLINGS  # for one position; past this they are counted in blocks
 _MOST_EXACT = 2048  # blocks for the fleet; past this their sum is normal
+_LARGEST_BLOCK = 2**30  # renewals; the rounding of each doubling doubles too, and would show in a larger one
+_NEGLIGIBLE = 1e-6  # the chance of more blocks than are counted
 _NODE, _WEIGHT = np.polynomial.legendre.leggauss(24)
 
 
@@ -63,17 +65,23 @@ def _renewal_limit(lives: Lifetimes, time: float) -> tuple[Array, Array, Array]:
 def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], Array]:
     """For each of a stack of thetas, the probability that a stock covers the demand. `lives` has one path.
 
-    The time of each renewal is found by convolution on a grid, which gives the same answer every time.
+    The time of each renewal is found by convolution on a grid, which gives the same answer every time. Where they are
+    too many to count, no stock covers the demand.
     """
     mass, cdf = _on_grid(lives, time)
-    longest, block = mass.copy(), np.ones(len(cdf))  # of as many blocks as are counted
+    longest = mass.copy()  # the span of as many blocks as are counted
     for _ in range(_DOUBLINGS):
         longest = _doubled(longest)
-    busy = longest.sum(axis=1) > 1e-6
-    limit_mean, limit_variance, in_limit = _renewal_limit(lives, time) if busy.any() else (0.0, 0.0, busy)
-    while (busy := ~in_limit & (longest.sum(axis=1) > 1e-6) & (block < 2**30)).any():
-        mass[busy], longest[busy], block[busy] = _doubled(mass[busy]), _doubled(longest[busy]), 2 * block[busy]
+    overflows = longest.sum(axis=1) > _NEGLIGIBLE
+    limit_mean, limit_variance, in_limit = _renewal_limit(lives, time) if overflows.any() else (0.0, 0.0, overflows)
+    block = np.ones(len(cdf))
+    while (busy := overflows & ~in_limit & (block < _LARGEST_BLOCK)).any():
+        mass[busy] = _doubled(mass[busy])
+        longest[busy] = _doubled(longest[busy])
+        block[busy] *= 2
         cdf[busy] = mass[busy].cumsum(axis=1) - mass[busy] / 2
+        overflows = longest.sum(axis=1) > _NEGLIGIBLE
+    countable = in_limit | ~overflows
     at_least = _at_least(mass, cdf * ~in_limit[:, None], 1e-9 / units + 1e-14)
     chance, number = -np.diff(at_least, append=0.0), np.arange(_MOST_RENEWALS + 1)
     mean, variance = chance @ number, chance @ number**2 - (chance @ number) ** 2
@@ -86,6 +94,7 @@ def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], A
     def covered(stock: Array) -> Array:
         blocks = np.clip((stock - (units + 1) * rest) / block, 0, _MOST_EXACT - 2)
         below, above = (exact[np.arange(len(exact)), blocks.astype(int) + k] for k in (0, 1))
-        return np.where(small, below + blocks % 1 * (above - below), special.ndtr((stock + 0.5 - mean) / sd))
+        chance = np.where(small, below + blocks % 1 * (above - below), special.ndtr((stock + 0.5 - mean) / sd))
+        return np.where(countable, chance, 0.0)
 
     return covered

@@ -16,11 +16,14 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import IDENTITY, LOG
-from bayesalt.life.nonparametric import survival_curve
 from bayesalt.life.observations import Observations
+from bayesalt.life.schedule import Schedule
 from bayesalt.plot import style
+from bayesalt.plot.points import plotted_points, pooled, window_of
+from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure
 
+_MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
 _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
 
@@ -40,18 +43,16 @@ def _say_if_some(ax: Axes, fit: Fit, at: At) -> None:
         ax.set_title(f"{MOST_CELLS} of {asked:,} conditions; at= chooses others", fontsize="small", loc="left")
 
 
-def span(fit: Fit, where: Conditions, first: float, last: float, logged: bool) -> Array:
+def span(fit: Fit, where: Conditions, first: float, last: float, logged: bool = True) -> Array:
     """Times between two quantiles of the units that can fail, and within the profile."""
     with backend.quiet():
         lives = Lifetimes(fit.model.problem.life, fit.estimate.theta, where.schedule)
         low, high = lives.failing.quantile(np.repeat(where.path, 2), -np.log1p(-np.array([first, last])))
     high = min(high, where.schedule.horizon[where.path[0]])
     low = min(low, high / 2)
-    return (
-        np.geomspace(low, high, 60)
-        if logged and fit.model.problem.life.axis is LOG
-        else np.linspace(max(low, high / 1000), high, 120)
-    )
+    if logged and fit.model.problem.life.axis is LOG:
+        return np.geomspace(low, high, 60)
+    return np.linspace(max(low, high / 1000), high, 120)
 
 
 def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, label: str) -> Axes:
@@ -67,169 +68,194 @@ def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, la
         style.log_scale(ax, "y")
     else:
         ax.set_ylim(bottom=0)
-    return style.finish(ax, style.time_label(fit), label, fit)
+    return style.finish(ax, style.time_label(fit), label, fit, at=at)
 
 
+@with_shared_help
 def survival(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Reliability against time."""
+    """Reliability against time.
+
+    Parameters
+    ----------
+    {fit}
+    {at}
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
     return _curve(fit, RELIABILITY, at, level, ax, "reliability")
 
 
+@with_shared_help
 def cdf(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The fraction failed against time."""
+    """The fraction failed against time.
+
+    Parameters
+    ----------
+    {fit}
+    {at}
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
     return _curve(fit, FAILED, at, level, ax, "fraction failed")
 
 
+@with_shared_help
 def density(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The density of life."""
+    """The density of life.
+
+    Parameters
+    ----------
+    {fit}
+    {at}
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
     return _curve(fit, _DENSITY, at, level, ax, "density")
 
 
+@with_shared_help
 def hazard(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The failure rate of survivors against their age."""
+    """The failure rate of survivors against their age.
+
+    Parameters
+    ----------
+    {fit}
+    {at}
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
     return _curve(fit, HAZARD, at, level, ax, "hazard")
 
 
+class _Paper:
+    """Probability paper, on which fitted lines are drawn with their bands."""
+
+    def __init__(self, fit: Fit, level: float, ax: Axes | None) -> None:
+        self.fit, self.level = fit, level
+        self.ax = style.axes(ax)
+        self.onto = style.paper(self.ax, fit)
+        self.lowest = 0.01  # of the shares plotted so far
+
+    def points(self, seen: Observations, window: tuple[float, float], shade: str, label: str) -> None:
+        self.lowest = min([self.lowest, *plotted_points(self.ax, seen, self.onto, shade, label, window=window)])
+
+    def line(
+        self, where: Conditions, time: Array, shade: str, label: str | None, mode: str | None = None, **line: Any
+    ) -> None:
+        rows = self.fit.measure(FAILED, time, where, mode=mode, level=self.level)
+        style.line_and_band(self.ax, time, rows, shade, label, self.onto, **line)
+
+    def finish(self, label: str, at: At, shares: tuple[float, float] | None = None) -> Axes:
+        self.ax.set_ylim(*self.onto(shares or (self.lowest / 2, 0.997)))
+        style.time_scale(self.ax, "x", self.fit)
+        return style.finish(self.ax, label, "percent failed", self.fit, at=at)
+
+
+@with_shared_help
 def modes(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """On probability paper, each failure mode acting alone at one condition, and the unit as a whole."""
-    if len(require_fit(fit).model.problem.life.modes) < 2:
-        raise DataError("This model has one failure mode. Give modes= to Model.")
-    ax, (name, where) = style.axes(ax), each_condition(fit, at)[0]
-    onto, time = style.paper(ax, fit), span(fit, where, 0.001, 0.99, logged=True)
-    for k, mode in enumerate(fit.model.problem.life.modes):
-        style.line_and_band(
-            ax,
-            time,
-            fit.measure(FAILED, time, where, mode=mode.label, level=level),
-            style.color(k),
-            mode.label,
-            onto,
-        )
-    ax.plot(
-        time,
-        onto(fit.measure(FAILED, time, where)["estimate"]),
-        color=style.INK,
-        linestyle="--",
-        label="any mode",
-    )
-    ax.set_ylim(*onto([1e-4, 0.99]))
-    style.time_scale(ax, "x", fit)
-    return style.finish(ax, f"{style.time_label(fit)} at {name}", "percent failed", fit)
+    """On probability paper, each failure mode acting alone, and the unit as a whole.
 
+    Parameters
+    ----------
+    {fit}
+    at : dict
+        One condition.
+    {band}
 
-def share_entering(fit: Fit, seen: Observations) -> float:
-    """The fitted share that survives until the first of these units comes under observation."""
-    with backend.quiet():
-        return float(np.exp(fit.model.problem.lifetimes(fit.estimate.theta).log_sf(seen.path, seen.entered).max()))
-
-
-def plotted_points(
-    ax: Axes,
-    seen: Observations,
-    onto: Any,
-    shade: str,
-    label: str | None = None,
-    shift: float = 0.0,
-    reached: float = 1.0,
-) -> Array:
-    """Draw a sample's nonparametric estimate, at the middle of each jump, and its survivors along the top.
-
-    The data say nothing of failures before the first entry, so the estimate starts from the share that `reached` it.
+    Returns
+    -------
+    Axes
     """
-    with backend.quiet():
-        time, surviving = survival_curve(seen.merged())
-    before = np.append(1.0, surviving[:-1])
-    failed = 1 - reached * (surviving if seen.inspected.any() and not seen.exact.any() else (before + surviving) / 2)
-    shown = np.flatnonzero((before - surviving > min(1e-6, 0.01 / seen.units)) & (failed < 1))[style.thinned(len(time))]
-    ax.plot(
-        time[shown] - shift,
-        onto(failed[shown]),
-        "o",
-        color=shade,
-        markersize=4,
-        label=label and style.text(label),
-        zorder=3,
-    )
-    if len(stops := np.unique(seen.lower[seen.right])[style.thinned(seen.right.sum())]):
-        ax.plot(
-            stops - shift,
-            np.full(len(stops), 0.985),
-            ">",
-            color=shade,
-            markerfacecolor="none",
-            markersize=5,
-            transform=ax.get_xaxis_transform(),
-        )
-        ax.plot([], [], ">", color=style.INK, markerfacecolor="none", markersize=5, label="survivors")
-    return failed[shown]
+    failure_modes = require_fit(fit).model.problem.life.modes
+    if len(failure_modes) < 2:
+        raise DataError("This model has one failure mode.", "Give modes= to Model.")
+    name, where = each_condition(fit, at)[0]
+    paper, time = _Paper(fit, level, ax), span(fit, where, 0.001, 0.99)
+    for k, mode in enumerate(failure_modes):
+        paper.line(where, time, style.color(k), mode.label, mode.label)
+    whole = paper.onto(fit.measure(FAILED, time, where)["estimate"])
+    paper.ax.plot(time, whole, color=style.INK, linestyle="--", label="any mode")
+    return paper.finish(f"{style.time_label(fit)} at {name}", at, (1e-4, 0.99))
 
 
+def _with_changes(time: Array, schedule: Schedule, path: int) -> tuple[Array, Array]:
+    """The times with more after each change of stress, where the line turns sharply; and those changes."""
+    changes = schedule.start.reshape(schedule.paths, -1)[path, 1:]
+    changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:_MOST_CHANGES]
+    after = (changes[:, None] * (1 + np.geomspace(1e-4, 0.3, 12))).ravel()
+    return np.union1d(time, [*changes, *after[after < time[-1]]]), changes
+
+
+@with_shared_help
 def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Each stress cell or profile on probability paper, with its fitted line; with `at`, the line at use conditions
-    too.
+    """Each stress cell or profile on probability paper, with its fitted line.
 
     Under a profile, dotted lines mark the changes of stress. Where cells are too many to tell apart, this is
     `equivalent_times` at the first use condition, or else at the first cell.
+
+    Parameters
+    ----------
+    {fit}
+    at : dict or DataFrame, optional
+        Use conditions, whose lines are drawn too.
+    {band}
+
+    Returns
+    -------
+    Axes
     """
     if require_fit(fit).model.test.paths.cell.max() >= MOST_CELLS:
         return equivalent_times(fit, at, level=level, ax=ax)
-    ax, problem, cells = style.axes(ax), fit.model.problem, groups(fit)
-    onto, lowest = style.paper(ax, fit), [0.01]
-    lines = dict(each_condition(fit, None))
-    for k, (name, rows) in enumerate(cells.items()):
+    problem, tested = fit.model.problem, dict(each_condition(fit, None))
+    paper = _Paper(fit, level, ax)
+    for k, (name, rows) in enumerate(groups(fit).items()):
         seen = problem.seen.select(rows)
-        lowest += plotted_points(ax, seen, onto, style.color(k), name, reached=share_entering(fit, seen)).tolist()[:1]
-        time = span(fit, lines[name], min(lowest) / 2, 0.99, logged=True)
-        changes = problem.schedule.start.reshape(problem.schedule.paths, -1)[seen.path[0], 1:]
-        changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:30]
-        after = (changes[:, None] * (1 + np.geomspace(1e-4, 0.3, 12))).ravel()
-        time = np.union1d(time, [*changes, *after[after < time[-1]]])
-        style.line_and_band(
-            ax,
-            time,
-            fit.measure(FAILED, time, lines[name], level=level),
-            style.color(k),
-            None,
-            onto,
-            linewidth=1.2,
-        )
+        paper.points(seen, window_of(fit, seen), style.color(k), name)
+        time, changes = _with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
+        paper.line(tested[name], time, style.color(k), None, linewidth=1.2)
         for change in changes:
-            ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
-    for name, where in [] if at is None else each_condition(fit, at):
-        time = span(fit, where, min(lowest) / 4, 0.99, logged=True)
-        style.line_and_band(
-            ax,
-            time,
-            fit.measure(FAILED, time, where, level=level),
-            style.INK,
-            f"use: {name}",
-            onto,
-            linestyle="--",
-        )
-    _say_if_some(ax, fit, at)
-    ax.set_ylim(*onto([min(lowest) / 2, 0.997]))
-    style.time_scale(ax, "x", fit)
-    return style.finish(ax, style.time_label(fit), "percent failed", fit)
+            paper.ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
+    if at is not None:
+        for name, where in each_condition(fit, at):
+            paper.line(where, span(fit, where, paper.lowest / 4, 0.99), style.INK, f"use: {name}", linestyle="--")
+    _say_if_some(paper.ax, fit, at)
+    return paper.finish(style.time_label(fit), at)
 
 
+@with_shared_help
 def equivalent_times(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Every unit's time, carried to one constant condition, on probability paper with the line fitted there."""
-    ax, (name, where), problem = style.axes(ax), each_condition(fit, at)[0], fit.model.problem
-    seen, onto, theta = problem.seen, style.paper(ax, fit), fit.estimate.theta
+    """Every unit's time, carried to one constant condition, on probability paper with the line fitted there.
+
+    Parameters
+    ----------
+    {fit}
+    at : dict
+        One condition.
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
+    name, where = each_condition(fit, at)[0]
+    problem, theta = fit.model.problem, fit.estimate.theta
+    seen = problem.seen
     with backend.quiet():
         tested, used = problem.lifetimes(theta), Lifetimes(problem.life, theta, where.schedule)
-        path = np.full(len(seen), where.path[0])
-        lower, upper, entry = (
-            tested.carried(seen.path, time, used, path) for time in (seen.lower, seen.upper, seen.entered)
-        )
-    carried = replace(
-        seen, lower=lower, upper=upper, path=0 * path, entry=None if seen.entry is None else np.maximum(entry, 0.0)
-    )
-    lowest = (
-        min([0.01, *plotted_points(ax, carried, onto, style.INK, "failures", reached=share_entering(fit, seen))]) / 2
-    )
-    time = span(fit, where, lowest, 0.99, logged=True)
-    style.line_and_band(ax, time, fit.measure(FAILED, time, where, level=level), style.color(0), "fitted", onto)
-    ax.set_ylim(*onto([lowest, 0.997]))
-    style.time_scale(ax, "x", fit)
-    return style.finish(ax, f"equivalent {style.time_label(fit)} at {name}", "percent failed", fit)
+        carried = pooled(seen, lambda time: tested.carried(seen.path, time, used, np.full(len(seen), where.path[0])))
+    paper = _Paper(fit, level, ax)
+    paper.points(carried, window_of(fit, seen), style.INK, "failures")
+    paper.line(where, span(fit, where, paper.lowest / 2, 0.99), style.color(0), "fitted")
+    return paper.finish(f"equivalent {style.time_label(fit)} at {name}", at)

@@ -5,8 +5,6 @@ from itertools import compress
 import numpy as np
 
 from bayesalt.bayes.priors.defaults import Beliefs
-from bayesalt.classical import starts
-from bayesalt.classical.search import climb
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import describe
@@ -20,6 +18,8 @@ from bayesalt.messages import Notice, counted, listed
 from bayesalt.results import lots
 from bayesalt.results.predictions import negative_lives
 from bayesalt.results.uncertainty import WALD_ONLY, linearised
+from bayesalt.search import starts
+from bayesalt.search.objective import climb
 
 _FEW_FAILURES = 5  # with fewer, the log-likelihood is far from the parabola that Wald limits assume
 _LEVEL = 30.0  # a standard error, in log life for one standard deviation of a term or in the log of a shape
@@ -145,7 +145,7 @@ def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
         start = estimate.theta.copy()
         start[life.indices(parameter.mode, "intercept")] += _HUGE_LOG_SHAPE - start[index]
         start[index] = _HUGE_LOG_SHAPE
-        if problem.compact.loglik(estimate.theta) - climb(limit, start, starts.basis(limit)).value < _HALF_CHI_SQUARED:
+        if problem.compact.loglik(estimate.theta) - climb(limit, start).value < _HALF_CHI_SQUARED:
             cause = (
                 f"The {simpler} fits nearly as well, so the 95% profile interval of the "
                 f"{life.modes[parameter.mode].family.name.capitalize()} {parameter.name} has no upper limit and Wald "
@@ -169,13 +169,11 @@ def of_least_squares(problem: Problem) -> list[Notice]:
 
 
 def of_prior(
-    problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_alone: Estimate | FitError | str
+    problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_alone: Estimate | FitError
 ) -> list[Notice]:
     """Where the prior decides the answer, or is at odds with the data. `likelihood_alone` is the MLE, or its error."""
     if prior.statements.flat:
         return []
-    if isinstance(likelihood_alone, str):
-        likelihood_alone = FitError(first_sentence(likelihood_alone))
     found = []
     evidence = Estimate(estimate.method, estimate.theta)
     if isinstance(likelihood_alone, FitError):
@@ -222,8 +220,3 @@ def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) 
         "which pulls the answer towards itself."
     )
     return Notice("prior-conflict", cause, "Check the prior, or state a wider one.")
-
-
-def first_sentence(text: str) -> str:
-    """The cause in a message, without the remedy that follows it."""
-    return text.split(". ")[0].rstrip(".") + "."

@@ -4,8 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesalt.bayes.priors.statements import shape_names
-from bayesalt.classical.bounded import exact_corner_limit
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import distinct_rows
 from bayesalt.life import backend
@@ -13,13 +11,16 @@ from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG, Link
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.results.uncertainty import Limits, linearised, summarise
+from bayesalt.search.choice import search_for
 
 
 class Parameters:
+    """The names of a summary's rows, and their values at any theta."""
+
     def __init__(self, test: LifeTest, problem: Problem) -> None:
         self.problem, self.life, self.unknown = problem, problem.life, test.unknown
         by_level = self.life.exposure == "chss" and self.life.axis is LOG
-        self.shapes = {} if by_level else shape_names(self.life)
+        self.shapes = {} if by_level else self.life.shapes
         self.levels = distinct_rows(list(test.paths.middle.T), len(test.paths.middle))[1] if by_level else np.arange(0)
         numbers = range(1, len(self.levels) + 1)
         self.names = [*self.life.names, *self.shapes, *(f"{name}[{k}]" for k in numbers for name in ("scale", "shape"))]
@@ -33,7 +34,7 @@ class Parameters:
         own = self.life.uncentered(theta)
         parts = [own, -own[..., list(self.shapes.values())]]
         if len(self.levels):
-            mode, terms = self.life.modes[0], self.problem.schedule.terms[0]
+            mode, terms = self.life.mode, self.problem.schedule.terms[0]
             mu, sigma = mode.local(backend, self.life.split(theta), terms, None)
             parts.append(backend.unfold(backend.stack([mu, -np.log(sigma)])[..., self.levels, :]))
         values = backend.join(parts)
@@ -55,8 +56,9 @@ class Parameters:
         if estimate.draws is None:
             rows[at_edge, 1:] = np.nan
         if estimate.method == "mle" and 0 in estimate.irregular and limits.side != "upper":
-            lower = exact_corner_limit(problem, estimate.theta, 1 - limits.level)
-            rows[0, 2:] = rows[0, 2:] if lower is None else (lower, rows[0, 0] if limits.side == "two" else np.inf)
+            lower = search_for(problem).exact_lower_limit(estimate.theta, 1 - limits.level)
+            if lower is not None:  # a corner errs upwards only, so the estimate is its own upper limit
+                rows[0, 2:] = lower, rows[0, 0] if limits.side == "two" else np.inf
         return rows
 
     def covariance(self, estimate: Estimate) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesalt.data.conditions import Conditions
@@ -77,6 +78,11 @@ def _log_hazard(lives: Lifetimes, path: Array, time: Array) -> Array:
     return np.where(np.abs(nearer - near) > 1e-9, np.sign(nearer - near) * np.inf, near)
 
 
+def _log_bound(lives: Lifetimes, path: Array, _: Array) -> Array:
+    hazard = 0.0 if lives.closed_form else 1e-300  # a root is sought on the log of the hazard
+    return np.log(lives.quantile(path, np.full(len(path), hazard)))
+
+
 QUANTILE = Measure(
     "quantile", lambda lives, path, p: lives.life.axis.forward(lives.quantile(path, -np.log1p(-p))), argument="p"
 )
@@ -84,6 +90,7 @@ RELIABILITY = Measure.of_survival("reliability", lambda logit, _: logit, LOGIT)
 FAILED = Measure.of_survival("fraction failed", lambda logit, _: -logit, LOGIT)
 HAZARD = Measure("hazard", _log_hazard, LOG, "time")
 MEAN = Measure("mean life", lambda lives, path, _: lives.life.axis.forward(lives.mean(path)), cost=MEAN_COST)
+FAILURE_FREE = Measure("failure-free time", _log_bound)
 FITTED = Measure("fitted life", lambda lives, path, _: lives.life.axis.forward(lives.location(path)))
 
 
@@ -324,11 +331,11 @@ def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[Notic
     return [Notice("negative-lives", cause, "Consider 'weibull' or 'lognormal'.")]
 
 
-def index(at: Conditions, measure: Measure, values: Array) -> pd.Index:
-    """The conditions, and the values, that the rows of a prediction are for."""
-    levels = [(name, np.repeat(at.labels[name].to_numpy(), len(values))) for name in at.labels.columns]
-    if measure.argument is not None:
-        levels.append((measure.argument, np.tile(values, len(at))))
+def index(at: Conditions, argument: str | None = None, values: ArrayLike = 0) -> pd.Index:
+    """The conditions, and the values of any argument, that the rows of a prediction are for."""
+    levels = [(name, np.repeat(at.labels[name].to_numpy(), np.size(values))) for name in at.labels.columns]
+    if argument is not None:
+        levels.append((argument, np.tile(values, len(at))))
     if len(levels) > 1:
         return pd.MultiIndex.from_arrays([level for _, level in levels], names=[name for name, _ in levels])
     return pd.Index(levels[0][1], name=levels[0][0]) if levels else at.labels.index

@@ -24,6 +24,20 @@ class Table(pd.DataFrame):
         )
 
 
+class Number(float):
+    """A float that prints its warnings beneath itself."""
+
+    warnings: list[str]
+
+    def __new__(cls, value: float, warnings: Iterable[str] = ()) -> "Number":
+        number = super().__new__(cls, value)
+        number.warnings = list(warnings)
+        return number
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *warning_lines(self.warnings)])
+
+
 def table(data: Any, warnings: Iterable[str] = (), index: Any = None, columns: Any = None, **attrs: Any) -> Table:
     result = Table(data, index=index, columns=columns)
     result.attrs = {"warnings": list(dict.fromkeys(warnings)), **attrs}
@@ -38,17 +52,17 @@ def rounded(value: Any, se: float = math.nan, digits: int = 4) -> str:
     """A number for people: no more digits than reach the second of its standard error, and at most `digits` without
     one.
     """
+    if value is None:
+        return ""
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return f"{value:,}"
     if not isinstance(value, float | np.floating):
-        return (
-            ""
-            if value is None
-            else f"{value:,}"
-            if isinstance(value, int | np.integer) and not isinstance(value, bool)
-            else str(value)
-        )
+        return str(value)
     value = float(value)
-    if not math.isfinite(value):
-        return "–" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
     if value == 0:
         return "0"
     magnitude = math.floor(math.log10(abs(value)))
@@ -66,11 +80,13 @@ def rounded_row(row: Any) -> list[str]:
     estimate, se, lower, upper = (float(row[name]) for name in COLUMNS)
     gaps = [gap for gap in (se, (estimate - lower) / 2, (upper - estimate) / 2) if 0 < gap < math.inf]
     step = min(gaps, default=math.nan)
-    limits = [
-        rounded(limit, max(step, abs(limit - estimate) / 4) if not 0 < 1 - limit < step else 1 - limit)
-        for limit in (lower, upper)
-    ]
-    return [rounded(estimate, step), rounded(se, digits=2), *limits]
+
+    def limit(value: float) -> str:
+        if 0 < 1 - value < step:  # a probability that must not be rounded up to 1
+            return rounded(value, 1 - value)
+        return rounded(value, max(step, abs(value - estimate) / 4))
+
+    return [rounded(estimate, step), rounded(se, digits=2), limit(lower), limit(upper)]
 
 
 def as_text(frame: pd.DataFrame) -> str:

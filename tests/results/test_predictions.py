@@ -177,3 +177,34 @@ def test_an_argument_of_the_wrong_kind_is_refused(mle):
     for duration in (np.timedelta64(100, "D"), pd.to_timedelta([100], unit="h")):
         with pytest.raises(ba.DataError, match="must be a finite number"):
             mle.reliability(duration, use)
+
+
+def test_a_huge_grid_of_acceleration_factors_is_refused_and_a_large_one_answered(mle):
+    def grid(size):
+        return {"temperature": np.linspace(50, 90, size), "voltage": 5}
+
+    with pytest.raises(ba.DataError, match="25,000,000 predictions"):
+        mle.acceleration_factor(grid(5000), grid(5000))
+    energy, inverse = mle.summary()["estimate"].iloc[1], 11604.518 / (grid(70)["temperature"] + 273.15)
+    expected = np.exp(energy * (inverse - inverse[:, None])).ravel()
+    np.testing.assert_allclose(mle.acceleration_factor(grid(70), grid(70))["estimate"], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["units", "age"])
+@pytest.mark.parametrize("several", [[10, 20], np.array([10, 20]), pd.Series([10, 20])], ids=type)
+def test_a_fleet_has_one_size_and_one_age(mle, name, several):
+    with pytest.raises(ba.DataError, match=f"{name} must be a"):
+        ba.expected_failures(mle, 100, at=USE, **{"units": 5, name: several})
+
+
+def test_a_vast_stock_of_spares_is_counted_or_refused():
+    exponential = known("exponential", Intercept=0.0)
+    assert value(ba.spares(exponential, 1e7, 10**6)) == pytest.approx(1e13, rel=1e-3)
+    for fit, time in [(exponential, 1e20), (known("lognormal", Intercept=0.0, sigma=2.5), 1e14)]:
+        with pytest.raises(ba.DataError, match="more spares than can be counted"):
+            ba.spares(fit, time, 10)
+
+
+def test_a_probability_of_meeting_a_requirement_shows_its_conditions_warnings(posterior):
+    assert "Warning" not in repr(posterior.demonstrates(0.9, 100, USE))
+    assert "Warning" in repr(posterior.demonstrates(0.9, 100, USE | {"temperature": 318}))

@@ -1,0 +1,49 @@
+"""The arguments that every prediction shares, described once for all their docstrings."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypedDict, TypeVar
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class LimitOptions(TypedDict, total=False):
+    """What every table of estimates takes."""
+
+    level: float
+    side: str
+    interval: str | None
+
+
+_SHARED = {
+    "fit": """fit : Fit
+    The result of any estimator.""",
+    "at": """at : dict or DataFrame, optional
+    The conditions: a dict of stresses, in which lists are crossed; a table with a row for each condition; or a
+    stress profile. With lots it may name a tested one, and is otherwise for a new lot. By default, each cell.""",
+    "mode": """mode : str, optional
+    One failure mode, as if it acted alone.""",
+    "limits": """level : float, default 0.95
+    The confidence of the limits, or their probability in a posterior.
+side : {"two", "lower", "upper"}, default "two"
+    "lower" gives a one-sided lower limit, and leaves the upper one open.
+interval : {"wald", "profile", "logit"}, optional
+    For a fit without draws. "wald", the default, gives limits on lives and on probabilities that agree with each
+    other. "profile" follows an MLE's likelihood, which is slower, and better with few failures. "logit" builds a
+    probability's Wald limits on the logit scale.""",
+    "band": """level : float, default 0.95
+    Of the band, whose edges are the limits that the fit's tables give.
+ax : Axes, optional
+    Where to draw. By default, on a new figure.""",
+    "table": """Table
+    A DataFrame with the columns estimate, se, lower and upper, and the warnings in `attrs["warnings"]`.""",
+}
+
+
+def with_shared_help(function: _Function) -> _Function:
+    """Write out each line of the docstring that only names a shared description, as `{at}` does."""
+    text = inspect.getdoc(function) or ""
+    for name, description in _SHARED.items():
+        text = text.replace(f"{{{name}}}", description)
+    function.__doc__ = text
+    return function
