@@ -3,48 +3,66 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from bayesalt.errors import BayesaltError
+from bayesalt.reporting.estimates import Skipped
 from bayesalt.results.tables import rounded, rounded_row
 
-_MOST_ROWS = 200
+MOST_ROWS = 200  # of a table; a longer one is for a CSV file
+_FIGURE_INCHES = (6.8, 4.4)
+_FIGURE_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayesalt", "font.size": 10, "text.usetex": False}
 
 
 @dataclass
 class Section:
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # which the report shows on its first screen
 
     def say(self, text: str, style: str = "") -> None:
         """A paragraph. Its style may be "lead", "note", "warning", "good", "bad" or "code"."""
         if text:
             self.blocks.append({"kind": "text", "text": text, "style": style})
 
+    def skip(self, what: str, reason: str) -> None:
+        """Say that something is left out, and why."""
+        self.say(Skipped(what, reason).notice, "note")
+
+    @contextmanager
+    def attempt(self, what: str) -> Iterator[None]:
+        """If the block is refused, say why, and go on without it."""
+        try:
+            yield
+        except BayesaltError as error:
+            self.skip(what, str(error))
+
     def items(self, texts: Iterable[str], style: str = "") -> None:
         if texts := list(dict.fromkeys(texts)):
             self.blocks.append({"kind": "list", "texts": texts, "style": style})
 
     def table(self, caption: str, header: Sequence[str], rows: Sequence[Sequence[Any]], words: int = 1) -> None:
-        """The first `words` columns are text, and the rest are numbers."""
-        cells = [
-            [cell if isinstance(cell, str | tuple) else rounded(cell) for cell in row] for row in rows[:_MOST_ROWS]
-        ]
-        more = f" The first {_MOST_ROWS} of {len(rows):,} rows." * (len(rows) > _MOST_ROWS)
-        self.blocks.append(
-            {"kind": "table", "caption": caption + more, "header": list(header), "rows": cells, "words": words}
-        )
+        """The first `words` columns are text, and the rest are numbers. With no rows there is no table."""
+        if len(rows) > MOST_ROWS:
+            caption += f" The first {MOST_ROWS} of {len(rows):,} rows."
+        cells = [[cell if isinstance(cell, str | tuple) else rounded(cell) for cell in row] for row in rows[:MOST_ROWS]]
+        if cells:
+            self.blocks.append({"kind": "table", "caption": caption, "header": header, "rows": cells, "words": words})
 
     def frame(self, caption: str, frame: pd.DataFrame, digits: int = 3) -> None:
+        def shown(cell: Any) -> str:
+            if isinstance(cell, bool):
+                return "yes" if cell else "no"
+            return rounded(cell, digits=digits)
+
         plain = pd.DataFrame(frame).reset_index(drop=not any(frame.index.names), allow_duplicates=True)
         numeric = [column.dtype.kind in "iuf" for _, column in plain.items()]
-        rows = [
-            [("yes" if cell else "no") if isinstance(cell, bool) else rounded(cell, digits=digits) for cell in row]
-            for row in plain.astype(object).to_numpy().tolist()
-        ]
+        rows = [list(map(shown, row)) for row in plain.astype(object).to_numpy().tolist()]
         self.table(caption, [str(name).replace("_", " ") for name in plain.columns], rows, [*numeric, True].index(True))
 
     def figure(
@@ -54,26 +72,32 @@ class Section:
         import matplotlib
         from matplotlib.figure import Figure
 
-        with (
-            matplotlib.rc_context(
-                {"svg.fonttype": "none", "svg.hashsalt": "bayesalt", "font.size": 10, "text.usetex": False}
-            ),
-            warnings.catch_warnings(),
-        ):
+        with self.attempt(f"figure “{caption}”"), matplotlib.rc_context(_FIGURE_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the reader's browser draws the text, with its own fonts
-            figure, image = Figure((6.8, 4.4), layout="constrained"), io.BytesIO()
-            draw(*arguments, **options, **({"figure": figure} if panels else {"ax": figure.add_subplot()}))
-            figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-        self.blocks.append({"kind": "figure", "caption": caption, "image": base64.b64encode(image.getvalue()).decode()})
+            figure, svg = Figure(_FIGURE_INCHES, layout="constrained"), io.BytesIO()
+            target = {"figure": figure} if panels else {"ax": figure.add_subplot()}
+            draw(*arguments, **options, **target)
+            figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+            image = base64.b64encode(svg.getvalue()).decode()
+            self.blocks.append({"kind": "figure", "caption": caption, "image": image})
+
+
+def has_limits(row: Any, side: str) -> bool:
+    return not any(pd.isna(row[name]) for name in ("lower", "upper") if side in (name, "two"))
+
+
+def limits_in_words(lower: str, upper: str, side: str) -> str:
+    return {"two": f"{lower} to {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[side]
 
 
 def with_limits(row: Any, side: str = "two") -> tuple[str, str]:
     """A table cell: the estimate, and its limits in smaller type."""
     estimate, _, lower, upper = rounded_row(row)
-    limits = {"two": f"{lower} to {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[side]
-    return estimate, "assumed" if row["se"] == 0 else "no limits" if pd.isna(
-        row["upper" if side == "upper" else "lower"]
-    ) else limits
+    if row["se"] == 0:
+        return estimate, "assumed"
+    if not has_limits(row, "upper" if side == "upper" else "lower"):
+        return estimate, "no limits"
+    return estimate, limits_in_words(lower, upper, side)
 
 
 def html(title: str, subtitle: str, sections: Sequence[Section]) -> str:
@@ -83,9 +107,7 @@ def html(title: str, subtitle: str, sections: Sequence[Section]) -> str:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    return environment.get_template("report.html").render(
-        title=title, subtitle=subtitle, sections=[section for section in sections if section.blocks]
-    )
+    return environment.get_template("report.html").render(title=title, subtitle=subtitle, sections=sections)
 
 
 def markdown_table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:

@@ -1,8 +1,7 @@
-"""A fit's results as CSV files and as JSON."""
+"""Results as CSV files."""
 
 import os
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +13,54 @@ from bayesalt.checks.residuals import residuals, unusual_residuals
 from bayesalt.checks.result import Result, require_fit
 from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
-from bayesalt.errors import BayesaltError
 from bayesalt.files.output import write_together
 from bayesalt.fit import Fit
-from bayesalt.results.tables import COLUMNS, as_csv, jsonable, table
+from bayesalt.reporting.estimates import Skipped, attempt, predicted_rows
+from bayesalt.results.tables import as_csv, table
+
+_MOST_CELLS = 100  # beyond this, quantiles at the test's own conditions would be a table for nearly every unit
 
 
-def predicted_rows(fit: Fit, **limits: Any) -> pd.DataFrame:
-    """`Fit.predict`, under the rows' numbers."""
-    rows = fit.predict(**limits)
-    numbers = fit.model.test.source.row_numbers[fit.model.test.predicted]
-    return table(rows.set_axis(pd.Index(numbers, name="row")), **rows.attrs)
+def export(
+    result: Fit | Result | Verdict | pd.DataFrame, path: str | os.PathLike[str], at: At = None, **limits: Any
+) -> list[Path]:
+    """Write a table, a test or a verdict to a CSV file, or all of a fit's tables to a folder.
+
+    Warnings go with them, in a last column. The files are UTF-8 with a byte-order mark, as Excel needs. If one
+    cannot be written, none is changed.
+
+    Parameters
+    ----------
+    result
+        A fit, any table, the result of a test, or a verdict. A test's own table of cells is its `table`.
+    path
+        The file or, for a fit, the folder. That gets parameters, correlation, residuals, unusual, predictions,
+        likelihood_ratio and quantiles. Where a fit has no such table, the file says why.
+    at
+        For a fit, the conditions of its quantiles; by default the test's own cells.
+    **limits
+        For a fit, `level`, `side` and `interval`, as `Fit.summary` takes them.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     files = ba.export(fit, folder, at={"temperature": 45, "voltage": 8})
+    >>> [file.name for file in files][:2]
+    ['parameters.csv', 'correlation.csv']
+    """
+    if isinstance(result, Result):
+        result = _tests([result])
+    elif isinstance(result, Verdict):
+        result = _tests(result.results.values())
+    if isinstance(result, pd.DataFrame):
+        return write_together({Path(path): csv_file(result)})
+    return write_together(csv_files(require_fit(result), Path(path), at, **limits))
 
 
 def csv_file(frame: pd.DataFrame) -> str:
@@ -32,87 +68,31 @@ def csv_file(frame: pd.DataFrame) -> str:
     return "\N{BYTE ORDER MARK}" + as_csv(frame)
 
 
-def _tests(results: Collection[Result]) -> pd.DataFrame:
-    columns, warnings = ["name", "statistic", "df", "pvalue"], [text for own in results for text in own.warnings]
-    return table([[getattr(own, column) for column in columns] for own in results], warnings, columns=columns)
-
-
-def export(
-    result: Fit | Result | Verdict | pd.DataFrame, path: str | os.PathLike[str], at: At = None, **limits: Any
-) -> list[Path]:
-    """Write any table, test or verdict to the CSV file `path`, or all of a fit's tables to the folder `path`.
-
-    Warnings go with them. A test's own table of cells is its `table`.
-    """
-    if isinstance(result, Result | Verdict):
-        result = _tests([result] if isinstance(result, Result) else result.results.values())
-    if isinstance(result, pd.DataFrame):
-        return write_together({Path(path): csv_file(result)})
-    fit = require_fit(result)
+def csv_files(fit: Fit, folder: Path, at: At, **limits: Any) -> dict[Path, str]:
+    """A fit's tables, as the text of each file."""
+    if at is not None:
+        conditions(fit.model.test, at)  # a fault in at= is an error, not a table to go without
     tables = {
         "parameters": fit.summary(**limits),
         "correlation": fit.correlation,
         "residuals": residuals(fit),
         "unusual": unusual_residuals(fit),
+        "predictions": predicted_rows(fit, **limits),
     }
-    tables["predictions"] = predicted_rows(fit, **limits)
-    if at is not None:
-        conditions(fit.model.test, at)
-    optional: dict[str, Callable[[], Any]] = {
-        "likelihood_ratio": lambda: likelihood_ratio(fit),
-        "quantiles": lambda: measures.quantile_table(fit, at, **limits),
-    }
-    few = at is not None or len(fit.model.test.paths) <= 100  # quantiles are for conditions, not for every unit
-    for name in optional if few else ["likelihood_ratio"]:
-        with suppress(BayesaltError):  # there may be no MLE, and a profile may end before the late quantiles
-            tables[name] = optional[name]()
-    # An earlier fit's table must not pass for this one's.
-    for name in optional.keys() - tables.keys():
-        if (Path(path) / f"{name}.csv").exists():
-            tables[name] = table({"note": ["This fit has no such table."]}, fit.warnings)
-    return write_together({Path(path) / f"{name}.csv": csv_file(frame) for name, frame in tables.items()})
+    skipped: list[Skipped] = []
+    with attempt("likelihood_ratio", skipped):
+        tables["likelihood_ratio"] = likelihood_ratio(fit)
+    if at is None and len(fit.model.test.paths) > _MOST_CELLS:
+        skipped.append(Skipped("quantiles", f"The test has over {_MOST_CELLS} conditions. Choose some with at=."))
+    else:
+        with attempt("quantiles", skipped):
+            tables["quantiles"] = measures.quantile_table(fit, at, **limits)
+    for name, reason in skipped:  # which also keeps an earlier fit's table from passing for this one's
+        tables[name] = table({"note": [f"This fit has no such table. {reason}"]}, fit.warnings)
+    return {folder / f"{name}.csv": csv_file(frame) for name, frame in tables.items()}
 
 
-def as_record(fit: Fit, at: At, p: Sequence[float], mission: Sequence[float], **limits: Any) -> dict[str, Any]:
-    """A fit as `--json` prints it."""
-    summary, found, warnings = fit.summary(**limits), list[dict[str, Any]](), list(fit.warnings)
-
-    def add(quantity: str, rows: pd.DataFrame, labels: list[dict[str, Any]]) -> None:
-        found.extend(
-            {"quantity": quantity, **label, **row}
-            for label, row in zip(labels, rows[COLUMNS].to_dict("records"), strict=True)
-        )
-        warnings.extend(rows.attrs["warnings"])
-
-    if at is not None:
-        where = conditions(fit.model.test, at)
-        places = [{"at": place} for place in where.labels.to_dict("records") or [{}]]
-        if p:
-            add("quantile", fit.quantile(p, at, **limits), [place | {"p": q} for place in places for q in p])
-        if (where.schedule.horizon == float("inf")).all():
-            add("mean_life", fit.mean_life(at, **limits), places)
-        if mission:
-            add(
-                "reliability",
-                fit.reliability(mission, at, **limits),
-                [place | {"time": time} for place in places for time in mission],
-            )
-    if fit.model.test.blank.any():
-        rows = predicted_rows(fit, **limits)
-        add("fitted", rows, [{"row": number} for number in rows.index])
-    record = {
-        "method": fit.method,
-        "family": fit.model.family,
-        "formula": fit.model.formula,
-        "loglik": fit.loglik,
-        "aic": fit.aic,
-        "bic": fit.bic,
-    }
-    record |= {name: summary.attrs[name] for name in ("level", "side", "interval")} | {
-        "settings": fit.settings,
-        "notes": fit.model.notes,
-    }
-    return jsonable(
-        record
-        | {"parameters": summary.to_dict("index"), "predictions": found, "warnings": list(dict.fromkeys(warnings))}
-    )
+def _tests(results: Collection[Result]) -> pd.DataFrame:
+    columns = ["name", "statistic", "df", "pvalue"]
+    warnings = [text for own in results for text in own.warnings]
+    return table([[getattr(own, column) for column in columns] for own in results], warnings, columns=columns)

@@ -4,78 +4,14 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from bayesalt.checks.ranking import fits_of
 from bayesalt.data.conditions import At
-from bayesalt.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.files.output import write_text
 from bayesalt.fit import Fit
-from bayesalt.parallel import choose_seed
-from bayesalt.reporting import answers, description, judgement
-from bayesalt.reporting.document import Section, html
-from bayesalt.reporting.subject import Requirement, Subject
-from bayesalt.results import predictions
-from bayesalt.results.uncertainty import Limits
-
-_REPLICATES = 500
-
-
-def subject_of(
-    fits: Sequence[Fit],
-    at: At,
-    p: float | Sequence[float],
-    mission: float | Sequence[float],
-    requirement: Mapping[str, float] | None,
-    level: float,
-    side: str,
-    time_unit: str | None,
-    seed: int | None,
-    replicates: int = _REPLICATES,
-) -> Subject:
-    every, need = fits_of(fits), None
-    Limits(level, side)
-    if requirement is not None:
-        if not isinstance(requirement, Mapping) or not {"reliability", "time"} <= set(requirement) <= {
-            "reliability",
-            "time",
-            "confidence",
-        }:
-            raise DataError(
-                "requirement= takes reliability, time and perhaps confidence, "
-                f"as in {{'reliability': 0.99, 'time': 8760}}; not {requirement!r}."
-            )
-        chances = (require_probability(name, requirement.get(name, 0.9)) for name in ("reliability", "confidence"))
-        need = Requirement(next(chances), require_positive("time", requirement["time"]), next(chances))
-        if at is None and every[0].model.test.variables:
-            raise DataError("A requirement needs the use conditions at which it holds. Give at=.")
-    if np.size(mission) and at is None and every[0].model.test.variables:
-        raise DataError("A mission needs the use conditions at which it runs. Give at=.")
-    times = [require_positive("mission", time) for time in np.ravel(mission).tolist()] or ([need.time] if need else [])
-    seed = (
-        next((fit.settings["seed"] for fit in every if "seed" in fit.settings), 0)
-        if seed is None
-        else choose_seed(seed)
-    )
-    quantiles = predictions.checked_values(predictions.QUANTILE, p).tolist()
-    return Subject(
-        every, at, quantiles, times, need, level, side, time_unit, seed, require_whole("replicates", replicates, 0)
-    )
-
-
-def sections_of(subject: Subject, notes: str, command: str | None) -> list[Section]:
-    ranked = judgement.ranking(subject)
-    body = [
-        description.test(subject, notes),
-        description.model(subject),
-        description.pictures(subject),
-        answers.use_conditions(subject),
-        judgement.does_it_fit(subject, ranked),
-        judgement.what_it_rests_on(subject, ranked),
-        description.sampler(subject),
-        description.to_repeat(subject, command),
-    ]
-    return [answers.answer(subject), *body]
+from bayesalt.reporting.document import html
+from bayesalt.reporting.findings import Findings, Origin
+from bayesalt.reporting.sections import sections_of
+from bayesalt.reporting.subject import REPLICATES, Question, Subject
 
 
 def report(
@@ -91,15 +27,64 @@ def report(
     side: str = "two",
     time_unit: str | None = None,
     seed: int | None = None,
-    replicates: int = _REPLICATES,
+    replicates: int = REPLICATES,
 ) -> Path:
-    """Write the report of the first fit's model, with its fits side by side.
+    """Write the report of the first fit's model, as one HTML file that needs no network.
 
-    Fits of other models are ranked against it.
+    Parameters
+    ----------
+    *fits
+        Fits of the first one's model are shown side by side. Fits of other models are ranked against it.
+    path
+        The file to write.
+    at
+        The use conditions, as `Fit.quantile` takes them. Several are each taken alone, and each number names its own.
+    title
+        The page's heading.
+    notes
+        Your own account of the test.
+    p
+        The life quantiles to state, as fractions failed.
+    mission
+        The times at which to state reliability.
+    requirement
+        `reliability`, `time` and perhaps `confidence` (0.9). It passes only if it is shown at every use condition.
+    level
+        Of the limits.
+    side
+        "two", "lower" or "upper".
+    time_unit
+        The data's unit of time, if its header does not say. In hours, the failure rate is also given in FIT.
+    seed
+        For the checks of fit; by default a fit's own.
+    replicates
+        For the checks of fit; 0 leaves them out.
 
-    `at` is the use conditions, `p` the life quantiles to state and `mission` the times at which to state reliability.
-    `requirement` has `reliability`, `time` and perhaps `confidence`, and gets a pass or a fail. With `time_unit="h"`
-    the failure rate is given in FIT. `replicates` is for the checks of fit; 0 leaves them out.
+    Returns
+    -------
+    Path
+        The file written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> use, need = {"temperature": 45, "voltage": 8}, {"reliability": 0.9, "time": 500}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = ba.report(fit, path=f"{folder}/report.html", at=use, requirement=need, replicates=0)
+    ...     "Pass: the test shows" in page.read_text(encoding="utf-8")
+    True
     """
-    subject = subject_of(fits, at, p, mission, requirement, level, side, time_unit, seed, replicates)
-    return write_text(path, html(title, subject.model.heading, sections_of(subject, notes, None)))
+    model = fits_of(fits)[0].model
+    question = Question(
+        model,
+        at,
+        p=p,
+        mission=mission,
+        level=level,
+        side=side,
+        time_unit=time_unit,
+        replicates=replicates,
+        requirement=requirement,
+    )
+    findings = Findings(Subject(fits, question, seed), Origin(notes))
+    return write_text(path, html(title, model.heading, sections_of(findings)))

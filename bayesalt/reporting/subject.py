@@ -1,117 +1,153 @@
-"""What a report is about: the fits, the use conditions and how to state the answer."""
+"""What is asked, and of which fits."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bayesalt.checks.ranking import distinct
-from bayesalt.checks.verdict import Verdict, verdict
-from bayesalt.data.conditions import At, Conditions, conditions
+from bayesalt.checks.ranking import distinct, fits_of
+from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
-from bayesalt.errors import BayesaltError
+from bayesalt.errors import DataError, require_positive, require_whole
 from bayesalt.files.units import require_one_unit, split_unit, time_unit_in
 from bayesalt.fit import Fit
-from bayesalt.messages import listed
 from bayesalt.model import Model
-from bayesalt.reporting.document import with_limits
-from bayesalt.results.tables import Table
+from bayesalt.parallel import choose_seed
+from bayesalt.reporting.requirement import Requirement
+from bayesalt.results.predictions import QUANTILE, checked_values
+from bayesalt.results.tables import rounded
+from bayesalt.results.uncertainty import Limits
 
-MOST_CHECKED_UNITS = 5_000  # replicates of a larger test would take minutes
-
-
-@dataclass(frozen=True)
-class Requirement:
-    """At least `reliability` of the units survive to `time`, with this confidence."""
-
-    reliability: float
-    time: float
-    confidence: float = 0.9
+REPLICATES = 500  # of the checks of fit, by default
+_NEARLY = 0.999  # a quantile at the very end of a profile might round past it
 
 
-@dataclass
+class Question:
+    """What the user asks about a model, checked before anything is fitted. The arguments are those of `ba.report`."""
+
+    def __init__(
+        self,
+        model: Model,
+        at: At,
+        *,
+        p: float | Sequence[float],
+        mission: float | Sequence[float],
+        level: float,
+        side: str,
+        time_unit: str | None,
+        replicates: int,
+        requirement: Mapping[str, float] | None = None,
+    ) -> None:
+        Limits(level, side)
+        self.level, self.side = level, side
+        self.limits: dict[str, Any] = {"level": level, "side": side}
+        self.replicates = require_whole("replicates", replicates, 0)
+        self.requirement = None if requirement is None else Requirement.of(requirement)
+        self.p: list[float] = checked_values(QUANTILE, p).tolist()
+        self.mission = [require_positive("mission", time, or_zero=True) for time in np.ravel(mission).tolist()]
+        self.unit = _time_unit(model.test.response, time_unit)
+        self.at = {} if at is None and not model.test.variables else at
+        self.where = None if self.at is None else conditions(model.test, self.at)
+        if self.at is None and self.requirement:
+            raise DataError("A requirement needs the use conditions at which it holds.", "Give at=.")
+        if self.at is None and self.mission:
+            raise DataError("A mission needs the use conditions at which it runs.", "Give at=.")
+
+
+def _time_unit(response: str, given: str | None) -> str:
+    require_one_unit([(repr(response), time_unit_in(response)), ("time_unit", time_unit_in(f"time ({given})"))])
+    return given or split_unit(response)[1] or ("h" if str(response).casefold() == "hours" else "")
+
+
+def _share_that_can_fail(fit: Fit) -> float:
+    life = fit.model.problem.life
+    theta = fit.draws if fit.method == "posterior" else fit.estimate.theta
+    return float(np.median(np.exp(life.population.log_shares(life.split(theta))[0])))
+
+
 class Subject:
-    every: list[Fit]
-    at: At
-    p: Sequence[float]
-    mission: Sequence[float]
-    requirement: Requirement | None
-    level: float
-    side: str
-    time_unit: str | None
-    seed: int
-    replicates: int
+    """The first fit's model, with its fits side by side, and the words for its times and conditions.
 
-    def __post_init__(self) -> None:
-        self.model: Model = self.every[0].model
-        self.fits = [fit for fit in self.every if self.same_model(fit)]
+    `main` is the fit that the answer is stated by. `every` has the fits of other models too.
+    """
+
+    def __init__(self, fits: Sequence[Fit], question: Question, seed: int | None) -> None:
+        self.every, self.question = fits_of(fits), question
+        self.at, self.where = question.at, question.where
+        self.model = self.every[0].model
+        self.fits = [fit for fit in self.every if self._same_model(fit.model)]
         self.labels = distinct([fit.label for fit in self.fits])
         self.posterior = next((fit for fit in self.fits if fit.method == "posterior"), None)
         self.mle = next((fit for fit in self.fits if fit.method == "mle"), None)
         self.main = self.posterior or self.mle or self.fits[0]
-        response = self.model.test.response
-        require_one_unit(
-            [(repr(response), time_unit_in(response)), ("time_unit", time_unit_in(f"time ({self.time_unit})"))]
-        )
-        self.unit = (
-            self.time_unit
-            or split_unit(self.model.test.response)[1]
-            or ("h" if str(self.model.test.response).casefold() == "hours" else "")
-        )
-        self.notes: list[str] = []  # what the tables had to say, for the first screen
-        if self.at is None and not self.model.test.variables:
-            self.at = {}
-        self.fraction = float(self.main.summary()["estimate"]["fraction"]) if self.model.definition.defective else 1.0
-        # A quantile past the fraction that can fail is infinite, which says nothing of when the rest do.
-        self.p = [q for q in self.p if q < self.fraction] or [self.among_failing(0.5)]
-        if self.where is not None and np.isfinite(end := self.where.schedule.horizon.min()):
-            self._keep_within_profile(float(end))
+        own_seed = next((fit.settings["seed"] for fit in self.every if "seed" in fit.settings), 0)
+        self.seed = own_seed if seed is None else choose_seed(seed)
+        self.can_fail = _share_that_can_fail(self.main)
+        # When the shortest profile ends. Constant stress never does.
+        self.end = np.inf if self.where is None else float(self.where.schedule.horizon.min())
 
-    def among_failing(self, p: float) -> float:
-        """A round share of all the units that is about `p` of those that can fail."""
-        if self.fraction == 1:
-            return p
-        step = 10 ** np.floor(np.log10(p * self.fraction))
-        return float(f"{p * self.fraction // step * step:.1g}")
+    def _same_model(self, other: Model) -> bool:
+        """Fits that differ only in their priors are shown side by side, as those of one model are."""
+        model = self.model
+        return other is model or (other.definition == model.definition and other.data.equals(model.data))
+
+    @cached_property
+    def mission(self) -> list[float]:
+        """The times at which reliability is stated: those asked for, the requirement's, or the end of a profile."""
+        if self.question.mission:
+            return self.question.mission
+        if self.question.requirement:
+            return [self.question.requirement.time]
+        return [self.end] if np.isfinite(self.end) else []
+
+    @cached_property
+    def finite_p(self) -> list[float]:
+        """A quantile past the share that can fail is infinite, which says nothing of when the rest do."""
+        return [p for p in self.question.p if p < self.can_fail] or [self.among_failing(0.5)]
+
+    @cached_property
+    def p(self) -> list[float]:
+        """The quantiles that are stated: those that are finite, and reached before any profile ends."""
+        if np.isinf(self.end):
+            return self.finite_p
+        failed = 1 - max(fit.reliability(self.end, self.at)["estimate"].max() for fit in self.fits)
+        return [p for p in self.finite_p if p <= _NEARLY * failed]
 
     @property
     def headline_p(self) -> float | None:
         """The quantile that the answer is stated by."""
         return 0.1 if 0.1 in self.p else next(iter(self.p), None)
 
-    def _keep_within_profile(self, end: float) -> None:
-        """State reliability at the end of a profile, and only the quantiles that are reached by then."""
-        self.mission = self.mission or [end]
-        failed = 1 - max(fit.reliability(end, self.at)["estimate"].max() for fit in self.fits)
-        if late := [q for q in self.p if q > 0.999 * failed]:
-            self.p = [q for q in self.p if q not in late]
-            self.notes.append(
-                f"The tables leave out {listed(f'B{100 * q:g}' for q in late)}, which "
-                f"{'the profile does not reach' if len(self.places) == 1 else 'not every profile reaches'} by {end:g}. "
-                "Extend or repeat a profile for that."
-            )
-
-    def same_model(self, fit: Fit) -> bool:
-        """Fits that differ only in their priors are shown side by side, as those of one model are."""
-        return fit.model is self.model or (
-            fit.model.definition == self.model.definition and fit.model.data.equals(self.model.data)
-        )
+    def among_failing(self, p: float) -> float:
+        """A round share of all the units that is about `p` of those that can fail."""
+        if self.can_fail == 1:
+            return p
+        step = 10 ** np.floor(np.log10(p * self.can_fail))
+        return float(f"{p * self.can_fail // step * step:.1g}")
 
     @cached_property
-    def where(self) -> Conditions | None:
-        return None if self.at is None else conditions(self.model.test, self.at)
+    def conditions(self) -> list[dict[str, Any]]:
+        """Each use condition, as `at=` would name it."""
+        return [] if self.where is None else [self.where.condition(path) for path in self.where.path]
 
-    @property
-    def endless(self) -> bool:
-        """No use condition is a profile that ends."""
-        return self.where is None or bool(np.isinf(self.where.schedule.horizon).all())
+    @cached_property
+    def constant(self) -> list[int]:
+        """The positions of the distinct use conditions that are not profiles."""
+        if self.where is None:
+            return []
+        paths, first = np.unique(self.where.path, return_index=True)
+        return sorted(first[self.where.paths.profile[paths] < 0].tolist())
 
-    @property
+    @cached_property
     def places(self) -> list[str]:
-        return [] if self.where is None else [self.name(self.where.condition(path)) for path in self.where.path]
+        """Each use condition in words."""
+        return [self.name(condition) for condition in self.conditions]
+
+    @property
+    def several(self) -> bool:
+        """Is there more than one use condition, so that each number must name its own?"""
+        return len(self.conditions) > 1
 
     def name(self, condition: dict[str, Any]) -> str:
         """A condition in words, with its units."""
@@ -122,56 +158,10 @@ class Subject:
         }
         return describe(named)
 
-    @property
-    def first_constant(self) -> dict[str, Any] | None:
-        """The first use condition, if its stress is constant."""
-        return None if self.where is None or self.where.paths.varies else self.where.condition(self.where.path[0])
-
     def with_unit(self, name: str) -> str:
-        return f"{name} ({self.unit})" if self.unit else name
+        return f"{name} ({self.question.unit})" if self.question.unit else name
 
-    def time(self, value: str) -> str:
-        return f"{value} {self.unit}".strip()
-
-    @property
-    def limits(self) -> dict[str, Any]:
-        return {"level": self.level, "side": self.side}
-
-    @property
-    def limits_note(self) -> str:
-        sides = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}[
-            self.side
-        ]
-        kinds = ", ".join(
-            f"{fit.summary().attrs['interval']} for the {fit.label}"
-            for fit in self.fits
-            if fit.method != "lse" or fit.estimate.draws is not None
-        )
-        return f"Under each estimate are its {100 * self.level:g}% {sides}" + f": {kinds}" * bool(kinds) + "."
-
-    def rows(self, names: Sequence[str], predict: Callable[[Fit], Table], fits: Sequence[Fit] = ()) -> list[list[Any]]:
-        """A row for each use condition and name, with a cell for each fit."""
-        if not names:
-            return []
-        try:
-            tables = [predict(fit) for fit in fits or self.fits]
-        except BayesaltError as error:
-            self.notes.append(str(error))
-            return []
-        self.notes += [
-            text
-            for own, fit in zip(tables, fits or self.fits, strict=True)
-            for text in own.attrs["warnings"]
-            if text not in fit.warnings
-        ]
-        labels = [f"{name}, {place}" if len(self.places) > 1 else name for place in self.places for name in names]
-        return [
-            [label, *(with_limits(own.iloc[k], own.attrs["side"]) for own in tables)] for k, label in enumerate(labels)
-        ]
-
-    @cached_property
-    def verdict(self) -> Verdict | None:
-        if self.replicates and self.model.problem.seen.units <= MOST_CHECKED_UNITS:
-            with suppress(BayesaltError), np.errstate(all="ignore"):
-                return verdict(self.main, self.seed, replicates=self.replicates)
-        return None
+    def time(self, value: str | float) -> str:
+        """A rounded time, or one that the user gave, with its unit."""
+        text = value if isinstance(value, str) else rounded(float(value), digits=8)
+        return f"{text} {self.question.unit}".strip()

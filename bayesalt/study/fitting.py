@@ -1,37 +1,35 @@
 """Several estimators on one model, as both commands run them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from bayesalt.errors import FitError, require_choice
 from bayesalt.fit import LABELS, Fit
 from bayesalt.model import Model
+from bayesalt.reporting.estimates import Skipped
 
 
 def fit_each(
     model: Model,
     methods: Sequence[str],
     seed: int,
-    tell: Callable[[str], None],
-    draws: int = 1000,
-    chains: int = 4,
-    bootstrap: int = 0,
+    draws: int,
+    chains: int,
+    bootstrap: int,
     executor: Executor | None = None,
-) -> list[Fit]:
-    """The fits that exist. Where one does not, `tell` hears why; if none does, the first reason is raised."""
+) -> tuple[list[Fit], list[Skipped]]:
+    """The fits that exist, and why the others do not. If none does, the first reason is raised."""
     for method in methods:
         require_choice("method", method, LABELS)
     fits, errors = [], {}
     for method in dict.fromkeys(methods):
         try:
             fit = model.sample(draws, chains, seed) if method == "posterior" else getattr(model, method)()
-            fits.append(
-                fit.bootstrap(bootstrap, seed, executor=executor) if bootstrap and method in ("mle", "lse") else fit
-            )
+            if bootstrap and method in ("mle", "lse"):
+                fit = fit.bootstrap(bootstrap, seed, executor=executor)
+            fits.append(fit)
         except FitError as error:
             errors[method] = error
     if not fits:
         raise next(iter(errors.values()))
-    for method, cause in errors.items():
-        tell(f"There is no {LABELS[method]} of {model.heading}. {cause}")
-    return fits
+    return fits, [Skipped(f"{LABELS[method]} of {model.heading}", str(error)) for method, error in errors.items()]

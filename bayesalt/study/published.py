@@ -37,15 +37,13 @@ def comparison(fits: list[Fit], published: Published) -> str:
         [name, f"{printed:.10g}", *(rounded(ours(fit, name, published.at), digits=6) for fit in fits)]
         for name, printed in published.figures.items()
     ]
-    place = (
-        f" Lives are at {', '.join(f'{name} = {value}' for name, value in published.at.items())}."
-        if published.at
-        else ""
-    )
+    source = f"Source: {published.source}."
+    if published.at:
+        source += f" Lives are at {', '.join(f'{name} = {value}' for name, value in published.at.items())}."
     table = markdown_table(["figure", "printed", *(fit.label for fit in fits)], rows)
-    return "\n\n".join(
-        filter(
-            None,
-            [f"## `{fits[0].model.heading}`", f"Source: {published.source}.{place}", table, published.notes.strip()],
-        )
-    )
+    return "\n\n".join([f"## `{fits[0].model.heading}`", source, table, published.notes.strip()]).rstrip()
+
+
+def page(title: str, study: str, comparisons: list[str]) -> str:
+    head = [f"# {title}: printed figures beside ours", f"Rewritten by `bayesalt run` from `{study}`."]
+    return "\n\n".join(head + comparisons) + "\n"

@@ -1,42 +1,34 @@
 """Running a study file."""
 
 import os
-from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayesalt.bayes.priors import vocabulary as priors
+from bayesalt.bayes.priors import vocabulary
 from bayesalt.checks.ranking import distinct
-from bayesalt.checks.verdict import dominant_modes
-from bayesalt.data.conditions import At, conditions
-from bayesalt.data.profiles import repeat
-from bayesalt.errors import BayesaltError, DataError, FitError
+from bayesalt.data.conditions import conditions
+from bayesalt.errors import DataError, FitError
 from bayesalt.experiments.demonstration import Demonstration, demonstration
 from bayesalt.experiments.monte_carlo import monte_carlo
 from bayesalt.experiments.plan import Plan, plan
 from bayesalt.experiments.scenario import Scenario
-from bayesalt.files.output import write_text
-from bayesalt.files.reading import as_table, read
+from bayesalt.files.output import write_together
 from bayesalt.fit import Fit
-from bayesalt.formulas.parsing import formula
-from bayesalt.life import censoring
-from bayesalt.model import Model
 from bayesalt.parallel import choose_seed
-from bayesalt.reporting import answers, document, experiments, judgement
-from bayesalt.reporting.export import as_record, export
-from bayesalt.reporting.report import sections_of, subject_of
-from bayesalt.reporting.subject import Subject
-from bayesalt.results.tables import as_text, jsonable
-from bayesalt.study import schema
+from bayesalt.reporting import record, text
+from bayesalt.reporting.document import html
+from bayesalt.reporting.estimates import Skipped
+from bayesalt.reporting.export import csv_file, csv_files
+from bayesalt.reporting.findings import Findings, Origin
+from bayesalt.reporting.subject import Question, Subject
+from bayesalt.study import experiments, published, schema
 from bayesalt.study.fitting import fit_each
-from bayesalt.study.printing import side_by_side
-from bayesalt.study.published import comparison
+from bayesalt.study.inputs import Declared, Inputs
 from bayesalt.study.shell import command_line
 
 
@@ -62,9 +54,33 @@ def run_study(
     workers: int | None = None,
     replicates: int | None = None,
 ) -> Results:
-    """Run a study file. With `out`, write its report and tables to that folder, and keep its progress there.
+    """Run a study file, as `bayesalt run` does.
 
-    `replicates` caps every simulation, bootstrap and check in the file, for a quick trial.
+    Parameters
+    ----------
+    path
+        The study file, in TOML.
+    out
+        A folder for the report and the tables, which are written all together or not at all. A simulation keeps its
+        progress there, and resumes if it was stopped. By default nothing is written.
+    executor
+        Where to run simulations and bootstraps, such as a Dask client's executor.
+    workers
+        Without an executor, the local processes for simulations; by default one a core.
+    replicates
+        A cap on every simulation, bootstrap and check in the file, for a quick trial.
+
+    Returns
+    -------
+    Results
+        With `fits`, `simulations` (by name), `plan`, `demonstration`, `warnings` and the `files` written. `text` is
+        what the command prints, and `record` what it prints with --json.
+
+    Examples
+    --------
+    >>> results = ba.run_study("models/plan.toml", workers=1, replicates=0)
+    >>> int(results.plan.chosen.table["count"].sum())
+    100
     """
     return _Run(Path(path), None if out is None else Path(out), executor, workers, replicates).finish()
 
@@ -74,258 +90,159 @@ class _Run:
         self, path: Path, out: Path | None, executor: Executor | None, workers: int | None, cap: int | None
     ) -> None:
         self.path, self.out, self.executor, self.workers, self.cap = path, out, executor, workers, cap
-        self.study, self.results = schema.read_study(path), Results()
+        self.inputs = Inputs(path)
+        self.study = self.inputs.study
         self.seed = choose_seed(self.study.seed)
-        self.sections: list[document.Section] = []
-        self.writes: list[
-            Callable[[Path], Any]
-        ] = []  # done together at the end, so that a fault leaves the old set whole
+        self.results = Results()
+        self.findings: Findings | None = None
+        self.comparisons: list[str] = []  # with a source's printed figures
+        self.parts: list[experiments.Part] = []
         self.journals: list[Path] = []
 
-    @contextmanager
-    def key(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except BayesaltError as error:
-            raise (FitError if isinstance(error, FitError) else DataError)(
-                f"{self.path.name}, {name}: {error}"
-            ) from None
+    def finish(self) -> Results:
+        study, key = self.study, self.inputs.key
+        scenarios = [self.inputs.scenario(keys, f"simulation[{n}]") for n, keys in enumerate(study.simulation, 1)]
+        if study.model:
+            self.fit()
+        labels = distinct([keys.name for keys in study.simulation])
+        for number, (label, keys, scenario) in enumerate(zip(labels, study.simulation, scenarios, strict=True), 1):
+            with key(f"simulation[{number}]"):
+                self.simulate(number, label, keys, scenario)
+        if study.plan is not None:
+            with key("plan"):
+                self.plan(study.plan)
+        if study.demonstration is not None:
+            with key("demonstration"):
+                self.demonstrate(study.demonstration)
+        if self.out is not None:
+            self.write(self.out)
+        return self.results
 
     def capped(self, replicates: int) -> int:
         return replicates if self.cap is None else min(replicates, self.cap)
 
-    def table(self, rows: schema.Rows) -> pd.DataFrame:
-        style = {} if self.study.data is None else self.study.data.model_dump(include={"decimal", "encoding"})
-        return read(schema.located(rows, self.path), **style) if isinstance(rows, str) else as_table(rows, "rows")
-
-    def keywords(self, keys: schema.Structure, name: str) -> dict[str, Any]:
-        found = {key: getattr(keys, key) for key in schema.Structure.model_fields}
-        with self.key(f"{name}.profiles"):
-            found["profiles"] = None if keys.profiles is None else self.table(keys.profiles)
-        with self.key(f"{name}.censoring"):
-            found["censoring"] = keys.censoring and censoring.from_record(keys.censoring)
-        for parameter, record in keys.priors.items() if isinstance(keys.priors, dict) else ():
-            with self.key(f"{name}.priors.{parameter}"):
-                found["priors"] = {**found["priors"], parameter: priors.from_record(record)}
-        return found
-
-    def use(self) -> At:
-        use = self.study.use
-        with self.key("use"):
-            if use.profile is None and use.repeat_until is None:
-                return use.at
-            if use.at is not None or use.profile is None:
-                raise DataError("Give either at, or a profile with perhaps repeat_until.")
-            return (
-                self.table(use.profile)
-                if use.repeat_until is None
-                else repeat(self.table(use.profile), use.repeat_until)
-            )
-
-    def models(self, at: At) -> list[tuple[str, schema.Model, Model]]:
-        study, found = self.study, []
-        with self.key("data"):
-            if study.data is None:
-                raise DataError('A model needs data. Add data = "file.csv" above the first table.')
-            data = read(
-                schema.located(study.data.file, self.path),
-                study.data.sheet,
-                decimal=study.data.decimal,
-                encoding=study.data.encoding,
-            )
-        for number, keys in enumerate(study.model, 1):
-            name = "model" if len(study.model) == 1 else f"model[{number}]"
-            options = self.keywords(keys, name) | keys.model_dump(
-                include={"status", "failed", "censored", "upper", "count", "entry", "removed", "profile", "where"}
-            )
-            with self.key(name):
-                formulas = keys.formula + ([formula(**keys.terms.model_dump())] if keys.terms else [])
-                if not formulas:
-                    raise DataError('Give a formula, as in formula = "time ~ log(voltage)", or terms.')
-                found += [
-                    (name, keys, Model(text, data, family, **options))
-                    for text, family in product(formulas, keys.family)
-                ]
-            with self.key("use"):
-                if at is not None:
-                    conditions(found[-1][2].test, at)
-        return found
-
     def fit(self) -> None:
-        study, results, at, compared = self.study, self.results, self.use(), []
-        models = self.models(at)
-        for name, keys, model in models:
-            with self.key(name):
-                sizes = keys.draws, keys.chains, self.capped(keys.bootstrap)
-                try:
-                    fits = fit_each(model, keys.methods, self.seed, results.warnings.append, *sizes, self.executor)
-                except FitError as error:
-                    if model is models[0][2]:
-                        raise
-                    results.warnings.append(f"There is no fit of {model.heading}. {error}")
-                    continue
-                compared += [comparison(fits, keys.published)] if keys.published else []
-            results.fits += fits
-        if compared:
-            title = f"# {study.title}: printed figures beside ours"
-            page = "\n\n".join([title, f"Rewritten by `bayesalt run` from `{self.path.name}`.", *compared]) + "\n"
-            self.writes.append(lambda folder: [write_text(folder.with_name(f"{folder.name}.md"), page)])
-        need, checks = (
-            study.requirement.model_dump() if study.requirement else None,
-            self.capped(study.checks.replicates),
-        )
-        use = study.use
-        with self.key("use"):
-            self.present(
-                subject_of(
-                    results.fits, at, use.p, use.mission, need, use.level, use.side, study.time_unit, self.seed, checks
-                )
+        results, models = self.results, self.inputs.models()
+        question = self.question(models)
+        missing = [skipped for own in models for skipped in self.fit_model(own, is_reported=own is models[0])]
+        with self.inputs.key("use"):
+            self.findings = Findings(Subject(results.fits, question, self.seed), self.origin(), missing)
+            results.text += text.paragraphs(self.findings)
+            results.warnings += text.warnings(self.findings)
+            results.record["fits"] = record.records(self.findings)
+
+    def question(self, models: list[Declared]) -> Question:
+        study, at = self.study, self.inputs.use()
+        with self.inputs.key("use"):
+            for other in models[1:] if at is not None else ():
+                conditions(other.model.test, at)
+            return Question(
+                models[0].model,
+                at,
+                **study.use.model_dump(include={"p", "mission", "level", "side"}),
+                time_unit=study.time_unit,
+                replicates=self.capped(study.checks.replicates),
+                requirement=study.requirement.model_dump() if study.requirement else None,
             )
 
-    def present(self, subject: Subject) -> None:
-        """The fits as text, as a record, as tables and as sections of the report."""
-        results, asked = self.results, (subject.at, subject.p, subject.mission)
-        told = results.warnings + subject.notes
-        subject.notes = list(told)
-        own = [fit for fit in results.fits if fit.model is subject.model]
-        text, warnings = side_by_side(own, *asked, **subject.limits)
-        results.text, results.warnings = [text], told + warnings
-        results.record["fits"] = [as_record(fit, *asked, **subject.limits) for fit in results.fits]
-        main = results.record["fits"][results.fits.index(subject.main)]
-        if (met := answers.requirement_verdict(subject)) is not None:
-            results.text.append(met[1])
-            main["requirement"] = {"met": met[0], "statement": met[1]}
-        if subject.verdict is not None:
-            results.text.append(repr(subject.verdict))
-            main["checks"] = jsonable(subject.verdict.as_dict())
-        if subject.model.definition.modes and subject.at is not None:
-            shares = dominant_modes(subject.main, subject.at)
-            results.warnings += shares.attrs["warnings"]
-            main["warnings"] = list(dict.fromkeys(main["warnings"] + shares.attrs["warnings"]))
-        if len(own) < len(results.fits) and (ranked := judgement.ranking(subject)) is not None:
-            results.text.append(as_text(ranked.filter(regex=r"^(aic|bic|elpd_loo|B[\d.e-]+|close)$")))
-            results.warnings += judgement.ranking_warnings(subject, ranked)
-            main["ranking"] = jsonable(ranked)
-            self.export_later(ranked, "ranking.csv")
-        if self.out is not None:
-            self.sections += sections_of(subject, self.study.notes, self.command)
-        for label, fit in zip(distinct([fit.method for fit in results.fits]), results.fits, strict=True):
-            self.export_later(fit, label.replace(" ", "-"), at=subject.at, **subject.limits)
+    def fit_model(self, declared: Declared, is_reported: bool) -> list[Skipped]:
+        """Add a model's fits to the results, and return those that do not exist. The reported model must have one."""
+        name, keys, model = declared
+        with self.inputs.key(name):
+            sizes = keys.draws, keys.chains, self.capped(keys.bootstrap)
+            try:
+                fits, missing = fit_each(model, keys.methods, self.seed, *sizes, self.executor)
+            except FitError as error:
+                if is_reported:
+                    raise
+                return [Skipped(f"fit of {model.heading}", str(error))]
+            if keys.published:
+                self.comparisons.append(published.comparison(fits, keys.published))
+        self.results.fits += fits
+        return missing
 
-    def export_later(self, result: Fit | pd.DataFrame, name: str, **options: Any) -> None:
-        self.writes.append(lambda folder: export(result, folder / name, **options))
+    def origin(self) -> Origin:
+        cap = [] if self.cap is None else ["--replicates", str(self.cap)]
+        before = f"First put seed = {self.seed} at the top of the study file." if self.study.seed is None else ""
+        return Origin(self.study.notes, command_line(["bayesalt", "run", self.path.name, *cap]), before)
 
-    @property
-    def command(self) -> str:
-        return command_line(["bayesalt", "run", self.path.name]) + (
-            f"  # with seed = {self.seed} in the file" if self.study.seed is None else ""
-        )
-
-    def scenarios(self) -> Iterator[tuple[str, schema.Simulation, Scenario]]:
-        for number, (label, keys) in enumerate(
-            zip(distinct([keys.name for keys in self.study.simulation]), self.study.simulation, strict=True), 1
-        ):
-            options = self.keywords(keys, f"simulation[{number}]")
-            with self.key(f"simulation[{number}]"):
-                scenario = Scenario(
-                    keys.formula, self.table(keys.units), keys.family, parameters=keys.parameters, **options
-                )
-            yield label, keys, scenario
+    def add(self, part: experiments.Part) -> Any:
+        """Add a part to the text and the report, and return its record."""
+        self.parts.append(part)
+        self.results.text += part.text
+        self.results.warnings += part.warnings
+        return part.record
 
     def simulate(self, number: int, label: str, keys: schema.Simulation, scenario: Scenario) -> None:
-        journal = None if self.out is None else self.out / self.path.stem / f"simulation-{number}.progress.jsonl"
-        seed = None if self.study.seed is None else self.study.seed + number
-        with self.key(f"simulation[{number}]"):
-            options = keys.model_dump(include={"at", "p", "level", "draws", "chains"})
-            found = monte_carlo(
-                scenario,
-                self.capped(keys.replicates),
-                keys.methods,
-                seed,
-                self.executor,
-                workers=self.workers,
-                checkpoint=journal,
-                **options,
-            )
-        self.journals += [journal] if journal else []
-        self.results.simulations[label] = found
-        self.results.text.append(f"{label}\n{as_text(found[experiments.SHOWN])}")
-        self.results.warnings += [f"{label}: {text}" for text in found.attrs["warnings"]]
-        self.results.record.setdefault("simulations", []).append(
-            jsonable({"name": label, "results": found, **found.attrs})
+        journal = None
+        if self.out is not None:
+            journal = self.out / self.path.stem / f"simulation-{number}.progress.jsonl"
+            self.journals.append(journal)
+        found = self.results.simulations[label] = monte_carlo(
+            scenario,
+            self.capped(keys.replicates),
+            keys.methods,
+            None if self.study.seed is None else self.study.seed + number,
+            self.executor,
+            workers=self.workers,
+            checkpoint=journal,
+            **keys.model_dump(include={"at", "p", "level", "draws", "chains"}),
         )
-        self.sections.append(experiments.simulation(label, scenario, found))
-        self.export_later(found, f"simulation-{number}.csv")
+        records = self.results.record.setdefault("simulations", [])
+        records.append(self.add(experiments.of_simulation(label, scenario, found)))
 
     def plan(self, keys: schema.Plan) -> None:
-        results = self.results
-        if keys.values is None and not results.fits:
+        values: Any
+        if keys.values:
+            values = {name: _assumed(value) for name, value in keys.values.items()}
+        elif self.findings is not None:
+            own = [fit for fit in self.results.fits if fit.model is self.findings.subject.model]
+            values = max(own, key=lambda fit: fit.method == "posterior")
+        else:
             raise DataError("Give values and a formula, or a [model] whose fit supplies them.")
-        own = [fit for fit in results.fits if fit.model is results.fits[0].model]
-        values = (
-            {name: _assumed(value) for name, value in keys.values.items()}
-            if keys.values
-            else max(own, key=lambda fit: fit.method == "posterior")
-        )
-        found = results.plan = plan(values, **keys.model_dump(exclude={"values", "precision", "replicates"}))
-        check = (
-            found.chosen.check(self.capped(keys.replicates), self.seed, executor=self.executor, workers=self.workers)
-            if keys.replicates
-            else None
-        )
-        needed = {design.name: keys.precision and design.units_for(keys.precision) for design in found.designs}
-        results.text += [
-            repr(design)
-            + (f"\nUnits for a factor of {keys.precision:g}: {needed[design.name]}" if keys.precision else "")
-            for design in found.designs
-        ]
-        results.text += [] if check is None else [as_text(check)]
-        results.warnings += found.warnings
-        designs = {
-            design.name: {
-                "variance": design.variance,
-                "precision": design.precision(),
-                "units_needed": needed[design.name],
-                "levels": design.table,
-            }
-            for design in found.designs
-        }
-        results.record["plan"] = jsonable(designs | {"check": check, "warnings": found.warnings})
-        if self.out is not None:
-            self.sections.append(experiments.plan(found, check, keys.precision))
+        found = self.results.plan = plan(values, **keys.model_dump(exclude={"values", "precision", "replicates"}))
+        check = None
+        if replicates := self.capped(keys.replicates):
+            check = found.chosen.check(replicates, self.seed, executor=self.executor, workers=self.workers)
+        self.results.record["plan"] = self.add(experiments.of_plan(found, check, keys.precision))
 
     def demonstrate(self, keys: schema.Demonstration) -> None:
-        found = self.results.demonstration = demonstration(
-            **keys.model_dump() | {"shape": _assumed(keys.shape), "acceleration": _assumed(keys.acceleration)}
-        )
-        self.results.text.append(repr(found))
-        self.results.record["demonstration"] = jsonable(vars(found))
-        self.sections.append(section := document.Section("The demonstration test"))
-        section.say(f"To show a reliability of {keys.reliability:g} at {keys.time:g}: {found!r}")
+        assumed = {"shape": _assumed(keys.shape), "acceleration": _assumed(keys.acceleration)}
+        found = self.results.demonstration = demonstration(**keys.model_dump() | assumed)
+        part = experiments.of_demonstration(found, keys.reliability, keys.time)
+        self.results.record["demonstration"] = self.add(part)
 
-    def finish(self) -> Results:
-        study, scenarios = self.study, list(self.scenarios())
-        if study.model:
-            self.fit()
-        for number, simulation in enumerate(scenarios, 1):
-            self.simulate(number, *simulation)
-        if study.plan is not None:
-            with self.key("plan"):
-                self.plan(study.plan)
-        if study.demonstration is not None:
-            with self.key("demonstration"):
-                self.demonstrate(study.demonstration)
-        if self.out is not None:
-            subtitle = self.results.fits[0].model.heading if self.results.fits else study.notes
-            self.results.files = [
-                write_text(self.out / f"{self.path.stem}.html", document.html(study.title, subtitle, self.sections))
-            ]
-            self.results.files += [file for write in self.writes for file in write(self.out / self.path.stem)]
-            for journal in self.journals:
-                with suppress(OSError):
-                    journal.unlink()
-        return self.results
+    def write(self, out: Path) -> None:
+        stem = self.path.stem
+        texts = {out / f"{stem}.html": self.page()}
+        if self.comparisons:
+            texts[out / f"{stem}.md"] = published.page(self.study.title, self.path.name, self.comparisons)
+        if self.findings is not None:
+            texts |= _tables(self.findings, out / stem)
+        for number, found in enumerate(self.results.simulations.values(), 1):
+            texts[out / stem / f"simulation-{number}.csv"] = csv_file(found)
+        self.results.files = write_together(texts)
+        for journal in self.journals:
+            with suppress(OSError):  # one that stays only lets the next run resume
+                journal.unlink()
+
+    def page(self) -> str:
+        sections = [part.section() for part in self.parts]
+        if self.findings is None:
+            return html(self.study.title, self.study.notes, sections)
+        from bayesalt.reporting.sections import sections_of  # which loads matplotlib
+
+        return html(self.study.title, self.findings.subject.model.heading, sections_of(self.findings) + sections)
+
+
+def _tables(findings: Findings, folder: Path) -> dict[Path, str]:
+    subject, texts = findings.subject, {}
+    if findings.compares_models and findings.ranking.table is not None:
+        texts[folder / "ranking.csv"] = csv_file(findings.ranking.table)
+    for label, fit in zip(distinct([fit.method for fit in subject.every]), subject.every, strict=True):
+        texts |= csv_files(fit, folder / label.replace(" ", "-"), subject.at, **subject.question.limits)
+    return texts
 
 
 def _assumed(value: Any) -> Any:
-    return priors.from_record(value) if isinstance(value, dict) else value
+    return vocabulary.from_record(value) if isinstance(value, dict) else value

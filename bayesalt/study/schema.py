@@ -6,11 +6,12 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from bayesalt.errors import DataError
 from bayesalt.files.reading import decode, read_bytes
 from bayesalt.messages import nearest
+from bayesalt.reshape import LAYOUTS
 
 _BACKSLASH = (
     "Between double quotes, TOML reads a backslash as the start of an escape, such as \\t for a tab. Write a path "
@@ -28,16 +29,27 @@ class Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
-class Data(Keys):
-    file: str
+class Reading(Keys):
+    """The keywords of `ba.read`."""
+
     sheet: str | int | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    header: int | None = None
+    delimiter: str | None = None
+
+
+_LAYOUT_KEYS: dict[str, Any] = dict.fromkeys(LAYOUTS, (dict[str, Any] | None, None))  # each holds its arguments
+Data: Any = create_model("Data", __base__=Reading, file=(str, ...), **_LAYOUT_KEYS)
 
 
 class Structure(Keys):
     """What models and simulations share."""
 
+    count: Column = None
+    entry: Column = None
+    truncation: Column = None
+    profile: Column = None
     profiles: Rows | None = None
     exposure: str = "cumulative"
     acceleration: str = "time"
@@ -73,10 +85,8 @@ class Model(Structure):
     failed: Column = None
     censored: Column = None
     upper: Column = None
-    count: Column = None
-    entry: Column = None
     removed: Column = None
-    profile: Column = None
+    codes: dict[str, str] | None = None
     where: str | None = None
     methods: Annotated[list[Literal["mle", "map", "posterior", "lse"]], _listed, Field(min_length=1)] = [
         "mle",
@@ -168,26 +178,30 @@ _TABLES = {
 } | {"terms": Factors}
 
 
-def _fault(error: ValidationError, raw: Any) -> str:
-    faults = error.errors()
-    fault = next(
-        (fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0]
-    )  # a misspelt key is also a missing one
-    key, keys, value = "", Study, raw
-    for part in fault["loc"]:
-        if isinstance(part, int):
-            key, value = (f"{key}[{part + 1}]", value[part]) if isinstance(value, list) else (key, value)
-        elif isinstance(value, dict) and (part in value or (part == fault["loc"][-1] and fault["type"] == "missing")):
+def _key_of(place: tuple[int | str, ...], is_missing: bool, raw: Any) -> tuple[str, type[Keys]]:
+    """A key as the file has it, and the table that holds it. Pydantic's place also names the members of unions."""
+    key, value = "", raw
+    table: type[Keys] = Study
+    for part in place:
+        is_last = part == place[-1]
+        if isinstance(part, int) and isinstance(value, list):
+            key, value = f"{key}[{part + 1}]", value[part]
+        elif isinstance(part, str) and isinstance(value, dict) and (part in value or (is_last and is_missing)):
             key, value = f"{key}.{part}".lstrip("."), value.get(part)
-            keys = keys if part == fault["loc"][-1] else _TABLES.get(part, keys)  # type: ignore[assignment]
+            table = table if is_last else _TABLES.get(part, table)
+    return key, table
+
+
+def _fault(error: ValidationError, raw: Any) -> str:
+    # A misspelt key is also a missing one, so it comes first.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    key, table = _key_of(fault["loc"], fault["type"] == "missing", raw)
     if fault["type"] == "extra_forbidden":
-        return f"The key {key!r} is not known. {nearest(fault['loc'][-1], keys.model_fields)}"
+        return f"The key {key!r} is not known. {nearest(fault['loc'][-1], table.model_fields)}"
     if fault["type"] == "missing":
         return f"The key {key!r} is missing. Add it."
-    return (
-        f"The key {key!r} has the value {str(fault['input'])[:80]!r}: "
-        f"{fault['msg'].split(' or instance of')[0].lower()}."
-    )
+    expected = "input should be a table of keys" if fault["type"] == "model_type" else fault["msg"].lower()
+    return f"The key {key!r} has the value {str(fault['input'])[:80]!r}: {expected}."
 
 
 def located(name: str, study: Path) -> Path:

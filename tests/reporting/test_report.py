@@ -165,7 +165,7 @@ def test_a_named_lot_is_named_in_each_label_and_holds_for_the_failure_rate(print
     rate = value(ba.failure_rate(fit, 5000, at, average=True, level=0.6, side="upper"), "upper")
     text = printed(fit, at=at, mission=5000, time_unit="h")
     assert "At temperature = 55 °C, lot = B, 10%" in text
-    assert re.search(rf"first 5,000 h\s+{rounded(rate, digits=2)}\s", text)
+    assert re.search(rf"first 5,000 h\s+{rounded(rate, digits=3)}\s", text)
 
 
 def test_equivalent_hours_run_from_the_equivalent_entry(printed):

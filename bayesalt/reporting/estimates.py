@@ -1,0 +1,79 @@
+"""One fit's numbers at the use conditions, and the record of whatever could not be had."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayesalt.data.conditions import At
+from bayesalt.errors import BayesaltError
+from bayesalt.fit import Fit
+from bayesalt.messages import Notice
+from bayesalt.results.tables import COLUMNS, table
+
+_ORDER = ("quantile", "mean_life", "failure_free_time", "reliability")
+Asked = Mapping[str, Sequence[float] | None]  # each quantity's values, or None for one that takes none
+
+
+class Skipped(NamedTuple):
+    """Something that is left out, and why."""
+
+    what: str
+    reason: str
+
+    @property
+    def notice(self) -> Notice:
+        return Notice("skipped", f"There is no {self.what}. {self.reason}")
+
+
+@contextmanager
+def attempt(what: str, skipped: list[Skipped]) -> Iterator[None]:
+    """If the block is refused, go on without it, and keep the reason."""
+    try:
+        yield
+    except BayesaltError as error:
+        skipped.append(Skipped(what, str(error)))
+
+
+class Key(NamedTuple):
+    """Which prediction a number is."""
+
+    quantity: str  # the method of `Fit` that gives it
+    condition: int  # its position among the use conditions
+    value: float | None  # the fraction failed or the time, where the method takes one
+
+
+@dataclass
+class Predictions:
+    rows: dict[Key, dict[str, float]] = field(default_factory=dict)  # estimate, se, lower and upper
+    warnings: list[str] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+
+
+def predict(fit: Fit, at: At, asked: Asked, **options: Any) -> Predictions:
+    found = Predictions()
+    for quantity, values in asked.items():
+        if values is not None and not values:
+            continue
+        with attempt(f"{quantity.replace('_', ' ')} by the {fit.label}", found.skipped):
+            method = getattr(fit, quantity)
+            rows = method(at, **options) if values is None else method(values, at, **options)
+            each: Sequence[float | None] = values or [None]
+            keys = (Key(quantity, *key) for key in product(range(len(rows) // len(each)), each))
+            found.rows.update(zip(keys, rows[COLUMNS].to_dict("records"), strict=True))
+            found.warnings += rows.attrs["warnings"]
+    return found
+
+
+def in_order(rows: dict[Key, dict[str, float]]) -> dict[Key, dict[str, float]]:
+    return {key: rows[key] for key in sorted(rows, key=lambda key: _ORDER.index(key.quantity))}
+
+
+def predicted_rows(fit: Fit, **limits: Any) -> pd.DataFrame:
+    """`Fit.predict`, under the rows' numbers."""
+    rows = fit.predict(**limits)
+    numbers = fit.model.test.source.row_numbers[fit.model.test.predicted]
+    return table(rows.set_axis(pd.Index(numbers, name="row")), **rows.attrs)

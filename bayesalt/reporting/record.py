@@ -1,0 +1,78 @@
+"""Findings as `--json` prints them."""
+
+from typing import Any
+
+from bayesalt.data.conditions import conditions
+from bayesalt.fit import Fit
+from bayesalt.reporting.estimates import Skipped
+from bayesalt.reporting.findings import Findings
+from bayesalt.results.tables import COLUMNS, jsonable
+
+_ARGUMENTS = {"quantile": "p", "reliability": "time"}
+
+
+def records(findings: Findings) -> list[dict[str, Any]]:
+    """A record for each fit. The main fit's also has what is found of the model as a whole."""
+    found = {fit: _of_fit(findings, fit) for fit in findings.subject.every}
+    found[findings.subject.main] |= _of_model(findings)
+    return jsonable(list(found.values()))
+
+
+def _of_fit(findings: Findings, fit: Fit) -> dict[str, Any]:
+    parameters = findings.parameters[fit]
+    predictions = _predictions(findings, fit)
+    warnings = findings.warnings_of(fit) + findings.infinite[fit].warnings
+    if (fitted := findings.blank_rows.get(fit)) is not None:
+        predictions += [{"quantity": "fitted", "row": n, **row} for n, row in fitted[COLUMNS].to_dict("index").items()]
+        warnings += fitted.attrs["warnings"]
+    return {
+        "method": fit.method,
+        "family": fit.model.family,
+        "formula": fit.model.formula,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        **{name: parameters.attrs[name] for name in ("level", "side", "interval")},
+        "settings": fit.settings,
+        "notes": fit.model.notes,
+        "parameters": parameters.to_dict("index"),
+        "predictions": predictions,
+        "warnings": list(dict.fromkeys(warnings)),
+        "skipped": _skipped(findings.predictions(fit).skipped),
+    }
+
+
+def _predictions(findings: Findings, fit: Fit) -> list[dict[str, Any]]:
+    if not (rows := findings.rows(fit)):
+        return []
+    places, found = _places(findings, fit), []
+    for key, row in rows.items():
+        argument = {} if key.value is None else {_ARGUMENTS[key.quantity]: key.value}
+        found.append({"quantity": key.quantity, "at": places[key.condition], **argument, **row})
+    return found
+
+
+def _places(findings: Findings, fit: Fit) -> list[dict[str, Any]]:
+    """Each use condition, by the names that this fit's model uses."""
+    where = conditions(fit.model.test, findings.subject.at)
+    return where.labels.to_dict("records") or [{}] * len(where)
+
+
+def _skipped(skipped: list[Skipped]) -> list[dict[str, str]]:
+    return [own._asdict() for own in skipped]
+
+
+def _of_model(findings: Findings) -> dict[str, Any]:
+    found: dict[str, Any] = {"skipped": _skipped(findings.skipped)}
+    if (judgement := findings.judgement) is not None:
+        found["requirement"] = {
+            "met": judgement.met,
+            "statement": findings.requirement_statement,
+            "at": _places(findings, findings.subject.main)[judgement.deciding],
+            "lower": judgement.lower[judgement.deciding],
+        }
+    if findings.checks.verdict is not None:
+        found["checks"] = findings.checks.verdict.as_dict()
+    if findings.compares_models and findings.ranking.table is not None:
+        found["ranking"] = findings.ranking.table
+    return found

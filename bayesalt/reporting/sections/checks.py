@@ -1,0 +1,100 @@
+"""Does the model fit: the tests, the residuals and the ranking."""
+
+from bayesalt import plot
+from bayesalt.checks.nested import likelihood_ratio
+from bayesalt.checks.nrr import nrr
+from bayesalt.checks.residuals import unusual_residuals
+from bayesalt.checks.result import Result
+from bayesalt.checks.verdict import Verdict
+from bayesalt.reporting.document import Section
+from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.ranking import Ranking
+from bayesalt.reporting.subject import Subject
+from bayesalt.results.tables import rounded
+
+_MOST_UNUSUAL = 15  # one unit in twenty is unusual by chance, so a longer list is that of a large test
+
+
+def write(section: Section, findings: Findings) -> None:
+    subject, verdict = findings.subject, findings.checks.verdict
+    if verdict is None:
+        reasons = [skipped.reason for skipped in findings.checks.skipped] or ["No replicates were asked for."]
+        section.say(" ".join(["The checks of fit were not run.", *reasons]))
+    else:
+        section.say(verdict.headline)
+        section.items(verdict.reasons)
+        if "family" in verdict.results:
+            _nrr(section, subject, verdict.results["family"])
+        _likelihood_ratios(section, subject, verdict)
+        if "curves" in verdict.results:
+            caption = "Each cell's nonparametric survival curve against simulated tests."
+            section.figure(caption, plot.predictive, verdict.results["curves"], panels=True)
+    _residuals(section, subject)
+    _ranking(section, findings.ranking)
+
+
+def _nrr(section: Section, subject: Subject, result: Result) -> None:
+    simulated = result.replicates is not None
+    classical = nrr(subject.mle or subject.model.mle()) if simulated else result
+    caption = (
+        f"NRR at the MLE: {rounded(classical.statistic)} on {classical.df} degrees of freedom, "
+        f"p = {classical.pvalue:.2g}. {len(classical.table)} cells on the residual scale, expected variance. "
+        "NRR judges the life distribution, and is nearly blind to a wrong life-stress law."
+    )
+    section.frame(caption, classical.table)
+    section.items((text for text in result.warnings if text not in subject.main.warnings), "note")
+    if result.replicates is not None:
+        caption = (
+            f"The data's NRR statistic among tests simulated from the posterior. {len(result.replicates)} replicates "
+            f"were refitted; {result.skipped} more had no estimate or too few failures, and are left out."
+        )
+        section.figure(caption, plot.nrr, result)
+
+
+def _likelihood_ratios(section: Section, subject: Subject, verdict: Verdict) -> None:
+    tests = [verdict.results[key] for key in ("law", "shape") if key in verdict.results]
+    found = [(own.name, own.statistic, own.df, own.pvalue) for own in tests]
+    with section.attempt("test of each term"):
+        terms = likelihood_ratio(subject.main).iterrows()
+        found += [(f"The model without {term}", row.statistic, int(row.df), row.pvalue) for term, row in terms]
+    rows = [[name, rounded(statistic, digits=3), df, f"{pvalue:.2g}"] for name, statistic, df, pvalue in found]
+    notes = dict.fromkeys(note for own in tests for note in own.notes)
+    section.table(" ".join(["Likelihood-ratio tests.", *notes]), ["Test", "Chi-squared", "df", "p"], rows)
+
+
+def _residuals(section: Section, subject: Subject) -> None:
+    fit, level = subject.main, subject.question.level
+    if not subject.model.problem.seen.failures:
+        section.skip("plot of residuals", "No unit failed.")
+        return
+    caption = "All residuals on probability paper. The band is for a sample without censoring."
+    section.figure(caption, plot.residual_probability, fit, level=level)
+    if subject.model.test.variables:
+        caption = (
+            "Residuals against fitted life. A trend or a funnel speaks against the model. The band is for all the "
+            "units, so where few fail they lie low in it, or below."
+        )
+        section.figure(caption, plot.residuals, fit, level=level)
+    if len(unusual := unusual_residuals(fit)) > _MOST_UNUSUAL:
+        section.skip("list of unusual observations", f"There are {len(unusual):,}; ba.export writes them all.")
+    else:
+        caption = "Unusual observations: outside the middle 95% of the fit, or with a standardized residual beyond 2."
+        section.frame(caption, unusual)
+
+
+def _ranking(section: Section, ranking: Ranking) -> None:
+    if (ranked := ranking.table) is not None:
+        columns = {
+            "Model": ranked.index,
+            "Parameters": ranked["parameters"],
+            "AIC": [f"{value:,.1f}" for value in ranked["aic"]],
+            "BIC": [f"{value:,.1f}" for value in ranked["bic"]],
+        }
+        order = "AIC (lower is better)"
+        if "elpd_diff" in ranked:
+            order = "PSIS-LOO (higher is better)"
+            columns["PSIS-LOO"] = [f"{row.elpd_loo:,.1f} ± {row.loo_se:.1f}" for row in ranked.itertuples()]
+            columns["Largest Pareto k"] = [f"{value:.2f}" for value in ranked["pareto_k"]]
+        columns["As good as the best?"] = ["yes" if close else "no" for close in ranked["close"]]
+        section.table(f"Models in order of {order}.", list(columns), list(zip(*columns.values(), strict=True)))
+    section.items([*ranking.warnings, *(skipped.notice for skipped in ranking.skipped)], "note")

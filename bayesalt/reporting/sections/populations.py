@@ -1,0 +1,67 @@
+"""What the report adds for failure modes, lots, and units that cannot fail."""
+
+import numpy as np
+
+from bayesalt import plot
+from bayesalt.reporting.document import Section, with_limits
+from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.sections.tables import more_predictions, prediction_rows
+from bayesalt.reporting.subject import Subject
+
+
+def write(section: Section, findings: Findings) -> None:
+    _modes(section, findings)
+    _lots(section, findings)
+    _fraction(section, findings)
+
+
+def of_which_lot(subject: Subject, condition: int) -> str:
+    """Words to follow "the units", where the model has lots and the condition names none."""
+    lots = subject.model.definition.groups
+    return " of a new lot" if lots and lots not in subject.conditions[condition] else ""
+
+
+def _modes(section: Section, findings: Findings) -> None:
+    subject, rows = findings.subject, []
+    if findings.mode_shares is None:
+        return
+    endless = np.isinf(subject.end)
+    asked = {"quantile": [0.1] if endless else [], "reliability": subject.mission}
+    for mode in findings.mode_shares.index:
+        by_fit = more_predictions(section, subject, asked, mode=mode)
+        rows += prediction_rows(subject, by_fit[0].rows, by_fit, f"by {mode} alone")
+    section.table("Each failure mode as if the others were removed.", ["", *subject.labels], rows)
+    until = "the B10 life in use" if endless else "the B10 life in use, or to the end of the profile"
+    caption = f"Each mode's share of the failures in the test, and of those up to {until}."
+    section.frame(caption, findings.mode_shares, digits=2)
+    shown = findings.pictured or 0  # of several profiles, the plot draws the first
+    use = subject.at if findings.pictured is None else subject.conditions[shown]
+    caption = f"Each mode acting alone at {subject.places[shown]}, and the unit as a whole."
+    section.figure(caption, plot.modes, subject.main, use, level=subject.question.level)
+
+
+def _lots(section: Section, findings: Findings) -> None:
+    subject = findings.subject
+    if not subject.model.test.lots:
+        return
+    if findings.pictured is None:
+        section.skip("plot of the lots", "It is drawn at a constant use condition.")
+        return
+    place = f", at {subject.places[findings.pictured]}" if subject.several else ""
+    caption = (
+        f"The B10 life of each tested lot, and of a new one{place}. The tables are for a new lot unless one is named."
+    )
+    use = subject.conditions[findings.pictured]
+    section.figure(caption, plot.lots, subject.main, use, level=subject.question.level)
+
+
+def _fraction(section: Section, findings: Findings) -> None:
+    subject, population = findings.subject, findings.subject.model.problem.life.population
+    if population.all_fail:
+        return
+    fraction = findings.parameters[subject.main].loc[population.extras[0].name]
+    share, limits = with_limits(fraction, subject.question.side)
+    section.say(
+        f"Only a fraction of the units can fail: {share} ({limits}). A quantile above that fraction, "
+        "and the mean life, are infinite."
+    )

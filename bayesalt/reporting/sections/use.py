@@ -1,0 +1,138 @@
+"""Life at the use conditions, what the test is worth there, and the failure rate."""
+
+import numpy as np
+
+from bayesalt import measures
+from bayesalt.checks.curves import cells
+from bayesalt.files.units import time_unit_in
+from bayesalt.life.backend import Array
+from bayesalt.messages import counted, listed
+from bayesalt.reporting.document import Section, with_limits
+from bayesalt.reporting.estimates import in_order
+from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.sections import populations
+from bayesalt.reporting.sections.tables import limits_note, more_predictions, prediction_rows
+from bayesalt.reporting.subject import Subject
+from bayesalt.results.tables import rounded
+
+_USUAL_P = (0.001, 0.01, 0.1, 0.5)
+_FIT_LEVELS = (0.6, 0.9)  # those that data sheets quote
+_ROUNDING = 1e-9  # a smaller relative error is that of arithmetic: the factor is assumed, not estimated
+_MOST_CELLS = 40  # rows in a table of acceleration factors
+_MOST_CONDITIONS = 12  # that get such a table each
+# Enough for an auditor to recompute each FIT from the hours, to the last digit shown.
+_HOURS_DIGITS, _FIT_DIGITS = 5, 3
+
+
+def write(section: Section, findings: Findings) -> None:
+    subject = findings.subject
+    if subject.at is None:
+        section.skip("prediction", "No use conditions were given.")
+        return
+    _lives(section, findings)
+    populations.write(section, findings)
+    with section.attempt("equivalent time in use"):
+        _worth_in_use(section, findings)
+
+
+def _lives(section: Section, findings: Findings) -> None:
+    """The first screen's table, with the usual quantiles and the other measures of life."""
+    subject = findings.subject
+    asked: dict[str, list[float] | None] = {}
+    if np.isinf(subject.end):
+        asked["quantile"] = [p for p in _USUAL_P if p < subject.can_fail and p not in subject.p]
+    if subject.model.problem.life.bounded:
+        asked["failure_free_time"] = None
+    by_fit = more_predictions(section, subject, asked)
+    for fit, own in zip(subject.fits, by_fit, strict=True):
+        own.rows |= findings.predictions(fit).rows
+    keys = in_order(dict(sorted(by_fit[subject.fits.index(subject.main)].rows.items())))
+    place = "each use condition" if subject.several else subject.places[0]
+    rows = prediction_rows(subject, keys, by_fit)
+    section.table(f"At {place}. {limits_note(findings)}", ["", *subject.labels], rows)
+
+
+def _worth_in_use(section: Section, findings: Findings) -> None:
+    """The test as so much time at each constant use condition."""
+    subject, what = findings.subject, "acceleration factor, equivalent time or FIT"
+    if profiles := [place for place, own in zip(subject.places, subject.conditions, strict=True) if "profile" in own]:
+        section.skip(f"{what} for {listed(profiles)}", "They are for constant stress.")
+    shown = subject.constant
+    if len(shown) > _MOST_CONDITIONS:
+        shown = sorted({*shown[: _MOST_CONDITIONS - 1], findings.pictured or 0})
+        reason = f"They are given for the harshest, and the first {_MOST_CONDITIONS - 1}."
+        section.skip(f"{what} for {counted(len(subject.constant) - len(shown), 'use condition')}", reason)
+    if not shown:
+        return
+    times = {condition: _equivalent_times(subject, condition) for condition in shown}
+    if subject.model.test.paths.cell.max() >= _MOST_CELLS:
+        section.skip("table of acceleration factors", f"The test has over {_MOST_CELLS} stress cells.")
+    elif subject.model.test.variables:
+        for condition, own in times.items():
+            with section.attempt(f"table of acceleration factors against {subject.places[condition]}"):
+                _acceleration(section, subject, condition, own)
+    if time_unit_in(f"time ({subject.question.unit})") == "hours":
+        with section.attempt("failure rate in FIT"):
+            _failure_rates(section, subject, {condition: float(own.sum()) for condition, own in times.items()})
+    else:
+        section.skip("failure rate in FIT", "That needs times which are known to be in hours.")
+
+
+def _equivalent_times(subject: Subject, condition: int) -> Array:
+    """For each observation, the time in use that all its units are worth."""
+    carried = measures.equivalent_times(subject.main, subject.conditions[condition])
+    return (carried["count"] * (carried["equivalent"] - carried.get("equivalent_entry", 0.0))).to_numpy()
+
+
+def _acceleration(section: Section, subject: Subject, condition: int, times: Array) -> None:
+    fit, use, level = subject.main, subject.conditions[condition], subject.question.level
+    rows, warnings = [], list[str]()
+    for cell, own in cells(subject.model):
+        factor: str | tuple[str, str] = "varies"
+        if "profile" not in cell:
+            found = fit.acceleration_factor(use | cell, use, level=level)
+            row = found.iloc[0]
+            is_known = row["se"] < _ROUNDING * row["estimate"]
+            factor = rounded(row["estimate"]) if is_known else with_limits(row)
+            warnings += [text for text in found.attrs["warnings"] if text not in fit.warnings]
+        rows.append([subject.name(cell), factor, rounded(float(times[own].sum()), digits=_HOURS_DIGITS)])
+    caption = f"Against {subject.places[condition]}, by the {fit.label}, with {100 * level:g}% two-sided limits."
+    header = ["Test cell", "Acceleration factor", subject.with_unit("Equivalent unit-time in use")]
+    section.table(" ".join([caption, *dict.fromkeys(warnings)]), header, rows)
+
+
+def _failure_rates(section: Section, subject: Subject, hours: dict[int, float]) -> None:
+    """`hours` are the equivalent hours at each use condition."""
+    fit, failures, rows = subject.main, subject.model.problem.seen.failures, []
+    for condition, total in hours.items():
+        use, rates = subject.conditions[condition], {}
+        for time in filter(None, subject.mission):
+            basis = f"By the fitted model, on average over the first {rounded(float(time), digits=8)} h"
+            tables = [measures.failure_rate(fit, time, use, average=True, level=c, side="upper") for c in _FIT_LEVELS]
+            rates[basis] = [table["upper"].iloc[0] for table in tables]
+        if reason := _no_constant_rate(subject, total):
+            section.skip(f"constant-rate limit at {subject.places[condition]}", reason)
+        else:
+            evidence = f"{counted(failures, 'failure')} in {rounded(total, digits=_HOURS_DIGITS)} equivalent hours"
+            limits = [measures.constant_rate_limit(failures, total, level) for level in _FIT_LEVELS]
+            rates[f"If the rate were constant: {evidence}"] = limits
+        place = [subject.places[condition]] if subject.several else []
+        rows += [[*place, basis, *(rounded(rate, digits=_FIT_DIGITS) for rate in own)] for basis, own in rates.items()]
+    header = ["Upper limit on the failure rate (FIT)", *(f"{level:.0%} confidence" for level in _FIT_LEVELS)]
+    caption = (
+        "One FIT is one failure in 10⁹ unit-hours. The constant-rate limit is chi-squared, "
+        "and takes the acceleration as known."
+    )
+    if subject.several:
+        section.table(f"At each use condition alone. {caption}", ["Use condition", *header], rows, words=2)
+    else:
+        section.table(f"At {subject.places[0]}. {caption}", header, rows)
+
+
+def _no_constant_rate(subject: Subject, hours: float) -> str:
+    """Why failures over hours is not the rate, if it is not."""
+    if np.isfinite(subject.model.problem.seen.truncated_at).any():
+        return "The data are right-truncated, so they lack the hours of the units that survived."
+    if not 0 < hours < np.inf:
+        return "The test's equivalent hours there are not a finite number above zero."
+    return ""

@@ -1,0 +1,66 @@
+"""Findings as a terminal shows them."""
+
+import pandas as pd
+
+from bayesalt.checks.ranking import distinct
+from bayesalt.data.paths import describe
+from bayesalt.fit import Fit
+from bayesalt.reporting.estimates import Key
+from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.subject import Subject
+from bayesalt.results.tables import COLUMNS, as_text
+
+
+def paragraphs(findings: Findings) -> list[str]:
+    """Everything but the warnings, which go to standard error."""
+    parts = [_side_by_side(findings)]
+    if findings.judgement is not None:
+        parts.append(findings.requirement_statement)
+    if findings.checks.verdict is not None:
+        parts.append(repr(findings.checks.verdict))
+    if findings.compares_models and (ranked := findings.ranking.table) is not None:
+        shown = ["aic", "bic", "elpd_loo", *findings.ranking.lives, "close"]
+        parts.append(as_text(ranked[[name for name in ranked if name in shown]]))
+    return parts
+
+
+def warnings(findings: Findings) -> list[str]:
+    found = list(findings.warnings)
+    for fit in findings.subject.fits:
+        found += [text for text in findings.infinite[fit].warnings if text not in findings.warnings_of(fit)]
+    if findings.compares_models:
+        found += findings.ranking.warnings
+    return list(dict.fromkeys(found))
+
+
+def _side_by_side(findings: Findings) -> str:
+    subject, question = findings.subject, findings.subject.question
+    lines = [subject.model.heading, *subject.model.notes]
+    if len(subject.conditions) == 1 and subject.model.test.variables:
+        lines.append(f"Lives are at {describe(subject.conditions[0])}.")
+    sides = "two-sided" if question.side == "two" else question.side
+    logliks = ", ".join(f"{fit.loglik:.3f} ({fit.label})" for fit in subject.fits)
+    lines += [f"Limits are {100 * question.level:g}% {sides}. Log-likelihood: {logliks}.", ""]
+    fits = dict(zip(distinct([_heading(fit) for fit in subject.fits]), subject.fits, strict=True))
+    columns = {heading: _numbers(findings, fit) for heading, fit in fits.items()}
+    lines.append(as_text(pd.concat(columns, axis=1).rename_axis("quantity")))
+    if subject.main in findings.blank_rows:
+        fitted = pd.concat({heading: findings.blank_rows[fit] for heading, fit in fits.items()}, axis=1)
+        lines += ["", "Fitted life of the rows with a blank response:", as_text(fitted)]
+    return "\n".join(lines)
+
+
+def _heading(fit: Fit) -> str:
+    return f"{fit.method} bootstrap" if "replicates" in fit.settings else fit.method
+
+
+def _numbers(findings: Findings, fit: Fit) -> pd.DataFrame:
+    predictions = {_row_name(findings.subject, key): row for key, row in findings.rows(fit).items()}
+    return pd.DataFrame.from_dict(findings.parameters[fit][COLUMNS].to_dict("index") | predictions, orient="index")
+
+
+def _row_name(subject: Subject, key: Key) -> str:
+    name = key.quantity.replace("_", " ")
+    if key.value is not None:
+        name = f"B{100 * key.value:g}" if key.quantity == "quantile" else f"{name} at {key.value:.10g}"
+    return f"{name} at {describe(subject.conditions[key.condition])}" if subject.several else name

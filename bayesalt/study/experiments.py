@@ -1,0 +1,82 @@
+"""How a study sets out tests that have not been run: simulations, a plan and a demonstration."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bayesalt.experiments.demonstration import Demonstration
+from bayesalt.experiments.plan import Plan
+from bayesalt.experiments.scenario import Scenario
+from bayesalt.reporting.document import Section
+from bayesalt.results.tables import as_text, jsonable
+
+_SHOWN = ["truth", "median", "bias", "rmse", "coverage", "coverage_se", "lower_coverage", "width", "failed_fits"]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One result as text, as JSON and, if a report is wanted, as its section."""
+
+    text: list[str]
+    record: Any
+    section: Callable[[], Section]
+    warnings: list[str] = field(default_factory=list)
+
+
+def of_simulation(name: str, scenario: Scenario, results: pd.DataFrame) -> Part:
+    attrs = results.attrs
+    section = Section(f"Simulation: {name}")
+    section.say(repr(scenario), "code")
+    caption = f"{attrs['replicates']:,} replicates, seed {attrs['seed']}; limits at {100 * attrs['level']:g}%."
+    section.frame(caption, results[_SHOWN])
+    section.items(attrs["warnings"], "warning")
+    record = jsonable({"name": name, "results": results, **attrs})
+    warnings = [f"{name}: {text}" for text in attrs["warnings"]]
+    return Part([f"{name}\n{as_text(results[_SHOWN])}"], record, lambda: section, warnings)
+
+
+def of_plan(plan: Plan, check: pd.DataFrame | None, precision: float | None) -> Part:
+    """`check` is the chosen design's simulation, and `precision` the factor for which to count the units."""
+    needed = {design.name: design.units_for(precision) for design in plan.designs} if precision else {}
+    text, record = [], {}
+    for design in plan.designs:
+        units = f"\nUnits for a factor of {precision:g}: {needed[design.name]}" if needed else ""
+        text.append(f"{design!r}{units}")
+        record[design.name] = {
+            "variance": design.variance,
+            "precision": design.precision(),
+            "units_needed": needed.get(design.name),
+            "levels": design.table,
+        }
+    if check is not None:
+        text.append(as_text(check))
+    warnings = [*plan.warnings, *([] if check is None else check.attrs["warnings"])]
+    section = partial(_plan_section, plan, check, precision, needed, warnings)
+    return Part(text, jsonable(record | {"check": check, "warnings": warnings}), section, warnings)
+
+
+def _plan_section(
+    plan: Plan, check: pd.DataFrame | None, precision: float | None, needed: dict[str, int], warnings: list[str]
+) -> Section:
+    from bayesalt import plot
+
+    section = Section("The plan")
+    lead = f"Run the {plan.chosen.name} plan. The optimum has two levels, so it cannot check the life-stress law."
+    section.say(lead, "lead")
+    for design in plan.designs:
+        units = f" For a factor of {precision:g} it takes {needed[design.name]:,} units." if needed else ""
+        section.frame(f"{repr(design).splitlines()[0]}.{units}", design.table, digits=4)
+    section.figure("Units and expected failures at each level.", plot.plan, plan)
+    if check is not None:
+        section.frame("The chosen plan, simulated at the central planning values.", check)
+    section.items(warnings, "warning")
+    return section
+
+
+def of_demonstration(found: Demonstration, reliability: float, time: float) -> Part:
+    section = Section("The demonstration test")
+    section.say(f"To show a reliability of {reliability:g} at {time:g}: {found!r}")
+    return Part([repr(found)], jsonable(vars(found)), lambda: section)

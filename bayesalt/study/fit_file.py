@@ -1,0 +1,109 @@
+"""`bayesalt fit`: one model of one file, from the command's flags to its findings and files."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from bayesalt.errors import DataError
+from bayesalt.files.output import write_together
+from bayesalt.files.reading import read
+from bayesalt.fit import LABELS
+from bayesalt.model import Model
+from bayesalt.parallel import choose_seed
+from bayesalt.reporting.export import csv_files
+from bayesalt.reporting.findings import Findings, Origin
+from bayesalt.reporting.subject import REPLICATES, Question, Subject
+from bayesalt.study import flags
+from bayesalt.study.fitting import fit_each
+from bayesalt.study.sheets import Sheet, reshaped
+from bayesalt.study.shell import command_line
+
+Given = Mapping[str, Any]  # each flag's value, by the name of its argument in `cli.fit`
+_READING = ("sheet", "decimal", "encoding", "header", "delimiter")
+_COLUMNS = ("status", "failed", "censored", "upper", "count", "entry", "truncation", "removed", "profile")
+_AS_GIVEN = ("exposure", "acceleration", "sigma", "groups", "modes", "defective")
+
+
+def find(given: Given) -> Findings:
+    """All input is checked before anything is fitted. Only a report runs the checks of fit."""
+    _require_own_outputs(given)
+    model, at = _model(given), flags.at(given["at"])
+    if at is None and model.test.variables and (given["mission"] or given["quantile"]):
+        raise DataError("--quantile and --mission need the use conditions.", "Give --at for each stress.")
+    question = Question(
+        model,
+        at,
+        p=given["quantile"] or [0.1, 0.5],
+        mission=given["mission"] or [],
+        level=given["level"],
+        side=given["side"],
+        time_unit=given["time_unit"],
+        replicates=REPLICATES if given["report"] else 0,
+    )
+    seed, methods = choose_seed(given["seed"]), given["method"] or ["mle", "posterior"]
+    fits, missing = fit_each(model, methods, seed, given["draws"], given["chains"], given["bootstrap"])
+    seed_flag = ["--seed", str(seed)] if given["seed"] is None else []
+    command = command_line(["bayesalt", *sys.argv[1:], *seed_flag])
+    return Findings(Subject(fits, question, seed), Origin(command=command), missing)
+
+
+def write(findings: Findings, given: Given) -> Iterator[Path]:
+    """Write what the flags ask for, and yield each file or folder once it is whole."""
+    subject, texts = findings.subject, {}
+    if given["save"] is not None:
+        yield (subject.posterior or subject.fits[-1]).save(given["save"])
+    if given["csv"] is not None:
+        for fit in subject.fits:
+            texts |= csv_files(fit, given["csv"] / fit.method, subject.at, **subject.question.limits)
+    if given["report"] is not None:
+        from bayesalt.reporting.document import html
+        from bayesalt.reporting.sections import sections_of  # which loads matplotlib
+
+        title = f"Life test report: {given['data'].name}"
+        texts[given["report"]] = html(title, subject.model.heading, sections_of(findings))
+    write_together(texts)
+    yield from (given[name] for name in ("csv", "report") if given[name] is not None)
+
+
+def _require_own_outputs(given: Given) -> None:
+    inputs = [given[name].resolve() for name in ("data", "profiles") if given[name] is not None]
+    csv, report, save = given["csv"], given["report"], given["save"]
+    if csv is not None and {path.parent for path in inputs} & {(csv / method).resolve() for method in LABELS}:
+        raise DataError(f"Writing tables to {csv} could overwrite the data.", "Choose another folder.")
+    for target in (report, save):
+        if target is not None and target.resolve() in inputs:
+            raise DataError(f"Writing to {target} would overwrite the data.", "Choose another name.")
+    if report is not None and save is not None and report.resolve() == save.resolve():
+        raise DataError(f"--report and --save both name {save}.", "Give each its own file.")
+
+
+def _sheet(given: Given) -> Sheet:
+    table = read(given["data"], **{name: given[name] for name in _READING})
+    if given["layout"] is None:
+        return Sheet(table)
+    layout = flags.call("--layout", given["layout"])
+    try:
+        return reshaped(table, layout.name, layout.keywords, layout.values)
+    except DataError as error:
+        raise DataError(f"--layout: {error.cause}", error.remedy) from None
+
+
+def _model(given: Given) -> Model:
+    sheet, profiles = _sheet(given), None
+    if given["profiles"] is not None:
+        profiles = read(given["profiles"], decimal=given["decimal"], encoding=given["encoding"])
+    keywords = {name: given[name] for name in _AS_GIVEN}
+    keywords |= {name: False if str(given[name]).casefold() == "false" else given[name] for name in _COLUMNS}
+    return Model(
+        given["formula"],
+        sheet.data,
+        given["family"],
+        profiles=sheet.profiles_or(profiles),
+        censoring=flags.scheme(given["censoring"]),
+        priors=flags.priors(given["priors"], given["prior"]),
+        mode_formulas=flags.mode_formulas(given["mode_formula"]),
+        where=flags.where(given["where"]),
+        codes=flags.codes(given["code"]),
+        **keywords,
+    )

@@ -1,0 +1,112 @@
+"""A study file's keys, made into tables, models and scenarios. A fault is named by its key."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayesalt.bayes.priors import vocabulary
+from bayesalt.data.conditions import At
+from bayesalt.data.profiles import repeat
+from bayesalt.errors import BayesaltError, DataError, FitError
+from bayesalt.experiments.scenario import Scenario
+from bayesalt.files.reading import as_table, read
+from bayesalt.formulas.parsing import formula
+from bayesalt.life import censoring
+from bayesalt.model import Model
+from bayesalt.reshape import LAYOUTS
+from bayesalt.study import schema
+from bayesalt.study.sheets import Sheet, reshaped
+
+_COLUMNS = {"status", "failed", "censored", "upper", "removed", "codes", "where"}  # that only observed data have
+
+
+class Declared(NamedTuple):
+    key: str
+    keys: schema.Model
+    model: Model
+
+
+class Inputs:
+    def __init__(self, path: Path) -> None:
+        self.path, self.study = path, schema.read_study(path)
+
+    @contextmanager
+    def key(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except BayesaltError as error:
+            kind = FitError if isinstance(error, FitError) else DataError
+            raise kind(f"{self.path.name}, {name}: {error.cause}", error.remedy) from None
+
+    def use(self) -> At:
+        use = self.study.use
+        with self.key("use"):
+            if use.profile is None and use.repeat_until is None:
+                return use.at
+            if use.at is not None or use.profile is None:
+                raise DataError("Give either at, or a profile with perhaps repeat_until.")
+            profile = self._table(use.profile)
+            return profile if use.repeat_until is None else repeat(profile, use.repeat_until)
+
+    def models(self) -> list[Declared]:
+        """Every formula with every family, for each table of keys."""
+        sheet, found = self._sheet(), []
+        for number, keys in enumerate(self.study.model, 1):
+            name = "model" if len(self.study.model) == 1 else f"model[{number}]"
+            options = self._keywords(keys, name) | keys.model_dump(include=_COLUMNS)
+            with self.key(f"{name}.profiles"):
+                options["profiles"] = sheet.profiles_or(options["profiles"])
+            with self.key(name):
+                formulas = keys.formula + ([formula(**keys.terms.model_dump())] if keys.terms else [])
+                if not formulas:
+                    raise DataError('Give a formula, as in formula = "time ~ log(voltage)", or terms.')
+                for text, family in product(formulas, keys.family):
+                    found.append(Declared(name, keys, Model(text, sheet.data, family, **options)))
+        return found
+
+    def scenario(self, keys: schema.Simulation, name: str) -> Scenario:
+        options = {key: value for key, value in self._keywords(keys, name).items() if value is not None}
+        with self.key(name):
+            return Scenario(keys.formula, self._table(keys.units), keys.family, parameters=keys.parameters, **options)
+
+    def _sheet(self) -> Sheet:
+        data = self.study.data
+        with self.key("data"):
+            if data is None:
+                raise DataError("A model needs data.", 'Add data = "file.csv" above the first table.')
+            options = data.model_dump(include=set(schema.Reading.model_fields))
+            table = read(schema.located(data.file, self.path), **options)
+            layouts = {name: keys for name in LAYOUTS if (keys := getattr(data, name)) is not None}
+            if len(layouts) > 1:
+                raise DataError(f"The data cannot be both {' and '.join(layouts)}.", "Keep one layout.")
+        if not layouts:
+            return Sheet(table)
+        name, keys = layouts.popitem()
+        with self.key(f"data.{name}"):
+            return reshaped(table, name, keys)
+
+    def _table(self, rows: schema.Rows) -> pd.DataFrame:
+        """Any table but the data. It comes from the same laboratory, so it has their decimal mark and encoding."""
+        if not isinstance(rows, str):
+            return as_table(rows, "rows")
+        style = {} if self.study.data is None else self.study.data.model_dump(include={"decimal", "encoding"})
+        return read(schema.located(rows, self.path), **style)
+
+    def _keywords(self, keys: schema.Structure, name: str) -> dict[str, Any]:
+        found = {key: getattr(keys, key) for key in schema.Structure.model_fields}
+        if keys.profiles is not None:
+            with self.key(f"{name}.profiles"):
+                found["profiles"] = self._table(keys.profiles)
+        if keys.censoring:
+            with self.key(f"{name}.censoring"):
+                found["censoring"] = censoring.from_record(keys.censoring)
+        if isinstance(keys.priors, dict):
+            found["priors"] = {}
+            for parameter, record in keys.priors.items():
+                with self.key(f"{name}.priors.{parameter}"):
+                    found["priors"][parameter] = vocabulary.from_record(record)
+        return found

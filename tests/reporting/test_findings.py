@@ -1,0 +1,135 @@
+"""Several use conditions, what is skipped, and one computation behind every output."""
+
+import html
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayesalt as ba
+from bayesalt.reporting.document import Section
+from bayesalt.reporting.sections import SECTIONS
+from tests.support import DATA, LAW, USE
+
+
+@pytest.fixture
+def sections(tmp_path, monkeypatch):
+    """The words of each section of a report. Figures keep their captions, and are not drawn."""
+    monkeypatch.setattr(Section, "figure", lambda self, caption, *_, **__: self.say(caption))
+
+    def words(*fits, replicates=0, **options):
+        path = ba.report(*fits, path=tmp_path / "report.html", replicates=replicates, **options)
+        parts = path.read_text(encoding="utf-8").split("<h2>")[1:]
+        texts = [" ".join(html.unescape(re.sub("<[^>]+>", " ", part)).split()) for part in parts]
+        return dict(zip(SECTIONS, texts, strict=True))
+
+    return words
+
+
+def study(folder, keys):
+    data = json.dumps(str(DATA / "capacitors.csv"))
+    (path := folder / "study.toml").write_text(f"data = {data}\nchecks = {{replicates = 0}}\n{keys}", encoding="utf-8")
+    return ba.run_study(path)
+
+
+def test_each_row_of_a_mission_has_its_own_failure_rate(sections):
+    assumed = {"shape": ba.fixed(1), "arrhenius(T)": ba.fixed(0.7)}
+    run = {"time": [1000], "failed": [0], "count": [231], "T": [143]}
+    mission = pd.DataFrame({"T": [-30, 33, 70, 130, 110], "percent": [6, 20, 65, 1, 8]})
+    page = sections(ba.Model("time ~ arrhenius(T)", run, priors=assumed).map(), at=mission, time_unit="h")
+    assert "5 use conditions is taken alone, and this is the harshest. At T = 130 °C," in page["The answer"]
+    assert re.search(r"Warning\..*'percent'", page["The answer"])
+    for celsius in mission["T"]:
+        hours = 231_000 * np.exp(0.7 * 11604.518 * (1 / (celsius + 273.15) - 1 / 416.15))
+        row = rf"T = {celsius} °C If the rate were constant: 0 failures in (\S+) equivalent hours (\S+) (\S+)"
+        shown = [float(text.replace(",", "")) for text in re.search(row, page["At use conditions"]).groups()]
+        assert shown[0] == pytest.approx(hours, rel=1e-4)
+        assert shown[1:] == pytest.approx(1e9 * stats.chi2.ppf([0.6, 0.9], 2) / (2 * hours), rel=5e-3)
+        assert f"Against T = {celsius} °C" in page["At use conditions"]
+
+
+@pytest.mark.parametrize("voltages", [[5, 9], [9, 5]])
+def test_the_harshest_condition_leads_and_decides_in_any_order(sections, model, mle, voltages):
+    rival, need = model.replace(family="lognormal").mle(), {"reliability": 0.9, "time": 1000}
+    page = sections(mle, rival, at={"temperature": 45, "voltage": voltages}, requirement=need)
+    mild, harsh = (f"temperature = 45 °C, voltage = {voltage}" for voltage in (5, 9))
+    assert f"At {harsh}, 10% of the units fail by" in page["The answer"]
+    assert re.search(
+        rf"Fail: .* at all 2 use conditions; .* at {harsh}, the condition that decides", page["The answer"]
+    )
+    assert re.search(rf"{mild} 0\.9\d+ yes", page["The answer"])
+    assert f"The use condition shown is {harsh}" in page["Pictures"]
+    for voltage in voltages:
+        assert f"B10 at temperature = 45, voltage = {voltage} under each model" in page["What the answer rests on"]
+        assert f"For temperature = 45, voltage = {voltage}: B10" in page["What the answer rests on"]
+
+
+def test_text_and_json_name_each_condition_and_carry_its_warnings(tmp_path, mle):
+    results = study(
+        tmp_path,
+        f'[model]\nformula = "{LAW}"\nfamily = ["weibull", "lognormal"]\nmethods = "mle"\n'
+        "[use]\nat = {temperature = [45, 318], voltage = 5}\n[requirement]\nreliability = 0.9\ntime = 1000",
+    )
+    record, at = results.record["fits"][0], {"temperature": [45, 318], "voltage": 5}
+    assert record["requirement"]["at"] == {"temperature": 318, "voltage": 5}
+    (weibull,) = (row for row in record["ranking"] if row["family"] == "weibull")
+    names = [f"B10 at temperature = {value}, voltage = 5" for value in at["temperature"]]
+    assert [weibull[name] for name in names] == pytest.approx(mle.quantile(0.1, at)["estimate"].tolist())
+    assert all(name in results.text[0] and name in results.text[-1] for name in names)
+    (warning,) = mle.quantile(0.1, at).attrs["warnings"]
+    assert warning in record["warnings"]
+    assert warning in results.warnings
+
+
+def test_each_prediction_is_computed_once_for_all_outputs(tmp_path, monkeypatch):
+    calls, mean_life = [], ba.Fit.mean_life
+    monkeypatch.setattr(ba.Fit, "mean_life", lambda *args, **options: calls.append(1) or mean_life(*args, **options))
+    results = study(tmp_path, '[model]\nformula = "time ~ 1"\nmethods = "mle"')
+    assert "mean life" in results.text[0]
+    assert results.record["fits"][0]["predictions"][-1]["quantity"] == "mean_life"
+    assert len(calls) == 1
+
+
+def test_what_is_left_out_is_there_with_its_reason(sections, model, mle):
+    page = sections(mle, model.replace(where="voltage > 6").mle())
+    assert re.search("There is no ranking, .* different data", page["The answer"])
+    assert "No use conditions were given" in page["At use conditions"]
+    assert "No replicates were asked for" in page["Does it fit?"]
+    assert "None of the fits is a posterior" in page["Sampler diagnostics"]
+
+
+def test_a_refused_check_reaches_the_first_screen(sections, mle, monkeypatch):
+    def refuse(*_, **__):
+        raise ba.FitError("Nothing can be judged.")
+
+    monkeypatch.setattr("bayesalt.reporting.findings.verdict", refuse)
+    page = sections(mle, at=USE, replicates=20)
+    assert "There is no verdict on the fit. Nothing can be judged." in page["The answer"]
+    assert "not run. Nothing can be judged." in page["Does it fit?"]
+
+
+def test_a_model_without_a_fit_is_in_the_json_with_its_reason(tmp_path):
+    keys = '[[model]]\nformula = "time ~ 1"\nmethods = "mle"\n'
+    results = study(tmp_path, f"{keys}{keys}where = \"status == 'right'\"")
+    (skipped,) = results.record["fits"][0]["skipped"]
+    assert skipped["what"] == "fit of time ~ 1: weibull"
+    assert "No unit failed" in skipped["reason"]
+
+
+def test_a_section_is_one_function_and_one_line(sections, mle, monkeypatch):
+    def write(section, findings):
+        section.say(f"{findings.subject.model.problem.seen.failures} failed.")
+        section.warnings.append("Mind the oven.")
+
+    monkeypatch.setitem(SECTIONS, "Ovens", write)
+    page = sections(mle)
+    assert "10. Ovens 20 failed." in page["Ovens"]
+    assert "Warning. Mind the oven." in page["The answer"]
+
+
+def test_the_notes_of_the_model_are_shown(sections, capacitors):
+    model = ba.Model("time ~ voltage", capacitors, where="row != 3")
+    assert all(note in sections(model.mle())["The test"] for note in model.notes[-2:])
