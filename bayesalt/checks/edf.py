@@ -15,7 +15,6 @@ from bayesalt.checks.result import (
     simulator_of,
 )
 from bayesalt.checks.windows import hazard_by
-from bayesalt.classical.existence import NoMaximum
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.errors import FitError, require_whole
 from bayesalt.fit import Fit
@@ -27,6 +26,7 @@ from bayesalt.life.simulate import Simulator
 from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed, run_replicates
 from bayesalt.results.tables import Table, table
+from bayesalt.search.existence import NoMaximum
 from bayesalt.sizes import LARGEST
 
 _ON_THE_BOUND = 1e-11  # a cumulative hazard this small is rounding, at a failure that the fitted lower bound touches

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import special
 
 from bayesalt.checks.result import CannotJudge, Result, likelihood_fit, require_fit
-from bayesalt.classical.existence import NoMaximum
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data.paths import distinct_rows
 from bayesalt.fit import Fit
@@ -18,6 +17,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice
 from bayesalt.results.tables import table
+from bayesalt.search.existence import NoMaximum
 
 LOCATION_ROLES = ("intercept", "coef")
 _MOST_LEVELS = 40  # more are measured stresses, not settings, and hold too few units each

@@ -1,8 +1,11 @@
 """Zero-failure demonstration tests: the units or the time that one needs, and its chance of passing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.optimize import brentq
 
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Between, Fixed, Prior, Statement
@@ -12,6 +15,7 @@ from bayesalt.life.links import LOG
 
 Assumption = float | Statement
 _NODE, _WEIGHT = np.polynomial.hermite_e.hermegauss(101)
+_LARGEST = 1e130  # number of units or time that is searched
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,8 +56,31 @@ def demonstration(
 ) -> Demonstration:
     """Size a test that shows `reliability` at `time` in use, if no unit fails. Give `units`, `test_time` or both.
 
-    Life is Weibull. Its `shape`, and the `acceleration` factor of the test over use, are numbers or priors.
-    The confidence is what `Fit.demonstrates` then gives, under the default prior that is flat in the failure rate.
+    Life is Weibull. The confidence is what `Fit.demonstrates` then gives, under the default prior that is flat in the
+    failure rate.
+
+    Parameters
+    ----------
+    reliability, time
+        The requirement: this share survives to this time in use.
+    confidence
+        The probability with which a test without failures shows it.
+    shape, acceleration
+        The Weibull shape, and the acceleration factor of the test over use. Each is a number or a prior.
+    units, test_time
+        The size of the test. The one that is left out is found.
+    true_reliability
+        The reliability at which to give the chance of passing; by default four, from the required one up.
+
+    Returns
+    -------
+    Demonstration
+        Its `units`, `test_time`, the `confidence` reached and the `chance_of_passing`.
+
+    Examples
+    --------
+    >>> ba.demonstration(0.9, 1000, confidence=0.9, test_time=1000).units
+    22
     """
     allowed, time = -np.log(require_probability("reliability", reliability)), require_positive("time", time)
     require_probability("confidence", confidence)
@@ -69,17 +96,24 @@ def demonstration(
 
     duration = None if test_time is None else require_positive("test_time", test_time)
     number = None if units is None else require_whole("units", units, 1)
-    if number is None or duration is None:
-        low, high = -300.0, 300.0
-        for _ in range(70):
-            middle = (low + high) / 2
-            short = 1 - none_fail(number or np.exp(middle), duration or np.exp(middle), allowed) < confidence
-            low, high = (middle, high) if short else (low, middle)
-        number, duration = number or max(int(np.ceil(np.exp(low) - 1e-9)), 1), duration or float(np.exp(high))
-    truths = (
-        [float(np.exp(-allowed / k)) for k in (1, 3, 10, 30)]
-        if true_reliability is None
-        else [require_probability("true_reliability", true_reliability)]
-    )
+
+    def least(chance: Callable[[float], float]) -> float:
+        """The size at which a product that just meets the requirement passes as seldom as the confidence allows."""
+        if chance(1 / _LARGEST) <= 1 - confidence:
+            return 1 / _LARGEST
+        if chance(_LARGEST) > 1 - confidence:
+            raise DataError("No test of a real size has that confidence.", "Check the times, shape and acceleration.")
+        bounds = -np.log(_LARGEST), np.log(_LARGEST)
+        return float(np.exp(brentq(lambda log_size: chance(np.exp(log_size)) - (1 - confidence), *bounds, xtol=1e-14)))
+
+    if number is None:
+        exact = least(partial(none_fail, duration=require_positive("test_time", test_time), hazard=allowed))
+        number = max(int(np.ceil(exact - 1e-9)), 1)
+    if duration is None:
+        duration = least(partial(none_fail, number, hazard=allowed))
+    if true_reliability is None:
+        truths = [float(np.exp(-allowed / times_better)) for times_better in (1, 3, 10, 30)]
+    else:
+        truths = [require_probability("true_reliability", true_reliability)]
     chances = {true: none_fail(number, duration, -np.log(true)) for true in truths}
     return Demonstration(number, duration, 1 - none_fail(number, duration, allowed), chances)

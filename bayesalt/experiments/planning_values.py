@@ -18,12 +18,15 @@ from bayesalt.life.backend import Array
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.problem import Estimate
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.messages import listed
 from bayesalt.model import Model
 from bayesalt.results import predictions
 from bayesalt.results.ageing import Ageing
 
-_DRAWS = 40
+_DRAWS = 40  # over which the variance is averaged
+_STEP = 1e-5  # of central differences
+_HAZARDS = (1e-200, 25.0)  # outside these no more information is gathered
 _REACH = 0.25  # a usual standard error of a log life, over which a profile's leaps are averaged
 PlanningValues = Fit | Mapping[str, float | Statement]
 
@@ -32,15 +35,15 @@ def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> t
     """A scenario at the central values, and thetas that stand for their uncertainty."""
     if isinstance(values, Fit):
         life, estimate = values.model.problem.life, values.estimate
-        if life.family is None or life.lots or life.modes[0].sigma_terms:
+        if Shortcut.ONE_LAW not in life.allows or life.mode.sigma_terms:
             raise DataError(
                 "plan is for one population with one shape, so it cannot take a fit with groups=, modes=, defective= "
-                "or a changing sigma. Give a dict of planning values and formula=."
+                "or a changing sigma.",
+                "Give a dict of planning values and formula=.",
             )
         draws = estimate.theta[None] if estimate.draws is None else estimate.draws.reshape(-1, life.size)
-        natural = life.natural(
-            np.vstack([estimate.theta, draws[np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)]])
-        )
+        chosen = np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)
+        natural = life.natural(np.vstack([estimate.theta, draws[chosen]]))
     else:
         life, natural = _from_statements(values, formula, family, cells)
     named = [dict(zip(life.names, row.tolist(), strict=True)) for row in natural]
@@ -65,7 +68,7 @@ def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells
     theta = np.column_stack([stated[k].at_scores(np.append(0.0, rng.permutation(even))) for k in range(life.size)])
     theta = theta if np.ptp(theta, axis=0).any() else theta[:2]
     if (quantile := stated[0].life) is not None:
-        theta[:, 0] -= life.modes[0].constant_quantile(backend, life.split(theta) | {"Intercept": 0.0}, *quantile)[:, 0]
+        theta[:, 0] -= life.constant_quantile(backend, life.split(theta) | {"Intercept": 0.0}, *quantile)[:, 0]
     return life, life.natural(theta)
 
 
@@ -88,10 +91,10 @@ class Precision:
             raise DataError(f"Under the planning values the profile may end before B{100 * p:g}. {predictions.EXTEND}")
 
         def gradient(theta: Array) -> Array:
-            own, steps = quantile, 1e-5 * np.eye(life.size)
+            own, steps = quantile, _STEP * np.eye(life.size)
             if use.paths.varies:
                 own = Ageing(scenario.problem, Estimate("mle", theta), use.schedule, use.path).smoothed(own, _REACH)
-            return (own(theta + steps) - own(theta - steps))[:, 0] / 2e-5
+            return (own(theta + steps) - own(theta - steps))[:, 0] / (2 * _STEP)
 
         with backend.quiet():
             return cls(scenario, thetas, time, np.array([gradient(theta) for theta in thetas]))
@@ -100,27 +103,23 @@ class Precision:
         """One unit's expected information (thetas, conditions, k, k), and its mean chance of failing by `times`."""
         where, life = conditions(self.scenario.test, at), self.scenario.problem.life
         paths, matrices, chances = np.arange(where.schedule.paths), [], []
+        times = np.full(len(where), self.time) if times is None else times
         with backend.quiet():
             for theta in self.thetas:
                 lives = Lifetimes(life, theta, where.schedule)
-                top = np.clip(-lives.log_sf(paths, np.full(len(paths), self.time)), 1e-200, 25.0)
-                nodes = hazard_nodes(lives, paths, 0 * top, top, 1 + 0 * top)
+                top = np.clip(-lives.log_sf(paths, np.full(len(paths), self.time)), *_HAZARDS)
+                nodes = hazard_nodes(lives, paths, np.zeros_like(top), top, np.ones_like(top))
                 scores = slopes(lives, theta, np.eye(life.size), "log_hazard", nodes.path, nodes.time)
                 weighted = scores * (nodes.weight * np.exp(-nodes.hazard))[:, None]
-                matrices.append(
-                    np.add.reduceat(weighted[:, :, None] * scores[:, None, :], np.searchsorted(nodes.path, paths))[
-                        where.path
-                    ]
-                )
-                chances.append(
-                    np.exp(lives.log_cdf(where.path, np.full(len(where), self.time) if times is None else times))
-                )
+                products = weighted[:, :, None] * scores[:, None, :]
+                matrices.append(np.add.reduceat(products, np.searchsorted(nodes.path, paths))[where.path])
+                chances.append(np.exp(lives.log_cdf(where.path, times)))
         return np.array(matrices), np.mean(chances, axis=0)
 
     def variance(self, information: Array) -> Array:
         """For total information (thetas, ..., k, k)."""
         gradient = self.gradients.reshape(len(self.thetas), *[1] * (information.ndim - 3), -1)
-        ridge = (1e-13 * np.trace(information, axis1=-2, axis2=-1) + 1e-200)[..., None, None] * np.eye(
-            gradient.shape[-1]
-        )
-        return (gradient * np.linalg.solve(information + ridge, gradient[..., None])[..., 0]).sum(axis=-1).mean(axis=0)
+        # A plan that cannot tell the parameters apart gets a huge variance in place of an error.
+        ridge = 1e-13 * np.trace(information, axis1=-2, axis2=-1) + 1e-200
+        solved = np.linalg.solve(information + ridge[..., None, None] * np.eye(gradient.shape[-1]), gradient[..., None])
+        return (gradient * solved[..., 0]).sum(axis=-1).mean(axis=0)

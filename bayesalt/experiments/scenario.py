@@ -17,6 +17,7 @@ from bayesalt.errors import DataError
 from bayesalt.files.reading import as_table
 from bayesalt.files.source import Source
 from bayesalt.formulas.parsing import name_key, parse_formula
+from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
 from bayesalt.life.problem import Estimate
@@ -30,13 +31,35 @@ from bayesalt.results.tables import warning_lines
 
 _COLUMNS = ("count", "entry", "truncation", "profile")  # which simulated data hold under these very names
 _OPTIONS = ("exposure", "acceleration", "sigma", "groups", "modes", "mode_formulas", "defective", *_COLUMNS)
+_ROUNDING = 0.05  # values copied from a printed summary agree this well
 
 
 class Scenario:
-    """A test to simulate.
+    """A test to simulate: a model with known parameters and no data yet.
 
-    `units` has the stresses (or a `profile`) of each cell, and a `count`. `parameters` gives each a value, under the
-    names that `Fit.summary` uses. `priors` and the other keywords are `Model`'s, for the fits to simulated data.
+    Parameters
+    ----------
+    formula, family, profiles
+        As for `Model`.
+    units
+        A table with the stresses (or a `profile`) of each cell and a `count`; perhaps `entry` and `truncation` too.
+    parameters
+        A value for each, under the names that `Fit.summary` uses. A shape may stand for a sigma.
+    censoring
+        How the test is stopped, from `ba.censoring`. By default every unit runs to failure.
+    priors
+        For the fits to simulated data.
+    **options
+        `Model`'s `exposure`, `acceleration`, `sigma`, `groups`, `modes`, `mode_formulas` and `defective`, and the
+        columns `count`, `entry`, `truncation` and `profile` of `units`.
+
+    Examples
+    --------
+    >>> truth = {"Intercept": 12, "log(volts)": -3, "shape": 2}
+    >>> units, stop = {"volts": [6, 9], "count": 10}, ba.censoring.type2(6)
+    >>> scenario = ba.Scenario("time ~ log(volts)", units, parameters=truth, censoring=stop)
+    >>> scenario.simulate(seed=1).groupby("status")["count"].sum().to_dict()
+    {'failed': 12, 'right': 8}
     """
 
     def __init__(
@@ -58,22 +81,14 @@ class Scenario:
                 f"parameters= takes a dict of values, not a {type(parameters).__name__}. "
                 "For a fit's own, give fit.summary()['estimate']."
             )
-        self.formula, self.family, self.units, self.options = formula, family, as_table(units, "units"), options
-        self.parameters, self.censoring, self.priors = dict(parameters), censoring, priors
+        self.formula, self.family, self.options = formula, family, options
+        self.censoring, self.priors = censoring, priors
+        self.parameters = dict(parameters)
+        self.units = as_table(units, "units")
         self.profiles = None if profiles is None else as_table(profiles, "profiles")
         definition = Definition(formula, family, status="status", **options)
-        labels = [match[1] for name in self.parameters if (match := re.fullmatch(r"Intercept\[(.+)\]", name))]
-        if definition.modes and len(labels) < 2:
-            raise DataError(
-                "With modes=, name each mode's parameters, as in 'Intercept[wear]' and 'Intercept[corrosion]'."
-            )
-        self.test = LifeTest(
-            definition,
-            self._not_yet_run(definition),
-            self.profiles,
-            statements.stated_names(priors),
-            sorted(labels) * bool(definition.modes),
-        )
+        table, stated = self._not_yet_run(definition), statements.stated_names(priors)
+        self.test = LifeTest(definition, table, self.profiles, stated, self._mode_labels() if definition.modes else ())
         self.warnings = list(sheet_warnings(self.test))
         self.statements = statements.match(priors, self.test)
         self.problem = self.test.problem.holding(self.statements.fixed)
@@ -81,6 +96,14 @@ class Scenario:
         self.theta = self.theta_of(self.parameters)
         self.warnings += stress_notices.of_fit(self.test, Estimate("mle", self.theta))
         self.simulator = Simulator(self.problem, checked_scheme(censoring, self.test) or Scheme(), self.test.paths.cell)
+
+    def _mode_labels(self) -> list[str]:
+        labels = [match[1] for name in self.parameters if (match := re.fullmatch(r"Intercept\[(.+)\]", name))]
+        if len(labels) < 2:
+            raise DataError(
+                "With modes=, name each mode's parameters, as in 'Intercept[wear]' and 'Intercept[corrosion]'."
+            )
+        return sorted(labels)
 
     def _not_yet_run(self, definition: Definition) -> pd.DataFrame:
         """The units as survivors of a test that has only just begun; a right-truncated one, as failed at once."""
@@ -101,64 +124,98 @@ class Scenario:
         return source.numbers(column, np.ones(len(source), dtype=bool))
 
     def theta_of(self, parameters: Mapping[str, float]) -> Array:
-        """Named values as the estimators' vector. A shape may stand for a sigma, and a level's scale for its terms."""
+        """Named values as the estimators' own vector.
+
+        Parameters
+        ----------
+        parameters
+            A value for each. A shape may stand for a sigma, and the scales of the steps for the formula's terms.
+
+        Returns
+        -------
+        Array
+            An entry for each parameter, on the scale of its link.
+        """
+        life, rows, given = self.problem.life, self.summary_rows, self._checked(parameters)
+        for shape, index in life.shapes.items():
+            if shape in given:
+                given.setdefault(life.names[index], 1 / given[shape])
+        given = self._terms_from_scales(given) | given
+        if missing := [name for name in life.names if name not in given]:
+            cause = f"parameters= gives no value for {listed(map(repr, missing))}."
+            raise DataError(cause, "Give one for each parameter.")
+        theta = life.from_natural(np.array([given[name] for name in life.names], dtype=float))
+        for name, implied in list(zip(rows.names, rows.natural(theta), strict=True))[len(life.names) :]:
+            if not np.isclose(given.get(name, implied), implied, rtol=_ROUNDING):
+                cause = f"parameters= gives {name} = {given[name]:g}, but its other values make that {implied:.4g}."
+                raise DataError(cause, "Give one or the other.")
+        return theta
+
+    def _checked(self, parameters: Mapping[str, float]) -> dict[str, float]:
+        """The values under the summary's own names, each within its range."""
         life, rows = self.problem.life, self.summary_rows
         known = {name_key(name): name for name in rows.names}
-        if stray := [name for name in parameters if name_key(name) not in known]:
-            raise DataError(
-                f"parameters= names {stray[0]!r}, which this model does not have. {nearest(stray[0], rows.names)}"
-            )
-        given = dict.fromkeys(self.test.unknown, 0.0) | {
-            known[name_key(name)]: value for name, value in parameters.items()
+        edges = {
+            parameter.name: parameter.link.inverse(backend, parameter.extra.edge)
+            for parameter in life.parameters
+            if parameter.extra is not None and parameter.extra.edge is not None
         }
-        for name, value in given.items():
+        given = dict.fromkeys(self.test.unknown, 0.0)
+        for written, value in parameters.items():
+            if (name := known.get(name_key(written))) is None:
+                cause = f"parameters= names {written!r}, which this model does not have."
+                raise DataError(cause, nearest(written, rows.names))
             link = rows.links[rows.names.index(name)]
-            at_edge = name in ("threshold", "group_sigma", "fraction") and value == (name == "fraction")
-            if not isinstance(value, int | float | np.number) or not (link.low < value < link.high or at_edge):
+            if not isinstance(value, int | float | np.number) or not (
+                link.low < value < link.high or value == edges.get(name)
+            ):
                 raise DataError(
                     f"In parameters=, {name} must be a number between {link.low:g} and {link.high:g}, not {value!r}."
                 )
-        for shape, index in statements.shape_names(life).items():
-            if shape in given:
-                given.setdefault(life.names[index], 1 / given[shape])
-        scales, mode = [f"scale[{k + 1}]" for k in range(len(rows.levels))], life.modes[0]
-        if len(scales) == 1 + len(mode.terms) and all(name in given for name in scales):
-            x = np.column_stack([np.ones(len(scales)), self.problem.schedule.terms[0].x[rows.levels] + mode.center])
-            given = (
-                dict(zip(life.names, np.linalg.solve(x, np.log([given[name] for name in scales])), strict=False))
-                | given
-            )
-        if missing := [name for name in life.names if name not in given]:
-            raise DataError(
-                f"parameters= gives no value for {listed(map(repr, missing))}. Give one for each parameter."
-            )
-        theta = life.from_natural(np.array([given[name] for name in life.names], dtype=float))
-        for name, implied in list(zip(rows.names, rows.natural(theta), strict=True))[len(life.names) :]:
-            if not np.isclose(given.get(name, implied), implied, rtol=0.05):
-                raise DataError(
-                    f"parameters= gives {name} = {given[name]:g}, but its other values make that {implied:.4g}. "
-                    "Give one or the other."
-                )
-        return theta
+            given[name] = value
+        return given
+
+    def _terms_from_scales(self, given: Mapping[str, float]) -> dict[str, float]:
+        """The Intercept and coefficients, where a scale is given for each step and those just determine them."""
+        life, levels = self.problem.life, self.summary_rows.levels
+        scales = [given.get(f"scale[{k + 1}]") for k in range(len(levels))]
+        if not scales or None in scales or len(scales) != 1 + len(life.mode.terms):
+            return {}
+        x = np.column_stack([np.ones(len(scales)), self.problem.schedule.terms[0].x[levels] + life.mode.center])
+        return dict(zip(life.names, np.linalg.solve(x, np.log(np.array(scales))), strict=False))
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
-        """One run of the test, as a table that `Model` reads as it is."""
-        return as_data(
-            self.test, self.simulator.run(self.theta, np.random.default_rng(choose_seed(seed)), new_lots=True)
-        )
+        """One run of the test, with new lots if it has any.
+
+        Parameters
+        ----------
+        seed
+            The same seed gives the same table.
+
+        Returns
+        -------
+        DataFrame
+            A table that `Model` reads as it is.
+        """
+        rng = np.random.default_rng(choose_seed(seed))
+        return as_data(self.test, self.simulator.run(self.theta, rng, new_lots=True))
 
     def model(self, data: pd.DataFrame) -> Model:
-        """The model of this scenario, for data that it simulated."""
+        """The model of this scenario.
+
+        Parameters
+        ----------
+        data
+            A table that `simulate` made.
+
+        Returns
+        -------
+        Model
+            With the scenario's formula, family, profiles, censoring, priors and options.
+        """
         options = {name: value for name, value in self.options.items() if name not in _COLUMNS}
-        return Model(
-            self.formula,
-            data,
-            self.family,
-            profiles=self.profiles,
-            censoring=self.censoring,
-            priors=self.priors,
-            **options,
-        )
+        options |= {"profiles": self.profiles, "censoring": self.censoring, "priors": self.priors}
+        return Model(self.formula, data, self.family, **options)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.5g}" for name, value in self.parameters.items())
