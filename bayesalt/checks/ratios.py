@@ -12,11 +12,11 @@ from bayesalt.checks.result import CannotJudge, Result, likelihood_fit, require_
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data.paths import distinct_rows
 from bayesalt.fit import Fit
-from bayesalt.life import support
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice
 from bayesalt.results.tables import table
+from bayesalt.search.choice import search_for
 from bayesalt.search.existence import NoMaximum
 
 LOCATION_ROLES = ("intercept", "coef")
@@ -43,7 +43,7 @@ def maximum(problem: Problem) -> Maximum:
 
 def warnings_of(fit: Fit) -> list[str]:
     """The fit's own, and one if its maximum is a corner."""
-    if support.is_bounded(fit.model.problem) and likelihood_fit(fit).estimate.irregular:
+    if not search_for(fit.model.problem).regular and likelihood_fit(fit).estimate.irregular:
         cause = "The maximum is not a regular one, so chi-squared p-values are only a guide."
         return [*fit.warnings, Notice("irregular-maximum", cause)]
     return list(fit.warnings)

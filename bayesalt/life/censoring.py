@@ -1,5 +1,6 @@
 """How a test is stopped. A scheme turns lives into what would have been seen, one stress cell at a time."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
@@ -199,22 +200,75 @@ def _each(value: Any, checked: Callable[[Any], Any]) -> Any:
 
 
 def type1(time: float | Sequence[float]) -> Scheme:
-    """Stop at a set time. A list has one for each cell, in the order first met."""
+    """Stop at a set time.
+
+    Parameters
+    ----------
+    time
+        When to stop. A list has a time for each stress cell, in the order first met.
+
+    Returns
+    -------
+    Scheme
+        For `censoring=` of a `Model` or a `Scenario`.
+
+    Examples
+    --------
+    >>> print(ba.censoring.type1(1000))
+    type I, stopped at time 1000
+    """
     return Hybrid(time=_each(time, lambda own: _times([own])[0]))
 
 
 def type2(failures: int | Sequence[int]) -> Scheme:
-    """Stop each cell at a set number of failures. A list has one for each cell."""
+    """Stop each stress cell at a set number of failures.
+
+    Parameters
+    ----------
+    failures
+        At which failure to stop. A list has a number for each stress cell, in the order first met.
+
+    Returns
+    -------
+    Scheme
+        For `censoring=` of a `Model` or a `Scenario`.
+    """
     return Hybrid(failures=_each(failures, lambda own: require_whole("failures", own, 1)))
 
 
 def hybrid(time: float | Sequence[float], failures: int | Sequence[int]) -> Scheme:
-    """Stop each cell at a set time or a set number of failures, whichever comes first."""
+    """Stop each cell at a set time or a set number of failures, whichever comes first.
+
+    Parameters
+    ----------
+    time
+        When to stop. A list has a time for each stress cell, in the order first met.
+    failures
+        At which failure to stop. A list has a number for each stress cell, in the order first met.
+
+    Returns
+    -------
+    Scheme
+        For `censoring=` of a `Model` or a `Scenario`.
+    """
     return Hybrid(type1(time).stop[0], type2(failures).stop[1])
 
 
 def progressive_type1(times: Sequence[float], removed: Sequence[int]) -> Scheme:
-    """Withdraw `removed` survivors, chosen at random, at each time, and all that are left at the last."""
+    """Withdraw `removed` survivors, chosen at random, at each time, and all that are left at the last.
+
+    Parameters
+    ----------
+    times
+        The times, rising.
+    removed
+        How many to withdraw from each stress cell at each time. The number for the last may be left out.
+
+    Returns
+    -------
+    Scheme
+        For `censoring=` of a `Model` or a `Scenario`.
+    """
     scheme = ProgressiveType1(_times(times), _withdrawals(removed))
     if len(scheme.times) - len(scheme.removed) not in (0, 1):
         raise DataError(f"There are {len(times)} times but {len(removed)} numbers removed. Give one for each time.")
@@ -222,12 +276,39 @@ def progressive_type1(times: Sequence[float], removed: Sequence[int]) -> Scheme:
 
 
 def progressive_type2(removed: Sequence[int]) -> Scheme:
-    """Withdraw `removed` survivors, chosen at random, at each successive failure."""
+    """Withdraw `removed` survivors, chosen at random, at each successive failure.
+
+    Parameters
+    ----------
+    removed
+        A number for each failure. The failures and withdrawals must add up to the units of a stress cell.
+
+    Returns
+    -------
+    Scheme
+        For `censoring=` of a `Model` or a `Scenario`.
+
+    Examples
+    --------
+    >>> print(ba.censoring.progressive_type2([2, 0, 3]))
+    progressive type II, withdrawing [2, 0, 3] units at successive failures
+    """
     return ProgressiveType2(_withdrawals(removed))
 
 
 def inspection(times: Sequence[float]) -> Scheme:
-    """Look at the units only at these times, and stop at the last."""
+    """Look at the units only at these times, and stop at the last.
+
+    Parameters
+    ----------
+    times
+        The times, rising.
+
+    Returns
+    -------
+    Scheme
+        For `censoring=` of a `Model` or a `Scenario`.
+    """
     return Inspection(_times(times))
 
 
@@ -243,7 +324,7 @@ def from_record(record: dict[str, Any], in_order: Sequence[Any] = ()) -> Scheme:
     name = arguments.pop("scheme", None)
     require_choice("censoring scheme", name, __all__)
     build = globals()[name]
-    expected = build.__code__.co_varnames[: build.__code__.co_argcount]
+    expected = list(inspect.signature(build).parameters)
     arguments |= dict(zip(expected, in_order, strict=False))
     if set(arguments) != set(expected) or len(in_order) > len(expected):
         raise DataError(f"The censoring scheme {name!r} takes {' and '.join(expected)}, and nothing else.")

@@ -36,7 +36,7 @@ class ByCell(Scheme):
         return self.schemes[number]
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
-        return super().observe(lives, cell * (not self.pooled), rng)
+        return super().observe(lives, np.zeros_like(cell) if self.pooled else cell, rng)
 
     def __str__(self) -> str:
         return self.name
@@ -92,10 +92,8 @@ class Staggered:
         lower = upper - width
         if self.from_zero:
             lower, upper = np.where(lower > 0, lower, -np.inf), np.where(upper > 0, upper, upper % width)
-        return rng.random(len(lives)) < self.hidden, (
-            lower,
-            np.where(lives < self.last, upper.clip(max=self.last), upper),
-        )
+        upper = np.where(lives < self.last, upper.clip(max=self.last), upper)
+        return rng.random(len(lives)) < self.hidden, (lower, upper)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -223,15 +221,12 @@ def _visits(own: Observations, whole: Observations, everywhere: Array) -> Rounds
             spans.typical, spans.upper - np.where(spans.left, 0.0, spans.lower), share, own.last_seen.max(), from_zero
         )
     # Another cell's inspection counts here too, unless one of this cell's intervals spans it.
-    opened, closed = (
-        np.searchsorted(np.sort(found.lower), everywhere),
-        np.searchsorted(np.sort(found.upper), everywhere, "right"),
-    )
+    opened = np.searchsorted(np.sort(found.lower), everywhere)
+    closed = np.searchsorted(np.sort(found.upper), everywhere, "right")
     times = np.union1d(everywhere[opened <= closed], times)
-    failures, hidden = (
-        np.bincount(np.searchsorted(times, own.upper), own.count * rows, len(times) + 1)
-        for rows in (~own.right, own.inspected)
-    )
+    round_of_row = np.searchsorted(times, own.upper)
+    failures = np.bincount(round_of_row, own.count * ~own.right, len(times) + 1)
+    hidden = np.bincount(round_of_row, own.count * own.inspected, len(times) + 1)
     return Rounds(times, np.divide(hidden, failures, out=np.full(len(hidden), share), where=failures > 0))
 
 

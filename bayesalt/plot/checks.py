@@ -15,10 +15,24 @@ from bayesalt.plot import style
 
 
 def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None) -> Axes:
-    """For a posterior, the observed statistic among its replicates; otherwise observed and expected failures by
-    cell.
+    """Observed and expected failures by cell; for a posterior, the observed statistic among its replicates.
+
+    Parameters
+    ----------
+    result
+        The result of `ba.nrr`, or a fit to run it on.
+    seed
+        For the replicates, if the check is yet to be run.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
     """
-    ax, result = style.axes(ax), result if isinstance(result, Result) else run_nrr(result, seed=seed)
+    result = result if isinstance(result, Result) else run_nrr(result, seed=seed)
+    ax = style.axes(ax)
     ax.set_title(f"{result.name}, p = {result.pvalue:.2g}", loc="left", fontsize="medium")
     if result.replicates is None:
         rows = result.table
@@ -43,7 +57,22 @@ def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None
 
 
 def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure | None = None) -> Any:
-    """Each cell's Kaplan-Meier or Turnbull curve within the band of its replicates, and its failures against theirs."""
+    """Each cell's Kaplan-Meier or Turnbull curve within the band of its replicates, and its failures against theirs.
+
+    Parameters
+    ----------
+    result
+        The result of `ba.predictive_check`, or a fit to run it on.
+    seed
+        For the replicates, if the check is yet to be run.
+    figure
+        The figure or subfigure to draw on; by default a new one.
+
+    Returns
+    -------
+    ndarray
+        The axes of the panels.
+    """
     result = result if isinstance(result, Result) else predictive_check(result, seed)
     if result.curves is None:
         raise DataError(f"This takes a fit or the result of ba.predictive_check, not that of the {result.name}.")
@@ -67,7 +96,4 @@ def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure 
         failures = f"{counts['failures']:.0f} failed; replicates {counts['lower']:.0f} to {counts['upper']:.0f}"
         ax.set_title(style.text(f"{name}\n{failures}"), fontsize="x-small", loc="left")
         ax.set(xlabel="time", ylabel="surviving" if ax.get_subplotspec().is_first_col() else "", ylim=(0, 1.03))
-    grid[0].figure.legend(
-        *grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, fontsize="small"
-    )
-    return grid
+    return style.legend_below(grid, 2)

@@ -1,10 +1,11 @@
 """Life against stress: one factor, a trellis of several, the lots, and a plan's levels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,12 +17,15 @@ from bayesalt.experiments.plan import Plan
 from bayesalt.files import cells
 from bayesalt.fit import Fit
 from bayesalt.life import backend
+from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.messages import nearest
 from bayesalt.model import Model
 from bayesalt.plot import style
 
 Held = Mapping[str, Any] | None
+_BAR_GAP = 0.06  # of the distance between two levels
+_MOST_LOTS = 60  # more labels would not fit
 
 
 def position(fit: Fit | Model, factor: str | None) -> int:
@@ -38,28 +42,71 @@ def position(fit: Fit | Model, factor: str | None) -> int:
 def _tested(fit: Fit, k: int) -> np.ndarray:
     """The values of a stress that the test used; of a ramp, those well inside it."""
     stresses = require_fit(fit).model.test.stresses_tested[:, :, k]
-    return np.unique(
-        stresses[:, :1] + np.diff(stresses) * np.array([0.1, 1.0 - 1e-9])
-        if fit.model.problem.schedule.stress is not None
-        else stresses
-    )
+    if fit.model.problem.schedule.stress is not None:
+        stresses = stresses[:, :1] + np.diff(stresses) * np.array([0.1, 1.0 - 1e-9])
+    return np.unique(stresses)
+
+
+def _named(fit: Fit, at: Held) -> dict[str, Any]:
+    """`at` under the formula's own names."""
+    variables, lot = require_fit(fit).model.test.variables, fit.model.definition.groups
+    return {name if name == lot else variables[position(fit, name)].name: value for name, value in (at or {}).items()}
 
 
 def _held(fit: Fit, at: Held) -> dict[str, Any]:
     """A value for every stress: the one given, or else the middle one tested."""
-    variables, lot = require_fit(fit).model.test.variables, fit.model.definition.groups
-    middle = {
-        variable.name: variable.show(values[len(values) // 2])
-        for k, variable in enumerate(variables)
-        for values in [_tested(fit, k)]
-    }
-    return middle | {
-        name if name == lot else variables[position(fit, name)].name: value for name, value in (at or {}).items()
-    }
+    middle = {}
+    for k, variable in enumerate(require_fit(fit).model.test.variables):
+        values = _tested(fit, k)
+        middle[variable.name] = variable.show(values[len(values) // 2])
+    return middle | _named(fit, at)
+
+
+def _units_moved(ax: Axes, fit: Fit, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
+    """Mark the units of constant stress at their equivalent times where all stresses but `k` are `held`."""
+    test, problem, theta = fit.model.test, fit.model.problem, fit.estimate.theta
+    rows = np.flatnonzero(test.paths.profile[problem.seen.path] < 0)
+    if not len(seen := problem.seen.select(rows[style.thinned(len(rows))])):
+        return
+    variable, stress = test.variables[k], test.paths.constant[seen.path, k]
+    time, age = seen.typical, seen.truncated_at
+    if len(test.variables) > 1:
+        moved = conditions(test, held | {variable.name: list(map(variable.show, stress))})
+        with backend.quiet():
+            here, there = problem.lifetimes(theta), Lifetimes(problem.life, theta, moved.schedule)
+            time, age = (here.carried(seen.path, own, there, moved.path) for own in (time, age))
+    style.units(ax, x_of(stress), time, seen.kind)
+    style.truncation_ages(ax, x_of(stress), age)
+
+
+def _bars(ax: Axes, levels: Sequence[Any], curves: Mapping[str, pd.DataFrame]) -> None:
+    """Each quantile with its limits, side by side at each level."""
+    x = np.arange(len(levels))
+    for number, (name, rows) in enumerate(curves.items()):
+        beside, shade = x + _BAR_GAP * (number + 1), style.color(number)
+        ax.vlines(beside, rows["lower"], rows["upper"], color=shade)
+        ax.plot(beside, rows["estimate"], "_", markersize=10, color=shade, label=name)
+    ax.set_xticks(x + _BAR_GAP * (len(curves) + 1) / 2, list(map(style.text, levels)))
+    ax.set_xlim(-0.4, len(x) - 0.4)
 
 
 def observations(model: Model | Fit, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored."""
+    """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored.
+
+    Parameters
+    ----------
+    model
+        A model or a fit. Only its data are used.
+    factor
+        The stress; by default the formula's first.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+    """
     model = style.model_of(model)
     ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
     stresses, variable = model.test.stresses_at_end, paths.variables[k]
@@ -98,60 +145,63 @@ def quantiles(
 
     If `at` gives the factor too, the lines are carried there. Units tested at other values of the held factors are
     moved to the equivalent time under the fit.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    factor
+        The stress; by default the formula's first.
+    at
+        Values for the stresses. One that is not given is held at the middle level tested.
+    p
+        The fractions failed of the life quantiles.
+    mean
+        Whether to draw the mean life too.
+    level
+        The confidence level of the limits.
+    ax
+        The axes to draw on; by default those of a new figure.
+    legend
+        Whether to draw the legend.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ba.plot.quantiles(fit, "temperature", {"temperature": 25, "voltage": 5}).get_xlabel()
+    'temperature (°C)'
     """
-    ax, k, held = style.axes(ax), position(fit, factor), _held(fit, at)
-    test, problem = fit.model.test, fit.model.problem
-    variable, tested = test.variables[k], _tested(fit, k)
-    use = (
-        [held[variable.name]]
-        if any(name != fit.model.definition.groups and position(fit, name) == k for name in at or {})
-        else []
-    )
-    discrete = variable.categorical or (
-        problem.life.modes[0].sigma_center is None and bool(problem.life.modes[0].sigma_terms)
-    )
-    values = (
-        [variable.show(value) for value in tested]
-        if discrete
-        else np.linspace(min(*tested, *use, tested[0]), max(*tested, *use, tested[-1]), 40)
-    )
-    grid, x = held | {variable.name: values}, np.arange(len(tested)) if discrete else np.array(values)
-    curves = {f"B{100 * q:g}": fit.quantile(q, grid, level=level) for q in np.ravel(p)} | (
-        {"mean": fit.mean_life(grid, level=level)} if mean else {}
-    )
-    for number, (name, rows) in enumerate(curves.items()):
-        if discrete:
-            ax.vlines(x + 0.06 * (number + 1), rows["lower"], rows["upper"], color=style.color(number))
-            ax.plot(
-                x + 0.06 * (number + 1), rows["estimate"], "_", markersize=10, color=style.color(number), label=name
-            )
-        else:
-            style.line_and_band(ax, x, rows, style.color(number), name, linestyle="--" if name == "mean" else "-")
-    seen = problem.seen.select(np.flatnonzero(test.paths.profile[problem.seen.path] < 0))
-    if len(seen := seen.select(np.arange(len(seen))[style.thinned(len(seen))])):
-        own = test.paths.constant[seen.path, k]
-        moved = conditions(test, held | {variable.name: [variable.show(value) for value in own]})
-        with backend.quiet():
-            tested_lives, there = (
-                problem.lifetimes(fit.estimate.theta),
-                Lifetimes(problem.life, fit.estimate.theta, moved.schedule),
-            )
-            several = len(test.variables) > 1
-            time = tested_lives.carried(seen.path, seen.typical, there, moved.path) if several else seen.typical
-            age = tested_lives.carried(seen.path, seen.truncated_at, there, moved.path)
-        style.units(ax, np.searchsorted(tested, own) if discrete else own, time, seen.kind)
-        style.truncation_ages(ax, np.searchsorted(tested, own) if discrete else own, age)
+    k, held = position(fit, factor), _held(fit, at)
+    ax, variable, tested = style.axes(ax), fit.model.test.variables[k], _tested(fit, k)
+    use = [held[variable.name]] if variable.name in _named(fit, at) else []
+    # Between the levels of a category, or of steps with a shape each, nothing is known.
+    discrete = variable.categorical or any(mode.sigma_by_level for mode in fit.model.problem.life.modes)
+    values: Any = list(map(variable.show, tested))
+    if not discrete:
+        values = np.linspace(min([*tested, *use]), max([*tested, *use]), 40)
+    grid = held | {variable.name: values}
+    curves: dict[str, pd.DataFrame] = {f"B{100 * q:g}": fit.quantile(q, grid, level=level) for q in np.ravel(p)}
+    if mean:
+        curves["mean"] = fit.mean_life(grid, level=level)
     if discrete:
-        ax.set_xticks(x + 0.03 * (len(curves) + 1), [style.text(value) for value in values])
-        ax.set_xlim(-0.4, len(x) - 0.4)
+        _bars(ax, values, curves)
+        _units_moved(ax, fit, k, held, tested.searchsorted)
     else:
+        for number, (name, rows) in enumerate(curves.items()):
+            style.line_and_band(ax, values, rows, style.color(number), name, linestyle="--" if name == "mean" else "-")
+        _units_moved(ax, fit, k, held, np.asarray)
         style.stress_scale(ax, variable)
         for value in use:
             ax.axvline(value, color=style.INK, linestyle=":", linewidth=1, label="use")
     style.time_scale(ax, "y", fit)
     if others := {name: value for name, value in held.items() if name != variable.name}:
         ax.set_title(style.text(f"at {describe(others)}, with all units moved there"), fontsize="medium", loc="left")
-    return style.finish(ax, style.stress_label(variable), style.time_label(fit), fit if legend else None, legend, held)
+    labels = style.stress_label(variable), style.time_label(fit)
+    return style.finish(ax, *labels, fit if legend else None, legend, at=grid if discrete else held)
 
 
 def trellis(
@@ -165,8 +215,31 @@ def trellis(
     level: float = 0.95,
     figure: Figure | None = None,
 ) -> Any:
-    """`quantiles` in a panel for each value of one or two other factors: those given, or up to four that were
-    tested.
+    """`quantiles` in a panel for each value of one or two other stresses.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    factor
+        The stress along each panel.
+    by
+        One or two other stresses, of which up to four tested values are taken; or a dict that lists the values.
+    at
+        Values for the stresses. One that is not given is held at the middle level tested.
+    p
+        The fractions failed of the life quantiles.
+    mean
+        Whether to draw the mean life too.
+    level
+        The confidence level of the limits.
+    figure
+        The figure or subfigure to draw on; by default a new one.
+
+    Returns
+    -------
+    ndarray
+        The axes of the panels.
     """
     named: Mapping[str, Any] = by if isinstance(by, Mapping) else dict.fromkeys([by] if isinstance(by, str) else by)
     if not 1 <= len(named) <= 2:
@@ -176,55 +249,65 @@ def trellis(
         tested = _tested(fit, k := position(fit, name))
         some = tested[np.unique(np.linspace(0, len(tested) - 1, 4).round().astype(int))]
         choices[name] = [fit.model.test.variables[k].show(value) for value in some] if values is None else list(values)
-    settings = list(product(*choices.values()))
+    settings = [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
     grid = style.panels(len(settings), figure, columns=len(list(choices.values())[-1]), sharex=True, sharey=True)
     for ax, setting in zip(grid, settings, strict=True):
-        quantiles(
-            fit,
-            factor,
-            {**(at or {}), **dict(zip(choices, setting, strict=True))},
-            p,
-            mean=mean,
-            level=level,
-            ax=ax,
-            legend=False,
-        )
-        ax.set_title(
-            style.text(describe(dict(zip(choices, setting, strict=True))).replace(", ", "\n")),
-            fontsize="small",
-            loc="left",
-        )
+        quantiles(fit, factor, {**(at or {}), **setting}, p, mean=mean, level=level, ax=ax, legend=False)
+        ax.set_title(style.text(describe(setting).replace(", ", "\n")), fontsize="small", loc="left")
         ax.label_outer()
-    grid[0].figure.legend(
-        *grid[0].get_legend_handles_labels(),
-        title="Each panel has all the units, moved to their equivalent times there",
-        title_fontsize="small",
-        loc="outside lower center",
-        ncols=7,
-        frameon=False,
-        fontsize="small",
-    )
-    return grid
+    title = "Each panel has all the units, moved to their equivalent times there"
+    return style.legend_below(grid, 7, title=title, title_fontsize="small")
 
 
 def lots(fit: Fit, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """A life quantile of each tested lot, and of a new one."""
-    if not (names := require_fit(fit).model.test.lots[:60]):
+    """A life quantile of each tested lot, and of a new one.
+
+    Parameters
+    ----------
+    fit
+        A fit with `groups=`.
+    at
+        Values for the stresses. One that is not given is held at the middle level tested.
+    p
+        The fraction failed of the life quantile.
+    level
+        The confidence level of the limits.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+    """
+    if not (names := require_fit(fit).model.test.lots[:_MOST_LOTS]):
         raise DataError("This model has no lots. Give groups= to Model.")
     ax, held = style.axes(ax), _held(fit, at)
     rows = fit.quantile(p, held | {str(fit.model.definition.groups): [*names, None]}, level=level)
     x, shades = np.arange(len(rows)), [style.color(0)] * len(names) + [style.color(1)]
     ax.vlines(x, rows["lower"], rows["upper"], color=shades)
     ax.scatter(x, rows["estimate"], color=shades, s=20, zorder=3)
-    ax.set_xticks(x, [*map(style.text, names), "new"], rotation=90 * (len(names) > 10))
+    ax.set_xticks(x, [*map(style.text, names), "new"], rotation=90 if len(names) > 10 else 0)
     style.time_scale(ax, "y", fit)
-    return style.finish(
-        ax, str(fit.model.definition.groups), f"B{100 * p:g}" + f" at {describe(held)}" * bool(held), fit, at=held
-    )
+    place = f" at {describe(held)}" if held else ""
+    return style.finish(ax, str(fit.model.definition.groups), f"B{100 * p:g}{place}", fit, at=held)
 
 
 def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:
-    """The units and the expected failures at each level of the constant-stress plans."""
+    """The units and the expected failures at each level of the constant-stress plans.
+
+    Parameters
+    ----------
+    plan
+        The result of `ba.plan`.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+    """
     if not isinstance(plan, Plan):
         raise DataError(f"This takes the result of ba.plan, not a {type(plan).__name__}.")
     ax, variable = style.axes(ax), plan.optimum.scenario.test.variables[0]

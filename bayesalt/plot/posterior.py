@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import stats
 
 from bayesalt.bayes.priors.log_prior import marginals
 from bayesalt.checks.result import require_fit
@@ -15,17 +16,23 @@ from bayesalt.life.links import LOG
 from bayesalt.plot import style
 
 _MOST_PANELS = 12
+_MOST_CHAINS = 8
+_MOST_DRAWS = 4000  # a kernel density costs draws times grid points, and more would not show
+_TAIL = 0.002  # of the draws, left outside each end of a density
+_BANDWIDTH = 1 / 30  # of the range drawn: Scott's for 4,000 normal draws, but not widened by a heavy tail
 
 
 def _smoothed(draws: Array) -> tuple[Array, Array]:
     """A kernel density on a grid that holds nearly all the draws."""
     draws = draws[np.isfinite(draws)]
-    low, high = np.quantile(draws, [0.002, 0.998])
-    heights, edges = np.histogram(draws, 160, (low - (high - low) / 12, high + (high - low) / 12))
-    kernel = np.exp(-0.5 * (np.arange(-15, 16) / 4.5) ** 2)
-    return (edges[1:] + edges[:-1]) / 2, np.convolve(
-        heights / len(draws) / (edges[1] - edges[0]), kernel / kernel.sum(), "same"
-    )
+    low, high = np.quantile(draws, [_TAIL, 1 - _TAIL])
+    if low == high:  # a bootstrap that stays at an edge
+        return np.array([low, low]), np.array([0.0, 1.0])
+    grid = np.linspace(low - (high - low) / 12, high + (high - low) / 12, 160)
+    some = np.sort(draws)[:: -(-len(draws) // _MOST_DRAWS)]
+    inside = some[(some >= grid[0]) & (some <= grid[-1])]
+    density = stats.gaussian_kde(inside, _BANDWIDTH * (high - low) / inside.std())
+    return grid, density(grid) * len(inside) / len(some)
 
 
 def _free(fit: Fit) -> dict[str, Array]:
@@ -37,14 +44,28 @@ def _label(grid: Any, names: Any) -> Any:
     for ax, name in zip(grid, names, strict=True):
         ax.set(xlabel=style.text(textwrap.fill(name, 26)), yticks=[], ylim=(0, None))
         ax.spines["left"].set_visible(False)
-    grid[0].figure.legend(
-        *grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize="small"
-    )
-    return grid
+    return style.legend_below(grid, 4)
 
 
 def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: Figure | None = None) -> Any:
-    """Each parameter's posterior or bootstrap density with its interval shaded, and the MLE marked if given."""
+    """Each parameter's posterior or bootstrap density with its interval shaded, and the MLE marked if given.
+
+    Parameters
+    ----------
+    fit
+        A posterior, or a fit with a bootstrap.
+    mle
+        A fit whose estimates are marked.
+    level
+        The confidence level of the limits.
+    figure
+        The figure or subfigure to draw on; by default a new one.
+
+    Returns
+    -------
+    ndarray
+        The axes of the panels.
+    """
     draws, summary = _free(fit), fit.summary(level)
     grid = style.panels(len(draws), figure)
     for ax, (name, own) in zip(grid, draws.items(), strict=True):
@@ -63,11 +84,22 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
     """Each quantity's prior beside its posterior, both scaled to the same height.
 
     The default's joint factor is not drawn.
+
+    Parameters
+    ----------
+    fit
+        A posterior.
+    figure
+        The figure or subfigure to draw on; by default a new one.
+
+    Returns
+    -------
+    ndarray
+        The axes of the panels.
     """
     model = require_fit(fit).model
-    quantities = list(marginals(model.problem, model.beliefs, fit.draws.reshape(-1, model.problem.life.size)))[
-        :_MOST_PANELS
-    ]
+    draws = fit.draws.reshape(-1, model.problem.life.size)
+    quantities = list(marginals(model.problem, model.beliefs, draws))[:_MOST_PANELS]
     if not quantities:
         return posterior(fit, figure=figure)
     grid = style.panels(len(quantities), figure)
@@ -91,12 +123,25 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
 
 
 def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
-    """Each chain's share of the ranks of all draws. Chains that agree are level."""
+    """Each chain's share of the ranks of all draws. Chains that agree are level.
+
+    Parameters
+    ----------
+    fit
+        A posterior.
+    figure
+        The figure or subfigure to draw on; by default a new one.
+
+    Returns
+    -------
+    ndarray
+        The axes of the panels.
+    """
     draws = _free(fit)
     grid = style.panels(len(draws), figure)
     for ax, own in zip(grid, draws.values(), strict=True):
         rank = own.ravel().argsort().argsort().reshape(own.shape) / own.size
-        for chain, row in enumerate(rank[:8]):
+        for chain, row in enumerate(rank[:_MOST_CHAINS]):
             heights, edges = np.histogram(row, 20, (0, 1), density=True)
             ax.stairs(
                 chain + heights / 2,

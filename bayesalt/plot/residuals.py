@@ -3,23 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from scipy import special
 
 from bayesalt.checks.residuals import residuals as residual_table
+from bayesalt.checks.residuals import standardized
 from bayesalt.checks.result import require_fit
 from bayesalt.checks.windows import hazard_by
+from bayesalt.data.conditions import rows_as_conditions
 from bayesalt.errors import require_choice, require_whole
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.links import LOG
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import position
 from bayesalt.plot.points import plotted_points, pooled
+from bayesalt.results.predictions import FITTED
 from bayesalt.results.uncertainty import Limits
 
 _KINDS = ("ordinary", "standardized", "cox_snell")
+_MOST_BARS = 100
+_MOST_LAGS = 24
 _HAZARDS_DRAWN = (1e-15, 30.0)  # probability paper ends about here
 
 
@@ -35,26 +40,35 @@ def _values(fit: Fit, kind: str) -> tuple[np.ndarray, np.ndarray]:
     return rows[kind].to_numpy(), rows["status"].to_numpy()
 
 
+def _limits_of_fitted(ax: Axes, fit: Fit, level: float) -> None:
+    test = fit.model.test
+    tested = rows_as_conditions(test, test.source, np.isin(np.arange(len(test.source)), test.row), None, None)
+    paths = np.unique(tested.path)[:: -(-len(tested.paths) // _MOST_BARS)]
+    some = replace(tested, labels=pd.DataFrame(index=paths), path=paths)
+    life, lower, upper = fit.measure(FITTED, None, some, level=level)[["estimate", "lower", "upper"]].to_numpy().T
+    ax.vlines(life, lower, upper, color=style.color(0), alpha=0.35, linewidth=5, label="limits of the fitted life")
+
+
 def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Each observation against its fitted life, with the limits of that life."""
-    ax, rows, test = style.axes(ax), residual_table(fit), fit.model.test
-    first = np.unique(fit.model.problem.seen.path, return_index=True)[1][style.thinned(15 * len(test.paths))]
-    lots = [
-        {} if test.paths.lot is None else {test.lot_column: test.lots[lot]}
-        for lot in (0 * first if test.paths.lot is None else test.paths.lot[fit.model.problem.seen.path[first]])
-    ]
-    at = [test.paths.condition(path) | lot for path, lot in zip(fit.model.problem.seen.path[first], lots, strict=True)]
-    if not test.paths.varies and fit.model.problem.seen.truncation is None:  # else rows differ in their fitted life
-        limits = fit.predict(at if any(at) else {}, level=level)
-        ax.vlines(
-            limits["estimate"],
-            limits["lower"],
-            limits["upper"],
-            color=style.color(0),
-            alpha=0.35,
-            linewidth=5,
-            label="limits of the fitted life",
-        )
+    """Each observation against its fitted life, with the limits of that life.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    level
+        The confidence level of the limits.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+    """
+    rows, ax = residual_table(fit), style.axes(ax)
+    if not fit.model.test.paths.varies and fit.model.problem.seen.truncation is None:  # else no condition has one
+        _limits_of_fitted(ax, fit, level)
     style.units(ax, rows["fitted"], rows["observed"], rows["status"])
     ends = rows[["observed", "fitted"]].min(axis=None), rows[["observed", "fitted"]].max(axis=None)
     ax.plot(ends, ends, color=style.color(0), linewidth=1)
@@ -64,8 +78,21 @@ def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None)
 
 
 def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """All residuals on probability paper, where they should follow the line; the band is for a sample without
-    censoring.
+    """All residuals on probability paper, where they should follow the line.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    level
+        The confidence level of the band, which is for a sample without censoring.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
     """
     ax, seen, tail = style.axes(ax), require_fit(fit).model.problem.seen, Limits(level).outside
     onto, lives = style.paper(ax, fit), fit.model.problem.lifetimes(fit.estimate.theta)
@@ -89,8 +116,33 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
 def residuals(
     fit: Fit, against: str = "fitted", kind: str = "standardized", *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """Residuals against the "fitted" life, the "row" or a factor. The band should hold `level` of the failures."""
-    ax, (values, status), problem = style.axes(ax), _values(fit, kind), fit.model.problem
+    """Residuals against the fitted life, the row or a stress.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    against
+        "fitted", "row" or the name of a stress.
+    kind
+        The column of `ba.residuals`: "ordinary", "standardized" or "cox_snell".
+    level
+        The share of the failures that the band should hold.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ba.plot.residuals(fit, against="voltage").get_ylabel()
+    'standardized residual'
+    """
+    values, status = _values(fit, kind)
+    ax = style.axes(ax)
     if against in ("fitted", "row"):
         x, label = residual_table(fit)[against], against
         if against == "fitted":
@@ -102,15 +154,10 @@ def residuals(
             ax.set_xticks(range(len(variable.labels)), list(map(style.text, variable.labels)))
         style.stress_scale(ax, variable)
     style.units(ax, x, values, status)
-    tail, family = Limits(level).outside, problem.life.family
+    tail = Limits(level).outside
     marks = np.array([tail, 0.5, 1 - tail])
     if kind == "standardized":
-        marks = (
-            -np.log1p(-marks)
-            if family is None or family.standard is None
-            else family.standard.quantile(-np.log1p(-marks))
-        )
-        marks = np.exp(marks) if family is not None and family.standard is not None and family.axis is LOG else marks
+        marks = standardized(fit.model.problem.life, -np.log1p(-marks))
         if marks[0] > 0:
             style.log_scale(ax, "y")
     ax.axhline(0.0 if kind == "ordinary" else marks[1], color=style.color(0), linewidth=1)
@@ -120,47 +167,71 @@ def residuals(
 
 
 def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The normal plot of the residuals, with the least-squares line. For life data `residual_probability` says more."""
-    ax, (values, status), tail = style.axes(ax), _values(fit, kind), Limits(level).outside
-    seen, rows = fit.model.problem.seen, np.argsort(values, kind="stable")
+    """The normal plot of the residuals, with the least-squares line. For life data `residual_probability` says more.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    kind
+        The column of `ba.residuals`: "ordinary", "standardized" or "cox_snell".
+    level
+        The confidence level of the limits.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+    """
+    values, status = _values(fit, kind)
+    ax, seen, by_value = style.axes(ax), fit.model.problem.seen, np.argsort(values, kind="stable")
     rank = np.linspace(1, seen.units, min(seen.units, 5000)).round()
-    order, z = (
-        rows[np.searchsorted(np.cumsum(seen.count[rows]), rank)],
-        special.ndtri((rank - 0.3) / (seen.units + 0.4)),
-    )
-    finite = np.isfinite(values[order])
-    slope, center = np.polyfit(z[finite], values[order][finite], 1)
-    style.units(ax, values[order], z, status[order], upright=False)
-    ax.plot(center + slope * z, z, color=style.color(0))
-    band = (
-        center + slope * special.ndtri(special.betaincinv(rank, seen.units + 1 - rank, q)) for q in (tail, 1 - tail)
-    )
-    ax.fill_betweenx(z, *band, color=style.color(0), alpha=0.13, linewidth=0)
+    rows = by_value[np.searchsorted(np.cumsum(seen.count[by_value]), rank)]
+    z, low, high = special.ndtri(_order_statistics(rank, seen.units, Limits(level).outside))
+    finite = np.isfinite(values[rows])
+    line = np.poly1d(np.polyfit(z[finite], values[rows][finite], 1))
+    style.units(ax, values[rows], z, status[rows], upright=False)
+    ax.plot(line(z), z, color=style.color(0))
+    ax.fill_betweenx(z, line(low), line(high), color=style.color(0), alpha=0.13, linewidth=0)
     return style.finish(ax, f"{kind} residual", "normal score", fit)
 
 
 def autocorrelation(
     fit: Fit, kind: str = "cox_snell", lags: int | None = None, *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """The correlation of residuals some rows apart, which means something only if the rows are in order of testing."""
-    ax, values = style.axes(ax), _values(fit, kind)[0]
-    values = values - values.mean()
-    lag = np.arange(
-        1, 1 + (min(max(len(values) // 3, 1), 24) if lags is None else require_whole("lags", lags, 1, len(values) - 1))
-    )
+    """The correlation of residuals some rows apart, which means something only if the rows are in order of testing.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    kind
+        The column of `ba.residuals`: "ordinary", "standardized" or "cox_snell".
+    lags
+        Up to how many rows apart; by default a third of the rows, and at most 24.
+    level
+        The confidence level of the limits.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+    """
+    values, _ = _values(fit, kind)
+    values = values[np.isfinite(values)]
+    ax, values = style.axes(ax), values - values.mean()
+    if lags is None:
+        lag = 1 + np.arange(np.clip(len(values) // 3, 1, _MOST_LAGS))
+    else:
+        lag = 1 + np.arange(require_whole("lags", lags, 1, len(values) - 1))
     correlation = np.array([values[k:] @ values[:-k] for k in lag]) / (values @ values)
-    limit = -special.ndtri(Limits(level).outside) * np.sqrt(
-        (1 + 2 * (np.cumsum(correlation**2) - correlation**2)) / len(values)
-    )  # Bartlett's
+    bartlett = (1 + 2 * (np.cumsum(correlation**2) - correlation**2)) / len(values)
+    limit = -special.ndtri(Limits(level).outside) * np.sqrt(np.append(bartlett[0], bartlett))
     ax.bar(lag, correlation, color=style.INK, width=0.5)
-    ax.fill_between(
-        [0.5, *lag + 0.5],
-        -np.append(limit[0], limit),
-        np.append(limit[0], limit),
-        step="pre",
-        color=style.color(0),
-        alpha=0.13,
-        linewidth=0,
-    )
+    ax.fill_between([0.5, *lag + 0.5], -limit, limit, step="pre", color=style.color(0), alpha=0.13, linewidth=0)
     ax.set_ylim(-1, 1)
     return style.finish(ax, "rows apart", "autocorrelation", fit)

@@ -130,7 +130,8 @@ def time_label(fit: Fit | Model) -> str:
 
 
 def stress_label(variable: Variable) -> str:
-    return split_unit(variable.name)[0] + f" ({variable.unit})" * bool(variable.unit)
+    name, _ = split_unit(variable.name)
+    return f"{name} ({variable.unit})" if variable.unit else name
 
 
 def _plain(axis: Any) -> None:
@@ -170,7 +171,7 @@ def stress_scale(ax: Axes, variable: Variable) -> None:
 
 def paper(ax: Axes, fit: Fit) -> Callable[[Any], Array]:
     """Label the y axis as the family's probability paper (Weibull's if it has none); return the map onto it."""
-    standard = fit.model.problem.life.modes[0].family.standard or SMALLEST_EXTREME
+    standard = fit.model.problem.life.paper
 
     def position(failed: Any) -> Array:
         with backend.quiet():
