@@ -1,7 +1,7 @@
 """The errors that bayesalt raises on purpose, and the checks of arguments that raise them."""
 
 from collections.abc import Collection
-from numbers import Real
+from numbers import Integral, Real
 
 from bayesalt.messages import nearest
 
@@ -36,11 +36,12 @@ def require_choice(what: str, value: object, choices: Collection[str]) -> None:
 
 
 def require_whole(what: str, value: object, least: int, most: float = float("inf")) -> int:
-    value = int(value) if isinstance(value, float) and value.is_integer() else value
-    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value.__index__() <= most:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         span = f"of at least {least}" if most == float("inf") else f"from {least} to {most:,.0f}"
         raise DataError(f"{what} must be a whole number {span}, not {value!r}.")
-    return int(value.__index__())
+    return int(value)
 
 
 def require_probability(what: str, value: object) -> float:

@@ -20,6 +20,7 @@ STEPS = {"start": [0, 25], "end": [25, np.inf], "x": [1, 2]}
 FEATURES = {
     "intervals": {"inspected": True},
     "late entry": {"late": True},
+    "truncation": {"truncated": True},
     "cumulative": {"profiles": STEPS, "exposure": "cumulative"},
     "tampered": {"profiles": STEPS, "exposure": "tampered"},
     "chss": {"profiles": STEPS, "exposure": "chss"},
@@ -59,6 +60,8 @@ def model_with(first, second):
         )
     life = life.where(rng.random(units) < (0.7 if "defective" in options else 1), np.inf)
     data = data.assign(time=life.clip(upper=90), status=np.where(life > 90, "right", "failed"))
+    if options.pop("truncated", False):
+        data["truncation"] = np.where((life < 60) & (rng.random(units) < 0.2), 60.0, np.inf)
     if options.pop("late", False):
         data["entry"] = np.where(rng.random(units) < 0.3, 8.0, 0.0)
     if options.pop("inspected", False):
