@@ -28,4 +28,4 @@ LARGEST = {
 
 def require_within(what: str, size: float, remedy: str) -> None:
     if size > LARGEST[what]:
-        raise DataError(f"Found {size:,.0f} {what}, and the limit is {LARGEST[what]:,}. {remedy}")
+        raise DataError(f"Found {size:,.0f} {what}, and the limit is {LARGEST[what]:,}.", remedy)

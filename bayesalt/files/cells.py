@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 
 BLANKS = frozenset({"", "*", "-", ".", "na", "n/a", "nan", "null", "none"})
@@ -27,9 +28,14 @@ STATUS_WORDS = {word: kind for kind, words in _SPELLINGS.items() for word in (ki
 _FLAG_WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 
 
+def tidied(text: object) -> str:
+    """Text without stray spaces, and with each accented letter as one character however it was typed."""
+    return unicodedata.normalize("NFC", " ".join(str(text).split()))
+
+
 def folded(text: object) -> str:
     """Text without its letter case and stray spaces, for comparing."""
-    return " ".join(str(text).split()).casefold()
+    return tidied(text).casefold()
 
 
 def is_blank(cell: object) -> bool:
@@ -45,7 +51,9 @@ def number(cell: object) -> float | None:
     """The cell's number: NaN for a blank, and None for anything else."""
     if isinstance(cell, str):
         text = cell.strip().replace("\N{MINUS SIGN}", "-").replace("∞", "inf")
-        return float(text) if _NUMBER.fullmatch(text) else math.nan if text.casefold() in BLANKS else None
+        if _NUMBER.fullmatch(text):
+            return float(text)
+        return math.nan if text.casefold() in BLANKS else None
     try:
         return float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):

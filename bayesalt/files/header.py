@@ -71,11 +71,14 @@ def _find_header(lines: list[Line]) -> int:
     uses = Counter(place for row in rows for place in enumerate(row))
     # A title may have more cells than the table, so only those that stand over data count.
     last_data = {k: position for position, row in enumerate(rows) if has_values[position] for k in filled(row)}
+    # A row that holds values can be the header only if no plain row of names follows it.
+    title = range(min(_LONGEST_TITLE, max(last_data.values(), default=0)))
+    last_names = max((k for k in title if not has_values[k] and not all(map(_is_unit, rows[k]))), default=-1)
     chosen, most = None, 0
     for position, row in enumerate(rows):
         names = [(k, row[k]) for k in filled(row) if last_data.get(k, -1) > position or not last_data]
         if has_values[position]:
-            wins = len(names) > most and _names_and_numbers(row, rows[position + 1 :])
+            wins = len(names) > most and position > last_names and _names_and_numbers(row, rows[position + 1 :])
         elif chosen is not None and after_gap[position] and _ends_settings(rows, has_values, chosen, position):
             wins = True
         else:
@@ -98,10 +101,11 @@ def _find_header(lines: list[Line]) -> int:
 def _names_and_numbers(row: list[Any], below: list[list[Any]]) -> bool:
     """Whether a row with values is a header all the same, as 'temp,units,168,500' is: a word stands over values."""
     values = [cell for cell in row if is_value(cell)]
-    if not below or any(map(is_text, below[:_LONGEST_TITLE])) or len(set(values)) < len(values):
+    if len(set(values)) < len(values):
         return False
+    data = [own for own in below if not is_text(own)]
     words = (k for k, cell in enumerate(row) if not is_value(cell) and not cells.is_blank(cell))
-    return any(_holds_values(below, k) for k in words)
+    return any(_holds_values(data, k) for k in words)
 
 
 def _holds_values(rows: list[list[Any]], column: int) -> bool:

@@ -39,7 +39,7 @@ def read(
     path
         The file.
     sheet
-        A worksheet's name, or its position from 0. By default, the first that holds anything.
+        A worksheet's name, or its position from 0. By default, the first that holds a number.
     decimal
         The decimal mark, "." or ",". It is needed where a number such as `1,250` is ambiguous.
     encoding

@@ -90,6 +90,8 @@ class Source:
         number = self.row_numbers[position]
         text = f"Row {number}" if self.title == "data" else f"Row {number} of the {self.title}"
         line = self._line(position)
+        if not line and "layout" in self.table.attrs and isinstance(self.table.index, pd.RangeIndex):
+            return f"Row {number} of the reshaped {self.title}"
         return f"{text} (line {line} of {self.table.attrs.get('file', 'the file')})" if line else text
 
     def _line(self, position: int) -> int | None:
@@ -160,6 +162,6 @@ class Source:
         labels: dict[str, tuple[int, str]] = {}
         merged = []
         for value in values:
-            text = f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
+            text = f"{value:.15g}" if isinstance(value, float) else cells.tidied(value)
             merged.append(labels.setdefault(text.casefold(), (len(labels), text))[0] if text else -1)
         return np.array(merged)[codes], [label for _, label in labels.values()]

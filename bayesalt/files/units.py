@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from bayesalt.errors import DataError
+from bayesalt.files import cells
 
 _TIMES = {
     "ms": "msec",
@@ -55,15 +56,20 @@ def split_unit(header: object) -> tuple[str, str]:
     return (match[1], match[2]) if match else (text, "")
 
 
+def in_words(header: object) -> str:
+    """'readDate (UTC)' as 'read date'."""
+    return cells.folded(re.sub(r"[\W_]|(?<=[a-z])(?=[A-Z])", " ", split_unit(header)[0]))
+
+
 def temperature_scale(header: str) -> str:
     """C, F or K, from a header such as 'Temp (°F)', 'temp_f' or 'T degF'; empty if it names none."""
     name, unit = split_unit(
         re.sub("(?<=[a-z]{2})(?=[CFK]$)", " ", header).casefold().replace("℉", "°f").replace("℃", "°c")
     )
     *before, last = re.split(r"[\s_]+", name)
-    found = (
-        _SCALE.search(unit) if unit else _SCALE.search(last) if (before and last[:1] != "o") or "°" in last else None
-    )
+    if not unit and ("°" in last or (before and not last.startswith("o"))):  # the "of" of "time of" is no scale
+        unit = last
+    found = _SCALE.search(unit)
     return found[1][0].upper() if found else ""
 
 
@@ -73,14 +79,16 @@ def standard_name(unit: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return text.casefold().rstrip(".") in _SPELLINGS or bool(_SCALE.fullmatch(text.casefold().replace(" ", "")))
+    return bool(standard_name(text) or _SCALE.fullmatch(text.casefold().replace(" ", "")))
 
 
 def unit_in(header: object) -> str:
     """The unit in brackets or, if it is a whole word for a time, at the end of the name; empty if none is known."""
     name, unit = split_unit(str(header).casefold())
+    if unit:
+        return standard_name(unit)
     last = re.split(r"[\s_]+", name)[-1]
-    return _SPELLINGS.get(unit.rstrip("."), "") if unit else last if last in _TIMES else ""
+    return last if last in _TIMES else ""
 
 
 def time_unit_in(header: object) -> str:
@@ -93,4 +101,6 @@ def require_one_unit(stated: Iterable[tuple[str, str]]) -> None:
     places = {unit: place for place, unit in stated if unit}
     if len(places) > 1:
         (first, here), (second, there), *_ = places.items()
-        raise DataError(f"The units disagree: {here} is in {first}, but {there} is in {second}. Convert one of them.")
+        raise DataError(
+            f"The units disagree: {here} is in {first}, but {there} is in {second}.", "Convert one of them."
+        )

@@ -16,7 +16,7 @@ from xml.etree.ElementTree import iterparse
 
 from bayesalt.errors import DataError
 from bayesalt.files import cells
-from bayesalt.files.header import Line
+from bayesalt.files.header import Line, is_text
 from bayesalt.messages import nearest
 from bayesalt.sizes import require_within
 
@@ -67,12 +67,19 @@ def _chosen_page(content: bytes, sheet: str | int | None, notes: list[str]) -> P
     if sheet is not None:
         title = _sheet_title(sheet, titles)
         return _page(reader.wb[title], reader.archive.read(members[title]))
+    chosen = None
     for title in (title for title in titles if reader.wb[title].sheet_state == "visible"):
-        if (page := _page(reader.wb[title], reader.archive.read(members[title]))).lines:
-            if len(titles) > 1:
-                notes.append(f"Read the sheet {title!r}, of {len(titles)}; sheet= chooses another.")
-            return page
-    return Page([])
+        page = _page(reader.wb[title], reader.archive.read(members[title]))
+        if not all(is_text(row) for _, row in page.lines):
+            chosen = title, page
+            break
+        if page.lines and chosen is None:  # words alone, as on a cover sheet, serve only if no sheet has more
+            chosen = title, page
+    if chosen is None:
+        return Page([])
+    if len(titles) > 1:
+        notes.append(f"Read the sheet {chosen[0]!r}, of {len(titles)}; sheet= chooses another.")
+    return chosen[1]
 
 
 def _sheet_title(sheet: str | int, titles: list[str]) -> str:

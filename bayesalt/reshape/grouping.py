@@ -15,9 +15,10 @@ import pandas as pd
 from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.files.dates import holds_dates
+from bayesalt.files.units import in_words
 from bayesalt.life.backend import Array
 from bayesalt.messages import listed
-from bayesalt.reshape.sheet import REMARK, Sheet, in_words
+from bayesalt.reshape.sheet import REMARK, Sheet
 
 _LABEL = re.compile(
     r"temp|volt|humid|stress|load|current|field|celsius|kelvin|pressure|condition|level"

@@ -16,6 +16,7 @@ _QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
+_LIKE_A_HEADING = re.compile(r"\b\d|\b(?:initial|final|end|last)\b|^#.", re.IGNORECASE)
 _NAMELESS = ("column", "unnamed")  # what a reader calls a column with no header
 
 
@@ -77,17 +78,20 @@ def headed_columns(sheet: Sheet, used: Collection[Any], what: str, example: str)
 
 def other_columns(sheet: Sheet, headed: Collection[Any], used: Collection[Any], what: str) -> list[Any]:
     """The columns to keep beside the `headed` ones, without totals. Warn of one that may belong among those."""
-    columns = sheet.table.columns.tolist()
-    first = min(map(columns.index, headed))
+    position = {column: k for k, column in enumerate(sheet.table.columns)}
+    first, last = min(map(position.__getitem__, headed)), max(map(position.__getitem__, headed))
     kept = [column for column in sheet.others([*headed, *used]) if not cells.is_total(column)]
-    last = max(map(columns.index, headed))
     for column in kept:
-        position, name = columns.index(column), str(column)
-        suspect = first < position < last or (position > last and re.search(r"\d|final|end|last", name, re.IGNORECASE))
-        if suspect and sheet.is_numeric(column) and not sheet.blanks(column).all():
+        name = str(column)
+        named_alike = position[column] > 0 and bool(_LIKE_A_HEADING.search(name) or cells.is_blank(name))
+        if (
+            (named_alike or first < position[column] < last)
+            and sheet.is_numeric(column)
+            and not sheet.blanks(column).all()
+        ):
             sheet.warn(
                 "unread-column",
                 f"Column {column!r} stands with those headed by {what}, but is not read as one of them.",
-                "If it is one, head it as they are. If not, move it to their left.",
+                "If it is one, head it as they are. If not, drop it.",
             )
     return kept

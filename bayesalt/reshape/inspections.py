@@ -9,12 +9,12 @@ import pandas as pd
 
 from bayesalt.errors import DataError, require_whole
 from bayesalt.files import cells
-from bayesalt.files.units import time_unit_in
+from bayesalt.files.units import in_words, time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.messages import counted, listed
 from bayesalt.reshape import headings
 from bayesalt.reshape.grouping import find_cells
-from bayesalt.reshape.sheet import Sheet, in_words
+from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.tally import Tally
 
 _WITHDRAWN = re.compile(r"(?:\w+ )?(?:removed|removals?|withdrawn|withdrawals?|pulled|suspended|suspensions?|censored)")
@@ -94,8 +94,10 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
         detail += f" It drops {listed(map(repr, dropped))}."
     if withdrawals:
         detail += f" Withdrawals are in {listed(map(repr, withdrawals))}."
+    if time_unit:
+        detail += f" Times are in {time_unit}."
     kept = [column for column in others if column not in dropped]
-    return tally.lives(new, on_test, kept, detail + _times_are_in(time_unit))
+    return tally.lives(new, on_test, kept, detail)
 
 
 def readout_grid(table: Any, units: str | int, cumulative: bool = False) -> pd.DataFrame:
@@ -128,7 +130,8 @@ def readout_grid(table: Any, units: str | int, cumulative: bool = False) -> pd.D
     times, unit = headings.headed_columns(sheet, used, "a readout time", "168 h")
     kept = headings.other_columns(sheet, times, used, "a readout time")
     started = sheet.whole_numbers(used[0], sheet.everywhere) if used else _stated_units(sheet, units)
-    return read_grid(sheet, times, started, kept, cumulative, _times_are_in(unit))
+    shown = f"{listed(f'{time:g}' for time in sorted(times.values()))} {unit}".strip()
+    return read_grid(sheet, times, started, kept, cumulative, f"The readouts are at {shown}.")
 
 
 def read_grid(
@@ -184,10 +187,6 @@ def _describe_blanks(sheet: Sheet, grid: Array, started: Array, cumulative: bool
             "Where it was read and none had failed, enter 0.",
         )
     return " A blank means that the cell was not read then."
-
-
-def _times_are_in(unit: str) -> str:
-    return f" Times are in {unit}." if unit else ""
 
 
 def _is_count(sheet: Sheet, column: Any) -> bool:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bayesalt.files import units
 from bayesalt.files.dates import holds_dates
+from bayesalt.files.units import in_words
 from bayesalt.messages import listed
 from bayesalt.reshape import headings
-from bayesalt.reshape.sheet import in_words
 from bayesalt.reshape.warranty import period_headers
 
 _UNITS = re.compile(r"ship(?:ped|ments?)$|sold|sales|units|size|started|qty|quantity|samples|devices|^n$|on test|count")

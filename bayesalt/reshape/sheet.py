@@ -11,7 +11,7 @@ from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.files.reading import as_table
 from bayesalt.files.source import Source
-from bayesalt.files.units import split_unit
+from bayesalt.files.units import in_words, split_unit
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice, counted, listed
 
@@ -22,11 +22,6 @@ REMARK = re.compile(
     r"\b(?:remarks?|comments?|notes?|observations?|operator|inspector|tech(?:nician)?|engineer|initials|by|who|date"
     r"|timestamp|bemerkung(?:en)?|datum)\b"
 )
-
-
-def in_words(header: Any) -> str:
-    """'readDate (UTC)' as 'read date'."""
-    return cells.folded(re.sub(r"[\W_]|(?<=[a-z])(?=[A-Z])", " ", split_unit(header)[0]))
 
 
 class Sheet(Source):

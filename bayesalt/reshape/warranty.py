@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.errors import DataError
+from bayesalt.files.units import in_words
 from bayesalt.life.backend import Array
 from bayesalt.reshape.headings import other_columns
 from bayesalt.reshape.inspections import read_grid
 from bayesalt.reshape.periods import Period, period, positions
-from bayesalt.reshape.sheet import Sheet, in_words
+from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.tally import Tally
 
 _WHEN_SHIPPED = re.compile(r"ship|sold|sale|month|week|quarter|year|period|date|cohort")
@@ -70,6 +71,7 @@ def nevada(table: Any, shipped: str) -> pd.DataFrame:
     when_returned, when_shipped, unit = positions(list(returned.values()), shipments)
     sheet.refuse(np.isnan(when_shipped), ship_column, "is not a date. Correct it.")
     order = _periods_observed(columns, when_returned, grid)
+    ends_empty = len(order) < len(columns)
     columns, grid = [columns[k] for k in order], grid[:, order]
     age = when_returned[order] - when_shipped[:, None]
     _require_returns_after_shipping(sheet, columns, grid, age)
@@ -89,6 +91,12 @@ def nevada(table: Any, shipped: str) -> pd.DataFrame:
     detail = f"Times are in {unit} since {ship_column!r}, up to {columns[-1]!r}."
     if (np.isnan(grid) & (age > 0)).any():
         detail += " A blank after shipping means no returns."
+        if ends_empty:
+            sheet.warn(
+                "blank-readouts",
+                f"The columns after {columns[-1]!r} are empty, and are taken to lie in the future.",
+                "If they have passed with no returns, enter 0 in them.",
+            )
     return tally.lives(returns, in_service, kept, detail)
 
 
