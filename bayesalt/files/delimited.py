@@ -5,10 +5,11 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 from bayesalt.errors import DataError
-from bayesalt.files import cells, decimals
+from bayesalt.files import cells, dates, decimals, durations
 from bayesalt.files.header import LOOK_AHEAD, Line, filled, is_text, is_value
 from bayesalt.sizes import require_within
 
@@ -28,18 +29,21 @@ def named_delimiter(given: object) -> str:
     return delimiter
 
 
-def find_delimiter(text: str, notes: list[str]) -> str:
-    """The mark that splits a row of names, and the most other rows, into the same number of cells."""
-    heads = {mark: _head(text, mark) for mark in (*_MARKS, SPACES, _ONE_COLUMN)}
-    alike = {mark: _rows_like_names(heads[mark]) for mark in _MARKS}
-    best = max(alike, key=lambda mark: len(alike[mark]))
+def find_delimiter(text: str, header: int | None, notes: list[str]) -> str:
+    """The mark that splits a row of names, and the most other rows, into the same number of cells.
+
+    `header` is the line of that row, if it is known.
+    """
+    heads = {mark: _head(text, mark, header or 1) for mark in (*_MARKS, SPACES)}
+    alike = {mark: _rows_like_names(head, first_is_names=header is not None) for mark, head in heads.items()}
+    best = max(_MARKS, key=lambda mark: len(alike[mark]))
     # Words hold spaces too, so spaces must split most of the rows, and far more than any mark does.
-    spaced = _rows_like_names(heads[SPACES])
+    spaced = alike[SPACES]
     if len(spaced) > max(2 * len(alike[best]), len(heads[SPACES]) / 2):
         data = [SPACES.join(row) for row in spaced if not is_text(row)]
         if not all(map(_is_one_value, data)):
             return SPACES
-        if data:
+        if data and decimals.looks_numeric(data[0]):
             notes.append(f"A line such as {data[0]!r} is read as one value; {NAME_THE_DELIMITER}")
     # A mark that splits the row of names alone is part of a name, as in "Life, hours" over one column.
     data_rows = sum(not is_text(row) for row in heads[best])
@@ -48,23 +52,22 @@ def find_delimiter(text: str, notes: list[str]) -> str:
     return _ONE_COLUMN
 
 
-def _head(text: str, delimiter: str) -> list[list[str]]:
-    """The first rows, as far as they can be split by this delimiter."""
+def _head(text: str, delimiter: str, first_line: int) -> list[list[str]]:
+    """The first rows from that line on, as far as they can be split by this delimiter."""
     head = []
-    try:
-        for _, row in islice(_split(text[:_HEAD], delimiter), LOOK_AHEAD):
+    with suppress(DataError):
+        for row in islice((row for line, row in _split(text[:_HEAD], delimiter) if line >= first_line), LOOK_AHEAD):
             head.append(row)
-    except DataError:
-        pass
     return head
 
 
-def _rows_like_names(head: list[list[str]]) -> list[list[str]]:
+def _rows_like_names(head: list[list[str]], first_is_names: bool) -> list[list[str]]:
     """The most rows that have as many cells as some row of names."""
     widths = Counter(len(row) for row in head if len(row) > 1)
     for width, _ in widths.most_common():
         alike = [row for row in head if len(row) == width]
-        if any(map(_may_be_names, alike)):
+        has_names = width == len(head[0]) if first_is_names else any(map(_may_be_names, alike))
+        if has_names:
             return alike
     return []
 
@@ -78,7 +81,9 @@ def _may_be_names(row: list[str]) -> bool:
 
 
 def _is_one_value(line: str) -> bool:
-    """As '1 250', '> 500' and '[200 ; 250]' are."""
+    """As '1 250', '> 500', '[200 ; 250]' and '2 days 06:00' are."""
+    if durations.is_duration(line) or dates.is_date(line):
+        return True
     return any(
         cells.number(plain := decimals.rewritten(line, mark)) is not None or cells.bounds(plain) is not None
         for mark in ".,"

@@ -48,7 +48,7 @@ def split_header(
     if position:
         notes.append(f"The header is line {number}; the lines above it were taken as a title.")
     if body and len(names) > 1 and _is_units(body[0][1], [row for _, row in body[1:LOOK_AHEAD]]):
-        stated = [unit.strip("()[]-") for unit in body.pop(0)[1]] + [""] * len(names)
+        stated = [unit.replace("[h]:", "h:").strip("()[]-") for unit in body.pop(0)[1]] + [""] * len(names)
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, stated, strict=False)]
     if not body:
         raise DataError("It has a header but no rows of data.")
@@ -73,7 +73,7 @@ def _find_header(lines: list[Line]) -> int:
     last_data = {k: position for position, row in enumerate(rows) if has_values[position] for k in filled(row)}
     # A row that holds values can be the header only if no plain row of names follows it.
     title = range(min(_LONGEST_TITLE, max(last_data.values(), default=0)))
-    last_names = max((k for k in title if not has_values[k] and not all(map(_is_unit, rows[k]))), default=-1)
+    last_names = max((k for k in title if not has_values[k] and not _repeats_a_cell(rows[k])), default=-1)
     chosen, most = None, 0
     for position, row in enumerate(rows):
         names = [(k, row[k]) for k in filled(row) if last_data.get(k, -1) > position or not last_data]
@@ -98,14 +98,16 @@ def _find_header(lines: list[Line]) -> int:
     return chosen
 
 
+def _repeats_a_cell(row: list[Any]) -> bool:
+    """As a row of units may, and a row of names cannot."""
+    return len({row[k] for k in filled(row)}) < len(filled(row))
+
+
 def _names_and_numbers(row: list[Any], below: list[list[Any]]) -> bool:
     """Whether a row with values is a header all the same, as 'temp,units,168,500' is: a word stands over values."""
-    values = [cell for cell in row if is_value(cell)]
-    if len(set(values)) < len(values):
-        return False
     data = [own for own in below if not is_text(own)]
     words = (k for k, cell in enumerate(row) if not is_value(cell) and not cells.is_blank(cell))
-    return any(_holds_values(data, k) for k in words)
+    return not _repeats_a_cell(row) and any(_holds_values(data, k) for k in words)
 
 
 def _holds_values(rows: list[list[Any]], column: int) -> bool:

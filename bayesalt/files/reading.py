@@ -79,7 +79,7 @@ def read(
             raise DataError("It is a text file, which has no sheets.", "Leave out sheet=.")
         else:
             text = decode(content, encoding)
-            delimiter = delimiter or delimited.find_delimiter(text, notes)
+            delimiter = delimiter or delimited.find_delimiter(text, header, notes)
             page = workbook.Page(delimited.rows(text, delimiter))
         table = _table(page, header, delimiter or "", decimal, notes)
     except DataError as error:

@@ -18,6 +18,8 @@ from bayesalt.life.backend import Array
 from bayesalt.messages import listed, nearest
 from bayesalt.sizes import require_within
 
+_LARGEST_COUNT = 1e15  # a float holds every whole number below this, and their sums
+
 
 def shown(cell: object) -> str:
     if pd.isna(cell) is True:
@@ -145,16 +147,23 @@ class Source:
         return values
 
     def whole_numbers(self, column: Any, rows: Array, blank: float = np.nan) -> Array:
+        self.require_unmerged(column)
+        values = self.numbers(column, rows)
+        values = np.where(np.isnan(values), blank, values)
+        self.require_whole(values, column, rows)
+        return values
+
+    def require_unmerged(self, column: Any) -> None:
         if line := self.table.attrs.get("spans", {}).get(column):
             raise DataError(
                 f"Column {column!r} has a merged cell from line {line}, which may count the units of each row or of "
-                "all together. Unmerge it, and give each row its own number."
+                "all together.",
+                "Unmerge it, and give each row its own number.",
             )
-        values = self.numbers(column, rows)
-        values = np.where(np.isnan(values), blank, values)
-        whole = (values >= 0) & (values < 1e15) & (values == np.floor(values))
+
+    def require_whole(self, values: Array, column: Any, rows: Array) -> None:
+        whole = (values >= 0) & (values < _LARGEST_COUNT) & (values == np.floor(values))
         self.refuse(rows & ~whole, column, "is not a number of units. Enter a whole number, 0 or more.")
-        return values
 
     def words(self, column: Any) -> tuple[Array, list[str]]:
         """A code for each row, -1 for a blank, and their labels. Spellings that differ in case or spaces are one."""

@@ -21,14 +21,16 @@ from bayesalt.messages import listed
 from bayesalt.reshape.sheet import REMARK, Sheet
 
 _LABEL = re.compile(
-    r"temp|volt|humid|stress|load|current|field|celsius|kelvin|pressure|condition|level"
+    r"temp|volt|humid|stress|load|current|field|celsius|kelvin|pressure|condition|level|strain|dose|power|freq"
     r"|\b(?:t|v|rh|kv|mpa|cell|group|leg|lot|batch|code|supplier|vendor|maker|material|design|type|product|part)\b"
+    r"|\b(?:alloy|wafer|device|package|process)\b"
 )
-_OF_A_READOUT = re.compile(
-    r"\b(?:cum\w*|total|percent|pct|fraction|yield|surviv\w*|pass\w*|good|remaining|fail\w*|rejects?|cause|mechanism"
-    r"|status|result)\b|^(?:no|nr|row|index|)$"
+_OF_THE_OUTCOME = re.compile(
+    r"\b(?:cum\w*|yield|surviv\w*|pass\w*|good|remaining|fail\w*|rejects?|cause|mechanism|status|result)\b"
 )
+_OF_THE_ROW = re.compile(r"\b(?:total|percent|pct|fraction)\b|^(?:no|nr|row|index|)$")
 _MODE = re.compile(r"\bmode\b")
+_MANY_REPEATS = 0.25  # of the rows; fewer are more likely readouts entered twice than a second run of cells
 _WOBBLE = 0.01  # two levels that differ by less than this share are one level, as measured twice
 
 
@@ -74,6 +76,10 @@ def find_cells(sheet: Sheet, others: Sequence[Any], time: Array, failures: Array
         sheet.refuse(codes[column] == 0, column, "names no cell. Repeat the cell's value on each of its rows.")
         cell = _joined(cell, codes[column])
         labels.append(column)
+    for column in others:
+        if column not in candidates and _parts_whole_runs(column, codes[column], cell, times):
+            cell = _joined(cell, codes[column])
+            labels.append(column)
     labels.sort(key=list(others).index)
     _require_one_row_a_readout(sheet, cell, time, labels)
     return Cells(cell, labels, [column for column in others if _splits(cell, codes[column])])
@@ -85,9 +91,19 @@ def _is_label(column: Any) -> bool:
 
 def _is_remark(sheet: Sheet, column: Any) -> bool:
     name = in_words(column)
-    if _OF_A_READOUT.search(name) and not re.search(r"\b(?:rh|humidity)\b", name):
+    if _OF_THE_OUTCOME.search(name):
         return True
-    return not _is_label(column) and bool(REMARK.search(name) or holds_dates(sheet.table[column]))
+    if _is_label(column):
+        return False
+    return bool(REMARK.search(name) or _OF_THE_ROW.search(name) or holds_dates(sheet.table[column]))
+
+
+def _parts_whole_runs(column: Any, codes: Array, cell: Array, times: Array) -> bool:
+    """Whether a seeming remark is all that parts cells which are read at the same times, as a starting date may be."""
+    if _OF_THE_OUTCOME.search(in_words(column)) or not codes.all() or _repeats(cell, times).mean() < _MANY_REPEATS:
+        return False
+    parted = _joined(cell, codes)
+    return bool(np.bincount(parted).min() > 1 and not _repeats(parted, times).any())
 
 
 def _tells_cells_apart(sheet: Sheet, column: Any, cell: Array, time: Array, failures: Array, units: Array) -> bool:

@@ -1,6 +1,7 @@
 """Several rows for a unit, one for each stretch of time at one stress."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -62,6 +63,7 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
     is_first = np.diff(owner[order], prepend=-1) != 0
     _require_unbroken(sheet, start_column, order, is_first, began, ended)
     last = order[np.roll(is_first, -1)]
+    sheet.refuse((ended[last] == 0)[owner], stop_column, "is the end of a unit that never ran. Remove its rows.")
     failures = _failures(sheet, failed_column, last)
 
     others = sheet.others(used)
@@ -69,7 +71,8 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
     # A model with profiles takes some stress from them, even if no unit saw it change.
     stresses = stresses or [column for column in others if sheet.is_numeric(column) and column != sheet.find("count")]
     lasting = order[(ended > began)[order]]
-    followed, steps, step_owner, step_end = _shared_profiles(sheet, stresses, lasting, owner, began, ended)
+    followed = _units_followed(_kinds_of_step(sheet, stresses, began, ended), lasting, owner, began, ended[last])
+    steps = lasting[np.isin(owner[lasting], followed)]
 
     count = np.ones(len(last)) if (column := sheet.find("count")) is None else np.nan_to_num(sheet.counts(column)[last])
     detail = f"They follow {counted(len(set(followed)), 'profile')} of {listed(map(repr, stresses)) or 'no stress'}."
@@ -80,10 +83,10 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
     name = np.array(names, dtype=object)
     new = {"time": ended[last], "status": np.where(failures, "failed", "right"), "profile": name[followed]}
     data = sheet.with_its_rows(sheet.result(last, [unit_column, *whole], new, ("failed", "censored", "upper")), last)
-    step_start = np.where(np.diff(step_owner, prepend=-1) != 0, 0.0, np.roll(step_end, 1))
-    profiles = sheet.result(steps, stresses, {"profile": name[step_owner], "start": step_start, "end": step_end})
-    profiles.attrs = {}
-    return data, profiles
+    step_start = np.where(np.diff(owner[steps], prepend=-1) != 0, 0.0, np.roll(ended[steps], 1))
+    profiles = sheet.result(steps, stresses, {"profile": name[owner[steps]], "start": step_start, "end": ended[steps]})
+    profiles.attrs = {"file": data.attrs["file"]} if "file" in data.attrs else {}
+    return data, sheet.with_its_rows(profiles, steps)
 
 
 def _times(sheet: Sheet, start: Any, stop: Any) -> tuple[Array, Array]:
@@ -149,37 +152,32 @@ def _changes(sheet: Sheet, column: Any, owner: Array) -> bool:
     return bool((pd.Series(codes[codes > 0]).groupby(owner[codes > 0]).nunique() > 1).any())
 
 
-def _shared_profiles(
-    sheet: Sheet, stresses: Sequence[Any], rows: Array, owner: Array, began: Array, ended: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Give units whose histories agree as far as they go one profile, named for the unit that got furthest.
+def _kinds_of_step(sheet: Sheet, stresses: Sequence[Any], began: Array, ended: Array) -> Array:
+    """A code for each row, the same for rows that put the same stress on a unit from the same age."""
+    keys = [began, *map(sheet.codes, stresses)]
+    if any(in_words(column).endswith(" end") for column in sheet.table.columns):  # a ramp's slope depends on its end
+        keys.append(ended)
+    return pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys))), sort=False).ngroup().to_numpy()
 
-    Returns the unit whose profile each unit follows; and for each step of those, its row, its unit and its end.
+
+def _units_followed(kinds: Array, rows: Array, owner: Array, began: Array, life: Array) -> Array:
+    """For each unit, the one that got furthest with the same history. `rows` are in order of unit and then of age.
+
+    Histories form a tree, in which a node is a step together with all the steps before it.
     """
-    ramps = any(in_words(column).endswith(" end") for column in sheet.table.columns if column in stresses)
-    keys = [began, *map(sheet.codes, stresses), *([ended] if ramps else [])]  # a ramp's slope depends on its end
-    kinds = pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys))), sort=False).ngroup().to_numpy()
-    # Histories form a tree, in which a node is a step together with all the steps before it.
-    nodes: dict[tuple[int, int], int] = {}
-    last_node = np.full(owner.max() + 1, -1)
+    nodes: dict[tuple[int, int], int] = {}  # by parent and kind
+    reached = [-1] * len(life)
     for unit, kind in zip(owner[rows].tolist(), kinds[rows].tolist(), strict=True):
-        last_node[unit] = nodes.setdefault((last_node[unit], kind), len(nodes))
-    life = np.zeros(len(last_node))
-    np.maximum.at(life, owner, ended)
-    never_ran = (life == 0)[owner]
-    sheet.refuse(never_ran, sheet.table.columns[0], "belongs to a unit that never ran. Remove its rows.")
-
+        reached[unit] = nodes.setdefault((reached[unit], kind), len(nodes))
+    last_node = np.array(reached)
     furthest = np.full(len(nodes), -1)  # of the units that stop in each node
     by_life = np.argsort(life, kind="stable")
     furthest[last_node[by_life]] = by_life
-    parents = np.array([parent for parent, _ in nodes])
-    branches = np.bincount(parents[parents >= 0], minlength=len(nodes))
     starts = np.zeros(kinds.max() + 1)
     starts[kinds] = began
-    onward = furthest.copy()  # the unit to follow from each node, where only one history goes on from it
+    branches = Counter(parent for parent, _ in nodes)
+    # Where just one history goes on from a node, and no unit stayed there past its next step, its units follow that.
     for (parent, kind), node in reversed(nodes.items()):
         if parent >= 0 and branches[parent] == 1 and (furthest[parent] < 0 or life[furthest[parent]] <= starts[kind]):
-            onward[parent] = onward[node]
-    followed = np.where(onward[last_node] >= 0, onward[last_node], furthest[last_node])
-    steps = rows[np.isin(owner[rows], followed)]
-    return followed, steps, owner[steps], ended[steps]
+            furthest[parent] = furthest[node]
+    return furthest[last_node]

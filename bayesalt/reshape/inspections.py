@@ -58,15 +58,13 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     3  1000.0     inf     right     12
     """
     sheet = Sheet(table, "readouts", time=time, failures=failures, units=units, cumulative=cumulative)
-    named = {"units": units} if isinstance(units, str) else {}
-    time_column, failure_column, *unit_column = sheet.columns_for(time=time, failures=failures, **named)
+    time_column, failure_column, *unit_column = sheet.columns_for(time=time, failures=failures, **_named(units))
     times, time_unit = _readout_times(sheet, time_column)
-    found, stated = sheet.counts(failure_column), _stated_units(sheet, units)
+    found = sheet.counts(failure_column)
+    stated = _stated_units(sheet, units)
     others = sheet.others([time_column, failure_column, *unit_column])
     withdrawals = [column for column in others if _WITHDRAWN.fullmatch(in_words(column)) and _is_count(sheet, column)]
     others = [column for column in others if column not in withdrawals]
-    if "spans" in sheet.table.attrs and failure_column in sheet.table.attrs["spans"]:
-        sheet.whole_numbers(failure_column, sheet.everywhere)  # which refuses a merged count
 
     groups = find_cells(sheet, others, times, found, stated)
     order = np.lexsort((times, groups.code))
@@ -126,7 +124,7 @@ def readout_grid(table: Any, units: str | int, cumulative: bool = False) -> pd.D
     1   125  500.0    inf     right     17
     """
     sheet = Sheet(table, "readout_grid", units=units, cumulative=cumulative)
-    used = sheet.columns_for(units=units) if isinstance(units, str) else []
+    used = sheet.columns_for(**_named(units))
     times, unit = headings.headed_columns(sheet, used, "a readout time", "168 h")
     kept = headings.other_columns(sheet, times, used, "a readout time")
     started = sheet.whole_numbers(used[0], sheet.everywhere) if used else _stated_units(sheet, units)
@@ -209,10 +207,16 @@ def _readout_times(sheet: Sheet, column: Any) -> tuple[Array, str]:
     return times, unit
 
 
+def _named(units: str | int) -> dict[str, str]:
+    """The argument, if it names a column and is not itself the number."""
+    return {"units": units} if isinstance(units, str) and not units.isdecimal() else {}
+
+
 def _stated_units(sheet: Sheet, units: str | int) -> Array:
-    if isinstance(units, str):
-        return sheet.counts(sheet.require(units))
-    return np.full(len(sheet), float(require_whole("units, unless it names a column,", units, 1, 1e15)))
+    if _named(units):
+        return sheet.counts(sheet.require(str(units)), may_be_merged=True)
+    number = int(units) if isinstance(units, str) else units
+    return np.full(len(sheet), float(require_whole("units, unless it names a column,", number, 1, 1e15)))
 
 
 def _on_test(tally: Tally, stated: Array, failures: Array, removed: Array, column: Any, cumulative: bool) -> Array:

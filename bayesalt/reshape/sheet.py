@@ -85,11 +85,12 @@ class Sheet(Source):
         """A whole number for each row, the same for cells that say the same; 0 for an empty one."""
         return (self.distinct(column) if self.is_numeric(column) else self.words(column))[0] + 1
 
-    def counts(self, column: Any) -> Array:
+    def counts(self, column: Any, may_be_merged: bool = False) -> Array:
         """Numbers of units, with NaN for blanks."""
+        if not may_be_merged:
+            self.require_unmerged(column)
         values = self.numbers(column, self.everywhere)
-        whole = np.isnan(values) | ((values >= 0) & (values < 1e15) & (values == np.floor(values)))
-        self.refuse(~whole, column, "is not a number of units. Enter a whole number, 0 or more.")
+        self.require_whole(values, column, ~np.isnan(values))
         return values
 
     def warn(self, code: str, cause: str, remedy: str) -> None:

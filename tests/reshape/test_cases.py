@@ -26,6 +26,10 @@ def from_segments(path):
     return ba.Model("time ~ log(volts)", data, profiles=profiles)
 
 
+def from_readouts(path):
+    return ba.Model(ARRHENIUS, ba.reshape.readouts(path, "hours", "cumulative failures", "sample size", True))
+
+
 def from_signs(path):
     data = ba.read(path)
     return ba.Model("hours ~ arrhenius(temp)", data.assign(hours=data["hours"].abs(), failed=data["hours"] > 0))
@@ -43,7 +47,9 @@ REMEDIES = {
     ),
     "readouts_cumulative_failures": (
         "reshape.readouts",
-        lambda path: ba.Model(ARRHENIUS, ba.reshape.readouts(path, "hours", "cumulative failures", "sample size", True)),
+        lambda path: ba.Model(
+            ARRHENIUS, ba.reshape.readouts(path, "hours", "cumulative failures", "sample size", True)
+        ),
     ),
     "readout_hours_across_columns": (
         "reshape.readout_grid",

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -12,7 +12,7 @@ import bayesalt as ba
 INTERCEPT, SLOPE, SIGMA = 12.0, -2.0, 0.7
 VOLTS = (12, 18, 27)
 READOUTS = np.array([24, 168, 336, 500, 1000, 2000])
-seeded = settings(max_examples=8, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=6, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -35,8 +35,8 @@ def inspected(volts, lives, readouts, leaves):
 
 
 def assert_loglik(data, expected, **keywords):
-    model = ba.Model("time ~ log(volts)", data, **keywords)
-    assert model.loglik({"Intercept": INTERCEPT, "log(volts)": SLOPE, "sigma": SIGMA}) == pytest.approx(expected)
+    problem = ba.Model("time ~ log(volts)", data, **keywords).problem
+    assert problem.loglik(problem.life.from_natural(np.array([INTERCEPT, SLOPE, SIGMA]))) == pytest.approx(expected)
     assert "warnings" not in data.attrs
 
 

@@ -1,0 +1,180 @@
+"""Logs of readouts, with the extra columns and the slips that real ones have."""
+
+import pandas as pd
+import pytest
+
+import bayesalt as ba
+from tests.support import file
+
+LOG = pd.DataFrame(
+    {
+        "temp": [85, 85, 85, 125, 125, 125],
+        "hours": [168, 500, 1000, 168, 500, 1000],
+        "n": [20, 20, 20, 30, 30, 30],
+        "bad": [0, 2, 1, 4, 3, 9],
+    }
+)
+ON_TEST = [20, 20, 18, 30, 26, 23]
+# temp, lower bound, upper bound, units
+LIVES = [(85, 168, 500, 2), (85, 500, 1000, 1), (85, 1000, None, 17)]
+LIVES += [(125, 0, 168, 4), (125, 168, 500, 3), (125, 500, 1000, 9), (125, 1000, None, 14)]
+GRID = pd.DataFrame({"temp": [85, 125], "n": [20, 30], "168 h": [0, 4], "500 h": [2, 3], "1000 h": [1, 9]})
+
+
+def lives(table, *codes):
+    assert [warning.code for warning in table.attrs.get("warnings", ())] == list(codes)
+    rows = table.sort_values(["temp", "time", "upper"])[["temp", "time", "upper", "count"]].itertuples(index=False)
+    return [(temp, time, None if upper == float("inf") else upper, count) for temp, time, upper, count in rows]
+
+
+def read(log, **more):
+    return ba.reshape.readouts(log, **{"time": "Hours", "failures": "BAD", "units": "n"} | more)
+
+
+@pytest.mark.parametrize("units", [LOG["n"], ON_TEST], ids=["started", "on test"])
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {},
+        {"Remark": [None, "crack", None, None, "door open", None]},
+        {"what we saw": [None, "crack", None, None, "door open", None]},
+        {"operator": ["Ann", "Ann", "Bo", "Bo", "Ann", "Cy"]},
+        {"when": ["2024-01-08", "2024-01-22", "2024-02-12", "2024-01-09", "2024-01-23", "2024-02-13"]},
+        {"Read date": pd.to_datetime(["2024-01-08", "2024-01-22", "2024-02-12"] * 2)},
+        {"step": [1, 2, 3, 1, 2, 3], "days": [7, 21, 42, 7, 21, 42]},
+        {"No.": [1, 2, 3, 4, 5, 6], "Cum. %": [0, 10, 15, 13, 23, 53]},
+        {"actual temp": [85.1, 84.9, 85.2, 125.3, 124.8, 125.1]},
+        {"failure mode": [None, "open", "short", "open", "open", "short"]},
+        {"oven": list("AAABBB"), "part": "X1"},
+        {"status": ["ok", "ok", "done"] * 2, "count": 3},
+    ],
+    ids=lambda extra: next(iter(extra), "plain"),
+)
+def test_a_column_that_changes_between_readouts_splits_no_cell(extra, units):
+    assert lives(read(LOG.assign(n=units, **extra).iloc[[4, 0, 5, 2, 1, 3]])) == LIVES
+
+
+def test_a_column_that_may_or_may_not_name_cells_is_warned_of():
+    table = read(LOG.assign(rack=list("AABBBA")))
+    assert "'rack' is taken to tell cells apart" in ba.Model("time ~ 1", table).warnings[0]
+
+
+@pytest.mark.parametrize("name", ["temp", "x", "supplier"])
+def test_cells_read_at_different_times_stay_apart(name):
+    log = LOG.assign(n=77, hours=[500, 1000, 2000, 24, 48, 96]).rename(columns={"temp": name})
+    table = read(log)
+    assert (table["count"].sum(), "warnings" in table.attrs) == (154, False)
+
+
+def test_cells_with_one_readout_each_stay_apart():
+    log = {"temp": [85, 125, 150], "hours": [1000, 500, 168], "n": 77, "bad": [0, 1, 3]}
+    assert sum(row[3] for row in lives(read(log))) == 231
+
+
+def test_two_runs_that_only_their_starting_dates_tell_apart():
+    log = pd.concat([LOG.assign(date="2024-01-01"), LOG.assign(date="2024-05-01")])
+    assert lives(read(log)) == sorted(2 * LIVES, key=LIVES.index)
+
+
+def test_a_stress_stepped_under_the_same_units_is_warned_of():
+    log = {"volts": [20, 25, 30, 35], "hours": [100, 200, 300, 400], "n": [20, 18, 15, 9], "bad": [2, 3, 6, 5]}
+    assert "profiles=" in read(log).attrs["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"n": [20, 20, 15, 30, 26, 23]}, {"Withdrawn": [None, 3, 0, 0, 0, 0]}],
+    ids=["a fall in the units", "a column"],
+)
+def test_withdrawn_units_survive_to_the_readout_at_which_they_left(change):
+    expected = [(85, 168, 500, 2), (85, 500, 1000, 1), (85, 500, None, 3), (85, 1000, None, 14), *LIVES[3:]]
+    assert lives(read(LOG.assign(**change))) == expected
+
+
+def test_a_log_as_it_is_typed(tmp_path):
+    text = (
+        "HTOL, run 7\n\nTemp (°C);Hours;n;bad\n85;0 h;20;\n85;168 h;;0\n85;500 h;;2\n85;1.000 h;;1\n\n"
+        "125;168 h;30;4\n125;500 h;;3\n125;1.000 h;;9\nTotal;;50;19\n"
+    )
+    table = read(file(tmp_path, text))
+    assert lives(table.rename(columns={"Temp (°C)": "temp"})) == LIVES
+    assert "made 50 units and 19 failures" in repr(ba.Model("time ~ arrhenius(temp)", table))
+
+
+def test_one_number_of_units_serves_every_cell():
+    assert read(LOG.drop(columns="n"), units=40)["count"].sum() == 80
+
+
+@pytest.mark.parametrize(
+    ("change", "keywords", "message"),
+    [
+        (
+            {},
+            {"cumulative": True},
+            r"Row 3 \(line 4 of test.csv\), column 'bad': the cumulative count falls from 2 to 1",
+        ),
+        ({"bad": [0, 2, 19, 4, 3, 9]}, {}, r"Row 3 .* 19 failures at 1000, but only 18 units.*cumulative=True"),
+        ({"n": [20, 20, 19, 30, 26, 23]}, {}, r"Row 3 .*'n': 19 units on test, but the readout before left only 18"),
+        ({"n": [20, 18, 17, 26, 23, 14]}, {}, "Row 3 .*left after each readout"),
+        ({"n": [20, None, 18, 30, 26, 23]}, {}, "Row 2 .*a blank is not a number of units"),
+        ({"bad": [0, None, 1, 4, 3, 9]}, {}, "Row 2 .*no failures, or no readout"),
+        ({"bad": [0, 1.5, 1, 4, 3, 9]}, {}, "Row 2 .*whole number"),
+        ({"hours": [0, 500, 1000, 0, 500, 1000]}, {}, "Row 4 .*4 units had failed at time 0"),
+        ({"hours": [168, 168, 1000, 168, 500, 1000]}, {}, "Row 2 .*repeats the readout at 168 of row 1"),
+        ({"hours": [168, -5, 1000, 168, 500, 1000]}, {}, "Row 2 .*not the time of a readout"),
+        ({"temp": [85, None, None, 125, None, None]}, {}, "Row 2 "),
+        ({}, {"units": "bad"}, "both name column 'bad'"),
+        ({}, {"cumulative": "no"}, "True or False"),
+    ],
+)
+def test_an_impossible_log_is_refused(tmp_path, change, keywords, message):
+    with pytest.raises(ba.DataError, match=message):
+        read(file(tmp_path, LOG.assign(**change).to_csv(index=False)), **keywords)
+
+
+def test_running_totals_read_as_new_failures_are_warned_of():
+    log = {"temp": [85] * 6 + [125] * 6, "hours": [1, 2, 3, 4, 5, 6] * 2, "n": 77, "bad": [1, 1, 2, 4, 4, 5] * 2}
+    assert "cumulative=True" in read(log).attrs["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        GRID,
+        GRID.iloc[:, ::-1],
+        GRID.set_index("temp"),
+        GRID.set_axis(["temp", "n", 168, 500.0, 1000], axis=1),
+        GRID.set_axis(["temp", "n", "Fails @168h", "Fails @500h", "Fails @1,000h"], axis=1),
+        GRID.assign(**{"0 h": 0, "2000 h": None, "Total": [3, 16], "Vcc1": 5}),
+        pd.concat([GRID, pd.DataFrame([["Total", 50, 4, 5, 10]], columns=GRID.columns)]),
+    ],
+)
+def test_a_grid_as_it_is_typed(grid):
+    assert lives(ba.reshape.readout_grid(grid, units="N")) == LIVES
+
+
+def test_a_blank_in_a_grid_is_no_readout():
+    expected = [(85, 168, 1000, 1), (85, 1000, None, 19), *LIVES[3:5], (125, 500, None, 23)]
+    grid = GRID.assign(**{"500 h": [None, 3], "1000 h": [1, None]})
+    assert lives(ba.reshape.readout_grid(grid, "n")) == expected
+    assert lives(ba.reshape.readout_grid(GRID.replace(0, None), "n"), "blank-readouts")[0] == (85, 0, 500, 2)
+
+
+@pytest.mark.parametrize("header", ["Final", "about 2000", "Removed"])
+def test_counts_that_a_grid_does_not_use_are_warned_of(header):
+    assert repr(header) in ba.reshape.readout_grid(GRID.assign(**{header: [1, 2]}), "n").attrs["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        (GRID.assign(n=[20, 10]), "Row 2, column '1000 h': 9 failures at 1000, but only 3 units"),
+        (GRID.rename(columns={"1000 h": "42 days"}), "units disagree"),
+        (GRID.rename(columns={"1000 h": "500"}), "are one readout"),
+        (GRID[["temp", "n"]], "No column is headed by a readout time"),
+        (GRID.astype(float).mask([[False] * 2 + [True] * 3, [False] * 5]), "Row 1 has units, but no count"),
+    ],
+)
+def test_an_impossible_grid_is_refused(grid, message):
+    with pytest.raises(ba.DataError, match=message):
+        ba.reshape.readout_grid(grid, "n")
