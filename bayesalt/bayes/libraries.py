@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from bayesalt.bayes import compat  # noqa: F401 (PyMC 5 imports ArviZ itself, and `compat` has done that safely)
 from bayesalt.bayes.startup import cannot_start, importing
@@ -22,12 +21,13 @@ ONE_THREAD = threading.RLock()  # PyTensor's settings are global, and a function
 
 
 @contextmanager
-def own_settings(**more: Any) -> Iterator[None]:
+def own_settings() -> Iterator[None]:
     """Whatever the user's configuration, the tails of the likelihood need double precision.
 
     With fast maths a new compilation and its cached copy would round differently, and a seed give other draws.
+    Nothing is compiled unless we ask, and never as C, so PyTensor's cache of C modules is neither read nor written.
     """
-    with ONE_THREAD, pytensor.config.change_flags(floatX="float64", numba__fastmath=False, **more):
+    with ONE_THREAD, pytensor.config.change_flags(floatX="float64", numba__fastmath=False, mode=INTERPRETED, cxx=""):
         yield
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.bayes.libraries import own_settings, pm
+from bayesalt.bayes.libraries import INTERPRETED, own_settings, pm
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.errors import DataError
@@ -31,7 +31,7 @@ def checked(stated: Stated, size: int = 400) -> tuple[Any, Array]:
     distribution = _distribution(stated.name, prior)
     try:
         with quiet():
-            draws = pm.draw(distribution.dist(**prior.parameters, size=size), random_seed=0, mode="FAST_COMPILE")
+            draws = pm.draw(distribution.dist(**prior.parameters, size=size), random_seed=0, mode=INTERPRETED)
     except (TypeError, ValueError, NotImplementedError) as error:
         raise DataError(f"The prior for {stated.name!r}, {prior}, is not valid: {str(error).splitlines()[0]}") from None
     link = stated.link
@@ -49,7 +49,7 @@ def checked(stated: Stated, size: int = 400) -> tuple[Any, Array]:
 def log_density(prior: Prior, link: Link, linked: Array) -> Array:
     """The prior's density on the scale of the link."""
     natural = link.inverse(backend, linked)
-    on_natural = pm.logp(_DISTRIBUTIONS[prior.name].dist(**prior.parameters), natural).eval(mode="FAST_COMPILE")
+    on_natural = pm.logp(_DISTRIBUTIONS[prior.name].dist(**prior.parameters), natural).eval(mode=INTERPRETED)
     return on_natural + np.log(link.slope(natural))
 
 

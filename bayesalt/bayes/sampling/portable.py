@@ -57,7 +57,7 @@ def _nuts(
 ) -> tuple[Array, dict[str, Array]]:
     in_frames = _InFrames(density, own)
     starts = [{"z": initial_point(seed)} for seed in np.random.SeedSequence(run.seed).generate_state(run.chains)]
-    with own_settings(mode="FAST_COMPILE"), quiet(), pm.Model(model=None):
+    with own_settings(), quiet(), pm.Model(model=None):
         pm.Potential("density", in_frames(pm.Flat("z", shape=len(density.entries)))[0])
         trace = pm.sample(
             run.draws,
