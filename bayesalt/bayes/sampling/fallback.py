@@ -35,7 +35,7 @@ def _attempt(draw: Callable[[], Estimate]) -> Estimate | Exception:
     except (BayesaltError, MemoryError):
         raise
     except Exception as error:
-        return _attempt(draw) if numba_cache.remove_damaged() else error
+        return _attempt(draw) if numba_cache.remove_unreadable() else error
 
 
 def _fallback_notice(error: Exception) -> Notice:

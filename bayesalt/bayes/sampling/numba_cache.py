@@ -1,31 +1,68 @@
-"""Numba trusts the files of its cache, so one that a crash or a full disk cut short would fail every later fit."""
+"""Numba trusts the files of its cache. One that is cut short fails every later fit, and one with a hole crashes it.
+
+A damaged file is deleted, and Numba then writes it again.
+"""
 
 import pickletools
+import zlib
 from collections import deque
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayesalt.bayes.libraries import pytensor
 
-_PICKLES = {".nbi": 2, ".nbc": 1}  # in an index, and in a file of code
+_PICKLES = {".nbi": 2, ".nbc": 1}  # in an index, and in a file of machine code
 
 
-def remove_damaged() -> bool:
-    """Delete the damaged files, which Numba then writes again. Were there any?"""
+def _folder() -> Path:
+    return Path(pytensor.config.base_compiledir, "numba")
+
+
+@contextmanager
+def checksummed(key: str) -> Iterator[None]:
+    """Check the machine code that the function with this key will load, and keep checksums of what it compiles."""
+    own = list(_folder().glob(f"*{key}*.nbc"))
+    if own and not _remove(own, _fails_checksum):
+        yield
+        return
+    _remove(_folder().glob("*.nbc"), _fails_checksum)  # the compilation that follows may load any of them
+    older = set(_folder().glob("*.nbc"))
+    yield
+    for path in set(_folder().glob("*.nbc")) - older:
+        with suppress(OSError):
+            path.with_suffix(".crc").write_bytes(_checksum(path))
+
+
+def remove_unreadable() -> bool:
+    """Delete the files that Numba cannot read. Were there any? This is slow, so it is for after a failure."""
+    return _remove(_folder().glob("*.nb[ic]"), _is_unreadable)
+
+
+def _remove(paths: Iterable[Path], is_damaged: Callable[[Path], bool]) -> bool:
     removed = False
-    for path in Path(pytensor.config.base_compiledir, "numba").glob("*.nb[ic]"):
-        with suppress(OSError):  # another process may have taken it, or it may not be ours to delete
-            if not _is_whole(path):
+    for path in paths:
+        with suppress(OSError):  # it has no checksum, another process has taken it, or it is not ours to delete
+            if is_damaged(path):
+                path.with_suffix(".crc").unlink(missing_ok=True)
                 path.unlink()
                 removed = True
     return removed
 
 
-def _is_whole(path: Path) -> bool:
+def _checksum(path: Path) -> bytes:
+    return zlib.crc32(path.read_bytes()).to_bytes(4)
+
+
+def _fails_checksum(path: Path) -> bool:
+    return path.with_suffix(".crc").read_bytes() != _checksum(path)
+
+
+def _is_unreadable(path: Path) -> bool:
     with path.open("rb") as file:
         try:
             for _ in range(_PICKLES[path.suffix]):
                 deque(pickletools.genops(file), maxlen=0)  # reads a pickle to its end, and runs nothing of it
         except (ValueError, MemoryError, OverflowError):  # the last two from a garbled length
-            return False
-        return not file.read(1)
+            return True
+        return bool(file.read(1))

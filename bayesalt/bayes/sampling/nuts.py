@@ -29,7 +29,7 @@ from bayesalt.bayes.density import Density
 from bayesalt.bayes.graph import Graph
 from bayesalt.bayes.libraries import pytensor
 from bayesalt.bayes.programs import Evaluate, Program
-from bayesalt.bayes.sampling import frames
+from bayesalt.bayes.sampling import frames, numba_cache
 from bayesalt.bayes.sampling.engine import Engine, Run
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, Tensor
@@ -79,7 +79,10 @@ def _callback(source: str, name: str, signature: Any, key: str | None, **names: 
     names |= {"np": np, "carray": numba.carray, "place": frames.place, "pull_back": frames.pull_back}
     function = compile_numba_function_src(source, name, {"__name__": __name__, **names}, cache_key=key)
     with warnings.catch_warnings(action="ignore", category=numba.NumbaPerformanceWarning):  # from PyTensor 2's code
-        return numba.cfunc(signature, cache=key is not None and pytensor.config.numba__cache)(function)
+        if key is None or not pytensor.config.numba__cache:
+            return numba.cfunc(signature)(function)
+        with numba_cache.checksummed(key):
+            return numba.cfunc(signature, cache=True)(function)
 
 
 @cache
