@@ -7,6 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from bayesalt.data import column_notices, layout_notices, readout_notices, stress_notices
+from bayesalt.data.column_notices import ENOUGH
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.responses import NEGATIVE_REMEDY
 from bayesalt.data.statuses import UNSAID, code_key, suggests_survival, survivor_abbreviations, survivor_words
@@ -14,7 +15,7 @@ from bayesalt.files import cells
 from bayesalt.messages import Notice, listed
 
 _BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range", re.IGNORECASE)
-_FOOTER = 12  # rows
+_FOOTER = 12  # rows, which is room for every summary that a worksheet offers
 
 
 def sheet_warnings(test: LifeTest) -> Iterator[Notice]:
@@ -42,7 +43,7 @@ def _misread_units(test: LifeTest) -> list[Notice]:
         if layout := rule(test):
             return [layout]
     found = [*_survivors_among_modes(test), *column_notices.of_unused_columns(test)]
-    return found or [*_crowd_at_the_end(test)] or [*_failures_without_modes(test)]
+    return found or list(_failures_without_modes(test)) or list(_crowd_at_the_end(test))
 
 
 def _survivors_among_modes(test: LifeTest) -> Iterator[Notice]:
@@ -84,7 +85,7 @@ def _crowd_at_the_end(test: LifeTest) -> Iterator[Notice]:
         latest = np.full(len(test.paths), -np.inf)
         np.maximum.at(latest, seen.path, seen.upper)
         crowd = seen.count @ seen.exact
-        if crowd > 2 and (seen.upper == latest[seen.path])[seen.exact].all():
+        if crowd >= ENOUGH and (seen.upper == latest[seen.path])[seen.exact].all():
             yield Notice(
                 "unmarked-survivors",
                 f"{crowd:,.0f} units have equal bounds at the last inspection, and so count as failures exactly then.",
@@ -93,9 +94,9 @@ def _crowd_at_the_end(test: LifeTest) -> Iterator[Notice]:
         return
     last = seen.lower == seen.lower.max()
     crowd = seen.count @ last
-    if crowd > 2 and not last.all():
+    if crowd >= ENOUGH and not last.all():
         others = np.bincount(np.unique(seen.lower[~last], return_inverse=True)[1], seen.count[~last])
-        if crowd > 2 * others.max():
+        if crowd > 2 * others.max():  # more than rounding, which makes ties at other times too
             yield Notice(
                 "unmarked-survivors",
                 f"{crowd:,.0f} units count as failures at exactly {seen.lower.max():g}, the longest time.",
