@@ -9,6 +9,7 @@ from bayesalt.errors import DataError, require_choice
 from bayesalt.formulas.parsing import Factor, Formula, parse_formula
 from bayesalt.life.exposure import EXPOSURES
 from bayesalt.life.families import FAMILIES, Family
+from bayesalt.life.populations import POPULATIONS, Population
 
 _GENERALIZED_INVERSE = (
     "The generalized inverse Weibull is the inverse Weibull: its third parameter only rescales time, so no data can "
@@ -20,7 +21,7 @@ _NO_SIGMA = "family={!r}, which has no sigma,"
 _NOT_SCALE = "family={!r}, in which stress does more than rescale time,"
 _NOT_LOCATION_SCALE = "family={!r}, which is not location-scale with a sigma,"
 _BOUNDED = "family={!r}, which bounds life from below,"
-_CLASHES = (
+_CLASHES = (  # every pair that makes no model, and what to use instead
     ("sigma=", _NO_SIGMA, "Use a family such as 'weibull'."),
     ("acceleration='hazard'", "profiles=", "Use exposure='tampered', under which stress acts on the hazard."),
     ("exposure='cumulative'", _NOT_SCALE, "Use exposure='tampered'."),
@@ -99,6 +100,22 @@ class Definition:
             )
 
     @property
+    def families(self) -> Mapping[str, str]:
+        """By the label of a mode; '' stands for all."""
+        return self.family if isinstance(self.family, Mapping) else {"": self.family}
+
+    @property
+    def first_family(self) -> Family:
+        """It says which times are possible, since all the modes' families must allow the same."""
+        return find_family(next(iter(self.families.values()), "weibull"))
+
+    @property
+    def population(self) -> Population:
+        if self.defective:
+            return POPULATIONS["defective"]
+        return POPULATIONS["competing" if self.modes else "single"]
+
+    @property
     def formulas(self) -> Formulas:
         return Formulas(
             parse_formula(self.formula),
@@ -108,18 +125,18 @@ class Definition:
 
     def require_supported(self, families: list[Family], varies: bool, ramps: bool) -> None:
         """Refuse, by name, the parts that make no model together."""
-        exposure = self.exposure if varies else None
         if not varies and self.exposure != "cumulative":
             raise DataError(
-                f"exposure={self.exposure!r} says how changing stress acts, but no unit has a profile. Give profiles=."
+                f"exposure={self.exposure!r} says how changing stress acts, but no unit has a profile.",
+                "Give profiles=.",
             )
         if len({family.axis.name for family in families}) > 1:
             raise DataError(
-                "The modes' families must all allow the same times. Do not mix a normal or beta life with others."
+                "The modes' families must all allow the same times.", "Do not mix a normal or beta life with others."
             )
         used = {
             "profiles=": varies,
-            f"exposure='{exposure}'": varies,
+            f"exposure='{self.exposure}'": varies,
             "a ramp": ramps,
             "acceleration='hazard'": self.acceleration == "hazard",
             "sigma=": self.sigma is not None,
@@ -128,13 +145,12 @@ class Definition:
             "defective=": self.defective,
         }
         for family in families:
-            has_sigma = any(extra.name == "sigma" for extra in family.extras)
             traits = {
-                _NO_SIGMA: not has_sigma,
+                _NO_SIGMA: family.sigma is None,
                 _NOT_SCALE: not family.scale_family,
-                _NOT_LOCATION_SCALE: family.standard is None or not has_sigma,
+                _NOT_LOCATION_SCALE: family.standard is None or family.sigma is None,
                 _BOUNDED: family.bound is not None,
             }
             for first, second, remedy in _CLASHES:
                 if used.get(first) and (used | traits).get(second):
-                    raise DataError(f"{first} and {second.format(family.name)} cannot be combined. {remedy}")
+                    raise DataError(f"{first} and {second.format(family.name)} cannot be combined.", remedy)

@@ -66,6 +66,17 @@ class Paths:
             stress[own] = np.where(self.profiles.supplies, self.profiles.stresses[k][padded], stress[own])
         return end, stress.reshape(-1, 2, len(self.variables))
 
+    @property
+    def width(self) -> int:
+        """The segments of each path, with padding."""
+        end = self.segments[0]
+        return 1 if end is None else end.shape[1]
+
+    @property
+    def ramps(self) -> bool:
+        stresses = self.segments[1]
+        return self.varies and bool((stresses[:, 0] != stresses[:, 1]).any())
+
     @cached_property
     def middle(self) -> Array:
         """The stresses in the middle of each segment."""
@@ -129,24 +140,32 @@ def read_paths(
     lot: Array | None,
 ) -> tuple[Paths, Array]:
     """The distinct paths among `rows`, and the path of each of those rows. `profile` and `lot` hold codes."""
-    everything = rows.all()
-    columns, read = [], []
+    on_own = rows if profiles is None else rows & (profile < 0)
+    needed = [on_own if profiles is not None and profiles.supplies[k] else rows for k in range(len(variables))]
+    stresses = [_constant_stress(source, variable, own) for variable, own in zip(variables, needed, strict=True)]
+    part: Any = slice(None) if rows.all() else rows  # a slice copies nothing
+    keys = [values[part] for values in stresses]
+    if profiles is not None:
+        keys.append(profile[part])
+    if lot is not None:
+        keys.append(lot[part])
+    codes, first = distinct_rows(keys, int(rows.sum()))
+    constant = np.array([key[first] for key in keys[: len(variables)]]).reshape(len(variables), len(first)).T
     for k, variable in enumerate(variables):
-        needed = rows & (profile < 0) if profiles is not None and profiles.supplies[k] else rows
-        values = np.zeros(len(source))
-        if needed.any():
-            column = source.require(
-                variable.name if source.find(variable.header) is None else variable.header, " for the formula"
-            )
-            values = variable.read(source, column, needed)
-            read.append((k, column, needed, values))
-            values = values if needed is rows else np.where(needed, values, 0.0)
-        columns.append(values if everything else values[rows])
-    profile, lot = profile[rows], None if lot is None else lot[rows]
-    keys = [*columns, *([] if profiles is None else [profile]), *([] if lot is None else [lot])]
-    codes, first = distinct_rows(keys, len(profile))
-    for k, column, needed, values in read:
-        if variables[k].outside_domain(columns[k][first]):  # seldom, so look at every row only then
-            variables[k].require_in_domain(values, source, column, needed)
-    constant = np.array([column[first] for column in columns]).reshape(len(variables), len(first)).T
-    return Paths(variables, constant, profile[first], profiles, None if lot is None else lot[first]), codes
+        if needed[k].any() and variable.outside_domain(constant[:, k]):  # seldom, so look at every row only then
+            variable.require_in_domain(stresses[k], source, _column_of(source, variable), needed[k])
+    return Paths(variables, constant, profile[part][first], profiles, None if lot is None else lot[part][first]), codes
+
+
+def _column_of(source: Source, variable: Variable) -> Any:
+    return source.require(
+        variable.name if source.find(variable.header) is None else variable.header, " for the formula"
+    )
+
+
+def _constant_stress(source: Source, variable: Variable, rows: Array) -> Array:
+    """The stress in each of `rows`, and 0 in the others."""
+    if not rows.any():
+        return np.zeros(len(source))
+    values = variable.read(source, _column_of(source, variable), rows)
+    return values if rows.all() else np.where(rows, values, 0.0)

@@ -36,11 +36,11 @@ def is_profile_table(source: Source) -> bool:
     return source.find("start") is not None and source.find("end") is not None
 
 
-def _segments(source: Source) -> tuple[list[str], list[Array], Array, Array]:
-    """The profiles' names, each one's rows in order of time, and the start and end of every row."""
+def _segments(source: Source) -> tuple[list[str], list[Array], Array]:
+    """The profiles' names, each one's rows in order of time, and the end of every row."""
     require_within("profile segments", len(source), "Use longer steps.")
     if not len(source):
-        raise DataError(f"The {source.title} have no rows. Give one for each step or ramp.")
+        raise DataError(f"The {source.title} have no rows.", "Give one for each step or ramp.")
     everywhere = np.ones(len(source), dtype=bool)
     start_column, end_column, name_column = source.require("start"), source.require("end"), source.find("profile")
     start, end = source.numbers(start_column, everywhere), source.numbers(end_column, everywhere)
@@ -52,57 +52,63 @@ def _segments(source: Source) -> tuple[list[str], list[Array], Array, Array]:
     source.refuse(codes < 0, name_column, "names no profile. Repeat the profile's name on each of its rows.")
     rows = [own[np.argsort(start[own], kind="stable")] for own in members(codes)]
     for name, own in zip(names, rows, strict=True):
-        expected = np.append(0.0, end[own][:-1])
-        if len(wrong := np.flatnonzero(~np.isclose(start[own], expected, rtol=1e-12, atol=0))):
-            k = wrong[0]
-            fault = "leaves a gap after" if start[own[k]] > expected[k] else "overlaps"
-            cause = f"{fault} step {k}, which ends at {expected[k]:g}" if k else "must be 0, as the first"
-            raise DataError(
-                f"{source.row(own[k])}: in profile {name!r}, the start of step {k + 1} ({start[own[k]]:g}) {cause}. "
-                "Start each segment where the last one ends."
-            )
-    return names, rows, start, end
+        _require_end_to_end(source, name, own, start[own], end[own])
+    return names, rows, end
+
+
+def _require_end_to_end(source: Source, name: str, rows: Array, start: Array, end: Array) -> None:
+    expected = np.append(0.0, end[:-1])
+    wrong = np.flatnonzero(~np.isclose(start, expected, rtol=1e-12, atol=0))
+    if not len(wrong):
+        return
+    k = wrong[0]
+    fault = "leaves a gap after" if start[k] > expected[k] else "overlaps"
+    cause = f"{fault} step {k}, which ends at {expected[k]:g}" if k else "must be 0, as the first"
+    raise DataError(
+        f"{source.row(rows[k])}: in profile {name!r}, the start of step {k + 1} ({start[k]:g}) {cause}.",
+        "Start each segment where the last one ends.",
+    )
 
 
 def read_profiles(source: Source, variables: Sequence[Variable], response: Any) -> Profiles:
     """`response` is the header of the data's times."""
-    names, rows, _, end = _segments(source)
-    times = [
-        (f"{(own := source.require(name))!r} of the {source.title}", time_unit_in(own)) for name in ("start", "end")
-    ]
+    names, rows, end = _segments(source)
+    times = [(f"{own!r} of the {source.title}", time_unit_in(own)) for own in map(source.require, ("start", "end"))]
     require_one_unit([(f"{response!r} of the data", time_unit_in(response)), *times])
-    everywhere, stress = np.ones(len(source), dtype=bool), np.full((len(source), 2, len(variables)), np.nan)
-    for k, variable in enumerate(variables):
-        if (column := source.find(variable.name)) is None:
-            continue
-        first = last = variable.read(source, column, everywhere)
-        if (end_column := source.find(f"{split_unit(variable.name)[0]}_end")) is not None:
-            variable.require_same_unit(source, end_column)
-            last = source.numbers(end_column, everywhere)
-            last = np.where(np.isnan(last), first, last)
-            source.refuse(
-                (last != first) & np.isinf(end + last),
-                end_column,
-                "ends a ramp of infinite length. Give the segment an end.",
-            )
-            if variable.categorical:
-                source.refuse(
-                    last != first, end_column, "makes a ramp, but the formula treats this stress as a category."
-                )
-        # A ramp may touch the edge of a law's range, as one from zero volts does; a step may not rest there.
-        for share in (1e-9, 1 - 1e-9):
-            variable.require_in_domain(first + share * (last - first), source, column, everywhere)
-        stress[:, 0, k], stress[:, 1, k] = first, last
     supplies = tuple(source.find(variable.name) is not None for variable in variables)
     if not any(supplies):
         wanted = ", ".join(repr(variable.name) for variable in variables) or "the formula has none"
-        raise DataError(f"The {source.title} have no column for any of the formula's stresses ({wanted}). Add one.")
-    ramps = (stress[:, 0] != stress[:, 1])[:, list(supplies)].any(axis=0)
-    flat = [variable.name for variable, own in zip(compress(variables, supplies), ramps, strict=True) if not own]
+        raise DataError(f"The {source.title} have no column for any of the formula's stresses ({wanted}).", "Add one.")
+    stress, flat = np.full((len(source), 2, len(variables)), np.nan), []
+    for k, variable in compress(enumerate(variables), supplies):
+        first, last = _first_and_last(source, variable, end)
+        stress[:, :, k] = np.column_stack([first, last])
+        if (first == last).all():
+            flat.append(variable.name)
     warnings = _unused_ramps(source, flat, [variable.name for variable in variables])
     return Profiles(
         tuple(names), tuple(end[own] for own in rows), tuple(stress[own] for own in rows), supplies, warnings
     )
+
+
+def _first_and_last(source: Source, variable: Variable, end: Array) -> tuple[Array, Array]:
+    """One stress at the start and at the end of each segment."""
+    column, everywhere = source.find(variable.name), np.ones(len(source), dtype=bool)
+    first = last = variable.read(source, column, everywhere)
+    if (end_column := source.find(f"{split_unit(variable.name)[0]}_end")) is not None:
+        variable.require_same_unit(source, end_column)
+        last = source.numbers(end_column, everywhere)
+        last = np.where(np.isnan(last), first, last)
+        ramps = last != first
+        source.refuse(
+            ramps & np.isinf(end + last), end_column, "ends a ramp of infinite length. Give the segment an end."
+        )
+        if variable.categorical:
+            source.refuse(ramps, end_column, "makes a ramp, but the formula treats this stress as a category.")
+    # A ramp may touch the edge of a law's range, as one from zero volts does; a step may not rest there.
+    for share in (1e-9, 1 - 1e-9):
+        variable.require_in_domain(first + share * (last - first), source, column, everywhere)
+    return first, last
 
 
 def _unused_ramps(source: Source, flat: Sequence[str], stresses: Sequence[str]) -> tuple[Notice, ...]:
@@ -132,9 +138,28 @@ def value_of_each(source: Source, column: Any) -> Array:
 
 
 def repeat(profiles: Any, until: float) -> pd.DataFrame:
-    """Repeat each profile of a table end to end, in whole cycles, until it covers the time `until`."""
+    """Repeat each profile of a table end to end, in whole cycles.
+
+    Parameters
+    ----------
+    profiles
+        A table of stress profiles, or its path: a row for each segment of one cycle.
+    until
+        The time that each profile must cover.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A table of profiles with the same columns.
+
+    Examples
+    --------
+    >>> day = {"start": [0, 8], "end": [8, 24], "temperature": [70, 25]}
+    >>> ba.repeat(day, until=48)["end"].tolist()
+    [8.0, 24.0, 32.0, 48.0]
+    """
     source = Source(as_table(profiles, "profiles"), "profiles")
-    _, rows, _, end = _segments(source)
+    _, rows, end = _segments(source)
     periods = [end[own[-1]] for own in rows]
     if not 0 < until < np.inf or np.isinf(periods).any():
         raise DataError(

@@ -1,7 +1,7 @@
 """From the columns that say what happened to each unit, in any of the usual layouts, to bounds on its life."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from bayesalt.files.dates import is_date
 from bayesalt.files.source import Source
 from bayesalt.files.units import require_one_unit, time_unit_in
 from bayesalt.life.backend import Array
+from bayesalt.life.families import Family
 from bayesalt.life.links import IDENTITY, LOGIT, Link
+from bayesalt.life.observations import Observations
 from bayesalt.reshape import resembles
 
 NO_UNITS = "its count is 0"
@@ -41,6 +43,34 @@ class Responses:
     truncation: Array | None  # inf where a row has none
     removed: Array | None
     left_out: dict[str, Array]  # reason -> rows
+
+    def observations(self, rows: Array, path: Array, mode: Array | None) -> tuple[Observations, Array]:
+        """Those of some rows, and the position in the table of each. Units `removed` follow as rows of survivors."""
+        position = np.flatnonzero(rows)
+        part: Any = slice(None) if rows.all() else position  # a slice copies nothing
+        seen = Observations(
+            self.lower[part],
+            self.upper[part],
+            self.count[part],
+            path,
+            entry=_unless_all(self.entry, part, 0.0),
+            mode=None if mode is None else mode[part],
+            truncation=_unless_all(self.truncation, part, np.inf),
+        )
+        if self.removed is None:
+            return seen, position
+        twice = np.tile(np.arange(len(seen)), 2)
+        both = replace(
+            seen.select(twice),
+            lower=np.append(seen.lower, seen.time),
+            upper=np.append(seen.upper, np.full(len(seen), np.inf)),
+            count=np.append(seen.count, self.removed[part]),
+        )
+        return both.select(both.count > 0), position[twice][both.count > 0]
+
+
+def _unless_all(values: Array | None, part: Any, usual: float) -> Array | None:
+    return None if values is None or (values[part] == usual).all() else values[part]
 
 
 def _times(source: Source, column: Any, rows: Array) -> tuple[Array, Array | None]:
@@ -71,82 +101,108 @@ def _refuse_dates(source: Source, column: Any, bad: Array) -> None:
         source.refuse(bad, column, f"is a date, not a time on test. {resembles(source.table) or DATES_REMEDY}")
 
 
-def _bounds(
-    source: Source, column: Any, roles: Mapping[str, Any], statuses: Statuses, rows: Array
-) -> tuple[Array, Array]:
-    time, typed = _times(source, column, rows)
-    end = _ages(source, roles["upper"], rows) if "upper" in roles else np.full(len(source), np.nan)
-    state, state_column = statuses.kind, statuses.column
-    has_time, has_end = ~np.isnan(time), ~np.isnan(end)
-    if statuses.required:
-        source.refuse(
-            rows & (state == UNSAID) & has_time & ~has_end,
-            state_column,
-            "does not say whether the unit failed. Fill it in, or give its meaning in codes=, with '' for a blank.",
-        )
-    lower, upper = time.copy(), np.where(state == RIGHT, np.inf, time)
-    if "upper" in roles:
-        lower = np.where(has_end & ~has_time, -np.inf, time)
-        upper = np.where(has_end, end, np.where(state == UNSAID, np.inf, upper))
-        # With a status and both columns, a one-sided row's single time may stand in either, or in both.
-        one_sided = (state == RIGHT) | (state == LEFT)
-        either = np.where(np.isfinite(end) & ~(time > 0), end, time)
-        clash = one_sided & np.isfinite(end) & (end != either)
-        source.refuse(
-            rows & clash,
-            roles["upper"],
-            "is a second time for a row that its status gives only one. Blank it, or use the status 'interval'; "
-            "start-stop rows, several for a unit, need ba.reshape.segments.",
-        )
-        lower, upper = (
-            np.where(one_sided, either, lower),
-            np.where(one_sided, np.where(state == RIGHT, np.inf, either), upper),
-        )
-        source.refuse(
-            rows & (upper < lower),
-            roles["upper"],
-            f"is below the lower bound in column {column!r}. Swap or correct them.",
-        )
-    if (unbounded := rows & (state == INTERVAL) & has_time & ~has_end).any():
-        if "upper" not in roles:
-            source.refuse(
-                unbounded, state_column, "needs an upper bound. Add a column 'upper', or name one with upper=."
-            )
-        source.refuse(
-            unbounded, roles["upper"], "is no upper bound for an interval. Enter the time, or inf for a survivor."
-        )
-    lower = np.where((state == LEFT) & ~np.isnan(lower), -np.inf, lower)
-    if typed is not None:
-        given = ~np.isnan(typed[:, 0])
-        kind = np.select(
-            [typed[:, 0] == typed[:, 1], typed[:, 1] == np.inf, typed[:, 0] == -np.inf],
-            [FAILED, RIGHT, LEFT],
-            INTERVAL,
-        )
-        agrees = (state == UNSAID) | (state == kind) | ((state == FAILED) & (kind != RIGHT)) | (state == INTERVAL)
-        source.refuse(rows & given & ~agrees, column, f"disagrees with column {state_column!r}. Correct one of them.")
-        source.refuse(
-            rows & given & (typed[:, 1] < typed[:, 0]), column, "has its bounds the wrong way round. Swap them."
-        )
-        lower, upper = np.where(given, typed[:, 0], lower), np.where(given, typed[:, 1], upper)
-    return lower, upper
-
-
 def read_responses(
-    source: Source, column: Any, roles: Mapping[str, Any], statuses: Statuses, rows: Array, axis: Link, family: str
+    source: Source, column: Any, roles: Mapping[str, Any], statuses: Statuses, rows: Array, family: Family
 ) -> Responses:
     times = [column, *(roles[role] for role in ("upper", "entry", "truncation") if role in roles)]
     require_one_unit((repr(own), time_unit_in(own)) for own in times)
-    lower, upper = _bounds(source, column, roles, statuses, rows)
-    left_out = {"its response is blank, so it is predicted": rows & np.isnan(lower)}
-    rows = rows & ~np.isnan(lower)
+    lower, upper = _bounds(source, column, roles.get("upper"), statuses, rows)
+    blank = rows & np.isnan(lower)
+    rows = rows & ~blank
+    lower, upper = _possible_lives(source, column, rows, lower, upper, family)
+
+    count = _counts(source, roles["count"], rows) if "count" in roles else np.ones(len(source))
+    removed = _removed(source, roles["removed"], rows, lower, upper) if "removed" in roles else None
+    entry = _entry(source, roles["entry"], rows, lower, upper) if "entry" in roles else None
+    truncation = None
+    if "truncation" in roles:
+        truncation = _truncation(source, roles["truncation"], rows & (count > 0), upper, family.axis)
+        if removed is not None:
+            source.refuse(rows & (removed > 0) & (truncation < np.inf), roles["truncation"], _TRUNCATED_SURVIVOR)
+
+    began = -np.inf if entry is None else np.where(entry > 0, entry, -np.inf)
+    reasons = {
+        "its response is blank, so it is predicted": blank,
+        "it was censored as soon as it began, which says nothing": rows & (upper == np.inf) & (lower <= began),
+        NO_UNITS: rows & ((count if removed is None else count + removed) == 0),
+    }
+    left_out = {reason: which for reason, which in reasons.items() if which.any()}
+    return Responses(lower, upper, count, entry, truncation, removed, left_out)
+
+
+def _bounds(source: Source, column: Any, end_column: Any, statuses: Statuses, rows: Array) -> tuple[Array, Array]:
+    """What the time, any end, the status and any typed bounds say together."""
+    time, typed = _times(source, column, rows)
+    end = np.full(len(source), np.nan) if end_column is None else _ages(source, end_column, rows)
+    kind, single_time = statuses.kind, rows & ~np.isnan(time) & np.isnan(end)
+    if statuses.required:
+        source.refuse(
+            single_time & (kind == UNSAID),
+            statuses.column,
+            "does not say whether the unit failed. Fill it in, or give its meaning in codes=, with '' for a blank.",
+        )
+    unbounded = single_time & (kind == INTERVAL)
+    if end_column is None:
+        source.refuse(
+            unbounded, statuses.column, "needs an upper bound. Add a column 'upper', or name one with upper=."
+        )
+        lower, upper = time, np.where(kind == RIGHT, np.inf, time)
+    else:
+        lower, upper = _from_two_columns(source, end_column, rows, time, end, kind)
+        source.refuse(
+            rows & (upper < lower), end_column, f"is below the lower bound in column {column!r}. Swap or correct them."
+        )
+        source.refuse(
+            unbounded, end_column, "is no upper bound for an interval. Enter the time, or inf for a survivor."
+        )
+    lower = np.where((kind == LEFT) & ~np.isnan(lower), -np.inf, lower)
+    if typed is None:
+        return lower, upper
+    is_typed = ~np.isnan(typed[:, 0])
+    _require_agreement(source, column, rows & is_typed, typed, statuses)
+    return np.where(is_typed, typed[:, 0], lower), np.where(is_typed, typed[:, 1], upper)
+
+
+def _from_two_columns(
+    source: Source, end_column: Any, rows: Array, time: Array, end: Array, kind: Array
+) -> tuple[Array, Array]:
+    """A blank is an open end, unless the status says that the unit failed."""
+    has_end = ~np.isnan(end)
+    # A survivor or a left-censored failure has one time, which may stand in either column, or in both.
+    one_sided = (kind == RIGHT) | (kind == LEFT)
+    only_time = np.where(np.isfinite(end) & ~(time > 0), end, time)
+    source.refuse(
+        rows & one_sided & np.isfinite(end) & (end != only_time),
+        end_column,
+        "is a second time for a row that its status gives only one. Blank it, or use the status 'interval'; "
+        "start-stop rows, several for a unit, need ba.reshape.segments.",
+    )
+    lower = np.select([one_sided, has_end & np.isnan(time)], [only_time, -np.inf], time)
+    upper = np.select([kind == RIGHT, kind == LEFT, has_end, kind == UNSAID], [np.inf, only_time, end, np.inf], time)
+    return lower, upper
+
+
+def _require_agreement(source: Source, column: Any, rows: Array, typed: Array, statuses: Statuses) -> None:
+    """Of bounds typed in the response with the status."""
+    lower, upper = typed.T
+    said = statuses.kind
+    shown = np.select([lower == upper, upper == np.inf, lower == -np.inf], [FAILED, RIGHT, LEFT], INTERVAL)
+    agrees = np.isin(said, (UNSAID, INTERVAL)) | (said == shown) | ((said == FAILED) & (shown != RIGHT))
+    source.refuse(rows & ~agrees, column, f"disagrees with column {statuses.column!r}. Correct one of them.")
+    source.refuse(rows & (upper < lower), column, "has its bounds the wrong way round. Swap them.")
+
+
+def _possible_lives(
+    source: Source, column: Any, rows: Array, lower: Array, upper: Array, family: Family
+) -> tuple[Array, Array]:
+    """The bounds, open where they reach the end of the family's range."""
     source.refuse(
         rows & ((lower == np.inf) | (upper == -np.inf)),
         column,
         "is not a time. For a survivor, enter how long it ran, with the status 'right'.",
     )
-    if axis is not IDENTITY:
-        impossible = f"cannot be a {family} life, which is always positive (above zero)."
+    if family.axis is not IDENTITY:
+        impossible = f"cannot be a {family.name} life, which is always positive (above zero)."
         negative = (upper < 0) | ((lower < 0) & (lower > -np.inf))
         source.refuse(rows & negative, column, f"{impossible} {NEGATIVE_REMEDY}")
         source.refuse(
@@ -155,44 +211,35 @@ def read_responses(
             f"{impossible} If the unit was found dead at the first inspection, enter the time of that inspection with "
             "the status 'left'.",
         )
-    if axis is LOGIT:
+    if family.axis is LOGIT:
         upper = np.where((upper == 1) & (lower < 1), np.inf, upper)
         source.refuse(
             rows & (np.where(upper == np.inf, lower, upper) >= 1),
             column,
             "is outside (0, 1), where a beta life lies. Divide the times by the longest life possible.",
         )
-    lower = np.where((lower == 0) & (upper > 0), -np.inf, lower)
+    return np.where((lower == 0) & (upper > 0), -np.inf, lower), upper
 
-    count = _counts(source, roles["count"], rows) if "count" in roles else np.ones(len(source))
-    removed = source.whole_numbers(roles["removed"], rows, blank=0) if "removed" in roles else None
-    if removed is not None:
-        two_times = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
-        source.refuse(
-            rows & (removed > 0) & two_times,
-            roles["removed"],
-            "units cannot be withdrawn in an interval. Give them a row of their own, with the status 'right'.",
-        )
-    entry, start = None, -np.inf
-    if "entry" in roles:
-        entry = np.nan_to_num(_ages(source, roles["entry"], rows), nan=0.0, posinf=np.inf)
-        start = np.where(entry > 0, entry, -np.inf)  # type: ignore[assignment]
-        too_late = (start >= upper) | ((upper == np.inf) & (start > lower))
-        source.refuse(
-            rows & ((entry < 0) | too_late),
-            roles["entry"],
-            "must be 0 or more, and before the row's time. Enter the age at which the unit came under observation.",
-        )
-    left_out["it was censored as soon as it began, which says nothing"] = rows & (upper == np.inf) & (lower <= start)
-    left_out[NO_UNITS] = rows & (count + (0 if removed is None else removed) == 0)
-    truncation = None
-    if "truncation" in roles:
-        truncation = _truncation(source, roles["truncation"], rows & (count > 0), upper, axis)
-        if removed is not None:
-            source.refuse(rows & (removed > 0) & (truncation < np.inf), roles["truncation"], _TRUNCATED_SURVIVOR)
-    return Responses(
-        lower, upper, count, entry, truncation, removed, {why: which for why, which in left_out.items() if which.any()}
+
+def _removed(source: Source, column: Any, rows: Array, lower: Array, upper: Array) -> Array:
+    removed = source.whole_numbers(column, rows, blank=0)
+    source.refuse(
+        rows & (removed > 0) & np.isfinite(lower) & np.isfinite(upper) & (lower < upper),
+        column,
+        "units cannot be withdrawn in an interval. Give them a row of their own, with the status 'right'.",
     )
+    return removed
+
+
+def _entry(source: Source, column: Any, rows: Array, lower: Array, upper: Array) -> Array:
+    entry = np.nan_to_num(_ages(source, column, rows), nan=0.0, posinf=np.inf)
+    too_late = (entry > 0) & ((entry >= upper) | ((upper == np.inf) & (entry > lower)))
+    source.refuse(
+        rows & ((entry < 0) | too_late),
+        column,
+        "must be 0 or more, and before the row's time. Enter the age at which the unit came under observation.",
+    )
+    return entry
 
 
 def _counts(source: Source, column: Any, rows: Array) -> Array:

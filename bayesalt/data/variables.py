@@ -36,17 +36,48 @@ def labels_in(places: Sequence[Place]) -> tuple[str, ...]:
     return tuple(sorted(found.values(), key=natural_order))
 
 
-def codes_in(source: Source, column: Any, rows: Array, known: Sequence[str], what: str) -> Array:
-    """Each row's position among the known labels; -1 for a blank."""
+def positions_in(source: Source, column: Any, known: Sequence[str]) -> Array:
+    """Each row's position among the known labels; -1 for a blank, and -2 for any other label."""
     codes, labels = source.words(column)
     position = {label.casefold(): k for k, label in enumerate(known)}
     by_number = {cells.number(label): k for k, label in enumerate(known) if cells.number(label) is not None}
-    found = np.array(
-        [*(position.get(label.casefold(), by_number.get(cells.number(label), -2)) for label in labels), -1]
-    )[codes]
+    found = [position.get(label.casefold(), by_number.get(cells.number(label), -2)) for label in labels]
+    return np.array([*found, -1])[codes]
+
+
+def codes_in(source: Source, column: Any, rows: Array, known: Sequence[str], what: str) -> Array:
+    """The same, where each of `rows` must be known or blank."""
+    found = positions_in(source, column, known)
     if (unknown := rows & (found == -2)).any():
-        source.refuse(unknown, column, f"is not {what}. {nearest(labels[codes[unknown.argmax()]], known)}")
+        label = source.table[column].iloc[unknown.argmax()]
+        source.refuse(unknown, column, f"is not {what}. {nearest(label, known)}")
     return found
+
+
+def _holds_categories(place: Place, name: str, declared: bool) -> bool:
+    """One bad cell among numbers does not make a column text. `declared` is whether the formula wraps it in C()."""
+    source, column, rows = place
+    values, unread = source.parsed(column, cells.number)
+    text = unread & rows
+    if source.table[column].dtype == "category":
+        return True
+    if declared:
+        return bool(text.any() or (not source.is_numeric(column) and source.namesakes(column)))
+    if text.any() and not (np.isfinite(values) & rows).any():
+        return True
+    source.refuse(
+        text,
+        column,
+        f"is not a number, as other cells are. Correct it, or write C({name}) if the column holds categories.",
+    )
+    return False
+
+
+def _refuse_missing(place: Place) -> None:
+    source, column, rows = place
+    codes, words = source.words(column)
+    missing = np.array([word.casefold() in _MISSING for word in (*words, "")])[codes]
+    source.refuse(rows & missing, column, "marks a missing value, not a level. Give the level, or remove the row.")
 
 
 @dataclass(frozen=True)
@@ -58,34 +89,18 @@ class Variable:
 
     @classmethod
     def learn(cls, name: str, factors: Sequence[Factor], places: Sequence[Place]) -> "Variable":
-        """Decide whether a column holds numbers or categories. One bad cell among numbers does not make it text."""
+        """Decide whether a column holds numbers or categories."""
         used = tuple(factor for factor in factors if name in factor.expression.columns)
         variable = cls(name, str(places[0][1]), used)
         if any(factor.expression.tree[0] != "column" for factor in used):
             return variable
         declared = any(factor.categorical for factor in used)
-        for source, column, rows in places:
-            values, text = source.parsed(column, cells.number)
-            if source.table[column].dtype == "category" or ((text := text & rows).any() and declared):
-                break
-            if declared and not source.is_numeric(column) and source.namesakes(column):
-                break
-            if text.any() and not (np.isfinite(values) & rows).any():
-                break
-            source.refuse(
-                text,
-                column,
-                f"is not a number, as other cells are. Correct it, or write C({name}) if the column holds categories.",
-            )
-        else:
+        if not any(_holds_categories(place, name, declared) for place in places):
             return variable
-        for source, column, rows in places:
-            codes, words = source.words(column)
-            missing = np.array([word.casefold() in _MISSING for word in (*words, "")])[codes]
-            source.refuse(
-                rows & missing, column, "marks a missing value, not a level. Give the level, or remove the row."
-            )
         labels = labels_in(places)
+        if any(label.casefold() in _MISSING for label in labels):
+            for place in places:
+                _refuse_missing(place)
         require_within("levels of a category", len(labels), f"Does column {variable.header!r} hold categories?")
         return cls(name, variable.header, used, labels)
 
@@ -115,10 +130,11 @@ class Variable:
         return int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
 
     def require_same_unit(self, source: Source, column: Any) -> None:
-        """Of another column for this stress. Its own header is doubted apart, since the formula can mend that."""
+        """Of another column for this stress. Its own header is warned of apart, since the formula can mend that."""
         if cells.folded(column) not in (cells.folded(self.header), cells.folded(self.name)):
             scale = self.temperature_unit
-            ours, theirs = (scale, temperature_scale(str(column))) if scale else map(unit_in, (self.header, column))
+            ours = scale or unit_in(self.header)
+            theirs = temperature_scale(str(column)) if scale else unit_in(column)
             require_one_unit([(f"the model's {self.name}", ours), (f"{column!r} of the {source.title}", theirs)])
 
     def read(self, source: Source, column: Any, rows: Array) -> Array:

@@ -39,16 +39,16 @@ class Design:
                     choices.append([(factor.name, None)])
                     continue
                 ordered = _reference_first(factor, levels[factor])
-                reduced = frozenset(term) - {factor} in present
-                choices.append(
-                    [(f"{factor.name}[{'T.' * reduced}{label}]", value) for value, label in ordered[reduced:]]
-                )
+                if frozenset(term) - {factor} in present:
+                    choices.append([(f"{factor.name}[T.{label}]", value) for value, label in ordered[1:]])
+                else:
+                    choices.append([(f"{factor.name}[{label}]", value) for value, label in ordered])
             require_within("terms", len(columns) + math.prod(map(len, choices)), "Use fewer levels or interactions.")
             # A column for every cell of a table of categories would add up to the Intercept, so the first goes.
             every_cell = all(
                 factor in levels and len(own) == len(levels[factor]) for factor, own in zip(term, choices, strict=True)
             )
-            for choice in islice(product(*choices), every_cell, None):
+            for choice in islice(product(*choices), 1 if every_cell else 0, None):
                 names, values = zip(*choice, strict=True)
                 term_name = ":".join(factor.name for factor in term)
                 columns.append(Column(":".join(names), term_name, tuple(zip(term, values, strict=True))))
@@ -76,7 +76,8 @@ def _reference_first(factor: Factor, levels: Levels) -> list[tuple[float, str]]:
     if len(ordered) < 2:
         raise DataError(
             f"{factor.name!r} has one level in these data, so its effect cannot be told apart from the Intercept "
-            "(they are collinear). Test a second level or drop the term."
+            "(they are collinear).",
+            "Test a second level or drop the term.",
         )
     if factor.reference is None:
         return ordered
@@ -86,4 +87,4 @@ def _reference_first(factor: Factor, levels: Levels) -> list[tuple[float, str]]:
             number is not None and cells.number(label) == number
         ):
             return [ordered[k], *ordered[:k], *ordered[k + 1 :]]
-    raise DataError(f"{factor.name} has no level {factor.reference!r}. {nearest(factor.reference, levels.values())}")
+    raise DataError(f"{factor.name} has no level {factor.reference!r}.", nearest(factor.reference, levels.values()))

@@ -26,9 +26,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: np.positive,
 }
 _NAME = re.compile(r"""`([^`]+)`|("[^"]*"|'[^']*')|(?<![\w.])([^\W\d][\w.]*)""")
-Tree = tuple[
-    Any, ...
-]  # ("column", name), ("number", x), ("apply", function, *operands) or ("law", name, unit, operand)
+_MOST_OPERATIONS = 100  # keeps the recursion that checks and evaluates a tree far from Python's limit
+# ("column", name), ("number", x), ("apply", function, *operands) or ("law", name, unit, operand)
+Tree = tuple[Any, ...]
 
 
 def require_modest(text: object, what: str) -> str:
@@ -59,8 +59,8 @@ def parse_python(text: str, words: tuple[str, ...] = ()) -> tuple[ast.expr, dict
         ) from None
     if any(isinstance(node, ast.Name) and node.id not in names for node in ast.walk(tree)):
         raise DataError(f"Cannot read {text!r}. Put a name with unusual characters in `backticks`.")
-    if sum(isinstance(node, ast.BinOp | ast.UnaryOp) for node in ast.walk(tree)) > 100:
-        raise DataError(f"{text[:40]!r}... has over 100 operations. Simplify it.")
+    if sum(isinstance(node, ast.BinOp | ast.UnaryOp) for node in ast.walk(tree)) > _MOST_OPERATIONS:
+        raise DataError(f"{text[:40]!r}... has over {_MOST_OPERATIONS} operations.", "Simplify it.")
     return tree, names
 
 
@@ -81,7 +81,8 @@ class Expression:
         found, pending = [], [self.tree]
         while pending:
             part = pending.pop()
-            found += [part] * (part[0] == kind)
+            if part[0] == kind:
+                found.append(part)
             pending += [inner for inner in reversed(part) if isinstance(inner, tuple)]
         return found
 
@@ -109,21 +110,24 @@ def _checked(node: ast.expr, names: dict[str, str], text: str) -> Tree:
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
             return "apply", _OPERATORS[type(op)], _checked(operand, names, text)
         case ast.Call(func=ast.Name(id=placeholder), args=arguments, keywords=keywords):
-            if (law := names[placeholder].removeprefix("np.")) not in LAWS:
-                raise DataError(f"In {text!r}, {law!r} is not a function of formulas. {nearest(law, [*LAWS, 'C'])}")
+            law = names[placeholder].removeprefix("np.")
             options = {names.get(item.arg or ""): getattr(item.value, "value", None) for item in keywords}
-            unit = options.pop("unit", "") if LAWS[law].thermal else ""
-            if len(arguments) != 1 or options or not isinstance(unit, str) or unit.upper() not in ("", *TO_KELVIN):
-                extra = (
-                    f", and perhaps unit= {listed(map(repr, TO_KELVIN)).replace(' and ', ' or ')}"
-                    if LAWS[law].thermal
-                    else ""
-                )
-                raise DataError(f"In {text!r}, {law} takes one argument{extra}.")
-            return "law", law, unit.upper(), _checked(arguments[0], names, text)
+            return "law", law, _unit_of_call(law, len(arguments), options, text), _checked(arguments[0], names, text)
     raise DataError(
         f"{text!r} is not allowed: a term may hold only columns, numbers, + - * / ** and {listed(LAWS, 20)}."
     )
+
+
+def _unit_of_call(law: str, arguments: int, options: dict[Any, Any], text: str) -> str:
+    """The unit= of a well-formed call of a law; '' if it has none."""
+    if law not in LAWS:
+        raise DataError(f"In {text!r}, {law!r} is not a function of formulas.", nearest(law, [*LAWS, "C"]))
+    unit = options.pop("unit", "") if LAWS[law].thermal else ""
+    if arguments == 1 and not options and isinstance(unit, str) and unit.upper() in ("", *TO_KELVIN):
+        return unit.upper()
+    units = listed(map(repr, TO_KELVIN)).replace(" and ", " or ")
+    optional = f", and perhaps unit= {units}" if LAWS[law].thermal else ""
+    raise DataError(f"In {text!r}, {law} takes one argument{optional}.")
 
 
 def _argument(law: Tree, columns: Mapping[str, Array]) -> Array:

@@ -73,7 +73,7 @@ def _parse(text: str) -> Formula:
             "+ log(voltage)' "
             "or 'time ~ 1', and put a column name with spaces or signs in `backticks`."
         )
-    if size > 10 * LARGEST["terms"]:
+    if size > 10 * LARGEST["terms"]:  # the bound is loose, so refuse here only what is too slow to expand
         require_within("terms", size, "Use fewer interactions.")
     terms = tuple(tuple(factors[int(name[1:])] for name in term) for term in _expand(skeleton, text))
     require_within("terms", len(terms), "Use fewer interactions.")
@@ -159,8 +159,28 @@ def formula(
 ) -> str:
     """Write the formula of a first- or second-order model.
 
-    `factors` are columns or terms such as "log(voltage)". `categorical` lists columns, or maps each to its reference
-    level. The second order adds the square of each factor and every two-way interaction, less those in `exclude`.
+    Parameters
+    ----------
+    response
+        The column of times.
+    factors
+        Columns of numbers, or terms such as "log(voltage)".
+    categorical
+        Columns of categories, or a dict from each to its reference level.
+    order
+        1, or 2 to add the square of each factor and every two-way interaction.
+    exclude
+        Terms to leave out, such as "voltage**2" or "voltage:supplier".
+
+    Returns
+    -------
+    str
+        A formula for `Model`.
+
+    Examples
+    --------
+    >>> ba.formula("time", ["voltage"], categorical=["supplier"], order=2)
+    'time ~ voltage + C(supplier) + I(voltage**2) + voltage:C(supplier)'
     """
     if order not in (1, 2) or any(isinstance(names, str) for names in (factors, categorical, exclude)):
         raise DataError("order must be 1 or 2, and factors, categorical and exclude must be lists of names.")
@@ -174,7 +194,8 @@ def formula(
         terms |= {frozenset([f"I({name_key(name)}**2)"]): f"I({name}**2)" for name in numeric}
         terms |= {frozenset([a, b]): f"{main[a]}:{main[b]}" for a, b in combinations(main, 2)}
     for name in exclude:
-        key = re.sub(r"^(.*)\*\*2$", r"I(\1**2)", re.sub(r"\bC\(([^,)]*)[^)]*\)", r"\1", name_key(name)))
+        without_c = re.sub(r"\bC\(([^,)]*)[^)]*\)", r"\1", name_key(name))
+        key = re.sub(r"^(.*)\*\*2$", r"I(\1**2)", without_c)
         if terms.pop(frozenset(re.split(r":|(?<!\*)\*(?!\*)", key)), None) is None:
-            raise DataError(f"Cannot exclude {name!r}: the model has no such term. {nearest(name, terms.values())}")
+            raise DataError(f"Cannot exclude {name!r}: the model has no such term.", nearest(name, terms.values()))
     return f"{quoted(response)} ~ {' + '.join(terms.values()) or '1'}"

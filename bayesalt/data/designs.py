@@ -1,0 +1,117 @@
+"""For each failure mode, its formulas coded and centred on the test's stresses."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from bayesalt.data.definition import Definition
+from bayesalt.data.paths import Paths, distinct_rows
+from bayesalt.data.stress import ModeDesign, Stress
+from bayesalt.errors import DataError
+from bayesalt.formulas.design import Design, Levels
+from bayesalt.formulas.parsing import Factor, Formula, name_key
+from bayesalt.life.backend import Array
+from bayesalt.life.families import Family
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.mode import Mode
+from bayesalt.life.observations import Observations
+from bayesalt.sizes import require_within
+
+_PARAMETER_NAMES = {"Intercept", "sigma", "shape", "threshold", "Q", "precision", "group_sigma", "fraction"}
+
+
+def build_modes(
+    definition: Definition,
+    laws: Sequence[tuple[str, Family, Formula]],
+    paths: Paths,
+    seen: Observations,
+    stated: Collection[str],
+) -> tuple[Stress, tuple[Mode, ...], list[str]]:
+    """The designs, the modes, and the names of coefficients that cancel from the model and so can never be known."""
+    families = [family for _, family, _ in laws]
+    definition.require_supported(families, paths.varies, paths.ramps)
+    builder = _Builder(definition, paths, seen, stated)
+    designs, modes = zip(*(builder.mode(*law) for law in laws), strict=True)
+    return Stress(paths.variables, designs, families[0].axis), modes, builder.unknown
+
+
+class _Builder:
+    def __init__(self, definition: Definition, paths: Paths, seen: Observations, stated: Collection[str]) -> None:
+        self.paths = paths
+        self.sigma = definition.formulas.sigma
+        self.hazard = definition.acceleration == "hazard"
+        self.shape_by_step = paths.varies and definition.exposure == "chss"
+        self.stated = set(map(name_key, stated))
+        self.units = np.repeat(np.bincount(seen.path, seen.count, len(paths)), paths.width) * paths.real  # by segment
+        self.levels = self._category_levels()
+        self.unknown: list[str] = []
+
+    def mode(self, label: str, family: Family, formula: Formula) -> tuple[ModeDesign, Mode]:
+        mu = Design.of(formula, self.levels)
+        if clash := _PARAMETER_NAMES.intersection(mu.names):
+            raise DataError(
+                f"The term {min(clash)!r} has the name of a parameter.", f"Rename the column, or write I({min(clash)})."
+            )
+        origin = self._mean(mu)
+        if self.shape_by_step and family.axis is IDENTITY:
+            # On this axis mu cancels from every step but the first, so only the levels that units began at count.
+            at_start = self._values(mu)[:: self.paths.width]
+            origin = at_start.mean(axis=0)
+            unvaried = (name for name, column in zip(mu.names, at_start.T, strict=True) if np.ptp(column) == 0)
+            self.unknown += [name for name in unvaried if not self._has_prior(name, label)]
+        center = origin if self._may_center(family, label) else np.zeros(len(mu.columns))
+        design, sigma_terms = self._with_sigma(mu, center, label)
+        return design, Mode(family, mu.names, center, self.hazard, sigma_terms, design.sigma_center, label)
+
+    def _may_center(self, family: Family, label: str) -> bool:
+        """Centring must be a change of coordinates only, and must move no parameter that has a stated prior."""
+        if self._has_prior("Intercept", label):
+            return False
+        if not self.hazard:
+            return True
+        # Under proportional hazards the family must absorb the factor: in its location, or else in its shape.
+        absorbs = family.absorb is not None and self.sigma is None
+        return absorbs and (family.standard is not None or not self._has_prior("shape", label))
+
+    def _with_sigma(self, mu: Design, center: Array, label: str) -> tuple[ModeDesign, tuple[str, ...]]:
+        """The whole design, and the names of the columns of log sigma."""
+        if self.sigma is not None:
+            sigma = Design.of(self.sigma, self.levels)
+            sigma_center = np.zeros(1 + len(sigma.columns))
+            if not self._has_prior("log_sigma:Intercept", label):
+                sigma_center[1:] = self._mean(sigma)
+            return ModeDesign(mu, center, sigma, sigma_center), ("Intercept", *sigma.names)
+        if not self.shape_by_step:
+            return ModeDesign(mu, center), ()
+        stresses = self.paths.middle
+        first = distinct_rows(list(stresses.T), len(stresses))[1]
+        require_within(
+            "steps with a shape of their own",
+            max(len(first), self.paths.width),
+            "Give sigma= a formula, or use exposure='cumulative'.",
+        )
+        return ModeDesign(mu, center, levels=stresses[first]), tuple(map(self.paths.describe_segment, first))
+
+    def _has_prior(self, name: str, label: str) -> bool:
+        return name_key(name) in self.stated or name_key(f"{name}[{label}]") in self.stated
+
+    def _values(self, design: Design) -> Array:
+        """The terms in each segment."""
+        named = {variable.name: self.paths.middle[:, k] for k, variable in enumerate(self.paths.variables)}
+        return design(named, self.units.shape)[0]
+
+    def _mean(self, design: Design) -> Array:
+        return np.nan_to_num(self.units @ self._values(design) / self.units.sum(), posinf=0.0, neginf=0.0)
+
+    def _category_levels(self) -> dict[Factor, Levels]:
+        """Sorted, but in the order met where steps have shapes, so that the first step is the reference."""
+        levels: dict[Factor, Levels] = {}
+        for k, variable in enumerate(self.paths.variables):
+            if not variable.categorical:
+                continue
+            column = self.paths.middle[:, k]
+            values = column[distinct_rows([column], len(column))[1]] if self.shape_by_step else np.unique(column)
+            require_within("levels of a category", len(values), f"Does {variable.name!r} hold categories?")
+            own = {float(value): str(variable.show(value)) for value in values}
+            levels |= {factor: own for factor in variable.factors if factor.categorical or variable.labels is not None}
+        return levels
