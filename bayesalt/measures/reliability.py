@@ -45,8 +45,8 @@ def conditional_reliability(fit: Fit, t: ArrayLike, age: float, at: At = None, *
     Examples
     --------
     >>> use = {"temperature": 45, "voltage": 5}
-    >>> ba.conditional_reliability(fit, 2000, age=3000, at=use).round(2).to_numpy()
-    array([[1.  , 0.01, 0.89, 1.  ]])
+    >>> ba.conditional_reliability(fit, 2000, age=3000, at=use).round(3).iloc[0].to_dict()
+    {'estimate': 0.995, 'se': 0.01, 'lower': 0.79, 'upper': 1.0}
     """
     age = require_positive("age", age, or_zero=True)
     measure = Measure.of_survival("conditional reliability", lambda logit, _: logit, LOGIT, age)
@@ -108,8 +108,8 @@ def failure_rate(
     Examples
     --------
     >>> use = {"temperature": 45, "voltage": 5}
-    >>> ba.failure_rate(fit, 1000, use, average=True, level=0.6, side="upper")["upper"].round(-1).item()
-    0.0
+    >>> ba.failure_rate(fit, 4000, use, average=True, level=0.6, side="upper")["upper"].round(-1).item()
+    580.0
     """
     log_scale = np.log(_FIT_HOURS / require_positive("hours_per_unit", hours_per_unit))
 
@@ -175,8 +175,8 @@ def expected_failures(
 
     Examples
     --------
-    >>> ba.expected_failures(fit, 2000, 1000, {"temperature": 45, "voltage": 5}).round(1).to_numpy()
-    array([[0. , 0.1, 0. , 1.9]])
+    >>> ba.expected_failures(fit, 5000, 1000, {"temperature": 45, "voltage": 5}).round(1).iloc[0].to_dict()
+    {'estimate': 4.8, 'se': 10.4, 'lower': 0.0, 'upper': 220.9}
     """
     units = require_whole("units", units, 1, MOST_UNITS)
     age = require_positive("age", age, or_zero=True)

@@ -4,6 +4,10 @@ At constant stress its edges are the usual Wald limits of each quantile, so the 
 a time is the p whose quantile has that time as its limit (Fieller's method, for a location-scale family). Under a
 profile the quantile is that of the first stress, and is compared with the age that the time stands for there.
 
+For units that have reached an age there are two such comparisons, and each is too narrow on one side, by the profile
+likelihood's measure. The late edge limits the log of the life left. The early edge takes the hazard after that age as
+a share of all the hazard by the end, and limits the quantile of the whole. For new units both are the same.
+
 A probability is carried as its *order*, log(-log S), which keeps its digits in both tails. `side` is +1 for the edge
 of early failure, which has the upper limit on failing and the lower limit on life, and -1 for the other.
 """
@@ -17,7 +21,7 @@ import numpy as np
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.links import LOG
+from bayesalt.life.links import LOG, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.schedule import Schedule
 from bayesalt.results.envelope import Envelope
@@ -28,7 +32,7 @@ _USUAL_ORDERS = _ORDERS[(_ORDERS > -30) & (_ORDERS < 4)]
 _LAST_BEND = {1: 5.0, -1: 50.0}  # going outwards; past these orders a fall is only overflow, and costly to locate
 _MOST_CHANGES = 100  # of stress that are looked at in a profile; an even choice stands for more
 _NO_HAZARD = 1e-100  # too little to tell one age from another by
-_RESOLUTION = 1e-10  # of an age: a shorter span after it is lost in rounding
+_LEAST_SHARE = 1e-10  # of a hazard: a smaller one is lost in rounding
 _ORDER_STEP = 1e-2  # over which an edge is seen to rise
 _RARE = 40.0  # a logit of surviving past which the hazard equals the odds of failing, to the last digit
 _SAME = 1e-7  # on the axis of life
@@ -40,6 +44,11 @@ def order_of(logit_surviving: Array) -> Array:
 
 def logit_surviving_at(order: Array) -> Array:
     return -np.exp(order) - backend.log1mexp(-np.exp(order))
+
+
+def _outwards(edge: Callable[[Array, Array], Array], rows: int, side: int) -> Envelope:
+    """The envelope of an edge, given by order and row. The late edge is turned about, so that both rise."""
+    return Envelope(lambda x, row: side * edge(side * x, row), np.tile(_ORDERS, (rows, 1)), _LAST_BEND[side])
 
 
 @dataclass(frozen=True)
@@ -62,42 +71,43 @@ class Band:
     def failed(self, path: Array, time: Array, side: int) -> Array:
         """The limit on the order of failing within `time`. It never falls with time."""
         order = self._order_at(path, time, side)
-        if self._varies:
-            order = np.maximum(order, self._over_time(side).earlier(self._scaled(time), path))
+        if not self._has_one_edge:
+            order = np.maximum(order, self._over_time(side).earlier(self._span_axis.forward(time), path))
+        if self.age:
+            order[time == 0] = -np.inf
         fitted = self.fitted(path, time)
         return np.maximum(order, fitted) if side > 0 else np.minimum(order, fitted)
 
     def life(self, path: Array, order: Array, side: int) -> Array:
         """The limit on the quantile of this order: the time at which `failed` reaches it."""
-        if self._varies:
-            return self._unscaled(self._over_time(side).first(order, path, short=side > 0))
-        scaled = self._edge(path, order, side)
-        if (bent := self._bent(path, order, side, scaled)).any():
+        if not self._has_one_edge:
+            return self._span_axis.inverse(backend, self._over_time(side).first(order, path, short=side > 0))
+        limit = self._edge(path, order, side)
+        if (bent := self._bent(path, order, side, limit)).any():
             used, own = np.unique(path[bent], return_inverse=True)
-            scaled[bent] = replace(self, schedule=self.schedule.select(used))._past_bend(own, order[bent], side)
-        return self._unscaled(scaled)
-
-    # The fitted distribution, as a function of theta.
+            limit[bent] = replace(self, schedule=self.schedule.select(used))._past_bend(own, order[bent], side)
+        return self.schedule.axis.inverse(backend, limit)
 
     @property
-    def _varies(self) -> bool:
-        return self.schedule.end is not None
+    def _has_one_edge(self) -> bool:
+        """On each side of a path, one edge serves all times."""
+        return self.schedule.end is None and not self.age
 
-    def _scaled(self, time: Array) -> Array:
-        """A time on the scale where Wald limits are built. What is left of a life is never negative."""
-        return (LOG if self.age else self.schedule.axis).forward(time)
+    @property
+    def _span_axis(self) -> Link:
+        """What is left of a life is never negative."""
+        return LOG if self.age else self.schedule.axis
 
-    def _unscaled(self, scaled: Array) -> Array:
-        return (LOG if self.age else self.schedule.axis).inverse(backend, scaled)
+    # The fitted distribution, as a function of theta.
 
     def _lives(self, theta: Array, steady: bool = False) -> Lifetimes:
         schedule = self.schedule.at_first_stress if steady else self.schedule
         lives = Lifetimes(self.problem.life, theta, schedule, self.mode)
         return lives.failing if self.failing else lives
 
-    def _spent(self, lives: Lifetimes, path: Array) -> Array | float:
+    def _spent(self, lives: Lifetimes, path: Array) -> Array:
         """The hazard gathered before `age`."""
-        return -lives.log_sf(path, np.full(len(path), self.age)) if self.age else 0.0
+        return -lives.log_sf(path, np.full(len(path), self.age)) if self.age else np.zeros(len(path))
 
     def _gathered(self, lives: Lifetimes, path: Array, time: Array) -> Array:
         """The hazard gathered within `time` after `age`."""
@@ -113,67 +123,70 @@ class Band:
         return np.minimum(onset, self.schedule.horizon)
 
     def _equivalent(self, theta: Array, path: Array, time: Array) -> Array:
-        """The age at the first stress by which as many have failed. Before any can fail, ages go in step with time."""
-        if not self._varies:
-            return time
-        axis, later = self.schedule.axis, np.maximum(time, self._onset[path])
-        age = self._lives(theta).carried(path, later, self._lives(theta, steady=True), path)
-        return axis.inverse(
-            backend, axis.forward(age) + np.where(time < later, axis.forward(time) - axis.forward(later), 0)
-        )
+        """The age at the first stress by which as many have failed as by `time` after `age`."""
+        axis, end = self.schedule.axis, self.age + time
+        if self.schedule.end is None:
+            return end
+        later = np.maximum(end, self._onset[path])
+        reached = axis.forward(self._lives(theta).carried(path, later, self._lives(theta, steady=True), path))
+        before_onset = np.where(end < later, axis.forward(end) - axis.forward(later), 0.0)  # in step with time
+        return axis.inverse(backend, reached + before_onset)
 
-    def _start(self, theta: Array, path: Array) -> Array | float:
-        return self._equivalent(theta, path, np.full(len(path), self.age)) if self.age else 0.0
+    def _scaled(self, theta: Array, path: Array, reached: Array, side: int) -> Array:
+        """An age at the first stress, on the scale where this side's Wald limits are built."""
+        if self.age and side < 0:
+            return np.log(reached - self._equivalent(theta, path, np.zeros(len(path))))
+        return self.schedule.axis.forward(reached)
 
-    def _quantile(self, theta: Array, path: Array, order: Array) -> Array:
-        """Of the life left, at the first stress."""
-        hazard = np.exp(order) + (self._spent(self._lives(theta), path) if self.age else 0.0)
-        return self._scaled(self._lives(theta, steady=True).quantile(path, hazard) - self._start(theta, path))
+    def _target(self, theta: Array, path: Array, time: Array, side: int) -> Array:
+        return self._scaled(theta, path, self._equivalent(theta, path, time), side)
 
-    def _elapsed(self, theta: Array, path: Array, time: Array) -> Array:
-        """What a span of time stands for, at the first stress."""
-        start = self._start(theta, path)
-        span = self._equivalent(theta, path, self.age + time) - start
+    def _quantile(self, theta: Array, path: Array, order: Array, time: Array, side: int) -> Array:
+        """The scaled age at the first stress by which a hazard of this order has gathered after `age`."""
+        hazard = np.exp(order)
         if self.age:
-            span = np.where(time > 0, np.maximum(span, _RESOLUTION * np.abs(start)), 0.0)
-        return self._scaled(span)
+            lives = self._lives(theta)
+            spent, gathered = self._spent(lives, path), self._gathered(lives, path, time)
+            share = np.where(spent > 0, np.maximum(gathered / (gathered + spent), _LEAST_SHARE), 1.0)
+            hazard = hazard / share if side > 0 else hazard + spent
+        return self._scaled(theta, path, self._lives(theta, steady=True).quantile(path, hazard), side)
 
-    def _linearised(self, function: Callable[..., Array], path: Array, value: Array) -> tuple[Array, Array]:
+    def _linearised(self, function: Callable[..., Array], path: Array, *values: Array | int) -> tuple[Array, Array]:
         cost = (len(path) + self.schedule.paths * self.schedule.width) * self.schedule.cost
 
         def evaluate(theta: Array) -> Array:
-            return np.broadcast_to(function(theta, path, value), (len(theta), len(path)))
+            return np.broadcast_to(function(theta, path, *values), (len(theta), len(path)))
 
         return linearised(self.estimate, lambda theta: in_batches(evaluate, theta, cost))
 
     # The edges.
 
-    def _edge(self, path: Array, order: Array, side: int, less: Array | float = 0.0) -> Array:
+    def _edge(
+        self, path: Array, order: Array, side: int, time: Array | float = 0.0, less: Array | float = 0.0
+    ) -> Array:
         """The Wald limit of each quantile, whose slopes are taken `less` those of the age that it is compared with."""
-        pairs, own = np.unique(path + 1j * order, return_inverse=True)  # under a profile most are repeats
-        center, slopes = self._linearised(self._quantile, pairs.real.astype(int), pairs.imag)
+        kind = np.arange(len(path)) if self.age and side > 0 else path  # elsewhere time plays no part, so most repeat
+        _, first, own = np.unique(kind + 1j * order, return_index=True, return_inverse=True)
+        time = np.broadcast_to(time, path.shape)
+        center, slopes = self._linearised(self._quantile, path[first], order[first], time[first], side)
         center = np.where(np.isfinite(center), center, np.nan)
         return center[own] - side * margin(self.problem, self.estimate, slopes[:, own] - less, self.outside)
 
-    def _over_orders(self, path: Array, side: int, less: Array | None = None) -> Envelope:
-        """An edge on each of these paths. The late edge is turned about, so that either is followed outwards."""
-
-        def edge(x: Array, row: Array) -> Array:
-            return side * self._edge(path[row], side * x, side, 0.0 if less is None else less[:, row])
-
-        return Envelope(edge, np.tile(_ORDERS, (len(path), 1)), _LAST_BEND[side])
-
     def _steady_edge(self, side: int) -> Envelope:
         if side not in self._steady_edges:
-            self._steady_edges[side] = self._over_orders(np.arange(self.schedule.paths), side)
+            edge = _outwards(lambda order, path: self._edge(path, order, side), self.schedule.paths, side)
+            self._steady_edges[side] = edge
         return self._steady_edges[side]
 
     def _edge_and_target(self, path: Array, time: Array, side: int) -> tuple[Envelope, Array, Array]:
         """The edge that each time is compared with, its row there, and the time on that edge's scale."""
-        if not self._varies:
-            return self._steady_edge(side), path, self._scaled(time)
-        elapsed, slopes = self._linearised(self._elapsed, path, time)
-        return self._over_orders(path, side, slopes), np.arange(len(path)), elapsed
+        if self._has_one_edge:
+            return self._steady_edge(side), path, self.schedule.axis.forward(time)
+        target, slopes = self._linearised(self._target, path, time, side)
+        edge = _outwards(
+            lambda order, row: self._edge(path[row], order, side, time[row], slopes[:, row]), len(path), side
+        )
+        return edge, np.arange(len(path)), target
 
     def _order_at(self, path: Array, time: Array, side: int) -> Array:
         """The first order, going outwards, whose quantile has its limit at this time.
@@ -193,9 +206,9 @@ class Band:
         last = self.schedule.horizon - self.age
 
         def order(x: Array, path: Array) -> Array:
-            return self._order_at(path, np.minimum(self._unscaled(x), last[path]), side)
+            return self._order_at(path, np.minimum(self._span_axis.inverse(backend, x), last[path]), side)
 
-        return Envelope(order, np.sort(np.minimum(self._times, self._scaled(last)[:, None]), axis=1))
+        return Envelope(order, np.sort(np.minimum(self._times, self._span_axis.forward(last)[:, None]), axis=1))
 
     @cached_property
     def _times(self) -> Array:
@@ -207,7 +220,7 @@ class Band:
         if schedule.end is not None:
             chosen = np.unique(np.linspace(0, schedule.width - 1, _MOST_CHANGES).round().astype(int))
             times = np.hstack([times, schedule.end[:, chosen]])
-        scaled = self._scaled(times - self.age)
+        scaled = self._span_axis.forward(times - self.age)
         known = np.isfinite(scaled)
         first = np.where(known, scaled, np.inf).min(axis=1, keepdims=True)
         last = np.where(known, scaled, -np.inf).max(axis=1, keepdims=True)

@@ -85,6 +85,21 @@ def test_survivors_that_will_nearly_all_fail_have_a_lower_limit_near_the_profile
     assert np.exp(log_left(*theta) + special.ndtri(0.975) * se) == pytest.approx(720, rel=1e-5)
 
 
+def test_the_most_survivors_that_may_fail_are_nearly_the_profiles(mle):
+    wald, profile = (ba.expected_failures(mle, 2000, 1, USE, age=3000, interval=kind) for kind in ("wald", "profile"))
+    assert value(wald, "upper") == pytest.approx(value(profile, "upper"), rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["sigma", "normal", "profile"])
+def test_conditional_limits_start_at_one_never_rise_and_hold_the_estimate(name):
+    fit, at = fitted(name)
+    median = value(fit.quantile(0.5, at))
+    table = ba.conditional_reliability(fit, median * np.append(0, np.geomspace(1e-14, 3, 30)), median / 2, at)
+    assert (table[ENDS].iloc[:3] > 1 - 1e-8).all(axis=None)
+    assert (np.diff(table[ENDS], axis=0) <= 1e-12).all()
+    assert (np.diff(table[["lower", "estimate", "upper"]], axis=1) >= -1e-12).all()
+
+
 def test_availability_has_the_limits_of_the_mean_life(capacitors):
     fit = ba.Model("time ~ voltage", capacitors, "normal").mle()
     mean = fit.mean_life({"voltage": 10})[ENDS]
