@@ -15,8 +15,9 @@ from bayesalt.reporting.estimates import Skipped
 from bayesalt.results.tables import rounded, rounded_row
 
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file
+MOST_CONDITIONS = 12  # use conditions that get a table each
 _FIGURE_INCHES = (6.8, 4.4)
-_FIGURE_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayesalt", "font.size": 10, "text.usetex": False}
+_FIGURE_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesalt", "font.size": 10, "text.usetex": False}
 
 
 @dataclass

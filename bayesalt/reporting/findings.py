@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesalt.checks.verdict import Verdict, dominant_modes, verdict
+from bayesalt.checks.modes import dominant_modes
+from bayesalt.checks.verdict import Verdict, verdict
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice, listed
 from bayesalt.reporting.estimates import Key, Predictions, Skipped, attempt, in_order, predict, predicted_rows

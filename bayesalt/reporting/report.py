@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from bayesalt.checks.ranking import fits_of
+from bayesalt.checks.comparison import fits_of
 from bayesalt.data.conditions import At
 from bayesalt.files.output import write_text
 from bayesalt.fit import Fit

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.checks.ranking import distinct, fits_of
+from bayesalt.checks.comparison import distinct, fits_of
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError, require_positive, require_whole

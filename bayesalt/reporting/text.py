@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayesalt.checks.ranking import distinct
+from bayesalt.checks.comparison import distinct
 from bayesalt.data.paths import describe
 from bayesalt.fit import Fit
 from bayesalt.reporting.estimates import Key

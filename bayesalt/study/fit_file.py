@@ -50,7 +50,8 @@ def find(given: Given) -> Findings:
 
 def write(findings: Findings, given: Given) -> Iterator[Path]:
     """Write what the flags ask for, and yield each file or folder once it is whole."""
-    subject, texts = findings.subject, {}
+    subject = findings.subject
+    texts: dict[Path, str] = {}
     if given["save"] is not None:
         yield (subject.posterior or subject.fits[-1]).save(given["save"])
     if given["csv"] is not None:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bayesalt.bayes.priors import vocabulary
-from bayesalt.checks.ranking import distinct
+from bayesalt.checks.comparison import distinct
 from bayesalt.data.conditions import conditions
 from bayesalt.errors import DataError, FitError
 from bayesalt.experiments.demonstration import Demonstration, demonstration

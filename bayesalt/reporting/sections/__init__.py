@@ -20,11 +20,11 @@ SECTIONS: dict[str, Callable[[Section, Findings], None]] = {
 
 
 def sections_of(findings: Findings) -> list[Section]:
-    """Every section, with all their warnings at the end of the first."""
-    sections = [Section(title) for title in SECTIONS]
-    for section, write in zip(sections, SECTIONS.values(), strict=True):
-        write(section, findings)
+    """Every section. The first is written last, since it shows the warnings of the rest."""
+    first, *rest = (Section(title) for title in SECTIONS)
+    for section in rest:
+        SECTIONS[section.title](section, findings)
     told = {text for fit in findings.subject.fits for text in findings.warnings_of(fit)}
-    further = [text for section in sections for text in section.warnings if text not in told]
-    sections[0].items((f"Warning. {text}" for text in (*findings.warnings, *further)), "warning")
-    return sections
+    first.warnings = findings.warnings + [text for section in rest for text in section.warnings if text not in told]
+    SECTIONS[first.title](first, findings)
+    return [first, *rest]

@@ -15,12 +15,16 @@ def write(section: Section, findings: Findings) -> None:
         section.say("No use conditions were given, so this report makes no prediction for service. Give at= for one.")
     elif findings.headline is not None:
         section.say(_lead(findings, findings.headline), "lead")
-    _requirement(section, findings)
+    if findings.judgement is not None:
+        style = "good" if findings.judgement.met and not findings.doubted else "warning"
+        section.say(findings.requirement_statement, "bad" if findings.judgement.met is False else style)
+    if (verdict := findings.checks.verdict) is not None:
+        section.say(verdict.headline, {"acceptable": "good", "rejected": "bad"}.get(verdict.outcome, "warning"))
+    section.items((f"Warning. {text}" for text in section.warnings), "warning")  # above the tables, which may be long
+    _requirement_by_condition(section, findings)
     by_fit = [findings.predictions(fit) for fit in subject.fits]
     keys = [key for key in findings.predictions(subject.main).rows if key.quantity != "mean_life"]
     section.table(limits_note(findings), ["", *subject.labels], prediction_rows(subject, keys, by_fit))
-    if (verdict := findings.checks.verdict) is not None:
-        section.say(verdict.headline, {"acceptable": "good", "rejected": "bad"}.get(verdict.outcome, "warning"))
 
 
 def _lead(findings: Findings, key: Key) -> str:
@@ -66,16 +70,13 @@ def _place(subject: Subject, condition: int) -> str:
     return f"{'At' if condition in subject.constant else 'Under'} {subject.places[condition]}, "
 
 
-def _requirement(section: Section, findings: Findings) -> None:
+def _requirement_by_condition(section: Section, findings: Findings) -> None:
     subject, need, found = findings.subject, findings.subject.question.requirement, findings.judgement
-    if need is None or found is None:
+    if need is None or found is None or found.met is None or not subject.several:
         return
-    style = "good" if found.met and not findings.doubted else "warning"
-    section.say(findings.requirement_statement, "bad" if found.met is False else style)
-    if subject.several and found.met is not None:
-        rows = [
-            [place, rounded(lower, (1 - lower) / 2), "yes" if lower >= need.reliability else "no"]
-            for place, lower in dict(zip(subject.places, found.lower, strict=True)).items()
-        ]
-        header = ["Use condition", f"{100 * need.confidence:g}% lower limit on reliability", "Shown?"]
-        section.table(f"The requirement at each use condition alone, by the {subject.main.label}.", header, rows)
+    rows = [
+        [place, rounded(lower, (1 - lower) / 2), "yes" if lower >= need.reliability else "no"]
+        for place, lower in dict(zip(subject.places, found.lower, strict=True)).items()
+    ]
+    header = ["Use condition", f"{100 * need.confidence:g}% lower limit on reliability", "Shown?"]
+    section.table(f"The requirement at each use condition alone, by the {subject.main.label}.", header, rows)

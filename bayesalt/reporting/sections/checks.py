@@ -2,7 +2,7 @@
 
 from bayesalt import plot
 from bayesalt.checks.nested import likelihood_ratio
-from bayesalt.checks.nrr import nrr
+from bayesalt.checks.nrr import BLIND, nrr
 from bayesalt.checks.residuals import unusual_residuals
 from bayesalt.checks.result import Result
 from bayesalt.checks.verdict import Verdict
@@ -39,7 +39,7 @@ def _nrr(section: Section, subject: Subject, result: Result) -> None:
     caption = (
         f"NRR at the MLE: {rounded(classical.statistic)} on {classical.df} degrees of freedom, "
         f"p = {classical.pvalue:.2g}. {len(classical.table)} cells on the residual scale, expected variance. "
-        "NRR judges the life distribution, and is nearly blind to a wrong life-stress law."
+        f"{BLIND.cause}"
     )
     section.frame(caption, classical.table)
     section.items((text for text in result.warnings if text not in subject.main.warnings), "note")

@@ -3,10 +3,11 @@
 import math
 
 from bayesalt import plot
-from bayesalt.checks.sensitivity import extrapolation, prior_sensitivity
+from bayesalt.checks.extrapolation import extrapolation
+from bayesalt.checks.sensitivity import prior_sensitivity
 from bayesalt.fit import Fit
 from bayesalt.messages import listed
-from bayesalt.reporting.document import Section, with_limits
+from bayesalt.reporting.document import MOST_CONDITIONS, Section, with_limits
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.subject import Subject
 from bayesalt.results.tables import Table, rounded
@@ -40,7 +41,9 @@ def _other_models(section: Section, subject: Subject, ranked: Table, columns: li
     close = ranked[ranked["close"]]
     if len(close) == 1:
         section.say(f"The data prefer one of these models to all the others: {close.index[0]}.")
-    for column in columns:
+    if len(columns) > MOST_CONDITIONS:
+        section.skip("comparison of models at the later use conditions", f"The first {MOST_CONDITIONS} are shown.")
+    for column in columns[:MOST_CONDITIONS]:
         name = column if subject.several else f"{life} in use"  # of several, the column names its condition
         if len(close) > 1:
             low, high = (subject.time(rounded(value, digits=2)) for value in (close[column].min(), close[column].max()))

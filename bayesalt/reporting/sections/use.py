@@ -7,7 +7,7 @@ from bayesalt.checks.curves import cells
 from bayesalt.files.units import time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.messages import counted, listed
-from bayesalt.reporting.document import Section, with_limits
+from bayesalt.reporting.document import MOST_CONDITIONS, Section, with_limits
 from bayesalt.reporting.estimates import in_order
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.sections import populations
@@ -19,7 +19,6 @@ _USUAL_P = (0.001, 0.01, 0.1, 0.5)
 _FIT_LEVELS = (0.6, 0.9)  # those that data sheets quote
 _ROUNDING = 1e-9  # a smaller relative error is that of arithmetic: the factor is assumed, not estimated
 _MOST_CELLS = 40  # rows in a table of acceleration factors
-_MOST_CONDITIONS = 12  # that get such a table each
 # Enough for an auditor to recompute each FIT from the hours, to the last digit shown.
 _HOURS_DIGITS, _FIT_DIGITS = 5, 3
 
@@ -35,6 +34,13 @@ def write(section: Section, findings: Findings) -> None:
         _worth_in_use(section, findings)
 
 
+def _at(subject: Subject) -> str:
+    """How a caption begins."""
+    if subject.several:
+        return "At each use condition alone. "
+    return f"At {subject.places[0]}. " if subject.conditions[0] else ""
+
+
 def _lives(section: Section, findings: Findings) -> None:
     """The first screen's table, with the usual quantiles and the other measures of life."""
     subject = findings.subject
@@ -47,9 +53,8 @@ def _lives(section: Section, findings: Findings) -> None:
     for fit, own in zip(subject.fits, by_fit, strict=True):
         own.rows |= findings.predictions(fit).rows
     keys = in_order(dict(sorted(by_fit[subject.fits.index(subject.main)].rows.items())))
-    place = "each use condition" if subject.several else subject.places[0]
     rows = prediction_rows(subject, keys, by_fit)
-    section.table(f"At {place}. {limits_note(findings)}", ["", *subject.labels], rows)
+    section.table(_at(subject) + limits_note(findings), ["", *subject.labels], rows)
 
 
 def _worth_in_use(section: Section, findings: Findings) -> None:
@@ -58,9 +63,9 @@ def _worth_in_use(section: Section, findings: Findings) -> None:
     if profiles := [place for place, own in zip(subject.places, subject.conditions, strict=True) if "profile" in own]:
         section.skip(f"{what} for {listed(profiles)}", "They are for constant stress.")
     shown = subject.constant
-    if len(shown) > _MOST_CONDITIONS:
-        shown = sorted({*shown[: _MOST_CONDITIONS - 1], findings.pictured or 0})
-        reason = f"They are given for the harshest, and the first {_MOST_CONDITIONS - 1}."
+    if len(shown) > MOST_CONDITIONS:
+        shown = sorted({*shown[: MOST_CONDITIONS - 1], findings.pictured or 0})
+        reason = f"They are given for the harshest, and the first {MOST_CONDITIONS - 1}."
         section.skip(f"{what} for {counted(len(subject.constant) - len(shown), 'use condition')}", reason)
     if not shown:
         return
@@ -111,7 +116,9 @@ def _failure_rates(section: Section, subject: Subject, hours: dict[int, float]) 
             tables = [measures.failure_rate(fit, time, use, average=True, level=c, side="upper") for c in _FIT_LEVELS]
             rates[basis] = [table["upper"].iloc[0] for table in tables]
         if reason := _no_constant_rate(subject, total):
-            section.skip(f"constant-rate limit at {subject.places[condition]}", reason)
+            section.skip(
+                f"constant-rate limit at {subject.places[condition]}" if use else "constant-rate limit", reason
+            )
         else:
             evidence = f"{counted(failures, 'failure')} in {rounded(total, digits=_HOURS_DIGITS)} equivalent hours"
             limits = [measures.constant_rate_limit(failures, total, level) for level in _FIT_LEVELS]
@@ -123,10 +130,8 @@ def _failure_rates(section: Section, subject: Subject, hours: dict[int, float]) 
         "One FIT is one failure in 10⁹ unit-hours. The constant-rate limit is chi-squared, "
         "and takes the acceleration as known."
     )
-    if subject.several:
-        section.table(f"At each use condition alone. {caption}", ["Use condition", *header], rows, words=2)
-    else:
-        section.table(f"At {subject.places[0]}. {caption}", header, rows)
+    naming = ["Use condition"] if subject.several else []
+    section.table(_at(subject) + caption, naming + header, rows, words=len(naming) + 1)
 
 
 def _no_constant_rate(subject: Subject, hours: float) -> str:
