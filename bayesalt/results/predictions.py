@@ -36,6 +36,7 @@ _BENT_BACK = Notice(
 )
 _VALUES_AT_ONCE = 2_000_000
 _VALUES_FOR_WALD = 500  # of one quantity: each step of each slope, at each point of the band's grid
+_PATHS_AT_ONCE = 50  # whose bands are followed through time, each on a grid of times by orders
 _SURELY_FAILED = 2.0  # an order, of 99.94%, past which an open limit loses nothing
 _MOST_NEGATIVE = 0.01  # the share of negative lives that passes without a warning
 
@@ -146,13 +147,13 @@ def summarise_at(
     return summarise(problem, estimate, own, measure.link or problem.life.axis, limits)
 
 
-def batches(size: int, estimate: Estimate, limits: Limits) -> Iterator[slice]:
+def batches(size: int, estimate: Estimate, limits: Limits, most: int = _VALUES_AT_ONCE) -> Iterator[slice]:
     """Runs of as many quantities as are summarised at once."""
     if limits.interval == "profile":
         step = 1
     else:
         each = _VALUES_FOR_WALD if estimate.draws is None else estimate.draws[..., 0].size
-        step = max(1, _VALUES_AT_ONCE // each)
+        step = max(1, min(most, _VALUES_AT_ONCE // each))
     return (slice(start, start + step) for start in range(0, size, step))
 
 
@@ -177,7 +178,9 @@ class Prediction:
         path, value = np.repeat(distinct, len(values)), np.tile(values, len(distinct))
         self._require_within_profiles(path, value)
         parts, warnings = [], list(at.warnings)
-        for part in batches(len(path), self.estimate, self.limits):
+        followed_in_time = self._from_band and (at.paths.varies or self.measure.lookahead)
+        most = _PATHS_AT_ONCE * len(values) if followed_in_time else len(path)
+        for part in batches(len(path), self.estimate, self.limits, most):
             rows, found = self.rows(path[part], value[part])
             parts.append(rows)
             warnings += found
