@@ -128,6 +128,10 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     counts = {"units": [own.sum() for own in units]} | _failure_columns(np.array(failures), tail)
     cell_of_point = np.repeat(list(named), list(map(len, times)))
     points = pd.MultiIndex.from_arrays([cell_of_point, np.concatenate(times)], names=["cell", "time"])
+    notes, right_truncated = [fit.model.censoring_note], seen.truncation is not None
+    if right_truncated:
+        notes.append("Each curve is of the units that fail by their cell's last truncation age.")
+    bands = _against_replicates(np.array(drawn), tail)
     return Result(
         name="Posterior-predictive check" if from_posterior else "Predictive check",
         statistic=float(distance[0]),
@@ -135,7 +139,7 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
         pvalue=float((distance >= distance[0]).mean()),
         table=table(counts, fit.warnings, pd.Index(named, name="cell")),
         warnings=list(fit.warnings),
-        notes=[fit.model.censoring_note],
+        notes=notes,
         replicates=distance[1:],
-        curves=table(_against_replicates(np.array(drawn), tail), fit.warnings, points, level=level),
+        curves=table(bands, fit.warnings, points, level=level, right_truncated=right_truncated),
     )

@@ -76,6 +76,7 @@ def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure 
     result = result if isinstance(result, Result) else predictive_check(result, seed)
     if result.curves is None:
         raise DataError(f"This takes a fit or the result of ba.predictive_check, not that of the {result.name}.")
+    surviving = "surviving, within truncation" if result.curves.attrs["right_truncated"] else "surviving"
     grid = style.panels(len(result.table), figure, sharey=True)
     for ax, (name, counts) in zip(grid, result.table.iterrows(), strict=True):
         curve = result.curves.loc[name]
@@ -95,5 +96,5 @@ def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure 
         ax.plot(curve.index[-1], curve["observed"].iloc[-1], "o", color=style.INK, markersize=3)
         failures = f"{counts['failures']:.0f} failed; replicates {counts['lower']:.0f} to {counts['upper']:.0f}"
         ax.set_title(style.text(f"{name}\n{failures}"), fontsize="x-small", loc="left")
-        ax.set(xlabel="time", ylabel="surviving" if ax.get_subplotspec().is_first_col() else "", ylim=(0, 1.03))
+        ax.set(xlabel="time", ylabel=surviving if ax.get_subplotspec().is_first_col() else "", ylim=(0, 1.03))
     return style.legend_below(grid, 2)

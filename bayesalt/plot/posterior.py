@@ -19,7 +19,7 @@ _MOST_PANELS = 12
 _MOST_CHAINS = 8
 _MOST_DRAWS = 4000  # a kernel density costs draws times grid points, and more would not show
 _TAIL = 0.002  # of the draws, left outside each end of a density
-_BANDWIDTH = 1 / 30  # of the range drawn: Scott's for 4,000 normal draws, but not widened by a heavy tail
+_SPREADS_DRAWN = 5.8  # standard deviations between those ends, for a normal law
 
 
 def _smoothed(draws: Array) -> tuple[Array, Array]:
@@ -31,7 +31,8 @@ def _smoothed(draws: Array) -> tuple[Array, Array]:
     grid = np.linspace(low - (high - low) / 12, high + (high - low) / 12, 160)
     some = np.sort(draws)[:: -(-len(draws) // _MOST_DRAWS)]
     inside = some[(some >= grid[0]) & (some <= grid[-1])]
-    density = stats.gaussian_kde(inside, _BANDWIDTH * (high - low) / inside.std())
+    bandwidth = (high - low) / _SPREADS_DRAWN * len(inside) ** -0.2  # Scott's rule, not widened by a heavy tail
+    density = stats.gaussian_kde(inside, bandwidth / inside.std())
     return grid, density(grid) * len(inside) / len(some)
 
 
