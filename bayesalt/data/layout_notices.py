@@ -13,6 +13,7 @@ from bayesalt.data.responses import DATES_REMEDY
 from bayesalt.files.units import time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice
+from bayesalt.reshape import resembles
 
 _DATE_NAME = re.compile(r"(?<!to )(?<!since )\b(?:date|datum|timestamp)\b")
 _PACKED_DATES = {
@@ -50,7 +51,7 @@ def of_dates(test: LifeTest) -> Notice | None:
     return Notice(
         "dates-as-times",
         f"Column {test.response!r} seems to hold dates ({form}), but is fitted as each unit's time on test.",
-        DATES_REMEDY,
+        resembles(test.source.table) or DATES_REMEDY,
     )
 
 

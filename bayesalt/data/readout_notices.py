@@ -138,10 +138,9 @@ def _missing_survivors(test: LifeTest, log: _Log, units: Any, started: Array | N
         elif seen.right.any() and _only_on_test(in_words(units)) and test.timed.all():
             missing = max(started.max() - seen.units, 0)  # a readout with 0 failures was taken for one survivor
         if missing:
-            return (
-                f"Column {units!r} looks like the number of units on test but is not used, so the fit is missing at "
-                f"least {counted(missing, 'survivor')}."
-            )
+            # With no counts the failures are misread too, so the survivors cannot be numbered.
+            lost = f"at least {counted(missing, 'survivor')}" if "count" in test.roles else "its survivors"
+            return f"Column {units!r} looks like the units on test but is not used, so the fit is missing {lost}."
     if not (none_survive and test.lacks_status and seen.exact.all()):
         return ""
     empty = (log.count == 0).sum()

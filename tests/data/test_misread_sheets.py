@@ -1,6 +1,7 @@
 """Sheets in another layout are never fitted in silence, and ordinary sheets are left in peace."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -74,6 +75,19 @@ def test_survivors_among_the_modes_are_read_as_they_are():
 )
 def test_the_cause_is_named(name, advice):
     assert advice in complaint(CASES[name])
+
+
+@pytest.mark.parametrize(
+    "name", ["start_stop_rows_step_stress.csv", "readouts_cumulative_failures.csv", "dates_as_yyyymmdd.csv"]
+)
+def test_the_call_that_a_warning_offers_leads_to_the_fit_of_survreg(name):
+    case = CASES[name]
+    offered = re.search(r"ba\.reshape\.\w+\(.*?\)", complaint(case))[0]
+    reshaped = eval(offered, {"ba": ba, "table": SHEETS / name})
+    data, profiles = reshaped if isinstance(reshaped, tuple) else (reshaped, None)
+    model = ba.Model("time ~" + case["formula"].partition("~")[2], data, profiles=profiles)
+    assert model.warnings == []
+    assert model.mle().loglik == pytest.approx(case["if_fitted"]["loglik"], abs=1e-5)
 
 
 def anonymous(name, keep):
