@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.data.columns import in_words
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.statuses import suggests_survival
 from bayesalt.files import cells
-from bayesalt.files.units import split_unit
+from bayesalt.files.units import in_words, split_unit
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice
 

@@ -1,6 +1,5 @@
 """Which column of a table plays which part in a model."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +9,7 @@ import pandas as pd
 from bayesalt.data.definition import Definition
 from bayesalt.data.statuses import STATUS_ROLES, codes_keeping_modes
 from bayesalt.errors import DataError
-from bayesalt.files import cells
 from bayesalt.files.source import Source
-from bayesalt.files.units import split_unit
 from bayesalt.reshape import resembles
 
 ROLES = (*STATUS_ROLES, "upper", "count", "entry", "truncation", "removed", "profile")
@@ -31,11 +28,6 @@ class Columns:
     @property
     def named(self) -> list[Any]:
         return [self.response, self.lot, self.mode, *self.stresses]
-
-
-def in_words(header: Any) -> str:
-    """'No. of Units (pcs)' as 'no of units', and 'TrunTime' as 'trun time'."""
-    return cells.folded(re.sub(r"[\W_]|(?<=[a-z])(?=[A-Z])", " ", split_unit(header)[0]))
 
 
 def find_columns(source: Source, definition: Definition) -> Columns:

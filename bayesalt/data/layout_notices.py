@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data.column_notices import ENOUGH, LOOK_AT, MOST, SURVIVORS, holds_counts, numbers_in
-from bayesalt.data.columns import in_words
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.responses import DATES_REMEDY
-from bayesalt.files.units import time_unit_in
+from bayesalt.files.units import in_words, time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice
 from bayesalt.reshape import resembles

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.data.columns import in_words
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError
 from bayesalt.files.reading import as_table
 from bayesalt.files.source import Source
-from bayesalt.files.units import require_one_unit, split_unit, time_unit_in
+from bayesalt.files.units import in_words, require_one_unit, split_unit, time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
 from bayesalt.messages import Notice

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from bayesalt.data.column_notices import AMOUNT, ENOUGH, FAILURES, MOST, UNITS, holds_counts, numbers_in
-from bayesalt.data.columns import in_words
 from bayesalt.data.layout_notices import call
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import distinct_rows
+from bayesalt.files.units import in_words
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice, counted
 

@@ -22,14 +22,14 @@ def sheet_warnings(test: LifeTest) -> Iterator[Notice]:
     """Warnings, which every fit of the test carries."""
     for table in (test.source.table, test.profile_table):
         if table is not None:
-            yield from map(Notice.of, table.attrs.get("warnings", table.attrs.get("doubts", ())))
+            yield from map(Notice.of, table.attrs.get("warnings", ()))
     if dates := layout_notices.of_dates(test):
         yield dates
     yield from _misread_units(test)
     yield from _totals(test)
     yield from _overridden_stresses(test)
     for k, variable in enumerate(test.variables):
-        yield from map(Notice.of, stress_notices.of_test(variable, test.paths.middle[:, k]))
+        yield from stress_notices.of_test(variable, test.paths.middle[:, k])
     if test.profiles:
         yield from test.profiles.warnings
     yield from _namesakes(test)

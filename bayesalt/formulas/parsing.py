@@ -41,10 +41,6 @@ class Formula:
     def factors(self) -> list[Factor]:
         return list(dict.fromkeys(factor for term in self.terms for factor in term))
 
-    @property
-    def columns(self) -> list[str]:
-        return list(dict.fromkeys(column for factor in self.factors for column in factor.expression.columns))
-
 
 def parse_formula(text: str, needs_response: bool = True) -> Formula:
     formula = _parse(require_modest(text, "formula"))
