@@ -103,6 +103,8 @@ def _is_flat_in_rate(problem: Problem, statements: Statements) -> bool:
         return False
     if not seen.failures:
         return True
+    if np.isfinite(seen.truncated_at).any():  # the units that did not fail in time are uncounted
+        return False
     # Only time survived bounds the rate from above. Without any, this prior would leave no posterior.
     survived = seen.lower > np.maximum(seen.entered, life.axis.low)
     return problem.free == [0] and bool(survived.any())

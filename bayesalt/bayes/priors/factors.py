@@ -79,9 +79,15 @@ def _information_inputs(problem: Problem, prior: Beliefs) -> Information:
 
 
 def _ends_of_test(problem: Problem) -> Array:
-    """How long each path was watched. One that ran until all had failed is taken to have had time to spare."""
+    """How long each path was watched. One that ran until all had failed is taken to have had time to spare.
+
+    Where every row is truncated, no failure could have been seen past the latest truncation age.
+    """
     seen = problem.seen
     stop = stop_times(seen, seen.path)
+    visible = np.full(len(stop), -np.inf)
+    np.maximum.at(visible, seen.path, seen.truncated_at)
+    stop = np.minimum(stop, visible)
     longest = seen.last_seen.max()
     ample = min(longest + _AMPLE * abs(longest), (longest + problem.life.axis.high) / 2)
     return np.minimum(stop, np.minimum(problem.schedule.horizon[: len(stop)], ample))

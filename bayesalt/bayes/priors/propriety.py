@@ -1,8 +1,11 @@
 """When flat priors leave a posterior that does not integrate."""
 
+import numpy as np
+
 from bayesalt.errors import FitError
 from bayesalt.life.problem import Problem
 from bayesalt.messages import counted
+from bayesalt.search.existence import aliasing
 
 
 def require_proper_under_flat_priors(problem: Problem, no_maximum: str | None) -> None:
@@ -19,11 +22,13 @@ def _levels_off(problem: Problem) -> str | None:
         by_level = parameter.role == "sigma_coef" and life.rule.levels_off
         if by_level or (parameter.extra is not None and parameter.extra.levels_off):
             return f"The likelihood levels off towards a limit of {parameter.name}."
+    if _truncation_hides_long_lives(problem):
+        return "Under right truncation, the likelihood levels off as life grows long."
     for number, mode in enumerate(life.modes):
         if not mode.family.extras:
             continue
         # As life spreads out, each timed failure costs a factor of the spread and each coefficient gains one.
-        timed = (seen.exact | seen.interval) & (seen.entered < 0)
+        timed = (seen.exact | seen.interval) & (seen.entered < 0) & (seen.truncated_at == np.inf)
         if seen.mode is not None:
             timed &= seen.mode == number
         coefficients = len(life.indices(number, "intercept", "coef"))
@@ -34,3 +39,14 @@ def _levels_off(problem: Problem) -> str | None:
                 "nothing bounds the spread of life from above."
             )
     return None
+
+
+def _truncation_hides_long_lives(problem: Problem) -> bool:
+    """Only a failure that did not have to come by some age bounds life from above, and only at its own stress."""
+    seen = problem.seen
+    truncated = np.isfinite(seen.truncated_at)
+    has_scale = any(problem.life.parameters[index].role in ("intercept", "coef") for index in problem.free)
+    if not (truncated.any() and has_scale):
+        return False
+    bounding = np.flatnonzero(~truncated & ~seen.right)
+    return not len(bounding) or bool(aliasing(problem.with_observations(seen.select(bounding))))
