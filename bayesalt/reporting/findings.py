@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesalt.checks.modes import dominant_modes
-from bayesalt.checks.verdict import Verdict, verdict
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice, listed
 from bayesalt.reporting.estimates import Key, Predictions, Skipped, attempt, in_order, predict, predicted_rows
@@ -16,6 +16,9 @@ from bayesalt.reporting.ranking import Ranking, ranking
 from bayesalt.reporting.requirement import Judgement, judge
 from bayesalt.reporting.subject import Subject
 from bayesalt.results.tables import Table, rounded
+
+if TYPE_CHECKING:
+    from bayesalt.checks.verdict import Verdict
 
 _MOST_CHECKED_UNITS = 5_000  # replicates of a larger test would take minutes
 
@@ -31,7 +34,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class Checks:
-    verdict: Verdict | None
+    verdict: "Verdict | None"
     skipped: Sequence[Skipped] = ()
 
 
@@ -107,6 +110,8 @@ class Findings:
         if subject.model.problem.seen.units > _MOST_CHECKED_UNITS:
             reason = f"A report runs the checks for up to {_MOST_CHECKED_UNITS:,} units; use ba.verdict."
             return Checks(None, [Skipped("verdict on the fit", reason)])
+        from bayesalt.checks.verdict import verdict  # loading the checks would slow a command that runs none
+
         with attempt("verdict on the fit", skipped), np.errstate(all="ignore"):
             return Checks(verdict(subject.main, subject.seed, replicates=subject.question.replicates))
         return Checks(None, skipped)

@@ -11,7 +11,6 @@ from bayesalt.files.reading import read
 from bayesalt.fit import LABELS
 from bayesalt.model import Model
 from bayesalt.parallel import choose_seed
-from bayesalt.reporting.export import csv_files
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.subject import REPLICATES, Question, Subject
 from bayesalt.study import flags
@@ -49,17 +48,22 @@ def find(given: Given) -> Findings:
 
 
 def write(findings: Findings, given: Given) -> Iterator[Path]:
-    """Write what the flags ask for, and yield each file or folder once it is whole."""
+    """Write what the flags ask for, and yield each file or folder once it is whole.
+
+    Each kind of output is imported only if it is wanted: matplotlib alone takes longer to load than an MLE to find.
+    """
     subject = findings.subject
     texts: dict[Path, str] = {}
     if given["save"] is not None:
         yield (subject.posterior or subject.fits[-1]).save(given["save"])
     if given["csv"] is not None:
+        from bayesalt.reporting.export import csv_files
+
         for fit in subject.fits:
             texts |= csv_files(fit, given["csv"] / fit.method, subject.at, **subject.question.limits)
     if given["report"] is not None:
         from bayesalt.reporting.document import html
-        from bayesalt.reporting.sections import sections_of  # which loads matplotlib
+        from bayesalt.reporting.sections import sections_of
 
         title = f"Life test report: {given['data'].name}"
         texts[given["report"]] = html(title, subject.model.heading, sections_of(findings))

@@ -105,7 +105,7 @@ def test_a_refused_check_reaches_the_first_screen(sections, mle, monkeypatch):
     def refuse(*_, **__):
         raise ba.FitError("Nothing can be judged.")
 
-    monkeypatch.setattr("bayesalt.reporting.findings.verdict", refuse)
+    monkeypatch.setattr("bayesalt.checks.verdict.verdict", refuse)
     page = sections(mle, at=USE, replicates=20)
     assert "There is no verdict on the fit. Nothing can be judged." in page["The answer"]
     assert "not run. Nothing can be judged." in page["Does it fit?"]

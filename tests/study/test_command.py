@@ -33,7 +33,8 @@ def command(*arguments, code=0, cwd=None):
 def test_importing_and_an_mle_load_neither_pymc_nor_matplotlib():
     script = (
         f"import sys, bayesalt as ba; print('pandas' in sys.modules); ba.Model({LAW!r}, "
-        "sys.argv[1]).mle().summary(); print(*sys.modules)"
+        "sys.argv[1]).mle().summary(); from bayesalt.cli import app; "
+        "app(['fit', sys.argv[1], 'time ~ 1', '--method', 'mle'], standalone_mode=False); print(*sys.modules)"
     )
     loaded = subprocess.run(
         [sys.executable, "-c", script, DATA / "capacitors.csv"],
@@ -43,7 +44,7 @@ def test_importing_and_an_mle_load_neither_pymc_nor_matplotlib():
         check=True,
     ).stdout.split()
     assert loaded[0] == "False"
-    assert not {"pymc", "pytensor", "matplotlib", "arviz"} & set(loaded)
+    assert not {"pymc", "pytensor", "matplotlib", "arviz", "bayesalt.checks.verdict"} & set(loaded)
 
 
 def test_fit_prints_json_alone_and_it_is_what_python_gives(mle, posterior, tmp_path):
