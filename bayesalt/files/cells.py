@@ -10,7 +10,9 @@ TOTAL = re.compile(  # the label of a row or column that sums up the others
     r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|st(?:d|andard)?\.? ?dev\w*|summe|gesamt)[.:]?",
     re.IGNORECASE,
 )
-_TOTAL_OF = re.compile(r"(?:grand |sub)?total (?:\d.*|returns|failures|rejects|units|shipped)|.* total", re.IGNORECASE)
+_ANY_TOTAL = re.compile(
+    rf"{TOTAL.pattern}|(?:grand |sub)?total (?:\d.*|returns|failures|rejects|units|shipped)|.* total", re.IGNORECASE
+)
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
 _INTERVAL = re.compile(r"[\[(\]]([^;]*);([^;]*)[\])\[]")
 _INTERVAL_WITH_COMMA = re.compile(r"[\[(]([^,]*), ([^,]*)[\])]")
@@ -39,12 +41,12 @@ def folded(text: object) -> str:
 
 
 def is_blank(cell: object) -> bool:
-    return folded(cell) in BLANKS
+    return str(cell).strip().casefold() in BLANKS
 
 
 def is_total(cell: object) -> bool:
     """Whether this labels a sum or the like, as 'Mean', 'Total returns' and '85 °C total' do."""
-    return isinstance(cell, str) and bool(TOTAL.fullmatch(cell.strip()) or _TOTAL_OF.fullmatch(cell.strip()))
+    return isinstance(cell, str) and bool(_ANY_TOTAL.fullmatch(cell.strip()))
 
 
 def number(cell: object) -> float | None:

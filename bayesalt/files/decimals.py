@@ -19,7 +19,8 @@ _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT S
 _NAME_THE_MARK = "Name the file's decimal mark with decimal='.' or decimal=',' (--decimal in the command)."
 _PLAIN = re.compile(r"[0-9eE+\-.\n]*")
 _PIECE = re.compile(rf"[0-9.,](?:[0-9.,]|[{_SPACES}](?=[0-9]{{3}}))*")
-_NOTATION = re.compile(rf"[<>≥≤=\[\]();{_SPACES}0-9.,eE+*\N{{MINUS SIGN}}-]+")
+_INFINITY = re.compile("inf(?:inity)?|∞", re.IGNORECASE)
+_NOTATION = re.compile(rf"(?![eE])(?=[^0-9]*[0-9])[<>≥≤=\[\]();{_SPACES}0-9.,eE+*\N{{MINUS SIGN}}-]+")
 
 
 def _style(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -35,8 +36,7 @@ def looks_numeric(cell: Any) -> bool:
     """A number or a censored time, in any style."""
     if not isinstance(cell, str):
         return True
-    text = re.sub("inf(inity)?|∞", "0", cell, flags=re.IGNORECASE)
-    return bool(_NOTATION.fullmatch(text)) and text[0] not in "eE" and any(character.isdigit() for character in text)
+    return bool(_NOTATION.fullmatch(_INFINITY.sub("0", cell)))
 
 
 class _Marked(NamedTuple):
@@ -60,6 +60,8 @@ def rewritten(text: str, decimal: str) -> str:
     def plain(match: re.Match[str]) -> str:
         return re.sub(rf"[^0-9{decimal}]", "", match[0]).replace(",", ".")
 
+    if text.replace(decimal, "", 1).isdecimal():  # nearly every cell, so it is spared the patterns
+        return text.replace(",", ".")
     spaced = text.replace(", ", ";") if text[0] in "[(" else text
     if all(_STYLES[decimal].fullmatch(piece) for piece in _PIECE.findall(spaced)):
         return _PIECE.sub(plain, spaced)

@@ -21,6 +21,7 @@ _OF_TIME = re.compile(
 # Under any other header, 1:10 or 50:50 may name a mixture, and 14:00 is a time of day.
 _MOST_LEVELS = 8
 _LARGEST_SHARE = 100
+_SAMPLE = 1000  # rows; a column with no duration among them is not searched further
 
 
 def is_duration(cell: Any) -> bool:
@@ -60,7 +61,7 @@ def to_hours(table: pd.DataFrame) -> list[str]:
         if kind.kind not in "mO":
             continue
         column = table.iloc[:, position]
-        if kind.kind == "O" and not any(map(is_duration, column.dropna().iloc[:1000].tolist())):
+        if kind.kind == "O" and not any(map(is_duration, column.iloc[:_SAMPLE].tolist())):
             continue
         unit = stated if (stated := units.time_unit_in(header)) in units.HOURS_IN else "hours"
         if kind.kind == "m":

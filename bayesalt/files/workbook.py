@@ -22,8 +22,11 @@ from bayesalt.sizes import require_within
 
 _NOT_CALCULATED = "#uncalculated formula (save the workbook in Excel)"
 # A merged cell, a hidden row, or a formula with no value after it. A sheet with none is parsed only once.
-_UNSEEN = re.compile(
-    rb"""mergeCell |hidden=["'](?:1|true)|(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)(?!<(?:\w+:)?v>[^<])"""
+_UNSEEN = (
+    rb"mergeCell\s",
+    rb"""hidden=["'](?:1|true)""",
+    rb"f(?<=[/:]f)>(?!<v>[^<])",
+    rb"f(?<=[<:]f)\b[^>]*/>(?!<v>[^<])",
 )
 
 
@@ -93,7 +96,7 @@ def _sheet_title(sheet: str | int, titles: list[str]) -> str:
 
 def _page(worksheet: Any, xml: bytes) -> Page:
     page = Page([])
-    uncalculated = _find_unseen(xml, page) if _UNSEEN.search(xml) else {}
+    uncalculated = _find_unseen(xml, page) if any(re.search(sign, xml) for sign in _UNSEEN) else {}
     worksheet.reset_dimensions()  # the stated size is often wrong
     size = 0
     for number, row in enumerate(worksheet.iter_rows(values_only=True), start=1):

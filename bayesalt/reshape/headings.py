@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bayesalt.errors import DataError
 from bayesalt.files import cells, units
 from bayesalt.reshape.sheet import Sheet
@@ -16,7 +18,7 @@ _QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
-_LIKE_A_HEADING = re.compile(r"\b\d|\b(?:initial|final|end|last)\b|^#.", re.IGNORECASE)
+_LIKE_A_HEADING = re.compile(r"\b\d|\b(?:initial|final|end|last|control|ambient|rt)\b|^#.", re.IGNORECASE)
 _NAMELESS = ("column", "unnamed")  # what a reader calls a column with no header
 
 
@@ -82,13 +84,10 @@ def other_columns(sheet: Sheet, headed: Collection[Any], used: Collection[Any], 
     first, last = min(map(position.__getitem__, headed)), max(map(position.__getitem__, headed))
     kept = [column for column in sheet.others([*headed, *used]) if not cells.is_total(column)]
     for column in kept:
-        name = str(column)
-        named_alike = position[column] > 0 and bool(_LIKE_A_HEADING.search(name) or cells.is_blank(name))
-        if (
-            (named_alike or first < position[column] < last)
-            and sheet.is_numeric(column)
-            and not sheet.blanks(column).all()
-        ):
+        is_index = position[column] == 0 and cells.folded(column).startswith(_NAMELESS)
+        named_alike = _LIKE_A_HEADING.search(str(column)) or cells.is_blank(column)
+        suspect = first < position[column] < last or (named_alike and not is_index)
+        if suspect and np.isfinite(sheet.parsed(column, cells.number)[0]).any():
             sheet.warn(
                 "unread-column",
                 f"Column {column!r} stands with those headed by {what}, but is not read as one of them.",

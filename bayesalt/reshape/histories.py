@@ -36,7 +36,7 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
     Returns
     -------
     data : pandas.DataFrame
-        A row for each unit, with `time`, `status`, `profile` and the columns that hold for the whole unit.
+        The last row of each unit, with `time`, `status`, `profile` and the columns that hold for the whole unit.
     profiles : pandas.DataFrame
         The columns that change, for `Model(..., profiles=)`. Units with one history of stress share a profile.
 
@@ -46,8 +46,8 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
     >>> data, profiles = ba.reshape.segments(rows | {"event": [0, 1, 1]}, "id", "from", "to", "event")
     >>> data
       id   time  status profile
-    0  A  420.0  failed       A
-    1  B  250.0  failed       A
+    1  A  420.0  failed       A
+    2  B  250.0  failed       A
     >>> profiles
        volts profile  start    end
     0     20       A    0.0  300.0

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesalt.errors import DataError, require_whole
 from bayesalt.files import cells
+from bayesalt.files.dates import holds_dates
 from bayesalt.files.units import in_words, time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.messages import counted, listed
@@ -200,7 +201,7 @@ def _readout_times(sheet: Sheet, column: Any) -> tuple[Array, str]:
         typed, unit = headings.values_of(headings.alike(value for value in values if cells.bounds(value) is None))
         times = np.where(unread, np.array([typed.get(value, np.nan) for value in values])[codes], times)
     sheet.refuse(
-        ~(np.isfinite(times) & (times >= 0)),
+        ~(np.isfinite(times) & (times >= 0)) | holds_dates(sheet.table[column]),
         column,
         "is not the time of a readout. Enter how long the units had been on test.",
     )

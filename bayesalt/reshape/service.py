@@ -13,6 +13,7 @@ from bayesalt.life.backend import Array
 from bayesalt.messages import counted
 from bayesalt.reshape.sheet import Sheet
 
+_YEARS = (1901, 2098)
 _NAME_THE_FORMAT = "Give format=, as in '%d/%m/%Y' for the day first or '%m/%d/%Y' for the month first."
 
 
@@ -113,29 +114,35 @@ def _day_comes_first(sheet: Sheet, columns: Sequence[Any]) -> bool:
 
 
 def _since_1970(moments: pd.Series) -> Array:
-    return ((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(hours=1)).to_numpy(dtype=float, na_value=np.nan)
+    """In hours. Databases write 'none yet' as 9999-12-31 or 1900-01-01, so such a year is no date."""
+    real = moments.where(moments.dt.year.between(*_YEARS))
+    return ((real - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(hours=1)).to_numpy(dtype=float, na_value=np.nan)
 
 
 def _hours(sheet: Sheet, column: Any, format: str | None, day_first: bool) -> Array:
     """Each date in hours since 1970; NaN for a blank."""
     if sheet.table[column].dtype.kind == "M":
-        return _since_1970(pd.to_datetime(sheet.table[column], utc=True))
-    codes, values = sheet.distinct(column)
-    hours = _since_1970(calendar.parse(values, format, day_first))[codes]
-    cause = f"is not a date of the format {format!r}." if format else f"is not a date. Correct it. {_NAME_THE_FORMAT}"
-    sheet.refuse(np.isnan(hours) & ~sheet.blanks(column), column, cause)
+        hours = _since_1970(pd.to_datetime(sheet.table[column], utc=True))
+    else:
+        codes, values = sheet.distinct(column)
+        hours = _since_1970(calendar.parse(values, format, day_first))[codes]
+    written = f" in the format {format!r}" if format else ""
+    sheet.refuse(
+        np.isnan(hours) & ~sheet.blanks(column),
+        column,
+        f"is not a date of service{written}. Correct it, blank it if it stands for no date, or give another format=.",
+    )
     return hours
 
 
 def _closing_hour(until: Any, format: str | None) -> float:
-    moment = calendar.parse([until], format)
-    if moment.isna().all() and (day_first := calendar.day_comes_first([until])) is not None:
-        moment = calendar.parse([until], day_first=day_first)
-    elif format is None and calendar.is_swappable(until):
-        moment = calendar.parse([""])
-    if moment.isna().all():
+    """The end of observation, written in the sheet's format or in any way that cannot be mistaken."""
+    hour = _since_1970(calendar.parse([until], format))[0] if format else np.nan
+    if np.isnan(hour) and (day_first := calendar.day_comes_first([until])) is not None:
+        hour = _since_1970(calendar.parse([until], day_first=day_first))[0]
+    if np.isnan(hour):
         raise DataError(f"In end=, {until!r} is neither a column nor a plain date.", "Write it as in '2024-06-30'.")
-    return float(_since_1970(moment)[0])
+    return float(hour)
 
 
 def _failed(sheet: Sheet, kept: Sequence[Any]) -> Array | None:

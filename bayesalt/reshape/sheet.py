@@ -24,6 +24,27 @@ REMARK = re.compile(
 )
 
 
+def _rows_of_data(source: Source, notes: list[str]) -> pd.DataFrame:
+    """The table without its blank rows, and without those that a label calls a total."""
+    totals = np.zeros(len(source), dtype=bool)
+    labelled = []
+    for position, column in enumerate(source.table.columns):
+        may_label = position == 0 or not REMARK.search(in_words(column))
+        if may_label and not source.is_numeric(column):
+            codes, values = source.distinct(column)
+            if (own := np.array([cells.is_total(value) for value in values])[codes]).any():
+                totals |= own
+                labelled.append(column)
+    if totals.any():
+        notes.append(f"Row {listed(source.row_numbers[totals])} of the sheet sums up others, and is left out.")
+    rest = Source(source.table[~totals & source.table.notna().any(axis=1).to_numpy()].copy())
+    for column in labelled:  # the label had made text of a column of numbers
+        numbers, unread = rest.parsed(column, cells.number)
+        if not unread.any():
+            rest.table[column] = numbers
+    return rest.table
+
+
 class Sheet(Source):
     """A user's sheet without its blank rows and totals, and the notes and warnings that reshaping it gives."""
 
@@ -35,31 +56,12 @@ class Sheet(Source):
             table = table.reset_index(allow_duplicates=True)  # the labels of a pivot table
         elif not table.index.is_unique:
             table = table.reset_index(drop=True)
-        super().__init__(table)
         self.notes: list[str] = list(table.attrs.get("notes", ()))
         self.warnings: list[str] = list(table.attrs.get("warnings", ()))
-        self._drop_blank_rows_and_totals()
+        super().__init__(_rows_of_data(Source(table), self.notes))
         if not len(self):
             raise DataError("The table has no rows of data.")
         self.everywhere = np.ones(len(self), dtype=bool)
-
-    def _drop_blank_rows_and_totals(self) -> None:
-        totals = np.zeros(len(self), dtype=bool)
-        labelled = []
-        for column in self.table.columns:
-            if not self.is_numeric(column) and not REMARK.search(in_words(column)):
-                codes, values = self.distinct(column)
-                if (own := np.array([cells.is_total(value) for value in values])[codes]).any():
-                    totals |= own
-                    labelled.append(column)
-        if totals.any():
-            self.notes.append(f"Row {listed(self.row_numbers[totals])} of the sheet sums up others, and is left out.")
-        self.table = self.table[~totals & self.table.notna().any(axis=1).to_numpy()].copy()
-        self.__dict__.pop("row_numbers", None)
-        for column in labelled:  # the label had made text of a column of numbers
-            values, unread = self.parsed(column, cells.number)
-            if not unread.any():
-                self.table[column] = values
 
     def columns_for(self, **names: Any) -> list[Any]:
         """The column that each argument names."""
@@ -76,7 +78,7 @@ class Sheet(Source):
         return [column for column in self.table.columns if column not in taken]
 
     def blanks(self, column: Any) -> Array:
-        if self.is_numeric(column):
+        if self.table[column].dtype.kind != "O":
             return self.table[column].isna().to_numpy()
         codes, values = self.distinct(column)
         return np.array([cells.is_blank(value) for value in values])[codes]

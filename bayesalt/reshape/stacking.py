@@ -67,8 +67,8 @@ def _lives(sheet: Sheet, column: Any) -> Array:
     time, unread = sheet.parsed(column, cells.number)
     bounds = np.column_stack([time, time])
     if unread.any():
-        codes, values = sheet.distinct(column)
-        bounds[unread] = np.array([cells.bounds(value) or (np.nan, np.nan) for value in values])[codes[unread]]
+        codes, values = sheet.table[column][unread].factorize()
+        bounds[unread] = np.array([cells.bounds(value) or (np.nan, np.nan) for value in values])[codes]
     bad = (unread & ~(bounds[:, 0] <= bounds[:, 1])) | np.isinf(time)
     sheet.refuse(bad, column, "is not a life. Enter a number or, for a survivor, how long it ran, as in 500+.")
     return bounds

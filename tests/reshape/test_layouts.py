@@ -100,12 +100,21 @@ def test_the_dates_of_a_workbook_and_a_column_of_dates_last_seen(tmp_path):
         (",2024-02-01\n2024-01-01,2024-02-01", "Row 1 .*a blank is not a date"),
         ("2024-01-01,2024-02-30", "'2024-02-30' is not a date"),
         ("2024-01-01,March", "'March' is not a date"),
+        ("2024-01-01,9999-12-31", "'9999-12-31' is not a date of service.*blank it"),
         ("100,250", "100 is not a date"),
     ],
 )
 def test_unclear_dates_are_refused(tmp_path, rows, message):
     with pytest.raises(ba.DataError, match=message):
         ba.reshape.dates(file(tmp_path, f"in,out\n{rows}\n"), "in", "out")
+
+
+def test_the_end_of_observation_is_a_date_that_cannot_be_mistaken():
+    fleet = {"in": ["2024-01-01"], "out": [None]}
+    for until in ("31/01/2024", "2024-01-31", date(2024, 1, 31)):
+        assert ba.reshape.dates(fleet, "in", ("out", until))["time"].tolist() == [30]
+    with pytest.raises(ba.DataError, match="neither a column nor a plain date"):
+        ba.reshape.dates(fleet, "in", ("out", "01/02/2024"))
 
 
 def test_survivors_that_no_column_marks_are_warned_of():

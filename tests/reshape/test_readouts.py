@@ -122,6 +122,7 @@ def test_one_number_of_units_serves_every_cell():
         ({"hours": [0, 500, 1000, 0, 500, 1000]}, {}, "Row 4 .*4 units had failed at time 0"),
         ({"hours": [168, 168, 1000, 168, 500, 1000]}, {}, "Row 2 .*repeats the readout at 168 of row 1"),
         ({"hours": [168, -5, 1000, 168, 500, 1000]}, {}, "Row 2 .*not the time of a readout"),
+        ({"hours": [20240108, 20240122, 20240212] * 2}, {}, "Row 1 .*not the time of a readout"),
         ({"temp": [85, None, None, 125, None, None]}, {}, "Row 2 "),
         ({}, {"units": "bad"}, "both name column 'bad'"),
         ({}, {"cumulative": "no"}, "True or False"),
