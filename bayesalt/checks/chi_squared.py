@@ -91,7 +91,7 @@ def _time_edges(problem: Problem, lives: Lifetimes, low: Array, high: Array, tar
         return (np.clip(hazards(y)[..., seen.path], low, high) - low) @ seen.count - target
 
     exits = axis.forward(seen.lower)
-    long_before = exits.min() - 50 * max(np.ptp(exits), 1.0)  # when no failure is yet expected, in any family
+    long_before = exits.min() - 50 * max(float(np.ptp(exits)), 1.0)  # when no failure is yet expected, in any family
     edges = find_root(excess, (long_before, exits.max()), args=(targets,)).x
     return axis.inverse(backend, edges), hazards(edges).T
 

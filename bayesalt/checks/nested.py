@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesalt.checks.law import law_test as law_test
 from bayesalt.checks.ratios import maximum, warnings_of
 from bayesalt.checks.result import likelihood_fit, require_fit
-from bayesalt.checks.shape import shape_test as shape_test
 from bayesalt.errors import FitError
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice

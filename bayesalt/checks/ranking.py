@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.checks.comparison import compare as compare
 from bayesalt.checks.comparison import distinct, fits_of, labelled, merged_warnings, named_quantiles
 from bayesalt.checks.loo import Loo, leave_one_out
 from bayesalt.checks.result import likelihood_fit

@@ -64,7 +64,7 @@ def stress_levels(fit: Fit, check: str) -> Array:
     problem, middle = require_fit(fit).model.problem, fit.model.test.paths.middle
     reached = problem.reached > 0
     level = np.zeros(len(reached), dtype=int)
-    level[reached] = distinct_rows(list(middle[reached].T), reached.sum())[0]
+    level[reached] = distinct_rows(list(middle[reached].T), int(reached.sum()))[0]
     if problem.schedule.stress is not None or not 0 < level.max() < _MOST_LEVELS:
         raise CannotJudge(
             f"{check} needs from 2 to {_MOST_LEVELS} levels of constant stress, and no ramp.",

@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.bayes.priors.log_prior import log_prior
-from bayesalt.checks.extrapolation import extrapolation as extrapolation
 from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bayesalt.checks.law import law_test
-from bayesalt.checks.modes import dominant_modes as dominant_modes
 from bayesalt.checks.nrr import nrr
 from bayesalt.checks.predictive import LEAST_REPLICATES, predictive_check
 from bayesalt.checks.result import Result, likelihood_fit, require_fit

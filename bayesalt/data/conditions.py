@@ -176,7 +176,7 @@ def _values(paths: Paths, k: int) -> Array:
 
 def _require_tested_start(test: LifeTest, paths: Paths, schedule: Schedule) -> None:
     """Where some coefficients have no estimate, their terms must be those with which the test began."""
-    columns = [test.stress.modes[0].mu.names.index(name) for name in test.unknown]
+    columns = [test.problem.life.mode.terms.index(name) for name in test.unknown]
     asked = schedule.terms[0].x[:: schedule.width, columns]
     untested = np.abs(asked - test.problem.schedule.terms[0].x[0, columns]).max(axis=1) > 1e-9
     if untested.any():

@@ -98,8 +98,9 @@ class PlanSearch:
         """A profile for each first stress and time of change, each step's expected failures, and the variance."""
         low, change = (grid.ravel() for grid in np.meshgrid(low, change, indexing="ij"))
         ends = np.array([change, np.full(len(low), self.precision.time)])
-        by_step = {"start": (np.zeros(len(low)), change), "end": ends, self.name: (low, np.full(len(low), self.harsh))}
-        columns = {name: np.transpose(steps).ravel() for name, steps in by_step.items()}
+        starts = np.array([np.zeros(len(low)), change])
+        stresses = np.array([low, np.full(len(low), self.harsh)])
+        columns = {"start": starts.T.ravel(), "end": ends.T.ravel(), self.name: stresses.T.ravel()}
         profiles = pd.DataFrame({"profile": np.repeat(np.arange(len(low)), 2), **columns})
         information, chances = self.precision.information(profiles, ends)
         failures = self.units * np.diff(chances, axis=0, prepend=0.0)

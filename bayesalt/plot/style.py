@@ -92,7 +92,7 @@ def finish(ax: Axes, x: str, y: str, fit: Fit | None = None, legend: bool = True
     if legend and labels:
         named = dict(zip(labels, handles, strict=True))
         columns = _legend_columns(max(map(len, named)))
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
         ax.legend(named.values(), named.keys(), frameon=False, fontsize="small", ncols=columns, **place)
     if fit is not None and (mark := warning_mark(fit, at)):
         ax.set_title(mark, loc="right", fontsize="x-small", color=COLORS[1])
