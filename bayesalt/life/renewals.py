@@ -14,6 +14,10 @@ _MOST_RENEWALS = 2**_DOUBLINGS  # for one position; past this they are counted i
 _MOST_EXACT = 2048  # blocks for the fleet; past this their sum is normal
 _LARGEST_BLOCK = 2**30  # renewals; the rounding of each doubling doubles too, and would show in a larger one
 _NEGLIGIBLE = 1e-6  # the chance of more blocks than are counted
+# The renewal theorem is trusted for many renewals of a life whose tail is light:
+_MOST_SPREAD = 4.0  # its squared coefficient of variation
+_MOST_LONG_LIVES = 0.01  # the expected number that outlast a tenth of the time
+_QUANTILES = 2000  # from which its mean and variance are taken
 _NODE, _WEIGHT = np.polynomial.legendre.leggauss(24)
 
 
@@ -32,7 +36,8 @@ def _doubled(mass: Array) -> Array:
 
 def _at_least(mass: Array, cdf: Array, negligible: float) -> Array:
     """The chance that 0, 1, 2 and more such spans fit into the grid's time."""
-    found, latest, spectrum = np.zeros((len(cdf), _MOST_RENEWALS + 1)), mass, _spectrum(mass)
+    latest, spectrum = mass, _spectrum(mass)
+    found = np.zeros((len(cdf), _MOST_RENEWALS + 1))
     found[:, 0], found[:, 1] = 1.0, cdf[:, -1]
     for number in range(2, _MOST_RENEWALS + 1):
         if not found[:, number - 1].max() > negligible:
@@ -55,11 +60,13 @@ def _on_grid(lives: Lifetimes, time: float) -> tuple[Array, Array]:
 
 def _renewal_limit(lives: Lifetimes, time: float) -> tuple[Array, Array, Array]:
     """The renewal theorem's mean and variance, and where they hold: no life is likely to be long beside the time."""
-    hazards = -np.log1p(-(np.arange(2000) + 0.5) / 2000)
+    hazards = -np.log1p(-(np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     life = lives.quantile(np.zeros(len(hazards), dtype=int), hazards)
-    rate, spread = time / life.mean(axis=1), life.var(axis=1) / life.mean(axis=1) ** 2
+    rate = time / life.mean(axis=1)
+    spread = life.var(axis=1) / life.mean(axis=1) ** 2
     long_ones = rate * np.exp(lives.log_sf(np.zeros(1, dtype=int), np.array([time / 10])))[:, 0]
-    return rate + (spread - 1) / 2, rate * spread, (rate > _MOST_RENEWALS / 2) & (spread < 4) & (long_ones < 0.01)
+    holds = (rate > _MOST_RENEWALS / 2) & (spread < _MOST_SPREAD) & (long_ones < _MOST_LONG_LIVES)
+    return rate + (spread - 1) / 2, rate * spread, holds
 
 
 def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], Array]:

@@ -61,7 +61,7 @@ def spares(fit: Fit, t: float, units: int, at: At = None, *, confidence: float =
         each = _least(lambda spare: covered(spare) >= confidence, len(thetas))
         point, others = each[0], each[1:]
         if fit.estimate.draws is not None:
-            (point,) = _least(lambda spare: covered(spare.repeat(len(thetas)))[1:].mean() >= confidence, 1)
+            (point,) = _least(lambda spare: covered(spare.repeat(len(thetas)))[1:].mean(keepdims=True) >= confidence, 1)
         if np.isinf(point):
             raise DataError(f"Life is so short beside t = {t:g} that {_TOO_MANY}.", "Check the unit of t, and at=.")
         if len(others):

@@ -130,23 +130,6 @@ def _in_leaps(estimate: Estimate, at: Conditions) -> bool:
     return at.paths.varies and is_regular(estimate)
 
 
-def summarise_at(
-    problem: Problem,
-    estimate: Estimate,
-    measure: Measure,
-    at: Conditions,
-    path: Array,
-    own: Quantities,
-    limits: Limits,
-    mode: int | None = None,
-) -> Array:
-    """Estimate, se and limits of `own`, which is the measure on each of these paths, each taken by itself."""
-    stepwise = measure is QUANTILE or (measure is FITTED and limits.interval != "profile")
-    if stepwise and _in_leaps(estimate, at):
-        return Ageing(problem, estimate, at.schedule, path, mode).summarise(own, limits)
-    return summarise(problem, estimate, own, measure.link or problem.life.axis, limits)
-
-
 def batches(size: int, estimate: Estimate, limits: Limits, most: int = _VALUES_AT_ONCE) -> Iterator[slice]:
     """Runs of as many quantities as are summarised at once."""
     if limits.interval == "profile":
@@ -227,7 +210,11 @@ class Prediction:
         return quantities(self.problem.life, self.measure, self.at, path, value, self.mode)
 
     def _summarise(self, path: Array, own: Quantities) -> Array:
-        return summarise_at(self.problem, self.estimate, self.measure, self.at, path, own, self.limits, self.mode)
+        """Each quantity taken by itself."""
+        stepwise = self.measure is QUANTILE or (self.measure is FITTED and self.limits.interval != "profile")
+        if stepwise and _in_leaps(self.estimate, self.at):
+            return Ageing(self.problem, self.estimate, self.at.schedule, path, self.mode).summarise(own, self.limits)
+        return summarise(self.problem, self.estimate, own, self._link, self.limits)
 
     def _read_band(self, rows: Array, path: Array, value: Array) -> list[Notice]:
         """Put the band's limits in the rows."""

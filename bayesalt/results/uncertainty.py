@@ -131,7 +131,7 @@ def _from_curvature(problem: Problem, estimate: Estimate, quantities: Quantities
     critical = critical_values(problem, estimate, slopes, limits.outside, profile)
     ends = {end: center + end * critical * spread for end in (-1, 1)}
     if profile:
-        for k, end in product(np.flatnonzero(spread > 0), limits.closed):
+        for k, end in product(np.flatnonzero(spread > 0).tolist(), limits.closed):
             ends[end][k] = profile_limit(problem, estimate, _one_of(quantities, k), spread[k], end * critical[k])
     lower, upper = (link.inverse(backend, ends[end]) for end in (-1, 1))
     return np.column_stack([point, spread * link.slope(point), lower, upper])

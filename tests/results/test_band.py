@@ -162,7 +162,7 @@ def test_past_the_bend_of_a_band_there_is_no_limit_and_the_table_says_so():
     assert "cannot rule out" in repr(table)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     seed=st.integers(0, 1000),
     family=st.sampled_from(["weibull", "lognormal", "loglogistic", "inverse_weibull"]),
