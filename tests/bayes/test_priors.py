@@ -162,3 +162,8 @@ def test_a_run_without_failures_gives_the_chi_squared_limit(shape):
         1 - limit, rel=0.05
     )
     assert ba.demonstration(limit, 87_600, 0.9, shape=shape, acceleration=factor, test_time=1000).units == 231
+
+
+def test_odd_conditions_in_a_prior_on_a_life_are_warned_of(model):
+    (warning,) = model.replace(priors={"B10 at temperature=358, voltage=8": ba.between(100, 1000)}).statements.warnings
+    assert warning.cause.startswith("In the prior for 'B10 at temperature=358, voltage=8'")

@@ -101,10 +101,6 @@ def stated_names(priors: Priors) -> list[str]:
     return list(priors)
 
 
-def shape_names(life: Life) -> dict[str, int]:
-    return life.shapes
-
-
 def match(priors: Priors, test: LifeTest) -> Statements:
     if not isinstance(priors, Mapping):
         return Statements(flat=priors == "flat")

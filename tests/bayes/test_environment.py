@@ -1,0 +1,122 @@
+"""Libraries that change, caches that are damaged, and settings that are not the usual ones."""
+
+import os
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytensor
+import pytest
+from scipy import stats
+
+import bayesalt as ba
+from bayesalt.bayes import sampling
+from bayesalt.bayes.sampling import engine, numba_cache, portable
+from tests.support import DATA, LAW
+
+
+@pytest.fixture
+def no_fast_sampler(monkeypatch):
+    """As if nutpie had moved the class that the fast sampler imports."""
+    monkeypatch.delitem(sys.modules, "bayesalt.bayes.sampling.nuts", raising=False)
+    monkeypatch.delattr(sampling, "nuts", raising=False)
+    monkeypatch.setitem(sys.modules, "nutpie.compile_pymc", None)
+    monkeypatch.setattr(numba_cache, "remove_unreadable", lambda: False)  # the user's own cache is left alone
+
+
+def assert_same_posterior(slow, fast):
+    for k in fast.model.problem.free:
+        # Of about 1,000 effective draws, the largest gap between two cdfs passes 0.07 less than once in a thousand.
+        assert stats.ks_2samp(slow.draws[..., k].ravel(), fast.draws[..., k].ravel()).statistic < 0.07
+
+
+def test_without_the_fast_sampler_pymcs_own_gives_the_same_posterior(model, posterior, no_fast_sampler):
+    fit = model.sample(750, 2, seed=1)
+    assert_same_posterior(fit, posterior)
+    assert (posterior.settings["sampler"], fit.settings["sampler"]) == ("nutpie", "pymc")
+    assert fit.settings.keys() == posterior.settings.keys()
+    assert set(fit.idata["sample_stats"]) == set(posterior.idata["sample_stats"])
+    assert "nutpie.compile_pymc" in next(own for own in fit.warnings if own.code == "slow-sampler").cause
+    np.testing.assert_array_equal(model.sample(10, 1, seed=2).draws, model.sample(10, 1, seed=2).draws)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": "time ~ arrhenius(temperature)", "data": DATA / "lots.csv", "groups": "lot"},
+        {"family": "pareto"},
+        {"family": "lognormal", "priors": {"sigma": ba.Prior("Gamma", alpha=2, beta=4)}},
+    ],
+    ids=["lots", "a bound", "a user's prior"],
+)
+def test_the_two_samplers_agree_in_special_coordinates(model, options):
+    model = model.replace(**options)
+    estimate = engine.posterior(portable.ENGINE, model.problem, model.beliefs, engine.Run(1000, 4, 1, 1, False))
+    assert_same_posterior(estimate, model.sample(seed=1))
+
+
+def test_single_precision_changes_no_fit_and_is_refused_for_the_pymc_model(model):
+    own = model.replace(priors={"sigma": ba.Prior("HalfNormal", sigma=0.731)})  # not yet built in double precision
+    with pytensor.config.change_flags(floatX="float32"):
+        estimate = own.map().summary().loc["sigma", "estimate"]
+        with pytest.raises(ba.FitError, match="floatX"):
+            own.pymc()
+    nearly_the_same = model.replace(priors={"sigma": ba.Prior("HalfNormal", sigma=0.731 + 1e-12)})
+    assert estimate == pytest.approx(nearly_the_same.map().summary().loc["sigma", "estimate"], rel=1e-9)
+
+
+def test_only_unreadable_cache_files_are_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba_cache, "_folder", lambda: tmp_path)
+    one = pickle.dumps(list(range(99)))
+    sound = {"a.nbi": one + one, "a.1.nbc": one, "notes.txt": b""}
+    damaged = {"b.nbi": one, "b.1.nbc": one[:-9], "c.nbi": b"", "c.1.nbc": bytes(len(one))}
+    for name, content in (sound | damaged).items():
+        (tmp_path / name).write_bytes(content)
+    assert numba_cache.remove_unreadable()
+    assert {path.name for path in tmp_path.iterdir()} == set(sound)
+    assert not numba_cache.remove_unreadable()
+
+
+def test_machine_code_that_has_changed_is_removed_before_it_is_loaded(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba_cache, "_folder", lambda: tmp_path)
+    code = tmp_path / "f-key.1.nbc"
+    with numba_cache.checksummed("key"):
+        code.write_bytes(b"machine code")
+    with numba_cache.checksummed("key"):
+        assert code.exists()
+    code.write_bytes(b"machine \0ode")
+    with numba_cache.checksummed("key"):
+        assert not code.exists()
+
+
+SAMPLE = f"""
+import bayesalt as ba
+try:
+    fit = ba.Model({LAW!r}, {str(DATA / "capacitors.csv")!r}).sample(seed=1)
+    print(fit.settings["sampler"], fit.draws.sum())
+except ba.FitError as error:
+    print(error)
+"""
+
+
+def sampled_with(**variables):
+    environment = os.environ | {name: str(value) for name, value in variables.items()}
+    return subprocess.check_output([sys.executable, "-c", SAMPLE], env=environment, text=True).strip()
+
+
+@pytest.mark.slow
+def test_a_truncated_cache_or_none_gives_the_same_draws(tmp_path, posterior):
+    flags, expected = f"base_compiledir={tmp_path}", f"nutpie {posterior.draws.sum()}"
+    assert sampled_with(PYTENSOR_FLAGS=flags) == expected
+    for path in filter(os.path.isfile, tmp_path.rglob("*")):
+        os.truncate(path, path.stat().st_size // 2)
+    assert sampled_with(PYTENSOR_FLAGS=flags) == expected
+    assert sampled_with(PYTENSOR_FLAGS=f"{flags},numba__cache=False,floatX=float32") == expected
+
+
+@pytest.mark.slow
+def test_a_home_that_cannot_be_written_to_gets_one_message(tmp_path):
+    (tmp_path / "file").touch()  # not even root can make a folder under a file
+    assert "If that is read-only, set" in sampled_with(HOME=tmp_path / "file" / "home", PYTENSOR_FLAGS="")
