@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesalt.checks.comparison import merged_warnings
 from bayesalt.checks.modes import dominant_modes
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice, listed
@@ -166,17 +167,8 @@ class Findings:
     @cached_property
     def warnings(self) -> list[str]:
         """All that a reader must see first. One that not every fit has is named by those that have it."""
-        sources: dict[str, list[str]] = {}
-        for label, fit in zip(self.subject.labels, self.subject.fits, strict=True):
-            for text in self.warnings_of(fit):
-                sources.setdefault(text, []).append(label)
-        warnings = []
-        for text, labels in sources.items():
-            notice = Notice.of(text)
-            if len(labels) < len(self.subject.fits):
-                notice = Notice(notice.code, f"{', '.join(labels)}: {notice.cause}", notice.remedy)
-            warnings.append(notice)
-        return [*(skipped.notice for skipped in self.skipped), *warnings]
+        by_label = dict(zip(self.subject.labels, map(self.warnings_of, self.subject.fits), strict=True))
+        return [*(skipped.notice for skipped in self.skipped), *merged_warnings(by_label)]
 
     @property
     def requirement_statement(self) -> str:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from bayesalt.checks.comparison import labelled
 from bayesalt.checks.ranking import rank
 from bayesalt.fit import Fit
 from bayesalt.formulas.expression import quoted
@@ -46,7 +47,7 @@ def ranking(subject: Subject, with_rivals: bool) -> Ranking:
             found.table = rank(*fits)
             found.skipped += without_lives
     if found.table is not None:
-        told = {f"{fit.model.heading}: {text}" for fit in subject.fits for text in fit.warnings}
+        told = {labelled(fit.model.heading, text) for fit in subject.fits for text in fit.warnings}
         found.warnings = [text for text in found.table.attrs["warnings"] if text not in told]
     return found
 

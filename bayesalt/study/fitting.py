@@ -18,7 +18,7 @@ def fit_each(
     bootstrap: int,
     executor: Executor | None = None,
 ) -> tuple[list[Fit], list[Skipped]]:
-    """The fits that exist, and why the others do not. If none does, the first reason is raised."""
+    """The fits that exist, and why the others do not. If none does, the reasons are raised."""
     for method in methods:
         require_choice("method", method, LABELS)
     fits, errors = [], {}
@@ -30,6 +30,9 @@ def fit_each(
             fits.append(fit)
         except FitError as error:
             errors[method] = error
-    if not fits:
+    missing = [Skipped(f"{LABELS[method]} of {model.heading}", str(error)) for method, error in errors.items()]
+    if fits:
+        return fits, missing
+    if len({own.reason for own in missing}) == 1:
         raise next(iter(errors.values()))
-    return fits, [Skipped(f"{LABELS[method]} of {model.heading}", str(error)) for method, error in errors.items()]
+    raise FitError(" ".join(own.notice for own in missing))  # one's remedy is often to use the other

@@ -196,3 +196,11 @@ def test_a_studys_decimal_mark_holds_for_its_profiles(tmp_path):
         '[model]\nformula = "time ~ x"\nfamily = "exponential"\nprofiles = "steps.csv"\nmethods = "mle"\n'
     )
     assert ba.run_study(study).fits[0].predict({"x": [1, 2]})["estimate"].tolist() == pytest.approx([4300 / 2, 800 / 3])
+
+
+def test_when_no_method_has_an_estimate_each_says_why(tmp_path):
+    (study := tmp_path / "study.toml").write_text(
+        f'data = {json.dumps(str(DATA / "qualification.csv"))}\n[model]\nformula = "time ~ 1"\npriors = "flat"'
+    )
+    with pytest.raises(ba.FitError, match=r"There is no MLE .* There is no posterior "):
+        ba.run_study(study)
