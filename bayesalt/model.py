@@ -149,7 +149,7 @@ class Model:
 
     def _check_input(self) -> list[str]:
         """Refuse what cannot be meant, and return the warnings about what may not be."""
-        warnings: list[str] = list(sheet_warnings(self.test))
+        warnings: list[str] = [*sheet_warnings(self.test), *self.statements.warnings]
         if collinear := aliasing(self.problem, settled=self.statements.stated):
             raise DataError(collinear.cause, collinear.remedy)
         if (scheme := checked_scheme(self._declared_censoring, self.test)) is not None:

@@ -34,7 +34,7 @@ _WARNINGS_1 = {
 
 # Format 2 adds these arguments, and "names" for the parameters in theta. Each warning is [code, cause, remedy].
 ARGUMENTS = (*_ARGUMENTS_1, "truncation", "codes")
-TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes")
+TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "layout")
 
 
 def _warning_from_1(text: str) -> list[str]:
