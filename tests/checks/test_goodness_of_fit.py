@@ -35,7 +35,7 @@ def test_chi_squared_tests_match_the_reference(case):
             ba.habib_thomas(fit), case["habib_thomas"], edge="edges", kaplan_meier="kaplan_meier", fitted="fitted"
         )
     if survival := case.get("survival"):
-        row = fit.reliability(survival["time"], survival["at"]).iloc[0]
+        row = fit.reliability(survival["time"], survival["at"], interval="logit").iloc[0]
         assert row[["estimate", "lower", "upper"]].tolist() == pytest.approx(
             [survival[k] for k in ("estimate", "lower", "upper")], rel=1e-4
         )

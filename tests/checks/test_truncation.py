@@ -10,6 +10,7 @@ from scipy import stats
 
 import bayesalt as ba
 from bayesalt.checks.edf import edf_statistics
+from bayesalt.checks.loo import Scores
 from bayesalt.life.nonparametric import survival_at, survival_curve, turnbull
 
 LAW = stats.weibull_min(2, scale=100)
@@ -123,3 +124,9 @@ def test_counts_too_large_to_simulate_are_refused_and_the_verdict_does_without(c
     assert (list(verdict.results), list(verdict.skipped)) == (["family"], ["curves"])
     assert verdict.reasons[-1].endswith(verdict.skipped["curves"].cause)
     assert "Censoring" in fit.model.censoring_note
+
+
+def test_differences_in_loo_are_taken_unit_by_unit_without_expanding_counts():
+    ours, theirs = Scores(np.array([1.0, 5]), np.array([3e9, 1e9])), Scores(np.array([2.0, 1]), np.array([2e9, 2e9]))
+    gaps, billions = ours.less(theirs), np.array([-1, -1, 0, 4])
+    assert (gaps.total, gaps.se) == pytest.approx((1e9 * billions.sum(), np.sqrt(4e9 * billions.var())))
