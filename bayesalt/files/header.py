@@ -39,7 +39,7 @@ def split_header(
     """The header, with any row of units joined to it, and the rows of data. `given` is the header's line, if known."""
     if not lines:
         raise DataError("It is empty.")
-    position = _find_header(lines[:LOOK_AHEAD]) if given is None else _position_of(lines, given)
+    position = _Head(lines[:LOOK_AHEAD]).header() if given is None else _position_of(lines, given)
     number, body = lines[position][0], lines[position + 1 :]
     names = [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in lines[position][1]]
     if position and given is None:
@@ -62,40 +62,76 @@ def _position_of(lines: list[Line], number: int) -> int:
     raise DataError(f"Line {number} is empty, so it cannot be the header.", "Lines count from 1.")
 
 
-def _find_header(lines: list[Line]) -> int:
-    """The row with the most names. Of equals the first, unless a gap or no number stands before the next."""
-    rows = [row for _, row in lines]
-    has_values = [not is_text(row) for row in rows]
-    has_numbers = [any(map(decimals.looks_numeric, row)) for row in rows]
-    after_gap = [k == 0 or lines[k][0] > lines[k - 1][0] + 1 for k in range(len(lines))]
-    uses = Counter(place for row in rows for place in enumerate(row))
-    # A title may have more cells than the table, so only those that stand over data count.
-    last_data = {k: position for position, row in enumerate(rows) if has_values[position] for k in filled(row)}
-    # A row that holds values can be the header only if no plain row of names follows it.
-    title = range(min(_LONGEST_TITLE, max(last_data.values(), default=0)))
-    last_names = max((k for k in title if not has_values[k] and not _repeats_a_cell(rows[k])), default=-1)
-    chosen, most = None, 0
-    for position, row in enumerate(rows):
-        names = [(k, row[k]) for k in filled(row) if last_data.get(k, -1) > position or not last_data]
-        if has_values[position]:
-            wins = len(names) > most and position > last_names and _names_and_numbers(row, rows[position + 1 :])
-        elif chosen is not None and after_gap[position] and _ends_settings(rows, has_values, chosen, position):
-            wins = True
-        else:
-            # A row of data with a mistyped number is all text too, but its other cells recur down their columns.
-            like_data = any(uses[name] > 1 or cells.is_blank(name[1]) for name in names)
-            like_units = all(map(_is_unit, row)) and not after_gap[position]
-            follows = chosen is not None and (after_gap[position] or not any(has_numbers[chosen + 1 : position]))
-            wins_a_tie = follows and position < _LONGEST_TITLE and not (like_data or like_units)
-            wins = len(names) > most or (len(names) == most and wins_a_tie)
-        if wins:
-            chosen, most = position, len(names)
-    if chosen is None:
-        raise DataError(
-            "It has no header row.",
-            f"Put the columns' names, such as 'time,status', above the data. If those are numbers, {NAME_THE_HEADER}",
-        )
-    return chosen
+class _Head:
+    """The first rows of a file, among which the header is sought."""
+
+    def __init__(self, lines: list[Line]) -> None:
+        self.numbers = [number for number, _ in lines]
+        self.rows = [row for _, row in lines]
+        self.with_values = [position for position, row in enumerate(self.rows) if not is_text(row)]
+        self.last_data = {k: position for position in self.with_values for k in filled(self.rows[position])}
+        self.uses = Counter(place for row in self.rows for place in enumerate(row))
+
+    def header(self) -> int:
+        """The position of the row with the most names."""
+        chosen, most = None, 0
+        for position in range(len(self.rows)):
+            count = len(self._names(position))
+            if position in self.with_values:
+                wins = count > most and self._has_a_word_over_values(position)
+            elif chosen is None or count > most:
+                wins = count > most
+            else:
+                wins = (count == most and self._wins_a_tie(chosen, position)) or self._ends_settings(chosen, position)
+            if wins:
+                chosen, most = position, count
+        if chosen is None:
+            raise DataError(
+                "It has no header row.",
+                f"Put the columns' names, such as 'time,status', above the data; or {NAME_THE_HEADER}",
+            )
+        return chosen
+
+    def _names(self, position: int) -> list[tuple[int, Any]]:
+        """A title may have more cells than the table, so only those that stand over data count."""
+        row = self.rows[position]
+        return [(k, row[k]) for k in filled(row) if self.last_data.get(k, -1) > position or not self.last_data]
+
+    def _after_gap(self, position: int) -> bool:
+        return self.numbers[position] > self.numbers[position - 1] + 1
+
+    def _has_a_word_over_values(self, position: int) -> bool:
+        """As 'temp,units,168,500' has. Such a row is the header only if no plain row of names follows it."""
+        later = self.rows[position + 1 : min(_LONGEST_TITLE, self.with_values[-1])]
+        if _repeats_a_cell(self.rows[position]) or any(is_text(row) and not _repeats_a_cell(row) for row in later):
+            return False
+        data = [self.rows[own] for own in self.with_values if own > position]
+        words = (k for k, cell in enumerate(self.rows[position]) if not is_value(cell) and not cells.is_blank(cell))
+        return any(_holds_values(data, k) for k in words)
+
+    def _wins_a_tie(self, chosen: int, position: int) -> bool:
+        """A later row of as many names is the header if a gap, or no number, parts it from the chosen one."""
+        # A row of data with a mistyped number is all text too, but its other cells recur down their columns.
+        like_data = any(self.uses[name] > 1 or cells.is_blank(name[1]) for name in self._names(position))
+        if like_data or position >= _LONGEST_TITLE:
+            return False
+        if self._after_gap(position):
+            return True
+        between = (cell for row in self.rows[chosen + 1 : position] for cell in row)
+        return not any(map(decimals.looks_numeric, between)) and not all(map(_is_unit, self.rows[position]))
+
+    def _ends_settings(self, chosen: int, position: int) -> bool:
+        """Whether the chosen row heads only a row or two of settings, and this one heads a table of another make."""
+        settings = [self.rows[own] for own in self.with_values if chosen < own < position]
+        if not self._after_gap(position) or not 0 < len(settings) <= _MOST_SETTINGS:
+            return False
+        table = list(takewhile(lambda row: not is_text(row), self.rows[position + 1 :]))
+        named = filled(self.rows[position])
+        if len(named) < 2 or len(table) <= _MOST_SETTINGS or _make(table[0]) == _make(settings[0]):
+            return False
+        names = {self.rows[position][k] for k in named}
+        heads_all = all(set(filled(row)) <= set(named) and names.isdisjoint(row) for row in table)
+        return heads_all and not any(map(cells.is_blank, names))
 
 
 def _repeats_a_cell(row: list[Any]) -> bool:
@@ -103,30 +139,9 @@ def _repeats_a_cell(row: list[Any]) -> bool:
     return len({row[k] for k in filled(row)}) < len(filled(row))
 
 
-def _names_and_numbers(row: list[Any], below: list[list[Any]]) -> bool:
-    """Whether a row with values is a header all the same, as 'temp,units,168,500' is: a word stands over values."""
-    data = [own for own in below if not is_text(own)]
-    words = (k for k, cell in enumerate(row) if not is_value(cell) and not cells.is_blank(cell))
-    return not _repeats_a_cell(row) and any(_holds_values(data, k) for k in words)
-
-
 def _holds_values(rows: list[list[Any]], column: int) -> bool:
     own = [row[column] for row in rows if column < len(row) and not cells.is_blank(row[column])]
     return bool(own) and all(is_value(cell) or cells.is_total(cell) for cell in own)
-
-
-def _ends_settings(rows: list[list[Any]], has_values: list[bool], chosen: int, position: int) -> bool:
-    """Whether the chosen row heads only a row or two of settings, and this one heads a table of another make."""
-    settings = [rows[k] for k in range(chosen + 1, position) if has_values[k]]
-    if not 0 < len(settings) <= _MOST_SETTINGS:
-        return False
-    table = [rows[k] for k in takewhile(has_values.__getitem__, range(position + 1, len(rows)))]
-    named = filled(rows[position])
-    if len(named) < 2 or len(table) <= _MOST_SETTINGS or _make(table[0]) == _make(settings[0]):
-        return False
-    names = {rows[position][k] for k in named}
-    heads_all = all(set(filled(row)) <= set(named) and names.isdisjoint(row) for row in table)
-    return heads_all and not any(map(cells.is_blank, names))
 
 
 def _make(row: list[Any]) -> tuple[tuple[int, bool], ...]:
