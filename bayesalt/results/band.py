@@ -24,6 +24,7 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.schedule import Schedule
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.results.envelope import Envelope
 from bayesalt.results.uncertainty import linearised, margin
 
@@ -44,6 +45,17 @@ def order_of(logit_surviving: Array) -> Array:
 
 def logit_surviving_at(order: Array) -> Array:
     return -np.exp(order) - backend.log1mexp(-np.exp(order))
+
+
+def never_bends(problem: Problem, estimate: Estimate, outside: float) -> bool:
+    """Is each quantile's own Wald limit, at constant stress, surely the band's?
+
+    On probability paper, an edge leaves the line of a location-scale family no faster than sigma's own margin allows.
+    """
+    if estimate.root is None or not problem.allows(Shortcut.ONE_PEAK):
+        return False
+    log_sigma = estimate.root[problem.life.indices(0, "extra")]
+    return bool((np.abs(margin(problem, estimate, log_sigma.T, outside)) < 1).all())
 
 
 def _outwards(edge: Callable[[Array, Array], Array], rows: int, side: int) -> Envelope:

@@ -28,6 +28,7 @@ _ROUGH = 1e-3  # an error in the log-likelihood that could show in the printed d
 _MOST_CELLS_CHECKED = 1000  # a wrong declaration shows long before this
 _TIME_SLACK = 0.01  # stop times are often typed rounded
 _HUGE_LOG_SHAPE = 14.0  # a Lomax with this shape is an exponential to six digits
+_FAR_LONGER = 10.0  # in log life: 22,000 times
 _HALF_CHI_SQUARED = 1.92  # the fall in log-likelihood at a 95% profile limit
 _CONFLICT = 3.0  # standard deviations between the data and a prior
 
@@ -107,6 +108,7 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
         *_few_failures(problem),
         *_level_likelihood(problem, estimate),
         *_limiting_family(problem, estimate),
+        *_hidden_long_lives(problem, estimate),
         *lots.of_maximum(problem, estimate),
     ]
 
@@ -134,6 +136,28 @@ def _level_likelihood(problem: Problem, estimate: Estimate) -> list[Notice]:
     return [Notice("level-likelihood", cause, "Use the posterior, or a simpler model.")]
 
 
+def _fits_nearly_as_well(problem: Problem, estimate: Estimate, start: Array, held: int) -> bool:
+    """Is the value that `start` gives one entry of theta within that entry's 95% profile interval?"""
+    best = climb(problem.compact.holding({held: start[held]}), start)
+    return bool(problem.compact.loglik(estimate.theta) - best.value < _HALF_CHI_SQUARED)
+
+
+def _hidden_long_lives(problem: Problem, estimate: Estimate) -> list[Notice]:
+    """A warning if, under right truncation, a far longer life fits nearly as well."""
+    intercept = problem.life.indices(0, "intercept")[0]
+    if problem.seen.truncation is None or intercept not in problem.free:
+        return []
+    start = estimate.theta.copy()
+    start[intercept] += _FAR_LONGER * problem.location_and_spread[1]
+    if not _fits_nearly_as_well(problem, estimate, start, intercept):
+        return []
+    cause = (
+        "Truncation hides the late part of life, and a far longer life fits nearly as well: these data set no upper "
+        "limit on life, so any that is shown rests on the prior or on an approximation."
+    )
+    return [Notice("truncation-hides", cause, "Add the units that did not fail, or rely on the lower limit alone.")]
+
+
 def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
     """A warning if a family fits hardly better than the simpler one that it becomes as its shape grows."""
     life, found = problem.life, []
@@ -141,11 +165,10 @@ def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
         parameter = life.parameters[index]
         if parameter.extra is None or not (simpler := parameter.extra.limiting_family):
             continue
-        limit = problem.compact.holding({index: _HUGE_LOG_SHAPE})
         start = estimate.theta.copy()
         start[life.indices(parameter.mode, "intercept")] += _HUGE_LOG_SHAPE - start[index]
         start[index] = _HUGE_LOG_SHAPE
-        if problem.compact.loglik(estimate.theta) - climb(limit, start).value < _HALF_CHI_SQUARED:
+        if _fits_nearly_as_well(problem, estimate, start, index):
             cause = (
                 f"The {simpler} fits nearly as well, so the 95% profile interval of the "
                 f"{life.modes[parameter.mode].family.name.capitalize()} {parameter.name} has no upper limit and Wald "
@@ -181,6 +204,7 @@ def of_prior(
         remedy = f"So the prior is deciding this answer: {advice}."
         found.append(Notice("prior-decides", likelihood_alone.cause, remedy))
     else:
+        found += _hidden_long_lives(problem, likelihood_alone)
         if problem.life.rule.levels_off:
             remedy = "The prior is deciding that part of the answer."
             found += [Notice("prior-decides", Notice.of(text).cause, remedy) for text in likelihood_alone.warnings]

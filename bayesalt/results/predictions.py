@@ -21,7 +21,7 @@ from bayesalt.life.structure import Life
 from bayesalt.messages import Notice
 from bayesalt.results import lots
 from bayesalt.results.ageing import Ageing
-from bayesalt.results.band import Band, logit_surviving_at
+from bayesalt.results.band import Band, logit_surviving_at, never_bends
 from bayesalt.results.uncertainty import WALD_ONLY, Limits, Quantities, is_regular, summarise
 from bayesalt.sizes import require_within
 
@@ -218,8 +218,10 @@ class Prediction:
 
     def _read_band(self, rows: Array, path: Array, value: Array) -> list[Notice]:
         """Put the band's limits in the rows."""
-        used, path = np.unique(path, return_inverse=True)
         outside = self.limits.outside
+        if self.measure is QUANTILE and not self.at.paths.varies and never_bends(self.problem, self.estimate, outside):
+            return []
+        used, path = np.unique(path, return_inverse=True)
         turn = 1 if outside <= 0.5 else -1  # a one-sided limit at under 50% lies on the far side of the estimate
         schedule = self.at.schedule.select(used)
         band = Band(self.problem, self.estimate, schedule, min(outside, 1 - outside), self.mode, self.measure.lookahead)
