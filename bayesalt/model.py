@@ -68,6 +68,8 @@ class Model:
     groups, modes, mode_formulas, defective
         A column of lots; a column of failure modes, and the formula of any that has its own; True if only a
         fraction of the units can fail.
+    population
+        The name of a population that you have registered (see docs/architecture.md).
     where
         A row filter, as in "voltage < 12 and supplier != 'C'".
 
@@ -110,6 +112,7 @@ class Model:
         where: str | None = None,
         truncation: Column = None,
         codes: Mapping[Any, str] | None = None,
+        population: str | None = None,
     ) -> None:
         definition = Definition(
             formula=formula,
@@ -131,6 +134,7 @@ class Model:
             modes=modes,
             mode_formulas=dict(mode_formulas or {}),
             defective=defective,
+            population=population,
             where=where,
         )
         self._bind(definition, data, profiles, priors, censoring)

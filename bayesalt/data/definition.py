@@ -33,6 +33,7 @@ _CLASHES = (  # every pair that makes no model, and what to use instead
     ("groups=", _BOUNDED, "Use 'weibull'."),
     ("modes=", _BOUNDED, "Use 'weibull'."),
     ("defective=", _BOUNDED, "Use 'weibull'."),
+    ("population=", _BOUNDED, "Use 'weibull'."),
     ("defective=", "modes=", "Fit each mode apart, with the others censored."),
 )
 
@@ -83,6 +84,7 @@ class Definition:
     where: str | None = None
     truncation: Column = None
     codes: Mapping[Any, str] | None = None
+    population: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("exposure", self.exposure, EXPOSURES)
@@ -110,10 +112,19 @@ class Definition:
         return find_family(next(iter(self.families.values()), "weibull"))
 
     @property
-    def population(self) -> Population:
+    def kind_of_population(self) -> Population:
+        """`defective=True` and `modes=` each imply one."""
+        implied = "competing" if self.modes else None
         if self.defective:
-            return POPULATIONS["defective"]
-        return POPULATIONS["competing" if self.modes else "single"]
+            implied = "defective"
+        name = self.population or implied or "single"
+        require_choice("population", name, POPULATIONS)
+        if implied not in (None, name) or (name == "competing" and not self.modes):
+            raise DataError(
+                f"population={name!r} does not agree with modes= and defective=, which choose one themselves.",
+                "Leave out population=.",
+            )
+        return POPULATIONS[name]
 
     @property
     def formulas(self) -> Formulas:
@@ -143,6 +154,7 @@ class Definition:
             "groups=": self.groups is not None,
             "modes=": self.modes is not None,
             "defective=": self.defective,
+            "population=": self.population not in (None, "single"),
         }
         for family in families:
             traits = {

@@ -57,7 +57,8 @@ class LifeTest:
 
         laws = failure_modes.laws_of_modes(definition, self.mode_labels)
         self.stress, modes, self.unknown = build_modes(definition, laws, self.paths, seen, stated)
-        life = Life(modes, definition.exposure if self.paths.varies else None, len(self.lots), definition.population)
+        exposure = definition.exposure if self.paths.varies else None
+        life = Life(modes, exposure, len(self.lots), definition.kind_of_population)
         fixed = {life.names.index(name): 0.0 for name in self.unknown}
         self.problem = Problem(life, self.stress.schedule(self.paths), seen, fixed, self.paths.describe_segment)
         self._require_within_profiles()

@@ -30,7 +30,17 @@ from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import warning_lines
 
 _COLUMNS = ("count", "entry", "truncation", "profile")  # which simulated data hold under these very names
-_OPTIONS = ("exposure", "acceleration", "sigma", "groups", "modes", "mode_formulas", "defective", *_COLUMNS)
+_OPTIONS = (
+    "exposure",
+    "acceleration",
+    "sigma",
+    "groups",
+    "modes",
+    "mode_formulas",
+    "defective",
+    "population",
+    *_COLUMNS,
+)
 _ROUNDING = 0.05  # values copied from a printed summary agree this well
 
 
@@ -50,7 +60,8 @@ class Scenario:
     priors
         For the fits to simulated data.
     **options
-        `Model`'s `exposure`, `acceleration`, `sigma`, `groups`, `modes`, `mode_formulas` and `defective`, and the
+        `Model`'s `exposure`, `acceleration`, `sigma`, `groups`, `modes`, `mode_formulas`, `defective` and
+        `population`, and the
         columns `count`, `entry`, `truncation` and `profile` of `units`.
 
     Examples

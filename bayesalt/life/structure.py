@@ -31,15 +31,6 @@ class Life:
     lots: int = 0
     population: Population = POPULATIONS["single"]
 
-    def __post_init__(self) -> None:
-        if isinstance(self.population, bool):
-            name = "defective" if self.population else "competing" if len(self.modes) > 1 else "single"
-            object.__setattr__(self, "population", POPULATIONS[name])
-
-    @property
-    def defective(self) -> bool:
-        return not self.population.all_fail
-
     @property
     def rule(self) -> type[Exposure]:
         return Constant if self.exposure is None else EXPOSURES[self.exposure]

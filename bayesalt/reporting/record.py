@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from bayesalt.data.conditions import conditions
 from bayesalt.fit import Fit
 from bayesalt.reporting.estimates import Skipped
@@ -74,5 +76,14 @@ def _of_model(findings: Findings) -> dict[str, Any]:
     if findings.checks.verdict is not None:
         found["checks"] = findings.checks.verdict.as_dict()
     if findings.compares_models and findings.ranking.table is not None:
-        found["ranking"] = findings.ranking.table
+        found["ranking"] = _ranking(findings)
     return found
+
+
+def _ranking(findings: Findings) -> pd.DataFrame | None:
+    """With several use conditions, the first one's life also stands under the plain keys, such as "B10"."""
+    table, lives = findings.ranking.table, findings.ranking.lives
+    if table is None or not lives:
+        return table
+    plain = f"B{100 * (findings.subject.headline_p or 0.1):g}"
+    return table.assign(**{plain + limit: table[lives[0] + limit] for limit in ("", " lower", " upper")})

@@ -33,7 +33,7 @@ _WARNINGS_1 = {
 }
 
 # Format 2 adds these arguments, and "names" for the parameters in theta. Each warning is [code, cause, remedy].
-ARGUMENTS = (*_ARGUMENTS_1, "truncation", "codes")
+ARGUMENTS = (*_ARGUMENTS_1, "truncation", "codes", "population")
 TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "layout")
 
 
@@ -49,7 +49,11 @@ def _from_1(record: Record) -> Record:
         table.attrs["warnings"] = list(map(_warning_from_1, table.attrs.pop("doubts", ())))
     definition = Definition(**{name: model[name] for name in _ARGUMENTS_1}, truncation=False)
     has_such_column = any("truncation" in str(name).casefold() for name in model["data"].columns)
-    added = {"truncation": False if has_such_column else None, "codes": format_1_codes(definition, model["data"])}
+    added: Record = {
+        "truncation": False if has_such_column else None,
+        "codes": format_1_codes(definition, model["data"]),
+    }
+    added["population"] = None
     warnings = list(map(_warning_from_1, estimate["warnings"]))
     estimate = {"convergence": None} | estimate | {"warnings": warnings}  # the earliest files have no convergence
     return {"model": model | added, "estimate": estimate, "names": None}

@@ -99,9 +99,9 @@ def test_the_likelihood_and_the_predictions_are_those_of_the_definition(seed):
     rng = np.random.default_rng(seed)
     model, rule = random_model(rng)
     life, values = model.problem.life, random_values(rng, model, rule)
-    shared = [0.15] * bool(life.lots) + [0.8] * life.defective
+    shared = [0.15] * bool(life.lots) + [0.8] * model.definition.defective
     theta = life.from_natural(np.array([*(value for own in values.values() for value in own.values()), *shared]))
-    fraction, rows = 0.8 if life.defective else 1.0, model.data.to_dict("records")
+    fraction, rows = 0.8 if model.definition.defective else 1.0, model.data.to_dict("records")
 
     node, weight = np.polynomial.hermite_e.hermegauss(20 if life.lots else 1)
     by_lot = dict.fromkeys("xyz", weight / weight.sum())
