@@ -2,7 +2,6 @@
 
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
-from bayesalt.life.shortcuts import Shortcut
 from bayesalt.search.choice import search_for
 from bayesalt.search.existence import require_failures
 from bayesalt.search.objective import Likelihood
@@ -15,7 +14,3 @@ def maximum_likelihood(problem: Problem, near: Array | None = None, basis: Array
     if near is not None:
         near = problem.with_fixed_values(near)
     return search_for(problem).maximize(Likelihood(problem, basis), near)
-
-
-def has_one_peak(problem: Problem) -> bool:
-    return problem.allows(Shortcut.ONE_PEAK)

@@ -21,7 +21,7 @@ POPULATIONS: dict[str, "Population"] = {}
 
 
 class Population:
-    """What a population must say about itself. Only `name`, `distribution` and `draw` have no default."""
+    """What a population must say about itself. Only `name` and `distribution` have no default."""
 
     name: ClassVar[str]
     extras: ClassVar[tuple[Extra, ...]] = ()  # its own parameters
@@ -36,9 +36,12 @@ class Population:
         """The life of a unit, from the life by each mode alone."""
         raise NotImplementedError
 
-    def draw(self, values: Values, by_mode: Array, log_reached: Array, rng: np.random.Generator) -> Array:
-        """A life for each unit, from a random life by each mode and the log chance that those reach its entry."""
-        raise NotImplementedError
+    def draw(self, values: Values, by_mode: Array, log_reached: Array, rng: np.random.Generator) -> Array | None:
+        """A life for each unit, from a random life by each mode and the log chance that those reach its entry.
+
+        With None, the simulator inverts the distribution, which is slower.
+        """
+        return None
 
     def failing(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
         """The life of the units that can fail."""

@@ -45,18 +45,21 @@ class Simulator:
             spent = 0.0 if units.entry is None else -alone.log_sf(units.path, units.entered)
             by_mode[number] = alone.quantile(units.path, spent + rng.standard_exponential(len(units)))
             log_reached -= spent
-        lives, mode = life.population.draw(life.split(theta), by_mode, log_reached, rng), by_mode.argmin(axis=0)
-        if units.truncation is not None:
-            truncated = units.truncation < np.inf
-            lives[truncated], mode[truncated] = self._lives_in_time(units.select(truncated), theta, rng)
+        lives = life.population.draw(life.split(theta), by_mode, log_reached, rng)
+        mode = by_mode.argmin(axis=0)
+        if lives is None:
+            lives, mode = self._inverted(units, theta, rng)
+        elif (truncated := units.truncated_at < np.inf).any():
+            lives[truncated], mode[truncated] = self._inverted(units.select(truncated), theta, rng)
         if life.axis.low == 0:
             lives = np.clip(lives, 1e-300, np.nextafter(1.0, 0.0) if life.axis.high == 1 else np.inf)
         return lives, mode
 
-    def _lives_in_time(self, units: Observations, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _inverted(self, units: Observations, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Lives that end between each unit's entry and its truncation age, and modes as their hazards are."""
         life, whole = self.problem.life, self.problem.lifetimes(theta)
-        spent, by_then = -whole.log_sf(units.path, units.entered), -whole.log_sf(units.path, units.truncated_at)
+        spent = -whole.log_sf(units.path, units.entered)
+        by_then = np.where(units.truncated_at < np.inf, -whole.log_sf(units.path, units.truncated_at), np.inf)
         hazard = spent - np.log1p((1 - rng.random(len(units))) * np.expm1(spent - by_then))
         lives = np.minimum(whole.quantile(units.path, hazard), units.truncated_at)
         alone = (Lifetimes(life, theta, self.problem.schedule, number) for number in range(len(life.modes)))

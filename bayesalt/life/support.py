@@ -9,10 +9,6 @@ from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points
 
 
-def is_bounded(problem: Problem) -> bool:
-    return problem.life.bounded
-
-
 def latest_failure_times(problem: Problem) -> Points:
     failed = ~problem.seen.right
     return problem.schedule.locate(problem.seen.path[failed], problem.seen.upper[failed])

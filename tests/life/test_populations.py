@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import bayesalt as ba
+from bayesalt.life.populations import POPULATIONS, Population
 from tests.support import DATA, assert_same_fit, value
 
 LAW, USE = "time ~ arrhenius(temperature)", {"temperature": 55}
@@ -203,3 +204,35 @@ def test_profile_limits_go_on_past_a_fraction_of_one():
             assert 2 * (fit.loglik - held.loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
             at_one += held.summary().loc["fraction", "estimate"] == 1
     assert at_one
+
+
+def test_a_population_that_says_only_its_distribution_works_everywhere(monkeypatch, tmp_path):
+    class BothFailed:
+        def __init__(self, xp, part):
+            self.log_cdf = lambda points: 2 * part.log_cdf(points)
+            self.log_sf = lambda points: part.log_sf(points) + xp.softplus(part.log_cdf(points))
+            self.log_pdf = lambda points: np.log(2) + part.log_cdf(points) + part.log_pdf(points)
+
+    class Pair(Population):
+        name = "pair"
+
+        def distribution(self, xp, values, modes):
+            return BothFailed(xp, modes[0])
+
+    monkeypatch.setitem(POPULATIONS, "pair", Pair())
+    law = stats.exponweib(2, 1.5, scale=100)
+    data = ba.Scenario(
+        "time ~ 1", {"count": [400]}, parameters={"Intercept": np.log(100), "shape": 1.5}, population="pair"
+    ).simulate(seed=1)
+    assert stats.kstest(data["time"], law.cdf).pvalue > 0.01
+    model = ba.Model("time ~ 1", data, population="pair")
+    fit = ba.load(model.mle().save(tmp_path / "fit.nc"))
+    fitted = stats.exponweib(*stats.exponweib.fit(data["time"], 2, 1.5, fa=2, floc=0, scale=100))
+    assert fit.loglik == pytest.approx(fitted.logpdf(data["time"]).sum(), abs=1e-4)
+    assert [value(fit.quantile(0.1)), value(fit.mean_life())] == pytest.approx(
+        [fitted.ppf(0.1), fitted.mean()], rel=1e-3
+    )
+    assert_same_fit(model.replace(priors="flat").map(), fit)
+    assert "a pair population" in ba.report(fit, path=tmp_path / "report.html", replicates=20).read_text("utf-8")
+    with pytest.raises(ba.FitError, match="one population"):
+        model.lse()

@@ -1,1 +1,0 @@
-from bayesalt.search.existence import *  # noqa: F403

@@ -1,1 +1,0 @@
-from bayesalt.search.objective import climb  # noqa: F401

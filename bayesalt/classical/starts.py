@@ -1,1 +1,0 @@
-from bayesalt.search.starts import *  # noqa: F403
