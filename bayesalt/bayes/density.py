@@ -69,8 +69,10 @@ class Density:
         free = self.problem.free
         basis = np.eye(len(self.entries))
         basis[: len(free), : len(free)] = in_theta[free]
-        transformed = np.isin(self.entries, [*self.function.to_unbounded, self.function.bounded_entry])
-        if not transformed.any():
+        transformed = [
+            index in self.function.to_unbounded or index == self.function.bounded_entry for index in self.entries
+        ]
+        if not any(transformed):
             return basis
         # A transform undoes the whitening, and on its scale a step of 1 is already long.
         return np.diag(np.minimum(np.linalg.norm(basis, axis=1), np.where(transformed, 1.0, np.inf)))

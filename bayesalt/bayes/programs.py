@@ -39,7 +39,7 @@ class Program:
         return evaluate
 
 
-_KEPT: dict[Hashable, Program] = {}
+_KEPT: dict[tuple[type[Program], Hashable], Program] = {}
 
 
 def cached(kind: type[Program], shape: Hashable, make_graph: Callable[[], Graph]) -> Program:

@@ -93,7 +93,7 @@ def _around_top(heights: Array, fall: float) -> tuple[int, int]:
     """The nearest node on each side of the highest that is lower by `fall`, or else the grid's end."""
     top = heights.argmax()
     low = np.flatnonzero(heights < heights[top] - fall)
-    return low[low < top].max(initial=0), low[low > top].min(initial=len(heights) - 1)
+    return int(low[low < top].max(initial=0)), int(low[low > top].min(initial=len(heights) - 1))
 
 
 def _quantiles(log_density: CubicSpline, probabilities: Array) -> Array:
