@@ -128,11 +128,13 @@ def decode(content: bytes, encoding: str | None) -> str:
             text = content.decode(encoding)
         except (UnicodeError, LookupError):
             raise DataError(f"It is not text in {encoding}.", remedy) from None
-    # The default threshold is set for prose, and turns down a short table with a few accents or symbols.
-    elif (match := charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0).best()) is not None:
-        text = str(match)
     else:
-        raise DataError("It is not text in UTF-8, UTF-16 or Windows-1252.", remedy)
+        # The library's defaults are for prose. They turn down a short table with a few accents, and rank valid UTF-8
+        # that is rich in ≥ or ✓ below the same bytes garbled as Windows-1252.
+        matches = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0)
+        if not matches:
+            raise DataError("It is not text in UTF-8, UTF-16 or Windows-1252.", remedy)
+        text = str(min(matches, key=lambda match: match.encoding != "utf_8"))
     if "\0" in text:
         raise DataError("It is not text: it holds null characters.", remedy)
     return text.lstrip("\ufeff").rstrip("\x1a")

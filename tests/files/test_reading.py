@@ -247,3 +247,8 @@ def test_the_letters_of_a_fatigue_test_are_not_units(tmp_path):
     assert list(ba.read(file(tmp_path, "Material,steel\n\nN,S\n1000,300\n5000,250\n"))) == ["N", "S"]
     steps = {"start (cycles)": [0, 500], "end (cycles)": [500, 900], "load": [1, 2]}
     assert ba.Model("Cycles ~ load", {"Cycles (N)": TIMES}, profiles=steps).warnings == []
+
+
+def test_utf_8_that_is_rich_in_symbols_is_not_taken_for_windows_1252(tmp_path):
+    table = ba.read(file(tmp_path, "ok,time\n" + "✓,≥500\n" * 30))
+    assert table.iloc[0].tolist() == ["✓", "≥500"]
