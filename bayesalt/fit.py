@@ -27,6 +27,7 @@ from bayesalt.results.predictions import FAILURE_FREE, FITTED, HAZARD, MEAN, QUA
 from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import COLUMNS, Number, Table, as_text, table, warning_lines
 from bayesalt.results.uncertainty import WALD_ONLY, Limits
+from bayesalt.saved import fits as saved
 from bayesalt.sizes import LARGEST
 
 if TYPE_CHECKING:
@@ -502,9 +503,8 @@ class Fit:
         """
         from bayesalt.results.arviz_data import sampler_groups
 
-        groups = (
-            sampler_groups(self.model.problem, self.model.beliefs, self.estimate, self.model.test.lots)
-            if self.method == "posterior"
-            else {}
-        )
-        return self.model.save_estimate(self.estimate, path, groups)
+        model, groups = self.model, {}
+        if self.method == "posterior":
+            groups = sampler_groups(model.problem, model.beliefs, self.estimate, model.test.lots)
+        whole = saved.Saved(model.keywords(), model.beliefs.defaults, self.estimate, model.problem.life.names)
+        return saved.write(path, whole, groups)

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -377,10 +376,6 @@ class Model:
         'lognormal'
         """
         return Model(**self.keywords() | changes)
-
-    def save_estimate(self, estimate: Estimate, path: str | os.PathLike[str], groups: dict[str, Any]) -> Path:
-        own = saved.Saved(self.keywords(), self.beliefs.defaults, estimate, self.problem.life.names)
-        return saved.write(path, own, groups)
 
 
 def checked_scheme(censoring: schemes.Scheme | None, test: LifeTest) -> schemes.Scheme | None:
