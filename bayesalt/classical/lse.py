@@ -11,7 +11,7 @@ from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.optimize.newton import best, from_values, maximize
 from bayesalt.search import existence, starts
-from bayesalt.search.staircase import Staircase, has_own_scales
+from bayesalt.search.choice import search_for
 from bayesalt.sizes import LARGEST
 
 
@@ -27,10 +27,8 @@ def least_squares(problem: Problem) -> Estimate:
         raise FitError(
             f"Least squares ranks each unit, and takes {most:,} at most, not {seen.units:,}.", "Use the MLE."
         )
-    if (staircase := Staircase.of(problem)) is not None:
-        return staircase.least_squares()
-    if has_own_scales(problem):
-        raise FitError("Least squares with a shape for each step needs one profile, with no level twice. Use the MLE.")
+    if (estimate := search_for(problem).own_least_squares()) is not None:
+        return estimate
     if not problem.allows(Shortcut.RANKS):
         raise FitError(
             "Least squares needs exact or right-censored times from one population, with no late entry, no truncation "

@@ -8,7 +8,7 @@ from bayesalt.data.paths import Paths
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError
 from bayesalt.formulas.design import Design
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, pick
 from bayesalt.life.links import Link
 from bayesalt.life.schedule import Schedule, Terms
 from bayesalt.messages import listed
@@ -47,7 +47,7 @@ class Stress:
         (end, stresses), terms = paths.segments, self.terms(paths.middle)
         for mode, own in zip(self.modes, terms, strict=True):
             self._require_defined(paths, mode, own)
-        lot = None if paths.lot is None else np.repeat(paths.lot, len(stresses) // len(paths))
+        lot = pick(paths.lot, np.arange(len(stresses)) // paths.width)
         if end is None or (stresses[:, 0] == stresses[:, 1]).all():
             return Schedule(self.axis, terms, lot, end)
         return Schedule(self.axis, terms, lot, end, stresses, self.terms)

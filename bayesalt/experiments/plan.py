@@ -18,6 +18,7 @@ from bayesalt.experiments.scenario import Scenario
 from bayesalt.fit import Fit
 from bayesalt.life import censoring
 from bayesalt.life.links import LOG
+from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
 from bayesalt.messages import Notice, listed
 from bayesalt.results.tables import Table, as_text, table
@@ -156,7 +157,7 @@ def _stress_range(stress: Mapping[str, Sequence[float]]) -> tuple[str, Sequence[
 
 
 def _require_plannable(life: Life) -> None:
-    if len(life.mode.terms) != 1 or life.axis is not LOG or life.bounded or life.mode.hazard:
+    if len(life.mode.terms) != 1 or life.axis is not LOG or Shortcut.SMOOTH not in life.allows or life.mode.hazard:
         raise DataError(
             "plan needs one term in one stress, acting on time, and a family of log time without a lower bound."
         )

@@ -114,3 +114,8 @@ def sum_before(values: Array) -> Array:
 
 def logsumexp_before(values: Array) -> Array:
     return join([np.full_like(values[..., :1], NEVER), np.logaddexp.accumulate(values[..., :-1], axis=-1)])
+
+
+def pick(column: Tensor | None, index: Any) -> Tensor | None:
+    """Entries of a column that a model may not have."""
+    return None if column is None else column[index]

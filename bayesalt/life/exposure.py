@@ -5,7 +5,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from bayesalt.life.backend import NEVER, Backend, Tensor
+from bayesalt.life.backend import NEVER, Backend, Tensor, pick
 from bayesalt.life.families import Age, Family
 from bayesalt.life.links import LOG
 from bayesalt.life.schedule import LOG_WEIGHT, NODES, Points, Segments, Terms
@@ -13,7 +13,9 @@ from bayesalt.life.shortcuts import Shortcut
 
 Local = tuple[Tensor, ...]  # a family's arguments after the age: mu, then its extras
 _UNIT_AGE = Age(1.0, 0.0)
-_UNDER_ANY_STRESS = Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.RANKS | Shortcut.COUNTED_HAZARD
+_UNDER_ANY_STRESS = (
+    Shortcut.SMOOTH | Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.RANKS | Shortcut.COUNTED_HAZARD
+)
 
 
 class Distribution(Protocol):
@@ -28,6 +30,7 @@ class Exposure:
     allows: ClassVar[Shortcut] = Shortcut.NONE
     description: ClassVar[str] = ""
     levels_off: ClassVar[bool] = False  # the likelihood stays above zero as a sigma vanishes, so a prior must hold it
+    law_for_each_level: ClassVar[bool] = False  # results give each stress level's own scale and shape
 
     def __init__(
         self, xp: Backend, family: Family, local: Callable[[Terms, Tensor], Local], segments: Segments, mode: int
@@ -48,8 +51,7 @@ class Exposure:
         return self.at_stress(points.ramp.now, points.segment)
 
     def at_stress(self, terms: tuple[Terms, ...], segment: Tensor) -> Local:
-        lots = self.segments.lot
-        return self.local(terms[self.mode], None if lots is None else lots[segment])
+        return self.local(terms[self.mode], pick(self.segments.lot, segment))
 
     def reduce(self, points: Points) -> tuple[Tensor, ...]:
         return points.age, *self.in_segment(points.segment)
@@ -144,6 +146,7 @@ class ChangingShape(Exposure):
         "level's law has the probability already reached."
     )
     levels_off = True
+    law_for_each_level = True
 
     def accumulate(self) -> None:
         xp, segments = self.xp, self.segments

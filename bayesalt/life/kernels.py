@@ -63,7 +63,7 @@ def log_beta_tail(a: float, b: float, logit_x: float) -> float:
     c, d, total = 1.0 / _TINY, 1.0, 1.0
     for n in range(1, _MOST_TERMS):
         m = n // 2
-        top = x * (-(a + m) * (a + b + m) if n % 2 else m * (b - m)) / ((a + n - 1.0) * (a + n))
+        top = x * (-(a + m) * (a + b + m) if n % 2 else m * (b - m)) / ((a + (n - 1.0)) * (a + n))
         d = 1.0 / (1.0 + top * d + _TINY)
         c = 1.0 + top / c + _TINY
         total *= c * d

@@ -11,7 +11,7 @@ from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.standard import HALF_LOG_2PI
 from bayesalt.messages import Notice
 
-ALLOWS = Shortcut.ZERO_COUNTS  # the units of a lot share its effect, so they are neither independent nor alike
+ALLOWS = Shortcut.SMOOTH | Shortcut.ZERO_COUNTS  # the units of a lot share its effect, so rows are not independent
 EQUATION = "Each lot's effect is normal, with mean 0 and standard deviation group_sigma"
 GROUP_SIGMA = Extra(
     "group_sigma",

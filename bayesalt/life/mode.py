@@ -42,6 +42,11 @@ class Mode:
     def named(self, name: str) -> str:
         return f"{name}[{self.label}]" if self.label else name
 
+    @property
+    def by_name(self) -> str:
+        """The words that follow "failed" in a message about this mode."""
+        return f" by {self.label!r}" if self.label else ""
+
     @cached_property
     def law(self) -> Family:
         return self.family.with_proportional_hazards() if self.hazard else self.family
@@ -62,7 +67,7 @@ class Mode:
     def allows(self) -> Shortcut:
         allowed = Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.COUNTED_HAZARD
         if self.family.bound is None:
-            allowed |= Shortcut.RANKS | Shortcut.ZERO_COUNTS
+            allowed |= Shortcut.SMOOTH | Shortcut.RANKS | Shortcut.ZERO_COUNTS
         if self.law.standard is not None and not self.sigma_terms:
             allowed |= Shortcut.CHAIN_RULE | Shortcut.ONE_PEAK  # each of those standard laws is log-concave
         return allowed

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, pick
 from bayesalt.life.shortcuts import Shortcut
 
 UNKNOWN_MODE = -1
-_FOR_ANY_ROWS = Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.ZERO_COUNTS
+_FOR_ANY_ROWS = Shortcut.SMOOTH | Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.ZERO_COUNTS
 _ALLOWED_WITH = {  # each optional column; one that is not listed allows nothing
     "entry": _FOR_ANY_ROWS | Shortcut.CHAIN_RULE | Shortcut.COUNTED_HAZARD,
     "mode": _FOR_ANY_ROWS,
@@ -102,8 +102,14 @@ class Observations:
     def failures(self) -> int:
         return self.units - int(self.count @ self.right)
 
+    def failed_by(self, mode: int, or_unknown: bool = False) -> Array:
+        """The rows that failed by this mode; with just one mode, all that failed."""
+        if self.mode is None:
+            return ~self.right
+        return ~self.right & ((self.mode == mode) | (or_unknown & (self.mode == UNKNOWN_MODE)))
+
     def select(self, index: Array) -> "Observations":
-        optional = (None if column is None else column[index] for column in (self.entry, self.mode, self.truncation))
+        optional = (pick(column, index) for column in (self.entry, self.mode, self.truncation))
         return Observations(self.lower[index], self.upper[index], self.count[index], self.path[index], *optional)
 
     @property

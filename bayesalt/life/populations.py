@@ -89,7 +89,7 @@ class Single(Population):
 class Competing(Population):
     name = "competing"
     equations = ("A unit fails at the first of its independent modes",)
-    allows = Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS
+    allows = Shortcut.SMOOTH | Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS
 
     def distribution(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
         return _FirstOfModes(xp, modes)
@@ -151,7 +151,7 @@ class Defective(Population):
     name = "defective"
     extras = (_FRACTION,)
     equations = ("S(t) = 1 - fraction·F(t)",)
-    allows = Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS | Shortcut.COUNTED_HAZARD
+    allows = Shortcut.SMOOTH | Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS | Shortcut.COUNTED_HAZARD
     all_fail = False
     why_infinite = "only a fraction of the units can fail"
     start_spreads = (1.0, 3.0)  # the failures seen may be only the early part of a wide distribution

@@ -93,9 +93,8 @@ class Problem:
 
     def failures_by_segment(self, mode: int = 0) -> Array:
         seen = self.seen
-        counted = ~seen.right if seen.mode is None else ~seen.right & ((seen.mode == mode) | (seen.mode < 0))
         segment = self.schedule.segment_at(seen.path, seen.upper)
-        return np.bincount(segment, seen.count * counted, len(self.reached))
+        return np.bincount(segment, seen.count * seen.failed_by(mode, or_unknown=True), len(self.reached))
 
     def with_observations(self, seen: Observations) -> "Problem":
         return replace(self, seen=seen)
@@ -125,7 +124,8 @@ class Problem:
 
     @property
     def cost(self) -> int:
-        shares = None if self.seen.mode is None else self.rows.shares
+        """Array entries that one theta takes."""
+        shares = self.rows.shares
         points = len(self.seen) + (0 if shares is None else 2 * shares.log_weight.size)
         if self.seen.truncation is not None:
             points += len(self.seen)
@@ -151,7 +151,7 @@ class Problem:
 
         def marginal(part: Array) -> Array:
             shape = (*part.shape[:-1], self.life.lots)
-            return lots.marginal_loglik(self.lot_loglik(part), shape, timed.all()).sum(axis=-1)
+            return lots.marginal_loglik(self.lot_loglik(part), shape, bool(timed.all())).sum(axis=-1)
 
         return in_batches(marginal, theta, self.cost * lots.QUADRATURE_COST)
 

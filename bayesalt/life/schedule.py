@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesalt.life.backend import NEVER, Array, Tensor
+from bayesalt.life.backend import NEVER, Array, Tensor, pick
 from bayesalt.life.families import Age
 from bayesalt.life.links import Link
 from bayesalt.sizes import require_within
@@ -118,8 +118,8 @@ class Schedule:
 
     def _held(self, segments: Array) -> "Schedule":
         """A path of constant stress for each of these segments."""
-        terms = tuple(Terms(*(part if part is None else part[segments] for part in own)) for own in self.terms)
-        return Schedule(self.axis, terms, None if self.lot is None else self.lot[segments], evaluate=self.evaluate)
+        terms = tuple(Terms(*(pick(part, segments) for part in own)) for own in self.terms)
+        return Schedule(self.axis, terms, pick(self.lot, segments), evaluate=self.evaluate)
 
     @property
     def at_first_stress(self) -> "Schedule":
@@ -129,8 +129,8 @@ class Schedule:
         index = (paths[:, None] * self.width + np.arange(self.width)).ravel()
         return replace(
             self._held(index),
-            end=None if self.end is None else self.end[paths],
-            stress=None if self.stress is None else self.stress[index],
+            end=pick(self.end, paths),
+            stress=pick(self.stress, index),
         )
 
     def segment_at(self, path: Array, time: Array) -> Array:

@@ -13,4 +13,5 @@ class Shortcut(Flag):
     ONE_PEAK = auto()  # any verified maximum of the likelihood is the highest
     RANKS = auto()  # a failure's rank in its cell estimates the fraction failed, as least squares needs
     COUNTED_HAZARD = auto()  # expected failures are the integral of the hazard of those at risk, as NRR needs
+    SMOOTH = auto()  # no parameter bounds life, so the likelihood has no cliff
     ZERO_COUNTS = auto()  # a row with a count of 0 is the same as no row

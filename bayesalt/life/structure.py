@@ -74,6 +74,11 @@ class Life:
             blocks["lot"] = slice(len(self.parameters), self.size)
         return blocks
 
+    @cached_property
+    def parameter_blocks(self) -> dict[str, slice]:
+        """The blocks without the random effects."""
+        return {name: block for name, block in self.blocks.items() if block.start < len(self.parameters)}
+
     @property
     def size(self) -> int:
         return len(self.parameters) + (self.lots + 1 if self.lots else 0)

@@ -8,6 +8,8 @@ from bayesalt.life.exposure import Exposure
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points
 
+_CLEAR = 0.3  # in log time: near enough to climb from, and far enough for differences
+
 
 def latest_failure_times(problem: Problem) -> Points:
     failed = ~problem.seen.right
@@ -37,3 +39,10 @@ def threshold_entry(problem: Problem) -> int | None:
 def bounding_parameter(problem: Problem) -> int | None:
     """The free entry of theta that moves the log of the bound one for one: the threshold, or else the Intercept."""
     return next((index for index in (threshold_entry(problem), 0) if index in problem.free), None)
+
+
+def inside(problem: Problem, theta: Array) -> Array:
+    """Theta, with any bound on life moved clear of the first failure."""
+    if problem.life.bounded and (index := bounding_parameter(problem)) is not None:
+        theta[index] += min(slack(problem, theta) - _CLEAR, 0.0)
+    return theta

@@ -65,10 +65,8 @@ def _distant_baselines(problem: Problem) -> list[Notice]:
 
 
 def _rough_shares(problem: Problem, estimate: Estimate) -> list[Notice]:
-    if problem.seen.mode is None:
-        return []
     with backend.quiet():
-        if not quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.rows) > _ROUGH:
+        if not quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.compact.rows) > _ROUGH:
             return []
     cause = (
         "Life has so little spread beside the widest interval that each mode's share of its failures is only "
@@ -118,8 +116,7 @@ def _few_failures(problem: Problem) -> list[Notice]:
     for number, mode in enumerate(problem.life.modes):
         failures = problem.failures_by_segment(number).sum()
         if failures < _FEW_FAILURES:
-            by_mode = f" by {mode.label!r}" if mode.label else ""
-            cause = f"With only {counted(failures, 'failure')}{by_mode}, Wald limits are too narrow."
+            cause = f"With only {counted(failures, 'failure')}{mode.by_name}, Wald limits are too narrow."
             found.append(Notice(WALD_ONLY, cause, "Use the posterior's."))
     return found
 

@@ -19,7 +19,7 @@ class Parameters:
 
     def __init__(self, test: LifeTest, problem: Problem) -> None:
         self.problem, self.life, self.unknown = problem, problem.life, test.unknown
-        by_level = self.life.exposure == "chss" and self.life.axis is LOG
+        by_level = self.life.rule.law_for_each_level and self.life.axis is LOG
         self.shapes = {} if by_level else self.life.shapes
         self.levels = distinct_rows(list(test.paths.middle.T), len(test.paths.middle))[1] if by_level else np.arange(0)
         numbers = range(1, len(self.levels) + 1)

@@ -82,5 +82,6 @@ def _defaults(record: formats.Record) -> Defaults:
 
 
 def _estimate(record: formats.Record) -> Estimate:
-    fields = {name: record[name] for name in formats.ESTIMATE} | {"irregular": tuple(record["irregular"])}
+    fields: formats.Record = {name: record[name] for name in formats.ESTIMATE}
+    fields["irregular"] = tuple(record["irregular"])
     return Estimate(**fields, warnings=tuple(Notice(*parts) for parts in record["warnings"]))

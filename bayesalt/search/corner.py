@@ -84,7 +84,7 @@ class Corner(Search):
         problem, seen, corner = self.problem, self.problem.seen, self._corner
         x = starts.design(problem, 0)[:, corner]
         timed = problem.with_observations(seen.select(~seen.left)).failures_by_segment() > 0
-        _, spread, axes = np.linalg.svd(np.vstack([x[timed], 0 * x[0]]), full_matrices=timed.sum() < len(corner))
+        _, spread, axes = np.linalg.svd(np.vstack([x[timed], 0 * x[0]]), full_matrices=int(timed.sum()) < len(corner))
         directions = np.zeros((1 + len(axes), len(optimum.theta)))
         directions[0, corner[0]] = 1.0
         directions[1:, corner] = axes

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesalt.errors import FitError
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, pick
 from bayesalt.life.families.record import NO_SPREAD
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
@@ -98,7 +98,7 @@ def aliasing(problem: Problem, settled: Collection[int] = ()) -> Notice | None:
 def _terms_met(problem: Problem, mode: int, segments: Array) -> tuple[Array, Any]:
     """A mode's terms of mu and of log sigma in these segments, and at several places along any ramp."""
     schedule, own = problem.schedule, problem.schedule.terms[mode]
-    met = [(own.x[segments], None if own.w is None else own.w[segments])]
+    met = [(own.x[segments], pick(own.w, segments))]
     if schedule.stress is not None and schedule.evaluate is not None:
         first, last = schedule.stress[segments, 0], schedule.stress[segments, 1]
         along = (schedule.evaluate(first + share * (last - first))[mode] for share in (0.1, 0.3, 0.7, 0.9))
@@ -224,10 +224,8 @@ def _separation(problem: Problem, optimum: Optimum) -> NoMaximum | None:
         what = "No unit failed"
         if failures[moving].any():
             what = "Every unit had failed by the first inspection, or none did,"
-        if mode.label:
-            what += f" by the mode {mode.label!r}"
         return NoMaximum(
-            f"{what} at {where}, and the other failures cannot settle {listed(map(repr, terms))}: the "
+            f"{what}{mode.by_name} at {where}, and the other failures cannot settle {listed(map(repr, terms))}: the "
             "likelihood keeps rising along it, so there is no finite estimate.",
             "Use the posterior.",
             supremum=optimum.value,

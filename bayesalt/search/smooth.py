@@ -38,6 +38,10 @@ class Search:
             points.append(near)
         return objective.conclude(objective.peak(points, best))
 
+    def own_least_squares(self) -> Estimate | None:
+        """The least-squares estimate, where this kind of problem has a method of its own for that."""
+        return None
+
     def exact_lower_limit(self, theta: Array, outside: float) -> float | None:
         """Of the Intercept's MLE, where one is known and Wald's theory fails."""
         return None

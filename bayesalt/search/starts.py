@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.life import backend, support
+from bayesalt.life import support
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
@@ -12,7 +12,6 @@ from bayesalt.life.standard import SMALLEST_EXTREME
 
 _ROUGH_ROWS = 10_000  # are enough for a start
 _WIDER = 3.0  # where late entry hides early lives, the spread may be this many times what was seen
-_CLEAR_OF_BOUND = 0.3  # in log time: how far a start keeps a bound on life from the first failure
 
 _ONE_PEAK = 100  # failures past which a second peak in the slope of sigma is not sought
 
@@ -118,7 +117,7 @@ def starts(problem: Problem) -> list[Array]:
             _set_mode(problem, number, theta, own[attempt % len(own)], lines[number])
         for name, value in life.shared_starts(problem.seen, lines[0].spread, attempt).items():
             theta[life.blocks[name]] = value
-        found.append(_inside_support(problem, problem.with_fixed_values(theta)))
+        found.append(support.inside(problem, problem.with_fixed_values(theta)))
     return found + _tilted(problem, found[0])
 
 
@@ -155,10 +154,3 @@ def _set_mode(problem: Problem, number: int, theta: Array, start: tuple[float, .
         hazard = line.weight @ np.exp((line.residual - top) / sigma) / line.weight.sum()
         shift = top + sigma * np.log(hazard / share) - mode.family.shift
     theta[life.indices(number, "intercept")] += shift
-
-
-def _inside_support(problem: Problem, theta: Array) -> Array:
-    if problem.life.bounded and (index := support.bounding_parameter(problem)) is not None:
-        with backend.quiet():
-            theta[index] += min(support.slack(problem, theta) - _CLEAR_OF_BOUND, 0.0)
-    return theta

@@ -47,6 +47,15 @@ class StepShapes(Search):
                 raise self._at_boundary(error.vanishing, optimum) from None
             raise
 
+    def own_least_squares(self) -> Estimate | None:
+        if not has_own_scales(self.problem):
+            return None
+        if (staircase := Staircase.of(self.problem)) is None:
+            raise FitError(
+                "Least squares with a shape for each step needs one profile, with no level twice.", "Use the MLE."
+            )
+        return staircase.least_squares()
+
     @property
     def _level_sigmas(self) -> list[int]:
         return self.problem.life.indices(0, "sigma_coef")
