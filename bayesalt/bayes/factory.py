@@ -10,7 +10,7 @@ from bayesalt.bayes import backend as xp
 from bayesalt.bayes.inputs import Inputs, gather, map_arrays
 from bayesalt.bayes.libraries import pm, pt, pytensor
 from bayesalt.bayes.priors import factors, named
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import INTERCEPT_SD, Beliefs
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.bayes.variables import coordinates, free_name, is_vector, public_variables
@@ -155,7 +155,10 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: Block, start: 
         if kind not in ("normal", "flat"):
             return _own_variable(built, name, index, prior.statements.stated[index])
         initial = None if start is None else start[entries if dims else index]
-        built.free[index] = _plain_variable(name, kind == "flat", mean, sd, dims, initial, inputs)
+        if kind == "flat" and initial is not None and prior.defaults.factor == "rate":
+            built.free[index] = _rate_intercept(name, initial, INTERCEPT_SD * problem.location_and_spread[1])
+        else:
+            built.free[index] = _plain_variable(name, kind == "flat", mean, sd, dims, initial, inputs)
         return built.free[index]
 
     if is_vector(life, block.name):
@@ -197,4 +200,17 @@ def _plain_variable(
     # PyMC's model transformations, and so pm.compute_log_likelihood, refuse a model that has an initval.
     return pm.CustomDist(
         name, mean, sd, start, dist=law, support_point=lambda rv, size, mean, sd, start: start, dims=dims
+    )
+
+
+def _rate_intercept(name: str, start: float, sd: float) -> Tensor:
+    """Its density is flat, and a Potential makes that flat in the rate. An improper prior has no draws, yet PyMC
+    needs some even to draw its graph, so they come from a normal as wide as the usual default.
+    """
+    return pm.CustomDist(
+        name,
+        start,
+        sd,
+        dist=lambda start, sd, size: pm.Normal.dist(start, sd, size=size),
+        logp=lambda value, start, sd: pt.zeros_like(value),
     )

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -124,3 +126,24 @@ def test_the_pymc_model_and_its_mode_have_the_same_prior():
     density, grid = Density(model.problem, model.beliefs, "mode"), np.log(230_500) + np.linspace(-4, 12, 81)
     weights = special.softmax([density(np.array([x]))[0] for x in grid])
     assert integrate.trapezoid(weights * grid) == pytest.approx(np.log(230_500) - special.digamma(2), abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")
+def test_the_public_pymc_model_has_that_density_and_can_be_drawn_from():
+    built = ba.Model(THERMAL, qualification("failed"), priors=ASSUMED).pymc()
+    logp = built.compile_logp(mode="FAST_COMPILE")
+    low, high = (logp({"centered_intercept": np.array(mu)}) for mu in (11.0, 13.0))
+    assert high - low == pytest.approx(-2 * 2 - 230_500 * (np.exp(-13) - np.exp(-11)))  # rate² · exp(-rate · hours)
+    with built, pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        assert np.isfinite(pm.sample_prior_predictive(5, random_seed=1)["prior"]["Intercept"]).all()
+
+
+def test_a_level_posterior_between_two_walls_has_its_exact_quantiles():
+    data = {"time": [100], "upper": [600], "status": ["interval"], "count": [4]}
+    fit = ba.Model("time ~ 1", data, "lognormal", priors={"sigma": ba.fixed(0.05)}).sample(seed=1)
+    mu = np.linspace(4, 7, 30_001)
+    lower, upper = (np.log(100) - mu) / 0.05, (np.log(600) - mu) / 0.05
+    hazard = np.exp(stats.norm.logpdf(upper) - stats.norm.logsf(upper))  # the slope of the cumulative hazard in mu
+    cdf = integrate.cumulative_trapezoid((stats.norm.cdf(upper) - stats.norm.cdf(lower)) ** 4 * hazard, mu, initial=0)
+    p = [0.01, 0.5, 0.99]
+    assert np.interp(np.quantile(fit.draws[..., 0], p), mu, cdf / cdf[-1]) == pytest.approx(p, abs=1e-3)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import PchipInterpolator
 
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.log_prior import log_prior
@@ -24,6 +24,8 @@ _PEAK = 1.0  # the fall in log density that marks the peak's width
 _LEAST_IN_PEAK = 12  # nodes; a spline through so many gives quantiles to about five digits
 _NEGLIGIBLE = 20.0  # a fall in log density that leaves a probability of about 1e-9 beyond it
 _MOST_ZOOMS = 20  # each narrows the grid some twenty times
+_STEEP = 0.15  # a change in log density over one step, past which the spline may miss its shape
+_MOST_HALVINGS = 12
 _PARTS = 64  # into which each step of the grid is cut for integration
 
 
@@ -39,7 +41,8 @@ def posterior(problem: Problem, prior: Beliefs, draws: int, chains: int, seed: i
 
     def log_density(intercepts: Array) -> Array:
         stack = thetas(intercepts)
-        return problem.loglik(stack) + log_prior(problem, prior, stack)
+        heights = problem.loglik(stack) + log_prior(problem, prior, stack)
+        return np.where(np.isfinite(heights), heights, -np.inf)
 
     with quiet():
         start = starts.starts(problem)[0]
@@ -75,18 +78,30 @@ def _probabilities(count: int) -> Array:
     return np.clip(np.linspace(0.0, 1.0, count), half_share / 2, 1 - half_share / 2)
 
 
-def _interpolate(log_density: Callable[[Array], Array], center: float, width: float) -> CubicSpline:
+def _interpolate(log_density: Callable[[Array], Array], center: float, width: float) -> PchipInterpolator:
     """The log density wherever it is not negligible, from a grid that closes in on its one peak."""
     for _ in range(_MOST_ZOOMS):
         nodes = center + width * _GRID
         heights = log_density(nodes)
-        heights[~np.isfinite(heights)] = -np.inf
         below, above = _around_top(heights, _PEAK)
         if above - below > _LEAST_IN_PEAK:
-            below, above = _around_top(heights, _NEGLIGIBLE)
-            return CubicSpline(nodes[below + 1 : above], heights[below + 1 : above])
+            return _refined(log_density, nodes, heights)
         center, width = nodes[heights.argmax()], (nodes[above] - nodes[below]) / 4
     raise FitError("The posterior of the Intercept has no peak that could be found.", "Give the Intercept a prior.")
+
+
+def _refined(log_density: Callable[[Array], Array], nodes: Array, heights: Array) -> PchipInterpolator:
+    """Halve the steps that are steep. A wide interval and a small sigma give a level top between two walls."""
+    for _ in range(_MOST_HALVINGS):
+        below, above = _around_top(heights, _NEGLIGIBLE)
+        nodes, heights = nodes[below : above + 1], heights[below : above + 1]
+        steep = np.flatnonzero(np.abs(np.diff(heights)) > _STEEP)
+        if not len(steep):
+            break
+        middles = (nodes[steep] + nodes[steep + 1]) / 2
+        nodes, heights = np.insert(nodes, steep + 1, middles), np.insert(heights, steep + 1, log_density(middles))
+    finite = np.isfinite(heights)
+    return PchipInterpolator(nodes[finite], heights[finite])
 
 
 def _around_top(heights: Array, fall: float) -> tuple[int, int]:
@@ -96,7 +111,7 @@ def _around_top(heights: Array, fall: float) -> tuple[int, int]:
     return int(low[low < top].max(initial=0)), int(low[low > top].min(initial=len(heights) - 1))
 
 
-def _quantiles(log_density: CubicSpline, probabilities: Array) -> Array:
+def _quantiles(log_density: PchipInterpolator, probabilities: Array) -> Array:
     nodes = log_density.x
     fine = np.append(np.linspace(nodes[:-1], nodes[1:], _PARTS, endpoint=False, axis=1), nodes[-1])
     heights = log_density(fine)
