@@ -147,3 +147,10 @@ def test_a_level_posterior_between_two_walls_has_its_exact_quantiles():
     cdf = integrate.cumulative_trapezoid((stats.norm.cdf(upper) - stats.norm.cdf(lower)) ** 4 * hazard, mu, initial=0)
     p = [0.01, 0.5, 0.99]
     assert np.interp(np.quantile(fit.draws[..., 0], p), mu, cdf / cdf[-1]) == pytest.approx(p, abs=1e-3)
+
+
+def test_rounding_error_far_out_is_not_taken_for_the_peak():
+    data = {"time": [0.3, 0.4, 0.6], "entry": [0.2, 0.1, 0.3], "status": ["failed", "failed", "right"]}
+    model = ba.Model("time ~ 1", data, "beta", priors={"precision": ba.fixed(1)})
+    posterior, mode = (fit.summary().loc["Intercept"] for fit in (model.sample(seed=1), model.map()))
+    assert posterior["lower"] < mode["estimate"] < posterior["upper"]

@@ -83,7 +83,10 @@ def _interpolate(log_density: Callable[[Array], Array], center: float, width: fl
     for _ in range(_MOST_ZOOMS):
         nodes = center + width * _GRID
         heights = log_density(nodes)
-        below, above = _around_top(heights, _PEAK)
+        # Once the density has fallen away from the middle, any rise farther out is rounding error.
+        below, above = _around(heights, len(nodes) // 2, _NEGLIGIBLE)
+        nodes, heights = nodes[below : above + 1], heights[below : above + 1]
+        below, above = _around(heights, int(heights.argmax()), _PEAK)
         if above - below > _LEAST_IN_PEAK:
             return _refined(log_density, nodes, heights)
         center, width = nodes[heights.argmax()], (nodes[above] - nodes[below]) / 4
@@ -93,7 +96,7 @@ def _interpolate(log_density: Callable[[Array], Array], center: float, width: fl
 def _refined(log_density: Callable[[Array], Array], nodes: Array, heights: Array) -> PchipInterpolator:
     """Halve the steps that are steep. A wide interval and a small sigma give a level top between two walls."""
     for _ in range(_MOST_HALVINGS):
-        below, above = _around_top(heights, _NEGLIGIBLE)
+        below, above = _around(heights, int(heights.argmax()), _NEGLIGIBLE)
         nodes, heights = nodes[below : above + 1], heights[below : above + 1]
         steep = np.flatnonzero(np.abs(np.diff(heights)) > _STEEP)
         if not len(steep):
@@ -104,11 +107,10 @@ def _refined(log_density: Callable[[Array], Array], nodes: Array, heights: Array
     return PchipInterpolator(nodes[finite], heights[finite])
 
 
-def _around_top(heights: Array, fall: float) -> tuple[int, int]:
-    """The nearest node on each side of the highest that is lower by `fall`, or else the grid's end."""
-    top = heights.argmax()
-    low = np.flatnonzero(heights < heights[top] - fall)
-    return int(low[low < top].max(initial=0)), int(low[low > top].min(initial=len(heights) - 1))
+def _around(heights: Array, node: int, fall: float) -> tuple[int, int]:
+    """The nearest node on each side of this one that is lower by `fall`, or else the grid's end."""
+    low = np.flatnonzero(heights < heights[node] - fall)
+    return int(low[low < node].max(initial=0)), int(low[low > node].min(initial=len(heights) - 1))
 
 
 def _quantiles(log_density: PchipInterpolator, probabilities: Array) -> Array:
