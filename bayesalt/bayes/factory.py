@@ -79,8 +79,7 @@ def blocks(problem: Problem, prior: Beliefs) -> tuple[Block, ...]:
 
     found = [
         Block(name, free_name(life, prior, name), tuple(map(kind, range(entries.start, entries.stop))))
-        for name, entries in life.blocks.items()
-        if name != "lot"
+        for name, entries in life.parameter_blocks.items()
     ]
     # The Intercept comes last, because a prior on a life sets it from the other parameters.
     return tuple(sorted(found, key=lambda block: block.name == "Intercept"))

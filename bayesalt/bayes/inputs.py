@@ -35,8 +35,7 @@ def _prior_numbers(problem: Problem, prior: Beliefs) -> list[dict[str, Array]]:
     )
     blocks = {
         name: numbers[block] if is_vector(life, name) else numbers[block.start]
-        for name, block in life.blocks.items()
-        if name != "lot"
+        for name, block in life.parameter_blocks.items()
     }
     return [{name: np.array(own[..., k]) for name, own in blocks.items()} for k in (0, 1)]
 

@@ -50,7 +50,7 @@ def follow(
     """Put these coordinates among the pieces of x. Return the log Jacobian."""
     model, life = built.model, problem.life
     value = model.rvs_to_values[built.free[len(life.parameters)]]
-    own = pt.concatenate([pt.atleast_1d(built.values[block]) for block in life.blocks if block != "lot"])
+    own = pt.concatenate([pt.atleast_1d(built.values[block]) for block in life.parameter_blocks])
     theta = pytensor.graph.graph_replace(model.replace_rvs_by_values([own])[0], pieces, strict=False)
     spread = pt.exp(theta[life.blocks["group_sigma"].start])
     variance = 1 / (1 + spread**2 * precision)

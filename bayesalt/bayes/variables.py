@@ -33,7 +33,7 @@ def free_name(life: Life, prior: Beliefs, block: str) -> str:
     if parameter.role == "intercept":
         centered = stated is None or mode.center.any()
     else:
-        centered = parameter.role == "sigma_coef" and not mode.sigma_by_level
+        centered = parameter.role == "sigma_coef" and parameter.extra is None  # a term of a formula for log sigma
     return _legal(f"centered_{name[0].lower()}{name[1:]}" if centered else name)
 
 

@@ -40,6 +40,10 @@ class Conditions:
     def __len__(self) -> int:
         return len(self.path)
 
+    @property
+    def names_a_lot(self) -> bool:
+        return self.paths.lot is not None and bool((self.paths.lot < len(self.lots)).any())
+
     def condition(self, path: int) -> dict[str, Any]:
         """A path as `at=` would name it, with its lot unless that is a new one."""
         lot = len(self.lots) if self.paths.lot is None else self.paths.lot[path]

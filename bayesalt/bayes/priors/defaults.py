@@ -99,7 +99,7 @@ def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
 def _is_flat_in_rate(problem: Problem, statements: Statements) -> bool:
     """Is the failure rate all that the test can tell? That prior then gives the chi-squared limit on 2r + 2."""
     life, seen = problem.life, problem.seen
-    if not problem.allows(Shortcut.ONE_LAW) or life.bounded or 0 in statements.stated:
+    if not problem.allows(Shortcut.ONE_LAW | Shortcut.SMOOTH) or 0 in statements.stated:
         return False
     if not seen.failures:
         return True

@@ -29,8 +29,7 @@ def _levels_off(problem: Problem) -> str | None:
             continue
         # As life spreads out, each timed failure costs a factor of the spread and each coefficient gains one.
         timed = (seen.exact | seen.interval) & (seen.entered < 0) & (seen.truncated_at == np.inf)
-        if seen.mode is not None:
-            timed &= seen.mode == number
+        timed &= seen.failed_by(number)
         coefficients = len(life.indices(number, "intercept", "coef"))
         if (failures := seen.count @ timed) <= coefficients:
             return (

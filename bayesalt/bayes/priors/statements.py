@@ -157,7 +157,7 @@ def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: Lif
     at = conditions(test, {key.strip(): value.strip() for key, _, value in pairs})
     if at.paths.varies:
         raise DataError(f"The prior for {name!r} must be at a constant stress.")
-    if at.paths.lot is not None and (at.paths.lot < life.lots).any():
+    if at.names_a_lot:
         raise DataError(
             f"The prior for {name!r} names a lot, but a prior on a life is for the median lot.", "Leave it out."
         )
