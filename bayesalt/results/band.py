@@ -17,14 +17,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.families.record import Standard
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.schedule import Schedule
 from bayesalt.life.shortcuts import Shortcut
+from bayesalt.results import fieller
 from bayesalt.results.envelope import Envelope
 from bayesalt.results.uncertainty import linearised, margin
 
@@ -205,6 +208,8 @@ class Band:
 
         With few failures an edge bends back before it gets there, and the probability then has no limit.
         """
+        if (standard := self._standard) is not None:
+            return self._order_on_paper(standard, path, time, side)
         edge, row, target = self._edge_and_target(path, time, side)
         order = side * edge.first(side * target, row)
         if (ceiling := self._ceiling(path, side)) is None:
@@ -212,6 +217,28 @@ class Band:
         if side > 0 and (past := order == np.inf).any():
             order[past] = self._towards_ceiling(path[past], time[past], *edge.summit(row[past]), ceiling[past])
         return np.minimum(order, ceiling)
+
+    @cached_property
+    def _standard(self) -> Standard | None:
+        """The standard law, if the quantiles are a line on its paper and their limits all take the normal's z."""
+        lives = self._lives(self.estimate.theta, steady=True)
+        if self.age or not lives.closed_form or not self.problem.allows(Shortcut.INDEPENDENT_ROWS):
+            return None
+        return lives.distribution.family.standard
+
+    def _order_on_paper(self, standard: Standard, path: Array, time: Array, side: int) -> Array:
+        def line(theta: Array, path: Array, part: int) -> Array:
+            """Its mu or its sigma, from two of its points."""
+            hazards = np.array([0.5, 2.0])
+            lives, (low, high) = self._lives(theta, steady=True), standard.quantile(hazards)
+            early, late = (self.schedule.axis.forward(lives.quantile(path, np.full(len(path), h))) for h in hazards)
+            sigma = (late - early) / (high - low)
+            return sigma if part else early - sigma * low
+
+        mu, sigma = (self._linearised(line, path, part) for part in (0, 1))
+        target = self._linearised(self._target, path, time, side)
+        w = fieller.crossing(mu, sigma, target, -special.ndtri(self.outside), side)
+        return np.where(np.isinf(w), w, order_of(standard.log_sf(backend, w) - standard.log_cdf(backend, w)))
 
     def _over_time(self, side: int) -> Envelope:
         """The limit on the order against time, on each path."""
