@@ -102,6 +102,7 @@ class Problem:
     def with_counts(self, count: Array) -> "Problem":
         """The same rows with other counts, which may be 0 where every row's likelihood is above zero."""
         problem = replace(self, seen=replace(self.seen, count=count))
+        vars(problem.seen).update(allows=self.seen.allows, right=self.seen.right, left=self.seen.left)
         vars(problem).update(
             rows=self.rows._replace(count=count), location_and_spread=self.location_and_spread, compact=problem
         )

@@ -65,8 +65,10 @@ def _distant_baselines(problem: Problem) -> list[Notice]:
 
 
 def _rough_shares(problem: Problem, estimate: Estimate) -> list[Notice]:
+    if problem.seen.mode is None:
+        return []
     with backend.quiet():
-        if not quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.compact.rows) > _ROUGH:
+        if not quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.rows) > _ROUGH:
             return []
     cause = (
         "Life has so little spread beside the widest interval that each mode's share of its failures is only "

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 from bayesalt.life.backend import Array
@@ -46,7 +45,7 @@ class Likelihood:
     method: str = "mle"
     is_likelihood: bool = True
 
-    @cached_property
+    @property
     def basis(self) -> Array:
         return starts.basis(self.problem) if self.known_basis is None else self.known_basis
 

@@ -51,5 +51,5 @@ class Search:
         if not problem.allows(Shortcut.INDEPENDENT_ROWS):
             return start
         some = problem.with_observations(problem.seen.select(np.arange(0, len(problem.seen), _THINNING)))
-        found = climb(some, start)
+        found = climb(some, start, starts.basis(problem))
         return found.theta if found.outcome == "maximum" else start

@@ -1,6 +1,7 @@
 """Where a search begins, in which directions it steps, and how far it may go."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.standard import SMALLEST_EXTREME
 
+_BASES: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()  # each takes a pass over all the stresses
 _ROUGH_ROWS = 10_000  # are enough for a start
 _WIDER = 3.0  # where late entry hides early lives, the spread may be this many times what was seen
 
@@ -35,6 +37,12 @@ def _whitening(x: Array, weight: Array) -> Array:
 
 def basis(problem: Problem) -> Array:
     """One column for each free parameter, free of the units and the correlations of the terms."""
+    if problem not in _BASES:
+        _BASES[problem] = _basis(problem)
+    return _BASES[problem]
+
+
+def _basis(problem: Problem) -> Array:
     life, spread = problem.life, problem.location_and_spread[1]
     columns = np.eye(life.size)
     for number, mode in enumerate(life.modes):
