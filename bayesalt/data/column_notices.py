@@ -222,6 +222,8 @@ def _tells_of_survivors(test: LifeTest, column: Any, every: set[str]) -> bool:
     telling = spelled_out or _FLAG.search(in_words(column)) or _names_outcomes(every)
     coded = all(statuses.values()) or all(cells.flag(value) in (0, 1, -1) for value in values)
     plausible = len(every) > 1 and (coded or values in _PASS_OR_FAIL)
+    if seen.exact.all() and len(every) == 2 and labels_at_the_end(test, column):
+        return True
     if seen.exact.all() or not (telling or plausible):
         return bool(telling or plausible)
 
@@ -235,6 +237,20 @@ def _tells_of_survivors(test: LifeTest, column: Any, every: set[str]) -> bool:
         return False
     marks_exact_rows = not np.isin(position[seen.exact], position[~seen.exact]).all()
     return bool(telling or (plausible and marks_exact_rows))
+
+
+def labels_at_the_end(test: LifeTest, column: Any) -> list[str]:
+    """The labels that only units tied at their stress's longest time have. In any language, these name survivors."""
+    seen = test.problem.seen
+    position, labels = test.source.words(column)
+    latest = np.full(len(test.paths), -np.inf)
+    np.maximum.at(latest, seen.path, seen.last_seen)
+    rows = pd.DataFrame({"label": position[test.row], "path": seen.path, "count": seen.count})
+    rows["last"] = seen.exact & (seen.last_seen == latest[seen.path])
+    if rows["last"].all():
+        return []
+    each = rows.groupby("label").agg(last=("last", "all"), units=("count", "sum"), paths=("path", "nunique"))
+    return [[*labels, ""][k] for k in each.index[each["last"] & (each["units"] > each["paths"])]]
 
 
 def _names_outcomes(every: set[str]) -> bool:

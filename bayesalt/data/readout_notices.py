@@ -9,7 +9,7 @@ from bayesalt.data.column_notices import AMOUNT, ENOUGH, FAILURES, MOST, UNITS, 
 from bayesalt.data.layout_notices import call
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import distinct_rows
-from bayesalt.files.units import in_words
+from bayesalt.files.units import CUMULATIVE, in_words
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice, counted
 
@@ -18,7 +18,6 @@ _ON_TEST = re.compile(
     r"|(?:sample|lot|batch|group|cell) size)"
 )
 _LONGEST_LOG = 100_000  # rows; a longer table is no log of readouts, and is not worth sorting
-_CUMULATIVE = re.compile(r"\b(?:ac)?cum|\bkum|so far|to date|running total")
 
 
 class _Log:
@@ -26,8 +25,10 @@ class _Log:
 
     def __init__(self, test: LifeTest) -> None:
         rows = np.flatnonzero(test.timed & (test.responses.upper < np.inf))
+        survivors = np.flatnonzero(test.timed & (test.responses.upper == np.inf))
         apart = filter(None, [test.lot_column, test.roles.get("profile"), *test.columns.stresses])
-        cell = distinct_rows([test.source.distinct(column)[0][rows] for column in apart], len(rows))[0]
+        every_cell = distinct_rows([test.source.distinct(column)[0] for column in apart], len(test.source))[0]
+        cell = every_cell[rows]
         time = test.responses.upper[rows]
         order = np.lexsort((time, cell))
         self.repeats_times = bool(((np.diff(cell[order]) == 0) & (np.diff(time[order]) == 0)).any())
@@ -38,6 +39,8 @@ class _Log:
         self.count = test.responses.count[self.rows]
         same_cell = np.diff(cell[order]) == 0
         self.first_of_cell = np.flatnonzero(np.append(True, ~same_cell))
+        surviving = np.bincount(every_cell[survivors], test.responses.count[survivors], every_cell.max() + 1)
+        self.survivors = surviving[cell[order][self.first_of_cell]]  # in each cell
         self.followed = np.flatnonzero(same_cell & (np.diff(self.time) > 0))  # by a later readout of their cell
 
     def change(self, values: Array) -> Array:
@@ -62,12 +65,19 @@ class _Log:
         """In each cell."""
         return np.maximum.reduceat(values, self.first_of_cell)
 
+    @property
+    def ends_at_one_size(self) -> bool:
+        """Are the cells of one size if their last count is all their failures, but not if the counts are added up?"""
+        last = self.largest(self.count)
+        one_size = not np.ptp(last + self.survivors) and np.ptp(self.failures + self.survivors)
+        return bool(one_size and np.ptp(last) and (self.change(self.count) > 0).sum() >= ENOUGH)
+
     def is_cumulative(self, name: str, started: Array | None, none_survive: bool) -> bool:
         """Counts that never fall, and say so, or add up to more than were `started`, or rise to the very end."""
         rises = self.change(self.count)[self.count[self.followed] > 0]
         if not len(rises) or (rises < 0).any():
             return False
-        if _CUMULATIVE.search(name):
+        if CUMULATIVE.search(name) or self.ends_at_one_size:
             return True
         if started is not None and not self.repeats_times and (self.largest(self.count) <= started).all():
             return bool((self.failures > started).any() and self.count.max() > 1)
@@ -106,11 +116,13 @@ def of_readouts(test: LifeTest) -> Notice | None:
     elif not (cause := _missing_survivors(test, log, units, started, none_survive)):
         return None
 
+    if cumulative and not none_survive and units is None:
+        return Notice("readout-log", cause, "If they are, take from each count the one before it in its cell.")
     if failures is None:
         named = (column for column in (*unused, test.statuses.column) if FAILURES.fullmatch(in_words(column)))
         failures = next(named, None)
     arguments = {"time": test.roles.get("upper", test.response), "failures": failures, "units": units}
-    if cumulative or _CUMULATIVE.search(in_words(failures)):
+    if cumulative or CUMULATIVE.search(in_words(failures)):
         arguments["cumulative"] = True
     remedy = f"For a log of readouts, use {call('readouts', **arguments)}; otherwise give the survivors their own rows."
     if none_survive and not cumulative:

@@ -15,6 +15,7 @@ from bayesalt.files import cells
 from bayesalt.messages import Notice, listed
 
 _BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range", re.IGNORECASE)
+_ALSO_PARTS = ("suspension", "right")  # words for a survivor that may be a part, or its side
 _FOOTER = 12  # rows, which is room for every summary that a worksheet offers
 
 
@@ -60,18 +61,33 @@ def _survivors_among_modes(test: LifeTest) -> Iterator[Notice]:
                 "If they survived, correct their status; if not, give the mode another name.",
             )
         return
-    if test.problem.seen.right.any() or test.declines("status"):
-        return
     settled = set(map(code_key, test.definition.codes or ()))
-    abbreviations = survivor_abbreviations(test.mode_labels)
+    if test.problem.seen.right.any() or test.declines("status"):
+        yield from _parts_as_survivors(test, settled)
+        return
+    suspects = {"0", "-1", *survivor_abbreviations(test.mode_labels), *column_notices.labels_at_the_end(test, column)}
     for label in test.mode_labels:
-        if code_key(label) not in settled and (
-            label in abbreviations or label in ("0", "-1") or suggests_survival(label)
-        ):
+        if code_key(label) not in settled and (label in suspects or suggests_survival(label)):
             yield Notice(
                 "survivors-as-mode",
                 f"{label!r} in column {column!r} is fitted as a failure mode, but may mean no failure: a survivor.",
                 f"If so, give codes={{{label!r}: 'right'}}; codes={{{label!r}: 'failed'}} confirms that it is a mode.",
+            )
+
+
+def _parts_as_survivors(test: LifeTest, settled: set[float | str]) -> Iterator[Notice]:
+    """A word for survivors that may also name a part, where it is not the only such word or misses the longest time."""
+    seen, column = test.problem.seen, test.mode_column
+    position, labels = test.source.words(column)
+    for k, label in enumerate(labels):
+        if cells.folded(label) not in _ALSO_PARTS or code_key(label) in settled:
+            continue
+        own = (position[test.row] == k) & seen.right
+        if own.any() and ((seen.right & ~own).any() or seen.last_seen[own].max() < seen.last_seen.max()):
+            yield Notice(
+                "mode-as-survivors",
+                f"{label!r} in column {column!r} is read as a survivor, but may name a failure mode.",
+                f"If so, give codes={{{label!r}: 'failed'}}; codes={{{label!r}: 'right'}} confirms that it does not.",
             )
 
 

@@ -14,7 +14,7 @@ from bayesalt.messages import Notice
 
 Line = tuple[int, list[Any]]  # a row's line number in the file, and its cells
 LOOK_AHEAD = 200  # rows in which the header and the delimiter are sought
-NAME_THE_HEADER = "header= (--header in the command) gives the number of the line that names the columns."
+NAME_THE_HEADER = "header= (of ba.read; --header in the command) gives the number of the line that names the columns."
 _LONGEST_TITLE = 12  # rows; further down, a row of names must have more names than the header to take its place
 _MOST_SETTINGS = 2  # rows of values that a block of settings has under its own names
 _UNIT = re.compile(r"[(\[].*[)\]]|%|%? ?rh|\w{1,3}/\w{1,3}|\[?h+\]?:mm(?::ss)?|-|", re.IGNORECASE)

@@ -60,7 +60,7 @@ def find_cells(sheet: Sheet, others: Sequence[Any], time: Array, failures: Array
     # The likeliest to be a remark is judged first, against all that are still to be judged.
     candidates = sorted(
         (column for column in others if not _is_remark(sheet, column)),
-        key=lambda column: (_is_label(column), -codes[column].max()),
+        key=lambda column: (_is_label(column) and not _wobbles(sheet, column), -codes[column].max()),
     )
     cell = np.zeros(len(sheet), dtype=np.intp)
     later = list(accumulate((codes[column] for column in reversed(candidates)), _joined, initial=cell))[-2::-1]
@@ -126,17 +126,34 @@ def _tells_cells_apart(sheet: Sheet, column: Any, cell: Array, time: Array, fail
             )
         return True
     times = pd.factorize(time)[0]
-    follows_time = times.max() + 1 < len(times) and not _splits(times, codes) and _all_single(_joined(cell, codes))
     sparse = not sheet.is_numeric(column) and (codes == 0).any()
-    if carried_on or follows_time or sparse or _wobbles(sheet, column) or _MODE.search(in_words(column)):
+    if carried_on or sparse or _wobbles(sheet, column) or _MODE.search(in_words(column)):
+        return False
+    if _cuts_up_a_schedule(codes, cell, times) and not _may_count_units(sheet, column, times):
         return False
     if not sheet.is_numeric(column) or np.bincount(_joined(cell, codes)).min() == 1:
         _warn_of_label(sheet, column)
     return True
 
 
-def _all_single(cell: Array) -> bool:
-    return bool(cell.max() + 1 == len(cell))
+def _cuts_up_a_schedule(codes: Array, cell: Array, times: Array) -> bool:
+    """Whether cells that share their readout times would be cut into pieces that no one would plan."""
+    if times.max() + 1 == len(times):
+        return False
+    one_row_each = bool(_joined(cell, codes).max() + 1 == len(cell))
+    if not _splits(times, codes):  # it follows the time, as a readout's number does, and as a lot's own schedule may
+        return one_row_each
+    # With one row each, the pieces may be groups that were each read only once.
+    return not one_row_each and len(cell) == len(np.unique(cell)) * (times.max() + 1)
+
+
+def _may_count_units(sheet: Sheet, column: Any, times: Array) -> bool:
+    """As withdrawals under an unknown name would, which must not be dropped in silence."""
+    values = sheet.parsed(column, cells.number)[0]
+    whole = np.nan_to_num(values)
+    return (
+        sheet.is_numeric(column) and whole.min() == 0 and not (whole % 1).any() and _splits(times, sheet.codes(column))
+    )
 
 
 def _wobbles(sheet: Sheet, column: Any) -> bool:

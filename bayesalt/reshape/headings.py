@@ -29,7 +29,15 @@ class Heading(NamedTuple):
 
 
 def heading(header: Any) -> Heading | None:
-    """The parts of a header that holds exactly one number."""
+    """The parts of a header that holds one number or, as 'Group 1 (24 V)' and '24 V (n=8)' do, one with a unit."""
+    if whole := _one_number(header):
+        return whole
+    pieces = filter(None, map(_one_number, re.split(r"[()\[\]]", str(header))))
+    with_unit = [piece for piece in pieces if piece.unit.startswith("°") or units.is_unit(piece.unit)]
+    return with_unit[0] if len(with_unit) == 1 else None
+
+
+def _one_number(header: Any) -> Heading | None:
     text = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", " ".join(str(header).split()))
     match = _QUANTITY.fullmatch(text)
     if match is None or (before := cells.folded(match["before"]).strip(" =:@_")) in _NAMELESS:

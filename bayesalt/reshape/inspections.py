@@ -18,7 +18,9 @@ from bayesalt.reshape.grouping import find_cells
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.tally import Tally
 
-_WITHDRAWN = re.compile(r"(?:\w+ )?(?:removed|removals?|withdrawn|withdrawals?|pulled|suspended|suspensions?|censored)")
+_WITHDRAWN = re.compile(
+    r"(?:\w+ )?(?:removed|removals?|withdrawn|withdrawals?|pulled|suspended|suspensions?|censored)(?: (?:for|from) .*)?"
+)
 _AFTER = "If it counts the units left after each readout, add that readout's failures to it."
 
 
@@ -39,7 +41,8 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     units
         The column of the number started, or of the number on test going into each readout, where a fall beyond the
         failures is a withdrawal at the readout before. A column `removed` or `withdrawn` is taken off the number
-        started. One whole number serves for every cell.
+        started. One whole number serves for every cell. A column that always falls by the failures of its own row
+        holds the number left after each readout.
     cumulative
         Whether `failures` holds running totals.
 
@@ -74,7 +77,9 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     counts = (counts.groupby(tally.cell).ffill() if cumulative else counts).fillna(0).to_numpy()
     new = tally.new_failures(counts, cumulative)
     removed = sum((np.nan_to_num(sheet.counts(column))[order] for column in withdrawals), np.zeros(len(sheet)))
-    on_test = _on_test(tally, stated[order], new, removed, next(iter(unit_column), failure_column), cumulative)
+    units_header = next(iter(unit_column), failure_column)
+    going_in = _going_in(tally, stated[order], new, units_header)
+    on_test = _on_test(tally, going_in, new, removed, units_header, cumulative)
     tally.refuse(
         np.isnan(found[order]) & (on_test > 0) & (tally.time > 0),
         lambda _: "a blank may mean no failures, or no readout.",
@@ -220,6 +225,26 @@ def _stated_units(sheet: Sheet, units: str | int) -> Array:
     return np.full(len(sheet), float(require_whole("units, unless it names a column,", number, 1, 1e15)))
 
 
+def _going_in(tally: Tally, stated: Array, failures: Array, column: Any) -> Array:
+    """The stated units, with each readout's failures added if the sheet counts the units that it left."""
+    later = ~tally.first
+    fall = (tally.previous(stated) - stated)[later]
+    if not (fall == failures[later]).all():
+        return stated
+    # Counted before each readout, the same numbers would need these withdrawals, each of just the right size.
+    withdrawn = fall - tally.previous(failures)[later]
+    if not fall.any() or not withdrawn.any():
+        return stated
+    if np.count_nonzero(withdrawn) == 1 and withdrawn.min() >= 0 and (failures <= stated).all():
+        cause = f"Column {column!r} falls by the failures of its own row, and that fall is read as a withdrawal."
+        tally.sheet.warn("units-after-readout", cause, _AFTER)
+        return stated
+    tally.sheet.notes.append(
+        f"Column {column!r} falls by its own row's failures, so it counts the units left after them."
+    )
+    return stated + failures
+
+
 def _on_test(tally: Tally, stated: Array, failures: Array, removed: Array, column: Any, cumulative: bool) -> Array:
     """The units that went into each readout. Where a cell states one number throughout, that is the number started."""
     by_cell = pd.Series(stated).groupby(tally.cell)
@@ -234,28 +259,17 @@ def _on_test(tally: Tally, stated: Array, failures: Array, removed: Array, colum
     on_test = np.where(constant, most - tally.sum_before(failures + removed), stated)
     left = tally.previous(on_test - failures)
     later = ~tally.first & ~constant
-    counted_after = later.any() and (tally.previous(stated) - stated == failures)[later].all()
-    remedy = "It must be the number started throughout a cell, or the number on test going into each readout."
-    tally.require_enough(failures, np.where(constant | (not counted_after), on_test, np.inf), not cumulative)
+    tally.require_enough(failures, on_test, not cumulative)
     tally.refuse(
         later & (on_test > left),
         lambda k: f"{counted(on_test[k], 'unit')} on test, but the readout before left only {max(left[k], 0):,.0f}.",
-        _AFTER if counted_after else f"{remedy} If the failures are running totals, give cumulative=True.",
+        "It must be the number started throughout a cell, or the number on test going into each readout. "
+        f"{_AFTER} If the failures are running totals, give cumulative=True.",
         column,
-    )
-    tally.refuse(
-        failures > on_test, lambda k: f"more failures than the {counted(on_test[k], 'unit')} on test.", _AFTER, column
     )
     tally.refuse(
         failures + removed > on_test,
         lambda k: f"{failures[k] + removed[k]:,.0f} failed or were withdrawn, of only {on_test[k]:,.0f} on test.",
         "Correct the counts.",
     )
-    # One such fall may well be a withdrawal that happens to equal the next failures.
-    if counted_after and np.count_nonzero(later & (on_test < left)) > 1:
-        tally.sheet.warn(
-            "units-after-readout",
-            f"Column {column!r} falls by the failures of its own row, and those falls are read as withdrawals.",
-            _AFTER,
-        )
     return on_test

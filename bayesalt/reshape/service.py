@@ -120,15 +120,17 @@ def _since_1970(moments: pd.Series) -> Array:
 
 
 def _hours(sheet: Sheet, column: Any, format: str | None, day_first: bool) -> Array:
-    """Each date in hours since 1970; NaN for a blank."""
+    """Each date in hours since 1970; NaN for a blank, or for a word such as 'in service'."""
     if sheet.table[column].dtype.kind == "M":
         hours = _since_1970(pd.to_datetime(sheet.table[column], utc=True))
     else:
         codes, values = sheet.distinct(column)
         hours = _since_1970(calendar.parse(values, format, day_first))[codes]
+    unread = np.isnan(hours) & ~sheet.blanks(column)
+    words = [cell for cell in sheet.table[column][unread].unique() if cells.status(cell) == "right"]
     written = f" in the format {format!r}" if format else ""
     sheet.refuse(
-        np.isnan(hours) & ~sheet.blanks(column),
+        unread & ~sheet.table[column].isin(words).to_numpy(),
         column,
         f"is not a date of service{written}. Correct it, blank it if it stands for no date, or give another format=.",
     )

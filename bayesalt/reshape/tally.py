@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.errors import DataError
+from bayesalt.files.units import CUMULATIVE, in_words
 from bayesalt.life.backend import Array
 from bayesalt.messages import counted
 from bayesalt.reshape.sheet import OUTCOME_NAMES, Sheet
@@ -59,11 +60,13 @@ class Tally:
         return counts - before
 
     def warn_if_cumulative(self, counts: Array) -> None:
-        """New failures that never fall in any cell, over many readouts, are more likely running totals."""
+        """New failures that never fall, over many readouts or under such a name, are likely running totals."""
         before = self.previous(counts)
         steps = before > 0
         # New failures are about as likely to fall as not, so this many steps without a fall are a chance in hundreds.
-        if steps.sum() >= 8 and (counts >= before).all() and counts.max() > 2:
+        many = steps.sum() >= 8 and counts.max() > 2
+        named = steps.any() and CUMULATIVE.search(in_words(self.column_of(0)))
+        if (many or named) and (counts >= before).all():
             self.sheet.warn(
                 "cumulative-counts",
                 "The failures never fall from one readout to the next, but are read as new failures at each.",

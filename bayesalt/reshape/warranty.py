@@ -63,7 +63,7 @@ def nevada(table: Any, shipped: str) -> pd.DataFrame:
     columns = list(returned)
     grid = np.column_stack([sheet.counts(column) for column in columns])
     kind = returned[columns[0]].kind
-    if kind == "numbers" and _begins_at_the_left(grid):
+    if kind == "numbers" and returned[columns[0]].position <= 1 and _begins_at_the_left(grid):
         ages = {column: float(own.position) for column, own in returned.items()}
         return read_grid(sheet, ages, started, kept, detail="The columns are ages, in periods.")
 
@@ -109,9 +109,9 @@ def period_headers(headers: Iterable[Any]) -> dict[Any, Period]:
 
 
 def _begins_at_the_left(grid: Array) -> bool:
-    """In a chart by age every row has a first period, and the later shipments lack the last."""
+    """In a chart by age every row has a first period, and the later shipments lack the last that any has."""
     filled = ~np.isnan(grid)
-    return bool(filled[:, 0].all() and not filled[:, -1].all())
+    return bool(filled[:, 0].all() and not filled[:, filled.any(axis=0)][:, -1].all())
 
 
 def _shipments(sheet: Sheet, kept: Sequence[Any], kind: str, example: Any) -> tuple[Any, list[Period]]:
@@ -140,7 +140,8 @@ def _periods_observed(columns: Sequence[Any], when: Array, grid: Array) -> Array
         before, after = (columns[k] for k in order[jumps[0] : jumps[0] + 2])
         raise DataError(
             f"Column {after!r} is not the period after {before!r}.",
-            "Give each period one column, with 0 where there were no returns.",
+            "Give each period one column, with 0 where there were no returns. Past the end of a year, write the "
+            "year too, as in 2024-01 or 2024-W01.",
         )
     return order
 

@@ -209,3 +209,35 @@ def test_an_ordinary_sheet_raises_no_alarm(seed):
     model = ba.Model("time ~ 1", ordinary_sheet(np.random.default_rng(seed)), where="temp > 0")
     assert model.warnings == []
     assert model.notes[1].startswith("Columns not used: 'Unit', 'Serial'")
+
+
+def test_a_label_found_only_at_the_end_of_each_cell_is_warned_of_in_any_language():
+    data = pd.DataFrame({"x": [1] * 4 + [2] * 4, "time": [410, 620, 900, 900, 95, 160, 230, 400]})
+    ends = np.isin(data["time"], [900, 400])
+    assert codes_of("time ~ x", data.assign(Befund=np.where(ends, "DL", "Bruch"))) == ["unused-status"]
+    modes = np.where(ends, "Durchläufer", ["Riss", "Pitting"] * 4)
+    assert codes_of("time ~ x", data.assign(Art=modes), modes="Art") == ["survivors-as-mode"]
+    assert codes_of("time ~ x", data.assign(Stand=["Nord", "Süd"] * 4)) == []
+
+
+@pytest.mark.parametrize(
+    ("last", "codes", "expected"),
+    [
+        ("censored", None, ["mode-as-survivors"]),
+        ("brake", None, ["mode-as-survivors"]),
+        ("Suspension", None, []),
+        ("censored", {"Suspension": "failed"}, []),
+        ("censored", {"Suspension": "right"}, []),
+    ],
+)
+def test_a_part_that_is_named_like_a_survivor_is_warned_of(last, codes, expected):
+    data = {"time": [95, 160, 200, 380, 410, 500, 800], "part": [*["brake", "Suspension", "tyre"] * 2, last]}
+    assert codes_of("time ~ 1", data, modes="part", codes=codes) == expected
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"), [([1, 4, 10, 20, 4, 11, 20, 10], ["readout-log"]), ([1, 3, 6, 20, 4, 7, 9, 10], [])]
+)
+def test_running_totals_beside_survivors_are_seen_by_the_size_of_the_cells(counts, expected):
+    data = {"x": [1] * 4 + [2] * 4, "time": [100, 250, 600, 600] * 2, "status": list("FFFS") * 2, "count": counts}
+    assert codes_of("time ~ x", data) == expected

@@ -237,3 +237,21 @@ def test_an_ordinary_table_resembles_no_layout():
     tables = [ba.read(path) for path in DATA.glob("*.csv")]
     tables += [pd.DataFrame({"life": [1], "x1": [2], "x2": [3], "date": ["2024-01-01"]}), pd.DataFrame()]
     assert {ba.reshape.resembles(table) for table in tables} == {""}
+
+
+@pytest.mark.parametrize("first", [0, 2019])
+def test_a_chart_with_zeros_before_shipping_and_an_empty_future_is_not_one_of_ages(first):
+    chart = {"year": [first, first + 1], "sold": [300, 400], first + 1: [2, 0], first + 2: [1, 4], first + 3: None}
+    table = ba.reshape.nevada(chart, shipped="sold")
+    assert table[["time", "count"]].to_numpy().tolist() == [[0, 2], [1, 1], [2, 297], [0, 4], [1, 396]]
+
+
+def test_a_word_for_a_survivor_stands_for_a_blank_end():
+    fleet = {"in": ["2024-01-01", "2024-03-01"], "out": ["2024-02-15", "In service"]}
+    table = ba.reshape.dates(fleet, start="in", end=("out", "2024-06-30"))
+    assert table.to_numpy().tolist() == [[45, "failed"], [121, "right"]]
+
+
+def test_a_level_may_stand_beside_another_number():
+    table = ba.reshape.levels({"Group 1 (24 V)": [410], "30 V (n=1)": [95]}, stress="volts")
+    assert table.to_numpy().tolist() == [[24, 410], [30, 95]]

@@ -45,6 +45,7 @@ def read(log, **more):
         {"No.": [1, 2, 3, 4, 5, 6], "Cum. %": [0, 10, 15, 13, 23, 53]},
         {"actual temp": [85.1, 84.9, 85.2, 125.3, 124.8, 125.1]},
         {"failure mode": [None, "open", "short", "open", "open", "short"]},
+        {"Prüfer": list("AABBBA")},
         {"oven": list("AAABBB"), "part": "X1"},
         {"status": ["ok", "ok", "done"] * 2, "count": 3},
     ],
@@ -54,9 +55,36 @@ def test_a_column_that_changes_between_readouts_splits_no_cell(extra, units):
     assert lives(read(LOG.assign(n=units, **extra).iloc[[4, 0, 5, 2, 1, 3]])) == LIVES
 
 
-def test_a_column_that_may_or_may_not_name_cells_is_warned_of():
-    table = read(LOG.assign(rack=list("AABBBA")))
-    assert "'rack' is taken to tell cells apart" in ba.Model("time ~ 1", table).warnings[0]
+@pytest.mark.parametrize(
+    "column",
+    [list("ABAABA"), list("ABCDEF"), [0, 2, 0, 1, 0, 0]],
+    ids=["a schedule of its own", "groups read once", "withdrawals"],
+)
+def test_a_column_that_may_or_may_not_name_cells_is_warned_of(column):
+    assert "'rack' is taken to tell cells apart" in ba.Model("time ~ 1", read(LOG.assign(rack=column))).warnings[0]
+
+
+def test_a_measured_stress_yields_to_the_nominal_one_whatever_their_names():
+    log = LOG.assign(RH=[84.9, 85.2, 85.1, 85, 84.7, 85.3]).rename(columns={"temp": "Ofen"})
+    assert lives(read(log).rename(columns={"Ofen": "temp"})) == LIVES
+
+
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_units_may_be_counted_after_each_readout(cumulative):
+    total = LOG.groupby("temp")["bad"].cumsum()
+    table = read(LOG.assign(n=LOG["n"] - total, bad=total if cumulative else LOG["bad"]), cumulative=cumulative)
+    assert lives(table) == LIVES
+    assert "units left after" in table.attrs["notes"][0]
+
+
+def test_one_fall_that_may_be_failures_or_a_withdrawal_is_warned_of():
+    log = {"temp": 85, "hours": [168, 500, 1000], "n": [77, 77, 74], "bad": [0, 0, 3]}
+    assert lives(read(log), "units-after-readout")[-1] == (85, 1000, None, 71)
+
+
+def test_counts_named_as_running_totals_are_warned_of():
+    log = LOG.assign(**{"Cum. fails": [0, 2, 3, 4, 7, 16]}).drop(columns="bad")
+    assert "cumulative=True" in read(log, failures="Cum. fails").attrs["warnings"][0]
 
 
 @pytest.mark.parametrize("name", ["temp", "x", "supplier"])
@@ -83,8 +111,8 @@ def test_a_stress_stepped_under_the_same_units_is_warned_of():
 
 @pytest.mark.parametrize(
     "change",
-    [{"n": [20, 20, 15, 30, 26, 23]}, {"Withdrawn": [None, 3, 0, 0, 0, 0]}],
-    ids=["a fall in the units", "a column"],
+    [{"n": [20, 20, 15, 30, 26, 23]}, {"Withdrawn": [None, 3, 0, 0, 0, 0]}, {"Pulled for DPA": [0, 3, 0, 0, 0, 0]}],
+    ids=["a fall in the units", "a column", "a column with its purpose"],
 )
 def test_withdrawn_units_survive_to_the_readout_at_which_they_left(change):
     expected = [(85, 168, 500, 2), (85, 500, 1000, 1), (85, 500, None, 3), (85, 1000, None, 14), *LIVES[3:]]
@@ -115,7 +143,7 @@ def test_one_number_of_units_serves_every_cell():
         ),
         ({"bad": [0, 2, 19, 4, 3, 9]}, {}, r"Row 3 .* 19 failures at 1000, but only 18 units.*cumulative=True"),
         ({"n": [20, 20, 19, 30, 26, 23]}, {}, r"Row 3 .*'n': 19 units on test, but the readout before left only 18"),
-        ({"n": [20, 18, 17, 26, 23, 14]}, {}, "Row 3 .*left after each readout"),
+        ({"n": [20, 18, 17, 26, 23, 12]}, {}, "Row 3 .*left after each readout"),
         ({"n": [20, None, 18, 30, 26, 23]}, {}, "Row 2 .*a blank is not a number of units"),
         ({"bad": [0, None, 1, 4, 3, 9]}, {}, "Row 2 .*no failures, or no readout"),
         ({"bad": [0, 1.5, 1, 4, 3, 9]}, {}, "Row 2 .*whole number"),
@@ -146,6 +174,7 @@ def test_running_totals_read_as_new_failures_are_warned_of():
         GRID.set_index("temp"),
         GRID.set_axis(["temp", "n", 168, 500.0, 1000], axis=1),
         GRID.set_axis(["temp", "n", "Fails @168h", "Fails @500h", "Fails @1,000h"], axis=1),
+        GRID.set_axis(["temp", "n", "RO1 (168 h)", "RO2 (500 h)", "1000 h (day 42)"], axis=1),
         GRID.assign(**{"0 h": 0, "2000 h": None, "Total": [3, 16], "Vcc1": 5}),
         pd.concat([GRID, pd.DataFrame([["Total", 50, 4, 5, 10]], columns=GRID.columns)]),
     ],
