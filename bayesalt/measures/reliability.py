@@ -119,9 +119,14 @@ def failure_rate(
     def log_rate(lives: Lifetimes, path: Array, t: Array) -> Array:
         return log_scale + HAZARD.function(lives, path, t)
 
-    if average:
-        return fit.measure(Measure.of_survival("failure rate", log_average, LOG), t, at, **limits)
-    return fit.measure(Measure("failure rate", log_rate, LOG, "time"), t, at, **limits)
+    at_age = Measure("failure rate", log_rate, LOG, "time")
+    if not average:
+        return fit.measure(at_age, t, at, **limits)
+    rates = fit.measure(Measure.of_survival("failure rate", log_average, LOG), t, at, **limits)
+    if (at_start := np.ravel(t) == 0).any():  # an average over no time is the rate at that moment
+        first = fit.measure(at_age, np.zeros(at_start.sum()), at, **limits)
+        rates.iloc[np.tile(at_start, len(rates) // len(at_start))] = first.to_numpy()
+    return rates
 
 
 def constant_rate_limit(failures: int, hours: float, confidence: float = 0.6) -> float:

@@ -34,6 +34,7 @@ from bayesalt.results.uncertainty import linearised, margin
 _ORDERS = np.sinh(np.linspace(-7.2, 7.2, 59))  # close together near the median, and out to where doubles end
 _USUAL_ORDERS = _ORDERS[(_ORDERS > -30) & (_ORDERS < 4)]
 _LAST_BEND = {1: 5.0, -1: 50.0}  # going outwards; past these orders a fall is only overflow, and costly to locate
+_FAR_INWARDS = -10.0  # going outwards; before this order an edge only rises
 _MOST_CHANGES = 100  # of stress that are looked at in a profile; an even choice stands for more
 _NO_HAZARD = 1e-100  # too little to tell one age from another by
 _LEAST_SHARE = 1e-10  # of a hazard: a smaller one is lost in rounding
@@ -271,10 +272,17 @@ class Band:
         if self._lives(self.estimate.theta).closed_form:  # one family's edge bends once at most, so its slope tells
             inner = side * self._edge(path, order - side * _ORDER_STEP, side)
         else:
-            inner = self._steady_edge(side).earlier(side * order, path)
+            inner = self._inner_edge(order, side).earlier(side * order, path)
         bent = ~(side * scaled > inner - _SAME)
         ceiling = self._ceiling(path, side)
         return bent if ceiling is None else bent | (order >= ceiling)
+
+    def _inner_edge(self, order: Array, side: int) -> Envelope:
+        """The stretch of a steady edge that leads up to these orders. Its far tails are costly, and cannot matter."""
+        outwards = side * order
+        first, last = np.searchsorted(_ORDERS, [min(outwards.min(), _FAR_INWARDS), outwards.max()])
+        grid = np.tile(_ORDERS[max(first - 2, 0) : last + 2], (self.schedule.paths, 1))
+        return Envelope(lambda x, path: side * self._edge(path, side * x, side), grid, _LAST_BEND[side])
 
     def _past_bend(self, path: Array, order: Array, side: int) -> Array:
         """A later quantile is never shorter than an earlier one, so a limit holds on from where its edge bent."""

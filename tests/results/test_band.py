@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayesalt as ba
+from bayesalt.results.band import Band
 from tests.support import DATA, LAW, USE, value
 
 HERE = Path(__file__).parent / "data"
@@ -199,3 +200,20 @@ def test_only_wald_tables_warn_of_wald_limits():
     resampled = fit.bootstrap(20, seed=1, kind="parametric")
     for shown in (fit.summary(interval="profile"), fit.quantile(0.1, interval="profile"), resampled):
         assert "Wald" not in repr(shown)
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "loglogistic", "rayleigh", "exponential"])
+@pytest.mark.parametrize("at", [{"voltage": 5}, {"start": [0, 900], "end": [900, np.inf], "voltage": [5, 9]}])
+def test_the_closed_form_is_what_a_search_of_the_band_finds(capacitors, monkeypatch, family, at):
+    fit = ba.Model("time ~ voltage", capacitors, family).mle()
+    times = [0, 1, 500, 1000, 3000, 1e5]
+    closed = fit.reliability(times, at)
+    monkeypatch.setattr(Band, "_standard", None)
+    np.testing.assert_allclose(closed, fit.reliability(times, at), rtol=1e-5, atol=1e-12)
+
+
+def test_the_average_rate_over_no_time_is_the_rate_at_the_start():
+    fit = ba.Model("time ~ x", {"time": [10, 30, 100, 300], "x": [0, 0, 1, 1]}, "exponential").mle()
+    rates = ba.failure_rate(fit, [0, 50], average=True)
+    np.testing.assert_allclose(rates["estimate"], 1e9 / np.array([20, 20, 200, 200]), rtol=1e-6)
+    np.testing.assert_allclose(rates.iloc[::2], rates.iloc[1::2], rtol=1e-6)
