@@ -1,6 +1,6 @@
 """The data against replicates of the test: a check that serves every kind of censoring and model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -14,7 +14,7 @@ from bayesalt.errors import require_whole
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.nonparametric import survival_at
+from bayesalt.life.nonparametric import needs_turnbull, risk_table, survival_at
 from bayesalt.life.observations import Observations
 from bayesalt.parallel import choose_seed
 from bayesalt.results.tables import table
@@ -25,6 +25,9 @@ MOST_CELLS = 12  # more than this are pooled, as each would hold too few units t
 LEAST_REPLICATES = 20  # fewer cannot give a p-value under 0.05
 _POINTS = 40  # on each cell's curve
 _LEAST_SPREAD = 0.03  # of survival: where replicates hardly differ, one stray unit must not decide
+_LEAST_AT_RISK = 30  # fewer count as this many, so that one failure moves a curve by about that spread at most
+
+Curve = Callable[[Observations, Array], Array]  # the survival of some units at some times
 
 
 def groups(fit: Fit) -> dict[str, Array]:
@@ -42,15 +45,35 @@ def _times(seen: Observations) -> Array:
     return np.geomspace(first / 1.5, last, _POINTS) if first > 0 else np.linspace(first, last, _POINTS)
 
 
-def _curves(parts: Sequence[Observations], times: Sequence[Array]) -> Array:
+def _curves(curve: Curve, parts: Sequence[Observations], times: Sequence[Array]) -> Array:
     """Each cell's survival at its own times, end to end."""
     with backend.quiet():
-        return np.concatenate([survival_at(part, own) for part, own in zip(parts, times, strict=True)])
+        return np.concatenate([curve(part, own) for part, own in zip(parts, times, strict=True)])
 
 
-def _as_tabled(seen: Observations) -> Observations:
-    """The units as they stand in the table, with no allowance for those that truncation kept out of it."""
-    return replace(seen, entry=None, truncation=None)
+def _as_tabled(seen: Observations, times: Array) -> Array:
+    """The survival of the units as they stand in the table, with no allowance for those that truncation kept out."""
+    return survival_at(replace(seen, entry=None, truncation=None), times)
+
+
+def _steadied(seen: Observations, times: Array) -> Array:
+    """Kaplan-Meier's survival of late entrants, in which no one failure counts for much where few are at risk."""
+    risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
+    survival = np.cumprod(1 - risk.events / np.maximum(risk.at_risk, _LEAST_AT_RISK))
+    return np.append(1.0, survival)[np.searchsorted(risk.time, times, side="right")]
+
+
+def _stand_ins(seen: Observations) -> list[Curve]:
+    """The curves that are judged in place of the one that is drawn, if any.
+
+    Under truncation that one rests on the few units at risk at one end, and one failure among those
+    swamps all else. The replicates are truncated as the data are, so steadier curves serve.
+    """
+    if seen.entry is None and seen.truncation is None:
+        return []
+    if seen.truncation is not None or needs_turnbull(seen):
+        return [_as_tabled]
+    return [_as_tabled, _steadied]
 
 
 def _distances(curves: Array) -> Array:
@@ -114,15 +137,13 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]
     times = [_times(seen.select(rows)) for rows in named.values()]
 
-    # Under truncation a curve that allows for it rests on the few units at risk at one end, and one failure among
-    # those swamps all else. The replicates are truncated as the data are, so the statistic needs no such allowance.
-    truncated = seen.entry is not None or seen.truncation is not None
+    stand_ins = _stand_ins(seen)
     failures, drawn, judged = [], [], []
     for run in chain([simulator.units], (simulator.run(theta, rng) for theta in thetas)):
         parts = [run.select(own).merged() for own in units]
         failures.append([part.failures for part in parts])
-        drawn.append(_curves(parts, times))
-        judged.append(_curves(list(map(_as_tabled, parts)), times) if truncated else drawn[-1])
+        drawn.append(_curves(survival_at, parts, times))
+        judged.append(np.hstack([_curves(curve, parts, times) for curve in stand_ins] or drawn[-1:]))
     distance = _distances(np.array(judged))
 
     counts = {"units": [own.sum() for own in units]} | _failure_columns(np.array(failures), tail)
