@@ -6,8 +6,8 @@ settles a number such as 1,250, `decimal=` must.
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT S
 _NAME_THE_MARK = "Name the file's decimal mark with decimal='.' or decimal=',' (--decimal in the command)."
 _PLAIN = re.compile(r"[0-9eE+\-.\n]*")
 _PIECE = re.compile(rf"[0-9.,](?:[0-9.,]|[{_SPACES}](?=[0-9]{{3}}))*")
+_DIGITS_ALIKE = str.maketrans("23456789", "11111111")
 _INFINITY = re.compile("inf(?:inity)?|∞", re.IGNORECASE)
 _NOTATION = re.compile(rf"(?![eE])(?=[^0-9]*[0-9])[<>≥≤=\[\]();{_SPACES}0-9.,eE+*\N{{MINUS SIGN}}-]+")
 
@@ -39,19 +40,15 @@ def looks_numeric(cell: Any) -> bool:
     return bool(_NOTATION.fullmatch(_INFINITY.sub("0", cell)))
 
 
-class _Marked(NamedTuple):
-    """A number that holds a point or a comma."""
-
-    cell: str
-    number: str
-    marks: str  # the decimal marks under which it is valid
+def _marks(text: str) -> str:
+    """The decimal marks under which every number in the cell is valid."""
+    pieces = _PIECE.findall(_parted(text))
+    return "".join(mark for mark, style in _STYLES.items() if all(map(style.fullmatch, pieces)))
 
 
-def _marked_numbers(texts: Sequence[str]) -> Iterator[_Marked]:
-    for text in texts:
-        for piece in _PIECE.findall(text.replace(", ", ";")):
-            if "." in piece or "," in piece:
-                yield _Marked(text, piece, "".join(mark for mark, style in _STYLES.items() if style.fullmatch(piece)))
+def _parted(text: str) -> str:
+    """The comma of '[200, 250]' or of the list '1, 2' parts two numbers."""
+    return text.replace(", ", ";")
 
 
 def rewritten(text: str, decimal: str) -> str:
@@ -62,10 +59,9 @@ def rewritten(text: str, decimal: str) -> str:
 
     if text.replace(decimal, "", 1).isdecimal():  # nearly every cell, so it is spared the patterns
         return text.replace(",", ".")
-    spaced = text.replace(", ", ";") if text[0] in "[(" else text
-    if all(_STYLES[decimal].fullmatch(piece) for piece in _PIECE.findall(spaced)):
-        return _PIECE.sub(plain, spaced)
-    return text
+    if decimal not in _marks(text) or (", " in text and text[0] not in "[("):
+        return text
+    return _PIECE.sub(plain, _parted(text))
 
 
 def _plain_numbers(column: Sequence[Any]) -> Any:
@@ -92,48 +88,55 @@ def merged_names(column: Sequence[Any], converted: Any) -> list[str]:
     return cells.namesakes(dict(zip(column, converted.tolist(), strict=True)))
 
 
+def _form(cell: Any) -> Any:
+    """What 1,250 and 7,390 have in common. No rule here tells such cells apart, so one is judged for all."""
+    return cell.translate(_DIGITS_ALIKE) if isinstance(cell, str) else (str(cell).translate(_DIGITS_ALIKE),)
+
+
 class _Column:
     """A column of typed cells, and what they say of the decimal mark."""
 
     def __init__(self, name: str, typed: Sequence[Any]) -> None:
         self.name = name
         self.typed = typed
-        self.filled = [cell for cell in dict.fromkeys(typed) if not cells.is_blank(cell)]
+        examples: dict[Any, Any] = {}
+        self.example = {cell: examples.setdefault(_form(cell), cell) for cell in dict.fromkeys(typed)}
+        self.filled = Counter(
+            {cell: n for cell, n in Counter(self.example.values()).items() if not cells.is_blank(cell)}
+        )
         numeric = list(filter(looks_numeric, self.filled))
-        self.is_numeric = 2 * len(numeric) >= len(self.filled)
-        self.texts = [cell for cell in numeric if isinstance(cell, str) and self.is_numeric]
-        self.marked = list(_marked_numbers(self.texts))
-        self.proofs = Counter(own.marks for own in self.marked if len(own.marks) == 1)
+        self.is_numeric = 2 * sum(self.filled[cell] for cell in numeric) >= self.filled.total()
+        self.marks = {cell: _marks(cell) for cell in numeric if isinstance(cell, str) and self.is_numeric}
+        self.proofs = Counter(marks for cell in self.example.values() if len(marks := self.marks.get(cell, "")) == 1)
 
     def has_hundreds(self) -> bool:
         """Beside 980, a 1.250 may well be 1250."""
         return any(re.fullmatch(r"[<>]?[1-9][0-9]{2}", str(cell)) for cell in self.filled)
 
-    def open_to_doubt(self, delimiter: str) -> list[_Marked]:
-        """The numbers that need a mark to be proved. A lone point needs none, except where points group thousands."""
+    def open_to_doubt(self, delimiter: str) -> str:
+        """A cell whose mark must be proved, or ''. A lone point needs none, except where points group thousands."""
         if delimiter == "\t":
-            points_too = any(map(str.isdigit, self.texts))
+            points_too = any(map(str.isdigit, self.marks))
         else:
             points_too = delimiter == ";" or (delimiter in ("", " ") and self.has_hundreds())
-        return [own for own in self.marked if len(own.marks) == 2 and (points_too or "," in own.number)]
+        either = (cell for cell, marks in self.marks.items() if len(marks) == 2)
+        return next((cell for cell in either if "," in _parted(cell) or (points_too and "." in cell)), "")
 
     def mark(self, elsewhere: str, delimiter: str, lines: Sequence[int], notes: list[str]) -> str:
         """The decimal mark, given the one that the file's other columns prove, if any."""
         if self.proofs:
             return self.proofs.most_common(1)[0][0]
-        doubtful = self.open_to_doubt(delimiter)
+        cell = self.open_to_doubt(delimiter)
         # The other column may hold versions or lists, so it cannot make a fraction of what stands among hundreds.
-        if elsewhere and not (any(elsewhere in own.number for own in self.marked) and self.has_hundreds()):
-            if doubtful:
-                cell = doubtful[0].cell
+        if elsewhere and not (any(elsewhere in _parted(own) for own in self.marks) and self.has_hundreds()):
+            if cell:
                 notes.append(
                     f"In column {self.name!r}, {cell!r} was read as {rewritten(cell, elsewhere)}, since other columns "
                     f"have the decimal mark {elsewhere!r}; decimal= chooses another."
                 )
             return elsewhere
-        if doubtful:
-            cell, number, _ = doubtful[0]
-            readings = f"{re.sub('[.,]', '', number)} or {number.replace(',', '.')}"
+        if cell:
+            readings = " or ".join(sorted((rewritten(cell, mark) for mark in _STYLES), key=len))
             raise DataError(f"{self.place(cell, lines)} is ambiguous: it may be {readings}.", _NAME_THE_MARK)
         return "."
 
@@ -141,7 +144,7 @@ class _Column:
         return f"Line {lines[self.typed.index(cell)]}, column {self.name!r}: {cell!r}"
 
     def require_mark(self, mark: str, source: str, lines: Sequence[int]) -> None:
-        for cell, _, marks in self.marked:
+        for cell, marks in self.marks.items():
             if marks and mark not in marks:
                 raise DataError(
                     f"{self.place(cell, lines)} is not a number with the decimal mark {mark!r}, which {source}.",
@@ -150,13 +153,15 @@ class _Column:
 
     def values(self, mark: str) -> Any:
         """An array if every cell is a number, and otherwise the cells, with any numbers among them written plainly."""
-        plain = {text: rewritten(text, mark) for text in self.texts}
+        changing = {cell for cell in self.marks if rewritten(cell, mark) != cell}
+        plain = {cell: rewritten(cell, mark) for cell, example in self.example.items() if example in changing}
         column = [plain.get(cell, cell) for cell in self.typed]
-        numbers = {cell: cells.number(cell) for cell in dict.fromkeys(column)} if self.is_numeric else {"": None}
-        if None in numbers.values():
+        examples = [plain.get(cell, cell) for cell in set(self.example.values())]
+        if not self.is_numeric or None in map(cells.number, examples):
             return [cell if cell != "" else None for cell in column]
+        numbers = {cell: cells.number(cell) for cell in dict.fromkeys(column)}
         values = np.array([numbers[cell] for cell in column], dtype=float)
-        return values if any("." in str(cell) for cell in numbers) else _whole_if_possible(values)
+        return values if any("." in str(cell) for cell in examples) else _whole_if_possible(values)
 
 
 def convert(

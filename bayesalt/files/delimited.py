@@ -15,7 +15,7 @@ from bayesalt.sizes import require_within
 
 NAME_THE_DELIMITER = "delimiter= (--delimiter in the command) says what parts the columns."
 SPACES = " "  # any run of spaces and tabs
-_MARKS = "\t;,|"
+_MARKS = "\t;|,"  # in a tie the comma loses, since it may be a decimal mark
 _ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "spaces": SPACES, "comma": ",", "semicolon": ";"}
 _HEAD = 200_000  # characters in which the delimiter is sought

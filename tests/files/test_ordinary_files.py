@@ -184,3 +184,15 @@ def test_hidden_rows_are_read_and_noted(tmp_path):
     table = ba.read(sheet(tmp_path, [["time"], [100], [200], [300], [400]], hidden=[3, 5]))
     assert (len(table), "hides lines 3 and 5" in repr(ba.Model("time ~ 1", table))) == (4, True)
     assert json.loads(json.dumps(table.attrs)) == table.attrs
+
+
+def test_a_comma_in_a_title_and_decimal_commas_do_not_outvote_the_delimiter(tmp_path):
+    path = tmp_path / "bars.txt"
+    path.write_text("Bearings, rig seven\ntime|load\n410,5|2\n95,25|3\n")
+    assert ba.read(path).to_dict("list") == {"time": [410.5, 95.25], "load": [2, 3]}
+
+
+def test_a_list_proves_no_decimal_mark(tmp_path):
+    path = tmp_path / "lists.csv"
+    path.write_text("time;pins\n410.5;1, 2\n95.25;2.5\n")
+    assert ba.read(path).to_dict("list") == {"time": [410.5, 95.25], "pins": ["1, 2", "2.5"]}
