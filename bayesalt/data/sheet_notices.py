@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import filterfalse, takewhile
 
 import numpy as np
 
@@ -175,7 +175,7 @@ def _negative_times(test: LifeTest) -> Iterator[Notice]:
 def _totals(test: LifeTest) -> Iterator[Notice]:
     """Last rows whose labels call them a sum or the like. A summary beside the table begins at its top."""
     source, last = test.source, test.row[-min(_FOOTER, len(test.row) // 2 + 1) :][::-1]
-    for column in (column for column in source.table.columns if not source.is_numeric(column)):
+    for column in filterfalse(source.is_numeric, source.table.columns.tolist()):
         labels = [str(cell).strip() for cell in source.table[column].iloc[last]]
         footer = list(takewhile(lambda label: cells.TOTAL.fullmatch(label) or _BESIDE_TOTAL.fullmatch(label), labels))
         for position, label in zip(last, footer if len(footer) < len(last) else (), strict=False):

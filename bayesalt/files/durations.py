@@ -57,11 +57,11 @@ def _are_durations(header: Any, found: list[Any], unit: str) -> bool:
 def to_hours(table: pd.DataFrame) -> list[str]:
     """Turn the table's durations into hours, or into the unit that their header states. Returns a note for each."""
     notes = []
-    for position, (header, kind) in enumerate(table.dtypes.items()):
+    for position, (header, kind) in enumerate(zip(table.columns.tolist(), table.dtypes.tolist(), strict=True)):
         if kind.kind not in "mO":
             continue
         column = table.iloc[:, position]
-        if kind.kind == "O" and not any(map(is_duration, column.iloc[:_SAMPLE].tolist())):
+        if kind.kind == "O" and not any(map(is_duration, column.array[:_SAMPLE].tolist())):
             continue
         unit = stated if (stated := units.time_unit_in(header)) in units.HOURS_IN else "hours"
         if kind.kind == "m":

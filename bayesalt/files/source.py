@@ -49,14 +49,25 @@ class Source:
     def _headers(self) -> list[Any]:
         return self.table.columns.tolist()
 
+    @cached_property
+    def _spellings(self) -> list[tuple[Any, str, str]]:
+        """Each header as it is, folded and bare."""
+        return [(header, cells.folded(header), _bare(header)) for header in self._headers]
+
+    @cached_property
+    def _numeric(self) -> dict[Any, bool]:
+        return {
+            header: kind.kind in "iufb" for header, kind in zip(self._headers, self.table.dtypes.tolist(), strict=True)
+        }
+
     def find(self, name: str, loosely: bool = True) -> Any:
         """The column of that name, whatever its letter case and spaces or, `loosely`, its unit. None if absent."""
         if name in self._headers:
             return name
         wanted = cells.folded(name)
-        found = [header for header in self._headers if cells.folded(header) == wanted]
+        found = [header for header, folded, _ in self._spellings if folded == wanted]
         if loosely and not found:
-            found = [header for header in self._headers if _bare(header) == wanted.replace(" ", "_")]
+            found = [header for header, _, bare in self._spellings if bare == wanted.replace(" ", "_")]
         if len(found) > 1:
             raise DataError(
                 f"The columns {listed(map(repr, found))} could each be {name!r}.", "Give one exactly, or rename them."
@@ -121,7 +132,7 @@ class Source:
         return cells.namesakes({cell: cells.number(cell) for cell in self.distinct(column)[1]})
 
     def is_numeric(self, column: Any) -> bool:
-        return self.table[column].dtype.kind in "iufb"
+        return self._numeric[column]
 
     def distinct(self, column: Any) -> tuple[Array, list[Any]]:
         """A code for each row, and the cells that the codes stand for. A missing cell is the last, as ''."""
