@@ -1,7 +1,7 @@
 """Failures counted at readouts: a row for each readout, or a column for each."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from bayesalt.reshape.tally import Tally
 _WITHDRAWN = re.compile(
     r"(?:\w+ )?(?:removed|removals?|withdrawn|withdrawals?|pulled|suspended|suspensions?|censored)(?: (?:for|from) .*)?"
 )
+_SURVIVORS = re.compile(r"^(?:surviv\w*|pass|passed|good|remaining)$")
 _AFTER = "If it counts the units left after each readout, add that readout's failures to it."
 
 
@@ -78,7 +79,7 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     new = tally.new_failures(counts, cumulative)
     removed = sum((np.nan_to_num(sheet.counts(column))[order] for column in withdrawals), np.zeros(len(sheet)))
     units_header = next(iter(unit_column), failure_column)
-    going_in = _going_in(tally, stated[order], new, units_header)
+    going_in = _going_in(tally, stated[order], new + removed, units_header)
     on_test = _on_test(tally, going_in, new, removed, units_header, cumulative)
     tally.refuse(
         np.isnan(found[order]) & (on_test > 0) & (tally.time > 0),
@@ -172,11 +173,39 @@ def read_grid(
     new = tally.new_failures(counts, cumulative)
     on_test = started[row] - tally.sum_before(new)
     tally.require_enough(new, on_test, not cumulative)
+    if not cumulative:
+        check_totals(sheet, times, grid, started)
     if sheet.layout == "readout_grid":
         if not cumulative:
             tally.warn_if_cumulative(counts)
         detail += _describe_blanks(sheet, grid, started, cumulative)
     return tally.lives(new, on_test, kept, detail)
+
+
+def check_totals(sheet: Sheet, headed: Collection[Any], grid: Array, started: Array) -> None:
+    """Warn where a column of totals or of survivors does not bear out the `grid`, read as new failures."""
+    counts = np.nan_to_num(grid)
+    failed, largest = counts.sum(axis=1), counts.max(axis=1)
+    never_fall = not (grid < np.fmax.accumulate(counts, axis=1)).any()
+    for column in filter(sheet.is_numeric, sheet.others(headed)):
+        values = sheet.parsed(column, cells.number)[0]
+        of_survivors = _SURVIVORS.search(in_words(column))
+        if not (of_survivors or cells.is_total(column)) or (values == started).all():
+            continue
+        stated = started - values if of_survivors else values
+        if never_fall and (stated == largest).all() and (stated != failed).any():
+            sheet.warn(
+                "cumulative-counts",
+                f"Column {column!r} agrees with the counts as running totals, but they are read as new failures.",
+                "Give cumulative=True." if sheet.layout == "readout_grid" else "Take from each the one before it.",
+            )
+        elif of_survivors and not (values % 1).any() and values.max() <= started.max() and (stated > failed).any():
+            sheet.warn(
+                "unread-column",
+                f"{sheet.row(int((stated > failed).argmax()))} has fewer units in column {column!r} than did not fail, "
+                "but all of those count as survivors to the end.",
+                "If some left sooner, give them a row of their own, with blanks after they left.",
+            )
 
 
 def _describe_blanks(sheet: Sheet, grid: Array, started: Array, cumulative: bool) -> str:
@@ -225,24 +254,24 @@ def _stated_units(sheet: Sheet, units: str | int) -> Array:
     return np.full(len(sheet), float(require_whole("units, unless it names a column,", number, 1, 1e15)))
 
 
-def _going_in(tally: Tally, stated: Array, failures: Array, column: Any) -> Array:
-    """The stated units, with each readout's failures added if the sheet counts the units that it left."""
+def _going_in(tally: Tally, stated: Array, lost: Array, column: Any) -> Array:
+    """The stated units, with those `lost` at each readout added if the sheet counts the units that it left."""
     later = ~tally.first
     fall = (tally.previous(stated) - stated)[later]
-    if not (fall == failures[later]).all():
+    # The withdrawals that each reading needs to explain the falls, at the readouts where the two differ.
+    if_after, if_before = fall - lost[later], fall - tally.previous(lost)[later]
+    if not fall.any() or not (if_after >= 0).all():
         return stated
-    # Counted before each readout, the same numbers would need these withdrawals, each of just the right size.
-    withdrawn = fall - tally.previous(failures)[later]
-    if not fall.any() or not withdrawn.any():
-        return stated
-    if np.count_nonzero(withdrawn) == 1 and withdrawn.min() >= 0 and (failures <= stated).all():
-        cause = f"Column {column!r} falls by the failures of its own row, and that fall is read as a withdrawal."
+    may_be_before = (if_before >= 0).all() and (lost <= stated).all()
+    if not if_after.any() and (np.count_nonzero(if_before) > 1 or not may_be_before):
+        tally.sheet.notes.append(f"Column {column!r} falls by its own row's failures: it counts the units left after.")
+        return stated + lost
+    differ = if_after != if_before
+    exact_after, exact_before = (if_after[differ] == 0).sum(), (if_before[differ] == 0).sum()
+    if exact_after > exact_before and 2 * exact_after >= differ.sum():
+        cause = f"Column {column!r} falls by the failures of its own row, and such a fall is read as withdrawals."
         tally.sheet.warn("units-after-readout", cause, _AFTER)
-        return stated
-    tally.sheet.notes.append(
-        f"Column {column!r} falls by its own row's failures, so it counts the units left after them."
-    )
-    return stated + failures
+    return stated
 
 
 def _on_test(tally: Tally, stated: Array, failures: Array, removed: Array, column: Any, cumulative: bool) -> Array:

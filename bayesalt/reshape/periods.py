@@ -66,9 +66,13 @@ def positions(returned: Sequence[Period], shipped: Sequence[Period]) -> tuple[Ar
     columns, rows = np.split(np.array(labels, dtype=float), [len(returned)])
     if kind != "names":
         return columns, rows, "periods" if kind == "numbers" else kind
+    columns = _in_turn(columns)
+    # Rows that step back are out of order. In a chart of less than a year, their names still say which month they are.
+    if len(columns) < 12 and (np.diff(rows) % 12 > 6).any():
+        first = columns[0] - 1
+        return columns, first + (rows - first) % 12, "months"
     # With no year, months follow one another, and the first shipment is the last such month up to the first return.
-    columns, rows = _in_turn(columns), _in_turn(rows)
-    return columns, rows - 12 * (rows[0] > columns[0]), "months"
+    return columns, _in_turn(rows) - 12 * (rows[0] > columns[0]), "months"
 
 
 def _in_turn(months: Array) -> Array:

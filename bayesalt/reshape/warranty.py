@@ -12,7 +12,7 @@ from bayesalt.errors import DataError
 from bayesalt.files.units import in_words
 from bayesalt.life.backend import Array
 from bayesalt.reshape.headings import other_columns
-from bayesalt.reshape.inspections import read_grid
+from bayesalt.reshape.inspections import check_totals, read_grid
 from bayesalt.reshape.periods import Period, period, positions
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.tally import Tally
@@ -63,10 +63,11 @@ def nevada(table: Any, shipped: str) -> pd.DataFrame:
     columns = list(returned)
     grid = np.column_stack([sheet.counts(column) for column in columns])
     kind = returned[columns[0]].kind
-    if kind == "numbers" and returned[columns[0]].position <= 1 and _begins_at_the_left(grid):
+    if kind == "numbers" and _are_ages([own.position for own in returned.values()], grid):
         ages = {column: float(own.position) for column, own in returned.items()}
         return read_grid(sheet, ages, started, kept, detail="The columns are ages, in periods.")
 
+    check_totals(sheet, returned, grid, started)
     ship_column, shipments = _shipments(sheet, kept, kind, columns[0])
     when_returned, when_shipped, unit = positions(list(returned.values()), shipments)
     sheet.refuse(np.isnan(when_shipped), ship_column, "is not a date. Correct it.")
@@ -108,8 +109,10 @@ def period_headers(headers: Iterable[Any]) -> dict[Any, Period]:
     return {header: own for header, own in found.items() if own.kind == commonest}
 
 
-def _begins_at_the_left(grid: Array) -> bool:
-    """In a chart by age every row has a first period, and the later shipments lack the last that any has."""
+def _are_ages(headers: Sequence[int], grid: Array) -> bool:
+    """Ages begin one step from 0. Every row has the first, and the later shipments lack the last that any has."""
+    if len(headers) < 2 or 2 * headers[0] > headers[1]:
+        return False
     filled = ~np.isnan(grid)
     return bool(filled[:, 0].all() and not filled[:, filled.any(axis=0)][:, -1].all())
 
@@ -125,7 +128,8 @@ def _shipments(sheet: Sheet, kept: Sequence[Any], kind: str, example: Any) -> tu
             return column, [own for code in codes if (own := periods[code])]
     raise DataError(
         f"No column says when each row was shipped, in the way that {str(example)!r} heads a column of returns.",
-        "Add one. If the columns are ages and not periods of the calendar, use ba.reshape.readout_grid.",
+        "Add one. If the columns are ages and not periods of the calendar, use ba.reshape.readout_grid, with a "
+        "blank at each age that a row has not reached.",
     )
 
 

@@ -255,3 +255,15 @@ def test_a_word_for_a_survivor_stands_for_a_blank_end():
 def test_a_level_may_stand_beside_another_number():
     table = ba.reshape.levels({"Group 1 (24 V)": [410], "30 V (n=1)": [95]}, stress="volts")
     assert table.to_numpy().tolist() == [[24, 410], [30, 95]]
+
+
+@pytest.mark.parametrize("order", [[2, 1, 0], [1, 0, 2], [0, 2, 1]])
+def test_months_with_no_year_may_be_in_any_order(order):
+    chart = pd.DataFrame({"m": ["Nov", "Dec", "Jan"], "n": [30, 40, 50], "Dec": [2, 0, 0], "Jan": [1, 4, 0], "Feb": 3})
+    table = ba.reshape.nevada(chart.iloc[order], shipped="n").query("status == 'right'")
+    assert sorted(table[["time", "count"]].to_numpy().tolist()) == [[1, 47], [2, 33], [3, 24]]
+
+
+def test_ages_may_be_several_periods_apart():
+    table = ba.reshape.nevada({"m": ["Jan", "Apr"], "n": [30, 40], "3": [2, 4], "6": [1, None]}, shipped="n")
+    assert table[["time", "count"]].to_numpy().tolist() == [[0, 2], [3, 1], [6, 27], [0, 4], [3, 36]]

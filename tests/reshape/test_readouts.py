@@ -82,6 +82,27 @@ def test_one_fall_that_may_be_failures_or_a_withdrawal_is_warned_of():
     assert lives(read(log), "units-after-readout")[-1] == (85, 1000, None, 71)
 
 
+def test_units_counted_after_each_readout_beside_withdrawals():
+    log = LOG.assign(n=[17, 15, 14, 26, 23, 14], removed=[3, 0, 0, 0, 0, 0])
+    assert lives(read(log)) == [LIVES[0], (85, 168, None, 3), LIVES[1], (85, 1000, None, 14), *LIVES[3:]]
+    unstated = LOG.assign(n=[29, 24, 18, 26, 19, 10], bad=[1, 3, 6, 4, 7, 9])
+    assert [warning.code for warning in read(unstated).attrs["warnings"]] == ["units-after-readout"]
+
+
+@pytest.mark.parametrize(
+    ("column", "codes"),
+    [
+        ({"Total": [3, 16]}, ["cumulative-counts"]),
+        ({"Passed": [17, 14]}, ["cumulative-counts"]),
+        ({"Survivors": [13, 3]}, ["unread-column"]),
+        ({"Total": [5, 27], "Survivors": [15, 3]}, []),
+    ],
+)
+def test_a_grid_is_checked_against_its_own_totals(column, codes):
+    table = ba.reshape.readout_grid(GRID.assign(**{"500 h": [2, 7], "1000 h": [3, 16]}, **column), "n")
+    assert [warning.code for warning in table.attrs.get("warnings", ())] == codes
+
+
 def test_counts_named_as_running_totals_are_warned_of():
     log = LOG.assign(**{"Cum. fails": [0, 2, 3, 4, 7, 16]}).drop(columns="bad")
     assert "cumulative=True" in read(log, failures="Cum. fails").attrs["warnings"][0]
