@@ -15,8 +15,8 @@ from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
 from bayesalt.life.links import LOG, LOGIT
 from bayesalt.results import lots
 from bayesalt.results.arguments import LimitOptions, with_shared_help
-from bayesalt.results.band import order_of
 from bayesalt.results.predictions import HAZARD, Measure
+from bayesalt.results.remaining import order_of
 from bayesalt.results.tables import Table, table
 
 MOST_UNITS = 2**53  # the last whole number that a double tells from the next

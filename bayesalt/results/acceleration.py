@@ -7,12 +7,14 @@ import pandas as pd
 
 from bayesalt.data.conditions import Conditions
 from bayesalt.errors import DataError
+from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.messages import Notice
 from bayesalt.results import predictions
-from bayesalt.results.uncertainty import Limits, summarise
+from bayesalt.results.ageing import Ageing
+from bayesalt.results.uncertainty import Limits, Quantities, summarise
 from bayesalt.sizes import require_within
 
 _OF_MEDIANS = Notice(
@@ -29,8 +31,8 @@ def factors(
     first, second = np.divmod(np.arange(len(at) * len(versus)), len(versus))
 
     def summarised(part: slice) -> Array:
-        stressed = predictions.medians(problem, estimate, at, at.path[first[part]], limits, mode)
-        used = predictions.medians(problem, estimate, versus, versus.path[second[part]], limits, mode)
+        stressed = _medians(problem, estimate, at, at.path[first[part]], limits, mode)
+        used = _medians(problem, estimate, versus, versus.path[second[part]], limits, mode)
         return summarise(problem, estimate, lambda theta: used(theta) - stressed(theta), LOG, limits)
 
     rows = np.concatenate([summarised(part) for part in predictions.batches(len(first), estimate, limits)])
@@ -44,3 +46,16 @@ def factors(
     if len(acting) > 1 or not acting[0].scales_time or at.paths.varies or versus.paths.varies:
         warnings.append(_OF_MEDIANS)
     return rows, predictions.index(replace(at, labels=labels, path=at.path[first])), warnings
+
+
+def _medians(
+    problem: Problem, estimate: Estimate, at: Conditions, path: Array, limits: Limits, mode: int | None
+) -> Quantities:
+    """The log median life on each of these paths, in a form whose limits hold under changing stress too."""
+    median = predictions.Measure("median", lambda lives, path, _: lives.life.axis.forward(lives.median(path)))
+    own = predictions.quantities(problem.life, median, at, path, 0 * path, mode)
+    if predictions.in_leaps(estimate, at):
+        if limits.interval == "profile":
+            raise DataError("interval='profile' and a stress profile cannot be combined here.", "Use the posterior.")
+        own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)
+    return lambda theta: np.log(problem.life.axis.inverse(backend, own(theta)))

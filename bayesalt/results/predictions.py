@@ -21,7 +21,9 @@ from bayesalt.life.structure import Life
 from bayesalt.messages import Notice
 from bayesalt.results import lots
 from bayesalt.results.ageing import Ageing
-from bayesalt.results.band import Band, logit_surviving_at, never_bends
+from bayesalt.results.band import BandSide
+from bayesalt.results.edge import EARLY, LATE, Edge, never_bends
+from bayesalt.results.remaining import Remaining, logit_surviving_at
 from bayesalt.results.uncertainty import WALD_ONLY, Limits, Quantities, is_regular, summarise
 from bayesalt.sizes import require_within
 
@@ -39,6 +41,9 @@ _VALUES_FOR_WALD = 500  # of one quantity: each step of each slope, at each poin
 _PATHS_AT_ONCE = 50  # whose bands are followed through time, each on a grid of times by orders
 _SURELY_FAILED = 2.0  # an order, of 99.94%, past which an open limit loses nothing
 _MOST_NEGATIVE = 0.01  # the share of negative lives that passes without a warning
+_COLUMN = {-1: 2, 1: 3}  # of each end, in a row of estimate, se, lower and upper
+
+Conversion = Callable[[Array, Array], Array]  # (the logit of surviving a time, that time) -> a measure
 
 
 @dataclass(frozen=True)
@@ -51,12 +56,10 @@ class Measure:
     argument: str | None = None  # "p" is a probability; any other is an age
     cost: int = 1
     lookahead: float = 0.0  # how far past its argument it reads
-    from_survival: Callable[[Array, Array], Array] | None = None  # see `of_survival`
+    from_survival: Conversion | None = None  # see `of_survival`
 
     @classmethod
-    def of_survival(
-        cls, name: str, convert: Callable[[Array, Array], Array], link: Link, age: float = 0.0
-    ) -> "Measure":
+    def of_survival(cls, name: str, convert: Conversion, link: Link, age: float = 0.0) -> "Measure":
         """A measure that only rises, or only falls, with the probability that a unit of this age survives a time.
 
         `convert` takes that probability's logit, and the time. Wald limits are the probability's own, converted.
@@ -125,7 +128,7 @@ def quantities(
     return lambda theta: in_batches(evaluate, theta, cost)
 
 
-def _in_leaps(estimate: Estimate, at: Conditions) -> bool:
+def in_leaps(estimate: Estimate, at: Conditions) -> bool:
     """Are these large-sample limits under a profile?"""
     return at.paths.varies and is_regular(estimate)
 
@@ -181,11 +184,13 @@ class Prediction:
         rows = self._summarise(path, own)
         if self._from_band:
             with backend.quiet():
-                warnings += self._read_band(rows, path, value)
+                if measure.from_survival is None:
+                    self._limit_lives(rows, path, value)
+                else:
+                    warnings += self._limit_probabilities(rows, path, value, measure.from_survival)
         elif self._levels_off:
             _keep_short_of(self._summarise(path, self._quantities(path, np.full(len(path), np.inf))), rows)
-        ends = not self.problem.life.population.all_fail or np.isfinite(self.at.schedule.horizon[path]).any()
-        if measure.cost > 1 or (measure is QUANTILE and ends):
+        if self._may_be_infinite(path):
             warnings += self._infinite(own, rows)
         return rows, warnings
 
@@ -206,35 +211,49 @@ class Prediction:
         is_probability = self.measure.argument == "time" and self._link.high == 1
         return is_probability and self.limits.are_wald(self.estimate) and not self.problem.life.population.all_fail
 
+    def _may_be_infinite(self, path: Array) -> bool:
+        """A mean may be; so may a quantile, if some units never fail or a profile ends."""
+        if self.measure is not QUANTILE:
+            return self.measure.cost > 1
+        return not self.problem.life.population.all_fail or bool(np.isfinite(self.at.schedule.horizon[path]).any())
+
     def _quantities(self, path: Array, value: Array) -> Quantities:
         return quantities(self.problem.life, self.measure, self.at, path, value, self.mode)
 
     def _summarise(self, path: Array, own: Quantities) -> Array:
         """Each quantity taken by itself."""
         stepwise = self.measure is QUANTILE or (self.measure is FITTED and self.limits.interval != "profile")
-        if stepwise and _in_leaps(self.estimate, self.at):
+        if stepwise and in_leaps(self.estimate, self.at):
             return Ageing(self.problem, self.estimate, self.at.schedule, path, self.mode).summarise(own, self.limits)
         return summarise(self.problem, self.estimate, own, self._link, self.limits)
 
-    def _read_band(self, rows: Array, path: Array, value: Array) -> list[Notice]:
-        """Put the band's limits in the rows."""
-        outside = self.limits.outside
-        if self.measure is QUANTILE and not self.at.paths.varies and never_bends(self.problem, self.estimate, outside):
-            return []
-        used, path = np.unique(path, return_inverse=True)
-        turn = 1 if outside <= 0.5 else -1  # a one-sided limit at under 50% lies on the far side of the estimate
-        schedule = self.at.schedule.select(used)
-        band = Band(self.problem, self.estimate, schedule, min(outside, 1 - outside), self.mode, self.measure.lookahead)
-        convert, warnings = self.measure.from_survival, []
+    def _band(self, path: Array, side: int) -> tuple[BandSide, Array]:
+        """One side of the band on just these paths, and their numbers there."""
+        used, own = np.unique(path, return_inverse=True)
+        schedule, outside = self.at.schedule.select(used), self.limits.outside
+        remaining = Remaining(self.problem, self.estimate, schedule, self.mode, self.measure.lookahead)
+        if outside > 0.5:  # a one-sided limit at under 50% lies on the far side of the estimate
+            return BandSide(Edge(remaining, 1 - outside, -side)), own
+        return BandSide(Edge(remaining, outside, side)), own
+
+    def _limit_lives(self, rows: Array, path: Array, p: Array) -> None:
+        """Put the band's limits on quantiles in the rows."""
+        if not self.at.paths.varies and never_bends(self.problem, self.estimate, self.limits.outside):
+            return  # they are there already
         for end in self.limits.closed:
-            column = 2 if end < 0 else 3
-            if convert is None:
-                rows[:, column] = band.life(path, np.log(-np.log1p(-value)), -end * turn)
-                continue
-            rises = convert(np.ones(1), np.ones(1)) > convert(-np.ones(1), np.ones(1))
-            order = band.failed(path, value, -end * turn if rises.item() else end * turn)
-            rows[:, column] = self._link.inverse(backend, convert(logit_surviving_at(order), value))
-            if (band.fitted(path, value)[order == np.inf] < _SURELY_FAILED).any():
+            band, own = self._band(path, EARLY if end < 0 else LATE)
+            rows[:, _COLUMN[end]] = band.life(own, np.log(-np.log1p(-p)))
+
+    def _limit_probabilities(self, rows: Array, path: Array, time: Array, convert: Conversion) -> list[Notice]:
+        """Put the band's limits on survival in the rows, converted to the measure."""
+        rises_with_survival = (convert(np.ones(1), np.ones(1)) > convert(-np.ones(1), np.ones(1))).item()
+        lower_side = EARLY if rises_with_survival else LATE
+        warnings = []
+        for end in self.limits.closed:
+            band, own = self._band(path, lower_side if end < 0 else -lower_side)
+            order = band.failed(own, time)
+            rows[:, _COLUMN[end]] = self._link.inverse(backend, convert(logit_surviving_at(order), time))
+            if (band.edge.remaining.fitted_order(own, time)[order == np.inf] < _SURELY_FAILED).any():
                 warnings.append(_BENT_BACK)
         return warnings
 
@@ -296,19 +315,6 @@ def _keep_short_of(final: Array, rows: Array) -> None:
     falling, rising = rows[:, 0] > final[:, 0], rows[:, 0] < final[:, 0]
     rows[:, 2] = np.where(falling & (rows[:, 2] < final[:, 2]), final[:, 2], rows[:, 2])
     rows[:, 3] = np.where(rising & (rows[:, 3] > final[:, 3]), final[:, 3], rows[:, 3])
-
-
-def medians(
-    problem: Problem, estimate: Estimate, at: Conditions, path: Array, limits: Limits, mode: int | None
-) -> Quantities:
-    """The log median life on each of these paths, in a form whose limits hold under changing stress too."""
-    median = Measure("median", lambda lives, path, _: lives.life.axis.forward(lives.median(path)))
-    own = quantities(problem.life, median, at, path, 0 * path, mode)
-    if _in_leaps(estimate, at):
-        if limits.interval == "profile":
-            raise DataError("interval='profile' and a stress profile cannot be combined here.", "Use the posterior.")
-        own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)
-    return lambda theta: np.log(problem.life.axis.inverse(backend, own(theta)))
 
 
 def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[Notice]:

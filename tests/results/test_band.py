@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayesalt as ba
-from bayesalt.results.band import Band
+from bayesalt.results.edge import Edge
 from tests.support import DATA, LAW, USE, value
 
 HERE = Path(__file__).parent / "data"
@@ -208,7 +208,7 @@ def test_the_closed_form_is_what_a_search_of_the_band_finds(capacitors, monkeypa
     fit = ba.Model("time ~ voltage", capacitors, family).mle()
     times = [0, 1, 500, 1000, 3000, 1e5]
     closed = fit.reliability(times, at)
-    monkeypatch.setattr(Band, "_standard", None)
+    monkeypatch.setattr(Edge, "_standard", None)
     np.testing.assert_allclose(closed, fit.reliability(times, at), rtol=1e-5, atol=1e-12)
 
 
