@@ -263,12 +263,15 @@ def _going_in(tally: Tally, stated: Array, lost: Array, column: Any) -> Array:
     if not fall.any() or not (if_after >= 0).all():
         return stated
     may_be_before = (if_before >= 0).all() and (lost <= stated).all()
+    if may_be_before and not np.ptp(stated[tally.first]) and np.ptp(lost[tally.first]):
+        return stated  # cells that begin alike, whatever they lost, were counted before they lost any
     if not if_after.any() and (np.count_nonzero(if_before) > 1 or not may_be_before):
         tally.sheet.notes.append(f"Column {column!r} falls by its own row's failures: it counts the units left after.")
         return stated + lost
     differ = if_after != if_before
     exact_after, exact_before = (if_after[differ] == 0).sum(), (if_before[differ] == 0).sum()
-    if exact_after > exact_before and 2 * exact_after >= differ.sum():
+    # Among other withdrawals, one may well happen to equal the next failures.
+    if exact_after > exact_before and 2 * exact_after >= differ.sum() and (exact_after > 1 or not if_after.any()):
         cause = f"Column {column!r} falls by the failures of its own row, and such a fall is read as withdrawals."
         tally.sheet.warn("units-after-readout", cause, _AFTER)
     return stated

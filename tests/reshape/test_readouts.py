@@ -229,3 +229,9 @@ def test_counts_that_a_grid_does_not_use_are_warned_of(header):
 def test_an_impossible_grid_is_refused(grid, message):
     with pytest.raises(ba.DataError, match=message):
         ba.reshape.readout_grid(grid, "n")
+
+
+def test_withdrawals_that_happen_to_equal_the_next_failures_stay_withdrawals():
+    log = LOG.assign(n=[40, 38, 35, 40, 35, 29], bad=[1, 2, 3, 4, 5, 6])
+    table = read(log)
+    assert (table["count"].sum(), "warnings" in table.attrs) == (80, False)
