@@ -1,6 +1,7 @@
 """The flags that hold more than one plain value. Their text is parsed, and never run."""
 
 import ast
+import keyword
 import re
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ _EXAMPLES = {
     "--prior": '"shape=between(1.5, 4)", "shape=fixed(3)" or "shape=Gamma(alpha=2, beta=3)"',
 }
 _LONGEST_CALL = 2000  # characters; no call that a person types is longer
+# A column may be called `in` or `from`, which Python would not parse. The first group passes over quoted text.
+_KEYWORD_AS_VALUE = re.compile(rf"""('[^']*'|"[^"]*")|\b({"|".join(filter(str.islower, keyword.kwlist))})\b""")
 
 
 class Call(NamedTuple):
@@ -31,7 +34,7 @@ def _unreadable(flag: str, text: str) -> DataError:
 
 def call(flag: str, text: str) -> Call:
     """A name and its literal arguments, as in between(0.5, 0.9). A bare word among them is text."""
-    source = text[:_LONGEST_CALL].strip()
+    source = _KEYWORD_AS_VALUE.sub(lambda found: found[1] or repr(found[2]), text[:_LONGEST_CALL].strip())
 
     def value(node: ast.expr) -> Any:
         if isinstance(node, ast.Name):

@@ -14,7 +14,7 @@ import bayesalt as ba
 from bayesalt import cli
 from bayesalt.reporting.document import Section
 from bayesalt.reshape import LAYOUTS
-from bayesalt.study import schema
+from bayesalt.study import flags, schema
 
 LOG = "Hours,Rejects,Sample size\n100,1,20\n200,3,20\n400,6,20\n"
 LOG_AS_ROWS = {"time": [0, 100, 200, 400], "upper": [100, 200, 400, float("inf")], "count": [1, 3, 6, 10]}
@@ -136,3 +136,12 @@ def test_the_reports_command_reshapes_again(tmp_path, monkeypatch):
     page = html.unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert shlex.split(re.findall('class="code">(.*)</p>', page)[-1]) == ["bayesalt", *words]
     assert "Data reshaped by: ba.reshape.readouts(" in page
+
+
+def test_a_bare_column_name_may_be_one_of_pythons_keywords():
+    typed = "dates(start=in, end=(from, 'out in field'), cumulative=True)"
+    assert flags.call("--layout", typed).keywords == {
+        "start": "in",
+        "end": ["from", "out in field"],
+        "cumulative": True,
+    }
