@@ -155,7 +155,7 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: Block, start: 
             return _own_variable(built, name, index, prior.statements.stated[index])
         initial = None if start is None else start[entries if dims else index]
         if kind == "flat" and initial is not None and prior.defaults.factor == "rate":
-            built.free[index] = _rate_intercept(name, initial, INTERCEPT_SD * problem.location_and_spread[1])
+            built.free[index] = _rate_intercept(name, float(initial), INTERCEPT_SD * problem.location_and_spread[1])
         else:
             built.free[index] = _plain_variable(name, kind == "flat", mean, sd, dims, initial, inputs)
         return built.free[index]
@@ -178,7 +178,8 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: Block, start: 
 def _own_variable(built: Built, name: str, index: int, stated: Stated) -> Tensor:
     """A user's `Prior` on the natural quantity, and the entry of theta that follows from it."""
     assert isinstance(stated.statement, Prior)
-    natural = built.free[index] = named.checked(stated)[0](name, **stated.statement.parameters)
+    distribution, _ = named.checked(stated.name, stated.statement, stated.link)
+    natural = built.free[index] = distribution(name, **stated.statement.parameters)
     built.own_priors.append(index)
     if stated.link is IDENTITY:
         return natural

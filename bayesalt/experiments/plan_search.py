@@ -76,7 +76,7 @@ class PlanSearch:
             enough = np.ceil(self.least / np.maximum(chance[1], 1e-12))
             counts[1] = np.maximum(round(_MIDDLE_SHARE * self.units), enough)
         counts[-1] = self.units - counts.sum(axis=0)
-        allowed = ((counts >= 1) & (counts * chance >= self.least)).all(axis=0)
+        allowed = np.asarray(((counts >= 1) & (counts * chance >= self.least)).all(axis=0))
         variance = np.full(allowed.shape, np.inf)
         for k in np.flatnonzero(allowed.any(axis=1)):
             total = (information[:, :, k] * counts[:, k, allowed[k], None, None]).sum(axis=1)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from bayesalt.bayes.libraries import INTERPRETED, own_settings, pm
-from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.errors import DataError
 from bayesalt.life import backend
@@ -24,22 +23,18 @@ _LEAST_FINITE = 0.99  # share of its draws; a very vague prior overflows now and
 
 
 @own_settings()
-def checked(stated: Stated, size: int = 400) -> tuple[Any, Array]:
-    """The PyMC class of a user's `Prior`, and some draws from it."""
-    prior = stated.statement
-    assert isinstance(prior, Prior)
-    distribution = _distribution(stated.name, prior)
+def checked(name: str, prior: Prior, link: Link, size: int = 400) -> tuple[Any, Array]:
+    """The PyMC class of a user's `Prior` on the parameter `name`, and some draws from it."""
+    distribution = _distribution(name, prior)
     try:
         with quiet():
             draws = pm.draw(distribution.dist(**prior.parameters, size=size), random_seed=0, mode=INTERPRETED)
     except (TypeError, ValueError, NotImplementedError) as error:
-        raise DataError(f"The prior for {stated.name!r}, {prior}, is not valid: {str(error).splitlines()[0]}") from None
-    link = stated.link
+        raise DataError(f"The prior for {name!r}, {prior}, is not valid: {str(error).splitlines()[0]}") from None
     in_range = np.isfinite(draws).mean() >= _LEAST_FINITE and not (draws.min() < link.low or draws.max() > link.high)
     if not in_range or (link is not IDENTITY and _is_unbounded(distribution, prior)):
         raise DataError(
-            f"The prior for {stated.name!r}, {prior}, reaches outside that parameter's range ({link.low:g} to "
-            f"{link.high:g}).",
+            f"The prior for {name!r}, {prior}, reaches outside that parameter's range ({link.low:g} to {link.high:g}).",
             "Use ba.between, or a distribution such as LogNormal, Gamma, Beta or TruncatedNormal.",
         )
     return distribution, draws

@@ -66,8 +66,9 @@ class Stated:
             return self.normal[0] + self.normal[1] * z
         from bayesalt.bayes.priors import named
 
+        assert isinstance(self.statement, Prior)
         with quiet():
-            draws = self.link.forward(named.checked(self, 100_000)[1])
+            draws = self.link.forward(named.checked(self.name, self.statement, self.link, 100_000)[1])
         return np.quantile(-draws if self.reciprocal else draws, special.ndtr(z), method="nearest")
 
 
