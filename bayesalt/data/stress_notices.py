@@ -34,6 +34,7 @@ _TIMES_HIGHER_THAN_WIDE = 5e3  # what was tested over a decade or more acts on l
 _TIMES_LARGER = 1e6  # a product is routinely far larger than its test structure
 
 _SIZE = re.compile(r"(?<![a-z])(area|size|length|volume|perimeter)(?![a-z])", re.IGNORECASE)
+_PERCENT = re.compile(r"%|(?<![a-z])(rh|humidity|percent|pct)(?![a-z])", re.IGNORECASE)
 _TEMPERATURE = re.compile(r"^T[aj]?( ?[(\[].*)?$|° ?[CF]|(?i:(?<![a-z])(temp(erature)?[cfk]?|celsius|kelvin)(?![a-z]))")
 
 
@@ -203,7 +204,9 @@ def _far_in_ratio(variable: Variable, values: Array, tested: Array) -> Array:
     smallest = 0.0 if tested.min() <= 0 <= tested.max() else np.abs(tested).min()
     too_high = size > largest * _times_higher(variable, smallest, largest)
     too_low = size < smallest / _TIMES_LOWER
-    if smallest >= 10 and largest <= 100:  # perhaps percentages
+    if _PERCENT.search(variable.header) and smallest > 1 and largest <= 100:
+        too_low |= size < 1
+    elif smallest >= 10 and largest <= 100:  # perhaps percentages
         too_low |= size < min(1.0, smallest / _TIMES_LOWER_THAN_PERCENT)
     return (too_high | too_low) & (size > 0) & (largest > 0)
 

@@ -19,7 +19,7 @@ from bayesalt.results.envelope import Envelope
 from bayesalt.results.remaining import Remaining
 
 _USUAL_ORDERS = ORDERS[(ORDERS > -30) & (ORDERS < 4)]
-_MOST_CHANGES = 100  # of stress that are looked at in a profile; an even choice stands for more
+_FIRST_CHANGES, _LATER_CHANGES = 50, 50  # of stress, that are looked at in a profile
 _BEYOND = np.array([0.3, 1.0, 3.0, 10.0])  # how far past the usual lives to look, in multiples of their span
 
 
@@ -95,11 +95,19 @@ def _grid(remaining: Remaining, axis: Link) -> Array:
     hazard = remaining.spent(lives, path) + np.exp(np.tile(_USUAL_ORDERS, schedule.paths))
     times = np.minimum(lives.quantile(path, hazard), schedule.horizon[path]).reshape(schedule.paths, -1)
     if schedule.end is not None:
-        chosen = np.unique(np.linspace(0, schedule.width - 1, _MOST_CHANGES).round().astype(int))
-        times = np.hstack([times, schedule.end[:, chosen]])
+        times = np.hstack([times, _changes_after(schedule.end, remaining.age)])
     scaled = axis.forward(times - remaining.age)
     known = np.isfinite(scaled)
     first = np.where(known, scaled, np.inf).min(axis=1, keepdims=True)
     last = np.where(known, scaled, -np.inf).max(axis=1, keepdims=True)
     beyond = np.maximum(last - first, 1.0) * _BEYOND
     return np.hstack([first - beyond, np.where(known, scaled, first), last + beyond])
+
+
+def _changes_after(ends: Array, age: float) -> Array:
+    """Each of the first changes of stress, where the mix of stresses so far shifts most, and ever fewer of the rest."""
+    width = ends.shape[1]
+    first = min(width, _FIRST_CHANGES)
+    counts = np.union1d(np.arange(1, first + 1), np.geomspace(first, width, _LATER_CHANGES).round().astype(int))
+    passed = (ends <= age).sum(axis=1, keepdims=True)
+    return np.take_along_axis(ends, np.minimum(passed + counts, width) - 1, axis=1)

@@ -39,7 +39,7 @@ _BENT_BACK = Notice(
 _VALUES_AT_ONCE = 2_000_000
 _VALUES_FOR_WALD = 500  # of one quantity: each step of each slope, at each point of the band's grid
 _PATHS_AT_ONCE = 50  # whose bands are followed through time, each on a grid of times by orders
-_SURELY_FAILED = 2.0  # an order, of 99.94%, past which an open limit loses nothing
+_NEARLY_ALL_FAILED = 1.1  # an order, of 95%, past which a lower limit of 0 on reliability loses next to nothing
 _MOST_NEGATIVE = 0.01  # the share of negative lives that passes without a warning
 _COLUMN = {-1: 2, 1: 3}  # of each end, in a row of estimate, se, lower and upper
 
@@ -253,7 +253,7 @@ class Prediction:
             band, own = self._band(path, lower_side if end < 0 else -lower_side)
             order = band.failed(own, time)
             rows[:, _COLUMN[end]] = self._link.inverse(backend, convert(logit_surviving_at(order), time))
-            if (band.edge.remaining.fitted_order(own, time)[order == np.inf] < _SURELY_FAILED).any():
+            if (band.edge.remaining.fitted_order(own, time)[order == np.inf] < _NEARLY_ALL_FAILED).any():
                 warnings.append(_BENT_BACK)
         return warnings
 

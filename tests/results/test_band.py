@@ -217,3 +217,10 @@ def test_the_average_rate_over_no_time_is_the_rate_at_the_start():
     rates = ba.failure_rate(fit, [0, 50], average=True)
     np.testing.assert_allclose(rates["estimate"], 1e9 / np.array([20, 20, 200, 200]), rtol=1e-6)
     np.testing.assert_allclose(rates.iloc[::2], rates.iloc[1::2], rtol=1e-6)
+
+
+@pytest.mark.parametrize("age", [0, 1000])
+def test_limits_never_rise_in_the_first_of_many_cycles(age):
+    days = ba.repeat(pd.DataFrame({"start": [0, 8], "end": [8, 24], "T": [125, 40]}), until=24_000)
+    table = ba.conditional_reliability(running(), np.arange(1.0, 100), age, days)
+    assert (np.diff(table[ENDS], axis=0) <= 1e-9).all()

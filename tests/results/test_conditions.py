@@ -154,6 +154,7 @@ def test_a_fraction_for_a_percentage_is_noticed_under_a_power_law():
         ("A", [1e-4, 1e-3], [1], [1e7]),
         ("gate_area", [1, 4], [4000], [4e8]),
         ("RH", [0.08, 0.85], [0.5], [50]),
+        ("RH", [5, 85], [2, 60], [0.6, 0.9]),
         ("temperature", [125, 150], [1, 25, 175], [298, 257]),
     ],
 )
