@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress, product
+from itertools import compress
 from math import prod
 from typing import Any, TypeAlias
 
@@ -69,9 +69,13 @@ def _table(at: At) -> pd.DataFrame:
             "at= takes a value or a list for each name, and a profile's lists must be equally long."
         ) from None
     require_within("predictions in one table", prod(map(len, choices)), "Ask for fewer conditions.")
-    rows = list(product(*choices))
     blanks = any(value is None for values in choices for value in values)  # which would turn a lot's 1 into 1.0
-    return pd.DataFrame(rows, columns=list(at), dtype=object if blanks else None)
+    crossed = np.indices(list(map(len, choices))).reshape(len(choices), prod(map(len, choices)))
+    columns = {
+        name: pd.Series(values, dtype=object if blanks else None).take(index).reset_index(drop=True)
+        for name, values, index in zip(at, choices, crossed, strict=True)
+    }
+    return pd.DataFrame(columns, index=range(crossed.shape[1]))
 
 
 def conditions(test: LifeTest, at: At) -> Conditions:

@@ -12,9 +12,15 @@ from bayesalt.life.populations import Single
 from bayesalt.life.schedule import Schedule
 from bayesalt.life.structure import Life
 
+# The mean is integrated in panels that end at these cumulative hazards; past the last, 1e-20 of the units are left.
 _PANEL_HAZARDS = np.array([1e-12, 1e-7, 1e-4, 3e-3, 0.03, 0.15, 0.5, 1.0, 2.0, 3.5, 6.0, 10.0, 16.0, 24.0, 34.0, 46.0])
 _GAUSS = np.polynomial.legendre.leggauss(10)
-_MOST_CUTS = 400
+_MOST_CUTS = 400  # of more changes of stress than this, an even choice will do: the rest average out
+_LOG_TIMES = (-400.0, 700.0)  # a quantile is sought between these, near the ends of floating point
+_LAST_LOGIT = 36.0  # past this, a time on (0, 1) rounds to 1
+_MOST_STEPS = 200  # halving alone crosses that range to 1e-13 in about 55
+_NONE_FAILED = 1e-12  # a cumulative hazard that stands for the start of an axis that has none
+_NONE_LEFT = 1e-7  # a share of survivors too small to move the mean
 MEAN_COST = len(_PANEL_HAZARDS)  # panels at a time
 
 
@@ -92,7 +98,10 @@ class Lifetimes:
         return np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (*self.lead, len(path))))
 
     def _solve(self, path: Array, hazard: Array) -> Array:
-        """Newton's method on log H against the log of time, which is nearly straight, inside a shrinking bracket."""
+        """Newton's method on log H against the log of time, which is nearly straight, inside a shrinking bracket.
+
+        Each step evaluates the whole stack of thetas at once, which SciPy's root finders do not allow.
+        """
         axis = self.life.axis
 
         def to_time(y: Array) -> Array:
@@ -101,11 +110,12 @@ class Lifetimes:
         target = np.log(hazard)
         horizon = self.schedule.horizon[path]
         top = np.arcsinh(horizon) if axis is IDENTITY else axis.forward(np.minimum(horizon, axis.high))
-        low = np.full(target.shape, -400.0)
-        high = np.minimum(low + (436.0 if axis is LOGIT else 1100.0), top)
-        y, stride = np.minimum(high - 0.5, 0.0 if axis is LOGIT else 3.0), high - low
+        low = np.full(target.shape, _LOG_TIMES[0])
+        high = np.minimum(np.full(target.shape, _LAST_LOGIT if axis is LOGIT else _LOG_TIMES[1]), top)
+        y = np.minimum(high - 0.5, 0.0 if axis is LOGIT else 3.0)
+        stride = high - low
         active = ~np.isnan(target)
-        for _ in range(200):
+        for _ in range(_MOST_STEPS):
             time = to_time(y)
             log_sf = self.log_sf(path, time)
             log_cumulative = np.log(-np.minimum(log_sf, 0.0))
@@ -147,8 +157,7 @@ class Lifetimes:
         family = self.modes[0].family
         if self.closed_form and family.mean is not None:
             return self._full(family.mean(*self.modes[0].in_segment(path)), path)
-        # Under 1e-12 of the units fail before this, so it stands for the start of an axis that has none.
-        start = self.quantile(path, np.full(len(path), 1e-12))
+        start = self.quantile(path, np.full(len(path), _NONE_FAILED))
         return start + self.mean_residual(path, start)
 
     def mean_residual(self, path: Array, age: Array) -> Array:
@@ -161,19 +170,22 @@ class Lifetimes:
         spent, horizon = -self.log_sf(path, age), self.schedule.horizon[path]
         edges = [self._full(age, path), *(self.quantile(path, spent + step) for step in _PANEL_HAZARDS)]
         stop = np.minimum(edges[-1], np.minimum(horizon, 1e300))
-        if self.schedule.end is not None:
-            first, last = (self.schedule.segment_at(path, self._full(time, path)) for time in (edges[0], stop))
-            # Of more changes than this, an even choice will do: the rest average out.
-            count = min(int((last - first).max()), _MOST_CUTS)
-            chosen = (np.maximum(last - first, count) * k // count for k in range(count))
-            edges += [self.schedule.end.ravel()[np.minimum(first + k, last)] for k in chosen]
+        edges += self._changes_of_stress(path, edges[0], stop)
         cuts = np.sort(np.minimum(np.stack(np.broadcast_arrays(*edges)), stop), axis=0)
         runs = (cuts[k : k + MEAN_COST + 1] for k in range(0, len(cuts) - 1, MEAN_COST))
         area = sum(self._area(path, run[:-1], run[1:], spent).sum(axis=0) for run in runs)
         left = np.exp(self.log_sf(path, stop) + spent)
         beyond = np.where(np.isfinite(tail_index), stop * left / (tail_index - 1), 0.0)
-        unknown = (stop >= horizon) & (left > 1e-7)  # the profile ends while units are still alive
+        unknown = (stop >= horizon) & (left > _NONE_LEFT)  # the profile ends while units are still alive
         return np.where(finite & ~unknown, area + np.where(stop >= horizon, 0.0, beyond), np.inf)
+
+    def _changes_of_stress(self, path: Array, start: Array, stop: Array) -> list[Array]:
+        if self.schedule.end is None:
+            return []
+        first, last = (self.schedule.segment_at(path, self._full(time, path)) for time in (start, stop))
+        count = min(int((last - first).max()), _MOST_CUTS)
+        chosen = (np.maximum(last - first, count) * k // count for k in range(count))
+        return [self.schedule.end.ravel()[np.minimum(first + k, last)] for k in chosen]
 
     def _area(self, path: Array, low: Array, high: Array, spent: Array) -> Array:
         logged = low > 0

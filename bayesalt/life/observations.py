@@ -16,6 +16,8 @@ _ALLOWED_WITH = {  # each optional column; one that is not listed allows nothing
     "truncation": _FOR_ANY_ROWS,
 }
 _FEW_ROWS = 200  # merging fewer than this takes longer than it saves
+_SAMPLE = 50_000  # rows that are enough to show how many repeat
+_WORTH_MERGING = 0.6  # of the rows, distinct; with more, the sort costs more than the shorter likelihood saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,11 +124,8 @@ class Observations:
 
     def merged(self) -> "Observations":
         """Identical rows as one with a count, in order of path and time."""
-        keys = [
-            key
-            for key in (self.truncation, self.mode, self.entry, self.upper, self.lower, self.path)
-            if key is not None
-        ]
+        columns = self.truncation, self.mode, self.entry, self.upper, self.lower, self.path
+        keys = [column for column in columns if column is not None]
         order = np.lexsort(keys)
         new = np.zeros(len(order), dtype=bool)
         new[:1] = True
@@ -140,6 +139,6 @@ class Observations:
         """`merged`, unless a cheap look shows that it would save little."""
         if len(self) < _FEW_ROWS:
             return self
-        sample = slice(None, None, max(1, len(self) // 50_000))
+        sample = slice(None, None, max(1, len(self) // _SAMPLE))
         keys = self.lower[sample] + np.pi * self.path[sample]
-        return self.merged() if len(np.unique(keys)) < 0.6 * len(keys) else self
+        return self.merged() if len(np.unique(keys)) < _WORTH_MERGING * len(keys) else self

@@ -91,10 +91,10 @@ def limits_in_words(lower: str, upper: str, side: str) -> str:
     return {"two": f"{lower} to {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[side]
 
 
-def with_limits(row: Any, side: str = "two") -> tuple[str, str]:
+def with_limits(row: Any, side: str = "two", may_be_assumed: bool = True) -> tuple[str, str]:
     """A table cell: the estimate, and its limits in smaller type."""
     estimate, _, lower, upper = rounded_row(row)
-    if row["se"] == 0:
+    if row["se"] == 0 and may_be_assumed:
         return estimate, "assumed"
     if not has_limits(row, "upper" if side == "upper" else "lower"):
         return estimate, "no limits"

@@ -12,6 +12,7 @@ from bayesalt.life.problem import Problem
 from bayesalt.life.standard import SMALLEST_EXTREME
 
 _BASES: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()  # each takes a pass over all the stresses
+_FEW_STRESSES = 200  # with more, a QR step before the SVD saves time
 _ROUGH_ROWS = 10_000  # are enough for a start
 _WIDER = 3.0  # where late entry hides early lives, the spread may be this many times what was seen
 
@@ -27,7 +28,7 @@ def design(problem: Problem, mode: int) -> Array:
 def _whitening(x: Array, weight: Array) -> Array:
     """Columns that each change x @ coef by about 1. Where the data see no direction, its scale is left alone."""
     weighted = x * np.sqrt(weight / weight.sum())[:, None]
-    if len(x) != x.shape[1] and not x.shape[1] < len(x) < 200:
+    if not x.shape[1] <= len(x) < max(_FEW_STRESSES, x.shape[1] + 1):  # make it square
         weighted = np.linalg.qr(np.concatenate([weighted, np.zeros((x.shape[1],) * 2)]), mode="r")
     size = np.sqrt((weighted * weighted).sum(axis=0))
     size[size < 1e-13] = 1.0

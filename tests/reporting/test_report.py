@@ -196,3 +196,12 @@ def test_the_equation_of_a_hazard_keeps_its_names_and_its_offset(printed, capaci
     text = printed(ba.Model("time ~ v10 + eyring(temperature)", data, acceleration="hazard").mle())
     assert "exp(-(b1·v10 + b2·eyring(temperature)))" in text
     assert "the hazard is also multiplied by T in kelvin" in text
+
+
+def test_a_reliability_that_rounds_to_one_is_not_called_assumed(model, tmp_path):
+    fit = model.replace(family="lognormal").mle()
+    assert fit.reliability(1, USE).iloc[0].tolist()[:2] == [1, 0]
+    text = ba.report(fit, at=USE, mission=1, path=tmp_path / "report.html", replicates=0).read_text(encoding="utf-8")
+    assert ">assumed<" not in text
+    assumed = model.replace(priors={"shape": ba.fixed(1)}).mle()
+    assert ">assumed<" in ba.report(assumed, path=tmp_path / "report.html", replicates=0).read_text(encoding="utf-8")

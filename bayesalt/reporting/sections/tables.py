@@ -35,7 +35,7 @@ def prediction_rows(subject: Subject, keys: Iterable[Key], by_fit: Sequence[Pred
         name = _name(subject, key, by)
         if subject.several:
             name += f", {subject.places[key.condition]}"
-        rows[name] = [with_limits(own.rows[key], subject.question.side) if key in own.rows else "–" for own in by_fit]
+        rows[name] = [_cell(own.rows[key], subject.question.side) if key in own.rows else "–" for own in by_fit]
     return [[name, *cells] for name, cells in rows.items()]
 
 
@@ -45,3 +45,8 @@ def _name(subject: Subject, key: Key, by: str) -> str:
     if key.quantity == "quantile":
         return subject.with_unit(f"B{100 * key.value:g} life {by}".strip())
     return f"Reliability at {subject.time(key.value)}" + (f", {by}" if by else "")
+
+
+def _cell(row: dict[str, float], side: str) -> tuple[str, str]:
+    """A probability that rounds to 0 or 1 has no standard error either, though nothing was assumed."""
+    return with_limits(row, side, may_be_assumed=row["estimate"] not in (0, 1))
