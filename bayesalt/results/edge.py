@@ -18,6 +18,7 @@ from scipy import special
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.exposure import Constant
 from bayesalt.life.families.record import Standard
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.shortcuts import Shortcut
@@ -140,10 +141,10 @@ class Edge:
     def _standard(self) -> Standard | None:
         """The law of w, if there is one and every limit takes the normal's z, which with lots it does not."""
         remaining = self.remaining
-        lives = remaining.at_first_stress(remaining.estimate.theta)
-        if remaining.age or not lives.closed_form or not remaining.problem.allows(Shortcut.INDEPENDENT_ROWS):
+        steady = remaining.at_first_stress(remaining.estimate.theta).distribution
+        if remaining.age or not isinstance(steady, Constant) or not remaining.problem.allows(Shortcut.INDEPENDENT_ROWS):
             return None
-        return lives.distribution.family.standard
+        return steady.family.standard
 
     def _order_by_fieller(self, standard: Standard, path: Array, time: Array) -> Array:
         """The w at which the line is z standard errors from the time is a root of a quadratic (Fieller, 1954)."""
