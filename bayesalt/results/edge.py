@@ -88,8 +88,8 @@ class Edge:
 
     def order_at(self, path: Array, time: Array) -> Array:
         """The first order, outwards, whose quantile has its limit at this time; infinite if the edge bends before."""
-        if self._standard is not None:
-            return self._order_by_fieller(self._standard, path, time)
+        if self.standard is not None:
+            return self._order_by_fieller(self.standard, path, time)
         envelope, row, target = self.compared_with(path, time)
         return self.side * envelope.first(self.side * target, row)
 
@@ -138,7 +138,7 @@ class Edge:
     # The closed form, where the quantiles are a line mu + sigma·w on probability paper.
 
     @cached_property
-    def _standard(self) -> Standard | None:
+    def standard(self) -> Standard | None:
         """The law of w, if there is one and every limit takes the normal's z, which with lots it does not."""
         remaining = self.remaining
         steady = remaining.at_first_stress(remaining.estimate.theta).distribution

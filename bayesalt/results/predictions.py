@@ -38,7 +38,7 @@ _BENT_BACK = Notice(
 )
 _VALUES_AT_ONCE = 2_000_000
 _VALUES_FOR_WALD = 500  # of one quantity: each step of each slope, at each point of the band's grid
-_PATHS_AT_ONCE = 50  # whose bands are followed through time, each on a grid of times by orders
+_PATHS_SEARCHED, _PATHS_SOLVED = 50, 500  # at once: on a grid of times by orders, or of times alone
 _NEARLY_ALL_FAILED = 1.1  # an order, of 95%, past which a lower limit of 0 on reliability loses next to nothing
 _MOST_NEGATIVE = 0.01  # the share of negative lives that passes without a warning
 _COLUMN = {-1: 2, 1: 3}  # of each end, in a row of estimate, se, lower and upper
@@ -164,9 +164,7 @@ class Prediction:
         path, value = np.repeat(distinct, len(values)), np.tile(values, len(distinct))
         self._require_within_profiles(path, value)
         parts, warnings = [], list(at.warnings)
-        followed_in_time = self._from_band and (at.paths.varies or self.measure.lookahead)
-        most = _PATHS_AT_ONCE * len(values) if followed_in_time else len(path)
-        for part in batches(len(path), self.estimate, self.limits, most):
+        for part in batches(len(path), self.estimate, self.limits, self._paths_at_once * len(values)):
             rows, found = self.rows(path[part], value[part])
             parts.append(rows)
             warnings += found
@@ -204,6 +202,14 @@ class Prediction:
         on_band = self.measure is QUANTILE or self.measure.from_survival is not None
         by_default = self.limits.are_wald(self.estimate) and self.limits.interval != "logit"
         return on_band and by_default and is_regular(self.estimate) and bool(self.problem.free)
+
+    @property
+    def _paths_at_once(self) -> int:
+        """A band that is followed through time takes a grid for each path, and without a closed form a large one."""
+        if not self._from_band or not (self.at.paths.varies or self.measure.lookahead):
+            return len(self.at)
+        band, _ = self._band(self.at.path[:1], EARLY)
+        return _PATHS_SEARCHED if band.edge.standard is None else _PATHS_SOLVED
 
     @property
     def _levels_off(self) -> bool:

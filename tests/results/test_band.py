@@ -208,7 +208,7 @@ def test_the_closed_form_is_what_a_search_of_the_band_finds(capacitors, monkeypa
     fit = ba.Model("time ~ voltage", capacitors, family).mle()
     times = [0, 1, 500, 1000, 3000, 1e5]
     closed = fit.reliability(times, at)
-    monkeypatch.setattr(Edge, "_standard", None)
+    monkeypatch.setattr(Edge, "standard", None)
     np.testing.assert_allclose(closed, fit.reliability(times, at), rtol=1e-5, atol=1e-12)
 
 
