@@ -151,3 +151,12 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "old")]
+
+
+def test_a_file_of_format_2_opens_with_its_codes_and_its_truncation():
+    fit = ba.load(TESTS / "saved" / "format-2.nc")
+    assert fit.draws.shape == (2, 100, 2)
+    assert fit.warnings and all(text.code and text.remedy for text in fit.warnings)
+    assert fit.model.mle().loglik == pytest.approx(-356.597396, abs=1e-5)  # R's optim, on the truncated likelihood
+    with h5py.File(TESTS / "saved" / "format-2.nc") as file:
+        assert fit.summary().loc["shape", "estimate"] == pytest.approx(np.median(file["posterior/shape"]), rel=1e-12)
