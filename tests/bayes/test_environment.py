@@ -46,7 +46,7 @@ def test_without_the_fast_sampler_pymcs_own_gives_the_same_posterior(model, post
     "options",
     [
         {"formula": "time ~ arrhenius(temperature)", "data": DATA / "lots.csv", "groups": "lot"},
-        {"family": "pareto"},
+        {"formula": "time ~ 1", "data": DATA / "bladder_remission.csv", "family": "pareto"},
         {"family": "lognormal", "priors": {"sigma": ba.Prior("Gamma", alpha=2, beta=4)}},
     ],
     ids=["lots", "a bound", "a user's prior"],
