@@ -298,7 +298,9 @@ class Prediction:
         if self._from_band:
             open_ended = np.isinf(rows[:, 3]) & (self.limits.side != "lower")
         else:
-            open_ended = np.isinf(own(_at_own_limits(estimate.theta, estimate.root, self.limits))).any(axis=0)
+            open_ended = np.asarray(
+                np.isinf(own(_at_own_limits(estimate.theta, estimate.root, self.limits))).any(axis=0)
+            )
         if not open_ended.any():
             return []
         rows[open_ended, 3] = self._link.high
