@@ -7,8 +7,12 @@ import bayesalt as ba
 from bayesalt.life.families import FAMILIES
 from tests.life.test_families import simulated
 
+LONG_TO_COMPILE = ("generalized_gamma", "lindley", "beta")
 
-@pytest.mark.parametrize("name", FAMILIES)
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in LONG_TO_COMPILE else name for name in FAMILIES]
+)
 def test_the_sampler_converges_near_the_mle(name):
     model = ba.Model("time ~ x", simulated(name), name)
     fit = model.sample(seed=1)

@@ -24,6 +24,7 @@ def test_the_posterior_is_healthy_and_agrees_with_the_likelihood(case):
         assert abs(summary.loc[name, "estimate"] - estimates[name]) < se[name]
 
 
+@pytest.mark.slow
 def test_shapes_are_compared_by_their_posteriors_too():
     posterior = step_model(CASES["chss_2step"]).sample(seed=1)
     table = ba.shape_test(posterior).table
