@@ -19,14 +19,14 @@ from bayesalt.errors import DataError, FitError, require_choice, require_positiv
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOGIT
 from bayesalt.life.problem import Estimate
-from bayesalt.messages import Notice
+from bayesalt.messages import WALD_ONLY, Notice
 from bayesalt.parallel import choose_seed
 from bayesalt.results import acceleration, lots, predictions
 from bayesalt.results.arguments import LimitOptions, with_shared_help
 from bayesalt.results.predictions import FAILURE_FREE, FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure, Prediction
 from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import COLUMNS, Number, Table, as_text, table, warning_lines
-from bayesalt.results.uncertainty import WALD_ONLY, Limits
+from bayesalt.results.uncertainty import Limits
 from bayesalt.saved import fits as saved
 from bayesalt.sizes import LARGEST
 

@@ -4,6 +4,9 @@ import difflib
 from collections.abc import Iterable
 from typing import SupportsFloat
 
+WALD_ONLY = "wald-limits"  # the code of a warning that is about Wald limits alone
+NO_LIMITS = "no-limits"  # the code of a warning that the method itself gives no limits for some quantity
+
 
 class Notice(str):
     """A warning. To the user it is a sentence or two; code asks for its `code`, `cause` or `remedy`, never its words.

@@ -11,7 +11,7 @@ from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.messages import Notice
+from bayesalt.messages import NO_LIMITS, Notice
 from bayesalt.optimize.newton import Optimum, from_gradients, from_values, maximize
 from bayesalt.optimize.simplex import maximize_kinked
 from bayesalt.search import existence, starts
@@ -108,7 +108,7 @@ class _Posterior:
         estimate = Estimate(self.method, optimum.theta, optimum.root)
         if optimum.outcome == "flat":
             cause = "The mode lies on the edge of a prior's range, or on a ridge, so it has no standard errors."
-            warning = Notice("no-limits", cause, "Use sample().")
+            warning = Notice(NO_LIMITS, cause, "Use sample().")
             estimate = replace(estimate, irregular=tuple(self.problem.free)).warned(warning)
         return self.problem.with_effects(estimate)
 

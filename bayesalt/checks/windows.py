@@ -30,8 +30,7 @@ def fitted_life(lives: Lifetimes, seen: Observations) -> Array:
     if seen.truncation is None:
         return life
     share = np.exp(lives.failing.log_cdf(seen.path, life))
-    spent, by_then = -lives.log_sf(seen.path, seen.entered), -lives.log_sf(seen.path, seen.truncation)
-    within = lives.quantile(seen.path, spent - np.log1p(share * np.expm1(spent - by_then)))
+    within = lives.quantile_between(seen.path, seen.entered, seen.truncation, share)
     return np.where(seen.truncation < np.inf, within, life)
 
 

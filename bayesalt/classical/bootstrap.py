@@ -15,7 +15,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.simulate import Simulator
-from bayesalt.messages import Notice
+from bayesalt.messages import NO_LIMITS, WALD_ONLY, Notice
 from bayesalt.parallel import run_replicates
 from bayesalt.search import starts
 from bayesalt.search.choice import search_for
@@ -24,7 +24,7 @@ from bayesalt.sizes import require_within
 
 CORRECTIONS = {"none": "", "median": "twice the estimate less the bootstrap median", "mean": "the bootstrap mean"}
 _LEAST_CELL = 3  # units; resampling within a smaller cell would hardly change it
-_ABOUT_OTHER_LIMITS = ("no-limits", "wald-limits")  # codes of the warnings that a bootstrap puts to rest
+_ABOUT_OTHER_LIMITS = (NO_LIMITS, WALD_ONLY)  # codes of the warnings that a bootstrap puts to rest
 
 
 class _Resampler:

@@ -88,6 +88,12 @@ class Lifetimes:
         reached = -self.log_sf(path, self.schedule.horizon[path]) >= hazard
         return np.where(reached, self._solve(path, np.where(reached, hazard, np.nan)), np.inf)
 
+    def quantile_between(self, path: Array, start: Array, end: Array, share: Array) -> Array:
+        """The time by which `share` of the lives in (start, end] have ended. An infinite `end` sets no limit."""
+        spent = -self.log_sf(path, start)
+        by_end = np.where(end < np.inf, -self.log_sf(path, end), np.inf)
+        return self.quantile(path, spent - np.log1p(share * np.expm1(spent - by_end)))
+
     def carried(self, path: Array, time: Array, other: "Lifetimes", other_path: Array) -> Array:
         """The time on the other's paths by which as many have failed as by `time` here. An infinite one stays."""
         known = np.isfinite(time)

@@ -58,10 +58,9 @@ class Simulator:
     def _inverted(self, units: Observations, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Lives that end between each unit's entry and its truncation age, and modes as their hazards are."""
         life, whole = self.problem.life, self.problem.lifetimes(theta)
-        spent = -whole.log_sf(units.path, units.entered)
-        by_then = np.where(units.truncated_at < np.inf, -whole.log_sf(units.path, units.truncated_at), np.inf)
-        hazard = spent - np.log1p((1 - rng.random(len(units))) * np.expm1(spent - by_then))
-        lives = np.minimum(whole.quantile(units.path, hazard), units.truncated_at)
+        share = 1 - rng.random(len(units))
+        lives = whole.quantile_between(units.path, units.entered, units.truncated_at, share)
+        lives = np.minimum(lives, units.truncated_at)
         alone = (Lifetimes(life, theta, self.problem.schedule, number) for number in range(len(life.modes)))
         log_hazards = np.array([mode.log_hazard(units.path, lives) for mode in alone])
         return lives, (log_hazards + rng.gumbel(size=log_hazards.shape)).argmax(axis=0)

@@ -14,12 +14,13 @@ from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme, members
 from bayesalt.life.likelihood import quadrature_error
 from bayesalt.life.problem import Estimate, Problem
-from bayesalt.messages import Notice, counted, listed
+from bayesalt.messages import NO_LIMITS, WALD_ONLY, Notice, counted, listed
 from bayesalt.results import lots
 from bayesalt.results.predictions import negative_lives
-from bayesalt.results.uncertainty import WALD_ONLY, linearised
+from bayesalt.results.uncertainty import linearised
 from bayesalt.search import starts
 from bayesalt.search.objective import climb
+from bayesalt.search.steps import HALF_CHI_SQUARED
 
 _FEW_FAILURES = 5  # with fewer, the log-likelihood is far from the parabola that Wald limits assume
 _LEVEL = 30.0  # a standard error, in log life for one standard deviation of a term or in the log of a shape
@@ -29,7 +30,6 @@ _MOST_CELLS_CHECKED = 1000  # a wrong declaration shows long before this
 _TIME_SLACK = 0.01  # stop times are often typed rounded
 _HUGE_LOG_SHAPE = 14.0  # a Lomax with this shape is an exponential to six digits
 _FAR_LONGER = 10.0  # in log life: 22,000 times
-_HALF_CHI_SQUARED = 1.92  # the fall in log-likelihood at a 95% profile limit
 _CONFLICT = 3.0  # standard deviations between the data and a prior
 
 
@@ -138,7 +138,7 @@ def _level_likelihood(problem: Problem, estimate: Estimate) -> list[Notice]:
 def _fits_nearly_as_well(problem: Problem, estimate: Estimate, start: Array, held: int) -> bool:
     """Is the value that `start` gives one entry of theta within that entry's 95% profile interval?"""
     best = climb(problem.compact.holding({held: start[held]}), start)
-    return bool(problem.compact.loglik(estimate.theta) - best.value < _HALF_CHI_SQUARED)
+    return bool(problem.compact.loglik(estimate.theta) - best.value < HALF_CHI_SQUARED)
 
 
 def _hidden_long_lives(problem: Problem, estimate: Estimate) -> list[Notice]:
@@ -179,7 +179,7 @@ def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
 
 def of_least_squares(problem: Problem) -> list[Notice]:
     no_limits = "Least squares gives no standard errors or limits of its own."
-    found = [Notice("no-limits", no_limits, "Use bootstrap() for them.")]
+    found = [Notice(NO_LIMITS, no_limits, "Use bootstrap() for them.")]
     sizes = np.bincount(problem.seen.path, problem.seen.count)
     if len(sizes) > 1 and (typical := np.median(sizes)) < _SMALL_CELL:
         cause = (

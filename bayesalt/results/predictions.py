@@ -18,13 +18,13 @@ from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
 from bayesalt.life.links import LOG, LOGIT, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.structure import Life
-from bayesalt.messages import Notice
+from bayesalt.messages import WALD_ONLY, Notice
 from bayesalt.results import lots
 from bayesalt.results.ageing import Ageing
 from bayesalt.results.band import BandSide
 from bayesalt.results.edge import EARLY, LATE, Edge, never_bends
 from bayesalt.results.remaining import Remaining, logit_surviving_at
-from bayesalt.results.uncertainty import WALD_ONLY, Limits, Quantities, is_regular, summarise
+from bayesalt.results.uncertainty import Limits, Quantities, is_regular, summarise
 from bayesalt.sizes import require_within
 
 LOST_LIMIT = Notice(

@@ -15,7 +15,6 @@ from bayesalt.life.problem import Estimate, Problem
 from bayesalt.results.lots import critical_values
 
 Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities), on the scale of their link
-WALD_ONLY = "wald-limits"  # the code of a warning that is about Wald limits alone
 _STEP = 1e-3  # of a standard error
 _NUDGE = 1e-4  # of an entry of theta, to see whether a quantity depends on it
 _UNMOVED = 1e-12

@@ -10,14 +10,14 @@ from bayesalt.life.backend import Array
 from bayesalt.life.families.record import NO_SPREAD
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.messages import Notice
+from bayesalt.messages import NO_LIMITS, Notice
 from bayesalt.optimize.newton import Optimum
 from bayesalt.search import existence, starts
 from bayesalt.search.objective import Likelihood, Objective
 from bayesalt.search.smooth import Search
 
 _NO_LIMITS = Notice(
-    "no-limits",
+    NO_LIMITS,
     "The Pareto estimate lies at a corner of the likelihood, where Wald's theory fails, so what sets the lower bound "
     "on life has no standard error, and nor have predictions.",
     "Use bootstrap() or the posterior for their limits.",

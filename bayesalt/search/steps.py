@@ -8,7 +8,7 @@ import numpy as np
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate
-from bayesalt.messages import Notice, counted
+from bayesalt.messages import WALD_ONLY, Notice, counted
 from bayesalt.optimize.newton import Optimum, best
 from bayesalt.search import starts
 from bayesalt.search.existence import NoMaximum
@@ -17,7 +17,7 @@ from bayesalt.search.smooth import Search
 from bayesalt.search.staircase import Staircase, has_own_scales
 
 _PINNED_SIGMA = 1e-4  # stands for an infinite shape
-_HALF_CHI_SQUARED = 1.92  # the loss of log-likelihood at a 95% limit
+HALF_CHI_SQUARED = 1.92  # the fall in log-likelihood at a 95% profile limit
 _CROWDED = 1e-4  # a failure within this share of its step came with the change of stress
 _SPIKE_SIGMA = 5.0  # a step's sigma above this describes such a crowd, and not wear
 
@@ -129,9 +129,9 @@ class StepShapes(Search):
             loss = optimum.value - limit.value
             if loss < 0 and (optimum.outcome == "maximum" or index == lowest):
                 raise self._at_boundary(index, limit)
-            if 0 <= loss < _HALF_CHI_SQUARED:
+            if 0 <= loss < HALF_CHI_SQUARED:
                 yield Notice(
-                    "wald-limits",
+                    WALD_ONLY,
                     f"The 95% profile interval of the shape at {self._level(index)} has no upper limit (an "
                     f"infinite shape loses {loss:.2f} in log-likelihood), so Wald limits mislead.",
                 )

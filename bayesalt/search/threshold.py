@@ -11,7 +11,7 @@ from bayesalt.errors import FitError
 from bayesalt.life import support
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate
-from bayesalt.messages import Notice
+from bayesalt.messages import NO_LIMITS, Notice
 from bayesalt.optimize.newton import Optimum, best
 from bayesalt.search import existence
 from bayesalt.search.objective import Objective, climb
@@ -83,7 +83,7 @@ class Threshold(Search):
         if (sigma := np.max(mode.by_segment[1])) < _REGULAR_SIGMA:
             return estimate
         warning = Notice(
-            "no-limits",
+            NO_LIMITS,
             f"The Weibull shape is {1 / sigma:.3g}. With a threshold, Wald's theory needs a shape above 2, so there "
             "are no standard errors.",
             "Use bootstrap() or the posterior.",
