@@ -43,7 +43,7 @@ def _dimension(life: Life, block: str) -> tuple[str, list[str]] | None:
     parameter = life.parameters[life.blocks[block].start]
     mode = life.modes[parameter.mode]
     if parameter.role == "coef":
-        return _legal(mode.named("term")), list(mode.terms)
+        return _legal(mode.named_in_law("term")), list(mode.terms)
     if parameter.role == "sigma_coef":
         name = "level" if mode.sigma_by_level else "sigma_term"
         return _legal(mode.named(name)), list(mode.sigma_terms)

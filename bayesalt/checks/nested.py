@@ -17,10 +17,15 @@ def _free_entries(model: Model) -> dict[str, list[int]]:
     """For each term of mu and of log sigma, the entries of theta that are its estimated coefficients."""
     problem, terms = model.problem, dict[str, list[int]]()
     for mode, design in zip(problem.life.modes, model.test.stress.modes, strict=True):
-        for prefix, columns in (("", design.mu.columns), ("log_sigma:", design.sigma.columns if design.sigma else ())):
+        of_sigma = design.sigma.columns if design.sigma else ()
+        for prefix, columns, named in (
+            ("", design.mu.columns, mode.named_in_law),
+            ("log_sigma:", of_sigma, mode.named),
+        ):
             for column in columns:
-                if (index := problem.life.names.index(mode.named(prefix + column.name))) in problem.free:
-                    terms.setdefault(mode.named(prefix + column.term), []).append(index)
+                index, term = problem.life.names.index(named(prefix + column.name)), named(prefix + column.term)
+                if index in problem.free and index not in terms.get(term, ()):
+                    terms.setdefault(term, []).append(index)
     return terms
 
 

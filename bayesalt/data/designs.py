@@ -41,6 +41,7 @@ class _Builder:
         self.sigma = definition.formulas.sigma
         self.hazard = definition.acceleration == "hazard"
         self.shape_by_step = paths.varies and definition.exposure == "chss"
+        self.shares_law = definition.kind_of_population.shares_law
         self.stated = set(map(name_key, stated))
         self.units = np.repeat(np.bincount(seen.path, seen.count, len(paths)), paths.width) * paths.real  # by segment
         self.levels = self._category_levels()
@@ -61,7 +62,8 @@ class _Builder:
             self.unknown += [name for name in unvaried if not self._has_prior(name, label)]
         center = origin if self._may_center(family, label) else np.zeros(len(mu.columns))
         design, sigma_terms = self._with_sigma(mu, center, label)
-        return design, Mode(family, mu.names, center, self.hazard, sigma_terms, design.sigma_center, label)
+        mode = Mode(family, mu.names, center, self.hazard, sigma_terms, design.sigma_center, label, self.shares_law)
+        return design, mode
 
     def _may_center(self, family: Family, label: str) -> bool:
         """Centring must be a change of coordinates only, and must move no parameter that has a stated prior."""

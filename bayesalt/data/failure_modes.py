@@ -54,7 +54,8 @@ def mode_of_each(
 
 
 def laws_of_modes(definition: Definition, labels: Sequence[str]) -> list[tuple[str, Family, Formula]]:
-    formulas = definition.formulas
+    """`labels` are those in the table. A mixture has its own, which no row shows."""
+    formulas, labels = definition.formulas, definition.kind_of_population.kinds or labels
     families = _for_each(definition.families, labels, "weibull")
     own_formulas = _for_each(formulas.of_modes, labels, formulas.mu)
     return list(zip(labels, map(find_family, families), own_formulas, strict=True))

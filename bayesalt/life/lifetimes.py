@@ -51,6 +51,16 @@ class Lifetimes:
             own.distribution, own.population = self.population.failing(backend, self.values, self.modes), Single()
         return own
 
+    @property
+    def kinds(self) -> list[tuple[Array, "Lifetimes"]]:
+        """For a mixture, the log of the share of each kind of unit, and the lives of that kind. Otherwise nothing."""
+        found = []
+        for log_weight, mode in zip(self.population.log_weights(backend, self.values), self.modes, strict=False):
+            own = copy(self)
+            own.modes, own.distribution, own.population = [mode], mode, Single()
+            found.append((log_weight, own))
+        return found
+
     def _evaluate(self, name: str, path: Array, time: Array, before: float, after: float) -> Array:
         """A formula of the distribution, with the given limits outside the range of lives."""
         axis = self.life.axis
@@ -160,6 +170,8 @@ class Lifetimes:
         return self.failing.quantile(path, np.full(len(path), np.log(2)))
 
     def mean(self, path: Array) -> Array:
+        if kinds := self.kinds:
+            return np.sum([np.exp(log_weight) * own.mean(path) for log_weight, own in kinds], axis=0)
         family = self.modes[0].family
         if self.closed_form and family.mean is not None:
             return self._full(family.mean(*self.modes[0].in_segment(path)), path)
@@ -168,6 +180,10 @@ class Lifetimes:
 
     def mean_residual(self, path: Array, age: Array) -> Array:
         """The mean life left at `age`: the area under S, in panels cut at quantiles and at changes of stress."""
+        if kinds := self.kinds:  # each kind has its own tail, and S may be level for a long time between them
+            left = [np.exp(weight + own.log_sf(path, age) - self.log_sf(path, age)) for weight, own in kinds]
+            lives = [own.mean_residual(path, age) for _, own in kinds]
+            return np.where(np.array(left) > 0, np.multiply(left, lives), 0.0).sum(axis=0)
         last = self.schedule.segment_at(path, self.schedule.horizon[path])
         tail_index = sum(mode.family.tail_index(*mode.in_segment(last)) for mode in self.modes)
         finite = self._full(np.asarray(tail_index > 1) & self.population.all_fail, path)

@@ -38,9 +38,14 @@ class Mode:
     sigma_terms: tuple[str, ...] = ()  # columns of log sigma: "Intercept" and its terms, or stress levels
     sigma_center: Array | None = None  # None for stress levels, which have a sigma each
     label: str = ""
+    shares_law: bool = False  # its coefficients are the other modes' too; the Intercept and the extras stay its own
 
     def named(self, name: str) -> str:
         return f"{name}[{self.label}]" if self.label else name
+
+    def named_in_law(self, name: str) -> str:
+        """The name of a parameter, or a block of them, that belongs to the life-stress law."""
+        return name if self.shares_law else self.named(name)
 
     @property
     def by_name(self) -> str:
@@ -74,7 +79,7 @@ class Mode:
 
     @property
     def key(self) -> Hashable:
-        return self.family.name, self.hazard, len(self.terms), len(self.sigma_terms), self.label
+        return self.family.name, self.hazard, len(self.terms), len(self.sigma_terms), self.label, self.shares_law
 
     def equations(self, effects: tuple[str, ...]) -> list[str]:
         """The mode in symbols. `effects` are added to its terms."""
@@ -90,9 +95,9 @@ class Mode:
         return {name: value for name, value in vars(self).items() if name != "law"}
 
     def parameters(self, number: int) -> Iterator[Parameter]:
-        named = self.named
+        named, in_law = self.named, self.named_in_law
         yield Parameter(named("Intercept"), named("Intercept"), "intercept", number)
-        yield from (Parameter(named(term), named("coef"), "coef", number) for term in self.terms)
+        yield from (Parameter(in_law(term), in_law("coef"), "coef", number) for term in self.terms)
         for extra in self.family.extras:
             if not extra.is_sigma or not self.sigma_terms:
                 yield Parameter(named(extra.name), named(extra.name), "extra", number, extra.link, extra)
@@ -106,7 +111,7 @@ class Mode:
 
     def local(self, xp: Backend, values: Values, terms: Terms, lot: Tensor) -> Local:
         """The family's arguments at these terms."""
-        eta = xp.linear(terms.x, values[self.named("coef")]) if self.terms else 0.0
+        eta = xp.linear(terms.x, values[self.named_in_law("coef")]) if self.terms else 0.0
         if terms.offset is not None:
             eta = eta + terms.offset
         if lot is not None:
@@ -130,7 +135,7 @@ class Mode:
         """The blocks that change when the terms' origin moves by `center`."""
         moved, intercept = {}, self.named("Intercept")
         if self.terms:
-            eta = xp.linear(center[None, :], values[self.named("coef")])
+            eta = xp.linear(center[None, :], values[self.named_in_law("coef")])
             if not self.hazard:
                 moved[intercept] = values[intercept] + eta
             elif self.family.absorb is not None and not self.sigma_terms:

@@ -18,6 +18,7 @@ from bayesalt.life.shortcuts import Shortcut
 from bayesalt.messages import Notice, listed
 
 POPULATIONS: dict[str, "Population"] = {}
+_FEW_FAILED = 1e-4  # above this share, 1 - S still has twelve digits
 
 
 class Population:
@@ -31,6 +32,8 @@ class Population:
     why_infinite: ClassVar[str] = "the tail of life is too heavy"  # of a mean or a quantile
     start_spreads: ClassVar[tuple[float, ...]] = (1.0,)  # searches begin at these multiples of the spread that was seen
     other_branches: ClassVar[tuple[dict[str, float], ...]] = ()  # values of the extras where a profile may run higher
+    kinds: ClassVar[tuple[str, ...]] = ()  # the labels of its modes, if each unit follows just one of them, unseen
+    shares_law: ClassVar[bool] = False  # its modes have one life-stress law between them
 
     def distribution(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
         """The life of a unit, from the life by each mode alone."""
@@ -50,6 +53,10 @@ class Population:
     def log_shares(self, values: Values) -> tuple[Tensor, Tensor]:
         """The logs of the shares of the units that can fail, and that cannot."""
         return 0.0, -np.inf
+
+    def log_weights(self, xp: Backend, values: Values) -> tuple[Tensor, ...]:
+        """The log of the share of the units that is of each of the `kinds`."""
+        return ()
 
     def starts(self, seen: Observations, attempt: int) -> dict[str, float]:
         """Where a search begins in the extras, on the scales of their links."""
@@ -194,3 +201,73 @@ class _WeakOrSound:
         xp, log_cdf = self.xp, self.log_cdf(points)
         late = xp.logaddexp(self.log_rest, self.log_fraction + self.weak.log_sf(points))
         return xp.where(log_cdf < -1.0, xp.log1mexp(xp.minimum(log_cdf, -1.0)), late)
+
+
+ONE_POPULATION = Notice(
+    "one-population",
+    "These data show one population: a mixture fits best when one of its two holds no units.",
+    "Leave out mixture=.",
+)
+_EARLY_FRACTION = Extra(
+    "fraction",
+    LOGIT,
+    prior=(0.0, 1.8),
+    bounds=(-20.0, 20.0),
+    too_low=ONE_POPULATION,
+    too_high=ONE_POPULATION,
+    levels_off=True,
+)
+
+
+@register
+class Mixture(Population):
+    """A fraction of the units follows the early mode and the rest the late one. `life.mixture` tells them apart."""
+
+    name = "separate mixture"
+    extras = (_EARLY_FRACTION,)
+    equations = ("F(t) = fraction·F_early(t) + (1 - fraction)·F_late(t)",)
+    allows = Shortcut.SMOOTH | Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS
+    kinds = ("early", "late")
+
+    def distribution(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
+        return _OneOfModes(xp, modes, self.log_weights(xp, values))
+
+    def log_weights(self, xp: Backend, values: Values) -> tuple[Tensor, ...]:
+        return -xp.softplus(-values["fraction"]), -xp.softplus(values["fraction"])
+
+    def draw(self, values: Values, by_mode: Array, log_reached: Array, rng: np.random.Generator) -> Array | None:
+        if log_reached.any():  # fewer of the early units live to a late entry
+            return None
+        return np.where(rng.random(by_mode.shape[1]) < backend.expit(values["fraction"]), by_mode[0], by_mode[1])
+
+    def phrase(self, labels: Sequence[str]) -> str:
+        return f"early and late populations with {'one law' if self.shares_law else 'a law each'}"
+
+
+@register
+class SharedMixture(Mixture):
+    name = "shared mixture"
+    shares_law = True
+
+
+class _OneOfModes:
+    def __init__(self, xp: Backend, modes: Sequence[Distribution], log_weights: Sequence[Tensor]) -> None:
+        self.xp, self.modes, self.log_weights = xp, modes, log_weights
+
+    def _log_mean(self, formula: str, points: Points) -> Tensor:
+        each = zip(self.log_weights, self.modes, strict=True)
+        return reduce(self.xp.logaddexp, (weight + getattr(mode, formula)(points) for weight, mode in each))
+
+    def log_pdf(self, points: Points) -> Tensor:
+        return self._log_mean("log_pdf", points)
+
+    def log_cdf(self, points: Points) -> Tensor:
+        return self.xp.minimum(self._log_mean("log_cdf", points), 0.0)
+
+    def log_sf(self, points: Points) -> Tensor:
+        # While few have failed, the sum of the survivors has lost the digits of F. The density of a sampler has no
+        # use for them, and would take twice as long.
+        late = self._log_mean("log_sf", points)
+        if self.xp is not backend or not (early := late > -_FEW_FAILED).any():
+            return late
+        return np.where(early, backend.log1mexp(self.log_cdf(points)), late)

@@ -55,9 +55,13 @@ class Life:
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        own = (parameter for number, mode in enumerate(self.modes) for parameter in mode.parameters(number))
+        """One that several modes share is listed once, as the first one's."""
+        own: dict[str, Parameter] = {}
+        for number, mode in enumerate(self.modes):
+            for parameter in mode.parameters(number):
+                own.setdefault(parameter.name, parameter)
         return (
-            *own,
+            *own.values(),
             *(Parameter(extra.name, extra.name, "extra", 0, extra.link, extra) for extra in self.shared_extras),
         )
 
@@ -115,6 +119,12 @@ class Life:
         """Nothing fails before a time that is itself a parameter."""
         return any(mode.family.bound is not None for mode in self.modes)
 
+    @property
+    def scales_time(self) -> bool:
+        """Stress only changes the speed of the clock, so one acceleration factor holds for all quantiles."""
+        one_law = len(self.modes) == 1 or all(mode.shares_law and not mode.hazard for mode in self.modes)
+        return one_law and all(mode.scales_time for mode in self.modes)
+
     @cached_property
     def shapes(self) -> dict[str, int]:
         """The names under which 1/sigma is known, and the entry of theta that each comes from."""
@@ -139,7 +149,15 @@ class Life:
         return tuple(mode.key for mode in self.modes), self.exposure, self.lots, self.population.name
 
     def indices(self, mode: int, *roles: str) -> list[int]:
-        return [i for i, parameter in enumerate(self.parameters) if parameter.mode == mode and parameter.role in roles]
+        """The entries of theta that have these roles in a mode, in its own order, with any that it shares."""
+        return [index for index, role in self._roles[mode] if role in roles]
+
+    @cached_property
+    def _roles(self) -> list[list[tuple[int, str]]]:
+        position = {name: index for index, name in enumerate(self.names)}
+        roles = [[(position[own.name], own.role) for own in mode.parameters(k)] for k, mode in enumerate(self.modes)]
+        roles[0] += [(position[extra.name], "extra") for extra in self.shared_extras]
+        return roles
 
     def split(self, theta: Array) -> Values:
         return {name: theta[..., block] for name, block in self.blocks.items()}

@@ -47,14 +47,20 @@ def _basis(problem: Problem) -> Array:
     life, spread = problem.life, problem.location_and_spread[1]
     columns = np.eye(life.size)
     for number, mode in enumerate(life.modes):
-        groups = [(life.indices(number, "intercept", "coef"), design(problem, number), spread)]
+        location, x = life.indices(number, "intercept", "coef"), design(problem, number)
+        groups = [(location, x, spread)]
+        if follows := mode.shares_law and number > 0:  # the coefficients have their columns already
+            groups = [(location[:1], x[:, :1], spread)]
         if mode.sigma_center is not None:
             groups.append((life.indices(number, "sigma_coef"), problem.schedule.terms[number].w, 1.0))
         for indices, x, scale in groups:
             if kept := [k for k, index in enumerate(indices) if index not in problem.fixed]:
                 free = np.array(indices)[kept]
                 columns[free[:, None], free] = scale * _whitening(x[:, kept], problem.reached)
-        if mode.hazard:  # a coefficient of the hazard has no unit of time
+        if follows:
+            if location[0] not in problem.fixed and not mode.hazard:  # those leave its life at the mean stress alone
+                columns[location[0]] -= np.average(x[:, 1:], axis=0, weights=problem.reached) @ columns[location[1:]]
+        elif mode.hazard:  # a coefficient of the hazard has no unit of time
             columns[life.indices(number, "coef")] /= spread
     return columns[:, problem.free]
 
@@ -98,7 +104,7 @@ def _rough_line(problem: Problem, number: int, theta: Array) -> _Line:
     if free:
         root = np.sqrt(weight)
         coef = np.linalg.lstsq(x[:, free] * root[:, None], residual * root, rcond=1e-12)[0]
-        theta[np.array(indices)[free]] = coef
+        theta[np.array(indices)[free]] += coef
         residual = residual - x[:, free] @ coef
     scale = problem.location_and_spread[1]
     spread = max(np.sqrt(weight @ residual**2 / weight.sum()), np.abs(residual[weight > 0]).max() / 8)
