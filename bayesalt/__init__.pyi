@@ -1,6 +1,8 @@
 # The public names. lazy_loader reads this file, and imports each on first use.
 from . import plot as plot
 from . import reshape as reshape
+from .averaging import Average as Average
+from .averaging import average as average
 from .bayes.priors.vocabulary import Prior as Prior
 from .bayes.priors.vocabulary import b_life as b_life
 from .bayes.priors.vocabulary import between as between

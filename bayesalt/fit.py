@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from bayesalt.classical.bootstrap import bootstrap
-from bayesalt.data.conditions import At, Conditions, conditions, rows_as_conditions
-from bayesalt.errors import DataError, FitError, require_choice, require_positive, require_probability, require_whole
+from bayesalt.errors import FitError, require_whole
 from bayesalt.life.backend import Array
-from bayesalt.life.links import LOGIT
 from bayesalt.life.problem import Estimate
 from bayesalt.messages import WALD_ONLY, Notice
 from bayesalt.parallel import choose_seed
-from bayesalt.results import acceleration, lots, predictions
-from bayesalt.results.arguments import LimitOptions, with_shared_help
-from bayesalt.results.predictions import FAILURE_FREE, FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure, Prediction
+from bayesalt.predictor import Part, Predictor
+from bayesalt.results import lots, predictions
+from bayesalt.results.arguments import with_shared_help
+from bayesalt.results.query import Query
 from bayesalt.results.replicates import as_data
-from bayesalt.results.tables import COLUMNS, Number, Table, as_text, table, warning_lines
+from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_lines
 from bayesalt.results.uncertainty import Limits
 from bayesalt.saved import fits as saved
 from bayesalt.sizes import LARGEST
@@ -36,7 +34,7 @@ if TYPE_CHECKING:
 LABELS = {"mle": "MLE", "map": "MAP", "posterior": "posterior", "lse": "least squares"}
 
 
-class Fit:
+class Fit(Predictor):
     """The result of `mle`, `map`, `sample`, `lse` or `bootstrap`: the parameters, and predictions with their limits.
 
     Parameters
@@ -63,6 +61,11 @@ class Fit:
         self.model, self.estimate = model, estimate
         self.method = estimate.method
         self.warnings = list(dict.fromkeys(estimate.warnings))
+
+    @property
+    def parts(self) -> list[Part]:
+        """Just itself."""
+        return [Part(1.0, self)]
 
     @property
     def label(self) -> str:
@@ -161,228 +164,10 @@ class Fit:
             covariance.to_numpy() / np.outer(spread, spread), self.warnings, covariance.index, covariance.columns
         )
 
-    @with_shared_help
-    def quantile(
-        self, p: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
-    ) -> Table:
-        """The time by which a fraction of the units has failed.
-
-        Parameters
-        ----------
-        p : float or list of float
-            The fraction: 0.1 gives the B10 life.
-        {at}
-        {mode}
-        {limits}
-
-        Returns
-        -------
-        {table}
-
-        Examples
-        --------
-        >>> use = {"temperature": 45, "voltage": 5}
-        >>> fit.quantile(0.1, use).round(-1).iloc[0].to_dict()
-        {'estimate': 8500.0, 'se': 2970.0, 'lower': 4290.0, 'upper': 16850.0}
-        >>> fit.quantile(0.1, use, level=0.9, side="lower")["lower"].round(-1).item()
-        5430.0
-        """
-        return self.measure(QUANTILE, p, at, mode=mode, **limits)
-
-    @with_shared_help
-    def reliability(
-        self, t: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
-    ) -> Table:
-        """The probability of surviving past a time.
-
-        Parameters
-        ----------
-        t : float or list of float
-            The time, in the data's unit.
-        {at}
-        {mode}
-        {limits}
-
-        Returns
-        -------
-        {table}
-
-        Examples
-        --------
-        At the lower limit of the B10 life, the lower limit of reliability is 90%.
-
-        >>> use = {"temperature": 45, "voltage": 5}
-        >>> life = fit.quantile(0.1, use)["lower"].item()
-        >>> fit.reliability(life, use)["lower"].round(6).item()
-        0.9
-        """
-        return self.measure(RELIABILITY, t, at, mode=mode, **limits)
-
-    @with_shared_help
-    def hazard(self, t: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The failure rate of survivors, for each unit of time. `ba.failure_rate` gives it in FIT.
-
-        Parameters
-        ----------
-        t : float or list of float
-            Their age.
-        {at}
-        {mode}
-        {limits}
-
-        Returns
-        -------
-        {table}
-        """
-        return self.measure(HAZARD, t, at, mode=mode, **limits)
-
-    @with_shared_help
-    def mean_life(self, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The mean time to failure, which is infinite where the tail is too heavy or some units never fail.
-
-        Parameters
-        ----------
-        {at}
-        {mode}
-        {limits}
-
-        Returns
-        -------
-        {table}
-        """
-        return self.measure(MEAN, None, at, mode=mode, **limits)
-
-    @with_shared_help
-    def failure_free_time(self, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The time before which no unit fails, for `weibull_threshold` and `pareto`.
-
-        Parameters
-        ----------
-        {at}
-        {limits}
-
-        Returns
-        -------
-        {table}
-        """
-        if not self.model.problem.life.bounded:
-            raise DataError(f"A {self.model.family} life has no failure-free time.", "Fit 'weibull_threshold'.")
-        return self.measure(FAILURE_FREE, None, at, **limits)
-
-    @with_shared_help
-    def predict(self, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The fitted life, which is exp(mu) for most families.
-
-        Parameters
-        ----------
-        at : dict or DataFrame, optional
-            The conditions, as for `quantile`. By default, the rows with a blank response, or else all the rows.
-        {mode}
-        {limits}
-
-        Returns
-        -------
-        {table}
-        """
-        if at is not None:
-            return self.measure(FITTED, None, at, mode=mode, **limits)
-        test = self.model.test
-        rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
-        return self.measure(FITTED, None, rows, mode=mode, **limits)
-
-    @with_shared_help
-    def acceleration_factor(
-        self, at: At = None, versus: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
-    ) -> Table:
-        """How many times faster units fail `at` a stress than at the `versus` one: the ratio of the median lives.
-
-        Parameters
-        ----------
-        {at}
-        versus : dict or DataFrame
-            The use conditions. Each is compared with each of `at`.
-        {mode}
-        {limits}
-
-        Returns
-        -------
-        {table}
-
-        Examples
-        --------
-        >>> test, use = {"temperature": 85, "voltage": 5}, {"temperature": 45, "voltage": 5}
-        >>> fit.acceleration_factor(test, use)["estimate"].round(1).item()
-        8.4
-        """
-        if versus is None:
-            raise DataError("An acceleration factor needs versus=, the use conditions that `at` is compared with.")
-        options = Limits(**limits)
-        stressed, used = conditions(self.model.test, at), conditions(self.model.test, versus)
-        rows, index, warnings = acceleration.factors(
-            self.model.problem, self.estimate, stressed, used, options, self._mode_number(mode)
-        )
-        return self._table(rows, index, options, warnings)
-
-    @with_shared_help
-    def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:
-        """The posterior probability that a requirement is met at every one of the conditions.
-
-        Parameters
-        ----------
-        reliability : float
-            The least fraction of the units that must survive.
-        time : float
-            How long they must survive.
-        {at}
-        {mode}
-
-        Returns
-        -------
-        float
-            It prints any warnings about the conditions beneath itself. The fit's own are in `fit.warnings`.
-        """
-        if self.method != "posterior":
-            cause = f"A probability of meeting a requirement needs a posterior, not the {self.label}."
-            raise FitError(cause, "Use model.sample().")
-        where, life = conditions(self.model.test, at), self.model.problem.life
-        target = LOGIT.forward(require_probability("reliability", reliability))
-        times = np.full(len(where), require_positive("time", time, or_zero=True))
-        self.measure(RELIABILITY, time, where, mode=mode)  # refuses a time that the conditions do not reach
-        logits = predictions.quantities(life, RELIABILITY, where, where.path, times, self._mode_number(mode))
-        return Number((logits(self.draws.reshape(-1, life.size)) >= target).all(axis=1).mean(), where.warnings)
-
-    @with_shared_help
-    def measure(
-        self,
-        measure: Measure,
-        values: Any,
-        at: At | Conditions,
-        *,
-        mode: str | None = None,
-        **limits: Unpack[LimitOptions],
-    ) -> Table:
-        """Any quantity of life, with its uncertainty. Every other prediction is made of this.
-
-        Parameters
-        ----------
-        measure : bayesalt.results.predictions.Measure
-            The quantity.
-        values : float, list of float or None
-            The times or fractions at which it is wanted, if it takes any.
-        {at}
-        {mode}
-        {limits}
-
-        Returns
-        -------
-        {table}
-        """
-        where = at if isinstance(at, Conditions) else conditions(self.model.test, at)
-        values = predictions.checked_values(measure, values)
-        options = Limits(**limits)
-        asked = Prediction(self.model.problem, self.estimate, measure, where, options, self._mode_number(mode))
-        rows, warnings = asked.table(values)
-        return self._table(rows, predictions.index(where, measure.argument, values), options, warnings)
+    def _answer(self, ask: Callable[[Fit], Query], limits: Limits) -> Table:
+        query = ask(self)
+        rows, warnings = query.rows(limits)
+        return self._table(rows, query.index, limits, warnings)
 
     def _table(self, rows: Array, index: pd.Index, limits: Limits, own_warnings: Iterable[str]) -> Table:
         warnings = [*self.warnings, *own_warnings]
@@ -390,13 +175,6 @@ class Fit:
             warnings = [text for text in warnings if Notice.of(text).code != WALD_ONLY]
         kind = limits.kind(self.estimate)
         return table(rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, interval=kind)
-
-    def _mode_number(self, mode: str | None) -> int | None:
-        if mode is None:
-            return None
-        labels = [own.label.casefold() for own in self.model.problem.life.modes if own.label]
-        require_choice("failure mode", str(mode).strip().casefold(), labels)
-        return labels.index(str(mode).strip().casefold())
 
     @cached_property
     def idata(self) -> Any:
@@ -506,5 +284,9 @@ class Fit:
         model, groups = self.model, {}
         if self.method == "posterior":
             groups = sampler_groups(model.problem, model.beliefs, self.estimate, model.test.lots)
-        whole = saved.Saved(model.keywords(), model.beliefs.defaults, self.estimate, model.problem.life.names)
-        return saved.write(path, whole, groups)
+        return saved.write(path, self._saved, groups)
+
+    @property
+    def _saved(self) -> saved.Saved:
+        model = self.model
+        return saved.Saved(model.keywords(), model.beliefs.defaults, self.estimate, model.problem.life.names)

@@ -1,7 +1,8 @@
 """What bayesalt tells its user: `Notice`, and small helpers that word lists, counts and suggestions."""
 
 import difflib
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import SupportsFloat
 
 WALD_ONLY = "wald-limits"  # the code of a warning that is about Wald limits alone
@@ -51,3 +52,27 @@ def nearest(name: object, known: Iterable[object]) -> str:
     close = difflib.get_close_matches(str(name).casefold()[:200], names, n=1, cutoff=0.5)
     guess = f"Did you mean {names[close[0]]!r}? " if close else ""
     return f"{guess}The choices are {listed(map(repr, names.values()), most=20) or 'none'}."
+
+
+def distinct(labels: Sequence[str]) -> list[str]:
+    """The labels, numbered where they repeat."""
+    total, so_far, numbered = Counter(labels), Counter[str](), []
+    for label in labels:
+        so_far[label] += 1
+        numbered.append(label if total[label] == 1 else f"{label} {so_far[label]}")
+    return numbered
+
+
+def labelled(label: str, warning: str) -> Notice:
+    """A warning that says whose it is."""
+    notice = Notice.of(warning)
+    return Notice(notice.code, f"{label}: {notice.cause}", notice.remedy)
+
+
+def merged_warnings(by_label: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each warning once, with the labels of the fits that have it unless all do."""
+    owners: dict[str, list[str]] = {}
+    for label, warnings in by_label.items():
+        for warning in dict.fromkeys(warnings):
+            owners.setdefault(warning, []).append(label)
+    return [text if len(own) == len(by_label) else labelled(", ".join(own), text) for text, own in owners.items()]

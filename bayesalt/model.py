@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.averaging import Average
 from bayesalt.bayes.priors import defaults, statements
 from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
 from bayesalt.bayes.priors.vocabulary import Priors
@@ -388,8 +389,8 @@ def checked_scheme(censoring: schemes.Scheme | None, test: LifeTest) -> schemes.
     return censoring
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` wrote, in this release or any earlier one. Nothing in the file is run.
+def load(path: str | os.PathLike[str]) -> Fit | Average:
+    """Read a fit or an average that `save` wrote, in this release or any earlier one. Nothing in the file is run.
 
     Parameters
     ----------
@@ -398,11 +399,18 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
     Returns
     -------
-    Fit
+    Fit or Average
         With its model, data, draws and warnings, and the default priors that were in force. If today's checks find
         more to doubt in its data, it has those warnings too.
     """
-    keywords, used, estimate, names = saved.read(path)
+    found = saved.read(path)
+    if isinstance(found, saved.Saved):
+        return _rebuilt(found, path)
+    return Average({name: _rebuilt(own, path) for name, own in found.fits.items()}, found.aic, found.warnings)
+
+
+def _rebuilt(fit: saved.Saved, path: str | os.PathLike[str]) -> Fit:
+    keywords, used, estimate, names = fit
     rest = [keywords.pop(name) for name in ("data", "profiles", "priors", "censoring")]
     model = Model.__new__(Model)
     model._bind(Definition(**keywords), *rest)

@@ -23,7 +23,7 @@ def public_callables():
         if inspect.ismodule(own):
             found |= {f"{prefix}.{name}": getattr(own, name) for name in own.__all__}
         elif inspect.isclass(own):
-            found |= {f"{prefix}.{name}": member for name, member in vars(own).items() if inspect.isfunction(member)}
+            found |= {f"{prefix}.{name}": member for name, member in inspect.getmembers(own, inspect.isfunction)}
     return {
         name: own for name, own in found.items() if callable(own) and "._" not in name and not name.endswith("Error")
     }

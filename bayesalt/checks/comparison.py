@@ -1,61 +1,46 @@
 """Several fits side by side."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.checks.result import require_fit
+from bayesalt.averaging import Average
+from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
-from bayesalt.messages import Notice
+from bayesalt.messages import distinct, merged_warnings
+from bayesalt.predictor import Predictor
 from bayesalt.results.tables import COLUMNS, Table, table
 
 
-def distinct(labels: Sequence[str]) -> list[str]:
-    """The labels, numbered where they repeat."""
-    total, so_far, numbered = Counter(labels), Counter[str](), []
-    for label in labels:
-        so_far[label] += 1
-        numbered.append(label if total[label] == 1 else f"{label} {so_far[label]}")
-    return numbered
-
-
-def fits_of(fits: Sequence[Any]) -> list[Fit]:
-    """Fits that were given one by one, or as one list."""
+def predictors_of(fits: Sequence[Any]) -> list[Predictor]:
+    """Fits and averages that were given one by one, or as one list."""
     fits = fits[0] if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits
     if not fits:
         raise DataError("Give at least one fit.")
-    return [require_fit(fit) for fit in fits]
+    return [require_predictor(fit) for fit in fits]
 
 
-def labelled(label: str, warning: str) -> Notice:
-    """A warning that says whose it is."""
-    notice = Notice.of(warning)
-    return Notice(notice.code, f"{label}: {notice.cause}", notice.remedy)
+def fits_of(fits: Sequence[Any]) -> list[Fit]:
+    """The same, with an average's candidates in its place, and each of those only once."""
+    found: list[Fit] = []
+    for own in predictors_of(fits):
+        found += [fit for fit in own.fits.values() if fit not in found] if isinstance(own, Average) else [own.fullest]
+    return found
 
 
-def merged_warnings(by_label: Mapping[str, Iterable[str]]) -> list[str]:
-    """Each warning once, with the labels of the fits that have it unless all do."""
-    owners: dict[str, list[str]] = {}
-    for label, warnings in by_label.items():
-        for warning in dict.fromkeys(warnings):
-            owners.setdefault(warning, []).append(label)
-    return [text if len(own) == len(by_label) else labelled(", ".join(own), text) for text, own in owners.items()]
-
-
-def _places(fit: Fit, at: At) -> list[str]:
+def _places(fit: Predictor, at: At) -> list[str]:
     """Words to tell the conditions apart, where there are several."""
     where = conditions(fit.model.test, at)
     return [f" at {describe(where.condition(path))}" for path in where.path] if len(where) > 1 else [""]
 
 
-def named_quantiles(fit: Fit, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:
+def named_quantiles(fit: Predictor, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:
     rows = fit.quantile(p, at, **limits)
     return rows.set_axis([f"B{100 * q:g}{place}" for place in _places(fit, at) for q in np.ravel(p)])
 
@@ -69,7 +54,7 @@ def _label(fit: Fit, with_family: bool) -> str:
     return " ".join(words)
 
 
-def _lives(fit: Fit, at: At, p: ArrayLike, mission: Sequence[float], **limits: Any) -> list[pd.DataFrame]:
+def _lives(fit: Predictor, at: At, p: ArrayLike, mission: Sequence[float], **limits: Any) -> list[pd.DataFrame]:
     places, parts = _places(fit, at), []
     if np.size(p):
         parts.append(named_quantiles(fit, p, at, **limits))
@@ -82,7 +67,7 @@ def _lives(fit: Fit, at: At, p: ArrayLike, mission: Sequence[float], **limits: A
 
 
 def compare(
-    *fits: Fit,
+    *fits: Predictor,
     at: At = None,
     p: ArrayLike = (0.1, 0.5),
     mission: Sequence[float] = (),
@@ -94,7 +79,7 @@ def compare(
     Parameters
     ----------
     *fits
-        The fits, one by one or as a list.
+        The fits, one by one or as a list. An average stands beside each of its candidates, with no parameters.
     at
         Use conditions. With them the table adds life quantiles, the mean life and reliabilities.
     p
@@ -115,12 +100,16 @@ def compare(
     >>> both.columns.unique(0).tolist(), both.index[-3:].tolist()
     (['mle weibull', 'mle lognormal'], ['B10', 'B50', 'mean life'])
     """
-    every = fits_of(fits)
+    every, averages = fits_of(fits), [own for own in predictors_of(fits) if isinstance(own, Average)]
+    if averages and at is None:
+        raise DataError("An average has no parameters to compare, only predictions.", "Give at=.")
     families_differ = len({fit.model.family for fit in every}) > 1
-    labels = distinct([_label(fit, families_differ) for fit in every])
+    names = {fit: name for own in averages for name, fit in own.fits.items()}
+    labels = [names.get(fit) or _label(fit, families_differ) for fit in every] + ["average"] * len(averages)
     columns, warnings = {}, {}
-    for label, fit in zip(labels, every, strict=True):
-        parts: list[pd.DataFrame] = [fit.summary(level, side)]
+    shown: list[Predictor] = [*every, *averages]
+    for label, fit in zip(distinct(labels), shown, strict=True):
+        parts: list[pd.DataFrame] = [fit.summary(level, side)] if isinstance(fit, Fit) else []
         if at is not None:
             parts += _lives(fit, at, p, mission, level=level, side=side)
         whole = pd.concat([part[COLUMNS] for part in parts])

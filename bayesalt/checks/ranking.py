@@ -2,45 +2,25 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.checks.comparison import distinct, fits_of, labelled, merged_warnings, named_quantiles
+from bayesalt.averaging import by_name
+from bayesalt.checks.comparison import fits_of, named_quantiles
 from bayesalt.checks.loo import Loo, leave_one_out
 from bayesalt.checks.result import likelihood_fit
 from bayesalt.data.conditions import At, conditions
-from bayesalt.errors import DataError, FitError
+from bayesalt.data.sameness import require_same_outcomes
+from bayesalt.errors import FitError
 from bayesalt.fit import Fit
-from bayesalt.life.backend import Array
-from bayesalt.messages import Notice, counted
+from bayesalt.messages import Notice, counted, labelled, merged_warnings
 from bayesalt.results.tables import Table, table
 
 _HIGH_K = 0.7  # past this, importance sampling is unreliable (Vehtari, Gelman and Gabry, 2017)
 _CLOSE_AIC = 4.0  # a likelihood ratio of about 7, which is 2 in log score
-
-
-def _data_key(fit: Fit) -> Array:
-    """The times, bounds and counts, whatever the formula and the order of rows."""
-    seen = fit.model.problem.seen
-    merged = replace(seen, path=0 * seen.path).merged()
-    entry, mode = (np.zeros(len(merged)) if own is None else own for own in (merged.entry, merged.mode))
-    return np.column_stack([merged.lower, merged.upper, merged.count, entry, merged.truncated_at, mode])
-
-
-def _require_same_data(fits: dict[str, Fit]) -> None:
-    first, *others = fits
-    key = _data_key(fits[first])
-    for label in others:
-        if not np.array_equal(_data_key(fits[label]), key):
-            raise DataError(
-                f"{label!r} and {first!r} are fits of different data (their times, censoring, truncation, counts or "
-                "modes differ), so their likelihoods cannot be compared.",
-                "Fit each model to the same rows.",
-            )
 
 
 def _criteria(fit: Fit) -> dict[str, Any]:
@@ -106,10 +86,8 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     {'linear': 0.0, 'power': 10.0}
     """
     every = fits_of(fits)
-    if names is not None and (isinstance(names, str) or len(names) != len(every)):
-        raise DataError(f"names= takes a list with a name for each of the {counted(len(every), 'fit')}, not {names!r}.")
-    named = dict(zip(distinct(names or [fit.model.heading for fit in every]), every, strict=True))
-    _require_same_data(named)
+    named = by_name(every, names)
+    require_same_outcomes({label: fit.model.test for label, fit in named.items()})
     rows, loos, warnings = [], {}, list[str]()
     for label, fit in named.items():
         row, own = _criteria(fit), list(fit.warnings)

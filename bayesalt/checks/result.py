@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesalt.averaging import Average
 from bayesalt.errors import DataError, FitError
 from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
@@ -13,6 +14,7 @@ from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.observations import Observations
 from bayesalt.life.simulate import Simulator
 from bayesalt.messages import Notice, counted
+from bayesalt.predictor import Predictor
 from bayesalt.results.tables import as_text, rounded, warning_lines
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
@@ -70,7 +72,13 @@ class Result:
         }
 
 
+def require_predictor(fit: object) -> Predictor:
+    return fit if isinstance(fit, Predictor) else require_fit(fit)
+
+
 def require_fit(fit: object) -> Fit:
+    if isinstance(fit, Average):
+        raise DataError("This is about one model, and an average has several.", "Give one of its `fits`.")
     if not isinstance(fit, Fit):
         raise DataError(f"This takes a fit, such as model.mle() or model.sample(), not a {type(fit).__name__}.")
     return fit

@@ -1,8 +1,9 @@
 """`at=`: the conditions or profiles under which a prediction is wanted."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from math import prod
 from typing import Any, TypeAlias
@@ -36,6 +37,8 @@ class Conditions:
     schedule: Schedule
     warnings: Sequence[str] = ()
     lots: Sequence[Mapping[str, str]] = ()  # each tested lot, as at= names it
+    test: LifeTest | None = None  # whose formulas the schedule holds
+    again: Callable[[LifeTest], "Conditions"] | None = None  # makes the same conditions for another model
 
     def __len__(self) -> int:
         return len(self.path)
@@ -43,6 +46,15 @@ class Conditions:
     @property
     def names_a_lot(self) -> bool:
         return self.paths.lot is not None and bool((self.paths.lot < len(self.lots)).any())
+
+    def of(self, test: LifeTest) -> "Conditions":
+        """The same conditions under that test's model."""
+        return self if self.again is None or test is self.test else self.again(test)
+
+    def only(self, position: int) -> "Conditions":
+        """Just one of the conditions."""
+        labels, path = self.labels.iloc[[position]], self.path[[position]]
+        return replace(self, labels=labels, path=path, again=lambda test: self.of(test).only(position))
 
     def condition(self, path: int) -> dict[str, Any]:
         """A path as `at=` would name it, with its lot unless that is a new one."""
@@ -83,6 +95,16 @@ def conditions(test: LifeTest, at: At) -> Conditions:
     if at is None:
         first = np.unique(test.paths.cell, return_index=True)[1]
         at = pd.DataFrame([test.paths.condition(path) for path in first], index=range(len(first)))
+    return replace(_read(test, at), test=test, again=partial(conditions, at=at))
+
+
+def predicted_conditions(test: LifeTest) -> Conditions:
+    """Those of the rows with a blank response, or else of all the rows."""
+    rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
+    return replace(rows, test=test, again=predicted_conditions)
+
+
+def _read(test: LifeTest, at: At) -> Conditions:
     source = Source(_table(at), "conditions")
     if not len(source):
         raise DataError("at= holds no condition.", "Give at least one.")

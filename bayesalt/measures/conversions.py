@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.data.conditions import At, conditions
+from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.errors import DataError, require_positive
 from bayesalt.fit import Fit
 from bayesalt.life import backend
+from bayesalt.life.backend import Array
 from bayesalt.life.families import FAMILIES
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.predictor import Predictor
 from bayesalt.results import predictions
 from bayesalt.results.arguments import LimitOptions, with_shared_help
 from bayesalt.results.tables import COLUMNS, Table, table
@@ -21,12 +23,12 @@ _PERCENTS = (0.1, 0.5, *range(1, 10), *range(10, 90, 5), *range(90, 100), 99.5, 
 
 
 @with_shared_help
-def quantile_table(fit: Fit, at: At = None, p: ArrayLike | None = None, **limits: Unpack[LimitOptions]) -> Table:
+def quantile_table(fit: Predictor, at: At = None, p: ArrayLike | None = None, **limits: Unpack[LimitOptions]) -> Table:
     """Life quantiles and then the mean life, for each condition.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     {at}
     p : list of float, optional
         The fractions failed. By default they run from 0.001 to 0.999.
@@ -47,12 +49,12 @@ def quantile_table(fit: Fit, at: At = None, p: ArrayLike | None = None, **limits
 
 
 @with_shared_help
-def equivalent_times(fit: Fit, at: At) -> Table:
+def equivalent_times(fit: Predictor, at: At) -> Table:
     """For each observation, the time at one condition by which as many units fail as did by its own time.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     at : dict
         One value for each stress.
 
@@ -60,23 +62,35 @@ def equivalent_times(fit: Fit, at: At) -> Table:
     -------
     Table
         The columns observed, status, count and equivalent, with the data's own index. Late entry adds
-        equivalent_entry, and right truncation equivalent_truncation.
+        equivalent_entry, and right truncation equivalent_truncation. An average gives its models' weighted median.
     """
     model, seen = fit.model, fit.model.problem.seen
     where = conditions(model.test, at)
     if len(where) > 1:
         raise DataError("Equivalent times are at one condition.", "Give at= a single value for each stress.")
+    if not all(np.array_equal(part.fit.model.problem.seen.typical, seen.typical) for part in fit.parts):
+        raise DataError("The candidates' tables have their rows in different orders.", "Fit each to the same table.")
+    by_part = [_carried(part.fit, where.of(part.fit.model.test)) for part in fit.parts]
+    columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int)}
+    for name in by_part[0]:
+        times, weights = [own[name] for own in by_part], [part.weight for part in fit.parts]
+        columns[name] = np.quantile(times, 0.5, axis=0, weights=weights, method="inverted_cdf")
+    return table(columns, [*fit.warnings, *where.warnings], model.data.index[model.test.row])
+
+
+def _carried(fit: Fit, where: Conditions) -> dict[str, Array]:
+    """The columns of equivalent times."""
+    problem, seen = fit.model.problem, fit.model.problem.seen
     with backend.quiet():
-        tested = model.problem.lifetimes(fit.estimate.theta)
-        used = Lifetimes(model.problem.life, fit.estimate.theta, where.schedule)
+        tested = problem.lifetimes(fit.estimate.theta)
+        used = Lifetimes(problem.life, fit.estimate.theta, where.schedule)
         carried = partial(tested.carried, seen.path, other=used, other_path=np.full(len(seen), where.path[0]))
-        columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int)}
-        columns["equivalent"] = carried(seen.typical)
+        columns = {"equivalent": carried(seen.typical)}
         if seen.entry is not None:
             columns["equivalent_entry"] = np.where(seen.entry > 0, carried(seen.entry), 0.0)
         if seen.truncation is not None:
             columns["equivalent_truncation"] = carried(seen.truncation)
-    return table(columns, [*fit.warnings, *where.warnings], model.data.index[model.test.row])
+    return columns
 
 
 def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -> pd.Series:

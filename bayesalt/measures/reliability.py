@@ -8,11 +8,11 @@ from scipy import special
 
 from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import require_positive, require_probability, require_whole
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
 from bayesalt.life.links import LOG, LOGIT
+from bayesalt.predictor import Predictor
 from bayesalt.results import lots
 from bayesalt.results.arguments import LimitOptions, with_shared_help
 from bayesalt.results.predictions import HAZARD, Measure
@@ -25,12 +25,14 @@ _FIRST_FAILURES = 1e-12  # a hazard before which life adds nothing to the area u
 
 
 @with_shared_help
-def conditional_reliability(fit: Fit, t: ArrayLike, age: float, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
+def conditional_reliability(
+    fit: Predictor, t: ArrayLike, age: float, at: At = None, **limits: Unpack[LimitOptions]
+) -> Table:
     """The probability that a unit which has reached `age` survives `t` more.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     t : float or list of float
         The further time.
     age : float
@@ -54,12 +56,12 @@ def conditional_reliability(fit: Fit, t: ArrayLike, age: float, at: At = None, *
 
 
 @with_shared_help
-def mean_residual_life(fit: Fit, age: ArrayLike, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
+def mean_residual_life(fit: Predictor, age: ArrayLike, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
     """The mean life left to a unit that has reached `age`.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     age : float or list of float
         The age reached.
     {at}
@@ -79,7 +81,7 @@ def mean_residual_life(fit: Fit, age: ArrayLike, at: At = None, **limits: Unpack
 
 @with_shared_help
 def failure_rate(
-    fit: Fit,
+    fit: Predictor,
     t: ArrayLike,
     at: At = None,
     *,
@@ -91,7 +93,7 @@ def failure_rate(
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     t : float or list of float
         The age.
     {at}
@@ -158,13 +160,13 @@ def constant_rate_limit(failures: int, hours: float, confidence: float = 0.6) ->
 
 @with_shared_help
 def expected_failures(
-    fit: Fit, t: ArrayLike, units: int, at: At = None, *, age: float = 0.0, **limits: Unpack[LimitOptions]
+    fit: Predictor, t: ArrayLike, units: int, at: At = None, *, age: float = 0.0, **limits: Unpack[LimitOptions]
 ) -> Table:
     """How many units of a fleet are expected to fail. The limits are on that expectation, not on one fleet's count.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     t : float or list of float
         The further time.
     units : int
@@ -193,13 +195,13 @@ def expected_failures(
 
 @with_shared_help
 def system_reliability(
-    fit: Fit, t: ArrayLike, n: int, k: int | str = "series", at: At = None, **limits: Unpack[LimitOptions]
+    fit: Predictor, t: ArrayLike, n: int, k: int | str = "series", at: At = None, **limits: Unpack[LimitOptions]
 ) -> Table:
     """The probability that at least `k` of `n` independent units survive.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     t : float or list of float
         The time to survive.
     n : int
@@ -224,12 +226,12 @@ def system_reliability(
 
 
 @with_shared_help
-def availability(fit: Fit, repair_time: float, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
+def availability(fit: Predictor, repair_time: float, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
     """The long-run share of time in working order, if each repair leaves the unit as new.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     repair_time : float
         The mean time that a repair takes, in the data's unit.
     {at}

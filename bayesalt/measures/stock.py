@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesalt.data.conditions import At, conditions
+from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.fit import Fit
 from bayesalt.life import backend
@@ -14,6 +14,7 @@ from bayesalt.life.problem import Estimate
 from bayesalt.life.renewals import demand_cdf
 from bayesalt.measures.reliability import MOST_UNITS
 from bayesalt.messages import Notice
+from bayesalt.predictor import Predictor
 from bayesalt.results import lots, predictions
 from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.tables import COLUMNS, Table, table
@@ -24,12 +25,14 @@ _TOO_MANY = "the fleet needs more spares than can be counted"
 
 
 @with_shared_help
-def spares(fit: Fit, t: float, units: int, at: At = None, *, confidence: float = 0.95, level: float = 0.95) -> Table:
+def spares(
+    fit: Predictor, t: float, units: int, at: At = None, *, confidence: float = 0.95, level: float = 0.95
+) -> Table:
     """The spares that a fleet of new units needs, if each failure is replaced.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     t : float
         The time that the stock must last.
     units : int
@@ -54,27 +57,58 @@ def spares(fit: Fit, t: float, units: int, at: At = None, *, confidence: float =
     problem, where = fit.model.problem, conditions(fit.model.test, at)
     if where.paths.varies:
         raise DataError("Spares need a constant stress: under a profile a replacement would start partway through it.")
-    thetas = np.vstack([fit.estimate.theta, _plausible(fit.estimate)])
 
-    def stock(path: int) -> list[float]:
-        covered = demand_cdf(Lifetimes(problem.life, thetas, where.schedule.select(np.array([path]))), t, units)
-        each = _least(lambda spare: covered(spare) >= confidence, len(thetas))
-        point, others = each[0], each[1:]
-        if fit.estimate.draws is not None:
-            (point,) = _least(lambda spare: covered(spare.repeat(len(thetas)))[1:].mean(keepdims=True) >= confidence, 1)
+    def stock(position: int) -> list[float]:
+        demands = [_Demand(part.fit, where.only(position).of(part.fit.model.test), t, units) for part in fit.parts]
+        weights = [part.weight for part in fit.parts]
+
+        def covered(spare: Array) -> Array:
+            return np.average([own.covered(spare) for own in demands], axis=0, weights=weights)
+
+        (point,) = _least(lambda spare: covered(spare) >= confidence, 1)
         if np.isinf(point):
             raise DataError(f"Life is so short beside t = {t:g} that {_TOO_MANY}.", "Check the unit of t, and at=.")
-        if len(others):
-            se = others.std() if np.isfinite(others).all() else np.inf
-            return [point, se, *percentiles(others, [outside, 1 - outside])]
-        return [point, np.nan, np.nan, np.nan] if problem.free else [point, 0.0, point, point]
+        stocks = [own.stocks(confidence) for own in demands]
+        if not all(map(len, stocks)):
+            return [point, np.nan, np.nan, np.nan] if problem.free else [point, 0.0, point, point]
+        others = _pooled(stocks, weights)
+        se = others.std() if np.isfinite(others).all() else np.inf
+        return [point, se, *percentiles(others, [outside, 1 - outside])]
 
     with backend.quiet():
-        rows = np.array([stock(path) for path in where.path])
-    warnings = [*fit.warnings, *where.warnings, *lots.of_resampling(problem, fit.estimate)]
+        rows = np.array([stock(position) for position in range(len(where))])
+    warnings = [*fit.warnings, *where.warnings]
+    warnings += [text for _, own in fit.parts for text in lots.of_resampling(own.model.problem, own.estimate)]
     if np.isinf(rows).any():
         warnings.append(Notice("infinite", f"For some plausible parameters {_TOO_MANY}, which is shown as infinite."))
     return table(rows, warnings, predictions.index(where), COLUMNS, level=level)
+
+
+class _Demand:
+    """A fleet's demand for spares under one fit: at its estimate, and at other plausible parameters."""
+
+    def __init__(self, fit: Fit, where: Conditions, t: float, units: int) -> None:
+        thetas = np.vstack([fit.estimate.theta, _plausible(fit.estimate)])
+        self.size, self.has_draws = len(thetas), fit.estimate.draws is not None
+        self.cdf = demand_cdf(Lifetimes(fit.model.problem.life, thetas, where.schedule.select(where.path)), t, units)
+
+    def covered(self, spare: Array) -> Array:
+        """The chance that one stock suffices."""
+        each = self.cdf(spare.repeat(self.size))
+        return each[1:].mean(keepdims=True) if self.has_draws else each[:1]
+
+    def stocks(self, confidence: float) -> Array:
+        """The stock that each of the plausible parameters would need."""
+        return _least(lambda spare: self.cdf(spare) >= confidence, self.size)[1:]
+
+
+def _pooled(samples: list[Array], weights: list[float]) -> Array:
+    """One sample, to which each gives as many of its values, evenly spread, as its weight calls for."""
+    counts = (round(weight * len(samples) * len(samples[0])) for weight in weights)
+    pairs = zip(samples, counts, strict=True)
+    return np.concatenate(
+        [np.sort(own)[(2 * np.arange(count) + 1) * len(own) // max(2 * count, 1)] for own, count in pairs]
+    )
 
 
 def _plausible(estimate: Estimate) -> Array:

@@ -1,17 +1,15 @@
 """The distribution of life at given conditions, and the probability plot."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from bayesalt.checks.predictive import MOST_CELLS, groups
-from bayesalt.checks.result import require_fit
+from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
@@ -20,34 +18,39 @@ from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Schedule
 from bayesalt.plot import style
 from bayesalt.plot.points import plotted_points, pooled, window_of
+from bayesalt.predictor import Predictor
 from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure
 
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
+_VISIBLE_WEIGHT = 0.2  # of an equal share; a candidate with less hardly shapes an average's band
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
 _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
 
 
-def each_condition(fit: Fit, at: At) -> list[tuple[str, Conditions]]:
+def each_condition(fit: Predictor, at: At) -> list[tuple[str, Conditions]]:
     """Each condition by name; of more than can be told apart, an even choice."""
-    where = conditions(require_fit(fit).model.test, at)
+    where = conditions(require_predictor(fit).model.test, at)
     chosen = np.unique(np.linspace(0, len(where) - 1, MOST_CELLS).round().astype(int))
     return [
-        (describe(where.condition(path)), replace(where, labels=where.labels.iloc[[k]], path=where.path[[k]]))
-        for k, path in zip(chosen, where.path[chosen], strict=True)
+        (describe(where.condition(path)), where.only(k)) for k, path in zip(chosen, where.path[chosen], strict=True)
     ]
 
 
-def _say_if_some(ax: Axes, fit: Fit, at: At) -> None:
+def _say_if_some(ax: Axes, fit: Predictor, at: At) -> None:
     if (asked := len(conditions(fit.model.test, at))) > MOST_CELLS:
         ax.set_title(f"{MOST_CELLS} of {asked:,} conditions; at= chooses others", fontsize="small", loc="left")
 
 
-def span(fit: Fit, where: Conditions, first: float, last: float, logged: bool = True) -> Array:
+def span(fit: Predictor, where: Conditions, first: float, last: float, logged: bool = True) -> Array:
     """Times between two quantiles of the units that can fail, and within the profile."""
-    with backend.quiet():
-        lives = Lifetimes(fit.model.problem.life, fit.estimate.theta, where.schedule)
-        low, high = lives.failing.quantile(np.repeat(where.path, 2), -np.log1p(-np.array([first, last])))
+    ends = []
+    for own in (part.fit for part in fit.parts if part.weight > _VISIBLE_WEIGHT / len(fit.parts)):
+        at = where.of(own.model.test)
+        with backend.quiet():
+            lives = Lifetimes(own.model.problem.life, own.estimate.theta, at.schedule)
+            ends.append(lives.failing.quantile(np.repeat(at.path, 2), -np.log1p(-np.array([first, last]))))
+    low, high = np.min(ends), np.max(ends)
     high = min(high, where.schedule.horizon[where.path[0]])
     low = min(low, high / 2)
     if logged and fit.model.problem.life.axis is LOG:
@@ -55,7 +58,7 @@ def span(fit: Fit, where: Conditions, first: float, last: float, logged: bool = 
     return np.linspace(max(low, high / 1000), high, 120)
 
 
-def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, label: str) -> Axes:
+def _curve(fit: Predictor, measure: Measure, at: At, level: float, ax: Axes | None, label: str) -> Axes:
     wanted = each_condition(fit, at)
     ax = style.axes(ax)
     for k, (name, where) in enumerate(wanted):
@@ -72,12 +75,12 @@ def _curve(fit: Fit, measure: Measure, at: At, level: float, ax: Axes | None, la
 
 
 @with_shared_help
-def survival(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def survival(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Reliability against time.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     {at}
     {band}
 
@@ -89,12 +92,12 @@ def survival(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = 
 
 
 @with_shared_help
-def cdf(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def cdf(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The fraction failed against time.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     {at}
     {band}
 
@@ -106,12 +109,12 @@ def cdf(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None)
 
 
 @with_shared_help
-def density(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def density(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The density of life.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     {at}
     {band}
 
@@ -123,12 +126,12 @@ def density(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = N
 
 
 @with_shared_help
-def hazard(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def hazard(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The failure rate of survivors against their age.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     {at}
     {band}
 
@@ -142,7 +145,7 @@ def hazard(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = No
 class _Paper:
     """Probability paper, on which fitted lines are drawn with their bands."""
 
-    def __init__(self, fit: Fit, level: float, ax: Axes | None) -> None:
+    def __init__(self, fit: Predictor, level: float, ax: Axes | None) -> None:
         self.fit, self.level = fit, level
         self.ax = style.axes(ax)
         self.onto = style.paper(self.ax, fit)
@@ -164,12 +167,12 @@ class _Paper:
 
 
 @with_shared_help
-def modes(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def modes(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """On probability paper, each failure mode acting alone, and the unit as a whole.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     at : dict
         One condition.
     {band}
@@ -178,7 +181,7 @@ def modes(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> A
     -------
     Axes
     """
-    failure_modes = require_fit(fit).model.problem.life.modes
+    failure_modes = require_predictor(fit).model.problem.life.modes
     if len(failure_modes) < 2:
         raise DataError("This model has one failure mode.", "Give modes= to Model.")
     name, where = each_condition(fit, at)[0]
@@ -199,7 +202,7 @@ def _with_changes(time: Array, schedule: Schedule, path: int) -> tuple[Array, Ar
 
 
 @with_shared_help
-def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def probability(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each stress cell or profile on probability paper, with its fitted line.
 
     Under a profile, dotted lines mark the changes of stress. Where cells are too many to tell apart, this is
@@ -207,7 +210,7 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     at : dict or DataFrame, optional
         Use conditions, whose lines are drawn too.
     {band}
@@ -216,13 +219,13 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
     -------
     Axes
     """
-    if require_fit(fit).model.test.paths.cell.max() >= MOST_CELLS:
+    if require_predictor(fit).model.test.paths.cell.max() >= MOST_CELLS:
         return equivalent_times(fit, at, level=level, ax=ax)
     problem, tested = fit.model.problem, dict(each_condition(fit, None))
     paper = _Paper(fit, level, ax)
-    for k, (name, rows) in enumerate(groups(fit).items()):
+    for k, (name, rows) in enumerate(groups(fit.fullest).items()):
         seen = problem.seen.select(rows)
-        paper.points(seen, window_of(fit, seen), style.color(k), name)
+        paper.points(seen, window_of(fit.fullest, seen), style.color(k), name)
         time, changes = _with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
         paper.line(tested[name], time, style.color(k), None, linewidth=1.2)
         for change in changes:
@@ -235,12 +238,12 @@ def probability(fit: Fit, at: At = None, *, level: float = 0.95, ax: Axes | None
 
 
 @with_shared_help
-def equivalent_times(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def equivalent_times(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Every unit's time, carried to one constant condition, on probability paper with the line fitted there.
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     at : dict
         One condition.
     {band}
@@ -250,12 +253,12 @@ def equivalent_times(fit: Fit, at: At, *, level: float = 0.95, ax: Axes | None =
     Axes
     """
     name, where = each_condition(fit, at)[0]
-    problem, theta = fit.model.problem, fit.estimate.theta
+    problem, theta = fit.model.problem, fit.fullest.estimate.theta
     seen = problem.seen
     with backend.quiet():
         tested, used = problem.lifetimes(theta), Lifetimes(problem.life, theta, where.schedule)
         carried = pooled(seen, lambda time: tested.carried(seen.path, time, used, np.full(len(seen), where.path[0])))
     paper = _Paper(fit, level, ax)
-    paper.points(carried, window_of(fit, seen), style.INK, "failures")
+    paper.points(carried, window_of(fit.fullest, seen), style.INK, "failures")
     paper.line(where, span(fit, where, paper.lowest / 2, 0.99), style.color(0), "fitted")
     return paper.finish(f"equivalent {style.time_label(fit)} at {name}", at)

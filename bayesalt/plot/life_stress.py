@@ -9,26 +9,26 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesalt.checks.result import require_fit
+from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
 from bayesalt.experiments.plan import Plan
 from bayesalt.files import cells
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.messages import nearest
 from bayesalt.model import Model
 from bayesalt.plot import style
+from bayesalt.predictor import Predictor
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
 _MOST_LOTS = 60  # more labels would not fit
 
 
-def position(fit: Fit | Model, factor: str | None) -> int:
+def position(fit: Predictor | Model, factor: str | None) -> int:
     """Which of the model's stresses a name means; by default the first."""
     variables = style.model_of(fit).test.variables
     for k, variable in enumerate(variables):
@@ -39,32 +39,32 @@ def position(fit: Fit | Model, factor: str | None) -> int:
     )
 
 
-def _tested(fit: Fit, k: int) -> np.ndarray:
+def _tested(fit: Predictor, k: int) -> np.ndarray:
     """The values of a stress that the test used; of a ramp, those well inside it."""
-    stresses = require_fit(fit).model.test.stresses_tested[:, :, k]
+    stresses = require_predictor(fit).model.test.stresses_tested[:, :, k]
     if fit.model.problem.schedule.stress is not None:
         stresses = stresses[:, :1] + np.diff(stresses) * np.array([0.1, 1.0 - 1e-9])
     return np.unique(stresses)
 
 
-def _named(fit: Fit, at: Held) -> dict[str, Any]:
+def _named(fit: Predictor, at: Held) -> dict[str, Any]:
     """`at` under the formula's own names."""
-    variables, lot = require_fit(fit).model.test.variables, fit.model.definition.groups
+    variables, lot = require_predictor(fit).model.test.variables, fit.model.definition.groups
     return {name if name == lot else variables[position(fit, name)].name: value for name, value in (at or {}).items()}
 
 
-def _held(fit: Fit, at: Held) -> dict[str, Any]:
+def _held(fit: Predictor, at: Held) -> dict[str, Any]:
     """A value for every stress: the one given, or else the middle one tested."""
     middle = {}
-    for k, variable in enumerate(require_fit(fit).model.test.variables):
+    for k, variable in enumerate(require_predictor(fit).model.test.variables):
         values = _tested(fit, k)
         middle[variable.name] = variable.show(values[len(values) // 2])
     return middle | _named(fit, at)
 
 
-def _units_moved(ax: Axes, fit: Fit, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
+def _units_moved(ax: Axes, fit: Predictor, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
     """Mark the units of constant stress at their equivalent times where all stresses but `k` are `held`."""
-    test, problem, theta = fit.model.test, fit.model.problem, fit.estimate.theta
+    test, problem, theta = fit.model.test, fit.model.problem, fit.fullest.estimate.theta
     rows = np.flatnonzero(test.paths.profile[problem.seen.path] < 0)
     if not len(seen := problem.seen.select(rows[style.thinned(len(rows))])):
         return
@@ -90,7 +90,7 @@ def _bars(ax: Axes, levels: Sequence[Any], curves: Mapping[str, pd.DataFrame]) -
     ax.set_xlim(-0.4, len(x) - 0.4)
 
 
-def observations(model: Model | Fit, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
+def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored.
 
     Parameters
@@ -131,7 +131,7 @@ def observations(model: Model | Fit, factor: str | None = None, *, ax: Axes | No
 
 
 def quantiles(
-    fit: Fit,
+    fit: Predictor,
     factor: str | None = None,
     at: Held = None,
     p: Sequence[float] = (0.1, 0.5, 0.9),
@@ -149,7 +149,7 @@ def quantiles(
     Parameters
     ----------
     fit
-        Any fit.
+        Any fit, or an average.
     factor
         The stress; by default the formula's first.
     at
@@ -205,7 +205,7 @@ def quantiles(
 
 
 def trellis(
-    fit: Fit,
+    fit: Predictor,
     factor: str,
     by: str | Sequence[str] | Mapping[str, Sequence[Any]],
     at: Held = None,
@@ -220,7 +220,7 @@ def trellis(
     Parameters
     ----------
     fit
-        Any fit.
+        Any fit, or an average.
     factor
         The stress along each panel.
     by
@@ -259,7 +259,7 @@ def trellis(
     return style.legend_below(grid, 7, title=title, title_fontsize="small")
 
 
-def lots(fit: Fit, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def lots(fit: Predictor, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """A life quantile of each tested lot, and of a new one.
 
     Parameters
@@ -280,7 +280,7 @@ def lots(fit: Fit, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: 
     Axes
         Those that were drawn on.
     """
-    if not (names := require_fit(fit).model.test.lots[:_MOST_LOTS]):
+    if not (names := require_predictor(fit).model.test.lots[:_MOST_LOTS]):
         raise DataError("This model has no lots. Give groups= to Model.")
     ax, held = style.axes(ax), _held(fit, at)
     rows = fit.quantile(p, held | {str(fit.model.definition.groups): [*names, None]}, level=level)

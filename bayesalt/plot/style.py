@@ -9,17 +9,17 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesalt.checks.result import require_fit
+from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.variables import Variable
 from bayesalt.files.units import split_unit
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import TO_KELVIN
 from bayesalt.life.links import LOG
 from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.model import Model
+from bayesalt.predictor import Predictor
 
 # The first six are Okabe and Ito's, which stay distinct for readers with colour blindness.
 COLORS = (
@@ -85,7 +85,7 @@ def panels(number: int, figure: Figure | None, columns: int = 3, **shared: Any) 
     return np.array([axes(ax) for ax in grid[:number]])
 
 
-def finish(ax: Axes, x: str, y: str, fit: Fit | None = None, legend: bool = True, at: At = None) -> Axes:
+def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool = True, at: At = None) -> Axes:
     """Label the axes, add the legend, and mark a figure whose fit or whose conditions `at` have warnings."""
     ax.set(xlabel=text(x), ylabel=text(y))
     handles, labels = ax.get_legend_handles_labels()
@@ -105,7 +105,7 @@ def _legend_columns(longest_label: int) -> int:
     return 4 if longest_label > 10 else 6
 
 
-def warning_mark(fit: Fit, at: At) -> str:
+def warning_mark(fit: Predictor, at: At) -> str:
     if at is not None and conditions(fit.model.test, at).warnings:
         return "The fit and at= have warnings" if fit.warnings else "at= has warnings"
     return "This fit has warnings" if fit.warnings else ""
@@ -120,11 +120,11 @@ def legend_below(grid: Any, columns: int, **options: Any) -> Any:
     return grid
 
 
-def model_of(fit: Fit | Model) -> Model:
-    return fit if isinstance(fit, Model) else require_fit(fit).model
+def model_of(fit: Predictor | Model) -> Model:
+    return fit if isinstance(fit, Model) else require_predictor(fit).model
 
 
-def time_label(fit: Fit | Model) -> str:
+def time_label(fit: Predictor | Model) -> str:
     name, unit = split_unit(model_of(fit).test.response)
     return f"{name} ({unit})" if unit else name
 
@@ -152,7 +152,7 @@ def log_scale(ax: Axes, which: str) -> None:
     _plain(getattr(ax, f"{which}axis"))
 
 
-def time_scale(ax: Axes, which: str, fit: Fit | Model) -> None:
+def time_scale(ax: Axes, which: str, fit: Predictor | Model) -> None:
     if model_of(fit).problem.life.axis is LOG:
         log_scale(ax, which)
 
@@ -169,7 +169,7 @@ def stress_scale(ax: Axes, variable: Variable) -> None:
         log_scale(ax, "x")
 
 
-def paper(ax: Axes, fit: Fit) -> Callable[[Any], Array]:
+def paper(ax: Axes, fit: Predictor) -> Callable[[Any], Array]:
     """Label the y axis as the family's probability paper (Weibull's if it has none); return the map onto it."""
     standard = fit.model.problem.life.paper
 

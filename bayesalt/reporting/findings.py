@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesalt.checks.comparison import merged_warnings
 from bayesalt.checks.modes import dominant_modes
 from bayesalt.fit import Fit
-from bayesalt.messages import Notice, listed
+from bayesalt.messages import Notice, listed, merged_warnings
 from bayesalt.reporting.estimates import Key, Predictions, Skipped, attempt, in_order, predict, predicted_rows
 from bayesalt.reporting.ranking import Ranking, ranking
 from bayesalt.reporting.requirement import Judgement, judge

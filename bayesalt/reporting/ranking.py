@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, field
 
-from bayesalt.checks.comparison import labelled
 from bayesalt.checks.ranking import rank
 from bayesalt.fit import Fit
 from bayesalt.formulas.expression import quoted
 from bayesalt.life.links import LOG
+from bayesalt.messages import labelled
 from bayesalt.model import Model
 from bayesalt.reporting.estimates import Skipped, attempt
 from bayesalt.reporting.subject import Subject

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.checks.comparison import distinct, fits_of
+from bayesalt.checks.comparison import fits_of
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError, require_positive, require_whole
 from bayesalt.files.units import require_one_unit, split_unit, time_unit_in
 from bayesalt.fit import Fit
+from bayesalt.messages import distinct
 from bayesalt.model import Model
 from bayesalt.parallel import choose_seed
 from bayesalt.reporting.requirement import Requirement

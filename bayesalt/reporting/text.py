@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from bayesalt.checks.comparison import distinct
 from bayesalt.data.paths import describe
 from bayesalt.fit import Fit
+from bayesalt.messages import distinct
 from bayesalt.reporting.estimates import Key
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.subject import Subject

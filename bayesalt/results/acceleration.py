@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bayesalt.data.conditions import Conditions
 from bayesalt.errors import DataError
@@ -14,6 +13,7 @@ from bayesalt.life.problem import Estimate, Problem
 from bayesalt.messages import Notice
 from bayesalt.results import predictions
 from bayesalt.results.ageing import Ageing
+from bayesalt.results.query import Query
 from bayesalt.results.uncertainty import Limits, Quantities, summarise
 from bayesalt.sizes import require_within
 
@@ -23,21 +23,27 @@ _OF_MEDIANS = Notice(
 )
 
 
-def factors(
-    problem: Problem, estimate: Estimate, at: Conditions, versus: Conditions, limits: Limits, mode: int | None
-) -> tuple[Array, pd.Index, list[str]]:
-    """A row for each pair of conditions, the rows' index, and their warnings."""
+def query(problem: Problem, estimate: Estimate, at: Conditions, versus: Conditions, mode: int | None) -> Query:
+    """A factor for each pair of conditions."""
     require_within("predictions in one table", len(at) * len(versus), "Ask for fewer conditions in at= or versus=.")
     first, second = np.divmod(np.arange(len(at) * len(versus)), len(versus))
 
-    def summarised(part: slice) -> Array:
-        stressed = _medians(problem, estimate, at, at.path[first[part]], limits, mode)
-        used = _medians(problem, estimate, versus, versus.path[second[part]], limits, mode)
-        return summarise(problem, estimate, lambda theta: used(theta) - stressed(theta), LOG, limits)
+    def log_ratios(part: slice) -> Quantities:
+        stressed = _medians(problem, estimate, at, at.path[first[part]], mode)
+        used = _medians(problem, estimate, versus, versus.path[second[part]], mode)
+        return lambda theta: used(theta) - stressed(theta)
 
-    rows = np.concatenate([summarised(part) for part in predictions.batches(len(first), estimate, limits)])
-    if not np.isfinite(rows[:, 0]).all():
-        raise DataError("There is no acceleration factor: a median life is negative, or past the end of its profile.")
+    def rows(limits: Limits) -> tuple[Array, list[str]]:
+        if limits.interval == "profile" and any(predictions.in_leaps(estimate, own) for own in (at, versus)):
+            raise DataError("interval='profile' and a stress profile cannot be combined here.", "Use the posterior.")
+        parts = predictions.batches(len(first), estimate, limits)
+        found = np.concatenate([summarise(problem, estimate, log_ratios(part), LOG, limits) for part in parts])
+        if not np.isfinite(found[:, 0]).all():
+            raise DataError(
+                "There is no acceleration factor: a median life is negative, or past the end of its profile."
+            )
+        return found, warnings
+
     labels = at.labels.iloc[first].reset_index(drop=True)
     if len(versus) > 1:
         labels = labels.join(versus.labels.iloc[second].add_prefix("versus ").reset_index(drop=True))
@@ -45,17 +51,12 @@ def factors(
     acting = problem.life.modes if mode is None else [problem.life.modes[mode]]
     if len(acting) > 1 or not acting[0].scales_time or at.paths.varies or versus.paths.varies:
         warnings.append(_OF_MEDIANS)
-    return rows, predictions.index(replace(at, labels=labels, path=at.path[first])), warnings
+    return Query(predictions.index(replace(at, labels=labels, path=at.path[first])), LOG, rows, log_ratios)
 
 
-def _medians(
-    problem: Problem, estimate: Estimate, at: Conditions, path: Array, limits: Limits, mode: int | None
-) -> Quantities:
+def _medians(problem: Problem, estimate: Estimate, at: Conditions, path: Array, mode: int | None) -> Quantities:
     """The log median life on each of these paths, in a form whose limits hold under changing stress too."""
-    median = predictions.Measure("median", lambda lives, path, _: lives.life.axis.forward(lives.median(path)))
-    own = predictions.quantities(problem.life, median, at, path, 0 * path, mode)
+    own = predictions.quantities(problem.life, predictions.MEDIAN, at, path, 0 * path, mode)
     if predictions.in_leaps(estimate, at):
-        if limits.interval == "profile":
-            raise DataError("interval='profile' and a stress profile cannot be combined here.", "Use the posterior.")
         own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)
     return lambda theta: np.log(problem.life.axis.inverse(backend, own(theta)))

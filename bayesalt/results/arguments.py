@@ -18,6 +18,8 @@ class LimitOptions(TypedDict, total=False):
 _SHARED = {
     "fit": """fit : Fit
     The result of any estimator.""",
+    "predictor": """fit : Fit or Average
+    The result of any estimator, or of `ba.average`.""",
     "at": """at : dict or DataFrame, optional
     The conditions: a dict of stresses, in which lists are crossed; a table with a row for each condition; or a
     stress profile. With lots it may name a tested one, and is otherwise for a new lot. By default, each cell.""",

@@ -25,7 +25,6 @@ from bayesalt.results.band import BandSide
 from bayesalt.results.edge import EARLY, LATE, Edge, never_bends
 from bayesalt.results.remaining import Remaining, logit_surviving_at
 from bayesalt.results.uncertainty import Limits, Quantities, is_regular, summarise
-from bayesalt.sizes import require_within
 
 LOST_LIMIT = Notice(
     "lost-limit", "A profile-likelihood limit could not be found, and is left blank.", "Use the posterior."
@@ -95,6 +94,7 @@ FAILED = Measure.of_survival("fraction failed", lambda logit, _: -logit, LOGIT)
 HAZARD = Measure("hazard", _log_hazard, LOG, "time")
 MEAN = Measure("mean life", lambda lives, path, _: lives.life.axis.forward(lives.mean(path)), cost=MEAN_COST)
 FAILURE_FREE = Measure("failure-free time", _log_bound)
+MEDIAN = Measure("median life", lambda lives, path, _: lives.life.axis.forward(lives.median(path)))
 FITTED = Measure("fitted life", lambda lives, path, _: lives.life.axis.forward(lives.location(path)))
 
 
@@ -157,7 +157,6 @@ class Prediction:
     def table(self, values: Array) -> tuple[Array, list[str]]:
         """A row for each condition and, within it, each value; and the warnings that go with them."""
         at = self.at
-        require_within("predictions in one table", len(at) * len(values), "Ask for fewer at a time.")
         if self.limits.interval == "profile":
             lots.refuse_profile_prediction(self.problem)
         distinct, repeats = np.unique(at.path, return_inverse=True)

@@ -23,8 +23,22 @@ class Saved(NamedTuple):
     names: list[str] | None  # of the parameters in theta, where the format has them
 
 
-def write(path: str | os.PathLike[str], fit: Saved, groups: dict[str, Any]) -> Path:
+class SavedAverage(NamedTuple):
+    fits: dict[str, Saved]
+    aic: list[float]
+    warnings: list[str]  # about the averaging itself
+
+
+def write(path: str | os.PathLike[str], saved: Saved | SavedAverage, groups: dict[str, Any]) -> Path:
     """`groups` are ArviZ's, for other programs."""
+    if isinstance(saved, Saved):
+        return container.write(path, formats.NEWEST, _to_record(saved), groups)
+    candidates = {name: _to_record(fit) for name, fit in saved.fits.items()}
+    record = {"candidates": candidates, "aic": saved.aic, "warnings": _warnings_to_record(saved.warnings)}
+    return container.write(path, formats.NEWEST, record, groups)
+
+
+def _to_record(fit: Saved) -> formats.Record:
     given = fit.keywords
     model = {name: given[name] for name in formats.ARGUMENTS}
     model |= {name: _table_to_record(given[name]) for name in formats.TABLES}
@@ -35,18 +49,25 @@ def write(path: str | os.PathLike[str], fit: Saved, groups: dict[str, Any]) -> P
         model["priors"] = {name: vocabulary.to_record(prior) for name, prior in given["priors"].items()}
     estimate = {name: getattr(fit.estimate, name) for name in formats.ESTIMATE}
     estimate["warnings"] = _warnings_to_record(fit.estimate.warnings)
-    return container.write(path, formats.NEWEST, {"model": model, "estimate": estimate, "names": fit.names}, groups)
+    return {"model": model, "estimate": estimate, "names": fit.names}
 
 
-def read(path: str | os.PathLike[str]) -> Saved:
+def read(path: str | os.PathLike[str]) -> Saved | SavedAverage:
     version, record = container.read(path, formats.NEWEST)
     try:
-        for older in range(version, formats.NEWEST):
-            record = formats.MIGRATIONS[older](record)
-        model = record["model"]
-        return Saved(_keywords(model), _defaults(model["defaults"]), _estimate(record["estimate"]), record["names"])
+        if "candidates" not in record:
+            return _from_record(record, version)
+        fits = {name: _from_record(own, version) for name, own in record["candidates"].items()}
+        return SavedAverage(fits, record["aic"], [Notice(*parts) for parts in record["warnings"]])
     except (KeyError, TypeError, AttributeError) as error:
         raise unreadable(path, error) from None
+
+
+def _from_record(record: formats.Record, version: int) -> Saved:
+    for older in range(version, formats.NEWEST):
+        record = formats.MIGRATIONS[older](record)
+    model = record["model"]
+    return Saved(_keywords(model), _defaults(model["defaults"]), _estimate(record["estimate"]), record["names"])
 
 
 def unreadable(path: str | os.PathLike[str], reason: object) -> DataError:

@@ -15,7 +15,7 @@ from bayesalt.data.columns import format_1_codes
 from bayesalt.data.definition import Definition
 
 Record = dict[str, Any]
-NEWEST = 2
+NEWEST = 3
 
 # Format 1. These are `Model`'s arguments; `priors` and `censoring` are as a study file writes them.
 _ARGUMENTS_1 = (
@@ -33,8 +33,13 @@ _WARNINGS_1 = {
 }
 
 # Format 2 adds these arguments, and "names" for the parameters in theta. Each warning is [code, cause, remedy].
-ARGUMENTS = (*_ARGUMENTS_1, "truncation", "codes", "population")
+_ARGUMENTS_2 = (*_ARGUMENTS_1, "truncation", "codes", "population")
 TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "layout")
+
+# Format 3 adds these arguments, with the value that each has in an older fit. It may also hold an average:
+# {"candidates": {name: the record of a fit}, "aic": one for each, "warnings": those of the averaging}.
+_ADDED_IN_3: Record = {}
+ARGUMENTS = (*_ARGUMENTS_2, *_ADDED_IN_3)
 
 
 def _warning_from_1(text: str) -> list[str]:
@@ -59,4 +64,8 @@ def _from_1(record: Record) -> Record:
     return {"model": model | added, "estimate": estimate, "names": None}
 
 
-MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1}  # each to the next format
+def _from_2(record: Record) -> Record:
+    return record | {"model": record["model"] | _ADDED_IN_3}
+
+
+MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1, 2: _from_2}  # each to the next format

@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from bayesalt.bayes.priors import vocabulary
-from bayesalt.checks.comparison import distinct
 from bayesalt.data.conditions import conditions
 from bayesalt.errors import DataError, FitError
 from bayesalt.experiments.demonstration import Demonstration, demonstration
@@ -19,6 +18,7 @@ from bayesalt.experiments.plan import Plan, plan
 from bayesalt.experiments.scenario import Scenario
 from bayesalt.files.output import write_together
 from bayesalt.fit import Fit
+from bayesalt.messages import distinct
 from bayesalt.parallel import choose_seed
 from bayesalt.reporting import record, text
 from bayesalt.reporting.document import html

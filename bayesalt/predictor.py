@@ -1,0 +1,299 @@
+"""`Predictor`: whatever gives a quantity of life with its uncertainty. A `Fit` is one, and an `Average` another."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesalt.data.conditions import At, Conditions, conditions, predicted_conditions
+from bayesalt.errors import DataError, FitError, require_choice, require_positive, require_probability
+from bayesalt.life.links import LOGIT
+from bayesalt.results import acceleration, predictions, query
+from bayesalt.results.arguments import LimitOptions, with_shared_help
+from bayesalt.results.predictions import FAILURE_FREE, FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure
+from bayesalt.results.tables import Number, Table
+from bayesalt.results.uncertainty import Limits
+
+if TYPE_CHECKING:
+    from bayesalt.fit import Fit
+    from bayesalt.model import Model
+
+
+class Part(NamedTuple):
+    """One of the fits that a predictor is made of. Their weights add up to 1."""
+
+    weight: float
+    fit: Fit
+
+
+def mode_number(fit: Fit, mode: str | None) -> int | None:
+    """A failure mode's position in the fit's model; None for the unit as a whole."""
+    if mode is None:
+        return None
+    labels = [own.label.casefold() for own in fit.model.problem.life.modes if own.label]
+    require_choice("failure mode", str(mode).strip().casefold(), labels)
+    return labels.index(str(mode).strip().casefold())
+
+
+class Predictor(ABC):
+    """Every prediction is written once, here, as what each of the `parts` is asked."""
+
+    model: Model  # by which conditions are read and named
+    method: str
+    warnings: list[str]
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The estimator, in words."""
+
+    @property
+    @abstractmethod
+    def parts(self) -> list[Part]:
+        """The fits that it is made of."""
+
+    @property
+    def fullest(self) -> Fit:
+        """The fit of `model`. A picture moves the data to other stresses by it."""
+        return self.parts[0].fit
+
+    @abstractmethod
+    def _answer(self, ask: Callable[[Fit], query.Query], limits: Limits) -> Table:
+        """One table from what each part is asked."""
+
+    def _conditions(self, at: At | Conditions) -> Conditions:
+        return at if isinstance(at, Conditions) else conditions(self.model.test, at)
+
+    @property
+    def _fitted_life(self) -> Measure:
+        return FITTED
+
+    @with_shared_help
+    def quantile(
+        self, p: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
+    ) -> Table:
+        """The time by which a fraction of the units has failed.
+
+        Parameters
+        ----------
+        p : float or list of float
+            The fraction: 0.1 gives the B10 life.
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+
+        Examples
+        --------
+        >>> use = {"temperature": 45, "voltage": 5}
+        >>> fit.quantile(0.1, use).round(-1).iloc[0].to_dict()
+        {'estimate': 8500.0, 'se': 2970.0, 'lower': 4290.0, 'upper': 16850.0}
+        >>> fit.quantile(0.1, use, level=0.9, side="lower")["lower"].round(-1).item()
+        5430.0
+        """
+        return self.measure(QUANTILE, p, at, mode=mode, **limits)
+
+    @with_shared_help
+    def reliability(
+        self, t: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
+    ) -> Table:
+        """The probability of surviving past a time.
+
+        Parameters
+        ----------
+        t : float or list of float
+            The time, in the data's unit.
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+
+        Examples
+        --------
+        At the lower limit of the B10 life, the lower limit of reliability is 90%.
+
+        >>> use = {"temperature": 45, "voltage": 5}
+        >>> life = fit.quantile(0.1, use)["lower"].item()
+        >>> fit.reliability(life, use)["lower"].round(6).item()
+        0.9
+        """
+        return self.measure(RELIABILITY, t, at, mode=mode, **limits)
+
+    @with_shared_help
+    def hazard(self, t: ArrayLike, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
+        """The failure rate of survivors, for each unit of time. `ba.failure_rate` gives it in FIT.
+
+        Parameters
+        ----------
+        t : float or list of float
+            Their age.
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        return self.measure(HAZARD, t, at, mode=mode, **limits)
+
+    @with_shared_help
+    def mean_life(self, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
+        """The mean time to failure, which is infinite where the tail is too heavy or some units never fail.
+
+        Parameters
+        ----------
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        return self.measure(MEAN, None, at, mode=mode, **limits)
+
+    @with_shared_help
+    def failure_free_time(self, at: At = None, **limits: Unpack[LimitOptions]) -> Table:
+        """The time before which no unit fails, for `weibull_threshold` and `pareto`.
+
+        Parameters
+        ----------
+        {at}
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        if unbounded := [fit.model.family for _, fit in self.parts if not fit.model.problem.life.bounded]:
+            raise DataError(f"A {unbounded[0]} life has no failure-free time.", "Fit 'weibull_threshold'.")
+        return self.measure(FAILURE_FREE, None, at, **limits)
+
+    @with_shared_help
+    def predict(self, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
+        """The fitted life, which is exp(mu) for most families. In an average of several families it is the median.
+
+        Parameters
+        ----------
+        at : dict or DataFrame, optional
+            The conditions, as for `quantile`. By default, the rows with a blank response, or else all the rows.
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        where = predicted_conditions(self.model.test) if at is None else at
+        return self.measure(self._fitted_life, None, where, mode=mode, **limits)
+
+    @with_shared_help
+    def acceleration_factor(
+        self, at: At = None, versus: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
+    ) -> Table:
+        """How many times faster units fail `at` a stress than at the `versus` one: the ratio of the median lives.
+
+        Parameters
+        ----------
+        {at}
+        versus : dict or DataFrame
+            The use conditions. Each is compared with each of `at`.
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+
+        Examples
+        --------
+        >>> test, use = {"temperature": 85, "voltage": 5}, {"temperature": 45, "voltage": 5}
+        >>> fit.acceleration_factor(test, use)["estimate"].round(1).item()
+        8.4
+        """
+        if versus is None:
+            raise DataError("An acceleration factor needs versus=, the use conditions that `at` is compared with.")
+        stressed, used = self._conditions(at), self._conditions(versus)
+
+        def ask(fit: Fit) -> query.Query:
+            both = stressed.of(fit.model.test), used.of(fit.model.test)
+            return acceleration.query(fit.model.problem, fit.estimate, *both, mode_number(fit, mode))
+
+        return self._answer(ask, Limits(**limits))
+
+    @with_shared_help
+    def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:
+        """The posterior probability that a requirement is met at every one of the conditions.
+
+        Parameters
+        ----------
+        reliability : float
+            The least fraction of the units that must survive.
+        time : float
+            How long they must survive.
+        {at}
+        {mode}
+
+        Returns
+        -------
+        float
+            It prints any warnings about the conditions beneath itself. The fit's own are in `fit.warnings`.
+        """
+        if self.method != "posterior":
+            cause = f"A probability of meeting a requirement needs a posterior, not the {self.label}."
+            raise FitError(cause, "Use model.sample().")
+        where, target = self._conditions(at), LOGIT.forward(require_probability("reliability", reliability))
+        times = np.full(len(where), require_positive("time", time, or_zero=True))
+        self.measure(RELIABILITY, time, where, mode=mode)  # refuses a time that the conditions do not reach
+
+        def chance(fit: Fit) -> float:
+            life, own = fit.model.problem.life, where.of(fit.model.test)
+            logits = predictions.quantities(life, RELIABILITY, own, own.path, times, mode_number(fit, mode))
+            return float((logits(fit.draws.reshape(-1, life.size)) >= target).all(axis=1).mean())
+
+        return Number(sum(weight * chance(fit) for weight, fit in self.parts), where.warnings)
+
+    @with_shared_help
+    def measure(
+        self,
+        measure: Measure,
+        values: Any,
+        at: At | Conditions,
+        *,
+        mode: str | None = None,
+        **limits: Unpack[LimitOptions],
+    ) -> Table:
+        """Any quantity of life, with its uncertainty. Every other prediction is made of this.
+
+        Parameters
+        ----------
+        measure : bayesalt.results.predictions.Measure
+            The quantity.
+        values : float, list of float or None
+            The times or fractions at which it is wanted, if it takes any.
+        {at}
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        where, checked = self._conditions(at), predictions.checked_values(measure, values)
+
+        def ask(fit: Fit) -> query.Query:
+            own = where.of(fit.model.test)
+            return query.of_measure(fit.model.problem, fit.estimate, measure, checked, own, mode_number(fit, mode))
+
+        return self._answer(ask, Limits(**limits))

@@ -1,0 +1,40 @@
+"""What one fit is asked, before the limits are chosen."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.data.conditions import Conditions
+from bayesalt.life.backend import Array
+from bayesalt.life.links import Link
+from bayesalt.life.problem import Estimate, Problem
+from bayesalt.results import predictions
+from bayesalt.results.uncertainty import Limits, Quantities
+from bayesalt.sizes import require_within
+
+
+class Query(NamedTuple):
+    """Some quantities of one fit. A `Fit` tabulates them, and an average mixes those of its fits."""
+
+    index: pd.Index  # an entry for each quantity
+    link: Link
+    rows: Callable[[Limits], tuple[Array, list[str]]]  # estimate, se, lower and upper of each; and their warnings
+    quantities: Callable[[slice], Quantities]  # a run of them, as a function of theta
+
+
+def of_measure(
+    problem: Problem, estimate: Estimate, measure: predictions.Measure, values: Array, at: Conditions, mode: int | None
+) -> Query:
+    """The measure at each condition and, within that, at each value."""
+
+    def rows(limits: Limits) -> tuple[Array, list[str]]:
+        return predictions.Prediction(problem, estimate, measure, at, limits, mode).table(values)
+
+    def quantities(part: slice) -> Quantities:
+        condition, value = np.divmod(np.arange(*part.indices(len(at) * len(values))), len(values))
+        return predictions.quantities(problem.life, measure, at, at.path[condition], values[value], mode)
+
+    require_within("predictions in one table", len(at) * len(values), "Ask for fewer at a time.")
+    return Query(predictions.index(at, measure.argument, values), measure.link or problem.life.axis, rows, quantities)
