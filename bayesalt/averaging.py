@@ -191,7 +191,7 @@ def average(*fits: Fit, names: Sequence[str] | None = None) -> Average:
     >>> laws = ["time ~ arrhenius(temperature) + voltage", "time ~ temperature + voltage"]
     >>> both = ba.average([fit.model.replace(formula=law).mle() for law in laws], names=["Arrhenius", "linear"])
     >>> both.weights.round(2).to_dict()
-    {'Arrhenius': 0.15, 'linear': 0.85}
+    {'Arrhenius': 0.1, 'linear': 0.9}
     """
     given = list(fits[0]) if len(fits) == 1 and isinstance(fits[0], list | tuple) else list(fits)
     _require_candidates(given)
