@@ -18,6 +18,7 @@ LARGEST = {
     "changes of stress within an interval of a known mode": 50,
     "failure modes": 20,
     "profile segments": 200_000,
+    "conditions in a mission or fleet": 10_000,
     "steps with a shape of their own": 50,
     "draws over all chains": 1_000_000,
     "replicates": 1_000_000,

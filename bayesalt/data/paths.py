@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data.profiles import Profiles
+from bayesalt.data.shares import Shares
 from bayesalt.data.variables import Variable
 from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
@@ -115,6 +116,10 @@ class Paths:
         own = zip(self.variables, self.constant[path], supplied, strict=True)
         return shown | {variable.name: variable.show(value) for variable, value, given in own if not given}
 
+    def named_lot(self, path: int) -> int | None:
+        """The code of the lot that `at=` would name beside the path's condition."""
+        return None if self.lot is None else int(self.lot[path])
+
     def describe_segment(self, segment: int) -> str:
         first, last = self.segments[1][segment]
         spans = (
@@ -124,10 +129,14 @@ class Paths:
         return ", ".join(spans) or "the test's conditions"
 
 
+def _in_words(name: str, value: Any) -> str:
+    if isinstance(value, Shares):
+        return str(value)
+    return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+
+
 def describe(condition: dict[str, Any]) -> str:
-    pairs = (
-        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}" for name, value in condition.items()
-    )
+    pairs = (_in_words(name, value) for name, value in condition.items())
     return ", ".join(pairs).replace("profile = profile", "the given profile") or "all units"
 
 

@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from bayesalt.life import backend
+from bayesalt.life import backend, blends
 from bayesalt.life.backend import Array
 from bayesalt.life.exposure import Constant, Exposure
 from bayesalt.life.links import IDENTITY, LOGIT
@@ -21,6 +21,7 @@ _LAST_LOGIT = 36.0  # past this, a time on (0, 1) rounds to 1
 _MOST_STEPS = 200  # halving alone crosses that range to 1e-13 in about 55
 _NONE_FAILED = 1e-12  # a cumulative hazard that stands for the start of an axis that has none
 _NONE_LEFT = 1e-7  # a share of survivors too small to move the mean
+_NONE_AT_ALL = 1e-30  # the survivors at one of a fleet's stresses, beside the others, whose lives are not worked out
 MEAN_COST = len(_PANEL_HAZARDS)  # panels at a time
 
 
@@ -33,11 +34,13 @@ class Lifetimes:
     def __init__(self, life: Life, theta: Array, schedule: Schedule, mode: int | None = None) -> None:
         self.life, self.schedule, self.lead = life, schedule, theta.shape[:-1]
         self.values = life.split(theta)
-        self.modes = life.mode_distributions(backend, self.values, schedule.segments)
+        modes = life.mode_distributions(backend, self.values, schedule.segments)
+        self.modes = [blends.of_mode(own, schedule.blend) for own in modes]
         self.population = life.population
         if mode is not None:
             self.modes, self.population = [self.modes[mode]], Single()
-        self.distribution = self.population.distribution(backend, self.values, self.modes)
+        units = self.population.distribution(backend, self.values, self.modes)
+        self.distribution = blends.of_units(units, schedule.blend)
 
     @property
     def closed_form(self) -> bool:
@@ -48,7 +51,8 @@ class Lifetimes:
         """Those of the units that can fail."""
         own = copy(self)
         if not self.population.all_fail:
-            own.distribution, own.population = self.population.failing(backend, self.values, self.modes), Single()
+            units = self.population.failing(backend, self.values, self.modes)
+            own.distribution, own.population = blends.of_units(units, self.schedule.blend), Single()
         return own
 
     @property
@@ -57,9 +61,17 @@ class Lifetimes:
         found = []
         for log_weight, mode in zip(self.population.log_weights(backend, self.values), self.modes, strict=False):
             own = copy(self)
-            own.modes, own.distribution, own.population = [mode], mode, Single()
+            own.modes, own.distribution, own.population = [mode], blends.of_units(mode, self.schedule.blend), Single()
             found.append((log_weight, own))
         return found
+
+    @property
+    def apart(self) -> "Lifetimes":
+        """For a fleet, the lives at each of its stresses, which are a path each."""
+        assert isinstance(self.distribution, blends.Fleet)
+        own = copy(self)
+        own.schedule, own.distribution = self.schedule.unblended, self.distribution.units
+        return own
 
     def _evaluate(self, name: str, path: Array, time: Array, before: float, after: float) -> Array:
         """A formula of the distribution, with the given limits outside the range of lives."""
@@ -155,7 +167,7 @@ class Lifetimes:
         if not isinstance(self.failing.distribution, Exposure):
             return self.median(path)
         mode = self.modes[0]
-        mu, *extras = mode.in_segment(path * self.schedule.width)
+        mu, *extras = mode.in_segment(self.schedule.segment_at(path, np.zeros(len(path))))
         proportional = len(extras) > len(mode.family.extras)
         time = self._full(mode.family.axis.inverse(backend, mu), path)
         if type(mode) is Constant and not proportional:
@@ -170,6 +182,8 @@ class Lifetimes:
         return self.failing.quantile(path, np.full(len(path), np.log(2)))
 
     def mean(self, path: Array) -> Array:
+        if isinstance(fleet := self.distribution, blends.Fleet):
+            return fleet.mean_of(self.apart.mean(blends.rows_of(path, fleet.blend)))
         if kinds := self.kinds:
             return np.sum([np.exp(log_weight) * own.mean(path) for log_weight, own in kinds], axis=0)
         family = self.modes[0].family
@@ -180,6 +194,10 @@ class Lifetimes:
 
     def mean_residual(self, path: Array, age: Array) -> Array:
         """The mean life left at `age`: the area under S, in panels cut at quantiles and at changes of stress."""
+        if isinstance(fleet := self.distribution, blends.Fleet):
+            rows, ages = blends.rows_of(path, fleet.blend), blends.at_each_stress(age, fleet.blend)
+            alive = np.exp(self.apart.log_sf(rows, ages) - blends.at_each_stress(self.log_sf(path, age), fleet.blend))
+            return fleet.mean_of(np.where(alive > _NONE_AT_ALL, alive * self.apart.mean_residual(rows, ages), 0.0))
         if kinds := self.kinds:  # each kind has its own tail, and S may be level for a long time between them
             left = [np.exp(weight + own.log_sf(path, age) - self.log_sf(path, age)) for weight, own in kinds]
             lives = [own.mean_residual(path, age) for _, own in kinds]

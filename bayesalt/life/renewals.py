@@ -1,6 +1,8 @@
 """How many replacements a fleet needs when each failed unit is replaced by a new one."""
 
 from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -47,40 +49,46 @@ def _at_least(mass: Array, cdf: Array, negligible: float) -> Array:
     return found
 
 
-def _on_grid(lives: Lifetimes, time: float) -> tuple[Array, Array]:
+def _on_grid(lives: Lifetimes, path: int, time: float) -> tuple[Array, Array]:
     """The chance of a life at each point of a grid, which keeps its mean, and the cdf there."""
 
     def cdf(steps: Array) -> Array:
-        return np.exp(lives.log_cdf(np.zeros(len(steps), dtype=int), steps * time / _STEPS))
+        return np.exp(lives.log_cdf(np.full(len(steps), path), steps * time / _STEPS))
 
     across, share = cdf(np.arange(_STEPS + 1) + 0.5), (_NODE + 1) / 2
     across[:, 0] = cdf(share**4) @ (2 * _WEIGHT * share**3)  # most lives may end within the first step
     return np.diff(across, prepend=0.0), cdf(np.arange(_STEPS + 1.0))
 
 
-def _renewal_limit(lives: Lifetimes, time: float) -> tuple[Array, Array, Array]:
+def _renewal_limit(lives: Lifetimes, path: int, time: float) -> tuple[Array, Array, Array]:
     """The renewal theorem's mean and variance, and where they hold: no life is likely to be long beside the time."""
     hazards = -np.log1p(-(np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-    life = lives.quantile(np.zeros(len(hazards), dtype=int), hazards)
+    life = lives.quantile(np.full(len(hazards), path), hazards)
     rate = time / life.mean(axis=1)
     spread = life.var(axis=1) / life.mean(axis=1) ** 2
-    long_ones = rate * np.exp(lives.log_sf(np.zeros(1, dtype=int), np.array([time / 10])))[:, 0]
+    long_ones = rate * np.exp(lives.log_sf(np.array([path]), np.array([time / 10])))[:, 0]
     holds = (rate > _MOST_RENEWALS / 2) & (spread < _MOST_SPREAD) & (long_ones < _MOST_LONG_LIVES)
     return rate + (spread - 1) / 2, rate * spread, holds
 
 
-def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], Array]:
-    """For each of a stack of thetas, the probability that a stock covers the demand. `lives` has one path.
+class _Position(NamedTuple):
+    """The renewals of one position in the fleet, for each of a stack of thetas."""
 
-    The time of each renewal is found by convolution on a grid, which gives the same answer every time. Where they are
-    too many to count, no stock covers the demand.
-    """
-    mass, cdf = _on_grid(lives, time)
+    chance: Array  # of 0, 1, 2 and more blocks
+    block: Array  # the renewals in each; inf where only the renewal theorem counts them
+    mean: Array  # of the renewals; inf where they are too many to count
+    variance: Array
+
+
+def _position(lives: Lifetimes, path: int, time: float, units: int) -> _Position:
+    """The time of each renewal is found by convolution on a grid, which gives the same answer every time."""
+    mass, cdf = _on_grid(lives, path, time)
     longest = mass.copy()  # the span of as many blocks as are counted
     for _ in range(_DOUBLINGS):
         longest = _doubled(longest)
     overflows = longest.sum(axis=1) > _NEGLIGIBLE
-    limit_mean, limit_variance, in_limit = _renewal_limit(lives, time) if overflows.any() else (0.0, 0.0, overflows)
+    limit = _renewal_limit(lives, path, time) if overflows.any() else (0.0, 0.0, overflows)
+    limit_mean, limit_variance, in_limit = limit
     block = np.ones(len(cdf))
     while (busy := overflows & ~in_limit & (block < _LARGEST_BLOCK)).any():
         mass[busy] = _doubled(mass[busy])
@@ -88,20 +96,66 @@ def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], A
         block[busy] *= 2
         cdf[busy] = mass[busy].cumsum(axis=1) - mass[busy] / 2
         overflows = longest.sum(axis=1) > _NEGLIGIBLE
-    countable = in_limit | ~overflows
     at_least = _at_least(mass, cdf * ~in_limit[:, None], 1e-9 / units + 1e-14)
     chance, number = -np.diff(at_least, append=0.0), np.arange(_MOST_RENEWALS + 1)
     mean, variance = chance @ number, chance @ number**2 - (chance @ number) ** 2
-    small = ~in_limit & (units * mean + 10 * np.sqrt(units * np.abs(variance)) < _MOST_EXACT)
-    exact = np.cumsum(np.fft.irfft(np.fft.rfft(chance, _MOST_EXACT) ** units), axis=1)
-    rest = (block - 1) / 2  # the renewals of a position's unfinished block, on average
-    mean = units * np.where(in_limit, limit_mean, block * mean + rest)
-    sd = np.sqrt(units * np.maximum(np.where(in_limit, limit_variance, block**2 * variance), 1e-300))
+    return _Position(
+        chance,
+        np.where(in_limit, np.inf, block),
+        np.select([in_limit, overflows], [limit_mean, np.inf], block * mean + _unfinished(block)),
+        np.where(in_limit, limit_variance, block**2 * variance),
+    )
+
+
+def _unfinished(block: Array) -> Array:
+    """The renewals of a position's unfinished block, on average."""
+    return (block - 1) / 2
+
+
+def _positions(lives: Lifetimes, time: float, units: int) -> list[tuple[int, _Position]]:
+    """How many positions there are of each kind. A replacement serves at the stress of the unit that it replaces."""
+    if not lives.schedule.is_fleet or lives.schedule.blend is None:
+        return [(units, _position(lives, 0, time, units))]
+    wanted = units * lives.schedule.blend.share
+    whole = np.floor(wanted.round(9)).astype(int).tolist()  # 29% of 100 units is 28.999... in floating point
+    each = [_position(lives.apart, path, time, units) for path in range(len(whole))]
+    found = [(count, own) for count, own in zip(whole, each, strict=True) if count]
+    if (rest := units - sum(whole)) > 0:  # a unit that the shares split is at one of those stresses, by chance
+        split = np.maximum(wanted - whole, 1e-300)
+        found.append((rest, _one_of(each, split / split.sum())))
+    return found
+
+
+def _one_of(positions: list[_Position], odds: Array) -> _Position:
+    chance, block, mean, variance = map(np.array, zip(*positions, strict=True))
+    overall = odds @ mean
+    return _Position(np.tensordot(odds, chance, 1), _common(block), overall, odds @ (variance + (mean - overall) ** 2))
+
+
+def _common(blocks: Array) -> Array:
+    """Counts of blocks can be added only if they are of one size."""
+    return np.where((blocks == blocks[0]).all(axis=0), blocks[0], np.inf)
+
+
+def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], Array]:
+    """For each of a stack of thetas, the probability that a stock covers the demand. `lives` has one path.
+
+    Where the renewals are too many to count, no stock covers the demand.
+    """
+    positions = _positions(lives, time, units)
+    mean = np.sum([count * own.mean for count, own in positions], axis=0)
+    sd = np.sqrt(np.maximum(np.sum([count * own.variance for count, own in positions], axis=0), 1e-300))
+    block = _common(np.array([own.block for _, own in positions]))
+    rest = _unfinished(block)
+    small = (mean - units * rest + 10 * sd) / block < _MOST_EXACT  # false where the block is infinite
+    block, rest = np.where(small, block, 1.0), np.where(small, rest, 0.0)
+    spectrum = reduce(np.multiply, (np.fft.rfft(own.chance, _MOST_EXACT) ** count for count, own in positions))
+    exact = np.cumsum(np.fft.irfft(spectrum), axis=1)
 
     def covered(stock: Array) -> Array:
         blocks = np.clip((stock - (units + 1) * rest) / block, 0, _MOST_EXACT - 2)
         below, above = (exact[np.arange(len(exact)), blocks.astype(int) + k] for k in (0, 1))
         chance = np.where(small, below + blocks % 1 * (above - below), special.ndtr((stock + 0.5 - mean) / sd))
-        return np.where(countable, chance, 0.0)
+        return np.where(np.isfinite(mean), chance, 0.0)
 
     return covered

@@ -1,4 +1,4 @@
-"""Stress over time. A *path* is one history of stress: a constant condition, or a profile of steps and ramps."""
+"""Stress over time. A *path* is one history of stress: a constant condition, a profile, or a blend of conditions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -60,6 +60,13 @@ class Segments(NamedTuple):
     later: Tensor = None  # 1 for a segment that is not the first of its path
 
 
+class Blend(NamedTuple):
+    """Every path is several constant stresses in these shares, with a row of terms for each."""
+
+    share: Array
+    averages: str  # a mission's rates of "exposure" or its "hazard"; a fleet's "survival"
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Paths of equally many segments. Shorter ones are padded with copies of their last segment."""
@@ -70,9 +77,13 @@ class Schedule:
     end: Array | None = None  # (paths, width); None if all stress is constant. Padding repeats the last end.
     stress: Array | None = None  # (segments, 2, stresses) at each start and end; None without ramps
     evaluate: Callable[[Array], tuple[Terms, ...]] | None = None  # stresses -> terms, for ramps
+    blend: Blend | None = None
 
     @property
     def width(self) -> int:
+        """The rows of terms that each path has."""
+        if self.blend is not None:
+            return len(self.blend.share)
         return 1 if self.end is None else self.end.shape[1]
 
     @property
@@ -82,6 +93,8 @@ class Schedule:
     @property
     def cost(self) -> int:
         """Array entries that one point or segment takes."""
+        if self.blend is not None and self.blend.averages != "exposure":
+            return self.width
         return 1 if self.stress is None else NODES * (1 + self.terms[0].x.shape[1])
 
     @cached_property
@@ -123,7 +136,7 @@ class Schedule:
 
     @property
     def at_first_stress(self) -> "Schedule":
-        return self._held(np.arange(self.paths) * self.width)
+        return self if self.end is None else self._held(np.arange(self.paths) * self.width)
 
     def select(self, paths: Array) -> "Schedule":
         index = (paths[:, None] * self.width + np.arange(self.width)).ravel()
@@ -131,7 +144,22 @@ class Schedule:
             self._held(index),
             end=pick(self.end, paths),
             stress=pick(self.stress, index),
+            blend=self.blend,
         )
+
+    @property
+    def keeps_family(self) -> bool:
+        """On each path a mode's life is its family's, as at one constant stress."""
+        return self.end is None and (self.blend is None or self.blend.averages == "exposure")
+
+    @property
+    def is_fleet(self) -> bool:
+        return self.blend is not None and self.blend.averages == "survival"
+
+    @property
+    def unblended(self) -> "Schedule":
+        """A path for each stress of each blend."""
+        return replace(self, blend=None)
 
     def segment_at(self, path: Array, time: Array) -> Array:
         """The segment (start, end] that holds each time: a failure at a change belongs to the step that ends there."""

@@ -243,7 +243,7 @@ class Prediction:
 
     def _limit_lives(self, rows: Array, path: Array, p: Array) -> None:
         """Put the band's limits on quantiles in the rows."""
-        if not self.at.paths.varies and never_bends(self.problem, self.estimate, self.limits.outside):
+        if self.at.schedule.keeps_family and never_bends(self.problem, self.estimate, self.limits.outside):
             return  # they are there already
         for end in self.limits.closed:
             band, own = self._band(path, EARLY if end < 0 else LATE)

@@ -1,0 +1,163 @@
+"""Tables of conditions with a share each: of every unit's time (a mission), or of the units (a fleet)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.data.profiles import is_profile_table
+from bayesalt.errors import DataError
+from bayesalt.files import cells
+from bayesalt.files.reading import as_table
+from bayesalt.files.source import Source
+from bayesalt.life.backend import Array
+from bayesalt.sizes import require_within
+
+_EXACT = 1e-6  # of the whole: a smaller miss is that of arithmetic, even in single precision
+_MOST_ROUNDING = 0.005  # of the whole: a larger miss is more likely a row that was left out
+_MOST_DECIMALS = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Shares:
+    """`kind` is "mission" or "fleet". `table` is as the user gave it, and `share` has its `column` as fractions."""
+
+    kind: str
+    table: pd.DataFrame
+    column: Any
+    share: Array
+
+    def __str__(self) -> str:
+        return f"the {self.kind}"
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} of {self.rows}>"
+
+    @property
+    def stresses(self) -> Source:
+        """The table without its shares."""
+        return Source(self.table.drop(columns=self.column), self.kind)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """Each row's other cells, and then its share as a fraction, under the name "share"."""
+        others = self.stresses.table.to_dict("records") or [{}] * len(self.share)
+        return [row | {"share": share} for row, share in zip(others, self.share.tolist(), strict=True)]
+
+    def without(self, column: Any) -> "Shares":
+        return replace(self, table=self.table.drop(columns=column))
+
+
+def split(at: Any) -> tuple[Shares | None, Any]:
+    """The mission or fleet in `at=`, if there is one, and all else that it gives."""
+    if isinstance(at, list) and any(split(row)[0] for row in at if isinstance(row, Mapping)):
+        raise DataError("at= takes one mission or fleet, and not a list of them.", "Ask for each in turn.")
+    found = [name for name, value in at.items() if isinstance(value, Shares)] if isinstance(at, Mapping) else []
+    if not found:
+        return None, at
+    if len(found) > 1:
+        raise DataError("A mission and a fleet cannot be combined.", "Give one or the other.")
+    return at[found[0]], {name: value for name, value in at.items() if name != found[0]}
+
+
+def mission(table: Any, share: str = "percent") -> dict[str, Any]:
+    """A use in which every unit spends shares of its time at several conditions, finely mixed and without end.
+
+    The rates at which the conditions use up life are averaged.
+
+    Parameters
+    ----------
+    table : DataFrame, dict, list of rows or path
+        A row for each condition, with its stresses and its share of the time.
+    share : str, default "percent"
+        The column of shares. They must add up to 100, or to 1.
+
+    Returns
+    -------
+    dict
+        One condition, for `at=` or `versus=`. Stresses that the table lacks go beside it: `use | {"voltage": [5, 6]}`.
+
+    Examples
+    --------
+    >>> use = ba.mission({"temperature": [25, 45, 85], "voltage": 5, "percent": [60, 35, 5]})
+    >>> fit.quantile(0.1, use)["estimate"].round(-2).item()
+    9500.0
+    """
+    return {"mission": _read("mission", table, share)}
+
+
+def fleet(table: Any, share: str = "percent") -> dict[str, Any]:
+    """A use in which shares of the units live at several conditions, each unit at one of them.
+
+    The conditions' survival curves are averaged.
+
+    Parameters
+    ----------
+    table : DataFrame, dict, list of rows or path
+        A row for each condition, with its stresses and its share of the units.
+    share : str, default "percent"
+        The column of shares. They must add up to 100, or to 1.
+
+    Returns
+    -------
+    dict
+        One condition, for `at=` or `versus=`. Stresses that the table lacks go beside it: `use | {"voltage": [5, 6]}`.
+
+    Examples
+    --------
+    >>> use = ba.fleet({"temperature": [25, 45, 85], "voltage": 5, "percent": [60, 35, 5]})
+    >>> fit.reliability(2000, use)["estimate"].round(2).item()
+    0.95
+    """
+    return {"fleet": _read("fleet", table, share)}
+
+
+def _read(kind: str, table: Any, share: str) -> Shares:
+    source = Source(as_table(table, f"rows of the {kind}"), kind)
+    require_within("conditions in a mission or fleet", len(source), "Group them into bins.")
+    if not len(source):
+        raise DataError(f"The {kind} has no rows.", "Give one for each condition.")
+    if is_profile_table(source):
+        raise DataError(
+            f"The {kind} has a start and an end, as a stress profile does.",
+            "Give a profile as at= itself. For shares, leave out those columns.",
+        )
+    if (column := source.find(str(share))) is None:
+        raise DataError(
+            f"There is no column {share!r} in the {kind} for its shares.",
+            f"Name theirs with share=. Its columns are {', '.join(map(repr, source.table.columns))}.",
+        )
+    values, unread = source.parsed(
+        column, lambda cell: cells.number(cell.strip().removesuffix("%") if isinstance(cell, str) else cell)
+    )
+    source.refuse(unread, column, "is not a number. Correct the cell.")
+    source.refuse(~(np.isfinite(values) & (values >= 0)), column, "is not a share. Give a number, 0 or more.")
+    _require_whole(source, column, values)
+    return Shares(kind, source.table, column, values / values.sum())
+
+
+def _require_whole(source: Source, column: Any, values: Array) -> None:
+    total, rounding = values.sum(), _rounding(values)
+    for whole in (100.0, 1.0):
+        miss = abs(total - whole) + _EXACT * whole / 2  # a tie is not put down to rounding
+        if miss < max(_EXACT * whole, min(rounding, _MOST_ROUNDING * whole)):
+            return
+    raise DataError(
+        f"The shares in column {column!r} of the {source.title} add up to {total:.10g}, and must add up to 100, or "
+        "as fractions to 1.",
+        "Look for a row that is missing or repeated, and give rounded shares more digits. "
+        "Divide hours or counts by their total.",
+    )
+
+
+def _rounding(values: Array) -> float:
+    """The most by which rounding can have moved the sum: half a last digit, for each share that is given that far.
+
+    So 33.3 three times is whole, but 50, 30 and 19.9 lack a row, which may well be the harshest.
+    """
+    for decimals in range(_MOST_DECIMALS):
+        if np.allclose(values, values.round(decimals), rtol=1e-7, atol=0):
+            return np.count_nonzero(values.round(decimals) != values.round(decimals - 1)) * 10.0**-decimals / 2
+    return 0.0
