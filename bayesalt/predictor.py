@@ -200,37 +200,58 @@ class Predictor(ABC):
 
     @with_shared_help
     def acceleration_factor(
-        self, at: At = None, versus: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]
+        self,
+        at: At = None,
+        versus: At = None,
+        p: ArrayLike = 0.5,
+        *,
+        mode: str | None = None,
+        **limits: Unpack[LimitOptions],
     ) -> Table:
-        """How many times faster units fail `at` a stress than at the `versus` one: the ratio of the median lives.
+        """How many times faster units fail `at` a stress than at the `versus` one: the life there over the life here.
+
+        It also compares two products, since `at` and `versus` may differ in a supplier as well as in a stress.
 
         Parameters
         ----------
         {at}
         versus : dict or DataFrame
             The use conditions. Each is compared with each of `at`.
+        p : float or list of float, default 0.5
+            The fraction failed by the lives that are compared: 0.1 gives the ratio of the B10 lives.
         {mode}
         {limits}
 
         Returns
         -------
         {table}
+            Any `p` but the default adds a column that says how sure it is that `versus` lasts longer:
+            `probability_above_1` for a posterior, and otherwise `confidence_above_1`. For the medians, write `[0.5]`.
 
         Examples
         --------
         >>> test, use = {"temperature": 85, "voltage": 5}, {"temperature": 45, "voltage": 5}
         >>> fit.acceleration_factor(test, use)["estimate"].round(1).item()
         8.4
+        >>> fit.acceleration_factor(test, use, p=0.1)["confidence_above_1"].round(3).item()
+        1.0
         """
         if versus is None:
             raise DataError("An acceleration factor needs versus=, the use conditions that `at` is compared with.")
-        stressed, used = self._conditions(at), self._conditions(versus)
+        stressed, used, options = self._conditions(at), self._conditions(versus), Limits(**limits)
+        fractions = None if isinstance(p, float) and p == 0.5 else predictions.checked_values(QUANTILE, p)
 
         def ask(fit: Fit) -> query.Query:
             both = stressed.of(fit.model.test), used.of(fit.model.test)
-            return acceleration.query(fit.model.problem, fit.estimate, *both, mode_number(fit, mode))
+            return acceleration.query(fit.model.problem, fit.estimate, *both, fractions, mode_number(fit, mode))
 
-        return self._answer(ask, Limits(**limits))
+        factors = self._answer(ask, options)
+        if fractions is not None:
+            factors["probability_above_1" if self.method == "posterior" else "confidence_above_1"] = sum(
+                weight * acceleration.above_one(fit.model.problem, fit.estimate, ask(fit), options.interval)
+                for weight, fit in self.parts
+            )
+        return factors
 
     @with_shared_help
     def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:

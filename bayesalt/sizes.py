@@ -24,6 +24,10 @@ LARGEST = {
     "replicates": 1_000_000,
     "units to simulate": 20_000_000,
     "predictions in one table": 20_000_000,
+    "stresses to solve for": 2_000,
+    "horizons": 2_000,
+    "groups by horizons in a forecast": 500_000,
+    "survivors to follow": 100_000,
 }
 
 

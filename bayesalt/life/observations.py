@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -113,6 +114,12 @@ class Observations:
     def select(self, index: Array) -> "Observations":
         optional = (pick(column, index) for column in (self.entry, self.mode, self.truncation))
         return Observations(self.lower[index], self.upper[index], self.count[index], self.path[index], *optional)
+
+    def joined(self, other: "Observations") -> "Observations":
+        """These rows and then the other's, which has the same optional columns."""
+        pairs = ((getattr(self, column.name), getattr(other, column.name)) for column in fields(self))
+        columns: list[Any] = [None if own is None else np.concatenate([own, more]) for own, more in pairs]
+        return Observations(*columns)
 
     @property
     def row_of_unit(self) -> Array:

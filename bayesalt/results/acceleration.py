@@ -1,14 +1,16 @@
-"""Acceleration factors: the ratio of the median lives at two sets of conditions."""
+"""Acceleration factors: the ratio of a quantile of life at two sets of conditions, and how sure it is to be over 1."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from bayesalt.data.conditions import Conditions
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.links import LOG
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.links import IDENTITY, LOG
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.messages import Notice
 from bayesalt.results import predictions
@@ -21,26 +23,41 @@ _OF_MEDIANS = Notice(
     "ratio-of-medians",
     "This model has no one acceleration factor for all quantiles: the figure is the ratio of the median lives.",
 )
+_OF_THOSE_FAILING = Notice("of-those-failing", "The lives that are compared are those of the units that can fail.")
+_SURE = 7.0  # a normal score past which a confidence is 1, to twelve digits
 
 
-def query(problem: Problem, estimate: Estimate, at: Conditions, versus: Conditions, mode: int | None) -> Query:
-    """A factor for each pair of conditions."""
-    require_within("predictions in one table", len(at) * len(versus), "Ask for fewer conditions in at= or versus=.")
-    first, second = np.divmod(np.arange(len(at) * len(versus)), len(versus))
+def _of_failing(lives: Lifetimes, path: Array, p: Array) -> Array:
+    return lives.life.axis.forward(lives.failing.quantile(path, -np.log1p(-p)))
+
+
+_QUANTILE = predictions.Measure("quantile", _of_failing, argument="p")
+
+
+def query(
+    problem: Problem, estimate: Estimate, at: Conditions, versus: Conditions, p: Array | None, mode: int | None
+) -> Query:
+    """A factor for each pair of conditions and, within that, each of `p`. Without `p`, that of the medians."""
+    fractions = np.array([0.5]) if p is None else p
+    pairs = len(at) * len(versus)
+    require_within("predictions in one table", pairs * len(fractions), "Ask for fewer conditions in at= or versus=.")
+    first, second = np.divmod(np.arange(pairs), len(versus))
+    pair, fraction = np.repeat(np.arange(pairs), len(fractions)), np.tile(fractions, pairs)
 
     def log_ratios(part: slice) -> Quantities:
-        stressed = _medians(problem, estimate, at, at.path[first[part]], mode)
-        used = _medians(problem, estimate, versus, versus.path[second[part]], mode)
+        stressed = _log_lives(problem, estimate, at, at.path[first[pair[part]]], fraction[part], mode)
+        used = _log_lives(problem, estimate, versus, versus.path[second[pair[part]]], fraction[part], mode)
         return lambda theta: used(theta) - stressed(theta)
 
     def rows(limits: Limits) -> tuple[Array, list[str]]:
         if limits.interval == "profile" and any(predictions.in_leaps(estimate, own) for own in (at, versus)):
             raise DataError("interval='profile' and a stress profile cannot be combined here.", "Use the posterior.")
-        parts = predictions.batches(len(first), estimate, limits)
+        parts = predictions.batches(len(pair), estimate, limits)
         found = np.concatenate([summarise(problem, estimate, log_ratios(part), LOG, limits) for part in parts])
         if not np.isfinite(found[:, 0]).all():
+            life = "a median life" if p is None else "one of the lives"
             raise DataError(
-                "There is no acceleration factor: a median life is negative, or past the end of its profile."
+                f"There is no acceleration factor: {life} is negative or infinite, or past the end of its profile."
             )
         return found, warnings
 
@@ -48,15 +65,62 @@ def query(problem: Problem, estimate: Estimate, at: Conditions, versus: Conditio
     if len(versus) > 1:
         labels = labels.join(versus.labels.iloc[second].add_prefix("versus ").reset_index(drop=True))
     warnings = [*at.warnings, *versus.warnings]
-    acting = problem.life.modes if mode is None else [problem.life.modes[mode]]
-    if len(acting) > 1 or not acting[0].scales_time or at.paths.varies or versus.paths.varies:
-        warnings.append(_OF_MEDIANS)
-    return Query(predictions.index(replace(at, labels=labels, path=at.path[first])), LOG, rows, log_ratios)
+    if not _holds_for_all_quantiles(problem, at, versus, mode):
+        if p is None:
+            warnings.append(_OF_MEDIANS)
+        elif mode is None and not problem.life.population.all_fail:
+            warnings.append(_OF_THOSE_FAILING)
+    named = replace(at, labels=labels, path=at.path[first])
+    return Query(predictions.index(named) if p is None else predictions.index(named, "p", p), LOG, rows, log_ratios)
 
 
-def _medians(problem: Problem, estimate: Estimate, at: Conditions, path: Array, mode: int | None) -> Quantities:
-    """The log median life on each of these paths, in a form whose limits hold under changing stress too."""
-    own = predictions.quantities(problem.life, predictions.MEDIAN, at, path, 0 * path, mode)
+def _holds_for_all_quantiles(problem: Problem, at: Conditions, versus: Conditions, mode: int | None) -> bool:
+    scales_time = problem.life.scales_time if mode is None else problem.life.modes[mode].scales_time
+    return scales_time and not (at.paths.varies or versus.paths.varies)
+
+
+def _log_lives(
+    problem: Problem, estimate: Estimate, at: Conditions, path: Array, p: Array, mode: int | None
+) -> Quantities:
+    """The log of each quantile on its path, in a form whose limits hold under changing stress too."""
+    own = predictions.quantities(problem.life, _QUANTILE, at, path, p, mode)
     if predictions.in_leaps(estimate, at):
         own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)
     return lambda theta: np.log(problem.life.axis.inverse(backend, own(theta)))
+
+
+def above_one(problem: Problem, estimate: Estimate, factors: Query, interval: str | None) -> Array:
+    """For each factor, the level of the one-sided lower limit that is just 1. With draws, the share that are over 1."""
+    size = len(factors.index)
+    if estimate.draws is None:
+        each = (factors.quantities(slice(row, row + 1)) for row in range(size))
+        return np.array([_confidence(problem, estimate, log_ratio, interval) for log_ratio in each])
+    thetas, shares = estimate.draws.reshape(-1, len(estimate.theta)), []
+    with backend.quiet():
+        for part in predictions.batches(size, estimate, Limits()):
+            log_ratios = factors.quantities(part)(thetas)
+            shares.append(np.where(np.isnan(log_ratios).any(axis=0), np.nan, (log_ratios > 0).mean(axis=0)))
+    return np.concatenate(shares)
+
+
+def _confidence(problem: Problem, estimate: Estimate, log_ratio: Quantities, interval: str | None) -> float:
+    from scipy.optimize import brentq
+
+    center, se = summarise(problem, estimate, log_ratio, IDENTITY, Limits())[0, :2]
+    if not se > 0:
+        return float(center > 0) if se == 0 else np.nan
+    side, column = ("lower", 2) if center > 0 else ("upper", 3)
+
+    def clear_of_one(score: float) -> float:
+        """How far short of 1 the limit at this normal score stops, in standard errors."""
+        limit = summarise(problem, estimate, log_ratio, IDENTITY, Limits(float(special.ndtr(score)), side, interval))
+        return float(np.maximum(np.sign(center) * limit[0, column] / se, -_SURE))
+
+    score = min(abs(center) / se, _SURE)  # Wald's own, from which that of a profile or of few lots is not far
+    while (clear := clear_of_one(score)) > 0 and score < _SURE:
+        score = min(1.5 * score, _SURE)
+    try:
+        score = score if clear >= 0 else brentq(clear_of_one, 0.0, score, xtol=1e-6)
+    except ValueError:  # a profile limit was lost
+        return np.nan
+    return float(special.ndtr(np.sign(center) * score))
