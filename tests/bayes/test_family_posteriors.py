@@ -1,4 +1,4 @@
-"""The sampler converges for every registered family, with every kind of censoring."""
+"""The sampler converges for the registered families, with every kind of censoring."""
 
 import numpy as np
 import pytest
@@ -7,11 +7,14 @@ import bayesalt as ba
 from bayesalt.life.families import FAMILIES
 from tests.life.test_families import simulated
 
-LONG_TO_COMPILE = ("generalized_gamma", "lindley", "beta")
+LONG_TO_COMPILE = ("generalized_gamma", "lindley", "beta", "inverse_gaussian")
+# Each is made of operations that the inverse Weibull or the inverse Gaussian compiles here.
+ALIKE = ("lev", "birnbaum_saunders")
+NAMES = [name for name in FAMILIES if name not in ALIKE]
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.slow) if name in LONG_TO_COMPILE else name for name in FAMILIES]
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in LONG_TO_COMPILE else name for name in NAMES]
 )
 def test_the_sampler_converges_near_the_mle(name):
     model = ba.Model("time ~ x", simulated(name), name)

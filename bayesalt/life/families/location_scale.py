@@ -59,3 +59,4 @@ _location_scale("inverse_weibull", "largest extreme value", LARGEST_EXTREME, LOG
 _location_scale("normal", "normal", NORMAL, IDENTITY)
 _location_scale("logistic", "logistic", LOGISTIC, IDENTITY)
 _location_scale("sev", "smallest extreme value", SMALLEST_EXTREME, IDENTITY)
+_location_scale("lev", "largest extreme value", LARGEST_EXTREME, IDENTITY)
