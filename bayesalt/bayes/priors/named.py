@@ -1,6 +1,8 @@
 """Priors that a user names from PyMC's distributions."""
 
 import inspect
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,14 +25,16 @@ _LEAST_FINITE = 0.99  # share of its draws; a very vague prior overflows now and
 
 
 @own_settings()
-def checked(name: str, prior: Prior, link: Link, size: int = 400) -> tuple[Any, Array]:
-    """The PyMC class of a user's `Prior` on the parameter `name`, and some draws from it."""
+def checked(name: str, prior: Prior, link: Link, size: int = 400) -> tuple[Callable[..., Any], Array]:
+    """What makes the PyMC variable of a user's `Prior` on the parameter `name`, and some draws from it."""
     distribution = _distribution(name, prior)
     try:
         with quiet():
             draws = pm.draw(distribution.dist(**prior.parameters, size=size), random_seed=0, mode=INTERPRETED)
     except (TypeError, ValueError, NotImplementedError) as error:
         raise DataError(f"The prior for {name!r}, {prior}, is not valid: {str(error).splitlines()[0]}") from None
+    if distribution is pm.LogitNormal:  # the one bounded distribution to which PyMC gives no transform
+        distribution = partial(distribution, default_transform=pm.distributions.transforms.logodds)
     in_range = np.isfinite(draws).mean() >= _LEAST_FINITE and not (draws.min() < link.low or draws.max() > link.high)
     if not in_range or (link is not IDENTITY and _is_unbounded(distribution, prior)):
         raise DataError(
