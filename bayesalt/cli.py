@@ -109,6 +109,9 @@ def fit(
         list[str] | None, Option(metavar="MODE~TERMS", help="A failure mode's own formula.")
     ] = None,
     defective: Annotated[bool, Option("--defective", help="Only a fraction of the units can fail.")] = False,
+    mixture: Annotated[
+        str | None, Option(metavar="shared|separate", help="Early and late populations, with one law or a law each.")
+    ] = None,
     population: Annotated[str | None, Option(metavar="NAME", help="A registered kind of population.")] = None,
     where: Annotated[
         list[str] | None, Option(metavar="FILTER", help='Rows to fit, as in "voltage < 12"; all must hold.')

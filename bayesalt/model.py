@@ -68,6 +68,9 @@ class Model:
     groups, modes, mode_formulas, defective
         A column of lots; a column of failure modes, and the formula of any that has its own; True if only a
         fraction of the units can fail.
+    mixture
+        "shared" or "separate", for an early and a late population that both fail, with one life-stress law or a law
+        each. No row need say which it is from. `family` and `mode_formulas` may name "early" and "late".
     population
         The name of a population that you have registered (see docs/architecture.md).
     where
@@ -113,6 +116,7 @@ class Model:
         truncation: Column = None,
         codes: Mapping[Any, str] | None = None,
         population: str | None = None,
+        mixture: str | None = None,
     ) -> None:
         definition = Definition(
             formula=formula,
@@ -135,6 +139,7 @@ class Model:
             mode_formulas=dict(mode_formulas or {}),
             defective=defective,
             population=population,
+            mixture=mixture,
             where=where,
         )
         self._bind(definition, data, profiles, priors, censoring)

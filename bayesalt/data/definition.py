@@ -15,6 +15,12 @@ _GENERALIZED_INVERSE = (
     "The generalized inverse Weibull is the inverse Weibull: its third parameter only rescales time, so no data can "
     "separate it from the Intercept. Fit 'inverse_weibull'; ba.generalized_inverse_weibull(fit, gamma=) converts."
 )
+_OTHER_NAMES = {
+    "log_normal": "lognormal",
+    "log_logistic": "loglogistic",
+    "frechet": "inverse_weibull",
+    "fréchet": "inverse_weibull",
+}
 Column = str | bool | None
 
 _NO_SIGMA = "family={!r}, which has no sigma,"
@@ -35,12 +41,16 @@ _CLASHES = (  # every pair that makes no model, and what to use instead
     ("defective=", _BOUNDED, "Use 'weibull'."),
     ("population=", _BOUNDED, "Use 'weibull'."),
     ("defective=", "modes=", "Fit each mode apart, with the others censored."),
+    ("mixture=", "modes=", "Use modes= if each failure's mode is known, and mixture= if not."),
+    ("mixture=", "defective=", "Use mixture= if the sound units fail too, and defective= if they never do."),
+    ("mixture=", _BOUNDED, "Use 'weibull'."),
+    ("exposure='chss'", "mixture=", "Use exposure='cumulative'."),
 )
 
 
 def find_family(name: object) -> Family:
     key = "_".join(name.casefold().replace("-", " ").split()) if isinstance(name, str) else name
-    key = {"log_normal": "lognormal", "log_logistic": "loglogistic"}.get(str(key), key)
+    key = _OTHER_NAMES.get(str(key), key)
     if key == "generalized_inverse_weibull":
         raise DataError(_GENERALIZED_INVERSE)
     require_choice("family", key, FAMILIES)
@@ -85,6 +95,7 @@ class Definition:
     truncation: Column = None
     codes: Mapping[Any, str] | None = None
     population: str | None = None
+    mixture: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("exposure", self.exposure, EXPOSURES)
@@ -96,7 +107,14 @@ class Definition:
         for keyword in ("groups", "modes"):
             if not isinstance(getattr(self, keyword), str | None):
                 raise DataError(f"{keyword}= takes the name of a column, not {getattr(self, keyword)!r}.")
-        if self.modes is None and (self.mode_formulas or isinstance(self.family, Mapping)):
+        if self.mixture is not None:
+            require_choice("mixture", self.mixture, ("shared", "separate"))
+        if self.mixture == "shared" and self.mode_formulas:
+            raise DataError(
+                "mixture='shared', which has one life-stress law, and mode_formulas= cannot be combined.",
+                "Use mixture='separate'.",
+            )
+        if self.modes is None and self.mixture is None and (self.mode_formulas or isinstance(self.family, Mapping)):
             raise DataError(
                 "A family or a formula for each failure mode needs modes=, the column that names the modes."
             )
@@ -113,15 +131,18 @@ class Definition:
 
     @property
     def kind_of_population(self) -> Population:
-        """`defective=True` and `modes=` each imply one."""
+        """`defective=True`, `modes=` and `mixture=` each imply one."""
         implied = "competing" if self.modes else None
         if self.defective:
             implied = "defective"
+        if self.mixture:
+            implied = f"{self.mixture} mixture"
         name = self.population or implied or "single"
         require_choice("population", name, POPULATIONS)
-        if implied not in (None, name) or (name == "competing" and not self.modes):
+        needs_keyword = name == "competing" or POPULATIONS[name].kinds
+        if implied != name and (implied or needs_keyword):
             raise DataError(
-                f"population={name!r} does not agree with modes= and defective=, which choose one themselves.",
+                f"population={name!r} does not agree with modes=, defective= and mixture=, which each choose one.",
                 "Leave out population=.",
             )
         return POPULATIONS[name]
@@ -154,6 +175,7 @@ class Definition:
             "groups=": self.groups is not None,
             "modes=": self.modes is not None,
             "defective=": self.defective,
+            "mixture=": self.mixture is not None,
             "population=": self.population not in (None, "single"),
         }
         for family in families:

@@ -38,6 +38,7 @@ _OPTIONS = (
     "modes",
     "mode_formulas",
     "defective",
+    "mixture",
     "population",
     *_COLUMNS,
 )
@@ -60,9 +61,8 @@ class Scenario:
     priors
         For the fits to simulated data.
     **options
-        `Model`'s `exposure`, `acceleration`, `sigma`, `groups`, `modes`, `mode_formulas`, `defective` and
-        `population`, and the
-        columns `count`, `entry`, `truncation` and `profile` of `units`.
+        `Model`'s `exposure`, `acceleration`, `sigma`, `groups`, `modes`, `mode_formulas`, `defective`, `mixture` and
+        `population`, and the columns `count`, `entry`, `truncation` and `profile` of `units`.
 
     Examples
     --------

@@ -3,6 +3,7 @@
 from bayesalt.life import support
 from bayesalt.life.problem import Problem
 from bayesalt.search.corner import Corner
+from bayesalt.search.mixture import TwoPopulations
 from bayesalt.search.smooth import Search
 from bayesalt.search.steps import StepShapes
 from bayesalt.search.threshold import Threshold
@@ -11,6 +12,8 @@ from bayesalt.search.threshold import Threshold
 def search_for(problem: Problem) -> Search:
     if problem.life.bounded and problem.seen.failures:  # only a failure can stand in a bound's way
         return Corner(problem) if support.threshold_entry(problem) is None else Threshold(problem)
+    if problem.life.population.kinds:
+        return TwoPopulations(problem)
     if any(mode.sigma_by_level for mode in problem.life.modes):
         return StepShapes(problem)
     return Search(problem)

@@ -21,7 +21,7 @@ from bayesalt.study.shell import command_line
 Given = Mapping[str, Any]  # each flag's value, by the name of its argument in `cli.fit`
 _READING = ("sheet", "decimal", "encoding", "header", "delimiter")
 _COLUMNS = ("status", "failed", "censored", "upper", "count", "entry", "truncation", "removed", "profile")
-_AS_GIVEN = ("exposure", "acceleration", "sigma", "groups", "modes", "defective", "population")
+_AS_GIVEN = ("exposure", "acceleration", "sigma", "groups", "modes", "defective", "mixture", "population")
 
 
 def find(given: Given) -> Findings:

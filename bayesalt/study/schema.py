@@ -60,6 +60,7 @@ class Structure(Keys):
     modes: str | None = None
     mode_formulas: dict[str, str] = {}
     defective: bool = False
+    mixture: str | None = None
     population: str | None = None
 
 

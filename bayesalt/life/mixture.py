@@ -1,0 +1,68 @@
+"""Telling the two populations of a mixture apart: which is the early one, and which units each accounts for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesalt.life import backend
+from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.likelihood import unit_loglik
+from bayesalt.life.mode import Values
+from bayesalt.life.problem import Problem
+from bayesalt.life.rows import arrange
+from bayesalt.life.schedule import Points, Segments
+from bayesalt.life.structure import Life
+
+_WITNESSES = 32  # units; enough to order two populations, and few enough to cost a sampler little
+_QUARTILES = -np.log([0.75, 0.25])  # as cumulative hazards
+
+
+def _witnesses(problem: Problem) -> Array:
+    """The rows of some units, spread evenly over the test's stresses and times."""
+    seen = problem.seen
+    order = np.lexsort((seen.typical, seen.path))
+    return order[np.searchsorted(np.cumsum(seen.count[order]), (np.arange(_WITNESSES) + 0.5) / _WITNESSES * seen.units)]
+
+
+def ages_in_test(problem: Problem) -> Points:
+    """The ages at which those units failed or left the test."""
+    rows = _witnesses(problem)
+    return problem.schedule.locate(problem.seen.path[rows], problem.seen.typical[rows])
+
+
+def lead(xp: Backend, life: Life, values: Values, segments: Segments, ages: Points) -> Tensor:
+    """The log of how many times as much of the early population as of the late one has failed by these ages.
+
+    The names are right where this is above 0. With no censoring, an early unit then fails before a late one more often
+    than not. Unlike an order of Intercepts, this holds for any families, and looks only where there are data.
+    """
+    modes = life.mode_distributions(xp, values, segments._replace(lot=None))
+    early, late = (xp.log(xp.exp(mode.log_cdf(ages)).sum(axis=-1) + 1e-100) for mode in modes)
+    return early - late
+
+
+def is_in_order(problem: Problem, theta: Array) -> bool:
+    life = problem.life
+    return bool(lead(backend, life, life.split(theta), problem.schedule.segments, ages_in_test(problem)) > 0)
+
+
+def memberships(problem: Problem, theta: Array) -> Array:
+    """For each population, the chance that a unit of each row is of it, given when it failed or left."""
+    rows = problem.rows
+    if rows.entry is not None or rows.windows is not None:  # the chance of being in the table cancels
+        rows = arrange(replace(problem.seen, entry=None, truncation=None), problem.schedule)
+    kinds = problem.lifetimes(theta).kinds
+    early, late = (weight + unit_loglik(backend, own.distribution, rows) for weight, own in kinds)
+    return np.nan_to_num(backend.expit(np.array([early - late, late - early])), nan=0.5)
+
+
+def narrowness(problem: Problem, theta: Array) -> Array:
+    """For each population, its interquartile range as a share of the other's, at the stress where that is least."""
+    path = np.unique(problem.seen.path[_witnesses(problem)])
+    both = Lifetimes(problem.life, theta, problem.schedule.at_first_stress)
+    early, late = (
+        np.subtract(*(problem.life.axis.forward(own.quantile(path, np.full(len(path), h))) for h in _QUARTILES))
+        for _, own in both.kinds
+    )
+    return np.array([np.abs(early / late).min(), np.abs(late / early).min()])
