@@ -135,7 +135,7 @@ def sum_before(values: Tensor) -> Tensor:
 
 
 def logsumexp_before(values: Tensor) -> Tensor:
-    # Shifted by the first entry, each sum is at least 1, except the empty one.
-    first = pytensor.gradient.disconnected_grad(values[:, :1])
-    total = sum_before(exp(minimum(values - first, 690.0)))
-    return where(total > 0, first + log(where(total > 0, total, 1.0)), NEVER)
+    # A sum that underflows beside the largest entry, as one of steps below a fatigue limit does, counts as empty.
+    top = pytensor.gradient.disconnected_grad(values.max(axis=-1, keepdims=True))
+    total = sum_before(exp(values - top))
+    return where(total > 1e-290, top + log(where(total > 1e-290, total, 1.0)), NEVER)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesalt.bayes import bound_coordinate, factory, graph, lot_coordinates, programs
+from bayesalt.bayes import bound_coordinate, factory, graph, limit_coordinates, lot_coordinates, programs
 from bayesalt.bayes.inputs import flatten, gather
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.life import backend
@@ -23,7 +23,9 @@ class Density:
         self.problem, self.prior = problem, prior
         life = problem.life
         self.entries = [*problem.free, *range(len(life.parameters), life.size - 1)]  # the last lot is a new one
-        self.arrays, layout = flatten(gather(problem, prior))
+        inputs = gather(problem, prior)
+        self.fatigue_limits = inputs.fatigue_limits
+        self.arrays, layout = flatten(inputs)
         shape = purpose, life.shape, factory.blocks(problem, prior), layout
         self.program = programs.cached(kind, shape, lambda: graph.make(problem, prior, purpose))
         self.function = self.program.graph
@@ -60,6 +62,8 @@ class Density:
                 if index in self.function.to_unbounded:
                     natural = stated.link.inverse(backend, -linked[index] if stated.reciprocal else linked[index])
                     linked[index] = np.nan_to_num(self.function.to_unbounded[index](natural), posinf=0.0, neginf=0.0)
+            for index in self.function.capped:
+                linked[index] = limit_coordinates.at(theta[index], *self.fatigue_limits[index])
             if self.function.bounded_entry is not None:
                 linked[self.function.bounded_entry] = bound_coordinate.at(self.problem, theta)
         return linked[self.entries]
@@ -69,9 +73,11 @@ class Density:
         free = self.problem.free
         basis = np.eye(len(self.entries))
         basis[: len(free), : len(free)] = in_theta[free]
-        transformed = [
-            index in self.function.to_unbounded or index == self.function.bounded_entry for index in self.entries
-        ]
+        for index, constant in self.problem.life.constants.items():  # a coordinate of its own has no unit of stress
+            if index in self.function.capped or self.function.to_unbounded.get(index, float) is not float:
+                basis[free.index(index)] /= constant.unit
+        own = {*self.function.to_unbounded, self.function.bounded_entry} - self.problem.life.constants.keys()
+        transformed = [index in own for index in self.entries]
         if not any(transformed):
             return basis
         # A transform undoes the whitening, and on its scale a step of 1 is already long.

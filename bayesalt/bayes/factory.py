@@ -103,6 +103,7 @@ def build(
     with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:
         built = Built(model, map_arrays(gather(problem, prior), _data))
         inputs, values = built.inputs, built.values
+        values |= inputs.anchors
         for block in blocks(problem, prior):
             values[block.name] = _block(built, problem, prior, block, start)
         if life.lots:
@@ -191,7 +192,7 @@ def _plain_variable(
     name: str, flat: bool, mean: Tensor, sd: Tensor, dims: str | None, start: Any, inputs: Inputs
 ) -> Tensor:
     """A flat or normal variable. Where PyMC's usual start would be far off or impossible, it starts at `start`."""
-    if start is None or not (flat or inputs.latest_failures is not None):
+    if start is None or not (flat or inputs.latest_failures is not None or inputs.anchors):
         return pm.Flat(name, dims=dims) if flat else pm.Normal(name, mean, sd, dims=dims)
 
     def law(mean: Tensor, sd: Tensor, start: Tensor, size: Any) -> Tensor:

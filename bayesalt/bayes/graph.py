@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from bayesalt.bayes import bound_coordinate, factory, lot_coordinates
+from bayesalt.bayes import bound_coordinate, factory, limit_coordinates, lot_coordinates
 from bayesalt.bayes.libraries import INTERPRETED, pm, pt, pytensor
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.life.backend import Tensor
@@ -31,6 +31,7 @@ class Graph:
     variables: list[FreeVariable]
     to_unbounded: dict[int, Callable[[float], float]]  # for each entry of theta that has a user's `Prior`
     bounded_entry: int | None  # of theta, if its coordinate keeps a bound on life below the first failure
+    capped: list[int]  # the entries of theta whose coordinates keep a fatigue limit below the mildest failure
     direct: bool  # x is the free entries of theta themselves
 
 
@@ -45,8 +46,11 @@ def make(problem: Problem, prior: Beliefs, purpose: Purpose) -> Graph:
     x = pt.dvector("x")
     pieces, variables = _cut(x, model, list(free.values()))
     to_unbounded = {index: _forward(model, free[index]) for index in built.own_priors}
-    bounded_entry, guesses = None, []
+    bounded_entry, guesses, capped = None, [], []
     if purpose == "sample":
+        capped = [index for index in built.inputs.fatigue_limits if index not in built.own_priors]
+        for index in capped:
+            logp += limit_coordinates.keep_below(built, pieces, index)
         bounded_entry = bound_coordinate.entry(built, problem)
         if bounded_entry is not None:
             logp += bound_coordinate.keep_inside(built, problem, pieces, bounded_entry)
@@ -57,9 +61,9 @@ def make(problem: Problem, prior: Beliefs, purpose: Purpose) -> Graph:
     data = {own: pt.tensor(own.name, dtype=own.dtype, shape=own.type.shape) for own in model.data_vars}
     for replacements in (pieces, data):
         logp, outputs = pytensor.graph.graph_replace([logp, outputs], replacements, strict=False)
-    direct = not (to_unbounded or built.inputs.life_prior) and effects is None and bounded_entry is None
+    direct = not (to_unbounded or capped or built.inputs.life_prior) and effects is None and bounded_entry is None
     arrays = [*data.values(), *guesses]
-    return Graph(x, arrays, logp, outputs, problem.life.size, variables, to_unbounded, bounded_entry, direct)
+    return Graph(x, arrays, logp, outputs, problem.life.size, variables, to_unbounded, bounded_entry, capped, direct)
 
 
 def _cut(x: Tensor, model: Any, free: list[Tensor]) -> tuple[dict[Tensor, Tensor], list[FreeVariable]]:

@@ -10,9 +10,11 @@ from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.variables import is_vector
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.curved import Anchors
 from bayesalt.life.problem import Problem
 from bayesalt.life.rows import Rows
 from bayesalt.life.schedule import Points, Segments, Terms
+from bayesalt.search import constants
 
 
 class Inputs(NamedTuple):
@@ -25,6 +27,8 @@ class Inputs(NamedTuple):
     life_prior: tuple[float, Terms] | None
     factors: factors.Factors
     latest_failures: Points | None
+    anchors: dict[str, Anchors]  # of the terms that hold constants, under their names in `Values`
+    fatigue_limits: dict[int, tuple[Tensor, Tensor]]  # by entry of theta: the stress that it stays under, and its unit
 
 
 def _prior_numbers(problem: Problem, prior: Beliefs) -> list[dict[str, Array]]:
@@ -59,7 +63,15 @@ def gather(problem: Problem, prior: Beliefs) -> Inputs:
             next((stated.life for stated in prior.statements.stated.values() if stated.life), None),
             factors.gather(problem, prior),
             support.latest_failure_times(problem) if life.bounded and problem.seen.failures else None,
+            {mode.anchors_name: mode.curved.anchors for mode in life.modes if mode.curved is not None},
+            _fatigue_limits(problem),
         )
+
+
+def _fatigue_limits(problem: Problem) -> dict[int, tuple[Array, Array]]:
+    free = [index for index in problem.life.fatigue_limits if index in problem.free]
+    mildest = {index: np.array(constants.mildest_failure(problem, index)) for index in free}
+    return {k: (own, np.array(problem.life.constants[k].unit)) for k, own in mildest.items() if own < np.inf}
 
 
 def map_arrays(tree: Any, function: Callable[[str, Array], Any], name: str = "data") -> Any:

@@ -30,8 +30,10 @@ def free_name(life: Life, prior: Beliefs, block: str) -> str:
             return _legal(stated.name)
     mode = life.modes[parameter.mode]
     name = block if parameter.link is IDENTITY else f"{parameter.link.name}_{block}"
+    if parameter.role == "coef" and mode.curved is not None and any(mode.curved.scaled):
+        return _legal(f"scaled_{name}")
     if parameter.role == "intercept":
-        centered = stated is None or mode.center.any()
+        centered = stated is None or mode.is_centered
     else:
         centered = parameter.role == "sigma_coef" and parameter.extra is None  # a term of a formula for log sigma
     return _legal(f"centered_{name[0].lower()}{name[1:]}" if centered else name)
@@ -61,7 +63,7 @@ def public_variables(
     """Each variable on its natural scale, with its dimensions."""
     uncentered, found = dict(values), {}
     for mode, (center, sigma_center) in zip(life.modes, centers, strict=True):
-        uncentered |= mode.recenter(xp, values, -center, None if sigma_center is None else -sigma_center)
+        uncentered |= mode.recenter(xp, values, center, sigma_center, -1.0)
     for block, entries in life.blocks.items():
         dims = tuple(coordinates(life, block))
         if block == "lot":

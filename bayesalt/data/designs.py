@@ -1,9 +1,11 @@
 """For each failure mode, its formulas coded and centred on the test's stresses."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from bayesalt.data.curved_designs import CurvedDesign, curved_design
 from bayesalt.data.definition import Definition
 from bayesalt.data.paths import Paths, distinct_rows
 from bayesalt.data.stress import ModeDesign, Stress
@@ -18,6 +20,8 @@ from bayesalt.life.observations import Observations
 from bayesalt.sizes import require_within
 
 _PARAMETER_NAMES = {"Intercept", "sigma", "shape", "threshold", "Q", "precision", "group_sigma", "fraction"}
+# The PyMC model has these names for its own variables and dimensions, and a constant is a variable there too.
+_MODEL_NAMES = {"coef", "sigma_coef", "term", "sigma_term", "time", "row", "lot", "life", "log_life", "chain", "draw"}
 
 
 def build_modes(
@@ -60,10 +64,23 @@ class _Builder:
             origin = at_start.mean(axis=0)
             unvaried = (name for name, column in zip(mu.names, at_start.T, strict=True) if np.ptp(column) == 0)
             self.unknown += [name for name in unvaried if not self._has_prior(name, label)]
-        center = origin if self._may_center(family, label) else np.zeros(len(mu.columns))
+        centered = self._may_center(family, label)
+        center = np.where([centered and not column.is_curved for column in mu.columns], origin, 0.0)
         design, sigma_terms = self._with_sigma(mu, center, label)
         mode = Mode(family, mu.names, center, self.hazard, sigma_terms, design.sigma_center, label, self.shares_law)
-        return design, mode
+        if (curved := self._curved(mu, family, label, centered)) is None:
+            return design, mode
+        return replace(design, curved=curved), replace(mode, curved=curved.terms)
+
+    def _curved(self, mu: Design, family: Family, label: str, centered: bool) -> CurvedDesign | None:
+        curved = curved_design(mu, self.paths, self.units, lambda name: self._has_prior(name, label), centered)
+        taken = {*_PARAMETER_NAMES, *_MODEL_NAMES, *(extra.name for extra in family.extras)}
+        for name in (constant.name for constant in curved.terms.constants) if curved else ():
+            if name in mu.names:
+                raise DataError(f"The term {name!r} has the name of a parameter.", f"Write I({name}).")
+            if name in taken:
+                raise DataError(f"unknowns= names {name!r}, a name that the model has already.", "Choose another.")
+        return curved
 
     def _may_center(self, family: Family, label: str) -> bool:
         """Centring must be a change of coordinates only, and must move no parameter that has a stated prior."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesalt.data.curved_designs import CurvedDesign
 from bayesalt.data.paths import Paths
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError
@@ -21,6 +22,7 @@ class ModeDesign:
     sigma: Design | None = None
     sigma_center: Array | None = None
     levels: Array | None = None  # (levels, variables): the stress levels that have a sigma each
+    curved: CurvedDesign | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,11 @@ class Stress:
             elif mode.sigma is not None:
                 w = np.concatenate([np.ones((*shape, 1)), mode.sigma(named, shape)[0]], axis=-1) - mode.sigma_center
             x -= mode.center
-            found.append(Terms(x, offset, w))
+            inputs = None
+            if (curved := mode.curved) is not None:
+                inputs = curved.inputs(named, shape)
+                x = curved.terms.outline([own.start for own in curved.terms.constants], x, inputs)
+            found.append(Terms(x, offset, w, inputs))
         return tuple(found)
 
     def schedule(self, paths: Paths) -> Schedule:
@@ -60,6 +66,12 @@ class Stress:
                     f"The term {design.names[column - (x.shape[1] - len(design.names))]!r} has no usable value at "
                     f"{paths.describe_segment(segment)}. Change the term, or those stresses."
                 )
+        if mode.curved is not None and not (usable := np.isfinite(terms.inputs).all(axis=1)).all():
+            names = (repr(mode.mu.names[column]) for column in mode.curved.terms.columns)
+            raise DataError(
+                f"There is no usable value of {listed(names)} at {paths.describe_segment(int(usable.argmin()))}.",
+                "Change the term, or those stresses.",
+            )
         if mode.levels is not None and not (tested := terms.w.any(axis=1)).all():
             raise DataError(
                 f"{paths.describe_segment(int(tested.argmin()))} was not tested, and each tested level has its own "

@@ -154,6 +154,7 @@ class Variable:
     def outside_domain(self, values: Array) -> dict[Factor, Array]:
         """The factors of this column alone that have no value at some of these, and at which."""
         own = (f for f in self.factors if f.expression.columns == [self.name] and f.expression.tree[0] != "column")
+        own = (f for f in own if not f.expression.parts("unknown"))  # its range moves with the estimate
         with quiet():
             return {f: bad for f in own if (bad := ~np.isfinite(f.expression({self.name: values}))).any()}
 

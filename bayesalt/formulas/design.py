@@ -23,6 +23,10 @@ class Column:
     term: str
     parts: tuple[tuple[Factor, float | None], ...]  # factors to multiply, each with its level if it is a category
 
+    @property
+    def is_curved(self) -> bool:
+        return any(factor.expression.is_curved for factor, _ in self.parts)
+
 
 @dataclass(frozen=True)
 class Design:
@@ -59,7 +63,7 @@ class Design:
         return tuple(column.name for column in self.columns)
 
     def __call__(self, stresses: Mapping[str, Array], shape: tuple[int, ...]) -> tuple[Array, Array | None]:
-        """The terms along a new last axis, and any fixed offset."""
+        """The terms along a new last axis, and any fixed offset. Those that hold constants are for `CurvedTerms`."""
         x, offset = np.ones((len(self.columns), *shape)), None
         with quiet():
             for k, column in enumerate(self.columns):

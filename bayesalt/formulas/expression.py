@@ -27,7 +27,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 _NAME = re.compile(r"""`([^`]+)`|("[^"]*"|'[^']*')|(?<![\w.])([^\W\d][\w.]*)""")
 _MOST_OPERATIONS = 100  # keeps the recursion that checks and evaluates a tree far from Python's limit
-# ("column", name), ("number", x), ("apply", function, *operands) or ("law", name, unit, operand)
+# ("column", name), ("number", x), ("unknown", name, its starting value), ("apply", function, *operands) or
+# ("law", name, unit, operand)
 Tree = tuple[Any, ...]
 
 
@@ -90,11 +91,16 @@ class Expression:
     def columns(self) -> list[str]:
         return list(dict.fromkeys(part[1] for part in self.parts("column")))
 
+    @property
+    def is_curved(self) -> bool:
+        """It holds a constant to be estimated."""
+        return bool(self.parts("unknown")) or any(LAWS[law].constant for _, law, *_ in self.parts("law"))
+
     def __call__(self, columns: Mapping[str, Array]) -> Array:
         return _evaluate(self.tree, columns)
 
     def offset(self, columns: Mapping[str, Array]) -> Array | None:
-        if self.tree[0] != "law" or (offset := LAWS[self.tree[1]].offset) is None:
+        if self.tree[0] != "law" or (offset := LAWS[self.tree[1]].offset) is None or self.is_curved:
             return None
         return offset(_argument(self.tree, columns))
 
@@ -138,8 +144,8 @@ def _argument(law: Tree, columns: Mapping[str, Array]) -> Array:
 def _evaluate(tree: Tree, columns: Mapping[str, Array]) -> Array:
     if tree[0] == "column":
         return columns[tree[1]]
-    if tree[0] == "number":
-        return np.array(tree[1])
+    if tree[0] in ("number", "unknown"):
+        return np.array(tree[-1])
     if tree[0] == "law":
         return LAWS[tree[1]].term(_argument(tree, columns))
     return tree[1](*(_evaluate(operand, columns) for operand in tree[2:]))

@@ -21,6 +21,7 @@ class Law(NamedTuple):
     needs: str = "a finite result"
     thermal: bool = False  # takes kelvin, and its coefficient is an activation energy in eV
     offset: Callable[[Array], Array] | None = None  # added to mu with no coefficient
+    constant: str = ""  # the name of a constant that it estimates. `term` is then only its input: see `life.curved`
 
 
 def _arrhenius(kelvin: Array) -> Array:
@@ -38,4 +39,6 @@ LAWS = {
     "exp": Law(np.exp),
     "abs": Law(np.abs),
     "I": Law(lambda value: value),
+    "boxcox": Law(np.log, "a value above zero", constant="power"),
+    "fatigue_limit": Law(lambda value: value, constant="limit"),
 }

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.curved import Anchors, CurvedTerms, entry
 from bayesalt.life.exposure import Local
 from bayesalt.life.families import Extra, Family
 from bayesalt.life.links import IDENTITY, LOG, Link
@@ -21,7 +22,7 @@ _LEAST_LEVEL_SIGMA = 1e-3  # below this a stress level's own sigma counts as hav
 class Parameter(NamedTuple):
     name: str
     block: str  # the variable that holds it in `Values` and in the PyMC model
-    role: str  # "intercept", "coef", "extra" or "sigma_coef"
+    role: str  # "intercept", "coef", "constant" (within a term), "extra" or "sigma_coef"
     mode: int = 0
     link: Link = IDENTITY
     extra: Extra | None = None
@@ -39,6 +40,7 @@ class Mode:
     sigma_center: Array | None = None  # None for stress levels, which have a sigma each
     label: str = ""
     shares_law: bool = False  # its coefficients are the other modes' too; the Intercept and the extras stay its own
+    curved: CurvedTerms | None = None  # the terms that hold constants to be estimated
 
     def named(self, name: str) -> str:
         return f"{name}[{self.label}]" if self.label else name
@@ -62,6 +64,11 @@ class Mode:
         return bool(self.sigma_terms) and self.sigma_center is None
 
     @property
+    def is_centered(self) -> bool:
+        """Theta holds the Intercept at the mean of the terms."""
+        return bool(self.center.any()) or (self.curved is not None and self.curved.centered)
+
+    @property
     def scales_time(self) -> bool:
         """Stress only changes the speed of the clock, so one acceleration factor holds for all quantiles."""
         family = self.family
@@ -73,13 +80,14 @@ class Mode:
         allowed = Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.COUNTED_HAZARD
         if self.family.bound is None:
             allowed |= Shortcut.SMOOTH | Shortcut.RANKS | Shortcut.ZERO_COUNTS
-        if self.law.standard is not None and not self.sigma_terms:
+        if self.law.standard is not None and not self.sigma_terms and self.curved is None:
             allowed |= Shortcut.CHAIN_RULE | Shortcut.ONE_PEAK  # each of those standard laws is log-concave
         return allowed
 
     @property
     def key(self) -> Hashable:
-        return self.family.name, self.hazard, len(self.terms), len(self.sigma_terms), self.label, self.shares_law
+        sizes, curved = (len(self.terms), len(self.sigma_terms)), self.curved and self.curved.key
+        return self.family.name, self.hazard, sizes, self.label, self.shares_law, curved
 
     def equations(self, effects: tuple[str, ...]) -> list[str]:
         """The mode in symbols. `effects` are added to its terms."""
@@ -87,9 +95,10 @@ class Mode:
         law = f"{self.family.name}: {self.family.equation}"
         if self.label:
             law = f"{self.label}: {law}"
+        mu = f"mu = {' + '.join(['Intercept', *terms])}"
         if self.hazard:
-            return [law, f"mu = Intercept; the hazard is multiplied by exp(-({' + '.join(terms) or 0}))"]
-        return [law, f"mu = {' + '.join(['Intercept', *terms])}"]
+            mu = f"mu = Intercept; the hazard is multiplied by exp(-({' + '.join(terms) or 0}))"
+        return [law, mu, *(self.curved.equations if self.curved else ())]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "law"}
@@ -98,6 +107,8 @@ class Mode:
         named, in_law = self.named, self.named_in_law
         yield Parameter(named("Intercept"), named("Intercept"), "intercept", number)
         yield from (Parameter(in_law(term), in_law("coef"), "coef", number) for term in self.terms)
+        for constant in self.curved.constants if self.curved else ():
+            yield Parameter(in_law(constant.name), in_law(constant.name), "constant", number, constant.link, constant)
         for extra in self.family.extras:
             if not extra.is_sigma or not self.sigma_terms:
                 yield Parameter(named(extra.name), named(extra.name), "extra", number, extra.link, extra)
@@ -111,9 +122,7 @@ class Mode:
 
     def local(self, xp: Backend, values: Values, terms: Terms, lot: Tensor) -> Local:
         """The family's arguments at these terms."""
-        eta = xp.linear(terms.x, values[self.named_in_law("coef")]) if self.terms else 0.0
-        if terms.offset is not None:
-            eta = eta + terms.offset
+        eta = self._effect_of_stress(xp, values, terms)
         if lot is not None:
             eta = eta + xp.exp(values["group_sigma"]) * xp.take(values["lot"], lot)
         extras = []
@@ -126,16 +135,41 @@ class Mode:
         intercept = values[self.named("Intercept")]
         return (intercept, *extras, eta) if self.hazard else (intercept + eta, *extras)
 
+    def _effect_of_stress(self, xp: Backend, values: Values, terms: Terms) -> Tensor:
+        if not self.terms:
+            return 0.0
+        coef, curved = values[self.named_in_law("coef")], self.curved
+        eta = xp.linear(terms.x, coef if curved is None else coef * ~self._is_curved())
+        if terms.offset is not None:
+            eta = eta + terms.offset
+        return eta if curved is None else curved.add_to(xp, eta, coef, *self._constants(values), terms.inputs)
+
+    def _is_curved(self) -> Array:
+        return np.isin(np.arange(len(self.terms)), self.curved.columns if self.curved else ())
+
+    @property
+    def anchors_name(self) -> str:
+        """A compiled model is given its anchors as data, under this name in `Values`."""
+        return self.named("anchors of terms")
+
+    def _constants(self, values: Values) -> tuple[list[Tensor], Anchors]:
+        assert self.curved is not None
+        constants = [values[self.named_in_law(own.name)] for own in self.curved.constants]
+        return constants, values.get(self.anchors_name, self.curved.anchors)
+
     def constant_quantile(self, xp: Backend, values: Values, hazard: float, terms: Terms) -> Tensor:
         """On the family's axis, the time at which the cumulative hazard reaches `hazard` at constant terms."""
         assert self.law.quantile is not None
         return self.law.quantile(xp, hazard, *self.local(xp, values, terms, None))
 
-    def recenter(self, xp: Backend, values: Values, center: Tensor, sigma_center: Tensor) -> Values:
-        """The blocks that change when the terms' origin moves by `center`."""
+    def recenter(self, xp: Backend, values: Values, center: Tensor, sigma_center: Tensor, sign: float) -> Values:
+        """The blocks that change from the reported parameters to theta, with a `sign` of 1, or back, with -1."""
         moved, intercept = {}, self.named("Intercept")
         if self.terms:
-            eta = xp.linear(center[None, :], values[self.named_in_law("coef")])
+            eta = sign * xp.linear(center[None, :], values[self.named_in_law("coef")])
+            if self.curved is not None:
+                moved[self.named_in_law("coef")], level = self._restandardised(xp, values, sign)
+                eta = eta + sign * level
             if not self.hazard:
                 moved[intercept] = values[intercept] + eta
             elif self.family.absorb is not None and not self.sigma_terms:
@@ -146,6 +180,18 @@ class Mode:
                 moved |= {name: xp.log(value) for name, value in zip(names, extras, strict=True)}
         if sigma_center is not None:
             coef = values[self.named("sigma_coef")]
-            first = coef[..., :1] + xp.linear(sigma_center[None, :], coef)
+            first = coef[..., :1] + sign * xp.linear(sigma_center[None, :], coef)
             moved[self.named("sigma_coef")] = xp.join([first, coef[..., 1:]])
         return moved
+
+    def _restandardised(self, xp: Backend, values: Values, sign: float) -> tuple[Tensor, Tensor]:
+        """The coefficients as the other side has them, and what the curved terms add to mu at their means."""
+        assert self.curved is not None
+        coef, total = values[self.named_in_law("coef")], 0.0
+        parts = [entry(xp, coef, column) for column in range(len(self.terms))]
+        standards = self.curved.standards(xp, *self._constants(values))
+        for column, (level, size) in zip(self.curved.columns, standards, strict=True):
+            reported = parts[column] if sign > 0 else parts[column] / size
+            parts[column] = reported * size if sign > 0 else reported
+            total = total + reported * level
+        return xp.join(parts), total

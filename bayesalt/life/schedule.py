@@ -25,9 +25,11 @@ LOG_WEIGHT = np.log(_WEIGHT / _WEIGHT.sum())
 class Terms(NamedTuple):
     """One failure mode's formulas, evaluated at some stresses: a row each. None where there is no such part."""
 
-    x: Tensor  # centred terms of mu
+    x: Tensor  # centred terms of mu; those that hold constants, at the constants' starting values
     offset: Tensor = None
     w: Tensor = None  # terms of log sigma
+    inputs: Tensor = None  # what the terms that hold constants are worked out from
+    log_size: Tensor = None  # of a unit beside the smallest tested, where the hazard is proportional to size
 
 
 class Ramp(NamedTuple):

@@ -1,7 +1,8 @@
 """A life model without data: its parameters, and how they make a distribution.
 
 `theta` is the vector that estimators work in. It has one entry a parameter, on the scale of the parameter's link and
-with each intercept taken at the centre of the data. With lots, their standardised effects follow, a new lot's last.
+with each intercept taken at the centre of the data. A term that holds a constant has its coefficient for one standard
+deviation of the term. With lots, their standardised effects follow, a new lot's last.
 """
 
 from collections.abc import Hashable
@@ -13,6 +14,7 @@ import numpy as np
 
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.curved import LawConstant
 from bayesalt.life.exposure import EXPOSURES, Constant, Distribution, Exposure
 from bayesalt.life.families import Extra, Family
 from bayesalt.life.links import IDENTITY, Link
@@ -68,6 +70,16 @@ class Life:
     @cached_property
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
+
+    @cached_property
+    def constants(self) -> dict[int, LawConstant]:
+        """The constants within the terms, by their entries of theta."""
+        return {k: own.extra for k, own in enumerate(self.parameters) if isinstance(own.extra, LawConstant)}
+
+    @property
+    def fatigue_limits(self) -> list[int]:
+        """The entries of theta that are a stress at or below which nothing fails."""
+        return [index for index, constant in self.constants.items() if constant.stress is not None]
 
     @cached_property
     def blocks(self) -> dict[str, slice]:
@@ -180,8 +192,7 @@ class Life:
     def _recentered(self, theta: Array, sign: float) -> Array:
         moved, values = np.array(theta, dtype=float), self.split(theta)
         for mode in self.modes:
-            sigma_center = None if mode.sigma_center is None else sign * mode.sigma_center
-            for name, value in mode.recenter(backend, values, sign * mode.center, sigma_center).items():
+            for name, value in mode.recenter(backend, values, mode.center, mode.sigma_center, sign).items():
                 moved[..., self.blocks[name]] = value
         return moved
 

@@ -11,8 +11,10 @@ from bayesalt.life.backend import Array, pick
 from bayesalt.life.families.record import NO_SPREAD
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
+from bayesalt.life.schedule import Terms
 from bayesalt.messages import Notice, listed
 from bayesalt.optimize.newton import Optimum
+from bayesalt.search import constants
 from bayesalt.search.starts import bounds, design
 
 _MANY = 20_000  # stresses; with more, a sample is tried first, since terms that it separates are separated
@@ -82,7 +84,8 @@ def aliasing(problem: Problem, settled: Collection[int] = ()) -> Notice | None:
         if aliasing(some, settled) is None:
             return None
     for number, mode in enumerate(life.modes):
-        x, w = _terms_met(problem, number, reached)
+        met = _terms_met(problem, number, reached)
+        x, w = constants.outline(problem, number, met), met.w
         blocks = [(life.indices(number, "intercept", "coef"), np.insert(x, 0, 1.0, axis=1), np.append(0, mode.center))]
         if mode.sigma_center is not None:
             blocks.append((life.indices(number, "sigma_coef"), w, mode.sigma_center))
@@ -92,19 +95,19 @@ def aliasing(problem: Problem, settled: Collection[int] = ()) -> Notice | None:
             names = [life.names[indices[k]] for k in kept]
             if kept and (found := _dependent_columns(columns[:, kept], size[kept], names)):
                 return found
+        if found := constants.inseparable(problem, number, met, settled):
+            return found
     return None
 
 
-def _terms_met(problem: Problem, mode: int, segments: Array) -> tuple[Array, Any]:
+def _terms_met(problem: Problem, mode: int, segments: Array) -> Terms:
     """A mode's terms of mu and of log sigma in these segments, and at several places along any ramp."""
     schedule, own = problem.schedule, problem.schedule.terms[mode]
-    met = [(own.x[segments], pick(own.w, segments))]
+    met = [Terms(*(pick(part, segments) for part in own))]
     if schedule.stress is not None and schedule.evaluate is not None:
         first, last = schedule.stress[segments, 0], schedule.stress[segments, 1]
-        along = (schedule.evaluate(first + share * (last - first))[mode] for share in (0.1, 0.3, 0.7, 0.9))
-        met += [(terms.x, terms.w) for terms in along]
-    x, w = zip(*met, strict=True)
-    return np.concatenate(x), None if own.w is None else np.concatenate(w)
+        met += [schedule.evaluate(first + share * (last - first))[mode] for share in (0.1, 0.3, 0.7, 0.9)]
+    return Terms(*(None if parts[0] is None else np.concatenate(parts) for parts in zip(*met, strict=True)))
 
 
 def require_failures(problem: Problem) -> None:
@@ -134,6 +137,8 @@ def runaway(problem: Problem, optimum: Optimum) -> tuple[int, bool] | None:
     for index in extras:
         extra = problem.life.parameters[index].extra
         assert extra is not None
+        if index in problem.life.constants:  # it has the units of a stress, so no value is far from the usual
+            continue
         offset = theta[index] - extra.prior[0] - (shift if extra.on_time_axis else 0.0)
         on_ridge = optimum.outcome == "flat" and abs(optimum.root[index, 0]) > _RIDGE
         if (on_ridge and (extra.edge is None or offset * extra.edge > 0)) or abs(offset) > _FAR_FROM_USUAL:
@@ -143,7 +148,7 @@ def runaway(problem: Problem, optimum: Optimum) -> tuple[int, bool] | None:
 
 def explain(problem: Problem, optimum: Optimum) -> NoMaximum:
     """The error for a search that ended without a maximum: the first diagnosis that fits."""
-    for diagnose in (_separation, _inspected_once, _single_ramp, _runaway_extra, _vanishing_sigma):
+    for diagnose in (_separation, _inspected_once, _single_ramp, _lost_constant, _runaway_extra, _vanishing_sigma):
         if (error := diagnose(problem, optimum)) is not None:
             return error
     loose = np.abs(optimum.root[problem.free, 0])
@@ -169,6 +174,12 @@ def _inspected_once(problem: Problem, optimum: Optimum) -> NoMaximum | None:
         "there is no finite estimate.",
         "Assume a shape with ba.fixed, or inspect at a second time.",
     )
+
+
+def _lost_constant(problem: Problem, optimum: Optimum) -> NoMaximum | None:
+    if (found := constants.lost(problem, optimum)) is None:
+        return None
+    return NoMaximum(found.cause, found.remedy, limit=optimum.theta, supremum=optimum.value)
 
 
 def _runaway_extra(problem: Problem, optimum: Optimum) -> NoMaximum | None:
@@ -207,9 +218,11 @@ def _separation(problem: Problem, optimum: Optimum) -> NoMaximum | None:
     if optimum.outcome != "flat":
         return None
     life, seen, ridge = problem.life, problem.seen, optimum.root[:, 0]
+    if constants.moving(problem, ridge) is not None:  # the terms themselves change along it
+        return None
     for number, mode in enumerate(life.modes):
         indices = life.indices(number, "intercept", "coef")
-        change = np.abs(design(problem, number) @ ridge[indices]) * (problem.reached > 0)
+        change = np.abs(design(problem, number, optimum.theta) @ ridge[indices]) * (problem.reached > 0)
         scale = 1.0 if mode.hazard and life.axis is IDENTITY else problem.location_and_spread[1]
         if change.max() < _RIDGE * scale:
             continue

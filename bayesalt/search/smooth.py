@@ -48,7 +48,8 @@ class Search:
 
     def _most_of_the_way(self, start: Array) -> Array:
         problem = self.problem
-        if not problem.allows(Shortcut.INDEPENDENT_ROWS):
+        # Some of the rows may allow a fatigue limit that the others forbid.
+        if not problem.allows(Shortcut.INDEPENDENT_ROWS) or problem.life.fatigue_limits:
             return start
         some = problem.with_observations(problem.seen.select(np.arange(0, len(problem.seen), _THINNING)))
         found = climb(some, start, starts.basis(problem))

@@ -5,11 +5,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bayesalt.life import support
+from bayesalt.life import backend, support
 from bayesalt.life.backend import Array
+from bayesalt.life.curved import ENDLESS
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.standard import SMALLEST_EXTREME
+from bayesalt.search import constants
 
 _BASES: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()  # each takes a pass over all the stresses
 _FEW_STRESSES = 200  # with more, a QR step before the SVD saves time
@@ -19,9 +21,9 @@ _WIDER = 3.0  # where late entry hides early lives, the spread may be this many 
 _ONE_PEAK = 100  # failures past which a second peak in the slope of sigma is not sought
 
 
-def design(problem: Problem, mode: int) -> Array:
-    """A column of ones and the centred terms, a row for each segment."""
-    x = problem.schedule.terms[mode].x
+def design(problem: Problem, mode: int, theta: Array | None = None) -> Array:
+    """A column of ones and the centred terms, a row for each segment. Any constants in them are theta's."""
+    x = constants.outline(problem, mode, problem.schedule.terms[mode], theta)
     return np.concatenate([np.ones((len(x), 1)), x], axis=1)
 
 
@@ -46,6 +48,8 @@ def basis(problem: Problem) -> Array:
 def _basis(problem: Problem) -> Array:
     life, spread = problem.life, problem.location_and_spread[1]
     columns = np.eye(life.size)
+    for index, constant in life.constants.items():
+        columns[index, index] = constant.unit
     for number, mode in enumerate(life.modes):
         location, x = life.indices(number, "intercept", "coef"), design(problem, number)
         groups = [(location, x, spread)]
@@ -90,11 +94,16 @@ def _rough_line(problem: Problem, number: int, theta: Array) -> _Line:
     if len(seen) > 2 * _ROUGH_ROWS:
         seen = seen.select(np.arange(0, len(seen), len(seen) // _ROUGH_ROWS))
     segment = schedule.segment_at(seen.path, seen.typical)
-    x, y, weight = design(problem, number)[segment], life.axis.forward(seen.typical), seen.count
+    x, y, weight = design(problem, number, theta)[segment], life.axis.forward(seen.typical), seen.count
     if not life.population.all_fail and seen.failures:  # a survivor may be one that never fails
         weight = np.where(seen.right, 0.0, weight)
     if mode.hazard:
         x[:, 1:] = 0.0
+    elif mode.curved is not None:  # any offset may hold a constant too
+        no_terms = life.split(np.where(np.isin(np.arange(life.size), indices), 0.0, theta))
+        offset = mode.local(backend, no_terms, schedule.terms[number], None)[0][segment]
+        weight = np.where(offset < ENDLESS, weight, 0.0) if (offset < ENDLESS).any() else weight
+        y = y - np.where(offset < ENDLESS, offset, 0.0)
     elif (offset := schedule.terms[number].offset) is not None:
         y = y - offset[segment]
     # Under a profile the long lives are those that met high stress, so a slope fitted to them has the wrong sign.
@@ -115,8 +124,16 @@ def _rough_line(problem: Problem, number: int, theta: Array) -> _Line:
 
 def starts(problem: Problem) -> list[Array]:
     """Points from which to climb: one where the likelihood has a single peak, several where it may not."""
+    with backend.quiet():
+        first, *others = (_from_base(problem, base) for base in constants.beginnings(problem))
+    found = first + _tilted(problem, first[0])
+    # Other values of a constant are tried once each, and only where its terms have a value.
+    return found + [points[0] for points in others if np.isfinite(problem.conditional_loglik(points[0]))]
+
+
+def _from_base(problem: Problem, base: Array) -> list[Array]:
+    """The starts that keep the assumed values and the constants of `base`."""
     life = problem.life
-    base = problem.with_fixed_values(np.zeros(life.size))
     lines = [_rough_line(problem, number, base) for number in range(len(life.modes))]
     factors = life.population.start_spreads
     if problem.seen.entry is not None and life.axis is not IDENTITY and _WIDER not in factors:
@@ -133,7 +150,7 @@ def starts(problem: Problem) -> list[Array]:
         for name, value in life.shared_starts(problem.seen, lines[0].spread, attempt).items():
             theta[life.blocks[name]] = value
         found.append(support.inside(problem, problem.with_fixed_values(theta)))
-    return found + _tilted(problem, found[0])
+    return found
 
 
 def _tilted(problem: Problem, start: Array) -> list[Array]:

@@ -1,6 +1,7 @@
 """The priors that apply where the user gives none. None depends on the units of time or stress."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
-from bayesalt.search import starts
+from bayesalt.search import constants, starts
 from bayesalt.search.existence import aliasing
 
 Factor = Literal["information", "rate", "none"]
@@ -88,6 +89,12 @@ def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
         return location, (STEP_SD if life.rule.levels_off else INTERCEPT_SD) * spread
     if parameter.role == "coef":
         return 0.0, (STEP_SD if life.rule.levels_off else TERM_SD) * unit
+    if index in life.fatigue_limits:  # about as likely anywhere from no stress to the mildest at which a unit failed
+        room = constants.room_for_limit(problem, index)
+        reach = room if room > 0 else unit
+        return room - reach / 2, reach / 2
+    if index in life.constants:
+        return life.constants[index].prior
     if parameter.extra is None and index != life.indices(parameter.mode, "sigma_coef")[0]:
         return 0.0, SIGMA_TERM_SD * unit
     extra = parameter.extra or mode.family.sigma  # the intercept of a formula for log sigma has sigma's prior
@@ -123,14 +130,18 @@ def _would_be_tilted(problem: Problem, index: int) -> bool:
     parameter = problem.life.parameters[index]
     if parameter.role == "coef" and index in problem.free:
         column = problem.life.indices(parameter.mode, "coef").index(index)
-        return bool(np.ptp(problem.schedule.terms[parameter.mode].x[:, column]) > 0)
-    return parameter.role == "intercept"
+        return bool(np.ptp(starts.design(problem, parameter.mode)[:, 1 + column]) > 0)
+    return parameter.role == "intercept" or (parameter.role == "constant" and index in problem.free)
 
 
 def where_it_holds(life: Life, index: int) -> str:
     """The words that follow a parameter's name if its default prior is not on the value reported."""
     parameter = life.parameters[index]
-    return " at the mean stress" if parameter.role == "intercept" and life.modes[parameter.mode].center.any() else ""
+    mode = life.modes[parameter.mode]
+    scaled = compress(mode.curved.columns, mode.curved.scaled) if mode.curved else ()
+    if index in (life.indices(parameter.mode, "coef")[column] for column in scaled):
+        return " for one standard deviation of the term"
+    return " at the mean stress" if parameter.role == "intercept" and mode.is_centered else ""
 
 
 def describe(problem: Problem, prior: Beliefs) -> dict[str, str]:

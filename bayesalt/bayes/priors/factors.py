@@ -11,7 +11,7 @@ from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points, Segments
 from bayesalt.life.structure import Life
-from bayesalt.search import starts
+from bayesalt.search import constants, starts
 
 _AMPLE = 100  # times the longest life: a test so long would have seen every failure
 _RAMP_CUTS = np.array([0.0, 0.5, 0.8, 1.0])  # a ramp is many stresses; the later ones, where units fail, count apart
@@ -105,13 +105,13 @@ def _stretches(problem: Problem, tested: Array) -> tuple[Array, Array, Array, li
     kept = np.flatnonzero(reached)
     path, start, end = path[kept], start[kept], end[kept]
     if schedule.stress is None:
-        return path, start, end, [own.x[kept] for own in schedule.terms]
+        return path, start, end, [constants.outline(problem, k, own)[kept] for k, own in enumerate(schedule.terms)]
     cuts = start[:, None] + (end - start)[:, None] * _RAMP_CUTS
     path = np.repeat(path, len(_RAMP_CUTS) - 1)
     start, end = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
     ramp = schedule.locate(path, (start + end) / 2).ramp
     assert ramp is not None
-    return path, start, end, [own.x for own in ramp.now]
+    return path, start, end, [constants.outline(problem, k, own) for k, own in enumerate(ramp.now)]
 
 
 def _log_information(xp: Backend, life: Life, values: Values, segments: Segments, test: Information) -> Tensor:

@@ -49,4 +49,6 @@ def _leader(density: Density, root: Array) -> int | None:
     shaping = [
         k for k, index in enumerate(free) if life.parameters[index].extra or index in life.indices(0, "sigma_coef")[:1]
     ]
-    return max(shaping, key=lambda k: root[k] @ root[k], default=None)
+    units = np.linalg.norm(density.basis(starts.basis(density.problem)), axis=1)
+    in_units = [own / units[k] if free[k] in life.constants else own for k, own in enumerate(root[: len(free)])]
+    return max(shaping, key=lambda k: in_units[k] @ in_units[k], default=None)

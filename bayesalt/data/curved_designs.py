@@ -1,0 +1,187 @@
+"""A formula's estimated constants, bound to the test's stresses: where each starts, and on what scale it moves."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesalt.data.paths import Paths
+from bayesalt.errors import DataError
+from bayesalt.formulas.constants import Found, Split
+from bayesalt.formulas.design import Design
+from bayesalt.formulas.expression import Expression, Tree
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.curved import Anchors, CurvedTerms, LawConstant, evaluate
+from bayesalt.life.links import IDENTITY
+from bayesalt.messages import listed
+
+_MOST_ANCHORS = 40  # the terms are evaluated there for every theta, and so many show their spread well enough
+_ALONG_A_RAMP = (0.2, 0.5, 0.8)
+_ROUNDING = 0.05  # of the tested range of a stress that has a fatigue limit
+_NO_SPREAD = 1e-9  # beside a term's own size
+_PLAIN_BEND = 0.25  # of a term's standard deviation: about what parts x from log(x) over a range of 1 to 4
+_POWER_BEND = 1.5  # the power, times the tested range of log x, that bends so much
+_POWER_SD = 2.0  # the usual laws have powers from -1 (1/x) through 0 (log x) to 1 (x)
+_UNKNOWN_SD = 2.0  # in plain bends
+# In plain bends. By then a power has left all the stresses but one alike, and a limit has left no bend at all.
+_FARTHEST = {"boxcox": 25.0, "fatigue_limit": 1000.0, "": 1000.0}
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedDesign:
+    """How stresses become the inputs of a mode's curved terms."""
+
+    terms: CurvedTerms
+    expressions: tuple[Tree, ...]
+    origin: Array  # subtracted from the inputs: log x₀ for a Box-Cox term
+
+    def inputs(self, stresses: Mapping[str, Array], shape: tuple[int, ...]) -> Array:
+        return _inputs(self.expressions, stresses, shape) - self.origin
+
+
+def _inputs(expressions: tuple[Tree, ...], stresses: Mapping[str, Array], shape: tuple[int, ...]) -> Array:
+    with backend.quiet():
+        return np.stack([np.broadcast_to(Expression("", tree)(stresses) * 1.0, shape) for tree in expressions], axis=-1)
+
+
+def curved_design(
+    design: Design, paths: Paths, units: Array, is_stated: Callable[[str], bool], centered: bool
+) -> CurvedDesign | None:
+    """None if no term holds a constant. `units` has the number that were to meet each segment of the paths."""
+    split = Split(design)
+    if not split.columns:
+        return None
+    stresses, weight, segment = _tested(paths, units)
+    named = {variable.name: stresses[:, k] for k, variable in enumerate(paths.variables)}
+    inputs, origin = _inputs(tuple(split.inputs), named, weight.shape), np.zeros(len(split.inputs))
+    for own in split.constants:
+        if own.law == "boxcox":
+            origin[own.input] = weight @ inputs[:, own.input]
+    inputs = inputs - np.nan_to_num(origin, posinf=0.0, neginf=0.0)
+    names, starts = split.names, [_start(own, inputs) for own in split.constants]
+
+    rounding = _ROUNDING * _spans(inputs)
+    for column, program in zip(split.columns, split.programs, strict=True):
+        with backend.quiet():
+            lost = ~np.isfinite(evaluate(backend, program, inputs, starts, rounding))
+        if lost.any():
+            given = [f"{own.name} = {own.start:g}" for own in split.constants if not own.law]
+            raise DataError(
+                f"The term {design.names[column]!r} has no usable value at {paths.describe_segment(segment[lost][0])}"
+                + (f", from the starting value {listed(given)}." if given else "."),
+                "Change the term, or start unknowns= where it has a value at every stress.",
+            )
+
+    anchors = Anchors(*_thinned(inputs, weight), rounding, None)
+    varies, pattern = _shapes(split, anchors, starts)
+    scaled = tuple(own and not is_stated(design.names[k]) for k, own in zip(split.columns, varies, strict=True))
+    anchors = anchors._replace(pattern=pattern)
+    terms = CurvedTerms((), split.columns, split.programs, anchors, scaled, centered, tuple(split.offsets))
+    constants = tuple(
+        _constant(name, own, starts[number], _unit(own, terms, starts, number))
+        for number, (name, own) in enumerate(zip(names, split.constants, strict=True))
+    )
+    equations = tuple(_equation(name, own, origin) for name, own in zip(names, split.constants, strict=True) if own.law)
+    return CurvedDesign(replace(terms, constants=constants, equations=equations), tuple(split.inputs), origin)
+
+
+def _tested(paths: Paths, units: Array) -> tuple[Array, Array, Array]:
+    """Stresses that stand for the test, the share of the units at each, and the segment that each is in."""
+    segment = np.flatnonzero(units)
+    first, last = np.moveaxis(paths.segments[1][segment], 1, 0)
+    shares = _ALONG_A_RAMP if paths.ramps else (0.0,)
+    weight = np.tile(units[segment], len(shares))
+    stresses = np.concatenate([first + share * (last - first) for share in shares])
+    return stresses, weight / weight.sum(), np.tile(segment, len(shares))
+
+
+def _thinned(inputs: Array, weight: Array) -> tuple[Array, Array]:
+    """The distinct rows with their weights or, if they are many, an even choice of them."""
+    rows, position = np.unique(inputs, axis=0, return_inverse=True)
+    weight = np.bincount(position.ravel(), weight)
+    if len(rows) <= _MOST_ANCHORS:
+        return rows, weight
+    chosen = np.searchsorted(np.cumsum(weight), (np.arange(_MOST_ANCHORS) + 0.5) / _MOST_ANCHORS)
+    return rows[chosen], np.full(_MOST_ANCHORS, 1 / _MOST_ANCHORS)
+
+
+def _spans(inputs: Array) -> Array:
+    """The range of each input or, where it has none, its size."""
+    size = np.abs(inputs).max(axis=0)
+    return np.where(np.ptp(inputs, axis=0) > 0, np.ptp(inputs, axis=0), np.where(size > 0, size, 1.0))
+
+
+def _start(found: Found, inputs: Array) -> float:
+    """A ready-made law starts as the power law, if every stress allows that."""
+    if found.law != "fatigue_limit" or (lowest := inputs[:, found.input].min()) > 0:
+        return found.start
+    return float(lowest - _spans(inputs)[found.input] / 2)
+
+
+def _shapes(split: Split, anchors: Anchors, starts: list[float]) -> tuple[list[bool], Array]:
+    """Whether each term varies over the anchors, and `Anchors.pattern`.
+
+    A term such as x**k vanishes at k = 0 and comes back upside down. With a size that changes sign there too, its
+    standardised form passes through smoothly.
+    """
+
+    def deviations(program: Tree, constants: list[float]) -> Array:
+        with backend.quiet():
+            term = evaluate(backend, program, anchors.inputs, np.array(constants), anchors.rounding)
+            return (term - anchors.weight @ term) * (not np.ptp(term) <= _NO_SPREAD * np.abs(term).max())
+
+    varies, pattern = [], []
+    for program in split.programs:
+        own = deviations(program, starts)
+        at_zero = (deviations(program, [*starts[:k], 0.0, *starts[k + 1 :]]) for k in range(len(starts)))
+        varies.append(bool(own.any()))
+        pattern.append(own if any(not other.any() for other in at_zero) else 0 * own)
+    return varies, np.column_stack(pattern)
+
+
+def _unit(found: Found, terms: CurvedTerms, starts: list[float], number: int) -> float:
+    """The least change in a constant that plainly bends a term. It follows the units of the stresses."""
+    anchors, start = terms.anchors, starts[number]
+    if found.law == "fatigue_limit":
+        return float(_spans(anchors.inputs)[found.input])
+    if found.law == "boxcox":
+        return _POWER_BEND / max(float(_spans(anchors.inputs)[found.input]), _NO_SPREAD)
+    standardised = replace(terms, centered=True)
+
+    def shapes(value: Array) -> Array:
+        constants = [*starts[:number], value[:, None], *starts[number + 1 :]]
+        own = standardised.terms(backend, constants, anchors, anchors.inputs, rounded=True)
+        return np.stack(np.broadcast_arrays(*own, value[:, None])[:-1])
+
+    changes = (abs(start) or 1.0) * np.geomspace(1e-12, 1e12, 961)
+    with backend.quiet():
+        first = shapes(np.array([start]))
+        size = np.sqrt(first**2 @ anchors.weight)
+        moved = [np.sqrt((shapes(start + side * changes) - first) ** 2 @ anchors.weight) for side in (-1, 1)]
+        # Where a term has no value any more, it has bent as far as it can.
+        bent = ~(np.array(moved) <= _PLAIN_BEND * np.where(size > 0, size, 1.0)).all(axis=(0, 1))
+    return float(changes[bent.argmax()]) if bent.any() else abs(start) or 1.0
+
+
+def _constant(name: str, found: Found, start: float, unit: float) -> LawConstant:
+    """A fatigue limit's default prior depends on where units failed, and so is settled later."""
+    reach = _FARTHEST[found.law] * unit
+    return LawConstant(
+        name,
+        IDENTITY,
+        prior=(start, _POWER_SD if found.law == "boxcox" else _UNKNOWN_SD * unit),
+        bounds=(start - reach, start + reach),
+        levels_off=True,
+        start=start,
+        unit=unit,
+        stress=found.input if found.law == "fatigue_limit" else None,
+        of=found.of,
+    )
+
+
+def _equation(name: str, found: Found, origin: Array) -> str:
+    x = found.of
+    if found.law == "boxcox":
+        return f"boxcox({x}) = (({x}/{np.exp(origin[found.input]):.6g})^{name} - 1)/{name}"
+    return f"fatigue_limit({x}) = log({x} - {name}); nothing fails at or below {name}"
