@@ -131,7 +131,7 @@ class LifeTest:
     def notes(self) -> list[str]:
         """How the table was read: its units and failures, the columns used and not used, and any rows left out."""
         roles = listed(f"{role}={column!r}" for role, column in self.roles.items()) or "none"
-        notes = [f"{self._census()}. Columns used besides the formula's: {roles}."]
+        notes = [f"{self.census}. Columns used besides the formula's: {roles}."]
         filtered = [] if self.definition.where is None else columns_read(self.source, self.definition.where)
         if unused := [column for column in self.unused_columns if column not in filtered]:
             notes.append(f"Columns not used: {listed(map(repr, unused), _MOST_LISTED)}.")
@@ -140,9 +140,15 @@ class LifeTest:
             if words:
                 notes.append(f"In column {self.mode_column!r}, survivors are marked by {listed(map(repr, words))}.")
         notes += self.source.table.attrs.get("notes", ())
-        return notes + [self._exclusion(reason) for reason in self.left_out if reason != NO_UNITS]
+        return notes + self.exclusions
 
-    def _census(self) -> str:
+    @property
+    def exclusions(self) -> list[str]:
+        """The rows that are not fitted, and why."""
+        return [self._exclusion(reason) for reason in self.left_out if reason != NO_UNITS]
+
+    @property
+    def census(self) -> str:
         seen = self.problem.seen
         totals = f"{counted(seen.units, 'unit')}, {counted(seen.failures, 'failure')}"
         kinds = {"right-censored": seen.right, "left-censored": seen.left, "interval-censored": seen.interval}

@@ -5,6 +5,7 @@ Each draws on `ax` (or `figure`) if given, returns the axes, and never shows the
 
 from bayesalt.plot.checks import nrr, predictive
 from bayesalt.plot.curves import cdf, density, equivalent_times, hazard, modes, probability, survival
+from bayesalt.plot.in_use import life_in_use
 from bayesalt.plot.life_stress import lots, observations, plan, quantiles, trellis
 from bayesalt.plot.posterior import posterior, prior_posterior, ranks
 from bayesalt.plot.residuals import (
@@ -22,6 +23,7 @@ __all__ = [
     "density",
     "equivalent_times",
     "hazard",
+    "life_in_use",
     "lots",
     "modes",
     "nrr",

@@ -1,17 +1,23 @@
 """Plots of the tests of fit."""
 
+import textwrap
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesalt.checks.curves import cells
 from bayesalt.checks.nrr import nrr as run_nrr
-from bayesalt.checks.predictive import predictive_check
+from bayesalt.checks.predictive import MOST_CELLS, predictive_check
 from bayesalt.checks.result import Result
+from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.plot import style
+
+_TITLE_WIDTH = 40  # characters that fit over a panel
 
 
 def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None) -> Axes:
@@ -56,13 +62,17 @@ def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None
     return style.finish(ax, "NRR statistic", "replicates")
 
 
-def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure | None = None) -> Any:
+def predictive(
+    result: Result | Fit, *, fit: Fit | None = None, seed: int | None = None, figure: Figure | None = None
+) -> Any:
     """Each cell's Kaplan-Meier or Turnbull curve within the band of its replicates, and its failures against theirs.
 
     Parameters
     ----------
     result
         The result of `ba.predictive_check`, or a fit to run it on.
+    fit
+        The fit that a result is of, which gives the cells and the times their units.
     seed
         For the replicates, if the check is yet to be run.
     figure
@@ -73,7 +83,13 @@ def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure 
     ndarray
         The axes of the panels.
     """
-    result = result if isinstance(result, Result) else predictive_check(result, seed)
+    if not isinstance(result, Result):
+        fit, result = result, predictive_check(result, seed)
+    places = (
+        {}
+        if fit is None
+        else {describe(cell): style.place(fit, cell) for cell, _ in islice(cells(fit.model), MOST_CELLS)}
+    )
     if result.curves is None:
         raise DataError(f"This takes a fit or the result of ba.predictive_check, not that of the {result.name}.")
     surviving = "surviving, within truncation" if result.curves.attrs["right_truncated"] else "surviving"
@@ -94,7 +110,16 @@ def predictive(result: Result | Fit, *, seed: int | None = None, figure: Figure 
         # A step has no length after its last time, which for units inspected once is the only one.
         ax.vlines(curve.index[-1], *curve[["lower", "upper"]].iloc[-1], color=style.color(0), alpha=0.2, linewidth=6)
         ax.plot(curve.index[-1], curve["observed"].iloc[-1], "o", color=style.INK, markersize=3)
+        ax.tick_params(labelsize="x-small")
         failures = f"{counts['failures']:.0f} failed; replicates {counts['lower']:.0f} to {counts['upper']:.0f}"
-        ax.set_title(style.text(f"{name}\n{failures}"), fontsize="x-small", loc="left")
-        ax.set(xlabel="time", ylabel=surviving if ax.get_subplotspec().is_first_col() else "", ylim=(0, 1.03))
+        ax.set_title(
+            style.text(f"{textwrap.fill(places.get(name, name), _TITLE_WIDTH)}\n{failures}"),
+            fontsize="x-small",
+            loc="left",
+        )
+        ax.set(
+            xlabel="time" if fit is None else style.text(style.time_label(fit)),
+            ylabel=surviving if ax.get_subplotspec().is_first_col() else "",
+            ylim=(0, 1.03),
+        )
     return style.legend_below(grid, 2)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesalt.checks.predictive import MOST_CELLS, groups
+from bayesalt.checks.curves import cells
+from bayesalt.checks.predictive import MOST_CELLS
 from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, Conditions, conditions
-from bayesalt.data.paths import describe
-from bayesalt.errors import DataError
+from bayesalt.errors import DataError, require_probability
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
@@ -23,6 +23,8 @@ from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure
 
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
+# Use conditions differ from the cells, and from each other, in both colour and dashes.
+_USE_LINES = ((style.INK, "--"), (style.COLORS[9], "-."), (style.COLORS[11], ":"), (style.COLORS[8], (0, (8, 2))))
 _VISIBLE_WEIGHT = 0.2  # of an equal share; a candidate with less hardly shapes an average's band
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
 _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
@@ -33,13 +35,14 @@ def each_condition(fit: Predictor, at: At) -> list[tuple[str, Conditions]]:
     where = conditions(require_predictor(fit).model.test, at)
     chosen = np.unique(np.linspace(0, len(where) - 1, MOST_CELLS).round().astype(int))
     return [
-        (describe(where.condition(path)), where.only(k)) for k, path in zip(chosen, where.path[chosen], strict=True)
+        (style.place(fit, where.condition(path)), where.only(k))
+        for k, path in zip(chosen, where.path[chosen], strict=True)
     ]
 
 
 def _say_if_some(ax: Axes, fit: Predictor, at: At) -> None:
     if (asked := len(conditions(fit.model.test, at))) > MOST_CELLS:
-        ax.set_title(f"{MOST_CELLS} of {asked:,} conditions; at= chooses others", fontsize="small", loc="left")
+        ax.set_title(f"{MOST_CELLS} of {asked:,} conditions", fontsize="small", loc="left")
 
 
 def span(fit: Predictor, where: Conditions, first: float, last: float, logged: bool = True) -> Array:
@@ -142,17 +145,23 @@ def hazard(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | Non
     return _curve(fit, HAZARD, at, level, ax, "hazard")
 
 
-class _Paper:
-    """Probability paper, on which fitted lines are drawn with their bands."""
+class Paper:
+    """Probability paper, on which fitted lines are drawn with their bands. It reaches the share `p`, if given."""
 
-    def __init__(self, fit: Predictor, level: float, ax: Axes | None) -> None:
-        self.fit, self.level = fit, level
+    def __init__(self, fit: Predictor, level: float, ax: Axes | None, p: float | None = None) -> None:
+        self.fit, self.level, self.p = fit, level, p if p is None else require_probability("p", p)
         self.ax = style.axes(ax)
-        self.onto = style.paper(self.ax, fit)
-        self.lowest = 0.01  # of the shares plotted so far
+        self.onto = style.paper(fit)
+        self.lowest, self.highest = 0.01, 0.0  # of the shares plotted so far
+
+    @property
+    def floor(self) -> float:
+        """The share at the foot of the paper."""
+        return self.lowest / 2 if self.p is None else min(self.lowest / 2, self.p / 4)
 
     def points(self, seen: Observations, window: tuple[float, float], shade: str, label: str) -> None:
-        self.lowest = min([self.lowest, *plotted_points(self.ax, seen, self.onto, shade, label, window=window)])
+        shares = plotted_points(self.ax, seen, self.onto, shade, label or None, window=window)
+        self.lowest, self.highest = min([self.lowest, *shares]), max([self.highest, *shares])
 
     def line(
         self, where: Conditions, time: Array, shade: str, label: str | None, mode: str | None = None, **line: Any
@@ -161,9 +170,25 @@ class _Paper:
         style.line_and_band(self.ax, time, rows, shade, label, self.onto, **line)
 
     def finish(self, label: str, at: At, shares: tuple[float, float] | None = None) -> Axes:
-        self.ax.set_ylim(*self.onto(shares or (self.lowest / 2, 0.997)))
+        low, high = self.onto(shares or (self.floor, 0.997))
+        style.paper_ticks(self.ax, self.onto, low, high, self.p)
         style.time_scale(self.ax, "x", self.fit)
-        return style.finish(self.ax, label, "percent failed", self.fit, at=at)
+        style.years_beside(self.ax, "x", self.fit)
+        return style.finish(self.ax, label, "share failed", self.fit, at=at)
+
+    def times(self, where: Conditions, last: float = 0.99) -> Array:
+        """For a line that runs to the foot of the paper."""
+        return span(self.fit, where, self.floor / 2, last)
+
+    def carried_points(self, where: Conditions, shade: str, label: str, rows: Array | None = None) -> None:
+        """The units, or some `rows` of them, at their equivalent times under one condition."""
+        problem, theta = self.fit.model.problem, self.fit.fullest.estimate.theta
+        seen = problem.seen if rows is None else problem.seen.select(rows)
+        there = np.full(len(seen), where.path[0])
+        with backend.quiet():
+            tested, used = problem.lifetimes(theta), Lifetimes(problem.life, theta, where.schedule)
+            carried = pooled(seen, lambda time: tested.carried(seen.path, time, used, there))
+        self.points(carried, window_of(self.fit.fullest, seen), shade, label)
 
 
 @with_shared_help
@@ -185,7 +210,7 @@ def modes(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None
     if len(failure_modes) < 2:
         raise DataError("This model has one failure mode.", "Give modes= to Model.")
     name, where = each_condition(fit, at)[0]
-    paper, time = _Paper(fit, level, ax), span(fit, where, 0.001, 0.99)
+    paper, time = Paper(fit, level, ax), span(fit, where, 0.001, 0.99)
     for k, mode in enumerate(failure_modes):
         paper.line(where, time, style.color(k), mode.label, mode.label)
     whole = paper.onto(fit.measure(FAILED, time, where)["estimate"])
@@ -202,7 +227,9 @@ def _with_changes(time: Array, schedule: Schedule, path: int) -> tuple[Array, Ar
 
 
 @with_shared_help
-def probability(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def probability(
+    fit: Predictor, at: At = None, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
     """Each stress cell or profile on probability paper, with its fitted line.
 
     Under a profile, dotted lines mark the changes of stress. Where cells are too many to tell apart, this is
@@ -213,6 +240,8 @@ def probability(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes 
     {predictor}
     at : dict or DataFrame, optional
         Use conditions, whose lines are drawn too.
+    p : float, optional
+        A fraction failed, such as 1e-6, that the paper and the lines at use conditions must reach.
     {band}
 
     Returns
@@ -220,25 +249,31 @@ def probability(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes 
     Axes
     """
     if require_predictor(fit).model.test.paths.cell.max() >= MOST_CELLS:
-        return equivalent_times(fit, at, level=level, ax=ax)
+        return equivalent_times(fit, at, p=p, level=level, ax=ax)
     problem, tested = fit.model.problem, dict(each_condition(fit, None))
-    paper = _Paper(fit, level, ax)
-    for k, (name, rows) in enumerate(groups(fit.fullest).items()):
-        seen = problem.seen.select(rows)
+    paper = Paper(fit, level, ax, p)
+    for k, (condition, rows) in enumerate(cells(fit.model)):
+        seen, name = problem.seen.select(rows), style.place(fit, condition)
         paper.points(seen, window_of(fit.fullest, seen), style.color(k), name)
         time, changes = _with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
         paper.line(tested[name], time, style.color(k), None, linewidth=1.2)
         for change in changes:
             paper.ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
     if at is not None:
-        for name, where in each_condition(fit, at):
-            paper.line(where, span(fit, where, paper.lowest / 4, 0.99), style.INK, f"use: {name}", linestyle="--")
+        for k, (name, where) in enumerate(each_condition(fit, at)):
+            shade, dashes = (
+                _USE_LINES[k % len(_USE_LINES)][0],
+                _USE_LINES[(k + k // len(_USE_LINES)) % len(_USE_LINES)][1],
+            )
+            paper.line(where, paper.times(where), shade, f"use: {name}", linestyle=dashes)
     _say_if_some(paper.ax, fit, at)
     return paper.finish(style.time_label(fit), at)
 
 
 @with_shared_help
-def equivalent_times(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def equivalent_times(
+    fit: Predictor, at: At, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
     """Every unit's time, carried to one constant condition, on probability paper with the line fitted there.
 
     Parameters
@@ -246,6 +281,8 @@ def equivalent_times(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | 
     {predictor}
     at : dict
         One condition.
+    p : float, optional
+        A fraction failed, such as 1e-6, that the paper must reach.
     {band}
 
     Returns
@@ -253,12 +290,7 @@ def equivalent_times(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | 
     Axes
     """
     name, where = each_condition(fit, at)[0]
-    problem, theta = fit.model.problem, fit.fullest.estimate.theta
-    seen = problem.seen
-    with backend.quiet():
-        tested, used = problem.lifetimes(theta), Lifetimes(problem.life, theta, where.schedule)
-        carried = pooled(seen, lambda time: tested.carried(seen.path, time, used, np.full(len(seen), where.path[0])))
-    paper = _Paper(fit, level, ax)
-    paper.points(carried, window_of(fit.fullest, seen), style.INK, "failures")
-    paper.line(where, span(fit, where, paper.lowest / 2, 0.99), style.color(0), "fitted")
+    paper = Paper(fit, level, ax, p)
+    paper.carried_points(where, style.INK, "failures")
+    paper.line(where, paper.times(where), style.color(0), "fitted")
     return paper.finish(f"equivalent {style.time_label(fit)} at {name}", at)

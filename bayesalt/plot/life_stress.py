@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import conditions
-from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
 from bayesalt.experiments.plan import Plan
 from bayesalt.files import cells
@@ -22,6 +21,7 @@ from bayesalt.messages import nearest
 from bayesalt.model import Model
 from bayesalt.plot import style
 from bayesalt.predictor import Predictor
+from bayesalt.results import words
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
@@ -75,7 +75,7 @@ def _units_moved(ax: Axes, fit: Predictor, k: int, held: dict[str, Any], x_of: C
         with backend.quiet():
             here, there = problem.lifetimes(theta), Lifetimes(problem.life, theta, moved.schedule)
             time, age = (here.carried(seen.path, own, there, moved.path) for own in (time, age))
-    style.units(ax, x_of(stress), time, seen.kind)
+    style.units(ax, x_of(stress), time, seen.kind, count=seen.count)
     style.truncation_ages(ax, x_of(stress), age)
 
 
@@ -111,20 +111,29 @@ def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axe
     ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
     stresses, variable = model.test.stresses_at_end, paths.variables[k]
     settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
-    style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2)
+    style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2, count=seen.count)
     style.truncation_ages(ax, stresses[:, k], seen.truncated_at)
     for number, values in enumerate(settings if 1 < len(settings) <= len(style.COLORS) else []):
         own, others = setting == number, (*paths.variables[:k], *paths.variables[k + 1 :])
-        style.units(ax, stresses[own, k], seen.typical[own], seen.kind[own], style.color(number), labelled=False)
+        style.units(
+            ax,
+            stresses[own, k],
+            seen.typical[own],
+            seen.kind[own],
+            style.color(number),
+            labelled=False,
+            count=seen.count[own],
+        )
         ax.plot(
             [],
             [],
             "s",
             color=style.color(number),
-            label=style.text(describe({v.name: v.show(x) for v, x in zip(others, values, strict=True)})),
+            label=style.text(style.place(model, {v.name: v.show(x) for v, x in zip(others, values, strict=True)})),
         )
     if variable.labels is not None:
         ax.set_xticks(range(len(variable.labels)), list(map(style.text, variable.labels)))
+        ax.set_xlim(-0.5, len(variable.labels) - 0.5)
     style.stress_scale(ax, variable)
     style.time_scale(ax, "y", model)
     return style.finish(ax, style.stress_label(variable), style.time_label(model))
@@ -184,7 +193,7 @@ def quantiles(
     if not discrete:
         values = np.linspace(min([*tested, *use]), max([*tested, *use]), 40)
     grid = held | {variable.name: values}
-    curves: dict[str, pd.DataFrame] = {f"B{100 * q:g}": fit.quantile(q, grid, level=level) for q in np.ravel(p)}
+    curves: dict[str, pd.DataFrame] = {words.life_name(q): fit.quantile(q, grid, level=level) for q in np.ravel(p)}
     if mean:
         curves["mean"] = fit.mean_life(grid, level=level)
     if discrete:
@@ -198,8 +207,12 @@ def quantiles(
         for value in use:
             ax.axvline(value, color=style.INK, linestyle=":", linewidth=1, label="use")
     style.time_scale(ax, "y", fit)
+    if legend:
+        style.years_beside(ax, "y", fit)
     if others := {name: value for name, value in held.items() if name != variable.name}:
-        ax.set_title(style.text(f"at {describe(others)}, with all units moved there"), fontsize="medium", loc="left")
+        ax.set_title(
+            style.text(f"at {style.place(fit, others)}, with all units moved there"), fontsize="small", loc="left"
+        )
     labels = style.stress_label(variable), style.time_label(fit)
     return style.finish(ax, *labels, fit if legend else None, legend, at=grid if discrete else held)
 
@@ -253,7 +266,7 @@ def trellis(
     grid = style.panels(len(settings), figure, columns=len(list(choices.values())[-1]), sharex=True, sharey=True)
     for ax, setting in zip(grid, settings, strict=True):
         quantiles(fit, factor, {**(at or {}), **setting}, p, mean=mean, level=level, ax=ax, legend=False)
-        ax.set_title(style.text(describe(setting).replace(", ", "\n")), fontsize="small", loc="left")
+        ax.set_title(style.text(style.place(fit, setting).replace(", ", "\n")), fontsize="small", loc="left")
         ax.label_outer()
     title = "Each panel has all the units, moved to their equivalent times there"
     return style.legend_below(grid, 7, title=title, title_fontsize="small")
@@ -289,8 +302,8 @@ def lots(fit: Predictor, at: Held = None, p: float = 0.1, *, level: float = 0.95
     ax.scatter(x, rows["estimate"], color=shades, s=20, zorder=3)
     ax.set_xticks(x, [*map(style.text, names), "new"], rotation=90 if len(names) > 10 else 0)
     style.time_scale(ax, "y", fit)
-    place = f" at {describe(held)}" if held else ""
-    return style.finish(ax, str(fit.model.definition.groups), f"B{100 * p:g}{place}", fit, at=held)
+    place = f" at {style.place(fit, held)}" if held else ""
+    return style.finish(ax, str(fit.model.definition.groups), f"{words.life_name(p)} life{place}", fit, at=held)
 
 
 def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:

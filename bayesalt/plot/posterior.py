@@ -14,6 +14,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.plot import style
+from bayesalt.results.naming import Name, parameter_names
 
 _MOST_PANELS = 12
 _MOST_CHAINS = 8
@@ -44,6 +45,7 @@ def _free(fit: Fit) -> dict[str, Array]:
 def _label(grid: Any, names: Any) -> Any:
     for ax, name in zip(grid, names, strict=True):
         ax.set(xlabel=style.text(textwrap.fill(name, 26)), yticks=[], ylim=(0, None))
+        ax.tick_params(labelsize="small")
         ax.spines["left"].set_visible(False)
     return style.legend_below(grid, 4)
 
@@ -67,18 +69,24 @@ def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: 
     ndarray
         The axes of the panels.
     """
-    draws, summary = _free(fit), fit.summary(level)
+    draws, summary, names = _free(fit), fit.summary(level), parameter_names(fit.model.test)
     grid = style.panels(len(draws), figure)
     for ax, (name, own) in zip(grid, draws.items(), strict=True):
-        x, height = _smoothed(own.ravel())
+        x, height = _smoothed(names[name].shown(own.ravel()))
+        row = names[name].row(summary.loc[name])
         ax.plot(x, height, color=style.color(0), label=fit.label)
-        inside = (x >= summary.loc[name, "lower"]) & (x <= summary.loc[name, "upper"])
+        inside = (x >= row["lower"]) & (x <= row["upper"])
         ax.fill_between(
             x, height, where=inside, color=style.color(0), alpha=0.15, linewidth=0, label=f"{100 * level:g}% interval"
         )
         if mle is not None:
-            ax.axvline(mle.summary().loc[name, "estimate"], color=style.color(1), linestyle="--", label=mle.label)
-    return _label(grid, draws)
+            ax.axvline(
+                names[name].row(mle.summary().loc[name])["estimate"],
+                color=style.color(1),
+                linestyle="--",
+                label=mle.label,
+            )
+    return _label(grid, [names[name].label for name in draws])
 
 
 def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
@@ -104,23 +112,31 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
     if not quantities:
         return posterior(fit, figure=figure)
     grid = style.panels(len(quantities), figure)
-    for ax, quantity in zip(grid, quantities, strict=True):
+    known = parameter_names(model.test)
+    known |= {f"{code} at the mean stress": Name(f"{own.label} at the mean stress", "") for code, own in known.items()}
+    names = [known.get(quantity.name, Name(quantity.name, "")) for quantity in quantities]
+    for ax, quantity, name in zip(grid, quantities, names, strict=True):
         x, height = _smoothed(quantity.draws)
         wide = np.linspace(x[0] - np.ptp(x), x[-1] + np.ptp(x), 200)
         with backend.quiet():
             prior = quantity.log_density(wide)
         ax.fill_between(
-            quantity.link.inverse(backend, wide),
+            name.shown(quantity.link.inverse(backend, wide)),
             np.exp(prior - prior.max()),
             color="#999999",
             alpha=0.3,
             linewidth=0,
             label="prior",
         )
-        ax.plot(quantity.link.inverse(backend, x), height / height.max(), color=style.color(0), label="posterior")
+        ax.plot(
+            name.shown(quantity.link.inverse(backend, x)),
+            height / height.max(),
+            color=style.color(0),
+            label="posterior",
+        )
         if quantity.link is LOG:
             style.log_scale(ax, "x")
-    return _label(grid, [quantity.name for quantity in quantities])
+    return _label(grid, [name.label for name in names])
 
 
 def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
@@ -155,4 +171,5 @@ def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
             )
             ax.axhline(chain + 0.5, color=style.INK, linewidth=0.5, linestyle="--")
         ax.set_xticks([])
-    return _label(grid, [f"rank of {name}" for name in draws])
+    names = parameter_names(fit.model.test)
+    return _label(grid, [f"rank of {names[name].label}" for name in draws])

@@ -95,7 +95,7 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
         Those that were drawn on.
     """
     ax, seen, tail = style.axes(ax), require_fit(fit).model.problem.seen, Limits(level).outside
-    onto, lives = style.paper(ax, fit), fit.model.problem.lifetimes(fit.estimate.theta)
+    onto, lives = style.paper(fit), fit.model.problem.lifetimes(fit.estimate.theta)
 
     def hazard(time: Array) -> Array:
         return np.where(np.isfinite(time), np.clip(hazard_by(lives, seen, time), *_HAZARDS_DRAWN), time)
@@ -109,8 +109,8 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
     middle, low, high = (onto(first + (1 - first) * share) for share in _order_statistics(rank, seen.units, tail))
     ax.plot(middle, middle, color=style.color(0))
     ax.fill_betweenx(middle, low, high, color=style.color(0), alpha=0.13, linewidth=0)
-    ax.set_ylim(middle[0] - 0.5, middle[-1] + 0.6)
-    return style.finish(ax, "residual Z", "percent failed", fit)
+    style.paper_ticks(ax, onto, middle[0] - 0.5, middle[-1] + 0.6)
+    return style.finish(ax, "standardized residual", "share failed", fit)
 
 
 def residuals(
@@ -146,6 +146,7 @@ def residuals(
     if against in ("fitted", "row"):
         x, label = residual_table(fit)[against], against
         if against == "fitted":
+            label = f"fitted {style.time_label(fit)}"
             style.time_scale(ax, "x", fit)
     else:
         variable = fit.model.test.variables[k := position(fit, against)]

@@ -1,25 +1,29 @@
 """What all figures share: axes, colours, scales, bands and the marks for censored units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.variables import Variable
-from bayesalt.files.units import split_unit
+from bayesalt.files.units import HOURS_IN, split_unit, standard_name
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import TO_KELVIN
 from bayesalt.life.links import LOG
-from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.model import Model
 from bayesalt.predictor import Predictor
+from bayesalt.results import words
 
 # The first six are Okabe and Ito's, which stay distinct for readers with colour blindness.
 COLORS = (
@@ -44,16 +48,22 @@ _MARKS = {
     "left": ("v", "failed earlier"),
     "interval": ("s", "failed in an interval"),
 }
-_PAPER_TICKS = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)
+# In order of precedence, where there is no room for all.
+_PAPER_TICKS = (0.1, 0.5, 0.01, 0.99, *(10.0**-k for k in range(3, 16)), 0.9, 0.03, 0.3, 0.7, 0.999)
+_LEAST_TICK_GAP = 0.065  # of the axis: about a line of text
+_PIP = 18  # the area of a mark for one unit
+_MOST_PIPS = 12  # times the area of a mark for one unit; a larger one would hide its neighbours
+_LEGEND_DROP = 34  # points below the axes, which clears the ticks and the label
+_TIME_UNIT = ContextVar("time unit", default="")
 
 
 def color(number: int) -> str:
     return COLORS[number % len(COLORS)]
 
 
-def text(words: object) -> str:
+def text(own: object) -> str:
     """Users' text as matplotlib must have it to leave it alone: a `$` would start mathematics, a `_` hide a label."""
-    shown = str(words).replace("$", r"\$")
+    shown = str(own).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
 
@@ -75,7 +85,7 @@ def panels(number: int, figure: Figure | None, columns: int = 3, **shared: Any) 
     """A flat array of that many axes, in rows."""
     columns = 2 if number == 4 and columns == 3 else min(number, columns)
     rows = -(-number // columns)
-    size = (max(6.8, 2.4 * columns), 0.7 + 2.1 * rows)
+    size = (max(6.8, 2.4 * columns), 0.6 + 1.7 * rows)
     figure = _new_figure(size) if figure is None else figure
     if hasattr(figure, "set_size_inches"):  # a subfigure has the size that its parent gave it
         figure.set_size_inches(size)
@@ -92,8 +102,13 @@ def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool 
     if legend and labels:
         named = dict(zip(labels, handles, strict=True))
         columns = _legend_columns(max(map(len, named)))
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
-        ax.legend(named.values(), named.keys(), frameon=False, fontsize="small", ncols=columns, **place)
+        figure: Any = ax.figure
+        below = offset_copy(ax.transAxes, figure.figure, y=-_LEGEND_DROP, units="points")
+        anchor: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        drawn = ax.legend(named.values(), named.keys(), frameon=False, fontsize="small", ncols=columns, **anchor)
+        for handle in drawn.legend_handles:
+            if isinstance(handle, PathCollection):  # whatever the counts that the points stand for
+                handle.set_sizes([_PIP])
     if fit is not None and (mark := warning_mark(fit, at)):
         ax.set_title(mark, loc="right", fontsize="x-small", color=COLORS[1])
     return ax
@@ -101,13 +116,13 @@ def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool 
 
 def _legend_columns(longest_label: int) -> int:
     if longest_label > 18:
-        return 2
+        return 2 if longest_label > 28 else 3
     return 4 if longest_label > 10 else 6
 
 
 def warning_mark(fit: Predictor, at: At) -> str:
     if at is not None and conditions(fit.model.test, at).warnings:
-        return "The fit and at= have warnings" if fit.warnings else "at= has warnings"
+        return "The fit and the conditions have warnings" if fit.warnings else "The conditions have warnings"
     return "This fit has warnings" if fit.warnings else ""
 
 
@@ -124,9 +139,26 @@ def model_of(fit: Predictor | Model) -> Model:
     return fit if isinstance(fit, Model) else require_predictor(fit).model
 
 
+@contextmanager
+def time_in(unit: str) -> Iterator[None]:
+    """Within this, figures take times to be in a unit that the data's header may not state."""
+    before = _TIME_UNIT.set(unit)
+    try:
+        yield
+    finally:
+        _TIME_UNIT.reset(before)
+
+
+def time_unit(fit: Predictor | Model) -> str:
+    return _TIME_UNIT.get() or words.time_unit(model_of(fit).test)
+
+
 def time_label(fit: Predictor | Model) -> str:
-    name, unit = split_unit(model_of(fit).test.response)
-    return f"{name} ({unit})" if unit else name
+    return words.time_label(model_of(fit).test, time_unit(fit))
+
+
+def place(fit: Predictor | Model, condition: Mapping[str, Any]) -> str:
+    return words.condition(model_of(fit).test, condition)
 
 
 def stress_label(variable: Variable) -> str:
@@ -141,7 +173,7 @@ def _plain(axis: Any) -> None:
         low, high = sorted(axis.get_view_interval())
         if minor and (high > 60 * low or (high > 4 * low and f"{value:e}"[0] not in "25")):
             return ""
-        return f"{value:,.10g}" if 1e-3 <= value < 1e6 else f"{value:.2g}".replace("e+0", "e").replace("e+", "e")
+        return f"{value:,.10g}" if 1e-3 <= value < 1e6 else words.with_powers(f"{value:.2g}")
 
     axis.set_major_formatter(ticker.FuncFormatter(label))
     axis.set_minor_formatter(ticker.FuncFormatter(lambda value, position: label(value, position, minor=True)))
@@ -157,6 +189,23 @@ def time_scale(ax: Axes, which: str, fit: Predictor | Model) -> None:
         log_scale(ax, which)
 
 
+def years_beside(ax: Axes, which: str, fit: Predictor | Model) -> None:
+    """A second scale in years, opposite a finished axis of time that runs to more than one."""
+    unit = time_unit(fit)
+    if not words.years(getattr(ax, f"get_{which}lim")()[1] / 2, unit):
+        return
+    year = HOURS_IN["years"] / HOURS_IN[standard_name(unit)]
+    functions = (lambda time: time / year, lambda years: years * year)
+    second = getattr(ax, f"secondary_{which}axis")("top" if which == "x" else "right", functions=functions)
+    axis = getattr(second, f"{which}axis")
+    axis.set_label_text("years", fontsize="small", color=COLORS[8])
+    second.tick_params(which="both", labelsize="small", colors=COLORS[8])
+    second.spines[:].set_color(COLORS[8])
+    if getattr(ax, f"get_{which}scale")() == "log":
+        getattr(second, f"set_{which}scale")("log")
+        _plain(axis)
+
+
 def stress_scale(ax: Axes, variable: Variable) -> None:
     """The scale on which the law is a straight line, labelled in the stress's own unit."""
     if (unit := variable.temperature_unit) is not None:
@@ -169,17 +218,26 @@ def stress_scale(ax: Axes, variable: Variable) -> None:
         log_scale(ax, "x")
 
 
-def paper(ax: Axes, fit: Predictor) -> Callable[[Any], Array]:
-    """Label the y axis as the family's probability paper (Weibull's if it has none); return the map onto it."""
+def paper(fit: Predictor) -> Callable[[Any], Array]:
+    """The map from a share failed onto the family's probability paper, or Weibull's if it has none."""
     standard = fit.model.problem.life.paper
 
     def position(failed: Any) -> Array:
         with backend.quiet():
             return standard.quantile(-np.log1p(-np.clip(np.asarray(failed, dtype=float), 1e-15, 1 - 1e-15)))
 
-    ticks = [p for p in _PAPER_TICKS if p != 0.999 or standard is not SMALLEST_EXTREME]
-    ax.set_yticks(position(ticks), [f"{100 * p:g}" for p in ticks])
     return position
+
+
+def paper_ticks(ax: Axes, onto: Callable[[Any], Array], low: float, high: float, first: float | None = None) -> None:
+    """Set the y axis to run between two positions, and label the shares that it has room for, `first` among them."""
+    ticks: dict[float, float] = {}
+    for p in (first, *_PAPER_TICKS) if first else _PAPER_TICKS:
+        y = float(onto(p))
+        if low <= y <= high and all(abs(y - other) > _LEAST_TICK_GAP * (high - low) for other in ticks):
+            ticks[y] = p
+    ax.set_yticks(sorted(ticks), [words.share(ticks[y]) for y in sorted(ticks)])
+    ax.set_ylim(low, high)
 
 
 def line_and_band(
@@ -203,17 +261,29 @@ def thinned(size: int) -> slice:
 
 
 def units(
-    ax: Axes, x: Any, y: Any, kind: Any, shade: Any = INK, upright: bool = True, labelled: bool = True, zorder: int = 3
+    ax: Axes,
+    x: Any,
+    y: Any,
+    kind: Any,
+    shade: Any = INK,
+    upright: bool = True,
+    labelled: bool = True,
+    zorder: int = 3,
+    count: Any = 1,
 ) -> None:
-    """Points for observations: filled for a failure, and open for a censored unit, pointing the way its life lies."""
-    x, y, kind = (np.asarray(column)[thinned(len(kind))] for column in (x, y, kind))
+    """Points for observations: filled for a failure, and open for a censored unit, pointing the way its life lies.
+
+    A point that stands for a `count` of units is larger.
+    """
+    area = _PIP * np.minimum(np.sqrt(np.broadcast_to(count, len(kind))), _MOST_PIPS)
+    x, y, kind, area = (np.asarray(column)[thinned(len(kind))] for column in (x, y, kind, area))
     for name, (marker, label) in _MARKS.items():
         if (own := kind == name).any():
             marker = marker if upright else {"^": ">", "v": "<"}.get(marker, marker)
             ax.scatter(
                 x[own],
                 y[own],
-                s=18,
+                s=area[own],
                 marker=marker,
                 edgecolors=shade,
                 facecolors=shade if name == "failed" else "none",

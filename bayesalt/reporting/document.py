@@ -1,6 +1,7 @@
 """A report as sections of plain blocks, and its rendering to one self-contained HTML page."""
 
 import base64
+import datetime
 import io
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,14 +11,38 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt.errors import BayesaltError
+from bayesalt.errors import BayesaltError, DataError
+from bayesalt.messages import Notice
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.results.tables import rounded, rounded_row
 
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file
 MOST_CONDITIONS = 12  # use conditions that get a table each
-_FIGURE_INCHES = (6.8, 4.4)
+_FIGURE_INCHES = (7.2, 4.1)  # in print, a third of a page
+_WORDED = ("text", "texts", "caption", "header", "rows")  # the keys of a block that hold words
 _FIGURE_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesalt", "font.size": 10, "text.usetex": False}
+
+
+Cell = str | tuple[str, ...]  # plain text, or an estimate followed by lines of small type
+
+
+@dataclass(frozen=True)
+class Cover:
+    """What heads the page."""
+
+    title: str
+    part: str = ""
+    author: str = ""
+    date: str | datetime.date = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.date, str | datetime.date):
+            raise DataError(f"The date is text or a datetime.date, not {self.date!r}.")
+
+    @property
+    def facts(self) -> dict[str, str]:
+        date = self.date if isinstance(self.date, str) else f"{self.date:%Y-%m-%d}"
+        return {name: text for name, text in {"Part": self.part, "Author": self.author, "Date": date}.items() if text}
 
 
 @dataclass
@@ -25,15 +50,25 @@ class Section:
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # which the report shows on its first screen
+    advice: list[str] = field(default_factory=list)  # notices with a remedy, which its last section gives in full
+
+    def heading(self, text: str) -> None:
+        self.blocks.append({"kind": "heading", "text": text})
 
     def say(self, text: str, style: str = "") -> None:
-        """A paragraph. Its style may be "lead", "note", "warning", "good", "bad" or "code"."""
+        """A paragraph. Its style may be "lead", "note", "warning", "good", "bad", "code", or "own" for the user's."""
         if text:
             self.blocks.append({"kind": "text", "text": text, "style": style})
 
     def skip(self, what: str, reason: str) -> None:
         """Say that something is left out, and why."""
-        self.say(Skipped(what, reason).notice, "note")
+        self.say(self.cause(Skipped(what, reason).notice), "note")
+
+    def cause(self, text: str) -> str:
+        """What a notice found. Its remedy speaks to whoever runs the program, so it is kept for the last section."""
+        if Notice.of(text).remedy:
+            self.advice.append(text)
+        return Notice.of(text).cause
 
     @contextmanager
     def attempt(self, what: str) -> Iterator[None]:
@@ -41,10 +76,10 @@ class Section:
         try:
             yield
         except BayesaltError as error:
-            self.skip(what, str(error))
+            self.skip(*Skipped.of(what, error))
 
     def items(self, texts: Iterable[str], style: str = "") -> None:
-        if texts := list(dict.fromkeys(texts)):
+        if texts := list(dict.fromkeys(map(self.cause, filter(None, texts)))):
             self.blocks.append({"kind": "list", "texts": texts, "style": style})
 
     def table(self, caption: str, header: Sequence[str], rows: Sequence[Sequence[Any]], words: int = 1) -> None:
@@ -82,6 +117,16 @@ class Section:
             image = base64.b64encode(svg.getvalue()).decode()
             self.blocks.append({"kind": "figure", "caption": caption, "image": image})
 
+    def reword(self, change: Callable[[str], str]) -> None:
+        """Put all but code and the user's own words through `change`."""
+
+        def changed(value: Any) -> Any:
+            return change(value) if isinstance(value, str) else type(value)(map(changed, value))
+
+        for block in self.blocks:
+            if block.get("style") not in ("code", "own"):
+                block |= {key: changed(block[key]) for key in _WORDED if key in block}
+
 
 def has_limits(row: Any, side: str) -> bool:
     return not any(pd.isna(row[name]) for name in ("lower", "upper") if side in (name, "two"))
@@ -101,14 +146,15 @@ def with_limits(row: Any, side: str = "two", may_be_assumed: bool = True) -> tup
     return estimate, limits_in_words(lower, upper, side)
 
 
-def html(title: str, subtitle: str, sections: Sequence[Section]) -> str:
+def html(cover: Cover | str, subtitle: str, sections: Sequence[Section]) -> str:
     import jinja2
 
     loader = jinja2.PackageLoader("bayesalt.reporting")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    return environment.get_template("report.html").render(title=title, subtitle=subtitle, sections=sections)
+    cover = Cover(cover) if isinstance(cover, str) else cover
+    return environment.get_template("report.html").render(cover=cover, subtitle=subtitle, sections=sections)
 
 
 def markdown_table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:

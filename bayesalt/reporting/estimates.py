@@ -26,7 +26,12 @@ class Skipped(NamedTuple):
 
     @property
     def notice(self) -> Notice:
-        return Notice("skipped", f"There is no {self.what}. {self.reason}")
+        reason = Notice.of(self.reason)
+        return Notice("skipped", f"There is no {self.what}. {reason.cause}", reason.remedy)
+
+    @classmethod
+    def of(cls, what: str, error: BayesaltError) -> "Skipped":
+        return cls(what, Notice("refused", error.cause, error.remedy))
 
 
 @contextmanager
@@ -35,7 +40,7 @@ def attempt(what: str, skipped: list[Skipped]) -> Iterator[None]:
     try:
         yield
     except BayesaltError as error:
-        skipped.append(Skipped(what, str(error)))
+        skipped.append(Skipped.of(what, error))
 
 
 class Key(NamedTuple):

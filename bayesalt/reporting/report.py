@@ -1,5 +1,6 @@
 """`ba.report`: one offline HTML file for a customer's first look and a reviewer's second."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,9 +9,9 @@ from bayesalt.checks.comparison import fits_of
 from bayesalt.data.conditions import At
 from bayesalt.files.output import write_text
 from bayesalt.fit import Fit
-from bayesalt.reporting.document import html
+from bayesalt.reporting.document import Cover
 from bayesalt.reporting.findings import Findings, Origin
-from bayesalt.reporting.sections import sections_of
+from bayesalt.reporting.page import page
 from bayesalt.reporting.subject import REPLICATES, Question, Subject
 
 
@@ -20,6 +21,9 @@ def report(
     at: At = None,
     title: str = "Life test report",
     notes: str = "",
+    part: str = "",
+    author: str = "",
+    date: str | datetime.date = "",
     p: float | Sequence[float] = (0.1, 0.5),
     mission: float | Sequence[float] = (),
     requirement: Mapping[str, float] | None = None,
@@ -43,6 +47,8 @@ def report(
         The page's heading.
     notes
         Your own account of the test.
+    part, author, date
+        What was tested, who reports it, and when. Those that are given stand under the heading.
     p
         The life quantiles to state, as fractions failed.
     mission
@@ -74,7 +80,7 @@ def report(
     ...     "Pass: the test shows" in page.read_text(encoding="utf-8")
     True
     """
-    model = fits_of(fits)[0].model
+    cover, model = Cover(title, part, author, date), fits_of(fits)[0].model
     question = Question(
         model,
         at,
@@ -87,4 +93,4 @@ def report(
         requirement=requirement,
     )
     findings = Findings(Subject(fits, question, seed), Origin(notes))
-    return write_text(path, html(title, model.heading, sections_of(findings)))
+    return write_text(path, page(findings, cover))

@@ -72,7 +72,7 @@ def curve(ax, label):
 
 @pytest.mark.parametrize("method", ["mle", "posterior"])
 def test_each_curve_is_the_fits_own_prediction_with_a_band(method, request):
-    fit, label = request.getfixturevalue(method), "temperature = 45, voltage = 5"
+    fit, label = request.getfixturevalue(method), "temperature = 45 °C, voltage = 5"
     for draw, predict in [
         (ba.plot.survival, fit.reliability),
         (ba.plot.hazard, fit.hazard),
@@ -133,7 +133,7 @@ def test_step_plots_put_failures_on_their_profile_and_on_one_line():
 
 @pytest.mark.parametrize("name", ba.plot.__all__)
 def test_a_plot_of_something_else_is_refused(name, capacitors):
-    needed = {"modes": [USE], "equivalent_times": [USE], "trellis": ["temperature", "voltage"]}
+    needed = {"life_in_use": [USE], "modes": [USE], "equivalent_times": [USE], "trellis": ["temperature", "voltage"]}
     with pytest.raises(ba.DataError, match="not a DataFrame"):
         getattr(ba.plot, name)(capacitors, *needed.get(name, []))
 

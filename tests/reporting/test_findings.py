@@ -29,6 +29,11 @@ def sections(tmp_path, monkeypatch):
     return words
 
 
+def number(text):
+    """A number as the report prints it."""
+    return float(text.replace(",", "").replace(" × 10", "e").translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")))
+
+
 def study(folder, keys):
     data = json.dumps(str(DATA / "capacitors.csv"))
     (path := folder / "study.toml").write_text(f"data = {data}\nchecks = {{replicates = 0}}\n{keys}", encoding="utf-8")
@@ -44,8 +49,8 @@ def test_each_row_of_a_mission_has_its_own_failure_rate(sections):
     assert re.search(r"Warning\..*'percent'", page["The answer"])
     for celsius in mission["T"]:
         hours = 231_000 * np.exp(0.7 * 11604.518 * (1 / (celsius + 273.15) - 1 / 416.15))
-        row = rf"T = {celsius} °C If the rate were constant: 0 failures in (\S+) equivalent hours (\S+) (\S+)"
-        shown = [float(text.replace(",", "")) for text in re.search(row, page["At use conditions"]).groups()]
+        row = rf"T = {celsius} °C If the rate were constant: 0 failures in (.+?) equivalent hours (\S+) (\S+)"
+        shown = [number(text) for text in re.search(row, page["At use conditions"]).groups()]
         assert shown[0] == pytest.approx(hours, rel=1e-4)
         assert shown[1:] == pytest.approx(1e9 * stats.chi2.ppf([0.6, 0.9], 2) / (2 * hours), rel=5e-3)
         assert f"Against T = {celsius} °C" in page["At use conditions"]
@@ -132,4 +137,6 @@ def test_a_section_is_one_function_and_one_line(sections, mle, monkeypatch):
 
 def test_the_notes_of_the_model_are_shown(sections, capacitors):
     model = ba.Model("time ~ voltage", capacitors, where="row != 3")
-    assert all(note in sections(model.mle())["The test"] for note in model.notes[-2:])
+    page = sections(model.mle())
+    assert "Row 3 is not fitted: it fails the filter 'row != 3'." in page["The test"]
+    assert all(note in page["To repeat it"] for note in model.notes)

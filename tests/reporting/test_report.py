@@ -194,8 +194,8 @@ def test_the_printed_code_repeats_each_fit(printed):
 def test_the_equation_of_a_hazard_keeps_its_names_and_its_offset(printed, capacitors):
     data = capacitors.rename(columns={"voltage": "v10"})
     text = printed(ba.Model("time ~ v10 + eyring(temperature)", data, acceleration="hazard").mle())
-    assert "exp(-(b1·v10 + b2·eyring(temperature)))" in text
-    assert "the hazard is also multiplied by T in kelvin" in text
+    assert "the hazard is divided by exp(−γ·v10) · exp(Ea/(k·temperature))/temperature" in text
+    assert "temperature is in kelvin" in text
 
 
 def test_a_reliability_that_rounds_to_one_is_not_called_assumed(model, tmp_path):

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 
+from bayesalt.plot import style
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.glossary import Glossary
 from bayesalt.reporting.sections import answer, checks, model, pictures, repeat, rests_on, sampler, test, use
 
+FOR_THE_ANALYST = "To repeat it"  # the one section that may speak in the program's own terms
 SECTIONS: dict[str, Callable[[Section, Findings], None]] = {
     "The answer": answer.write,
     "The test": test.write,
@@ -15,16 +18,24 @@ SECTIONS: dict[str, Callable[[Section, Findings], None]] = {
     "Does it fit?": checks.write,
     "What the answer rests on": rests_on.write,
     "Sampler diagnostics": sampler.write,
-    "To repeat it": repeat.write,
+    FOR_THE_ANALYST: repeat.write,
 }
 
 
 def sections_of(findings: Findings) -> list[Section]:
-    """Every section. The first is written last, since it shows the warnings of the rest."""
-    first, *rest = (Section(title) for title in SECTIONS)
-    for section in rest:
-        SECTIONS[section.title](section, findings)
-    told = {text for fit in findings.subject.fits for text in findings.warnings_of(fit)}
-    first.warnings = findings.warnings + [text for section in rest for text in section.warnings if text not in told]
-    SECTIONS[first.title](first, findings)
-    return [first, *rest]
+    """Every section. The first shows the warnings of the rest, and the analyst's their remedies, so those wait."""
+    subject, sections = findings.subject, {title: Section(title) for title in SECTIONS}
+    last = sections[FOR_THE_ANALYST]
+    first, *rest = (section for section in sections.values() if section is not last)
+    with style.time_in(subject.question.unit):
+        for section in rest:
+            SECTIONS[section.title](section, findings)
+        told = {text for fit in subject.fits for text in findings.warnings_of(fit)}
+        first.warnings = findings.warnings + [text for section in rest for text in section.warnings if text not in told]
+        SECTIONS[first.title](first, findings)
+    glossary = Glossary((fit.model for fit in subject.every), subject.question.p)
+    for section in (first, *rest):
+        section.reword(glossary)
+        last.advice += section.advice
+    SECTIONS[last.title](last, findings)
+    return list(sections.values())

@@ -6,12 +6,24 @@ from bayesalt.checks.nrr import BLIND, nrr
 from bayesalt.checks.residuals import unusual_residuals
 from bayesalt.checks.result import Result
 from bayesalt.checks.verdict import Verdict
+from bayesalt.messages import Notice
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.ranking import Ranking
+from bayesalt.reporting.sections.pictures import has_points, too_few
 from bayesalt.reporting.subject import Subject
+from bayesalt.results import naming
 from bayesalt.results.tables import rounded
 
+_STATUSES = {"status": {"right": "survived", "left": "failed earlier", "interval": "failed in an interval"}}
+_RESIDUALS = {
+    "status": "Outcome",
+    "row": "Row",
+    "observed": "Observed",
+    "fitted": "Fitted life",
+    "standardized": "Standardized residual",
+    "cox_snell": "Fitted share failed by then",
+}
 _MOST_UNUSUAL = 15  # one unit in twenty is unusual by chance, so a longer list is that of a large test
 
 
@@ -26,9 +38,9 @@ def write(section: Section, findings: Findings) -> None:
         if "family" in verdict.results:
             _nrr(section, subject, verdict.results["family"])
         _likelihood_ratios(section, subject, verdict)
-        if "curves" in verdict.results:
+        if "curves" in verdict.results and has_points(subject.model):
             caption = "Each cell's nonparametric survival curve against simulated tests."
-            section.figure(caption, plot.predictive, verdict.results["curves"], panels=True)
+            section.figure(caption, plot.predictive, verdict.results["curves"], fit=subject.main, panels=True)
     _residuals(section, subject)
     _ranking(section, findings.ranking)
 
@@ -56,16 +68,23 @@ def _likelihood_ratios(section: Section, subject: Subject, verdict: Verdict) -> 
     found = [(own.name, own.statistic, own.df, own.pvalue) for own in tests]
     with section.attempt("test of each term"):
         terms = likelihood_ratio(subject.main).iterrows()
-        found += [(f"The model without {term}", row.statistic, int(row.df), row.pvalue) for term, row in terms]
-    rows = [[name, rounded(statistic, digits=3), df, f"{pvalue:.2g}"] for name, statistic, df, pvalue in found]
+        names = naming.term_names(subject.model.test)
+        found += [
+            (f"The model without {names.get(term, term)}", row.statistic, int(row.df), row.pvalue)
+            for term, row in terms
+        ]
+    rows = [
+        [naming.capitalised(name), rounded(statistic, digits=3), df, f"{pvalue:.2g}"]
+        for name, statistic, df, pvalue in found
+    ]
     notes = dict.fromkeys(note for own in tests for note in own.notes)
     section.table(" ".join(["Likelihood-ratio tests.", *notes]), ["Test", "Chi-squared", "df", "p"], rows)
 
 
 def _residuals(section: Section, subject: Subject) -> None:
     fit, level = subject.main, subject.question.level
-    if not subject.model.problem.seen.failures:
-        section.skip("plot of residuals", "No unit failed.")
+    if not has_points(subject.model):
+        section.skip("plot of residuals", too_few(subject.model))
         return
     caption = "All residuals on probability paper. The band is for a sample without censoring."
     section.figure(caption, plot.residual_probability, fit, level=level)
@@ -76,10 +95,15 @@ def _residuals(section: Section, subject: Subject) -> None:
         )
         section.figure(caption, plot.residuals, fit, level=level)
     if len(unusual := unusual_residuals(fit)) > _MOST_UNUSUAL:
-        section.skip("list of unusual observations", f"There are {len(unusual):,}; ba.export writes them all.")
+        section.skip(
+            "list of unusual observations", Notice("many", f"There are {len(unusual):,}.", "ba.export writes them all.")
+        )
     else:
         caption = "Unusual observations: outside the middle 95% of the fit, or with a standardized residual beyond 2."
-        section.frame(caption, unusual)
+        section.frame(
+            caption,
+            unusual.reset_index(drop=True).replace(_STATUSES).rename(columns=_RESIDUALS)[list(_RESIDUALS.values())],
+        )
 
 
 def _ranking(section: Section, ranking: Ranking) -> None:

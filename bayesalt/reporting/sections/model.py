@@ -1,66 +1,140 @@
 """The model's equation, its parameters and its priors."""
 
-from bayesalt.life.laws import KELVIN_PER_EV, LAWS
+import numpy as np
+
+from bayesalt.files.units import split_unit
+from bayesalt.fit import Fit
+from bayesalt.life.laws import KELVIN_PER_EV
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.links import LOG
+from bayesalt.life.mode import Mode
 from bayesalt.messages import listed
 from bayesalt.model import Model
-from bayesalt.reporting.document import Section, with_limits
+from bayesalt.reporting.document import Cell, Section, with_limits
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.sections.tables import limits_note
+from bayesalt.reporting.sections.tables import limits_note, time_cell
 from bayesalt.reporting.subject import Subject
+from bayesalt.results import naming, words
+from bayesalt.results.naming import Name, capitalised
+from bayesalt.results.predictions import Measure
+
+# A family's usual form, the symbol of its scale there, and that scale's name.
+_USUAL = {
+    "weibull": ("F(t) = 1 − exp(−(t/η)^β)", "η", "Characteristic life η"),
+    "exponential": ("F(t) = 1 − exp(−t/θ)", "θ", "Mean life θ"),
+    "lognormal": ("F(t) = Φ(ln(t/t₅₀)/σ)", "t₅₀", "Median life t₅₀"),
+    "loglogistic": ("F(t) = 1/(1 + (t₅₀/t)^(1/σ))", "t₅₀", "Median life t₅₀"),
+}
+_MOST_CONDITIONS = 4  # at which the scale and the shape are rows
 
 
 def write(section: Section, findings: Findings) -> None:
-    model, unit = findings.subject.model, findings.subject.question.unit
-    section.say(f"{model.heading}. Logarithms are natural" + (f", and time is in {unit}." if unit else "."))
-    sigma = [f"log sigma {model.definition.sigma}"] if model.definition.sigma else []
-    section.say("\n".join([*model.problem.life.equations, *sigma, *_thermal_laws(model)]), "code")
-    section.say(model.problem.life.rule.description)
+    model = findings.subject.model
+    section.say(f"{capitalised(naming.model_name(model.test))}.")
+    section.say("\n".join(_equations(model)), "code")
+    section.say(_units(findings.subject), "note")
+    section.say(model.problem.life.rule.description.replace("exp(-mu) dt", "dt/scale").replace("exp(mu)", "scale"))
     _parameters(section, findings)
     _priors(section, findings.subject)
 
 
-def _thermal_laws(model: Model) -> list[str]:
-    factors = [factor for variable in model.test.variables for factor in variable.factors]
-    used = {law for factor in factors for _, law, *_ in factor.expression.parts("law") if LAWS[law].thermal}
-    lines = []
-    for law in sorted(used):
-        if LAWS[law].offset is None:
-            meaning = "so its coefficient is the activation energy in eV"
-        elif model.definition.acceleration == "hazard":
-            meaning = "and the hazard is also multiplied by T in kelvin"
-        else:
-            meaning = "and mu also gains -log(T in kelvin)"
-        lines.append(f"{law}(T) = {KELVIN_PER_EV}/(T in kelvin), {meaning}")
-    return lines
+def _equations(model: Model) -> list[str]:
+    life = model.problem.life
+    effects = ("lot effect",) if life.lots else ()
+    of_modes = {line for mode in life.modes for line in mode.equations(effects)}
+    lines = [line for number, mode in enumerate(life.modes) for line in _of_mode(model, number, mode, effects)]
+    return lines + [line.replace(" group_sigma", " as below") for line in life.equations if line not in of_modes]
 
 
-def _activation_energies(model: Model) -> set[str]:
-    """The coefficients of the terms that are a thermal law alone."""
-    names = set()
-    for mode, design in zip(model.problem.life.modes, model.test.stress.modes, strict=True):
-        for column in design.mu.columns:
-            kind, law, *_ = column.parts[0][0].expression.tree
-            if len(column.parts) == 1 and kind == "law" and LAWS[law].thermal:
-                names.add(mode.named(column.name))
-    return names
+def _of_mode(model: Model, number: int, mode: Mode, effects: tuple[str, ...]) -> list[str]:
+    own = naming.terms(model.test, number).values()
+    form, scale, _ = _USUAL.get(mode.family.name, (mode.family.equation, "exp(mu)", ""))
+    factors = [*(term.say(term.factor) for term in own), *(f"exp({effect})" for effect in effects)]
+    if mode.hazard:
+        first = f"{scale} = A" if mode.family.axis is LOG else "mu = ln A"
+        lines = [form, f"{first}, and the hazard is divided by {' · '.join(factors) or 1}"]
+    elif naming.scales_life(mode):
+        lines = [form, f"{scale} = {' · '.join(['A', *factors])}"]
+    else:
+        lines = [form, f"mu = {' + '.join(['A', *(f'{term.symbol}·({term.words})' for term in own), *effects])}"]
+    if spread := naming.sigma_terms(model.test, number).values():
+        inverse = "; β = 1/σ" if "β" in form else ""
+        lines.append(f"ln σ = {' + '.join(['constant', *(f'change·({term.words})' for term in spread)])}{inverse}")
+    return [f"{mode.label}: {line}" for line in lines] if mode.label else lines
+
+
+def _units(subject: Subject) -> str:
+    """What each symbol of the equation is measured in."""
+    unit, variables = subject.question.unit, subject.model.test.variables
+    units = [f"time is in {unit}"] if unit else []
+    for variable in variables:
+        if variable.unit and not variable.categorical:
+            units.append(
+                f"{split_unit(variable.name)[0]} is in {'kelvin' if variable.temperature_unit else variable.unit}"
+            )
+    if any(variable.temperature_unit for variable in variables):
+        units.append(f"k is Boltzmann's constant, {1 / KELVIN_PER_EV:.4e} eV/K")
+    return f"F(t) is the share failed by time t. {f'Here {listed(units, 20)}.' if units else ''}".strip()
 
 
 def _basis(model: Model, index: int) -> str:
     if index in model.problem.fixed:
         return "assumed"
-    return "with your prior" if index in model.statements.stated else "estimated"
+    return "estimated, with a stated prior" if index in model.statements.stated else "estimated"
 
 
 def _parameters(section: Section, findings: Findings) -> None:
-    subject, model = findings.subject, findings.subject.model
-    energies, rows = _activation_energies(model), []
-    for index, name in enumerate(model.parameters.names):
-        label = f"{name}: activation energy (eV), {_basis(model, index)}" if name in energies else name
-        cells = [with_limits(findings.parameters[fit].loc[name], subject.question.side) for fit in subject.fits]
-        rows.append([label, *cells])
+    """Limits are two-sided whatever the predictions' are, since which side matters differs between parameters."""
+    subject, model, level = findings.subject, findings.subject.model, findings.subject.question.level
+    two_sided = subject.question.side == "two"
+    summaries = [findings.parameters[fit] if two_sided else fit.summary(level) for fit in subject.fits]
+    names, rows = naming.parameter_names(model.test), list[list[Cell]]()
+    for index, code in enumerate(model.parameters.names):
+        if code in model.parameters.shapes:  # its sigma's row shows it
+            continue
+        name = names.get(code) or Name(code.replace("[", " at level ").rstrip("]"), code)
+        label = f"{name.label}, {_basis(model, index)}" if "(eV)" in name.label else name.label
+        rows.append([capitalised(label), *(with_limits(name.row(summary.loc[code])) for summary in summaries)])
+    with section.attempt("scale of life at the use conditions"):
+        rows += _at_use(subject)
     rows.append(["Log-likelihood", *(f"{fit.loglik:,.2f}" for fit in subject.fits)])
     rows.append(["AIC", *(f"{fit.aic:,.2f}" for fit in subject.fits)])
-    section.table(limits_note(findings), ["Parameter", *subject.labels], rows)
+    section.table(limits_note(findings, "two"), ["Parameter", *map(capitalised, subject.labels)], rows)
+
+
+def _at_use(subject: Subject) -> list[list[Cell]]:
+    """The scale of each mode's life at the constant use conditions, and the shape where stress moves that too."""
+    life, level, rows = subject.model.problem.life, subject.question.level, []
+    for number in subject.constant[:_MOST_CONDITIONS]:
+        use = subject.conditions[number]
+        place = f" at {words.condition(subject.model.test, use)}" if use else ""
+        for mode in (mode for mode in life.modes if mode.family.name in _USUAL and not mode.hazard):
+            whose = f", {mode.label}," if mode.label else ""
+            scales = [fit.predict(use, mode=mode.label or None, level=level).iloc[0] for fit in subject.fits]
+            label = subject.with_unit(_USUAL[mode.family.name][2]) + whose + place
+            rows.append([label.rstrip(","), *(time_cell(row, subject.question.unit) for row in scales)])
+            if mode.sigma_terms and life.family is not None:
+                name = (
+                    Name("Spread σ", "")
+                    if mode.family.name != "weibull"
+                    else Name("Weibull shape β", "", np.reciprocal)
+                )
+                rows.append(
+                    [name.label + place, *(with_limits(name.row(_spread(fit, use, level))) for fit in subject.fits)]
+                )
+    return rows
+
+
+def _spread(fit: Fit, use: dict, level: float) -> dict[str, float]:
+    """Sigma at one condition: the distance between two quantiles of log life, over that of the standard law's."""
+    hazards = np.array([0.5, 1.0])
+    standard = np.ptp(fit.model.problem.life.paper.quantile(hazards))
+
+    def log_sigma(lives: Lifetimes, path: np.ndarray, _: np.ndarray) -> np.ndarray:
+        early, late = (lives.quantile(path, np.full(len(path), hazard)) for hazard in hazards)
+        return np.log(np.log(late / early) / standard)
+
+    return fit.measure(Measure("spread", log_sigma, LOG), None, use, level=level).iloc[0].to_dict()
 
 
 def _priors(section: Section, subject: Subject) -> None:
@@ -69,5 +143,6 @@ def _priors(section: Section, subject: Subject) -> None:
         if fit.method in ("map", "posterior"):
             users.setdefault(fit.model, []).append(label)
     for model, labels in users.items():
-        rows = list(model.describe_priors().items())
+        names = {code: name.plain.removeprefix("the ") for code, name in naming.parameter_names(model.test).items()}
+        rows = [[capitalised(names.get(code, code)), prior] for code, prior in model.describe_priors().items()]
         section.table(f"The priors of the {listed(labels)}.", ["Parameter", "Prior"], rows, words=2)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesalt import __version__
 from bayesalt.fit import Fit
-from bayesalt.messages import counted, listed
+from bayesalt.messages import Notice, counted, listed
 from bayesalt.model import Model
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
@@ -25,6 +25,12 @@ def write(section: Section, findings: Findings) -> None:
     if origin.command is None and "layout" in subject.model.data.attrs:
         section.say("Below, data is the table as reshaped, not the file.")
     section.say(origin.command or "\n".join(_python(subject.fits)), "code")
+    section.heading("For the analyst")
+    models = dict.fromkeys(fit.model.heading for fit in subject.every)
+    section.items([*(f"Model: {heading}" for heading in models), *subject.model.notes])
+    if advice := [" ".join([own.cause, own.remedy]) for own in map(Notice.of, section.advice)]:
+        section.say("The warnings and notes above, with what to do about each:")
+        section.items(advice, "note")
 
 
 def _checksums(name: str, table: pd.DataFrame | None) -> Iterator[str]:

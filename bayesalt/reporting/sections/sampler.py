@@ -3,6 +3,7 @@
 from bayesalt import plot
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
+from bayesalt.results.naming import capitalised, parameter_names
 
 
 def write(section: Section, findings: Findings) -> None:
@@ -27,7 +28,11 @@ def write(section: Section, findings: Findings) -> None:
         f"Divergences: {fit.estimate.stats['diverging'].sum()}."
     )
     free = findings.parameters[fit].iloc[fit.model.problem.free]
-    rows = [[name, f"{row.r_hat:.3f}", f"{row.ess_bulk:,.0f}", f"{row.ess_tail:,.0f}"] for name, row in free.iterrows()]
+    names = parameter_names(fit.model.test)
+    rows = [
+        [capitalised(names[name].label), f"{row.r_hat:.3f}", f"{row.ess_bulk:,.0f}", f"{row.ess_tail:,.0f}"]
+        for name, row in free.iterrows()
+    ]
     header = ["Parameter", "r_hat", "Effective draws, bulk", "Effective draws, tail"]
     section.table("r_hat should be under 1.01, and the effective draws over 400.", header, rows)
     section.figure("Rank plots: chains that agree are level with their dashed lines.", plot.ranks, fit, panels=True)

@@ -1,20 +1,24 @@
 """The tables of estimates that several sections have: a row a quantity, and a column a fit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from bayesalt.reporting.document import Section, with_limits
+from bayesalt.reporting.document import Cell, Section, has_limits, limits_in_words, with_limits
 from bayesalt.reporting.estimates import Asked, Key, Predictions, predict
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.subject import Subject
+from bayesalt.results import words
+from bayesalt.results.tables import rounded_row
 
+Row = Mapping[str, float]  # estimate, se, lower and upper
 _SIDES = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}
 _TIMES = {"mean_life": "Mean life", "failure_free_time": "Failure-free time"}
+OTHER_SIDE = {"two": "two", "lower": "upper", "upper": "lower"}
 
 
-def limits_note(findings: Findings) -> str:
+def limits_note(findings: Findings, side: str | None = None) -> str:
     question = findings.subject.question
-    note = f"Under each estimate are its {100 * question.level:g}% {_SIDES[question.side]}"
+    note = f"Under each estimate are its {100 * question.level:g}% {_SIDES[side or question.side]}"
     limited = [fit for fit in findings.subject.fits if fit.method != "lse" or fit.estimate.draws is not None]
     kinds = ", ".join(f"{findings.parameters[fit].attrs['interval']} for the {fit.label}" for fit in limited)
     return f"{note}: {kinds}." if kinds else f"{note}."
@@ -32,21 +36,47 @@ def prediction_rows(subject: Subject, keys: Iterable[Key], by_fit: Sequence[Pred
     """The rows of each use condition together. `by` follows each quantity's name."""
     rows = {}
     for key in sorted(keys, key=lambda key: key.condition):
-        name = _name(subject, key, by)
-        if subject.several:
-            name += f", {subject.places[key.condition]}"
-        rows[name] = [_cell(own.rows[key], subject.question.side) if key in own.rows else "–" for own in by_fit]
+        place = f", {subject.places[key.condition]}" if subject.several else ""
+        for name, cells in _rows(subject, key, [own.rows.get(key) for own in by_fit], by):
+            rows[name + place] = cells
     return [[name, *cells] for name, cells in rows.items()]
 
 
-def _name(subject: Subject, key: Key, by: str) -> str:
-    if key.value is None:
-        return subject.with_unit(f"{_TIMES[key.quantity]} {by}".strip())
-    if key.quantity == "quantile":
-        return subject.with_unit(f"B{100 * key.value:g} life {by}".strip())
-    return f"Reliability at {subject.time(key.value)}" + (f", {by}" if by else "")
+def _rows(subject: Subject, key: Key, found: Sequence[Row | None], by: str) -> Iterator[tuple[str, list[Cell]]]:
+    """A quantity's row. A reliability with many nines has a second, in ppm."""
+    unit, side = subject.question.unit, subject.question.side
+    if key.quantity != "reliability":
+        name = _TIMES[key.quantity] if key.value is None else f"{words.life_name(key.value)} life"
+        yield subject.with_unit(f"{name} {by}".strip()), [time_cell(row, unit, side) if row else "–" for row in found]
+        return
+    when = words.duration(key.value or 0.0, unit) + (f", {by}" if by else "")
+    yield f"Reliability at {when}", [reliability_cell(row, side) if row else "–" for row in found]
+    if any(row and words.is_rare(1 - row["estimate"]) for row in found):
+        yield f"Failed by {when}", [failed_cell(row, side) if row else "–" for row in found]
 
 
-def _cell(row: dict[str, float], side: str) -> tuple[str, str]:
-    """A probability that rounds to 0 or 1 has no standard error either, though nothing was assumed."""
-    return with_limits(row, side, may_be_assumed=row["estimate"] not in (0, 1))
+def time_cell(row: Row, unit: str, side: str = "two") -> Cell:
+    """A life, with its years beside it if it is long."""
+    estimate, limits = with_limits(row, side)
+    long = words.years(row["estimate"], unit)
+    return f"{estimate} ({long})" if long else estimate, limits
+
+
+def reliability_cell(row: Row, side: str = "two") -> Cell:
+    shown = dict(zip(("estimate", "se", "lower", "upper"), rounded_row(row), strict=True))
+    estimate, lower, upper = (words.reliability(row[name], shown[name]) for name in ("estimate", "lower", "upper"))
+    return estimate, _limits(row, lower, upper, side, side)
+
+
+def failed_cell(row: Row, side: str = "two") -> Cell:
+    """The share failed, from the row of a reliability."""
+    estimate, most, least = (words.estimated_share(1 - row[name]) for name in ("estimate", "lower", "upper"))
+    return estimate, _limits(row, least, most, side, OTHER_SIDE[side])
+
+
+def _limits(row: Row, lower: str, upper: str, side: str, shown_side: str) -> str:
+    """A limit that is itself said as "over" or "under" something needs no more words."""
+    if not has_limits(row, "upper" if side == "upper" else "lower"):
+        return "no limits"
+    only = {"lower": lower, "upper": upper, "two": lower if lower == upper else ""}[shown_side]
+    return only if only.startswith(("over", "under")) else limits_in_words(lower, upper, shown_side)

@@ -1,0 +1,133 @@
+"""The answer as a picture: life at the use conditions, and the limits on a failure rate."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesalt.data.conditions import At, Conditions
+from bayesalt.data.variables import Variable
+from bayesalt.errors import require_positive, require_probability
+from bayesalt.life.backend import Array
+from bayesalt.plot import style
+from bayesalt.plot.curves import Paper, each_condition, span
+from bayesalt.predictor import Predictor
+from bayesalt.results import words
+from bayesalt.results.arguments import with_shared_help
+from bayesalt.results.predictions import QUANTILE
+from bayesalt.results.tables import rounded
+
+_DASHES = ("-", "--", "-.", ":")
+_HEADROOM = 4  # the paper ends at this multiple of the highest share that it has to show
+_MOST_OF_THE_UNITS = 0.997
+
+
+def _own_rows(fit: Predictor, where: Conditions) -> Array:
+    """The observations of the same kind as a condition: those that share its categories, such as its supplier."""
+    paths, seen, condition = fit.model.test.paths, fit.model.problem.seen, where.condition(where.path[0])
+    alike = np.ones(len(paths), dtype=bool)
+    for k, variable in enumerate(paths.variables):
+        if variable.labels is not None and variable.name in condition:
+            alike &= paths.constant[:, k] == variable.labels.index(condition[variable.name])
+    return np.flatnonzero(alike[seen.path])
+
+
+def _mark(paper: Paper, where: Conditions, p: float, shade: str) -> None:
+    """A life with its limits."""
+    life, lower, upper = paper.fit.measure(QUANTILE, p, where, level=paper.level).iloc[0][
+        ["estimate", "lower", "upper"]
+    ]
+    paper.ax.plot([lower, upper], paper.onto([p, p]), "|-", color=shade, linewidth=2, markersize=9, zorder=4)
+    paper.ax.plot(life, paper.onto(p), "D", color=shade, markeredgecolor="white", markersize=7, zorder=5)
+
+
+@with_shared_help
+def life_in_use(
+    fit: Predictor,
+    at: At,
+    p: float | None = 0.1,
+    *,
+    requirement: Mapping[str, float] | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The share failed against time at each use condition, on probability paper that reaches the life asked for.
+
+    The points are the test's failures, carried to the condition by the model. Each supplier or other category
+    has its own.
+
+    Parameters
+    ----------
+    {predictor}
+    {at}
+    p : float or None, default 0.1
+        The fraction failed of the life that is marked, with its limits.
+    requirement : dict, optional
+        A `reliability` and a `time`, which are marked. A line that passes below the mark meets them.
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
+    wanted, need = each_condition(fit, at), None
+    if requirement is not None:
+        need = (
+            1 - require_probability("reliability", requirement["reliability"]),
+            require_positive("time", requirement["time"]),
+        )
+    shares = [share for share in (p, need and need[0]) if share]
+    paper = Paper(fit, level, ax, min(shares, default=None))
+    shown: set[bytes] = set()
+    for k, (_, where) in enumerate(wanted):
+        if not where.paths.varies and (rows := _own_rows(fit, where)).tobytes() not in shown and len(rows):
+            shown.add(rows.tobytes())
+            paper.carried_points(
+                where, style.color(k), "" if len(wanted) > 1 else "test failures, carried to use", rows
+            )
+    top = min(_HEADROOM * max([paper.highest, *shares]) or 1.0, _MOST_OF_THE_UNITS)
+    for k, (name, where) in enumerate(wanted):
+        time = span(fit, where, paper.floor / 2, top)
+        if need is not None and need[1] <= where.schedule.horizon[where.path[0]]:
+            time = np.union1d(time, np.geomspace(need[1], max(time[0], need[1] / 1e3), 20))
+        paper.line(where, time, style.color(k), name, linestyle=_DASHES[k % len(_DASHES)])
+        if p is not None:
+            _mark(paper, where, p, style.color(k))
+    if p is not None:
+        paper.ax.plot([], [], "D-", color=style.INK, markersize=5, label=f"{words.life_name(p)} life, with its limits")
+    if need is not None:
+        paper.ax.plot(
+            need[1], paper.onto(need[0]), "*", color=style.COLORS[9], markersize=14, label="required", zorder=6
+        )
+    return paper.finish(style.time_label(fit), at, (paper.floor, top))
+
+
+def rate_limits(
+    variable: Variable, values: Array, limits: Mapping[float, Array], marks: Mapping[float, Any], place: str, ax: Axes
+) -> Axes:
+    """Upper limits on FIT against a stress, for each confidence.
+
+    `marks` has each confidence's limit at the use condition, which `place` names: a stress and a rate or, for a
+    mission, None and a rate.
+    """
+    ax = style.axes(ax)
+    for k, (confidence, rates) in enumerate(limits.items()):
+        shade, (stress, rate) = style.color(k), marks[confidence]
+        ax.plot(values, rates, color=shade, linestyle=_DASHES[k], label=f"{confidence:.0%} confidence")
+        if stress is None:
+            ax.axhline(rate, color=shade, linestyle=":", linewidth=1.2)
+        else:
+            ax.plot(stress, rate, "D", color=shade, markeredgecolor="white", markersize=7, zorder=3)
+        x, text = values[0] if stress is None else stress, f"{rounded(rate, digits=3)} FIT"
+        ax.annotate(
+            text,
+            (x, rate),
+            xytext=(6, -12) if k == 0 else (6 if stress is None else -6, 5),
+            textcoords="offset points",
+            color=shade,
+            ha="left" if k == 0 or stress is None else "right",
+        )
+    ax.plot([], [], ":" if stress is None else "D", color=style.INK, label=style.text(place))
+    style.log_scale(ax, "y")
+    return style.finish(ax, style.stress_label(variable), "upper limit on the failure rate (FIT)")

@@ -1,0 +1,125 @@
+"""Shares, times and conditions as an engineer says them."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.paths import describe
+from bayesalt.files.units import HOURS_IN, split_unit, standard_name, time_unit_in
+from bayesalt.results.tables import rounded
+
+IN_PPM = 0.001  # a smaller share is said in ppm
+_LEAST_PPM = 0.001  # one in a billion: no test says anything of less
+_MOST_DECIMALS = 7  # of a reliability, which is enough to tell it from a requirement of 1 ppm
+_LONGEST_CODE = 3  # letters of a header such as "t" or "TTF", which is no word
+_EXPONENT = re.compile(r"(?<![\w.])(\d(?:\.\d+)?)e([+-]\d\d+)\b")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def is_rare(p: float) -> bool:
+    """Is this share said in ppm? One less a reliability of 0.999 is not, whichever way it was rounded."""
+    return p < IN_PPM * (1 - 1e-9)
+
+
+def share(p: float, digits: int = 6) -> str:
+    """'10%', '0.1%', '100 ppm'."""
+    if not is_rare(p):
+        return f"{100 * p:.{digits}g}%"
+    return f"{rounded(1e6 * float(p), digits=digits)} ppm"
+
+
+def estimated_share(p: float) -> str:
+    """A share that was estimated, not chosen."""
+    if math.isnan(p):
+        return "–"
+    return f"under {_LEAST_PPM:g} ppm" if 1e6 * p < _LEAST_PPM else share(float(f"{p:.2g}") if p < 0.9 else p, 3)
+
+
+def life_name(p: float) -> str:
+    """'B10' or '1 ppm', to go before the word 'life'."""
+    return share(p) if is_rare(p) else f"B{100 * p:g}"
+
+
+def reliability(value: float, text: str) -> str:
+    """The rounded `text` of a reliability, unless it has more nines than anyone would count."""
+    return f"over 0.{'9' * _MOST_DECIMALS}" if 1 - value < 10.0**-_MOST_DECIMALS else text
+
+
+def time_unit(test: LifeTest) -> str:
+    """The unit that the header of the times states, if it does."""
+    name, unit = split_unit(test.response)
+    if unit or name.casefold() == "hours":
+        return unit or "h"
+    return time_unit_in(name)
+
+
+def time_label(test: LifeTest, unit: str) -> str:
+    """What the response measures. A header that only marks a column, such as an interval's 'From', does not say."""
+    name, standard = split_unit(test.response)[0], standard_name(unit)
+    if standard.endswith("cycles"):
+        return standard
+    if standard in HOURS_IN or "upper" in test.roles or len(name) <= _LONGEST_CODE:
+        name = "time"
+    return f"{name} ({unit})" if unit else name
+
+
+def unit_time(unit: str) -> str:
+    """'Unit-hours', for a total over the units."""
+    if name := standard_name(unit):
+        return f"Unit-{name}"
+    return f"Unit-time ({unit})" if unit else "Unit-time"
+
+
+def years(time: float, unit: str) -> str:
+    """'10 years', for a long time in a smaller unit; otherwise nothing."""
+    name = standard_name(unit)
+    if name not in HOURS_IN or name == "years":
+        return ""
+    count = time * HOURS_IN[name] / HOURS_IN["years"]
+    if not 0.995 <= count < math.inf:  # 8,760 h is a year to an engineer
+        return ""
+    text = rounded(count, digits=2)
+    return f"{text} year{'' if text == '1' else 's'}"
+
+
+def duration(time: float, unit: str, text: str | None = None) -> str:
+    """'87,600 h (10 years)'. `text` is the time as rounded; without it, the time is one that the user gave."""
+    plain = f"{rounded(float(time), digits=8) if text is None else text} {unit}".strip()
+    return f"{plain} ({long})" if (long := years(time, unit)) else plain
+
+
+def with_powers(text: str) -> str:
+    """3.6e+09 as 3.6 × 10⁹."""
+
+    def power(found: re.Match[str]) -> str:
+        mantissa = found[1].rstrip("0").rstrip(".") if len(found[1]) > 5 else found[1]
+        raised = f"10{str(int(found[2])).translate(_RAISED)}"
+        return raised if mantissa == "1" else f"{mantissa}\N{NO-BREAK SPACE}×\N{NO-BREAK SPACE}{raised}"
+
+    return _EXPONENT.sub(power, text)
+
+
+def amount(value: float, unit: str) -> str:
+    """'85 °C', '60%'."""
+    return f"{value:g}{'' if unit == '%' else ' '}{unit}".strip()
+
+
+def condition(test: LifeTest, values: Mapping[str, Any]) -> str:
+    """'temperature = 45 °C, supplier B'."""
+    variables, parts = {variable.name: variable for variable in test.variables}, []
+    for key, value in values.items():
+        name, variable = split_unit(key)[0], variables.get(key)
+        if variable is None:
+            parts.append(describe({key: value}))
+        elif variable.labels is not None:
+            parts.append(level(name, value))
+        else:
+            parts.append(f"{name} = {amount(value, variable.unit)}")
+    return ", ".join(parts) or describe({})
+
+
+def level(name: str, label: object) -> str:
+    """'supplier B', also where the sheet's label is itself 'Supplier B'."""
+    return str(label) if str(label).casefold().startswith(f"{name.casefold()} ") else f"{name} {label}"
