@@ -25,6 +25,8 @@ from .checks.sensitivity import prior_sensitivity as prior_sensitivity
 from .checks.shape import shape_test as shape_test
 from .checks.verdict import verdict as verdict
 from .data.profiles import repeat as repeat
+from .data.shares import fleet as fleet
+from .data.shares import mission as mission
 from .errors import BayesaltError as BayesaltError
 from .errors import DataError as DataError
 from .errors import FitError as FitError

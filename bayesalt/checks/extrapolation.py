@@ -14,7 +14,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.results.tables import Table, rounded, table
 
-_MOST_SEGMENTS = 500  # enough to find the farthest, nearly
+_MOST_CELLS = 500  # enough to find the farthest, nearly
 
 
 class _Row(NamedTuple):
@@ -45,7 +45,7 @@ def _outside_cells(problem: Problem, where: Conditions, path: int) -> float:
     0 if it is no farther out than they are; inf if it lies in a direction in which they do not differ.
     """
     cells = problem.schedule.terms[0].x[problem.reached > 0]
-    asked = where.schedule.select(np.array([path])).terms[0].x[:_MOST_SEGMENTS]
+    asked = where.schedule.select(np.array([path])).terms[0].x
     center, size = cells.mean(axis=0), np.maximum(cells.std(axis=0), 1e-12)
     varied = np.ptp(cells, axis=0) > 0
     cells, asked = (cells - center) / size, (asked - center) / size
@@ -53,7 +53,7 @@ def _outside_cells(problem: Problem, where: Conditions, path: int) -> float:
     spanned = np.allclose(asked * varied @ (whitening @ cells) * varied, asked * varied, atol=1e-6)
     if problem.schedule.stress is None and not spanned:  # a ramp spans more than its middle shows
         return np.inf
-    farthest, distance = (np.linalg.norm(x @ whitening, axis=1).max() for x in (cells[:_MOST_SEGMENTS], asked))
+    farthest, distance = (np.linalg.norm(x @ whitening, axis=1).max() for x in (cells[:_MOST_CELLS], asked))
     return float(distance / farthest) if distance > farthest * 1.001 > 0 else 0.0
 
 

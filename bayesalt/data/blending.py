@@ -13,6 +13,7 @@ from bayesalt.errors import DataError
 from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
 from bayesalt.life.schedule import Blend, Schedule
+from bayesalt.sizes import require_within
 
 _USE_A_FLEET = "If each unit stays at one condition, use ba.fleet."
 
@@ -68,6 +69,7 @@ def crossed(test: LifeTest, shares: Shares, beside: Source) -> Source:
             raise DataError(f"{twice!r} cannot be set beside the {kind}, whose table gives it.", "Give it only once.")
     if (test.profiles and _find(own, "profile") is not None) or "profile" in beside.table:
         raise DataError(f"A {kind} and a stress profile cannot be combined.", "Give each row constant stresses.")
+    require_within("predictions in one table", len(beside) * len(own), "Ask for fewer conditions.")
     block, row = np.divmod(np.arange(len(beside) * len(own)), len(own))
     table = own.table.iloc[row].copy()
     for name in beside.table:

@@ -1,4 +1,4 @@
-"""`at=`: the conditions or profiles under which a prediction is wanted."""
+"""`at=`: the conditions, profiles, mission or fleet under which a prediction is wanted."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -11,10 +11,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesalt.data import stress_notices
+from bayesalt.data import blending, stress_notices
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import Paths, read_paths
 from bayesalt.data.profiles import Profiles, is_profile_table, read_profiles, value_of_each
+from bayesalt.data.shares import Shares, split
 from bayesalt.data.unused_conditions import unused_warnings
 from bayesalt.data.variables import codes_in
 from bayesalt.errors import DataError
@@ -58,8 +59,8 @@ class Conditions:
 
     def condition(self, path: int) -> dict[str, Any]:
         """A path as `at=` would name it, with its lot unless that is a new one."""
-        lot = len(self.lots) if self.paths.lot is None else self.paths.lot[path]
-        return self.paths.condition(path) | dict(self.lots[lot] if lot < len(self.lots) else {})
+        lot = self.paths.named_lot(path)
+        return self.paths.condition(path) | dict(self.lots[lot] if lot is not None and lot < len(self.lots) else {})
 
 
 def _table(at: At) -> pd.DataFrame:
@@ -105,9 +106,12 @@ def predicted_conditions(test: LifeTest) -> Conditions:
 
 
 def _read(test: LifeTest, at: At) -> Conditions:
+    shares, at = split(at)
     source = Source(_table(at), "conditions")
     if not len(source):
         raise DataError("at= holds no condition.", "Give at least one.")
+    if shares is not None:
+        return _from_shares(test, shares, source)
     if is_profile_table(source) and not {"start", "end"} & {variable.name for variable in test.variables}:
         return _from_profile_table(test, source)
     # What was typed is refused for a name that the data lack. A table may well have other columns.
@@ -135,7 +139,25 @@ def _from_profile_table(test: LifeTest, steps: Source) -> Conditions:
     return replace(found, labels=labels, warnings=warnings)
 
 
-def _from_rows(test: LifeTest, source: Source, profiles: Profiles | None) -> Conditions:
+def _from_shares(test: LifeTest, shares: Shares, beside: Source) -> Conditions:
+    """A condition for each row of the stresses that are given `beside` a mission or a fleet."""
+    own, source = shares.stresses, blending.crossed(test, shares, beside)
+    not_stresses = _unused(test, beside, [])
+    _require_known(test, not_stresses)
+    found = _from_rows(test, source, None, np.tile(shares.share > 0, len(beside)))
+    paths, schedule = blending.blended(test, shares, found.paths, found.schedule, found.path.reshape(len(beside), -1))
+    # A column of words that the data lack only names the rows, as "idle" or "Phoenix".
+    unused = [name for name in _unused(test, own, []) if own.is_numeric(name) or test.source.find(str(name))]
+    warnings = [
+        *found.warnings,
+        *unused_warnings(test, own, unused, is_profile=True),
+        *unused_warnings(test, beside, not_stresses, is_profile=False),
+    ]
+    labels = pd.DataFrame({shares.kind: shares.kind}, beside.table.index).join(beside.table.drop(columns=not_stresses))
+    return Conditions(labels, np.arange(len(beside)), paths, schedule, warnings, found.lots)
+
+
+def _from_rows(test: LifeTest, source: Source, profiles: Profiles | None, rows: Array | None = None) -> Conditions:
     """Each row gives every stress, or names one of `profiles`."""
     column = source.find("profile") if profiles else None
     missing = [v.name for v in test.variables if source.find(v.name) is None and source.find(v.header) is None]
@@ -143,7 +165,9 @@ def _from_rows(test: LifeTest, source: Source, profiles: Profiles | None) -> Con
         raise DataError(
             f"at= gives no value for {listed(map(repr, missing))}.", "Give one for each stress in the formula."
         )
-    return rows_as_conditions(test, source, np.ones(len(source), dtype=bool), column, profiles)
+    return rows_as_conditions(
+        test, source, np.ones(len(source), dtype=bool) if rows is None else rows, column, profiles
+    )
 
 
 def _unused(test: LifeTest, source: Source, others: Sequence[str]) -> list[Any]:

@@ -83,7 +83,7 @@ def mission(table: Any, share: str = "percent") -> dict[str, Any]:
     --------
     >>> use = ba.mission({"temperature": [25, 45, 85], "voltage": 5, "percent": [60, 35, 5]})
     >>> fit.quantile(0.1, use)["estimate"].round(-2).item()
-    9500.0
+    9100.0
     """
     return {"mission": _read("mission", table, share)}
 

@@ -74,5 +74,5 @@ def _not_a_stress(names: Sequence[Any], several_conditions: bool) -> Notice:
     return Notice(
         _CODE,
         f"{cause} Each row is a condition of its own, held for the whole life: rows are not weighted or combined.",
-        "For a mission, give a profile table with start and end, and repeat it with ba.repeat.",
+        "For shares of each unit's time give at=ba.mission(table), and for shares of the units at=ba.fleet(table).",
     )

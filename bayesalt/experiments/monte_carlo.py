@@ -50,6 +50,8 @@ def _fingerprint(scenario: Scenario, trial: Trial) -> str:
     tables = [None if frame is None else frame.to_csv() for frame in frames]
     if trial.at is not None and trial.at.paths.varies:  # a profile's label is only its name
         tables += [np.asarray(part).tolist() for part in trial.at.paths.segments]
+    if trial.at is not None and (blend := trial.at.schedule.blend) is not None:  # as is a mission's or a fleet's
+        tables += [trial.at.paths.middle.tolist(), blend.share.tolist()]
     model = scenario.formula, scenario.family, scenario.parameters, scenario.censoring, scenario.priors
     fits = _names(trial), trial.methods, trial.level, (trial.draws, trial.chains)
     return hashlib.sha256(repr([bayesalt.__version__, *model, scenario.options, tables, *fits]).encode()).hexdigest()

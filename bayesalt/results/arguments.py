@@ -21,8 +21,9 @@ _SHARED = {
     "predictor": """fit : Fit or Average
     The result of any estimator, or of `ba.average`.""",
     "at": """at : dict or DataFrame, optional
-    The conditions: a dict of stresses, in which lists are crossed; a table with a row for each condition; or a
-    stress profile. With lots it may name a tested one, and is otherwise for a new lot. By default, each cell.""",
+    The conditions: a dict of stresses, in which lists are crossed; a table with a row for each condition; a stress
+    profile; a `ba.mission` or a `ba.fleet`. With lots it may name a tested one, and is otherwise for a new lot. By
+    default, each cell.""",
     "mode": """mode : str, optional
     One failure mode, as if it acted alone.""",
     "limits": """level : float, default 0.95
