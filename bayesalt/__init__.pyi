@@ -32,6 +32,7 @@ from .errors import DataError as DataError
 from .errors import FitError as FitError
 from .experiments.demonstration import demonstration as demonstration
 from .experiments.monte_carlo import monte_carlo as monte_carlo
+from .experiments.passing import chance_of_passing as chance_of_passing
 from .experiments.plan import plan as plan
 from .experiments.scenario import Scenario as Scenario
 from .files.reading import read as read
@@ -44,6 +45,7 @@ from .measures import constant_rate_limit as constant_rate_limit
 from .measures import equivalent_times as equivalent_times
 from .measures import expected_failures as expected_failures
 from .measures import failure_rate as failure_rate
+from .measures import forecast as forecast
 from .measures import generalized_inverse_weibull as generalized_inverse_weibull
 from .measures import mean_residual_life as mean_residual_life
 from .measures import quantile_table as quantile_table

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from bayesalt.data.conditions import At, Conditions, conditions, predicted_conditions
 from bayesalt.errors import DataError, FitError, require_choice, require_positive, require_probability
 from bayesalt.life.links import LOGIT
-from bayesalt.results import acceleration, predictions, query
+from bayesalt.results import acceleration, allowed_stress, predictions, query
 from bayesalt.results.arguments import LimitOptions, with_shared_help
 from bayesalt.results.predictions import FAILURE_FREE, FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure
 from bayesalt.results.tables import Number, Table
@@ -252,6 +253,56 @@ class Predictor(ABC):
                 for weight, fit in self.parts
             )
         return factors
+
+    @with_shared_help
+    def stress_for(
+        self,
+        life: ArrayLike,
+        p: ArrayLike,
+        stress: str,
+        at: At = None,
+        *,
+        mode: str | None = None,
+        **limits: Unpack[LimitOptions],
+    ) -> Table:
+        """The stress at which a quantile of life has a required value: a derating, a fatigue strength, a thermal index.
+
+        At each limit, a limit of `quantile` is that life. Where life falls as the stress rises, `lower` is the most
+        stress at which the life is shown; where life rises with it, `upper` is the least.
+
+        Parameters
+        ----------
+        life : float or list of float
+            The required life, in the data's unit.
+        p : float or list of float
+            The fraction that may have failed by then.
+        stress : str
+            The column whose value is sought.
+        at : dict or DataFrame, optional
+            The other stresses, as for `quantile`; any value of `stress` there is passed over. By default, those tested.
+        {mode}
+        {limits}
+
+        Returns
+        -------
+        {table}
+            In the unit of that column. A row that no stress gives is blank, and a warning says why.
+
+        Raises
+        ------
+        DataError
+            If no stress gives any of the lives, because the law turns back or never gets there.
+
+        Examples
+        --------
+        >>> most = fit.stress_for(8760, 0.1, "voltage", {"temperature": 45})
+        >>> most.round(2).iloc[0].to_dict()
+        {'estimate': 4.96, 'se': 0.51, 'lower': 3.89, 'upper': 5.91}
+        >>> fit.quantile(0.1, {"temperature": 45, "voltage": most["lower"].item()})["lower"].round().item()
+        8760.0
+        """
+        tests = [self.model.test, *(fit.model.test for _, fit in self.parts if fit.model is not self.model)]
+        return allowed_stress.stress_for(tests, partial(self.measure, mode=mode), life, p, stress, at, Limits(**limits))
 
     @with_shared_help
     def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:

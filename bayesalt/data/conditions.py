@@ -63,7 +63,8 @@ class Conditions:
         return self.paths.condition(path) | dict(self.lots[lot] if lot is not None and lot < len(self.lots) else {})
 
 
-def _table(at: At) -> pd.DataFrame:
+def table_of(at: At) -> pd.DataFrame:
+    """The rows that `at` stands for, with a dict's lists crossed."""
     if isinstance(at, pd.DataFrame):
         return at
     if isinstance(at, list) and all(isinstance(row, Mapping) for row in at):
@@ -107,7 +108,7 @@ def predicted_conditions(test: LifeTest) -> Conditions:
 
 def _read(test: LifeTest, at: At) -> Conditions:
     shares, at = split(at)
-    source = Source(_table(at), "conditions")
+    source = Source(table_of(at), "conditions")
     if not len(source):
         raise DataError("at= holds no condition.", "Give at least one.")
     if shares is not None:

@@ -1,6 +1,7 @@
 """Reliability measures from any fit, with their uncertainty."""
 
 from bayesalt.measures.conversions import equivalent_times, generalized_inverse_weibull, quantile_table
+from bayesalt.measures.counts import forecast
 from bayesalt.measures.reliability import (
     availability,
     conditional_reliability,
@@ -19,6 +20,7 @@ __all__ = [
     "equivalent_times",
     "expected_failures",
     "failure_rate",
+    "forecast",
     "generalized_inverse_weibull",
     "mean_residual_life",
     "quantile_table",

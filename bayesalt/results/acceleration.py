@@ -76,7 +76,7 @@ def query(
 
 def _holds_for_all_quantiles(problem: Problem, at: Conditions, versus: Conditions, mode: int | None) -> bool:
     scales_time = problem.life.scales_time if mode is None else problem.life.modes[mode].scales_time
-    return scales_time and not (at.paths.varies or versus.paths.varies)
+    return scales_time and not any(own.paths.varies or not own.schedule.keeps_family for own in (at, versus))
 
 
 def _log_lives(

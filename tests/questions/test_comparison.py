@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.life.estimate import Estimate
 
 A, B = {"supplier": "A", "T": 55}, {"supplier": "B", "T": 55}
 
@@ -50,12 +49,12 @@ def test_the_limit_at_that_confidence_is_one(suppliers, kind):
     assert limit == pytest.approx(1, abs=1e-3)
 
 
-def test_a_posterior_gives_the_share_of_its_draws(suppliers):
-    theta, root = suppliers.estimate.theta, suppliers.estimate.root
-    draws = theta + np.random.default_rng(1).standard_normal((2, 500, len(theta))) @ root.T
-    found = ba.Fit(suppliers.model, Estimate("posterior", theta, draws=draws)).acceleration_factor(A, B, 0.1)
+def test_a_posterior_gives_the_share_of_its_draws(suppliers, with_normal_draws):
+    posterior = with_normal_draws(suppliers, 1000)
+    found = posterior.acceleration_factor(A, B, 0.1)
 
-    _, _, shift, log_sigma, log_sigma_shift = suppliers.model.problem.life.natural(draws).reshape(1000, -1).T
+    natural = suppliers.model.problem.life.natural(posterior.draws)
+    _, _, shift, log_sigma, log_sigma_shift = natural.reshape(1000, -1).T
     log_ratio = shift + np.log(-np.log(0.9)) * (np.exp(log_sigma + log_sigma_shift) - np.exp(log_sigma))
     assert found["probability_above_1"].item() == (log_ratio > 0).mean()
 

@@ -1,0 +1,55 @@
+"""Conditions with some of their stresses set anew, whatever form `at=` gave them in."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayesalt.data import shares
+from bayesalt.data.conditions import At, table_of
+from bayesalt.data.profiles import is_profile_table
+from bayesalt.files.source import Source
+
+
+def is_plain(at: At) -> bool:
+    """Is each row a condition of its own? The rows of a profile, a mission or a fleet make one together."""
+    return shares.split(at)[0] is None and not is_profile_table(_source(at))
+
+
+def varies(at: At, names: Collection[str]) -> bool:
+    """Does a profile, a mission or a fleet give a stress of any of these names?"""
+    blend, _ = shares.split(at)
+    return not is_plain(at) and bool(_columns(_source(at) if blend is None else blend.stresses, names))
+
+
+def with_stresses(at: At, values: Mapping[str, Any]) -> At:
+    """The same conditions, with each of these stresses held at one value throughout."""
+    replaced = _columns(_source(at), values)
+    if isinstance(at, Mapping):
+        return {name: own for name, own in at.items() if name not in replaced} | dict(values)
+    table = table_of(at).drop(columns=replaced).assign(**values)
+    if not is_plain(at):
+        return table
+    table = table.drop_duplicates() if replaced else table
+    return table if isinstance(at, pd.DataFrame) else table.to_dict("records")
+
+
+def each_alone(at: At) -> list[At]:
+    """Every condition, in a form that `at=` takes."""
+    (blend, _), source = shares.split(at), _source(at)
+    if blend is not None:
+        return [{blend.kind: blend, **row} for row in source.table.to_dict("records") or [{}]]
+    if is_plain(at):
+        return [source.table.iloc[[row]] for row in range(len(source))]
+    if (names := source.find("profile")) is None:
+        return [source.table]
+    return [own for _, own in source.table.groupby(source.words(names)[0])]
+
+
+def _source(at: At) -> Source:
+    return Source(table_of(shares.split(at)[1]), "conditions")
+
+
+def _columns(source: Source, names: Collection[str]) -> list[Any]:
+    """Those that give any of these stresses, however they spell them."""
+    return list(dict.fromkeys(column for name in names if (column := source.find(name)) is not None))

@@ -1,0 +1,121 @@
+"""Units that are running: a fleet's, or a test's own survivors, with their ages and conditions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.data import overlay
+from bayesalt.data.conditions import At, Conditions, conditions, table_of
+from bayesalt.data.lifetest import LifeTest
+from bayesalt.errors import DataError
+from bayesalt.files.reading import as_table
+from bayesalt.files.source import Source
+from bayesalt.files.units import require_one_unit, time_unit_in
+from bayesalt.life.backend import Array
+from bayesalt.messages import Notice, counted
+
+_MOST_AGES = 1000  # groups that are taken one by one
+_AGE_STEP = 0.01  # of more, those whose ages agree this closely are one group, which moves a count by about 0.001%
+
+
+@dataclass(frozen=True)
+class Running:
+    """Groups of like units. Each has `count` units of one `age`, on one `path` of `where`."""
+
+    where: Conditions
+    path: Array
+    age: Array
+    count: Array
+
+    def merged(self) -> "Running":
+        """With each group only once, and none that is empty."""
+        held = self.count > 0
+        path, age, count = self.path[held], self.age[held], self.count[held]
+        _, first, group = np.unique(path + 1j * age, return_index=True, return_inverse=True)
+        if len(first) > _MOST_AGES and self.where.schedule.end is None:
+            step = np.floor(np.log(np.maximum(age, 1e-300)) / _AGE_STEP)
+            _, first, group = np.unique(path + 1j * step, return_index=True, return_inverse=True)
+        units = np.bincount(group, count)
+        mean_age = age[first] + np.bincount(group, count * (age - age[first][group])) / units
+        return replace(self, path=path[first], age=mean_age, count=units)
+
+
+def survivors(test: LifeTest) -> Running:
+    """The units that had not failed when last seen, each on its own profile and in its own lot."""
+    seen = test.problem.seen
+    if not seen.count @ seen.right:
+        raise DataError("The data hold no unit that is still running.", "Give fleet=, with an age and a count.")
+    path, age, count = seen.path[seen.right], seen.lower[seen.right], seen.count[seen.right]
+    latest = np.full(len(test.paths), -np.inf)
+    np.maximum.at(latest, seen.path, seen.last_seen)
+    warnings = []
+    # Without stresses these are most likely field data, whose units are of all ages because they shipped in turn.
+    if test.variables and (behind := count @ (age < latest[path])):
+        cause = (
+            f"Of the survivors, {counted(behind, 'unit')} had run for less time than others at the same stress. "
+            "All are taken to be still running, and none to have been withdrawn."
+        )
+        warnings.append(Notice("maybe-withdrawn", cause, "If some were, list those that are left in fleet=."))
+    labels = pd.DataFrame(index=range(len(test.paths)))
+    where = Conditions(labels, np.arange(len(test.paths)), test.paths, test.problem.schedule, warnings)
+    return Running(where, path, age, count).merged()
+
+
+def fleet_table(fleet: Any) -> pd.DataFrame:
+    if isinstance(fleet, Mapping):
+        fleet = dict(fleet) if any(map(np.ndim, fleet.values())) else [dict(fleet)]
+    return as_table(fleet, "rows of the fleet")
+
+
+def in_service(test: LifeTest, fleet: pd.DataFrame, at: At) -> Running:
+    """The units of a table with `age`, `count` and stresses. `at` is one condition, for the stresses that it lacks."""
+    source, rows = Source(fleet, "fleet"), np.ones(len(fleet), dtype=bool)
+    purpose = " (a fleet has age, count and any stresses)"
+    age_column, count_column = source.require("age", purpose), source.require("count", purpose)
+    require_one_unit([(repr(name), time_unit_in(name)) for name in (test.response, age_column)])
+    age, count = source.numbers(age_column, rows), source.whole_numbers(count_column, rows)
+    source.refuse(~(np.isfinite(age) & (age >= 0)), age_column, "is not an age. Give 0 for new units.")
+    if not count.sum():
+        raise DataError("The fleet has no units.", "Give a row for each age, with its count.")
+    stresses = Source(fleet.drop(columns=[age_column, count_column]), "fleet")
+    where, row = _conditions_of(test, stresses, at)
+    return Running(where, where.path[row], age, count).merged()
+
+
+def _conditions_of(test: LifeTest, stresses: Source, at: At) -> tuple[Conditions, Array]:
+    """The conditions of a fleet's rows, and which of them each row has."""
+    names = [name for variable in test.variables for name in (variable.name, variable.header)]
+    names += [str(name) for name in (test.lot_column, test.definition.groups, test.profiles and "profile") if name]
+    own = list(dict.fromkeys(column for name in names if (column := stresses.find(name)) is not None))
+    # A column that the data have too may be meant as a stress, and is warned of. Any other only describes the rows.
+    own += [name for name in stresses.table if name not in own and test.source.find(str(name)) in test.unused_columns]
+    table, rows = stresses.table[own], np.arange(len(stresses))
+    if at is None:
+        for variable in test.variables if stresses.find("profile") is None else ():
+            if stresses.find(variable.header) is None:
+                stresses.require(variable.name, ", and at= does not give that stress either")
+        return conditions(test, table), rows
+    if overlay.is_plain(at):
+        shared = overlay.each_alone(overlay.with_stresses(at, dict.fromkeys(map(str, own), 0)))
+        _require_one(len(shared))
+        beside = table_of(shared[0]).drop(columns=list(map(str, own))).iloc[0]
+        return conditions(test, table.assign(**beside)), rows
+    if own:
+        raise DataError(
+            f"The fleet gives {own[0]!r}, but its units share a profile, a mission or a spread of conditions.",
+            "Give every stress in at=, or forecast each part of the fleet apart.",
+        )
+    where = conditions(test, at)
+    _require_one(len(where))
+    return where, 0 * rows
+
+
+def _require_one(found: int) -> None:
+    if found > 1:
+        raise DataError(
+            f"A forecast's at= is the one condition that the fleet shares, and this has {found}.",
+            "Give the stresses in the fleet's own rows.",
+        )

@@ -1,0 +1,212 @@
+"""`ba.forecast`: how many running units will fail, with prediction limits on the count itself."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.data import running
+from bayesalt.data.conditions import At
+from bayesalt.data.running import Running
+from bayesalt.errors import DataError, FitError, require_positive
+from bayesalt.fit import Fit
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.links import IDENTITY
+from bayesalt.messages import WALD_ONLY, Notice
+from bayesalt.parallel import choose_seed
+from bayesalt.predictor import Predictor
+from bayesalt.results import lots, predictions
+from bayesalt.results.arguments import with_shared_help
+from bayesalt.results.plausible import Plausible, plausible
+from bayesalt.results.tables import COLUMNS, Table, table
+from bayesalt.results.uncertainty import Limits
+from bayesalt.sizes import require_within
+
+_LOG_SURVIVAL = predictions.Measure("survival", lambda lives, path, time: lives.log_sf(path, time), IDENTITY, "time")
+_HORIZON = predictions.Measure("forecast", _LOG_SURVIVAL.function, IDENTITY, "horizon")
+# Groups whose chances of failing agree to one part in this many are drawn as one binomial. That keeps the mean, and
+# overstates the variance by about 0.01% of the number of units among them.
+_CLASSES = 25
+_SIMULATED = 100_000  # fleets at each horizon, shared among the classes; never fewer than one for each theta
+_ENTRIES_AT_ONCE = 4_000_000
+_MOST_UNDEFINED = 0.01  # the share of thetas that may give no chance of failing, without a warning
+
+
+@with_shared_help
+def forecast(
+    fit: Predictor,
+    horizon: ArrayLike,
+    fleet: Any = None,
+    *,
+    at: At = None,
+    warranty: float | None = None,
+    cumulative: bool = True,
+    level: float = 0.95,
+    side: str = "two",
+    seed: int = 0,
+) -> Table:
+    """How many units that are now running will fail within each horizon, if failed ones are not replaced.
+
+    The limits are on the count itself: they hold the uncertainty of the parameters and the luck of the units. They come
+    from at least 4,000 simulated fleets, so the probability beyond each is right to about 0.25 points.
+
+    Parameters
+    ----------
+    {fit}
+    horizon : float or list of float
+        The further time, in the data's unit.
+    fleet : DataFrame, dict, list of rows or path, optional
+        A row for each group of units, with their `age`, their `count`, their stresses and any tested lot. By default,
+        the test's own survivors, each on its own profile and in its own lot.
+    at : dict or DataFrame, optional
+        One condition, profile or mission, for the stresses that `fleet` does not give.
+    warranty : float, optional
+        An age past which failures are not counted.
+    cumulative : bool, default True
+        If False, count the failures from each horizon to the next, as for month by month.
+    level : float, default 0.95
+        The probability that the limits hold the count.
+    side : {"two", "lower", "upper"}, default "two"
+        "upper" gives a one-sided upper limit.
+    seed : int, default 0
+        Of the simulation.
+
+    Returns
+    -------
+    {table}
+        `estimate` is the expected count, as `expected_failures` gives it, and `se` is the count's standard deviation.
+
+    Examples
+    --------
+    >>> fleet = {"age": [0, 2000, 4000], "count": [500, 300, 200], "temperature": 45, "voltage": 5}
+    >>> ba.forecast(fit, [1000, 2000], fleet)["estimate"].round(1).tolist()
+    [0.8, 2.9]
+    """
+    limits, rng = Limits(level, side), np.random.default_rng(choose_seed(seed))
+    ends = checked_horizons(horizon, cumulative)
+    starts = 0 * ends if cumulative else np.append(0.0, ends[:-1])
+    last_age = np.inf if warranty is None else require_positive("warranty", warranty)
+    if fleet is None and at is not None:
+        raise DataError("The test's survivors stay at their own stresses, so at= has no use.", "Give fleet= with it.")
+    rows = None if fleet is None else running.fleet_table(fleet)
+
+    def units_of(own: Fit) -> Running:
+        return running.survivors(own.model.test) if rows is None else running.in_service(own.model.test, rows, at)
+
+    whole = units_of(fit.fullest)
+    warnings = [text for text in fit.warnings if Notice.of(text).code != WALD_ONLY] + list(whole.where.warnings)
+    if rows is not None:
+        warnings += lots.of_fleet(fit.model.problem, whole.where)
+    parts = []
+    for weight, own in fit.parts:
+        units = whole if own is fit.fullest else units_of(own)
+        parts.append(_Part(weight, own, units, np.stack([starts, ends]), last_age, rng))
+        warnings += parts[-1].warnings
+    found = np.array([_summary(parts, period, limits, seed) for period in range(len(ends))])
+    if cumulative:  # a later limit is never the lower one, whatever the luck of the simulation
+        order = np.argsort(ends)
+        found[order, 2:] = np.maximum.accumulate(found[order, 2:], axis=0)
+    if side != "two":
+        found[:, 2 if side == "upper" else 3] = 0.0 if side == "upper" else whole.count.sum()
+    details = {"level": level, "side": side, "interval": "prediction", "units": int(whole.count.sum())}
+    return table(found, warnings, pd.Index(ends, name="horizon"), COLUMNS, **details)
+
+
+def checked_horizons(horizon: ArrayLike, cumulative: bool = True) -> Array:
+    ends = predictions.checked_values(_HORIZON, horizon)
+    require_within("horizons", len(ends), "Use longer periods.")
+    if not cumulative and (np.diff(ends) <= 0).any():
+        raise DataError("Periods run from each horizon to the next, so the horizons must rise.", "Sort them.")
+    return ends
+
+
+def plausible_for(fit: Fit, rng: np.random.Generator) -> Plausible:
+    """Equally plausible thetas, by whatever estimator."""
+    problem = fit.model.problem
+    prior = partial(log_prior, problem.compact, fit.model.beliefs) if fit.method == "map" else None
+    return plausible(problem, fit.estimate, rng, prior)
+
+
+class _Part:
+    """One fit's share of a forecast. `periods` holds the start of each period, and then the end of each."""
+
+    def __init__(
+        self, weight: float, fit: Fit, units: Running, periods: Array, last_age: float, rng: np.random.Generator
+    ) -> None:
+        self.weight, self.fit, self.units = weight, fit, units
+        require_within("groups by horizons in a forecast", len(units.age) * periods.shape[1], "Round the stresses.")
+        ages = np.maximum(np.minimum(units.age + periods[..., None], last_age), units.age)
+        self._require_within_profiles(ages.max(axis=(0, 1)))
+        # Month by month, one group's age next month is another's now, so far fewer times are distinct.
+        keys, place = np.unique(np.append(units.path + 1j * ages, units.path + 1j * units.age), return_inverse=True)
+        self._log_survival = predictions.quantities(
+            fit.model.problem.life, _LOG_SURVIVAL, units.where, keys.real.astype(int), keys.imag
+        )
+        self._within, self._now = place[: ages.size].reshape(ages.shape), place[ages.size :]
+        thetas, warnings = plausible_for(fit, rng)
+        self.warnings = [*warnings, *predictions.negative_lives(fit.model.problem.life, fit.estimate, units.where)]
+        self.fitted = self._chances(fit.estimate.theta[None])[0]  # (periods, groups)
+        if np.isnan(self.fitted).any():
+            age = units.age[np.isnan(self.fitted).any(axis=0)][0]
+            raise FitError(f"By this fit no unit lives to the age of {age:g}.", "Check the unit of the ages.")
+        self._pool(thetas, len(keys))
+
+    def _require_within_profiles(self, oldest: Array) -> None:
+        end = self.units.where.schedule.horizon[self.units.path]
+        if (late := oldest > end * (1 + 1e-12)).any():
+            cause = f"Units would reach the age of {oldest[late][0]:g}, past their profile's end at {end[late][0]:g}."
+            raise DataError(cause, predictions.EXTEND)
+
+    def _chances(self, thetas: Array) -> Array:
+        """For each theta, period and group, the chance that a unit which is running now fails in that period."""
+        with backend.quiet():
+            log_survival = self._log_survival(thetas)
+            now, (start, end) = log_survival[:, None, self._now], (log_survival[:, own] for own in self._within)
+            chances = np.exp(start - now) * -np.expm1(np.minimum(end - start, 0.0))
+            return np.where((start == -np.inf) & (now > -np.inf), 0.0, np.minimum(chances, 1.0))
+
+    def _pool(self, thetas: Array, times: int) -> None:
+        """Set `sizes` (periods, classes), and `means` (thetas, periods, classes): the failures expected in each."""
+        count, (periods, groups) = self.units.count, self.fitted.shape
+        own = np.arange(groups) if groups <= _CLASSES else np.minimum(self.fitted * _CLASSES, _CLASSES - 1).astype(int)
+        members = (np.broadcast_to(own, (periods, groups))[..., None] == np.arange(own.max() + 1)) * count[:, None]
+        step = max(1, _ENTRIES_AT_ONCE // max(times, self.fitted.size))
+        runs = (self._chances(thetas[first : first + step]) for first in range(0, len(thetas), step))
+        means = np.concatenate([(chances.swapaxes(0, 1) @ members).swapaxes(0, 1) for chances in runs])
+        defined = ~np.isnan(means).any(axis=(1, 2))
+        if 1 - defined.mean() > _MOST_UNDEFINED:
+            cause = (
+                f"For {1 - defined.mean():.0%} of the plausible parameters no unit lives to the fleet's ages. "
+                "They are left out, so the limits may be too low."
+            )
+            self.warnings.append(Notice("undefined-draws", cause))
+        self.sizes, self.means = members.sum(axis=1), means[defined]
+
+    def counts(self, period: int, rng: np.random.Generator) -> Array:
+        """The failures in each simulated fleet."""
+        used = self.sizes[period] > 0
+        sizes, means = self.sizes[period, used], self.means[:, period, used]
+        shape = (max(1, _SIMULATED // means.size), *means.shape)
+        return rng.binomial(sizes.astype(np.int64), np.minimum(means / sizes, 1.0), shape).sum(axis=-1).ravel()
+
+
+def _summary(parts: list[_Part], period: int, limits: Limits, seed: int) -> list[float]:
+    """Each period starts from the same seed, so that its row does not depend on which others are asked for."""
+    rng = np.random.default_rng([seed, 1])
+    counts, weights = _mixed(parts, [part.counts(period, rng) for part in parts])
+    lower, upper = np.quantile(counts, [limits.outside, 1 - limits.outside], weights=weights, method="inverted_cdf")
+    se = np.sqrt(weights @ (counts - weights @ counts) ** 2)
+    if len(parts) == 1 and parts[0].fit.method != "posterior":
+        return [parts[0].fitted[period] @ parts[0].units.count, se, lower, upper]
+    expected, weights = _mixed(parts, [part.means[:, period].sum(axis=-1) for part in parts])
+    return [np.quantile(expected, 0.5, weights=weights, method="inverted_cdf"), se, lower, upper]
+
+
+def _mixed(parts: list[_Part], values: list[Array]) -> tuple[Array, Array]:
+    """The values of all the parts, and the weight of each value."""
+    weights = [np.full(len(own), part.weight / len(own)) for part, own in zip(parts, values, strict=True)]
+    return np.concatenate(values), np.concatenate(weights)

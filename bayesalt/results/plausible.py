@@ -1,0 +1,83 @@
+"""Equally plausible values of the parameters, for results that are simulated and not read from limits.
+
+A posterior or a bootstrap has them already. For an MLE they are drawn in proportion to the likelihood itself, which is
+the conditional method of confidence limits: exact for a location-scale family when the test ends at a failure,
+and close otherwise. The large-sample normal is too narrow, and the wrong shape, when failures are few.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalt.errors import FitError
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.problem import Estimate, Problem
+from bayesalt.messages import Notice
+from bayesalt.results import lots
+from bayesalt.results.uncertainty import is_regular
+
+DRAWS = 4000
+_MANY_FAILURES = 100  # for each free parameter: with so many, the likelihood is the normal
+_TAIL_DEGREES = 4  # of the t distribution that proposes draws, whose tails must be heavier than the likelihood's
+_REACH = 10.0  # standard errors: a normal this wide narrows the draws by 0.5%, and ends a likelihood that levels off
+_SWEEPS = 20  # Metropolis steps, which part the copies that resampling makes and carry them into the tails
+_MOST_ENTRIES = 3e8  # of the likelihood's arrays in all those steps, which is some seconds' work
+
+
+class Plausible(NamedTuple):
+    thetas: Array
+    warnings: list[Notice]
+
+
+def plausible(
+    problem: Problem, estimate: Estimate, rng: np.random.Generator, log_prior: Callable[[Array], Array] | None = None
+) -> Plausible:
+    """A stack of thetas. `log_prior` is that of a MAP."""
+    if estimate.draws is not None:
+        draws = estimate.draws.reshape(-1, len(estimate.theta))
+        return Plausible(draws[np.linspace(0, len(draws) - 1, min(len(draws), DRAWS)).astype(int)], [])
+    if not problem.free and not problem.life.lots:
+        return Plausible(estimate.theta[None], [])
+    if estimate.root is None or not is_regular(estimate):
+        cause = "This fit has no standard errors to carry into a simulation."
+        raise FitError(cause, "Use the posterior, or the fit's bootstrap().")
+    theta, root, problem = estimate.theta, estimate.root, problem.compact
+    if problem.life.lots or problem.seen.failures >= _MANY_FAILURES * len(problem.free):
+        normal = theta + rng.standard_normal((DRAWS, root.shape[1])) @ root.T
+        return Plausible(normal, lots.of_resampling(problem, estimate))
+
+    def log_density(steps: Array) -> Array:
+        thetas = theta + steps @ root.T
+        value = problem.loglik(thetas) - (steps**2).sum(axis=1) / (2 * _REACH**2)
+        if log_prior is not None:
+            value = value + log_prior(thetas)
+        return np.where(np.isfinite(value), value, -np.inf)
+
+    sweeps = min(_SWEEPS, int(_MOST_ENTRIES / (DRAWS * problem.cost)))
+    with backend.quiet():
+        steps = _resampled(log_density, root.shape[1], rng)
+        return Plausible(theta + _moved(log_density, steps, sweeps, rng) @ root.T, [])
+
+
+def _resampled(log_density: Callable[[Array], Array], size: int, rng: np.random.Generator) -> Array:
+    """Draws from a t distribution about the maximum, each kept as often as its importance weight says."""
+    scale = np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (DRAWS, 1)))
+    steps = scale * rng.standard_normal((DRAWS, size))
+    log_weight = log_density(steps) + (_TAIL_DEGREES + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAIL_DEGREES)
+    weight = np.exp(log_weight - log_weight.max())
+    weight = np.minimum(weight, weight.mean() * np.sqrt(DRAWS))  # so that no one draw is most of them
+    return rng.choice(steps, DRAWS, p=weight / weight.sum())
+
+
+def _moved(log_density: Callable[[Array], Array], steps: Array, sweeps: int, rng: np.random.Generator) -> Array:
+    """Metropolis steps along the difference of two other draws, which follow a curved ridge."""
+    current = log_density(steps) if sweeps else np.zeros(len(steps))
+    for _ in range(sweeps):
+        one, other = (rng.permutation(steps) for _ in range(2))
+        proposed = steps + rng.uniform(0, 2 / np.sqrt(steps.shape[1]), (len(steps), 1)) * (one - other)
+        density = log_density(proposed)
+        taken = density - current > -rng.standard_exponential(len(steps))
+        steps, current = np.where(taken[:, None], proposed, steps), np.where(taken, density, current)
+    return steps
