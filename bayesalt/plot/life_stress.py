@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesalt.checks.result import require_predictor
+from bayesalt.data.blending import column_of
 from bayesalt.data.conditions import conditions
+from bayesalt.data.shares import split
 from bayesalt.errors import DataError
 from bayesalt.experiments.plan import Plan
 from bayesalt.files import cells
@@ -25,6 +27,7 @@ from bayesalt.results import words
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
+_MOST_MARKED = 12  # of a mission's or a fleet's values of a stress; of more, only the ends
 _MOST_LOTS = 60  # more labels would not fit
 
 
@@ -50,16 +53,31 @@ def _tested(fit: Predictor, k: int) -> np.ndarray:
 def _named(fit: Predictor, at: Held) -> dict[str, Any]:
     """`at` under the formula's own names."""
     variables, lot = require_predictor(fit).model.test.variables, fit.model.definition.groups
-    return {name if name == lot else variables[position(fit, name)].name: value for name, value in (at or {}).items()}
+    shares, rest = split(at or {})
+    named = {name if name == lot else variables[position(fit, name)].name: value for name, value in rest.items()}
+    return named if shares is None else {shares.kind: shares, **named}
 
 
 def _held(fit: Predictor, at: Held) -> dict[str, Any]:
     """A value for every stress: the one given, or else the middle one tested."""
-    middle = {}
-    for k, variable in enumerate(require_predictor(fit).model.test.variables):
-        values = _tested(fit, k)
-        middle[variable.name] = variable.show(values[len(values) // 2])
+    middle, test, shares = {}, require_predictor(fit).model.test, split(at)[0]
+    for k, variable in enumerate(test.variables):
+        if shares is None or column_of(test, shares, k) is None:
+            values = _tested(fit, k)
+            middle[variable.name] = variable.show(values[len(values) // 2])
     return middle | _named(fit, at)
+
+
+def _freed(fit: Predictor, k: int, at: Held) -> tuple[dict[str, Any], list[Any]]:
+    """What is held while stress `k` is varied, and the values that this stress has in use."""
+    test, held = fit.model.test, _held(fit, at)
+    (shares, rest), name = split(held), test.variables[k].name
+    if shares is None or (column := column_of(test, shares, k)) is None:
+        return held, [held[name]] if name in _named(fit, at) else []
+    use = np.unique(conditions(test, held).paths.middle[:, k]).tolist()
+    if any(column_of(test, shares, other) is not None for other in range(len(test.variables)) if other != k):
+        rest = {shares.kind: shares.without(column), **rest}
+    return rest, use if len(use) <= _MOST_MARKED else [use[0], use[-1]]
 
 
 def _units_moved(ax: Axes, fit: Predictor, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
@@ -153,7 +171,8 @@ def quantiles(
     """Life quantiles, and on request the mean, against one factor with the others held at `at`.
 
     If `at` gives the factor too, the lines are carried there. Units tested at other values of the held factors are
-    moved to the equivalent time under the fit.
+    moved to the equivalent time under the fit. If a mission or a fleet gives the factor, its values are marked, and the
+    lines are for the factor held constant.
 
     Parameters
     ----------
@@ -184,9 +203,9 @@ def quantiles(
     >>> ba.plot.quantiles(fit, "temperature", {"temperature": 25, "voltage": 5}).get_xlabel()
     'temperature (°C)'
     """
-    k, held = position(fit, factor), _held(fit, at)
+    k = position(fit, factor)
+    held, use = _freed(fit, k, at)
     ax, variable, tested = style.axes(ax), fit.model.test.variables[k], _tested(fit, k)
-    use = [held[variable.name]] if variable.name in _named(fit, at) else []
     # Between the levels of a category, or of steps with a shape each, nothing is known.
     discrete = variable.categorical or any(mode.sigma_by_level for mode in fit.model.problem.life.modes)
     values: Any = list(map(variable.show, tested))
@@ -204,8 +223,8 @@ def quantiles(
             style.line_and_band(ax, values, rows, style.color(number), name, linestyle="--" if name == "mean" else "-")
         _units_moved(ax, fit, k, held, np.asarray)
         style.stress_scale(ax, variable)
-        for value in use:
-            ax.axvline(value, color=style.INK, linestyle=":", linewidth=1, label="use")
+        for number, value in enumerate(use):
+            ax.axvline(value, color=style.INK, linestyle=":", linewidth=1, label=None if number else "use")
     style.time_scale(ax, "y", fit)
     if legend:
         style.years_beside(ax, "y", fit)
@@ -214,7 +233,7 @@ def quantiles(
             style.text(f"at {style.place(fit, others)}, with all units moved there"), fontsize="small", loc="left"
         )
     labels = style.stress_label(variable), style.time_label(fit)
-    return style.finish(ax, *labels, fit if legend else None, legend, at=grid if discrete else held)
+    return style.finish(ax, *labels, fit if legend else None, legend, at=grid if discrete else _held(fit, at))
 
 
 def trellis(

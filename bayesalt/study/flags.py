@@ -3,11 +3,14 @@
 import ast
 import keyword
 import re
+from functools import partial
 from typing import Any, NamedTuple
 
 from bayesalt.bayes.priors import vocabulary
 from bayesalt.errors import DataError
+from bayesalt.files.reading import read
 from bayesalt.life import censoring
+from bayesalt.study.shares import with_shares
 
 # In double quotes, which every shell takes.
 _EXAMPLES = {
@@ -72,13 +75,13 @@ def _once_each(flag: str, pairs: list[tuple[str, str]]) -> dict[str, str]:
     return found
 
 
-def at(texts: list[str] | None) -> dict[str, list[Any]] | None:
-    """A name that is repeated gets several values."""
+def at(texts: list[str] | None, **reading: Any) -> dict[str, Any] | None:
+    """A name that is repeated gets several values. `reading` says how to read the file of a mission or a fleet."""
     use: dict[str, list[Any]] = {}
     for name, value in _pairs("--at", texts):
         is_number = re.fullmatch(r"[+-]?\d*\.?\d+(e[+-]?\d+)?", value)
         use.setdefault(name, []).append(float(value) if is_number else value)
-    return use or None
+    return with_shares(use, partial(read, **reading)) or None
 
 
 def codes(texts: list[str] | None) -> dict[str, str] | None:

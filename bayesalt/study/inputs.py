@@ -19,6 +19,7 @@ from bayesalt.life import censoring
 from bayesalt.model import Model
 from bayesalt.reshape import LAYOUTS
 from bayesalt.study import schema
+from bayesalt.study.shares import with_shares
 from bayesalt.study.sheets import Sheet, reshaped
 
 _COLUMNS = {"status", "failed", "censored", "upper", "removed", "codes", "where"}  # that only observed data have
@@ -46,11 +47,15 @@ class Inputs:
         use = self.study.use
         with self.key("use"):
             if use.profile is None and use.repeat_until is None:
-                return use.at
+                return self.at(use.at)
             if use.at is not None or use.profile is None:
                 raise DataError("Give either at, or a profile with perhaps repeat_until.")
             profile = self._table(use.profile)
             return profile if use.repeat_until is None else repeat(profile, use.repeat_until)
+
+    def at(self, conditions: Any) -> At:
+        """Conditions, which may hold a mission or a fleet."""
+        return with_shares(conditions, self._table)
 
     def models(self) -> list[Declared]:
         """Every formula with every family, for each table of keys."""

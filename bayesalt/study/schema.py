@@ -12,6 +12,7 @@ from bayesalt.errors import DataError
 from bayesalt.files.reading import decode, read_bytes
 from bayesalt.messages import nearest
 from bayesalt.reshape import LAYOUTS
+from bayesalt.study.shares import is_table
 
 _BACKSLASH = (
     "Between double quotes, TOML reads a backslash as the start of an escape, such as \\t for a tab. Write a path "
@@ -198,6 +199,8 @@ def _fault(error: ValidationError, raw: Any) -> str:
     # A misspelt key is also a missing one, so it comes first.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     key, table = _key_of(fault["loc"], fault["type"] == "missing", raw)
+    if (name := key.removeprefix("use.").partition("[")[0]) in ("mission", "fleet") and is_table(fault["input"]):
+        return f'The key {key!r} takes no table of shares. Put that among the conditions: at.{name} = "shares.csv".'
     if fault["type"] == "extra_forbidden":
         return f"The key {key!r} is not known. {nearest(fault['loc'][-1], table.model_fields)}"
     if fault["type"] == "missing":
