@@ -20,6 +20,7 @@ from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_line
 from bayesalt.results.uncertainty import Limits
 from bayesalt.saved import fits as saved
 
+CLOSE_AIC = 4.0  # the data cannot tell models apart within this: a likelihood ratio of about 7, which is 2 in log score
 _NEGLIGIBLE = 1e-5  # a weight that cannot move even a 99.9% limit, whose tail holds fifty times as much
 
 

@@ -58,8 +58,13 @@ def _json(record: dict[str, Any]) -> str:
 @app.command()
 def fit(
     data: Annotated[Path, Argument(help="A CSV, TSV or xlsx file.")],
-    formula: Annotated[str, Argument(help='Such as "time ~ arrhenius(temperature) + log(voltage)".')],
-    family: Annotated[str, Option(help="The law of life, such as lognormal or gamma.")] = "weibull",
+    formula: Annotated[
+        list[str], Argument(help='Such as "time ~ arrhenius(temperature) + log(voltage)". Several are also averaged.')
+    ],
+    family: Annotated[
+        list[str] | None,
+        Option(help="The law of life, such as lognormal or gamma; repeat to average several. [default: weibull]"),
+    ] = None,
     method: Annotated[
         list[str] | None, Option(help="mle, map, posterior or lse; repeat for several. [default: mle and posterior]")
     ] = None,
@@ -74,7 +79,9 @@ def fit(
     side: Annotated[str, Option(help="two, lower or upper.")] = "two",
     seed: Annotated[int | None, Option(help="The same seed gives the same draws.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
-    save: Annotated[Path | None, Option(metavar="FILE.nc", help="Save the posterior, or else the last fit.")] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE.nc", help="Save the average, or else the posterior or last fit.")
+    ] = None,
     csv: Annotated[Path | None, Option(metavar="DIR", help="Write each fit's tables as CSV files.")] = None,
     as_json: Json = False,
     status: Annotated[str | None, _column("Words: failed, right, left or interval.")] = None,
@@ -134,13 +141,13 @@ def fit(
     bootstrap: Annotated[int, Option(help="Replicates for bootstrap limits on the MLE or least squares.")] = 0,
     time_unit: Annotated[str | None, Option(help="For the report; 'h' adds FIT.")] = None,
 ) -> None:
-    """Fit one model to a file, by default the MLE and the posterior side by side."""
+    """Fit a model to a file, by default the MLE and the posterior side by side."""
     given = dict(locals())
     from bayesalt.reporting import record, text
     from bayesalt.study import fit_file
 
     findings = fit_file.find(given)
-    printed = _json({"fits": record.records(findings)}) if as_json else "\n\n".join(text.paragraphs(findings))
+    printed = _json(record.records(findings)) if as_json else "\n\n".join(text.paragraphs(findings))
     _show(printed, text.warnings(findings))
     for path in fit_file.write(findings, given):
         _tell(f"Wrote {path}")

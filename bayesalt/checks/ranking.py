@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.averaging import by_name
+from bayesalt.averaging import CLOSE_AIC, by_name
 from bayesalt.checks.comparison import fits_of, named_quantiles
 from bayesalt.checks.loo import Loo, leave_one_out
 from bayesalt.checks.result import likelihood_fit
@@ -20,7 +20,6 @@ from bayesalt.messages import Notice, counted, labelled, merged_warnings
 from bayesalt.results.tables import Table, table
 
 _HIGH_K = 0.7  # past this, importance sampling is unreliable (Vehtari, Gelman and Gabry, 2017)
-_CLOSE_AIC = 4.0  # a likelihood ratio of about 7, which is 2 in log score
 
 
 def _criteria(fit: Fit) -> dict[str, Any]:
@@ -55,7 +54,7 @@ def _by_loo(rows: pd.DataFrame, loos: dict[str, Loo]) -> pd.DataFrame:
     best = loos[rows["elpd_loo"].idxmax()].scores
     gaps = [loo.scores.less(best) for loo in loos.values()]
     rows = rows.assign(elpd_diff=[gap.total for gap in gaps], diff_se=[gap.se for gap in gaps])
-    rows["close"] = -rows["elpd_diff"] < np.maximum(_CLOSE_AIC / 2, 2 * rows["diff_se"])
+    rows["close"] = -rows["elpd_diff"] < np.maximum(CLOSE_AIC / 2, 2 * rows["diff_se"])
     return rows.sort_values("elpd_loo", ascending=False, kind="stable")
 
 
@@ -105,4 +104,4 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     result.insert(6, "delta_aic", result["aic"] - result["aic"].min())
     if len(loos) == len(every):
         return table(_by_loo(result, loos), warnings)
-    return table(result.assign(close=result["delta_aic"] < _CLOSE_AIC).sort_values("aic", kind="stable"), warnings)
+    return table(result.assign(close=result["delta_aic"] < CLOSE_AIC).sort_values("aic", kind="stable"), warnings)

@@ -1,6 +1,7 @@
 """Is the fit acceptable? Every check that applies, and what they add up to in plain words."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -102,6 +103,16 @@ def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -
         limit = f"there is no formal test here of {untested}"
         return "acceptable", f"The fit is acceptable, as far as it can be checked: {limit}."
     return "acceptable", "The fit is acceptable: no check speaks against it."
+
+
+def outcome_without_replicates(fit: Fit) -> str:
+    """By the checks that simulate nothing, which a test of any size can have."""
+    results = {}
+    checks: dict[str, Callable[[Fit], Result]] = {"family": nrr, "law": law_test, "shape": shape_test}
+    for key, check in checks.items():
+        with suppress(BayesaltError):
+            results[key] = check(likelihood_fit(fit))
+    return _outcome(fit, results, {})[0]
 
 
 def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verdict:

@@ -8,21 +8,25 @@ from typing import Any
 import pandas as pd
 
 from bayesalt import measures
+from bayesalt.averaging import Average
 from bayesalt.checks.nested import likelihood_ratio
 from bayesalt.checks.residuals import residuals, unusual_residuals
-from bayesalt.checks.result import Result, require_fit
+from bayesalt.checks.result import Result, require_predictor
 from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
 from bayesalt.files.output import write_together
 from bayesalt.fit import Fit
+from bayesalt.messages import distinct
+from bayesalt.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped, attempt, predicted_rows
+from bayesalt.reporting.findings import Findings
 from bayesalt.results.tables import as_csv, table
 
 _MOST_CELLS = 100  # beyond this, quantiles at the test's own conditions would be a table for nearly every unit
 
 
 def export(
-    result: Fit | Result | Verdict | pd.DataFrame, path: str | os.PathLike[str], at: At = None, **limits: Any
+    result: Predictor | Result | Verdict | pd.DataFrame, path: str | os.PathLike[str], at: At = None, **limits: Any
 ) -> list[Path]:
     """Write a table, a test or a verdict to a CSV file, or all of a fit's tables to a folder.
 
@@ -32,10 +36,11 @@ def export(
     Parameters
     ----------
     result
-        A fit, any table, the result of a test, or a verdict. A test's own table of cells is its `table`.
+        A fit, an average, any table, the result of a test, or a verdict. A test's own table of cells is its `table`.
     path
         The file or, for a fit, the folder. That gets parameters, correlation, residuals, unusual, predictions,
-        likelihood_ratio and quantiles. Where a fit has no such table, the file says why.
+        likelihood_ratio and quantiles. Where a fit has no such table, the file says why. An average's gets weights, and
+        the quantiles by it and by each of its models.
     at
         For a fit, the conditions of its quantiles; by default the test's own cells.
     **limits
@@ -60,7 +65,7 @@ def export(
         result = _tests(result.results.values())
     if isinstance(result, pd.DataFrame):
         return write_together({Path(path): csv_file(result)})
-    return write_together(csv_files(require_fit(result), Path(path), at, **limits))
+    return write_together(csv_files(require_predictor(result), Path(path), at, **limits))
 
 
 def csv_file(frame: pd.DataFrame) -> str:
@@ -68,10 +73,27 @@ def csv_file(frame: pd.DataFrame) -> str:
     return "\N{BYTE ORDER MARK}" + as_csv(frame)
 
 
-def csv_files(fit: Fit, folder: Path, at: At, **limits: Any) -> dict[Path, str]:
+def csv_files(fit: Predictor, folder: Path, at: At, **limits: Any) -> dict[Path, str]:
     """A fit's tables, as the text of each file."""
     if at is not None:
         conditions(fit.model.test, at)  # a fault in at= is an error, not a table to go without
+
+    def ask(own: Predictor) -> pd.DataFrame:
+        return measures.quantile_table(own, at, **limits)
+
+    skipped: list[Skipped] = []
+    tables = {"weights": fit.summary()} if isinstance(fit, Average) else _of_model(fit.fullest, skipped, **limits)
+    if at is None and len(fit.model.test.paths) > _MOST_CELLS:
+        skipped.append(Skipped("quantiles", f"The test has over {_MOST_CELLS} conditions. Choose some with at=."))
+    else:
+        with attempt("quantiles", skipped):
+            tables["quantiles"] = fit.by_model(ask) if isinstance(fit, Average) else ask(fit)
+    for name, reason in skipped:  # which also keeps an earlier fit's table from passing for this one's
+        tables[name] = table({"note": [f"This fit has no such table. {reason}"]}, fit.warnings)
+    return {folder / f"{name}.csv": csv_file(frame) for name, frame in tables.items()}
+
+
+def _of_model(fit: Fit, skipped: list[Skipped], **limits: Any) -> dict[str, pd.DataFrame]:
     tables = {
         "parameters": fit.summary(**limits),
         "correlation": fit.correlation,
@@ -79,20 +101,24 @@ def csv_files(fit: Fit, folder: Path, at: At, **limits: Any) -> dict[Path, str]:
         "unusual": unusual_residuals(fit),
         "predictions": predicted_rows(fit, **limits),
     }
-    skipped: list[Skipped] = []
     with attempt("likelihood_ratio", skipped):
         tables["likelihood_ratio"] = likelihood_ratio(fit)
-    if at is None and len(fit.model.test.paths) > _MOST_CELLS:
-        skipped.append(Skipped("quantiles", f"The test has over {_MOST_CELLS} conditions. Choose some with at=."))
-    else:
-        with attempt("quantiles", skipped):
-            tables["quantiles"] = measures.quantile_table(fit, at, **limits)
-    for name, reason in skipped:  # which also keeps an earlier fit's table from passing for this one's
-        tables[name] = table({"note": [f"This fit has no such table. {reason}"]}, fit.warnings)
-    return {folder / f"{name}.csv": csv_file(frame) for name, frame in tables.items()}
+    return tables
 
 
 def _tests(results: Collection[Result]) -> pd.DataFrame:
     columns = ["name", "statistic", "df", "pvalue"]
     warnings = [text for own in results for text in own.warnings]
     return table([[getattr(own, column) for column in columns] for own in results], warnings, columns=columns)
+
+
+def csv_folders(findings: Findings, folder: Path) -> dict[Path, str]:
+    """A folder of tables for each fit and each average, and the ranking of the user's models."""
+    subject, texts = findings.subject, {}
+    if findings.compares_models and findings.ranking.table is not None:
+        texts[folder / "ranking.csv"] = csv_file(findings.ranking.table)
+    for label, fit in zip(distinct([fit.method for fit in subject.every]), subject.every, strict=True):
+        texts |= csv_files(fit, folder / label.replace(" ", "-"), subject.at, **subject.question.limits)
+    for label, own in zip(distinct([own.method for own in subject.averages]), subject.averages, strict=True):
+        texts |= csv_files(own, folder / f"average-{label.replace(' ', '-')}", subject.at, **subject.question.limits)
+    return texts

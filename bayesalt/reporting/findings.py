@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesalt.averaging import CLOSE_AIC, Average, average
 from bayesalt.checks.modes import dominant_modes
 from bayesalt.fit import Fit
-from bayesalt.messages import Notice, listed, merged_warnings
+from bayesalt.messages import Notice, labelled, listed, merged_warnings
+from bayesalt.predictor import Predictor
+from bayesalt.reporting.candidates import rivals
 from bayesalt.reporting.estimates import Key, Predictions, Skipped, attempt, in_order, predict, predicted_rows
 from bayesalt.reporting.ranking import Ranking, ranking
-from bayesalt.reporting.requirement import Judgement, judge
+from bayesalt.reporting.requirement import Evidence, Judgement, judge
+from bayesalt.reporting.statement import statement
 from bayesalt.reporting.subject import Subject
-from bayesalt.results.tables import Table, rounded
+from bayesalt.results.tables import Table
 
 if TYPE_CHECKING:
     from bayesalt.checks.verdict import Verdict
@@ -43,13 +47,14 @@ class Findings:
 
     def __init__(self, subject: Subject, origin: Origin, missing: Sequence[Skipped] = ()) -> None:
         self.subject, self.origin, self.missing = subject, origin, list(missing)
-        self._predictions: dict[Fit, Predictions] = {}
+        self._predictions: dict[Predictor, Predictions] = {}
+        self._rival_skips: list[Skipped] = []
 
     @cached_property
     def parameters(self) -> dict[Fit, Table]:
         return {fit: fit.summary(**self.subject.question.limits) for fit in self.subject.every}
 
-    def predictions(self, fit: Fit) -> Predictions:
+    def predictions(self, fit: Predictor) -> Predictions:
         """The quantiles, mean life and reliabilities at each use condition."""
         subject = self.subject
         if subject.at is None:
@@ -57,19 +62,20 @@ class Findings:
         if fit not in self._predictions:
             mean_life = {"mean_life": None} if np.isinf(subject.end) and subject.can_fail == 1 else {}
             asked = {"quantile": subject.p, **mean_life, "reliability": subject.mission}
-            self._predictions[fit] = predict(fit, subject.at, asked, **subject.question.limits)
+            self._predictions[fit] = predict(fit, subject.at, asked, **subject.question.limits)  # type: ignore[arg-type]
         return self._predictions[fit]
 
     @cached_property
-    def infinite(self) -> dict[Fit, Predictions]:
+    def infinite(self) -> dict[Predictor, Predictions]:
         """What is infinite because not every unit can fail. Text and JSON list it; the report says it in words."""
         subject = self.subject
+        every: list[Predictor] = [*subject.every, *subject.averages]
         if subject.at is None or np.isfinite(subject.end) or subject.can_fail == 1:
-            return {fit: Predictions() for fit in subject.every}
+            return {fit: Predictions() for fit in every}
         asked = {"quantile": [p for p in subject.question.p if p not in subject.p], "mean_life": None}
-        return {fit: predict(fit, subject.at, asked, **subject.question.limits) for fit in subject.every}
+        return {fit: predict(fit, subject.at, asked, **subject.question.limits) for fit in every}  # type: ignore[arg-type]
 
-    def rows(self, fit: Fit) -> dict[Key, dict[str, float]]:
+    def rows(self, fit: Predictor) -> dict[Key, dict[str, float]]:
         """Every prediction that was asked for, infinite or not."""
         return in_order(self.predictions(fit).rows | self.infinite[fit].rows)
 
@@ -82,7 +88,7 @@ class Findings:
     @cached_property
     def headline(self) -> Key | None:
         """The prediction that the answer is stated by: a life or else a reliability, where it is lowest."""
-        subject, rows = self.subject, self.predictions(self.subject.main).rows
+        subject, rows = self.subject, self.predictions(self.subject.answering).rows
         choices = [("quantile", subject.headline_p), *(("reliability", time) for time in subject.mission)]
         for choice in choices:
             keys = [key for key in rows if (key.quantity, key.value) == choice and np.isfinite(rows[key]["estimate"])]
@@ -99,11 +105,55 @@ class Findings:
 
     @cached_property
     def judgement(self) -> Judgement | None:
-        need = self.subject.question.requirement
-        return None if need is None else judge(need, self.subject.main, self.subject.at)
+        subject, need = self.subject, self.subject.question.requirement
+        if need is None:
+            return None
+        others = {}
+        for name, fit in self.as_good.items():
+            with attempt(f"verdict by {name}", self._rival_skips):
+                others[name] = Evidence.of(need, fit, subject.at)
+        own = Evidence.of(need, subject.answering, subject.at)
+        return judge(own, self._answer_checks == "rejected", others, are_users=bool(subject.averages))
+
+    @cached_property
+    def _answer_checks(self) -> str | None:
+        """The outcome of the checks on the model that the answer rests on most; None if none were asked for."""
+        subject = self.subject
+        fit = max(subject.answering.parts, key=lambda part: part.weight).fit
+        checks = self.checks if fit is subject.main else self._checked(fit)
+        if not subject.question.replicates:
+            return None
+        from bayesalt.checks.verdict import outcome_without_replicates
+
+        return outcome_without_replicates(fit) if checks.verdict is None else checks.verdict.outcome
+
+    @cached_property
+    def candidates(self) -> Average | None:
+        """The user's models or, if there is only one, its MLE and then those of its usual rivals."""
+        subject = self.subject
+        if isinstance(subject.answering, Average):
+            return subject.answering
+        if not self.compares_models:
+            with attempt("comparison with other families and laws", self._rival_skips):
+                own = subject.mle or subject.model.mle()
+                if others := rivals(subject.model, self._rival_skips):
+                    return average(own if own.estimate.draws is None else subject.model.mle(), *others)
+        return None
+
+    @property
+    def as_good(self) -> dict[str, Fit]:
+        """The candidates that the data cannot tell from the best of them. A single model is not its own rival."""
+        if self.candidates is None:
+            return {}
+        gaps = self.candidates.summary()["delta_aic"]
+        fits = list(self.candidates.fits.items())[0 if self.subject.averages else 1 :]
+        return {name: fit for name, fit in fits if gaps[name] < CLOSE_AIC}
 
     @cached_property
     def checks(self) -> Checks:
+        return self._checked(self.subject.main)
+
+    def _checked(self, fit: Fit) -> Checks:
         subject, skipped = self.subject, list[Skipped]()
         if not subject.question.replicates:
             return Checks(None)
@@ -113,7 +163,7 @@ class Findings:
         from bayesalt.checks.verdict import verdict  # loading the checks would slow a command that runs none
 
         with attempt("verdict on the fit", skipped), np.errstate(all="ignore"):
-            return Checks(verdict(subject.main, subject.seed, replicates=subject.question.replicates))
+            return Checks(verdict(fit, subject.seed, replicates=subject.question.replicates))
         return Checks(None, skipped)
 
     @property
@@ -135,19 +185,23 @@ class Findings:
 
     @cached_property
     def ranking(self) -> Ranking:
-        return ranking(self.subject, with_rivals=self.checks.verdict is not None)
+        if self.compares_models:
+            return ranking(self.subject, self.subject.every, [])
+        fits = [] if self.candidates is None else list(self.candidates.fits.values())
+        return ranking(self.subject, fits, self._rival_skips)
 
     @cached_property
     def skipped(self) -> list[Skipped]:
         """What was asked for and could not be given."""
-        predictions = [own for fit in self.subject.fits for own in self.predictions(fit).skipped]
+        predictions = [own for fit in self.subject.predictors for own in self.predictions(fit).skipped]
         unranked = self.ranking.skipped if self.compares_models else []
-        return [*self.missing, *predictions, *self.checks.skipped, *unranked]
+        return [*self.missing, *self.subject.skipped, *predictions, *self.checks.skipped, *unranked]
 
-    def warnings_of(self, fit: Fit) -> list[str]:
+    def warnings_of(self, fit: Predictor) -> list[str]:
         """Those of a fit and of its numbers. The reported model's fits also have those of the question."""
-        own = [*self.parameters[fit].attrs["warnings"], *self.predictions(fit).warnings]
-        if fit in self.subject.fits:
+        own = [*(self.parameters[fit].attrs["warnings"] if isinstance(fit, Fit) else fit.warnings)]
+        own += self.predictions(fit).warnings
+        if fit in self.subject.predictors:
             own += self._question_warnings
         return list(dict.fromkeys(own))
 
@@ -167,32 +221,17 @@ class Findings:
     def warnings(self) -> list[str]:
         """All that a reader must see first. One that not every fit has is named by those that have it."""
         by_label = dict(zip(self.subject.labels, map(self.warnings_of, self.subject.fits), strict=True))
-        return [*(skipped.notice for skipped in self.skipped), *merged_warnings(by_label)]
+        told = {text for own in by_label.values() for text in own}
+        told |= {labelled(self.subject.model.heading, text) for text in told}
+        of_averages = (text for own in self.subject.averages for text in self.warnings_of(own) if text not in told)
+        return [*(skipped.notice for skipped in self.skipped), *merged_warnings(by_label), *dict.fromkeys(of_averages)]
 
     @property
     def requirement_statement(self) -> str:
-        """The judgement in a sentence, or nothing if there is no requirement."""
-        subject, need, found = self.subject, self.subject.question.requirement, self.judgement
-        if need is None or found is None:
+        """The judgement in a sentence or two, or nothing if there is no requirement."""
+        if self.judgement is None:
             return ""
-        if found.met is None:
-            cause = f"The requirement cannot be judged: the {subject.main.label} gives no limits."
-            return f"{cause} Use the posterior, or a bootstrap."
-        confidence, lowest = f"{100 * need.confidence:g}%", found.lower[found.deciding]
-        wanted = f"reliability of {need.reliability:g} at {subject.time(need.time)} with {confidence} confidence"
-        evidence = f"the {confidence} lower limit on reliability is {rounded(lowest, (1 - lowest) / 2)}"
-        if subject.several:
-            wanted += f" at all {len(subject.places)} use conditions"
-            evidence += f" at {subject.places[found.deciding]}, the condition that decides it"
-        if found.chance is not None:
-            evidence = f"the probability that it is met is {_percent(found.chance)}, and {evidence}"
-        outcome = "Pass: the test shows" if found.met else "Fail: the test does not show"
-        proviso = " This rests on a model that the data speak against." if self.doubted else ""
-        return f"{outcome} the required {wanted}; {evidence}.{proviso}"
-
-
-def _percent(chance: float) -> str:
-    """A few thousand draws cannot tell a chance from 0 or 1 more finely than this."""
-    if chance > 0.999:
-        return "over 99.9%"
-    return "under 0.1%" if chance < 0.001 else f"{chance:.1%}"
+        proviso = "" if self._answer_checks is not None else "The fit of the model was not checked."
+        if self._answer_checks == "doubtful":
+            proviso = "This rests on a model that the data speak against."
+        return statement(self.subject, self.judgement, proviso)

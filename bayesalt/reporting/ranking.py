@@ -1,19 +1,13 @@
 """The models that the reported one is ranked against."""
 
-import re
 from dataclasses import dataclass, field
 
 from bayesalt.checks.ranking import rank
 from bayesalt.fit import Fit
-from bayesalt.formulas.expression import quoted
-from bayesalt.life.links import LOG
 from bayesalt.messages import labelled
-from bayesalt.model import Model
 from bayesalt.reporting.estimates import Skipped, attempt
 from bayesalt.reporting.subject import Subject
 from bayesalt.results.tables import Table
-
-_USUAL_FAMILIES = ("weibull", "lognormal", "loglogistic")
 
 
 @dataclass
@@ -28,16 +22,13 @@ class Ranking:
         return [] if self.table is None else [name for name in self.table if f"{name} lower" in self.table]
 
 
-def ranking(subject: Subject, with_rivals: bool) -> Ranking:
-    """The user's models or, if there is only one, perhaps it and its usual rivals."""
-    found, fits = Ranking(), _best_of_each_model(subject.every)
-    if len(fits) == 1 and with_rivals:
-        with attempt("ranking against other families and laws", found.skipped):
-            fits = [subject.mle or subject.model.mle(), *_rivals(subject.model, found.skipped)]
+def ranking(subject: Subject, fits: list[Fit], skipped: list[Skipped]) -> Ranking:
+    """`skipped` are the models that could not be among the `fits`."""
+    found, fits = Ranking(skipped=list(skipped)), _best_of_each_model(fits)
     if len({fit.method for fit in fits}) > 1:  # a mixed table would compare estimators as well as models
         with attempt("ranking by MLEs alone, so it mixes estimators", found.skipped):
             fits = [fit if fit.method == "mle" else fit.model.mle() for fit in fits]
-    if len(fits) == 1:
+    if len(fits) < 2:
         return found
     without_lives: list[Skipped] = []
     with attempt("life in use in the ranking", without_lives):
@@ -57,28 +48,3 @@ def _best_of_each_model(fits: list[Fit]) -> list[Fit]:
     for fit in sorted(fits, key=lambda fit: ("posterior", "mle", fit.method).index(fit.method)):
         best.setdefault((fit.model.heading, fit.model.definition.where), fit)
     return list(best.values())
-
-
-def _rivals(model: Model, skipped: list[Skipped]) -> list[Fit]:
-    """MLEs under the usual other families, and with each stress under its usual other law."""
-    changes = [("formula", formula) for formula in _other_laws(model)]
-    if model.problem.life.axis is LOG:
-        changes = [("family", family) for family in _USUAL_FAMILIES if family != model.family] + changes
-    fits = []
-    for keyword, value in changes:
-        with attempt(f"rival with the {keyword} {value}", skipped):
-            fits.append(model.replace(**{keyword: value}).mle())
-    return fits
-
-
-def _other_laws(model: Model) -> list[str]:
-    """For each stress, the formula without its law or, if it has none, with a power law."""
-    response, _, terms = model.formula.partition("~")
-    formulas = []
-    for name in (quoted(variable.name) for variable in model.test.variables if not variable.categorical):
-        swapped = re.sub(rf"\b(?:arrhenius|eyring|log|logit)\(\s*({re.escape(name)})\s*(?:,[^()]*)?\)", r"\1", terms)
-        if swapped == terms:
-            swapped = " + ".join(f"log({name})" if term.strip() == name else term.strip() for term in terms.split("+"))
-        if swapped.split() != terms.split():
-            formulas.append(f"{response.strip()} ~ {swapped.strip()}")
-    return formulas

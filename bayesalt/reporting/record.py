@@ -4,8 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from bayesalt.averaging import Average
 from bayesalt.data.conditions import conditions
 from bayesalt.fit import Fit
+from bayesalt.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.findings import Findings
 from bayesalt.results.tables import COLUMNS, jsonable
@@ -13,11 +15,24 @@ from bayesalt.results.tables import COLUMNS, jsonable
 _ARGUMENTS = {"quantile": "p", "reliability": "time"}
 
 
-def records(findings: Findings) -> list[dict[str, Any]]:
-    """A record for each fit. The main fit's also has what is found of the model as a whole."""
-    found = {fit: _of_fit(findings, fit) for fit in findings.subject.every}
-    found[findings.subject.main] |= _of_model(findings)
-    return jsonable(list(found.values()))
+def records(findings: Findings) -> dict[str, list[dict[str, Any]]]:
+    """A record for each fit and for each average. The main fit's also has what is found of the model as a whole."""
+    subject = findings.subject
+    found = {fit: _of_fit(findings, fit) for fit in subject.every}
+    found[subject.main] |= _of_model(findings)
+    averages = {"averages": [_of_average(findings, own) for own in subject.averages]} if subject.averages else {}
+    return jsonable({"fits": list(found.values()), **averages})
+
+
+def _of_average(findings: Findings, average: Average) -> dict[str, Any]:
+    return {
+        "method": average.method,
+        "weights": average.weights.to_dict(),
+        **findings.subject.question.limits,
+        "predictions": _predictions(findings, average),
+        "warnings": list(dict.fromkeys(findings.warnings_of(average) + findings.infinite[average].warnings)),
+        "skipped": _skipped(findings.predictions(average).skipped),
+    }
 
 
 def _of_fit(findings: Findings, fit: Fit) -> dict[str, Any]:
@@ -44,7 +59,7 @@ def _of_fit(findings: Findings, fit: Fit) -> dict[str, Any]:
     }
 
 
-def _predictions(findings: Findings, fit: Fit) -> list[dict[str, Any]]:
+def _predictions(findings: Findings, fit: Predictor) -> list[dict[str, Any]]:
     if not (rows := findings.rows(fit)):
         return []
     places, found = _places(findings, fit), []
@@ -54,7 +69,7 @@ def _predictions(findings: Findings, fit: Fit) -> list[dict[str, Any]]:
     return found
 
 
-def _places(findings: Findings, fit: Fit) -> list[dict[str, Any]]:
+def _places(findings: Findings, fit: Predictor) -> list[dict[str, Any]]:
     """Each use condition, by the names that this fit's model uses."""
     where = conditions(fit.model.test, findings.subject.at)
     return where.labels.to_dict("records") or [{}] * len(where)
@@ -69,8 +84,11 @@ def _of_model(findings: Findings) -> dict[str, Any]:
     if (judgement := findings.judgement) is not None:
         found["requirement"] = {
             "met": judgement.met,
+            "verdict": judgement.verdict,
+            "by": findings.subject.answering.label,
+            "dissenting": judgement.dissenting,
             "statement": findings.requirement_statement,
-            "at": _places(findings, findings.subject.main)[judgement.deciding],
+            "at": _places(findings, findings.subject.answering)[judgement.deciding],
             "lower": judgement.lower[judgement.deciding],
         }
     if findings.checks.verdict is not None:

@@ -1,14 +1,16 @@
-"""A requirement on reliability, and whether a fit shows it."""
+"""A requirement on reliability, and the verdict on it: shown, not met, or not shown."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesalt.data.conditions import At
 from bayesalt.errors import DataError, require_positive, require_probability
-from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
+from bayesalt.predictor import Predictor
+
+SHOWN, NOT_MET, NOT_SHOWN = "shown", "not met", "not shown"
 
 
 @dataclass(frozen=True)
@@ -34,24 +36,78 @@ class Requirement:
 
 
 @dataclass(frozen=True)
-class Judgement:
-    """A requirement is met only if it is met at every use condition."""
+class Evidence:
+    """What one fit or average says of a requirement, which is met only if it is met at every use condition."""
 
-    met: bool | None  # None if the fit gives no limits
-    lower: Array  # the lower limit on reliability at each condition
+    need: Requirement
+    estimate: Array  # of reliability, at each condition
+    lower: Array  # its one-sided limits
+    upper: Array
     chance: float | None  # for a posterior, the probability that the requirement is met
+
+    @classmethod
+    def of(cls, need: Requirement, fit: Predictor, at: At) -> "Evidence":
+        below, above = (fit.reliability(need.time, at, level=need.confidence, side=own) for own in ("lower", "upper"))
+        chance = fit.demonstrates(need.reliability, need.time, at) if fit.method == "posterior" else None
+        return cls(need, below["estimate"].to_numpy(), below["lower"].to_numpy(), above["upper"].to_numpy(), chance)
+
+    @property
+    def has_limits(self) -> bool:
+        return not np.isnan(self.lower).any()
+
+    @property
+    def looks_met(self) -> bool:
+        """By the estimate alone."""
+        return bool(self.estimate.min() >= self.need.reliability)
+
+    @property
+    def verdict(self) -> str:
+        """If the model holds."""
+        need = self.need
+        if self.chance is not None and self.chance >= need.confidence:
+            return SHOWN
+        if self.chance is None and self.lower.min() >= need.reliability:
+            return SHOWN
+        return NOT_MET if (self.upper < need.reliability).any() else NOT_SHOWN
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """The one verdict. Whatever the answering fit says, it stands only if its model does."""
+
+    evidence: Evidence
+    rejected: bool = False  # the data reject the model
+    dissenting: Sequence[str] = ()  # models that fit as well, and come to another verdict
+    unsure: Sequence[str] = ()  # rivals that fit as well and agree by their estimates, but not by their limits
+
+    @property
+    def verdict(self) -> str:
+        return NOT_SHOWN if self.rejected or self.dissenting else self.evidence.verdict
+
+    @property
+    def met(self) -> bool | None:
+        """Is it shown? None if the fit gives no limits."""
+        return self.verdict == SHOWN if self.evidence.has_limits else None
+
+    @property
+    def lower(self) -> Array:
+        return self.evidence.lower
 
     @property
     def deciding(self) -> int:
         """The condition with the lowest limit."""
-        return int(self.lower.argmin())
+        return int((self.evidence.upper if self.evidence.verdict == NOT_MET else self.lower).argmin())
 
 
-def judge(need: Requirement, fit: Fit, at: At) -> Judgement:
-    lower = fit.reliability(need.time, at, level=need.confidence, side="lower")["lower"].to_numpy()
-    if np.isnan(lower).any():
-        return Judgement(None, lower, None)
-    if fit.method != "posterior":
-        return Judgement(bool(lower.min() >= need.reliability), lower, None)
-    chance = fit.demonstrates(need.reliability, need.time, at)
-    return Judgement(bool(chance >= need.confidence), lower, chance)
+def judge(own: Evidence, rejected: bool, others: Mapping[str, Evidence], are_users: bool) -> Judgement:
+    """`others` are from the models that fit as well.
+
+    One that the user put forward must come to the same verdict. A rival that we thought of overturns it only if its
+    estimate lies on the other side of the requirement: among several, some limit always falls a little lower, and
+    asking it of each would ask far more than the stated confidence.
+    """
+    if own.verdict == NOT_SHOWN:
+        return Judgement(own, rejected)
+    differing = [name for name, other in others.items() if other.verdict != own.verdict]
+    dissenting = [name for name in differing if are_users or others[name].looks_met != (own.verdict == SHOWN)]
+    return Judgement(own, rejected, dissenting, [name for name in differing if name not in dissenting])

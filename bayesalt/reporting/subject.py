@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.checks.comparison import fits_of
+from bayesalt.averaging import Average
+from bayesalt.checks.comparison import fits_of, predictors_of
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError, require_positive, require_whole
@@ -15,6 +16,9 @@ from bayesalt.fit import Fit
 from bayesalt.messages import distinct
 from bayesalt.model import Model
 from bayesalt.parallel import choose_seed
+from bayesalt.predictor import Predictor
+from bayesalt.reporting.candidates import averages_of
+from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.requirement import Requirement
 from bayesalt.results.predictions import QUANTILE, checked_values
 from bayesalt.results.tables import rounded
@@ -67,13 +71,22 @@ def _share_that_can_fail(fit: Fit) -> float:
     return float(np.median(np.exp(life.population.log_shares(life.split(theta))[0])))
 
 
+def _completeness(average: Average) -> tuple[int, bool, bool]:
+    """An average of more models answers better; then a posterior, and then an MLE."""
+    return len(average.fits), average.method == "posterior", average.method == "mle"
+
+
 class Subject:
     """The first fit's model, with its fits side by side, and the words for its times and conditions.
 
-    `main` is the fit that the answer is stated by. `every` has the fits of other models too.
+    `main` is its fit that is checked and drawn. `every` has the fits of other models too. Where there are other
+    models, `averages` has one for each estimator, and `answering` is the one of those that states the answer.
+    `asked` are the models that were asked for, of which some may have no fit at all.
     """
 
-    def __init__(self, fits: Sequence[Fit], question: Question, seed: int | None) -> None:
+    def __init__(
+        self, fits: Sequence[Predictor], question: Question, seed: int | None, asked: Sequence[Model] = ()
+    ) -> None:
         self.every, self.question = fits_of(fits), question
         self.at, self.where = question.at, question.where
         self.model = self.every[0].model
@@ -82,6 +95,12 @@ class Subject:
         self.posterior = next((fit for fit in self.fits if fit.method == "posterior"), None)
         self.mle = next((fit for fit in self.fits if fit.method == "mle"), None)
         self.main = self.posterior or self.mle or self.fits[0]
+        self.skipped: list[Skipped] = []
+        given = [own for own in predictors_of(fits) if isinstance(own, Average)]
+        self.averages = given or averages_of(self.every, asked, self.skipped)
+        self.answering: Predictor = max(self.averages, key=_completeness, default=self.main)
+        self.predictors: list[Predictor] = [*self.fits, *self.averages]  # which have a column each in a prediction
+        self.predictor_labels = distinct([own.label for own in self.predictors])
         own_seed = next((fit.settings["seed"] for fit in self.every if "seed" in fit.settings), 0)
         self.seed = own_seed if seed is None else choose_seed(seed)
         self.can_fail = _share_that_can_fail(self.main)
@@ -112,7 +131,7 @@ class Subject:
         """The quantiles that are stated: those that are finite, and reached before any profile ends."""
         if np.isinf(self.end):
             return self.finite_p
-        failed = 1 - max(fit.reliability(self.end, self.at)["estimate"].max() for fit in self.fits)
+        failed = 1 - max(fit.reliability(self.end, self.at)["estimate"].max() for fit in self.predictors)
         return [p for p in self.finite_p if p <= _NEARLY * failed]
 
     @property

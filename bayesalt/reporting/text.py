@@ -5,6 +5,7 @@ import pandas as pd
 from bayesalt.data.paths import describe
 from bayesalt.fit import Fit
 from bayesalt.messages import distinct
+from bayesalt.predictor import Predictor
 from bayesalt.reporting.estimates import Key
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.subject import Subject
@@ -14,8 +15,10 @@ from bayesalt.results.tables import COLUMNS, as_text
 def paragraphs(findings: Findings) -> list[str]:
     """Everything but the warnings, which go to standard error."""
     parts = [_side_by_side(findings)]
+    if findings.subject.averages:
+        parts.append(_averaged(findings))
     if findings.judgement is not None:
-        parts.append(findings.requirement_statement)
+        parts.append(f"Requirement: {findings.judgement.verdict}.\n{findings.requirement_statement}")
     if findings.checks.verdict is not None:
         parts.append(repr(findings.checks.verdict))
     if findings.compares_models and (ranked := findings.ranking.table) is not None:
@@ -50,12 +53,30 @@ def _side_by_side(findings: Findings) -> str:
     return "\n".join(lines)
 
 
+def _averaged(findings: Findings) -> str:
+    """The weights of the candidates, and what their average predicts."""
+    subject = findings.subject
+    averages = dict(
+        zip(distinct([_heading(own.parts[0].fit) for own in subject.averages]), subject.averages, strict=True)
+    )
+    weights = pd.DataFrame({heading: own.weights.map("{:.3f}".format) for heading, own in averages.items()})
+    lines = ["The average of the models, with these weights:", weights.fillna("–").rename_axis(None).to_string()]
+    columns = {f"{heading} average": _predictions(findings, own) for heading, own in averages.items()}
+    if rows := {heading: pd.DataFrame.from_dict(own, orient="index") for heading, own in columns.items() if own}:
+        lines += ["", as_text(pd.concat(rows, axis=1).rename_axis("quantity"))]
+    return "\n".join(lines)
+
+
+def _predictions(findings: Findings, fit: Predictor) -> dict[str, dict[str, float]]:
+    return {_row_name(findings.subject, key): row for key, row in findings.rows(fit).items()}
+
+
 def _heading(fit: Fit) -> str:
     return f"{fit.method} bootstrap" if "replicates" in fit.settings else fit.method
 
 
 def _numbers(findings: Findings, fit: Fit) -> pd.DataFrame:
-    predictions = {_row_name(findings.subject, key): row for key, row in findings.rows(fit).items()}
+    predictions = _predictions(findings, fit)
     return pd.DataFrame.from_dict(findings.parameters[fit][COLUMNS].to_dict("index") | predictions, orient="index")
 
 

@@ -1,10 +1,13 @@
-"""`bayesalt fit`: one model of one file, from the command's flags to its findings and files."""
+"""`bayesalt fit`: the models of one file, from the command's flags to its findings and files."""
 
 import sys
 from collections.abc import Iterator, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+from bayesalt.averaging import Average
+from bayesalt.data.conditions import conditions
 from bayesalt.errors import DataError
 from bayesalt.files.output import write_together
 from bayesalt.files.reading import read
@@ -27,7 +30,9 @@ _AS_GIVEN = ("exposure", "acceleration", "sigma", "groups", "modes", "defective"
 def find(given: Given) -> Findings:
     """All input is checked before anything is fitted. Only a report runs the checks of fit."""
     _require_own_outputs(given)
-    model, at = _model(given), flags.at(given["at"])
+    (model, *others), at = _models(given), flags.at(given["at"])
+    for other in others if at is not None else ():
+        conditions(other.test, at)
     if at is None and model.test.variables and (given["mission"] or given["quantile"]):
         raise DataError("--quantile and --mission need the use conditions.", "Give --at for each stress.")
     question = Question(
@@ -41,10 +46,14 @@ def find(given: Given) -> Findings:
         replicates=REPLICATES if given["report"] else 0,
     )
     seed, methods = choose_seed(given["seed"]), given["method"] or ["mle", "posterior"]
-    fits, missing = fit_each(model, methods, seed, given["draws"], given["chains"], given["bootstrap"])
+    fits, missing, sizes = [], [], (given["draws"], given["chains"], given["bootstrap"])
+    for own in (model, *others):
+        found, lacking = fit_each(own, methods, seed, *sizes, may_fail=own is not model)
+        fits += found
+        missing += lacking
     seed_flag = ["--seed", str(seed)] if given["seed"] is None else []
     command = command_line(["bayesalt", *sys.argv[1:], *seed_flag])
-    return Findings(Subject(fits, question, seed), Origin(command=command), missing)
+    return Findings(Subject(fits, question, seed, others), Origin(command=command), missing)
 
 
 def write(findings: Findings, given: Given) -> Iterator[Path]:
@@ -55,12 +64,12 @@ def write(findings: Findings, given: Given) -> Iterator[Path]:
     subject = findings.subject
     texts: dict[Path, str] = {}
     if given["save"] is not None:
-        yield (subject.posterior or subject.fits[-1]).save(given["save"])
+        best = subject.answering if isinstance(subject.answering, Average) else subject.posterior or subject.fits[-1]
+        yield best.save(given["save"])
     if given["csv"] is not None:
-        from bayesalt.reporting.export import csv_files
+        from bayesalt.reporting.export import csv_folders
 
-        for fit in subject.fits:
-            texts |= csv_files(fit, given["csv"] / fit.method, subject.at, **subject.question.limits)
+        texts |= csv_folders(findings, given["csv"])
     if given["report"] is not None:
         from bayesalt.reporting.document import html
         from bayesalt.reporting.sections import sections_of
@@ -74,7 +83,8 @@ def write(findings: Findings, given: Given) -> Iterator[Path]:
 def _require_own_outputs(given: Given) -> None:
     inputs = [given[name].resolve() for name in ("data", "profiles") if given[name] is not None]
     csv, report, save = given["csv"], given["report"], given["save"]
-    if csv is not None and {path.parent for path in inputs} & {(csv / method).resolve() for method in LABELS}:
+    below_csv = [path.parent.name for path in inputs if csv is not None and path.parent.parent == csv.resolve()]
+    if any(name.split("-")[0] in (*LABELS, "average") for name in below_csv):
         raise DataError(f"Writing tables to {csv} could overwrite the data.", "Choose another folder.")
     for target in (report, save):
         if target is not None and target.resolve() in inputs:
@@ -94,21 +104,20 @@ def _sheet(given: Given) -> Sheet:
         raise DataError(f"--layout: {error.cause}", error.remedy) from None
 
 
-def _model(given: Given) -> Model:
+def _models(given: Given) -> list[Model]:
+    """Every formula with every family."""
     sheet, profiles = _sheet(given), None
     if given["profiles"] is not None:
         profiles = read(given["profiles"], decimal=given["decimal"], encoding=given["encoding"])
     keywords = {name: given[name] for name in _AS_GIVEN}
     keywords |= {name: False if str(given[name]).casefold() == "false" else given[name] for name in _COLUMNS}
-    return Model(
-        given["formula"],
-        sheet.data,
-        given["family"],
-        profiles=sheet.profiles_or(profiles),
-        censoring=flags.scheme(given["censoring"]),
-        priors=flags.priors(given["priors"], given["prior"]),
-        mode_formulas=flags.mode_formulas(given["mode_formula"]),
-        where=flags.where(given["where"]),
-        codes=flags.codes(given["code"]),
-        **keywords,
-    )
+    keywords |= {
+        "profiles": sheet.profiles_or(profiles),
+        "censoring": flags.scheme(given["censoring"]),
+        "priors": flags.priors(given["priors"], given["prior"]),
+        "mode_formulas": flags.mode_formulas(given["mode_formula"]),
+        "where": flags.where(given["where"]),
+        "codes": flags.codes(given["code"]),
+    }
+    pairs = product(dict.fromkeys(given["formula"]), dict.fromkeys(given["family"] or ["weibull"]))
+    return [Model(formula, sheet.data, family, **keywords) for formula, family in pairs]

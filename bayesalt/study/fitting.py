@@ -17,8 +17,9 @@ def fit_each(
     chains: int,
     bootstrap: int,
     executor: Executor | None = None,
+    may_fail: bool = False,
 ) -> tuple[list[Fit], list[Skipped]]:
-    """The fits that exist, and why the others do not. If none does, the reasons are raised."""
+    """The fits that exist, and why the others do not. If none does, the reasons are raised unless it `may_fail`."""
     for method in methods:
         require_choice("method", method, LABELS)
     fits, errors = [], {}
@@ -33,6 +34,9 @@ def fit_each(
     missing = [Skipped(f"{LABELS[method]} of {model.heading}", str(error)) for method, error in errors.items()]
     if fits:
         return fits, missing
-    if len({own.reason for own in missing}) == 1:
-        raise next(iter(errors.values()))
-    raise FitError(" ".join(own.notice for own in missing))  # one's remedy is often to use the other
+    failure = next(iter(errors.values()))
+    if len({own.reason for own in missing}) > 1:  # one's remedy is often to use the other
+        failure = FitError(" ".join(own.notice for own in missing))
+    if may_fail:
+        return [], [Skipped(f"fit of {model.heading}", str(failure))]
+    raise failure

@@ -9,9 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from bayesalt.averaging import Average
 from bayesalt.bayes.priors import vocabulary
 from bayesalt.data.conditions import conditions
-from bayesalt.errors import DataError, FitError
+from bayesalt.errors import DataError
 from bayesalt.experiments.demonstration import Demonstration, demonstration
 from bayesalt.experiments.monte_carlo import monte_carlo
 from bayesalt.experiments.plan import Plan, plan
@@ -23,7 +24,7 @@ from bayesalt.parallel import choose_seed
 from bayesalt.reporting import record, text
 from bayesalt.reporting.document import html
 from bayesalt.reporting.estimates import Skipped
-from bayesalt.reporting.export import csv_file, csv_files
+from bayesalt.reporting.export import csv_file, csv_folders
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.subject import Question, Subject
 from bayesalt.study import experiments, published, schema
@@ -44,6 +45,7 @@ class Results:
     files: list[Path] = field(default_factory=list)
     text: list[str] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=lambda: {"fits": []})
+    averages: list[Average] = field(default_factory=list)
 
 
 def run_study(
@@ -73,7 +75,8 @@ def run_study(
     Returns
     -------
     Results
-        With `fits`, `simulations` (by name), `plan`, `demonstration`, `warnings` and the `files` written. `text` is
+        With `fits`, `averages` (one for each estimator, if there are several models),
+        `simulations` (by name), `plan`, `demonstration`, `warnings` and the `files` written. `text` is
         what the command prints, and `record` what it prints with --json.
 
     Examples
@@ -126,10 +129,13 @@ class _Run:
         question = self.question(models)
         missing = [skipped for own in models for skipped in self.fit_model(own, is_reported=own is models[0])]
         with self.inputs.key("use"):
-            self.findings = Findings(Subject(results.fits, question, self.seed), self.origin(), missing)
+            self.findings = Findings(
+                Subject(results.fits, question, self.seed, [own.model for own in models]), self.origin(), missing
+            )
+            results.averages = self.findings.subject.averages
             results.text += text.paragraphs(self.findings)
             results.warnings += text.warnings(self.findings)
-            results.record["fits"] = record.records(self.findings)
+            results.record |= record.records(self.findings)
 
     def question(self, models: list[Declared]) -> Question:
         study, at = self.study, self.inputs.use()
@@ -150,13 +156,8 @@ class _Run:
         name, keys, model = declared
         with self.inputs.key(name):
             sizes = keys.draws, keys.chains, self.capped(keys.bootstrap)
-            try:
-                fits, missing = fit_each(model, keys.methods, self.seed, *sizes, self.executor)
-            except FitError as error:
-                if is_reported:
-                    raise
-                return [Skipped(f"fit of {model.heading}", str(error))]
-            if keys.published:
+            fits, missing = fit_each(model, keys.methods, self.seed, *sizes, self.executor, may_fail=not is_reported)
+            if keys.published and fits:
                 self.comparisons.append(published.comparison(fits, keys.published))
         self.results.fits += fits
         return missing
@@ -218,7 +219,7 @@ class _Run:
         if self.comparisons:
             texts[out / f"{stem}.md"] = published.page(self.study.title, self.path.name, self.comparisons)
         if self.findings is not None:
-            texts |= _tables(self.findings, out / stem)
+            texts |= csv_folders(self.findings, out / stem)
         for number, found in enumerate(self.results.simulations.values(), 1):
             texts[out / stem / f"simulation-{number}.csv"] = csv_file(found)
         self.results.files = write_together(texts)
@@ -233,15 +234,6 @@ class _Run:
         from bayesalt.reporting.sections import sections_of  # which loads matplotlib
 
         return html(self.study.title, self.findings.subject.model.heading, sections_of(self.findings) + sections)
-
-
-def _tables(findings: Findings, folder: Path) -> dict[Path, str]:
-    subject, texts = findings.subject, {}
-    if findings.compares_models and findings.ranking.table is not None:
-        texts[folder / "ranking.csv"] = csv_file(findings.ranking.table)
-    for label, fit in zip(distinct([fit.method for fit in subject.every]), subject.every, strict=True):
-        texts |= csv_files(fit, folder / label.replace(" ", "-"), subject.at, **subject.question.limits)
-    return texts
 
 
 def _assumed(value: Any) -> Any:

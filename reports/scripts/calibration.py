@@ -1,5 +1,6 @@
 """Do the 95% limits for B10 at use conditions cover 95% of the time?"""
 
+import averaged_coverage
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -103,3 +104,4 @@ def paragraphs(run, figures):
             for name, rows in lives.items()
         ),
     )
+    yield from averaged_coverage.paragraphs(n)

@@ -3,6 +3,7 @@
 from bayesalt.reporting.document import Section, has_limits, limits_in_words
 from bayesalt.reporting.estimates import Key, predict
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.requirement import NOT_MET, SHOWN
 from bayesalt.reporting.sections.populations import of_which_lot
 from bayesalt.reporting.sections.tables import limits_note, prediction_rows
 from bayesalt.reporting.subject import Subject
@@ -16,20 +17,20 @@ def write(section: Section, findings: Findings) -> None:
     elif findings.headline is not None:
         section.say(_lead(findings, findings.headline), "lead")
     if findings.judgement is not None:
-        style = "good" if findings.judgement.met and not findings.doubted else "warning"
-        section.say(findings.requirement_statement, "bad" if findings.judgement.met is False else style)
+        style = {SHOWN: "warning" if findings.doubted else "good", NOT_MET: "bad"}.get(findings.judgement.verdict)
+        section.say(findings.requirement_statement, style or "warning")
     if (verdict := findings.checks.verdict) is not None:
         section.say(verdict.headline, {"acceptable": "good", "rejected": "bad"}.get(verdict.outcome, "warning"))
     section.items((f"Warning. {text}" for text in section.warnings), "warning")  # above the tables, which may be long
     _requirement_by_condition(section, findings)
-    by_fit = [findings.predictions(fit) for fit in subject.fits]
+    by_fit = [findings.predictions(fit) for fit in subject.predictors]
     keys = [key for key in findings.predictions(subject.main).rows if key.quantity != "mean_life"]
-    section.table(limits_note(findings), ["", *subject.labels], prediction_rows(subject, keys, by_fit))
+    section.table(limits_note(findings), ["", *subject.predictor_labels], prediction_rows(subject, keys, by_fit))
 
 
 def _lead(findings: Findings, key: Key) -> str:
     """A life in a sentence or, where no quantile is reached, a reliability."""
-    subject, fit, level = findings.subject, findings.subject.main, findings.subject.question.level
+    subject, fit, level = findings.subject, findings.subject.answering, findings.subject.question.level
     assert key.value is not None
     is_life = key.quantity == "quantile"
     lot = of_which_lot(subject, key.condition)
@@ -39,7 +40,7 @@ def _lead(findings: Findings, key: Key) -> str:
     among, place = _among_conditions(subject), _place(subject, key.condition)
 
     if not subject.model.problem.seen.failures:  # survivors give neither an estimate nor an upper limit
-        row = predict(fit, subject.at, {key.quantity: [key.value]}, level=level, side="lower").rows[key]
+        row = predict(fit, subject.at, {key.quantity: [key.value]}, level=level, side="lower").rows[key]  # type: ignore[arg-type]
         return (
             f"No unit failed, so only lower limits count. {among}{place or 'In use, '}we are {100 * level:g}% sure "
             f"that {what} is at least {unit(rounded_row(row)[2])} ({fit.label}), if the model holds."
@@ -79,4 +80,4 @@ def _requirement_by_condition(section: Section, findings: Findings) -> None:
         for place, lower in dict(zip(subject.places, found.lower, strict=True)).items()
     ]
     header = ["Use condition", f"{100 * need.confidence:g}% lower limit on reliability", "Shown?"]
-    section.table(f"The requirement at each use condition alone, by the {subject.main.label}.", header, rows)
+    section.table(f"The requirement at each use condition alone, by the {subject.answering.label}.", header, rows)

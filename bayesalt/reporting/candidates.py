@@ -1,0 +1,108 @@
+"""The models that an answer could as well have come from: those that the user gave, or else the usual rivals."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from bayesalt.averaging import Average, average
+from bayesalt.data.sameness import require_same_outcomes
+from bayesalt.errors import DataError
+from bayesalt.fit import Fit
+from bayesalt.formulas.expression import Tree, quoted
+from bayesalt.formulas.parsing import Factor, name_key
+from bayesalt.life.laws import LAWS
+from bayesalt.life.links import LOG
+from bayesalt.messages import Notice, listed
+from bayesalt.model import Model
+from bayesalt.reporting.estimates import Skipped, attempt
+
+_USUAL_FAMILIES = ("weibull", "lognormal", "loglogistic")
+_USUAL_LAWS = ("log({})", "{}", "I(1/{})")  # the power law, the exponential law, and the most hopeful of the usual ones
+_THERMAL_RIVAL = {"arrhenius": "eyring", "eyring": "arrhenius"}
+
+
+def averages_of(fits: Sequence[Fit], asked: Sequence[Model], skipped: list[Skipped]) -> list[Average]:
+    """For each estimator that fitted several models to the first one's data, their average.
+
+    `asked` may have models that no estimator could fit.
+    """
+    first = fits[0].model
+    models = [model for model in (*(fit.model for fit in fits), *asked) if _same_data(model, first)]
+    found = []
+    for label in dict.fromkeys(fit.label for fit in fits if fit.method != "lse"):
+        candidates: dict[str, Fit] = {}
+        for fit in (fit for fit in fits if fit.label == label and fit.model in models):
+            candidates.setdefault(fit.model.heading, fit)  # under other priors it is still the same model
+        if len(candidates) > 1:
+            absent = dict.fromkeys(model.heading for model in models if model.heading not in candidates)
+            with attempt(f"{label} average", skipped):
+                found.append(average(*candidates.values())._warned(*_of_absent(list(absent), label)))
+    return found
+
+
+def _same_data(model: Model, other: Model) -> bool:
+    with suppress(DataError):
+        require_same_outcomes({"one": model.test, "other": other.test})
+        return True
+    return False
+
+
+def _of_absent(headings: Sequence[str], label: str) -> list[Notice]:
+    if not headings:
+        return []
+    cause = f"The average leaves out {listed(headings, most=len(headings))}, for which there is no {label}."
+    return [Notice("candidate-left-out", cause, "Its limits do not allow for what is left out.")]
+
+
+def rivals(model: Model, skipped: list[Skipped]) -> list[Fit]:
+    """MLEs under the usual other families, and with each stress in turn under its usual other laws.
+
+    What the user has assumed, or given a prior, is not put in doubt.
+    """
+    changes = [("family", family) for family in _other_families(model)]
+    changes += [("formula", formula) for formula in _other_laws(model)]
+    fits = []
+    for keyword, value in changes:
+        with attempt(f"rival with the {keyword} {value}", skipped):
+            fits.append(model.replace(**{keyword: value}).mle())
+    return fits
+
+
+def _other_families(model: Model) -> list[str]:
+    life = model.problem.life
+    shapes = [index for index, parameter in enumerate(life.parameters) if parameter.role in ("extra", "sigma_coef")]
+    if life.axis is not LOG or not shapes or any(index in model.statements.stated for index in shapes):
+        return []
+    return [family for family in _USUAL_FAMILIES if family != model.family]
+
+
+def _other_laws(model: Model) -> Iterator[str]:
+    """The formula, with the one term that a stress has to itself replaced."""
+    formula = model.definition.formulas.mu
+    stated = " ".join(own.name for own in model.statements.stated.values() if own.life is None)
+    for k, variable in enumerate(model.test.variables):
+        factors = [factor for factor in formula.factors if variable.name in factor.expression.columns]
+        if variable.categorical or len(factors) != 1 or factors[0].expression.columns != [variable.name]:
+            continue
+        (own,) = factors
+        if own.name in stated:
+            continue
+        for text in _alternatives(own.expression.text, own.expression.tree, quoted(variable.name)):
+            if text.startswith(("log(", "I(")) and not (model.test.stresses_tested[..., k] > 0).all():
+                continue
+            terms = (":".join(text if factor == own else _written(factor) for factor in term) for term in formula.terms)
+            yield f"{quoted(formula.response)} ~ {' + '.join(terms)}"
+
+
+def _written(factor: Factor) -> str:
+    if factor.reference is not None:
+        return f"{factor.name[:-1]}, reference={factor.reference!r})"
+    return factor.name if factor.categorical else factor.expression.text
+
+
+def _alternatives(text: str, tree: Tree, column: str) -> list[str]:
+    """A thermal law is set only against the other one: nobody takes log life to be straight in the temperature."""
+    if tree[0] == "law" and tree[1] in LAWS and LAWS[tree[1]].thermal:
+        return [re.sub(tree[1], _THERMAL_RIVAL[tree[1]], text, count=1)]
+    same = name_key(text).replace("log10(", "log(")
+    return [law.format(column) for law in _USUAL_LAWS if name_key(law.format(column)) != same]

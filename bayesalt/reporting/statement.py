@@ -1,0 +1,79 @@
+"""The verdict on a requirement, in sentences."""
+
+from bayesalt.messages import counted, listed
+from bayesalt.reporting.requirement import NOT_MET, SHOWN, Judgement
+from bayesalt.reporting.subject import Subject
+from bayesalt.results.tables import rounded
+
+_MOST_NAMED = 3  # models in one sentence
+
+
+def statement(subject: Subject, found: Judgement, proviso: str) -> str:
+    """`proviso` follows a verdict that stands, and says what is in doubt about its model."""
+    if found.met is None:
+        cause = f"The requirement cannot be judged: the {subject.answering.label} gives no limits."
+        return f"{cause} Use the posterior, or a bootstrap."
+    wanted, evidence = _wanted(subject, found), _evidence(subject, found)
+    if found.verdict == SHOWN:
+        return " ".join(filter(None, [f"Pass: the test shows the {wanted}; {evidence}.", proviso, _unsure(found)]))
+    if found.verdict == NOT_MET:
+        opening = f"Fail: the test shows that the product does not have the {wanted}; {evidence}."
+        return " ".join(filter(None, [opening, proviso, _unsure(found)]))
+    reasons = " and ".join(_reasons(found))
+    if found.rejected or found.dissenting:
+        evidence = f"taken at face value, {evidence}"
+    return f"Not shown: the test does not show the {wanted}, because {reasons}. {evidence[0].upper()}{evidence[1:]}."
+
+
+def _wanted(subject: Subject, found: Judgement) -> str:
+    need = found.evidence.need
+    wanted = (
+        f"required reliability of {need.reliability:.15g} at {subject.time(need.time)} "
+        f"with {100 * need.confidence:g}% confidence"
+    )
+    return f"{wanted} at all {len(subject.places)} use conditions" if subject.several else wanted
+
+
+def _evidence(subject: Subject, found: Judgement) -> str:
+    own = found.evidence
+    side, limits = ("upper", own.upper) if own.verdict == NOT_MET else ("lower", own.lower)
+    evidence = (
+        f"the {100 * own.need.confidence:g}% {side} limit on reliability is {_reliability(limits[found.deciding])}"
+    )
+    if subject.several:
+        evidence += f" at {subject.places[found.deciding]}, the condition that decides it"
+    if own.chance is not None:
+        evidence = f"the probability that it is met is {_percent(own.chance)}, and {evidence}"
+    return f"by the {subject.answering.label}, {evidence}" if subject.averages else evidence
+
+
+def _reasons(found: Judgement) -> list[str]:
+    reasons = ["the data reject the model"] if found.rejected else []
+    if found.dissenting:
+        one = len(found.dissenting) == 1
+        models = "a model that fits as well disagrees" if one else "models that fit as well disagree"
+        reasons.append(f"{models} ({listed(found.dissenting, _MOST_NAMED)})")
+    return reasons or ["the limits straddle it"]
+
+
+def _unsure(found: Judgement) -> str:
+    if not found.unsure:
+        return ""
+    return (
+        f"Under {counted(len(found.unsure), 'rival model')} with as good a fit, the estimate agrees but the limits "
+        "would leave it open."
+    )
+
+
+def _reliability(value: float) -> str:
+    """With two digits of its distance from 1, as far as a reader can count the nines."""
+    if value > 1 - 1e-9:
+        return "over 0.999999999"
+    return "under 0.000001" if value < 1e-6 else rounded(value, min(value, 1 - value) / 2)
+
+
+def _percent(chance: float) -> str:
+    """A few thousand draws cannot tell a chance from 0 or 1 more finely than this."""
+    if chance > 0.999:
+        return "over 99.9%"
+    return "under 0.1%" if chance < 0.001 else f"{chance:.1%}"
