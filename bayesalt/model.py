@@ -31,6 +31,7 @@ from bayesalt.results import notices
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.tables import warning_lines
 from bayesalt.saved import fits as saved
+from bayesalt.search.constants import impossible_limit
 from bayesalt.search.existence import aliasing, require_failures
 from bayesalt.sizes import require_within
 
@@ -73,6 +74,10 @@ class Model:
         each. No row need say which it is from. `family` and `mode_formulas` may name "early" and "late".
     population
         The name of a population that you have registered (see docs/architecture.md).
+    unknowns
+        Names in the formula that are estimated, with their starting values, as {"k": 1.0} is for I(voltage**k).
+    size
+        A column, such as an area, to which the hazard is proportional (the weakest link). `at` may name any size.
     where
         A row filter, as in "voltage < 12 and supplier != 'C'".
 
@@ -117,6 +122,8 @@ class Model:
         codes: Mapping[Any, str] | None = None,
         population: str | None = None,
         mixture: str | None = None,
+        unknowns: Mapping[str, float] | None = None,
+        size: str | None = None,
     ) -> None:
         definition = Definition(
             formula=formula,
@@ -141,6 +148,8 @@ class Model:
             population=population,
             mixture=mixture,
             where=where,
+            unknowns=unknowns,
+            size=size,
         )
         self._bind(definition, data, profiles, priors, censoring)
         self.warnings = self._check_input()
@@ -159,8 +168,8 @@ class Model:
     def _check_input(self) -> list[str]:
         """Refuse what cannot be meant, and return the warnings about what may not be."""
         warnings: list[str] = [*sheet_warnings(self.test), *self.statements.warnings]
-        if collinear := aliasing(self.problem, settled=self.statements.stated):
-            raise DataError(collinear.cause, collinear.remedy)
+        if refusal := aliasing(self.problem, settled=self.statements.stated) or impossible_limit(self.problem):
+            raise DataError(refusal.cause, refusal.remedy)
         if (scheme := checked_scheme(self._declared_censoring, self.test)) is not None:
             warnings += notices.of_declared_censoring(self.test, scheme)
         return warnings
@@ -183,6 +192,8 @@ class Model:
             parts.append("proportional hazards")
         if own.groups:
             parts.append(f"a random effect of {own.groups}")
+        if own.size:
+            parts.append(f"a hazard in proportion to {own.size}")
         parts.append(life.population.phrase([mode.label for mode in life.modes]))
         parts += [f"{label} {text}" for label, text in own.mode_formulas.items()]
         return ", ".join(filter(None, parts))

@@ -116,6 +116,8 @@ def _averaged_in_mission(test: LifeTest, schedule: Schedule, rows: int) -> str:
             refuse(part, "Use a family such as 'weibull' or 'lognormal'.")
         if varies(terms.w):
             refuse("a sigma= that differs between its rows", "Leave the mission's stresses out of sigma=.")
+    if varies(schedule.terms[0].log_size):
+        raise DataError("The mission's rows give different sizes, but a unit keeps its size.", _USE_A_FLEET)
     if varies(schedule.lot):
         raise DataError("The mission's rows name different lots, but a unit stays in its lot.", _USE_A_FLEET)
     return "hazard" if life.exposure == "tampered" else "exposure"

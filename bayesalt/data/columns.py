@@ -38,6 +38,9 @@ def find_columns(source: Source, definition: Definition) -> Columns:
         raise DataError(error.cause, f"{error.remedy} {resembles(source.table)}".strip()) from None
     lot = definition.groups and source.require(definition.groups, " for groups=")
     mode = definition.modes and source.require(definition.modes, " for modes=")
+    for name in definition.unknowns or ():
+        if name in source.table.columns:
+            raise DataError(f"unknowns= names {name!r}, which is a column of the data.", "Choose another name.")
     stresses = [source.find(name) for name in formulas.columns]
     if response in stresses:
         raise DataError(f"Column {response!r} is on both sides of the formula.", "Remove it from the right.")

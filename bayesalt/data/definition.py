@@ -1,15 +1,21 @@
 """Everything that a user says of a model besides its tables, and which of those choices go together."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from bayesalt.data.statuses import read_codes
 from bayesalt.errors import DataError, require_choice
-from bayesalt.formulas.parsing import Factor, Formula, parse_formula
+from bayesalt.formulas.constants import with_unknowns
+from bayesalt.formulas.parsing import Factor, Formula, parse_formula, size_factor
 from bayesalt.life.exposure import EXPOSURES
 from bayesalt.life.families import FAMILIES, Family
+from bayesalt.life.links import LOG
 from bayesalt.life.populations import POPULATIONS, Population
+from bayesalt.messages import nearest
+from bayesalt.sizes import require_within
 
 _GENERALIZED_INVERSE = (
     "The generalized inverse Weibull is the inverse Weibull: its third parameter only rescales time, so no data can "
@@ -27,6 +33,8 @@ _NO_SIGMA = "family={!r}, which has no sigma,"
 _NOT_SCALE = "family={!r}, in which stress does more than rescale time,"
 _NOT_LOCATION_SCALE = "family={!r}, which is not location-scale with a sigma,"
 _BOUNDED = "family={!r}, which bounds life from below,"
+_NOT_LOG = "family={!r}, in which no life is endless,"
+_CONSTANT = "a constant to estimate in the formula (boxcox, fatigue_limit or unknowns=)"
 _CLASHES = (  # every pair that makes no model, and what to use instead
     ("sigma=", _NO_SIGMA, "Use a family such as 'weibull'."),
     ("acceleration='hazard'", "profiles=", "Use exposure='tampered', under which stress acts on the hazard."),
@@ -41,6 +49,9 @@ _CLASHES = (  # every pair that makes no model, and what to use instead
     ("defective=", _BOUNDED, "Use 'weibull'."),
     ("population=", _BOUNDED, "Use 'weibull'."),
     ("defective=", "modes=", "Fit each mode apart, with the others censored."),
+    (_CONSTANT, _BOUNDED, "Use 'weibull', or write the constant's value into the term."),
+    (_CONSTANT, "exposure='chss'", "Use exposure='cumulative' or 'tampered'."),
+    ("fatigue_limit()", _NOT_LOG, "Use a family such as 'weibull' or 'lognormal'."),
     ("mixture=", "modes=", "Use modes= if each failure's mode is known, and mixture= if not."),
     ("mixture=", "defective=", "Use mixture= if the sound units fail too, and defective= if they never do."),
     ("mixture=", _BOUNDED, "Use 'weibull'."),
@@ -62,10 +73,16 @@ class Formulas:
     mu: Formula
     sigma: Formula | None
     of_modes: Mapping[str, Formula]
+    size: Factor | None = None
 
     @property
     def factors(self) -> list[Factor]:
-        return [factor for part in (self.mu, self.sigma, *self.of_modes.values()) if part for factor in part.factors]
+        parts = (part for part in (self.mu, self.sigma, *self.of_modes.values()) if part)
+        return [*(factor for part in parts for factor in part.factors), *filter(None, [self.size])]
+
+    def named(self, kind: str) -> set[str]:
+        """The names of the "law"s that are applied, or of the "unknown"s that are held."""
+        return {part[1] for factor in self.factors for part in factor.expression.parts(kind)}
 
     @property
     def columns(self) -> list[str]:
@@ -96,6 +113,8 @@ class Definition:
     codes: Mapping[Any, str] | None = None
     population: str | None = None
     mixture: str | None = None
+    unknowns: Mapping[str, float] | None = None
+    size: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("exposure", self.exposure, EXPOSURES)
@@ -104,9 +123,10 @@ class Definition:
             raise DataError(f"defective= is True or False, not {self.defective!r}.")
         if self.codes is not None:
             read_codes(self.codes)
-        for keyword in ("groups", "modes"):
+        for keyword in ("groups", "modes", "size"):
             if not isinstance(getattr(self, keyword), str | None):
                 raise DataError(f"{keyword}= takes the name of a column, not {getattr(self, keyword)!r}.")
+        self._check_constants()
         if self.mixture is not None:
             require_choice("mixture", self.mixture, ("shared", "separate"))
         if self.mixture == "shared" and self.mode_formulas:
@@ -118,6 +138,29 @@ class Definition:
             raise DataError(
                 "A family or a formula for each failure mode needs modes=, the column that names the modes."
             )
+
+    def _check_constants(self) -> None:
+        unknowns = {} if self.unknowns is None else self.unknowns
+        if not isinstance(unknowns, Mapping):
+            raise DataError(f"unknowns= takes names with their starting values, as in {{'k': 1.0}}; not {unknowns!r}.")
+        require_within("unknowns in a formula", len(unknowns), "Write some of their values into the terms.")
+        for name, start in unknowns.items():
+            if not (isinstance(name, str) and name.isidentifier()):
+                raise DataError(f"In unknowns=, {name!r} is not a name of letters, digits and underscores.")
+            if isinstance(start, bool) or not isinstance(start, Real) or not math.isfinite(start):
+                raise DataError(f"In unknowns=, the starting value of {name!r} must be a finite number, not {start!r}.")
+        if unknowns:  # as plain numbers, which a saved fit can hold
+            object.__setattr__(self, "unknowns", {name: float(start) for name, start in unknowns.items()})
+        formulas = self.formulas
+        if unused := [name for name in unknowns if name not in formulas.named("unknown")]:
+            cause = f"unknowns= names {unused[0]!r}, which is not in the formula."
+            raise DataError(cause, nearest(unused[0], formulas.columns))
+        for factor in formulas.sigma.factors if formulas.sigma else ():
+            if factor.expression.is_curved:
+                raise DataError(
+                    f"sigma= and {factor.name}, which has a constant to estimate, cannot be combined.",
+                    "Keep that term in the formula for life, and give sigma= a plain one, such as log(stress).",
+                )
 
     @property
     def families(self) -> Mapping[str, str]:
@@ -149,10 +192,15 @@ class Definition:
 
     @property
     def formulas(self) -> Formulas:
+        def parsed(text: str, needs_response: bool = False) -> Formula:
+            formula = parse_formula(text, needs_response)
+            return with_unknowns(formula, self.unknowns) if self.unknowns else formula
+
         return Formulas(
-            parse_formula(self.formula),
-            None if self.sigma is None else parse_formula(self.sigma, needs_response=False),
-            {label: parse_formula(text, needs_response=False) for label, text in self.mode_formulas.items()},
+            parsed(self.formula, needs_response=True),
+            None if self.sigma is None else parsed(self.sigma),
+            {label: parsed(text) for label, text in self.mode_formulas.items()},
+            None if self.size is None else size_factor(self.size),
         )
 
     def require_supported(self, families: list[Family], varies: bool, ramps: bool) -> None:
@@ -166,7 +214,10 @@ class Definition:
             raise DataError(
                 "The modes' families must all allow the same times.", "Do not mix a normal or beta life with others."
             )
+        formulas = self.formulas
         used = {
+            _CONSTANT: any(factor.expression.is_curved for factor in formulas.factors),
+            "fatigue_limit()": "fatigue_limit" in formulas.named("law"),
             "profiles=": varies,
             f"exposure='{self.exposure}'": varies,
             "a ramp": ramps,
@@ -183,6 +234,7 @@ class Definition:
                 _NO_SIGMA: family.sigma is None,
                 _NOT_SCALE: not family.scale_family,
                 _NOT_LOCATION_SCALE: family.standard is None or family.sigma is None,
+                _NOT_LOG: family.axis is not LOG,
                 _BOUNDED: family.bound is not None,
             }
             for first, second, remedy in _CLASHES:

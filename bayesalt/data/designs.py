@@ -8,7 +8,7 @@ import numpy as np
 from bayesalt.data.curved_designs import CurvedDesign, curved_design
 from bayesalt.data.definition import Definition
 from bayesalt.data.paths import Paths, distinct_rows
-from bayesalt.data.stress import ModeDesign, Stress
+from bayesalt.data.stress import ModeDesign, Stress, level_stresses
 from bayesalt.errors import DataError
 from bayesalt.formulas.design import Design, Levels
 from bayesalt.formulas.parsing import Factor, Formula, name_key
@@ -17,6 +17,7 @@ from bayesalt.life.families import Family
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.mode import Mode
 from bayesalt.life.observations import Observations
+from bayesalt.life.weakest_link import WeakestLink
 from bayesalt.sizes import require_within
 
 _PARAMETER_NAMES = {"Intercept", "sigma", "shape", "threshold", "Q", "precision", "group_sigma", "fraction"}
@@ -36,7 +37,16 @@ def build_modes(
     definition.require_supported(families, paths.varies, paths.ramps)
     builder = _Builder(definition, paths, seen, stated)
     designs, modes = zip(*(builder.mode(*law) for law in laws), strict=True)
-    return Stress(paths.variables, designs, families[0].axis), modes, builder.unknown
+    link = _weakest_link(paths)
+    modes = tuple(replace(mode, weakest_link=link) for mode in modes)
+    return Stress(paths.variables, designs, families[0].axis, link), modes, builder.unknown
+
+
+def _weakest_link(paths: Paths) -> WeakestLink | None:
+    for variable, sizes in zip(paths.variables, paths.middle.T, strict=True):
+        if variable.is_size:
+            return WeakestLink(variable.name, float(sizes.min()), bool(np.ptp(sizes)))
+    return None
 
 
 class _Builder:
@@ -102,7 +112,7 @@ class _Builder:
             return ModeDesign(mu, center, sigma, sigma_center), ("Intercept", *sigma.names)
         if not self.shape_by_step:
             return ModeDesign(mu, center), ()
-        stresses = self.paths.middle
+        stresses = level_stresses(self.paths.variables, self.paths.middle)
         first = distinct_rows(list(stresses.T), len(stresses))[1]
         require_within(
             "steps with a shape of their own",

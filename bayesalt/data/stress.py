@@ -1,5 +1,6 @@
 """A model's formulas, bound to its stresses: from paths to schedules."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,14 @@ from bayesalt.formulas.design import Design
 from bayesalt.life.backend import Array, pick
 from bayesalt.life.links import Link
 from bayesalt.life.schedule import Schedule, Terms
+from bayesalt.life.weakest_link import WeakestLink
 from bayesalt.messages import listed
+
+
+def level_stresses(variables: Sequence[Variable], stresses: Array) -> Array:
+    """The stresses that tell one level from another. A size that no term holds does not."""
+    only_size = [variable.is_size and len(variable.factors) == 1 for variable in variables]
+    return np.where(only_size, 0.0, stresses) if any(only_size) else stresses
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +38,18 @@ class Stress:
     variables: tuple[Variable, ...]
     modes: tuple[ModeDesign, ...]
     axis: Link
+    weakest_link: WeakestLink | None = None
 
     def terms(self, stresses: Array) -> tuple[Terms, ...]:
         """Each mode's terms at stresses given along the last axis."""
         named = {variable.name: stresses[..., k] for k, variable in enumerate(self.variables)}
         shape, found = stresses.shape[:-1], []
+        link = self.weakest_link
+        log_size = None if link is None else link.log_size(named[link.column])
         for mode in self.modes:
             (x, offset), w = mode.mu(named, shape), None
             if mode.levels is not None:
-                w = (stresses[..., None, :] == mode.levels).all(axis=-1) * 1.0
+                w = (level_stresses(self.variables, stresses)[..., None, :] == mode.levels).all(axis=-1) * 1.0
             elif mode.sigma is not None:
                 w = np.concatenate([np.ones((*shape, 1)), mode.sigma(named, shape)[0]], axis=-1) - mode.sigma_center
             x -= mode.center
@@ -46,17 +57,26 @@ class Stress:
             if (curved := mode.curved) is not None:
                 inputs = curved.inputs(named, shape)
                 x = curved.terms.outline([own.start for own in curved.terms.constants], x, inputs)
-            found.append(Terms(x, offset, w, inputs))
+            found.append(Terms(x, offset, w, inputs, log_size))
         return tuple(found)
 
     def schedule(self, paths: Paths) -> Schedule:
         (end, stresses), terms = paths.segments, self.terms(paths.middle)
         for mode, own in zip(self.modes, terms, strict=True):
             self._require_defined(paths, mode, own)
+        self._require_one_size(paths)
         lot = pick(paths.lot, np.arange(len(stresses)) // paths.width)
         if end is None or (stresses[:, 0] == stresses[:, 1]).all():
             return Schedule(self.axis, terms, lot, end)
         return Schedule(self.axis, terms, lot, end, stresses, self.terms)
+
+    def _require_one_size(self, paths: Paths) -> None:
+        for k, variable in enumerate(self.variables):
+            if variable.is_size and np.ptp(paths.segments[1][..., k].reshape(len(paths), -1), axis=1).any():
+                raise DataError(
+                    f"{variable.name!r} changes within a profile, but it is the size of a unit, which stays the same.",
+                    "Give it one value in each profile.",
+                )
 
     def _require_defined(self, paths: Paths, mode: ModeDesign, terms: Terms) -> None:
         for design, x in ((mode.mu, terms.x), (mode.sigma, terms.w)):

@@ -212,6 +212,8 @@ def _far_in_ratio(variable: Variable, values: Array, tested: Array) -> Array:
 
 
 def _times_higher(variable: Variable, smallest: float, largest: float) -> float:
+    if variable.is_size:  # a weakest link is there to be carried to any size
+        return np.inf
     if _SIZE.search(variable.header):
         return _TIMES_LARGER
     is_wide = smallest > 0 and largest > 9.99 * smallest

@@ -27,7 +27,7 @@ def read_stresses(
                 f"Column {column!r} names stress profiles, but none is given.", "Give profiles=, or profile=False."
             )
         variables = tuple(
-            Variable.learn(name, formulas.factors, [(source, source.require(name, " for the formula"), rows)])
+            Variable.learn(name, formulas.factors, [(source, source.require(name, _needed_by(name, formulas)), rows)])
             for name in formulas.columns
         )
         return variables, None, np.full(len(source), _CONSTANT, dtype=np.int8)
@@ -47,6 +47,10 @@ def read_stresses(
             "With several profiles, both the data and the profiles need a column 'profile' that names them."
         )
     return variables, profiles, np.where(constant, _CONSTANT, 0)
+
+
+def _needed_by(name: str, formulas: Formulas) -> str:
+    return " for size=" if formulas.size and name in formulas.size.expression.columns else " for the formula"
 
 
 def _places(name: str, source: Source, rows: Array, steps: Source, constant: Array, profile_column: Any) -> list[Place]:

@@ -10,7 +10,7 @@ import numpy as np
 from bayesalt.files import cells
 from bayesalt.files.source import Source
 from bayesalt.files.units import require_one_unit, split_unit, temperature_scale, unit_in
-from bayesalt.formulas.parsing import Factor
+from bayesalt.formulas.parsing import SIZE, Factor
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.laws import LAWS
 from bayesalt.messages import nearest
@@ -107,6 +107,11 @@ class Variable:
     @property
     def categorical(self) -> bool:
         return self.labels is not None or any(factor.categorical for factor in self.factors)
+
+    @property
+    def is_size(self) -> bool:
+        """The hazard is proportional to it."""
+        return any(factor.name == SIZE for factor in self.factors)
 
     @property
     def laws(self) -> list[tuple[str, str]]:

@@ -40,6 +40,8 @@ _OPTIONS = (
     "defective",
     "mixture",
     "population",
+    "unknowns",
+    "size",
     *_COLUMNS,
 )
 _ROUNDING = 0.05  # values copied from a printed summary agree this well
@@ -61,8 +63,8 @@ class Scenario:
     priors
         For the fits to simulated data.
     **options
-        `Model`'s `exposure`, `acceleration`, `sigma`, `groups`, `modes`, `mode_formulas`, `defective`, `mixture` and
-        `population`, and the columns `count`, `entry`, `truncation` and `profile` of `units`.
+        `Model`'s `exposure`, `acceleration`, `sigma`, `groups`, `modes`, `mode_formulas`, `defective`, `mixture`,
+        `population`, `unknowns` and `size`, and the columns `count`, `entry`, `truncation` and `profile` of `units`.
 
     Examples
     --------

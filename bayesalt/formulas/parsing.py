@@ -12,6 +12,7 @@ from bayesalt.formulas.expression import Expression, parse_python, quoted, requi
 from bayesalt.messages import nearest
 from bayesalt.sizes import LARGEST, require_within
 
+SIZE = "size="  # the name of the factor that stands for a model's column of sizes, and is in no term
 _FACTOR_START = re.compile(r"`[^`]+`|[^\W\d][\w.]*")
 _BRACKET_OR_QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[()]""")
 
@@ -40,6 +41,10 @@ class Formula:
     @property
     def factors(self) -> list[Factor]:
         return list(dict.fromkeys(factor for term in self.terms for factor in term))
+
+
+def size_factor(column: str) -> Factor:
+    return Factor(SIZE, Expression(column, ("law", "log", "", ("column", column))))
 
 
 def parse_formula(text: str, needs_response: bool = True) -> Formula:

@@ -11,6 +11,7 @@ from bayesalt.life.links import IDENTITY, LOGIT
 from bayesalt.life.populations import Single
 from bayesalt.life.schedule import Schedule
 from bayesalt.life.structure import Life
+from bayesalt.life.weakest_link import Chain, Failing, of_size
 
 # The mean is integrated in panels that end at these cumulative hazards; past the last, 1e-20 of the units are left.
 _PANEL_HAZARDS = np.array([1e-12, 1e-7, 1e-4, 3e-3, 0.03, 0.15, 0.5, 1.0, 2.0, 3.5, 6.0, 10.0, 16.0, 24.0, 34.0, 46.0])
@@ -39,8 +40,11 @@ class Lifetimes:
         self.population = life.population
         if mode is not None:
             self.modes, self.population = [self.modes[mode]], Single()
-        units = self.population.distribution(backend, self.values, self.modes)
-        self.distribution = blends.of_units(units, schedule.blend)
+        self.log_size = schedule.terms[0].log_size  # by segment; a mission is one segment, and has one size
+        if self.log_size is not None and schedule.blend is not None and not schedule.is_fleet:
+            self.log_size = self.log_size[:: schedule.width]
+        link = self.population.distribution(backend, self.values, self.modes)
+        self.distribution = blends.of_units(of_size(backend, link, self.log_size), schedule.blend)
 
     @property
     def closed_form(self) -> bool:
@@ -50,18 +54,52 @@ class Lifetimes:
     def failing(self) -> "Lifetimes":
         """Those of the units that can fail."""
         own = copy(self)
-        if not self.population.all_fail:
+        if self.population.all_fail:
+            return own
+        own.population = Single()
+        if self.log_size is None:
             units = self.population.failing(backend, self.values, self.modes)
-            own.distribution, own.population = blends.of_units(units, self.schedule.blend), Single()
+            own.distribution = blends.of_units(units, self.schedule.blend)
+        else:
+            own.distribution = Failing(self.distribution, self._log_shares[0])
+        return own
+
+    @property
+    def _log_shares(self) -> tuple[Array, Array]:
+        """The logs of the shares of the units that can fail, and that cannot. With sizes, by segment."""
+        failing, sound = self.population.log_shares(self.values)
+        if self.log_size is None or self.population.all_fail:
+            return failing, sound
+        sound = sound * np.exp(self.log_size)  # a unit is sound if all its links are
+        if isinstance(fleet := self.distribution, blends.Fleet):
+            return np.log(fleet.mean_of(-np.expm1(sound))), np.log(fleet.mean_of(np.exp(sound)))
+        return backend.log1mexp(sound), sound
+
+    def _log_share(self, which: int, path: Array) -> Array:
+        shares = self._log_shares[which]
+        if self.log_size is None or self.population.all_fail:
+            return shares
+        return backend.take(shares, self.schedule.segment_at(path, np.zeros(path.shape)))
+
+    @property
+    def one_link(self) -> "Lifetimes":
+        """The same for units of the smallest tested size, unless they are a fleet."""
+        own = copy(self)
+        if isinstance(self.distribution, Chain):
+            own.distribution, own.log_size = self.distribution.link, None
         return own
 
     @property
     def kinds(self) -> list[tuple[Array, "Lifetimes"]]:
-        """For a mixture, the log of the share of each kind of unit, and the lives of that kind. Otherwise nothing."""
+        """For a mixture, the log of the share of each kind of unit, and the lives of that kind. Otherwise nothing.
+
+        A unit of several links may hold both kinds, so these lives are then those of one link.
+        """
         found = []
         for log_weight, mode in zip(self.population.log_weights(backend, self.values), self.modes, strict=False):
             own = copy(self)
             own.modes, own.distribution, own.population = [mode], blends.of_units(mode, self.schedule.blend), Single()
+            own.log_size = None
             found.append((log_weight, own))
         return found
 
@@ -73,7 +111,7 @@ class Lifetimes:
         own.schedule, own.distribution = self.schedule.unblended, self.distribution.units
         return own
 
-    def _evaluate(self, name: str, path: Array, time: Array, before: float, after: float) -> Array:
+    def _evaluate(self, name: str, path: Array, time: Array, before: float, after: Array) -> Array:
         """A formula of the distribution, with the given limits outside the range of lives."""
         axis = self.life.axis
         early, late = time <= axis.low, time >= axis.high
@@ -83,13 +121,13 @@ class Lifetimes:
         return np.where(early, before, np.where(late, after, inside))
 
     def log_sf(self, path: Array, time: Array) -> Array:
-        return self._evaluate("log_sf", path, time, 0.0, self.population.log_shares(self.values)[1])
+        return self._evaluate("log_sf", path, time, 0.0, self._log_share(1, path))
 
     def log_cdf(self, path: Array, time: Array) -> Array:
-        return self._evaluate("log_cdf", path, time, -np.inf, self.population.log_shares(self.values)[0])
+        return self._evaluate("log_cdf", path, time, -np.inf, self._log_share(0, path))
 
     def log_pdf(self, path: Array, time: Array) -> Array:
-        return self._evaluate("log_pdf", path, time, -np.inf, -np.inf)
+        return self._evaluate("log_pdf", path, time, -np.inf, np.array(-np.inf))
 
     def log_hazard(self, path: Array, time: Array) -> Array:
         return self.log_pdf(path, time) - self.log_sf(path, time)
@@ -104,6 +142,9 @@ class Lifetimes:
     def quantile(self, path: Array, hazard: Array) -> Array:
         """The time at which the cumulative hazard -log S reaches `hazard`; inf if the path ends before then."""
         family = self.modes[0].family
+        if isinstance(chain := self.distribution, Chain):
+            log_links = chain.log_links(self.schedule.segment_at(path, np.zeros(path.shape)))
+            return self.one_link.quantile(path, hazard * np.exp(-log_links))
         if self.closed_form and family.quantile is not None:
             y = family.quantile(backend, hazard, *self.modes[0].in_segment(path))
             return self._full(family.axis.inverse(backend, y), path)
@@ -157,6 +198,7 @@ class Lifetimes:
             active &= np.abs(step) > np.where(trusted, 1e-9, 1e-13)  # a Newton step this small leaves its square
             if not active.any():
                 break
+        y = np.where((y > _LOG_TIMES[1] - 1) & (horizon == np.inf), np.inf, y)  # as below a fatigue limit
         return np.where(hazard > 0, to_time(y), axis.low)
 
     def location(self, path: Array) -> Array:
@@ -164,6 +206,11 @@ class Lifetimes:
 
         It speaks of the units that can fail. Where those follow no one family, it is their median.
         """
+        if isinstance(self.distribution, Chain):
+            link = self.one_link.failing
+            if np.isfinite(time := link.location(path)).any():
+                hazard = np.maximum(-link.log_sf(path, np.where(np.isfinite(time), time, 0.5)), 1e-300)
+                return np.where(np.isfinite(time), self.failing.quantile(path, hazard), self.median(path))
         if not isinstance(self.failing.distribution, Exposure):
             return self.median(path)
         mode = self.modes[0]
@@ -174,6 +221,8 @@ class Lifetimes:
             return time
         if proportional:
             extras[-1] = 0.0
+        if mode.family.scale_family:  # the same for any mu, and the first step may lie below a fatigue limit
+            mu, time = 0 * mu, np.ones_like(time)
         hazard = -mode.family.log_sf(backend, self.schedule.age(time), mu, *extras)
         return self.failing.quantile(path, np.maximum(hazard, 1e-300))
 
@@ -184,13 +233,14 @@ class Lifetimes:
     def mean(self, path: Array) -> Array:
         if isinstance(fleet := self.distribution, blends.Fleet):
             return fleet.mean_of(self.apart.mean(blends.rows_of(path, fleet.blend)))
-        if kinds := self.kinds:
+        if self.log_size is None and (kinds := self.kinds):
             return np.sum([np.exp(log_weight) * own.mean(path) for log_weight, own in kinds], axis=0)
         family = self.modes[0].family
         if self.closed_form and family.mean is not None:
             return self._full(family.mean(*self.modes[0].in_segment(path)), path)
         start = self.quantile(path, np.full(len(path), _NONE_FAILED))
-        return start + self.mean_residual(path, start)
+        endless = start == np.inf
+        return np.where(endless, np.inf, start + self.mean_residual(path, np.where(endless, 1.0, start)))
 
     def mean_residual(self, path: Array, age: Array) -> Array:
         """The mean life left at `age`: the area under S, in panels cut at quantiles and at changes of stress."""
@@ -198,12 +248,13 @@ class Lifetimes:
             rows, ages = blends.rows_of(path, fleet.blend), blends.at_each_stress(age, fleet.blend)
             alive = np.exp(self.apart.log_sf(rows, ages) - blends.at_each_stress(self.log_sf(path, age), fleet.blend))
             return fleet.mean_of(np.where(alive > _NONE_AT_ALL, alive * self.apart.mean_residual(rows, ages), 0.0))
-        if kinds := self.kinds:  # each kind has its own tail, and S may be level for a long time between them
+        # Each kind has its own tail, and S may be level for a long time between them.
+        if self.log_size is None and (kinds := self.kinds):
             left = [np.exp(weight + own.log_sf(path, age) - self.log_sf(path, age)) for weight, own in kinds]
             lives = [own.mean_residual(path, age) for _, own in kinds]
             return np.where(np.array(left) > 0, np.multiply(left, lives), 0.0).sum(axis=0)
         last = self.schedule.segment_at(path, self.schedule.horizon[path])
-        tail_index = sum(mode.family.tail_index(*mode.in_segment(last)) for mode in self.modes)
+        tail_index = self._tail_index(last)
         finite = self._full(np.asarray(tail_index > 1) & self.population.all_fail, path)
         if not finite.any():
             return np.full(finite.shape, np.inf)
@@ -211,13 +262,22 @@ class Lifetimes:
         edges = [self._full(age, path), *(self.quantile(path, spent + step) for step in _PANEL_HAZARDS)]
         stop = np.minimum(edges[-1], np.minimum(horizon, 1e300))
         edges += self._changes_of_stress(path, edges[0], stop)
+        for _, kind in self.kinds:
+            edges += [np.maximum(kind.quantile(path, np.full(len(path), step)), age) for step in _PANEL_HAZARDS]
         cuts = np.sort(np.minimum(np.stack(np.broadcast_arrays(*edges)), stop), axis=0)
         runs = (cuts[k : k + MEAN_COST + 1] for k in range(0, len(cuts) - 1, MEAN_COST))
         area = sum(self._area(path, run[:-1], run[1:], spent).sum(axis=0) for run in runs)
         left = np.exp(self.log_sf(path, stop) + spent)
         beyond = np.where(np.isfinite(tail_index), stop * left / (tail_index - 1), 0.0)
         unknown = (stop >= horizon) & (left > _NONE_LEFT)  # the profile ends while units are still alive
+        unknown |= (stop >= 1e300) & (left > _NONE_LEFT)  # or it ends below a fatigue limit
         return np.where(finite & ~unknown, area + np.where(stop >= horizon, 0.0, beyond), np.inf)
+
+    def _tail_index(self, segment: Array) -> Array:
+        """c, where S falls as t^-c. Modes that compete add theirs, and a mixture has its heavier tail."""
+        each = np.broadcast_arrays(*(mode.family.tail_index(*mode.in_segment(segment)) for mode in self.modes))
+        index = np.min(each, axis=0) if self.population.kinds else np.sum(each, axis=0)
+        return index if self.log_size is None else index * np.exp(backend.take(self.log_size, segment))
 
     def _changes_of_stress(self, path: Array, start: Array, stop: Array) -> list[Array]:
         if self.schedule.end is None:

@@ -14,6 +14,7 @@ from bayesalt.life.families import Extra, Family
 from bayesalt.life.links import IDENTITY, LOG, Link
 from bayesalt.life.schedule import Terms
 from bayesalt.life.shortcuts import Shortcut
+from bayesalt.life.weakest_link import WeakestLink
 
 Values = dict[str, Tensor]  # theta, cut into named blocks
 _LEAST_LEVEL_SIGMA = 1e-3  # below this a stress level's own sigma counts as having run to zero
@@ -41,6 +42,7 @@ class Mode:
     label: str = ""
     shares_law: bool = False  # its coefficients are the other modes' too; the Intercept and the extras stay its own
     curved: CurvedTerms | None = None  # the terms that hold constants to be estimated
+    weakest_link: WeakestLink | None = None  # the size of unit that it describes, which is the same for every mode
 
     def named(self, name: str) -> str:
         return f"{name}[{self.label}]" if self.label else name
@@ -82,7 +84,7 @@ class Mode:
             allowed |= Shortcut.SMOOTH | Shortcut.RANKS | Shortcut.ZERO_COUNTS
         if self.law.standard is not None and not self.sigma_terms and self.curved is None:
             allowed |= Shortcut.CHAIN_RULE | Shortcut.ONE_PEAK  # each of those standard laws is log-concave
-        return allowed
+        return allowed if self.weakest_link is None else allowed & self.weakest_link.allows
 
     @property
     def key(self) -> Hashable:

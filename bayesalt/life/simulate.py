@@ -45,7 +45,8 @@ class Simulator:
             spent = 0.0 if units.entry is None else -alone.log_sf(units.path, units.entered)
             by_mode[number] = alone.quantile(units.path, spent + rng.standard_exponential(len(units)))
             log_reached -= spent
-        lives = life.population.draw(life.split(theta), by_mode, log_reached, rng)
+        one_link = self.problem.schedule.terms[0].log_size is None  # a larger unit may hold links of every kind
+        lives = life.population.draw(life.split(theta), by_mode, log_reached, rng) if one_link else None
         mode = by_mode.argmin(axis=0)
         if lives is None:
             lives, mode = self._inverted(units, theta, rng)

@@ -24,6 +24,7 @@ from bayesalt.life.populations import POPULATIONS, Population
 from bayesalt.life.schedule import Segments, Terms
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.standard import SMALLEST_EXTREME, Standard
+from bayesalt.life.weakest_link import WeakestLink, of_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +105,10 @@ class Life:
         return self.modes[0].family.axis
 
     @property
+    def weakest_link(self) -> WeakestLink | None:
+        return self.modes[0].weakest_link
+
+    @property
     def family(self) -> Family | None:
         """The family, if one describes the whole population."""
         return self.modes[0].family if Shortcut.ONE_LAW in self.population.allows else None
@@ -153,7 +158,8 @@ class Life:
         """The whole model in symbols, a line for each part."""
         effects, of_lots = (("lot effect",), [lots.EQUATION]) if self.lots else ((), [])
         of_modes = (line for mode in self.modes for line in mode.equations(effects))
-        return [*of_modes, *of_lots, *self.population.equations]
+        of_sizes = [self.weakest_link.equation] if self.weakest_link else []
+        return [*of_modes, *of_lots, *self.population.equations, *of_sizes]
 
     @property
     def shape(self) -> Hashable:
@@ -187,7 +193,8 @@ class Life:
         return [rule(xp, mode.law, partial(mode.local, xp, values), segments, n) for n, mode in enumerate(self.modes)]
 
     def distribution(self, xp: Backend, values: Values, segments: Segments) -> Distribution:
-        return self.population.distribution(xp, values, self.mode_distributions(xp, values, segments))
+        link = self.population.distribution(xp, values, self.mode_distributions(xp, values, segments))
+        return of_size(xp, link, segments.terms[0].log_size)
 
     def _recentered(self, theta: Array, sign: float) -> Array:
         moved, values = np.array(theta, dtype=float), self.split(theta)

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import distinct_rows
+from bayesalt.data.stress import level_stresses
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG, Link
@@ -21,7 +22,8 @@ class Parameters:
         self.problem, self.life, self.unknown = problem, problem.life, test.unknown
         by_level = self.life.rule.law_for_each_level and self.life.axis is LOG
         self.shapes = {} if by_level else self.life.shapes
-        self.levels = distinct_rows(list(test.paths.middle.T), len(test.paths.middle))[1] if by_level else np.arange(0)
+        stresses = level_stresses(test.variables, test.paths.middle)
+        self.levels = distinct_rows(list(stresses.T), len(stresses))[1] if by_level else np.arange(0)
         numbers = range(1, len(self.levels) + 1)
         self.names = [*self.life.names, *self.shapes, *(f"{name}[{k}]" for k in numbers for name in ("scale", "shape"))]
 

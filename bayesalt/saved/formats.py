@@ -3,7 +3,8 @@
 Nothing here may change once released. A new field, or a new meaning for one, is a new format and a migration to it.
 
 A record is {"model": ..., "estimate": ...}. `theta`, the rows of `root` and the last axis of `draws` hold, for each
-failure mode in order of label: the Intercept at the mean of the terms, the coefficients, and the family's other
+failure mode in order of label: the Intercept at the mean of the terms, the coefficients, any constants within the
+terms (whose coefficients are then for one standard deviation, as `life.curved` takes it), and the family's other
 parameters on the scales of their links. Then come log group_sigma and logit fraction where the model has them, each
 lot's standardised effect, and a new lot's. `irregular` and the keys in `defaults` are positions in theta. A mixture's
 modes are early and late, and coefficients that they share are held once, with the early one's.
@@ -39,7 +40,7 @@ TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "lay
 
 # Format 3 adds these arguments, with the value that each has in an older fit. It may also hold an average:
 # {"candidates": {name: the record of a fit}, "aic": one for each, "warnings": those of the averaging}.
-_ADDED_IN_3: Record = {"mixture": None}
+_ADDED_IN_3: Record = {"mixture": None, "unknowns": None, "size": None}
 ARGUMENTS = (*_ARGUMENTS_2, *_ADDED_IN_3)
 
 

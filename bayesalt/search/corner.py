@@ -56,7 +56,8 @@ class Corner(Search):
         """It is known for complete data without stress."""
         problem, seen = self.problem, self.problem.seen
         complete = seen.exact.all() and Shortcut.RANKS in seen.allows
-        if problem.life.mode.terms or problem.fixed or not complete:
+        one_size = problem.schedule.terms[0].log_size is None
+        if problem.life.mode.terms or problem.fixed or not (complete and one_size):
             return None
         return float(theta[0] - np.expm1(-np.log(outside) / (seen.units - 1)) / np.exp(theta[1]))
 
@@ -114,5 +115,7 @@ def _linear_programme(problem: Problem, theta: Array) -> Array:
     bound = sparse.hstack([sparse.csr_array(slopes[seen.exact]), sparse.csr_array((seen.exact.sum(), rows))])
     limits = np.concatenate([-residual, residual[seen.exact]])
     ranges = [(None, None)] * size + [(0, None)] * rows
-    result = linprog(np.append(np.zeros(size), seen.count), sparse.vstack([excess, bound]), limits, bounds=ranges)
+    log_size = problem.schedule.terms[0].log_size
+    links = seen.count if log_size is None else seen.count * np.exp(log_size[seen.path])
+    result = linprog(np.append(np.zeros(size), links), sparse.vstack([excess, bound]), limits, bounds=ranges)
     return theta + basis @ result.x[:size] if result.success else theta

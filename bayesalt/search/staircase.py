@@ -22,6 +22,8 @@ def has_own_scales(problem: Problem) -> bool:
     life = problem.life
     if not problem.allows(Shortcut.ONE_LAW) or life.axis is not LOG or problem.fixed:
         return False
+    if problem.schedule.terms[0].log_size is not None:  # units of several sizes climb no one staircase
+        return False
     return life.mode.sigma_by_level and 1 + len(life.mode.terms) == len(life.mode.sigma_terms)
 
 

@@ -63,7 +63,9 @@ def _basis(problem: Problem) -> Array:
                 columns[free[:, None], free] = scale * _whitening(x[:, kept], problem.reached)
         if follows:
             if location[0] not in problem.fixed and not mode.hazard:  # those leave its life at the mean stress alone
-                columns[location[0]] -= np.average(x[:, 1:], axis=0, weights=problem.reached) @ columns[location[1:]]
+                columns[location[0]] -= (
+                    np.average(design(problem, number)[:, 1:], axis=0, weights=problem.reached) @ columns[location[1:]]
+                )
         elif mode.hazard:  # a coefficient of the hazard has no unit of time
             columns[life.indices(number, "coef")] /= spread
     return columns[:, problem.free]

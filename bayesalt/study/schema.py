@@ -63,6 +63,8 @@ class Structure(Keys):
     defective: bool = False
     mixture: str | None = None
     population: str | None = None
+    unknowns: dict[str, float] | None = None
+    size: str | None = None
 
 
 class Factors(Keys):

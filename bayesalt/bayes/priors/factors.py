@@ -11,6 +11,7 @@ from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points, Segments
 from bayesalt.life.structure import Life
+from bayesalt.life.weakest_link import of_size
 from bayesalt.search import constants, starts
 
 _AMPLE = 100  # times the longest life: a test so long would have seen every failure
@@ -120,7 +121,8 @@ def _log_information(xp: Backend, life: Life, values: Values, segments: Segments
     It falls away where the test would have seen nothing, which is where the likelihood alone goes flat.
     """
     total = 0.0
-    for mode, x in zip(life.mode_distributions(xp, values, segments._replace(lot=None)), test.x, strict=True):
+    for link, x in zip(life.mode_distributions(xp, values, segments._replace(lot=None)), test.x, strict=True):
+        mode = of_size(xp, link, segments.terms[0].log_size)
         if test.start is None:
             log_chance = xp.maximum(mode.log_cdf(test.end), NEVER)
         else:

@@ -166,4 +166,6 @@ def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: Lif
         Notice(own.code, f"In the prior for {name!r}: {own.cause}", own.remedy) for own in map(Notice.of, at.warnings)
     )
     hazard = float(-np.log1p(-p))
+    if (log_size := at.schedule.terms[0].log_size) is not None:  # the family describes one link
+        hazard /= float(np.exp(log_size[0]))
     return Stated(name.strip(), statement, life.axis, life=(hazard, at.schedule.terms[0]), warnings=warnings)

@@ -1,0 +1,82 @@
+"""Size: a unit r times as large is a chain of r links and fails with the first, so its hazard is r times as high."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesalt.life import backend
+from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.exposure import Distribution
+from bayesalt.life.schedule import Points
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.life.standard import log_cdf_from_log_hazard
+
+_RARE = -20.0  # a log probability of failing below which F + F²/2 is the cumulative hazard to every digit
+
+
+@dataclass(frozen=True)
+class WeakestLink:
+    """The family and the parameters are those of one link, which is the smallest unit that was tested."""
+
+    column: str
+    smallest: float
+    differs: bool  # among the tested units; if not, the test's likelihood is as it would be without a size
+
+    @property
+    def allows(self) -> Shortcut:
+        return ~(Shortcut.CHAIN_RULE | Shortcut.ONE_PEAK) if self.differs else ~Shortcut.NONE
+
+    @property
+    def equation(self) -> str:
+        name, link = self.column, f"{self.smallest:g}"
+        return f"That is the life at {name} = {link}. At any other, by the weakest link, it is S(t)^({name}/{link})"
+
+    def log_size(self, size: Array) -> Array | None:
+        """The log of the number of links; None where every unit is one link."""
+        with backend.quiet():
+            return None if (size == self.smallest).all() else np.log(size / self.smallest)
+
+
+class Chain:
+    """The life of a unit, from that of one link. `log_size` has an entry for each segment."""
+
+    def __init__(self, xp: Backend, link: Distribution, log_size: Tensor) -> None:
+        self.xp, self.link, self.log_size = xp, link, log_size
+
+    def log_links(self, segment: Tensor) -> Tensor:
+        return self.xp.take(self.log_size, segment)
+
+    def log_sf(self, points: Points) -> Tensor:
+        return self.xp.exp(self.log_links(points.segment)) * self.link.log_sf(points)
+
+    def log_pdf(self, points: Points, *cause: Tensor) -> Tensor:
+        log_links = self.log_links(points.segment)
+        others_survive = self.xp.expm1(log_links) * self.xp.maximum(self.link.log_sf(points), -1e200)
+        return log_links + self.link.log_pdf(points, *cause) + others_survive
+
+    def log_cdf(self, points: Points) -> Tensor:
+        xp, log_cdf = self.xp, self.link.log_cdf(points)
+        rare = log_cdf < _RARE
+        late = xp.log(xp.where(rare, 1.0, -self.link.log_sf(points)))
+        log_hazard = xp.where(rare, log_cdf + xp.exp(log_cdf) / 2, late)
+        return log_cdf_from_log_hazard(xp, log_hazard + self.log_links(points.segment))
+
+
+def of_size(xp: Backend, link: Distribution, log_size: Tensor) -> Distribution:
+    return link if log_size is None else Chain(xp, link, log_size)
+
+
+class Failing:
+    """The life of the units that can fail, where their share depends on the size. It has an entry for each segment."""
+
+    def __init__(self, units: Distribution, log_share: Array) -> None:
+        self.units, self.log_share = units, log_share
+
+    def log_pdf(self, points: Points) -> Array:
+        return self.units.log_pdf(points) - backend.take(self.log_share, points.segment)
+
+    def log_cdf(self, points: Points) -> Array:
+        return np.minimum(self.units.log_cdf(points) - backend.take(self.log_share, points.segment), 0.0)
+
+    def log_sf(self, points: Points) -> Array:
+        return backend.log1mexp(self.log_cdf(points))
