@@ -110,7 +110,7 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
     ax.plot(middle, middle, color=style.color(0))
     ax.fill_betweenx(middle, low, high, color=style.color(0), alpha=0.13, linewidth=0)
     style.paper_ticks(ax, onto, middle[0] - 0.5, middle[-1] + 0.6)
-    return style.finish(ax, "standardized residual", "share failed", fit)
+    return style.finish(ax, "residual Z", "share failed", fit)
 
 
 def residuals(

@@ -53,6 +53,7 @@ _PAPER_TICKS = (0.1, 0.5, 0.01, 0.99, *(10.0**-k for k in range(3, 16)), 0.9, 0.
 _LEAST_TICK_GAP = 0.065  # of the axis: about a line of text
 _PIP = 18  # the area of a mark for one unit
 _MOST_PIPS = 12  # times the area of a mark for one unit; a larger one would hide its neighbours
+_LEGEND_WIDTH, _HANDLE_WIDTH = 108, 8  # in characters
 _LEGEND_DROP = 34  # points below the axes, which clears the ticks and the label
 _TIME_UNIT = ContextVar("time unit", default="")
 
@@ -85,7 +86,7 @@ def panels(number: int, figure: Figure | None, columns: int = 3, **shared: Any) 
     """A flat array of that many axes, in rows."""
     columns = 2 if number == 4 and columns == 3 else min(number, columns)
     rows = -(-number // columns)
-    size = (max(6.8, 2.4 * columns), 0.6 + 1.7 * rows)
+    size = (max(7.2, 2.4 * columns), 0.5 + 1.5 * rows)
     figure = _new_figure(size) if figure is None else figure
     if hasattr(figure, "set_size_inches"):  # a subfigure has the size that its parent gave it
         figure.set_size_inches(size)
@@ -116,7 +117,7 @@ def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool 
 
 def _legend_columns(longest_label: int) -> int:
     if longest_label > 18:
-        return 2 if longest_label > 28 else 3
+        return max(1, min(3, _LEGEND_WIDTH // (longest_label + _HANDLE_WIDTH)))
     return 4 if longest_label > 10 else 6
 
 
@@ -158,7 +159,7 @@ def time_label(fit: Predictor | Model) -> str:
 
 
 def place(fit: Predictor | Model, condition: Mapping[str, Any]) -> str:
-    return words.condition(model_of(fit).test, condition)
+    return words.brief_condition(model_of(fit).test, condition)
 
 
 def stress_label(variable: Variable) -> str:

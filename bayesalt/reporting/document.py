@@ -14,11 +14,12 @@ import pandas as pd
 from bayesalt.errors import BayesaltError, DataError
 from bayesalt.messages import Notice
 from bayesalt.reporting.estimates import Skipped
+from bayesalt.results.naming import capitalised
 from bayesalt.results.tables import rounded, rounded_row
 
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file
 MOST_CONDITIONS = 12  # use conditions that get a table each
-_FIGURE_INCHES = (7.2, 4.1)  # in print, a third of a page
+_FIGURE_INCHES = (7.6, 3.1)  # without a legend; in print, about a quarter of a page
 _WORDED = ("text", "texts", "caption", "header", "rows")  # the keys of a block that hold words
 _FIGURE_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesalt", "font.size": 10, "text.usetex": False}
 
@@ -86,6 +87,7 @@ class Section:
         """The first `words` columns are text, and the rest are numbers. With no rows there is no table."""
         if len(rows) > MOST_ROWS:
             caption += f" The first {MOST_ROWS} of {len(rows):,} rows."
+        header = [capitalised(name) if name.split(" ")[0].isalpha() and len(name) > 2 else name for name in header]
         cells = [[cell if isinstance(cell, str | tuple) else rounded(cell) for cell in row] for row in rows[:MOST_ROWS]]
         if cells:
             self.blocks.append({"kind": "table", "caption": caption, "header": header, "rows": cells, "words": words})
@@ -113,6 +115,8 @@ class Section:
             figure, svg = Figure(_FIGURE_INCHES, layout="constrained"), io.BytesIO()
             target = {"figure": figure} if panels else {"ax": figure.add_subplot()}
             draw(*arguments, **options, **target)
+            for legend in filter(None, (ax.get_legend() for ax in figure.axes)):  # it lies below, and adds its height
+                figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
             figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
             image = base64.b64encode(svg.getvalue()).decode()
             self.blocks.append({"kind": "figure", "caption": caption, "image": image})

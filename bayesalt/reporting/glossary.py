@@ -1,38 +1,43 @@
 """The model's own codes, and the words that stand for them in a report."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
+from bayesalt.data.paths import describe
 from bayesalt.model import Model
 from bayesalt.results import naming, words
 
 
 class Glossary:
-    """Puts into words the headings, formulas and parameters' names that a sentence may quote.
+    """Puts into words the headings, formulas, conditions and parameters' names that a sentence may quote.
 
     It swaps only codes that these models are known to have, and only those that could not be plain words.
     """
 
-    def __init__(self, models: Iterable[Model], shares: Iterable[float] = ()) -> None:
+    def __init__(self, models: Sequence[Model], shares: Iterable[float], conditions: Iterable[dict[str, Any]]) -> None:
+        """The `conditions` are the first model's, and gain their units."""
         self.entries = {f"B{100 * p:g}": f"{words.life_name(p)} life" for p in shares if words.is_rare(p)}
         self.entries |= {f"{code} life": name for code, name in self.entries.items()}
+        for condition in conditions:
+            place = words.condition(models[0].test, condition)
+            self.entries |= {describe(condition): place, place: place}
         for model in models:
-            self.entries = self._of_model(model) | self.entries
-        codes = "|".join(map(re.escape, sorted(self.entries, key=len, reverse=True))) or "(?!)"
-        self._codes = re.compile(rf"(?<![\w.])('?)({codes})\1(?!\w)")
-
-    @staticmethod
-    def _of_model(model: Model) -> dict[str, str]:
-        names = naming.parameter_names(model.test).items()
-        found = {code: name.plain for code, name in names if re.search(r"[(\[:_]", code) or code == "Intercept"}
-        if "Intercept" in found:
-            found["the Intercept"] = found["Intercept"]
-        whole = naming.capitalised(naming.model_name(model.test))
-        return (
-            found
-            | {model.formula: naming.law_name(list(naming.terms(model.test).values())) or "no law"}
-            | {model.heading: whole}
-        )
+            self.entries = _of_model(model) | self.entries
+        codes = "|".join(map(re.escape, sorted(self.entries, key=len, reverse=True)))
+        self._codes = re.compile(rf"(?<![\w.])('?)({codes})\1(?!\w|\.\d)")
 
     def __call__(self, text: str) -> str:
-        return words.with_powers(self._codes.sub(lambda found: self.entries[found[2]], text))
+        def entry(found: re.Match[str]) -> str:
+            own = self.entries[found[2]]
+            return naming.capitalised(own) if found.start() == 0 and own.startswith("the ") else own
+
+        return words.with_powers(self._codes.sub(entry, text))
+
+
+def _of_model(model: Model) -> dict[str, str]:
+    names = naming.parameter_names(model.test).items()
+    found = {code: name.plain for code, name in names if re.search(r"[(\[:_]", code) or code == "Intercept"}
+    found |= {f"{article} {code}": text for code, text in found.items() for article in ("the", "The")}
+    law = naming.law_name(list(naming.terms(model.test).values()))
+    return found | {model.formula: law or "no law", model.heading: naming.capitalised(naming.model_name(model.test))}

@@ -36,6 +36,7 @@ _NAMED_LAWS = {
     ("swing", "temperature"): "the Coffin-Manson law with an Arrhenius term",
     ("frequency", "swing", "temperature"): "the Norris-Landzberg law",
     ("load",): "Basquin's law",
+    ("limited load",): "Basquin's law with a fatigue limit",
 }
 _FAMILIES = {"sev": "smallest extreme value", "lev": "largest extreme value", "birnbaum_saunders": "Birnbaum-Saunders"}
 _SURNAMES = re.compile(r"\b(?:weibull|rayleigh|lomax|lindley|pareto|gaussian|frechet)\b")
@@ -88,7 +89,8 @@ def family_name(name: str) -> str:
 
 
 def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """A Greek letter is a symbol, and keeps its case."""
+    return text[:1].upper() + text[1:] if text[:1].isascii() else text
 
 
 def _name(variable: Variable) -> str:
@@ -138,6 +140,14 @@ def _of_number(factor: Factor, variable: Variable) -> Term:
             return Term(f"1/(k·{name})", own, "{}, the activation energy (eV)", "Ea", rate, stress="temperature")
         case ("law", "log", _, operand) if operand == column:
             return _power(name, name, _measures(variable))
+        case ("law", "fatigue_limit", _, operand) if operand == column:
+            power = _power(f"{name} − limit", name, "limited load" if _measures(variable) == "load" else "")
+            return replace(power, law=f"a power law in {name} above a limit")
+        case ("law", "boxcox", _, operand) if operand == column:
+            meaning = f"coefficient {{}} of the Box-Cox law in {name}"
+            return Term(
+                f"the Box-Cox law in {name}", f"a Box-Cox law in {name}", meaning, "b", f"exp({{}}·{factor.name})"
+            )
         case ("law", "sqrt", _, operand) if operand == column:
             return _falling(f"√{name}", f"an exponential law in √{name}", "")
         case ("law", "I", _, ("apply", np.divide, ("number", 1.0), operand)) if operand == column:
@@ -272,6 +282,18 @@ def _of_spread(test: LifeTest, parameter: Parameter, key: str) -> Name:
     return Name(f"spread σ{where}", f"σ{where}")
 
 
+def _of_constant(test: LifeTest, key: str) -> Name:
+    """A constant within a term: that of a ready-made law, as in 'limit' or 'power[voltage]', or the user's own."""
+    name, _, stress = key.rstrip("]").partition("[")
+    for variable in test.variables:
+        if stress in ("", variable.name) and any(LAWS[law].constant == name for law, _ in variable.laws):
+            label = f"Box-Cox power of {_name(variable)}"
+            if name == "limit":
+                label = f"fatigue limit of {_name(variable)}" + (f" ({variable.unit})" if variable.unit else "")
+            return Name(label, f"the {label}")
+    return Name(f"constant {key}", f"the constant {key}")
+
+
 def _of_parameter(test: LifeTest, parameter: Parameter, key: str, own: dict[str, Term]) -> Name:
     if parameter.role == "intercept":
         label = "constant ln A" if scales_life(test.problem.life.modes[parameter.mode]) else "constant A"
@@ -282,6 +304,8 @@ def _of_parameter(test: LifeTest, parameter: Parameter, key: str, own: dict[str,
         if term.shown is np.negative:
             plain += f" (−{term.symbol})"
         return Name(term.say(term.meaning), plain, term.shown)
+    if parameter.role == "constant":
+        return _of_constant(test, key)
     if parameter.role == "sigma_coef" or (parameter.extra is not None and parameter.extra.is_sigma):
         return _of_spread(test, parameter, key)
     label = _SHARED.get(key, key.replace("_", " "))

@@ -14,6 +14,7 @@ IN_PPM = 0.001  # a smaller share is said in ppm
 _LEAST_PPM = 0.001  # one in a billion: no test says anything of less
 _MOST_DECIMALS = 7  # of a reliability, which is enough to tell it from a requirement of 1 ppm
 _LONGEST_CODE = 3  # letters of a header such as "t" or "TTF", which is no word
+_LONGEST_LABEL = 36  # characters, of which two fit across a figure
 _EXPONENT = re.compile(r"(?<![\w.])(\d(?:\.\d+)?)e([+-]\d\d+)\b")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -101,9 +102,9 @@ def with_powers(text: str) -> str:
     return _EXPONENT.sub(power, text)
 
 
-def amount(value: float, unit: str) -> str:
+def amount(value: float | str, unit: str) -> str:
     """'85 °C', '60%'."""
-    return f"{value:g}{'' if unit == '%' else ' '}{unit}".strip()
+    return f"{value if isinstance(value, str) else format(value, 'g')}{'' if unit == '%' else ' '}{unit}".strip()
 
 
 def condition(test: LifeTest, values: Mapping[str, Any]) -> str:
@@ -118,6 +119,15 @@ def condition(test: LifeTest, values: Mapping[str, Any]) -> str:
         else:
             parts.append(f"{name} = {amount(value, variable.unit)}")
     return ", ".join(parts) or describe({})
+
+
+def brief_condition(test: LifeTest, values: Mapping[str, Any]) -> str:
+    """For a legend: '100 K, 36 cycles/day, 125 °C', where the names make it long and the units tell them apart."""
+    whole, units = condition(test, values), {variable.name: variable.unit for variable in test.variables}
+    own = [units.get(name, "") for name in values]
+    if len(whole) <= _LONGEST_LABEL or not all(own) or len(set(own)) < len(own):
+        return whole
+    return ", ".join(amount(value, units[name]) for name, value in values.items())
 
 
 def level(name: str, label: object) -> str:

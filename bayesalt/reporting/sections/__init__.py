@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from bayesalt.plot import style
-from bayesalt.reporting.document import Section
+from bayesalt.reporting.document import MOST_ROWS, Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.glossary import Glossary
 from bayesalt.reporting.sections import answer, checks, model, pictures, repeat, rests_on, sampler, test, use
@@ -33,7 +33,7 @@ def sections_of(findings: Findings) -> list[Section]:
         told = {text for fit in subject.fits for text in findings.warnings_of(fit)}
         first.warnings = findings.warnings + [text for section in rest for text in section.warnings if text not in told]
         SECTIONS[first.title](first, findings)
-    glossary = Glossary((fit.model for fit in subject.every), subject.question.p)
+    glossary = Glossary([fit.model for fit in subject.every], subject.question.p, subject.conditions[:MOST_ROWS])
     for section in (first, *rest):
         section.reword(glossary)
         last.advice += section.advice

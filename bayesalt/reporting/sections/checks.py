@@ -94,12 +94,14 @@ def _residuals(section: Section, subject: Subject) -> None:
             "units, so where few fail they lie low in it, or below."
         )
         section.figure(caption, plot.residuals, fit, level=level)
-    if len(unusual := unusual_residuals(fit)) > _MOST_UNUSUAL:
+    unusual = unusual_residuals(fit)
+    unusual = unusual[(unusual["cox_snell"] - 0.5).abs() > 0.475]  # its other rule marks one Weibull unit in seven
+    if len(unusual) > _MOST_UNUSUAL:
         section.skip(
             "list of unusual observations", Notice("many", f"There are {len(unusual):,}.", "ba.export writes them all.")
         )
     else:
-        caption = "Unusual observations: outside the middle 95% of the fit, or with a standardized residual beyond 2."
+        caption = "Observations outside the middle 95% of the fit. One unit in twenty is there by chance."
         section.frame(
             caption,
             unusual.reset_index(drop=True).replace(_STATUSES).rename(columns=_RESIDUALS)[list(_RESIDUALS.values())],

@@ -41,9 +41,15 @@ def write(section: Section, findings: Findings) -> None:
 def _equations(model: Model) -> list[str]:
     life = model.problem.life
     effects = ("lot effect",) if life.lots else ()
-    of_modes = {line for mode in life.modes for line in mode.equations(effects)}
     lines = [line for number, mode in enumerate(life.modes) for line in _of_mode(model, number, mode, effects)]
-    return lines + [line.replace(" group_sigma", " as below") for line in life.equations if line not in of_modes]
+    # Those stand for each mode's family and mu. Every other part of the model speaks for itself.
+    written = {line for mode in life.modes for line in mode.equations(effects)[:2]}
+    for line in dict.fromkeys(life.equations):
+        if line.startswith("fatigue_limit("):
+            lines.append("Nothing fails at or below the limit")
+        elif line not in written:
+            lines.append(line.replace(" group_sigma", " as below"))
+    return lines
 
 
 def _of_mode(model: Model, number: int, mode: Mode, effects: tuple[str, ...]) -> list[str]:
