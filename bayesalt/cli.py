@@ -7,7 +7,6 @@ import signal
 import sys
 import warnings
 from contextlib import nullcontext
-from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from bayesalt import __version__
-from bayesalt.errors import BayesaltError, DataError
+from bayesalt.errors import BayesaltError
 from bayesalt.study.shell import command_line
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -140,6 +139,10 @@ def fit(
     chains: Annotated[int, Option(help="Of the sampler.")] = 4,
     bootstrap: Annotated[int, Option(help="Replicates for bootstrap limits on the MLE or least squares.")] = 0,
     time_unit: Annotated[str | None, Option(help="For the report; 'h' adds FIT.")] = None,
+    title: Annotated[str | None, Option(help="For the report: its heading.")] = None,
+    part: Annotated[str, Option(help="For the report: what was tested.")] = "",
+    author: Annotated[str, Option(help="For the report: who wrote it.")] = "",
+    date: Annotated[str, Option(help="For the report: its date, as it is to be printed.")] = "",
 ) -> None:
     """Fit a model to a file, by default the MLE and the posterior side by side."""
     given = dict(locals())
@@ -176,17 +179,24 @@ def run(
 
 
 @app.command()
-def example(folder: Annotated[Path, Argument(help="Where to put it.")] = Path("example")) -> None:
+def example(
+    name: Annotated[
+        str | None, Argument(help="Which one, such as htol. Any other word is a folder for the capacitors.")
+    ] = None,
+    folder: Annotated[Path | None, Argument(help="Where to put it. [default: a folder of its name]")] = None,
+    listed: Annotated[bool, Option("--list", help="Name the examples, and copy none.")] = False,
+) -> None:
     """Copy an example study and its data, to run and to edit."""
-    from bayesalt.files.output import write_together
+    from bayesalt.study import examples
 
-    names = ("capacitors.toml", "data/capacitors.csv")
-    packaged = Path(str(resources.files("bayesalt") / "example"))
-    source = packaged if packaged.is_dir() else packaged.parent.parent / "models"  # a checkout keeps it there
-    if taken := [folder / name for name in names if (folder / name).exists()]:
-        raise DataError(f"{taken[0]} exists already.", "Choose another folder.")
-    write_together({folder / name: (source / name).read_text(encoding="utf-8") for name in names})
-    print("Now run:", command_line(["bayesalt", "run", (folder / names[0]).as_posix()]))
+    if listed:
+        print(examples.listing())
+        return
+    own, folder = examples.chosen(name, folder)
+    study = examples.copy(own, folder)
+    if own == examples.DEFAULT:
+        _tell(f"Copied the example {own!r}. `bayesalt example --list` names the others.")
+    print("Now run:", command_line(["bayesalt", "run", study.as_posix()]))
 
 
 def main() -> None:

@@ -150,14 +150,13 @@ def with_limits(row: Any, side: str = "two", may_be_assumed: bool = True) -> tup
     return estimate, limits_in_words(lower, upper, side)
 
 
-def html(cover: Cover | str, subtitle: str, sections: Sequence[Section]) -> str:
+def html(cover: Cover, subtitle: str, sections: Sequence[Section]) -> str:
     import jinja2
 
     loader = jinja2.PackageLoader("bayesalt.reporting")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    cover = Cover(cover) if isinstance(cover, str) else cover
     return environment.get_template("report.html").render(cover=cover, subtitle=subtitle, sections=sections)
 
 

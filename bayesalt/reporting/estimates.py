@@ -12,6 +12,7 @@ from bayesalt.data.conditions import At
 from bayesalt.errors import BayesaltError
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice
+from bayesalt.predictor import Predictor
 from bayesalt.results.tables import COLUMNS, table
 
 _ORDER = ("quantile", "mean_life", "failure_free_time", "reliability")
@@ -58,7 +59,7 @@ class Predictions:
     skipped: list[Skipped] = field(default_factory=list)
 
 
-def predict(fit: Fit, at: At, asked: Asked, **options: Any) -> Predictions:
+def predict(fit: Predictor, at: At, asked: Asked, **options: Any) -> Predictions:
     found = Predictions()
     for quantity, values in asked.items():
         if values is not None and not values:

@@ -20,6 +20,7 @@ from bayesalt.reporting.requirement import Evidence, Judgement, judge
 from bayesalt.reporting.statement import statement
 from bayesalt.reporting.subject import Subject
 from bayesalt.results.tables import Table
+from bayesalt.results.words import life_name
 
 if TYPE_CHECKING:
     from bayesalt.checks.verdict import Verdict
@@ -62,7 +63,7 @@ class Findings:
         if fit not in self._predictions:
             mean_life = {"mean_life": None} if np.isinf(subject.end) and subject.can_fail == 1 else {}
             asked = {"quantile": subject.p, **mean_life, "reliability": subject.mission}
-            self._predictions[fit] = predict(fit, subject.at, asked, **subject.question.limits)  # type: ignore[arg-type]
+            self._predictions[fit] = predict(fit, subject.at, asked, **subject.question.limits)
         return self._predictions[fit]
 
     @cached_property
@@ -73,7 +74,7 @@ class Findings:
         if subject.at is None or np.isfinite(subject.end) or subject.can_fail == 1:
             return {fit: Predictions() for fit in every}
         asked = {"quantile": [p for p in subject.question.p if p not in subject.p], "mean_life": None}
-        return {fit: predict(fit, subject.at, asked, **subject.question.limits) for fit in every}  # type: ignore[arg-type]
+        return {fit: predict(fit, subject.at, asked, **subject.question.limits) for fit in every}
 
     def rows(self, fit: Predictor) -> dict[Key, dict[str, float]]:
         """Every prediction that was asked for, infinite or not."""
@@ -209,7 +210,7 @@ class Findings:
     def _question_warnings(self) -> list[str]:
         subject = self.subject
         warnings = [] if subject.where is None else list(subject.where.warnings)
-        if late := [f"B{100 * p:g}" for p in subject.finite_p if p not in subject.p]:
+        if late := [life_name(p) for p in subject.finite_p if p not in subject.p]:
             unreached = "not every profile reaches" if subject.several else "the profile does not reach"
             cause = f"The tables leave out {listed(late)}, which {unreached} by {subject.end:g}."
             warnings.append(Notice("quantile-not-reached", cause, "Extend or repeat a profile for that."))

@@ -1,8 +1,11 @@
 """The verdict on a requirement, in sentences."""
 
+from collections.abc import Callable
+
 from bayesalt.messages import counted, listed
 from bayesalt.reporting.requirement import NOT_MET, SHOWN, Judgement
 from bayesalt.reporting.subject import Subject
+from bayesalt.results import words
 from bayesalt.results.tables import rounded
 
 _MOST_NAMED = 3  # models in one sentence
@@ -28,7 +31,8 @@ def statement(subject: Subject, found: Judgement, proviso: str) -> str:
 def _wanted(subject: Subject, found: Judgement) -> str:
     need = found.evidence.need
     wanted = (
-        f"required reliability of {need.reliability:.15g} at {subject.time(need.time)} "
+        f"required reliability of {need.reliability:.15g}{_in_ppm(need.reliability)} "
+        f"at {words.duration(need.time, subject.question.unit)} "
         f"with {100 * need.confidence:g}% confidence"
     )
     return f"{wanted} at all {len(subject.places)} use conditions" if subject.several else wanted
@@ -67,9 +71,14 @@ def _unsure(found: Judgement) -> str:
 
 def _reliability(value: float) -> str:
     """With two digits of its distance from 1, as far as a reader can count the nines."""
-    if value > 1 - 1e-9:
-        return "over 0.999999999"
-    return "under 0.000001" if value < 1e-6 else rounded(value, min(value, 1 - value) / 2)
+    if value < 1e-6:
+        return "under 0.000001"
+    return words.reliability(value, rounded(value, min(value, 1 - value) / 2)) + _in_ppm(value, words.estimated_share)
+
+
+def _in_ppm(reliability: float, share: Callable[[float], str] = words.share) -> str:
+    """What follows a reliability whose nines are many."""
+    return f" ({share(1 - reliability)} failing)" if words.is_rare(1 - reliability) else ""
 
 
 def _percent(chance: float) -> str:

@@ -9,9 +9,8 @@ import numpy as np
 from bayesalt.averaging import Average
 from bayesalt.checks.comparison import fits_of, predictors_of
 from bayesalt.data.conditions import At, conditions
-from bayesalt.data.paths import describe
 from bayesalt.errors import DataError, require_positive, require_whole
-from bayesalt.files.units import require_one_unit, split_unit, time_unit_in
+from bayesalt.files.units import require_one_unit, time_unit_in
 from bayesalt.fit import Fit
 from bayesalt.messages import distinct
 from bayesalt.model import Model
@@ -20,11 +19,14 @@ from bayesalt.predictor import Predictor
 from bayesalt.reporting.candidates import averages_of
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.requirement import Requirement
+from bayesalt.results import words
 from bayesalt.results.predictions import QUANTILE, checked_values
 from bayesalt.results.tables import rounded
 from bayesalt.results.uncertainty import Limits
 
 REPLICATES = 500  # of the checks of fit, by default
+_USUAL_P = [0.1, 0.5]  # which are stated if no others are asked for
+_STRICT = 0.01  # a requirement that lets no more than this fail is about a life that those say little of
 _NEARLY = 0.999  # a quantile at the very end of a profile might round past it
 
 
@@ -50,8 +52,12 @@ class Question:
         self.replicates = require_whole("replicates", replicates, 0)
         self.requirement = None if requirement is None else Requirement.of(requirement)
         self.p: list[float] = checked_values(QUANTILE, p).tolist()
+        self.has_own_p = self.p != _USUAL_P
+        allowed = None if self.requirement is None else float(f"{1 - self.requirement.reliability:.6g}")
+        if not self.has_own_p and allowed is not None and allowed <= _STRICT:
+            self.p.append(allowed)
         self.mission = [require_positive("mission", time, or_zero=True) for time in np.ravel(mission).tolist()]
-        self.unit = _time_unit(model.test.response, time_unit)
+        self.unit = _time_unit(model, time_unit)
         self.at = {} if at is None and not model.test.variables else at
         self.where = None if self.at is None else conditions(model.test, self.at)
         if self.at is None and self.requirement:
@@ -60,9 +66,10 @@ class Question:
             raise DataError("A mission needs the use conditions at which it runs.", "Give at=.")
 
 
-def _time_unit(response: str, given: str | None) -> str:
+def _time_unit(model: Model, given: str | None) -> str:
+    response = model.test.response
     require_one_unit([(repr(response), time_unit_in(response)), ("time_unit", time_unit_in(f"time ({given})"))])
-    return given or split_unit(response)[1] or ("h" if str(response).casefold() == "hours" else "")
+    return given or words.time_unit(model.test)
 
 
 def _share_that_can_fail(fit: Fit) -> float:
@@ -136,7 +143,12 @@ class Subject:
 
     @property
     def headline_p(self) -> float | None:
-        """The quantile that the answer is stated by."""
+        """The quantile that the answer is stated by: the earliest."""
+        return min(self.p, default=None)
+
+    @property
+    def ranked_p(self) -> float | None:
+        """The quantile in a ranking, after which its JSON keys are named."""
         return 0.1 if 0.1 in self.p else next(iter(self.p), None)
 
     def among_failing(self, p: float) -> float:
@@ -171,12 +183,7 @@ class Subject:
 
     def name(self, condition: dict[str, Any]) -> str:
         """A condition in words, with its units."""
-        units = {variable.name: variable.unit for variable in self.model.test.variables}
-        named = {
-            split_unit(name)[0]: f"{value:g} {units[name]}" if units.get(name) else value
-            for name, value in condition.items()
-        }
-        return describe(named)
+        return words.condition(self.model.test, condition)
 
     def with_unit(self, name: str) -> str:
         return f"{name} ({self.question.unit})" if self.question.unit else name

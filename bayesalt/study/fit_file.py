@@ -71,11 +71,11 @@ def write(findings: Findings, given: Given) -> Iterator[Path]:
 
         texts |= csv_folders(findings, given["csv"])
     if given["report"] is not None:
-        from bayesalt.reporting.document import html
-        from bayesalt.reporting.sections import sections_of
+        from bayesalt.reporting.document import Cover
+        from bayesalt.reporting.page import page
 
-        title = f"Life test report: {given['data'].name}"
-        texts[given["report"]] = html(title, subject.model.heading, sections_of(findings))
+        title = given["title"] or f"Life test report: {given['data'].name}"
+        texts[given["report"]] = page(findings, Cover(title, given["part"], given["author"], given["date"]))
     write_together(texts)
     yield from (given[name] for name in ("csv", "report") if given[name] is not None)
 

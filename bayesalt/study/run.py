@@ -22,10 +22,11 @@ from bayesalt.fit import Fit
 from bayesalt.messages import distinct
 from bayesalt.parallel import choose_seed
 from bayesalt.reporting import record, text
-from bayesalt.reporting.document import html
+from bayesalt.reporting.document import Cover, html
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.export import csv_file, csv_folders
 from bayesalt.reporting.findings import Findings, Origin
+from bayesalt.reporting.page import page
 from bayesalt.reporting.subject import Question, Subject
 from bayesalt.study import experiments, published, schema
 from bayesalt.study.fitting import fit_each
@@ -228,12 +229,9 @@ class _Run:
                 journal.unlink()
 
     def page(self) -> str:
-        sections = [part.section() for part in self.parts]
-        if self.findings is None:
-            return html(self.study.title, self.study.notes, sections)
-        from bayesalt.reporting.sections import sections_of  # which loads matplotlib
-
-        return html(self.study.title, self.findings.subject.model.heading, sections_of(self.findings) + sections)
+        study, sections = self.study, [part.section() for part in self.parts]
+        cover = Cover(study.title, study.part, study.author, study.date)
+        return html(cover, study.notes, sections) if self.findings is None else page(self.findings, cover, sections)
 
 
 def _assumed(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The keys of a study file, and faults named by key."""
 
+import datetime
 import os
 import re
 import tomllib
@@ -163,6 +164,9 @@ class Demonstration(Requirement):
 class Study(Keys):
     title: str = "Life test report"
     notes: str = ""
+    part: str = ""
+    author: str = ""
+    date: str | datetime.date = ""
     time_unit: str | None = None
     seed: Count | None = None
     data: Annotated[

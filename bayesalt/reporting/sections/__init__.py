@@ -30,10 +30,13 @@ def sections_of(findings: Findings) -> list[Section]:
     with style.time_in(subject.question.unit):
         for section in rest:
             SECTIONS[section.title](section, findings)
-        told = {text for fit in subject.fits for text in findings.warnings_of(fit)}
+        told = {text for fit in subject.predictors for text in findings.warnings_of(fit)}
         first.warnings = findings.warnings + [text for section in rest for text in section.warnings if text not in told]
         SECTIONS[first.title](first, findings)
-    glossary = Glossary([fit.model for fit in subject.every], subject.question.p, subject.conditions[:MOST_ROWS])
+    rivals = () if findings.candidates is None else findings.candidates.fits.values()
+    glossary = Glossary(
+        [fit.model for fit in (*subject.every, *rivals)], subject.question.p, subject.conditions[:MOST_ROWS]
+    )
     for section in (first, *rest):
         section.reword(glossary)
         last.advice += section.advice

@@ -40,7 +40,7 @@ def _lead(findings: Findings, key: Key) -> str:
     among, place = _among_conditions(subject), _place(subject, key.condition)
 
     if not subject.model.problem.seen.failures:  # survivors give neither an estimate nor an upper limit
-        row = predict(fit, subject.at, {key.quantity: [key.value]}, level=level, side="lower").rows[key]  # type: ignore[arg-type]
+        row = predict(fit, subject.at, {key.quantity: [key.value]}, level=level, side="lower").rows[key]
         return (
             f"No unit failed, so only lower limits count. {among}{place or 'In use, '}we are {100 * level:g}% sure "
             f"that {what} is at least {unit(rounded_row(row)[2])} ({fit.label}), if the model holds."

@@ -20,7 +20,7 @@ def write(section: Section, findings: Findings) -> None:
         with section.attempt("measure of how far the answer extrapolates"):
             _extrapolation(section, subject, p)
     if ranking.table is not None and ranking.lives:
-        _other_models(section, subject, ranking.table, ranking.lives, f"B{100 * p:g}")
+        _other_models(section, subject, ranking.table, ranking.lives, f"B{100 * (subject.ranked_p or 0.1):g}")
     if subject.posterior is not None:
         with section.attempt("test of sensitivity to the prior"):
             _priors(section, subject, subject.posterior, p)

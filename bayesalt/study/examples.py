@@ -1,0 +1,74 @@
+"""The studies that `bayesalt example` copies."""
+
+import difflib
+from importlib import resources
+from pathlib import Path
+
+from bayesalt.errors import DataError
+from bayesalt.files.output import write_together
+from bayesalt.messages import nearest
+
+DEFAULT = "capacitors"
+EXAMPLES = {
+    DEFAULT: "life under temperature and voltage, by three estimators, beside a manual's figures",
+    "htol": "a qualification run: FIT under a mission (Arrhenius)",
+    "electromigration": "the allowed current density (Black)",
+    "oxide": "the 1 ppm life of a chip from test capacitors, averaged over the E, root-E, power and 1/E laws",
+    "humidity": "a fleet spread over climates, from readouts (Peck)",
+    "thermal-cycling": "solder joints (Coffin-Manson and Norris-Landzberg)",
+    "fatigue": "fatigue strength and a fatigue limit (Basquin)",
+    "suppliers": "the ratio of two suppliers' B10 lives (Arrhenius)",
+    "warranty": "a forecast of returns, from a Nevada chart",
+}
+_NEARLY = 0.75  # difflib's likeness of a slip such as "htl" or "hotl" to its name
+_LEAST_PART = 4  # letters of a name that are taken as an attempt at it, as in "electro" or "cycling"
+_OTHER_NAMES = {"em": "electromigration", "tddb": "oxide", "thb": "humidity", "hast": "humidity"}
+
+
+def listing() -> str:
+    width = max(map(len, EXAMPLES))
+    return "\n".join(f"{name:<{width}}  {about}" for name, about in EXAMPLES.items())
+
+
+def _meant(word: str) -> str | None:
+    """The example that a word which is not a name may have been meant for."""
+    names = [name for name in EXAMPLES if name != DEFAULT]  # a word near that one gets it anyway
+    parts = [name for name in names if len(word) >= _LEAST_PART and word in name]
+    return _OTHER_NAMES.get(word) or next(iter(difflib.get_close_matches(word, names, 1, _NEARLY) + parts), None)
+
+
+def chosen(word: str | None, folder: Path | None) -> tuple[str, Path]:
+    """An example's name, and where it goes. One word that is no name, nor nearly one, is a folder for the default."""
+    if word is None:
+        return DEFAULT, Path("example")
+    name = word.casefold().replace("_", "-")
+    if name in EXAMPLES:
+        return name, folder or Path(word)
+    if folder is not None:
+        raise DataError(f"There is no example {word!r}.", nearest(name, EXAMPLES))
+    if Path(word).name == word and not Path(word).is_dir() and (meant := _meant(name)):
+        raise DataError(
+            f"There is no example {word!r}. Did you mean {meant!r}?",
+            f"`bayesalt example --list` names them all. For the {DEFAULT} in a folder of that name, write ./{word}",
+        )
+    return DEFAULT, Path(word)
+
+
+def _files(name: str) -> dict[str, Path]:
+    """Each file by its name in the copy, the study first."""
+    package = Path(str(resources.files("bayesalt")))
+    if name != DEFAULT:
+        return {file: package / "examples" / name / file for file in (f"{name}.toml", f"{name}.csv")}
+    source = package / "example" if (package / "example").is_dir() else package.parent / "models"  # in a checkout
+    return {file: source / file for file in (f"{name}.toml", f"data/{name}.csv")}
+
+
+def copy(name: str, folder: Path) -> Path:
+    """Copy a study and its data, and return the study's path. Nothing is overwritten."""
+    files = {folder / file: source for file, source in _files(name).items()}
+    if taken := [path for path in files if path.exists()]:
+        raise DataError(f"{taken[0]} exists already.", "Choose another folder.")
+    # Excel needs a byte-order mark to show °C in a sheet.
+    marks = {path: "\N{BYTE ORDER MARK}" if path.suffix == ".csv" and name != DEFAULT else "" for path in files}
+    write_together({path: marks[path] + source.read_text(encoding="utf-8") for path, source in files.items()})
+    return next(iter(files))
