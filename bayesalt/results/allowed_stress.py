@@ -18,14 +18,13 @@ from scipy import special
 from bayesalt.data import overlay
 from bayesalt.data.conditions import At, conditions, table_of
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.data.paths import describe
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError, require_positive
 from bayesalt.files import cells
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG
 from bayesalt.messages import Notice, listed, nearest
-from bayesalt.results import predictions
+from bayesalt.results import predictions, words
 from bayesalt.results.remaining import order_of
 from bayesalt.results.tables import COLUMNS, Table, rounded, table
 from bayesalt.results.uncertainty import Limits
@@ -59,7 +58,7 @@ def stress_for(tests: Sequence[LifeTest], ask: Ask, life: Any, p: Any, stress: s
     labels = where.labels.drop(columns=variable.name, errors="ignore").reset_index(drop=True)
     answers = []
     for (number, alone), fraction in product(enumerate(overlay.each_alone(at)), fractions):
-        place = f" at {describe(labels.iloc[number].to_dict())}" if len(labels.columns) else ""
+        place = f" at {words.condition(test, labels.to_dict("records")[number])}" if len(labels.columns) else ""
         curve = None
         for required in lives:
             if curve is None or curve.stands_in:
@@ -226,8 +225,8 @@ class _Answer:
     """The stress for one required life: `row`, and its `warnings`. `attrs` is empty if there is no such stress."""
 
     def __init__(self, curve: _Curve, required: float, tested: Array, limits: Limits, place: str) -> None:
-        self.curve, self.required, self.limits = curve, required, limits
-        self.what = f"a B{100 * curve.p:g} life of {rounded(required, digits=8)}{place}"
+        self.curve, self.required = curve, required
+        self.what = f"a {words.life_name(curve.p)} life of {rounded(required, digits=8)}{place}"
         self.row, self.warnings, self.attrs = [np.nan] * len(COLUMNS), list[str](), dict[Any, Any]()
         roots = self._roots()
         if not roots:
@@ -238,7 +237,10 @@ class _Answer:
         self.warnings += self.attrs["warnings"]
         before, after = (curve.life(stress + sign * _STEP * gap) for sign in (-1, 1))
         slope = (after - before) / (2 * _STEP * gap)
-        self.row = [stress, self._se(stress, slope), *(self._limit(stress, end, after > before) for end in (-1, 1))]
+        self._rises = after > before
+        ends = [self._limit(stress, end, limits) if end in limits.closed else end * np.inf for end in (-1, 1)]
+        self.row = [stress, self._se(stress, slope), *ends]
+        self.warnings += [self._lacking(end, ends[end > 0]) for end in limits.closed if not np.isfinite(ends[end > 0])]
         if curve.turns:
             self._warn_of_turn(stress, [other for other, _ in roots if other != stress])
         if stress < 0 < tested.min() and not curve.variable.temperature_unit:
@@ -275,7 +277,9 @@ class _Answer:
         return Notice("never-reached", f"No {curve.name} gives {self.what}. {why}", "Check the unit of the life.")
 
     def _se(self, stress: float, slope: float) -> float:
-        """The standard error of life over its slope. That of life is read from its limits, so outliers do not count."""
+        """The standard error of life over its slope. With draws, half the width of the middle 68% of the stresses."""
+        if self.attrs["interval"] in ("credible", "bootstrap"):
+            return (self._limit(stress, 1, _ONE_SE) - self._limit(stress, -1, _ONE_SE)) / 2
         low, high = (self.curve.life(stress, column, _ONE_SE) for column in ("lower", "upper"))
         with quiet():
             if low <= 0:
@@ -283,36 +287,36 @@ class _Answer:
             spreads = np.log([self.required / low, high / self.required])
             return float(self.required * (spreads.mean() if high < np.inf else spreads[0]) / abs(slope))
 
-    def _limit(self, start: float, end: int, life_rises: bool) -> float:
+    def _column(self, end: int) -> str:
+        """Where life falls with stress, the lower limit on life gives the lower limit on stress."""
+        return "lower" if (end > 0) == self._rises else "upper"
+
+    def _limit(self, start: float, end: int, limits: Limits) -> float:
         """The lower (-1) or upper (1) limit: the first stress from the estimate at which a limit on life is met."""
-        curve, limits = self.curve, self.limits
-        if end not in limits.closed:
-            return end * np.inf
-        # Where life falls with stress, the lower limit on life gives the lower limit on stress.
-        column = "lower" if (end > 0) == life_rises else "upper"
-        which = column, Limits(1 - limits.outside, column, limits.interval)
-        at_start = _excess(curve.life(start, *which), self.required)
+        curve, column = self.curve, self._column(end)
+        one_sided = Limits(1 - limits.outside, column, limits.interval)
+        at_start = _excess(curve.life(start, column, one_sided), self.required)
         if not abs(at_start) > _SAME:
             return np.nan if np.isnan(at_start) else start
         direction = end if limits.outside <= 0.5 else -end
         for stress in curve.grid[direction * curve.grid > direction * start][::direction]:
-            excess = _excess(curve.life(stress, *which), self.required)
-            estimate = abs(curve.life(stress, "estimate", which[1]))
+            excess = _excess(curve.life(stress, column, one_sided), self.required)
+            estimate = abs(curve.life(stress, "estimate", one_sided))
             if estimate < _NO_LIFE or (estimate > 1 / _NO_LIFE and np.isnan(excess)):
                 break  # limits end where the estimate itself is nothing, and Wald's where it is infinite
             if not excess * at_start > 0:
-                limit = np.nan if np.isnan(excess) else curve.root(self.required, start, stress, *which)
-                if np.isnan(limit):
-                    cause = f"A limit on the {curve.name} for {self.what} is left blank: life has no limit there."
-                    self.warnings.append(Notice("lost-limit", cause, "Use the posterior."))
-                return limit
+                return np.nan if np.isnan(excess) else curve.root(self.required, start, stress, column, one_sided)
             start = stress
-        cause = (
-            f"The {curve.name} for {self.what} has no {'lower' if end < 0 else 'upper'} limit: "
-            f"the {column} limit on that life never gets there."
-        )
-        self.warnings.append(Notice("open-limit", cause, "Test more units, or over a wider range of that stress."))
         return direction * np.inf
+
+    def _lacking(self, end: int, limit: float) -> Notice:
+        cause = f"The {self.curve.name} for {self.what} has no {'lower' if end < 0 else 'upper'} limit: "
+        if np.isnan(limit):
+            return Notice("lost-limit", f"{cause}the limit on life is missing there.", "Use the posterior.")
+        remedy = "Test more units, or over a wider range of that stress."
+        if self.attrs["interval"] == "Wald":
+            remedy = f"Far from the test, interval='profile' or the posterior may find one. {remedy}"
+        return Notice("open-limit", f"{cause}the {self._column(end)} limit on that life never gets there.", remedy)
 
     def _warn_of_turn(self, stress: float, others: list[float]) -> None:
         curve = self.curve
