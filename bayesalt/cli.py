@@ -74,6 +74,24 @@ def fit(
         list[float] | None, Option(help="A fraction failed; repeat for several. [default: 0.1 and 0.5]")
     ] = None,
     mission: Annotated[list[float] | None, Option(help="A time at which to give reliability.")] = None,
+    stress_for: Annotated[
+        list[str] | None,
+        Option(metavar="NAME(...)", help='The stress for a required life, as in "voltage(life=87600, p=0.001)".'),
+    ] = None,
+    versus: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Compare the lives at this value with those at --at.")
+    ] = None,
+    forecast: Annotated[
+        list[float] | None, Option(metavar="TIME", help="Forecast the failures within this further time; repeat.")
+    ] = None,
+    every: Annotated[float | None, Option(metavar="TIME", help="Cut the forecast into periods of this length.")] = None,
+    fleet: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The units to forecast: age, count, stresses. [default: the survivors]"),
+    ] = None,
+    warranty: Annotated[
+        float | None, Option(metavar="AGE", help="The forecast counts failures up to this age.")
+    ] = None,
     level: Annotated[float, Option(help="Of the limits.")] = 0.95,
     side: Annotated[str, Option(help="two, lower or upper.")] = "two",
     seed: Annotated[int | None, Option(help="The same seed gives the same draws.")] = None,

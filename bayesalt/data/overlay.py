@@ -3,11 +3,13 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesalt.data import shares
 from bayesalt.data.conditions import At, table_of
 from bayesalt.data.profiles import is_profile_table
+from bayesalt.errors import DataError
 from bayesalt.files.source import Source
 
 
@@ -20,6 +22,24 @@ def varies(at: At, names: Collection[str]) -> bool:
     """Does a profile, a mission or a fleet give a stress of any of these names?"""
     blend, _ = shares.split(at)
     return not is_plain(at) and bool(_columns(_source(at) if blend is None else blend.stresses, names))
+
+
+def gives(at: At, names: Collection[str]) -> bool:
+    """Is a stress of any of these names given, in whatever way?"""
+    return varies(at, names) or bool(_columns(_source(at), names))
+
+
+def laid_over(at: At, values: Mapping[str, Any]) -> At:
+    """The conditions with these values in the place of their own. A list among the values is crossed with them."""
+    if not isinstance(values, Mapping):
+        raise DataError(f"Conditions are given as a dict, such as {{'temperature': 45}}, not as {values!r}.")
+    if at is None or not any(map(np.ndim, values.values())) or (isinstance(at, Mapping) and "start" not in at):
+        return with_stresses({} if at is None else at, values)
+    if not is_plain(at):
+        raise DataError("Beside a stress profile, each other stress takes one value.", "Ask for each in turn.")
+    return pd.concat(
+        [table_of(with_stresses(at, row)) for row in table_of(values).to_dict("records")], ignore_index=True
+    )
 
 
 def with_stresses(at: At, values: Mapping[str, Any]) -> At:
@@ -39,8 +59,10 @@ def each_alone(at: At) -> list[At]:
     (blend, _), source = shares.split(at), _source(at)
     if blend is not None:
         return [{blend.kind: blend, **row} for row in source.table.to_dict("records") or [{}]]
+    if is_plain(at) and isinstance(at, pd.DataFrame):
+        return [at.iloc[[row]] for row in range(len(at))]
     if is_plain(at):
-        return [source.table.iloc[[row]] for row in range(len(source))]
+        return [*(source.table.to_dict("records") or [{}])]
     if (names := source.find("profile")) is None:
         return [source.table]
     return [own for _, own in source.table.groupby(source.words(names)[0])]

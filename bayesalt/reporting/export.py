@@ -118,7 +118,15 @@ def csv_folders(findings: Findings, folder: Path) -> dict[Path, str]:
     if findings.compares_models and findings.ranking.table is not None:
         texts[folder / "ranking.csv"] = csv_file(findings.ranking.table)
     for label, fit in zip(distinct([fit.method for fit in subject.every]), subject.every, strict=True):
-        texts |= csv_files(fit, folder / label.replace(" ", "-"), subject.at, **subject.question.limits)
+        texts |= _csv_folder(findings, fit, folder / label.replace(" ", "-"))
     for label, own in zip(distinct([own.method for own in subject.averages]), subject.averages, strict=True):
-        texts |= csv_files(own, folder / f"average-{label.replace(' ', '-')}", subject.at, **subject.question.limits)
+        texts |= _csv_folder(findings, own, folder / f"average-{label.replace(' ', '-')}")
+    return texts
+
+
+def _csv_folder(findings: Findings, fit: Predictor, folder: Path) -> dict[Path, str]:
+    answers = findings.answers_by(fit)
+    texts = csv_files(fit, folder, findings.subject.at, **findings.subject.question.limits)
+    for name, (_, rows) in zip(distinct([answer.kind for answer, _ in answers]), answers, strict=True):
+        texts[folder / f"{name.replace(' ', '-')}.csv"] = csv_file(rows)
     return texts

@@ -13,6 +13,7 @@ from bayesalt.checks.modes import dominant_modes
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice, labelled, listed, merged_warnings
 from bayesalt.predictor import Predictor
+from bayesalt.reporting.asked import Answer
 from bayesalt.reporting.candidates import rivals
 from bayesalt.reporting.estimates import Key, Predictions, Skipped, attempt, in_order, predict, predicted_rows
 from bayesalt.reporting.ranking import Ranking, ranking
@@ -85,6 +86,26 @@ class Findings:
         """The fitted life of rows that have no response, for each fit whose data have any."""
         limits = self.subject.question.limits
         return {fit: predicted_rows(fit, **limits) for fit in self.subject.every if fit.model.test.blank.any()}
+
+    @cached_property
+    def _answered(self) -> tuple[list[Answer], list[Skipped]]:
+        subject, found, skipped = self.subject, [], list[Skipped]()
+        for asked in subject.question.asked:
+            tables = {}
+            for fit in subject.predictors:
+                with attempt(f"{asked.what} by the {fit.label}", skipped):
+                    tables[fit] = asked.table(fit, subject.seed)
+            if tables:
+                found.append(Answer(asked, tables, subject.answering if subject.answering in tables else [*tables][-1]))
+        return found, skipped
+
+    @property
+    def answers(self) -> list[Answer]:
+        """Those to the further questions: a stress for a life, a comparison, a forecast."""
+        return self._answered[0]
+
+    def answers_by(self, fit: Predictor) -> list[tuple[Answer, Table]]:
+        return [(answer, answer.tables[fit]) for answer in self.answers if fit in answer.tables]
 
     @cached_property
     def headline(self) -> Key | None:
@@ -196,12 +217,13 @@ class Findings:
         """What was asked for and could not be given."""
         predictions = [own for fit in self.subject.predictors for own in self.predictions(fit).skipped]
         unranked = self.ranking.skipped if self.compares_models else []
-        return [*self.missing, *self.subject.skipped, *predictions, *self.checks.skipped, *unranked]
+        return [*self.missing, *self.subject.skipped, *predictions, *self._answered[1], *self.checks.skipped, *unranked]
 
     def warnings_of(self, fit: Predictor) -> list[str]:
         """Those of a fit and of its numbers. The reported model's fits also have those of the question."""
         own = [*(self.parameters[fit].attrs["warnings"] if isinstance(fit, Fit) else fit.warnings)]
         own += self.predictions(fit).warnings
+        own += [text for _, found in self.answers_by(fit) for text in found.attrs["warnings"]]
         if fit in self.subject.predictors:
             own += self._question_warnings
         return list(dict.fromkeys(own))

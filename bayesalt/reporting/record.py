@@ -30,6 +30,7 @@ def _of_average(findings: Findings, average: Average) -> dict[str, Any]:
         "weights": average.weights.to_dict(),
         **findings.subject.question.limits,
         "predictions": _predictions(findings, average),
+        **_answers(findings, average),
         "warnings": list(dict.fromkeys(findings.warnings_of(average) + findings.infinite[average].warnings)),
         "skipped": _skipped(findings.predictions(average).skipped),
     }
@@ -54,6 +55,7 @@ def _of_fit(findings: Findings, fit: Fit) -> dict[str, Any]:
         "notes": fit.model.notes,
         "parameters": parameters.to_dict("index"),
         "predictions": predictions,
+        **_answers(findings, fit),
         "warnings": list(dict.fromkeys(warnings)),
         "skipped": _skipped(findings.predictions(fit).skipped),
     }
@@ -66,6 +68,16 @@ def _predictions(findings: Findings, fit: Predictor) -> list[dict[str, Any]]:
     for key, row in rows.items():
         argument = {} if key.value is None else {_ARGUMENTS[key.quantity]: key.value}
         found.append({"quantity": key.quantity, "at": places[key.condition], **argument, **row})
+    return found
+
+
+def _answers(findings: Findings, fit: Predictor) -> dict[str, list[dict[str, Any]]]:
+    """Under its kind, an entry for each further question."""
+    found: dict[str, list[dict[str, Any]]] = {}
+    for answer, rows in findings.answers_by(fit):
+        details = {name: value for name, value in rows.attrs.items() if name != "warnings"}
+        entry = {"statement": answer.asked.statement(rows, fit.label), **details, "rows": rows}
+        found.setdefault(answer.kind, []).append(entry)
     return found
 
 

@@ -4,6 +4,7 @@ import datetime
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from bayesalt.checks.comparison import fits_of
 from bayesalt.data.conditions import At
@@ -13,6 +14,8 @@ from bayesalt.reporting.document import Cover
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.page import page
 from bayesalt.reporting.subject import REPLICATES, Question, Subject
+
+Keys = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 
 def report(
@@ -27,6 +30,9 @@ def report(
     p: float | Sequence[float] = (0.1, 0.5),
     mission: float | Sequence[float] = (),
     requirement: Mapping[str, float] | None = None,
+    stress_for: Keys = None,
+    comparison: Keys = None,
+    forecast: Keys = None,
     level: float = 0.95,
     side: str = "two",
     time_unit: str | None = None,
@@ -55,6 +61,9 @@ def report(
         The times at which to state reliability.
     requirement
         `reliability`, `time` and perhaps `confidence` (0.9). It passes only if it is shown at every use condition.
+    stress_for, comparison, forecast
+        Further questions, each a dict of the keys that it has in a study file or a list of such dicts: as in
+        `{"stress": "voltage", "life": 8760, "p": 0.01}`, `{"versus": {"supplier": "B"}}` or `{"horizon": 720}`.
     level
         Of the limits.
     side
@@ -91,6 +100,7 @@ def report(
         time_unit=time_unit,
         replicates=replicates,
         requirement=requirement,
+        asked={"stress_for": stress_for, "comparison": comparison, "forecast": forecast},
     )
     findings = Findings(Subject(fits, question, seed), Origin(notes))
     return write_text(path, page(findings, cover))

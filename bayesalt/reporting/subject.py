@@ -16,6 +16,7 @@ from bayesalt.messages import distinct
 from bayesalt.model import Model
 from bayesalt.parallel import choose_seed
 from bayesalt.predictor import Predictor
+from bayesalt.reporting.asked import Setting, checked, use_beside
 from bayesalt.reporting.candidates import averages_of
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.requirement import Requirement
@@ -45,6 +46,7 @@ class Question:
         time_unit: str | None,
         replicates: int,
         requirement: Mapping[str, float] | None = None,
+        asked: Mapping[str, Any] | None = None,
     ) -> None:
         Limits(level, side)
         self.level, self.side = level, side
@@ -58,7 +60,10 @@ class Question:
             self.p.append(allowed)
         self.mission = [require_positive("mission", time, or_zero=True) for time in np.ravel(mission).tolist()]
         self.unit = _time_unit(model, time_unit)
-        self.at = {} if at is None and not model.test.variables else at
+        at = {} if at is None and not model.test.variables else at
+        setting = Setting(model.test, at, self.p, level, side, self.unit, self.replicates, self.requirement)
+        self.asked = checked(setting, asked or {})
+        self.at = use_beside(setting, self.asked)
         self.where = None if self.at is None else conditions(model.test, self.at)
         if self.at is None and self.requirement:
             raise DataError("A requirement needs the use conditions at which it holds.", "Give at=.")

@@ -6,6 +6,7 @@ from bayesalt.data.paths import describe
 from bayesalt.fit import Fit
 from bayesalt.messages import distinct
 from bayesalt.predictor import Predictor
+from bayesalt.reporting.asked import Answer
 from bayesalt.reporting.estimates import Key
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.subject import Subject
@@ -19,6 +20,7 @@ def paragraphs(findings: Findings) -> list[str]:
         parts.append(_averaged(findings))
     if findings.judgement is not None:
         parts.append(f"Requirement: {findings.judgement.verdict}.\n{findings.requirement_statement}")
+    parts += map(_answer, findings.answers)
     if findings.checks.verdict is not None:
         parts.append(repr(findings.checks.verdict))
     if findings.compares_models and (ranked := findings.ranking.table) is not None:
@@ -34,6 +36,12 @@ def warnings(findings: Findings) -> list[str]:
     if findings.compares_models:
         found += findings.ranking.warnings
     return list(dict.fromkeys(found))
+
+
+def _answer(answer: Answer) -> str:
+    headings = distinct([fit.label for fit in answer.tables])
+    columns = pd.concat(dict(zip(headings, map(pd.DataFrame, answer.tables.values()), strict=True)), axis=1)
+    return f"{answer.statement}\n{as_text(columns)}"
 
 
 def _side_by_side(findings: Findings) -> str:

@@ -58,13 +58,13 @@ def stress_for(tests: Sequence[LifeTest], ask: Ask, life: Any, p: Any, stress: s
     labels = where.labels.drop(columns=variable.name, errors="ignore").reset_index(drop=True)
     answers = []
     for (number, alone), fraction in product(enumerate(overlay.each_alone(at)), fractions):
-        place = f" at {words.condition(test, labels.to_dict("records")[number])}" if len(labels.columns) else ""
+        place = f" at {words.condition(test, labels.to_dict('records')[number])}" if len(labels.columns) else ""
         curve = None
         for required in lives:
             if curve is None or curve.stands_in:
                 curve = _Curve(ask, fraction, variable, alone, grid, required if where.paths.varies else None)
             answers.append(_Answer(curve, required, tested, limits, place))
-    found = [answer.attrs for answer in answers if answer.attrs]
+    found = [answer for answer in answers if answer.attrs]
     if not found:
         raise DataError(Notice.of(answers[0].warnings[0]).cause, Notice.of(answers[0].warnings[0]).remedy)
     index = labels.loc[labels.index.repeat(len(fractions) * len(lives))]
@@ -77,8 +77,8 @@ def stress_for(tests: Sequence[LifeTest], ask: Ask, life: Any, p: Any, stress: s
         COLUMNS,
         level=limits.level,
         side=limits.side,
-        interval=found[0]["interval"],
-        stress=variable.name,
+        interval=found[0].attrs["interval"],
+        life_rises=found[0].rises,
     )
 
 
@@ -237,7 +237,7 @@ class _Answer:
         self.warnings += self.attrs["warnings"]
         before, after = (curve.life(stress + sign * _STEP * gap) for sign in (-1, 1))
         slope = (after - before) / (2 * _STEP * gap)
-        self._rises = after > before
+        self.rises = after > before
         ends = [self._limit(stress, end, limits) if end in limits.closed else end * np.inf for end in (-1, 1)]
         self.row = [stress, self._se(stress, slope), *ends]
         self.warnings += [self._lacking(end, ends[end > 0]) for end in limits.closed if not np.isfinite(ends[end > 0])]
@@ -289,7 +289,7 @@ class _Answer:
 
     def _column(self, end: int) -> str:
         """Where life falls with stress, the lower limit on life gives the lower limit on stress."""
-        return "lower" if (end > 0) == self._rises else "upper"
+        return "lower" if (end > 0) == self.rises else "upper"
 
     def _limit(self, start: float, end: int, limits: Limits) -> float:
         """The lower (-1) or upper (1) limit: the first stress from the estimate at which a limit on life is met."""

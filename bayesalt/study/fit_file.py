@@ -31,8 +31,6 @@ def find(given: Given) -> Findings:
     """All input is checked before anything is fitted. Only a report runs the checks of fit."""
     _require_own_outputs(given)
     (model, *others), at = _models(given), flags.at(given["at"])
-    for other in others if at is not None else ():
-        conditions(other.test, at)
     if at is None and model.test.variables and (given["mission"] or given["quantile"]):
         raise DataError("--quantile and --mission need the use conditions.", "Give --at for each stress.")
     question = Question(
@@ -44,7 +42,10 @@ def find(given: Given) -> Findings:
         side=given["side"],
         time_unit=given["time_unit"],
         replicates=REPLICATES if given["report"] else 0,
+        asked=_asked(given),
     )
+    for other in others if at is not None and question.at is not None else ():
+        conditions(other.test, question.at)
     seed, methods = choose_seed(given["seed"]), given["method"] or ["mle", "posterior"]
     fits, missing, sizes = [], [], (given["draws"], given["chains"], given["bootstrap"])
     for own in (model, *others):
@@ -80,8 +81,23 @@ def write(findings: Findings, given: Given) -> Iterator[Path]:
     yield from (given[name] for name in ("csv", "report") if given[name] is not None)
 
 
+def _asked(given: Given) -> dict[str, Any]:
+    """The keys of each further question, as a study file has them."""
+    asked: dict[str, Any] = {"stress_for": list(map(flags.stress_for, given["stress_for"] or []))}
+    if given["versus"]:
+        asked["comparison"] = {"versus": flags.versus(given["versus"])}
+    if given["forecast"]:
+        style = {name: given[name] for name in ("decimal", "encoding")}
+        fleet = None if given["fleet"] is None else read(given["fleet"], **style)
+        asked["forecast"] = {name: given[name] for name in ("every", "warranty")}
+        asked["forecast"] |= {"horizon": given["forecast"], "fleet": fleet}
+    elif idle := [name for name in ("fleet", "every", "warranty") if given[name] is not None]:
+        raise DataError(f"--{idle[0]} is for a forecast.", "Give --forecast with its horizon.")
+    return asked
+
+
 def _require_own_outputs(given: Given) -> None:
-    inputs = [given[name].resolve() for name in ("data", "profiles") if given[name] is not None]
+    inputs = [given[name].resolve() for name in ("data", "profiles", "fleet") if given[name] is not None]
     csv, report, save = given["csv"], given["report"], given["save"]
     below_csv = [path.parent.name for path in inputs if csv is not None and path.parent.parent == csv.resolve()]
     if any(name.split("-")[0] in (*LABELS, "average") for name in below_csv):

@@ -18,6 +18,8 @@ _EXAMPLES = {
     "--censoring": '"type1(1000)"',
     "--code": "1=right",
     "--layout": "\"readouts(time=Hours, failures=Rejects, units='Sample size')\"",
+    "--stress-for": '"voltage(life=87600, p=0.001)"',
+    "--versus": "supplier=B",
     "--prior": '"shape=between(1.5, 4)", "shape=fixed(3)" or "shape=Gamma(alpha=2, beta=3)"',
 }
 _LONGEST_CALL = 2000  # characters; no call that a person types is longer
@@ -82,6 +84,26 @@ def at(texts: list[str] | None, **reading: Any) -> dict[str, Any] | None:
         is_number = re.fullmatch(r"[+-]?\d*\.?\d+(e[+-]?\d+)?", value)
         use.setdefault(name, []).append(float(value) if is_number else value)
     return with_shares(use, partial(read, **reading)) or None
+
+
+def versus(texts: list[str]) -> dict[str, Any]:
+    given = _once_each("--versus", _pairs("--versus", texts))
+    return {
+        name: values[0] for name, values in (at([f"{name}={value}" for name, value in given.items()]) or {}).items()
+    }
+
+
+def stress_for(text: str) -> dict[str, Any]:
+    """A column's name, which may hold brackets of its own, followed by the keys in brackets."""
+    if not (found := re.fullmatch(r"(.+)\(([^()]*=[^()]*)\)", text.strip())):
+        raise _unreadable("--stress-for", text)
+    try:
+        _, values, keywords = call("--stress-for", f"keys({found[2]})")
+    except DataError:
+        raise _unreadable("--stress-for", text) from None
+    if values:
+        raise _unreadable("--stress-for", text)
+    return {"stress": found[1].strip(), **keywords}
 
 
 def codes(texts: list[str] | None) -> dict[str, str] | None:

@@ -17,6 +17,7 @@ from bayesalt.files.reading import as_table, read
 from bayesalt.formulas.parsing import formula
 from bayesalt.life import censoring
 from bayesalt.model import Model
+from bayesalt.reporting.asked import KINDS, QuestionError
 from bayesalt.reshape import LAYOUTS
 from bayesalt.study import schema
 from bayesalt.study.shares import with_shares
@@ -39,6 +40,8 @@ class Inputs:
     def key(self, name: str) -> Iterator[None]:
         try:
             yield
+        except QuestionError as error:  # which names its own key
+            raise DataError(f"{self.path.name}, {error.cause}", error.remedy) from None
         except BayesaltError as error:
             kind = FitError if isinstance(error, FitError) else DataError
             raise kind(f"{self.path.name}, {name}: {error.cause}", error.remedy) from None
@@ -56,6 +59,15 @@ class Inputs:
     def at(self, conditions: Any) -> At:
         """Conditions, which may hold a mission or a fleet."""
         return with_shares(conditions, self._table)
+
+    def asked(self) -> dict[str, list[dict[str, Any]]]:
+        """The keys of each further question, with any fleet read."""
+        found = self.study.model_dump(include=set(KINDS))
+        for keys in found["forecast"]:
+            with self.key("forecast.fleet"):
+                rows = keys["fleet"]
+                keys["fleet"] = self._table(rows) if isinstance(rows, str) else rows
+        return found
 
     def models(self) -> list[Declared]:
         """Every formula with every family, for each table of keys."""

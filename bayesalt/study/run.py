@@ -140,17 +140,20 @@ class _Run:
 
     def question(self, models: list[Declared]) -> Question:
         study, at = self.study, self.inputs.use()
+        asked = self.inputs.asked()
         with self.inputs.key("use"):
-            for other in models[1:] if at is not None else ():
-                conditions(other.model.test, at)
-            return Question(
+            question = Question(
                 models[0].model,
                 at,
                 **study.use.model_dump(include={"p", "mission", "level", "side"}),
                 time_unit=study.time_unit,
                 replicates=self.capped(study.checks.replicates),
                 requirement=study.requirement.model_dump() if study.requirement else None,
+                asked=asked,
             )
+            for other in models[1:] if at is not None and question.at is not None else ():
+                conditions(other.model.test, question.at)
+        return question
 
     def fit_model(self, declared: Declared, is_reported: bool) -> list[Skipped]:
         """Add a model's fits to the results, and return those that do not exist. The reported model must have one."""

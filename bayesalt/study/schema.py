@@ -120,6 +120,26 @@ class Use(Keys):
     side: Literal["two", "lower", "upper"] = "two"
 
 
+class StressFor(Keys):
+    stress: str
+    life: Annotated[list[Positive], _listed] | None = None
+    p: Annotated[list[Probability], _listed] | None = None
+    at: dict[str, Any] | None = None
+
+
+class Comparison(Keys):
+    at: dict[str, Any] | None = None
+    versus: dict[str, Any]
+    p: Annotated[list[Probability], _listed] | None = None
+
+
+class Forecast(Keys):
+    horizon: Annotated[list[Positive], _listed]
+    every: Positive | None = None
+    fleet: Rows | None = None
+    warranty: Positive | None = None
+
+
 class Checks(Keys):
     replicates: Count = 500
 
@@ -175,16 +195,19 @@ class Study(Keys):
     model: Annotated[list[Model], _listed] = []
     use: Use = Use()
     requirement: Requirement | None = None
+    stress_for: Annotated[list[StressFor], _listed] = []
+    comparison: Annotated[list[Comparison], _listed] = []
+    forecast: Annotated[list[Forecast], _listed] = []
     checks: Checks = Checks()
     simulation: Annotated[list[Simulation], _listed] = []
     plan: Plan | None = None
     demonstration: Demonstration | None = None
 
 
-_TABLES = {
+_TABLES: dict[str, Any] = {
     name.__name__.lower(): name
     for name in (Data, Model, Published, Use, Requirement, Checks, Simulation, Plan, Demonstration)
-} | {"terms": Factors}
+} | {"terms": Factors, "stress_for": StressFor, "comparison": Comparison, "forecast": Forecast}
 
 
 def _key_of(place: tuple[int | str, ...], is_missing: bool, raw: Any) -> tuple[str, type[Keys]]:
@@ -250,4 +273,6 @@ def read_study(path: str | os.PathLike[str]) -> Study:
         raise DataError(f"{Path(path).name}: {_fault(error, raw)}") from None
     if not (study.model or study.simulation or study.plan or study.demonstration):
         raise DataError(f"{Path(path).name} asks for nothing. Add [model], [[simulation]], [plan] or [demonstration].")
+    if not study.model and (study.stress_for or study.comparison or study.forecast):
+        raise DataError(f"{Path(path).name} asks a question of a fit, and has no model.", "Add [model].")
     return study

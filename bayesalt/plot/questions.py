@@ -1,0 +1,92 @@
+"""Figures of the stress for a required life, of a comparison and of a forecast, each from its table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from bayesalt.data.variables import Variable
+from bayesalt.life.backend import Array
+from bayesalt.plot import style
+from bayesalt.predictor import Predictor
+from bayesalt.results import words
+from bayesalt.results.tables import rounded_row
+
+_DECADES = 2.5  # of life, above and below the lives that are marked or tested
+
+
+def life_against_stress(
+    fit: Predictor, variable: Variable, stresses: Array, lives: pd.DataFrame, found: Mapping[str, Any], ax: Axes
+) -> Axes:
+    """A quantile with its band, and the stresses at which they cross the required life. `found` is that row."""
+    ax, required, test = style.axes(ax), found["life"], fit.model.test
+    style.line_and_band(ax, stresses, lives, style.color(0), f"{words.life_name(found['p'])} life, with its limits")
+    ax.axhline(required, color=style.COLORS[9], linestyle="--", linewidth=1.2, label="required life")
+    ends = np.clip([found["lower"], found["upper"]], stresses.min(), stresses.max())
+    ax.plot(ends, [required] * 2, color=style.INK, linewidth=2.5)
+    ax.plot(found["estimate"], required, "D", color=style.INK, markeredgecolor="white", markersize=8, zorder=5)
+    ax.plot([], [], "D-", color=style.INK, label="the answer, with its limits")
+    label = f"{rounded_row(found)[0]} {variable.unit}".strip()
+    ax.annotate(
+        style.text(label), (found["estimate"], required), xytext=(0, 12), textcoords="offset points", ha="center"
+    )
+    tested = test.stresses_tested[..., test.variables.index(variable)]
+    ax.axvspan(tested.min(), tested.max(), color=style.COLORS[8], alpha=0.12, linewidth=0, label="tested range")
+    style.time_scale(ax, "y", fit)
+    style.stress_scale(ax, variable)
+    ax.set_xlim(stresses.min(), stresses.max())
+    if ax.get_yscale() == "log":
+        known = lives["estimate"].clip(upper=required * 10**_DECADES)
+        ax.set_ylim(min(known.min(), required) / 2, max(known.max(), required) * 2)
+    style.years_beside(ax, "y", fit)
+    return style.finish(ax, style.stress_label(variable), style.time_label(fit), fit)
+
+
+def derating(fit: Predictor, variable: Variable, against: Variable, found: pd.DataFrame, ax: Axes) -> Axes:
+    """The allowed stress against another stress, for each required life."""
+    ax = style.axes(ax)
+    for k, ((p, life), rows) in enumerate(found.reset_index().sort_values(against.name).groupby(["p", "life"])):
+        label = f"{words.life_name(p)} life of {words.duration(life, style.time_unit(fit))}"
+        rows = rows.replace([np.inf, -np.inf], np.nan)
+        style.line_and_band(ax, rows[against.name], rows, style.color(k), label, marker="o", markersize=4)
+    if "log" in dict(variable.laws):
+        style.log_scale(ax, "y")
+    return style.finish(ax, style.stress_label(against), f"allowed {style.stress_label(variable)}", fit)
+
+
+def ratio(fit: Predictor, p: Array, ratios: pd.DataFrame, marked: list[float], name: str, ax: Axes) -> Axes:
+    """The ratio of two lives against the fraction failed. `marked` are those of `p` that were asked for."""
+    ax = style.axes(ax)
+    style.line_and_band(ax, p, ratios, style.color(0), f"{name}, with its limits")
+    ax.axhline(1, color=style.INK, linestyle="--", linewidth=1, label="no difference")
+    for fraction, row in zip(p, ratios.to_dict("records"), strict=True):
+        if fraction in marked:
+            ax.plot([fraction] * 2, [row["lower"], row["upper"]], "_-", color=style.color(0), linewidth=2)
+            ax.plot(fraction, row["estimate"], "D", color=style.color(0), markeredgecolor="white", markersize=8)
+            ax.annotate(rounded_row(row)[0], (fraction, row["estimate"]), xytext=(7, -12), textcoords="offset points")
+    style.log_scale(ax, "y")
+    ax.set_xscale("logit")
+    ticks = [tick for tick in (*10.0 ** np.arange(-9, 0), 0.5, 0.9) if p.min() * 0.99 <= tick <= p.max()]
+    ax.set_xticks(ticks, [words.share(tick) for tick in ticks])
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    return style.finish(ax, "share failed", "ratio of the lives", fit)
+
+
+def counts(fit: Predictor, totals: pd.DataFrame, ax: Axes) -> Axes:
+    """The failures to come, against the time from now."""
+    ax = style.axes(ax)
+    horizons, rows = np.append(0.0, totals.index), np.vstack([np.zeros(3), totals[["estimate", "lower", "upper"]]])
+    if totals.attrs["side"] == "lower":  # whose other end is the whole fleet
+        rows[:, 2] = rows[:, 0]
+    ax.plot(horizons, rows[:, 0], "o-", color=style.color(0), markersize=4, label="expected")
+    limits = f"{100 * totals.attrs['level']:g}% limits on the count"
+    ax.fill_between(horizons, rows[:, 1], rows[:, 2], color=style.color(0), alpha=0.15, linewidth=0, label=limits)
+    ax.set(xlim=(0, horizons.max() * 1.02), ylim=(0, max(rows.max(), 1) * 1.05))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+    unit = style.time_unit(fit)
+    return style.finish(ax, f"time from now ({unit})" if unit else "time from now", "failures from now on", fit)

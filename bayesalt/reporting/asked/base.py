@@ -1,0 +1,101 @@
+"""What every kind of question has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesalt.data.conditions import At
+from bayesalt.data.lifetest import LifeTest
+from bayesalt.predictor import Predictor
+from bayesalt.reporting.document import Cell, with_limits
+from bayesalt.reporting.requirement import Requirement
+from bayesalt.results.tables import Table
+
+Row = Mapping[str, Any]  # of a table, with its index
+OTHER_SIDE = {"two": "two", "lower": "upper", "upper": "lower"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the questions share. `side` is that of the limits on life."""
+
+    test: LifeTest
+    at: At
+    p: list[float]
+    level: float
+    side: str
+    unit: str
+    replicates: int
+    requirement: Requirement | None
+
+
+class Asked(ABC):
+    """A question. Making one checks its keys, before anything is fitted."""
+
+    kind: ClassVar[str]  # its key in a study file, and in JSON
+    beside = ""  # the heading of a further column in the report, which `cell_beside` fills
+    setting: Setting
+    what: str  # in a few words, to follow "There is no"
+
+    @abstractmethod
+    def table(self, fit: Predictor, seed: int) -> Table:
+        """The answer."""
+
+    @abstractmethod
+    def name(self, row: Row) -> str:
+        """What a row is for."""
+
+    @abstractmethod
+    def statement(self, found: Table, label: str) -> str:
+        """The answer in a sentence or two. `label` names the estimator."""
+
+    def values_of(self, stress: str) -> list[Any] | None:
+        """The values that it gives a stress; empty if it does without the user's, and None if it does not."""
+        return None
+
+    def cell(self, row: Row, side: str) -> Cell:
+        return with_limits(row, side)
+
+    def cell_beside(self, row: Row, side: str) -> Cell:
+        return ""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A question with its table by each fit or average that has one. `by` is the one that states the answer."""
+
+    asked: Asked
+    tables: dict[Predictor, Table]
+    by: Predictor
+
+    @property
+    def kind(self) -> str:
+        return self.asked.kind
+
+    @property
+    def statement(self) -> str:
+        return self.asked.statement(self.tables[self.by], self.by.label)
+
+
+def rows_of(found: Table) -> list[Row]:
+    return found.reset_index().to_dict("records")
+
+
+def chance(value: float) -> str:
+    """A few thousand draws, or a large-sample limit, cannot tell a chance from 0 or 1 more finely than this."""
+    if np.isnan(value):
+        return "–"
+    if not 0.001 <= value <= 0.999:
+        return "under 0.1%" if value < 0.5 else "over 99.9%"
+    return f"{value:.0%}" if 0.015 < value < 0.985 else f"{value:.1%}"
+
+
+def sure(found: Table, subject: str, lower: str, upper: str) -> str:
+    """The limits of a table's row in a sentence."""
+    limits = {"two": f"between {lower} and {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}
+    return (
+        f"We are {100 * found.attrs['level']:g}% sure that {subject} {limits[found.attrs['side']]}, if the model holds."
+    )

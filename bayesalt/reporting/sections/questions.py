@@ -1,0 +1,105 @@
+"""The stress for a required life, comparisons and forecasts: a sentence, a table and a figure for each."""
+
+import numpy as np
+
+from bayesalt.data import overlay
+from bayesalt.data.conditions import conditions
+from bayesalt.plot import questions as plot
+from bayesalt.reporting.asked import Answer
+from bayesalt.reporting.asked.base import rows_of
+from bayesalt.reporting.asked.comparison import Comparison
+from bayesalt.reporting.asked.forecast import Forecast
+from bayesalt.reporting.asked.stress import StressFor
+from bayesalt.reporting.document import Section
+from bayesalt.reporting.findings import Findings
+from bayesalt.results import naming
+
+_POINTS = 40  # along a curve
+_STEPS = 12  # of a forecast's curve, if fewer horizons were asked for
+_MARGIN = 0.1  # of the range of stresses, on either side
+_SIDES = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}
+_METHODS = {
+    "stress_for": "They are the stresses at which the limits on life are the required life.",
+    "comparison": "",
+    "forecast": "They are on the count itself, and allow for the luck of the units as well as for the parameters.",
+    "chance_of_passing": (
+        "They are those of the simulation's error. Each future has plausible parameters of its own, and is judged by "
+        "the limit on reliability that the longer test would give."
+    ),
+}
+
+
+def write(section: Section, findings: Findings) -> None:
+    for answer in findings.answers:
+        section.heading(naming.capitalised(f"the {answer.asked.what}"))
+        section.say(answer.statement)
+        table(section, answer)
+        figure(section, findings, answer)
+
+
+def table(section: Section, answer: Answer) -> None:
+    asked, main = answer.asked, answer.tables[answer.by]
+    side, by_fit = main.attrs["side"], [rows_of(own) for own in answer.tables.values()]
+    header = ["", *(fit.label for fit in answer.tables)]
+    rows = [[asked.name(row), *(asked.cell(own[k], side) for own in by_fit)] for k, row in enumerate(rows_of(main))]
+    if asked.beside:
+        header.append(f"{asked.beside} ({answer.by.label})" if len(by_fit) > 1 else asked.beside)
+        rows = [[*cells, asked.cell_beside(row, side)] for cells, row in zip(rows, rows_of(main), strict=True)]
+    caption = f"Under each estimate are its {100 * main.attrs['level']:g}% {_SIDES[side]}. {_METHODS[answer.kind]}"
+    section.table(caption.strip(), header, rows)
+
+
+def figure(section: Section, findings: Findings, answer: Answer) -> None:
+    with section.attempt(f"figure of the {answer.asked.what}"):
+        match asked := answer.asked:
+            case StressFor():
+                _stress(section, answer, asked)
+            case Comparison():
+                _comparison(section, answer, asked)
+            case Forecast():
+                _forecast(section, answer, asked, findings.subject.seed)
+
+
+def _stress(section: Section, answer: Answer, asked: StressFor) -> None:
+    fit, found, test = answer.by, answer.tables[answer.by], answer.by.model.test
+    variables = {variable.name: variable for variable in test.variables}
+    variable, labels = variables[asked.variable.name], found.index.to_frame(index=False).drop(columns=["p", "life"])
+    varied = [name for name, column in labels.items() if column.nunique() > 1]
+    if len(varied) == 1 and varied[0] in variables and not variables[varied[0]].categorical:
+        caption = f"The {asked.stress} that is allowed, with its limits, by the {fit.label}."
+        section.figure(caption, plot.derating, fit, variable, variables[varied[0]], found)
+        return
+    row = asked.deciding(found)
+    tested = test.stresses_tested[..., test.variables.index(variable)]
+    ends = np.array([tested.min(), tested.max(), row["estimate"], row["lower"], row["upper"]])
+    low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
+    margin = _MARGIN * (high - low)
+    stresses = np.linspace(max(low - margin, 0.9 * low) if low > 0 else low - margin, high + margin, _POINTS)
+    each = overlay.each_alone(overlay.with_stresses(asked.at, {variable.name: row["estimate"]}))
+    at = each[[asked.place(own) for own in rows_of(found)].index(asked.place(row)) * len(each) // len(found)]
+    if conditions(test, at).paths.varies:
+        section.skip(f"figure of the {asked.what}", "It is drawn at constant stress, or under a mission.")
+        return
+    limits = found.attrs["level"] if found.attrs["side"] == "two" else abs(2 * found.attrs["level"] - 1)
+    lives = fit.quantile(row["p"], overlay.laid_over(at, {variable.name: stresses}), level=limits)
+    caption = ", ".join(filter(None, [f"Life against {asked.stress}", asked.place(row), f"by the {fit.label}."]))
+    section.figure(caption, plot.life_against_stress, fit, variable, stresses, lives, row)
+
+
+def _comparison(section: Section, answer: Answer, asked: Comparison) -> None:
+    fit, pair = answer.by, asked.pairs[0]
+    if conditions(fit.model.test, pair.at).paths.varies:
+        return  # a profile may end before the later lives do
+    p = np.union1d(np.geomspace(min(0.001, *asked.p), 0.5, 10), [0.3, 0.7, 0.9, *asked.p])
+    ratios = fit.acceleration_factor(pair.at, pair.versus, p, level=asked.setting.level)
+    caption = ", ".join(
+        filter(None, ["The ratio from early failures to late ones", pair.shared, f"by the {fit.label}."])
+    )
+    section.figure(caption, plot.ratio, fit, p, ratios, asked.p, f"{pair.of_versus} against {pair.of_at}")
+
+
+def _forecast(section: Section, answer: Answer, asked: Forecast, seed: int) -> None:
+    fit, totals = answer.by, answer.tables[answer.by]
+    if len(totals) < _STEPS / 2:
+        totals = asked.counts(fit, np.linspace(0, asked.horizons[-1], _STEPS + 1)[1:], seed)
+    section.figure(f"The failures to come, by the {fit.label}.", plot.counts, fit, totals)
