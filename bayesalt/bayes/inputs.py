@@ -79,6 +79,8 @@ def map_arrays(tree: Any, function: Callable[[str, Array], Any], name: str = "da
     if isinstance(tree, np.ndarray):
         # Numba would compile anew for an array that is read-only or laid out otherwise.
         return function(name, np.require(tree, np.int32 if tree.dtype.kind == "i" else float, ["C", "W"]))
+    if isinstance(tree, Terms) and tree.offset is None and tree.x.shape[1]:
+        tree = tree._replace(offset=np.zeros(len(tree.x)))  # so that Eyring's law shares the others' compilation
     if isinstance(tree, dict):
         return {key: map_arrays(value, function, f"{name}.{k}") for k, (key, value) in enumerate(tree.items())}
     if isinstance(tree, tuple):

@@ -3,6 +3,7 @@
 Each draws on `ax` (or `figure`) if given, returns the axes, and never shows them.
 """
 
+from bayesalt.plot.candidates import candidates
 from bayesalt.plot.checks import nrr, predictive
 from bayesalt.plot.curves import cdf, density, equivalent_times, hazard, modes, probability, survival
 from bayesalt.plot.in_use import life_in_use
@@ -19,6 +20,7 @@ from bayesalt.plot.steps import profiles
 
 __all__ = [
     "autocorrelation",
+    "candidates",
     "cdf",
     "density",
     "equivalent_times",

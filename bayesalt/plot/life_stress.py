@@ -80,6 +80,20 @@ def _freed(fit: Predictor, k: int, at: Held) -> tuple[dict[str, Any], list[Any]]
     return rest, use if len(use) <= _MOST_MARKED else [use[0], use[-1]]
 
 
+def is_discrete(fit: Predictor, k: int) -> bool:
+    """Between the levels of a category, or of steps with a shape each, nothing is known."""
+    modes = (mode for part in fit.parts for mode in part.fit.model.problem.life.modes)
+    return fit.model.test.variables[k].categorical or any(mode.sigma_by_level for mode in modes)
+
+
+def along(fit: Predictor, k: int, at: Held) -> dict[str, Any]:
+    """The conditions along stress `k`, from the tested values to those in use, with the others held."""
+    (held, use), variable, tested = _freed(fit, k, at), fit.model.test.variables[k], _tested(fit, k)
+    if is_discrete(fit, k):
+        return held | {variable.name: list(map(variable.show, tested))}
+    return held | {variable.name: np.linspace(min([*tested, *use]), max([*tested, *use]), 40)}
+
+
 def _units_moved(ax: Axes, fit: Predictor, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
     """Mark the units of constant stress at their equivalent times where all stresses but `k` are `held`."""
     test, problem, theta = fit.model.test, fit.model.problem, fit.fullest.estimate.theta
@@ -203,15 +217,10 @@ def quantiles(
     >>> ba.plot.quantiles(fit, "temperature", {"temperature": 25, "voltage": 5}).get_xlabel()
     'temperature (°C)'
     """
-    k = position(fit, factor)
-    held, use = _freed(fit, k, at)
-    ax, variable, tested = style.axes(ax), fit.model.test.variables[k], _tested(fit, k)
-    # Between the levels of a category, or of steps with a shape each, nothing is known.
-    discrete = variable.categorical or any(mode.sigma_by_level for mode in fit.model.problem.life.modes)
-    values: Any = list(map(variable.show, tested))
-    if not discrete:
-        values = np.linspace(min([*tested, *use]), max([*tested, *use]), 40)
-    grid = held | {variable.name: values}
+    k, ax = position(fit, factor), style.axes(ax)
+    variable, tested, discrete = fit.model.test.variables[k], _tested(fit, k), is_discrete(fit, k)
+    (held, use), grid = _freed(fit, k, at), along(fit, k, at)
+    values = grid[variable.name]
     curves: dict[str, pd.DataFrame] = {words.life_name(q): fit.quantile(q, grid, level=level) for q in np.ravel(p)}
     if mean:
         curves["mean"] = fit.mean_life(grid, level=level)

@@ -1,0 +1,133 @@
+"""How far other laws and families move the answer: a sentence for the first screen, and the table and figure."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesalt import plot
+from bayesalt.averaging import CLOSE_AIC, Average
+from bayesalt.errors import BayesaltError
+from bayesalt.messages import counted
+from bayesalt.predictor import Predictor
+from bayesalt.reporting.document import Cell, Section
+from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.sections.tables import Row, reliability_cell, time_cell
+from bayesalt.results import words
+from bayesalt.results.tables import rounded
+
+
+class Quantity(NamedTuple):
+    """The number that the answer is stated by."""
+
+    name: str  # as in "the B10 life"
+    ask: Callable[[Predictor], pd.DataFrame]  # gives a table of one row
+    say: Callable[[float], str]  # a value, roughly, with its unit
+    cell: Callable[[Row], Cell]
+    unit: str = ""
+
+
+def of_headline(findings: Findings) -> Quantity | None:
+    """The life, or else the reliability, at the harshest use condition."""
+    subject, key = findings.subject, findings.headline
+    if key is None or key.value is None:
+        return None
+    value, unit, side = key.value, subject.question.unit, subject.question.side
+    place = f" at {subject.places[key.condition]}" if subject.several else ""
+
+    def ask(fit: Predictor) -> pd.DataFrame:
+        return getattr(fit, key.quantity)(value, subject.at, **subject.question.limits).iloc[[key.condition]]
+
+    if key.quantity == "quantile":
+        return Quantity(
+            f"the {words.life_name(value)} life{place}",
+            ask,
+            lambda life: words.duration(life, unit, rounded(life, digits=2)) if np.isfinite(life) else "no limit",
+            lambda row: time_cell(row, unit, side),
+            unit,
+        )
+    return Quantity(
+        f"the reliability at {words.duration(value, unit)}{place}",
+        ask,
+        lambda share: words.reliability(share, rounded(share, min(share, 1 - share) / 2)),
+        lambda row: reliability_cell(row, side),
+    )
+
+
+def _by_model(candidates: Average, quantity: Quantity) -> pd.DataFrame:
+    """A row for the average and one for each candidate, with how far its AIC is above the best."""
+    rows = candidates.by_model(quantity.ask)
+    rows = pd.DataFrame(rows).set_axis(rows.index.get_level_values("model"))
+    return rows.assign(delta_aic=candidates.summary()["delta_aic"])
+
+
+def sentence(findings: Findings, quantity: Quantity | None) -> str:
+    """What stands beside the answer. It is empty where `write` says why there is no comparison."""
+    if quantity is None or findings.candidates is None:
+        return ""
+    try:
+        rows = _by_model(findings.candidates, quantity).drop("average")
+    except BayesaltError:
+        return ""
+    close, are_users = rows[rows["delta_aic"] < CLOSE_AIC], bool(findings.subject.averages)
+    if are_users:
+        opening = f"The answer averages {counted(len(rows), 'model')}"
+        if len(close) == 1:
+            return f"{opening}, of which the data clearly prefer one: {close.index[0]}."
+        return f"{opening}. Taken alone, the {len(close)} that fit about as well put {_span(close, quantity)}."
+    rivals, own = close.drop(rows.index[0], errors="ignore"), rows.iloc[0]
+    tried = f"{len(rows) - 1} other usual {'law or family' if len(rows) == 2 else 'laws and families'}"
+    if rivals.empty:
+        return f"This model fits clearly better than the {tried} tried, which would put {_span(rows[1:], quantity)}."
+    how = "clearly better" if own["delta_aic"] >= CLOSE_AIC else "about as well"
+    finding = f"{len(rivals)} {'fits' if len(rivals) == 1 else 'fit'} {how}"
+    return (
+        f"Of {tried} tried, {finding}, and would put {_span(rivals, quantity)}, against "
+        f"{quantity.say(own['estimate'])} by this model's MLE. The limits above do not allow for that."
+    )
+
+
+def _span(rows: pd.DataFrame, quantity: Quantity) -> str:
+    if (estimates := rows["estimate"].dropna()).empty:
+        return f"{quantity.name} out of reach"
+    low, high = quantity.say(estimates.min()), quantity.say(estimates.max())
+    return f"{quantity.name} at {low}" if low == high else f"{quantity.name} between {low} and {high}"
+
+
+def write(section: Section, findings: Findings, quantity: Quantity | None) -> None:
+    subject, candidates = findings.subject, findings.candidates
+    if quantity is None or candidates is None:
+        return
+    with section.attempt("answer under other models"):
+        _table(section, findings, candidates, quantity)
+    has_stress = any(not variable.categorical for variable in candidates.model.test.variables)
+    if has_stress and findings.pictured is not None and subject.headline_p is not None:
+        p, level = subject.headline_p, subject.question.level
+        caption = (
+            f"The {words.life_name(p)} life by each model, from the test to the use conditions. Each has its weight "
+            f"beside it, and the {100 * level:g}% band is that of their average."
+        )
+        section.figure(caption, plot.candidates, candidates, subject.conditions[findings.pictured], p, level=level)
+
+
+def _table(section: Section, findings: Findings, candidates: Average, quantity: Quantity) -> None:
+    found = _by_model(candidates, quantity)
+    rows = [
+        [
+            name,
+            "–" if np.isnan(row["estimate"]) else quantity.cell(row),
+            f"{row['delta_aic']:.1f}",
+            f"{row['weight']:.0%}",
+        ]
+        for name, row in found.drop("average").sort_values("delta_aic", kind="stable").iterrows()
+    ]
+    rows.append(["Their average", quantity.cell(found.loc["average"]), "", "100%"])
+    name = quantity.name.removeprefix("the ")
+    name = name[0].upper() + name[1:] + (f" ({quantity.unit})" if quantity.unit else "")
+    caption = (
+        f"The answer by each model's {candidates.parts[0].fit.label}, with {100 * findings.subject.question.level:g}% "
+        f"limits. The data cannot tell apart models whose AIC differs by less than {CLOSE_AIC:g}. The average weighs "
+        "each by how well it fits, so its limits allow for not knowing which is right."
+    )
+    section.table(caption, ["Model", name, "AIC above the best", "Weight"], rows)
