@@ -243,12 +243,11 @@ def _criterion(fit: Fit) -> tuple[float, bool]:
     """AIC, and whether the likelihood has no maximum, so that the best that the fit met stands in for it."""
     if fit.method == "mle" and fit.estimate.draws is None:
         return fit.aic, False
-    try:
-        return fit.model.mle().aic, False
-    except FitError:
-        problem, draws = fit.model.problem.compact, fit.estimate.draws
-        thetas = fit.estimate.theta[None] if draws is None else draws.reshape(-1, draws.shape[-1])
-        return 2 * len(problem.free) - 2 * float(np.nanmax(problem.loglik(thetas))), True
+    if not isinstance(maximum := fit.model._likelihood_alone, FitError):
+        return Fit(fit.model, maximum).aic, False
+    problem, draws = fit.model.problem.compact, fit.estimate.draws
+    thetas = fit.estimate.theta[None] if draws is None else draws.reshape(-1, draws.shape[-1])
+    return 2 * len(problem.free) - 2 * float(np.nanmax(problem.loglik(thetas))), True
 
 
 def _of_unmaximised(names: Sequence[str]) -> list[Notice]:

@@ -299,7 +299,7 @@ class Model:
         """
         from bayesalt.bayes.map import maximum_a_posteriori
 
-        return self._bayesian_fit(maximum_a_posteriori(self.problem, self.beliefs), self._likelihood_alone())
+        return self._bayesian_fit(maximum_a_posteriori(self.problem, self.beliefs), self._likelihood_alone)
 
     def sample(
         self, draws: int = 1000, chains: int = 4, seed: int | None = None, *, progress: bool | None = None
@@ -328,7 +328,7 @@ class Model:
         chains = require_whole("chains", chains, 1, 256)
         seed = choose_seed(seed)
         require_within("draws over all chains", draws * chains, "Take fewer.")
-        alone = self._likelihood_alone()
+        alone = self._likelihood_alone
         if self.statements.flat:
             require_proper_under_flat_priors(self.problem, alone.cause if isinstance(alone, FitError) else None)
         if not self.problem.free:
@@ -349,6 +349,7 @@ class Model:
             # A misread sheet is often the reason, and there is no fit to carry the warning.
             raise FitError(error.cause, " ".join([error.remedy, *warning_lines(self.warnings)]).strip()) from None
 
+    @cached_property
     def _likelihood_alone(self) -> Estimate | FitError:
         try:
             return self._classical(maximum_likelihood)
