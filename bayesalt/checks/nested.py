@@ -8,7 +8,8 @@ from bayesalt.checks.ratios import maximum, warnings_of
 from bayesalt.checks.result import likelihood_fit, require_fit
 from bayesalt.errors import FitError
 from bayesalt.fit import Fit
-from bayesalt.messages import Notice
+from bayesalt.life.problem import Problem
+from bayesalt.messages import Notice, listed
 from bayesalt.model import Model
 from bayesalt.results.tables import Table, table
 
@@ -27,6 +28,20 @@ def _free_entries(model: Model) -> dict[str, list[int]]:
                 if index in problem.free and index not in terms.get(term, ()):
                     terms.setdefault(term, []).append(index)
     return terms
+
+
+def _without(problem: Problem, indices: list[int]) -> tuple[dict[int, float], list[str]]:
+    """The values that take a term out of the model, and the names of the estimated constants that go with it."""
+    life, held, lost = problem.life, dict.fromkeys(indices, 0.0), []
+    for index, constant in life.constants.items():
+        number = life.parameters[index].mode
+        curved, own = life.modes[number].curved, life.indices(number, "constant").index(index)
+        assert curved is not None
+        coefficients = enumerate(life.indices(number, "coef"))
+        if all(entry in indices for column, entry in coefficients if own in curved.constants_in(column)):
+            held[index] = constant.start  # a fatigue limit starts below every stress
+            lost += [life.names[index]] if index in problem.free else []
+    return held, lost
 
 
 def likelihood_ratio(fit: Fit) -> Table:
@@ -50,11 +65,19 @@ def likelihood_ratio(fit: Fit) -> Table:
     problem, top = require_fit(fit).model.problem, likelihood_fit(fit).loglik
     terms, warnings, rows = _free_entries(fit.model), warnings_of(fit), []
     for term, indices in terms.items():
+        held, lost = _without(problem, indices)
         try:
-            statistic = max(2 * (top - maximum(problem.holding(dict.fromkeys(indices, 0.0))).loglik), 0.0)
+            statistic = max(2 * (top - maximum(problem.holding(held)).loglik), 0.0)
         except FitError as error:
             statistic = np.nan
             cause = f"The model without {term} has no maximum. {error.cause}"
             warnings.append(Notice("no-nested-maximum", cause, error.remedy))
-        rows.append((statistic, len(indices), float(special.chdtrc(len(indices), statistic))))
+        if lost:
+            cause = (
+                f"Without {term} the model has no {listed(lost)} either, which adds to the degrees of freedom. That "
+                "p-value is approximate."
+            )
+            warnings.append(Notice("constant-dropped", cause))
+        df = len(indices) + len(lost)
+        rows.append((statistic, df, float(special.chdtrc(df, statistic))))
     return table(rows, warnings, pd.Index(terms, name="term"), ["statistic", "df", "pvalue"])

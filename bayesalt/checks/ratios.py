@@ -19,7 +19,7 @@ from bayesalt.results.tables import table
 from bayesalt.search.choice import search_for
 from bayesalt.search.existence import NoMaximum
 
-LOCATION_ROLES = ("intercept", "coef")
+LOCATION_ROLES = ("intercept", "coef", "constant")
 _MOST_LEVELS = 40  # more are measured stresses, not settings, and hold too few units each
 _SEARCH_ERROR = 1e-3  # in a maximum of the log-likelihood
 _NOTABLE_FACTOR = 1.01
@@ -52,7 +52,7 @@ def warnings_of(fit: Fit) -> list[str]:
 def needs_origin(problem: Problem) -> bool:
     """Under proportional hazards, is a factor on every level's hazard more than the baseline can take up?"""
     life = problem.life
-    shape_is_fixed = any(life.parameters[index].extra for index in problem.fixed)
+    shape_is_fixed = any(life.parameters[index].extra and index not in life.constants for index in problem.fixed)
     return any(
         mode.hazard and (mode.family.absorb is None or (mode.family.standard is None and shape_is_fixed))
         for mode in life.modes
@@ -79,8 +79,10 @@ def with_levels(problem: Problem, level: Array) -> Problem:
     first = 0 if needs_origin(problem) else 1  # else level 0 is the Intercept's
     dummies = (level[:, None] == np.arange(first, level.max() + 1)).astype(float)
     names = tuple(f"level {k}" for k in range(dummies.shape[1]))
-    free = replace(life, modes=tuple(replace(mode, terms=names, center=np.zeros(len(names))) for mode in life.modes))
-    terms = tuple(own._replace(x=dummies, offset=None) for own in problem.schedule.terms)
+    free = replace(
+        life, modes=tuple(replace(mode, terms=names, center=np.zeros(len(names)), curved=None) for mode in life.modes)
+    )
+    terms = tuple(own._replace(x=dummies, offset=None, inputs=None) for own in problem.schedule.terms)
     fixed = {
         free.names.index(life.names[index]): value
         for index, value in problem.fixed.items()

@@ -32,16 +32,23 @@ def _other_branches(problem: Problem, theta: Array) -> list[Array]:
 
 
 def profile_limit(
-    problem: Problem, estimate: Estimate, quantity: Callable[[Array], Array], se: float, z: float
+    problem: Problem,
+    estimate: Estimate,
+    quantity: Callable[[Array], Array],
+    se: float,
+    z: float,
+    inside: Array | None = None,
 ) -> float:
     """The value of `quantity` at which the signed root of the likelihood ratio is z; infinite if it never is.
 
     A spring pulls the quantity towards a target. Wherever the fit then settles, it is the best fit with that value of
     the quantity, so it lies on the profile exactly and no constraint has to be solved. NaN if the search fails.
+    Where the quantity is infinite at the estimate, the search begins at a theta `inside` the limits instead.
     """
     problem = problem.compact.holding({index: estimate.theta[index] for index in estimate.irregular})
     basis, (low, high) = starts.basis(problem), starts.bounds(problem)
-    top, centre, sign = float(problem.loglik(estimate.theta)), float(quantity(estimate.theta[None])[0]), np.sign(z)
+    inside = estimate.theta if inside is None else inside  # from here on, the last fit that fell short of the goal
+    top, centre, sign = float(problem.loglik(estimate.theta)), float(quantity(inside[None])[0]), np.sign(z)
     has_edge = np.zeros(len(low), dtype=bool)
     has_edge[[k for k in problem.free if getattr(problem.life.parameters[k].extra, "edge", None) is not None]] = True
     reach = low - _BEYOND_BOUNDS, high + _BEYOND_BOUNDS
@@ -61,7 +68,6 @@ def profile_limit(
 
     goal = pull = abs(z)
     rivals = _other_branches(problem, estimate.theta)
-    inside = estimate.theta  # the last fit that fell short of the goal
     near, far = 0.0, np.inf  # pulls that fall short of it, and that pass it
     last = (0.0, 0.0)  # a pull and its root, for the secant
     with quiet():

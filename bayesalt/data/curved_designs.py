@@ -12,7 +12,7 @@ from bayesalt.formulas.design import Design
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.curved import Anchors, CurvedTerms, LawConstant, evaluate
+from bayesalt.life.curved import Anchors, CurvedTerms, LawConstant, evaluate, held
 from bayesalt.life.links import IDENTITY
 from bayesalt.messages import listed
 
@@ -75,6 +75,13 @@ def curved_design(
 
     anchors = Anchors(*_thinned(inputs, weight), rounding, None)
     varies, pattern = _shapes(split, anchors, starts)
+    for k, program, own in zip(split.columns, split.programs, varies, strict=True):
+        zeros = [split.constants[n].name for n in held(program) if not split.constants[n].law and starts[n] == 0]
+        if zeros and not own and len(anchors.weight) > 1:
+            raise DataError(
+                f"The term {design.names[k]!r} is the same at every stress from the starting value {zeros[0]} = 0.",
+                "Start it elsewhere.",
+            )
     scaled = tuple(own and not is_stated(design.names[k]) for k, own in zip(split.columns, varies, strict=True))
     anchors = anchors._replace(pattern=pattern)
     terms = CurvedTerms((), split.columns, split.programs, anchors, scaled, centered, tuple(split.offsets))

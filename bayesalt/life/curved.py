@@ -98,7 +98,7 @@ class CurvedTerms:
 
     def constants_in(self, column: int) -> set[int]:
         """The numbers of the constants that one of the mode's terms holds."""
-        return _held(self.programs[self.columns.index(column)]) if column in self.columns else set()
+        return held(self.programs[self.columns.index(column)]) if column in self.columns else set()
 
     def standards(self, xp: Backend, constants: Constants, anchors: Anchors) -> list[tuple[Tensor, Tensor]]:
         """What is subtracted from each term in theta, and what it is then divided by."""
@@ -150,10 +150,11 @@ def entry(xp: Backend, values: Tensor, index: int) -> Tensor:
     return xp.take(values, np.array([index]))
 
 
-def _held(program: Program) -> set[int]:
+def held(program: Program) -> set[int]:
+    """The numbers of the constants in a program."""
     if program[0] in ("constant", "fatigue_limit"):
         return {program[-1]}
-    return set().union(*(_held(part) for part in program[1:] if isinstance(part, tuple)))
+    return set().union(*(held(part) for part in program[1:] if isinstance(part, tuple)))
 
 
 def evaluate(xp: Backend, program: Program, inputs: Tensor, constants: Constants, rounding: Tensor = None) -> Tensor:

@@ -11,7 +11,8 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG, Link
 from bayesalt.life.problem import Estimate, Problem
-from bayesalt.results.uncertainty import Limits, linearised, summarise
+from bayesalt.results import fatigue
+from bayesalt.results.uncertainty import Limits, is_regular, linearised, summarise
 from bayesalt.search.choice import search_for
 
 
@@ -54,6 +55,10 @@ class Parameters:
         for link in dict.fromkeys(self.links):
             own = [k for k, other in enumerate(self.links) if other is link]
             rows[own] = summarise(problem, estimate, lambda theta, own=own: self.linked(theta)[:, own], link, limits)  # type: ignore[misc]
+        for index in self.life.fatigue_limits if limits.are_wald(estimate) and is_regular(estimate) else ():
+            if index in problem.free:  # its limits stay under the mildest stress with a failure
+                ends = fatigue.own_limits(problem, estimate, index, limits.outside)
+                rows[index, 2:] = np.where(np.isinf(rows[index, 2:]), rows[index, 2:], ends)
         at_edge = [index for index in estimate.irregular if np.isinf(estimate.theta[index])]
         if estimate.draws is None:
             rows[at_edge, 1:] = np.nan

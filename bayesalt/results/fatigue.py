@@ -1,0 +1,184 @@
+"""Limits on a quantity at stresses near a fatigue limit, or below it.
+
+There life leaps to infinity within the limit's own uncertainty, so no slope at the estimate says how far it may move.
+Wald limits are instead the extremes of the quantity over the Wald region of the parameters, which is cut into slices
+along the fatigue limit. Profile limits are sought from a fit in which the stress lies above the limit.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesalt.classical.profile import profile_limit
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.schedule import Schedule
+from bayesalt.results.lots import critical_values
+from bayesalt.results.uncertainty import Limits, Quantities, linearised
+from bayesalt.search import constants
+from bayesalt.search.objective import climb
+
+_SLICES = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 41))  # crowded where the region narrows; good to 0.1% of a margin
+_AT_ONCE = 8  # quantities: each has its own extremes, at which all of them are evaluated
+_STEP = 1e-3  # of a standard error
+# In margins of the limit, above its estimate. Under the first, a usual lower limit on life falls as the stress falls.
+# From there to the second the region's limits give way to the usual ones, so that a curve of limits has no leap.
+_REGION_ALONE, _USUAL_ALONE = 1.0, 1.3
+_ENDLESS = 650.0  # on the scale of a link: a life, a hazard or odds this far out is infinite or nil in all but name
+_JUST_INSIDE = (0.9, 0.99)  # shares of the way to the fatigue limit's own lower limit
+
+
+def stresses_on(problem: Problem, schedule: Schedule, index: int) -> tuple[Array, Array]:
+    """On each path, the lowest and the highest value of the stress that a fatigue limit is a limit on."""
+    mode, column = problem.life.parameters[index].mode, problem.life.constants[index].stress
+    terms = (
+        schedule.terms if schedule.stress is None or schedule.evaluate is None else schedule.evaluate(schedule.stress)
+    )
+    stresses = terms[mode].inputs[..., column].reshape(schedule.paths, -1)
+    return stresses.min(axis=1), stresses.max(axis=1)
+
+
+def acting(problem: Problem, mode: int | None) -> list[int]:
+    """The entries of theta that are fatigue limits of one mode, or of any."""
+    life = problem.life
+    return [index for index in life.fatigue_limits if mode is None or index in life.indices(mode, "constant")]
+
+
+def limit_at_scores(problem: Problem, estimate: Estimate, index: int, scores: Array) -> Array:
+    """A fatigue limit so many standard errors away, on the log of its gap to the stress that it must stay under."""
+    assert estimate.root is not None
+    limit, se = estimate.theta[index], np.linalg.norm(estimate.root[index])
+    gap = constants.mildest_failure(problem, index) - limit
+    with backend.quiet():
+        return limit + se * scores if gap == np.inf else limit - gap * np.expm1(-scores * se / gap)
+
+
+def own_limits(problem: Problem, estimate: Estimate, index: int, outside: float, profile: bool = False) -> Array:
+    """The lower and the upper limit of a fatigue limit itself."""
+    assert estimate.root is not None
+    slopes = estimate.root[[index]].T
+    scores = np.array([-1.0, 1.0]) * critical_values(problem, estimate, slopes, outside, profile)
+    if not profile:
+        return limit_at_scores(problem, estimate, index, scores)
+    se = float(np.linalg.norm(slopes))
+    return np.array([profile_limit(problem, estimate, lambda theta: theta[:, index], se, z) for z in scores])
+
+
+@dataclass(frozen=True)
+class NearLimit:
+    """What an estimate with a covariance says on the paths of a schedule. Limits are on the scale of their link."""
+
+    problem: Problem
+    estimate: Estimate
+    schedule: Schedule
+    limits: Limits
+    mode: int | None
+
+    @property
+    def _root(self) -> Array:
+        assert self.estimate.root is not None
+        return self.estimate.root
+
+    @cached_property
+    def _critical(self) -> float:
+        """With lots, that of the Intercept or of a fatigue limit, whichever is known less well."""
+        slopes = self._root[[0, *self.problem.life.fatigue_limits]].T
+        profile = self.limits.interval == "profile"
+        return float(np.max(critical_values(self.problem, self.estimate, slopes, self.limits.outside, profile)))
+
+    @cached_property
+    def share(self) -> Array:
+        """For each path, how much of its limits is to come from here: 1 near a fatigue limit, and 0 far above."""
+        share = np.zeros(self.schedule.paths)
+        for index in acting(self.problem, self.mode):
+            above = stresses_on(self.problem, self.schedule, index)[0] - self.estimate.theta[index]
+            margin = max(abs(self._critical) * float(np.linalg.norm(self._root[index])), 1e-300)
+            with backend.quiet():
+                share = np.maximum(share, np.interp(above / margin, [_REGION_ALONE, _USUAL_ALONE], [1.0, 0.0]))
+        return share
+
+    def wald(self, of_some: Callable[[slice], Quantities], count: int) -> Array:
+        """The lower and the upper limit of each quantity. `of_some` gives a run of them."""
+        parts = []
+        with backend.quiet():
+            for start in range(0, count, _AT_ONCE):
+                quantities = of_some(slice(start, start + _AT_ONCE))
+                values = np.concatenate([self._extremes(quantities, *own) for own in self._sliced()])
+                parts.append(np.column_stack([np.fmin.reduce(values), np.fmax.reduce(values)]))
+        ends = np.concatenate(parts)
+        return ends if self._critical >= 0 else ends[:, ::-1]  # a one-sided limit at under 50% lies on the far side
+
+    def _sliced(self) -> Iterator[tuple[Array, Array, Array]]:
+        """For each fatigue limit: the centres of the region's slices, their radii, and a root within a slice."""
+        theta, root, reach = self.estimate.theta, self._root, abs(self._critical)
+        for index in acting(self.problem, self.mode):
+            if not (se := np.linalg.norm(root[index])):
+                yield theta[None], np.array([reach]), root
+                continue
+            along = root[index] / se
+            centres = theta + np.outer(reach * _SLICES, root @ along)
+            centres[:, index] = limit_at_scores(self.problem, self.estimate, index, reach * _SLICES)
+            yield centres, reach * np.sqrt(1 - _SLICES**2), root - np.outer(root @ along, along)
+
+    @staticmethod
+    def _extremes(quantities: Quantities, centres: Array, radii: Array, root: Array) -> Array:
+        """Each quantity at both ends of each slice, in the direction in which it changes fastest."""
+
+        def at(points: Array) -> Array:
+            return quantities(points.reshape(-1, points.shape[-1])).reshape(*points.shape[:-1], -1)
+
+        ahead, behind = at(centres[:, None] + np.multiply.outer([_STEP, -_STEP], root.T)[:, None])
+        slopes = np.nan_to_num(ahead - behind, posinf=0.0, neginf=0.0).transpose(0, 2, 1)  # (slices, quantities, root)
+        slopes = slopes / np.maximum(np.abs(slopes).max(axis=-1, keepdims=True, initial=0.0), 1e-300)
+        steps = radii[:, None, None] * slopes / np.maximum(np.linalg.norm(slopes, axis=-1, keepdims=True), 1) @ root.T
+        ends = np.diagonal(at(centres[:, None] + np.multiply.outer([1.0, -1.0], steps)), axis1=-2, axis2=-1)
+        return ends.reshape(-1, ends.shape[-1])
+
+    def profile(self, quantity: Quantities) -> Array:
+        """The lower and the upper limit of one quantity; an end that was not asked for is NaN."""
+        with backend.quiet():
+            ends = [self._profile_end(quantity, end) if end in self.limits.closed else np.nan for end in (-1, 1)]
+        return np.array([ends])
+
+    def _profile_end(self, quantity: Quantities, end: int) -> float:
+        problem, estimate, z = self.problem, self.estimate, end * self._critical
+
+        def one(theta: Array) -> Array:
+            return quantity(theta)[:, 0]
+
+        edges = one(np.array([estimate.theta, *(own.theta for own in self._fits_at_edges(1.0))]))
+        if (farthest := np.max(np.sign(z) * edges)) > _ENDLESS or (np.abs(edges) > _ENDLESS).all():
+            return float(np.sign(z) * farthest)
+        inside = (own for share in _JUST_INSIDE for own in self._fits_at_edges(share))
+        for start in [estimate] if abs(edges[0]) < _ENDLESS else inside:
+            (centre,), slopes = linearised(start, quantity)
+            if abs(centre) < _ENDLESS:
+                se = float(np.linalg.norm(slopes))
+                return profile_limit(problem, estimate, one, se, z, start.theta) if se > 0 else float(centre)
+        return float(np.sign(z) * farthest)  # only the very edge of the region has failures at this stress
+
+    def _fits_at_edges(self, share: float) -> list[Estimate]:
+        """The best fits with each fatigue limit at either of its own profile limits, or a share of the way there."""
+        if share not in self._edges:
+            free = (index for index in acting(self.problem, self.mode) if index in self.problem.free)
+            reach = share * abs(self._critical)
+            self._edges[share] = [self._held_at(index, z) for index in free for z in (-reach, reach)]
+        return self._edges[share]
+
+    @cached_property
+    def _edges(self) -> dict[float, list[Estimate]]:
+        return {}
+
+    def _held_at(self, index: int, z: float) -> Estimate:
+        problem, start = self.problem.compact, self.estimate.theta.copy()
+        se = float(np.linalg.norm(self._root[index]))
+        found = profile_limit(problem, self.estimate, lambda theta: theta[:, index], se, z)
+        if np.isnan(found):
+            found = limit_at_scores(problem, self.estimate, index, np.array(z)).item()
+        highest = np.nextafter(constants.mildest_failure(problem, index), -np.inf)
+        start[index] = np.clip(found, problem.life.constants[index].bounds[0], highest)
+        best = climb(problem.holding({index: start[index]}), start)
+        return Estimate("mle", best.theta, best.root)
