@@ -20,10 +20,11 @@ _MOST_ANCHORS = 40  # the terms are evaluated there for every theta, and so many
 _ALONG_A_RAMP = (0.2, 0.5, 0.8)
 _ROUNDING = 0.05  # of the tested range of a stress that has a fatigue limit
 _NO_SPREAD = 1e-9  # beside a term's own size
+_HUGE = 1e150  # a larger term has no square
 _PLAIN_BEND = 0.25  # of a term's standard deviation: about what parts x from log(x) over a range of 1 to 4
 _POWER_BEND = 1.5  # the power, times the tested range of log x, that bends so much
 _POWER_SD = 2.0  # the usual laws have powers from -1 (1/x) through 0 (log x) to 1 (x)
-_UNKNOWN_SD = 2.0  # in plain bends
+_UNKNOWN_SD = 2.0  # in plain bends, or times the starting value if that is more
 # In plain bends. By then a power has left all the stresses but one alike, and a limit has left no bend at all.
 _FARTHEST = {"boxcox": 25.0, "fatigue_limit": 1000.0, "": 1000.0}
 
@@ -64,7 +65,7 @@ def curved_design(
     rounding = _ROUNDING * _spans(inputs)
     for column, program in zip(split.columns, split.programs, strict=True):
         with backend.quiet():
-            lost = ~np.isfinite(evaluate(backend, program, inputs, starts, rounding))
+            lost = ~(np.abs(evaluate(backend, program, inputs, starts, rounding)) < _HUGE)
         if lost.any():
             given = [f"{own.name} = {own.start:g}" for own in split.constants if not own.law]
             raise DataError(
@@ -75,9 +76,9 @@ def curved_design(
 
     anchors = Anchors(*_thinned(inputs, weight), rounding, None)
     varies, pattern = _shapes(split, anchors, starts)
-    for k, program, own in zip(split.columns, split.programs, varies, strict=True):
+    for k, program, spread in zip(split.columns, split.programs, varies, strict=True):
         zeros = [split.constants[n].name for n in held(program) if not split.constants[n].law and starts[n] == 0]
-        if zeros and not own and len(anchors.weight) > 1:
+        if zeros and not spread and len(anchors.weight) > 1:
             raise DataError(
                 f"The term {design.names[k]!r} is the same at every stress from the starting value {zeros[0]} = 0.",
                 "Start it elsewhere.",
@@ -161,7 +162,7 @@ def _unit(found: Found, terms: CurvedTerms, starts: list[float], number: int) ->
         own = standardised.terms(backend, constants, anchors, anchors.inputs, rounded=True)
         return np.stack(np.broadcast_arrays(*own, value[:, None])[:-1])
 
-    changes = (abs(start) or 1.0) * np.geomspace(1e-12, 1e12, 961)
+    changes = (abs(start) or 1.0) * np.geomspace(1e-12, 1e12, 960)  # an even number, so that none lands on 0
     with backend.quiet():
         first = shapes(np.array([start]))
         size = np.sqrt(first**2 @ anchors.weight)
@@ -177,7 +178,7 @@ def _constant(name: str, found: Found, start: float, unit: float) -> LawConstant
     return LawConstant(
         name,
         IDENTITY,
-        prior=(start, _POWER_SD if found.law == "boxcox" else _UNKNOWN_SD * unit),
+        prior=(start, _POWER_SD if found.law == "boxcox" else _UNKNOWN_SD * max(unit, abs(start))),
         bounds=(start - reach, start + reach),
         levels_off=True,
         start=start,

@@ -141,7 +141,8 @@ def _inseparable(problem: Problem, index: int, levels: int, constants: list[int]
         "collinear",
         f"At the stresses in these data, {name!r} does nothing that {listed(partners)} cannot do, so it cannot "
         "be estimated.",
-        f"Each term has a coefficient of its own already. Take {name!r} or a term out, or {assume}.",
+        f"Each term has a coefficient of its own already. Take {name!r} or a term out, start it where its term is less "
+        f"extreme, or {assume}.",
     )
 
 
