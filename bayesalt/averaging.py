@@ -11,7 +11,7 @@ from scipy import special
 from bayesalt.data.sameness import require_same_outcomes, require_same_stresses
 from bayesalt.errors import BayesaltError, DataError, FitError
 from bayesalt.fit import Fit
-from bayesalt.messages import Notice, counted, distinct, labelled, listed, merged_warnings
+from bayesalt.messages import NO_LIMITS, Notice, counted, distinct, labelled, listed, merged_warnings
 from bayesalt.predictor import Part, Predictor
 from bayesalt.results import mixing
 from bayesalt.results.predictions import FITTED, MEDIAN, Measure
@@ -159,6 +159,10 @@ class Average(Predictor):
         else:
             rows = mixing.of_limits(queries, weights, limits)
         warnings = self._with_own({name: own.attrs["warnings"] for name, own in tables.items()})
+        lacking = [name for name, own in tables.items() if own[["lower", "upper"]].isna().any(axis=None)]
+        if lacking and (np.isnan(rows[:, 2:]) & np.isfinite(rows[:, :1])).any():
+            cause = f"Some limits are blank, because {listed(map(repr, lacking))} gives none there."
+            warnings.append(Notice(NO_LIMITS, cause, "Average the posteriors, or bootstraps of the MLEs."))
         return table(rows, index=ask(self.fullest).index, columns=COLUMNS, **first.attrs | {"warnings": warnings})
 
 

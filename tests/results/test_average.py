@@ -180,6 +180,7 @@ def test_a_candidate_without_limits_blanks_the_averages_and_says_why():
     found = both.quantile(0.5)
     assert value(found) == pytest.approx(value(remission.mle().quantile(0.5)), rel=0.02)
     assert found[["lower", "upper"]].isna().all(axis=None)
+    assert "blank, because 'time ~ 1: pareto' gives none" in found.attrs["warnings"][-1]
     assert any(text.startswith("time ~ 1: pareto: ") for text in found.attrs["warnings"])
 
 
