@@ -186,6 +186,17 @@ class _Part:
             self.warnings.append(Notice("undefined-draws", cause))
         self.sizes, self.means = members.sum(axis=1), means[defined]
 
+    def estimate(self, period: int) -> float:
+        """The expected count: a posterior's median of it, or else its value at the estimate."""
+        if self.fit.method == "posterior":
+            return float(np.median(self.means[:, period].sum(axis=-1)))
+        return float(self.fitted[period] @ self.units.count)
+
+    def about_estimate(self, period: int) -> Array:
+        """The expected count for each theta, scaled to have the estimate as its median."""
+        expected = self.means[:, period].sum(axis=-1)
+        return expected * (self.estimate(period) / median if (median := np.median(expected)) > 0 else 1.0)
+
     def counts(self, period: int, rng: np.random.Generator) -> Array:
         """The failures in each simulated fleet."""
         used = self.sizes[period] > 0
@@ -200,9 +211,9 @@ def _summary(parts: list[_Part], period: int, limits: Limits, seed: int) -> list
     counts, weights = _mixed(parts, [part.counts(period, rng) for part in parts])
     lower, upper = np.quantile(counts, [limits.outside, 1 - limits.outside], weights=weights, method="inverted_cdf")
     se = np.sqrt(weights @ (counts - weights @ counts) ** 2)
-    if len(parts) == 1 and parts[0].fit.method != "posterior":
-        return [parts[0].fitted[period] @ parts[0].units.count, se, lower, upper]
-    expected, weights = _mixed(parts, [part.means[:, period].sum(axis=-1) for part in parts])
+    if len(parts) == 1:
+        return [parts[0].estimate(period), se, lower, upper]
+    expected, weights = _mixed(parts, [part.about_estimate(period) for part in parts])
     return [np.quantile(expected, 0.5, weights=weights, method="inverted_cdf"), se, lower, upper]
 
 

@@ -39,9 +39,10 @@ def warnings(findings: Findings) -> list[str]:
 
 
 def _answer(answer: Answer) -> str:
-    headings = distinct([fit.label for fit in answer.tables])
-    columns = pd.concat(dict(zip(headings, map(pd.DataFrame, answer.tables.values()), strict=True)), axis=1)
-    return f"{answer.statement}\n{as_text(columns)}"
+    header, rows = answer.cells
+    texts = [[cell if isinstance(cell, str) else f"{cell[0]} ({cell[1]})" for cell in row] for row in rows]
+    shown = pd.DataFrame([row[1:] for row in texts], [row[0] for row in texts], header[1:])
+    return f"{answer.statement}\n{shown.to_string()}"
 
 
 def _side_by_side(findings: Findings) -> str:

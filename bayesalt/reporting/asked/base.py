@@ -79,6 +79,19 @@ class Answer:
     def statement(self) -> str:
         return self.asked.statement(self.tables[self.by], self.by.label)
 
+    @property
+    def cells(self) -> tuple[list[str], list[list[Cell]]]:
+        """The header and the rows of one table, with a column for each fit."""
+        asked, main = self.asked, rows_of(self.tables[self.by])
+        side, by_fit = self.tables[self.by].attrs["side"], [rows_of(own) for own in self.tables.values()]
+        header = ["", *(fit.label for fit in self.tables)]
+        rows = [[asked.name(row), *(asked.cell(own[k], side) for own in by_fit)] for k, row in enumerate(main)]
+        if not asked.beside:
+            return header, rows
+        return [*header, asked.beside], [
+            [*cells, asked.cell_beside(row, side)] for cells, row in zip(rows, main, strict=True)
+        ]
+
 
 def rows_of(found: Table) -> list[Row]:
     return found.reset_index().to_dict("records")

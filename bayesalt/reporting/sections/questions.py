@@ -38,15 +38,10 @@ def write(section: Section, findings: Findings) -> None:
 
 
 def table(section: Section, answer: Answer) -> None:
-    asked, main = answer.asked, answer.tables[answer.by]
-    side, by_fit = main.attrs["side"], [rows_of(own) for own in answer.tables.values()]
-    header = ["", *(fit.label for fit in answer.tables)]
-    rows = [[asked.name(row), *(asked.cell(own[k], side) for own in by_fit)] for k, row in enumerate(rows_of(main))]
-    if asked.beside:
-        header.append(f"{asked.beside} ({answer.by.label})" if len(by_fit) > 1 else asked.beside)
-        rows = [[*cells, asked.cell_beside(row, side)] for cells, row in zip(rows, rows_of(main), strict=True)]
-    caption = f"Under each estimate are its {100 * main.attrs['level']:g}% {_SIDES[side]}. {_METHODS[answer.kind]}"
-    section.table(caption.strip(), header, rows)
+    details = answer.tables[answer.by].attrs
+    caption = f"Under each estimate are its {100 * details['level']:g}% {_SIDES[details['side']]}."
+    last = f"The last column is by the {answer.by.label}." if answer.asked.beside and len(answer.tables) > 1 else ""
+    section.table(" ".join(filter(None, [caption, _METHODS[answer.kind], last])), *answer.cells)
 
 
 def figure(section: Section, findings: Findings, answer: Answer) -> None:
