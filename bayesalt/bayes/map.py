@@ -24,7 +24,7 @@ _INSIDE_BOUND = 1e-10  # in log time, so that rounding does not cross a bound on
 
 
 def starting_points(problem: Problem, prior: Beliefs) -> list[Array]:
-    """Rough fits by least squares. None of them is the MLE."""
+    """Rough fits by least squares; for a mixture, the peaks of its likelihood too."""
     with quiet():
         return _near_priors(problem, prior, search_for(problem).starts())
 
@@ -70,6 +70,8 @@ class _Posterior:
             climbs = [maximize(from_values(self._in_numpy, own, basis), own, basis, bounds) for own in points]
             winner = choose(climbs)
             start = next(own for own, found in zip(points, climbs, strict=True) if found is winner)
+        elif len(points) > 1 and self.problem.life.population.kinds:  # each start is near a peak of its own
+            start = points[np.nan_to_num(self._in_numpy(np.array(points)), nan=-np.inf).argmax()]
         return choose([self._in_theta(self._climb(start))])
 
     def kinked_peak(self, start: Array, onto: Onto) -> Array:

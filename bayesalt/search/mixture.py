@@ -22,7 +22,8 @@ from bayesalt.search.existence import NoMaximum
 from bayesalt.search.objective import Objective, climb
 from bayesalt.search.smooth import Search
 
-ONE_POPULATION, OTHER_SPLIT = "one-population", "other-split"  # codes of warnings that hold for any estimator
+_ONE_POPULATION, _OTHER_SPLIT = "one-population", "other-split"
+ABOUT_THE_DATA = (_ONE_POPULATION, _OTHER_SPLIT)  # codes of the MLE's warnings that hold for a posterior too
 
 # A population is a spike if it has under this share of the other's spread, and so few failures beyond its parameters.
 _SPIKE, _SPARE_FAILURES = 0.05, 3
@@ -33,7 +34,8 @@ _AS_GOOD = 2.0  # in log-likelihood: about what a 95% interval spans
 _SAME_PEAK = 1e-3  # in log-likelihood
 _APART = 3.0  # standard errors; a peak nearer than this to the best one is within its limits
 # The best of many splits gains on one population as if it had about two more parameters than it has.
-_SEARCH_DF, _CHANCE = 2, 0.01
+# A narrow cluster can be chosen in far more ways, so it must beat longer odds.
+_SEARCH_DF, _CHANCE, _CHANCE_OF_CLUSTER = 2, 0.01, 1e-4
 _SURVEYED_ROWS = 600  # enough to find the peaks; the best are then climbed on all rows
 _MOST_REFINED = 3
 
@@ -68,17 +70,27 @@ class TwoPopulations(Search):
         if not objective.is_likelihood:
             return objective.conclude(objective.peak(self.starts(), self._best_admitted))
         found = self._best_admitted(self._survey.peaks)
-        if found.outcome != "maximum" and not self._shows_two(found):
-            raise NoMaximum(
-                "These data show one population: no mixture of two has a maximum that fits clearly better.",
-                "Leave out mixture=.",
-                supremum=found.value,
-            )
         with quiet():
+            if found.outcome != "maximum":
+                self._require_two_that_fail(found)
             return objective.conclude(found).warned(*self._notices(found))
 
+    def _require_two_that_fail(self, found: Optimum) -> None:
+        if not self._shows_two(found):
+            cause = "These data show one population: no mixture of two has a maximum that fits clearly better."
+            raise NoMaximum(cause, "Leave out mixture=.", supremum=found.value)
+        if self._failures(found.theta)[1] < 1:
+            cause = "The late population has not begun to fail, so these data give it no finite life."
+            raise NoMaximum(cause, "Use defective=True in place of mixture=, or the posterior.", supremum=found.value)
+        life = self.problem.life
+        if found.outcome == "flat" and not life.population.shares_law:
+            loosest = life.parameters[np.abs(found.root[:, 0]).argmax()]
+            if loosest.role in ("intercept", "coef") and (mode := life.modes[loosest.mode]).terms:
+                cause = f"The {mode.label} population has too few failures at some stresses for a law of its own."
+                raise NoMaximum(cause, "Use mixture='shared', or the posterior.", supremum=found.value)
+
     def _best_admitted(self, climbs: Sequence[Optimum]) -> Optimum:
-        """The best peak, unless a climb that found none got clearly higher."""
+        """The highest climb. If that found no peak, one that is nearly as high and no narrow cluster will do."""
         if not (admitted := [own for own in climbs if self.admits(own.theta)]):
             remedy = "Leave out mixture=."
             if self.problem.fixed:
@@ -88,7 +100,10 @@ class TwoPopulations(Search):
                 "them closes on a few failures and the likelihood has no maximum.",
                 remedy,
             )
-        highest, peaks = best(admitted), [own for own in admitted if own.outcome == "maximum"]
+        if (highest := best(admitted)).outcome == "maximum":
+            return highest
+        with quiet():
+            peaks = [own for own in admitted if own.outcome == "maximum" and not self._is_cluster(own.theta).any()]
         return best(peaks) if peaks and best(peaks).value > highest.value - _AS_GOOD else highest
 
     @property
@@ -125,8 +140,13 @@ class TwoPopulations(Search):
                 kept.append(own)
         return kept
 
+    def _failures(self, theta: Array) -> Array:
+        """How many each population accounts for."""
+        seen = self.problem.seen
+        return mixture.memberships(self.problem, theta) @ (seen.count * ~seen.right)
+
     def _distinct_failures(self, theta: Array) -> Array:
-        """How many failures each population accounts for, with tied ones as one."""
+        """The same of the timed failures, with tied ones as one."""
         seen = self.problem.seen
         timed = np.flatnonzero(seen.exact & (seen.count > 0))
         first = timed[np.unique(seen.lower[timed] + 1j * seen.path[timed], return_index=True)[1]]
@@ -142,7 +162,8 @@ class TwoPopulations(Search):
     def _shows_two(self, found: Optimum) -> bool:
         life = self.problem.life
         added = sum(life.parameters[index].mode == 1 for index in self.problem.free) + 1
-        return bool(2 * (found.value - self._survey.single) > special.chdtri(added + _SEARCH_DF, _CHANCE))
+        chance = _CHANCE_OF_CLUSTER if self._is_cluster(found.theta).any() else _CHANCE
+        return bool(2 * (found.value - self._survey.single) > special.chdtri(added + _SEARCH_DF, chance))
 
     def _is_cluster(self, theta: Array) -> Array:
         """For each population."""
@@ -150,21 +171,20 @@ class TwoPopulations(Search):
         return (mixture.narrowness(self.problem, theta) < _NARROW) & (failures > 0.5) & (failures < _CLUSTER)
 
     def _notices(self, found: Optimum) -> Iterator[Notice]:
-        problem, seen = self.problem, self.problem.seen
-        failures = mixture.memberships(problem, found.theta) @ (seen.count * ~seen.right)
+        problem, failures = self.problem, self._failures(found.theta)
         if not self._shows_two(found):
             cause = (
                 "These data show one population: a mixture raises the log-likelihood by only "
                 f"{max(found.value - self._survey.single, 0):.1f}, as chance alone can, so its split may mean nothing."
             )
-            yield Notice(ONE_POPULATION, cause, "Leave out mixture=, unless you know that there are two.")
+            yield Notice(_ONE_POPULATION, cause, "Leave out mixture=, unless you know that there are two.")
         elif (rival := self._rival(found)) is not None:
             fraction = problem.life.natural(rival.theta)[problem.life.names.index("fraction")]
             cause = (
                 f"Another split of the units, with {fraction:.0%} of them early, fits about as well, and the limits "
                 "may not allow for it."
             )
-            yield Notice(OTHER_SPLIT, cause, "State what you know of either population in priors=.")
+            yield Notice(_OTHER_SPLIT, cause, "State what you know of either population in priors=.")
         for mode, own, is_cluster in zip(problem.life.modes, failures, self._is_cluster(found.theta), strict=True):
             about = f"about {counted(round(own), 'failure')}"
             if is_cluster:

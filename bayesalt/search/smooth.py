@@ -38,6 +38,10 @@ class Search:
             points.append(near)
         return objective.conclude(objective.peak(points, best))
 
+    def admits(self, theta: Array) -> bool:
+        """May a peak here stand as the estimate?"""
+        return True
+
     def own_least_squares(self) -> Estimate | None:
         """The least-squares estimate, where this kind of problem has a method of its own for that."""
         return None

@@ -15,7 +15,7 @@ from bayesalt.life.structure import Life
 from bayesalt.search import constants, starts
 from bayesalt.search.existence import aliasing
 
-Factor = Literal["information", "rate", "none"]
+Factor = Literal["information", "rate", "order", "none"]
 
 INTERCEPT_SD = 10.0  # in log life: 95% within a factor of 3e8 of the times seen
 TERM_SD = 5.0  # for a change of one standard deviation in what the other terms leave of a term
@@ -120,6 +120,8 @@ def _is_flat_in_rate(problem: Problem, statements: Statements) -> bool:
 def _factor(problem: Problem, statements: Statements) -> Factor:
     if _is_flat_in_rate(problem, statements):
         return "rate"
+    if problem.life.population.kinds:  # the test's units are not all of either population, as the other factors assume
+        return "order"
     if not 0 < problem.seen.failures <= _FACTOR_FADES or problem.life.rule.levels_off:
         return "none"
     return "none" if any(_would_be_tilted(problem, index) for index in statements.stated) else "information"
@@ -154,6 +156,8 @@ def describe(problem: Problem, prior: Beliefs) -> dict[str, str]:
             lines[parameter.name] = _describe_default(problem, prior.defaults, index)
     if prior.defaults.factor == "information":
         lines["all coefficients"] = "times a Jeffreys-like factor against lives too long for the test to see (default)"
+    if prior.defaults.factor == "order":
+        lines["both populations"] = "held to the order of their names: in the test, the early one fails sooner"
     return lines
 
 

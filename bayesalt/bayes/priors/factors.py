@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.bayes.priors.defaults import LEVEL_SIGMA_SD, Beliefs
+from bayesalt.life import mixture
 from bayesalt.life.backend import NEVER, Array, Backend, Tensor, quiet
 from bayesalt.life.inferred_censoring import stop_times
 from bayesalt.life.mode import Values
@@ -18,6 +19,9 @@ _AMPLE = 100  # times the longest life: a test so long would have seen every fai
 _RAMP_CUTS = np.array([0.0, 0.5, 0.8, 1.0])  # a ramp is many stresses; the later ones, where units fail, count apart
 _JUST_AFTER_ZERO = 1e-12  # share of a stretch; time zero has no logarithm
 _RATE_STEP = 1e-4  # of the Intercept, for a central difference that is good to eight digits
+# The prior falls away as a mixture's early population loses its lead. A sheer wall would make the sampler diverge.
+# Populations that do not overlap have a lead of at least log 2, where this factor is 1 to six digits.
+_LEAST_LEAD, _WALL_WIDTH = 0.15, 0.04
 
 
 class Information(NamedTuple):
@@ -41,13 +45,16 @@ class Factors(NamedTuple):
     information: Information | None
     rate: Rate | None
     pooled: list[int]
+    order: Points | None  # the ages at which a mixture's populations are compared
 
 
 def gather(problem: Problem, prior: Beliefs) -> Factors:
     factor = prior.defaults.factor
     with quiet():
         information = _information_inputs(problem, prior) if factor == "information" else None
-        return Factors(information, _rate_inputs(problem) if factor == "rate" else None, list(prior.defaults.pooled))
+        rate = _rate_inputs(problem) if factor == "rate" else None
+        order = mixture.ages_in_test(problem) if factor == "order" else None
+        return Factors(information, rate, list(prior.defaults.pooled), order)
 
 
 def evaluate(
@@ -63,6 +70,9 @@ def evaluate(
         log_sigmas = theta[..., inputs.pooled]
         spread = (log_sigmas - log_sigmas.mean(axis=-1, keepdims=True)) / LEVEL_SIGMA_SD
         found["pooled_sigma_prior"] = -0.5 * (spread**2).sum(axis=-1)
+    if inputs.order is not None:
+        lead = mixture.lead(xp, life, values, segments, inputs.order)
+        found["order_prior"] = -xp.softplus((_LEAST_LEAD - lead) / _WALL_WIDTH)
     return found
 
 

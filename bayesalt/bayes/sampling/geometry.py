@@ -10,6 +10,7 @@ from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
 from bayesalt.optimize.newton import Optimum, from_gradients, maximize
 from bayesalt.search import starts
+from bayesalt.search.choice import search_for
 
 _MOST_FOLLOWED = 40  # parameters; past that, the frames would cost more than they save
 # In units of the basis, each of which moves log life by about 1:
@@ -27,7 +28,8 @@ def fit_frames(density: Density) -> frames.Frames:
 
     if has_effects:
         density.update(lot_coordinates.guess(problem, points[0]))
-    found = max((climb(density.position(point)) for point in points), key=lambda optimum: optimum.value)
+    climbs, admits = (climb(density.position(point)) for point in points), search_for(problem).admits
+    found = max(climbs, key=lambda own: (np.isfinite(own.value) and admits(density.theta(own.theta)), own.value))
     if not np.isfinite(found.value):
         raise FitError("The priors give these data no probability, so there is no posterior.", "Widen the priors.")
     if has_effects:
