@@ -50,6 +50,11 @@ class _Kernel(pytensor.graph.Op):
     L_op = pullback  # its name before PyTensor 3
 
 
+class _Constant(_Kernel):
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[False]]
+
+
 # Should a release of PyTensor break this, the kernels still work: Numba then calls them through Python.
 with suppress(Exception):
     from bayesalt.bayes.sampling import numba_kernels
@@ -87,6 +92,11 @@ _PULLBACKS: dict[str, Callable[..., list[Tensor]]] = {
     # Only the first entry is ever used, and x is data.
     "log_det_and_leverage": lambda weight, value, log_weight, x: [weight[0] * value[1:], pt.zeros_like(x)],
 }
+
+
+def without_gradient(x: Tensor) -> Tensor:
+    """A vector as it is, with no gradient passing back. PyMC drops PyTensor's `disconnected_grad` from a density."""
+    return _Constant("unchanged")(x)
 
 
 def log_ndtr(x: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesalt.bayes import backend as xp
+from bayesalt.bayes import life_prior
 from bayesalt.bayes.inputs import Inputs, gather, map_arrays
 from bayesalt.bayes.libraries import pm, pt, pytensor
 from bayesalt.bayes.priors import factors, named
@@ -173,7 +174,7 @@ def _block(built: Built, problem: Problem, prior: Beliefs, block: Block, start: 
     start = None  # it holds the Intercept, not the life
     quantile = variable(block.variable, entries.start, mean, sd)
     assert inputs.life_prior is not None
-    return quantile - life.constant_quantile(xp, built.values | {"Intercept": pt.zeros(())}, *inputs.life_prior).sum()
+    return life_prior.intercept(life.mode, built.values, quantile, *inputs.life_prior)
 
 
 def _own_variable(built: Built, name: str, index: int, stated: Stated) -> Tensor:

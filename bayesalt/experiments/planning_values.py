@@ -13,7 +13,7 @@ from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import DataError
 from bayesalt.experiments.scenario import Scenario
 from bayesalt.fit import Fit
-from bayesalt.life import backend
+from bayesalt.life import backend, inversion
 from bayesalt.life.backend import Array
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
@@ -68,7 +68,9 @@ def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells
     theta = np.column_stack([stated[k].at_scores(np.append(0.0, rng.permutation(even))) for k in range(life.size)])
     theta = theta if np.ptp(theta, axis=0).any() else theta[:2]
     if (quantile := stated[0].life) is not None:
-        theta[:, 0] -= life.constant_quantile(backend, life.split(theta) | {"Intercept": 0.0}, *quantile)[:, 0]
+        hazard, terms = quantile
+        mu, *rest = life.mode.local(backend, life.split(theta) | {"Intercept": 0.0}, terms, None)
+        theta[:, :1] = inversion.location(life.mode.law, hazard, theta[:, :1], *rest) - mu
     return life, life.natural(theta)
 
 

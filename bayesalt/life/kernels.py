@@ -9,6 +9,10 @@ _TINY = 1e-300
 _MOST_TERMS = 100_000
 
 
+def unchanged(x: float) -> float:
+    return x
+
+
 def log_ndtr(x: float) -> float:
     """Log of the normal cdf. Unlike SciPy's, it lets Numba cache the model that calls it."""
     if x > 0.0:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesalt.life import backend, inversion
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.curved import Anchors, CurvedTerms, entry
 from bayesalt.life.exposure import Local
@@ -159,10 +160,9 @@ class Mode:
         constants = [values[self.named_in_law(own.name)] for own in self.curved.constants]
         return constants, values.get(self.anchors_name, self.curved.anchors)
 
-    def constant_quantile(self, xp: Backend, values: Values, hazard: float, terms: Terms) -> Tensor:
+    def constant_quantile(self, values: Values, hazard: float, terms: Terms) -> Tensor:
         """On the family's axis, the time at which the cumulative hazard reaches `hazard` at constant terms."""
-        assert self.law.quantile is not None
-        return self.law.quantile(xp, hazard, *self.local(xp, values, terms, None))
+        return inversion.quantile(self.law, hazard, *self.local(backend, values, terms, None))
 
     def recenter(self, xp: Backend, values: Values, center: Tensor, sigma_center: Tensor, sign: float) -> Values:
         """The blocks that change from the reported parameters to theta, with a `sign` of 1, or back, with -1."""

@@ -185,8 +185,8 @@ class Life:
         own = len(self.parameters)
         return np.append(theta[:own], rng.standard_normal(self.size - own))
 
-    def constant_quantile(self, xp: Backend, values: Values, hazard: float, terms: Terms) -> Tensor:
-        return self.mode.constant_quantile(xp, values, hazard, terms)
+    def constant_quantile(self, values: Values, hazard: float, terms: Terms) -> Tensor:
+        return self.mode.constant_quantile(values, hazard, terms)
 
     def mode_distributions(self, xp: Backend, values: Values, segments: Segments) -> list[Exposure]:
         rule = Constant if segments.ends is None else EXPOSURES[self.exposure or "cumulative"]

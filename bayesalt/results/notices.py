@@ -18,7 +18,7 @@ from bayesalt.messages import NO_LIMITS, WALD_ONLY, Notice, counted, listed
 from bayesalt.results import lots
 from bayesalt.results.predictions import negative_lives
 from bayesalt.results.uncertainty import linearised
-from bayesalt.search import starts
+from bayesalt.search import mixture, starts
 from bayesalt.search.objective import climb
 from bayesalt.search.steps import HALF_CHI_SQUARED
 
@@ -114,6 +114,8 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
 
 
 def _few_failures(problem: Problem) -> list[Notice]:
+    if problem.life.population.kinds:  # no row says which it is from, so the search counts each one's
+        return []
     found = []
     for number, mode in enumerate(problem.life.modes):
         failures = problem.failures_by_segment(number).sum()
@@ -204,6 +206,7 @@ def of_prior(
         found.append(Notice("prior-decides", likelihood_alone.cause, remedy))
     else:
         found += _hidden_long_lives(problem, likelihood_alone)
+        found += [own for own in map(Notice.of, likelihood_alone.warnings) if own.code in mixture.ABOUT_THE_DATA]
         if problem.life.rule.levels_off:
             remedy = "The prior is deciding that part of the answer."
             found += [Notice("prior-decides", Notice.of(text).cause, remedy) for text in likelihood_alone.warnings]
@@ -225,7 +228,7 @@ def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) 
 
     def quantity(theta: Array) -> Array:
         if stated is not None and stated.life:
-            return life.constant_quantile(backend, life.split(theta), *stated.life)
+            return life.constant_quantile(life.split(theta), *stated.life)
         return theta[:, [index]]
 
     with backend.quiet():

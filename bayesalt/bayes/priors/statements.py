@@ -12,7 +12,6 @@ from bayesalt.data.conditions import conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.errors import DataError
 from bayesalt.formulas.parsing import name_key
-from bayesalt.life import backend
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.schedule import Terms
@@ -58,7 +57,7 @@ class Stated:
         """For a stack of thetas, the quantity that the prior is on: a life, or else their entry `index`."""
         if self.life is None:
             return theta[:, index]
-        return life.constant_quantile(backend, life.split(theta), *self.life)[:, 0]
+        return life.constant_quantile(life.split(theta), *self.life)[:, 0]
 
     def at_scores(self, z: Array) -> Array:
         """The prior's quantiles at these standard normal scores, on the link's scale."""
@@ -134,13 +133,6 @@ def _entries(name: str, statement: Statement, test: LifeTest) -> list[tuple[int,
     raise DataError(f"priors= names {name!r}, which is not a parameter of this model.", nearest(name, known))
 
 
-def _has_symbolic_quantile(life: Life) -> bool:
-    family = life.family
-    if family is None or family.quantile is None or not family.symbolic_quantile:
-        return False
-    return not life.mode.hazard or family.absorb is not None
-
-
 def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: LifeTest) -> Stated:
     life = test.problem.life
     p = float(quantile[1] or 50) / 100
@@ -148,10 +140,9 @@ def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: Lif
         raise DataError(
             f"The prior for {name!r} must be a range, such as ba.between(200, 2000), on a quantile from B0 to B100."
         )
-    if not _has_symbolic_quantile(life):
+    if life.family is None:
         raise DataError(
-            f"A prior on a life ({name!r}) needs one population whose quantile has a closed form, as the Weibull's and "
-            "the lognormal's do.",
+            f"A prior on a life ({name!r}) needs one population, with no modes=, defective= or mixture=.",
             "Put the prior on the Intercept instead.",
         )
     pairs = [piece.partition("=") for piece in quantile[2].split(",")] if quantile[2] else []

@@ -134,6 +134,7 @@ class Family:
             formulas = {"log_pdf": log_pdf, "log_sf": log_sf, "log_cdf": log_cdf, "quantile": None, "mean": None}
             if (quantile := self.quantile) is not None:
                 formulas["quantile"] = lambda xp, h, *local: quantile(xp, h * np.exp(local[-1]), *local[:-1])
+            formulas["symbolic_quantile"] = False
         return replace(self, tail_index=tail_index, standard=None, **formulas)
 
 
