@@ -1,7 +1,6 @@
 """How far an answer rests on the prior."""
 
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -42,17 +41,21 @@ def _predicted(fit: Fit, at: At, p: float, time: ArrayLike | None) -> tuple[list
     where, life = conditions(fit.model.test, at), fit.model.problem.life
     asked = [(QUANTILE, require_probability("p", p), f"B{100 * p:g}")]
     if time is not None and np.size(time):
-        fit.reliability(time, at)  # refuses a time that the conditions do not reach
-        asked += [(RELIABILITY, own, f"reliability to {own:g}") for own in np.ravel(time).astype(float)]
+        times = predictions.checked_values(RELIABILITY, time)
+        predictions.require_within_profiles(where, where.path, np.full(len(where), times.max()))
+        asked += [(RELIABILITY, own, f"reliability to {own:g}") for own in times]
     names, parts = list[str](), []
     for measure, value, label in asked:
-        part = partial(predictions.quantities, life, measure, where)
-        draws = part(where.path, np.full(len(where), value))(fit.draws.reshape(-1, life.size))
+        part = predictions.quantities(life, measure, where, where.path, np.full(len(where), value))
         # A quantile may lie past the end of its profile, or above the fraction that can fail.
-        if len(paths := where.path[np.isfinite(draws).mean(axis=0) > 0.5]):
-            names += [f"{label} at {describe(where.condition(path))}" for path in paths]
-            parts.append(part(paths, np.full(len(paths), value)))
+        reached = np.isfinite(part(fit.draws.reshape(-1, life.size))).mean(axis=0) > 0.5
+        names += [f"{label} at {describe(where.condition(path))}" for path in where.path[reached]]
+        parts.append(_columns(part, reached))
     return names, parts
+
+
+def _columns(quantities: Quantities, kept: Array) -> Quantities:
+    return lambda theta: quantities(theta)[:, kept]
 
 
 def _power_scaling(fit: Fit, theta: Array, values: Array) -> tuple[Array, Array]:

@@ -91,9 +91,11 @@ class Cumulative(Exposure):
         mu = self.at_stress(points.ramp.nodes, points.ramp.node_segment)[0]
         return points.log_elapsed + self.xp.logsumexp(LOG_WEIGHT - self.xp.fold(mu, NODES))
 
+    def log_exposure(self, points: Points) -> Tensor:
+        return self.xp.logaddexp(self.xp.take(self.before, points.segment), self._log_gathered(points))
+
     def reduce(self, points: Points) -> tuple[Tensor, ...]:
-        log_exposure = self.xp.logaddexp(self.xp.take(self.before, points.segment), self._log_gathered(points))
-        return _UNIT_AGE, -log_exposure, *self.by_segment[1:]
+        return _UNIT_AGE, -self.log_exposure(points), *self.by_segment[1:]
 
     def log_pdf(self, points: Points) -> Tensor:
         age, log_scale, *extras = self.reduce(points)

@@ -1,16 +1,18 @@
 """What a life model predicts at given parameters: probabilities, quantiles and means, in NumPy."""
 
 from copy import copy
+from functools import partial
 
 import numpy as np
 
 from bayesalt.life import backend, blends
 from bayesalt.life.backend import Array
-from bayesalt.life.exposure import Constant, Exposure
+from bayesalt.life.exposure import Constant, Cumulative, Exposure
 from bayesalt.life.links import IDENTITY, LOGIT
 from bayesalt.life.populations import Single
 from bayesalt.life.schedule import Schedule
 from bayesalt.life.structure import Life
+from bayesalt.life.tally import Tally
 from bayesalt.life.weakest_link import Chain, Failing, of_size
 
 # The mean is integrated in panels that end at these cumulative hazards; past the last, 1e-20 of the units are left.
@@ -26,6 +28,16 @@ _NONE_AT_ALL = 1e-30  # the survivors at one of a fleet's stresses, beside the o
 MEAN_COST = len(_PANEL_HAZARDS)  # panels at a time
 
 
+def _is_tallied(life: Life, schedule: Schedule) -> bool:
+    return schedule.end is not None and life.rule in (Constant, Cumulative)
+
+
+def entries(life: Life, schedule: Schedule, points: int) -> int:
+    """The size of the arrays that one theta takes, for this many points."""
+    worked_out = schedule.first_cycle if _is_tallied(life, schedule) else schedule
+    return (points + schedule.paths * worked_out.width) * schedule.cost
+
+
 class Lifetimes:
     """The distributions of life on each path of a schedule, for one theta or for a stack of them.
 
@@ -35,7 +47,13 @@ class Lifetimes:
     def __init__(self, life: Life, theta: Array, schedule: Schedule, mode: int | None = None) -> None:
         self.life, self.schedule, self.lead = life, schedule, theta.shape[:-1]
         self.values = life.split(theta)
-        modes = life.mode_distributions(backend, self.values, schedule.segments)
+        if _is_tallied(life, schedule):
+            modes: list[Exposure] = [
+                Tally(own.law, partial(own.local, backend, self.values), schedule, n)
+                for n, own in enumerate(life.modes)
+            ]
+        else:
+            modes = life.mode_distributions(backend, self.values, schedule.segments)
         self.modes = [blends.of_mode(own, schedule.blend) for own in modes]
         self.population = life.population
         if mode is not None:
@@ -149,6 +167,8 @@ class Lifetimes:
             y = family.quantile(backend, hazard, *self.modes[0].in_segment(path))
             return self._full(family.axis.inverse(backend, y), path)
         reached = -self.log_sf(path, self.schedule.horizon[path]) >= hazard
+        if isinstance(tally := self.distribution, Tally) and tally.has_quantile:
+            return np.where(reached, tally.quantile(path, hazard), np.inf)
         return np.where(reached, self._solve(path, np.where(reached, hazard, np.nan)), np.inf)
 
     def quantile_between(self, path: Array, start: Array, end: Array, share: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayesalt.life.backend import NEVER, Array, Tensor, pick
+from bayesalt.life.cycles import period_of
 from bayesalt.life.families import Age
 from bayesalt.life.links import Link
 from bayesalt.sizes import require_within
@@ -20,6 +21,7 @@ _STEPS = np.linspace(-3.9, 3.0, NODES)
 _NODE, _REST = special.expit(np.pi * np.sinh(_STEPS)), special.expit(-np.pi * np.sinh(_STEPS))
 _WEIGHT = np.cosh(_STEPS) * _NODE * _REST
 LOG_WEIGHT = np.log(_WEIGHT / _WEIGHT.sum())
+_FEW_SEGMENTS = 100  # adding up so few costs less than looking for a cycle in them
 
 
 class Terms(NamedTuple):
@@ -131,6 +133,33 @@ class Schedule:
         end = self.end.ravel()
         return np.subtract(end, self.start, out=np.ones(len(end)), where=end > self.start)
 
+    @cached_property
+    def steps(self) -> Array:
+        """The segments of each path, without its padding."""
+        assert self.end is not None
+        return (self.end < self.horizon[:, None]).sum(axis=1) + 1
+
+    @cached_property
+    def periods(self) -> Array:
+        """The segments in one cycle of each path; all of them, if it does not repeat."""
+        assert self.end is not None
+        periods = self.steps.copy()
+        parts = [part for own in self.terms for part in (*own, self.stress) if part is not None]
+        for path in np.flatnonzero(periods > _FEW_SEGMENTS):
+            count, first = periods[path], path * self.width
+            rows = np.hstack([part[first : first + count].reshape(count, part[0].size) for part in parts])
+            periods[path] = period_of(rows, self.end[path, :count])
+        return periods
+
+    @cached_property
+    def first_cycle(self) -> "Schedule":
+        """The paths up to one segment past the longest cycle, since a last segment is not added up."""
+        assert self.end is not None
+        if (width := self.periods.max() + 1) >= self.width:
+            return replace(self)  # not itself, which would keep long arrays alive until a collection of cycles
+        index = (np.arange(self.paths)[:, None] * self.width + np.arange(width)).ravel()
+        return replace(self._held(index), end=self.end[:, :width], stress=pick(self.stress, index))
+
     def _held(self, segments: Array) -> "Schedule":
         """A path of constant stress for each of these segments."""
         terms = tuple(Terms(*(pick(part, segments) for part in own)) for own in self.terms)
@@ -141,6 +170,8 @@ class Schedule:
         return self if self.end is None else self._held(np.arange(self.paths) * self.width)
 
     def select(self, paths: Array) -> "Schedule":
+        if np.array_equal(paths, np.arange(self.paths)):
+            return self
         index = (paths[:, None] * self.width + np.arange(self.width)).ravel()
         return replace(
             self._held(index),
@@ -168,6 +199,8 @@ class Schedule:
         if self.end is None:
             return path
         time, end = np.minimum(time, self.horizon[path]), self.end.ravel()
+        if self.paths == 1:
+            return end.searchsorted(np.where(np.isnan(time), 0.0, time))
         low = np.broadcast_to(path * self.width, time.shape)
         high = low + self.width - 1
         for _ in range((self.width - 1).bit_length()):

@@ -14,7 +14,7 @@ from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
+from bayesalt.life.lifetimes import MEAN_COST, Lifetimes, entries
 from bayesalt.life.links import LOG, LOGIT, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.structure import Life
@@ -119,13 +119,28 @@ def quantities(
     """The measure at each (path, value), as a function of theta."""
     used, own = np.unique(path, return_inverse=True)
     schedule = at.schedule.select(used)
-    cost = (len(path) * measure.cost + len(used) * schedule.width) * schedule.cost
+    cost = entries(life, schedule, len(path) * measure.cost)
 
     def evaluate(theta: Array) -> Array:
         values = measure.function(Lifetimes(life, theta, schedule, mode), own, value)
         return np.broadcast_to(values, (len(theta), len(path)))
 
-    return lambda theta: in_batches(evaluate, theta, cost)
+    last: list[Array] = []
+
+    def remembered(theta: Array) -> Array:
+        """All the draws are often asked for twice running, which under a long profile is costly."""
+        if not (last and np.array_equal(last[0], theta)):
+            last[:] = theta.copy(), in_batches(evaluate, theta, cost)
+            last[1].flags.writeable = False
+        return last[1]
+
+    return remembered
+
+
+def require_within_profiles(at: Conditions, path: Array, time: Array) -> None:
+    horizon = at.schedule.horizon[path]
+    if (late := time > horizon * (1 + 1e-12)).any():
+        raise DataError(f"The time {time[late][0]:g} is past the end of the profile, at {horizon[late][0]:g}.", EXTEND)
 
 
 def in_leaps(estimate: Estimate, at: Conditions) -> bool:
@@ -161,7 +176,8 @@ class Prediction:
             lots.refuse_profile_prediction(self.problem)
         distinct, repeats = np.unique(at.path, return_inverse=True)
         path, value = np.repeat(distinct, len(values)), np.tile(values, len(distinct))
-        self._require_within_profiles(path, value)
+        if self.measure.argument not in (None, "p"):
+            require_within_profiles(at, path, value + self.measure.lookahead)
         parts, warnings = [], list(at.warnings)
         for part in batches(len(path), self.estimate, self.limits, self._paths_at_once * len(values)):
             rows, found = self.rows(path[part], value[part])
@@ -261,15 +277,6 @@ class Prediction:
             if (band.edge.remaining.fitted_order(own, time)[order == np.inf] < _NEARLY_ALL_FAILED).any():
                 warnings.append(_BENT_BACK)
         return warnings
-
-    def _require_within_profiles(self, path: Array, value: Array) -> None:
-        if self.measure.argument in (None, "p"):
-            return
-        time, horizon = value + self.measure.lookahead, self.at.schedule.horizon[path]
-        if (late := time > horizon * (1 + 1e-12)).any():
-            raise DataError(
-                f"The time {time[late][0]:g} is past the end of the profile, at {horizon[late][0]:g}.", EXTEND
-            )
 
     def _blank_unreached(self, rows: Array, horizon: Array) -> list[Notice]:
         """Refuse a life that lies past the end of its profile. Among fitted lives, leave just that one blank."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.lifetimes import Lifetimes, entries
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.schedule import Schedule
 from bayesalt.results.uncertainty import linearised
@@ -80,7 +80,7 @@ class Remaining:
 
     def linearised(self, function: Callable[..., Array], path: Array, *values: Array) -> tuple[Array, Array]:
         """`function(theta, path, *values)` at the estimate, and its slopes."""
-        cost = (len(path) + self.schedule.paths * self.schedule.width) * self.schedule.cost
+        cost = entries(self.problem.life, self.schedule, len(path))
 
         def evaluate(theta: Array) -> Array:
             return np.broadcast_to(function(theta, path, *values), (len(theta), len(path)))
