@@ -19,6 +19,7 @@ from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.problem import Estimate
 from bayesalt.life.shortcuts import Shortcut
+from bayesalt.life.structure import Life
 from bayesalt.messages import listed
 from bayesalt.model import Model
 from bayesalt.results import predictions
@@ -35,6 +36,7 @@ def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> t
     """A scenario at the central values, and thetas that stand for their uncertainty."""
     if isinstance(values, Fit):
         life, estimate = values.model.problem.life, values.estimate
+        _require_plain_law(life)
         if Shortcut.ONE_LAW not in life.allows or life.mode.sigma_terms:
             raise DataError(
                 "plan is for one population with one shape, so it cannot take a fit with groups=, modes=, defective= "
@@ -51,6 +53,18 @@ def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> t
     return scenario, np.array([scenario.theta_of(row) for row in named[1:]])
 
 
+def _require_plain_law(life: Life) -> None:
+    """Two or three levels, as a plan has, are placed for a straight law and one size of unit."""
+    if life.constants:
+        raise DataError(
+            f"plan and a law with a constant to estimate ({listed(life.names[k] for k in life.constants)}) cannot be "
+            "combined.",
+            "Write its value into the term, or compare designs of your own with ba.Scenario and ba.monte_carlo.",
+        )
+    if life.weakest_link is not None:
+        raise DataError("plan and size= cannot be combined.", "Fit one size without size=, and plan for that.")
+
+
 def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells: Any) -> tuple[Any, Array]:
     # A number is a range of no width, so that a life quantile can stand for the Intercept as it does in priors.
     numbers = {name: own.value if isinstance(own, Fixed) else own for name, own in values.items()}
@@ -59,6 +73,7 @@ def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells
     }
     model = Model(formula, cells.assign(**{formula.partition("~")[0].strip().strip("`"): 0.5}), family, priors=ranges)
     life, stated = model.problem.life, model.statements.stated
+    _require_plain_law(life)
     if missing := [name for index, name in enumerate(life.names) if index not in stated]:
         raise DataError(
             f"The planning values give no number or prior for {listed(map(repr, missing))}. "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from bayesalt.life.links import LOG, LOGIT, Link
 from bayesalt.life.problem import Estimate, Problem, in_batches
 from bayesalt.life.structure import Life
 from bayesalt.messages import WALD_ONLY, Notice
-from bayesalt.results import lots
+from bayesalt.results import constants, fatigue, lots
 from bayesalt.results.ageing import Ageing
 from bayesalt.results.band import BandSide
 from bayesalt.results.edge import EARLY, LATE, Edge, never_bends
@@ -178,7 +179,9 @@ class Prediction:
         path, value = np.repeat(distinct, len(values)), np.tile(values, len(distinct))
         if self.measure.argument not in (None, "p"):
             require_within_profiles(at, path, value + self.measure.lookahead)
-        parts, warnings = [], list(at.warnings)
+        constants.require_defined(self.problem, self.estimate, at)
+        parts = []
+        warnings = [*at.warnings, *constants.of_conditions(self.problem, self.estimate, at, self.limits, self.mode)]
         for part in batches(len(path), self.estimate, self.limits, self._paths_at_once * len(values)):
             rows, found = self.rows(path[part], value[part])
             parts.append(rows)
@@ -192,6 +195,37 @@ class Prediction:
 
     def rows(self, path: Array, value: Array) -> tuple[Array, list[Notice]]:
         """Estimate, se, lower and upper at each (path, value), and their warnings."""
+        if not self.problem.life.fatigue_limits or not is_regular(self.estimate):
+            return self._usual_rows(path, value)
+        share, rows, warnings = self._near_limit.share[path], np.zeros((len(path), 4)), list[Notice]()
+        if self.limits.interval == "profile":
+            share = np.ceil(share)
+        if (usual := share < 1).any():
+            rows[usual], warnings = self._usual_rows(path[usual], value[usual])
+        if (near := share > 0).any():
+            rows[near] = self._rows_near_limit(path[near], value[near], rows[near], share[near, None])
+        return rows, warnings
+
+    @cached_property
+    def _near_limit(self) -> fatigue.NearLimit:
+        return fatigue.NearLimit(self.problem, self.estimate, self.at.schedule, self.limits, self.mode)
+
+    def _rows_near_limit(self, path: Array, value: Array, usual: Array, share: Array) -> Array:
+        """Near a fatigue limit. The rest of each `share` of the limits comes from the `usual` rows."""
+        link, own = self._link, self._quantities(path, value)
+        rows = summarise(self.problem, self.estimate, own, link, Limits(self.limits.level, self.limits.side))
+        if self.limits.interval == "profile":
+            ends = self._near_limit.profile(own)
+        else:
+            ends = self._near_limit.wald(lambda part: self._quantities(path[part], value[part]), len(path))
+        with backend.quiet():
+            others = link.forward(usual[:, 2:])
+            ends = np.where((share < 1) & np.isfinite(others), share * ends + (1 - share) * others, ends)
+            for end in self.limits.closed:
+                rows[:, _COLUMN[end]] = link.inverse(backend, ends[:, _COLUMN[end] - 2])
+        return np.where((share < 1) & [True, True, False, False], usual, rows)
+
+    def _usual_rows(self, path: Array, value: Array) -> tuple[Array, list[Notice]]:
         measure, warnings = self.measure, []
         own = self._quantities(path, value)
         rows = self._summarise(path, own)
@@ -203,7 +237,7 @@ class Prediction:
                     warnings += self._limit_probabilities(rows, path, value, measure.from_survival)
         elif self._levels_off:
             _keep_short_of(self._summarise(path, self._quantities(path, np.full(len(path), np.inf))), rows)
-        if self._may_be_infinite(path):
+        if self._may_be_infinite(path) and not self._below_a_limit(path):
             warnings += self._infinite(own, rows)
         return rows, warnings
 
@@ -231,6 +265,13 @@ class Prediction:
         """It is a probability with Wald limits, and some units never fail."""
         is_probability = self.measure.argument == "time" and self._link.high == 1
         return is_probability and self.limits.are_wald(self.estimate) and not self.problem.life.population.all_fail
+
+    def _below_a_limit(self, path: Array) -> bool:
+        """One of these paths never rises above a fatigue limit. That has a warning of its own."""
+        return any(
+            (fatigue.stresses_on(self.problem, self.at.schedule, index)[1][path] <= self.estimate.theta[index]).any()
+            for index in fatigue.acting(self.problem, self.mode)
+        )
 
     def _may_be_infinite(self, path: Array) -> bool:
         """A mean may be; so may a quantile, if some units never fail or a profile ends."""

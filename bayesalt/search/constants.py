@@ -17,8 +17,8 @@ _EITHER_SIDE = (0.0, 1.5, -1.5)  # where another constant begins, in its units f
 _STEP = 1e-4  # of a unit, for a central difference that is good to eight digits
 _LOST = 1e-6  # the share of a slope that is left by the other terms, below which it is rounding error
 _RIDGE = 30.0  # a standard error, in a constant's units, at which the data say nothing of it
-_FAR = 6.0  # units from its start: a constant that is lost so far out was running off
-_AT_FAILURE = 1e-6  # of its unit: a fatigue limit so near the mildest failure has run into it
+_FAR = 4.0  # units from its start: a constant that is lost so far out was running off
+_TOUCHING = 1e-4  # of its unit: a fatigue limit so near a tested stress has run into it
 
 
 def free_constants(problem: Problem) -> Iterator[tuple[int, LawConstant]]:
@@ -160,14 +160,21 @@ def lost(problem: Problem, optimum: Optimum) -> Notice | None:
     on_ridge = moving(problem, optimum.root[:, 0]) if optimum.outcome == "flat" else None
     for index, own in free_constants(problem):
         name, value = life.names[index], optimum.theta[index]
-        if own.stress is not None and (mildest := mildest_failure(problem, index)) - value < _AT_FAILURE * own.unit:
+        if own.stress is not None and (mildest := mildest_failure(problem, index)) - value < _TOUCHING * own.unit:
             cause = (
                 f"These data do not determine {name!r}: the likelihood keeps rising as it nears {own.of} = "
                 f"{mildest:g}, the lowest stress with a failure, so it has no maximum."
             )
             return Notice("no-maximum", cause, f"Test more levels near that stress, {assume}.")
         outside = not own.bounds[0] <= value <= own.bounds[1]
-        if not (outside or (index == on_ridge and abs(value - own.start) > _FAR * own.unit)):
+        if own.stress is not None and np.abs(tested_stresses(problem, index) - value).min() < _TOUCHING * own.unit:
+            cause = (
+                f"The likelihood is highest where {name!r} is {value:.5g}, a stress at which units survived. That is a "
+                "corner of it, where no limits can be given."
+            )
+            return Notice("no-maximum", cause, f"Use a law with no constant to estimate, {assume}.")
+        adrift = index == on_ridge or optimum.outcome == "stuck"
+        if not (outside or (adrift and abs(value - own.start) > _FAR * own.unit)):
             continue
         cause = (
             f"These data do not determine {name!r}: the likelihood keeps rising as it runs off towards "
