@@ -26,7 +26,8 @@ class BlendedPaths(Paths):
     """
 
     shares: Shares
-    stresses: Array  # (paths, rows, variables)
+    apart: Paths  # of constant stress
+    members: Array  # (paths, rows): which of those make up each path
     gives_lot: bool
 
     @cached_property
@@ -35,11 +36,11 @@ class BlendedPaths(Paths):
 
     @property
     def width(self) -> int:
-        return self.stresses.shape[1]
+        return self.members.shape[1]
 
     @cached_property
     def middle(self) -> Array:
-        return self.stresses.reshape(len(self) * self.width, len(self.variables))
+        return self.apart.constant[self.members.ravel()]
 
     def condition(self, path: int) -> dict[str, Any]:
         beside = zip(self.variables, self.constant[path], strict=True)
@@ -90,7 +91,8 @@ def blended(test: LifeTest, shares: Shares, paths: Paths, schedule: Schedule, pa
         np.full(len(path), -1),
         lot=None if paths.lot is None else paths.lot[path].max(axis=1),
         shares=shares,
-        stresses=paths.constant[path],
+        apart=paths,
+        members=path,
         gives_lot=_find(shares.stresses, test.lot_column, test.definition.groups) is not None,
     )
     return joined, replace(schedule, blend=Blend(share, averages))

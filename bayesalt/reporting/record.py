@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayesalt.averaging import Average
 from bayesalt.data.conditions import conditions
+from bayesalt.data.shares import split
 from bayesalt.fit import Fit
 from bayesalt.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped
@@ -93,6 +94,8 @@ def _skipped(skipped: list[Skipped]) -> list[dict[str, str]]:
 
 def _of_model(findings: Findings) -> dict[str, Any]:
     found: dict[str, Any] = {"skipped": _skipped(findings.skipped)}
+    if (shares := split(findings.subject.at)[0]) is not None:
+        found["shares"] = {"kind": shares.kind, "rows": shares.rows}
     if (judgement := findings.judgement) is not None:
         found["requirement"] = {
             "met": judgement.met,

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from bayesalt.data.paths import describe
+from bayesalt.data.shares import split
 from bayesalt.fit import Fit
-from bayesalt.messages import distinct
+from bayesalt.messages import distinct, listed
 from bayesalt.predictor import Predictor
 from bayesalt.reporting.asked import Answer
 from bayesalt.reporting.estimates import Key
@@ -50,6 +51,9 @@ def _side_by_side(findings: Findings) -> str:
     lines = [subject.model.heading, *subject.model.notes]
     if len(subject.conditions) == 1 and subject.model.test.variables:
         lines.append(f"Lives are at {describe(subject.conditions[0])}.")
+    if (shares := split(subject.at)[0]) is not None:
+        rows = (f"{100 * row.pop('share'):.4g}% ({describe(row)})" for row in shares.rows)
+        lines.append(f"The shares of {shares} are {listed(rows)}.")
     sides = "two-sided" if question.side == "two" else question.side
     logliks = ", ".join(f"{fit.loglik:.3f} ({fit.label})" for fit in subject.fits)
     lines += [f"Limits are {100 * question.level:g}% {sides}. Log-likelihood: {logliks}.", ""]

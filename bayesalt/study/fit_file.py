@@ -18,6 +18,7 @@ from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.subject import REPLICATES, Question, Subject
 from bayesalt.study import flags
 from bayesalt.study.fitting import fit_each
+from bayesalt.study.shares import is_table
 from bayesalt.study.sheets import Sheet, reshaped
 from bayesalt.study.shell import command_line
 
@@ -30,7 +31,7 @@ _AS_GIVEN = ("exposure", "acceleration", "sigma", "groups", "modes", "defective"
 def find(given: Given) -> Findings:
     """All input is checked before anything is fitted. Only a report runs the checks of fit."""
     _require_own_outputs(given)
-    (model, *others), at = _models(given), flags.at(given["at"])
+    (model, *others), at = _models(given), flags.at(given["at"], decimal=given["decimal"], encoding=given["encoding"])
     if at is None and model.test.variables and (given["mission"] or given["quantile"]):
         raise DataError("--quantile and --mission need the use conditions.", "Give --at for each stress.")
     question = Question(
@@ -98,6 +99,8 @@ def _asked(given: Given) -> dict[str, Any]:
 
 def _require_own_outputs(given: Given) -> None:
     inputs = [given[name].resolve() for name in ("data", "profiles", "fleet") if given[name] is not None]
+    values = (text.partition("=")[2].strip() for text in [*(given["at"] or []), *(given["versus"] or [])])
+    inputs += [Path(value).resolve() for value in values if is_table(value)]
     csv, report, save = given["csv"], given["report"], given["save"]
     below_csv = [path.parent.name for path in inputs if csv is not None and path.parent.parent == csv.resolve()]
     if any(name.split("-")[0] in (*LABELS, "average") for name in below_csv):

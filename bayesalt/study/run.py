@@ -191,7 +191,8 @@ class _Run:
             self.executor,
             workers=self.workers,
             checkpoint=journal,
-            **keys.model_dump(include={"at", "p", "level", "draws", "chains"}),
+            at=self.inputs.at(keys.at),
+            **keys.model_dump(include={"p", "level", "draws", "chains"}),
         )
         records = self.results.record.setdefault("simulations", [])
         records.append(self.add(experiments.of_simulation(label, scenario, found)))
@@ -205,7 +206,8 @@ class _Run:
             values = max(own, key=lambda fit: fit.method == "posterior")
         else:
             raise DataError("Give values and a formula, or a [model] whose fit supplies them.")
-        found = self.results.plan = plan(values, **keys.model_dump(exclude={"values", "precision", "replicates"}))
+        arguments = keys.model_dump(exclude={"values", "at", "precision", "replicates"})
+        found = self.results.plan = plan(values, at=self.inputs.at(keys.at), **arguments)
         check = None
         if replicates := self.capped(keys.replicates):
             check = found.chosen.check(replicates, self.seed, executor=self.executor, workers=self.workers)

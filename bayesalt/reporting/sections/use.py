@@ -1,16 +1,19 @@
 """Life at the use conditions, what the test is worth there, and the failure rate."""
 
+from typing import Any
+
 import numpy as np
 
 from bayesalt import measures
 from bayesalt.checks.curves import cells
+from bayesalt.data.shares import split
 from bayesalt.files.units import time_unit_in
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, quiet
 from bayesalt.messages import counted, listed
 from bayesalt.reporting.document import MOST_CONDITIONS, Section, with_limits
 from bayesalt.reporting.estimates import in_order
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.sections import populations
+from bayesalt.reporting.sections import populations, questions, shares
 from bayesalt.reporting.sections.tables import limits_note, more_predictions, prediction_rows
 from bayesalt.reporting.subject import Subject
 from bayesalt.results.tables import rounded
@@ -25,9 +28,14 @@ _HOURS_DIGITS, _FIT_DIGITS = 5, 3
 
 def write(section: Section, findings: Findings) -> None:
     subject = findings.subject
+    questions.write(section, findings)
     if subject.at is None:
-        section.skip("prediction", "No use conditions were given.")
+        if not findings.answers:
+            section.skip("prediction", "No use conditions were given.")
         return
+    if findings.answers:
+        section.heading("Life in use")
+    shares.write(section, findings)
     _lives(section, findings)
     populations.write(section, findings)
     with section.attempt("equivalent time in use"):
@@ -69,7 +77,7 @@ def _worth_in_use(section: Section, findings: Findings) -> None:
         section.skip(f"{what} for {counted(len(subject.constant) - len(shown), 'use condition')}", reason)
     if not shown:
         return
-    times = {condition: _equivalent_times(subject, condition) for condition in shown}
+    times = {condition: _equivalent_times(subject, subject.conditions[condition]) for condition in shown}
     if subject.model.test.paths.cell.max() >= _MOST_CELLS:
         section.skip("table of acceleration factors", f"The test has over {_MOST_CELLS} stress cells.")
     elif subject.model.test.variables:
@@ -83,9 +91,9 @@ def _worth_in_use(section: Section, findings: Findings) -> None:
         section.skip("failure rate in FIT", "That needs times which are known to be in hours.")
 
 
-def _equivalent_times(subject: Subject, condition: int) -> Array:
+def _equivalent_times(subject: Subject, use: dict[str, Any]) -> Array:
     """For each observation, the time in use that all its units are worth."""
-    carried = measures.equivalent_times(subject.main, subject.conditions[condition])
+    carried = measures.equivalent_times(subject.main, use)
     return (carried["count"] * (carried["equivalent"] - carried.get("equivalent_entry", 0.0))).to_numpy()
 
 
@@ -95,7 +103,7 @@ def _acceleration(section: Section, subject: Subject, condition: int, times: Arr
     for cell, own in cells(subject.model):
         factor: str | tuple[str, str] = "varies"
         if "profile" not in cell:
-            found = fit.acceleration_factor(use | cell, use, level=level)
+            found = fit.acceleration_factor(split(use)[1] | cell, use, level=level)
             row = found.iloc[0]
             is_known = row["se"] < _ROUNDING * row["estimate"]
             factor = rounded(row["estimate"]) if is_known else with_limits(row)
@@ -115,6 +123,8 @@ def _failure_rates(section: Section, subject: Subject, hours: dict[int, float]) 
             basis = f"By the fitted model, on average over the first {rounded(float(time), digits=8)} h"
             tables = [measures.failure_rate(fit, time, use, average=True, level=c, side="upper") for c in _FIT_LEVELS]
             rates[basis] = [table["upper"].iloc[0] for table in tables]
+        if subject.where is not None and subject.where.schedule.is_fleet:
+            total = _hours_of_fleet(subject, condition)
         if reason := _no_constant_rate(subject, total):
             section.skip(
                 f"constant-rate limit at {subject.places[condition]}" if use else "constant-rate limit", reason
@@ -130,8 +140,23 @@ def _failure_rates(section: Section, subject: Subject, hours: dict[int, float]) 
         "One FIT is one failure in 10⁹ unit-hours. The constant-rate limit is chi-squared, "
         "and takes the acceleration as known."
     )
+    if subject.where is not None and subject.where.schedule.is_fleet:
+        caption += " Its hours give the mean of the rates at the fleet's conditions."
     naming = ["Use condition"] if subject.several else []
     section.table(_at(subject) + caption, naming + header, rows, words=len(naming) + 1)
+
+
+def _hours_of_fleet(subject: Subject, condition: int) -> float:
+    """The hours that give the mean of the constant rates at a fleet's conditions, which is its rate when new.
+
+    Its equivalent times would give too low a rate, as they count on the harshest conditions losing their units.
+    """
+    assert subject.where is not None
+    assert subject.where.schedule.blend is not None
+    share, rows = subject.where.schedule.blend.share, shares.rows_of(subject, condition)
+    hours = np.array([_equivalent_times(subject, row).sum() for row in rows])
+    with quiet():
+        return float(1 / (share @ (1 / hours)))
 
 
 def _no_constant_rate(subject: Subject, hours: float) -> str:
