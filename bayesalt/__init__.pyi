@@ -7,6 +7,7 @@ from .bayes.priors.vocabulary import Prior as Prior
 from .bayes.priors.vocabulary import b_life as b_life
 from .bayes.priors.vocabulary import between as between
 from .bayes.priors.vocabulary import fixed as fixed
+from .carrying import from_fit as from_fit
 from .checks.comparison import compare as compare
 from .checks.curves import kaplan_meier as kaplan_meier
 from .checks.curves import nelson_aalen as nelson_aalen

@@ -78,7 +78,8 @@ def chance_of_passing(
     >>> ba.chance_of_passing(running, 500, 0.9, 100, {"temperature": 45}, replicates=20)["estimate"].item()
     1.0
     """
-    horizons, rng = checked_horizons(horizon), np.random.default_rng(choose_seed(seed))
+    horizons, seed = checked_horizons(horizon), choose_seed(seed)
+    rng = np.random.default_rng(seed)
     need = require_probability("reliability", reliability), require_positive("time", time)
     confidence = require_probability("confidence", confidence)
     replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
@@ -88,7 +89,7 @@ def chance_of_passing(
         )
     where = conditions(fit.model.test, at)
     warnings = [*fit.reliability(time, at).attrs["warnings"], *running.survivors(fit.model.test).where.warnings]
-    tests = [_RunningTest(own, horizons.max(), rng) for _, own in fit.parts]
+    tests = [_RunningTest(own, horizons.max(), seed) for _, own in fit.parts]
     weights = np.array([weight for weight, _ in fit.parts])
     judge = (_Refitting if fit.method == "mle" else _Reweighting)(tests, weights, where, *need, confidence)
     passed = np.zeros(len(horizons))
@@ -108,7 +109,7 @@ def chance_of_passing(
 class _RunningTest:
     """One model's view of the survivors, a row for each unit."""
 
-    def __init__(self, fit: Fit, longest: float, rng: np.random.Generator) -> None:
+    def __init__(self, fit: Fit, longest: float, seed: int) -> None:
         self.fit, self.problem = fit, fit.model.problem
         seen = self.problem.seen
         require_within("survivors to follow", seen.units - seen.failures, "Use ba.forecast for a fleet.")
@@ -119,7 +120,7 @@ class _RunningTest:
                 f"The survivors would run past their profile's end, at {end[late][0]:g}.", predictions.EXTEND
             )
         self.only_inspected = bool(seen.inspected.any() and not seen.exact.any())
-        self.thetas, self.warnings = plausible_for(fit, rng)
+        self.thetas, self.warnings = plausible_for(fit, seed)
         from_now = self.problem.with_observations(replace(self.units, entry=self.units.lower))
         self._simulator = replace(fit.model.simulator, problem=from_now)
 

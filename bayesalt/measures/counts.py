@@ -1,6 +1,6 @@
 """`ba.forecast`: how many running units will fail, with prediction limits on the count itself."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -86,7 +86,7 @@ def forecast(
     >>> ba.forecast(fit, [1000, 2000], fleet)["estimate"].round(1).tolist()
     [0.8, 2.9]
     """
-    limits, rng = Limits(level, side), np.random.default_rng(choose_seed(seed))
+    limits, seed = Limits(level, side), choose_seed(seed)
     ends = checked_horizons(horizon, cumulative)
     starts = 0 * ends if cumulative else np.append(0.0, ends[:-1])
     last_age = np.inf if warranty is None else require_positive("warranty", warranty)
@@ -104,7 +104,7 @@ def forecast(
     parts = []
     for weight, own in fit.parts:
         units = whole if own is fit.fullest else units_of(own)
-        parts.append(_Part(weight, own, units, np.stack([starts, ends]), last_age, rng))
+        parts.append(_Part(weight, own, units, np.stack([starts, ends]), last_age, seed))
         warnings += parts[-1].warnings
     found = np.array([_summary(parts, period, limits, seed) for period in range(len(ends))])
     if cumulative:  # a later limit is never the lower one, whatever the luck of the simulation
@@ -124,19 +124,18 @@ def checked_horizons(horizon: ArrayLike, cumulative: bool = True) -> Array:
     return ends
 
 
-def plausible_for(fit: Fit, rng: np.random.Generator) -> Plausible:
+@lru_cache(maxsize=16)  # a report asks each fit for totals, for periods and for a figure
+def plausible_for(fit: Fit, seed: int) -> Plausible:
     """Equally plausible thetas, by whatever estimator."""
     problem = fit.model.problem
     prior = partial(log_prior, problem.compact, fit.model.beliefs) if fit.method == "map" else None
-    return plausible(problem, fit.estimate, rng, prior)
+    return plausible(problem, fit.estimate, np.random.default_rng([seed, 2]), prior)
 
 
 class _Part:
     """One fit's share of a forecast. `periods` holds the start of each period, and then the end of each."""
 
-    def __init__(
-        self, weight: float, fit: Fit, units: Running, periods: Array, last_age: float, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, weight: float, fit: Fit, units: Running, periods: Array, last_age: float, seed: int) -> None:
         self.weight, self.fit, self.units = weight, fit, units
         require_within("groups by horizons in a forecast", len(units.age) * periods.shape[1], "Round the stresses.")
         ages = np.maximum(np.minimum(units.age + periods[..., None], last_age), units.age)
@@ -147,7 +146,7 @@ class _Part:
             fit.model.problem.life, _LOG_SURVIVAL, units.where, keys.real.astype(int), keys.imag
         )
         self._within, self._now = place[: ages.size].reshape(ages.shape), place[ages.size :]
-        thetas, warnings = plausible_for(fit, rng)
+        thetas, warnings = plausible_for(fit, seed)
         self.warnings = [*warnings, *predictions.negative_lives(fit.model.problem.life, fit.estimate, units.where)]
         self.fitted = self._chances(fit.estimate.theta[None])[0]  # (periods, groups)
         if np.isnan(self.fitted).any():

@@ -4,6 +4,7 @@ from itertools import compress
 
 import numpy as np
 
+from bayesalt.bayes.priors import joint
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.lifetest import LifeTest
@@ -212,7 +213,11 @@ def of_prior(
             found += [Notice("prior-decides", Notice.of(text).cause, remedy) for text in likelihood_alone.warnings]
         if likelihood_alone.root is not None and not likelihood_alone.irregular:
             evidence = likelihood_alone
-    return found + [notice for index in problem.free if (notice := _conflict(problem, prior, index, evidence))]
+    each_alone = problem.free
+    if (earlier := prior.statements.earlier) is not None:
+        found += joint.conflict(earlier, problem.life, estimate)
+        each_alone = [index for index in problem.free if index not in earlier.entries]
+    return found + [notice for index in each_alone if (notice := _conflict(problem, prior, index, evidence))]
 
 
 def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) -> Notice | None:

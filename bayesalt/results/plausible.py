@@ -22,7 +22,8 @@ DRAWS = 4000
 _MANY_FAILURES = 100  # for each free parameter: with so many, the likelihood is the normal
 _TAIL_DEGREES = 4  # of the t distribution that proposes draws, whose tails must be heavier than the likelihood's
 _REACH = 10.0  # standard errors: a normal this wide narrows the draws by 0.5%, and ends a likelihood that levels off
-_SWEEPS = 20  # Metropolis steps, which part the copies that resampling makes and carry them into the tails
+# Metropolis steps part the copies that resampling makes, and carry them into the tails.
+_SWEEPS_A_COPY, _MOST_SWEEPS = 2, 20
 _MOST_ENTRIES = 3e8  # of the likelihood's arrays in all those steps, which is some seconds' work
 
 
@@ -55,20 +56,21 @@ def plausible(
             value = value + log_prior(thetas)
         return np.where(np.isfinite(value), value, -np.inf)
 
-    sweeps = min(_SWEEPS, int(_MOST_ENTRIES / (DRAWS * problem.cost)))
     with backend.quiet():
-        steps = _resampled(log_density, root.shape[1], rng)
+        steps, copies = _resampled(log_density, root.shape[1], rng)
+        sweeps = int(min(_SWEEPS_A_COPY * copies, _MOST_SWEEPS, _MOST_ENTRIES / (DRAWS * problem.cost)))
         return Plausible(theta + _moved(log_density, steps, sweeps, rng) @ root.T, [])
 
 
-def _resampled(log_density: Callable[[Array], Array], size: int, rng: np.random.Generator) -> Array:
-    """Draws from a t distribution about the maximum, each kept as often as its importance weight says."""
+def _resampled(log_density: Callable[[Array], Array], size: int, rng: np.random.Generator) -> tuple[Array, float]:
+    """Draws from a t about the maximum, each kept as often as its weight says; and how often a typical one then is."""
     scale = np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (DRAWS, 1)))
     steps = scale * rng.standard_normal((DRAWS, size))
     log_weight = log_density(steps) + (_TAIL_DEGREES + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAIL_DEGREES)
     weight = np.exp(log_weight - log_weight.max())
     weight = np.minimum(weight, weight.mean() * np.sqrt(DRAWS))  # so that no one draw is most of them
-    return rng.choice(steps, DRAWS, p=weight / weight.sum())
+    share = weight / weight.sum()
+    return rng.choice(steps, DRAWS, p=share), float(DRAWS * share @ share)
 
 
 def _moved(log_density: Callable[[Array], Array], steps: Array, sweeps: int, rng: np.random.Generator) -> Array:

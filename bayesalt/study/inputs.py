@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayesalt.bayes.priors import vocabulary
+from bayesalt.carrying import from_fit
 from bayesalt.data.conditions import At
 from bayesalt.data.profiles import repeat
 from bayesalt.errors import BayesaltError, DataError, FitError
@@ -114,7 +115,7 @@ class Inputs:
         return read(schema.located(rows, self.path), **style)
 
     def _keywords(self, keys: schema.Structure, name: str) -> dict[str, Any]:
-        found = {key: getattr(keys, key) for key in schema.Structure.model_fields}
+        found = {key: getattr(keys, key) for key in schema.Structure.model_fields if key != "from_fit"}
         if keys.profiles is not None:
             with self.key(f"{name}.profiles"):
                 found["profiles"] = self._table(keys.profiles)
@@ -126,4 +127,10 @@ class Inputs:
             for parameter, record in keys.priors.items():
                 with self.key(f"{name}.priors.{parameter}"):
                     found["priors"][parameter] = vocabulary.from_record(record)
+        if (earlier := keys.from_fit) is not None:
+            with self.key(f"{name}.from_fit"):
+                if keys.priors == "flat":
+                    raise DataError("The priors cannot be both flat and an earlier fit's.", "Keep one.")
+                carried = from_fit(schema.located(earlier.file, self.path), earlier.only, earlier.weight)
+            found["priors"] = carried | (found["priors"] or {})
         return found

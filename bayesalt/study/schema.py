@@ -45,6 +45,17 @@ _LAYOUT_KEYS: dict[str, Any] = dict.fromkeys(LAYOUTS, (dict[str, Any] | None, No
 Data: Any = create_model("Data", __base__=Reading, file=(str, ...), **_LAYOUT_KEYS)
 
 
+class FromFit(Keys):
+    file: str
+    only: Annotated[list[str], _listed] | None = None
+    weight: Positive = 1.0
+
+
+def _or_file(value: Any) -> Any:
+    """A file's name stands for a table with that one key."""
+    return {"file": value} if isinstance(value, str) else value
+
+
 class Structure(Keys):
     """What models and simulations share."""
 
@@ -57,6 +68,7 @@ class Structure(Keys):
     acceleration: str = "time"
     sigma: str | None = None
     priors: Literal["flat"] | dict[str, Any] | None = None
+    from_fit: Annotated[FromFit | None, BeforeValidator(_or_file)] = None
     censoring: dict[str, Any] | None = None
     groups: str | None = None
     modes: str | None = None
@@ -189,9 +201,7 @@ class Study(Keys):
     date: str | datetime.date = ""
     time_unit: str | None = None
     seed: Count | None = None
-    data: Annotated[
-        Data | None, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
-    ] = None
+    data: Annotated[Data | None, BeforeValidator(_or_file)] = None
     model: Annotated[list[Model], _listed] = []
     use: Use = Use()
     requirement: Requirement | None = None
@@ -207,7 +217,7 @@ class Study(Keys):
 _TABLES: dict[str, Any] = {
     name.__name__.lower(): name
     for name in (Data, Model, Published, Use, Requirement, Checks, Simulation, Plan, Demonstration)
-} | {"terms": Factors, "stress_for": StressFor, "comparison": Comparison, "forecast": Forecast}
+} | {"terms": Factors, "from_fit": FromFit, "stress_for": StressFor, "comparison": Comparison, "forecast": Forecast}
 
 
 def _key_of(place: tuple[int | str, ...], is_missing: bool, raw: Any) -> tuple[str, type[Keys]]:

@@ -1,10 +1,11 @@
-"""The parts of the default prior that are not a distribution of one parameter."""
+"""The parts of a prior that are not a distribution of one parameter."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesalt.bayes.priors.defaults import LEVEL_SIGMA_SD, Beliefs
+from bayesalt.bayes.priors.joint import Joint
 from bayesalt.life import mixture
 from bayesalt.life.backend import NEVER, Array, Backend, Tensor, quiet
 from bayesalt.life.inferred_censoring import stop_times
@@ -46,6 +47,7 @@ class Factors(NamedTuple):
     rate: Rate | None
     pooled: list[int]
     order: Points | None  # the ages at which a mixture's populations are compared
+    earlier: Joint | None
 
 
 def gather(problem: Problem, prior: Beliefs) -> Factors:
@@ -54,7 +56,7 @@ def gather(problem: Problem, prior: Beliefs) -> Factors:
         information = _information_inputs(problem, prior) if factor == "information" else None
         rate = _rate_inputs(problem) if factor == "rate" else None
         order = mixture.ages_in_test(problem) if factor == "order" else None
-        return Factors(information, rate, list(prior.defaults.pooled), order)
+        return Factors(information, rate, list(prior.defaults.pooled), order, prior.statements.earlier)
 
 
 def evaluate(
@@ -66,6 +68,8 @@ def evaluate(
         found["information_prior"] = _log_information(xp, life, values, segments, inputs.information)
     if inputs.rate is not None:
         found["flat_rate_prior"] = _log_rate(xp, life, values, segments, inputs.rate)
+    if inputs.earlier is not None:
+        found["earlier_fit_prior"] = inputs.earlier.log_factor(xp, theta)
     if inputs.pooled:
         log_sigmas = theta[..., inputs.pooled]
         spread = (log_sigmas - log_sigmas.mean(axis=-1, keepdims=True)) / LEVEL_SIGMA_SD

@@ -47,7 +47,8 @@ def marginals(problem: Problem, prior: Beliefs, theta: Array) -> Iterator[Margin
         sign = -1 if stated.reciprocal else 1
         draws = sign * stated.on_link(life, theta, index)
         if normal is not None:
-            yield Marginal(stated.name, stated.link, draws, _normal(sign * normal[0], normal[1]))
+            name = stated.name + (where_it_holds(life, index) if stated.in_theta else "")
+            yield Marginal(name, stated.link, draws, _normal(sign * normal[0], normal[1]))
         elif isinstance(stated.statement, Prior):
             yield Marginal(stated.name, stated.link, draws, _from_pymc(stated.statement, stated.link))
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
+from bayesalt.bayes.priors import joint
+from bayesalt.bayes.priors.earlier import Carried
 from bayesalt.bayes.priors.vocabulary import Between, Fixed, Prior, Priors, Statement
 from bayesalt.data.conditions import conditions
 from bayesalt.data.lifetest import LifeTest
@@ -32,6 +34,7 @@ class Stated:
     reciprocal: bool = False  # the quantity is a shape, 1/sigma
     life: tuple[float, Terms] | None = None  # it is a quantile: its cumulative hazard, and the terms where it holds
     warnings: tuple[Notice, ...] = ()  # of what is odd in those conditions
+    in_theta: tuple[float, float] | None = None  # an earlier fit's mean and standard deviation for the entry itself
 
     def linked(self, value: float) -> float:
         if not self.link.low < value < self.link.high:
@@ -51,7 +54,7 @@ class Stated:
             given = self.statement.parameters
             if set(given) == {"mu", "sigma"} and given["sigma"] > 0:
                 return given["mu"], given["sigma"]
-        return None
+        return self.in_theta
 
     def on_link(self, life: Life, theta: Array, index: int) -> Array:
         """For a stack of thetas, the quantity that the prior is on: a life, or else their entry `index`."""
@@ -75,10 +78,12 @@ class Stated:
 class Statements:
     flat: bool = False
     stated: dict[int, Stated] = field(default_factory=dict)
+    earlier: joint.Joint | None = None  # ties together the entries that an earlier fit speaks for
+    of_earlier: tuple[Notice, ...] = ()
 
     @property
     def warnings(self) -> list[Notice]:
-        return [warning for own in self.stated.values() for warning in own.warnings]
+        return [*(warning for own in self.stated.values() for warning in own.warnings), *self.of_earlier]
 
     @property
     def fixed(self) -> dict[int, float]:
@@ -88,25 +93,26 @@ class Statements:
 
 
 def stated_names(priors: Priors) -> list[str]:
+    """Those with a prior on the value as it is reported, which theta must then hold. An earlier fit's needs no such."""
     if priors is None or (isinstance(priors, str) and priors == "flat"):
         return []
     if not isinstance(priors, Mapping):
         raise DataError(f"priors= takes None, 'flat' or a dict from parameter to prior, not {priors!r}.")
     for name, statement in priors.items():
-        if not isinstance(name, str) or not isinstance(statement, Between | Fixed | Prior):
+        if not isinstance(name, str) or not isinstance(statement, Statement):
             raise DataError(
                 f"The prior for {name!r} must be ba.between(lo, hi), ba.fixed(value) or ba.Prior(...), "
                 f"not {statement!r}."
             )
-    return list(priors)
+    return [name for name, statement in priors.items() if not isinstance(statement, Carried)]
 
 
 def match(priors: Priors, test: LifeTest) -> Statements:
     if not isinstance(priors, Mapping):
         return Statements(flat=priors == "flat")
     stated: dict[int, Stated] = {}
-    for name, statement in priors.items():
-        for index, entry in _entries(name, statement, test):
+    for name in stated_names(priors):
+        for index, entry in _entries(name, priors[name], test):
             if index in stated:
                 parameter = test.problem.life.names[index]
                 raise DataError(
@@ -114,7 +120,12 @@ def match(priors: Priors, test: LifeTest) -> Statements:
                 )
             _ = entry.normal  # refuses limits outside the parameter's range
             stated[index] = entry
-    return Statements(stated=stated)
+    carried = joint.match({name: own for name, own in priors.items() if isinstance(own, Carried)}, test, stated)
+    for index, own in carried.statements.items():
+        assert carried.joint is not None
+        held = test.problem.life.parameters[index]
+        stated[index] = Stated(held.name, own, held.link, in_theta=carried.joint.normal(index))
+    return Statements(stated=stated, earlier=carried.joint, of_earlier=tuple(carried.warnings))
 
 
 def _entries(name: str, statement: Statement, test: LifeTest) -> list[tuple[int, Stated]]:

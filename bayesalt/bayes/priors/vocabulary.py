@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
+from bayesalt.bayes.priors.earlier import Carried, EarlierFit
 from bayesalt.errors import DataError
 
 
@@ -76,7 +77,7 @@ class Prior:
         return hash((self.name, frozenset(self.parameters.items())))
 
 
-Statement = Between | Fixed | Prior
+Statement = Between | Fixed | Prior | Carried
 Priors = Mapping[str, Statement] | str | None
 
 
@@ -158,6 +159,8 @@ def to_record(statement: Statement) -> dict[str, Any]:
         return {"between": [statement.lo, statement.hi]}
     if isinstance(statement, Fixed):
         return {"fixed": statement.value}
+    if isinstance(statement, Carried):
+        return statement.to_record()
     return {"distribution": statement.name, **statement.parameters}
 
 
@@ -167,6 +170,10 @@ def from_record(record: Any) -> Statement:
             return between(lo, hi)
         case {"fixed": value} if len(record) == 1:
             return fixed(value)
+        case {"earlier_fit": dict(source), "text": str(text)} if set(source) == {
+            own.name for own in fields(EarlierFit)
+        }:
+            return Carried.from_record(source, text)
         case {"distribution": name, **parameters} if "name" not in parameters and "self" not in parameters:
             return Prior(name, **{key: record[key] for key in map(str, parameters)})
     raise DataError(

@@ -1,0 +1,182 @@
+"""An earlier fit's normal distribution, carried into the theta of a new model."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesalt.bayes.priors import meanings
+from bayesalt.bayes.priors.earlier import Carried, EarlierFit
+from bayesalt.data.lifetest import LifeTest
+from bayesalt.errors import DataError
+from bayesalt.files.units import require_one_unit
+from bayesalt.formulas.parsing import name_key
+from bayesalt.life import backend
+from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.problem import Estimate
+from bayesalt.life.structure import Life
+from bayesalt.messages import Notice, listed
+
+_STEP = 1e-6  # of an entry of theta, or of 1 if that is less, for a central difference
+_NEWTON_STEPS = 4  # one is exact unless a term holds a constant
+_OPEN_SD = 10.0  # of an entry that the earlier fit does not settle by itself; it cancels from the density
+_SAME_FAILURES = 5  # so many equal times are no coincidence
+_CONFLICT = 0.01  # the p-value under which two tests are said to disagree
+_LEAST_LEARNT = 0.1  # of the prior's variance: in a direction where the data remove less, a shift is mostly noise
+
+
+class Joint(NamedTuple):
+    """`whiten @ (theta - center)` is standard normal.
+
+    Each of `entries` also has a normal of its own, with its `center` and its `sd`. Those let every tool that knows a
+    parameter's prior work as it does, and `log_factor` turns their product into the joint density.
+    """
+
+    entries: Tensor
+    center: Tensor  # a whole theta
+    whiten: Tensor  # (entries, theta)
+    own: Tensor  # the same for the entries' own normals
+
+    def normal(self, index: int) -> tuple[float, float]:
+        return float(self.center[index]), float(1 / self.own[:, index].max())
+
+    def log_factor(self, xp: Backend, theta: Tensor) -> Tensor:
+        jointly, alone = (xp.linear(rows, theta - self.center) for rows in (self.whiten, self.own))
+        return 0.5 * (alone**2 - jointly**2).sum(axis=-1)
+
+
+class Matched(NamedTuple):
+    statements: dict[int, Carried]  # by entry of theta
+    joint: Joint | None
+    warnings: list[Notice]
+
+
+def match(priors: Mapping[str, Carried], test: LifeTest, taken: Collection[int]) -> Matched:
+    """`taken` are the entries of theta that have another stated prior, which prevails."""
+    if not priors:
+        return Matched({}, None, [])
+    life, own_meanings = test.problem.life, meanings.meanings(test)
+    known = {name_key(name): index for index, name in enumerate(life.names)}
+    statements, parts, warnings = dict[int, Carried](), [], list[Notice]()
+    for source in dict.fromkeys(own.source for own in priors.values()):
+        _require_same_units(source, test)
+        place = {k: known[name_key(name)] for k, name in enumerate(source.names) if name_key(name) in known}
+        wanted = [_position(source, name) for name, own in priors.items() if own.source == source]
+        wanted = [k for k in wanted if place.get(k) not in taken]
+        same = [k for k in wanted if k in place and source.meanings[k] == own_meanings[place[k]]]
+        warnings += _of_left_out(source, [k for k in wanted if k not in same], any_kept=bool(same))
+        if same:
+            statements |= {place[k]: priors[source.names[k]] for k in same}
+            parts.append(_in_theta(source, test, place, same))
+            warnings += [*(Notice(*own) for own in source.warnings), *_of_same_units_again(source, test)]
+    if not parts:
+        return Matched({}, None, warnings)
+    entries = np.concatenate([part.entries for part in parts])
+    whiten, own = (np.vstack([getattr(part, name) for part in parts]) for name in ("whiten", "own"))
+    center = parts[0].center
+    if len(parts) > 1:  # one theta at which each part is at its own centre
+        center = center.copy()
+        wanted_scores = np.concatenate([part.whiten @ (part.center - center) for part in parts])
+        center[entries] += np.linalg.solve(whiten[:, entries], wanted_scores)
+    return Matched(statements, Joint(entries, center, whiten, own), warnings)
+
+
+def _position(source: EarlierFit, name: str) -> int:
+    if name not in source.names:
+        raise DataError(f"The prior for {name!r} is an earlier fit's, which has no such parameter.", "Keep its key.")
+    return source.names.index(name)
+
+
+def _require_same_units(source: EarlierFit, test: LifeTest) -> None:
+    now = meanings.units(test)
+    for name, unit in source.units:
+        what = name or "time"
+        require_one_unit([(f"the earlier fit's {what}", unit), (f"this test's {what}", now.get(name, ""))])
+
+
+def _of_left_out(source: EarlierFit, left_out: list[int], any_kept: bool) -> list[Notice]:
+    if not left_out:
+        return []
+    names = listed(repr(source.names[k]) for k in left_out)
+    why = "this model lacks it, or gives it another meaning by its family, its terms or a reference level"
+    if source.is_chosen or not any_kept:
+        raise DataError(
+            f"The earlier fit's {names} cannot be a prior here: {why}.", "Fit the same model to both tests."
+        )
+    cause = f"The prior leaves out the earlier fit's {names}: {why}."
+    return [Notice("not-carried", cause, "To confirm that, name the rest in only=.")]
+
+
+def _of_same_units_again(source: EarlierFit, test: LifeTest) -> list[Notice]:
+    if len(source.failures) < _SAME_FAILURES or not np.isin(source.failures, meanings.failure_times(test, None)).all():
+        return []
+    cause = "The earlier fit's failure times are in these data too. If they are the same units, they count twice."
+    return [Notice("counted-twice", cause, "Give only the new units, or fit them all without that prior.")]
+
+
+def _in_theta(source: EarlierFit, test: LifeTest, place: dict[int, int], kept: list[int]) -> Joint:
+    """`place` has the entry of theta for each of the earlier parameters that has a namesake, and `kept` are carried.
+
+    The map from theta to the earlier parameters is taken as straight about their mean, which it is unless the terms
+    act on the hazard or hold constants.
+    """
+    life, entries = test.problem.life, np.array([place[k] for k in kept])
+    contrasts, mean = np.array(source.contrasts)[kept], np.array(source.mean)
+    origins = {index: source.origins[k] for k, index in place.items()}
+
+    def miss(thetas: Array) -> Array:
+        return (meanings.reported(test, thetas, origins)[:, [*place.values()]] - mean[[*place]]) @ contrasts[
+            :, [*place]
+        ].T
+
+    center = _first_guess(life, {index: mean[k] for k, index in place.items()})
+    for _ in range(_NEWTON_STEPS):
+        steps = np.diag(_STEP * np.maximum(np.abs(center), 1.0))
+        slopes = (miss(center + steps) - miss(center - steps)).T / (2 * np.diag(steps))
+        if not np.isfinite(slopes).all():
+            raise DataError("The earlier fit's law has no value at these stresses.", "Name less of it in only=.")
+        center[entries] -= np.linalg.solve(slopes[:, entries], miss(center[None])[0])
+    upper = np.linalg.qr((contrasts @ source.discounted_root).T).R
+    whiten = np.linalg.solve(upper.T, slopes)
+    sd = np.linalg.norm(np.linalg.solve(slopes[:, entries], upper.T), axis=1)
+    leans_on_others = np.abs(np.delete(slopes, entries, axis=1)).sum(axis=1) > 0
+    sd = np.where(leans_on_others, np.maximum(sd, _OPEN_SD * test.problem.location_and_spread[1]), sd)
+    return Joint(entries, center, whiten, np.eye(life.size)[entries] / sd[:, None])
+
+
+def _first_guess(life: Life, linked: dict[int, float]) -> Array:
+    values = {index: constant.start for index, constant in life.constants.items()} | linked
+    natural = [own.link.inverse(backend, np.array(values.get(index, 0.0))) for index, own in enumerate(life.parameters)]
+    return life.from_natural(np.array(natural))
+
+
+def conflict(joint: Joint, life: Life, estimate: Estimate) -> list[Notice]:
+    """A warning if the new data moved the parameters farther than the earlier fit could have expected.
+
+    Before the data are seen, the posterior's mean has the prior's as its own, and as its variance whatever the data
+    will remove from the prior's. So the shift, measured by that variance, is chi-squared.
+    """
+    if estimate.draws is not None:
+        scores = (estimate.draws.reshape(-1, life.size) - joint.center) @ joint.whiten.T
+        shift, left = scores.mean(axis=0), np.atleast_2d(np.cov(scores.T))
+    elif estimate.root is not None:
+        shift, root = joint.whiten @ (estimate.theta - joint.center), joint.whiten @ estimate.root
+        left = root @ root.T
+    else:
+        return []
+    variances, directions = np.linalg.eigh(left)
+    learnt = np.maximum(1 - variances, _LEAST_LEARNT)
+    p = special.chdtrc(len(shift), ((directions.T @ shift) ** 2 / learnt).sum())
+    if not p < _CONFLICT:
+        return []
+    moved = joint.own @ np.linalg.pinv(joint.whiten) @ shift
+    worst = life.parameters[joint.entries[np.abs(moved).argmax()]]
+    what = "the length of life" if worst.role == "intercept" else worst.name
+    cause = (
+        f"The new data conflict with the earlier fit ({'p < 0.001' if p < 0.001 else f'p = {p:.1g}'}), most in {what}. "
+        "The answer is a compromise that may describe neither."
+    )
+    return [
+        Notice("prior-conflict", cause, "Fit without that prior, carry less of it with only=, or lower its weight.")
+    ]
