@@ -10,8 +10,10 @@ from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError, require_probability
 from bayesalt.fit import Fit
-from bayesalt.life.backend import quiet
+from bayesalt.life import mixture
+from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice
 from bayesalt.results.tables import Table, table
 
@@ -19,10 +21,12 @@ from bayesalt.results.tables import Table, table
 def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
     """Each failure mode's share of the failures in the test, and of the cumulative hazard in use.
 
+    The two populations of a mixture do not compete, so each has its share of the failures in use.
+
     Parameters
     ----------
     fit
-        A fit with `modes=`.
+        A fit with `modes=` or `mixture=`.
     at
         The use conditions.
     p
@@ -35,23 +39,35 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
         is not the one that dominated the test.
     """
     problem, where = require_fit(fit).model.problem, conditions(fit.model.test, at)
-    labels, seen = [mode.label for mode in problem.life.modes], problem.seen
-    if seen.mode is None:
-        raise DataError("This model has one failure mode.", "Give modes= to Model.")
-    counts = np.bincount(seen.mode[seen.mode >= 0], seen.count[seen.mode >= 0], len(labels))
+    labels = [mode.label for mode in problem.life.modes]
+    if len(labels) < 2:
+        raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
     lives = partial(Lifetimes, problem.life, fit.estimate.theta, where.schedule)
     with quiet():
+        counts = _failures_in_test(problem, fit.estimate.theta)
         ages = lives().quantile(where.path, np.full(len(where), -np.log1p(-require_probability("p", p))))
         ages = np.minimum(ages, where.schedule.horizon[where.path])
-        by_mode = np.array([-lives(mode).log_sf(where.path, ages) for mode in range(len(labels))])
+        if kinds := lives().kinds:
+            by_mode = np.exp([log_weight + own.log_cdf(where.path, ages) for log_weight, own in kinds])
+        else:
+            by_mode = np.array([-lives(mode).log_sf(where.path, ages) for mode in range(len(labels))])
+    noun = "population" if kinds else "mode"
     shares, warnings = {"test": counts / counts.sum()}, [*fit.warnings, *where.warnings]
     for path, hazards in zip(where.path, by_mode.T, strict=True):
         place, in_use, in_test = describe(where.condition(path)), hazards.argmax(), counts.argmax()
         shares[place] = hazards / hazards.sum()
         if in_use != in_test:
             cause = (
-                f"The mode that dominates at {place} is {labels[in_use]!r}, but {labels[in_test]!r} dominated the "
+                f"The {noun} that dominates at {place} is {labels[in_use]!r}, but {labels[in_test]!r} dominated the "
                 f"test. Life there rests on the {counts[in_use]:.0f} failures by {labels[in_use]!r}."
             )
             warnings.append(Notice("other-mode-dominates", cause))
     return table(shares, warnings, pd.Index(labels, name="mode"))
+
+
+def _failures_in_test(problem: Problem, theta: Array) -> Array:
+    """By each mode: as recorded or, where no row says, as the fit shares them out."""
+    seen = problem.seen
+    if seen.mode is None:
+        return mixture.failures(problem, theta)
+    return np.bincount(seen.mode[seen.mode >= 0], seen.count[seen.mode >= 0], len(problem.life.modes))

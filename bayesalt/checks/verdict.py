@@ -10,6 +10,7 @@ from bayesalt.checks.nrr import nrr
 from bayesalt.checks.predictive import LEAST_REPLICATES, predictive_check
 from bayesalt.checks.result import Result, likelihood_fit, require_fit
 from bayesalt.checks.shape import shape_test
+from bayesalt.checks.suggestions import Suggestion, suggestions
 from bayesalt.errors import BayesaltError
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice, listed
@@ -38,6 +39,9 @@ class Verdict:
         The checks that ran, under the keys "family", "law", "shape" and "curves".
     skipped
         Under the same keys, why each of the others could not run. Each reason has a `cause` and a `remedy`.
+    suggestions
+        If a check speaks against the fit, up to three changes that lower its AIC by over 4, the best first. Each has
+        the `keywords` for `Model.replace`, the same in `words`, and that `gain`.
     """
 
     outcome: str
@@ -45,9 +49,10 @@ class Verdict:
     reasons: list[str]
     results: dict[str, Result]
     skipped: dict[str, Notice] = field(default_factory=dict)
+    suggestions: list[Suggestion] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        return "\n".join([self.headline, *(f"  {reason}" for reason in self.reasons)])
+        return "\n".join([self.headline, *(f"  {reason}" for reason in (*self.reasons, *self.suggestions))])
 
     def as_dict(self) -> dict[str, Any]:
         """The verdict as plain values and tables.
@@ -63,6 +68,7 @@ class Verdict:
             "reasons": self.reasons,
             "tests": {name: result.as_dict() for name, result in self.results.items()},
             "skipped": dict(self.skipped),
+            "suggestions": [own._asdict() for own in self.suggestions],
         }
 
 
@@ -92,9 +98,8 @@ def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -
     """The outcome, and its headline."""
     if failed := listed(SUBJECTS[key] for key, result in results.items() if result.pvalue < _DOUBTFUL):
         if any(result.pvalue < _REJECTED for result in results.values()):
-            advice = "Try another model before relying on its predictions."
-            return "rejected", f"The fit is not acceptable: the data speak against {failed}. {advice}"
-        return "doubtful", f"The fit is doubtful: the data speak against {failed}. Compare other models."
+            return "rejected", f"The fit is not acceptable: the data speak against {failed}."
+        return "doubtful", f"The fit is doubtful: the data speak against {failed}."
     too_few = fit.model.problem.seen.failures <= len(fit.model.problem.free)
     if too_few or not results:
         reason = "too few units failed" if too_few else "no check applies to these data"
@@ -103,6 +108,12 @@ def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -
         limit = f"there is no formal test here of {untested}"
         return "acceptable", f"The fit is acceptable, as far as it can be checked: {limit}."
     return "acceptable", "The fit is acceptable: no check speaks against it."
+
+
+def _advice(better: list[Suggestion]) -> str:
+    if not better:
+        return "None of the usual changes to the model fits clearly better, so look at the plots for the cause."
+    return f"{better[0].words[0].upper()}{better[0].words[1:]} fits clearly better."
 
 
 def outcome_without_replicates(fit: Fit) -> str:
@@ -130,7 +141,8 @@ def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verd
     Returns
     -------
     Verdict
-        Its `outcome` and `headline`, the `results` of the checks, and the reason for each that was `skipped`.
+        Its `outcome` and `headline`, the `results` of the checks, the reason for each that was `skipped`, and
+        `suggestions` of what to try if one speaks against the fit.
 
     Examples
     --------
@@ -147,4 +159,8 @@ def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verd
             reasons.append(f"Not tested, {SUBJECTS[key]}: {error.cause}")
         else:
             reasons.append(_finding(SUBJECTS[key], results[key]))
-    return Verdict(*_outcome(fit, results, skipped), reasons, results, skipped)
+    outcome, headline = _outcome(fit, results, skipped)
+    if not (failed := [key for key, result in results.items() if result.pvalue < _DOUBTFUL]):
+        return Verdict(outcome, headline, reasons, results, skipped)
+    better = suggestions(fit, failed)
+    return Verdict(outcome, f"{headline} {_advice(better)}", reasons, results, skipped, better)

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
@@ -29,6 +29,13 @@ class Factor:
     categorical: bool = False  # wrapped in C()
     reference: str | float | None = None
 
+    @property
+    def written(self) -> str:
+        """As it is typed in a formula."""
+        if self.reference is not None:
+            return f"{self.name[:-1]}, reference={self.reference!r})"
+        return self.name if self.categorical else self.expression.text
+
 
 Term = tuple[Factor, ...]
 
@@ -41,6 +48,16 @@ class Formula:
     @property
     def factors(self) -> list[Factor]:
         return list(dict.fromkeys(factor for term in self.terms for factor in term))
+
+    def own_factor(self, column: str) -> Factor | None:
+        """The factor through which alone a column acts, if there is one and it holds no other column."""
+        factors = [factor for factor in self.factors if column in factor.expression.columns]
+        return factors[0] if len(factors) == 1 and factors[0].expression.columns == [column] else None
+
+    def written(self, swaps: Mapping[Factor, str]) -> str:
+        """As it is typed, with this text in the place of some factors."""
+        terms = (":".join(swaps.get(factor, factor.written) for factor in term) for term in self.terms)
+        return f"{quoted(self.response)} ~ {' + '.join(terms) or 1}"
 
 
 def size_factor(column: str) -> Factor:

@@ -57,6 +57,11 @@ def memberships(problem: Problem, theta: Array) -> Array:
     return np.nan_to_num(backend.expit(np.array([early - late, late - early])), nan=0.5)
 
 
+def failures(problem: Problem, theta: Array) -> Array:
+    """How many each population accounts for."""
+    return memberships(problem, theta) @ (problem.seen.count * ~problem.seen.right)
+
+
 def narrowness(problem: Problem, theta: Array) -> Array:
     """For each population, its interquartile range as a share of the other's, at the stress where that is least."""
     path = np.unique(problem.seen.path[_witnesses(problem)])

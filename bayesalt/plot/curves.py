@@ -193,7 +193,7 @@ class Paper:
 
 @with_shared_help
 def modes(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """On probability paper, each failure mode acting alone, and the unit as a whole.
+    """On probability paper, each failure mode or population alone, and the units as a whole.
 
     Parameters
     ----------
@@ -206,15 +206,17 @@ def modes(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None
     -------
     Axes
     """
-    failure_modes = require_predictor(fit).model.problem.life.modes
-    if len(failure_modes) < 2:
-        raise DataError("This model has one failure mode.", "Give modes= to Model.")
+    life = require_predictor(fit).model.problem.life
+    if len(life.modes) < 2:
+        raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
     name, where = each_condition(fit, at)[0]
     paper, time = Paper(fit, level, ax), span(fit, where, 0.001, 0.99)
-    for k, mode in enumerate(failure_modes):
+    for k, mode in enumerate(life.modes):
         paper.line(where, time, style.color(k), mode.label, mode.label)
     whole = paper.onto(fit.measure(FAILED, time, where)["estimate"])
-    paper.ax.plot(time, whole, color=style.INK, linestyle="--", label="any mode")
+    paper.ax.plot(
+        time, whole, color=style.INK, linestyle="--", label="all units" if life.population.kinds else "any mode"
+    )
     return paper.finish(f"{style.time_label(fit)} at {name}", at, (1e-4, 0.99))
 
 

@@ -9,7 +9,7 @@ from bayesalt.data.sameness import require_same_outcomes
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.formulas.expression import Tree, quoted
-from bayesalt.formulas.parsing import Factor, name_key
+from bayesalt.formulas.parsing import name_key
 from bayesalt.life.laws import LAWS
 from bayesalt.life.links import LOG
 from bayesalt.messages import Notice, listed
@@ -81,23 +81,13 @@ def _other_laws(model: Model) -> Iterator[str]:
     formula = model.definition.formulas.mu
     stated = " ".join(own.name for own in model.statements.stated.values() if own.life is None)
     for k, variable in enumerate(model.test.variables):
-        factors = [factor for factor in formula.factors if variable.name in factor.expression.columns]
-        if variable.categorical or len(factors) != 1 or factors[0].expression.columns != [variable.name]:
-            continue
-        (own,) = factors
-        if own.name in stated:
+        own = formula.own_factor(variable.name)
+        if variable.categorical or own is None or own.name in stated:
             continue
         for text in _alternatives(own.expression.text, own.expression.tree, quoted(variable.name)):
             if text.startswith(("log(", "I(")) and not (model.test.stresses_tested[..., k] > 0).all():
                 continue
-            terms = (":".join(text if factor == own else _written(factor) for factor in term) for term in formula.terms)
-            yield f"{quoted(formula.response)} ~ {' + '.join(terms)}"
-
-
-def _written(factor: Factor) -> str:
-    if factor.reference is not None:
-        return f"{factor.name[:-1]}, reference={factor.reference!r})"
-    return factor.name if factor.categorical else factor.expression.text
+            yield formula.written({own: text})
 
 
 def _alternatives(text: str, tree: Tree, column: str) -> list[str]:

@@ -22,7 +22,8 @@ from bayesalt.search.existence import NoMaximum
 from bayesalt.search.objective import Objective, climb
 from bayesalt.search.smooth import Search
 
-_ONE_POPULATION, _OTHER_SPLIT = "one-population", "other-split"
+_ONE_POPULATION, _OTHER_SPLIT, _NARROW_CLUSTER = "one-population", "other-split", "narrow-cluster"
+DOUBTS_OF_SPLIT = (_ONE_POPULATION, _NARROW_CLUSTER)  # codes of the warnings that it may be chance
 ABOUT_THE_DATA = (_ONE_POPULATION, _OTHER_SPLIT)  # codes of the MLE's warnings that hold for a posterior too
 
 # A population is a spike if it has under this share of the other's spread, and so few failures beyond its parameters.
@@ -79,7 +80,7 @@ class TwoPopulations(Search):
         if not self._shows_two(found):
             cause = "These data show one population: no mixture of two has a maximum that fits clearly better."
             raise NoMaximum(cause, "Leave out mixture=.", supremum=found.value)
-        if self._failures(found.theta)[1] < 1:
+        if mixture.failures(self.problem, found.theta)[1] < 1:
             cause = "The late population has not begun to fail, so these data give it no finite life."
             raise NoMaximum(cause, "Use defective=True in place of mixture=, or the posterior.", supremum=found.value)
         life = self.problem.life
@@ -140,13 +141,8 @@ class TwoPopulations(Search):
                 kept.append(own)
         return kept
 
-    def _failures(self, theta: Array) -> Array:
-        """How many each population accounts for."""
-        seen = self.problem.seen
-        return mixture.memberships(self.problem, theta) @ (seen.count * ~seen.right)
-
     def _distinct_failures(self, theta: Array) -> Array:
-        """The same of the timed failures, with tied ones as one."""
+        """How many timed failures each population accounts for, with tied ones as one."""
         seen = self.problem.seen
         timed = np.flatnonzero(seen.exact & (seen.count > 0))
         first = timed[np.unique(seen.lower[timed] + 1j * seen.path[timed], return_index=True)[1]]
@@ -171,7 +167,7 @@ class TwoPopulations(Search):
         return (mixture.narrowness(self.problem, theta) < _NARROW) & (failures > 0.5) & (failures < _CLUSTER)
 
     def _notices(self, found: Optimum) -> Iterator[Notice]:
-        problem, failures = self.problem, self._failures(found.theta)
+        problem, failures = self.problem, mixture.failures(self.problem, found.theta)
         if not self._shows_two(found):
             cause = (
                 "These data show one population: a mixture raises the log-likelihood by only "
@@ -192,7 +188,7 @@ class TwoPopulations(Search):
                     f"The {mode.label} population rests on a narrow cluster of {about}. Chance or rounded times can "
                     "make such a cluster, and the likelihood grows without limit as it narrows."
                 )
-                yield Notice("narrow-cluster", cause, "Give rounded times as intervals, or use the posterior.")
+                yield Notice(_NARROW_CLUSTER, cause, "Give rounded times as intervals, or use the posterior.")
             elif own < _FEW_FAILURES:
                 cause = f"With only {about} in the {mode.label} population, Wald limits are too narrow."
                 yield Notice(WALD_ONLY, cause, "Use the posterior's.")
