@@ -26,13 +26,16 @@ class _Row(NamedTuple):
 
 
 def _in_stress(variable: Variable, tested: Array, asked: Array) -> _Row:
-    low, high, unit = tested.min(), tested.max(), f" {variable.unit}".rstrip()
+    low, high, unit = tested.min(), tested.max(), "%" if variable.unit == "%" else f" {variable.unit}".rstrip()
     gaps = np.maximum(low - asked, asked - high)
     value, gap = asked[gaps.argmax()], gaps.max()
     span = f"{low:g} to {high:g}{unit}" if high > low else f"{low:g}{unit} only"
     subject = f"{variable.name} = {value:g}{unit}"
     if gap <= 0:
         return _Row(low, high, value, 0.0, f"{subject} is within the tested range ({span}).")
+    if variable.is_size and value > high:  # sizes span decades, so a ratio says more than a distance
+        statement = f"{subject} is {rounded(value / high, digits=3)} times the largest tested ({high:g}{unit})."
+        return _Row(low, high, value, gap / (high - low) if high > low else np.inf, statement)
     statement = f"{subject} is {gap:g}{unit} {'below' if value < low else 'above'} the tested range ({span})"
     if high == low:
         return _Row(low, high, value, np.inf, f"{statement}.")

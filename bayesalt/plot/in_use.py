@@ -15,11 +15,13 @@ from bayesalt.plot.curves import Paper, each_condition, span
 from bayesalt.predictor import Predictor
 from bayesalt.results import words
 from bayesalt.results.arguments import with_shared_help
-from bayesalt.results.predictions import QUANTILE
+from bayesalt.results.predictions import FAILED, QUANTILE
 from bayesalt.results.tables import rounded
 
 _DASHES = ("-", "--", "-.", ":")
 _HEADROOM = 4  # the paper ends at this multiple of the highest share that it has to show
+_MARGIN = 1.3  # a line runs this factor past a time that it must reach
+_LEAST_TOP = 0.03
 _MOST_OF_THE_UNITS = 0.997
 
 
@@ -33,13 +35,26 @@ def _own_rows(fit: Predictor, where: Conditions) -> Array:
     return np.flatnonzero(alike[seen.path])
 
 
-def _mark(paper: Paper, where: Conditions, p: float, shade: str) -> None:
-    """A life with its limits."""
+def _mark(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[float, float]:
+    """Mark a life with its limits, and return those."""
     life, lower, upper = paper.fit.measure(QUANTILE, p, where, level=paper.level).iloc[0][
         ["estimate", "lower", "upper"]
     ]
     paper.ax.plot([lower, upper], paper.onto([p, p]), "|-", color=shade, linewidth=2, markersize=9, zorder=4)
     paper.ax.plot(life, paper.onto(p), "D", color=shade, markeredgecolor="white", markersize=7, zorder=5)
+    return lower, upper
+
+
+def _reaching(time: Array, other: float, where: Conditions) -> Array:
+    """The times of a line, with more if its band would stop short of another time."""
+    end = min(other * _MARGIN, where.schedule.horizon[where.path[0]])
+    if not (time[0] > 0 and 0 < other < np.inf):
+        return time
+    before, after = (
+        np.geomspace(min(other / _MARGIN, time[0]), time[0], 15),
+        np.geomspace(time[-1], max(end, time[-1]), 40),
+    )
+    return np.unique([*before, *time, *after])
 
 
 @with_shared_help
@@ -55,7 +70,7 @@ def life_in_use(
     """The share failed against time at each use condition, on probability paper that reaches the life asked for.
 
     The points are the test's failures, carried to the condition by the model. Each supplier or other category
-    has its own.
+    has its own. An average has a thin line for each of its models instead.
 
     Parameters
     ----------
@@ -79,21 +94,29 @@ def life_in_use(
         )
     shares = [share for share in (p, need and need[0]) if share]
     paper = Paper(fit, level, ax, min(shares, default=None))
+    paper.lowest = min([paper.lowest, *(share / 5 for share in shares)])
     shown: set[bytes] = set()
     for k, (_, where) in enumerate(wanted):
-        if not where.paths.varies and (rows := _own_rows(fit, where)).tobytes() not in shown and len(rows):
+        with_points = (
+            len(fit.parts) == 1 and not where.paths.varies and where.schedule.keeps_family
+        )  # no unit of a test is like a whole fleet
+        if with_points and (rows := _own_rows(fit, where)).tobytes() not in shown and len(rows):
             shown.add(rows.tobytes())
             paper.carried_points(
                 where, style.color(k), "" if len(wanted) > 1 else "test failures, carried to use", rows
             )
-    top = min(_HEADROOM * max([paper.highest, *shares]) or 1.0, _MOST_OF_THE_UNITS)
+    top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), _MOST_OF_THE_UNITS)
     for k, (name, where) in enumerate(wanted):
         time = span(fit, where, paper.floor / 2, top)
         if need is not None and need[1] <= where.schedule.horizon[where.path[0]]:
-            time = np.union1d(time, np.geomspace(need[1], max(time[0], need[1] / 1e3), 20))
-        paper.line(where, time, style.color(k), name, linestyle=_DASHES[k % len(_DASHES)])
+            time = _reaching(time, need[1], where)
         if p is not None:
-            _mark(paper, where, p, style.color(k))
+            for limit in _mark(paper, where, p, style.color(k)):
+                time = _reaching(time, limit, where)
+        paper.line(where, time, style.color(k), name, linestyle=_DASHES[k % len(_DASHES)])
+        for _, own in fit.parts if len(fit.parts) > 1 and len(wanted) == 1 else ():
+            alone = paper.onto(own.measure(FAILED, time, where.of(own.model.test))["estimate"])
+            paper.ax.plot(time, alone, color=style.COLORS[8], linewidth=0.7, label="each model alone", zorder=1)
     if p is not None:
         paper.ax.plot([], [], "D-", color=style.INK, markersize=5, label=f"{words.life_name(p)} life, with its limits")
     if need is not None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from bayesalt.checks.result import require_predictor
 from bayesalt.data.blending import column_of
@@ -28,6 +29,7 @@ from bayesalt.results import words
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
 _MOST_MARKED = 12  # of a mission's or a fleet's values of a stress; of more, only the ends
+_DODGE = 4  # points between the marks of cells that share a stress, so that none hides another
 _MOST_LOTS = 60  # more labels would not fit
 
 
@@ -143,26 +145,23 @@ def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axe
     ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
     stresses, variable = model.test.stresses_at_end, paths.variables[k]
     settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
+    groups = settings if 1 < len(settings) <= len(style.COLORS) else settings[:0]
     style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2, count=seen.count)
+    for marks in ax.collections if len(groups) else ():  # they still set the limits, and the legend's key
+        marks.update({"sizes": [0]})
     style.truncation_ages(ax, stresses[:, k], seen.truncated_at)
-    for number, values in enumerate(settings if 1 < len(settings) <= len(style.COLORS) else []):
+    for number, values in enumerate(groups):
         own, others = setting == number, (*paths.variables[:k], *paths.variables[k + 1 :])
+        drawn, shade = len(ax.collections), style.color(number)
         style.units(
-            ax,
-            stresses[own, k],
-            seen.typical[own],
-            seen.kind[own],
-            style.color(number),
-            labelled=False,
-            count=seen.count[own],
+            ax, stresses[own, k], seen.typical[own], seen.kind[own], shade, labelled=False, count=seen.count[own]
         )
-        ax.plot(
-            [],
-            [],
-            "s",
-            color=style.color(number),
-            label=style.text(style.place(model, {v.name: v.show(x) for v, x in zip(others, values, strict=True)})),
-        )
+        figure: Any = ax.figure
+        aside = offset_copy(ax.transData, figure.figure, _DODGE * (number - (len(groups) - 1) / 2), units="points")
+        for marks in ax.collections[drawn:]:
+            marks.set_offset_transform(aside)
+        name = style.place(model, {v.name: v.show(x) for v, x in zip(others, values, strict=True)})
+        ax.plot([], [], "s", color=shade, label=style.text(name))
     if variable.labels is not None:
         ax.set_xticks(range(len(variable.labels)), list(map(style.text, variable.labels)))
         ax.set_xlim(-0.5, len(variable.labels) - 0.5)
@@ -238,9 +237,7 @@ def quantiles(
     if legend:
         style.years_beside(ax, "y", fit)
     if others := {name: value for name, value in held.items() if name != variable.name}:
-        ax.set_title(
-            style.text(f"at {style.place(fit, others)}, with all units moved there"), fontsize="small", loc="left"
-        )
+        ax.set_title(style.text(f"{style.place(fit, others)}; all units moved there"), fontsize="small", loc="left")
     labels = style.stress_label(variable), style.time_label(fit)
     return style.finish(ax, *labels, fit if legend else None, legend, at=grid if discrete else _held(fit, at))
 

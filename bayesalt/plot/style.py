@@ -16,7 +16,7 @@ from matplotlib.transforms import offset_copy
 from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.variables import Variable
-from bayesalt.files.units import HOURS_IN, split_unit, standard_name
+from bayesalt.files.units import split_unit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import TO_KELVIN
@@ -53,7 +53,7 @@ _PAPER_TICKS = (0.1, 0.5, 0.01, 0.99, *(10.0**-k for k in range(3, 16)), 0.9, 0.
 _LEAST_TICK_GAP = 0.065  # of the axis: about a line of text
 _PIP = 18  # the area of a mark for one unit
 _MOST_PIPS = 12  # times the area of a mark for one unit; a larger one would hide its neighbours
-_LEGEND_WIDTH, _HANDLE_WIDTH = 108, 8  # in characters
+_LEGEND_WIDTH, _HANDLE_WIDTH = 112, 8  # in characters
 _LEGEND_DROP = 34  # points below the axes, which clears the ticks and the label
 _TIME_UNIT = ContextVar("time unit", default="")
 
@@ -102,7 +102,7 @@ def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool 
     handles, labels = ax.get_legend_handles_labels()
     if legend and labels:
         named = dict(zip(labels, handles, strict=True))
-        columns = _legend_columns(max(map(len, named)))
+        columns = _legend_columns(list(named))
         figure: Any = ax.figure
         below = offset_copy(ax.transAxes, figure.figure, y=-_LEGEND_DROP, units="points")
         anchor: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
@@ -115,10 +115,13 @@ def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool 
     return ax
 
 
-def _legend_columns(longest_label: int) -> int:
-    if longest_label > 18:
-        return max(1, min(3, _LEGEND_WIDTH // (longest_label + _HANDLE_WIDTH)))
-    return 4 if longest_label > 10 else 6
+def _legend_columns(labels: list[str]) -> int:
+    """As many as fit across the figure."""
+    widths = np.array([len(label) + _HANDLE_WIDTH for label in labels])
+    for columns in range(len(labels), 1, -1):
+        if sum(column.max() for column in np.array_split(widths, columns)) <= _LEGEND_WIDTH:
+            return columns
+    return 1
 
 
 def warning_mark(fit: Predictor, at: At) -> str:
@@ -195,7 +198,7 @@ def years_beside(ax: Axes, which: str, fit: Predictor | Model) -> None:
     unit = time_unit(fit)
     if not words.years(getattr(ax, f"get_{which}lim")()[1] / 2, unit):
         return
-    year = HOURS_IN["years"] / HOURS_IN[standard_name(unit)]
+    year = 1 / words.in_years(1.0, unit)
     functions = (lambda time: time / year, lambda years: years * year)
     second = getattr(ax, f"secondary_{which}axis")("top" if which == "x" else "right", functions=functions)
     axis = getattr(second, f"{which}axis")

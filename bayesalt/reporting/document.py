@@ -20,6 +20,7 @@ from bayesalt.results.tables import rounded, rounded_row
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file
 MOST_CONDITIONS = 12  # use conditions that get a table each
 _FIGURE_INCHES = (7.6, 3.1)  # without a legend; in print, about a quarter of a page
+_TALL_INCHES = (7.6, 3.9)
 _WORDED = ("text", "texts", "caption", "header", "rows")  # the keys of a block that hold words
 _FIGURE_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesalt", "font.size": 10, "text.usetex": False}
 
@@ -56,10 +57,10 @@ class Section:
     def heading(self, text: str) -> None:
         self.blocks.append({"kind": "heading", "text": text})
 
-    def say(self, text: str, style: str = "") -> None:
+    def say(self, text: str, style: str = "", title: str = "") -> None:
         """A paragraph. Its style may be "lead", "note", "warning", "good", "bad", "code", or "own" for the user's."""
         if text:
-            self.blocks.append({"kind": "text", "text": text, "style": style})
+            self.blocks.append({"kind": "text", "text": text, "style": style, "title": title})
 
     def skip(self, what: str, reason: str) -> None:
         """Say that something is left out, and why."""
@@ -104,15 +105,21 @@ class Section:
         self.table(caption, [str(name).replace("_", " ") for name in plain.columns], rows, [*numeric, True].index(True))
 
     def figure(
-        self, caption: str, draw: Callable[..., Any], *arguments: Any, panels: bool = False, **options: Any
+        self,
+        caption: str,
+        draw: Callable[..., Any],
+        *arguments: Any,
+        panels: bool = False,
+        tall: bool = False,
+        **options: Any,
     ) -> None:
-        """A figure from a function of `plot`, which takes a whole figure if it has `panels`."""
+        """A figure from a function of `plot`, which takes a whole figure if it has `panels`. Paper is `tall`."""
         import matplotlib
         from matplotlib.figure import Figure
 
         with self.attempt(f"figure “{caption}”"), matplotlib.rc_context(_FIGURE_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the reader's browser draws the text, with its own fonts
-            figure, svg = Figure(_FIGURE_INCHES, layout="constrained"), io.BytesIO()
+            figure, svg = Figure(_TALL_INCHES if tall else _FIGURE_INCHES, layout="constrained"), io.BytesIO()
             target = {"figure": figure} if panels else {"ax": figure.add_subplot()}
             draw(*arguments, **options, **target)
             for legend in filter(None, (ax.get_legend() for ax in figure.axes)):  # it lies below, and adds its height

@@ -13,7 +13,7 @@ from bayesalt.checks.modes import dominant_modes
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice, labelled, listed, merged_warnings
 from bayesalt.predictor import Predictor
-from bayesalt.reporting.asked import Answer
+from bayesalt.reporting.asked import Answer, Asked
 from bayesalt.reporting.candidates import rivals
 from bayesalt.reporting.estimates import Key, Predictions, Skipped, attempt, in_order, predict, predicted_rows
 from bayesalt.reporting.ranking import Ranking, ranking
@@ -50,6 +50,7 @@ class Findings:
     def __init__(self, subject: Subject, origin: Origin, missing: Sequence[Skipped] = ()) -> None:
         self.subject, self.origin, self.missing = subject, origin, list(missing)
         self._predictions: dict[Predictor, Predictions] = {}
+        self._tables: dict[tuple[Asked, Predictor], Table] = {}
         self._rival_skips: list[Skipped] = []
 
     @cached_property
@@ -94,7 +95,7 @@ class Findings:
             tables = {}
             for fit in subject.predictors:
                 with attempt(f"{asked.what} by the {fit.label}", skipped):
-                    tables[fit] = asked.table(fit, subject.seed)
+                    tables[fit] = self.table_by(asked, fit)
             if tables:
                 found.append(Answer(asked, tables, subject.answering if subject.answering in tables else [*tables][-1]))
         return found, skipped
@@ -103,6 +104,12 @@ class Findings:
     def answers(self) -> list[Answer]:
         """Those to the further questions: a stress for a life, a comparison, a forecast."""
         return self._answered[0]
+
+    def table_by(self, asked: Asked, fit: Predictor) -> Table:
+        """A further question's answer by any fit, a rival's too."""
+        if (asked, fit) not in self._tables:
+            self._tables[asked, fit] = asked.table(fit, self.subject.seed)
+        return self._tables[asked, fit]
 
     def answers_by(self, fit: Predictor) -> list[tuple[Answer, Table]]:
         return [(answer, answer.tables[fit]) for answer in self.answers if fit in answer.tables]

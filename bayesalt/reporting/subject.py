@@ -27,7 +27,8 @@ from bayesalt.results.uncertainty import Limits
 
 REPLICATES = 500  # of the checks of fit, by default
 _USUAL_P = [0.1, 0.5]  # which are stated if no others are asked for
-_STRICT = 0.01  # a requirement that lets no more than this fail is about a life that those say little of
+_STRICT = 0.001  # a requirement that lets no more than this fail is about a life that those say little of
+_MOST_PRODUCTS = 4  # more are a table of conditions, not a choice
 _NEARLY = 0.999  # a quantile at the very end of a profile might round past it
 
 
@@ -65,10 +66,23 @@ class Question:
         self.asked = checked(setting, asked or {})
         self.at = use_beside(setting, self.asked)
         self.where = None if self.at is None else conditions(model.test, self.at)
+        self.asked = self.asked or checked(setting, {"comparison": self._products(model)})
         if self.at is None and self.requirement:
             raise DataError("A requirement needs the use conditions at which it holds.", "Give at=.")
         if self.at is None and self.mission:
             raise DataError("A mission needs the use conditions at which it runs.", "Give at=.")
+
+    def _products(self, model: Model) -> list[dict[str, Any]]:
+        """Use conditions that differ only in one category, such as the supplier, ask for each against the first."""
+        if self.where is None or self.where.paths.varies or not 1 < len(self.where) <= _MOST_PRODUCTS:
+            return []
+        first, *others = (self.where.condition(path) for path in dict.fromkeys(self.where.path))
+        differing = {name for other in others for name in first | other if first.get(name) != other.get(name)}
+        categories = {variable.name for variable in model.test.variables if variable.labels is not None}
+        if len(differing) != 1 or not differing <= categories or not model.problem.seen.failures:
+            return []
+        (name,) = differing
+        return [{"at": {name: first[name]}, "versus": {name: own[name]}, "p": sorted(self.p)} for own in others]
 
 
 def _time_unit(model: Model, given: str | None) -> str:

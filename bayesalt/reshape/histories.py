@@ -76,6 +76,7 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
 
     count = np.ones(len(last)) if (column := sheet.find("count")) is None else np.nan_to_num(sheet.counts(column)[last])
     detail = f"They follow {counted(len(set(followed)), 'profile')} of {listed(map(repr, stresses)) or 'no stress'}."
+    sheet.time_unit = time_unit_in(stop_column)
     sheet.made(count.sum(), count[failures].sum(), detail)
     whole = [column for column in others if column not in stresses]
     for column in whole:  # what holds for the whole unit may be typed on any one of its rows

@@ -64,7 +64,7 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     """
     sheet = Sheet(table, "readouts", time=time, failures=failures, units=units, cumulative=cumulative)
     time_column, failure_column, *unit_column = sheet.columns_for(time=time, failures=failures, **_named(units))
-    times, time_unit = _readout_times(sheet, time_column)
+    times, sheet.time_unit = _readout_times(sheet, time_column)
     found = sheet.counts(failure_column)
     stated = _stated_units(sheet, units)
     others = sheet.others([time_column, failure_column, *unit_column])
@@ -99,8 +99,8 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
         detail += f" It drops {listed(map(repr, dropped))}."
     if withdrawals:
         detail += f" Withdrawals are in {listed(map(repr, withdrawals))}."
-    if time_unit:
-        detail += f" Times are in {time_unit}."
+    if sheet.time_unit:
+        detail += f" Times are in {sheet.time_unit}."
     kept = [column for column in others if column not in dropped]
     return tally.lives(new, on_test, kept, detail)
 
@@ -133,6 +133,7 @@ def readout_grid(table: Any, units: str | int, cumulative: bool = False) -> pd.D
     sheet = Sheet(table, "readout_grid", units=units, cumulative=cumulative)
     used = sheet.columns_for(**_named(units))
     times, unit = headings.headed_columns(sheet, used, "a readout time", "168 h")
+    sheet.time_unit = unit
     kept = headings.other_columns(sheet, times, used, "a readout time")
     started = sheet.whole_numbers(used[0], sheet.everywhere) if used else _stated_units(sheet, units)
     shown = f"{listed(f'{time:g}' for time in sorted(times.values()))} {unit}".strip()

@@ -53,6 +53,7 @@ def dates(table: Any, start: str, end: str | Sequence[Any], unit: str = "d", for
     if format is not None and not isinstance(format, str):
         raise DataError(f"format= is text, not {format!r}.", _NAME_THE_FORMAT)
     sheet = Sheet(table, "dates", start=start, end=end, unit=unit, format=format)
+    sheet.time_unit = unit
     end, until = _end_and_until(end)
     columns = sheet.columns_for(start=start, end=end)
     start_column, end_column = columns

@@ -57,6 +57,7 @@ class Sheet(Source):
         elif not table.index.is_unique:
             table = table.reset_index(drop=True)
         self.notes: list[str] = list(table.attrs.get("notes", ()))
+        self.time_unit = ""  # of the column `time` that it makes, if the sheet says
         self.warnings: list[str] = list(table.attrs.get("warnings", ()))
         super().__init__(_rows_of_data(Source(table), self.notes))
         if not len(self):
@@ -116,6 +117,8 @@ class Sheet(Source):
         table = self.table[list(kept)].iloc[rows].rename(columns=renamed).reset_index(drop=True).assign(**new)
         table.attrs = {key: self.table.attrs[key] for key in ("file", "sha256", "namesakes") if key in self.table.attrs}
         table.attrs |= {"layout": self.call, "notes": list(self.notes)}
+        if self.time_unit:
+            table.attrs["time_unit"] = self.time_unit
         if self.warnings:
             table.attrs["warnings"] = list(self.warnings)
         return table

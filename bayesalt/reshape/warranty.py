@@ -89,6 +89,7 @@ def nevada(table: Any, shipped: str) -> pd.DataFrame:
     returns = np.nan_to_num(grid[row, column])
     in_service = started[row] - tally.sum_before(returns)
     tally.require_enough(returns, in_service, counts_may_be_cumulative=False)
+    sheet.time_unit = unit
     detail = f"Times are in {unit} since {ship_column!r}, up to {columns[-1]!r}."
     if (np.isnan(grid) & (age > 0)).any():
         detail += " A blank after shipping means no returns."

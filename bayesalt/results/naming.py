@@ -27,6 +27,7 @@ _STRESSES = {
     "humidity": r"\brh\b|humid",
     "swing": r"^(?:Δ|δ|d|delta).?t(?:emp\w*)?\b|swing",
     "frequency": r"freq|cycles.?(?:/|per|a).?(?:day|h)|\bhz\b",
+    "field": r"v/[cnµμum]?m\b|\bfield\b|^eox\b",
     "load": r"\b(?:mpa|ksi)\b|amplitude",
 }
 _NAMED_LAWS = {
@@ -131,15 +132,19 @@ def _power(base: str, name: str, stress: str) -> Term:
 def _of_number(factor: Factor, variable: Variable) -> Term:
     """A law of one stress."""
     name, column = _name(variable), ("column", variable.name)
+
+    def exponential(of: str, model: str) -> str:
+        return f"the {model} model" if _measures(variable) == "field" else f"an exponential law in {of}"
+
     match factor.expression.tree:
         case ("column", _):
-            return _falling(name, f"an exponential law in {name}", variable.unit)
+            return _falling(name, exponential(name, "E"), variable.unit)
         case ("law", law, _, operand) if operand == column and LAWS[law].thermal:
             rate = f"exp({{}}/(k·{name}))" + (f"/{name}" if LAWS[law].offset else "")
             own = f"the {law.capitalize()} law in {name}"
             return Term(f"1/(k·{name})", own, "{}, the activation energy (eV)", "Ea", rate, stress="temperature")
         case ("law", "log", _, operand) if operand == column:
-            return _power(name, name, _measures(variable))
+            return _power(name, name, _measures(variable).replace("field", ""))
         case ("law", "fatigue_limit", _, operand) if operand == column:
             power = _power(f"{name} − limit", name, "limited load" if _measures(variable) == "load" else "")
             return replace(power, law=f"a power law in {name} above a limit")
@@ -149,10 +154,10 @@ def _of_number(factor: Factor, variable: Variable) -> Term:
                 f"the Box-Cox law in {name}", f"a Box-Cox law in {name}", meaning, "b", f"exp({{}}·{factor.name})"
             )
         case ("law", "sqrt", _, operand) if operand == column:
-            return _falling(f"√{name}", f"an exponential law in √{name}", "")
+            return _falling(f"√{name}", exponential(f"√{name}", "root-E"), "")
         case ("law", "I", _, ("apply", np.divide, ("number", 1.0), operand)) if operand == column:
             meaning = f"constant {{}} of 1/{name}" + (f" ({variable.unit})" if variable.unit else "")
-            return Term(f"1/{name}", f"an exponential law in 1/{name}", meaning, "G", f"exp({{}}/{name})")
+            return Term(f"1/{name}", exponential(f"1/{name}", "1/E"), meaning, "G", f"exp({{}}/{name})")
     return _any_term(_arithmetic(factor.name))
 
 
@@ -260,6 +265,7 @@ def model_name(test: LifeTest) -> str:
     extras = [
         f"a spread that changes with {listed(spread)}" if spread else "",
         f"{life.exposure.replace('chss', 'step-by-step')} exposure" if life.exposure else "",
+        f"weakest-link scaling by {split_unit(definition.size)[0]}" if definition.size else "",
         "proportional hazards" if definition.acceleration == "hazard" else "",
         f"a random effect of {definition.groups}" if definition.groups else "",
         life.population.phrase([mode.label for mode in life.modes]),

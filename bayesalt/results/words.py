@@ -49,11 +49,11 @@ def reliability(value: float, text: str) -> str:
 
 
 def time_unit(test: LifeTest) -> str:
-    """The unit that the header of the times states, if it does."""
+    """The unit that the header of the times states, or the sheet that they were reshaped from; if either does."""
     name, unit = split_unit(test.response)
-    if unit or name.casefold() == "hours":
-        return unit or "h"
-    return time_unit_in(name)
+    of_sheet = test.source.table.attrs.get("time_unit", "") if name == "time" else ""
+    found = time_unit_in(name) or of_sheet
+    return unit or ("h" if standard_name(found) == "hours" else found)
 
 
 def time_label(test: LifeTest, unit: str) -> str:
@@ -73,13 +73,15 @@ def unit_time(unit: str) -> str:
     return f"Unit-time ({unit})" if unit else "Unit-time"
 
 
+def in_years(time: float, unit: str) -> float:
+    """NaN for a unit that is not one of time, such as cycles."""
+    return time * HOURS_IN.get(standard_name(unit), math.nan) / HOURS_IN["years"]
+
+
 def years(time: float, unit: str) -> str:
     """'10 years', for a long time in a smaller unit; otherwise nothing."""
-    name = standard_name(unit)
-    if name not in HOURS_IN or name == "years":
-        return ""
-    count = time * HOURS_IN[name] / HOURS_IN["years"]
-    if not 0.995 <= count < math.inf:  # 8,760 h is a year to an engineer
+    count = in_years(time, unit)
+    if standard_name(unit) == "years" or not 0.995 <= count < math.inf:  # 8,760 h is a year to an engineer
         return ""
     text = rounded(count, digits=2)
     return f"{text} year{'' if text == '1' else 's'}"

@@ -36,7 +36,7 @@ _WARNINGS_1 = {
 
 # Format 2 adds these arguments, and "names" for the parameters in theta. Each warning is [code, cause, remedy].
 _ARGUMENTS_2 = (*_ARGUMENTS_1, "truncation", "codes", "population")
-TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "layout")
+TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "layout", "time_unit")
 
 # Format 3 adds these arguments, with the value that each has in an older fit. It may also hold an average:
 # {"candidates": {name: the record of a fit}, "aic": one for each, "warnings": those of the averaging}.

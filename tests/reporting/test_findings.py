@@ -63,7 +63,8 @@ def test_the_harshest_condition_leads_and_decides_in_any_order(sections, model, 
     mild, harsh = (f"temperature = 45 °C, voltage = {voltage}" for voltage in (5, 9))
     assert f"At {harsh}, 10% of the units fail by" in page["The answer"]
     assert re.search(
-        rf"Not shown: .* at all 2 use conditions, .* at {harsh}, the condition that decides", page["The answer"]
+        rf"Requirement not shown .* at all 2 use conditions, .* at {harsh}, the condition that decides",
+        page["The answer"],
     )
     assert re.search(rf"{mild} 0\.9\d+ yes", page["The answer"])
     assert f"The use condition shown is {harsh}" in page["Pictures"]

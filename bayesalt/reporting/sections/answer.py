@@ -1,74 +1,109 @@
-"""The first screen: life in use, the requirement, and whether the model fits."""
+"""The first screen: the quantity that was asked for, the verdict on a requirement, and whether the model fits."""
 
-from bayesalt.reporting.document import Section, has_limits, limits_in_words
-from bayesalt.reporting.estimates import Key, predict
+from dataclasses import asdict
+from typing import Any
+
+from bayesalt import plot
+from bayesalt.messages import Notice
+from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.requirement import NOT_MET, SHOWN
-from bayesalt.reporting.sections.populations import of_which_lot
-from bayesalt.reporting.sections.tables import limits_note, prediction_rows
-from bayesalt.reporting.subject import Subject
-from bayesalt.results.tables import rounded, rounded_row
+from bayesalt.reporting.sections import headline, leading, qualification, questions, rivals
+from bayesalt.reporting.sections.pictures import has_points
+from bayesalt.reporting.sections.tables import at_use, limits_note, prediction_rows
+from bayesalt.results import words
+from bayesalt.results.naming import capitalised
+from bayesalt.results.tables import rounded
+
+_NO_CONDITIONS = Notice(
+    "no-conditions",
+    "No use conditions were given, so this report makes no prediction for service.",
+    "Give at= for one.",
+)
+_NO_HOURS = Notice(
+    "no-hours",
+    "A qualification run is usually stated in FIT, but the times are not known to be in hours.",
+    "If they are, give time_unit='h'.",
+)
 
 
 def write(section: Section, findings: Findings) -> None:
-    subject = findings.subject
-    if subject.at is None:
-        section.say("No use conditions were given, so this report makes no prediction for service. Give at= for one.")
-    elif findings.headline is not None:
-        section.say(_lead(findings, findings.headline), "lead")
-    if findings.judgement is not None:
-        style = {SHOWN: "warning" if findings.doubted else "good", NOT_MET: "bad"}.get(findings.judgement.verdict)
-        section.say(findings.requirement_statement, style or "warning")
+    subject, first = findings.subject, next(iter(findings.answers), None)
+    run = _say_the_answer(section, findings)
+    _verdicts(section, findings)
+    # Warnings go above the figure and the tables, which may be long.
+    section.items((f"Warning. {section.cause(text)}" for text in section.warnings), "warning")
+    if first is not None:
+        if questions.fits_first_screen(first):
+            questions.table(section, first)
+        questions.figure(section, findings, first)
+    if run is not None and subject.several:
+        run.table(section)
+    _requirement_by_condition(section, findings)
+    _lives(section, findings, with_quantiles=run is None or subject.question.has_own_p)
+    with section.attempt("figure of the answer"):
+        if first is None and run is not None:
+            run.figure(section)
+        elif first is None and findings.headline is not None:
+            _figure(section, findings)
+
+
+def _say_the_answer(section: Section, findings: Findings) -> qualification.Run | None:
+    """A further question comes first; then a qualification run's failure rate, which is returned; then a life."""
+    subject, run = findings.subject, None
+    said = [answer.statement for answer in findings.answers]
+    moves = rivals.sentence(findings, leading.quantity(findings))
+    if qualification.is_run(subject) and not subject.question.unit:
+        section.warnings.append(_NO_HOURS)
+    elif qualification.is_run(subject) and qualification.is_in_hours(subject):
+        with section.attempt("limit on the failure rate"):
+            own = qualification.Run(subject)
+            said.append(headline.located(subject, own.harshest, own.sentences()))
+            run, moves = own, moves if findings.answers else own.under_other_energies()
+    if findings.headline is not None and (not said or (run is not None and subject.question.has_own_p)):
+        said.append(headline.of_life(findings, findings.headline))
+    if subject.at is None and not said:
+        section.say(section.cause(_NO_CONDITIONS))
+    for text, style in zip([*said[:1], moves, *said[1:]], ["lead", *[""] * len(said)], strict=True):
+        section.say(text, style)
+    return run
+
+
+def _verdicts(section: Section, findings: Findings) -> None:
+    if (judgement := findings.judgement) is not None:
+        style = {SHOWN: "warning" if findings.doubted else "good", NOT_MET: "bad"}.get(judgement.verdict, "warning")
+        title = "" if judgement.met is None else f"Requirement {judgement.verdict}"
+        text = section.cause(findings.requirement_statement).removeprefix(f"{judgement.verdict.capitalize()}: ")
+        section.say(capitalised(text), style, title)
     if (verdict := findings.checks.verdict) is not None:
         section.say(verdict.headline, {"acceptable": "good", "rejected": "bad"}.get(verdict.outcome, "warning"))
-    section.items((f"Warning. {text}" for text in section.warnings), "warning")  # above the tables, which may be long
-    _requirement_by_condition(section, findings)
-    by_fit = [findings.predictions(fit) for fit in subject.predictors]
-    keys = [key for key in findings.predictions(subject.main).rows if key.quantity != "mean_life"]
-    section.table(limits_note(findings), ["", *subject.predictor_labels], prediction_rows(subject, keys, by_fit))
 
 
-def _lead(findings: Findings, key: Key) -> str:
-    """A life in a sentence or, where no quantile is reached, a reliability."""
-    subject, fit, level = findings.subject, findings.subject.answering, findings.subject.question.level
-    assert key.value is not None
-    is_life = key.quantity == "quantile"
-    lot = of_which_lot(subject, key.condition)
-    share = f"{100 * key.value:g}% of the units{lot}"
-    what = f"the time by which {share} fail" if is_life else f"the reliability{lot} at {subject.time(key.value)}"
-    unit = subject.time if is_life else str
-    among, place = _among_conditions(subject), _place(subject, key.condition)
-
-    if not subject.model.problem.seen.failures:  # survivors give neither an estimate nor an upper limit
-        row = predict(fit, subject.at, {key.quantity: [key.value]}, level=level, side="lower").rows[key]
-        return (
-            f"No unit failed, so only lower limits count. {among}{place or 'In use, '}we are {100 * level:g}% sure "
-            f"that {what} is at least {unit(rounded_row(row)[2])} ({fit.label}), if the model holds."
-        )
-
-    row, side = findings.predictions(fit).rows[key], subject.question.side
-    estimate, _, lower, upper = map(unit, rounded_row(row))
-    finding = f"{share} fail by {estimate}" if is_life else f"{what} is {estimate}"
-    sentences = [f"{among}{place}{finding} ({fit.label})."]
-    if has_limits(row, side):
-        limits = f"between {lower} and {upper}" if side == "two" else limits_in_words(lower, upper, side)
-        it = "this life" if is_life else "it"
-        sentences.append(f"We are {100 * level:g}% sure that {it} is {limits}, if the model holds.")
-    if subject.can_fail < 1:
-        sentences.append(f"Only about {subject.can_fail:.1%} of the units can fail at all.")
-    return " ".join(sentences)
+def _lives(section: Section, findings: Findings, with_quantiles: bool) -> None:
+    subject = findings.subject
+    wanted = ("quantile", "reliability") if with_quantiles else ("reliability",)
+    keys = [key for key in findings.predictions(subject.main).rows if key.quantity in wanted]
+    keys.sort(key=lambda key: (wanted.index(key.quantity), key.value))
+    if keys:
+        rows = prediction_rows(subject, keys, [findings.predictions(fit) for fit in subject.predictors])
+        section.table(at_use(subject) + limits_note(findings, averaged=True), ["", *subject.predictor_labels], rows)
 
 
-def _among_conditions(subject: Subject) -> str:
-    if not subject.several:
-        return ""
-    return f"Each of the {len(subject.places)} use conditions is taken alone, and this is the harshest. "
+def _keeps_family(findings: Findings) -> bool:
+    return findings.subject.where is not None and findings.subject.where.schedule.keeps_family
 
 
-def _place(subject: Subject, condition: int) -> str:
-    if not subject.conditions[condition]:
-        return ""
-    return f"{'At' if condition in subject.constant else 'Under'} {subject.places[condition]}, "
+def _figure(section: Section, findings: Findings) -> None:
+    subject, need, level = findings.subject, findings.subject.question.requirement, findings.subject.question.level
+    caption = f"The share failed in use, with its {100 * level:g}% band, by the {subject.answering.label}."
+    if subject.averages:
+        caption += "" if subject.several else " Each thin line is one model alone."
+    elif subject.model.test.variables and has_points(subject.model) and subject.constant and _keeps_family(findings):
+        caption += " The points are the test's failures, carried to the use conditions by the model."
+    if need is not None:
+        caption += " A line that passes below the star meets the requirement."
+    options: dict[str, Any] = {"requirement": need and asdict(need), "level": level}
+    section.figure(caption, plot.life_in_use, subject.answering, subject.at, subject.headline_p, **options)
 
 
 def _requirement_by_condition(section: Section, findings: Findings) -> None:
@@ -76,7 +111,7 @@ def _requirement_by_condition(section: Section, findings: Findings) -> None:
     if need is None or found is None or found.met is None or not subject.several:
         return
     rows = [
-        [place, rounded(lower, (1 - lower) / 2), "yes" if lower >= need.reliability else "no"]
+        [place, words.reliability(lower, rounded(lower, (1 - lower) / 2)), "yes" if lower >= need.reliability else "no"]
         for place, lower in dict(zip(subject.places, found.lower, strict=True)).items()
     ]
     header = ["Use condition", f"{100 * need.confidence:g}% lower limit on reliability", "Shown?"]

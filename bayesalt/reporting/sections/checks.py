@@ -77,7 +77,7 @@ def _likelihood_ratios(section: Section, subject: Subject, verdict: Verdict) -> 
         [naming.capitalised(name), rounded(statistic, digits=3), df, f"{pvalue:.2g}"]
         for name, statistic, df, pvalue in found
     ]
-    notes = dict.fromkeys(note for own in tests for note in own.notes)
+    notes = [f"{own.name}: {note[0].lower()}{note[1:]}" for own in tests for note in own.notes]
     section.table(" ".join(["Likelihood-ratio tests.", *notes]), ["Test", "Chi-squared", "df", "p"], rows)
 
 

@@ -14,7 +14,7 @@ from bayesalt.reporting.document import Cell, Section, with_limits
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.sections.tables import limits_note, time_cell
 from bayesalt.reporting.subject import Subject
-from bayesalt.results import naming, words
+from bayesalt.results import naming
 from bayesalt.results.naming import Name, capitalised
 from bayesalt.results.predictions import Measure
 
@@ -113,7 +113,9 @@ def _at_use(subject: Subject) -> list[list[Cell]]:
     life, level, rows = subject.model.problem.life, subject.question.level, []
     for number in subject.constant[:_MOST_CONDITIONS]:
         use = subject.conditions[number]
-        place = f" at {words.condition(subject.model.test, use)}" if use else ""
+        if subject.where is not None and not subject.where.schedule.keeps_family:  # as a fleet's life does not
+            break
+        place = f" for {subject.places[number]}" if use else ""
         for mode in (mode for mode in life.modes if mode.family.name in _USUAL and not mode.hazard):
             whose = f", {mode.label}," if mode.label else ""
             scales = [fit.predict(use, mode=mode.label or None, level=level).iloc[0] for fit in subject.fits]

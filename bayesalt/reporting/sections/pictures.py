@@ -6,7 +6,6 @@ import numpy as np
 
 from bayesalt import plot
 from bayesalt.checks.predictive import MOST_CELLS
-from bayesalt.data.shares import split
 from bayesalt.files.units import split_unit
 from bayesalt.messages import counted, listed
 from bayesalt.model import Model
@@ -40,7 +39,8 @@ def write(section: Section, findings: Findings) -> None:
     if not has_points(subject.model):
         section.skip("probability plot or plot of life against stress", too_few(subject.model))
     else:
-        bands = f"Lines and {100 * level:g}% bands are from the {subject.main.label}."
+        whose = " of the first model" if subject.averages else ""
+        bands = f"Lines and {100 * level:g}% bands are from the {subject.main.label}{whose}."
         _probability(section, findings, bands)
         _life_against_stress(section, findings, bands)
     if subject.posterior is not None and len(subject.model.problem.free) > 1:  # one alone is the answer itself
@@ -60,7 +60,7 @@ def _probability(section: Section, findings: Findings, bands: str) -> None:
         if paths.varies:
             caption += " Dotted lines mark the changes of stress."
         at = subject.at if paths.variables else None  # with no stress, the one cell is the use condition
-        section.figure(caption, plot.probability, subject.main, at, **options)
+        section.figure(caption, plot.probability, subject.main, at, tall=True, **options)
     if findings.pictured is not None and (too_many or paths.varies):
         use, place = subject.conditions[findings.pictured], subject.places[findings.pictured]
     elif too_many:
@@ -71,35 +71,15 @@ def _probability(section: Section, findings: Findings, bands: str) -> None:
     section.figure(caption, plot.equivalent_times, subject.main, use, **options)
 
 
-def _use_shown(findings: Findings) -> tuple[dict[str, Any] | None, str]:
-    """One constant condition for a plot against stress, and a sentence if it is one of several."""
-    subject = findings.subject
-    if findings.pictured is None:
-        return None, ""
-    shares, use = split(subject.conditions[findings.pictured])
-    if shares is None:
-        return use, f" The use condition shown is {subject.places[findings.pictured]}." if subject.several else ""
-    use |= commonest(subject.model, subject.conditions[findings.pictured])
-    return use, f" The use condition shown is the commonest of {shares}, {words.condition(subject.model.test, use)}."
-
-
-def commonest(model: Model, condition: dict[str, Any]) -> dict[str, Any]:
-    """The stresses of a constant condition, or of the row of a mission or a fleet that has the largest share."""
-    shares, rest = split(condition)
-    if shares is None:
-        return condition
-    table, row = shares.stresses, int(shares.share.argmax())
-    columns = {variable: table.find(variable.name) or table.find(variable.header) for variable in model.test.variables}
-    every = np.ones(len(table), dtype=bool)
-    return {own.name: own.show(own.read(table, name, every)[row]) for own, name in columns.items() if name} | rest
-
-
 def _life_against_stress(section: Section, findings: Findings, bands: str) -> None:
     subject, test = findings.subject, findings.subject.model.test
     if test.unknown:
         section.skip("plot of life against stress", f"These data cannot estimate {listed(test.unknown)}.")
         return
-    use, which = _use_shown(findings)
+    use, which = None, ""
+    if findings.pictured is not None:
+        use = subject.conditions[findings.pictured]
+        which = f" The use condition shown is {subject.places[findings.pictured]}." if subject.several else ""
     p = sorted({subject.among_failing(share) for share in (0.1, 0.5, 0.9)} | {subject.headline_p or 0.1})
     p = [share for share in p if share < subject.can_fail]
     for variable in test.variables[:_MOST_STRESSES]:

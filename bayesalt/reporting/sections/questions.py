@@ -15,6 +15,7 @@ from bayesalt.reporting.findings import Findings
 from bayesalt.results import naming
 
 _POINTS = 40  # along a curve
+_MOST_LEADING_ROWS = 6
 _STEPS = 12  # of a forecast's curve, if fewer horizons were asked for
 _MARGIN = 0.1  # of the range of stresses, on either side
 _SIDES = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}
@@ -29,12 +30,21 @@ _METHODS = {
 }
 
 
+def fits_first_screen(answer: Answer) -> bool:
+    return len(answer.tables[answer.by]) <= _MOST_LEADING_ROWS
+
+
 def write(section: Section, findings: Findings) -> None:
+    """All that the first screen does not have. That has every statement, and the first answer's figure."""
     for answer in findings.answers:
+        leads = answer is findings.answers[0]
+        if leads and fits_first_screen(answer):
+            continue
         section.heading(naming.capitalised(f"the {answer.asked.what}"))
         section.say(answer.statement)
         table(section, answer)
-        figure(section, findings, answer)
+        if not leads:
+            figure(section, findings, answer)
 
 
 def table(section: Section, answer: Answer) -> None:

@@ -1,5 +1,7 @@
 """What the answer rests on: extrapolation, the choice of model, the prior, and what no test can check."""
 
+import numpy as np
+
 from bayesalt import plot
 from bayesalt.checks.extrapolation import extrapolation
 from bayesalt.checks.sensitivity import prior_sensitivity
@@ -7,8 +9,10 @@ from bayesalt.fit import Fit
 from bayesalt.messages import listed
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.sections import rivals
+from bayesalt.reporting.sections import leading, rivals
 from bayesalt.reporting.subject import Subject
+from bayesalt.results import naming, words
+from bayesalt.results.tables import rounded
 
 
 def write(section: Section, findings: Findings) -> None:
@@ -17,7 +21,7 @@ def write(section: Section, findings: Findings) -> None:
     if subject.at is not None:
         with section.attempt("measure of how far the answer extrapolates"):
             _extrapolation(section, subject, p)
-    rivals.write(section, findings, rivals.of_headline(findings))
+    rivals.write(section, findings, leading.quantity(findings))
     if subject.posterior is not None:
         with section.attempt("test of sensitivity to the prior"):
             _priors(section, subject, subject.posterior, p)
@@ -28,9 +32,19 @@ def write(section: Section, findings: Findings) -> None:
 
 
 def _extrapolation(section: Section, subject: Subject, p: float) -> None:
-    time = None if subject.p else max(subject.mission)
-    statements = extrapolation(subject.main, subject.at, p, time)["statement"]
-    section.items(f"For {place}: {text}" if subject.several else text for (place, _), text in statements.items())
+    """What holds at every use condition is said once."""
+    time, unit = None if subject.p else max(subject.mission), subject.question.unit
+    places: dict[str, list[str]] = {}
+    for (place, within), row in extrapolation(subject.main, subject.at, p, time).iterrows():
+        text = row["statement"]
+        if within == "time" and row["tested_from"] == 0 and np.isfinite(row["value"]):
+            name = f"The {words.life_name(p)} life" if time is None else "The mission"
+            reach = f"{rounded(row['beyond'], digits=2)} times" if row["beyond"] else "within"
+            age = words.duration(row["value"], unit, rounded(row["value"], digits=2) if time is None else None)
+            text = f"{name}, {age}, is {reach} the longest time on test, {words.duration(row['tested_to'], unit)}."
+        places.setdefault(text, []).append(place)
+    everywhere = len(set(subject.places))
+    section.items(text if len(own) == everywhere else f"For {listed(own)}: {text}" for text, own in places.items())
 
 
 def _priors(section: Section, subject: Subject, posterior: Fit, p: float) -> None:
@@ -40,12 +54,30 @@ def _priors(section: Section, subject: Subject, posterior: Fit, p: float) -> Non
     need = subject.question.requirement
     times = {*subject.mission, need.time} if need else set(subject.mission)
     sensitivity = prior_sensitivity(posterior, subject.at, p, sorted(times))
+    names = {code: name.label for code, name in naming.parameter_names(posterior.model.test).items()}
+    sensitivity = sensitivity.rename(lambda code: names.get(code) or _with_unit(code, times, subject.question.unit))
     if len(moving := sensitivity.index[sensitivity["rests_on_prior"]]):
         section.say(f"These results move with the prior: {listed(moving)}.")
     else:
         section.say("None of the results below rests on the prior.")
-    rows = [[name, row.reading, f"{row.prior:.3f}", f"{row.likelihood:.3f}"] for name, row in sensitivity.iterrows()]
+    rows = [
+        [naming.capitalised(name), row.reading, f"{row.prior:.3f}", f"{row.likelihood:.3f}"]
+        for name, row in sensitivity.iterrows()
+    ]
     header = ["Quantity", "Reading", "To the prior", "To the data"]
-    section.table("Sensitivity to power scaling; from 0.05 it counts.", header, rows, words=2)
-    caption = "Each prior beside its posterior, scaled to the same height."
-    section.figure(caption, plot.prior_posterior, posterior, panels=True)
+    section.table(
+        "How far each result moves when the prior, or the data, is given a little more weight "
+        "(power scaling). From 0.05 it counts.",
+        header,
+        rows,
+        words=2,
+    )
+    if posterior.model.beliefs.defaults.normal or len(posterior.model.problem.free) > 1:  # else no prior has a shape
+        caption = "Each prior beside its posterior, scaled to the same height."
+        section.figure(caption, plot.prior_posterior, posterior, panels=True)
+
+
+def _with_unit(name: str, times: set[float], unit: str) -> str:
+    for time in times:
+        name = name.replace(f"reliability to {time:g} at", f"reliability to {words.duration(time, unit)} at")
+    return name.removesuffix(" at all units").replace(" at the ", " for the ")

@@ -8,7 +8,7 @@ from bayesalt.reporting.estimates import Asked, Key, Predictions, predict
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import words
-from bayesalt.results.tables import rounded_row
+from bayesalt.results.tables import rounded, rounded_row
 
 Row = Mapping[str, float]  # estimate, se, lower and upper
 _SIDES = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}
@@ -16,12 +16,23 @@ _TIMES = {"mean_life": "Mean life", "failure_free_time": "Failure-free time"}
 OTHER_SIDE = {"two": "two", "lower": "upper", "upper": "lower"}
 
 
-def limits_note(findings: Findings, side: str | None = None) -> str:
+def at_use(subject: Subject) -> str:
+    """How the caption of a table of predictions begins."""
+    if subject.several:
+        return "At each use condition alone. "
+    return f"For {subject.places[0]}. " if subject.conditions[0] else ""
+
+
+def limits_note(findings: Findings, side: str | None = None, averaged: bool = False) -> str:
+    """`averaged` is for a table that also has a column for each average of the models."""
     question = findings.subject.question
     note = f"Under each estimate are its {100 * question.level:g}% {_SIDES[side or question.side]}"
     limited = [fit for fit in findings.subject.fits if fit.method != "lse" or fit.estimate.draws is not None]
     kinds = ", ".join(f"{findings.parameters[fit].attrs['interval']} for the {fit.label}" for fit in limited)
-    return f"{note}: {kinds}." if kinds else f"{note}."
+    note = f"{note}: {kinds}." if kinds else f"{note}."
+    if averaged and findings.subject.averages:
+        note += " An average is over all the models; any other column is for the first model alone."
+    return note
 
 
 def more_predictions(section: Section, subject: Subject, asked: Asked, **options: str) -> list[Predictions]:
@@ -56,10 +67,14 @@ def _rows(subject: Subject, key: Key, found: Sequence[Row | None], by: str) -> I
 
 
 def time_cell(row: Row, unit: str, side: str = "two") -> Cell:
-    """A life, with its years beside it if it is long."""
-    estimate, limits = with_limits(row, side)
-    long = words.years(row["estimate"], unit)
-    return f"{estimate} ({long})" if long else estimate, limits
+    """A life and, if it is long, a last line with the same in years."""
+    cell = with_limits(row, side)
+    if not (long := words.years(row["estimate"], unit)):
+        return cell
+    if not has_limits(row, side) or row["se"] == 0:
+        return *cell, long
+    lower, upper = (rounded(words.in_years(row[end], unit), digits=2) for end in ("lower", "upper"))
+    return *cell, f"{long} ({limits_in_words(lower, upper, side)})"
 
 
 def reliability_cell(row: Row, side: str = "two") -> Cell:
@@ -78,5 +93,9 @@ def _limits(row: Row, lower: str, upper: str, side: str, shown_side: str) -> str
     """A limit that is itself said as "over" or "under" something needs no more words."""
     if not has_limits(row, "upper" if side == "upper" else "lower"):
         return "no limits"
+    if shown_side == "two" and lower != upper and lower.startswith("under"):
+        return f"up to {upper}"
+    if shown_side == "two" and lower != upper and upper.startswith("over"):
+        return f"from {lower}"
     only = {"lower": lower, "upper": upper, "two": lower if lower == upper else ""}[shown_side]
     return only if only.startswith(("over", "under")) else limits_in_words(lower, upper, shown_side)

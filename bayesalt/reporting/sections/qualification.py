@@ -1,0 +1,171 @@
+"""A qualification run's answer, which is a limit on its failure rate."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesalt import measures
+from bayesalt.data.conditions import conditions
+from bayesalt.data.shares import split
+from bayesalt.files.units import split_unit, standard_name
+from bayesalt.fit import Fit
+from bayesalt.life.standard import SMALLEST_EXTREME
+from bayesalt.messages import counted
+from bayesalt.model import Model
+from bayesalt.plot.in_use import rate_limits
+from bayesalt.predictor import Predictor
+from bayesalt.reporting.document import MOST_CONDITIONS, Section
+from bayesalt.reporting.subject import Subject
+from bayesalt.results import naming, words
+from bayesalt.results.tables import rounded
+
+LEVELS = (0.6, 0.9)  # those that data sheets quote
+_ENERGY_STEP = 0.1  # eV, which is about how far handbooks differ for one mechanism
+_POINTS = 15  # on a curve against stress
+
+
+def has_constant_rate(model: Model) -> bool:
+    """Is it exponential, by its family or by a Weibull shape that is held at 1?"""
+    life = model.problem.life
+    if life.family is None or life.lots or life.family.standard is not SMALLEST_EXTREME or not life.family.scale_family:
+        return False
+    if life.family.fixed_sigma is not None:
+        return life.family.fixed_sigma == 1
+    return not life.mode.sigma_terms and model.problem.fixed.get(life.names.index("sigma")) == 0
+
+
+def is_run(subject: Subject) -> bool:
+    """Is the test only evidence on a rate: its acceleration assumed, and the rate constant or no unit failed?"""
+    model = subject.model
+    life, said = model.problem.life, model.statements
+    if not subject.constant or len(life.modes) > 1 or not (coefficients := life.indices(0, "coef")):
+        return False
+    if not all(index in said.stated for index in coefficients):
+        return False
+    return has_constant_rate(model) or (not model.problem.seen.failures and any(subject.mission))
+
+
+def is_in_hours(subject: Subject) -> bool:
+    return standard_name(subject.question.unit) == "hours"
+
+
+def _is_plain(model: Model) -> bool:
+    """Is a constant rate all that is estimated, so that failures over equivalent hours is all the evidence?"""
+    return has_constant_rate(model) and model.problem.free == [0] and model.problem.seen.truncation is None
+
+
+def _hours(fit: Predictor, use: dict[str, Any]) -> float:
+    """The unit-hours in use that the test is worth."""
+    carried = measures.equivalent_times(fit, use)
+    return float(carried["count"] @ (carried["equivalent"] - carried.get("equivalent_entry", 0.0)))
+
+
+@dataclass
+class Run:
+    """The limits on FIT of a subject that `is_run`, and whose times are in hours."""
+
+    subject: Subject
+
+    @property
+    def _is_chi_squared(self) -> bool:
+        """With a failure or two, limits from the curvature at a maximum are too low, and these are exact."""
+        return (
+            _is_plain(self.subject.model) and self.subject.answering.method != "posterior" and not self.subject.averages
+        )
+
+    @property
+    def _age(self) -> float:
+        """The rate is averaged up to this age."""
+        return max(self.subject.mission, default=0.0)
+
+    def limit(self, use: dict[str, Any], confidence: float) -> float:
+        fit = self.subject.answering
+        if self._is_chi_squared:
+            return measures.constant_rate_limit(fit.model.problem.seen.failures, _hours(fit, use), confidence)
+        return measures.failure_rate(fit, self._age, use, average=True, level=confidence, side="upper")["upper"].item()
+
+    @cached_property
+    def limits(self) -> dict[int, list[float]]:
+        """At each use condition that is not a profile, for each of `LEVELS`."""
+        uses = self.subject.conditions
+        return {number: [self.limit(uses[number], level) for level in LEVELS] for number in self.subject.constant}
+
+    @property
+    def harshest(self) -> int:
+        return max(self.limits, key=lambda number: self.limits[number][-1])
+
+    @property
+    def _basis(self) -> str:
+        return "chi-squared" if self._is_chi_squared else self.subject.answering.label
+
+    def sentences(self) -> str:
+        """What follows the name of the harshest condition."""
+        subject, seen = self.subject, self.subject.model.problem.seen
+        usual, strict = (rounded(rate, digits=3) for rate in self.limits[self.harshest])
+        is_constant = has_constant_rate(subject.model)
+        rate = "failure rate" if is_constant else f"mean failure rate over {words.duration(self._age, 'h')}"
+        outcome = (
+            f"{seen.failures:,.0f} of {counted(seen.units, 'unit')} failed"
+            if seen.failures
+            else f"None of the {counted(seen.units, 'unit')} failed"
+        )
+        hours = rounded(_hours(subject.answering, subject.conditions[self.harshest]), digits=3)
+        return (
+            f"the {rate} is at most {usual} FIT with {LEVELS[0]:.0%} confidence, and {strict} FIT with {LEVELS[1]:.0%} "
+            f"({self._basis}). {outcome}, in a test worth {hours} unit-hours of that use. The acceleration "
+            f"{'and the constant rate are' if is_constant else 'is'} assumed, not measured."
+        )
+
+    def under_other_energies(self) -> str:
+        """How far the limit moves with an activation energy that was assumed."""
+        fit, use = self.subject.main, self.subject.conditions[self.harshest]
+        problem, terms = fit.model.problem, naming.terms(fit.model.test)
+        thermal = [problem.life.names.index(name) for name, term in terms.items() if term.stress == "temperature"]
+        if len(thermal) != 1 or not _is_plain(fit.model):
+            return ""
+        energies, rates = problem.fixed[thermal[0]] + np.array([-_ENERGY_STEP, _ENERGY_STEP]), []
+        for energy in energies:
+            theta = fit.estimate.theta.copy()
+            theta[thermal[0]] = energy
+            hours = _hours(Fit(fit.model, replace(fit.estimate, theta=theta)), use)
+            rates.append(rounded(measures.constant_rate_limit(problem.seen.failures, hours, LEVELS[0]), digits=3))
+        return (
+            f"With {energies[0]:.3g} eV in place of {problem.fixed[thermal[0]]:g}, the {LEVELS[0]:.0%} limit would be "
+            f"{rates[0]} FIT; with {energies[1]:.3g} eV, {rates[1]} FIT."
+        )
+
+    def table(self, section: Section) -> None:
+        rows = [
+            [self.subject.places[number], *(rounded(rate, digits=3) for rate in rates)]
+            for number, rates in list(self.limits.items())[:MOST_CONDITIONS]
+        ]
+        caption = (
+            f"One-sided upper limits on the failure rate ({self._basis}). One FIT is one failure in 10⁹ unit-hours."
+        )
+        section.table(caption, ["Use condition", *(f"FIT, {level:.0%} confidence" for level in LEVELS)], rows)
+
+    def figure(self, section: Section) -> None:
+        """The limits against a stress, from the use to the test. The other stresses are as in use."""
+        test, use = self.subject.model.test, self.subject.conditions[self.harshest]
+        numbers = [k for k, variable in enumerate(test.variables) if not variable.categorical and not variable.is_size]
+        if not numbers:
+            return
+        k = max(numbers, key=lambda k: test.variables[k].temperature_unit is not None)
+        variable, used = test.variables[k], conditions(test, use).paths.middle
+        if len(np.unique(np.delete(used, k, axis=1), axis=0)) > 1:  # a mission of several stresses has no one axis
+            return
+        held = {own.name: own.show(value) for own, value in zip(test.variables, used[0], strict=True)}
+        ends = [*used[:, k], *test.stresses_tested[..., k].ravel()]
+        if min(ends) == max(ends):
+            return
+        values = np.linspace(min(ends), max(ends), _POINTS)
+        curves = {level: np.array([self.limit(held | {variable.name: x}, level) for x in values]) for level in LEVELS}
+        stress = float(used[0, k]) if np.ptp(used[:, k]) == 0 and split(use)[0] is None else None
+        marks = {level: (stress, rate) for level, rate in zip(LEVELS, self.limits[self.harshest], strict=True)}
+        place = self.subject.places[self.harshest]
+        caption = (
+            f"The failure rate that the test shows at any constant {split_unit(variable.name)[0]}, and for {place}."
+        )
+        section.figure(caption, rate_limits, variable, values, curves, marks, place)
