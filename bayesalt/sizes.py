@@ -15,6 +15,7 @@ LARGEST = {
     "terms": 300,
     "levels of a category": 200,
     "lots": 2_000,
+    "units with readings": 100_000,
     "changes of stress within an interval of a known mode": 50,
     "failure modes": 20,
     "unknowns in a formula": 10,

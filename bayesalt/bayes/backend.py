@@ -140,6 +140,10 @@ def logsumexp(values: Tensor) -> Tensor:
     return top + log(exp(values - top[:, None]).sum(axis=-1))
 
 
+def sum_by(values: Tensor, of: Tensor, first: Tensor) -> Tensor:
+    return pt.inc_subtensor(pt.zeros((first.shape[0],))[of], values)
+
+
 def sum_before(values: Tensor) -> Tensor:
     return join([pt.zeros_like(values[:, :1]), pt.cumsum(values[:, :-1], axis=1)], axis=1)
 

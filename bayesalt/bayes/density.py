@@ -11,7 +11,7 @@ from bayesalt.life.problem import Problem
 
 
 class Density:
-    """A function of x, which has one entry for each free entry of theta and then one for each lot."""
+    """A function of x, which has one entry for each free entry of theta and then one for each random effect."""
 
     def __init__(
         self,
@@ -23,13 +23,15 @@ class Density:
         self.problem, self.prior = problem, prior
         life = problem.life
         self.entries = [*problem.free, *range(len(life.parameters), life.size - 1)]  # the last lot is a new one
+        self.latent = problem.latent.size if problem.latent else 0
+        self.entries += range(life.size, life.size + self.latent)  # as if they followed theta
         inputs = gather(problem, prior)
         self.fatigue_limits = inputs.fatigue_limits
         self.arrays, layout = flatten(inputs)
         shape = purpose, life.shape, factory.blocks(problem, prior), layout
         self.program = programs.cached(kind, shape, lambda: graph.make(problem, prior, purpose))
         self.function = self.program.graph
-        self.update(lot_coordinates.no_guess(life))
+        self.update(lot_coordinates.no_guess(problem))
 
     def update(self, arrays: dict[str, Array]) -> None:
         """Give some of the graph's arguments new values."""
@@ -55,7 +57,7 @@ class Density:
 
     def position(self, theta: Array) -> Array:
         """An x near this theta: at it, unless the user's priors exclude it."""
-        linked = theta.copy()
+        linked = np.pad(theta, (0, self.latent))
         with quiet():
             for index, stated in self.prior.statements.stated.items():
                 linked[index] = stated.on_link(self.problem.life, theta[None], index).item()
@@ -71,7 +73,7 @@ class Density:
     def basis(self, in_theta: Array) -> Array:
         """Directions in x that match these directions of the free parameters, and one for each lot."""
         free = self.problem.free
-        basis = np.eye(len(self.entries))
+        basis = np.eye(len(self.entries), len(self.entries) - self.latent)
         basis[: len(free), : len(free)] = in_theta[free]
         for index, constant in self.problem.life.constants.items():  # a coordinate of its own has no unit of stress
             if index in self.function.capped or self.function.to_unbounded.get(index, float) is not float:
@@ -81,4 +83,5 @@ class Density:
         if not any(transformed):
             return basis
         # A transform undoes the whitening, and on its scale a step of 1 is already long.
-        return np.diag(np.minimum(np.linalg.norm(basis, axis=1), np.where(transformed, 1.0, np.inf)))
+        lengths = np.minimum(np.linalg.norm(basis, axis=1), np.where(transformed, 1.0, np.inf))
+        return np.eye(*basis.shape) * lengths[:, None]

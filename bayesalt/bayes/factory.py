@@ -18,8 +18,7 @@ from bayesalt.bayes.variables import coordinates, free_name, is_vector, public_v
 from bayesalt.errors import DataError, FitError
 from bayesalt.life import backend as numpy_backend
 from bayesalt.life.backend import Array, Tensor
-from bayesalt.life.likelihood import unit_loglik
-from bayesalt.life.links import IDENTITY
+from bayesalt.life.links import LOG, LOGIT
 from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
@@ -93,14 +92,21 @@ def build(
     simulator: Simulator | None = None,
     lots: Sequence[str] = (),
 ) -> Built:
-    """`start` is a theta at which the density is finite. `simulator` makes the draws of the observed variable."""
+    """`start` is a theta at which the density is finite. `simulator` makes the draws of the observed variable.
+
+    `lots` are the labels of the random effects.
+    """
     if pytensor.config.floatX != "float64":
         raise FitError(
             f"PyTensor is set to floatX={pytensor.config.floatX}, in which the tails of this likelihood overflow.",
             "Set pytensor.config.floatX = 'float64' to use model.pymc(). map() and sample() work as they are.",
         )
-    life = problem.life
-    labels = coordinates(life) | {"row": range(len(problem.seen))} | ({"lot": lots} if lots else {})
+    life, observed, latent = problem.life, problem.observed, problem.latent
+    labels: dict[str, Any] = coordinates(life) | {observed.dimension: range(len(observed.values))}
+    if latent is not None:
+        labels[latent.dimension] = lots or range(latent.size)
+    elif lots:
+        labels["lot"] = lots
     with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:
         built = Built(model, map_arrays(gather(problem, prior), _data))
         inputs, values = built.inputs, built.values
@@ -110,15 +116,17 @@ def build(
         if life.lots:
             effects = built.free[len(life.parameters)] = pm.Normal("lot_z", dims="lot")
             values["lot"] = pt.concatenate([effects, pt.zeros(1)])
+        if latent is not None:
+            values[latent.name] = built.free[len(life.parameters)] = pm.Normal(latent.name, dims=latent.dimension)
         built.theta = pt.concatenate([pt.atleast_1d(values[block]) for block in life.blocks])
         for name, (value, dims) in public_variables(xp, life, values, inputs.center).items():
             if name not in model.named_vars:
                 pm.Deterministic(name, value if dims else value.sum(), dims=dims or None)
         for name, factor in factors.evaluate(xp, life, values, built.theta, inputs.segments, inputs.factors).items():
             pm.Potential(name, factor)
-        loglik = inputs.rows.count * unit_loglik(xp, life.distribution(xp, values, inputs.segments), inputs.rows)
+        loglik = problem.row_loglik(xp, values, inputs.segments, inputs.rows)
         pm.CustomDist(
-            "time",
+            observed.name,
             loglik,
             inputs.time,
             built.theta,
@@ -129,16 +137,14 @@ def build(
             support_point=lambda rv, size, loglik, time, theta: time,
             signature="(),(),(p)->()" if Shortcut.INDEPENDENT_ROWS in life.allows else "(n),(n),(p)->(n)",
             observed=inputs.time,
-            dims="row",
+            dims=observed.dimension,
         )
     return built
 
 
 def _draw_rows(simulator: Simulator) -> Callable[..., Array]:
-    first_unit = np.searchsorted(simulator.problem.seen.row_of_unit, np.arange(len(simulator.problem.seen)))
-
     def random(loglik: Array, time: Array, theta: Array, rng: np.random.Generator, size: Any) -> Array:
-        return simulator.run(theta.reshape(-1, theta.shape[-1])[0], rng).time[first_unit]
+        return simulator.observed(theta.reshape(-1, theta.shape[-1])[0], rng)
 
     return random
 
@@ -183,8 +189,8 @@ def _own_variable(built: Built, name: str, index: int, stated: Stated) -> Tensor
     distribution, _ = named.checked(stated.name, stated.statement, stated.link)
     natural = built.free[index] = distribution(name, **stated.statement.parameters)
     built.own_priors.append(index)
-    if stated.link is IDENTITY:
-        return natural
+    if stated.link not in (LOG, LOGIT):
+        return stated.link.forward(natural)
     linked = pt.log(natural) - (pt.log1p(-natural) if stated.link.high == 1 else 0.0)
     return -linked if stated.reciprocal else linked
 

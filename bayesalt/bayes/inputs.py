@@ -10,7 +10,6 @@ from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.variables import is_vector
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array, Tensor
-from bayesalt.life.curved import Anchors
 from bayesalt.life.problem import Problem
 from bayesalt.life.rows import Rows
 from bayesalt.life.schedule import Points, Segments, Terms
@@ -27,7 +26,7 @@ class Inputs(NamedTuple):
     life_prior: tuple[float, Terms] | None
     factors: factors.Factors
     latest_failures: Points | None
-    anchors: dict[str, Anchors]  # of the terms that hold constants, under their names in `Values`
+    anchors: dict[str, Any]  # each mode's, under their names in `Values`
     fatigue_limits: dict[int, tuple[Tensor, Tensor]]  # by entry of theta: the stress that it stays under, and its unit
 
 
@@ -56,14 +55,14 @@ def gather(problem: Problem, prior: Beliefs) -> Inputs:
         return Inputs(
             problem.schedule.segments,
             problem.rows,
-            problem.seen.time,
+            problem.observed.values,
             mean,
             sd,
             tuple((mode.center, mode.sigma_center) for mode in life.modes),
             next((stated.life for stated in prior.statements.stated.values() if stated.life), None),
             factors.gather(problem, prior),
             support.latest_failure_times(problem) if life.bounded and problem.seen.failures else None,
-            {mode.anchors_name: mode.curved.anchors for mode in life.modes if mode.curved is not None},
+            {name: own for mode in life.modes for name, own in mode.anchors.items()},
             _fatigue_limits(problem),
         )
 

@@ -10,12 +10,12 @@ from bayesalt.bayes.factory import Built
 from bayesalt.bayes.libraries import pt, pytensor
 from bayesalt.life import lots
 from bayesalt.life.backend import Array, Tensor
-from bayesalt.life.problem import Problem
-from bayesalt.life.structure import Life
+from bayesalt.life.problem import Latent, Problem
 from bayesalt.search import starts
 
 _NAMES = ("lot.effect", "lot.precision", "lot.slopes")
 _TRACE = 1e-6  # of precision or weight, so that a lot with no failure divides nothing by zero
+_STEP = 1e-4  # of a large change in a parameter
 
 
 def arguments() -> list[Tensor]:
@@ -23,13 +23,27 @@ def arguments() -> list[Tensor]:
     return [pt.dvector(effect), pt.dvector(precision), pt.dmatrix(slopes)]
 
 
-def no_guess(life: Life) -> dict[str, Array]:
+def no_guess(problem: Problem) -> dict[str, Array]:
     """The arguments that leave the effects non-centred."""
-    return dict(zip(_NAMES, [np.zeros(life.lots), np.zeros(life.lots), np.zeros((life.lots, life.size))], strict=True))
+    count = problem.latent.size if problem.latent else problem.life.lots
+    return dict(zip(_NAMES, [np.zeros(count), np.zeros(count), np.zeros((count, problem.life.size))], strict=True))
+
+
+def _by_differences(problem: Problem, latent: Latent, theta: Array) -> dict[str, Array]:
+    """Effects that follow every parameter, as their conditional modes do."""
+    basis = starts.basis(problem)
+    stack = theta + _STEP * np.vstack([np.zeros(len(theta)), basis.T, -basis.T])
+    (modes, scales), spread = latent.modes(stack), np.exp(stack[:, [latent.spread]])
+    precision = np.maximum(scales[0] ** -2 - 1, _TRACE) / spread[0] ** 2
+    places = modes * (1 + spread**2 * precision) / (spread * precision)
+    slopes = -np.subtract(*np.split(places[1:], 2)).T / (2 * _STEP) @ np.linalg.pinv(basis)
+    return dict(zip(_NAMES, [places[0] + slopes @ theta, precision, np.ascontiguousarray(slopes)], strict=True))
 
 
 def guess(problem: Problem, theta: Array) -> dict[str, Array]:
     """The arguments that suit the posterior near theta."""
+    if problem.latent is not None:
+        return _by_differences(problem, problem.latent, theta)
     life = problem.life
     spread = float(np.exp(theta[life.blocks["group_sigma"]][0]))
     mode, scale = lots.effect_modes(problem.lot_loglik(theta), (life.lots,))
@@ -52,7 +66,7 @@ def follow(
     value = model.rvs_to_values[built.free[len(life.parameters)]]
     own = pt.concatenate([pt.atleast_1d(built.values[block]) for block in life.parameter_blocks])
     theta = pytensor.graph.graph_replace(model.replace_rvs_by_values([own])[0], pieces, strict=False)
-    spread = pt.exp(theta[life.blocks["group_sigma"].start])
+    spread = pt.exp(theta[problem.latent.spread if problem.latent else life.blocks["group_sigma"].start])
     variance = 1 / (1 + spread**2 * precision)
     center = spread * precision * variance * (effect - pt.dot(slopes[:, : len(life.parameters)], theta))
     pieces[value] = center + pt.sqrt(variance) * pieces[value]

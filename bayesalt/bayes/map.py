@@ -121,7 +121,7 @@ class _Posterior:
         """In the density's own coordinates, x."""
         problem, density = self.problem, self.density
         x, basis = density.position(start), density.basis(self.basis)
-        low, high = (limit[density.entries] for limit in starts.bounds(problem))
+        low, high = (np.pad(limit, (0, density.latent))[density.entries] for limit in starts.bounds(problem))
         bounds = (low, high) if self.prior.statements.flat else None
         if not self.marginal:
             return maximize(from_gradients(density, x, basis), x, basis, bounds)

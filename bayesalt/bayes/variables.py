@@ -28,6 +28,8 @@ def free_name(life: Life, prior: Beliefs, block: str) -> str:
             return "life" if is_natural or life.axis is IDENTITY else "log_life"
         if is_natural:
             return _legal(stated.name)
+    if (own := life.coordinate(index)) is not None:
+        return own.variable
     mode = life.modes[parameter.mode]
     name = block if parameter.link is IDENTITY else f"{parameter.link.name}_{block}"
     if parameter.role == "coef" and mode.curved is not None and any(mode.curved.scaled):

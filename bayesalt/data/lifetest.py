@@ -176,6 +176,18 @@ class LifeTest:
         return self.statuses.column is None and not any(map(self.declines, STATUS_ROLES))
 
     @property
+    def outcomes(self) -> tuple[list[Array], Array]:
+        """Columns that say what was seen, which models must share to be compared; and the units in each row."""
+        seen = self.problem.seen
+        mode = 0 * seen.path if seen.mode is None else seen.mode
+        return [seen.lower, seen.upper, seen.entered, seen.truncated_at, mode], seen.count
+
+    @property
+    def effect_labels(self) -> tuple[str, ...]:
+        """Of whatever has a random effect."""
+        return self.lots
+
+    @property
     def stresses_at_end(self) -> Array:
         """For each observation, the stresses under which its units failed or left."""
         seen = self.problem.seen
@@ -184,8 +196,8 @@ class LifeTest:
     @property
     def stresses_tested(self) -> Array:
         """For each segment that a unit reached, the stresses at its start and as far as any unit got."""
-        seen, segments = self.problem.seen, np.flatnonzero(self.problem.reached)
+        segments = np.flatnonzero(self.problem.reached)
         latest = np.full(len(self.paths), -np.inf)
-        np.maximum.at(latest, seen.path, seen.last_seen)
+        np.maximum.at(latest, *self.problem.followed)
         last = self.paths.stresses_at(segments, latest[segments // self.problem.schedule.width])
         return np.stack([self.paths.segments[1][segments, 0], last], axis=1)

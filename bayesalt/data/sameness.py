@@ -13,17 +13,10 @@ from bayesalt.messages import listed
 
 def _census(test: LifeTest, stresses: Sequence[str]) -> pd.Series:
     """The units with each outcome at each value of these stresses, whatever the order of the rows."""
-    seen, position = test.problem.seen, {variable.name: k for k, variable in enumerate(test.variables)}
-    columns = [
-        seen.lower,
-        seen.upper,
-        seen.entered,
-        seen.truncated_at,
-        0 * seen.path if seen.mode is None else seen.mode,
-    ]
+    (columns, count), position = test.outcomes, {variable.name: k for k, variable in enumerate(test.variables)}
     if stresses:
         columns += list(test.stresses_at_end[:, [position[name] for name in stresses]].T)
-    return pd.Series(seen.count).groupby([np.asarray(column, dtype=float) for column in columns]).sum()
+    return pd.Series(count).groupby([np.asarray(column, dtype=float) for column in columns]).sum()
 
 
 def _differ(first: LifeTest, second: LifeTest, stresses: Sequence[str] = ()) -> bool:
@@ -35,9 +28,12 @@ def require_same_outcomes(tests: Mapping[str, LifeTest]) -> None:
     first, *others = tests
     for label in others:
         if _differ(tests[first], tests[label]):
+            what = "times, censoring, truncation, counts or modes"
+            if not (tests[first].problem.has_lives and tests[label].problem.has_lives):
+                what = "readings, thresholds or known starts"
             raise DataError(
-                f"{label!r} and {first!r} are fits of different data (their times, censoring, truncation, counts or "
-                "modes differ), so their likelihoods cannot be compared.",
+                f"{label!r} and {first!r} are fits of different data (their {what} differ), so their likelihoods "
+                "cannot be compared.",
                 "Fit each model to the same rows.",
             )
 

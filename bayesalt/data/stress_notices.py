@@ -66,7 +66,8 @@ def of_fit(test: LifeTest, estimate: Estimate, assumed: Collection[int] = ()) ->
         if not _could_be_kelvin(variable, values) or of_test(variable, values):
             continue
         as_celsius, as_kelvin = _energies(test, estimate, k)
-        unmeasured = test.problem.seen.failures < _FEW_FAILURES or not _entries_of(test, variable).isdisjoint(assumed)
+        too_few = test.problem.has_lives and test.problem.seen.failures < _FEW_FAILURES
+        unmeasured = too_few or not _entries_of(test, variable).isdisjoint(assumed)
         if as_celsius > np.interp(values.max(), _HOTTEST_TESTED, _SUSPECT_ENERGY):
             evidence = f" As °C they give an activation energy of {as_celsius:.2g} eV; as kelvin, {as_kelvin:.2g} eV."
             found.append(_looks_like_kelvin(variable, values, evidence))

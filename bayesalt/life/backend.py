@@ -107,6 +107,11 @@ def logsumexp(values: Array) -> Array:
     return top + np.log(np.exp(values - top[..., None]).sum(axis=-1))
 
 
+def sum_by(values: Array, of: Array, first: Array) -> Array:
+    """The sums of runs along the last axis, given each entry's run and each run's first entry."""
+    return np.add.reduceat(values, first, axis=-1)
+
+
 def sum_before(values: Array) -> Array:
     """For each entry, the sum of those before it along the last axis."""
     return join([np.zeros_like(values[..., :1]), np.cumsum(values[..., :-1], axis=-1)])

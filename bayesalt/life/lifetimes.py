@@ -20,6 +20,7 @@ _PANEL_HAZARDS = np.array([1e-12, 1e-7, 1e-4, 3e-3, 0.03, 0.15, 0.5, 1.0, 2.0, 3
 _GAUSS = np.polynomial.legendre.leggauss(10)
 _MOST_CUTS = 400  # of more changes of stress than this, an even choice will do: the rest average out
 _LOG_TIMES = (-400.0, 700.0)  # a quantile is sought between these, near the ends of floating point
+_ALL_TIME = (1e-300, 1e300)
 _LAST_LOGIT = 36.0  # past this, a time on (0, 1) rounds to 1
 _MOST_STEPS = 200  # halving alone crosses that range to 1e-13 in about 55
 _NONE_FAILED = 1e-12  # a cumulative hazard that stands for the start of an axis that has none
@@ -132,6 +133,8 @@ class Lifetimes:
     def _evaluate(self, name: str, path: Array, time: Array, before: float, after: Array) -> Array:
         """A formula of the distribution, with the given limits outside the range of lives."""
         axis = self.life.axis
+        if self.life.open_ended:
+            time = np.clip(time, *_ALL_TIME)
         early, late = time <= axis.low, time >= axis.high
         if not (early.any() or late.any()):
             return getattr(self.distribution, name)(self.schedule.locate(path, time))
@@ -260,7 +263,9 @@ class Lifetimes:
             return self._full(family.mean(*self.modes[0].in_segment(path)), path)
         start = self.quantile(path, np.full(len(path), _NONE_FAILED))
         endless = start == np.inf
-        return np.where(endless, np.inf, start + self.mean_residual(path, np.where(endless, 1.0, start)))
+        age = np.where(endless, 1.0, start)
+        left = np.exp(self.log_sf(path, age)) if self.life.open_ended else 1.0
+        return np.where(endless, np.inf, start + left * self.mean_residual(path, age))
 
     def mean_residual(self, path: Array, age: Array) -> Array:
         """The mean life left at `age`: the area under S, in panels cut at quantiles and at changes of stress."""

@@ -30,6 +30,14 @@ class Parameter(NamedTuple):
     extra: Extra | None = None
 
 
+class Coordinate(NamedTuple):
+    """An entry of theta that is some other quantity than the parameter which is reported for it."""
+
+    variable: str  # in the PyMC model
+    words: str  # which follow the parameter's name
+    link: Link
+
+
 @dataclass(frozen=True, eq=False)
 class Mode:
     """One way to fail. Most models have just one, with no label."""
@@ -154,6 +162,16 @@ class Mode:
     def anchors_name(self) -> str:
         """A compiled model is given its anchors as data, under this name in `Values`."""
         return self.named("anchors of terms")
+
+    @property
+    def anchors(self) -> dict[str, Any]:
+        """What its formulas take from the data besides the terms, by name in `Values`."""
+        return {} if self.curved is None else {self.anchors_name: self.curved.anchors}
+
+    @property
+    def coordinates(self) -> dict[str, Coordinate]:
+        """By the name of a parameter."""
+        return {}
 
     def _constants(self, values: Values) -> tuple[list[Tensor], Anchors]:
         assert self.curved is not None

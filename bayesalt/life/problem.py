@@ -1,26 +1,35 @@
-"""What estimators take: a life model and its data, as arrays."""
+"""What estimators take: a model and its data, as arrays."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from bayesalt.errors import DataError
 from bayesalt.life import backend, lots
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.likelihood import unit_loglik
 from bayesalt.life.links import IDENTITY
+from bayesalt.life.mode import Values
 from bayesalt.life.observations import Observations
 from bayesalt.life.rows import Rows, arrange
-from bayesalt.life.schedule import Schedule
+from bayesalt.life.schedule import Schedule, Segments
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
+from bayesalt.messages import Notice
 
 _ENTRIES_AT_ONCE = 400_000  # arrays of this size stay near the processor's cache
 _NUDGE = 0.01  # of a standard error, for differences
+NO_LIVES = Notice(
+    "needs-lives",
+    "works on times to failure, and a degradation test has readings instead.",
+    "docs/degradation.md lists what takes a degradation fit.",
+)
 
 
 def in_batches(function: Callable[[Array], Array], theta: Array, cost: int) -> Array:
@@ -46,15 +55,72 @@ def _spread_of_times(seen: Observations, time: Array) -> float:
     return float(spread) or 1.0
 
 
+class Observed(NamedTuple):
+    """The observed variable of the PyMC model."""
+
+    name: str
+    dimension: str
+    values: Array
+
+
+class Latent(NamedTuple):
+    """Standard normal effects that the sampler draws, though theta does not hold them."""
+
+    name: str
+    dimension: str
+    size: int
+    spread: int  # the entry of theta that is the log of their scale
+    modes: Callable[[Array], tuple[Array, Array]]  # thetas -> each one's mode given the data, and its spread there
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A life model and its data, as arrays."""
+    """A model and its data, as arrays: here times to failure, and in `degradation` readings.
+
+    Estimators, priors and predictions need only `life`, `schedule` and `fixed`, and what another kind of data then
+    answers for itself: `allows`, `rows`, `compact`, `units`, `followed`, `reached`, `location_and_spread`, `degrees`,
+    `cost`, `loglik`, `latent`, `observed` and `row_loglik`. It registers its search with `search_for`. Whatever reads
+    `seen` is for times to failure alone, and first asks `has_lives` or `require_lives`.
+    """
 
     life: Life
     schedule: Schedule
     seen: Observations
     fixed: dict[int, float] = field(default_factory=dict)  # entries of theta that are assumed
     describe: Callable[[int], str] = "segment {}".format  # a segment's stresses, for messages
+
+    has_lives: ClassVar[bool] = True
+
+    def require_lives(self, what: str) -> None:
+        """Refuse, by its name, something that has no meaning without times to failure."""
+        if not self.has_lives:
+            raise DataError(f"{what} {NO_LIVES.cause}", NO_LIVES.remedy)
+
+    @property
+    def units(self) -> int:
+        return self.seen.units
+
+    @property
+    def followed(self) -> tuple[Array, Array]:
+        """The path of each unit, or row of like units, and how long it was watched."""
+        return self.seen.path, self.seen.last_seen
+
+    @property
+    def degrees(self) -> float:
+        """Of the Student's t that Wald limits take. Lots have their own for each quantity."""
+        return np.inf
+
+    @property
+    def latent(self) -> Latent | None:
+        return None
+
+    @property
+    def observed(self) -> Observed:
+        return Observed("time", "row", self.seen.time)
+
+    def row_loglik(self, xp: Backend, values: Values, segments: Segments, rows: Any) -> Tensor:
+        """For each observed value, given any effects. `segments` and `rows` are its own, or stand for them."""
+        return rows.count * unit_loglik(xp, self.life.distribution(xp, values, segments), rows)
 
     @cached_property
     def free(self) -> list[int]:

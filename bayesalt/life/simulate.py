@@ -94,5 +94,13 @@ class Simulator:
             learnt &= rng.random(len(run)) >= blank
         return np.where(learnt, mode, UNKNOWN_MODE)
 
+    def observed(self, theta: Array, rng: np.random.Generator) -> Array:
+        """A draw of the problem's observed values: for each row, the time of its first unit."""
+        return self.run(theta, rng).time[self._first_units]
+
+    @cached_property
+    def _first_units(self) -> Array:
+        return np.searchsorted(self.problem.seen.row_of_unit, np.arange(len(self.problem.seen)))
+
     def replicate(self, theta: Array, rng: np.random.Generator, new_lots: bool = False) -> Problem:
         return self.problem.with_observations(self.run(theta, rng, new_lots).compact())

@@ -9,6 +9,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from operator import and_
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from bayesalt.life.curved import LawConstant
 from bayesalt.life.exposure import EXPOSURES, Constant, Distribution, Exposure
 from bayesalt.life.families import Extra, Family
 from bayesalt.life.links import IDENTITY, Link
-from bayesalt.life.mode import Mode, Parameter, Values
+from bayesalt.life.mode import Coordinate, Mode, Parameter, Values
 from bayesalt.life.observations import Observations
 from bayesalt.life.populations import POPULATIONS, Population
 from bayesalt.life.schedule import Segments, Terms
@@ -33,6 +34,8 @@ class Life:
     exposure: str | None = None  # None if the test's stress was constant; a profile then acts cumulatively
     lots: int = 0
     population: Population = POPULATIONS["single"]
+
+    open_ended: ClassVar[bool] = False  # the family itself may put lives at time 0, or at infinity
 
     @property
     def rule(self) -> type[Exposure]:
@@ -165,6 +168,14 @@ class Life:
     def shape(self) -> Hashable:
         """All that decides which formulas are evaluated. Models of one shape differ only in their arrays."""
         return tuple(mode.key for mode in self.modes), self.exposure, self.lots, self.population.name
+
+    def coordinate(self, index: int) -> Coordinate | None:
+        """What this entry of theta is, if that is not its parameter."""
+        parameter = self.parameters[index]
+        return self.modes[parameter.mode].coordinates.get(parameter.name)
+
+    def link_in_theta(self, index: int) -> Link:
+        return (self.coordinate(index) or self.parameters[index]).link
 
     def indices(self, mode: int, *roles: str) -> list[int]:
         """The entries of theta that have these roles in a mode, in its own order, with any that it shares."""

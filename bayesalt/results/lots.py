@@ -76,7 +76,10 @@ def critical_values(problem: Problem, estimate: Estimate, slopes: Array, outside
     """
     between = _between(problem, estimate)
     if between is None:
-        return np.full(slopes.shape[1], -special.ndtri(outside))
+        known = problem.degrees == np.inf
+        return np.full(
+            slopes.shape[1], -special.ndtri(outside) if known else -special.stdtrit(problem.degrees, outside)
+        )
     degrees = max(between.degrees, 1.0)  # with none there would be no limits at all, and `of_maximum` says so
     part = np.nan_to_num(((between.share.T @ slopes) ** 2).sum(axis=0) / (slopes**2).sum(axis=0))
     scaled = part * problem.life.lots / degrees

@@ -66,7 +66,7 @@ def _distant_baselines(problem: Problem) -> list[Notice]:
 
 
 def _rough_shares(problem: Problem, estimate: Estimate) -> list[Notice]:
-    if problem.seen.mode is None:
+    if not problem.has_lives or problem.seen.mode is None:
         return []
     with backend.quiet():
         if not quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.rows) > _ROUGH:
@@ -115,6 +115,8 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
 
 
 def _few_failures(problem: Problem) -> list[Notice]:
+    if not problem.has_lives:
+        return []
     if problem.life.population.kinds:  # no row says which it is from, so the search counts each one's
         return []
     found = []
@@ -147,7 +149,7 @@ def _fits_nearly_as_well(problem: Problem, estimate: Estimate, start: Array, hel
 def _hidden_long_lives(problem: Problem, estimate: Estimate) -> list[Notice]:
     """A warning if, under right truncation, a far longer life fits nearly as well."""
     intercept = problem.life.indices(0, "intercept")[0]
-    if problem.seen.truncation is None or intercept not in problem.free:
+    if not problem.has_lives or problem.seen.truncation is None or intercept not in problem.free:
         return []
     start = estimate.theta.copy()
     start[intercept] += _FAR_LONGER * problem.location_and_spread[1]
@@ -242,7 +244,9 @@ def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) 
     if not abs(value - middle) > np.hypot(prior_reach, _CONFLICT * np.linalg.norm(np.nan_to_num(slopes))):
         return None
     if stated is None:
-        whose, name, link = "the default", life.names[index], life.parameters[index].link
+        whose, name, link = "the default", life.names[index], life.link_in_theta(index)
+        if (coordinate := life.coordinate(index)) is not None:
+            name += f"{coordinate.words},"
     else:
         whose, name, link = "your", stated.name, stated.link
         value = -value if stated.reciprocal else value

@@ -1,5 +1,7 @@
 """Which search a problem needs."""
 
+from functools import singledispatch
+
 from bayesalt.life import support
 from bayesalt.life.problem import Problem
 from bayesalt.search.corner import Corner
@@ -9,7 +11,9 @@ from bayesalt.search.steps import StepShapes
 from bayesalt.search.threshold import Threshold
 
 
+@singledispatch
 def search_for(problem: Problem) -> Search:
+    """Another kind of problem registers its own."""
     if problem.life.bounded and problem.seen.failures:  # only a failure can stand in a bound's way
         return Corner(problem) if support.threshold_entry(problem) is None else Threshold(problem)
     if problem.life.population.kinds:

@@ -79,7 +79,7 @@ def aliasing(problem: Problem, settled: Collection[int] = ()) -> Notice | None:
     life, seen, reached = problem.life, problem.seen, np.flatnonzero(problem.reached)
     if life.rule.levels_off:  # a level that no unit reached is a level without failures, and has that message
         reached = np.arange(len(problem.reached))
-    elif min(len(reached), len(seen)) > _MANY:
+    elif problem.has_lives and min(len(reached), len(seen)) > _MANY:
         some = problem.with_observations(seen.select(np.arange(0, len(seen), 4 * len(seen) // _MANY)))
         if aliasing(some, settled) is None:
             return None
@@ -111,7 +111,7 @@ def _terms_met(problem: Problem, mode: int, segments: Array) -> Terms:
 
 
 def require_failures(problem: Problem) -> None:
-    if not problem.free:
+    if not problem.free or not problem.has_lives:
         return
     if not problem.seen.failures:
         raise NoMaximum(

@@ -48,6 +48,9 @@ def basis(problem: Problem) -> Array:
 def _basis(problem: Problem) -> Array:
     life, spread = problem.life, problem.location_and_spread[1]
     columns = np.eye(life.size)
+    for index, parameter in enumerate(life.parameters):
+        if parameter.extra is not None:
+            columns[index, index] = parameter.extra.step
     for index, constant in life.constants.items():
         columns[index, index] = constant.unit
     for number, mode in enumerate(life.modes):

@@ -118,6 +118,8 @@ def _is_flat_in_rate(problem: Problem, statements: Statements) -> bool:
 
 
 def _factor(problem: Problem, statements: Statements) -> Factor:
+    if not problem.has_lives:
+        return "none"
     if _is_flat_in_rate(problem, statements):
         return "rate"
     if problem.life.population.kinds:  # the test's units are not all of either population, as the other factors assume
@@ -138,6 +140,8 @@ def _would_be_tilted(problem: Problem, index: int) -> bool:
 
 def where_it_holds(life: Life, index: int) -> str:
     """The words that follow a parameter's name if its default prior is not on the value reported."""
+    if (own := life.coordinate(index)) is not None:
+        return own.words
     parameter = life.parameters[index]
     mode = life.modes[parameter.mode]
     scaled = compress(mode.curved.columns, mode.curved.scaled) if mode.curved else ()
@@ -162,7 +166,7 @@ def describe(problem: Problem, prior: Beliefs) -> dict[str, str]:
 
 
 def _describe_default(problem: Problem, defaults: Defaults, index: int) -> str:
-    link = problem.life.parameters[index].link
+    link = problem.life.link_in_theta(index)
     if index in problem.fixed:
         return "cancels from the model"
     if index not in defaults.normal:

@@ -42,7 +42,7 @@ def marginals(problem: Problem, prior: Beliefs, theta: Array) -> Iterator[Margin
         if stated is None:
             if normal is not None:
                 name = parameter.name + where_it_holds(life, index)
-                yield Marginal(name, parameter.link, theta[:, index], _normal(*normal))
+                yield Marginal(name, life.link_in_theta(index), theta[:, index], _normal(*normal))
             continue
         sign = -1 if stated.reciprocal else 1
         draws = sign * stated.on_link(life, theta, index)

@@ -22,6 +22,8 @@ def _levels_off(problem: Problem) -> str | None:
         by_level = parameter.role == "sigma_coef" and life.rule.levels_off
         if by_level or (parameter.extra is not None and parameter.extra.levels_off):
             return f"The likelihood levels off towards a limit of {parameter.name}."
+    if not problem.has_lives:
+        return "The likelihood levels off as the drift slows to nothing."
     if _truncation_hides_long_lives(problem):
         return "Under right truncation, the likelihood levels off as life grows long."
     for number, mode in enumerate(life.modes):

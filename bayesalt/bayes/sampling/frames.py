@@ -24,7 +24,10 @@ _jitable = register_jitable(error_model="numpy")
 
 
 class Frames(NamedTuple):
-    """For n coordinates, a frame has n + 2 rows: a matrix, a centre, and factors of the matrix's determinant."""
+    """For n coordinates, a frame has n + 2 rows: a matrix, a centre, and factors of the matrix's determinant.
+
+    Any coordinates of z after those n are x's own.
+    """
 
     table: Array
     origin: int  # the frame at z[0] = 0
@@ -83,9 +86,9 @@ def _blend(lead: float, count: int, origin: int, which: int) -> tuple[int, float
 @_jitable
 def place(table: Array, origin: int, z: Array, x: Array) -> None:
     """Set x from z."""
-    n = len(z)
-    for i in range(n):
-        x[i] = 0.0
+    n = table.shape[2]
+    for i in range(len(z)):
+        x[i] = 0.0 if i < n else z[i]
     for which in (-1, 0, 1):
         k, weight, _ = _blend(z[0], len(table), origin, which)
         for i in range(n if weight else 0):
@@ -98,9 +101,9 @@ def place(table: Array, origin: int, z: Array, x: Array) -> None:
 @_jitable
 def pull_back(table: Array, origin: int, z: Array, gradient: Array, z_gradient: Array) -> float:
     """Set the gradient in z from that in x, with the Jacobian's own part. Return the log Jacobian, less a constant."""
-    n, count, log_jacobian = len(z), len(table), 0.0
-    for j in range(n):
-        z_gradient[j] = 0.0
+    n, count, log_jacobian = table.shape[2], len(table), 0.0
+    for j in range(len(z)):
+        z_gradient[j] = 0.0 if j < n else gradient[j]
     for which in (-1, 0, 1):
         k, weight, slope = _blend(z[0], count, origin, which)
         for i in range(n if weight else 0):

@@ -5,14 +5,17 @@ import numpy as np
 from bayesalt.bayes import lot_coordinates
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.map import starting_points
+from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.bayes.sampling import frames
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
-from bayesalt.optimize.newton import Optimum, from_gradients, maximize
+from bayesalt.optimize.newton import Optimum, from_gradients, from_values, maximize
 from bayesalt.search import starts
 from bayesalt.search.choice import search_for
 
 _MOST_FOLLOWED = 40  # parameters; past that, the frames would cost more than they save
+_MOST_GUESSES = 4  # of the coordinates of latent effects, each at the mode that the last one gave
+_NO_POSTERIOR = "The priors give these data no probability, so there is no posterior.", "Widen the priors."
 # In units of the basis, each of which moves log life by about 1:
 _CAUTIOUS_STEP = 0.1  # where no mode was found, and tuning must lengthen the steps
 _LONGEST_STEP = 10.0  # where the mode is on a ridge or a kink, and its curvature says little
@@ -26,21 +29,51 @@ def fit_frames(density: Density) -> frames.Frames:
     def climb(x: Array) -> Optimum:
         return maximize(from_gradients(density, x, basis), x, basis)
 
+    if density.latent:
+        return _about_marginal_mode(density, basis, points[0])
     if has_effects:
         density.update(lot_coordinates.guess(problem, points[0]))
     climbs, admits = (climb(density.position(point)) for point in points), search_for(problem).admits
     found = max(climbs, key=lambda own: (np.isfinite(own.value) and admits(density.theta(own.theta)), own.value))
     if not np.isfinite(found.value):
-        raise FitError("The priors give these data no probability, so there is no posterior.", "Widen the priors.")
+        raise FitError(*_NO_POSTERIOR)
     if has_effects:
         density.update(lot_coordinates.guess(problem, density.theta(found.theta)))
         found = climb(found.theta)
     if found.outcome == "stuck":
         return frames.whitened(found.theta, _CAUTIOUS_STEP * basis)
-    root = found.root * np.minimum(1.0, _LONGEST_STEP / np.linalg.norm(np.linalg.solve(basis, found.root), axis=0))
+    root = _within_reach(found.root, basis)
     if has_effects or (leader := _leader(density, root)) is None:
         return frames.whitened(found.theta, root)
     return frames.following(density, found.theta, root, leader)
+
+
+def _about_marginal_mode(density: Density, basis: Array, start: Array) -> frames.Frames:
+    """One frame, of the parameters alone. Each latent effect keeps its own coordinate, so the cost grows as they do."""
+    problem, x = density.problem, density.position(start)
+    size, low_and_high = len(problem.free), starts.bounds(problem)
+
+    def in_numpy(stack: Array) -> Array:
+        return problem.loglik(stack) + log_prior(problem, density.prior, stack)
+
+    if not density.function.to_unbounded:
+        own = starts.basis(problem)
+        x = density.position(maximize(from_values(in_numpy, start, own), start, own, low_and_high, within=1e-3).theta)
+    # At the centre of their coordinates the effects are at their modes, so this climbs Laplace's marginal density.
+    for _ in range(_MOST_GUESSES):
+        density.update(lot_coordinates.guess(problem, density.theta(x)))
+        found = maximize(from_gradients(density, x, basis), x, basis, within=1e-3)
+        moved, x = np.linalg.lstsq(found.root, found.theta - x, rcond=None)[0], found.theta
+        if not np.abs(moved).max() > 1:
+            break
+    if not np.isfinite(found.value):
+        raise FitError(*_NO_POSTERIOR)
+    root = _CAUTIOUS_STEP * basis[:size] if found.outcome == "stuck" else _within_reach(found.root[:size], basis[:size])
+    return frames.whitened(x[:size], root)
+
+
+def _within_reach(root: Array, basis: Array) -> Array:
+    return root * np.minimum(1.0, _LONGEST_STEP / np.linalg.norm(np.linalg.solve(basis, root), axis=0))
 
 
 def _leader(density: Density, root: Array) -> int | None:

@@ -47,19 +47,20 @@ _STATS = {
 }
 
 # `table` points to a list of sizes, the frames, room for the outputs and then each array. The first sizes are the
-# number of frames, their origin and how many outputs are wanted. The return code is 0, or positive for a point that
-# counts as a divergence. It has no try block, which would take Numba a minute to analyse; were the density to raise,
-# the result stays NaN.
+# number of frames, their origin, their coordinates and how many outputs are wanted. The return code is 0, or positive
+# for a point that counts as a divergence. It has no try block, which would take Numba a minute to analyse; were the
+# density to raise, the result stays NaN.
 _LOG_DENSITY = """
 def log_density(size, position, slope, result, table):
     n = np.int64(size)
     sizes = carray(table[0], ({sizes},), np.int64)
-    frames, wanted = carray(table[1], (sizes[0], n + 2, n), np.float64), carray(table[2], (sizes[2],), np.float64)
+    frames = carray(table[1], (sizes[0], sizes[2] + 2, sizes[2]), np.float64)
+    wanted = carray(table[2], (sizes[3],), np.float64)
     z, z_gradient, x = carray(position, (n,)), carray(slope, (n,)), np.empty(n)
     place(frames, sizes[1], z, x)
     result[0] = np.nan
     value, gradient, outputs = density(x, {arrays})
-    for i in range(sizes[2]):
+    for i in range(sizes[3]):
         wanted[i] = outputs[i]
     result[0] = total = value.item() + pull_back(frames, sizes[1], z, gradient, z_gradient)
     for j in range(n):
@@ -68,8 +69,9 @@ def log_density(size, position, slope, result, table):
 """
 _RECORD = """
 def record(size, length, position, out, table):
-    n, sizes = np.int64(size), carray(table[0], (2,), np.int64)
-    place(carray(table[1], (sizes[0], n + 2, n), np.float64), sizes[1], carray(position, (n,)), carray(out, (n,)))
+    n, sizes = np.int64(size), carray(table[0], (3,), np.int64)
+    frames = carray(table[1], (sizes[0], sizes[2] + 2, sizes[2]), np.float64)
+    place(frames, sizes[1], carray(position, (n,)), carray(out, (n,)))
     return 0
 """
 
@@ -92,7 +94,7 @@ def _record_callback() -> Any:
 
 def _density_callback(function: Any, arrays: Sequence[Tensor]) -> Any:
     """A C function around a PyTensor function of (x, *arrays), for any arrays of these types and ranks."""
-    views, position = [], 3
+    views, position = [], 4
     for k, array in enumerate(arrays):
         shape = "".join(f"sizes[{position + axis}], " for axis in range(array.ndim))
         views.append(f"carray(table[{3 + k}], ({shape}), np.{array.dtype})")
@@ -113,7 +115,7 @@ def _density_callback(function: Any, arrays: Sequence[Tensor]) -> Any:
 def _table(arrays: Sequence[Array], own: frames.Frames, outputs: Array) -> tuple[Array, list[Array]]:
     """The callback's table of addresses, and what must stay alive while it is in use."""
     lengths = (length for array in arrays for length in array.shape)
-    sizes = np.array([len(own.table), own.origin, len(outputs), *lengths], dtype=np.int64)
+    sizes = np.array([len(own.table), own.origin, own.table.shape[2], len(outputs), *lengths], dtype=np.int64)
     held = [sizes, np.ascontiguousarray(own.table), outputs, *arrays]
     return np.array([array.ctypes.data for array in held], dtype=np.uintp), held
 
@@ -131,7 +133,7 @@ class _Compiled(Program):
         size = sum(variable.size for variable in self.graph.variables)
         x, gradient, value = np.empty(size), np.empty(size), np.empty(1)
         outputs = np.empty(self.graph.theta_size + size)
-        table, held = _table(arguments, frames.whitened(np.zeros(size), np.eye(size)), outputs)
+        table, held = _table(arguments, frames.whitened(np.zeros(1), np.eye(1)), outputs)
         call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(self.callback.address)
         addresses = [array.ctypes.data for array in (x, gradient, value, table)]
         one_at_a_time = threading.Lock()  # the chains' threads all call this for their starts, and ctypes frees the GIL

@@ -52,6 +52,11 @@ class Extra:
     limiting_family: str = ""  # what the family tends to as this and exp(mu) grow in proportion
 
     @property
+    def step(self) -> float:
+        """A large change in it, on the scale of its link."""
+        return 1.0
+
+    @property
     def is_sigma(self) -> bool:
         """A family's sigma is what `sigma=` and a shape for each step vary."""
         return self.name == "sigma"
