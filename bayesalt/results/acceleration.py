@@ -1,6 +1,7 @@
 """Acceleration factors: the ratio of a quantile of life at two sets of conditions, and how sure it is to be over 1."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy import special
@@ -12,11 +13,12 @@ from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import IDENTITY, LOG
 from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.messages import Notice
-from bayesalt.results import predictions
+from bayesalt.results import constants, fatigue, predictions
 from bayesalt.results.ageing import Ageing
 from bayesalt.results.query import Query
-from bayesalt.results.uncertainty import Limits, Quantities, summarise
+from bayesalt.results.uncertainty import Limits, Quantities, is_regular, summarise
 from bayesalt.sizes import require_within
 
 _OF_MEDIANS = Notice(
@@ -44,7 +46,7 @@ def query(
     first, second = np.divmod(np.arange(pairs), len(versus))
     pair, fraction = np.repeat(np.arange(pairs), len(fractions)), np.tile(fractions, pairs)
 
-    def log_ratios(part: slice) -> Quantities:
+    def log_ratios(part: slice | Array) -> Quantities:
         stressed = _log_lives(problem, estimate, at, at.path[first[pair[part]]], fraction[part], mode)
         used = _log_lives(problem, estimate, versus, versus.path[second[pair[part]]], fraction[part], mode)
         return lambda theta: used(theta) - stressed(theta)
@@ -52,6 +54,8 @@ def query(
     def rows(limits: Limits) -> tuple[Array, list[str]]:
         if limits.interval == "profile" and any(predictions.in_leaps(estimate, own) for own in (at, versus)):
             raise DataError("interval='profile' and a stress profile cannot be combined here.", "Use the posterior.")
+        for own in (at, versus):
+            constants.require_defined(problem, estimate, own)
         parts = predictions.batches(len(pair), estimate, limits)
         found = np.concatenate([summarise(problem, estimate, log_ratios(part), LOG, limits) for part in parts])
         if not np.isfinite(found[:, 0]).all():
@@ -59,7 +63,12 @@ def query(
             raise DataError(
                 f"There is no acceleration factor: {life} is negative or infinite, or past the end of its profile."
             )
-        return found, warnings
+        if problem.life.fatigue_limits and is_regular(estimate):
+            near, other = (fatigue.NearLimit(problem, estimate, own.schedule, limits, mode) for own in (at, versus))
+            share = np.maximum(near.share[at.path[first[pair]]], other.share[versus.path[second[pair]]])
+            found = near.mended(found, share, log_ratios, LOG)
+        of_limits = (constants.of_conditions(problem, estimate, own, limits, mode) for own in (at, versus))
+        return found, [*warnings, *chain(*of_limits)]
 
     labels = at.labels.iloc[first].reset_index(drop=True)
     if len(versus) > 1:
@@ -76,7 +85,18 @@ def query(
 
 def _holds_for_all_quantiles(problem: Problem, at: Conditions, versus: Conditions, mode: int | None) -> bool:
     scales_time = problem.life.scales_time if mode is None else problem.life.modes[mode].scales_time
+    if not _size_scales_time(problem, at, versus):
+        return False
     return scales_time and not any(own.paths.varies or not own.schedule.keeps_family for own in (at, versus))
+
+
+def _size_scales_time(problem: Problem, at: Conditions, versus: Conditions) -> bool:
+    """Only for a Weibull life is a change of size a change of the clock's speed."""
+    log_sizes = [own.schedule.terms[0].log_size for own in (at, versus)]
+    if not np.ptp(np.concatenate([np.zeros(1) if own is None else own for own in log_sizes])):
+        return True
+    family = problem.life.family
+    return family is not None and family.standard is SMALLEST_EXTREME
 
 
 def _log_lives(
@@ -84,7 +104,8 @@ def _log_lives(
 ) -> Quantities:
     """The log of each quantile on its path, in a form whose limits hold under changing stress too."""
     own = predictions.quantities(problem.life, _QUANTILE, at, path, p, mode)
-    if predictions.in_leaps(estimate, at):
+    # Smoothing carries each time to the first stress, at which nothing may fail if that is below a fatigue limit.
+    if predictions.in_leaps(estimate, at) and not problem.life.fatigue_limits:
         own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)
     return lambda theta: np.log(problem.life.axis.inverse(backend, own(theta)))
 

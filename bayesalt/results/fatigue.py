@@ -14,10 +14,11 @@ import numpy as np
 from bayesalt.classical.profile import profile_limit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.links import Link
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.schedule import Schedule
 from bayesalt.results.lots import critical_values
-from bayesalt.results.uncertainty import Limits, Quantities, linearised
+from bayesalt.results.uncertainty import Limits, Quantities, linearised, summarise
 from bayesalt.search import constants
 from bayesalt.search.objective import climb
 
@@ -69,7 +70,7 @@ def own_limits(problem: Problem, estimate: Estimate, index: int, outside: float,
 
 @dataclass(frozen=True)
 class NearLimit:
-    """What an estimate with a covariance says on the paths of a schedule. Limits are on the scale of their link."""
+    """What an estimate with a covariance says on the paths of a schedule."""
 
     problem: Problem
     estimate: Estimate
@@ -98,17 +99,33 @@ class NearLimit:
             margin = max(abs(self._critical) * float(np.linalg.norm(self._root[index])), 1e-300)
             with backend.quiet():
                 share = np.maximum(share, np.interp(above / margin, [_REGION_ALONE, _USUAL_ALONE], [1.0, 0.0]))
-        return share
+        return np.ceil(share) if self.limits.interval == "profile" else share
 
-    def wald(self, of_some: Callable[[slice], Quantities], count: int) -> Array:
-        """The lower and the upper limit of each quantity. `of_some` gives a run of them."""
-        parts = []
-        with backend.quiet():
-            for start in range(0, count, _AT_ONCE):
-                quantities = of_some(slice(start, start + _AT_ONCE))
-                values = np.concatenate([self._extremes(quantities, *own) for own in self._sliced()])
-                parts.append(np.column_stack([np.fmin.reduce(values), np.fmax.reduce(values)]))
-        ends = np.concatenate(parts)
+    def mended(self, usual: Array, share: Array, of_some: Callable[[Array], Quantities], link: Link) -> Array:
+        """Rows of estimate, se, lower and upper, with each one's `share` of its limits taken from here.
+
+        The `usual` rows are not read where that share is 1. `of_some` gives the quantities of some rows.
+        """
+        rows, limits = usual.copy(), self.limits
+        near, profile = np.flatnonzero(share), limits.interval == "profile"
+        step = 1 if profile else _AT_ONCE
+        for some in (near[start : start + step] for start in range(0, len(near), step)):
+            quantities, weight = of_some(some), share[some, None]
+            own = summarise(self.problem, self.estimate, quantities, link, Limits(limits.level, limits.side))
+            rows[some] = np.where(weight < 1, usual[some], own)
+            with backend.quiet():
+                ends, others = (
+                    self._profile(quantities) if profile else self._wald(quantities),
+                    link.forward(usual[some, 2:]),
+                )
+                ends = np.where((weight < 1) & np.isfinite(others), weight * ends + (1 - weight) * others, ends)
+                rows[some, 2:] = np.where(np.isin([-1, 1], limits.closed), link.inverse(backend, ends), own[:, 2:])
+        return rows
+
+    def _wald(self, quantities: Quantities) -> Array:
+        """The lower and the upper limit of each quantity, on the scale of its link."""
+        values = np.concatenate([self._extremes(quantities, *own) for own in self._sliced()])
+        ends = np.column_stack([np.fmin.reduce(values), np.fmax.reduce(values)])
         return ends if self._critical >= 0 else ends[:, ::-1]  # a one-sided limit at under 50% lies on the far side
 
     def _sliced(self) -> Iterator[tuple[Array, Array, Array]]:
@@ -137,10 +154,9 @@ class NearLimit:
         ends = np.diagonal(at(centres[:, None] + np.multiply.outer([1.0, -1.0], steps)), axis1=-2, axis2=-1)
         return ends.reshape(-1, ends.shape[-1])
 
-    def profile(self, quantity: Quantities) -> Array:
+    def _profile(self, quantity: Quantities) -> Array:
         """The lower and the upper limit of one quantity; an end that was not asked for is NaN."""
-        with backend.quiet():
-            ends = [self._profile_end(quantity, end) if end in self.limits.closed else np.nan for end in (-1, 1)]
+        ends = [self._profile_end(quantity, end) if end in self.limits.closed else np.nan for end in (-1, 1)]
         return np.array([ends])
 
     def _profile_end(self, quantity: Quantities, end: int) -> float:

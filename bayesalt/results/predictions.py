@@ -198,32 +198,13 @@ class Prediction:
         if not self.problem.life.fatigue_limits or not is_regular(self.estimate):
             return self._usual_rows(path, value)
         share, rows, warnings = self._near_limit.share[path], np.zeros((len(path), 4)), list[Notice]()
-        if self.limits.interval == "profile":
-            share = np.ceil(share)
         if (usual := share < 1).any():
             rows[usual], warnings = self._usual_rows(path[usual], value[usual])
-        if (near := share > 0).any():
-            rows[near] = self._rows_near_limit(path[near], value[near], rows[near], share[near, None])
-        return rows, warnings
+        return self._near_limit.mended(rows, share, lambda k: self._quantities(path[k], value[k]), self._link), warnings
 
     @cached_property
     def _near_limit(self) -> fatigue.NearLimit:
         return fatigue.NearLimit(self.problem, self.estimate, self.at.schedule, self.limits, self.mode)
-
-    def _rows_near_limit(self, path: Array, value: Array, usual: Array, share: Array) -> Array:
-        """Near a fatigue limit. The rest of each `share` of the limits comes from the `usual` rows."""
-        link, own = self._link, self._quantities(path, value)
-        rows = summarise(self.problem, self.estimate, own, link, Limits(self.limits.level, self.limits.side))
-        if self.limits.interval == "profile":
-            ends = self._near_limit.profile(own)
-        else:
-            ends = self._near_limit.wald(lambda part: self._quantities(path[part], value[part]), len(path))
-        with backend.quiet():
-            others = link.forward(usual[:, 2:])
-            ends = np.where((share < 1) & np.isfinite(others), share * ends + (1 - share) * others, ends)
-            for end in self.limits.closed:
-                rows[:, _COLUMN[end]] = link.inverse(backend, ends[:, _COLUMN[end] - 2])
-        return np.where((share < 1) & [True, True, False, False], usual, rows)
 
     def _usual_rows(self, path: Array, value: Array) -> tuple[Array, list[Notice]]:
         measure, warnings = self.measure, []
