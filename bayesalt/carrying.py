@@ -130,7 +130,8 @@ def _source(fit: Fit, theta: Array, root: Array, weight: float, is_chosen: bool,
 
     def along(directions: Array) -> Array:
         ahead, behind = (meanings.reported(test, theta + sign * _STEP * directions.T, {}) for sign in (1, -1))
-        return np.nan_to_num((ahead - behind).T / (2 * _STEP))
+        with backend.quiet():  # a parameter at an edge is infinite, and is not carried
+            return np.nan_to_num((ahead - behind).T / (2 * _STEP))
 
     slopes, lent = along(root), along(_ANY_SPREAD * np.eye(life.size)[:, list(fit.model.problem.fixed)])
     origins = {term.coefficient: term.origin for term in meanings.box_cox_terms(test)}

@@ -121,6 +121,8 @@ def fit(
         str | None, Option(metavar="SCHEME", help='How the test was stopped, as in "type1(1000)".')
     ] = None,
     priors: Annotated[str | None, Option(metavar="flat", help="Flat priors in place of the defaults.")] = None,
+    from_fit: Annotated[Path | None, Option(metavar="FILE.nc", help="A saved fit, as the prior.")] = None,
+    from_fit_weight: Annotated[float, Option(help="Under 1, it discounts that fit.")] = 1.0,
     prior: Annotated[
         list[str] | None,
         Option(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesalt.averaging import Average
+from bayesalt.carrying import from_fit
 from bayesalt.data.conditions import conditions
 from bayesalt.errors import DataError
 from bayesalt.files.output import write_together
@@ -98,7 +99,7 @@ def _asked(given: Given) -> dict[str, Any]:
 
 
 def _require_own_outputs(given: Given) -> None:
-    inputs = [given[name].resolve() for name in ("data", "profiles", "fleet") if given[name] is not None]
+    inputs = [given[name].resolve() for name in ("data", "profiles", "fleet", "from_fit") if given[name] is not None]
     values = (text.partition("=")[2].strip() for text in [*(given["at"] or []), *(given["versus"] or [])])
     inputs += [Path(value).resolve() for value in values if is_table(value)]
     csv, report, save = given["csv"], given["report"], given["save"]
@@ -110,6 +111,17 @@ def _require_own_outputs(given: Given) -> None:
             raise DataError(f"Writing to {target} would overwrite the data.", "Choose another name.")
     if report is not None and save is not None and report.resolve() == save.resolve():
         raise DataError(f"--report and --save both name {save}.", "Give each its own file.")
+
+
+def _priors(given: Given) -> Any:
+    stated = flags.priors(given["priors"], given["prior"])
+    if given["from_fit"] is None:
+        if given["from_fit_weight"] != 1:
+            raise DataError("--from-fit-weight discounts an earlier fit.", "Give --from-fit.")
+        return stated
+    if given["priors"]:
+        raise DataError("Give either --priors flat or --from-fit, not both.")
+    return from_fit(given["from_fit"], weight=given["from_fit_weight"]) | (stated or {})
 
 
 def _sheet(given: Given) -> Sheet:
@@ -133,7 +145,7 @@ def _models(given: Given) -> list[Model]:
     keywords |= {
         "profiles": sheet.profiles_or(profiles),
         "censoring": flags.scheme(given["censoring"]),
-        "priors": flags.priors(given["priors"], given["prior"]),
+        "priors": _priors(given),
         "mode_formulas": flags.mode_formulas(given["mode_formula"]),
         "where": flags.where(given["where"]),
         "codes": flags.codes(given["code"]),

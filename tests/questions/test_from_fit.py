@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from typer.testing import CliRunner
 
 import bayesalt as ba
 from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.cli import app
 
 LAW, ENERGY = "time ~ arrhenius(T) + log(V)", "arrhenius(T)"
 
@@ -151,6 +153,25 @@ def test_a_study_names_a_saved_fit_and_its_report_shows_the_prior(old, later, tm
 
     assert results.fits[0].model.priors == ba.from_fit(old, weight=0.5) | {"sigma": ba.fixed(0.4)}
     assert "from an earlier fit, at weight 0.5" in results.files[0].read_text(encoding="utf-8")
+
+
+def test_a_flag_names_a_saved_fit(old, later, tmp_path):
+    later.to_csv(tmp_path / "new.csv", index=False)
+    flags = ["--from-fit", old.save(tmp_path / "old.nc"), "--from-fit-weight", 0.5, "--save", tmp_path / "new.nc"]
+    flags += ["--family", "lognormal", "--method", "map"]
+    CliRunner().invoke(app, list(map(str, ["fit", tmp_path / "new.csv", LAW, *flags])))
+
+    assert ba.load(tmp_path / "new.nc").model.priors == ba.from_fit(old, weight=0.5)
+
+
+@pytest.mark.slow
+def test_two_posteriors_in_sequence_are_close_to_that_of_the_whole(old, later):
+    sequence = old.model.replace(data=later, priors=ba.from_fit(old.model.sample(seed=1))).sample(seed=1).summary()
+    whole = old.model.replace(data=pd.concat([old.model.data, later], ignore_index=True)).sample(seed=1).summary()
+
+    assert (abs(sequence["estimate"] - whole["estimate"]) < 0.3 * whole["se"]).all()
+    assert sequence["se"].tolist() == pytest.approx(whole["se"].tolist(), rel=0.1)
+    assert sequence["r_hat"].max() < 1.01
 
 
 def test_bad_arguments_are_refused(old):

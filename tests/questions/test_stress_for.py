@@ -89,6 +89,21 @@ def test_the_other_stresses_may_be_a_profile(black):
         black.stress_for(TEN_YEARS, 0.01, "T", profile.assign(J=2))
 
 
+def test_a_fatigue_strength_is_stromeyer_s_law_turned_round_and_tends_to_the_limit(with_normal_draws):
+    stress = np.repeat([270.0, 290, 320, 380], 10)
+    scatter = 0.2 * np.random.default_rng(1).standard_normal(40)
+    data = pd.DataFrame({"stress": stress, "time": np.exp(22 - 3 * np.log(stress - 240) + scatter)})
+    fit = ba.Model("time ~ fatigue_limit(stress)", data, "lognormal").mle()
+    intercept, slope, limit, _ = fit.summary()["estimate"]
+
+    lives = np.array([1e5, 1e7, 1e20])
+    found = fit.stress_for(lives, 0.5, "stress")["estimate"]
+    assert found.tolist() == pytest.approx(limit + np.exp((np.log(lives) - intercept) / slope), rel=1e-7)
+    posterior = with_normal_draws(fit)
+    endless, of_limit = posterior.stress_for(1e14, 0.5, "stress"), posterior.summary().loc["limit", LIMITS]
+    assert endless[LIMITS].iloc[0].tolist() == pytest.approx(of_limit.tolist(), abs=0.5)
+
+
 @pytest.fixture(scope="module")
 def peaked():
     """log life is 8 - (x - 1)²/4, with next to no scatter."""
