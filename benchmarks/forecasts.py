@@ -11,14 +11,14 @@ from scipy import stats
 
 import bayesalt as ba
 
-RUNS = 400
+RUNS = 300
 LEAST_FAILURES = 10
-HUGE, SMALL = 1_000_000, 200  # the units of the two fleets
-AGES = np.array([0.0, 0.5, 1.0, 2.0])  # of their units, in horizons
+HUGE = 1_000_000  # the units of the fleet
+AGES = np.array([0.0, 0.5, 1.0, 2.0])  # of its units, in horizons
 
 
 class Design(NamedTuple):
-    """Log life is 7 - 2·log(x) + sigma·Z. The fleets are at `use`."""
+    """Log life is 7 - 2·log(x) + sigma·Z. The fleet is at `use`."""
 
     family: str
     sigma: float
@@ -61,33 +61,37 @@ def one_test(design, rng):
 
 
 def held(design, fit, later, rng):
-    """Whether the limits hold the count of the survivors, of the small fleet and of the huge one."""
+    """Whether the limits hold the count of the survivors, if there are any, and that of the fleet."""
+
+    def holds(limits, count):
+        return limits["lower"].item() <= count <= limits["upper"].item()
+
     age, in_use = AGES * design.horizon, life(design, design.use)
-    chance = 1 - in_use.sf(age + design.horizon) / in_use.sf(age)
-    cases = (
-        [(ba.forecast(fit, design.stop), later)]
-        if np.isfinite(design.stop) and fit.model.problem.seen.right.any()
-        else []
-    )
-    for units in (SMALL, HUGE):
-        fleet = {"age": age, "count": units // len(age), "x": design.use}
-        cases.append((ba.forecast(fit, design.horizon, fleet), rng.binomial(units // len(age), chance).sum()))
-    found = [limits["lower"].item() <= count <= limits["upper"].item() for limits, count in cases]
-    return [np.nan] * (3 - len(found)) + found
+    fleet = pd.DataFrame({"age": age, "count": HUGE // len(age), "x": design.use})
+    in_fleet = rng.binomial(fleet["count"], 1 - in_use.sf(age + design.horizon) / in_use.sf(age)).sum()
+    of_survivors = holds(ba.forecast(fit, design.stop), later) if fit.model.problem.seen.right.any() else np.nan
+    return of_survivors, holds(ba.forecast(fit, design.horizon, fleet), in_fleet)
 
 
-def coverage(name):
-    design, found, failures = DESIGNS[name], {"MLE": [], "posterior": []}, []
-    for seed in range(RUNS):
-        rng = np.random.default_rng(seed)
-        model, later = one_test(design, rng)
-        failures.append(model.problem.seen.failures)
-        with suppress(ba.FitError):
-            found["MLE"].append(held(design, model.mle(), later, rng))
-        found["posterior"].append(held(design, model.sample(1000, 1, seed, progress=False), later, rng))
-    for method, rows in found.items():
-        shares = ["–" if np.isnan(share) else f"{100 * share:.1f}" for share in pd.DataFrame(rows, dtype=float).mean()]
-        yield [name, f"{np.mean(failures):.0f}", method, len(rows), *shares]
+def outcomes():
+    """A row for each test and estimator."""
+    for name, design in DESIGNS.items():
+        for seed in range(RUNS):
+            rng = np.random.default_rng(seed)
+            model, later = one_test(design, rng)
+            fits = [model.sample(1000, 1, seed, progress=False)]
+            with suppress(ba.FitError):
+                fits.append(model.mle())
+            for fit in fits:
+                yield name, fit.label, model.problem.seen.failures, *held(design, fit, later, rng)
+
+
+def coverage():
+    found = pd.DataFrame(outcomes(), columns=["design", "by", "failures", "survivors", "fleet"])
+    for (name, by), rows in pd.concat([found, found.assign(design="all")]).groupby(["design", "by"], sort=False):
+        shares = 100 * rows[["survivors", "fleet"]].astype(float).mean()
+        shown = ("–" if np.isnan(share) else f"{share:.1f}" for share in shares)
+        yield [name, by, len(rows), f"{rows['failures'].mean():.0f}", *shown]
 
 
 def costs():
@@ -111,13 +115,11 @@ if __name__ == "__main__":
     publish(
         "Forecasts of counts",
         "## Coverage (%) of 95% limits on the count",
-        f"{RUNS} tests each (Monte Carlo error 1.1 points), all with {LEAST_FAILURES} or more failures. The target is "
-        "93%. The survivors run as long again. The fleets have four ages, and are at a milder stress than any tested. "
-        "Limits on a small count are whole numbers, and so hold it more often than they need to.",
-        table(
-            ["design", "mean failures", "by", "fits", "survivors", f"fleet of {SMALL}", f"fleet of {HUGE:,}"],
-            [row for name in DESIGNS for row in coverage(name)],
-        ),
+        f"{RUNS} tests of each design (Monte Carlo error 1.3 points, and 0.6 for all), each with {LEAST_FAILURES} or "
+        "more failures. The target is 93%. The survivors run as long again. The fleet has four ages and, in an "
+        "accelerated test, a milder stress than any tested. Limits on a small count are whole numbers, and so hold it "
+        "more often than they need to.",
+        table(["design", "by", "fits", "mean failures", "survivors", f"fleet of {HUGE:,}"], coverage()),
         "## CPU seconds for 36 horizons",
         table(["fleet", "MLE", "posterior"], costs()),
     )

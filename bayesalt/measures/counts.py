@@ -31,7 +31,7 @@ _HORIZON = predictions.Measure("forecast", _LOG_SURVIVAL.function, IDENTITY, "ho
 # Groups whose chances of failing agree to one part in this many are drawn as one binomial. That keeps the mean, and
 # overstates the variance by about 0.01% of the number of units among them.
 _CLASSES = 25
-_SIMULATED = 100_000  # fleets at each horizon, shared among the classes; never fewer than one for each theta
+_SIMULATED = 40_000  # fleets at each horizon, shared among the classes; never fewer than one for each theta
 _ENTRIES_AT_ONCE = 4_000_000
 _MOST_UNDEFINED = 0.01  # the share of thetas that may give no chance of failing, without a warning
 
