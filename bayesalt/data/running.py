@@ -18,7 +18,7 @@ from bayesalt.life.backend import Array
 from bayesalt.messages import Notice, counted
 
 _MOST_AGES = 1000  # groups that are taken one by one
-_AGE_STEP = 0.01  # of more, those whose ages agree this closely are one group, which moves a count by about 0.001%
+_AGE_STEP = 0.03  # of more, those whose ages agree this closely are one group, which moves a count by under 0.01%
 
 
 @dataclass(frozen=True)

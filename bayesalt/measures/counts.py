@@ -32,7 +32,7 @@ _HORIZON = predictions.Measure("forecast", _LOG_SURVIVAL.function, IDENTITY, "ho
 # overstates the variance by about 0.01% of the number of units among them.
 _CLASSES = 25
 _SIMULATED = 40_000  # fleets at each horizon, shared among the classes; never fewer than one for each theta
-_ENTRIES_AT_ONCE = 4_000_000
+_ENTRIES_AT_ONCE = 400_000  # arrays of this size stay near the processor's cache
 _MOST_UNDEFINED = 0.01  # the share of thetas that may give no chance of failing, without a warning
 
 
@@ -88,7 +88,6 @@ def forecast(
     """
     limits, seed = Limits(level, side), choose_seed(seed)
     ends = checked_horizons(horizon, cumulative)
-    starts = 0 * ends if cumulative else np.append(0.0, ends[:-1])
     last_age = np.inf if warranty is None else require_positive("warranty", warranty)
     if fleet is None and at is not None:
         raise DataError("The test's survivors stay at their own stresses, so at= has no use.", "Give fleet= with it.")
@@ -104,7 +103,7 @@ def forecast(
     parts = []
     for weight, own in fit.parts:
         units = whole if own is fit.fullest else units_of(own)
-        parts.append(_Part(weight, own, units, np.stack([starts, ends]), last_age, seed))
+        parts.append(_Part(weight, own, units, ends, cumulative, last_age, seed))
         warnings += parts[-1].warnings
     found = np.array([_summary(parts, period, limits, seed) for period in range(len(ends))])
     if cumulative:  # a later limit is never the lower one, whatever the luck of the simulation
@@ -133,13 +132,15 @@ def plausible_for(fit: Fit, seed: int) -> Plausible:
 
 
 class _Part:
-    """One fit's share of a forecast. `periods` holds the start of each period, and then the end of each."""
+    """One fit's share of a forecast. A *period* ends at a horizon, and starts now or else at the horizon before."""
 
-    def __init__(self, weight: float, fit: Fit, units: Running, periods: Array, last_age: float, seed: int) -> None:
-        self.weight, self.fit, self.units = weight, fit, units
-        require_within("groups by horizons in a forecast", len(units.age) * periods.shape[1], "Round the stresses.")
-        ages = np.maximum(np.minimum(units.age + periods[..., None], last_age), units.age)
-        self._require_within_profiles(ages.max(axis=(0, 1)))
+    def __init__(
+        self, weight: float, fit: Fit, units: Running, ends: Array, cumulative: bool, last_age: float, seed: int
+    ) -> None:
+        self.weight, self.fit, self.units, self._cumulative = weight, fit, units, cumulative
+        require_within("groups by horizons in a forecast", len(units.age) * len(ends), "Round the stresses.")
+        ages = np.maximum(np.minimum(units.age + ends[:, None], last_age), units.age)
+        self._require_within_profiles(ages.max(axis=0))
         # Month by month, one group's age next month is another's now, so far fewer times are distinct.
         keys, place = np.unique(np.append(units.path + 1j * ages, units.path + 1j * units.age), return_inverse=True)
         self._log_survival = predictions.quantities(
@@ -164,9 +165,8 @@ class _Part:
         """For each theta, period and group, the chance that a unit which is running now fails in that period."""
         with backend.quiet():
             log_survival = self._log_survival(thetas)
-            now, (start, end) = log_survival[:, None, self._now], (log_survival[:, own] for own in self._within)
-            chances = np.exp(start - now) * -np.expm1(np.minimum(end - start, 0.0))
-            return np.where((start == -np.inf) & (now > -np.inf), 0.0, np.minimum(chances, 1.0))
+            by_end = -np.expm1(np.minimum(log_survival[:, self._within] - log_survival[:, None, self._now], 0.0))
+            return by_end if self._cumulative else np.maximum(np.diff(by_end, axis=1, prepend=0.0), 0.0)
 
     def _pool(self, thetas: Array, times: int) -> None:
         """Set `sizes` (periods, classes), and `means` (thetas, periods, classes): the failures expected in each."""

@@ -88,7 +88,7 @@ def test_a_row_for_each_of_many_units_is_grouped_by_age(known):
     age = np.random.default_rng(1).uniform(0, 2000, 200_000)
     found = ba.forecast(known, 100, {"age": age, "count": 1})
 
-    assert found["estimate"].item() == pytest.approx(failing(age, 100).sum(), rel=1e-5)
+    assert found["estimate"].item() == pytest.approx(failing(age, 100).sum(), rel=1e-4)
 
 
 def test_without_a_fleet_it_is_of_the_test_s_survivors():
