@@ -15,7 +15,7 @@ from bayesalt.files.reading import as_table
 from bayesalt.files.source import Source
 from bayesalt.files.units import require_one_unit, time_unit_in
 from bayesalt.life.backend import Array
-from bayesalt.messages import Notice, counted
+from bayesalt.messages import Notice, counted, listed
 
 _MOST_AGES = 1000  # groups that are taken one by one
 _AGE_STEP = 0.03  # of more, those whose ages agree this closely are one group, which moves a count by under 0.01%
@@ -81,18 +81,32 @@ def in_service(test: LifeTest, fleet: pd.DataFrame, at: At) -> Running:
     if not count.sum():
         raise DataError("The fleet has no units.", "Give a row for each age, with its count.")
     stresses = Source(fleet.drop(columns=[age_column, count_column]), "fleet")
-    where, row = _conditions_of(test, stresses, at)
+    own = _columns_of_conditions(test, stresses)
+    where, row = _conditions_of(test, Source(stresses.table[own], "fleet"), at)
+    # Any other column only describes the rows. But where at= stands in for a stress, it may be that one, misspelt.
+    if (
+        at is not None
+        and test.variables
+        and (unused := [name for name in stresses.table if name not in own and stresses.is_numeric(name)])
+    ):
+        cause = f"The fleet's {listed(map(repr, unused))} is not used: it is no stress of the model."
+        warning = Notice("unused-condition", cause, "If it is one, name it as the formula does.")
+        where = replace(where, warnings=[*where.warnings, warning])
     return Running(where, where.path[row], age, count).merged()
+
+
+def _columns_of_conditions(test: LifeTest, fleet: Source) -> list[Any]:
+    """Those of the model; and those that the data have too, which may be meant as stresses and are warned of."""
+    names = [name for variable in test.variables for name in (variable.name, variable.header)]
+    names += [str(name) for name in (test.lot_column, test.definition.groups, test.profiles and "profile") if name]
+    found = [column for name in names if (column := fleet.find(name)) is not None]
+    found += [name for name in fleet.table if test.source.find(str(name)) in test.unused_columns]
+    return list(dict.fromkeys(found))
 
 
 def _conditions_of(test: LifeTest, stresses: Source, at: At) -> tuple[Conditions, Array]:
     """The conditions of a fleet's rows, and which of them each row has."""
-    names = [name for variable in test.variables for name in (variable.name, variable.header)]
-    names += [str(name) for name in (test.lot_column, test.definition.groups, test.profiles and "profile") if name]
-    own = list(dict.fromkeys(column for name in names if (column := stresses.find(name)) is not None))
-    # A column that the data have too may be meant as a stress, and is warned of. Any other only describes the rows.
-    own += [name for name in stresses.table if name not in own and test.source.find(str(name)) in test.unused_columns]
-    table, rows = stresses.table[own], np.arange(len(stresses))
+    table, own, rows = stresses.table, list(stresses.table), np.arange(len(stresses))
     if at is None:
         for variable in test.variables if stresses.find("profile") is None else ():
             if stresses.find(variable.header) is None:

@@ -129,6 +129,8 @@ def test_at_gives_the_stresses_that_the_fleet_lacks(mle):
     beside, within = ba.forecast(mle, 2000, fleet, at=USE), ba.forecast(mle, 2000, fleet.assign(temperature=45))
     assert beside.equals(within)
     assert beside.attrs["warnings"] == mle.warnings
+    misspelt = ba.forecast(mle, 2000, fleet.rename(columns={"voltage": "volts"}), at=USE)
+    assert "The fleet's 'volts' is not used" in misspelt.attrs["warnings"][-1]
 
 
 @pytest.mark.parametrize(
