@@ -23,7 +23,7 @@ from bayesalt.errors import DataError, require_positive
 from bayesalt.files import cells
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG
-from bayesalt.messages import Notice, listed, nearest
+from bayesalt.messages import NO_LIMITS, Notice, listed, nearest
 from bayesalt.results import predictions, words
 from bayesalt.results.remaining import order_of
 from bayesalt.results.tables import COLUMNS, Table, rounded, table
@@ -105,7 +105,7 @@ def other_stresses(test: LifeTest, variable: Variable, at: At) -> At:
     if at is None:
         if others and test.paths.varies:
             raise DataError(f"at= gives no value for {listed(map(repr, others))}.", "Give one for each other stress.")
-        return conditions(test, None).labels[others] if others else {}
+        return conditions(test, None).labels[others].drop_duplicates() if others else {}
     if overlay.varies(at, [variable.name, variable.header]):
         cause = f"The conditions change {variable.name!r} over time or between units, so no one value can be sought."
         raise DataError(cause, "Leave that column out of them.")
@@ -239,8 +239,10 @@ class _Answer:
         slope = (after - before) / (2 * _STEP * gap)
         self.rises = after > before
         ends = [self._limit(stress, end, limits) if end in limits.closed else end * np.inf for end in (-1, 1)]
-        self.row = [stress, self._se(stress, slope), *ends]
-        self.warnings += [self._lacking(end, ends[end > 0]) for end in limits.closed if not np.isfinite(ends[end > 0])]
+        self.row = [stress, abs(self._se(stress, slope)), *ends]
+        if not any(Notice.of(text).code == NO_LIMITS for text in self.warnings):
+            lacking = (end for end in limits.closed if not np.isfinite(ends[end > 0]))
+            self.warnings += [self._lacking(end, ends[end > 0]) for end in lacking]
         if curve.turns:
             self._warn_of_turn(stress, [other for other, _ in roots if other != stress])
         if stress < 0 < tested.min() and not curve.variable.temperature_unit:

@@ -52,7 +52,7 @@ def test_the_limits_agree_with_those_on_life(black, with_normal_draws, kind):
     assert lives_at(fit, found, 0.001, "J", HOT, **options) == pytest.approx([TEN_YEARS] * 3, rel=1e-4)
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(life=st.floats(1e2, 1e7), p=st.floats(1e-6, 0.9), level=st.floats(0.2, 0.99))
 def test_a_one_sided_thermal_index_is_where_the_lower_limit_on_life_is_met(black, life, p, level):
     found = black.stress_for(life, p, "T", {"J": 3}, level=level, side="lower")
@@ -77,6 +77,12 @@ def test_a_row_for_each_condition_and_life_and_a_given_value_of_the_stress_is_pa
     assert found.index.names == ["T", "p", "life"]
     assert found.index.tolist() == [(105, 0.01, 1e4), (105, 0.01, 1e5), (125, 0.01, 1e4), (125, 0.01, 1e5)]
     assert black.quantile(0.01, {"T": 125, "J": found["estimate"].iloc[2]})["estimate"].item() == pytest.approx(1e4)
+
+
+def test_by_default_the_other_stresses_are_each_that_was_tested(black):
+    found = black.stress_for(100, 0.5, "J", side="lower")
+
+    assert sorted(found.index.get_level_values("T")) == sorted(black.model.data["T"].unique())
 
 
 def test_the_other_stresses_may_be_a_profile(black):

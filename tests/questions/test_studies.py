@@ -25,6 +25,7 @@ def assert_same(entry, table):
     assert pd.DataFrame(entry["rows"])[ESTIMATES].to_numpy() == pytest.approx(table[ESTIMATES].to_numpy())
 
 
+@pytest.mark.slow
 def test_a_study_s_answers_are_the_functions_own_for_a_fit_and_for_an_average(tmp_path):
     (tmp_path / "fleet.csv").write_text("age,count,supplier\n0,1000,A\n9000,500,B\n")
     questions = """
@@ -86,6 +87,22 @@ def test_flags_ask_the_same_and_a_one_sided_forecast_is_an_upper_limit():
     )
     assert record["comparison"][0]["rows"][0]["lower"] == pytest.approx(ratio["lower"].item())
     assert_same(record["forecast"][0], ba.forecast(fit, 500, side="upper"))
+
+
+@pytest.mark.slow
+def test_the_report_states_and_draws_each_answer(tmp_path):
+    fit, a = ba.Model(LAW, HERE / "suppliers.csv", sigma="~ supplier").mle(), {"T": 55, "supplier": "A"}
+    questions = {
+        "stress_for": {"stress": "T", "life": 20000, "p": 0.1},
+        "comparison": {"versus": {"supplier": "B"}, "p": 0.1},
+        "forecast": {"horizon": 1000, "every": 250},
+    }
+    page = ba.report(fit, path=tmp_path / "page.html", at=a, replicates=0, **questions).read_text(encoding="utf-8")
+
+    assert "the B10 life with supplier B is 0.78 times that with supplier A" in page
+    assert f"allows T of at most {fit.stress_for(20000, 0.1, 'T', a)['estimate'].item():.1f}" in page
+    assert f"we expect {ba.forecast(fit, 1000)['estimate'].item():.0f} to fail" in page
+    assert "There is no figure" not in page
 
 
 @pytest.mark.parametrize(

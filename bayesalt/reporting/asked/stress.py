@@ -71,7 +71,7 @@ class StressFor(Asked):
         row, rises = self.deciding(found), found.attrs["life_rises"]
         unit = self.variable.unit
         estimate, _, lower, upper = (f"{text}{'' if unit == '%' else ' '}{unit}".strip() for text in rounded_row(row))
-        place = f"at {self.place(row)}, " if self.place(row) else ""
+        place = f"for {self.place(row)}, " if self.place(row) else ""
         least = "least" if rises else "most"
         sentences = [
             naming.capitalised(f"{place}a {self._life(row)} allows {self.stress} of at {least} {estimate} ({label}).")
