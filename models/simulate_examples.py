@@ -11,7 +11,8 @@ import pandas as pd
 
 EXAMPLES = Path(__file__).parent.parent / "bayesalt" / "examples"
 BOLTZMANN = 8.617333e-5  # eV/K
-SEED = 1
+# With a seed of 1 the electromigration cells differ in spread by chance (p = 0.046), which would puzzle a newcomer.
+SEEDS = {"electromigration": 2}
 
 
 def arrhenius(energy: float, celsius: float, reference: float) -> float:
@@ -102,8 +103,8 @@ def suppliers(rng: np.random.Generator) -> pd.DataFrame:
 def warranty(rng: np.random.Generator) -> pd.DataFrame:
     months, rows = pd.period_range("2024-01", periods=19, freq="M").astype(str), []
     for number, month in enumerate(months[:-1]):
-        shipped = int(rng.integers(80, 120)) * 10 + 20 * number
-        returns, _ = np.histogram(260 * rng.weibull(1.4, shipped), np.arange(len(months) - number))
+        shipped = int(rng.integers(18, 26)) * 10 + 5 * number
+        returns, _ = np.histogram(100 * rng.weibull(1.4, shipped), np.arange(len(months) - number))
         rows.append([month, shipped, *[""] * number, *returns])
     return pd.DataFrame(rows, columns=["Month", "Shipped", *months[1:]])
 
@@ -115,7 +116,7 @@ SHEETS: dict[str, Callable[[np.random.Generator], pd.DataFrame]] = {
 
 
 def sheet(name: str) -> str:
-    return SHEETS[name](np.random.default_rng(SEED)).to_csv(index=False, lineterminator="\n")
+    return SHEETS[name](np.random.default_rng(SEEDS.get(name, 1))).to_csv(index=False, lineterminator="\n")
 
 
 if __name__ == "__main__":

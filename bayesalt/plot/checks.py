@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from bayesalt.checks.curves import cells
 from bayesalt.checks.nrr import nrr as run_nrr
@@ -111,6 +112,8 @@ def predictive(
         ax.vlines(curve.index[-1], *curve[["lower", "upper"]].iloc[-1], color=style.color(0), alpha=0.2, linewidth=6)
         ax.plot(curve.index[-1], curve["observed"].iloc[-1], "o", color=style.INK, markersize=3)
         ax.tick_params(labelsize="x-small")
+        ax.xaxis.set_major_locator(MaxNLocator(3))
+        ax.xaxis.set_major_formatter(lambda time, _: f"{time:,.10g}")
         failures = f"{counts['failures']:.0f} failed; replicates {counts['lower']:.0f} to {counts['upper']:.0f}"
         ax.set_title(
             style.text(f"{textwrap.fill(places.get(name, name), _TITLE_WIDTH)}\n{failures}"),

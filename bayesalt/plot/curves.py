@@ -25,6 +25,7 @@ from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
 # Use conditions differ from the cells, and from each other, in both colour and dashes.
 _USE_LINES = ((style.INK, "--"), (style.COLORS[9], "-."), (style.COLORS[11], ":"), (style.COLORS[8], (0, (8, 2))))
+_WIDEST = 10  # the factor in time by which a band is followed past its line
 _VISIBLE_WEIGHT = 0.2  # of an equal share; a candidate with less hardly shapes an average's band
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
 _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
@@ -177,8 +178,14 @@ class Paper:
         return style.finish(self.ax, label, "share failed", self.fit, at=at)
 
     def times(self, where: Conditions, last: float = 0.99) -> Array:
-        """For a line that runs to the foot of the paper."""
-        return span(self.fit, where, self.floor / 2, last)
+        """For a line that runs to the foot of the paper, and far enough on either side to show its band."""
+        time = span(self.fit, where, self.floor / 2, last)
+        if where.paths.varies or self.fit.model.problem.life.axis is not LOG:
+            return time
+        wider = np.geomspace(time[0] / _WIDEST, time[-1] * _WIDEST, 90)
+        rows = self.fit.measure(FAILED, wider, where, level=self.level)
+        on_paper = (rows["upper"] > self.floor / 2) & (rows["lower"] < min(last, rows["estimate"].max() * last))
+        return np.union1d(time, wider[on_paper.to_numpy()])
 
     def carried_points(self, where: Conditions, shade: str, label: str, rows: Array | None = None) -> None:
         """The units, or some `rows` of them, at their equivalent times under one condition."""

@@ -10,6 +10,7 @@ from bayesalt.data.conditions import At, Conditions
 from bayesalt.data.variables import Variable
 from bayesalt.errors import require_positive, require_probability
 from bayesalt.life.backend import Array
+from bayesalt.model import Model
 from bayesalt.plot import style
 from bayesalt.plot.curves import Paper, each_condition, span
 from bayesalt.predictor import Predictor
@@ -25,9 +26,9 @@ _LEAST_TOP = 0.03
 _MOST_OF_THE_UNITS = 0.997
 
 
-def _own_rows(fit: Predictor, where: Conditions) -> Array:
+def rows_like(model: Model, condition: Mapping[str, Any]) -> Array:
     """The observations of the same kind as a condition: those that share its categories, such as its supplier."""
-    paths, seen, condition = fit.model.test.paths, fit.model.problem.seen, where.condition(where.path[0])
+    paths, seen = model.test.paths, model.problem.seen
     alike = np.ones(len(paths), dtype=bool)
     for k, variable in enumerate(paths.variables):
         if variable.labels is not None and variable.name in condition:
@@ -100,7 +101,11 @@ def life_in_use(
         with_points = (
             len(fit.parts) == 1 and not where.paths.varies and where.schedule.keeps_family
         )  # no unit of a test is like a whole fleet
-        if with_points and (rows := _own_rows(fit, where)).tobytes() not in shown and len(rows):
+        if (
+            with_points
+            and (rows := rows_like(fit.model, where.condition(where.path[0]))).tobytes() not in shown
+            and len(rows)
+        ):
             shown.add(rows.tobytes())
             paper.carried_points(
                 where, style.color(k), "" if len(wanted) > 1 else "test failures, carried to use", rows

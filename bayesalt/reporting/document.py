@@ -88,7 +88,10 @@ class Section:
         """The first `words` columns are text, and the rest are numbers. With no rows there is no table."""
         if len(rows) > MOST_ROWS:
             caption += f" The first {MOST_ROWS} of {len(rows):,} rows."
-        header = [capitalised(name) if name.split(" ")[0].isalpha() and len(name) > 2 else name for name in header]
+        header = [
+            capitalised(name) if name.split(" ")[0].replace("-", "").isalpha() and len(name) > 2 else name
+            for name in header
+        ]
         cells = [[cell if isinstance(cell, str | tuple) else rounded(cell) for cell in row] for row in rows[:MOST_ROWS]]
         if cells:
             self.blocks.append({"kind": "table", "caption": caption, "header": header, "rows": cells, "words": words})

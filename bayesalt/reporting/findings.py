@@ -187,7 +187,9 @@ class Findings:
         if not subject.question.replicates:
             return Checks(None)
         if subject.model.problem.seen.units > _MOST_CHECKED_UNITS:
-            reason = f"A report runs the checks for up to {_MOST_CHECKED_UNITS:,} units; use ba.verdict."
+            reason = Notice(
+                "too-many", f"A report runs the checks for up to {_MOST_CHECKED_UNITS:,} units.", "Use ba.verdict."
+            )
             return Checks(None, [Skipped("verdict on the fit", reason)])
         from bayesalt.checks.verdict import verdict  # loading the checks would slow a command that runs none
 

@@ -8,6 +8,8 @@ from bayesalt.data.paths import describe
 from bayesalt.model import Model
 from bayesalt.results import naming, words
 
+_TWO_BRACKETS = re.compile(r"(\d years?)\) \(")  # a time's years, and then its estimator
+
 
 class Glossary:
     """Puts into words the headings, formulas, conditions and parameters' names that a sentence may quote.
@@ -32,7 +34,7 @@ class Glossary:
             own = self.entries[found[2]]
             return naming.capitalised(own) if found.start() == 0 and own.startswith("the ") else own
 
-        return words.with_powers(self._codes.sub(entry, text))
+        return words.with_powers(self._codes.sub(entry, _TWO_BRACKETS.sub(r"\1; ", text)))
 
 
 def _of_model(model: Model) -> dict[str, str]:

@@ -15,6 +15,7 @@ _LEAST_PPM = 0.001  # one in a billion: no test says anything of less
 _MOST_DECIMALS = 7  # of a reliability, which is enough to tell it from a requirement of 1 ppm
 _LONGEST_CODE = 3  # letters of a header such as "t" or "TTF", which is no word
 _LONGEST_LABEL = 36  # characters, of which two fit across a figure
+_LEAST_YEARS = {"months": 5.0, "years": math.inf}  # nobody needs telling what 24 months are
 _EXPONENT = re.compile(r"(?<![\w.])(\d(?:\.\d+)?)e([+-]\d\d+)\b")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -67,10 +68,10 @@ def time_label(test: LifeTest, unit: str) -> str:
 
 
 def unit_time(unit: str) -> str:
-    """'Unit-hours', for a total over the units."""
+    """'unit-hours', for a total over the units."""
     if name := standard_name(unit):
-        return f"Unit-{name}"
-    return f"Unit-time ({unit})" if unit else "Unit-time"
+        return f"unit-{name}"
+    return f"unit-time ({unit})" if unit else "unit-time"
 
 
 def in_years(time: float, unit: str) -> float:
@@ -81,7 +82,7 @@ def in_years(time: float, unit: str) -> float:
 def years(time: float, unit: str) -> str:
     """'10 years', for a long time in a smaller unit; otherwise nothing."""
     count = in_years(time, unit)
-    if standard_name(unit) == "years" or not 0.995 <= count < math.inf:  # 8,760 h is a year to an engineer
+    if not _LEAST_YEARS.get(standard_name(unit), 0.995) <= count < math.inf:  # 8,760 h is a year to an engineer
         return ""
     text = rounded(count, digits=2)
     return f"{text} year{'' if text == '1' else 's'}"
@@ -130,6 +131,13 @@ def brief_condition(test: LifeTest, values: Mapping[str, Any]) -> str:
     if len(whole) <= _LONGEST_LABEL or not all(own) or len(set(own)) < len(own):
         return whole
     return ", ".join(amount(value, units[name]) for name, value in values.items())
+
+
+def against(first: str, second: str) -> str:
+    """'supplier B against A', from 'supplier B' and 'supplier A'."""
+    name = first.partition(" ")[0]
+    is_level = "=" not in first and "," not in first and name != "the"
+    return f"{first} against {second.removeprefix(f'{name} ') if is_level else second}"
 
 
 def level(name: str, label: object) -> str:

@@ -71,7 +71,7 @@ class Comparison(Asked):
         return table(np.vstack(each), index=index, columns=each[0].columns, **each[0].attrs | {"warnings": warnings})
 
     def name(self, row: Row) -> str:
-        ratio = f"Ratio of {words.life_name(row['p'])} lives, {row['versus']} against {row['at']}"
+        ratio = f"Ratio of {words.life_name(row['p'])} lives, {words.against(row['versus'], row['at'])}"
         return ", ".join(filter(None, [ratio, row["conditions"]]))
 
     def cell_beside(self, row: Row, side: str) -> Cell:

@@ -71,7 +71,9 @@ class Forecast(Asked):
 
     def statement(self, found: Table, label: str) -> str:
         row, unit = rows_of(found)[-1], self.setting.unit
-        units = f"{counted(found.attrs['units'], 'unit')} {'still on test' if self.fleet is None else 'in service'}"
+        units = (
+            f"{counted(found.attrs['units'], 'unit')} {'that have not failed' if self.fleet is None else 'in service'}"
+        )
         within = f"within the next {words.duration(row['horizon'], unit)}"
         if self.warranty is not None:
             within += f", and by the age of {words.duration(self.warranty, unit)}"

@@ -30,7 +30,9 @@ _MOST_UNUSUAL = 15  # one unit in twenty is unusual by chance, so a longer list 
 def write(section: Section, findings: Findings) -> None:
     subject, verdict = findings.subject, findings.checks.verdict
     if verdict is None:
-        reasons = [skipped.reason for skipped in findings.checks.skipped] or ["No replicates were asked for."]
+        reasons = [section.cause(skipped.reason) for skipped in findings.checks.skipped] or [
+            "No replicates were asked for."
+        ]
         section.say(" ".join(["The checks of fit were not run.", *reasons]))
     else:
         section.say(verdict.headline)

@@ -26,11 +26,6 @@ def located(subject: Subject, condition: int, finding: str) -> str:
     return f"{among}{word} {subject.places[condition]}, {finding}"
 
 
-def _by(finding: str, label: str) -> str:
-    """The estimator shares the brackets of any years."""
-    return f"{finding[:-1]}; {label})" if finding.endswith(("year)", "years)")) else f"{finding} ({label})"
-
-
 def _values(subject: Subject, key: Key, row: Row) -> tuple[str, str, str]:
     """The estimate and its lower and upper limits, in words."""
     estimate, _, lower, upper = rounded_row(row)
@@ -56,7 +51,7 @@ def of_life(findings: Findings, key: Key) -> str:
 
     if not subject.model.problem.seen.failures:  # survivors give neither an estimate nor an upper limit
         row = predict(fit, subject.at, {key.quantity: [key.value]}, level=question.level, side="lower").rows[key]
-        least = _by(f"at least {_values(subject, key, row)[1]}", fit.label)
+        least = f"at least {_values(subject, key, row)[1]} ({fit.label})"
         finding = f"we are {sure} that {what} is {least}, if the model holds."
         return f"No unit failed, so only lower limits count. {located(subject, key.condition, finding)}"
 
@@ -66,7 +61,7 @@ def of_life(findings: Findings, key: Key) -> str:
     if not is_life and words.is_rare(1 - row["estimate"]):
         estimate, upper, lower = (words.estimated_share(1 - row[name]) for name in ("estimate", "lower", "upper"))
         finding, it = f"{estimate} of the units{lot} fail by {when}", "this share"
-    sentences = [located(subject, key.condition, _by(finding, fit.label) + ".")]
+    sentences = [located(subject, key.condition, f"{finding} ({fit.label}).")]
     if has_limits(row, side):
         side = OTHER_SIDE[side] if it == "this share" else side
         limits = f"between {lower} and {upper}" if side == "two" else limits_in_words(lower, upper, side)

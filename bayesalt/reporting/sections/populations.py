@@ -7,6 +7,7 @@ from bayesalt.reporting.document import Section, with_limits
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.sections.tables import more_predictions, prediction_rows
 from bayesalt.reporting.subject import Subject
+from bayesalt.results.words import life_name
 
 
 def write(section: Section, findings: Findings) -> None:
@@ -26,9 +27,9 @@ def _modes(section: Section, findings: Findings) -> None:
     if findings.mode_shares is None:
         return
     endless = np.isinf(subject.end)
-    asked = {"quantile": [0.1] if endless else [], "reliability": subject.mission}
+    asked = {"quantile": [subject.headline_p or 0.1] if endless else [], "reliability": subject.mission}
     for mode in findings.mode_shares.index:
-        by_fit = more_predictions(section, subject, asked, mode=mode)
+        by_fit = more_predictions(section, subject, subject.fits, asked, mode=mode)
         rows += prediction_rows(subject, by_fit[0].rows, by_fit, f"by {mode} alone")
     section.table("Each failure mode as if the others were removed.", ["", *subject.labels], rows)
     until = "the B10 life in use" if endless else "the B10 life in use, or to the end of the profile"
@@ -48,11 +49,11 @@ def _lots(section: Section, findings: Findings) -> None:
         section.skip("plot of the lots", "It is drawn at a constant use condition.")
         return
     place = f", at {subject.places[findings.pictured]}" if subject.several else ""
-    caption = (
-        f"The B10 life of each tested lot, and of a new one{place}. The tables are for a new lot unless one is named."
-    )
+    p = subject.headline_p or 0.1
+    caption = f"The {life_name(p)} life of each tested lot, and of a new one{place}."
+    caption += " The tables are for a new lot unless one is named."
     use = subject.conditions[findings.pictured]
-    section.figure(caption, plot.lots, subject.main, use, level=subject.question.level)
+    section.figure(caption, plot.lots, subject.main, use, p, level=subject.question.level)
 
 
 def _fraction(section: Section, findings: Findings) -> None:

@@ -15,13 +15,12 @@ from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.messages import counted
 from bayesalt.model import Model
 from bayesalt.plot.in_use import rate_limits
-from bayesalt.predictor import Predictor
 from bayesalt.reporting.document import MOST_CONDITIONS, Section
+from bayesalt.reporting.sections.use import FIT_LEVELS, equivalent_times, hours_in_use
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import naming, words
 from bayesalt.results.tables import rounded
 
-LEVELS = (0.6, 0.9)  # those that data sheets quote
 _ENERGY_STEP = 0.1  # eV, which is about how far handbooks differ for one mechanism
 _POINTS = 15  # on a curve against stress
 
@@ -56,12 +55,6 @@ def _is_plain(model: Model) -> bool:
     return has_constant_rate(model) and model.problem.free == [0] and model.problem.seen.truncation is None
 
 
-def _hours(fit: Predictor, use: dict[str, Any]) -> float:
-    """The unit-hours in use that the test is worth."""
-    carried = measures.equivalent_times(fit, use)
-    return float(carried["count"] @ (carried["equivalent"] - carried.get("equivalent_entry", 0.0)))
-
-
 @dataclass
 class Run:
     """The limits on FIT of a subject that `is_run`, and whose times are in hours."""
@@ -80,17 +73,20 @@ class Run:
         """The rate is averaged up to this age."""
         return max(self.subject.mission, default=0.0)
 
-    def limit(self, use: dict[str, Any], confidence: float) -> float:
+    def limit(self, use: dict[str, Any], confidence: float, hours: float | None = None) -> float:
+        """`hours` are what the test is worth at `use`, if they are known already."""
         fit = self.subject.answering
         if self._is_chi_squared:
-            return measures.constant_rate_limit(fit.model.problem.seen.failures, _hours(fit, use), confidence)
+            hours = float(equivalent_times(fit, use).sum()) if hours is None else hours
+            return measures.constant_rate_limit(fit.model.problem.seen.failures, hours, confidence)
         return measures.failure_rate(fit, self._age, use, average=True, level=confidence, side="upper")["upper"].item()
 
     @cached_property
     def limits(self) -> dict[int, list[float]]:
-        """At each use condition that is not a profile, for each of `LEVELS`."""
-        uses = self.subject.conditions
-        return {number: [self.limit(uses[number], level) for level in LEVELS] for number in self.subject.constant}
+        """At each use condition that is not a profile, for each of `FIT_LEVELS`."""
+        subject = self.subject
+        hours = {number: hours_in_use(subject, subject.answering, number) for number in subject.constant}
+        return {k: [self.limit(subject.conditions[k], level, hours[k]) for level in FIT_LEVELS] for k in hours}
 
     @property
     def harshest(self) -> int:
@@ -111,16 +107,16 @@ class Run:
             if seen.failures
             else f"None of the {counted(seen.units, 'unit')} failed"
         )
-        hours = rounded(_hours(subject.answering, subject.conditions[self.harshest]), digits=3)
+        hours = rounded(hours_in_use(subject, subject.answering, self.harshest), digits=3)
         return (
-            f"the {rate} is at most {usual} FIT with {LEVELS[0]:.0%} confidence, and {strict} FIT with {LEVELS[1]:.0%} "
-            f"({self._basis}). {outcome}, in a test worth {hours} unit-hours of that use. The acceleration "
-            f"{'and the constant rate are' if is_constant else 'is'} assumed, not measured."
+            f"the {rate} is at most {usual} FIT with {FIT_LEVELS[0]:.0%} confidence, and {strict} FIT with "
+            f"{FIT_LEVELS[1]:.0%} ({self._basis}). {outcome}, in a test worth {hours} unit-hours of that use. "
+            f"The acceleration {'and the constant rate are' if is_constant else 'is'} assumed, not measured."
         )
 
     def under_other_energies(self) -> str:
         """How far the limit moves with an activation energy that was assumed."""
-        fit, use = self.subject.main, self.subject.conditions[self.harshest]
+        fit = self.subject.main
         problem, terms = fit.model.problem, naming.terms(fit.model.test)
         thermal = [problem.life.names.index(name) for name, term in terms.items() if term.stress == "temperature"]
         if len(thermal) != 1 or not _is_plain(fit.model):
@@ -129,11 +125,11 @@ class Run:
         for energy in energies:
             theta = fit.estimate.theta.copy()
             theta[thermal[0]] = energy
-            hours = _hours(Fit(fit.model, replace(fit.estimate, theta=theta)), use)
-            rates.append(rounded(measures.constant_rate_limit(problem.seen.failures, hours, LEVELS[0]), digits=3))
+            hours = hours_in_use(self.subject, Fit(fit.model, replace(fit.estimate, theta=theta)), self.harshest)
+            rates.append(rounded(measures.constant_rate_limit(problem.seen.failures, hours, FIT_LEVELS[0]), digits=3))
         return (
-            f"With {energies[0]:.3g} eV in place of {problem.fixed[thermal[0]]:g}, the {LEVELS[0]:.0%} limit would be "
-            f"{rates[0]} FIT; with {energies[1]:.3g} eV, {rates[1]} FIT."
+            f"With {energies[0]:.3g} eV in place of {problem.fixed[thermal[0]]:g}, the {FIT_LEVELS[0]:.0%} limit "
+            f"would be {rates[0]} FIT; with {energies[1]:.3g} eV, {rates[1]} FIT."
         )
 
     def table(self, section: Section) -> None:
@@ -144,7 +140,7 @@ class Run:
         caption = (
             f"One-sided upper limits on the failure rate ({self._basis}). One FIT is one failure in 10⁹ unit-hours."
         )
-        section.table(caption, ["Use condition", *(f"FIT, {level:.0%} confidence" for level in LEVELS)], rows)
+        section.table(caption, ["Use condition", *(f"FIT, {level:.0%} confidence" for level in FIT_LEVELS)], rows)
 
     def figure(self, section: Section) -> None:
         """The limits against a stress, from the use to the test. The other stresses are as in use."""
@@ -161,9 +157,11 @@ class Run:
         if min(ends) == max(ends):
             return
         values = np.linspace(min(ends), max(ends), _POINTS)
-        curves = {level: np.array([self.limit(held | {variable.name: x}, level) for x in values]) for level in LEVELS}
+        curves = {
+            level: np.array([self.limit(held | {variable.name: x}, level) for x in values]) for level in FIT_LEVELS
+        }
         stress = float(used[0, k]) if np.ptp(used[:, k]) == 0 and split(use)[0] is None else None
-        marks = {level: (stress, rate) for level, rate in zip(LEVELS, self.limits[self.harshest], strict=True)}
+        marks = {level: (stress, rate) for level, rate in zip(FIT_LEVELS, self.limits[self.harshest], strict=True)}
         place = self.subject.places[self.harshest]
         caption = (
             f"The failure rate that the test shows at any constant {split_unit(variable.name)[0]}, and for {place}."

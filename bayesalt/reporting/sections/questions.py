@@ -12,7 +12,7 @@ from bayesalt.reporting.asked.forecast import Forecast
 from bayesalt.reporting.asked.stress import StressFor
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
-from bayesalt.results import naming
+from bayesalt.results import naming, words
 
 _POINTS = 40  # along a curve
 _MOST_LEADING_ROWS = 6
@@ -100,7 +100,7 @@ def _comparison(section: Section, answer: Answer, asked: Comparison) -> None:
     caption = ", ".join(
         filter(None, ["The ratio from early failures to late ones", pair.shared, f"by the {fit.label}."])
     )
-    section.figure(caption, plot.ratio, fit, p, ratios, asked.p, f"{pair.of_versus} against {pair.of_at}")
+    section.figure(caption, plot.ratio, fit, p, ratios, asked.p, words.against(pair.of_versus, pair.of_at))
 
 
 def _forecast(section: Section, answer: Answer, asked: Forecast, seed: int) -> None:

@@ -9,7 +9,7 @@ from bayesalt.fit import Fit
 from bayesalt.messages import listed
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.sections import leading, rivals
+from bayesalt.reporting.sections import leading, qualification, rivals
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import naming, words
 from bayesalt.results.tables import rounded
@@ -31,9 +31,15 @@ def write(section: Section, findings: Findings) -> None:
     )
 
 
+def _is_about_mission(subject: Subject) -> bool:
+    """No life is reached, or none was asked of a qualification run."""
+    is_rate = qualification.is_run(subject) and not subject.question.has_own_p
+    return bool(subject.mission) and (is_rate or not subject.p)
+
+
 def _extrapolation(section: Section, subject: Subject, p: float) -> None:
     """What holds at every use condition is said once."""
-    time, unit = None if subject.p else max(subject.mission), subject.question.unit
+    time, unit = max(subject.mission) if _is_about_mission(subject) else None, subject.question.unit
     places: dict[str, list[str]] = {}
     for (place, within), row in extrapolation(subject.main, subject.at, p, time).iterrows():
         text = row["statement"]
@@ -54,6 +60,8 @@ def _priors(section: Section, subject: Subject, posterior: Fit, p: float) -> Non
     need = subject.question.requirement
     times = {*subject.mission, need.time} if need else set(subject.mission)
     sensitivity = prior_sensitivity(posterior, subject.at, p, sorted(times))
+    if _is_about_mission(subject):
+        sensitivity = sensitivity[~sensitivity.index.str.startswith(f"B{100 * p:g} at ")]
     names = {code: name.label for code, name in naming.parameter_names(posterior.model.test).items()}
     sensitivity = sensitivity.rename(lambda code: names.get(code) or _with_unit(code, times, subject.question.unit))
     if len(moving := sensitivity.index[sensitivity["rests_on_prior"]]):

@@ -82,6 +82,8 @@ def sentence(findings: Findings, quantity: Quantity | None) -> str:
         return f"This model fits clearly better than the {tried} tried, which would put {_span(rows[1:], quantity)}."
     how = "clearly better" if own["delta_aic"] >= CLOSE_AIC else "about as well"
     finding = f"{len(rivals)} {'fits' if len(rivals) == 1 else 'fit'} {how}"
+    if {quantity.say(value) for value in rivals["estimate"]} == {quantity.say(own["estimate"])}:
+        return f"Of {tried} tried, {finding}, and would give the same answer."
     return (
         f"Of {tried} tried, {finding}, and would put {_span(rivals, quantity)}, against "
         f"{quantity.say(own['estimate'])} by this model's MLE. The limits above do not allow for that."

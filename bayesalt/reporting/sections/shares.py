@@ -62,7 +62,7 @@ def _contributions(findings: Findings, condition: int) -> tuple[str, Array]:
     first, rows = np.zeros(1, dtype=int), np.arange(len(share))
     with quiet():
         if time := max(subject.mission, default=0.0):
-            when = f"by {subject.time(time)}"
+            when = f"by {words.duration(time, subject.question.unit)}"
         else:
             p = subject.headline_p or 0.1
             when, time = f"by the {words.life_name(p)} life", whole.quantile(first, -np.log1p(-np.array([p])))[0]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from bayesalt.predictor import Predictor
 from bayesalt.reporting.document import Cell, Section, has_limits, limits_in_words, with_limits
 from bayesalt.reporting.estimates import Asked, Key, Predictions, predict
 from bayesalt.reporting.findings import Findings
@@ -35,9 +36,11 @@ def limits_note(findings: Findings, side: str | None = None, averaged: bool = Fa
     return note
 
 
-def more_predictions(section: Section, subject: Subject, asked: Asked, **options: str) -> list[Predictions]:
+def more_predictions(
+    section: Section, subject: Subject, fits: Sequence[Predictor], asked: Asked, **options: str
+) -> list[Predictions]:
     """Those that only the report shows, by each fit."""
-    by_fit = [predict(fit, subject.at, asked, **subject.question.limits, **options) for fit in subject.fits]
+    by_fit = [predict(fit, subject.at, asked, **subject.question.limits, **options) for fit in fits]
     for own in by_fit:
         section.warnings += own.warnings + [skipped.notice for skipped in own.skipped]
     return by_fit

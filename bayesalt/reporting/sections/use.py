@@ -9,17 +9,23 @@ from bayesalt.checks.curves import cells
 from bayesalt.data.shares import split
 from bayesalt.files.units import time_unit_in
 from bayesalt.life.backend import Array, quiet
-from bayesalt.messages import counted, listed
+from bayesalt.messages import Notice, counted, listed
+from bayesalt.plot.in_use import rows_like
+from bayesalt.predictor import Predictor
 from bayesalt.reporting.document import MOST_CONDITIONS, Section, with_limits
 from bayesalt.reporting.estimates import in_order
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.sections import populations, questions, shares
-from bayesalt.reporting.sections.tables import limits_note, more_predictions, prediction_rows
+from bayesalt.reporting.sections.tables import at_use, limits_note, more_predictions, prediction_rows
 from bayesalt.reporting.subject import Subject
+from bayesalt.results import words
 from bayesalt.results.tables import rounded
 
 _USUAL_P = (0.001, 0.01, 0.1, 0.5)
-_FIT_LEVELS = (0.6, 0.9)  # those that data sheets quote
+FIT_LEVELS = (0.6, 0.9)  # those that data sheets quote
+_UNKNOWN_UNIT = Notice(
+    "no-hours", "That needs times which are known to be in hours.", "If they are, give time_unit='h'."
+)
 _ROUNDING = 1e-9  # a smaller relative error is that of arithmetic: the factor is assumed, not estimated
 _MOST_CELLS = 40  # rows in a table of acceleration factors
 # Enough for an auditor to recompute each FIT from the hours, to the last digit shown.
@@ -33,20 +39,13 @@ def write(section: Section, findings: Findings) -> None:
         if not findings.answers:
             section.skip("prediction", "No use conditions were given.")
         return
-    if findings.answers:
+    if section.blocks:
         section.heading("Life in use")
     shares.write(section, findings)
     _lives(section, findings)
     populations.write(section, findings)
     with section.attempt("equivalent time in use"):
         _worth_in_use(section, findings)
-
-
-def _at(subject: Subject) -> str:
-    """How a caption begins."""
-    if subject.several:
-        return "At each use condition alone. "
-    return f"At {subject.places[0]}. " if subject.conditions[0] else ""
 
 
 def _lives(section: Section, findings: Findings) -> None:
@@ -57,12 +56,12 @@ def _lives(section: Section, findings: Findings) -> None:
         asked["quantile"] = [p for p in _USUAL_P if p < subject.can_fail and p not in subject.p]
     if subject.model.problem.life.bounded:
         asked["failure_free_time"] = None
-    by_fit = more_predictions(section, subject, asked)
-    for fit, own in zip(subject.fits, by_fit, strict=True):
+    by_fit = more_predictions(section, subject, subject.predictors, asked)
+    for fit, own in zip(subject.predictors, by_fit, strict=True):
         own.rows |= findings.predictions(fit).rows
     keys = in_order(dict(sorted(by_fit[subject.fits.index(subject.main)].rows.items())))
     rows = prediction_rows(subject, keys, by_fit)
-    section.table(_at(subject) + limits_note(findings), ["", *subject.labels], rows)
+    section.table(at_use(subject) + limits_note(findings, averaged=True), ["", *subject.predictor_labels], rows)
 
 
 def _worth_in_use(section: Section, findings: Findings) -> None:
@@ -77,30 +76,39 @@ def _worth_in_use(section: Section, findings: Findings) -> None:
         section.skip(f"{what} for {counted(len(subject.constant) - len(shown), 'use condition')}", reason)
     if not shown:
         return
-    times = {condition: _equivalent_times(subject, subject.conditions[condition]) for condition in shown}
     if subject.model.test.paths.cell.max() >= _MOST_CELLS:
         section.skip("table of acceleration factors", f"The test has over {_MOST_CELLS} stress cells.")
     elif subject.model.test.variables:
-        for condition, own in times.items():
+        for condition in shown:
             with section.attempt(f"table of acceleration factors against {subject.places[condition]}"):
-                _acceleration(section, subject, condition, own)
+                _acceleration(section, subject, condition)
     if time_unit_in(f"time ({subject.question.unit})") == "hours":
         with section.attempt("failure rate in FIT"):
-            _failure_rates(section, subject, {condition: float(own.sum()) for condition, own in times.items()})
-    else:
-        section.skip("failure rate in FIT", "That needs times which are known to be in hours.")
+            _failure_rates(section, subject, shown)
+    elif not subject.question.unit:
+        section.skip("failure rate in FIT", _UNKNOWN_UNIT)
 
 
-def _equivalent_times(subject: Subject, use: dict[str, Any]) -> Array:
+def equivalent_times(fit: Predictor, use: dict[str, Any]) -> Array:
     """For each observation, the time in use that all its units are worth."""
-    carried = measures.equivalent_times(subject.main, use)
+    carried = measures.equivalent_times(fit, use)
     return (carried["count"] * (carried["equivalent"] - carried.get("equivalent_entry", 0.0))).to_numpy()
 
 
-def _acceleration(section: Section, subject: Subject, condition: int, times: Array) -> None:
-    fit, use, level = subject.main, subject.conditions[condition], subject.question.level
-    rows, warnings = [], list[str]()
+def _evidence(subject: Subject, condition: int) -> Array:
+    """The observations that count towards a condition: one supplier's failures are not another's."""
+    model, life = subject.model, subject.model.problem.life
+    if all(index in model.statements.stated for index in life.indices(0, "coef")):
+        return np.arange(len(model.problem.seen))
+    return rows_like(model, subject.conditions[condition])
+
+
+def _acceleration(section: Section, subject: Subject, condition: int) -> None:
+    fit, use, level = subject.answering, subject.conditions[condition], subject.question.level
+    times, counting, rows, warnings = equivalent_times(fit, use), _evidence(subject, condition), [], list[str]()
     for cell, own in cells(subject.model):
+        if own[0] not in counting:
+            continue
         factor: str | tuple[str, str] = "varies"
         if "profile" not in cell:
             found = fit.acceleration_factor(split(use)[1] | cell, use, level=level)
@@ -110,32 +118,31 @@ def _acceleration(section: Section, subject: Subject, condition: int, times: Arr
             warnings += [text for text in found.attrs["warnings"] if text not in fit.warnings]
         rows.append([subject.name(cell), factor, rounded(float(times[own].sum()), digits=_HOURS_DIGITS)])
     caption = f"Against {subject.places[condition]}, by the {fit.label}, with {100 * level:g}% two-sided limits."
-    header = ["Test cell", "Acceleration factor", subject.with_unit("Equivalent unit-time in use")]
-    section.table(" ".join([caption, *dict.fromkeys(warnings)]), header, rows)
+    header = ["Test cell", "Acceleration factor", f"Equivalent {words.unit_time(subject.question.unit)} in use"]
+    section.table(" ".join([caption, *dict.fromkeys(map(section.cause, warnings))]), header, rows)
 
 
-def _failure_rates(section: Section, subject: Subject, hours: dict[int, float]) -> None:
-    """`hours` are the equivalent hours at each use condition."""
-    fit, failures, rows = subject.main, subject.model.problem.seen.failures, []
-    for condition, total in hours.items():
+def _failure_rates(section: Section, subject: Subject, shown: list[int]) -> None:
+    fit, seen, rows = subject.answering, subject.model.problem.seen, []
+    for condition in shown:
+        counting = _evidence(subject, condition)
+        failures, total = int(seen.count[counting] @ ~seen.right[counting]), hours_in_use(subject, fit, condition)
         use, rates = subject.conditions[condition], {}
         for time in filter(None, subject.mission):
             basis = f"By the fitted model, on average over the first {rounded(float(time), digits=8)} h"
-            tables = [measures.failure_rate(fit, time, use, average=True, level=c, side="upper") for c in _FIT_LEVELS]
+            tables = [measures.failure_rate(fit, time, use, average=True, level=c, side="upper") for c in FIT_LEVELS]
             rates[basis] = [table["upper"].iloc[0] for table in tables]
-        if subject.where is not None and subject.where.schedule.is_fleet:
-            total = _hours_of_fleet(subject, condition)
         if reason := _no_constant_rate(subject, total):
             section.skip(
                 f"constant-rate limit at {subject.places[condition]}" if use else "constant-rate limit", reason
             )
         else:
             evidence = f"{counted(failures, 'failure')} in {rounded(total, digits=_HOURS_DIGITS)} equivalent hours"
-            limits = [measures.constant_rate_limit(failures, total, level) for level in _FIT_LEVELS]
+            limits = [measures.constant_rate_limit(failures, total, level) for level in FIT_LEVELS]
             rates[f"If the rate were constant: {evidence}"] = limits
         place = [subject.places[condition]] if subject.several else []
         rows += [[*place, basis, *(rounded(rate, digits=_FIT_DIGITS) for rate in own)] for basis, own in rates.items()]
-    header = ["Upper limit on the failure rate (FIT)", *(f"{level:.0%} confidence" for level in _FIT_LEVELS)]
+    header = ["Upper limit on the failure rate (FIT)", *(f"{level:.0%} confidence" for level in FIT_LEVELS)]
     caption = (
         "One FIT is one failure in 10⁹ unit-hours. The constant-rate limit is chi-squared, "
         "and takes the acceleration as known."
@@ -143,20 +150,21 @@ def _failure_rates(section: Section, subject: Subject, hours: dict[int, float]) 
     if subject.where is not None and subject.where.schedule.is_fleet:
         caption += " Its hours give the mean of the rates at the fleet's conditions."
     naming = ["Use condition"] if subject.several else []
-    section.table(_at(subject) + caption, naming + header, rows, words=len(naming) + 1)
+    section.table(at_use(subject) + caption, naming + header, rows, words=len(naming) + 1)
 
 
-def _hours_of_fleet(subject: Subject, condition: int) -> float:
-    """The hours that give the mean of the constant rates at a fleet's conditions, which is its rate when new.
+def hours_in_use(subject: Subject, fit: Predictor, condition: int) -> float:
+    """The unit-hours at a use condition that the test is worth, if the rate is constant.
 
-    Its equivalent times would give too low a rate, as they count on the harshest conditions losing their units.
+    For a fleet they give the mean of the rates at its conditions, which is its rate when new. Its own equivalent
+    times would give too low a rate, as they count on the harshest conditions losing their units.
     """
-    assert subject.where is not None
-    assert subject.where.schedule.blend is not None
-    share, rows = subject.where.schedule.blend.share, shares.rows_of(subject, condition)
-    hours = np.array([_equivalent_times(subject, row).sum() for row in rows])
+    where, counting = subject.where, _evidence(subject, condition)
+    if where is None or where.schedule.blend is None or not where.schedule.is_fleet:
+        return float(equivalent_times(fit, subject.conditions[condition])[counting].sum())
+    hours = np.array([equivalent_times(fit, row)[counting].sum() for row in shares.rows_of(subject, condition)])
     with quiet():
-        return float(1 / (share @ (1 / hours)))
+        return float(1 / (where.schedule.blend.share @ (1 / hours)))
 
 
 def _no_constant_rate(subject: Subject, hours: float) -> str:

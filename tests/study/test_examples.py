@@ -1,0 +1,91 @@
+"""The studies that `bayesalt example` copies: their sheets, their answers against the truth, and their words."""
+
+import html
+import re
+import runpy
+
+import numpy as np
+import pytest
+from scipy import stats
+from typer.testing import CliRunner
+
+import bayesalt as ba
+from bayesalt.cli import app
+from bayesalt.reporting.document import Section
+from bayesalt.study import examples
+from tests.support import ROOT
+
+SCRIPT = runpy.run_path(str(ROOT / "models" / "simulate_examples.py"))
+# The law's name, the opening of the answer, and the true values of some parameters.
+EXPECTED = {
+    "htol": ("Arrhenius law", r"Under the mission, the failure rate is at most 146 FIT with 60%", {}),
+    "electromigration": ("Black's law", r"At T = 125 °C, a B0.1 life .* allows J", {"log(J)": -1.7, "sigma": 0.35}),
+    "oxide": ("the E model", r"At E = 3.5 MV/cm, .* 1 ppm of the units fail by", {"E": -4, "shape": 1.6}),
+    "humidity": ("Peck's law", r"Across the fleet, 1% of the units", {"arrhenius(T)": 0.79, "log(RH)": -2.7}),
+    "thermal-cycling": ("Norris-Landzberg", r"At ΔT = 45 K, .* 1% of", {"log(ΔT)": -1.9, "log(Frequency)": 1 / 3}),
+    "fatigue": ("Basquin's law", r"A B10 life of 2,000,000 cycles allows Stress of at most 3\S+ MPa", {"limit": 280}),
+    "suppliers": ("Arrhenius law", r"At T = 55 °C, the B10 life with Supplier B is 0\.", {"arrhenius(T)": 0.6}),
+    "warranty": ("Weibull life", r"Of the [\d,]+ units .* within the next 12 months", {"shape": 1.4}),
+}
+CODE = re.compile(
+    r"\w=|\bba\.|~|\b(?:arrhenius|log|sqrt|fatigue_limit|I)\(|\[T\.|log_sigma|Intercept|\d\.0{7}|\de[+-]\d"
+)
+
+
+def invoke(*words):
+    return CliRunner().invoke(app, ["example", *words], catch_exceptions=False).stdout
+
+
+def test_every_example_is_listed_and_tested():
+    assert [line.split()[0] for line in invoke("--list").splitlines()] == ["capacitors", *EXPECTED]
+    assert sorted(folder.name for folder in SCRIPT["EXAMPLES"].iterdir()) == sorted(EXPECTED)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Section, "figure", lambda self, caption, *_, **__: self.say(caption))
+    assert invoke(name) == f"Now run: bayesalt run {name}/{name}.toml\n"
+    assert (tmp_path / name / f"{name}.csv").read_text(encoding="utf-8-sig") == SCRIPT["sheet"](name)
+    study = tmp_path / name / f"{name}.toml"
+    keys = re.sub(r"(?m)^methods = .*$", "", study.read_text(encoding="utf-8"))
+    study.write_text(keys.replace("[model]", '[model]\nmethods = "mle"'), encoding="utf-8")
+    results = ba.run_study(study, tmp_path, replicates=0)
+
+    law, opening, truth = EXPECTED[name]
+    for parameter, value in truth.items():
+        assert results.fits[0].summary(0.99).loc[parameter, "lower"] < value
+        assert results.fits[0].summary(0.99).loc[parameter, "upper"] > value
+    page = results.files[0].read_text(encoding="utf-8").partition("<body>")[2].partition("<h2>9.")[0]
+    text = " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
+    assert law in text.partition("Contents")[0]
+    assert re.search(rf"1\. The answer {opening}", text)
+    assert "The data are simulated" in text
+    assert CODE.findall(text) == []
+
+
+def test_the_htol_example_is_the_chi_squared_limit_under_its_mission():
+    celsius, shares = np.array([-20, 40, 65, 95, 125]), np.array([5, 25, 60, 9, 1]) / 100
+    factor = 1 / (shares @ np.exp(-0.7 / 8.617333e-5 * (1 / (celsius + 273.15) - 1 / 418.15)))
+    limit = 1e9 * stats.chi2.ppf(0.6, 4) / (2 * (230 * 1000 + 750) * factor)
+    assert f"at most {limit:.0f} FIT" in EXPECTED["htol"][1]
+
+
+@pytest.mark.parametrize("word", ["htl", "supplier", "electro", "thermal", "Oxid", "tddb", "fatique"])
+def test_a_word_near_a_name_is_not_taken_for_a_folder(word, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ba.DataError, match="Did you mean"):
+        invoke(word)
+    assert list(tmp_path.iterdir()) == []
+    invoke(f"./{word}")
+    assert (tmp_path / word / "capacitors.toml").exists()
+
+
+def test_folders_and_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "mine/capacitors.toml" in invoke("mine")
+    assert "joints/thermal-cycling.toml" in invoke("Thermal_Cycling", "joints")
+    with pytest.raises(ba.DataError, match="exists already"):
+        invoke("thermal-cycling", "joints")
+    with pytest.raises(ba.DataError, match="no example 'mine'"):
+        examples.chosen("mine", tmp_path)
