@@ -13,7 +13,7 @@ from bayesalt.errors import BayesaltError, DataError, FitError
 from bayesalt.fit import Fit
 from bayesalt.messages import NO_LIMITS, Notice, counted, distinct, labelled, listed, merged_warnings
 from bayesalt.predictor import Part, Predictor
-from bayesalt.results import mixing
+from bayesalt.results import display, mixing
 from bayesalt.results.predictions import FITTED, MEDIAN, Measure
 from bayesalt.results.query import Query
 from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_lines
@@ -73,6 +73,9 @@ class Average(Predictor):
     def __repr__(self) -> str:
         heading = self.label[0].upper() + self.label[1:]
         return "\n".join([heading, *self.model.notes, as_text(self.summary()), *warning_lines(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return display.page([self.label[0].upper() + self.label[1:], *self.model.notes], self.summary(), self.warnings)
 
     def summary(self) -> Table:
         """The candidates, a row each. Their parameters differ in meaning, so each is in its own fit's summary.
@@ -222,6 +225,7 @@ def _require_candidates(fits: Sequence[object]) -> None:
                 f"Candidate {number} is a {type(fit).__name__}, which has no estimate of its own.",
                 "Give fits, such as model.mle() or model.sample().",
             )
+        fit._require_data("An average")
         if fit.method == "lse":
             raise DataError("Least squares has no likelihood by which to weigh models.", "Average MLEs or posteriors.")
         labels.append(fit.label)

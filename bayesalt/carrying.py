@@ -79,6 +79,7 @@ def from_fit(
 def _one_fit(fit: object) -> Fit:
     found = load(fit) if isinstance(fit, str | os.PathLike) else fit
     if isinstance(found, Fit):
+        found._require_data("from_fit")
         return found
     if isinstance(found, Predictor):
         raise DataError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from functools import cached_property
 from pathlib import Path
@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.classical.bootstrap import bootstrap
-from bayesalt.errors import FitError, require_whole
+from bayesalt.errors import DataError, FitError, require_whole
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Estimate
 from bayesalt.messages import WALD_ONLY, Notice
 from bayesalt.parallel import choose_seed
 from bayesalt.predictor import Part, Predictor
-from bayesalt.results import lots, predictions
+from bayesalt.results import display, lots, predictions
 from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.query import Query
 from bayesalt.results.replicates import as_data
@@ -30,8 +30,9 @@ from bayesalt.sizes import LARGEST
 
 if TYPE_CHECKING:
     from bayesalt.model import Model
+    from bayesalt.results.prediction_draws import Prediction
 
-LABELS = {"mle": "MLE", "map": "MAP", "posterior": "posterior", "lse": "least squares"}
+LABELS = {"mle": "MLE", "map": "MAP", "posterior": "posterior", "lse": "least squares", "prior": "prior"}
 
 
 class Fit(Predictor):
@@ -47,7 +48,7 @@ class Fit(Predictor):
     Attributes
     ----------
     method : str
-        "mle", "map", "posterior" or "lse".
+        "mle", "map", "posterior" or "lse"; or "prior", for the draws of `prior_predictive`.
     warnings : list of str
         Why the fit may mislead. Each table carries those that bear on it.
 
@@ -70,19 +71,41 @@ class Fit(Predictor):
     @property
     def label(self) -> str:
         """The estimator, in words."""
-        if self.estimate.draws is not None and self.method != "posterior":
+        if self.estimate.draws is not None and not self.estimate.is_distribution:
             return f"{LABELS[self.method]} with bootstrap"
-        return LABELS[self.method]
+        return "extended posterior" if self.extension else LABELS[self.method]
+
+    @property
+    def extension(self) -> str:
+        """For a posterior from `from_trace`, what the user's extension of the PyMC model does; else empty."""
+        return self.estimate.settings.get("extension", "")
+
+    def _require_data(self, what: str) -> None:
+        if self.method == "prior":
+            cause = f"{what} needs a fit to the data, and these are draws from the prior."
+            raise DataError(cause, "Give model.sample() or model.mle().")
+
+    def _require_own_prior(self, what: str) -> None:
+        if self.extension:
+            cause = f"{what} needs the whole prior, and the trace of an extended model does not hold it."
+            raise FitError(cause, "Use PyMC's own functions on your model.")
 
     @property
     def settings(self) -> dict[str, Any]:
         """The seed and sizes that repeat the fit; for least squares in steps, the first stage."""
-        return {name: value for name, value in self.estimate.settings.items() if name != "dims"}
+        return {name: value for name, value in self.estimate.settings.items() if name not in ("dims", "labels")}
+
+    def _lines(self) -> list[str]:
+        lines = [f"{self.label[0].upper()}{self.label[1:]} of {self.model.heading}", *self.model.notes]
+        if self.method != "prior":
+            lines.append(f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
+        return lines
 
     def __repr__(self) -> str:
-        criteria = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
-        heading = f"{self.label[0].upper()}{self.label[1:]} of {self.model.heading}"
-        return "\n".join([heading, *self.model.notes, criteria, as_text(self.summary()), *warning_lines(self.warnings)])
+        return "\n".join([*self._lines(), as_text(self.summary()), *warning_lines(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return display.page(self._lines(), self.summary(), self.warnings)
 
     @with_shared_help
     def summary(self, level: float = 0.95, side: str = "two", interval: str | None = None) -> Table:
@@ -134,6 +157,7 @@ class Fit(Predictor):
     @cached_property
     def loglik(self) -> float:
         """At the reported estimates, with densities on the time scale."""
+        self._require_data("A log-likelihood")
         problem, theta = self.model.problem.compact, self.estimate.theta
         if self.method == "posterior":
             theta = problem.life.from_natural(np.median(problem.life.natural(self.draws), axis=(0, 1)))
@@ -182,33 +206,73 @@ class Fit(Predictor):
         return self.to_arviz()
 
     def to_arviz(
-        self, log_likelihood: bool = False, posterior_predictive: bool = False, seed: int | None = None
+        self,
+        log_likelihood: bool = False,
+        posterior_predictive: bool | str = False,
+        seed: int | None = None,
+        *,
+        prior: bool = False,
+        log_prior: bool = False,
+        predictions: Mapping[str, Prediction] | None = None,
     ) -> Any:
-        """The posterior as ArviZ data.
+        """The posterior as ArviZ data. Draws from the prior give the group `prior` alone.
 
         Parameters
         ----------
         log_likelihood, posterior_predictive : bool, default False
-            Add these groups, which have an entry for each unit, with counts expanded.
+            Add these groups, which have an entry for each unit, with counts expanded. Predictive times are censored as
+            the data were; with "survival" they are not, as `arviz.plot_ppc_censored` needs.
         seed : int, optional
-            Of the predictive draws. By default, the sampler's.
+            Of the predictive draws and the prior's. By default, the sampler's.
+        prior, log_prior : bool, default False
+            Add draws of the whole prior, and its log density at the posterior's draws, for power scaling.
+        predictions : dict, optional
+            From a name to a function of a fit, as in `{"B10": lambda fit: fit.quantile(0.1, at)}`. The draws of each
+            stand beside the parameters', in the posterior and the prior.
 
         Returns
         -------
         DataTree or InferenceData
             Whichever the installed ArviZ uses.
         """
-        if self.method != "posterior":
+        by_unit = bool(log_likelihood or posterior_predictive)
+        if self.method != "posterior" and (self.method != "prior" or by_unit or log_prior):
             raise FitError(f"ArviZ data hold a posterior, and this fit is by {self.label}.", "Use model.sample().")
+        if posterior_predictive not in (True, False, "survival"):
+            raise DataError(f"posterior_predictive must be True, False or 'survival', not {posterior_predictive!r}.")
+        if not isinstance(predictions, Mapping | None):
+            raise DataError("predictions= takes a dict, as in {'B10': lambda fit: fit.quantile(0.1, at)}.")
+        if prior or log_prior:
+            self._require_own_prior("The group prior or log_prior")
         from bayesalt.bayes.compat import inference_data
-        from bayesalt.results.arviz_data import sampler_groups, unit_groups
+        from bayesalt.results import arviz_data
 
-        groups = sampler_groups(self.model.problem, self.model.beliefs, self.estimate, self.model.test.lots)
-        if log_likelihood or posterior_predictive:
-            seed = self.settings["seed"] if seed is None else choose_seed(seed)
-            groups |= unit_groups(self.model.simulator, self.estimate, log_likelihood, posterior_predictive, seed)
-        groups["posterior"].attrs["warnings"] = " ".join(self.warnings)
+        model, seed = self.model, self.settings.get("seed", 0) if seed is None else choose_seed(seed)
+        if self.method == "prior":
+            return inference_data({"prior": self._arviz_group(predictions or {})})
+        groups = arviz_data.sampler_groups(model.problem, model.beliefs, self.estimate, model.test.lots)
+        groups["posterior"] = self._arviz_group(predictions or {})
+        if prior:
+            groups["prior"] = model.prior_predictive(self.draws[..., 0].size, seed)._arviz_group(predictions or {})
+        if log_prior:
+            groups["log_prior"] = arviz_data.log_prior_group(model.problem, model.beliefs, self.draws)
+        if by_unit:
+            groups |= arviz_data.unit_groups(
+                model.simulator, self.estimate, groups["constant_data"], log_likelihood, posterior_predictive, seed
+            )
         return inference_data(groups)
+
+    def _arviz_group(self, predictions: Mapping[str, Prediction]) -> Any:
+        from bayesalt.results.arviz_data import parameter_group, with_prediction
+        from bayesalt.results.prediction_draws import draws_of
+
+        model, warnings = self.model, list(self.warnings)
+        group = parameter_group(model.problem, model.beliefs, self.estimate, model.test.lots)
+        for name, predict in predictions.items():
+            draws, rows = draws_of(self, name, predict)
+            group = with_prediction(group, name, draws, rows)
+            warnings += rows.attrs.get("warnings", ())
+        return group.assign_attrs(warnings=" ".join(dict.fromkeys(warnings)))
 
     def bootstrap(
         self,
@@ -249,7 +313,7 @@ class Fit(Predictor):
         return Fit(self.model, found.warned(*lots.of_resampling(self.model.problem, self.estimate)))
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
-        """A new test like the fitted one, with new lots. A posterior draws its parameters anew too.
+        """A new test like the fitted one, with new lots. A posterior, or the prior, draws its parameters anew too.
 
         Parameters
         ----------
@@ -262,7 +326,7 @@ class Fit(Predictor):
             A table that `Model` reads as it is.
         """
         rng, theta = np.random.default_rng(choose_seed(seed)), self.estimate.theta
-        if self.method == "posterior":
+        if self.estimate.is_distribution:
             theta = rng.choice(self.draws.reshape(-1, len(theta)))
         return as_data(self.model.test, self.model.simulator.run(theta, rng, new_lots=True))
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesalt.averaging import Average
 from bayesalt.bayes.priors import defaults, statements
@@ -18,7 +19,7 @@ from bayesalt.data import stress_notices
 from bayesalt.data.definition import Column, Definition
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.sheet_notices import sheet_warnings
-from bayesalt.errors import DataError, FitError, require_whole
+from bayesalt.errors import DataError, FitError, require_probability, require_whole
 from bayesalt.files.reading import as_table
 from bayesalt.fit import Fit
 from bayesalt.life import censoring as schemes
@@ -27,13 +28,15 @@ from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.simulate import Simulator
 from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed
-from bayesalt.results import notices
+from bayesalt.results import display, notices
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.tables import warning_lines
 from bayesalt.saved import fits as saved
 from bayesalt.search.constants import impossible_limit
 from bayesalt.search.existence import aliasing, require_failures
 from bayesalt.sizes import require_within
+
+_LEAST_TUNE, _MOST_TUNE = 10, 1_000_000  # steps; NUTS cannot set its step size in fewer
 
 
 class Model:
@@ -224,6 +227,10 @@ class Model:
         lines = [f"  {name:<{width}}  {text}" for name, text in priors.items()]
         return "\n".join([f"Model {self.heading}", *self.notes, "Priors:", *lines, *warning_lines(self.warnings)])
 
+    def _repr_html_(self) -> str:
+        priors = pd.Series(self.describe_priors(), name="prior").to_frame()
+        return display.page([f"Model {self.heading}", *self.notes], priors, self.warnings)
+
     @cached_property
     def parameters(self) -> Parameters:
         return Parameters(self.test, self.problem)
@@ -281,13 +288,80 @@ class Model:
         Returns
         -------
         pymc.Model
-            A new one, with the priors and the censored likelihood of these data.
+            A new one, with the priors and the censored likelihood of these data. `from_trace` takes its draws back.
         """
-        from bayesalt.bayes.factory import build
-        from bayesalt.bayes.map import starting_points
+        from bayesalt.bayes import handout
 
-        start = starting_points(self.problem, self.beliefs)[0]
-        return build(self.problem, self.beliefs, start, self.simulator, self.test.lots).model
+        return handout.hand_out(handout.build(self.problem, self.beliefs, self.simulator, self.test.lots))
+
+    def from_trace(self, trace: Any) -> Fit:
+        """Make a posterior from draws of `pymc()`, extended or not, by any of PyMC's samplers.
+
+        An extension may add priors, potentials and observed data, and may set a parameter with `pm.do`.
+
+        Parameters
+        ----------
+        trace
+            ArviZ data with all their groups, as `pm.sample` returns them.
+
+        Returns
+        -------
+        Fit
+            As from `sample`. If the model was extended, its `extension` says how, and so do a warning and its report.
+
+        Raises
+        ------
+        DataError
+            If the trace is of other data, another law or other priors, or if the extension changed the law of life.
+        """
+        from bayesalt.bayes import handout
+        from bayesalt.bayes.libraries import own_settings
+        from bayesalt.bayes.traces.posterior import from_trace
+
+        with own_settings():
+            built = handout.build(self.problem, self.beliefs, self.simulator, self.test.lots)
+        estimate = from_trace(trace, built, self.problem, self.beliefs)
+        alone = self._likelihood_alone
+        if "extension" not in estimate.settings:
+            self._require_proper_posterior()
+            return self._bayesian_fit(estimate, alone)
+        if isinstance(alone, FitError):  # the priors in force are unknown, so nothing more can be said of them
+            remedy = "So the prior or the extension is deciding this answer: check them."
+            estimate = estimate.warned(Notice("prior-decides", alone.cause, remedy))
+        return self._fit(estimate)
+
+    def prior_predictive(self, draws: int = 4000, seed: int | None = None) -> Fit:
+        """Draw from the whole prior, with the factors that PyMC's own prior predictive leaves out.
+
+        Parameters
+        ----------
+        draws
+            How many.
+        seed
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        Fit
+            Its `method` is "prior". It predicts and simulates, and each of its tables warns that it is no posterior.
+            Checks, rankings, averages and reports refuse it. `ba.plot.prior_predictive` shows the lives it implies.
+
+        Raises
+        ------
+        FitError
+            If the prior is improper.
+
+        Examples
+        --------
+        >>> prior = fit.model.replace(priors={"shape": ba.between(2, 8)}).prior_predictive(seed=1)
+        >>> prior.summary().loc["shape", ["lower", "estimate"]].round().tolist()
+        [2.0, 4.0]
+        """
+        from bayesalt.bayes.priors.draws import from_prior
+
+        draws = require_whole("draws", draws, 10)
+        require_within("draws over all chains", draws, "Take fewer.")
+        return Fit(self, from_prior(self.problem, self.beliefs, draws, choose_seed(seed)).warned(*self.warnings))
 
     def map(self) -> Fit:
         """Find the maximum of the posterior. With priors="flat" it is the MLE, wherever that is an interior maximum.
@@ -302,7 +376,14 @@ class Model:
         return self._bayesian_fit(maximum_a_posteriori(self.problem, self.beliefs), self._likelihood_alone)
 
     def sample(
-        self, draws: int = 1000, chains: int = 4, seed: int | None = None, *, progress: bool | None = None
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+        *,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        progress: bool | None = None,
     ) -> Fit:
         """Draw from the posterior: by NUTS or, where only the Intercept is free, from its exact quantiles.
 
@@ -316,8 +397,11 @@ class Model:
             They run on as many cores as there are.
         seed
             The same seed gives the same draws. Without one, `settings` records the seed that was chosen.
+        tune, target_accept
+            As in PyMC. By default they start at 300 and 0.8, and rise if NUTS diverges or mixes badly. One that is
+            given is kept to.
         progress
-            Whether to show progress; by default, on a terminal.
+            Whether to show progress; by default, on a terminal and in a notebook.
 
         Returns
         -------
@@ -328,14 +412,22 @@ class Model:
         chains = require_whole("chains", chains, 1, 256)
         seed = choose_seed(seed)
         require_within("draws over all chains", draws * chains, "Take fewer.")
-        alone = self._likelihood_alone
-        if self.statements.flat:
-            require_proper_under_flat_priors(self.problem, alone.cause if isinstance(alone, FitError) else None)
+        tune = None if tune is None else require_whole("tune", tune, _LEAST_TUNE, _MOST_TUNE)
+        target_accept = None if target_accept is None else require_probability("target_accept", target_accept)
+        self._require_proper_posterior()
         if not self.problem.free:
             raise FitError("Every parameter is fixed, so there is nothing to sample.", "Use mle().")
         from bayesalt.bayes.sampling.sampler import sample_posterior
 
-        return self._bayesian_fit(sample_posterior(self.problem, self.beliefs, draws, chains, seed, progress), alone)
+        estimate = sample_posterior(
+            self.problem, self.beliefs, draws, chains, seed, progress, tune=tune, target_accept=target_accept
+        )
+        return self._bayesian_fit(estimate, self._likelihood_alone)
+
+    def _require_proper_posterior(self) -> None:
+        if self.statements.flat:
+            alone = self._likelihood_alone
+            require_proper_under_flat_priors(self.problem, alone.cause if isinstance(alone, FitError) else None)
 
     def _classical(self, estimator: Callable[[Problem], Estimate]) -> Estimate:
         try:

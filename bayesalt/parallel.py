@@ -1,11 +1,13 @@
 """Seeded replicates, run in batches on any executor. Results depend on the seed alone."""
 
+import html
 import multiprocessing
 import os
 import secrets
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
@@ -19,6 +21,7 @@ import numpy as np
 from bayesalt.errors import DataError, require_whole
 
 Replicate = Callable[[np.random.Generator], Any]
+_REDRAW = 0.5  # seconds between a notebook's bars, and before the first, so that quick work shows none
 _IN_FLIGHT = 128  # batches submitted at once: enough to keep a cluster busy, and few to cancel
 
 
@@ -48,7 +51,7 @@ def run_replicates(
         finished: Iterator[list[tuple[int, Any]]] = (_run_batch(work, seed, part) for part in batches)
     else:
         finished = _as_completed(executor, work, seed, batches)
-    with _progress(label, len(numbers)) as advance:
+    with progress(label, len(numbers)) as advance:
         for results in finished:
             yield from results
             advance(len(results))
@@ -74,10 +77,47 @@ def _as_completed(
                 future.cancel()
 
 
+def _in_notebook() -> bool:
+    """A kernel has imported IPython, and its shell is the only one to have a `kernel`."""
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
+def is_watched() -> bool:
+    """Is there a terminal or a notebook in which progress would be seen?"""
+    return (sys.stderr.isatty() or _in_notebook()) and multiprocessing.parent_process() is None
+
+
 @contextmanager
-def _progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    if not sys.stderr.isatty() or multiprocessing.parent_process() is not None:
+def _notebook_progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Rich's bar would need ipywidgets there."""
+    from IPython.display import HTML, DisplayHandle
+
+    handle, done, drawn_at, shown = DisplayHandle(), 0, time.monotonic(), False
+
+    def advance(steps: int) -> None:
+        nonlocal done, drawn_at, shown
+        done += steps
+        if time.monotonic() - drawn_at >= _REDRAW:
+            bar = HTML(f'{html.escape(label)} <progress value="{done}" max="{total}"></progress> {done:,} of {total:,}')
+            (handle.update if shown else handle.display)(bar)
+            drawn_at, shown = time.monotonic(), True
+
+    try:
+        yield advance
+    finally:
+        if shown:
+            handle.update(HTML(""))
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A function to call with each number of steps done. The bar goes when the work ends."""
+    if not is_watched():
         yield lambda steps: None
+        return
+    if _in_notebook():
+        with _notebook_progress(label, total) as advance:
+            yield advance
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress

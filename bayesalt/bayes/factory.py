@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesalt.bayes import backend as xp
-from bayesalt.bayes import life_prior
+from bayesalt.bayes import life_prior, readable
 from bayesalt.bayes.inputs import Inputs, gather, map_arrays
 from bayesalt.bayes.libraries import pm, pt, pytensor
 from bayesalt.bayes.priors import factors, named
@@ -40,7 +40,7 @@ class _Data(pytensor.tensor.sharedvar.TensorSharedVariable):
         )
 
 
-def _data(name: str, array: Array) -> Tensor:
+def data(name: str, array: Array) -> Tensor:
     tensor_type = pt.TensorType(array.dtype.name, shape=(None,) * array.ndim)
     variable = _Data(type=tensor_type, value=array.copy(), strict=False, name=name)
     pm.modelcontext(None).register_data_var(variable)
@@ -94,7 +94,8 @@ def build(
 ) -> Built:
     """`start` is a theta at which the density is finite. `simulator` makes the draws of the observed variable.
 
-    `lots` are the labels of the random effects.
+    `lots` are the labels of the random effects. With a simulator the model is for a user to read and extend. Without
+    one it is for compiling, and each of its arrays is data, so that one compilation serves every model of its shape.
     """
     if pytensor.config.floatX != "float64":
         raise FitError(
@@ -108,11 +109,14 @@ def build(
     elif lots:
         labels["lot"] = lots
     with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:
-        built = Built(model, map_arrays(gather(problem, prior), _data))
+        built = Built(model, map_arrays(gather(problem, prior), readable.constant if simulator else data))
+        if simulator:
+            built.inputs = built.inputs._replace(time=data(f"data.{observed.name}", observed.values.astype(float)))
         inputs, values = built.inputs, built.values
         values |= inputs.anchors
         for block in blocks(problem, prior):
-            values[block.name] = _block(built, problem, prior, block, start)
+            value = _block(built, problem, prior, block, start)
+            values[block.name] = readable.through_natural(problem, block.name, value) if simulator else value
         if life.lots:
             effects = built.free[len(life.parameters)] = pm.Normal("lot_z", dims="lot")
             values["lot"] = pt.concatenate([effects, pt.zeros(1)])
@@ -124,7 +128,10 @@ def build(
                 pm.Deterministic(name, value if dims else value.sum(), dims=dims or None)
         for name, factor in factors.evaluate(xp, life, values, built.theta, inputs.segments, inputs.factors).items():
             pm.Potential(name, factor)
-        loglik = problem.row_loglik(xp, values, inputs.segments, inputs.rows)
+        if simulator:
+            loglik = readable.row_loglik(problem, values)
+        else:
+            loglik = problem.row_loglik(xp, values, inputs.segments, inputs.rows)
         pm.CustomDist(
             observed.name,
             loglik,
@@ -138,13 +145,15 @@ def build(
             signature="(),(),(p)->()" if Shortcut.INDEPENDENT_ROWS in life.allows else "(n),(n),(p)->(n)",
             observed=inputs.time,
             dims=observed.dimension,
+            class_name=life.family.name.title().replace("_", "") if life.family else "Life",
         )
     return built
 
 
 def _draw_rows(simulator: Simulator) -> Callable[..., Array]:
     def random(loglik: Array, time: Array, theta: Array, rng: np.random.Generator, size: Any) -> Array:
-        return simulator.observed(theta.reshape(-1, theta.shape[-1])[0], rng)
+        theta = theta.reshape(-1, theta.shape[-1])[0]
+        return np.full(time.shape[-1], np.nan) if np.isnan(theta).any() else simulator.observed(theta, rng)
 
     return random
 
@@ -202,13 +211,16 @@ def _plain_variable(
     if start is None or not (flat or inputs.latest_failures is not None or inputs.anchors):
         return pm.Flat(name, dims=dims) if flat else pm.Normal(name, mean, sd, dims=dims)
 
-    def law(mean: Tensor, sd: Tensor, start: Tensor, size: Any) -> Tensor:
-        return pm.Flat.dist(size=size) if flat else pm.Normal.dist(mean, sd, size=size)
-
+    law: dict[str, Any] = {"dist": lambda mean, sd, start, size: pm.Normal.dist(mean, sd, size=size)}
+    if flat:  # PyMC draws from each variable to learn its shape for a graph, and its own Flat raises at that
+        law = {"random": _no_draws, "logp": lambda value, mean, sd, start: pt.zeros_like(value)}
     # PyMC's model transformations, and so pm.compute_log_likelihood, refuse a model that has an initval.
-    return pm.CustomDist(
-        name, mean, sd, start, dist=law, support_point=lambda rv, size, mean, sd, start: start, dims=dims
-    )
+    law |= {"support_point": lambda rv, size, mean, sd, start: start, "class_name": "Flat" if flat else "Normal"}
+    return pm.CustomDist(name, mean, sd, start, dims=dims, **law)
+
+
+def _no_draws(mean: Array, sd: Array, start: Array, rng: np.random.Generator, size: Any) -> Array:
+    return np.full(np.shape(start) if size is None else size, np.nan)
 
 
 def _rate_intercept(name: str, start: float, sd: float) -> Tensor:
@@ -221,4 +233,5 @@ def _rate_intercept(name: str, start: float, sd: float) -> Tensor:
         sd,
         dist=lambda start, sd, size: pm.Normal.dist(start, sd, size=size),
         logp=lambda value, start, sd: pt.zeros_like(value),
+        class_name="Flat",
     )

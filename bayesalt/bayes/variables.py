@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 
 from bayesalt.bayes.priors.defaults import Beliefs
-from bayesalt.life.backend import Backend, Tensor
+from bayesalt.life import backend
+from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.mode import Values
+from bayesalt.life.problem import Problem
 from bayesalt.life.structure import Life
 
 
-def _legal(name: str) -> str:
+def legal(name: str) -> str:
     """To xarray, a slash would start a group."""
     return name.replace("/", "|")
 
@@ -27,18 +29,18 @@ def free_name(life: Life, prior: Beliefs, block: str) -> str:
         if stated.life is not None:
             return "life" if is_natural or life.axis is IDENTITY else "log_life"
         if is_natural:
-            return _legal(stated.name)
+            return legal(stated.name)
     if (own := life.coordinate(index)) is not None:
         return own.variable
     mode = life.modes[parameter.mode]
     name = block if parameter.link is IDENTITY else f"{parameter.link.name}_{block}"
     if parameter.role == "coef" and mode.curved is not None and any(mode.curved.scaled):
-        return _legal(f"scaled_{name}")
+        return legal(f"scaled_{name}")
     if parameter.role == "intercept":
         centered = stated is None or mode.is_centered
     else:
         centered = parameter.role == "sigma_coef" and parameter.extra is None  # a term of a formula for log sigma
-    return _legal(f"centered_{name[0].lower()}{name[1:]}" if centered else name)
+    return legal(f"centered_{name[0].lower()}{name[1:]}" if centered else name)
 
 
 def _dimension(life: Life, block: str) -> tuple[str, list[str]] | None:
@@ -47,16 +49,40 @@ def _dimension(life: Life, block: str) -> tuple[str, list[str]] | None:
     parameter = life.parameters[life.blocks[block].start]
     mode = life.modes[parameter.mode]
     if parameter.role == "coef":
-        return _legal(mode.named_in_law("term")), list(mode.terms)
+        return legal(mode.named_in_law("term")), list(mode.terms)
     if parameter.role == "sigma_coef":
         name = "level" if mode.sigma_by_level else "sigma_term"
-        return _legal(mode.named(name)), list(mode.sigma_terms)
+        return legal(mode.named(name)), list(mode.sigma_terms)
     return None
 
 
 def coordinates(life: Life, block: str | None = None) -> dict[str, list[str]]:
     """The dimensions of the model, or of one block, and their labels."""
     return dict(found for name in ([block] if block else life.blocks) if (found := _dimension(life, name)))
+
+
+def free_variables(problem: Problem, prior: Beliefs, theta: Array) -> dict[str, tuple[Array, Sequence[str]]]:
+    """The values of the PyMC model's free variables at these thetas, with their dimensions."""
+    life, flat = problem.life, theta.reshape(-1, theta.shape[-1])
+
+    def value(index: int) -> Array:
+        if (stated := prior.statements.stated.get(index)) is None:
+            return theta[..., index]
+        linked = stated.on_link(life, flat, index).reshape(theta.shape[:-1])
+        return linked if stated.normal else stated.link.inverse(backend, -linked if stated.reciprocal else linked)
+
+    found: dict[str, tuple[Array, Sequence[str]]] = {}
+    for block, entries in life.parameter_blocks.items():
+        name, indices = free_name(life, prior, block), range(entries.start, entries.stop)
+        if not is_vector(life, block):
+            found |= {name: (value(entries.start), ())} if entries.start in problem.free else {}
+        elif all(index in problem.free and prior.normal(index) for index in indices):
+            found[name] = theta[..., entries], tuple(coordinates(life, block))
+        else:
+            found |= {f"{name}_{k}": (value(index), ()) for k, index in enumerate(indices) if index in problem.free}
+    if life.lots:
+        found["lot_z"] = theta[..., len(life.parameters) : -1], ("lot",)
+    return found
 
 
 def public_variables(
@@ -75,4 +101,4 @@ def public_variables(
         found[block] = parameter.link.inverse(xp, uncentered[block]), dims
         if parameter.extra and parameter.extra.is_sigma and life.modes[parameter.mode].family.reports_shape:
             found[block.replace("sigma", "shape", 1)] = 1 / found[block][0], dims
-    return {_legal(name): variable for name, variable in found.items()}
+    return {legal(name): variable for name, variable in found.items()}

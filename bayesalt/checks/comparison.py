@@ -46,8 +46,8 @@ def named_quantiles(fit: Predictor, p: ArrayLike, at: At, **limits: Any) -> pd.D
 
 
 def _label(fit: Fit, with_family: bool) -> str:
-    words = [fit.method]
-    if fit.estimate.draws is not None and fit.method != "posterior":
+    words = ["extended", fit.method] if fit.extension else [fit.method]
+    if fit.estimate.draws is not None and not fit.estimate.is_distribution:
         words.append("bootstrap")
     if with_family:
         words.append(fit.model.family)

@@ -85,6 +85,8 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     {'linear': 0.0, 'power': 10.0}
     """
     every = fits_of(fits)
+    for fit in every:
+        fit._require_data("A ranking")
     named = by_name(every, names)
     require_same_outcomes({label: fit.model.test for label, fit in named.items()})
     rows, loos, warnings = [], {}, list[str]()

@@ -15,6 +15,7 @@ from bayesalt.life.observations import Observations
 from bayesalt.life.simulate import Simulator
 from bayesalt.messages import Notice, counted
 from bayesalt.predictor import Predictor
+from bayesalt.results import display
 from bayesalt.results.tables import as_text, rounded, warning_lines
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
@@ -54,10 +55,15 @@ class Result:
     skipped: int = 0
     curves: pd.DataFrame | None = None
 
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
         df = "" if self.df is None else f" on {self.df} degrees of freedom"
-        heading = f"{self.name}: statistic {rounded(self.statistic)}{df}, p = {self.pvalue:.2g}"
-        return "\n".join([heading, *self.notes, as_text(self.table), *warning_lines(self.warnings)])
+        return [f"{self.name}: statistic {rounded(self.statistic)}{df}, p = {self.pvalue:.2g}", *self.notes]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._lines(), as_text(self.table), *warning_lines(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return display.page(self._lines(), self.table, self.warnings)
 
     def as_dict(self) -> dict[str, Any]:
         """The result as plain values and a table.
@@ -81,6 +87,7 @@ def require_fit(fit: object) -> Fit:
         raise DataError("This is about one model, and an average has several.", "Give one of its `fits`.")
     if not isinstance(fit, Fit):
         raise DataError(f"This takes a fit, such as model.mle() or model.sample(), not a {type(fit).__name__}.")
+    fit._require_data("This")
     return fit
 
 

@@ -102,6 +102,7 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1, time: ArrayLike |
     """
     if require_fit(fit).method != "posterior":
         raise FitError(f"Prior sensitivity needs a posterior, not the {fit.label}.", "Use model.sample().")
+    fit._require_own_prior("Power scaling")
     life, free = fit.model.problem.life, fit.model.problem.free
     names, warnings, parts = [life.names[index] for index in free], list(fit.warnings), list[Quantities]()
     if at is not None:

@@ -47,10 +47,10 @@ def step_shapes(fit: Fit, seed: int | None) -> Result:
         )
     maxima = {name: maximum(model.problem) for name, model in rivals.items()}
     result = ratio_result("One shape against a shape for each step", fit, maxima, notes)
-    if fit.method != "posterior":
+    if fit.method != "posterior" or fit.extension:  # the rival would be sampled without the extension
         return result
     draws, chains = fit.settings["draws"], fit.settings["chains"]
-    seed = fit.settings["seed"] if seed is None else seed
+    seed = fit.settings.get("seed", 0) if seed is None else seed
     posteriors = [
         fit if model.definition == fit.model.definition else model.sample(draws, chains, seed)
         for model in rivals.values()

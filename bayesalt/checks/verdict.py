@@ -14,6 +14,7 @@ from bayesalt.checks.suggestions import Suggestion, suggestions
 from bayesalt.errors import BayesaltError
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice, listed
+from bayesalt.results import display
 
 _DOUBTFUL, _REJECTED = 0.05, 0.01
 _PREDICTIVE_REPLICATES = 200  # enough for a p-value under _REJECTED
@@ -53,6 +54,10 @@ class Verdict:
 
     def __repr__(self) -> str:
         return "\n".join([self.headline, *(f"  {reason}" for reason in (*self.reasons, *self.suggestions))])
+
+    def _repr_html_(self) -> str:
+        warnings = dict.fromkeys(warning for result in self.results.values() for warning in result.warnings)
+        return display.page([self.headline, *self.reasons, *map(str, self.suggestions)], warnings=warnings)
 
     def as_dict(self) -> dict[str, Any]:
         """The verdict as plain values and tables.

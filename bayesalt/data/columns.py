@@ -1,5 +1,6 @@
 """Which column of a table plays which part in a model."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -30,11 +31,28 @@ class Columns:
         return [self.response, self.lot, self.mode, *self.stresses]
 
 
+def _refuse_censoring_in_response(response: str) -> None:
+    """As Bambi, R's survival and brms write it. A column that really has such a name is never seen here."""
+    written = re.fullmatch(r"(?:censored|surv)\s*\((.*)\)|(.*\|)\s*cens\s*\((.*)\)", response, re.IGNORECASE)
+    if written is None:
+        return
+    arguments = written[1] or f"{written[2] or ''}{written[3] or ''}"
+    named = [own.rpartition("=")[2].strip(" `") for own in re.split(r"[,|]", arguments)]
+    time, status = named if len(named) == 2 and all(map(str.isidentifier, named)) else ("time", "status")
+    raise DataError(
+        f"The formula's response is {response!r}, but censoring is not written in the formula here.",
+        f"Write '{time} ~ ...', and give status={status!r} for a column of words (failed, right, left, interval), "
+        f"failed={status!r} if 1 means failed, or censored={status!r} if 1 means censored. upper= names the end of an "
+        "interval, entry= a late start, and codes= your own words.",
+    )
+
+
 def find_columns(source: Source, definition: Definition) -> Columns:
     formulas = definition.formulas
     try:
         response = source.require(formulas.mu.response, " for the formula's response")
     except DataError as error:
+        _refuse_censoring_in_response(formulas.mu.response)
         raise DataError(error.cause, f"{error.remedy} {resembles(source.table)}".strip()) from None
     lot = definition.groups and source.require(definition.groups, " for groups=")
     mode = definition.modes and source.require(definition.modes, " for modes=")

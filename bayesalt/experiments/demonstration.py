@@ -12,6 +12,7 @@ from bayesalt.bayes.priors.vocabulary import Between, Fixed, Prior, Statement
 from bayesalt.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG
+from bayesalt.results import display
 
 Assumption = float | Statement
 _NODE, _WEIGHT = np.polynomial.hermite_e.hermegauss(101)
@@ -32,6 +33,9 @@ class Demonstration:
             "the requirement is met with probability "
             f"{self.confidence:.1%}. The chance of passing depends on the true reliability: {chances}."
         )
+
+    def _repr_html_(self) -> str:
+        return display.page(["Demonstration test", repr(self)])
 
 
 def _values(name: str, assumption: Assumption) -> Array:

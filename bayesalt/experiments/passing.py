@@ -83,6 +83,7 @@ def chance_of_passing(
     need = require_probability("reliability", reliability), require_positive("time", time)
     confidence = require_probability("confidence", confidence)
     replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
+    fit.fullest._require_data("The chance of passing")
     if fit.method == "lse":
         raise FitError(
             "Least squares gives no limits by which to judge a longer test.", "Use the MLE or the posterior."

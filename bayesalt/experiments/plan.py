@@ -21,6 +21,7 @@ from bayesalt.life.links import LOG
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
 from bayesalt.messages import Notice, listed
+from bayesalt.results import display
 from bayesalt.results.tables import Table, as_text, table
 
 
@@ -95,12 +96,17 @@ class Design:
         }
         return table([found], study.attrs["warnings"], pd.Index([self.name], name="plan"))
 
-    def __repr__(self) -> str:
-        heading = (
+    def _heading(self) -> str:
+        return (
             f"{self.name.capitalize()} plan: variance of log B{100 * self.p:g} {self.variance:.4g}, "
             f"95% limits within a factor of {self.precision():.3g}"
         )
-        return f"{heading}\n{as_text(self.table)}"
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{as_text(self.table)}"
+
+    def _repr_html_(self) -> str:
+        return display.page([self._heading()], self.table, self.scenario.warnings)
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,6 +135,10 @@ class Plan:
 
     def __repr__(self) -> str:
         return "\n\n".join([*map(repr, self.designs), *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        designs = (display.page([design._heading()], design.table) for design in self.designs)
+        return "".join([*designs, display.page(warnings=self.warnings)])
 
 
 def _model_of(values: PlanningValues, formula: str | None, family: str | None) -> tuple[str, str]:

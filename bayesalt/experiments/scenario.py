@@ -25,6 +25,7 @@ from bayesalt.life.simulate import Simulator
 from bayesalt.messages import listed, nearest
 from bayesalt.model import Model, checked_scheme
 from bayesalt.parallel import choose_seed
+from bayesalt.results import display
 from bayesalt.results.parameters import Parameters
 from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import warning_lines
@@ -230,7 +231,12 @@ class Scenario:
         options |= {"profiles": self.profiles, "censoring": self.censoring, "priors": self.priors}
         return Model(self.formula, data, self.family, **options)
 
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
         values = ", ".join(f"{name} = {value:.5g}" for name, value in self.parameters.items())
-        lines = [f"Scenario {self.formula}: {self.family}", values, f"Censoring: {self.simulator.scheme}"]
-        return "\n".join([*lines, self.units.to_string(index=False), *warning_lines(self.warnings)])
+        return [f"Scenario {self.formula}: {self.family}", values, f"Censoring: {self.simulator.scheme}"]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._lines(), self.units.to_string(index=False), *warning_lines(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return display.page(self._lines(), self.units, self.warnings)

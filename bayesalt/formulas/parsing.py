@@ -76,6 +76,7 @@ def _parse(text: str) -> Formula:
     response, tilde, right = re.fullmatch(r"((?:`[^`]*`|[^~])*)(~?)(.*)", text, re.DOTALL).groups()  # type: ignore[union-attr]
     if not tilde:
         response, right = "", text
+    _refuse_random_effects(text, right)
     skeleton, factors = _skeleton(right)
     if re.search(r"\*\*|\^|/|(f\d+ )(?:\s*[:*]\s*f\d+ )*?\s*[:*]\s*\1", skeleton):
         raise DataError(
@@ -96,6 +97,17 @@ def _parse(text: str) -> Formula:
     terms = tuple(tuple(factors[int(name[1:])] for name in term) for term in _expand(skeleton, text))
     require_within("terms", len(terms), "Use fewer interactions.")
     return Formula(response.strip().strip("`"), terms)
+
+
+def _refuse_random_effects(text: str, right: str) -> None:
+    """As lme4, brms and Bambi write them."""
+    quotes_aside = _BRACKET_OR_QUOTED.sub(lambda found: found[0].replace("|", " "), right)
+    if effect := re.search(r"(?:^|[-+*:])\s*\(((?:[^()|]|\([^()]*\))*)\|\|?([^()|]*)\)", quotes_aside):
+        group = right[slice(*effect.span(2))].strip().strip("`")
+        remedy = f"Leave that term out and give groups={group!r}."
+        if effect[1].strip() != "1":
+            remedy += f" That moves the Intercept alone; for a slope in each group, use a term such as x:C({group})."
+        raise DataError(f"The formula {text!r} has a random effect, which is not written in the formula here.", remedy)
 
 
 def _expand(skeleton: str, text: str) -> list[list[str]]:

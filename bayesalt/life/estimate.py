@@ -21,5 +21,10 @@ class Estimate:
     irregular: tuple[int, ...] = ()  # entries of theta for which Wald's theory fails
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the fit
 
+    @property
+    def is_distribution(self) -> bool:
+        """Its draws are a posterior or the prior, and a quantity's estimate is their median. A bootstrap's are not."""
+        return self.method in ("posterior", "prior")
+
     def warned(self, *sentences: str) -> "Estimate":
         return replace(self, warnings=(*self.warnings, *sentences)) if sentences else self

@@ -86,6 +86,7 @@ def forecast(
     >>> ba.forecast(fit, [1000, 2000], fleet)["estimate"].round(1).tolist()
     [0.8, 2.9]
     """
+    fit.fullest._require_data("A forecast")
     limits, seed = Limits(level, side), choose_seed(seed)
     ends = checked_horizons(horizon, cumulative)
     last_age = np.inf if warranty is None else require_positive("warranty", warranty)

@@ -9,6 +9,7 @@ from bayesalt.plot.curves import cdf, density, equivalent_times, hazard, modes, 
 from bayesalt.plot.in_use import life_in_use
 from bayesalt.plot.life_stress import lots, observations, plan, quantiles, trellis
 from bayesalt.plot.posterior import posterior, prior_posterior, ranks
+from bayesalt.plot.prior import prior_predictive
 from bayesalt.plot.residuals import (
     autocorrelation,
     observed_vs_fitted,
@@ -35,6 +36,7 @@ __all__ = [
     "posterior",
     "predictive",
     "prior_posterior",
+    "prior_predictive",
     "probability",
     "profiles",
     "quantiles",

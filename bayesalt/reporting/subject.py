@@ -114,6 +114,8 @@ class Subject:
         self, fits: Sequence[Predictor], question: Question, seed: int | None, asked: Sequence[Model] = ()
     ) -> None:
         self.every, self.question = fits_of(fits), question
+        for fit in self.every:
+            fit._require_data("A report")
         self.at, self.where = question.at, question.where
         self.model = self.every[0].model
         self.fits = [fit for fit in self.every if self._same_model(fit.model)]

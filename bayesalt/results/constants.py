@@ -136,7 +136,7 @@ def _range_of_limit(problem: Problem, estimate: Estimate, index: int, limits: Li
     outside = min(limits.outside, 1 - limits.outside)
     if estimate.draws is not None:
         low, middle, high = percentiles(_thetas(estimate)[1:, index], [outside, 0.5, 1 - outside])
-        return np.array([low, middle if estimate.method == "posterior" else estimate.theta[index], high])
+        return np.array([low, middle if estimate.is_distribution else estimate.theta[index], high])
     if not is_regular(estimate) or index in problem.fixed:
         return np.full(3, estimate.theta[index])
     low, high = fatigue.own_limits(problem, estimate, index, outside, limits.interval == "profile")

@@ -9,19 +9,25 @@ import numpy as np
 import pandas as pd
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
+NO_MATHS = "tex2jax_ignore mathjax_ignore"  # HTML classes, without which a notebook takes a user's $ for mathematics
 
 
 class Table(pd.DataFrame):
     """A DataFrame that prints the sentences in `attrs["warnings"]` beneath itself."""
 
     def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), *warning_lines(self.attrs.get("warnings", ()))])
+        with self._every_column():
+            return "\n".join([super().__repr__(), *warning_lines(self.attrs.get("warnings", ()))])
 
     def _repr_html_(self) -> str | None:
-        page = super()._repr_html_()
-        return page and page + "".join(
-            f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.attrs.get("warnings", ())
-        )
+        with self._every_column():
+            page = super()._repr_html_()
+        return page and f'<div class="{NO_MATHS}">{page}{warnings_html(self.attrs.get("warnings", ()))}</div>'
+
+    @staticmethod
+    def _every_column() -> Any:
+        """pandas would put "..." for the middle ones, such as a ranking's AIC, and for the end of a model's name."""
+        return pd.option_context("display.max_columns", None, "display.max_colwidth", None)
 
 
 class Number(float):
@@ -46,6 +52,10 @@ def table(data: Any, warnings: Iterable[str] = (), index: Any = None, columns: A
 
 def warning_lines(warnings: Iterable[str]) -> list[str]:
     return [f"Warning: {text}" for text in warnings]
+
+
+def warnings_html(warnings: Iterable[str]) -> str:
+    return "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in warnings)
 
 
 def rounded(value: Any, se: float = math.nan, digits: int = 4) -> str:
@@ -91,6 +101,11 @@ def rounded_row(row: Any) -> list[str]:
 
 def as_text(frame: pd.DataFrame) -> str:
     """A table for a terminal, without its warnings."""
+    return for_people(frame).to_string()
+
+
+def for_people(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each cell as text, with the digits that it bears."""
     shown = pd.DataFrame(frame).map(rounded).astype(object)
     if "r_hat" in frame.columns:
         shown["r_hat"] = [f"{value:.3f}".replace("nan", "–") for value in frame["r_hat"]]
@@ -98,7 +113,7 @@ def as_text(frame: pd.DataFrame) -> str:
         own = [(*prefix, name) if prefix else name for name in COLUMNS]
         if all(name in frame.columns for name in own) and len(frame):
             shown[own] = [rounded_row(dict(zip(COLUMNS, row, strict=True))) for row in frame[own].to_numpy()]
-    return shown.to_string()
+    return shown
 
 
 def jsonable(value: Any) -> Any:

@@ -46,7 +46,7 @@ class Limits:
         if self.interval == "profile" and (estimate.method != "mle" or estimate.root is None):
             raise DataError("interval='profile' is for a maximum-likelihood fit. Use model.mle(), or leave it out.")
         if estimate.draws is not None:
-            return "credible" if estimate.method == "posterior" else "bootstrap"
+            return {"posterior": "credible", "prior": "prior"}.get(estimate.method, "bootstrap")
         return _KINDS[self.interval]
 
     def are_wald(self, estimate: Estimate) -> bool:
@@ -113,7 +113,7 @@ def summarise(problem: Problem, estimate: Estimate, quantities: Quantities, link
 def _from_draws(estimate: Estimate, draws: Array, quantities: Quantities, link: Link, limits: Limits) -> Array:
     values = link.inverse(backend, quantities(draws.reshape(-1, len(estimate.theta))))
     point, lower, upper = percentiles(values, [0.5, limits.outside, 1 - limits.outside])
-    if estimate.method != "posterior":
+    if not estimate.is_distribution:
         point = link.inverse(backend, quantities(estimate.theta[None])[0])
     se = np.where(np.isinf(values).any(axis=0), np.inf, (values - values[0]).std(axis=0, ddof=1))
     return np.column_stack([point, se, lower, upper])

@@ -53,17 +53,20 @@ def marginals(problem: Problem, prior: Beliefs, theta: Array) -> Iterator[Margin
             yield Marginal(stated.name, stated.link, draws, _from_pymc(stated.statement, stated.link))
 
 
+def log_factors(problem: Problem, prior: Beliefs, theta: Array) -> dict[str, Array]:
+    """For a stack of thetas, each factor of the prior that is no distribution of one parameter, by name."""
+    life, inputs, names = problem.life, factors.gather(problem, prior), list[str]()
+
+    def side_by_side(stack: Array) -> Array:
+        found = factors.evaluate(backend, life, life.split(stack), stack, problem.schedule.segments, inputs)
+        names[:] = found
+        return np.array([np.broadcast_to(own, len(stack)) for own in found.values()]).reshape(-1, len(stack)).T
+
+    columns = in_batches(side_by_side, theta, problem.cost).T
+    return dict(zip(names, columns, strict=True))
+
+
 def log_prior(problem: Problem, prior: Beliefs, theta: Array) -> Array:
     """For a stack of thetas, with the default's factors, which PyMC's own log prior leaves out."""
-    life, inputs = problem.life, factors.gather(problem, prior)
-
-    def of_factors(stack: Array) -> Array:
-        return sum(
-            factors.evaluate(backend, life, life.split(stack), stack, problem.schedule.segments, inputs).values(),
-            np.zeros(len(stack)),
-        )
-
-    return sum(
-        (own.log_density(own.draws) for own in marginals(problem, prior, theta)),
-        in_batches(of_factors, theta, problem.cost),
-    )
+    of_factors = sum(log_factors(problem, prior, theta).values(), np.zeros(len(theta)))
+    return sum((own.log_density(own.draws) for own in marginals(problem, prior, theta)), of_factors)

@@ -9,6 +9,16 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.messages import Notice, listed
 
 COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
+STATISTICS = {  # nutpie's name for each statistic of NUTS that is kept, and ArviZ's
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "step_size": "step_size",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "mean_tree_accept": "acceptance_rate",
+    "maxdepth_reached": "reached_max_treedepth",
+}
 MOST_R_HAT, LEAST_ESS = 1.01, 400  # as Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise
 _ENOUGH_DRAWS = 5 * LEAST_ESS  # a shorter run may miss those marks however well it mixes
 _LEAST_EFFICIENCY = 0.05  # effective draws for each draw, which is all that is asked of a shorter run
@@ -34,7 +44,8 @@ def mixed_badly(table: Array, draws: int) -> bool:
     return not (table[:, 0].max(initial=0.0) <= MOST_R_HAT and ess >= LEAST_ESS)
 
 
-def of_chains(names: Sequence[str], table: Array, diverging: Array) -> list[Notice]:
+def of_chains(names: Sequence[str], table: Array, diverging: Array | None, small_steps: bool = True) -> list[Notice]:
+    """`diverging` is None where the sampler has no such notion. `small_steps` says if those were tried."""
     found = []
     r_hat, ess = table[:, 0], table[:, 1:].min(axis=1)
     if (unmixed := ~(r_hat <= MOST_R_HAT)).any():
@@ -49,12 +60,13 @@ def of_chains(names: Sequence[str], table: Array, diverging: Array) -> list[Noti
             f"(it should be over {LEAST_ESS}), so the limits are imprecise."
         )
         found.append(Notice("few-draws", cause, "Take more draws."))
-    if diverging.any():
+    if diverging is not None and diverging.any():
         cause = (
-            f"{diverging.sum()} of {diverging.size} draws diverged, even with small steps: "
+            f"{diverging.sum()} of {diverging.size} draws diverged{', even with small steps' if small_steps else ''}: "
             "the sampler could not enter part of the posterior, so its tails may be wrong."
         )
-        found.append(Notice("divergences", cause, "Give tighter priors, or use a simpler model."))
+        first = "Give" if small_steps else "Raise target_accept, give"
+        found.append(Notice("divergences", cause, f"{first} tighter priors, or use a simpler model."))
     return found
 
 

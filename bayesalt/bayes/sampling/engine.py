@@ -14,6 +14,7 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Estimate, Problem
 
 _STEP_SIZES = ((300, 0.8), (600, 0.95), (1000, 0.995))  # tuning draws and target acceptance: large steps to small
+_OPTIONS = ("tune", "target_accept")
 _THINNING = 3  # how many times longer a run is than one that mixed badly
 _HOPELESS = 0.1  # a share of divergences, in a longer run with smaller steps, that no yet longer run will mend
 _START_SPREAD = 1.5  # standard deviations about the mode, within which the chains start
@@ -26,8 +27,8 @@ class Run(NamedTuple):
     seed: int
     cores: int
     progress_bar: bool
-    tune: int = 0
-    target_accept: float = 0.0
+    tune: int | None = None  # this and the next are raised as need be, unless the user has set them
+    target_accept: float | None = None
 
 
 class Engine(NamedTuple):
@@ -44,9 +45,13 @@ def posterior(engine: Engine, problem: Problem, prior: Beliefs, run: Run) -> Est
     life, density = problem.life, Density(problem, prior, "sample", engine.program)
     with quiet():
         own = fit_frames(density)
-    thinning = 1
-    for tune, target in _STEP_SIZES:
-        thin = thinning
+    thinning, tried = 1, set()
+    for usual_tune, usual_target in _STEP_SIZES:
+        attempt = run.tune or usual_tune, run.target_accept or usual_target, thinning
+        if attempt in tried:
+            break
+        tried.add(attempt)
+        tune, target, thin = attempt
         outputs, stats = _thinned(engine, density, own, run._replace(tune=tune, target_accept=target), thin)
         theta = outputs[..., : life.size].copy()
         table = diagnostics.convergence(life.natural(theta)[..., problem.free])
@@ -59,6 +64,7 @@ def posterior(engine: Engine, problem: Problem, prior: Beliefs, run: Run) -> Est
             thinning *= _THINNING
     if life.size > len(life.parameters):  # the effect of a new lot, of which the data say nothing
         theta[..., -1] = np.random.default_rng(run.seed).standard_normal(theta.shape[:2])
+    names, given = [life.names[index] for index in problem.free], [name for name in _OPTIONS if getattr(run, name)]
     return Estimate(
         "posterior",
         np.median(theta, axis=(0, 1)),
@@ -66,7 +72,7 @@ def posterior(engine: Engine, problem: Problem, prior: Beliefs, run: Run) -> Est
         stats=stats,
         variables=_by_name(density, outputs[..., life.size :]),
         convergence=table,
-        warnings=tuple(diagnostics.of_chains([life.names[index] for index in problem.free], table, stats["diverging"])),
+        warnings=tuple(diagnostics.of_chains(names, table, stats["diverging"], small_steps=run.target_accept is None)),
         settings={
             "seed": run.seed,
             "draws": run.draws,
@@ -76,7 +82,8 @@ def posterior(engine: Engine, problem: Problem, prior: Beliefs, run: Run) -> Est
             "thin": thin,
             "sampler": engine.name,
             "dims": {variable.name: list(variable.dims) for variable in density.function.variables},
-        },
+        }
+        | ({"given": given} if given else {}),
     )
 
 

@@ -30,6 +30,7 @@ from bayesalt.bayes.graph import Graph
 from bayesalt.bayes.libraries import pytensor
 from bayesalt.bayes.programs import Evaluate, Program
 from bayesalt.bayes.sampling import frames, numba_cache
+from bayesalt.bayes.sampling.diagnostics import STATISTICS
 from bayesalt.bayes.sampling.engine import Engine, Run
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, Tensor
@@ -37,14 +38,6 @@ from bayesalt.life.backend import Array, Tensor
 _DOUBLES, _TABLE = types.CPointer(types.double), types.CPointer(types.voidptr)
 _MOST_INLINED = 110  # operations; for a larger graph, inlining costs Numba more time than it saves LLVM
 _MOST_ARGUMENTS = 30  # CPython compiles a longer call as f(*args), which Numba cannot inline
-_STATS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "step_size": "step_size",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-}
 
 # `table` points to a list of sizes, the frames, room for the outputs and then each array. The first sizes are the
 # number of frames, their origin, their coordinates and how many outputs are wanted. The return code is 0, or positive
@@ -176,7 +169,7 @@ def _nuts(
     x = np.array([chain["x"].flatten().to_numpy().reshape(-1, size)[kept] for chain in draws])
     return x, {
         ours: np.array([chain[theirs].to_numpy(zero_copy_only=False)[kept] for chain in stats])
-        for theirs, ours in _STATS.items()
+        for theirs, ours in STATISTICS.items()
     }
 
 

@@ -11,10 +11,9 @@ from bayesalt.bayes.density import Density
 from bayesalt.bayes.libraries import own_settings, pm, pt, pytensor
 from bayesalt.bayes.programs import Program
 from bayesalt.bayes.sampling import frames
+from bayesalt.bayes.sampling.diagnostics import STATISTICS
 from bayesalt.bayes.sampling.engine import Engine, Run
 from bayesalt.life.backend import Array, quiet
-
-_STATS = ("diverging", "energy", "lp", "step_size", "tree_depth", "n_steps")
 
 
 class _Compiled(Program):
@@ -75,7 +74,7 @@ def _nuts(
     z = trace["posterior"]["z"].to_numpy()
     if z.shape[:2] != (run.chains, run.draws):  # PyMC hands back the draws so far, as if they were all
         raise KeyboardInterrupt
-    stats = {name: trace["sample_stats"][name].to_numpy() for name in _STATS}
+    stats = {name: trace["sample_stats"][name].to_numpy() for name in STATISTICS.values()}
     return np.apply_along_axis(in_frames.place, -1, z), stats
 
 

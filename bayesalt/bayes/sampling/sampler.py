@@ -1,11 +1,9 @@
 """The choice of a way to draw from the posterior."""
 
-import sys
-
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.sampling import quantiles
 from bayesalt.life.problem import Estimate, Problem
-from bayesalt.parallel import cores
+from bayesalt.parallel import cores, is_watched
 
 
 def sample_posterior(
@@ -16,12 +14,14 @@ def sample_posterior(
     seed: int,
     progress: bool | None = None,
     threads: int | None = None,
+    tune: int | None = None,
+    target_accept: float | None = None,
 ) -> Estimate:
     problem = problem.compact
     if quantiles.applies(problem, prior):
         return quantiles.posterior(problem, prior, draws, chains, seed)
     from bayesalt.bayes.sampling import engine, fallback  # these import PyMC, which takes seconds
 
-    progress = sys.stderr.isatty() if progress is None else progress
-    run = engine.Run(draws, chains, seed, min(chains, threads or cores()), progress)
+    progress = is_watched() if progress is None else progress
+    run = engine.Run(draws, chains, seed, min(chains, threads or cores()), progress, tune, target_accept)
     return fallback.by_fastest_engine(problem, prior, run)

@@ -153,4 +153,15 @@ def _priors(section: Section, subject: Subject) -> None:
     for model, labels in users.items():
         names = {code: name.plain.removeprefix("the ") for code, name in naming.parameter_names(model.test).items()}
         rows = [[capitalised(names.get(code, code)), prior] for code, prior in model.describe_priors().items()]
-        section.table(f"The priors of the {listed(labels)}.", ["Parameter", "Prior"], rows, words=2)
+        before = any(fit.extension and fit.model is model for fit in subject.fits)
+        caption = f"The priors of the {listed(labels)}{', as they were before any extension' if before else ''}."
+        section.table(caption, ["Parameter", "Prior"], rows, words=2)
+    for fit in subject.fits:
+        if fit.extension:
+            section.say(
+                f"The analyst extended the model in PyMC: the extension {fit.extension}. It may have added to these "
+                "priors or replaced them, and only the analyst's own code says how.",
+                "own",
+            )
+        elif derived := fit.settings.get("derived"):
+            section.say(f"The model was extended with {listed(derived)}, which leaves the posterior as it was.", "own")

@@ -65,10 +65,22 @@ def _python(fits: Sequence[Fit]) -> Iterator[str]:
         if (line := _model_call(fit.model)) != last:
             yield line
         last = line
-        call = "sample({draws}, {chains}, seed={seed})" if fit.method == "posterior" else f"{fit.method}()"
+        if fit.settings.get("sampler") == "trace":
+            yield from _by_pymc(fit)
+            continue
+        given = "".join(f", {name}={{{name}}}" for name in fit.settings.get("given", ()))
+        call = (
+            f"sample({{draws}}, {{chains}}, seed={{seed}}{given})" if fit.method == "posterior" else f"{fit.method}()"
+        )
         if "replicates" in fit.settings:
             call += ".bootstrap({replicates}, seed={seed}, kind={kind!r}, correction={correction!r})"
         yield f"model.{call.format(**fit.settings)}"
+
+
+def _by_pymc(fit: Fit) -> Iterator[str]:
+    yield "with model.pymc():"
+    yield f"    trace = ...  # the analyst's own {'extension and ' if fit.extension else ''}sampler, not recorded here"
+    yield "model.from_trace(trace)"
 
 
 def _model_call(model: Model) -> str:

@@ -1,6 +1,7 @@
 """How the posterior was drawn, and whether its chains agree."""
 
 from bayesalt import plot
+from bayesalt.messages import counted
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.results.naming import capitalised, parameter_names
@@ -20,13 +21,18 @@ def write(section: Section, findings: Findings) -> None:
             "and there is no convergence to check."
         )
         return
-    name = "PyMC's own NUTS" if sampler == "pymc" else "NUTS"
-    thinned = f", keeping one draw in {settings['thin']}" if settings.get("thin", 1) > 1 else ""
-    section.say(
-        f"{name} drew {settings['chains']} chains of {settings['draws']:,} after {settings['tune']} tuning steps, "
-        f"at a target acceptance of {settings['target_accept']}{thinned}. "
-        f"Divergences: {fit.estimate.stats['diverging'].sum()}."
-    )
+    chains = f"{counted(settings['chains'], 'chain')} of {settings['draws']:,}"
+    diverging = fit.estimate.stats.get("diverging")
+    if sampler == "trace":
+        how = f"The analyst drew {chains} in PyMC, by a sampler of their own choice."
+    else:
+        name = "PyMC's own NUTS" if sampler == "pymc" else "NUTS"
+        thinned = f", keeping one draw in {settings['thin']}" if settings.get("thin", 1) > 1 else ""
+        how = (
+            f"{name} drew {chains} after {settings['tune']} tuning steps, "
+            f"at a target acceptance of {settings['target_accept']}{thinned}."
+        )
+    section.say(f"{how} Divergences: {'not recorded' if diverging is None else diverging.sum()}.")
     free = findings.parameters[fit].iloc[fit.model.problem.free]
     names = parameter_names(fit.model.test)
     rows = [

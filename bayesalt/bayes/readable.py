@@ -1,0 +1,54 @@
+"""What `model.pymc()` has beyond the density: the nodes that a statistician would draw, each on the way to the data.
+
+The model that `map()` and `sample()` compile has none of this, and takes every array as an argument instead.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesalt.bayes import backend as xp
+from bayesalt.bayes.inputs import map_arrays
+from bayesalt.bayes.libraries import pm, pt, pytensor
+from bayesalt.bayes.variables import coordinates, legal
+from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.links import LOG
+from bayesalt.life.mode import Values
+from bayesalt.life.problem import Problem
+
+
+def constant(name: str, array: Array) -> Tensor:
+    """An array that no graph shows and no trace records."""
+    return pt.constant(array)
+
+
+def through_natural(problem: Problem, block: str, value: Tensor) -> Tensor:
+    """The same block of theta, by way of its public variable if it is that variable's logarithm, as of sigma."""
+    life, model = problem.life, pm.modelcontext(None)
+    index = life.blocks[block].start
+    parameter = life.parameters[index]
+    reported_elsewhere = life.modes[parameter.mode].hazard or life.coordinate(index) is not None
+    if parameter.link is not LOG or reported_elsewhere or index in problem.fixed or legal(block) in model.named_vars:
+        return value
+    return pt.log(pm.Deterministic(legal(block), pt.exp(value), dims=tuple(coordinates(life, block)) or None))
+
+
+def row_loglik(problem: Problem, values: Values) -> Tensor:
+    """The log-likelihood of each row, by way of `mu`: one for each row of lives, or else for each segment of stress."""
+    dimension = "segment"
+    if problem.has_lives and problem.schedule.end is None:
+        dimension, seen = problem.observed.dimension, problem.seen
+        own_paths = replace(seen, path=np.arange(len(seen)))
+        problem = replace(problem, schedule=problem.schedule.select(seen.path), seen=own_paths)
+    else:
+        pm.modelcontext(None).add_coord(dimension, range(problem.schedule.paths * problem.schedule.width))
+    segments, rows = map_arrays((problem.schedule.segments, problem.rows), constant)
+    loglik = problem.row_loglik(xp, values, segments, rows)
+    steps, nodes = list(pytensor.graph.ancestors([loglik])), dict[Tensor, Tensor]()
+    for mode, terms in zip(problem.life.modes, segments.terms, strict=True):
+        local = mode.local(xp, values, terms, segments.lot)
+        for name, value in {"mu": local[0], "eta": local[-1] if mode.hazard else None}.items():
+            if isinstance(value, pt.TensorVariable):
+                node = pm.Deterministic(legal(mode.named(name)), value, dims=dimension if value.ndim else None)
+                nodes |= {step: node for step in steps if pytensor.graph.basic.equal_computations([step], [value])}
+    return pytensor.graph.graph_replace(loglik, nodes, strict=False)

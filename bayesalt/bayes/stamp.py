@@ -1,0 +1,46 @@
+"""A few numbers by which a trace names the model that it was drawn from.
+
+They are some values of theta, each with its log-likelihood and its log prior. Other data, another law, another family
+or other priors give other numbers, though every variable may have the same name and shape. Unlike a checksum, they
+bear the rounding of another machine.
+"""
+
+import numpy as np
+
+from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.life.backend import Array, quiet
+from bayesalt.life.problem import Problem
+
+NAME = "bayesalt_stamp__"  # PyMC leaves a name of this form out of its graphs, but puts the data in each trace
+_PROBES = 3
+_SPREAD = 0.01  # of each entry of theta: enough to tell two laws apart that agree at the first probe
+_ROUNDING = 1e-8  # as good as the prior that is flat in the rate, which is a difference
+
+
+def make(problem: Problem, prior: Beliefs, theta: Array, serial: int = 0) -> Array:
+    """`theta` is any point of finite density. `serial` tells apart the PyMC models that were built in one session."""
+    waves = np.sin(np.outer(np.arange(_PROBES), np.arange(1, len(theta) + 1)))
+    probes = theta + _SPREAD * waves * np.where(theta == 0, 1.0, theta)
+    return np.concatenate([[serial], *_densities(problem, prior, probes), probes.ravel()])
+
+
+def serial_of(stamp: Array) -> int:
+    return int(stamp[0])
+
+
+def difference(stamp: Array, problem: Problem, prior: Beliefs) -> str | None:
+    """In words, how the stamp's model differs from this one; None if it does not."""
+    recorded, probes = np.split(np.ravel(stamp)[1:], [2 * _PROBES])
+    if probes.size != _PROBES * problem.life.size:
+        return "it has other parameters"
+    found = np.ravel(_densities(problem, prior, probes.reshape(_PROBES, -1)))
+    same = np.isclose(found, recorded, _ROUNDING, _ROUNDING, equal_nan=True)
+    if not same[:_PROBES].all():
+        return "its likelihood differs, so it has other data, another formula or another family"
+    return None if same.all() else "it has the same likelihood but other priors"
+
+
+def _densities(problem: Problem, prior: Beliefs, probes: Array) -> tuple[Array, Array]:
+    with quiet():
+        return problem.compact.loglik(probes), log_prior(problem.compact, prior, probes)

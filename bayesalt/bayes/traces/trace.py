@@ -1,0 +1,126 @@
+"""A trace as plain arrays, and any part of a PyMC model evaluated at its draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesalt.bayes.libraries import INTERPRETED, pytensor
+from bayesalt.bayes.sampling.diagnostics import STATISTICS
+from bayesalt.errors import DataError
+from bayesalt.life.backend import Array, Tensor
+from bayesalt.sizes import require_within
+
+SAMPLE = ("chain", "draw")
+_LEAST_DRAWS = 10  # in a chain, as for `sample()`
+_CHECKED = 12  # draws; what was changed in a model shows at every draw
+_OF_OTHER_STEPS = {"accept", "nstep_in", "scaling", "p_jump"}  # statistics of a step that moves on after NUTS wrote lp
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Each group is empty where the trace has none."""
+
+    posterior: xr.Dataset
+    sample_stats: xr.Dataset
+    constant_data: xr.Dataset
+    observed_data: xr.Dataset
+
+    @classmethod
+    def of(cls, given: Any) -> "Trace":
+        groups = given.children if isinstance(given, xr.DataTree) else given
+        if isinstance(given, xr.Dataset) or not hasattr(groups, "keys") or "posterior" not in groups:
+            raise DataError(
+                f"from_trace takes ArviZ data with a posterior group, as pm.sample returns; this {type(given).__name__}"
+                " has none.",
+                "For an approximation, give approximation.sample(). For the prior, use model.prior_predictive().",
+            )
+        own = (groups.get(name, xr.Dataset()) for name in cls.__dataclass_fields__)
+        trace = cls(*(group.to_dataset() if isinstance(group, xr.DataTree) else group for group in own))
+        if not all(isinstance(group, xr.Dataset) for group in vars(trace).values()):
+            raise DataError("The groups of the trace must be xarray datasets.", "Give what pm.sample returns.")
+        if not set(SAMPLE) <= set(trace.posterior.dims) or trace.shape[1] < _LEAST_DRAWS:
+            raise DataError(f"The trace needs the dimensions chain and draw, with at least {_LEAST_DRAWS} draws.")
+        require_within("draws over all chains", trace.shape[0] * trace.shape[1], "Thin the trace.")
+        return trace
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.posterior.sizes["chain"], self.posterior.sizes["draw"]
+
+    @property
+    def is_ours(self) -> bool:
+        """It is a fit's `idata`, whose log density is that of our sampler's own coordinates."""
+        return self.posterior.attrs.get("inference_library") == "bayesalt"
+
+    @property
+    def checked(self) -> Array:
+        """Some positions among all the draws."""
+        return np.linspace(0, np.prod(self.shape) - 1, _CHECKED).astype(int)
+
+    def values(self, name: str | None) -> Array | None:
+        """A variable at each draw, chain after chain. `pm.do` and `pm.observe` leave one that they set as data."""
+        for group in (self.posterior, self.constant_data, self.observed_data):
+            if name in group:
+                own = group[name].expand_dims([dim for dim in SAMPLE if dim not in group[name].dims])
+                values = own.transpose(*SAMPLE, ...).to_numpy()
+                return np.broadcast_to(values, (*self.shape, *values.shape[2:])).reshape(-1, *values.shape[2:])
+        return None
+
+    @property
+    def statistics(self) -> dict[str, Array]:
+        """Those of NUTS that it has for these very draws, under ArviZ's names."""
+        stats, found = self.sample_stats, {}
+        if not set(SAMPLE) <= set(stats.dims):
+            return {}
+        try:  # the posterior alone may have been thinned
+            stats = stats.sel({dim: self.posterior[dim] for dim in SAMPLE})
+        except KeyError:
+            return {}
+        for theirs, ours in STATISTICS.items():
+            for name in {theirs, ours} & set(stats):
+                own = stats[name].transpose(*SAMPLE, ...).to_numpy()
+                if own.ndim == 2:
+                    found[ours] = own
+                elif ours == "diverging":  # of several NUTS steps
+                    found[ours] = own.max(axis=2)
+        if _OF_OTHER_STEPS & set(stats):
+            found.pop("lp", None)
+        return found
+
+    def inputs(self, model: Any, outputs: Sequence[Tensor]) -> list[Tensor]:
+        """The nearest of the model's variables that decide the outputs: those that it has, and any that it lacks."""
+        named = [own for own in model.deterministics if self.values(own.name) is not None and own not in outputs]
+        ends = {*named, *model.free_RVs}
+        return [own for own in pytensor.graph.ancestors(outputs, blockers=ends) if own in ends]
+
+    def evaluate(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], positions: Array) -> list[Array]:
+        """Each output at the draws in these positions."""
+        blanks = {own: own.type() for own in inputs}
+        results = pytensor.graph.clone_replace(list(outputs), blanks)
+        function = pytensor.function([*blanks.values()], results, mode=INTERPRETED, on_unused_input="ignore")
+        columns = [np.asarray(self.values(own.name), own.dtype)[positions] for own in inputs]
+        # PyMC 5 records a scalar that was set as a vector of one.
+        columns = [values if own.ndim else values.reshape(-1) for own, values in zip(inputs, columns, strict=True)]
+        rows = [function(*(column[k] for column in columns)) for k in range(len(positions))]
+        return [np.array(column) for column in zip(*rows, strict=True)]
+
+    def has_density_of(self, model: Any) -> bool | None:
+        """Is its log density the model's, but for a constant? None if it does not tell."""
+        recorded = None if self.is_ours else self.statistics.get("lp")
+        if recorded is None or any(own.name not in self.posterior for own in model.free_RVs):
+            return None
+        values = {}
+        for own in model.free_RVs:
+            transform = model.rvs_to_transforms[own]
+            value = own if transform is None else transform.forward(own, *own.owner.inputs)
+            values[model.rvs_to_values[own]] = value
+        logp = pytensor.graph.graph_replace(model.logp(), values, strict=False)
+        try:
+            (found,) = self.evaluate(model.free_RVs, [logp], self.checked)
+        except (TypeError, ValueError):  # its variables have other shapes
+            return False
+        gaps = found - recorded.ravel()[self.checked]
+        return bool(np.ptp(gaps) < 1e-6 + 1e-9 * np.abs(found).max())  # compiled code rounds otherwise
