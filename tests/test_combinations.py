@@ -30,6 +30,7 @@ FEATURES = {
     "lots": {"groups": "lot"},
     "modes": {"modes": "mode"},
     "defective": {"defective": True},
+    "mixture": {"mixture": "shared"},
     "gamma": {"family": "gamma"},
     "threshold": {"family": "weibull_threshold"},
     "normal": {"family": "normal"},
@@ -50,6 +51,8 @@ def model_with(first, second):
     life = (15 + 45 * rng.weibull(2.5, units)) * np.exp(
         (1 - data["x"]) * 0.5 + 0.2 * (data["lot"] - 1.5) * ("groups" in options)
     )
+    if "mixture" in options:
+        life = life.where(np.arange(units) % 10 > 0, life / 5)
     if options.pop("ramp", False):
         options["profiles"] = STEPS | {"end": [25, 400], "x_end": [1.3, None]}
     if "profiles" in options:
@@ -63,7 +66,7 @@ def model_with(first, second):
     if options.pop("truncated", False):
         data["truncation"] = np.where((life < 60) & (rng.random(units) < 0.2), 60.0, np.inf)
     if options.pop("late", False):
-        data["entry"] = np.where(rng.random(units) < 0.3, 8.0, 0.0)
+        data["entry"] = np.where((rng.random(units) < 0.3) & (life > 8), 8.0, 0.0)
     if options.pop("inspected", False):
         hidden = (rng.random(units) < 0.3) & (life <= 90)
         low = data["time"] // 10 * 10
@@ -96,7 +99,13 @@ def test_the_documented_table_is_true():
     assert table() in PAGE.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("pair", [pair for pair in PAIRS if not is_refused(pair)], ids=" and ".join)
+def marked(pair):
+    """A mixture climbs from many starts, and each step of these is an integral or a special function."""
+    is_slow = "mixture" in pair and not {"ramps", "lots", "gamma", "cumulative", "intervals"}.isdisjoint(pair)
+    return pytest.param(pair, marks=[pytest.mark.slow] * is_slow)
+
+
+@pytest.mark.parametrize("pair", [marked(pair) for pair in PAIRS if not is_refused(pair)], ids=" and ".join)
 def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_path):
     model = model_with(*pair)
     fit = ba.load(model.mle().save(tmp_path / "fit.nc"))

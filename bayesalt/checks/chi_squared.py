@@ -120,7 +120,7 @@ def nrr_statistic(problem: Problem, estimate: Estimate, cells: int, variance: st
             inner = _residual_edges(low, high, seen.count, targets)
             cell, edges = np.searchsorted(inner, high), np.append(inner, high.max())
             by_path = np.tile(inner, (problem.schedule.paths, 1))
-            if (standard := problem.life.mode.family.standard) is not None:
+            if (standard := problem.life.modes[0].family.standard) is not None:
                 edges = standard.quantile(edges)
         observed, expected = np.bincount(cell, seen.count * seen.exact, cells), np.full(cells, total / cells)
         if variance == "expected":

@@ -9,13 +9,16 @@ from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.likelihood import unit_loglik
 from bayesalt.life.mode import Values
-from bayesalt.life.problem import Problem
+from bayesalt.life.problem import Problem, in_batches
 from bayesalt.life.rows import arrange
 from bayesalt.life.schedule import Points, Segments
+from bayesalt.life.standard import NORMAL
 from bayesalt.life.structure import Life
 
 _WITNESSES = 32  # units; enough to order two populations, and few enough to cost a sampler little
 _QUARTILES = -np.log([0.75, 0.25])  # as cumulative hazards
+_EFFECTS = np.linspace(-6.0, 6.0, 601)  # of a lot, in standard deviations; fine enough for a lot that is small
+_SHARP = 0.5  # of a lot's integral on one node: more is a peak too narrow for that grid
 
 
 def _witnesses(problem: Problem) -> Array:
@@ -71,3 +74,13 @@ def narrowness(problem: Problem, theta: Array) -> Array:
         for _, own in both.kinds
     )
     return np.array([np.abs(early / late).min(), np.abs(late / early).min()])
+
+
+def lot_integral_error(problem: Problem, theta: Array) -> float:
+    """How far the log-likelihood is from one on a plain grid. Its own rule takes each lot's effect to have one peak."""
+    grid = _EFFECTS[:, None] + np.zeros(problem.life.lots)
+    heights = in_batches(problem.lot_loglik(theta), grid, problem.cost) + NORMAL.log_pdf(backend, grid)
+    total = backend.logsumexp(heights.T)
+    if (heights.max(axis=0) - total > np.log(_SHARP)).any():  # such a peak is a large lot's, and has no rival
+        return 0.0
+    return float(abs((total + np.log(_EFFECTS[1] - _EFFECTS[0])).sum() - problem.loglik(theta)))

@@ -226,7 +226,7 @@ class Mixture(Population):
     name = "separate mixture"
     extras = (_EARLY_FRACTION,)
     equations = ("F(t) = fraction·F_early(t) + (1 - fraction)·F_late(t)",)
-    allows = Shortcut.SMOOTH | Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS
+    allows = Shortcut.SMOOTH | Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS | Shortcut.COUNTED_HAZARD
     kinds = ("early", "late")
 
     def distribution(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:

@@ -38,7 +38,10 @@ _APART = 3.0  # standard errors; a peak nearer than this to the best one is with
 # A narrow cluster can be chosen in far more ways, so it must beat longer odds.
 _SEARCH_DF, _CHANCE, _CHANCE_OF_CLUSTER = 2, 0.01, 1e-4
 _SURVEYED_ROWS = 600  # enough to find the peaks; the best are then climbed on all rows
-_MOST_REFINED = 3
+_MOST_REFINED, _WORTH_REFINING = 3, 10.0  # peaks, and how far below the best in log-likelihood
+# The search ends early once so many unlike splits have led to its best peak, and that gains so much on one population.
+_AGREEING, _BEYOND_DOUBT = 3, 20.0
+_ROUGH_INTEGRAL = 0.05  # an error in the log-likelihood that could show in an estimate
 
 
 class _Survey(NamedTuple):
@@ -119,10 +122,11 @@ class TwoPopulations(Search):
         single, pooled = splits.one_population(problem)
         if (quick := _quick(problem)) is not None:
             rough = TwoPopulations(quick)._survey
-            points = [own.theta for own in rough.peaks] + rough.splits
+            peaks = [own.theta for own in rough.peaks if own.value > rough.peaks[0].value - _WORTH_REFINING]
+            points = peaks + rough.splits
             if problem.life.lots:
                 points = [_with_lots(problem, own, pooled) for own in points]
-            climbs = [climb(problem, point) for point in points[:_MOST_REFINED]]
+            climbs = [climb(problem, point) for point in points[: len(peaks) or 1][:_MOST_REFINED]]
             return _Survey(self._distinct(climbs), points[-len(rough.splits) :], single.value)
         points, climbs = [], []
         for early in splits.splits(problem, pooled):
@@ -132,7 +136,15 @@ class TwoPopulations(Search):
             if is_new and not mixture.is_in_order(problem, found.theta) and not self._is_spike(found.theta):
                 points[-1] = splits.fit_parts(problem, pooled, mixture.memberships(problem, found.theta)[1])
                 climbs.append(climb(problem, points[-1]))
+            if self._is_settled(climbs, single.value):
+                break
         return _Survey(self._distinct(climbs), points or [pooled], single.value)
+
+    def _is_settled(self, climbs: list[Optimum], single: float) -> bool:
+        top = best(climbs)
+        agreeing = sum(own.value > top.value - _SAME_PEAK for own in climbs)
+        clear = top.outcome == "maximum" and agreeing >= _AGREEING and top.value > single + _BEYOND_DOUBT
+        return clear and self.admits(top.theta)
 
     def _distinct(self, climbs: list[Optimum]) -> list[Optimum]:
         kept: list[Optimum] = []
@@ -181,6 +193,12 @@ class TwoPopulations(Search):
                 "may not allow for it."
             )
             yield Notice(_OTHER_SPLIT, cause, "State what you know of either population in priors=.")
+        if problem.life.lots and not mixture.lot_integral_error(problem, found.theta) < _ROUGH_INTEGRAL:
+            cause = (
+                "Some lots could as well be early units of a good lot as late units of a poor one, so the likelihood "
+                "over lots is only approximate."
+            )
+            yield Notice("rough-lots", cause, "Use the posterior.")
         for mode, own, is_cluster in zip(problem.life.modes, failures, self._is_cluster(found.theta), strict=True):
             about = f"about {counted(round(own), 'failure')}"
             if is_cluster:

@@ -9,14 +9,16 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.likelihood import unit_loglik
 from bayesalt.life.problem import Problem
+from bayesalt.life.weakest_link import of_size
 from bayesalt.optimize.newton import Optimum, best, from_values, maximize
 from bayesalt.search import starts
 from bayesalt.search.objective import climb
 
 # Each is the part of the failures, in order of life, that goes to one population: the first so many, or a band.
+# The most unlike come first.
 _WINDOWS = (
-    *((0.0, share) for share in (0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9)),
-    *((0.1, 0.4), (0.35, 0.65), (0.6, 0.9), (0.1, 0.9)),
+    *((0.0, 0.2), (0.0, 0.7), (0.0, 0.04), (0.35, 0.65), (0.0, 0.5), (0.0, 0.9)),
+    *((0.0, 0.1), (0.0, 0.35), (0.1, 0.4), (0.6, 0.9), (0.1, 0.9)),
 )
 _MOST_CROSSED = 2  # terms in which the two laws are tried as crossing
 _DOUBT = 0.003  # each unit counts this much for the other population too, so that every part has a fit
@@ -66,7 +68,8 @@ def fit_parts(problem: Problem, pooled: Array, early: Array) -> Array:
 
     def loglik(stack: Array) -> Array:
         modes = life.mode_distributions(backend, life.split(stack), problem.schedule.segments)
-        each = zip(modes, (count * early, count * (1 - early)), strict=True)
+        sized = (of_size(backend, mode, problem.schedule.terms[0].log_size) for mode in modes)
+        each = zip(sized, (count * early, count * (1 - early)), strict=True)
         return np.sum([unit_loglik(backend, mode, problem.rows) @ weight for mode, weight in each], axis=0)
 
     start, basis = held.with_fixed_values(pooled), starts.basis(held)

@@ -19,7 +19,7 @@ Factor = Literal["information", "rate", "order", "none"]
 
 INTERCEPT_SD = 10.0  # in log life: 95% within a factor of 3e8 of the times seen
 TERM_SD = 5.0  # for a change of one standard deviation in what the other terms leave of a term
-STEP_SD = 3.0  # for both, with a shape for each step: those likelihoods level off, so the prior must hold them
+STEP_SD = 3.0  # for both, with a shape for each step or a mixture: those level off, so the prior must hold them
 SIGMA_TERM_SD = 0.5  # likewise, in log sigma
 LEVEL_SIGMA_SD = 0.5  # of each level's log sigma about their mean
 _FACTOR_FADES = 500  # failures past which the factor changes nothing, and would only cost time
@@ -82,13 +82,14 @@ def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
     location, spread = problem.location_and_spread
     parameter = life.parameters[index]
     mode = life.modes[parameter.mode]
+    levels_off = life.rule.levels_off or bool(life.population.kinds)
     if parameter.role == "intercept":
         offset = problem.schedule.terms[parameter.mode].offset
         if offset is not None and not mode.hazard:
             location -= float(np.average(offset, weights=problem.reached))
-        return location, (STEP_SD if life.rule.levels_off else INTERCEPT_SD) * spread
+        return location, (STEP_SD if levels_off else INTERCEPT_SD) * spread
     if parameter.role == "coef":
-        return 0.0, (STEP_SD if life.rule.levels_off else TERM_SD) * unit
+        return 0.0, (STEP_SD if levels_off else TERM_SD) * unit
     if index in life.fatigue_limits:  # about as likely anywhere from no stress to the mildest at which a unit failed
         room = constants.room_for_limit(problem, index)
         reach = room if room > 0 else unit
