@@ -19,7 +19,7 @@ LARGEST = {
     "changes of stress within an interval of a known mode": 50,
     "failure modes": 20,
     "unknowns in a formula": 10,
-    "profile segments": 200_000,
+    "profile segments": 250_000,
     "conditions in a mission or fleet": 10_000,
     "steps with a shape of their own": 50,
     "draws over all chains": 1_000_000,

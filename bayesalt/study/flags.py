@@ -88,9 +88,8 @@ def at(texts: list[str] | None, **reading: Any) -> dict[str, Any] | None:
 
 def versus(texts: list[str]) -> dict[str, Any]:
     given = _once_each("--versus", _pairs("--versus", texts))
-    return {
-        name: values[0] for name, values in (at([f"{name}={value}" for name, value in given.items()]) or {}).items()
-    }
+    found = at([f"{name}={value}" for name, value in given.items()]) or {}
+    return {name: value[0] if isinstance(value, list) else value for name, value in found.items()}
 
 
 def stress_for(text: str) -> dict[str, Any]:

@@ -64,6 +64,11 @@ class Inputs:
     def asked(self) -> dict[str, list[dict[str, Any]]]:
         """The keys of each further question, with any fleet read."""
         found = self.study.model_dump(include=set(KINDS))
+        for kind, questions in found.items():
+            for keys, name in product(questions, ("at", "versus")):
+                if name in keys:
+                    with self.key(f"{kind}.{name}"):
+                        keys[name] = self.at(keys[name])
         for keys in found["forecast"]:
             with self.key("forecast.fleet"):
                 rows = keys["fleet"]
