@@ -11,6 +11,7 @@ from .carrying import from_fit as from_fit
 from .checks.comparison import compare as compare
 from .checks.curves import kaplan_meier as kaplan_meier
 from .checks.curves import nelson_aalen as nelson_aalen
+from .checks.degradation import rank_paths as rank_paths
 from .checks.edf import edf_tests as edf_tests
 from .checks.extrapolation import extrapolation as extrapolation
 from .checks.law import law_test as law_test
@@ -28,6 +29,7 @@ from .checks.verdict import verdict as verdict
 from .data.profiles import repeat as repeat
 from .data.shares import fleet as fleet
 from .data.shares import mission as mission
+from .degradation.model import Degradation as Degradation
 from .errors import BayesaltError as BayesaltError
 from .errors import DataError as DataError
 from .errors import FitError as FitError
@@ -40,6 +42,7 @@ from .files.reading import read as read
 from .fit import Fit as Fit
 from .formulas.parsing import formula as formula
 from .life import censoring as censoring
+from .loading import load as load
 from .measures import availability as availability
 from .measures import conditional_reliability as conditional_reliability
 from .measures import constant_rate_limit as constant_rate_limit
@@ -53,7 +56,6 @@ from .measures import quantile_table as quantile_table
 from .measures import spares as spares
 from .measures import system_reliability as system_reliability
 from .model import Model as Model
-from .model import load as load
 from .reporting.export import export as export
 from .reporting.report import report as report
 from .study.run import run_study as run_study

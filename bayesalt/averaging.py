@@ -14,7 +14,7 @@ from bayesalt.fit import Fit
 from bayesalt.messages import NO_LIMITS, Notice, counted, distinct, labelled, listed, merged_warnings
 from bayesalt.predictor import Part, Predictor
 from bayesalt.results import display, mixing
-from bayesalt.results.predictions import FITTED, MEDIAN, Measure
+from bayesalt.results.predictions import MEDIAN, Measure
 from bayesalt.results.query import Query
 from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_lines
 from bayesalt.results.uncertainty import Limits
@@ -143,7 +143,7 @@ class Average(Predictor):
     @property
     def _fitted_life(self) -> Measure:
         """exp(mu) is another quantile in each family."""
-        return FITTED if len({fit.model.family for fit in self.fits.values()}) == 1 else MEDIAN
+        return super()._fitted_life if len({fit.model.family for fit in self.fits.values()}) == 1 else MEDIAN
 
     def _answer(self, ask: Callable[[Fit], Query], limits: Limits) -> Table:
         queries, tables = [], {}

@@ -14,8 +14,8 @@ from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.structure import Life
+from bayesalt.loading import load
 from bayesalt.messages import Notice, listed, nearest
-from bayesalt.model import load
 from bayesalt.predictor import Predictor
 from bayesalt.results.tables import rounded
 
@@ -79,6 +79,7 @@ def from_fit(
 def _one_fit(fit: object) -> Fit:
     found = load(fit) if isinstance(fit, str | os.PathLike) else fit
     if isinstance(found, Fit):
+        found.model.problem.require_lives("ba.from_fit")
         found._require_data("from_fit")
         return found
     if isinstance(found, Predictor):

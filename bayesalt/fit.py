@@ -22,7 +22,6 @@ from bayesalt.predictor import Part, Predictor
 from bayesalt.results import display, lots, predictions
 from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.query import Query
-from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_lines
 from bayesalt.results.uncertainty import Limits
 from bayesalt.saved import fits as saved
@@ -102,10 +101,17 @@ class Fit(Predictor):
         return lines
 
     def __repr__(self) -> str:
-        return "\n".join([*self._lines(), as_text(self.summary()), *warning_lines(self.warnings)])
+        return "\n".join(
+            [
+                *self._lines(),
+                as_text(self.summary()),
+                *self.model._remarks(self.estimate),
+                *warning_lines(self.warnings),
+            ]
+        )
 
     def _repr_html_(self) -> str:
-        return display.page(self._lines(), self.summary(), self.warnings)
+        return display.page([*self._lines(), *self.model._remarks(self.estimate)], self.summary(), self.warnings)
 
     @with_shared_help
     def summary(self, level: float = 0.95, side: str = "two", interval: str | None = None) -> Table:
@@ -171,7 +177,7 @@ class Fit(Predictor):
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with the number of units as the size of the sample."""
-        return len(self.model.problem.free) * float(np.log(self.model.problem.seen.units)) - 2 * self.loglik
+        return len(self.model.problem.free) * float(np.log(self.model.problem.units)) - 2 * self.loglik
 
     @property
     def covariance(self) -> Table:
@@ -250,7 +256,7 @@ class Fit(Predictor):
         model, seed = self.model, self.settings.get("seed", 0) if seed is None else choose_seed(seed)
         if self.method == "prior":
             return inference_data({"prior": self._arviz_group(predictions or {})})
-        groups = arviz_data.sampler_groups(model.problem, model.beliefs, self.estimate, model.test.lots)
+        groups = arviz_data.sampler_groups(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
         groups["posterior"] = self._arviz_group(predictions or {})
         if prior:
             groups["prior"] = model.prior_predictive(self.draws[..., 0].size, seed)._arviz_group(predictions or {})
@@ -267,7 +273,7 @@ class Fit(Predictor):
         from bayesalt.results.prediction_draws import draws_of
 
         model, warnings = self.model, list(self.warnings)
-        group = parameter_group(model.problem, model.beliefs, self.estimate, model.test.lots)
+        group = parameter_group(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
         for name, predict in predictions.items():
             draws, rows = draws_of(self, name, predict)
             group = with_prediction(group, name, draws, rows)
@@ -328,7 +334,7 @@ class Fit(Predictor):
         rng, theta = np.random.default_rng(choose_seed(seed)), self.estimate.theta
         if self.estimate.is_distribution:
             theta = rng.choice(self.draws.reshape(-1, len(theta)))
-        return as_data(self.model.test, self.model.simulator.run(theta, rng, new_lots=True))
+        return self.model._simulated(theta, rng)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the model, data, priors, draws and warnings to one netCDF file, which `ba.load` reads.
@@ -347,7 +353,7 @@ class Fit(Predictor):
 
         model, groups = self.model, {}
         if self.method == "posterior":
-            groups = sampler_groups(model.problem, model.beliefs, self.estimate, model.test.lots)
+            groups = sampler_groups(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
         return saved.write(path, self._saved, groups)
 
     @property

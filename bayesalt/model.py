@@ -1,21 +1,20 @@
 """`Model`: a table and a description of life under stress, with the estimators that turn it into a `Fit`."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from bayesalt.averaging import Average
 from bayesalt.bayes.priors import defaults, statements
 from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data import stress_notices
+from bayesalt.data.conditions import Conditions
 from bayesalt.data.definition import Column, Definition
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.sheet_notices import sheet_warnings
@@ -23,6 +22,7 @@ from bayesalt.errors import DataError, FitError, require_probability, require_wh
 from bayesalt.files.reading import as_table
 from bayesalt.fit import Fit
 from bayesalt.life import censoring as schemes
+from bayesalt.life.backend import Array
 from bayesalt.life.inferred_censoring import infer
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.simulate import Simulator
@@ -30,8 +30,9 @@ from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed
 from bayesalt.results import display, notices
 from bayesalt.results.parameters import Parameters
+from bayesalt.results.query import Query
+from bayesalt.results.replicates import as_data
 from bayesalt.results.tables import warning_lines
-from bayesalt.saved import fits as saved
 from bayesalt.search.constants import impossible_limit
 from bayesalt.search.existence import aliasing, require_failures
 from bayesalt.sizes import require_within
@@ -95,6 +96,8 @@ class Model:
     >>> model.heading
     'time ~ arrhenius(temperature): lognormal, a random effect of lot'
     """
+
+    _reader: Callable[..., LifeTest] = LifeTest
 
     def __init__(
         self,
@@ -162,7 +165,7 @@ class Model:
         self.definition, self.formula = definition, definition.formula
         self.data = as_table(data, "data")
         self.profiles = None if profiles is None else as_table(profiles, "profiles")
-        self.test = LifeTest(definition, self.data, self.profiles, statements.stated_names(priors))
+        self.test = self._reader(definition, self.data, self.profiles, statements.stated_names(priors))
         self.priors = dict(priors) if isinstance(priors, Mapping) else priors
         self.statements = statements.match(priors, self.test)
         self.problem = self.test.problem.holding(self.statements.fixed)
@@ -225,7 +228,9 @@ class Model:
         priors = self.describe_priors()
         width = max(map(len, priors))
         lines = [f"  {name:<{width}}  {text}" for name, text in priors.items()]
-        return "\n".join([f"Model {self.heading}", *self.notes, "Priors:", *lines, *warning_lines(self.warnings)])
+        return "\n".join(
+            [f"{type(self).__name__} {self.heading}", *self.notes, "Priors:", *lines, *warning_lines(self.warnings)]
+        )
 
     def _repr_html_(self) -> str:
         priors = pd.Series(self.describe_priors(), name="prior").to_frame()
@@ -292,7 +297,7 @@ class Model:
         """
         from bayesalt.bayes import handout
 
-        return handout.hand_out(handout.build(self.problem, self.beliefs, self.simulator, self.test.lots))
+        return handout.hand_out(handout.build(self.problem, self.beliefs, self.simulator, self.test.effect_labels))
 
     def from_trace(self, trace: Any) -> Fit:
         """Make a posterior from draws of `pymc()`, extended or not, by any of PyMC's samplers.
@@ -319,7 +324,7 @@ class Model:
         from bayesalt.bayes.traces.posterior import from_trace
 
         with own_settings():
-            built = handout.build(self.problem, self.beliefs, self.simulator, self.test.lots)
+            built = handout.build(self.problem, self.beliefs, self.simulator, self.test.effect_labels)
         estimate = from_trace(trace, built, self.problem, self.beliefs)
         alone = self._likelihood_alone
         if "extension" not in estimate.settings:
@@ -456,6 +461,24 @@ class Model:
         warnings = (*self.warnings, *of_stresses, *estimate.warnings, *notices.of_any_fit(self.test, estimate))
         return Fit(self, replace(estimate, warnings=warnings))
 
+    def _simulated(self, theta: Array, rng: np.random.Generator) -> pd.DataFrame:
+        return as_data(self.test, self.simulator.run(theta, rng, new_lots=True))
+
+    def _remarks(self, estimate: Estimate) -> list[str]:
+        """What to know in reading the parameters."""
+        return []
+
+    def _value(self, estimate: Estimate, times: Array, at: Conditions, fractions: Array) -> Query:
+        raise DataError(
+            "value() is for a degradation fit, and this is a fit of times to failure.", "See ba.Degradation."
+        )
+
+    def _remaining_life(self, estimate: Estimate, unit: Any, at: Conditions | None, fractions: Array) -> Query:
+        raise DataError(
+            "remaining_life() needs a unit's own readings, and this is a fit of times to failure.",
+            "Use ba.conditional_reliability or ba.mean_residual_life.",
+        )
+
     def keywords(self) -> dict[str, Any]:
         """Give the arguments that make this model again.
 
@@ -467,7 +490,7 @@ class Model:
         rest = {"data": self.data, "profiles": self.profiles, "priors": self.priors}
         return asdict(self.definition) | rest | {"censoring": self._declared_censoring}
 
-    def replace(self, **changes: Any) -> "Model":
+    def replace(self, **changes: Any) -> Self:
         """Make the same model with some arguments changed.
 
         Parameters
@@ -485,7 +508,7 @@ class Model:
         >>> fit.model.replace(family="lognormal").family
         'lognormal'
         """
-        return Model(**self.keywords() | changes)
+        return type(self)(**self.keywords() | changes)
 
 
 def checked_scheme(censoring: schemes.Scheme | None, test: LifeTest) -> schemes.Scheme | None:
@@ -496,39 +519,3 @@ def checked_scheme(censoring: schemes.Scheme | None, test: LifeTest) -> schemes.
     seen = test.problem.seen
     censoring.check(np.bincount(test.paths.cell[seen.path], seen.count).astype(int).tolist())
     return censoring
-
-
-def load(path: str | os.PathLike[str]) -> Fit | Average:
-    """Read a fit or an average that `save` wrote, in this release or any earlier one. Nothing in the file is run.
-
-    Parameters
-    ----------
-    path
-        The netCDF file.
-
-    Returns
-    -------
-    Fit or Average
-        With its model, data, draws and warnings, and the default priors that were in force. If today's checks find
-        more to doubt in its data, it has those warnings too.
-    """
-    found = saved.read(path)
-    if isinstance(found, saved.Saved):
-        return _rebuilt(found, path)
-    return Average({name: _rebuilt(own, path) for name, own in found.fits.items()}, found.aic, found.warnings)
-
-
-def _rebuilt(fit: saved.Saved, path: str | os.PathLike[str]) -> Fit:
-    keywords, used, estimate, names = fit
-    rest = [keywords.pop(name) for name in ("data", "profiles", "priors", "censoring")]
-    model = Model.__new__(Model)
-    model._bind(Definition(**keywords), *rest)
-    life = model.problem.life
-    if len(estimate.theta) != life.size or names not in (None, life.names):
-        raise saved.unreadable(path, "its estimates are not those of its model")
-    model.beliefs = defaults.Beliefs(model.statements, used)
-    try:
-        model.warnings = model._check_input()
-    except DataError as error:  # a check that was added after the fit was saved
-        model.warnings = [Notice("now-refused", f"A new model would refuse these data. {error.cause}", error.remedy)]
-    return Fit(model, estimate.warned(*(text for text in model.warnings if text not in estimate.warnings)))

@@ -15,7 +15,7 @@ from bayesalt.errors import DataError, FitError, require_choice, require_positiv
 from bayesalt.life.links import LOGIT
 from bayesalt.results import acceleration, allowed_stress, predictions, query
 from bayesalt.results.arguments import LimitOptions, with_shared_help
-from bayesalt.results.predictions import FAILURE_FREE, FITTED, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure
+from bayesalt.results.predictions import FAILURE_FREE, FITTED, HAZARD, MEAN, MEDIAN, QUANTILE, RELIABILITY, Measure
 from bayesalt.results.tables import Number, Table
 from bayesalt.results.uncertainty import Limits
 
@@ -71,7 +71,7 @@ class Predictor(ABC):
 
     @property
     def _fitted_life(self) -> Measure:
-        return FITTED
+        return FITTED if self.model.problem.has_lives else MEDIAN
 
     @with_shared_help
     def quantile(
@@ -183,7 +183,7 @@ class Predictor(ABC):
 
     @with_shared_help
     def predict(self, at: At = None, *, mode: str | None = None, **limits: Unpack[LimitOptions]) -> Table:
-        """The fitted life, which is exp(mu) for most families. In an average of several families it is the median.
+        """The fitted life, which is exp(mu) for most families. For degradation, or several families, it is the median.
 
         Parameters
         ----------
@@ -303,6 +303,57 @@ class Predictor(ABC):
         """
         tests = [self.model.test, *(fit.model.test for _, fit in self.parts if fit.model is not self.model)]
         return allowed_stress.stress_for(tests, partial(self.measure, mode=mode), life, p, stress, at, Limits(**limits))
+
+    @with_shared_help
+    def value(self, t: ArrayLike, at: At = None, p: ArrayLike = 0.5, **limits: Unpack[LimitOptions]) -> Table:
+        """For a degradation fit, a quantile of the value across units at a time, without errors of measurement.
+
+        Parameters
+        ----------
+        t : float or list of float
+            The time, in the data's unit.
+        {at}
+        p : float or list of float, default 0.5
+            The fraction of the units whose value is lower.
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        where, times = self._conditions(at), predictions.checked_values(RELIABILITY, t)
+        fractions = predictions.checked_values(QUANTILE, p)
+        return self._answer(
+            lambda fit: fit.model._value(fit.estimate, times, where.of(fit.model.test), fractions), Limits(**limits)
+        )
+
+    @with_shared_help
+    def remaining_life(
+        self, unit: Any = None, p: ArrayLike = (0.1, 0.5, 0.9), at: At = None, **limits: Unpack[LimitOptions]
+    ) -> Table:
+        """For a degradation fit, the time from a tested unit's last reading to its failure, given its own readings.
+
+        Parameters
+        ----------
+        unit : label or list of labels, optional
+            By default, every unit.
+        p : float or list of float, default (0.1, 0.5, 0.9)
+            The chance that it has failed by then. The limits are those that the parameters pass on to each such time.
+        at : dict or DataFrame, optional
+            One condition, mission or profile from the last reading on. By default its stress in the test goes on.
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        where, fractions = None if at is None else self._conditions(at), predictions.checked_values(QUANTILE, p)
+
+        def ask(fit: Fit) -> query.Query:
+            own = None if where is None else where.of(fit.model.test)
+            return fit.model._remaining_life(fit.estimate, unit, own, fractions)
+
+        return self._answer(ask, Limits(**limits))
 
     @with_shared_help
     def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:

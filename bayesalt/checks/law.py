@@ -42,5 +42,5 @@ def law_test(fit: Fit) -> Result:
     locations = sum(problem.life.parameters[index].role in LOCATION_ROLES for index in problem.free)
     mean = 0.0
     if locations < len(problem.free):  # the spread is estimated too
-        mean = overfit(problem.seen.failures, locations + df) - overfit(problem.seen.failures, locations)
+        mean = overfit(problem.evidence, locations + df) - overfit(problem.evidence, locations)
     return ratio_result("Life-stress law against separate cells", fit, models, mean=mean)

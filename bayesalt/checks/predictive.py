@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.checks.curves import cells
-from bayesalt.checks.result import Result, simulator_of, spread_draws
+from bayesalt.checks.degradation import check_paths
+from bayesalt.checks.result import Result, require_fit, simulator_of, spread_draws
 from bayesalt.data.paths import describe
 from bayesalt.errors import require_whole
 from bayesalt.fit import Fit
@@ -106,6 +107,9 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     The statistic is the mean squared distance of the cells' survival curves from the replicates' mean, in standard
     deviations. The data chose the fit, so the p-value errs on the large side: a small one is strong evidence.
 
+    For a degradation fit it is the largest of three discrepancies between the readings and their units' own paths,
+    which `table` lists, and `curves` has each cell's mean reading.
+
     Parameters
     ----------
     fit
@@ -128,11 +132,14 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     >>> ba.predictive_check(fit, seed=1, replicates=40).table["failures"].sum().item()
     20
     """
-    simulator, tail = simulator_of(fit, "The predictive check"), Limits(level).outside
+    has_lives, tail = require_fit(fit).model.problem.has_lives, Limits(level).outside
     rng = np.random.default_rng(choose_seed(seed))
     replicates = require_whole("replicates", replicates, LEAST_REPLICATES, LARGEST["replicates"])
     from_posterior = fit.method == "posterior"
     thetas = spread_draws(fit, replicates) if from_posterior else np.tile(fit.estimate.theta, (replicates, 1))
+    if not has_lives:
+        return check_paths(fit, thetas, rng, level)
+    simulator = simulator_of(fit, "The predictive check")
     seen, named = fit.model.problem.seen, groups(fit)
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]
     times = [_times(seen.select(rows)) for rows in named.values()]

@@ -59,7 +59,7 @@ def _by_loo(rows: pd.DataFrame, loos: dict[str, Loo]) -> pd.DataFrame:
 
 
 def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | None = None) -> Table:
-    """Models of the same data, best first: by PSIS-LOO if all are posteriors, and otherwise by AIC.
+    """Models of the same data, best first: by PSIS-LOO if all are posteriors of times to failure, and otherwise by AIC.
 
     Parameters
     ----------
@@ -92,7 +92,7 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     rows, loos, warnings = [], {}, list[str]()
     for label, fit in named.items():
         row, own = _criteria(fit), list(fit.warnings)
-        if fit.method == "posterior":
+        if fit.method == "posterior" and fit.model.problem.has_lives:
             loos[label] = leave_one_out(fit, every)
             row |= _loo_columns(loos[label])
             own += _loo_warnings(fit, loos[label])

@@ -88,7 +88,7 @@ def with_levels(problem: Problem, level: Array) -> Problem:
         for index, value in problem.fixed.items()
         if life.parameters[index].role not in LOCATION_ROLES
     }
-    return Problem(free, replace(problem.schedule, terms=terms), problem.seen, fixed, problem.describe)
+    return replace(problem, life=free, schedule=replace(problem.schedule, terms=terms), fixed=fixed)
 
 
 def overfit(failures: float, locations: int) -> float:

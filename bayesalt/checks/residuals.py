@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesalt.checks.degradation import of_readings
 from bayesalt.checks.result import require_fit
 from bayesalt.checks.windows import fitted_life, hazard_in_window
 from bayesalt.fit import Fit
@@ -41,6 +42,7 @@ def residuals(fit: Fit) -> Table:
         exp(Z) for the families of log time, and the cumulative hazard for the others. `cox_snell` is the fitted
         probability of failing by then. A row is `unusual` if that lies outside 0.025 to 0.975 or the standardized
         residual beyond ±2; a censored row only if its whole range does. `row` and `status` identify it.
+        For a degradation fit, `fitted` is the unit's own path at the reading's `time`, and `standardized` is normal.
 
     Examples
     --------
@@ -48,6 +50,8 @@ def residuals(fit: Fit) -> Table:
     ['row', 'observed', 'status', 'fitted', 'ordinary', 'standardized', 'cox_snell', 'unusual']
     """
     model = require_fit(fit).model
+    if not model.problem.has_lives:
+        return of_readings(fit)
     life, seen = model.problem.life, model.problem.seen
     with backend.quiet():
         lives = model.problem.lifetimes(fit.estimate.theta)

@@ -5,7 +5,9 @@ from contextlib import suppress
 from itertools import combinations
 from typing import Any, NamedTuple
 
+from bayesalt.checks.degradation import rival_paths
 from bayesalt.checks.result import likelihood_fit
+from bayesalt.degradation.model import Degradation
 from bayesalt.errors import BayesaltError
 from bayesalt.fit import Fit
 from bayesalt.formulas.expression import quoted
@@ -40,7 +42,7 @@ class Suggestion(NamedTuple):
 
 def suggestions(fit: Fit, failed: Collection[str]) -> list[Suggestion]:
     """The best first. `failed` has the keys of the checks that speak against the fit."""
-    kinds = {"family": _distributions, "law": _laws, "shape": _spreads}
+    kinds = {"family": _distributions, "law": _laws, "shape": _spreads, "paths": _paths}
     found: list[Suggestion] = []
     with suppress(BayesaltError):  # with no MLE there is no AIC to beat
         aic = likelihood_fit(fit).aic
@@ -81,6 +83,13 @@ def _distributions(model: Model) -> Iterator[Change]:
         yield family | {"mixture": "shared"}, f"a mixture of an early and a late{units} population"
         if life.mode.terms:
             yield family | {"mixture": "separate"}, f"a mixture of two{units} populations with a law each"
+
+
+def _paths(model: Model) -> Iterator[Change]:
+    if isinstance(model, Degradation):
+        yield from rival_paths(model)
+        for process in (own for own in (None, "wiener", "gamma") if own != model.definition.process):
+            yield {"process": process}, f"a {process.capitalize()} process" if process else "a path with no process"
 
 
 def _laws(model: Model) -> Iterator[Change]:

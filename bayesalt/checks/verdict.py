@@ -23,6 +23,7 @@ SUBJECTS = {
     "law": "the life-stress law",
     "shape": "a common shape",
     "curves": "the survival curves",
+    "paths": "the shape and the scatter of the paths",
 }
 
 
@@ -37,7 +38,7 @@ class Verdict:
     headline, reasons
         The outcome in a sentence, and a sentence for each check.
     results
-        The checks that ran, under the keys "family", "law", "shape" and "curves".
+        The checks that ran, under the keys "family", "law", "shape" and "curves"; or "law" and "paths".
     skipped
         Under the same keys, why each of the others could not run. Each reason has a `cause` and a `remedy`.
     suggestions
@@ -79,13 +80,15 @@ class Verdict:
 
 def _checks(fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
     """The checks of what this model assumes."""
-    checks: dict[str, Callable[[], Result]] = {"family": lambda: nrr(fit, seed=seed, replicates=replicates)}
+    checks: dict[str, Callable[[], Result]] = {}
+    if has_lives := fit.model.problem.has_lives:
+        checks["family"] = lambda: nrr(fit, seed=seed, replicates=replicates)
     if fit.model.test.variables:
         checks["law"] = lambda: law_test(fit)
-        if any(mode.family.extras and not mode.sigma_terms for mode in fit.model.problem.life.modes):
+        if has_lives and any(mode.family.extras and not mode.sigma_terms for mode in fit.model.problem.life.modes):
             checks["shape"] = lambda: shape_test(likelihood_fit(fit))
     runs = max(LEAST_REPLICATES, min(replicates, _PREDICTIVE_REPLICATES))
-    checks["curves"] = lambda: predictive_check(fit, seed, replicates=runs)
+    checks["curves" if has_lives else "paths"] = lambda: predictive_check(fit, seed, replicates=runs)
     return checks
 
 
@@ -105,7 +108,7 @@ def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -
         if any(result.pvalue < _REJECTED for result in results.values()):
             return "rejected", f"The fit is not acceptable: the data speak against {failed}."
         return "doubtful", f"The fit is doubtful: the data speak against {failed}."
-    too_few = fit.model.problem.seen.failures <= len(fit.model.problem.free)
+    too_few = fit.model.problem.has_lives and fit.model.problem.seen.failures <= len(fit.model.problem.free)
     if too_few or not results:
         reason = "too few units failed" if too_few else "no check applies to these data"
         return "unchecked", f"The fit cannot be checked: {reason}. The answer rests on the model's assumptions."

@@ -183,6 +183,11 @@ class LifeTest:
         return [seen.lower, seen.upper, seen.entered, seen.truncated_at, mode], seen.count
 
     @property
+    def drift_in_words(self) -> str:
+        """How the readings drift, in a test that has any."""
+        return ""
+
+    @property
     def effect_labels(self) -> tuple[str, ...]:
         """Of whatever has a random effect."""
         return self.lots

@@ -20,7 +20,7 @@ _PANEL_HAZARDS = np.array([1e-12, 1e-7, 1e-4, 3e-3, 0.03, 0.15, 0.5, 1.0, 2.0, 3
 _GAUSS = np.polynomial.legendre.leggauss(10)
 _MOST_CUTS = 400  # of more changes of stress than this, an even choice will do: the rest average out
 _LOG_TIMES = (-400.0, 700.0)  # a quantile is sought between these, near the ends of floating point
-_ALL_TIME = (1e-300, 1e300)
+_FIRST_MOMENT = 1e-300
 _LAST_LOGIT = 36.0  # past this, a time on (0, 1) rounds to 1
 _MOST_STEPS = 200  # halving alone crosses that range to 1e-13 in about 55
 _NONE_FAILED = 1e-12  # a cumulative hazard that stands for the start of an axis that has none
@@ -134,7 +134,7 @@ class Lifetimes:
         """A formula of the distribution, with the given limits outside the range of lives."""
         axis = self.life.axis
         if self.life.open_ended:
-            time = np.clip(time, *_ALL_TIME)
+            time = np.maximum(time, _FIRST_MOMENT)
         early, late = time <= axis.low, time >= axis.high
         if not (early.any() or late.any()):
             return getattr(self.distribution, name)(self.schedule.locate(path, time))

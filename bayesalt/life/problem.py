@@ -78,9 +78,9 @@ class Problem:
     """A model and its data, as arrays: here times to failure, and in `degradation` readings.
 
     Estimators, priors and predictions need only `life`, `schedule` and `fixed`, and what another kind of data then
-    answers for itself: `allows`, `rows`, `compact`, `units`, `followed`, `reached`, `location_and_spread`, `degrees`,
-    `cost`, `loglik`, `latent`, `observed` and `row_loglik`. It registers its search with `search_for`. Whatever reads
-    `seen` is for times to failure alone, and first asks `has_lives` or `require_lives`.
+    answers for itself: `allows`, `rows`, `compact`, `units`, `evidence`, `followed`, `reached`, `degrees`, `cost`,
+    `location_and_spread`, `loglik`, `latent`, `observed` and `row_loglik`. It registers its search with `search_for`.
+    Whatever reads `seen` is for times to failure alone, and first asks `has_lives` or `require_lives`.
     """
 
     life: Life
@@ -99,6 +99,11 @@ class Problem:
     @property
     def units(self) -> int:
         return self.seen.units
+
+    @property
+    def evidence(self) -> int:
+        """How many independent observations the spread of life is learnt from."""
+        return self.seen.failures
 
     @property
     def followed(self) -> tuple[Array, Array]:

@@ -174,6 +174,10 @@ class Life:
         parameter = self.parameters[index]
         return self.modes[parameter.mode].coordinates.get(parameter.name)
 
+    def room_at_start(self, theta: Array) -> tuple[Array, Array] | None:
+        """Where some units may have failed at time 0: the mean and the spread of their normal distance from that."""
+        return None
+
     def link_in_theta(self, index: int) -> Link:
         return (self.coordinate(index) or self.parameters[index]).link
 

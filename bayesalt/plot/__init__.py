@@ -6,6 +6,7 @@ Each draws on `ax` (or `figure`) if given, returns the axes, and never shows the
 from bayesalt.plot.candidates import candidates
 from bayesalt.plot.checks import nrr, predictive
 from bayesalt.plot.curves import cdf, density, equivalent_times, hazard, modes, probability, survival
+from bayesalt.plot.degradation import exposure, paths
 from bayesalt.plot.in_use import life_in_use
 from bayesalt.plot.life_stress import lots, observations, plan, quantiles, trellis
 from bayesalt.plot.posterior import posterior, prior_posterior, ranks
@@ -25,6 +26,7 @@ __all__ = [
     "cdf",
     "density",
     "equivalent_times",
+    "exposure",
     "hazard",
     "life_in_use",
     "lots",
@@ -32,6 +34,7 @@ __all__ = [
     "nrr",
     "observations",
     "observed_vs_fitted",
+    "paths",
     "plan",
     "posterior",
     "predictive",

@@ -17,6 +17,7 @@ from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.plot import style
+from bayesalt.plot.degradation import mean_paths
 
 _TITLE_WIDTH = 40  # characters that fit over a panel
 
@@ -86,6 +87,8 @@ def predictive(
     """
     if not isinstance(result, Result):
         fit, result = result, predictive_check(result, seed)
+    if result.curves is not None and "value" in result.curves.attrs:
+        return mean_paths(result, fit, figure)
     places = (
         {}
         if fit is None

@@ -98,7 +98,7 @@ def life_in_use(
     paper.lowest = min([paper.lowest, *(share / 5 for share in shares)])
     shown: set[bytes] = set()
     for k, (_, where) in enumerate(wanted):
-        with_points = (
+        with_points = fit.model.problem.has_lives and (
             len(fit.parts) == 1 and not where.paths.varies and where.schedule.keeps_family
         )  # no unit of a test is like a whole fleet
         if (

@@ -99,6 +99,8 @@ def along(fit: Predictor, k: int, at: Held) -> dict[str, Any]:
 def _units_moved(ax: Axes, fit: Predictor, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
     """Mark the units of constant stress at their equivalent times where all stresses but `k` are `held`."""
     test, problem, theta = fit.model.test, fit.model.problem, fit.fullest.estimate.theta
+    if not problem.has_lives:
+        return
     rows = np.flatnonzero(test.paths.profile[problem.seen.path] < 0)
     if not len(seen := problem.seen.select(rows[style.thinned(len(rows))])):
         return

@@ -12,11 +12,12 @@ from bayesalt.checks.residuals import standardized
 from bayesalt.checks.result import require_fit
 from bayesalt.checks.windows import hazard_by
 from bayesalt.data.conditions import rows_as_conditions
-from bayesalt.errors import require_choice, require_whole
+from bayesalt.errors import DataError, require_choice, require_whole
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.plot import style
+from bayesalt.plot.degradation import residuals_in_time
 from bayesalt.plot.life_stress import position
 from bayesalt.plot.points import plotted_points, pooled
 from bayesalt.results.predictions import FITTED
@@ -141,6 +142,10 @@ def residuals(
     >>> ba.plot.residuals(fit, against="voltage").get_ylabel()
     'standardized residual'
     """
+    if not require_fit(fit).model.problem.has_lives:
+        if against not in ("fitted", "time") or kind != "standardized":
+            raise DataError("A degradation fit's residuals are drawn standardized, against time.", "See ba.residuals.")
+        return residuals_in_time(fit, -special.ndtri(Limits(level).outside), ax)
     values, status = _values(fit, kind)
     ax = style.axes(ax)
     if against in ("fitted", "row"):

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from bayesalt.averaging import Average, average
+from bayesalt.checks.degradation import rival_paths
 from bayesalt.data.sameness import require_same_outcomes
+from bayesalt.degradation.model import Degradation
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.formulas.expression import Tree, quoted
@@ -55,16 +57,18 @@ def _of_absent(headings: Sequence[str], label: str) -> list[Notice]:
 
 
 def rivals(model: Model, skipped: list[Skipped]) -> list[Fit]:
-    """MLEs under the usual other families, and with each stress in turn under its usual other laws.
+    """MLEs under the usual other families or paths, and with each stress in turn under its usual other laws.
 
     What the user has assumed, or given a prior, is not put in doubt.
     """
-    changes = [("family", family) for family in _other_families(model)]
-    changes += [("formula", formula) for formula in _other_laws(model)]
+    changes = [({"family": family}, f"the family {family}") for family in _other_families(model)]
+    if isinstance(model, Degradation):
+        changes = list(rival_paths(model))
+    changes += [({"formula": formula}, f"the formula {formula}") for formula in _other_laws(model)]
     fits = []
-    for keyword, value in changes:
-        with attempt(f"rival with the {keyword} {value}", skipped):
-            fits.append(model.replace(**{keyword: value}).mle())
+    for keywords, name in changes:
+        with attempt(f"rival with {name}", skipped):
+            fits.append(model.replace(**keywords).mle())
     return fits
 
 

@@ -186,7 +186,7 @@ class Findings:
         subject, skipped = self.subject, list[Skipped]()
         if not subject.question.replicates:
             return Checks(None)
-        if subject.model.problem.seen.units > _MOST_CHECKED_UNITS:
+        if subject.model.problem.units > _MOST_CHECKED_UNITS:
             reason = Notice(
                 "too-many", f"A report runs the checks for up to {_MOST_CHECKED_UNITS:,} units.", "Use ba.verdict."
             )

@@ -79,7 +79,7 @@ class Question:
         first, *others = (self.where.condition(path) for path in dict.fromkeys(self.where.path))
         differing = {name for other in others for name in first | other if first.get(name) != other.get(name)}
         categories = {variable.name for variable in model.test.variables if variable.labels is not None}
-        if len(differing) != 1 or not differing <= categories or not model.problem.seen.failures:
+        if len(differing) != 1 or not differing <= categories or not model.problem.evidence:
             return []
         (name,) = differing
         return [{"at": {name: first[name]}, "versus": {name: own[name]}, "p": sorted(self.p)} for own in others]

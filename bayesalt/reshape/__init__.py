@@ -6,6 +6,7 @@ A layout is named by the user and never guessed. Each function takes a table or 
 from collections.abc import Callable
 from typing import Any
 
+from bayesalt.reshape.drift import readings
 from bayesalt.reshape.histories import segments
 from bayesalt.reshape.inspections import readout_grid, readouts
 from bayesalt.reshape.likeness import resembles as resembles
@@ -13,7 +14,7 @@ from bayesalt.reshape.service import dates
 from bayesalt.reshape.stacking import levels
 from bayesalt.reshape.warranty import nevada
 
-__all__ = ["dates", "levels", "nevada", "readout_grid", "readouts", "segments"]
+__all__ = ["dates", "levels", "nevada", "readings", "readout_grid", "readouts", "segments"]
 LAYOUTS: dict[str, Callable[..., Any]] = {
-    layout.__name__: layout for layout in (readouts, readout_grid, levels, dates, nevada, segments)
+    layout.__name__: layout for layout in (readouts, readout_grid, levels, dates, nevada, segments, readings)
 }

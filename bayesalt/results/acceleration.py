@@ -34,6 +34,7 @@ def _of_failing(lives: Lifetimes, path: Array, p: Array) -> Array:
 
 
 _QUANTILE = predictions.Measure("quantile", _of_failing, argument="p")
+_SCALE = predictions.Measure("scale", lambda lives, path, _: lives.modes[0].in_segment(path)[0])
 
 
 def query(
@@ -46,9 +47,13 @@ def query(
     first, second = np.divmod(np.arange(pairs), len(versus))
     pair, fraction = np.repeat(np.arange(pairs), len(fractions)), np.tile(fractions, pairs)
 
+    # A quantile that is 0, or infinite, at every stress still has the factor by which stress speeds up the clock.
+    by_scale = problem.life.open_ended and _holds_for_all_quantiles(problem, at, versus, mode)
+    measure = _SCALE if by_scale else _QUANTILE
+
     def log_ratios(part: slice | Array) -> Quantities:
-        stressed = _log_lives(problem, estimate, at, at.path[first[pair[part]]], fraction[part], mode)
-        used = _log_lives(problem, estimate, versus, versus.path[second[pair[part]]], fraction[part], mode)
+        stressed = _log_lives(problem, estimate, measure, at, at.path[first[pair[part]]], fraction[part], mode)
+        used = _log_lives(problem, estimate, measure, versus, versus.path[second[pair[part]]], fraction[part], mode)
         return lambda theta: used(theta) - stressed(theta)
 
     def rows(limits: Limits) -> tuple[Array, list[str]]:
@@ -100,10 +105,16 @@ def _size_scales_time(problem: Problem, at: Conditions, versus: Conditions) -> b
 
 
 def _log_lives(
-    problem: Problem, estimate: Estimate, at: Conditions, path: Array, p: Array, mode: int | None
+    problem: Problem,
+    estimate: Estimate,
+    measure: predictions.Measure,
+    at: Conditions,
+    path: Array,
+    p: Array,
+    mode: int | None,
 ) -> Quantities:
     """The log of each quantile on its path, in a form whose limits hold under changing stress too."""
-    own = predictions.quantities(problem.life, _QUANTILE, at, path, p, mode)
+    own = predictions.quantities(problem.life, measure, at, path, p, mode)
     # Smoothing carries each time to the first stress, at which nothing may fail if that is below a fatigue limit.
     if predictions.in_leaps(estimate, at) and not problem.life.fatigue_limits:
         own = Ageing(problem, estimate, at.schedule, path, mode).smoothed(own)

@@ -40,7 +40,11 @@ def parameter_group(problem: Problem, prior: Beliefs, estimate: Estimate, lots: 
     with backend.quiet():
         for name, (draws, dims) in public_variables(backend, life, life.split(theta), centers).items():
             own[name] = draws if dims else draws[..., 0], dims
-    labels = coordinates(life) | {"lot": list(lots)} | estimate.settings.get("labels", {})
+    labels = (
+        coordinates(life)
+        | {problem.latent.dimension if problem.latent else "lot": list(lots)}
+        | estimate.settings.get("labels", {})
+    )
     if problem.latent is not None and lots:
         labels[problem.latent.dimension] = list(lots)
     group = _dataset({name: ((*_SAMPLE, *dims), draws) for name, (draws, dims) in own.items()}, labels)
@@ -100,6 +104,8 @@ def unit_groups(
 
     assert estimate.draws is not None
     problem, shape = simulator.problem, estimate.draws.shape[:2]
+    if not problem.has_lives:
+        return _of_readings(simulator, estimate.draws, log_likelihood, posterior_predictive, seed)
     require_within("predictions in one table", problem.seen.units * shape[0] * shape[1] / 10, "Take fewer draws.")
     draws, units, dims = estimate.draws.reshape(-1, problem.life.size), simulator.units, (*_SAMPLE, "unit")
     rng, observed, groups = np.random.default_rng(seed), units.time, {}
@@ -123,6 +129,25 @@ def unit_groups(
     status: Mapping[str, Any] = {"time": ("unit", 1 - units.right)}
     groups["observed_data"] = _dataset({"time": ("unit", observed)}, {}).assign_coords(failed=status["time"])
     return groups | {"constant_data": constants.assign(status).assign_coords(unit=np.arange(len(units)))}
+
+
+def _of_readings(
+    simulator: Simulator, draws: Array, log_likelihood: bool, posterior_predictive: bool | str, seed: int
+) -> dict[str, xr.Dataset]:
+    """The log-likelihood is each unit's, with its effects integrated out. A replicate is of new units."""
+    problem, shape, thetas = simulator.problem, draws.shape[:2], draws.reshape(-1, draws.shape[-1])
+    (name, dimension, values), rng = problem.observed, np.random.default_rng(seed)
+    if isinstance(posterior_predictive, str):
+        problem.require_lives(f"posterior_predictive={posterior_predictive!r}")
+    require_within("predictions in one table", len(values) * len(thetas) / 10, "Take fewer draws.")
+    groups = {"observed_data": _dataset({name: (dimension, values)}, {})}
+    if log_likelihood:
+        each = problem.unit_loglik(thetas).reshape(*shape, -1)
+        groups["log_likelihood"] = _dataset({name: ((*_SAMPLE, "unit_number"), each)}, {})
+    if posterior_predictive:
+        drawn = np.reshape([simulator.observed(theta, rng) for theta in thetas], (*shape, -1))
+        groups["posterior_predictive"] = _dataset({name: ((*_SAMPLE, dimension), drawn)}, {})
+    return groups
 
 
 def _parted_at(end: float, lives: Array) -> Array:

@@ -16,6 +16,7 @@ from bayesalt.life.links import LOG, Link
 from bayesalt.results.ceiling import Ceiling
 from bayesalt.results.edge import EARLY, ORDERS, Edge
 from bayesalt.results.envelope import Envelope
+from bayesalt.results.floor import floor_order
 from bayesalt.results.remaining import Remaining
 
 _USUAL_ORDERS = ORDERS[(ORDERS > -30) & (ORDERS < 4)]
@@ -38,10 +39,16 @@ class BandSide:
         if remaining.age:
             order[time == 0] = -np.inf
         fitted = remaining.fitted_order(path, time)
-        return np.maximum(order, fitted) if self.edge.side == EARLY else np.minimum(order, fitted)
+        return (
+            np.maximum(order, np.maximum(fitted, self._floor)) if self.edge.side == EARLY else np.minimum(order, fitted)
+        )
 
     def life(self, path: Array, order: Array) -> Array:
         """The limit on the quantile of this order: the time at which `failed` reaches it."""
+        life = self._life(path, order)
+        return np.where(order <= self._floor, 0.0, life) if self._floor > -np.inf else life
+
+    def _life(self, path: Array, order: Array) -> Array:
         if not self.edge.remaining.is_steady:
             return self._axis.inverse(backend, self._first_reached(path, order))
         limit = self.edge.limit(path, order)
@@ -58,6 +65,14 @@ class BandSide:
         """The scale of times. What is left of a life is never negative."""
         remaining = self.edge.remaining
         return LOG if remaining.age else remaining.schedule.axis
+
+    @cached_property
+    def _floor(self) -> float:
+        """The limit on the order of having failed at time 0."""
+        edge, remaining = self.edge, self.edge.remaining
+        if edge.side != EARLY or remaining.age:
+            return -np.inf
+        return floor_order(remaining.problem, remaining.estimate, edge.outside)
 
     @cached_property
     def _ceiling(self) -> Ceiling | None:

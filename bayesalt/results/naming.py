@@ -41,7 +41,15 @@ _NAMED_LAWS = {
 }
 _FAMILIES = {"sev": "smallest extreme value", "lev": "largest extreme value", "birnbaum_saunders": "Birnbaum-Saunders"}
 _SURNAMES = re.compile(r"\b(?:weibull|rayleigh|lomax|lindley|pareto|gaussian|frechet)\b")
-_SHARED = {"group_sigma": "standard deviation between lots", "fraction": "fraction of the units"}
+_SHARED = {
+    "group_sigma": "standard deviation between lots",
+    "fraction": "fraction of the units",
+    "rate_sigma": "standard deviation of ln(rate) between units",
+    "start_sigma": "standard deviation of the start between units",
+    "plateau_sigma": "standard deviation of the plateau between units",
+    "correlation": "correlation of the two unit effects",
+    "process_sigma": "spread of the process",
+}
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -252,7 +260,9 @@ def model_name(test: LifeTest) -> str:
     life, definition, described = test.problem.life, test.definition, []
     for number, mode in enumerate(life.modes):
         law = law_name(list(terms(test, number).values()))
-        described.append(f"{family_name(mode.family.name)} life" + (f" by {law}" if law else ""))
+        described.append(
+            (test.drift_in_words or f"{family_name(mode.family.name)} life") + (f" by {law}" if law else "")
+        )
     if len(set(described)) > 1:
         described = [f"{text} ({mode.label})" for text, mode in zip(described, life.modes, strict=True)]
     spread = dict.fromkeys(

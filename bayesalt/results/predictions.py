@@ -36,6 +36,9 @@ _BENT_BACK = Notice(
     "The spread of life is so uncertain that Wald limits cannot rule out that every unit fails by some of these times.",
     "Use interval='profile', or the posterior.",
 )
+_FAILED_AT_START = Notice(
+    "zero-life", "The life is 0: at least that share of the units is past the threshold from the start."
+)
 _VALUES_AT_ONCE = 2_000_000
 _VALUES_FOR_WALD = 500  # of one quantity: each step of each slope, at each point of the band's grid
 _PATHS_SEARCHED, _PATHS_SOLVED = 50, 500  # at once: on a grid of times by orders, or of times alone
@@ -220,6 +223,8 @@ class Prediction:
             _keep_short_of(self._summarise(path, self._quantities(path, np.full(len(path), np.inf))), rows)
         if self._may_be_infinite(path) and not self._below_a_limit(path):
             warnings += self._infinite(own, rows)
+        if self.problem.life.open_ended and measure.link is None and not rows[:, 0].all():
+            warnings.append(_FAILED_AT_START)
         return rows, warnings
 
     @property
@@ -256,6 +261,8 @@ class Prediction:
 
     def _may_be_infinite(self, path: Array) -> bool:
         """A mean may be; so may a quantile, if some units never fail or a profile ends."""
+        if self.problem.life.open_ended and self.measure.link is None:
+            return True
         if self.measure is not QUANTILE:
             return self.measure.cost > 1
         return not self.problem.life.population.all_fail or bool(np.isfinite(self.at.schedule.horizon[path]).any())

@@ -32,18 +32,22 @@ class SavedAverage(NamedTuple):
 def write(path: str | os.PathLike[str], saved: Saved | SavedAverage, groups: dict[str, Any]) -> Path:
     """`groups` are ArviZ's, for other programs."""
     if isinstance(saved, Saved):
-        return container.write(path, formats.NEWEST, _to_record(saved), groups)
+        return container.write(path, _version(saved), _to_record(saved), groups)
     candidates = {name: _to_record(fit) for name, fit in saved.fits.items()}
     record = {"candidates": candidates, "aic": saved.aic, "warnings": _warnings_to_record(saved.warnings)}
-    return container.write(path, formats.NEWEST, record, groups)
+    return container.write(path, max(map(_version, saved.fits.values())), record, groups)
+
+
+def _version(fit: Saved) -> int:
+    return formats.OF_LIVES if formats.arguments_of(fit.keywords) is formats.ARGUMENTS else formats.NEWEST
 
 
 def _to_record(fit: Saved) -> formats.Record:
     given = fit.keywords
-    model = {name: given[name] for name in formats.ARGUMENTS}
+    model = {name: given[name] for name in formats.arguments_of(given)}
     model |= {name: _table_to_record(given[name]) for name in formats.TABLES}
     model["defaults"] = {name: getattr(fit.defaults, name) for name in formats.DEFAULTS}
-    model["censoring"] = given["censoring"] and censoring.to_record(given["censoring"])
+    model["censoring"] = given.get("censoring") and censoring.to_record(given["censoring"])
     model["priors"] = given["priors"]
     if isinstance(given["priors"], Mapping):
         model["priors"] = {name: vocabulary.to_record(prior) for name, prior in given["priors"].items()}
@@ -88,7 +92,7 @@ def _table_to_record(table: pd.DataFrame | None) -> pd.DataFrame | None:
 
 
 def _keywords(model: formats.Record) -> dict[str, Any]:
-    keywords = {name: model[name] for name in (*formats.ARGUMENTS, *formats.TABLES, "priors")}
+    keywords = {name: model[name] for name in (*formats.arguments_of(model), *formats.TABLES, "priors")}
     for table in (keywords[name] for name in formats.TABLES if keywords[name] is not None):
         if warnings := table.attrs.pop("warnings"):  # anything but a table, such as a file's name, fails here
             table.attrs["warnings"] = [Notice(*parts) for parts in warnings]

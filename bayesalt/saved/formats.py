@@ -17,7 +17,8 @@ from bayesalt.data.columns import format_1_codes
 from bayesalt.data.definition import Definition
 
 Record = dict[str, Any]
-NEWEST = 3
+NEWEST = 4
+OF_LIVES = 3  # in which fits of times to failure are written, since nothing later changed them
 
 # Format 1. These are `Model`'s arguments; `priors` and `censoring` are as a study file writes them.
 _ARGUMENTS_1 = (
@@ -42,6 +43,18 @@ TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "lay
 # {"candidates": {name: the record of a fit}, "aic": one for each, "warnings": those of the averaging}.
 _ADDED_IN_3: Record = {"mixture": None, "unknowns": None, "size": None}
 ARGUMENTS = (*_ARGUMENTS_2, *_ADDED_IN_3)
+
+
+# Format 4 holds fits of `Degradation`, whose "model" has these arguments in place of `Model`'s. Their theta is as
+# `degradation.structure` has it, with no random effects; a posterior has those among its "variables".
+DEGRADATION_ARGUMENTS = (
+    *("formula", "time", "threshold", "unit", "path", "transform", "start", "random", "process"),
+    *("profile", "where", "unknowns"),
+)
+
+
+def arguments_of(model: Record) -> tuple[str, ...]:
+    return DEGRADATION_ARGUMENTS if "threshold" in model else ARGUMENTS
 
 
 def _warning_from_1(text: str) -> list[str]:
@@ -70,4 +83,4 @@ def _from_2(record: Record) -> Record:
     return record | {"model": record["model"] | _ADDED_IN_3}
 
 
-MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1, 2: _from_2}  # each to the next format
+MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1, 2: _from_2, 3: dict}  # each to the next format

@@ -49,7 +49,7 @@ def of_life(findings: Findings, key: Key) -> str:
     share, when = f"{words.share(key.value)} of the units{lot}", words.duration(key.value, question.unit)
     what = f"the time by which {share} fail" if is_life else f"the reliability{lot} at {when}"
 
-    if not subject.model.problem.seen.failures:  # survivors give neither an estimate nor an upper limit
+    if not subject.model.problem.evidence:  # survivors give neither an estimate nor an upper limit
         row = predict(fit, subject.at, {key.quantity: [key.value]}, level=question.level, side="lower").rows[key]
         least = f"at least {_values(subject, key, row)[1]} ({fit.label})"
         finding = f"we are {sure} that {what} is {least}, if the model holds."

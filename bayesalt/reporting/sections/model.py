@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesalt.degradation.model import Degradation
 from bayesalt.files.units import split_unit
 from bayesalt.fit import Fit
 from bayesalt.life.laws import KELVIN_PER_EV
@@ -12,6 +13,7 @@ from bayesalt.messages import listed
 from bayesalt.model import Model
 from bayesalt.reporting.document import Cell, Section, with_limits
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.sections import degradation
 from bayesalt.reporting.sections.tables import limits_note, time_cell
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import naming
@@ -35,10 +37,13 @@ def write(section: Section, findings: Findings) -> None:
     section.say(_units(findings.subject), "note")
     section.say(model.problem.life.rule.description.replace("exp(-mu) dt", "dt/scale").replace("exp(mu)", "scale"))
     _parameters(section, findings)
+    section.items(model._remarks(findings.subject.main.estimate), "note")
     _priors(section, findings.subject)
 
 
 def _equations(model: Model) -> list[str]:
+    if isinstance(model, Degradation):
+        return degradation.equations(model)
     life = model.problem.life
     effects = ("lot effect",) if life.lots else ()
     lines = [line for number, mode in enumerate(life.modes) for line in _of_mode(model, number, mode, effects)]
@@ -80,7 +85,8 @@ def _units(subject: Subject) -> str:
             )
     if any(variable.temperature_unit for variable in variables):
         units.append(f"k is Boltzmann's constant, {1 / KELVIN_PER_EV:.4e} eV/K")
-    return f"F(t) is the share failed by time t. {f'Here {listed(units, 20)}.' if units else ''}".strip()
+    opening = "F(t) is the share failed by time t." if subject.model.problem.has_lives else ""
+    return f"{opening} {f'Here {listed(units, 20)}.' if units else ''}".strip()
 
 
 def _basis(model: Model, index: int) -> str:

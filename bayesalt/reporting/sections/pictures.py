@@ -11,6 +11,7 @@ from bayesalt.messages import counted, listed
 from bayesalt.model import Model
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.sections import degradation
 from bayesalt.results import words
 
 _MOST_STRESSES = 4  # that get a figure each
@@ -19,6 +20,8 @@ _LEAST_POINTS = 3  # any two lie on a line, so fewer show nothing that a table d
 
 def has_points(model: Model) -> bool:
     """Are there enough distinct failures for a figure of the data?"""
+    if not model.problem.has_lives:
+        return False
     seen = model.problem.seen
     rows = np.flatnonzero(~seen.right)
     failures = np.column_stack([seen.path[rows], seen.upper[rows]])
@@ -36,7 +39,10 @@ def too_few(model: Model) -> str:
 
 def write(section: Section, findings: Findings) -> None:
     subject, level = findings.subject, findings.subject.question.level
-    if not has_points(subject.model):
+    if not subject.model.problem.has_lives:
+        degradation.pictures(section, findings)
+        _life_against_stress(section, findings, f"Lines and {100 * level:g}% bands are from the {subject.main.label}.")
+    elif not has_points(subject.model):
         section.skip("probability plot or plot of life against stress", too_few(subject.model))
     else:
         whose = " of the first model" if subject.averages else ""
@@ -85,7 +91,7 @@ def _life_against_stress(section: Section, findings: Findings, bands: str) -> No
     for variable in test.variables[:_MOST_STRESSES]:
         lives = listed(map(words.life_name, p))
         caption = f"The {lives} lives against {split_unit(variable.name)[0]}. {bands}{which}"
-        if len(test.variables) > 1:
+        if len(test.variables) > 1 and test.problem.has_lives:
             caption += " Units tested at other values of the held stresses are moved to their equivalent times."
         section.figure(caption, plot.quantiles, subject.main, variable.name, use, p, level=subject.question.level)
     if rest := [variable.name for variable in test.variables[_MOST_STRESSES:]]:

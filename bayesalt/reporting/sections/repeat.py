@@ -84,10 +84,10 @@ def _by_pymc(fit: Fit) -> Iterator[str]:
 
 
 def _model_call(model: Model) -> str:
-    defaults, arguments = inspect.signature(Model).parameters, [repr(model.formula), "data"]
+    defaults, arguments = inspect.signature(type(model)).parameters, [repr(model.formula), "data"]
     if model.profiles is not None:
         arguments.append("profiles=profiles")
     for name, value in model.keywords().items():
         if name not in ("formula", "data", "profiles") and value not in (defaults[name].default, {}):
             arguments.append(f"{name}={value!r}")
-    return f"model = ba.Model({', '.join(arguments)})"
+    return f"model = ba.{type(model).__name__}({', '.join(arguments)})"

@@ -8,6 +8,7 @@ from bayesalt import plot
 from bayesalt.checks.curves import cells
 from bayesalt.reporting.document import MOST_ROWS, Section
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.sections import degradation
 from bayesalt.reporting.sections.pictures import has_points
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import words
@@ -15,6 +16,9 @@ from bayesalt.results.tables import rounded
 
 
 def write(section: Section, findings: Findings) -> None:
+    if not findings.subject.model.problem.has_lives:
+        degradation.test(section, findings)
+        return
     subject, model, test = findings.subject, findings.subject.model, findings.subject.model.test
     section.say(findings.origin.notes.strip(), "own")
     section.items([f"{test.census}.", *test.exclusions, model.censoring_note])

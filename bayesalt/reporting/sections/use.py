@@ -15,7 +15,7 @@ from bayesalt.predictor import Predictor
 from bayesalt.reporting.document import MOST_CONDITIONS, Section, with_limits
 from bayesalt.reporting.estimates import in_order
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.sections import populations, questions, shares
+from bayesalt.reporting.sections import degradation, populations, questions, shares
 from bayesalt.reporting.sections.tables import at_use, limits_note, more_predictions, prediction_rows
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import words
@@ -44,6 +44,9 @@ def write(section: Section, findings: Findings) -> None:
     shares.write(section, findings)
     _lives(section, findings)
     populations.write(section, findings)
+    if not subject.model.problem.has_lives:
+        degradation.in_use(section, findings)
+        return
     with section.attempt("equivalent time in use"):
         _worth_in_use(section, findings)
 

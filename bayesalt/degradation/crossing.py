@@ -1,0 +1,296 @@
+"""The law of the time at which a path first crosses the threshold, in y: the log exposure of the median unit."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesalt.degradation.shapes import Drift, Wear
+from bayesalt.life import backend
+from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.standard import HALF_LOG_2PI
+
+LEAST_SPREAD = 1e-9  # stands for none, in log life or as a share of the distance
+ENDS = 1e5  # a y that stands for time 0, or for ever
+_REACH = 8.5  # standard deviations of an effect, past which lie 1e-17 of the units
+# The trapezoid rule on a normal weight times Φ(steepness·x) errs by exp(-2π²/(step²·(1 + steepness²))): here 1e-12.
+_STEP = 0.85
+_NODES = (33, 49, 65, 97, 129, 257, 513, 1025, 4097)
+_AS_A_STEP = 50.0  # a steepness past which the effect that is not integrated holds under 0.04% of the variance
+_CELLS = np.concatenate([[-38.0], np.linspace(-9, 9, 37), [38.0]])  # within which a step is sought
+_ENTRIES_AT_ONCE = 200_000
+_TRUSTED_SCORE = 7.0  # of a quantile; farther out, the line on normal paper is carried on
+_MOST_STEPS = 100
+
+
+class Tails(NamedTuple):
+    """The shares that have crossed and that have not, and the density in y."""
+
+    crossed: Array
+    left: Array
+    density: Array
+
+
+def normal_density(x: Array) -> Array:
+    return np.exp(-0.5 * x * x - HALF_LOG_2PI)
+
+
+def _normal(score: Array, slope: Array) -> Tails:
+    smaller = special.ndtr(-np.abs(score))
+    crossed = np.where(score < 0, smaller, 1 - smaller)
+    return Tails(crossed, np.where(score < 0, 1 - smaller, smaller), np.nan_to_num(normal_density(score) * slope))
+
+
+def _pick(wear: Wear, index: object) -> Wear:
+    return Wear(*(part[index] for part in wear))
+
+
+def flattened(y: Tensor, wear: Wear) -> tuple[tuple[int, ...], Array, Wear]:
+    """Their common shape, and each as a vector."""
+    y, *parts = np.broadcast_arrays(y, *wear)
+    return y.shape, y.ravel(), Wear(*(part.ravel() for part in parts))
+
+
+def _spreads(wear: Wear) -> tuple[Array, Array]:
+    least = LEAST_SPREAD * np.maximum(np.abs(wear.distance), 1e-100)
+    return np.maximum(wear.rate_sigma, LEAST_SPREAD), np.maximum(wear.level_sigma, least)
+
+
+def _one_effect(drift: Drift, y: Array, wear: Wear) -> tuple[Array, Array]:
+    """The normal score of the share that has crossed, and its slope."""
+    rate_sigma, level_sigma = _spreads(wear)
+    if drift.level is None:
+        return (y - drift.crossing(backend, 0.0, wear)) / rate_sigma, 1 / rate_sigma
+    needed, fall = drift.needed(y, wear)
+    return -needed / level_sigma, fall / level_sigma
+
+
+def first_passage(process: str, mean: Array, distance: Array, noise: Array) -> Tails:
+    """For a process whose mean drift so far is `mean`. The density is in the log of that."""
+    if process == "wiener":
+        spread = noise * np.sqrt(mean)
+        direct = _normal((mean - distance) / spread, distance / spread)
+        returned = np.exp(2 * distance / noise**2 + special.log_ndtr(-(mean + distance) / spread))
+        returned = np.minimum(np.nan_to_num(returned), direct.left)
+        return Tails(direct.crossed + returned, direct.left - returned, direct.density)
+    shape, level = np.broadcast_arrays(np.maximum(mean / noise**2, 1e-300), distance / noise**2)
+    early, step = shape < level, 1e-4 / np.sqrt(np.maximum(shape, 1.0))
+
+    def smaller(shape: Array) -> Array:
+        tail = np.empty(shape.shape)
+        tail[early] = special.gammaincc(shape[early], level[early])
+        tail[~early] = special.gammainc(shape[~early], level[~early])
+        return tail
+
+    before, after = smaller(shape * np.exp(-step)), smaller(shape * np.exp(step))
+    tail = np.sqrt(before) * np.sqrt(after)  # the log of a tail is nearly straight, so this is good to 1e-8
+    return Tails(np.where(early, tail, 1 - tail), np.where(early, 1 - tail, tail), np.abs(after - before) / (2 * step))
+
+
+def _process(drift: Drift, y: Array, wear: Wear, x: Array | float = 0.0) -> Tails:
+    mean = drift.shape.progress(backend, y + wear.rate_sigma * x, wear.form)
+    found = first_passage(str(drift.process), mean, wear.distance, wear.noise)
+    return found._replace(density=found.density * wear.form)
+
+
+def _rest(wear: Wear) -> Array:
+    """The standard deviation of one standardised effect, given the other."""
+    return np.sqrt(np.maximum(1 - wear.correlation**2, 0.0))
+
+
+def _given_rate(drift: Drift, y: Array, wear: Wear, x: Array) -> Tails:
+    rate_sigma, level_sigma = _spreads(wear)
+    needed, fall = drift.needed(y + rate_sigma * x, wear)
+    return _normal((wear.correlation * x - needed / level_sigma) / _rest(wear), fall / level_sigma / _rest(wear))
+
+
+def _given_level(drift: Drift, y: Array, wear: Wear, x: Array) -> Tails:
+    rate_sigma, level_sigma = _spreads(wear)
+    late = (y - drift.crossing(backend, level_sigma * x, wear)) / rate_sigma
+    return _normal((late + wear.correlation * x) / _rest(wear), 1 / rate_sigma / _rest(wear))
+
+
+def _averaged(given: Callable[[Array, Wear, Array], Tails], y: Array, wear: Wear, steepness: Array) -> Array:
+    """The rows of `Tails`, averaged over a standard normal x, with as many nodes as each entry needs."""
+    wanted = 1 + 2 * _REACH / _STEP * np.hypot(1.0, np.nan_to_num(steepness))
+    rule, found = np.searchsorted(_NODES[:-1], wanted), np.empty((3, len(y)))
+    for number in np.unique(rule):
+        x, entries = np.linspace(-_REACH, _REACH, _NODES[number]), np.flatnonzero(rule == number)
+        weight = normal_density(x) / normal_density(x).sum()
+        for part in np.array_split(entries, 1 + len(entries) * len(x) // _ENTRIES_AT_ONCE):
+            found[:, part] = [rows @ weight for rows in given(y[part, None], _pick(wear, (part, None)), x)]
+    return found
+
+
+def _normal_mass(low: Array, high: Array) -> Array:
+    """Between two points on one side of 0."""
+    return np.abs(special.ndtr(-np.abs(low)) - special.ndtr(-np.abs(high)))
+
+
+def _in_step(drift: Drift, y: Array, wear: Wear) -> Array:
+    """Where one effect fixes the other, the units that have crossed are those on one side of a root, or of two."""
+
+    def ahead(x: Array, y: Array, wear: Wear) -> tuple[Array, Array]:
+        rate_sigma, level_sigma = _spreads(wear)
+        needed, fall = drift.needed(y + rate_sigma * x, wear)
+        return level_sigma * wear.correlation * x - needed, fall
+
+    past = ahead(_CELLS, y[:, None], _pick(wear, np.s_[:, None]))[0] > 0
+    whole = _normal_mass(_CELLS[:-1], _CELLS[1:])
+    found = np.array([(past[:, :-1] & past[:, 1:]) @ whole, ~(past[:, :-1] | past[:, 1:]) @ whole, 0 * y])
+    entry, cell = np.nonzero(past[:, :-1] != past[:, 1:])
+    own, began, root, step = _pick(wear, entry), past[entry, cell], _CELLS[cell], np.diff(_CELLS)[cell]
+    for _ in range(45):
+        step = step / 2
+        root = np.where((ahead(root + step, y[entry], own)[0] > 0) == began, root + step, root)
+    before, after = _normal_mass(_CELLS[cell], root), _normal_mass(root, _CELLS[cell + 1])
+    (rate_sigma, level_sigma), fall = _spreads(own), ahead(root, y[entry], own)[1]
+    density = normal_density(root) * fall / np.abs(level_sigma * own.correlation + rate_sigma * fall)
+    parts = np.where(began, before, after), np.where(began, after, before), density
+    return found + [np.bincount(entry, part, len(y)) for part in parts]
+
+
+def _two_effects(drift: Drift, y: Array, wear: Wear) -> Array:
+    """Quadrature on the effect that moves life less; the other, given that one, is normal."""
+    rate_sigma, level_sigma = _spreads(wear)
+    at = drift.crossing(backend, np.array([[-_REACH], [-3.0], [0.0], [3.0], [_REACH]]) * level_sigma, wear)
+    ratio = drift.needed(at, wear)[1] * rate_sigma / level_sigma  # how many times as far the rate moves life
+    over_rate = np.where(np.isfinite(at), np.abs(ratio + wear.correlation), 1.0).max(axis=0) / _rest(wear)
+    # Some level effects never cross, or have from the start, and no rule follows the integrand to such an end.
+    over_level = np.where(np.isfinite(at), np.abs(1 / ratio + wear.correlation), np.inf).max(axis=0) / _rest(wear)
+    smooth, found = np.fmin(over_rate, over_level) < _AS_A_STEP, np.empty((3, len(y)))
+    by_level = over_level < over_rate
+    for rows, given, steepness in ((by_level, _given_level, over_level), (~by_level, _given_rate, over_rate)):
+        if (own := rows & smooth).any():
+            found[:, own] = _averaged(partial(given, drift), y[own], _pick(wear, own), steepness[own])
+    if not smooth.all():
+        found[:, ~smooth] = _in_step(drift, y[~smooth], _pick(wear, ~smooth))
+    return found
+
+
+def _width(wear: Wear) -> Array:
+    """Roughly, the standard deviation of y at a process's first passage."""
+    return np.minimum(wear.noise / np.sqrt(np.abs(wear.distance)), 1.0) / wear.form
+
+
+def has_closed_form(drift: Drift) -> bool:
+    return drift.process is None and not (drift.rate and drift.level)
+
+
+def past_threshold(drift: Drift, y: Array, wear: Wear) -> Tails:
+    """For vectors: the units whose path is past the threshold at y or, for a process, has been."""
+    if has_closed_form(drift):
+        return _normal(*_one_effect(drift, y, wear))
+    if drift.process is None:
+        return Tails(*_two_effects(drift, y, wear))
+    if not drift.rate:
+        return _process(drift, y, wear)
+    return Tails(*_averaged(partial(_process, drift), y, wear, wear.rate_sigma / _width(wear)))
+
+
+def past_value(drift: Drift, y: Array, wear: Wear) -> Tails:
+    """The units that are past it at y itself, which for a Wiener process are fewer. The density is not filled in."""
+
+    def given(y: Array, wear: Wear, x: Array) -> Tails:
+        mean = drift.shape.progress(backend, y + wear.rate_sigma * x, wear.form)
+        return _normal((mean - wear.distance) / (wear.noise * np.sqrt(mean)), 0 * mean)
+
+    if drift.process != "wiener":
+        return past_threshold(drift, y, wear)
+    return Tails(*_averaged(given, y, wear, wear.rate_sigma / _width(wear)))
+
+
+def _first_crossing(drift: Drift, y: Tensor, wear: Wear) -> Array:
+    """A path that starts past the threshold has failed, even if it then settles short of it."""
+    y = np.clip(y, -ENDS, ENDS)
+    if drift.adds_level:
+        return y
+    return np.where(wear.form < wear.distance if drift.level == "start" else wear.distance <= 0, -ENDS, y)
+
+
+def log_tails(drift: Drift, y: Tensor, wear: Wear) -> tuple[Array, Array, Array]:
+    """log F, log S and the log density in y."""
+    with backend.quiet():
+        moving = _first_crossing(drift, y, wear)
+        if has_closed_form(drift):
+            score, slope = _one_effect(drift, moving, wear)
+            log_density = np.log(np.maximum(slope, 0.0)) - 0.5 * score * score - HALF_LOG_2PI
+            return special.log_ndtr(score), special.log_ndtr(-score), np.nan_to_num(log_density, nan=-np.inf)
+        shape, flat, wear = flattened(moving, wear)
+        crossed, left, density = (part.reshape(shape) for part in past_threshold(drift, flat, wear))
+        early = crossed < 0.5
+        log_cdf = np.where(early, np.log(crossed), np.log1p(-left))
+        return log_cdf, np.where(early, np.log1p(-crossed), np.log(left)), np.log(np.maximum(density, 0.0))
+
+
+def closed_quantile(xp: Backend, drift: Drift, score: Tensor, wear: Wear) -> Tensor:
+    """The y by which a share with this normal score has crossed, where one thing at most varies."""
+    if drift.level is None:
+        return drift.crossing(xp, 0.0, wear) + wear.rate_sigma * score
+    return drift.crossing(xp, -wear.level_sigma * score, wear)
+
+
+def score_of(tails: Tails) -> Array:
+    return np.where(tails.crossed < 0.5, special.ndtri(tails.crossed), -special.ndtri(tails.left))
+
+
+def quantile(drift: Drift, score: Tensor, wear: Wear) -> Array:
+    """The y by which a share with this normal score has crossed: -inf if it has at time 0, and inf if it never does."""
+    with backend.quiet():
+        if has_closed_form(drift):
+            return closed_quantile(backend, drift, score, wear)
+        shape, score, wear = flattened(score, wear)
+        # The share that has crossed at time 0, and that ever does, are those of the level effect alone.
+        y = drift.crossing(backend, -wear.level_sigma * score, wear) + 0 * wear.rate_sigma
+        y = np.where(np.isfinite(score), y, score)
+        own = np.flatnonzero(np.isfinite(y))
+        y[own] = _solved(drift, score[own], _pick(wear, own), y[own])
+        return y.reshape(shape)
+
+
+def _solved(drift: Drift, score: Array, wear: Wear, alone: Array) -> Array:
+    """Newton's method on normal paper, in a bracket. `alone` is each quantile by the level effect alone."""
+    middle = drift.crossing(backend, 0.0, wear)
+    middle, target = np.where(np.isfinite(middle), middle, alone), np.clip(score, -_TRUSTED_SCORE, _TRUSTED_SCORE)
+    far = (score != target) & np.isfinite(drift.crossing(backend, -wear.level_sigma * target, wear))
+    target = np.where(far, target, score)
+    other = (
+        _width(wear) * target if drift.process else drift.crossing(backend, -wear.level_sigma * target, wear) - middle
+    )
+    y = middle + np.sign(target) * np.hypot(other, wear.rate_sigma * target)
+    low, high, slope = np.full(len(y), -np.inf), np.full(len(y), np.inf), np.ones(len(y))
+    own, stride = np.arange(len(y)), 0.1 + np.abs(y - middle)
+    for _ in range(_MOST_STEPS):
+        if not len(own):
+            break
+        here = y[own]
+        tails = past_threshold(drift, here, _pick(wear, own))
+        miss = (reached := score_of(tails)) - target[own]
+        slope[own] = tails.density / normal_density(reached)
+        low[own], high[own] = np.where(miss < 0, here, low[own]), np.where(miss < 0, high[own], here)
+        ahead = here - np.clip(miss / slope[own], -stride[own], stride[own])
+        trusted = (ahead >= low[own]) & (ahead <= high[own])
+        halved = np.clip((low[own] + high[own]) / 2, here - stride[own], here + stride[own])
+        y[own] = np.where(trusted, ahead, halved)
+        stride[own] = np.where(np.isinf(high[own] - low[own]), 2 * stride[own], (high[own] - low[own]) / 2)
+        own = own[~(np.abs(miss) < 1e-6) & (np.abs(y[own] - here) > 1e-12)]  # a step from there leaves its square
+    return np.where(far, y + (score - target) / np.where(slope > 0, slope, 1.0), y)
+
+
+def mean_exposure(drift: Drift, wear: Wear) -> Array:
+    """The mean of exp(y) at the first crossing."""
+    shape, _, wear = flattened(0.0, wear)
+    wear = _pick(wear, np.s_[:, None])
+    with backend.quiet():
+        if drift.process:  # nodes that crowd at the middle of the passage, and reach far into both tails
+            t = np.linspace(-4.5, 4.5, 91)
+            y = drift.crossing(backend, 0.0, wear) + _width(wear) * np.sinh(t)
+            weight, rest = np.cosh(t) * _process(drift, y, wear).density, 1.0
+        else:  # many, since the integrand has a corner where units start at the threshold
+            x = np.linspace(-_REACH, _REACH, 513 if drift.level else 1) * bool(drift.level)
+            y = drift.crossing(backend, wear.level_sigma * x, wear) - wear.rate_sigma * wear.correlation * x
+            weight, rest = normal_density(x) + 0 * wear.form, 1 - wear.correlation**2
+        lives = np.where(weight > 0, weight * np.exp(y + rest * wear.rate_sigma**2 / 2), 0.0)
+        return (lives.sum(axis=1) / weight.sum(axis=1)).reshape(shape)

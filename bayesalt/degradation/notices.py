@@ -1,0 +1,116 @@
+"""Warnings about a table of readings, and about a fit of it."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesalt.data import stress_notices
+from bayesalt.degradation.problem import DriftProblem
+from bayesalt.degradation.residuals import own_paths, serial_correlation
+from bayesalt.degradation.search import drift_by_path
+from bayesalt.degradation.table import DriftTest
+from bayesalt.files import cells
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.problem import Estimate
+from bayesalt.messages import WALD_ONLY, Notice, counted
+from bayesalt.results.uncertainty import linearised
+
+_UNIT = re.compile(r"(?:unit|serial|device|dut|batch)(?:[ _]?(?:id|no\.?|number|#))?|s/?n")
+_SURE = 2.6  # standard errors, which chance passes on one side in one test of 200
+_NOTABLE_CORRELATION = 0.1  # less than this moves no limit by much, however sure it is
+_PLAIN_DRIFT = 2.0  # standard errors
+_MOST_PATHS = 1000  # with more, the stresses are measured ones, and no one of them has drift to judge
+_FEW_DEGREES = 3
+
+
+def of_table(test: DriftTest) -> Iterator[Notice]:
+    """What every fit of the test carries."""
+    for table in (test.source.table, test.profile_table):
+        if table is not None:
+            yield from map(Notice.of, table.attrs.get("warnings", ()))
+    for k, variable in enumerate(test.variables):
+        yield from stress_notices.of_test(variable, test.paths.middle[:, k])
+    if test.profiles:
+        yield from test.profiles.warnings
+    if test.definition.unit is None:
+        yield from _unused_units(test)
+    problem, threshold = test.problem, test.definition.threshold
+    if problem.readings.typical.max() < problem.life.mode.gauge.threshold:
+        nearest = problem.values_of(problem.readings.typical.max())
+        cause = (
+            f"The threshold, {threshold:g}, lies beyond every reading (the nearest is {nearest:.4g}), so life rests on "
+            "the shape of the path."
+        )
+        yield Notice("beyond-readings", cause, "Compare other shapes with ba.rank_paths.")
+    if not (problem.drift.rate or problem.drift.level or problem.drift.process):
+        cause = "Nothing varies by unit, so all fail at one time: every quantile is the life of the typical unit."
+        yield Notice("no-spread", cause, "Give random=['rate'] for a spread of lives.")
+
+
+def _unused_units(test: DriftTest) -> Iterator[Notice]:
+    for column in test.unused_columns:
+        name = cells.folded(column)
+        if name == "unit" or (_UNIT.fullmatch(name) and test.source.table[column].duplicated().any()):
+            cause = (
+                f"Column {column!r} is not used, so each reading counts as another specimen. If units were read more "
+                "than once, the limits are far too narrow."
+            )
+            yield Notice("unused-units", cause, f"Give unit={column!r}; unit=False confirms a destructive test.")
+
+
+def of_fit(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
+    """Whatever the estimator."""
+    yield from _serial(problem, estimate.theta)
+    wear = problem.life.wear(estimate.theta)
+    if problem.drift.saturates and (wear.form <= wear.distance).all():
+        plateau = problem.values_of(wear.start + wear.form).item()
+        cause = f"The typical path levels off at {plateau:.4g}, short of the threshold, so most units never fail."
+        yield Notice("short-plateau", cause, "A path that does not level off may fit as well: see ba.rank_paths.")
+    if estimate.draws is not None:
+        return
+    yield from _faint_drift(problem, estimate)
+    if problem.degrees < _FEW_DEGREES:
+        cause = f"With only {counted(problem.units, 'unit')}, their spread is hardly known, and the limits are rough."
+        yield Notice(WALD_ONLY, cause, "Use the posterior, or test more units.")
+
+
+def _serial(problem: DriftProblem, theta: Array) -> Iterator[Notice]:
+    if len(problem.readings) == problem.units:
+        return
+    correlation, pairs = serial_correlation(problem, own_paths(problem, theta).residual)
+    if not pairs:
+        return
+    least = max(_SURE / np.sqrt(pairs), _NOTABLE_CORRELATION)
+    if problem.drift.process is None and correlation > least:
+        cause = (
+            f"A unit's successive residuals are autocorrelated ({correlation:.2f}), so the path has the wrong shape "
+            "or wanders, and the limits may be too narrow."
+        )
+        yield Notice("autocorrelated", cause, "Try another path, more in random=, or a process.")
+    # Fitting a unit's own rate makes its increments add up to about nothing, which is a correlation of this size.
+    from_rates = problem.units / pairs if problem.drift.rate else 0.0
+    if problem.drift.process and correlation + from_rates < -least:
+        cause = (
+            f"Successive increments are negatively correlated ({correlation:.2f}), as measurement error makes them. A "
+            "process takes that noise for wear, which biases the effect of stress and shortens life."
+        )
+        yield Notice("noisy-increments", cause, "Leave out process=.")
+
+
+def _faint_drift(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
+    """A maximum may exist only because the noise happened to lean towards the threshold."""
+    if problem.schedule.paths > _MOST_PATHS or estimate.root is None:
+        return
+    with backend.quiet():
+        moved, slopes = linearised(estimate, lambda stack: np.array([drift_by_path(problem, own) for own in stack]))
+    plain = (moved > _PLAIN_DRIFT * np.linalg.norm(slopes, axis=0)).sum()
+    has_law = any(index in problem.free for index in problem.life.indices(0, "coef")) and not problem.life.exposure
+    if not plain:
+        cause = "The drift towards the threshold is no more than chance could give, so Wald limits mislead."
+    elif plain == 1 and has_law:
+        cause = "The readings plainly drift at one stress only, so the effect of stress is hardly known."
+    else:
+        return
+    yield Notice("faint-drift", cause, "Rely on the posterior's lower limits.")

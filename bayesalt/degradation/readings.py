@@ -1,0 +1,156 @@
+"""What was read, and the arrays in which the likelihood takes it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.schedule import Points, Schedule
+
+# Gauss-Hermite nodes over a unit's level effect. One exact reading makes its posterior no wider than the noise, over
+# which a censored reading's chance is smooth; without any, that chance is nearly a step.
+_NODES_WITH_EXACT, _NODES_WITHOUT = 11, 61
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """In order of unit and time. Each lies between bounds on the scale of h, turned so that drift is upwards."""
+
+    unit: Array  # in a destructive test, each reading has its own
+    time: Array
+    lower: Array
+    upper: Array
+    path: Array  # in the schedule
+    log_slope: Array  # log h'(value) for an exact reading, and 0 for a censored one
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def units(self) -> int:
+        return int(self.unit[-1]) + 1
+
+    @cached_property
+    def first(self) -> Array:
+        """Each unit's first reading."""
+        return np.searchsorted(self.unit, np.arange(self.units))
+
+    @cached_property
+    def last(self) -> Array:
+        return np.append(self.first[1:], len(self)) - 1
+
+    @cached_property
+    def later(self) -> Array:
+        """The readings that follow another of their unit."""
+        return np.diff(self.unit, prepend=-1) == 0
+
+    @cached_property
+    def exact(self) -> Array:
+        return self.lower == self.upper
+
+    @cached_property
+    def typical(self) -> Array:
+        """One value to stand for each reading in a start or a picture: itself, its limit or its middle."""
+        return typical(self.lower, self.upper)
+
+    def of_unit(self, unit: int) -> "Readings":
+        own = slice(self.first[unit], self.last[unit] + 1)
+        columns = self.time, self.lower, self.upper, self.path, self.log_slope
+        return Readings(self.unit[own] - unit, *(column[own] for column in columns))
+
+
+def typical(lower: Array, upper: Array) -> Array:
+    return (np.where(np.isinf(lower), upper, lower) + np.where(np.isinf(upper), lower, upper)) / 2
+
+
+class Groups(NamedTuple):
+    """Runs of entries that are summed."""
+
+    of: Tensor  # each entry's run
+    first: Tensor  # each run's first entry
+
+    @classmethod
+    def runs(cls, keys: Array) -> "Groups":
+        _, first, of = np.unique(keys, return_index=True, return_inverse=True)
+        return cls(of, first)
+
+
+class Censored(NamedTuple):
+    """An entry for each censored reading at each node of its unit's level effect, in order of unit and node."""
+
+    reading: Tensor
+    unit: Tensor
+    node: Tensor
+    lower: Tensor  # 0 where there is none
+    upper: Tensor
+    has_lower: Tensor
+    has_upper: Tensor
+    groups: Groups  # of one unit and node
+    log_weight: Tensor  # of each of those
+    nodes: int
+    place: Tensor  # each unit's among those with a censored reading; one past the last for the others
+
+
+class ReadingRows(NamedTuple):
+    points: Points  # each distinct path and time
+    point: Tensor  # of each reading
+    aged: Tensor  # 0 at time 0, whose point is at some later time
+    value: Tensor
+    exact: Tensor
+    log_slope: Tensor  # summed by unit, as is the next
+    count: Tensor  # of exact readings
+    share: Tensor  # of each reading, among its unit's
+    units: Groups
+    previous: Tensor  # for a process, the reading before; and 1 where that is of the same unit
+    later: Tensor
+    censored: Censored | None
+
+
+def _censored(readings: Readings, has_level: bool) -> Censored | None:
+    rows = np.flatnonzero(~readings.exact)
+    if not len(rows):
+        return None
+    anchored = np.bincount(readings.unit, readings.exact).all()
+    count = (_NODES_WITH_EXACT if anchored else _NODES_WITHOUT) if has_level else 1
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    units, number = np.unique(readings.unit[rows], return_inverse=True)
+    keys = (number[:, None] * count + np.arange(count)).ravel()
+    order = np.argsort(keys, kind="stable")
+    reading, place = rows[order // count], np.full(readings.units, len(units))
+    place[units] = np.arange(len(units))
+    lower, upper = readings.lower[reading], readings.upper[reading]
+    return Censored(
+        reading,
+        readings.unit[reading],
+        nodes[order % count],
+        np.where(np.isfinite(lower), lower, 0.0),
+        np.where(np.isfinite(upper), upper, 0.0),
+        np.isfinite(lower) * 1.0,
+        np.isfinite(upper) * 1.0,
+        groups=Groups.runs(keys[order]),
+        log_weight=np.tile(np.log(weights / weights.sum()), len(units)),
+        nodes=count,
+        place=place,
+    )
+
+
+def arrange(readings: Readings, schedule: Schedule, has_level: bool, is_process: bool) -> ReadingRows:
+    aged, unit = readings.time > 0, readings.unit
+    time = np.where(aged, readings.time, np.minimum(schedule.horizon[readings.path], 1.0))
+    _, first, point = np.unique(readings.path + 1j * time, return_index=True, return_inverse=True)
+    return ReadingRows(
+        schedule.locate(readings.path[first], time[first]),
+        point,
+        aged * 1.0,
+        readings.typical,
+        readings.exact * 1.0,
+        np.bincount(unit, readings.log_slope),
+        np.bincount(unit, readings.exact),
+        1 / np.bincount(unit)[unit],
+        Groups(unit, readings.first),
+        np.arange(len(readings)) - readings.later if is_process else None,
+        readings.later * 1.0 if is_process else None,
+        _censored(readings, has_level),
+    )

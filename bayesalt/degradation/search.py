@@ -1,0 +1,239 @@
+"""How a degradation model is maximised, and why it may have no maximum."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from bayesalt.degradation import likelihood
+from bayesalt.degradation.problem import DriftProblem
+from bayesalt.degradation.shapes import KNOWN_POWERS
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.problem import Estimate
+from bayesalt.messages import Notice, listed
+from bayesalt.optimize.newton import Optimum, best, from_values, maximize
+from bayesalt.search import constants, starts
+from bayesalt.search.choice import search_for
+from bayesalt.search.existence import NoMaximum
+from bayesalt.search.objective import Objective, climb
+from bayesalt.search.smooth import Search
+
+_USUAL_POWER = 0.7
+_PLAINLY_MOVED = 0.2  # of the readings' standard deviation: less progress says little of the time that it took
+_FARTHEST_START = 12.0  # large changes; a rough fit that went farther has run off
+_AS_HIGH = 1e-4  # in log-likelihood: a maximum that is no higher above an edge lies on it
+_NO_DRIFT = 1e-3  # of the noise
+_NO_NOISE = 1e-7  # of the readings' standard deviation
+_RUNS_OFF = 50.0  # a plateau this many standard deviations of the readings away bends their path by under 3%
+_SPREADS = ("rate_sigma", "start_sigma", "plateau_sigma", "correlation", "sigma", "process_sigma")
+_USE_POSTERIOR = "The posterior still gives a lower limit on life."
+
+
+def _rough(problem: DriftProblem) -> Array:
+    """Each reading that has plainly moved gives the time that its stress takes to move it; a line through those."""
+    life, drift, readings = problem.life, problem.drift, problem.readings
+    gauge, theta = life.mode.gauge, constants.at_start(problem)
+    moved = readings.typical - gauge.origin
+    gap = 1.2 * max(moved.max(), gauge.spread)
+    first = {"start": gauge.direction * gauge.origin, "power": np.log(_USUAL_POWER), "slope": np.log(gauge.spread)}
+    as_reported = "plateau" in life.mode.as_reported
+    first["plateau"] = gauge.direction * (gauge.origin + gap) if as_reported else np.log(gap)
+    for name in first.keys() & life.blocks.keys():
+        theta[life.blocks[name]] = first[name]
+    theta = problem.with_fixed_values(theta)
+    wear, plain = life.wear(theta), (moved > _PLAINLY_MOVED * gauge.spread) | (drift.path == "log")
+    progress = np.where(plain, readings.typical - wear.start, _PLAINLY_MOVED * gauge.spread / 2)
+    late = problem.at_readings(theta) - drift.shape.reach(backend, progress, wear.form)
+    root = np.where(np.isfinite(late) & (readings.time > 0), np.where(plain, 1.0, 0.2), 0.0)
+    indices = life.indices(0, "intercept", "coef")
+    x = starts.design(problem, 0, theta)[problem.schedule.segment_at(readings.path, readings.time)]
+    # Under a profile a reading's last stress is not the one that moved it.
+    free = [k for k, index in enumerate(indices) if index in problem.free and (life.exposure is None or k == 0)]
+    if free and root.any():
+        change = np.linalg.lstsq(x[:, free] * root[:, None], np.where(root > 0, late, 0.0) * root, rcond=1e-12)[0]
+        theta[np.array(indices)[free]] += change
+    return theta
+
+
+def _pooled_path(problem: DriftProblem, theta: Array) -> Array:
+    wear, y = problem.life.wear(theta), problem.at_readings(theta)
+    return likelihood.path_at(backend, problem.drift, wear, y, problem.rows.aged)[0]
+
+
+def _least_squares(problem: DriftProblem, start: Array) -> Array:
+    """Without unit effects, and with a censored reading at its limit."""
+    life, value = problem.life, problem.readings.typical
+    basis = starts.basis(problem.holding({life.blocks[name].start: 0.0 for name in _SPREADS if name in life.blocks}))
+    least = _NO_NOISE * life.mode.gauge.spread
+
+    def fit(theta: Array) -> Array:
+        return -len(value) / 2 * np.log(((value - _pooled_path(problem, theta)) ** 2).mean(axis=-1) + least**2)
+
+    found = maximize(from_values(fit, start, basis), start, basis, starts.bounds(problem), within=1e-2)
+    stride = np.linalg.lstsq(basis, found.theta - start, rcond=None)[0]
+    return found.theta if found.outcome == "maximum" and np.abs(stride).max(initial=0) < _FARTHEST_START else start
+
+
+def _with_spreads(problem: DriftProblem, theta: Array) -> Array:
+    """From the pooled fit's residuals: the part that each unit's own line takes up, and the rest."""
+    life, readings, drift = problem.life, problem.readings, problem.drift
+    path, unit = _pooled_path(problem, theta), readings.unit
+    residual, count = readings.typical - path, np.bincount(unit)
+    whole = noise = max(np.sqrt(np.mean(residual**2)), _NO_NOISE * life.mode.gauge.spread)
+    if (drift.rate or drift.unit_level) and len(readings) > 2 * len(count):
+        x, left = (own - (np.bincount(unit, own) / count)[unit] for own in (path, residual))
+        left -= x * np.nan_to_num(np.bincount(unit, x * left) / np.bincount(unit, x * x), posinf=0, neginf=0)[unit]
+        noise = np.clip(np.sqrt(left @ left / (len(readings) - 2 * len(count))), 1e-4 * whole, whole)
+    level = np.log(max(noise, whole / 2))
+    first = {"rate_sigma": np.log(0.3), "start_sigma": level, "plateau_sigma": level, "sigma": np.log(noise)}
+    if drift.process:
+        mean = likelihood.increments(backend, path - life.wear(theta).start, problem.rows)
+        steps = likelihood.increments(backend, residual, problem.rows)
+        first["process_sigma"] = np.log(max(steps @ steps, whole**2) / max(mean.sum(), whole)) / 2
+    for name in first.keys() & life.blocks.keys():
+        theta[life.blocks[name]] = first[name]
+    return problem.with_fixed_values(theta)
+
+
+class _Factor:
+    """Coordinates for the effects' spreads in which a sigma of 0, or a correlation of ±1, is an ordinary point.
+
+    With all three free they are a Cholesky factor. Otherwise each sigma has a sign, and the correlation is a sine.
+    """
+
+    def __init__(self, problem: DriftProblem) -> None:
+        entries = {name: problem.life.blocks[name].start for name in _SPREADS[:4] if name in problem.life.blocks}
+        free = {name: index for name, index in entries.items() if index in problem.free}
+        self.correlation = free.pop("correlation", None)
+        self.sigmas = list(free.values())
+        self.is_whole = len(self.sigmas) == 2 and self.correlation is not None
+
+    def point(self, theta: Array) -> Array:
+        point = theta.copy()
+        point[self.sigmas] = np.exp(theta[self.sigmas])
+        if self.correlation is not None:
+            point[self.correlation] = np.arcsin(np.tanh(theta[self.correlation]))
+        if self.is_whole:
+            size, angle = point[self.sigmas[1]], point[self.correlation]
+            point[self.sigmas[1]], point[self.correlation] = size * np.cos(angle), size * np.sin(angle)
+        return point
+
+    def theta(self, point: Array) -> Array:
+        theta = point.copy()
+        theta[..., self.sigmas] = np.log(np.abs(point[..., self.sigmas]))
+        if self.is_whole:
+            rate, rest, shared = (point[..., index] for index in (*self.sigmas, self.correlation))
+            theta[..., self.sigmas[1]] = np.log(np.hypot(rest, shared))
+            theta[..., self.correlation] = np.arcsinh(np.where(rate < 0, -shared, shared) / np.abs(rest))
+        elif self.correlation is not None:
+            theta[..., self.correlation] = np.arctanh(np.sin(point[..., self.correlation]))
+        return theta
+
+    def climb(self, problem: DriftProblem, start: Array) -> Optimum:
+        """The root of the result is in these coordinates."""
+        basis, (low, high) = starts.basis(problem).copy(), starts.bounds(problem)
+        own = [*self.sigmas, *filter(None, [self.correlation])]
+        basis[self.sigmas] *= np.exp(start[self.sigmas])[:, None]
+        if self.is_whole:
+            basis[self.correlation] *= np.exp(start[self.sigmas[1]])
+        low[own], high[own], point = -np.inf, np.inf, self.point(start)
+        surface = from_values(lambda stack: problem.loglik(self.theta(stack)), point, basis)
+        found = maximize(surface, point, basis, (low, high))
+        return found._replace(theta=self.theta(found.theta))
+
+    def edges(self, problem: DriftProblem, found: Optimum) -> dict[int, float]:
+        """The entries that lie at an end of their range, with those ends."""
+        theta, ends = found.theta.copy(), dict.fromkeys(self.sigmas, -np.inf)
+        if self.correlation is not None:
+            ends[self.correlation] = float(np.copysign(np.inf, theta[self.correlation]))
+        edges: dict[int, float] = {}
+        for index, end in ends.items():
+            if index == self.correlation and edges:  # an effect that does not vary has no correlation
+                return edges | {index: 0.0}
+            trial = np.where(np.arange(len(theta)) == index, end, theta)
+            if problem.loglik(trial) > found.value - _AS_HIGH:
+                theta, edges[index] = trial, end
+        return edges
+
+
+def _at_edges(problem: DriftProblem, edges: dict[int, float]) -> Iterator[Notice]:
+    for index, end in edges.items():
+        name, remedy = problem.life.names[index], "The posterior allows for other values."
+        if name != "correlation":
+            what = name.removesuffix("_sigma")
+            cause = f"The units' {what}s differ no more than chance explains, so {name} is 0, and limits take it as so."
+            yield Notice("at-edge", cause, remedy)
+        elif end:
+            cause = (
+                f"The correlation of a unit's rate with its {problem.drift.level} is at the edge of its range, "
+                f"{np.sign(end):g}, and the limits hold it there."
+            )
+            yield Notice("at-edge", cause, remedy)
+
+
+def drift_by_path(problem: DriftProblem, theta: Array) -> Array:
+    """How far the median unit drifts while each path of the schedule is watched."""
+    readings, path = problem.readings, _pooled_path(problem, theta)
+    low, high = np.full(problem.schedule.paths, np.inf), np.full(problem.schedule.paths, -np.inf)
+    np.minimum.at(low, readings.path, path if problem.drift.path == "log" else problem.life.wear(theta).start)
+    np.maximum.at(high, readings.path, path)
+    return high - low
+
+
+def _explained(problem: DriftProblem, found: Optimum) -> NoMaximum:
+    life, drift, theta = problem.life, problem.drift, found.theta
+    wear, spread = life.wear(theta), float(life.mode.gauge.spread)
+    noise, moved = float(wear.noise[0]), drift_by_path(problem, theta)
+    moving = moved > _NO_DRIFT * (spread if drift.process else noise)
+    if not moving.any():
+        cause = "The readings show no drift towards the threshold, so life has no estimate."
+        return NoMaximum(cause, f"Check the threshold, and give start= if it is known. {_USE_POSTERIOR}")
+    if drift.saturates and wear.form[0] > _RUNS_OFF * spread:
+        cause = "The paths do not level off, so the plateau runs off without end and has no estimate."
+        return NoMaximum(cause, "Use path='linear'.", supremum=found.value)
+    loose = np.abs(found.root[problem.free, 0]) / np.linalg.norm(starts.basis(problem)[problem.free], axis=1)
+    vague = list(compress(problem.free, loose > 0.01 * loose.max()))
+    if set(vague) & set(life.indices(0, "coef")) and not moving[np.isfinite(moved)].all():
+        where = listed(problem.describe(int(path) * problem.schedule.width) for path in np.flatnonzero(moving))
+        one = "at one stress only" if moving.sum() == 1 else "at too few stresses"
+        cause = f"The readings drift {one} ({where}), so the effect of stress has no estimate."
+        return NoMaximum(cause, f"Assume a coefficient with ba.fixed. {_USE_POSTERIOR}", supremum=found.value)
+    if noise < _NO_NOISE * (np.sqrt(spread) if drift.process else spread) * 10:
+        cause = f"The paths fit the readings exactly, so {life.names[-1]} has no estimate."
+        return NoMaximum(cause, "Take more readings, let less vary by unit, or assume its value with ba.fixed.")
+    remedy = "Use a simpler model, assume a value with ba.fixed, or use the posterior."
+    if drift.path not in KNOWN_POWERS:
+        remedy = "Try path='linear', 'sqrt' or 'log', assume a value with ba.fixed, or use the posterior."
+    names = listed(life.names[index] for index in vague)
+    return NoMaximum(
+        f"The likelihood has no maximum that could be verified: the readings do not settle {names}.", remedy
+    )
+
+
+@dataclass(frozen=True)
+class DriftSearch(Search):
+    problem: DriftProblem
+
+    def starts(self) -> list[Array]:
+        with backend.quiet():
+            return [_with_spreads(self.problem, _least_squares(self.problem, _rough(self.problem)))]
+
+    def maximize(self, objective: Objective, near: Array | None = None) -> Estimate:
+        if not objective.is_likelihood:
+            return objective.conclude(objective.peak(self.starts(), best))
+        problem, factor = self.problem, _Factor(self.problem)
+        with backend.quiet():
+            found = best([factor.climb(problem, start) for start in self.starts()])
+            edges = factor.edges(problem, found) if np.isfinite(found.value) else {}
+            if found.outcome == "maximum" or (found.outcome == "flat" and edges):
+                held = problem.holding(edges)
+                found = climb(held, held.with_fixed_values(found.theta))
+            if found.outcome != "maximum":
+                raise _explained(problem, found)
+        irregular = tuple(index for index, end in edges.items() if end)
+        return Estimate("mle", found.theta, found.root, warnings=tuple(_at_edges(problem, edges)), irregular=irregular)
+
+
+search_for.register(DriftProblem, DriftSearch)

@@ -1,0 +1,239 @@
+"""A degradation model without data: its parameters, and the life that they give.
+
+In theta the Intercept is the log of the time that the median unit takes, at the mean stress, to drift by the readings'
+standard deviation; on the log path, to reach the earliest readings; on a saturating one it is mu. The plateau is the
+log of its distance from the start. Each of those is as reported, on its link's scale, if it has a prior of the user's.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesalt.degradation import crossing
+from bayesalt.degradation.shapes import FORMS, KNOWN_POWERS, Drift, Wear
+from bayesalt.degradation.transforms import ATANH, Transform, link_of
+from bayesalt.life import backend
+from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.exposure import Local
+from bayesalt.life.families import Age, Extra, Family
+from bayesalt.life.links import LOG, Link
+from bayesalt.life.mode import Coordinate, Mode, Parameter, Values
+from bayesalt.life.populations import Single
+from bayesalt.life.schedule import Terms
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.life.standard import NORMAL, Standard
+from bayesalt.life.structure import Life
+
+PARAMETER_NAMES = ("start", "power", "slope", "plateau", "rate_sigma", "start_sigma", "plateau_sigma", "correlation")
+_GAUGE = "gauge of the readings"
+_FAR = 25.0  # in the log of a spread: a search that goes so far from the usual has found no maximum
+FARTHEST_PLATEAU = 9.0  # in log standard deviations of the readings, over which a path would be straight to 1e-4
+
+
+class Gauge(NamedTuple):
+    """What the readings set. The threshold and the origin are on the scale of h, turned so that drift is upwards."""
+
+    direction: Tensor
+    threshold: Tensor
+    origin: Tensor  # the known start, or the median of the earliest readings
+    spread: Tensor  # the standard deviation of h(value)
+
+
+@dataclass(frozen=True)
+class _Crossing(Family):
+    drift: Drift = field(kw_only=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return family_of, (self.drift,)
+
+
+def family_of(drift: Drift) -> Family:
+    """The life that a drift gives. Its arguments after mu are a `Wear`."""
+
+    def tails(age: Age, mu: Tensor, *wear: Tensor) -> tuple[Array, Array, Array]:
+        return crossing.log_tails(drift, age.y - mu, Wear(*wear))
+
+    def quantile(xp: Backend, hazard: Tensor, mu: Tensor, *wear: Tensor) -> Tensor:
+        if crossing.has_closed_form(drift):
+            return mu + crossing.closed_quantile(xp, drift, NORMAL.quantile(hazard), Wear(*wear))
+        return mu + crossing.quantile(drift, NORMAL.quantile(hazard), Wear(*wear))
+
+    return _Crossing(
+        name=f"{drift.path} path" + (f", {drift.process} process" if drift.process else ""),
+        equation="a unit fails when its path first reaches the threshold",
+        extras=tuple(map(Extra, Wear._fields)),
+        log_pdf=lambda xp, age, *local: tails(age, *local)[2] - age.y,
+        log_sf=lambda xp, *local: tails(*local)[1],
+        log_cdf=lambda xp, *local: tails(*local)[0],
+        quantile=quantile,
+        mean=lambda mu, *wear: np.exp(mu) * crossing.mean_exposure(drift, Wear(*wear)),
+        starts=lambda spread: [],
+        symbolic_quantile=crossing.has_closed_form(drift),
+        drift=drift,
+    )
+
+
+@dataclass(frozen=True)
+class _Level(Extra):
+    """A parameter on the scale of h."""
+
+    unit: float = 1.0
+
+    @property
+    def step(self) -> float:
+        return self.unit
+
+
+def _spread(name: str, mean: float, sd: float, **options: Any) -> Extra:
+    return Extra(name, prior=(float(mean), sd), bounds=(mean - _FAR, mean + _FAR / 2), **options)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DriftMode(Mode):
+    drift: Drift
+    gauge: Gauge
+    transform: Transform = None
+    as_reported: frozenset[str] = field(default_factory=frozenset)  # of the Intercept and the plateau
+
+    @property
+    def h(self) -> Link:
+        return link_of(self.transform)
+
+    @property
+    def allows(self) -> Shortcut:
+        return Shortcut.SMOOTH | Shortcut.ONE_LAW
+
+    @property
+    def key(self) -> Hashable:
+        return super().key, self.drift, self.transform, self.as_reported
+
+    @property
+    def anchors(self) -> dict[str, Any]:
+        return super().anchors | {_GAUGE: self.gauge}
+
+    @property
+    def is_centered(self) -> bool:
+        return "Intercept" not in self.as_reported
+
+    @property
+    def coordinates(self) -> dict[str, Coordinate]:
+        found = {}
+        if self.is_centered and not self.drift.saturates:
+            far = f"drift by {self.gauge.spread:.3g}" if self.drift.has_power else "reach the earliest readings"
+            found["Intercept"] = Coordinate("log_drift_time", f", as the time to {far} at the mean stress", LOG)
+        if self._plateau_is_gap:
+            found["plateau"] = Coordinate("log_plateau_distance", ", as the distance from the start", LOG)
+        return found
+
+    @property
+    def _plateau_is_gap(self) -> bool:
+        return self.drift.saturates and "plateau" not in self.as_reported
+
+    def _extras(self) -> Iterator[Extra]:
+        """In the order of a summary, each with its default prior."""
+        drift, spread = self.drift, float(self.gauge.spread)
+        size, origin, anywhere = np.log(spread), float(self.gauge.direction * self.gauge.origin), (-np.inf, np.inf)
+        if not drift.known_start and drift.path != "log":
+            yield _Level("start", self.h, (origin, 5 * spread), anywhere, unit=spread)
+        if drift.path == "power":
+            yield Extra("power", prior=(-0.3, 0.7), bounds=(-5.0, 4.0))
+        if drift.path == "log":
+            yield _spread("slope", size - 1.5, 2.0)
+        if self._plateau_is_gap:
+            yield Extra("plateau", self.h, (size + 1.0, 1.5), (size - _FAR, size + FARTHEST_PLATEAU), levels_off=True)
+        elif drift.saturates:
+            yield _Level("plateau", self.h, bounds=anywhere, levels_off=True, unit=spread)
+        if drift.rate:
+            yield _spread("rate_sigma", -1.0, 1.0, edge=-np.inf, levels_off=True)
+        if drift.unit_level:
+            yield _spread(f"{drift.level}_sigma", size - 1.5, 1.5, edge=-np.inf, levels_off=True)
+        if drift.rate and drift.unit_level:
+            yield Extra("correlation", ATANH, (0.0, 0.75), (-12.0, 12.0), edge=np.inf, levels_off=True)
+        yield _spread("process_sigma", size / 2 - 1.5, 2.0) if drift.process else _spread("sigma", size - 1.5, 2.0)
+
+    def parameters(self, number: int) -> Iterator[Parameter]:
+        yield from (own for own in super().parameters(number) if own.role != "extra")
+        yield from (Parameter(own.name, own.name, "extra", number, own.link, own) for own in self._extras())
+
+    def _gauge(self, values: Values) -> Gauge:
+        return values.get(_GAUGE, self.gauge)
+
+    def _start(self, values: Values) -> Tensor:
+        if self.drift.path == "log":
+            return 0.0
+        gauge = self._gauge(values)
+        return gauge.origin if self.drift.known_start else gauge.direction * values["start"]
+
+    def _form(self, xp: Backend, values: Values) -> Tensor:
+        if self.drift.path in KNOWN_POWERS:
+            return KNOWN_POWERS[self.drift.path]
+        if self.drift.saturates and not self._plateau_is_gap:
+            return self._gauge(values).direction * values["plateau"] - self._start(values)
+        return xp.exp(values[FORMS[self.drift.path]])
+
+    def _lead(self, xp: Backend, values: Values) -> Tensor:
+        """How far theta's Intercept lies above mu at the mean stress."""
+        if self.drift.saturates or not self.is_centered:
+            return 0.0
+        gauge = self._gauge(values)
+        return (xp.log(gauge.spread) if self.drift.has_power else gauge.origin) / self._form(xp, values)
+
+    def wear(self, xp: Backend, values: Values) -> Wear:
+        drift, gauge, start = self.drift, self._gauge(values), self._start(values)
+
+        def spread(name: str) -> Tensor:
+            return xp.exp(values[name]) if name in values else 0.0
+
+        noise = spread("process_sigma" if drift.process else "sigma")
+        level = noise if drift.level == "specimen" else spread(f"{drift.level}_sigma")
+        correlation = gauge.direction * ATANH.inverse(xp, values["correlation"]) if "correlation" in values else 0.0
+        form = self._form(xp, values)
+        return Wear(start, gauge.threshold - start, form, spread("rate_sigma"), level, correlation, noise)
+
+    def local(self, xp: Backend, values: Values, terms: Terms, lot: Tensor) -> Local:
+        mu = values["Intercept"] - self._lead(xp, values) + self._effect_of_stress(xp, values, terms)
+        return mu, *self.wear(xp, values)
+
+    def recenter(self, xp: Backend, values: Values, center: Tensor, sigma_center: Tensor, sign: float) -> Values:
+        moved = super().recenter(xp, values, center, sigma_center, sign)
+        moved["Intercept"] = moved.get("Intercept", values["Intercept"]) + sign * self._lead(xp, values)
+        if self._plateau_is_gap:
+            direction, start, own = self._gauge(values).direction, self._start(values), values["plateau"]
+            moved["plateau"] = xp.log(direction * own - start) if sign > 0 else direction * (start + xp.exp(own))
+        return moved
+
+
+class _Drifting(Single):
+    name = "drifting"
+    allows = Shortcut.SMOOTH | Shortcut.ONE_LAW
+    why_infinite = "some paths level off short of the threshold"
+
+
+@dataclass(frozen=True, eq=False)
+class DriftLife(Life):
+    open_ended = True
+
+    @classmethod
+    def of(cls, mode: DriftMode, varies: bool) -> "DriftLife":
+        return cls((mode,), "cumulative" if varies else None, 0, _Drifting())
+
+    @property
+    def mode(self) -> DriftMode:
+        (only,) = self.modes
+        assert isinstance(only, DriftMode)
+        return only
+
+    @property
+    def paper(self) -> Standard:
+        return NORMAL
+
+    def wear(self, theta: Array) -> Wear:
+        return self.mode.wear(backend, self.split(theta))
+
+    def room_at_start(self, theta: Array) -> tuple[Array, Array] | None:
+        drift, wear = self.mode.drift, self.wear(theta)
+        if drift.level not in ("start", "specimen") or drift.path == "log":
+            return None
+        return wear.distance + 0 * wear.level_sigma, wear.level_sigma

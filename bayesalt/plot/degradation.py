@@ -1,0 +1,145 @@
+"""Figures of readings: their paths, their exposure, their residuals and their crossing times."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from bayesalt.checks.degradation import cells
+from bayesalt.checks.result import Result, require_fit
+from bayesalt.data.paths import describe
+from bayesalt.degradation import likelihood
+from bayesalt.degradation.model import Degradation, require_degradation
+from bayesalt.degradation.residuals import own_paths
+from bayesalt.fit import Fit
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.links import LOG
+from bayesalt.model import Model
+from bayesalt.plot import style
+from bayesalt.predictor import Predictor
+
+_MOST_LINES = 100  # of units in a cell
+_POINTS = 40  # on a fitted curve
+
+
+def _name(model: Degradation, condition: dict[str, Any] | None) -> str:
+    return style.text(style.place(model, condition) if condition else "all units")
+
+
+def _marks(ax: Axes, model: Degradation, x: Array, y: Array, rows: Array, shade: str, label: str | None) -> None:
+    """A dot for a reading, and for a censored one an open mark at its limit, which points the way that it lies."""
+    readings, up = model.problem.readings, model.problem.life.mode.gauge.direction > 0
+    rows = rows[style.thinned(len(rows))]
+    above, below = np.isinf(readings.upper[rows]), np.isinf(readings.lower[rows])
+    plain = rows[~(above | below)]
+    ax.scatter(x[plain], y[plain], s=9, color=shade, linewidths=0, label=label, zorder=3)
+    for own, marker in ((above, "^" if up else "v"), (below, "v" if up else "^")):
+        if own.any():
+            ax.scatter(x[rows[own]], y[rows[own]], s=18, marker=marker, edgecolors=shade, facecolors="none", zorder=3)
+
+
+def _value_axis(ax: Axes, model: Degradation) -> str:
+    """Draw the threshold, and return the axis's label."""
+    ax.axhline(model.definition.threshold, color=style.INK, linestyle="--", linewidth=1, label="threshold")
+    if model.test.h is LOG:
+        style.log_scale(ax, "y")
+    return str(model.test.value_column)
+
+
+def paths(fit: Predictor | Model, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Each unit's readings against time, by cell, with the threshold and the median unit's fitted path.
+
+    Parameters
+    ----------
+    fit
+        A degradation fit, an average of such fits, or a `Degradation` for the readings alone.
+    level
+        Of the band about each fitted path.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    Axes
+    """
+    model, ax = require_degradation(style.model_of(fit), "plot.paths"), style.axes(ax)
+    readings, value = model.problem.readings, model.problem.observed.values
+    for number, (condition, rows) in enumerate(cells(model)):
+        shade = style.color(number)
+        units = np.split(rows, np.flatnonzero(~readings.later[rows])[1:])[:_MOST_LINES]
+        lines = [np.column_stack([readings.time[own], value[own]]) for own in units]
+        ax.add_collection(LineCollection(lines, colors=shade, linewidths=0.6, alpha=0.4))
+        _marks(ax, model, readings.time, value, rows, shade, _name(model, condition))
+        if isinstance(fit, Predictor) and condition is not None and (last := readings.time[rows].max()) > 0:
+            first = readings.time[rows].min() if model.definition.path == "log" else last / 1e4
+            time = first + (last - first) * np.linspace(0, 1, _POINTS) ** 2
+            time = np.minimum(time, last)
+            style.line_and_band(ax, time, fit.value(time, condition, level=level), shade, None, linewidth=2)
+    return style.finish(
+        ax, style.time_label(model), _value_axis(ax, model), fit if isinstance(fit, Predictor) else None
+    )
+
+
+def exposure(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Readings against the median unit's exposure, where the cells coincide if the law and the path hold.
+
+    Parameters
+    ----------
+    fit
+        A degradation fit.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    Axes
+    """
+    model, ax = require_degradation(require_fit(fit).model, "plot.exposure"), style.axes(ax)
+    problem, theta = model.problem, fit.estimate.theta
+    y, aged = problem.at_readings(theta), problem.readings.time > 0
+    for number, (condition, rows) in enumerate(cells(model)):
+        name = _name(model, condition)
+        _marks(ax, model, np.exp(y), problem.observed.values, rows[aged[rows]], style.color(number), name)
+    along = np.linspace(y[aged].min(), y[aged].max(), 3 * _POINTS)
+    median = problem.values_of(likelihood.path_at(backend, problem.drift, problem.life.wear(theta), along, 1.0)[0])
+    ax.plot(np.exp(along), median, color=style.INK, label="the median unit")
+    style.log_scale(ax, "x")
+    return style.finish(ax, "exposure: time over the scale at its stress", _value_axis(ax, model), fit)
+
+
+def residuals_in_time(fit: Fit, reach: float, ax: Axes | None) -> Axes:
+    """`plot.residuals` for a degradation fit. The band is `reach` standard deviations to each side."""
+    model, ax = require_degradation(fit.model, "This"), style.axes(ax)
+    problem = model.problem
+    residual = problem.life.mode.gauge.direction * own_paths(problem, fit.estimate.theta).residual
+    ax.axhspan(-reach, reach, color=style.COLORS[8], alpha=0.12, linewidth=0)
+    ax.axhline(0, color=style.INK, linewidth=0.8)
+    for number, (condition, rows) in enumerate(cells(model)):
+        exact = rows[problem.readings.exact[rows]]
+        _marks(ax, model, problem.readings.time, residual, exact, style.color(number), _name(model, condition))
+    return style.finish(ax, style.time_label(model), "standardized residual", fit)
+
+
+def mean_paths(result: Result, fit: Fit | None, figure: Figure | None) -> Any:
+    """`plot.predictive` for a degradation fit: each cell's mean reading within the band of its replicates."""
+    curves, places = result.curves, {}
+    assert curves is not None
+    if fit is not None and isinstance(model := fit.model, Degradation):
+        places = {describe(condition or {}): _name(model, condition) for condition, _ in cells(model)}
+    names = curves.index.unique("cell")
+    grid = style.panels(len(names), figure, sharey=True)
+    for ax, name in zip(grid, names, strict=True):
+        own, label = curves.loc[name], f"{100 * curves.attrs['level']:g}% of replicates"
+        ax.fill_between(
+            own.index, own["lower"], own["upper"], color=style.color(0), alpha=0.2, linewidth=0, label=label
+        )
+        ax.plot(own.index, own["observed"], "o-", color=style.INK, markersize=3, linewidth=1, label="the data")
+        ax.set_title(places.get(name, style.text(name)), fontsize="x-small", loc="left")
+        ax.tick_params(labelsize="x-small")
+        ax.set_xlabel("time" if fit is None else style.text(style.time_label(fit)))
+        if ax.get_subplotspec().is_first_col():
+            ax.set_ylabel(style.text(f"mean {curves.attrs['value']}"), fontsize="small")
+    return style.legend_below(grid, 2)

@@ -1,0 +1,123 @@
+"""The part of the calibration report on degradation tests: do the limits on B10 in use cover?"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+import bayesalt as ba
+from bayesalt.messages import listed
+from bayesalt.parallel import local_pool, run_replicates
+from bayesalt.reporting.document import markdown_table
+
+MOST_REPLICATES = 300
+SEED = 20263
+DRAWS, CHAINS = 500, 2
+FORMULA, USE = "value ~ arrhenius(temperature)", {"temperature": 55}
+KEYWORDS = {"time": "hours", "threshold": 10, "unit": "unit"}
+HOURS, TEMPERATURES, ENERGY = np.linspace(0, 1000, 9), (85, 105, 125), 0.7
+METHODS = ("posterior", "Wald with t", "pseudo-failure times")
+
+
+@dataclass(frozen=True)
+class Design:
+    """A linear drift from 0, with a random rate and start. All designs have one shape, and so share a compilation."""
+
+    name: str
+    units: int = 5  # at each temperature
+    sigma: float = 0.1
+    drift: float = 8.0  # of the median unit at the hottest, by the end
+    rate_sigma: float = 0.5
+    correlation: float = 0.0
+
+    @property
+    def parameters(self):
+        intercept = np.log(HOURS[-1] / self.drift) - ENERGY * 11604.518 / (TEMPERATURES[-1] + 273.15)
+        spreads = {"rate_sigma": self.rate_sigma, "start_sigma": 0.5, "correlation": self.correlation}
+        return {"Intercept": intercept, "arrhenius(temperature)": ENERGY, "start": 0.0, **spreads, "sigma": self.sigma}
+
+    def data(self, seed):
+        units = enumerate(np.repeat(TEMPERATURES, self.units))
+        plan = pd.DataFrame(
+            [(*own, time) for own, time in product(units, HOURS)], columns=["unit", "temperature", "hours"]
+        )
+        return ba.Degradation.simulate(FORMULA, plan, self.parameters, seed, **KEYWORDS)
+
+    def true_life(self):
+        priors = {name: ba.fixed(value) for name, value in self.parameters.items()}
+        return ba.Degradation(FORMULA, self.data(0), priors=priors, **KEYWORDS).mle().quantile(0.1, USE).iloc[0, 0]
+
+    def __call__(self, rng):
+        """The limits by each method; NaN where it has none."""
+        data, seed = self.data(int(rng.integers(2**31))), int(rng.integers(2**31))
+        model = ba.Degradation(FORMULA, data, **KEYWORDS)
+        fits = (lambda: model.sample(DRAWS, CHAINS, seed), model.mle, lambda: pseudo_failures(data))
+        return np.array([limits(fit) for fit in fits])
+
+
+def limits(fit):
+    try:
+        return fit().quantile(0.1, USE)[["lower", "upper"]].to_numpy()[0]
+    except ba.BayesaltError:
+        return np.full(2, np.nan)
+
+
+def pseudo_failures(data):
+    """A lognormal MLE of the times at which each unit's own line meets the threshold. One that never does survives."""
+    rows = []
+    for (_, temperature), own in data.groupby(["unit", "temperature"]):
+        slope, start = np.polyfit(own["hours"], own["value"], 1)
+        crosses = slope > 0
+        rows.append((temperature, (KEYWORDS["threshold"] - start) / slope if crosses else HOURS[-1], int(crosses)))
+    lives = pd.DataFrame(rows, columns=["temperature", "time", "failed"])
+    return ba.Model("time ~ arrhenius(temperature)", lives, "lognormal").mle()
+
+
+DESIGNS = (
+    Design("15 units, sigma 0.1"),
+    Design("15 units, sigma 0.6", sigma=0.6),
+    Design("9 units, sigma 0.3, correlation 0.5", units=3, sigma=0.3, correlation=0.5),
+    Design("24 units, sigma 0.6, a drift of 4, rate_sigma 0.25", units=8, sigma=0.6, drift=4.0, rate_sigma=0.25),
+)
+
+
+def simulate(design, seed, replicates, executor):
+    """For each method: how often it has limits, how often those cover, and their width."""
+    runs, life = dict(run_replicates(design, seed, range(replicates), executor, design.name)), design.true_life()
+    lower, upper = np.array([runs[number] for number in range(replicates)]).transpose(2, 0, 1)
+    answered = (~np.isnan(lower)).sum(axis=0)
+    coverage = 100 * ((lower <= life) & (life <= upper)).sum(axis=0) / answered
+    with np.errstate(divide="ignore"):
+        width = np.nanmedian(upper / lower, axis=0)
+    return pd.DataFrame({"answered": answered, "coverage": coverage, "width": width}, METHODS)
+
+
+def text(results, n):
+    missed = [f"*{name}*" for name, own in results.items() if not 92 <= own.loc["posterior", "coverage"] <= 98]
+    lacking = sum(int((n - own["answered"]).sum()) for own in results.values())
+    yield "## Degradation tests"
+    yield (
+        f"Each design of `reports/degradation_coverage.py` is simulated {n:,} times. Units at 85, 105 and 125 °C are "
+        "read nine times, and drift linearly with 0.7 eV towards a threshold of 10. Unless the table says "
+        "otherwise the median unit drifts by 8 at the hottest, and `rate_sigma` and `start_sigma` are 0.5. The "
+        f"posterior has the default priors and {DRAWS * CHAINS:,} draws. Pseudo-failure times are where each unit's "
+        "own line meets the threshold, fitted as lognormal lives. Nothing was tuned on these designs."
+    )
+    yield (
+        "The target for the posterior is 92 to 98%, and the Monte Carlo error is "
+        f"{100 * np.sqrt(0.95 * 0.05 / n):.1f} points. Designs outside it: {listed(missed) or 'none'}. "
+        f"Fits with no answer, which are left out: {lacking}."
+    )
+    yield "Coverage (%) of two-sided 95% limits on B10 at 55 °C and, in brackets, the median of upper over lower:"
+    cells = {
+        name: [f"{row.coverage:.1f} ({row.width:.3g})" for row in own.itertuples()] for name, own in results.items()
+    }
+    yield markdown_table(["design", *METHODS], [[name, *own] for name, own in cells.items()])
+
+
+def paragraphs(replicates):
+    n = min(replicates, MOST_REPLICATES)
+    with local_pool() as executor:
+        results = {own.name: simulate(own, SEED + k, n, executor) for k, own in enumerate(DESIGNS)}
+    yield from text(results, n)
