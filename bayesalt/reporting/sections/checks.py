@@ -36,7 +36,7 @@ def write(section: Section, findings: Findings) -> None:
         section.say(" ".join(["The checks of fit were not run.", *reasons]))
     else:
         section.say(verdict.headline)
-        section.items(verdict.reasons)
+        section.items([*verdict.reasons, *map(str, verdict.suggestions)])
         if "family" in verdict.results:
             _nrr(section, subject, verdict.results["family"])
         _likelihood_ratios(section, subject, verdict)

@@ -1,4 +1,4 @@
-"""What the report adds for failure modes, lots, and units that cannot fail."""
+"""What the report adds for failure modes, mixtures, lots, and units that cannot fail."""
 
 import numpy as np
 
@@ -26,18 +26,23 @@ def _modes(section: Section, findings: Findings) -> None:
     subject, rows = findings.subject, []
     if findings.mode_shares is None:
         return
-    endless = np.isinf(subject.end)
+    is_mixture, endless = bool(subject.model.problem.life.population.kinds), np.isinf(subject.end)
+    if is_mixture:
+        share, limits = with_limits(findings.parameters[subject.main].loc["fraction"], subject.question.side)
+        section.say(f"The units are of two kinds, early and late. The share that is early is {share} ({limits}).")
+    noun = "population" if is_mixture else "failure mode"
     asked = {"quantile": [subject.headline_p or 0.1] if endless else [], "reliability": subject.mission}
     for mode in findings.mode_shares.index:
         by_fit = more_predictions(section, subject, subject.fits, asked, mode=mode)
-        rows += prediction_rows(subject, by_fit[0].rows, by_fit, f"by {mode} alone")
-    section.table("Each failure mode as if the others were removed.", ["", *subject.labels], rows)
+        whose = f"of the {mode} units" if is_mixture else f"by {mode} alone"
+        rows += prediction_rows(subject, by_fit[0].rows, by_fit, whose)
+    section.table(f"Each {noun} as if it were the only one.", ["", *subject.labels], rows)
     until = "the B10 life in use" if endless else "the B10 life in use, or to the end of the profile"
-    caption = f"Each mode's share of the failures in the test, and of those up to {until}."
+    caption = f"Each {noun}'s share of the failures in the test, and of those up to {until}."
     section.frame(caption, findings.mode_shares, digits=2)
     shown = findings.pictured or 0  # of several profiles, the plot draws the first
     use = subject.at if findings.pictured is None else subject.conditions[shown]
-    caption = f"Each mode acting alone at {subject.places[shown]}, and the unit as a whole."
+    caption = f"Each {noun} alone at {subject.places[shown]}, and the units as a whole."
     section.figure(caption, plot.modes, subject.main, use, level=subject.question.level)
 
 
