@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data import shares
+from bayesalt.data.blending import column_of
 from bayesalt.data.conditions import At, table_of
+from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.profiles import is_profile_table
 from bayesalt.errors import DataError
 from bayesalt.files.source import Source
@@ -52,6 +54,23 @@ def with_stresses(at: At, values: Mapping[str, Any]) -> At:
         return table
     table = table.drop_duplicates() if replaced else table
     return table if isinstance(at, pd.DataFrame) else table.to_dict("records")
+
+
+def making_way(test: LifeTest, at: At, values: Mapping[str, Any]) -> At:
+    """One condition, less whatever cannot stand beside these values because either side is a mission or a fleet."""
+    (own, rest), (other, _) = shares.split(at), shares.split(values)
+    stresses = range(len(test.variables))
+    if other is not None:
+        if not is_plain(rest):
+            raise DataError(f"A {other.kind} and a stress profile cannot be combined.", "Give at= constant stresses.")
+        given = [test.variables[k].name for k in stresses if column_of(test, other, k) is not None]
+        (row,) = table_of(rest).drop(columns=_columns(_source(rest), given)).to_dict("records") or [{}]
+        return row
+    if own is None:
+        return at
+    if replaced := _columns(own.stresses, values):
+        own = own.without(replaced)
+    return {own.kind: own, **rest} if any(column_of(test, own, k) is not None for k in stresses) else rest
 
 
 def each_alone(at: At) -> list[At]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesalt.data import overlay
 from bayesalt.data.conditions import At, conditions
+from bayesalt.data.shares import split
 from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.predictor import Predictor
@@ -43,11 +44,14 @@ class Comparison(Asked):
         if not all(isinstance(own, Mapping) and not any(map(np.ndim, own.values())) for own in self._sides):
             raise DataError('at and versus each take one value for a name, as in {supplier = "A"}.')
         in_both = {name: value for name, value in self._sides[0].items() if name in versus}
-        uses = overlay.each_alone(overlay.laid_over(setting.at, in_both))
-        pairs = (self._pair(*(overlay.with_stresses(use, own) for own in self._sides)) for use in uses)
+        uses = overlay.each_alone(overlay.laid_over(setting.at, split(in_both)[1]))
+        pairs = (self._pair(*(self._side(use, own) for own in self._sides)) for use in uses)
         self.pairs = list({pair[2:]: pair for pair in pairs if pair.of_versus or pair.of_at}.values())
         if not self.pairs:
             raise DataError("at and versus are the same conditions.", "Name what differs between them.")
+
+    def _side(self, use: At, values: Mapping[str, Any]) -> At:
+        return overlay.with_stresses(overlay.making_way(self.setting.test, use, values), values)
 
     def _pair(self, at: At, versus: At) -> Pair:
         test = self.setting.test
