@@ -17,6 +17,7 @@ from bayesalt.life.nonparametric import RiskTable, needs_turnbull, reversed_risk
 from bayesalt.life.observations import Observations
 from bayesalt.messages import Notice
 from bayesalt.model import Model
+from bayesalt.results.arguments import needs_lives
 from bayesalt.results.tables import COLUMNS, Table, table
 from bayesalt.results.uncertainty import Limits
 
@@ -73,6 +74,7 @@ def _product_limit(seen: Observations) -> tuple[RiskTable, Array, Array]:
     return RiskTable(*(column[::-1] for column in backwards)), 1 - failed[::-1], se[::-1]
 
 
+@needs_lives
 def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
     """Survival just after each failure time in each stress cell, with Greenwood's standard error and logit limits.
 
@@ -111,6 +113,7 @@ def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
     return _by_cell(_model_of(model), curve, level)
 
 
+@needs_lives
 def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
     """The cumulative hazard just after each failure time, with Aalen's standard error and limits on the log scale.
 

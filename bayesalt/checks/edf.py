@@ -25,6 +25,7 @@ from bayesalt.life.problem import Problem
 from bayesalt.life.simulate import Simulator
 from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed, run_replicates
+from bayesalt.results.arguments import needs_lives
 from bayesalt.results.tables import Table, table
 from bayesalt.search.existence import NoMaximum
 from bayesalt.sizes import LARGEST
@@ -78,6 +79,7 @@ class _Replicate:
         return edf_statistics(problem, theta)
 
 
+@needs_lives
 def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, executor: Executor | None = None) -> Table:
     """The Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests of the life distribution, at the MLE.
 

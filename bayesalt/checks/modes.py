@@ -15,9 +15,11 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice
+from bayesalt.results.arguments import needs_lives
 from bayesalt.results.tables import Table, table
 
 
+@needs_lives
 def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
     """Each failure mode's share of the failures in the test, and of the cumulative hazard in use.
 

@@ -24,6 +24,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed, generator
+from bayesalt.results.arguments import needs_lives
 from bayesalt.results.tables import table
 from bayesalt.sizes import LARGEST
 
@@ -55,6 +56,7 @@ def _warnings(found: Statistic, variance: str) -> Iterator[Notice]:
         yield Notice("observed-variance", cause, "Prefer the default.")
 
 
+@needs_lives
 def nrr(
     fit: Fit,
     cells: int | None = None,
@@ -117,6 +119,7 @@ def nrr(
     return Result(name, found.value, found.df, table=by_cell, **fields)
 
 
+@needs_lives
 def habib_thomas(fit: Fit, cells: int | None = None) -> Result:
     """The Habib-Thomas test of the life distribution: the Kaplan-Meier curve against the fitted one.
 

@@ -12,10 +12,12 @@ from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
+from bayesalt.results.arguments import needs_lives
 
 _INSTEAD = "Use ba.predictive_check instead."
 
 
+@needs_lives
 def shape_test(fit: Fit, seed: int | None = None) -> Result:
     """One shape against a shape for each stress cell or step, by likelihood ratio.
 

@@ -24,7 +24,7 @@ from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed
 from bayesalt.predictor import Predictor
 from bayesalt.results import predictions
-from bayesalt.results.arguments import with_shared_help
+from bayesalt.results.arguments import needs_lives, with_shared_help
 from bayesalt.results.tables import COLUMNS, Table, table
 from bayesalt.search import starts
 from bayesalt.sizes import LARGEST, require_within
@@ -35,6 +35,7 @@ _MOST_ROUGH = 0.25  # the share of futures that may be judged by so few, without
 
 
 @with_shared_help
+@needs_lives
 def chance_of_passing(
     fit: Predictor,
     horizon: ArrayLike,

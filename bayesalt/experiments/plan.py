@@ -22,6 +22,7 @@ from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
 from bayesalt.messages import Notice, listed
 from bayesalt.results import display
+from bayesalt.results.arguments import needs_lives
 from bayesalt.results.tables import Table, as_text, table
 
 
@@ -199,6 +200,7 @@ def _warnings_of(values: PlanningValues, scenario: Scenario) -> list[str]:
     return [*found, *values.warnings]
 
 
+@needs_lives
 def plan(
     values: PlanningValues,
     *,

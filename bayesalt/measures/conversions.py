@@ -16,7 +16,7 @@ from bayesalt.life.families import FAMILIES
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.predictor import Predictor
 from bayesalt.results import predictions
-from bayesalt.results.arguments import LimitOptions, with_shared_help
+from bayesalt.results.arguments import LimitOptions, needs_lives, with_shared_help
 from bayesalt.results.tables import COLUMNS, Table, table
 
 _PERCENTS = (0.1, 0.5, *range(1, 10), *range(10, 90, 5), *range(90, 100), 99.5, 99.9)
@@ -49,6 +49,7 @@ def quantile_table(fit: Predictor, at: At = None, p: ArrayLike | None = None, **
 
 
 @with_shared_help
+@needs_lives
 def equivalent_times(fit: Predictor, at: At) -> Table:
     """For each observation, the time at one condition by which as many units fail as did by its own time.
 
@@ -93,6 +94,7 @@ def _carried(fit: Fit, where: Conditions) -> dict[str, Array]:
     return columns
 
 
+@needs_lives
 def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -> pd.Series:
     """An inverse Weibull fit in the form F = exp(-gamma·(alpha·exp(b0 + x·b)/t)^nu).
 

@@ -18,10 +18,12 @@ from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.plot import style
 from bayesalt.plot.degradation import mean_paths
+from bayesalt.results.arguments import needs_lives
 
 _TITLE_WIDTH = 40  # characters that fit over a panel
 
 
+@needs_lives
 def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None) -> Axes:
     """Observed and expected failures by cell; for a posterior, the observed statistic among its replicates.
 

@@ -25,6 +25,7 @@ from bayesalt.model import Model
 from bayesalt.plot import style
 from bayesalt.predictor import Predictor
 from bayesalt.results import words
+from bayesalt.results.arguments import needs_lives
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
@@ -126,6 +127,7 @@ def _bars(ax: Axes, levels: Sequence[Any], curves: Mapping[str, pd.DataFrame]) -
     ax.set_xlim(-0.4, len(x) - 0.4)
 
 
+@needs_lives
 def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored.
 
@@ -299,6 +301,7 @@ def trellis(
     return style.legend_below(grid, 7, title=title, title_fontsize="small")
 
 
+@needs_lives
 def lots(fit: Predictor, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """A life quantile of each tested lot, and of a new one.
 

@@ -20,6 +20,7 @@ from bayesalt.plot import style
 from bayesalt.plot.degradation import residuals_in_time
 from bayesalt.plot.life_stress import position
 from bayesalt.plot.points import plotted_points, pooled
+from bayesalt.results.arguments import needs_lives
 from bayesalt.results.predictions import FITTED
 from bayesalt.results.uncertainty import Limits
 
@@ -50,6 +51,7 @@ def _limits_of_fitted(ax: Axes, fit: Fit, level: float) -> None:
     ax.vlines(life, lower, upper, color=style.color(0), alpha=0.35, linewidth=5, label="limits of the fitted life")
 
 
+@needs_lives
 def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each observation against its fitted life, with the limits of that life.
 
@@ -78,6 +80,7 @@ def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None)
     return style.finish(ax, "fitted", "observed", fit)
 
 
+@needs_lives
 def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """All residuals on probability paper, where they should follow the line.
 
@@ -172,6 +175,7 @@ def residuals(
     return style.finish(ax, label, f"{kind.replace('cox_snell', 'Cox-Snell')} residual", fit)
 
 
+@needs_lives
 def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The normal plot of the residuals, with the least-squares line. For life data `residual_probability` says more.
 
@@ -204,6 +208,7 @@ def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax
     return style.finish(ax, f"{kind} residual", "normal score", fit)
 
 
+@needs_lives
 def autocorrelation(
     fit: Fit, kind: str = "cox_snell", lags: int | None = None, *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:

@@ -8,8 +8,10 @@ from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import position
+from bayesalt.results.arguments import needs_lives
 
 
+@needs_lives
 def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Each profile of one stress against time, with its units where they failed or left.
 

@@ -12,6 +12,7 @@ from bayesalt.bayes.priors import vocabulary
 from bayesalt.carrying import from_fit
 from bayesalt.data.conditions import At
 from bayesalt.data.profiles import repeat
+from bayesalt.degradation.model import Degradation
 from bayesalt.errors import BayesaltError, DataError, FitError
 from bayesalt.experiments.scenario import Scenario
 from bayesalt.files.reading import as_table, read
@@ -29,7 +30,7 @@ _COLUMNS = {"status", "failed", "censored", "upper", "removed", "codes", "where"
 
 class Declared(NamedTuple):
     key: str
-    keys: schema.Model
+    keys: schema.Fitting
     model: Model
 
 
@@ -77,7 +78,8 @@ class Inputs:
 
     def models(self) -> list[Declared]:
         """Every formula with every family, for each table of keys."""
-        sheet, found = self._sheet(), []
+        sheet = self._sheet()
+        found = list(self._degradations(sheet))
         for number, keys in enumerate(self.study.model, 1):
             name = "model" if len(self.study.model) == 1 else f"model[{number}]"
             options = self._keywords(keys, name) | keys.model_dump(include=_COLUMNS)
@@ -89,6 +91,28 @@ class Inputs:
                     raise DataError('Give a formula, as in formula = "time ~ log(voltage)", or terms.')
                 for text, family in product(formulas, keys.family):
                     found.append(Declared(name, keys, Model(text, sheet.data, family, **options)))
+        return found
+
+    def _degradations(self, sheet: Sheet) -> Iterator[Declared]:
+        """Every formula with every path."""
+        for number, keys in enumerate(self.study.degradation, 1):
+            name = "degradation" if len(self.study.degradation) == 1 else f"degradation[{number}]"
+            options = keys.model_dump(exclude={*schema.Fitting.model_fields, "formula", "path"})
+            options["priors"] = self._priors(keys.priors, name)
+            with self.key(f"{name}.profiles"):
+                options["profiles"] = sheet.profiles_or(None if keys.profiles is None else self._table(keys.profiles))
+            with self.key(name):
+                pairs = product(keys.formula, keys.path)
+                models = [Degradation(text, sheet.data, path=path, **options) for text, path in pairs]
+            yield from (Declared(name, keys, model) for model in models)
+
+    def _priors(self, records: Any, name: str) -> Any:
+        if not isinstance(records, dict):
+            return records
+        found = {}
+        for parameter, record in records.items():
+            with self.key(f"{name}.priors.{parameter}"):
+                found[parameter] = vocabulary.from_record(record)
         return found
 
     def scenario(self, keys: schema.Simulation, name: str) -> Scenario:
@@ -127,11 +151,7 @@ class Inputs:
         if keys.censoring:
             with self.key(f"{name}.censoring"):
                 found["censoring"] = censoring.from_record(keys.censoring)
-        if isinstance(keys.priors, dict):
-            found["priors"] = {}
-            for parameter, record in keys.priors.items():
-                with self.key(f"{name}.priors.{parameter}"):
-                    found["priors"][parameter] = vocabulary.from_record(record)
+        found["priors"] = self._priors(keys.priors, name)
         if (earlier := keys.from_fit) is not None:
             with self.key(f"{name}.from_fit"):
                 if keys.priors == "flat":

@@ -106,7 +106,7 @@ class _Run:
     def finish(self) -> Results:
         study, key = self.study, self.inputs.key
         scenarios = [self.inputs.scenario(keys, f"simulation[{n}]") for n, keys in enumerate(study.simulation, 1)]
-        if study.model:
+        if study.model or study.degradation:
             self.fit()
         labels = distinct([keys.name for keys in study.simulation])
         for number, (label, keys, scenario) in enumerate(zip(labels, study.simulation, scenarios, strict=True), 1):

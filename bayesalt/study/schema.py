@@ -95,7 +95,20 @@ class Published(Keys):
     notes: str = ""
 
 
-class Model(Structure):
+class Fitting(Keys):
+    """How any kind of model is fitted."""
+
+    methods: Annotated[list[Literal["mle", "map", "posterior", "lse"]], _listed, Field(min_length=1)] = [
+        "mle",
+        "posterior",
+    ]
+    draws: Count = 1000
+    chains: Count = 4
+    bootstrap: Count = 0
+    published: Published | None = None
+
+
+class Model(Structure, Fitting):
     formula: Annotated[list[str], _listed] = []
     terms: Factors | None = None
     family: Annotated[list[str | dict[str, str]], _listed, Field(min_length=1)] = ["weibull"]
@@ -106,14 +119,23 @@ class Model(Structure):
     removed: Column = None
     codes: dict[str, str] | None = None
     where: str | None = None
-    methods: Annotated[list[Literal["mle", "map", "posterior", "lse"]], _listed, Field(min_length=1)] = [
-        "mle",
-        "posterior",
-    ]
-    draws: Count = 1000
-    chains: Count = 4
-    bootstrap: Count = 0
-    published: Published | None = None
+
+
+class Degradation(Fitting):
+    formula: Annotated[list[str], _listed, Field(min_length=1)]
+    time: str
+    threshold: float
+    unit: Column = None
+    path: Annotated[list[str], _listed, Field(min_length=1)] = ["linear"]
+    transform: Literal["log"] | float | None = None
+    start: float | None = None
+    random: Annotated[list[str] | None, _listed] = None
+    process: str | None = None
+    profile: Column = None
+    profiles: Rows | None = None
+    priors: Literal["flat"] | dict[str, Any] | None = None
+    where: str | None = None
+    unknowns: dict[str, float] | None = None
 
 
 class Requirement(Keys):
@@ -203,6 +225,7 @@ class Study(Keys):
     seed: Count | None = None
     data: Annotated[Data | None, BeforeValidator(_or_file)] = None
     model: Annotated[list[Model], _listed] = []
+    degradation: Annotated[list[Degradation], _listed] = []
     use: Use = Use()
     requirement: Requirement | None = None
     stress_for: Annotated[list[StressFor], _listed] = []
@@ -216,7 +239,7 @@ class Study(Keys):
 
 _TABLES: dict[str, Any] = {
     name.__name__.lower(): name
-    for name in (Data, Model, Published, Use, Requirement, Checks, Simulation, Plan, Demonstration)
+    for name in (Data, Model, Degradation, Published, Use, Requirement, Checks, Simulation, Plan, Demonstration)
 } | {"terms": Factors, "from_fit": FromFit, "stress_for": StressFor, "comparison": Comparison, "forecast": Forecast}
 
 
@@ -281,8 +304,10 @@ def read_study(path: str | os.PathLike[str]) -> Study:
         study = Study.model_validate(raw)
     except ValidationError as error:
         raise DataError(f"{Path(path).name}: {_fault(error, raw)}") from None
-    if not (study.model or study.simulation or study.plan or study.demonstration):
+    if study.model and study.degradation:
+        raise DataError(f"{Path(path).name} has both [model] and [degradation], for one table.", "Keep one.")
+    if not (study.model or study.degradation or study.simulation or study.plan or study.demonstration):
         raise DataError(f"{Path(path).name} asks for nothing. Add [model], [[simulation]], [plan] or [demonstration].")
-    if not study.model and (study.stress_for or study.comparison or study.forecast):
+    if not (study.model or study.degradation) and (study.stress_for or study.comparison or study.forecast):
         raise DataError(f"{Path(path).name} asks a question of a fit, and has no model.", "Add [model].")
     return study

@@ -10,6 +10,7 @@ from bayesalt.messages import Notice
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.ranking import Ranking
+from bayesalt.reporting.sections import degradation
 from bayesalt.reporting.sections.pictures import has_points, too_few
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import naming
@@ -43,7 +44,10 @@ def write(section: Section, findings: Findings) -> None:
         if "curves" in verdict.results and has_points(subject.model):
             caption = "Each cell's nonparametric survival curve against simulated tests."
             section.figure(caption, plot.predictive, verdict.results["curves"], fit=subject.main, panels=True)
-    _residuals(section, subject)
+    if subject.model.problem.has_lives:
+        _residuals(section, subject)
+    else:
+        degradation.checks(section, findings)
     _ranking(section, findings.ranking)
 
 
