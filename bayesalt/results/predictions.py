@@ -39,6 +39,11 @@ _BENT_BACK = Notice(
 _FAILED_AT_START = Notice(
     "zero-life", "The life is 0: at least that share of the units is past the threshold from the start."
 )
+_OF_SURVIVORS = Notice(
+    WALD_ONLY,
+    "Wald limits for a fleet's survivors can be far too narrow at ages when one of its conditions is losing its units.",
+    "Use interval='profile', or the posterior.",
+)
 _VALUES_AT_ONCE = 2_000_000
 _VALUES_FOR_WALD = 500  # of one quantity: each step of each slope, at each point of the band's grid
 _PATHS_SEARCHED, _PATHS_SOLVED = 50, 500  # at once: on a grid of times by orders, or of times alone
@@ -193,6 +198,8 @@ class Prediction:
         warnings += self._blank_unreached(rows, at.schedule.horizon[path])
         if self.limits.interval == "profile" and np.isnan(rows[:, 2:]).any():
             warnings.append(LOST_LIMIT)
+        if self._is_of_a_fleets_survivors and self.limits.are_wald(self.estimate) and self.problem.free:
+            warnings.append(_OF_SURVIVORS)
         warnings += negative_lives(self.problem.life, self.estimate, at)
         return rows.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), warnings
 
@@ -226,6 +233,13 @@ class Prediction:
         if self.problem.life.open_ended and measure.link is None and not rows[:, 0].all():
             warnings.append(_FAILED_AT_START)
         return rows, warnings
+
+    @property
+    def _is_of_a_fleets_survivors(self) -> bool:
+        """Such a measure peaks as each condition loses its units, and at a peak it has no slope to build limits on."""
+        measure = self.measure
+        at_an_age = measure.argument not in (None, "p") and (measure.from_survival is None or measure.lookahead > 0)
+        return at_an_age and self.at.schedule.is_fleet and self.at.schedule.width > 1
 
     @property
     def _link(self) -> Link:

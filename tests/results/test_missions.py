@@ -82,6 +82,12 @@ def test_a_fleets_measures_are_those_of_its_survivors(mle):
         assert value(found) == pytest.approx(expected, rel=1e-5)
 
 
+def test_wald_limits_for_a_fleets_survivors_are_warned_of(mle, posterior):
+    assert any("fleet's survivors" in text for text in mle.hazard(1000, FLEET).attrs["warnings"])
+    for table in (posterior.hazard(1000, FLEET), mle.hazard(1000, MISSION), mle.reliability(1000, FLEET)):
+        assert not table.attrs["warnings"]
+
+
 def test_a_mission_has_an_acceleration_factor_and_equivalent_times(mle, capacitors):
     b = estimates(mle)
     scale = 1 / (SHARE @ (1 / scales(b)))
