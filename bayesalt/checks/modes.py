@@ -14,9 +14,11 @@ from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.problem import Problem
-from bayesalt.messages import Notice
+from bayesalt.messages import Notice, counted
 from bayesalt.results.arguments import needs_lives
 from bayesalt.results.tables import Table, table
+
+_FEW = 10  # failures of a population; fewer leave its lower tail to the choice of family
 
 
 @needs_lives
@@ -38,7 +40,7 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
     -------
     Table
         A row for each mode, and a column for the test and for each condition. It warns where the mode that dominates
-        is not the one that dominated the test.
+        is not the one that dominated the test, or is a population with few failures.
     """
     problem, where = require_fit(fit).model.problem, conditions(fit.model.test, at)
     labels = [mode.label for mode in problem.life.modes]
@@ -53,14 +55,17 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
             by_mode = np.exp([log_weight + own.log_cdf(where.path, ages) for log_weight, own in kinds])
         else:
             by_mode = np.array([-lives(mode).log_sf(where.path, ages) for mode in range(len(labels))])
-    noun = "population" if kinds else "mode"
     shares, warnings = {"test": counts / counts.sum()}, [*fit.warnings, *where.warnings]
     for path, hazards in zip(where.path, by_mode.T, strict=True):
         place, in_use, in_test = describe(where.condition(path)), hazards.argmax(), counts.argmax()
         shares[place] = hazards / hazards.sum()
-        if in_use != in_test:
+        if kinds and counts[in_use] < _FEW:  # that the early one comes first in use is no surprise
+            failed = counted(round(counts[in_use]), "failure")
+            cause = f"Life at {place} rests on the {labels[in_use]} population, which had about {failed} in the test."
+            warnings.append(Notice("other-mode-dominates", cause))
+        elif not kinds and in_use != in_test:
             cause = (
-                f"The {noun} that dominates at {place} is {labels[in_use]!r}, but {labels[in_test]!r} dominated the "
+                f"The mode that dominates at {place} is {labels[in_use]!r}, but {labels[in_test]!r} dominated the "
                 f"test. Life there rests on the {counts[in_use]:.0f} failures by {labels[in_use]!r}."
             )
             warnings.append(Notice("other-mode-dominates", cause))

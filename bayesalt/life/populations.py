@@ -241,7 +241,7 @@ class Mixture(Population):
         return np.where(rng.random(by_mode.shape[1]) < backend.expit(values["fraction"]), by_mode[0], by_mode[1])
 
     def phrase(self, labels: Sequence[str]) -> str:
-        return f"early and late populations with {'one law' if self.shares_law else 'a law each'}"
+        return f"early and late populations that {'share one law' if self.shares_law else 'have a law each'}"
 
 
 @register

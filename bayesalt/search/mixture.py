@@ -96,12 +96,12 @@ class TwoPopulations(Search):
     def _best_admitted(self, climbs: Sequence[Optimum]) -> Optimum:
         """The highest climb. If that found no peak, one that is nearly as high and no narrow cluster will do."""
         if not (admitted := [own for own in climbs if self.admits(own.theta)]):
-            remedy = "Leave out mixture=."
+            remedy = "Leave out mixture=, assume that one's spread with ba.fixed, or use the posterior."
             if self.problem.fixed:
                 remedy = "Check that the assumed values let the early population fail first, or leave out mixture=."
             raise NoMaximum(
-                "These data show one population: no split into an early and a late one was found, except where one of "
-                "them closes on a few failures and the likelihood has no maximum.",
+                "These data show one population, apart from a few failures at most: a second one closes on those, "
+                "where the likelihood has no maximum.",
                 remedy,
             )
         if (highest := best(admitted)).outcome == "maximum":
