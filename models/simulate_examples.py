@@ -109,9 +109,31 @@ def warranty(rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Month", "Shipped", *months[1:]])
 
 
+def led(rng: np.random.Generator) -> pd.DataFrame:
+    hours, rows = np.arange(0, 8001, 1000), []
+    for celsius in np.repeat([85, 105, 120], 10):
+        life = 12_000 * arrhenius(0.45, celsius, 105) / rng.lognormal(0, 0.25)
+        light = 100 * 0.7 ** (hours / life) * np.exp(rng.normal(0, 0.003, len(hours)) * (hours > 0))
+        rows.append([f"L{len(rows) + 1:02}", celsius, *light.round(2)])
+    return pd.DataFrame(rows, columns=["LED", "T (°C)", *(f"{time} h" for time in hours)])
+
+
+def adhesive(rng: np.random.Generator) -> pd.DataFrame:
+    cells = []
+    for celsius, weeks in [
+        (70, 0),
+        (70, 0),
+        *((celsius, weeks) for celsius in (70, 80, 90) for weeks in (2, 4, 8, 12)),
+    ]:
+        strength = 24 * 0.5 ** np.sqrt(weeks / (4 * arrhenius(1.1, celsius, 90))) * rng.lognormal(0, 0.1, 5)
+        read = [f"{own:.1f}" if own >= 8 else "<8" for own in strength]
+        cells.append({"T (°C)": celsius, "Age (weeks)": weeks, "Strength (MPa)": read})
+    return numbered(cells, "Joint")
+
+
 SHEETS: dict[str, Callable[[np.random.Generator], pd.DataFrame]] = {
     make.__name__.replace("_", "-"): make
-    for make in (htol, electromigration, oxide, humidity, thermal_cycling, fatigue, suppliers, warranty)
+    for make in (htol, electromigration, oxide, humidity, thermal_cycling, fatigue, suppliers, warranty, led, adhesive)
 }
 
 

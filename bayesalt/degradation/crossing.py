@@ -18,7 +18,7 @@ _REACH = 8.5  # standard deviations of an effect, past which lie 1e-17 of the un
 # The trapezoid rule on a normal weight times Φ(steepness·x) errs by exp(-2π²/(step²·(1 + steepness²))): here 1e-12.
 _STEP = 0.85
 _NODES = (33, 49, 65, 97, 129, 257, 513, 1025, 4097)
-_AS_A_STEP = 50.0  # a steepness past which the effect that is not integrated holds under 0.04% of the variance
+_AS_A_STEP = 500.0  # a steepness that the finest rule still follows to 1e-5, and that a step stands for as well
 _CELLS = np.concatenate([[-38.0], np.linspace(-9, 9, 37), [38.0]])  # within which a step is sought
 _ENTRIES_AT_ONCE = 200_000
 _TRUSTED_SCORE = 7.0  # of a quantile; farther out, the line on normal paper is carried on

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.definition import Column
-from bayesalt.degradation import crossing, notices, questions, simulate
+from bayesalt.degradation import notices, questions, simulate
 from bayesalt.degradation.definition import ARGUMENTS, DriftDefinition
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.shapes import KNOWN_POWERS
@@ -108,13 +108,12 @@ class Degradation(Model):
     def _check_input(self) -> list[str]:
         if refusal := aliasing(self.problem, settled=self.statements.stated):
             raise DataError(refusal.cause, refusal.remedy)
-        drift = self.problem.drift
         for stated in self.statements.stated.values():
-            if stated.life is not None and (drift.saturates or not crossing.has_closed_form(drift)):
+            if stated.life is not None and self.problem.drift.saturates:
                 raise DataError(
-                    f"A prior on a life ({stated.name!r}) cannot be combined with a process, a saturating path, or "
-                    "two things that vary by unit.",
-                    "Put priors on the coefficients, or give random=['rate'].",
+                    f"A prior on a life ({stated.name!r}) and path='saturating', on which that life may have no end, "
+                    "cannot be combined.",
+                    "Put priors on the Intercept and the plateau.",
                 )
         return [*notices.of_table(self.test), *self.statements.warnings]
 

@@ -90,7 +90,7 @@ def _serial(problem: DriftProblem, theta: Array) -> Iterator[Notice]:
         )
         yield Notice("autocorrelated", cause, "Try another path, more in random=, or a process.")
     # Fitting a unit's own rate makes its increments add up to about nothing, which is a correlation of this size.
-    from_rates = problem.units / pairs if problem.drift.rate else 0.0
+    from_rates = (1 - problem.rate_modes(theta)[1] ** 2).sum() / pairs if problem.drift.rate else 0.0
     if problem.drift.process and correlation + from_rates < -least:
         cause = (
             f"Successive increments are negatively correlated ({correlation:.2f}), as measurement error makes them. A "

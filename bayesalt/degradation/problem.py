@@ -51,7 +51,7 @@ class DriftProblem(Problem):
     @cached_property
     def rows(self) -> ReadingRows:  # type: ignore[override]
         with backend.quiet():
-            return arrange(self.readings, self.schedule, self.drift.unit_level, self.drift.process is not None)
+            return arrange(self.readings, self.schedule, self.drift)
 
     @cached_property
     def compact(self) -> "DriftProblem":

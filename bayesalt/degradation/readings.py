@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesalt.degradation.shapes import Drift
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.schedule import Points, Schedule
 
 # Gauss-Hermite nodes over a unit's level effect. One exact reading makes its posterior no wider than the noise, over
 # which a censored reading's chance is smooth; without any, that chance is nearly a step.
-_NODES_WITH_EXACT, _NODES_WITHOUT = 11, 61
+# On a saturating path an exact reading may show little of the effect.
+_NODES_WITH_EXACT, _NODES_IF_SATURATING, _NODES_WITHOUT = 11, 25, 61
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,12 +110,13 @@ class ReadingRows(NamedTuple):
     censored: Censored | None
 
 
-def _censored(readings: Readings, has_level: bool) -> Censored | None:
+def _censored(readings: Readings, drift: Drift) -> Censored | None:
     rows = np.flatnonzero(~readings.exact)
     if not len(rows):
         return None
     anchored = np.bincount(readings.unit, readings.exact).all()
-    count = (_NODES_WITH_EXACT if anchored else _NODES_WITHOUT) if has_level else 1
+    count = _NODES_IF_SATURATING if drift.saturates else _NODES_WITH_EXACT
+    count = (count if anchored else _NODES_WITHOUT) if drift.unit_level else 1
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)
     units, number = np.unique(readings.unit[rows], return_inverse=True)
     keys = (number[:, None] * count + np.arange(count)).ravel()
@@ -136,8 +139,8 @@ def _censored(readings: Readings, has_level: bool) -> Censored | None:
     )
 
 
-def arrange(readings: Readings, schedule: Schedule, has_level: bool, is_process: bool) -> ReadingRows:
-    aged, unit = readings.time > 0, readings.unit
+def arrange(readings: Readings, schedule: Schedule, drift: Drift) -> ReadingRows:
+    aged, unit, is_process = readings.time > 0, readings.unit, drift.process is not None
     time = np.where(aged, readings.time, np.minimum(schedule.horizon[readings.path], 1.0))
     _, first, point = np.unique(readings.path + 1j * time, return_index=True, return_inverse=True)
     return ReadingRows(
@@ -152,5 +155,5 @@ def arrange(readings: Readings, schedule: Schedule, has_level: bool, is_process:
         Groups(unit, readings.first),
         np.arange(len(readings)) - readings.later if is_process else None,
         readings.later * 1.0 if is_process else None,
-        _censored(readings, has_level),
+        _censored(readings, drift),
     )

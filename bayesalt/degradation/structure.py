@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.degradation import crossing
+from bayesalt.degradation import crossing, symbolic
 from bayesalt.degradation.shapes import FORMS, KNOWN_POWERS, Drift, Wear
 from bayesalt.degradation.transforms import ATANH, Transform, link_of
 from bayesalt.life import backend
@@ -55,6 +55,11 @@ def family_of(drift: Drift) -> Family:
     def tails(age: Age, mu: Tensor, *wear: Tensor) -> tuple[Array, Array, Array]:
         return crossing.log_tails(drift, age.y - mu, Wear(*wear))
 
+    def log_sf(xp: Backend, age: Age, mu: Tensor, *wear: Tensor) -> Tensor:
+        if xp is backend:
+            return tails(age, mu, *wear)[1]
+        return xp.log1mexp(xp.minimum(symbolic.log_cdf(xp, drift, age.y - mu, Wear(*wear)), -1e-300))
+
     def quantile(xp: Backend, hazard: Tensor, mu: Tensor, *wear: Tensor) -> Tensor:
         if crossing.has_closed_form(drift):
             return mu + crossing.closed_quantile(xp, drift, NORMAL.quantile(hazard), Wear(*wear))
@@ -65,7 +70,7 @@ def family_of(drift: Drift) -> Family:
         equation="a unit fails when its path first reaches the threshold",
         extras=tuple(map(Extra, Wear._fields)),
         log_pdf=lambda xp, age, *local: tails(age, *local)[2] - age.y,
-        log_sf=lambda xp, *local: tails(*local)[1],
+        log_sf=log_sf,
         log_cdf=lambda xp, *local: tails(*local)[0],
         quantile=quantile,
         mean=lambda mu, *wear: np.exp(mu) * crossing.mean_exposure(drift, Wear(*wear)),

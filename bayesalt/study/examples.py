@@ -19,6 +19,8 @@ EXAMPLES = {
     "fatigue": "fatigue strength and a fatigue limit (Basquin)",
     "suppliers": "the ratio of two suppliers' B10 lives (Arrhenius)",
     "warranty": "a forecast of returns, from a Nevada chart",
+    "led": "degradation: life from the fading light of LEDs, none of which failed",
+    "adhesive": "degradation: a destructive test of strength, with readings below a limit",
 }
 _NEARLY = 0.75  # difflib's likeness of a slip such as "htl" or "hotl" to its name
 _LEAST_PART = 4  # letters of a name that are taken as an attempt at it, as in "electro" or "cycling"

@@ -26,6 +26,8 @@ EXPECTED = {
     "fatigue": ("Basquin's law", r"A B10 life of 2,000,000 cycles allows Stress of at most 3\S+ MPa", {"limit": 280}),
     "suppliers": ("Arrhenius law", r"At T = 55 °C, the B10 life with Supplier B is 0\.", {"arrhenius(T)": 0.6}),
     "warranty": ("Weibull life", r"Of the [\d,]+ units .* within the next 12 months", {"shape": 1.4}),
+    "led": ("Arrhenius law", r"At T = 55 °C, 10% of the units", {"arrhenius(T)": 0.45, "rate_sigma": 0.25}),
+    "adhesive": ("Arrhenius law", r"At T = 40 °C, 10% of the units", {"arrhenius(T)": 1.1, "start": 24, "sigma": 0.1}),
 }
 CODE = re.compile(
     r"\w=|\bba\.|~|\b(?:arrhenius|log|sqrt|fatigue_limit|I)\(|\[T\.|log_sigma|Intercept|\d\.0{7}|\de[+-]\d"
@@ -49,7 +51,7 @@ def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_p
     assert (tmp_path / name / f"{name}.csv").read_text(encoding="utf-8-sig") == SCRIPT["sheet"](name)
     study = tmp_path / name / f"{name}.toml"
     keys = re.sub(r"(?m)^methods = .*$", "", study.read_text(encoding="utf-8"))
-    study.write_text(keys.replace("[model]", '[model]\nmethods = "mle"'), encoding="utf-8")
+    study.write_text(re.sub(r"(?m)^(\[(?:model|degradation)\]).*$", r'\1\nmethods = "mle"', keys), encoding="utf-8")
     results = ba.run_study(study, tmp_path, replicates=0)
 
     law, opening, truth = EXPECTED[name]
