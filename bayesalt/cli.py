@@ -138,6 +138,12 @@ def fit(
     mixture: Annotated[
         str | None, Option(metavar="shared|separate", help="Early and late populations, with one law or a law each.")
     ] = None,
+    unknown: Annotated[
+        list[str] | None, Option(metavar="NAME=START", help="A constant of the formula to estimate, as in k=1.")
+    ] = None,
+    size: Annotated[
+        str | None, Option(metavar="COLUMN", help="An area or length to which the hazard is proportional.")
+    ] = None,
     population: Annotated[str | None, Option(metavar="NAME", help="A registered kind of population.")] = None,
     where: Annotated[
         list[str] | None, Option(metavar="FILTER", help='Rows to fit, as in "voltage < 12"; all must hold.')

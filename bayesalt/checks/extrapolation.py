@@ -72,6 +72,8 @@ def _in_time(name: str, age: float, longest: float) -> _Row:
     beyond = age / longest if age / longest > 1 else 0.0
     reach = f"{rounded(beyond, digits=2)} times" if beyond else "within"
     statement = f"{name} ({rounded(age, digits=3)}) is {reach} the longest time on test ({longest:g})."
+    if age == np.inf:
+        statement = f"{name} is infinite, which no test can show: the longest time on test is {longest:g}."
     return _Row(0.0, longest, age, beyond, statement)
 
 

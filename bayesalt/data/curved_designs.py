@@ -14,6 +14,8 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.curved import Anchors, CurvedTerms, LawConstant, evaluate, held
 from bayesalt.life.links import IDENTITY
+from bayesalt.life.observations import Observations
+from bayesalt.life.schedule import Schedule, Terms
 from bayesalt.messages import listed
 
 _MOST_ANCHORS = 40  # the terms are evaluated there for every theta, and so many show their spread well enough
@@ -47,14 +49,14 @@ def _inputs(expressions: tuple[Tree, ...], stresses: Mapping[str, Array], shape:
 
 
 def curved_design(
-    design: Design, paths: Paths, units: Array, is_stated: Callable[[str], bool], centered: bool
+    design: Design, paths: Paths, units: Array, seen: Observations, is_stated: Callable[[str], bool], centered: bool
 ) -> CurvedDesign | None:
     """None if no term holds a constant. `units` has the number that were to meet each segment of the paths."""
     split = Split(design)
     if not split.columns:
         return None
     stresses, weight, segment = _tested(paths, units)
-    named = {variable.name: stresses[:, k] for k, variable in enumerate(paths.variables)}
+    named = _by_name(paths, stresses)
     inputs, origin = _inputs(tuple(split.inputs), named, weight.shape), np.zeros(len(split.inputs))
     for own in split.constants:
         if own.law == "boxcox":
@@ -74,7 +76,12 @@ def curved_design(
                 "Change the term, or start unknowns= where it has a value at every stress.",
             )
 
+    # Only where units failed do the data hold a term in place, so it is standardised there if it varies there.
     anchors = Anchors(*_thinned(inputs, weight), rounding, None)
+    if seen.failures:
+        failed = _inputs(tuple(split.inputs), _by_name(paths, _at_failures(paths, seen)), (int((~seen.right).sum()),))
+        of_failures = Anchors(*_thinned(failed - origin, seen.count[~seen.right] / seen.failures), rounding, None)
+        anchors = of_failures if all(_shapes(split, of_failures, starts)[0]) else anchors
     varies, pattern = _shapes(split, anchors, starts)
     for k, program, spread in zip(split.columns, split.programs, varies, strict=True):
         zeros = [split.constants[n].name for n in held(program) if not split.constants[n].law and starts[n] == 0]
@@ -92,6 +99,17 @@ def curved_design(
     )
     equations = tuple(_equation(name, own, origin) for name, own in zip(names, split.constants, strict=True) if own.law)
     return CurvedDesign(replace(terms, constants=constants, equations=equations), tuple(split.inputs), origin)
+
+
+def _by_name(paths: Paths, stresses: Array) -> dict[str, Array]:
+    return {variable.name: stresses[:, k] for k, variable in enumerate(paths.variables)}
+
+
+def _at_failures(paths: Paths, seen: Observations) -> Array:
+    """The stresses under which each row of failures failed."""
+    path, time = seen.path[~seen.right], seen.typical[~seen.right]
+    schedule = Schedule(IDENTITY, (Terms(paths.middle),), end=paths.segments[0])  # only its times are read
+    return paths.stresses_at(schedule.segment_at(path, time), time)
 
 
 def _tested(paths: Paths, units: Array) -> tuple[Array, Array, Array]:
@@ -152,9 +170,9 @@ def _unit(found: Found, terms: CurvedTerms, starts: list[float], number: int) ->
     """The least change in a constant that plainly bends a term. It follows the units of the stresses."""
     anchors, start = terms.anchors, starts[number]
     if found.law == "fatigue_limit":
-        return float(_spans(anchors.inputs)[found.input])
+        return float(anchors.rounding[found.input] / _ROUNDING)
     if found.law == "boxcox":
-        return _POWER_BEND / max(float(_spans(anchors.inputs)[found.input]), _NO_SPREAD)
+        return _POWER_BEND / max(float(anchors.rounding[found.input] / _ROUNDING), _NO_SPREAD)
     standardised = replace(terms, centered=True)
 
     def shapes(value: Array) -> Array:

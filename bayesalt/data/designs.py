@@ -51,7 +51,7 @@ def _weakest_link(paths: Paths) -> WeakestLink | None:
 
 class _Builder:
     def __init__(self, definition: Definition, paths: Paths, seen: Observations, stated: Collection[str]) -> None:
-        self.paths = paths
+        self.paths, self.seen = paths, seen
         self.sigma = definition.formulas.sigma
         self.hazard = definition.acceleration == "hazard"
         self.shape_by_step = paths.varies and definition.exposure == "chss"
@@ -83,7 +83,9 @@ class _Builder:
         return replace(design, curved=curved), replace(mode, curved=curved.terms)
 
     def _curved(self, mu: Design, family: Family, label: str, centered: bool) -> CurvedDesign | None:
-        curved = curved_design(mu, self.paths, self.units, lambda name: self._has_prior(name, label), centered)
+        curved = curved_design(
+            mu, self.paths, self.units, self.seen, lambda name: self._has_prior(name, label), centered
+        )
         taken = {*_PARAMETER_NAMES, *_MODEL_NAMES, *(extra.name for extra in family.extras)}
         for name in (constant.name for constant in curved.terms.constants) if curved else ():
             if name in mu.names:

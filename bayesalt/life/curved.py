@@ -1,8 +1,8 @@
 """Terms that hold constants to be estimated, such as a Box-Cox power or a fatigue limit, written against `xp`.
 
 A term changes its level and its size with its constants, and the Intercept and the coefficient would have to follow it
-along a bent ridge. So in theta each such term is standardised over the test's stresses afresh at every value of the
-constants, which are then left to decide its shape alone.
+along a bent ridge. So in theta each such term is standardised, over the stresses at which units failed, afresh at every
+value of the constants, which are then left to decide its shape alone.
 """
 
 import operator
@@ -70,7 +70,7 @@ class LawConstant(Extra):
 
 
 class Anchors(NamedTuple):
-    """The stresses over which terms are standardised. Any would give the same model; the test's give a round one."""
+    """The stresses over which terms are standardised. Any would give the same model; the failures' give a round one."""
 
     inputs: Tensor
     weight: Tensor

@@ -26,6 +26,7 @@ _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
 # Use conditions differ from the cells, and from each other, in both colour and dashes.
 _USE_LINES = ((style.INK, "--"), (style.COLORS[9], "-."), (style.COLORS[11], ":"), (style.COLORS[8], (0, (8, 2))))
 _WIDEST = 10  # the factor in time by which a band is followed past its line
+_PAST_FINITE = 1e3  # times the last finite life: how far a curve is followed on which some units never fail
 _VISIBLE_WEIGHT = 0.2  # of an equal share; a candidate with less hardly shapes an average's band
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
 _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
@@ -54,7 +55,10 @@ def span(fit: Predictor, where: Conditions, first: float, last: float, logged: b
         with backend.quiet():
             lives = Lifetimes(own.model.problem.life, own.estimate.theta, at.schedule)
             ends.append(lives.failing.quantile(np.repeat(at.path, 2), -np.log1p(-np.array([first, last]))))
-    low, high = np.min(ends), np.max(ends)
+    # At or below a fatigue limit a quantile is infinite, and the times then run on well past the test's own.
+    times = np.array(ends)
+    low = times.min() if times.min() < np.inf else fit.model.problem.seen.last_seen.max()
+    high = times.max() if times.max() < np.inf else _PAST_FINITE * max(low, times[times < np.inf].max(initial=0.0))
     high = min(high, where.schedule.horizon[where.path[0]])
     low = min(low, high / 2)
     if logged and fit.model.problem.life.axis is LOG:

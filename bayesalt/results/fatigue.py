@@ -1,8 +1,8 @@
 """Limits on a quantity at stresses near a fatigue limit, or below it.
 
 There life leaps to infinity within the limit's own uncertainty, so no slope at the estimate says how far it may move.
-Wald limits are instead the extremes of the quantity over the Wald region of the parameters, which is cut into slices
-along the fatigue limit. Profile limits are sought from a fit in which the stress lies above the limit.
+Wald limits are instead taken in the other parameters alone, at each value of the fatigue limit along its `ridge`, with
+as much margin as that value leaves. Profile limits are sought from a fit in which the stress lies above the limit.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,10 +17,9 @@ from bayesalt.life.backend import Array
 from bayesalt.life.links import Link
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.schedule import Schedule
+from bayesalt.results import ridge
 from bayesalt.results.lots import critical_values
 from bayesalt.results.uncertainty import Limits, Quantities, linearised, summarise
-from bayesalt.search import constants
-from bayesalt.search.objective import climb
 
 _SLICES = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 41))  # crowded where the region narrows; good to 0.1% of a margin
 _AT_ONCE = 8  # quantities: each has its own extremes, at which all of them are evaluated
@@ -48,24 +47,11 @@ def acting(problem: Problem, mode: int | None) -> list[int]:
     return [index for index in life.fatigue_limits if mode is None or index in life.indices(mode, "constant")]
 
 
-def limit_at_scores(problem: Problem, estimate: Estimate, index: int, scores: Array) -> Array:
-    """A fatigue limit so many standard errors away, on the log of its gap to the stress that it must stay under."""
-    assert estimate.root is not None
-    limit, se = estimate.theta[index], np.linalg.norm(estimate.root[index])
-    gap = constants.mildest_failure(problem, index) - limit
-    with backend.quiet():
-        return limit + se * scores if gap == np.inf else limit - gap * np.expm1(-scores * se / gap)
-
-
 def own_limits(problem: Problem, estimate: Estimate, index: int, outside: float, profile: bool = False) -> Array:
-    """The lower and the upper limit of a fatigue limit itself."""
+    """The lower and the upper limit of a fatigue limit itself, which are always its profile's."""
     assert estimate.root is not None
-    slopes = estimate.root[[index]].T
-    scores = np.array([-1.0, 1.0]) * critical_values(problem, estimate, slopes, outside, profile)
-    if not profile:
-        return limit_at_scores(problem, estimate, index, scores)
-    se = float(np.linalg.norm(slopes))
-    return np.array([profile_limit(problem, estimate, lambda theta: theta[:, index], se, z) for z in scores])
+    reach = float(np.max(critical_values(problem, estimate, estimate.root[[index]].T, outside, profile)))
+    return ridge.along(problem, estimate, index).limits(reach)
 
 
 @dataclass(frozen=True)
@@ -129,28 +115,29 @@ class NearLimit:
         return ends if self._critical >= 0 else ends[:, ::-1]  # a one-sided limit at under 50% lies on the far side
 
     def _sliced(self) -> Iterator[tuple[Array, Array, Array]]:
-        """For each fatigue limit: the centres of the region's slices, their radii, and a root within a slice."""
-        theta, root, reach = self.estimate.theta, self._root, abs(self._critical)
+        """For each fatigue limit: the centres of the region's slices, their radii, and a root within each."""
+        reach = abs(self._critical)
         for index in acting(self.problem, self.mode):
-            if not (se := np.linalg.norm(root[index])):
-                yield theta[None], np.array([reach]), root
+            if index in self.problem.fixed:
+                yield self.estimate.theta[None], np.array([reach]), self._root[None]
                 continue
-            along = root[index] / se
-            centres = theta + np.outer(reach * _SLICES, root @ along)
-            centres[:, index] = limit_at_scores(self.problem, self.estimate, index, reach * _SLICES)
-            yield centres, reach * np.sqrt(1 - _SLICES**2), root - np.outer(root @ along, along)
+            scores, centres, roots = ridge.along(self.problem, self.estimate, index).at(reach * _SLICES)
+            yield centres, np.sqrt(np.maximum(reach**2 - scores**2, 0.0)), roots
 
     @staticmethod
-    def _extremes(quantities: Quantities, centres: Array, radii: Array, root: Array) -> Array:
+    def _extremes(quantities: Quantities, centres: Array, radii: Array, roots: Array) -> Array:
         """Each quantity at both ends of each slice, in the direction in which it changes fastest."""
 
         def at(points: Array) -> Array:
             return quantities(points.reshape(-1, points.shape[-1])).reshape(*points.shape[:-1], -1)
 
-        ahead, behind = at(centres[:, None] + np.multiply.outer([_STEP, -_STEP], root.T)[:, None])
+        directions = roots.transpose(0, 2, 1)
+        ahead, behind = at(centres[:, None] + np.multiply.outer([_STEP, -_STEP], directions))
         slopes = np.nan_to_num(ahead - behind, posinf=0.0, neginf=0.0).transpose(0, 2, 1)  # (slices, quantities, root)
         slopes = slopes / np.maximum(np.abs(slopes).max(axis=-1, keepdims=True, initial=0.0), 1e-300)
-        steps = radii[:, None, None] * slopes / np.maximum(np.linalg.norm(slopes, axis=-1, keepdims=True), 1) @ root.T
+        steps = (
+            radii[:, None, None] * slopes / np.maximum(np.linalg.norm(slopes, axis=-1, keepdims=True), 1) @ directions
+        )
         ends = np.diagonal(at(centres[:, None] + np.multiply.outer([1.0, -1.0], steps)), axis1=-2, axis2=-1)
         return ends.reshape(-1, ends.shape[-1])
 
@@ -178,23 +165,8 @@ class NearLimit:
 
     def _fits_at_edges(self, share: float) -> list[Estimate]:
         """The best fits with each fatigue limit at either of its own profile limits, or a share of the way there."""
-        if share not in self._edges:
-            free = (index for index in acting(self.problem, self.mode) if index in self.problem.free)
-            reach = share * abs(self._critical)
-            self._edges[share] = [self._held_at(index, z) for index in free for z in (-reach, reach)]
-        return self._edges[share]
-
-    @cached_property
-    def _edges(self) -> dict[float, list[Estimate]]:
-        return {}
-
-    def _held_at(self, index: int, z: float) -> Estimate:
-        problem, start = self.problem.compact, self.estimate.theta.copy()
-        se = float(np.linalg.norm(self._root[index]))
-        found = profile_limit(problem, self.estimate, lambda theta: theta[:, index], se, z)
-        if np.isnan(found):
-            found = limit_at_scores(problem, self.estimate, index, np.array(z)).item()
-        highest = np.nextafter(constants.mildest_failure(problem, index), -np.inf)
-        start[index] = np.clip(found, problem.life.constants[index].bounds[0], highest)
-        best = climb(problem.holding({index: start[index]}), start)
-        return Estimate("mle", best.theta, best.root)
+        fits, reach = [], share * abs(self._critical)
+        for index in (index for index in acting(self.problem, self.mode) if index in self.problem.free):
+            _, thetas, roots = ridge.along(self.problem, self.estimate, index).at(np.array([-reach, reach]))
+            fits += [Estimate("mle", theta, root) for theta, root in zip(thetas, roots, strict=True)]
+        return fits

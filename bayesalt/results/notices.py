@@ -16,7 +16,7 @@ from bayesalt.life.censoring import Scheme, members
 from bayesalt.life.likelihood import quadrature_error
 from bayesalt.life.problem import Estimate, Problem
 from bayesalt.messages import NO_LIMITS, WALD_ONLY, Notice, counted, listed
-from bayesalt.results import lots
+from bayesalt.results import constants, lots
 from bayesalt.results.predictions import negative_lives
 from bayesalt.results.uncertainty import linearised
 from bayesalt.search import mixture, starts
@@ -41,6 +41,7 @@ def of_any_fit(test: LifeTest, estimate: Estimate) -> list[Notice]:
     found = [Notice.of(mode.family.caution) for mode in life.modes if mode.family.caution]
     found += negative_lives(life, estimate, tested)
     found += _distant_baselines(problem)
+    found += constants.of_fit(problem, estimate)
     found += _rough_shares(problem, estimate)
     if test.unknown:
         cause = (
@@ -109,6 +110,7 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
         *_few_failures(problem),
         *_level_likelihood(problem, estimate),
         *_limiting_family(problem, estimate),
+        *constants.unbounded(problem, estimate),
         *_hidden_long_lives(problem, estimate),
         *lots.of_maximum(problem, estimate),
     ]
@@ -209,6 +211,7 @@ def of_prior(
         found.append(Notice("prior-decides", likelihood_alone.cause, remedy))
     else:
         found += _hidden_long_lives(problem, likelihood_alone)
+        found += constants.left_to_prior(problem, likelihood_alone)
         found += [own for own in map(Notice.of, likelihood_alone.warnings) if own.code in mixture.ABOUT_THE_DATA]
         if problem.life.rule.levels_off:
             remedy = "The prior is deciding that part of the answer."

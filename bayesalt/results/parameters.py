@@ -55,10 +55,12 @@ class Parameters:
         for link in dict.fromkeys(self.links):
             own = [k for k, other in enumerate(self.links) if other is link]
             rows[own] = summarise(problem, estimate, lambda theta, own=own: self.linked(theta)[:, own], link, limits)  # type: ignore[misc]
-        for index in self.life.fatigue_limits if limits.are_wald(estimate) and is_regular(estimate) else ():
+        for index in self.life.fatigue_limits if is_regular(estimate) else ():
             if index in problem.free:  # its limits stay under the mildest stress with a failure
-                ends = fatigue.own_limits(problem, estimate, index, limits.outside)
-                rows[index, 2:] = np.where(np.isinf(rows[index, 2:]), rows[index, 2:], ends)
+                ends = fatigue.own_limits(problem, estimate, index, limits.outside, limits.interval == "profile")
+                found = rows[index, 2:]
+                is_exact = (limits.interval == "profile") & np.isfinite(found)
+                rows[index, 2:] = np.where(np.isin([-1, 1], limits.closed) & ~is_exact, ends, found)
         at_edge = [index for index in estimate.irregular if np.isinf(estimate.theta[index])]
         if estimate.draws is None:
             rows[at_edge, 1:] = np.nan

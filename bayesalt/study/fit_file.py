@@ -26,7 +26,7 @@ from bayesalt.study.shell import command_line
 Given = Mapping[str, Any]  # each flag's value, by the name of its argument in `cli.fit`
 _READING = ("sheet", "decimal", "encoding", "header", "delimiter")
 _COLUMNS = ("status", "failed", "censored", "upper", "count", "entry", "truncation", "removed", "profile")
-_AS_GIVEN = ("exposure", "acceleration", "sigma", "groups", "modes", "defective", "mixture", "population")
+_AS_GIVEN = ("exposure", "acceleration", "sigma", "groups", "modes", "defective", "mixture", "population", "size")
 
 
 def find(given: Given) -> Findings:
@@ -147,6 +147,7 @@ def _models(given: Given) -> list[Model]:
         "censoring": flags.scheme(given["censoring"]),
         "priors": _priors(given),
         "mode_formulas": flags.mode_formulas(given["mode_formula"]),
+        "unknowns": flags.unknowns(given["unknown"]),
         "where": flags.where(given["where"]),
         "codes": flags.codes(given["code"]),
     }

@@ -17,6 +17,7 @@ _EXAMPLES = {
     "--at": "temperature=45",
     "--censoring": '"type1(1000)"',
     "--code": "1=right",
+    "--unknown": "k=1",
     "--layout": "\"readouts(time=Hours, failures=Rejects, units='Sample size')\"",
     "--stress-for": '"voltage(life=87600, p=0.001)"',
     "--versus": "supplier=B",
@@ -107,6 +108,11 @@ def stress_for(text: str) -> dict[str, Any]:
 
 def codes(texts: list[str] | None) -> dict[str, str] | None:
     return _once_each("--code", _pairs("--code", texts)) or None
+
+
+def unknowns(texts: list[str] | None) -> dict[str, float] | None:
+    pairs = _pairs("--unknown", texts, r"(.+)=\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)")
+    return {name: float(start) for name, start in _once_each("--unknown", pairs).items()} or None
 
 
 def priors(flat: str | None, stated: list[str] | None) -> Any:
