@@ -142,6 +142,7 @@ def test_a_saved_posterior_is_a_prior_and_the_new_fit_saves_whole(old, later, wi
     assert again.model.map().summary().equals(fit.summary())
 
 
+@pytest.mark.slow
 def test_a_study_names_a_saved_fit_and_its_report_shows_the_prior(old, later, tmp_path):
     old.save(tmp_path / "old.nc")
     later.to_csv(tmp_path / "new.csv", index=False)
@@ -155,6 +156,7 @@ def test_a_study_names_a_saved_fit_and_its_report_shows_the_prior(old, later, tm
     assert "from an earlier fit, at weight 0.5" in results.files[0].read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_flag_names_a_saved_fit(old, later, tmp_path):
     later.to_csv(tmp_path / "new.csv", index=False)
     flags = ["--from-fit", old.save(tmp_path / "old.nc"), "--from-fit-weight", 0.5, "--save", tmp_path / "new.nc"]

@@ -85,6 +85,7 @@ def test_by_default_the_other_stresses_are_each_that_was_tested(black):
     assert sorted(found.index.get_level_values("T")) == sorted(black.model.data["T"].unique())
 
 
+@pytest.mark.slow
 def test_the_other_stresses_may_be_a_profile(black):
     profile = pd.DataFrame({"start": [0, 20_000], "end": [20_000, TEN_YEARS], "T": [125, 105]})
     found = black.stress_for(TEN_YEARS, 0.01, "J", profile)
@@ -95,6 +96,7 @@ def test_the_other_stresses_may_be_a_profile(black):
         black.stress_for(TEN_YEARS, 0.01, "T", profile.assign(J=2))
 
 
+@pytest.mark.slow
 def test_a_fatigue_strength_is_stromeyer_s_law_turned_round_and_tends_to_the_limit(with_normal_draws):
     stress = np.repeat([270.0, 290, 320, 380], 10)
     scatter = 0.2 * np.random.default_rng(1).standard_normal(40)

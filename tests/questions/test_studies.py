@@ -59,6 +59,7 @@ def test_a_study_s_answers_are_the_functions_own_for_a_fit_and_for_an_average(tm
     assert "the B10 life with supplier B is" in "\n".join(results.text)
 
 
+@pytest.mark.slow
 def test_a_running_test_with_a_requirement_gets_its_chance_of_passing(tmp_path):
     questions = """
         [use]
@@ -75,6 +76,7 @@ def test_a_running_test_with_a_requirement_gets_its_chance_of_passing(tmp_path):
     assert_same(results.record["fits"][0]["chance_of_passing"][0], expected)
 
 
+@pytest.mark.slow
 def test_flags_ask_the_same_and_a_one_sided_forecast_is_an_upper_limit():
     flags = ["--at", "T=55", "--at", "supplier=A", "--versus", "supplier=B", "--quantile", "0.1", "--side", "lower"]
     flags += ["--stress-for", "T(life=20000, p=0.1)", "--forecast", "500", "--seed", "0", "--method", "mle", "--json"]
