@@ -31,13 +31,16 @@ class Density:
         shape = purpose, life.shape, factory.blocks(problem, prior), layout
         self.program = programs.cached(kind, shape, lambda: graph.make(problem, prior, purpose))
         self.function = self.program.graph
+        self.variables = list(self.function.variables)
+        if self.latent:
+            self.variables[-1] = self.variables[-1]._replace(size=self.latent)
         self.update(lot_coordinates.no_guess(problem))
 
     def update(self, arrays: dict[str, Array]) -> None:
         """Give some of the graph's arguments new values."""
         self.arrays |= arrays
         self.arguments = tuple(self.arrays[array.name] for array in self.program.arrays)
-        self.evaluate = self.program.bind(self.arguments)
+        self.evaluate = self.program.bind(self.arguments, len(self.entries))
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         value, gradient, _ = self.evaluate(x)

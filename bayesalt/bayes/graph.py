@@ -28,7 +28,7 @@ class Graph:
     logp: Tensor
     outputs: Tensor  # theta, followed by the free variables
     theta_size: int
-    variables: list[FreeVariable]
+    variables: list[FreeVariable]  # latent effects have the size that they had in the first model of this shape
     to_unbounded: dict[int, Callable[[float], float]]  # for each entry of theta that has a user's `Prior`
     bounded_entry: int | None  # of theta, if its coordinate keeps a bound on life below the first failure
     capped: list[int]  # the entries of theta whose coordinates keep a fatigue limit below the mildest failure
@@ -44,7 +44,7 @@ def make(problem: Problem, prior: Beliefs, purpose: Purpose) -> Graph:
     outputs = model.replace_rvs_by_values([pt.concatenate([built.theta, *map(pt.atleast_1d, free.values())])])[0]
 
     x = pt.dvector("x")
-    pieces, variables = _cut(x, model, list(free.values()))
+    pieces, variables = _cut(x, model, list(free.values()), problem.latent is not None)
     to_unbounded = {index: _forward(model, free[index]) for index in built.own_priors}
     bounded_entry, guesses, capped = None, [], []
     if purpose == "sample":
@@ -66,13 +66,17 @@ def make(problem: Problem, prior: Beliefs, purpose: Purpose) -> Graph:
     return Graph(x, arrays, logp, outputs, problem.life.size, variables, to_unbounded, bounded_entry, capped, direct)
 
 
-def _cut(x: Tensor, model: Any, free: list[Tensor]) -> tuple[dict[Tensor, Tensor], list[FreeVariable]]:
-    """The piece of x that stands for the value of each free variable."""
+def _cut(x: Tensor, model: Any, free: list[Tensor], open_end: bool) -> tuple[dict[Tensor, Tensor], list[FreeVariable]]:
+    """The piece of x that stands for the value of each free variable.
+
+    With an `open_end` the last takes all that is left, so that one graph serves any number of latent effects.
+    """
     pieces, variables, position = {}, [], 0
     for variable in free:
         dims = tuple(model.named_vars_to_dims.get(variable.name, ()))
         size = len(model.coords[dims[0]]) if dims else 1
-        pieces[model.rvs_to_values[variable]] = x[position : position + size] if dims else x[position]
+        end = None if open_end and variable is free[-1] else position + size
+        pieces[model.rvs_to_values[variable]] = x[position:end] if dims else x[position]
         variables.append(FreeVariable(variable.name, dims, size))
         position += size
     return pieces, variables

@@ -29,8 +29,8 @@ class Program:
             self.function = pm.compile([graph.x, *self.arrays], results, mode=self.mode)
         self.function.trust_input = True
 
-    def bind(self, arguments: Sequence[Array]) -> Evaluate:
-        """The function of x alone, with these values for `arrays`."""
+    def bind(self, arguments: Sequence[Array], size: int) -> Evaluate:
+        """The function of an x of this size alone, with these values for `arrays`."""
 
         def evaluate(x: Array) -> tuple[float, Array, Array]:
             with ONE_THREAD:

@@ -113,7 +113,7 @@ def _thinned(
 def _by_name(density: Density, draws: Array) -> dict[str, Array]:
     """The draws of the PyMC model's free variables, which lie side by side."""
     found, position = {}, 0
-    for name, dims, size in density.function.variables:
+    for name, dims, size in density.variables:
         found[name] = draws[..., position : position + size] if dims else draws[..., position]
         position += size
     return found

@@ -121,9 +121,8 @@ class _Compiled(Program):
         super().__init__(replace(graph, logp=rewrite_pregrad(graph.logp)))
         self.callback = _density_callback(self.function, self.arrays)
 
-    def bind(self, arguments: Sequence[Array]) -> Evaluate:
+    def bind(self, arguments: Sequence[Array], size: int) -> Evaluate:
         """Python calls the callback too, so that there is nothing more to compile."""
-        size = sum(variable.size for variable in self.graph.variables)
         x, gradient, value = np.empty(size), np.empty(size), np.empty(1)
         outputs = np.empty(self.graph.theta_size + size)
         table, held = _table(arguments, frames.whitened(np.zeros(1), np.eye(1)), outputs)
