@@ -18,7 +18,7 @@ from bayesalt.messages import WALD_ONLY, Notice, counted
 from bayesalt.results.uncertainty import linearised
 
 _UNIT = re.compile(r"(?:unit|serial|device|dut|batch)(?:[ _]?(?:id|no\.?|number|#))?|s/?n")
-_SURE = 2.6  # standard errors, which chance passes on one side in one test of 200
+_SURE = 2.33  # standard errors, which chance passes on one side in one test of 100
 _NOTABLE_CORRELATION = 0.1  # less than this moves no limit by much, however sure it is
 _PLAIN_DRIFT = 2.0  # standard errors
 _MOST_PATHS = 1000  # with more, the stresses are measured ones, and no one of them has drift to judge

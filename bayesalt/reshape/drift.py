@@ -52,7 +52,7 @@ def readings(table: Any, unit: str | None = None, value: str = "value") -> pd.Da
     rows, which = np.nonzero(pd.notna(grid))
     if not len(rows):
         raise DataError(f"The columns {listed(map(repr, times))} hold no readings.")
-    shown = f"{listed(f'{time:g}' for time in times.values())} {time_unit}".strip()
+    shown = f"{listed((f'{time:g}' for time in times.values()), most=30)} {time_unit}".strip()
     sheet.made(len(np.unique(rows)), None, f"They have {counted(len(rows), 'reading')}, at {shown}.")
     new = {} if used else {"unit": sheet.row_numbers[rows]}
     new[f"time ({_SHORT.get(time_unit, time_unit)})" if time_unit else "time"] = np.array(list(times.values()))[which]

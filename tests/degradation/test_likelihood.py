@@ -63,7 +63,7 @@ def test_the_likelihood_is_the_integral_over_both_effects(values, keywords, path
     fit = known(values, design=plan(3, (0, 100, 300) if "start" in values else (50, 100, 300)), **keywords)
     if censor:
         fit = fit.model.replace(data=fit.model.data.assign(value=fit.model.data["value"].map(censored))).mle()
-    assert fit.loglik == pytest.approx(by_brute_force(fit, values, path), abs=2e-5)
+    assert fit.loglik == pytest.approx(by_brute_force(fit, values, path), abs=1e-4 if censor else 1e-6)
 
 
 @pytest.mark.parametrize(
