@@ -60,6 +60,7 @@ def _side_by_side(findings: Findings) -> str:
     fits = dict(zip(distinct([_heading(fit) for fit in subject.fits]), subject.fits, strict=True))
     columns = {heading: _numbers(findings, fit) for heading, fit in fits.items()}
     lines.append(as_text(pd.concat(columns, axis=1).rename_axis("quantity")))
+    lines += subject.model._remarks(subject.main.estimate)
     if subject.main in findings.blank_rows:
         fitted = pd.concat({heading: findings.blank_rows[fit] for heading, fit in fits.items()}, axis=1)
         lines += ["", "Fitted life of the rows with a blank response:", as_text(fitted)]

@@ -1,9 +1,6 @@
 """The arguments that every prediction shares, described once for all their docstrings."""
 
 import inspect
-from functools import wraps
-from typing import Any, cast
-from bayesalt.life.problem import Problem
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypedDict, TypeVar, cast
