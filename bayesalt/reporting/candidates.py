@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
 from bayesalt.averaging import Average, average
 from bayesalt.checks.degradation import rival_paths
@@ -11,7 +12,7 @@ from bayesalt.degradation.model import Degradation
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.formulas.expression import Tree, quoted
-from bayesalt.formulas.parsing import name_key
+from bayesalt.formulas.parsing import name_key, parse_formula
 from bayesalt.life.laws import LAWS
 from bayesalt.life.links import LOG
 from bayesalt.messages import Notice, listed
@@ -64,12 +65,20 @@ def rivals(model: Model, skipped: list[Skipped]) -> list[Fit]:
     changes = [({"family": family}, f"the family {family}") for family in _other_families(model)]
     if isinstance(model, Degradation):
         changes = list(rival_paths(model))
-    changes += [({"formula": formula}, f"the formula {formula}") for formula in _other_laws(model)]
+    changes += [(_with_formula(model, formula), f"the formula {formula}") for formula in _other_laws(model)]
     fits = []
     for keywords, name in changes:
         with attempt(f"rival with {name}", skipped):
             fits.append(model.replace(**keywords).mle())
     return fits
+
+
+def _with_formula(model: Model, formula: str) -> dict[str, Any]:
+    """The keywords for another formula, without any constant of the user's that only the old one had."""
+    if not (unknowns := model.definition.unknowns):
+        return {"formula": formula}
+    used = {name for factor in parse_formula(formula).factors for name in factor.expression.columns}
+    return {"formula": formula, "unknowns": {name: start for name, start in unknowns.items() if name in used} or None}
 
 
 def _other_families(model: Model) -> list[str]:

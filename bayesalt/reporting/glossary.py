@@ -40,6 +40,9 @@ class Glossary:
 def _of_model(model: Model) -> dict[str, str]:
     names = naming.parameter_names(model.test).items()
     found = {code: name.plain for code, name in names if re.search(r"[(\[:_]", code) or code == "Intercept"}
+    found = {
+        code: text for code, text in found.items() if code not in text
+    }  # such as logit(RH), which has no other name
     found |= {f"{article} {code}": text for code, text in found.items() for article in ("the", "The")}
     law = naming.law_name(list(naming.terms(model.test).values()))
     return found | {model.formula: law or "no law", model.heading: naming.capitalised(naming.model_name(model.test))}

@@ -68,6 +68,7 @@ class Term:
     factor: str
     shown: Shown = _as_it_is
     stress: str = ""  # what it measures, if that helps to name the whole law
+    variant: str = ""  # follows that name, if the law is not in its usual form
 
     def say(self, text: str) -> str:
         return text.replace("{}", self.symbol, 1)
@@ -150,9 +151,15 @@ def _of_number(factor: Factor, variable: Variable) -> Term:
         case ("law", law, _, operand) if operand == column and LAWS[law].thermal:
             rate = f"exp({{}}/(k·{name}))" + (f"/{name}" if LAWS[law].offset else "")
             own = f"the {law.capitalize()} law in {name}"
-            return Term(f"1/(k·{name})", own, "{}, the activation energy (eV)", "Ea", rate, stress="temperature")
+            variant = "" if law == "arrhenius" else f" in its {law.capitalize()} form"
+            return Term(
+                f"1/(k·{name})", own, "{}, the activation energy (eV)", "Ea", rate, _as_it_is, "temperature", variant
+            )
         case ("law", "log", _, operand) if operand == column:
             return _power(name, name, _measures(variable).replace("field", ""))
+        case ("law", "log10", _, operand) if operand == column:
+            power = _power(name, name, "")
+            return replace(power, words=f"log₁₀({name})", shown=lambda value: -value / np.log(10))
         case ("law", "fatigue_limit", _, operand) if operand == column:
             power = _power(f"{name} − limit", name, "limited load" if _measures(variable) == "load" else "")
             return replace(power, law=f"a power law in {name} above a limit")
@@ -251,7 +258,7 @@ def law_name(own: Sequence[Term]) -> str:
     known = sorted(term.stress for term in own if term.stress)
     if name := _NAMED_LAWS.get(tuple(known)):
         rest = [term.law for term in own if not term.stress]
-        return listed(dict.fromkeys([name, *rest]))
+        return listed(dict.fromkeys([name + "".join(term.variant for term in own), *rest]))
     return listed(dict.fromkeys(term.law for term in own))
 
 
@@ -324,7 +331,9 @@ def _of_parameter(test: LifeTest, parameter: Parameter, key: str, own: dict[str,
         return _of_constant(test, key)
     if parameter.role == "sigma_coef" or (parameter.extra is not None and parameter.extra.is_sigma):
         return _of_spread(test, parameter, key)
-    label = _SHARED.get(key, key.replace("_", " "))
+    label, population = _SHARED.get(key, key.replace("_", " ")), test.problem.life.population
+    if key == "fraction" and (population.kinds or not population.all_fail):
+        label += f" that are {population.kinds[0]}" if population.kinds else " that can fail"
     return Name(label, f"the {label}")
 
 

@@ -68,9 +68,9 @@ def test_the_harshest_condition_leads_and_decides_in_any_order(sections, model, 
     )
     assert re.search(rf"{mild} 0\.9\d+ yes", page["The answer"])
     assert f"The use condition shown is {harsh}" in page["Pictures"]
+    assert f"B10 life at {harsh} AIC above the best" in page["What the answer rests on"]
     for voltage in voltages:
-        assert f"B10 at temperature = 45 °C, voltage = {voltage} under each model" in page["What the answer rests on"]
-        assert f"For temperature = 45 °C, voltage = {voltage}: B10" in page["What the answer rests on"]
+        assert f"For temperature = 45 °C, voltage = {voltage}: The B10 life" in page["What the answer rests on"]
 
 
 def test_text_and_json_name_each_condition_and_carry_its_warnings(tmp_path, mle):

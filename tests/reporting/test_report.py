@@ -85,7 +85,7 @@ def test_the_report_has_its_nine_sections_and_its_answer(page, posterior):
     assert len(re.findall("<h2>", text)) == 9
     first_screen = text.split("<h2>")[1]
     assert f"fail by {round(value(posterior.quantile(0.1, USE)), -2):,.0f} h" in first_screen
-    assert re.search("Not shown: .* because the data reject the model", first_screen)
+    assert re.search("Requirement not shown.* because the data reject the model", first_screen)
     assert "not acceptable" in first_screen
     for words in ("activation energy (eV), estimated", "60% confidence", "SHA-256", "lognormal", "mechanism"):
         assert words in text

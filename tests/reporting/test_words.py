@@ -15,13 +15,19 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesalt as ba
+from bayesalt.reporting.document import Section
 from bayesalt.results import naming, words
 from tests.support import DATA, USE
 
 
 @pytest.fixture
-def written(tmp_path):
-    def write(*fits, **options):
+def written(tmp_path, monkeypatch):
+    """A report's page, without the rival models. Its figures are drawn only if they are wanted."""
+    monkeypatch.setattr("bayesalt.reporting.findings.rivals", lambda *_: [])
+
+    def write(*fits, drawn=False, **options):
+        if not drawn:
+            monkeypatch.setattr(Section, "figure", lambda self, caption, *_, **__: self.say(f"Figure. {caption}"))
         return ba.report(*fits, path=tmp_path / "report.html", replicates=0, **options).read_text(encoding="utf-8")
 
     return write
@@ -53,7 +59,7 @@ def test_years_and_powers():
 def test_one_ppm_reaches_the_headline_the_tables_and_the_axes(written, model):
     fit = model.replace(family="lognormal").mle()
     cover = {"part": "<C-1>", "author": "Lab", "date": datetime.date(2025, 7, 1)}
-    page = written(fit, at=USE, p=[0.1, 1e-6], mission=[1, 2000], time_unit="h", **cover)
+    page = written(fit, drawn=True, at=USE, p=[0.1, 1e-6], mission=[1, 2000], time_unit="h", **cover)
     heading, answer, _, _, pictures, *_ = page.split("<h2>")
     assert "Part <C-1> Author Lab Date 2025-07-01 Contents The answer" in text_of(heading)
     b = fit.summary()["estimate"].to_numpy()
@@ -89,7 +95,7 @@ def test_a_qualification_run_leads_with_chi_squared_fit_and_has_no_empty_figure(
     stated = [float(rate) for rate in re.findall(r"([\d.]+) FIT", answer)]
     assert stated == pytest.approx([limit(0.7, 0.6), limit(0.7, 0.9), limit(0.6, 0.6), limit(0.8, 0.6)], rel=5e-3)
     assert "B10" not in answer
-    assert len(figures_of(page)) == 1
+    assert page.count("Figure. ") == 1
     assert "upper=" not in page.partition("<h2>9.")[0]
     assert "upper='End'" in text_of(page.partition("<h2>9.")[2])
 

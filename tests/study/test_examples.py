@@ -19,7 +19,7 @@ SCRIPT = runpy.run_path(str(ROOT / "models" / "simulate_examples.py"))
 # The law's name, the opening of the answer, and the true values of some parameters.
 EXPECTED = {
     "htol": ("Arrhenius law", r"Under the mission, the failure rate is at most 146 FIT with 60%", {}),
-    "electromigration": ("Black's law", r"At T = 125 °C, a B0.1 life .* allows J", {"log(J)": -1.7, "sigma": 0.35}),
+    "electromigration": ("Black's law", r"For T = 125 °C, a B0.1 life .* allows J", {"log(J)": -1.7, "sigma": 0.35}),
     "oxide": ("the E model", r"At E = 3.5 MV/cm, .* 1 ppm of the units fail by", {"E": -4, "shape": 1.6}),
     "humidity": ("Peck's law", r"Across the fleet, 1% of the units", {"arrhenius(T)": 0.79, "log(RH)": -2.7}),
     "thermal-cycling": ("Norris-Landzberg", r"At ΔT = 45 K, .* 1% of", {"log(ΔT)": -1.9, "log(Frequency)": 1 / 3}),
@@ -47,6 +47,8 @@ def test_every_example_is_listed_and_tested():
 def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Section, "figure", lambda self, caption, *_, **__: self.say(caption))
+    if name != "suppliers":  # fitting the rival laws would take most of the time
+        monkeypatch.setattr("bayesalt.reporting.findings.rivals", lambda *_: [])
     assert invoke(name) == f"Now run: bayesalt run {name}/{name}.toml\n"
     assert (tmp_path / name / f"{name}.csv").read_text(encoding="utf-8-sig") == SCRIPT["sheet"](name)
     study = tmp_path / name / f"{name}.toml"

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -56,6 +57,10 @@ class Asked(ABC):
         """The values that it gives a stress; empty if it does without the user's, and None if it does not."""
         return None
 
+    def narrowed(self, found: Table) -> "Asked":
+        """The same question with fewer rows, if each is slow."""
+        return self
+
     def cell(self, row: Row, side: str) -> Cell:
         return with_limits(row, side)
 
@@ -78,6 +83,12 @@ class Answer:
     @property
     def statement(self) -> str:
         return self.asked.statement(self.tables[self.by], self.by.label)
+
+    @cached_property
+    def for_rivals(self) -> Asked:
+        """What other models are asked, which need be no more than the row that the statement is about."""
+        found = self.tables[self.by]
+        return self.asked if len(found) == 1 else self.asked.narrowed(found)
 
     @property
     def cells(self) -> tuple[list[str], list[list[Cell]]]:

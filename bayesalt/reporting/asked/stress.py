@@ -1,6 +1,7 @@
 """The stress that is allowed for a required life."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,17 @@ class StressFor(Asked):
         """The row that allows least."""
         sign = -1 if found.attrs["life_rises"] else 1
         return rows_of(found)[int(np.nanargmin(sign * found["estimate"].to_numpy()))]
+
+    def narrowed(self, found: Table) -> "StressFor":
+        """The same question, for the row that allows least alone."""
+        row, own = self.deciding(found), copy(self)
+        each = overlay.each_alone(overlay.with_stresses(self.at, {self.variable.name: row["estimate"]}))
+        number = [self.place(other) for other in rows_of(found)].index(self.place(row)) * len(each) // len(found)
+        own.life, own.p = [row["life"]], [row["p"]]
+        own.at = (
+            allowed_stress.other_stresses(self.setting.test, self.variable, each[number]) if len(each) > 1 else self.at
+        )
+        return own
 
     def statement(self, found: Table, label: str) -> str:
         row, rises = self.deciding(found), found.attrs["life_rises"]

@@ -6,7 +6,7 @@ from bayesalt.checks.nrr import BLIND, nrr
 from bayesalt.checks.residuals import unusual_residuals
 from bayesalt.checks.result import Result
 from bayesalt.checks.verdict import Verdict
-from bayesalt.messages import Notice
+from bayesalt.messages import Notice, counted
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.ranking import Ranking
@@ -129,4 +129,9 @@ def _ranking(section: Section, ranking: Ranking) -> None:
             columns["Largest Pareto k"] = [f"{value:.2f}" for value in ranked["pareto_k"]]
         columns["As good as the best?"] = ["yes" if close else "no" for close in ranked["close"]]
         section.table(f"Models in order of {order}.", list(columns), list(zip(*columns.values(), strict=True)))
-    section.items([*ranking.warnings, *(skipped.notice for skipped in ranking.skipped)], "note")
+    section.items(ranking.warnings, "note")
+    if ranking.skipped:  # each names a formula, which is for the analyst
+        section.say(
+            f"{counted(len(ranking.skipped), 'comparison')} could not be made; the last section says why.", "note"
+        )
+        section.advice += [skipped.notice for skipped in ranking.skipped]

@@ -6,7 +6,6 @@ import pandas as pd
 
 from bayesalt.predictor import Predictor
 from bayesalt.reporting.asked import Answer
-from bayesalt.reporting.asked.base import rows_of
 from bayesalt.reporting.asked.comparison import Comparison
 from bayesalt.reporting.asked.forecast import Forecast
 from bayesalt.reporting.asked.stress import StressFor
@@ -23,11 +22,10 @@ def quantity(findings: Findings) -> rivals.Quantity | None:
     asked, found = answer.asked, answer.tables[answer.by]
     if isinstance(asked, StressFor):
         deciding, unit = asked.deciding(found), asked.variable.unit
-        row = [asked.name(own) for own in rows_of(found)].index(asked.name(deciding))
         name = f"the allowed {asked.stress}" + (
             f" at {asked.place(deciding)}" if len(found) > 1 and asked.place(deciding) else ""
         )
-        return _of(findings, answer, row, name, lambda value: words.amount(rounded(value, digits=3), unit), unit)
+        return _of(findings, answer, 0, name, lambda value: words.amount(rounded(value, digits=3), unit), unit)
     if isinstance(asked, Comparison):
         name = f"the ratio of the {words.life_name(asked.p[0])} lives"
         return _of(findings, answer, 0, name, lambda value: rounded(value, digits=2))
@@ -43,6 +41,6 @@ def _of(
     asked, side = answer.asked, answer.tables[answer.by].attrs["side"]
 
     def ask(fit: Predictor) -> pd.DataFrame:
-        return findings.table_by(asked, fit)[COLUMNS].iloc[[row]]
+        return findings.table_by(answer.for_rivals, fit)[COLUMNS].iloc[[row]]
 
     return rivals.Quantity(name, ask, say, lambda own: asked.cell(own, side), unit)

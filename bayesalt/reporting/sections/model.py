@@ -123,7 +123,7 @@ def _at_use(subject: Subject) -> list[list[Cell]]:
             break
         place = f" for {subject.places[number]}" if use else ""
         for mode in (mode for mode in life.modes if mode.family.name in _USUAL and not mode.hazard):
-            whose = f", {mode.label}," if mode.label else ""
+            whose = f", {mode.label}," if mode.label else "" if life.population.all_fail else " of those that can fail"
             scales = [fit.predict(use, mode=mode.label or None, level=level).iloc[0] for fit in subject.fits]
             label = subject.with_unit(_USUAL[mode.family.name][2]) + whose + place
             rows.append([label.rstrip(","), *(time_cell(row, subject.question.unit) for row in scales)])
@@ -158,7 +158,10 @@ def _priors(section: Section, subject: Subject) -> None:
             users.setdefault(fit.model, []).append(label)
     for model, labels in users.items():
         names = {code: name.plain.removeprefix("the ") for code, name in naming.parameter_names(model.test).items()}
-        rows = [[capitalised(names.get(code, code)), prior] for code, prior in model.describe_priors().items()]
+        rows = [
+            [capitalised(names.get(code, code.replace("=", " = "))), prior]
+            for code, prior in model.describe_priors().items()
+        ]
         before = any(fit.extension and fit.model is model for fit in subject.fits)
         caption = f"The priors of the {listed(labels)}{', as they were before any extension' if before else ''}."
         section.table(caption, ["Parameter", "Prior"], rows, words=2)

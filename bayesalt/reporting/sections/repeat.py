@@ -28,7 +28,7 @@ def write(section: Section, findings: Findings) -> None:
     section.heading("For the analyst")
     models = dict.fromkeys(fit.model.heading for fit in subject.every)
     section.items([*(f"Model: {heading}" for heading in models), *subject.model.notes])
-    if advice := [" ".join([own.cause, own.remedy]) for own in map(Notice.of, section.advice)]:
+    if advice := [f"{own.cause} {own.remedy}".strip() for own in map(Notice.of, section.advice)]:
         section.say("The warnings and notes above, with what to do about each:")
         section.items(advice, "note")
 
