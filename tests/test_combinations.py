@@ -31,6 +31,8 @@ FEATURES = {
     "modes": {"modes": "mode"},
     "defective": {"defective": True},
     "mixture": {"mixture": "shared"},
+    "boxcox": {"formula": "time ~ boxcox(x)"},
+    "size=": {"size": "area"},
     "gamma": {"family": "gamma"},
     "threshold": {"family": "weibull_threshold"},
     "normal": {"family": "normal"},
@@ -42,7 +44,7 @@ def model_with(first, second):
     options, rng, units = FEATURES[first] | FEATURES[second], np.random.default_rng(4), 180
     data = pd.DataFrame(
         {
-            "x": rng.choice([1.0, 2.0], units),
+            "x": rng.choice([1.0, 2.0, 3.0] if "formula" in options else [1.0, 2.0], units),
             "lot": rng.choice(4, units),
             "mode": rng.choice(["a", "b"], units),
             "profile": None,
@@ -51,6 +53,9 @@ def model_with(first, second):
     life = (15 + 45 * rng.weibull(2.5, units)) * np.exp(
         (1 - data["x"]) * 0.5 + 0.2 * (data["lot"] - 1.5) * ("groups" in options)
     )
+    if "size" in options:
+        data["area"] = 1 + np.arange(units) // 2 % 2
+        life /= data["area"] ** 0.2
     if "mixture" in options:
         life = life.where(np.arange(units) % 10 > 0, life / 5)
     if options.pop("ramp", False):
@@ -76,7 +81,8 @@ def model_with(first, second):
             status=data["status"].mask(hidden, "interval"),
             mode=data["mode"].mask(hidden & (low < 30)),
         )
-    return ba.Model("time ~ x", data if "profiles" in options else data.drop(columns="profile"), **options)
+    formula = options.pop("formula", "time ~ x")
+    return ba.Model(formula, data if "profiles" in options else data.drop(columns="profile"), **options)
 
 
 def is_refused(pair):
@@ -102,6 +108,7 @@ def test_the_documented_table_is_true():
 def marked(pair):
     """A mixture climbs from many starts, and each step of these is an integral or a special function."""
     is_slow = "mixture" in pair and not {"ramps", "lots", "gamma", "cumulative", "intervals"}.isdisjoint(pair)
+    is_slow |= not {"boxcox", "size="}.isdisjoint(pair)  # these have their own tests in the default run
     return pytest.param(pair, marks=[pytest.mark.slow] * is_slow)
 
 
@@ -109,9 +116,10 @@ def marked(pair):
 def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_path):
     model = model_with(*pair)
     fit = ba.load(model.mle().save(tmp_path / "fit.nc"))
-    life = fit.quantile(0.2, {"x": 1}).iloc[0]
+    at = {"x": 1, "area": 1} if "size=" in pair else {"x": 1}
+    life = fit.quantile(0.2, at).iloc[0]
     assert 25 < life["estimate"] < 60
-    assert fit.reliability(life["estimate"], {"x": 1})["estimate"].iloc[0] == pytest.approx(0.8)
+    assert fit.reliability(life["estimate"], at)["estimate"].iloc[0] == pytest.approx(0.8)
     again = ba.Model(**model.keywords() | {"data": fit.simulate(seed=1)}).problem.seen
     assert (again.units, again.failures) == (180, pytest.approx(model.problem.seen.failures, rel=0.2))
     flat = model.replace(priors="flat")
