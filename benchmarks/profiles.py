@@ -23,13 +23,10 @@ def hourly_year():
     return pd.DataFrame({"start": hour, "end": hour + 1, "temperature": temperature, "voltage": 5})
 
 
-def cpu_seconds(work, repeats=2):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+def cpu_seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
 def main():
@@ -49,6 +46,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for fit in fits.values():
             report = partial(ba.report, fit, path=Path(folder) / "report.html", replicates=0)
+            report(at=DAY)  # so that no time includes the loading of libraries
             seconds = {name: cpu_seconds(partial(report, at=at)) for name, (at, _) in uses.items()}
             for name, (_, base) in uses.items():
                 rows[name] += [f"{seconds[name]:.1f}", "" if name == base else f"{seconds[name] / seconds[base]:.1f}"]

@@ -49,6 +49,7 @@ class Findings:
 
     def __init__(self, subject: Subject, origin: Origin, missing: Sequence[Skipped] = ()) -> None:
         self.subject, self.origin, self.missing = subject, origin, list(missing)
+        self.by_model: dict[str, pd.DataFrame] = {}  # each candidate's answer, by the quantity's name
         self._predictions: dict[Predictor, Predictions] = {}
         self._tables: dict[tuple[Asked, Predictor], Table] = {}
         self._rival_skips: list[Skipped] = []

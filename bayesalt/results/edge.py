@@ -146,13 +146,17 @@ class Edge:
             return None
         return steady.family.standard
 
+    @cached_property
+    def _line(self) -> list[tuple[Array, Array]]:
+        """On each path, two quantiles and their slopes. For new units they are the same whatever the time."""
+        paths = np.arange(self.remaining.schedule.paths)
+        orders = (np.full(len(paths), order) for order in np.log(_TWO_HAZARDS))
+        return [self.remaining.linearised(self._quantile, paths, order, np.zeros(len(paths))) for order in orders]
+
     def _order_by_fieller(self, standard: Standard, path: Array, time: Array) -> Array:
         """The w at which the line is z standard errors from the time is a root of a quadratic (Fieller, 1954)."""
         remaining, z = self.remaining, -special.ndtri(self.outside)
-        (low, low_slopes), (high, high_slopes) = (
-            remaining.linearised(self._quantile, path, np.full(len(path), order), time)
-            for order in np.log(_TWO_HAZARDS)
-        )
+        (low, low_slopes), (high, high_slopes) = ((at[path], slopes[:, path]) for at, slopes in self._line)
         w_low, w_high = standard.quantile(_TWO_HAZARDS)
         sigma, sigma_slopes = (high - low) / (w_high - w_low), (high_slopes - low_slopes) / (w_high - w_low)
         target, target_slopes = remaining.linearised(self._target, path, time)

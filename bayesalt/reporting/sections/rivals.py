@@ -55,11 +55,13 @@ def of_headline(findings: Findings) -> Quantity | None:
     )
 
 
-def _by_model(candidates: Average, quantity: Quantity) -> pd.DataFrame:
+def _by_model(findings: Findings, candidates: Average, quantity: Quantity) -> pd.DataFrame:
     """A row for the average and one for each candidate, with how far its AIC is above the best."""
-    rows = candidates.by_model(quantity.ask)
-    rows = pd.DataFrame(rows).set_axis(rows.index.get_level_values("model"))
-    return rows.assign(delta_aic=candidates.summary()["delta_aic"])
+    if quantity.name not in findings.by_model:
+        rows = candidates.by_model(quantity.ask)
+        rows = pd.DataFrame(rows).set_axis(rows.index.get_level_values("model"))
+        findings.by_model[quantity.name] = rows.assign(delta_aic=candidates.summary()["delta_aic"])
+    return findings.by_model[quantity.name]
 
 
 def sentence(findings: Findings, quantity: Quantity | None) -> str:
@@ -67,7 +69,7 @@ def sentence(findings: Findings, quantity: Quantity | None) -> str:
     if quantity is None or findings.candidates is None:
         return ""
     try:
-        rows = _by_model(findings.candidates, quantity).drop("average")
+        rows = _by_model(findings, findings.candidates, quantity).drop("average")
     except BayesaltError:
         return ""
     close, are_users = rows[rows["delta_aic"] < CLOSE_AIC], bool(findings.subject.averages)
@@ -114,7 +116,7 @@ def write(section: Section, findings: Findings, quantity: Quantity | None) -> No
 
 
 def _table(section: Section, findings: Findings, candidates: Average, quantity: Quantity) -> None:
-    found = _by_model(candidates, quantity)
+    found = _by_model(findings, candidates, quantity)
     rows = [
         [
             name,
