@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
 import gc
+import inspect
 import json
 import os
 import signal
@@ -157,8 +158,8 @@ def fit(
         str | None,
         Option(
             metavar="NAME(...)",
-            help="readouts, readout_grid, levels, dates, nevada or segments, with the arguments that it has in "
-            "ba.reshape, as in \"readouts(time=Hours, failures=Rejects, units='Sample size')\".",
+            help="readouts, readout_grid, levels, dates, nevada, segments or readings, with the arguments that it "
+            "has in ba.reshape, as in \"readouts(time=Hours, failures=Rejects, units='Sample size')\".",
         ),
     ] = None,
     draws: Annotated[int, Option(help="For each chain.")] = 1000,
@@ -171,15 +172,65 @@ def fit(
     date: Annotated[str, Option(help="For the report: its date, as it is to be printed.")] = "",
 ) -> None:
     """Fit a model to a file, by default the MLE and the posterior side by side."""
-    given = dict(locals())
+    _fit_file(dict(locals()))
+
+
+def _fit_file(given: dict[str, Any]) -> None:
     from bayesalt.reporting import record, text
     from bayesalt.study import fit_file
 
     findings = fit_file.find(given)
-    printed = _json(record.records(findings)) if as_json else "\n\n".join(text.paragraphs(findings))
+    printed = _json(record.records(findings)) if given["as_json"] else "\n\n".join(text.paragraphs(findings))
     _show(printed, text.warnings(findings))
     for path in fit_file.write(findings, given):
         _tell(f"Wrote {path}")
+
+
+def _with_flags_of(other: Any, names: str) -> Any:
+    """Give a command, in place of its **keywords, these flags as the other has them."""
+
+    def decorate(command: Any) -> Any:
+        *own, _ = inspect.signature(command).parameters.values()
+        shared = [inspect.signature(other).parameters[name] for name in names.split()]
+        command.__signature__ = inspect.Signature([*own, *shared])
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+        return command
+
+    return decorate
+
+
+@app.command()
+@_with_flags_of(
+    fit,
+    "at quantile mission stress_for versus level side seed report save csv as_json profile profiles priors prior where "
+    "sheet decimal encoding header delimiter draws chains bootstrap time_unit title part author date",
+)
+def degradation(
+    data: Annotated[Path, Argument(help="A CSV, TSV or xlsx file of readings.")],
+    formula: Annotated[list[str], Argument(help='Such as "value ~ arrhenius(temperature)". Several are averaged.')],
+    time: Annotated[str, Option(metavar="COLUMN", help="The age at each reading.")],
+    threshold: Annotated[float, Option(help="The value at which a unit has failed.")],
+    unit: Annotated[str | None, _column("The units. Without it the test is destructive.")] = None,
+    path: Annotated[
+        list[str] | None, Option(help="linear, sqrt, power, saturating or log; repeat to average. [default: linear]")
+    ] = None,
+    transform: Annotated[str | None, Option(metavar="log|K", help="Fit the log of the value, or its power K.")] = None,
+    start: Annotated[float | None, Option(help="The value at time 0, if it is known.")] = None,
+    random: Annotated[
+        list[str] | None, Option(help="What varies by unit: rate, start, plateau or none; repeat.")
+    ] = None,
+    process: Annotated[str | None, Option(help="wiener or gamma.")] = None,
+    method: Annotated[
+        list[str] | None, Option(help="mle, map or posterior; repeat. [default: mle and posterior]")
+    ] = None,
+    layout: Annotated[
+        str | None, Option(metavar="NAME(...)", help='"readings(unit=COLUMN)" for a column for each readout time.')
+    ] = None,
+    **shared: Any,
+) -> None:
+    """Fit a degradation model to readings that drift towards a threshold."""
+    given = dict(locals())
+    _fit_file({name: own.default for name, own in inspect.signature(fit).parameters.items()} | shared | given)
 
 
 @app.command()

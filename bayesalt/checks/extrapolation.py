@@ -105,7 +105,7 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
     """
     test, problem = require_fit(fit).model.test, fit.model.problem
     where, rows = conditions(test, at), {}
-    tested, longest = test.stresses_tested, problem.seen.last_seen.max()
+    tested, longest = test.stresses_tested, problem.followed[1].max()
     if time is None:
         name, ages = f"B{100 * p:g}", fit.quantile(p, at)["estimate"].to_numpy()
     else:

@@ -45,6 +45,7 @@ class Running:
 
 def survivors(test: LifeTest) -> Running:
     """The units that had not failed when last seen, each on its own profile and in its own lot."""
+    test.problem.require_lives("A forecast without fleet=")
     seen = test.problem.seen
     if not seen.count @ seen.right:
         raise DataError("The data hold no unit that is still running.", "Give fleet=, with an age and a count.")

@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy import special
 
 from bayesalt.checks.curves import cells
 from bayesalt.checks.predictive import MOST_CELLS
 from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, Conditions, conditions
+from bayesalt.degradation.model import require_degradation
+from bayesalt.degradation.questions import crossing_times
 from bayesalt.errors import DataError, require_probability
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -19,7 +22,7 @@ from bayesalt.life.schedule import Schedule
 from bayesalt.plot import style
 from bayesalt.plot.points import plotted_points, pooled, window_of
 from bayesalt.predictor import Predictor
-from bayesalt.results.arguments import with_shared_help
+from bayesalt.results.arguments import needs_lives, with_shared_help
 from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure
 
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
@@ -55,6 +58,8 @@ def span(fit: Predictor, where: Conditions, first: float, last: float, logged: b
         with backend.quiet():
             lives = Lifetimes(own.model.problem.life, own.estimate.theta, at.schedule)
             ends.append(lives.failing.quantile(np.repeat(at.path, 2), -np.log1p(-np.array([first, last]))))
+            if lives.life.open_ended:
+                ends[-1] = _finite_ends(lives, at.path[0], first, last)
     # At or below a fatigue limit a quantile is infinite, and the times then run on well past the test's own.
     times = np.array(ends)
     low = times.min() if times.min() < np.inf else fit.model.problem.seen.last_seen.max()
@@ -64,6 +69,15 @@ def span(fit: Predictor, where: Conditions, first: float, last: float, logged: b
     if logged and fit.model.problem.life.axis is LOG:
         return np.geomspace(low, high, 60)
     return np.linspace(max(low, high / 1000), high, 120)
+
+
+def _finite_ends(lives: Lifetimes, path: int, first: float, last: float) -> Array:
+    """The first and the last of the lives between those shares that are neither 0 nor infinite."""
+    shares = special.ndtr(np.linspace(*special.ndtri([first, last]), 30))
+    times = np.minimum(lives.quantile(np.full(len(shares), path), -np.log1p(-shares)), lives.schedule.horizon[path])
+    if not len(known := times[(times > 0) & (times < np.inf)]):
+        raise DataError("There is no curve to draw: nearly all units have failed from the start, or never do.")
+    return known[[0, -1]]
 
 
 def _curve(fit: Predictor, measure: Measure, at: At, level: float, ax: Axes | None, label: str) -> Axes:
@@ -203,6 +217,7 @@ class Paper:
 
 
 @with_shared_help
+@needs_lives
 def modes(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """On probability paper, each failure mode or population alone, and the units as a whole.
 
@@ -239,6 +254,19 @@ def _with_changes(time: Array, schedule: Schedule, path: int) -> tuple[Array, Ar
     return np.union1d(time, [*changes, *after[after < time[-1]]]), changes
 
 
+def _crossings(paper: Paper, tested: list[tuple[str, Conditions]]) -> None:
+    """For a degradation fit, each cell's line, and the times at which its units' own paths reach the threshold."""
+    fit = paper.fit.fullest
+    problem = require_degradation(fit.model, "This").problem
+    times, path = crossing_times(problem, fit.estimate.theta), problem.followed[0]
+    for k, (name, where) in enumerate(tested):
+        own = np.sort(times[path == k])
+        shares, shown = (np.arange(len(own)) + 0.7) / (len(own) + 0.4), (own > 0) & (own < np.inf)  # median ranks
+        paper.lowest = min(paper.lowest, shares[0])
+        paper.ax.scatter(own[shown], paper.onto(shares[shown]), s=18, color=style.color(k), label=style.text(name))
+        paper.line(where, span(paper.fit, where, paper.lowest / 2, 0.99), style.color(k), None, linewidth=1.2)
+
+
 @with_shared_help
 def probability(
     fit: Predictor, at: At = None, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
@@ -265,7 +293,9 @@ def probability(
         return equivalent_times(fit, at, p=p, level=level, ax=ax)
     problem, tested = fit.model.problem, dict(each_condition(fit, None))
     paper = Paper(fit, level, ax, p)
-    for k, (condition, rows) in enumerate(cells(fit.model)):
+    if not problem.has_lives:
+        _crossings(paper, list(tested.items()))
+    for k, (condition, rows) in enumerate(cells(fit.model) if problem.has_lives else ()):
         seen, name = problem.seen.select(rows), style.place(fit, condition)
         paper.points(seen, window_of(fit.fullest, seen), style.color(k), name)
         time, changes = _with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
@@ -284,6 +314,7 @@ def probability(
 
 
 @with_shared_help
+@needs_lives
 def equivalent_times(
     fit: Predictor, at: At, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:

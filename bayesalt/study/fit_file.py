@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from bayesalt.averaging import Average
 from bayesalt.carrying import from_fit
 from bayesalt.data.conditions import conditions
+from bayesalt.degradation.model import Degradation
 from bayesalt.errors import DataError
 from bayesalt.files.output import write_together
 from bayesalt.files.reading import read
@@ -135,11 +137,29 @@ def _sheet(given: Given) -> Sheet:
         raise DataError(f"--layout: {error.cause}", error.remedy) from None
 
 
+def _degradations(given: Given, sheet: Sheet, profiles: Any) -> list[Model]:
+    """Every formula with every path."""
+    keywords = {name: given[name] for name in ("time", "threshold", "start", "process", "transform")}
+    keywords |= {name: False if str(given[name]).casefold() == "false" else given[name] for name in ("unit", "profile")}
+    with suppress(TypeError, ValueError):
+        keywords["transform"] = float(given["transform"])
+    keywords |= {
+        "random": [] if given["random"] == ["none"] else given["random"] or None,
+        "profiles": sheet.profiles_or(profiles),
+        "priors": flags.priors(given["priors"], given["prior"]),
+        "where": flags.where(given["where"]),
+    }
+    pairs = product(dict.fromkeys(given["formula"]), dict.fromkeys(given["path"] or ["linear"]))
+    return [Degradation(formula, sheet.data, path=path, **keywords) for formula, path in pairs]
+
+
 def _models(given: Given) -> list[Model]:
     """Every formula with every family."""
     sheet, profiles = _sheet(given), None
     if given["profiles"] is not None:
         profiles = read(given["profiles"], decimal=given["decimal"], encoding=given["encoding"])
+    if "threshold" in given:
+        return _degradations(given, sheet, profiles)
     keywords = {name: given[name] for name in _AS_GIVEN}
     keywords |= {name: False if str(given[name]).casefold() == "false" else given[name] for name in _COLUMNS}
     keywords |= {
