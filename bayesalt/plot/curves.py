@@ -73,7 +73,7 @@ def span(fit: Predictor, where: Conditions, first: float, last: float, logged: b
 
 def _finite_ends(lives: Lifetimes, path: int, first: float, last: float) -> Array:
     """The first and the last of the lives between those shares that are neither 0 nor infinite."""
-    shares = special.ndtr(np.linspace(*special.ndtri([first, last]), 30))
+    shares = special.ndtr(np.linspace(special.ndtri(first), special.ndtri(last), 30))
     times = np.minimum(lives.quantile(np.full(len(shares), path), -np.log1p(-shares)), lives.schedule.horizon[path])
     if not len(known := times[(times > 0) & (times < np.inf)]):
         raise DataError("There is no curve to draw: nearly all units have failed from the start, or never do.")

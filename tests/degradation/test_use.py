@@ -67,6 +67,12 @@ def test_an_inferred_start_an_unused_unit_and_a_far_threshold_are_said():
     assert codes(model.replace(unit=False, threshold=4)) == set()
 
 
+def test_a_stress_that_a_profile_overrides_is_warned_of():
+    steps = {"start": [0, 1], "end": [1, 2], "T": [105, 125]}
+    model = ba.Degradation(LAW, SMALL, time="hours", unit="unit", threshold=4, profiles=steps)
+    assert codes(model) == {"overridden-stress"}
+
+
 def test_a_wrong_path_is_warned_of_rejected_and_outranked():
     right = simulated(RATE | {"sigma": 0.05}, design=plan(12, range(100, 1001, 100)), start=0, path="sqrt", threshold=2)
     wrong = right.replace(path="linear").mle()
