@@ -63,7 +63,7 @@ def prior_predictive(
         for level, width in ((0.95, 1.2), (0.5, 5.0)):
             rows = np.vstack([own.measure(QUANTILE, p, place, level=level).to_numpy() for place in places])
             middle, _, lower, upper = np.clip(rows, least, _FARTHEST).T
-            label = f"{own.label}: {words.life_name(p)} life" if level == 0.5 else ""
+            label = own.label if level == 0.5 else ""
             ax.hlines(height, lower, upper, color=shade, linewidth=width, label=label)
         ax.scatter(middle, height, marker="|", s=110, color=shade, zorder=3)
     for row, (_, members) in enumerate(tested):
@@ -71,7 +71,9 @@ def prior_predictive(
         kind = np.where(seen.right, "right", "failed")
         style.units(ax, seen.time, np.full(len(seen), row - 0.25), kind, upright=False, count=seen.count)
     style.time_scale(ax, "x", prior)
-    ax.set_yticks(position, map(style.text, labels), fontsize="small")
+    ax.set_yticks(position, [style.text(label).replace(", ", "\n", 1) for label in labels], fontsize="small")
     ax.set_ylim(len(places) - 0.4, -0.6)
     ax.grid(False, axis="y")
-    return style.finish(ax, style.time_label(prior), "", prior if fit is None else fit, at=at)
+    ax.set_title(f"The {words.life_name(p)} life", loc="left", fontsize="medium")
+    ax.tick_params(axis="x", labelsize="small")
+    return style.finish(ax, style.time_label(prior), "", fit, at=at)

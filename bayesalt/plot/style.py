@@ -125,6 +125,8 @@ def _legend_columns(labels: list[str]) -> int:
 
 
 def warning_mark(fit: Predictor, at: At) -> str:
+    if fit.method == "prior":
+        return "Draws from the prior, not a fit to the data"
     if at is not None and conditions(fit.model.test, at).warnings:
         return "The fit and the conditions have warnings" if fit.warnings else "The conditions have warnings"
     return "This fit has warnings" if fit.warnings else ""

@@ -125,6 +125,8 @@ def unit_groups(
         times, failed = map(np.array, zip(*((run.time, 1 - run.right) for run in runs), strict=True))
         if OLD and log_likelihood:
             observed, times = _ties_broken(observed, times, rng)
+        elif not OLD:
+            times = _survivors_apart(times, (failed == 0) & ~(bool(log_likelihood) & (times == observed)))
         groups["posterior_predictive"] = group(times, failed)
     status: Mapping[str, Any] = {"time": ("unit", 1 - units.right)}
     groups["observed_data"] = _dataset({"time": ("unit", observed)}, {}).assign_coords(failed=status["time"])
@@ -157,6 +159,14 @@ def _parted_at(end: float, lives: Array) -> Array:
     """
     past = end + _PAST_THE_END * abs(end) * np.arange(1, lives.shape[1] + 1) / lives.shape[1]
     return np.where(lives <= end, lives, past)
+
+
+def _survivors_apart(times: Array, moved: Array) -> Array:
+    """The same but for the last bits, so that ArviZ's survival curve does not count a replicate's survivors as one.
+
+    Those that tie with the unit's own time must stay, if `loo_pit` may be asked for.
+    """
+    return times - moved * (moved.cumsum(axis=1) - 1) * np.abs(np.spacing(times))
 
 
 def _ties_broken(observed: Array, times: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -5,9 +5,11 @@ import pymc as pm
 import pytensor
 import pytest
 from pymc.model.fgraph import clone_model
+from pymc.model_graph import ModelGraph
 
 import bayesalt as ba
-from tests.support import LAW
+from tests.bayes.test_from_trace import assert_agree
+from tests.support import DATA, LAW, USE
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -28,9 +30,7 @@ def test_the_pymc_model_works_in_pymcs_own_functions(model, posterior):
         ]
         loglik = pm.compute_log_likelihood(posterior.to_arviz(), progressbar=False)["log_likelihood"]["time"]
     assert prior["prior"]["coef"].dims[-1] == "term"
-    assert float(own["posterior"]["sigma"].median()) == pytest.approx(
-        posterior.summary().loc["sigma", "estimate"], abs=0.02
-    )
+    assert_agree(model.from_trace(own), posterior, USE)
     assert replicates.shape == (1, 400, 25)
     assert replicates.max() == 500
     np.testing.assert_allclose(loglik[0, :9], model.problem.unit_loglik(posterior.draws[0, :9]))
@@ -54,6 +54,49 @@ def test_a_flat_or_bounded_pymc_model_starts_near_the_data_and_can_be_transforme
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         built = clone_model(ba.Model(LAW, capacitors, family, priors=priors).pymc())
         assert built.compile_logp()(built.initial_point()) > -250
+
+
+@pytest.mark.parametrize("priors", [None, "flat"])
+def test_the_graph_has_only_what_a_statistician_would_draw(model, priors):
+    graph = ModelGraph(model.replace(priors=priors).pymc())
+    nodes = {node.var.name for plate in graph.get_plates() for node in plate.variables} - {"information_prior"}
+    assert nodes == {
+        "centered_intercept",
+        "coef",
+        "log_sigma",
+        "Intercept",
+        "sigma",
+        "shape",
+        "mu",
+        "time",
+        "data.time",
+    }
+    parents = graph.make_compute_graph()
+    assert parents["mu"] == {"centered_intercept", "coef"}
+    assert parents["time"] >= {"mu", "sigma"}
+
+
+@pytest.mark.parametrize(
+    ("formula", "file", "options"),
+    [
+        (LAW, "capacitors.csv", {"acceleration": "hazard", "family": "lognormal"}),
+        ("time ~ 1", "capacitors.csv", {"defective": True}),
+        ("time ~ arrhenius(temperature)", "lots.csv", {"groups": "lot"}),
+        (
+            "time ~ log(voltage)",
+            "steps/ce_weibull_power_units.csv",
+            {"profiles": DATA / "steps/ce_weibull_power_profiles.csv"},
+        ),
+    ],
+)
+def test_the_likelihood_is_ours_and_comes_by_way_of_mu(formula, file, options):
+    model = ba.Model(formula, DATA / file, **options)
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        built = model.pymc()
+        point, (loglik, _, theta) = built.initial_point(), built["time"].owner.inputs[-3:]
+        loglik, theta = built.compile_fn(built.replace_rvs_by_values([loglik, theta]), inputs=built.value_vars)(point)
+    assert loglik.sum() == pytest.approx(model.problem.conditional_loglik(theta))
+    assert "mu" in ModelGraph(built).make_compute_graph()["time"]
 
 
 def test_a_model_is_no_part_of_the_pymc_model_that_is_open(model):

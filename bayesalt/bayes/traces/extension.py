@@ -7,7 +7,8 @@ import numpy as np
 
 from bayesalt.bayes import handout, stamp
 from bayesalt.bayes.priors.defaults import Beliefs
-from bayesalt.bayes.traces.trace import Trace
+from bayesalt.bayes.traces.identity import not_following
+from bayesalt.bayes.traces.trace import Trace, observed_in
 from bayesalt.errors import DataError
 from bayesalt.life.backend import Tensor
 from bayesalt.life.problem import Problem
@@ -17,7 +18,7 @@ from bayesalt.messages import Notice, listed
 @dataclass
 class Extension:
     added: list[str]  # the further variables that were drawn
-    held: list[str]  # the model's own variables that were set to a value
+    held: list[str]  # the model's own variables that were set, and not drawn from their own priors
     changes: str = ""  # in words, all that may have changed the posterior; empty if nothing did
     warnings: list[Notice] = field(default_factory=list)
 
@@ -26,7 +27,7 @@ def find(trace: Trace, model: Any, inputs: list[Tensor], problem: Problem, prior
     """`model` is the PyMC model as it was handed out, and `inputs` its variables that theta was read from."""
     ours = {*model.named_vars, *(own.name for own in model.value_vars)}
     added = [str(name) for name in trace.posterior if name not in ours and not str(name).endswith("__")]
-    held = [own.name for own in inputs if own.name not in trace.posterior]
+    held = _held(trace, model, inputs)
     if trace.is_ours:
         found = Extension(added, held, trace.posterior.attrs.get("extension", ""))
         return _warned(found, problem, identified=stamp.NAME in trace.constant_data, complete=True)
@@ -39,20 +40,32 @@ def find(trace: Trace, model: Any, inputs: list[Tensor], problem: Problem, prior
             "is of another model or of an extension.",
             "Give the whole of what pm.sample returns. For nutpie, call that with nuts_sampler='nutpie'.",
         )
+    held = [] if same_density else held  # it only stuck
     observed = [str(name) for name in trace.observed_data if name not in ours]
     potentials, derived = [], set()
     if source is not None:
-        observed += [own.name for own in source.observed_RVs if own.name not in {*ours, *observed}]
+        observed += [own.name for own in observed_in(source) if own.name not in {*ours, *observed}]
         potentials = [own.name for own in source.potentials if own.name not in ours]
         derived = {own.name for own in source.deterministics}
     only_derived = same_density or (same_density is None and derived >= set(added))
     variables = [] if only_derived else [name for name in added if name not in derived]
     parts = {"sets": held, "adds the variable": variables, "observes": observed, "adds the potential": potentials}
     changes = [_phrase(verb, names) for verb, names in parts.items() if names]
-    if same_density is False and not changes:
-        changes = ["changes the density, as a potential or another prior does"]
+    if same_density is False and source is None and not (held or observed):  # what was added may be only derived
+        changes.append("changes the density, as a potential or another prior does")
     complete = bool(changes) or same_density is not None or source is not None
     return _warned(Extension(added, held, "; it ".join(changes)), problem, identified, complete)
+
+
+def _held(trace: Trace, model: Any, inputs: list[Tensor]) -> list[str]:
+    """PyMC 6 records a variable that was set among the draws. If none of them moves, the sampler stuck instead."""
+    still = [own.name for own in inputs if not np.ptp(np.asarray(trace.values(own.name)), axis=0).any()]
+    held = [name for name in still if name not in trace.posterior or len(still) < len(inputs)]
+    for own in inputs:  # sigma, say, which no longer follows from log_sigma
+        sources = [] if own in model.free_RVs else trace.inputs(model, [own])
+        if sources and all(source.name in trace.posterior for source in sources):
+            held += not_following(trace, sources, [own])
+    return list(dict.fromkeys(held))
 
 
 def _phrase(verb: str, names: list[str]) -> str:
@@ -67,7 +80,7 @@ def _source(trace: Trace, problem: Problem, prior: Beliefs) -> Any:
         return next((model for model in alike if trace.has_density_of(model)), None)
     serial = stamp.serial_of(np.ravel(trace.constant_data[stamp.NAME]))
     model = next((model for model, own in stamps.items() if stamp.serial_of(own) == serial), None)
-    if model is None or any(own.name not in trace.observed_data for own in model.observed_RVs):
+    if model is None or any(own.name not in trace.observed_data for own in observed_in(model)):
         return None
     return None if trace.has_density_of(model) is False else model
 

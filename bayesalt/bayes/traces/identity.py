@@ -63,17 +63,21 @@ def parameters(trace: Trace, built: Built) -> tuple[Array, list[Tensor]]:
     return theta.reshape(*trace.shape, -1), inputs
 
 
+def not_following(trace: Trace, inputs: list[Tensor], derived: list[Tensor]) -> list[str]:
+    """The names of the derived variables that the trace does not have as the model makes them from the inputs."""
+
+    def follows(own: Tensor, expected: Array) -> bool:
+        found = np.asarray(trace.values(own.name))[trace.checked]
+        return found.size == expected.size and np.allclose(found.ravel(), expected.ravel(), _ROUNDING, _ROUNDING)
+
+    values = trace.evaluate(inputs, derived, trace.checked)
+    return [own.name for own, expected in zip(derived, values, strict=True) if not follows(own, expected)]
+
+
 def require_same_life(trace: Trace, model: Any, inputs: list[Tensor]) -> None:
     """`mu` and the public variables must be what the parameters make them, or predictions would be of another life."""
     derived = [own for own in model.deterministics if own not in inputs and trace.values(own.name) is not None]
-    changed = []
-    for own, expected in zip(derived, trace.evaluate(inputs, derived, trace.checked), strict=True):
-        found = np.asarray(trace.values(own.name))[trace.checked]
-        if found.size != expected.size or not np.allclose(
-            found.reshape(expected.shape), expected, _ROUNDING, _ROUNDING
-        ):
-            changed.append(own.name)
-    if changed:
+    if changed := not_following(trace, inputs, derived):
         raise DataError(
             f"In this trace {listed(map(repr, changed))} does not follow from the parameters as it does in this model. "
             "Either it is a trace of another model, or the extension changed the law of life, which predictions would "

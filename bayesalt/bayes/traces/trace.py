@@ -19,6 +19,11 @@ _CHECKED = 12  # draws; what was changed in a model shows at every draw
 _OF_OTHER_STEPS = {"accept", "nstep_in", "scaling", "p_jump"}  # statistics of a step that moves on after NUTS wrote lp
 
 
+def observed_in(model: Any) -> list[Tensor]:
+    """PyMC 5's posterior predictive adds to the model's own list of them, so that some come twice."""
+    return [own for own in dict.fromkeys(model.observed_RVs) if own in model.rvs_to_values]
+
+
 @dataclass(frozen=True)
 class Trace:
     """Each group is empty where the trace has none."""
@@ -108,7 +113,7 @@ class Trace:
         return [np.array(column) for column in zip(*rows, strict=True)]
 
     def has_density_of(self, model: Any) -> bool | None:
-        """Is its log density the model's, but for a constant? None if it does not tell."""
+        """Is its log density the model's? None if it does not tell."""
         recorded = None if self.is_ours else self.statistics.get("lp")
         if recorded is None or any(own.name not in self.posterior for own in model.free_RVs):
             return None
@@ -117,10 +122,10 @@ class Trace:
             transform = model.rvs_to_transforms[own]
             value = own if transform is None else transform.forward(own, *own.owner.inputs)
             values[model.rvs_to_values[own]] = value
-        logp = pytensor.graph.graph_replace(model.logp(), values, strict=False)
+        terms = [*model.free_RVs, *observed_in(model), *model.potentials]
+        logp = pytensor.graph.graph_replace(model.logp(terms), values, strict=False)
         try:
             (found,) = self.evaluate(model.free_RVs, [logp], self.checked)
         except (TypeError, ValueError):  # its variables have other shapes
             return False
-        gaps = found - recorded.ravel()[self.checked]
-        return bool(np.ptp(gaps) < 1e-6 + 1e-9 * np.abs(found).max())  # compiled code rounds otherwise
+        return np.allclose(found, recorded.ravel()[self.checked], 1e-7, 1e-6)  # compiled code rounds otherwise
