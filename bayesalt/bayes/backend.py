@@ -85,9 +85,19 @@ def _beta_pullback(weight: Tensor, value: Tensor, a: Tensor, b: Tensor, logit_x:
     return [weight * by_a, weight * by_b, weight * by_x]
 
 
+def _wald_pullback(weight: Tensor, value: Tensor, shape: Tensor, half: Tensor, upper: Tensor) -> list[Tensor]:
+    ahead, behind = (_Kernel("log_wald_tail")(shape * (1 + step), half, upper) for step in (2e-5, -2e-5))
+    log_density = log(4 * shape) / 2 - half - 2 * shape * pt.sinh(half) ** 2 - HALF_LOG_2PI
+    # Far out that and the tail cancel, and the tail falls as its normal score says.
+    far = 2 * shape * pt.abs(pt.sinh(2 * half))
+    by_half = (1 - 2 * upper) * where(value < -1e8, far, exp(minimum(log_density - value, 700.0)))
+    return [weight * (ahead - behind) / (4e-5 * shape), weight * by_half, pt.zeros_like(upper)]
+
+
 _PULLBACKS: dict[str, Callable[..., list[Tensor]]] = {
     "log_gamma_tail": _gamma_pullback,
     "log_beta_tail": _beta_pullback,
+    "log_wald_tail": _wald_pullback,
     "log_ndtr": lambda weight, value, x: [weight * where(x < -1e4, -x, exp(-0.5 * x * x - HALF_LOG_2PI - value))],
     # Only the first entry is ever used, and x is data.
     "log_det_and_leverage": lambda weight, value, log_weight, x: [weight[0] * value[1:], pt.zeros_like(x)],
@@ -109,6 +119,10 @@ def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Tensor:
 
 def log_beta_tail(a: Tensor, b: Tensor, logit_x: Tensor) -> Tensor:
     return _tail("log_beta_tail", a, b, logit_x)
+
+
+def log_wald_tail(shape: Tensor, half: Tensor, upper: Tensor) -> Tensor:
+    return _tail("log_wald_tail", shape, half, upper)
 
 
 def log_det_weighted(log_weight: Tensor, x: Tensor) -> Tensor:

@@ -62,6 +62,24 @@ def log_beta_tail(a: Tensor, b: Tensor, logit_x: Tensor) -> Array:
     return _log_tail(*tails, kernels.log_beta_tail, a, b, logit_x)
 
 
+def log_wald_tail(shape: Tensor, half: Tensor, upper: Tensor) -> Array:
+    """log S if `upper` is 1, else log F, of an inverse Gaussian with mean 1 at the time exp(2·half).
+
+    With M for the Mills ratio, F = Φ(a)·(1 + M(b)/M(-a)) and S = Φ(-a)·(1 - M(b)/M(a)), in which nothing overflows.
+    """
+    root = np.sqrt(shape)
+    a, b, middle = 2 * root * np.sinh(half), 2 * root * np.cosh(half), root * np.exp(half)
+    x = np.where(upper, a, -a)
+    fall = np.log(special.erfcx(x / np.sqrt(2)) / special.erfcx(b / np.sqrt(2)))
+    # Late in life b nears a, and log M falls between them at the rate 1/M - x. Below a fall of 1e-4 the midpoint rule
+    # is good to 1e-9, and past 100 so are three terms of that rate's series.
+    r = 1 / middle**2
+    near = np.sqrt(2 / np.pi) / special.erfcx(middle / np.sqrt(2)) - middle
+    by_midpoint = 2 * root * np.exp(-half) * np.where(middle > 100, (1 - r * (2 - 10 * r)) / middle, near)
+    rest = np.where(upper, log1mexp(-np.where(fall < 1e-4, by_midpoint, fall)), softplus(-fall))
+    return np.minimum(log_ndtr(-x) + rest, 0.0)
+
+
 def log_det_weighted(log_weight: Array, x: Array) -> Array:
     """log det(Σ weight·x xᵀ)."""
     top = log_weight.max(axis=-1, keepdims=True)

@@ -80,6 +80,40 @@ def log_beta_tail(a: float, b: float, logit_x: float) -> float:
     return math.log(-math.expm1(direct)) if direct > -0.693 else math.log1p(-math.exp(direct))
 
 
+def log_wald_tail(shape: float, half: float, upper: float) -> float:
+    """`backend.log_wald_tail` for one point. Numba cannot cache a call of SciPy's erfcx, so this has its own."""
+
+    def far_excess(x: float) -> float:
+        r = 1.0 / (x * x)  # past 25, these terms of 1/M(x) - x are good to 1e-12
+        return (1.0 - r * (2.0 - r * (10.0 - r * (74.0 - r * (706.0 - 8162.0 * r))))) / x
+
+    def log_mills(x: float) -> float:
+        if x > 25.0:
+            return -math.log(x + far_excess(x))
+        return math.log(math.erfc(x / math.sqrt(2.0)) * math.sqrt(math.pi / 2.0)) + 0.5 * x * x
+
+    if not 0.0 < shape < math.inf:
+        return math.nan
+    root = math.sqrt(shape)
+    a, b, middle = 2.0 * root * math.sinh(half), 2.0 * root * math.cosh(half), root * math.exp(half)
+    x = a if upper else -a
+    if x < 0.0:
+        normal = math.log1p(-0.5 * math.erfc(-x / math.sqrt(2.0)))
+    else:
+        normal = log_mills(x) - 0.5 * x * x - 0.5 * math.log(2.0 * math.pi)
+    fall = log_mills(x) - log_mills(b)
+    if not upper:
+        return min(normal + math.log1p(math.exp(-fall)), 0.0)
+    if fall < 1e-4:
+        fall = (
+            2.0
+            * root
+            * math.exp(-half)
+            * (far_excess(middle) if middle > 25.0 else math.exp(-log_mills(middle)) - middle)
+        )
+    return normal + (math.log(-math.expm1(-fall)) if fall < 0.693 else math.log1p(-math.exp(-fall)))
+
+
 def log_det_and_leverage(log_weight: NDArray[np.float64], x: NDArray[np.float64]) -> NDArray[np.float64]:
     """log det(Σ weight·x xᵀ), followed by its derivative in each log weight, which is that row's leverage.
 

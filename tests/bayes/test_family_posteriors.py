@@ -7,10 +7,9 @@ import bayesalt as ba
 from bayesalt.life.families import FAMILIES
 from tests.life.test_families import simulated
 
-LONG_TO_COMPILE = ("generalized_gamma", "lindley", "beta")
-# These use no operation that another family does not compile here, and the last takes over a minute to compile.
-# Their densities and gradients are tested uncompiled, with the other families'.
-ALIKE = ("lev", "birnbaum_saunders", "inverse_gaussian")
+LONG_TO_COMPILE = ("generalized_gamma", "lindley", "beta", "inverse_gaussian")
+# These use no operation that another family does not compile here.
+ALIKE = ("lev", "birnbaum_saunders")
 NAMES = [name for name in FAMILIES if name not in ALIKE]
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.life import backend
+from bayesalt.life import backend, kernels
 from bayesalt.life.families import FAMILIES, Age
 
 IN_SCIPY = {
@@ -63,6 +63,9 @@ def test_both_tails_agree_with_mpmath_at_any_shape(name, u, zoom, log_shape):
     assert ours[0] == pytest.approx(log_pdf, rel=1e-10, abs=1e-10)
     assert ours[1] == pytest.approx(log_sf, rel=1e-8, abs=1e-290)  # a hazard keeps its digits, however small
     assert ours[2] == pytest.approx(log_cdf, rel=1e-10, abs=1e-13)
+    if name == "inverse_gaussian":  # the sampler has its own form
+        assert kernels.log_wald_tail(shape, y[0] / 2, 1.0) == pytest.approx(log_sf, rel=1e-8, abs=1e-290)
+        assert kernels.log_wald_tail(shape, y[0] / 2, 0.0) == pytest.approx(log_cdf, rel=1e-10, abs=1e-13)
 
 
 def test_lives_too_widely_spread_for_an_inverse_gaussian_get_an_explanation():

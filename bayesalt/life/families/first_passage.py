@@ -4,12 +4,10 @@ import numpy as np
 
 from bayesalt.life.backend import Backend, Tensor
 from bayesalt.life.families.record import NO_SPREAD, Age, Extra, Family, register
-from bayesalt.life.standard import HALF_LOG_2PI, NORMAL, log_cdf_from_log_hazard
+from bayesalt.life.standard import NORMAL
 from bayesalt.messages import Notice
 
 _FARTHEST = 600.0  # in log time from mu; within it, the square of a normal score does not overflow
-_FAR_TAIL = 25.0  # a normal score past which log Φ + x²/2 cancels, and six terms of a series are good to 1e-12
-_CLOSE = 1e-4  # a difference of two log Mills ratios below this has lost digits, and the midpoint rule is good to 1e-9
 
 _TOO_SKEWED = Notice(
     "no-maximum",
@@ -55,47 +53,9 @@ register(
 )
 
 
-def _far_excess(xp: Backend, x: Tensor) -> Tensor:
-    """The mean of Z - x over Z > x, for x in the far tail: the reciprocal of the Mills ratio, less x."""
-    inverse = 1 / xp.maximum(x, _FAR_TAIL)
-    r = inverse * inverse
-    return inverse * (1 - r * (2 - r * (10 - r * (74 - r * (706 - 8162 * r)))))
-
-
-def _log_mills(xp: Backend, x: Tensor) -> Tensor:
-    """log(Φ(-x)/φ(x))."""
-    near = xp.minimum(x, _FAR_TAIL)
-    far = -xp.log(xp.maximum(x, _FAR_TAIL) + _far_excess(xp, x))
-    return xp.where(x > _FAR_TAIL, far, xp.log_ndtr(-near) + near * near / 2 + HALF_LOG_2PI)
-
-
-def _wald_scores(xp: Backend, half: Tensor, shape: Tensor) -> tuple[Tensor, Tensor]:
-    """The a and b of F = Φ(a) + exp(2·shape)·Φ(-b). With M for the Mills ratio, the second term is φ(a)·M(b)."""
-    return xp.sqrt(shape) * _twice_sinh(xp, half), xp.sqrt(shape) * (xp.exp(half) + xp.exp(-half))
-
-
 def _wald_log_pdf(xp: Backend, age: Age, mu: Tensor, shape: Tensor) -> Tensor:
     half = _half_log_age(xp, age, mu)
-    return NORMAL.log_pdf(xp, _wald_scores(xp, half, shape)[0]) + xp.log(shape) / 2 - half - age.y
-
-
-def _wald_log_cdf(xp: Backend, age: Age, mu: Tensor, shape: Tensor) -> Tensor:
-    a, b = _wald_scores(xp, _half_log_age(xp, age, mu), shape)
-    return xp.minimum(xp.log_ndtr(a) + xp.softplus(_log_mills(xp, b) - _log_mills(xp, -a)), 0.0)
-
-
-def _wald_log_sf(xp: Backend, age: Age, mu: Tensor, shape: Tensor) -> Tensor:
-    """S = Φ(-a)·(1 - M(b)/M(a)). Late in life b nears a, and log M falls between them at the rate 1/M - x."""
-    half = _half_log_age(xp, age, mu)
-    a, b = _wald_scores(xp, half, shape)
-    fall = _log_mills(xp, a) - _log_mills(xp, b)
-    middle = xp.sqrt(shape) * xp.exp(half)
-    near = xp.minimum(middle, _FAR_TAIL)
-    near_rate = xp.exp(NORMAL.log_pdf(xp, near) - xp.log_ndtr(-near)) - near
-    log_rate = xp.log(xp.where(middle > _FAR_TAIL, _far_excess(xp, middle), near_rate))
-    by_midpoint = log_rate + xp.log(4 * shape) / 2 - half
-    log_fall = xp.where(fall < _CLOSE, by_midpoint, xp.log(xp.maximum(fall, _CLOSE)))
-    return xp.log_ndtr(-a) + log_cdf_from_log_hazard(xp, log_fall)
+    return NORMAL.log_pdf(xp, xp.sqrt(shape) * _twice_sinh(xp, half)) + xp.log(shape) / 2 - half - age.y
 
 
 register(
@@ -113,8 +73,8 @@ register(
             ),
         ),
         log_pdf=_wald_log_pdf,
-        log_sf=_wald_log_sf,
-        log_cdf=_wald_log_cdf,
+        log_sf=lambda xp, age, mu, shape: xp.log_wald_tail(shape, _half_log_age(xp, age, mu), 1.0),
+        log_cdf=lambda xp, age, mu, shape: xp.log_wald_tail(shape, _half_log_age(xp, age, mu), 0.0),
         quantile=None,
         mean=lambda mu, shape: np.exp(mu),
         # The lognormal of the same mean and variance, whose spread is held to what this family can have.
