@@ -259,6 +259,10 @@ def line_and_band(
         onto(np.clip(rows[name].to_numpy(), -1e100, 1e100)) for name in ("estimate", "lower", "upper")
     )
     ax.plot(x, np.where(np.abs(estimate) < 1e100, estimate, np.nan), color=shade, label=label and text(label), **line)
+    # Where only the upper limit is infinite, as near a fatigue limit, the band reaches the highest value that is drawn.
+    drawn = np.concatenate([estimate, upper])
+    top = np.max(drawn, where=np.abs(drawn) < 1e100, initial=-np.inf)
+    upper = np.where((upper >= 1e100) & (lower < top) & np.isfinite(upper), top, upper)
     ax.fill_between(x, lower, upper, where=np.abs(upper) < 1e100, color=shade, alpha=0.13, linewidth=0)
 
 
