@@ -237,8 +237,9 @@ class DriftLife(Life):
     def wear(self, theta: Array) -> Wear:
         return self.mode.wear(backend, self.split(theta))
 
-    def room_at_start(self, theta: Array) -> tuple[Array, Array] | None:
-        drift, wear = self.mode.drift, self.wear(theta)
-        if drift.level not in ("start", "specimen") or drift.path == "log":
+    def room(self, theta: Array, at_start: bool) -> tuple[Array, Array] | None:
+        drift, wear, zero = self.mode.drift, self.wear(theta), np.zeros_like(theta[..., :1])
+        if drift.path == "log" or not (at_start or drift.saturates):
             return None
-        return wear.distance + 0 * wear.level_sigma, wear.level_sigma
+        varies = drift.level in ("start" if at_start else "plateau", "specimen")
+        return zero + (wear.distance if at_start else wear.form - wear.distance), zero + varies * wear.level_sigma

@@ -174,8 +174,10 @@ class Life:
         parameter = self.parameters[index]
         return self.modes[parameter.mode].coordinates.get(parameter.name)
 
-    def room_at_start(self, theta: Array) -> tuple[Array, Array] | None:
-        """Where some units may have failed at time 0: the mean and the spread of their normal distance from that."""
+    def room(self, theta: Array, at_start: bool) -> tuple[Array, Array] | None:
+        """The mean and the spread of the units' normal distance from having failed at the start, or else from never
+        failing. None if no unit can.
+        """
         return None
 
     def link_in_theta(self, index: int) -> Link:

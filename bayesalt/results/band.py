@@ -16,7 +16,7 @@ from bayesalt.life.links import LOG, Link
 from bayesalt.results.ceiling import Ceiling
 from bayesalt.results.edge import EARLY, ORDERS, Edge
 from bayesalt.results.envelope import Envelope
-from bayesalt.results.floor import floor_order
+from bayesalt.results.open_ends import outermost_order
 from bayesalt.results.remaining import Remaining
 
 _USUAL_ORDERS = ORDERS[(ORDERS > -30) & (ORDERS < 4)]
@@ -38,15 +38,18 @@ class BandSide:
             order = np.maximum(order, self._over_time.earlier(self._axis.forward(time), path))
         if remaining.age:
             order[time == 0] = -np.inf
-        fitted = remaining.fitted_order(path, time)
-        return (
-            np.maximum(order, np.maximum(fitted, self._floor)) if self.edge.side == EARLY else np.minimum(order, fitted)
-        )
+        outer = np.maximum if self.edge.side == EARLY else np.minimum
+        order = outer(order, remaining.fitted_order(path, time))
+        return order if self._open_end is None else outer(order, self._open_end)
 
     def life(self, path: Array, order: Array) -> Array:
         """The limit on the quantile of this order: the time at which `failed` reaches it."""
         life = self._life(path, order)
-        return np.where(order <= self._floor, 0.0, life) if self._floor > -np.inf else life
+        if self._open_end is None:
+            return life
+        if self.edge.side == EARLY:
+            return np.where(order <= self._open_end, 0.0, life)
+        return np.where(order >= self._open_end, np.inf, life)
 
     def _life(self, path: Array, order: Array) -> Array:
         if not self.edge.remaining.is_steady:
@@ -67,12 +70,12 @@ class BandSide:
         return LOG if remaining.age else remaining.schedule.axis
 
     @cached_property
-    def _floor(self) -> float:
-        """The limit on the order of having failed at time 0."""
+    def _open_end(self) -> float | None:
+        """The limit on the order of having failed at time 0 or, on the late side, of ever failing."""
         edge, remaining = self.edge, self.edge.remaining
-        if edge.side != EARLY or remaining.age:
-            return -np.inf
-        return floor_order(remaining.problem, remaining.estimate, edge.outside)
+        if remaining.age or not remaining.problem.life.open_ended:
+            return None
+        return outermost_order(remaining.problem, remaining.estimate, edge.outside, edge.side == EARLY)
 
     @cached_property
     def _ceiling(self) -> Ceiling | None:

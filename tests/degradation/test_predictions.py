@@ -73,6 +73,13 @@ def test_wald_limits_allow_for_units_that_failed_from_the_start():
     assert (fit.quantile(share["lower"] * np.array([0.99, 1.01]), USE)["lower"] > 0).tolist() == [False, True]
 
 
+def test_wald_limits_allow_for_units_that_never_fail():
+    fit = simulated(PLATEAU, **SATURATING).mle()
+    never = fit.reliability(1e9, USE).iloc[0]
+    assert never["upper"] > never["estimate"] + 2 * never["se"]
+    assert np.isinf(fit.quantile(1 - never["upper"] * np.array([1.01, 0.99]), USE)["upper"]).tolist() == [False, True]
+
+
 def test_limits_on_life_and_on_reliability_agree():
     fit = simulated(BOTH).mle()
     life = fit.quantile(0.1, USE).iloc[0]

@@ -79,7 +79,8 @@ def sentence(findings: Findings, quantity: Quantity | None) -> str:
             return f"{opening}, of which the data clearly prefer one: {close.index[0]}."
         return f"{opening}. Taken alone, the {len(close)} that fit about as well put {_span(close, quantity)}."
     rivals, own = close.drop(rows.index[0], errors="ignore"), rows.iloc[0]
-    tried = f"{len(rows) - 1} other usual {'law or family' if len(rows) == 2 else 'laws and families'}"
+    one, several = ("family", "families") if findings.subject.model.problem.has_lives else ("path", "paths")
+    tried = f"{len(rows) - 1} other usual {f'law or {one}' if len(rows) == 2 else f'laws and {several}'}"
     if rivals.empty:
         return f"This model fits clearly better than the {tried} tried, which would put {_span(rows[1:], quantity)}."
     how = "clearly better" if own["delta_aic"] >= CLOSE_AIC else "about as well"
