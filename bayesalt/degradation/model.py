@@ -147,10 +147,10 @@ class Degradation(Model):
     def lse(self) -> NoReturn:
         """Refuse: least squares on median ranks needs times to failure.
 
-        Raises
-        ------
-        DataError
-            Always. Without unit effects, `mle` is least squares on the readings.
+        Returns
+        -------
+        Nothing
+            It raises DataError. Without unit effects, `mle` is least squares on the readings.
         """
         raise DataError(f"lse() {NO_LIVES.cause}", "Use mle().")
 

@@ -207,11 +207,18 @@ def remaining_life(
     return Query(index, LOG, rows, quantities)
 
 
-def crossing_times(problem: DriftProblem, theta: Array) -> Array:
-    """When each unit's own most likely path reaches the threshold under its own stress; inf if it never does."""
+def crossing_times(problem: DriftProblem, theta: Array, under: Schedule | None = None) -> Array:
+    """When each unit's own most likely path reaches the threshold; inf if it never does.
+
+    That is under its own stress, or else `under` the first path of another schedule.
+    """
     drift, readings, found, wear = problem.drift, problem.readings, own_paths(problem, theta), problem.life.wear(theta)
     with backend.quiet():
-        level = readings.typical - found.fitted if drift.level == "specimen" else found.level
+        level = found.level
+        if drift.level == "specimen":  # one that is censored is put at its median, given that
+            low, high = (special.ndtr((own - found.fitted) / wear.noise) for own in (readings.lower, readings.upper))
+            middle = wear.noise * special.ndtri((low + high) / 2)
+            level = np.where(readings.exact | np.isinf(middle), readings.typical - found.fitted, middle)
         if drift.process:  # from its first reading past the threshold, or else from its last
             past = readings.typical >= problem.life.mode.gauge.threshold
             last = np.minimum(
@@ -220,6 +227,8 @@ def crossing_times(problem: DriftProblem, theta: Array) -> Array:
             mean = drift.shape.progress(backend, problem.at_readings(theta)[last] + found.rate, wear.form)
             level = readings.typical[last] - wear.start - mean
         y, times = drift.crossing(backend, level, wear) - found.rate, np.empty(problem.units)
+        if under is not None:
+            return np.exp(_log_time_for(Lifetimes(problem.life, theta, under), 0.0, y))
         for number in np.unique(path := readings.path[readings.first]):
             lives = Lifetimes(problem.life, theta, problem.schedule.select(np.array([number])))
             times[path == number] = np.exp(_log_time_for(lives, 0.0, y[path == number]))

@@ -254,11 +254,15 @@ def _with_changes(time: Array, schedule: Schedule, path: int) -> tuple[Array, Ar
     return np.union1d(time, [*changes, *after[after < time[-1]]]), changes
 
 
-def _crossings(paper: Paper, tested: list[tuple[str, Conditions]]) -> None:
-    """For a degradation fit, each cell's line, and the times at which its units' own paths reach the threshold."""
+def _crossings(paper: Paper, tested: list[tuple[str, Conditions]], carried: bool) -> None:
+    """For a degradation fit, each cell's line, and the times at which its units' own paths reach the threshold.
+
+    If they are `carried`, all the units are put under the one condition that is given.
+    """
     fit = paper.fit.fullest
     problem = require_degradation(fit.model, "This").problem
-    times, path = crossing_times(problem, fit.estimate.theta), problem.followed[0]
+    under = tested[0][1].schedule.select(tested[0][1].path) if carried else None
+    times, path = crossing_times(problem, fit.estimate.theta, under), problem.followed[0] * (not carried)
     for k, (name, where) in enumerate(tested):
         own = np.sort(times[path == k])
         shares, shown = (np.arange(len(own)) + 0.7) / (len(own) + 0.4), (own > 0) & (own < np.inf)  # median ranks
@@ -293,8 +297,11 @@ def probability(
         return equivalent_times(fit, at, p=p, level=level, ax=ax)
     problem, tested = fit.model.problem, dict(each_condition(fit, None))
     paper = Paper(fit, level, ax, p)
-    if not problem.has_lives:
-        _crossings(paper, list(tested.items()))
+    if not problem.has_lives and at is not None and np.isfinite(problem.schedule.horizon).any():
+        name, where = each_condition(fit, at)[0]  # few paths cross before their profile ends
+        _crossings(paper, [(f"every unit, carried to {name}", where)], carried=True)
+    elif not problem.has_lives:
+        _crossings(paper, list(tested.items()), carried=False)
     for k, (condition, rows) in enumerate(cells(fit.model) if problem.has_lives else ()):
         seen, name = problem.seen.select(rows), style.place(fit, condition)
         paper.points(seen, window_of(fit.fullest, seen), style.color(k), name)
