@@ -153,6 +153,21 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "old")]
 
 
+def test_a_file_of_format_3_opens_as_an_average_with_its_constant_size_and_mixture():
+    average = ba.load(TESTS / "saved" / "format-3.nc")
+    fits = list(average.fits.values())
+    assert [(fit.model.definition.size, fit.model.definition.mixture) for fit in fits] == [
+        ("area", None),
+        ("area", None),
+        ("area", "shared"),
+    ]
+    assert [len(fit.covariance) for fit in fits] == [4, 5, 7]
+    for fit in fits:  # what was stored still means what it meant
+        assert fit.loglik == pytest.approx(fit.model.mle().loglik, abs=1e-5)
+    relative = np.exp([(fits[0].aic - fit.aic) / 2 for fit in fits])
+    np.testing.assert_allclose(average.weights, relative / relative.sum())
+
+
 def test_a_file_of_format_2_opens_with_its_codes_and_its_truncation():
     fit = ba.load(TESTS / "saved" / "format-2.nc")
     assert fit.draws.shape == (2, 100, 2)

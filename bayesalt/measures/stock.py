@@ -15,7 +15,7 @@ from bayesalt.life.renewals import demand_cdf
 from bayesalt.measures.reliability import MOST_UNITS
 from bayesalt.messages import Notice
 from bayesalt.predictor import Predictor
-from bayesalt.results import lots, predictions
+from bayesalt.results import constants, lots, predictions
 from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.tables import COLUMNS, Table, table
 from bayesalt.results.uncertainty import Limits, is_regular, percentiles
@@ -78,7 +78,11 @@ def spares(
     with backend.quiet():
         rows = np.array([stock(position) for position in range(len(where))])
     warnings = [*fit.warnings, *where.warnings]
-    warnings += [text for _, own in fit.parts for text in lots.of_resampling(own.model.problem, own.estimate)]
+    for _, own in fit.parts:
+        warnings += lots.of_resampling(own.model.problem, own.estimate)
+        warnings += constants.of_conditions(
+            own.model.problem, own.estimate, where.of(own.model.test), Limits(level), None
+        )
     if np.isinf(rows).any():
         warnings.append(Notice("infinite", f"For some plausible parameters {_TOO_MANY}, which is shown as infinite."))
     return table(rows, warnings, predictions.index(where), COLUMNS, level=level)

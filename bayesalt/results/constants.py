@@ -107,7 +107,8 @@ def of_conditions(
     """Conditions that never rise above a fatigue limit, or may not."""
     life = problem.life
     for index in fatigue.acting(problem, mode):
-        harshest = fatigue.stresses_on(problem, at.schedule, index)[1][np.unique(at.path)]
+        lowest, highest = fatigue.stresses_on(problem, at.schedule, index)
+        harshest = (lowest if at.schedule.is_fleet else highest)[np.unique(at.path)]  # that some units ever meet
         low, middle, high = _range_of_limit(problem, estimate, index, limits)
         stress, by = life.constants[index].of, life.modes[life.parameters[index].mode].by_name
         if life.modes[0].shares_law:
@@ -115,6 +116,8 @@ def of_conditions(
         known = f"{middle:.4g}, as assumed" if index in problem.fixed else f"estimated as {middle:.4g}"
         if low < high:
             known = f"{known}, from {low:.4g} to {high:.4g}"
+        if at.schedule.is_fleet:
+            stress = f"For part of the fleet, {stress}"
         if (below := harshest <= middle).any():
             cause = (
                 f"{stress} = {harshest[below].max():g} is at or below the fatigue limit ({known}), where the model "

@@ -132,6 +132,15 @@ def test_nothing_fails_far_below_the_limit(fatigue):
         assert codes(table) == ["below-fatigue-limit"]
 
 
+def test_spares_and_a_fleet_that_is_partly_below_the_limit_are_warned_of_it(fatigue):
+    assert codes(ba.spares(fatigue, 10, 5, {"x": 100})) == ["below-fatigue-limit"]
+    shares = {"x": [100, 400], "percent": [30, 70]}
+    late = fatigue.quantile(0.9, ba.fleet(shares))
+    assert late["estimate"].item() == np.inf
+    assert any(text.startswith("For part of the fleet, x = 100 is at or below") for text in late.attrs["warnings"])
+    assert "below-fatigue-limit" not in codes(fatigue.quantile(0.9, ba.mission(shares)))
+
+
 def test_just_below_the_estimated_limit_life_has_a_finite_lower_limit(fatigue):
     limit = fatigue.summary().loc["limit"]
     x = limit["estimate"] - 0.3 * limit["se"]
