@@ -11,8 +11,9 @@ import pandas as pd
 
 EXAMPLES = Path(__file__).parent.parent / "bayesalt" / "examples"
 BOLTZMANN = 8.617333e-5  # eV/K
-# With a seed of 1 the electromigration cells differ in spread by chance (p = 0.046), which would puzzle a newcomer.
-SEEDS = {"electromigration": 2}
+# With a seed of 1 the electromigration cells differ in spread by chance (p = 0.046), and the warranty's 95% limits
+# miss the true η. Either would puzzle a newcomer, so those two take the next seed.
+SEEDS = {"electromigration": 2, "warranty": 2}
 
 
 def arrhenius(energy: float, celsius: float, reference: float) -> float:

@@ -99,6 +99,8 @@ def predictive(
     if result.curves is None:
         raise DataError(f"This takes a fit or the result of ba.predictive_check, not that of the {result.name}.")
     surviving = "surviving, within truncation" if result.curves.attrs["right_truncated"] else "surviving"
+    drop = 1 - result.curves[["lower", "observed"]].min(axis=None)
+    lowest = max(0.0, 1 - 1.2 * drop) if drop > 0 else 0.0  # where few fail, the curves would hug the top
     grid = style.panels(len(result.table), figure, sharey=True)
     for ax, (name, counts) in zip(grid, result.table.iterrows(), strict=True):
         curve = result.curves.loc[name]
@@ -128,6 +130,6 @@ def predictive(
         ax.set(
             xlabel="time" if fit is None else style.text(style.time_label(fit)),
             ylabel=surviving if ax.get_subplotspec().is_first_col() else "",
-            ylim=(0, 1.03),
+            ylim=(lowest, 1 + 0.03 * (1 - lowest)),
         )
     return style.legend_below(grid, 2)

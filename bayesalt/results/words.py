@@ -90,7 +90,9 @@ def years(time: float, unit: str) -> str:
 
 def duration(time: float, unit: str, text: str | None = None) -> str:
     """'87,600 h (10 years)'. `text` is the time as rounded; without it, the time is one that the user gave."""
-    plain = f"{rounded(float(time), digits=8) if text is None else text} {unit}".strip()
+    text = rounded(float(time), digits=8) if text is None else text
+    is_one_word = text == "1" and unit == standard_name(unit) != "ms"
+    plain = f"{text} {unit.removesuffix('s') if is_one_word else unit}".strip()
     return f"{plain} ({long})" if (long := years(time, unit)) else plain
 
 

@@ -104,7 +104,8 @@ def _residuals(section: Section, subject: Subject) -> None:
     unusual = unusual[(unusual["cox_snell"] - 0.5).abs() > 0.475]  # its other rule marks one Weibull unit in seven
     if len(unusual) > _MOST_UNUSUAL:
         section.skip(
-            "list of unusual observations", Notice("many", f"There are {len(unusual):,}.", "ba.export writes them all.")
+            "list of unusual observations",
+            Notice("many", f"There are {len(unusual):,}, too many to list.", "ba.export writes them all."),
         )
     else:
         caption = "Observations outside the middle 95% of the fit. One unit in twenty is there by chance."

@@ -66,7 +66,7 @@ def _probability(section: Section, findings: Findings, bands: str) -> None:
         if paths.varies:
             caption += " Dotted lines mark the changes of stress."
         at = subject.at if paths.variables else None  # with no stress, the one cell is the use condition
-        section.figure(caption, plot.probability, subject.main, at, tall=True, **options)
+        section.figure(caption, plot.probability, subject.main, at, tall=bool(paths.variables), **options)
     if findings.pictured is not None and (too_many or paths.varies):
         use, place = subject.conditions[findings.pictured], subject.places[findings.pictured]
     elif too_many:
