@@ -130,13 +130,12 @@ def test_a_parameter_may_be_set_or_given_a_hyperprior(small):
     assert fit.summary().loc["log(voltage)", "estimate"] == pytest.approx(
         float(trace["posterior"]["exponent"].median())
     )
-    assert fit.extension.startswith("sets 'shape'; it adds the variables")
+    assert fit.extension.startswith("sets 'sigma'; it adds the variables")
 
 
 def test_a_term_that_predictions_would_ignore_is_refused(small, capacitors):
     with small.pymc() as built:
-        law = built["Intercept"] + built["coef"][0] * np.log(capacitors["voltage"].to_numpy())
-        with_heat = law + pm.Normal("heat", -0.01, 0.01) * capacitors["temperature"].to_numpy()
+        with_heat = built["mu"] + pm.Normal("heat", -0.01, 0.01) * capacitors["temperature"].to_numpy()
     with pytest.raises(ba.DataError, match=r"'mu' does not follow.*Put a new term in the formula"):
         small.from_trace(few_steps(pm.do(built, {"mu": with_heat})))
 

@@ -67,6 +67,8 @@ class Trace:
 
     def values(self, name: str | None) -> Array | None:
         """A variable at each draw, chain after chain. `pm.do` and `pm.observe` leave one that they set as data."""
+        while f"do_{name}" in self.posterior:  # set to an expression of itself; the model then reads this one
+            name = f"do_{name}"
         for group in (self.posterior, self.constant_data, self.observed_data):
             if name in group:
                 own = group[name].expand_dims([dim for dim in SAMPLE if dim not in group[name].dims])
