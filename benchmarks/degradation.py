@@ -42,6 +42,21 @@ def scaling(units):
     return [units, by_mle, by_posterior, f"{stats['n_steps'].mean():.1f}", *health]
 
 
+def other_models():
+    """The MLE of the smaller test, where each unit's readings cannot be summed up once for all its rates."""
+    plateau = {"plateau": 13.0, "rate_sigma": 0.5, "plateau_sigma": 1.0, "correlation": 0.3, "sigma": 0.3}
+    models = {
+        "a gamma process with a random rate": ({"rate_sigma": 0.5, "process_sigma": 0.3}, {"process": "gamma"}),
+        "a saturating path with a random rate and plateau": (
+            plateau,
+            {"path": "saturating", "random": ["rate", "plateau"]},
+        ),
+    }
+    for name, (truth, keywords) in models.items():
+        data = simulated(SIZES[0], LAW | truth, start=0, **keywords)
+        yield [name, f"{cpu(ba.Degradation(FORMULA, data, start=0, **KEYWORDS, **keywords).mle, 1)[0]:.2f}"]
+
+
 def beside_surpyval(process, units):
     from surpyval import degradation
 
@@ -80,5 +95,6 @@ if __name__ == "__main__":
         table(header, [[row[0], f"{row[1]:.2f}", f"{row[2]:.1f}", *row[3:]] for row in rows]),
         f"Ten times the units take {large[1] / small[1]:.1f} times as long by MLE, and {large[2] / small[2]:.1f} times "
         "by posterior.",
+        table([f"other models of {SIZES[0]} units", "MLE (s)"], other_models()),
         *peers(),
     )
