@@ -7,14 +7,15 @@ import bayesalt as ba
 from bayesalt.life.families import FAMILIES
 from tests.life.test_families import simulated
 
-LONG_TO_COMPILE = ("generalized_gamma", "lindley", "beta", "inverse_gaussian")
+# Each takes 8 to 30 seconds to compile, so all but one of each kind are marked slow.
+QUICK = ("weibull", "lognormal", "normal", "gamma", "weibull_threshold", "pareto")
 # These use no operation that another family does not compile here.
 ALIKE = ("lev", "birnbaum_saunders")
 NAMES = [name for name in FAMILIES if name not in ALIKE]
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.slow) if name in LONG_TO_COMPILE else name for name in NAMES]
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in NAMES]
 )
 def test_the_sampler_converges_near_the_mle(name):
     model = ba.Model("time ~ x", simulated(name), name)
