@@ -134,7 +134,7 @@ def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_pat
 
 def test_a_saved_chss_fit_makes_a_report(tmp_path):
     fit = ba.load(model_with("chss", "intervals").mle().save(tmp_path / "fit.nc"))
-    assert "shape[2]" in ba.report(fit, at={"x": 1}, path=tmp_path / "report.html", replicates=20).read_text(
+    assert "shape β at level 2" in ba.report(fit, at={"x": 1}, path=tmp_path / "report.html", replicates=20).read_text(
         encoding="utf-8"
     )
 

@@ -43,7 +43,8 @@ def prior_predictive(
         Those that were drawn on.
     """
     if not isinstance(prior, Fit) or prior.method != "prior":
-        raise DataError("This plot takes draws from the prior.", "Give it model.prior_predictive().")
+        given = f"the {prior.label}" if isinstance(prior, Fit) else f"a {type(prior).__name__}"
+        raise DataError(f"This plot takes draws from the prior, not {given}.", "Give it model.prior_predictive().")
     p, model = require_probability("p", p), prior.model
     has_cells = model.problem.has_lives and not model.test.paths.varies
     tested = list(cells(model)) if has_cells else []

@@ -120,7 +120,7 @@ def test_every_keyword_is_a_key_and_a_flag():
     flags = inspect.signature(cli.fit).parameters
     assert model - set(schema.Model.model_fields) == {"data"}
     assert reading == set(schema.Reading.model_fields)
-    assert (model | reading) - set(flags) == {"codes", "mode_formulas"}  # --code and --mode-formula, repeated
+    assert (model | reading) - set(flags) == {"codes", "mode_formulas", "unknowns"}  # each repeats a singular flag
     assert all(name in flags["layout"].annotation.__metadata__[0].help for name in LAYOUTS)
 
 
