@@ -29,8 +29,8 @@ def averages_of(fits: Sequence[Fit], asked: Sequence[Model], skipped: list[Skipp
 
     `asked` may have models that no estimator could fit.
     """
-    first = fits[0].model
-    models = [model for model in (*(fit.model for fit in fits), *asked) if _same_data(model, first)]
+    first, *others = dict.fromkeys([*(fit.model for fit in fits), *asked])
+    models = [first, *(model for model in others if _same_data(model, first))]
     found = []
     for label in dict.fromkeys(fit.label for fit in fits if fit.method != "lse"):
         candidates: dict[str, Fit] = {}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesalt.averaging import CLOSE_AIC, Average, average
 from bayesalt.checks.modes import dominant_modes
+from bayesalt.checks.result import likelihood_fit
 from bayesalt.fit import Fit
 from bayesalt.messages import Notice, labelled, listed, merged_warnings
 from bayesalt.predictor import Predictor
@@ -165,9 +166,9 @@ class Findings:
             return subject.answering
         if not self.compares_models:
             with attempt("comparison with other families and laws", self._rival_skips):
-                own = subject.mle or subject.model.mle()
+                own = likelihood_fit(subject.mle or subject.main)
                 if others := rivals(subject.model, self._rival_skips):
-                    return average(own if own.estimate.draws is None else subject.model.mle(), *others)
+                    return average(own, *others)
         return None
 
     @property
