@@ -16,10 +16,11 @@ from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY
+from bayesalt.life.problem import in_batches
 from bayesalt.messages import WALD_ONLY, Notice
 from bayesalt.parallel import choose_seed
 from bayesalt.predictor import Predictor
-from bayesalt.results import lots, predictions
+from bayesalt.results import lots, mixing, predictions
 from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.plausible import Plausible, plausible
 from bayesalt.results.tables import COLUMNS, Table, table
@@ -32,7 +33,6 @@ _HORIZON = predictions.Measure("forecast", _LOG_SURVIVAL.function, IDENTITY, "ho
 # overstates the variance by about 0.01% of the number of units among them.
 _CLASSES = 25
 _SIMULATED = 40_000  # fleets at each horizon, shared among the classes; never fewer than one for each theta
-_ENTRIES_AT_ONCE = 400_000  # arrays of this size stay near the processor's cache
 _MOST_UNDEFINED = 0.01  # the share of thetas that may give no chance of failing, without a warning
 
 
@@ -174,9 +174,11 @@ class _Part:
         count, (periods, groups) = self.units.count, self.fitted.shape
         own = np.arange(groups) if groups <= _CLASSES else np.minimum(self.fitted * _CLASSES, _CLASSES - 1).astype(int)
         members = (np.broadcast_to(own, (periods, groups))[..., None] == np.arange(own.max() + 1)) * count[:, None]
-        step = max(1, _ENTRIES_AT_ONCE // max(times, self.fitted.size))
-        runs = (self._chances(thetas[first : first + step]) for first in range(0, len(thetas), step))
-        means = np.concatenate([(chances.swapaxes(0, 1) @ members).swapaxes(0, 1) for chances in runs])
+
+        def expected(some: Array) -> Array:
+            return (self._chances(some).swapaxes(0, 1) @ members).swapaxes(0, 1)
+
+        means = in_batches(expected, thetas, max(times, self.fitted.size))
         defined = ~np.isnan(means).any(axis=(1, 2))
         if 1 - defined.mean() > _MOST_UNDEFINED:
             cause = (
@@ -208,16 +210,11 @@ class _Part:
 def _summary(parts: list[_Part], period: int, limits: Limits, seed: int) -> list[float]:
     """Each period starts from the same seed, so that its row does not depend on which others are asked for."""
     rng = np.random.default_rng([seed, 1])
-    counts, weights = _mixed(parts, [part.counts(period, rng) for part in parts])
+    shares = [part.weight for part in parts]
+    counts, weights = mixing.pooled([part.counts(period, rng) for part in parts], shares)
     lower, upper = np.quantile(counts, [limits.outside, 1 - limits.outside], weights=weights, method="inverted_cdf")
     se = np.sqrt(weights @ (counts - weights @ counts) ** 2)
     if len(parts) == 1:
         return [parts[0].estimate(period), se, lower, upper]
-    expected, weights = _mixed(parts, [part.about_estimate(period) for part in parts])
+    expected, weights = mixing.pooled([part.about_estimate(period) for part in parts], shares)
     return [np.quantile(expected, 0.5, weights=weights, method="inverted_cdf"), se, lower, upper]
-
-
-def _mixed(parts: list[_Part], values: list[Array]) -> tuple[Array, Array]:
-    """The values of all the parts, and the weight of each value."""
-    weights = [np.full(len(own), part.weight / len(own)) for part, own in zip(parts, values, strict=True)]
-    return np.concatenate(values), np.concatenate(weights)

@@ -6,7 +6,7 @@ fits it is the model-averaged tail area of Fletcher and Turek (2011), built on e
 fit's limits on life and on probability agree, the average's do.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,15 +27,22 @@ _FINE_STEPS = 12  # straight pieces from each score to the next
 _HUGE = 1e100  # stands for infinity, which cannot be interpolated
 
 
+def pooled(samples: Sequence[Array], weights: Iterable[float]) -> tuple[Array, Array]:
+    """The values of all the samples, and the weight of each value, by which each sample has its own in all."""
+    each = [np.full(len(own), weight / len(own)) for own, weight in zip(samples, weights, strict=True)]
+    return np.concatenate(samples), np.concatenate(each)
+
+
 def of_posteriors(queries: Sequence[Query], estimates: Sequence[Estimate], weights: Array, limits: Limits) -> Array:
     """A row for each quantity: estimate, se, lower and upper."""
     thetas = [own.draws.reshape(-1, len(own.theta)) for own in estimates if own.draws is not None]
-    each = np.concatenate([np.full(len(own), weight / len(own)) for own, weight in zip(thetas, weights, strict=True)])
     probabilities, parts = [0.5, limits.outside, 1 - limits.outside], []
     with backend.quiet():
         for part in batches(len(queries[0].index), estimates[0], limits):
             pairs = zip(queries, thetas, strict=True)
-            values = np.concatenate([own.link.inverse(backend, own.quantities(part)(theta)) for own, theta in pairs])
+            values, each = pooled(
+                [own.link.inverse(backend, own.quantities(part)(theta)) for own, theta in pairs], weights
+            )
             point, lower, upper = np.quantile(values, probabilities, axis=0, weights=each, method="inverted_cdf")
             spread = values - values[0]  # which is exactly 0 for an assumed quantity
             se = np.where(np.isinf(values).any(axis=0), np.inf, np.sqrt(each @ (spread - each @ spread) ** 2))
