@@ -1,42 +1,78 @@
-"""Every code block of the manual runs, and every public name is in it."""
+"""The manual's examples run and print what it shows, its links lead somewhere, and every public name is in it."""
 
 import re
-import shlex
-import shutil
+from decimal import Decimal
 
 import pytest
+from PIL import Image
 
 import bayesalt as ba
-from tests.study.test_command import command
+from docs.rewrite import PAGES, examples, rewrite, run
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"((?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
+
+# A search stops within about 1e-4 standard errors of its maximum, and se comes from differences, so another machine
+# may move the fourth digit.
+EXACT = 1.002
+# One seed gives other draws under another PyMC or processor. With 1,000 effective draws, a 2.5% limit differs between
+# two runs by 0.12 posterior standard deviations. This factor is five times that if log life has a deviation of 0.7.
+# It does not serve a number that could be on either side of zero, so the manual shows none from draws.
+DRAWN = 1.5
 
 
-def blocks(page):
-    return re.findall(r"^```(\w*)(?: +(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+def are_close(shown, printed, factor):
+    """Within that factor, or within rounding: one in the last decimal place."""
+    shown, printed = (Decimal(text.replace(",", "")) for text in (shown, printed))
+    place = min(shown.as_tuple().exponent, printed.as_tuple().exponent)
+    if place < 0 and abs(shown - printed) <= Decimal(10) ** place:
+        return True
+    return shown == printed or (printed != 0 and 1 / factor <= shown / printed <= factor)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_the_code_blocks_run(page, tmp_path, monkeypatch):
-    """A page's blocks run in order.
+def agree(shown, printed, factor):
+    """The words are equal and the numbers close. Spaces and rules follow the numbers' widths, and are ignored."""
+    shown, printed = NUMBER.split(shown), NUMBER.split(printed)
+    words = [[re.sub(r"\s|[-─]{3,}", "", part) for part in parts[::2]] for parts in (shown, printed)]
+    return words[0] == words[1] and all(
+        are_close(*pair, factor) for pair in zip(shown[1::2], printed[1::2], strict=True)
+    )
 
-    One with a file name is written there; `console` is for what needs another machine.
-    """
-    shutil.copytree(ROOT / "models", tmp_path / "models")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, file, code in blocks(page):
-        assert file or language in ("python", "sh", "console", "text"), code
-        if file:
-            (tmp_path / file).write_text(code, encoding="utf-8")
-        elif language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif language == "sh":
-            for line in code.replace("\\\n", "").splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                assert program == "bayesalt"
-                command(*arguments)
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_the_examples_run_and_print_what_is_shown(page):
+    outputs = [(example, example.excerpt(printed)) for example, printed in run(page) if example.output]
+    for example, printed in outputs:
+        shown = example.output["body"]
+        remedy = f"The page shows\n{shown}but this is printed:\n{printed}Run docs/rewrite.py on {page.name}."
+        assert agree(shown, printed, DRAWN if example.is_from_draws else EXACT), remedy
+
+
+@pytest.mark.parametrize(
+    ("printed", "exact", "drawn"),
+    [
+        ("B10   1,234.5 h, p = 0.031", True, True),
+        ("B10 1.2346e+03 h, p = 0.032", True, True),
+        ("B10 1,300 h, p = 0.031", False, True),
+        ("B10 2,000 h, p = 0.031", False, False),
+        ("B10 -1,234.5 h, p = 0.031", False, False),
+        ("B11 1,234.5 h, p = 0.031", False, False),
+        ("B10 1,234.5 h, p = 0.031\nWarning: it is doubtful", False, False),
+    ],
+)
+def test_an_output_that_is_out_of_date_is_noticed(printed, exact, drawn):
+    assert [agree("B10 1,234.5 h, p = 0.031", printed, factor) for factor in (EXACT, DRAWN)] == [exact, drawn]
+
+
+def test_rewriting_a_page_fills_its_outputs_and_pictures_and_keeps_the_rest(tmp_path):
+    page = tmp_path / "page.md"
+    code = "from matplotlib import pyplot\npyplot.figure(figsize=(1, 1)).add_subplot()\nprint(1, 2, 3, sep='\\n')"
+    text = f"Before.\n```python\n{code}\n```\n```output 2\n{{}}```\n![A plot](figures/page-plot.png)\n"
+    page.write_text(text.format("stale\n"))
+    rewrite(page)
+    assert page.read_text() == text.format("1\n2\n...\n")
+    with Image.open(tmp_path / "figures" / "page-plot.png") as picture:
+        assert len(picture.getcolors()) > 1
 
 
 def test_the_api_page_names_everything_public():
@@ -44,7 +80,21 @@ def test_the_api_page_names_everything_public():
     assert [name for name in [*ba.__all__, *ba.plot.__all__] if not re.search(rf"`(ba\.)?{name}\b", text)] == []
 
 
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
+
+
+def anchors(page):
+    """The names that GitHub gives the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = []
+    for file, anchor in re.findall(r'\]\(([^)#: ]*)(?:#([^) ]*))?(?: "[^"]*")?\)', prose(page)):
+        target = page.parent / file if file else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{file}#{anchor}")
+    assert broken == []
