@@ -15,7 +15,7 @@ import pandas as pd
 from bayesalt.classical.bootstrap import bootstrap
 from bayesalt.errors import DataError, FitError, require_whole
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from bayesalt.messages import WALD_ONLY, Notice
 from bayesalt.parallel import choose_seed
 from bayesalt.predictor import Part, Predictor

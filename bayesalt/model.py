@@ -23,8 +23,9 @@ from bayesalt.files.reading import as_table
 from bayesalt.fit import Fit
 from bayesalt.life import censoring as schemes
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.inferred_censoring import infer
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.life.simulate import Simulator
 from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed

@@ -9,7 +9,8 @@ from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.messages import NO_LIMITS, Notice
 from bayesalt.optimize.newton import Optimum, from_gradients, from_values, maximize

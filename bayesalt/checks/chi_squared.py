@@ -13,10 +13,11 @@ from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, require_no_right
 from bayesalt.errors import require_whole
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.nonparametric import censoring_curve, survival_at
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.messages import counted
 

@@ -12,7 +12,8 @@ from bayesalt.classical.lse import least_squares
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.errors import FitError, require_choice
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.simulate import Simulator
 from bayesalt.messages import NO_LIMITS, WALD_ONLY, Notice

@@ -5,9 +5,10 @@ import numpy as np
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.nonparametric import median_ranks
 from bayesalt.life.observations import Observations
-from bayesalt.life.problem import Estimate, Problem, in_batches
+from bayesalt.life.problem import Problem, in_batches
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.optimize.newton import best, from_values, maximize
 from bayesalt.search import existence, starts

@@ -1,7 +1,8 @@
 """Maximum likelihood."""
 
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.search.choice import search_for
 from bayesalt.search.existence import require_failures
 from bayesalt.search.objective import Likelihood

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.optimize.newton import Optimum, from_values, maximize
 from bayesalt.search import starts

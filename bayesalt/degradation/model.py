@@ -24,8 +24,9 @@ from bayesalt.fit import Fit
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.laws import LAWS
-from bayesalt.life.problem import NO_LIVES, Estimate
+from bayesalt.life.problem import NO_LIVES
 from bayesalt.messages import listed, nearest
 from bayesalt.model import Model
 from bayesalt.parallel import choose_seed

@@ -13,7 +13,7 @@ from bayesalt.degradation.table import DriftTest
 from bayesalt.files import cells
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from bayesalt.messages import WALD_ONLY, Notice, counted
 from bayesalt.results.uncertainty import linearised
 

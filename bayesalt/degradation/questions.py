@@ -16,9 +16,10 @@ from bayesalt.degradation.shapes import Drift, Wear
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG
-from bayesalt.life.problem import Estimate, in_batches
+from bayesalt.life.problem import in_batches
 from bayesalt.life.schedule import Schedule
 from bayesalt.messages import Notice, listed
 from bayesalt.results import constants, predictions

@@ -11,7 +11,7 @@ from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.shapes import KNOWN_POWERS
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from bayesalt.messages import Notice, listed
 from bayesalt.optimize.newton import Optimum, best, from_values, maximize
 from bayesalt.search import constants, starts

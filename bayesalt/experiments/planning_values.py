@@ -15,9 +15,9 @@ from bayesalt.experiments.scenario import Scenario
 from bayesalt.fit import Fit
 from bayesalt.life import backend, inversion
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.problem import Estimate
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
 from bayesalt.messages import listed
@@ -43,9 +43,8 @@ def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> t
                 "or a changing sigma.",
                 "Give a dict of planning values and formula=.",
             )
-        draws = estimate.theta[None] if estimate.draws is None else estimate.draws.reshape(-1, life.size)
-        chosen = np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)
-        natural = life.natural(np.vstack([estimate.theta, draws[chosen]]))
+        draws = estimate.spread_thetas(min(_DRAWS, len(estimate.thetas)))
+        natural = life.natural(np.vstack([estimate.theta, draws]))
     else:
         life, natural = _from_statements(values, formula, family, cells)
     named = [dict(zip(life.names, row.tolist(), strict=True)) for row in natural]

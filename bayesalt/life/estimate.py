@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from bayesalt.life.backend import Array
 
 
@@ -25,6 +27,19 @@ class Estimate:
     def is_distribution(self) -> bool:
         """Its draws are a posterior or the prior, and a quantity's estimate is their median. A bootstrap's are not."""
         return self.method in ("posterior", "prior")
+
+    @property
+    def is_bootstrap(self) -> bool:
+        return self.draws is not None and not self.is_distribution
+
+    @property
+    def thetas(self) -> Array:
+        """The draws of all the chains as one stack. An estimate without draws is its own single draw."""
+        return self.theta[None] if self.draws is None else self.draws.reshape(-1, len(self.theta))
+
+    def spread_thetas(self, number: int) -> Array:
+        """So many of `thetas`, taken evenly along them. They repeat if there are too few."""
+        return self.thetas[np.linspace(0, len(self.thetas) - 1, number).astype(int)]
 
     def warned(self, *sentences: str) -> "Estimate":
         return replace(self, warnings=(*self.warnings, *sentences)) if sentences else self

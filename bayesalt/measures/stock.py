@@ -9,8 +9,8 @@ from bayesalt.errors import DataError, require_positive, require_probability, re
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.problem import Estimate
 from bayesalt.life.renewals import demand_cdf
 from bayesalt.measures.reliability import MOST_UNITS
 from bayesalt.messages import Notice

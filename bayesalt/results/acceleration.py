@@ -10,9 +10,10 @@ from bayesalt.data.conditions import Conditions
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import IDENTITY, LOG
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.messages import Notice
 from bayesalt.results import constants, fatigue, predictions

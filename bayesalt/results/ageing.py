@@ -14,9 +14,10 @@ from scipy import special
 from bayesalt.classical.profile import profile_limit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import IDENTITY
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Schedule
 from bayesalt.results.uncertainty import Limits, Quantities, linearised, summarise
 

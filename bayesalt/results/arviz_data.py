@@ -15,7 +15,8 @@ from bayesalt.bayes.variables import coordinates, free_variables, legal, public_
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.life.simulate import Simulator
 from bayesalt.sizes import require_within
 

@@ -9,7 +9,8 @@ from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem, in_batches
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem, in_batches
 from bayesalt.messages import WALD_ONLY, Notice
 from bayesalt.results import fatigue
 from bayesalt.results.uncertainty import Limits, is_regular, percentiles

@@ -18,9 +18,10 @@ from scipy import special
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.exposure import Constant
 from bayesalt.life.families.record import Standard
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.results.envelope import Envelope
 from bayesalt.results.remaining import Remaining, order_of

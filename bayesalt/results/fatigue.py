@@ -14,8 +14,9 @@ import numpy as np
 from bayesalt.classical.profile import profile_limit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import Link
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Schedule
 from bayesalt.results import ridge
 from bayesalt.results.lots import critical_values

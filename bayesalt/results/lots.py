@@ -15,7 +15,8 @@ from bayesalt.data.conditions import Conditions
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice, counted
 
 _STEP = 1e-3  # of a standard error, or of a large change in life

@@ -13,8 +13,9 @@ from bayesalt.errors import FitError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme, members
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.likelihood import quadrature_error
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.messages import NO_LIMITS, WALD_ONLY, Notice, counted, listed
 from bayesalt.results import constants, lots
 from bayesalt.results.predictions import negative_lives

@@ -6,7 +6,8 @@ Limits on the log of a life reach neither 0 nor infinity, so by themselves they 
 import numpy as np
 from scipy import special
 
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.results.uncertainty import linearised, margin
 
 _SCORES = np.linspace(-38.0, 8.0, 47)  # of a share, from where doubles end to where it rounds to 1

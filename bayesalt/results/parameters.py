@@ -9,8 +9,9 @@ from bayesalt.data.paths import distinct_rows
 from bayesalt.data.stress import level_stresses
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import LOG, Link
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.results import fatigue
 from bayesalt.results.uncertainty import Limits, is_regular, linearised, summarise
 from bayesalt.search.choice import search_for

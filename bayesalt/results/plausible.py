@@ -13,7 +13,8 @@ import numpy as np
 from bayesalt.errors import FitError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice
 from bayesalt.results import lots
 from bayesalt.results.uncertainty import is_regular

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from bayesalt.parallel import progress
 from bayesalt.results.query import Query
 from bayesalt.results.uncertainty import percentiles

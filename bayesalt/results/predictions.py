@@ -15,9 +15,10 @@ from bayesalt.data.paths import describe
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import MEAN_COST, Lifetimes, entries
 from bayesalt.life.links import LOG, LOGIT, Link
-from bayesalt.life.problem import Estimate, Problem, in_batches
+from bayesalt.life.problem import Problem, in_batches
 from bayesalt.life.structure import Life
 from bayesalt.messages import WALD_ONLY, Notice
 from bayesalt.results import constants, fatigue, lots

@@ -8,8 +8,9 @@ import pandas as pd
 
 from bayesalt.data.conditions import Conditions
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import Link
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.results import predictions
 from bayesalt.results.uncertainty import Limits, Quantities
 from bayesalt.sizes import require_within

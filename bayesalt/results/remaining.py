@@ -12,8 +12,9 @@ import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes, entries
-from bayesalt.life.problem import Estimate, Problem, in_batches
+from bayesalt.life.problem import Problem, in_batches
 from bayesalt.life.schedule import Schedule
 from bayesalt.results.uncertainty import linearised
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.optimize.newton import from_values, maximize
 from bayesalt.search import constants, starts
 

@@ -10,8 +10,9 @@ from bayesalt.classical.profile import profile_limit
 from bayesalt.errors import DataError, require_choice, require_probability
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import IDENTITY, Link
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.results.lots import critical_values
 
 Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities), on the scale of their link

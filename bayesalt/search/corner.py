@@ -7,8 +7,9 @@ import numpy as np
 
 from bayesalt.life import support
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.families.record import NO_SPREAD
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.messages import NO_LIMITS, Notice
 from bayesalt.optimize.newton import Optimum

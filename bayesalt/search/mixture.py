@@ -14,7 +14,8 @@ from scipy import special
 
 from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.messages import WALD_ONLY, Notice, counted
 from bayesalt.optimize.newton import Optimum, best
 from bayesalt.search import splits

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.optimize.newton import Optimum, maximize
 from bayesalt.optimize.simplex import maximize_kinked
 from bayesalt.search import existence, starts

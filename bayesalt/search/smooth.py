@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.optimize.newton import best
 from bayesalt.search import starts

@@ -7,9 +7,10 @@ import numpy as np
 
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import LOG
 from bayesalt.life.nonparametric import median_ranks
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.messages import Notice, counted
 from bayesalt.search import starts

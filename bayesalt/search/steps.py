@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from bayesalt.messages import WALD_ONLY, Notice, counted
 from bayesalt.optimize.newton import Optimum, best
 from bayesalt.search import starts

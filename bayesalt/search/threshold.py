@@ -10,7 +10,7 @@ import numpy as np
 from bayesalt.errors import FitError
 from bayesalt.life import support
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from bayesalt.messages import NO_LIMITS, Notice
 from bayesalt.optimize.newton import Optimum, best
 from bayesalt.search import existence

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesalt as ba
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from tests import plain
 
 TERMS = [["arrhenius(t)", "eyring(t)"], ["log(v)", "v", "v + I(v**2)"], ["", "maker", "maker + v:maker"]]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bayesalt as ba
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from tests.support import TESTS
 
 RETURNS = TESTS / "life" / "returns_only_right_truncated.csv"

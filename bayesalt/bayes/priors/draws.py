@@ -16,7 +16,8 @@ from bayesalt.bayes.priors.log_prior import log_factors
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.life.structure import Life
 from bayesalt.messages import Notice, listed
 

@@ -14,7 +14,7 @@ from bayesalt.files.units import require_one_unit
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.structure import Life
 from bayesalt.messages import Notice, listed
 
@@ -158,7 +158,7 @@ def conflict(joint: Joint, life: Life, estimate: Estimate) -> list[Notice]:
     will remove from the prior's. So the shift, measured by that variance, is chi-squared.
     """
     if estimate.draws is not None:
-        scores = (estimate.draws.reshape(-1, life.size) - joint.center) @ joint.whiten.T
+        scores = (estimate.thetas - joint.center) @ joint.whiten.T
         shift, left = scores.mean(axis=0), np.atleast_2d(np.cov(scores.T))
     elif estimate.root is not None:
         shift, root = joint.whiten @ (estimate.theta - joint.center), joint.whiten @ estimate.root

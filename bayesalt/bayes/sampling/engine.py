@@ -11,7 +11,8 @@ from bayesalt.bayes.programs import Program
 from bayesalt.bayes.sampling import diagnostics, frames
 from bayesalt.bayes.sampling.geometry import fit_frames
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 
 _STEP_SIZES = ((300, 0.8), (600, 0.95), (1000, 0.995))  # tuning draws and target acceptance: large steps to small
 _OPTIONS = ("tune", "target_accept")

@@ -7,7 +7,8 @@ from bayesalt.bayes.libraries import require_compile_folder
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.sampling import engine, numba_cache, portable
 from bayesalt.errors import BayesaltError
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice
 
 

@@ -16,7 +16,8 @@ from bayesalt.bayes.sampling import diagnostics
 from bayesalt.bayes.variables import free_name
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.search import starts
 
 _GRID = np.sinh(np.linspace(-9.0, 9.0, 241))  # in widths of the peak: close at its top, and 4,000 out for a long tail

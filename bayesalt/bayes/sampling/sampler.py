@@ -2,7 +2,8 @@
 
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.sampling import quantiles
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.parallel import cores, is_watched
 
 

@@ -11,7 +11,8 @@ from bayesalt.bayes.sampling import diagnostics
 from bayesalt.bayes.traces import extension, identity
 from bayesalt.bayes.traces.trace import Trace
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice
 
 _MOST_DIAGNOSED = 50  # entries of an added variable; a longer one is a quantity for each row, and would only cost time
