@@ -13,14 +13,13 @@ from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import DataError, require_choice, require_probability, require_whole
 from bayesalt.experiments.journal import Journal
-from bayesalt.experiments.performance import left_out, performance
+from bayesalt.experiments.performance import Performance, left_out, performance
 from bayesalt.experiments.scenario import Scenario
 from bayesalt.experiments.trial import RECORDED, Trial
 from bayesalt.life.backend import Array
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.parallel import choose_seed, local_pool, run_replicates
 from bayesalt.results import predictions
-from bayesalt.results.tables import Table, table
 from bayesalt.sizes import LARGEST
 
 METHODS = ("mle", "profile", "map", "lse", "posterior")
@@ -93,7 +92,7 @@ def monte_carlo(
     chains: int = 2,
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-) -> Table:
+) -> Performance:
     """Simulate the scenario many times, fit each run, and compare the estimates and their limits with the truth.
 
     Parameters
@@ -124,6 +123,9 @@ def monte_carlo(
     Table
         A row for each method and quantity. `bias`, `mae`, `rmse`, `coverage`, `lower_coverage` and `width` are means,
         each with its Monte Carlo error; `failed_fits` had no estimate, and `doubtful_fits` a warning.
+        Its attribute `replicates` is a table of the fits themselves, with a row for each `replicate`, `method` and
+        `quantity`: the `truth`, `estimate`, `lower`, `upper` and `one_sided_lower`, whether the fit `failed` or is
+        `doubtful`, and the limit that a failed fit `ran_to`, if any.
 
     Examples
     --------
@@ -131,6 +133,8 @@ def monte_carlo(
     >>> study = ba.monte_carlo(scenario, 20, ["mle"], seed=1)
     >>> study["truth"].round(1).to_dict()
     {('mle', 'Intercept'): 5.0, ('mle', 'sigma'): 0.5, ('mle', 'shape'): 2.0}
+    >>> study.replicates.groupby("quantity").size().to_dict()
+    {'Intercept': 20, 'shape': 20, 'sigma': 20}
     """
     if not isinstance(scenario, Scenario):
         raise DataError(f"monte_carlo takes a ba.Scenario, not a {type(scenario).__name__}.")
@@ -155,5 +159,6 @@ def monte_carlo(
     runs, names = _run(trial, replicates, chosen, journal, executor, workers), _names(trial)
     of_conditions = () if trial.at is None else trial.at.warnings
     warnings = [*scenario.warnings, *of_conditions, *left_out(runs, trial.methods, names)]
-    rows = performance(runs, trial.methods, names, trial.values(scenario.theta))
-    return table(rows, warnings, seed=chosen, replicates=replicates, level=level)
+    study = performance(runs, trial.methods, names, trial.values(scenario.theta))
+    study.attrs = {"warnings": list(dict.fromkeys(warnings)), "seed": chosen, "replicates": replicates, "level": level}
+    return study

@@ -5,14 +5,47 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesalt.experiments.trial import ESTIMATE, LOWER, TRUTH, UPPER, WARNED
+from bayesalt.experiments.trial import ESTIMATE, LOWER, ONE_SIDED_LOWER, TRUTH, UPPER, WARNED
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice
+from bayesalt.results.tables import Table, table
 from bayesalt.results.uncertainty import percentiles
 
 
-def performance(runs: Array, methods: Sequence[str], names: Sequence[str], truths: Array) -> pd.DataFrame:
+class Performance(Table):
+    """The table of a Monte Carlo study, which keeps the runs that it sums up."""
+
+    _metadata = ["_runs", "_labels"]  # noqa: RUF012 (pandas pickles the attributes that this list names)
+    _runs: Array  # (runs, methods, quantities, recorded)
+    _labels: tuple[Sequence[str], Sequence[str]]  # of the methods and of the quantities
+
+    @property
+    def replicates(self) -> Table:
+        """A row for each replicate, method and quantity, with the study's warnings and settings in `attrs`.
+
+        Beside the `truth` are the `estimate`, its limits `lower` and `upper`, and `one_sided_lower`. A fit that
+        `failed` has none of them. If its likelihood rose towards a limit, `ran_to` is a value far along the way, such
+        as a Lomax shape of a million. A `doubtful` fit has a warning of its own.
+        """
+        rows = pd.MultiIndex.from_product([range(len(self._runs)), *self._labels])
+        recorded = self._runs.reshape(len(rows), -1).T
+        failed = np.isnan(recorded[WARNED])
+        columns = {
+            **{name: rows.get_level_values(k) for k, name in enumerate(["replicate", "method", "quantity"])},
+            "truth": recorded[TRUTH],
+            "estimate": np.where(failed, np.nan, recorded[ESTIMATE]),
+            "lower": recorded[LOWER],
+            "upper": recorded[UPPER],
+            "one_sided_lower": recorded[ONE_SIDED_LOWER],
+            "failed": failed,
+            "doubtful": recorded[WARNED] == 1,
+            "ran_to": np.where(failed, recorded[ESTIMATE], np.nan),
+        }
+        return table(columns, **self.attrs)
+
+
+def performance(runs: Array, methods: Sequence[str], names: Sequence[str], truths: Array) -> Performance:
     """A row for each method and quantity, from records (runs, methods, quantities, recorded)."""
     with backend.quiet():
         rows = {
@@ -20,7 +53,9 @@ def performance(runs: Array, methods: Sequence[str], names: Sequence[str], truth
             for k, method in enumerate(methods)
             for j, name in enumerate(names)
         }
-    return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["method", "quantity"]))
+    study = Performance(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["method", "quantity"]))
+    study._runs, study._labels = runs, (methods, names)
+    return study
 
 
 def left_out(runs: Array, methods: Sequence[str], names: Sequence[str]) -> Iterator[Notice]:

@@ -39,10 +39,11 @@ class Trial:
     chains: int
 
     def __call__(self, rng: np.random.Generator) -> list[list[list[float]]]:
-        """For each method and quantity, the numbers in RECORDED; NaN where the fit failed."""
+        """For each method and quantity, the numbers in RECORDED. A fit that failed has NaN for WARNED."""
         theta = self.simulator.problem.life.with_new_effects(self.theta, rng)
         truth = self.values(theta)
         found = np.full((len(self.methods), len(truth), len(RECORDED)), np.nan)
+        found[..., TRUTH] = truth
         try:
             problem = self.simulator.replicate(theta, rng)
         except DataError:  # too few of this run's units can fail for the test ever to end
@@ -53,7 +54,7 @@ class Trial:
                 estimate = self._estimate(method, problem, seed)
             except FitError as error:
                 if isinstance(error, NoMaximum) and error.limit is not None:
-                    found[k, :, ESTIMATE], found[k, :, TRUTH] = self.values(error.limit), truth
+                    found[k, :, ESTIMATE] = self.values(error.limit)
                 continue
             interval = "profile" if method == "profile" else None
             point, _, lower, upper = self._rows(problem, estimate, Limits(self.level, "two", interval)).T
