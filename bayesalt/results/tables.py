@@ -10,19 +10,26 @@ import pandas as pd
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 NO_MATHS = "tex2jax_ignore mathjax_ignore"  # HTML classes, without which a notebook takes a user's $ for mathematics
+_MOST_ROUNDED = 1000  # rows; pandas shows only the ends of a long table, so rounding all of it would be time wasted
 
 
 class Table(pd.DataFrame):
-    """A DataFrame that prints the sentences in `attrs["warnings"]` beneath itself."""
+    """A DataFrame that prints the digits that its numbers bear, and the sentences in `attrs["warnings"]` beneath.
+
+    It holds every digit, and `pd.DataFrame(table)` prints as pandas does.
+    """
 
     def __repr__(self) -> str:
         with self._every_column():
-            return "\n".join([super().__repr__(), *warning_lines(self.attrs.get("warnings", ()))])
+            return "\n".join([repr(self._shown()), *warning_lines(self.attrs.get("warnings", ()))])
 
     def _repr_html_(self) -> str | None:
         with self._every_column():
-            page = super()._repr_html_()
+            page = self._shown()._repr_html_()
         return page and f'<div class="{NO_MATHS}">{page}{warnings_html(self.attrs.get("warnings", ()))}</div>'
+
+    def _shown(self) -> pd.DataFrame:
+        return for_people(self) if len(self) <= _MOST_ROUNDED else pd.DataFrame(self)
 
     @staticmethod
     def _every_column() -> Any:
@@ -104,9 +111,14 @@ def as_text(frame: pd.DataFrame) -> str:
     return for_people(frame).to_string()
 
 
+def _cell(value: Any) -> str:
+    is_nearly_one = isinstance(value, float) and 1e-9 < 1 - value < 1e-4  # a probability must not look certain
+    return rounded(value, 1 - value) if is_nearly_one else rounded(value)
+
+
 def for_people(frame: pd.DataFrame) -> pd.DataFrame:
     """Each cell as text, with the digits that it bears."""
-    shown = pd.DataFrame(frame).map(rounded).astype(object)
+    shown = pd.DataFrame(frame).map(_cell).astype(object)
     if "r_hat" in frame.columns:
         shown["r_hat"] = [f"{value:.3f}".replace("nan", "–") for value in frame["r_hat"]]
     for prefix in dict.fromkeys(column[:-1] if isinstance(column, tuple) else () for column in frame.columns):
