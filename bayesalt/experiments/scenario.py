@@ -16,11 +16,12 @@ from bayesalt.data.sheet_notices import sheet_warnings
 from bayesalt.errors import DataError
 from bayesalt.files.reading import as_table
 from bayesalt.files.source import Source
+from bayesalt.fit import Fit
 from bayesalt.formulas.parsing import name_key, parse_formula
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
-from bayesalt.life.problem import Estimate
+from bayesalt.life.problem import Estimate, Problem
 from bayesalt.life.simulate import Simulator
 from bayesalt.messages import listed, nearest
 from bayesalt.model import Model, checked_scheme
@@ -46,6 +47,13 @@ _OPTIONS = (
     *_COLUMNS,
 )
 _ROUNDING = 0.05  # values copied from a printed summary agree this well
+
+
+class _NotYetRun(Model):
+    """As much of a model as a prediction reads: its law, its stresses and its cells."""
+
+    def __init__(self, test: LifeTest, problem: Problem) -> None:
+        self.test, self.problem = test, problem
 
 
 class Scenario:
@@ -110,6 +118,11 @@ class Scenario:
         self.theta = self.theta_of(self.parameters)
         self.warnings += stress_notices.of_fit(self.test, Estimate("mle", self.theta))
         self.simulator = Simulator(self.problem, checked_scheme(censoring, self.test) or Scheme(), self.test.paths.cell)
+
+    @property
+    def _truth(self) -> Fit:
+        """The true parameters as a fit with no uncertainty, for plots."""
+        return Fit(_NotYetRun(self.test, self.problem), Estimate("mle", self.theta).warned(*self.warnings))
 
     def _mode_labels(self) -> list[str]:
         labels = [match[1] for name in self.parameters if (match := re.fullmatch(r"Intercept\[(.+)\]", name))]

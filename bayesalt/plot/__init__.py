@@ -5,8 +5,9 @@ Each draws on `ax` (or `figure`) if given, returns the axes, and never shows the
 
 from bayesalt.plot.candidates import candidates
 from bayesalt.plot.checks import nrr, predictive
-from bayesalt.plot.curves import cdf, density, equivalent_times, hazard, modes, probability, survival
+from bayesalt.plot.curves import equivalent_times, modes, probability
 from bayesalt.plot.degradation import exposure, paths
+from bayesalt.plot.distribution import cdf, cumulative_hazard, density, hazard, survival
 from bayesalt.plot.in_use import life_in_use
 from bayesalt.plot.life_stress import lots, observations, plan, quantiles, trellis
 from bayesalt.plot.posterior import posterior, prior_posterior, ranks
@@ -24,6 +25,7 @@ __all__ = [
     "autocorrelation",
     "candidates",
     "cdf",
+    "cumulative_hazard",
     "density",
     "equivalent_times",
     "exposure",

@@ -1,4 +1,4 @@
-"""The distribution of life at given conditions, and the probability plot."""
+"""Probability plots, and the conditions and times at which any curve of life is drawn."""
 
 from typing import Any
 
@@ -13,17 +13,18 @@ from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.degradation.model import require_degradation
 from bayesalt.degradation.questions import crossing_times
 from bayesalt.errors import DataError, require_probability
+from bayesalt.experiments.scenario import Scenario
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.links import IDENTITY, LOG
+from bayesalt.life.links import LOG
 from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Schedule
 from bayesalt.plot import style
 from bayesalt.plot.points import plotted_points, pooled, window_of
 from bayesalt.predictor import Predictor
 from bayesalt.results.arguments import needs_lives, with_shared_help
-from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure
+from bayesalt.results.predictions import FAILED
 
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
 # Use conditions differ from the cells, and from each other, in both colour and dashes.
@@ -31,8 +32,11 @@ _USE_LINES = ((style.INK, "--"), (style.COLORS[9], "-."), (style.COLORS[11], ":"
 _WIDEST = 10  # the factor in time by which a band is followed past its line
 _PAST_FINITE = 1e3  # times the last finite life: how far a curve is followed on which some units never fail
 _VISIBLE_WEIGHT = 0.2  # of an equal share; a candidate with less hardly shapes an average's band
-# A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
-_DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
+
+
+def predictor_of(fit: Predictor | Scenario) -> Predictor:
+    """A scenario predicts as a fit does, from its true parameters and without limits."""
+    return fit._truth if isinstance(fit, Scenario) else require_predictor(fit)
 
 
 def each_condition(fit: Predictor, at: At) -> list[tuple[str, Conditions]]:
@@ -45,7 +49,7 @@ def each_condition(fit: Predictor, at: At) -> list[tuple[str, Conditions]]:
     ]
 
 
-def _say_if_some(ax: Axes, fit: Predictor, at: At) -> None:
+def say_if_some(ax: Axes, fit: Predictor, at: At) -> None:
     if (asked := len(conditions(fit.model.test, at))) > MOST_CELLS:
         ax.set_title(f"{MOST_CELLS} of {asked:,} conditions", fontsize="small", loc="left")
 
@@ -78,90 +82,6 @@ def _finite_ends(lives: Lifetimes, path: int, first: float, last: float) -> Arra
     if not len(known := times[(times > 0) & (times < np.inf)]):
         raise DataError("There is no curve to draw: nearly all units have failed from the start, or never do.")
     return known[[0, -1]]
-
-
-def _curve(fit: Predictor, measure: Measure, at: At, level: float, ax: Axes | None, label: str) -> Axes:
-    wanted = each_condition(fit, at)
-    ax = style.axes(ax)
-    for k, (name, where) in enumerate(wanted):
-        time = span(fit, where, 0.001, 0.995, logged=len(wanted) > 1)
-        style.line_and_band(ax, time, fit.measure(measure, time, where, level=level), style.color(k), name)
-    if len(wanted) > 1:
-        style.time_scale(ax, "x", fit)
-    _say_if_some(ax, fit, at)
-    if measure is HAZARD:
-        style.log_scale(ax, "y")
-    else:
-        ax.set_ylim(bottom=0)
-    return style.finish(ax, style.time_label(fit), label, fit, at=at)
-
-
-@with_shared_help
-def survival(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Reliability against time.
-
-    Parameters
-    ----------
-    {predictor}
-    {at}
-    {band}
-
-    Returns
-    -------
-    Axes
-    """
-    return _curve(fit, RELIABILITY, at, level, ax, "reliability")
-
-
-@with_shared_help
-def cdf(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The fraction failed against time.
-
-    Parameters
-    ----------
-    {predictor}
-    {at}
-    {band}
-
-    Returns
-    -------
-    Axes
-    """
-    return _curve(fit, FAILED, at, level, ax, "fraction failed")
-
-
-@with_shared_help
-def density(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The density of life.
-
-    Parameters
-    ----------
-    {predictor}
-    {at}
-    {band}
-
-    Returns
-    -------
-    Axes
-    """
-    return _curve(fit, _DENSITY, at, level, ax, "density")
-
-
-@with_shared_help
-def hazard(fit: Predictor, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The failure rate of survivors against their age.
-
-    Parameters
-    ----------
-    {predictor}
-    {at}
-    {band}
-
-    Returns
-    -------
-    Axes
-    """
-    return _curve(fit, HAZARD, at, level, ax, "hazard")
 
 
 class Paper:
@@ -218,12 +138,12 @@ class Paper:
 
 @with_shared_help
 @needs_lives
-def modes(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def modes(fit: Predictor | Scenario, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """On probability paper, each failure mode or population alone, and the units as a whole.
 
     Parameters
     ----------
-    {predictor}
+    {predictor_or_scenario}
     at : dict
         One condition.
     {band}
@@ -232,7 +152,8 @@ def modes(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None
     -------
     Axes
     """
-    life = require_predictor(fit).model.problem.life
+    fit = predictor_of(fit)
+    life = fit.model.problem.life
     if len(life.modes) < 2:
         raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
     name, where = each_condition(fit, at)[0]
@@ -246,7 +167,7 @@ def modes(fit: Predictor, at: At, *, level: float = 0.95, ax: Axes | None = None
     return paper.finish(f"{style.time_label(fit)} at {name}", at, (1e-4, 0.99))
 
 
-def _with_changes(time: Array, schedule: Schedule, path: int) -> tuple[Array, Array]:
+def with_changes(time: Array, schedule: Schedule, path: int) -> tuple[Array, Array]:
     """The times with more after each change of stress, where the line turns sharply; and those changes."""
     changes = schedule.start.reshape(schedule.paths, -1)[path, 1:]
     changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:_MOST_CHANGES]
@@ -273,7 +194,7 @@ def _crossings(paper: Paper, tested: list[tuple[str, Conditions]], carried: bool
 
 @with_shared_help
 def probability(
-    fit: Predictor, at: At = None, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
+    fit: Predictor | Scenario, at: At = None, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """Each stress cell or profile on probability paper, with its fitted line.
 
@@ -282,7 +203,7 @@ def probability(
 
     Parameters
     ----------
-    {predictor}
+    {predictor_or_scenario}
     at : dict or DataFrame, optional
         Use conditions, whose lines are drawn too.
     p : float, optional
@@ -293,7 +214,8 @@ def probability(
     -------
     Axes
     """
-    if require_predictor(fit).model.test.paths.cell.max() >= MOST_CELLS:
+    has_units, fit = not isinstance(fit, Scenario), predictor_of(fit)
+    if has_units and fit.model.test.paths.cell.max() >= MOST_CELLS:
         return equivalent_times(fit, at, p=p, level=level, ax=ax)
     problem, tested = fit.model.problem, dict(each_condition(fit, None))
     paper = Paper(fit, level, ax, p)
@@ -304,9 +226,12 @@ def probability(
         _crossings(paper, list(tested.items()), carried=False)
     for k, (condition, rows) in enumerate(cells(fit.model) if problem.has_lives else ()):
         seen, name = problem.seen.select(rows), style.place(fit, condition)
-        paper.points(seen, window_of(fit.fullest, seen), style.color(k), name)
-        time, changes = _with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
-        paper.line(tested[name], time, style.color(k), None, linewidth=1.2)
+        if name not in tested:
+            continue
+        if has_units:
+            paper.points(seen, window_of(fit.fullest, seen), style.color(k), name)
+        time, changes = with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
+        paper.line(tested[name], time, style.color(k), None if has_units else name, linewidth=1.2)
         for change in changes:
             paper.ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
     if at is not None:
@@ -316,7 +241,7 @@ def probability(
                 _USE_LINES[(k + k // len(_USE_LINES)) % len(_USE_LINES)][1],
             )
             paper.line(where, paper.times(where), shade, f"use: {name}", linestyle=dashes)
-    _say_if_some(paper.ax, fit, at)
+    say_if_some(paper.ax, fit, at)
     return paper.finish(style.time_label(fit), at)
 
 

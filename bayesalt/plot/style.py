@@ -102,7 +102,7 @@ def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool 
     handles, labels = ax.get_legend_handles_labels()
     if legend and labels:
         named = dict(zip(labels, handles, strict=True))
-        columns = _legend_columns(list(named))
+        columns = _legend_columns(list(named), ax)
         figure: Any = ax.figure
         below = offset_copy(ax.transAxes, figure.figure, y=-_LEGEND_DROP, units="points")
         anchor: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
@@ -115,11 +115,13 @@ def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool 
     return ax
 
 
-def _legend_columns(labels: list[str]) -> int:
-    """As many as fit across the figure."""
+def _legend_columns(labels: list[str], ax: Axes) -> int:
+    """As many as fit across the figure, or across this panel's share of it."""
+    panel = ax.get_subplotspec()
+    room = _LEGEND_WIDTH if panel is None else _LEGEND_WIDTH * len(panel.colspan) / panel.get_gridspec().ncols
     widths = np.array([len(label) + _HANDLE_WIDTH for label in labels])
     for columns in range(len(labels), 1, -1):
-        if sum(column.max() for column in np.array_split(widths, columns)) <= _LEGEND_WIDTH:
+        if sum(column.max() for column in np.array_split(widths, columns)) <= room:
             return columns
     return 1
 

@@ -23,6 +23,8 @@ _SHARED = {
     The result of any estimator.""",
     "predictor": """fit : Fit or Average
     The result of any estimator, or of `ba.average`.""",
+    "predictor_or_scenario": """fit : Fit, Average or Scenario
+    The result of any estimator or of `ba.average`; or a `ba.Scenario`, whose true curves have no band.""",
     "at": """at : dict or DataFrame, optional
     The conditions: a dict of stresses, in which lists are crossed; a table with a row for each condition; a stress
     profile; a `ba.mission` or a `ba.fleet`. With lots it may name a tested one, and is otherwise for a new lot. By
@@ -41,6 +43,14 @@ interval : {"wald", "profile", "logit"}, optional
     Of the band, whose edges are the limits that the fit's tables give.
 ax : Axes, optional
     Where to draw. By default, on a new figure.""",
+    "sample": """data : bool or DataFrame, default False
+    True adds the units that were tested at each condition, and never those of another. A table, such as one from
+    `Scenario.simulate`, is read as the model's own is and drawn in its place.
+label, color : str, optional
+    The curve's name and colour, by which to tell several fits apart on one `ax`.""",
+    "bins": """bins : int or list of float, optional
+    The number of bars, or their edges. Bars cover only the ages that were watched, and an edge that would split the
+    interval between two inspections moves to its end.""",
     "table": """Table
     A DataFrame with the columns estimate, se, lower and upper, and the warnings in `attrs["warnings"]`.""",
 }
