@@ -1,6 +1,7 @@
 """Running a study file."""
 
 import os
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ import pandas as pd
 from bayesalt.averaging import Average
 from bayesalt.bayes.priors import vocabulary
 from bayesalt.data.conditions import conditions
-from bayesalt.errors import DataError
+from bayesalt.errors import DataError, require_choice
 from bayesalt.experiments.demonstration import Demonstration, demonstration
 from bayesalt.experiments.monte_carlo import monte_carlo
 from bayesalt.experiments.plan import Plan, plan
@@ -56,6 +57,7 @@ def run_study(
     executor: Executor | None = None,
     workers: int | None = None,
     replicates: int | None = None,
+    simulations: Sequence[str] | None = None,
 ) -> Results:
     """Run a study file, as `bayesalt run` does.
 
@@ -72,6 +74,8 @@ def run_study(
         Without an executor, the local processes for simulations; by default one a core.
     replicates
         A cap on every simulation, bootstrap and check in the file, for a quick trial.
+    simulations
+        The names of the file's simulations to run; by default all. Each keeps the seed that it has in the whole file.
 
     Returns
     -------
@@ -86,7 +90,7 @@ def run_study(
     >>> int(results.plan.chosen.table["count"].sum())
     100
     """
-    return _Run(Path(path), None if out is None else Path(out), executor, workers, replicates).finish()
+    return _Run(Path(path), None if out is None else Path(out), executor, workers, replicates).finish(simulations)
 
 
 class _Run:
@@ -102,16 +106,21 @@ class _Run:
         self.comparisons: list[str] = []  # with a source's printed figures
         self.parts: list[experiments.Part] = []
         self.journals: list[Path] = []
+        self.simulated: dict[int, pd.DataFrame] = {}  # by their places in the file
 
-    def finish(self) -> Results:
+    def finish(self, simulations: Sequence[str] | None) -> Results:
         study, key = self.study, self.inputs.key
         scenarios = [self.inputs.scenario(keys, f"simulation[{n}]") for n, keys in enumerate(study.simulation, 1)]
+        labels = distinct([keys.name for keys in study.simulation])
+        chosen = labels if simulations is None else [simulations] if isinstance(simulations, str) else simulations
+        for label in chosen:
+            require_choice("simulation", label, labels)
         if study.model or study.degradation:
             self.fit()
-        labels = distinct([keys.name for keys in study.simulation])
         for number, (label, keys, scenario) in enumerate(zip(labels, study.simulation, scenarios, strict=True), 1):
-            with key(f"simulation[{number}]"):
-                self.simulate(number, label, keys, scenario)
+            if label in chosen:
+                with key(f"simulation[{number}]"):
+                    self.simulate(number, label, keys, scenario)
         if study.plan is not None:
             with key("plan"):
                 self.plan(study.plan)
@@ -183,7 +192,7 @@ class _Run:
         if self.out is not None:
             journal = self.out / self.path.stem / f"simulation-{number}.progress.jsonl"
             self.journals.append(journal)
-        found = self.results.simulations[label] = monte_carlo(
+        found = self.simulated[number] = self.results.simulations[label] = monte_carlo(
             scenario,
             self.capped(keys.replicates),
             keys.methods,
@@ -226,7 +235,7 @@ class _Run:
             texts[out / f"{stem}.md"] = published.page(self.study.title, self.path.name, self.comparisons)
         if self.findings is not None:
             texts |= csv_folders(self.findings, out / stem)
-        for number, found in enumerate(self.results.simulations.values(), 1):
+        for number, found in self.simulated.items():
             texts[out / stem / f"simulation-{number}.csv"] = csv_file(found)
         self.results.files = write_together(texts)
         for journal in self.journals:
