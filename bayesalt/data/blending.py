@@ -51,24 +51,13 @@ class BlendedPaths(Paths):
         return None if self.gives_lot else super().named_lot(path)
 
 
-def column_of(test: LifeTest, shares: Shares, k: int) -> Any:
-    """The column of the shares' table that gives stress `k`, or None."""
-    return _find(shares.stresses, test.variables[k].header, test.variables[k].name)
-
-
-def _find(source: Source, *names: Any) -> Any:
-    found = (source.find(str(name)) for name in names if name)
-    return next((column for column in found if column is not None), None)
-
-
 def crossed(test: LifeTest, shares: Shares, beside: Source) -> Source:
     """The shares' rows, once for each row of the stresses that are given beside them."""
     own, kind = shares.stresses, shares.kind
-    names = [(variable.header, variable.name) for variable in test.variables]
-    for spellings in [*names, (test.lot_column, test.definition.groups)]:
-        if _find(own, *spellings) is not None and (twice := _find(beside, *spellings)) is not None:
+    for column_in in [*(variable.column_in for variable in test.variables), test.lot_column_in]:
+        if column_in(own) is not None and (twice := column_in(beside)) is not None:
             raise DataError(f"{twice!r} cannot be set beside the {kind}, whose table gives it.", "Give it only once.")
-    if (test.profiles and _find(own, "profile") is not None) or "profile" in beside.table:
+    if (test.profiles and own.find("profile") is not None) or "profile" in beside.table:
         raise DataError(f"A {kind} and a stress profile cannot be combined.", "Give each row constant stresses.")
     require_within("predictions in one table", len(beside) * len(own), "Ask for fewer conditions.")
     block, row = np.divmod(np.arange(len(beside) * len(own)), len(own))
@@ -84,7 +73,7 @@ def blended(test: LifeTest, shares: Shares, paths: Paths, schedule: Schedule, pa
     share, path = np.bincount(same, shares.share[shares.share > 0]), path[:, first]
     schedule = schedule.select(path.ravel())
     averages = "survival" if shares.kind == "fleet" else _averaged_in_mission(test, schedule, len(share))
-    given = [column_of(test, shares, k) is not None for k in range(len(test.variables))]
+    given = [shares.gives(variable) for variable in test.variables]
     joined = BlendedPaths(
         paths.variables,
         np.where(given, np.nan, paths.constant[path[:, 0]]),
@@ -93,7 +82,7 @@ def blended(test: LifeTest, shares: Shares, paths: Paths, schedule: Schedule, pa
         shares=shares,
         apart=paths,
         members=path,
-        gives_lot=_find(shares.stresses, test.lot_column, test.definition.groups) is not None,
+        gives_lot=test.lot_column_in(shares.stresses) is not None,
     )
     return joined, replace(schedule, blend=Blend(share, averages))
 

@@ -8,29 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.signs import LOOK_AT, holds_counts, labels_at_the_end, numbers_in
 from bayesalt.data.statuses import suggests_survival
 from bayesalt.files import cells
-from bayesalt.files.units import in_words, split_unit
+from bayesalt.files.units import in_words
+from bayesalt.files.vocabulary import FAILURES, SURVIVORS, UNITS
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice
 
-LOOK_AT = 5000  # rows are enough to tell what a column holds, and a long table costs no more
-ENOUGH = 3  # times that a pattern must recur to be more than chance
-MOST = 0.8  # the share of rows that must keep to a pattern, which leaves room for gaps and withdrawals
-
-AMOUNT = r"(?:(?:number|num|no|n|qty|units|new|total|cum\w*)(?: of)? )*"
-UNITS = re.compile(
-    r"qty|quantity|n|units|number|pcs|pieces|devices|sample size|(?:unit|sample|device|part) (?:count|qty)"
-    r"|(?:number|num|no|n)(?: of)? (?:units|items|parts|samples|devices|specimens|pieces|duts)"
-)
 _COUNT = re.compile(
     rf"{UNITS.pattern}|freq\w*|counts|weights?|(?:number|num|no|n)(?: of)? (?:in state|failed|failures)"
 )
-FAILURES = re.compile(
-    AMOUNT + r"(?:fail(?:s|ed|ures?)?|reject(?:s|ed)?|events?|observed|deaths|dead|returns|returned|defectives)"
-    r"(?: count| qty| units| found| cum\w*| total| so far| to date)?"
-)
-SURVIVORS = re.compile(AMOUNT + r"(?:cens|susp|withdr|remov|surviv|pulled|lost)\w*(?: count| qty| units)?")
 _TIME = r"(?: time| bound| limit| hours| hrs| h| days| age| cycles)?"
 _END = re.compile(rf"(?:end|stop|upper|right|to){_TIME}|time ?2|state end time")
 _START = re.compile(
@@ -40,8 +28,9 @@ _START = re.compile(
 _TRUNCATION = re.compile(r"\btrun[ck]?(?:at\w+)?\b|^(?:tr|rt)$")
 _WINDOW = re.compile(r"cut ?off|window|horizon|follow ?up|max\w* (?:age|obs)|obs\w* (?:limit|period|end)")
 _FLAG = re.compile(r"cens|susp|event|status|state|fail(?:ed)?$|dead|surviv|run ?out|^code$|flag")
-_PIECES = ("", "-", "#", "n", "no", "ea", "pcs", "pieces", "units")
 _PASS_OR_FAIL = ({"p", "f"}, {"ok", "ng"}, {"ok", "nok"}, {"good", "bad"}, {"x"})
+_BY_CHANCE = 1e-3  # that a column unrelated to the times lies above them all, below which it is taken to cap them
+_SPREAD_IN_WINDOW = 0.15  # the least interquartile range of time over cap; times spread evenly give 0.5
 _MOST_STATUSES = 6  # a column with more distinct values holds something else
 
 
@@ -61,23 +50,6 @@ def of_unused_columns(test: LifeTest) -> Iterator[Notice]:
                 if notice := rule(test, column):
                     yield notice
                     break
-
-
-def holds_counts(test: LifeTest, column: Any) -> bool:
-    """Whole numbers with no physical unit, and not the rows' own numbers."""
-    if not test.source.is_numeric(column) or split_unit(column)[1].casefold().rstrip(".") not in _PIECES:
-        return False
-    values = test.source.table[column].iloc[:LOOK_AT].dropna().to_numpy(dtype=float)
-    numbers_rows = len(values) > 2 and (np.diff(values) == 1).all()
-    return bool(len(values) and (values == np.floor(values)).all() and not numbers_rows)
-
-
-def numbers_in(test: LifeTest, column: Any, rows: Array) -> Array:
-    """The cells of some rows, with NaN for each that is no number."""
-    own = test.source.table[column].iloc[rows]
-    if test.source.is_numeric(column):
-        return own.to_numpy(dtype=float, na_value=np.nan)
-    return np.array([cells.number(cell) for cell in own], dtype=float)
 
 
 def _is_open(test: LifeTest, role: str) -> bool:
@@ -177,7 +149,7 @@ def _caps(values: Array, times: Array) -> bool:
     low, high = np.percentile(times / values, [25, 75])
     # Under truncation the times spread over the whole window. The same life in another unit keeps one ratio or order.
     in_step = (np.diff(values[np.lexsort((values, times))]) >= 0).all()
-    return bool(log_chance < np.log(1e-3) and high - low > 0.15 and not in_step)
+    return bool(log_chance < np.log(_BY_CHANCE) and high - low > _SPREAD_IN_WINDOW and not in_step)
 
 
 def _as_withdrawals(test: LifeTest, column: Any) -> Notice | None:
@@ -228,29 +200,14 @@ def _tells_of_survivors(test: LifeTest, column: Any, every: set[str]) -> bool:
         return bool(telling or plausible)
 
     # The bounds already tell some rows apart, so the column matters only if it disagrees with them.
-    position, cell_values = test.source.distinct(column)
-    position = position[test.row]
     if spelled_out or (telling and all(statuses.values())):
-        said = np.array([cells.status(value) or "" for value in cell_values])[position]
+        said = test.source.each(column, lambda cell: cells.status(cell) or "")[test.row]
         return bool((((said == "right") & ~seen.right) | ((said == "left") & seen.exact)).any())
     if seen.right.any() or len(every) < 2:
         return False
+    position = test.source.distinct(column)[0][test.row]
     marks_exact_rows = not np.isin(position[seen.exact], position[~seen.exact]).all()
     return bool(telling or (plausible and marks_exact_rows))
-
-
-def labels_at_the_end(test: LifeTest, column: Any) -> list[str]:
-    """The labels that only units tied at their stress's longest time have. In any language, these name survivors."""
-    seen = test.problem.seen
-    position, labels = test.source.words(column)
-    latest = np.full(len(test.paths), -np.inf)
-    np.maximum.at(latest, seen.path, seen.last_seen)
-    rows = pd.DataFrame({"label": position[test.row], "path": seen.path, "count": seen.count})
-    rows["last"] = seen.exact & (seen.last_seen == latest[seen.path])
-    if rows["last"].all():
-        return []
-    each = rows.groupby("label").agg(last=("last", "all"), units=("count", "sum"), paths=("path", "nunique"))
-    return [[*labels, ""][k] for k in each.index[each["last"] & (each["units"] > each["paths"])]]
 
 
 def _names_outcomes(every: set[str]) -> bool:

@@ -13,15 +13,15 @@ import pandas as pd
 
 from bayesalt.data import blending, stress_notices
 from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.lots import lot_of_each
 from bayesalt.data.paths import Paths, read_paths
-from bayesalt.data.profiles import Profiles, is_profile_table, read_profiles, value_of_each
+from bayesalt.data.profiles import Profiles, has_start_and_end, ramp_column, read_profiles, value_of_each
 from bayesalt.data.shares import Shares, split
 from bayesalt.data.unused_conditions import unused_warnings
 from bayesalt.data.variables import codes_in
 from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.files.source import Source
-from bayesalt.files.units import split_unit
 from bayesalt.life.backend import Array
 from bayesalt.life.schedule import Schedule
 from bayesalt.messages import Notice, listed, nearest
@@ -76,14 +76,14 @@ def table_of(at: At) -> pd.DataFrame:
         raise DataError(f"at= gives {listed(map(repr, twice))}, which are one name. Keep one, with a list of values.")
     try:
         choices = [list(values) if np.ndim(values) else [values] for values in at.values()]
-        if "start" in at and "end" in at:
+        if has_start_and_end(at):
             return pd.DataFrame(at, index=None if any(map(np.ndim, at.values())) else [0])
     except ValueError:
         raise DataError(
             "at= takes a value or a list for each name, and a profile's lists must be equally long."
         ) from None
     require_within("predictions in one table", prod(map(len, choices)), "Ask for fewer conditions.")
-    blanks = any(value is None for values in choices for value in values)  # which would turn a lot's 1 into 1.0
+    blanks = any(value is None for values in choices for value in values)  # as NaN, one would make lot 1 into 1.0
     crossed = np.indices(list(map(len, choices))).reshape(len(choices), prod(map(len, choices)))
     columns = {
         name: pd.Series(values, dtype=object if blanks else None).take(index).reset_index(drop=True)
@@ -113,7 +113,7 @@ def _read(test: LifeTest, at: At) -> Conditions:
         raise DataError("at= holds no condition.", "Give at least one.")
     if shares is not None:
         return _from_shares(test, shares, source)
-    if is_profile_table(source) and not {"start", "end"} & {variable.name for variable in test.variables}:
+    if has_start_and_end(source.table) and not {"start", "end"} & {variable.name for variable in test.variables}:
         return _from_profile_table(test, source)
     # What was typed is refused for a name that the data lack. A table may well have other columns.
     typed = not isinstance(at, pd.DataFrame)
@@ -131,10 +131,10 @@ def _from_profile_table(test: LifeTest, steps: Source) -> Conditions:
     ramps = any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses)
     test.definition.require_supported([mode.family for mode in test.problem.life.modes], varies=True, ramps=ramps)
     labels = pd.DataFrame({"profile": profiles.names})
-    if test.lot_column and (lot := steps.find(str(test.lot_column))) is not None:
+    if (lot := test.lot_column_in(steps)) is not None:
         labels[lot] = value_of_each(steps, lot)
     found = _from_rows(test, Source(labels, "conditions"), profiles)
-    ramp_ends = [f"{split_unit(variable.name)[0]}_end" for variable in test.variables]
+    ramp_ends = [ramp_column(variable.name) for variable in test.variables]
     unused = _unused(test, steps, ["profile", "start", "end", *ramp_ends])
     warnings = [*found.warnings, *profiles.warnings, *unused_warnings(test, steps, unused, is_profile=True)]
     return replace(found, labels=labels, warnings=warnings)
@@ -161,20 +161,17 @@ def _from_shares(test: LifeTest, shares: Shares, beside: Source) -> Conditions:
 def _from_rows(test: LifeTest, source: Source, profiles: Profiles | None, rows: Array | None = None) -> Conditions:
     """Each row gives every stress, or names one of `profiles`."""
     column = source.find("profile") if profiles else None
-    missing = [v.name for v in test.variables if source.find(v.name) is None and source.find(v.header) is None]
+    missing = [variable.name for variable in test.variables if variable.column_in(source) is None]
     if column is None and missing:
         raise DataError(
             f"at= gives no value for {listed(map(repr, missing))}.", "Give one for each stress in the formula."
         )
-    return rows_as_conditions(
-        test, source, np.ones(len(source), dtype=bool) if rows is None else rows, column, profiles
-    )
+    return rows_as_conditions(test, source, source.everywhere if rows is None else rows, column, profiles)
 
 
 def _unused(test: LifeTest, source: Source, others: Sequence[str]) -> list[Any]:
     """The columns that give neither a stress, nor the lot, nor one of `others`."""
-    stresses = [name for variable in test.variables for name in (variable.name, variable.header)]
-    used = {source.find(str(name)) for name in [*stresses, test.lot_column, test.definition.groups, *others] if name}
+    used = {*test.condition_columns(source), *map(source.find, others)}
     return [column for column in source.table.columns if column not in used]
 
 
@@ -205,12 +202,15 @@ def _overridden_by_profile(test: LifeTest, source: Source, refuse: bool) -> list
     return found
 
 
-def rows_as_conditions(test: LifeTest, source: Source, rows: Array, column: Any, profiles: Any) -> Conditions:
+def rows_as_conditions(
+    test: LifeTest, source: Source, rows: Array, column: Any, profiles: Profiles | None
+) -> Conditions:
     """The conditions that some rows of a table stand for. `column` names each row's profile."""
     profile = np.full(len(source), 0 if profiles and source is test.source else -1)
-    if column is not None:
+    if profiles and column is not None:
         profile = codes_in(source, column, rows, profiles.names, "a known profile")
-    paths, path = read_paths(source, rows, test.variables, profiles, profile, test.lot_codes(source, rows, blank=True))
+    lot = lot_of_each(source, test.lot_column_in(source), rows, test.lots, blank=True)
+    paths, path = read_paths(source, rows, test.variables, profiles, profile, lot)
     test.stress.require_tested_levels(paths, test.paths)
     schedule = test.stress.schedule(paths)
     if test.unknown:

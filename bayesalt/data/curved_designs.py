@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesalt.data.paths import Paths
+from bayesalt.data.variables import by_name
 from bayesalt.errors import DataError
-from bayesalt.formulas.constants import Found, Split
-from bayesalt.formulas.design import Design
+from bayesalt.formulas.constants import Constant, CurvedParts
+from bayesalt.formulas.design import LARGEST_TERM, Design
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -19,10 +20,9 @@ from bayesalt.life.schedule import Schedule, Terms
 from bayesalt.messages import listed
 
 _MOST_ANCHORS = 40  # the terms are evaluated there for every theta, and so many show their spread well enough
-_ALONG_A_RAMP = (0.2, 0.5, 0.8)
+_ALONG_A_RAMP = (0.2, 0.5, 0.8)  # the shares of a ramp at which its stress stands for it; a law may fail at an end
 _ROUNDING = 0.05  # of the tested range of a stress that has a fatigue limit
 _NO_SPREAD = 1e-9  # beside a term's own size
-_HUGE = 1e150  # a larger term has no square
 _PLAIN_BEND = 0.25  # of a term's standard deviation: about what parts x from log(x) over a range of 1 to 4
 _POWER_BEND = 1.5  # the power, times the tested range of log x, that bends so much
 _POWER_SD = 2.0  # the usual laws have powers from -1 (1/x) through 0 (log x) to 1 (x)
@@ -52,24 +52,24 @@ def curved_design(
     design: Design, paths: Paths, units: Array, seen: Observations, is_stated: Callable[[str], bool], centered: bool
 ) -> CurvedDesign | None:
     """None if no term holds a constant. `units` has the number that were to meet each segment of the paths."""
-    split = Split(design)
-    if not split.columns:
+    parts = CurvedParts(design)
+    if not parts.columns:
         return None
     stresses, weight, segment = _tested(paths, units)
-    named = _by_name(paths, stresses)
-    inputs, origin = _inputs(tuple(split.inputs), named, weight.shape), np.zeros(len(split.inputs))
-    for own in split.constants:
+    named = by_name(paths.variables, stresses)
+    inputs, origin = _inputs(tuple(parts.inputs), named, weight.shape), np.zeros(len(parts.inputs))
+    for own in parts.constants:
         if own.law == "boxcox":
             origin[own.input] = weight @ inputs[:, own.input]
     inputs = inputs - np.nan_to_num(origin, posinf=0.0, neginf=0.0)
-    names, starts = split.names, [_start(own, inputs) for own in split.constants]
+    names, starts = parts.names, [_start(own, inputs) for own in parts.constants]
 
     rounding = _ROUNDING * _spans(inputs)
-    for column, program in zip(split.columns, split.programs, strict=True):
+    for column, program in zip(parts.columns, parts.programs, strict=True):
         with backend.quiet():
-            lost = ~(np.abs(evaluate(backend, program, inputs, starts, rounding)) < _HUGE)
+            lost = ~(np.abs(evaluate(backend, program, inputs, starts, rounding)) < LARGEST_TERM)
         if lost.any():
-            given = [f"{own.name} = {own.start:g}" for own in split.constants if not own.law]
+            given = [f"{own.name} = {own.start:g}" for own in parts.constants if not own.law]
             raise DataError(
                 f"The term {design.names[column]!r} has no usable value at {paths.describe_segment(segment[lost][0])}"
                 + (f", from the starting value {listed(given)}." if given else "."),
@@ -79,30 +79,27 @@ def curved_design(
     # Only where units failed do the data hold a term in place, so it is standardised there if it varies there.
     anchors = Anchors(*_thinned(inputs, weight), rounding, None)
     if seen.failures:
-        failed = _inputs(tuple(split.inputs), _by_name(paths, _at_failures(paths, seen)), (int((~seen.right).sum()),))
+        at_failures = _at_failures(paths, seen)
+        failed = _inputs(tuple(parts.inputs), by_name(paths.variables, at_failures), (len(at_failures),))
         of_failures = Anchors(*_thinned(failed - origin, seen.count[~seen.right] / seen.failures), rounding, None)
-        anchors = of_failures if all(_shapes(split, of_failures, starts)[0]) else anchors
-    varies, pattern = _shapes(split, anchors, starts)
-    for k, program, spread in zip(split.columns, split.programs, varies, strict=True):
-        zeros = [split.constants[n].name for n in held(program) if not split.constants[n].law and starts[n] == 0]
+        anchors = of_failures if all(_shapes(parts, of_failures, starts)[0]) else anchors
+    varies, pattern = _shapes(parts, anchors, starts)
+    for k, program, spread in zip(parts.columns, parts.programs, varies, strict=True):
+        zeros = [parts.constants[n].name for n in held(program) if not parts.constants[n].law and starts[n] == 0]
         if zeros and not spread and len(anchors.weight) > 1:
             raise DataError(
                 f"The term {design.names[k]!r} is the same at every stress from the starting value {zeros[0]} = 0.",
                 "Start it elsewhere.",
             )
-    scaled = tuple(own and not is_stated(design.names[k]) for k, own in zip(split.columns, varies, strict=True))
+    scaled = tuple(own and not is_stated(design.names[k]) for k, own in zip(parts.columns, varies, strict=True))
     anchors = anchors._replace(pattern=pattern)
-    terms = CurvedTerms((), split.columns, split.programs, anchors, scaled, centered, tuple(split.offsets))
+    terms = CurvedTerms((), parts.columns, parts.programs, anchors, scaled, centered, tuple(parts.offsets))
     constants = tuple(
         _constant(name, own, starts[number], _unit(own, terms, starts, number))
-        for number, (name, own) in enumerate(zip(names, split.constants, strict=True))
+        for number, (name, own) in enumerate(zip(names, parts.constants, strict=True))
     )
-    equations = tuple(_equation(name, own, origin) for name, own in zip(names, split.constants, strict=True) if own.law)
-    return CurvedDesign(replace(terms, constants=constants, equations=equations), tuple(split.inputs), origin)
-
-
-def _by_name(paths: Paths, stresses: Array) -> dict[str, Array]:
-    return {variable.name: stresses[:, k] for k, variable in enumerate(paths.variables)}
+    equations = tuple(_equation(name, own, origin) for name, own in zip(names, parts.constants, strict=True) if own.law)
+    return CurvedDesign(replace(terms, constants=constants, equations=equations), tuple(parts.inputs), origin)
 
 
 def _at_failures(paths: Paths, seen: Observations) -> Array:
@@ -138,14 +135,14 @@ def _spans(inputs: Array) -> Array:
     return np.where(np.ptp(inputs, axis=0) > 0, np.ptp(inputs, axis=0), np.where(size > 0, size, 1.0))
 
 
-def _start(found: Found, inputs: Array) -> float:
+def _start(constant: Constant, inputs: Array) -> float:
     """A ready-made law starts as the power law, if every stress allows that."""
-    if found.law != "fatigue_limit" or (lowest := inputs[:, found.input].min()) > 0:
-        return found.start
-    return float(lowest - _spans(inputs)[found.input] / 2)
+    if constant.law != "fatigue_limit" or (lowest := inputs[:, constant.input].min()) > 0:
+        return constant.start
+    return float(lowest - _spans(inputs)[constant.input] / 2)
 
 
-def _shapes(split: Split, anchors: Anchors, starts: list[float]) -> tuple[list[bool], Array]:
+def _shapes(parts: CurvedParts, anchors: Anchors, starts: list[float]) -> tuple[list[bool], Array]:
     """Whether each term varies over the anchors, and `Anchors.pattern`.
 
     A term such as x**k vanishes at k = 0 and comes back upside down. With a size that changes sign there too, its
@@ -155,10 +152,11 @@ def _shapes(split: Split, anchors: Anchors, starts: list[float]) -> tuple[list[b
     def deviations(program: Tree, constants: list[float]) -> Array:
         with backend.quiet():
             term = evaluate(backend, program, anchors.inputs, np.array(constants), anchors.rounding)
-            return (term - anchors.weight @ term) * (not np.ptp(term) <= _NO_SPREAD * np.abs(term).max())
+            is_flat = np.ptp(term) <= _NO_SPREAD * np.abs(term).max()
+            return np.zeros_like(anchors.weight) if is_flat else term - anchors.weight @ term
 
     varies, pattern = [], []
-    for program in split.programs:
+    for program in parts.programs:
         own = deviations(program, starts)
         at_zero = (deviations(program, [*starts[:k], 0.0, *starts[k + 1 :]]) for k in range(len(starts)))
         varies.append(bool(own.any()))
@@ -166,13 +164,13 @@ def _shapes(split: Split, anchors: Anchors, starts: list[float]) -> tuple[list[b
     return varies, np.column_stack(pattern)
 
 
-def _unit(found: Found, terms: CurvedTerms, starts: list[float], number: int) -> float:
+def _unit(constant: Constant, terms: CurvedTerms, starts: list[float], number: int) -> float:
     """The least change in a constant that plainly bends a term. It follows the units of the stresses."""
     anchors, start = terms.anchors, starts[number]
-    if found.law == "fatigue_limit":
-        return float(anchors.rounding[found.input] / _ROUNDING)
-    if found.law == "boxcox":
-        return _POWER_BEND / max(float(anchors.rounding[found.input] / _ROUNDING), _NO_SPREAD)
+    if constant.law == "fatigue_limit":
+        return float(anchors.rounding[constant.input] / _ROUNDING)
+    if constant.law == "boxcox":
+        return _POWER_BEND / max(float(anchors.rounding[constant.input] / _ROUNDING), _NO_SPREAD)
     standardised = replace(terms, centered=True)
 
     def shapes(value: Array) -> Array:
@@ -190,24 +188,24 @@ def _unit(found: Found, terms: CurvedTerms, starts: list[float], number: int) ->
     return float(changes[bent.argmax()]) if bent.any() else abs(start) or 1.0
 
 
-def _constant(name: str, found: Found, start: float, unit: float) -> LawConstant:
+def _constant(name: str, constant: Constant, start: float, unit: float) -> LawConstant:
     """A fatigue limit's default prior depends on where units failed, and so is settled later."""
-    reach = _FARTHEST[found.law] * unit
+    reach = _FARTHEST[constant.law] * unit
     return LawConstant(
         name,
         IDENTITY,
-        prior=(start, _POWER_SD if found.law == "boxcox" else _UNKNOWN_SD * max(unit, abs(start))),
+        prior=(start, _POWER_SD if constant.law == "boxcox" else _UNKNOWN_SD * max(unit, abs(start))),
         bounds=(start - reach, start + reach),
         levels_off=True,
         start=start,
         unit=unit,
-        stress=found.input if found.law == "fatigue_limit" else None,
-        of=found.of,
+        stress=constant.input if constant.law == "fatigue_limit" else None,
+        of=constant.of,
     )
 
 
-def _equation(name: str, found: Found, origin: Array) -> str:
-    x = found.of
-    if found.law == "boxcox":
-        return f"boxcox({x}) = (({x}/{np.exp(origin[found.input]):.6g})^{name} - 1)/{name}"
+def _equation(name: str, constant: Constant, origin: Array) -> str:
+    x = constant.of
+    if constant.law == "boxcox":
+        return f"boxcox({x}) = (({x}/{np.exp(origin[constant.input]):.6g})^{name} - 1)/{name}"
     return f"fatigue_limit({x}) = log({x} - {name}); nothing fails at or below {name}"

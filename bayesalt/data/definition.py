@@ -126,7 +126,7 @@ class Definition:
         for keyword in ("groups", "modes", "size"):
             if not isinstance(getattr(self, keyword), str | None):
                 raise DataError(f"{keyword}= takes the name of a column, not {getattr(self, keyword)!r}.")
-        self._check_constants()
+        self._check_unknowns()
         if self.mixture is not None:
             require_choice("mixture", self.mixture, ("shared", "separate"))
         if self.mixture == "shared" and self.mode_formulas:
@@ -139,7 +139,7 @@ class Definition:
                 "A family or a formula for each failure mode needs modes=, the column that names the modes."
             )
 
-    def _check_constants(self) -> None:
+    def _check_unknowns(self) -> None:
         unknowns = {} if self.unknowns is None else self.unknowns
         if not isinstance(unknowns, Mapping):
             raise DataError(f"unknowns= takes names with their starting values, as in {{'k': 1.0}}; not {unknowns!r}.")

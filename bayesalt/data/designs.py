@@ -9,6 +9,7 @@ from bayesalt.data.curved_designs import CurvedDesign, curved_design
 from bayesalt.data.definition import Definition
 from bayesalt.data.paths import Paths, distinct_rows
 from bayesalt.data.stress import ModeDesign, Stress, level_stresses
+from bayesalt.data.variables import by_name
 from bayesalt.errors import DataError
 from bayesalt.formulas.design import Design, Levels
 from bayesalt.formulas.parsing import Factor, Formula, name_key
@@ -128,8 +129,7 @@ class _Builder:
 
     def _values(self, design: Design) -> Array:
         """The terms in each segment."""
-        named = {variable.name: self.paths.middle[:, k] for k, variable in enumerate(self.paths.variables)}
-        return design(named, self.units.shape)[0]
+        return design(by_name(self.paths.variables, self.paths.middle), self.units.shape)[0]
 
     def _mean(self, design: Design) -> Array:
         return np.nan_to_num(self.units @ self._values(design) / self.units.sum(), posinf=0.0, neginf=0.0)

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.data.column_notices import ENOUGH, LOOK_AT, MOST, SURVIVORS, holds_counts, numbers_in
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.responses import DATES_REMEDY
+from bayesalt.data.signs import ENOUGH, LOOK_AT, MOST, holds_counts, layout_call, numbers_in
 from bayesalt.files.units import in_words, time_unit_in
+from bayesalt.files.vocabulary import SURVIVORS
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice
 from bayesalt.reshape import resembles
@@ -24,17 +25,14 @@ _PACKED_DATES = {
     "yyyymmddhhmm": "%Y%m%d%H%M",
     "yyyymmddhhmmss": "%Y%m%d%H%M%S",
 }
-_YEARS = (1900, 2051)
-_CALENDARS = {"years": _YEARS, "a worksheet's day numbers": (32874, 54789), "Unix times": (6.3e8, 2.53e9)}  # from 1990
+# The spans are narrow, since a life that falls within one is taken for a date. The last two are 1990 to 2050.
+_LIKELY_YEARS = (1900, 2051)
+_CALENDARS = {"years": _LIKELY_YEARS, "a worksheet's day numbers": (32874, 54789), "Unix times": (6.3e8, 2.53e9)}
+_PACKED = (1e5, 1e14)  # numbers of 6 to 14 digits
+_MOST_TRIED = 100  # distinct times; so many never all spell dates by chance
 _UNIT_NAME = re.compile(
     r"(?:unit|serial|specimen|device|dut|sample|subject|part|item)(?: ?(?:id|no|nr|num|number))?|id|s ?n"
 )
-
-
-def call(layout: str, **arguments: Any) -> str:
-    """The call of a layout, with a gap for each argument that is not known."""
-    written = (f"{name}={'...' if value is None else repr(value)}" for name, value in arguments.items())
-    return f"ba.reshape.{layout}(table, {', '.join(written)})"
 
 
 def _possible_starts(test: LifeTest) -> list[Any]:
@@ -60,12 +58,12 @@ def _within(values: Array, span: tuple[float, float]) -> bool:
 
 def _packed_form(times: Array) -> str:
     """The form in which the digits of all these distinct times spell dates, as one life in thirty does by chance."""
-    if len(times) < ENOUGH or (times % 1).any() or not _within(times, (1e5, 1e14)):
+    if len(times) < ENOUGH or (times % 1).any() or not _within(times, _PACKED):
         return ""
     for form, pattern in _PACKED_DATES.items():
-        digits = pd.Series([f"{time:0{len(form)}.0f}" for time in times[:100]])
+        digits = pd.Series([f"{time:0{len(form)}.0f}" for time in times[:_MOST_TRIED]])
         dates = pd.to_datetime(digits, format=pattern, errors="coerce")
-        if (dates.dt.strftime(pattern) == digits).all() and dates.dt.year.between(*_YEARS).all():
+        if (dates.dt.strftime(pattern) == digits).all() and dates.dt.year.between(*_LIKELY_YEARS).all():
             return form
     return ""
 
@@ -93,7 +91,7 @@ def of_event_table(test: LifeTest) -> Notice | None:
         return None
     column, removed, count = test.roles["removed"], test.responses.removed[rows], test.responses.count[rows]
     others = {
-        other: np.nan_to_num(numbers_in(test, other, rows)) + 0.0
+        other: np.nan_to_num(numbers_in(test, other, rows)) + 0.0  # -0.0 becomes 0.0, as bytes are compared
         for other in test.source.table.columns
         if other not in (column, *test.named) and test.source.is_numeric(other)
     }
@@ -143,7 +141,7 @@ def of_start_stop_rows(test: LifeTest) -> Notice | None:
     if start is not None and start == test.roles.get("entry") and np.array_equal(seen.path[earlier], seen.path[later]):
         return None  # at an unchanged stress, late entry gives the pieces of a life the likelihood of the whole
     evidence = f"Rows of one {unit!r} follow one another" if unit else f"Rows begin ({start!r}) where others end"
-    segments = call("segments", unit=unit, start=start, stop=test.response, failed=test.statuses.column)
+    segments = layout_call("segments", unit=unit, start=start, stop=test.response, failed=test.statuses.column)
     return Notice(
         "start-stop-rows",
         f"{evidence}, so a unit seems to have several rows, but each is fitted as a separate unit that was always at "

@@ -75,7 +75,7 @@ class LifeTest:
         """What became of the units of each row. Returns which rows are fitted."""
         source, where = self.source, self.definition.where
         family = self.definition.first_family
-        wanted = np.ones(len(source), dtype=bool) if where is None else selected(source, where)
+        wanted = selected(source, where)
         self.statuses = read_statuses(source, self.roles, self.mode_column, self.definition.codes, wanted)
         self.responses = read_responses(source, self.response, self.roles, self.statuses, wanted, family)
         self.left_out = dict(self.responses.left_out)
@@ -96,7 +96,7 @@ class LifeTest:
             self.source, rows, self.columns, self.definition.formulas, self.profile_table
         )
         self.lots = tested_lots(self.source, self.lot_column, rows)
-        lot = self.lot_codes(self.source, rows, blank=False)
+        lot = lot_of_each(self.source, self.lot_column, rows, self.lots, blank=False)
         self.paths, path = read_paths(self.source, rows, self.variables, self.profiles, profile, lot)
         return path
 
@@ -121,11 +121,15 @@ class LifeTest:
                 "Extend the profile's last segment, or end it at inf.",
             )
 
-    def lot_codes(self, source: Source, rows: Array, blank: bool) -> Array | None:
-        """The lot of each row of the data or of some conditions. Where `blank` is allowed, it means a new lot."""
-        found = (source.find(str(name)) for name in (self.lot_column, self.definition.groups) if name)
-        column = next((column for column in found if column is not None), None)
-        return lot_of_each(source, column, rows, self.lots, blank)
+    def lot_column_in(self, source: Source) -> Any:
+        """The column that names lots in a table of conditions, as the data spell it or as `groups=` does; or None."""
+        return source.find(self.lot_column, self.definition.groups)
+
+    def condition_columns(self, source: Source) -> list[Any]:
+        """The columns of a table of conditions that give a stress or the lot, under any of their names."""
+        names = [name for variable in self.variables for name in (variable.name, variable.header)]
+        found = map(source.find, [*names, self.lot_column, self.definition.groups])
+        return list(dict.fromkeys(column for column in found if column is not None))
 
     @property
     def notes(self) -> list[str]:
@@ -179,7 +183,7 @@ class LifeTest:
     def outcomes(self) -> tuple[list[Array], Array]:
         """Columns that say what was seen, which models must share to be compared; and the units in each row."""
         seen = self.problem.seen
-        mode = 0 * seen.path if seen.mode is None else seen.mode
+        mode = np.zeros_like(seen.path) if seen.mode is None else seen.mode
         return [seen.lower, seen.upper, seen.entered, seen.truncated_at, mode], seen.count
 
     @property
@@ -199,10 +203,15 @@ class LifeTest:
         return self.paths.stresses_at(self.problem.schedule.segment_at(seen.path, seen.typical), seen.typical)
 
     @property
+    def last_watched(self) -> Array:
+        """For each path, the latest time at which any of its units was seen."""
+        latest = np.full(len(self.paths), -np.inf)
+        np.maximum.at(latest, *self.problem.followed)
+        return latest
+
+    @property
     def stresses_tested(self) -> Array:
         """For each segment that a unit reached, the stresses at its start and as far as any unit got."""
         segments = np.flatnonzero(self.problem.reached)
-        latest = np.full(len(self.paths), -np.inf)
-        np.maximum.at(latest, *self.problem.followed)
-        last = self.paths.stresses_at(segments, latest[segments // self.problem.schedule.width])
+        last = self.paths.stresses_at(segments, self.last_watched[segments // self.problem.schedule.width])
         return np.stack([self.paths.segments[1][segments, 0], last], axis=1)

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data import shares
-from bayesalt.data.blending import column_of
 from bayesalt.data.conditions import At, table_of
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.data.profiles import is_profile_table
+from bayesalt.data.profiles import has_start_and_end
 from bayesalt.errors import DataError
 from bayesalt.files.source import Source
 
 
 def is_plain(at: At) -> bool:
     """Is each row a condition of its own? The rows of a profile, a mission or a fleet make one together."""
-    return shares.split(at)[0] is None and not is_profile_table(_source(at))
+    return shares.split(at)[0] is None and not has_start_and_end(_source(at).table)
 
 
 def varies(at: At, names: Collection[str]) -> bool:
@@ -35,7 +34,7 @@ def laid_over(at: At, values: Mapping[str, Any]) -> At:
     """The conditions with these values in the place of their own. A list among the values is crossed with them."""
     if not isinstance(values, Mapping):
         raise DataError(f"Conditions are given as a dict, such as {{'temperature': 45}}, not as {values!r}.")
-    if at is None or not any(map(np.ndim, values.values())) or (isinstance(at, Mapping) and "start" not in at):
+    if at is None or not any(map(np.ndim, values.values())) or (isinstance(at, Mapping) and not has_start_and_end(at)):
         return with_stresses({} if at is None else at, values)
     if not is_plain(at):
         raise DataError("Beside a stress profile, each other stress takes one value.", "Ask for each in turn.")
@@ -59,18 +58,17 @@ def with_stresses(at: At, values: Mapping[str, Any]) -> At:
 def making_way(test: LifeTest, at: At, values: Mapping[str, Any]) -> At:
     """One condition, less whatever cannot stand beside these values because either side is a mission or a fleet."""
     (own, rest), (other, _) = shares.split(at), shares.split(values)
-    stresses = range(len(test.variables))
     if other is not None:
         if not is_plain(rest):
             raise DataError(f"A {other.kind} and a stress profile cannot be combined.", "Give at= constant stresses.")
-        given = [test.variables[k].name for k in stresses if column_of(test, other, k) is not None]
+        given = [variable.name for variable in test.variables if other.gives(variable)]
         (row,) = table_of(rest).drop(columns=_columns(_source(rest), given)).to_dict("records") or [{}]
         return row
     if own is None:
         return at
     if replaced := _columns(own.stresses, values):
         own = own.without(replaced)
-    return {own.kind: own, **rest} if any(column_of(test, own, k) is not None for k in stresses) else rest
+    return {own.kind: own, **rest} if any(map(own.gives, test.variables)) else rest
 
 
 def each_alone(at: At) -> list[At]:

@@ -25,12 +25,14 @@ def distinct_rows(columns: Sequence[Array], rows: int) -> tuple[Array, Array]:
         own, values = pd.factorize(column, size_hint=_FEW)
         if len(values) == rows:
             return np.arange(rows), np.arange(rows)
-        if size > 1:
+        if size == 1:
+            codes = own
+        else:  # a code for each pair, made in place since there may be millions
             own += np.multiply(codes, len(values), out=codes)
-        codes = own if size == 1 else pd.factorize(own, size_hint=_FEW)[0]
+            codes = pd.factorize(own, size_hint=_FEW)[0]
         size = codes.max() + 1
     first = np.empty(size, dtype=np.intp)
-    first[codes[::-1]] = np.arange(rows - 1, -1, -1)
+    first[codes[::-1]] = np.arange(rows - 1, -1, -1)  # backwards, so that the earliest row is written last
     return codes, first
 
 
@@ -94,9 +96,9 @@ class Paths:
     @cached_property
     def cell(self) -> Array:
         """For each path its stress cell or profile, which lots may share."""
-        return (
-            np.arange(len(self)) if self.lot is None else distinct_rows([self.profile, *self.constant.T], len(self))[0]
-        )
+        if self.lot is None:
+            return np.arange(len(self))
+        return distinct_rows([self.profile, *self.constant.T], len(self))[0]
 
     def stresses_at(self, segment: Array, time: Array) -> Array:
         """A row of stresses for each time in its segment; for a later time, those at the segment's end."""
@@ -167,9 +169,8 @@ def read_paths(
 
 
 def _column_of(source: Source, variable: Variable) -> Any:
-    return source.require(
-        variable.name if source.find(variable.header) is None else variable.header, " for the formula"
-    )
+    column = variable.column_in(source)
+    return source.require(variable.name, " for the formula") if column is None else column
 
 
 def _constant_stress(source: Source, variable: Variable, rows: Array) -> Array:

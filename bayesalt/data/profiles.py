@@ -1,7 +1,7 @@
 """Tables of stress profiles: a row for each segment, with its start, its end and the stresses."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError
 from bayesalt.files.reading import as_table
-from bayesalt.files.source import Source
+from bayesalt.files.source import Source, bare
 from bayesalt.files.units import in_words, require_one_unit, split_unit, time_unit_in
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
@@ -31,8 +31,14 @@ class Profiles:
     warnings: tuple[Notice, ...] = ()
 
 
-def is_profile_table(source: Source) -> bool:
-    return source.find("start") is not None and source.find("end") is not None
+def has_start_and_end(headers: Iterable[Any]) -> bool:
+    """Do these names of columns, or keys of a dict, include a start and an end?"""
+    return {"start", "end"} <= set(map(bare, headers))
+
+
+def ramp_column(stress: str) -> str:
+    """The name of the column that holds a stress at the end of each segment."""
+    return f"{split_unit(stress)[0]}_end"
 
 
 def _segments(source: Source) -> tuple[list[str], list[Array], Array]:
@@ -40,9 +46,8 @@ def _segments(source: Source) -> tuple[list[str], list[Array], Array]:
     require_within("profile segments", len(source), "Use longer steps.")
     if not len(source):
         raise DataError(f"The {source.title} have no rows.", "Give one for each step or ramp.")
-    everywhere = np.ones(len(source), dtype=bool)
     start_column, end_column, name_column = source.require("start"), source.require("end"), source.find("profile")
-    start, end = source.numbers(start_column, everywhere), source.numbers(end_column, everywhere)
+    start, end = source.numbers(start_column), source.numbers(end_column)
     source.refuse(~np.isfinite(start), start_column, "is not a time at which a segment can start.")
     source.refuse(
         ~(end > start), end_column, "is not after the segment's start. Give its end time, or inf if it has none."
@@ -92,11 +97,11 @@ def read_profiles(source: Source, variables: Sequence[Variable], response: Any) 
 
 def _first_and_last(source: Source, variable: Variable, end: Array) -> tuple[Array, Array]:
     """One stress at the start and at the end of each segment."""
-    column, everywhere = source.find(variable.name), np.ones(len(source), dtype=bool)
+    column, everywhere = source.find(variable.name), source.everywhere
     first = last = variable.read(source, column, everywhere)
-    if (end_column := source.find(f"{split_unit(variable.name)[0]}_end")) is not None:
+    if (end_column := source.find(ramp_column(variable.name))) is not None:
         variable.require_same_unit(source, end_column)
-        last = source.numbers(end_column, everywhere)
+        last = source.numbers(end_column)
         last = np.where(np.isnan(last), first, last)
         ramps = last != first
         source.refuse(
@@ -113,13 +118,13 @@ def _first_and_last(source: Source, variable: Variable, end: Array) -> tuple[Arr
 def _unused_ramps(source: Source, flat: Sequence[str], stresses: Sequence[str]) -> tuple[Notice, ...]:
     """`flat` names those of the formula's `stresses` that the profiles give, but never ramp."""
     known = {*map(in_words, ("end", *stresses)), *(f"{in_words(column)} end" for column in source.table.columns)}
-    known -= {f"{in_words(name)} end" for name in flat if source.find(f"{split_unit(name)[0]}_end") is None}
+    known -= {f"{in_words(name)} end" for name in flat if source.find(ramp_column(name)) is None}
     return tuple(
         Notice(
             "unused-ramp",
             f"Column {column!r} of the {source.title} looks like part of a ramp but is not used, so {flat[0]} is "
             "constant within each segment.",
-            f"For a ramp, give its last value in a column '{split_unit(flat[0])[0]}_end'.",
+            f"For a ramp, give its last value in a column '{ramp_column(flat[0])}'.",
         )
         for column in source.table.columns
         if flat and (name := in_words(column)) not in known and _RAMP.search(name) and source.is_numeric(column)

@@ -1,22 +1,17 @@
 """Logs with a row for each readout, which hold the failures found then or until then, and no row for survivors."""
 
-import re
 from typing import Any
 
 import numpy as np
 
-from bayesalt.data.column_notices import AMOUNT, ENOUGH, FAILURES, MOST, UNITS, holds_counts, numbers_in
-from bayesalt.data.layout_notices import call
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import distinct_rows
-from bayesalt.files.units import CUMULATIVE, in_words
+from bayesalt.data.signs import ENOUGH, MOST, holds_counts, layout_call, numbers_in
+from bayesalt.files.units import in_words
+from bayesalt.files.vocabulary import CUMULATIVE, FAILURES, ON_TEST, UNITS
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice, counted
 
-_ON_TEST = re.compile(
-    AMOUNT + r"(?:(?:still )?(?:on|in|under) test|(?:at )?risk|tested|started|remaining|population|ss"
-    r"|(?:sample|lot|batch|group|cell) size)"
-)
 _LONGEST_LOG = 100_000  # rows; a longer table is no log of readouts, and is not worth sorting
 
 
@@ -124,7 +119,8 @@ def of_readouts(test: LifeTest) -> Notice | None:
     arguments = {"time": test.roles.get("upper", test.response), "failures": failures, "units": units}
     if cumulative or CUMULATIVE.search(in_words(failures)):
         arguments["cumulative"] = True
-    remedy = f"For a log of readouts, use {call('readouts', **arguments)}; otherwise give the survivors their own rows."
+    call = layout_call("readouts", **arguments)
+    remedy = f"For a log of readouts, use {call}; otherwise give the survivors their own rows."
     if none_survive and not cumulative:
         remedy += " status=False confirms that every unit failed."
     return Notice("readout-log", cause, remedy)
@@ -134,7 +130,7 @@ def _units_column(test: LifeTest, log: _Log, columns: list[Any]) -> Any:
     """One that counts the units started or still on test, and so never rises."""
     for column in columns:
         name, units = in_words(column), numbers_in(test, column, log.rows)
-        named = _ON_TEST.fullmatch(name) or UNITS.fullmatch(name)
+        named = ON_TEST.fullmatch(name) or UNITS.fullmatch(name)
         if not (log.change(units) > 0).any() and (named or log.falls_by_the_failures(units) or log.is_used_up(units)):
             return column
     return None
@@ -167,4 +163,4 @@ def _missing_survivors(test: LifeTest, log: _Log, units: Any, started: Array | N
 
 def _only_on_test(name: str) -> bool:
     """'At risk' can only mean the units on test, where 'sample size' may be those of its row."""
-    return bool(_ON_TEST.fullmatch(name)) and not UNITS.fullmatch(name)
+    return bool(ON_TEST.fullmatch(name)) and not UNITS.fullmatch(name)

@@ -78,8 +78,7 @@ def _times(source: Source, column: Any, rows: Array) -> tuple[Array, Array | Non
     time, unread = source.parsed(column, cells.number)
     if not unread.any():
         return time, None
-    codes, values = source.distinct(column)
-    typed = np.array([cells.bounds(value) or (np.nan, np.nan) for value in values])[codes]
+    typed = source.typed_bounds(column)
     bad = rows & unread & np.isnan(typed[:, 0])
     _refuse_dates(source, column, bad)
     if bad.any():

@@ -34,6 +34,7 @@ class Running:
         """With each group only once, and none that is empty."""
         held = self.count > 0
         path, age, count = self.path[held], self.age[held], self.count[held]
+        # As one complex number, a pair of path and age is sorted far sooner than as a row.
         _, first, group = np.unique(path + 1j * age, return_index=True, return_inverse=True)
         if len(first) > _MOST_AGES and self.where.schedule.end is None:
             step = np.floor(np.log(np.maximum(age, 1e-300)) / _AGE_STEP)
@@ -50,11 +51,9 @@ def survivors(test: LifeTest) -> Running:
     if not seen.count @ seen.right:
         raise DataError("The data hold no unit that is still running.", "Give fleet=, with an age and a count.")
     path, age, count = seen.path[seen.right], seen.lower[seen.right], seen.count[seen.right]
-    latest = np.full(len(test.paths), -np.inf)
-    np.maximum.at(latest, seen.path, seen.last_seen)
     warnings = []
     # Without stresses these are most likely field data, whose units are of all ages because they shipped in turn.
-    if test.variables and (behind := count @ (age < latest[path])):
+    if test.variables and (behind := count @ (age < test.last_watched[path])):
         cause = (
             f"Of the survivors, {counted(behind, 'unit')} had run for less time than others at the same stress. "
             "All are taken to be still running, and none to have been withdrawn."
@@ -73,11 +72,11 @@ def fleet_table(fleet: Any) -> pd.DataFrame:
 
 def in_service(test: LifeTest, fleet: pd.DataFrame, at: At) -> Running:
     """The units of a table with `age`, `count` and stresses. `at` is one condition, for the stresses that it lacks."""
-    source, rows = Source(fleet, "fleet"), np.ones(len(fleet), dtype=bool)
+    source = Source(fleet, "fleet")
     purpose = " (a fleet has age, count and any stresses)"
     age_column, count_column = source.require("age", purpose), source.require("count", purpose)
     require_one_unit([(repr(name), time_unit_in(name)) for name in (test.response, age_column)])
-    age, count = source.numbers(age_column, rows), source.whole_numbers(count_column, rows)
+    age, count = source.numbers(age_column), source.whole_numbers(count_column)
     source.refuse(~(np.isfinite(age) & (age >= 0)), age_column, "is not an age. Give 0 for new units.")
     if not count.sum():
         raise DataError("The fleet has no units.", "Give a row for each age, with its count.")
@@ -85,11 +84,8 @@ def in_service(test: LifeTest, fleet: pd.DataFrame, at: At) -> Running:
     own = _columns_of_conditions(test, stresses)
     where, row = _conditions_of(test, Source(stresses.table[own], "fleet"), at)
     # Any other column only describes the rows. But where at= stands in for a stress, it may be that one, misspelt.
-    if (
-        at is not None
-        and test.variables
-        and (unused := [name for name in stresses.table if name not in own and stresses.is_numeric(name)])
-    ):
+    unused = [name for name in stresses.table if name not in own and stresses.is_numeric(name)]
+    if at is not None and test.variables and unused:
         cause = f"The fleet's {listed(map(repr, unused))} is not used: it is no stress of the model."
         warning = Notice("unused-condition", cause, "If it is one, name it as the formula does.")
         where = replace(where, warnings=[*where.warnings, warning])
@@ -98,9 +94,9 @@ def in_service(test: LifeTest, fleet: pd.DataFrame, at: At) -> Running:
 
 def _columns_of_conditions(test: LifeTest, fleet: Source) -> list[Any]:
     """Those of the model; and those that the data have too, which may be meant as stresses and are warned of."""
-    names = [name for variable in test.variables for name in (variable.name, variable.header)]
-    names += [str(name) for name in (test.lot_column, test.definition.groups, test.profiles and "profile") if name]
-    found = [column for name in names if (column := fleet.find(name)) is not None]
+    found = test.condition_columns(fleet)
+    if test.profiles and (profile := fleet.find("profile")) is not None:
+        found.append(profile)
     found += [name for name in fleet.table if test.source.find(str(name)) in test.unused_columns]
     return list(dict.fromkeys(found))
 
@@ -110,7 +106,7 @@ def _conditions_of(test: LifeTest, stresses: Source, at: At) -> tuple[Conditions
     table, own, rows = stresses.table, list(stresses.table), np.arange(len(stresses))
     if at is None:
         for variable in test.variables if stresses.find("profile") is None else ():
-            if stresses.find(variable.header) is None:
+            if variable.column_in(stresses) is None:
                 stresses.require(variable.name, ", and at= does not give that stress either")
         return conditions(test, table), rows
     if overlay.is_plain(at):
@@ -125,7 +121,7 @@ def _conditions_of(test: LifeTest, stresses: Source, at: At) -> tuple[Conditions
         )
     where = conditions(test, at)
     _require_one(len(where))
-    return where, 0 * rows
+    return where, np.zeros_like(rows)
 
 
 def _require_one(found: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.files.source import Source
-from bayesalt.formulas.expression import parse_python, require_modest
+from bayesalt.formulas.expression import LARGEST_NUMBER, parse_python, require_modest
 from bayesalt.life.backend import Array
 from bayesalt.messages import nearest
 
@@ -22,22 +22,24 @@ def columns_read(source: Source, condition: str) -> list[Any]:
     return [column for name in names.values() if (column := source.find(name)) is not None]
 
 
-def selected(source: Source, condition: str) -> Array:
-    """The rows for which the condition holds. `row` is the row's number, unless a column has that name."""
+def selected(source: Source, condition: str | None) -> Array:
+    """The rows that pass the filter, if there is one. `row` is the row's number, unless a column has that name."""
+    everywhere = source.everywhere
+    if condition is None:
+        return everywhere
     tree, names = parse_python(require_modest(condition, "row filter"), _WORDS)
     unreadable = DataError(
         f"Cannot use the row filter {condition!r}. Compare columns with values, as in "
         '"voltage < 12 and supplier != \'C\'" or "row not in [3, 7]".'
     )
-    everywhere = np.ones(len(source), dtype=bool)
 
     def value(node: ast.expr) -> Any:
         match node:
             case ast.Name(id=name) if names[name] == "row" and source.find("row") is None:
                 return source.row_numbers
             case ast.Name(id=name):
-                return source.numbers(source.require(names[name], " for the row filter"), everywhere)
-            case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
+                return source.numbers(source.require(names[name], " for the row filter"))
+            case ast.Constant(value=int() | float() as number) if abs(number) < LARGEST_NUMBER:
                 return float(number)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return -value(operand)
@@ -57,13 +59,16 @@ def selected(source: Source, condition: str) -> Array:
     def compare(left: ast.expr, op: ast.cmpop, right: ast.expr) -> Array:
         if type(op) in _ORDER:
             return everywhere & _ORDER[type(op)](value(left), value(right))
-        among = isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple)
-        if not among and not isinstance(op, ast.Eq | ast.NotEq):
+        if isinstance(op, ast.Eq | ast.NotEq):
+            items = [right]
+        elif isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple):
+            items = right.elts
+        else:
             raise unreadable
-        found = np.any(
-            [everywhere & equal(left, item) for item in (getattr(right, "elts", []) if among else [right])], axis=0
-        )
-        return everywhere & (found != isinstance(op, ast.NotEq | ast.NotIn))
+        found = ~everywhere
+        for item in items:
+            found = found | equal(left, item)
+        return ~found if isinstance(op, ast.NotEq | ast.NotIn) else found
 
     def holds(node: ast.expr) -> Array:
         match node:

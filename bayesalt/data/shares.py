@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.data.profiles import is_profile_table
+from bayesalt.data.profiles import has_start_and_end
+from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.files.reading import as_table
@@ -45,6 +46,9 @@ class Shares:
         """Each row's other cells, and then its share as a fraction, under the name "share"."""
         others = self.stresses.table.to_dict("records") or [{}] * len(self.share)
         return [row | {"share": share} for row, share in zip(others, self.share.tolist(), strict=True)]
+
+    def gives(self, variable: Variable) -> bool:
+        return variable.column_in(self.stresses) is not None
 
     def without(self, column: Any) -> "Shares":
         return replace(self, table=self.table.drop(columns=column))
@@ -119,7 +123,7 @@ def _read(kind: str, table: Any, share: str) -> Shares:
     require_within("conditions in a mission or fleet", len(source), "Group them into bins.")
     if not len(source):
         raise DataError(f"The {kind} has no rows.", "Give one for each condition.")
-    if is_profile_table(source):
+    if has_start_and_end(source.table):
         raise DataError(
             f"The {kind} has a start and an end, as a stress profile does.",
             "Give a profile as at= itself. For shares, leave out those columns.",

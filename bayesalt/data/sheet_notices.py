@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from itertools import filterfalse, takewhile
+from itertools import compress, filterfalse, takewhile
 
 import numpy as np
 
 from bayesalt.data import column_notices, layout_notices, readout_notices, stress_notices
-from bayesalt.data.column_notices import ENOUGH
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.responses import NEGATIVE_REMEDY
+from bayesalt.data.signs import ENOUGH, labels_at_the_end
 from bayesalt.data.statuses import UNSAID, code_key, suggests_survival, survivor_abbreviations, survivor_words
 from bayesalt.files import cells
+from bayesalt.life.backend import Array
 from bayesalt.messages import Notice, listed
 
 _BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range", re.IGNORECASE)
@@ -21,21 +22,34 @@ _FOOTER = 12  # rows, which is room for every summary that a worksheet offers
 
 def sheet_warnings(test: LifeTest) -> Iterator[Notice]:
     """Warnings, which every fit of the test carries."""
-    for table in (test.source.table, test.profile_table):
-        if table is not None:
-            yield from map(Notice.of, table.attrs.get("warnings", ()))
+    yield from of_reading(test)
     if dates := layout_notices.of_dates(test):
         yield dates
     yield from _misread_units(test)
     yield from _totals(test)
-    yield from _overridden_stresses(test)
+    seen = test.problem.seen
+    if test.profiles:  # a unit may record the stress of the segment in which it ended
+        last_segment = test.problem.schedule.segment_at(seen.path, seen.last_seen)
+        yield from overridden_stresses(test, test.paths.segments[1][last_segment])
+    yield from of_stresses(test)
+    yield from _namesakes(test)
+    yield from _statuses_without_times(test)
+    yield from _negative_times(test)
+
+
+def of_reading(test: LifeTest) -> Iterator[Notice]:
+    """Those that reading or reshaping the tables gave."""
+    for table in (test.source.table, test.profile_table):
+        if table is not None:
+            yield from map(Notice.of, table.attrs.get("warnings", ()))
+
+
+def of_stresses(test: LifeTest) -> Iterator[Notice]:
+    """Those about the units of the stresses, and about the table of profiles."""
     for k, variable in enumerate(test.variables):
         yield from stress_notices.of_test(variable, test.paths.middle[:, k])
     if test.profiles:
         yield from test.profiles.warnings
-    yield from _namesakes(test)
-    yield from _statuses_without_times(test)
-    yield from _negative_times(test)
 
 
 def _misread_units(test: LifeTest) -> list[Notice]:
@@ -65,7 +79,7 @@ def _survivors_among_modes(test: LifeTest) -> Iterator[Notice]:
     if test.problem.seen.right.any() or test.declines("status"):
         yield from _parts_as_survivors(test, settled)
         return
-    suspects = {"0", "-1", *survivor_abbreviations(test.mode_labels), *column_notices.labels_at_the_end(test, column)}
+    suspects = {"0", "-1", *survivor_abbreviations(test.mode_labels), *labels_at_the_end(test, column)}
     for label in test.mode_labels:
         if code_key(label) not in settled and (label in suspects or suggests_survival(label)):
             yield Notice(
@@ -98,10 +112,8 @@ def _crowd_at_the_end(test: LifeTest) -> Iterator[Notice]:
         return
     remedy = "If they survived, name their status with status=; status=False confirms that they failed."
     if not seen.exact.all():
-        latest = np.full(len(test.paths), -np.inf)
-        np.maximum.at(latest, seen.path, seen.upper)
         crowd = seen.count @ seen.exact
-        if crowd >= ENOUGH and (seen.upper == latest[seen.path])[seen.exact].all():
+        if crowd >= ENOUGH and (seen.upper == test.last_watched[seen.path])[seen.exact].all():
             yield Notice(
                 "unmarked-survivors",
                 f"{crowd:,.0f} units have equal bounds at the last inspection, and so count as failures exactly then.",
@@ -188,16 +200,16 @@ def _totals(test: LifeTest) -> Iterator[Notice]:
                 return
 
 
-def _overridden_stresses(test: LifeTest) -> Iterator[Notice]:
-    """A unit on a profile may record its stress at the end, but any other value of its own is a mistake."""
-    if test.profiles is None:
-        return
-    seen, source = test.problem.seen, test.source
-    for k, variable in enumerate(test.variables):
-        if test.profiles.supplies[k] and variable.labels is None and (column := source.find(variable.name)) is not None:
+def overridden_stresses(test: LifeTest, allowed: Array) -> Iterator[Notice]:
+    """Stresses in the data that their rows' profiles contradict.
+
+    `allowed` is (observations, values, stresses). A row may record anything within the range of its values.
+    """
+    source, supplies = test.source, test.profiles.supplies if test.profiles else ()
+    for k, variable in compress(enumerate(test.variables), supplies):
+        if variable.labels is None and (column := source.find(variable.name)) is not None:
             own = source.parsed(column, cells.number)[0][test.row]
-            ends = test.paths.segments[1][test.problem.schedule.segment_at(seen.path, seen.last_seen), :, k]
-            if (other := (own < ends.min(axis=1)) | (own > ends.max(axis=1))).any():
+            if (other := (own < allowed[..., k].min(axis=1)) | (own > allowed[..., k].max(axis=1))).any():
                 yield Notice(
                     "overridden-stress",
                     f"{source.row(test.row[other][0])} has {column} = {own[other][0]:g}, but is taken to follow a "

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesalt.data.curved_designs import CurvedDesign
 from bayesalt.data.paths import Paths
-from bayesalt.data.variables import Variable
+from bayesalt.data.variables import Variable, by_name
 from bayesalt.errors import DataError
-from bayesalt.formulas.design import Design
+from bayesalt.formulas.design import LARGEST_TERM, Design
 from bayesalt.life.backend import Array, pick
 from bayesalt.life.links import Link
 from bayesalt.life.schedule import Schedule, Terms
@@ -42,7 +42,7 @@ class Stress:
 
     def terms(self, stresses: Array) -> tuple[Terms, ...]:
         """Each mode's terms at stresses given along the last axis."""
-        named = {variable.name: stresses[..., k] for k, variable in enumerate(self.variables)}
+        named = by_name(self.variables, stresses)
         shape, found = stresses.shape[:-1], []
         link = self.weakest_link
         log_size = None if link is None else link.log_size(named[link.column])
@@ -66,7 +66,7 @@ class Stress:
             self._require_defined(paths, mode, own)
         self._require_one_size(paths)
         lot = pick(paths.lot, np.arange(len(stresses)) // paths.width)
-        if end is None or (stresses[:, 0] == stresses[:, 1]).all():
+        if not paths.ramps:
             return Schedule(self.axis, terms, lot, end)
         return Schedule(self.axis, terms, lot, end, stresses, self.terms)
 
@@ -80,10 +80,11 @@ class Stress:
 
     def _require_defined(self, paths: Paths, mode: ModeDesign, terms: Terms) -> None:
         for design, x in ((mode.mu, terms.x), (mode.sigma, terms.w)):
-            if design is not None and not np.abs(x).max(initial=0.0) < 1e150:
-                segment, column = np.argwhere(~(np.abs(x) < 1e150))[0]
+            if design is not None and not np.abs(x).max(initial=0.0) < LARGEST_TERM:
+                segment, column = np.argwhere(~(np.abs(x) < LARGEST_TERM))[0]
+                name = design.names[column - x.shape[1]]  # from the end, since sigma's terms follow an Intercept
                 raise DataError(
-                    f"The term {design.names[column - (x.shape[1] - len(design.names))]!r} has no usable value at "
+                    f"The term {name!r} has no usable value at "
                     f"{paths.describe_segment(segment)}. Change the term, or those stresses."
                 )
         if mode.curved is not None and not (usable := np.isfinite(terms.inputs).all(axis=1)).all():

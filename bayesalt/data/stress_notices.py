@@ -27,6 +27,11 @@ _FEW_FAILURES = 5  # fewer say too little of the activation energy to tell the u
 # high energy (in eV) points to kelvin; 400 °C is a rare oven, so there a lower one does.
 _HOTTEST_TESTED, _SUSPECT_ENERGY = (325.0, 400.0), (1.8, 1.0)
 
+# In °C. Kelvin below any climate are more likely °C. A number in °C or °F has no such slip to fear, and may be colder.
+_COLDEST_CLIMATE, _COLDEST_USE, _HOTTEST_USE = -65.0, -120.0, 200.0
+# Degrees by which use may lie beyond the test. From 273 on, a number is ordinary in kelvin, and gets half the room.
+_ROOM_BELOW, _ROOM_ABOVE = 100.0, 50.0
+
 # How many times beyond the tested range a stress may lie. Units differ by 100 (percent) or by 1,000 and more.
 _TIMES_LOWER, _TIMES_HIGHER = 50.0, 10.0
 _TIMES_LOWER_THAN_PERCENT = 30.0
@@ -190,11 +195,10 @@ def _scale_of(variable: Variable, tested: Array) -> str:
 def _far_temperatures(values: Array, tested: Array, scale: str) -> Array:
     """Those that no product meets in service, unless the test came near them too."""
     celsius, in_test = (TO_KELVIN[scale](own) - _FREEZING for own in (values, tested))
-    # No climate is under -65 °C, which is 208 K. Only numbers that cannot be °C mistaken for kelvin may be colder.
-    too_cold = celsius < min(-65.0 if scale == "K" else -120.0, in_test.min() - 100)
-    # A number from 273 on is an ordinary temperature in kelvin, so it is allowed less room above the test.
-    room = np.where(celsius > _FREEZING, 25.0, 50.0)
-    too_hot = celsius > np.maximum(200.0, in_test.max() + room) + 1e-9
+    coldest = _COLDEST_CLIMATE if scale == "K" else _COLDEST_USE
+    too_cold = celsius < min(coldest, in_test.min() - _ROOM_BELOW)
+    room = np.where(celsius > _FREEZING, _ROOM_ABOVE / 2, _ROOM_ABOVE)
+    too_hot = celsius > np.maximum(_HOTTEST_USE, in_test.max() + room) + 1e-9  # converting the scale rounds
     converted = (scale != "K") & (values >= _COLDEST_TEST) & _ends_as_kelvin(values) & ~_ends_as_kelvin(tested).any()
     return too_cold | too_hot | converted
 
@@ -217,6 +221,6 @@ def _times_higher(variable: Variable, smallest: float, largest: float) -> float:
         return np.inf
     if _SIZE.search(variable.header):
         return _TIMES_LARGER
-    is_wide = smallest > 0 and largest > 9.99 * smallest
+    is_wide = smallest > 0 and largest > 9.99 * smallest  # a decade, allowing for rounding
     could_be_fraction = smallest >= 0.05 and largest < 1  # for which a percentage may be given
     return _TIMES_HIGHER_THAN_WIDE if is_wide and not could_be_fraction else _TIMES_HIGHER

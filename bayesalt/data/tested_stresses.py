@@ -57,7 +57,7 @@ def _places(name: str, source: Source, rows: Array, steps: Source, constant: Arr
     """The cells that give one stress. `constant` marks the rows that follow no profile."""
     if (in_steps := steps.find(name)) is None:
         return [(source, source.require(name, " or the profiles for the formula"), rows)]
-    places = [(steps, in_steps, np.ones(len(steps), dtype=bool))]
+    places = [(steps, in_steps, steps.everywhere)]
     if not constant.any():
         return places
     if (own := source.find(name)) is None:

@@ -17,6 +17,7 @@ from bayesalt.messages import nearest
 from bayesalt.sizes import require_within
 
 Place = tuple[Source, Any, Array]  # a table, a column of it and the rows that count
+_OTHER = -2  # the position of a label that is not among those known
 _MISSING = ("*", "?", "n/a", "#n/a", "nan", "null")  # "-", "NA" and "none" can be the names of levels
 
 
@@ -37,18 +38,18 @@ def labels_in(places: Sequence[Place]) -> tuple[str, ...]:
 
 
 def positions_in(source: Source, column: Any, known: Sequence[str]) -> Array:
-    """Each row's position among the known labels; -1 for a blank, and -2 for any other label."""
+    """Each row's position among the known labels; -1 for a blank, and `_OTHER` for any other label."""
     codes, labels = source.words(column)
     position = {label.casefold(): k for k, label in enumerate(known)}
     by_number = {cells.number(label): k for k, label in enumerate(known) if cells.number(label) is not None}
-    found = [position.get(label.casefold(), by_number.get(cells.number(label), -2)) for label in labels]
+    found = [position.get(label.casefold(), by_number.get(cells.number(label), _OTHER)) for label in labels]
     return np.array([*found, -1])[codes]
 
 
 def codes_in(source: Source, column: Any, rows: Array, known: Sequence[str], what: str) -> Array:
     """The same, where each of `rows` must be known or blank."""
     found = positions_in(source, column, known)
-    if (unknown := rows & (found == -2)).any():
+    if (unknown := rows & (found == _OTHER)).any():
         label = source.table[column].iloc[unknown.argmax()]
         source.refuse(unknown, column, f"is not {what}. {nearest(label, known)}")
     return found
@@ -75,8 +76,7 @@ def _holds_categories(place: Place, name: str, declared: bool) -> bool:
 
 def _refuse_missing(place: Place) -> None:
     source, column, rows = place
-    codes, words = source.words(column)
-    missing = np.array([word.casefold() in _MISSING for word in (*words, "")])[codes]
+    missing = source.each(column, lambda cell: cells.folded(cell) in _MISSING)
     source.refuse(rows & missing, column, "marks a missing value, not a level. Give the level, or remove the row.")
 
 
@@ -128,6 +128,10 @@ class Variable:
         scale = self.temperature_unit
         return {"C": "°C", "F": "°F", "K": "K"}[scale] if scale else split_unit(self.header)[1]
 
+    def column_in(self, source: Source) -> Any:
+        """Its column in any table, as the data spell it or as the formula does; or None."""
+        return source.find(self.header, self.name)
+
     def show(self, value: float) -> Any:
         """A value as the user would write it."""
         if self.labels is not None:
@@ -158,12 +162,21 @@ class Variable:
 
     def outside_domain(self, values: Array) -> dict[Factor, Array]:
         """The factors of this column alone that have no value at some of these, and at which."""
-        own = (f for f in self.factors if f.expression.columns == [self.name] and f.expression.tree[0] != "column")
-        own = (f for f in own if not f.expression.parts("unknown"))  # its range moves with the estimate
-        with quiet():
-            return {f: bad for f in own if (bad := ~np.isfinite(f.expression({self.name: values}))).any()}
+        found = {}
+        for factor in self.factors:
+            term = factor.expression
+            # The range of a term that holds an unknown moves with the estimate.
+            if term.columns == [self.name] and term.tree[0] != "column" and not term.parts("unknown"):
+                with quiet():
+                    found[factor] = ~np.isfinite(term({self.name: values}))
+        return {factor: bad for factor, bad in found.items() if bad.any()}
 
     def require_in_domain(self, values: Array, source: Source, column: Any, rows: Array) -> None:
         for factor, bad in self.outside_domain(values).items():
             needs = LAWS[factor.expression.tree[1]].needs
             source.refuse(rows & bad, column, f"is outside the range of {factor.name}, which needs {needs}.")
+
+
+def by_name(variables: Sequence[Variable], stresses: Array) -> dict[str, Array]:
+    """Stresses that lie along the last axis, as a formula's terms take them."""
+    return {variable.name: stresses[..., k] for k, variable in enumerate(variables)}

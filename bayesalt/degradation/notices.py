@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesalt.data import stress_notices
+from bayesalt.data import sheet_notices
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.residuals import own_paths, serial_correlation
 from bayesalt.degradation.search import drift_by_path
@@ -27,20 +27,18 @@ _FEW_DEGREES = 3
 
 def of_table(test: DriftTest) -> Iterator[Notice]:
     """What every fit of the test carries."""
-    for table in (test.source.table, test.profile_table):
-        if table is not None:
-            yield from map(Notice.of, table.attrs.get("warnings", ()))
-    for k, variable in enumerate(test.variables):
-        yield from stress_notices.of_test(variable, test.paths.middle[:, k])
-    if test.profiles:
-        yield from test.profiles.warnings
+    yield from sheet_notices.of_reading(test)
+    yield from sheet_notices.of_stresses(test)
     if test.definition.unit is None:
         yield from _unused_units(test)
     if test.unit_column and (pair := test.source.namesakes(test.unit_column)):
         count = "one unit" if test.source.is_numeric(test.unit_column) else "two units"
         cause = f"Column {test.unit_column!r} holds {pair[0]!r} and {pair[1]!r}, which count as {count}."
         yield Notice("namesakes", cause, "If that is wrong, write them alike, or put a letter before each.")
-    yield from _overridden_stresses(test)
+    if test.profiles:  # a reading may record any stress of its profile
+        met = test.paths.segments[1].reshape(len(test.paths), -1, len(test.variables))
+        extremes = np.stack([met.min(axis=1), met.max(axis=1)], axis=1)
+        yield from sheet_notices.overridden_stresses(test, extremes[test.problem.readings.path])
     problem, threshold = test.problem, test.definition.threshold
     if problem.readings.typical.max() < problem.life.mode.gauge.threshold:
         nearest = problem.values_of(problem.readings.typical.max())
@@ -63,26 +61,6 @@ def _unused_units(test: DriftTest) -> Iterator[Notice]:
                 "than once, the limits are far too narrow."
             )
             yield Notice("unused-units", cause, f"Give unit={column!r}; unit=False confirms a destructive test.")
-
-
-def _overridden_stresses(test: DriftTest) -> Iterator[Notice]:
-    """A reading on a profile may record a stress of that profile, but any other value of its own is a mistake."""
-    if test.profiles is None:
-        return
-    source, path = test.source, test.problem.readings.path
-    for k, variable in enumerate(test.variables):
-        if test.profiles.supplies[k] and variable.labels is None and (column := source.find(variable.name)) is not None:
-            own = source.parsed(column, cells.number)[0][test.row]
-            met = test.paths.segments[1][:, :, k].reshape(len(test.paths), -1)
-            if (other := (own < met.min(axis=1)[path]) | (own > met.max(axis=1)[path])).any():
-                cause = (
-                    f"{source.row(test.row[other][0])} has {column} = {own[other][0]:g}, but is taken to follow a "
-                    "profile, which says otherwise."
-                )
-                remedy = (
-                    "A unit at constant stress needs a blank in a column 'profile'; a profile of use belongs in at=."
-                )
-                yield Notice("overridden-stress", cause, remedy)
 
 
 def of_fit(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:

@@ -19,7 +19,6 @@ from bayesalt.degradation.shapes import Drift
 from bayesalt.degradation.structure import PARAMETER_NAMES, DriftLife, DriftMode, Gauge, family_of
 from bayesalt.degradation.transforms import in_symbols, link_of
 from bayesalt.errors import DataError
-from bayesalt.files import cells
 from bayesalt.files.source import Source
 from bayesalt.files.units import split_unit
 from bayesalt.formulas.parsing import name_key
@@ -89,15 +88,9 @@ class DriftTest(LifeTest):
     def _read_values(self) -> Array:
         """Each row's time and the bounds on its value. Returns which rows are readings."""
         source, column, where = self.source, self.value_column, self.definition.where
-        wanted = np.ones(len(source), dtype=bool) if where is None else selected(source, where)
-        value, unread = source.parsed(column, cells.number)
-        bounds = np.column_stack([value, value])
-        if unread.any():
-            codes, texts = source.table[column][unread].factorize()
-            bounds[unread] = np.array([cells.bounds(text) or (np.nan, np.nan) for text in texts])[codes]
-        bad = (unread & ~(bounds[:, 0] <= bounds[:, 1])) | np.isinf(bounds).all(axis=1)
+        wanted = selected(source, where)
+        self._lower, self._upper, bad = source.bounds(column)
         source.refuse(wanted & bad, column, "is not a reading. Enter a number, or limits as in <0.5, >90 or [1 ; 2].")
-        self._lower, self._upper = bounds.T
         rows = wanted & ~np.isnan(self._lower)
         self.blank, self.left_out = np.zeros(len(source), dtype=bool), {}
         for reason, own in {"its value is blank": wanted & ~rows, f"it fails the filter {where!r}": ~wanted}.items():
@@ -277,7 +270,7 @@ class DriftTest(LifeTest):
     def unit_numbers(self, wanted: Any) -> Array:
         """The positions of one unit or of several, by their labels."""
         asked = Source(pd.DataFrame({"unit": pd.Series(np.ravel(np.array(wanted, dtype=object)))}), "units asked for")
-        codes = codes_in(asked, "unit", np.ones(len(asked), dtype=bool), self.units, "a unit that was tested")
+        codes = codes_in(asked, "unit", asked.everywhere, self.units, "a unit that was tested")
         if not len(codes) or (codes < 0).any():
             raise DataError(f"unit takes a tested unit or a list of them, such as {listed(self.units[:3])}.")
         return codes

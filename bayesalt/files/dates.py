@@ -22,6 +22,7 @@ _SPELLED = re.compile(
 _TRUE_DATE = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d.*")  # how a date that was never text prints
 # A spreadsheet's date, once it has lost its format, is a count of days. These are the years 1954 to 2064.
 _SERIALS = (20_000, 60_000)
+_SAMPLE = 200  # rows, which are enough to tell whether a column holds dates
 _SERIAL_ORIGIN = pd.Timestamp("1899-12-30", tz="UTC")
 
 
@@ -38,7 +39,7 @@ def is_date(cell: Any) -> bool:
 
 def holds_dates(column: pd.Series) -> bool:
     """Whether a column's first cells are all dates: true ones, text, or numbers such as 20240630."""
-    filled = [cell for cell in column.iloc[:200].dropna().tolist() if not cells.is_blank(cell)]
+    filled = [cell for cell in column.iloc[:_SAMPLE].dropna().tolist() if not cells.is_blank(cell)]
     return bool(filled) and all(map(is_date, filled))
 
 

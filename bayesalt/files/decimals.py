@@ -17,6 +17,7 @@ from bayesalt.sizes import LARGEST
 
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _NAME_THE_MARK = "Name the file's decimal mark with decimal='.' or decimal=',' (--decimal in the command)."
+_SAMPLE = 10_000  # rows, which are enough to show that a column has too many values to name lots
 _PLAIN = re.compile(r"[0-9eE+\-.\n]*")
 _PIECE = re.compile(rf"[0-9.,](?:[0-9.,]|[{_SPACES}](?=[0-9]{{3}}))*")
 _DIGITS_ALIKE = str.maketrans("23456789", "11111111")
@@ -77,13 +78,13 @@ def _plain_numbers(column: Sequence[Any]) -> Any:
 
 
 def _whole_if_possible(values: Any) -> Any:
-    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
+    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()  # a float is exact up to 2**53
     return values.astype(np.int64) if whole else values
 
 
 def merged_names(column: Sequence[Any], converted: Any) -> list[str]:
     """Two cells that `convert` made one number, in a column with few enough values to name lots or levels."""
-    if not isinstance(converted, np.ndarray) or len(np.unique(converted[:10_000])) > LARGEST["lots"]:
+    if not isinstance(converted, np.ndarray) or len(np.unique(converted[:_SAMPLE])) > LARGEST["lots"]:
         return []
     return cells.namesakes(dict(zip(column, converted.tolist(), strict=True)))
 

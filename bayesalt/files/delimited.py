@@ -128,8 +128,12 @@ def _swallows_rows(row: list[str], delimiter: str) -> bool:
 
 def _words(row: list[str]) -> list[str]:
     """The cells of a line split at spaces. A unit in brackets stays with its name, and a leading # is no cell."""
+    if row[-1] == "":  # the line ends in spaces
+        row = row[:-1]
+    if row[0] == "#":
+        row = row[1:]
     words: list[str] = []
-    for word in row[row[0] == "#" : len(row) - (row[-1] == "")]:
+    for word in row:
         if words and re.fullmatch(r"[(\[]\D*[)\]]", word) and not words[-1].endswith((")", "]")):
             words[-1] += f" {word}"
         else:

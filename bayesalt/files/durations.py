@@ -18,7 +18,8 @@ _OF_TIME = re.compile(
     r"|h\]?:mm|^(?:t|h|from|to)\b|\d",
     re.IGNORECASE,
 )
-# Under any other header, 1:10 or 50:50 may name a mixture, and 14:00 is a time of day.
+# Under any other header, 14:00 may be a time of day, so some duration must pass 24 hours. A column with few values may
+# also name mixtures, as 1:10 and 50:50 do, so there some duration must pass the largest share.
 _MOST_LEVELS = 8
 _LARGEST_SHARE = 100
 _SAMPLE = 1000  # rows; a column with no duration among them is not searched further

@@ -17,6 +17,7 @@ LOOK_AHEAD = 200  # rows in which the header and the delimiter are sought
 NAME_THE_HEADER = "header= (of ba.read; --header in the command) gives the number of the line that names the columns."
 _LONGEST_TITLE = 12  # rows; further down, a row of names must have more names than the header to take its place
 _MOST_SETTINGS = 2  # rows of values that a block of settings has under its own names
+_MOSTLY = 0.75  # the share of settings whose names differ, which leaves room for one that is repeated
 _UNIT = re.compile(r"[(\[].*[)\]]|%|%? ?rh|\w{1,3}/\w{1,3}|\[?h+\]?:mm(?::ss)?|-|", re.IGNORECASE)
 
 
@@ -121,13 +122,13 @@ class _Head:
         return not any(map(decimals.looks_numeric, between)) and not all(map(_is_unit, self.rows[position]))
 
     def _ends_settings(self, chosen: int, position: int) -> bool:
-        """Whether the chosen row heads only a row or two of settings, and this one heads a table of another make."""
+        """Whether the chosen row heads only a row or two of settings, and this one heads a table of another pattern."""
         settings = [self.rows[own] for own in self.with_values if chosen < own < position]
         if not self._after_gap(position) or not 0 < len(settings) <= _MOST_SETTINGS:
             return False
         table = list(takewhile(lambda row: not is_text(row), self.rows[position + 1 :]))
         named = filled(self.rows[position])
-        if len(named) < 2 or len(table) <= _MOST_SETTINGS or _make(table[0]) == _make(settings[0]):
+        if len(named) < 2 or len(table) <= _MOST_SETTINGS or _pattern(table[0]) == _pattern(settings[0]):
             return False
         names = {self.rows[position][k] for k in named}
         heads_all = all(set(filled(row)) <= set(named) and names.isdisjoint(row) for row in table)
@@ -144,7 +145,7 @@ def _holds_values(rows: list[list[Any]], column: int) -> bool:
     return bool(own) and all(is_value(cell) or cells.is_total(cell) for cell in own)
 
 
-def _make(row: list[Any]) -> tuple[tuple[int, bool], ...]:
+def _pattern(row: list[Any]) -> tuple[tuple[int, bool], ...]:
     """Where a row has values, and where words."""
     return tuple((k, is_value(row[k])) for k in filled(row))
 
@@ -176,14 +177,15 @@ def _require_one_table(title: list[Line], header: Line) -> None:
 
 
 def _data_in_title(title: list[Line], header_line: int, rows_of_data: int) -> list[Notice]:
-    makes = Counter(_make(row) for _, row in title if not is_text(row))
-    make, size = next(iter(makes.most_common(1)), ((), 0))
+    """Several like rows of values above the header, which are more likely data than a title."""
+    patterns = Counter(_pattern(row) for _, row in title if not is_text(row))
+    pattern, size = next(iter(patterns.most_common(1)), ((), 0))
     if size <= _MOST_SETTINGS:
         return []
-    alike = [line for line in title if _make(line[1]) == make]
-    first_column, begins_with_value = make[0]
+    alike = [line for line in title if _pattern(line[1]) == pattern]
+    first_column, begins_with_value = pattern[0]
     # Settings, as in "Oven:,3", mostly begin with a name of their own.
-    named = not begins_with_value and len({row[first_column] for _, row in alike}) >= 0.75 * size
+    named = not begins_with_value and len({row[first_column] for _, row in alike}) >= _MOSTLY * size
     if named and size <= max(rows_of_data, _LONGEST_TITLE):
         return []
     cause = (

@@ -18,7 +18,7 @@ from bayesalt.life.backend import Array
 from bayesalt.messages import listed, nearest
 from bayesalt.sizes import require_within
 
-_LARGEST_COUNT = 1e15  # a float holds every whole number below this, and their sums
+LARGEST_COUNT = 1e15  # a float holds every whole number below this, and their sums
 
 
 def shown(cell: object) -> str:
@@ -27,12 +27,14 @@ def shown(cell: object) -> str:
     return f"{cell:.10g}" if isinstance(cell, int | float | np.number) else repr(str(cell)[:60])
 
 
-def _bare(header: object) -> str:
+def bare(header: object) -> str:
     """'Oven Temp (°C)' as 'oven_temp'."""
     return cells.folded(split_unit(header)[0]).replace(" ", "_")
 
 
 class Source:
+    """`title` is what errors call the table."""
+
     def __init__(self, table: pd.DataFrame, title: str = "data") -> None:
         require_within("rows", len(table), "Merge identical rows into a count column.")
         require_within("columns", table.shape[1], "Keep only the columns of the test.")
@@ -52,7 +54,7 @@ class Source:
     @cached_property
     def _spellings(self) -> list[tuple[Any, str, str]]:
         """Each header as it is, folded and bare."""
-        return [(header, cells.folded(header), _bare(header)) for header in self._headers]
+        return [(header, cells.folded(header), bare(header)) for header in self._headers]
 
     @cached_property
     def _numeric(self) -> dict[Any, bool]:
@@ -60,14 +62,26 @@ class Source:
             header: kind.kind in "iufb" for header, kind in zip(self._headers, self.table.dtypes.tolist(), strict=True)
         }
 
-    def find(self, name: str, loosely: bool = True) -> Any:
-        """The column of that name, whatever its letter case and spaces or, `loosely`, its unit. None if absent."""
+    @property
+    def everywhere(self) -> Array:
+        """The mask that takes every row."""
+        return np.ones(len(self), dtype=bool)
+
+    def find(self, *names: Any) -> Any:
+        """The column of the first of these names that the table has, whatever its letter case, spaces or unit.
+
+        None if it has none of them. A name that is None is passed over.
+        """
+        found = (self._column_named(name) for name in names if name is not None)
+        return next((column for column in found if column is not None), None)
+
+    def _column_named(self, name: Any) -> Any:
         if name in self._headers:
             return name
         wanted = cells.folded(name)
         found = [header for header, folded, _ in self._spellings if folded == wanted]
-        if loosely and not found:
-            found = [header for header, _, bare in self._spellings if bare == wanted.replace(" ", "_")]
+        if not found:
+            found = [header for header, _, stem in self._spellings if stem == wanted.replace(" ", "_")]
         if len(found) > 1:
             raise DataError(
                 f"The columns {listed(map(repr, found))} could each be {name!r}.", "Give one exactly, or rename them."
@@ -144,6 +158,11 @@ class Source:
             ) from None
         return codes, [*values.tolist(), ""]
 
+    def each(self, column: Any, judge: Callable[[Any], Any]) -> Array:
+        """What `judge` says of each row's cell. It is asked once for each distinct cell, and a missing one is ''."""
+        codes, values = self.distinct(column)
+        return np.array([judge(value) for value in values])[codes]
+
     def parsed(self, column: Any, parse: Callable[[Any], float | None]) -> tuple[Array, Array]:
         """The column as numbers, with NaN for blanks, and the rows that `parse` could not read."""
         if self.is_numeric(column):
@@ -152,12 +171,26 @@ class Source:
         numbers = [parse(value) for value in values]
         return np.array(numbers, dtype=float)[codes], np.array([number is None for number in numbers])[codes]
 
-    def numbers(self, column: Any, rows: Array) -> Array:
+    def numbers(self, column: Any, rows: Array | bool = True) -> Array:
+        """The column, with NaN for blanks. Any other cell that is no number is refused, if it is in `rows`."""
         values, bad = self.parsed(column, cells.number)
         self.refuse(bad & rows, column, "is not a number. Correct the cell.")
         return values
 
-    def whole_numbers(self, column: Any, rows: Array, blank: float = np.nan) -> Array:
+    def bounds(self, column: Any) -> tuple[Array, Array, Array]:
+        """Each cell's lower and upper bound, and which cells give none that make sense. A blank has NaN for both."""
+        values, unread = self.parsed(column, cells.number)
+        lower, upper = values.copy(), values.copy()
+        if unread.any():
+            lower[unread], upper[unread] = self.typed_bounds(column)[unread].T
+        return lower, upper, (unread & ~(lower <= upper)) | (np.isinf(lower) & np.isinf(upper))
+
+    def typed_bounds(self, column: Any) -> Array:
+        """A pair for each row, from cells such as `>500` and `[200 ; 250]`. Any other cell has NaN for both."""
+        return self.each(column, lambda cell: cells.bounds(cell) or (np.nan, np.nan))
+
+    def whole_numbers(self, column: Any, rows: Array | bool = True, blank: float = np.nan) -> Array:
+        """A column of counts, with `blank` for its blanks."""
         self.require_unmerged(column)
         values = self.numbers(column, rows)
         values = np.where(np.isnan(values), blank, values)
@@ -172,8 +205,8 @@ class Source:
                 "Unmerge it, and give each row its own number.",
             )
 
-    def require_whole(self, values: Array, column: Any, rows: Array) -> None:
-        whole = (values >= 0) & (values < _LARGEST_COUNT) & (values == np.floor(values))
+    def require_whole(self, values: Array, column: Any, rows: Array | bool) -> None:
+        whole = (values >= 0) & (values < LARGEST_COUNT) & (values == np.floor(values))
         self.refuse(rows & ~whole, column, "is not a number of units. Enter a whole number, 0 or more.")
 
     def words(self, column: Any) -> tuple[Array, list[str]]:

@@ -47,7 +47,6 @@ _STRESSES = {
 _SPELLINGS = {word: unit for unit, words in (_TIMES | _STRESSES).items() for word in (unit.casefold(), *words.split())}
 _SCALE = re.compile(r"(?:^|[^a-z])(?:deg(?:rees?)?|o)?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)(?![a-z])")
 _WITH_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
-CUMULATIVE = re.compile(r"\b(?:ac)?cum|\bkum|so far|to date|running total")  # in a header, once it is `in_words`
 
 
 def split_unit(header: object) -> tuple[str, str]:

@@ -128,7 +128,7 @@ def _find_unseen(xml: bytes, page: Page) -> dict[int, list[int]]:
     line = 0
     for _, element in iterparse(io.BytesIO(xml)):
         tag = element.tag.rpartition("}")[2]
-        if tag in ("f", "v"):  # their cell has yet to end
+        if tag in ("f", "v"):  # a formula and its value are kept until their cell ends
             continue
         if tag == "c" and len(element) and element[0].tag.endswith("}f"):
             if element.get("t") != "str" and not element.findtext("{*}v") and "r" in element.attrib:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.formulas.parsing import Formula
 from bayesalt.life.curved import Program
 from bayesalt.life.laws import LAWS
+
+_Item = TypeVar("_Item")
 
 
 def with_unknowns(formula: Formula, unknowns: Mapping[str, float]) -> Formula:
@@ -29,8 +31,8 @@ def with_unknowns(formula: Formula, unknowns: Mapping[str, float]) -> Formula:
     return replace(formula, terms=tuple(tuple(factors[factor] for factor in term) for term in formula.terms))
 
 
-class Found(NamedTuple):
-    """A constant: one of `unknowns=`, or that of a ready-made law."""
+class Constant(NamedTuple):
+    """A number to estimate: one of `unknowns=`, or that of a ready-made law."""
 
     name: str
     start: float = 0.0
@@ -39,12 +41,12 @@ class Found(NamedTuple):
     of: str = ""  # the same, in words
 
 
-class Split:
+class CurvedParts:
     """A design's curved terms as programs, with the inputs and the constants that those refer to by number."""
 
     def __init__(self, design: Design) -> None:
         self.inputs: list[Tree] = []
-        self.constants: list[Found] = []
+        self.constants: list[Constant] = []
         self.offsets: list[Program] = []
         self.columns = tuple(k for k, column in enumerate(design.columns) if column.is_curved)
         self.programs = tuple(self._of_column(design.columns[k]) for k in self.columns)
@@ -81,7 +83,7 @@ class Split:
         if tree[0] == "number":
             return tree
         if tree[0] == "unknown":
-            return "constant", _place(self.constants, Found(*tree[1:]))
+            return "constant", _place(self.constants, Constant(*tree[1:]))
         if not Expression(term, tree).is_curved:
             return "input", _place(self.inputs, tree)
         if tree[0] == "apply":
@@ -100,12 +102,12 @@ class Split:
             )
         # The law's own function of the stress is its input: for a Box-Cox term, the logarithm.
         column = _place(self.inputs, ("law", law, "", operand.tree))
-        number = _place(self.constants, Found(LAWS[law].constant, 0.0, law, column, ", ".join(operand.columns)))
+        number = _place(self.constants, Constant(LAWS[law].constant, 0.0, law, column, ", ".join(operand.columns)))
         return (law, column, number) if law == "fatigue_limit" else (law, ("input", column), ("constant", number))
 
 
-def _place(found: list[Tree] | list[Found], item: Found | Tree) -> int:
+def _place(items: list[_Item], item: _Item) -> int:
     """An item's position in a list, to which it is added if it is new."""
-    if item not in found:
-        found.append(item)  # type: ignore[arg-type]
-    return found.index(item)  # type: ignore[arg-type]
+    if item not in items:
+        items.append(item)
+    return items.index(item)

@@ -14,6 +14,7 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.messages import nearest
 from bayesalt.sizes import require_within
 
+LARGEST_TERM = 1e150  # a larger one has no square
 Levels = dict[float, str]  # the values that a category takes, with their labels, the reference first
 
 

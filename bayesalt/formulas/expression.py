@@ -26,6 +26,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: np.positive,
 }
 _NAME = re.compile(r"""`([^`]+)`|("[^"]*"|'[^']*')|(?<![\w.])([^\W\d][\w.]*)""")
+LARGEST_NUMBER = 1e300  # Python parses whole numbers that no float can hold
 _MOST_OPERATIONS = 100  # keeps the recursion that checks and evaluates a tree far from Python's limit
 # ("column", name), ("number", x), ("unknown", name, its starting value), ("apply", function, *operands) or
 # ("law", name, unit, operand)
@@ -109,7 +110,7 @@ def _checked(node: ast.expr, names: dict[str, str], text: str) -> Tree:
     match node:
         case ast.Name(id=placeholder):
             return "column", names[placeholder]
-        case ast.Constant(value=int() | float() as value) if abs(value) < 1e300:
+        case ast.Constant(value=int() | float() as value) if abs(value) < LARGEST_NUMBER:
             return "number", float(value)
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
             return "apply", _OPERATORS[type(op)], _checked(left, names, text), _checked(right, names, text)

@@ -14,6 +14,8 @@ from bayesalt.sizes import LARGEST, require_within
 
 SIZE = "size="  # the name of the factor that stands for a model's column of sizes, and is in no term
 _FACTOR_START = re.compile(r"`[^`]+`|[^\W\d][\w.]*")
+# In a skeleton: a power, a ratio, or a factor that comes twice in one product.
+_BARE_ARITHMETIC = re.compile(r"\*\*|\^|/|(f\d+ )(?:\s*[:*]\s*f\d+ )*?\s*[:*]\s*\1")
 _BRACKET_OR_QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[()]""")
 
 
@@ -78,7 +80,7 @@ def _parse(text: str) -> Formula:
         response, right = "", text
     _refuse_random_effects(text, right)
     skeleton, factors = _skeleton(right)
-    if re.search(r"\*\*|\^|/|(f\d+ )(?:\s*[:*]\s*f\d+ )*?\s*[:*]\s*\1", skeleton):
+    if _BARE_ARITHMETIC.search(skeleton):
         raise DataError(
             f"In the formula {text!r}, a bare power, ratio or x*x is not arithmetic. Wrap it in I(), "
             "as in I(x**2) or I(1/x)."
@@ -89,8 +91,7 @@ def _parse(text: str) -> Formula:
     if size is None:
         raise DataError(
             f"Cannot read the formula {text!r}. Join terms with +, as in 'time ~ arrhenius(temperature) "
-            "+ log(voltage)' "
-            "or 'time ~ 1', and put a column name with spaces or signs in `backticks`."
+            "+ log(voltage)' or 'time ~ 1', and put a column name with spaces or signs in `backticks`."
         )
     if size > 10 * LARGEST["terms"]:  # the bound is loose, so refuse here only what is too slow to expand
         require_within("terms", size, "Use fewer interactions.")
@@ -173,7 +174,7 @@ def _most_terms(skeleton: str) -> int | None:
             return 1
         raise SyntaxError
 
-    try:
+    try:  # Python has no operator ':', so ** stands in for it, and binds as tightly
         return count(ast.parse(" ".join(skeleton.replace(":", "**").split()), mode="eval").body)
     except (SyntaxError, RecursionError, MemoryError):
         return None

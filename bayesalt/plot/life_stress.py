@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from bayesalt.checks.result import require_predictor
-from bayesalt.data.blending import column_of
 from bayesalt.data.conditions import conditions
 from bayesalt.data.shares import split
 from bayesalt.errors import DataError
@@ -65,7 +64,7 @@ def _held(fit: Predictor, at: Held) -> dict[str, Any]:
     """A value for every stress: the one given, or else the middle one tested."""
     middle, test, shares = {}, require_predictor(fit).model.test, split(at)[0]
     for k, variable in enumerate(test.variables):
-        if shares is None or column_of(test, shares, k) is None:
+        if shares is None or not shares.gives(variable):
             values = _tested(fit, k)
             middle[variable.name] = variable.show(values[len(values) // 2])
     return middle | _named(fit, at)
@@ -74,12 +73,12 @@ def _held(fit: Predictor, at: Held) -> dict[str, Any]:
 def _freed(fit: Predictor, k: int, at: Held) -> tuple[dict[str, Any], list[Any]]:
     """What is held while stress `k` is varied, and the values that this stress has in use."""
     test, held = fit.model.test, _held(fit, at)
-    (shares, rest), name = split(held), test.variables[k].name
-    if shares is None or (column := column_of(test, shares, k)) is None:
-        return held, [held[name]] if name in _named(fit, at) else []
+    (shares, rest), variable = split(held), test.variables[k]
+    if shares is None or not shares.gives(variable):
+        return held, [held[variable.name]] if variable.name in _named(fit, at) else []
     use = np.unique(conditions(test, held).paths.middle[:, k]).tolist()
-    if any(column_of(test, shares, other) is not None for other in range(len(test.variables)) if other != k):
-        rest = {shares.kind: shares.without(column), **rest}
+    if any(shares.gives(other) for other in test.variables if other is not variable):
+        rest = {shares.kind: shares.without(variable.column_in(shares.stresses)), **rest}
     return rest, use if len(use) <= _MOST_MARKED else [use[0], use[-1]]
 
 

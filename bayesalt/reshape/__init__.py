@@ -7,8 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 from bayesalt.reshape.drift import readings
+from bayesalt.reshape.grids import readout_grid
 from bayesalt.reshape.histories import segments
-from bayesalt.reshape.inspections import readout_grid, readouts
+from bayesalt.reshape.inspections import readouts
 from bayesalt.reshape.likeness import resembles as resembles
 from bayesalt.reshape.service import dates
 from bayesalt.reshape.stacking import levels

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.messages import counted, listed
-from bayesalt.reshape.headings import headed_columns, other_columns
+from bayesalt.reshape.headings import headed_columns, in_prose, other_columns
 from bayesalt.reshape.sheet import Sheet
 
 _SHORT = {"hours": "h"}
@@ -52,7 +52,7 @@ def readings(table: Any, unit: str | None = None, value: str = "value") -> pd.Da
     rows, which = np.nonzero(pd.notna(grid))
     if not len(rows):
         raise DataError(f"The columns {listed(map(repr, times))} hold no readings.")
-    shown = f"{listed((f'{time:g}' for time in times.values()), most=30)} {time_unit}".strip()
+    shown = in_prose(times.values(), time_unit, most=30)
     sheet.made(len(np.unique(rows)), None, f"They have {counted(len(rows), 'reading')}, at {shown}.")
     new = {} if used else {"unit": sheet.row_numbers[rows]}
     new[f"time ({_SHORT.get(time_unit, time_unit)})" if time_unit else "time"] = np.array(list(times.values()))[which]
@@ -61,9 +61,7 @@ def readings(table: Any, unit: str | None = None, value: str = "value") -> pd.Da
 
 def _readings(sheet: Sheet, column: Any) -> Any:
     """Numbers, with NaN for a blank; a cell that gives limits stays as it is."""
-    numbers, unread = sheet.parsed(column, cells.number)
-    texts = sheet.table[column].to_numpy(dtype=object)
-    bad = np.isinf(numbers)
-    bad[unread] = [cells.bounds(text) is None for text in texts[unread]]
+    lower, upper, bad = sheet.bounds(column)
     sheet.refuse(bad, column, "is not a reading. Enter a number, or limits as in <0.5, or leave it blank.")
-    return np.where(unread, texts, numbers) if unread.any() else numbers
+    has_limits = lower < upper
+    return np.where(has_limits, sheet.table[column].to_numpy(dtype=object), lower) if has_limits.any() else lower

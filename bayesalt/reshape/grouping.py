@@ -63,7 +63,9 @@ def find_cells(sheet: Sheet, others: Sequence[Any], time: Array, failures: Array
         key=lambda column: (_is_label(column) and not _wobbles(sheet, column), -codes[column].max()),
     )
     cell = np.zeros(len(sheet), dtype=np.intp)
-    later = list(accumulate((codes[column] for column in reversed(candidates)), _joined, initial=cell))[-2::-1]
+    # For each candidate, the groups that those after it make together.
+    from_the_last = accumulate((codes[column] for column in reversed(candidates[1:])), _joined, initial=cell)
+    later = reversed(list(from_the_last))
     labels = []
     for column, by_later in zip(candidates, later, strict=False):
         without = _joined(cell, by_later)

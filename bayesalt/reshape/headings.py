@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesalt.errors import DataError
 from bayesalt.files import cells, units
+from bayesalt.messages import listed
 from bayesalt.reshape.sheet import Sheet
 
 _QUANTITY = re.compile(
@@ -73,6 +74,11 @@ def values_of(found: dict[Any, Heading]) -> tuple[dict[Any, float], str]:
             raise DataError(f"The number in {header!r} is ambiguous.", "Write it as in 1250 or 1.25.")
         values[header] = value
     return values, next((parts.unit for parts in found.values() if parts.unit), "")
+
+
+def in_prose(values: Iterable[float], unit: str, most: int = 8) -> str:
+    """As in '168, 500 and 1000 hours'."""
+    return f"{listed((f'{value:g}' for value in values), most)} {unit}".strip()
 
 
 def headed_columns(sheet: Sheet, used: Collection[Any], what: str, example: str) -> tuple[dict[Any, float], str]:

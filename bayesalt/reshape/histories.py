@@ -74,7 +74,7 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
     followed = _units_followed(_kinds_of_step(sheet, stresses, began, ended), lasting, owner, began, ended[last])
     steps = lasting[np.isin(owner[lasting], followed)]
 
-    count = np.ones(len(last)) if (column := sheet.find("count")) is None else np.nan_to_num(sheet.counts(column)[last])
+    count = sheet.units_in_rows[last]
     detail = f"They follow {counted(len(set(followed)), 'profile')} of {listed(map(repr, stresses)) or 'no stress'}."
     sheet.time_unit = time_unit_in(stop_column)
     sheet.made(count.sum(), count[failures].sum(), detail)
@@ -92,7 +92,7 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
 
 def _times(sheet: Sheet, start: Any, stop: Any) -> tuple[Array, Array]:
     require_one_unit((repr(column), time_unit_in(column)) for column in (start, stop))
-    began, ended = (sheet.numbers(column, sheet.everywhere) for column in (start, stop))
+    began, ended = sheet.numbers(start), sheet.numbers(stop)
     for column, values in ((start, began), (stop, ended)):
         sheet.refuse(~(np.isfinite(values) & (values >= 0)), column, "is not an age. Enter a time of 0 or more.")
     sheet.refuse(ended < began, stop, f"is before its start in column {start!r}. Correct one of them.")

@@ -46,6 +46,7 @@ def period(label: Any) -> Period | None:
                 return Period(kind, year * in_a_year + part)
     if match := _WEEK.fullmatch(text):
         fourth_of_january = np.datetime64(f"{match['year']}-01-04").astype(int)  # always in week 1
+        # Days count from a Thursday, 1 January 1970, so adding 3 makes each week begin on a Monday.
         return Period("weeks", (fourth_of_january + 3) // 7 + int(match["part"]))
     if re.fullmatch(dates.MONTH_NAME, text) and (len(text.rstrip(".")) <= 4 or dates.is_date(f"1 {text} 2000")):
         return Period("names", _MONTHS.index(text[:3]))
@@ -88,9 +89,8 @@ def _of_dates(labels: Sequence[Any], columns: int) -> tuple[Array, str]:
     days = (moments - moments.min()).dt.days.to_numpy(dtype=float)
     spacing = np.diff(np.unique(days[:columns] if columns > 1 else days)).min(initial=np.inf)
     if spacing < _SHORTEST_MONTH or (spacing == _SHORTEST_MONTH and not (days % _SHORTEST_MONTH).any()):
-        return np.floor((days - days[0]) / spacing), {1: "days", 7: "weeks"}.get(
-            spacing, f"periods of {spacing:g} days"
-        )
+        unit = {1: "days", 7: "weeks"}.get(spacing, f"periods of {spacing:g} days")
+        return np.floor((days - days[0]) / spacing), unit
     months = (12 * moments.dt.year + moments.dt.month).to_numpy(dtype=float)
     step = max(np.gcd.reduce(np.nan_to_num(months - months[0]).astype(int)), 1)
     return (months - months[0]) / step, {1: "months", 3: "quarters", 12: "years"}.get(step, f"periods of {step} months")

@@ -13,7 +13,7 @@ from bayesalt.life.backend import Array
 from bayesalt.messages import counted
 from bayesalt.reshape.sheet import Sheet
 
-_YEARS = (1901, 2098)
+_YEARS_OF_SERVICE = (1901, 2098)  # databases write "none yet" as 1900-01-01, 2099-12-31 or 9999-12-31
 _NAME_THE_FORMAT = "Give format=, as in '%d/%m/%Y' for the day first or '%m/%d/%Y' for the month first."
 
 
@@ -85,7 +85,7 @@ def dates(table: Any, start: str, end: str | Sequence[Any], unit: str = "d", for
         new["status"] = np.where(running, "right", "failed")
     elif failed is None:
         _warn_of_unmarked_survivors(sheet, ended, end_column, kept)
-    count = np.ones(len(sheet)) if (column := sheet.find("count")) is None else np.nan_to_num(sheet.counts(column))
+    count = sheet.units_in_rows
     detail = f"Lives are in {unit}, from {start_column!r} to {end_column!r}."
     if day_first:
         detail += " Dates have the day before the month."
@@ -105,18 +105,18 @@ def _end_and_until(end: Any) -> tuple[Any, Any]:
 
 
 def _day_comes_first(sheet: Sheet, columns: Sequence[Any]) -> bool:
-    distinct = {column: sheet.distinct(column) for column in columns if sheet.table[column].dtype.kind == "O"}
-    order = calendar.day_comes_first([cell for _, values in distinct.values() for cell in values])
+    typed = [column for column in columns if sheet.table[column].dtype.kind == "O"]
+    order = calendar.day_comes_first([cell for column in typed for cell in sheet.distinct(column)[1]])
     if order is None:
-        for column, (codes, values) in distinct.items():
-            swappable = np.array([calendar.is_swappable(cell) for cell in values])[codes]
+        for column in typed:
+            swappable = sheet.each(column, calendar.is_swappable)
             sheet.refuse(swappable, column, f"may have its day or its month first. {_NAME_THE_FORMAT}")
     return bool(order)
 
 
 def _since_1970(moments: pd.Series) -> Array:
-    """In hours. Databases write 'none yet' as 9999-12-31 or 1900-01-01, so such a year is no date."""
-    real = moments.where(moments.dt.year.between(*_YEARS))
+    """In hours, and NaN for a date that stands for none."""
+    real = moments.where(moments.dt.year.between(*_YEARS_OF_SERVICE))
     return ((real - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(hours=1)).to_numpy(dtype=float, na_value=np.nan)
 
 
@@ -165,7 +165,7 @@ def _warn_of_unmarked_survivors(sheet: Sheet, ended: Array, column: Any, kept: S
     """Survivors all end on the day that the list was drawn up, and some column must set them apart."""
     last = ended == ended.max()
     others = np.unique(ended[~last], return_counts=True)[1]
-    if last.sum() <= 2 * others.max(initial=1):
+    if last.sum() <= 2 * others.max(initial=1):  # no more than the ties on other dates could explain
         return
     if any(len(np.unique(codes[last])) == 1 < len(np.unique(codes)) for codes in map(sheet.codes, kept)):
         return

@@ -12,6 +12,7 @@ from bayesalt.files import cells
 from bayesalt.files.reading import as_table
 from bayesalt.files.source import Source
 from bayesalt.files.units import in_words, split_unit
+from bayesalt.files.vocabulary import WITHDRAWN
 from bayesalt.life.backend import Array
 from bayesalt.messages import Notice, counted, listed
 
@@ -31,8 +32,8 @@ def _rows_of_data(source: Source, notes: list[str]) -> pd.DataFrame:
     for position, column in enumerate(source.table.columns):
         may_label = position == 0 or not REMARK.search(in_words(column))
         if may_label and not source.is_numeric(column):
-            codes, values = source.distinct(column)
-            if (own := np.array([cells.is_total(value) for value in values])[codes]).any():
+            own = source.each(column, cells.is_total)
+            if own.any():
                 totals |= own
                 labelled.append(column)
     if totals.any():
@@ -62,7 +63,6 @@ class Sheet(Source):
         super().__init__(_rows_of_data(Source(table), self.notes))
         if not len(self):
             raise DataError("The table has no rows of data.")
-        self.everywhere = np.ones(len(self), dtype=bool)
 
     def columns_for(self, **names: Any) -> list[Any]:
         """The column that each argument names."""
@@ -81,8 +81,7 @@ class Sheet(Source):
     def blanks(self, column: Any) -> Array:
         if self.table[column].dtype.kind != "O":
             return self.table[column].isna().to_numpy()
-        codes, values = self.distinct(column)
-        return np.array([cells.is_blank(value) for value in values])[codes]
+        return self.each(column, cells.is_blank)
 
     def codes(self, column: Any) -> Array:
         """A whole number for each row, the same for cells that say the same; 0 for an empty one."""
@@ -92,9 +91,18 @@ class Sheet(Source):
         """Numbers of units, with NaN for blanks."""
         if not may_be_merged:
             self.require_unmerged(column)
-        values = self.numbers(column, self.everywhere)
+        values = self.numbers(column)
         self.require_whole(values, column, ~np.isnan(values))
         return values
+
+    @property
+    def units_in_rows(self) -> Array:
+        """The units that each row stands for: one, unless a column `count` says otherwise."""
+        column = self.find("count")
+        return np.ones(len(self)) if column is None else np.nan_to_num(self.counts(column))
+
+    def counts_withdrawals(self, column: Any) -> bool:
+        return bool(WITHDRAWN.fullmatch(in_words(column))) and not self.parsed(column, cells.number)[1].any()
 
     def warn(self, code: str, cause: str, remedy: str) -> None:
         self.warnings.append(Notice(code, cause, remedy))

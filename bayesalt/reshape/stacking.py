@@ -10,7 +10,7 @@ from bayesalt.files import cells
 from bayesalt.files.units import temperature_scale
 from bayesalt.life.backend import Array
 from bayesalt.messages import listed
-from bayesalt.reshape.headings import headed_columns, other_columns
+from bayesalt.reshape.headings import headed_columns, in_prose, other_columns
 from bayesalt.reshape.sheet import OUTCOME_NAMES, Sheet
 
 
@@ -44,7 +44,7 @@ def levels(table: Any, stress: str) -> pd.DataFrame:
     sheet = Sheet(table, "levels", stress=stress)
     level, unit = headed_columns(sheet, [], "a level", "24 V")
     kept = other_columns(sheet, level, [], "a level")
-    lower, upper = np.concatenate([_lives(sheet, column) for column in level]).T
+    lower, upper = np.hstack([_lives(sheet, column) for column in level])
     filled = np.flatnonzero(~np.isnan(lower))
     if not len(filled):
         raise DataError(f"The columns {listed(map(repr, level))} hold no lives.")
@@ -53,25 +53,19 @@ def levels(table: Any, stress: str) -> pd.DataFrame:
     if "status" in outcome and (column := sheet.find("status")) is not None:
         raise DataError(f"Both column {column!r} and cells such as '500+' say which units failed.", "Keep one way.")
 
-    count = np.ones(len(rows)) if (column := sheet.find("count")) is None else sheet.counts(column)[rows]
-    told_elsewhere = any(sheet.find(name) is not None for name in ("status", "failed", "censored"))
-    failures = None if told_elsewhere else np.nansum(count[upper[filled] < np.inf])
-    shown = f"{listed(f'{value:g}' for value in level.values())} {unit}".strip()
-    sheet.made(np.nansum(count), failures, f"The levels of {stress!r} are {shown}.")
+    count = sheet.units_in_rows[rows]
+    told_elsewhere = sheet.find("status", "failed", "censored") is not None
+    failures = None if told_elsewhere else count[upper[filled] < np.inf].sum()
+    sheet.made(count.sum(), failures, f"The levels of {stress!r} are {in_prose(level.values(), unit)}.")
     values = np.array(list(level.values()))[which]
     return sheet.result(rows, kept, {_with_scale(stress, unit): values, **outcome})
 
 
-def _lives(sheet: Sheet, column: Any) -> Array:
+def _lives(sheet: Sheet, column: Any) -> tuple[Array, Array]:
     """A lower and an upper bound for each cell; NaN for a blank."""
-    time, unread = sheet.parsed(column, cells.number)
-    bounds = np.column_stack([time, time])
-    if unread.any():
-        codes, values = sheet.table[column][unread].factorize()
-        bounds[unread] = np.array([cells.bounds(value) or (np.nan, np.nan) for value in values])[codes]
-    bad = (unread & ~(bounds[:, 0] <= bounds[:, 1])) | np.isinf(time)
+    lower, upper, bad = sheet.bounds(column)
     sheet.refuse(bad, column, "is not a life. Enter a number or, for a survivor, how long it ran, as in 500+.")
-    return bounds
+    return lower, upper
 
 
 def _outcome(lower: Array, upper: Array) -> dict[str, Array]:

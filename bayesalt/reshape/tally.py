@@ -8,11 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError
-from bayesalt.files.units import CUMULATIVE, in_words
+from bayesalt.errors import DataError, require_whole
+from bayesalt.files.source import LARGEST_COUNT
+from bayesalt.files.units import in_words
+from bayesalt.files.vocabulary import CUMULATIVE
 from bayesalt.life.backend import Array
 from bayesalt.messages import counted
 from bayesalt.reshape.sheet import OUTCOME_NAMES, Sheet
+
+# New failures are about as likely to fall as not, so this many steps without a fall are a chance in hundreds.
+_MANY_STEPS = 8
+
+
+def units_argument(units: str | int) -> dict[str, str]:
+    """A layout's `units`, for `Sheet.columns_for`. It is empty if that is the number itself, and names no column."""
+    return {"units": units} if isinstance(units, str) and not units.isdecimal() else {}
+
+
+def same_units_in_each(sheet: Sheet, units: str | int) -> Array:
+    number = int(units) if isinstance(units, str) else units
+    return np.full(len(sheet), float(require_whole("units, unless it names a column,", number, 1, LARGEST_COUNT)))
 
 
 @dataclass
@@ -49,22 +64,26 @@ class Tally:
     def new_failures(self, counts: Array, cumulative: bool) -> Array:
         if not isinstance(cumulative, bool | np.bool_):
             raise DataError(f"cumulative= is True or False, not {cumulative!r}.")
-        before = self.previous(counts)
         if not cumulative:
             return counts
+        remedy = "Correct it or, if these are the new failures at each readout, leave out cumulative=True."
+        self.require_no_fall(counts, remedy)
+        return counts - self.previous(counts)
+
+    def require_no_fall(self, totals: Array, remedy: str, column: Any = None) -> None:
+        before = self.previous(totals)
         self.refuse(
-            counts < before,
-            lambda k: f"the cumulative count falls from {before[k]:,.0f} to {counts[k]:,.0f}.",
-            "Correct it or, if these are the new failures at each readout, leave out cumulative=True.",
+            totals < before,
+            lambda k: f"the cumulative count falls from {before[k]:,.0f} to {totals[k]:,.0f}.",
+            remedy,
+            column,
         )
-        return counts - before
 
     def warn_if_cumulative(self, counts: Array) -> None:
         """New failures that never fall, over many readouts or under such a name, are likely running totals."""
         before = self.previous(counts)
         steps = before > 0
-        # New failures are about as likely to fall as not, so this many steps without a fall are a chance in hundreds.
-        many = steps.sum() >= 8 and counts.max() > 2
+        many = steps.sum() >= _MANY_STEPS and counts.max() > 2  # counts of 1 and 2 are often level by chance
         named = steps.any() and CUMULATIVE.search(in_words(self.column_of(0)))
         if (many or named) and (counts >= before).all():
             self.sheet.warn(

@@ -11,8 +11,8 @@ import pandas as pd
 from bayesalt.errors import DataError
 from bayesalt.files.units import in_words
 from bayesalt.life.backend import Array
+from bayesalt.reshape.grids import check_totals, read_grid
 from bayesalt.reshape.headings import other_columns
-from bayesalt.reshape.inspections import check_totals, read_grid
 from bayesalt.reshape.periods import Period, period, positions
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.tally import Tally
@@ -52,7 +52,7 @@ def nevada(table: Any, shipped: str) -> pd.DataFrame:
     """
     sheet = Sheet(table, "nevada", shipped=shipped)
     used = sheet.columns_for(shipped=shipped)
-    started = sheet.whole_numbers(used[0], sheet.everywhere)
+    started = sheet.whole_numbers(used[0])
     returned = period_headers(sheet.others(used))
     if not returned:
         raise DataError(

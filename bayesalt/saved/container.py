@@ -21,13 +21,16 @@ from bayesalt.sizes import require_within
 
 def _plain(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
-    return value if isinstance(value, str | int | float) else None if pd.isna(value) is True else str(value)
+    if isinstance(value, str | int | float):
+        return value
+    return None if pd.isna(value) is True else str(value)
 
 
 def _pack(value: Any, arrays: dict[str, Array]) -> Any:
     """JSON in which each array and table is a reference to an entry of `arrays`."""
     if isinstance(value, np.ndarray):
-        arrays[name := f"array_{len(arrays)}"] = value.astype("int8" if value.dtype == bool else value.dtype).ravel()
+        name = f"array_{len(arrays)}"
+        arrays[name] = value.astype("int8" if value.dtype == bool else value.dtype).ravel()  # netCDF has no booleans
         return {"$array": name, "shape": value.shape, "bool": value.dtype == bool}
     if isinstance(value, pd.Series | pd.Index):
         if isinstance(value.dtype, np.dtype) and value.dtype.kind in "iufb":

@@ -62,7 +62,7 @@ def read(path: str | os.PathLike[str]) -> Saved | SavedAverage:
         if "candidates" not in record:
             return _from_record(record, version)
         fits = {name: _from_record(own, version) for name, own in record["candidates"].items()}
-        return SavedAverage(fits, record["aic"], [Notice(*parts) for parts in record["warnings"]])
+        return SavedAverage(fits, record["aic"], _warnings(record["warnings"]))
     except (KeyError, TypeError, AttributeError) as error:
         raise unreadable(path, error) from None
 
@@ -82,6 +82,10 @@ def _warnings_to_record(warnings: Iterable[str]) -> list[list[str]]:
     return [[notice.code, notice.cause, notice.remedy] for notice in map(Notice.of, warnings)]
 
 
+def _warnings(record: list[list[str]]) -> list[str]:
+    return [Notice(*parts) for parts in record]
+
+
 def _table_to_record(table: pd.DataFrame | None) -> pd.DataFrame | None:
     if table is None:
         return None
@@ -95,7 +99,7 @@ def _keywords(model: formats.Record) -> dict[str, Any]:
     keywords = {name: model[name] for name in (*formats.arguments_of(model), *formats.TABLES, "priors")}
     for table in (keywords[name] for name in formats.TABLES if keywords[name] is not None):
         if warnings := table.attrs.pop("warnings"):  # anything but a table, such as a file's name, fails here
-            table.attrs["warnings"] = [Notice(*parts) for parts in warnings]
+            table.attrs["warnings"] = _warnings(warnings)
     if isinstance(model["priors"], dict):
         keywords["priors"] = {name: vocabulary.from_record(prior) for name, prior in model["priors"].items()}
     return keywords | {"censoring": model["censoring"] and censoring.from_record(model["censoring"])}
@@ -109,4 +113,4 @@ def _defaults(record: formats.Record) -> Defaults:
 def _estimate(record: formats.Record) -> Estimate:
     fields: formats.Record = {name: record[name] for name in formats.ESTIMATE}
     fields["irregular"] = tuple(record["irregular"])
-    return Estimate(**fields, warnings=tuple(Notice(*parts) for parts in record["warnings"]))
+    return Estimate(**fields, warnings=tuple(_warnings(record["warnings"])))

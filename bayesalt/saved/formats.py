@@ -72,8 +72,8 @@ def _from_1(record: Record) -> Record:
     added: Record = {
         "truncation": False if has_such_column else None,
         "codes": format_1_codes(definition, model["data"]),
+        "population": None,
     }
-    added["population"] = None
     warnings = list(map(_warning_from_1, estimate["warnings"]))
     estimate = {"convergence": None} | estimate | {"warnings": warnings}  # the earliest files have no convergence
     return {"model": model | added, "estimate": estimate, "names": None}
@@ -83,4 +83,9 @@ def _from_2(record: Record) -> Record:
     return record | {"model": record["model"] | _ADDED_IN_3}
 
 
-MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1, 2: _from_2, 3: dict}  # each to the next format
+def _from_3(record: Record) -> Record:
+    """Format 4 only added another kind of fit."""
+    return record
+
+
+MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1, 2: _from_2, 3: _from_3}  # each to the next format

@@ -140,6 +140,30 @@ def test_withdrawn_units_survive_to_the_readout_at_which_they_left(change):
     assert lives(read(LOG.assign(**change))) == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("Removed units", [0, 3, 0, 0, 0, 0]),
+        ("No. of units withdrawn", [0, 3, 0, 0, 0, 0]),
+        ("Cum. removed", [0, 3, 3, 0, 0, 0]),
+        ("Removed to date", [0, 3, None, 0, 0, 0]),
+    ],
+)
+def test_withdrawals_are_counted_once_however_their_column_is_headed(name, counts):
+    expected = [(85, 168, 500, 2), (85, 500, 1000, 1), (85, 500, None, 3), (85, 1000, None, 14), *LIVES[3:]]
+    assert lives(read(LOG.assign(**{name: counts}))) == expected
+
+
+def test_withdrawals_that_may_be_running_totals_are_warned_of():
+    (warning,) = read(LOG.assign(**{"Total removed": [2, 2, 2, 0, 0, 0]})).attrs["warnings"]
+    assert "'Total removed' never falls" in warning
+    totals = LOG.assign(bad=[0, 2, 3, 4, 7, 16])
+    assert "warnings" in read(totals.assign(removed=[2, 2, 2, 0, 0, 0]), cumulative=True).attrs
+    assert "warnings" not in read(totals.assign(**{"new removed": [2, 2, 2, 0, 0, 0]}), cumulative=True).attrs
+    with pytest.raises(ba.DataError, match=r"Row 2, column 'cum removed': the cumulative count falls from 2 to 0"):
+        read(LOG.assign(**{"cum removed": [2, 0, 0, 0, 0, 0]}))
+
+
 def test_a_log_as_it_is_typed(tmp_path):
     text = (
         "HTOL, run 7\n\nTemp (°C);Hours;n;bad\n85;0 h;20;\n85;168 h;;0\n85;500 h;;2\n85;1.000 h;;1\n\n"

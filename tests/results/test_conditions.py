@@ -25,6 +25,21 @@ def test_kelvin_is_noticed_and_units_can_be_named(capacitors, mle):
         assert fit.warnings == []
 
 
+def test_a_profile_of_use_names_its_lot_as_groups_does(capacitors):
+    data = capacitors.assign(**{"Lot (id)": np.arange(len(capacitors)) % 2})
+    fit = ba.Model(LAW, data.assign(time=data["time"] * 4 ** data["Lot (id)"]), groups="lot").mle()
+    use = {"temperature": 45, "voltage": 8}
+    in_lot = fit.quantile(0.5, use | {"lot": 1})["estimate"].item()
+    endless = pd.DataFrame([use | {"start": 0, "end": np.inf, "lot": 1}])
+    assert fit.quantile(0.5, endless)["estimate"].item() == pytest.approx(in_lot)
+    assert in_lot > 1.5 * fit.quantile(0.5, use)["estimate"].item()
+
+
+def test_a_typed_profile_takes_its_headers_as_a_table_does(mle):
+    steps = {"Start (h)": [0, 100], "End (h)": [100, np.inf], "temperature": [45, 85], "voltage": [8, 8]}
+    pd.testing.assert_frame_equal(mle.quantile(0.1, steps), mle.quantile(0.1, pd.DataFrame(steps)))
+
+
 def test_a_stress_given_twice_for_use_is_refused(mle):
     with pytest.raises(ba.DataError, match="'Voltage' and 'voltage', which are one name"):
         mle.quantile(0.1, {"temperature": 45, "Voltage": 5, "voltage": 6})
