@@ -10,18 +10,20 @@ from bayesalt.messages import nearest
 
 DEFAULT = "capacitors"
 EXAMPLES = {
-    DEFAULT: "life under temperature and voltage, by three estimators, beside a manual's figures",
+    "dielectric": "start here: real data on an insulation, and a law that fits",
+    DEFAULT: "a law that the checks reject, beside a manual's figures",
     "htol": "a qualification run: FIT under a mission (Arrhenius)",
     "electromigration": "the allowed current density (Black)",
-    "oxide": "the 1 ppm life of a chip from test capacitors, averaged over the E, root-E, power and 1/E laws",
+    "oxide": "the 1 ppm life of a chip, averaged over four laws of TDDB",
     "humidity": "a fleet spread over climates, from readouts (Peck)",
     "thermal-cycling": "solder joints (Coffin-Manson and Norris-Landzberg)",
     "fatigue": "fatigue strength and a fatigue limit (Basquin)",
     "suppliers": "the ratio of two suppliers' B10 lives (Arrhenius)",
     "warranty": "a forecast of returns, from a Nevada chart",
-    "led": "degradation: life from the fading light of LEDs, none of which failed",
-    "adhesive": "degradation: a destructive test of strength, with readings below a limit",
+    "led": "degradation: life from fading light, though no LED failed",
+    "adhesive": "degradation: a destructive test, with readings below a limit",
 }
+_OF_MODELS = ("dielectric", DEFAULT)  # which live in models/, and which the wheel copies from there
 _NEARLY = 0.75  # difflib's likeness of a slip such as "htl" or "hotl" to its name
 _LEAST_PART = 4  # letters of a name that are taken as an attempt at it, as in "electro" or "cycling"
 _OTHER_NAMES = {"em": "electromigration", "tddb": "oxide", "thb": "humidity", "hast": "humidity"}
@@ -59,7 +61,7 @@ def chosen(word: str | None, folder: Path | None) -> tuple[str, Path]:
 def _files(name: str) -> dict[str, Path]:
     """Each file by its name in the copy, the study first."""
     package = Path(str(resources.files("bayesalt")))
-    if name != DEFAULT:
+    if name not in _OF_MODELS:
         return {file: package / "examples" / name / file for file in (f"{name}.toml", f"{name}.csv")}
     source = package / "example" if (package / "example").is_dir() else package.parent / "models"  # in a checkout
     return {file: source / file for file in (f"{name}.toml", f"data/{name}.csv")}
@@ -71,6 +73,6 @@ def copy(name: str, folder: Path) -> Path:
     if taken := [path for path in files if path.exists()]:
         raise DataError(f"{taken[0]} exists already.", "Choose another folder.")
     # Excel needs a byte-order mark to show °C in a sheet.
-    marks = {path: "\N{BYTE ORDER MARK}" if path.suffix == ".csv" and name != DEFAULT else "" for path in files}
+    marks = {path: "\N{BYTE ORDER MARK}" if path.suffix == ".csv" and name not in _OF_MODELS else "" for path in files}
     write_together({path: marks[path] + source.read_text(encoding="utf-8") for path, source in files.items()})
     return next(iter(files))
