@@ -46,9 +46,11 @@ def _tell(text: str) -> None:
 
 
 def _show(printed: str, warnings: list[str]) -> None:
-    print(printed, flush=True)
+    from bayesalt.reporting.terminal import wrapped
+
+    print(printed, end="\n\n" if warnings else "\n", flush=True)
     for warning in dict.fromkeys(warnings):
-        _tell(f"Warning: {warning}")
+        _tell(wrapped(f"Warning: {warning}"))
 
 
 def _json(record: dict[str, Any]) -> str:
@@ -252,13 +254,13 @@ def run(
         results = run_study(study, out, executor=executor, workers=workers, replicates=replicates)
     _show(_json(results.record) if as_json else "\n\n".join(results.text), results.warnings)
     page, *tables = results.files
-    _tell(f"Wrote {page}, and tables in {out / study.stem}" if tables else f"Wrote {page}")
+    _tell(f"Wrote {page}" + (f"\nWrote tables in {out / study.stem}" if tables else ""))
 
 
 @app.command()
 def example(
     name: Annotated[
-        str | None, Argument(help="Which one, such as htol. Any other word is a folder for the capacitors.")
+        str | None, Argument(help="Which one, such as dielectric. Any other word is a folder for the capacitors.")
     ] = None,
     folder: Annotated[Path | None, Argument(help="Where to put it. [default: a folder of its name]")] = None,
     listed: Annotated[bool, Option("--list", help="Name the examples, and copy none.")] = False,

@@ -1,6 +1,6 @@
 """Survival and cumulative hazard for each stress cell, with no family assumed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,16 @@ def cells(model: Model) -> Iterator[tuple[dict[str, Any], Array]]:
     paths, seen = model.test.paths, model.problem.seen
     for rows in members(paths.cell[seen.path]):
         yield paths.condition(seen.path[rows[0]]), rows
+
+
+def rows_like(model: Model, condition: Mapping[str, Any]) -> Array:
+    """The observations of the same kind as a condition: those that share its categories, such as its supplier."""
+    paths, seen = model.test.paths, model.problem.seen
+    alike = np.ones(len(paths), dtype=bool)
+    for k, variable in enumerate(paths.variables):
+        if variable.labels is not None and variable.name in condition:
+            alike &= paths.constant[:, k] == variable.labels.index(condition[variable.name])
+    return np.flatnonzero(alike[seen.path])
 
 
 def _columns(risk: RiskTable, *figures: Array) -> dict[str, Array]:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesalt.checks.curves import rows_like
 from bayesalt.data.conditions import At, Conditions
 from bayesalt.data.variables import Variable
 from bayesalt.errors import require_positive, require_probability
 from bayesalt.life.backend import Array
-from bayesalt.model import Model
 from bayesalt.plot import style
 from bayesalt.plot.curves import Paper, each_condition, span
 from bayesalt.predictor import Predictor
@@ -24,16 +24,6 @@ _HEADROOM = 4  # the paper ends at this multiple of the highest share that it ha
 _MARGIN = 1.3  # a line runs this factor past a time that it must reach
 _LEAST_TOP = 0.03
 _MOST_OF_THE_UNITS = 0.997
-
-
-def rows_like(model: Model, condition: Mapping[str, Any]) -> Array:
-    """The observations of the same kind as a condition: those that share its categories, such as its supplier."""
-    paths, seen = model.test.paths, model.problem.seen
-    alike = np.ones(len(paths), dtype=bool)
-    for k, variable in enumerate(paths.variables):
-        if variable.labels is not None and variable.name in condition:
-            alike &= paths.constant[:, k] == variable.labels.index(condition[variable.name])
-    return np.flatnonzero(alike[seen.path])
 
 
 def _mark(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[float, float]:

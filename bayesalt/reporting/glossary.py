@@ -34,7 +34,12 @@ class Glossary:
             own = self.entries[found[2]]
             return naming.capitalised(own) if found.start() == 0 and own.startswith("the ") else own
 
-        return words.with_powers(self._codes.sub(entry, _TWO_BRACKETS.sub(r"\1; ", text)))
+        return words.with_powers(self._codes.sub(entry, one_bracket(text)))
+
+
+def one_bracket(text: str) -> str:
+    """'(10 years; MLE)' for '(10 years) (MLE)'."""
+    return _TWO_BRACKETS.sub(r"\1; ", text)
 
 
 def _of_model(model: Model) -> dict[str, str]:

@@ -10,10 +10,15 @@ import pandas as pd
 from bayesalt.experiments.demonstration import Demonstration
 from bayesalt.experiments.plan import Plan
 from bayesalt.experiments.scenario import Scenario
+from bayesalt.fit import LABELS
+from bayesalt.messages import listed
 from bayesalt.reporting.document import Section
-from bayesalt.results.tables import as_text, jsonable
+from bayesalt.reporting.terminal import wrapped
+from bayesalt.reporting.text import captioned
+from bayesalt.results.tables import jsonable
 
 _SHOWN = ["truth", "median", "bias", "rmse", "coverage", "coverage_se", "lower_coverage", "width", "failed_fits"]
+_CHECKED = "The chosen plan, simulated at the central planning values."
 
 
 @dataclass(frozen=True)
@@ -35,16 +40,33 @@ def of_simulation(name: str, scenario: Scenario, results: pd.DataFrame) -> Part:
     section.items(attrs["warnings"], "warning")
     record = jsonable({"name": name, "results": results, **attrs})
     warnings = [f"{name}: {text}" for text in attrs["warnings"]]
-    return Part([f"{name}\n{as_text(results[_SHOWN])}"], record, lambda: section, warnings)
+    text = [wrapped(_coverage(name, results)), captioned(f"{name}: {caption}", results[_SHOWN])]
+    return Part(text, record, lambda: section, warnings)
+
+
+def _coverage(name: str, results: pd.DataFrame) -> str:
+    """How often each method's limits held the truth, from its worst quantity to its best."""
+    spans = []
+    for method, shares in results["coverage"].dropna().groupby(level="method", sort=False):
+        ends = dict.fromkeys(f"{100 * share:.0f}" for share in (shares.min(), shares.max()))
+        spans.append(f"{' to '.join(ends)}% of the time ({LABELS.get(method, method)})")
+    tests = f"In {results.attrs['replicates']:,} simulated tests ({name})"
+    if not spans:
+        return f"{tests}, no method gave limits."
+    return f"{tests}, the {100 * results.attrs['level']:g}% limits held the true values {listed(spans)}."
+
+
+def _advice(plan: Plan) -> str:
+    return f"Run the {plan.chosen.name} plan. The optimum has two levels, so it cannot check the life-stress law."
 
 
 def of_plan(plan: Plan, check: pd.DataFrame | None, precision: float | None) -> Part:
     """`check` is the chosen design's simulation, and `precision` the factor for which to count the units."""
     needed = {design.name: design.units_for(precision) for design in plan.designs} if precision else {}
-    text, record = [], {}
+    text, record = [wrapped(_advice(plan))], {}
     for design in plan.designs:
         units = f"\nUnits for a factor of {precision:g}: {needed[design.name]}" if needed else ""
-        text.append(f"{design!r}{units}")
+        text.append(captioned(design._heading(), design.table) + units)
         record[design.name] = {
             "variance": design.variance,
             "precision": design.precision(),
@@ -52,7 +74,7 @@ def of_plan(plan: Plan, check: pd.DataFrame | None, precision: float | None) -> 
             "levels": design.table,
         }
     if check is not None:
-        text.append(as_text(check))
+        text.append(captioned(_CHECKED, check))
     warnings = [*plan.warnings, *([] if check is None else check.attrs["warnings"])]
     section = partial(_plan_section, plan, check, precision, needed, warnings)
     return Part(text, jsonable(record | {"check": check, "warnings": warnings}), section, warnings)
@@ -64,19 +86,19 @@ def _plan_section(
     from bayesalt import plot
 
     section = Section("The plan")
-    lead = f"Run the {plan.chosen.name} plan. The optimum has two levels, so it cannot check the life-stress law."
-    section.say(lead, "lead")
+    section.say(_advice(plan), "lead")
     for design in plan.designs:
         units = f" For a factor of {precision:g} it takes {needed[design.name]:,} units." if needed else ""
-        section.frame(f"{repr(design).splitlines()[0]}.{units}", design.table, digits=4)
+        section.frame(f"{design._heading()}.{units}", design.table, digits=4)
     section.figure("Units and expected failures at each level.", plot.plan, plan)
     if check is not None:
-        section.frame("The chosen plan, simulated at the central planning values.", check)
+        section.frame(_CHECKED, check)
     section.items(warnings, "warning")
     return section
 
 
 def of_demonstration(found: Demonstration, reliability: float, time: float) -> Part:
     section = Section("The demonstration test")
-    section.say(f"To show a reliability of {reliability:g} at {time:g}: {found!r}")
-    return Part([repr(found)], jsonable(vars(found)), lambda: section)
+    advice = f"To show a reliability of {reliability:g} at {time:g}: {found!r}"
+    section.say(advice)
+    return Part([wrapped(advice)], jsonable(vars(found)), lambda: section)

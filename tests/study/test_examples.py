@@ -39,7 +39,9 @@ def invoke(*words):
 
 
 def test_every_example_is_listed_and_tested():
-    assert [line.split()[0] for line in invoke("--list").splitlines()] == ["capacitors", *EXPECTED]
+    lines = invoke("--list").splitlines()
+    assert [line.split()[0] for line in lines] == ["dielectric", "capacitors", *EXPECTED]
+    assert max(map(len, lines)) <= 80
     assert sorted(folder.name for folder in SCRIPT["EXAMPLES"].iterdir()) == sorted(EXPECTED)
 
 
@@ -64,8 +66,35 @@ def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_p
     text = " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
     assert law in text.partition("Contents")[0]
     assert re.search(rf"1\. The answer {opening}", text)
+    printed = "\n\n".join(results.text)
+    assert re.match(opening, " ".join(printed.split()))
+    assert max(map(len, printed.splitlines())) <= 80
     assert "The data are simulated" in text
     assert CODE.findall(text) == []
+
+
+def test_the_first_example_is_accepted_and_its_notes_are_true_of_the_field_left_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert invoke("dielectric") == "Now run: bayesalt run dielectric/dielectric.toml\n"
+    study = tmp_path / "dielectric" / "dielectric.toml"
+    keys = study.read_text(encoding="utf-8")
+    study.write_text(keys.replace("[model]", '[model]\nmethods = "mle"'), encoding="utf-8")
+    results = ba.run_study(study, replicates=40)
+    (fit,), use = results.fits, {"voltage": 50}
+    assert "The fit is acceptable: no check speaks against it." in results.text[0]
+    assert results.warnings == []
+
+    # With no censoring, a lognormal MLE is the least-squares line of log life.
+    kept = fit.model.data.query("voltage < 300")
+    x, y = np.log(kept["voltage"]), np.log(kept["time"])
+    line = stats.linregress(x, y)
+    sigma = np.std(y - line.intercept - line.slope * x)
+    b10 = np.exp(line.intercept + line.slope * np.log(50) + sigma * stats.norm.ppf(0.1))
+    assert results.text[0].startswith(f"At voltage = 50, 10% of the units fail by {round(b10, -2):,.0f} min")
+
+    whole = fit.model.replace(where=None).mle()
+    assert f"(p = {ba.law_test(whole).pvalue:.2g})" in keys
+    assert 4 < whole.quantile(0.1, use)["estimate"].item() / b10 < 5
 
 
 def test_the_htol_example_is_the_chi_squared_limit_under_its_mission():

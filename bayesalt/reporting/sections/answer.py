@@ -4,32 +4,25 @@ from dataclasses import asdict
 from typing import Any
 
 from bayesalt import plot
-from bayesalt.messages import Notice
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.opening import NO_CONDITIONS, of_the_fit, opening
 from bayesalt.reporting.requirement import NOT_MET, SHOWN
-from bayesalt.reporting.sections import headline, leading, qualification, questions, rivals
+from bayesalt.reporting.sections import qualification, questions
 from bayesalt.reporting.sections.pictures import has_points
-from bayesalt.reporting.sections.tables import at_use, limits_note, prediction_rows
+from bayesalt.reporting.tables import at_use, limits_note, prediction_rows
 from bayesalt.results import words
 from bayesalt.results.naming import capitalised
 from bayesalt.results.tables import rounded
 
-_NO_CONDITIONS = Notice(
-    "no-conditions",
-    "No use conditions were given, so this report makes no prediction for service.",
-    "Give at= for one.",
-)
-_NO_HOURS = Notice(
-    "no-hours",
-    "A qualification run is usually stated in FIT, but the times are not known to be in hours.",
-    "If they are, give time_unit='h'.",
-)
-
 
 def write(section: Section, findings: Findings) -> None:
     subject, first = findings.subject, next(iter(findings.answers), None)
-    run = _say_the_answer(section, findings)
+    (lead, *others), run, warnings = opening(findings, with_rivals=True)
+    section.warnings += warnings
+    section.say(section.cause(lead), "" if lead is NO_CONDITIONS else "lead")
+    for text in others:
+        section.say(text)
     _verdicts(section, findings)
     # Warnings go above the figure and the tables, which may be long.
     section.items((f"Warning. {section.cause(text)}" for text in section.warnings), "warning")
@@ -38,35 +31,14 @@ def write(section: Section, findings: Findings) -> None:
             questions.table(section, first)
         questions.figure(section, findings, first)
     if run is not None and subject.several:
-        run.table(section)
+        qualification.table(section, run)
     _requirement_by_condition(section, findings)
     _lives(section, findings, with_quantiles=run is None or subject.question.has_own_p)
     with section.attempt("figure of the answer"):
         if first is None and run is not None:
-            run.figure(section)
+            qualification.figure(section, run)
         elif first is None and findings.headline is not None:
             _figure(section, findings)
-
-
-def _say_the_answer(section: Section, findings: Findings) -> qualification.Run | None:
-    """A further question comes first; then a qualification run's failure rate, which is returned; then a life."""
-    subject, run = findings.subject, None
-    said = [answer.statement for answer in findings.answers]
-    moves = rivals.sentence(findings, leading.quantity(findings))
-    if qualification.is_run(subject) and not subject.question.unit:
-        section.warnings.append(_NO_HOURS)
-    elif qualification.is_run(subject) and qualification.is_in_hours(subject):
-        with section.attempt("limit on the failure rate"):
-            own = qualification.Run(subject)
-            said.append(headline.located(subject, own.harshest, own.sentences()))
-            run, moves = own, moves if findings.answers else own.under_other_energies()
-    if findings.headline is not None and (not said or (run is not None and subject.question.has_own_p)):
-        said.append(headline.of_life(findings, findings.headline))
-    if subject.at is None and not said:
-        section.say(section.cause(_NO_CONDITIONS))
-    for text, style in zip([*said[:1], moves, *said[1:]], ["lead", *[""] * len(said)], strict=True):
-        section.say(text, style)
-    return run
 
 
 def _verdicts(section: Section, findings: Findings) -> None:
@@ -76,7 +48,7 @@ def _verdicts(section: Section, findings: Findings) -> None:
         text = section.cause(findings.requirement_statement).removeprefix(f"{judgement.verdict.capitalize()}: ")
         section.say(capitalised(text), style, title)
     if (verdict := findings.checks.verdict) is not None:
-        section.say(verdict.headline, {"acceptable": "good", "rejected": "bad"}.get(verdict.outcome, "warning"))
+        section.say(of_the_fit(findings), {"acceptable": "good", "rejected": "bad"}.get(verdict.outcome, "warning"))
 
 
 def _lives(section: Section, findings: Findings, with_quantiles: bool) -> None:

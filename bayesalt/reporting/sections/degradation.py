@@ -9,8 +9,8 @@ from bayesalt.degradation.shapes import KNOWN_POWERS
 from bayesalt.degradation.transforms import in_symbols
 from bayesalt.reporting.document import MOST_CONDITIONS, Section, with_limits
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.sections.tables import limits_note
 from bayesalt.reporting.subject import Subject
+from bayesalt.reporting.tables import limits_note
 from bayesalt.results import naming, words
 from bayesalt.results.tables import rounded
 

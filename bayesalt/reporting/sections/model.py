@@ -14,8 +14,8 @@ from bayesalt.model import Model
 from bayesalt.reporting.document import Cell, Section, with_limits
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.sections import degradation
-from bayesalt.reporting.sections.tables import limits_note, time_cell
 from bayesalt.reporting.subject import Subject
+from bayesalt.reporting.tables import limits_note, time_cell
 from bayesalt.results import naming
 from bayesalt.results.naming import Name, capitalised
 from bayesalt.results.predictions import Measure

@@ -5,8 +5,7 @@ import numpy as np
 from bayesalt import plot
 from bayesalt.reporting.document import Section, with_limits
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.sections.tables import more_predictions, prediction_rows
-from bayesalt.reporting.subject import Subject
+from bayesalt.reporting.tables import more_predictions, prediction_rows
 from bayesalt.results.words import life_name
 
 
@@ -14,12 +13,6 @@ def write(section: Section, findings: Findings) -> None:
     _modes(section, findings)
     _lots(section, findings)
     _fraction(section, findings)
-
-
-def of_which_lot(subject: Subject, condition: int) -> str:
-    """Words to follow "the units", where the model has lots and the condition names none."""
-    lots = subject.model.definition.groups
-    return " of a new lot" if lots and lots not in subject.conditions[condition] else ""
 
 
 def _modes(section: Section, findings: Findings) -> None:

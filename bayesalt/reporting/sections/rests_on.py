@@ -9,7 +9,8 @@ from bayesalt.fit import Fit
 from bayesalt.messages import listed
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.sections import leading, qualification, rivals
+from bayesalt.reporting.opening import leading, qualification
+from bayesalt.reporting.sections import rivals
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import naming, words
 from bayesalt.results.tables import rounded

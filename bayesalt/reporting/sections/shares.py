@@ -1,8 +1,5 @@
 """The table of a mission or a fleet, with what each of its rows contributes."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from bayesalt.data.blending import BlendedPaths
@@ -10,7 +7,7 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.subject import Subject
+from bayesalt.reporting.worth import rows_of
 from bayesalt.results import words
 
 _MEANINGS = {
@@ -34,15 +31,6 @@ def write(section: Section, findings: Findings) -> None:
     header = ["Condition", "Share of the time" if kind == "mission" else "Share of the units", heading]
     caption = f"The {kind}. {_MEANINGS[kind]} The last column is an estimate, by the {subject.main.label}."
     section.table(caption, header, rows)
-
-
-def rows_of(subject: Subject, condition: int) -> list[dict[str, Any]]:
-    """Each distinct row of a mission or a fleet, as `at=` would name it."""
-    where = subject.where
-    assert where is not None
-    assert isinstance(where.paths, BlendedPaths)
-    apart = replace(where, paths=where.paths.apart)
-    return [apart.condition(row) for row in where.paths.members[where.path[condition]]]
 
 
 def _percent(part: float) -> str:

@@ -1,28 +1,23 @@
 """Life at the use conditions, what the test is worth there, and the failure rate."""
 
-from typing import Any
-
 import numpy as np
 
 from bayesalt import measures
 from bayesalt.checks.curves import cells
 from bayesalt.data.shares import split
 from bayesalt.files.units import time_unit_in
-from bayesalt.life.backend import Array, quiet
 from bayesalt.messages import Notice, counted, listed
-from bayesalt.plot.in_use import rows_like
-from bayesalt.predictor import Predictor
 from bayesalt.reporting.document import MOST_CONDITIONS, Section, with_limits
 from bayesalt.reporting.estimates import in_order
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.sections import degradation, populations, questions, shares
-from bayesalt.reporting.sections.tables import at_use, limits_note, more_predictions, prediction_rows
 from bayesalt.reporting.subject import Subject
+from bayesalt.reporting.tables import at_use, limits_note, more_predictions, prediction_rows
+from bayesalt.reporting.worth import FIT_LEVELS, equivalent_times, hours_in_use, rows_counted
 from bayesalt.results import words
 from bayesalt.results.tables import rounded
 
 _USUAL_P = (0.001, 0.01, 0.1, 0.5)
-FIT_LEVELS = (0.6, 0.9)  # those that data sheets quote
 _UNKNOWN_UNIT = Notice(
     "no-hours", "That needs times which are known to be in hours.", "If they are, give time_unit='h'."
 )
@@ -92,23 +87,9 @@ def _worth_in_use(section: Section, findings: Findings) -> None:
         section.skip("failure rate in FIT", _UNKNOWN_UNIT)
 
 
-def equivalent_times(fit: Predictor, use: dict[str, Any]) -> Array:
-    """For each observation, the time in use that all its units are worth."""
-    carried = measures.equivalent_times(fit, use)
-    return (carried["count"] * (carried["equivalent"] - carried.get("equivalent_entry", 0.0))).to_numpy()
-
-
-def _evidence(subject: Subject, condition: int) -> Array:
-    """The observations that count towards a condition: one supplier's failures are not another's."""
-    model, life = subject.model, subject.model.problem.life
-    if all(index in model.statements.stated for index in life.indices(0, "coef")):
-        return np.arange(len(model.problem.seen))
-    return rows_like(model, subject.conditions[condition])
-
-
 def _acceleration(section: Section, subject: Subject, condition: int) -> None:
     fit, use, level = subject.answering, subject.conditions[condition], subject.question.level
-    times, counting, rows, warnings = equivalent_times(fit, use), _evidence(subject, condition), [], list[str]()
+    times, counting, rows, warnings = equivalent_times(fit, use), rows_counted(subject, condition), [], list[str]()
     for cell, own in cells(subject.model):
         if own[0] not in counting:
             continue
@@ -128,7 +109,7 @@ def _acceleration(section: Section, subject: Subject, condition: int) -> None:
 def _failure_rates(section: Section, subject: Subject, shown: list[int]) -> None:
     fit, seen, rows = subject.answering, subject.model.problem.seen, []
     for condition in shown:
-        counting = _evidence(subject, condition)
+        counting = rows_counted(subject, condition)
         failures, total = int(seen.count[counting] @ ~seen.right[counting]), hours_in_use(subject, fit, condition)
         use, rates = subject.conditions[condition], {}
         for time in filter(None, subject.mission):
@@ -154,20 +135,6 @@ def _failure_rates(section: Section, subject: Subject, shown: list[int]) -> None
         caption += " Its hours give the mean of the rates at the fleet's conditions."
     naming = ["Use condition"] if subject.several else []
     section.table(at_use(subject) + caption, naming + header, rows, words=len(naming) + 1)
-
-
-def hours_in_use(subject: Subject, fit: Predictor, condition: int) -> float:
-    """The unit-hours at a use condition that the test is worth, if the rate is constant.
-
-    For a fleet they give the mean of the rates at its conditions, which is its rate when new. Its own equivalent
-    times would give too low a rate, as they count on the harshest conditions losing their units.
-    """
-    where, counting = subject.where, _evidence(subject, condition)
-    if where is None or where.schedule.blend is None or not where.schedule.is_fleet:
-        return float(equivalent_times(fit, subject.conditions[condition])[counting].sum())
-    hours = np.array([equivalent_times(fit, row)[counting].sum() for row in shares.rows_of(subject, condition)])
-    with quiet():
-        return float(1 / (where.schedule.blend.share @ (1 / hours)))
 
 
 def _no_constant_rate(subject: Subject, hours: float) -> str:
