@@ -20,9 +20,12 @@ _STEP = 0.85
 _NODES = (33, 49, 65, 97, 129, 257, 513, 1025, 4097)
 _AS_A_STEP = 500.0  # a steepness that the finest rule still follows to 1e-5, and that a step stands for as well
 _CELLS = np.concatenate([[-38.0], np.linspace(-9, 9, 37), [38.0]])  # within which a step is sought
-_ENTRIES_AT_ONCE = 200_000
+_ENTRIES_AT_ONCE = 200_000  # arrays of this size stay near the processor's cache
 _TRUSTED_SCORE = 7.0  # of a quantile; farther out, the line on normal paper is carried on
-_MOST_STEPS = 100
+_MOST_STEPS = 100  # of Newton's method, which is enough for halving alone
+_SOLVED = 1e-6  # a miss in score; one more step from there leaves its square
+_STALLED = 1e-12  # a step in y that is rounding
+_HALVINGS = 45  # of a cell, which leave a root good to 1e-12
 
 
 class Tails(NamedTuple):
@@ -142,7 +145,7 @@ def _in_step(drift: Drift, y: Array, wear: Wear) -> Array:
     found = np.array([(past[:, :-1] & past[:, 1:]) @ whole, ~(past[:, :-1] | past[:, 1:]) @ whole, 0 * y])
     entry, cell = np.nonzero(past[:, :-1] != past[:, 1:])
     own, began, root, step = _pick(wear, entry), past[entry, cell], _CELLS[cell], np.diff(_CELLS)[cell]
-    for _ in range(45):
+    for _ in range(_HALVINGS):
         step = step / 2
         root = np.where((ahead(root + step, y[entry], own)[0] > 0) == began, root + step, root)
     before, after = _normal_mass(_CELLS[cell], root), _normal_mass(root, _CELLS[cell + 1])
@@ -207,7 +210,9 @@ def _first_crossing(drift: Drift, y: Tensor, wear: Wear) -> Array:
     y = np.clip(y, -ENDS, ENDS)
     if drift.adds_level:
         return y
-    return np.where(wear.form < wear.distance if drift.level == "start" else wear.distance <= 0, -ENDS, y)
+    # If such paths move away from the threshold, those that ever cross are those that have at time 0.
+    recedes = wear.form < wear.distance if drift.level == "start" else wear.distance <= 0
+    return np.where(recedes, -ENDS, y)
 
 
 def log_tails(drift: Drift, y: Tensor, wear: Wear) -> tuple[Array, Array, Array]:
@@ -256,9 +261,11 @@ def _solved(drift: Drift, score: Array, wear: Wear, alone: Array) -> Array:
     middle, target = np.where(np.isfinite(middle), middle, alone), np.clip(score, -_TRUSTED_SCORE, _TRUSTED_SCORE)
     far = (score != target) & np.isfinite(drift.crossing(backend, -wear.level_sigma * target, wear))
     target = np.where(far, target, score)
-    other = (
-        _width(wear) * target if drift.process else drift.crossing(backend, -wear.level_sigma * target, wear) - middle
-    )
+    # The search starts where the two sources of spread would put the quantile if each were normal in y.
+    if drift.process:
+        other = _width(wear) * target
+    else:
+        other = drift.crossing(backend, -wear.level_sigma * target, wear) - middle
     y = middle + np.sign(target) * np.hypot(other, wear.rate_sigma * target)
     low, high, slope = np.full(len(y), -np.inf), np.full(len(y), np.inf), np.ones(len(y))
     own, stride = np.arange(len(y)), 0.1 + np.abs(y - middle)
@@ -275,7 +282,7 @@ def _solved(drift: Drift, score: Array, wear: Wear, alone: Array) -> Array:
         halved = np.clip((low[own] + high[own]) / 2, here - stride[own], here + stride[own])
         y[own] = np.where(trusted, ahead, halved)
         stride[own] = np.where(np.isinf(high[own] - low[own]), 2 * stride[own], (high[own] - low[own]) / 2)
-        own = own[~(np.abs(miss) < 1e-6) & (np.abs(y[own] - here) > 1e-12)]  # a step from there leaves its square
+        own = own[~(np.abs(miss) < _SOLVED) & (np.abs(y[own] - here) > _STALLED)]
     return np.where(far, y + (score - target) / np.where(slope > 0, slope, 1.0), y)
 
 
@@ -289,7 +296,7 @@ def mean_exposure(drift: Drift, wear: Wear) -> Array:
             y = drift.crossing(backend, 0.0, wear) + _width(wear) * np.sinh(t)
             weight, rest = np.cosh(t) * _process(drift, y, wear).density, 1.0
         else:  # many, since the integrand has a corner where units start at the threshold
-            x = np.linspace(-_REACH, _REACH, 513 if drift.level else 1) * bool(drift.level)
+            x = np.linspace(-_REACH, _REACH, 513) if drift.level else np.zeros(1)
             y = drift.crossing(backend, wear.level_sigma * x, wear) - wear.rate_sigma * wear.correlation * x
             weight, rest = normal_density(x) + 0 * wear.form, 1 - wear.correlation**2
         lives = np.where(weight > 0, weight * np.exp(y + rest * wear.rate_sigma**2 / 2), 0.0)

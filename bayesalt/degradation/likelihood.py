@@ -11,6 +11,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import NEVER, Array, Backend, Tensor
 from bayesalt.life.standard import HALF_LOG_2PI
 
+# Each stands for an infinity or a zero that would leave no finite gradient.
 _NO_BOUND = 1e8  # a normal score
 _AT_START = -300.0  # a log exposure
 _LEAST_DRIFT = 1e-100  # between two readings of a process

@@ -16,7 +16,7 @@ from bayesalt.degradation.definition import ARGUMENTS, DriftDefinition
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.shapes import KNOWN_POWERS
 from bayesalt.degradation.table import DriftTest
-from bayesalt.degradation.transforms import in_symbols, link_of
+from bayesalt.degradation.transforms import link_of, path_in_words
 from bayesalt.errors import DataError, FitError
 from bayesalt.files.reading import as_table
 from bayesalt.files.source import Source
@@ -122,11 +122,14 @@ class Degradation(Model):
     def heading(self) -> str:
         """The model in one line."""
         own, drift = self.definition, self.problem.drift
-        path = f"{own.path} path" + (f" in {in_symbols(own.transform)}" if own.transform is not None else "")
-        varying = listed(filter(None, ["rate" * drift.rate, drift.unit_level and drift.level]))
-        parts = [f"{self.formula}: {path} to {own.threshold:g}", drift.process and f"{drift.process} process"]
-        parts.append("destructive" if drift.level == "specimen" else varying and f"random {varying}")
-        return ", ".join(filter(None, parts))
+        parts = [f"{self.formula}: {path_in_words(own.path, own.transform)} to {own.threshold:g}"]
+        if drift.process:
+            parts.append(f"{drift.process} process")
+        if drift.level == "specimen":
+            parts.append("destructive")
+        elif drift.rate or drift.level:
+            parts.append(f"random {listed(filter(None, ['rate' if drift.rate else None, drift.level]))}")
+        return ", ".join(parts)
 
     @property
     def censoring(self) -> NoReturn:  # type: ignore[override]
@@ -178,7 +181,7 @@ class Degradation(Model):
         life, path = self.problem.life, self.definition.path
         if path not in ("sqrt", "power"):
             return []
-        thetas = estimate.theta if estimate.method != "posterior" or estimate.draws is None else estimate.draws
+        thetas = estimate.thetas if estimate.method == "posterior" else estimate.theta
         values = dict(zip(life.names, np.moveaxis(life.natural(thetas), -1, 0), strict=True))
         power = KNOWN_POWERS.get(path) or values["power"]
         return [
@@ -269,9 +272,9 @@ def _stand_ins(definition: DriftDefinition, plan: Source, given: Mapping[str, fl
         share = np.nan_to_num(time / np.nanmax(time)) / 2
         if definition.start is None:  # equal readings at time 0 would be taken for a known start
             share += np.linspace(0.0, 0.1, len(plan))
-        return np.where(
-            share == 0, start or h.inverse(backend, first), h.inverse(backend, first + share * (end - first))
-        )
+        values = h.inverse(backend, first + share * (end - first))
+    # A known start must be met exactly, which it may not be after a transform and its inverse.
+    return values if start is None else np.where(share == 0, start, values)
 
 
 def require_degradation(model: Model, what: str) -> Degradation:

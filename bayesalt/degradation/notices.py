@@ -15,6 +15,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.messages import WALD_ONLY, Notice, counted
+from bayesalt.results.lots import FEW_DEGREES
 from bayesalt.results.uncertainty import linearised
 
 _UNIT = re.compile(r"(?:unit|serial|device|dut|batch)(?:[ _]?(?:id|no\.?|number|#))?|s/?n")
@@ -22,7 +23,6 @@ _SURE = 2.33  # standard errors, which chance passes on one side in one test of 
 _NOTABLE_CORRELATION = 0.1  # less than this moves no limit by much, however sure it is
 _PLAIN_DRIFT = 2.0  # standard errors
 _MOST_PATHS = 1000  # with more, the stresses are measured ones, and no one of them has drift to judge
-_FEW_DEGREES = 3
 
 
 def of_table(test: DriftTest) -> Iterator[Notice]:
@@ -74,7 +74,7 @@ def of_fit(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
     if estimate.draws is not None:
         return
     yield from _faint_drift(problem, estimate)
-    if problem.degrees < _FEW_DEGREES:
+    if problem.degrees < FEW_DEGREES:
         cause = f"With only {counted(problem.units, 'unit')}, their spread is hardly known, and the limits are rough."
         yield Notice(WALD_ONLY, cause, "Use the posterior, or test more units.")
 

@@ -1,5 +1,6 @@
 """What only a degradation fit can be asked: the value at a time, and the life that is left to a tested unit."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -30,6 +31,9 @@ from bayesalt.sizes import require_within
 _NODES = np.linspace(-7.0, 7.0, 113)  # over a rate effect, in its standard deviations; cells add 0.3% to its variance
 _LOG_REACH = (-25.0, 45.0)  # of the exposure that is left, beside that so far: outside, none is left or it has no end
 _MOST_DRAWS = 1000  # of a posterior, for a remaining life: each takes a hundred evaluations of the unit's likelihood
+_FARTHEST_SCORE = 40.0  # stands for infinity: no double is as small as the normal tail beyond it
+_NARROW = 1e-4  # between two scores: the value at their middle is then the mean, and a difference would lose digits
+_LOG_SPAN, _HALVINGS = 512.0, 50  # below the longest time, within which one is sought; that leaves an error of 5e-13
 _ONE_UNIT = "Ask at each of its conditions."
 
 
@@ -38,7 +42,7 @@ def _root(miss: Callable[[Array, Array], Array], low: Array, high: Array) -> Arr
     from scipy.optimize import elementwise
 
     def signed(x: Array, number: Array) -> Array:
-        return np.nan_to_num(miss(x, number.astype(int)), posinf=40.0, neginf=-40.0)
+        return np.nan_to_num(miss(x, number.astype(int)), posinf=_FARTHEST_SCORE, neginf=-_FARTHEST_SCORE)
 
     found = elementwise.find_root(signed, (low, high), args=(np.arange(len(low)),), tolerances={"fatol": 1e-10})
     return np.where(found.status == -1, np.where(found.f_bracket[0] > 0, -np.inf, np.inf), found.x)
@@ -69,7 +73,7 @@ def _progress(drift: Drift, y: Array, score: Array, wear: Wear) -> Array:
         own = Wear(*(part[number] for part in wear))._replace(distance=progress)
         return -crossing.score_of(crossing.past_value(drift, y[number], own)) - score[number]
 
-    reach = np.abs(score) + 3
+    reach = np.abs(score) + 3  # with both effects this far out, the progress is surely past the quantile
     corners = [at(side * reach, other * reach, y, wear) for side in (-1, 1) for other in (-1, 1)]
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     if drift.process == "gamma":  # which never falls, and has a long upper tail
@@ -110,7 +114,7 @@ def value(problem: DriftProblem, estimate: Estimate, times: Array, at: Condition
 
 def _mean_of_normal_cdf(low: Array, high: Array) -> Array:
     """Of Φ between two scores."""
-    wide, flip = np.abs(high - low) > 1e-4, np.where(low + high > 0, -1.0, 1.0)  # the lower tail keeps its digits
+    wide, flip = np.abs(high - low) > _NARROW, np.where(low + high > 0, -1.0, 1.0)  # the lower tail keeps its digits
     ends = [own * special.ndtr(own) + crossing.normal_density(own) for own in (flip * low, flip * high)]
     mean = np.where(wide, (ends[1] - ends[0]) / (flip * (high - low)), special.ndtr(flip * (low + high) / 2))
     return np.where(flip > 0, mean, 1 - mean)
@@ -125,7 +129,7 @@ def _exposure_left(unit: DriftProblem, theta: Array, fractions: Array) -> Array:
     z, so_far = z[..., 0].T, unit.at_readings(theta)[:, -1:] + np.zeros((len(theta), 1))
     weight = special.softmax(np.nan_to_num(loglik - z**2 / 2, nan=-np.inf), axis=1)
     wear = Wear(*(part + 0 * so_far for part in wear))
-    way = unit.life.mode.gauge.threshold - unit.readings.typical
+    to_go = unit.life.mode.gauge.threshold - unit.readings.typical  # from each reading
 
     def miss(log_more: Array, number: Array) -> Array:
         row, column = np.divmod(number, len(fractions))
@@ -134,7 +138,7 @@ def _exposure_left(unit: DriftProblem, theta: Array, fractions: Array) -> Array:
         y = before + backend.softplus(log_more[:, None])
         if drift.process:
             mean = drift.shape.progress(backend, before, own.form) * np.expm1(np.minimum(own.form * (y - before), 300))
-            failed = crossing.first_passage(drift.process, mean, way[-1], own.noise).crossed
+            failed = crossing.first_passage(drift.process, mean, to_go[-1], own.noise).crossed
             return special.ndtri(np.minimum((weight[row] * failed).sum(axis=1), 1.0)) - special.ndtri(fractions[column])
         least = crossing.LEAST_SPREAD * np.abs(own.distance)
         score = (level[row] - drift.needed(y, own)[0]) / np.maximum(level_sd[row], least)
@@ -142,7 +146,7 @@ def _exposure_left(unit: DriftProblem, theta: Array, fractions: Array) -> Array:
         failed = (cell * _mean_of_normal_cdf(score[:, :-1], score[:, 1:])).sum(axis=1) / cell.sum(axis=1)
         return special.ndtri(np.clip(failed, 0.0, 1.0)) - special.ndtri(fractions[column])
 
-    if drift.process and way.min() <= 0:
+    if drift.process and to_go.min() <= 0:
         return np.full((len(theta), len(fractions)), -np.inf)
     ends = (np.full(len(theta) * len(fractions), end) for end in _LOG_REACH)
     return so_far + _root(miss, *ends).reshape(len(theta), -1)
@@ -155,8 +159,8 @@ def _log_time_for(lives: Lifetimes, age: float, log_exposure: Array) -> Array:
     if lives.schedule.end is None:
         return log_exposure - _exposure(lives, path, np.ones(len(path)))[0]
     wanted, top = np.logaddexp(before, log_exposure), np.log(min(max(left, 1e-300), 1e100))
-    found, step = np.full(wanted.shape, top), 512.0
-    for _ in range(50):  # all thetas are evaluated together, which SciPy's root finders cannot do
+    found, step = np.full(wanted.shape, top), _LOG_SPAN
+    for _ in range(_HALVINGS):  # all thetas are evaluated together, which SciPy's root finders cannot do
         step /= 2
         found = np.where(_exposure(lives, path, age + np.exp(found - step))[0] >= wanted, found - step, found)
     reached = _exposure(lives, path, np.full(len(path), age + np.exp(top)))[0] >= wanted
@@ -185,7 +189,7 @@ def remaining_life(
     index = pd.MultiIndex.from_product([list(units), fractions], names=["unit", "p"])
     numbers, thinned = list(units.values()), estimate
     if estimate.draws is not None:
-        thinned = replace(estimate, draws=estimate.draws[:, :: -(-estimate.draws[..., 0].size // _MOST_DRAWS)])
+        thinned = replace(estimate, draws=estimate.draws[:, :: math.ceil(len(estimate.thetas) / _MOST_DRAWS)])
 
     def quantities(part: slice) -> Quantities:
         unit, p = np.divmod(np.arange(len(index))[part], len(fractions))
@@ -222,9 +226,8 @@ def crossing_times(problem: DriftProblem, theta: Array, under: Schedule | None =
             level = np.where(readings.exact | np.isinf(middle), readings.typical - found.fitted, middle)
         if drift.process:  # from its first reading past the threshold, or else from its last
             past = readings.typical >= problem.life.mode.gauge.threshold
-            last = np.minimum(
-                np.minimum.reduceat(np.where(past, np.arange(len(past)), len(past)), readings.first), readings.last
-            )
+            first_past = np.minimum.reduceat(np.where(past, np.arange(len(past)), len(past)), readings.first)
+            last = np.minimum(first_past, readings.last)
             mean = drift.shape.progress(backend, problem.at_readings(theta)[last] + found.rate, wear.form)
             level = readings.typical[last] - wear.start - mean
         y, times = drift.crossing(backend, level, wear) - found.rate, np.empty(problem.units)

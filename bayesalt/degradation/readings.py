@@ -105,8 +105,8 @@ class ReadingRows(NamedTuple):
     count: Tensor  # of exact readings
     share: Tensor  # of each reading, among its unit's
     units: Groups
-    previous: Tensor  # for a process, the reading before; and 1 where that is of the same unit
-    later: Tensor
+    previous: Tensor  # for a process, the reading before
+    later: Tensor  # 1 where that one is of the same unit
     censored: Censored | None
 
 
@@ -114,9 +114,12 @@ def _censored(readings: Readings, drift: Drift) -> Censored | None:
     rows = np.flatnonzero(~readings.exact)
     if not len(rows):
         return None
-    anchored = np.bincount(readings.unit, readings.exact).all()
-    count = _NODES_IF_SATURATING if drift.saturates else _NODES_WITH_EXACT
-    count = (count if anchored else _NODES_WITHOUT) if drift.unit_level else 1
+    if not drift.unit_level:
+        count = 1
+    elif not np.bincount(readings.unit, readings.exact).all():
+        count = _NODES_WITHOUT
+    else:
+        count = _NODES_IF_SATURATING if drift.saturates else _NODES_WITH_EXACT
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)
     units, number = np.unique(readings.unit[rows], return_inverse=True)
     keys = (number[:, None] * count + np.arange(count)).ravel()

@@ -27,9 +27,11 @@ def level_given(problem: DriftProblem, theta: Array, z: Array) -> tuple[Array, A
     wear, y = problem.life.wear(theta), problem.at_readings(theta)
     path = likelihood.censored_path(backend, problem.drift, wear, y, problem.rows, z)
     weight = special.softmax(likelihood.log_chances(backend, wear, own, found, *path), axis=-1)
-    node, has = own.node[own.groups.first[: own.nodes]], own.place < weight.shape[-2]
-    first, second = (np.take(weight @ power, own.place * has, axis=-1) for power in (node, node**2))
-    return loglik, mean + sd * first * has, sd * np.where(has, np.sqrt(np.maximum(second - first**2, 0.0)), 1.0)
+    node, has_censored = own.node[own.groups.first[: own.nodes]], own.place < weight.shape[-2]
+    # The censored readings reweigh the nodes, which shifts and narrows the normal that the exact ones gave.
+    first, second = (np.take(weight @ power, own.place * has_censored, axis=-1) for power in (node, node**2))
+    narrowing = np.where(has_censored, np.sqrt(np.maximum(second - first**2, 0.0)), 1.0)
+    return loglik, mean + sd * first * has_censored, sd * narrowing
 
 
 def own_paths(problem: DriftProblem, theta: Array) -> OwnPaths:

@@ -20,14 +20,20 @@ from bayesalt.search.existence import NoMaximum
 from bayesalt.search.objective import Objective, climb
 from bayesalt.search.smooth import Search
 
-_USUAL_POWER = 0.7
+# First guesses, from which the searches start.
+_USUAL_POWER, _USUAL_RATE_SIGMA = 0.7, 0.3  # the power is between a square root's and a line's
+_PLATEAU_BEYOND = 1.2  # times the farthest drift that was read
+_FAINT_WEIGHT = 0.2  # of a reading that has not plainly moved, beside one that has
+
 _PLAINLY_MOVED = 0.2  # of the readings' standard deviation: less progress says little of the time that it took
 _FARTHEST_START = 12.0  # large changes; a rough fit that went farther has run off
 _AS_HIGH = 1e-4  # in log-likelihood: a maximum that is no higher above an edge lies on it
 _NO_DRIFT = 1e-3  # of the noise
 _NO_NOISE = 1e-7  # of the readings' standard deviation
 _RUNS_OFF = 50.0  # a plateau this many standard deviations of the readings away bends their path by under 3%
-_SPREADS = ("rate_sigma", "start_sigma", "plateau_sigma", "correlation", "sigma", "process_sigma")
+_TAKES_PART = 0.01  # of the largest share in a direction that the readings do not settle
+_OF_EFFECTS = ("rate_sigma", "start_sigma", "plateau_sigma", "correlation")
+_SPREADS = (*_OF_EFFECTS, "sigma", "process_sigma")
 _USE_POSTERIOR = "The posterior still gives a lower limit on life."
 
 
@@ -36,7 +42,7 @@ def _rough(problem: DriftProblem) -> Array:
     life, drift, readings = problem.life, problem.drift, problem.readings
     gauge, theta = life.mode.gauge, constants.at_start(problem)
     moved = readings.typical - gauge.origin
-    gap = 1.2 * max(moved.max(), gauge.spread)
+    gap = _PLATEAU_BEYOND * max(moved.max(), gauge.spread)
     first = {"start": gauge.direction * gauge.origin, "power": np.log(_USUAL_POWER), "slope": np.log(gauge.spread)}
     as_reported = "plateau" in life.mode.as_reported
     first["plateau"] = gauge.direction * (gauge.origin + gap) if as_reported else np.log(gap)
@@ -46,13 +52,13 @@ def _rough(problem: DriftProblem) -> Array:
     wear, plain = life.wear(theta), (moved > _PLAINLY_MOVED * gauge.spread) | (drift.path == "log")
     progress = np.where(plain, readings.typical - wear.start, _PLAINLY_MOVED * gauge.spread / 2)
     late = problem.at_readings(theta) - drift.shape.reach(backend, progress, wear.form)
-    root = np.where(np.isfinite(late) & (readings.time > 0), np.where(plain, 1.0, 0.2), 0.0)
+    weight = np.where(np.isfinite(late) & (readings.time > 0), np.where(plain, 1.0, _FAINT_WEIGHT), 0.0)
     indices = life.indices(0, "intercept", "coef")
     x = starts.design(problem, 0, theta)[problem.schedule.segment_at(readings.path, readings.time)]
     # Under a profile a reading's last stress is not the one that moved it.
     free = [k for k, index in enumerate(indices) if index in problem.free and (life.exposure is None or k == 0)]
-    if free and root.any():
-        change = np.linalg.lstsq(x[:, free] * root[:, None], np.where(root > 0, late, 0.0) * root, rcond=1e-12)[0]
+    if free and weight.any():
+        change = np.linalg.lstsq(x[:, free] * weight[:, None], np.where(weight > 0, late, 0.0) * weight, rcond=1e-12)[0]
         theta[np.array(indices)[free]] += change
     return theta
 
@@ -87,7 +93,12 @@ def _with_spreads(problem: DriftProblem, theta: Array) -> Array:
         left -= x * np.nan_to_num(np.bincount(unit, x * left) / np.bincount(unit, x * x), posinf=0, neginf=0)[unit]
         noise = np.clip(np.sqrt(left @ left / (len(readings) - 2 * len(count))), 1e-4 * whole, whole)
     level = np.log(max(noise, whole / 2))
-    first = {"rate_sigma": np.log(0.3), "start_sigma": level, "plateau_sigma": level, "sigma": np.log(noise)}
+    first = {
+        "rate_sigma": np.log(_USUAL_RATE_SIGMA),
+        "start_sigma": level,
+        "plateau_sigma": level,
+        "sigma": np.log(noise),
+    }
     if drift.process:
         mean = likelihood.increments(backend, path - life.wear(theta).start, problem.rows)
         steps = likelihood.increments(backend, residual, problem.rows)
@@ -104,7 +115,7 @@ class _Factor:
     """
 
     def __init__(self, problem: DriftProblem) -> None:
-        entries = {name: problem.life.blocks[name].start for name in _SPREADS[:4] if name in problem.life.blocks}
+        entries = {name: problem.life.blocks[name].start for name in _OF_EFFECTS if name in problem.life.blocks}
         free = {name: index for name, index in entries.items() if index in problem.free}
         self.correlation = free.pop("correlation", None)
         self.sigmas = list(free.values())
@@ -194,13 +205,13 @@ def _explained(problem: DriftProblem, found: Optimum) -> NoMaximum:
         cause = "The paths do not level off, so the plateau runs off without end and has no estimate."
         return NoMaximum(cause, "Use path='linear'.", supremum=found.value)
     loose = np.abs(found.root[problem.free, 0]) / np.linalg.norm(starts.basis(problem)[problem.free], axis=1)
-    vague = list(compress(problem.free, loose > 0.01 * loose.max()))
+    vague = list(compress(problem.free, loose > _TAKES_PART * loose.max()))
     if set(vague) & set(life.indices(0, "coef")) and not moving[np.isfinite(moved)].all():
         where = listed(problem.describe(int(path) * problem.schedule.width) for path in np.flatnonzero(moving))
         one = "at one stress only" if moving.sum() == 1 else "at too few stresses"
         cause = f"The readings drift {one} ({where}), so the effect of stress has no estimate."
         return NoMaximum(cause, f"Assume a coefficient with ba.fixed. {_USE_POSTERIOR}", supremum=found.value)
-    if noise < _NO_NOISE * (np.sqrt(spread) if drift.process else spread) * 10:
+    if noise < _NO_NOISE * (np.sqrt(spread) if drift.process else spread) * 10:  # near the floor under the noise
         cause = f"The paths fit the readings exactly, so {life.names[-1]} has no estimate."
         return NoMaximum(cause, "Take more readings, let less vary by unit, or assume its value with ba.fixed.")
     remedy = "Use a simpler model, assume a value with ba.fixed, or use the posterior."

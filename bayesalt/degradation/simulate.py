@@ -19,7 +19,10 @@ _LEAST_STEP = 1e-9  # of the distance: a gamma process's smaller steps would be 
 
 @dataclass(frozen=True, eq=False)
 class DriftSimulator:
-    """It answers as `life.simulate.Simulator` does, with readings for observations. Every run has new units."""
+    """It answers as `life.simulate.Simulator` does, with readings for observations.
+
+    Every run has new units, whatever `new_lots` says.
+    """
 
     problem: DriftProblem
 

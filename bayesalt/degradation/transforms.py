@@ -47,6 +47,11 @@ def link_of(transform: Transform) -> Link:
     )
 
 
+def path_in_words(path: str, transform: Transform) -> str:
+    """'sqrt path in ln(value)'."""
+    return f"{path} path" if transform is None else f"{path} path in {in_symbols(transform)}"
+
+
 def in_symbols(transform: Transform, name: str = "value") -> str:
     if transform is None:
         return name
