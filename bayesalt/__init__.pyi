@@ -11,7 +11,6 @@ from .carrying import from_fit as from_fit
 from .checks.comparison import compare as compare
 from .checks.curves import kaplan_meier as kaplan_meier
 from .checks.curves import nelson_aalen as nelson_aalen
-from .checks.degradation import rank_paths as rank_paths
 from .checks.edf import edf_tests as edf_tests
 from .checks.extrapolation import extrapolation as extrapolation
 from .checks.law import law_test as law_test
@@ -19,6 +18,7 @@ from .checks.modes import dominant_modes as dominant_modes
 from .checks.nested import likelihood_ratio as likelihood_ratio
 from .checks.nrr import habib_thomas as habib_thomas
 from .checks.nrr import nrr as nrr
+from .checks.other_paths import rank_paths as rank_paths
 from .checks.predictive import predictive_check as predictive_check
 from .checks.ranking import rank as rank
 from .checks.residuals import residuals as residuals

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from scipy import special
 from bayesalt.data.sameness import require_same_outcomes, require_same_stresses
 from bayesalt.errors import BayesaltError, DataError, FitError
 from bayesalt.fit import Fit
-from bayesalt.messages import NO_LIMITS, Notice, counted, distinct, labelled, listed, merged_warnings
+from bayesalt.messages import NO_LIMITS, Notice, capitalised, counted, distinct, labelled, listed, merged_warnings
 from bayesalt.predictor import Part, Predictor
 from bayesalt.results import display, mixing
 from bayesalt.results.predictions import MEDIAN, Measure
@@ -70,12 +71,14 @@ class Average(Predictor):
         """The first of the candidates with the most stresses."""
         return max(self.fits.values(), key=lambda fit: len(fit.model.test.variables))
 
+    def _lines(self) -> list[str]:
+        return [capitalised(self.label), *self.model.notes]
+
     def __repr__(self) -> str:
-        heading = self.label[0].upper() + self.label[1:]
-        return "\n".join([heading, *self.model.notes, as_text(self.summary()), *warning_lines(self.warnings)])
+        return "\n".join([*self._lines(), as_text(self.summary()), *warning_lines(self.warnings)])
 
     def _repr_html_(self) -> str:
-        return display.page([self.label[0].upper() + self.label[1:], *self.model.notes], self.summary(), self.warnings)
+        return display.page(self._lines(), self.summary(), self.warnings)
 
     def summary(self) -> Table:
         """The candidates, a row each. Their parameters differ in meaning, so each is in its own fit's summary.
@@ -150,7 +153,7 @@ class Average(Predictor):
         for name, (_, fit) in self._parts.items():
             try:
                 queries.append(ask(fit))
-                tables[name] = fit._answer(lambda _: queries[-1], limits)
+                tables[name] = fit._tabulate(queries[-1], limits)
             except BayesaltError as error:
                 raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
         first = next(iter(tables.values()))
@@ -167,6 +170,11 @@ class Average(Predictor):
             cause = f"Some limits are blank, because {listed(map(repr, lacking))} gives none there."
             warnings.append(Notice(NO_LIMITS, cause, "Average the posteriors, or bootstraps of the MLEs."))
         return table(rows, index=ask(self.fullest).index, columns=COLUMNS, **first.attrs | {"warnings": warnings})
+
+
+def as_list(fits: Sequence[Any]) -> list[Any]:
+    """Fits that were given one by one, or as one list."""
+    return list(fits[0] if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits)
 
 
 def by_name(fits: Sequence[Fit], names: Sequence[str] | None) -> dict[str, Fit]:
@@ -201,7 +209,7 @@ def average(*fits: Fit, names: Sequence[str] | None = None) -> Average:
     >>> both.weights.round(2).to_dict()
     {'Arrhenius': 0.1, 'linear': 0.9}
     """
-    given = list(fits[0]) if len(fits) == 1 and isinstance(fits[0], list | tuple) else list(fits)
+    given = as_list(fits)
     _require_candidates(given)
     named = by_name(given, names)
     if "average" in named:
@@ -253,9 +261,8 @@ def _criterion(fit: Fit) -> tuple[float, bool]:
         return fit.aic, False
     if not isinstance(maximum := fit.model._likelihood_alone, FitError):
         return Fit(fit.model, maximum).aic, False
-    problem, draws = fit.model.problem.compact, fit.estimate.draws
-    thetas = fit.estimate.theta[None] if draws is None else draws.reshape(-1, draws.shape[-1])
-    return 2 * len(problem.free) - 2 * float(np.nanmax(problem.loglik(thetas))), True
+    problem = fit.model.problem.compact
+    return 2 * len(problem.free) - 2 * float(np.nanmax(problem.loglik(fit.estimate.thetas))), True
 
 
 def _of_unmaximised(names: Sequence[str]) -> list[Notice]:

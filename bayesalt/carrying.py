@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from bayesalt.bayes.priors import meanings
 from bayesalt.bayes.priors.earlier import Carried, EarlierFit
@@ -20,9 +21,10 @@ from bayesalt.predictor import Predictor
 from bayesalt.results.tables import rounded
 
 _STEP = 1e-3  # of a standard error
-_ANY_SPREAD = 1e-3  # that an assumed coefficient is lent, to find the stress at which the Intercept was estimated
+# An assumed coefficient has no spread. It is lent one, of any size, to find the stress at which life is best known.
+_ANY_SPREAD = 1e-3
 _SKEWED = 1.0  # as skewed as the log of an exponential rate's posterior after one failure
-_Z95 = 1.959963984540054
+_Z95 = float(special.ndtri(0.975))
 
 
 def from_fit(
@@ -59,19 +61,19 @@ def from_fit(
     earlier = _one_fit(fit)
     problem, life = earlier.model.problem, earlier.model.problem.life
     chosen = list(range(len(life.parameters))) if only is None else _chosen(life, only)
-    theta, root, doubts = _normal(earlier)
+    theta, root, warnings = _normal(earlier)
     assumed = [index for index in chosen if index in earlier.model.statements.fixed]
     estimated = [index for index in chosen if index in problem.free and index not in earlier.estimate.irregular]
     if lost := [life.names[index] for index in chosen if index in earlier.estimate.irregular]:
         cause = f"The earlier fit has no standard error for {listed(map(repr, lost))}, so the prior leaves that out."
         if only is not None or not estimated:
             raise DataError(cause, "Give that test's posterior.")
-        doubts.append(Notice("not-carried", cause, "Give that test's posterior."))
+        warnings.append(Notice("not-carried", cause, "Give that test's posterior."))
     found: dict[str, Statement] = {}
     for stated in (earlier.model.statements.stated[index] for index in assumed):
         found[stated.name] = stated.statement
     if estimated:
-        source = _source(earlier, theta, root, float(weight), only is not None, doubts)
+        source = _source(earlier, theta, root, float(weight), only is not None, warnings)
         found |= {life.names[index]: Carried(source, _in_words(source, life, index, estimated)) for index in estimated}
     return found
 
@@ -96,9 +98,8 @@ def _chosen(life: Life, only: str | Sequence[str]) -> list[int]:
     chosen = []
     for name in np.ravel(only).tolist():
         key = name_key(str(name))
-        if not (
-            found := [k for own, k in known.items() if name_key(own) == key or name_key(own).startswith(f"{key}[")]
-        ):
+        found = [k for own, k in known.items() if name_key(own) == key or name_key(own).startswith(f"{key}[")]
+        if not found:
             raise DataError(f"only= names {name!r}, which the earlier fit does not have.", nearest(name, known))
         chosen += found
     if not chosen:
@@ -109,28 +110,30 @@ def _chosen(life: Life, only: str | Sequence[str]) -> list[int]:
 def _normal(fit: Fit) -> tuple[Array, Array, list[Notice]]:
     """The mean of theta, a square root of its covariance, and warnings of how well those tell the fit."""
     estimate, problem = fit.estimate, fit.model.problem
-    doubts = [Notice.of(text) for text in fit.warnings]
-    doubts = [Notice("earlier-fit", f"In the earlier fit: {own.cause}", own.remedy) for own in doubts]
+    warnings = [
+        Notice("earlier-fit", f"In the earlier fit: {own.cause}", own.remedy) for own in map(Notice.of, fit.warnings)
+    ]
     if estimate.draws is None:
         if estimate.root is None:
             raise DataError(f"A fit by {fit.label} has no standard errors to carry.", "Give an MLE or a posterior.")
-        return estimate.theta, estimate.root, doubts
-    draws = estimate.draws.reshape(-1, len(estimate.theta))
+        return estimate.theta, estimate.root, warnings
+    draws = estimate.thetas
     if not np.isfinite(draws[:, problem.free]).all():
         raise DataError("Some resamples lie at an edge of the parameters' range.", "Give that test's posterior.")
     deviations = draws - draws.mean(axis=0)
     skewness = ((deviations[:, problem.free] / draws[:, problem.free].std(axis=0)) ** 3).mean(axis=0)
     if skewed := [problem.life.names[k] for k, own in zip(problem.free, skewness, strict=True) if abs(own) > _SKEWED]:
         cause = f"The earlier fit is lopsided in {listed(skewed)}, so a normal prior is only a rough copy of it."
-        doubts.append(Notice("earlier-fit", cause, "If you have its data, fit both tests together."))
+        warnings.append(Notice("earlier-fit", cause, "If you have its data, fit both tests together."))
     root = np.linalg.qr(deviations).R.T / np.sqrt(len(draws) - 1)
-    return draws.mean(axis=0) if fit.method == "posterior" else estimate.theta, root, doubts
+    return draws.mean(axis=0) if fit.method == "posterior" else estimate.theta, root, warnings
 
 
-def _source(fit: Fit, theta: Array, root: Array, weight: float, is_chosen: bool, doubts: list[Notice]) -> EarlierFit:
+def _source(fit: Fit, theta: Array, root: Array, weight: float, is_chosen: bool, warnings: list[Notice]) -> EarlierFit:
     test, life = fit.model.test, fit.model.problem.life
 
     def along(directions: Array) -> Array:
+        """The slopes of the reported parameters along each column."""
         ahead, behind = (meanings.reported(test, theta + sign * _STEP * directions.T, {}) for sign in (1, -1))
         with backend.quiet():  # a parameter at an edge is infinite, and is not carried
             return np.nan_to_num((ahead - behind).T / (2 * _STEP))
@@ -148,7 +151,7 @@ def _source(fit: Fit, theta: Array, root: Array, weight: float, is_chosen: bool,
         failures=tuple(meanings.failure_times(test)),
         weight=weight,
         is_chosen=is_chosen,
-        warnings=tuple((own.code, own.cause, own.remedy) for own in doubts),
+        warnings=tuple((own.code, own.cause, own.remedy) for own in warnings),
     )
 
 

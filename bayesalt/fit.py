@@ -16,7 +16,7 @@ from bayesalt.classical.bootstrap import bootstrap
 from bayesalt.errors import DataError, FitError, require_whole
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
-from bayesalt.messages import WALD_ONLY, Notice
+from bayesalt.messages import capitalised, except_wald
 from bayesalt.parallel import choose_seed
 from bayesalt.predictor import Part, Predictor
 from bayesalt.results import display, lots, predictions
@@ -29,7 +29,7 @@ from bayesalt.sizes import LARGEST
 
 if TYPE_CHECKING:
     from bayesalt.model import Model
-    from bayesalt.results.prediction_draws import Prediction
+    from bayesalt.results.prediction_draws import Predict
 
 LABELS = {"mle": "MLE", "map": "MAP", "posterior": "posterior", "lse": "least squares", "prior": "prior"}
 
@@ -70,7 +70,7 @@ class Fit(Predictor):
     @property
     def label(self) -> str:
         """The estimator, in words."""
-        if self.estimate.draws is not None and not self.estimate.is_distribution:
+        if self.estimate.is_bootstrap:
             return f"{LABELS[self.method]} with bootstrap"
         return "extended posterior" if self.extension else LABELS[self.method]
 
@@ -95,20 +95,14 @@ class Fit(Predictor):
         return {name: value for name, value in self.estimate.settings.items() if name not in ("dims", "labels")}
 
     def _lines(self) -> list[str]:
-        lines = [f"{self.label[0].upper()}{self.label[1:]} of {self.model.heading}", *self.model.notes]
+        lines = [f"{capitalised(self.label)} of {self.model.heading}", *self.model.notes]
         if self.method != "prior":
             lines.append(f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
         return lines
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [
-                *self._lines(),
-                as_text(self.summary()),
-                *self.model._remarks(self.estimate),
-                *warning_lines(self.warnings),
-            ]
-        )
+        remarks = self.model._remarks(self.estimate)
+        return "\n".join([*self._lines(), as_text(self.summary()), *remarks, *warning_lines(self.warnings)])
 
     def _repr_html_(self) -> str:
         return display.page([*self._lines(), *self.model._remarks(self.estimate)], self.summary(), self.warnings)
@@ -147,7 +141,8 @@ class Fit(Predictor):
 
         natural = self.model.parameters.natural(self.draws)
         rows = np.empty((natural.shape[-1], 3))
-        known = [] if self.estimate.convergence is None else self.model.problem.free  # the sampler's own
+        # The sampler has these for the free parameters already, unless the draws came from elsewhere.
+        known = [] if self.estimate.convergence is None else self.model.problem.free
         rest = np.delete(np.arange(len(rows)), known)
         rows[known] = self.estimate.convergence
         rows[rest] = convergence(natural[..., rest])
@@ -195,14 +190,16 @@ class Fit(Predictor):
         )
 
     def _answer(self, ask: Callable[[Fit], Query], limits: Limits) -> Table:
-        query = ask(self)
+        return self._tabulate(ask(self), limits)
+
+    def _tabulate(self, query: Query, limits: Limits) -> Table:
         rows, warnings = query.rows(limits)
         return self._table(rows, query.index, limits, warnings)
 
     def _table(self, rows: Array, index: pd.Index, limits: Limits, own_warnings: Iterable[str]) -> Table:
         warnings = [*self.warnings, *own_warnings]
         if not limits.are_wald(self.estimate):
-            warnings = [text for text in warnings if Notice.of(text).code != WALD_ONLY]
+            warnings = except_wald(warnings)
         kind = limits.kind(self.estimate)
         return table(rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, interval=kind)
 
@@ -219,7 +216,7 @@ class Fit(Predictor):
         *,
         prior: bool = False,
         log_prior: bool = False,
-        predictions: Mapping[str, Prediction] | None = None,
+        predictions: Mapping[str, Predict] | None = None,
     ) -> Any:
         """The posterior as ArviZ data. Draws from the prior give the group `prior` alone.
 
@@ -259,7 +256,7 @@ class Fit(Predictor):
         groups = arviz_data.sampler_groups(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
         groups["posterior"] = self._arviz_group(predictions or {})
         if prior:
-            groups["prior"] = model.prior_predictive(self.draws[..., 0].size, seed)._arviz_group(predictions or {})
+            groups["prior"] = model.prior_predictive(len(self.estimate.thetas), seed)._arviz_group(predictions or {})
         if log_prior:
             groups["log_prior"] = arviz_data.log_prior_group(model.problem, model.beliefs, self.draws)
         if by_unit:
@@ -268,7 +265,7 @@ class Fit(Predictor):
             )
         return inference_data(groups)
 
-    def _arviz_group(self, predictions: Mapping[str, Prediction]) -> Any:
+    def _arviz_group(self, predictions: Mapping[str, Predict]) -> Any:
         from bayesalt.results.arviz_data import parameter_group, with_prediction
         from bayesalt.results.prediction_draws import draws_of
 
@@ -333,7 +330,7 @@ class Fit(Predictor):
         """
         rng, theta = np.random.default_rng(choose_seed(seed)), self.estimate.theta
         if self.estimate.is_distribution:
-            theta = rng.choice(self.draws.reshape(-1, len(theta)))
+            theta = rng.choice(self.estimate.thetas)
         return self.model._simulated(theta, rng)
 
     def save(self, path: str | os.PathLike[str]) -> Path:

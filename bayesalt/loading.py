@@ -38,7 +38,7 @@ def _rebuilt(fit: saved.Saved, path: str | os.PathLike[str]) -> Fit:
     keywords, used, estimate, names = fit
     rest = [keywords.pop(name) for name in ("data", "profiles", "priors", "censoring")]
     kind, definition = (Degradation, DriftDefinition) if "threshold" in keywords else (Model, Definition)
-    model = kind.__new__(kind)
+    model = kind.__new__(kind)  # without __init__, whose checks must not stop an old fit from opening
     model._bind(definition(**keywords), *rest)
     life = model.problem.life
     if len(estimate.theta) != life.size or names not in (None, life.names):

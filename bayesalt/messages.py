@@ -46,6 +46,11 @@ def counted(number: SupportsFloat, noun: str) -> str:
     return f"{float(number):,.0f} {noun}{'' if number == 1 else 's'}"
 
 
+def capitalised(text: str) -> str:
+    """With a capital first letter. A Greek letter is a symbol, and keeps its case."""
+    return text[:1].upper() + text[1:] if text[:1].isascii() else text
+
+
 def nearest(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, followed by all of them."""
     names = {str(item).casefold(): str(item) for item in known}
@@ -67,6 +72,11 @@ def labelled(label: str, warning: str) -> Notice:
     """A warning that says whose it is."""
     notice = Notice.of(warning)
     return Notice(notice.code, f"{label}: {notice.cause}", notice.remedy)
+
+
+def except_wald(warnings: Iterable[str]) -> list[str]:
+    """The warnings that bear on limits of any other kind than Wald's."""
+    return [text for text in warnings if Notice.of(text).code != WALD_ONLY]
 
 
 def merged_warnings(by_label: Mapping[str, Iterable[str]]) -> list[str]:

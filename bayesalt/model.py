@@ -235,7 +235,7 @@ class Model:
 
     def _repr_html_(self) -> str:
         priors = pd.Series(self.describe_priors(), name="prior").to_frame()
-        return display.page([f"Model {self.heading}", *self.notes], priors, self.warnings)
+        return display.page([f"{type(self).__name__} {self.heading}", *self.notes], priors, self.warnings)
 
     @cached_property
     def parameters(self) -> Parameters:

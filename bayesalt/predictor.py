@@ -36,8 +36,9 @@ def mode_number(fit: Fit, mode: str | None) -> int | None:
     if mode is None:
         return None
     labels = [own.label.casefold() for own in fit.model.problem.life.modes if own.label]
-    require_choice("failure mode", str(mode).strip().casefold(), labels)
-    return labels.index(str(mode).strip().casefold())
+    asked = str(mode).strip().casefold()
+    require_choice("failure mode", asked, labels)
+    return labels.index(asked)
 
 
 class Predictor(ABC):
@@ -383,7 +384,7 @@ class Predictor(ABC):
         def chance(fit: Fit) -> float:
             life, own = fit.model.problem.life, where.of(fit.model.test)
             logits = predictions.quantities(life, RELIABILITY, own, own.path, times, mode_number(fit, mode))
-            return float((logits(fit.draws.reshape(-1, life.size)) >= target).all(axis=1).mean())
+            return float((logits(fit.estimate.thetas) >= target).all(axis=1).mean())
 
         return Number(sum(weight * chance(fit) for weight, fit in self.parts), where.warnings)
 

@@ -22,7 +22,10 @@ from bayesalt.life.shortcuts import Shortcut
 from bayesalt.messages import counted
 
 _LEAST_FAILURES = 6  # two in each of the fewest cells
-_FEWEST_CELLS, _MOST_CELLS = 3, 6
+_FEWEST_CELLS, _MOST_CELLS = 3, 6  # by default; estimation uses up one or two, and more spread the failures thin
+_LONG_BEFORE = 50  # spans of the data before their start, when no family expects a failure yet
+_SINGULAR = 1e-12  # an eigenvalue of the scaled information that is rounding
+_PANELS = np.arange(1.0, 12)  # hazards at which an integral over survival is cut, so that each piece is smooth
 _NO_FREEDOM = 1e-6  # an eigenvalue of the cells' covariance that the parameters have used up
 _ALL_FAILED = 40.0  # a cumulative hazard past which nothing is left to integrate
 
@@ -92,7 +95,7 @@ def _time_edges(problem: Problem, lives: Lifetimes, low: Array, high: Array, tar
         return (np.clip(hazards(y)[..., seen.path], low, high) - low) @ seen.count - target
 
     exits = axis.forward(seen.lower)
-    long_before = exits.min() - 50 * max(float(np.ptp(exits)), 1.0)  # when no failure is yet expected, in any family
+    long_before = exits.min() - _LONG_BEFORE * max(float(np.ptp(exits)), 1.0)
     edges = find_root(excess, (long_before, exits.max()), args=(targets,)).x
     return axis.inverse(backend, edges), hazards(edges).T
 
@@ -102,7 +105,7 @@ def _without_estimation(scores: Array, weight: Array, links: Array) -> Array:
     information = (scores * weight[:, None]).T @ scores
     size = np.sqrt(np.diag(information))
     scaled = information / np.outer(size, size)
-    if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled).min(initial=1.0) < 1e-12:
+    if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled).min(initial=1.0) < _SINGULAR:
         raise CannotJudge("The failures do not inform every parameter, as when all are at one stress.", USE_PREDICTIVE)
     return links / size @ np.linalg.solve(scaled, (links / size).T)
 
@@ -170,7 +173,7 @@ def habib_thomas_statistic(problem: Problem, estimate: Estimate, cells: int) -> 
         pieces = np.diff(np.exp(knots), axis=1)
         variance = np.where(pieces > 0, pieces / np.append(1.0, staying), 0.0).sum(axis=1)
 
-        nodes = hazard_nodes(lives, sample, np.zeros_like(leave), leave, share, np.arange(1.0, 12)[None])
+        nodes = hazard_nodes(lives, sample, np.zeros_like(leave), leave, share, _PANELS[None])
         scores = slopes(lives, theta, directions, "log_hazard", nodes.path, nodes.time)
         links = fitted[:, None] * slopes(lives, theta, directions, "log_sf", np.zeros(len(edges), dtype=int), edges)
         estimation = _without_estimation(scores, nodes.weight * np.exp(-nodes.hazard), links)

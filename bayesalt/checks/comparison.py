@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.averaging import Average
+from bayesalt.averaging import Average, as_list
 from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
@@ -20,10 +20,9 @@ from bayesalt.results.tables import COLUMNS, Table, table
 
 def predictors_of(fits: Sequence[Any]) -> list[Predictor]:
     """Fits and averages that were given one by one, or as one list."""
-    fits = fits[0] if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits
-    if not fits:
+    if not (given := as_list(fits)):
         raise DataError("Give at least one fit.")
-    return [require_predictor(fit) for fit in fits]
+    return [require_predictor(fit) for fit in given]
 
 
 def fits_of(fits: Sequence[Any]) -> list[Fit]:
@@ -47,22 +46,23 @@ def named_quantiles(fit: Predictor, p: ArrayLike, at: At, **limits: Any) -> pd.D
 
 def _label(fit: Fit, with_family: bool) -> str:
     words = ["extended", fit.method] if fit.extension else [fit.method]
-    if fit.estimate.draws is not None and not fit.estimate.is_distribution:
+    if fit.estimate.is_bootstrap:
         words.append("bootstrap")
     if with_family:
         words.append(fit.model.family)
     return " ".join(words)
 
 
-def _lives(fit: Predictor, at: At, p: ArrayLike, mission: Sequence[float], **limits: Any) -> list[pd.DataFrame]:
+def _lives(fit: Predictor, at: At, p: ArrayLike, mission: ArrayLike, **limits: Any) -> list[pd.DataFrame]:
     places, parts = _places(fit, at), []
     if np.size(p):
         parts.append(named_quantiles(fit, p, at, **limits))
     if np.isinf(conditions(fit.model.test, at).schedule.horizon).all():
         parts.append(fit.mean_life(at, **limits).set_axis([f"mean life{place}" for place in places]))
-    if len(mission):
-        names = [f"reliability at {time:g}{place}" for place in places for time in mission]
-        parts.append(fit.reliability(mission, at, **limits).set_axis(names))
+    if np.size(mission):
+        survival = fit.reliability(mission, at, **limits)
+        times = np.ravel(mission).astype(float)
+        parts.append(survival.set_axis([f"reliability at {time:g}{place}" for place in places for time in times]))
     return parts
 
 
@@ -70,7 +70,7 @@ def compare(
     *fits: Predictor,
     at: At = None,
     p: ArrayLike = (0.1, 0.5),
-    mission: Sequence[float] = (),
+    mission: ArrayLike = (),
     level: float = 0.95,
     side: str = "two",
 ) -> Table:

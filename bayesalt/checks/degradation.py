@@ -1,125 +1,21 @@
-"""The checks that are particular to readings: other paths, residuals, and replicates of the paths."""
+"""The predictive check of a degradation fit: its readings against replicates of them."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from bayesalt.checks.ranking import rank
-from bayesalt.checks.result import Result, require_fit
-from bayesalt.data.conditions import At
+from bayesalt.checks.result import MOST_CELLS, Result, predictive_name
 from bayesalt.data.paths import describe
 from bayesalt.degradation.model import Degradation, require_degradation
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.residuals import own_paths, serial_correlation
-from bayesalt.degradation.shapes import SHAPES
-from bayesalt.degradation.transforms import Transform, in_symbols
-from bayesalt.errors import DataError, FitError
 from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
-from bayesalt.messages import Notice
-from bayesalt.model import Model
-from bayesalt.results.tables import Table, table
+from bayesalt.results.tables import table
 
-MOST_CELLS = 12  # with more, the stresses are measured ones, and all the units are taken together
 _MOST_TIMES = 12  # in a cell; more are taken in runs
-_UNUSUAL = 2.0  # standard deviations
 _DISCREPANCIES = ("shape of the paths", "correlation of successive residuals", "change of the scatter with time")
-
-
-def other_paths(
-    model: Degradation, paths: Sequence[str] | None = None, transforms: Sequence[Transform] | None = None
-) -> Iterator[tuple[str, Degradation]]:
-    """The model under each path and transform, in words. Of the usual ones, those that its readings allow."""
-    own = model.definition
-    for path, transform in product(paths or SHAPES, transforms or dict.fromkeys([own.transform, None, "log"])):
-        lacking = {"log": ("start", "plateau"), "saturating": ()}.get(path, ("plateau",))
-        random = own.random and [name for name in own.random if name not in lacking]
-        try:
-            other = model.replace(path=path, transform=transform, random=random)
-        except DataError:
-            if (paths or path == own.path) and (transforms or transform == own.transform):
-                raise
-        else:
-            yield f"{path} path" + (f" in {in_symbols(transform)}" if transform is not None else ""), other
-
-
-def rank_paths(
-    model: Model | Fit,
-    at: At = None,
-    p: ArrayLike = 0.1,
-    *,
-    paths: Sequence[str] | None = None,
-    transforms: Sequence[Transform] | None = None,
-) -> Table:
-    """A degradation model under each path and transform, by AIC. The path often decides the answer.
-
-    Parameters
-    ----------
-    model
-        A `Degradation`, or a fit of one. Each alternative is fitted by maximum likelihood.
-    at
-        Use conditions, at which the table gives each one's life quantiles. A model with no stress needs none.
-    p
-        The fractions failed of those quantiles.
-    paths
-        By default, all that the readings allow.
-    transforms
-        By default the model's own, None and "log", where the readings allow them.
-
-    Returns
-    -------
-    Table
-        As `ba.rank` gives it. A warning names each alternative that has no estimate.
-    """
-    own = require_degradation(model if isinstance(model, Model) else require_fit(model).model, "ba.rank_paths")
-    fits, left_out = {}, []
-    for name, other in other_paths(own, [paths] if isinstance(paths, str) else paths, transforms):
-        try:
-            fits[name] = other.mle()
-        except FitError as error:
-            left_out.append(Notice("candidate-left-out", f"The {name} is left out. {error.cause}"))
-    if not fits:
-        raise FitError(f"No path has an estimate. {left_out[0]}")
-    ranked = rank(*fits.values(), at={} if at is None and not own.test.variables else at, p=p, names=list(fits))
-    shared = [text for text in next(iter(fits.values())).warnings if all(text in fit.warnings for fit in fits.values())]
-    others = [text for text in ranked.attrs["warnings"] if not text.endswith(tuple(shared))]
-    return table(ranked.drop(columns=["family", "formula"]), [*shared, *others, *left_out])
-
-
-def rival_paths(model: Degradation) -> Iterator[tuple[dict[str, Any], str]]:
-    """Keywords for each other usual path, and its name. A prior on anything but the law is on this path alone."""
-    life, own = model.problem.life, model.definition
-    if set(model.statements.stated) <= set(life.indices(0, "coef", "constant")):
-        with suppress(DataError):
-            for name, other in other_paths(model):
-                changes = {key: getattr(other.definition, key) for key in ("path", "transform", "random")}
-                if other.definition != own:
-                    yield changes, f"a {name}"
-
-
-def of_readings(fit: Fit) -> Table:
-    """`ba.residuals` for a degradation fit."""
-    model = require_degradation(fit.model, "This")
-    problem, test, found = model.problem, model.test, own_paths(model.problem, fit.estimate.theta)
-    readings, direction = problem.readings, problem.life.mode.gauge.direction
-    observed, fitted = problem.values_of(readings.typical), problem.values_of(found.fitted)
-    columns = {
-        "row": test.source.row_numbers[test.row],
-        **({"unit": test.source.table[test.unit_column].to_numpy()[test.row]} if test.units else {}),
-        "time": readings.time,
-        "observed": observed,
-        "status": np.where(readings.exact, "exact", "censored"),
-        "fitted": fitted,
-        "ordinary": np.where(readings.exact, observed - fitted, np.nan),
-        "standardized": direction * found.residual,
-        "unusual": np.abs(found.residual) > _UNUSUAL,
-    }
-    return table(pd.DataFrame(columns, model.data.index[test.row]).iloc[np.argsort(test.row)], fit.warnings)
 
 
 def cells(model: Degradation) -> list[tuple[dict[str, Any] | None, Array]]:
@@ -157,12 +53,15 @@ def check_paths(fit: Fit, thetas: Array, rng: np.random.Generator, level: float)
     """`ba.predictive_check` for a degradation fit, with a replicate at each of `thetas`."""
     model = require_degradation(fit.model, "This")
     problem, (point, index), tails = model.problem, _points(model), [(1 - level) / 2, (1 + level) / 2]
-    means, seen, drawn = [], list[list[float]](), []
-    for number, theta in enumerate(thetas):
+    means, drawn = [], []
+    for theta in thetas:
         replicate = model.simulator.replicate(theta, rng)
         means.append(np.bincount(point, replicate.readings.typical) / np.bincount(point))
         drawn.append(_discrepancies(replicate, theta, point))
-        seen.append(seen[0] if number and fit.method != "posterior" else _discrepancies(problem, theta, point))
+    if fit.method == "posterior":
+        seen = [_discrepancies(problem, theta, point) for theta in thetas]
+    else:  # the thetas are all the same
+        seen = [_discrepancies(problem, thetas[0], point)] * len(thetas)
     center, spread = np.mean(drawn, axis=0), np.std(drawn, axis=0)
     scores = (np.array([seen, drawn]) - center) / np.where(spread > 0, spread, np.inf)
     scores[..., 1:] = np.abs(scores[..., 1:])  # these two may stray to either side
@@ -176,7 +75,7 @@ def check_paths(fit: Fit, thetas: Array, rng: np.random.Generator, level: float)
     observed = problem.values_of(np.bincount(point, problem.readings.typical) / np.bincount(point))
     curves = {"observed": observed, "lower": lower, "upper": upper}
     return Result(
-        name="Posterior-predictive check" if fit.method == "posterior" else "Predictive check",
+        name=predictive_name(fit),
         statistic=float(ours.mean()),
         df=None,
         pvalue=float((1 + (theirs >= ours).sum()) / (1 + len(thetas))),

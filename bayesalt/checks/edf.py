@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.checks.result import (
+    USE_PREDICTIVE,
     CannotJudge,
     likelihood_fit,
     replicate_pvalue,
@@ -107,7 +108,7 @@ def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, execu
     problem = require_fit(fit).model.problem
     require_timed(problem.seen, "Each of these tests")
     if problem.seen.failures <= len(problem.free):
-        raise CannotJudge("These tests need more failures than parameters.", "Use ba.predictive_check instead.")
+        raise CannotJudge("These tests need more failures than parameters.", USE_PREDICTIVE)
     theta = likelihood_fit(fit).estimate.theta
     work = _Replicate(simulator_of(fit, "Each of these tests"), theta)
     numbers = range(require_whole("replicates", replicates, 1, LARGEST["replicates"]))

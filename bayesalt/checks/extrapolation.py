@@ -9,12 +9,14 @@ from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.paths import describe
 from bayesalt.data.variables import Variable
+from bayesalt.errors import require_positive, require_probability
 from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.results.tables import Table, rounded, table
 
 _MOST_CELLS = 500  # enough to find the farthest, nearly
+_AS_FAR = 1.001  # times the farthest cell's distance, within which a condition is that cell but for rounding
 
 
 class _Row(NamedTuple):
@@ -57,7 +59,7 @@ def _outside_cells(problem: Problem, where: Conditions, path: int) -> float:
     if problem.schedule.stress is None and not spanned:  # a ramp spans more than its middle shows
         return np.inf
     farthest, distance = (np.linalg.norm(x @ whitening, axis=1).max() for x in (cells[:_MOST_CELLS], asked))
-    return float(distance / farthest) if distance > farthest * 1.001 > 0 else 0.0
+    return float(distance / farthest) if distance > farthest * _AS_FAR > 0 else 0.0
 
 
 def _in_combination(beyond: float) -> _Row:
@@ -107,9 +109,9 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
     where, rows = conditions(test, at), {}
     tested, longest = test.stresses_tested, problem.followed[1].max()
     if time is None:
-        name, ages = f"B{100 * p:g}", fit.quantile(p, at)["estimate"].to_numpy()
+        name, ages = f"B{100 * require_probability('p', p):g}", fit.quantile(p, at)["estimate"].to_numpy()
     else:
-        name, ages = "The mission", np.full(len(where), time)
+        name, ages = "The mission", np.full(len(where), require_positive("time", time, or_zero=True))
     for path, age in zip(where.path, ages, strict=True):
         place = describe(where.condition(path))
         for k, variable in enumerate(test.variables):

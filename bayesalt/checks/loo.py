@@ -10,7 +10,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 
-_ROWS_AT_ONCE = 1000
+_ROWS_AT_ONCE = 1000  # 32 MB of log-likelihoods, with 4,000 draws
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Loo:
 
 def leave_one_out(fit: Fit, rivals: Sequence[Fit]) -> Loo:
     """A row with a count is that many observations. The scores are in an order that the `rivals` share."""
-    problem, draws = fit.model.problem, fit.draws.reshape(-1, fit.draws.shape[-1])
+    problem, draws = fit.model.problem, fit.estimate.thetas
     rows, count = np.arange(len(problem.seen)), problem.seen.count
     batches = (problem.seen.select(rows[start : start + _ROWS_AT_ONCE]) for start in rows[::_ROWS_AT_ONCE])
     left_out, within, k = np.hstack([_of_rows(problem.with_observations(seen), draws) for seen in batches])
@@ -71,5 +71,6 @@ def _common_order(fit: Fit, fits: Sequence[Fit]) -> Array:
     ties = [own for own in (seen.entry, seen.truncation, seen.mode) if own is not None]
     for name in sorted(name for name in names if all(own.source.find(name) is not None for own in tests)):
         codes, labels = test.source.words(test.source.find(name))
-        ties.append(np.argsort(np.argsort([*map(str.casefold, labels), ""]))[codes[test.row]])
+        alphabetical = np.argsort(np.argsort([*map(str.casefold, labels), ""]))  # a blank has the code -1
+        ties.append(alphabetical[codes[test.row]])
     return np.lexsort([*ties, seen.upper, seen.lower])

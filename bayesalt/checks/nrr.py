@@ -15,7 +15,6 @@ from bayesalt.checks.result import (
     replicate_pvalue,
     require_fit,
     simulator_of,
-    spread_draws,
 )
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.errors import BayesaltError, require_choice, require_whole
@@ -33,14 +32,14 @@ BLIND = Notice(
     "NRR judges the life distribution, and is nearly blind to a wrong life-stress law.",
     "For that, use ba.law_test.",
 )
-_FEW_EXPECTED = 3  # failures in a cell
+_FEW_EXPECTED = 3  # failures in a cell, whose count is then far from normal
 
 
 def _replicated(fit: Fit, test: Callable[[Problem, Array], float], replicates: int, seed: int | None) -> Array:
     """The statistic of a test run again from each of some draws; NaN where it has none."""
     simulator, seed = simulator_of(fit, "Posterior-predictive NRR"), choose_seed(seed)
     statistics = np.full(require_whole("replicates", replicates, 1, LARGEST["replicates"]), np.nan)
-    for number, theta in enumerate(spread_draws(fit, len(statistics))):
+    for number, theta in enumerate(fit.estimate.spread_thetas(len(statistics))):
         replicate = simulator.replicate(theta, generator(seed, number))
         with suppress(BayesaltError):
             statistics[number] = test(replicate, theta)

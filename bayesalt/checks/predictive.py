@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesalt.checks.curves import cells
 from bayesalt.checks.degradation import check_paths
-from bayesalt.checks.result import Result, require_fit, simulator_of, spread_draws
+from bayesalt.checks.result import MOST_CELLS, Result, predictive_name, require_fit, simulator_of
 from bayesalt.data.paths import describe
 from bayesalt.errors import require_whole
 from bayesalt.fit import Fit
@@ -22,9 +22,9 @@ from bayesalt.results.tables import table
 from bayesalt.results.uncertainty import Limits
 from bayesalt.sizes import LARGEST
 
-MOST_CELLS = 12  # more than this are pooled, as each would hold too few units to show anything
 LEAST_REPLICATES = 20  # fewer cannot give a p-value under 0.05
 _POINTS = 40  # on each cell's curve
+_LEAD = 1.5  # a curve starts this many times earlier than the data, where a replicate may already have failures
 _LEAST_SPREAD = 0.03  # of survival: where replicates hardly differ, one stray unit must not decide
 _LEAST_AT_RISK = 30  # fewer count as this many, so that one failure moves a curve by about that spread at most
 
@@ -43,7 +43,7 @@ def _times(seen: Observations) -> Array:
     if seen.inspected.any() and not seen.exact.any():
         return np.unique(np.quantile(seen.last_seen, np.linspace(0, 1, _POINTS), method="nearest"))
     first, last = seen.time.min(), seen.last_seen.max()
-    return np.geomspace(first / 1.5, last, _POINTS) if first > 0 else np.linspace(first, last, _POINTS)
+    return np.geomspace(first / _LEAD, last, _POINTS) if first > 0 else np.linspace(first, last, _POINTS)
 
 
 def _curves(curve: Curve, parts: Sequence[Observations], times: Sequence[Array]) -> Array:
@@ -132,15 +132,16 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     >>> ba.predictive_check(fit, seed=1, replicates=40).table["failures"].sum().item()
     20
     """
-    has_lives, tail = require_fit(fit).model.problem.has_lives, Limits(level).outside
+    problem, tail = require_fit(fit).model.problem, Limits(level).outside
     rng = np.random.default_rng(choose_seed(seed))
     replicates = require_whole("replicates", replicates, LEAST_REPLICATES, LARGEST["replicates"])
-    from_posterior = fit.method == "posterior"
-    thetas = spread_draws(fit, replicates) if from_posterior else np.tile(fit.estimate.theta, (replicates, 1))
-    if not has_lives:
+    thetas = fit.estimate.spread_thetas(replicates)
+    if fit.estimate.is_bootstrap:  # its resamples would count the luck of the test twice
+        thetas = np.tile(fit.estimate.theta, (replicates, 1))
+    if not problem.has_lives:
         return check_paths(fit, thetas, rng, level)
     simulator = simulator_of(fit, "The predictive check")
-    seen, named = fit.model.problem.seen, groups(fit)
+    seen, named = problem.seen, groups(fit)
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]
     times = [_times(seen.select(rows)) for rows in named.values()]
 
@@ -161,7 +162,7 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
         notes.append("Each curve is of the units that fail by their cell's last truncation age.")
     bands = _against_replicates(np.array(drawn), tail)
     return Result(
-        name="Posterior-predictive check" if from_posterior else "Predictive check",
+        name=predictive_name(fit),
         statistic=float(distance[0]),
         df=None,
         pvalue=float((distance >= distance[0]).mean()),

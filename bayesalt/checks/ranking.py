@@ -12,7 +12,7 @@ from bayesalt.averaging import CLOSE_AIC, by_name
 from bayesalt.checks.comparison import fits_of, named_quantiles
 from bayesalt.checks.loo import Loo, leave_one_out
 from bayesalt.checks.result import likelihood_fit
-from bayesalt.data.conditions import At, conditions
+from bayesalt.data.conditions import At
 from bayesalt.data.sameness import require_same_outcomes
 from bayesalt.errors import FitError
 from bayesalt.fit import Fit
@@ -42,10 +42,10 @@ def _loo_warnings(fit: Fit, loo: Loo) -> list[Notice]:
     return [Notice("high-pareto-k", cause, "Go by AIC.")]
 
 
-def _life_columns(fit: Fit, p: ArrayLike, at: At) -> dict[str, float]:
+def _life_columns(quantiles: pd.DataFrame) -> dict[str, float]:
     return {
         f"{name}{suffix}": life[column]
-        for name, life in named_quantiles(fit, p, at).iterrows()
+        for name, life in quantiles.iterrows()
         for column, suffix in (("estimate", ""), ("lower", " lower"), ("upper", " upper"))
     }
 
@@ -89,7 +89,7 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
         fit._require_data("A ranking")
     named = by_name(every, names)
     require_same_outcomes({label: fit.model.test for label, fit in named.items()})
-    rows, loos, warnings = [], {}, list[str]()
+    rows, loos, warnings, of_lives = [], {}, list[str](), {}
     for label, fit in named.items():
         row, own = _criteria(fit), list(fit.warnings)
         if fit.method == "posterior" and fit.model.problem.has_lives:
@@ -97,13 +97,14 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
             row |= _loo_columns(loos[label])
             own += _loo_warnings(fit, loos[label])
         if at is not None:
-            row |= _life_columns(fit, p, at)
+            quantiles = named_quantiles(fit, p, at)
+            row |= _life_columns(quantiles)
+            of_lives[label] = [text for text in quantiles.attrs["warnings"] if text not in fit.warnings]
         rows.append(row)
         warnings += [labelled(label, warning) for warning in own]
-    if at is not None:
-        warnings += merged_warnings({label: conditions(fit.model.test, at).warnings for label, fit in named.items()})
+    warnings += merged_warnings(of_lives)
     result = pd.DataFrame(rows, index=pd.Index(named, name="model"))
-    result.insert(6, "delta_aic", result["aic"] - result["aic"].min())
+    result.insert(result.columns.get_loc("bic") + 1, "delta_aic", result["aic"] - result["aic"].min())
     if len(loos) == len(every):
         return table(_by_loo(result, loos), warnings)
     return table(result.assign(close=result["delta_aic"] < CLOSE_AIC).sort_values("aic", kind="stable"), warnings)

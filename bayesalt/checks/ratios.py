@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesalt.checks.result import CannotJudge, Result, likelihood_fit, require_fit
+from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result, likelihood_fit, require_fit
 from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data.paths import distinct_rows
 from bayesalt.fit import Fit
@@ -22,7 +22,7 @@ from bayesalt.search.existence import NoMaximum
 LOCATION_ROLES = ("intercept", "coef", "constant")
 _MOST_LEVELS = 40  # more are measured stresses, not settings, and hold too few units each
 _SEARCH_ERROR = 1e-3  # in a maximum of the log-likelihood
-_NOTABLE_FACTOR = 1.01
+_NOTABLE_FACTOR = 1.01  # a smaller Bartlett factor hardly moves the p-value
 
 
 class Maximum(NamedTuple):
@@ -106,7 +106,7 @@ def ratio_result(
     """
     narrow, wide = models.values()
     if wide.loglik < narrow.loglik - _SEARCH_ERROR:
-        raise CannotJudge("The wider model has no maximum as high as the narrower one's.", "Use ba.predictive_check.")
+        raise CannotJudge("The wider model has no maximum as high as the narrower one's.", USE_PREDICTIVE)
     statistic, df = max(2 * (wide.loglik - narrow.loglik), 0.0), wide.parameters - narrow.parameters
     factor = max(mean / max(df, 1), 1.0)
     if factor > _NOTABLE_FACTOR:

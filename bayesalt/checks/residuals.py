@@ -1,10 +1,12 @@
 """Residuals, as life regression defines them."""
 
 import numpy as np
+import pandas as pd
 
-from bayesalt.checks.degradation import of_readings
 from bayesalt.checks.result import require_fit
 from bayesalt.checks.windows import fitted_life, hazard_in_window
+from bayesalt.degradation.model import Degradation
+from bayesalt.degradation.residuals import own_paths
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -50,8 +52,8 @@ def residuals(fit: Fit) -> Table:
     ['row', 'observed', 'status', 'fitted', 'ordinary', 'standardized', 'cox_snell', 'unusual']
     """
     model = require_fit(fit).model
-    if not model.problem.has_lives:
-        return of_readings(fit)
+    if isinstance(model, Degradation):
+        return _of_readings(fit, model)
     life, seen = model.problem.life, model.problem.seen
     with backend.quiet():
         lives = model.problem.lifetimes(fit.estimate.theta)
@@ -71,6 +73,25 @@ def residuals(fit: Fit) -> Table:
             "unusual": late | early,
         }
     return table(columns, fit.warnings, model.data.index[model.test.row])
+
+
+def _of_readings(fit: Fit, model: Degradation) -> Table:
+    """Each reading against its unit's own path, in the order of the table."""
+    problem, test, found = model.problem, model.test, own_paths(model.problem, fit.estimate.theta)
+    readings, direction = problem.readings, problem.life.mode.gauge.direction
+    observed, fitted = problem.values_of(readings.typical), problem.values_of(found.fitted)
+    columns = {
+        "row": test.source.row_numbers[test.row],
+        **({"unit": test.source.table[test.unit_column].to_numpy()[test.row]} if test.units else {}),
+        "time": readings.time,
+        "observed": observed,
+        "status": np.where(readings.exact, "exact", "censored"),
+        "fitted": fitted,
+        "ordinary": np.where(readings.exact, observed - fitted, np.nan),
+        "standardized": direction * found.residual,
+        "unusual": np.abs(found.residual) > _FAR,
+    }
+    return table(pd.DataFrame(columns, model.data.index[test.row]).iloc[np.argsort(test.row)], fit.warnings)
 
 
 def unusual_residuals(fit: Fit) -> Table:

@@ -19,7 +19,9 @@ from bayesalt.results import display
 from bayesalt.results.tables import as_text, rounded, warning_lines
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
-_MANY_SKIPPED = 0.1  # of the replicates
+MOST_CELLS = 12  # of stress; more are pooled, as each would hold too few units to show anything
+_MANY_SKIPPED = 0.1  # of the replicates; leaving out more may bias a p-value
+_TIE = 1e-9  # a smaller relative difference between two statistics is rounding
 
 
 class CannotJudge(DataError, FitError):
@@ -119,10 +121,8 @@ def simulator_of(fit: Fit, check: str) -> Simulator:
     return fit.model.simulator
 
 
-def spread_draws(fit: Fit, number: int) -> Array:
-    """Draws taken evenly along all the chains."""
-    draws = fit.draws.reshape(-1, fit.draws.shape[-1])
-    return draws[np.linspace(0, len(draws) - 1, number).astype(int)]
+def predictive_name(fit: Fit) -> str:
+    return "Posterior-predictive check" if fit.method == "posterior" else "Predictive check"
 
 
 class Simulated(NamedTuple):
@@ -140,13 +140,11 @@ def replicate_pvalue(observed: float, statistics: Array, fit: Fit) -> Simulated:
     kept = statistics[~np.isnan(statistics)]
     skipped, warnings = len(statistics) - len(kept), list(fit.warnings)
     if not len(kept):
-        raise CannotJudge("No replicate could be fitted and tested.", "Use ba.predictive_check instead.")
+        raise CannotJudge("No replicate could be fitted and tested.", USE_PREDICTIVE)
     lacked = "had no estimate or too few failures"
     if skipped > _MANY_SKIPPED * len(statistics):
         cause = f"{skipped} of {len(statistics)} replicates {lacked}, so the p-value is rough."
         warnings.append(Notice("skipped-replicates", cause))
-    notes = [f"{len(kept)} replicates were refitted; {skipped} more {lacked}, and are left out."]
-    as_large = (kept >= observed * (1 - 1e-9)).sum()  # a tie counts, whatever the rounding
-    return Simulated(
-        float((1 + as_large) / (1 + len(kept))), kept, skipped, [*notes, fit.model.censoring_note], warnings
-    )
+    refitted = f"{len(kept)} replicates were refitted; {skipped} more {lacked}, and are left out."
+    pvalue = (1 + (kept >= observed * (1 - _TIE)).sum()) / (1 + len(kept))
+    return Simulated(float(pvalue), kept, skipped, [refitted, fit.model.censoring_note], warnings)

@@ -48,7 +48,7 @@ def _predicted(fit: Fit, at: At, p: float, time: ArrayLike | None) -> tuple[list
     for measure, value, label in asked:
         part = predictions.quantities(life, measure, where, where.path, np.full(len(where), value))
         # A quantile may lie past the end of its profile, or above the fraction that can fail.
-        reached = np.isfinite(part(fit.draws.reshape(-1, life.size))).mean(axis=0) > 0.5
+        reached = np.isfinite(part(fit.estimate.thetas)).mean(axis=0) > 0.5
         names += [f"{label} at {describe(where.condition(path))}" for path in where.path[reached]]
         parts.append(_columns(part, reached))
     return names, parts
@@ -113,7 +113,7 @@ def prior_sensitivity(fit: Fit, at: At = None, p: float = 0.1, time: ArrayLike |
     def quantities(stack: Array) -> Array:
         return np.column_stack([life.uncentered(stack)[:, free], *(part(stack) for part in parts)])
 
-    theta = fit.draws.reshape(-1, life.size)
+    theta = fit.estimate.thetas
     values = quantities(theta)
     finite = np.where(np.isfinite(values), values, np.nan)
     values = np.clip(values, np.nanmin(finite, axis=0), np.nanmax(finite, axis=0))

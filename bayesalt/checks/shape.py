@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesalt.checks.curves import cells
 from bayesalt.checks.ratios import Maximum, maximum, needs_origin, overfit, ratio_result, stress_levels, with_levels
-from bayesalt.checks.result import CannotJudge, Result
+from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result
 from bayesalt.checks.step_shapes import step_shapes
 from bayesalt.data.paths import describe
 from bayesalt.errors import FitError
@@ -13,8 +13,6 @@ from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.results.arguments import needs_lives
-
-_INSTEAD = "Use ba.predictive_check instead."
 
 
 @needs_lives
@@ -42,10 +40,10 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     shape_is_free = any(index in problem.free for index in problem.life.indices(0, "extra", "sigma_coef"))
     if not (shape_is_free and problem.allows(Shortcut.ONE_LAW)):
         cause = "The test of a common shape needs one population, without lots, whose shape is free."
-        raise CannotJudge(cause, _INSTEAD)
+        raise CannotJudge(cause, USE_PREDICTIVE)
     if needs_origin(problem):
         cause = f"Under proportional hazards a {fit.model.family} life has no shape of its own in each cell."
-        raise CannotJudge(cause, _INSTEAD)
+        raise CannotJudge(cause, USE_PREDICTIVE)
     return step_shapes(fit, seed) if fit.model.test.paths.varies else _cell_shapes(fit, level)
 
 
@@ -71,8 +69,9 @@ def _cell_shapes(fit: Fit, level: Array) -> Result:
         else:
             left_out.append(describe(condition))
     if len(kept) < 2:
-        raise CannotJudge("Under two cells have enough failures for a shape of their own.", _INSTEAD)
+        raise CannotJudge("Under two cells have enough failures for a shape of their own.", USE_PREDICTIVE)
     seen = plain.seen.select(np.concatenate(kept))
+    # The levels that are left are numbered again from 0. One that was left out has no rows, so any number serves.
     among_kept = np.maximum(np.searchsorted(np.unique(level[seen.path]), level, side="right") - 1, 0)
     models = {
         "one shape": maximum(with_levels(plain.with_observations(seen), among_kept)),

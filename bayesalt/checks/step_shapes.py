@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bayesalt.checks.ranking import rank
 from bayesalt.checks.ratios import LOCATION_ROLES, maximum, ratio_result
-from bayesalt.checks.result import CannotJudge, Result
+from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result
 from bayesalt.fit import Fit
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.structure import Life
@@ -16,9 +16,7 @@ _FEW_FAILURES = 8  # for each step; with fewer the statistic runs above chi-squa
 
 def require_means_of_steps(life: Life) -> None:
     if life.exposure == "chss" and life.axis is IDENTITY:
-        raise CannotJudge(
-            "With a shape for each step, this family's mean cancels from later steps.", "Use ba.predictive_check."
-        )
+        raise CannotJudge("With a shape for each step, this family's mean cancels from later steps.", USE_PREDICTIVE)
 
 
 def _rivals(model: Model) -> dict[str, Model]:

@@ -5,7 +5,8 @@ from contextlib import suppress
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from bayesalt.checks.degradation import rival_paths
+from bayesalt.averaging import CLOSE_AIC
+from bayesalt.checks.other_paths import rival_paths
 from bayesalt.checks.result import likelihood_fit
 from bayesalt.degradation.model import Degradation
 from bayesalt.errors import BayesaltError
@@ -17,9 +18,9 @@ from bayesalt.messages import Notice
 from bayesalt.model import Model
 from bayesalt.search.mixture import DOUBTS_OF_SPLIT
 
-_CLEARLY = 4.0  # of AIC: odds of 7 to 1
 _OUTDONE = 10.0  # of AIC behind the best suggestion: odds of 150 to 1 against
-_MOST = 3
+_MOST_SHOWN = 3  # suggestions; more would bury the best
+_MOST_TERMS = 3  # of a formula that are varied, since each change is a fit
 _QUICK = 5_000  # array entries in one likelihood; past this, only the changes that keep its fast form are tried
 _USUAL = ("weibull", "lognormal")
 _FAMILIES = {LOG: (*_USUAL, "loglogistic", "inverse_weibull"), IDENTITY: ("normal", "logistic", "sev", "lev", *_USUAL)}
@@ -50,7 +51,7 @@ def suggestions(fit: Fit, failed: Collection[str]) -> list[Suggestion]:
         for changes in (own for key, own in kinds.items() if key in failed or "curves" in failed):
             found += (own for change in changes(fit.model) if (own := _tried(fit.model, change, aic)))
     found.sort(key=lambda own: -own.gain)
-    return [own for own in found[:_MOST] if own.gain > found[0].gain - _OUTDONE]
+    return [own for own in found[:_MOST_SHOWN] if own.gain > found[0].gain - _OUTDONE]
 
 
 def _tried(model: Model, change: Change, aic: float) -> Suggestion | None:
@@ -59,7 +60,7 @@ def _tried(model: Model, change: Change, aic: float) -> Suggestion | None:
     except BayesaltError:  # it does not go with the rest of the model, or has no estimate
         return None
     by_chance = any(Notice.of(text).code in DOUBTS_OF_SPLIT for text in fit.warnings)
-    return Suggestion(*change, aic - fit.aic) if aic - fit.aic > _CLEARLY and not by_chance else None
+    return Suggestion(*change, aic - fit.aic) if aic - fit.aic > CLOSE_AIC and not by_chance else None
 
 
 def _is_quick(model: Model) -> bool:
@@ -104,7 +105,7 @@ def _laws(model: Model) -> Iterator[Change]:
         else:
             yield {"formula": formula.written({own: f"boxcox({quoted(variable.name)})"})}, words
     alone = [term[0] for term in formula.terms if len(term) == 1]
-    for pair in combinations(alone[:_MOST], 2):
+    for pair in combinations(alone[:_MOST_TERMS], 2):
         if not any(set(pair) == set(term) for term in formula.terms):
             first, second = (" and ".join(own.expression.columns) for own in pair)
             interaction = ":".join(own.written for own in pair)
@@ -114,7 +115,7 @@ def _laws(model: Model) -> Iterator[Change]:
 def _spreads(model: Model) -> Iterator[Change]:
     if model.definition.sigma:
         return
-    factors = [own for own in model.definition.formulas.mu.factors if not own.expression.is_curved][:_MOST]
+    factors = [own for own in model.definition.formulas.mu.factors if not own.expression.is_curved][:_MOST_TERMS]
     for chosen in dict.fromkeys([*((own,) for own in factors), tuple(factors)] if factors else ()):
         columns = " and ".join(dict.fromkeys(name for own in chosen for name in own.expression.columns))
         yield {"sigma": f"~ {' + '.join(own.written for own in chosen)}"}, f"a spread that changes with {columns}"

@@ -13,10 +13,10 @@ from bayesalt.checks.shape import shape_test
 from bayesalt.checks.suggestions import Suggestion, suggestions
 from bayesalt.errors import BayesaltError
 from bayesalt.fit import Fit
-from bayesalt.messages import Notice, listed
+from bayesalt.messages import Notice, capitalised, listed
 from bayesalt.results import display
 
-_DOUBTFUL, _REJECTED = 0.05, 0.01
+_DOUBTFUL, _REJECTED = 0.05, 0.01  # p-values; with four checks, chance alone can pass the first, but seldom the second
 _PREDICTIVE_REPLICATES = 200  # enough for a p-value under _REJECTED
 SUBJECTS = {
     "family": "the life distribution",
@@ -121,7 +121,7 @@ def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -
 def _advice(better: list[Suggestion]) -> str:
     if not better:
         return "None of the usual changes to the model fits clearly better, so look at the plots for the cause."
-    return f"{better[0].words[0].upper()}{better[0].words[1:]} fits clearly better."
+    return f"{capitalised(better[0].words)} fits clearly better."
 
 
 def outcome_without_replicates(fit: Fit) -> str:

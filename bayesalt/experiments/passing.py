@@ -19,7 +19,8 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOGIT
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
-from bayesalt.measures.counts import checked_horizons, plausible_for
+from bayesalt.measures.counts import checked_horizons
+from bayesalt.measures.simulation import plausible_for
 from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed
 from bayesalt.predictor import Predictor

@@ -17,6 +17,7 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.predictor import Predictor
 from bayesalt.results import predictions
 from bayesalt.results.arguments import LimitOptions, needs_lives, with_shared_help
+from bayesalt.results.mixing import Pooled
 from bayesalt.results.tables import COLUMNS, Table, table
 
 _PERCENTS = (0.1, 0.5, *range(1, 10), *range(10, 90, 5), *range(90, 100), 99.5, 99.9)
@@ -45,7 +46,8 @@ def quantile_table(fit: Predictor, at: At = None, p: ArrayLike | None = None, **
     names = np.array([*(f"B{100 * q:g}" for q in probabilities), "mean life"])
     index = predictions.index(conditions(fit.model.test, at), "life", names)
     warnings = quantiles.attrs["warnings"] + mean.attrs["warnings"]
-    return table(by_condition.reshape(-1, len(COLUMNS)), warnings, index, COLUMNS)
+    rows = by_condition.reshape(-1, len(COLUMNS))
+    return table(rows, index=index, columns=COLUMNS, **quantiles.attrs | {"warnings": warnings})
 
 
 @with_shared_help
@@ -74,8 +76,7 @@ def equivalent_times(fit: Predictor, at: At) -> Table:
     by_part = [_carried(part.fit, where.of(part.fit.model.test)) for part in fit.parts]
     columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int)}
     for name in by_part[0]:
-        times, weights = [own[name] for own in by_part], [part.weight for part in fit.parts]
-        columns[name] = np.quantile(times, 0.5, axis=0, weights=weights, method="inverted_cdf")
+        columns[name] = Pooled([own[name][None] for own in by_part], [part.weight for part in fit.parts]).quantile(0.5)
     return table(columns, [*fit.warnings, *where.warnings], model.data.index[model.test.row])
 
 
@@ -101,7 +102,7 @@ def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -
     Parameters
     ----------
     fit : Fit
-        Of the family "inverse_weibull", with one sigma.
+        Of the family "inverse_weibull", with one sigma, one population and terms that scale time.
     gamma, b0 : float
         The values at which to hold these two. They only rescale time, as alpha does, so no data can tell them apart.
 
@@ -111,9 +112,12 @@ def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -
         alpha, nu, gamma, b0 and the coefficient of each term.
     """
     life = fit.model.problem.life
-    if any(mode.family is not FAMILIES["inverse_weibull"] or mode.sigma_terms or mode.label for mode in life.modes):
+    # With a size, or with terms that act on the hazard or on sigma, F has another form.
+    is_plain = life.scales_time and not fit.model.definition.size
+    if not (isinstance(fit, Fit) and is_plain and life.family is FAMILIES["inverse_weibull"]):
         raise DataError(
-            f"This converts a fit of the family 'inverse_weibull' with one sigma, not {fit.model.heading!r}."
+            "This converts one fit of the family 'inverse_weibull' with one sigma, one population and terms that "
+            f"scale time, not the {fit.label} of {fit.model.heading!r}."
         )
     gamma = require_positive("gamma", gamma)
     values = fit.summary()["estimate"]

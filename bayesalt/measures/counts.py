@@ -1,13 +1,11 @@
 """`ba.forecast`: how many running units will fail, with prediction limits on the count itself."""
 
-from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.data import running
 from bayesalt.data.conditions import At
 from bayesalt.data.running import Running
@@ -17,12 +15,13 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import in_batches
-from bayesalt.messages import WALD_ONLY, Notice
+from bayesalt.measures.simulation import plausible_for
+from bayesalt.messages import Notice, except_wald
 from bayesalt.parallel import choose_seed
 from bayesalt.predictor import Predictor
-from bayesalt.results import lots, mixing, predictions
+from bayesalt.results import lots, predictions
 from bayesalt.results.arguments import with_shared_help
-from bayesalt.results.plausible import Plausible, plausible
+from bayesalt.results.mixing import Pooled
 from bayesalt.results.tables import COLUMNS, Table, table
 from bayesalt.results.uncertainty import Limits
 from bayesalt.sizes import require_within
@@ -56,7 +55,7 @@ def forecast(
 
     Parameters
     ----------
-    {fit}
+    {predictor}
     horizon : float or list of float
         The further time, in the data's unit.
     fleet : DataFrame, dict, list of rows or path, optional
@@ -98,7 +97,7 @@ def forecast(
         return running.survivors(own.model.test) if rows is None else running.in_service(own.model.test, rows, at)
 
     whole = units_of(fit.fullest)
-    warnings = [text for text in fit.warnings if Notice.of(text).code != WALD_ONLY] + list(whole.where.warnings)
+    warnings = [*except_wald(fit.warnings), *whole.where.warnings]
     if rows is not None:
         warnings += lots.of_fleet(fit.model.problem, whole.where)
     parts = []
@@ -106,12 +105,12 @@ def forecast(
         units = whole if own is fit.fullest else units_of(own)
         parts.append(_Part(weight, own, units, ends, cumulative, last_age, seed))
         warnings += parts[-1].warnings
+        warnings += predictions.warnings_at(own.model.problem, own.estimate, units.where, limits)
     found = np.array([_summary(parts, period, limits, seed) for period in range(len(ends))])
     if cumulative:  # a later limit is never the lower one, whatever the luck of the simulation
         order = np.argsort(ends)
         found[order, 2:] = np.maximum.accumulate(found[order, 2:], axis=0)
-    if side != "two":
-        found[:, 2 if side == "upper" else 3] = 0.0 if side == "upper" else whole.count.sum()
+    found = limits.opened(found, 0.0, whole.count.sum())
     details = {"level": level, "side": side, "interval": "prediction", "units": int(whole.count.sum())}
     return table(found, warnings, pd.Index(ends, name="horizon"), COLUMNS, **details)
 
@@ -122,14 +121,6 @@ def checked_horizons(horizon: ArrayLike, cumulative: bool = True) -> Array:
     if not cumulative and (np.diff(ends) <= 0).any():
         raise DataError("Periods run from each horizon to the next, so the horizons must rise.", "Sort them.")
     return ends
-
-
-@lru_cache(maxsize=16)  # a report asks each fit for totals, for periods and for a figure
-def plausible_for(fit: Fit, seed: int) -> Plausible:
-    """Equally plausible thetas, by whatever estimator."""
-    problem = fit.model.problem
-    prior = partial(log_prior, problem.compact, fit.model.beliefs) if fit.method == "map" else None
-    return plausible(problem, fit.estimate, np.random.default_rng([seed, 2]), prior)
 
 
 class _Part:
@@ -149,7 +140,7 @@ class _Part:
         )
         self._within, self._now = place[: ages.size].reshape(ages.shape), place[ages.size :]
         thetas, warnings = plausible_for(fit, seed)
-        self.warnings = [*warnings, *predictions.negative_lives(fit.model.problem.life, fit.estimate, units.where)]
+        self.warnings = list(warnings)
         self.fitted = self._chances(fit.estimate.theta[None])[0]  # (periods, groups)
         if np.isnan(self.fitted).any():
             age = units.age[np.isnan(self.fitted).any(axis=0)][0]
@@ -172,8 +163,11 @@ class _Part:
     def _pool(self, thetas: Array, times: int) -> None:
         """Set `sizes` (periods, classes), and `means` (thetas, periods, classes): the failures expected in each."""
         count, (periods, groups) = self.units.count, self.fitted.shape
-        own = np.arange(groups) if groups <= _CLASSES else np.minimum(self.fitted * _CLASSES, _CLASSES - 1).astype(int)
-        members = (np.broadcast_to(own, (periods, groups))[..., None] == np.arange(own.max() + 1)) * count[:, None]
+        if groups <= _CLASSES:
+            classes = np.broadcast_to(np.arange(groups), (periods, groups))
+        else:
+            classes = np.minimum(self.fitted * _CLASSES, _CLASSES - 1).astype(int)
+        members = (classes[..., None] == np.arange(classes.max() + 1)) * count[:, None]
 
         def expected(some: Array) -> Array:
             return (self._chances(some).swapaxes(0, 1) @ members).swapaxes(0, 1)
@@ -207,14 +201,11 @@ class _Part:
         return rng.binomial(sizes.astype(np.int64), np.minimum(means / sizes, 1.0), shape).sum(axis=-1).ravel()
 
 
-def _summary(parts: list[_Part], period: int, limits: Limits, seed: int) -> list[float]:
+def _summary(parts: list[_Part], period: int, limits: Limits, seed: int) -> list[Any]:
     """Each period starts from the same seed, so that its row does not depend on which others are asked for."""
     rng = np.random.default_rng([seed, 1])
     shares = [part.weight for part in parts]
-    counts, weights = mixing.pooled([part.counts(period, rng) for part in parts], shares)
-    lower, upper = np.quantile(counts, [limits.outside, 1 - limits.outside], weights=weights, method="inverted_cdf")
-    se = np.sqrt(weights @ (counts - weights @ counts) ** 2)
+    _, *spread_and_limits = Pooled([part.counts(period, rng) for part in parts], shares).summary(limits)
     if len(parts) == 1:
-        return [parts[0].estimate(period), se, lower, upper]
-    expected, weights = mixing.pooled([part.about_estimate(period) for part in parts], shares)
-    return [np.quantile(expected, 0.5, weights=weights, method="inverted_cdf"), se, lower, upper]
+        return [parts[0].estimate(period), *spread_and_limits]
+    return [Pooled([part.about_estimate(period) for part in parts], shares).quantile(0.5), *spread_and_limits]

@@ -1,26 +1,30 @@
 """The stock of spares that a fleet needs."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from bayesalt.data.conditions import At, Conditions, conditions
-from bayesalt.errors import DataError, require_positive, require_probability, require_whole
+from bayesalt.errors import DataError, FitError, require_positive, require_probability, require_whole
 from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.renewals import demand_cdf
 from bayesalt.measures.reliability import MOST_UNITS
-from bayesalt.messages import Notice
+from bayesalt.measures.simulation import plausible_for
+from bayesalt.messages import Notice, except_wald
 from bayesalt.predictor import Predictor
-from bayesalt.results import constants, lots, predictions
+from bayesalt.results import constants, predictions
 from bayesalt.results.arguments import with_shared_help
+from bayesalt.results.mixing import Pooled
+from bayesalt.results.plausible import Plausible
 from bayesalt.results.tables import COLUMNS, Table, table
-from bayesalt.results.uncertainty import Limits, is_regular, percentiles
+from bayesalt.results.uncertainty import Limits
 
 _DRAWS = 500  # each costs a convolution, and more would not show in a whole number of spares
+_SEED = 0  # so that the same question always has the same answer
 _TOO_MANY = "the fleet needs more spares than can be counted"
 
 
@@ -48,19 +52,24 @@ def spares(
     -------
     {table}
         With draws, `estimate` allows for the uncertainty of the parameters too. `lower` and `upper` span the stock that
-        would be needed if the parameters were known.
+        would be needed if the parameters were known, over the plausible parameters that `ba.forecast` also takes.
     """
     t = require_positive("t", t)
     units = require_whole("units", units, 1, MOST_UNITS)
     confidence = require_probability("confidence", confidence)
-    outside = Limits(level).outside
-    problem, where = fit.model.problem, conditions(fit.model.test, at)
+    limits, where, weights = Limits(level), conditions(fit.model.test, at), [part.weight for part in fit.parts]
     if where.paths.varies:
         raise DataError("Spares need a constant stress: under a profile a replacement would start partway through it.")
+    warnings, thetas = [*except_wald(fit.warnings), *where.warnings], {}
+    for _, own in fit.parts:
+        problem, there = own.model.problem, where.of(own.model.test)
+        constants.require_defined(problem, own.estimate, there)
+        thetas[own], of_thetas = _some_plausible(own)
+        warnings += [*of_thetas, *predictions.warnings_at(problem, own.estimate, there, limits)]
 
-    def stock(position: int) -> list[float]:
-        demands = [_Demand(part.fit, where.only(position).of(part.fit.model.test), t, units) for part in fit.parts]
-        weights = [part.weight for part in fit.parts]
+    def stock(position: int) -> list[Any]:
+        here = where.only(position)
+        demands = [_Demand(own, thetas[own], here.of(own.model.test), t, units) for _, own in fit.parts]
 
         def covered(spare: Array) -> Array:
             return np.average([own.covered(spare) for own in demands], axis=0, weights=weights)
@@ -70,19 +79,11 @@ def spares(
             raise DataError(f"Life is so short beside t = {t:g} that {_TOO_MANY}.", "Check the unit of t, and at=.")
         stocks = [own.stocks(confidence) for own in demands]
         if not all(map(len, stocks)):
-            return [point, np.nan, np.nan, np.nan] if problem.free else [point, 0.0, point, point]
-        others = _pooled(stocks, weights)
-        se = others.std() if np.isfinite(others).all() else np.inf
-        return [point, se, *percentiles(others, [outside, 1 - outside])]
+            return [point, np.nan, np.nan, np.nan]
+        return [point, *Pooled(stocks, weights).summary(limits)[1:]]
 
     with backend.quiet():
         rows = np.array([stock(position) for position in range(len(where))])
-    warnings = [*fit.warnings, *where.warnings]
-    for _, own in fit.parts:
-        warnings += lots.of_resampling(own.model.problem, own.estimate)
-        warnings += constants.of_conditions(
-            own.model.problem, own.estimate, where.of(own.model.test), Limits(level), None
-        )
     if np.isinf(rows).any():
         warnings.append(Notice("infinite", f"For some plausible parameters {_TOO_MANY}, which is shown as infinite."))
     return table(rows, warnings, predictions.index(where), COLUMNS, level=level)
@@ -91,8 +92,8 @@ def spares(
 class _Demand:
     """A fleet's demand for spares under one fit: at its estimate, and at other plausible parameters."""
 
-    def __init__(self, fit: Fit, where: Conditions, t: float, units: int) -> None:
-        thetas = np.vstack([fit.estimate.theta, _plausible(fit.estimate)])
+    def __init__(self, fit: Fit, plausible: Array, where: Conditions, t: float, units: int) -> None:
+        thetas = np.vstack([fit.estimate.theta, plausible])
         self.size, self.has_draws = len(thetas), fit.estimate.draws is not None
         self.cdf = demand_cdf(Lifetimes(fit.model.problem.life, thetas, where.schedule.select(where.path)), t, units)
 
@@ -106,24 +107,13 @@ class _Demand:
         return _least(lambda spare: self.cdf(spare) >= confidence, self.size)[1:]
 
 
-def _pooled(samples: list[Array], weights: list[float]) -> Array:
-    """One sample, to which each gives as many of its values, evenly spread, as its weight calls for."""
-    counts = (round(weight * len(samples) * len(samples[0])) for weight in weights)
-    pairs = zip(samples, counts, strict=True)
-    return np.concatenate(
-        [np.sort(own)[(2 * np.arange(count) + 1) * len(own) // max(2 * count, 1)] for own, count in pairs]
-    )
-
-
-def _plausible(estimate: Estimate) -> Array:
-    """Some of its draws, or draws from its large-sample normal, or none."""
-    size = len(estimate.theta)
-    if estimate.draws is not None:
-        draws = estimate.draws.reshape(-1, size)
-        return draws[:: max(1, len(draws) // _DRAWS)]
-    if estimate.root is None or not estimate.root.size or not is_regular(estimate):
-        return np.empty((0, size))
-    return estimate.theta + np.random.default_rng(0).standard_normal((_DRAWS, estimate.root.shape[1])) @ estimate.root.T
+def _some_plausible(fit: Fit) -> Plausible:
+    """As many thetas as are worth their cost; none if the fit has no standard errors."""
+    try:
+        thetas, warnings = plausible_for(fit, _SEED)
+    except FitError:
+        thetas, warnings = fit.estimate.thetas[:0], []
+    return Plausible(thetas[:: max(1, len(thetas) // _DRAWS)], warnings)
 
 
 def _least(suffices: Callable[[Array], Array], size: int) -> Array:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from bayesalt.averaging import Average, average
-from bayesalt.checks.degradation import rival_paths
+from bayesalt.checks.other_paths import rival_paths
 from bayesalt.data.sameness import require_same_outcomes
 from bayesalt.degradation.model import Degradation
 from bayesalt.errors import DataError

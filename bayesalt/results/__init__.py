@@ -1,1 +1,1 @@
-"""From an estimate to tables: parameters, predictions, their uncertainty, warnings, and saved files."""
+"""From an estimate to tables: parameters, predictions, their uncertainty, their warnings and their names."""

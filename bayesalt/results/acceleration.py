@@ -27,6 +27,7 @@ _OF_MEDIANS = Notice(
     "This model has no one acceleration factor for all quantiles: the figure is the ratio of the median lives.",
 )
 _OF_THOSE_FAILING = Notice("of-those-failing", "The lives that are compared are those of the units that can fail.")
+_FARTHER = 1.5  # times the last score, until a limit passes 1
 _SURE = 7.0  # a normal score past which a confidence is 1, to twelve digits
 
 
@@ -128,10 +129,10 @@ def above_one(problem: Problem, estimate: Estimate, factors: Query, interval: st
     if estimate.draws is None:
         each = (factors.quantities(slice(row, row + 1)) for row in range(size))
         return np.array([_confidence(problem, estimate, log_ratio, interval) for log_ratio in each])
-    thetas, shares = estimate.draws.reshape(-1, len(estimate.theta)), []
+    shares = []
     with backend.quiet():
         for part in predictions.batches(size, estimate, Limits()):
-            log_ratios = factors.quantities(part)(thetas)
+            log_ratios = factors.quantities(part)(estimate.thetas)
             shares.append(np.where(np.isnan(log_ratios).any(axis=0), np.nan, (log_ratios > 0).mean(axis=0)))
     return np.concatenate(shares)
 
@@ -151,7 +152,7 @@ def _confidence(problem: Problem, estimate: Estimate, log_ratio: Quantities, int
 
     score = min(abs(center) / se, _SURE)  # Wald's own, from which that of a profile or of few lots is not far
     while (clear := clear_of_one(score)) > 0 and score < _SURE:
-        score = min(1.5 * score, _SURE)
+        score = min(_FARTHER * score, _SURE)
     try:
         score = score if clear >= 0 else brentq(clear_of_one, 0.0, score, xtol=1e-6)
     except ValueError:  # a profile limit was lost

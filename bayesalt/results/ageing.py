@@ -22,6 +22,8 @@ from bayesalt.life.schedule import Schedule
 from bayesalt.results.uncertainty import Limits, Quantities, linearised, summarise
 
 _LEAST_STEP = 1e-6  # of age, for a life whose parameters are all assumed
+_FAR_MISS = 1e3  # in log hazard; it stands for infinity, which a search for a root cannot take
+_JUST_BEFORE = 1 - 1e-9  # of the end of a profile, so that rounding does not carry a time past it
 _REACHES = (1.5, 4.0, 12.0, 40.0)  # multiples of the Wald margin, within which a profile limit is sought
 
 
@@ -105,9 +107,9 @@ class Ageing:
             reached = log_hazard(trial)
             spread = float(np.linalg.norm(linearised(self.estimate, reached)[1]))
             limit = profile_limit(self.problem, self.estimate, lambda theta: reached(theta)[:, 0], spread, -z)
-            return float(np.clip(limit - target, -1e3, 1e3))
+            return float(np.clip(limit - target, -_FAR_MISS, _FAR_MISS))
 
-        last = self.age(self.schedule.axis.forward(self.schedule.horizon[self.path] * (1 - 1e-9)))[0]
+        last = self.age(self.schedule.axis.forward(self.schedule.horizon[self.path] * _JUST_BEFORE))[0]
         for reach in _REACHES:
             far = min(age + reach * z * se, last)
             if np.isnan(gap := miss(far)):

@@ -66,7 +66,8 @@ def stress_for(tests: Sequence[LifeTest], ask: Ask, life: Any, p: Any, stress: s
             answers.append(_Answer(curve, required, tested, limits, place))
     found = [answer for answer in answers if answer.attrs]
     if not found:
-        raise DataError(Notice.of(answers[0].warnings[0]).cause, Notice.of(answers[0].warnings[0]).remedy)
+        why = Notice.of(answers[0].warnings[0])
+        raise DataError(why.cause, why.remedy)
     index = labels.loc[labels.index.repeat(len(fractions) * len(lives))]
     asked = np.tile(list(product(fractions, lives)), (len(labels), 1))
     levels = [*(column for _, column in index.items()), *asked.T]
@@ -193,7 +194,7 @@ class _Curve:
         """Put in the grid each stress at which the law turns back, so that no peak hides between two points."""
         from scipy.optimize import minimize_scalar
 
-        with quiet():
+        with quiet():  # arcsinh is like a log that takes any sign, and rounding keeps a level stretch level
             rise = np.sign(np.diff(np.round(np.arcsinh(self.lives), 9)))
         self.turns = []
         for k in np.flatnonzero(rise[:-1] * rise[1:] < 0):

@@ -18,7 +18,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.life.simulate import Simulator
-from bayesalt.sizes import require_within
+from bayesalt.results.prediction_draws import require_draws_within
 
 _SAMPLE = ("chain", "draw")
 _PAST_THE_END = 1e-6  # of the test's length: too little to see
@@ -41,13 +41,10 @@ def parameter_group(problem: Problem, prior: Beliefs, estimate: Estimate, lots: 
     with backend.quiet():
         for name, (draws, dims) in public_variables(backend, life, life.split(theta), centers).items():
             own[name] = draws if dims else draws[..., 0], dims
-    labels = (
-        coordinates(life)
-        | {problem.latent.dimension if problem.latent else "lot": list(lots)}
-        | estimate.settings.get("labels", {})
-    )
-    if problem.latent is not None and lots:
-        labels[problem.latent.dimension] = list(lots)
+    effects = problem.latent.dimension if problem.latent else "lot"
+    labels = coordinates(life) | {effects: list(lots)} | estimate.settings.get("labels", {})
+    if problem.latent is not None and lots:  # the units' own names prevail over those in a trace
+        labels[effects] = list(lots)
     group = _dataset({name: ((*_SAMPLE, *dims), draws) for name, (draws, dims) in own.items()}, labels)
     if "extension" in estimate.settings:
         group.attrs["extension"] = estimate.settings["extension"]
@@ -106,9 +103,9 @@ def unit_groups(
     assert estimate.draws is not None
     problem, shape = simulator.problem, estimate.draws.shape[:2]
     if not problem.has_lives:
-        return _of_readings(simulator, estimate.draws, log_likelihood, posterior_predictive, seed)
-    require_within("predictions in one table", problem.seen.units * shape[0] * shape[1] / 10, "Take fewer draws.")
-    draws, units, dims = estimate.draws.reshape(-1, problem.life.size), simulator.units, (*_SAMPLE, "unit")
+        return _of_readings(simulator, estimate, log_likelihood, posterior_predictive, seed)
+    require_draws_within(problem.seen.units, estimate, "Take fewer draws.")
+    draws, units, dims = estimate.thetas, simulator.units, (*_SAMPLE, "unit")
     rng, observed, groups = np.random.default_rng(seed), units.time, {}
 
     def group(time: Array, failed: Array | None = None) -> xr.Dataset:
@@ -127,7 +124,8 @@ def unit_groups(
         if OLD and log_likelihood:
             observed, times = _ties_broken(observed, times, rng)
         elif not OLD:
-            times = _survivors_apart(times, (failed == 0) & ~(bool(log_likelihood) & (times == observed)))
+            must_stay = (times == observed) & bool(log_likelihood)
+            times = _survivors_apart(times, (failed == 0) & ~must_stay)
         groups["posterior_predictive"] = group(times, failed)
     status: Mapping[str, Any] = {"time": ("unit", 1 - units.right)}
     groups["observed_data"] = _dataset({"time": ("unit", observed)}, {}).assign_coords(failed=status["time"])
@@ -135,14 +133,15 @@ def unit_groups(
 
 
 def _of_readings(
-    simulator: Simulator, draws: Array, log_likelihood: bool, posterior_predictive: bool | str, seed: int
+    simulator: Simulator, estimate: Estimate, log_likelihood: bool, posterior_predictive: bool | str, seed: int
 ) -> dict[str, xr.Dataset]:
     """The log-likelihood is each unit's, with its effects integrated out. A replicate is of new units."""
-    problem, shape, thetas = simulator.problem, draws.shape[:2], draws.reshape(-1, draws.shape[-1])
+    assert estimate.draws is not None
+    problem, shape, thetas = simulator.problem, estimate.draws.shape[:2], estimate.thetas
     (name, dimension, values), rng = problem.observed, np.random.default_rng(seed)
     if isinstance(posterior_predictive, str):
         problem.require_lives(f"posterior_predictive={posterior_predictive!r}")
-    require_within("predictions in one table", len(values) * len(thetas) / 10, "Take fewer draws.")
+    require_draws_within(len(values), estimate, "Take fewer draws.")
     groups = {"observed_data": _dataset({name: (dimension, values)}, {})}
     if log_likelihood:
         each = problem.unit_loglik(thetas).reshape(*shape, -1)

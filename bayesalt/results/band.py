@@ -19,7 +19,7 @@ from bayesalt.results.envelope import Envelope
 from bayesalt.results.open_ends import outermost_order
 from bayesalt.results.remaining import Remaining
 
-_USUAL_ORDERS = ORDERS[(ORDERS > -30) & (ORDERS < 4)]
+_USUAL_ORDERS = ORDERS[(ORDERS > -30) & (ORDERS < 4)]  # from 1e-13 failed to 2e-24 surviving
 _FIRST_CHANGES, _LATER_CHANGES = 50, 50  # of stress, that are looked at in a profile
 _BEYOND = np.array([0.3, 1.0, 3.0, 10.0])  # how far past the usual lives to look, in multiples of their span
 

@@ -30,9 +30,8 @@ def of_fit(problem: Problem, estimate: Estimate) -> Iterator[Notice]:
         curved, coefficients = life.modes[number].curved, life.indices(number, "coef")
         assert curved is not None
         alone = [k for k, own in zip(curved.columns, curved.programs, strict=True) if own[0] == "fatigue_limit"]
-        own = [
-            coefficients[k] for k in alone if life.indices(number, "constant").index(index) in curved.constants_in(k)
-        ]
+        position = life.indices(number, "constant").index(index)
+        own = [coefficients[k] for k in alone if position in curved.constants_in(k)]
         if (life.uncentered(estimate.theta)[own] > 0).any():
             cause = (
                 f"Life rises with {constant.of} in this fit, and yet nothing is to fail below {name}. That is no "
@@ -47,6 +46,12 @@ def of_fit(problem: Problem, estimate: Estimate) -> Iterator[Notice]:
             yield Notice("no-fatigue-limit", cause, f"Use log({constant.of}) or boxcox({constant.of}).")
 
 
+def fits_nearly_as_well(problem: Problem, maximum: Estimate, start: Array, held: int) -> bool:
+    """Is the value that `start` gives one entry of theta within that entry's 95% profile interval?"""
+    best = climb(problem.compact.holding({held: start[held]}), start)
+    return bool(problem.compact.loglik(maximum.theta) - best.value < HALF_CHI_SQUARED)
+
+
 def _open_ends(problem: Problem, maximum: Estimate) -> Iterator[str]:
     """For each end that a constant's 95% profile interval lacks, a clause that says so."""
     problem = problem.compact.holding({index: maximum.theta[index] for index in maximum.irregular})
@@ -55,7 +60,7 @@ def _open_ends(problem: Problem, maximum: Estimate) -> Iterator[str]:
         for side, bound in zip(sides, constant.bounds, strict=False):
             start = maximum.theta.copy()
             start[index] = far = constant.start + _FAR * (bound - constant.start)
-            if problem.loglik(maximum.theta) - climb(problem.holding({index: far}), start).value < HALF_CHI_SQUARED:
+            if fits_nearly_as_well(problem, maximum, start, index):
                 yield f"These data set no {side} bound on {problem.life.names[index]!r}: {far:.3g} fits nearly as well"
 
 
@@ -69,12 +74,6 @@ def left_to_prior(problem: Problem, maximum: Estimate) -> Iterator[Notice]:
     for clause in _open_ends(problem, maximum):
         cause = f"{clause}, so the prior is deciding that part of the answer."
         yield Notice("prior-decides", cause, "Check that prior, and state what you know in priors=.")
-
-
-def _thetas(estimate: Estimate) -> Array:
-    """The estimate, followed by any draws."""
-    draws = [] if estimate.draws is None else [estimate.draws.reshape(-1, len(estimate.theta))]
-    return np.vstack([estimate.theta, *draws])
 
 
 def require_defined(problem: Problem, estimate: Estimate, at: Conditions) -> None:
@@ -92,7 +91,7 @@ def require_defined(problem: Problem, estimate: Estimate, at: Conditions) -> Non
         lost = ~np.isfinite(sum(own[0] + own[-1] for own in local))  # the terms act on the first or on the last
         return lost.reshape(len(theta), schedule.paths, -1).any(axis=-1)
 
-    lost = in_batches(lost_on_paths, _thetas(estimate), len(terms[0].x))
+    lost = in_batches(lost_on_paths, np.vstack([estimate.theta, estimate.thetas]), len(terms[0].x))
     if lost.any():
         path = int(lost.any(axis=0).argmax())
         when = "at the estimates of" if lost[0, path] else f"in {100 * lost[1:, path].mean():.2g}% of the draws of"
@@ -111,9 +110,8 @@ def of_conditions(
         lowest, highest = fatigue.stresses_on(problem, at.schedule, index)
         harshest = (lowest if at.schedule.is_fleet else highest)[np.unique(at.path)]  # that some units ever meet
         low, middle, high = _range_of_limit(problem, estimate, index, limits)
-        stress, by = life.constants[index].of, life.modes[life.parameters[index].mode].by_name
-        if life.modes[0].shares_law:
-            by = ""
+        stress = life.constants[index].of
+        by = "" if life.modes[0].shares_law else life.modes[life.parameters[index].mode].by_name
         known = f"{middle:.4g}, as assumed" if index in problem.fixed else f"estimated as {middle:.4g}"
         if low < high:
             known = f"{known}, from {low:.4g} to {high:.4g}"
@@ -139,7 +137,7 @@ def _range_of_limit(problem: Problem, estimate: Estimate, index: int, limits: Li
     """A fatigue limit between its own limits, at the level that was asked for."""
     outside = min(limits.outside, 1 - limits.outside)
     if estimate.draws is not None:
-        low, middle, high = percentiles(_thetas(estimate)[1:, index], [outside, 0.5, 1 - outside])
+        low, middle, high = percentiles(estimate.thetas[:, index], [outside, 0.5, 1 - outside])
         return np.array([low, middle if estimate.is_distribution else estimate.theta[index], high])
     if not is_regular(estimate) or index in problem.fixed:
         return np.full(3, estimate.theta[index])

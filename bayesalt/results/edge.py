@@ -33,7 +33,7 @@ _LAST_BEND = {EARLY: 5.0, LATE: 50.0}  # outwards; past these orders a fall is o
 _FAR_INWARDS = -10.0  # outwards; before this order an edge only rises
 _LEAST_SHARE = 1e-10  # of a hazard: a smaller one is lost in rounding
 _ORDER_STEP = 1e-2  # over which an edge is seen to rise
-_SAME = 1e-7  # on the axis of life
+_SAME = 1e-7  # on the axis of life, a smaller difference is the error of a numerical slope
 _TWO_HAZARDS = np.array([0.5, 2.0])  # any two quantiles fix a line on probability paper
 
 
@@ -65,7 +65,8 @@ class Edge:
         """The Wald limit of each quantile, whose slopes are taken `less` those of the time that it is compared with."""
         time_matters = self.remaining.age and self.side == EARLY
         kind = np.arange(len(path)) if time_matters else path
-        _, first, own = np.unique(kind + 1j * order, return_index=True, return_inverse=True)  # each pair only once
+        # Each pair is evaluated once. As complex numbers, pairs are sorted far faster than as rows.
+        _, first, own = np.unique(kind + 1j * order, return_index=True, return_inverse=True)
         time = np.broadcast_to(time, path.shape)
         center, slopes = self.remaining.linearised(self._quantile, path[first], order[first], time[first])
         center = np.where(np.isfinite(center), center, np.nan)

@@ -52,7 +52,7 @@ def own_limits(problem: Problem, estimate: Estimate, index: int, outside: float,
     """The lower and the upper limit of a fatigue limit itself, which are always its profile's."""
     assert estimate.root is not None
     reach = float(np.max(critical_values(problem, estimate, estimate.root[[index]].T, outside, profile)))
-    return ridge.along(problem, estimate, index).limits(reach)
+    return ridge.along(estimate, problem, index).limits(reach)
 
 
 @dataclass(frozen=True)
@@ -101,10 +101,8 @@ class NearLimit:
             own = summarise(self.problem, self.estimate, quantities, link, Limits(limits.level, limits.side))
             rows[some] = np.where(weight < 1, usual[some], own)
             with backend.quiet():
-                ends, others = (
-                    self._profile(quantities) if profile else self._wald(quantities),
-                    link.forward(usual[some, 2:]),
-                )
+                ends = self._profile(quantities) if profile else self._wald(quantities)
+                others = link.forward(usual[some, 2:])
                 ends = np.where((weight < 1) & np.isfinite(others), weight * ends + (1 - weight) * others, ends)
                 rows[some, 2:] = np.where(np.isin([-1, 1], limits.closed), link.inverse(backend, ends), own[:, 2:])
         return rows
@@ -122,7 +120,7 @@ class NearLimit:
             if index in self.problem.fixed:
                 yield self.estimate.theta[None], np.array([reach]), self._root[None]
                 continue
-            scores, centres, roots = ridge.along(self.problem, self.estimate, index).at(reach * _SLICES)
+            scores, centres, roots = ridge.along(self.estimate, self.problem, index).at(reach * _SLICES)
             yield centres, np.sqrt(np.maximum(reach**2 - scores**2, 0.0)), roots
 
     @staticmethod
@@ -136,9 +134,8 @@ class NearLimit:
         ahead, behind = at(centres[:, None] + np.multiply.outer([_STEP, -_STEP], directions))
         slopes = np.nan_to_num(ahead - behind, posinf=0.0, neginf=0.0).transpose(0, 2, 1)  # (slices, quantities, root)
         slopes = slopes / np.maximum(np.abs(slopes).max(axis=-1, keepdims=True, initial=0.0), 1e-300)
-        steps = (
-            radii[:, None, None] * slopes / np.maximum(np.linalg.norm(slopes, axis=-1, keepdims=True), 1) @ directions
-        )
+        lengths = np.maximum(np.linalg.norm(slopes, axis=-1, keepdims=True), 1)  # under 1 only where there is no slope
+        steps = radii[:, None, None] * slopes / lengths @ directions
         ends = np.diagonal(at(centres[:, None] + np.multiply.outer([1.0, -1.0], steps)), axis1=-2, axis2=-1)
         return ends.reshape(-1, ends.shape[-1])
 
@@ -168,6 +165,6 @@ class NearLimit:
         """The best fits with each fatigue limit at either of its own profile limits, or a share of the way there."""
         fits, reach = [], share * abs(self._critical)
         for index in (index for index in acting(self.problem, self.mode) if index in self.problem.free):
-            _, thetas, roots = ridge.along(self.problem, self.estimate, index).at(np.array([-reach, reach]))
+            _, thetas, roots = ridge.along(self.estimate, self.problem, index).at(np.array([-reach, reach]))
             fits += [Estimate("mle", theta, root) for theta, root in zip(thetas, roots, strict=True)]
         return fits

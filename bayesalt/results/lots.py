@@ -5,7 +5,6 @@ understates. So each variance is split into a part from between the lots and a p
 scaled up as REML would scale it, and has the lots' degrees of freedom; Satterthwaite's rule gives those of the sum.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,13 @@ from bayesalt.data.conditions import Conditions
 from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.caching import kept_with_first
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.messages import Notice, counted
 
 _STEP = 1e-3  # of a standard error, or of a large change in life
-_FEW_DEGREES = 3  # with fewer, limits are very wide or, if the lots happen to agree, too narrow
+FEW_DEGREES = 3  # with fewer, limits are very wide or, if the lots happen to agree, too narrow
 _ENOUGH_TO_RESAMPLE = 20  # degrees of freedom, at which limits that ignore them cover about 92%
 
 
@@ -47,8 +47,8 @@ def _lot_information(problem: Problem, theta: Array, directions: Array) -> tuple
     return information, (behind - ahead) / (2 * _STEP) / information
 
 
-@lru_cache(maxsize=1)  # one table asks many times
-def _between(problem: Problem, estimate: Estimate) -> _Between | None:
+@kept_with_first  # one table asks many times
+def _between(estimate: Estimate, problem: Problem) -> _Between | None:
     """None unless the spread of lots is estimated."""
     life, theta, root = problem.life, estimate.theta, estimate.root
     if not life.lots or root is None or (spread := life.blocks["group_sigma"].start) in problem.fixed:
@@ -75,12 +75,11 @@ def critical_values(problem: Problem, estimate: Estimate, slopes: Array, outside
     """What takes the place of the normal quantile for each quantity: in standard errors, or as the signed root of a
     profile's likelihood ratio.
     """
-    between = _between(problem, estimate)
+    between = _between(estimate, problem)
     if between is None:
-        known = problem.degrees == np.inf
-        return np.full(
-            slopes.shape[1], -special.ndtri(outside) if known else -special.stdtrit(problem.degrees, outside)
-        )
+        if problem.degrees == np.inf:
+            return np.full(slopes.shape[1], -special.ndtri(outside))
+        return np.full(slopes.shape[1], -special.stdtrit(problem.degrees, outside))
     degrees = max(between.degrees, 1.0)  # with none there would be no limits at all, and `of_maximum` says so
     part = np.nan_to_num(((between.share.T @ slopes) ** 2).sum(axis=0) / (slopes**2).sum(axis=0))
     scaled = part * problem.life.lots / degrees
@@ -94,8 +93,8 @@ def critical_values(problem: Problem, estimate: Estimate, slopes: Array, outside
 
 def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
     """A warning if the lots are too few to tell their own spread."""
-    between = _between(problem, estimate)
-    if between is None or (degrees := round(between.degrees)) >= _FEW_DEGREES:
+    between = _between(estimate, problem)
+    if between is None or (degrees := round(between.degrees)) >= FEW_DEGREES:
         return []
     lots = counted(problem.life.lots, "lot")
     if degrees < 1:
@@ -113,7 +112,7 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
 
 def of_resampling(problem: Problem, estimate: Estimate) -> list[Notice]:
     """A warning if draws about this estimate, which allow nothing for the fewness of its lots, vary too little."""
-    between = _between(problem, estimate)
+    between = _between(estimate, problem)
     if between is None or between.degrees >= _ENOUGH_TO_RESAMPLE:
         return []
     cause = (

@@ -24,30 +24,39 @@ from bayesalt.results.uncertainty import Limits
 _ASKED_SCORES = (0.6, 1.2, 2.0, 2.8, 3.8, 5.0)
 _NEAR_SCORE = 0.2  # one of those this near the score of the user's own level adds nothing
 _FINE_STEPS = 12  # straight pieces from each score to the next
+_SAME_SCORE = 1e-9  # two that are nearer differ by rounding
 _HUGE = 1e100  # stands for infinity, which cannot be interpolated
 
 
-def pooled(samples: Sequence[Array], weights: Iterable[float]) -> tuple[Array, Array]:
-    """The values of all the samples, and the weight of each value, by which each sample has its own in all."""
-    each = [np.full(len(own), weight / len(own)) for own, weight in zip(samples, weights, strict=True)]
-    return np.concatenate(samples), np.concatenate(each)
+class Pooled:
+    """Samples of the same quantities, one from each model, as one sample in which each model has its weight."""
+
+    def __init__(self, samples: Sequence[Array], weights: Iterable[float]) -> None:
+        self._values = np.concatenate(samples)
+        each = [np.full(len(sample), weight / len(sample)) for sample, weight in zip(samples, weights, strict=True)]
+        self._weights = np.concatenate(each)
+
+    def quantile(self, p: float | list[float]) -> Array:
+        """Always one of the values, so that of whole numbers is whole."""
+        return np.quantile(self._values, p, axis=0, weights=self._weights, method="inverted_cdf")
+
+    def summary(self, limits: Limits) -> list[Array]:
+        """The median, the standard deviation, and the lower and the upper limit."""
+        median, lower, upper = self.quantile([0.5, limits.outside, 1 - limits.outside])
+        with backend.quiet():
+            shifted = self._values - self._values[0]  # which is exactly 0 for an assumed quantity
+            sd = np.sqrt(self._weights @ (shifted - self._weights @ shifted) ** 2)
+        return [median, np.where(np.isinf(self._values).any(axis=0), np.inf, sd), lower, upper]
 
 
 def of_posteriors(queries: Sequence[Query], estimates: Sequence[Estimate], weights: Array, limits: Limits) -> Array:
     """A row for each quantity: estimate, se, lower and upper."""
-    thetas = [own.draws.reshape(-1, len(own.theta)) for own in estimates if own.draws is not None]
-    probabilities, parts = [0.5, limits.outside, 1 - limits.outside], []
+    link, rows = _common_link(queries), []
     with backend.quiet():
         for part in batches(len(queries[0].index), estimates[0], limits):
-            pairs = zip(queries, thetas, strict=True)
-            values, each = pooled(
-                [own.link.inverse(backend, own.quantities(part)(theta)) for own, theta in pairs], weights
-            )
-            point, lower, upper = np.quantile(values, probabilities, axis=0, weights=each, method="inverted_cdf")
-            spread = values - values[0]  # which is exactly 0 for an assumed quantity
-            se = np.where(np.isinf(values).any(axis=0), np.inf, np.sqrt(each @ (spread - each @ spread) ** 2))
-            parts.append(np.column_stack([point, se, lower, upper]))
-    return _one_sided(np.concatenate(parts), _common_link(queries), limits)
+            draws = [query.values(part, estimate.thetas) for query, estimate in zip(queries, estimates, strict=True)]
+            rows.append(np.column_stack(Pooled(draws, weights).summary(limits)))
+    return limits.opened(np.concatenate(rows), link.low, link.high)
 
 
 def of_limits(queries: Sequence[Query], weights: Array, limits: Limits) -> Array:
@@ -74,21 +83,13 @@ def of_limits(queries: Sequence[Query], weights: Array, limits: Limits) -> Array
             tails[lacking[:, None] & np.isinf(tails) & [False, True, True]] = np.nan
         point, low, high = link.inverse(backend, tails).T
         se = _standard_error(rows[:, 0], weights, link) * link.slope(point)
-    return _one_sided(np.column_stack([point, se, low, high]), link, limits)
+    return limits.opened(np.column_stack([point, se, low, high]), link.low, link.high)
 
 
 def _common_link(queries: Sequence[Query]) -> Link:
     """A normal life and a Weibull one share no scale but time itself."""
     links = {own.link for own in queries}
     return links.pop() if len(links) == 1 else IDENTITY
-
-
-def _one_sided(rows: Array, link: Link, limits: Limits) -> Array:
-    if limits.side == "upper":
-        rows[:, 2] = link.low
-    if limits.side == "lower":
-        rows[:, 3] = link.high
-    return rows
 
 
 def _standard_error(rows: Array, weights: Array, link: Link) -> Array:
@@ -123,4 +124,4 @@ def _crossings(knots: Array, below: Array, probabilities: list[float]) -> Array:
     found = np.interp(wanted, scores, knots)
     # A probability that is met at a knot but for rounding stays there, though the next knot be infinite.
     nearest = np.abs(scores[:, None] - wanted).argmin(axis=0)
-    return np.where(np.abs(scores[nearest] - wanted) < 1e-9, knots[nearest], found)
+    return np.where(np.abs(scores[nearest] - wanted) < _SAME_SCORE, knots[nearest], found)

@@ -16,6 +16,7 @@ from bayesalt.formulas.parsing import Factor
 from bayesalt.life.laws import LAWS
 from bayesalt.life.links import LOG
 from bayesalt.life.mode import Mode, Parameter
+from bayesalt.messages import capitalised as capitalised
 from bayesalt.messages import listed
 from bayesalt.results import words
 
@@ -50,6 +51,7 @@ _SHARED = {
     "correlation": "correlation of the two unit effects",
     "process_sigma": "spread of the process",
 }
+_STEP = 0.01  # of a standard error, for the slope of what is shown
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -87,20 +89,16 @@ class Name:
         estimate, se = np.float64(row["estimate"]), row["se"]
         with np.errstate(all="ignore"):
             lower, upper = (float(self.shown(np.float64(row[end]))) for end in ("lower", "upper"))
-            slope = (self.shown(estimate + se / 100) - self.shown(estimate - se / 100)) * 50
-            if slope < 0:
+            step = se * _STEP
+            shown_se = (self.shown(estimate + step) - self.shown(estimate - step)) / (2 * _STEP)
+            if shown_se < 0:
                 lower, upper = upper, lower
-            return {"estimate": float(self.shown(estimate)), "se": float(abs(slope)), "lower": lower, "upper": upper}
+            return {"estimate": float(self.shown(estimate)), "se": float(abs(shown_se)), "lower": lower, "upper": upper}
 
 
 def family_name(name: str) -> str:
     """'inverse Weibull' for 'inverse_weibull'."""
     return _FAMILIES.get(name) or _SURNAMES.sub(lambda found: found[0].capitalize(), name.replace("_", " "))
-
-
-def capitalised(text: str) -> str:
-    """A Greek letter is a symbol, and keeps its case."""
-    return text[:1].upper() + text[1:] if text[:1].isascii() else text
 
 
 def _name(variable: Variable) -> str:

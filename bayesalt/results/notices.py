@@ -21,12 +21,10 @@ from bayesalt.results import constants, lots
 from bayesalt.results.predictions import negative_lives
 from bayesalt.results.uncertainty import linearised
 from bayesalt.search import mixture, starts
-from bayesalt.search.objective import climb
-from bayesalt.search.steps import HALF_CHI_SQUARED
 
 _FEW_FAILURES = 5  # with fewer, the log-likelihood is far from the parabola that Wald limits assume
 _LEVEL = 30.0  # a standard error, in log life for one standard deviation of a term or in the log of a shape
-_SMALL_CELL = 20  # units
+_SMALL_CELL = 20  # units; with fewer, rank regression's bias in the spread is plain
 _ROUGH = 1e-3  # an error in the log-likelihood that could show in the printed digits
 _MOST_CELLS_CHECKED = 1000  # a wrong declaration shows long before this
 _TIME_SLACK = 0.01  # stop times are often typed rounded
@@ -118,9 +116,8 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
 
 
 def _few_failures(problem: Problem) -> list[Notice]:
-    if not problem.has_lives:
-        return []
-    if problem.life.population.kinds:  # no row says which it is from, so the search counts each one's
+    # In a mixture no row says which population it is from, so the search counts each one's failures.
+    if not problem.has_lives or problem.life.population.kinds:
         return []
     found = []
     for number, mode in enumerate(problem.life.modes):
@@ -143,12 +140,6 @@ def _level_likelihood(problem: Problem, estimate: Estimate) -> list[Notice]:
     return [Notice("level-likelihood", cause, "Use the posterior, or a simpler model.")]
 
 
-def _fits_nearly_as_well(problem: Problem, estimate: Estimate, start: Array, held: int) -> bool:
-    """Is the value that `start` gives one entry of theta within that entry's 95% profile interval?"""
-    best = climb(problem.compact.holding({held: start[held]}), start)
-    return bool(problem.compact.loglik(estimate.theta) - best.value < HALF_CHI_SQUARED)
-
-
 def _hidden_long_lives(problem: Problem, estimate: Estimate) -> list[Notice]:
     """A warning if, under right truncation, a far longer life fits nearly as well."""
     intercept = problem.life.indices(0, "intercept")[0]
@@ -156,7 +147,7 @@ def _hidden_long_lives(problem: Problem, estimate: Estimate) -> list[Notice]:
         return []
     start = estimate.theta.copy()
     start[intercept] += _FAR_LONGER * problem.location_and_spread[1]
-    if not _fits_nearly_as_well(problem, estimate, start, intercept):
+    if not constants.fits_nearly_as_well(problem, estimate, start, intercept):
         return []
     cause = (
         "Truncation hides the late part of life, and a far longer life fits nearly as well: these data set no upper "
@@ -175,7 +166,7 @@ def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
         start = estimate.theta.copy()
         start[life.indices(parameter.mode, "intercept")] += _HUGE_LOG_SHAPE - start[index]
         start[index] = _HUGE_LOG_SHAPE
-        if _fits_nearly_as_well(problem, estimate, start, index):
+        if constants.fits_nearly_as_well(problem, estimate, start, index):
             cause = (
                 f"The {simpler} fits nearly as well, so the 95% profile interval of the "
                 f"{life.modes[parameter.mode].family.name.capitalize()} {parameter.name} has no upper limit and Wald "

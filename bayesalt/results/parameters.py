@@ -52,6 +52,7 @@ class Parameters:
             return np.stack([link.inverse(backend, linked[..., k]) for k, link in enumerate(self.links)], axis=-1)
 
     def summary(self, problem: Problem, estimate: Estimate, limits: Limits) -> Array:
+        """Estimate, se, lower and upper of each row. `problem` is the estimate's own, which may be a replicate."""
         rows = np.empty((len(self.names), 4))
         for link in dict.fromkeys(self.links):
             own = [k for k, other in enumerate(self.links) if other is link]
@@ -76,11 +77,9 @@ class Parameters:
         free = self.problem.free
         with backend.quiet():
             if estimate.draws is not None:
-                return np.atleast_2d(np.cov(self.natural(estimate.draws.reshape(-1, self.life.size))[:, free].T))
+                return np.atleast_2d(np.cov(self.natural(estimate.thetas)[:, free].T))
             center, slopes = linearised(estimate, lambda theta: self.linked(theta)[:, free])
-            scale = [
-                self.links[index].slope(self.links[index].inverse(backend, value))
-                for index, value in zip(free, center, strict=True)
-            ]
+            links = [self.links[index] for index in free]
+            scale = [link.slope(link.inverse(backend, value)) for link, value in zip(links, center, strict=True)]
             slopes = slopes * np.where(np.isinf(center), np.nan, scale)
         return slopes.T @ slopes

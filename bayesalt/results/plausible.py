@@ -19,7 +19,7 @@ from bayesalt.messages import Notice
 from bayesalt.results import lots
 from bayesalt.results.uncertainty import is_regular
 
-DRAWS = 4000
+DRAWS = 4000  # with which the probability beyond a 95% limit is right to about 0.25 points
 _MANY_FAILURES = 100  # for each free parameter: with so many, the likelihood is the normal
 _TAIL_DEGREES = 4  # of the t distribution that proposes draws, whose tails must be heavier than the likelihood's
 _REACH = 10.0  # standard errors: a normal this wide narrows the draws by 0.5%, and ends a likelihood that levels off
@@ -38,8 +38,7 @@ def plausible(
 ) -> Plausible:
     """A stack of thetas. `log_prior` is that of a MAP."""
     if estimate.draws is not None:
-        draws = estimate.draws.reshape(-1, len(estimate.theta))
-        return Plausible(draws[np.linspace(0, len(draws) - 1, min(len(draws), DRAWS)).astype(int)], [])
+        return Plausible(estimate.spread_thetas(min(len(estimate.thetas), DRAWS)), [])
     if not problem.free and not problem.life.lots:
         return Plausible(estimate.theta[None], [])
     if estimate.root is None or not is_regular(estimate):

@@ -21,18 +21,27 @@ from bayesalt.sizes import require_within
 if TYPE_CHECKING:
     from bayesalt.fit import Fit
 
-Prediction = Callable[["Fit"], pd.DataFrame]
+Predict = Callable[["Fit"], pd.DataFrame]
+
+_SAME_MEDIAN, _SAME_SE = 1e-9, 1e-6  # relative differences that are rounding
+_DRAWS_A_ROW = 10  # take about as much memory as a row of a table, with its labels
+_REFUSALS = 20  # a prediction that so many draws refuse, from the first on, is one that no point estimate has
 
 
-def draws_of(fit: Fit, name: str, predict: Prediction) -> tuple[Array, pd.DataFrame]:
+def require_draws_within(quantities: int, estimate: Estimate, remedy: str) -> None:
+    """Refuse to keep every draw of more quantities than there is memory for."""
+    require_within("predictions in one table", quantities * len(estimate.thetas) / _DRAWS_A_ROW, remedy)
+
+
+def draws_of(fit: Fit, name: str, predict: Predict) -> tuple[Array, pd.DataFrame]:
     """The estimate that `predict` gives at each draw, as (chains, draws, rows), and its table for the whole fit."""
     queries: list[Query] = []
 
     def answer(ask: Callable[[Fit], Query], limits: Any) -> pd.DataFrame:
         queries.append(ask(fit))
-        return fit._answer(lambda _: queries[-1], limits)
+        return fit._tabulate(queries[-1], limits)
 
-    watched = copy.copy(fit)
+    watched = copy.copy(fit)  # the same fit, but that it records what it is asked
     vars(watched)["_answer"] = answer
     table = predict(watched) if callable(predict) else None
     if not isinstance(table, pd.DataFrame) or not {"estimate", "se"} <= set(table.columns):
@@ -40,8 +49,8 @@ def draws_of(fit: Fit, name: str, predict: Prediction) -> tuple[Array, pd.DataFr
             f"The prediction {name!r} must be a function from a fit to a table of estimates.",
             "Write it as in {'B10': lambda fit: fit.quantile(0.1, at)}.",
         )
-    thetas = fit.draws.reshape(-1, fit.draws.shape[-1])
-    require_within("predictions in one table", len(table) * len(thetas) / 10, "Ask for fewer at a time.")
+    thetas = fit.estimate.thetas
+    require_draws_within(len(table), fit.estimate, "Ask for fewer at a time.")
     values = _at_once(queries[0], thetas, table) if len(queries) == 1 else None
     if values is None:
         values = _one_by_one(fit, thetas, name, predict, len(table))
@@ -53,22 +62,22 @@ def _at_once(query: Query, thetas: Array, table: pd.DataFrame) -> Array | None:
     if len(query.index) != len(table):
         return None
     with backend.quiet():
-        values = query.link.inverse(backend, query.quantities(slice(None))(thetas))
+        values = query.values(slice(None), thetas)
         median, estimate = percentiles(values, [0.5])[0], table["estimate"].to_numpy()
-        if np.allclose(median, estimate, 1e-9, 0.0, equal_nan=True):
+        if np.allclose(median, estimate, rtol=_SAME_MEDIAN, atol=0.0, equal_nan=True):
             return values
         values = values * (estimate / median)
-        return values if np.allclose(values.std(axis=0, ddof=1), table["se"], 1e-6, 0.0) else None
+        return values if np.allclose(values.std(axis=0, ddof=1), table["se"], rtol=_SAME_SE, atol=0.0) else None
 
 
-def _one_by_one(fit: Fit, thetas: Array, name: str, predict: Prediction, rows: int) -> Array:
+def _one_by_one(fit: Fit, thetas: Array, name: str, predict: Predict, rows: int) -> Array:
     values = np.full((len(thetas), rows), np.nan)
     with progress(name, len(thetas)) as advance:
         for number, theta in enumerate(thetas):
             try:
                 values[number] = predict(type(fit)(fit.model, Estimate("lse", theta)))["estimate"]
-            except DataError:  # as when no stress gives a life; a prediction that no point estimate has is refused
-                if number >= 20 and np.isnan(values[:number]).all():
+            except DataError:  # as when no stress gives a life
+                if number >= _REFUSALS and np.isnan(values[:number]).all():
                     raise
             advance(1)
     return values

@@ -45,11 +45,13 @@ _OF_SURVIVORS = Notice(
     "Wald limits for a fleet's survivors can be far too narrow at ages when one of its conditions is losing its units.",
     "Use interval='profile', or the posterior.",
 )
-_VALUES_AT_ONCE = 2_000_000
+_VALUES_AT_ONCE = 2_000_000  # 16 MB, of which several arrays are held together
 _VALUES_FOR_WALD = 500  # of one quantity: each step of each slope, at each point of the band's grid
 _PATHS_SEARCHED, _PATHS_SOLVED = 50, 500  # at once: on a grid of times by orders, or of times alone
 _NEARLY_ALL_FAILED = 1.1  # an order, of 95%, past which a lower limit of 0 on reliability loses next to nothing
 _MOST_NEGATIVE = 0.01  # the share of negative lives that passes without a warning
+_NEAR_ZERO = (1e-200, 1e-100)  # two times at which a hazard with a finite limit at 0 has reached it
+_SETTLED = 1e-9  # a smaller change in the log hazard between them is rounding
 _COLUMN = {-1: 2, 1: 3}  # of each end, in a row of estimate, se, lower and upper
 
 Conversion = Callable[[Array, Array], Array]  # (the logit of surviving a time, that time) -> a measure
@@ -63,7 +65,7 @@ class Measure:
     function: Callable[[Lifetimes, Array, Array], Array]
     link: Link | None = None  # None for a time, which takes the family's axis
     argument: str | None = None  # "p" is a probability; any other is an age
-    cost: int = 1
+    cost: int = 1  # evaluations of the distribution for each value; only a mean, which is an integral, takes more
     lookahead: float = 0.0  # how far past its argument it reads
     from_survival: Conversion | None = None  # see `of_survival`
 
@@ -87,8 +89,8 @@ def _log_hazard(lives: Lifetimes, path: Array, time: Array) -> Array:
     """At time 0 it is the limit from above, which may be 0, finite or infinite."""
     if lives.life.axis.low < 0 or time.all():
         return lives.log_hazard(path, time)
-    nearer, near = (lives.log_hazard(path, np.where(time > 0, time, tiny)) for tiny in (1e-200, 1e-100))
-    return np.where(np.abs(nearer - near) > 1e-9, np.sign(nearer - near) * np.inf, near)
+    nearer, near = (lives.log_hazard(path, np.where(time > 0, time, tiny)) for tiny in _NEAR_ZERO)
+    return np.where(np.abs(nearer - near) > _SETTLED, np.sign(nearer - near) * np.inf, near)
 
 
 def _log_bound(lives: Lifetimes, path: Array, _: Array) -> Array:
@@ -163,7 +165,7 @@ def batches(size: int, estimate: Estimate, limits: Limits, most: int = _VALUES_A
     if limits.interval == "profile":
         step = 1
     else:
-        each = _VALUES_FOR_WALD if estimate.draws is None else estimate.draws[..., 0].size
+        each = _VALUES_FOR_WALD if estimate.draws is None else len(estimate.thetas)
         step = max(1, min(most, _VALUES_AT_ONCE // each))
     return (slice(start, start + step) for start in range(0, size, step))
 
@@ -189,8 +191,7 @@ class Prediction:
         if self.measure.argument not in (None, "p"):
             require_within_profiles(at, path, value + self.measure.lookahead)
         constants.require_defined(self.problem, self.estimate, at)
-        parts = []
-        warnings = [*at.warnings, *constants.of_conditions(self.problem, self.estimate, at, self.limits, self.mode)]
+        parts, warnings = [], warnings_at(self.problem, self.estimate, at, self.limits, self.mode)
         for part in batches(len(path), self.estimate, self.limits, self._paths_at_once * len(values)):
             rows, found = self.rows(path[part], value[part])
             parts.append(rows)
@@ -201,7 +202,6 @@ class Prediction:
             warnings.append(LOST_LIMIT)
         if self._is_of_a_fleets_survivors and self.limits.are_wald(self.estimate) and self.problem.free:
             warnings.append(_OF_SURVIVORS)
-        warnings += negative_lives(self.problem.life, self.estimate, at)
         return rows.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), warnings
 
     def rows(self, path: Array, value: Array) -> tuple[Array, list[Notice]]:
@@ -340,7 +340,7 @@ class Prediction:
             cause = f"The {name} is infinite: {self.problem.life.population.why_infinite}."
             return [Notice("infinite", cause, "Report an early quantile instead.")]
         if estimate.draws is not None and np.isinf(rows[:, 1]).any():
-            share = np.isinf(own(estimate.draws.reshape(-1, len(estimate.theta)))).mean(axis=0).max()
+            share = np.isinf(own(estimate.thetas)).mean(axis=0).max()
             cause = f"The {name} is infinite, or past the end of the profile, in {100 * share:.2g}% of the draws."
             return [Notice("infinite", cause)]
         if estimate.root is None or self.limits.interval == "profile":
@@ -348,9 +348,8 @@ class Prediction:
         if self._from_band:
             open_ended = np.isinf(rows[:, 3]) & (self.limits.side != "lower")
         else:
-            open_ended = np.asarray(
-                np.isinf(own(_at_own_limits(estimate.theta, estimate.root, self.limits))).any(axis=0)
-            )
+            at_limits = own(_at_own_limits(estimate.theta, estimate.root, self.limits))
+            open_ended = np.asarray(np.isinf(at_limits).any(axis=0))
         if not open_ended.any():
             return []
         rows[open_ended, 3] = self._link.high
@@ -373,6 +372,14 @@ def _keep_short_of(final: Array, rows: Array) -> None:
     falling, rising = rows[:, 0] > final[:, 0], rows[:, 0] < final[:, 0]
     rows[:, 2] = np.where(falling & (rows[:, 2] < final[:, 2]), final[:, 2], rows[:, 2])
     rows[:, 3] = np.where(rising & (rows[:, 3] > final[:, 3]), final[:, 3], rows[:, 3])
+
+
+def warnings_at(
+    problem: Problem, estimate: Estimate, at: Conditions, limits: Limits, mode: int | None = None
+) -> list[str]:
+    """Those that go with any quantity at these conditions."""
+    of_law = constants.of_conditions(problem, estimate, at, limits, mode)
+    return [*at.warnings, *of_law, *negative_lives(problem.life, estimate, at)]
 
 
 def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[Notice]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data.conditions import Conditions
+from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import Link
@@ -23,6 +24,10 @@ class Query(NamedTuple):
     link: Link
     rows: Callable[[Limits], tuple[Array, list[str]]]  # estimate, se, lower and upper of each; and their warnings
     quantities: Callable[[slice], Quantities]  # a run of them, as a function of theta
+
+    def values(self, part: slice, thetas: Array) -> Array:
+        """A run of the quantities at each of a stack of thetas, on their own scale."""
+        return self.link.inverse(backend, self.quantities(part)(thetas))
 
 
 def of_measure(

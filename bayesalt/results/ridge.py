@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.caching import kept_with_first
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.optimize.newton import from_values, maximize
@@ -15,8 +15,9 @@ from bayesalt.search import constants, starts
 
 _STRIDE = 0.5  # in score, from one fit to the next; a monotone cubic through them is good to about 0.003
 _MOST_STRIDES = 30  # on each side: enough to reach a score of 7, or to see that the ridge has levelled off
+_LOG_GAP_CHANGE = (-3.0, 1.0)  # the most that one stride shrinks or widens the gap to the mildest failure
+_LEAST_GAIN = 1e-6  # in score, since interpolation needs scores that rise
 _LEAST_GAP = 1e-7  # of the limit's unit, to the mildest stress with a failure
-_RIDGES: WeakKeyDictionary[Estimate, dict[int, "Ridge"]] = WeakKeyDictionary()
 
 
 class _Point(NamedTuple):
@@ -25,12 +26,10 @@ class _Point(NamedTuple):
     covariance: Array  # of the other parameters, with the limit held
 
 
-def along(problem: Problem, estimate: Estimate, index: int) -> "Ridge":
-    """The ridge of one estimated fatigue limit. It is kept with the estimate, and followed only as far as is asked."""
-    ridges = _RIDGES.setdefault(estimate, {})
-    if index not in ridges:
-        ridges[index] = Ridge(problem, estimate, index)
-    return ridges[index]
+@kept_with_first
+def along(estimate: Estimate, problem: Problem, index: int) -> "Ridge":
+    """The ridge of one estimated fatigue limit. It is followed only as far as is asked."""
+    return Ridge(problem, estimate, index)
 
 
 def _objective(problem: Problem, estimate: Estimate) -> Callable[[Array], Array]:
@@ -97,7 +96,7 @@ class Ridge:
         """One more fit outwards. The stride is on the log of the gap to the mildest failure, so never passes it."""
         points, stride, index = self._points[side], self._strides[side], self._index
         start, gap = points[-1].theta.copy(), self._mildest - points[-1].theta[index]
-        factor = np.exp(np.clip(-side * stride / gap, -3.0, 1.0))
+        factor = np.exp(np.clip(-side * stride / gap, *_LOG_GAP_CHANGE))
         start[index] = start[index] + side * stride if gap == np.inf else self._mildest - gap * factor
         held = self._problem.holding({index: start[index]})
         basis = starts.basis(held)
@@ -109,7 +108,7 @@ class Ridge:
         fit = held.with_effects(Estimate("mle", best.theta, best.root))
         assert fit.root is not None
         # A ridge that rises again is taken as level, which can only widen the limits.
-        points.append(_Point(points[-1].score + side * max(gain, 1e-6), fit.theta, fit.root @ fit.root.T))
+        points.append(_Point(points[-1].score + side * max(gain, _LEAST_GAIN), fit.theta, fit.root @ fit.root.T))
         inside = start[index] > self._constant.bounds[0] and gap * factor > _LEAST_GAP * self._constant.unit
         if inside and len(points) <= _MOST_STRIDES:
-            self._strides[side] = stride * factor * np.clip(_STRIDE / max(gain, 1e-6), 0.5, 2.0)
+            self._strides[side] = stride * factor * np.clip(_STRIDE / max(gain, _LEAST_GAIN), 0.5, 2.0)

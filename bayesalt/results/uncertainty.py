@@ -18,7 +18,7 @@ from bayesalt.results.lots import critical_values
 Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities), on the scale of their link
 _STEP = 1e-3  # of a standard error
 _NUDGE = 1e-4  # of an entry of theta, to see whether a quantity depends on it
-_UNMOVED = 1e-12
+_UNMOVED = 1e-12  # a smaller change from such a nudge is rounding
 _ROUNDING = 1e-10  # all the spread that is left of an assumed quantity
 _KINDS = {None: "Wald", "wald": "Wald", "logit": "Wald (logit)", "profile": "profile-likelihood"}
 
@@ -58,6 +58,14 @@ class Limits:
     def closed(self) -> tuple[int, ...]:
         """The ends that have a limit: -1 for the lower, 1 for the upper."""
         return {"two": (-1, 1), "lower": (-1,), "upper": (1,)}[self.side]
+
+    def opened(self, rows: Array, low: float, high: float) -> Array:
+        """Rows of estimate, se, lower and upper, with an end that has no limit set to that of the quantity's range."""
+        if self.side == "upper":
+            rows[:, 2] = low
+        if self.side == "lower":
+            rows[:, 3] = high
+        return rows
 
 
 def is_regular(estimate: Estimate) -> bool:
@@ -101,20 +109,16 @@ def summarise(problem: Problem, estimate: Estimate, quantities: Quantities, link
     limits.kind(estimate)  # refuses a profile of what is no likelihood
     with backend.quiet():
         if estimate.draws is not None:
-            rows = _from_draws(estimate, estimate.draws, quantities, link, limits)
+            rows = _from_draws(estimate, quantities, link, limits)
         else:
             rows = _from_curvature(problem, estimate, quantities, link, limits)
-    if limits.side == "upper":
-        rows[:, 2] = link.low
-    if limits.side == "lower":
-        rows[:, 3] = link.high
-    return rows
+    return limits.opened(rows, link.low, link.high)
 
 
-def _from_draws(estimate: Estimate, draws: Array, quantities: Quantities, link: Link, limits: Limits) -> Array:
-    values = link.inverse(backend, quantities(draws.reshape(-1, len(estimate.theta))))
+def _from_draws(estimate: Estimate, quantities: Quantities, link: Link, limits: Limits) -> Array:
+    values = link.inverse(backend, quantities(estimate.thetas))
     point, lower, upper = percentiles(values, [0.5, limits.outside, 1 - limits.outside])
-    if not estimate.is_distribution:
+    if estimate.is_bootstrap:
         point = link.inverse(backend, quantities(estimate.theta[None])[0])
     se = np.where(np.isinf(values).any(axis=0), np.inf, (values - values[0]).std(axis=0, ddof=1))
     return np.column_stack([point, se, lower, upper])

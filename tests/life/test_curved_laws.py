@@ -132,6 +132,11 @@ def test_nothing_fails_far_below_the_limit(fatigue):
         assert codes(table) == ["below-fatigue-limit"]
 
 
+def test_a_forecast_and_a_ranking_below_the_limit_are_warned_of_it(fatigue):
+    assert codes(ba.forecast(fatigue, 10, {"age": [0], "count": [5], "x": 100})) == ["below-fatigue-limit"]
+    assert codes(ba.rank(fatigue, at={"x": 100})) == ["below-fatigue-limit"]
+
+
 def test_spares_and_a_fleet_that_is_partly_below_the_limit_are_warned_of_it(fatigue):
     assert codes(ba.spares(fatigue, 10, 5, {"x": 100})) == ["below-fatigue-limit"]
     shares = {"x": [100, 400], "percent": [30, 70]}

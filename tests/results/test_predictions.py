@@ -1,5 +1,8 @@
 """Predictions, reliability measures and their limits."""
 
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,6 +126,41 @@ def test_spares_for_a_constant_hazard_are_poisson(time, units):
     assert value(ba.spares(known("exponential", Intercept=np.log(100)), time, units)) == pytest.approx(
         expected, abs=expected // 200
     )
+
+
+def test_limits_on_spares_after_few_failures_are_the_exact_chi_squared_ones():
+    fit = ba.Model("time ~ 1", {"time": [50.0, 100, 150]}, "exponential").mle()
+    rates = stats.chi2.ppf([0.1, 0.9], 2 * 3) / (2 * 300)
+    found = ba.spares(fit, 10, 2000, level=0.8)
+    # 500 draws leave an error of 6% at the lower limit. The large-sample normal is 30% and 18% too high.
+    assert found[["lower", "upper"]].iloc[0].tolist() == pytest.approx(stats.poisson.ppf(0.95, 2e4 * rates), rel=0.1)
+
+
+def test_a_fit_that_was_asked_for_limits_and_a_forecast_is_freed():
+    fit = ba.Model("time ~ arrhenius(temperature)", DATA / "lots.csv", "lognormal", groups="lot").mle()
+    fit.quantile(0.1, {"temperature": 60})
+    ba.forecast(fit, 10, {"age": [0], "count": [5], "temperature": 60})
+    references = weakref.ref(fit), weakref.ref(fit.estimate)
+    del fit
+    gc.collect()
+    assert [reference() for reference in references] == [None, None]
+
+
+def test_the_generalized_inverse_weibull_is_the_fits_own_distribution_or_is_refused(capacitors):
+    model = ba.Model("time ~ voltage", capacitors.assign(area=2.0), "inverse_weibull")
+    own = ba.generalized_inverse_weibull(model.mle(), gamma=3.0, b0=0.5)
+    failed = np.exp(-3.0 * (own["alpha"] * np.exp(0.5 + 6 * own["voltage"]) / 2000) ** own["nu"])
+    assert 1 - value(model.mle().reliability(2000, {"voltage": 6})) == pytest.approx(failed)
+    for other in (model.replace(acceleration="hazard"), model.replace(size="area")):
+        with pytest.raises(ba.DataError, match="terms that scale time"):
+            ba.generalized_inverse_weibull(other.mle())
+
+
+def test_a_comparison_takes_one_mission_time_and_an_extrapolation_refuses_a_negative_one(mle):
+    row = ba.compare(mle, at=USE, mission=3000).loc["reliability at 3000", "mle"]
+    assert row["estimate"] == value(mle.reliability(3000, USE))
+    with pytest.raises(ba.DataError, match="time must be"):
+        ba.extrapolation(mle, USE, time=-5)
 
 
 def test_spares_for_wear_out_agree_with_simulated_renewals():

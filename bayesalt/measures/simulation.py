@@ -1,0 +1,18 @@
+"""What the measures that are simulated take from a fit."""
+
+from functools import partial
+
+import numpy as np
+
+from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.fit import Fit
+from bayesalt.life.caching import kept_with_first
+from bayesalt.results.plausible import Plausible, plausible
+
+
+@kept_with_first  # a report asks each fit for totals, for periods and for a figure
+def plausible_for(fit: Fit, seed: int) -> Plausible:
+    """Equally plausible thetas, by whatever estimator."""
+    problem = fit.model.problem
+    prior = partial(log_prior, problem.compact, fit.model.beliefs) if fit.method == "map" else None
+    return plausible(problem, fit.estimate, np.random.default_rng([seed, 2]), prior)
