@@ -19,7 +19,7 @@ from bayesalt.plot.curves import each_condition, predictor_of, say_if_some, span
 from bayesalt.plot.samples import Sample, tested_at
 from bayesalt.predictor import Predictor
 from bayesalt.results.arguments import with_shared_help
-from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure
+from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure, checked_values
 
 _PAST_THE_DATA = 1.2  # times the last age seen; a long tail would otherwise squeeze the data into a corner
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
@@ -82,6 +82,7 @@ def _draw(
     source: Predictor | Scenario,
     at: At,
     data: Any,
+    times: ArrayLike | None,
     bins: ArrayLike | None,
     label: str | None,
     color: str | None,
@@ -93,7 +94,7 @@ def _draw(
     if test is None and bins is not None:
         raise DataError("bins= is for the bars of the data.", "Give data=True with it.")
     samples, several, ax = _samples(fit, test, wanted), len(wanted) > 1, style.axes(ax)
-    logged = several and fit.model.problem.life.axis is LOG
+    logged = (several and fit.model.problem.life.axis is LOG) or (times is not None and ax.get_xscale() == "log")
     for k, ((name, where), sample) in enumerate(zip(wanted, samples, strict=True)):
         time, shade = span(fit, where, 0.001, 0.995, logged), color or style.color(k)
         if label is not None:
@@ -102,7 +103,9 @@ def _draw(
             time = _over(time, sample, where, logged)
         elif test is not None:
             name += " (not tested)"
-        if sample is not None or fit is not source:
+        if times is not None:
+            time = np.unique(checked_values(measure, times))
+        elif sample is not None or fit is not source:
             time = with_changes(time, where.schedule, where.path[0])[0]
         style.line_and_band(ax, time, fit.measure(measure, time, where, level=level), shade, name)
         if sample is not None:
@@ -124,6 +127,7 @@ def survival(
     at: At = None,
     *,
     data: Any = False,
+    times: ArrayLike | None = None,
     label: str | None = None,
     color: str | None = None,
     level: float = 0.95,
@@ -142,7 +146,7 @@ def survival(
     -------
     Axes
     """
-    return _draw(RELIABILITY, fit, at, data, None, label, color, level, ax)
+    return _draw(RELIABILITY, fit, at, data, times, None, label, color, level, ax)
 
 
 @with_shared_help
@@ -151,6 +155,7 @@ def cdf(
     at: At = None,
     *,
     data: Any = False,
+    times: ArrayLike | None = None,
     label: str | None = None,
     color: str | None = None,
     level: float = 0.95,
@@ -169,7 +174,7 @@ def cdf(
     -------
     Axes
     """
-    return _draw(FAILED, fit, at, data, None, label, color, level, ax)
+    return _draw(FAILED, fit, at, data, times, None, label, color, level, ax)
 
 
 @with_shared_help
@@ -178,6 +183,7 @@ def density(
     at: At = None,
     *,
     data: Any = False,
+    times: ArrayLike | None = None,
     bins: ArrayLike | None = None,
     label: str | None = None,
     color: str | None = None,
@@ -201,7 +207,7 @@ def density(
     -------
     Axes
     """
-    return _draw(_DENSITY, fit, at, data, bins, label, color, level, ax)
+    return _draw(_DENSITY, fit, at, data, times, bins, label, color, level, ax)
 
 
 @with_shared_help
@@ -210,6 +216,7 @@ def hazard(
     at: At = None,
     *,
     data: Any = False,
+    times: ArrayLike | None = None,
     bins: ArrayLike | None = None,
     label: str | None = None,
     color: str | None = None,
@@ -232,7 +239,7 @@ def hazard(
     -------
     Axes
     """
-    return _draw(HAZARD, fit, at, data, bins, label, color, level, ax)
+    return _draw(HAZARD, fit, at, data, times, bins, label, color, level, ax)
 
 
 @with_shared_help
@@ -241,6 +248,7 @@ def cumulative_hazard(
     at: At = None,
     *,
     data: Any = False,
+    times: ArrayLike | None = None,
     label: str | None = None,
     color: str | None = None,
     level: float = 0.95,
@@ -261,4 +269,4 @@ def cumulative_hazard(
     -------
     Axes
     """
-    return _draw(_CUMULATIVE_HAZARD, fit, at, data, None, label, color, level, ax)
+    return _draw(_CUMULATIVE_HAZARD, fit, at, data, times, None, label, color, level, ax)

@@ -46,6 +46,8 @@ ax : Axes, optional
     "sample": """data : bool or DataFrame, default False
     True adds the units that were tested at each condition, and never those of another. A table, such as one from
     `Scenario.simulate`, is read as the model's own is and drawn in its place.
+times : list of float, optional
+    At which to draw the curve. By default it covers the data that are drawn, or else nearly all lives.
 label, color : str, optional
     The curve's name and colour, by which to tell several fits apart on one `ax`.""",
     "bins": """bins : int or list of float, optional

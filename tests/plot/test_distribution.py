@@ -125,6 +125,8 @@ def test_a_scenario_draws_its_true_law():
         (line,) = drawn(plot, scenario, {"v": 2}, label="truth").lines
         np.testing.assert_allclose(line.get_ydata(), expected(line.get_xdata()))
         assert line.get_label() == "truth"
+    (line,) = drawn(ba.plot.cdf, scenario, {"v": 2}, times=[50, 0, 10]).lines
+    np.testing.assert_allclose(line.get_xydata().T, [[0, 10, 50], LAW.cdf([0, 10, 50])])
     for line, scale in zip(drawn(ba.plot.probability, scenario).lines, (400, 25), strict=True):
         np.testing.assert_allclose(line.get_ydata(), 2 * np.log(line.get_xdata() / scale), atol=1e-9)
     with pytest.raises(ba.DataError, match="no data to draw"):
