@@ -1,6 +1,7 @@
 """A source's printed figures beside ours."""
 
 import re
+from pathlib import Path
 
 from bayesalt.checks.nested import likelihood_ratio
 from bayesalt.errors import DataError
@@ -12,6 +13,7 @@ from bayesalt.results.tables import rounded
 from bayesalt.study.schema import Published
 
 _FIGURE = re.compile(r"(.+?)(?: (se|lower|upper))?")
+_SIGNATURE = "Rewritten by `bayesalt run`"
 
 
 def ours(fit: Fit, name: str, at: dict[str, object] | None) -> float:
@@ -44,6 +46,13 @@ def comparison(fits: list[Fit], published: Published) -> str:
     return "\n\n".join([f"## `{fits[0].model.heading}`", source, table, published.notes.strip()]).rstrip()
 
 
+def place(out: Path, stem: str) -> Path:
+    """Where the page goes: beside the report, unless a page that somebody else wrote has that name."""
+    usual = out / f"{stem}.md"
+    taken = usual.is_file() and _SIGNATURE.encode() not in usual.read_bytes()
+    return out / stem / "published.md" if taken else usual
+
+
 def page(title: str, study: str, comparisons: list[str]) -> str:
-    head = [f"# {title}: printed figures beside ours", f"Rewritten by `bayesalt run` from `{study}`."]
+    head = [f"# {title}: printed figures beside ours", f"{_SIGNATURE} from `{study}`."]
     return "\n\n".join(head + comparisons) + "\n"

@@ -232,7 +232,7 @@ class _Run:
         stem = self.path.stem
         texts = {out / f"{stem}.html": self.page()}
         if self.comparisons:
-            texts[out / f"{stem}.md"] = published.page(self.study.title, self.path.name, self.comparisons)
+            texts[published.place(out, stem)] = published.page(self.study.title, self.path.name, self.comparisons)
         if self.findings is not None:
             texts |= csv_folders(self.findings, out / stem)
         for number, found in self.simulated.items():

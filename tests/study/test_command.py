@@ -126,8 +126,25 @@ def test_the_example_runs_anywhere_and_rewrites_the_comparison_with_the_manual(t
     result = command("run", "example/capacitors.toml", "--replicates", 40, cwd=tmp_path)
     assert "B10" in result.stdout
     assert "The answer" in (tmp_path / "reports" / "capacitors.html").read_text(encoding="utf-8")
-    assert (tmp_path / "reports" / "capacitors.md").read_bytes() == (ROOT / "reports" / "capacitors.md").read_bytes()
+    page = (tmp_path / "reports" / "capacitors.md").read_text(encoding="utf-8")
+    assert "| Intercept | 13.3606 | 13.3601 |" in page  # the manual's, and survreg's
+    assert "| B50 | 2520.92 | 2,520.78 |" in page
     assert "exists already" in command("example", cwd=tmp_path, code=2).stderr
+
+
+def test_a_comparison_replaces_its_own_page_but_not_the_users(tmp_path):
+    study, page = tmp_path / "lives.toml", tmp_path / "lives.md"
+    (tmp_path / "lives.csv").write_text("time\n10\n20\n30\n")
+    study.write_text(
+        'data = "lives.csv"\n[model]\nformula = "time ~ 1"\nfamily = "exponential"\nmethods = "mle"\n'
+        'published = {source = "a book", figures = {"mean life" = 21}}\n[checks]\nreplicates = 0\n'
+    )
+    page.write_text("My notes.")
+    ba.run_study(study, tmp_path)
+    assert page.read_text() == "My notes."
+    (tmp_path / "lives" / "published.md").replace(page)
+    assert "| mean life | 21 | 20 |" in page.read_text(encoding="utf-8")
+    assert page in ba.run_study(study, tmp_path).files
 
 
 @pytest.mark.parametrize(
