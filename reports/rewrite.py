@@ -23,11 +23,12 @@ class Runner:
     out: Path
     workers: int | None
     replicates: int | None
+    only: list[str] | None = None
     models: Path = HERE.parent / "models"
 
     def __call__(self, study):
         path = self.models / f"{study}.toml"
-        return ba.run_study(path, self.out, workers=self.workers, replicates=self.replicates)
+        return ba.run_study(path, self.out, workers=self.workers, replicates=self.replicates, simulations=self.only)
 
     def capped(self, replicates):
         """How many replicates to take for a simulation that a script runs by itself."""
@@ -38,12 +39,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=NAMES)
     parser.add_argument("--replicates", type=int, help="a cap, for a quick trial")
+    parser.add_argument("--only", nargs="+", metavar="SIMULATION", help="just these of the study, for a quick trial")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--out", type=Path, default=HERE)
     options = parser.parse_args()
 
     script = runpy.run_path(str(HERE / "scripts" / f"{options.name.replace('-', '_')}.py"))
-    run = Runner(options.out, options.workers, options.replicates)
+    run = Runner(options.out, options.workers, options.replicates, options.only)
     paragraphs = script["paragraphs"](run, options.out / "figures")
     method = f"`python reports/rewrite.py {options.name}` rewrites this page."
     print("Wrote", write_text(options.out / f"{options.name}.md", "\n\n".join([*paragraphs, method]) + "\n"))

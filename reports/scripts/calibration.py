@@ -1,7 +1,5 @@
 """Do the 95% limits for B10 at use conditions cover 95% of the time?"""
 
-import averaged_coverage
-import degradation_coverage
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -105,5 +103,3 @@ def paragraphs(run, figures):
             for name, rows in lives.items()
         ),
     )
-    yield from averaged_coverage.paragraphs(n)
-    yield from degradation_coverage.paragraphs(n)

@@ -1,4 +1,4 @@
-"""The part of the calibration report on averages: do their limits cover when the law and the family are not known?"""
+"""Do the limits of an average cover when the law and the family are not known?"""
 
 from dataclasses import dataclass, field
 from itertools import product
@@ -11,7 +11,7 @@ from bayesalt.messages import listed
 from bayesalt.parallel import local_pool, run_replicates
 from bayesalt.reporting.document import markdown_table
 
-MOST_REPLICATES = 400  # each fits eight posteriors
+REPLICATES = 400  # each fits eight posteriors
 SEED = 20262
 P = (0.01, 0.1)
 DRAWS, CHAINS = 500, 2
@@ -56,8 +56,9 @@ class Design:
         lives = known.mle().quantile(P, self.use)["estimate"].to_numpy()
         models = [ba.Model(self.formula(law), data, family) for law, family in product(LAWS, FAMILIES)]
         posteriors = ba.average([model.sample(DRAWS, CHAINS, seed) for model in models])
+        is_a_candidate = self.truths.keys() == LAWS.keys()
         answers = {
-            "true model": known.replace(priors=None).sample(DRAWS, CHAINS, seed) if self.truths is LAWS else None,
+            "true model": known.replace(priors=None).sample(DRAWS, CHAINS, seed) if is_a_candidate else None,
             "best by AIC": posteriors.fits[posteriors.weights.idxmax()],
             "averaged MLEs": averaged_mles(models),
             "averaged posteriors": posteriors,
@@ -135,19 +136,19 @@ def tabulated(results, column, shown):
     return markdown_table(["levels → use; test", "life", *METHODS], rows)
 
 
-def paragraphs(replicates):
-    n = min(replicates, MOST_REPLICATES)
-    with local_pool() as executor:
+def paragraphs(run, figures):
+    n = run.capped(REPLICATES)
+    with local_pool(run.workers) as executor:
         results = {own.name: simulate(own, SEED + k, n, executor) for k, own in enumerate((*DESIGNS, OUTSIDE))}
     averaged = {name: own.loc["averaged posteriors"] for name, own in results.items()}
     outside = averaged.pop(OUTSIDE.name)
     missed = [f"*{name}*" for name, own in averaged.items() if not own["coverage"].between(93, 98).all()]
-    yield "## When the model is not known"
+    yield "# When the model is not known"
     yield (
-        f"Each design of `reports/averaged_coverage.py` is simulated {n:,} times. In the first four, each test's truth "
-        "is drawn evenly from eight candidates: log life straight in log x, x, 1/x or √x, and a Weibull or a lognormal "
-        "life. All eight are fitted and averaged by `ba.average`. The true model and the best by AIC are posteriors "
-        f"too, each of {DRAWS * CHAINS:,} draws. Nothing was tuned on these designs."
+        f"Each design of `reports/scripts/averaged_coverage.py` is simulated {n:,} times. In the first four, each "
+        "test's truth is drawn evenly from eight candidates: log life straight in log x, x, 1/x or √x, and a Weibull "
+        "or a lognormal life. All eight are fitted and averaged by `ba.average`. The true model and the best by AIC "
+        f"are posteriors too, each of {DRAWS * CHAINS:,} draws. Nothing was tuned on these designs."
     )
     yield (
         "The target for the averaged posteriors is 93 to 98%, and the Monte Carlo error is "

@@ -1,4 +1,4 @@
-"""The part of the calibration report on degradation tests: do the limits on B10 in use cover?"""
+"""Do the limits on B10 in use cover, when they come from a degradation test?"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -11,7 +11,7 @@ from bayesalt.messages import listed
 from bayesalt.parallel import local_pool, run_replicates
 from bayesalt.reporting.document import markdown_table
 
-MOST_REPLICATES = 300
+REPLICATES = 300
 SEED = 20263
 DRAWS, CHAINS = 500, 2
 FORMULA, USE = "value ~ arrhenius(temperature)", {"temperature": 55}
@@ -96,10 +96,10 @@ def simulate(design, seed, replicates, executor):
 def text(results, n):
     missed = [f"*{name}*" for name, own in results.items() if not 92 <= own.loc["posterior", "coverage"] <= 98]
     lacking = sum(int((n - own["answered"]).sum()) for own in results.values())
-    yield "## Degradation tests"
+    yield "# Degradation tests"
     yield (
-        f"Each design of `reports/degradation_coverage.py` is simulated {n:,} times. Units at 85, 105 and 125 °C are "
-        "read nine times, and drift linearly with 0.7 eV towards a threshold of 10. Unless the table says "
+        f"Each design of `reports/scripts/degradation_coverage.py` is simulated {n:,} times. Units at 85, 105 and "
+        "125 °C are read nine times, and drift linearly with 0.7 eV towards a threshold of 10. Unless the table says "
         "otherwise the median unit drifts by 8 at the hottest, and `rate_sigma` and `start_sigma` are 0.5. The "
         f"posterior has the default priors and {DRAWS * CHAINS:,} draws. Pseudo-failure times are where each unit's "
         "own line meets the threshold, fitted as lognormal lives. Nothing was tuned on these designs."
@@ -116,8 +116,8 @@ def text(results, n):
     yield markdown_table(["design", *METHODS], [[name, *own] for name, own in cells.items()])
 
 
-def paragraphs(replicates):
-    n = min(replicates, MOST_REPLICATES)
-    with local_pool() as executor:
+def paragraphs(run, figures):
+    n = run.capped(REPLICATES)
+    with local_pool(run.workers) as executor:
         results = {own.name: simulate(own, SEED + k, n, executor) for k, own in enumerate(DESIGNS)}
     yield from text(results, n)
