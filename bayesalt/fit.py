@@ -19,8 +19,9 @@ from bayesalt.life.estimate import Estimate
 from bayesalt.messages import capitalised, except_wald
 from bayesalt.parallel import choose_seed
 from bayesalt.predictor import Part, Predictor
-from bayesalt.results import display, lots, predictions
+from bayesalt.results import display, lots
 from bayesalt.results.arguments import with_shared_help
+from bayesalt.results.prediction_rows import LOST_LIMIT
 from bayesalt.results.query import Query
 from bayesalt.results.tables import COLUMNS, Table, as_text, table, warning_lines
 from bayesalt.results.uncertainty import Limits
@@ -129,7 +130,7 @@ class Fit(Predictor):
         rows = self.model.parameters.summary(self.model.problem, self.estimate, limits)
         warnings = []
         if interval == "profile" and np.isnan(rows[np.isfinite(rows[:, 1]), 2:]).any():
-            warnings.append(predictions.LOST_LIMIT)
+            warnings.append(LOST_LIMIT)
         result = self._table(rows, pd.Index(self.model.parameters.names, name="parameter"), limits, warnings)
         if self.method == "posterior":
             result[["r_hat", "ess_bulk", "ess_tail"]] = self._convergence
@@ -258,7 +259,7 @@ class Fit(Predictor):
         if prior:
             groups["prior"] = model.prior_predictive(len(self.estimate.thetas), seed)._arviz_group(predictions or {})
         if log_prior:
-            groups["log_prior"] = arviz_data.log_prior_group(model.problem, model.beliefs, self.draws)
+            groups["log_prior"] = arviz_data.log_prior_group(model.problem, model.beliefs, self.estimate)
         if by_unit:
             groups |= arviz_data.unit_groups(
                 model.simulator, self.estimate, groups["constant_data"], log_likelihood, posterior_predictive, seed

@@ -10,9 +10,9 @@ from bayesalt.data.variables import Variable
 from bayesalt.files.units import temperature_scale
 from bayesalt.formulas.expression import quoted
 from bayesalt.life.backend import Array, quiet
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.laws import KELVIN_PER_EV, LAWS, TO_KELVIN
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.problem import Estimate
 from bayesalt.life.schedule import Schedule
 from bayesalt.messages import Notice
 

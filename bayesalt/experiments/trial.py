@@ -13,11 +13,13 @@ from bayesalt.data.conditions import Conditions
 from bayesalt.errors import DataError, FitError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.simulate import Simulator
 from bayesalt.results.parameters import Parameters
-from bayesalt.results.predictions import QUANTILE, Prediction, quantities
+from bayesalt.results.prediction_rows import Prediction
+from bayesalt.results.predictions import QUANTILE, quantities
 from bayesalt.results.uncertainty import Limits
 from bayesalt.search.existence import NoMaximum
 

@@ -12,9 +12,8 @@ from typing import Any
 import pandas as pd
 
 from bayesalt.errors import BayesaltError, DataError
-from bayesalt.messages import Notice
+from bayesalt.messages import Notice, capitalised
 from bayesalt.reporting.estimates import Skipped
-from bayesalt.results.naming import capitalised
 from bayesalt.results.tables import rounded, rounded_row
 
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file

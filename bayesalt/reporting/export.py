@@ -20,7 +20,8 @@ from bayesalt.messages import distinct
 from bayesalt.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped, attempt, predicted_rows
 from bayesalt.reporting.findings import Findings
-from bayesalt.results.tables import as_csv, table
+from bayesalt.reporting.interchange import as_csv
+from bayesalt.results.tables import table
 
 _MOST_CELLS = 100  # beyond this, quantiles at the test's own conditions would be a table for nearly every unit
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from bayesalt.data.paths import describe
+from bayesalt.messages import capitalised
 from bayesalt.model import Model
 from bayesalt.results import naming, words
 
@@ -32,7 +33,7 @@ class Glossary:
     def __call__(self, text: str) -> str:
         def entry(found: re.Match[str]) -> str:
             own = self.entries[found[2]]
-            return naming.capitalised(own) if found.start() == 0 and own.startswith("the ") else own
+            return capitalised(own) if found.start() == 0 and own.startswith("the ") else own
 
         return words.with_powers(self._codes.sub(entry, one_bracket(text)))
 
@@ -50,4 +51,4 @@ def _of_model(model: Model) -> dict[str, str]:
     }  # such as logit(RH), which has no other name
     found |= {f"{article} {code}": text for code, text in found.items() for article in ("the", "The")}
     law = naming.law_name(list(naming.terms(model.test).values()))
-    return found | {model.formula: law or "no law", model.heading: naming.capitalised(naming.model_name(model.test))}
+    return found | {model.formula: law or "no law", model.heading: capitalised(naming.model_name(model.test))}

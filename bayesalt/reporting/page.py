@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bayesalt.messages import counted
+from bayesalt.messages import capitalised, counted
 from bayesalt.reporting.document import Cover, Section, html
 from bayesalt.reporting.findings import Findings
 from bayesalt.results import naming
@@ -12,7 +12,7 @@ def page(findings: Findings, cover: Cover, appendices: Sequence[Section] = ()) -
     from bayesalt.reporting.sections import sections_of  # which loads matplotlib
 
     subject = findings.subject
-    subtitle = naming.capitalised(naming.model_name(subject.model.test))
+    subtitle = capitalised(naming.model_name(subject.model.test))
     if subject.averages:
         subtitle += f", averaged with {counted(len(subject.answering.parts) - 1, 'other model')}"
     return html(cover, subtitle, [*sections_of(findings), *appendices])

@@ -11,7 +11,8 @@ from bayesalt.fit import Fit
 from bayesalt.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.findings import Findings
-from bayesalt.results.tables import COLUMNS, jsonable
+from bayesalt.reporting.interchange import jsonable
+from bayesalt.results.tables import COLUMNS
 
 _ARGUMENTS = {"quantile": "p", "reliability": "time"}
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bayesalt.messages import counted, listed
+from bayesalt.messages import capitalised, counted, listed
 from bayesalt.reporting.requirement import NOT_MET, SHOWN, Judgement
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import words
@@ -25,7 +25,7 @@ def statement(subject: Subject, found: Judgement, proviso: str) -> str:
     reasons = " and ".join(_reasons(found))
     if found.rejected or found.dissenting:
         evidence = f"taken at face value, {evidence}"
-    return f"Not shown: the test does not show the {wanted}, because {reasons}. {evidence[0].upper()}{evidence[1:]}."
+    return f"Not shown: the test does not show the {wanted}, because {reasons}. {capitalised(evidence)}."
 
 
 def _wanted(subject: Subject, found: Judgement) -> str:

@@ -1,4 +1,4 @@
-"""The arguments that every prediction shares, described once for all their docstrings."""
+"""The arguments that public functions share: their help, written once, and the refusal of a degradation fit."""
 
 import inspect
 from collections.abc import Callable

@@ -63,15 +63,16 @@ def sampler_groups(problem: Problem, prior: Beliefs, estimate: Estimate, lots: S
     return groups
 
 
-def log_prior_group(problem: Problem, prior: Beliefs, draws: Array) -> xr.Dataset:
+def log_prior_group(problem: Problem, prior: Beliefs, estimate: Estimate) -> xr.Dataset:
     """A variable for each parameter's prior and each factor. Their sum is what `prior_sensitivity` scales."""
     if prior.statements.flat:
         raise DataError("priors='flat' has no density to scale.", "Leave out log_prior=.")
-    theta = draws.reshape(-1, draws.shape[-1])
+    assert estimate.draws is not None
+    theta, shape = estimate.thetas, estimate.draws.shape[:2]
     with backend.quiet():
         parts = {own.name: own.log_density(own.draws) for own in marginals(problem, prior, theta)}
         parts |= log_factors(problem.compact, prior, theta)
-    return _dataset({legal(name): (_SAMPLE, own.reshape(draws.shape[:2])) for name, own in parts.items()}, {})
+    return _dataset({legal(name): (_SAMPLE, own.reshape(shape)) for name, own in parts.items()}, {})
 
 
 def with_prediction(group: xr.Dataset, name: str, draws: Array, table: pd.DataFrame) -> xr.Dataset:

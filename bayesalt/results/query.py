@@ -13,6 +13,7 @@ from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import Link
 from bayesalt.life.problem import Problem
 from bayesalt.results import predictions
+from bayesalt.results.prediction_rows import Prediction
 from bayesalt.results.uncertainty import Limits, Quantities
 from bayesalt.sizes import require_within
 
@@ -36,7 +37,7 @@ def of_measure(
     """The measure at each condition and, within that, at each value."""
 
     def rows(limits: Limits) -> tuple[Array, list[str]]:
-        return predictions.Prediction(problem, estimate, measure, at, limits, mode).table(values)
+        return Prediction(problem, estimate, measure, at, limits, mode).table(values)
 
     def quantities(part: slice) -> Quantities:
         condition, value = np.divmod(np.arange(*part.indices(len(at) * len(values))), len(values))

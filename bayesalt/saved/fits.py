@@ -11,7 +11,7 @@ from bayesalt.bayes.priors import vocabulary
 from bayesalt.bayes.priors.defaults import Defaults
 from bayesalt.errors import DataError
 from bayesalt.life import censoring
-from bayesalt.life.problem import Estimate
+from bayesalt.life.estimate import Estimate
 from bayesalt.messages import Notice
 from bayesalt.saved import container, formats
 

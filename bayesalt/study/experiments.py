@@ -13,9 +13,9 @@ from bayesalt.experiments.scenario import Scenario
 from bayesalt.fit import LABELS
 from bayesalt.messages import listed
 from bayesalt.reporting.document import Section
+from bayesalt.reporting.interchange import jsonable
 from bayesalt.reporting.terminal import wrapped
 from bayesalt.reporting.text import captioned
-from bayesalt.results.tables import jsonable
 
 _SHOWN = ["truth", "median", "bias", "rmse", "coverage", "coverage_se", "lower_coverage", "width", "failed_fits"]
 _CHECKED = "The chosen plan, simulated at the central planning values."

@@ -11,10 +11,11 @@ from bayesalt.data.conditions import At, conditions
 from bayesalt.data.shares import split
 from bayesalt.errors import DataError
 from bayesalt.files import cells
+from bayesalt.messages import capitalised
 from bayesalt.predictor import Predictor
 from bayesalt.reporting.asked.base import Asked, Row, Setting, chance, rows_of, sure
 from bayesalt.reporting.document import Cell, has_limits
-from bayesalt.results import naming, words
+from bayesalt.results import words
 from bayesalt.results.predictions import QUANTILE, checked_values
 from bayesalt.results.tables import Table, rounded_row, table
 
@@ -88,12 +89,12 @@ class Comparison(Asked):
         place, life = f"at {row['conditions']}, " if row["conditions"] else "", f"{words.life_name(row['p'])} life"
         ratio = f"{place}the {life} with {row['versus']} is {estimate} times that with {row['at']} ({label})."
         if not has_limits(row, found.attrs["side"]):
-            return naming.capitalised(ratio)
+            return capitalised(ratio)
         kind = _kind_of_chance(row)
         above = row[f"{kind}_above_1"]
         longer = row["versus" if above >= 0.5 else "at"]
         better = f"The {kind} that this life is longer with {longer} is {chance(max(above, 1 - above))}."
-        return " ".join([naming.capitalised(ratio), sure(found, "the ratio is", lower, upper), better])
+        return " ".join([capitalised(ratio), sure(found, "the ratio is", lower, upper), better])
 
 
 def _kind_of_chance(row: Row) -> str:

@@ -10,9 +10,10 @@ from bayesalt.data import overlay
 from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import DataError
 from bayesalt.files.units import split_unit
+from bayesalt.messages import capitalised
 from bayesalt.predictor import Predictor
 from bayesalt.reporting.asked.base import OTHER_SIDE, Asked, Row, Setting, rows_of
-from bayesalt.results import allowed_stress, naming, words
+from bayesalt.results import allowed_stress, words
 from bayesalt.results.predictions import QUANTILE, checked_values
 from bayesalt.results.tables import COLUMNS, Table, rounded_row
 from bayesalt.results.uncertainty import Limits
@@ -86,7 +87,7 @@ class StressFor(Asked):
         place = f"for {self.place(row)}, " if self.place(row) else ""
         least = "least" if rises else "most"
         sentences = [
-            naming.capitalised(f"{place}a {self._life(row)} allows {self.stress} of at {least} {estimate} ({label}).")
+            capitalised(f"{place}a {self._life(row)} allows {self.stress} of at {least} {estimate} ({label}).")
         ]
         if len(found) > 1:
             sentences.append(f"That is the tightest of the {len(found)} cases asked for.")

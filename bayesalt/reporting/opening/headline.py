@@ -1,13 +1,13 @@
 """The sentences that state a life or a reliability."""
 
 from bayesalt.data.shares import split
+from bayesalt.messages import capitalised
 from bayesalt.reporting.document import has_limits, limits_in_words
 from bayesalt.reporting.estimates import Key, predict
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.tables import OTHER_SIDE, Row
 from bayesalt.results import words
-from bayesalt.results.naming import capitalised
 from bayesalt.results.tables import rounded_row
 
 

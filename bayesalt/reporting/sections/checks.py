@@ -6,7 +6,7 @@ from bayesalt.checks.nrr import BLIND, nrr
 from bayesalt.checks.residuals import unusual_residuals
 from bayesalt.checks.result import Result
 from bayesalt.checks.verdict import Verdict
-from bayesalt.messages import Notice, counted
+from bayesalt.messages import Notice, capitalised, counted
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.ranking import Ranking
@@ -80,8 +80,7 @@ def _likelihood_ratios(section: Section, subject: Subject, verdict: Verdict) -> 
             for term, row in terms
         ]
     rows = [
-        [naming.capitalised(name), rounded(statistic, digits=3), df, f"{pvalue:.2g}"]
-        for name, statistic, df, pvalue in found
+        [capitalised(name), rounded(statistic, digits=3), df, f"{pvalue:.2g}"] for name, statistic, df, pvalue in found
     ]
     notes = [f"{own.name}: {note[0].lower()}{note[1:]}" for own in tests for note in own.notes]
     section.table(" ".join(["Likelihood-ratio tests.", *notes]), ["Test", "Chi-squared", "df", "p"], rows)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayesalt import plot
-from bayesalt.checks.degradation import MOST_CELLS, cells
+from bayesalt.checks.degradation import cells
+from bayesalt.checks.result import MOST_CELLS
 from bayesalt.degradation.model import Degradation, require_degradation
 from bayesalt.degradation.shapes import KNOWN_POWERS
 from bayesalt.degradation.transforms import in_symbols

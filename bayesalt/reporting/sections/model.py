@@ -9,7 +9,7 @@ from bayesalt.life.laws import KELVIN_PER_EV
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG
 from bayesalt.life.mode import Mode
-from bayesalt.messages import listed
+from bayesalt.messages import capitalised, listed
 from bayesalt.model import Model
 from bayesalt.reporting.document import Cell, Section, with_limits
 from bayesalt.reporting.findings import Findings
@@ -17,7 +17,7 @@ from bayesalt.reporting.sections import degradation
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.tables import limits_note, time_cell
 from bayesalt.results import naming
-from bayesalt.results.naming import Name, capitalised
+from bayesalt.results.naming import Name
 from bayesalt.results.predictions import Measure
 
 # A family's usual form, the symbol of its scale there, and that scale's name.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesalt import plot
-from bayesalt.checks.predictive import MOST_CELLS
+from bayesalt.checks.result import MOST_CELLS
 from bayesalt.files.units import split_unit
 from bayesalt.messages import counted, listed
 from bayesalt.model import Model

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesalt.data import overlay
 from bayesalt.data.conditions import conditions
+from bayesalt.messages import capitalised
 from bayesalt.plot import questions as plot
 from bayesalt.reporting.asked import Answer
 from bayesalt.reporting.asked.base import rows_of
@@ -12,7 +13,7 @@ from bayesalt.reporting.asked.forecast import Forecast
 from bayesalt.reporting.asked.stress import StressFor
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
-from bayesalt.results import naming, words
+from bayesalt.results import words
 
 _POINTS = 40  # along a curve
 _MOST_LEADING_ROWS = 6
@@ -40,7 +41,7 @@ def write(section: Section, findings: Findings) -> None:
         leads = answer is findings.answers[0]
         if leads and fits_first_screen(answer):
             continue
-        section.heading(naming.capitalised(f"the {answer.asked.what}"))
+        section.heading(capitalised(f"the {answer.asked.what}"))
         section.say(answer.statement)
         table(section, answer)
         if not leads:

@@ -6,7 +6,7 @@ from bayesalt import plot
 from bayesalt.checks.extrapolation import extrapolation
 from bayesalt.checks.sensitivity import prior_sensitivity
 from bayesalt.fit import Fit
-from bayesalt.messages import listed
+from bayesalt.messages import capitalised, listed
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.opening import leading, qualification
@@ -70,7 +70,7 @@ def _priors(section: Section, subject: Subject, posterior: Fit, p: float) -> Non
     else:
         section.say("None of the results below rests on the prior.")
     rows = [
-        [naming.capitalised(name), row.reading, f"{row.prior:.3f}", f"{row.likelihood:.3f}"]
+        [capitalised(name), row.reading, f"{row.prior:.3f}", f"{row.likelihood:.3f}"]
         for name, row in sensitivity.iterrows()
     ]
     header = ["Quantity", "Reading", "To the prior", "To the data"]

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesalt import plot
 from bayesalt.averaging import CLOSE_AIC, Average
+from bayesalt.messages import capitalised
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.opening.rivals import Quantity, by_model
@@ -39,7 +40,7 @@ def _table(section: Section, findings: Findings, candidates: Average, quantity: 
     ]
     rows.append(["Their average", quantity.cell(found.loc["average"]), "", "100%"])
     name = quantity.name.removeprefix("the ")
-    name = name[0].upper() + name[1:] + (f" ({quantity.unit})" if quantity.unit else "")
+    name = capitalised(name) + (f" ({quantity.unit})" if quantity.unit else "")
     caption = (
         f"The answer by each model's {candidates.parts[0].fit.label}, with {100 * findings.subject.question.level:g}% "
         f"limits. The data cannot tell apart models whose AIC differs by less than {CLOSE_AIC:g}. The average weighs "
