@@ -21,6 +21,8 @@ _LARGEST = 1e130  # number of units or time that is searched
 
 @dataclass(frozen=True, repr=False)
 class Demonstration:
+    """A test of `units` units for `test_time` each, which is passed if none fails."""
+
     units: int
     test_time: float
     confidence: float  # reached if no unit fails
@@ -42,9 +44,8 @@ def _values(name: str, assumption: Assumption) -> Array:
     """The assumption at the nodes of the quadrature."""
     if isinstance(assumption, Between | Prior):
         return np.exp(Stated(name, assumption, LOG).at_scores(_NODE))
-    return np.full(
-        len(_NODE), require_positive(name, assumption.value if isinstance(assumption, Fixed) else assumption)
-    )
+    value = assumption.value if isinstance(assumption, Fixed) else assumption
+    return np.full(len(_NODE), require_positive(name, value))
 
 
 def demonstration(

@@ -12,7 +12,7 @@ from scipy import special
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.experiments.monte_carlo import monte_carlo
-from bayesalt.experiments.plan_search import Found, PlanSearch
+from bayesalt.experiments.plan_search import Best, PlanSearch
 from bayesalt.experiments.planning_values import PlanningValues, Precision, draws_of
 from bayesalt.experiments.scenario import Scenario
 from bayesalt.fit import Fit
@@ -24,6 +24,8 @@ from bayesalt.messages import Notice, listed
 from bayesalt.results import display
 from bayesalt.results.arguments import needs_lives
 from bayesalt.results.tables import Table, as_text, table
+
+_HIGHS = 9  # values tried for the higher level, between the harshest stress and that of use
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,8 +114,9 @@ class Design:
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """The `optimum` has two levels and cannot check the law; the `compromise` has three and can; `step` has two
-    steps.
+    """The best design of each kind.
+
+    The `optimum` has two levels and cannot check the law. The `compromise` has three and can. `step` has two steps.
     """
 
     optimum: Design
@@ -174,11 +177,11 @@ def _require_plannable(life: Life) -> None:
         )
 
 
-def _optimum(search: PlanSearch, use: Conditions) -> Found:
+def _optimum(search: PlanSearch, use: Conditions) -> Best:
     # Where use lies within the range nothing is extrapolated, and the harshest stress need not be worth testing.
     level = use.paths.constant[0, 0]
     inside = not use.paths.varies and 0 < (level - search.mild) / (search.harsh - search.mild) < 1
-    highs = np.linspace(search.harsh, level, 9) if inside else [search.harsh]
+    highs = np.linspace(search.harsh, level, _HIGHS) if inside else [search.harsh]
     if plans := [found for high in highs if (found := replace(search, harsh=high).constant(three=False))]:
         return min(plans, key=lambda found: found.variance)
     _, (chance,) = search.precision.information({search.name: search.harsh})
@@ -218,8 +221,8 @@ def plan(
     Parameters
     ----------
     values
-        An earlier fit, or a dict from parameter to a number or a prior. The variance is averaged over a posterior's
-        draws or over those priors.
+        An earlier fit, or a dict from parameter to a number or a prior, such as `ba.from_fit` gives. The variance is
+        averaged over a posterior's draws or over those priors, with an earlier fit's correlations.
     stress
         The stress and the range that can be tested, as in {"temperature": (60, 125)}.
     at

@@ -12,11 +12,12 @@ from bayesalt.experiments.planning_values import Precision
 from bayesalt.life.backend import Array
 
 _MIDDLE_SHARE = 0.2  # of the units, in the compromise plan (Meeker and Escobar)
+_GRID = 2001  # stresses at which the law is tabulated, to be inverted
 _PASSES = 4  # each is about ten times finer than the last
 _CHANGES = np.array([0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])  # of the test's time; the best is usually late
 
 
-class Found(NamedTuple):
+class Best(NamedTuple):
     variance: float
     table: pd.DataFrame
 
@@ -56,12 +57,12 @@ class PlanSearch:
 
     def _between(self, low: Array) -> Array:
         """The stress that lies halfway to the harshest on the scale of the law."""
-        grid = np.linspace(self.mild, self.harsh, 2001)
+        grid = np.linspace(self.mild, self.harsh, _GRID)
         where = conditions(self.precision.scenario.test, {self.name: grid})
         term = where.schedule.terms[0].x[where.path, 0]
         term = (term - term[0]) / (term[-1] - term[0])
         share = (low - self.mild) / (self.harsh - self.mild)
-        return np.interp((np.interp(share, np.linspace(0, 1, 2001), term) + 1) / 2, term, grid)
+        return np.interp((np.interp(share, np.linspace(0, 1, _GRID), term) + 1) / 2, term, grid)
 
     def _levels(self, low: Array, at_low: Array, three: bool) -> tuple[Array, Array, Array, Array]:
         """Stresses, units and expected failures (levels, lows, allocations), and the variance of each such plan."""
@@ -83,7 +84,7 @@ class PlanSearch:
             variance[k, allowed[k]] = self.precision.variance(total)
         return stresses, counts, counts * chance, variance
 
-    def constant(self, three: bool) -> Found | None:
+    def constant(self, three: bool) -> Best | None:
         """The best plan with two levels, or with a third between them."""
         lows = np.linspace(self.mild, self.harsh, 121)[:-1]
         allocations = np.unique(np.linspace(1, self.units - 1, 150).round())
@@ -92,7 +93,7 @@ class PlanSearch:
             return None
         stresses, counts, failures, _ = map(np.ravel, self._levels(np.array([low]), np.array([at_low]), three))
         columns = {self.name: stresses, "count": counts.astype(int), "expected_failures": failures}
-        return Found(variance, pd.DataFrame(columns))
+        return Best(variance, pd.DataFrame(columns))
 
     def _steps(self, low: Array, change: Array) -> tuple[pd.DataFrame, Array, Array]:
         """A profile for each first stress and time of change, each step's expected failures, and the variance."""
@@ -107,7 +108,7 @@ class PlanSearch:
         allowed = (failures >= self.least).all(axis=0)
         return profiles, failures, np.where(allowed, self.precision.variance(self.units * information), np.inf)
 
-    def step(self) -> Found | None:
+    def step(self) -> Best | None:
         """The best plan with all units on two steps."""
         lows, changes = np.linspace(self.mild, self.harsh, 10)[:-1], self.precision.time * _CHANGES
         variance, low, change = _zoom(
@@ -116,4 +117,4 @@ class PlanSearch:
         if np.isinf(variance):
             return None
         profiles, failures, _ = self._steps(np.array([low]), np.array([change]))
-        return Found(variance, profiles.drop(columns="profile").assign(expected_failures=failures.ravel()))
+        return Best(variance, profiles.drop(columns="profile").assign(expected_failures=failures.ravel()))

@@ -1,6 +1,6 @@
 """What is believed of the parameters before a test, and how precise a design would then be."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,6 +13,7 @@ from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import DataError
 from bayesalt.experiments.scenario import Scenario
 from bayesalt.fit import Fit
+from bayesalt.formulas.parsing import parse_formula
 from bayesalt.life import backend, inversion
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -20,7 +21,7 @@ from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
-from bayesalt.messages import listed
+from bayesalt.messages import Notice, listed
 from bayesalt.model import Model
 from bayesalt.results import predictions
 from bayesalt.results.ageing import Ageing
@@ -34,6 +35,7 @@ PlanningValues = Fit | Mapping[str, float | Statement]
 
 def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> tuple[Scenario, Array]:
     """A scenario at the central values, and thetas that stand for their uncertainty."""
+    warnings: Sequence[Notice] = ()
     if isinstance(values, Fit):
         life, estimate = values.model.problem.life, values.estimate
         _require_plain_law(life)
@@ -46,9 +48,10 @@ def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> t
         draws = estimate.spread_thetas(min(_DRAWS, len(estimate.thetas)))
         natural = life.natural(np.vstack([estimate.theta, draws]))
     else:
-        life, natural = _from_statements(values, formula, family, cells)
+        life, natural, warnings = _from_statements(values, formula, family, cells)
     named = [dict(zip(life.names, row.tolist(), strict=True)) for row in natural]
     scenario = Scenario(formula, cells, family, parameters=named[0])
+    scenario.warnings += warnings
     return scenario, np.array([scenario.theta_of(row) for row in named[1:]])
 
 
@@ -64,13 +67,17 @@ def _require_plain_law(life: Life) -> None:
         raise DataError("plan and size= cannot be combined.", "Fit one size without size=, and plan for that.")
 
 
-def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells: Any) -> tuple[Any, Array]:
+def _from_statements(
+    values: Mapping[str, Any], formula: str, family: str, cells: Any
+) -> tuple[Life, Array, Sequence[Notice]]:
+    """The central values and then draws, as they are reported; and the warnings of any earlier fit among them."""
     # A number is a range of no width, so that a life quantile can stand for the Intercept as it does in priors.
     numbers = {name: own.value if isinstance(own, Fixed) else own for name, own in values.items()}
     ranges: dict[str, Any] = {
         name: Between(float(own), float(own)) if isinstance(own, Real) else own for name, own in numbers.items()
     }
-    model = Model(formula, cells.assign(**{formula.partition("~")[0].strip().strip("`"): 0.5}), family, priors=ranges)
+    any_times = cells.assign(**{parse_formula(formula).response: 0.5})  # which every family allows
+    model = Model(formula, any_times, family, priors=ranges)
     life, stated = model.problem.life, model.statements.stated
     _require_plain_law(life)
     if missing := [name for index, name in enumerate(life.names) if index not in stated]:
@@ -79,13 +86,18 @@ def _from_statements(values: Mapping[str, Any], formula: str, family: str, cells
             "A life such as 'B50 at x=1' can stand for the Intercept."
         )
     rng, even = np.random.default_rng(0), special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
-    theta = np.column_stack([stated[k].at_scores(np.append(0.0, rng.permutation(even))) for k in range(life.size)])
-    theta = theta if np.ptp(theta, axis=0).any() else theta[:2]
+    scores = np.column_stack([np.append(0.0, rng.permutation(even)) for _ in range(life.size)])
+    theta = np.column_stack([stated[k].at_scores(scores[:, k]) for k in range(life.size)])
+    if (joint := model.statements.earlier) is not None:  # an earlier fit's parameters are drawn together
+        misses = scores[:, joint.entries] - (theta - joint.center) @ joint.whiten.T
+        theta[:, joint.entries] += np.linalg.solve(joint.whiten[:, joint.entries], misses.T).T
+    if not np.ptp(theta, axis=0).any():  # nothing is uncertain, so one draw will do
+        theta = theta[:2]
     if (quantile := stated[0].life) is not None:
         hazard, terms = quantile
         mu, *rest = life.mode.local(backend, life.split(theta) | {"Intercept": 0.0}, terms, None)
         theta[:, :1] = inversion.location(life.mode.law, hazard, theta[:, :1], *rest) - mu
-    return life, life.natural(theta)
+    return life, life.natural(theta), model.statements.of_earlier
 
 
 @dataclass(frozen=True)

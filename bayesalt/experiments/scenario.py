@@ -148,7 +148,7 @@ class Scenario:
         column = None if keyword is False else source.find(str(keyword or role))
         if column is None:
             return np.full(len(source), np.nan)
-        return source.numbers(column, np.ones(len(source), dtype=bool))
+        return source.numbers(column)
 
     def theta_of(self, parameters: Mapping[str, float]) -> Array:
         """Named values as the estimators' own vector.

@@ -1,9 +1,11 @@
 """Test plans."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesalt as ba
+from bayesalt.experiments.planning_values import draws_of
 from tests.support import DATA
 
 PLANNING = {"formula": "time ~ x", "stress": {"x": (0.2, 1)}, "at": {"x": 0}, "units": 60, "time": 100}
@@ -77,3 +79,21 @@ def test_doubts_about_the_input_reach_plans_and_simulations():
     scenario = ba.Scenario(law, {"t": [80, 90, 100, 110], "units": 20}, parameters=truth)
     assert "count='units'" in repr(scenario)
     assert "count='units'" in repr(ba.monte_carlo(scenario, 3, ["mle"], seed=1))
+
+
+def test_planning_values_from_an_earlier_fit_keep_its_correlations_and_its_warnings():
+    truth = {"Intercept": 8, "x": -4.5, "shape": 2}
+    data = ba.Scenario("time ~ x", {"x": [0.9, 1.0], "count": 20}, parameters=truth).simulate(seed=1)
+    fit = ba.Model("time ~ x", data).mle()
+    ends = pd.DataFrame({"x": [0.2, 1.0]})
+    scenario, thetas = draws_of(ba.from_fit(fit), "time ~ x", "weibull", ends)
+    intercept, slope, _ = scenario.problem.life.natural(thetas).T
+    # The earlier test knew life at its own stresses far better than its Intercept or its slope, which were correlated.
+    weights = np.array([1, 0.95, 0])
+    known_to = np.sqrt(weights @ fit.covariance.to_numpy() @ weights)
+    assert np.std(intercept + 0.95 * slope) == pytest.approx(known_to, rel=0.2)  # the spread of 40 draws
+    assert np.std(slope) == pytest.approx(fit.summary().loc["x", "se"], rel=0.2)
+
+    few = ba.Model("time ~ x", data.groupby("x").head(2)).mle()
+    scenario, _ = draws_of(ba.from_fit(few), "time ~ x", "weibull", ends)
+    assert f"In the earlier fit: {few.warnings[0]}" in scenario.warnings
