@@ -45,6 +45,11 @@ class Conditions:
         return len(self.path)
 
     @property
+    def end(self) -> float:
+        """When the shortest of the profiles ends. Constant stress never does."""
+        return float(self.schedule.horizon[self.path].min())
+
+    @property
     def names_a_lot(self) -> bool:
         return self.paths.lot is not None and bool((self.paths.lot < len(self.lots)).any())
 

@@ -128,6 +128,9 @@ class Variable:
         scale = self.temperature_unit
         return {"C": "°C", "F": "°F", "K": "K"}[scale] if scale else split_unit(self.header)[1]
 
+    def is_called(self, name: object) -> bool:
+        return cells.folded(name) in (cells.folded(self.name), cells.folded(self.header))
+
     def column_in(self, source: Source) -> Any:
         """Its column in any table, as the data spell it or as the formula does; or None."""
         return source.find(self.header, self.name)
@@ -140,7 +143,7 @@ class Variable:
 
     def require_same_unit(self, source: Source, column: Any) -> None:
         """Of another column for this stress. Its own header is warned of apart, since the formula can mend that."""
-        if cells.folded(column) not in (cells.folded(self.header), cells.folded(self.name)):
+        if not self.is_called(column):
             scale = self.temperature_unit
             ours = scale or unit_in(self.header)
             theirs = temperature_scale(str(column)) if scale else unit_in(column)

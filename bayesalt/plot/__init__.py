@@ -9,7 +9,8 @@ from bayesalt.plot.curves import equivalent_times, modes, probability
 from bayesalt.plot.degradation import exposure, paths
 from bayesalt.plot.distribution import cdf, cumulative_hazard, density, hazard, survival
 from bayesalt.plot.in_use import life_in_use
-from bayesalt.plot.life_stress import lots, observations, plan, quantiles, trellis
+from bayesalt.plot.life_stress import lots, observations, quantiles, trellis
+from bayesalt.plot.plans import plan
 from bayesalt.plot.posterior import posterior, prior_posterior, ranks
 from bayesalt.plot.prior import prior_predictive
 from bayesalt.plot.residuals import (

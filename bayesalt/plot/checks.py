@@ -5,19 +5,21 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayesalt.checks.curves import cells
+from bayesalt.checks.degradation import cells as cells_of_readings
 from bayesalt.checks.nrr import nrr as run_nrr
 from bayesalt.checks.predictive import MOST_CELLS, predictive_check
 from bayesalt.checks.result import Result
 from bayesalt.data.paths import describe
+from bayesalt.degradation.model import Degradation
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.plot import style
-from bayesalt.plot.degradation import mean_paths
 from bayesalt.results.arguments import needs_lives
 
 _TITLE_WIDTH = 40  # characters that fit over a panel
@@ -71,6 +73,8 @@ def predictive(
 ) -> Any:
     """Each cell's Kaplan-Meier or Turnbull curve within the band of its replicates, and its failures against theirs.
 
+    For a degradation fit, each cell's mean reading takes the place of the curve.
+
     Parameters
     ----------
     result
@@ -89,47 +93,60 @@ def predictive(
     """
     if not isinstance(result, Result):
         fit, result = result, predictive_check(result, seed)
-    if result.curves is not None and "value" in result.curves.attrs:
-        return mean_paths(result, fit, figure)
-    places = (
-        {}
-        if fit is None
-        else {describe(cell): style.place(fit, cell) for cell, _ in islice(cells(fit.model), MOST_CELLS)}
-    )
     if result.curves is None:
         raise DataError(f"This takes a fit or the result of ba.predictive_check, not that of the {result.name}.")
-    surviving = "surviving, within truncation" if result.curves.attrs["right_truncated"] else "surviving"
-    drop = 1 - result.curves[["lower", "observed"]].min(axis=None)
-    lowest = max(0.0, 1 - 1.2 * drop) if drop > 0 else 0.0  # where few fail, the curves would hug the top
-    grid = style.panels(len(result.table), figure, sharey=True)
-    for ax, (name, counts) in zip(grid, result.table.iterrows(), strict=True):
-        curve = result.curves.loc[name]
-        ax.fill_between(
-            curve.index,
-            curve["lower"],
-            curve["upper"],
-            step="post",
-            color=style.color(0),
-            alpha=0.2,
-            linewidth=0,
-            label=f"{100 * result.curves.attrs['level']:g}% of replicates",
-        )
-        ax.step(curve.index, curve["observed"], where="post", color=style.INK, label="the data")
-        # A step has no length after its last time, which for units inspected once is the only one.
-        ax.vlines(curve.index[-1], *curve[["lower", "upper"]].iloc[-1], color=style.color(0), alpha=0.2, linewidth=6)
-        ax.plot(curve.index[-1], curve["observed"].iloc[-1], "o", color=style.INK, markersize=3)
+    curves, places = result.curves, {} if fit is None else _places(fit)
+    of_readings = "value" in curves.attrs
+    names = curves.index.unique("cell") if of_readings else result.table.index
+    grid = style.panels(len(names), figure, sharey=True)
+    band = {"label": f"{100 * curves.attrs['level']:g}% of replicates", **style.shaded(style.color(0), 0.2)}
+    for ax, name in zip(grid, names, strict=True):
+        title = textwrap.fill(places.get(name, name), _TITLE_WIDTH)
+        if of_readings:
+            _mean_reading(ax, curves.loc[name], band)
+        else:
+            _surviving(ax, curves.loc[name], band)
+            counts = result.table.loc[name]
+            title += f"\n{counts['failures']:.0f} failed; replicates {counts['lower']:.0f} to {counts['upper']:.0f}"
+        ax.set_title(style.text(title), fontsize="x-small", loc="left")
         ax.tick_params(labelsize="x-small")
-        ax.xaxis.set_major_locator(MaxNLocator(3))
-        ax.xaxis.set_major_formatter(lambda time, _: f"{time:,.10g}")
-        failures = f"{counts['failures']:.0f} failed; replicates {counts['lower']:.0f} to {counts['upper']:.0f}"
-        ax.set_title(
-            style.text(f"{textwrap.fill(places.get(name, name), _TITLE_WIDTH)}\n{failures}"),
-            fontsize="x-small",
-            loc="left",
-        )
-        ax.set(
-            xlabel="time" if fit is None else style.text(style.time_label(fit)),
-            ylabel=surviving if ax.get_subplotspec().is_first_col() else "",
-            ylim=(lowest, 1 + 0.03 * (1 - lowest)),
-        )
+        ax.set_xlabel("time" if fit is None else style.text(style.time_label(fit)))
+    _label_shared_axis([ax for ax in grid if ax.get_subplotspec().is_first_col()], curves)
     return style.legend_below(grid, 2)
+
+
+def _places(fit: Fit) -> dict[str, str]:
+    """The cells with their units, by the names that a check gives them."""
+    if isinstance(fit.model, Degradation):
+        tested = [cell or {} for cell, _ in cells_of_readings(fit.model)]
+    else:
+        tested = [cell for cell, _ in islice(cells(fit.model), MOST_CELLS)]
+    return {describe(cell): style.place(fit, cell) for cell in tested}
+
+
+def _mean_reading(ax: Axes, curve: pd.DataFrame, band: dict[str, Any]) -> None:
+    ax.fill_between(curve.index, curve["lower"], curve["upper"], **band)
+    ax.plot(curve.index, curve["observed"], "o-", color=style.INK, markersize=3, linewidth=1, label="the data")
+
+
+def _surviving(ax: Axes, curve: pd.DataFrame, band: dict[str, Any]) -> None:
+    ax.fill_between(curve.index, curve["lower"], curve["upper"], step="post", **band)
+    ax.step(curve.index, curve["observed"], where="post", color=style.INK, label="the data")
+    # A step has no length after its last time, which for units inspected once is the only one.
+    last = curve.iloc[-1]
+    ax.vlines(curve.index[-1], last["lower"], last["upper"], color=style.color(0), alpha=0.2, linewidth=6)
+    ax.plot(curve.index[-1], last["observed"], "o", color=style.INK, markersize=3)
+    ax.xaxis.set_major_locator(MaxNLocator(3))
+    ax.xaxis.set_major_formatter(lambda time, _: f"{time:,.10g}")
+
+
+def _label_shared_axis(first_column: list[Axes], curves: pd.DataFrame) -> None:
+    if "value" in curves.attrs:
+        for ax in first_column:
+            ax.set_ylabel(style.text(f"mean {curves.attrs['value']}"), fontsize="small")
+        return
+    drop = 1 - curves[["lower", "observed"]].min(axis=None)
+    lowest = max(0.0, 1 - 1.2 * drop) if drop > 0 else 0.0  # where few fail, the curves would hug the top
+    label = "surviving, within truncation" if curves.attrs["right_truncated"] else "surviving"
+    for ax in first_column:
+        ax.set(ylabel=label, ylim=(lowest, 1 + 0.03 * (1 - lowest)))

@@ -21,14 +21,15 @@ from bayesalt.life.links import LOG
 from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Schedule
 from bayesalt.plot import style
-from bayesalt.plot.points import plotted_points, pooled, window_of
+from bayesalt.plot.points import median_rank, plotted_points, pooled, window_of
 from bayesalt.predictor import Predictor
 from bayesalt.results.arguments import needs_lives, with_shared_help
 from bayesalt.results.predictions import FAILED
 
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
 # Use conditions differ from the cells, and from each other, in both colour and dashes.
-_USE_LINES = ((style.INK, "--"), (style.COLORS[9], "-."), (style.COLORS[11], ":"), (style.COLORS[8], (0, (8, 2))))
+_USE_SHADES = (style.INK, style.RED, style.COLORS[11], style.GREY)
+_USE_DASHES = ("--", "-.", ":", (0, (8, 2)))
 _WIDEST = 10  # the factor in time by which a band is followed past its line
 _PAST_FINITE = 1e3  # times the last finite life: how far a curve is followed on which some units never fail
 _VISIBLE_WEIGHT = 0.2  # of an equal share; a candidate with less hardly shapes an average's band
@@ -42,7 +43,7 @@ def predictor_of(fit: Predictor | Scenario) -> Predictor:
 def each_condition(fit: Predictor, at: At) -> list[tuple[str, Conditions]]:
     """Each condition by name; of more than can be told apart, an even choice."""
     where = conditions(require_predictor(fit).model.test, at)
-    chosen = np.unique(np.linspace(0, len(where) - 1, MOST_CELLS).round().astype(int))
+    chosen = style.evenly(len(where), MOST_CELLS)
     return [
         (style.place(fit, where.condition(path)), where.only(k))
         for k, path in zip(chosen, where.path[chosen], strict=True)
@@ -68,7 +69,7 @@ def span(fit: Predictor, where: Conditions, first: float, last: float, logged: b
     times = np.array(ends)
     low = times.min() if times.min() < np.inf else fit.model.problem.seen.last_seen.max()
     high = times.max() if times.max() < np.inf else _PAST_FINITE * max(low, times[times < np.inf].max(initial=0.0))
-    high = min(high, where.schedule.horizon[where.path[0]])
+    high = min(high, where.end)
     low = min(low, high / 2)
     if logged and fit.model.problem.life.axis is LOG:
         return np.geomspace(low, high, 60)
@@ -183,10 +184,10 @@ def _crossings(paper: Paper, tested: list[tuple[str, Conditions]], carried: bool
     fit = paper.fit.fullest
     problem = require_degradation(fit.model, "This").problem
     under = tested[0][1].schedule.select(tested[0][1].path) if carried else None
-    times, path = crossing_times(problem, fit.estimate.theta, under), problem.followed[0] * (not carried)
+    times, path = crossing_times(problem, fit.estimate.theta, under), problem.followed[0]
     for k, (name, where) in enumerate(tested):
-        own = np.sort(times[path == k])
-        shares, shown = (np.arange(len(own)) + 0.7) / (len(own) + 0.4), (own > 0) & (own < np.inf)  # median ranks
+        own = np.sort(times if carried else times[path == k])
+        shares, shown = median_rank(np.arange(1, len(own) + 1), len(own)), (own > 0) & (own < np.inf)
         paper.lowest = min(paper.lowest, shares[0])
         paper.ax.scatter(own[shown], paper.onto(shares[shown]), s=18, color=style.color(k), label=style.text(name))
         paper.line(where, span(paper.fit, where, paper.lowest / 2, 0.99), style.color(k), None, linewidth=1.2)
@@ -236,10 +237,8 @@ def probability(
             paper.ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
     if at is not None:
         for k, (name, where) in enumerate(each_condition(fit, at)):
-            shade, dashes = (
-                _USE_LINES[k % len(_USE_LINES)][0],
-                _USE_LINES[(k + k // len(_USE_LINES)) % len(_USE_LINES)][1],
-            )
+            rounds, number = divmod(k, len(_USE_SHADES))
+            shade, dashes = _USE_SHADES[number], _USE_DASHES[(number + rounds) % len(_USE_DASHES)]
             paper.line(where, paper.times(where), shade, f"use: {name}", linestyle=dashes)
     say_if_some(paper.ax, fit, at)
     return paper.finish(style.time_label(fit), at)

@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from bayesalt.checks.degradation import cells
-from bayesalt.checks.result import Result, require_fit
-from bayesalt.data.paths import describe
+from bayesalt.checks.result import require_fit
 from bayesalt.degradation import likelihood
 from bayesalt.degradation.model import Degradation, require_degradation
 from bayesalt.degradation.residuals import own_paths
@@ -115,31 +113,9 @@ def residuals_in_time(fit: Fit, reach: float, ax: Axes | None) -> Axes:
     model, ax = require_degradation(fit.model, "This"), style.axes(ax)
     problem = model.problem
     residual = problem.life.mode.gauge.direction * own_paths(problem, fit.estimate.theta).residual
-    ax.axhspan(-reach, reach, color=style.COLORS[8], alpha=0.12, linewidth=0)
+    ax.axhspan(-reach, reach, **style.shaded(style.GREY, 0.12))
     ax.axhline(0, color=style.INK, linewidth=0.8)
     for number, (condition, rows) in enumerate(cells(model)):
         exact = rows[problem.readings.exact[rows]]
         _marks(ax, model, problem.readings.time, residual, exact, style.color(number), _name(model, condition))
     return style.finish(ax, style.time_label(model), "standardized residual", fit)
-
-
-def mean_paths(result: Result, fit: Fit | None, figure: Figure | None) -> Any:
-    """`plot.predictive` for a degradation fit: each cell's mean reading within the band of its replicates."""
-    curves, places = result.curves, {}
-    assert curves is not None
-    if fit is not None and isinstance(model := fit.model, Degradation):
-        places = {describe(condition or {}): _name(model, condition) for condition, _ in cells(model)}
-    names = curves.index.unique("cell")
-    grid = style.panels(len(names), figure, sharey=True)
-    for ax, name in zip(grid, names, strict=True):
-        own, label = curves.loc[name], f"{100 * curves.attrs['level']:g}% of replicates"
-        ax.fill_between(
-            own.index, own["lower"], own["upper"], color=style.color(0), alpha=0.2, linewidth=0, label=label
-        )
-        ax.plot(own.index, own["observed"], "o-", color=style.INK, markersize=3, linewidth=1, label="the data")
-        ax.set_title(places.get(name, style.text(name)), fontsize="x-small", loc="left")
-        ax.tick_params(labelsize="x-small")
-        ax.set_xlabel("time" if fit is None else style.text(style.time_label(fit)))
-        if ax.get_subplotspec().is_first_col():
-            ax.set_ylabel(style.text(f"mean {curves.attrs['value']}"), fontsize="small")
-    return style.legend_below(grid, 2)

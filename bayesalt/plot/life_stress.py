@@ -1,4 +1,4 @@
-"""Life against stress: one factor, a trellis of several, the lots, and a plan's levels."""
+"""Life against stress: one factor, a trellis of several, and the lots."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
@@ -14,11 +14,10 @@ from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import conditions
 from bayesalt.data.shares import split
 from bayesalt.errors import DataError
-from bayesalt.experiments.plan import Plan
-from bayesalt.files import cells
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.observations import Observations
 from bayesalt.messages import nearest
 from bayesalt.model import Model
 from bayesalt.plot import style
@@ -30,6 +29,7 @@ Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
 _MOST_MARKED = 12  # of a mission's or a fleet's values of a stress; of more, only the ends
 _DODGE = 4  # points between the marks of cells that share a stress, so that none hides another
+_MOST_IN_TRELLIS = 4  # values of a stress, each with its own row or column of panels
 _MOST_LOTS = 60  # more labels would not fit
 
 
@@ -37,11 +37,11 @@ def position(fit: Predictor | Model, factor: str | None) -> int:
     """Which of the model's stresses a name means; by default the first."""
     variables = style.model_of(fit).test.variables
     for k, variable in enumerate(variables):
-        if factor is None or cells.folded(factor) in (cells.folded(variable.name), cells.folded(variable.header)):
+        if factor is None or variable.is_called(factor):
             return k
-    raise DataError(
-        f"The formula has no stress {factor or 'to plot against'!r}. {nearest(factor, [v.name for v in variables])}"
-    )
+    if factor is None:
+        raise DataError("The formula has no stress to plot against.")
+    raise DataError(f"The formula has no stress {factor!r}.", nearest(factor, [own.name for own in variables]))
 
 
 def _tested(fit: Predictor, k: int) -> np.ndarray:
@@ -126,6 +126,16 @@ def _bars(ax: Axes, levels: Sequence[Any], curves: Mapping[str, pd.DataFrame]) -
     ax.set_xlim(-0.4, len(x) - 0.4)
 
 
+def _units_aside(ax: Axes, x: Array, seen: Observations, shade: str, points: float) -> None:
+    """Marks for these units, moved sideways by so many points."""
+    drawn = len(ax.collections)
+    style.units(ax, x, seen.typical, seen.kind, shade, labelled=False, count=seen.count)
+    figure: Any = ax.figure
+    aside = offset_copy(ax.transData, figure.figure, points, units="points")
+    for marks in ax.collections[drawn:]:
+        marks.set_offset_transform(aside)
+
+
 @needs_lives
 def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored.
@@ -148,27 +158,20 @@ def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axe
     ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
     stresses, variable = model.test.stresses_at_end, paths.variables[k]
     settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
-    groups = settings if 1 < len(settings) <= len(style.COLORS) else settings[:0]
     style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2, count=seen.count)
-    for marks in ax.collections if len(groups) else ():  # they still set the limits, and the legend's key
-        marks.update({"sizes": [0]})
+    if 1 < len(settings) <= len(style.COLORS):
+        for marks in ax.collections:  # drawn again below, in colour; these still set the limits and the legend's key
+            marks.update({"sizes": [0]})
+        others = (*paths.variables[:k], *paths.variables[k + 1 :])
+        for number, values in enumerate(settings):
+            own, shade = setting == number, style.color(number)
+            _units_aside(ax, stresses[own, k], seen.select(own), shade, _DODGE * (number - (len(settings) - 1) / 2))
+            name = style.place(model, {other.name: other.show(x) for other, x in zip(others, values, strict=True)})
+            ax.plot([], [], "s", color=shade, label=style.text(name))
     style.truncation_ages(ax, stresses[:, k], seen.truncated_at)
-    for number, values in enumerate(groups):
-        own, others = setting == number, (*paths.variables[:k], *paths.variables[k + 1 :])
-        drawn, shade = len(ax.collections), style.color(number)
-        style.units(
-            ax, stresses[own, k], seen.typical[own], seen.kind[own], shade, labelled=False, count=seen.count[own]
-        )
-        figure: Any = ax.figure
-        aside = offset_copy(ax.transData, figure.figure, _DODGE * (number - (len(groups) - 1) / 2), units="points")
-        for marks in ax.collections[drawn:]:
-            marks.set_offset_transform(aside)
-        name = style.place(model, {v.name: v.show(x) for v, x in zip(others, values, strict=True)})
-        ax.plot([], [], "s", color=shade, label=style.text(name))
-    if variable.labels is not None:
-        ax.set_xticks(range(len(variable.labels)), list(map(style.text, variable.labels)))
-        ax.set_xlim(-0.5, len(variable.labels) - 0.5)
     style.stress_scale(ax, variable)
+    if variable.labels is not None:
+        ax.set_xlim(-0.5, len(variable.labels) - 0.5)
     style.time_scale(ax, "y", model)
     return style.finish(ax, style.stress_label(variable), style.time_label(model))
 
@@ -288,7 +291,7 @@ def trellis(
     choices = {}
     for name, values in named.items():
         tested = _tested(fit, k := position(fit, name))
-        some = tested[np.unique(np.linspace(0, len(tested) - 1, 4).round().astype(int))]
+        some = tested[style.evenly(len(tested), _MOST_IN_TRELLIS)]
         choices[name] = [fit.model.test.variables[k].show(value) for value in some] if values is None else list(values)
     settings = [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
     grid = style.panels(len(settings), figure, columns=len(list(choices.values())[-1]), sharex=True, sharey=True)
@@ -333,48 +336,3 @@ def lots(fit: Predictor, at: Held = None, p: float = 0.1, *, level: float = 0.95
     style.time_scale(ax, "y", fit)
     place = f" at {style.place(fit, held)}" if held else ""
     return style.finish(ax, str(fit.model.definition.groups), f"{words.life_name(p)} life{place}", fit, at=held)
-
-
-def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:
-    """The units and the expected failures at each level of the constant-stress plans.
-
-    Parameters
-    ----------
-    plan
-        The result of `ba.plan`.
-    ax
-        The axes to draw on; by default those of a new figure.
-
-    Returns
-    -------
-    Axes
-        Those that were drawn on.
-    """
-    if not isinstance(plan, Plan):
-        raise DataError(f"This takes the result of ba.plan, not a {type(plan).__name__}.")
-    ax, variable = style.axes(ax), plan.optimum.scenario.test.variables[0]
-    for k, design in enumerate(design for design in plan.designs if design.name != "step"):
-        stress, count = design.table[variable.name], design.table["count"]
-        ax.vlines(stress, 0, count, color=style.color(k), linewidth=1)
-        ax.plot(
-            stress,
-            count,
-            "os"[k],
-            color=style.color(k),
-            label=f"{design.name}: limits within ×{design.precision():.3g}",
-        )
-        for x, y, failures in zip(stress, count, design.table["expected_failures"], strict=True):
-            ax.annotate(
-                f"{failures:.0f} fail",
-                (x, y),
-                xytext=(6 - 12 * k, 0),
-                textcoords="offset points",
-                ha=("left", "right")[k],
-                va="center",
-                fontsize="small",
-                color=style.color(k),
-            )
-    ax.margins(x=0.15)
-    ax.set_ylim(bottom=0)
-    style.stress_scale(ax, variable)
-    return style.finish(ax, style.stress_label(variable), "units")

@@ -17,6 +17,11 @@ from bayesalt.plot import style
 _NEAR_THE_TOP = 0.985  # of the axes, where survivors are marked
 
 
+def median_rank(rank: Array, units: int) -> Array:
+    """The share failed at which to plot the failure of each rank, from 1 (Bernard's approximation)."""
+    return (rank - 0.3) / (units + 0.4)
+
+
 def window_of(fit: Fit, seen: Observations) -> tuple[float, float]:
     """The fitted shares failed between which these rows of the fit's own data could be seen."""
     with backend.quiet():

@@ -30,7 +30,7 @@ def _smoothed(draws: Array) -> tuple[Array, Array]:
     if low == high:  # a bootstrap that stays at an edge
         return np.array([low, low]), np.array([0.0, 1.0])
     grid = np.linspace(low - (high - low) / 12, high + (high - low) / 12, 160)
-    some = np.sort(draws)[:: -(-len(draws) // _MOST_DRAWS)]
+    some = np.sort(draws)[style.thinned(len(draws), _MOST_DRAWS)]
     inside = some[(some >= grid[0]) & (some <= grid[-1])]
     bandwidth = (high - low) / _SPREADS_DRAWN * len(inside) ** -0.2  # Scott's rule, not widened by a heavy tail
     density = stats.gaussian_kde(inside, bandwidth / inside.std())
@@ -77,15 +77,11 @@ def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: 
         ax.plot(x, height, color=style.color(0), label=fit.label)
         inside = (x >= row["lower"]) & (x <= row["upper"])
         ax.fill_between(
-            x, height, where=inside, color=style.color(0), alpha=0.15, linewidth=0, label=f"{100 * level:g}% interval"
+            x, height, where=inside, label=f"{100 * level:g}% interval", **style.shaded(style.color(0), 0.15)
         )
         if mle is not None:
-            ax.axvline(
-                names[name].row(mle.summary().loc[name])["estimate"],
-                color=style.color(1),
-                linestyle="--",
-                label=mle.label,
-            )
+            estimate = names[name].row(mle.summary().loc[name])["estimate"]
+            ax.axvline(estimate, color=style.color(1), linestyle="--", label=mle.label)
     return _label(grid, [names[name].label for name in draws])
 
 
@@ -121,20 +117,9 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
         wide = np.linspace(x[0] - np.ptp(x), x[-1] + np.ptp(x), 200)
         with backend.quiet():
             prior = quantity.log_density(wide)
-        ax.fill_between(
-            name.shown(quantity.link.inverse(backend, wide)),
-            np.exp(prior - prior.max()),
-            color="#999999",
-            alpha=0.3,
-            linewidth=0,
-            label="prior",
-        )
-        ax.plot(
-            name.shown(quantity.link.inverse(backend, x)),
-            height / height.max(),
-            color=style.color(0),
-            label="posterior",
-        )
+        of_prior, of_posterior = (name.shown(quantity.link.inverse(backend, own)) for own in (wide, x))
+        ax.fill_between(of_prior, np.exp(prior - prior.max()), label="prior", **style.shaded("#999999", 0.3))
+        ax.plot(of_posterior, height / height.max(), color=style.color(0), label="posterior")
         if quantity.link is LOG:
             style.log_scale(ax, "x")
     return _label(grid, [name.label for name in names])
@@ -161,15 +146,8 @@ def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
         rank = own.ravel().argsort().argsort().reshape(own.shape) / own.size
         for chain, row in enumerate(rank[:_MOST_CHAINS]):
             heights, edges = np.histogram(row, 20, (0, 1), density=True)
-            ax.stairs(
-                chain + heights / 2,
-                edges,
-                baseline=chain,
-                fill=True,
-                color=style.color(chain),
-                alpha=0.7,
-                label=f"chain {chain + 1}",
-            )
+            look: dict[str, Any] = {"fill": True, "color": style.color(chain), "alpha": 0.7}
+            ax.stairs(chain + heights / 2, edges, baseline=chain, label=f"chain {chain + 1}", **look)
             ax.axhline(chain + 0.5, color=style.INK, linewidth=0.5, linestyle="--")
         ax.set_xticks([])
     names = parameter_names(fit.model.test)

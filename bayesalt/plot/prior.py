@@ -14,7 +14,6 @@ from bayesalt.results.predictions import QUANTILE
 
 _MOST_CELLS = 8  # of the test's own, taken evenly
 _MOST_CONDITIONS = 12
-_FARTHEST = 1e100  # a life beyond this runs off the axis, whose ticks would otherwise overflow
 
 
 def prior_predictive(
@@ -48,7 +47,7 @@ def prior_predictive(
     p, model = require_probability("p", p), prior.model
     has_cells = model.problem.has_lives and not model.test.paths.varies
     tested = list(cells(model)) if has_cells else []
-    tested = tested[:: -(-len(tested) // _MOST_CELLS) or 1]
+    tested = tested[style.thinned(len(tested), _MOST_CELLS)]
     places = [{key: own for key, own in cell.items() if key != model.test.lot_column} for cell, _ in tested]
     labels = [style.place(prior, place) for place in places]
     if at is not None:
@@ -58,12 +57,12 @@ def prior_predictive(
     if not places:
         raise DataError("This test has no cells of constant stress at which to draw life.", "Give at=.")
     ax, position = style.axes(ax), np.arange(len(places))
-    least = 1 / _FARTHEST if model.problem.life.axis is LOG else -_FARTHEST
+    least = 1 / style.FARTHEST if model.problem.life.axis is LOG else -style.FARTHEST
     for number, own in enumerate([prior] if fit is None else [prior, fit]):
         height, shade = position + 0.3 * number, style.color(number)
         for level, width in ((0.95, 1.2), (0.5, 5.0)):
             rows = np.vstack([own.measure(QUANTILE, p, place, level=level).to_numpy() for place in places])
-            middle, _, lower, upper = np.clip(rows, least, _FARTHEST).T
+            middle, _, lower, upper = np.clip(rows, least, style.FARTHEST).T
             label = own.label if level == 0.5 else ""
             ax.hlines(height, lower, upper, color=shade, linewidth=width, label=label)
         ax.scatter(middle, height, marker="|", s=110, color=shade, zorder=3)

@@ -24,7 +24,7 @@ def life_against_stress(
     """A quantile with its band, and the stresses at which they cross the required life. `found` is that row."""
     ax, required, test = style.axes(ax), found["life"], fit.model.test
     style.line_and_band(ax, stresses, lives, style.color(0), f"{words.life_name(found['p'])} life, with its limits")
-    ax.axhline(required, color=style.COLORS[9], linestyle="--", linewidth=1.2, label="required life")
+    ax.axhline(required, color=style.RED, linestyle="--", linewidth=1.2, label="required life")
     ends = np.clip([found["lower"], found["upper"]], stresses.min(), stresses.max())
     ax.plot(ends, [required] * 2, color=style.INK, linewidth=2.5)
     ax.plot(found["estimate"], required, "D", color=style.INK, markeredgecolor="white", markersize=8, zorder=5)
@@ -34,7 +34,7 @@ def life_against_stress(
         style.text(label), (found["estimate"], required), xytext=(0, 12), textcoords="offset points", ha="center"
     )
     tested = test.stresses_tested[..., test.variables.index(variable)]
-    ax.axvspan(tested.min(), tested.max(), color=style.COLORS[8], alpha=0.12, linewidth=0, label="tested range")
+    ax.axvspan(tested.min(), tested.max(), label="tested range", **style.shaded(style.GREY, 0.12))
     style.time_scale(ax, "y", fit)
     style.stress_scale(ax, variable)
     ax.set_xlim(stresses.min(), stresses.max())
@@ -83,7 +83,7 @@ def counts(fit: Predictor, totals: pd.DataFrame, ax: Axes) -> Axes:
         rows[:, 2] = rows[:, 0]
     ax.plot(horizons, rows[:, 0], "o-", color=style.color(0), markersize=4, label="expected")
     limits = f"{100 * totals.attrs['level']:g}% limits on the count"
-    ax.fill_between(horizons, rows[:, 1], rows[:, 2], color=style.color(0), alpha=0.15, linewidth=0, label=limits)
+    ax.fill_between(horizons, rows[:, 1], rows[:, 2], label=limits, **style.shaded(style.color(0), 0.15))
     ax.set(xlim=(0, horizons.max() * 1.02), ylim=(0, max(rows.max(), 1) * 1.05))
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     for axis in (ax.xaxis, ax.yaxis):

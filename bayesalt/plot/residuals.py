@@ -19,7 +19,7 @@ from bayesalt.life.backend import Array
 from bayesalt.plot import style
 from bayesalt.plot.degradation import residuals_in_time
 from bayesalt.plot.life_stress import position
-from bayesalt.plot.points import plotted_points, pooled
+from bayesalt.plot.points import median_rank, plotted_points, pooled
 from bayesalt.results.arguments import needs_lives
 from bayesalt.results.predictions import FITTED
 from bayesalt.results.uncertainty import Limits
@@ -27,13 +27,14 @@ from bayesalt.results.uncertainty import Limits
 _KINDS = ("ordinary", "standardized", "cox_snell")
 _MOST_BARS = 100
 _MOST_LAGS = 24
+_MOST_RANKS = 5000  # in a normal plot; of more units, evenly spaced ranks give the same line
 _HAZARDS_DRAWN = (1e-15, 30.0)  # probability paper ends about here
 
 
 def _order_statistics(rank: Array, units: int, tail: float) -> tuple[Array, Array, Array]:
-    """The median (Bernard's), lower and upper limit of the uniform order statistic of each rank."""
+    """The median, lower and upper limit of the uniform order statistic of each rank."""
     low, high = (special.betaincinv(rank, units + 1 - rank, q) for q in (tail, 1 - tail))
-    return (rank - 0.3) / (units + 0.4), low, high
+    return median_rank(rank, units), low, high
 
 
 def _values(fit: Fit, kind: str) -> tuple[np.ndarray, np.ndarray]:
@@ -45,7 +46,7 @@ def _values(fit: Fit, kind: str) -> tuple[np.ndarray, np.ndarray]:
 def _limits_of_fitted(ax: Axes, fit: Fit, level: float) -> None:
     test = fit.model.test
     tested = rows_as_conditions(test, test.source, np.isin(np.arange(len(test.source)), test.row), None, None)
-    paths = np.unique(tested.path)[:: -(-len(tested.paths) // _MOST_BARS)]
+    paths = np.unique(tested.path)[style.thinned(len(tested.paths), _MOST_BARS)]
     some = replace(tested, labels=pd.DataFrame(index=paths), path=paths)
     life, lower, upper = fit.measure(FITTED, None, some, level=level)[["estimate", "lower", "upper"]].to_numpy().T
     ax.vlines(life, lower, upper, color=style.color(0), alpha=0.35, linewidth=5, label="limits of the fitted life")
@@ -112,7 +113,7 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
     rank = np.unique(np.geomspace(1, max(last_rank, 2), 80).round().clip(1, seen.units))
     middle, low, high = (onto(first + (1 - first) * share) for share in _order_statistics(rank, seen.units, tail))
     ax.plot(middle, middle, color=style.color(0))
-    ax.fill_betweenx(middle, low, high, color=style.color(0), alpha=0.13, linewidth=0)
+    ax.fill_betweenx(middle, low, high, **style.shaded(style.color(0)))
     style.paper_ticks(ax, onto, middle[0] - 0.5, middle[-1] + 0.6)
     return style.finish(ax, "residual Z", "share failed", fit)
 
@@ -159,8 +160,6 @@ def residuals(
     else:
         variable = fit.model.test.variables[k := position(fit, against)]
         x, label = fit.model.test.stresses_at_end[:, k], style.stress_label(variable)
-        if variable.labels is not None:
-            ax.set_xticks(range(len(variable.labels)), list(map(style.text, variable.labels)))
         style.stress_scale(ax, variable)
     style.units(ax, x, values, status)
     tail = Limits(level).outside
@@ -171,7 +170,7 @@ def residuals(
             style.log_scale(ax, "y")
     ax.axhline(0.0 if kind == "ordinary" else marks[1], color=style.color(0), linewidth=1)
     if kind != "ordinary":
-        ax.axhspan(marks[0], marks[2], color=style.color(0), alpha=0.1, linewidth=0)
+        ax.axhspan(marks[0], marks[2], **style.shaded(style.color(0), 0.1))
     return style.finish(ax, label, f"{kind.replace('cox_snell', 'Cox-Snell')} residual", fit)
 
 
@@ -197,14 +196,14 @@ def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax
     """
     values, status = _values(fit, kind)
     ax, seen, by_value = style.axes(ax), fit.model.problem.seen, np.argsort(values, kind="stable")
-    rank = np.linspace(1, seen.units, min(seen.units, 5000)).round()
+    rank = np.linspace(1, seen.units, min(seen.units, _MOST_RANKS)).round()
     rows = by_value[np.searchsorted(np.cumsum(seen.count[by_value]), rank)]
     z, low, high = special.ndtri(_order_statistics(rank, seen.units, Limits(level).outside))
     finite = np.isfinite(values[rows])
     line = np.poly1d(np.polyfit(z[finite], values[rows][finite], 1))
     style.units(ax, values[rows], z, status[rows], upright=False)
     ax.plot(line(z), z, color=style.color(0))
-    ax.fill_betweenx(z, line(low), line(high), color=style.color(0), alpha=0.13, linewidth=0)
+    ax.fill_betweenx(z, line(low), line(high), **style.shaded(style.color(0)))
     return style.finish(ax, f"{kind} residual", "normal score", fit)
 
 
@@ -243,6 +242,6 @@ def autocorrelation(
     bartlett = (1 + 2 * (np.cumsum(correlation**2) - correlation**2)) / len(values)
     limit = -special.ndtri(Limits(level).outside) * np.sqrt(np.append(bartlett[0], bartlett))
     ax.bar(lag, correlation, color=style.INK, width=0.5)
-    ax.fill_between([0.5, *lag + 0.5], -limit, limit, step="pre", color=style.color(0), alpha=0.13, linewidth=0)
+    ax.fill_between([0.5, *lag + 0.5], -limit, limit, step="pre", **style.shaded(style.color(0)))
     ax.set_ylim(-1, 1)
     return style.finish(ax, "rows apart", "autocorrelation", fit)

@@ -1,5 +1,6 @@
 """What all figures share: axes, colours, scales, bands and the marks for censored units."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -41,7 +42,9 @@ COLORS = (
     "#0B2E59",
 )
 INK = "#222222"
-MOST_POINTS = 1500
+GREY, RED = COLORS[8], COLORS[9]  # for what stands in the background, and for a requirement
+FARTHEST = 1e100  # a value beyond this is off any axis, whose ticks would otherwise overflow
+_MOST_POINTS = 1500  # more would only overlap, and swell a report
 _MARKS = {
     "failed": ("o", "failed"),
     "right": ("^", "survived"),
@@ -51,6 +54,7 @@ _MARKS = {
 # In order of precedence, where there is no room for all.
 _PAPER_TICKS = (0.1, 0.5, 0.01, 0.99, *(10.0**-k for k in range(3, 16)), 0.9, 0.03, 0.3, 0.7, 0.999)
 _LEAST_TICK_GAP = 0.065  # of the axis: about a line of text
+_NARROW_SPAN, _WIDE_SPAN = 4, 60  # of a log axis: with room to label every tick, and to label those at 2 and 5
 _PIP = 18  # the area of a mark for one unit
 _MOST_PIPS = 12  # times the area of a mark for one unit; a larger one would hide its neighbours
 _LEGEND_WIDTH, _HANDLE_WIDTH = 112, 8  # in characters
@@ -85,7 +89,7 @@ def axes(ax: Axes | None) -> Axes:
 def panels(number: int, figure: Figure | None, columns: int = 3, **shared: Any) -> Any:
     """A flat array of that many axes, in rows."""
     columns = 2 if number == 4 and columns == 3 else min(number, columns)
-    rows = -(-number // columns)
+    rows = math.ceil(number / columns)
     size = (max(7.2, 2.4 * columns), 0.5 + 1.5 * rows)
     figure = _new_figure(size) if figure is None else figure
     if hasattr(figure, "set_size_inches"):  # a subfigure has the size that its parent gave it
@@ -179,7 +183,8 @@ def _plain(axis: Any) -> None:
 
     def label(value: float, _: object, minor: bool = False) -> str:
         low, high = sorted(axis.get_view_interval())
-        if minor and (high > 60 * low or (high > 4 * low and f"{value:e}"[0] not in "25")):
+        first_digit = f"{value:e}"[0]
+        if minor and (high > _WIDE_SPAN * low or (high > _NARROW_SPAN * low and first_digit not in "25")):
             return ""
         return f"{value:,.10g}" if 1e-3 <= value < 1e6 else words.with_powers(f"{value:.2g}")
 
@@ -206,22 +211,33 @@ def years_beside(ax: Axes, which: str, fit: Predictor | Model) -> None:
     functions = (lambda time: time / year, lambda years: years * year)
     second = getattr(ax, f"secondary_{which}axis")("top" if which == "x" else "right", functions=functions)
     axis = getattr(second, f"{which}axis")
-    axis.set_label_text("years", fontsize="small", color=COLORS[8])
-    second.tick_params(which="both", labelsize="small", colors=COLORS[8])
-    second.spines[:].set_color(COLORS[8])
+    axis.set_label_text("years", fontsize="small", color=GREY)
+    second.tick_params(which="both", labelsize="small", colors=GREY)
+    second.spines[:].set_color(GREY)
     if getattr(ax, f"get_{which}scale")() == "log":
         getattr(second, f"set_{which}scale")("log")
         _plain(axis)
 
 
+def _reciprocal_kelvin(unit: str) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+    """From a temperature to -1/T in kelvin, and back. Matplotlib may ask either for a value past absolute zero."""
+    zero, one = TO_KELVIN[unit](np.array([0.0, 1.0]))
+
+    def forward(temperature: Any) -> Any:
+        return -1 / np.maximum(TO_KELVIN[unit](temperature), 1e-9)
+
+    def back(position: Any) -> Any:
+        return (-1 / np.minimum(position, -1e-9) - zero) / (one - zero)
+
+    return forward, back
+
+
 def stress_scale(ax: Axes, variable: Variable) -> None:
-    """The scale on which the law is a straight line, labelled in the stress's own unit."""
-    if (unit := variable.temperature_unit) is not None:
-        zero, degree = TO_KELVIN[unit](np.array([0.0, 1.0]))
-        forward: Callable[[Any], Any] = lambda value: -1 / np.maximum(TO_KELVIN[unit](value), 1e-9)  # noqa: E731
-        ax.set_xscale(
-            "function", functions=(forward, lambda value: (-1 / np.minimum(value, -1e-9) - zero) / (degree - zero))
-        )
+    """The scale on which the law is a straight line, labelled in the stress's own unit or with its levels' names."""
+    if variable.labels is not None:
+        ax.set_xticks(range(len(variable.labels)), list(map(text, variable.labels)))
+    elif (unit := variable.temperature_unit) is not None:
+        ax.set_xscale("function", functions=_reciprocal_kelvin(unit))
     elif {"log", "log10"} & {law for law, _ in variable.laws}:
         log_scale(ax, "x")
 
@@ -248,6 +264,11 @@ def paper_ticks(ax: Axes, onto: Callable[[Any], Array], low: float, high: float,
     ax.set_ylim(low, high)
 
 
+def shaded(shade: str, alpha: float = 0.13) -> dict[str, Any]:
+    """The keywords that make a filled area a band."""
+    return {"color": shade, "alpha": alpha, "linewidth": 0}
+
+
 def line_and_band(
     ax: Axes,
     x: Any,
@@ -258,18 +279,26 @@ def line_and_band(
     **line: Any,
 ) -> None:
     estimate, lower, upper = (
-        onto(np.clip(rows[name].to_numpy(), -1e100, 1e100)) for name in ("estimate", "lower", "upper")
+        onto(np.clip(rows[name].to_numpy(), -FARTHEST, FARTHEST)) for name in ("estimate", "lower", "upper")
     )
-    ax.plot(x, np.where(np.abs(estimate) < 1e100, estimate, np.nan), color=shade, label=label and text(label), **line)
+    ax.plot(
+        x, np.where(np.abs(estimate) < FARTHEST, estimate, np.nan), color=shade, label=label and text(label), **line
+    )
     # Where only the upper limit is infinite, as near a fatigue limit, the band reaches the highest value that is drawn.
     drawn = np.concatenate([estimate, upper])
-    top = np.max(drawn, where=np.abs(drawn) < 1e100, initial=-np.inf)
-    upper = np.where((upper >= 1e100) & (lower < top) & np.isfinite(upper), top, upper)
-    ax.fill_between(x, lower, upper, where=np.abs(upper) < 1e100, color=shade, alpha=0.13, linewidth=0)
+    top = np.max(drawn, where=np.abs(drawn) < FARTHEST, initial=-np.inf)
+    upper = np.where((upper >= FARTHEST) & (lower < top) & np.isfinite(upper), top, upper)
+    ax.fill_between(x, lower, upper, where=np.abs(upper) < FARTHEST, **shaded(shade))
 
 
-def thinned(size: int) -> slice:
-    return slice(None, None, -(-size // MOST_POINTS) or 1)
+def thinned(size: int, most: int = _MOST_POINTS) -> slice:
+    """Every so many of `size` things, which leaves no more than `most`."""
+    return slice(None, None, max(math.ceil(size / most), 1))
+
+
+def evenly(size: int, most: int) -> Array:
+    """Up to `most` positions among `size`, with the first and the last among them."""
+    return np.unique(np.linspace(0, size - 1, most).round().astype(int))
 
 
 def units(
@@ -309,4 +338,4 @@ def truncation_ages(ax: Axes, x: Array, age: Array) -> None:
     """Dashes at the ages past which no life could be in the table, which is why the points lie low."""
     if (known := np.isfinite(age)).any():
         x, age = x[known][thinned(known.sum())], age[known][thinned(known.sum())]
-        ax.plot(x, age, "_", color=COLORS[8], markersize=12, label="truncation age", zorder=1)
+        ax.plot(x, age, "_", color=GREY, markersize=12, label="truncation age", zorder=1)
