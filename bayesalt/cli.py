@@ -166,6 +166,8 @@ def fit(
     ] = None,
     draws: Annotated[int, Option(help="For each chain.")] = 1000,
     chains: Annotated[int, Option(help="Of the sampler.")] = 4,
+    tune: Annotated[int | None, Option(help="The sampler's tuning steps. [default: as many as it needs]")] = None,
+    target_accept: Annotated[float | None, Option(help="Nearer 1, the sampler takes smaller steps.")] = None,
     bootstrap: Annotated[int, Option(help="Replicates for bootstrap limits on the MLE or least squares.")] = 0,
     time_unit: Annotated[str | None, Option(help="For the report; 'h' adds FIT.")] = None,
     title: Annotated[str | None, Option(help="For the report: its heading.")] = None,
@@ -205,7 +207,8 @@ def _with_flags_of(other: Any, names: str) -> Any:
 @_with_flags_of(
     fit,
     "at quantile mission stress_for versus level side seed report save csv as_json profile profiles priors prior where "
-    "sheet decimal encoding header delimiter draws chains bootstrap time_unit title part author date",
+    "sheet decimal encoding header delimiter draws chains tune target_accept bootstrap "
+    "time_unit title part author date",
 )
 def degradation(
     data: Annotated[Path, Argument(help="A CSV, TSV or xlsx file of readings.")],

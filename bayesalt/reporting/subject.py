@@ -33,7 +33,10 @@ _NEARLY = 0.999  # a quantile at the very end of a profile might round past it
 
 
 class Question:
-    """What the user asks about a model, checked before anything is fitted. The arguments are those of `ba.report`."""
+    """What the user asks about a model, checked before anything is fitted.
+
+    The arguments are those of `ba.report`. `others` are further models, which must take the same use conditions.
+    """
 
     def __init__(
         self,
@@ -48,6 +51,7 @@ class Question:
         replicates: int,
         requirement: Mapping[str, float] | None = None,
         asked: Mapping[str, Any] | None = None,
+        others: Sequence[Model] = (),
     ) -> None:
         Limits(level, side)
         self.level, self.side = level, side
@@ -61,11 +65,14 @@ class Question:
             self.p.append(allowed)
         self.mission = [require_positive("mission", time, or_zero=True) for time in np.ravel(mission).tolist()]
         self.unit = _time_unit(model, time_unit)
+        has_use = at is not None
         at = {} if at is None and not model.test.variables else at
         setting = Setting(model.test, at, self.p, level, side, self.unit, self.replicates, self.requirement)
         self.asked = checked(setting, asked or {})
         self.at = use_beside(setting, self.asked)
         self.where = None if self.at is None else conditions(model.test, self.at)
+        for other in others if has_use and self.at is not None else ():
+            conditions(other.test, self.at)
         self.asked = self.asked or checked(setting, {"comparison": self._products(model)})
         if self.at is None and self.requirement:
             raise DataError("A requirement needs the use conditions at which it holds.", "Give at=.")

@@ -1,15 +1,17 @@
 """`bayesalt fit`: the models of one file, from the command's flags to its findings and files."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayesalt.averaging import Average
 from bayesalt.carrying import from_fit
-from bayesalt.data.conditions import conditions
+from bayesalt.data.columns import ROLES
 from bayesalt.degradation.model import Degradation
 from bayesalt.errors import DataError
 from bayesalt.files.output import write_together
@@ -20,21 +22,21 @@ from bayesalt.parallel import choose_seed
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.subject import REPLICATES, Question, Subject
 from bayesalt.study import flags
-from bayesalt.study.fitting import fit_each
+from bayesalt.study.fitting import SAMPLING, fit_each
 from bayesalt.study.shares import is_table
 from bayesalt.study.sheets import Sheet, reshaped
 from bayesalt.study.shell import command_line
 
 Given = Mapping[str, Any]  # each flag's value, by the name of its argument in `cli.fit`
 _READING = ("sheet", "decimal", "encoding", "header", "delimiter")
-_COLUMNS = ("status", "failed", "censored", "upper", "count", "entry", "truncation", "removed", "profile")
+_STYLE = ("decimal", "encoding")  # which hold for every file, since all come from one laboratory
 _AS_GIVEN = ("exposure", "acceleration", "sigma", "groups", "modes", "defective", "mixture", "population", "size")
 
 
 def find(given: Given) -> Findings:
     """All input is checked before anything is fitted. Only a report runs the checks of fit."""
     _require_own_outputs(given)
-    (model, *others), at = _models(given), flags.at(given["at"], decimal=given["decimal"], encoding=given["encoding"])
+    (model, *others), at = _models(given), flags.at(given["at"], **_named(given, _STYLE))
     if at is None and model.test.variables and (given["mission"] or given["quantile"]):
         raise DataError("--quantile and --mission need the use conditions.", "Give --at for each stress.")
     question = Question(
@@ -47,11 +49,10 @@ def find(given: Given) -> Findings:
         time_unit=given["time_unit"],
         replicates=REPLICATES if given["report"] else 0,
         asked=_asked(given),
+        others=others,
     )
-    for other in others if at is not None and question.at is not None else ():
-        conditions(other.test, question.at)
     seed, methods = choose_seed(given["seed"]), given["method"] or ["mle", "posterior"]
-    fits, missing, sizes = [], [], (given["draws"], given["chains"], given["bootstrap"])
+    fits, missing, sizes = [], [], (_named(given, SAMPLING), given["bootstrap"])
     for own in (model, *others):
         found, lacking = fit_each(own, methods, seed, *sizes, may_fail=own is not model)
         fits += found
@@ -85,16 +86,27 @@ def write(findings: Findings, given: Given) -> Iterator[Path]:
     yield from (given[name] for name in ("csv", "report") if given[name] is not None)
 
 
+def _named(given: Given, names: Iterable[str]) -> dict[str, Any]:
+    return {name: given[name] for name in names}
+
+
+def _columns(given: Given, roles: Iterable[str]) -> dict[str, Any]:
+    """The flags that each name a column, or say with 'false' that none plays that role."""
+    return {role: False if str(given[role]).casefold() == "false" else given[role] for role in roles}
+
+
+def _other_table(given: Given, name: str) -> pd.DataFrame | None:
+    return None if given[name] is None else read(given[name], **_named(given, _STYLE))
+
+
 def _asked(given: Given) -> dict[str, Any]:
     """The keys of each further question, as a study file has them."""
     asked: dict[str, Any] = {"stress_for": list(map(flags.stress_for, given["stress_for"] or []))}
     if given["versus"]:
         asked["comparison"] = {"versus": flags.versus(given["versus"])}
     if given["forecast"]:
-        style = {name: given[name] for name in ("decimal", "encoding")}
-        fleet = None if given["fleet"] is None else read(given["fleet"], **style)
-        asked["forecast"] = {name: given[name] for name in ("every", "warranty")}
-        asked["forecast"] |= {"horizon": given["forecast"], "fleet": fleet}
+        asked["forecast"] = _named(given, ("every", "warranty"))
+        asked["forecast"] |= {"horizon": given["forecast"], "fleet": _other_table(given, "fleet")}
     elif idle := [name for name in ("fleet", "every", "warranty") if given[name] is not None]:
         raise DataError(f"--{idle[0]} is for a forecast.", "Give --forecast with its horizon.")
     return asked
@@ -127,7 +139,7 @@ def _priors(given: Given) -> Any:
 
 
 def _sheet(given: Given) -> Sheet:
-    table = read(given["data"], **{name: given[name] for name in _READING})
+    table = read(given["data"], **_named(given, _READING))
     if given["layout"] is None:
         return Sheet(table)
     layout = flags.call("--layout", given["layout"])
@@ -139,9 +151,9 @@ def _sheet(given: Given) -> Sheet:
 
 def _degradations(given: Given, sheet: Sheet, profiles: Any) -> list[Model]:
     """Every formula with every path."""
-    keywords = {name: given[name] for name in ("time", "threshold", "start", "process", "transform")}
-    keywords |= {name: False if str(given[name]).casefold() == "false" else given[name] for name in ("unit", "profile")}
-    with suppress(TypeError, ValueError):
+    keywords = _named(given, ("time", "threshold", "start", "process", "transform"))
+    keywords |= _columns(given, ("unit", "profile"))
+    with suppress(TypeError, ValueError):  # it is a power, unless it is "log" or was not given
         keywords["transform"] = float(given["transform"])
     keywords |= {
         "random": [] if given["random"] == ["none"] else given["random"] or None,
@@ -155,13 +167,10 @@ def _degradations(given: Given, sheet: Sheet, profiles: Any) -> list[Model]:
 
 def _models(given: Given) -> list[Model]:
     """Every formula with every family."""
-    sheet, profiles = _sheet(given), None
-    if given["profiles"] is not None:
-        profiles = read(given["profiles"], decimal=given["decimal"], encoding=given["encoding"])
+    sheet, profiles = _sheet(given), _other_table(given, "profiles")
     if "threshold" in given:
         return _degradations(given, sheet, profiles)
-    keywords = {name: given[name] for name in _AS_GIVEN}
-    keywords |= {name: False if str(given[name]).casefold() == "false" else given[name] for name in _COLUMNS}
+    keywords = _named(given, _AS_GIVEN) | _columns(given, ROLES)
     keywords |= {
         "profiles": sheet.profiles_or(profiles),
         "censoring": flags.scheme(given["censoring"]),

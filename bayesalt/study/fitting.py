@@ -1,20 +1,22 @@
 """Several estimators on one model, as both commands run them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from typing import Any
 
 from bayesalt.errors import FitError, require_choice
 from bayesalt.fit import LABELS, Fit
 from bayesalt.model import Model
 from bayesalt.reporting.estimates import Skipped
 
+SAMPLING = ("draws", "chains", "tune", "target_accept")  # the arguments of `Model.sample` that are keys and flags
+
 
 def fit_each(
     model: Model,
     methods: Sequence[str],
     seed: int,
-    draws: int,
-    chains: int,
+    sampling: Mapping[str, Any],
     bootstrap: int,
     executor: Executor | None = None,
     may_fail: bool = False,
@@ -25,7 +27,7 @@ def fit_each(
     fits, errors = [], {}
     for method in dict.fromkeys(methods):
         try:
-            fit = model.sample(draws, chains, seed) if method == "posterior" else getattr(model, method)()
+            fit = model.sample(seed=seed, **sampling) if method == "posterior" else getattr(model, method)()
             if bootstrap and method in ("mle", "lse"):
                 fit = fit.bootstrap(bootstrap, seed, executor=executor)
             fits.append(fit)

@@ -25,7 +25,8 @@ from bayesalt.study import schema
 from bayesalt.study.shares import with_shares
 from bayesalt.study.sheets import Sheet, reshaped
 
-_COLUMNS = {"status", "failed", "censored", "upper", "removed", "codes", "where"}  # that only observed data have
+# The keys of a model that a simulation lacks, since they say how to read observed data.
+_OF_THE_DATA = {"status", "failed", "censored", "upper", "removed", "codes", "where"}
 
 
 class Declared(NamedTuple):
@@ -82,7 +83,7 @@ class Inputs:
         found = list(self._degradations(sheet))
         for number, keys in enumerate(self.study.model, 1):
             name = "model" if len(self.study.model) == 1 else f"model[{number}]"
-            options = self._keywords(keys, name) | keys.model_dump(include=_COLUMNS)
+            options = self._keywords(keys, name) | keys.model_dump(include=_OF_THE_DATA)
             with self.key(f"{name}.profiles"):
                 options["profiles"] = sheet.profiles_or(options["profiles"])
             with self.key(name):

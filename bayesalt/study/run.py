@@ -12,7 +12,6 @@ import pandas as pd
 
 from bayesalt.averaging import Average
 from bayesalt.bayes.priors import vocabulary
-from bayesalt.data.conditions import conditions
 from bayesalt.errors import DataError, require_choice
 from bayesalt.experiments.demonstration import Demonstration, demonstration
 from bayesalt.experiments.monte_carlo import monte_carlo
@@ -30,7 +29,7 @@ from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.page import page
 from bayesalt.reporting.subject import Question, Subject
 from bayesalt.study import experiments, published, schema
-from bayesalt.study.fitting import fit_each
+from bayesalt.study.fitting import SAMPLING, fit_each
 from bayesalt.study.inputs import Declared, Inputs
 from bayesalt.study.shell import command_line
 
@@ -151,7 +150,7 @@ class _Run:
         study, at = self.study, self.inputs.use()
         asked = self.inputs.asked()
         with self.inputs.key("use"):
-            question = Question(
+            return Question(
                 models[0].model,
                 at,
                 **study.use.model_dump(include={"p", "mission", "level", "side"}),
@@ -159,16 +158,14 @@ class _Run:
                 replicates=self.capped(study.checks.replicates),
                 requirement=study.requirement.model_dump() if study.requirement else None,
                 asked=asked,
+                others=[other.model for other in models[1:]],
             )
-            for other in models[1:] if at is not None and question.at is not None else ():
-                conditions(other.model.test, question.at)
-        return question
 
     def fit_model(self, declared: Declared, is_reported: bool) -> list[Skipped]:
         """Add a model's fits to the results, and return those that do not exist. The reported model must have one."""
         name, keys, model = declared
         with self.inputs.key(name):
-            sizes = keys.draws, keys.chains, self.capped(keys.bootstrap)
+            sizes = keys.model_dump(include=set(SAMPLING)), self.capped(keys.bootstrap)
             fits, missing = fit_each(model, keys.methods, self.seed, *sizes, self.executor, may_fail=not is_reported)
             if keys.published and fits:
                 self.comparisons.append(published.comparison(fits, keys.published))

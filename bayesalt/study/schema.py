@@ -24,6 +24,7 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=0)]
 Column = str | Literal[False] | None
+Method = Literal["mle", "map", "posterior", "lse"]
 Rows = str | list[dict[str, Any]] | dict[str, Any]  # a file, or a table written out by rows or by columns
 
 
@@ -98,12 +99,11 @@ class Published(Keys):
 class Fitting(Keys):
     """How any kind of model is fitted."""
 
-    methods: Annotated[list[Literal["mle", "map", "posterior", "lse"]], _listed, Field(min_length=1)] = [
-        "mle",
-        "posterior",
-    ]
+    methods: Annotated[list[Method], _listed, Field(min_length=1)] = ["mle", "posterior"]
     draws: Count = 1000
     chains: Count = 4
+    tune: Count | None = None
+    target_accept: Probability | None = None
     bootstrap: Count = 0
     published: Published | None = None
 

@@ -47,6 +47,13 @@ def test_importing_and_an_mle_load_neither_pymc_nor_matplotlib():
     assert not {"pymc", "pytensor", "matplotlib", "arviz", "bayesalt.checks.verdict"} & set(loaded)
 
 
+def test_a_study_tunes_the_sampler(tmp_path):
+    keys = f'formula = "{LAW}"\nmethods = "posterior"\ndraws = 50\ntune = 150\ntarget_accept = 0.9'
+    (tmp_path / "tuned.toml").write_text(f"data = '{DATA / 'capacitors.csv'}'\nseed = 1\n[model]\n{keys}")
+    (fit,) = ba.run_study(tmp_path / "tuned.toml", replicates=0).fits
+    assert (fit.settings["tune"], fit.settings["target_accept"]) == (150, 0.9)
+
+
 def test_fit_prints_json_alone_and_it_is_what_python_gives(mle, posterior, tmp_path):
     result = command(
         "fit",
