@@ -10,6 +10,7 @@ from bayesalt.averaging import Average
 from bayesalt.errors import DataError, FitError
 from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
+from bayesalt.life.caching import kept_with_first
 from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.observations import Observations
 from bayesalt.life.simulate import Simulator
@@ -95,7 +96,12 @@ def require_fit(fit: object) -> Fit:
 
 def likelihood_fit(fit: Fit) -> Fit:
     """The MLE of the fit's model: chi-squared laws hold at no other estimate."""
-    return fit if require_fit(fit).method == "mle" and fit.estimate.root is not None else fit.model.mle()
+    return fit if require_fit(fit).method == "mle" and fit.estimate.root is not None else _mle_beside(fit)
+
+
+@kept_with_first  # each check of a verdict asks for it
+def _mle_beside(fit: Fit) -> Fit:
+    return fit.model.mle()
 
 
 def require_timed(seen: Observations, check: str) -> None:

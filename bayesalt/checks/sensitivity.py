@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.bayes.priors.log_prior import log_prior
-from bayesalt.checks.result import require_fit
+from bayesalt.checks.result import likelihood_fit, require_fit
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
 from bayesalt.errors import FitError, require_probability
@@ -30,7 +30,7 @@ def _held_by_prior(fit: Fit, quantities: Quantities, draws: Array) -> Array:
     said = fit.model.statements
     with suppress(FitError), backend.quiet():
         if len(said.stated) > len(said.fixed):
-            center, slopes = linearised(fit.model.mle().estimate, quantities)
+            center, slopes = linearised(likelihood_fit(fit).estimate, quantities)
             se = np.linalg.norm(slopes, axis=0)
             return (np.abs(np.median(draws, axis=0) - center) > _SHIFTED * se) | (draws.std(axis=0) < _NARROWED * se)
     return np.zeros(draws.shape[1], dtype=bool)

@@ -52,7 +52,7 @@ def spares(
     -------
     {table}
         With draws, `estimate` allows for the uncertainty of the parameters too. `lower` and `upper` span the stock that
-        would be needed if the parameters were known, over the plausible parameters that `ba.forecast` also takes.
+        would be needed if the parameters were known, over 500 plausible ones, drawn as for `ba.forecast`.
     """
     t = require_positive("t", t)
     units = require_whole("units", units, 1, MOST_UNITS)
@@ -110,10 +110,9 @@ class _Demand:
 def _some_plausible(fit: Fit) -> Plausible:
     """As many thetas as are worth their cost; none if the fit has no standard errors."""
     try:
-        thetas, warnings = plausible_for(fit, _SEED)
+        return plausible_for(fit, _SEED, _DRAWS)
     except FitError:
-        thetas, warnings = fit.estimate.thetas[:0], []
-    return Plausible(thetas[:: max(1, len(thetas) // _DRAWS)], warnings)
+        return Plausible(fit.estimate.thetas[:0], [])
 
 
 def _least(suffices: Callable[[Array], Array], size: int) -> Array:

@@ -19,7 +19,6 @@ from bayesalt.messages import Notice
 from bayesalt.results import lots
 from bayesalt.results.uncertainty import is_regular
 
-DRAWS = 4000  # with which the probability beyond a 95% limit is right to about 0.25 points
 _MANY_FAILURES = 100  # for each free parameter: with so many, the likelihood is the normal
 _TAIL_DEGREES = 4  # of the t distribution that proposes draws, whose tails must be heavier than the likelihood's
 _REACH = 10.0  # standard errors: a normal this wide narrows the draws by 0.5%, and ends a likelihood that levels off
@@ -34,11 +33,15 @@ class Plausible(NamedTuple):
 
 
 def plausible(
-    problem: Problem, estimate: Estimate, rng: np.random.Generator, log_prior: Callable[[Array], Array] | None = None
+    problem: Problem,
+    estimate: Estimate,
+    rng: np.random.Generator,
+    number: int,
+    log_prior: Callable[[Array], Array] | None = None,
 ) -> Plausible:
-    """A stack of thetas. `log_prior` is that of a MAP."""
+    """A stack of at most `number` thetas. `log_prior` is that of a MAP."""
     if estimate.draws is not None:
-        return Plausible(estimate.spread_thetas(min(len(estimate.thetas), DRAWS)), [])
+        return Plausible(estimate.spread_thetas(min(len(estimate.thetas), number)), [])
     if not problem.free and not problem.life.lots:
         return Plausible(estimate.theta[None], [])
     if estimate.root is None or not is_regular(estimate):
@@ -46,7 +49,7 @@ def plausible(
         raise FitError(cause, "Use the posterior, or the fit's bootstrap().")
     theta, root, problem = estimate.theta, estimate.root, problem.compact
     if problem.life.lots or (problem.has_lives and problem.seen.failures >= _MANY_FAILURES * len(problem.free)):
-        normal = theta + rng.standard_normal((DRAWS, root.shape[1])) @ root.T
+        normal = theta + rng.standard_normal((number, root.shape[1])) @ root.T
         return Plausible(normal, lots.of_resampling(problem, estimate))
 
     def log_density(steps: Array) -> Array:
@@ -57,20 +60,22 @@ def plausible(
         return np.where(np.isfinite(value), value, -np.inf)
 
     with backend.quiet():
-        steps, copies = _resampled(log_density, root.shape[1], rng)
-        sweeps = int(min(_SWEEPS_A_COPY * copies, _MOST_SWEEPS, _MOST_ENTRIES / (DRAWS * problem.cost)))
+        steps, copies = _resampled(log_density, number, root.shape[1], rng)
+        sweeps = int(min(_SWEEPS_A_COPY * copies, _MOST_SWEEPS, _MOST_ENTRIES / (number * problem.cost)))
         return Plausible(theta + _moved(log_density, steps, sweeps, rng) @ root.T, [])
 
 
-def _resampled(log_density: Callable[[Array], Array], size: int, rng: np.random.Generator) -> tuple[Array, float]:
+def _resampled(
+    log_density: Callable[[Array], Array], number: int, size: int, rng: np.random.Generator
+) -> tuple[Array, float]:
     """Draws from a t about the maximum, each kept as often as its weight says; and how often a typical one then is."""
-    scale = np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (DRAWS, 1)))
-    steps = scale * rng.standard_normal((DRAWS, size))
+    scale = np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (number, 1)))
+    steps = scale * rng.standard_normal((number, size))
     log_weight = log_density(steps) + (_TAIL_DEGREES + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAIL_DEGREES)
     weight = np.exp(log_weight - log_weight.max())
-    weight = np.minimum(weight, weight.mean() * np.sqrt(DRAWS))  # so that no one draw is most of them
+    weight = np.minimum(weight, weight.mean() * np.sqrt(number))  # so that no one draw is most of them
     share = weight / weight.sum()
-    return rng.choice(steps, DRAWS, p=share), float(DRAWS * share @ share)
+    return rng.choice(steps, number, p=share), float(number * share @ share)
 
 
 def _moved(log_density: Callable[[Array], Array], steps: Array, sweeps: int, rng: np.random.Generator) -> Array:

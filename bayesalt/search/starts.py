@@ -1,19 +1,18 @@
 """Where a search begins, in which directions it steps, and how far it may go."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array
+from bayesalt.life.caching import kept_with_first
 from bayesalt.life.curved import ENDLESS
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.search import constants
 
-_BASES: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()  # each takes a pass over all the stresses
 _FEW_STRESSES = 200  # with more, a QR step before the SVD saves time
 _ROUGH_ROWS = 10_000  # are enough for a start
 _WIDER = 3.0  # where late entry hides early lives, the spread may be this many times what was seen
@@ -38,14 +37,9 @@ def _whitening(x: Array, weight: Array) -> Array:
     return axes.T / np.where(spread > 1e-11, spread, 1.0) / size[:, None]
 
 
+@kept_with_first  # it takes a pass over all the stresses
 def basis(problem: Problem) -> Array:
     """One column for each free parameter, free of the units and the correlations of the terms."""
-    if problem not in _BASES:
-        _BASES[problem] = _basis(problem)
-    return _BASES[problem]
-
-
-def _basis(problem: Problem) -> Array:
     life, spread = problem.life, problem.location_and_spread[1]
     columns = np.eye(life.size)
     for index, parameter in enumerate(life.parameters):
