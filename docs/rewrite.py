@@ -37,7 +37,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 _FENCE = r"^```(?P<language>\w*) *(?P<options>[^\n]*)\n(?P<body>.*?)^```"
 _SCREEN = {"width": 1000, "height": 760}
-_COLORS = 128  # enough for a line drawing, and a third of the bytes
+_COLORS = 256  # enough for a line drawing, and a third of the bytes
 
 
 @dataclass
@@ -131,7 +131,7 @@ def _save_pictures(example: Example) -> None:
         else:
             next(figures).savefig(png, format="png", dpi=100, bbox_inches="tight")
         path.parent.mkdir(exist_ok=True)
-        Image.open(png).convert("RGB").quantize(_COLORS, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+        Image.open(png).convert("RGB").quantize(_COLORS, Image.Quantize.MEDIANCUT).save(path, optimize=True)
 
 
 def rewrite(page: Path) -> None:
