@@ -4,6 +4,7 @@ import doctest
 import inspect
 import json
 import re
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -17,13 +18,17 @@ from tests.support import ROOT, TESTS
 RELEASED = json.loads((TESTS / "saved" / "interface.json").read_text())
 
 
+def is_own_method(member):
+    return inspect.isfunction(member) or inspect.ismethod(member)
+
+
 def public_callables():
     found = {name: getattr(ba, name) for name in ba.__all__}
     for prefix, own in list(found.items()):
         if inspect.ismodule(own):
             found |= {f"{prefix}.{name}": getattr(own, name) for name in own.__all__}
         elif inspect.isclass(own):
-            found |= {f"{prefix}.{name}": member for name, member in inspect.getmembers(own, inspect.isfunction)}
+            found |= {f"{prefix}.{name}": member for name, member in inspect.getmembers(own, is_own_method)}
     return {
         name: own for name, own in found.items() if callable(own) and "._" not in name and not name.endswith("Error")
     }
@@ -39,15 +44,20 @@ def test_a_released_call_keeps_its_arguments(name):
         if kind == "VAR_KEYWORD":  # its keywords may be spelled out instead
             continue
         assert argument in now
-        assert default == "required" or now[argument].default is not inspect.Parameter.empty
+        assert default in ("required", repr(now[argument].default))
         if kind == "POSITIONAL_OR_KEYWORD":
             assert (list(now).index(argument), now[argument].kind.name) == (position, kind)
+
+
+def test_the_released_errors_and_properties_are_still_there():
+    for name in RELEASED["names"]:
+        assert attrgetter(name)(ba) is not None
 
 
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_a_released_command_keeps_its_flags(command):
     offered = {flag for option in get_command(app).commands[command].params for flag in option.opts}
-    assert set(RELEASED["flags"][command]) <= offered | {"--help"}
+    assert set(RELEASED["flags"][command]) <= offered
 
 
 @pytest.mark.parametrize("name", PUBLIC)
