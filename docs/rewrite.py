@@ -36,8 +36,8 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 _FENCE = r"^```(?P<language>\w*) *(?P<options>[^\n]*)\n(?P<body>.*?)^```"
-_SCREEN = {"width": 1000, "height": 760}
 _COLORS = 256  # enough for a line drawing, and a third of the bytes
+_SCREEN = {"width": 1000, "height": 1040}  # tall enough for the figure of the answer
 
 
 @dataclass
