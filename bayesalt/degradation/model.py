@@ -237,7 +237,7 @@ class Degradation(Model):
 
         Examples
         --------
-        >>> plan = {"unit": [1, 1, 2, 2], "hours": [0, 500, 0, 500]}
+        >>> plan = {"unit": [1, 1, 2, 2], "hours": [250, 500, 250, 500]}
         >>> truth = {"Intercept": 5.0, "rate_sigma": 0.3, "sigma": 0.1}
         >>> ba.Degradation.simulate("wear ~ 1", plan, truth, time="hours", unit="unit", threshold=10, start=0).shape
         (4, 3)
