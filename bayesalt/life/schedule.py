@@ -106,6 +106,10 @@ class Schedule:
         """Where each path ends."""
         return np.full(self.paths, np.inf) if self.end is None else self.end[:, -1]
 
+    def is_past_end(self, path: Array, time: Array) -> Array:
+        """Whether each time lies beyond its path, by more than the rounding that a repeated profile's end carries."""
+        return time > self.horizon[path] * (1 + 1e-12)
+
     @cached_property
     def start(self) -> Array:
         """Where each segment starts."""
