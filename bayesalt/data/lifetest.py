@@ -20,7 +20,7 @@ from bayesalt.data.responses import NO_UNITS, read_responses
 from bayesalt.data.selection import columns_read, selected
 from bayesalt.data.statuses import RIGHT, STATUS_ROLES, read_statuses
 from bayesalt.data.tested_stresses import read_stresses
-from bayesalt.data.variables import labels_in
+from bayesalt.data.variables import Variable, labels_in
 from bayesalt.errors import DataError
 from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
@@ -111,13 +111,13 @@ class LifeTest:
         if schedule.end is None:
             return
         last = np.where(seen.truncated_at < np.inf, seen.truncated_at, seen.last_seen)
-        horizon = schedule.horizon[seen.path]
-        if (late := last > horizon * (1 + 1e-12)).any():  # the ends of repeated profiles carry rounding error
+        if (late := schedule.is_past_end(seen.path, last)).any():
             k = int(late.argmax())
+            end = schedule.horizon[seen.path[k]]
             what = "time" if last[k] == seen.last_seen[k] else "truncation age"
             raise DataError(
                 f"{self.source.row(self.row[k])}: the {what} {last[k]:g} is past the end of profile "
-                f"{self.paths.condition(seen.path[k])['profile']!r}, at {horizon[k]:g}, so the stress then is unknown.",
+                f"{self.paths.condition(seen.path[k])['profile']!r}, at {end:g}, so the stress then is unknown.",
                 "Extend the profile's last segment, or end it at inf.",
             )
 
@@ -208,6 +208,20 @@ class LifeTest:
         latest = np.full(len(self.paths), -np.inf)
         np.maximum.at(latest, *self.problem.followed)
         return latest
+
+    def tested_range(self, variable: Variable) -> tuple[float, float]:
+        """The lowest and the highest value of a stress that any unit met."""
+        tested = self.stresses_tested[..., self.variables.index(variable)]
+        return float(tested.min()), float(tested.max())
+
+    def coefficients_of(self, variable: Variable) -> set[int]:
+        """The entries of theta that are coefficients of a stress."""
+        return {
+            index
+            for number, design in enumerate(self.stress.modes)
+            for index, column in zip(self.problem.life.indices(number, "coef"), design.mu.columns, strict=True)
+            if any(factor in variable.factors for factor, _ in column.parts)
+        }
 
     @property
     def stresses_tested(self) -> Array:

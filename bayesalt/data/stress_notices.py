@@ -72,7 +72,7 @@ def of_fit(test: LifeTest, estimate: Estimate, assumed: Collection[int] = ()) ->
             continue
         as_celsius, as_kelvin = _energies(test, estimate, k)
         too_few = test.problem.has_lives and test.problem.seen.failures < _FEW_FAILURES
-        unmeasured = too_few or not _entries_of(test, variable).isdisjoint(assumed)
+        unmeasured = too_few or not test.coefficients_of(variable).isdisjoint(assumed)
         if as_celsius > np.interp(values.max(), _HOTTEST_TESTED, _SUSPECT_ENERGY):
             evidence = f" As °C they give an activation energy of {as_celsius:.2g} eV; as kelvin, {as_kelvin:.2g} eV."
             found.append(_looks_like_kelvin(variable, values, evidence))
@@ -151,16 +151,6 @@ def _looks_like_kelvin(variable: Variable, values: Array, evidence: str = "") ->
         f"The temperatures in {variable.header!r} ({span}) look like kelvin, but {law}() takes °C.{evidence}",
         f'Write {law}({name}, unit="K") or unit="F"; unit="C" confirms Celsius.',
     )
-
-
-def _entries_of(test: LifeTest, variable: Variable) -> set[int]:
-    """The entries of theta that are coefficients of a stress."""
-    return {
-        index
-        for number, design in enumerate(test.stress.modes)
-        for index, column in zip(test.problem.life.indices(number, "coef"), design.mu.columns, strict=True)
-        if any(factor in variable.factors for factor, _ in column.parts)
-    }
 
 
 def _energies(test: LifeTest, estimate: Estimate, k: int) -> tuple[float, float]:

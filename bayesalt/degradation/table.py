@@ -222,7 +222,7 @@ class DriftTest(LifeTest):
             life=life, schedule=schedule, seen=no_lives, describe=self.paths.describe_segment, readings=readings
         )
         cause = "is past the end of its profile, so the stress then is unknown. Extend the profile, or end it at inf."
-        self._refuse(readings.time > schedule.horizon[readings.path] * (1 + 1e-12), self.response, cause)
+        self._refuse(schedule.is_past_end(readings.path, readings.time), self.response, cause)
 
     @property
     def census(self) -> str:

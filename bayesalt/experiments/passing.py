@@ -94,7 +94,8 @@ def chance_of_passing(
     warnings = [*fit.reliability(time, at).attrs["warnings"], *running.survivors(fit.model.test).where.warnings]
     tests = [_RunningTest(own, horizons.max(), seed) for _, own in fit.parts]
     weights = np.array([weight for weight, _ in fit.parts])
-    judge = (_Refitting if fit.method == "mle" else _Reweighting)(tests, weights, where, *need, confidence)
+    kind_of_judge = _Refitting if fit.method == "mle" else _Reweighting
+    judge = kind_of_judge(tests, weights, where, *need, confidence)
     passed = np.zeros(len(horizons))
     for truth in rng.choice(len(tests), replicates, p=weights / weights.sum()):
         lives, modes = tests[truth].future(rng)
@@ -117,11 +118,10 @@ class _RunningTest:
         seen = self.problem.seen
         require_within("survivors to follow", seen.units - seen.failures, "Use ba.forecast for a fleet.")
         self.units = seen.select(seen.right).expanded()
-        end = self.problem.schedule.horizon[self.units.path]
-        if (late := self.units.lower + longest > end * (1 + 1e-12)).any():
-            raise DataError(
-                f"The survivors would run past their profile's end, at {end[late][0]:g}.", predictions.EXTEND
-            )
+        schedule, path = self.problem.schedule, self.units.path
+        if (late := schedule.is_past_end(path, self.units.lower + longest)).any():
+            end = schedule.horizon[path[late][0]]
+            raise DataError(f"The survivors would run past their profile's end, at {end:g}.", predictions.EXTEND)
         self.only_inspected = bool(seen.inspected.any() and not seen.exact.any())
         self.thetas, self.warnings = plausible_for(fit, seed)
         from_now = self.problem.with_observations(replace(self.units, entry=self.units.lower))

@@ -148,9 +148,10 @@ class _Part:
         self._pool(thetas, len(keys))
 
     def _require_within_profiles(self, oldest: Array) -> None:
-        end = self.units.where.schedule.horizon[self.units.path]
-        if (late := oldest > end * (1 + 1e-12)).any():
-            cause = f"Units would reach the age of {oldest[late][0]:g}, past their profile's end at {end[late][0]:g}."
+        schedule, path = self.units.where.schedule, self.units.path
+        if (late := schedule.is_past_end(path, oldest)).any():
+            end = schedule.horizon[path[late][0]]
+            cause = f"Units would reach the age of {oldest[late][0]:g}, past their profile's end at {end:g}."
             raise DataError(cause, predictions.EXTEND)
 
     def _chances(self, thetas: Array) -> Array:

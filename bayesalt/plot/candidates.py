@@ -10,10 +10,12 @@ from bayesalt.messages import distinct
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import Held, along, is_discrete, position, quantiles
 from bayesalt.results import naming, words
+from bayesalt.results.arguments import with_shared_help
 
 _LEAST_DRAWN = 0.005  # a weight that the legend would show as 0%
 
 
+@with_shared_help
 def candidates(
     average: Average,
     at: Held = None,
@@ -39,13 +41,11 @@ def candidates(
         The stress; by default the one whose law differs most among the models.
     level
         The confidence level of the band.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     if not isinstance(average, Average):
         raise DataError(f"This takes the result of ba.average, not a {type(average).__name__}.")

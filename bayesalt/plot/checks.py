@@ -20,11 +20,12 @@ from bayesalt.degradation.model import Degradation
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.plot import style
-from bayesalt.results.arguments import needs_lives
+from bayesalt.results.arguments import needs_lives, with_shared_help
 
 _TITLE_WIDTH = 40  # characters that fit over a panel
 
 
+@with_shared_help
 @needs_lives
 def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None) -> Axes:
     """Observed and expected failures by cell; for a posterior, the observed statistic among its replicates.
@@ -35,13 +36,11 @@ def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None
         The result of `ba.nrr`, or a fit to run it on.
     seed
         For the replicates, if the check is yet to be run.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     result = result if isinstance(result, Result) else run_nrr(result, seed=seed)
     ax = style.axes(ax)
@@ -68,6 +67,7 @@ def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None
     return style.finish(ax, "NRR statistic", "replicates")
 
 
+@with_shared_help
 def predictive(
     result: Result | Fit, *, fit: Fit | None = None, seed: int | None = None, figure: Figure | None = None
 ) -> Any:
@@ -83,8 +83,7 @@ def predictive(
         The fit that a result is of, which gives the cells and the times their units.
     seed
         For the replicates, if the check is yet to be run.
-    figure
-        The figure or subfigure to draw on; by default a new one.
+    {figure}
 
     Returns
     -------

@@ -18,6 +18,7 @@ from bayesalt.life.links import LOG
 from bayesalt.model import Model
 from bayesalt.plot import style
 from bayesalt.predictor import Predictor
+from bayesalt.results.arguments import with_shared_help
 
 _MOST_LINES = 100  # of units in a cell
 _POINTS = 40  # on a fitted curve
@@ -47,6 +48,7 @@ def _value_axis(ax: Axes, model: Degradation) -> str:
     return str(model.test.value_column)
 
 
+@with_shared_help
 def paths(fit: Predictor | Model, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each unit's readings against time, by cell, with the threshold and the median unit's fitted path.
 
@@ -56,8 +58,7 @@ def paths(fit: Predictor | Model, *, level: float = 0.95, ax: Axes | None = None
         A degradation fit, an average of such fits, or a `Degradation` for the readings alone.
     level
         Of the band about each fitted path.
-    ax
-        The axes to draw on; by default new ones.
+    {ax}
 
     Returns
     -------
@@ -81,6 +82,7 @@ def paths(fit: Predictor | Model, *, level: float = 0.95, ax: Axes | None = None
     )
 
 
+@with_shared_help
 def exposure(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Readings against the median unit's exposure, where the cells coincide if the law and the path hold.
 
@@ -88,8 +90,7 @@ def exposure(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ----------
     fit
         A degradation fit.
-    ax
-        The axes to draw on; by default new ones.
+    {ax}
 
     Returns
     -------

@@ -15,8 +15,8 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, LOG
 from bayesalt.plot import style
-from bayesalt.plot.curves import each_condition, predictor_of, say_if_some, span, with_changes
 from bayesalt.plot.samples import Sample, tested_at
+from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
 from bayesalt.predictor import Predictor
 from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure, checked_values
@@ -54,7 +54,7 @@ def _samples(fit: Predictor, test: LifeTest | None, wanted: list[tuple[str, Cond
 
 def _over(time: Array, sample: Sample, where: Conditions, logged: bool) -> Array:
     """A curve's times, changed to cover the sample and to stop soon after it."""
-    last = min(_PAST_THE_DATA * sample.last_age, where.schedule.horizon[where.path[0]])
+    last = min(_PAST_THE_DATA * sample.last_age, where.end)
     first = min(time[0], sample.end[sample.end > 0].min(initial=last / 2))
     spaced: Callable[..., Array] = np.geomspace if logged else np.linspace
     return spaced(first if logged else max(first, last / 200), last, 150)

@@ -12,25 +12,23 @@ from bayesalt.data.variables import Variable
 from bayesalt.errors import require_positive, require_probability
 from bayesalt.life.backend import Array
 from bayesalt.plot import style
-from bayesalt.plot.curves import Paper, each_condition, span
+from bayesalt.plot.curves import TOP, Paper
+from bayesalt.plot.spans import each_condition, span
 from bayesalt.predictor import Predictor
 from bayesalt.results import words
 from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.predictions import FAILED, QUANTILE
-from bayesalt.results.tables import rounded
+from bayesalt.results.tables import COLUMNS, rounded
 
 _DASHES = ("-", "--", "-.", ":")
 _HEADROOM = 4  # the paper ends at this multiple of the highest share that it has to show
 _MARGIN = 1.3  # a line runs this factor past a time that it must reach
-_LEAST_TOP = 0.03
-_MOST_OF_THE_UNITS = 0.997
+_LEAST_TOP = 0.03  # the share that the paper shows at the least, so that a rare life is seen beside common ones
 
 
 def _mark(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[float, float]:
     """Mark a life with its limits, and return those."""
-    life, lower, upper = paper.fit.measure(QUANTILE, p, where, level=paper.level).iloc[0][
-        ["estimate", "lower", "upper"]
-    ]
+    life, _, lower, upper = paper.fit.measure(QUANTILE, p, where, level=paper.level)[COLUMNS].iloc[0]
     paper.ax.plot([lower, upper], paper.onto([p, p]), "|-", color=shade, linewidth=2, markersize=9, zorder=4)
     paper.ax.plot(life, paper.onto(p), "D", color=shade, markeredgecolor="white", markersize=7, zorder=5)
     return lower, upper
@@ -38,14 +36,25 @@ def _mark(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[float,
 
 def _reaching(time: Array, other: float, where: Conditions) -> Array:
     """The times of a line, with more if its band would stop short of another time."""
-    end = min(other * _MARGIN, where.schedule.horizon[where.path[0]])
+    end = min(other * _MARGIN, where.end)
     if not (time[0] > 0 and 0 < other < np.inf):
         return time
-    before, after = (
-        np.geomspace(min(other / _MARGIN, time[0]), time[0], 15),
-        np.geomspace(time[-1], max(end, time[-1]), 40),
-    )
+    before = np.geomspace(min(other / _MARGIN, time[0]), time[0], 15)
+    after = np.geomspace(time[-1], max(end, time[-1]), 40)
     return np.unique([*before, *time, *after])
+
+
+def _test_failures(paper: Paper, wanted: list[Conditions]) -> None:
+    """Carry each kind of unit, such as one supplier's, to the first condition that is for that kind."""
+    shown: set[bytes] = set()
+    label = "" if len(wanted) > 1 else "test failures, carried to use"
+    for k, where in enumerate(wanted):
+        if where.paths.varies or not where.schedule.keeps_family:  # no unit of a test is like a whole fleet
+            continue
+        rows = rows_like(paper.fit.model, where.condition(where.path[0]))
+        if len(rows) and rows.tobytes() not in shown:
+            shown.add(rows.tobytes())
+            paper.carried_points(where, style.color(k), label, rows)
 
 
 @with_shared_help
@@ -86,24 +95,12 @@ def life_in_use(
     shares = [share for share in (p, need and need[0]) if share]
     paper = Paper(fit, level, ax, min(shares, default=None))
     paper.lowest = min([paper.lowest, *(share / 5 for share in shares)])
-    shown: set[bytes] = set()
-    for k, (_, where) in enumerate(wanted):
-        with_points = fit.model.problem.has_lives and (
-            len(fit.parts) == 1 and not where.paths.varies and where.schedule.keeps_family
-        )  # no unit of a test is like a whole fleet
-        if (
-            with_points
-            and (rows := rows_like(fit.model, where.condition(where.path[0]))).tobytes() not in shown
-            and len(rows)
-        ):
-            shown.add(rows.tobytes())
-            paper.carried_points(
-                where, style.color(k), "" if len(wanted) > 1 else "test failures, carried to use", rows
-            )
-    top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), _MOST_OF_THE_UNITS)
+    if fit.model.problem.has_lives and len(fit.parts) == 1:
+        _test_failures(paper, [where for _, where in wanted])
+    top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), TOP)
     for k, (name, where) in enumerate(wanted):
         time = span(fit, where, paper.floor / 2, top)
-        if need is not None and need[1] <= where.schedule.horizon[where.path[0]]:
+        if need is not None and need[1] <= where.end:
             time = _reaching(time, need[1], where)
         if p is not None:
             for limit in _mark(paper, where, p, style.color(k)):
@@ -111,13 +108,11 @@ def life_in_use(
         paper.line(where, time, style.color(k), name, linestyle=_DASHES[k % len(_DASHES)])
         for _, own in fit.parts if len(fit.parts) > 1 and len(wanted) == 1 else ():
             alone = paper.onto(own.measure(FAILED, time, where.of(own.model.test))["estimate"])
-            paper.ax.plot(time, alone, color=style.COLORS[8], linewidth=0.7, label="each model alone", zorder=1)
+            paper.ax.plot(time, alone, color=style.GREY, linewidth=0.7, label="each model alone", zorder=1)
     if p is not None:
         paper.ax.plot([], [], "D-", color=style.INK, markersize=5, label=f"{words.life_name(p)} life, with its limits")
     if need is not None:
-        paper.ax.plot(
-            need[1], paper.onto(need[0]), "*", color=style.COLORS[9], markersize=14, label="required", zorder=6
-        )
+        paper.ax.plot(need[1], paper.onto(need[0]), "*", color=style.RED, markersize=14, label="required", zorder=6)
     return paper.finish(style.time_label(fit), at, (paper.floor, top))
 
 

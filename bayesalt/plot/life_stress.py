@@ -23,7 +23,7 @@ from bayesalt.model import Model
 from bayesalt.plot import style
 from bayesalt.predictor import Predictor
 from bayesalt.results import words
-from bayesalt.results.arguments import needs_lives
+from bayesalt.results.arguments import needs_lives, with_shared_help
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
@@ -136,6 +136,7 @@ def _units_aside(ax: Axes, x: Array, seen: Observations, shade: str, points: flo
         marks.set_offset_transform(aside)
 
 
+@with_shared_help
 @needs_lives
 def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored.
@@ -146,13 +147,11 @@ def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axe
         A model or a fit. Only its data are used.
     factor
         The stress; by default the formula's first.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     model = style.model_of(model)
     ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
@@ -176,6 +175,7 @@ def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axe
     return style.finish(ax, style.stress_label(variable), style.time_label(model))
 
 
+@with_shared_help
 def quantiles(
     fit: Predictor,
     factor: str | None = None,
@@ -207,15 +207,13 @@ def quantiles(
         Whether to draw the mean life too.
     level
         The confidence level of the limits.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
     legend
         Whether to draw the legend.
 
     Returns
     -------
     Axes
-        Those that were drawn on.
 
     Examples
     --------
@@ -248,6 +246,7 @@ def quantiles(
     return style.finish(ax, *labels, fit if legend else None, legend, at=grid if discrete else _held(fit, at))
 
 
+@with_shared_help
 def trellis(
     fit: Predictor,
     factor: str,
@@ -277,8 +276,7 @@ def trellis(
         Whether to draw the mean life too.
     level
         The confidence level of the limits.
-    figure
-        The figure or subfigure to draw on; by default a new one.
+    {figure}
 
     Returns
     -------
@@ -303,6 +301,7 @@ def trellis(
     return style.legend_below(grid, 7, title=title, title_fontsize="small")
 
 
+@with_shared_help
 @needs_lives
 def lots(fit: Predictor, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """A life quantile of each tested lot, and of a new one.
@@ -317,13 +316,11 @@ def lots(fit: Predictor, at: Held = None, p: float = 0.1, *, level: float = 0.95
         The fraction failed of the life quantile.
     level
         The confidence level of the limits.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     if not (names := require_predictor(fit).model.test.lots[:_MOST_LOTS]):
         raise DataError("This model has no lots. Give groups= to Model.")

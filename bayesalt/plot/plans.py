@@ -7,11 +7,13 @@ from matplotlib.axes import Axes
 from bayesalt.errors import DataError
 from bayesalt.experiments.plan import Plan
 from bayesalt.plot import style
+from bayesalt.results.arguments import with_shared_help
 
 # Each design's marker, and the points by which its notes stand beside it, so that those of one level do not meet.
 _LOOKS = {"optimum": ("o", 6), "compromise": ("s", -6)}
 
 
+@with_shared_help
 def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:
     """The units and the expected failures at each level of the constant-stress plans.
 
@@ -19,13 +21,11 @@ def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:
     ----------
     plan
         The result of `ba.plan`.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     if not isinstance(plan, Plan):
         raise DataError(f"This takes the result of ba.plan, not a {type(plan).__name__}.")

@@ -14,6 +14,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.plot import style
+from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.naming import Name, parameter_names
 
 _MOST_PANELS = 12
@@ -50,6 +51,7 @@ def _label(grid: Any, names: Any) -> Any:
     return style.legend_below(grid, 4)
 
 
+@with_shared_help
 def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: Figure | None = None) -> Any:
     """Each parameter's posterior or bootstrap density with its interval shaded, and the MLE marked if given.
 
@@ -61,8 +63,7 @@ def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: 
         A fit whose estimates are marked.
     level
         The confidence level of the limits.
-    figure
-        The figure or subfigure to draw on; by default a new one.
+    {figure}
 
     Returns
     -------
@@ -85,6 +86,7 @@ def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: 
     return _label(grid, [names[name].label for name in draws])
 
 
+@with_shared_help
 def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
     """Each quantity's prior beside its posterior, both scaled to the same height.
 
@@ -94,8 +96,7 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
     ----------
     fit
         A posterior.
-    figure
-        The figure or subfigure to draw on; by default a new one.
+    {figure}
 
     Returns
     -------
@@ -125,6 +126,7 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
     return _label(grid, [name.label for name in names])
 
 
+@with_shared_help
 def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
     """Each chain's share of the ranks of all draws. Chains that agree are level.
 
@@ -132,8 +134,7 @@ def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
     ----------
     fit
         A posterior.
-    figure
-        The figure or subfigure to draw on; by default a new one.
+    {figure}
 
     Returns
     -------

@@ -10,12 +10,14 @@ from bayesalt.fit import Fit
 from bayesalt.life.links import LOG
 from bayesalt.plot import style
 from bayesalt.results import words
+from bayesalt.results.arguments import with_shared_help
 from bayesalt.results.predictions import QUANTILE
 
 _MOST_CELLS = 8  # of the test's own, taken evenly
 _MOST_CONDITIONS = 12
 
 
+@with_shared_help
 def prior_predictive(
     prior: Fit, at: At = None, p: float = 0.5, fit: Fit | None = None, *, ax: Axes | None = None
 ) -> Axes:
@@ -33,13 +35,11 @@ def prior_predictive(
         The fraction failed of the life quantile.
     fit
         A fit to draw beneath it, such as the posterior.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     if not isinstance(prior, Fit) or prior.method != "prior":
         given = f"the {prior.label}" if isinstance(prior, Fit) else f"a {type(prior).__name__}"

@@ -33,8 +33,7 @@ def life_against_stress(
     ax.annotate(
         style.text(label), (found["estimate"], required), xytext=(0, 12), textcoords="offset points", ha="center"
     )
-    tested = test.stresses_tested[..., test.variables.index(variable)]
-    ax.axvspan(tested.min(), tested.max(), label="tested range", **style.shaded(style.GREY, 0.12))
+    ax.axvspan(*test.tested_range(variable), label="tested range", **style.shaded(style.GREY, 0.12))
     style.time_scale(ax, "y", fit)
     style.stress_scale(ax, variable)
     ax.set_xlim(stresses.min(), stresses.max())

@@ -20,7 +20,7 @@ from bayesalt.plot import style
 from bayesalt.plot.degradation import residuals_in_time
 from bayesalt.plot.life_stress import position
 from bayesalt.plot.points import median_rank, plotted_points, pooled
-from bayesalt.results.arguments import needs_lives
+from bayesalt.results.arguments import needs_lives, with_shared_help
 from bayesalt.results.predictions import FITTED
 from bayesalt.results.uncertainty import Limits
 
@@ -52,6 +52,7 @@ def _limits_of_fitted(ax: Axes, fit: Fit, level: float) -> None:
     ax.vlines(life, lower, upper, color=style.color(0), alpha=0.35, linewidth=5, label="limits of the fitted life")
 
 
+@with_shared_help
 @needs_lives
 def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each observation against its fitted life, with the limits of that life.
@@ -62,13 +63,11 @@ def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None)
         Any fit.
     level
         The confidence level of the limits.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     rows, ax = residual_table(fit), style.axes(ax)
     if not fit.model.test.paths.varies and fit.model.problem.seen.truncation is None:  # else no condition has one
@@ -81,6 +80,7 @@ def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None)
     return style.finish(ax, "fitted", "observed", fit)
 
 
+@with_shared_help
 @needs_lives
 def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """All residuals on probability paper, where they should follow the line.
@@ -91,13 +91,11 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
         Any fit.
     level
         The confidence level of the band, which is for a sample without censoring.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     ax, seen, tail = style.axes(ax), require_fit(fit).model.problem.seen, Limits(level).outside
     onto, lives = style.paper(fit), fit.model.problem.lifetimes(fit.estimate.theta)
@@ -118,6 +116,7 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
     return style.finish(ax, "residual Z", "share failed", fit)
 
 
+@with_shared_help
 def residuals(
     fit: Fit, against: str = "fitted", kind: str = "standardized", *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
@@ -133,13 +132,11 @@ def residuals(
         The column of `ba.residuals`: "ordinary", "standardized" or "cox_snell".
     level
         The share of the failures that the band should hold.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
 
     Examples
     --------
@@ -174,6 +171,7 @@ def residuals(
     return style.finish(ax, label, f"{kind.replace('cox_snell', 'Cox-Snell')} residual", fit)
 
 
+@with_shared_help
 @needs_lives
 def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The normal plot of the residuals, with the least-squares line. For life data `residual_probability` says more.
@@ -186,13 +184,11 @@ def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax
         The column of `ba.residuals`: "ordinary", "standardized" or "cox_snell".
     level
         The confidence level of the limits.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     values, status = _values(fit, kind)
     ax, seen, by_value = style.axes(ax), fit.model.problem.seen, np.argsort(values, kind="stable")
@@ -207,6 +203,7 @@ def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax
     return style.finish(ax, f"{kind} residual", "normal score", fit)
 
 
+@with_shared_help
 @needs_lives
 def autocorrelation(
     fit: Fit, kind: str = "cox_snell", lags: int | None = None, *, level: float = 0.95, ax: Axes | None = None
@@ -223,13 +220,11 @@ def autocorrelation(
         Up to how many rows apart; by default a third of the rows, and at most 24.
     level
         The confidence level of the limits.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     values, _ = _values(fit, kind)
     values = values[np.isfinite(values)]

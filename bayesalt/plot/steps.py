@@ -8,9 +8,10 @@ from bayesalt.errors import DataError
 from bayesalt.fit import Fit
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import position
-from bayesalt.results.arguments import needs_lives
+from bayesalt.results.arguments import needs_lives, with_shared_help
 
 
+@with_shared_help
 @needs_lives
 def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Each profile of one stress against time, with its units where they failed or left.
@@ -21,13 +22,11 @@ def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> 
         A fit with `profiles=`.
     factor
         The stress; by default the first that the profiles change.
-    ax
-        The axes to draw on; by default those of a new figure.
+    {ax}
 
     Returns
     -------
     Axes
-        Those that were drawn on.
     """
     paths, problem, k = require_fit(fit).model.test.paths, fit.model.problem, position(fit, factor)
     if paths.profiles is None or problem.schedule.end is None:

@@ -92,13 +92,12 @@ def _other_families(model: Model) -> list[str]:
 def _other_laws(model: Model) -> Iterator[str]:
     """The formula, with the one term that a stress has to itself replaced."""
     formula = model.definition.formulas.mu
-    stated = " ".join(own.name for own in model.statements.stated.values() if own.life is None)
-    for k, variable in enumerate(model.test.variables):
+    for variable in model.test.variables:
         own = formula.own_factor(variable.name)
-        if variable.categorical or own is None or own.name in stated:
+        if variable.categorical or own is None or model.test.coefficients_of(variable) & set(model.statements.stated):
             continue
         for text in _alternatives(own.expression.text, own.expression.tree, quoted(variable.name)):
-            if text.startswith(("log(", "I(")) and not (model.test.stresses_tested[..., k] > 0).all():
+            if text.startswith(("log(", "I(")) and model.test.tested_range(variable)[0] <= 0:
                 continue
             yield formula.written({own: text})
 

@@ -14,7 +14,7 @@ import pandas as pd
 from bayesalt.errors import BayesaltError, DataError
 from bayesalt.messages import Notice, capitalised
 from bayesalt.reporting.estimates import Skipped
-from bayesalt.results.tables import rounded, rounded_row
+from bayesalt.results.tables import rounded
 
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file
 MOST_CONDITIONS = 12  # use conditions that get a table each
@@ -22,9 +22,6 @@ _FIGURE_INCHES = (7.6, 3.1)  # without a legend; in print, about a quarter of a 
 _TALL_INCHES = (7.6, 3.9)
 _WORDED = ("text", "texts", "caption", "header", "rows")  # the keys of a block that hold words
 _FIGURE_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesalt", "font.size": 10, "text.usetex": False}
-
-
-Cell = str | tuple[str, ...]  # plain text, or an estimate followed by lines of small type
 
 
 @dataclass(frozen=True)
@@ -139,24 +136,6 @@ class Section:
         for block in self.blocks:
             if block.get("style") not in ("code", "own"):
                 block |= {key: changed(block[key]) for key in _WORDED if key in block}
-
-
-def has_limits(row: Any, side: str) -> bool:
-    return not any(pd.isna(row[name]) for name in ("lower", "upper") if side in (name, "two"))
-
-
-def limits_in_words(lower: str, upper: str, side: str) -> str:
-    return {"two": f"{lower} to {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}[side]
-
-
-def with_limits(row: Any, side: str = "two", may_be_assumed: bool = True) -> tuple[str, str]:
-    """A table cell: the estimate, and its limits in smaller type."""
-    estimate, _, lower, upper = rounded_row(row)
-    if row["se"] == 0 and may_be_assumed:
-        return estimate, "assumed"
-    if not has_limits(row, "upper" if side == "upper" else "lower"):
-        return estimate, "no limits"
-    return estimate, limits_in_words(lower, upper, side)
 
 
 def html(cover: Cover, subtitle: str, sections: Sequence[Section]) -> str:

@@ -16,7 +16,7 @@ from bayesalt.predictor import Predictor
 from bayesalt.results.tables import COLUMNS, table
 
 _ORDER = ("quantile", "mean_life", "failure_free_time", "reliability")
-Asked = Mapping[str, Sequence[float] | None]  # each quantity's values, or None for one that takes none
+Wanted = Mapping[str, Sequence[float] | None]  # each quantity's values, or None for one that takes none
 
 
 class Skipped(NamedTuple):
@@ -59,7 +59,7 @@ class Predictions:
     skipped: list[Skipped] = field(default_factory=list)
 
 
-def predict(fit: Predictor, at: At, asked: Asked, **options: Any) -> Predictions:
+def predict(fit: Predictor, at: At, asked: Wanted, **options: Any) -> Predictions:
     found = Predictions()
     for quantity, values in asked.items():
         if values is not None and not values:

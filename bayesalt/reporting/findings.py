@@ -150,10 +150,10 @@ class Findings:
     def _answer_checks(self) -> str | None:
         """The outcome of the checks on the model that the answer rests on most; None if none were asked for."""
         subject = self.subject
-        fit = max(subject.answering.parts, key=lambda part: part.weight).fit
-        checks = self.checks if fit is subject.main else self._checked(fit)
         if not subject.question.replicates:
             return None
+        fit = max(subject.answering.parts, key=lambda part: part.weight).fit
+        checks = self.checks if fit is subject.main else self._checked(fit)
         from bayesalt.checks.verdict import outcome_without_replicates
 
         return outcome_without_replicates(fit) if checks.verdict is None else checks.verdict.outcome

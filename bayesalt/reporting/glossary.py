@@ -46,9 +46,8 @@ def one_bracket(text: str) -> str:
 def _of_model(model: Model) -> dict[str, str]:
     names = naming.parameter_names(model.test).items()
     found = {code: name.plain for code, name in names if re.search(r"[(\[:_]", code) or code == "Intercept"}
-    found = {
-        code: text for code, text in found.items() if code not in text
-    }  # such as logit(RH), which has no other name
+    # A term such as logit(RH) has no other name.
+    found = {code: text for code, text in found.items() if code not in text}
     found |= {f"{article} {code}": text for code, text in found.items() for article in ("the", "The")}
     law = naming.law_name(list(naming.terms(model.test).values()))
     return found | {model.formula: law or "no law", model.heading: capitalised(naming.model_name(model.test))}

@@ -119,5 +119,5 @@ def _ranking(findings: Findings) -> pd.DataFrame | None:
     table, lives = findings.ranking.table, findings.ranking.lives
     if table is None or not lives:
         return table
-    plain = f"B{100 * (findings.subject.ranked_p or 0.1):g}"
+    plain = f"B{100 * findings.subject.ranked_p:g}"
     return table.assign(**{plain + limit: table[lives[0] + limit] for limit in ("", " lower", " upper")})

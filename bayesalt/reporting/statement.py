@@ -6,7 +6,6 @@ from bayesalt.messages import capitalised, counted, listed
 from bayesalt.reporting.requirement import NOT_MET, SHOWN, Judgement
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import words
-from bayesalt.results.tables import rounded
 
 _MOST_NAMED = 3  # models in one sentence
 
@@ -47,7 +46,7 @@ def _evidence(subject: Subject, found: Judgement) -> str:
     if subject.several:
         evidence += f" at {subject.places[found.deciding]}, the condition that decides it"
     if own.chance is not None:
-        evidence = f"the probability that it is met is {_percent(own.chance)}, and {evidence}"
+        evidence = f"the probability that it is met is {words.chance(own.chance)}, and {evidence}"
     return f"by the {subject.answering.label}, {evidence}" if subject.averages else evidence
 
 
@@ -70,19 +69,12 @@ def _unsure(found: Judgement) -> str:
 
 
 def _reliability(value: float) -> str:
-    """With two digits of its distance from 1, as far as a reader can count the nines."""
+    """A limit on reliability, with the share failing beside it if that is rare."""
     if value < 1e-6:
         return "under 0.000001"
-    return words.reliability(value, rounded(value, min(value, 1 - value) / 2)) + _in_ppm(value, words.estimated_share)
+    return words.rough_reliability(value) + _in_ppm(value, words.estimated_share)
 
 
 def _in_ppm(reliability: float, share: Callable[[float], str] = words.share) -> str:
     """What follows a reliability whose nines are many."""
     return f" ({share(1 - reliability)} failing)" if words.is_rare(1 - reliability) else ""
-
-
-def _percent(chance: float) -> str:
-    """A few thousand draws cannot tell a chance from 0 or 1 more finely than this."""
-    if chance > 0.999:
-        return "over 99.9%"
-    return "under 0.1%" if chance < 0.001 else f"{chance:.1%}"

@@ -10,7 +10,7 @@ from bayesalt.averaging import Average
 from bayesalt.checks.comparison import fits_of, predictors_of
 from bayesalt.data.conditions import At, conditions
 from bayesalt.errors import DataError, require_positive, require_whole
-from bayesalt.files.units import require_one_unit, time_unit_in
+from bayesalt.files.units import require_one_unit, standard_name, time_unit_in
 from bayesalt.fit import Fit
 from bayesalt.messages import distinct
 from bayesalt.model import Model
@@ -22,7 +22,6 @@ from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.requirement import Requirement
 from bayesalt.results import words
 from bayesalt.results.predictions import QUANTILE, checked_values
-from bayesalt.results.tables import rounded
 from bayesalt.results.uncertainty import Limits
 
 REPLICATES = 500  # of the checks of fit, by default
@@ -53,7 +52,7 @@ class Question:
         asked: Mapping[str, Any] | None = None,
         others: Sequence[Model] = (),
     ) -> None:
-        Limits(level, side)
+        Limits(level, side)  # refuses a level or a side that is none
         self.level, self.side = level, side
         self.limits: dict[str, Any] = {"level": level, "side": side}
         self.replicates = require_whole("replicates", replicates, 0)
@@ -139,8 +138,7 @@ class Subject:
         own_seed = next((fit.settings["seed"] for fit in self.every if "seed" in fit.settings), 0)
         self.seed = own_seed if seed is None else choose_seed(seed)
         self.can_fail = _share_that_can_fail(self.main)
-        # When the shortest profile ends. Constant stress never does.
-        self.end = np.inf if self.where is None else float(self.where.schedule.horizon.min())
+        self.end = np.inf if self.where is None else self.where.end
 
     def _same_model(self, other: Model) -> bool:
         """Fits that differ only in their priors are shown side by side, as those of one model are."""
@@ -175,9 +173,14 @@ class Subject:
         return min(self.p, default=None)
 
     @property
-    def ranked_p(self) -> float | None:
+    def shown_p(self) -> float:
+        """The quantile for a table or a figure that must have one: the headline's, or else B10."""
+        return self.headline_p or 0.1
+
+    @property
+    def ranked_p(self) -> float:
         """The quantile in a ranking, after which its JSON keys are named."""
-        return 0.1 if 0.1 in self.p else next(iter(self.p), None)
+        return 0.1 if 0.1 in self.p or not self.p else self.p[0]
 
     def among_failing(self, p: float) -> float:
         """A round share of all the units that is about `p` of those that can fail."""
@@ -205,6 +208,10 @@ class Subject:
         return [self.name(condition) for condition in self.conditions]
 
     @property
+    def is_in_hours(self) -> bool:
+        return standard_name(self.question.unit) == "hours"
+
+    @property
     def several(self) -> bool:
         """Is there more than one use condition, so that each number must name its own?"""
         return len(self.conditions) > 1
@@ -215,8 +222,3 @@ class Subject:
 
     def with_unit(self, name: str) -> str:
         return f"{name} ({self.question.unit})" if self.question.unit else name
-
-    def time(self, value: str | float) -> str:
-        """A rounded time, or one that the user gave, with its unit."""
-        text = value if isinstance(value, str) else rounded(float(value), digits=8)
-        return f"{text} {self.question.unit}".strip()

@@ -1,20 +1,18 @@
 """The tables of estimates that several sections have: a row a quantity, and a column a fit."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from bayesalt.predictor import Predictor
-from bayesalt.reporting.document import Cell, Section, has_limits, limits_in_words, with_limits
-from bayesalt.reporting.estimates import Asked, Key, Predictions, predict
+from bayesalt.reporting.document import Section
+from bayesalt.reporting.estimates import Key, Predictions, Wanted, predict
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.limits import OTHER_SIDE, Cell, Row, has_limits, limits_caption, limits_in_words, with_limits
 from bayesalt.reporting.subject import Subject
 from bayesalt.results import words
 from bayesalt.results.tables import rounded, rounded_row
 
-Row = Mapping[str, float]  # estimate, se, lower and upper
-_SIDES = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}
 _TIMES = {"mean_life": "Mean life", "failure_free_time": "Failure-free time"}
-OTHER_SIDE = {"two": "two", "lower": "upper", "upper": "lower"}
 
 
 def at_use(subject: Subject) -> str:
@@ -27,7 +25,7 @@ def at_use(subject: Subject) -> str:
 def limits_note(findings: Findings, side: str | None = None, averaged: bool = False) -> str:
     """`averaged` is for a table that also has a column for each average of the models."""
     question = findings.subject.question
-    note = f"Under each estimate are its {100 * question.level:g}% {_SIDES[side or question.side]}"
+    note = limits_caption(question.level, side or question.side)
     limited = [fit for fit in findings.subject.fits if fit.method != "lse" or fit.estimate.draws is not None]
     kinds = ", ".join(f"{findings.parameters[fit].attrs['interval']} for the {fit.label}" for fit in limited)
     note = f"{note}: {kinds}." if kinds else f"{note}."
@@ -37,7 +35,7 @@ def limits_note(findings: Findings, side: str | None = None, averaged: bool = Fa
 
 
 def more_predictions(
-    section: Section, subject: Subject, fits: Sequence[Predictor], asked: Asked, **options: str
+    section: Section, subject: Subject, fits: Sequence[Predictor], asked: Wanted, **options: str
 ) -> list[Predictions]:
     """Those that only the report shows, by each fit."""
     by_fit = [predict(fit, subject.at, asked, **subject.question.limits, **options) for fit in fits]

@@ -9,10 +9,10 @@ from bayesalt.data.shares import split
 from bayesalt.messages import distinct, listed
 from bayesalt.predictor import Predictor
 from bayesalt.reporting.asked import Answer
-from bayesalt.reporting.document import Cell, with_limits
 from bayesalt.reporting.estimates import Key
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.glossary import one_bracket
+from bayesalt.reporting.limits import Cell, with_limits
 from bayesalt.reporting.opening import NO_CONDITIONS, of_the_fit, opening
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.terminal import grid, wrapped

@@ -20,7 +20,6 @@ from bayesalt.data.conditions import At, conditions, table_of
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.variables import Variable
 from bayesalt.errors import DataError, require_positive
-from bayesalt.files import cells
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG
 from bayesalt.messages import NO_LIMITS, Notice, listed, nearest
@@ -52,8 +51,10 @@ def stress_for(tests: Sequence[LifeTest], ask: Ask, life: Any, p: Any, stress: s
     at = overlay.with_stresses(other_stresses(test, variable, at), {variable.name: float(tested.max())})
     where = conditions(test, at)
     require_within("stresses to solve for", len(where) * len(fractions) * len(lives), "Ask for fewer at a time.")
-    if (end := where.schedule.horizon.min()) < max(lives):
-        raise DataError(f"A life of {max(lives):g} is past the end of the profile, at {end:g}.", predictions.EXTEND)
+    if where.end < max(lives):
+        raise DataError(
+            f"A life of {max(lives):g} is past the end of the profile, at {where.end:g}.", predictions.EXTEND
+        )
     grid = _stresses_to_try(tests, variable, at, tested)
     labels = where.labels.drop(columns=variable.name, errors="ignore").reset_index(drop=True)
     answers = []
@@ -91,7 +92,7 @@ def stress_in(tests: Sequence[LifeTest], name: str) -> tuple[LifeTest, Variable]
     """The stress of this name, which must be a number, and the first test that has it."""
     for test in tests:
         for variable in test.variables:
-            if cells.folded(name) not in (cells.folded(variable.name), cells.folded(variable.header)):
+            if not variable.is_called(name):
                 continue
             if variable.categorical:
                 cause = f"The model takes {variable.name!r} as a category, so it has no values between its levels."

@@ -43,6 +43,10 @@ interval : {"wald", "profile", "logit"}, optional
     Of the band, whose edges are the limits that the fit's tables give.
 ax : Axes, optional
     Where to draw. By default, on a new figure.""",
+    "ax": """ax : Axes, optional
+    Where to draw. By default, on a new figure.""",
+    "figure": """figure : Figure or SubFigure, optional
+    Where to draw the panels. By default, on a new figure.""",
     "sample": """data : bool or DataFrame, default False
     True adds the units that were tested at each condition, and never those of another. A table, such as one from
     `Scenario.simulate`, is read as the model's own is and drawn in its place.

@@ -125,9 +125,9 @@ def quantities(
 
 
 def require_within_profiles(at: Conditions, path: Array, time: Array) -> None:
-    horizon = at.schedule.horizon[path]
-    if (late := time > horizon * (1 + 1e-12)).any():
-        raise DataError(f"The time {time[late][0]:g} is past the end of the profile, at {horizon[late][0]:g}.", EXTEND)
+    if (late := at.schedule.is_past_end(path, time)).any():
+        end = at.schedule.horizon[path[late][0]]
+        raise DataError(f"The time {time[late][0]:g} is past the end of the profile, at {end:g}.", EXTEND)
 
 
 def in_leaps(estimate: Estimate, at: Conditions) -> bool:

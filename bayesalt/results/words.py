@@ -39,6 +39,15 @@ def estimated_share(p: float) -> str:
     return f"under {_LEAST_PPM:g} ppm" if 1e6 * p < _LEAST_PPM else share(float(f"{p:.2g}") if p < 0.9 else p, 3)
 
 
+def chance(value: float, decimals: int = 1) -> str:
+    """A few thousand draws, or a large-sample limit, cannot tell a chance from 0 or 1 more finely than 0.1%."""
+    if math.isnan(value):
+        return "–"
+    if not 0.001 <= value <= 0.999:
+        return "under 0.1%" if value < 0.5 else "over 99.9%"
+    return f"{value:.{decimals if 0.015 < value < 0.985 else 1}%}"
+
+
 def life_name(p: float) -> str:
     """'B10' or '1 ppm', to go before the word 'life'."""
     return share(p) if is_rare(p) else f"B{100 * p:g}"
@@ -47,6 +56,11 @@ def life_name(p: float) -> str:
 def reliability(value: float, text: str) -> str:
     """The rounded `text` of a reliability, unless it has more nines than anyone would count."""
     return f"over 0.{'9' * _MOST_DECIMALS}" if 1 - value < 10.0**-_MOST_DECIMALS else text
+
+
+def rough_reliability(value: float) -> str:
+    """With two digits of its distance from 0 or 1."""
+    return reliability(value, rounded(value, min(value, 1 - value) / 2))
 
 
 def time_unit(test: LifeTest) -> str:

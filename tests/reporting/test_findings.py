@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
+from bayesalt.reporting.candidates import rivals
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.sections import SECTIONS
 from tests.support import DATA, LAW, USE
@@ -141,3 +142,16 @@ def test_the_notes_of_the_model_are_shown(sections, capacitors):
     page = sections(model.mle())
     assert "Row 3 is not fitted: it fails the filter 'row != 3'." in page["The test"]
     assert all(note in page["To repeat it"] for note in model.notes)
+
+
+def test_each_steps_shape_is_listed_once(sections):
+    units, profiles = (DATA / "steps" / f"chss_2step_{name}.csv" for name in ("units", "profiles"))
+    fit = ba.Model("time ~ C(voltage)", units, profiles=profiles, exposure="chss").mle()
+    assert re.findall(r"hape (?:β )?at level (\d)", sections(fit)["The model"]) == ["1", "2"]
+
+
+def test_a_prior_on_the_shape_leaves_the_law_of_any_stress_in_doubt(capacitors):
+    data = capacitors.rename(columns={"voltage": "s"})  # a name that is part of the word "shape"
+    shape_known = ba.Model("time ~ s", data, priors={"shape": ba.fixed(2)})
+    assert [fit.model.formula for fit in rivals(shape_known, [])] == ["time ~ log(s)", "time ~ I(1/s)"]
+    assert rivals(shape_known.replace(priors={"shape": ba.fixed(2), "s": ba.fixed(-0.4)}), []) == []

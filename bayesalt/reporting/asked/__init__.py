@@ -6,6 +6,7 @@ from typing import Any
 
 from bayesalt.data import overlay
 from bayesalt.data.conditions import At
+from bayesalt.data.profiles import has_start_and_end
 from bayesalt.errors import DataError
 from bayesalt.messages import listed
 from bayesalt.reporting.asked.base import Answer, Asked, Setting
@@ -29,8 +30,11 @@ def checked(setting: Setting, given: Mapping[str, Any]) -> list[Asked]:
     """`given` has, for some of `KINDS`, a dict of its keys or a list of such dicts."""
     found: list[Asked] = []
     for kind, each in given.items():
-        for keys in each if isinstance(each, list | tuple) else [] if each is None else [each]:
-            found.append(own := _one(kind, setting, keys))
+        if each is None:
+            continue
+        for keys in each if isinstance(each, list | tuple) else [each]:
+            own = _one(kind, setting, keys)
+            found.append(own)
             if isinstance(own, Forecast) and own.fleet is None and setting.requirement:
                 found.append(ChanceOfPassing(setting, own))
     return found
@@ -61,4 +65,4 @@ def use_beside(setting: Setting, asked: list[Asked]) -> At:
     values = {name: own for question in asked for name in lacking if (own := question.values_of(name)) is not None}
     if not values:
         return at
-    return {**at, **values} if all(values.values()) and isinstance(at, Mapping) and "start" not in at else None
+    return {**at, **values} if all(values.values()) and isinstance(at, Mapping) and not has_start_and_end(at) else None

@@ -1,22 +1,16 @@
 """What every kind of question has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
-import numpy as np
-
 from bayesalt.data.conditions import At
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.predictor import Predictor
-from bayesalt.reporting.document import Cell, with_limits
+from bayesalt.reporting.limits import Cell, Row, limits_in_sentence, with_limits
 from bayesalt.reporting.requirement import Requirement
 from bayesalt.results.tables import Table
-
-Row = Mapping[str, Any]  # of a table, with its index
-OTHER_SIDE = {"two": "two", "lower": "upper", "upper": "lower"}
 
 
 @dataclass(frozen=True)
@@ -96,30 +90,21 @@ class Answer:
         asked, main = self.asked, rows_of(self.tables[self.by])
         side, by_fit = self.tables[self.by].attrs["side"], [rows_of(own) for own in self.tables.values()]
         header = ["", *(fit.label for fit in self.tables)]
-        rows = [[asked.name(row), *(asked.cell(own[k], side) for own in by_fit)] for k, row in enumerate(main)]
-        if not asked.beside:
-            return header, rows
-        return [*header, asked.beside], [
-            [*cells, asked.cell_beside(row, side)] for cells, row in zip(rows, main, strict=True)
+        rows: list[list[Cell]] = [
+            [asked.name(row), *(asked.cell(own[k], side) for own in by_fit)] for k, row in enumerate(main)
         ]
+        if asked.beside:
+            header.append(asked.beside)
+            for cells, row in zip(rows, main, strict=True):
+                cells.append(asked.cell_beside(row, side))
+        return header, rows
 
 
 def rows_of(found: Table) -> list[Row]:
     return found.reset_index().to_dict("records")
 
 
-def chance(value: float) -> str:
-    """A few thousand draws, or a large-sample limit, cannot tell a chance from 0 or 1 more finely than this."""
-    if np.isnan(value):
-        return "–"
-    if not 0.001 <= value <= 0.999:
-        return "under 0.1%" if value < 0.5 else "over 99.9%"
-    return f"{value:.0%}" if 0.015 < value < 0.985 else f"{value:.1%}"
-
-
 def sure(found: Table, subject: str, lower: str, upper: str) -> str:
     """The limits of a table's row in a sentence."""
-    limits = {"two": f"between {lower} and {upper}", "lower": f"at least {lower}", "upper": f"at most {upper}"}
-    return (
-        f"We are {100 * found.attrs['level']:g}% sure that {subject} {limits[found.attrs['side']]}, if the model holds."
-    )
+    limits = limits_in_sentence(lower, upper, found.attrs["side"])
+    return f"We are {100 * found.attrs['level']:g}% sure that {subject} {limits}, if the model holds."

@@ -13,8 +13,8 @@ from bayesalt.errors import DataError
 from bayesalt.files import cells
 from bayesalt.messages import capitalised
 from bayesalt.predictor import Predictor
-from bayesalt.reporting.asked.base import Asked, Row, Setting, chance, rows_of, sure
-from bayesalt.reporting.document import Cell, has_limits
+from bayesalt.reporting.asked.base import Asked, Setting, rows_of, sure
+from bayesalt.reporting.limits import Cell, Row, has_limits
 from bayesalt.results import words
 from bayesalt.results.predictions import QUANTILE, checked_values
 from bayesalt.results.tables import Table, rounded_row, table
@@ -47,7 +47,8 @@ class Comparison(Asked):
         in_both = {name: value for name, value in self._sides[0].items() if name in versus}
         uses = overlay.each_alone(overlay.laid_over(setting.at, split(in_both)[1]))
         pairs = (self._pair(*(self._side(use, own) for own in self._sides)) for use in uses)
-        self.pairs = list({pair[2:]: pair for pair in pairs if pair.of_versus or pair.of_at}.values())
+        by_words = {(pair.of_at, pair.of_versus, pair.shared): pair for pair in pairs if pair.of_versus or pair.of_at}
+        self.pairs = list(by_words.values())
         if not self.pairs:
             raise DataError("at and versus are the same conditions.", "Name what differs between them.")
 
@@ -81,7 +82,7 @@ class Comparison(Asked):
 
     def cell_beside(self, row: Row, side: str) -> Cell:
         kind = _kind_of_chance(row)
-        return chance(row[f"{kind}_above_1"]), kind
+        return words.chance(row[f"{kind}_above_1"], 0), kind
 
     def statement(self, found: Table, label: str) -> str:
         row = rows_of(found)[0]
@@ -93,7 +94,7 @@ class Comparison(Asked):
         kind = _kind_of_chance(row)
         above = row[f"{kind}_above_1"]
         longer = row["versus" if above >= 0.5 else "at"]
-        better = f"The {kind} that this life is longer with {longer} is {chance(max(above, 1 - above))}."
+        better = f"The {kind} that this life is longer with {longer} is {words.chance(max(above, 1 - above), 0)}."
         return " ".join([capitalised(ratio), sure(found, "the ratio is", lower, upper), better])
 
 

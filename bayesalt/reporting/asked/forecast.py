@@ -1,5 +1,6 @@
 """The failures to come in a fleet or in a running test, and whether that test will pass."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from bayesalt.files.source import Source
 from bayesalt.measures.counts import checked_horizons, forecast
 from bayesalt.messages import counted
 from bayesalt.predictor import Predictor
-from bayesalt.reporting.asked.base import OTHER_SIDE, Asked, Row, Setting, rows_of, sure
-from bayesalt.reporting.document import Cell, limits_in_words
+from bayesalt.reporting.asked.base import Asked, Setting, rows_of, sure
+from bayesalt.reporting.limits import OTHER_SIDE, Cell, Row, limits_in_words
 from bayesalt.results import words
 from bayesalt.results.tables import COLUMNS, Table, rounded
 from bayesalt.sizes import require_within
@@ -93,7 +94,8 @@ class ChanceOfPassing(Asked):
 
     def __init__(self, setting: Setting, of: Forecast) -> None:
         self.setting, self.what = setting, "chance of passing"
-        self.horizons = of.horizons[::-1][:: -(-len(of.horizons) // _MOST_CHANCES)][::-1]
+        stride = math.ceil(len(of.horizons) / _MOST_CHANCES)
+        self.horizons = np.sort(of.horizons[::-stride])  # counted back from the last, which must be among them
 
     def table(self, fit: Predictor, seed: int) -> Table:
         setting, need = self.setting, self.setting.requirement

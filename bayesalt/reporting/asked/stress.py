@@ -12,7 +12,8 @@ from bayesalt.errors import DataError
 from bayesalt.files.units import split_unit
 from bayesalt.messages import capitalised
 from bayesalt.predictor import Predictor
-from bayesalt.reporting.asked.base import OTHER_SIDE, Asked, Row, Setting, rows_of
+from bayesalt.reporting.asked.base import Asked, Setting, rows_of
+from bayesalt.reporting.limits import OTHER_SIDE, Row
 from bayesalt.results import allowed_stress, words
 from bayesalt.results.predictions import QUANTILE, checked_values
 from bayesalt.results.tables import COLUMNS, Table, rounded_row
@@ -31,13 +32,14 @@ class StressFor(Asked):
         if life is None or p is None:
             if need is None:
                 raise DataError("Give life and p, as in life = 87600 and p = 0.001, or a requirement.")
-            life, p = need.time if life is None else life, round(1 - need.reliability, 15) if p is None else p
+            life = need.time if life is None else life
+            p = round(1 - need.reliability, 15) if p is None else p
         self.setting, self.variable = setting, allowed_stress.stress_in([test], stress)[1]
         self.life, self.p = allowed_stress.checked_lives(life), checked_values(QUANTILE, p).tolist()
         self.at: At = setting.at if at is None else overlay.laid_over(setting.at, at)
         self.at = allowed_stress.other_stresses(test, self.variable, self.at)
-        tested = test.stresses_tested[..., test.variables.index(self.variable)]
-        conditions(test, overlay.with_stresses(self.at, {self.variable.name: float(tested.max())}))
+        highest = test.tested_range(self.variable)[1]
+        conditions(test, overlay.with_stresses(self.at, {self.variable.name: highest}))  # refuses a fault in `at`
         self.stress = split_unit(self.variable.name)[0]
         self.what = f"{self.stress} for the required life"
 
@@ -50,7 +52,8 @@ class StressFor(Asked):
         def on(side: str) -> Table:
             return fit.stress_for(self.life, self.p, self.variable.name, self.at, level=self.setting.level, side=side)
 
-        found = on(side := self.setting.side)
+        side = self.setting.side
+        found = on(side)
         return on(OTHER_SIDE[side]) if side != "two" and found.attrs["life_rises"] else found
 
     def place(self, row: Row) -> str:
@@ -69,21 +72,23 @@ class StressFor(Asked):
         sign = -1 if found.attrs["life_rises"] else 1
         return rows_of(found)[int(np.nanargmin(sign * found["estimate"].to_numpy()))]
 
+    def conditions_of(self, row: Row, found: Table) -> At:
+        """The one condition that a row of the answer is for, with the stress at the value found."""
+        each = overlay.each_alone(overlay.with_stresses(self.at, {self.variable.name: row["estimate"]}))
+        first_row = [self.place(other) for other in rows_of(found)].index(self.place(row))
+        return each[first_row * len(each) // len(found)]  # each condition has as many rows, and they stand together
+
     def narrowed(self, found: Table) -> "StressFor":
         """The same question, for the row that allows least alone."""
         row, own = self.deciding(found), copy(self)
-        each = overlay.each_alone(overlay.with_stresses(self.at, {self.variable.name: row["estimate"]}))
-        number = [self.place(other) for other in rows_of(found)].index(self.place(row)) * len(each) // len(found)
         own.life, own.p = [row["life"]], [row["p"]]
-        own.at = (
-            allowed_stress.other_stresses(self.setting.test, self.variable, each[number]) if len(each) > 1 else self.at
-        )
+        if len(found) > len(self.life) * len(self.p):  # there are several conditions
+            own.at = allowed_stress.other_stresses(self.setting.test, self.variable, self.conditions_of(row, found))
         return own
 
     def statement(self, found: Table, label: str) -> str:
         row, rises = self.deciding(found), found.attrs["life_rises"]
-        unit = self.variable.unit
-        estimate, _, lower, upper = (f"{text}{'' if unit == '%' else ' '}{unit}".strip() for text in rounded_row(row))
+        estimate, _, lower, upper = (words.amount(text, self.variable.unit) for text in rounded_row(row))
         place = f"for {self.place(row)}, " if self.place(row) else ""
         least = "least" if rises else "most"
         sentences = [

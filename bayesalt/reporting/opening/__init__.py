@@ -36,7 +36,7 @@ def opening(findings: Findings, with_rivals: bool) -> Opening:
     moves = rivals.sentence(findings, leading.quantity(findings)) if with_rivals else ""
     if qualification.is_run(subject) and not subject.question.unit:
         warnings.append(_NO_HOURS)
-    elif qualification.is_run(subject) and qualification.is_in_hours(subject):
+    elif qualification.is_run(subject) and subject.is_in_hours:
         with attempt("limit on the failure rate", skipped):
             own = qualification.Run(subject)
             said.append(headline.located(subject, own.harshest, own.sentences()))

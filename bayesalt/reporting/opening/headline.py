@@ -2,11 +2,10 @@
 
 from bayesalt.data.shares import split
 from bayesalt.messages import capitalised
-from bayesalt.reporting.document import has_limits, limits_in_words
 from bayesalt.reporting.estimates import Key, predict
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.limits import OTHER_SIDE, Row, has_limits, limits_in_sentence
 from bayesalt.reporting.subject import Subject
-from bayesalt.reporting.tables import OTHER_SIDE, Row
 from bayesalt.results import words
 from bayesalt.results.tables import rounded_row
 
@@ -46,11 +45,8 @@ def of_life(findings: Findings, key: Key) -> str:
     """A life or, where no quantile is reached, a reliability."""
     subject, fit, question = findings.subject, findings.subject.answering, findings.subject.question
     assert key.value is not None
-    is_life, sure, lot = (
-        key.quantity == "quantile",
-        f"{100 * question.level:g}% sure",
-        _of_which_lot(subject, key.condition),
-    )
+    is_life = key.quantity == "quantile"
+    sure, lot = f"{100 * question.level:g}% sure", _of_which_lot(subject, key.condition)
     share, when = f"{words.share(key.value)} of the units{lot}", words.duration(key.value, question.unit)
     what = f"the time by which {share} fail" if is_life else f"the reliability{lot} at {when}"
 
@@ -60,17 +56,17 @@ def of_life(findings: Findings, key: Key) -> str:
         finding = f"we are {sure} that {what} is {least}, if the model holds."
         return f"No unit failed, so only lower limits count. {located(subject, key.condition, finding)}"
 
-    row, side, it = findings.predictions(fit).rows[key], question.side, "this life" if is_life else "it"
+    row, side = findings.predictions(fit).rows[key], question.side
+    it = "this life" if is_life else "it"
     estimate, lower, upper = _values(subject, key, row)
     finding = f"{share} fail by {estimate}" if is_life else f"{what} is {estimate}"
     if not is_life and words.is_rare(1 - row["estimate"]):
         estimate, upper, lower = (words.estimated_share(1 - row[name]) for name in ("estimate", "lower", "upper"))
         finding, it = f"{estimate} of the units{lot} fail by {when}", "this share"
+        side = OTHER_SIDE[side]
     sentences = [located(subject, key.condition, f"{finding} ({fit.label}).")]
-    if has_limits(row, side):
-        side = OTHER_SIDE[side] if it == "this share" else side
-        limits = f"between {lower} and {upper}" if side == "two" else limits_in_words(lower, upper, side)
-        limits = lower if lower == upper else limits
+    if has_limits(row, question.side):
+        limits = lower if lower == upper else limits_in_sentence(lower, upper, side)
         holds = "one of the models holds" if subject.averages else "the model holds"
         sentences.append(f"We are {sure} that {it} is {limits}, if {holds}.")
     if subject.can_fail < 1:

@@ -21,10 +21,8 @@ def quantity(findings: Findings) -> rivals.Quantity | None:
     answer = findings.answers[0]
     asked, found = answer.asked, answer.tables[answer.by]
     if isinstance(asked, StressFor):
-        deciding, unit = asked.deciding(found), asked.variable.unit
-        name = f"the allowed {asked.stress}" + (
-            f" at {asked.place(deciding)}" if len(found) > 1 and asked.place(deciding) else ""
-        )
+        place, unit = asked.place(asked.deciding(found)), asked.variable.unit
+        name = f"the allowed {asked.stress}" + (f" at {place}" if len(found) > 1 and place else "")
         return _of(findings, answer, 0, name, lambda value: words.amount(rounded(value, digits=3), unit), unit)
     if isinstance(asked, Comparison):
         name = f"the ratio of the {words.life_name(asked.p[0])} lives"

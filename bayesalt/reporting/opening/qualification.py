@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bayesalt import measures
-from bayesalt.files.units import standard_name
 from bayesalt.fit import Fit
 from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.messages import counted
@@ -41,10 +40,6 @@ def is_run(subject: Subject) -> bool:
     if not all(index in said.stated for index in coefficients):
         return False
     return has_constant_rate(model) or (not model.problem.seen.failures and any(subject.mission))
-
-
-def is_in_hours(subject: Subject) -> bool:
-    return standard_name(subject.question.unit) == "hours"
 
 
 def _is_plain(model: Model) -> bool:

@@ -10,9 +10,9 @@ from bayesalt.averaging import CLOSE_AIC, Average
 from bayesalt.errors import BayesaltError
 from bayesalt.messages import counted
 from bayesalt.predictor import Predictor
-from bayesalt.reporting.document import Cell
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.tables import Row, reliability_cell, time_cell
+from bayesalt.reporting.limits import Cell, Row
+from bayesalt.reporting.tables import reliability_cell, time_cell
 from bayesalt.results import words
 from bayesalt.results.tables import rounded
 
@@ -49,7 +49,7 @@ def of_headline(findings: Findings) -> Quantity | None:
     return Quantity(
         f"the reliability at {words.duration(value, unit)}{place}",
         ask,
-        lambda share: words.reliability(share, rounded(share, min(share, 1 - share) / 2)),
+        words.rough_reliability,
         lambda row: reliability_cell(row, side),
     )
 

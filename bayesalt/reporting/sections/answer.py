@@ -13,7 +13,6 @@ from bayesalt.reporting.sections import qualification, questions
 from bayesalt.reporting.sections.pictures import has_points
 from bayesalt.reporting.tables import at_use, limits_note, prediction_rows
 from bayesalt.results import words
-from bayesalt.results.tables import rounded
 
 
 def write(section: Section, findings: Findings) -> None:
@@ -83,7 +82,7 @@ def _requirement_by_condition(section: Section, findings: Findings) -> None:
     if need is None or found is None or found.met is None or not subject.several:
         return
     rows = [
-        [place, words.reliability(lower, rounded(lower, (1 - lower) / 2)), "yes" if lower >= need.reliability else "no"]
+        [place, words.rough_reliability(lower), "yes" if lower >= need.reliability else "no"]
         for place, lower in dict(zip(subject.places, found.lower, strict=True)).items()
     ]
     header = ["Use condition", f"{100 * need.confidence:g}% lower limit on reliability", "Shown?"]

@@ -31,10 +31,8 @@ _MOST_UNUSUAL = 15  # one unit in twenty is unusual by chance, so a longer list 
 def write(section: Section, findings: Findings) -> None:
     subject, verdict = findings.subject, findings.checks.verdict
     if verdict is None:
-        reasons = [section.cause(skipped.reason) for skipped in findings.checks.skipped] or [
-            "No replicates were asked for."
-        ]
-        section.say(" ".join(["The checks of fit were not run.", *reasons]))
+        reasons = " ".join(section.cause(skipped.reason) for skipped in findings.checks.skipped)
+        section.say(f"The checks of fit were not run. {reasons or 'No replicates were asked for.'}")
     else:
         section.say(verdict.headline)
         section.items([*verdict.reasons, *map(str, verdict.suggestions)])
@@ -100,7 +98,8 @@ def _residuals(section: Section, subject: Subject) -> None:
         )
         section.figure(caption, plot.residuals, fit, level=level)
     unusual = unusual_residuals(fit)
-    unusual = unusual[(unusual["cox_snell"] - 0.5).abs() > 0.475]  # its other rule marks one Weibull unit in seven
+    # Only those outside the middle 95%. The other rule of `unusual_residuals` marks one Weibull unit in seven.
+    unusual = unusual[(unusual["cox_snell"] - 0.5).abs() > 0.475]
     if len(unusual) > _MOST_UNUSUAL:
         section.skip(
             "list of unusual observations",

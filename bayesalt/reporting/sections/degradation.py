@@ -6,16 +6,17 @@ from bayesalt import plot
 from bayesalt.checks.degradation import cells
 from bayesalt.checks.result import MOST_CELLS
 from bayesalt.degradation.model import Degradation, require_degradation
-from bayesalt.degradation.shapes import KNOWN_POWERS
 from bayesalt.degradation.transforms import in_symbols
-from bayesalt.reporting.document import MOST_CONDITIONS, Section, with_limits
+from bayesalt.reporting.document import MOST_CONDITIONS, Section
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.limits import with_limits
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.tables import limits_note
 from bayesalt.results import naming, words
 from bayesalt.results.tables import rounded
 
 _FRACTIONS = (0.1, 0.5, 0.9)
+_POWERS = {"linear": "", "sqrt": "^½"}  # of the paths whose power is not estimated
 
 
 def _model(subject: Subject) -> Degradation:
@@ -46,14 +47,13 @@ def test(section: Section, findings: Findings) -> None:
 
 def equations(model: Degradation) -> list[str]:
     own, drift = model.definition, model.problem.drift
-    h, name = own.transform is not None, str(model.test.value_column)
-    path = drift.shape.equation.replace(
-        "^power", {"linear": "", "sqrt": "^½"}[own.path] if own.path in KNOWN_POWERS else "^power"
-    )
-    path = path.replace(" + d·", " + " if model.problem.life.mode.gauge.direction > 0 else " − ")
-    path = path.replace("d·", "" if model.problem.life.mode.gauge.direction > 0 else "−")
-    for level in ("start", "plateau") if h else ():
-        path = path.replace(level, in_symbols(own.transform, level))
+    name, rises = str(model.test.value_column), model.problem.life.mode.gauge.direction > 0
+    path = drift.shape.equation.replace("^power", _POWERS.get(own.path, "^power"))
+    # The shape's own equation has d for the direction of drift.
+    path = path.replace(" + d·", " + " if rises else " − ").replace("d·", "" if rises else "−")
+    if own.transform is not None:
+        for level in ("start", "plateau"):
+            path = path.replace(level, in_symbols(own.transform, level))
     noise = "σ·Z" if not drift.process else f"the noise of a {drift.process.capitalize()} process"
     factors = [term.say(term.factor) for term in naming.terms(model.test).values()]
     lines = [

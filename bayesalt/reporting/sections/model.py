@@ -1,5 +1,7 @@
 """The model's equation, its parameters and its priors."""
 
+from typing import Any
+
 import numpy as np
 
 from bayesalt.degradation.model import Degradation
@@ -11,8 +13,9 @@ from bayesalt.life.links import LOG
 from bayesalt.life.mode import Mode
 from bayesalt.messages import capitalised, listed
 from bayesalt.model import Model
-from bayesalt.reporting.document import Cell, Section, with_limits
+from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.limits import Cell, with_limits
 from bayesalt.reporting.sections import degradation
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.tables import limits_note, time_cell
@@ -27,6 +30,7 @@ _USUAL = {
     "lognormal": ("F(t) = Φ(ln(t/t₅₀)/σ)", "t₅₀", "Median life t₅₀"),
     "loglogistic": ("F(t) = 1/(1 + (t₅₀/t)^(1/σ))", "t₅₀", "Median life t₅₀"),
 }
+_SHAPE, _SPREAD = Name("Weibull shape β", "", np.reciprocal), Name("Spread σ", "")
 _MOST_CONDITIONS = 4  # at which the scale and the shape are rows
 
 
@@ -102,8 +106,8 @@ def _parameters(section: Section, findings: Findings) -> None:
     summaries = [findings.parameters[fit] if two_sided else fit.summary(level) for fit in subject.fits]
     names, rows = naming.parameter_names(model.test), list[list[Cell]]()
     for index, code in enumerate(model.parameters.names):
-        if code in model.parameters.shapes:  # its sigma's row shows it
-            continue
+        if code not in names and code.replace("shape", "sigma", 1) in names:
+            continue  # its sigma's row shows it, for the whole test or for one level
         name = names.get(code) or Name(code.replace("[", " at level ").rstrip("]"), code)
         label = f"{name.label}, {_basis(model, index)}" if "(eV)" in name.label else name.label
         rows.append([capitalised(label), *(with_limits(name.row(summary.loc[code])) for summary in summaries)])
@@ -128,18 +132,13 @@ def _at_use(subject: Subject) -> list[list[Cell]]:
             label = subject.with_unit(_USUAL[mode.family.name][2]) + whose + place
             rows.append([label.rstrip(","), *(time_cell(row, subject.question.unit) for row in scales)])
             if mode.sigma_terms and life.family is not None:
-                name = (
-                    Name("Spread σ", "")
-                    if mode.family.name != "weibull"
-                    else Name("Weibull shape β", "", np.reciprocal)
-                )
-                rows.append(
-                    [name.label + place, *(with_limits(name.row(_spread(fit, use, level))) for fit in subject.fits)]
-                )
+                name = _SHAPE if mode.family.name == "weibull" else _SPREAD
+                cells = [with_limits(name.row(_spread(fit, use, level))) for fit in subject.fits]
+                rows.append([name.label + place, *cells])
     return rows
 
 
-def _spread(fit: Fit, use: dict, level: float) -> dict[str, float]:
+def _spread(fit: Fit, use: dict[str, Any], level: float) -> dict[str, float]:
     """Sigma at one condition: the distance between two quantiles of log life, over that of the standard law's."""
     hazards = np.array([0.5, 1.0])
     standard = np.ptp(fit.model.problem.life.paper.quantile(hazards))

@@ -86,7 +86,7 @@ def _life_against_stress(section: Section, findings: Findings, bands: str) -> No
     if findings.pictured is not None:
         use = subject.conditions[findings.pictured]
         which = f" The use condition shown is {subject.places[findings.pictured]}." if subject.several else ""
-    p = sorted({subject.among_failing(share) for share in (0.1, 0.5, 0.9)} | {subject.headline_p or 0.1})
+    p = sorted({subject.among_failing(share) for share in (0.1, 0.5, 0.9)} | {subject.shown_p})
     p = [share for share in p if share < subject.can_fail]
     for variable in test.variables[:_MOST_STRESSES]:
         lives = listed(map(words.life_name, p))

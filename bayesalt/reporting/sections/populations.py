@@ -3,8 +3,9 @@
 import numpy as np
 
 from bayesalt import plot
-from bayesalt.reporting.document import Section, with_limits
+from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.limits import with_limits
 from bayesalt.reporting.tables import more_predictions, prediction_rows
 from bayesalt.results.words import life_name
 
@@ -24,7 +25,7 @@ def _modes(section: Section, findings: Findings) -> None:
         share, limits = with_limits(findings.parameters[subject.main].loc["fraction"], subject.question.side)
         section.say(f"The units are of two kinds, early and late. The share that is early is {share} ({limits}).")
     noun = "population" if is_mixture else "failure mode"
-    asked = {"quantile": [subject.headline_p or 0.1] if endless else [], "reliability": subject.mission}
+    asked = {"quantile": [subject.shown_p] if endless else [], "reliability": subject.mission}
     for mode in findings.mode_shares.index:
         by_fit = more_predictions(section, subject, subject.fits, asked, mode=mode)
         whose = f"of the {mode} units" if is_mixture else f"by {mode} alone"
@@ -47,7 +48,7 @@ def _lots(section: Section, findings: Findings) -> None:
         section.skip("plot of the lots", "It is drawn at a constant use condition.")
         return
     place = f", at {subject.places[findings.pictured]}" if subject.several else ""
-    p = subject.headline_p or 0.1
+    p = subject.shown_p
     caption = f"The {life_name(p)} life of each tested lot, and of a new one{place}."
     caption += " The tables are for a new lot unless one is named."
     use = subject.conditions[findings.pictured]

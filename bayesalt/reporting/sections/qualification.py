@@ -34,7 +34,7 @@ def figure(section: Section, run: Run) -> None:
     if len(np.unique(np.delete(used, k, axis=1), axis=0)) > 1:  # a mission of several stresses has no one axis
         return
     held = {own.name: own.show(value) for own, value in zip(test.variables, used[0], strict=True)}
-    ends = [*used[:, k], *test.stresses_tested[..., k].ravel()]
+    ends = [*used[:, k], *test.tested_range(variable)]
     if min(ends) == max(ends):
         return
     values = np.linspace(min(ends), max(ends), _POINTS)

@@ -7,19 +7,18 @@ from bayesalt.data.conditions import conditions
 from bayesalt.messages import capitalised
 from bayesalt.plot import questions as plot
 from bayesalt.reporting.asked import Answer
-from bayesalt.reporting.asked.base import rows_of
 from bayesalt.reporting.asked.comparison import Comparison
 from bayesalt.reporting.asked.forecast import Forecast
 from bayesalt.reporting.asked.stress import StressFor
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.limits import limits_caption
 from bayesalt.results import words
 
 _POINTS = 40  # along a curve
-_MOST_LEADING_ROWS = 6
+_MOST_LEADING_ROWS = 6  # a longer table would push the figure off the first screen
 _STEPS = 12  # of a forecast's curve, if fewer horizons were asked for
 _MARGIN = 0.1  # of the range of stresses, on either side
-_SIDES = {"two": "two-sided limits", "lower": "one-sided lower limits", "upper": "one-sided upper limits"}
 _METHODS = {
     "stress_for": "They are the stresses at which the limits on life are the required life.",
     "comparison": "",
@@ -50,7 +49,7 @@ def write(section: Section, findings: Findings) -> None:
 
 def table(section: Section, answer: Answer) -> None:
     details = answer.tables[answer.by].attrs
-    caption = f"Under each estimate are its {100 * details['level']:g}% {_SIDES[details['side']]}."
+    caption = limits_caption(details["level"], details["side"]) + "."
     last = f"The last column is by the {answer.by.label}." if answer.asked.beside and len(answer.tables) > 1 else ""
     section.table(" ".join(filter(None, [caption, _METHODS[answer.kind], last])), *answer.cells)
 
@@ -76,16 +75,15 @@ def _stress(section: Section, answer: Answer, asked: StressFor) -> None:
         section.figure(caption, plot.derating, fit, variable, variables[varied[0]], found)
         return
     row = asked.deciding(found)
-    tested = test.stresses_tested[..., test.variables.index(variable)]
-    ends = np.array([tested.min(), tested.max(), row["estimate"], row["lower"], row["upper"]])
+    ends = np.array([*test.tested_range(variable), row["estimate"], row["lower"], row["upper"]])
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
     margin = _MARGIN * (high - low)
     stresses = np.linspace(max(low - margin, 0.9 * low) if low > 0 else low - margin, high + margin, _POINTS)
-    each = overlay.each_alone(overlay.with_stresses(asked.at, {variable.name: row["estimate"]}))
-    at = each[[asked.place(own) for own in rows_of(found)].index(asked.place(row)) * len(each) // len(found)]
+    at = asked.conditions_of(row, found)
     if conditions(test, at).paths.varies:
         section.skip(f"figure of the {asked.what}", "It is drawn at constant stress, or under a mission.")
         return
+    # The two-sided band whose edge is the limit that was asked for.
     limits = found.attrs["level"] if found.attrs["side"] == "two" else abs(2 * found.attrs["level"] - 1)
     lives = fit.quantile(row["p"], overlay.laid_over(at, {variable.name: stresses}), level=limits)
     caption = ", ".join(filter(None, [f"Life against {asked.stress}", asked.place(row), f"by the {fit.label}."]))

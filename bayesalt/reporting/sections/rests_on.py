@@ -18,7 +18,7 @@ from bayesalt.results.tables import rounded
 
 def write(section: Section, findings: Findings) -> None:
     subject = findings.subject
-    p = subject.headline_p or 0.1
+    p = subject.shown_p
     if subject.at is not None:
         with section.attempt("measure of how far the answer extrapolates"):
             _extrapolation(section, subject, p)

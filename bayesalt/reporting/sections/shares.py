@@ -52,7 +52,7 @@ def _contributions(findings: Findings, condition: int) -> tuple[str, Array]:
         if time := max(subject.mission, default=0.0):
             when = f"by {words.duration(time, subject.question.unit)}"
         else:
-            p = subject.headline_p or 0.1
+            p = subject.shown_p
             when, time = f"by the {words.life_name(p)} life", whole.quantile(first, -np.log1p(-np.array([p])))[0]
         times = np.full(len(rows), time)
         if schedule.is_fleet:

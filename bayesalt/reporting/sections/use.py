@@ -5,11 +5,11 @@ import numpy as np
 from bayesalt import measures
 from bayesalt.checks.curves import cells
 from bayesalt.data.shares import split
-from bayesalt.files.units import time_unit_in
 from bayesalt.messages import Notice, counted, listed
-from bayesalt.reporting.document import MOST_CONDITIONS, Section, with_limits
+from bayesalt.reporting.document import MOST_CONDITIONS, Section
 from bayesalt.reporting.estimates import in_order
 from bayesalt.reporting.findings import Findings
+from bayesalt.reporting.limits import with_limits
 from bayesalt.reporting.sections import degradation, populations, questions, shares
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.tables import at_use, limits_note, more_predictions, prediction_rows
@@ -80,7 +80,7 @@ def _worth_in_use(section: Section, findings: Findings) -> None:
         for condition in shown:
             with section.attempt(f"table of acceleration factors against {subject.places[condition]}"):
                 _acceleration(section, subject, condition)
-    if time_unit_in(f"time ({subject.question.unit})") == "hours":
+    if subject.is_in_hours:
         with section.attempt("failure rate in FIT"):
             _failure_rates(section, subject, shown)
     elif not subject.question.unit:
@@ -117,9 +117,8 @@ def _failure_rates(section: Section, subject: Subject, shown: list[int]) -> None
             tables = [measures.failure_rate(fit, time, use, average=True, level=c, side="upper") for c in FIT_LEVELS]
             rates[basis] = [table["upper"].iloc[0] for table in tables]
         if reason := _no_constant_rate(subject, total):
-            section.skip(
-                f"constant-rate limit at {subject.places[condition]}" if use else "constant-rate limit", reason
-            )
+            where = f" at {subject.places[condition]}" if use else ""
+            section.skip(f"constant-rate limit{where}", reason)
         else:
             evidence = f"{counted(failures, 'failure')} in {rounded(total, digits=_HOURS_DIGITS)} equivalent hours"
             limits = [measures.constant_rate_limit(failures, total, level) for level in FIT_LEVELS]
