@@ -21,7 +21,8 @@ from bayesalt.formulas.parsing import name_key, parse_formula
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
-from bayesalt.life.problem import Estimate, Problem
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
 from bayesalt.life.simulate import Simulator
 from bayesalt.messages import listed, nearest
 from bayesalt.model import Model, checked_scheme

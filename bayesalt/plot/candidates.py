@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from bayesalt.averaging import Average
 from bayesalt.errors import DataError
 from bayesalt.fit import Fit
-from bayesalt.messages import distinct
+from bayesalt.messages import capitalised, distinct
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import Held, along, is_discrete, position, quantiles
 from bayesalt.results import naming, words
@@ -92,4 +92,4 @@ def _label(average: Average, name: str, stress: str) -> str:
         return name
     terms = naming.terms(fit.model.test)
     law = naming.law_name([terms[name] for name in _terms(fit, stress) if name in terms]).removesuffix(f" in {stress}")
-    return ", ".join(filter(None, [naming.capitalised(naming.family_name(fit.model.family)), law]))
+    return ", ".join(filter(None, [capitalised(naming.family_name(fit.model.family)), law]))

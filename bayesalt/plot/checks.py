@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from bayesalt.checks.curves import cells
 from bayesalt.checks.degradation import cells as cells_of_readings
 from bayesalt.checks.nrr import nrr as run_nrr
-from bayesalt.checks.predictive import MOST_CELLS, predictive_check
-from bayesalt.checks.result import Result
+from bayesalt.checks.predictive import predictive_check
+from bayesalt.checks.result import MOST_CELLS, Result
 from bayesalt.data.paths import describe
 from bayesalt.degradation.model import Degradation
 from bayesalt.errors import DataError

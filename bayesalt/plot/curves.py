@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesalt.checks.curves import cells
-from bayesalt.checks.predictive import MOST_CELLS
+from bayesalt.checks.result import MOST_CELLS
 from bayesalt.data.conditions import At, Conditions
 from bayesalt.degradation.model import require_degradation
 from bayesalt.degradation.questions import crossing_times

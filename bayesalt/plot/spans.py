@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from bayesalt.checks.predictive import MOST_CELLS
-from bayesalt.checks.result import require_predictor
+from bayesalt.checks.result import MOST_CELLS, require_predictor
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.errors import DataError
 from bayesalt.experiments.scenario import Scenario

@@ -16,7 +16,6 @@ from bayesalt.formulas.parsing import Factor
 from bayesalt.life.laws import LAWS
 from bayesalt.life.links import LOG
 from bayesalt.life.mode import Mode, Parameter
-from bayesalt.messages import capitalised as capitalised
 from bayesalt.messages import listed
 from bayesalt.results import words
 
