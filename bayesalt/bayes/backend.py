@@ -34,13 +34,14 @@ class _Kernel(pytensor.graph.Op):
     __props__ = ("kernel",)
 
     def __init__(self, kernel: str) -> None:
-        self.kernel = kernel
+        self.kernel, self.function = kernel, getattr(kernels, kernel)
+        self.elementwise = self.function is not kernels.log_det_and_leverage
 
     def make_node(self, *inputs: Any) -> Any:
         return pytensor.graph.Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dvector()])
 
     def perform(self, node: Any, inputs: Sequence[Any], output_storage: Any) -> None:
-        function = getattr(backend if hasattr(backend, self.kernel) else kernels, self.kernel)
+        function = getattr(backend, self.kernel, self.function)  # NumPy's twin takes whole arrays
         with backend.quiet():
             output_storage[0][0] = function(*inputs)
 

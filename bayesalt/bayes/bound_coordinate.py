@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from bayesalt.bayes import backend as xp
 from bayesalt.bayes.factory import Built
 from bayesalt.bayes.libraries import pt, pytensor
 from bayesalt.life import support
-from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.problem import Problem
 
 _LEAST_SLACK = 1e-3  # of the log bound; a start on the bound itself would lie at infinity
@@ -21,7 +20,7 @@ def entry(built: Built, problem: Problem) -> int | None:
     return None if index in built.own_priors else index
 
 
-def keep_inside(built: Built, problem: Problem, pieces: dict[Tensor, Tensor], index: int) -> Tensor:
+def keep_inside(xp: Backend, built: Built, problem: Problem, pieces: dict[Tensor, Tensor], index: int) -> Tensor:
     """Put this coordinate among the pieces of x. Return the log Jacobian."""
     model, inputs = built.model, built.inputs
     assert inputs.latest_failures is not None

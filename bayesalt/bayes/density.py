@@ -29,7 +29,7 @@ class Density:
         self.fatigue_limits = inputs.fatigue_limits
         self.arrays, layout = flatten(inputs)
         shape = purpose, life.shape, factory.blocks(problem, prior), layout
-        self.program = programs.cached(kind, shape, lambda: graph.make(problem, prior, purpose))
+        self.program = programs.cached(kind, shape, lambda: graph.make(problem, prior, purpose, kind.xp))
         self.function = self.program.graph
         self.variables = list(self.function.variables)
         if self.latent:

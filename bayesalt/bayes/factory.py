@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.bayes import backend as xp
-from bayesalt.bayes import life_prior, readable
+from bayesalt.bayes import backend, life_prior, readable
 from bayesalt.bayes.inputs import Inputs, gather, map_arrays
 from bayesalt.bayes.libraries import pm, pt, pytensor
 from bayesalt.bayes.priors import factors, named
@@ -17,7 +16,7 @@ from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.bayes.variables import coordinates, free_name, is_vector, public_variables
 from bayesalt.errors import DataError, FitError
 from bayesalt.life import backend as numpy_backend
-from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.links import LOG, LOGIT
 from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
@@ -91,6 +90,7 @@ def build(
     start: Array | None = None,
     simulator: Simulator | None = None,
     lots: Sequence[str] = (),
+    xp: Backend = backend,
 ) -> Built:
     """`start` is a theta at which the density is finite. `simulator` makes the draws of the observed variable.
 
@@ -119,10 +119,10 @@ def build(
             values[block.name] = readable.through_natural(problem, block.name, value) if simulator else value
         if life.lots:
             effects = built.free[len(life.parameters)] = pm.Normal("lot_z", dims="lot")
-            values["lot"] = pt.concatenate([effects, pt.zeros(1)])
+            values["lot"] = xp.join([effects, pt.zeros(1)])
         if latent is not None:
             values[latent.name] = built.free[len(life.parameters)] = pm.Normal(latent.name, dims=latent.dimension)
-        built.theta = pt.concatenate([pt.atleast_1d(values[block]) for block in life.blocks])
+        built.theta = xp.join([pt.atleast_1d(values[block]) for block in life.blocks])
         for name, (value, dims) in public_variables(xp, life, values, inputs.center).items():
             if name not in model.named_vars:
                 pm.Deterministic(name, value if dims else value.sum(), dims=dims or None)

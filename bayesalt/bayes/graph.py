@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from bayesalt.bayes import bound_coordinate, factory, limit_coordinates, lot_coordinates
 from bayesalt.bayes.libraries import INTERPRETED, pm, pt, pytensor
 from bayesalt.bayes.priors.defaults import Beliefs
-from bayesalt.life.backend import Tensor
+from bayesalt.life.backend import Backend, Tensor
 from bayesalt.life.problem import Problem
 
 # "mode": the density of the free variables as they stand. "prior": the same without the likelihood or the lot effects.
@@ -35,13 +35,13 @@ class Graph:
     direct: bool  # x is the free entries of theta themselves
 
 
-def make(problem: Problem, prior: Beliefs, purpose: Purpose) -> Graph:
-    built = factory.build(problem, prior)
+def make(problem: Problem, prior: Beliefs, purpose: Purpose, xp: Backend) -> Graph:
+    built = factory.build(problem, prior, xp=xp)
     model, free = built.model, dict(sorted(built.free.items()))
     effects = free.get(len(problem.life.parameters))
     priors = [term for term in [*free.values(), *model.potentials] if term is not effects]
     logp = model.logp(vars=priors if purpose == "prior" else None, jacobian=purpose == "sample")
-    outputs = model.replace_rvs_by_values([pt.concatenate([built.theta, *map(pt.atleast_1d, free.values())])])[0]
+    outputs = model.replace_rvs_by_values([xp.join([built.theta, *map(pt.atleast_1d, free.values())])])[0]
 
     x = pt.dvector("x")
     pieces, variables = _cut(x, model, list(free.values()), problem.latent is not None)
@@ -53,10 +53,10 @@ def make(problem: Problem, prior: Beliefs, purpose: Purpose) -> Graph:
             logp += limit_coordinates.keep_below(built, pieces, index)
         bounded_entry = bound_coordinate.entry(built, problem)
         if bounded_entry is not None:
-            logp += bound_coordinate.keep_inside(built, problem, pieces, bounded_entry)
+            logp += bound_coordinate.keep_inside(xp, built, problem, pieces, bounded_entry)
         if effects is not None:
             guesses = lot_coordinates.arguments()
-            logp += lot_coordinates.follow(built, problem, pieces, *guesses)
+            logp += lot_coordinates.follow(xp, built, problem, pieces, *guesses)
 
     data = {own: pt.tensor(own.name, dtype=own.dtype, shape=own.type.shape) for own in model.data_vars}
     for replacements in (pieces, data):

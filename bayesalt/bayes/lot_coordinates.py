@@ -9,7 +9,7 @@ import numpy as np
 from bayesalt.bayes.factory import Built
 from bayesalt.bayes.libraries import pt, pytensor
 from bayesalt.life import lots
-from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.problem import Latent, Problem
 from bayesalt.search import starts
 
@@ -59,15 +59,21 @@ def guess(problem: Problem, theta: Array) -> dict[str, Array]:
 
 
 def follow(
-    built: Built, problem: Problem, pieces: dict[Tensor, Tensor], effect: Tensor, precision: Tensor, slopes: Tensor
+    xp: Backend,
+    built: Built,
+    problem: Problem,
+    pieces: dict[Tensor, Tensor],
+    effect: Tensor,
+    precision: Tensor,
+    slopes: Tensor,
 ) -> Tensor:
     """Put these coordinates among the pieces of x. Return the log Jacobian."""
     model, life = built.model, problem.life
     value = model.rvs_to_values[built.free[len(life.parameters)]]
-    own = pt.concatenate([pt.atleast_1d(built.values[block]) for block in life.parameter_blocks])
+    own = xp.join([pt.atleast_1d(built.values[block]) for block in life.parameter_blocks])
     theta = pytensor.graph.graph_replace(model.replace_rvs_by_values([own])[0], pieces, strict=False)
     spread = pt.exp(theta[problem.latent.spread if problem.latent else life.blocks["group_sigma"].start])
     variance = 1 / (1 + spread**2 * precision)
-    center = spread * precision * variance * (effect - pt.dot(slopes[:, : len(life.parameters)], theta))
+    center = spread * precision * variance * (effect - xp.linear(slopes[:, : len(life.parameters)], theta))
     pieces[value] = center + pt.sqrt(variance) * pieces[value]
     return 0.5 * pt.log(variance).sum()

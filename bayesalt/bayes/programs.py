@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.bayes import backend
 from bayesalt.bayes.graph import Graph
 from bayesalt.bayes.libraries import INTERPRETED, ONE_THREAD, own_settings, pm, pytensor
-from bayesalt.life.backend import Array, quiet
+from bayesalt.life.backend import Array, Backend, quiet
 
 Evaluate = Callable[[Array], tuple[float, Array, Array]]  # x -> the log density, its gradient, and the graph's outputs
 
@@ -18,6 +19,7 @@ _MOST_KEPT = 64  # programs; each holds some megabytes, and a session seldom mee
 class Program:
     """A PyTensor function of (x, *arrays). This one is interpreted, which suits the few calls that a mode takes."""
 
+    xp: Backend = backend  # in which the graph is to be written
     mode: Any = INTERPRETED
 
     def __init__(self, graph: Graph) -> None:

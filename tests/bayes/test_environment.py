@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.bayes import sampling
+from bayesalt.bayes import compat, sampling
 from bayesalt.bayes.sampling import engine, numba_cache, portable
 from tests.support import DATA, LAW
 
@@ -82,9 +82,11 @@ def test_only_unreadable_cache_files_are_removed(tmp_path, monkeypatch):
 def test_machine_code_that_has_changed_is_removed_before_it_is_loaded(tmp_path, monkeypatch):
     monkeypatch.setattr(numba_cache, "_folder", lambda: tmp_path)
     code = tmp_path / "f-key.1.nbc"
-    with numba_cache.checksummed("key"):
+    with numba_cache.checksummed("key") as is_on_disk:
+        assert not is_on_disk
         code.write_bytes(b"machine code")
-    with numba_cache.checksummed("key"):
+    with numba_cache.checksummed("key") as is_on_disk:
+        assert is_on_disk
         assert code.exists()
     code.write_bytes(b"machine \0ode")
     with numba_cache.checksummed("key"):
@@ -107,9 +109,13 @@ def sampled_with(**variables):
 
 
 @pytest.mark.slow
-def test_a_truncated_cache_or_none_gives_the_same_draws(tmp_path, posterior):
+def test_a_truncated_cache_or_none_gives_the_same_draws_and_says_that_it_compiles(tmp_path, posterior, capfd):
     flags, expected = f"base_compiledir={tmp_path}", f"nutpie {posterior.draws.sum()}"
     assert sampled_with(PYTENSOR_FLAGS=flags) == expected
+    assert capfd.readouterr().err.count("Compiling the sampler") == 1
+    if not compat.OLD:  # PyTensor 2 rewrites a model into one of several graphs, at random
+        assert sampled_with(PYTENSOR_FLAGS=flags) == expected
+        assert "Compiling" not in capfd.readouterr().err
     for path in filter(os.path.isfile, tmp_path.rglob("*")):
         os.truncate(path, path.stat().st_size // 2)
     assert sampled_with(PYTENSOR_FLAGS=flags) == expected

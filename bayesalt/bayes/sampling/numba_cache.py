@@ -20,15 +20,18 @@ def _folder() -> Path:
 
 
 @contextmanager
-def checksummed(key: str) -> Iterator[None]:
-    """Check the machine code that the function with this key will load, and keep checksums of what it compiles."""
+def checksummed(key: str) -> Iterator[bool]:
+    """Check the machine code that the function with this key will load, and keep checksums of what it compiles.
+
+    It yields whether that code is on disk.
+    """
     own = list(_folder().glob(f"*{key}*.nbc"))
     if own and not _remove(own, _fails_checksum):
-        yield
+        yield True
         return
     _remove(_folder().glob("*.nbc"), _fails_checksum)  # the compilation that follows may load any of them
     older = set(_folder().glob("*.nbc"))
-    yield
+    yield False
     for path in set(_folder().glob("*.nbc")) - older:
         with suppress(OSError):
             path.with_suffix(".crc").write_bytes(_checksum(path))

@@ -1,4 +1,4 @@
-"""The functions of `life.kernels` for PyTensor's Numba backend, keyed so that a graph which uses them is cached."""
+"""Our own operations for PyTensor's Numba backend, keyed so that a graph which uses them is cached."""
 
 import hashlib
 import inspect
@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from bayesalt.life import kernels
-
 
 def register(operation: type) -> None:
+    """Its instances have a `function`, which is `elementwise` if it takes one or three numbers and not whole arrays."""
     register_funcify_and_cache_key(operation)(_compile)
 
 
 def _compile(op: Any, node: Any, **_: Any) -> tuple[Callable[..., Any], str]:
-    source = getattr(kernels, op.kernel)
+    source = op.function
     kernel = numba_njit(source, fastmath=False, error_model="numpy")
     key = hashlib.sha256(inspect.getsource(source).encode()).hexdigest()
-    if len(node.inputs) == 2:  # this one takes whole arrays
+    if not op.elementwise:
         return kernel, key
 
     def each(a: Any, b: Any, c: Any) -> Any:

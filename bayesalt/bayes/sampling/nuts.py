@@ -9,9 +9,11 @@ It leans on undocumented parts of nutpie, PyMC and PyTensor. If they change, `sa
 import ctypes
 import hashlib
 import inspect
+import logging
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from functools import cache
 from typing import Any
@@ -29,12 +31,14 @@ from bayesalt.bayes.density import Density
 from bayesalt.bayes.graph import Graph
 from bayesalt.bayes.libraries import pytensor
 from bayesalt.bayes.programs import Evaluate, Program
-from bayesalt.bayes.sampling import frames, numba_cache
+from bayesalt.bayes.sampling import frames, looped_backend, numba_cache
 from bayesalt.bayes.sampling.diagnostics import STATISTICS
 from bayesalt.bayes.sampling.engine import Engine, Run
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, Tensor
 
+_LOG = logging.getLogger("bayesalt")  # with no handler of the user's, Python prints its warnings to stderr
+_COMPILING = "Compiling the sampler for this kind of model, which may take half a minute."
 _DOUBLES, _TABLE = types.CPointer(types.double), types.CPointer(types.voidptr)
 _MOST_INLINED = 110  # operations; for a larger graph, inlining costs Numba more time than it saves LLVM
 _MOST_ARGUMENTS = 30  # CPython compiles a longer call as f(*args), which Numba cannot inline
@@ -70,14 +74,17 @@ def record(size, length, position, out, table):
 
 
 def _callback(source: str, name: str, signature: Any, key: str | None, **names: Any) -> Any:
+    key = key if pytensor.config.numba__cache else None
     key = key and hashlib.sha256((__name__ + key + source + inspect.getsource(frames)).encode()).hexdigest()
     names |= {"np": np, "carray": numba.carray, "place": frames.place, "pull_back": frames.pull_back}
     function = compile_numba_function_src(source, name, {"__name__": __name__, **names}, cache_key=key)
-    with warnings.catch_warnings(action="ignore", category=numba.NumbaPerformanceWarning):  # from PyTensor 2's code
-        if key is None or not pytensor.config.numba__cache:
-            return numba.cfunc(signature)(function)
-        with numba_cache.checksummed(key):
-            return numba.cfunc(signature, cache=True)(function)
+    with (
+        warnings.catch_warnings(action="ignore", category=numba.NumbaPerformanceWarning),  # from PyTensor 2's code
+        numba_cache.checksummed(key) if key else nullcontext(False) as is_on_disk,
+    ):
+        if source is not _RECORD and not is_on_disk:
+            _LOG.warning(_COMPILING + ("\nLater runs will find it on disk." if key else ""))
+        return numba.cfunc(signature, cache=key is not None)(function)
 
 
 @cache
@@ -114,6 +121,7 @@ def _table(arrays: Sequence[Array], own: frames.Frames, outputs: Array) -> tuple
 
 
 class _Compiled(Program):
+    xp = looped_backend.XP
     # Shapes agree by construction. Keep the shape rewrites: without them PyTensor 2 never finishes on larger graphs.
     mode = pytensor.compile.get_mode("NUMBA").including("local_remove_all_assert")
 
