@@ -79,6 +79,8 @@ class Cumulative(Exposure):
     description = (
         "Under changing stress, exposure accumulates: u(t) = ∫ exp(-mu) dt takes the place of t/exp(mu) (Nelson)."
     )
+    # The density and the survival are often asked for at the same points, and most of the work is their exposure.
+    _last: tuple[Points | None, Local] = None, ()
 
     def accumulate(self) -> None:
         xp, segments = self.xp, self.segments
@@ -95,7 +97,11 @@ class Cumulative(Exposure):
         return self.xp.logaddexp(self.xp.take(self.before, points.segment), self._log_gathered(points))
 
     def reduce(self, points: Points) -> tuple[Tensor, ...]:
-        return _UNIT_AGE, -self.log_exposure(points), *self.by_segment[1:]
+        asked, reduced = self._last
+        if points is not asked:
+            reduced = _UNIT_AGE, -self.log_exposure(points), *self.by_segment[1:]
+            self._last = points, reduced
+        return reduced
 
     def log_pdf(self, points: Points) -> Tensor:
         age, log_scale, *extras = self.reduce(points)

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import NEVER, Backend, Tensor
+from bayesalt.life.mode_shares import log_chances, of_cause
 from bayesalt.life.rows import NARROW, Intervals, Rows
 
 _ONLY_ROUNDING = -1e9  # a difference from a lower log chance is rounding error, which an optimiser would climb
@@ -25,13 +26,13 @@ def _log_between(xp: Backend, values: Tensor, intervals: Intervals) -> Tensor:
     return xp.where(close, integral, larger + xp.log1mexp(xp.minimum(xp.where(close, -1.0, gap), -1e-300)))
 
 
-def _log_integral(xp: Backend, values: Tensor, place: Tensor, log_weight: Tensor) -> Tensor:
-    return xp.logsumexp(xp.fold(xp.maximum(xp.take(values, place), NEVER), log_weight.shape[1]) + log_weight)
-
-
 def _evaluate(xp: Backend, life: Any, rows: Rows) -> tuple[Tensor, Tensor]:
     """The joined formulas, and each row's log probability or density before its mode and its entry are allowed for."""
-    parts = [life.log_pdf(rows.density, *([] if rows.cause is None else [rows.cause])), life.log_sf(rows.survival)]
+    if rows.cause is None:
+        log_pdf = life.log_pdf(rows.density)
+    else:
+        log_pdf = of_cause(xp, life.log_pdf_by_mode(rows.density), rows.cause)
+    parts = [log_pdf, life.log_sf(rows.survival)]
     values = xp.join(parts if rows.cdf is None else [*parts, life.log_cdf(rows.cdf)])
     return values, xp.take(
         values if rows.intervals is None else xp.join([values, _log_between(xp, values, rows.intervals)]), rows.term
@@ -42,8 +43,8 @@ def quadrature_error(life: Any, rows: Rows) -> float:
     """The largest relative error with which the nodes give an interval's probability, which is known exactly."""
     if rows.shares is None:
         return 0.0
-    values, terms = _evaluate(backend, life, rows)
-    every = _log_integral(backend, values, rows.shares.every, rows.shares.log_weight)
+    _, terms = _evaluate(backend, life, rows)
+    _, every = log_chances(backend, life, rows.shares)
     return float(np.abs(every - terms[rows.shares.row < len(every)]).max())
 
 
@@ -61,7 +62,7 @@ def unit_loglik(xp: Backend, life: Any, rows: Rows) -> Tensor:
     """The log-likelihood of one unit of each row, on the time scale."""
     values, terms = _evaluate(xp, life, rows)
     if (shares := rows.shares) is not None:  # an interval's exact probability, times the mode's share of it
-        own, every = (_log_integral(xp, values, place, shares.log_weight) for place in shares[:2])
+        own, every = log_chances(xp, life, shares)
         terms = terms + _by_row(xp, own - every, shares.row)
     if rows.entry is not None:
         terms = _given(xp, terms, xp.where(rows.late > 0, xp.take(values, rows.entry), 0.0))

@@ -7,7 +7,7 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from bayesalt.life import backend
-from bayesalt.life.backend import NEVER, Array, Backend, Tensor
+from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.exposure import Distribution
 from bayesalt.life.families import Extra
 from bayesalt.life.links import LOGIT
@@ -115,16 +115,13 @@ class _FirstOfModes:
     def log_sf(self, points: Points) -> Tensor:
         return sum(mode.log_sf(points) for mode in self.modes)
 
-    def log_pdf(self, points: Points, cause: Tensor = None) -> Tensor:
-        """The density of failure by the mode that `cause` numbers, or by any mode where it is negative or None."""
+    def log_pdf_by_mode(self, points: Points) -> list[Tensor]:
+        """The density of failing by each mode, having survived the others."""
         log_sf = [mode.log_sf(points) for mode in self.modes]
-        parts = []
-        for number, mode in enumerate(self.modes):
-            part = mode.log_pdf(points) + sum(log_sf[:number] + log_sf[number + 1 :])
-            if cause is not None:
-                part = self.xp.where((cause < 0) | ((cause >= number) & (cause <= number)), part, NEVER)
-            parts.append(part)
-        return reduce(self.xp.logaddexp, parts)
+        return [sum(log_sf[:k] + log_sf[k + 1 :], mode.log_pdf(points)) for k, mode in enumerate(self.modes)]
+
+    def log_pdf(self, points: Points) -> Tensor:
+        return reduce(self.xp.logaddexp, self.log_pdf_by_mode(points))
 
     def log_cdf(self, points: Points) -> Tensor:
         # F = F1 + S1·F2 + S1·S2·F3 + ... has no cancellation.
@@ -191,8 +188,8 @@ class _WeakOrSound:
         self.xp, self.weak = xp, weak
         self.log_fraction, self.log_rest = -xp.softplus(-logit_fraction), -xp.softplus(logit_fraction)
 
-    def log_pdf(self, points: Points, *cause: Tensor) -> Tensor:
-        return self.log_fraction + self.weak.log_pdf(points, *cause)
+    def log_pdf(self, points: Points) -> Tensor:
+        return self.log_fraction + self.weak.log_pdf(points)
 
     def log_cdf(self, points: Points) -> Tensor:
         return self.log_fraction + self.weak.log_cdf(points)

@@ -16,6 +16,7 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.likelihood import unit_loglik
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.mode import Values
+from bayesalt.life.mode_shares import ROUGH, arrange_shares
 from bayesalt.life.observations import Observations
 from bayesalt.life.rows import Rows, arrange
 from bayesalt.life.schedule import Schedule, Segments
@@ -179,6 +180,13 @@ class Problem:
         )
         return problem
 
+    def roughly_integrated(self) -> "Problem":
+        """Nearly the same likelihood, with each mode's share of an interval found from a few nodes."""
+        problem = replace(self)
+        with backend.quiet():
+            vars(problem).update(rows=self.rows._replace(shares=arrange_shares(self.seen, self.schedule, ROUGH)))
+        return problem
+
     def holding(self, values: dict[int, float]) -> "Problem":
         """The same problem with more entries of theta assumed."""
         held = replace(self, fixed=self.fixed | values)
@@ -198,7 +206,7 @@ class Problem:
     def cost(self) -> int:
         """Array entries that one theta takes."""
         shares = self.rows.shares
-        points = len(self.seen) + (0 if shares is None else 2 * shares.log_weight.size)
+        points = len(self.seen) + (0 if shares is None else len(shares.nodes.segment) + len(shares.piece))
         if self.seen.truncation is not None:
             points += len(self.seen)
         return (points + self.schedule.paths * self.schedule.width) * self.schedule.cost

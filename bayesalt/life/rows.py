@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.life.backend import NEVER, Array, Tensor
+from bayesalt.life.mode_shares import Shares, arrange_shares, position_among
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
 from bayesalt.life.schedule import Points, Schedule
 
@@ -22,15 +23,6 @@ class Intervals(NamedTuple):
     cdf_upper: Tensor
     nodes: tuple[Tensor, Tensor] | None = None  # the density at two Gauss nodes, if any interval is narrow
     log_half_width: Tensor = None  # NEVER for an interval that is not narrow
-
-
-class Shares(NamedTuple):
-    """For each interval row of a known mode, the nodes at which the density by that mode and by any is integrated."""
-
-    own: Tensor
-    every: Tensor
-    log_weight: Tensor  # (such rows, nodes)
-    row: Tensor  # for each of all the rows, which of these it is; one past the last for the others
 
 
 class Windows(NamedTuple):
@@ -87,7 +79,6 @@ def arrange(seen: Observations, schedule: Schedule) -> Rows:
 
     density = _Formula(seen, 0)
     term[exact] = density.want(exact, seen.lower[exact])
-    shares = _shares_of_modes(seen, schedule, density)
     narrow = _narrow_intervals(between, schedule, density)
 
     survival = _Formula(seen, density.end)
@@ -106,28 +97,13 @@ def arrange(seen: Observations, schedule: Schedule) -> Rows:
         cdf=cdf.points(schedule) if cdf.end > survival.end else None,
         term=term,
         count=seen.count,
-        cause=_causes(seen, term, shares, density.end),
+        cause=_causes(seen, density.end),
         intervals=Intervals(*sf_at_bounds, *cdf_at_bounds, *narrow) if len(between) else None,
         entry=entry,
         late=late,
-        shares=shares,
+        shares=arrange_shares(seen, schedule),
         windows=_windows(seen, schedule),
     )
-
-
-def _position_among(chosen: Array, rows: int) -> Array:
-    position = np.full(rows, len(chosen))
-    position[chosen] = np.arange(len(chosen))
-    return position
-
-
-def _shares_of_modes(seen: Observations, schedule: Schedule, density: _Formula) -> Shares | None:
-    if seen.mode is None or not len(known := np.flatnonzero(seen.inspected & (seen.mode >= 0))):
-        return None
-    lower = np.maximum(seen.lower[known], schedule.axis.low)
-    time, log_weight = schedule.quadrature(seen.path[known], lower, seen.upper[known])
-    nodes = np.repeat(known, time.shape[1]), time.ravel()
-    return Shares(density.want(*nodes), density.want(*nodes), log_weight, _position_among(known, len(seen)))
 
 
 def _narrow_intervals(between: Array, schedule: Schedule, density: _Formula) -> tuple[Tensor, Tensor]:
@@ -151,16 +127,11 @@ def _entries(seen: Observations, survival: _Formula) -> tuple[Tensor, Tensor]:
     return place, late.astype(float)
 
 
-def _causes(seen: Observations, term: Array, shares: Shares | None, points: int) -> Array | None:
-    """For each point of the density, the mode that it is wanted for."""
+def _causes(seen: Observations, points: int) -> Array | None:
+    """For each point of the density, the mode that it is wanted for. The exact rows come first."""
     if seen.mode is None:
         return None
-    cause = np.full(points, UNKNOWN_MODE)
-    cause[term[seen.exact]] = seen.mode[seen.exact]
-    if shares is not None:
-        known, nodes = shares.log_weight.shape
-        cause[shares.own] = np.repeat(seen.mode[shares.row < known], nodes)
-    return cause
+    return np.pad(seen.mode[seen.exact], (0, points - seen.exact.sum()), constant_values=UNKNOWN_MODE)
 
 
 def _windows(seen: Observations, schedule: Schedule) -> Windows | None:
@@ -168,4 +139,4 @@ def _windows(seen: Observations, schedule: Schedule) -> Windows | None:
         return None
     own = seen.select(truncated)
     failed_in_time = Observations(np.full(len(own), -np.inf), own.truncated_at, own.count, own.path, own.entry)
-    return Windows(arrange(failed_in_time, schedule), _position_among(truncated, len(seen)))
+    return Windows(arrange(failed_in_time, schedule), position_among(truncated, len(seen)))

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesalt.life.backend import NEVER, Array, Tensor, pick
+from bayesalt.life.backend import Array, Tensor, pick
 from bayesalt.life.cycles import period_of
 from bayesalt.life.families import Age
 from bayesalt.life.links import Link
-from bayesalt.sizes import require_within
 
 # A tanh-sinh rule on (0, 1). Its nodes crowd at both ends, so one rule serves ramps from or to zero stress
 # and hazards that are infinite at time 0, where Gauss-Legendre would need a substitution for each case.
@@ -22,6 +21,22 @@ _NODE, _REST = special.expit(np.pi * np.sinh(_STEPS)), special.expit(-np.pi * np
 _WEIGHT = np.cosh(_STEPS) * _NODE * _REST
 LOG_WEIGHT = np.log(_WEIGHT / _WEIGHT.sum())
 _FEW_SEGMENTS = 100  # adding up so few costs less than looking for a cycle in them
+
+
+class Rule(NamedTuple):
+    """A quadrature rule on (0, 1)."""
+
+    node: Array
+    rest: Array  # 1 - node, to every digit
+    log_weight: Array
+
+    def between(self, start: Array, end: Array) -> Array:
+        """The nodes in each (start, end], along a new last axis."""
+        start, end = start[..., None], end[..., None]
+        return np.minimum(np.maximum(start * self.rest + end * self.node, np.nextafter(start, np.inf)), end)
+
+
+TANH_SINH = Rule(_NODE, _REST, LOG_WEIGHT)
 
 
 class Terms(NamedTuple):
@@ -218,19 +233,6 @@ class Schedule:
         if self.end is None:
             return Points(self.age(time), segment)
         return self._points(segment, time, time - self.start[segment])
-
-    def quadrature(self, path: Array, low: Array, high: Array) -> tuple[Array, Array]:
-        """Nodes and log weights, a row for each interval, with a rule of its own for each segment that it spans."""
-        first, last = self.segment_at(path, np.nextafter(low, np.inf)), self.segment_at(path, high)
-        pieces = int((last - first).max()) + 1
-        require_within("changes of stress within an interval of a known mode", pieces - 1, "Blank those rows' modes.")
-        wanted = first[:, None] + np.arange(pieces)
-        segment = np.minimum(wanted, last[:, None])
-        start = np.where(segment > first[:, None], self.start[segment], low[:, None])
-        end = high[:, None] if self.end is None else np.minimum(self.end.ravel()[segment], high[:, None])
-        nodes = np.maximum(start[..., None] * _REST + end[..., None] * _NODE, np.nextafter(start, np.inf)[..., None])
-        log_weight = np.where(wanted == segment, np.log(end - start), NEVER)[..., None] + LOG_WEIGHT
-        return np.minimum(nodes, end[..., None]).reshape(len(path), -1), log_weight.reshape(len(path), -1)
 
     def age(self, time: Array) -> Age:
         return Age(time, self.axis.forward(time))

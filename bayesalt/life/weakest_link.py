@@ -1,6 +1,7 @@
 """Size: a unit r times as large is a chain of r links and fails with the first, so its hazard is r times as high."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class WeakestLink:
 class Chain:
     """The life of a unit, from that of one link. `log_size` has an entry for each segment."""
 
-    def __init__(self, xp: Backend, link: Distribution, log_size: Tensor) -> None:
+    def __init__(self, xp: Backend, link: Any, log_size: Tensor) -> None:
         self.xp, self.link, self.log_size = xp, link, log_size
 
     def log_links(self, segment: Tensor) -> Tensor:
@@ -49,10 +50,17 @@ class Chain:
     def log_sf(self, points: Points) -> Tensor:
         return self.xp.exp(self.log_links(points.segment)) * self.link.log_sf(points)
 
-    def log_pdf(self, points: Points, *cause: Tensor) -> Tensor:
+    def _log_any_link_first(self, points: Points) -> Tensor:
+        """What turns one link's density into the unit's: any link may be the one, and the others have survived."""
         log_links = self.log_links(points.segment)
-        others_survive = self.xp.expm1(log_links) * self.xp.maximum(self.link.log_sf(points), -1e200)
-        return log_links + self.link.log_pdf(points, *cause) + others_survive
+        return log_links + self.xp.expm1(log_links) * self.xp.maximum(self.link.log_sf(points), -1e200)
+
+    def log_pdf(self, points: Points) -> Tensor:
+        return self.link.log_pdf(points) + self._log_any_link_first(points)
+
+    def log_pdf_by_mode(self, points: Points) -> list[Tensor]:
+        any_link_first = self._log_any_link_first(points)
+        return [own + any_link_first for own in self.link.log_pdf_by_mode(points)]
 
     def log_cdf(self, points: Points) -> Tensor:
         xp, log_cdf = self.xp, self.link.log_cdf(points)

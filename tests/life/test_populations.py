@@ -6,7 +6,9 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import bayesalt as ba
+from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.life.populations import POPULATIONS, Population
+from bayesalt.search import smooth
 from tests.support import DATA, assert_same_fit, value
 
 LAW, USE = "time ~ arrhenius(temperature)", {"temperature": 55}
@@ -130,6 +132,27 @@ def test_modes_found_at_inspections_match_direct_integration_across_a_step():
     assumed = scenario.model(data).replace(priors={name: ba.fixed(true) for name, true in TWO_MODES.items()})
     assert set(data["mode"].dropna()) == {"a", "b"}
     assert assumed.mle().loglik == pytest.approx(data["count"] @ np.log(list(map(chance, data.itertuples()))), abs=1e-6)
+
+
+def unlike_intervals(kept):
+    data, rng = read_out({"count": [300]}, STEP).simulate(seed=2), np.random.default_rng(2)
+    data = data.loc[data.index.repeat(data["count"])].assign(count=1).query(kept).reset_index(drop=True)
+    data["time"] -= rng.uniform(0, 5, len(data)) * (data["status"] == "interval")
+    return ba.Model("time ~ x", data.iloc[::2], modes="mode", profiles=STEP)
+
+
+def test_a_search_that_begins_on_a_few_nodes_ends_at_the_same_maximum(monkeypatch):
+    model = unlike_intervals("time > 0")
+    assert len(smooth._rougher(model.problem).rows.shares.log_weight) == 8
+    quick = model.mle()
+    monkeypatch.setattr(smooth, "_rougher", lambda problem: None)
+    assert quick.estimate.theta == pytest.approx(maximum_likelihood(model.problem).theta, abs=1e-5)
+
+
+def test_a_search_that_begins_on_a_few_nodes_does_not_stop_at_a_low_peak():
+    """These data have a peak where both modes fail just after the step, 3 below a ridge that rises for ever."""
+    with pytest.raises(ba.FitError, match="No unit failed by 'b' at x = 0"):
+        unlike_intervals("status != 'left'").mle()
 
 
 def test_modes_found_at_inspections_are_recovered():
