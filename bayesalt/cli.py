@@ -18,6 +18,10 @@ from bayesalt import __version__
 from bayesalt.errors import BayesaltError
 from bayesalt.study.shell import command_line
 
+# Loading the libraries makes a million lasting objects. At Python's own threshold, searching them for garbage again
+# and again takes a tenth of a command's time.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 Json = Annotated[bool, Option("--json", help="Print the results as JSON, and nothing else.")]
 
@@ -180,14 +184,17 @@ def fit(
 
 
 def _fit_file(given: dict[str, Any]) -> None:
-    from bayesalt.reporting import record, text
+    from bayesalt.aside import Aside
+    from bayesalt.reporting import drafts, record, text
     from bayesalt.study import fit_file
 
-    findings = fit_file.find(given)
-    printed = _json(record.records(findings)) if given["as_json"] else "\n\n".join(text.paragraphs(findings))
-    _show(printed, text.warnings(findings))
-    for path in fit_file.write(findings, given):
-        _tell(f"Wrote {path}")
+    with Aside(may_start=given["report"] is not None) as aside:
+        findings = fit_file.find(given, aside)
+        drafted = drafts.begin(aside, findings, given["csv"], with_page=given["report"] is not None)
+        printed = _json(record.records(findings)) if given["as_json"] else "\n\n".join(text.paragraphs(findings))
+        _show(printed, text.warnings(findings))
+        for path in fit_file.write(findings, given, drafted):
+            _tell(f"Wrote {path}")
 
 
 def _with_flags_of(other: Any, names: str) -> Any:
@@ -246,15 +253,18 @@ def run(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run simulations and bootstraps on this Dask scheduler.")
     ] = None,
-    workers: Annotated[int | None, Option(help="Local processes for simulations. [default: one a core]")] = None,
+    workers: Annotated[
+        int | None, Option(help="Local processes; 1 keeps all the work in this one. [default: one a core]")
+    ] = None,
     replicates: Annotated[int | None, Option(min=2, help="A cap on all replicates, for a quick trial.")] = None,
 ) -> None:
     """Run a study file: print its results and write its report. A simulation that was stopped resumes."""
+    from bayesalt.aside import Aside
     from bayesalt.parallel import cluster
-    from bayesalt.study.run import run_study
+    from bayesalt.study.run import Run
 
-    with cluster(scheduler) if scheduler else nullcontext() as executor:
-        results = run_study(study, out, executor=executor, workers=workers, replicates=replicates)
+    with cluster(scheduler) if scheduler else nullcontext() as executor, Aside(may_start=workers != 1) as aside:
+        results = Run(study, out, executor, workers, replicates, aside).finish()
     _show(_json(results.record) if as_json else "\n\n".join(results.text), results.warnings)
     page, *tables = results.files
     _tell(f"Wrote {page}" + (f"\nWrote tables in {out / study.stem}" if tables else ""))
@@ -282,6 +292,7 @@ def example(
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Sampling goes through Numba, so PyTensor need not look for a C compiler or warn that there is none.
     os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")

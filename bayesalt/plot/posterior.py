@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import stats
+from scipy import ndimage
 
 from bayesalt.bayes.priors.log_prior import marginals
 from bayesalt.checks.result import require_fit
@@ -19,7 +19,6 @@ from bayesalt.results.naming import Name, parameter_names
 
 _MOST_PANELS = 12
 _MOST_CHAINS = 8
-_MOST_DRAWS = 4000  # a kernel density costs draws times grid points, and more would not show
 _TAIL = 0.002  # of the draws, left outside each end of a density
 _SPREADS_DRAWN = 5.8  # standard deviations between those ends, for a normal law
 
@@ -31,11 +30,11 @@ def _smoothed(draws: Array) -> tuple[Array, Array]:
     if low == high:  # a bootstrap that stays at an edge
         return np.array([low, low]), np.array([0.0, 1.0])
     grid = np.linspace(low - (high - low) / 12, high + (high - low) / 12, 160)
-    some = np.sort(draws)[style.thinned(len(draws), _MOST_DRAWS)]
-    inside = some[(some >= grid[0]) & (some <= grid[-1])]
+    inside = draws[(draws >= grid[0]) & (draws <= grid[-1])]
     bandwidth = (high - low) / _SPREADS_DRAWN * len(inside) ** -0.2  # Scott's rule, not widened by a heavy tail
-    density = stats.gaussian_kde(inside, bandwidth / inside.std())
-    return grid, density(grid) * len(inside) / len(some)
+    step = grid[1] - grid[0]
+    counts, _ = np.histogram(inside, len(grid), (grid[0] - step / 2, grid[-1] + step / 2))
+    return grid, ndimage.gaussian_filter1d(counts / (step * len(draws)), bandwidth / step, mode="constant")
 
 
 def _free(fit: Fit) -> dict[str, Array]:

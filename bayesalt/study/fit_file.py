@@ -1,7 +1,7 @@
 """`bayesalt fit`: the models of one file, from the command's flags to its findings and files."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesalt.aside import Aside
 from bayesalt.averaging import Average
 from bayesalt.carrying import from_fit
 from bayesalt.data.columns import ROLES
@@ -19,6 +20,7 @@ from bayesalt.files.reading import read
 from bayesalt.fit import LABELS
 from bayesalt.model import Model
 from bayesalt.parallel import choose_seed
+from bayesalt.reporting import drafts
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.subject import REPLICATES, Question, Subject
 from bayesalt.study import flags
@@ -33,7 +35,7 @@ _STYLE = ("decimal", "encoding")  # which hold for every file, since all come fr
 _AS_GIVEN = ("exposure", "acceleration", "sigma", "groups", "modes", "defective", "mixture", "population", "size")
 
 
-def find(given: Given) -> Findings:
+def find(given: Given, aside: Aside) -> Findings:
     """All input is checked before anything is fitted. Only a report runs the checks of fit."""
     _require_own_outputs(given)
     (model, *others), at = _models(given), flags.at(given["at"], **_named(given, _STYLE))
@@ -52,6 +54,7 @@ def find(given: Given) -> Findings:
         others=others,
     )
     seed, methods = choose_seed(given["seed"]), given["method"] or ["mle", "posterior"]
+    drafts.get_ready(aside, methods)
     fits, missing, sizes = [], [], (_named(given, SAMPLING), given["bootstrap"])
     for own in (model, *others):
         found, lacking = fit_each(own, methods, seed, *sizes, may_fail=own is not model)
@@ -62,26 +65,22 @@ def find(given: Given) -> Findings:
     return Findings(Subject(fits, question, seed, others), Origin(command=command), missing)
 
 
-def write(findings: Findings, given: Given) -> Iterator[Path]:
-    """Write what the flags ask for, and yield each file or folder once it is whole.
-
-    Each kind of output is imported only if it is wanted: matplotlib alone takes longer to load than an MLE to find.
-    """
+def write(findings: Findings, given: Given, drafted: Callable[[], drafts.Drafts]) -> Iterator[Path]:
+    """Write what the flags ask for, and yield each file or folder once it is whole."""
     subject = findings.subject
     texts: dict[Path, str] = {}
     if given["save"] is not None:
         best = subject.answering if isinstance(subject.answering, Average) else subject.posterior or subject.fits[-1]
         yield best.save(given["save"])
-    if given["csv"] is not None:
-        from bayesalt.reporting.export import csv_folders
-
-        texts |= csv_folders(findings, given["csv"])
     if given["report"] is not None:
         from bayesalt.reporting.document import Cover
         from bayesalt.reporting.page import page
 
         title = given["title"] or f"Life test report: {given['data'].name}"
-        texts[given["report"]] = page(findings, Cover(title, given["part"], given["author"], given["date"]))
+        cover = Cover(title, given["part"], given["author"], given["date"])
+        texts[given["report"]] = page(findings, cover, drafted=lambda: drafted().sections)
+    if given["csv"] is not None:
+        texts |= drafted().tables
     write_together(texts)
     yield from (given[name] for name in ("csv", "report") if given[name] is not None)
 

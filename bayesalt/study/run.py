@@ -1,7 +1,7 @@
 """Running a study file."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesalt.aside import Aside
 from bayesalt.averaging import Average
 from bayesalt.bayes.priors import vocabulary
 from bayesalt.errors import DataError, require_choice
@@ -21,10 +22,10 @@ from bayesalt.files.output import write_together
 from bayesalt.fit import Fit
 from bayesalt.messages import distinct
 from bayesalt.parallel import choose_seed
-from bayesalt.reporting import record, text
+from bayesalt.reporting import drafts, record, text
 from bayesalt.reporting.document import Cover, html
 from bayesalt.reporting.estimates import Skipped
-from bayesalt.reporting.export import csv_file, csv_folders
+from bayesalt.reporting.export import csv_file
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.page import page
 from bayesalt.reporting.subject import Question, Subject
@@ -89,25 +90,36 @@ def run_study(
     >>> int(results.plan.chosen.table["count"].sum())
     100
     """
-    return _Run(Path(path), None if out is None else Path(out), executor, workers, replicates).finish(simulations)
+    folder = None if out is None else Path(out)
+    return Run(Path(path), folder, executor, workers, replicates, Aside(may_start=False)).finish(simulations)
 
 
-class _Run:
+class Run:
+    """One run of a study file, with the arguments of `run_study`. Part of its report is made `aside`."""
+
     def __init__(
-        self, path: Path, out: Path | None, executor: Executor | None, workers: int | None, cap: int | None
+        self,
+        path: Path,
+        out: Path | None,
+        executor: Executor | None,
+        workers: int | None,
+        cap: int | None,
+        aside: Aside,
     ) -> None:
         self.path, self.out, self.executor, self.workers, self.cap = path, out, executor, workers, cap
+        self.aside = aside
         self.inputs = Inputs(path)
         self.study = self.inputs.study
         self.seed = choose_seed(self.study.seed)
         self.results = Results()
         self.findings: Findings | None = None
+        self.drafts: Callable[[], drafts.Drafts] = lambda: drafts.Drafts([], {})
         self.comparisons: list[str] = []  # with a source's printed figures
         self.parts: list[experiments.Part] = []
         self.journals: list[Path] = []
         self.simulated: dict[int, pd.DataFrame] = {}  # by their places in the file
 
-    def finish(self, simulations: Sequence[str] | None) -> Results:
+    def finish(self, simulations: Sequence[str] | None = None) -> Results:
         study, key = self.study, self.inputs.key
         scenarios = [self.inputs.scenario(keys, f"simulation[{n}]") for n, keys in enumerate(study.simulation, 1)]
         labels = distinct([keys.name for keys in study.simulation])
@@ -136,11 +148,14 @@ class _Run:
     def fit(self) -> None:
         results, models = self.results, self.inputs.models()
         question = self.question(models)
+        drafts.get_ready(self.aside, (method for own in models for method in own.keys.methods))
         missing = [skipped for own in models for skipped in self.fit_model(own, is_reported=own is models[0])]
         with self.inputs.key("use"):
             self.findings = Findings(
                 Subject(results.fits, question, self.seed, [own.model for own in models]), self.origin(), missing
             )
+            if self.out is not None:
+                self.drafts = drafts.begin(self.aside, self.findings, self.out / self.path.stem, with_page=True)
             results.averages = self.findings.subject.averages
             results.text += text.paragraphs(self.findings)
             results.warnings += text.warnings(self.findings)
@@ -230,8 +245,7 @@ class _Run:
         texts = {out / f"{stem}.html": self.page()}
         if self.comparisons:
             texts[published.place(out, stem)] = published.page(self.study.title, self.path.name, self.comparisons)
-        if self.findings is not None:
-            texts |= csv_folders(self.findings, out / stem)
+        texts |= self.drafts().tables
         for number, found in self.simulated.items():
             texts[out / stem / f"simulation-{number}.csv"] = csv_file(found)
         self.results.files = write_together(texts)
@@ -242,7 +256,9 @@ class _Run:
     def page(self) -> str:
         study, sections = self.study, [part.section() for part in self.parts]
         cover = Cover(study.title, study.part, study.author, study.date)
-        return html(cover, study.notes, sections) if self.findings is None else page(self.findings, cover, sections)
+        if self.findings is None:
+            return html(cover, study.notes, sections)
+        return page(self.findings, cover, sections, lambda: self.drafts().sections)
 
 
 def _assumed(value: Any) -> Any:

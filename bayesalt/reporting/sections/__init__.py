@@ -8,9 +8,10 @@ from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.glossary import Glossary
 from bayesalt.reporting.sections import answer, checks, model, pictures, repeat, rests_on, sampler, test, use
 
+THE_ANSWER = "The answer"
 FOR_THE_ANALYST = "To repeat it"  # the one section that may speak in the program's own terms
 SECTIONS: dict[str, Callable[[Section, Findings], None]] = {
-    "The answer": answer.write,
+    THE_ANSWER: answer.write,
     "The test": test.write,
     "The model": model.write,
     "Pictures": pictures.write,
@@ -22,14 +23,31 @@ SECTIONS: dict[str, Callable[[Section, Findings], None]] = {
 }
 
 
-def sections_of(findings: Findings) -> list[Section]:
-    """Every section. The first shows the warnings of the rest, and the analyst's their remedies, so those wait."""
-    subject, sections = findings.subject, {title: Section(title) for title in SECTIONS}
-    last = sections[FOR_THE_ANALYST]
-    first, *rest = (section for section in sections.values() if section is not last)
-    with style.time_in(subject.question.unit):
-        for section in rest:
+_OF_FITS_ALONE = ("The test", "Pictures", "Sampler diagnostics")  # which read no check and no rival model
+
+
+def of_fits_alone(findings: Findings) -> list[Section]:
+    """The sections that another process can write from a copy of the findings, without doing their work again."""
+    sections = [Section(title) for title in _OF_FITS_ALONE]
+    with style.time_in(findings.subject.question.unit):
+        for section in sections:
             SECTIONS[section.title](section, findings)
+    return sections
+
+
+def sections_of(findings: Findings, drafted: Callable[[], list[Section]] | None = None) -> list[Section]:
+    """Every section. The first shows the warnings of the rest, and the analyst's their remedies, so those wait.
+
+    `drafted` gives the sections of the fits alone, if they are being written elsewhere.
+    """
+    subject, sections = findings.subject, {title: Section(title) for title in SECTIONS}
+    first, last = sections[THE_ANSWER], sections[FOR_THE_ANALYST]
+    with style.time_in(subject.question.unit):
+        for title, section in sections.items():
+            if title not in (THE_ANSWER, FOR_THE_ANALYST, *_OF_FITS_ALONE):
+                SECTIONS[title](section, findings)
+        sections |= {own.title: own for own in (drafted() if drafted else of_fits_alone(findings))}
+        rest = [section for section in sections.values() if section is not first and section is not last]
         told = {text for fit in subject.predictors for text in findings.warnings_of(fit)}
         first.warnings = findings.warnings + [text for section in rest for text in section.warnings if text not in told]
         SECTIONS[first.title](first, findings)
