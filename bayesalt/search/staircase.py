@@ -71,7 +71,7 @@ class Staircase:
         """The paper's two stages, with every earlier step revised in the second, so that the recursion holds."""
         step, elapsed, y = self._ranked()
         first = np.array([self._first_stage(elapsed[step == k], y[step == k], k) for k in range(len(self.start))])
-        mu, sigma = first.T.copy()
+        mu, sigma, entry_age = first.T.copy()
         z, reached = (np.log(elapsed[step == 0]) - mu[0]) / sigma[0], (np.log(self.length[0]) - mu[0]) / sigma[0]
         warnings = []
         for k in range(1, len(self.start)):
@@ -91,7 +91,11 @@ class Staircase:
                 )
         if not (sigma > 0).all():
             raise FitError("Least squares gives a step a negative shape, so it has no estimate here. Use the MLE.")
-        stage = {"scale": np.exp(first[:, 0]).tolist(), "shape": (1 / first[:, 1]).tolist()}
+        stage = {
+            "scale": np.exp(first[:, 0]).tolist(),
+            "shape": (1 / first[:, 1]).tolist(),
+            "shift": (entry_age - self.start).tolist(),  # added to a step's times, it puts them on that Weibull line
+        }
         return Estimate("lse", self.theta(mu, sigma), warnings=tuple(warnings), settings={"first_stage": stage})
 
     def _ranked(self) -> tuple[Array, Array, Array]:
@@ -113,12 +117,13 @@ class Staircase:
         return step, time - self.start[step], standard.quantile(-np.log1p(-position))
 
     @staticmethod
-    def _first_stage(elapsed: Array, y: Array, step: int) -> tuple[float, float]:
+    def _first_stage(elapsed: Array, y: Array, step: int) -> tuple[float, float, float]:
+        """mu, sigma and the entry age, from one step's failures alone."""
         if step == 0:
             b, c = np.polyfit(np.log(elapsed), y, 1)
-            return -c / b, 1 / b
+            return -c / b, 1 / b, 0.0
         age, (c, b), _, _ = _best_entry_age(elapsed, y, [])
-        return np.log(age) - c / b, 1 / b
+        return np.log(age) - c / b, 1 / b, age
 
 
 def _best_entry_age(elapsed: Array, y: Array, others: list[Array]) -> tuple[float, Array, Array, bool]:

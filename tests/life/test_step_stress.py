@@ -69,6 +69,15 @@ def test_least_squares_matches_the_reference(case):
         np.testing.assert_allclose(fit.settings["first_stage"][name], case["lse"]["first_stage"][name], rtol=1e-4)
 
 
+def test_the_first_stages_shift_puts_a_steps_failures_on_its_line():
+    model = step_model(CASES["chss_2step"])
+    stage, time = model.lse().settings["first_stage"], np.sort(model.data.query("status == 'failed'")["time"])
+    height = np.log(-np.log1p(-(np.arange(len(time)) + 0.7) / 200.4))
+    line = np.polyfit(np.log(time[time > 3.156] + stage["shift"][1]), height[time > 3.156], 1)
+    assert stage["shift"][0] == 0
+    assert [np.exp(-line[1] / line[0]), line[0]] == pytest.approx([stage["scale"][1], stage["shape"][1]])
+
+
 @each(list(CASES.values()))
 def test_flat_map_equals_the_mle(case):
     model = step_model(case, priors="flat")
