@@ -2,6 +2,7 @@
 
 import io
 
+import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -9,7 +10,7 @@ from bayesalt.files.output import whole_file
 from bayesalt.reporting.document import markdown_table as table
 from bayesalt.results.tables import rounded
 
-__all__ = ["interval", "limits", "number", "panels", "picture", "table"]
+__all__ = ["draws", "interval", "limits", "number", "panels", "picture", "table"]
 
 WIDTH, DOTS_PER_INCH = 8.4, 100  # about as wide as a rendered page
 COLOURS = 128  # a palette of these makes the file a third of the size
@@ -27,6 +28,12 @@ def interval(estimate, lower, upper, digits=3):
 def limits(row, digits=3):
     """The `interval` of one row of a fit's table."""
     return interval(row["estimate"], row["lower"], row["upper"], digits)
+
+
+def draws(fit):
+    """A posterior's draws, or a bootstrap's estimates, with a column for each row of the fit's summary."""
+    names = fit.summary().index
+    return pd.DataFrame(fit.model.parameters.natural(fit.draws).reshape(-1, len(names)), columns=names)
 
 
 def panels(rows=1, columns=1, height=3.8, **shared):
