@@ -20,7 +20,7 @@ NAMES = sorted(script.stem.replace("_", "-") for script in (HERE / "scripts").gl
 class Runner:
     """Runs a study of models/ by its name, with the options of this command."""
 
-    out: Path
+    out: Path | None
     workers: int | None
     replicates: int | None
     only: list[str] | None = None

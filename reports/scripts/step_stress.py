@@ -1,112 +1,491 @@
-"""The simulation and bootstrap tables of Lantiéri, Guérin and Voiculescu (2009) beside ours."""
+"""The examples of Lantiéri, Guérin and Voiculescu (2009), beside our least squares, MLE and posterior."""
+
+import tomllib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from pages import draws, interval, limits, number, panels, picture, table
+from scipy import stats
 
 import bayesalt as ba
-from bayesalt.reporting.document import markdown_table
-from bayesalt.results.tables import rounded
 
-# scale[1], shape[1], scale[2], ...: the mean and "MS error" over 500 samples (tables 1 and 3).
-SIMULATED = {
-    2: ["3.80, 0.05", "2.89, 0.03", "99.08, 0.06", "1.51, 0.06"],
-    3: ["3.62, 0.04", "3.04, 0.05", "43.7, 0.06", "1.92, 0.04", "103.28, 0.10", "1.53, 0.09"],
-}
-# The "corrected" estimate and its 90% interval, from one sample (tables 2 and 6).
-BOOTSTRAPPED = {
-    2: [(3.76, 3.69, 3.89), (2.96, 2.90, 3.08), (96.2, 94.8, 100.3), (1.38, 1.32, 1.48)],
-    4: [
-        (93.8, 88.2, 102.3),
-        (1.39, 1.49, 1.63),
-        (82.3, 78, 87),
-        (2.07, 1.97, 2.24),
-        (5.00, 4.98, 5.06),
-        (3.01, 2.99, 3.02),
-        (153, 149, 158),
-        (1.24, 1.19, 1.30),
-    ],
-}
-REASONS = """\
-- **The printed precision cannot be reached.** After the first step, a scale and a shape show only in the curvature of
-  the probability plot within that step. The Fisher information of the two-step design gives the second scale a 90%
-  interval whose ends differ by a factor of 4.2; the paper prints 1.06.
-- **Means say little here**, since a few samples run towards an infinite shape. We give medians.
-- **The paper's corrected estimate is the mean of the resampled ones**, which adds the bias a second time, and it
-  resamples the failures alone. We resample all units and keep the estimate. `correction="mean"` gives its version.
-- **Its table 6 contradicts itself:** the first shape, 1.39, lies outside its own interval.
-- **Its equations 8 and 11** hold only for two steps. We use the recursion that keeps the probability continuous.
-- **The samples differ.** The paper's are not published, so ours are simulated from the same parameters.
-- **The posterior pools the shapes.** That steadies a middle step, and pulls the last step's shape and scale upwards
-  when its true shape is the smallest. Unlike the MLE, it always exists."""
+PAPER = tomllib.loads((Path(__file__).parent / "printed" / "step_stress.toml").read_text(encoding="utf-8"))
+METHODS = {"lse": "least squares", "mle": "MLE", "posterior": "posterior"}
+USE = {"voltage": 20}
+LEVEL = 0.9  # of the paper's intervals
+FINER = 20  # times a design's units, in the ideal sample that gives its information
+BLUE, RED, GREY, PALE = "#0072B2", "#D55E00", "#7F7F7F", "#9cc8e0"
 
 
-def interval(estimate, lower, upper):
-    return (
-        f"{rounded(float(estimate), digits=3)} ({rounded(float(lower), digits=3)} to {rounded(float(upper), digits=3)})"
+@dataclass(frozen=True)
+class Design:
+    """One of the paper's tests: its truth, our sample of it by each method, and our simulation."""
+
+    steps: int
+    fits: dict
+    study: pd.DataFrame
+
+    @classmethod
+    def run(cls, run, steps):
+        results = run(f"step-stress-{steps}")
+        return cls(steps, {fit.method: fit for fit in results.fits}, *results.simulations.values())
+
+    @property
+    def model(self):
+        return self.fits["mle"].model
+
+    @property
+    def units(self):
+        return int(self.model.data["count"].sum())
+
+    @property
+    def names(self):
+        return [f"{name}[{k + 1}]" for k in range(self.steps) for name in ("scale", "shape")]
+
+    def printed(self, key):
+        return pd.Series(PAPER[str(self.steps)].get(key, np.nan), self.names)
+
+    def simulated(self, column):
+        """A row for each parameter and a column for each method."""
+        return self.study[column].unstack("method").loc[self.names, list(METHODS)]
+
+    @cached_property
+    def truth(self):
+        return self.simulated("truth")["mle"]
+
+    @cached_property
+    def true_steps(self):
+        """Each step's start, end, scale and shape, with the shift and the cumulative hazards of equation 4."""
+        steps = self.model.profiles.assign(scale=self.truth.to_numpy()[::2], shape=self.truth.to_numpy()[1::2])
+        hazard, rows = 0.0, []
+        for step in steps.itertuples():
+            shift = step.scale * hazard ** (1 / step.shape) - step.start
+            rows.append({"shift": shift, "before": hazard, "after": ((step.end + shift) / step.scale) ** step.shape})
+            hazard = rows[-1]["after"]
+        return steps.join(pd.DataFrame(rows))
+
+    @cached_property
+    def scenario(self):
+        units, options = {"count": [self.units]}, {"profiles": self.model.profiles, "exposure": "chss"}
+        return ba.Scenario(self.model.formula, units, parameters=self.truth, **options)
+
+    @cached_property
+    def expected(self):
+        """The units that fail in each step on average."""
+        return self.units * (np.exp(-self.true_steps["before"]) - np.exp(-self.true_steps["after"]))
+
+    @cached_property
+    def failures(self):
+        """Our sample's, each with its step and its height on Weibull paper."""
+        time = np.sort(self.model.data.query("status == 'failed'")["time"])
+        rank = (np.arange(1, len(time) + 1) - 0.3) / (self.units + 0.4)
+        step = np.searchsorted(self.true_steps["end"], time)
+        return pd.DataFrame({"time": time, "step": step, "height": np.log(-np.log1p(-rank))})
+
+    @cached_property
+    def first_stage(self):
+        return pd.DataFrame(self.fits["lse"].settings["first_stage"])
+
+    @cached_property
+    def least_variation(self):
+        """The large-sample standard error of each log parameter, which no unbiased estimator can beat."""
+        sample = ideal_sample(self.true_steps, self.units)
+        return variation(self.model.replace(data=sample.assign(profile="A")))[self.names]
+
+
+def ideal_sample(steps, units):
+    """Lives at evenly spaced quantiles of the true law. Their observed information is the expected one."""
+    hazard = -np.log1p(-(np.arange(FINER * units) + 0.5) / (FINER * units))
+    own = steps.iloc[np.searchsorted(steps["before"], hazard) - 1]
+    time, end = (own["scale"] * hazard ** (1 / own["shape"]) - own["shift"]).to_numpy(), steps["end"].max()
+    return pd.DataFrame({"time": np.minimum(time, end), "status": np.where(time < end, "failed", "right")})
+
+
+def variation(model):
+    """From an ideal sample, each parameter's relative standard error in a real one. The Intercept is a log already."""
+    rows = model.mle().summary()
+    return np.sqrt(FINER) * rows["se"] / rows["estimate"].where(rows.index != "Intercept", 1)
+
+
+def interval_factor(relative_error):
+    """The upper limit over the lower."""
+    return np.exp(2 * stats.norm.ppf((1 + LEVEL) / 2) * relative_error)
+
+
+def as_printed(value):
+    return "" if np.isnan(value) else f"{value:g}"
+
+
+def listed(values, digits=3):
+    return ", ".join(number(value, digits) for value in values)
+
+
+def plain_log_axis(ax):
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    low, high = ax.get_xlim()
+    if high < 5 * low:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5]))
+    elif high < 100 * low:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+
+
+def legend_below(figure, ax):
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+
+
+def findings(designs):
+    two, four = designs[2], designs[4]
+    errors = pd.concat([design.simulated("median_ae") for design in designs.values()])
+    factor = two.printed("upper") / two.printed("lower")
+    no_maximum = four.simulated("failed_fits")["mle"].iloc[0] / four.study.attrs["replicates"]
+    coverage = pd.concat([design.simulated("coverage")["posterior"] for design in designs.values()])
+    medians = two.simulated("median").loc["scale[2]"]
+    yield "## What we found"
+    yield (
+        f"- **With two steps the method is about right on average.** The true scale at the use stress is "
+        f"{two.truth['scale[2]']:g}. The median estimate is {number(medians['lse'])} by the paper's least squares, "
+        f"{number(medians['mle'])} by the MLE and {number(medians['posterior'])} by the posterior.\n"
+        f"- **The printed precision cannot be reached.** The ends of the paper's 90% interval for that scale differ by "
+        f"a factor of {number(factor['scale[2]'])}. The information in such a test allows about "
+        f"{number(interval_factor(two.least_variation['scale[2]']), 2)}.\n"
+        f"- **The MLE is closer than least squares** for {(errors['mle'] < errors['lse']).sum()} of the {len(errors)} "
+        f"parameters of the three tests. But with four steps it does not exist in {no_maximum:.0%} of samples.\n"
+        f"- **The posterior always exists,** and its 95% limits held the truth {coverage.min():.0%} to "
+        f"{coverage.max():.0%} of the time. It overestimates the last step's scale and shape in these tests."
+    )
+
+
+def model(designs, figures):
+    yield "## The model and the tests"
+    yield (
+        "All units climb one staircase of stress, whose last step is the use stress. At each level life is Weibull, "
+        "with a scale and a shape of its own (the paper's η and β), and no law ties one level to another. A survivor "
+        "enters step k at the age at which that level would have failed the same share of units. That adds a *shift* "
+        "to the clock (equation 4):"
+    )
+    yield (
+        "```text\nreliability in step k = exp(−((time + shift[k]) / scale[k]) ^ shape[k])\n"
+        "shift[1] = 0, and each later shift keeps reliability continuous\n```"
+    )
+    yield (
+        'In bayesalt this is `time ~ C(voltage)` with `exposure="chss"`. The paper estimates it by least squares on '
+        "Weibull plots (`lse()`). We add the maximum-likelihood estimate (MLE), and the median of the posterior under "
+        "our [default priors](../docs/priors.md), which draw the shapes towards each other."
+    )
+    yield (
+        "**The paper's samples are not published.** Ours are simulated from the same parameters, so estimates from one "
+        "sample should differ by chance; compare the widths of the intervals, and the results over many samples. Our "
+        "single samples are ones for which every estimate exists, which flatters the four-step test. The paper gives "
+        "the times of change only for four steps. For two we derive them from its counts of failures, and for three "
+        "we give each step a like share. The studies are `models/step-stress-2.toml` to `-4.toml`."
+    )
+    yield table(
+        ["steps", "units", "steps end at", "true scales", "true shapes", "expected failures"],
+        (
+            [
+                design.steps,
+                design.units,
+                *(listed(design.true_steps[column], 4) for column in ("end", "scale", "shape")),
+                listed(design.expected.round()),
+            ]
+            for design in designs.values()
+        ),
+    )
+    figure, axes = panels(2, 3, 5, sharex="col", sharey="row", height_ratios=[2, 3])
+    for top, bottom, design in zip(axes[:3], axes[3:], designs.values(), strict=True):
+        ba.plot.profiles(design.fits["mle"], ax=top).set_title(f"{design.steps} steps", loc="left")
+        ba.plot.survival(design.scenario, data=design.model.data, label="true", color=RED, ax=bottom)
+        for ax in (top, bottom):
+            ax.get_legend().remove()
+            ax.label_outer()
+    legend_below(figure, axes[-1])
+    yield picture(figure, figures / "step-stress-tests.png", "The three stress profiles, and reliability under each")
+    yield "*The profiles (figures 3 and 14) and reliability (figure 2), with our samples. Voltages are only labels.*"
+
+
+def step_plots(design):
+    """A Weibull plot of each step alone, and last one of all the steps together."""
+    columns = 2 if design.steps == 3 else 3
+    rows = -(-(design.steps + 1) // columns)
+    figure, axes = panels(rows, columns, 0.6 + 2.6 * rows)
+    shares = np.array([0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
+    for (k, own), ax in zip(design.failures.groupby("step"), axes, strict=False):
+        ax.set_yticks(np.log(-np.log1p(-shares)), [f"{share:.0%}" for share in shares])
+        versions = (design.true_steps.iloc[k], GREY, "true"), (design.first_stage.iloc[k], BLUE, "estimated")
+        for step, color, name in versions:
+            time = own["time"] + step["shift"]
+            ax.plot(time, own["height"], ".", color=color, markersize=4, label=f"failures + {name} shift")
+            ax.plot(time, step["shape"] * np.log(time / step["scale"]), color=color, linewidth=1, label=f"{name} line")
+        ax.set(xlabel="time + shift", ylim=(own["height"].min() - 0.1, own["height"].max() + 0.1))
+        ax.set_title(f"Step {k + 1} alone", loc="left", fontsize="medium")
+        ax.spines[["top", "right"]].set_visible(False)
+        plain_log_axis(ax)
+    axes[0].set_ylabel("share failed")
+    together = ba.plot.equivalent_times(design.model.lse(), USE, ax=axes[design.steps])
+    together.set_title("Second stage: all steps", loc="left", fontsize="medium")
+    together.set_title("", loc="right")
+    together.set(xlabel="equivalent time at use", ylabel="")
+    together.get_legend().remove()
+    for spare in axes[design.steps + 1 :]:
+        spare.remove()
+    legend_below(figure, axes[0])
+    return figure
+
+
+def stages(design):
+    ours = (
+        design.first_stage[["scale", "shape"]].to_numpy().ravel(),
+        design.fits["lse"].summary()["estimate"][design.names],
+    )
+    columns = {
+        "true": design.truth.map(as_printed),
+        "first stage: printed": design.printed("first_stage").map(as_printed),
+        "first stage: ours": map(number, ours[0]),
+        "second stage: printed": design.printed("second_stage").map(as_printed),
+        "second stage: ours": map(number, ours[1]),
+    }
+    columns = {name: cells for name, own in columns.items() if any(cells := list(own))}
+    return table(["", *columns], zip(design.names, *columns.values(), strict=True))
+
+
+def intervals(design):
+    """The printed interval, if there is one, and ours by each method; then what is doubtful in ours."""
+    lse, mle, columns = design.fits["lse"].settings, design.fits["mle"].settings, {}
+    yield f"Each estimate has its 90% interval, from {lse['replicates']:,} resamples or from the posterior."
+    if design.printed("corrected").notna().all():
+        printed = pd.concat([design.printed(key) for key in ("corrected", "lower", "upper")], axis=1)
+        columns["printed"] = [interval(*row, digits=4) for row in printed.to_numpy()]
+    for method, name in METHODS.items():
+        columns[f"our {name}"] = [
+            limits(row) for _, row in design.fits[method].summary(LEVEL).loc[design.names].iterrows()
+        ]
+    yield table(["", *columns], zip(design.names, *columns.values(), strict=True))
+    yield (
+        f"In {lse['at_edge']} resamples by least squares and {mle['at_edge']} by the MLE, the search ran to the edge "
+        "of its range. We keep those, so read an upper limit in the thousands as no limit. The test of one shape "
+        f"for all steps, against a shape for each, gives p = {ba.shape_test(design.model.mle()).pvalue:.2g}."
+    )
+    yield from (f"The posterior warns: *{warning}*" for warning in design.fits["posterior"].warnings)
+
+
+def histograms(design):
+    """Of the last step's scale and shape, by each method. The outer bars take in all that lies beyond them."""
+    figure, axes = panels(3, 2, 5.6, sharex="col")
+    for (method, label), pair in zip(METHODS.items(), axes.reshape(3, 2), strict=True):
+        for ax, name in zip(pair, design.names[-2:], strict=True):
+            edges, values = design.truth[name] * np.geomspace(1 / 8, 40, 51), draws(design.fits[method])[name]
+            ax.hist(values.clip(edges[0], edges[-1]), edges, color=PALE, label="ours")
+            ax.axvspan(design.printed("lower")[name], design.printed("upper")[name], color=RED, label="printed 90%")
+            ax.axvline(design.truth[name], color="k", linestyle="--", linewidth=0.8, label="true")
+            ax.plot(
+                values.quantile([0.05, 0.95]).clip(upper=edges[-1]), [0, 0], "|-", color=BLUE, lw=4, label="our 90%"
+            )
+            ax.set(yticks=[], xlabel=name if method == "posterior" else "")
+            ax.spines[["left", "top", "right"]].set_visible(False)
+            plain_log_axis(ax)
+        pair[0].set_title(label if method == "posterior" else f"{label}, resampled", loc="left", fontsize="medium")
+    legend_below(figure, axes[0])
+    return figure
+
+
+def resampling_only_failures(design, replicates):
+    """The last scale by least squares, in resamples drawn as the paper draws them."""
+    rng, data = np.random.default_rng(1), design.model.data
+    failed, survivors = data[data["status"] == "failed"], data[data["status"] != "failed"]
+    resamples = (
+        pd.concat([failed.sample(frac=1, replace=True, random_state=rng), survivors]) for _ in range(replicates)
+    )
+    return [design.model.replace(data=own).lse().summary().loc[design.names[-2], "estimate"] for own in resamples]
+
+
+def two_steps(design, run, figures):
+    later, shifts = design.failures.query("step == 1"), (design.first_stage["shift"][1], design.true_steps["shift"][1])
+    straightness = [np.corrcoef(np.log(later["time"] + shift), later["height"])[0, 1] for shift in shifts]
+    yield "## One sample with two steps (section 4.2)"
+    yield (
+        "Least squares has two stages. The first takes each step alone, and seeks the shift that makes its Weibull "
+        "plot straightest. The second carries all the failures to the last level, and straightens them together."
+    )
+    yield picture(step_plots(design), figures / "step-stress-2-steps.png", "Weibull plots of each step and of both")
+    yield "*Figures 6, 7 and 8. Blue is the first stage. Grey has the true shift and the true law.*"
+    yield stages(design)
+    yield (
+        f"The true shift of step 2 is {number(shifts[1])}. The paper finds {PAPER['2']['shift']} in its sample, and we "
+        f"find {number(shifts[0])} in ours. The middle panel shows why this is hard: the points are about as straight "
+        f"at either shift, with correlations of {straightness[0]:.5f} at ours and {straightness[1]:.5f} at the true "
+        "one. After the first step, only that slight bend tells the scale from the shape."
+    )
+    yield "### The bootstrap (table 2, figures 9 and 10)"
+    yield from intervals(design)
+    yield picture(histograms(design), figures / "step-stress-bootstrap.png", "Histograms of the last scale and shape")
+    yield "*The scale and the shape at the use stress, on log axes. The last bar takes in all that lies beyond it.*"
+    skewness = np.log(draws(design.fits["lse"])["scale[2]"]).skew()
+    lower, upper = np.quantile(resampling_only_failures(design, count := run.capped(200)), [0.05, 0.95])
+    yield (
+        "Our intervals for step 2 are far wider than the printed ones. We resample all the units, and the paper only "
+        f"the failures, but that is not the cause: {count} resamples drawn its way give {number(lower)} to "
+        f"{number(upper)} for scale[2]. The paper also finds its histograms lognormal. Ours have a long tail even on "
+        f"a log axis: by least squares the skewness of log scale[2] is {skewness:.1f}, where a lognormal has 0."
+    )
+    uncorrected = design.printed("uncorrected")
+    outside = ~uncorrected.between(design.printed("lower"), design.printed("upper"))
+    yield (
+        "The paper's *corrected* estimate is the mean of the resampled ones, which adds the bias a second time. We "
+        "keep the sample's own estimate, and `bootstrap(correction=\"mean\")` gives a version of the paper's. "
+        "Resamples gather around the estimate of the sample that they come from, and cannot know the truth. Yet in "
+        "table 2 all the intervals hold the true values, and "
+        f"{outside.sum()} of the {len(outside)} leave out that estimate, "
+        f"such as {uncorrected['scale[2]']:g} for scale[2]."
+    )
+
+
+def three_steps(design, figures):
+    yield "## One sample with three steps (section 4.3)"
+    yield picture(step_plots(design), figures / "step-stress-3-steps.png", "Weibull plots of three steps")
+    yield "*Figures 11 and 12. The paper prints only the last step's estimates, which we take for the second stage's.*"
+    yield stages(design)
+    yield from intervals(design)
+
+
+def four_steps(design, figures):
+    yield "## One sample with four steps (section 4.4)"
+    yield picture(step_plots(design), figures / "step-stress-4-steps.png", "Weibull plots of four steps")
+    yield "*The same plots for the test of tables 5 and 6.*"
+    yield stages(design)
+    yield (
+        "The printed first stage of steps 2 and 3 seems to have changed places: table 5 has under step 2 the pair that "
+        "table 6 has under step 3. Before its bootstrap, several of the paper's shapes are as far off as ours."
+    )
+    yield from intervals(design)
+    yield (
+        "Our intervals say that this test tells almost nothing about life at its last level. The MLE's bootstrap for "
+        "that level even misses the truth, which the posterior's interval holds."
+    )
+    yield (
+        "The next table needs no sample. Beside the printed coefficients of variation (table 6) is the least that the "
+        "Fisher information of this test allows an unbiased estimator."
+    )
+    printed, least = design.printed("variation"), design.least_variation
+    yield table(
+        ["step", "scale: printed", "scale: least possible", "shape: printed", "shape: least possible"],
+        (
+            [k + 1, *(text for name in names for text in (f"{printed[name]:.1%}", f"{number(100 * least[name], 2)}%"))]
+            for k, names in enumerate(np.reshape(design.names, (-1, 2)))
+        ),
+    )
+
+
+def survival_at_use(design):
+    figure, (left, right) = panels(1, 2, 3.9, sharey=True)
+    times, last = np.linspace(0, 400, 120), design.names[-2:]
+    runs = design.study.replicates.query("method == 'lse'").pivot(
+        index="replicate", columns="quantity", values="estimate"
+    )
+    for scale, shape in runs[last].dropna().to_numpy()[:40]:
+        left.plot(
+            times, stats.weibull_min.sf(times, shape, scale=scale), color=PALE, lw=0.7, label="ours, one sample each"
+        )
+    scale, shape = design.printed("mean")[last]
+    left.plot(times, stats.weibull_min.sf(times, shape, scale=scale), color=RED, label="printed mean estimates")
+    ba.plot.survival(
+        design.fits["posterior"], USE, times=times, label="posterior, with 90% limits", level=LEVEL, ax=right
+    )
+    for ax, title in ((left, "Least squares in 40 samples"), (right, "The posterior of one sample")):
+        ba.plot.survival(design.scenario, USE, times=times, label="true", color="k", ax=ax)
+        ax.set_title(title, loc="left", fontsize="medium")
+    return figure
+
+
+def many_samples(designs, figures):
+    yield "## Many samples (tables 1 and 3)"
+    yield (
+        "The paper gives the mean estimate over 500 samples, and a mean square error, which we put in brackets. "
+        "Means say little here, since a few samples run towards an infinite shape. We give the median over "
+        f"{designs[2].study.attrs['replicates']} samples, and in brackets the median error as a share of the truth. "
+        "The last column says how often the 95% limits held the truth: the MLE's normal approximation, then the "
+        "posterior's."
+    )
+    for design in designs.values():
+        yield f"### {design.steps} steps"
+        median, error, coverage = map(design.simulated, ("median", "median_ae", "coverage"))
+        columns = {"true": design.truth.map(as_printed)}
+        if design.printed("mean").notna().all():
+            columns["printed"] = map("{:g} ({:.2f})".format, design.printed("mean"), design.printed("error"))
+        for method, name in METHODS.items():
+            columns[name] = map("{} ({:.0%})".format, map(number, median[method]), error[method] / design.truth)
+        columns["limits hold"] = map("{:.0%}, {:.0%}".format, coverage["mle"], coverage["posterior"])
+        yield table(["", *columns], zip(design.names, *columns.values(), strict=True))
+    yield "### Why they differ"
+    two = designs[2]
+    missing = [int(design.simulated("failed_fits")["mle"].iloc[0]) for design in designs.values()]
+    plain = two.true_steps.iloc[[-1]].assign(before=0.0, shift=0.0)
+    at_use_alone = variation(ba.Model("time ~ 1", ideal_sample(plain, two.units)))["Intercept"]
+    yield (
+        f"- **The printed errors are too small after step 1.** With two steps, scale[2]'s least relative error is "
+        f"{two.least_variation['scale[2]']:.2f}, or {two.least_variation['scale[2]'] ** 2:.2f} if squared. The paper "
+        f"prints {two.printed('error')['scale[2]']:.2f}.\n"
+        "- **Steps do not help to find life at the use stress here.** The paper says that a plain test at that stress, "
+        "of the same size and length, has about 100 times the error. We find it the more precise of the two: the "
+        f"relative error of its scale is {at_use_alone:.2f}. With no law between levels, the first step only uses "
+        "up units.\n"
+        f"- **The likelihood may have no maximum,** but rise for ever as a shape grows. That happened in {missing[0]} "
+        f"samples with two steps, {missing[1]} with three and {missing[2]} with four. Those count in the medians, and "
+        "not in the MLE's limits.\n"
+        "- **The posterior pools the shapes.** That steadies a middle step. It pulls the last step's shape and scale "
+        "upwards when that step's true shape is the smallest, as it is in all three tests."
+    )
+    yield picture(survival_at_use(designs[3]), figures / "step-stress-use.png", "Reliability at the use stress")
+    yield (
+        "*Figure 13: reliability at the use stress, from three steps. The curve of the mean estimates lies near the "
+        "truth, as in the paper. The curves of single samples, which is what an engineer has, do not.*"
+    )
+
+
+def slips(design):
+    steps, failures = design.true_steps, PAPER["4"]["failures"]
+    before, last = steps.iloc[-2], steps.iloc[-1]
+    by_equation_8 = (
+        last["scale"] * (before["end"] / before["scale"]) ** (before["shape"] / last["shape"]) - before["end"]
+    )
+    survivors, surviving = design.units - sum(failures), np.exp(-last["after"])
+    yield "## Slips in the paper"
+    yield (
+        "- **Equations 8 and 11** fail for a longer staircase: the first leaves out the earlier shifts, and the second "
+        "has a step's end where its length belongs. With four steps, equation 8 gives a last shift of "
+        f"{number(by_equation_8)} where equation 4 gives {number(last['shift'])}. We follow equation 4, and our second "
+        "stage revises every earlier step so that it still holds.\n"
+        "- **Equations 12 and 13** subtract the shift that equation 6 adds, so their start has the wrong sign. We "
+        "search a grid, and need no start.\n"
+        f"- **Table 5** has {listed(failures)} failures where table 4 implies {listed(design.expected.round())}. It "
+        f"leaves {survivors} survivors of an expected {design.units * surviving:.0f}, and so few have a probability of "
+        f"{stats.binom.cdf(survivors, design.units, surviving):.0e}.\n"
+        f"- **Table 6 contradicts itself:** its first shape, {design.printed('corrected')['shape[1]']:g}, lies outside "
+        "its own interval.\n"
+        "- **The text and the tables give different true values:** for the last scale and shape in section 4.2, and "
+        "for the middle scale in section 4.3. We follow the tables."
     )
 
 
 def paragraphs(run, figures):
-    yield "# Step stress: the paper's tables beside ours"
+    if run.replicates:  # a quick trial needs no progress kept, and the studies' own reports would be half its time
+        run = replace(run, out=None)
+    designs = {steps: Design.run(run, steps) for steps in (2, 3, 4)}
+    yield "# Step stress: Lantiéri, Guérin and Voiculescu beside ours"
     yield (
-        "The source is Lantiéri, Guérin and Voiculescu (2009). The studies are "
-        "`models/step-stress-2.toml` to `-4.toml`."
+        'The source is P. Lantiéri, F. Guérin and S. Voiculescu, "LSE method using the CHSS model", *Journal of '
+        "Statistical Planning and Inference* 139 (2009), 1809–1820, doi:10.1016/j.jspi.2008.05.031. The numbers of "
+        "sections, tables, figures and equations are its own. Our figures follow its descriptions of them."
     )
-    for steps in (2, 3, 4):
-        results = run(f"step-stress-{steps}")
-        (study,), names = (
-            results.simulations.values(),
-            [f"{name}[{k + 1}]" for k in range(steps) for name in ("scale", "shape")],
-        )
-        failed = study.groupby("method")["failed_fits"].first()
-        yield f"## {steps} steps"
-        yield (
-            f"Over {study.attrs['replicates']} samples, the median and the median absolute error, "
-            "then the coverage of 95% limits. "
-            f"The likelihood had no interior maximum in {failed['mle']} of them; "
-            "those count in the medians and not in the coverage."
-        )
-        rows = []
-        for name, printed in zip(names, SIMULATED.get(steps, [""] * len(names)), strict=True):
-            own = study.xs(name, level="quantity")
-            errors = (
-                f"{rounded(row['median'], digits=3)}, {rounded(row['median_ae'], digits=2)}"
-                for _, row in own.iterrows()
-            )
-            rows.append(
-                [
-                    name,
-                    own["truth"].iloc[0],
-                    printed,
-                    *errors,
-                    *(f"{own.loc[method, 'coverage']:.0%}" for method in ("mle", "posterior")),
-                ]
-            )
-        yield markdown_table(
-            [
-                "parameter",
-                "true",
-                'printed mean, "MS error"',
-                "least squares",
-                "MLE",
-                "posterior",
-                "Wald covers",
-                "posterior covers",
-            ],
-            rows,
-        )
-        if steps in BOOTSTRAPPED:
-            summaries = [fit.summary(level=0.9) for fit in results.fits]
-            yield "From one sample, the estimate and its 90% interval."
-            yield markdown_table(
-                ["parameter", "printed", *(fit.label for fit in results.fits)],
-                (
-                    [
-                        name,
-                        interval(*printed),
-                        *(interval(*own.loc[name, ["estimate", "lower", "upper"]]) for own in summaries),
-                    ]
-                    for name, printed in zip(names, BOOTSTRAPPED[steps], strict=True)
-                ),
-            )
-        test = ba.shape_test(results.fits[-1].model.mle())
-        yield f"In that sample, the test of one shape against a shape for each step gives p = {test.pvalue:.2g}."
-    yield "## Why they differ"
-    yield REASONS
+    yield from findings(designs)
+    yield from model(designs, figures)
+    yield from two_steps(designs[2], run, figures)
+    yield from three_steps(designs[3], figures)
+    yield from four_steps(designs[4], figures)
+    yield from many_samples(designs, figures)
+    yield from slips(designs[4])
