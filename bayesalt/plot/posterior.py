@@ -46,6 +46,8 @@ def _label(grid: Any, names: Any) -> Any:
     for ax, name in zip(grid, names, strict=True):
         ax.set(xlabel=style.text(textwrap.fill(name, 26)), yticks=[], ylim=(0, None))
         ax.tick_params(labelsize="small")
+        if ax.get_xscale() == "linear":
+            ax.locator_params("x", nbins=4)  # more labels as long as -0.025 would overlap
         ax.spines["left"].set_visible(False)
     return style.legend_below(grid, 4)
 
