@@ -1,9 +1,12 @@
 """The sampler's coordinates z, in which the posterior is close to a standard normal.
 
-With few failures no one whitening fits the whole posterior: the coefficients spread as sigma grows, and follow a curve
-as a threshold or a shape moves. So z[0] moves one such parameter, and the others are whitened afresh at each of a row
-of its values. A *frame* is one of those affine maps. A quadratic B-spline in z[0] blends them, and the density carries
-the exact Jacobian of the blend, so poor frames can cost time but cannot change the posterior.
+A *frame* is a centre and a matrix, x = centre + matrix @ z, that take out the posterior's scales and correlations. With
+few failures no single frame suits the whole posterior: the coefficients spread as sigma grows, and follow a curve as a
+threshold or a shape moves. So z[0] moves one such parameter, the *leader*, and the others get a frame of their own at
+each of several values of it. A quadratic B-spline in z[0] blends those frames. The density includes the exact Jacobian
+of the blend, so poor frames can cost time but cannot change the posterior.
+
+This file's text is in the key of the compile cache, so after any edit every model compiles again.
 """
 
 from collections.abc import Callable
@@ -16,8 +19,8 @@ from bayesalt.life.backend import Array
 from bayesalt.optimize.newton import from_gradients, maximize
 
 _SPACING = 1.5  # of the frames in z[0], whose unit is a standard deviation at the mode
-_MOST_EACH_SIDE = 12
-_NEGLIGIBLE = 7.0  # a fall in log density past which the last frame will do
+_MOST_EACH_SIDE = 12  # frames; they reach 18 standard deviations, for the long tail of a weakly known sigma
+_NEGLIGIBLE = 7.0  # a fall in log density, to 1/1000 of the peak, past which the last frame will do
 
 # Plain Python, and compiled as part of any Numba function that calls it, so these functions have no cache of their own.
 _jitable = register_jitable(error_model="numpy")

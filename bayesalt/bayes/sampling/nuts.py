@@ -3,7 +3,7 @@
 `nutpie.compile_pymc_model` would build its callbacks anew in every process, which takes longer than all the rest of a
 fit. This callback is kept in PyTensor's disk cache beside the density, and applies the frames on the way.
 
-It leans on undocumented parts of nutpie, PyMC and PyTensor. If they change, `sampler` uses `portable` instead.
+It leans on undocumented parts of nutpie, PyMC and PyTensor. If they change, `fallback` uses `portable` instead.
 """
 
 import ctypes
