@@ -3,7 +3,6 @@
 import importlib
 import multiprocessing
 import os
-import pickle
 import signal
 from collections.abc import Callable
 from contextlib import suppress
@@ -59,7 +58,7 @@ class Aside:
         if pipe is not None:
             try:
                 pipe.send((job, arguments))
-            except (OSError, pickle.PicklingError, AttributeError, TypeError):  # the last two are pickle's as well
+            except Exception:  # the other process has gone, or pickle refused, which it may do with any error
                 pipe = None
         return result
 
