@@ -139,7 +139,7 @@ def take(values: Tensor, index: Tensor) -> Tensor:
 
 
 def fold(values: Tensor, width: int) -> Tensor:
-    return values.reshape((values.shape[0] // width, width))
+    return values.reshape((values.shape[0] // width, width)) if values.ndim else values[None, None]
 
 
 def unfold(values: Tensor) -> Tensor:

@@ -104,7 +104,9 @@ def take(values: Tensor, index: Array) -> Array:
 
 
 def fold(values: Array, width: int) -> Array:
-    """Split the last axis into runs of `width`."""
+    """Split the last axis into runs of `width`. A value that all rows share is shared by all the runs, as in `take`."""
+    if values.shape[-1] == 1:
+        return values[..., None]
     return values.reshape(*values.shape[:-1], values.shape[-1] // width, width)
 
 

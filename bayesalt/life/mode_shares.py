@@ -13,7 +13,7 @@ from scipy import special
 
 from bayesalt.life.backend import NEVER, Backend, Tensor
 from bayesalt.life.observations import Observations
-from bayesalt.life.schedule import TANH_SINH, Points, Rule, Schedule
+from bayesalt.life.schedule import Points, Rule, Schedule
 from bayesalt.sizes import require_within
 
 # For the start of a search: eight Gauss nodes, squared so that they crowd where a hazard may be infinite, at time 0.
@@ -32,7 +32,7 @@ class Shares(NamedTuple):
     row: Tensor  # for each of all the rows, which of these it is; one past the last for the others
 
 
-def arrange_shares(seen: Observations, schedule: Schedule, rule: Rule = TANH_SINH) -> Shares | None:
+def arrange_shares(seen: Observations, schedule: Schedule, rule: Rule) -> Shares | None:
     if seen.mode is None or not len(known := np.flatnonzero(seen.inspected & (seen.mode >= 0))):
         return None
     path, low, high = seen.path[known], np.maximum(seen.lower[known], schedule.axis.low), seen.upper[known]

@@ -16,7 +16,7 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.likelihood import unit_loglik
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.mode import Values
-from bayesalt.life.mode_shares import ROUGH, arrange_shares
+from bayesalt.life.mode_shares import ROUGH
 from bayesalt.life.observations import Observations
 from bayesalt.life.rows import Rows, arrange
 from bayesalt.life.schedule import Schedule, Segments
@@ -184,7 +184,7 @@ class Problem:
         """Nearly the same likelihood, with each mode's share of an interval found from a few nodes."""
         problem = replace(self)
         with backend.quiet():
-            vars(problem).update(rows=self.rows._replace(shares=arrange_shares(self.seen, self.schedule, ROUGH)))
+            vars(problem).update(rows=arrange(self.seen, self.schedule, ROUGH))
         return problem
 
     def holding(self, values: dict[int, float]) -> "Problem":

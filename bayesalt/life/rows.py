@@ -8,7 +8,7 @@ import numpy as np
 from bayesalt.life.backend import NEVER, Array, Tensor
 from bayesalt.life.mode_shares import Shares, arrange_shares, position_among
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
-from bayesalt.life.schedule import Points, Schedule
+from bayesalt.life.schedule import TANH_SINH, Points, Rule, Schedule
 
 NARROW = 0.01  # across an interval this share of its time, two Gauss nodes integrate the density to 1e-11
 _GAUSS_NODE = 0.5 / np.sqrt(3)
@@ -70,7 +70,8 @@ class _Formula:
         return schedule.locate(self.seen.path[np.concatenate(self.rows)], np.concatenate(self.times))
 
 
-def arrange(seen: Observations, schedule: Schedule) -> Rows:
+def arrange(seen: Observations, schedule: Schedule, rule: Rule = TANH_SINH) -> Rows:
+    """`rule` integrates each known mode's share of an interval."""
     if seen.entry is not None:  # a unit that entered late and was then found failed did so after its entry
         seen = replace(seen, lower=np.maximum(seen.lower, seen.entered))
     exact, right, left, between = map(np.flatnonzero, (seen.exact, seen.right, seen.left, seen.interval))
@@ -101,7 +102,7 @@ def arrange(seen: Observations, schedule: Schedule) -> Rows:
         intervals=Intervals(*sf_at_bounds, *cdf_at_bounds, *narrow) if len(between) else None,
         entry=entry,
         late=late,
-        shares=arrange_shares(seen, schedule),
+        shares=arrange_shares(seen, schedule, rule),
         windows=_windows(seen, schedule),
     )
 

@@ -149,10 +149,32 @@ def test_a_search_that_begins_on_a_few_nodes_ends_at_the_same_maximum(monkeypatc
     assert quick.estimate.theta == pytest.approx(maximum_likelihood(model.problem).theta, abs=1e-5)
 
 
+def test_a_few_nodes_integrate_from_the_entry_of_a_unit_that_was_found_failed():
+    data = {"time": [30, 40, 50, 60], "status": ["left", "left", "failed", "failed"], "mode": list("abab")}
+    problem = ba.Model("time ~ 1", pd.DataFrame(data | {"entry": [20, 25, 0, 0]}), modes="mode").problem
+    theta = np.array([3.5, -1.0, 3.8, 0.3])  # shapes 2.7 and 0.74, so each mode's share changes with age
+    assert problem.roughly_integrated().loglik(theta) == pytest.approx(problem.loglik(theta), abs=1e-6)
+
+
 def test_a_search_that_begins_on_a_few_nodes_does_not_stop_at_a_low_peak():
     """These data have a peak where both modes fail just after the step, 3 below a ridge that rises for ever."""
     with pytest.raises(ba.FitError, match="No unit failed by 'b' at x = 0"):
         unlike_intervals("status != 'left'").mle()
+
+
+def test_a_mode_that_no_stress_moves_has_its_plain_law_on_a_ramp():
+    data = pd.DataFrame({"time": [20.0, 35, 50, 60], "mode": list("abab"), "profile": "A"})
+    ramp = {"start": [0], "end": [100], "x": [0], "x_end": [2]}
+    values = {"Intercept[a]": 4.0, "x[a]": -0.5, "sigma[a]": 1.0, "Intercept[b]": 3.8, "sigma[b]": 0.5}
+    priors = {name: ba.fixed(own) for name, own in values.items()}
+    fit = ba.Model("time ~ x", data, modes="mode", mode_formulas={"b": "~ 1"}, profiles=ramp, priors=priors).mle()
+
+    # Mode a has the hazard exp(-4 + t/100), and b is a Weibull.
+    t, b = data["time"].to_numpy(), stats.weibull_min(2, scale=np.exp(3.8))
+    log_sf = b.logsf(t) - 100 * np.exp(-4) * np.expm1(t / 100)
+    log_hazard = np.where(data["mode"] == "a", t / 100 - 4, b.logpdf(t) - b.logsf(t))
+    assert fit.loglik == pytest.approx((log_sf + log_hazard).sum(), abs=1e-8)
+    assert fit.reliability(t, at=pd.DataFrame(ramp))["estimate"].to_numpy() == pytest.approx(np.exp(log_sf))
 
 
 def test_modes_found_at_inspections_are_recovered():

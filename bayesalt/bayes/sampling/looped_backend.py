@@ -2,6 +2,7 @@
 
 PyTensor's own operations serve arrays of any shape, and check them with messages whose string handling is compiled too.
 A product, a maximum or the gradient of a join each costs Numba one to four seconds, where a loop costs a fifth of one.
+The loops check no bounds, so a value that all rows share must come as a scalar, and never as a vector of one.
 """
 
 from collections.abc import Callable, Sequence
@@ -82,6 +83,8 @@ def join(parts: Sequence[Tensor]) -> Tensor:
 
 
 def fold(values: Tensor, width: int | Tensor) -> Tensor:
+    if not values.ndim:
+        return backend.fold(values, width)
     columns = width if isinstance(width, int) else None
     return _Loop(loops.fold, (None, columns))(values, pt.as_tensor(width, dtype="int64"))
 
