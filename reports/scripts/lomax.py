@@ -1,128 +1,225 @@
 """The remission-time fits and the simulation tables of a master's thesis on the Lomax law, beside ours."""
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
+from pages import limits, number, panels, picture, table
+from scripts.simulated import lomax as simulated
 
 import bayesalt as ba
-from bayesalt.checks.edf import edf_statistics
-from bayesalt.reporting.document import markdown_table
-from bayesalt.results.tables import rounded
+from bayesalt.plot.style import COLORS
 
-# Table 3.12: AIC and the Kolmogorov-Smirnov distance.
-FITS = {"exponential": (79.17, 0.213), "normal": (119.89, 0.327), "weibull": (77.31, 0.142), "lomax": (74.82, 0.091)}
-# Table 3.13: shape and scale with the test stopped at that failure.
-CENSORED = {15: (0.5741, 1.3712), 20: (0.7410, 1.5372), 30: (0.9022, 1.8841)}
-# In the study file's order: the shape's printed bias and RMSE, and the Cramér-Rao bound on its standard deviation.
-SIMULATED = [
-    ("-0.010, 0.031", 0.600),
-    ("-0.003, 0.009", 0.134),
-    ("0.002, 0.029", 0.196),
-    ("0.425, 1.080", 1.466),
-    ("0.011, 0.121", 0.335),
-    ("-0.038, 0.056", 0.516),
-    ("-0.279, 0.286", 1.436),
-    ("-0.251, 0.256", 5.570),
-    ("0.009, 0.129", 0.118),
-    ("0.011, 0.015", 0.667),
-    ("", None),
-    ("", None),
-]
-REASONS = """\
-- **The printed fits belong to other data.** The 128 listed times have mean 9.37, and the thesis reports 2.53. Its AIC
-  and BIC differ by what 20 observations would give.
-- **Cut at an early failure, the data have no Lomax estimate:** the likelihood rises all the way to the exponential.
-- **Most printed RMSEs lie far below the Cramér-Rao bound** while claiming no bias. Only table 3.7's agrees with ours.
-- **In small samples the MLE of the shape is infinite** with positive probability, so its bias and RMSE over the other
-  samples are ruled by a few huge values and do not repeat. The median and the count of failed fits do.
-- **Tables 3.7 to 3.10 estimate parameters that one stress level cannot separate.** We give 3.7 and 3.8 a single scale,
-  and 3.9 and 3.10 two regimes. Tables 3.5 and 3.6 give no withdrawal scheme, so all survivors leave at the last
-  failure."""
+PRINTED = tomllib.loads((Path(__file__).parent / "printed" / "lomax.toml").read_text(encoding="utf-8"))
+MLE, THESIS, POSTERIOR, ACCELERATED = COLORS[:4]
+MONTHS = "remission time (months)"
 
 
-def stopped_early(model, failures):
-    time = np.sort(model.data["time"])
-    cut = model.replace(
-        data={"time": np.minimum(time, time[failures - 1]), "failed": 1 * (np.arange(len(time)) < failures)}
+def lomax_values(shape, scale):
+    return {"shape": shape, "Intercept": np.log(scale)}
+
+
+def law(shape, scale):
+    return ba.Scenario("time ~ 1", {"count": [1]}, "lomax", parameters=lomax_values(shape, scale))
+
+
+def held_at(model, shape, scale):
+    """The fit of `model` with nothing left to estimate."""
+    return model.replace(priors={name: ba.fixed(value) for name, value in lomax_values(shape, scale).items()}).mle()
+
+
+def shape_and_scale(summary):
+    return limits(summary.loc["shape"]), limits(np.exp(summary.loc["Intercept", ["estimate", "lower", "upper"]]))
+
+
+def what_we_found(mle, posterior, families, tables):
+    shape, scale = PRINTED["complete"].values()
+    ours = mle.summary()["estimate"]
+    yield "## What we found"
+    yield (
+        f"- **The printed fit does not describe the listed remission times.** The thesis gives α = {shape} and "
+        f"θ = {scale}, for a median of {number(held_at(mle.model, shape, scale).quantile(0.5)['estimate'].item())} "
+        f"months. The data's median is {number(mle.model.data['time'].median())}. Our MLE is "
+        f"α = {number(ours['shape'])} and θ = {number(np.exp(ours['Intercept']))}, and our posterior has "
+        f"α = {limits(posterior.summary().loc['shape'])}.\n"
+        f"- **The Lomax is not the best law for them.** By AIC it comes {families.index(mle) + 1}th of "
+        f"{len(families)}, behind even the exponential.\n"
+        "- **The estimates of tables 3.13 and 3.14 do not exist.** On those data the likelihood has no maximum.\n"
+        f"- **The simulation tables claim more precision than the data hold.** {tables.finding()}"
     )
+
+
+def the_model(figures):
+    yield "## The model"
+    yield (
+        "A Lomax life with shape α and scale θ survives to time t with probability S(t) = (1 + t/θ)^−α. Its failure "
+        "rate falls with age. As α and θ grow together it becomes the exponential law, with mean θ/α. In bayesalt, α "
+        "is `shape` and θ is exp(`Intercept`). The thesis lets stress act in two ways."
+    )
+    yield table(
+        ["sections", "what stress does", "in bayesalt"],
+        [
+            ["3.5, 3.6", "shortens the scale: θ = θ₀ exp(−βz)", "`time ~ z`; β is minus the coefficient"],
+            ["3.7", "multiplies the failure rate by λ", '`acceleration="hazard"`; λ is exp(−coefficient)'],
+        ],
+    )
+    figure, (ax,) = panels(height=3)
+    times = np.linspace(0.01, 6, 200)
+    for color, (shape, scale) in zip(COLORS, [(1, 1), (2, 2), (2.5, 3), (1, 2)], strict=False):
+        ba.plot.density(law(shape, scale), times=times, label=f"α = {shape}, θ = {scale}", color=color, ax=ax)
+    yield picture(figure, figures / "lomax-densities.png", "Four Lomax densities, each falling from time 0")
+    yield "*After figure 3.1: the density, at values that the simulations use.*"
+
+
+def all_the_times(mle, posterior, figures):
+    shape, scale = PRINTED["complete"].values()
+    printed, time = held_at(mle.model, shape, scale), mle.model.data["time"]
+    yield "## The remission times (section 3.8)"
+    yield f"These are the months of remission of {len(time)} patients with bladder cancer. None is censored."
+    figure, axes = panels(columns=2)
+    for draw, ax, bins in (ba.plot.density, axes[0], {"bins": np.arange(0, 82, 2)}), (ba.plot.survival, axes[1], {}):
+        where = {"times": np.linspace(0.01, 40, 200), "ax": ax}
+        draw(posterior, data=True, label="our posterior", color=POSTERIOR, **where, **bins)
+        draw(law(*fitted(mle)), label="our MLE", color=MLE, **where)
+        draw(law(shape, scale), label="printed", color=THESIS, **where)
+        ax.set(xlabel=MONTHS, xlim=(0, 40))
+        ax.legend(frameon=False, fontsize="small")
+    axes[0].set_ylim(0, 0.3)
+    yield picture(figure, figures / "lomax-remission.png", "Our curves follow the data, and the printed one does not")
+    yield "*After figures 3.3 to 3.5: the histogram and the survival curve, with the posterior's 95% band.*"
+    yield table(
+        ["", "printed", "our MLE", "our posterior"],
+        zip(
+            ["shape α", "scale θ", "median, months", "log-likelihood"],
+            [str(shape), str(scale), number(printed.quantile(0.5)["estimate"].item()), f"{printed.loglik:.2f}"],
+            [*shape_and_scale(mle.summary(interval="profile")), limits(mle.quantile(0.5).iloc[0]), f"{mle.loglik:.2f}"],
+            [*shape_and_scale(posterior.summary()), limits(posterior.quantile(0.5).iloc[0]), ""],
+            strict=True,
+        ),
+    )
+    yield (
+        "The last two rows of the printed column are what the printed α and θ imply. The MLE's limits on α and θ are "
+        "from the profile likelihood. They have no upper end, because an exponential fits these data almost as well. "
+        "The posterior's upper limits therefore come from its prior. The median is well known either way."
+    )
+
+
+def fitted(mle):
+    estimate = mle.summary()["estimate"]
+    return estimate["shape"], np.exp(estimate["Intercept"])
+
+
+def other_data(time):
+    printed, (aic, bic, *_) = PRINTED["description"], PRINTED["criteria"]["exponential"]
+    ours = time.describe()[["min", "25%", "50%", "mean", "75%", "max"]]
+    size = round(np.exp(bic - aic + 2))  # BIC - AIC = log n - 2, for one parameter
+    alike = ba.Model("time ~ 1", {"time": [printed["mean"]] * size}, "exponential").mle()
+    yield "### The printed fit belongs to other data (table 3.11)"
+    yield table(["", *printed], [["printed", *map(number, printed.values())], ["the listed times", *map(number, ours)]])
+    yield (
+        f"The thesis's summary is not that of the {len(time)} times that it lists. The gap between its BIC and its AIC "
+        f"implies a sample of {size}. An exponential fitted to {size} times with the printed mean has an AIC of "
+        f"{alike.aic:.2f}, and table 3.12 prints {aic:.2f}."
+    )
+
+
+def which_law(mle, families, replicates):
+    rows, decimals = [], [2, 2, 3, 3, 2]
+    for fit in families:
+        ours = [fit.aic, fit.bic, *ba.edf_tests(fit, seed=1, replicates=1)["statistic"]]
+        printed = PRINTED["criteria"].get(fit.model.family)
+        cells = [f"{value:.{places}f}" for value, places in zip(ours, decimals, strict=True)]
+        if printed:
+            cells = [f"{own} [{value:.{places}f}]" for own, value, places in zip(cells, printed, decimals, strict=True)]
+        rows.append([fit.model.family.replace("_", " "), *cells])
+    pvalues = ba.edf_tests(mle, seed=1, replicates=replicates)["pvalue"]
+    yield "### Which law fits best (table 3.12)"
+    yield (
+        "Smaller is better in every column. KS, CvM and AD are the Kolmogorov-Smirnov, Cramér-von Mises and "
+        "Anderson-Darling distances from the data. Ours are at the MLE, and the printed value follows in brackets."
+    )
+    yield table(["law", "AIC", "BIC", "KS", "CvM", "AD"], rows)
+    yield (
+        f"The thesis ranks the Lomax first of its four laws. On the listed times the {families[0].model.family}, which "
+        f"it does not try, is best. A bootstrap of {replicates} samples rejects the Lomax, with p = "
+        f"{pvalues['ks']:.2g} by KS, {pvalues['cvm']:.2g} by CvM and {pvalues['ad']:.2g} by AD."
+    )
+
+
+def stopped_at(model, failures):
+    time = np.sort(model.data["time"])
+    failed = np.arange(len(time)) < failures
+    return model.replace(data={"time": np.minimum(time, time[failures - 1]), "failed": failed.astype(int)})
+
+
+def mle_or_none(model):
     try:
-        mle = f"{cut.mle().summary().loc['shape', 'estimate']:.3g}"
+        return shape_and_scale(model.mle().summary())
     except ba.FitError:
-        mle = "none: the exponential limit"
-    row = cut.sample(seed=1).summary().loc["shape"]
-    return [
-        failures,
-        "{:.2f}, {:.2f}".format(*CENSORED[failures]),
-        mle,
-        f"{row['estimate']:.2g} ({row['lower']:.2g} to {row['upper']:.3g})",
-    ]
+        return "none", "none"
+
+
+def stopped_early(model, figures):
+    estimates, logliks = [], []
+    figure, axes = panels(columns=3, height=3.4, sharey=True)
+    for ax, (failures, *plain), (_, shape, scale, factor) in zip(
+        axes, PRINTED["stopped"]["rows"], PRINTED["accelerated"]["rows"], strict=True
+    ):
+        cut = stopped_at(model, failures)
+        posterior, stressed = cut.sample(seed=1), (shape * factor, scale)
+        columns = plain, (shape, scale), mle_or_none(cut), shape_and_scale(posterior.summary())
+        estimates += [[failures, name, *map(str, cells)] for name, *cells in zip("αθ", *columns, strict=True)]
+        estimates.append([failures, "λ", "", str(factor), "none", "none"])
+        fits = held_at(cut, *plain), held_at(cut, *stressed), cut.replace(family="exponential").mle()
+        logliks.append([failures, *(f"{fit.loglik:.2f}" for fit in fits)])
+        where = {"times": np.linspace(0.01, 4, 100), "ax": ax}
+        ba.plot.survival(posterior, data=True, label="our posterior", color=POSTERIOR, **where)
+        ba.plot.survival(law(*PRINTED["complete"].values()), label="printed, all the times", color=MLE, **where)
+        ba.plot.survival(law(*plain), label="table 3.13", color=THESIS, **where)
+        ba.plot.survival(law(*stressed), label="table 3.14", color=ACCELERATED, **where)
+        ax.get_legend().remove()
+        ax.set_title(f"r = {failures}", loc="left")
+        ax.set(xlabel=MONTHS, xlim=(0, 4))
+        ax.label_outer()
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False, fontsize="small")
+    yield "### Stopped at the r-th failure (tables 3.13 and 3.14)"
+    yield (
+        "The thesis calls this censoring progressive, but withdraws every survivor at the r-th failure, which is plain "
+        "type II. We do the same."
+    )
+    yield picture(figure, figures / "lomax-stopped.png", "Three printed survival curves lie far below the data")
+    yield "*After the three figures that close section 3.8.6, with the data and our posterior added.*"
+    yield table(["r", "", "table 3.13", "table 3.14", "our MLE", "our posterior"], estimates)
+    yield (
+        "Cut this early, the data are less dispersed than an exponential sample. The likelihood then keeps rising "
+        "as α and θ grow, so bayesalt refuses to give an MLE. The posterior exists, and its curve follows the data, "
+        "but its α rests largely on the prior, and the fit says so:"
+    )
+    yield from (f"> {warning}" for warning in posterior.warnings)
+    yield "The log-likelihoods show how far the printed values fall short."
+    yield table(["r", "at table 3.13's values", "at table 3.14's values", "at the exponential limit"], logliks)
+    yield (
+        "Table 3.14 adds an acceleration factor λ, though no patient was under a raised stress. One sample determines "
+        "only the product αλ, which is the shape that we draw and score for that table. No method can estimate λ here."
+    )
 
 
 def paragraphs(run, figures):
     results = run("lomax")
-    mle, posterior = (fit.summary() for fit in results.fits[:2])
-    yield "# The Lomax law: the thesis's results beside ours"
-    yield "The source is a master's thesis on the Lomax law in accelerated tests. The study is `models/lomax.toml`."
-    yield "## Remission times"
+    mle, posterior = results.fits[:2]
+    families = sorted((fit for fit in results.fits if fit.method == "mle"), key=lambda fit: fit.aic)
+    tables = simulated.Tables(PRINTED["simulations"], results.simulations)
+    yield "# The Lomax law: a thesis's results beside ours"
     yield (
-        "The thesis prints shape 1.912 and scale 2.46. The maximum is at shape "
-        f"{mle.loc['shape', 'estimate']:.2f} and scale "
-        f"{np.exp(mle.loc['Intercept', 'estimate']):.1f}. The posterior puts the shape at "
-        f"{posterior.loc['shape', 'estimate']:.1f} "
-        f"(95% from {posterior.loc['shape', 'lower']:.1f} to {posterior.loc['shape', 'upper']:.0f})."
+        "The source is chapter 3 of a master's thesis, in French, on the Lomax law in accelerated tests. Our copy has "
+        "neither its title page nor its pictures, so the figures here follow their captions and the text. Our study is "
+        "[models/lomax.toml](../models/lomax.toml). MLE stands for the maximum likelihood estimate. A posterior is "
+        "given by its median, under the default priors, and limits in parentheses are at 95%."
     )
-    fits = sorted((fit for fit in results.fits if fit.method == "mle"), key=lambda fit: fit.aic)
-    rows = [
-        [
-            fit.model.family,
-            printed[0],
-            f"{fit.aic:.2f}",
-            printed[1],
-            f"{edf_statistics(fit.model.problem, fit.estimate.theta)[0]:.3f}",
-        ]
-        for fit in fits
-        for printed in [tuple(map(str, FITS.get(fit.model.family, ("", ""))))]
-    ]
-    yield markdown_table(["family", "AIC, printed", "AIC, ours", "KS, printed", "KS, ours"], rows)
-    yield markdown_table(
-        ["stopped at failure", "printed shape, scale", "MLE of the shape", "posterior (95%)"],
-        (stopped_early(results.fits[0].model, failures) for failures in CENSORED),
-    )
-    yield "## Simulations of the shape"
-    rows = []
-    for (name, study), (printed, bound) in zip(results.simulations.items(), SIMULATED, strict=True):
-        own = study.xs("shape", level="quantity")
-        row, no_mle = own.loc["mle"], own.loc["mle", "failed_fits"] / study.attrs["replicates"]
-        bayes = (
-            f"{own.loc['posterior', 'median']:.3g}, {own.loc['posterior', 'coverage']:.0%}"
-            if "posterior" in own.index
-            else ""
-        )
-        rows.append(
-            [
-                name,
-                row["truth"],
-                printed,
-                bound,
-                f"{rounded(row['bias'], digits=2)}, {rounded(row['rmse'], digits=2)}",
-                "∞" if row["median"] > 1e3 else f"{row['median']:.3g}",
-                f"{no_mle:.0%}",
-                bayes,
-            ]
-        )
-    yield (
-        f"{study.attrs['replicates']} samples each. The posterior is run on the small designs, where the prior matters."
-    )
-    yield markdown_table(
-        [
-            "design",
-            "true",
-            "printed bias, RMSE",
-            "bound",
-            "MLE bias, RMSE",
-            "MLE median",
-            "no MLE",
-            "posterior median, coverage",
-        ],
-        rows,
-    )
-    yield "## Why they differ"
-    yield REASONS
+    yield from what_we_found(mle, posterior, families, tables)
+    yield from the_model(figures)
+    yield from all_the_times(mle, posterior, figures)
+    yield from other_data(mle.model.data["time"])
+    yield from which_law(mle, families, tables.replicates)
+    yield from stopped_early(mle.model, figures)
+    yield from simulated.paragraphs(tables, figures)
