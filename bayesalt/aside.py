@@ -9,7 +9,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, Self, TypeVar
 
-from bayesalt.parallel import cores, interrupts_held
+from bayesalt.processes import cores, interrupts_held
 
 Result = TypeVar("Result")
 

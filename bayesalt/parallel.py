@@ -1,27 +1,20 @@
 """Seeded replicates, run in batches on any executor. Results depend on the seed alone."""
 
-import html
-import multiprocessing
-import os
 import secrets
-import signal
-import sys
-import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
 from itertools import islice
-from multiprocessing import resource_tracker
-from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
 
-from bayesalt.errors import DataError, require_whole
+from bayesalt.errors import require_whole
+from bayesalt.processes import cluster, local_pool
+from bayesalt.progress import progress
+
+__all__ = ["choose_seed", "cluster", "generator", "local_pool", "run_replicates"]  # with the executors that it runs on
 
 Replicate = Callable[[np.random.Generator], Any]
-_REDRAW = 0.5  # seconds between a notebook's bars, and before the first, so that quick work shows none
 _IN_FLIGHT = 128  # batches submitted at once: enough to keep a cluster busy, and few to cancel
 
 
@@ -32,10 +25,6 @@ def choose_seed(seed: int | None) -> int:
 
 def generator(seed: int, replicate: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _run_batch(work: Replicate, seed: int, numbers: Sequence[int]) -> list[tuple[int, Any]]:
@@ -75,129 +64,3 @@ def _as_completed(
         if not type(executor).__module__.startswith("loky"):
             for future in running:
                 future.cancel()
-
-
-def _in_notebook() -> bool:
-    """A kernel has imported IPython, and its shell is the only one to have a `kernel`."""
-    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
-
-
-def is_watched() -> bool:
-    """Is there a terminal or a notebook in which progress would be seen?"""
-    return (sys.stderr.isatty() or _in_notebook()) and multiprocessing.parent_process() is None
-
-
-@contextmanager
-def _notebook_progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Rich's bar would need ipywidgets there."""
-    from IPython.display import HTML, DisplayHandle
-
-    handle, done, drawn_at, shown = DisplayHandle(), 0, time.monotonic(), False
-
-    def advance(steps: int) -> None:
-        nonlocal done, drawn_at, shown
-        done += steps
-        if time.monotonic() - drawn_at >= _REDRAW:
-            bar = HTML(f'{html.escape(label)} <progress value="{done}" max="{total}"></progress> {done:,} of {total:,}')
-            (handle.update if shown else handle.display)(bar)
-            drawn_at, shown = time.monotonic(), True
-
-    try:
-        yield advance
-    finally:
-        if shown:
-            handle.update(HTML(""))
-
-
-@contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A function to call with each number of steps done. The bar goes when the work ends."""
-    if not is_watched():
-        yield lambda steps: None
-        return
-    if _in_notebook():
-        with _notebook_progress(label, total) as advance:
-            yield advance
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda steps: bar.advance(task, steps)
-
-
-def _start_worker(lifeline: Connection) -> None:
-    """Leave Ctrl-C to the parent, and exit if the parent is killed.
-
-    Only the parent holds the other end of `lifeline`, and it sends nothing, so a read ends when the parent does.
-    That holds on Windows too, where an orphan's `os.getppid()` never changes.
-    """
-
-    def watch() -> None:
-        try:
-            lifeline.recv_bytes()
-        finally:
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def interrupts_held() -> Iterator[None]:
-    """Put off Ctrl-C until the block ends. Processes started in it never get the signal."""
-    if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it later would let the signal through again
-    caught: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))  # another thread may receive it
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        if caught:
-            signal.raise_signal(signal.SIGINT)
-
-
-@contextmanager
-def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
-    """Worker processes on the local cores, all gone when the block ends. One worker means this process."""
-    workers = cores() if workers is None else require_whole("workers", workers, 1, 1024)
-    if workers == 1:
-        yield None
-        return
-    # Unlike the standard library's pool, loky does not run the user's script again in each worker.
-    from loky import ProcessPoolExecutor
-
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    env = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}  # loky would take loading PyMC for a leak, and restart
-    lifeline, our_end = multiprocessing.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(lifeline,), env=env)
-    try:
-        with interrupts_held():  # the workers start here
-            pool.submit(int)
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
-        lifeline.close()
-        our_end.close()
-
-
-@contextmanager
-def cluster(address: str) -> Iterator[Executor]:
-    """An executor on the Dask scheduler at `address`."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise DataError("A scheduler needs Dask.", "Install bayesalt with its 'cluster' extra.") from None
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise DataError(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
-    with client:
-        yield client.get_executor(pure=False)

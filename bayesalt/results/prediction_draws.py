@@ -13,7 +13,7 @@ from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
-from bayesalt.parallel import progress
+from bayesalt.progress import progress
 from bayesalt.results.query import Query
 from bayesalt.results.uncertainty import percentiles
 from bayesalt.sizes import require_within

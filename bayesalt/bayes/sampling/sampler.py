@@ -4,7 +4,8 @@ from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.sampling import quantiles
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
-from bayesalt.parallel import cores, is_watched
+from bayesalt.processes import cores
+from bayesalt.progress import is_watched
 
 
 def sample_posterior(
