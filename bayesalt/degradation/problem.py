@@ -85,14 +85,14 @@ class DriftProblem(Problem):
 
     @cached_property
     def reached(self) -> Array:
-        width = self.schedule.width
-        leaving = np.bincount(self.schedule.segment_at(*self.followed), minlength=self.schedule.paths * width)
-        return np.cumsum(leaving.reshape(-1, width)[:, ::-1], axis=1)[:, ::-1].ravel() * 1.0
+        return self.schedule.units_by_segment(*self.followed, np.ones(self.units))
 
     @property
     def cost(self) -> int:
         points = len(self.rows.points.segment) + self.schedule.paths * self.schedule.width
-        return len(self.readings) + points * self.schedule.cost
+        censored = 0 if self.rows.censored is None else len(self.rows.censored.node)
+        at_each_rate = (self.units if likelihood.is_straight(self.drift) else len(self.readings)) + censored
+        return len(self.readings) + points * self.schedule.cost + at_each_rate * (_NODES if self.drift.rate else 1)
 
     def with_readings(self, readings: Readings) -> "DriftProblem":
         return replace(self, readings=readings)
@@ -116,18 +116,12 @@ class DriftProblem(Problem):
             return given(np.zeros(shape)).loglik
         return lots.marginal_loglik(lambda z: given(z).loglik, shape, bell_shaped=True)
 
-    @property
-    def _marginal_cost(self) -> int:
-        censored = 0 if self.rows.censored is None else len(self.rows.censored.node)
-        each = (self.units if likelihood.is_straight(self.drift) else len(self.readings)) + censored
-        return self.cost + each * (_NODES if self.drift.rate else 1)
-
     def unit_loglik(self, theta: Array) -> Array:
         """For each unit, with its effects integrated out."""
-        return in_batches(self._marginal, theta, self._marginal_cost)
+        return in_batches(self._marginal, theta, self.cost)
 
     def loglik(self, theta: Array) -> Array:
-        return in_batches(lambda part: self._marginal(part).sum(axis=-1), theta, self._marginal_cost)
+        return in_batches(lambda part: self._marginal(part).sum(axis=-1), theta, self.cost)
 
     conditional_loglik = loglik  # theta holds no effects
 

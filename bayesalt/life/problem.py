@@ -158,10 +158,7 @@ class Problem:
     @cached_property
     def reached(self) -> Array:
         """How many units spent time in each segment."""
-        seen, width = self.seen, self.schedule.width
-        last = self.schedule.segment_at(seen.path, seen.last_seen) if width > 1 else seen.path
-        leaving = np.bincount(last, seen.count, self.schedule.paths * width)
-        return leaving if width == 1 else np.cumsum(leaving.reshape(-1, width)[:, ::-1], axis=1)[:, ::-1].ravel()
+        return self.schedule.units_by_segment(*self.followed, self.seen.count)
 
     def failures_by_segment(self, mode: int = 0) -> Array:
         seen = self.seen

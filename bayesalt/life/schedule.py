@@ -48,6 +48,9 @@ class Terms(NamedTuple):
     inputs: Tensor = None  # what the terms that hold constants are worked out from
     log_size: Tensor = None  # of a unit beside the smallest tested, where the hazard is proportional to size
 
+    def select(self, rows: Array | slice) -> "Terms":
+        return Terms(*(pick(part, rows) for part in self))
+
 
 class Ramp(NamedTuple):
     """What ramps add to `Points`. Node arrays hold NODES entries a point, across the elapsed part of its segment."""
@@ -181,7 +184,7 @@ class Schedule:
 
     def _held(self, segments: Array) -> "Schedule":
         """A path of constant stress for each of these segments."""
-        terms = tuple(Terms(*(pick(part, segments) for part in own)) for own in self.terms)
+        terms = tuple(own.select(segments) for own in self.terms)
         return Schedule(self.axis, terms, pick(self.lot, segments), evaluate=self.evaluate)
 
     @property
@@ -227,6 +230,13 @@ class Schedule:
             past = time > end[middle]
             low, high = np.where(past, middle + 1, low), np.where(past, high, middle)
         return low
+
+    def units_by_segment(self, path: Array, time: Array, count: Array) -> Array:
+        """How many units spent time in each segment, if `count` of them followed each path until each time."""
+        if self.width == 1:
+            return np.bincount(path, count, self.paths)
+        leaving = np.bincount(self.segment_at(path, time), count, self.paths * self.width)
+        return np.cumsum(leaving.reshape(-1, self.width)[:, ::-1], axis=1)[:, ::-1].ravel()
 
     def locate(self, path: Array, time: Array) -> Points:
         segment = self.segment_at(path, time)
