@@ -28,9 +28,8 @@ def keep_inside(xp: Backend, built: Built, problem: Problem, pieces: dict[Tensor
     room = model.replace_rvs_by_values([support.room(xp, mode, inputs.latest_failures).min()])[0]
     value = model.rvs_to_values[built.free[index]]
     logit = pieces[value]
-    pieces[value] = pytensor.graph.graph_replace(room, pieces | {value: pt.zeros(())}, strict=False) - pt.softplus(
-        -logit
-    )
+    largest = pytensor.graph.graph_replace(room, pieces | {value: pt.zeros(())}, strict=False)
+    pieces[value] = largest - pt.softplus(-logit)
     return -pt.softplus(logit)
 
 

@@ -10,7 +10,7 @@ from bayesalt.life.families import Family
 from bayesalt.life.mode import Mode, Values
 from bayesalt.life.schedule import Terms
 
-# The range is cut in so many parts so many times, which leaves 1e-9 of it; the Newton step that follows squares that.
+# Each round keeps one part of the range. That finds the root to 1e-9, and a Newton step then squares the error.
 _PARTS, _ROUNDS = 16, 9
 
 

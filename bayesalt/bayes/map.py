@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.priors.defaults import Beliefs
-from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.bayes.priors.log_prior import log_posterior
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
@@ -116,7 +116,7 @@ class _Posterior:
         return self.problem.with_effects(estimate)
 
     def _in_numpy(self, stack: Array) -> Array:
-        return self.problem.loglik(stack) + log_prior(self.problem, self.prior, stack)
+        return log_posterior(self.problem, self.prior, stack)
 
     def _climb(self, start: Array) -> Optimum:
         """In the density's own coordinates, x."""

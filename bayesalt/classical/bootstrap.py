@@ -25,6 +25,7 @@ from bayesalt.sizes import require_within
 
 CORRECTIONS = {"none": "", "median": "twice the estimate less the bootstrap median", "mean": "the bootstrap mean"}
 _LEAST_CELL = 3  # units; resampling within a smaller cell would hardly change it
+_LEAST_KEPT = 0.25  # of the resamples; if fewer have an estimate, those no longer stand for the rest
 _ABOUT_OTHER_LIMITS = (NO_LIMITS, WALD_ONLY)  # codes of the warnings that a bootstrap puts to rest
 
 
@@ -93,7 +94,7 @@ def bootstrap(
     work = _Refit(estimate, resample, starts.basis(problem))
     results = dict(run_replicates(work, seed, range(replicates), executor, "Bootstrap"))
     kept = [results[number] for number in range(replicates) if results[number][0] is not None]
-    if len(kept) < max(2, replicates / 4):
+    if len(kept) < max(2, _LEAST_KEPT * replicates):
         raise FitError(f"Only {len(kept)} of {replicates} resamples have an estimate: too few.", "Use the posterior.")
     draws = np.array([theta for theta, _ in kept])
     settings = {

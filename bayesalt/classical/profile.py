@@ -14,7 +14,9 @@ from bayesalt.search import starts
 _STIFFNESS = 30.0  # of the spring, beside the likelihood's own 1: the fit settles within a few percent of its target
 _BEYOND_BOUNDS = 5.0  # how far past a search's bounds a profile is followed
 _ENDLESS = 2000.0  # a pull, in standard errors, that any finite limit gives way to
-_MOST_PULLS = 60
+_MOST_PULLS = 60  # the secant takes a few; this leaves room to triple the pull up to _ENDLESS, and then to bisect
+_AT_GOAL = 1e-6  # in the signed root, which is about a millionth of a standard error
+_HIGHER = 1e-3  # in log-likelihood; a climb that gains less has only found the same branch again
 
 
 def _other_branches(problem: Problem, theta: Array) -> list[Array]:
@@ -69,15 +71,15 @@ def profile_limit(
 
     goal = pull = abs(z)
     rivals = _other_branches(problem, estimate.theta)
-    near, far = 0.0, np.inf  # pulls that fall short of it, and that pass it
+    near, far = 0.0, np.inf  # the strongest pull that falls short of the goal, and the weakest that passes it
     last = (0.0, 0.0)  # a pull and its root, for the secant
     with quiet():
         for _ in range(_MOST_PULLS):
             theta = (found := settle(pull, inside)).theta
             root = np.sqrt(2 * max(top - float(problem.loglik(theta)), 0.0))
-            if abs(root - goal) < 1e-6:
+            if abs(root - goal) < _AT_GOAL:
                 others = (settle(pull, start) for start in rivals)
-                if (higher := next((other for other in others if other.value > found.value + 1e-3), None)) is None:
+                if (higher := next((other for other in others if other.value > found.value + _HIGHER), None)) is None:
                     return float(quantity(theta[None])[0])
                 inside, far = higher.theta, np.inf
                 continue

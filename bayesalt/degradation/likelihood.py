@@ -8,7 +8,7 @@ import numpy as np
 from bayesalt.degradation.readings import Censored, ReadingRows
 from bayesalt.degradation.shapes import Drift, Wear
 from bayesalt.life import backend
-from bayesalt.life.backend import NEVER, Array, Backend, Tensor
+from bayesalt.life.backend import JUST_BELOW_ZERO, NEVER, Array, Backend, Tensor
 from bayesalt.life.standard import HALF_LOG_2PI
 
 # Each stands for an infinity or a zero that would leave no finite gradient.
@@ -56,7 +56,7 @@ def log_chances(xp: Backend, wear: Wear, own: Censored, found: Given, value: Ten
     high = xp.where(own.has_upper > 0, (own.upper - center) / wear.noise, _NO_BOUND)
     above = low + high > 0  # so the difference is taken in the upper tail
     larger, smaller = xp.log_ndtr(xp.where(above, -low, high)), xp.log_ndtr(xp.where(above, -high, low))
-    each = xp.maximum(larger + xp.log1mexp(xp.minimum(smaller - larger, -1e-300)), NEVER)
+    each = xp.maximum(larger + xp.log1mexp(xp.minimum(smaller - larger, JUST_BELOW_ZERO)), NEVER)
     return xp.fold(xp.sum_by(each, *own.groups) + own.log_weight, own.nodes)
 
 

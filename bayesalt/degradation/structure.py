@@ -15,7 +15,7 @@ from bayesalt.degradation import crossing, symbolic
 from bayesalt.degradation.shapes import FORMS, KNOWN_POWERS, Drift, Wear
 from bayesalt.degradation.transforms import ATANH, Transform, link_of
 from bayesalt.life import backend
-from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.backend import JUST_BELOW_ZERO, Array, Backend, Tensor
 from bayesalt.life.exposure import Local
 from bayesalt.life.families import Age, Extra, Family
 from bayesalt.life.links import LOG, Link
@@ -58,7 +58,7 @@ def family_of(drift: Drift) -> Family:
     def log_sf(xp: Backend, age: Age, mu: Tensor, *wear: Tensor) -> Tensor:
         if xp is backend:
             return tails(age, mu, *wear)[1]
-        return xp.log1mexp(xp.minimum(symbolic.log_cdf(xp, drift, age.y - mu, Wear(*wear)), -1e-300))
+        return xp.log1mexp(xp.minimum(symbolic.log_cdf(xp, drift, age.y - mu, Wear(*wear)), JUST_BELOW_ZERO))
 
     def quantile(xp: Backend, hazard: Tensor, mu: Tensor, *wear: Tensor) -> Tensor:
         if crossing.has_closed_form(drift):

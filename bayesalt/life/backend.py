@@ -17,7 +17,8 @@ Tensor: TypeAlias = Any  # a NumPy array or a PyTensor variable
 Backend: TypeAlias = Any  # this module or its twin
 
 NEVER = -1e300  # log 0 where -inf would spoil a gradient
-_UNDERFLOW = 1e-280
+JUST_BELOW_ZERO = -1e-300  # caps the argument of log1mexp, which rounding could take to 0 or past it
+_UNDERFLOW = 1e-280  # a smaller probability is near the end of floating point, where SciPy's loses its digits
 
 exp, log, log1p, expm1, sqrt = np.exp, np.log, np.log1p, np.expm1, np.sqrt
 where, minimum, maximum, logaddexp = np.where, np.minimum, np.maximum, np.logaddexp

@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from bayesalt.life import backend
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import JUST_BELOW_ZERO, Array
 from bayesalt.life.exposure import Distribution, Exposure
 from bayesalt.life.families import Age
 from bayesalt.life.schedule import Blend, Points
@@ -68,7 +68,7 @@ class _MeanHazard(Exposure):
         return self.log_sf(points) + _log_mean(self._steady.log_pdf(each) - self._steady.log_sf(each), self._blend)
 
     def log_cdf(self, points: Points) -> Array:
-        return backend.log1mexp(np.minimum(self.log_sf(points), -1e-300))
+        return backend.log1mexp(np.minimum(self.log_sf(points), JUST_BELOW_ZERO))
 
 
 class Fleet:

@@ -1,8 +1,8 @@
 """Terms that hold constants to be estimated, such as a Box-Cox power or a fatigue limit, written against `xp`.
 
 A term changes its level and its size with its constants, and the Intercept and the coefficient would have to follow it
-along a bent ridge. So in theta each such term is standardised, over the stresses at which units failed, afresh at every
-value of the constants, which are then left to decide its shape alone.
+along a bent ridge. So in theta each such term is standardised, over the stresses at which units failed, and this is
+done again at every value of the constants. They then decide only its shape.
 """
 
 import operator

@@ -5,7 +5,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from bayesalt.life.backend import NEVER, Backend, Tensor, pick
+from bayesalt.life.backend import JUST_BELOW_ZERO, NEVER, Backend, Tensor, pick
 from bayesalt.life.families import Age, Family
 from bayesalt.life.links import LOG
 from bayesalt.life.schedule import LOG_WEIGHT, NODES, Points, Segments, Terms
@@ -142,7 +142,7 @@ class Tampered(Exposure):
         return self.log_sf(points) + self._log_hazard(points.age, self.now(points))
 
     def log_cdf(self, points: Points) -> Tensor:
-        return self.xp.log1mexp(self.xp.minimum(self.log_sf(points), -1e-300))
+        return self.xp.log1mexp(self.xp.minimum(self.log_sf(points), JUST_BELOW_ZERO))
 
 
 class ChangingShape(Exposure):

@@ -11,7 +11,7 @@ from bayesalt.life.problem import in_batches
 _NODE, _WEIGHT = np.polynomial.legendre.leggauss(6)
 # Panels in log L below each path's largest L. The deeper they lie the less they weigh, and the wider they can be.
 _DEPTHS = np.array([0, 0.4, 0.8, 1.3, 1.9, 2.6, 3.4, 4.4, 5.6, 7, 8.7, 10.7, 13, 16, 20, 24, 29, 35])
-_STEP = 1e-5
+_STEP = 1e-5  # for a central difference, whose errors of truncation and of rounding balance near here
 
 
 class Nodes(NamedTuple):

@@ -20,12 +20,13 @@ _PANEL_HAZARDS = np.array([1e-12, 1e-7, 1e-4, 3e-3, 0.03, 0.15, 0.5, 1.0, 2.0, 3
 _GAUSS = np.polynomial.legendre.leggauss(10)
 _MOST_CUTS = 400  # of more changes of stress than this, an even choice will do: the rest average out
 _LOG_TIMES = (-400.0, 700.0)  # a quantile is sought between these, near the ends of floating point
-_FIRST_MOMENT = 1e-300
+_FIRST_MOMENT = 1e-300  # stands for time 0, which has no logarithm, where units may have failed from the start
+_ANY_TIME = 0.5  # within every family's range; it stands in for a time whose result is thrown away
 _LAST_LOGIT = 36.0  # past this, a time on (0, 1) rounds to 1
 _MOST_STEPS = 200  # halving alone crosses that range to 1e-13 in about 55
 _NONE_FAILED = 1e-12  # a cumulative hazard that stands for the start of an axis that has none
 _NONE_LEFT = 1e-7  # a share of survivors too small to move the mean
-_NONE_AT_ALL = 1e-30  # the survivors at one of a fleet's stresses, beside the others, whose lives are not worked out
+_NONE_AT_ALL = 1e-30  # a stress that holds a smaller share of a fleet's survivors is left out of their mean life
 MEAN_COST = len(_PANEL_HAZARDS)  # panels at a time
 
 
@@ -138,7 +139,7 @@ class Lifetimes:
         early, late = time <= axis.low, time >= axis.high
         if not (early.any() or late.any()):
             return getattr(self.distribution, name)(self.schedule.locate(path, time))
-        inside = getattr(self.distribution, name)(self.schedule.locate(path, np.where(early | late, 0.5, time)))
+        inside = getattr(self.distribution, name)(self.schedule.locate(path, np.where(early | late, _ANY_TIME, time)))
         return np.where(early, before, np.where(late, after, inside))
 
     def log_sf(self, path: Array, time: Array) -> Array:
@@ -183,7 +184,8 @@ class Lifetimes:
     def carried(self, path: Array, time: Array, other: "Lifetimes", other_path: Array) -> Array:
         """The time on the other's paths by which as many have failed as by `time` here. An infinite one stays."""
         known = np.isfinite(time)
-        hazard = -self.failing.log_sf(path, np.where(known, time, 0.5))  # the whole population's may have levelled off
+        # Of the units that can fail, since the whole population's hazard may have levelled off.
+        hazard = -self.failing.log_sf(path, np.where(known, time, _ANY_TIME))
         return np.where(known, other.failing.quantile(other_path, hazard), time)
 
     def _full(self, values: Array, path: Array) -> Array:
@@ -218,7 +220,7 @@ class Lifetimes:
             trusted = (y + step >= low) & (y + step <= high) & (np.abs(step) < stride / 2) & (log_sf > -1e8)
             step = np.where(active, np.where(trusted & np.isfinite(miss), step, (low + high) / 2 - y), 0.0)
             y, stride = y + step, np.where(trusted, np.abs(step), high - low)
-            active &= np.abs(step) > np.where(trusted, 1e-9, 1e-13)  # a Newton step this small leaves its square
+            active &= np.abs(step) > np.where(trusted, 1e-9, 1e-13)  # Newton's error is its step squared
             if not active.any():
                 break
         y = np.where((y > _LOG_TIMES[1] - 1) & (horizon == np.inf), np.inf, y)  # as below a fatigue limit
@@ -232,7 +234,7 @@ class Lifetimes:
         if isinstance(self.distribution, Chain):
             link = self.one_link.failing
             if np.isfinite(time := link.location(path)).any():
-                hazard = np.maximum(-link.log_sf(path, np.where(np.isfinite(time), time, 0.5)), 1e-300)
+                hazard = np.maximum(-link.log_sf(path, np.where(np.isfinite(time), time, _ANY_TIME)), 1e-300)
                 return np.where(np.isfinite(time), self.failing.quantile(path, hazard), self.median(path))
         if not isinstance(self.failing.distribution, Exposure):
             return self.median(path)

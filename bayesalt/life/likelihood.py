@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from bayesalt.life import backend
-from bayesalt.life.backend import NEVER, Backend, Tensor
+from bayesalt.life.backend import JUST_BELOW_ZERO, NEVER, Backend, Tensor
 from bayesalt.life.mode_shares import log_chances, of_cause
 from bayesalt.life.rows import NARROW, Intervals, Rows
 
-_ONLY_ROUNDING = -1e9  # a difference from a lower log chance is rounding error, which an optimiser would climb
+ONLY_ROUNDING = -1e9  # subtracting a log chance below this leaves rounding error, which an optimiser would climb
 
 
 def _log_between(xp: Backend, values: Tensor, intervals: Intervals) -> Tensor:
@@ -19,11 +19,11 @@ def _log_between(xp: Backend, values: Tensor, intervals: Intervals) -> Tensor:
     larger, smaller = xp.where(early, cdf_upper, sf_lower), xp.where(early, cdf_lower, sf_upper)
     gap = xp.maximum(smaller, NEVER) - xp.maximum(larger, NEVER)
     if intervals.nodes is None:
-        return larger + xp.log1mexp(xp.minimum(gap, -1e-300))
+        return larger + xp.log1mexp(xp.minimum(gap, JUST_BELOW_ZERO))
     # Where the two tails nearly agree their difference has lost its digits, and two Gauss nodes are good to 1e-11.
     close = (gap > -NARROW) & (intervals.log_half_width > NEVER)
     integral = xp.logaddexp(*(xp.take(values, place) for place in intervals.nodes)) + intervals.log_half_width
-    return xp.where(close, integral, larger + xp.log1mexp(xp.minimum(xp.where(close, -1.0, gap), -1e-300)))
+    return xp.where(close, integral, larger + xp.log1mexp(xp.minimum(xp.where(close, -1.0, gap), JUST_BELOW_ZERO)))
 
 
 def _evaluate(xp: Backend, life: Any, rows: Rows) -> tuple[Tensor, Tensor]:
@@ -55,7 +55,7 @@ def _by_row(xp: Backend, values: Tensor, row: Tensor) -> Tensor:
 
 def _given(xp: Backend, terms: Tensor, log_chance: Tensor) -> Tensor:
     """Condition each row on an event."""
-    return xp.where(log_chance > _ONLY_ROUNDING, terms - log_chance, NEVER)
+    return xp.where(log_chance > ONLY_ROUNDING, terms - log_chance, NEVER)
 
 
 def unit_loglik(xp: Backend, life: Any, rows: Rows) -> Tensor:

@@ -27,12 +27,13 @@ GROUP_SIGMA = Extra(
     levels_off=True,
 )
 
-_BRACKETS = np.array([-60.0, -6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 60.0])  # a mode lies next to the best inner one
+# The effect's mode lies between the two neighbours of whichever inner one of these has the highest density.
+_BRACKETS = np.array([-60.0, -6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 60.0])
 _GAP = 0.01  # of an effect's standard deviation, for differences
-_SETTLED = 1e-6  # a step, likewise, that leaves only its square
+_SETTLED = 1e-6  # of that standard deviation; after a Newton step this small, the error is about its square
 _LEAST_CURVATURE = 0.25  # the effect's own normal gives 1, and a defective fraction can take some of that away
-_LEAST_SCALE = 1e-6
-_MOST_STEPS = 100
+_LEAST_SCALE = 1e-6  # of an effect's spread given the data; differences over less would be rounding error
+_MOST_STEPS = 100  # halving alone narrows the widest bracket to _SETTLED of that scale in under 50
 
 _NODE, _WEIGHT = np.polynomial.hermite_e.hermegauss(25)
 _PANEL_NODE, _PANEL_WEIGHT = np.polynomial.legendre.leggauss(16)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
 
-_MOST_ITERATIONS = 20_000
+_MOST_ITERATIONS = 20_000  # Turnbull's iteration creeps where a mass tends to 0, and the curve hardly moves by then
 
 
 class RiskTable(NamedTuple):

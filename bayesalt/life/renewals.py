@@ -10,8 +10,8 @@ from scipy import special
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 
-_STEPS = 1023
-_DOUBLINGS = 7
+_STEPS = 1023  # of the grid in time, so that a convolution's transform has 2,048 points, a power of 2
+_DOUBLINGS = 7  # of a span of time, each by convolving it with itself
 _MOST_RENEWALS = 2**_DOUBLINGS  # for one position; past this they are counted in blocks
 _MOST_EXACT = 2048  # blocks for the fleet; past this their sum is normal
 _LARGEST_BLOCK = 2**30  # renewals; the rounding of each doubling doubles too, and would show in a larger one

@@ -30,8 +30,7 @@ class Tally(Cumulative):
 
     def _in_rows(self, rows: Array | slice) -> Local:
         """The family's arguments in some segments of the first cycle. They are not kept, to leave one large array."""
-        terms = Terms(*(pick(part, rows) for part in self.segments.terms[self.mode]))
-        return self.local(terms, pick(self.segments.lot, rows))
+        return self.local(self.segments.terms[self.mode].select(rows), pick(self.segments.lot, rows))
 
     def accumulate(self) -> None:
         """Exposure is counted in units of each path's first segment, and added up in place."""

@@ -18,7 +18,7 @@ Surface = Callable[[Array, Array], Expansion]  # (u, frame), where the frame's c
 Outcome = Literal["maximum", "flat", "outside", "stuck"]
 
 _FLAT = 1e-5  # a curvature below this is a standard error of 300 large changes: a ridge, not a peak
-_WEAK = 1e-2  # below this a peak must show that it falls away
+_WEAK = 1e-2  # below this curvature a peak may be a ridge that bends, so `_is_ridge` looks along it
 _LEAST_CURVATURE = 1e-7  # keeps a step along a level direction finite
 _SINGULAR = 1e16  # past this curvature the objective is running to infinity, and its differences are rounding error
 _MOST_STEPS = 400  # a regular maximum takes about ten; a ridge that bends may take hundreds

@@ -16,7 +16,7 @@ _SHORT_OF_FAILURES = (0.3, 0.03, 2.0)  # where a fatigue limit begins, in tested
 _EITHER_SIDE = (0.0, 1.5, -1.5)  # where another constant begins, in its units from its starting value
 _STEP = 1e-4  # of a unit, for a central difference that is good to eight digits
 _LOST = 1e-6  # the share of a slope that is left by the other terms, below which it is rounding error
-_RIDGE = 30.0  # a standard error, in a constant's units, at which the data say nothing of it
+RIDGE = 30.0  # a standard error, in large changes of a parameter, at which the data say nothing of it
 _FAR = 4.0  # units from its start: a constant that is lost so far out was running off
 _TOUCHING = 1e-4  # of its unit: a fatigue limit so near a tested stress has run into it
 
@@ -150,7 +150,7 @@ def moving(problem: Problem, ridge: Array) -> int | None:
     """The constant that changes most along a ridge, if any changes by much."""
     change = {index: abs(ridge[index]) / own.unit for index, own in free_constants(problem)}
     return next(
-        (index for index in sorted(change, key=change.__getitem__, reverse=True) if change[index] > _RIDGE), None
+        (index for index in sorted(change, key=change.__getitem__, reverse=True) if change[index] > RIDGE), None
     )
 
 

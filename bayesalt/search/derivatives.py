@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.likelihood import ONLY_ROUNDING
 from bayesalt.life.links import LOG
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
@@ -72,7 +73,7 @@ def _location_scale_surface(problem: Problem, start: Array, basis: Array) -> Sur
             first = first * weight
             value, pull, pull_z = value + loglik @ weight, pull + fall @ first, pull_z + first @ z
             hessian = hessian + (fall * (second * weight)) @ fall.T
-            if rows.entry is not None and loglik.min() < -1e9:  # as in the likelihood: only rounding error is left
+            if rows.entry is not None and loglik.min() < ONLY_ROUNDING:
                 value = -np.inf
         cross = sigma_slopes[:, None] * (pull - sigma_slopes * (pull_z / 2))
         return value, -pull - failures * sigma_slopes, hessian + cross + cross.T

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesalt.errors import FitError
-from bayesalt.life.backend import Array, pick
+from bayesalt.life.backend import Array
 from bayesalt.life.families.record import NO_SPREAD
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
@@ -18,8 +18,9 @@ from bayesalt.search import constants
 from bayesalt.search.starts import bounds, design
 
 _MANY = 20_000  # stresses; with more, a sample is tried first, since terms that it separates are separated
-_RIDGE = 30.0  # a standard error, in large changes, at which the data say nothing of a parameter
 _FAR_FROM_USUAL = 11.0  # on the scale of its link, a factor of 60,000: no real parameter lies there
+_DEPENDENT = 1e-11  # of a term's size: if the earlier terms leave less of it, that is rounding error
+_TAKES_PART = 0.01  # of the largest change along a ridge; what changes less is not named as moving with it
 _VANISHED = 1e-5  # a sigma this small beside the spread of the times has run to zero
 
 
@@ -51,7 +52,7 @@ class NoMaximum(FitError):
 def _dependent_columns(x: Array, size: Array, names: list[str]) -> Notice | None:
     """The first column that earlier ones add up to. `size` is each column's magnitude before centring."""
     r: Any = np.linalg.qr(np.concatenate([x / size, np.zeros((x.shape[1],) * 2)]), mode="r")
-    lost = np.flatnonzero(np.abs(np.diag(r)) < 1e-11 * np.sqrt(len(x)))
+    lost = np.flatnonzero(np.abs(np.diag(r)) < _DEPENDENT * np.sqrt(len(x)))
     if not len(lost):
         return None
     k, name = lost[0], names[lost[0]]
@@ -103,7 +104,7 @@ def aliasing(problem: Problem, settled: Collection[int] = ()) -> Notice | None:
 def _terms_met(problem: Problem, mode: int, segments: Array) -> Terms:
     """A mode's terms of mu and of log sigma in these segments, and at several places along any ramp."""
     schedule, own = problem.schedule, problem.schedule.terms[mode]
-    met = [Terms(*(pick(part, segments) for part in own))]
+    met = [own.select(segments)]
     if schedule.stress is not None and schedule.evaluate is not None:
         first, last = schedule.stress[segments, 0], schedule.stress[segments, 1]
         met += [schedule.evaluate(first + share * (last - first))[mode] for share in (0.1, 0.3, 0.7, 0.9)]
@@ -140,7 +141,7 @@ def runaway(problem: Problem, optimum: Optimum) -> tuple[int, bool] | None:
         if index in problem.life.constants:  # it has the units of a stress, so no value is far from the usual
             continue
         offset = theta[index] - extra.prior[0] - (shift if extra.on_time_axis else 0.0)
-        on_ridge = optimum.outcome == "flat" and abs(optimum.root[index, 0]) > _RIDGE
+        on_ridge = optimum.outcome == "flat" and abs(optimum.root[index, 0]) > constants.RIDGE
         if (on_ridge and (extra.edge is None or offset * extra.edge > 0)) or abs(offset) > _FAR_FROM_USUAL:
             return index, bool(offset > 0)
     return None
@@ -152,7 +153,7 @@ def explain(problem: Problem, optimum: Optimum) -> NoMaximum:
         if (error := diagnose(problem, optimum)) is not None:
             return error
     loose = np.abs(optimum.root[problem.free, 0])
-    names = [problem.life.names[index] for index in compress(problem.free, loose > 0.01 * loose.max())]
+    names = [problem.life.names[index] for index in compress(problem.free, loose > _TAKES_PART * loose.max())]
     how = "is level along a ridge" if optimum.outcome == "flat" else "has no maximum that could be verified"
     if problem.seen.entry is not None:
         how += " (late entry can hide the whole early part of life)"
@@ -224,14 +225,14 @@ def _separation(problem: Problem, optimum: Optimum) -> NoMaximum | None:
         indices = life.indices(number, "intercept", "coef")
         change = np.abs(design(problem, number, optimum.theta) @ ridge[indices]) * (problem.reached > 0)
         scale = 1.0 if mode.hazard and life.axis is IDENTITY else problem.location_and_spread[1]
-        if change.max() < _RIDGE * scale:
+        if change.max() < constants.RIDGE * scale:
             continue
-        moving, failures = change > 1e-2 * change.max(), problem.failures_by_segment(number)
+        moving, failures = change > _TAKES_PART * change.max(), problem.failures_by_segment(number)
         bounded_below = np.bincount(problem.schedule.segment_at(seen.path, seen.last_seen), ~seen.left, len(change)) > 0
         if (moving & (failures > 0) & bounded_below).any():
             continue
         x = np.abs(design(problem, number)[problem.reached > 0]).max(axis=0) * np.abs(ridge[indices])
-        loose = list(compress(indices, x > 1e-2 * x.max()))
+        loose = list(compress(indices, x > _TAKES_PART * x.max()))
         terms = [life.names[index] for index in loose if index != indices[0] or len(loose) == 1]
         where = listed(dict.fromkeys(problem.describe(int(segment)) for segment in np.flatnonzero(moving)[:50]), most=4)
         what = "No unit failed"

@@ -7,13 +7,13 @@ the highest peak that is no such spike and has the early population first.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
 
 from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
+from bayesalt.life.caching import kept_with_first
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.messages import WALD_ONLY, Notice, counted
@@ -51,7 +51,10 @@ class _Survey(NamedTuple):
     single: float  # the log-likelihood of one population
 
 
-_SURVEYS: WeakKeyDictionary[Problem, _Survey] = WeakKeyDictionary()  # a posterior asks for one several times
+@kept_with_first  # a posterior asks for it several times, each with a new search
+def _survey_of(problem: Problem) -> _Survey:
+    with quiet():
+        return TwoPopulations(problem)._climb_all()
 
 
 class TwoPopulations(Search):
@@ -113,16 +116,13 @@ class TwoPopulations(Search):
 
     @property
     def _survey(self) -> _Survey:
-        if self.problem not in _SURVEYS:
-            with quiet():
-                _SURVEYS[self.problem] = self._climb_all()
-        return _SURVEYS[self.problem]
+        return _survey_of(self.problem)
 
     def _climb_all(self) -> _Survey:
         problem = self.problem
         single, pooled = splits.one_population(problem)
         if (quick := _quick(problem)) is not None:
-            rough = TwoPopulations(quick)._survey
+            rough = _survey_of(quick)
             peaks = [own.theta for own in rough.peaks if own.value > rough.peaks[0].value - _WORTH_REFINING]
             points = peaks + rough.splits
             if problem.life.lots:

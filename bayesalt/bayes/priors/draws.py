@@ -24,8 +24,8 @@ from bayesalt.messages import Notice, listed
 _LEAST_PARTICLES = 1000  # fewer would not give the moves their shape
 _KEPT = 0.5  # the effective share of the draws that each stage leaves
 _MOVES = 12  # in a stage; with a third accepted, under 1% of the draws stay where they were
-_ACCEPTED = 0.35
-_MOST_STAGES = 100
+_ACCEPTED = 0.35  # the share of moves to which the step is tuned: about the best for a random walk in a few dimensions
+_MOST_STAGES = 100  # each halves the effective draws, so factors that need more leave next to no room
 _SCORES = np.linspace(-4.2, 4.2, 4001)  # as far as the 100,000 draws of a named prior reach
 
 NOT_A_POSTERIOR = Notice(

@@ -7,7 +7,7 @@ import numpy as np
 from bayesalt.bayes.priors.defaults import LEVEL_SIGMA_SD, Beliefs
 from bayesalt.bayes.priors.joint import Joint
 from bayesalt.life import mixture
-from bayesalt.life.backend import NEVER, Array, Backend, Tensor, quiet
+from bayesalt.life.backend import JUST_BELOW_ZERO, NEVER, Array, Backend, Tensor, quiet
 from bayesalt.life.inferred_censoring import stop_times
 from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
@@ -141,7 +141,7 @@ def _log_information(xp: Backend, life: Life, values: Values, segments: Segments
             log_chance = xp.maximum(mode.log_cdf(test.end), NEVER)
         else:
             before = mode.log_sf(test.start)
-            log_chance = before + xp.log1mexp(xp.minimum(mode.log_sf(test.end) - before, -1e-300))
+            log_chance = before + xp.log1mexp(xp.minimum(mode.log_sf(test.end) - before, JUST_BELOW_ZERO))
         total += 0.5 * xp.log_det_weighted(test.log_units + log_chance, x)
     return total
 

@@ -126,9 +126,8 @@ def _in_theta(source: EarlierFit, test: LifeTest, place: dict[int, int], kept: l
     origins = {index: source.origins[k] for k, index in place.items()}
 
     def miss(thetas: Array) -> Array:
-        return (meanings.reported(test, thetas, origins)[:, [*place.values()]] - mean[[*place]]) @ contrasts[
-            :, [*place]
-        ].T
+        reported = meanings.reported(test, thetas, origins)[:, [*place.values()]]
+        return (reported - mean[[*place]]) @ contrasts[:, [*place]].T
 
     center = _first_guess(life, {index: mean[k] for k, index in place.items()})
     for _ in range(_NEWTON_STEPS):

@@ -70,3 +70,8 @@ def log_prior(problem: Problem, prior: Beliefs, theta: Array) -> Array:
     """For a stack of thetas, with the default's factors, which PyMC's own log prior leaves out."""
     of_factors = sum(log_factors(problem, prior, theta).values(), np.zeros(len(theta)))
     return sum((own.log_density(own.draws) for own in marginals(problem, prior, theta)), of_factors)
+
+
+def log_posterior(problem: Problem, prior: Beliefs, theta: Array) -> Array:
+    """For a stack of thetas, less a constant, and with any random effects integrated out."""
+    return problem.loglik(theta) + log_prior(problem, prior, theta)

@@ -1,11 +1,13 @@
 """Coordinates for the sampler, from the posterior's mode and the curvature around it."""
 
+from functools import partial
+
 import numpy as np
 
 from bayesalt.bayes import lot_coordinates
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.map import starting_points
-from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.bayes.priors.log_prior import log_posterior
 from bayesalt.bayes.sampling import frames
 from bayesalt.errors import FitError
 from bayesalt.life.backend import Array
@@ -15,8 +17,9 @@ from bayesalt.search.choice import search_for
 
 _MOST_FOLLOWED = 40  # parameters; past that, the frames would cost more than they save
 _MOST_GUESSES = 4  # of the coordinates of latent effects, each at the mode that the last one gave
+_NEAR_MODE = 1e-3  # squared standard errors; the frame needs the mode only roughly
 _NO_POSTERIOR = "The priors give these data no probability, so there is no posterior.", "Widen the priors."
-# In units of the basis, each of which moves log life by about 1:
+# The sampler's scale along a direction, in units of the basis, each of which moves log life by about 1:
 _CAUTIOUS_STEP = 0.1  # where no mode was found, and tuning must lengthen the steps
 _LONGEST_STEP = 10.0  # where the mode is on a ridge or a kink, and its curvature says little
 
@@ -52,17 +55,14 @@ def _about_marginal_mode(density: Density, basis: Array, start: Array) -> frames
     """One frame, of the parameters alone. Each latent effect keeps its own coordinate, so the cost grows as they do."""
     problem, x = density.problem, density.position(start)
     size, low_and_high = len(problem.free), starts.bounds(problem)
-
-    def in_numpy(stack: Array) -> Array:
-        return problem.loglik(stack) + log_prior(problem, density.prior, stack)
-
     if not density.function.to_unbounded:
-        own = starts.basis(problem)
-        x = density.position(maximize(from_values(in_numpy, start, own), start, own, low_and_high, within=1e-3).theta)
+        own, in_numpy = starts.basis(problem), partial(log_posterior, problem, density.prior)
+        mode = maximize(from_values(in_numpy, start, own), start, own, low_and_high, within=_NEAR_MODE)
+        x = density.position(mode.theta)
     # At the centre of their coordinates the effects are at their modes, so this climbs Laplace's marginal density.
     for _ in range(_MOST_GUESSES):
         density.update(lot_coordinates.guess(problem, density.theta(x)))
-        found = maximize(from_gradients(density, x, basis), x, basis, within=1e-3)
+        found = maximize(from_gradients(density, x, basis), x, basis, within=_NEAR_MODE)
         moved, x = np.linalg.lstsq(found.root, found.theta - x, rcond=None)[0], found.theta
         if not np.abs(moved).max() > 1:
             break

@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PchipInterpolator
 
 from bayesalt.bayes.priors.defaults import Beliefs
-from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.bayes.priors.log_prior import log_posterior
 from bayesalt.bayes.sampling import diagnostics
 from bayesalt.bayes.variables import free_name
 from bayesalt.errors import FitError
@@ -26,7 +26,7 @@ _LEAST_IN_PEAK = 12  # nodes; a spline through so many gives quantiles to about 
 _NEGLIGIBLE = 20.0  # a fall in log density that leaves a probability of about 1e-9 beyond it
 _MOST_ZOOMS = 20  # each narrows the grid some twenty times
 _STEEP = 0.15  # a change in log density over one step, past which the spline may miss its shape
-_MOST_HALVINGS = 12
+_MOST_HALVINGS = 12  # of a steep step, to 1/4000 of it; a wall that is still steep then holds next to no probability
 _PARTS = 64  # into which each step of the grid is cut for integration
 
 
@@ -41,8 +41,7 @@ def posterior(problem: Problem, prior: Beliefs, draws: int, chains: int, seed: i
         return stack
 
     def log_density(intercepts: Array) -> Array:
-        stack = thetas(intercepts)
-        heights = problem.loglik(stack) + log_prior(problem, prior, stack)
+        heights = log_posterior(problem, prior, thetas(intercepts))
         return np.where(np.isfinite(heights), heights, -np.inf)
 
     with quiet():
