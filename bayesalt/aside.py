@@ -1,5 +1,6 @@
 """One job of a command, done on a second core while this process goes on with the rest."""
 
+import gc
 import importlib
 import multiprocessing
 import os
@@ -34,13 +35,13 @@ class Aside:
             self._process.kill()
             self._process.join()
 
-    def start(self, module: str) -> None:
-        """Start the other process, and have it import this module while it waits for its job."""
+    def start(self, *modules: str) -> None:
+        """Start the other process, and have it import these modules while it waits for its job."""
         if not self._may_start:
             return
         with suppress(OSError), interrupts_held():
             ours, theirs = multiprocessing.Pipe()
-            process = multiprocessing.get_context("spawn").Process(target=_serve, args=(theirs, module), daemon=True)
+            process = multiprocessing.get_context("spawn").Process(target=_serve, args=(theirs, modules), daemon=True)
             process.start()
             theirs.close()
             self._process, self._pipe = process, ours
@@ -63,11 +64,13 @@ class Aside:
         return result
 
 
-def _serve(pipe: Connection, module: str) -> None:
+def _serve(pipe: Connection, modules: tuple[str, ...]) -> None:
     """If the job raises, end without a word. The first process then does it, and reports the error as its own."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        importlib.import_module(module)
+        gc.disable()  # the process is short-lived, and searching the libraries' objects for garbage takes time
+        for module in modules:
+            importlib.import_module(module)
         job, arguments = pipe.recv()
         pipe.send(job(*arguments))
     finally:

@@ -18,9 +18,9 @@ from bayesalt import __version__
 from bayesalt.errors import BayesaltError
 from bayesalt.study.shell import command_line
 
-# Loading the libraries makes a million lasting objects. At Python's own threshold, searching them for garbage again
-# and again takes a tenth of a command's time.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+# Loading the libraries makes most of a million lasting objects. At Python's own threshold, searching them for
+# garbage again and again takes a tenth of a command's time.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 Json = Annotated[bool, Option("--json", help="Print the results as JSON, and nothing else.")]

@@ -25,6 +25,7 @@ from bayesalt.messages import Notice
 from bayesalt.parallel import choose_seed, generator
 from bayesalt.results.arguments import needs_lives
 from bayesalt.results.tables import table
+from bayesalt.search import starts
 from bayesalt.sizes import LARGEST
 
 BLIND = Notice(
@@ -104,7 +105,9 @@ def nrr(
 
     def refitted(replicate: Problem, start: Array) -> float:
         number_of_cells(replicate, size, "NRR")
-        return nrr_statistic(replicate, maximum_likelihood(replicate, start), size, variance, scale).value
+        return nrr_statistic(
+            replicate, maximum_likelihood(replicate, start, starts.basis(problem)), size, variance, scale
+        ).value
 
     name = "NRR"
     fields: dict[str, Any] = {"pvalue": found.pvalue, "warnings": fit.warnings, "notes": []}

@@ -18,7 +18,7 @@ class Drafts(NamedTuple):
 def get_ready(aside: Aside, methods: Iterable[str]) -> None:
     """The second process takes a second or two to start, which is worth it only while this one waits for PyMC."""
     if {"map", "posterior"} & set(methods):
-        aside.start("bayesalt.reporting.sections")
+        aside.start("bayesalt.bayes.compat", "bayesalt.reporting.sections", "bayesalt.reporting.export")
 
 
 def begin(aside: Aside, findings: Findings, folder: Path | None, with_page: bool) -> Callable[[], Drafts]:

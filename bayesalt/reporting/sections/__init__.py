@@ -23,11 +23,12 @@ SECTIONS: dict[str, Callable[[Section, Findings], None]] = {
 }
 
 
-_OF_FITS_ALONE = ("The test", "Pictures", "Sampler diagnostics")  # which read no check and no rival model
+# These read none of the checks of fit, and take about as long as the checks and the other sections do.
+_OF_FITS_ALONE = ("The test", "Pictures", "At use conditions", "What the answer rests on", "Sampler diagnostics")
 
 
 def of_fits_alone(findings: Findings) -> list[Section]:
-    """The sections that another process can write from a copy of the findings, without doing their work again."""
+    """The sections that another process can write from a copy of the findings, while this one runs the checks."""
     sections = [Section(title) for title in _OF_FITS_ALONE]
     with style.time_in(findings.subject.question.unit):
         for section in sections:
