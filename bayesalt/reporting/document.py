@@ -19,9 +19,17 @@ from bayesalt.results.tables import rounded
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file
 MOST_CONDITIONS = 12  # use conditions that get a table each
 _FIGURE_INCHES = (7.6, 3.1)  # without a legend; in print, about a quarter of a page
+_SVG_DPI = 72  # matplotlib's SVG is always in points
 _TALL_INCHES = (7.6, 3.9)
 _WORDED = ("text", "texts", "caption", "header", "rows")  # the keys of a block that hold words
-_FIGURE_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesalt", "font.size": 10, "text.usetex": False}
+_FIGURE_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "bayesalt",
+    "font.size": 10,
+    "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
 
 
 @dataclass(frozen=True)
@@ -114,15 +122,21 @@ class Section:
     ) -> None:
         """A figure from a function of `plot`, which takes a whole figure if it has `panels`. Paper is `tall`."""
         import matplotlib
+        from matplotlib.backends.backend_svg import FigureCanvasSVG
         from matplotlib.figure import Figure
+        from matplotlib.layout_engine import ConstrainedLayoutEngine
 
         with self.attempt(f"figure “{caption}”"), matplotlib.rc_context(_FIGURE_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the reader's browser draws the text, with its own fonts
-            figure, svg = Figure(_TALL_INCHES if tall else _FIGURE_INCHES, layout="constrained"), io.BytesIO()
+            figure, svg = Figure(_TALL_INCHES if tall else _FIGURE_INCHES, _SVG_DPI, layout="constrained"), io.BytesIO()
+            FigureCanvasSVG(figure)  # so that text is measured once, as it will be drawn
             target = {"figure": figure} if panels else {"ax": figure.add_subplot()}
             draw(*arguments, **options, **target)
             for legend in filter(None, (ax.get_legend() for ax in figure.axes)):  # it lies below, and adds its height
                 figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
+            # savefig would draw the whole figure twice to do this.
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)
             figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
             image = base64.b64encode(svg.getvalue()).decode()
             self.blocks.append({"kind": "figure", "caption": caption, "image": image})
