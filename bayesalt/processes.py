@@ -35,7 +35,7 @@ def _start_worker(lifeline: Connection) -> None:
 
 
 @contextmanager
-def interrupts_held() -> Iterator[None]:
+def _interrupts_held() -> Iterator[None]:
     """Put off Ctrl-C until the block ends. Processes started in it never get the signal."""
     if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
         yield
@@ -68,7 +68,7 @@ def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
     lifeline, our_end = multiprocessing.Pipe(duplex=False)
     pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(lifeline,), env=env)
     try:
-        with interrupts_held():  # the workers start here
+        with _interrupts_held():  # the workers start here
             pool.submit(int)
         yield pool
     finally:

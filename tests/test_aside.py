@@ -1,7 +1,7 @@
 """A job given to a second process has the result that it would have in the first, whatever befalls that process."""
 
-import multiprocessing
 import os
+import time
 
 import pytest
 
@@ -15,16 +15,28 @@ from tests.support import ROOT
 @pytest.fixture
 def aside(monkeypatch):
     monkeypatch.setattr(module, "cores", lambda: 2)
-    before = multiprocessing.active_children()
     with Aside() as own:
         yield own
-    assert set(multiprocessing.active_children()) <= set(before)
 
 
 def test_one_job_is_done_in_the_other_process_and_any_more_in_this_one(aside):
     aside.start("os")
     assert aside.begin(os.getpid)() != os.getpid()
     assert aside.begin(os.getpid)() == os.getpid()
+
+
+def test_the_other_process_is_gone_at_the_end_even_in_the_middle_of_its_job(aside):
+    with aside:
+        aside.start("os")
+        other = aside._waiting
+        aside.begin(time.sleep, 600)
+    assert other.returncode is not None
+
+
+def test_what_a_job_prints_does_not_spoil_its_result(aside, capfd):
+    aside.start("os")
+    assert aside.begin(print, "text")() is None
+    assert capfd.readouterr().out == ""  # as it would not be, had the job been done again here
 
 
 def test_a_job_that_cannot_be_sent_is_done_here(aside):
