@@ -38,7 +38,7 @@ from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, Tensor
 
 _LOG = logging.getLogger("bayesalt")  # with no handler of the user's, Python prints its warnings to stderr
-_COMPILING = "Compiling the sampler for this kind of model, which may take half a minute."
+_COMPILING = "Compiling the sampler for this kind of model. It takes 10 seconds to 2 minutes."
 _DOUBLES, _TABLE = types.CPointer(types.double), types.CPointer(types.voidptr)
 _MOST_INLINED = 110  # operations; for a larger graph, inlining costs Numba more time than it saves LLVM
 _MOST_ARGUMENTS = 30  # CPython compiles a longer call as f(*args), which Numba cannot inline
