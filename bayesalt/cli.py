@@ -15,7 +15,7 @@ import typer
 from typer import Argument, Option
 
 from bayesalt import __version__
-from bayesalt.errors import BayesaltError
+from bayesalt.base.errors import BayesaltError
 from bayesalt.study.shell import command_line
 
 # Loading the libraries makes most of a million lasting objects. At Python's own threshold, searching them for
@@ -259,7 +259,7 @@ def run(
     replicates: Annotated[int | None, Option(min=2, help="A cap on all replicates, for a quick trial.")] = None,
 ) -> None:
     """Run a study file: print its results and write its report. A simulation that was stopped resumes."""
-    from bayesalt.parallel import cluster
+    from bayesalt.base.parallel import cluster
     from bayesalt.study.run import Run
 
     with cluster(scheduler) if scheduler else nullcontext() as executor:

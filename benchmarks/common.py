@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import bayesalt as ba
-from bayesalt.files.output import write_text
+from bayesalt.base.output import write_text
 from bayesalt.reporting.document import markdown_table as table
 
 HERE = Path(__file__).resolve().parent

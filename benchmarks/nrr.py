@@ -8,7 +8,7 @@ from scipy import special
 
 import bayesalt as ba
 from bayesalt.checks.chi_squared import nrr_statistic, number_of_cells
-from bayesalt.classical.mle import maximum_likelihood
+from bayesalt.estimation.mle import maximum_likelihood
 
 FAMILIES = ("weibull", "lognormal", "inverse_weibull")
 

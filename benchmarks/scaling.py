@@ -9,7 +9,7 @@ import pandas as pd
 from common import fastest, publish, table
 
 import bayesalt as ba
-from bayesalt.parallel import local_pool
+from bayesalt.base.parallel import local_pool
 
 TRUTH = {"Intercept": 12.0, "log(voltage)": -2.5, "sigma": 0.5}
 

@@ -22,8 +22,8 @@ from common import HERE, ROOT, fastest, machine, table
 from peers.contenders import LAW, terms
 
 import bayesalt as ba
+from bayesalt.base.output import write_text
 from bayesalt.bayes import compat
-from bayesalt.files.output import write_text
 
 PATIENCE = 40  # seconds for a peer's MLE
 

@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
-from bayesalt.files.output import whole_file
+from bayesalt.base.output import whole_file
+from bayesalt.base.tables import rounded
 from bayesalt.reporting.document import markdown_table as table
-from bayesalt.results.tables import rounded
 
 __all__ = ["draws", "interval", "limits", "number", "panels", "picture", "table"]
 

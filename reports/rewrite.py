@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import bayesalt as ba
-from bayesalt.files.output import write_text
+from bayesalt.base.output import write_text
 
 HERE = Path(__file__).resolve().parent
 NAMES = sorted(script.stem.replace("_", "-") for script in (HERE / "scripts").glob("*.py"))

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 import bayesalt as ba
-from bayesalt.results.tables import COLUMNS
+from bayesalt.base.tables import COLUMNS
 from tests.support import TESTS
 
 FILE = TESTS / "reference" / "pinned.json"

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import bayesalt as ba
+from bayesalt.base.messages import Notice
+from bayesalt.base.output import whole_file
 from bayesalt.bayes.priors import defaults
-from bayesalt.files.output import whole_file
-from bayesalt.messages import Notice
 from bayesalt.saved import formats
 from tests.support import DATA, LAW, TESTS, USE, reference, step_model, value
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesalt.base.errors import DataError, FitError
 from bayesalt.bayes import backend, life_prior, readable
 from bayesalt.bayes.inputs import Inputs, gather, map_arrays
 from bayesalt.bayes.libraries import pm, pt, pytensor
@@ -14,7 +15,6 @@ from bayesalt.bayes.priors.defaults import INTERCEPT_SD, Beliefs
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.bayes.variables import coordinates, free_name, is_vector, public_variables
-from bayesalt.errors import DataError, FitError
 from bayesalt.life import backend as numpy_backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.links import LOG, LOGIT

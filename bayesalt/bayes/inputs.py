@@ -8,12 +8,12 @@ import numpy as np
 from bayesalt.bayes.priors import factors
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.variables import is_vector
+from bayesalt.estimation.searches import constants
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.problem import Problem
 from bayesalt.life.rows import Rows
 from bayesalt.life.schedule import Points, Segments, Terms
-from bayesalt.search import constants
 
 
 class Inputs(NamedTuple):

@@ -8,10 +8,10 @@ import numpy as np
 
 from bayesalt.bayes.factory import Built
 from bayesalt.bayes.libraries import pt, pytensor
+from bayesalt.estimation.searches import starts
 from bayesalt.life import lots
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.problem import Latent, Problem
-from bayesalt.search import starts
 
 _NAMES = ("lot.effect", "lot.precision", "lot.slopes")
 _TRACE = 1e-6  # of precision or weight, so that a lot with no failure divides nothing by zero

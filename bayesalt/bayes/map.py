@@ -4,20 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesalt.base.errors import FitError
+from bayesalt.base.messages import NO_LIMITS, Notice
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.log_prior import log_posterior
-from bayesalt.errors import FitError
+from bayesalt.estimation.newton import Optimum, from_gradients, from_values, maximize, maximize_kinked
+from bayesalt.estimation.searches import existence, starts
+from bayesalt.estimation.searches.choice import search_for
+from bayesalt.estimation.searches.objective import Choice, Likelihood, Onto
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.messages import NO_LIMITS, Notice
-from bayesalt.optimize.newton import Optimum, from_gradients, from_values, maximize
-from bayesalt.optimize.simplex import maximize_kinked
-from bayesalt.search import existence, starts
-from bayesalt.search.choice import search_for
-from bayesalt.search.objective import Choice, Likelihood, Onto
 
 _FARTHEST_START = 30.0  # standard deviations from a stated prior; farther out its wall would dwarf the likelihood
 _STEP = 1e-6  # for differences of theta in x

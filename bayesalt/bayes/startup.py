@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from bayesalt.errors import BayesaltError
-from bayesalt.files.output import is_writable
+from bayesalt.base.errors import BayesaltError
+from bayesalt.base.output import is_writable
 
 
 @contextmanager

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import special
 from scipy.optimize.elementwise import find_root
 
+from bayesalt.base.errors import require_whole
+from bayesalt.base.messages import counted
 from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, require_no_right_truncation, require_timed
-from bayesalt.errors import require_whole
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -19,7 +20,6 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.nonparametric import censoring_curve, survival_at
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.messages import counted
 
 _LEAST_FAILURES = 6  # two in each of the fewest cells
 _FEWEST_CELLS, _MOST_CELLS = 3, 6  # by default; estimation uses up one or two, and more spread the failures thin

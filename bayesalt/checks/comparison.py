@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.averaging import Average, as_list
+from bayesalt.api.average import Average, as_list
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import distinct, merged_warnings
+from bayesalt.base.tables import COLUMNS, Table, table
 from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
-from bayesalt.errors import DataError
-from bayesalt.fit import Fit
-from bayesalt.messages import distinct, merged_warnings
-from bayesalt.predictor import Predictor
-from bayesalt.results.tables import COLUMNS, Table, table
+from bayesalt.questions.predictor import Predictor
 
 
 def predictors_of(fits: Sequence[Any]) -> list[Predictor]:

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice
+from bayesalt.base.tables import COLUMNS, Table, table
 from bayesalt.checks.result import require_no_right_truncation, require_timed
-from bayesalt.errors import DataError
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
 from bayesalt.life.nonparametric import RiskTable, needs_turnbull, reversed_risk_table, risk_table, turnbull
 from bayesalt.life.observations import Observations
-from bayesalt.messages import Notice
-from bayesalt.model import Model
-from bayesalt.results.arguments import needs_lives
-from bayesalt.results.tables import COLUMNS, Table, table
-from bayesalt.results.uncertainty import Limits
+from bayesalt.limits.uncertainty import Limits
+from bayesalt.questions.arguments import needs_lives
 
 
 def cells(model: Model) -> Iterator[tuple[dict[str, Any], Array]]:

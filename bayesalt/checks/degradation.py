@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.degradation import Degradation, require_degradation
+from bayesalt.api.fit import Fit
+from bayesalt.base.tables import table
 from bayesalt.checks.result import MOST_CELLS, Result, predictive_name
 from bayesalt.data.paths import describe
-from bayesalt.degradation.model import Degradation, require_degradation
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.residuals import own_paths, serial_correlation
-from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
-from bayesalt.results.tables import table
 
 _MOST_TIMES = 12  # in a cell; more are taken in runs
 _DISCREPANCIES = ("shape of the paths", "correlation of successive residuals", "change of the scatter with time")

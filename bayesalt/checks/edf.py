@@ -6,6 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import FitError, require_whole
+from bayesalt.base.messages import Notice
+from bayesalt.base.parallel import choose_seed, run_replicates
+from bayesalt.base.sizes import LARGEST
+from bayesalt.base.tables import Table, table
 from bayesalt.checks.result import (
     USE_PREDICTIVE,
     CannotJudge,
@@ -16,20 +22,14 @@ from bayesalt.checks.result import (
     simulator_of,
 )
 from bayesalt.checks.windows import hazard_by
-from bayesalt.classical.mle import maximum_likelihood
-from bayesalt.errors import FitError, require_whole
-from bayesalt.fit import Fit
+from bayesalt.estimation.mle import maximum_likelihood
+from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import risk_table
 from bayesalt.life.problem import Problem
 from bayesalt.life.simulate import Simulator
-from bayesalt.messages import Notice
-from bayesalt.parallel import choose_seed, run_replicates
-from bayesalt.results.arguments import needs_lives
-from bayesalt.results.tables import Table, table
-from bayesalt.search.existence import NoMaximum
-from bayesalt.sizes import LARGEST
+from bayesalt.questions.arguments import needs_lives
 
 _ON_THE_BOUND = 1e-11  # a cumulative hazard this small is rounding, at a failure that the fitted lower bound touches
 _INFINITE_AD = Notice(

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import require_positive, require_probability
+from bayesalt.base.tables import Table, rounded, table
 from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At, conditions
+from bayesalt.data.damage import damaging_stresses
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import describe
 from bayesalt.data.variables import Variable
-from bayesalt.errors import require_positive, require_probability
-from bayesalt.fit import Fit
 from bayesalt.life.backend import Array, quiet
-from bayesalt.results.damage import damaging_stresses
-from bayesalt.results.tables import Table, rounded, table
 
 _MOST_CELLS = 500  # enough to find the farthest, nearly
 _AS_FAR = 1.001  # times the farthest cell's distance, within which a condition is that cell but for rounding

@@ -1,9 +1,9 @@
 """The test of the life-stress law."""
 
+from bayesalt.api.fit import Fit
 from bayesalt.checks.ratios import LOCATION_ROLES, Maximum, maximum, overfit, ratio_result, stress_levels, with_levels
 from bayesalt.checks.result import CannotJudge, Result, likelihood_fit
 from bayesalt.checks.step_shapes import require_means_of_steps
-from bayesalt.fit import Fit
 
 
 def law_test(fit: Fit) -> Result:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesalt.fit import Fit
+from bayesalt.api.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem

@@ -5,18 +5,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError, require_probability
+from bayesalt.base.messages import Notice, counted
+from bayesalt.base.tables import Table, table
 from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
-from bayesalt.errors import DataError, require_probability
-from bayesalt.fit import Fit
 from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.problem import Problem
-from bayesalt.messages import Notice, counted
-from bayesalt.results.arguments import needs_lives
-from bayesalt.results.tables import Table, table
+from bayesalt.questions.arguments import needs_lives
 
 _FEW = 10  # failures of a population; fewer leave its lower tail to the choice of family
 

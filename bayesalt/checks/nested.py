@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import FitError
+from bayesalt.base.messages import Notice, listed
+from bayesalt.base.tables import Table, table
 from bayesalt.checks.ratios import maximum, warnings_of
 from bayesalt.checks.result import likelihood_fit, require_fit
-from bayesalt.errors import FitError
-from bayesalt.fit import Fit
 from bayesalt.life.problem import Problem
-from bayesalt.messages import Notice, listed
-from bayesalt.model import Model
-from bayesalt.results.tables import Table, table
 
 
 def _free_entries(model: Model) -> dict[str, list[int]]:

@@ -7,6 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import BayesaltError, require_choice, require_whole
+from bayesalt.base.messages import Notice
+from bayesalt.base.parallel import choose_seed, generator
+from bayesalt.base.sizes import LARGEST
+from bayesalt.base.tables import table
 from bayesalt.checks.chi_squared import Statistic, habib_thomas_statistic, nrr_statistic, number_of_cells
 from bayesalt.checks.result import (
     CannotJudge,
@@ -16,17 +22,11 @@ from bayesalt.checks.result import (
     require_fit,
     simulator_of,
 )
-from bayesalt.classical.mle import maximum_likelihood
-from bayesalt.errors import BayesaltError, require_choice, require_whole
-from bayesalt.fit import Fit
+from bayesalt.estimation.mle import maximum_likelihood
+from bayesalt.estimation.searches import starts
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
-from bayesalt.messages import Notice
-from bayesalt.parallel import choose_seed, generator
-from bayesalt.results.arguments import needs_lives
-from bayesalt.results.tables import table
-from bayesalt.search import starts
-from bayesalt.sizes import LARGEST
+from bayesalt.questions.arguments import needs_lives
 
 BLIND = Notice(
     "blind-to-the-law",

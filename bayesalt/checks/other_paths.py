@@ -7,17 +7,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from bayesalt.api.degradation import Degradation, require_degradation
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError, FitError
+from bayesalt.base.messages import Notice, labelled
+from bayesalt.base.tables import Table, table
 from bayesalt.checks.ranking import rank
 from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At
-from bayesalt.degradation.model import Degradation, require_degradation
 from bayesalt.degradation.shapes import SHAPES
 from bayesalt.degradation.transforms import Transform, path_in_words
-from bayesalt.errors import DataError, FitError
-from bayesalt.fit import Fit
-from bayesalt.messages import Notice, labelled
-from bayesalt.model import Model
-from bayesalt.results.tables import Table, table
 
 
 def other_paths(

@@ -7,20 +7,20 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import require_whole
+from bayesalt.base.parallel import choose_seed
+from bayesalt.base.sizes import LARGEST
+from bayesalt.base.tables import table
 from bayesalt.checks.curves import cells
 from bayesalt.checks.degradation import check_paths
 from bayesalt.checks.result import MOST_CELLS, Result, predictive_name, require_fit, simulator_of
 from bayesalt.data.paths import describe
-from bayesalt.errors import require_whole
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import needs_turnbull, risk_table, survival_at
 from bayesalt.life.observations import Observations
-from bayesalt.parallel import choose_seed
-from bayesalt.results.tables import table
-from bayesalt.results.uncertainty import Limits
-from bayesalt.sizes import LARGEST
+from bayesalt.limits.uncertainty import Limits
 
 LEAST_REPLICATES = 20  # fewer cannot give a p-value under 0.05
 _POINTS = 40  # on each cell's curve

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.averaging import CLOSE_AIC, by_name
+from bayesalt.api.average import CLOSE_AIC, by_name
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import FitError
+from bayesalt.base.messages import Notice, counted, labelled, merged_warnings
+from bayesalt.base.tables import Table, table
 from bayesalt.checks.comparison import fits_of, named_quantiles
 from bayesalt.checks.loo import Loo, leave_one_out
 from bayesalt.checks.result import likelihood_fit
 from bayesalt.data.conditions import At
 from bayesalt.data.sameness import require_same_outcomes
-from bayesalt.errors import FitError
-from bayesalt.fit import Fit
-from bayesalt.messages import Notice, counted, labelled, merged_warnings
-from bayesalt.results.tables import Table, table
 
 _HIGH_K = 0.7  # past this, importance sampling is unreliable (Vehtari, Gelman and Gabry, 2017)
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.messages import Notice
+from bayesalt.base.tables import table
 from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result, likelihood_fit, require_fit
-from bayesalt.classical.mle import maximum_likelihood
 from bayesalt.data.paths import distinct_rows
-from bayesalt.fit import Fit
+from bayesalt.estimation.mle import maximum_likelihood
+from bayesalt.estimation.searches.choice import search_for
+from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
-from bayesalt.messages import Notice
-from bayesalt.results.tables import table
-from bayesalt.search.choice import search_for
-from bayesalt.search.existence import NoMaximum
 
 LOCATION_ROLES = ("intercept", "coef", "constant")
 _MOST_LEVELS = 40  # more are measured stresses, not settings, and hold too few units each

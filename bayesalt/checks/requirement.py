@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import special
 
+from bayesalt.api.fit import Fit
 from bayesalt.data.conditions import At, conditions
-from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes, entries
 from bayesalt.life.problem import Problem, in_batches
-from bayesalt.measures.simulation import plausible_for
-from bayesalt.predictor import Predictor
+from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.simulation import plausible_for
 
 UNLIKELY = 0.05  # the usual size of a test: a product that just meets a requirement is failed no more often
 

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.fit import Fit
+from bayesalt.base.tables import Table, table
 from bayesalt.checks.result import require_fit
 from bayesalt.checks.windows import fitted_life, hazard_in_window
-from bayesalt.degradation.model import Degradation
 from bayesalt.degradation.residuals import own_paths
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.life.structure import Life
-from bayesalt.results.tables import Table, table
 
 _TAIL = 0.025  # with _FAR, Statgraphics' rule for an unusual residual
 _FAR = 2.0

@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesalt.averaging import Average
-from bayesalt.errors import DataError, FitError
-from bayesalt.fit import Fit
+from bayesalt.api.average import Average
+from bayesalt.api.fit import Fit
+from bayesalt.base.caching import kept_with_first
+from bayesalt.base.errors import DataError, FitError
+from bayesalt.base.messages import Notice, counted
+from bayesalt.base.tables import as_text, notebook_html, rounded, warning_lines
 from bayesalt.life.backend import Array
-from bayesalt.life.caching import kept_with_first
 from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.observations import Observations
 from bayesalt.life.simulate import Simulator
-from bayesalt.messages import Notice, counted
-from bayesalt.predictor import Predictor
-from bayesalt.results import display
-from bayesalt.results.tables import as_text, rounded, warning_lines
+from bayesalt.questions.predictor import Predictor
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
 MOST_CELLS = 12  # of stress; more are pooled, as each would hold too few units to show anything
@@ -66,7 +65,7 @@ class Result:
         return "\n".join([*self._lines(), as_text(self.table), *warning_lines(self.warnings)])
 
     def _repr_html_(self) -> str:
-        return display.page(self._lines(), self.table, self.warnings)
+        return notebook_html(self._lines(), self.table, self.warnings)
 
     def as_dict(self) -> dict[str, Any]:
         """The result as plain values and a table.

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import FitError, require_probability
+from bayesalt.base.tables import Table, table
 from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.checks.result import likelihood_fit, require_fit
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
-from bayesalt.errors import FitError, require_probability
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.results import predictions
-from bayesalt.results.predictions import QUANTILE, RELIABILITY
-from bayesalt.results.tables import Table, table
-from bayesalt.results.uncertainty import Quantities, linearised
+from bayesalt.limits import measures
+from bayesalt.limits.measures import QUANTILE, RELIABILITY
+from bayesalt.limits.uncertainty import Quantities, linearised
 
 _SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)
 _UNMOVED = 0.025  # a normal posterior that the data alone decide has about 0.07
@@ -41,12 +41,12 @@ def _predicted(fit: Fit, at: At, p: float, time: ArrayLike | None) -> tuple[list
     where, life = conditions(fit.model.test, at), fit.model.problem.life
     asked = [(QUANTILE, require_probability("p", p), f"B{100 * p:g}")]
     if time is not None and np.size(time):
-        times = predictions.checked_values(RELIABILITY, time)
-        predictions.require_within_profiles(where, where.path, np.full(len(where), times.max()))
+        times = measures.checked_values(RELIABILITY, time)
+        measures.require_within_profiles(where, where.path, np.full(len(where), times.max()))
         asked += [(RELIABILITY, own, f"reliability to {own:g}") for own in times]
     names, parts = list[str](), []
     for measure, value, label in asked:
-        part = predictions.quantities(life, measure, where, where.path, np.full(len(where), value))
+        part = measures.quantities(life, measure, where, where.path, np.full(len(where), value))
         # A quantile may lie past the end of its profile, or above the fraction that can fail.
         reached = np.isfinite(part(fit.estimate.thetas)).mean(axis=0) > 0.5
         names += [f"{label} at {describe(where.condition(path))}" for path in where.path[reached]]

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import FitError
 from bayesalt.checks.curves import cells
 from bayesalt.checks.ratios import Maximum, maximum, needs_origin, overfit, ratio_result, stress_levels, with_levels
 from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result
 from bayesalt.checks.step_shapes import step_shapes
 from bayesalt.data.paths import describe
-from bayesalt.errors import FitError
-from bayesalt.fit import Fit
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.results.arguments import needs_lives
+from bayesalt.questions.arguments import needs_lives
 
 
 @needs_lives

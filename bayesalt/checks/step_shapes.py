@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.tables import table
 from bayesalt.checks.ranking import rank
 from bayesalt.checks.ratios import LOCATION_ROLES, maximum, ratio_result
 from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result
-from bayesalt.fit import Fit
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.structure import Life
-from bayesalt.model import Model
-from bayesalt.results.tables import table
 
 _FEW_FAILURES = 8  # for each step; with fewer the statistic runs above chi-squared
 

@@ -5,18 +5,18 @@ from contextlib import suppress
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from bayesalt.averaging import CLOSE_AIC
+from bayesalt.api.average import CLOSE_AIC
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import BayesaltError
+from bayesalt.base.messages import Notice
 from bayesalt.checks.other_paths import rival_paths
 from bayesalt.checks.result import likelihood_fit
-from bayesalt.degradation.model import Degradation
-from bayesalt.errors import BayesaltError
-from bayesalt.fit import Fit
+from bayesalt.estimation.searches.mixture import DOUBTS_OF_SPLIT
 from bayesalt.formulas.expression import quoted
 from bayesalt.life.laws import LAWS
 from bayesalt.life.links import IDENTITY, LOG
-from bayesalt.messages import Notice
-from bayesalt.model import Model
-from bayesalt.search.mixture import DOUBTS_OF_SPLIT
 
 _OUTDONE = 10.0  # of AIC behind the best suggestion: odds of 150 to 1 against
 _MOST_SHOWN = 3  # suggestions; more would bury the best

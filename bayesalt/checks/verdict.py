@@ -5,16 +5,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import BayesaltError
+from bayesalt.base.messages import Notice, capitalised, listed
+from bayesalt.base.tables import notebook_html
 from bayesalt.checks.law import law_test
 from bayesalt.checks.nrr import nrr
 from bayesalt.checks.predictive import LEAST_REPLICATES, predictive_check
 from bayesalt.checks.result import Result, likelihood_fit, require_fit
 from bayesalt.checks.shape import shape_test
 from bayesalt.checks.suggestions import Suggestion, suggestions
-from bayesalt.errors import BayesaltError
-from bayesalt.fit import Fit
-from bayesalt.messages import Notice, capitalised, listed
-from bayesalt.results import display
 
 _DOUBTFUL, _REJECTED = 0.05, 0.01  # p-values; with four checks, chance alone can pass the first, but seldom the second
 _PREDICTIVE_REPLICATES = 200  # enough for a p-value under _REJECTED
@@ -58,7 +58,7 @@ class Verdict:
 
     def _repr_html_(self) -> str:
         warnings = dict.fromkeys(warning for result in self.results.values() for warning in result.warnings)
-        return display.page([self.headline, *self.reasons, *map(str, self.suggestions)], warnings=warnings)
+        return notebook_html([self.headline, *self.reasons, *map(str, self.suggestions)], warnings=warnings)
 
     def as_dict(self) -> dict[str, Any]:
         """The verdict as plain values and tables.

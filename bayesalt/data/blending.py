@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.sizes import require_within
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import Paths, distinct_rows
 from bayesalt.data.shares import Shares
 from bayesalt.data.variables import Variable
-from bayesalt.errors import DataError
-from bayesalt.files.source import Source
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.curved import ENDLESS
 from bayesalt.life.schedule import Blend, Schedule
-from bayesalt.sizes import require_within
+from bayesalt.sheets.source import Source
 
 _USE_A_FLEET = "If each unit stays at one condition, use ba.fleet."
 

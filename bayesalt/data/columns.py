@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from bayesalt.base.errors import DataError
 from bayesalt.data.definition import Definition
 from bayesalt.data.statuses import STATUS_ROLES, codes_keeping_modes
-from bayesalt.errors import DataError
-from bayesalt.files.source import Source
 from bayesalt.reshape import resembles
+from bayesalt.sheets.source import Source
 
 ROLES = (*STATUS_ROLES, "upper", "count", "entry", "truncation", "removed", "profile")
 

@@ -11,6 +11,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice, listed, nearest
+from bayesalt.base.sizes import require_within
 from bayesalt.data import blending, far_conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.lots import lot_of_each
@@ -20,13 +23,10 @@ from bayesalt.data.shares import Shares, split
 from bayesalt.data.signs import refuse, refuse_warning
 from bayesalt.data.unused_conditions import unused_warnings
 from bayesalt.data.variables import codes_in
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
 from bayesalt.life.schedule import Schedule
-from bayesalt.messages import Notice, listed, nearest
-from bayesalt.sizes import require_within
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import Source
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | list[Mapping[str, Any]] | None
 

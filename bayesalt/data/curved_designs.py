@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.data.paths import Paths
 from bayesalt.data.variables import by_name
-from bayesalt.errors import DataError
 from bayesalt.formulas.constants import Constant, CurvedParts
 from bayesalt.formulas.design import LARGEST_TERM, Design
 from bayesalt.formulas.expression import Expression, Tree
@@ -17,7 +18,6 @@ from bayesalt.life.curved import Anchors, CurvedTerms, LawConstant, evaluate, he
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Schedule, Terms
-from bayesalt.messages import listed
 
 _MOST_ANCHORS = 40  # the terms are evaluated there for every theta, and so many show their spread well enough
 _ALONG_A_RAMP = (0.2, 0.5, 0.8)  # the shares of a ramp at which its stress stands for it; a law may fail at an end

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+from bayesalt.base.errors import DataError, require_choice
+from bayesalt.base.messages import nearest
+from bayesalt.base.sizes import require_within
 from bayesalt.data.statuses import read_codes
 from bayesalt.data.temperatures import with_scales
-from bayesalt.errors import DataError, require_choice
 from bayesalt.formulas.constants import with_unknowns
 from bayesalt.formulas.parsing import Factor, Formula, parse_formula, size_factor
 from bayesalt.life.exposure import EXPOSURES
 from bayesalt.life.families import FAMILIES, Family
 from bayesalt.life.links import LOG
 from bayesalt.life.populations import POPULATIONS, Population
-from bayesalt.messages import nearest
-from bayesalt.sizes import require_within
 
 _GENERALIZED_INVERSE = (
     "The generalized inverse Weibull is the inverse Weibull: its third parameter only rescales time, so no data can "

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.sizes import require_within
 from bayesalt.data.curved_designs import CurvedDesign, curved_design
 from bayesalt.data.definition import Definition
 from bayesalt.data.paths import Paths, distinct_rows
 from bayesalt.data.stress import ModeDesign, Stress, level_stresses
 from bayesalt.data.variables import by_name
-from bayesalt.errors import DataError
 from bayesalt.formulas.design import Design, Levels
 from bayesalt.formulas.parsing import Factor, Formula, name_key
 from bayesalt.life.backend import Array
@@ -19,7 +20,6 @@ from bayesalt.life.links import IDENTITY
 from bayesalt.life.mode import Mode
 from bayesalt.life.observations import Observations
 from bayesalt.life.weakest_link import WeakestLink
-from bayesalt.sizes import require_within
 
 _PARAMETER_NAMES = {"Intercept", "sigma", "shape", "threshold", "Q", "precision", "group_sigma", "fraction"}
 # The PyMC model has these names for its own variables and dimensions, and a constant is a variable there too.

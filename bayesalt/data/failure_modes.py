@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted, nearest
+from bayesalt.base.sizes import require_within
 from bayesalt.data.definition import Definition, find_family
 from bayesalt.data.responses import Responses
 from bayesalt.data.variables import labels_in, positions_in
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.source import Source
 from bayesalt.formulas.parsing import Formula
 from bayesalt.life.backend import Array
 from bayesalt.life.families import Family
 from bayesalt.life.links import Link
 from bayesalt.life.observations import UNKNOWN_MODE
-from bayesalt.messages import counted, nearest
-from bayesalt.sizes import require_within
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import Source
 
 _NOT_KNOWN = (*cells.BLANKS, "unknown", "?")
 

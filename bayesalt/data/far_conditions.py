@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.signs.stresses import (
     COLDEST_TEST,
     FREEZING,
@@ -13,11 +14,10 @@ from bayesalt.data.signs.stresses import (
     round_in_celsius,
 )
 from bayesalt.data.variables import Variable
-from bayesalt.files.source import Source
-from bayesalt.files.units import temperature_scale
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import TO_KELVIN
-from bayesalt.messages import Notice
+from bayesalt.sheets.source import Source
+from bayesalt.sheets.units import temperature_scale
 
 OTHER_SCALE = "temperature-scale"  # the code of a doubt for which a user's own conditions are refused
 _SERVICE = (288.0, 360.0)  # kelvin, from a cool room to a hot cabinet

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted, listed
 from bayesalt.data import failure_modes
 from bayesalt.data.columns import ROLES, find_columns
 from bayesalt.data.definition import Definition
@@ -25,14 +27,12 @@ from bayesalt.data.temperatures import scales_in_headers
 from bayesalt.data.tested_stresses import read_stresses
 from bayesalt.data.timescale import Timescale, timescale
 from bayesalt.data.variables import Variable, labels_in
-from bayesalt.errors import DataError
-from bayesalt.files.source import Source
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Schedule
 from bayesalt.life.structure import Life
-from bayesalt.messages import counted, listed
+from bayesalt.sheets.source import Source
 
 _MOST_LISTED = 30  # rows or columns that a note names one by one
 

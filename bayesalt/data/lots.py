@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted
+from bayesalt.base.sizes import require_within
 from bayesalt.data.variables import codes_in, labels_in
-from bayesalt.errors import DataError
-from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted
-from bayesalt.sizes import require_within
+from bayesalt.sheets.source import Source
 
 
 def tested_lots(source: Source, column: Any, rows: Array) -> tuple[str, ...]:

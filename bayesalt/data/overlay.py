@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.errors import DataError
 from bayesalt.data import shares
 from bayesalt.data.conditions import At, table_of
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.profiles import has_start_and_end
-from bayesalt.errors import DataError
-from bayesalt.files.source import Source
+from bayesalt.sheets.source import Source
 
 
 def is_plain(at: At) -> bool:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.sizes import require_within
 from bayesalt.data.profiles import Profiles
 from bayesalt.data.shares import Shares
 from bayesalt.data.variables import Variable
-from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
-from bayesalt.sizes import require_within
+from bayesalt.sheets.source import Source
 
 _FEW = 1024  # a hash table that grows as needed stays in the cache, unlike one with room for every row
 

@@ -7,14 +7,14 @@ from itertools import filterfalse, takewhile
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.messages import listed
 from bayesalt.data.columns import find_columns
 from bayesalt.data.definition import Definition
 from bayesalt.data.statuses import STATUS_ROLES, survivor_words
-from bayesalt.files import cells
-from bayesalt.files.outcomes import plain_outcome
-from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
-from bayesalt.messages import listed
+from bayesalt.sheets import cells
+from bayesalt.sheets.outcomes import plain_outcome
+from bayesalt.sheets.source import Source
 
 _BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range|spec.*|limit", re.IGNORECASE)
 _FOOTER = 12  # rows, which is room for every summary that a worksheet offers

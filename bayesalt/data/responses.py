@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
 from bayesalt.data.statuses import FAILED, INTERVAL, LEFT, RIGHT, UNSAID, Statuses
 from bayesalt.data.timescale import converted
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.dates import is_date
-from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
 from bayesalt.life.families import Family
 from bayesalt.life.links import IDENTITY, LOGIT, Link
 from bayesalt.life.observations import Observations
 from bayesalt.reshape import resembles
+from bayesalt.sheets import cells
+from bayesalt.sheets.dates import is_date
+from bayesalt.sheets.source import Source
 
 NO_UNITS = "its count is 0"
 DATES_REMEDY = (

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice, listed
 from bayesalt.data import overlay
 from bayesalt.data.conditions import At, Conditions, rows_as_conditions, table_of, users_conditions
 from bayesalt.data.lifetest import LifeTest
@@ -14,14 +16,12 @@ from bayesalt.data.readings import without_summaries
 from bayesalt.data.survivors import not_yet_watched, still_running
 from bayesalt.data.timescale import converted, unit_in_cells
 from bayesalt.data.variables import positions_in
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.reading import as_table
-from bayesalt.files.source import Source
-from bayesalt.files.units import in_words, time_factor, time_unit_of
-from bayesalt.files.vocabulary import AGE
 from bayesalt.life.backend import Array
-from bayesalt.messages import Notice, listed
+from bayesalt.sheets import cells
+from bayesalt.sheets.reading import as_table
+from bayesalt.sheets.source import Source
+from bayesalt.sheets.units import in_words, time_factor, time_unit_of
+from bayesalt.sheets.vocabulary import AGE
 
 _MOST_AGES = 1000  # groups that are taken one by one
 _AGE_STEP = 0.03  # of more, those whose ages agree this closely are one group, which moves a count by under 0.01%

@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.errors import DataError
-from bayesalt.messages import listed
 
 
 def _census(test: LifeTest, stresses: Sequence[str]) -> pd.Series:

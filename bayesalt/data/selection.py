@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.source import Source
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import nearest
 from bayesalt.formulas.expression import LARGEST_NUMBER, parse_python, require_modest
 from bayesalt.life.backend import Array
-from bayesalt.messages import nearest
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import Source
 
 _WORDS = ("and", "or", "not", "in")
 _ORDER = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.sizes import require_within
 from bayesalt.data.profiles import has_start_and_end
 from bayesalt.data.readings import without_summaries
 from bayesalt.data.variables import Variable
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.reading import as_table
-from bayesalt.files.source import Source
-from bayesalt.files.units import hours_in, is_time_unit, standard_name
-from bayesalt.files.unsettled import number_of_units
 from bayesalt.life.backend import Array
-from bayesalt.sizes import require_within
+from bayesalt.sheets import cells
+from bayesalt.sheets.reading import as_table
+from bayesalt.sheets.source import Source
+from bayesalt.sheets.units import hours_in, is_time_unit, standard_name
+from bayesalt.sheets.unsettled import number_of_units
 
 _EXACT = 1e-6  # of the whole: a smaller miss is that of arithmetic, even in single precision
 _MOST_ROUNDING = 0.005  # of the whole: a larger miss is more likely a row that was left out

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.source import Source
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import listed
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import Source
 
 STATUS_ROLES = ("status", "failed", "censored")
 KINDS = ("failed", "right", "left", "interval")

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.data.curved_designs import CurvedDesign
 from bayesalt.data.paths import Paths
 from bayesalt.data.variables import Variable, by_name
-from bayesalt.errors import DataError
 from bayesalt.formulas.design import LARGEST_TERM, Design
 from bayesalt.life.backend import Array, pick
 from bayesalt.life.links import Link
 from bayesalt.life.schedule import Schedule, Terms
 from bayesalt.life.weakest_link import WeakestLink
-from bayesalt.messages import listed
 
 
 def level_stresses(variables: Sequence[Variable], stresses: Array) -> Array:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.statuses import prospects
-from bayesalt.errors import DataError
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted
 
 
 def still_running(test: LifeTest) -> Array:

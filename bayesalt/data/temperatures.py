@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from bayesalt.errors import DataError
-from bayesalt.files.source import Source
-from bayesalt.files.units import is_unit, split_unit, temperature_scale
+from bayesalt.base.errors import DataError
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.formulas.parsing import Factor, Formula
 from bayesalt.life.laws import LAWS
+from bayesalt.sheets.source import Source
+from bayesalt.sheets.units import is_unit, split_unit, temperature_scale
 
 
 def _lacks_scale(tree: Tree) -> bool:

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.errors import DataError
 from bayesalt.data.columns import Columns
 from bayesalt.data.definition import Formulas
 from bayesalt.data.profiles import Profiles, read_profiles
 from bayesalt.data.timescale import Timescale
 from bayesalt.data.variables import Place, Variable, codes_in
-from bayesalt.errors import DataError
-from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
+from bayesalt.sheets.source import Source
 
 _CONSTANT = -1  # the code of a unit that follows no profile
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError
-from bayesalt.files.units import in_words, is_time_unit, standard_name, time_factor, time_unit_of
-from bayesalt.files.vocabulary import TIME_UNIT
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import listed
+from bayesalt.sheets.units import in_words, is_time_unit, standard_name, time_factor, time_unit_of
+from bayesalt.sheets.vocabulary import TIME_UNIT
 
 _DIGITS = 13  # that a converted time keeps, so that 0.1 days and 2.4 hours are still one time
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.messages import Notice, listed
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.files import cells
-from bayesalt.files.source import Source
-from bayesalt.messages import Notice, listed
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import Source
 
 _CODE = "unused-condition"
 

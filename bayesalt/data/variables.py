@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.files import cells
-from bayesalt.files.source import Source
-from bayesalt.files.units import require_one_unit, split_unit, temperature_scale, unit_in
+from bayesalt.base.messages import nearest
+from bayesalt.base.sizes import require_within
 from bayesalt.formulas.parsing import SIZE, Factor
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.laws import LAWS
-from bayesalt.messages import nearest
-from bayesalt.sizes import require_within
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import Source
+from bayesalt.sheets.units import require_one_unit, split_unit, temperature_scale, unit_in
 
 Place = tuple[Source, Any, Array]  # a table, a column of it and the rows that count
 _OTHER = -2  # the position of a label that is not among those known

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
+from bayesalt.base.errors import DataError, require_choice
 from bayesalt.data.definition import Definition
 from bayesalt.degradation.shapes import SHAPES
 from bayesalt.degradation.transforms import Transform
-from bayesalt.errors import DataError, require_choice
 
 ARGUMENTS = (
     *("formula", "time", "threshold", "unit", "path", "transform", "start", "random", "process"),

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.files import cells
-from bayesalt.files.source import Source
 from bayesalt.life.backend import Array
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import Source
 
 FLAG_ROLES = ("status", "censored")
 # ONE, ZERO and SURVIVED name no side, and need not be about the reading at all.

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayesalt.base.messages import WALD_ONLY, Notice, counted
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.residuals import own_paths, serial_correlation
 from bayesalt.degradation.search import drift_by_path
@@ -11,9 +12,8 @@ from bayesalt.degradation.table import DriftTest
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
-from bayesalt.messages import WALD_ONLY, Notice, counted
-from bayesalt.results.lots import FEW_DEGREES
-from bayesalt.results.uncertainty import linearised
+from bayesalt.limits.lots import FEW_DEGREES
+from bayesalt.limits.uncertainty import linearised
 
 _SURE = 2.33  # standard errors, which chance passes on one side in one test of 100
 _NOTABLE_CORRELATION = 0.1  # less than this moves no limit by much, however sure it is

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
 from bayesalt.degradation import likelihood
 from bayesalt.degradation.readings import ReadingRows, Readings, arrange
 from bayesalt.degradation.shapes import Drift
 from bayesalt.degradation.structure import DriftLife
-from bayesalt.errors import DataError
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.mode import Values

@@ -6,19 +6,19 @@ from itertools import compress
 
 import numpy as np
 
+from bayesalt.base.messages import Notice, listed
 from bayesalt.degradation import likelihood
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.shapes import KNOWN_POWERS
+from bayesalt.estimation.newton import Optimum, best, from_values, maximize
+from bayesalt.estimation.searches import constants, starts
+from bayesalt.estimation.searches.choice import search_for
+from bayesalt.estimation.searches.existence import NoMaximum
+from bayesalt.estimation.searches.objective import Objective, climb
+from bayesalt.estimation.searches.smooth import Search
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
-from bayesalt.messages import Notice, listed
-from bayesalt.optimize.newton import Optimum, best, from_values, maximize
-from bayesalt.search import constants, starts
-from bayesalt.search.choice import search_for
-from bayesalt.search.existence import NoMaximum
-from bayesalt.search.objective import Objective, climb
-from bayesalt.search.smooth import Search
 
 # First guesses, from which the searches start.
 _USUAL_POWER, _USUAL_RATE_SIGMA = 0.7, 0.3  # the power is between a square root's and a line's

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted, listed
+from bayesalt.base.sizes import require_within
 from bayesalt.data.columns import Columns
 from bayesalt.data.designs import build_modes
 from bayesalt.data.lifetest import LifeTest
@@ -24,15 +27,12 @@ from bayesalt.degradation.readings import Readings, typical
 from bayesalt.degradation.shapes import Drift
 from bayesalt.degradation.structure import PARAMETER_NAMES, DriftLife, DriftMode, Gauge, family_of
 from bayesalt.degradation.transforms import in_symbols, link_of
-from bayesalt.errors import DataError
-from bayesalt.files.source import Source, bare
-from bayesalt.files.units import split_unit
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.observations import Observations
-from bayesalt.messages import counted, listed
-from bayesalt.sizes import require_within
+from bayesalt.sheets.source import Source, bare
+from bayesalt.sheets.units import split_unit
 
 _WIDE = "If the sheet has a column for each readout time, read it with ba.reshape.readings."
 _TAKEN = {*PARAMETER_NAMES, "process_sigma", "value", "reading", "unit", "rate_z"}  # in the PyMC model

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bayesalt.errors import DataError
+from bayesalt.base.errors import DataError
 from bayesalt.formulas.design import Column, Design
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.formulas.parsing import Formula

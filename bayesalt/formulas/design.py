@@ -7,12 +7,12 @@ from itertools import islice, product
 
 import numpy as np
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import nearest
+from bayesalt.base.sizes import require_within
 from bayesalt.formulas.parsing import Factor, Formula
 from bayesalt.life.backend import Array, quiet
-from bayesalt.messages import nearest
-from bayesalt.sizes import require_within
+from bayesalt.sheets import cells
 
 LARGEST_TERM = 1e150  # a larger one has no square
 Levels = dict[float, str]  # the values that a category takes, with their labels, the reference first

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.errors import DataError
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed, nearest
+from bayesalt.base.sizes import require_within
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import LAWS, TO_KELVIN
-from bayesalt.messages import listed, nearest
-from bayesalt.sizes import require_within
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
 
-from bayesalt.errors import DataError
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import nearest
+from bayesalt.base.sizes import LARGEST, require_within
 from bayesalt.formulas.expression import Expression, parse_python, quoted, require_modest
-from bayesalt.messages import nearest
-from bayesalt.sizes import LARGEST, require_within
 
 SIZE = "size="  # the name of the factor that stands for a model's column of sizes, and is in no term
 _FACTOR_START = re.compile(r"`[^`]+`|[^\W\d][\w.]*")

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesalt.errors import DataError, require_choice, require_whole
+from bayesalt.base.errors import DataError, require_choice, require_whole
+from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted, listed
 
 Bounds = tuple[Array, Array]
 __all__ = ["hybrid", "inspection", "progressive_type1", "progressive_type2", "type1", "type2"]

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.families import Extra
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.standard import HALF_LOG_2PI
-from bayesalt.messages import Notice
 
 ALLOWS = Shortcut.SMOOTH | Shortcut.ZERO_COUNTS  # the units of a lot share its effect, so rows are not independent
 EQUATION = "Each lot's effect is normal, with mean 0 and standard deviation group_sigma"

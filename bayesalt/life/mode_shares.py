@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesalt.base.sizes import require_within
 from bayesalt.life.backend import NEVER, Backend, Tensor
 from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Points, Rule, Schedule
-from bayesalt.sizes import require_within
 
 # For the start of a search: eight Gauss nodes, squared so that they crowd where a hazard may be infinite, at time 0.
 _ROOT, _WEIGHT = special.roots_sh_legendre(8)

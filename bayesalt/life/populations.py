@@ -6,6 +6,7 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
+from bayesalt.base.messages import Notice, listed
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.exposure import Distribution
@@ -15,7 +16,6 @@ from bayesalt.life.mode import Values
 from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Points
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.messages import Notice, listed
 
 POPULATIONS: dict[str, "Population"] = {}
 _FEW_FAILED = 1e-4  # above this share, 1 - S still has twelve digits

@@ -8,7 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesalt.errors import DataError
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.estimate import Estimate
@@ -22,7 +23,6 @@ from bayesalt.life.rows import Rows, arrange
 from bayesalt.life.schedule import Schedule, Segments
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
-from bayesalt.messages import Notice
 
 _ENTRIES_AT_ONCE = 400_000  # arrays of this size stay near the processor's cache
 _NUDGE = 0.01  # of a standard error, for differences

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesalt.errors import DataError
+from bayesalt.base.errors import DataError
+from bayesalt.base.sizes import require_within
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme, stopped
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
 from bayesalt.life.problem import Problem
-from bayesalt.sizes import require_within
 
 
 @dataclass(frozen=True, eq=False)

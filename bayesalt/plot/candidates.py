@@ -3,14 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesalt.averaging import Average
-from bayesalt.errors import DataError
-from bayesalt.fit import Fit
-from bayesalt.messages import capitalised, distinct
+from bayesalt.api.average import Average
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import capitalised, distinct
+from bayesalt.data import naming, words
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import Held, along, is_discrete, position, quantiles
-from bayesalt.results import naming, words
-from bayesalt.results.arguments import with_shared_help
+from bayesalt.questions.arguments import with_shared_help
 
 _LEAST_DRAWN = 0.005  # a weight that the legend would show as 0%
 

@@ -10,17 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError
 from bayesalt.checks.curves import cells
 from bayesalt.checks.degradation import cells as cells_of_readings
 from bayesalt.checks.nrr import nrr as run_nrr
 from bayesalt.checks.predictive import predictive_check
 from bayesalt.checks.result import MOST_CELLS, Result
 from bayesalt.data.paths import describe
-from bayesalt.degradation.model import Degradation
-from bayesalt.errors import DataError
-from bayesalt.fit import Fit
 from bayesalt.plot import style
-from bayesalt.results.arguments import needs_lives, with_shared_help
+from bayesalt.questions.arguments import needs_lives, with_shared_help
 
 _TITLE_WIDTH = 40  # characters that fit over a panel
 

@@ -5,24 +5,24 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesalt.api.degradation import require_degradation
+from bayesalt.base.errors import DataError, require_probability
 from bayesalt.checks.curves import cells
 from bayesalt.checks.result import MOST_CELLS
 from bayesalt.data.conditions import At, Conditions
-from bayesalt.degradation.model import require_degradation
-from bayesalt.degradation.questions import crossing_times
-from bayesalt.errors import DataError, require_probability
-from bayesalt.experiments.scenario import Scenario
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG
 from bayesalt.life.observations import Observations
+from bayesalt.limits.measures import FAILED
+from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
 from bayesalt.plot.points import median_rank, plotted_points, pooled, window_of
 from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
-from bayesalt.predictor import Predictor
-from bayesalt.results.arguments import needs_lives, with_shared_help
-from bayesalt.results.predictions import FAILED
+from bayesalt.questions.arguments import needs_lives, with_shared_help
+from bayesalt.questions.degradation import crossing_times
+from bayesalt.questions.predictor import Predictor
 
 # Use conditions differ from the cells, and from each other, in both colour and dashes.
 _USE_SHADES = (style.INK, style.RED, style.COLORS[11], style.GREY)

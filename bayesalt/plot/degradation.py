@@ -6,19 +6,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from bayesalt.api.degradation import Degradation, require_degradation
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
 from bayesalt.checks.degradation import cells
 from bayesalt.checks.result import require_fit
 from bayesalt.degradation import likelihood
-from bayesalt.degradation.model import Degradation, require_degradation
 from bayesalt.degradation.residuals import own_paths
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
-from bayesalt.model import Model
 from bayesalt.plot import style
-from bayesalt.predictor import Predictor
-from bayesalt.results.arguments import with_shared_help
+from bayesalt.questions.arguments import with_shared_help
+from bayesalt.questions.predictor import Predictor
 
 _MOST_LINES = 100  # of units in a cell
 _POINTS = 40  # on a fitted curve

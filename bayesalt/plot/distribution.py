@@ -7,19 +7,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from bayesalt.base.errors import DataError
 from bayesalt.data.conditions import At, Conditions
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.errors import DataError
-from bayesalt.experiments.scenario import Scenario
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, LOG
+from bayesalt.limits.measures import FAILED, HAZARD, RELIABILITY, Measure, checked_values
+from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
 from bayesalt.plot.samples import Sample, tested_at
 from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
-from bayesalt.predictor import Predictor
-from bayesalt.results.arguments import with_shared_help
-from bayesalt.results.predictions import FAILED, HAZARD, RELIABILITY, Measure, checked_values
+from bayesalt.questions.arguments import with_shared_help
+from bayesalt.questions.predictor import Predictor
 
 _PAST_THE_DATA = 1.2  # times the last age seen; a long tail would otherwise squeeze the data into a corner
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesalt.base.errors import require_positive, require_probability
+from bayesalt.base.tables import COLUMNS, rounded
 from bayesalt.checks.curves import rows_like
+from bayesalt.data import words
 from bayesalt.data.conditions import At, Conditions
 from bayesalt.data.variables import Variable
-from bayesalt.errors import require_positive, require_probability
 from bayesalt.life.backend import Array
+from bayesalt.limits.measures import FAILED, QUANTILE
 from bayesalt.plot import style
 from bayesalt.plot.curves import TOP, Paper
 from bayesalt.plot.spans import each_condition, span
-from bayesalt.predictor import Predictor
-from bayesalt.results import words
-from bayesalt.results.arguments import with_shared_help
-from bayesalt.results.predictions import FAILED, QUANTILE
-from bayesalt.results.tables import COLUMNS, rounded
+from bayesalt.questions.arguments import with_shared_help
+from bayesalt.questions.predictor import Predictor
 
 _DASHES = ("-", "--", "-.", ":")
 _HEADROOM = 4  # the paper ends at this multiple of the highest share that it has to show

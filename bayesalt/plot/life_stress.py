@@ -10,21 +10,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import nearest
 from bayesalt.checks.result import require_predictor
+from bayesalt.data import words
 from bayesalt.data.conditions import conditions
+from bayesalt.data.damage import damaging_stresses
 from bayesalt.data.shares import split
-from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.observations import Observations
-from bayesalt.messages import nearest
-from bayesalt.model import Model
 from bayesalt.plot import style
-from bayesalt.predictor import Predictor
-from bayesalt.results import words
-from bayesalt.results.arguments import needs_lives, with_shared_help
-from bayesalt.results.damage import damaging_stresses
+from bayesalt.questions.arguments import needs_lives, with_shared_help
+from bayesalt.questions.predictor import Predictor
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesalt.api.fit import Fit
 from bayesalt.checks.windows import fitted_window
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import survival_curve

@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import ndimage
 
+from bayesalt.api.fit import Fit
 from bayesalt.bayes.priors.log_prior import marginals
 from bayesalt.checks.result import require_fit
-from bayesalt.fit import Fit
+from bayesalt.data.naming import Name, parameter_names
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.plot import style
-from bayesalt.results.arguments import with_shared_help
-from bayesalt.results.naming import Name, parameter_names
+from bayesalt.questions.arguments import with_shared_help
 
 _MOST_PANELS = 12
 _MOST_CHAINS = 8

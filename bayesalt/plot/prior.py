@@ -3,15 +3,15 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError, require_probability
 from bayesalt.checks.curves import cells
+from bayesalt.data import words
 from bayesalt.data.conditions import At, conditions
-from bayesalt.errors import DataError, require_probability
-from bayesalt.fit import Fit
 from bayesalt.life.links import LOG
+from bayesalt.limits.measures import QUANTILE
 from bayesalt.plot import style
-from bayesalt.results import words
-from bayesalt.results.arguments import with_shared_help
-from bayesalt.results.predictions import QUANTILE
+from bayesalt.questions.arguments import with_shared_help
 
 _MOST_CELLS = 8  # of the test's own, taken evenly
 _MOST_CONDITIONS = 12

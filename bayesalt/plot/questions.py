@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from bayesalt.base.tables import rounded_row
+from bayesalt.data import words
+from bayesalt.data.damage import damaging_range
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.plot import style
-from bayesalt.predictor import Predictor
-from bayesalt.results import words
-from bayesalt.results.damage import damaging_range
-from bayesalt.results.tables import rounded_row
+from bayesalt.questions.predictor import Predictor
 
 _DECADES = 2.5  # of life, above and below the lives that are marked or tested
 

@@ -7,22 +7,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import special
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError, require_choice, require_whole
 from bayesalt.checks.residuals import residuals as residual_table
 from bayesalt.checks.residuals import standardized
 from bayesalt.checks.result import require_fit
 from bayesalt.checks.windows import hazard_by
 from bayesalt.data.conditions import rows_as_conditions
-from bayesalt.errors import DataError, require_choice, require_whole
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.limits.measures import FITTED
+from bayesalt.limits.uncertainty import Limits
 from bayesalt.plot import style
 from bayesalt.plot.degradation import residuals_in_time
 from bayesalt.plot.life_stress import position
 from bayesalt.plot.points import median_rank, plotted_points, pooled
-from bayesalt.results.arguments import needs_lives, with_shared_help
-from bayesalt.results.predictions import FITTED
-from bayesalt.results.uncertainty import Limits
+from bayesalt.questions.arguments import needs_lives, with_shared_help
 
 _KINDS = ("ordinary", "standardized", "cox_snell")
 _MOST_BARS = 100

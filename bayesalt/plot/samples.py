@@ -10,12 +10,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError, require_whole
 from bayesalt.checks.windows import fitted_window
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import Paths
-from bayesalt.errors import DataError, require_whole
-from bayesalt.fit import Fit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes

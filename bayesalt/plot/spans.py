@@ -4,17 +4,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from bayesalt.base.errors import DataError
 from bayesalt.checks.result import MOST_CELLS, require_predictor
 from bayesalt.data.conditions import At, Conditions, conditions
-from bayesalt.errors import DataError
-from bayesalt.experiments.scenario import Scenario
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG
 from bayesalt.life.schedule import Schedule
+from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
-from bayesalt.predictor import Predictor
+from bayesalt.questions.predictor import Predictor
 
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
 _PAST_FINITE = 1e3  # times the last finite life: how far a curve is followed on which some units never fail

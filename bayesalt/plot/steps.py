@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError
 from bayesalt.checks.result import require_fit
-from bayesalt.errors import DataError
-from bayesalt.fit import Fit
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import position
-from bayesalt.results.arguments import needs_lives, with_shared_help
+from bayesalt.questions.arguments import needs_lives, with_shared_help
 
 
 @with_shared_help

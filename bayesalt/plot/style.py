@@ -14,17 +14,17 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
+from bayesalt.api.model import Model
 from bayesalt.checks.result import require_predictor
+from bayesalt.data import words
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.variables import Variable
-from bayesalt.files.units import split_unit
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import TO_KELVIN
 from bayesalt.life.links import LOG
-from bayesalt.model import Model
-from bayesalt.predictor import Predictor
-from bayesalt.results import words
+from bayesalt.questions.predictor import Predictor
+from bayesalt.sheets.units import split_unit
 
 # The first six are Okabe and Ito's, which stay distinct for readers with colour blindness.
 COLORS = (

@@ -5,18 +5,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from bayesalt.averaging import Average, average
+from bayesalt.api.average import Average, average
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice, listed
 from bayesalt.checks.other_paths import rival_paths
 from bayesalt.data.sameness import require_same_outcomes
-from bayesalt.degradation.model import Degradation
-from bayesalt.errors import DataError
-from bayesalt.fit import Fit
 from bayesalt.formulas.expression import Tree, quoted
 from bayesalt.formulas.parsing import name_key, parse_formula
 from bayesalt.life.laws import LAWS
 from bayesalt.life.links import LOG
-from bayesalt.messages import Notice, listed
-from bayesalt.model import Model
 from bayesalt.reporting.estimates import Skipped, attempt
 
 _USUAL_FAMILIES = ("weibull", "lognormal", "loglogistic")

@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt.errors import BayesaltError, DataError
-from bayesalt.messages import Notice, capitalised
+from bayesalt.base.errors import BayesaltError, DataError
+from bayesalt.base.messages import Notice, capitalised
+from bayesalt.base.tables import rounded
 from bayesalt.reporting.estimates import Skipped
-from bayesalt.results.tables import rounded
 
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file
 MOST_CONDITIONS = 12  # use conditions that get a table each

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import BayesaltError
+from bayesalt.base.messages import Notice
+from bayesalt.base.tables import COLUMNS, Table, limits_only, table
 from bayesalt.data.conditions import At
-from bayesalt.errors import BayesaltError
-from bayesalt.fit import Fit
-from bayesalt.messages import Notice
-from bayesalt.predictor import Predictor
-from bayesalt.results.tables import COLUMNS, Table, limits_only, table
+from bayesalt.questions.predictor import Predictor
 
 _ORDER = ("quantile", "mean_life", "failure_free_time", "reliability")
 Wanted = Mapping[str, Sequence[float] | None]  # each quantity's values, or None for one that takes none

@@ -7,21 +7,21 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt import measures
-from bayesalt.averaging import Average
+from bayesalt.api.average import Average
+from bayesalt.api.conversions import quantile_table
+from bayesalt.api.fit import Fit
+from bayesalt.base.messages import distinct
+from bayesalt.base.output import write_together
+from bayesalt.base.tables import table
 from bayesalt.checks.nested import likelihood_ratio
 from bayesalt.checks.residuals import residuals, unusual_residuals
 from bayesalt.checks.result import Result, require_predictor
 from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
-from bayesalt.files.output import write_together
-from bayesalt.fit import Fit
-from bayesalt.messages import distinct
-from bayesalt.predictor import Predictor
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped, attempt, has_estimates, parameter_table, predicted_rows, supported
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.interchange import as_csv
-from bayesalt.results.tables import table
 
 _MOST_CELLS = 100  # beyond this, quantiles at the test's own conditions would be a table for nearly every unit
 
@@ -80,7 +80,7 @@ def csv_files(fit: Predictor, folder: Path, at: At, **limits: Any) -> dict[Path,
         conditions(fit.model.test, at)  # a fault in at= is an error, not a table to go without
 
     def ask(own: Predictor) -> pd.DataFrame:
-        return supported(own, measures.quantile_table(own, at, **_of_lives(fit, limits)))
+        return supported(own, quantile_table(own, at, **_of_lives(fit, limits)))
 
     skipped: list[Skipped] = []
     tables = {"weights": fit.summary()} if isinstance(fit, Average) else _of_model(fit.fullest, skipped, **limits)

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesalt.averaging import CLOSE_AIC, Average, average
+from bayesalt.api.average import CLOSE_AIC, Average, average
+from bayesalt.api.fit import Fit
+from bayesalt.base.messages import Notice, labelled, listed, merged_warnings
+from bayesalt.base.tables import Table
 from bayesalt.checks.modes import dominant_modes
 from bayesalt.checks.result import likelihood_fit
-from bayesalt.fit import Fit
-from bayesalt.messages import Notice, labelled, listed, merged_warnings
-from bayesalt.predictor import Predictor
+from bayesalt.data.words import life_name
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked import Answer, Asked
 from bayesalt.reporting.candidates import rivals
 from bayesalt.reporting.estimates import (
@@ -30,8 +32,6 @@ from bayesalt.reporting.ranking import Ranking, ranking
 from bayesalt.reporting.requirement import Evidence, Judgement, judge
 from bayesalt.reporting.statement import statement
 from bayesalt.reporting.subject import Subject
-from bayesalt.results.tables import Table
-from bayesalt.results.words import life_name
 
 if TYPE_CHECKING:
     from bayesalt.checks.verdict import Verdict

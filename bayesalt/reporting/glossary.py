@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from bayesalt.api.model import Model
+from bayesalt.base.messages import capitalised
+from bayesalt.data import naming, words
 from bayesalt.data.paths import describe
-from bayesalt.messages import capitalised
-from bayesalt.model import Model
-from bayesalt.results import naming, words
 
 _TWO_BRACKETS = re.compile(r"(\d years?)\) \(")  # a time's years, and then its estimator
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt.results.tables import rounded_row
+from bayesalt.base.tables import rounded_row
 
 Row = Mapping[str, Any]  # estimate, se, lower and upper, and perhaps the table's index
 Cell = str | tuple[str, ...]  # plain text, or an estimate followed by lines of small type

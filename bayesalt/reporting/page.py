@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from bayesalt.messages import capitalised, counted
+from bayesalt.base.messages import capitalised, counted
+from bayesalt.data import naming
 from bayesalt.reporting.document import Cover, Section, html
 from bayesalt.reporting.findings import Findings
-from bayesalt.results import naming
 
 
 def page(findings: Findings, cover: Cover, appendices: Sequence[Section] = ()) -> str:

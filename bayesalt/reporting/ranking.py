@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.messages import labelled
+from bayesalt.base.tables import Table
 from bayesalt.checks.ranking import rank
-from bayesalt.fit import Fit
-from bayesalt.messages import labelled
 from bayesalt.reporting.estimates import Skipped, attempt
 from bayesalt.reporting.subject import Subject
-from bayesalt.results.tables import Table
 
 
 @dataclass

@@ -4,15 +4,15 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt.averaging import Average
+from bayesalt.api.average import Average
+from bayesalt.api.fit import Fit
+from bayesalt.base.tables import COLUMNS
 from bayesalt.data.conditions import conditions
 from bayesalt.data.shares import split
-from bayesalt.fit import Fit
-from bayesalt.predictor import Predictor
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.interchange import jsonable
-from bayesalt.results.tables import COLUMNS
 
 _ARGUMENTS = {"quantile": "p", "reliability": "time"}
 

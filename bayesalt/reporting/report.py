@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.output import write_text
 from bayesalt.checks.comparison import fits_of
 from bayesalt.data.conditions import At
-from bayesalt.files.output import write_text
-from bayesalt.fit import Fit
 from bayesalt.reporting.document import Cover
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.page import page

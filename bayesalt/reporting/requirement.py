@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesalt.base.errors import DataError, require_positive, require_probability
 from bayesalt.checks.requirement import UNLIKELY, counts_failures, p_values
 from bayesalt.data.conditions import At
-from bayesalt.errors import DataError, require_positive, require_probability
 from bayesalt.life.backend import Array
-from bayesalt.predictor import Predictor
+from bayesalt.questions.predictor import Predictor
 
 SHOWN, NOT_MET, NOT_SHOWN = "shown", "not met", "not shown"
 

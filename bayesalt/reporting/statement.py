@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesalt.messages import capitalised, counted, listed
+from bayesalt.base.messages import capitalised, counted, listed
+from bayesalt.data import words
 from bayesalt.reporting.requirement import NOT_MET, SHOWN, Judgement
 from bayesalt.reporting.subject import Subject
-from bayesalt.results import words
 
 _MOST_NAMED = 3  # models in one sentence
 

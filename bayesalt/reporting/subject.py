@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.averaging import Average
+from bayesalt.api.average import Average
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError, require_positive, require_whole
+from bayesalt.base.messages import distinct
+from bayesalt.base.parallel import choose_seed
 from bayesalt.checks.comparison import fits_of, predictors_of
+from bayesalt.data import words
 from bayesalt.data.conditions import At, conditions, users_conditions
-from bayesalt.errors import DataError, require_positive, require_whole
-from bayesalt.files.units import hours_in, standard_name, time_factor
-from bayesalt.fit import Fit
-from bayesalt.messages import distinct
-from bayesalt.model import Model
-from bayesalt.parallel import choose_seed
-from bayesalt.predictor import Predictor
+from bayesalt.limits.measures import QUANTILE, checked_values
+from bayesalt.limits.uncertainty import Limits
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked import Setting, checked, use_beside
 from bayesalt.reporting.candidates import averages_of
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.requirement import Requirement
-from bayesalt.results import words
-from bayesalt.results.predictions import QUANTILE, checked_values
-from bayesalt.results.uncertainty import Limits
+from bayesalt.sheets.units import hours_in, standard_name, time_factor
 
 REPLICATES = 500  # of the checks of fit, by default
 _USUAL_P = [0.1, 0.5]  # which are stated if no others are asked for

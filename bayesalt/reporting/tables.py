@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from bayesalt.predictor import Predictor
+from bayesalt.base.tables import rounded, rounded_row
+from bayesalt.data import words
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.estimates import Key, Predictions, Wanted, predict
 from bayesalt.reporting.findings import Findings
@@ -19,8 +21,6 @@ from bayesalt.reporting.limits import (
     with_limits,
 )
 from bayesalt.reporting.subject import Subject
-from bayesalt.results import words
-from bayesalt.results.tables import rounded, rounded_row
 
 _TIMES = {"mean_life": "Mean life", "failure_free_time": "Failure-free time"}
 

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bayesalt.base.messages import distinct, listed
+from bayesalt.base.tables import COLUMNS, for_people
+from bayesalt.data import words
 from bayesalt.data.paths import describe
 from bayesalt.data.shares import split
-from bayesalt.messages import distinct, listed
-from bayesalt.predictor import Predictor
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked import Answer
 from bayesalt.reporting.estimates import Key
 from bayesalt.reporting.findings import Findings
@@ -16,8 +18,6 @@ from bayesalt.reporting.limits import Cell, with_limits
 from bayesalt.reporting.opening import NO_CONDITIONS, of_the_fit, opening
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.terminal import grid, wrapped
-from bayesalt.results import words
-from bayesalt.results.tables import COLUMNS, for_people
 
 _NO_CONDITIONS = (
     "No use conditions were given, so there is no prediction for service. For one, give --at for each stress, "

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt import measures
+from bayesalt.api import conversions
 from bayesalt.checks.curves import rows_like
 from bayesalt.data.blending import BlendedPaths
 from bayesalt.life.backend import Array, quiet
-from bayesalt.predictor import Predictor
+from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.reliability import failure_rate
 from bayesalt.reporting.subject import Subject
 
 FIT_LEVELS = (0.6, 0.9)  # those that data sheets quote
@@ -18,7 +19,7 @@ FIT_LEVELS = (0.6, 0.9)  # those that data sheets quote
 
 def equivalent_times(fit: Predictor, use: dict[str, Any]) -> Array:
     """For each observation, the time in use that all its units are worth."""
-    carried = measures.equivalent_times(fit, use)
+    carried = conversions.equivalent_times(fit, use)
     return (carried["count"] * (carried["equivalent"] - carried.get("equivalent_entry", 0.0))).to_numpy()
 
 
@@ -39,7 +40,7 @@ def in_hours(subject: Subject, time: float) -> float:
 def rate_limit(subject: Subject, use: dict[str, Any], age: float, confidence: float) -> float:
     """The fitted model's upper limit on the mean failure rate up to an age, in FIT."""
     options: dict[str, Any] = {"hours_per_unit": subject.hours_per_unit, "level": confidence, "side": "upper"}
-    return measures.failure_rate(subject.answering, age, use, average=True, **options)["upper"].item()
+    return failure_rate(subject.answering, age, use, average=True, **options)["upper"].item()
 
 
 def hours_in_use(subject: Subject, fit: Predictor, condition: int) -> float:

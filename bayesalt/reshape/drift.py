@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.units import in_words, split_unit, temperature_scale
-from bayesalt.files.vocabulary import STRESS, UNAGED
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted, listed
 from bayesalt.reshape.headings import headed_columns, in_prose, other_columns
 from bayesalt.reshape.sheet import Sheet
+from bayesalt.sheets import cells
+from bayesalt.sheets.units import in_words, split_unit, temperature_scale
+from bayesalt.sheets.vocabulary import STRESS, UNAGED
 
 _SHORT = {"hours": "h"}
 _NORMALISED = (0, 1, 100)  # the usual starts of a change, a ratio and a percentage

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError, require_choice
-from bayesalt.files import cells
-from bayesalt.files.units import in_words
-from bayesalt.files.vocabulary import PASSED
+from bayesalt.base.errors import DataError, require_choice
 from bayesalt.life.backend import Array
 from bayesalt.reshape import headings
 from bayesalt.reshape.running_totals import are_running_totals
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.tally import Tally, same_units_in_each, units_argument
+from bayesalt.sheets import cells
+from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import PASSED
 
 
 def readout_grid(

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.dates import holds_dates
-from bayesalt.files.units import in_words
-from bayesalt.files.vocabulary import GROUP, MODE, OF_THE_OUTCOME, OF_THE_ROW, REMARK, STRESS
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import listed
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.split_cells import require_whole_cells
+from bayesalt.sheets import cells
+from bayesalt.sheets.dates import holds_dates
+from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import GROUP, MODE, OF_THE_OUTCOME, OF_THE_ROW, REMARK, STRESS
 
 _MANY_REPEATS = 0.25  # of the rows; fewer are more likely readouts entered twice than a second run of cells
 _WOBBLE = 0.01  # two levels that differ by less than this share are one level, as measured twice

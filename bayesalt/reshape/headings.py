@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells, units
-from bayesalt.messages import listed
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.reshape.sheet import Sheet
+from bayesalt.sheets import cells, units
 
 _QUANTITY = re.compile(
     r"(?P<before>\D*?)(?P<sign>(?<!\w)[-+])?"

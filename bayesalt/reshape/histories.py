@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.files import cells
-from bayesalt.files.dates import holds_dates
-from bayesalt.files.units import in_words, require_one_unit, time_unit_in, time_unit_of
-from bayesalt.files.vocabulary import REMARK
+from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted, listed
 from bayesalt.reshape.sheet import Sheet
+from bayesalt.sheets import cells
+from bayesalt.sheets.dates import holds_dates
+from bayesalt.sheets.units import in_words, require_one_unit, time_unit_in, time_unit_of
+from bayesalt.sheets.vocabulary import REMARK
 
 _OF_THE_END = re.compile(r"\b(?:cause|mechanism|failure mode|status)\b|^mode$")
 _ROUNDING = 1e-9  # the relative difference by which a start may miss the stop before it

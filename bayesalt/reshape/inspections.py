@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.dates import holds_dates
-from bayesalt.files.units import in_words, time_unit_of
-from bayesalt.files.vocabulary import CUMULATIVE, LEFT_AFTER, NEW, PASSED
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted, listed
 from bayesalt.reshape import headings
 from bayesalt.reshape.grouping import find_cells
 from bayesalt.reshape.running_totals import are_running_totals
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.tally import Tally, same_units_in_each, units_argument
+from bayesalt.sheets import cells
+from bayesalt.sheets.dates import holds_dates
+from bayesalt.sheets.units import in_words, time_unit_of
+from bayesalt.sheets.vocabulary import CUMULATIVE, LEFT_AFTER, NEW, PASSED
 
 _AFTER = "If it counts the units left after each readout, add that readout's failures to it."
 

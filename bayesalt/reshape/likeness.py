@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt.files import units
-from bayesalt.files.dates import holds_dates
-from bayesalt.files.units import in_words
-from bayesalt.messages import listed
+from bayesalt.base.messages import listed
 from bayesalt.reshape import headings
 from bayesalt.reshape.warranty import period_headers
+from bayesalt.sheets import units
+from bayesalt.sheets.dates import holds_dates
+from bayesalt.sheets.units import in_words
 
 _UNITS = re.compile(r"ship(?:ped|ments?)$|sold|sales|units|size|started|qty|quantity|samples|devices|^n$|on test|count")
 

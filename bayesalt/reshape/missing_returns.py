@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.errors import DataError
+from bayesalt.base.errors import DataError
 from bayesalt.life.backend import Array
 
 # The returns that would have been expected where the chart has none. A Poisson count misses 3 once in 20, which is

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.files import cells, dates
 from bayesalt.life.backend import Array
 from bayesalt.reshape.headings import heading
+from bayesalt.sheets import cells, dates
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR = r"(?P<year>(?:19|20)\d\d)"

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from bayesalt.errors import DataError
-from bayesalt.files.units import in_words
-from bayesalt.files.vocabulary import CUMULATIVE, NEW
+from bayesalt.base.errors import DataError
 from bayesalt.life.backend import Array
 from bayesalt.reshape.tally import Tally
+from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import CUMULATIVE, NEW
 
 
 def are_running_totals(

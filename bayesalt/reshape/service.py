@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError, require_choice
-from bayesalt.files import cells, units
-from bayesalt.files import dates as calendar
-from bayesalt.files.outcomes import Outcome, plain_outcome
+from bayesalt.base.errors import DataError, require_choice
+from bayesalt.base.messages import counted
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted
 from bayesalt.reshape.sheet import Sheet
+from bayesalt.sheets import cells, units
+from bayesalt.sheets import dates as calendar
+from bayesalt.sheets.outcomes import Outcome, plain_outcome
 
 _YEARS_OF_SERVICE = (1901, 2098)
 _DAY = 24.0  # hours

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.reading import as_table
-from bayesalt.files.source import Source
-from bayesalt.files.units import in_words, split_unit, state_time_unit
-from bayesalt.files.unsettled import complaint, number_of_units
-from bayesalt.files.vocabulary import REMARK, WITHDRAWN
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted, listed
+from bayesalt.sheets import cells
+from bayesalt.sheets.reading import as_table
+from bayesalt.sheets.source import Source
+from bayesalt.sheets.units import in_words, split_unit, state_time_unit
+from bayesalt.sheets.unsettled import complaint, number_of_units
+from bayesalt.sheets.vocabulary import REMARK, WITHDRAWN
 
 # `Model` takes a column of one of these names for what became of the units.
 OUTCOME_NAMES = ("time", "upper", "status", "failed", "censored", "count", "removed")

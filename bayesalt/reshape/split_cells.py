@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.source import shown
-from bayesalt.files.units import in_words
-from bayesalt.files.vocabulary import GROUP
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import listed
 from bayesalt.reshape.sheet import Sheet
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import shown
+from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import GROUP
 
 _AS_MEASURED = 0.05  # of a stress's largest value: ovens keep closer than this, and levels are set further apart
 _MOST_SUSPECTS = 100  # of the shortest cells, among which any slip lies; each is compared with the whole log

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.files.units import temperature_scale
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.life.backend import Array
-from bayesalt.messages import listed
 from bayesalt.reshape.headings import headed_columns, in_prose, other_columns
 from bayesalt.reshape.sheet import OUTCOME_NAMES, Sheet
+from bayesalt.sheets import cells
+from bayesalt.sheets.units import temperature_scale
 
 
 def levels(table: Any, stress: str) -> pd.DataFrame:

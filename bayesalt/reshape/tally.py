@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError, require_whole
-from bayesalt.files.source import LARGEST_COUNT
+from bayesalt.base.errors import DataError, require_whole
+from bayesalt.base.messages import counted
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted
 from bayesalt.reshape.sheet import OUTCOME_NAMES, Sheet
+from bayesalt.sheets.source import LARGEST_COUNT
 
 
 def units_argument(units: str | int) -> dict[str, str]:

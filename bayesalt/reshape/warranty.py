@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import DataError, require_whole
-from bayesalt.files.units import in_words, is_time_unit, standard_name
-from bayesalt.files.vocabulary import CUMULATIVE
+from bayesalt.base.errors import DataError, require_whole
+from bayesalt.base.messages import counted
 from bayesalt.life.backend import Array
-from bayesalt.messages import counted
 from bayesalt.reshape.grids import in_order, new_failures
 from bayesalt.reshape.headings import heading, other_columns
 from bayesalt.reshape.missing_returns import MISSED_IN_ZEROS, require_every_age, require_every_period
 from bayesalt.reshape.periods import Period, period, positions
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.tally import Tally
+from bayesalt.sheets.units import in_words, is_time_unit, standard_name
+from bayesalt.sheets.vocabulary import CUMULATIVE
 
 _WHEN_SHIPPED = re.compile(r"ship|sold|sale|month|week|quarter|year|period|date|cohort")
 # New returns are about as likely to fall as not, so this many steps without a fall are a chance in hundreds.

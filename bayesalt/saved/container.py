@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.errors import BayesaltError, DataError
-from bayesalt.files.output import whole_file
+from bayesalt.base.errors import BayesaltError, DataError
+from bayesalt.base.output import whole_file
+from bayesalt.base.sizes import require_within
 from bayesalt.life.backend import Array
-from bayesalt.sizes import require_within
 
 
 def _plain(value: Any) -> Any:

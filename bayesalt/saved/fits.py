@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice
 from bayesalt.bayes.priors import vocabulary
 from bayesalt.bayes.priors.defaults import Defaults
-from bayesalt.errors import DataError
 from bayesalt.life import censoring
 from bayesalt.life.estimate import Estimate
-from bayesalt.messages import Notice
 from bayesalt.saved import container, formats
 
 

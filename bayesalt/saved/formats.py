@@ -16,9 +16,9 @@ from typing import Any
 
 from bayesalt.data.columns import format_1_codes
 from bayesalt.data.definition import Definition
-from bayesalt.files.source import Source
-from bayesalt.files.units import time_unit_of
 from bayesalt.formulas.parsing import parse_formula
+from bayesalt.sheets.source import Source
+from bayesalt.sheets.units import time_unit_of
 
 Record = dict[str, Any]
 NEWEST = 5

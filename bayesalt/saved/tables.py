@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from bayesalt.base.messages import listed
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.profiles import ramp_column
 from bayesalt.data.selection import selected
 from bayesalt.data.variables import labels_in, positions_in
-from bayesalt.files.source import Source
-from bayesalt.files.units import state_time_unit, time_unit_of
 from bayesalt.life.backend import Array
-from bayesalt.messages import listed
+from bayesalt.sheets.source import Source
+from bayesalt.sheets.units import state_time_unit, time_unit_of
 
 
 def as_read(test: LifeTest, stresses: Collection[str] = ()) -> dict[str, Any]:

@@ -3,9 +3,9 @@
 from importlib import resources
 from pathlib import Path
 
-from bayesalt.errors import DataError
-from bayesalt.files.output import write_together
-from bayesalt.messages import nearest
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import nearest
+from bayesalt.base.output import write_together
 
 DEFAULT = "capacitors"
 EXAMPLES = {

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt.experiments.demonstration import Demonstration
-from bayesalt.experiments.plan import Plan
-from bayesalt.experiments.scenario import Scenario
-from bayesalt.fit import LABELS
-from bayesalt.messages import listed
+from bayesalt.api.fit import LABELS
+from bayesalt.base.messages import listed
+from bayesalt.planning.demonstration import Demonstration
+from bayesalt.planning.plan import Plan
+from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.interchange import jsonable
 from bayesalt.reporting.terminal import wrapped

@@ -9,19 +9,18 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt.averaging import Average
-from bayesalt.carrying import from_fit
+from bayesalt.api.average import Average
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.fit import LABELS
+from bayesalt.api.from_fit import from_fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError
+from bayesalt.base.output import replace_listed, require_writable, write_together
+from bayesalt.base.parallel import choose_seed
 from bayesalt.data.columns import ROLES
-from bayesalt.degradation.model import Degradation
-from bayesalt.errors import DataError
-from bayesalt.files.manifest import replace_listed
-from bayesalt.files.output import require_writable, write_together
-from bayesalt.files.reading import read
-from bayesalt.fit import LABELS
-from bayesalt.model import Model
-from bayesalt.parallel import choose_seed
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.subject import REPLICATES, Question, Subject
+from bayesalt.sheets.reading import read
 from bayesalt.study import flags
 from bayesalt.study.fitting import SAMPLING, fit_each
 from bayesalt.study.shares import is_table

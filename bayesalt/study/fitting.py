@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from bayesalt.errors import FitError, require_choice
-from bayesalt.fit import LABELS, Fit
-from bayesalt.model import Model
+from bayesalt.api.fit import LABELS, Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import FitError, require_choice
 from bayesalt.reporting.estimates import Skipped
 
 SAMPLING = ("draws", "chains", "tune", "target_accept")  # the arguments of `Model.sample` that are keys and flags

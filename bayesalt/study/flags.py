@@ -6,10 +6,10 @@ import re
 from functools import partial
 from typing import Any, NamedTuple
 
+from bayesalt.base.errors import DataError
 from bayesalt.bayes.priors import vocabulary
-from bayesalt.errors import DataError
-from bayesalt.files.reading import read
 from bayesalt.life import censoring
+from bayesalt.sheets.reading import read
 from bayesalt.study.shares import with_shares
 
 # In double quotes, which every shell takes.

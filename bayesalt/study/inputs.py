@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.from_fit import from_fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import BayesaltError, DataError, FitError
 from bayesalt.bayes.priors import vocabulary
-from bayesalt.carrying import from_fit
 from bayesalt.data.conditions import At
 from bayesalt.data.profiles import repeat
-from bayesalt.degradation.model import Degradation
-from bayesalt.errors import BayesaltError, DataError, FitError
-from bayesalt.experiments.scenario import Scenario
-from bayesalt.files.reading import as_table, read
 from bayesalt.formulas.parsing import formula
 from bayesalt.life import censoring
-from bayesalt.model import Model
+from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting.asked import KINDS, QuestionError
 from bayesalt.reshape import LAYOUTS
+from bayesalt.sheets.reading import as_table, read
 from bayesalt.study import schema
 from bayesalt.study.shares import with_shares
 from bayesalt.study.sheets import Sheet, reshaped

@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import nearest
+from bayesalt.base.tables import rounded
 from bayesalt.checks.nested import likelihood_ratio
-from bayesalt.errors import DataError
-from bayesalt.fit import Fit
 from bayesalt.formulas.parsing import name_key
-from bayesalt.messages import nearest
 from bayesalt.reporting.document import markdown_table
-from bayesalt.results.tables import rounded
 from bayesalt.study.schema import Published
 
 _FIGURE = re.compile(r"(.+?)(?: (se|lower|upper))?")

@@ -10,18 +10,17 @@ from typing import Any
 
 import pandas as pd
 
-from bayesalt.averaging import Average
+from bayesalt.api.average import Average
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError, require_choice
+from bayesalt.base.messages import distinct
+from bayesalt.base.output import replace_listed, require_writable
+from bayesalt.base.parallel import choose_seed
 from bayesalt.bayes.priors import vocabulary
-from bayesalt.errors import DataError, require_choice
-from bayesalt.experiments.demonstration import Demonstration, demonstration
-from bayesalt.experiments.monte_carlo import monte_carlo
-from bayesalt.experiments.plan import Plan, plan
-from bayesalt.experiments.scenario import Scenario
-from bayesalt.files.manifest import replace_listed
-from bayesalt.files.output import require_writable
-from bayesalt.fit import Fit
-from bayesalt.messages import distinct
-from bayesalt.parallel import choose_seed
+from bayesalt.planning.demonstration import Demonstration, demonstration
+from bayesalt.planning.monte_carlo import monte_carlo
+from bayesalt.planning.plan import Plan, plan
+from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting import record, text
 from bayesalt.reporting.document import Cover, html
 from bayesalt.reporting.estimates import Skipped

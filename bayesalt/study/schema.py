@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
-from bayesalt.errors import DataError
-from bayesalt.files.reading import decode, read_bytes
-from bayesalt.messages import nearest
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import nearest
 from bayesalt.reshape import LAYOUTS
+from bayesalt.sheets.reading import decode, read_bytes
 from bayesalt.study.shares import is_table
 
 _BACKSLASH = (

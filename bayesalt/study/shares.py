@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayesalt.base.errors import DataError
 from bayesalt.data.shares import fleet, mission
-from bayesalt.errors import DataError
 
 _KINDS = {"mission": mission, "fleet": fleet}
 _COLUMN_KEYS = ("share", "amounts")

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, get_type_hints
 
 import pandas as pd
 
-from bayesalt.errors import DataError, require_choice
-from bayesalt.messages import listed, nearest
+from bayesalt.base.errors import DataError, require_choice
+from bayesalt.base.messages import listed, nearest
 from bayesalt.reshape import LAYOUTS
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import bayesalt as ba
-from bayesalt.messages import listed
-from bayesalt.parallel import local_pool, run_replicates
+from bayesalt.base.messages import listed
+from bayesalt.base.parallel import local_pool, run_replicates
 from bayesalt.reporting.document import markdown_table
 
 REPLICATES = 400  # each fits eight posteriors

@@ -4,7 +4,7 @@ import numpy as np
 import pages
 import pandas as pd
 
-from bayesalt.messages import listed
+from bayesalt.base.messages import listed
 from bayesalt.plot import style
 from bayesalt.study.inputs import Inputs
 

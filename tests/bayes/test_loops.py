@@ -12,8 +12,8 @@ from bayesalt.bayes.libraries import INTERPRETED, pt, pytensor
 from bayesalt.bayes.programs import Program
 from bayesalt.bayes.sampling import loops
 from bayesalt.bayes.sampling.looped_backend import XP
+from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life import backend
-from bayesalt.search.choice import search_for
 from tests.degradation.support import BOTH, simulated
 
 INDEX = np.array([5, 0, 0, 11, 3, 5])

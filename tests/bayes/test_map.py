@@ -9,7 +9,7 @@ from tests.support import assert_same_fit
 def test_flat_map_climbs_to_the_mle_from_afar(model, mle, monkeypatch):
 
     monkeypatch.setattr(
-        "bayesalt.search.smooth.Search.starts", lambda *_: [mle.estimate.theta + np.array([3, -1, 4, 2])]
+        "bayesalt.estimation.searches.smooth.Search.starts", lambda *_: [mle.estimate.theta + np.array([3, -1, 4, 2])]
     )
     assert_same_fit(model.replace(priors="flat").map(), mle)
 

@@ -9,7 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bayesalt as ba
-from bayesalt.files import cells
+from bayesalt.sheets import cells
 from tests.support import LAW, assert_same_fit, file, refusal
 
 LAYOUTS = {

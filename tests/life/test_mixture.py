@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesalt as ba
+from bayesalt.base.messages import Notice
 from bayesalt.life import backend
-from bayesalt.messages import Notice
 from tests.support import DATA, assert_same_fit, value
 
 BLACK, USE = "ttf ~ arrhenius(T) + log(J)", {"T": 125, "J": 1.5}

@@ -6,9 +6,9 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import bayesalt as ba
-from bayesalt.classical.mle import maximum_likelihood
+from bayesalt.estimation.mle import maximum_likelihood
+from bayesalt.estimation.searches import smooth
 from bayesalt.life.populations import POPULATIONS, Population
-from bayesalt.search import smooth
 from tests.support import DATA, assert_same_fit, value
 
 LAW, USE = "time ~ arrhenius(temperature)", {"temperature": 55}

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import bayesalt as ba
-from bayesalt.results.tables import rounded
+from bayesalt.base.tables import rounded
 from tests.support import DATA, USE, value
 
 TIMES = [310, 420, 500, 640, 700, 820]

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesalt as ba
+from bayesalt.data import naming, words
 from bayesalt.reporting.document import Section
-from bayesalt.results import naming, words
 from tests.support import DATA, USE
 
 

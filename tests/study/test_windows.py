@@ -120,7 +120,7 @@ def test_a_table_open_in_excel_leaves_all_the_old_results(tmp_path, monkeypatch)
 
 PARENT = """
 import time
-from bayesalt.parallel import local_pool
+from bayesalt.base.parallel import local_pool
 with local_pool(2) as pool:
     print(pool.submit(int).result(), flush=True)
     [pool.submit(time.sleep, 90) for _ in range(2)]

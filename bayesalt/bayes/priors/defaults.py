@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 
 from bayesalt.bayes.priors.statements import Statements
+from bayesalt.estimation.searches import constants, starts
+from bayesalt.estimation.searches.existence import aliasing
 from bayesalt.life import backend
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
-from bayesalt.search import constants, starts
-from bayesalt.search.existence import aliasing
 
 Factor = Literal["information", "rate", "order", "none"]
 

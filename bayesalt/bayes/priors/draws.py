@@ -11,15 +11,15 @@ import numpy as np
 from scipy import optimize, special
 from scipy.optimize import elementwise
 
+from bayesalt.base.errors import FitError
+from bayesalt.base.messages import Notice, listed
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.log_prior import log_factors
 from bayesalt.bayes.priors.statements import Stated
-from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.life.structure import Life
-from bayesalt.messages import Notice, listed
 
 _LEAST_PARTICLES = 1000  # fewer would not give the moves their shape
 _KEPT = 0.5  # the effective share of the draws that each stage leaves

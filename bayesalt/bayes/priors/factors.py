@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesalt.bayes.priors.defaults import LEVEL_SIGMA_SD, Beliefs
 from bayesalt.bayes.priors.joint import Joint
+from bayesalt.estimation.searches import constants, starts
 from bayesalt.life import mixture
 from bayesalt.life.backend import JUST_BELOW_ZERO, NEVER, Array, Backend, Tensor, quiet
 from bayesalt.life.inferred_censoring import stop_times
@@ -14,7 +15,6 @@ from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points, Segments
 from bayesalt.life.structure import Life
 from bayesalt.life.weakest_link import of_size
-from bayesalt.search import constants, starts
 
 _AMPLE = 100  # times the longest life: a test so long would have seen every failure
 _RAMP_CUTS = np.array([0.0, 0.5, 0.8, 1.0])  # a ramp is many stresses; the later ones, where units fail, count apart

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice, listed
 from bayesalt.bayes.priors import meanings
 from bayesalt.bayes.priors.earlier import Carried, EarlierFit
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.errors import DataError
-from bayesalt.files.units import require_one_unit, time_factor
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import LOG
 from bayesalt.life.structure import Life
-from bayesalt.messages import Notice, listed
+from bayesalt.sheets.units import require_one_unit, time_factor
 
 _STEP = 1e-6  # of an entry of theta, or of 1 if that is less, for a central difference
 _NEWTON_STEPS = 4  # one is exact unless a term holds a constant

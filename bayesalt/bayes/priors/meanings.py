@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.files.units import unit_in
 from bayesalt.formulas.design import Design
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.curved import OPERATIONS
+from bayesalt.sheets.units import unit_in
 
 _MOST_FAILURES = 50  # that are kept to tell a test by
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import nearest
 from bayesalt.bayes.libraries import INTERPRETED, own_settings, pm
 from bayesalt.bayes.priors.vocabulary import Prior
-from bayesalt.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY, Link
-from bayesalt.messages import nearest
 
 # Those of one variable are the ones that PyMC defines beside its normal.
 _DISTRIBUTIONS = {

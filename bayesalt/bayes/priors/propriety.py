@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayesalt.errors import FitError
+from bayesalt.base.errors import FitError
+from bayesalt.base.messages import counted
+from bayesalt.estimation.searches.existence import aliasing
 from bayesalt.life.problem import Problem
-from bayesalt.messages import counted
-from bayesalt.search.existence import aliasing
 
 
 def require_proper_under_flat_priors(problem: Problem, no_maximum: str | None) -> None:

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice, nearest
 from bayesalt.bayes.priors import joint
 from bayesalt.bayes.priors.earlier import Carried
 from bayesalt.bayes.priors.vocabulary import Between, Fixed, Prior, Priors, Statement
 from bayesalt.data.conditions import conditions
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.errors import DataError
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.schedule import Terms
 from bayesalt.life.structure import Life
-from bayesalt.messages import Notice, nearest
 
 _LIFE = re.compile(r"\s*(?:B(\d+(?:\.\d*)?(?:e-?\d+)?)|median)(?:\s+at\s+(.+))?\s*")
 _Z95 = 1.959963984540054

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
+from bayesalt.base.errors import DataError
 from bayesalt.bayes.priors.earlier import Carried, EarlierFit
-from bayesalt.errors import DataError
 
 
 def _number(value: object, what: str) -> float:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesalt.base.messages import Notice, listed
 from bayesalt.bayes import compat
 from bayesalt.life.backend import Array, quiet
-from bayesalt.messages import Notice, listed
 
 COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
 STATISTICS = {  # nutpie's name for each statistic of NUTS that is kept, and ArviZ's

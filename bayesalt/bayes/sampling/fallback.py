@@ -3,12 +3,12 @@
 import textwrap
 from collections.abc import Callable
 
+from bayesalt.base.errors import BayesaltError
+from bayesalt.base.messages import Notice
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.sampling import engine, numba_cache, portable
-from bayesalt.errors import BayesaltError
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
-from bayesalt.messages import Notice
 
 
 def by_fastest_engine(problem: Problem, prior: Beliefs, run: engine.Run) -> Estimate:

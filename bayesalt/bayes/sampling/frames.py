@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from bayesalt.estimation.newton import from_gradients, maximize
 from bayesalt.life.backend import Array
-from bayesalt.optimize.newton import from_gradients, maximize
 
 _SPACING = 1.5  # of the frames in z[0], whose unit is a standard deviation at the mode
 _MOST_EACH_SIDE = 12  # frames; they reach 18 standard deviations, for the long tail of a weakly known sigma

@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
+from bayesalt.base.errors import FitError
 from bayesalt.bayes import lot_coordinates
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.map import starting_points
 from bayesalt.bayes.priors.log_prior import log_posterior
 from bayesalt.bayes.sampling import frames
-from bayesalt.errors import FitError
+from bayesalt.estimation.newton import Optimum, from_gradients, from_values, maximize
+from bayesalt.estimation.searches import starts
+from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life.backend import Array
-from bayesalt.optimize.newton import Optimum, from_gradients, from_values, maximize
-from bayesalt.search import starts
-from bayesalt.search.choice import search_for
 
 _MOST_FOLLOWED = 40  # parameters; past that, the frames would cost more than they save
 _MOST_GUESSES = 4  # of the coordinates of latent effects, each at the mode that the last one gave

@@ -27,6 +27,7 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.link.numba import cache as pytensor_cache
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
 
+from bayesalt.base.errors import FitError
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.graph import Graph
 from bayesalt.bayes.libraries import ONE_THREAD, pytensor
@@ -35,7 +36,6 @@ from bayesalt.bayes.sampling import frames, looped_backend, numba_cache
 from bayesalt.bayes.sampling.diagnostics import STATISTICS
 from bayesalt.bayes.sampling.engine import Engine, Run
 from bayesalt.bayes.startup import is_temporary
-from bayesalt.errors import FitError
 from bayesalt.life.backend import Array, Tensor
 
 _LOG = logging.getLogger("bayesalt")  # with no handler of the user's, Python prints its warnings to stderr

@@ -10,15 +10,15 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PchipInterpolator
 
+from bayesalt.base.errors import FitError
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.log_prior import log_posterior
 from bayesalt.bayes.sampling import diagnostics
 from bayesalt.bayes.variables import free_name
-from bayesalt.errors import FitError
+from bayesalt.estimation.searches import starts
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
-from bayesalt.search import starts
 
 _GRID = np.sinh(np.linspace(-9.0, 9.0, 241))  # in widths of the peak: close at its top, and 4,000 out for a long tail
 _PEAK = 1.0  # the fall in log density that marks the peak's width

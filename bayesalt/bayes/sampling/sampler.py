@@ -1,11 +1,11 @@
 """The choice of a way to draw from the posterior."""
 
+from bayesalt.base.parallel import cores
+from bayesalt.base.progress import is_watched
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.sampling import quantiles
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
-from bayesalt.processes import cores
-from bayesalt.progress import is_watched
 
 
 def sample_posterior(

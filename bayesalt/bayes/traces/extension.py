@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice, listed
 from bayesalt.bayes import stamp
 from bayesalt.bayes.traces.trace import Trace
-from bayesalt.errors import DataError
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
-from bayesalt.messages import Notice, listed
 
 
 class Extension(NamedTuple):

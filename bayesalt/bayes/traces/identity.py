@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.bayes import stamp
 from bayesalt.bayes.factory import Built
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.traces.trace import SAMPLE, Trace
-from bayesalt.errors import DataError
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.problem import Problem
-from bayesalt.messages import listed
 
 _ROUNDING = 1e-6  # which also lets a trace be stored in single precision
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.bayes.factory import Built
 from bayesalt.bayes.libraries import own_settings
 from bayesalt.bayes.priors.defaults import Beliefs
@@ -13,7 +14,6 @@ from bayesalt.bayes.traces.trace import Trace
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
-from bayesalt.messages import Notice
 
 _MOST_DIAGNOSED = 50  # entries of an added variable; a longer one is a quantity for each row, and would only cost time
 

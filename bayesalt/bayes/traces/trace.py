@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.sizes import require_within
 from bayesalt.bayes.libraries import INTERPRETED, pytensor
 from bayesalt.bayes.sampling.diagnostics import STATISTICS
-from bayesalt.errors import DataError
 from bayesalt.life.backend import Array, Tensor
-from bayesalt.sizes import require_within
 
 SAMPLE = ("chain", "draw")
 _LEAST_DRAWS = 10  # in a chain, as for `sample()`

@@ -8,10 +8,10 @@ look for are all in `files.vocabulary`.
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.signs import columns, labels, layouts, outcomes, readouts, stresses
-from bayesalt.errors import DataError
-from bayesalt.messages import Notice
 
 Sign = Callable[[LifeTest], Notice | None]
 Test = TypeVar("Test", bound=LifeTest)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT, MOST, holds_counts, labels_at_the_end, numbers_in
 from bayesalt.data.statuses import suggests_survival
-from bayesalt.files import cells, vocabulary
-from bayesalt.files.units import in_words, time_unit_in
-from bayesalt.files.unsettled import UNCALCULATED, complaint
 from bayesalt.life.backend import Array
-from bayesalt.messages import Notice
+from bayesalt.sheets import cells, vocabulary
+from bayesalt.sheets.units import in_words, time_unit_in
+from bayesalt.sheets.unsettled import UNCALCULATED, complaint
 
 _PASS_OR_FAIL = ({"p", "f"}, {"ok", "ng"}, {"ok", "nok"}, {"good", "bad"}, {"x"}, {"+"}, {"✓", "✗"})
 _BY_CHANCE = 1e-3  # that a column unrelated to the times lies above them all, below which it is taken to cap them

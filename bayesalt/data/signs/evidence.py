@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.files.units import split_unit
-from bayesalt.files.unsettled import number_of_units
 from bayesalt.life.backend import Array
+from bayesalt.sheets.units import split_unit
+from bayesalt.sheets.unsettled import number_of_units
 
 LOOK_AT = 5000  # rows are enough to tell what a column holds, and a long table costs no more
 ENOUGH = 3  # times that a pattern must recur to be more than chance

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from bayesalt.base.messages import Notice, listed
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.signs.evidence import labels_at_the_end
 from bayesalt.data.statuses import code_key, suggests_survival, survivor_abbreviations, survivor_words
-from bayesalt.files import cells
-from bayesalt.messages import Notice, listed
+from bayesalt.sheets import cells
 
 _ALSO_PARTS = ("suspension", "right")  # words for a survivor that may be a part, or its side
 

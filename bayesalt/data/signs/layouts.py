@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.responses import DATES_REMEDY
 from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT, MOST, holds_counts, layout_call, numbers_in
-from bayesalt.files.units import in_words, time_unit_in
-from bayesalt.files.vocabulary import DATE, SURVIVORS, UNIT_NAME
 from bayesalt.life.backend import Array
-from bayesalt.messages import Notice
 from bayesalt.reshape import resembles
+from bayesalt.sheets.units import in_words, time_unit_in
+from bayesalt.sheets.vocabulary import DATE, SURVIVORS, UNIT_NAME
 
 _PACKED_DATES = {
     "yyyymmdd": "%Y%m%d",

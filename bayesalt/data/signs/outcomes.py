@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.messages import Notice, counted
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.responses import NEGATIVE_REMEDY
 from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT
 from bayesalt.data.statuses import UNSAID
 from bayesalt.life.backend import Array
-from bayesalt.messages import Notice, counted
 
 _MARK_THEM = (
     "Mark any survivors in a column 'status', or name that column with status=. If all failed, give status=False."

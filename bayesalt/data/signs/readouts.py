@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.messages import Notice, counted
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import distinct_rows
 from bayesalt.data.signs.evidence import ENOUGH, MOST, holds_counts, layout_call, numbers_in
-from bayesalt.files.units import in_words
-from bayesalt.files.vocabulary import CUMULATIVE, FAILURES, ON_TEST, UNITS
 from bayesalt.life.backend import Array
-from bayesalt.messages import Notice, counted
+from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import CUMULATIVE, FAILURES, ON_TEST, UNITS
 
 _LONGEST_LOG = 100_000  # rows; a longer table is no log of readouts, and is not worth sorting
 _ALL_FAILED = "If every unit failed, give status=False."

@@ -5,14 +5,14 @@ from itertools import compress
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.variables import Variable
-from bayesalt.files import cells
-from bayesalt.files.units import split_unit, temperature_scale
 from bayesalt.formulas.expression import quoted
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.laws import KELVIN_PER_EV, LAWS, TO_KELVIN
-from bayesalt.messages import Notice
+from bayesalt.sheets import cells
+from bayesalt.sheets.units import split_unit, temperature_scale
 
 FREEZING = 273.15
 COLDEST_TEST = 240.0  # kelvin: tests are seldom colder, so smaller numbers are not kelvin

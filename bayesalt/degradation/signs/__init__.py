@@ -7,10 +7,10 @@ fit is read as it was made.
 from collections.abc import Callable
 from typing import Any
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.signs import OF_CONDITIONS, first_sign, refuse
 from bayesalt.degradation.signs import bounds, counts, direction, profiles, units, values
 from bayesalt.degradation.table import DriftTest
-from bayesalt.messages import Notice
 
 # Each gives the keywords that the sheet leaves no doubt of, and sees the test as the earlier ones left it.
 INFERENCES: tuple[Callable[[DriftTest], dict[str, Any]], ...] = (

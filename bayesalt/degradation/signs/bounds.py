@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT
 from bayesalt.degradation import flags
 from bayesalt.degradation.table import DriftTest
-from bayesalt.files import cells
-from bayesalt.files.units import in_words
-from bayesalt.files.vocabulary import FLAG
 from bayesalt.life.backend import Array
-from bayesalt.messages import Notice
+from bayesalt.sheets import cells
+from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import FLAG
 
 _MOST_LABELS = 6  # a column with more distinct cells is no flag in unknown words
 # Flags that may also be positions or initials.

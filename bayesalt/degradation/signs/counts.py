@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.signs.evidence import MOST, holds_counts
 from bayesalt.degradation.table import DriftTest
-from bayesalt.files import cells
-from bayesalt.files.units import in_words
-from bayesalt.files.vocabulary import COUNT
-from bayesalt.messages import Notice
+from bayesalt.sheets import cells
+from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import COUNT
 
 
 def _candidates(test: DriftTest) -> Iterator[tuple[Any, bool]]:

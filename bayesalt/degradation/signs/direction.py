@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesalt.base.messages import Notice
 from bayesalt.degradation.definition import DIRECTIONS
 from bayesalt.degradation.table import DriftTest
-from bayesalt.messages import Notice
 
 _BY_CHANCE = 0.01  # one-sided, of a trend in readings that do not drift; real drift the other way makes it far less
 

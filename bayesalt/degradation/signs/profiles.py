@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.signs import stresses
 from bayesalt.degradation.table import DriftTest
-from bayesalt.messages import Notice
 
 
 def overridden_stress(test: DriftTest) -> Notice | None:

@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.paths import distinct_rows
 from bayesalt.data.signs.evidence import ENOUGH, MOST, holds_counts
 from bayesalt.degradation.table import DriftTest
-from bayesalt.files import cells
-from bayesalt.files.source import LARGEST_COUNT
-from bayesalt.files.units import in_words
-from bayesalt.files.vocabulary import BATCH, REPLICATE, UNIT_NAME
 from bayesalt.life.backend import Array
-from bayesalt.messages import Notice
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import LARGEST_COUNT
+from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import BATCH, REPLICATE, UNIT_NAME
 
 _BY_CHANCE = 1e-3  # that unrelated labels differ so much in their values; small, since every unused column is tried
 _ROUND = 5  # the levels of a stress differ by multiples of this

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.data.signs.layouts import dates_among
 from bayesalt.degradation.table import DriftTest
-from bayesalt.messages import Notice
 
 _CODES = (99, 999, 9999, 99999, 999999, 9.9e37, 9.91e37)  # of either sign; the last two are SCPI's overload and NaN
 _FAR = 5.0  # ranges of the other readings, beyond which such a number is no part of their scatter

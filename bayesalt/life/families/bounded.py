@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
+from bayesalt.base.messages import Notice
 from bayesalt.life.backend import Backend, Tensor
 from bayesalt.life.families.location_scale import WEIBULL
 from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, SIGMA, Age, Extra, Family, Formula, register
-from bayesalt.messages import Notice
 
 
 def _past_threshold(formula: Formula, before: float) -> Formula:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.life.backend import Backend, Tensor
 from bayesalt.life.families.record import NO_SPREAD, Age, Extra, Family, register
 from bayesalt.life.standard import NORMAL
-from bayesalt.messages import Notice
 
 _FARTHEST = 600.0  # in log time from mu; within it, the square of a normal score does not overflow
 

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from bayesalt.base.messages import Notice
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, SIGMA, Age, Extra, Family, register
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.standard import HALF_LOG_2PI, NORMAL
-from bayesalt.messages import Notice
 
 _NEAR_LOGNORMAL = 0.01  # below this |Q| the gamma formulas cancel, and a saddle-point form is good to 2e-7
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
+from bayesalt.base.messages import Notice
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, Age, Extra, Family, register
 from bayesalt.life.links import LOGIT
 from bayesalt.life.standard import capped_exp, log_cdf_from_log_hazard
-from bayesalt.messages import Notice
 
 
 def _lomax_log_cdf(xp: Backend, age: Age, mu: Tensor, a: Tensor) -> Tensor:

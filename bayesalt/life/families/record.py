@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.life.backend import NEVER, Backend, Tensor
 from bayesalt.life.links import LOG, Link
 from bayesalt.life.standard import Standard, log_cdf_from_log_hazard
-from bayesalt.messages import Notice
 
 Formula = Callable[..., Tensor]
 FAMILIES: dict[str, "Family"] = {}

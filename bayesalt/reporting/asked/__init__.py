@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any
 
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import listed
 from bayesalt.data import overlay
 from bayesalt.data.conditions import At
 from bayesalt.data.profiles import has_start_and_end
-from bayesalt.errors import DataError
-from bayesalt.messages import listed
 from bayesalt.reporting.asked.base import Answer, Asked, Setting
 from bayesalt.reporting.asked.comparison import Comparison
 from bayesalt.reporting.asked.forecast import ChanceOfPassing, Forecast

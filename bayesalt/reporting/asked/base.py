@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
+from bayesalt.base.tables import Table
 from bayesalt.data.conditions import At
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.predictor import Predictor
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.limits import Cell, Row, limits_in_sentence, with_limits
 from bayesalt.reporting.requirement import Requirement
-from bayesalt.results.tables import Table
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesalt.data import overlay
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import capitalised
+from bayesalt.base.tables import Table, rounded_row, table
+from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.shares import split
-from bayesalt.errors import DataError
-from bayesalt.files import cells
-from bayesalt.messages import capitalised
-from bayesalt.predictor import Predictor
+from bayesalt.limits.measures import QUANTILE, checked_values
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked.base import Asked, Setting, rows_of, sure
 from bayesalt.reporting.limits import Cell, Row, has_limits
-from bayesalt.results import words
-from bayesalt.results.predictions import QUANTILE, checked_values
-from bayesalt.results.tables import Table, rounded_row, table
+from bayesalt.sheets import cells
 
 
 class Pair(NamedTuple):

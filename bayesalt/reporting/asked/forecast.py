@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.data import running
-from bayesalt.errors import DataError, require_positive
-from bayesalt.experiments.passing import REPLICATES, chance_of_passing
-from bayesalt.files.source import Source
-from bayesalt.measures.counts import checked_horizons, forecast
-from bayesalt.messages import counted
-from bayesalt.predictor import Predictor
+from bayesalt.base.errors import DataError, require_positive
+from bayesalt.base.messages import counted
+from bayesalt.base.sizes import require_within
+from bayesalt.base.tables import COLUMNS, Table, rounded
+from bayesalt.data import running, words
+from bayesalt.planning.passing import REPLICATES, chance_of_passing
+from bayesalt.questions.counts import checked_horizons, forecast
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked.base import Asked, Setting, rows_of, sure
 from bayesalt.reporting.estimates import supported
 from bayesalt.reporting.limits import NO_ESTIMATE, OTHER_SIDE, Cell, Row, limits_in_words
-from bayesalt.results import words
-from bayesalt.results.tables import COLUMNS, Table, rounded
-from bayesalt.sizes import require_within
+from bayesalt.sheets.source import Source
 
 _MOST_CHANCES = 4  # horizons at which the chance of passing is simulated, since each takes hundreds of fits
 

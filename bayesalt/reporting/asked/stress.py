@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.data import overlay
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import capitalised
+from bayesalt.base.tables import COLUMNS, Table, rounded_row
+from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, conditions
-from bayesalt.errors import DataError
-from bayesalt.files.units import split_unit
-from bayesalt.messages import capitalised
-from bayesalt.predictor import Predictor
+from bayesalt.limits.measures import QUANTILE, checked_values
+from bayesalt.limits.uncertainty import Limits
+from bayesalt.questions import allowed_stress
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked.base import Asked, Setting, rows_of
 from bayesalt.reporting.estimates import supported
 from bayesalt.reporting.limits import OTHER_SIDE, Row
-from bayesalt.results import allowed_stress, words
-from bayesalt.results.predictions import QUANTILE, checked_values
-from bayesalt.results.tables import COLUMNS, Table, rounded_row
-from bayesalt.results.uncertainty import Limits
+from bayesalt.sheets.units import split_unit
 
 
 class StressFor(Asked):

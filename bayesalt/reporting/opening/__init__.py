@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bayesalt.messages import Notice
+from bayesalt.base.messages import Notice
 from bayesalt.reporting.estimates import Skipped, attempt
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.opening import headline, leading, qualification, rivals

@@ -1,13 +1,13 @@
 """The sentences that state a life or a reliability."""
 
+from bayesalt.base.messages import capitalised
+from bayesalt.base.tables import rounded_row
+from bayesalt.data import words
 from bayesalt.data.shares import split
-from bayesalt.messages import capitalised
 from bayesalt.reporting.estimates import Key
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.limits import OTHER_SIDE, Row, has_limits, limits_in_sentence
 from bayesalt.reporting.subject import Subject
-from bayesalt.results import words
-from bayesalt.results.tables import rounded_row
 
 
 def located(subject: Subject, condition: int, finding: str) -> str:

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from bayesalt.predictor import Predictor
+from bayesalt.base.tables import COLUMNS, rounded
+from bayesalt.data import words
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked import Answer
 from bayesalt.reporting.asked.comparison import Comparison
 from bayesalt.reporting.asked.forecast import Forecast
 from bayesalt.reporting.asked.stress import StressFor
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.opening import rivals
-from bayesalt.results import words
-from bayesalt.results.tables import COLUMNS, rounded
 
 
 def quantity(findings: Findings) -> rivals.Quantity | None:

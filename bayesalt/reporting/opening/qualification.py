@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt import measures
-from bayesalt.fit import Fit
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.messages import counted
+from bayesalt.base.tables import rounded
+from bayesalt.data import naming, words
 from bayesalt.life.standard import SMALLEST_EXTREME
-from bayesalt.messages import counted
-from bayesalt.model import Model
+from bayesalt.questions.reliability import constant_rate_limit
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.worth import FIT_LEVELS, equivalent_times, hours_in_use, in_hours, rate_limit
-from bayesalt.results import naming, words
-from bayesalt.results.tables import rounded
 
 _ENERGY_STEP = 0.1  # eV, which is about how far handbooks differ for one mechanism
 
@@ -70,7 +70,7 @@ class Run:
         fit = self.subject.answering
         if self._is_chi_squared:
             hours = in_hours(self.subject, float(equivalent_times(fit, use).sum())) if hours is None else hours
-            return measures.constant_rate_limit(fit.model.problem.seen.failures, hours, confidence)
+            return constant_rate_limit(fit.model.problem.seen.failures, hours, confidence)
         return rate_limit(self.subject, use, self._age, confidence)
 
     @cached_property
@@ -119,7 +119,7 @@ class Run:
             theta = fit.estimate.theta.copy()
             theta[thermal[0]] = energy
             hours = hours_in_use(self.subject, Fit(fit.model, replace(fit.estimate, theta=theta)), self.harshest)
-            rates.append(rounded(measures.constant_rate_limit(problem.seen.failures, hours, FIT_LEVELS[0]), digits=3))
+            rates.append(rounded(constant_rate_limit(problem.seen.failures, hours, FIT_LEVELS[0]), digits=3))
         return (
             f"With {energies[0]:.3g} eV in place of {problem.fixed[thermal[0]]:g}, the {FIT_LEVELS[0]:.0%} limit "
             f"would be {rates[0]} FIT; with {energies[1]:.3g} eV, {rates[1]} FIT."

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesalt.averaging import CLOSE_AIC, Average
-from bayesalt.errors import BayesaltError
-from bayesalt.messages import counted
-from bayesalt.predictor import Predictor
+from bayesalt.api.average import CLOSE_AIC, Average
+from bayesalt.base.errors import BayesaltError
+from bayesalt.base.messages import counted
+from bayesalt.base.tables import rounded
+from bayesalt.data import words
+from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.limits import Cell, Row
 from bayesalt.reporting.tables import reliability_cell, time_cell
-from bayesalt.results import words
-from bayesalt.results.tables import rounded
 
 
 class Quantity(NamedTuple):

@@ -4,7 +4,8 @@ from dataclasses import asdict
 from typing import Any
 
 from bayesalt import plot
-from bayesalt.messages import capitalised
+from bayesalt.base.messages import capitalised
+from bayesalt.data import words
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.opening import NO_CONDITIONS, of_the_fit, opening
@@ -12,7 +13,6 @@ from bayesalt.reporting.requirement import NOT_MET, SHOWN
 from bayesalt.reporting.sections import qualification, questions
 from bayesalt.reporting.sections.pictures import has_points
 from bayesalt.reporting.tables import at_use, limits_note, prediction_rows
-from bayesalt.results import words
 
 
 def write(section: Section, findings: Findings) -> None:

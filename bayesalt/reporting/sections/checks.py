@@ -1,20 +1,20 @@
 """Does the model fit: the tests, the residuals and the ranking."""
 
 from bayesalt import plot
+from bayesalt.base.messages import Notice, capitalised, counted
+from bayesalt.base.tables import rounded
 from bayesalt.checks.nested import likelihood_ratio
 from bayesalt.checks.nrr import BLIND, nrr
 from bayesalt.checks.residuals import unusual_residuals
 from bayesalt.checks.result import Result
 from bayesalt.checks.verdict import Verdict
-from bayesalt.messages import Notice, capitalised, counted
+from bayesalt.data import naming
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.ranking import Ranking
 from bayesalt.reporting.sections import degradation
 from bayesalt.reporting.sections.pictures import has_points, too_few
 from bayesalt.reporting.subject import Subject
-from bayesalt.results import naming
-from bayesalt.results.tables import rounded
 
 _STATUSES = {"status": {"right": "survived", "left": "failed earlier", "interval": "failed in an interval"}}
 _RESIDUALS = {

@@ -3,17 +3,17 @@
 import numpy as np
 
 from bayesalt import plot
+from bayesalt.api.degradation import Degradation, require_degradation
+from bayesalt.base.tables import rounded
 from bayesalt.checks.degradation import cells
 from bayesalt.checks.result import MOST_CELLS
-from bayesalt.degradation.model import Degradation, require_degradation
+from bayesalt.data import naming, words
 from bayesalt.degradation.transforms import in_symbols
 from bayesalt.reporting.document import MOST_CONDITIONS, Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.limits import with_limits
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.tables import limits_note
-from bayesalt.results import naming, words
-from bayesalt.results.tables import rounded
 
 _FRACTIONS = (0.1, 0.5, 0.9)
 _POWERS = {"linear": "", "sqrt": "^½"}  # of the paths whose power is not estimated

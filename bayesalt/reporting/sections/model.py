@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.degradation.model import Degradation
-from bayesalt.files.units import split_unit
-from bayesalt.fit import Fit
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.messages import capitalised, listed
+from bayesalt.data import naming
+from bayesalt.data.naming import Name
 from bayesalt.life.laws import KELVIN_PER_EV
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG
 from bayesalt.life.mode import Mode
-from bayesalt.messages import capitalised, listed
-from bayesalt.model import Model
+from bayesalt.limits.measures import Measure
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.estimates import parameter_table
 from bayesalt.reporting.findings import Findings
@@ -20,9 +22,7 @@ from bayesalt.reporting.limits import Cell, with_limits
 from bayesalt.reporting.sections import degradation
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.tables import limits_note, time_cell
-from bayesalt.results import naming
-from bayesalt.results.naming import Name
-from bayesalt.results.predictions import Measure
+from bayesalt.sheets.units import split_unit
 
 # A family's usual form, the symbol of its scale there, and that scale's name.
 _USUAL = {

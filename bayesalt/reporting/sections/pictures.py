@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from bayesalt import plot
+from bayesalt.api.model import Model
+from bayesalt.base.messages import counted, listed
 from bayesalt.checks.result import MOST_CELLS
-from bayesalt.files.units import split_unit
-from bayesalt.messages import counted, listed
-from bayesalt.model import Model
+from bayesalt.data import words
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.sections import degradation
-from bayesalt.results import words
+from bayesalt.sheets.units import split_unit
 
 _MOST_STRESSES = 4  # that get a figure each
 _LEAST_POINTS = 3  # any two lie on a line, so fewer show nothing that a table does not

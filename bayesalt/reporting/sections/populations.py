@@ -3,11 +3,11 @@
 import numpy as np
 
 from bayesalt import plot
+from bayesalt.data.words import life_name
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.limits import with_limits
 from bayesalt.reporting.tables import more_predictions, prediction_rows
-from bayesalt.results.words import life_name
 
 
 def write(section: Section, findings: Findings) -> None:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from bayesalt.base.tables import rounded
 from bayesalt.data.conditions import conditions
+from bayesalt.data.damage import damaging_range
 from bayesalt.data.shares import split
-from bayesalt.files.units import split_unit
 from bayesalt.plot.in_use import rate_limits
 from bayesalt.reporting.document import MOST_CONDITIONS, Section
 from bayesalt.reporting.opening.qualification import Run
 from bayesalt.reporting.worth import FIT_LEVELS
-from bayesalt.results.damage import damaging_range
-from bayesalt.results.tables import rounded
+from bayesalt.sheets.units import split_unit
 
 _POINTS = 15  # on a curve against stress
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from bayesalt.data import overlay
+from bayesalt.base.messages import capitalised
+from bayesalt.data import overlay, words
 from bayesalt.data.conditions import conditions
-from bayesalt.messages import capitalised
+from bayesalt.data.damage import damaging_range
 from bayesalt.plot import questions as plot
 from bayesalt.reporting.asked import Answer
 from bayesalt.reporting.asked.comparison import Comparison
@@ -13,8 +14,6 @@ from bayesalt.reporting.asked.stress import StressFor
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.limits import limits_caption
-from bayesalt.results import words
-from bayesalt.results.damage import damaging_range
 
 _POINTS = 40  # along a curve
 _MOST_LEADING_ROWS = 6  # a longer table would push the figure off the first screen

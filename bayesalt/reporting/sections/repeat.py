@@ -9,9 +9,9 @@ from importlib.metadata import version
 import pandas as pd
 
 from bayesalt import __version__
-from bayesalt.fit import Fit
-from bayesalt.messages import Notice, counted, listed
-from bayesalt.model import Model
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.messages import Notice, counted, listed
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.subject import Subject

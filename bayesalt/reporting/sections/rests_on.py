@@ -3,17 +3,17 @@
 import numpy as np
 
 from bayesalt import plot
+from bayesalt.api.fit import Fit
+from bayesalt.base.messages import capitalised, listed
+from bayesalt.base.tables import rounded
 from bayesalt.checks.extrapolation import extrapolation
 from bayesalt.checks.sensitivity import prior_sensitivity
-from bayesalt.fit import Fit
-from bayesalt.messages import capitalised, listed
+from bayesalt.data import naming, words
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.opening import leading, qualification
 from bayesalt.reporting.sections import rivals
 from bayesalt.reporting.subject import Subject
-from bayesalt.results import naming, words
-from bayesalt.results.tables import rounded
 
 
 def write(section: Section, findings: Findings) -> None:

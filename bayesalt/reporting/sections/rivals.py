@@ -3,12 +3,12 @@
 import numpy as np
 
 from bayesalt import plot
-from bayesalt.averaging import CLOSE_AIC, Average
-from bayesalt.messages import capitalised
+from bayesalt.api.average import CLOSE_AIC, Average
+from bayesalt.base.messages import capitalised
+from bayesalt.data import words
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.opening.rivals import Quantity, by_model
-from bayesalt.results import words
 
 
 def write(section: Section, findings: Findings, quantity: Quantity | None) -> None:

@@ -1,10 +1,10 @@
 """How the posterior was drawn, and whether its chains agree."""
 
 from bayesalt import plot
-from bayesalt.messages import capitalised, counted
+from bayesalt.base.messages import capitalised, counted
+from bayesalt.data.naming import parameter_names
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
-from bayesalt.results.naming import parameter_names
 
 
 def write(section: Section, findings: Findings) -> None:

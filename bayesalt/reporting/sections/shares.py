@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from bayesalt.data import words
 from bayesalt.data.blending import BlendedPaths
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.worth import rows_of
-from bayesalt.results import words
 
 _MEANINGS = {
     "mission": "Every unit spends these shares of its {} at these conditions, finely mixed.",

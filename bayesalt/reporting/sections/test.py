@@ -5,14 +5,14 @@ from itertools import compress
 import numpy as np
 
 from bayesalt import plot
+from bayesalt.base.tables import rounded
 from bayesalt.checks.curves import cells
+from bayesalt.data import words
 from bayesalt.reporting.document import MOST_ROWS, Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.sections import degradation
 from bayesalt.reporting.sections.pictures import has_points
 from bayesalt.reporting.subject import Subject
-from bayesalt.results import words
-from bayesalt.results.tables import rounded
 
 
 def write(section: Section, findings: Findings) -> None:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from bayesalt import measures
+from bayesalt.base.messages import Notice, counted, listed
+from bayesalt.base.tables import rounded
 from bayesalt.checks.curves import cells
+from bayesalt.data import words
 from bayesalt.data.shares import split
-from bayesalt.messages import Notice, counted, listed
+from bayesalt.questions.reliability import constant_rate_limit
 from bayesalt.reporting.document import MOST_CONDITIONS, Section
 from bayesalt.reporting.estimates import in_order
 from bayesalt.reporting.findings import Findings
@@ -14,8 +16,6 @@ from bayesalt.reporting.sections import degradation, populations, questions, sha
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.tables import at_use, limits_note, more_predictions, prediction_rows
 from bayesalt.reporting.worth import FIT_LEVELS, equivalent_times, hours_in_use, rate_limit, rows_counted
-from bayesalt.results import words
-from bayesalt.results.tables import rounded
 
 _USUAL_P = (0.001, 0.01, 0.1, 0.5)
 _UNKNOWN_UNIT = Notice("no-hours", "The unit of the times is not known.", "Give the model a time_unit, such as 'h'.")
@@ -119,7 +119,7 @@ def _failure_rates(section: Section, subject: Subject, shown: list[int]) -> None
             section.skip(f"constant-rate limit{where}", reason)
         else:
             evidence = f"{counted(failures, 'failure')} in {rounded(total, digits=_HOURS_DIGITS)} equivalent hours"
-            limits = [measures.constant_rate_limit(failures, total, level) for level in FIT_LEVELS]
+            limits = [constant_rate_limit(failures, total, level) for level in FIT_LEVELS]
             rates[f"If the rate were constant: {evidence}"] = limits
         place = [subject.places[condition]] if subject.several else []
         rows += [[*place, basis, *(rounded(rate, digits=_FIT_DIGITS) for rate in own)] for basis, own in rates.items()]

@@ -1,0 +1,181 @@
+"""Draws as ArviZ data, in the groups and under the names that its functions look for."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesalt.api.prediction_draws import require_draws_within
+from bayesalt.base.errors import DataError
+from bayesalt.bayes import stamp
+from bayesalt.bayes.inputs import prior_constants
+from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.log_prior import log_factors, marginals
+from bayesalt.bayes.variables import coordinates, free_variables, legal, public_variables
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
+from bayesalt.life.simulate import Simulator
+
+_SAMPLE = ("chain", "draw")
+_PAST_THE_END = 1e-6  # of the test's length: too little to see
+
+
+def _dataset(variables: dict[str, tuple[Any, Any]], labels: dict[str, Any]) -> xr.Dataset:
+    data = xr.Dataset(variables, attrs={"inference_library": "bayesalt"})
+    return data.assign_coords({dim: labels.get(str(dim), np.arange(size)) for dim, size in data.sizes.items()})
+
+
+def parameter_group(problem: Problem, prior: Beliefs, estimate: Estimate, lots: Sequence[str]) -> xr.Dataset:
+    """The draws of the public variables and of the PyMC model's free ones, of a posterior or of the prior."""
+    life, theta = problem.life, estimate.draws
+    assert theta is not None
+    if estimate.method == "prior":
+        own = free_variables(problem, prior, theta)
+    else:
+        own = {name: (draws, estimate.settings["dims"][name]) for name, draws in estimate.variables.items()}
+    centers = [(mode.center, mode.sigma_center) for mode in life.modes]
+    with backend.quiet():
+        for name, (draws, dims) in public_variables(backend, life, life.split(theta), centers).items():
+            own[name] = draws if dims else draws[..., 0], dims
+    effects = problem.latent.dimension if problem.latent else "lot"
+    labels = coordinates(life) | {effects: list(lots)} | estimate.settings.get("labels", {})
+    if problem.latent is not None and lots:  # the units' own names prevail over those in a trace
+        labels[effects] = list(lots)
+    group = _dataset({name: ((*_SAMPLE, *dims), draws) for name, (draws, dims) in own.items()}, labels)
+    if "extension" in estimate.settings:
+        group.attrs["extension"] = estimate.settings["extension"]
+    return group
+
+
+def sampler_groups(problem: Problem, prior: Beliefs, estimate: Estimate, lots: Sequence[str]) -> dict[str, xr.Dataset]:
+    """The posterior, the sampler's statistics, and the constants that name the model and its priors."""
+    arrays = prior_constants(problem, prior) | {stamp.NAME: stamp.make(problem, prior, estimate.theta)}
+    groups = {
+        "constant_data": _dataset({name: ([f"{name}_entry"] * own.ndim, own) for name, own in arrays.items()}, {}),
+        "posterior": parameter_group(problem, prior, estimate, lots),
+    }
+    if estimate.stats:
+        groups["sample_stats"] = _dataset({name: (_SAMPLE, values) for name, values in estimate.stats.items()}, {})
+    return groups
+
+
+def log_prior_group(problem: Problem, prior: Beliefs, estimate: Estimate) -> xr.Dataset:
+    """A variable for each parameter's prior and each factor. Their sum is what `prior_sensitivity` scales."""
+    if prior.statements.flat:
+        raise DataError("priors='flat' has no density to scale.", "Leave out log_prior=.")
+    assert estimate.draws is not None
+    theta, shape = estimate.thetas, estimate.draws.shape[:2]
+    with backend.quiet():
+        parts = {own.name: own.log_density(own.draws) for own in marginals(problem, prior, theta)}
+        parts |= log_factors(problem.compact, prior, theta)
+    return _dataset({legal(name): (_SAMPLE, own.reshape(shape)) for name, own in parts.items()}, {})
+
+
+def with_prediction(group: xr.Dataset, name: str, draws: Array, table: pd.DataFrame) -> xr.Dataset:
+    """A prediction of several rows has a dimension of its own, labelled as they are."""
+    if not isinstance(name, str) or name != legal(name) or name in group.variables:
+        raise DataError(f"A prediction cannot be named {name!r}.", "Choose a text with no slash that is no variable's.")
+    if len(table) == 1:
+        return group.assign({name: (_SAMPLE, draws[..., 0])})
+    rows = table.index.to_frame(index=False).astype(str).to_dict("records")
+    labels = [", ".join(f"{key}={value}" for key, value in row.items()) for row in rows]
+    return group.assign({name: ((*_SAMPLE, f"{name}_at"), draws)}).assign_coords({f"{name}_at": labels})
+
+
+def unit_groups(
+    simulator: Simulator,
+    estimate: Estimate,
+    constants: xr.Dataset,
+    log_likelihood: bool,
+    posterior_predictive: bool | str,
+    seed: int,
+) -> dict[str, xr.Dataset]:
+    """Groups with an entry for each unit.
+
+    `time` is the time as a table shows it, and `failed` says if it had by then. That is a coordinate, since ArviZ takes
+    each variable for an outcome with a likelihood of its own. It looks for the status in `constant_data`, as `time`.
+    """
+    from bayesalt.bayes.compat import OLD
+
+    assert estimate.draws is not None
+    problem, shape = simulator.problem, estimate.draws.shape[:2]
+    if not problem.has_lives:
+        return _of_readings(simulator, estimate, log_likelihood, posterior_predictive, seed)
+    require_draws_within(problem.seen.units, estimate, "Take fewer draws.")
+    draws, units, dims = estimate.thetas, simulator.units, (*_SAMPLE, "unit")
+    rng, observed, groups = np.random.default_rng(seed), units.time, {}
+
+    def group(time: Array, failed: Array | None = None) -> xr.Dataset:
+        own = _dataset({"time": (dims, time.reshape(*shape, -1))}, {})
+        return own if failed is None else own.assign_coords(failed=(dims, failed.reshape(*shape, -1)))
+
+    if log_likelihood:
+        groups["log_likelihood"] = group(problem.unit_loglik(draws)[:, problem.seen.row_of_unit])
+    if posterior_predictive == "survival":
+        with backend.quiet():
+            lives = np.array([simulator.lives(theta, rng)[0] for theta in draws])
+        groups["posterior_predictive"] = group(_parted_at(observed.max(), lives))
+    elif posterior_predictive:
+        runs = (simulator.run(theta, rng) for theta in draws)
+        times, failed = map(np.array, zip(*((run.time, 1 - run.right) for run in runs), strict=True))
+        if OLD and log_likelihood:
+            observed, times = _ties_broken(observed, times, rng)
+        elif not OLD:
+            must_stay = (times == observed) & bool(log_likelihood)
+            times = _survivors_apart(times, (failed == 0) & ~must_stay)
+        groups["posterior_predictive"] = group(times, failed)
+    status: Mapping[str, Any] = {"time": ("unit", 1 - units.right)}
+    groups["observed_data"] = _dataset({"time": ("unit", observed)}, {}).assign_coords(failed=status["time"])
+    return groups | {"constant_data": constants.assign(status).assign_coords(unit=np.arange(len(units)))}
+
+
+def _of_readings(
+    simulator: Simulator, estimate: Estimate, log_likelihood: bool, posterior_predictive: bool | str, seed: int
+) -> dict[str, xr.Dataset]:
+    """The log-likelihood is each unit's, with its effects integrated out. A replicate is of new units."""
+    assert estimate.draws is not None
+    problem, shape, thetas = simulator.problem, estimate.draws.shape[:2], estimate.thetas
+    (name, dimension, values), rng = problem.observed, np.random.default_rng(seed)
+    if isinstance(posterior_predictive, str):
+        problem.require_lives(f"posterior_predictive={posterior_predictive!r}")
+    require_draws_within(len(values), estimate, "Take fewer draws.")
+    groups = {"observed_data": _dataset({name: (dimension, values)}, {})}
+    if log_likelihood:
+        each = problem.unit_loglik(thetas).reshape(*shape, -1)
+        groups["log_likelihood"] = _dataset({name: ((*_SAMPLE, "unit_number"), each)}, {})
+    if posterior_predictive:
+        drawn = np.reshape([simulator.observed(theta, rng) for theta in thetas], (*shape, -1))
+        groups["posterior_predictive"] = _dataset({name: ((*_SAMPLE, dimension), drawn)}, {})
+    return groups
+
+
+def _parted_at(end: float, lives: Array) -> Array:
+    """The lives, with those that outlast the test each just after its end.
+
+    ArviZ's survival curve counts each distinct time once, and first drops the times that lie well past the data.
+    """
+    past = end + _PAST_THE_END * abs(end) * np.arange(1, lives.shape[1] + 1) / lives.shape[1]
+    return np.where(lives <= end, lives, past)
+
+
+def _survivors_apart(times: Array, moved: Array) -> Array:
+    """The same but for the last bits, so that ArviZ's survival curve does not count a replicate's survivors as one.
+
+    Those that tie with the unit's own time must stay, if `loo_pit` may be asked for.
+    """
+    return times - moved * (moved.cumsum(axis=1) - 1) * np.abs(np.spacing(times))
+
+
+def _ties_broken(observed: Array, times: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The same to the last bit, with a random share of the replicates that tie with a unit now above it.
+
+    A censored unit ties with each replicate that is censored. ArviZ 1 puts it anywhere among those, as a randomised
+    probability integral transform should. ArviZ 0.23 would put it above them all, and call it a misfit.
+    """
+    tied = times == observed
+    lowered = np.where(tied.any(axis=0), np.nextafter(observed, -np.inf), observed)
+    return lowered, np.where(tied & (rng.random(times.shape) < rng.random(len(observed))), lowered, times)

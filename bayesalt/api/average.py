@@ -1,0 +1,276 @@
+"""`ba.average`: one answer from several models of the same data, with limits that allow for the choice among them."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import BayesaltError, DataError, FitError
+from bayesalt.base.messages import NO_LIMITS, Notice, capitalised, counted, distinct, labelled, listed, merged_warnings
+from bayesalt.base.tables import COLUMNS, Table, as_text, notebook_html, table, warning_lines
+from bayesalt.data.sameness import require_same_outcomes, require_same_stresses
+from bayesalt.limits import mixture
+from bayesalt.limits.measures import MEDIAN, Measure
+from bayesalt.limits.quantity import Query
+from bayesalt.limits.uncertainty import Limits
+from bayesalt.questions.predictor import Part, Predictor
+from bayesalt.saved import fits as saved
+
+CLOSE_AIC = 4.0  # the data cannot tell models apart within this: a likelihood ratio of about 7, which is 2 in log score
+_NEGLIGIBLE = 1e-5  # a weight that cannot move even a 99.9% limit, whose tail holds fifty times as much
+
+
+class Average(Predictor):
+    """The result of `ba.average`. It has the prediction methods of a `Fit`, and measures, curves and reports take it.
+
+    Parameters
+    ----------
+    fits : dict
+        From each candidate's name to its fit. An average is not made directly.
+    aic : list of float
+        Each candidate's, from which the weights follow.
+    own_warnings : list of str
+        Those about the averaging itself.
+
+    Attributes
+    ----------
+    fits : dict
+        As above.
+    weights : Series
+        Each candidate's share in the answer. They add up to 1.
+    warnings : list of str
+        Its own, and those of each candidate that has any weight.
+    """
+
+    def __init__(self, fits: Mapping[str, Fit], aic: Sequence[float], own_warnings: Sequence[str] = ()) -> None:
+        self.fits, self._aic, self._own_warnings = dict(fits), np.array(aic), list(own_warnings)
+        self.weights = pd.Series(special.softmax(-self._aic / 2), pd.Index(fits, name="model"), name="weight")
+        counting = self.weights[self.weights > _NEGLIGIBLE]
+        self._parts = {str(name): Part(own / counting.sum(), fits[str(name)]) for name, own in counting.items()}
+        self.model = self.fullest.model
+        self.method = self.parts[0].fit.method
+        self.warnings = self._with_own({name: part.fit.warnings for name, part in self._parts.items()})
+
+    @property
+    def label(self) -> str:
+        """The estimator, in words."""
+        return f"{self.parts[0].fit.label} average of {counted(len(self.fits), 'model')}"
+
+    @property
+    def parts(self) -> list[Part]:
+        """The candidates that have any weight."""
+        return list(self._parts.values())
+
+    @property
+    def fullest(self) -> Fit:
+        """The first of the candidates with the most stresses."""
+        return max(self.fits.values(), key=lambda fit: len(fit.model.test.variables))
+
+    def _lines(self) -> list[str]:
+        return [capitalised(self.label), *self.model.notes]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._lines(), as_text(self.summary()), *warning_lines(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._lines(), self.summary(), self.warnings)
+
+    def summary(self) -> Table:
+        """The candidates, a row each. Their parameters differ in meaning, so each is in its own fit's summary.
+
+        Returns
+        -------
+        Table
+            The columns parameters (how many are estimated), aic, delta_aic and weight.
+        """
+        columns = {
+            "parameters": [len(fit.model.problem.free) for fit in self.fits.values()],
+            "aic": self._aic,
+            "delta_aic": self._aic - self._aic.min(),
+            "weight": self.weights,
+        }
+        return table(columns, self.warnings, self.weights.index)
+
+    def by_model(self, ask: Callable[[Predictor], pd.DataFrame]) -> Table:
+        """Any prediction by the average and by each candidate alone, in one table.
+
+        Parameters
+        ----------
+        ask : function
+            Takes a fit and returns a table, as `lambda fit: fit.quantile(0.1, use)` does.
+
+        Returns
+        -------
+        Table
+            The rows of "average" and then those of each candidate, with a last column of weights. A candidate that
+            has no such answer has blank rows, and a warning says why.
+        """
+        whole = ask(self)
+        answers, warnings = {"average": whole.assign(weight=1.0)}, list(whole.attrs.get("warnings", ()))
+        for name, fit in self.fits.items():
+            try:
+                rows = ask(fit).reindex(columns=whole.columns).to_numpy()
+            except BayesaltError as error:
+                rows = np.full(whole.shape, np.nan)
+                warnings.append(labelled(name, Notice("no-answer", error.cause, error.remedy)))
+            answers[name] = pd.DataFrame(rows, whole.index, whole.columns).assign(weight=self.weights[name])
+        return table(pd.concat(answers, names=["model"]), **whole.attrs | {"warnings": warnings})
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write every candidate, with the weights and warnings, to one netCDF file, which `ba.load` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+
+        Returns
+        -------
+        Path
+            The same file.
+        """
+        stresses = {variable.name for fit in self.fits.values() for variable in fit.model.test.variables}
+        candidates = {name: fit._saved(stresses) for name, fit in self.fits.items()}
+        return saved.write(path, saved.SavedAverage(candidates, self._aic.tolist(), self._own_warnings), {})
+
+    def _warned(self, *warnings: str) -> "Average":
+        return Average(self.fits, self._aic.tolist(), [*self._own_warnings, *warnings])
+
+    def _with_own(self, by_candidate: Mapping[str, Sequence[str]]) -> list[str]:
+        return [*self._own_warnings, *merged_warnings(by_candidate)]
+
+    @property
+    def _fitted_life(self) -> Measure:
+        """exp(mu) is another quantile in each family."""
+        return super()._fitted_life if len({fit.model.family for fit in self.fits.values()}) == 1 else MEDIAN
+
+    def _answer(self, ask: Callable[[Fit], Query], limits: Limits) -> Table:
+        queries, tables = [], {}
+        for name, (_, fit) in self._parts.items():
+            try:
+                queries.append(ask(fit))
+                tables[name] = fit._tabulate(queries[-1], limits)
+            except BayesaltError as error:
+                raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
+        first = next(iter(tables.values()))
+        weights = np.array([part.weight for part in self.parts])
+        if len(queries) == 1:
+            rows = first.to_numpy()
+        elif self.method == "posterior":
+            rows = mixture.of_posteriors(queries, [part.fit.estimate for part in self.parts], weights, limits)
+        else:
+            rows = mixture.of_limits(queries, weights, limits)
+        warnings = self._with_own({name: own.attrs["warnings"] for name, own in tables.items()})
+        lacking = [name for name, own in tables.items() if own[["lower", "upper"]].isna().any(axis=None)]
+        if lacking and (np.isnan(rows[:, 2:]) & np.isfinite(rows[:, :1])).any():
+            cause = f"Some limits are blank, because {listed(map(repr, lacking))} gives none there."
+            warnings.append(Notice(NO_LIMITS, cause, "Average the posteriors, or bootstraps of the MLEs."))
+        return table(rows, index=ask(self.fullest).index, columns=COLUMNS, **first.attrs | {"warnings": warnings})
+
+
+def as_list(fits: Sequence[Any]) -> list[Any]:
+    """Fits that were given one by one, or as one list."""
+    return list(fits[0] if len(fits) == 1 and isinstance(fits[0], list | tuple) else fits)
+
+
+def by_name(fits: Sequence[Fit], names: Sequence[str] | None) -> dict[str, Fit]:
+    """Fits under the names given, or else under their models' headings."""
+    if names is not None and (isinstance(names, str) or len(names) != len(fits)):
+        raise DataError(f"names= takes a list with a name for each of the {counted(len(fits), 'fit')}, not {names!r}.")
+    return dict(zip(distinct(list(map(str, names or [fit.model.heading for fit in fits]))), fits, strict=True))
+
+
+def average(*fits: Fit, names: Sequence[str] | None = None) -> Average:
+    """Average models of the same data, so that the limits allow for not knowing which is right.
+
+    Each candidate has its Akaike weight, in proportion to exp(-AIC/2). The average of a quantity is the mixture of
+    what each says of it: the estimate is that mixture's median, and the limits are its tails.
+
+    Parameters
+    ----------
+    *fits
+        The candidates, one by one or as a list: all MLEs, all posteriors, all MAPs or all bootstraps of an MLE.
+    names
+        A name for each; by default its model's heading.
+
+    Returns
+    -------
+    Average
+        With `weights`, the prediction methods of a `Fit`, and `by_model` for each candidate's own answer.
+
+    Examples
+    --------
+    >>> laws = ["time ~ arrhenius(temperature) + voltage", "time ~ temperature + voltage"]
+    >>> both = ba.average([fit.model.replace(formula=law).mle() for law in laws], names=["Arrhenius", "linear"])
+    >>> both.weights.round(2).to_dict()
+    {'Arrhenius': 0.1, 'linear': 0.9}
+    """
+    given = as_list(fits)
+    _require_candidates(given)
+    named = by_name(given, names)
+    if "average" in named:
+        raise DataError("'average' is the name of the result, so it cannot be a candidate's.", "Choose another.")
+    tests = {name: fit.model.test for name, fit in named.items()}
+    require_same_outcomes(tests)
+    require_same_stresses(tests)
+    aic, unmaximised = zip(*map(_criterion, given), strict=True)
+    found = Average(named, aic, _of_unmaximised([name for name, own in zip(named, unmaximised, strict=True) if own]))
+    _require_every_stress(found)
+    return found
+
+
+def _require_candidates(fits: Sequence[object]) -> None:
+    if not fits:
+        raise DataError("Give the fits to average.")
+    labels = []
+    for number, fit in enumerate(fits, 1):
+        if not isinstance(fit, Fit):
+            raise DataError(
+                f"Candidate {number} is a {type(fit).__name__}, which has no estimate of its own.",
+                "Give fits, such as model.mle() or model.sample().",
+            )
+        fit._require_data("An average")
+        if fit.method == "lse":
+            raise DataError("Least squares has no likelihood by which to weigh models.", "Average MLEs or posteriors.")
+        labels.append(fit.label)
+    if len(set(labels)) > 1:
+        raise DataError(
+            f"The fits are by different estimators ({listed(dict.fromkeys(labels))}).",
+            "Average those of each estimator apart.",
+        )
+
+
+def _require_every_stress(found: Average) -> None:
+    """Conditions are read, and the tested cells listed, by the one model that has the most stresses."""
+    known = {variable.name for variable in found.model.test.variables}
+    others = {variable.name for fit in found.fits.values() for variable in fit.model.test.variables} - known
+    if others:
+        raise DataError(
+            f"No candidate has all the stresses: {found.model.formula!r} lacks {listed(map(repr, sorted(others)))}.",
+            "Write each law on the same columns, as in I(1/voltage), or add a candidate that has them all.",
+        )
+
+
+def _criterion(fit: Fit) -> tuple[float, bool]:
+    """AIC, and whether the likelihood has no maximum, so that the best that the fit met stands in for it."""
+    if fit.method == "mle" and fit.estimate.draws is None:
+        return fit.aic, False
+    if not isinstance(maximum := fit.model._likelihood_alone, FitError):
+        return Fit(fit.model, maximum).aic, False
+    problem = fit.model.problem.compact
+    return 2 * len(problem.free) - 2 * float(np.nanmax(problem.loglik(fit.estimate.thetas))), True
+
+
+def _of_unmaximised(names: Sequence[str]) -> list[Notice]:
+    if not names:
+        return []
+    cause = (
+        f"There is no maximum-likelihood estimate for {listed(map(repr, names))}, so the weights are rough: the "
+        "highest likelihood that each such fit met stands in for its maximum."
+    )
+    return [Notice("rough-weights", cause, "Compare the candidates' own answers.")]

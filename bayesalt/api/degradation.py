@@ -1,0 +1,310 @@
+"""`Degradation`: a table of readings and a description of their drift under stress."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError, FitError
+from bayesalt.base.messages import listed, nearest
+from bayesalt.base.parallel import choose_seed
+from bayesalt.bayes.priors.vocabulary import Priors
+from bayesalt.data.conditions import Conditions
+from bayesalt.data.definition import Column
+from bayesalt.data.readings import without_summaries
+from bayesalt.degradation import notices, signs, simulate
+from bayesalt.degradation.definition import ARGUMENTS, DriftDefinition
+from bayesalt.degradation.problem import DriftProblem
+from bayesalt.degradation.shapes import KNOWN_POWERS
+from bayesalt.degradation.table import DriftTest
+from bayesalt.degradation.transforms import link_of, path_in_words
+from bayesalt.estimation.searches.existence import aliasing
+from bayesalt.formulas.parsing import name_key
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.laws import LAWS
+from bayesalt.life.problem import NO_LIVES
+from bayesalt.limits.quantity import Query
+from bayesalt.questions import degradation
+from bayesalt.sheets.reading import as_table
+from bayesalt.sheets.source import Source
+
+
+class Degradation(Model):
+    """A degradation model and the readings of a test. A unit fails when its path first reaches the threshold.
+
+    Parameters
+    ----------
+    formula
+        The column of values and the terms of mu, as in "value ~ arrhenius(temperature)". A value may be `<0.5`, `>90`
+        or `[1 ; 2]`. As for `Model`, a positive coefficient means a longer life.
+    data
+        A DataFrame with a row for each reading, or the path of a file for `ba.read`.
+    time, threshold
+        The column of ages, and the value at which a unit has failed.
+    unit
+        The column of units or batches. False makes the test destructive, so that each row is another specimen. By
+        default a column that plainly names units is taken, and a test without one is destructive.
+    path
+        "linear", "sqrt", "power", "saturating" or "log".
+    transform
+        The scale on which the value follows that path: "log", or a number k for (value^k - 1)/k.
+    start
+        The value at time 0, if it is known. It is inferred if two or more readings at time 0 are all equal.
+    random
+        What varies by unit: "rate", and at most one of "start" and "plateau". By default the rate, and the start if
+        that is estimated. `[]` is nothing.
+    process
+        "wiener" or "gamma", for drift that is itself random, in place of errors of measurement.
+    direction
+        "up" if a unit fails by rising to the threshold, or "down". It must be given if the readings allow both.
+    status, censored
+        A column that marks the readings that are only bounds: "right" if the true value is above the reading, "left"
+        if it is below, and "exact" or a blank. `censored` may have 1, -1 and 0 for those. False is none.
+    count
+        A column with the number of equal readings that each row stands for. False is none.
+    profiles, profile, priors, where, unknowns, time_unit
+        As for `Model`.
+
+    Returns
+    -------
+    Degradation
+        `mle`, `map` and `sample` fit it. The `Fit` has the usual tables, and also `value` and `remaining_life`.
+
+    Examples
+    --------
+    >>> model = ba.Degradation(
+    ...     "value ~ arrhenius(temperature) + log(voltage)", "models/data/degradation/leakage.csv",
+    ...     time="hours", threshold=10, unit="unit", path="sqrt", transform="log",
+    ... )
+    >>> model.mle().quantile(0.1, {"temperature": 55, "voltage": 5})["estimate"].round(-3).item()
+    210000.0
+    """
+
+    definition: DriftDefinition
+    test: DriftTest
+    problem: DriftProblem
+
+    _reader = DriftTest
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        time: str,
+        threshold: float,
+        unit: Column = None,
+        path: str = "linear",
+        transform: str | float | None = None,
+        start: float | None = None,
+        random: Sequence[str] | None = None,
+        process: str | None = None,
+        profiles: Any = None,
+        profile: Column = None,
+        priors: Priors = None,
+        where: str | None = None,
+        unknowns: Mapping[str, float] | None = None,
+        direction: str | None = None,
+        status: Column = None,
+        censored: Column = None,
+        count: Column = None,
+        time_unit: str | None = None,
+    ) -> None:
+        given = locals()
+        definition = DriftDefinition(**{name: given[name] for name in ARGUMENTS})
+        table = without_summaries(as_table(data, "data"), definition.formulas.mu.response)
+        self._bind(definition, table, profiles, priors, None)
+        for inferred in signs.INFERENCES:
+            if keywords := inferred(self.test):
+                self._bind(replace(self.definition, **keywords), table, self.profiles, priors, None)
+        # `test` has the definition as read. `replace` reads the rest afresh, but random= and process= need the units.
+        self.definition = replace(definition, unit=self.definition.unit)
+        self.warnings = self._check_input()
+
+    def _check_input(self) -> list[str]:
+        signs.require_one_reading(self.test)
+        if refusal := aliasing(self.problem, settled=self.statements.stated):
+            raise DataError(refusal.cause, refusal.remedy)
+        for stated in self.statements.stated.values():
+            if stated.life is not None and self.problem.drift.saturates:
+                raise DataError(
+                    f"A prior on a life ({stated.name!r}) and path='saturating', on which that life may have no end, "
+                    "cannot be combined.",
+                    "Put priors on the Intercept and the plateau.",
+                )
+        self._require_plain_temperatures()
+        return [*notices.of_table(self.test), *self.statements.warnings]
+
+    @property
+    def heading(self) -> str:
+        """The model in one line."""
+        own, drift = self.definition, self.problem.drift
+        parts = [f"{self.formula}: {path_in_words(own.path, own.transform)} to {own.threshold:g}"]
+        if drift.process:
+            parts.append(f"{drift.process} process")
+        if drift.level == "specimen":
+            parts.append("destructive")
+        elif drift.rate or drift.level:
+            parts.append(f"random {listed(filter(None, ['rate' if drift.rate else None, drift.level]))}")
+        return ", ".join(parts)
+
+    @property
+    def censoring(self) -> NoReturn:  # type: ignore[override]
+        """A degradation test has none."""
+        raise DataError(f"censoring {NO_LIVES.cause}", NO_LIVES.remedy)
+
+    @property
+    def censoring_note(self) -> str:
+        """How replicates of the test are read."""
+        return "Replicates have new units, read at the same times and stresses and within the same limits."
+
+    @cached_property
+    def simulator(self) -> Any:
+        return simulate.DriftSimulator(self.problem)
+
+    def _simulated(self, theta: Array, rng: np.random.Generator) -> pd.DataFrame:
+        return simulate.as_data(self.test, self.simulator.run(theta, rng))
+
+    def lse(self) -> NoReturn:
+        """Refuse: least squares on median ranks needs times to failure.
+
+        Returns
+        -------
+        Nothing
+            It raises DataError. Without unit effects, `mle` is least squares on the readings.
+        """
+        raise DataError(f"lse() {NO_LIVES.cause}", "Use mle().")
+
+    def map(self) -> Fit:
+        """Find the maximum of the posterior, with each unit's effects integrated out.
+
+        Returns
+        -------
+        Fit
+            With Wald limits from the curvature of the posterior. With priors="flat" it is the MLE.
+        """
+        alone = self._likelihood_alone
+        if self.statements.flat and isinstance(alone, FitError):
+            raise alone
+        if self.statements.flat and isinstance(alone, Estimate) and alone.irregular:  # no log reaches a sigma of 0
+            return self._fit(replace(alone, method="map"))
+        return super().map()
+
+    def _fit(self, estimate: Estimate) -> Fit:
+        return super()._fit(estimate.warned(*notices.of_fit(self.problem, estimate)))
+
+    def _remarks(self, estimate: Estimate) -> list[str]:
+        """Books often put the law on the multiplier of t^power, which has another activation energy."""
+        life, path = self.problem.life, self.definition.path
+        if path not in ("sqrt", "power"):
+            return []
+        thetas = estimate.thetas if estimate.method == "posterior" else estimate.theta
+        values = dict(zip(life.names, np.moveaxis(life.natural(thetas), -1, 0), strict=True))
+        power = KNOWN_POWERS.get(path) or values["power"]
+        return [
+            f"The activation energy of {name} is {np.median(values[name]):.3g} eV on time. As that of the multiplier "
+            f"of t^{np.median(power):.3g}, which books often give, it is {np.median(power * values[name]):.3g} eV."
+            for name in life.mode.terms
+            if ":" not in name and getattr(LAWS.get(name.partition("(")[0]), "thermal", False)
+        ]
+
+    def _value(self, estimate: Estimate, times: Array, at: Conditions, fractions: Array) -> Query:
+        return degradation.value(self.problem, estimate, times, at, fractions)
+
+    def _remaining_life(self, estimate: Estimate, unit: Any, at: Conditions | None, fractions: Array) -> Query:
+        test = self.test
+        if not test.units:
+            raise DataError("remaining_life() is for a unit that was read and kept, and this test is destructive.")
+        numbers = range(len(test.units)) if unit is None else test.unit_numbers(unit).tolist()
+        labels = test.source.table[test.unit_column].iloc[test.row[self.problem.readings.first]].tolist()
+        return degradation.remaining_life(self.problem, estimate, {labels[k]: k for k in numbers}, at, fractions)
+
+    def keywords(self) -> dict[str, Any]:
+        """Give the arguments that make this model again.
+
+        Returns
+        -------
+        dict
+            Such that `ba.Degradation(**keywords)` is the same model.
+        """
+        rest = {"data": self.data, "profiles": self.profiles, "priors": self.priors}
+        return {name: getattr(self.definition, name) for name in ARGUMENTS} | rest
+
+    @classmethod
+    def simulate(
+        cls, formula: str, plan: Any, parameters: Mapping[str, float], seed: int | None = None, **keywords: Any
+    ) -> pd.DataFrame:
+        """Simulate the readings of a test that has not been run. `Fit.simulate` repeats one that has.
+
+        Parameters
+        ----------
+        formula, **keywords
+            As for `Degradation`.
+        plan
+            A table with a row for each reading: its time, its stresses and any unit.
+        parameters
+            The true value of each row of the model's `summary()`. On the log path, a negative `slope` is a falling one.
+        seed
+            The same seed gives the same readings.
+
+        Returns
+        -------
+        DataFrame
+            The plan with a column of values, which `Degradation` reads with the same keywords.
+
+        Examples
+        --------
+        >>> plan = {"unit": [1, 1, 2, 2], "hours": [250, 500, 250, 500]}
+        >>> truth = {"Intercept": 5.0, "rate_sigma": 0.3, "sigma": 0.1}
+        >>> ba.Degradation.simulate("wear ~ 1", plan, truth, time="hours", unit="unit", threshold=10, start=0).shape
+        (4, 3)
+        """
+        given = {name_key(name): value for name, value in parameters.items()}
+        own = DriftDefinition(formula=formula, **{name: keywords[name] for name in ARGUMENTS if name in keywords})
+        table = as_table(plan, "plan").copy()
+        table[own.formulas.mu.response] = values = _stand_ins(own, Source(table, "plan"), given)
+        # Stand-ins can show nothing of what the plan's other columns mean.
+        settled: dict[str, Any] = {"unit": False, "status": False, "censored": False}
+        settled["direction"] = "up" if (values < own.threshold).any() else "down"
+        model = cls(formula, table, **keywords | {name: settled[name] for name in settled if not keywords.get(name)})
+        life = model.problem.life
+        if stray := [name for name in parameters if name_key(name) not in map(name_key, life.names)]:
+            raise DataError(f"parameters= names {stray[0]!r}, which this model lacks.", nearest(stray[0], life.names))
+        if missing := [name for name in life.names if name_key(name) not in given]:
+            raise DataError(f"parameters= gives no value for {listed(map(repr, missing))}.", "Give one for each.")
+        natural = [abs(given["slope"]) if name == "slope" else given[name_key(name)] for name in life.names]
+        theta = life.from_natural(np.array(natural, dtype=float))
+        if np.isnan(theta).any():
+            cause = f"The value of {life.names[np.flatnonzero(np.isnan(theta))[-1]]!r} is outside its range."
+            raise DataError(cause, "A sigma or a power is above 0, and a plateau lies on the threshold's side.")
+        return model._simulated(theta, np.random.default_rng(choose_seed(seed)))
+
+
+def _stand_ins(definition: DriftDefinition, plan: Source, given: Mapping[str, float]) -> Array:
+    """Values that only show which way the drift goes, so that a plan can be bound as a test is."""
+    h, time = link_of(definition.transform), plan.numbers(plan.require(definition.time), np.ones(len(plan), dtype=bool))
+    start = given.get("start") if definition.start is None else definition.start
+    if start is None and definition.path != "log":
+        raise DataError("A simulation needs the start.", "Give start=, or 'start' in parameters= to estimate it.")
+    with backend.quiet():
+        end = h.forward(np.float64(definition.threshold))
+        first = end - 0.01 * np.sign(given.get("slope", 1.0)) if start is None else h.forward(np.float64(start))
+        share = np.nan_to_num(time / np.nanmax(time)) / 2
+        if definition.start is None:  # equal readings at time 0 would be taken for a known start
+            share += np.linspace(0.0, 0.1, len(plan))
+        values = h.inverse(backend, first + share * (end - first))
+    # A known start must be met exactly, which it may not be after a transform and its inverse.
+    return values if start is None else np.where(share == 0, start, values)
+
+
+def require_degradation(model: Model, what: str) -> Degradation:
+    if not isinstance(model, Degradation):
+        raise DataError(f"{what} is for a degradation test, and this is a model of times to failure.")
+    return model

@@ -1,0 +1,363 @@
+"""`Fit`: a model with an estimate. It has the same members whatever the estimator."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping
+from concurrent.futures import Executor
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.base.errors import DataError, FitError, require_whole
+from bayesalt.base.messages import capitalised, except_wald
+from bayesalt.base.parallel import choose_seed
+from bayesalt.base.sizes import LARGEST
+from bayesalt.base.tables import COLUMNS, Table, as_text, notebook_html, table, warning_lines
+from bayesalt.estimation.bootstrap import bootstrap
+from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
+from bayesalt.limits import lots
+from bayesalt.limits.quantity import Query
+from bayesalt.limits.repairs.rows import LOST_LIMIT
+from bayesalt.limits.uncertainty import Limits
+from bayesalt.questions.arguments import with_shared_help
+from bayesalt.questions.predictor import Part, Predictor
+from bayesalt.saved import fits as saved
+from bayesalt.saved.tables import as_read
+
+if TYPE_CHECKING:
+    from bayesalt.api.model import Model
+    from bayesalt.api.prediction_draws import Predict
+
+LABELS = {"mle": "MLE", "map": "MAP", "posterior": "posterior", "lse": "least squares", "prior": "prior"}
+
+
+class Fit(Predictor):
+    """The result of `mle`, `map`, `sample`, `lse` or `bootstrap`: the parameters, and predictions with their limits.
+
+    Parameters
+    ----------
+    model : Model
+        What was fitted.
+    estimate : Estimate
+        What its estimator found. A fit comes from a model's methods or from `ba.load`, and is not made directly.
+
+    Attributes
+    ----------
+    method : str
+        "mle", "map", "posterior" or "lse"; or "prior", for the draws of `prior_predictive`.
+    warnings : list of str
+        Why the fit may mislead. Each table carries those that bear on it.
+
+    Examples
+    --------
+    >>> fit.method, round(fit.loglik, 2)
+    ('mle', -105.54)
+    """
+
+    def __init__(self, model: Model, estimate: Estimate) -> None:
+        self.model, self.estimate = model, estimate
+        self.method = estimate.method
+        self.warnings = list(dict.fromkeys(estimate.warnings))
+
+    @property
+    def parts(self) -> list[Part]:
+        """Just itself."""
+        return [Part(1.0, self)]
+
+    @property
+    def label(self) -> str:
+        """The estimator, in words."""
+        if self.estimate.is_bootstrap:
+            return f"{LABELS[self.method]} with bootstrap"
+        return "extended posterior" if self.extension else LABELS[self.method]
+
+    @property
+    def extension(self) -> str:
+        """For a posterior from `from_trace`, what the user's extension of the PyMC model does; else empty."""
+        return self.estimate.settings.get("extension", "")
+
+    def _require_data(self, what: str) -> None:
+        if self.method == "prior":
+            cause = f"{what} needs a fit to the data, and these are draws from the prior."
+            raise DataError(cause, "Give model.sample() or model.mle().")
+
+    def _require_own_prior(self, what: str) -> None:
+        if self.extension:
+            cause = f"{what} needs the whole prior, and the trace of an extended model does not hold it."
+            raise FitError(cause, "Use PyMC's own functions on your model.")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The seed and sizes that repeat the fit; for least squares in steps, the first stage."""
+        return {name: value for name, value in self.estimate.settings.items() if name not in ("dims", "labels")}
+
+    def _lines(self) -> list[str]:
+        lines = [f"{capitalised(self.label)} of {self.model.heading}", *self.model.notes]
+        if self.method != "prior":
+            lines.append(f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
+        return lines
+
+    def __repr__(self) -> str:
+        remarks = self.model._remarks(self.estimate)
+        return "\n".join([*self._lines(), as_text(self.summary()), *remarks, *warning_lines(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return notebook_html([*self._lines(), *self.model._remarks(self.estimate)], self.summary(), self.warnings)
+
+    @with_shared_help
+    def summary(self, level: float = 0.95, side: str = "two", interval: str | None = None) -> Table:
+        """The parameters, a row each.
+
+        Parameters
+        ----------
+        {limits}
+
+        Returns
+        -------
+        {table}
+            A posterior adds r_hat, ess_bulk and ess_tail.
+
+        Examples
+        --------
+        >>> fit.summary(level=0.9).loc["arrhenius(temperature)"].round(2).to_dict()
+        {'estimate': 0.52, 'se': 0.05, 'lower': 0.44, 'upper': 0.61}
+        """
+        limits = Limits(level, side, interval)
+        rows = self.model.parameters.summary(self.model.problem, self.estimate, limits)
+        warnings = []
+        if interval == "profile" and np.isnan(rows[np.isfinite(rows[:, 1]), 2:]).any():
+            warnings.append(LOST_LIMIT)
+        result = self._table(rows, pd.Index(self.model.parameters.names, name="parameter"), limits, warnings)
+        if self.method == "posterior":
+            result[["r_hat", "ess_bulk", "ess_tail"]] = self._convergence
+        return result
+
+    @cached_property
+    def _convergence(self) -> Array:
+        from bayesalt.bayes.sampling.diagnostics import convergence
+
+        natural = self.model.parameters.natural(self.draws)
+        rows = np.empty((natural.shape[-1], 3))
+        # The sampler has these for the free parameters already, unless the draws came from elsewhere.
+        known = [] if self.estimate.convergence is None else self.model.problem.free
+        rest = np.delete(np.arange(len(rows)), known)
+        rows[known] = self.estimate.convergence
+        rows[rest] = convergence(natural[..., rest])
+        return rows
+
+    @property
+    def draws(self) -> Array:
+        """Draws of the estimators' own parameter vector, as (chains, draws, entries). `idata` has them by name."""
+        if self.estimate.draws is None:
+            raise FitError(f"This needs a posterior, and the fit is by {self.label}.", "Use model.sample().")
+        return self.estimate.draws
+
+    @cached_property
+    def loglik(self) -> float:
+        """At the reported estimates, with densities on the time scale."""
+        self._require_data("A log-likelihood")
+        problem, theta = self.model.problem.compact, self.estimate.theta
+        if self.method == "posterior":
+            theta = problem.life.from_natural(np.median(problem.life.natural(self.draws), axis=(0, 1)))
+        return float(problem.loglik(theta))
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, which is lower for the better model."""
+        return 2 * len(self.model.problem.free) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of units as the size of the sample."""
+        return len(self.model.problem.free) * float(np.log(self.model.problem.units)) - 2 * self.loglik
+
+    @property
+    def covariance(self) -> Table:
+        """Of the free parameters, as `summary` names them."""
+        names = pd.Index([self.model.parameters.names[index] for index in self.model.problem.free], name="parameter")
+        return table(self.model.parameters.covariance(self.estimate), self.warnings, names, list(names))
+
+    @property
+    def correlation(self) -> Table:
+        """Of the free parameters."""
+        covariance = self.covariance
+        spread = np.sqrt(np.diag(covariance))
+        return table(
+            covariance.to_numpy() / np.outer(spread, spread), self.warnings, covariance.index, covariance.columns
+        )
+
+    def _answer(self, ask: Callable[[Fit], Query], limits: Limits) -> Table:
+        return self._tabulate(ask(self), limits)
+
+    def _tabulate(self, query: Query, limits: Limits) -> Table:
+        rows, warnings = query.rows(limits)
+        return self._table(rows, query.index, limits, warnings)
+
+    def _table(self, rows: Array, index: pd.Index, limits: Limits, own_warnings: Iterable[str]) -> Table:
+        warnings = [*self.warnings, *own_warnings]
+        if not limits.are_wald(self.estimate):
+            warnings = except_wald(warnings)
+        kind = limits.kind(self.estimate)
+        return table(rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, interval=kind)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The posterior as ArviZ data."""
+        return self.to_arviz()
+
+    def to_arviz(
+        self,
+        log_likelihood: bool = False,
+        posterior_predictive: bool | str = False,
+        seed: int | None = None,
+        *,
+        prior: bool = False,
+        log_prior: bool = False,
+        predictions: Mapping[str, Predict] | None = None,
+    ) -> Any:
+        """The posterior as ArviZ data. Draws from the prior give the group `prior` alone.
+
+        Parameters
+        ----------
+        log_likelihood, posterior_predictive : bool, default False
+            Add these groups, which have an entry for each unit, with counts expanded. Predictive times are censored as
+            the data were; with "survival" they are not, as `arviz.plot_ppc_censored` needs.
+        seed : int, optional
+            Of the predictive draws and the prior's. By default, the sampler's.
+        prior, log_prior : bool, default False
+            Add draws of the whole prior, and its log density at the posterior's draws, for power scaling.
+        predictions : dict, optional
+            From a name to a function of a fit, as in `{"B10": lambda fit: fit.quantile(0.1, at)}`. The draws of each
+            stand beside the parameters', in the posterior and the prior.
+
+        Returns
+        -------
+        DataTree or InferenceData
+            Whichever the installed ArviZ uses.
+        """
+        by_unit = bool(log_likelihood or posterior_predictive)
+        if self.method != "posterior" and (self.method != "prior" or by_unit or log_prior):
+            raise FitError(f"ArviZ data hold a posterior, and this fit is by {self.label}.", "Use model.sample().")
+        if posterior_predictive not in (True, False, "survival"):
+            raise DataError(f"posterior_predictive must be True, False or 'survival', not {posterior_predictive!r}.")
+        if not isinstance(predictions, Mapping | None):
+            raise DataError("predictions= takes a dict, as in {'B10': lambda fit: fit.quantile(0.1, at)}.")
+        if prior or log_prior:
+            self._require_own_prior("The group prior or log_prior")
+        from bayesalt.api import arviz_data
+        from bayesalt.bayes.compat import inference_data
+
+        model, seed = self.model, self.settings.get("seed", 0) if seed is None else choose_seed(seed)
+        if self.method == "prior":
+            return inference_data({"prior": self._arviz_group(predictions or {})})
+        groups = arviz_data.sampler_groups(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
+        groups["posterior"] = self._arviz_group(predictions or {})
+        if prior:
+            groups["prior"] = model.prior_predictive(len(self.estimate.thetas), seed)._arviz_group(predictions or {})
+        if log_prior:
+            groups["log_prior"] = arviz_data.log_prior_group(model.problem, model.beliefs, self.estimate)
+        if by_unit:
+            groups |= arviz_data.unit_groups(
+                model.simulator, self.estimate, groups["constant_data"], log_likelihood, posterior_predictive, seed
+            )
+        return inference_data(groups)
+
+    def _arviz_group(self, predictions: Mapping[str, Predict]) -> Any:
+        from bayesalt.api.arviz_data import parameter_group, with_prediction
+        from bayesalt.api.prediction_draws import draws_of
+
+        model, warnings = self.model, list(self.warnings)
+        group = parameter_group(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
+        for name, predict in predictions.items():
+            draws, rows = draws_of(self, name, predict)
+            group = with_prediction(group, name, draws, rows)
+            warnings += rows.attrs.get("warnings", ())
+        return group.assign_attrs(warnings=" ".join(dict.fromkeys(warnings)))
+
+    def bootstrap(
+        self,
+        replicates: int = 1000,
+        seed: int | None = None,
+        *,
+        kind: str | None = None,
+        correction: str = "none",
+        executor: Executor | None = None,
+    ) -> Fit:
+        """Bootstrap an MLE or a least-squares fit.
+
+        Parameters
+        ----------
+        replicates : int, default 1000
+            How many resamples to fit.
+        seed : int, optional
+            The same seed gives the same limits.
+        kind : {"units", "parametric"}, optional
+            "units" resamples within each cell. "parametric" simulates the test, and is the default with lots or with a
+            lower bound on life.
+        correction : {"none", "median", "mean"}, default "none"
+            Move the estimates to twice themselves less the bootstrap median, or to the bootstrap mean.
+        executor : concurrent.futures.Executor, optional
+            Where to run the resamples.
+
+        Returns
+        -------
+        Fit
+            A new fit, whose limits are the resamples' percentiles.
+        """
+        if self.method not in ("mle", "lse") or self.estimate.draws is not None:
+            raise FitError(f"The bootstrap is for a fit from mle() or lse(), not the {self.label}.")
+        replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
+        found = bootstrap(
+            self.estimate, self.model.simulator, replicates, choose_seed(seed), kind, correction, executor
+        )
+        return Fit(self.model, found.warned(*lots.of_resampling(self.model.problem, self.estimate)))
+
+    def simulate(self, seed: int | None = None) -> pd.DataFrame:
+        """A new test like the fitted one, with new lots. A posterior, or the prior, draws its parameters anew too.
+
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same test.
+
+        Returns
+        -------
+        DataFrame
+            A table that `Model` reads as it is.
+        """
+        rng, theta = np.random.default_rng(choose_seed(seed)), self.estimate.theta
+        if self.estimate.is_distribution:
+            theta = rng.choice(self.estimate.thetas)
+        return self.model._simulated(theta, rng)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the model, data, priors, draws and warnings to one netCDF file, which `ba.load` reads.
+
+        Of the data it holds only the columns that the model uses, and the rows that pass `where`.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+
+        Returns
+        -------
+        Path
+            The same file.
+        """
+        from bayesalt.api.arviz_data import sampler_groups
+
+        model, groups = self.model, {}
+        if self.method == "posterior":
+            groups = sampler_groups(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
+        return saved.write(path, self._saved(), groups)
+
+    def _saved(self, other_stresses: Collection[str] = ()) -> saved.Saved:
+        model = self.model
+        keywords = model.keywords() | as_read(model.test, other_stresses)
+        return saved.Saved(keywords, model.beliefs.defaults, self.estimate, model.problem.life.names)

@@ -1,0 +1,252 @@
+"""Warnings about a fit that did reach its answer."""
+
+from itertools import compress
+
+import numpy as np
+
+from bayesalt.base.errors import FitError
+from bayesalt.base.messages import NO_LIMITS, WALD_ONLY, Notice, counted, listed
+from bayesalt.bayes.priors import joint
+from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.data.conditions import Conditions
+from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.paths import describe
+from bayesalt.estimation.searches import mixture, starts
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.censoring import Scheme, members
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.likelihood import quadrature_error
+from bayesalt.life.problem import Problem
+from bayesalt.limits import constants, lots
+from bayesalt.limits.measures import negative_lives
+from bayesalt.limits.uncertainty import linearised
+
+_FEW_FAILURES = 5  # with fewer, the log-likelihood is far from the parabola that Wald limits assume
+_LEVEL = 30.0  # a standard error, in log life for one standard deviation of a term or in the log of a shape
+_SMALL_CELL = 20  # units; with fewer, rank regression's bias in the spread is plain
+_ROUGH = 1e-3  # an error in the log-likelihood that could show in the printed digits
+_MOST_CELLS_CHECKED = 1000  # a wrong declaration shows long before this
+_TIME_SLACK = 0.01  # stop times are often typed rounded
+_HUGE_LOG_SHAPE = 14.0  # a Lomax with this shape is an exponential to six digits
+_FAR_LONGER = 10.0  # in log life: 22,000 times
+_CONFLICT = 3.0  # standard deviations between the data and a prior
+
+
+def of_any_fit(test: LifeTest, estimate: Estimate) -> list[Notice]:
+    """What the model itself calls for, whatever the estimator."""
+    problem, life = test.problem, test.problem.life
+    tested = Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule)
+    found = [Notice.of(mode.family.caution) for mode in life.modes if mode.family.caution]
+    found += negative_lives(life, estimate, tested)
+    found += _distant_baselines(problem)
+    found += constants.of_fit(problem, estimate)
+    found += _rough_shares(problem, estimate)
+    if test.unknown:
+        cause = (
+            f"With a shape for each step, {listed(test.unknown)} cancels from this family's likelihood and "
+            "has no estimate."
+        )
+        found.append(Notice("cancelled-term", cause))
+    return found
+
+
+def _distant_baselines(problem: Problem) -> list[Notice]:
+    found = []
+    for mode, terms in zip(problem.life.modes, problem.schedule.terms, strict=True):
+        origin_matters = mode.hazard and (mode.family.absorb is None or mode.sigma_terms)
+        if origin_matters and (far := np.abs(terms.x).min(axis=0) > np.ptp(terms.x, axis=0)).any():
+            cause = (
+                f"Under proportional hazards the {mode.family.name} baseline holds where every term is 0, which is far "
+                f"from the data for {listed(np.array(mode.terms)[far])}."
+            )
+            remedy = "The fit depends on that origin: shift the term, as in I(x - 100)."
+            found.append(Notice("distant-baseline", cause, remedy))
+    return found
+
+
+def _rough_shares(problem: Problem, estimate: Estimate) -> list[Notice]:
+    if not problem.has_lives or problem.seen.mode is None:
+        return []
+    with backend.quiet():
+        if not quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.rows) > _ROUGH:
+            return []
+    cause = (
+        "Life has so little spread beside the widest interval that each mode's share of its failures is only "
+        "approximate."
+    )
+    return [Notice("rough-shares", cause, "Blank the modes of the widest intervals, and compare.")]
+
+
+def of_declared_censoring(test: LifeTest, scheme: Scheme) -> list[Notice]:
+    """The first cell that the scheme could not have given."""
+    seen = test.problem.seen
+    for number, rows in enumerate(members(test.paths.cell[seen.path])[:_MOST_CELLS_CHECKED]):
+        own = seen.select(rows)
+        time, failures = scheme.of_cell(number).stop
+        last = own.last_seen.max()
+        overran = last > (1 + _TIME_SLACK) * time or own.count @ (own.upper < last) >= failures
+        # A cell may run out of units before a set time, so only the whole test can be seen to end too soon.
+        ended = last if failures < np.inf else seen.last_seen.max()
+        cut_short = (
+            ended < (1 - _TIME_SLACK) * time and own.failures < failures and ended not in getattr(scheme, "times", ())
+        )
+        if overran or (cut_short and (own.right & (own.lower == ended)).any()):
+            cause = (
+                f"The censoring is declared as {scheme}, but the test of {describe(test.paths.condition(own.path[0]))} "
+                f"ran to time {last:g} and had {counted(own.failures, 'failure')}."
+            )
+            remedy = "Checks and simulations follow the declaration: correct it, or leave out censoring=."
+            return [Notice("declared-censoring", cause, remedy)]
+    return []
+
+
+def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
+    """Where a maximum-likelihood fit's limits cannot be trusted."""
+    if not problem.free:
+        return []
+    return [
+        *_few_failures(problem),
+        *_level_likelihood(problem, estimate),
+        *_limiting_family(problem, estimate),
+        *constants.unbounded(problem, estimate),
+        *_hidden_long_lives(problem, estimate),
+        *lots.of_maximum(problem, estimate),
+    ]
+
+
+def _few_failures(problem: Problem) -> list[Notice]:
+    # In a mixture no row says which population it is from, so the search counts each one's failures.
+    if not problem.has_lives or problem.life.population.kinds:
+        return []
+    found = []
+    for number, mode in enumerate(problem.life.modes):
+        failures = problem.failures_by_segment(number).sum()
+        if failures < _FEW_FAILURES:
+            cause = f"With only {counted(failures, 'failure')}{mode.by_name}, Wald limits are too narrow."
+            found.append(Notice(WALD_ONLY, cause, "Use the posterior's."))
+    return found
+
+
+def _level_likelihood(problem: Problem, estimate: Estimate) -> list[Notice]:
+    if estimate.root is None:
+        return []
+    se = np.linalg.norm(estimate.root[problem.free], axis=1)
+    unit = np.linalg.norm(starts.basis(problem)[problem.free], axis=1)
+    level = [problem.life.names[index] for index in compress(problem.free, se > _LEVEL * unit)]
+    if not level:
+        return []
+    cause = f"The likelihood is nearly level in {listed(level)}, so quite other estimates fit as well."
+    return [Notice("level-likelihood", cause, "Use the posterior, or a simpler model.")]
+
+
+def _hidden_long_lives(problem: Problem, estimate: Estimate) -> list[Notice]:
+    """A warning if, under right truncation, a far longer life fits nearly as well."""
+    intercept = problem.life.indices(0, "intercept")[0]
+    if not problem.has_lives or problem.seen.truncation is None or intercept not in problem.free:
+        return []
+    start = estimate.theta.copy()
+    start[intercept] += _FAR_LONGER * problem.location_and_spread[1]
+    if not constants.fits_nearly_as_well(problem, estimate, start, intercept):
+        return []
+    cause = (
+        "Truncation hides the late part of life, and a far longer life fits nearly as well: these data set no upper "
+        "limit on life, so any that is shown rests on the prior or on an approximation."
+    )
+    return [Notice("truncation-hides", cause, "Add the units that did not fail, or rely on the lower limit alone.")]
+
+
+def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
+    """A warning if a family fits hardly better than the simpler one that it becomes as its shape grows."""
+    life, found = problem.life, []
+    for index in problem.free:
+        parameter = life.parameters[index]
+        if parameter.extra is None or not (simpler := parameter.extra.limiting_family):
+            continue
+        start = estimate.theta.copy()
+        start[life.indices(parameter.mode, "intercept")] += _HUGE_LOG_SHAPE - start[index]
+        start[index] = _HUGE_LOG_SHAPE
+        if constants.fits_nearly_as_well(problem, estimate, start, index):
+            cause = (
+                f"The {simpler} fits nearly as well, so the 95% profile interval of the "
+                f"{life.modes[parameter.mode].family.name.capitalize()} {parameter.name} has no upper limit and Wald "
+                "limits mislead."
+            )
+            found.append(Notice(WALD_ONLY, cause, f"Use interval='profile', or {simpler!r}."))
+    return found
+
+
+def of_least_squares(problem: Problem) -> list[Notice]:
+    no_limits = "Least squares gives no standard errors or limits of its own."
+    found = [Notice(NO_LIMITS, no_limits, "Use bootstrap() for them.")]
+    sizes = np.bincount(problem.seen.path, problem.seen.count)
+    if len(sizes) > 1 and (typical := np.median(sizes)) < _SMALL_CELL:
+        cause = (
+            f"With about {counted(typical, 'unit')} in a cell, rank regression overstates the spread of life, and so "
+            "understates early lives."
+        )
+        found.append(Notice("small-cells", cause, "Prefer the MLE or the posterior."))
+    return found
+
+
+def of_prior(
+    problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_alone: Estimate | FitError
+) -> list[Notice]:
+    """Where the prior decides the answer, or is at odds with the data. `likelihood_alone` is the MLE, or its error."""
+    if prior.statements.flat:
+        return []
+    found = []
+    evidence = Estimate(estimate.method, estimate.theta)
+    if isinstance(likelihood_alone, FitError):
+        advice = "check it" if prior.statements.stated else "check it, and state what you know in priors="
+        remedy = f"So the prior is deciding this answer: {advice}."
+        found.append(Notice("prior-decides", likelihood_alone.cause, remedy))
+    else:
+        found += _hidden_long_lives(problem, likelihood_alone)
+        found += constants.left_to_prior(problem, likelihood_alone)
+        found += [own for own in map(Notice.of, likelihood_alone.warnings) if own.code in mixture.ABOUT_THE_DATA]
+        if problem.life.rule.levels_off:
+            remedy = "The prior is deciding that part of the answer."
+            found += [Notice("prior-decides", Notice.of(text).cause, remedy) for text in likelihood_alone.warnings]
+        if likelihood_alone.root is not None and not likelihood_alone.irregular:
+            evidence = likelihood_alone
+    each_alone = problem.free
+    if (earlier := prior.statements.earlier) is not None:
+        found += joint.conflict(earlier, problem.life, estimate)
+        each_alone = [index for index in problem.free if index not in earlier.entries]
+    return found + [notice for index in each_alone if (notice := _conflict(problem, prior, index, evidence))]
+
+
+def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) -> Notice | None:
+    """A warning if the data put a quantity far from its prior, counting the spread of both."""
+    life, stated = problem.life, prior.statements.stated.get(index)
+    scores = np.array([-_CONFLICT, 0.0, _CONFLICT])
+    if stated is not None:
+        low, middle, high = stated.at_scores(scores)
+    elif (normal := prior.normal(index)) is not None:
+        low, middle, high = normal[0] + normal[1] * scores
+    else:
+        return None
+
+    def quantity(theta: Array) -> Array:
+        if stated is not None and stated.life:
+            return life.constant_quantile(life.split(theta), *stated.life)
+        return theta[:, [index]]
+
+    with backend.quiet():
+        (value,), slopes = linearised(evidence, quantity)
+    prior_reach = (high if value > middle else low) - middle
+    if not abs(value - middle) > np.hypot(prior_reach, _CONFLICT * np.linalg.norm(np.nan_to_num(slopes))):
+        return None
+    if stated is None:
+        whose, name, link = "the default", life.names[index], life.link_in_theta(index)
+        if (coordinate := life.coordinate(index)) is not None:
+            name += f"{coordinate.words},"
+    else:
+        whose, name, link = "your", stated.name, stated.link
+        value = -value if stated.reciprocal else value
+    cause = (
+        f"The data put {name} near {link.inverse(backend, value):.3g}, far outside {whose} prior, "
+        "which pulls the answer towards itself."
+    )
+    return Notice("prior-conflict", cause, "Check the prior, or state a wider one.")

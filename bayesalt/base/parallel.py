@@ -1,0 +1,152 @@
+"""Seeded replicates, run in batches in this process, on the local cores or on a Dask cluster.
+
+Results depend on the seed alone.
+"""
+
+import multiprocessing
+import os
+import secrets
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+
+from bayesalt.base.errors import DataError, require_whole
+from bayesalt.base.progress import progress
+
+Replicate = Callable[[np.random.Generator], Any]
+_IN_FLIGHT = 128  # batches submitted at once: enough to keep a cluster busy, and few to cancel
+
+
+def choose_seed(seed: int | None) -> int:
+    """The user's seed, or a new one that the result records."""
+    return secrets.randbelow(2**31) if seed is None else require_whole("seed", seed, 0, 2**63 - 1)
+
+
+def generator(seed: int, replicate: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+
+
+def _run_batch(work: Replicate, seed: int, numbers: Sequence[int]) -> list[tuple[int, Any]]:
+    return [(number, work(generator(seed, number))) for number in numbers]
+
+
+def run_replicates(
+    work: Replicate, seed: int, numbers: Sequence[int], executor: Executor | None, label: str, batch: int = 20
+) -> Iterator[tuple[int, Any]]:
+    """Yield (number, result) as replicates finish, in any order. With no executor they run in this process."""
+    batches = (numbers[start : start + batch] for start in range(0, len(numbers), batch))
+    if executor is None:
+        finished: Iterator[list[tuple[int, Any]]] = (_run_batch(work, seed, part) for part in batches)
+    else:
+        finished = _as_completed(executor, work, seed, batches)
+    with progress(label, len(numbers)) as advance:
+        for results in finished:
+            yield from results
+            advance(len(results))
+
+
+def _as_completed(
+    executor: Executor, work: Replicate, seed: int, batches: Iterator[Sequence[int]]
+) -> Iterator[list[tuple[int, Any]]]:
+    running: set[Future[list[tuple[int, Any]]]] = set()
+    try:
+        while True:
+            fresh = islice(batches, _IN_FLIGHT - len(running))
+            running |= {executor.submit(_run_batch, work, seed, part) for part in fresh}
+            if not running:
+                return
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in done:
+                yield future.result()
+    finally:
+        # Our own pool is killed as a whole, and loky trips over futures that were cancelled before that.
+        if not type(executor).__module__.startswith("loky"):
+            for future in running:
+                future.cancel()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _start_worker(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and exit if the parent is killed.
+
+    Only the parent holds the other end of `lifeline`, and it sends nothing, so a read ends when the parent does.
+    That holds on Windows too, where an orphan's `os.getppid()` never changes.
+    """
+
+    def watch() -> None:
+        try:
+            lifeline.recv_bytes()
+        finally:
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C until the block ends. Processes started in it never get the signal."""
+    if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would let the signal through again
+    caught: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))  # another thread may receive it
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
+def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
+    """Worker processes on the local cores, all gone when the block ends. One worker means this process."""
+    workers = cores() if workers is None else require_whole("workers", workers, 1, 1024)
+    if workers == 1:
+        yield None
+        return
+    # Unlike the standard library's pool, loky does not run the user's script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    env = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}  # loky would take loading PyMC for a leak, and restart
+    lifeline, our_end = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(lifeline,), env=env)
+    try:
+        with _interrupts_held():  # the workers start here
+            pool.submit(int)
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+        lifeline.close()
+        our_end.close()
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Executor]:
+    """An executor on the Dask scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise DataError("A scheduler needs Dask.", "Install bayesalt with its 'cluster' extra.") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise DataError(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
+    with client:
+        yield client.get_executor(pure=False)

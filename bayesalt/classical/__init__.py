@@ -1,1 +1,0 @@
-"""Maximum likelihood, profile likelihood, least squares and the bootstrap, in NumPy."""

@@ -1,0 +1,122 @@
+"""The search where the scale itself bounds life from below, as the Pareto's does: its maximum lies at a corner."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesalt.base.messages import NO_LIMITS, Notice
+from bayesalt.estimation.newton import Optimum
+from bayesalt.estimation.searches import existence, starts
+from bayesalt.estimation.searches.objective import Likelihood, Objective
+from bayesalt.estimation.searches.smooth import Search
+from bayesalt.life import support
+from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.families.record import NO_SPREAD
+from bayesalt.life.problem import Problem
+from bayesalt.life.shortcuts import Shortcut
+
+_NO_LIMITS = Notice(
+    NO_LIMITS,
+    "The Pareto estimate lies at a corner of the likelihood, where Wald's theory fails, so what sets the lower bound "
+    "on life has no standard error, and nor have predictions.",
+    "Use bootstrap() or the posterior for their limits.",
+)
+_BACK_FROM_CLIFF = 0.1  # in log time: a simplex that begins on the edge collapses there
+
+
+class Corner(Search):
+    regular = False
+    one_sided = True
+
+    @cached_property
+    def _corner(self) -> list[int]:
+        """The free entries of theta that set the bound."""
+        life = self.problem.life
+        roles = ("intercept",) if life.mode.hazard else ("intercept", "coef")
+        return [index for index in life.indices(0, *roles) if index in self.problem.free]
+
+    def maximize(self, objective: Objective, near: Array | None = None) -> Estimate:
+        problem, corner, start = self.problem, self._corner, self.starts()[0]
+        if objective.is_likelihood:
+            theta = self._corner_of_likelihood(objective, start)
+        else:
+            theta = objective.kinked_peak(start, self._onto_support)
+        optimum = objective.peak_holding(theta, corner)
+        if optimum.outcome != "maximum":
+            raise existence.explain(problem.holding({index: theta[index] for index in corner}), optimum)
+        estimate = Estimate(objective.method, optimum.theta, optimum.root, irregular=tuple(corner))
+        if not corner:
+            return estimate
+        if objective.is_likelihood:
+            self._require_peak(optimum)
+        return estimate.warned(_NO_LIMITS)
+
+    def exact_lower_limit(self, theta: Array, outside: float) -> float | None:
+        """It is known for complete data without stress."""
+        problem, seen = self.problem, self.problem.seen
+        complete = seen.exact.all() and Shortcut.RANKS in seen.allows
+        one_size = problem.schedule.terms[0].log_size is None
+        if problem.life.mode.terms or problem.fixed or not (complete and one_size):
+            return None
+        return float(theta[0] - np.expm1(-np.log(outside) / (seen.units - 1)) / np.exp(theta[1]))
+
+    def _onto_support(self, theta: Array) -> Array:
+        moved = theta.copy()
+        if 0 in self.problem.free:
+            moved[0] += min(support.slack(self.problem, theta), 0.0)
+        return moved
+
+    def _corner_of_likelihood(self, objective: Objective, theta: Array) -> Array:
+        """A linear programme finds it for timed rows at constant stress, and starts the simplex for the others."""
+        problem, seen = self.problem, self.problem.seen
+        linear = problem.life.exposure is None and not problem.life.mode.hazard
+        if linear and self._corner:
+            as_points = replace(seen, lower=seen.last_seen, upper=np.where(seen.right, np.inf, seen.upper))
+            theta = self._onto_support(_linear_programme(problem.with_observations(as_points), theta))
+        if linear and Shortcut.RANKS in seen.allows:
+            return theta
+        if 0 in problem.free:
+            theta[0] -= _BACK_FROM_CLIFF
+        return objective.kinked_peak(theta, self._onto_support)
+
+    def _require_peak(self, optimum: Optimum) -> None:
+        """Refuse a corner from which some direction leads away at no loss."""
+        problem, seen, corner = self.problem, self.problem.seen, self._corner
+        x = starts.design(problem, 0)[:, corner]
+        timed = problem.with_observations(seen.select(~seen.left)).failures_by_segment() > 0
+        _, spread, axes = np.linalg.svd(np.vstack([x[timed], 0 * x[0]]), full_matrices=int(timed.sum()) < len(corner))
+        directions = np.zeros((1 + len(axes), len(optimum.theta)))
+        directions[0, corner[0]] = 1.0
+        directions[1:, corner] = axes
+        rank = (spread > 1e-9 * spread[0]).sum()
+        for direction in [directions[0], *directions[1 + rank :]]:
+            if problem.loglik(optimum.theta + np.outer([-1.0, 1.0], direction)).max() > optimum.value - 1e-9:
+                raise existence.explain(problem, optimum._replace(outcome="flat", root=1e3 * direction[:, None]))
+        (shape,) = problem.life.indices(0, "extra")
+        if not seen.exact.any() and shape in problem.free:
+            steeper = problem.holding({shape: optimum.theta[shape] + 1})
+            theta = Likelihood(steeper).kinked_peak(steeper.with_fixed_values(optimum.theta), self._onto_support)
+            if problem.loglik(theta) > optimum.value - 1e-6:
+                raise existence.NoMaximum.about(NO_SPREAD, problem.life.names[shape])
+
+
+def _linear_programme(problem: Problem, theta: Array) -> Array:
+    """Minimise Σ max(0, log t - mu) with no failure's mu above its log t: the MLE for exact and right-censored rows."""
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    seen, offset = problem.seen, problem.schedule.terms[0].offset
+    indices, x = problem.life.indices(0, "intercept", "coef"), starts.design(problem, 0)[seen.path]
+    basis = starts.basis(problem)[:, : sum(index in problem.free for index in indices)]
+    residual = np.log(seen.lower) - x @ theta[indices] - (0.0 if offset is None else offset[seen.path])
+    slopes, size, rows = x @ basis[indices], basis.shape[1], len(seen)
+    excess = sparse.hstack([sparse.csr_array(-slopes), -sparse.eye_array(rows)])
+    bound = sparse.hstack([sparse.csr_array(slopes[seen.exact]), sparse.csr_array((seen.exact.sum(), rows))])
+    limits = np.concatenate([-residual, residual[seen.exact]])
+    ranges = [(None, None)] * size + [(0, None)] * rows
+    log_size = problem.schedule.terms[0].log_size
+    links = seen.count if log_size is None else seen.count * np.exp(log_size[seen.path])
+    result = linprog(np.append(np.zeros(size), links), sparse.vstack([excess, bound]), limits, bounds=ranges)
+    return theta + basis @ result.x[:size] if result.success else theta

@@ -1,0 +1,251 @@
+"""The search for two populations.
+
+Their likelihood has many peaks, and grows without limit as one population closes on a few failures. The estimate is
+the highest peak that is no such spike and has the early population first.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesalt.base.caching import kept_with_first
+from bayesalt.base.messages import WALD_ONLY, Notice, counted
+from bayesalt.estimation.newton import Optimum, best
+from bayesalt.estimation.searches import splits
+from bayesalt.estimation.searches.existence import NoMaximum
+from bayesalt.estimation.searches.objective import Objective, climb
+from bayesalt.estimation.searches.smooth import Search
+from bayesalt.life import mixture
+from bayesalt.life.backend import Array, quiet
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
+
+_ONE_POPULATION, _OTHER_SPLIT, _NARROW_CLUSTER = "one-population", "other-split", "narrow-cluster"
+DOUBTS_OF_SPLIT = (_ONE_POPULATION, _NARROW_CLUSTER)  # codes of the warnings that it may be chance
+ABOUT_THE_DATA = (_ONE_POPULATION, _OTHER_SPLIT)  # codes of the MLE's warnings that hold for a posterior too
+
+# A population is a spike if it has under this share of the other's spread, and so few failures beyond its parameters.
+_SPIKE, _SPARE_FAILURES = 0.05, 3
+# It is a narrow cluster with under this share, and so few failures in all. Chance puts such clusters in most samples.
+_NARROW, _CLUSTER = 0.25, 12
+_FEW_FAILURES = 5  # with fewer, the log-likelihood is far from the parabola that Wald limits assume
+_AS_GOOD = 2.0  # in log-likelihood: about what a 95% interval spans
+_SAME_PEAK = 1e-3  # in log-likelihood
+_APART = 3.0  # standard errors; a peak nearer than this to the best one is within its limits
+# The best of many splits gains on one population as if it had about two more parameters than it has.
+# A narrow cluster can be chosen in far more ways, so it must beat longer odds.
+_SEARCH_DF, _CHANCE, _CHANCE_OF_CLUSTER = 2, 0.01, 1e-4
+_SURVEYED_ROWS = 600  # enough to find the peaks; the best are then climbed on all rows
+_MOST_REFINED, _WORTH_REFINING = 3, 10.0  # peaks, and how far below the best in log-likelihood
+# The search ends early once so many unlike splits have led to its best peak, and that gains so much on one population.
+_AGREEING, _BEYOND_DOUBT = 3, 20.0
+_ROUGH_INTEGRAL = 0.05  # an error in the log-likelihood that could show in an estimate
+
+
+class _Survey(NamedTuple):
+    peaks: list[Optimum]  # the distinct ends of climbs that `admits` lets stand, highest first
+    splits: list[Array]  # where the climbs began
+    single: float  # the log-likelihood of one population
+
+
+@kept_with_first  # a posterior asks for it several times, each with a new search
+def _survey_of(problem: Problem) -> _Survey:
+    with quiet():
+        return TwoPopulations(problem)._climb_all()
+
+
+class TwoPopulations(Search):
+    def starts(self) -> list[Array]:
+        survey = self._survey
+        peaks = [peak.theta for peak in survey.peaks if peak.outcome == "maximum"]
+        return [point.copy() for point in (*peaks, *survey.splits)]
+
+    def admits(self, theta: Array) -> bool:
+        with quiet():
+            return mixture.is_in_order(self.problem, theta) and not self._is_spike(theta)
+
+    def maximize(self, objective: Objective, near: Array | None = None) -> Estimate:
+        """A refit stays on the peak that it is `near`, if that is still there."""
+        if (
+            near is not None
+            and (found := objective.peak([near], best)).outcome == "maximum"
+            and self.admits(found.theta)
+        ):
+            return objective.conclude(found)
+        if not objective.is_likelihood:
+            return objective.conclude(objective.peak(self.starts(), self._best_admitted))
+        found = self._best_admitted(self._survey.peaks)
+        with quiet():
+            if found.outcome != "maximum":
+                self._require_two_that_fail(found)
+            return objective.conclude(found).warned(*self._notices(found))
+
+    def _require_two_that_fail(self, found: Optimum) -> None:
+        if not self._shows_two(found):
+            cause = "These data show one population: no mixture of two has a maximum that fits clearly better."
+            raise NoMaximum(cause, "Leave out mixture=.", supremum=found.value)
+        if mixture.failures(self.problem, found.theta)[1] < 1:
+            cause = "The late population has not begun to fail, so these data give it no finite life."
+            raise NoMaximum(cause, "Use defective=True in place of mixture=, or the posterior.", supremum=found.value)
+        life = self.problem.life
+        if found.outcome == "flat" and not life.population.shares_law:
+            loosest = life.parameters[np.abs(found.root[:, 0]).argmax()]
+            if loosest.role in ("intercept", "coef") and (mode := life.modes[loosest.mode]).terms:
+                cause = f"The {mode.label} population has too few failures at some stresses for a law of its own."
+                raise NoMaximum(cause, "Use mixture='shared', or the posterior.", supremum=found.value)
+
+    def _best_admitted(self, climbs: Sequence[Optimum]) -> Optimum:
+        """The highest climb. If that found no peak, one that is nearly as high and no narrow cluster will do."""
+        if not (admitted := [own for own in climbs if self.admits(own.theta)]):
+            remedy = "Leave out mixture=, assume that one's spread with ba.fixed, or use the posterior."
+            if self.problem.fixed:
+                remedy = "Check that the assumed values let the early population fail first, or leave out mixture=."
+            raise NoMaximum(
+                "These data show one population, apart from a few failures at most: a second one closes on those, "
+                "where the likelihood has no maximum.",
+                remedy,
+            )
+        if (highest := best(admitted)).outcome == "maximum":
+            return highest
+        with quiet():
+            peaks = [own for own in admitted if own.outcome == "maximum" and not self._is_cluster(own.theta).any()]
+        return best(peaks) if peaks and best(peaks).value > highest.value - _AS_GOOD else highest
+
+    @property
+    def _survey(self) -> _Survey:
+        return _survey_of(self.problem)
+
+    def _climb_all(self) -> _Survey:
+        problem = self.problem
+        single, pooled = splits.one_population(problem)
+        if (quick := _quick(problem)) is not None:
+            rough = _survey_of(quick)
+            peaks = [own.theta for own in rough.peaks if own.value > rough.peaks[0].value - _WORTH_REFINING]
+            points = peaks + rough.splits
+            if problem.life.lots:
+                points = [_with_lots(problem, own, pooled) for own in points]
+            climbs = [climb(problem, point) for point in points[: len(peaks) or 1][:_MOST_REFINED]]
+            return _Survey(self._distinct(climbs), points[-len(rough.splits) :], single.value)
+        points, climbs = [], []
+        for early in splits.splits(problem, pooled):
+            points.append(splits.fit_parts(problem, pooled, early))
+            climbs.append(found := climb(problem, points[-1]))
+            is_new = all(abs(found.value - other.value) > _SAME_PEAK for other in climbs[:-1])
+            if is_new and not mixture.is_in_order(problem, found.theta) and not self._is_spike(found.theta):
+                points[-1] = splits.fit_parts(problem, pooled, mixture.memberships(problem, found.theta)[1])
+                climbs.append(climb(problem, points[-1]))
+            if self._is_settled(climbs, single.value):
+                break
+        return _Survey(self._distinct(climbs), points or [pooled], single.value)
+
+    def _is_settled(self, climbs: list[Optimum], single: float) -> bool:
+        top = best(climbs)
+        agreeing = sum(own.value > top.value - _SAME_PEAK for own in climbs)
+        clear = top.outcome == "maximum" and agreeing >= _AGREEING and top.value > single + _BEYOND_DOUBT
+        return clear and self.admits(top.theta)
+
+    def _distinct(self, climbs: list[Optimum]) -> list[Optimum]:
+        kept: list[Optimum] = []
+        for own in sorted(climbs, key=lambda own: -own.value - _SAME_PEAK * (own.outcome == "maximum")):
+            if all(abs(own.value - other.value) > _SAME_PEAK for other in kept) and self.admits(own.theta):
+                kept.append(own)
+        return kept
+
+    def _distinct_failures(self, theta: Array) -> Array:
+        """How many timed failures each population accounts for, with tied ones as one."""
+        seen = self.problem.seen
+        timed = np.flatnonzero(seen.exact & (seen.count > 0))
+        first = timed[np.unique(seen.lower[timed] + 1j * seen.path[timed], return_index=True)[1]]
+        return mixture.memberships(self.problem, theta)[:, first].sum(axis=1)
+
+    def _is_spike(self, theta: Array) -> bool:
+        if not (narrow := ~(mixture.narrowness(self.problem, theta) > _SPIKE)).any():
+            return False
+        life, failures = self.problem.life, self._distinct_failures(theta)
+        own = np.array([len(life.indices(k, "intercept", "coef")) + 1 for k in range(len(life.modes))])
+        return bool((narrow & (failures > 0.5) & (failures < own + _SPARE_FAILURES)).any())
+
+    def _shows_two(self, found: Optimum) -> bool:
+        life = self.problem.life
+        added = sum(life.parameters[index].mode == 1 for index in self.problem.free) + 1
+        chance = _CHANCE_OF_CLUSTER if self._is_cluster(found.theta).any() else _CHANCE
+        return bool(2 * (found.value - self._survey.single) > special.chdtri(added + _SEARCH_DF, chance))
+
+    def _is_cluster(self, theta: Array) -> Array:
+        """For each population."""
+        failures = self._distinct_failures(theta)
+        return (mixture.narrowness(self.problem, theta) < _NARROW) & (failures > 0.5) & (failures < _CLUSTER)
+
+    def _notices(self, found: Optimum) -> Iterator[Notice]:
+        problem, failures = self.problem, mixture.failures(self.problem, found.theta)
+        if not self._shows_two(found):
+            cause = (
+                "These data show one population: a mixture raises the log-likelihood by only "
+                f"{max(found.value - self._survey.single, 0):.1f}, as chance alone can, so its split may mean nothing."
+            )
+            yield Notice(_ONE_POPULATION, cause, "Leave out mixture=, unless you know that there are two.")
+        elif (rival := self._rival(found)) is not None:
+            fraction = problem.life.natural(rival.theta)[problem.life.names.index("fraction")]
+            cause = (
+                f"Another split of the units, with {fraction:.0%} of them early, fits about as well, and the limits "
+                "may not allow for it."
+            )
+            yield Notice(_OTHER_SPLIT, cause, "State what you know of either population in priors=.")
+        if problem.life.lots and not mixture.lot_integral_error(problem, found.theta) < _ROUGH_INTEGRAL:
+            cause = (
+                "Some lots could as well be early units of a good lot as late units of a poor one, so the likelihood "
+                "over lots is only approximate."
+            )
+            yield Notice("rough-lots", cause, "Use the posterior.")
+        for mode, own, is_cluster in zip(problem.life.modes, failures, self._is_cluster(found.theta), strict=True):
+            about = f"about {counted(round(own), 'failure')}"
+            if is_cluster:
+                cause = (
+                    f"The {mode.label} population rests on a narrow cluster of {about}. Chance or rounded times can "
+                    "make such a cluster, and the likelihood grows without limit as it narrows."
+                )
+                yield Notice(_NARROW_CLUSTER, cause, "Give rounded times as intervals, or use the posterior.")
+            elif own < _FEW_FAILURES:
+                cause = f"With only {about} in the {mode.label} population, Wald limits are too narrow."
+                yield Notice(WALD_ONLY, cause, "Use the posterior's.")
+
+    def _rival(self, found: Optimum) -> Optimum | None:
+        """Another peak that is nearly as high, and outside the limits of this one."""
+        for other in self._survey.peaks:
+            if other.value > found.value - _AS_GOOD and not self._is_cluster(other.theta).any():
+                errors = np.linalg.norm(found.root, axis=1)
+                if (np.abs(other.theta - found.theta) > _APART * errors)[self.problem.free].any():
+                    return other
+        return None
+
+
+def _quick(problem: Problem) -> Problem | None:
+    """A like problem that is far quicker to climb, if there is one: without lots, or with some of the rows."""
+    life, seen = problem.life, problem.seen
+    if life.lots:
+        plain = replace(life, lots=0)
+        fixed = {
+            plain.names.index(name): problem.fixed[k]
+            for k, name in enumerate(life.names)
+            if k in problem.fixed and name in plain.names
+        }
+        return replace(problem, life=plain, schedule=replace(problem.schedule, lot=None), fixed=fixed)
+    if len(seen) <= 2 * _SURVEYED_ROWS:
+        return None
+    # Rows are kept at even steps of their order, and stand for those between. Steps are of the root of the count, so
+    # that neither a crowd of survivors nor the failures beside it are lost.
+    order = np.lexsort((seen.typical, seen.path, seen.right))
+    run = np.cumsum(np.sqrt(seen.count[order]))
+    first = np.flatnonzero(np.diff(np.floor(run / run[-1] * _SURVEYED_ROWS), prepend=-1))
+    middle = (first + np.append(first[1:], len(order))) // 2
+    return problem.with_observations(
+        replace(seen.select(order[middle]), count=np.add.reduceat(seen.count[order], first))
+    )
+
+
+def _with_lots(problem: Problem, plain: Array, pooled: Array) -> Array:
+    index = problem.life.blocks["group_sigma"].start
+    return np.append(np.insert(plain, index, pooled[index]), np.zeros(problem.life.lots + 1))

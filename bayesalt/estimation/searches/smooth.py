@@ -1,0 +1,91 @@
+"""`Search`: how a problem is maximised. This one is for a smooth objective, and the others build on it."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from bayesalt.estimation.newton import best
+from bayesalt.estimation.searches import starts
+from bayesalt.estimation.searches.objective import Objective, climb
+from bayesalt.life.backend import Array, quiet
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.likelihood import quadrature_error
+from bayesalt.life.problem import Problem
+from bayesalt.life.shortcuts import Shortcut
+
+_MANY_POINTS = 5_000  # rows, or nodes of a quadrature; past this it pays to go most of the way on fewer
+_RESOLVED = 0.05  # relative error in an interval's chance; most of it cancels in a mode's share
+_SAME_PEAK = 1e-6  # in theta; two climbs to one peak agree far better than this
+_THINNING = 11  # a prime, so that it does not fall in step with the test's cells
+
+
+@dataclass(frozen=True)
+class Search:
+    problem: Problem
+    regular: ClassVar[bool] = True  # the estimate rests on all the failures, so resampling units can mimic it
+    one_sided: ClassVar[bool] = False  # the estimate errs on one side only
+
+    def starts(self) -> list[Array]:
+        """Rough fits from which to climb."""
+        return starts.starts(self.problem)
+
+    def maximize(self, objective: Objective, near: Array | None = None) -> Estimate:
+        """The estimate. For a refit, a point `near` the answer saves time and changes nothing."""
+        one_peak = self.problem.allows(Shortcut.ONE_PEAK)
+        if near is not None and one_peak and (found := objective.peak([near], best)).outcome == "maximum":
+            return objective.conclude(found)
+        points = self.starts()
+        if objective.is_likelihood:
+            points = self._most_of_the_way(points)
+        if near is not None and not one_peak and np.isfinite(near).all():
+            points.append(near)
+        return objective.conclude(objective.peak(points, best))
+
+    def admits(self, theta: Array) -> bool:
+        """May a peak here stand as the estimate?"""
+        return True
+
+    def own_least_squares(self) -> Estimate | None:
+        """The least-squares estimate, where this kind of problem has a method of its own for that."""
+        return None
+
+    def exact_lower_limit(self, theta: Array, outside: float) -> float | None:
+        """Of the Intercept's MLE, where one is known and Wald's theory fails."""
+        return None
+
+    def _most_of_the_way(self, points: list[Array]) -> list[Array]:
+        """Where the likelihood is costly, the peaks that these points lead to on a cheaper one that is much like it."""
+        if (rough := _rougher(self.problem)) is None:
+            return points
+        basis = starts.basis(self.problem)
+        ahead: list[Array] = []
+        for start in points:
+            found = climb(rough, start, basis)
+            point = found.theta if found.outcome == "maximum" and _is_resolved(rough, found.theta) else start
+            if not any(np.allclose(point, other, rtol=0, atol=_SAME_PEAK) for other in ahead):
+                ahead.append(point)
+        return ahead
+
+
+def _rougher(problem: Problem) -> Problem | None:
+    """The same model on a few of many rows, and with a few of many nodes."""
+    rough = problem
+    # Some of the rows may allow a fatigue limit that the others forbid.
+    if (
+        len(problem.seen) > _MANY_POINTS
+        and problem.allows(Shortcut.INDEPENDENT_ROWS)
+        and not problem.life.fatigue_limits
+    ):
+        rough = problem.with_observations(problem.seen.select(np.arange(0, len(problem.seen), _THINNING)))
+    if (shares := rough.rows.shares) is not None and len(shares.nodes.segment) > _MANY_POINTS:
+        rough = rough.roughly_integrated()
+    return None if rough is problem else rough
+
+
+def _is_resolved(rough: Problem, theta: Array) -> bool:
+    """A peak of a likelihood that is badly integrated there may be no peak of the true one."""
+    if rough.rows.shares is None:
+        return True
+    with quiet():
+        return quadrature_error(rough.lifetimes(theta).distribution, rough.rows) < _RESOLVED

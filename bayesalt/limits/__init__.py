@@ -1,0 +1,1 @@
+"""Quantities that depend on a model's parameters, and the ways to put limits on them."""

@@ -1,0 +1,127 @@
+"""The estimate and limits of a quantity under several models, each with a weight.
+
+Each model says how sure it is that the quantity lies below any value. The weighted sum of those is one distribution,
+whose median is the estimate and whose tails give the limits. For posteriors that is a mixture of their draws. For other
+fits it is the model-averaged tail area of Fletcher and Turek (2011), built on each fit's own limits: so wherever a
+fit's limits on life and on probability agree, the average's do.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.links import IDENTITY, Link
+from bayesalt.limits.measures import batches
+from bayesalt.limits.quantity import Query
+from bayesalt.limits.uncertainty import Limits
+
+# Normal scores at which each fit is asked for its limits. Between them a monotone cubic is good to about 0.001.
+_ASKED_SCORES = (0.6, 1.2, 2.0, 2.8, 3.8, 5.0)
+_NEAR_SCORE = 0.2  # one of those this near the score of the user's own level adds nothing
+_FINE_STEPS = 12  # straight pieces from each score to the next
+_SAME_SCORE = 1e-9  # two that are nearer differ by rounding
+_HUGE = 1e100  # stands for infinity, which cannot be interpolated
+
+
+class Pooled:
+    """Samples of the same quantities, one from each model, as one sample in which each model has its weight."""
+
+    def __init__(self, samples: Sequence[Array], weights: Iterable[float]) -> None:
+        self._values = np.concatenate(samples)
+        each = [np.full(len(sample), weight / len(sample)) for sample, weight in zip(samples, weights, strict=True)]
+        self._weights = np.concatenate(each)
+
+    def quantile(self, p: float | list[float]) -> Array:
+        """Always one of the values, so that of whole numbers is whole."""
+        return np.quantile(self._values, p, axis=0, weights=self._weights, method="inverted_cdf")
+
+    def summary(self, limits: Limits) -> list[Array]:
+        """The median, the standard deviation, and the lower and the upper limit."""
+        median, lower, upper = self.quantile([0.5, limits.outside, 1 - limits.outside])
+        with backend.quiet():
+            shifted = self._values - self._values[0]  # which is exactly 0 for an assumed quantity
+            sd = np.sqrt(self._weights @ (shifted - self._weights @ shifted) ** 2)
+        return [median, np.where(np.isinf(self._values).any(axis=0), np.inf, sd), lower, upper]
+
+
+def of_posteriors(queries: Sequence[Query], estimates: Sequence[Estimate], weights: Array, limits: Limits) -> Array:
+    """A row for each quantity: estimate, se, lower and upper."""
+    link, rows = _common_link(queries), []
+    with backend.quiet():
+        for part in batches(len(queries[0].index), estimates[0], limits):
+            draws = [query.values(part, estimate.thetas) for query, estimate in zip(queries, estimates, strict=True)]
+            rows.append(np.column_stack(Pooled(draws, weights).summary(limits)))
+    return limits.opened(np.concatenate(rows), link.low, link.high)
+
+
+def of_limits(queries: Sequence[Query], weights: Array, limits: Limits) -> Array:
+    """The same, from fits that give limits at any level."""
+    link, own_score = _common_link(queries), max(abs(special.ndtri(limits.outside)), _NEAR_SCORE)
+    scores = np.sort([own_score, *(z for z in _ASKED_SCORES if abs(z - own_score) > _NEAR_SCORE)])
+    asked = [replace(limits, level=float(1 - 2 * special.ndtr(-z)), side="two") for z in scores]
+    rows = np.array([[own.rows(level)[0] for level in asked] for own in queries])  # (fits, scores, quantities, 4)
+    with backend.quiet():
+        center, lower, upper = (link.forward(rows[..., column]) for column in (0, 2, 3))
+        center, scores = center[:, :1], np.concatenate([-scores[::-1], [0.0], scores])
+
+        def curves(lost_lower: Array | float, lost_upper: Array | float) -> Array:
+            """Each fit's value at each score, with these in the place of a limit that it lacks."""
+            below = np.concatenate([center, np.where(np.isnan(lower), lost_lower, lower)], axis=1)
+            above = np.concatenate([center, np.where(np.isnan(upper), lost_upper, upper)], axis=1)
+            rising = [np.minimum.accumulate(below, axis=1)[:, :0:-1], np.maximum.accumulate(above, axis=1)]
+            return np.concatenate(rising, axis=1)
+
+        # A fit that lacks a limit may lie anywhere on that side, so it can only widen the average's.
+        tails = _percentiles(curves(-np.inf, np.inf), scores, weights, [0.5, limits.outside, 1 - limits.outside])
+        if (lacking := (np.isnan(lower) | np.isnan(upper)).any(axis=(0, 1))).any():
+            tails[:, 0] = _percentiles(curves(center, center), scores, weights, [0.5])[:, 0]
+            tails[lacking[:, None] & np.isinf(tails) & [False, True, True]] = np.nan
+        point, low, high = link.inverse(backend, tails).T
+        se = _standard_error(rows[:, 0], weights, link) * link.slope(point)
+    return limits.opened(np.column_stack([point, se, low, high]), link.low, link.high)
+
+
+def _common_link(queries: Sequence[Query]) -> Link:
+    """A normal life and a Weibull one share no scale but time itself."""
+    links = {own.link for own in queries}
+    return links.pop() if len(links) == 1 else IDENTITY
+
+
+def _standard_error(rows: Array, weights: Array, link: Link) -> Array:
+    """On the link's scale: the variance within the models, and that between them."""
+    center, within = link.forward(rows[..., 0]), rows[..., 1] / link.slope(rows[..., 0])
+    between = center - center[0]
+    return np.sqrt(weights @ (within**2 + (between - weights @ between) ** 2))
+
+
+def _percentiles(curves: Array, scores: Array, weights: Array, probabilities: list[float]) -> Array:
+    """Of the mixture, for each quantity. `curves` is (fits, scores, quantities), and rises along the scores."""
+    from scipy.interpolate import PchipInterpolator
+
+    fine = np.interp(np.arange((len(scores) - 1) * _FINE_STEPS + 1) / _FINE_STEPS, np.arange(len(scores)), scores)
+    found = np.full((curves.shape[-1], len(probabilities)), np.nan)
+    for k in np.flatnonzero(~np.isnan(curves).any(axis=(0, 1))):
+        own = np.clip(curves[..., k], -_HUGE, _HUGE)
+        values = PchipInterpolator(scores, own, axis=1)(fine)
+        values[:, ::_FINE_STEPS] = own  # beside a huge value, the cubic rounds a small one away
+        values = np.maximum.accumulate(values, axis=1)
+        # Just short of each value too, where an assumed quantity makes the distribution leap.
+        knots = np.unique([values, np.nextafter(values, -np.inf)])
+        below = weights @ special.ndtr([np.interp(knots, each, fine, -np.inf, np.inf) for each in values])
+        found[k] = _crossings(knots, np.maximum.accumulate(below), probabilities)
+    return np.where(np.abs(found) > np.sqrt(_HUGE), np.sign(found) * np.inf, found)
+
+
+def _crossings(knots: Array, below: Array, probabilities: list[float]) -> Array:
+    """Where a distribution function reaches each probability. Between knots it is straight on normal paper."""
+    scores = np.clip(special.ndtri(np.minimum(below, 1.0)), -_HUGE, _HUGE)
+    wanted = special.ndtri(probabilities)
+    found = np.interp(wanted, scores, knots)
+    # A probability that is met at a knot but for rounding stays there, though the next knot be infinite.
+    nearest = np.abs(scores[:, None] - wanted).argmin(axis=0)
+    return np.where(np.abs(scores[nearest] - wanted) < _SAME_SCORE, knots[nearest], found)

@@ -1,0 +1,1 @@
+"""Corrections to Wald limits where a quantity is far from linear in the parameters."""

@@ -1,1 +1,0 @@
-"""Maximising any objective. Nothing here knows of life data."""

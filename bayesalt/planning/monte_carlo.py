@@ -1,0 +1,164 @@
+"""How estimators behave over many runs of a scenario."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from contextlib import nullcontext
+
+import numpy as np
+
+import bayesalt
+from bayesalt.base.errors import DataError, require_choice, require_probability, require_whole
+from bayesalt.base.parallel import choose_seed, local_pool, run_replicates
+from bayesalt.base.sizes import LARGEST
+from bayesalt.data.conditions import At, users_conditions
+from bayesalt.data.paths import describe
+from bayesalt.life.backend import Array
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.limits import measures
+from bayesalt.planning.journal import Journal
+from bayesalt.planning.performance import Performance, left_out, performance
+from bayesalt.planning.scenario import Scenario
+from bayesalt.planning.trial import RECORDED, Trial
+
+METHODS = ("mle", "profile", "map", "lse", "posterior")
+_WORTH_WORKERS = 1000  # plain classical fits that outweigh starting the worker processes
+_SLOW_FIT = 10  # what any other fit costs, in those
+
+
+def _checked_methods(scenario: Scenario, methods: Sequence[str]) -> tuple[str, ...]:
+    can_profile = scenario.problem.allows(Shortcut.INDEPENDENT_ROWS)
+    methods = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+    for method in methods or [""]:
+        require_choice("method", method, [own for own in METHODS if can_profile or own != "profile"])
+    return methods
+
+
+def _names(trial: Trial) -> list[str]:
+    """Of the quantities that a trial records."""
+    if (at := trial.at) is None:
+        return list(trial.parameters.names)
+    places = [f" at {describe(at.condition(path))}" for path in at.path] if len(at) > 1 else [""]
+    return [*trial.parameters.names, *(f"B{100 * p:g}{place}" for place in places for p in trial.p)]
+
+
+def _fingerprint(scenario: Scenario, trial: Trial) -> str:
+    """All that decides a trial's result, but the seed."""
+    frames = scenario.units, scenario.profiles, None if trial.at is None else trial.at.labels
+    tables = [None if frame is None else frame.to_csv() for frame in frames]
+    if trial.at is not None and trial.at.paths.varies:  # a profile's label is only its name
+        tables += [np.asarray(part).tolist() for part in trial.at.paths.segments]
+    if trial.at is not None and (blend := trial.at.schedule.blend) is not None:  # as is a mission's or a fleet's
+        tables += [trial.at.paths.middle.tolist(), blend.share.tolist()]
+    model = scenario.formula, scenario.family, scenario.parameters, scenario.censoring, scenario.priors
+    fits = _names(trial), trial.methods, trial.level, (trial.draws, trial.chains)
+    return hashlib.sha256(repr([bayesalt.__version__, *model, scenario.options, tables, *fits]).encode()).hexdigest()
+
+
+def _run(
+    trial: Trial, replicates: int, seed: int, journal: Journal | None, executor: Executor | None, workers: int | None
+) -> Array:
+    """The record of each run, from the journal where it has one."""
+    runs = np.full((replicates, len(trial.methods), len(_names(trial)), len(RECORDED)), np.nan)
+    done = np.zeros(replicates, dtype=bool)
+    for number, record in journal.finished() if journal else ():
+        if number < replicates:
+            runs[number], done[number] = record, True
+    waiting = np.flatnonzero(~done).tolist()
+    bayesian = not {"posterior", "map"}.isdisjoint(trial.methods)
+    cost = len(waiting) * (_SLOW_FIT if bayesian or "profile" in trial.methods else 1)
+    if not workers:
+        workers = None if cost >= _WORTH_WORKERS else 1
+    with nullcontext(executor) if executor else local_pool(workers) as pool:
+        for number, record in run_replicates(trial, seed, waiting, pool, "Monte Carlo", batch=5 if bayesian else 25):
+            runs[number] = record
+            if journal:
+                journal.record(number, record)
+    return runs
+
+
+def monte_carlo(
+    scenario: Scenario,
+    replicates: int = 1000,
+    methods: Sequence[str] = ("mle", "posterior"),
+    seed: int | None = None,
+    executor: Executor | None = None,
+    *,
+    at: At = None,
+    p: float | Sequence[float] = 0.1,
+    level: float = 0.95,
+    draws: int = 1000,
+    chains: int = 2,
+    workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Performance:
+    """Simulate the scenario many times, fit each run, and compare the estimates and their limits with the truth.
+
+    Parameters
+    ----------
+    scenario
+        The test to simulate.
+    replicates
+        How many times.
+    methods
+        Any of "mle", "profile" (the MLE with profile-likelihood limits), "map", "lse" and "posterior".
+    seed
+        The table depends on this alone, whatever the workers.
+    executor
+        A `concurrent.futures` executor to run the work on.
+    at, p
+        Use conditions, and the fractions failed of the life quantiles that are studied there.
+    level
+        The confidence level of the limits.
+    draws, chains
+        Of each posterior.
+    workers
+        Without an executor, the number of local processes; by default all cores, if the work is worth it.
+    checkpoint
+        A file of finished runs, from which a study that was stopped resumes.
+
+    Returns
+    -------
+    Table
+        A row for each method and quantity. `bias`, `mae`, `rmse`, `coverage`, `lower_coverage` and `width` are means,
+        each with its Monte Carlo error; `failed_fits` had no estimate, and `doubtful_fits` a warning.
+        Its attribute `replicates` is a table of the fits themselves, with a row for each `replicate`, `method` and
+        `quantity`: the `truth`, `estimate`, `lower`, `upper` and `one_sided_lower`, whether the fit `failed` or is
+        `doubtful`, and the limit that a failed fit `ran_to`, if any.
+
+    Examples
+    --------
+    >>> scenario = ba.Scenario("time ~ 1", {"count": [30]}, parameters={"Intercept": 5, "shape": 2})
+    >>> study = ba.monte_carlo(scenario, 20, ["mle"], seed=1)
+    >>> study["truth"].round(1).to_dict()
+    {('mle', 'Intercept'): 5.0, ('mle', 'sigma'): 0.5, ('mle', 'shape'): 2.0}
+    >>> study.replicates.groupby("quantity").size().to_dict()
+    {'Intercept': 20, 'shape': 20, 'sigma': 20}
+    """
+    if not isinstance(scenario, Scenario):
+        raise DataError(f"monte_carlo takes a ba.Scenario, not a {type(scenario).__name__}.")
+    replicates = require_whole("replicates", replicates, 1, LARGEST["replicates"])
+    trial = Trial(
+        scenario.simulator,
+        scenario.theta,
+        scenario.statements,
+        scenario.summary_rows,
+        at=None if at is None else users_conditions(scenario.test, at),
+        p=measures.checked_values(measures.QUANTILE, p),
+        methods=_checked_methods(scenario, methods),
+        level=require_probability("level", level),
+        draws=require_whole("draws", draws, 10, LARGEST["draws over all chains"]),
+        chains=require_whole("chains", chains, 1, 256),
+    )
+    scenario.simulate(seed=0)  # refuses a test that cannot be run
+    journal, chosen = None, choose_seed(seed)
+    if checkpoint is not None:
+        journal = Journal(checkpoint, _fingerprint(scenario, trial), chosen, seed_is_free=seed is None)
+        chosen = journal.seed
+    runs, names = _run(trial, replicates, chosen, journal, executor, workers), _names(trial)
+    of_conditions = () if trial.at is None else trial.at.warnings
+    warnings = [*scenario.warnings, *of_conditions, *left_out(runs, trial.methods, names)]
+    study = performance(runs, trial.methods, names, trial.values(scenario.theta))
+    study.attrs = {"warnings": list(dict.fromkeys(warnings)), "seed": chosen, "replicates": replicates, "level": level}
+    return study

@@ -1,0 +1,233 @@
+"""`ba.chance_of_passing`: is it worth running a test on?"""
+
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayesalt.api.average import Average
+from bayesalt.api.fit import Fit
+from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
+from bayesalt.base.messages import Notice
+from bayesalt.base.parallel import choose_seed
+from bayesalt.base.sizes import LARGEST, require_within
+from bayesalt.base.tables import COLUMNS, Table, table
+from bayesalt.data.conditions import At, Conditions, conditions
+from bayesalt.data.survivors import still_running
+from bayesalt.estimation.mle import maximum_likelihood
+from bayesalt.estimation.searches import starts
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.links import LOGIT
+from bayesalt.life.observations import UNKNOWN_MODE, Observations
+from bayesalt.limits import measures
+from bayesalt.planning.readouts import future_readouts
+from bayesalt.questions.arguments import needs_lives, with_shared_help
+from bayesalt.questions.counts import checked_horizons
+from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.simulation import plausible_for
+
+REPLICATES = 400  # which leaves a Monte Carlo error of at most 2.5 points
+_FEW_DRAWS = 50  # effective ones: fewer tell a probability of 90% no better than to 4 points
+_MOST_ROUGH = 0.25  # the share of futures that may be judged by so few, without a warning
+
+
+@with_shared_help
+@needs_lives
+def chance_of_passing(
+    fit: Predictor,
+    horizon: ArrayLike,
+    reliability: float,
+    time: float,
+    at: At = None,
+    *,
+    confidence: float = 0.9,
+    readouts: ArrayLike | None = None,
+    replicates: int = REPLICATES,
+    seed: int = 0,
+) -> Table:
+    """The chance that a running test will show a requirement, if its survivors run on for a further time.
+
+    Each simulated future has plausible parameters of its own, from which the survivors' lives follow. An MLE is then
+    fitted again and judged by its Wald limit. A posterior's draws are weighted by the likelihood of what was added.
+
+    Parameters
+    ----------
+    {fit}
+    horizon : float or list of float
+        The further time on test.
+    reliability, time : float
+        The requirement: the least fraction of the units that must survive, and for how long.
+    at : dict or DataFrame, optional
+        The use conditions, as for `Fit.quantile`. The requirement must be shown at all of them.
+    confidence : float, default 0.9
+        With which it must be shown.
+    readouts : float or list of float, optional
+        The inspections to come: the time between them, or a list of times counted from now, as `horizon` is. There is
+        always one at the end. By default a test that was only ever inspected goes on at its own last spacing, and any
+        other has its failures timed.
+    replicates : int, default 400
+        The futures to simulate.
+    seed : int, default 0
+        Of the simulation.
+
+    Returns
+    -------
+    {table}
+        `se` is the Monte Carlo error, and `lower` and `upper` are its 95% limits.
+
+    Examples
+    --------
+    >>> running = ba.Model("time ~ arrhenius(temperature)", "models/data/lots.csv", "lognormal").mle()
+    >>> ba.chance_of_passing(running, 500, 0.9, 100, {"temperature": 45}, replicates=20)["estimate"].item()
+    1.0
+    """
+    horizons, seed = checked_horizons(horizon), choose_seed(seed)
+    rng = np.random.default_rng(seed)
+    need = require_probability("reliability", reliability), require_positive("time", time)
+    confidence = require_probability("confidence", confidence)
+    replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
+    fit.fullest._require_data("The chance of passing")
+    if fit.method == "lse":
+        raise FitError(
+            "Least squares gives no limits by which to judge a longer test.", "Use the MLE or the posterior."
+        )
+    fit.model.problem.require_lives("ba.chance_of_passing")
+    where = conditions(fit.model.test, at)
+    warnings = list(fit.reliability(time, at).attrs["warnings"])
+    tests = [_RunningTest(own, horizons.max(), readouts, seed) for _, own in fit.parts]
+    weights = np.array([weight for weight, _ in fit.parts])
+    kind_of_judge = _Refitting if fit.method == "mle" else _Reweighting
+    judge = kind_of_judge(tests, weights, where, *need, confidence)
+    passed = np.zeros(len(horizons))
+    for truth in rng.choice(len(tests), replicates, p=weights / weights.sum()):
+        lives, modes = tests[truth].future(rng)
+        passed += [judge([test.seen_within(more, lives, modes) for test in tests]) for more in horizons]
+    warnings += [text for test in tests for text in test.warnings] + judge.warnings
+    chance = passed / replicates
+    # Clopper and Pearson's limits, which do not close up when every future passes.
+    lower = np.where(passed > 0, special.betaincinv(passed, replicates - passed + 1, 0.025), 0.0)
+    upper = np.where(passed < replicates, special.betaincinv(passed + 1, replicates - passed, 0.975), 1.0)
+    rows = np.column_stack([chance, np.sqrt(chance * (1 - chance) / replicates), lower, upper])
+    details = {"level": 0.95, "side": "two", "interval": "Monte Carlo", "replicates": replicates}
+    return table(rows, warnings, pd.Index(horizons, name="horizon"), COLUMNS, **details)
+
+
+class _RunningTest:
+    """One model's view of the survivors, a row for each unit."""
+
+    def __init__(self, fit: Fit, longest: float, readouts: ArrayLike | None, seed: int) -> None:
+        self.fit, self.problem = fit, fit.model.problem
+        seen = self.problem.seen
+        require_within("survivors to follow", seen.units - seen.failures, "Use ba.forecast for a fleet.")
+        goes_on = still_running(fit.model.test)
+        if not goes_on.any():
+            raise DataError("The data hold no unit that is still running.", "ba.demonstration sizes a new test.")
+        self.units, self.finished = seen.select(goes_on).expanded(), seen.select(~goes_on)
+        schedule, path = self.problem.schedule, self.units.path
+        if (late := schedule.is_past_end(path, self.units.lower + longest)).any():
+            end = schedule.horizon[path[late][0]]
+            raise DataError(f"The survivors would run past their profile's end, at {end:g}.", measures.EXTEND)
+        self.readouts = future_readouts(fit.model, self.units, readouts, longest)
+        self.thetas, self.warnings = plausible_for(fit, seed)
+        from_now = self.problem.with_observations(replace(self.units, entry=self.units.lower))
+        self._simulator = replace(fit.model.simulator, problem=from_now)
+
+    def future(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Each survivor's life, and the mode that ends it, under one plausible theta."""
+        with backend.quiet():
+            return self._simulator.lives(self.thetas[rng.integers(len(self.thetas))], rng)
+
+    def seen_within(self, more: float, lives: Array, modes: Array) -> Observations:
+        """The survivors' rows after a further time."""
+        age = self.units.lower
+        failed, end = lives <= age + more, age + more
+        lower, upper = lives, lives
+        if self.readouts is not None:
+            before, after = self.readouts(np.minimum(lives - age, more))
+            lower, upper = age + before, age + np.minimum(after, more)
+        mode = None if self.units.mode is None else np.where(failed, modes, UNKNOWN_MODE)
+        return replace(self.units, lower=np.where(failed, lower, end), upper=np.where(failed, upper, np.inf), mode=mode)
+
+
+class _Judge:
+    """Called with the survivors' later rows, as each model sees them, it says whether the requirement is shown."""
+
+    def __init__(
+        self,
+        tests: list[_RunningTest],
+        weights: Array,
+        where: Conditions,
+        reliability: float,
+        time: float,
+        confidence: float,
+    ) -> None:
+        self.tests, self.weights, self.where = tests, weights, where
+        self.reliability, self.time, self.confidence = reliability, time, confidence
+        self.judged, self.doubted = 0, 0
+
+
+class _Refitting(_Judge):
+    def __call__(self, later: list[Observations]) -> bool:
+        self.judged += 1
+        fits = {}
+        for number, (test, rows) in enumerate(zip(self.tests, later, strict=True)):
+            try:
+                fits[str(number)] = self._refit(test, rows)
+            except FitError:
+                continue
+        if not fits:
+            self.doubted += 1
+            return False
+        whole: Predictor = Average(fits, [fit.aic for fit in fits.values()]) if len(fits) > 1 else fits.popitem()[1]
+        lower = whole.measure(measures.RELIABILITY, self.time, self.where, level=self.confidence, side="lower")
+        return bool((lower["lower"] >= self.reliability).all())
+
+    @staticmethod
+    def _refit(test: _RunningTest, rows: Observations) -> Fit:
+        model = copy(test.fit.model)
+        model.problem = test.problem.with_observations(test.finished.joined(rows.merged()))
+        return Fit(model, maximum_likelihood(model.problem, test.fit.estimate.theta, starts.basis(test.problem)))
+
+    @property
+    def warnings(self) -> list[Notice]:
+        if not self.doubted:
+            return []
+        cause = f"{self.doubted / self.judged:.1%} of the simulated tests had no estimate, and count as not passing."
+        return [Notice("futures-failed", cause)]
+
+
+class _Reweighting(_Judge):
+    def __call__(self, later: list[Observations]) -> bool:
+        log_weights = []
+        for weight, test, rows in zip(self.weights, self.tests, later, strict=True):
+            added = test.problem.with_observations(replace(rows, entry=test.units.lower).merged())
+            log_weights.append(np.log(weight / len(test.thetas)) + added.conditional_loglik(test.thetas))
+        shares = special.softmax(np.nan_to_num(np.concatenate(log_weights), nan=-np.inf))
+        self.judged += 1
+        self.doubted += 1 / (shares @ shares) < _FEW_DRAWS
+        return bool(shares @ self._met >= self.confidence)
+
+    @cached_property
+    def _met(self) -> Array:
+        """For each draw of each model, whether the requirement holds at every condition."""
+        found = []
+        for test in self.tests:
+            own, times = self.where.of(test.fit.model.test), np.full(len(self.where), self.time)
+            logits = measures.quantities(test.problem.life, measures.RELIABILITY, own, own.path, times)
+            found.append((logits(test.thetas) >= LOGIT.forward(self.reliability)).all(axis=1))
+        return np.concatenate(found)
+
+    @property
+    def warnings(self) -> list[Notice]:
+        if self.doubted <= _MOST_ROUGH * self.judged:
+            return []
+        cause = (
+            "The further time would tell so much more than the test has so far that few draws are left to judge it by. "
+            "The chance is rougher than its Monte Carlo error says, and likely too high."
+        )
+        return [Notice("few-draws", cause, "Ask about a shorter time, or use the MLE.")]

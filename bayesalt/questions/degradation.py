@@ -1,0 +1,239 @@
+"""What only a degradation fit can be asked: the value at a time, and the life that is left to a tested unit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice, listed
+from bayesalt.base.sizes import require_within
+from bayesalt.data.conditions import Conditions
+from bayesalt.degradation import crossing
+from bayesalt.degradation.problem import DriftProblem
+from bayesalt.degradation.residuals import level_given, own_paths
+from bayesalt.degradation.shapes import Drift, Wear
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.links import LOG
+from bayesalt.life.problem import in_batches
+from bayesalt.life.schedule import Schedule
+from bayesalt.limits import constants, measures
+from bayesalt.limits.quantity import Query
+from bayesalt.limits.uncertainty import Limits, Quantities, summarise
+
+_NODES = np.linspace(-7.0, 7.0, 113)  # over a rate effect, in its standard deviations; cells add 0.3% to its variance
+_LOG_REACH = (-25.0, 45.0)  # of the exposure that is left, beside that so far: outside, none is left or it has no end
+_MOST_DRAWS = 1000  # of a posterior, for a remaining life: each takes a hundred evaluations of the unit's likelihood
+_FARTHEST_SCORE = 40.0  # stands for infinity: no double is as small as the normal tail beyond it
+_NARROW = 1e-4  # between two scores: the value at their middle is then the mean, and a difference would lose digits
+_LOG_SPAN, _HALVINGS = 512.0, 50  # below the longest time, within which one is sought; that leaves an error of 5e-13
+_ONE_UNIT = "Ask at each of its conditions."
+
+
+def _root(miss: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
+    """Of rising functions, which take a value and their own number: -inf or inf if there is none between the ends."""
+    from scipy.optimize import elementwise
+
+    def signed(x: Array, number: Array) -> Array:
+        return np.nan_to_num(miss(x, number.astype(int)), posinf=_FARTHEST_SCORE, neginf=-_FARTHEST_SCORE)
+
+    found = elementwise.find_root(signed, (low, high), args=(np.arange(len(low)),), tolerances={"fatol": 1e-10})
+    return np.where(found.status == -1, np.where(found.f_bracket[0] > 0, -np.inf, np.inf), found.x)
+
+
+def _exposure(lives: Lifetimes, path: Array, time: Array) -> tuple[Array, Wear]:
+    """The median unit's log exposure, and the parameters."""
+    age, mu, *wear = lives.modes[0].reduce(lives.schedule.locate(path, np.maximum(time, 1e-300)))
+    return age.y - mu, Wear(*wear)
+
+
+def _progress(drift: Drift, y: Array, score: Array, wear: Wear) -> Array:
+    """The quantile of the progress across units that has this normal score."""
+    shape = drift.shape
+
+    def at(rate: Array | float, level: Array | float, y: Array, wear: Wear) -> Array:
+        own = y + wear.rate_sigma * rate
+        spread = wear.level_sigma * drift.lever(backend, own)
+        mean = shape.progress(backend, own, wear.form)
+        return mean + level * (wear.noise * np.sqrt(mean) if drift.process else spread)
+
+    if crossing.has_closed_form(drift) or (drift.process == "wiener" and not drift.rate):
+        return at(score, score, y, wear)
+    size, y, wear = crossing.flattened(y + 0 * score, wear)
+    score = np.broadcast_to(score, size).ravel()
+
+    def miss(progress: Array, number: Array) -> Array:
+        own = Wear(*(part[number] for part in wear))._replace(distance=progress)
+        return -crossing.score_of(crossing.past_value(drift, y[number], own)) - score[number]
+
+    reach = np.abs(score) + 3  # with both effects this far out, the progress is surely past the quantile
+    corners = [at(side * reach, other * reach, y, wear) for side in (-1, 1) for other in (-1, 1)]
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    if drift.process == "gamma":  # which never falls, and has a long upper tail
+        low, high = 0 * low + 1e-300, high + (wear.noise * reach) ** 2
+    return np.clip(_root(miss, low, high), low, high).reshape(size)
+
+
+def value(problem: DriftProblem, estimate: Estimate, times: Array, at: Conditions, fractions: Array) -> Query:
+    """Quantiles of the value across units: at each condition, time and fraction."""
+    mode, each = problem.life.mode, len(times) * len(fractions)
+    if at.schedule.is_fleet:
+        raise DataError("value() and a fleet cannot be combined.", _ONE_UNIT)
+    if problem.drift.path == "log" and not times.all():
+        raise DataError("path='log' has no value at time 0.", "Ask at a later time.")
+    require_within("predictions in one table", len(at) * each, "Ask for fewer at a time.")
+    path, time, p = (own.ravel() for own in np.meshgrid(at.path, times, fractions, indexing="ij"))
+    measures.require_within_profiles(at, path, time)
+    constants.require_defined(problem, estimate, at)
+
+    def quantities(part: slice) -> Quantities:
+        def of_lives(lives: Lifetimes, path: Array, time: Array) -> Array:
+            y, wear = _exposure(lives, path, time)
+            score = mode.gauge.direction * special.ndtri(p[part])
+            return mode.gauge.direction * (wear.start + _progress(problem.drift, y, score, wear))
+
+        return measures.quantities(problem.life, measures.Measure("value", of_lives), at, path[part], time[part])
+
+    def rows(limits: Limits) -> tuple[Array, list[str]]:
+        parts = measures.batches(len(path), estimate, limits)
+        found = [summarise(problem, estimate, quantities(part), mode.h, limits) for part in parts]
+        return np.concatenate(found), list(at.warnings)
+
+    index = measures.index(at, "time", np.repeat(times, len(fractions)))
+    if len(fractions) > 1:
+        index = pd.MultiIndex.from_frame(index.to_frame(index=False).assign(p=p))
+    return Query(index, mode.h, rows, quantities)
+
+
+def _mean_of_normal_cdf(low: Array, high: Array) -> Array:
+    """Of Φ between two scores."""
+    wide, flip = np.abs(high - low) > _NARROW, np.where(low + high > 0, -1.0, 1.0)  # the lower tail keeps its digits
+    ends = [own * special.ndtr(own) + crossing.normal_density(own) for own in (flip * low, flip * high)]
+    mean = np.where(wide, (ends[1] - ends[0]) / (flip * (high - low)), special.ndtr(flip * (low + high) / 2))
+    return np.where(flip > 0, mean, 1 - mean)
+
+
+def _exposure_left(unit: DriftProblem, theta: Array, fractions: Array) -> Array:
+    """For one unit, the log of the median unit's exposure that it takes to fail it: a row for each theta."""
+    drift, nodes = unit.drift, _NODES if unit.drift.rate else np.zeros(2)
+    (mode, scale), wear = unit.rate_modes(theta), unit.life.wear(theta)
+    z = mode + scale * nodes[:, None, None]
+    loglik, level, level_sd = (own[..., 0].T for own in level_given(unit, theta, z))
+    z, so_far = z[..., 0].T, unit.at_readings(theta)[:, -1:] + np.zeros((len(theta), 1))
+    weight = special.softmax(np.nan_to_num(loglik - z**2 / 2, nan=-np.inf), axis=1)
+    wear = Wear(*(part + 0 * so_far for part in wear))
+    to_go = unit.life.mode.gauge.threshold - unit.readings.typical  # from each reading
+
+    def miss(log_more: Array, number: Array) -> Array:
+        row, column = np.divmod(number, len(fractions))
+        own = Wear(*(part[row] for part in wear))
+        before = so_far[row] + own.rate_sigma * z[row]
+        y = before + backend.softplus(log_more[:, None])
+        if drift.process:
+            mean = drift.shape.progress(backend, before, own.form) * np.expm1(np.minimum(own.form * (y - before), 300))
+            failed = crossing.first_passage(drift.process, mean, to_go[-1], own.noise).crossed
+            return special.ndtri(np.minimum((weight[row] * failed).sum(axis=1), 1.0)) - special.ndtri(fractions[column])
+        least = crossing.LEAST_SPREAD * np.abs(own.distance)
+        score = (level[row] - drift.needed(y, own)[0]) / np.maximum(level_sd[row], least)
+        cell = weight[row, 1:] + weight[row, :-1]
+        failed = (cell * _mean_of_normal_cdf(score[:, :-1], score[:, 1:])).sum(axis=1) / cell.sum(axis=1)
+        return special.ndtri(np.clip(failed, 0.0, 1.0)) - special.ndtri(fractions[column])
+
+    if drift.process and to_go.min() <= 0:
+        return np.full((len(theta), len(fractions)), -np.inf)
+    ends = (np.full(len(theta) * len(fractions), end) for end in _LOG_REACH)
+    return so_far + _root(miss, *ends).reshape(len(theta), -1)
+
+
+def _log_time_for(lives: Lifetimes, age: float, log_exposure: Array) -> Array:
+    """How long after `age` the first path has gathered this much more exposure; inf if it ends before."""
+    path, left = np.zeros(log_exposure.shape[-1], dtype=int), lives.schedule.horizon[0] - age
+    before = _exposure(lives, path, np.full(len(path), age))[0] if age else -np.inf
+    if lives.schedule.end is None:
+        return log_exposure - _exposure(lives, path, np.ones(len(path)))[0]
+    wanted, top = np.logaddexp(before, log_exposure), np.log(min(max(left, 1e-300), 1e100))
+    found, step = np.full(wanted.shape, top), _LOG_SPAN
+    for _ in range(_HALVINGS):  # all thetas are evaluated together, which SciPy's root finders cannot do
+        step /= 2
+        found = np.where(_exposure(lives, path, age + np.exp(found - step))[0] >= wanted, found - step, found)
+    reached = _exposure(lives, path, np.full(len(path), age + np.exp(top)))[0] >= wanted
+    return np.where(log_exposure == -np.inf, -np.inf, np.where(reached, found, np.inf))
+
+
+def _of_unit(problem: DriftProblem, number: int, future: Schedule | None, fractions: Array) -> Quantities:
+    readings = problem.readings.of_unit(number)
+    own = problem.schedule.select(readings.path[:1])
+    unit = replace(problem, schedule=own, readings=replace(readings, path=0 * readings.path))
+    schedule, age = (own, float(readings.time[-1])) if future is None else (future, 0.0)
+
+    def log_left(theta: Array) -> Array:
+        return _log_time_for(Lifetimes(unit.life, theta, schedule), age, _exposure_left(unit, theta, fractions))
+
+    return lambda theta: in_batches(log_left, theta, len(_NODES) * (len(readings) + len(fractions)))
+
+
+def remaining_life(
+    problem: DriftProblem, estimate: Estimate, units: dict[Any, int], at: Conditions | None, fractions: Array
+) -> Query:
+    """Quantiles of the time from each unit's last reading to its failure. `units` has their positions by label."""
+    if at is not None and (len(at) > 1 or at.schedule.is_fleet):
+        raise DataError("remaining_life() takes one condition, mission or profile for a unit's future.", _ONE_UNIT)
+    future = None if at is None else at.schedule.select(at.path)
+    index = pd.MultiIndex.from_product([list(units), fractions], names=["unit", "p"])
+    numbers, thinned = list(units.values()), estimate
+    if estimate.draws is not None:
+        thinned = replace(estimate, draws=estimate.draws[:, :: math.ceil(len(estimate.thetas) / _MOST_DRAWS)])
+
+    def quantities(part: slice) -> Quantities:
+        unit, p = np.divmod(np.arange(len(index))[part], len(fractions))
+        each = [_of_unit(problem, numbers[k], future, fractions[p[unit == k]]) for k in np.unique(unit)]
+        return lambda theta: np.hstack([own(theta) for own in each])
+
+    def rows(limits: Limits) -> tuple[Array, list[str]]:
+        if limits.interval == "profile":
+            raise DataError("interval='profile' and remaining_life() cannot be combined.", "Use the posterior.")
+        parts = measures.batches(len(index), thinned, limits)
+        found = np.concatenate([summarise(problem, thinned, quantities(part), LOG, limits) for part in parts])
+        warnings = [] if at is None else list(at.warnings)
+        if len(gone := index[found[:, 0] == 0].unique("unit")):
+            warnings.append(Notice("crossed", f"Unit {listed(gone)} has, or may have, crossed the threshold already."))
+        if len(endless := index[found[:, 0] == np.inf].unique("unit")):
+            cause = f"Unit {listed(endless)} may not fail before its profile ends, or its path levels off."
+            warnings.append(Notice("infinite", cause, "Give at= for the stress from now on."))
+        return found, warnings
+
+    return Query(index, LOG, rows, quantities)
+
+
+def crossing_times(problem: DriftProblem, theta: Array, under: Schedule | None = None) -> Array:
+    """When each unit's own most likely path reaches the threshold; inf if it never does.
+
+    That is under its own stress, or else `under` the first path of another schedule.
+    """
+    drift, readings, found, wear = problem.drift, problem.readings, own_paths(problem, theta), problem.life.wear(theta)
+    with backend.quiet():
+        level = found.level
+        if drift.level == "specimen":  # one that is censored is put at its median, given that
+            low, high = (special.ndtr((own - found.fitted) / wear.noise) for own in (readings.lower, readings.upper))
+            middle = wear.noise * special.ndtri((low + high) / 2)
+            level = np.where(readings.exact | np.isinf(middle), readings.typical - found.fitted, middle)
+        if drift.process:  # from its first reading past the threshold, or else from its last
+            past = readings.typical >= problem.life.mode.gauge.threshold
+            first_past = np.minimum.reduceat(np.where(past, np.arange(len(past)), len(past)), readings.first)
+            last = np.minimum(first_past, readings.last)
+            mean = drift.shape.progress(backend, problem.at_readings(theta)[last] + found.rate, wear.form)
+            level = readings.typical[last] - wear.start - mean
+        y, times = drift.crossing(backend, level, wear) - found.rate, np.empty(problem.units)
+        if under is not None:
+            return np.exp(_log_time_for(Lifetimes(problem.life, theta, under), 0.0, y))
+        for number in np.unique(path := readings.path[readings.first]):
+            lives = Lifetimes(problem.life, theta, problem.schedule.select(np.array([number])))
+            times[path == number] = np.exp(_log_time_for(lives, 0.0, y[path == number]))
+    return times

@@ -1,0 +1,1 @@
+"""Tables in files: reading them as people save them, and finding their columns, cells and units."""

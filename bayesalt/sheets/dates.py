@@ -1,0 +1,99 @@
+"""Dates as people and spreadsheets write them. pandas parses them; this module says which cells are safe to parse."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.base.errors import DataError
+from bayesalt.sheets import cells
+
+MONTH_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLOCK = r"(?:[ t,]+\d{1,2}:\d\d.*)?"
+_YEAR_FIRST = re.compile(r"\d{4}([-/.])\d{1,2}(?:\1\d{1,2}" + _CLOCK + r")|\d{4}-\d\d", re.IGNORECASE)
+_COMPACT = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(?:\d{4}|\d\d)" + _CLOCK, re.IGNORECASE)
+_SPELLED = re.compile(
+    rf"(?:\d{{1,2}}[-/. ]*{MONTH_NAME}[-/, ]*(?:\d{{4}}|\d\d)|{MONTH_NAME}[- ](?:\d{{1,2}},? )?\d{{4}}){_CLOCK}",
+    re.IGNORECASE,
+)
+_TRUE_DATE = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d.*")  # how a date that was never text prints
+# A spreadsheet's date, once it has lost its format, is a count of days. These are the years 1954 to 2064.
+_SERIALS = (20_000, 60_000)
+_SAMPLE = 200  # rows, which are enough to tell whether a column holds dates
+DAY_ZERO = "1899-12-30"  # of those counts, unless a workbook says otherwise
+
+
+def _text(cell: Any) -> str:
+    if hasattr(cell, "toordinal"):
+        return str(pd.Timestamp(cell))
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+
+
+def is_date(cell: Any) -> bool:
+    text = _text(cell)
+    return any(form.fullmatch(text) for form in (_YEAR_FIRST, _COMPACT, _YEAR_LAST, _SPELLED))
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Whether a column's first cells are all dates: true ones, text, or numbers such as 20240630."""
+    filled = [cell for cell in column.iloc[:_SAMPLE].dropna().tolist() if not cells.is_blank(cell)]
+    return bool(filled) and all(map(is_date, filled))
+
+
+def day_comes_first(values: Sequence[Any]) -> bool | None:
+    """The order of day and month in dates such as 13/02/2024. None where they could be swapped."""
+    matches = filter(None, (_YEAR_LAST.fullmatch(_text(cell)) for cell in values))
+    pairs = [(int(match[1]), int(match[3]), match[0]) for match in matches]
+    day_first = next((text for first, _, text in pairs if first > 12), None)
+    month_first = next((text for _, second, text in pairs if second > 12), None)
+    if day_first and month_first:
+        raise DataError(
+            f"The date {day_first!r} has its day first, but {month_first!r} has its month first.",
+            "Write all dates in one way.",
+        )
+    if day_first or month_first or all(first == second for first, second, _ in pairs):
+        return bool(day_first)
+    return None
+
+
+def is_swappable(cell: Any) -> bool:
+    match = _YEAR_LAST.fullmatch(_text(cell))
+    return match is not None and int(match[1]) != int(match[3])
+
+
+def parse(
+    values: Sequence[Any], format: str | None = None, day_first: bool = False, day_zero: str = DAY_ZERO
+) -> pd.Series:
+    """Each cell as a moment in UTC, or NaT if it is no date."""
+    texts = pd.Series([_text(cell) for cell in values], dtype=object)
+    moments = pd.Series(pd.NaT, index=texts.index, dtype="datetime64[us, UTC]")
+
+    def read(form: re.Pattern[str] | None, **how: Any) -> None:
+        unread = texts[moments.isna()]
+        own = unread if form is None else unread[[form.fullmatch(text) is not None for text in unread]]
+        if len(own):
+            moments[own.index] = pd.to_datetime(own, errors="coerce", utc=True, **how).dt.as_unit("us")
+
+    if format is not None:
+        read(_TRUE_DATE, format="ISO8601")
+        if re.fullmatch(r"(?:%[dmYy]){3}", format):  # as a number, 01022024 has lost its first digit
+            texts = texts.str.zfill(8 if "%Y" in format else 6)
+        try:
+            read(None, format=format)
+        except (ValueError, re.error) as error:
+            raise DataError(f"format={format!r} is no format of dates: {error}.", "One is '%d/%m/%Y'.") from None
+        return moments
+    read(_COMPACT, format="%Y%m%d")
+    read(_YEAR_FIRST, format="ISO8601")
+    read(_YEAR_FIRST, format="mixed")
+    read(_SPELLED, format="mixed")
+    read(_YEAR_LAST, format="mixed", dayfirst=day_first)
+    days = pd.to_numeric(texts[moments.isna()], errors="coerce").astype(float)
+    if len(serials := days[days.between(*_SERIALS)]):
+        moments[serials.index] = pd.Timestamp(day_zero, tz="UTC") + pd.to_timedelta(
+            np.round(serials * 86_400), unit="s"
+        )
+    return moments
