@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.base.errors import DataError
-from bayesalt.base.progress import progress
+from bayesalt.base.parallel import progress
 from bayesalt.base.sizes import require_within
 from bayesalt.life import backend
 from bayesalt.life.backend import Array

@@ -96,7 +96,7 @@ def _paths(model: Model) -> Iterator[Change]:
 def _laws(model: Model) -> Iterator[Change]:
     formula = model.definition.formulas.mu
     for variable in model.test.variables:
-        own = formula.own_factor(variable.name)
+        own = formula.sole_factor(variable.name)
         if own is None or variable.categorical or own.expression.is_curved:
             continue
         words = f"a curved law in {variable.name}"

@@ -9,8 +9,7 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import listed
 from bayesalt.data.paths import Paths
 from bayesalt.data.variables import by_name
-from bayesalt.formulas.constants import Constant, CurvedParts
-from bayesalt.formulas.design import LARGEST_TERM, Design
+from bayesalt.formulas.design import LARGEST_TERM, Constant, CurvedParts, Design
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -200,12 +199,12 @@ def _constant(name: str, constant: Constant, start: float, unit: float) -> LawCo
         start=start,
         unit=unit,
         stress=constant.input if constant.law == "fatigue_limit" else None,
-        of=constant.of,
+        of=constant.applied_to,
     )
 
 
 def _equation(name: str, constant: Constant, origin: Array) -> str:
-    x = constant.of
+    x = constant.applied_to
     if constant.law == "boxcox":
         return f"boxcox({x}) = (({x}/{np.exp(origin[constant.input]):.6g})^{name} - 1)/{name}"
     return f"fatigue_limit({x}) = log({x} - {name}); nothing fails at or below {name}"

@@ -11,7 +11,7 @@ from bayesalt.base.messages import nearest
 from bayesalt.base.sizes import require_within
 from bayesalt.data.statuses import read_codes
 from bayesalt.data.temperatures import with_scales
-from bayesalt.formulas.constants import with_unknowns
+from bayesalt.formulas.design import with_unknowns
 from bayesalt.formulas.parsing import Factor, Formula, parse_formula, size_factor
 from bayesalt.life.exposure import EXPOSURES
 from bayesalt.life.families import FAMILIES, Family

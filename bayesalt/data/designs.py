@@ -64,7 +64,7 @@ class _Builder:
         self.unknown: list[str] = []
 
     def mode(self, label: str, family: Family, formula: Formula) -> tuple[ModeDesign, Mode]:
-        mu = Design.of(formula, self.levels)
+        mu = Design.from_formula(formula, self.levels)
         if clash := _PARAMETER_NAMES.intersection(mu.names):
             raise DataError(
                 f"The term {min(clash)!r} has the name of a parameter.", f"Rename the column, or write I({min(clash)})."
@@ -109,7 +109,7 @@ class _Builder:
     def _with_sigma(self, mu: Design, center: Array, label: str) -> tuple[ModeDesign, tuple[str, ...]]:
         """The whole design, and the names of the columns of log sigma."""
         if self.sigma is not None:
-            sigma = Design.of(self.sigma, self.levels)
+            sigma = Design.from_formula(self.sigma, self.levels)
             sigma_center = np.zeros(1 + len(sigma.columns))
             if not self._has_prior("log_sigma:Intercept", label):
                 sigma_center[1:] = self._mean(sigma)

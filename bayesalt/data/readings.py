@@ -13,8 +13,7 @@ from bayesalt.data.definition import Definition
 from bayesalt.data.statuses import STATUS_ROLES, survivor_words
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells
-from bayesalt.sheets.outcomes import plain_outcome
-from bayesalt.sheets.source import Source
+from bayesalt.sheets.source import Source, plain_outcome
 
 _BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range|spec.*|limit", re.IGNORECASE)
 _FOOTER = 12  # rows, which is room for every summary that a worksheet offers

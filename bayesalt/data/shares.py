@@ -15,10 +15,10 @@ from bayesalt.data.readings import without_summaries
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells
+from bayesalt.sheets.cells import number_of_units
 from bayesalt.sheets.reading import as_table
 from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import hours_in, is_time_unit, standard_name
-from bayesalt.sheets.unsettled import number_of_units
 
 _EXACT = 1e-6  # of the whole: a smaller miss is that of arithmetic, even in single precision
 _MOST_ROUNDING = 0.005  # of the whole: a larger miss is more likely a row that was left out

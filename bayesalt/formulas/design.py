@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, product
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
 from bayesalt.base.sizes import require_within
+from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.formulas.parsing import Factor, Formula
 from bayesalt.life.backend import Array, quiet
+from bayesalt.life.curved import Program
+from bayesalt.life.laws import LAWS
 from bayesalt.sheets import cells
 
 LARGEST_TERM = 1e150  # a larger one has no square
@@ -34,7 +38,7 @@ class Design:
     columns: tuple[Column, ...]
 
     @classmethod
-    def of(cls, formula: Formula, levels: Mapping[Factor, Levels]) -> "Design":
+    def from_formula(cls, formula: Formula, levels: Mapping[Factor, Levels]) -> "Design":
         """Treatment coding. A category leaves out its reference level where the term without it is in the model."""
         present, columns = {frozenset(term) for term in ((), *formula.terms)}, list[Column]()
         for term in formula.terms:
@@ -93,3 +97,104 @@ def _reference_first(factor: Factor, levels: Levels) -> list[tuple[float, str]]:
         ):
             return [ordered[k], *ordered[:k], *ordered[k + 1 :]]
     raise DataError(f"{factor.name} has no level {factor.reference!r}.", nearest(factor.reference, levels.values()))
+
+
+_Item = TypeVar("_Item")
+
+
+def with_unknowns(formula: Formula, unknowns: Mapping[str, float]) -> Formula:
+    """The formula in which these names are constants, each with its starting value, and not columns."""
+
+    def marked(tree: Tree) -> Tree:
+        if tree[0] == "column" and tree[1] in unknowns:
+            return "unknown", tree[1], float(unknowns[tree[1]])
+        return tuple(marked(part) if isinstance(part, tuple) else part for part in tree)
+
+    factors = {
+        factor: replace(factor, expression=replace(factor.expression, tree=marked(factor.expression.tree)))
+        for factor in formula.factors
+    }
+    return replace(formula, terms=tuple(tuple(factors[factor] for factor in term) for term in formula.terms))
+
+
+class Constant(NamedTuple):
+    """A number to estimate: one of `unknowns=`, or that of a ready-made law."""
+
+    name: str
+    start: float = 0.0
+    law: str = ""
+    input: int | None = None  # what that law is applied to
+    applied_to: str = ""  # the same, in words
+
+
+class CurvedParts:
+    """A design's curved terms as programs, with the inputs and the constants that those refer to by number."""
+
+    def __init__(self, design: Design) -> None:
+        self.inputs: list[Tree] = []
+        self.constants: list[Constant] = []
+        self.offsets: list[Program] = []
+        self.columns = tuple(k for k, column in enumerate(design.columns) if column.is_curved)
+        self.programs = tuple(self._of_column(design.columns[k]) for k in self.columns)
+
+    @property
+    def names(self) -> list[str]:
+        """Where a law is applied to several stresses, each one's constant is named after its stress."""
+        plain = [own.name for own in self.constants]
+        names = [
+            f"{own.name}[{own.applied_to}]" if own.law and plain.count(own.name) > 1 else own.name
+            for own in self.constants
+        ]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise DataError(f"Two constants of the formula would be called {twice[0]!r}.", "Use unknowns= for one.")
+        return names
+
+    def _of_column(self, column: Column) -> Program:
+        program: Program = ()
+        for factor, level in column.parts:
+            tree = factor.expression.tree
+            if level is not None:
+                tree = "apply", np.equal, tree, ("number", level)
+            own = self._program(tree, factor.name)
+            program = ("multiply", program, own) if program else own
+        if program[0] == "eyring":
+            self.offsets.append(("negative", ("log", program[1])))
+        if not any(factor.expression.columns for factor, _ in column.parts):
+            raise DataError(
+                f"The term {column.name!r} holds no column, so it cannot be told apart from the Intercept.",
+                "Use each of unknowns= together with a stress, as in I(voltage**k).",
+            )
+        return program
+
+    def _program(self, tree: Tree, term: str) -> Program:
+        if tree[0] == "number":
+            return tree
+        if tree[0] == "unknown":
+            return "constant", _place(self.constants, Constant(*tree[1:]))
+        if not Expression(term, tree).is_curved:
+            return "input", _place(self.inputs, tree)
+        if tree[0] == "apply":
+            return tree[1].__name__, *(self._program(operand, term) for operand in tree[2:])
+        _, law, unit, operand = tree
+        if LAWS[law].constant:
+            return self._ready_made(law, Expression(term, operand))
+        argument = self._program(operand, term)
+        return law, (f"from {unit or 'C'}", argument) if LAWS[law].thermal else argument
+
+    def _ready_made(self, law: str, operand: Expression) -> Program:
+        if operand.is_curved or not operand.columns:
+            raise DataError(
+                f"In {operand.text!r}, {law} must be applied to a stress, with no estimated constant inside it.",
+                "Write the whole law out, and name its constants in unknowns=.",
+            )
+        # The law's own function of the stress is its input: for a Box-Cox term, the logarithm.
+        column = _place(self.inputs, ("law", law, "", operand.tree))
+        number = _place(self.constants, Constant(LAWS[law].constant, 0.0, law, column, ", ".join(operand.columns)))
+        return (law, column, number) if law == "fatigue_limit" else (law, ("input", column), ("constant", number))
+
+
+def _place(items: list[_Item], item: _Item) -> int:
+    """An item's position in a list, to which it is added if it is new."""
+    if item not in items:
+        items.append(item)
+    return items.index(item)

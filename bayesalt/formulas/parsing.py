@@ -51,7 +51,7 @@ class Formula:
     def factors(self) -> list[Factor]:
         return list(dict.fromkeys(factor for term in self.terms for factor in term))
 
-    def own_factor(self, column: str) -> Factor | None:
+    def sole_factor(self, column: str) -> Factor | None:
         """The factor through which alone a column acts, if there is one and it holds no other column."""
         factors = [factor for factor in self.factors if column in factor.expression.columns]
         return factors[0] if len(factors) == 1 and factors[0].expression.columns == [column] else None

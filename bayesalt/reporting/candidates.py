@@ -93,7 +93,7 @@ def _other_laws(model: Model) -> Iterator[str]:
     """The formula, with the one term that a stress has to itself replaced."""
     formula = model.definition.formulas.mu
     for variable in model.test.variables:
-        own = formula.own_factor(variable.name)
+        own = formula.sole_factor(variable.name)
         if variable.categorical or own is None or model.test.coefficients_of(variable) & set(model.statements.stated):
             continue
         for text in _alternatives(own.expression.text, own.expression.tree, quoted(variable.name)):

@@ -6,13 +6,11 @@ A layout is named by the user and never guessed. Each function takes a table or 
 from collections.abc import Callable
 from typing import Any
 
-from bayesalt.reshape.drift import readings
-from bayesalt.reshape.grids import readout_grid
+from bayesalt.reshape.headings import resembles as resembles
 from bayesalt.reshape.histories import segments
-from bayesalt.reshape.inspections import readouts
-from bayesalt.reshape.likeness import resembles as resembles
+from bayesalt.reshape.inspections import readout_grid, readouts
 from bayesalt.reshape.service import dates
-from bayesalt.reshape.stacking import levels
+from bayesalt.reshape.stacking import levels, readings
 from bayesalt.reshape.warranty import nevada
 
 __all__ = ["dates", "levels", "nevada", "readings", "readout_grid", "readouts", "segments"]

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.base.errors import DataError
+from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
 from bayesalt.reshape import headings
 from bayesalt.reshape.grouping import find_cells
-from bayesalt.reshape.running_totals import are_running_totals
+from bayesalt.reshape.headings import in_order
 from bayesalt.reshape.sheet import Sheet
-from bayesalt.reshape.tally import Tally, same_units_in_each, units_argument
+from bayesalt.reshape.tally import Tally, are_running_totals, grid_failures, same_units_in_each, units_argument
 from bayesalt.sheets import cells
 from bayesalt.sheets.dates import holds_dates
 from bayesalt.sheets.units import in_words, time_unit_of
@@ -232,3 +232,76 @@ def _on_test(tally: Tally, stated: Array, failures: Array, removed: Array, colum
         "Correct the counts.",
     )
     return on_test
+
+
+def readout_grid(
+    table: Any, units: str | int, cumulative: bool | None = None, blanks: str | None = None
+) -> pd.DataFrame:
+    """Read a sheet that has a row for each cell, and a column of failures for each readout.
+
+    Parameters
+    ----------
+    table
+        A table or the path of a file. Each readout's header holds its time, as in `168` or `168 h`. Totals are
+        left out.
+    units
+        The column of the number started, or one whole number for every cell.
+    cumulative
+        Whether the failures are running totals. It must be given if the sheet could be read either way.
+    blanks
+        "unread" if a blank means that the cell was not read then, or "zero" if it means that no more had failed.
+        It must be given if the sheet has blanks but no zeros; beside zeros, a blank is unread.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The other columns, with `time`, `upper`, `status` and `count`.
+
+    Examples
+    --------
+    >>> ba.reshape.readout_grid({"temp": [125], "units": [20], "168 h": [0], "500 h": [3]}, units="units")
+       temp   time  upper    status  count
+    0   125  168.0  500.0  interval      3
+    1   125  500.0    inf     right     17
+    """
+    sheet = Sheet(table, "readout_grid", units=units, cumulative=cumulative, blanks=blanks)
+    if blanks is not None:
+        require_choice("meaning of blanks", blanks, ("unread", "zero"))
+    used = sheet.columns_for(**units_argument(units))
+    times, unit = headings.headed_columns(sheet, used, "a readout time", "168 h")
+    sheet.time_unit = unit
+    kept = headings.other_columns(sheet, times, used, "a readout time")
+    started = sheet.whole_numbers(used[0]) if used else same_units_in_each(sheet, units)
+    columns, time = in_order(times)
+    grid = np.column_stack([sheet.counts(column) for column in columns])
+    detail = f"The readouts are at {headings.in_prose(time, unit)}."
+    blanks = blanks or _meaning_of_blanks(sheet, columns, grid, started, cumulative)
+    if blanks:
+        detail += f" A blank means that {'no more had failed' if blanks == 'zero' else 'the cell was not read'} then."
+    was_read = ~np.isnan(grid) | (blanks == "zero")
+    if (unread := ~was_read.any(axis=1) & (started > 0)).any():
+        raise DataError(
+            f"{sheet.row(int(unread.argmax()))} has units, but no count at any readout.",
+            "Enter 0 where none had failed, or remove the row.",
+        )
+    row, readout = np.nonzero(was_read)
+    tally = Tally(sheet, row, row, time[readout], lambda k: columns[readout[k]])
+    new = grid_failures(tally, grid[row, readout], started, columns, cumulative)
+    return tally.lives(new, started[row] - tally.sum_before(new), kept, detail)
+
+
+def _meaning_of_blanks(sheet: Sheet, columns: list[Any], grid: Array, started: Array, cumulative: bool | None) -> str:
+    """Empty if every blank follows the failure of its cell's last unit, where it could mean nothing else."""
+    counts = np.nan_to_num(grid)
+    failed = np.maximum.accumulate(counts, axis=1) if cumulative else np.cumsum(counts, axis=1)
+    blank = np.isnan(grid) & (failed < started[:, None])
+    if not blank.any():
+        return ""
+    if (grid == 0).any():
+        return "unread"
+    row, column = np.argwhere(blank)[0]
+    raise DataError(
+        f"{sheet.row(row)}, column {columns[column]!r}: the sheet has blanks but no zeros, so a blank may mean that no "
+        "unit had failed, or that the cell was not read then.",
+        "Give blanks='zero' or blanks='unread'. If it is some of each, enter the zeros.",
+    )

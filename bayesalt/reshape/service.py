@@ -13,7 +13,7 @@ from bayesalt.life.backend import Array
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.sheets import cells, units
 from bayesalt.sheets import dates as calendar
-from bayesalt.sheets.outcomes import Outcome, plain_outcome
+from bayesalt.sheets.source import Outcome, plain_outcome
 
 _YEARS_OF_SERVICE = (1901, 2098)
 _DAY = 24.0  # hours

@@ -10,10 +10,10 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells
+from bayesalt.sheets.cells import complaint, number_of_units
 from bayesalt.sheets.reading import as_table
 from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import in_words, split_unit, state_time_unit
-from bayesalt.sheets.unsettled import complaint, number_of_units
 from bayesalt.sheets.vocabulary import REMARK, WITHDRAWN
 
 # `Model` takes a column of one of these names for what became of the units.

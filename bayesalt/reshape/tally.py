@@ -1,6 +1,7 @@
 """From the failures found at readouts to intervals of failure, withdrawals and survivors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,10 @@ from bayesalt.base.errors import DataError, require_whole
 from bayesalt.base.messages import counted
 from bayesalt.life.backend import Array
 from bayesalt.reshape.sheet import OUTCOME_NAMES, Sheet
+from bayesalt.sheets import cells
 from bayesalt.sheets.source import LARGEST_COUNT
+from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import CUMULATIVE, NEW, PASSED
 
 
 def units_argument(units: str | int) -> dict[str, str]:
@@ -125,3 +129,95 @@ class Tally:
         }
         self.sheet.made(count.sum() - waiting, failures.sum(), detail.strip())
         return self.sheet.result(self.row[readout], kept, new, OUTCOME_NAMES)
+
+
+def are_running_totals(
+    tally: Tally, counts: Array, given: bool | None, misfit: Callable[[Array], float], is_doubtful: bool = True
+) -> bool:
+    """The one reading of `counts`, which may have blanks, that the sheet allows. If it allows both, the user is asked.
+
+    `misfit` takes the new failures at each readout. It raises if the sheet rules them out, and otherwise says how much
+    of the sheet they leave unexplained. Unless the sheet `is_doubtful`, a tie goes to new failures.
+    """
+    if given is not None:
+        if not isinstance(given, bool | np.bool_):
+            raise DataError(f"cumulative= is True or False, not {given!r}.")
+        return bool(given)
+    as_given, counts = tally.without_blanks(counts, False), tally.without_blanks(counts, True)
+    before, name = tally.previous(counts), in_words(tally.column_of(0))
+    if (counts - before == as_given).all():  # both readings give the same lives
+        return False
+    if CUMULATIVE.search(name):
+        return _noted(tally, "their column's name says so")
+    if NEW.search(name) or (counts < before).any():
+        return False
+    as_new = as_totals = np.inf
+    with suppress(DataError):
+        as_new = misfit(as_given)
+    with suppress(DataError):
+        as_totals = misfit(counts - before)
+    if as_totals == np.inf or as_new == 0 < as_totals:
+        return False
+    if is_doubtful and as_new == np.inf:
+        return _noted(tally, "as new failures they would be more than the units allow")
+    if as_totals == 0 < as_new < np.inf:
+        return _noted(tally, "the sheet's other counts agree only with that")
+    if not is_doubtful:
+        return False
+    raise DataError(
+        f"The failures never fall from one readout to the next, so they may be running totals "
+        f"({(counts - before).sum():,.0f} failed) or new at each readout ({as_given.sum():,.0f} failed).",
+        "Give cumulative=True for running totals, or cumulative=False for new failures.",
+    )
+
+
+def _noted(tally: Tally, reason: str) -> bool:
+    tally.sheet.notes.append(f"The failures are read as running totals, since {reason}.")
+    return True
+
+
+def grid_failures(
+    tally: Tally, counts: Array, started: Array, headed: list[Any], cumulative: bool | None, is_doubtful: bool = True
+) -> Array:
+    """The failures that are new at each readout of a grid, checked against its own totals. `counts` may have blanks."""
+    sheet = tally.sheet
+    stated = _stated_failures(sheet, headed, started)
+
+    def misfit(new: Array) -> float:
+        tally.require_enough(new, started[tally.row] - tally.sum_before(new))
+        failed = np.bincount(tally.row, new, len(sheet))
+        return float(sum((totals != failed).any() for totals in stated.values()))
+
+    cumulative = are_running_totals(tally, counts, cumulative, misfit, is_doubtful)
+    new = tally.new_failures(tally.without_blanks(counts, cumulative), cumulative)
+    tally.require_enough(new, started[tally.row] - tally.sum_before(new))
+    _require_all_accounted_for(sheet, headed, stated, np.bincount(tally.row, new, len(sheet)))
+    return new
+
+
+def _stated_failures(sheet: Sheet, headed: list[Any], started: Array) -> dict[Any, Array]:
+    """Each row's failures, by each of the sheet's own columns of totals or of survivors."""
+    stated = {}
+    for column in filter(sheet.is_numeric, sheet.others(headed)):
+        values = sheet.parsed(column, cells.number)[0]
+        if (values == started).all() or (values % 1).any() or (values > started).any():
+            continue  # the units themselves, or a percentage
+        if PASSED.fullmatch(in_words(column)):
+            stated[column] = started - values
+        elif cells.is_total(column):
+            stated[column] = values
+    return stated
+
+
+def _require_all_accounted_for(sheet: Sheet, headed: list[Any], stated: Mapping[Any, Array], failed: Array) -> None:
+    """A grid cannot say when units left, and they would count as survivors to the end."""
+    remedy = "Give the units that left sooner a row of their own, with blanks after they left; and drop that column."
+    for column in sheet.others(headed):
+        if sheet.counts_withdrawals(column) and np.nansum(sheet.counts(column)):
+            raise DataError(f"Column {column!r} counts units that left, but does not say at which readout.", remedy)
+        if PASSED.fullmatch(in_words(column)) and (fewer := stated.get(column, failed) > failed).any():
+            raise DataError(
+                f"{sheet.row(int(fewer.argmax()))} has fewer units in column {column!r} than did not fail, and does "
+                "not say when the others left.",
+                remedy,
+            )

@@ -1,8 +1,7 @@
 """The Nevada chart: a row for each shipment, and a column for each period of returns."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,9 @@ import pandas as pd
 from bayesalt.base.errors import DataError, require_whole
 from bayesalt.base.messages import counted
 from bayesalt.life.backend import Array
-from bayesalt.reshape.grids import in_order, new_failures
-from bayesalt.reshape.headings import heading, other_columns
-from bayesalt.reshape.missing_returns import MISSED_IN_ZEROS, require_every_age, require_every_period
-from bayesalt.reshape.periods import Period, period, positions
+from bayesalt.reshape.headings import Period, heading, in_order, other_columns, period, period_headers, positions
 from bayesalt.reshape.sheet import Sheet
-from bayesalt.reshape.tally import Tally
+from bayesalt.reshape.tally import Tally, grid_failures
 from bayesalt.sheets.units import in_words, is_time_unit, standard_name
 from bayesalt.sheets.vocabulary import CUMULATIVE
 
@@ -80,9 +76,9 @@ def nevada(table: Any, shipped: str, warranty: float | None = None, cumulative: 
         columns, grid, age, detail = _by_age(sheet, returned, grid)
     else:
         columns, grid, age, detail = _by_calendar(sheet, returned, kept, grid)
-        require_every_period(columns, grid, age, started)
+        _require_every_period(columns, grid, age, started)
     if warranty is None:
-        require_every_age(grid, age, started)
+        _require_every_age(grid, age, started)
 
     in_warranty = (age > 0) & (age <= last_age)
     if late := np.nansum(grid[age > last_age]):
@@ -94,7 +90,7 @@ def nevada(table: Any, shipped: str, warranty: float | None = None, cumulative: 
     tally = Tally(sheet, row, row, age[row, column], lambda k: columns[column[k]])
     counts = grid[row, column]
     is_large = (tally.previous(np.nan_to_num(counts)) > 0).sum() >= _MANY_STEPS and np.nanmax(counts) > 2
-    returns = new_failures(tally, counts, started, list(returned), cumulative, is_doubtful=bool(is_large))
+    returns = grid_failures(tally, counts, started, list(returned), cumulative, is_doubtful=bool(is_large))
     in_service = started[row] - tally.sum_before(returns)
     expired = np.where(oldest[row] > last_age, in_service - returns, 0)
     table = tally.lives(returns, in_service, kept, detail, withdrawn=expired)
@@ -141,20 +137,12 @@ def _by_calendar(
         "Add their columns, with 0 where there were none.",
     )
     types_zeros = (grid[age > 0] == 0).any() or not np.isnan(grid[age > 0]).any()
-    if ends_empty and not types_zeros and np.nansum(grid[:, -1]) < MISSED_IN_ZEROS:
+    if ends_empty and not types_zeros and np.nansum(grid[:, -1]) < _MISSED_IN_ZEROS:
         raise DataError(
             f"The columns after {columns[-1]!r} are blank, so they may lie in the future, or have had no returns.",
             "Drop them if they are still to come, and enter 0 in them if they have passed.",
         )
     return columns, grid, age, f"Times are in {sheet.time_unit} since {ship_column!r}, up to {columns[-1]!r}."
-
-
-def period_headers(headers: Iterable[Any]) -> dict[Any, Period]:
-    """The headers that are periods of the commonest kind."""
-    found = {header: own for header in headers if (own := period(header))}
-    kinds = Counter(own.kind for own in found.values())
-    commonest = max(kinds, key=lambda kind: (kinds[kind], kind != "numbers"), default="")
-    return {header: own for header, own in found.items() if own.kind == commonest}
 
 
 def _are_ages(headers: Sequence[int], grid: Array) -> bool:
@@ -206,4 +194,61 @@ def _require_returns_after_shipping(sheet: Sheet, columns: Sequence[Any], grid: 
             column,
             "came back in the period of shipping, at an age of 0. Add them to the next period's returns or, if the "
             "units served through that period, label each shipment with the period before.",
+        )
+
+
+# The returns that would have been expected where the chart has none. A Poisson count misses 3 once in 20, which is
+# enough where those periods are blank, and 7 once in 1,000.
+_MISSED_IN_BLANKS, _MISSED_IN_ZEROS = 3.0, 7.0
+_NEAR = 3  # periods on each side of an age, over which the rate is taken to be steady
+_GOODWILL = 0.05  # the share of the expected returns that may still be recorded after a warranty's end
+
+
+def _totals_by_age(grid: Array, age: Array, shipped: Array, among: Array) -> tuple[Array, Array, Array, Array]:
+    """The ages of the entries `among` the chart's; which of those each entry has; and each age's returns and units."""
+    ages, position = np.unique(age[among], return_inverse=True)
+    units = np.broadcast_to(shipped[:, None], grid.shape)[among]
+    return ages, position, np.bincount(position, np.nan_to_num(grid[among])), np.bincount(position, units)
+
+
+def _require_every_age(grid: Array, age: Array, shipped: Array) -> None:
+    """Refuse returns that stop abruptly at some age, where the warranty may end."""
+    if not (grid > 0).any():
+        return
+    ages, position, returns, units = _totals_by_age(grid, age, shipped, age > 0)
+    entries, blanks = np.bincount(position), np.bincount(position, np.isnan(grid[age > 0]))
+    for k in range(len(ages) - 1):
+        before, after = slice(max(k + 1 - _NEAR, 0), k + 1), slice(k + 1, k + 1 + _NEAR)
+        last_rate, usual_rate = (returns[own].sum() / max(units[own].sum(), 1) for own in (slice(k, k + 1), before))
+        missed = min(last_rate, usual_rate) * units[after].sum()  # the last is lower where early failures die out
+        if (blanks == entries)[k + 1 :].all() and blanks[k] < entries[k]:
+            types_zeros = (grid[age > 0] == 0).any() and not blanks[: k + 1].any()
+            stops = types_zeros or usual_rate * units[k + 1 :].sum() >= _MISSED_IN_BLANKS  # at all the blank ages
+        elif later := returns[k + 1 :].sum():
+            stops = last_rate > usual_rate / 2 and k > 0 and later <= _GOODWILL * missed
+        else:
+            stops = missed >= _MISSED_IN_ZEROS
+        if stops:
+            raise DataError(
+                f"The returns {'all but ' if returns[k + 1 :].any() else ''}stop after the age of {ages[k]:g} periods, "
+                "so either the warranty ends there, or units cease to fail.",
+                f"Give warranty={ages[k]:g} if returns are not recorded after that age, or warranty=inf if they are.",
+            )
+
+
+def _require_every_period(columns: Sequence[Any], grid: Array, age: Array, shipped: Array) -> None:
+    """Refuse a period that is blank, or a last one with only zeros, where the other periods imply many returns."""
+    is_empty = np.nansum(grid, axis=0) == 0
+    doubtful = np.isnan(np.where(age > 0, grid, np.nan)).all(axis=0) | np.logical_and.accumulate(is_empty[::-1])[::-1]
+    if not doubtful.any() or not (known := (age > 0) & ~doubtful).any():
+        return
+    ages, _, returns, units = _totals_by_age(grid, age, shipped, known)
+    rate = np.where(np.isin(age, ages), np.interp(age, ages, returns / np.maximum(units, 1)), 0.0)
+    expected = np.where(doubtful, shipped @ rate, 0.0)
+    if (missing := expected >= _MISSED_IN_ZEROS).any():
+        k = int(missing.argmax())
+        raise DataError(
+            f"Column {columns[k]!r} has no returns, where the other periods imply about {expected[k]:,.0f}. It may not "
+            "have been recorded, or be still to come.",
+            "Enter its returns, or drop it and the columns after it.",
         )

@@ -13,7 +13,7 @@ import numpy as np
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.sizes import LARGEST
-from bayesalt.sheets import cells, unsettled
+from bayesalt.sheets import cells
 
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _SAMPLE = 10_000  # rows, which are enough to show that a column has too many values to name lots
@@ -162,7 +162,7 @@ class _Column:
         """The cells, with each that the two marks would read differently marked as ambiguous."""
         in_doubt = {cell for cell in self.marks if rewritten(cell, ".") != rewritten(cell, ",")}
         marked = {
-            cell: unsettled.ambiguous(cell, _readings(cell))
+            cell: cells.ambiguous(cell, _readings(cell))
             for cell, example in self.example.items()
             if example in in_doubt
         }

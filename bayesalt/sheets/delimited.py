@@ -10,7 +10,7 @@ from itertools import islice
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.sizes import require_within
-from bayesalt.sheets import cells, dates, decimals, durations
+from bayesalt.sheets import cells, dates, decimals
 from bayesalt.sheets.header import LOOK_AHEAD, Line, filled, is_text, is_value
 
 NAME_THE_DELIMITER = "delimiter= (--delimiter in the command) says what parts the columns."
@@ -82,7 +82,7 @@ def _may_be_names(row: list[str]) -> bool:
 
 def _is_one_value(line: str) -> bool:
     """As '1 250', '> 500', '[200 ; 250]' and '2 days 06:00' are."""
-    if durations.is_duration(line) or dates.is_date(line):
+    if dates.is_duration(line) or dates.is_date(line):
         return True
     return any(
         cells.number(plain := decimals.rewritten(line, mark)) is not None or cells.bounds(plain) is not None

@@ -9,8 +9,8 @@ from itertools import takewhile
 from typing import Any
 
 from bayesalt.base.errors import DataError
-from bayesalt.sheets import cells, dates, decimals, durations, units
-from bayesalt.sheets.unsettled import UNCALCULATED
+from bayesalt.sheets import cells, dates, decimals, units
+from bayesalt.sheets.cells import UNCALCULATED
 
 Line = tuple[int, list[Any]]  # a row's line number in the file, and its cells
 LOOK_AHEAD = 200  # rows in which the header and the delimiter are sought
@@ -23,7 +23,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|%|%? ?rh|\w{1,3}/\w{1,3}|\[?h+\]?:mm(?::ss)?|-
 
 def is_value(cell: Any) -> bool:
     """A number, a bound, a duration, a date, or a formula that would give one."""
-    return decimals.looks_numeric(cell) or durations.is_duration(cell) or dates.is_date(cell) or cell == UNCALCULATED
+    return decimals.looks_numeric(cell) or dates.is_duration(cell) or dates.is_date(cell) or cell == UNCALCULATED
 
 
 def is_text(row: list[Any]) -> bool:

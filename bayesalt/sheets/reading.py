@@ -13,9 +13,9 @@ import pandas as pd
 from bayesalt.base.errors import DataError, require_choice, require_whole
 from bayesalt.base.messages import listed, nearest
 from bayesalt.base.sizes import require_within
-from bayesalt.sheets import decimals, delimited, durations, workbook
+from bayesalt.sheets import dates, decimals, delimited, workbook
+from bayesalt.sheets.cells import UNCALCULATED, complaint
 from bayesalt.sheets.header import NAME_THE_HEADER, Line, split_header
-from bayesalt.sheets.unsettled import UNCALCULATED, complaint
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files begin
@@ -107,7 +107,7 @@ def as_table(data: Any, title: str) -> pd.DataFrame:
             raise DataError(f"The {title} do not make a table: {error}.") from None
     else:
         raise DataError(f"The {title} must be a DataFrame or the path of a file, not a {type(data).__name__}.")
-    if notes := durations.to_hours(table):
+    if notes := dates.durations_to_hours(table):
         table.attrs = table.attrs | {"notes": [*table.attrs.get("notes", ()), *notes]}
     return table
 
@@ -164,7 +164,7 @@ def _table(
         )
     converted = decimals.convert(columns, lines, delimiter, decimal, notes)
     table = pd.DataFrame(converted)
-    notes += durations.to_hours(table)
+    notes += dates.durations_to_hours(table)
     namesakes = {name: pair for name in columns if (pair := decimals.merged_names(columns[name], converted[name]))}
     found = {"namesakes": namesakes, "spans": spans, "lines": _jumps(lines), "day_zero": page.day_zero}
     table.attrs |= {key: value for key, value in found.items() if value}

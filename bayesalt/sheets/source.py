@@ -2,9 +2,9 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,11 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import listed, nearest
 from bayesalt.base.sizes import require_within
 from bayesalt.life.backend import Array
-from bayesalt.sheets import cells, unsettled
+from bayesalt.sheets import cells
 from bayesalt.sheets.delimited import NAME_THE_DELIMITER
 from bayesalt.sheets.header import LOOK_AHEAD
-from bayesalt.sheets.units import split_unit
+from bayesalt.sheets.units import in_words, split_unit
+from bayesalt.sheets.vocabulary import FAILED_FLAG, FLAG, REMARK, SURVIVED_FLAG, TRUNCATION
 
 LARGEST_COUNT = 1e15  # a float holds every whole number below this, and their sums
 
@@ -144,13 +145,13 @@ class Source:
         """
         if bad.any():
             cell = self.table[column].iloc[int(bad.argmax())]
-            complaint = unsettled.complaint(cell) or f"{shown(cell)} {cause}"
+            complaint = cells.complaint(cell) or f"{shown(cell)} {cause}"
             raise DataError(f"{self.first_of(bad)}, column {column!r}: {complaint}")
 
     def require_settled(self, column: Any, rows: Array | bool = True) -> None:
         """Refuse ambiguous numbers and uncalculated formulas in `rows`, for a use of the column that takes any text."""
         if not self.is_numeric(column):
-            self.refuse(rows & self.each(column, lambda cell: bool(unsettled.complaint(cell))), column, "")
+            self.refuse(rows & self.each(column, lambda cell: bool(cells.complaint(cell))), column, "")
 
     def namesakes(self, column: Any) -> list[str]:
         """Two cells that are one number, written in two ways here or in the file that was read."""
@@ -192,7 +193,7 @@ class Source:
 
     def numbers_of_units(self, column: Any, rows: Array | bool = True) -> Array:
         """As `numbers`, for a column that counts units: there 1,327 can only be over a thousand."""
-        values, bad = self.parsed(column, unsettled.number_of_units)
+        values, bad = self.parsed(column, cells.number_of_units)
         self.refuse(bad & rows, column, "is not a number. Correct the cell.")
         return values
 
@@ -237,3 +238,43 @@ class Source:
             text = f"{value:.15g}" if isinstance(value, float) else cells.tidied(value)
             merged.append(labels.setdefault(text.casefold(), (len(labels), text))[0] if text else -1)
         return np.array(merged)[codes], [label for _, label in labels.values()]
+
+
+_FIRST_ROWS = 50  # which rule out nearly every other column, however long the table
+# These may be the result of some other check than the life test, or a side of the product.
+_NEED_A_NAME = ("ok", "pass", "passed", "left", "right", "removed", "complete")
+
+
+class Outcome(NamedTuple):
+    role: str  # status, failed or censored
+    column: Any
+
+
+def plain_outcome(source: Source, columns: Iterable[Any]) -> Outcome | None:
+    """The one among these columns that has no other reading; None if there is none, or if there are several."""
+    found = [Outcome(role, column) for column in columns if (role := _role(source, column))]
+    return found[0] if len(found) == 1 else None
+
+
+def _role(source: Source, column: Any) -> str:
+    name = in_words(column)
+    if TRUNCATION.search(name):  # under 'Truncation type', 'Right' is no survivor
+        return ""
+    if REMARK.search(name) and source.table[column].isna().any():  # remarks on some rows say nothing of the rest
+        return ""
+    for role, pattern in (("failed", FAILED_FLAG), ("censored", SURVIVED_FLAG)):
+        if pattern.fullmatch(name) and {cells.flag(cell) for cell in _filled(source, column)} == {0, 1}:
+            return role
+    if source.is_numeric(column) or not all(map(cells.status, source.table[column].iloc[:_FIRST_ROWS].dropna())):
+        return ""
+    words = {cells.folded(cell): cells.status(cell) for cell in _filled(source, column)}
+    censored = [word for word, status in words.items() if status != "failed"]
+    if not censored or not all(words.values()):
+        return ""
+    # Letters such as F and S are a status only under a name that says so: they may also be fast and slow.
+    is_spelled_out = any(len(word) > 2 and word not in _NEED_A_NAME for word in censored)
+    return "status" if is_spelled_out or (FLAG.search(name) and len(set(words.values())) > 1) else ""
+
+
+def _filled(source: Source, column: Any) -> list[Any]:
+    return [cell for cell in source.distinct(column)[1] if not cells.is_blank(cell)]

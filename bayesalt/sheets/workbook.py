@@ -14,10 +14,10 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
 from bayesalt.base.sizes import require_within
 from bayesalt.sheets import cells
+from bayesalt.sheets.cells import UNCALCULATED
 from bayesalt.sheets.dates import DAY_ZERO
 from bayesalt.sheets.header import Line, is_text
 from bayesalt.sheets.sheet_markup import Block, Package
-from bayesalt.sheets.unsettled import UNCALCULATED
 
 _USUAL_DAY_ZERO, _OTHER_DAY_ZERO = datetime.fromisoformat(DAY_ZERO), datetime(1904, 1, 1)
 _LONGEST_DURATION = timedelta(days=20_000)  # 55 years; a larger value that is shown as h:mm is a date and its time

@@ -10,7 +10,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 from openpyxl.worksheet.formula import ArrayFormula
 
 import bayesalt as ba
-from bayesalt.sheets.unsettled import UNCALCULATED
+from bayesalt.sheets.cells import UNCALCULATED
 
 # The settings for calculation that XlsxWriter 3.3 (by default, and in its manual mode), Excel and LibreOffice write.
 SCRIPT = '<calcPr calcId="124519" fullCalcOnLoad="1"/>'

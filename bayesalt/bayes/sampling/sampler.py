@@ -1,7 +1,6 @@
 """The choice of a way to draw from the posterior."""
 
-from bayesalt.base.parallel import cores
-from bayesalt.base.progress import is_watched
+from bayesalt.base.parallel import cores, is_watched
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.sampling import quantiles
 from bayesalt.life.estimate import Estimate

@@ -12,8 +12,8 @@ from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT, MOST, holds_counts, la
 from bayesalt.data.statuses import suggests_survival
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells, vocabulary
+from bayesalt.sheets.cells import UNCALCULATED, complaint
 from bayesalt.sheets.units import in_words, time_unit_in
-from bayesalt.sheets.unsettled import UNCALCULATED, complaint
 
 _PASS_OR_FAIL = ({"p", "f"}, {"ok", "ng"}, {"ok", "nok"}, {"good", "bad"}, {"x"}, {"+"}, {"✓", "✗"})
 _BY_CHANCE = 1e-3  # that a column unrelated to the times lies above them all, below which it is taken to cap them

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.life.backend import Array
+from bayesalt.sheets.cells import number_of_units
 from bayesalt.sheets.units import split_unit
-from bayesalt.sheets.unsettled import number_of_units
 
 LOOK_AT = 5000  # rows are enough to tell what a column holds, and a long table costs no more
 ENOUGH = 3  # times that a pattern must recur to be more than chance
