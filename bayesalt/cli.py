@@ -1,4 +1,9 @@
-"""The command line. Each command imports what it needs, so that --help is quick."""
+"""The command line. Each command imports what it needs, so that --help is quick.
+
+That is also why the flags are listed here, and not read from the signatures of `Model` and `Degradation`, which need
+pandas. A keyword that takes one plain value needs only its line below: `study.flags` passes it on by its name, and a
+test holds the names and the defaults to those signatures.
+"""
 
 import gc
 import inspect
@@ -49,16 +54,14 @@ def _tell(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _show(printed: str, warnings: list[str]) -> None:
+def _show(results: Any, as_json: bool) -> None:
+    """Print a run's `Results`, and then their warnings on standard error."""
     from bayesalt.reporting.terminal import wrapped
 
-    print(printed, end="\n\n" if warnings else "\n", flush=True)
-    for warning in dict.fromkeys(warnings):
+    printed = json.dumps(results.record, indent=2, allow_nan=False) if as_json else "\n\n".join(results.text)
+    print(printed, end="\n\n" if results.warnings else "\n", flush=True)
+    for warning in dict.fromkeys(results.warnings):
         _tell(wrapped(f"Warning: {warning}"))
-
-
-def _json(record: dict[str, Any]) -> str:
-    return json.dumps(record, indent=2, allow_nan=False)
 
 
 @app.command()
@@ -180,28 +183,30 @@ def fit(
     date: Annotated[str, Option(help="For the report: its date, as it is to be printed.")] = "",
 ) -> None:
     """Fit a model to a file, by default the MLE and the posterior side by side."""
-    _fit_file(dict(locals()))
+    _run_flags(dict(locals()))
 
 
-def _fit_file(given: dict[str, Any]) -> None:
-    from bayesalt.reporting import record, text
-    from bayesalt.study import fit_file
+def _run_flags(flags: dict[str, Any]) -> None:
+    from bayesalt.study.flags import CommandLine
+    from bayesalt.study.run import Run
 
-    findings = fit_file.find(given)
-    printed = _json(record.records(findings)) if given["as_json"] else "\n\n".join(text.paragraphs(findings))
-    _show(printed, text.warnings(findings))
-    for path in fit_file.write(findings, given):
+    source = CommandLine(flags, sys.argv[1:])
+    outputs = source.outputs
+    study_run = Run(source, outputs)
+    _show(study_run.compute(), flags["as_json"])
+    study_run.write()
+    for path in filter(None, (outputs.saved_fit, outputs.tables, outputs.report)):
         _tell(f"Wrote {path}")
 
 
 def _with_flags_of(other: Any, names: str) -> Any:
-    """Give a command, in place of its **keywords, these flags as the other has them."""
+    """Decorate a command, to replace its `**shared` by these flags of the other command."""
 
     def decorate(command: Any) -> Any:
-        *own, _ = inspect.signature(command).parameters.values()
+        *declared, _ = inspect.signature(command).parameters.values()
         shared = [inspect.signature(other).parameters[name] for name in names.split()]
-        command.__signature__ = inspect.Signature([*own, *shared])
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+        command.__signature__ = inspect.Signature([*declared, *shared])
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*declared, *shared)}
         return command
 
     return decorate
@@ -212,7 +217,7 @@ def _with_flags_of(other: Any, names: str) -> Any:
     fit,
     "at quantile mission stress_for versus level side seed report save csv as_json profile profiles priors prior where "
     "sheet decimal encoding header delimiter draws chains tune target_accept bootstrap "
-    "count time_unit title part author date",
+    "count unknown time_unit title part author date",
 )
 def degradation(
     data: Annotated[Path, Argument(help="A CSV, TSV or xlsx file of readings.")],
@@ -241,8 +246,7 @@ def degradation(
     **shared: Any,
 ) -> None:
     """Fit a degradation model to readings that drift towards a threshold."""
-    given = dict(locals())
-    _fit_file({name: own.default for name, own in inspect.signature(fit).parameters.items()} | shared | given)
+    _run_flags(dict(locals()) | shared)
 
 
 @app.command()
@@ -260,13 +264,17 @@ def run(
 ) -> None:
     """Run a study file: print its results and write its report. A simulation that was stopped resumes."""
     from bayesalt.base.parallel import cluster
-    from bayesalt.study.run import Run
+    from bayesalt.study.inputs import StudyFile
+    from bayesalt.study.run import Outputs, Run
 
+    outputs = Outputs.in_folder(out, study.stem)
     with cluster(scheduler) if scheduler else nullcontext() as executor:
-        results = Run(study, out, executor, workers, replicates).finish()
-    _show(_json(results.record) if as_json else "\n\n".join(results.text), results.warnings)
-    page, *tables = results.files
-    _tell(f"Wrote {page}" + (f"\nWrote tables in {out / study.stem}" if tables else ""))
+        study_run = Run(StudyFile(study), outputs, executor, workers, replicates)
+        results = study_run.compute()
+    _show(results, as_json)
+    study_run.write()
+    report, *tables = results.files
+    _tell(f"Wrote {report}" + (f"\nWrote tables in {outputs.tables}" if tables else ""))
 
 
 @app.command()
@@ -281,10 +289,10 @@ def example(
     if listed:
         print(examples.listing())
         return
-    own, folder = examples.chosen(name, folder)
-    study = examples.copy(own, folder)
-    if own == examples.DEFAULT:
-        _tell(f"Copied the example {own!r}. `bayesalt example --list` names the others.")
+    name, folder = examples.name_and_folder(name, folder)
+    study = examples.copy(name, folder)
+    if name == examples.DEFAULT:
+        _tell(f"Copied the example {name!r}. `bayesalt example --list` names the others.")
     print("Now run:", command_line(["bayesalt", "run", study.as_posix()]))
 
 

@@ -22,7 +22,7 @@ EXAMPLES = {
     "led": "degradation: life from fading light, though no LED failed",
     "adhesive": "degradation: a destructive test, with readings below a limit",
 }
-_OF_MODELS = ("dielectric", DEFAULT)  # which live in models/, and which the wheel copies from there
+_IN_MODELS = ("dielectric", DEFAULT)  # these are kept in models/, from which the wheel copies them to example/
 
 
 def listing() -> str:
@@ -30,8 +30,8 @@ def listing() -> str:
     return "\n".join(f"{name:<{width}}  {about}" for name, about in EXAMPLES.items())
 
 
-def chosen(word: str | None, folder: Path | None) -> tuple[str, Path]:
-    """An example's name, and where it goes."""
+def name_and_folder(word: str | None, folder: Path | None) -> tuple[str, Path]:
+    """The example that the command's arguments choose, and where it goes."""
     if word is None:
         return DEFAULT, Path("example")
     name = word.casefold().replace("_", "-")
@@ -43,7 +43,7 @@ def chosen(word: str | None, folder: Path | None) -> tuple[str, Path]:
 def _files(name: str) -> dict[str, Path]:
     """Each file by its name in the copy, the study first."""
     package = Path(str(resources.files("bayesalt")))
-    if name not in _OF_MODELS:
+    if name not in _IN_MODELS:
         return {file: package / "examples" / name / file for file in (f"{name}.toml", f"{name}.csv")}
     source = package / "example" if (package / "example").is_dir() else package.parent / "models"  # in a checkout
     return {file: source / file for file in (f"{name}.toml", f"data/{name}.csv")}
@@ -55,6 +55,6 @@ def copy(name: str, folder: Path) -> Path:
     if taken := [path for path in files if path.exists()]:
         raise DataError(f"{taken[0]} exists already.", "Choose another folder.")
     # Excel needs a byte-order mark to show °C in a sheet.
-    marks = {path: "\N{BYTE ORDER MARK}" if path.suffix == ".csv" and name not in _OF_MODELS else "" for path in files}
+    marks = {path: "\N{BYTE ORDER MARK}" if path.suffix == ".csv" and name not in _IN_MODELS else "" for path in files}
     write_together({path: marks[path] + source.read_text(encoding="utf-8") for path, source in files.items()})
     return next(iter(files))

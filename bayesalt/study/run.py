@@ -1,20 +1,22 @@
-"""Running a study file."""
+"""The one runner of studies, from a file or from flags: models, then fits, then findings, then files."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from bayesalt.api.average import Average
-from bayesalt.api.fit import Fit
-from bayesalt.base.errors import DataError, require_choice
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.fit import LABELS, Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError, FitError, require_choice
 from bayesalt.base.messages import distinct
-from bayesalt.base.output import replace_listed, require_writable
+from bayesalt.base.output import replace_listed, require_writable, write_together
 from bayesalt.base.parallel import choose_seed
 from bayesalt.bayes.priors import vocabulary
 from bayesalt.planning.demonstration import Demonstration, demonstration
@@ -24,14 +26,11 @@ from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting import record, text
 from bayesalt.reporting.document import Cover, html
 from bayesalt.reporting.estimates import Skipped
-from bayesalt.reporting.export import csv_file, csv_folders
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.page import page
 from bayesalt.reporting.subject import Question, Subject
-from bayesalt.study import experiments, published, schema
-from bayesalt.study.fitting import SAMPLING, fit_each
-from bayesalt.study.inputs import Declared, Inputs
-from bayesalt.study.shell import command_line
+from bayesalt.study import appendices, schema
+from bayesalt.study.inputs import DeclaredModel, Inputs, Source, StudyFile
 
 
 @dataclass
@@ -47,6 +46,21 @@ class Results:
     text: list[str] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=lambda: {"fits": []})
     averages: list[Average] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where a run writes. What is None is not written."""
+
+    report: Path | None = None
+    tables: Path | None = None  # a folder of CSV files, which also keeps the progress of simulations
+    saved_fit: Path | None = None
+    published: Path | None = None  # the page of a source's figures beside ours
+
+    @classmethod
+    def in_folder(cls, out: Path, stem: str) -> Self:
+        """The outputs of a study file, which are named after it."""
+        return cls(out / f"{stem}.html", out / stem, published=out / f"{stem}.md")
 
 
 def run_study(
@@ -91,169 +105,225 @@ def run_study(
     >>> int(results.plan.chosen.table["count"].sum())
     100
     """
-    folder = None if out is None else Path(out)
-    return Run(Path(path), folder, executor, workers, replicates).finish(simulations)
+    path = Path(path)
+    outputs = Outputs() if out is None else Outputs.in_folder(Path(out), path.stem)
+    run = Run(StudyFile(path), outputs, executor, workers, replicates)
+    results = run.compute(simulations)
+    run.write()
+    return results
 
 
 class Run:
-    """One run of a study file, with the arguments of `run_study`."""
+    """One run of a study: `compute`, and then `write`. `cap` is `run_study`'s `replicates`."""
 
     def __init__(
-        self, path: Path, out: Path | None, executor: Executor | None, workers: int | None, cap: int | None
+        self,
+        source: Source,
+        outputs: Outputs,
+        executor: Executor | None = None,
+        workers: int | None = None,
+        cap: int | None = None,
     ) -> None:
-        self.path, self.out, self.executor, self.workers, self.cap = path, out, executor, workers, cap
-        self.inputs = Inputs(path)
-        self.study = self.inputs.study
+        self.source, self.study, self.inputs, self.outputs = source, source.study, Inputs(source), outputs
+        self.executor, self.workers, self.cap = executor, workers, cap
         self.seed = choose_seed(self.study.seed)
         self.results = Results()
         self.findings: Findings | None = None
-        self.comparisons: list[str] = []  # with a source's printed figures
-        self.parts: list[experiments.Part] = []
-        self.journals: list[Path] = []
-        self.simulated: dict[int, pd.DataFrame] = {}  # by their places in the file
+        self.published_comparisons: list[str] = []
+        self.appendices: list[appendices.Appendix] = []
+        self.checkpoints: list[Path] = []
+        self.simulated: dict[int, pd.DataFrame] = {}  # by each simulation's number in the study, from 1
 
-    def finish(self, simulations: Sequence[str] | None = None) -> Results:
-        study, key = self.study, self.inputs.key
-        if self.out is not None:
-            has_tables = study.model or study.degradation or study.simulation
-            require_writable([self.out / f"{self.path.stem}.html"], [self.out / self.path.stem] if has_tables else [])
+    def compute(self, simulations: Sequence[str] | None = None) -> Results:
+        """Do all that the study asks for. The outputs, models and scenarios are checked before anything is fitted."""
+        study, outputs, blaming = self.study, self.outputs, self.inputs.blaming
+        has_tables = study.model or study.degradation or study.simulation
+        require_writable([outputs.report, outputs.saved_fit], [outputs.tables] if has_tables else [])
         scenarios = [self.inputs.scenario(keys, f"simulation[{n}]") for n, keys in enumerate(study.simulation, 1)]
         labels = distinct([keys.name for keys in study.simulation])
         chosen = labels if simulations is None else [simulations] if isinstance(simulations, str) else simulations
         for label in chosen:
             require_choice("simulation", label, labels)
         if study.model or study.degradation:
-            self.fit()
+            self._fit()
         for number, (label, keys, scenario) in enumerate(zip(labels, study.simulation, scenarios, strict=True), 1):
             if label in chosen:
-                with key(f"simulation[{number}]"):
-                    self.simulate(number, label, keys, scenario)
+                with blaming(f"simulation[{number}]"):
+                    self._simulate(number, label, keys, scenario)
         if study.plan is not None:
-            with key("plan"):
-                self.plan(study.plan)
+            with blaming("plan"):
+                self._plan(study.plan)
         if study.demonstration is not None:
-            with key("demonstration"):
-                self.demonstrate(study.demonstration)
-        if self.out is not None:
-            self.write(self.out)
+            with blaming("demonstration"):
+                self._demonstrate(study.demonstration)
         return self.results
 
-    def capped(self, replicates: int) -> int:
+    def _capped(self, replicates: int) -> int:
         return replicates if self.cap is None else min(replicates, self.cap)
 
-    def fit(self) -> None:
-        results, models = self.results, self.inputs.models()
-        question = self.question(models)
-        missing = [skipped for own in models for skipped in self.fit_model(own, is_reported=own is models[0])]
-        with self.inputs.key("use"):
-            self.findings = Findings(
-                Subject(results.fits, question, self.seed, [own.model for own in models]), self.origin(), missing
-            )
+    def _fit(self) -> None:
+        """Fit every model. The first is the one that is reported in full."""
+        results, declarations = self.results, self.inputs.models()
+        models = [declared.model for declared in declarations]
+        question = self._question(models)
+        missing = []
+        for declared in declarations:
+            missing += self._fit_model(declared, is_reported=declared is declarations[0])
+        origin = Origin(self.study.notes, *self.source.how_to_repeat(self.seed, self.cap))
+        with self.inputs.blaming("use"):
+            self.findings = Findings(Subject(results.fits, question, self.seed, models), origin, missing)
             results.averages = self.findings.subject.averages
             results.text += text.paragraphs(self.findings)
             results.warnings += text.warnings(self.findings)
             results.record |= record.records(self.findings)
 
-    def question(self, models: list[Declared]) -> Question:
-        study, at = self.study, self.inputs.use()
-        asked = self.inputs.asked()
-        with self.inputs.key("use"):
+    def _question(self, models: Sequence[Model | Degradation]) -> Question:
+        study, at, asked = self.study, self.inputs.use(), self.inputs.questions()
+        if at is None and models[0].test.variables and self.source.error_without_use:
+            raise self.source.error_without_use
+        with self.inputs.blaming("use"):
             return Question(
-                models[0].model,
+                models[0],
                 at,
-                **study.use.model_dump(include={"p", "mission", "level", "side"}),
+                p=study.use.p,
+                mission=study.use.mission,
+                level=study.use.level,
+                side=study.use.side,
                 time_unit=study.time_unit,
-                replicates=self.capped(study.checks.replicates),
-                requirement=study.requirement.model_dump() if study.requirement else None,
+                replicates=self._capped(study.checks.replicates),
+                requirement=dict(study.requirement) if study.requirement else None,
                 asked=asked,
-                others=[other.model for other in models[1:]],
+                others=models[1:],
             )
 
-    def fit_model(self, declared: Declared, is_reported: bool) -> list[Skipped]:
+    def _fit_model(self, declared: DeclaredModel, is_reported: bool) -> list[Skipped]:
         """Add a model's fits to the results, and return those that do not exist. The reported model must have one."""
-        name, keys, model = declared
-        with self.inputs.key(name):
-            sizes = keys.model_dump(include=set(SAMPLING)), self.capped(keys.bootstrap)
-            fits, missing = fit_each(model, keys.methods, self.seed, *sizes, self.executor, may_fail=not is_reported)
+        key, keys, model = declared
+        sampling, bootstrap = keys.arguments_for(model.sample), self._capped(keys.bootstrap)
+        with self.inputs.blaming(key):
+            fits, missing = fit_each(
+                model, keys.methods, self.seed, sampling, bootstrap, self.executor, may_fail=not is_reported
+            )
             if keys.published and fits:
-                self.comparisons.append(published.comparison(fits, keys.published))
+                self.published_comparisons.append(appendices.published_comparison(fits, keys.published))
         self.results.fits += fits
         return missing
 
-    def origin(self) -> Origin:
-        cap = [] if self.cap is None else ["--replicates", str(self.cap)]
-        before = f"First put seed = {self.seed} at the top of the study file." if self.study.seed is None else ""
-        return Origin(self.study.notes, command_line(["bayesalt", "run", self.path.name, *cap]), before)
+    def _append(self, appendix: appendices.Appendix) -> Any:
+        """Add an appendix to the text and the report, and return its record."""
+        self.appendices.append(appendix)
+        self.results.text += appendix.text
+        self.results.warnings += appendix.warnings
+        return appendix.record
 
-    def add(self, part: experiments.Part) -> Any:
-        """Add a part to the text and the report, and return its record."""
-        self.parts.append(part)
-        self.results.text += part.text
-        self.results.warnings += part.warnings
-        return part.record
-
-    def simulate(self, number: int, label: str, keys: schema.Simulation, scenario: Scenario) -> None:
-        journal = None
-        if self.out is not None:
-            journal = self.out / self.path.stem / f"simulation-{number}.progress.jsonl"
-            self.journals.append(journal)
-        found = self.simulated[number] = self.results.simulations[label] = monte_carlo(
+    def _simulate(self, number: int, label: str, keys: schema.Simulation, scenario: Scenario) -> None:
+        checkpoint = None
+        if self.outputs.tables is not None:
+            checkpoint = self.outputs.tables / f"simulation-{number}.progress.jsonl"
+            self.checkpoints.append(checkpoint)
+        table = self.simulated[number] = self.results.simulations[label] = monte_carlo(
             scenario,
-            self.capped(keys.replicates),
+            self._capped(keys.replicates),
             keys.methods,
             None if self.study.seed is None else self.study.seed + number,
             self.executor,
             workers=self.workers,
-            checkpoint=journal,
-            at=self.inputs.at(keys.at),
+            checkpoint=checkpoint,
+            at=self.inputs.conditions(keys.at),
             **keys.model_dump(include={"p", "level", "draws", "chains"}),
         )
         records = self.results.record.setdefault("simulations", [])
-        records.append(self.add(experiments.of_simulation(label, scenario, found)))
+        records.append(self._append(appendices.simulation_appendix(label, scenario, table)))
 
-    def plan(self, keys: schema.Plan) -> None:
+    def _plan(self, keys: schema.Plan) -> None:
         values: Any
         if keys.values:
-            values = {name: _assumed(value) for name, value in keys.values.items()}
+            values = {name: _number_or_prior(value) for name, value in keys.values.items()}
         elif self.findings is not None:
-            own = [fit for fit in self.results.fits if fit.model is self.findings.subject.model]
-            values = max(own, key=lambda fit: fit.method == "posterior")
+            reported_fits = [fit for fit in self.results.fits if fit.model is self.findings.subject.model]
+            values = max(reported_fits, key=lambda fit: fit.method == "posterior")
         else:
             raise DataError("Give values and a formula, or a [model] whose fit supplies them.")
         arguments = keys.model_dump(exclude={"values", "at", "precision", "replicates"})
-        found = self.results.plan = plan(values, at=self.inputs.at(keys.at), **arguments)
+        planned = self.results.plan = plan(values, at=self.inputs.conditions(keys.at), **arguments)
         check = None
-        if replicates := self.capped(keys.replicates):
-            check = found.chosen.check(replicates, self.seed, executor=self.executor, workers=self.workers)
-        self.results.record["plan"] = self.add(experiments.of_plan(found, check, keys.precision))
+        if replicates := self._capped(keys.replicates):
+            check = planned.chosen.check(replicates, self.seed, executor=self.executor, workers=self.workers)
+        self.results.record["plan"] = self._append(appendices.plan_appendix(planned, check, keys.precision))
 
-    def demonstrate(self, keys: schema.Demonstration) -> None:
-        assumed = {"shape": _assumed(keys.shape), "acceleration": _assumed(keys.acceleration)}
-        found = self.results.demonstration = demonstration(**keys.model_dump() | assumed)
-        part = experiments.of_demonstration(found, keys.reliability, keys.time)
-        self.results.record["demonstration"] = self.add(part)
+    def _demonstrate(self, keys: schema.Demonstration) -> None:
+        assumed = {"shape": _number_or_prior(keys.shape), "acceleration": _number_or_prior(keys.acceleration)}
+        test = self.results.demonstration = demonstration(**keys.model_dump() | assumed)
+        appendix = appendices.demonstration_appendix(test, keys.reliability, keys.time)
+        self.results.record["demonstration"] = self._append(appendix)
 
-    def write(self, out: Path) -> None:
-        stem, texts = self.path.stem, {}
-        report, comparisons = {out / f"{stem}.html": self.page()}, published.place(out, stem)
-        if self.comparisons:
-            texts[comparisons] = published.page(self.study.title, self.path.name, self.comparisons)
-        if self.findings is not None:
-            texts |= csv_folders(self.findings, out / stem)
-        simulations = {n: out / stem / f"simulation-{n}.csv" for n, _ in enumerate(self.study.simulation, 1)}
-        texts |= {simulations[number]: csv_file(found) for number, found in self.simulated.items()}
-        self.results.files = replace_listed(out / stem, texts, report, keep=simulations.values(), beside=[comparisons])
-        for journal in self.journals:
+    def write(self) -> None:
+        """Write the outputs, and list them in the results. The report and the tables go together or not at all."""
+        outputs, files = self.outputs, self.results.files
+        if outputs.saved_fit is not None and self.findings is not None:
+            subject = self.findings.subject
+            best = (
+                subject.answering if isinstance(subject.answering, Average) else subject.posterior or subject.fits[-1]
+            )
+            files.append(best.save(outputs.saved_fit))
+        report = {} if outputs.report is None else {outputs.report: self._report()}
+        files += write_together(report) if outputs.tables is None else self._write_tables(outputs.tables, report)
+        for checkpoint in self.checkpoints:
             with suppress(OSError):  # one that stays only lets the next run resume
-                journal.unlink()
+                checkpoint.unlink()
 
-    def page(self) -> str:
-        study, sections = self.study, [part.section() for part in self.parts]
+    def _report(self) -> str:
+        study, sections = self.study, [appendix.section() for appendix in self.appendices]
         cover = Cover(study.title, study.part, study.author, study.date)
         if self.findings is None:
             return html(cover, study.notes, sections)
         return page(self.findings, cover, sections)
 
+    def _write_tables(self, folder: Path, report: Mapping[Path, str]) -> list[Path]:
+        """Replace the last run's tables, and write the report with them. A simulation not run keeps its table."""
+        from bayesalt.reporting.export import csv_file, csv_folders  # which loads the checks of fit
 
-def _assumed(value: Any) -> Any:
+        texts, published = {}, self.outputs.published and appendices.published_path(self.outputs.published, folder)
+        if published is not None and self.published_comparisons:
+            texts[published] = appendices.published_page(self.study.title, self.source.name, self.published_comparisons)
+        if self.findings is not None:
+            texts |= csv_folders(self.findings, folder)
+        simulations = {n: folder / f"simulation-{n}.csv" for n, _ in enumerate(self.study.simulation, 1)}
+        texts |= {simulations[number]: csv_file(table) for number, table in self.simulated.items()}
+        return replace_listed(folder, texts, report, keep=simulations.values(), beside=[published] if published else [])
+
+
+def fit_each(
+    model: Model | Degradation,
+    methods: Sequence[str],
+    seed: int,
+    sampling: Mapping[str, Any],
+    bootstrap: int,
+    executor: Executor | None = None,
+    may_fail: bool = False,
+) -> tuple[list[Fit], list[Skipped]]:
+    """The fits that exist, and why the others do not. If none does, the reasons are raised unless it `may_fail`."""
+    for method in methods:
+        require_choice("method", method, LABELS)
+    fits, errors = [], {}
+    for method in dict.fromkeys(methods):
+        try:
+            fit = model.sample(seed=seed, **sampling) if method == "posterior" else getattr(model, method)()
+            if bootstrap and method in ("mle", "lse"):
+                fit = fit.bootstrap(bootstrap, seed, executor=executor)
+            fits.append(fit)
+        except FitError as error:
+            errors[method] = error
+    missing = [Skipped(f"{LABELS[method]} of {model.heading}", str(error)) for method, error in errors.items()]
+    if fits:
+        return fits, missing
+    failure = next(iter(errors.values()))
+    if len({skipped.reason for skipped in missing}) > 1:  # one method's remedy is often to use another
+        failure = FitError(" ".join(skipped.notice for skipped in missing))
+    if may_fail:
+        return [], [Skipped(f"fit of {model.heading}", str(failure))]
+    raise failure
+
+
+def _number_or_prior(value: Any) -> Any:
     return vocabulary.from_record(value) if isinstance(value, dict) else value

@@ -1,49 +1,89 @@
-"""The keys of a study file, and faults named by key."""
+"""`Study`, the keys of a study file, and the reading of one, which names any fault by its key.
+
+A keyword of `Model`, `Degradation`, `sample` or `read` becomes a key through that signature, with its type and its
+default. It is written out here only if TOML gives it another form, such as a file's name for a table, or a list of
+alternatives for one value.
+"""
 
 import datetime
+import inspect
 import os
 import re
 import tomllib
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
 from bayesalt.reshape import LAYOUTS
-from bayesalt.sheets.reading import decode, read_bytes
-from bayesalt.study.shares import is_table
+from bayesalt.sheets.reading import decode, read, read_bytes
 
 _BACKSLASH = (
     "Between double quotes, TOML reads a backslash as the start of an escape, such as \\t for a tab. Write a path "
     """with forward slashes, as in "data/test.csv", or on Windows between single quotes, as in 'data\\test.csv'."""
 )
-_listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls")
+_STUDY_WIDE = ("data", "time_unit")  # keywords that are given once for every model, at the top of the study
+_FOR_OBSERVED_DATA = ("status", "failed", "censored", "upper", "removed", "codes", "where")  # a simulation has none
+
+_listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])  # one value is a list of one
+_or_file = BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)  # "x" is {file = "x"}
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=0)]
-Column = str | Literal[False] | None
 Method = Literal["mle", "map", "posterior", "lse"]
 Rows = str | list[dict[str, Any]] | dict[str, Any]  # a file, or a table written out by rows or by columns
 
 
+def is_table(value: Any) -> bool:
+    """Whether a value is `Rows`, as opposed to the level of a stress, which is a word or a number."""
+    if isinstance(value, list):
+        return any(map(is_table, value))
+    return isinstance(value, dict) or (isinstance(value, str) and value.casefold().endswith(_TABLE_SUFFIXES))
+
+
 class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True)
+    """One TOML table. Its validator is built on first use, since a study made from flags needs none."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+    def arguments_for(self, function: Callable[..., Any]) -> dict[str, Any]:
+        """The keys that were given and that the function takes. For the others it has its own defaults."""
+        parameters = inspect.signature(function).parameters
+        return {name: value for name, value in self if name in parameters and name in self.model_fields_set}
 
 
-class Reading(Keys):
-    """The keywords of `ba.read`."""
-
-    sheet: str | int | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    header: int | None = None
-    delimiter: str | None = None
+KeysClass = TypeVar("KeysClass", bound=type[Keys])
 
 
-_LAYOUT_KEYS: dict[str, Any] = dict.fromkeys(LAYOUTS, (dict[str, Any] | None, None))  # each holds its arguments
-Data: Any = create_model("Data", __base__=Reading, file=(str, ...), **_LAYOUT_KEYS)
+def with_keywords_of(function: Callable[..., Any], *, without: Collection[str]) -> Callable[[KeysClass], KeysClass]:
+    """Decorate a table, to give it a key for each of the function's parameters that it does not declare itself."""
+
+    def extended(table: KeysClass) -> KeysClass:
+        fields: dict[str, Any] = {
+            name: (parameter.annotation, ... if parameter.default is parameter.empty else parameter.default)
+            for name, parameter in inspect.signature(function, eval_str=True).parameters.items()
+            if name not in table.model_fields and name not in without
+        }
+        return cast(KeysClass, create_model(table.__name__, __base__=table, __module__=table.__module__, **fields))
+
+    return extended
+
+
+_LAYOUT_KEYS: dict[str, Any] = dict.fromkeys(LAYOUTS, (dict[str, Any] | None, None))
+_Layouts: Any = create_model("Layouts", __base__=Keys, **_LAYOUT_KEYS)
+
+
+@with_keywords_of(read, without=["path"])
+class Data(_Layouts):
+    """A file and how to read it. A key named after a layout of `ba.reshape` holds that layout's arguments."""
+
+    file: str
 
 
 class FromFit(Keys):
@@ -52,36 +92,23 @@ class FromFit(Keys):
     weight: Positive = 1.0
 
 
-def _or_file(value: Any) -> Any:
-    """A file's name stands for a table with that one key."""
-    return {"file": value} if isinstance(value, str) else value
+class ProfilesAndPriors(Keys):
+    """The keywords of every kind of model whose values are objects in Python."""
 
-
-class Structure(Keys):
-    """What models and simulations share."""
-
-    count: Column = None
-    entry: Column = None
-    truncation: Column = None
-    profile: Column = None
     profiles: Rows | None = None
-    exposure: str = "cumulative"
-    acceleration: str = "time"
-    sigma: str | None = None
     priors: Literal["flat"] | dict[str, Any] | None = None
-    from_fit: Annotated[FromFit | None, BeforeValidator(_or_file)] = None
+
+
+class LifeTestKeys(ProfilesAndPriors):
+    """Those of a life test, observed or simulated. `from_fit` adds an earlier fit to the priors."""
+
     censoring: dict[str, Any] | None = None
-    groups: str | None = None
-    modes: str | None = None
-    mode_formulas: dict[str, str] = {}
-    defective: bool = False
-    mixture: str | None = None
-    population: str | None = None
-    unknowns: dict[str, float] | None = None
-    size: str | None = None
+    from_fit: Annotated[FromFit | None, _or_file] = None
 
 
-class Factors(Keys):
+class Terms(Keys):
+    """The arguments of `ba.formula`."""
+
     response: str
     factors: list[str] = []
     categorical: list[str] | dict[str, str | float] = []
@@ -90,56 +117,35 @@ class Factors(Keys):
 
 
 class Published(Keys):
+    """The figures that a book or a paper prints for this model, to be set beside ours."""
+
     source: str
     figures: dict[str, float]
     at: dict[str, Any] | None = None
     notes: str = ""
 
 
+@with_keywords_of(Model.sample, without=["self", "seed", "progress"])
 class Fitting(Keys):
-    """How any kind of model is fitted."""
+    """How any kind of model is fitted, with the settings of the sampler."""
 
     methods: Annotated[list[Method], _listed, Field(min_length=1)] = ["mle", "posterior"]
-    draws: Count = 1000
-    chains: Count = 4
-    tune: Count | None = None
-    target_accept: Probability | None = None
     bootstrap: Count = 0
     published: Published | None = None
 
 
-class Model(Structure, Fitting):
+@with_keywords_of(Model, without=_STUDY_WIDE)
+class ModelKeys(LifeTestKeys, Fitting):
     formula: Annotated[list[str], _listed] = []
-    terms: Factors | None = None
+    terms: Terms | None = None
     family: Annotated[list[str | dict[str, str]], _listed, Field(min_length=1)] = ["weibull"]
-    status: Column = None
-    failed: Column = None
-    censored: Column = None
-    upper: Column = None
-    removed: Column = None
-    codes: dict[str, str] | None = None
-    where: str | None = None
 
 
-class Degradation(Fitting):
+@with_keywords_of(Degradation, without=_STUDY_WIDE)
+class DegradationKeys(ProfilesAndPriors, Fitting):
     formula: Annotated[list[str], _listed, Field(min_length=1)]
-    time: str
-    threshold: float
-    unit: Column = None
     path: Annotated[list[str], _listed, Field(min_length=1)] = ["linear"]
-    transform: Literal["log"] | float | None = None
-    start: float | None = None
     random: Annotated[list[str] | None, _listed] = None
-    process: str | None = None
-    direction: Literal["up", "down"] | None = None
-    status: Column = None
-    censored: Column = None
-    count: Column = None
-    profile: Column = None
-    profiles: Rows | None = None
-    priors: Literal["flat"] | dict[str, Any] | None = None
-    where: str | None = None
-    unknowns: dict[str, float] | None = None
 
 
 class Requirement(Keys):
@@ -183,10 +189,10 @@ class Checks(Keys):
     replicates: Count = 500
 
 
-class Simulation(Structure):
+@with_keywords_of(Model, without=_STUDY_WIDE + _FOR_OBSERVED_DATA)
+class Simulation(LifeTestKeys):
     name: str
     formula: str
-    family: str | dict[str, str] = "weibull"
     units: Rows
     parameters: dict[str, float]
     replicates: Count = 1000
@@ -221,6 +227,8 @@ class Demonstration(Requirement):
 
 
 class Study(Keys):
+    """The top level of a study file."""
+
     title: str = "Life test report"
     notes: str = ""
     part: str = ""
@@ -228,71 +236,45 @@ class Study(Keys):
     date: str | datetime.date = ""
     time_unit: str | None = None
     seed: Count | None = None
-    data: Annotated[Data | None, BeforeValidator(_or_file)] = None
-    model: Annotated[list[Model], _listed] = []
-    degradation: Annotated[list[Degradation], _listed] = []
-    use: Use = Use()
+    data: Annotated[Data | None, _or_file] = None
+    model: Annotated[list[ModelKeys], _listed] = []
+    degradation: Annotated[list[DegradationKeys], _listed] = []
+    use: Use = Use.model_construct()
     requirement: Requirement | None = None
     stress_for: Annotated[list[StressFor], _listed] = []
     comparison: Annotated[list[Comparison], _listed] = []
     forecast: Annotated[list[Forecast], _listed] = []
-    checks: Checks = Checks()
+    checks: Checks = Checks.model_construct()
     simulation: Annotated[list[Simulation], _listed] = []
     plan: Plan | None = None
     demonstration: Demonstration | None = None
 
 
-_TABLES: dict[str, Any] = {
-    name.__name__.lower(): name
-    for name in (Data, Model, Degradation, Published, Use, Requirement, Checks, Simulation, Plan, Demonstration)
-} | {"terms": Factors, "from_fit": FromFit, "stress_for": StressFor, "comparison": Comparison, "forecast": Forecast}
+def read_study(path: Path) -> Study:
+    """Read and validate a study file."""
+    document = _read_toml(path)
+    try:
+        study = Study.model_validate(document)
+    except ValidationError as error:
+        raise DataError(f"{path.name}: {_describe_fault(error, document)}") from None
+    if study.model and study.degradation:
+        raise DataError(f"{path.name} has both [model] and [degradation], for one table.", "Keep one.")
+    if not (study.model or study.degradation or study.simulation or study.plan or study.demonstration):
+        raise DataError(f"{path.name} asks for nothing. Add [model], [[simulation]], [plan] or [demonstration].")
+    if not (study.model or study.degradation) and (study.stress_for or study.comparison or study.forecast):
+        raise DataError(f"{path.name} asks a question of a fit, and has no model.", "Add [model].")
+    return study
 
 
-def _key_of(place: tuple[int | str, ...], is_missing: bool, raw: Any) -> tuple[str, type[Keys]]:
-    """A key as the file has it, and the table that holds it. Pydantic's place also names the members of unions."""
-    key, value = "", raw
-    table: type[Keys] = Study
-    for part in place:
-        is_last = part == place[-1]
-        if isinstance(part, int) and isinstance(value, list):
-            key, value = f"{key}[{part + 1}]", value[part]
-        elif isinstance(part, str) and isinstance(value, dict) and (part in value or (is_last and is_missing)):
-            key, value = f"{key}.{part}".lstrip("."), value.get(part)
-            table = table if is_last else _TABLES.get(part, table)
-    return key, table
-
-
-def _fault(error: ValidationError, raw: Any) -> str:
-    # A misspelt key is also a missing one, so it comes first.
-    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    key, table = _key_of(fault["loc"], fault["type"] == "missing", raw)
-    if (name := key.removeprefix("use.").partition("[")[0]) in ("mission", "fleet") and is_table(fault["input"]):
-        return f'The key {key!r} takes no table of shares. Put that among the conditions: at.{name} = "shares.csv".'
-    if fault["type"] == "extra_forbidden":
-        return f"The key {key!r} is not known. {nearest(fault['loc'][-1], table.model_fields)}"
-    if fault["type"] == "missing":
-        return f"The key {key!r} is missing. Add it."
-    expected = "input should be a table of keys" if fault["type"] == "model_type" else fault["msg"].lower()
-    return f"The key {key!r} has the value {str(fault['input'])[:80]!r}: {expected}."
-
-
-def located(name: str, study: Path) -> Path:
-    """A file that the study names. In "data\\test.csv", TOML takes \\t for a tab without a word."""
-    path = study.parent / name
+def locate(name: str, study_file: Path) -> Path:
+    """The path of a file that a study file names. In "data\\test.csv", TOML silently reads \\t as a tab."""
+    path = study_file.parent / name
     if not os.path.isfile(path) and ("\\" in name or not name.isprintable()):
         raise DataError(f"There is no file {name!r}.", _BACKSLASH)
     return path
 
 
-def _is_toml(text: str) -> bool:
-    try:
-        tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError):
-        return False
-    return True
-
-
-def _parsed(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path) -> dict[str, Any]:
     content, text = read_bytes(path, "bytes in a study file"), ""
     try:
         text = decode(content, None).replace("\r\n", "\n").replace("\r", "\n")
@@ -303,16 +285,50 @@ def _parsed(path: Path) -> dict[str, Any]:
         raise DataError(f"{path.name} is not valid TOML: {str(error).rstrip('.')}.", remedy) from None
 
 
-def read_study(path: str | os.PathLike[str]) -> Study:
-    raw = _parsed(Path(path))
+def _is_toml(text: str) -> bool:
     try:
-        study = Study.model_validate(raw)
-    except ValidationError as error:
-        raise DataError(f"{Path(path).name}: {_fault(error, raw)}") from None
-    if study.model and study.degradation:
-        raise DataError(f"{Path(path).name} has both [model] and [degradation], for one table.", "Keep one.")
-    if not (study.model or study.degradation or study.simulation or study.plan or study.demonstration):
-        raise DataError(f"{Path(path).name} asks for nothing. Add [model], [[simulation]], [plan] or [demonstration].")
-    if not (study.model or study.degradation) and (study.stress_for or study.comparison or study.forecast):
-        raise DataError(f"{Path(path).name} asks a question of a fit, and has no model.", "Add [model].")
-    return study
+        tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return False
+    return True
+
+
+def _describe_fault(error: ValidationError, document: dict[str, Any]) -> str:
+    # A misspelt key is also a missing one, so it comes first.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    key, table = _key_at(fault["loc"], fault["type"] == "missing", document)
+    if (name := key.removeprefix("use.").partition("[")[0]) in ("mission", "fleet") and is_table(fault["input"]):
+        return f'The key {key!r} takes no table of shares. Put that among the conditions: at.{name} = "shares.csv".'
+    if fault["type"] == "extra_forbidden":
+        return f"The key {key!r} is not known. {nearest(fault['loc'][-1], table.model_fields)}"
+    if fault["type"] == "missing":
+        return f"The key {key!r} is missing. Add it."
+    expected = "input should be a table of keys" if fault["type"] == "model_type" else fault["msg"].lower()
+    return f"The key {key!r} has the value {str(fault['input'])[:80]!r}: {expected}."
+
+
+def _key_at(location: tuple[int | str, ...], is_missing: bool, document: dict[str, Any]) -> tuple[str, type[Keys]]:
+    """The key at Pydantic's location, as the file spells it, and the table that holds it.
+
+    A location also names the members of unions, so only the steps that exist in the document are kept.
+    """
+    key = ""
+    value: Any = document
+    table: type[Keys] = Study
+    for step in location:
+        is_last = step == location[-1]
+        if isinstance(step, int) and isinstance(value, list):
+            key, value = f"{key}[{step + 1}]", value[step]
+        elif isinstance(step, str) and isinstance(value, dict) and (step in value or (is_last and is_missing)):
+            key, value = f"{key}.{step}".lstrip("."), value.get(step)
+            if not is_last and step in table.model_fields:
+                table = next(_tables_in(table.model_fields[step].annotation), table)
+    return key, table
+
+
+def _tables_in(annotation: Any) -> Iterator[type[Keys]]:
+    """The tables that a type such as `list[Forecast]` or `Plan | None` mentions."""
+    if isinstance(annotation, type) and issubclass(annotation, Keys):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables_in(argument)

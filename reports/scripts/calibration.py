@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesalt.base.messages import listed
 from bayesalt.plot import style
-from bayesalt.study.inputs import Inputs
+from bayesalt.study.inputs import Inputs, StudyFile
 
 LIVES = ("B1", "B10")
 METHODS = {"posterior": "posterior", "mle": "Wald", "profile": "profile"}
@@ -216,7 +216,7 @@ def tables(rows, figures):
 
 
 def designs(run, rows):
-    inputs, body = Inputs(run.models / "calibration.toml"), []
+    inputs, body = Inputs(StudyFile(run.models / "calibration.toml")), []
     counts = rows[rows["quantity"] == LIVES[0]].set_index(["design", "method"])
     for keys in inputs.study.simulation:
         if keys.name not in counts.index.unique("design"):

@@ -14,7 +14,7 @@ from scipy import stats
 import bayesalt as ba
 from bayesalt.bayes import compat, sampling, startup
 from bayesalt.bayes.sampling import engine, numba_cache, portable
-from bayesalt.study.fitting import fit_each
+from bayesalt.study.run import fit_each
 from tests.support import DATA, LAW
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesalt as ba
-from bayesalt.study.shares import with_shares
+from bayesalt.study.inputs import with_shares
 from tests.support import value
 
 FATIGUE = {"S": [300, 300, 350, 350, 400, 400], "cycles": [2.1e6, 3.3e6, 5e5, 9e5, 1.4e5, 2.2e5]}

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.study.inputs import Inputs
+from bayesalt.study.inputs import Inputs, StudyFile
 from tests.support import ROOT
 
-INPUTS = Inputs(ROOT / "models" / "calibration.toml")
+INPUTS = Inputs(StudyFile(ROOT / "models" / "calibration.toml"))
 DESIGNS = {keys.name: keys for keys in INPUTS.study.simulation}
 LAWS = {
     "weibull": lambda sigma, scale: stats.weibull_min(1 / sigma, scale=scale),

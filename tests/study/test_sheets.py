@@ -1,7 +1,6 @@
 """Layouts, codes and ways of reading, as study keys and as flags."""
 
 import html
-import inspect
 import json
 import math
 import re
@@ -13,8 +12,8 @@ from typer.testing import CliRunner
 import bayesalt as ba
 from bayesalt import cli
 from bayesalt.reporting.document import Section
-from bayesalt.reshape import LAYOUTS
-from bayesalt.study import flags, schema
+from bayesalt.study import flags
+from bayesalt.study.run import Run
 
 LOG = "Hours,Rejects,Sample size\n100,1,20\n200,6,20\n400,3,20\n"
 LOG_AS_ROWS = {"time": [0, 100, 200, 400], "upper": [100, 200, 400, float("inf")], "count": [1, 6, 3, 10]}
@@ -115,19 +114,10 @@ def test_a_fault_in_a_flag_is_named(both, flags, message):
         both(LOG, "time ~ 1", READOUTS, flags=flags)
 
 
-def test_every_keyword_is_a_key_and_a_flag():
-    model, reading = set(inspect.signature(ba.Model).parameters), set(inspect.signature(ba.read).parameters) - {"path"}
-    flags = inspect.signature(cli.fit).parameters
-    assert model - set(schema.Model.model_fields) == {"data", "time_unit"} <= set(schema.Study.model_fields)
-    assert reading == set(schema.Reading.model_fields)
-    assert (model | reading) - set(flags) == {"codes", "mode_formulas", "unknowns"}  # each repeats a singular flag
-    assert all(name in flags["layout"].annotation.__metadata__[0].help for name in LAYOUTS)
-
-
 def test_the_reports_command_reshapes_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Section, "figure", lambda *_, **__: None)
-    monkeypatch.setattr("bayesalt.study.fit_file.REPLICATES", 0)
+    monkeypatch.setattr(Run, "_capped", lambda *_: 0)  # no checks of fit
     (tmp_path / "log.csv").write_text(LOG)
     layout = "readouts(time=Hours, failures=Rejects, units='Sample size')"
     words = ["fit", "log.csv", "time ~ 1", "--method", "mle", "--layout", layout, "--seed", "1", "--report", "r.html"]
@@ -140,7 +130,7 @@ def test_the_reports_command_reshapes_again(tmp_path, monkeypatch):
 
 def test_a_bare_column_name_may_be_one_of_pythons_keywords():
     typed = "dates(start=in, end=(from, 'out in field'), cumulative=True)"
-    assert flags.call("--layout", typed).keywords == {
+    assert flags.parse_call("--layout", typed).keywords == {
         "start": "in",
         "end": ["from", "out in field"],
         "cumulative": True,
