@@ -13,7 +13,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, get_args
+from typing import Any, NamedTuple, get_args
 
 from bayesalt.api.fit import LABELS
 from bayesalt.base.errors import DataError, require_choice
@@ -26,7 +26,6 @@ from bayesalt.study.run import Outputs
 from bayesalt.study.shell import command_line
 
 Flags = Mapping[str, Any]  # each flag's value, by the name of its parameter in `cli`
-Table = TypeVar("Table", bound=schema.Keys)
 
 # For error messages. They are in double quotes, which every shell takes.
 _EXAMPLES = {
@@ -105,9 +104,9 @@ def _study(flags: Flags) -> schema.Study:
     )
 
 
-def _table(table: type[Table], flags: Flags, /, **parsed: Any) -> Table:
+def _table(table: type[schema.Table], flags: Flags, /, **parsed: Any) -> schema.Table:
     """A table whose keys are those `parsed`, and otherwise the flags of their names. None leaves a key its default."""
-    keys = {}
+    keys: dict[str, Any] = {}
     for name, field in table.model_fields.items():
         value = parsed.get(name, flags.get(name))
         if bool in get_args(field.annotation) and str(value).casefold() == "false":  # False, in place of a column

@@ -12,7 +12,7 @@ import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, cast, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
@@ -58,19 +58,19 @@ class Keys(BaseModel):
         return {name: value for name, value in self if name in parameters and name in self.model_fields_set}
 
 
-KeysClass = TypeVar("KeysClass", bound=type[Keys])
+Table = TypeVar("Table", bound=Keys)
 
 
-def with_keywords_of(function: Callable[..., Any], *, without: Collection[str]) -> Callable[[KeysClass], KeysClass]:
+def with_keywords_of(function: Callable[..., Any], *, without: Collection[str]) -> Callable[[type[Table]], type[Table]]:
     """Decorate a table, to give it a key for each of the function's parameters that it does not declare itself."""
 
-    def extended(table: KeysClass) -> KeysClass:
+    def extended(table: type[Table]) -> type[Table]:
         fields: dict[str, Any] = {
             name: (parameter.annotation, ... if parameter.default is parameter.empty else parameter.default)
             for name, parameter in inspect.signature(function, eval_str=True).parameters.items()
             if name not in table.model_fields and name not in without
         }
-        return cast(KeysClass, create_model(table.__name__, __base__=table, __module__=table.__module__, **fields))
+        return create_model(table.__name__, __base__=table, __module__=table.__module__, **fields)
 
     return extended
 

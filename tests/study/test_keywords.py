@@ -53,7 +53,7 @@ def test_the_help_of_layout_names_every_layout():
     assert all(name in parameters(cli.fit)["layout"].annotation.__metadata__[0].help for name in LAYOUTS)
 
 
-def test_help_loads_neither_pandas_nor_pydantic():
+def test_help_loads_neither_numpy_nor_pandas():
     script = "import sys, bayesalt.cli as c; c.app(['fit', '--help'], standalone_mode=False); print(*sys.modules)"
     printed = subprocess.check_output([sys.executable, "-c", script], text=True, env=ENVIRONMENT)
-    assert not {"pandas", "pydantic"} & set(printed.splitlines()[-1].split())
+    assert not {"numpy", "pandas"} & set(printed.splitlines()[-1].split())
