@@ -69,7 +69,7 @@ def distinct(labels: Sequence[str]) -> list[str]:
 
 
 def labelled(label: str, warning: str) -> Notice:
-    """A warning that says whose it is."""
+    """The warning with the label of its fit or model before it."""
     notice = Notice.of(warning)
     return Notice(notice.code, f"{label}: {notice.cause}", notice.remedy)
 
@@ -85,4 +85,6 @@ def merged_warnings(by_label: Mapping[str, Iterable[str]]) -> list[str]:
     for label, warnings in by_label.items():
         for warning in dict.fromkeys(warnings):
             owners.setdefault(warning, []).append(label)
-    return [text if len(own) == len(by_label) else labelled(", ".join(own), text) for text, own in owners.items()]
+    return [
+        text if len(labels) == len(by_label) else labelled(", ".join(labels), text) for text, labels in owners.items()
+    ]

@@ -15,6 +15,7 @@ from pathlib import Path
 from bayesalt.base.errors import DataError
 
 _OWNER_ONLY = 0o600
+_MANIFEST = ".bayesalt-written"
 
 
 @contextmanager
@@ -26,7 +27,7 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     scratch = _scratch_beside(target)
     with _explaining_failure(path):
-        _require_no_other_kind(path)
+        _require_regular_file(path)
         before = target.stat() if target.exists() else None
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -55,13 +56,13 @@ def _explaining_failure(path: str | os.PathLike[str]) -> Iterator[None]:
         raise DataError(f"Cannot write {path}: {error.strerror or error}.", remedy) from None
 
 
-def _require_no_other_kind(path: str | os.PathLike[str]) -> None:
+def _require_regular_file(path: str | os.PathLike[str]) -> None:
     if os.path.exists(path) and not os.path.isfile(path):
         raise DataError(f"Cannot write {path}: it is not a regular file.", "Give the name of a file.")
 
 
 def _copy_permissions(before: os.stat_result, path: Path) -> None:
-    """The mode, and the group and owner that it speaks of, as far as the user and the file system may set them."""
+    """Give `path` the earlier file's mode, group and owner, as far as the user and the file system allow."""
     if hasattr(os, "chown"):  # Windows has none
         for owner, group in ((-1, before.st_gid), (before.st_uid, -1)):
             with suppress(OSError):
@@ -92,11 +93,12 @@ def require_writable(files: Iterable[Path | None] = (), folders: Iterable[Path |
             _try_writing_in(folder)
     for file in filter(None, files):
         with _explaining_failure(file):
-            _require_no_other_kind(file)
+            _require_regular_file(file)
             _try_writing_in(Path(os.path.realpath(file)).parent)
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> Path:
+    """Write UTF-8 text, whole or not at all, and return its path."""
     with whole_file(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
     return Path(path)
@@ -132,9 +134,6 @@ def _put_back(path: Path, content: bytes | None) -> None:
         scratch.write_bytes(content)
 
 
-NAME = ".bayesalt-written"
-
-
 def replace_listed(
     folder: Path,
     texts: Mapping[Path, str],
@@ -162,11 +161,11 @@ def replace_listed(
     list of Path
         The files written, the unlisted ones first, without the list.
     """
-    manifest, earlier = folder / NAME, _unchanged(folder, beside)
+    manifest, earlier = folder / _MANIFEST, _unchanged(folder, beside)
     checksums = {path: checksum for path, checksum in earlier.items() if path in keep}
     checksums |= {path: _checksum(text.encode()) for path, text in texts.items()}
     stale = [path for path in earlier if path not in checksums and path not in unlisted]
-    lines = "".join(f"{checksum}  {_name(path, folder)}\n" for path, checksum in checksums.items())
+    lines = "".join(f"{checksum}  {_relative_name(path, folder)}\n" for path, checksum in checksums.items())
     write_together({**unlisted, **texts, **({manifest: lines} if lines or stale else {})}, remove=stale)
     for emptied in {path.parent for path in stale if folder in path.parent.parents}:
         with suppress(OSError):  # it holds other files
@@ -178,17 +177,17 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _name(path: Path, folder: Path) -> str:
+def _relative_name(path: Path, folder: Path) -> str:
     return Path(os.path.relpath(path, folder)).as_posix()
 
 
 def _unchanged(folder: Path, beside: Collection[Path]) -> dict[Path, str]:
     """The listed files that are still as they were written, with their checksums."""
     try:
-        lines = (folder / NAME).read_text(encoding="utf-8", errors="replace").splitlines()
+        lines = (folder / _MANIFEST).read_text(encoding="utf-8", errors="replace").splitlines()
     except OSError:
         return {}
-    outside, unchanged = {_name(path, folder): path for path in beside}, {}
+    outside, unchanged = {_relative_name(path, folder): path for path in beside}, {}
     for line in lines:
         checksum, _, name = line.partition("  ")
         if name not in outside and (Path(name).anchor or ".." in Path(name).parts):

@@ -1,4 +1,4 @@
-"""Seeded replicates, run in batches in this process, on the local cores or on a Dask cluster.
+"""Seeded replicates, run in batches in this process, on the local cores or on a Dask cluster, with a progress bar.
 
 Results depend on the seed alone.
 """
@@ -33,6 +33,7 @@ def choose_seed(seed: int | None) -> int:
 
 
 def generator(seed: int, replicate: int) -> np.random.Generator:
+    """The random numbers of one replicate, which are independent of every other's."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
 
 
@@ -76,6 +77,7 @@ def _as_completed(
 
 
 def cores() -> int:
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -154,6 +156,8 @@ def cluster(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
+# The progress bar, in a terminal or a notebook
+
 _REDRAW = 0.5  # seconds between a notebook's bars, and before the first, so that quick work shows none
 
 
@@ -169,7 +173,7 @@ def is_watched() -> bool:
 
 @contextmanager
 def _notebook_progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Rich's bar would need ipywidgets there."""
+    """A bar in plain HTML, since Rich's would need ipywidgets in a notebook."""
     from IPython.display import HTML, DisplayHandle
 
     handle, done, drawn_at, shown = DisplayHandle(), 0, time.monotonic(), False

@@ -4,7 +4,8 @@ from bayesalt.base.errors import DataError
 
 LARGEST = {
     "bytes in a data file": 1_000_000_000,
-    "bytes in an unpacked workbook": 500_000_000,
+    "bytes in an unpacked workbook": 250_000_000,
+    "merged or linked cells in a workbook": 2_000_000,
     "cells in a sheet": 20_000_000,
     "bytes in a study file": 1_000_000,
     "bytes in an unpacked saved fit": 4_000_000_000,
@@ -34,5 +35,6 @@ LARGEST = {
 
 
 def require_within(what: str, size: float, remedy: str) -> None:
+    """Refuse a size above `LARGEST[what]`."""
     if size > LARGEST[what]:
         raise DataError(f"Found {size:,.0f} {what}, and the limit is {LARGEST[what]:,}.", remedy)

@@ -1,6 +1,5 @@
 """Tables that carry their warnings, and how numbers and tables are shown to people."""
 
-import html
 import math
 from collections.abc import Iterable
 from html import escape
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
-NO_MATHS = "tex2jax_ignore mathjax_ignore"  # HTML classes, without which a notebook takes a user's $ for mathematics
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"  # HTML classes, without which a notebook takes a user's $ for mathematics
 _MOST_ROUNDED = 1000  # rows; pandas shows only the ends of a long table, so rounding all of it would be time wasted
 
 
@@ -33,7 +32,7 @@ class _Warned:
 
 
 class Table(_Warned, pd.DataFrame):
-    """A DataFrame that prints the digits that its numbers bear, and the sentences in `attrs["warnings"]` beneath.
+    """A DataFrame that prints only the digits that its errors justify, and its `attrs["warnings"]` beneath.
 
     It holds every digit, and `pd.DataFrame(table)` prints as pandas does. What is derived from it, as by `round`,
     `head` or a choice of columns, prints pandas' own digits and the same warnings.
@@ -54,7 +53,7 @@ class Table(_Warned, pd.DataFrame):
     def _repr_html_(self) -> str | None:
         with self._every_column():
             page = self._shown()._repr_html_()
-        return page and f'<div class="{NO_MATHS}">{page}{warnings_html(self.attrs.get("warnings", ()))}</div>'
+        return page and f'<div class="{_NO_MATHS}">{page}{_warnings_html(self.attrs.get("warnings", ()))}</div>'
 
     def _shown(self) -> pd.DataFrame:
         return for_people(self) if len(self) <= _MOST_ROUNDED else pd.DataFrame(self)
@@ -102,6 +101,7 @@ class Number(float):
 
 
 def table(data: Any, warnings: Iterable[str] = (), index: Any = None, columns: Any = None, **attrs: Any) -> Table:
+    """A `Table` of these data, with each warning once and any other `attrs`."""
     result = Table(data, index=index, columns=columns)
     result.attrs = {"warnings": list(dict.fromkeys(warnings)), **attrs}
     return result
@@ -117,14 +117,12 @@ def warning_lines(warnings: Iterable[str]) -> list[str]:
     return [f"Warning: {text}" for text in warnings]
 
 
-def warnings_html(warnings: Iterable[str]) -> str:
-    return "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in warnings)
+def _warnings_html(warnings: Iterable[str]) -> str:
+    return "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in warnings)
 
 
 def rounded(value: Any, se: float = math.nan, digits: int = 4) -> str:
-    """A number for people: no more digits than reach the second of its standard error, and at most `digits` without
-    one.
-    """
+    """A number as text, down to the second digit of its standard error or, without one, to at most `digits`."""
     if value is None:
         return ""
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
@@ -149,7 +147,7 @@ def rounded(value: Any, se: float = math.nan, digits: int = 4) -> str:
 
 
 def rounded_row(row: Any) -> list[str]:
-    """Estimate, se, lower and upper, each to the digits that the nearer limit bears."""
+    """Estimate, se, lower and upper, each to the digits that the distance to the nearer limit justifies."""
     estimate, se, lower, upper = (float(row[name]) for name in COLUMNS)
     gaps = [gap for gap in (se, (estimate - lower) / 2, (upper - estimate) / 2) if 0 < gap < math.inf]
     step = min(gaps, default=math.nan)
@@ -179,14 +177,14 @@ def _cell(value: Any) -> str:
 
 
 def for_people(frame: pd.DataFrame) -> pd.DataFrame:
-    """Each cell as text, with the digits that it bears."""
+    """Each cell as text, rounded as `rounded` and `rounded_row` do."""
     shown = pd.DataFrame(frame).map(_cell).astype(object)
     if "r_hat" in frame.columns:
         shown["r_hat"] = [f"{value:.3f}".replace("nan", "–") for value in frame["r_hat"]]
     for prefix in dict.fromkeys(column[:-1] if isinstance(column, tuple) else () for column in frame.columns):
-        own = [(*prefix, name) if prefix else name for name in COLUMNS]
-        if all(name in frame.columns for name in own) and len(frame):
-            shown[own] = [rounded_row(dict(zip(COLUMNS, row, strict=True))) for row in frame[own].to_numpy()]
+        names = [(*prefix, name) if prefix else name for name in COLUMNS]
+        if all(name in frame.columns for name in names) and len(frame):
+            shown[names] = [rounded_row(dict(zip(COLUMNS, row, strict=True))) for row in frame[names].to_numpy()]
     return shown
 
 
@@ -200,4 +198,4 @@ def notebook_html(lines: Iterable[str] = (), table: pd.DataFrame | None = None, 
     if table is not None:
         with pd.option_context("display.max_colwidth", None):
             parts.append(for_people(table).to_html(escape=True, border=0, max_rows=pd.get_option("display.max_rows")))
-    return f'<div class="{NO_MATHS}">{"".join(parts)}{warnings_html(warnings)}</div>'
+    return f'<div class="{_NO_MATHS}">{"".join(parts)}{_warnings_html(warnings)}</div>'

@@ -1,4 +1,8 @@
-"""The columns of a formula: its terms, with categories coded, as a function of the stresses."""
+"""The design matrix of a formula: a column for each term, with categories coded, as a function of the stresses.
+
+A column is curved if it holds a constant to be estimated, such as a Box-Cox power, and so is not linear in the
+parameters. `CurvedParts` splits such columns into what depends on the constants and what depends on stress alone.
+"""
 
 import math
 from collections.abc import Mapping
@@ -20,10 +24,13 @@ from bayesalt.sheets import cells
 
 LARGEST_TERM = 1e150  # a larger one has no square
 Levels = dict[float, str]  # the values that a category takes, with their labels, the reference first
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
 class Column:
+    """One column of the design matrix. A term with a category has several."""
+
     name: str
     term: str
     parts: tuple[tuple[Factor, float | None], ...]  # factors to multiply, each with its level if it is a category
@@ -55,7 +62,8 @@ class Design:
             require_within("terms", len(columns) + math.prod(map(len, choices)), "Use fewer levels or interactions.")
             # A column for every cell of a table of categories would add up to the Intercept, so the first goes.
             every_cell = all(
-                factor in levels and len(own) == len(levels[factor]) for factor, own in zip(term, choices, strict=True)
+                factor in levels and len(options) == len(levels[factor])
+                for factor, options in zip(term, choices, strict=True)
             )
             for choice in islice(product(*choices), 1 if every_cell else 0, None):
                 names, values = zip(*choice, strict=True)
@@ -75,8 +83,11 @@ class Design:
                 for factor, level in column.parts:
                     value = factor.expression(stresses)
                     x[k] *= value if level is None else value == level
-                if len(column.parts) == 1 and (own := column.parts[0][0].expression.offset(stresses)) is not None:
-                    offset = own if offset is None else offset + own
+                if (
+                    len(column.parts) == 1
+                    and (term_offset := column.parts[0][0].expression.offset(stresses)) is not None
+                ):
+                    offset = term_offset if offset is None else offset + term_offset
         return np.moveaxis(x, 0, -1), offset
 
 
@@ -97,9 +108,6 @@ def _reference_first(factor: Factor, levels: Levels) -> list[tuple[float, str]]:
         ):
             return [ordered[k], *ordered[:k], *ordered[k + 1 :]]
     raise DataError(f"{factor.name} has no level {factor.reference!r}.", nearest(factor.reference, levels.values()))
-
-
-_Item = TypeVar("_Item")
 
 
 def with_unknowns(formula: Formula, unknowns: Mapping[str, float]) -> Formula:
@@ -123,40 +131,45 @@ class Constant(NamedTuple):
     name: str
     start: float = 0.0
     law: str = ""
-    input: int | None = None  # what that law is applied to
-    applied_to: str = ""  # the same, in words
+    input: int | None = None  # the position in `CurvedParts.inputs` of what that law is applied to
+    applied_to: str = ""  # the names of the columns in that input
 
 
 class CurvedParts:
-    """A design's curved terms as programs, with the inputs and the constants that those refer to by number."""
+    """A design's curved columns as programs for `life.curved`, which refer to inputs and constants by position.
+
+    An input is a part of a term that depends on the stresses alone, and so is evaluated once.
+    """
 
     def __init__(self, design: Design) -> None:
         self.inputs: list[Tree] = []
         self.constants: list[Constant] = []
         self.offsets: list[Program] = []
         self.columns = tuple(k for k, column in enumerate(design.columns) if column.is_curved)
-        self.programs = tuple(self._of_column(design.columns[k]) for k in self.columns)
+        self.programs = tuple(self._column_program(design.columns[k]) for k in self.columns)
 
     @property
     def names(self) -> list[str]:
         """Where a law is applied to several stresses, each one's constant is named after its stress."""
-        plain = [own.name for own in self.constants]
+        plain = [constant.name for constant in self.constants]
         names = [
-            f"{own.name}[{own.applied_to}]" if own.law and plain.count(own.name) > 1 else own.name
-            for own in self.constants
+            f"{constant.name}[{constant.applied_to}]"
+            if constant.law and plain.count(constant.name) > 1
+            else constant.name
+            for constant in self.constants
         ]
         if twice := [name for name in names if names.count(name) > 1]:
             raise DataError(f"Two constants of the formula would be called {twice[0]!r}.", "Use unknowns= for one.")
         return names
 
-    def _of_column(self, column: Column) -> Program:
+    def _column_program(self, column: Column) -> Program:
         program: Program = ()
         for factor, level in column.parts:
             tree = factor.expression.tree
             if level is not None:
                 tree = "apply", np.equal, tree, ("number", level)
-            own = self._program(tree, factor.name)
-            program = ("multiply", program, own) if program else own
+            part = self._program(tree, factor.name)
+            program = ("multiply", program, part) if program else part
         if program[0] == "eyring":
             self.offsets.append(("negative", ("log", program[1])))
         if not any(factor.expression.columns for factor, _ in column.parts):
@@ -170,9 +183,9 @@ class CurvedParts:
         if tree[0] == "number":
             return tree
         if tree[0] == "unknown":
-            return "constant", _place(self.constants, Constant(*tree[1:]))
+            return "constant", _index_adding(self.constants, Constant(*tree[1:]))
         if not Expression(term, tree).is_curved:
-            return "input", _place(self.inputs, tree)
+            return "input", _index_adding(self.inputs, tree)
         if tree[0] == "apply":
             return tree[1].__name__, *(self._program(operand, term) for operand in tree[2:])
         _, law, unit, operand = tree
@@ -182,18 +195,21 @@ class CurvedParts:
         return law, (f"from {unit or 'C'}", argument) if LAWS[law].thermal else argument
 
     def _ready_made(self, law: str, operand: Expression) -> Program:
+        """The program of a law that brings a constant with it, as `boxcox` and `fatigue_limit` do."""
         if operand.is_curved or not operand.columns:
             raise DataError(
                 f"In {operand.text!r}, {law} must be applied to a stress, with no estimated constant inside it.",
                 "Write the whole law out, and name its constants in unknowns=.",
             )
         # The law's own function of the stress is its input: for a Box-Cox term, the logarithm.
-        column = _place(self.inputs, ("law", law, "", operand.tree))
-        number = _place(self.constants, Constant(LAWS[law].constant, 0.0, law, column, ", ".join(operand.columns)))
+        column = _index_adding(self.inputs, ("law", law, "", operand.tree))
+        number = _index_adding(
+            self.constants, Constant(LAWS[law].constant, 0.0, law, column, ", ".join(operand.columns))
+        )
         return (law, column, number) if law == "fatigue_limit" else (law, ("input", column), ("constant", number))
 
 
-def _place(items: list[_Item], item: _Item) -> int:
+def _index_adding(items: list[_Item], item: _Item) -> int:
     """An item's position in a list, to which it is added if it is new."""
     if item not in items:
         items.append(item)

@@ -34,6 +34,7 @@ Tree = tuple[Any, ...]
 
 
 def require_modest(text: object, what: str) -> str:
+    """The text, if it is short and shallow enough to parse safely. `what` names it in errors."""
     if not isinstance(text, str):
         raise DataError(f"The {what} must be text, not {text!r}.")
     require_within("characters in a formula", len(text), f"Shorten the {what}.")
@@ -67,6 +68,7 @@ def parse_python(text: str, words: tuple[str, ...] = ()) -> tuple[ast.expr, dict
 
 
 def quoted(name: str) -> str:
+    """A column's name as a formula must have it: in backticks, unless it is a plain word."""
     return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
 
 
@@ -80,13 +82,14 @@ class Expression:
         return cls(text, _checked(*parse_python(text), text))
 
     def parts(self, kind: str) -> list[Tree]:
-        found, pending = [], [self.tree]
+        """The subtrees of this kind, from left to right."""
+        matching, pending = [], [self.tree]
         while pending:
             part = pending.pop()
             if part[0] == kind:
-                found.append(part)
+                matching.append(part)
             pending += [inner for inner in reversed(part) if isinstance(inner, tuple)]
-        return found
+        return matching
 
     @property
     def columns(self) -> list[str]:
@@ -94,19 +97,21 @@ class Expression:
 
     @property
     def is_curved(self) -> bool:
-        """It holds a constant to be estimated."""
+        """Whether it holds a constant to be estimated."""
         return bool(self.parts("unknown")) or any(LAWS[law].constant for _, law, *_ in self.parts("law"))
 
     def __call__(self, columns: Mapping[str, Array]) -> Array:
         return _evaluate(self.tree, columns)
 
     def offset(self, columns: Mapping[str, Array]) -> Array | None:
+        """The part of a law that has no coefficient, such as Eyring's -log T; None if there is none."""
         if self.tree[0] != "law" or (offset := LAWS[self.tree[1]].offset) is None or self.is_curved:
             return None
         return offset(_argument(self.tree, columns))
 
 
 def _checked(node: ast.expr, names: dict[str, str], text: str) -> Tree:
+    """Python's syntax tree as a `Tree`, if it holds only what a formula allows."""
     match node:
         case ast.Name(id=placeholder):
             return "column", names[placeholder]

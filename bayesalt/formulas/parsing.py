@@ -14,18 +14,20 @@ from bayesalt.formulas.expression import Expression, parse_python, quoted, requi
 
 SIZE = "size="  # the name of the factor that stands for a model's column of sizes, and is in no term
 _FACTOR_START = re.compile(r"`[^`]+`|[^\W\d][\w.]*")
-# In a skeleton: a power, a ratio, or a factor that comes twice in one product.
+# In the result of `_skeleton`: a power, a ratio, or a factor that comes twice in one product.
 _BARE_ARITHMETIC = re.compile(r"\*\*|\^|/|(f\d+ )(?:\s*[:*]\s*f\d+ )*?\s*[:*]\s*\1")
 _BRACKET_OR_QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[()]""")
 
 
 def name_key(name: str) -> str:
-    """Names of terms match whatever their spacing."""
+    """A term's name without its spaces and backticks, for comparing."""
     return re.sub(r"[\s`]", "", name).replace("^", "**")
 
 
 @dataclass(frozen=True)
 class Factor:
+    """A column, a function of columns or a category. A term is the product of one or more factors."""
+
     name: str
     expression: Expression
     categorical: bool = False  # wrapped in C()
@@ -63,6 +65,7 @@ class Formula:
 
 
 def size_factor(column: str) -> Factor:
+    """The logarithm of the column that a model's `size=` names."""
     return Factor(SIZE, Expression(column, ("law", "log", "", ("column", column))))
 
 
@@ -101,8 +104,8 @@ def _parse(text: str) -> Formula:
 
 
 def _refuse_random_effects(text: str, right: str) -> None:
-    """As lme4, brms and Bambi write them."""
-    quotes_aside = _BRACKET_OR_QUOTED.sub(lambda found: found[0].replace("|", " "), right)
+    """Refuse a term such as (1 | lot), as lme4, brms and Bambi write a random effect."""
+    quotes_aside = _BRACKET_OR_QUOTED.sub(lambda match: match[0].replace("|", " "), right)
     if effect := re.search(r"(?:^|[-+*:])\s*\(((?:[^()|]|\([^()]*\))*)\|\|?([^()|]*)\)", quotes_aside):
         group = right[slice(*effect.span(2))].strip().strip("`")
         remedy = f"Leave that term out and give groups={group!r}."

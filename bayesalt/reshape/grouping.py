@@ -1,4 +1,4 @@
-"""Which rows of a log of readouts belong to one cell.
+"""Which rows of a log of readouts belong to one cell, a group of units that are tested and read together.
 
 The other columns tell cells apart, but a log also has columns that change from one readout of a cell to the next: a
 remark, the date, a running total. Taken for a cell's label, each would count the cell's units again.
@@ -20,10 +20,10 @@ from bayesalt.sheets import cells
 from bayesalt.sheets.dates import holds_dates
 from bayesalt.sheets.source import shown
 from bayesalt.sheets.units import in_words
-from bayesalt.sheets.vocabulary import GROUP, MODE, OF_THE_OUTCOME, OF_THE_ROW, REMARK, STRESS
+from bayesalt.sheets.vocabulary import ABOUT_THE_OUTCOME, ABOUT_THE_ROW, GROUP, MODE, REMARK, STRESS
 
 _MANY_REPEATS = 0.25  # of the rows; fewer are more likely readouts entered twice than a second run of cells
-_WOBBLE = 0.01  # two levels that differ by less than this share are one level, as measured twice
+_NEAR_TWIN = 0.01  # two levels that differ by less than this share are one level, as measured twice
 
 
 class Cells(NamedTuple):
@@ -38,22 +38,31 @@ def _joined(first: Array, second: Array) -> Array:
 
 
 def _splits(groups: Array, codes: Array) -> bool:
+    """Whether `codes` differ within some group."""
     return bool(_joined(groups, codes).max() > pd.factorize(groups)[0].max())
 
 
 def _repeats(groups: Array, times: Array) -> Array:
+    """Whether each row has the group and the time of an earlier row."""
     return pd.Series(_joined(groups, times)).duplicated().to_numpy()
 
 
 def find_cells(sheet: Sheet, others: Sequence[Any], time: Array, failures: Array, units: Array) -> Cells:
-    """`failures` and `units` are as the sheet has them, and help to judge a column that is not plain from its name."""
+    """The cells of a log, told apart by some of the `others`, the columns that no argument names.
+
+    `failures` and `units` are as the sheet has them, and help to judge a column that is not plain from its name.
+    """
     codes = {column: sheet.codes(column) for column in others}
     times = pd.factorize(time)[0]
     named = sheet.find("cell")
     # The likeliest to be a remark is judged first, against all that are still to be judged.
     candidates = sorted(
         (column for column in others if not _is_remark(sheet, column)),
-        key=lambda column: (column == named, _is_label(column) and not _wobbles(sheet, column), -codes[column].max()),
+        key=lambda column: (
+            column == named,
+            _is_label(column) and not _is_measured(sheet, column),
+            -codes[column].max(),
+        ),
     )
     cell = np.zeros(len(sheet), dtype=np.intp)
     # For each candidate, the groups that those after it make together.
@@ -66,7 +75,7 @@ def find_cells(sheet: Sheet, others: Sequence[Any], time: Array, failures: Array
             continue
         if _repeats(without, times).any():
             mostly_single = np.median(np.bincount(_joined(without, codes[column]))) == 1 and times.max() > 0
-            if named is None and (MODE.search(in_words(column)) or (mostly_single and _wobbles(sheet, column))):
+            if named is None and (MODE.search(in_words(column)) or (mostly_single and _is_measured(sheet, column))):
                 raise _doubtful_label(column)
         elif column != named and (named or not _tells_cells_apart(sheet, column, without, time, failures, units)):
             continue
@@ -90,16 +99,16 @@ def _is_label(column: Any) -> bool:
 
 def _is_remark(sheet: Sheet, column: Any) -> bool:
     name = in_words(column)
-    if OF_THE_OUTCOME.search(name):
+    if ABOUT_THE_OUTCOME.search(name):
         return True
     if _is_label(column):
         return False
-    return bool(REMARK.search(name) or OF_THE_ROW.search(name) or holds_dates(sheet.table[column]))
+    return bool(REMARK.search(name) or ABOUT_THE_ROW.search(name) or holds_dates(sheet.table[column]))
 
 
 def _parts_whole_runs(column: Any, codes: Array, cell: Array, times: Array) -> bool:
     """Whether a seeming remark is all that parts cells which are read at the same times, as a starting date may be."""
-    if OF_THE_OUTCOME.search(in_words(column)) or not codes.all() or _repeats(cell, times).mean() < _MANY_REPEATS:
+    if ABOUT_THE_OUTCOME.search(in_words(column)) or not codes.all() or _repeats(cell, times).mean() < _MANY_REPEATS:
         return False
     parted = _joined(cell, codes)
     return bool(np.bincount(parted).min() > 1 and not _repeats(parted, times).any())
@@ -115,11 +124,11 @@ def _tells_cells_apart(sheet: Sheet, column: Any, cell: Array, time: Array, fail
     if (fall < 0).any():  # units cannot join a cell
         return True
     carried_on = (fall == failures[before]).all() and fall.any()
-    if _is_label(column) and not _wobbles(sheet, column):
+    if _is_label(column) and not _is_measured(sheet, column):
         return True
     times = pd.factorize(time)[0]
     sparse = not sheet.is_numeric(column) and (codes == 0).any()
-    if carried_on or sparse or _wobbles(sheet, column) or MODE.search(in_words(column)):
+    if carried_on or sparse or _is_measured(sheet, column) or MODE.search(in_words(column)):
         return False
     if _cuts_up_a_schedule(codes, cell, times) and not _may_count_units(sheet, column, times):
         return False
@@ -140,7 +149,7 @@ def _cuts_up_a_schedule(codes: Array, cell: Array, times: Array) -> bool:
 
 
 def _may_count_units(sheet: Sheet, column: Any, times: Array) -> bool:
-    """As withdrawals under an unknown name would, which must not be dropped in silence."""
+    """Whether a column could be withdrawals under an unknown name, which must not be dropped in silence."""
     values = sheet.parsed(column, cells.number)[0]
     whole = np.nan_to_num(values)
     return (
@@ -148,13 +157,13 @@ def _may_count_units(sheet: Sheet, column: Any, times: Array) -> bool:
     )
 
 
-def _wobbles(sheet: Sheet, column: Any) -> bool:
+def _is_measured(sheet: Sheet, column: Any) -> bool:
     """Whether most of a column's numbers have a near twin, as those of a measured temperature do."""
     values = np.unique(sheet.parsed(column, cells.number)[0])
     values = values[np.isfinite(values)]
     if (values % 1 == 0).all() and not re.search("temp|actual|meas", in_words(column)):  # lots may be numbered in turn
         return False
-    return bool(len(values) > 1 and np.mean(np.diff(values) < _WOBBLE * np.abs(values[1:])) >= 0.5)
+    return bool(len(values) > 1 and np.mean(np.diff(values) < _NEAR_TWIN * np.abs(values[1:])) >= 0.5)
 
 
 def _doubtful_label(column: Any) -> DataError:
@@ -178,14 +187,17 @@ def _require_one_row_a_readout(sheet: Sheet, cell: Array, time: Array, labels: S
         )
 
 
-_AS_MEASURED = 0.05  # of a stress's largest value: ovens keep closer than this, and levels are set further apart
+# Two cells that may be the same units, parted by a mistyped label or by a stress as it was measured. Read as two, they
+# would have their units counted twice. Only cells with no readout in common can be one.
+
+_SAME_LEVEL = 0.05  # of a stress's largest value: ovens keep closer than this, and levels are set further apart
 _MOST_SUSPECTS = 100  # of the shortest cells, among which any slip lies; each is compared with the whole log
 
 
 def _require_whole_cells(
     sheet: Sheet, cell: Array, labels: Sequence[Any], time: Array, failures: Array, units: Array
 ) -> None:
-    """`cell` has a code for each row, and `labels` are the columns that gave it."""
+    """Refuse two cells that may be one. `cell` has a code for each row, and `labels` are the columns that gave it."""
     if not labels:
         return
     readout = pd.factorize(time, sort=True)[0]
@@ -220,7 +232,7 @@ def _levels(sheet: Sheet, column: Any) -> Array:
     if not np.isfinite(values).all() or GROUP.search(in_words(column)):
         return sheet.codes(column)
     distinct, position = np.unique(values, return_inverse=True)
-    apart = np.diff(distinct, prepend=distinct[0]) > _AS_MEASURED * np.abs(distinct).max()
+    apart = np.diff(distinct, prepend=distinct[0]) > _SAME_LEVEL * np.abs(distinct).max()
     return np.cumsum(apart)[position]
 
 

@@ -1,4 +1,7 @@
-"""Headers that are themselves data: '168 h', '24 V', '-40 °C', 'T=90'."""
+"""Headers that are themselves data: readout times, levels of stress and periods, as in '168 h', '-40 °C', 'Mar 24'.
+
+They also show which layout a table has, for the error that it meets when given to a model as it is.
+"""
 
 import re
 from collections import Counter
@@ -23,7 +26,7 @@ _QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
-# Words that may stand in place of a time or a level, and a number or a spreadsheet's error that is not read as one.
+# A header that may be meant as a time or a level, but gives none: 'Final', 'Ambient', a stray number, or '#REF!'.
 _LIKE_A_HEADING = re.compile(
     r"(?:at )?(?:initial|final|end|last|control|ambient|rt|room)(?: (?:read\w*|fail\w*|of test|temp\w*))?|.*\b\d.*|#.+",
     re.IGNORECASE,
@@ -34,6 +37,8 @@ _NAMELESS = ("column", "unnamed")  # what a reader calls a column with no header
 
 
 class Heading(NamedTuple):
+    """A header that holds a number: 'after 168 h' is ('after', '168', 'hours')."""
+
     before: str
     digits: str
     unit: str
@@ -59,23 +64,25 @@ def _one_number(header: Any) -> Heading | None:
     return Heading(before, (match["sign"] or "") + re.sub("[ ']", "", match["digits"]), unit)
 
 
-def alike(headers: Iterable[Any]) -> dict[Any, Heading]:
+def numbered_headings(headers: Iterable[Any]) -> dict[Any, Heading]:
     """The headers that hold a number in the commonest way, or with its unit. 'Lot 2' among '168 h' is not one."""
-    found = {header: parts for header in headers if (parts := heading(header))}
-    if not found:
+    headings = {header: parsed for header in headers if (parsed := heading(header))}
+    if not headings:
         return {}
-    ways = Counter((parts.before, parts.unit) for parts in found.values())
+    ways = Counter((parts.before, parts.unit) for parts in headings.values())
     before, unit = max(ways, key=lambda way: (ways[way], not way[0]))
-    return {header: own for header, own in found.items() if own.before == before or (unit and own.unit == unit)}
+    return {
+        header: parts for header, parts in headings.items() if parts.before == before or (unit and parts.unit == unit)
+    }
 
 
-def values_of(found: dict[Any, Heading]) -> tuple[dict[Any, float], str]:
+def heading_values(headings: dict[Any, Heading]) -> tuple[dict[Any, float], str]:
     """The number in each heading, and the unit that they share."""
-    units.require_one_unit((repr(header), parts.unit) for header, parts in found.items())
+    units.require_one_unit((repr(header), parts.unit) for header, parts in headings.items())
     # Beside 500, a 1,000 or 1.000 is a thousand.
-    beside_hundreds = any(re.fullmatch(r"\d{3,}", parts.digits) for parts in found.values())
+    beside_hundreds = any(re.fullmatch(r"\d{3,}", parts.digits) for parts in headings.values())
     values = {}
-    for header, parts in found.items():
+    for header, parts in headings.items():
         digits = parts.digits
         if isinstance(header, str) and _GROUPED.fullmatch(digits) and (beside_hundreds or digits.endswith(",000")):
             digits = re.sub("[.,]", "", digits)
@@ -83,7 +90,7 @@ def values_of(found: dict[Any, Heading]) -> tuple[dict[Any, float], str]:
         if value is None or ("," in digits and _GROUPED.fullmatch(digits)):
             raise DataError(f"The number in {header!r} is ambiguous.", "Write it as in 1250 or 1.25.")
         values[header] = value
-    return values, next((parts.unit for parts in found.values() if parts.unit), "")
+    return values, next((parts.unit for parts in headings.values() if parts.unit), "")
 
 
 def in_prose(values: Iterable[float], unit: str, most: int = 8) -> str:
@@ -93,8 +100,8 @@ def in_prose(values: Iterable[float], unit: str, most: int = 8) -> str:
 
 def headed_columns(sheet: Sheet, used: Collection[Any], what: str, example: str) -> tuple[dict[Any, float], str]:
     """The columns that are headed by a number, with that number, and its unit."""
-    found = alike(sheet.others(used))
-    values, unit = values_of(found) if sheet.layout == "levels" else _readout_times(found)
+    headings = numbered_headings(sheet.others(used))
+    values, unit = heading_values(headings) if sheet.layout == "levels" else _readout_times(headings)
     if not values:
         raise DataError(
             f"No column is headed by {what}, such as {example!r}.",
@@ -103,18 +110,23 @@ def headed_columns(sheet: Sheet, used: Collection[Any], what: str, example: str)
     return values, unit
 
 
-def _readout_times(found: dict[Any, Heading]) -> tuple[dict[Any, float], str]:
-    """As `values_of`, in the shortest of their units of the clock. They must be in order, as readouts are taken."""
-    clock = {parts.unit for parts in found.values() if units.hours_in(parts.unit)}
+def _readout_times(headings: dict[Any, Heading]) -> tuple[dict[Any, float], str]:
+    """As `heading_values`, in the shortest of their units of the clock. Readouts must stand in order."""
+    clock = {parts.unit for parts in headings.values() if units.hours_in(parts.unit)}
     unit = min(clock, key=units.HOURS_IN.__getitem__, default="")
-    factors = {"°K": 1000.0} | {own: units.time_factor(own, unit, "") for own in clock}  # the k of '2k' is no kelvin
-    values, other = values_of(
-        {header: parts._replace(unit=unit if parts.unit in factors else parts.unit) for header, parts in found.items()}
+    factors = {"°K": 1000.0} | {
+        stated: units.time_factor(stated, unit, "") for stated in clock
+    }  # the k of '2k' is no kelvin
+    values, other = heading_values(
+        {
+            header: parts._replace(unit=unit if parts.unit in factors else parts.unit)
+            for header, parts in headings.items()
+        }
     )
-    values = {header: value * factors.get(found[header].unit, 1.0) for header, value in values.items()}
+    values = {header: value * factors.get(headings[header].unit, 1.0) for header, value in values.items()}
     later = [header for header in values if values[header] != 0]
-    usual = Counter(parts.before for parts in found.values()).most_common(1)
-    for header, parts in found.items():
+    usual = Counter(parts.before for parts in headings.values()).most_common(1)
+    for header, parts in headings.items():
         if parts.before not in (usual[0][0], *_BEFORE_A_TIME):
             raise DataError(f"Column {header!r} may be a readout, or something worked out from one.", _DROP_IT)
     steps = np.diff([values[header] for header in later])
@@ -157,6 +169,8 @@ def in_order(times: Mapping[Any, float]) -> tuple[list[Any], Array]:
     return columns, time
 
 
+# Periods of the calendar, as the rows and columns of a Nevada chart are labelled
+
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _NAME = rf"(?P<part>{dates.MONTH_NAME})"
@@ -184,6 +198,7 @@ class Period(NamedTuple):
 
 
 def period(label: Any) -> Period | None:
+    """The period that a label names, such as 'Mar 24', '2024Q1' or '7'; None if it names none."""
     text = cells.folded(f"{label:.15g}" if isinstance(label, float) else label)
     for kind, (in_a_year, forms) in _FORMS.items():
         for form in forms:
@@ -207,28 +222,32 @@ def period(label: Any) -> Period | None:
 def positions(returned: Sequence[Period], shipped: Sequence[Period]) -> tuple[Array, Array, str]:
     """The periods of return and of shipping, all of one kind, counted on one scale; and the unit of that scale."""
     kind = returned[0].kind
-    labels = [own.position for own in (*returned, *shipped)]
+    labels = [each.position for each in (*returned, *shipped)]
     if kind == "dates":
-        counts, unit = _of_dates(labels, len(returned))
+        counts, unit = _dates_as_periods(labels, len(returned))
         return counts[: len(returned)], counts[len(returned) :], unit
     columns, rows = np.split(np.array(labels, dtype=float), [len(returned)])
     if kind != "names":
         return columns, rows, "periods" if kind == "numbers" else kind
-    columns = _in_turn(columns)
+    columns = _months_in_turn(columns)
     # Rows that step back are out of order. In a chart of less than a year, their names still say which month they are.
     if len(columns) < 12 and (np.diff(rows) % 12 > 6).any():
         first = columns[0] - 1
         return columns, first + (rows - first) % 12, "months"
     # With no year, months follow one another, and the first shipment is the last such month up to the first return.
-    return columns, _in_turn(rows) - 12 * (rows[0] > columns[0]), "months"
+    return columns, _months_in_turn(rows) - 12 * (rows[0] > columns[0]), "months"
 
 
-def _in_turn(months: Array) -> Array:
+def _months_in_turn(months: Array) -> Array:
+    """Months with no year, counted on from the first, so that January follows December."""
     return months[0] + np.append(0, np.cumsum(np.diff(months) % 12))
 
 
-def _of_dates(labels: Sequence[Any], columns: int) -> tuple[Array, str]:
-    """Dates a month or more apart stand for their months; closer ones are counted in days."""
+def _dates_as_periods(labels: Sequence[Any], columns: int) -> tuple[Array, str]:
+    """Dates as counts of periods, and the period. The first `columns` dates head the columns, and set its length.
+
+    Dates a month or more apart stand for their months; closer ones are counted in days.
+    """
     day_first = dates.day_comes_first(labels)
     if day_first is None:  # of 01/02/2024 and 01/03/2024, the part that changes is the month
         day_first = dates.parse(labels, day_first=True).dt.day.nunique() == 1
@@ -245,23 +264,29 @@ def _of_dates(labels: Sequence[Any], columns: int) -> tuple[Array, str]:
 
 def period_headers(headers: Iterable[Any]) -> dict[Any, Period]:
     """The headers that are periods of the commonest kind."""
-    found = {header: own for header in headers if (own := period(header))}
-    kinds = Counter(own.kind for own in found.values())
+    periods = {header: parsed for header in headers if (parsed := period(header))}
+    kinds = Counter(parsed.kind for parsed in periods.values())
     commonest = max(kinds, key=lambda kind: (kinds[kind], kind != "numbers"), default="")
-    return {header: own for header, own in found.items() if own.kind == commonest}
+    return {header: parsed for header, parsed in periods.items() if parsed.kind == commonest}
 
 
-_UNITS = re.compile(r"ship(?:ped|ments?)$|sold|sales|units|size|started|qty|quantity|samples|devices|^n$|on test|count")
+# The layout that a table looks like
+
+_NUMBER_OF_UNITS = re.compile(
+    r"ship(?:ped|ments?)$|sold|sales|units|size|started|qty|quantity|samples|devices|^n$|on test|count"
+)
 
 
 def resembles(table: pd.DataFrame) -> str:
     """A sentence or two that name the layout which the table looks like, and the call that reads it; or ''."""
     headers = table.columns.tolist()
-    periods, numbered = period_headers(headers), alike(headers)
+    periods, numbered = period_headers(headers), numbered_headings(headers)
     rest = [header for header in headers if header not in periods and header not in numbered]
-    count = next((header for header in rest if _UNITS.search(in_words(header)) and _is_numeric(table, header)), None)
+    count = next(
+        (header for header in rest if _NUMBER_OF_UNITS.search(in_words(header)) and _is_numeric(table, header)), None
+    )
     argument = "..." if count is None else repr(count)
-    by_calendar = any(own.kind != "numbers" for own in periods.values())
+    by_calendar = any(parsed.kind != "numbers" for parsed in periods.values())
     if len(periods) > 1 and (by_calendar or (count is not None and re.search("ship|sold|sales", in_words(count)))):
         return (
             "The table looks like a Nevada chart, of shipments by returns. "
@@ -292,5 +317,5 @@ def _is_numeric(table: pd.DataFrame, header: Any) -> bool:
 
 
 def _is_serial_name(parts: Heading) -> bool:
-    """x1 and x2 are names, where T85 and T125 are levels."""
+    """Whether the number only tells columns apart: x1 and x2 are names, where T85 and T125 are levels."""
     return bool(parts.before) and not parts.unit and len(parts.digits) == 1

@@ -1,4 +1,4 @@
-"""Several rows for a unit, one for each stretch of time at one stress."""
+"""The layout `segments`: several rows for a unit, one for each stretch of time at one stress."""
 
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ from bayesalt.sheets.dates import holds_dates
 from bayesalt.sheets.units import in_words, require_one_unit, time_unit_in, time_unit_of
 from bayesalt.sheets.vocabulary import REMARK
 
-_OF_THE_END = re.compile(r"\b(?:cause|mechanism|failure mode|status)\b|^mode$")
+_ABOUT_THE_END = re.compile(r"\b(?:cause|mechanism|failure mode|status)\b|^mode$")
 _ROUNDING = 1e-9  # the relative difference by which a start may miss the stop before it
 
 
@@ -78,17 +78,17 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
     count = sheet.units_in_rows[last]
     detail = f"They follow {counted(len(set(followed)), 'profile')} of {listed(map(repr, stresses)) or 'no stress'}."
     sheet.time_unit = time_unit_of(sheet.table, stop_column)
-    sheet.made(count.sum(), count[failures].sum(), detail)
+    sheet.note_totals(count.sum(), count[failures].sum(), detail)
     whole = [column for column in others if column not in stresses]
     for column in whole:  # what holds for the whole unit may be typed on any one of its rows
         sheet.table[column] = sheet.table[column].iloc[order].groupby(owner[order]).ffill()
     name = np.array(names, dtype=object)
     new = {"time": ended[last], "status": np.where(failures, "failed", "right"), "profile": name[followed]}
-    data = sheet.with_its_rows(sheet.result(last, [unit_column, *whole], new, ("failed", "censored", "upper")), last)
+    data = sheet.with_sheet_rows(sheet.result(last, [unit_column, *whole], new, ("failed", "censored", "upper")), last)
     step_start = np.where(np.diff(owner[steps], prepend=-1) != 0, 0.0, np.roll(ended[steps], 1))
     profiles = sheet.result(steps, stresses, {"profile": name[owner[steps]], "start": step_start, "end": ended[steps]})
     profiles.attrs = {key: value for key, value in profiles.attrs.items() if key in ("file", "time_units")}
-    return data, sheet.with_its_rows(profiles, steps)
+    return data, sheet.with_sheet_rows(profiles, steps)
 
 
 def _times(sheet: Sheet, start: Any, stop: Any) -> tuple[Array, Array]:
@@ -101,6 +101,7 @@ def _times(sheet: Sheet, start: Any, stop: Any) -> tuple[Array, Array]:
 
 
 def _require_unbroken(sheet: Sheet, start: Any, order: Array, is_first: Array, began: Array, ended: Array) -> None:
+    """Refuse a unit whose rows do not run from 0 without a gap or an overlap."""
     expected, first = np.empty(len(order)), np.empty(len(order), dtype=bool)
     expected[order] = np.where(is_first, 0.0, np.roll(ended[order], 1))
     first[order] = is_first
@@ -148,7 +149,7 @@ def _failures(sheet: Sheet, column: Any, last: Array) -> Array:
 def _changes(sheet: Sheet, column: Any, owner: Array) -> bool:
     """Whether a column may be a stress that some unit saw change."""
     name = in_words(column)
-    if REMARK.search(name) or _OF_THE_END.search(name) or holds_dates(sheet.table[column]):
+    if REMARK.search(name) or _ABOUT_THE_END.search(name) or holds_dates(sheet.table[column]):
         return False
     codes = sheet.codes(column)
     return bool((pd.Series(codes[codes > 0]).groupby(owner[codes > 0]).nunique() > 1).any())

@@ -1,4 +1,8 @@
-"""Failures counted at readouts, in a log: a row for each readout of each cell."""
+"""The layouts `readouts` and `readout_grid`: failures counted at inspections, in a log or in a grid.
+
+A log has a row for each readout of each cell; a grid has a row for each cell, and a column for each readout. A cell
+is here a group of units that are tested and read together.
+"""
 
 from typing import Any
 
@@ -9,7 +13,7 @@ from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
 from bayesalt.reshape import headings
-from bayesalt.reshape.grouping import find_cells
+from bayesalt.reshape.grouping import Cells, find_cells
 from bayesalt.reshape.headings import in_order
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.tally import Tally, are_running_totals, grid_failures, same_units_in_each, units_argument
@@ -18,7 +22,7 @@ from bayesalt.sheets.dates import holds_dates
 from bayesalt.sheets.units import in_words, time_unit_of
 from bayesalt.sheets.vocabulary import CUMULATIVE, LEFT_AFTER, NEW, PASSED
 
-_AFTER = "If it counts the units left after each readout, add that readout's failures to it."
+_IF_COUNTED_AFTER = "If it counts the units left after each readout, add that readout's failures to it."
 
 
 def readouts(table: Any, time: str, failures: str, units: str | int, cumulative: bool | None = None) -> pd.DataFrame:
@@ -62,13 +66,13 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     sheet = Sheet(table, "readouts", time=time, failures=failures, units=units, cumulative=cumulative)
     time_column, failure_column, *unit_column = sheet.columns_for(time=time, failures=failures, **units_argument(units))
     times, sheet.time_unit = _readout_times(sheet, time_column)
-    found = sheet.counts(failure_column)
+    counts = sheet.counts(failure_column)
     stated = sheet.counts(unit_column[0], may_be_merged=True) if unit_column else same_units_in_each(sheet, units)
     others = sheet.others([time_column, failure_column, *unit_column])
     withdrawals = list(filter(sheet.counts_withdrawals, others))
     others = [column for column in others if column not in withdrawals]
 
-    groups = find_cells(sheet, others, times, found, stated)
+    groups = find_cells(sheet, others, times, counts, stated)
     order = np.lexsort((times, groups.code))
     tally = Tally(sheet, order, groups.code[order], times[order], lambda _: failure_column)
     units_header = next(iter(unit_column), failure_column)
@@ -84,8 +88,8 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
         wrong = [(sheet.numbers(column)[order] != tally.sum_before(new) + new).any() for column in totals]
         return float(vanished + (bool(wrong) and all(wrong)))
 
-    cumulative = are_running_totals(tally, found[order], cumulative, misfit)
-    new = tally.new_failures(tally.without_blanks(found[order], cumulative), cumulative)
+    cumulative = are_running_totals(tally, counts[order], cumulative, misfit)
+    new = tally.new_failures(tally.without_blanks(counts[order], cumulative), cumulative)
     for column in withdrawals:
         _require_new_withdrawals(tally, column, cumulative)
     going_in, is_doubtful = _going_in(tally, stated[order], new + removed, units_header)
@@ -100,23 +104,14 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     if (going_in > stated[order]).any():
         sheet.notes.append(f"Column {units_header!r} falls by its own row's failures: it counts the units left after.")
     tally.refuse(
-        np.isnan(found[order]) & (on_test > 0) & (tally.time > 0),
+        np.isnan(counts[order]) & (on_test > 0) & (tally.time > 0),
         lambda _: "a blank may mean no failures, or no readout.",
         "Enter the count, or remove the row.",
     )
 
-    detail = f"It found {counted(groups.code.max() + 1, 'cell')}"
-    detail += f", told apart by {listed(map(repr, groups.labels))}." if groups.labels else "."
     # A number that changes under the same units is no constant stress, so no formula may take it for one.
     dropped = [column for column in groups.varying if sheet.is_numeric(column) and "mode" not in in_words(column)]
-    if groups.varying:
-        detail += f" What changes within a cell tells none apart: {listed(map(repr, groups.varying))}."
-    if dropped:
-        detail += f" It drops {listed(map(repr, dropped))}."
-    if withdrawals:
-        detail += f" Withdrawals are in {listed(map(repr, withdrawals))}."
-    if sheet.time_unit:
-        detail += f" Times are in {sheet.time_unit}."
+    detail = _described(groups, dropped, withdrawals, sheet.time_unit)
     kept = [column for column in others if column not in dropped]
     lives = tally.lives(new, on_test, kept, detail, np.where(tally.time == 0, on_test, removed))
     if dropped:
@@ -124,8 +119,23 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     return lives
 
 
+def _described(groups: Cells, dropped: list[Any], withdrawals: list[Any], time_unit: str) -> str:
+    """How a log was read, for the layout's note."""
+    text = f"It found {counted(groups.code.max() + 1, 'cell')}"
+    text += f", told apart by {listed(map(repr, groups.labels))}." if groups.labels else "."
+    if groups.varying:
+        text += f" What changes within a cell tells none apart: {listed(map(repr, groups.varying))}."
+    if dropped:
+        text += f" It drops {listed(map(repr, dropped))}."
+    if withdrawals:
+        text += f" Withdrawals are in {listed(map(repr, withdrawals))}."
+    if time_unit:
+        text += f" Times are in {time_unit}."
+    return text
+
+
 def _require_survivors_agree(tally: Tally, others: list[Any], on_test: Array, lost: Array) -> None:
-    """The log's own count of the units left may show withdrawals that `units` does not."""
+    """Refuse a column of the units left that shows withdrawals which `units` does not."""
     sheet = tally.sheet
     for column in filter(sheet.is_numeric, others):
         left = sheet.numbers(column)[tally.row]
@@ -168,7 +178,9 @@ def _readout_times(sheet: Sheet, column: Any) -> tuple[Array, str]:
     unit = time_unit_of(sheet.table, column)
     if unread.any():
         values = sheet.distinct(column)[1]
-        typed, unit = headings.values_of(headings.alike(value for value in values if cells.bounds(value) is None))
+        typed, unit = headings.heading_values(
+            headings.numbered_headings(value for value in values if cells.bounds(value) is None)
+        )
         times = np.where(unread, sheet.each(column, lambda cell: typed.get(cell, np.nan)), times)
     sheet.refuse(
         ~(np.isfinite(times) & (times >= 0)) | holds_dates(sheet.table[column]),
@@ -223,7 +235,7 @@ def _on_test(tally: Tally, stated: Array, failures: Array, removed: Array, colum
         later & (on_test > left),
         lambda k: f"{counted(on_test[k], 'unit')} on test, but the readout before left only {max(left[k], 0):,.0f}.",
         "It must be the number started throughout a cell, or the number on test going into each readout. "
-        f"{_AFTER} If the failures are running totals, give cumulative=True.",
+        f"{_IF_COUNTED_AFTER} If the failures are running totals, give cumulative=True.",
         column,
     )
     tally.refuse(
@@ -291,7 +303,7 @@ def readout_grid(
 
 
 def _meaning_of_blanks(sheet: Sheet, columns: list[Any], grid: Array, started: Array, cumulative: bool | None) -> str:
-    """Empty if every blank follows the failure of its cell's last unit, where it could mean nothing else."""
+    """'unread' if the grid has zeros too; empty if each blank follows the failure of its cell's last unit."""
     counts = np.nan_to_num(grid)
     failed = np.maximum.accumulate(counts, axis=1) if cumulative else np.cumsum(counts, axis=1)
     blank = np.isnan(grid) & (failed < started[:, None])

@@ -1,7 +1,11 @@
-"""Dates in and out of service."""
+"""The layout `dates`: a row for each unit, with the dates on which its service began and ended.
+
+The closing date is the one up to which all survivors are known to have run. Dates are held as hours since 1970.
+"""
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +21,8 @@ from bayesalt.sheets.source import Outcome, plain_outcome
 
 _YEARS_OF_SERVICE = (1901, 2098)
 _DAY = 24.0  # hours
-# Years between one date and all others. A fleet may have old units, but is seldom watched so long after its last event.
+# The years by which a date must lie before or after all others to be taken for a placeholder.
+# A fleet may have old units, but is seldom watched so long after its last event.
 _BEFORE_ALL, _AFTER_ALL = 25, 10
 # Databases write "none yet" as 1900-01-01, 9999-12-31 or the like, which a spreadsheet counts as day 2958465.
 _NO_DATE = re.compile(r"(?<!\d)(?:9999|2999|2099|1900|1899|1753|0001|0000)(?!\d)|^9999\d{4}|^2958465$")
@@ -63,6 +68,60 @@ def dates(table: Any, start: str, end: str | Sequence[Any], unit: str = "d", for
         raise DataError(f"format= is text, not {format!r}.", _NAME_THE_FORMAT)
     sheet = Sheet(table, "dates", start=start, end=end, unit=unit, format=format)
     sheet.time_unit = unit
+    service = _read_service(sheet, start, end, format)
+    kept = sheet.others(service.columns)
+    hours, is_planned = service.hours, service.is_planned
+    running, failed, status = _settle_outcomes(sheet, service, kept)
+    # A date without a time of day says only that such a unit lasted less than a day.
+    same_day = (hours == 0) & (service.began % _DAY == 0) & ~running & (True if failed is None else failed)
+
+    new = {"time": hours / units.HOURS_IN[unit]}
+    if status is not None:
+        new["status"] = status
+    if same_day.any() or (service.is_late.any() and kept):  # an open end holds whichever column is named as the status
+        new["upper"] = np.where(same_day, _DAY, np.where(running, np.inf, hours)) / units.HOURS_IN[unit]
+
+    count = sheet.units_in_rows
+    failures = None if failed is None else count[failed].sum()
+    sheet.note_totals(count[~is_planned].sum(), failures, _described(service, unit, count, same_day))
+    rows = np.arange(len(sheet))
+    lives = sheet.with_sheet_rows(sheet.result(rows, kept, new), rows)
+    if status is not None:
+        lives.attrs["removals_are_failures"] = True
+    return lives
+
+
+@dataclass(frozen=True)
+class _Service:
+    """When each row's service began and ended."""
+
+    columns: list[Any]  # of the start, the end and, if there is one, the date up to which survivors ran
+    until: Any  # that date or its column, as the user gave it; None if `end` is not a pair
+    day_first: bool
+    began: Array
+    ended: Array  # where the row has no end, the date up to which it ran
+    has_no_end: Array
+    closing: float  # inf if the survivors share no closing date
+
+    @property
+    def is_planned(self) -> Array:
+        """Service began after the closing date."""
+        return self.began >= _end_of_day(self.closing)
+
+    @property
+    def is_late(self) -> Array:
+        """Service ended after the closing date, so the unit was running then."""
+        return self.ended >= _end_of_day(self.closing)
+
+    @property
+    def hours(self) -> Array:
+        """The time in service, up to the closing date. It is negative for a planned unit."""
+        hours = np.where(self.is_late, self.closing, self.ended) - self.began
+        return np.where(self.is_planned, hours, np.maximum(hours, 0.0))
+
+
+def _read_service(sheet: Sheet, start: str, end: Any, format: str | None) -> _Service:
+    """Parse the sheet's dates, and refuse those that are missing or out of order."""
     end, until = _end_and_until(end)
     columns = sheet.columns_for(start=start, end=end)
     start_column, end_column = columns
@@ -72,7 +131,9 @@ def dates(table: Any, start: str, end: str | Sequence[Any], unit: str = "d", for
     began, ended, *last_seen = (_hours(sheet, column, format, day_first) for column in columns)
     sheet.refuse(np.isnan(began), start_column, "is not a date. Enter the date on which the unit's service began.")
 
-    _require_no_stand_ins(sheet, columns, began, ended if until is None or last_seen else np.full(len(sheet), np.nan))
+    _require_no_placeholders(
+        sheet, columns, began, ended if until is None or last_seen else np.full(len(sheet), np.nan)
+    )
     has_no_end, closing = np.isnan(ended), np.inf
     if until is not None:
         closing = _shared_hour(last_seen[0]) if last_seen else _closing_hour(until, format)
@@ -83,66 +144,56 @@ def dates(table: Any, start: str, end: str | Sequence[Any], unit: str = "d", for
         "does not say how long the unit ran. For units still in service, give the date up to which they are known to "
         f"have run, as in end=({end_column!r}, '2024-06-30'); or enter it in the sheet, with the status 'running'.",
     )
-    is_planned = began >= _end_of_day(closing)
     sheet.refuse(
         (ended < began) & ~(has_no_end & (closing < np.inf)),
         end_column,
         f"is before its start in column {start_column!r}. Correct one of them.",
     )
-    is_late = ended >= _end_of_day(closing)
-    running = has_no_end | is_late
-    hours = np.where(running & (closing < np.inf), closing, ended) - began
-    hours = np.where(is_planned, hours, np.maximum(hours, 0.0))
+    return _Service(columns, until, day_first, began, ended, has_no_end, closing)
 
-    kept = sheet.others(columns)
-    new: dict[str, Any] = {"time": hours / units.HOURS_IN[unit]}
-    outcome = _outcome(sheet, kept, ~has_no_end if until is not None else None)
+
+def _settle_outcomes(sheet: Sheet, service: _Service, kept: Sequence[Any]) -> tuple[Array, Array | None, Array | None]:
+    """Which units were running at the end of observation, which had failed, and a new column of statuses.
+
+    The second is None if only the model can tell. The third is None unless the dates alone say which units failed;
+    where the sheet has statuses too, those are brought into line with the dates.
+    """
+    running = service.has_no_end | service.is_late
+    outcome = _outcome(sheet, kept, None if service.until is None else ~service.has_no_end)
     failed = None if outcome is None else _failed(sheet, outcome)
-    if outcome is None and not has_no_end.any():  # the closing date itself then stands for the survivors' end
-        running |= ended >= closing
-    if until is not None:
-        if failed is not None:
-            sheet.refuse(
-                has_no_end & failed, end_column, "is no date for a unit that failed. Enter the date of failure."
-            )
-        if outcome is None:
-            failed, new["status"] = ~running, np.select([is_planned, running], ["planned", "right"], "failed")
-        else:
-            _mark_survivors(sheet, outcome.column, failed, running, is_planned, ended < closing)
-            failed = None if failed is None else failed & ~running
-    # A date without a time of day says only that such a unit lasted less than a day.
-    same_day = (hours == 0) & (began % _DAY == 0) & ~running & (True if failed is None else failed)
-    if same_day.any() or (is_late.any() and kept):  # an open end holds whichever column is named as the status
-        new["upper"] = np.where(same_day, _DAY, np.where(running, np.inf, hours)) / units.HOURS_IN[unit]
+    if service.until is None:
+        return running, failed, None
+    if outcome is None:
+        if not service.has_no_end.any():  # the closing date itself then stands for the survivors' end
+            running |= service.ended >= service.closing
+        return running, ~running, np.select([service.is_planned, running], ["planned", "right"], "failed")
+    if failed is not None:
+        cause = "is no date for a unit that failed. Enter the date of failure."
+        sheet.refuse(service.has_no_end & failed, service.columns[1], cause)
+    _mark_survivors(sheet, outcome.column, failed, running, service.is_planned, service.ended < service.closing)
+    return running, None if failed is None else failed & ~running, None
 
-    count = sheet.units_in_rows
-    detail = f"Lives are in {unit}, from {start_column!r} to {end_column!r}."
-    if day_first:
-        detail += " Dates have the day before the month."
-    if (is_late & ~is_planned).any():
-        detail += (
-            f" It counts {counted(count[is_late & ~is_planned].sum(), 'unit')} removed after {until} as running then."
-        )
+
+def _described(service: _Service, unit: str, count: Array, same_day: Array) -> str:
+    """How the dates were read, for the layout's note."""
+    text = f"Lives are in {unit}, from {service.columns[0]!r} to {service.columns[1]!r}."
+    if service.day_first:
+        text += " Dates have the day before the month."
+    if (late := service.is_late & ~service.is_planned).any():
+        text += f" It counts {counted(count[late].sum(), 'unit')} removed after {service.until} as running then."
     if same_day.any():
-        detail += (
-            f" It gives {counted(count[same_day].sum(), 'unit')} that ended on the first day a life under one day."
-        )
-    sheet.made(count[~is_planned].sum(), None if failed is None else count[failed].sum(), detail)
-    rows = np.arange(len(sheet))
-    lives = sheet.with_its_rows(sheet.result(rows, kept, new), rows)
-    if "status" in new:
-        lives.attrs["removals_are_failures"] = True
-    return lives
+        text += f" It gives {counted(count[same_day].sum(), 'unit')} that ended on the first day a life under one day."
+    return text
 
 
 def _shared_hour(hours: Array) -> float:
-    """A column that has one date throughout is a closing date. Any other gives inf."""
+    """The closing date, if a column has one date throughout; otherwise inf."""
     distinct = np.unique(hours[~np.isnan(hours)])
     return float(distinct[0]) if len(distinct) == 1 and not np.isnan(hours).any() and len(hours) > 1 else np.inf
 
 
-def _require_no_stand_ins(sheet: Sheet, columns: Sequence[Any], began: Array, ended: Array) -> None:
-    """One date that several rows share, many years from all others, may be a database's way of writing none."""
+def _require_no_placeholders(sheet: Sheet, columns: Sequence[Any], began: Array, ended: Array) -> None:
+    """Refuse a date that several rows share, many years from all others: it may be a database's way to write none."""
     for column, hours, sign, years in ((columns[0], began, -1, _BEFORE_ALL), (columns[1], ended, 1, _AFTER_ALL)):
         dated = np.unique(sign * hours[~np.isnan(hours)])
         if len(dated) > 1 and (shared := sign * hours == dated[-1]).sum() > 1:
@@ -241,7 +292,7 @@ def _failed(sheet: Sheet, outcome: Outcome) -> Array | None:
 def _mark_survivors(
     sheet: Sheet, column: Any, failed: Array | None, running: Array, is_planned: Array, ended_sooner: Array
 ) -> None:
-    """Make the sheet's own statuses true of the end of observation."""
+    """Rewrite the sheet's statuses as 'planned', 'running' or 'withdrawn' where the dates say so."""
     says_nothing = sheet.each(column, lambda cell: not cells.prospect(cell)) & ~sheet.blanks(column)
     withdrawn = says_nothing & ~running & ended_sooner & (False if failed is None else ~failed)
     disagrees = running & (True if failed is None else failed | sheet.blanks(column) | ~says_nothing)

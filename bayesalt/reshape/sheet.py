@@ -27,9 +27,9 @@ def _rows_of_data(source: Source, notes: list[str]) -> pd.DataFrame:
     for position, column in enumerate(source.table.columns):
         may_label = position == 0 or not REMARK.search(in_words(column))
         if may_label and not source.is_numeric(column):
-            own = source.each(column, cells.is_total)
-            if own.any():
-                totals |= own
+            is_total = source.each(column, cells.is_total)
+            if is_total.any():
+                totals |= is_total
                 labelled.append(column)
     if totals.any():
         notes.append(f"Row {listed(source.row_numbers[totals])} of the sheet sums up others, and is left out.")
@@ -60,13 +60,15 @@ class Sheet(Source):
 
     def columns_for(self, **names: Any) -> list[Any]:
         """The column that each argument names."""
-        found: dict[Any, str] = {}
+        arguments: dict[Any, str] = {}
         for argument, name in names.items():
             column = self.require(name, f" for {argument}=")
-            if column in found:
-                raise DataError(f"{found[column]}= and {argument}= both name column {column!r}.", "Give each its own.")
-            found[column] = argument
-        return list(found)
+            if column in arguments:
+                raise DataError(
+                    f"{arguments[column]}= and {argument}= both name column {column!r}.", "Give each its own."
+                )
+            arguments[column] = argument
+        return list(arguments)
 
     def others(self, used: Collection[Any]) -> list[Any]:
         taken = set(used)
@@ -100,10 +102,12 @@ class Sheet(Source):
             return False
         return bool(self.each(column, lambda cell: number_of_units(cell) is not None or bool(complaint(cell))).all())
 
-    def made(self, units: float, failures: float | None, detail: str) -> None:
+    def note_totals(self, units: float, failures: float | None, detail: str) -> None:
         """Note what the layout made. `failures` is None where only the model can count them."""
-        found = counted(units, "unit") + ("" if failures is None else f" and {counted(failures, 'failure')}")
-        self.notes.append(f"The layout {self.layout!r} made {found} from {counted(len(self), 'row')}. {detail}".strip())
+        totals = counted(units, "unit") + ("" if failures is None else f" and {counted(failures, 'failure')}")
+        self.notes.append(
+            f"The layout {self.layout!r} made {totals} from {counted(len(self), 'row')}. {detail}".strip()
+        )
 
     def result(
         self, rows: Array, kept: Sequence[Any], new: Mapping[str, Any], reserved: Collection[str] = ()
@@ -126,7 +130,7 @@ class Sheet(Source):
             state_time_unit(table, new.keys() & {"time", "upper", "start", "end"}, self.time_unit)
         return table
 
-    def with_its_rows(self, table: pd.DataFrame, rows: Array) -> pd.DataFrame:
+    def with_sheet_rows(self, table: pd.DataFrame, rows: Array) -> pd.DataFrame:
         """Where each row of `table` is one of the sheet, let later errors name that row and its line."""
         table.index = self.table.index[rows]
         table.attrs |= {key: self.table.attrs[key] for key in ("lines", "spans") if key in self.table.attrs}

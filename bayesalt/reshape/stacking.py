@@ -1,4 +1,7 @@
-"""A column of lives for each level of stress."""
+"""The layouts `levels` and `readings`, which stack a wide sheet's columns into one.
+
+`levels` has a column of lives for each level of stress; `readings` a column of degradation for each readout time.
+"""
 
 import re
 from typing import Any
@@ -14,6 +17,12 @@ from bayesalt.reshape.sheet import OUTCOME_NAMES, Sheet
 from bayesalt.sheets import cells
 from bayesalt.sheets.units import in_words, split_unit, temperature_scale
 from bayesalt.sheets.vocabulary import STRESS, UNAGED
+
+_SHORT_UNITS = {"hours": "h"}
+_NORMALISED = (0, 1, 100)  # the usual starts of a change, a ratio and a percentage
+# The longest credible step from time 0 to the next readout, in multiples of the later readings' range. Even a
+# logarithmic drift's first step is within it, and a column in another unit of measure is far beyond.
+_LONGEST_FIRST_STEP = 10.0
 
 
 def levels(table: Any, stress: str) -> pd.DataFrame:
@@ -51,14 +60,14 @@ def levels(table: Any, stress: str) -> pd.DataFrame:
     if not len(filled):
         raise DataError(f"The columns {listed(map(repr, level))} hold no lives.")
     which, rows = np.divmod(filled, len(sheet))
-    outcome = _outcome(lower[filled], upper[filled])
+    outcome = _life_columns(lower[filled], upper[filled])
     if "status" in outcome and (column := sheet.find("status")) is not None:
         raise DataError(f"Both column {column!r} and cells such as '500+' say which units failed.", "Keep one way.")
 
     count = sheet.units_in_rows[rows]
     told_elsewhere = sheet.find("status", "failed", "censored") is not None
     failures = None if told_elsewhere else count[upper[filled] < np.inf].sum()
-    sheet.made(count.sum(), failures, f"The levels of {stress!r} are {in_prose(level.values(), unit)}.")
+    sheet.note_totals(count.sum(), failures, f"The levels of {stress!r} are {in_prose(level.values(), unit)}.")
     values = np.array(list(level.values()))[which]
     return sheet.result(rows, kept, {_with_scale(stress, unit): values, **outcome})
 
@@ -70,8 +79,8 @@ def _lives(sheet: Sheet, column: Any) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _outcome(lower: Array, upper: Array) -> dict[str, Array]:
-    """The columns that say these bounds, and no more than are needed."""
+def _life_columns(lower: Array, upper: Array) -> dict[str, Array]:
+    """`time` and, only if these bounds need them, `upper` and `status`."""
     status = np.select([lower == upper, upper == np.inf, lower == -np.inf], ["failed", "right", "left"], "interval")
     columns = {"time": np.where(status == "left", upper, lower)}
     if (status == "interval").any():
@@ -88,12 +97,6 @@ def _with_scale(stress: str, unit: str) -> str:
         raise DataError(f"The levels are in {unit}, but stress={stress!r} says °{named}.", "Give another name.")
     suffix = {"°F": " (°F)", "°K": " (K)"}.get(unit, "")
     return stress if named else stress + suffix
-
-
-_SHORT = {"hours": "h"}
-_NORMALISED = (0, 1, 100)  # the usual starts of a change, a ratio and a percentage
-# In ranges of the later readings. Even a logarithmic path's first step is within it, and another unit is far beyond.
-_LONGEST_FIRST_STEP = 10.0
 
 
 def readings(table: Any, unit: str | None = None, value: str = "value") -> pd.DataFrame:
@@ -139,9 +142,11 @@ def readings(table: Any, unit: str | None = None, value: str = "value") -> pd.Da
     if not len(rows):
         raise DataError(f"The columns {listed(map(repr, times))} hold no readings.")
     shown = in_prose(times.values(), time_unit, most=30)
-    sheet.made(len(np.unique(rows)), None, f"They have {counted(len(rows), 'reading')}, at {shown}.")
+    sheet.note_totals(len(np.unique(rows)), None, f"They have {counted(len(rows), 'reading')}, at {shown}.")
     new = {} if used else {"unit": sheet.row_numbers[rows]}
-    new[f"time ({_SHORT.get(time_unit, time_unit)})" if time_unit else "time"] = np.array(list(times.values()))[which]
+    new[f"time ({_SHORT_UNITS.get(time_unit, time_unit)})" if time_unit else "time"] = np.array(list(times.values()))[
+        which
+    ]
     return sheet.result(rows, kept, new | {value: grid[rows, which]})
 
 
@@ -182,7 +187,10 @@ def _leads_into(initial: Array, later: Array, reach: float = _LONGEST_FIRST_STEP
 
 
 def _resembles_readout(sheet: Sheet, column: Any, later: Array) -> bool:
-    """Under a header in any words: a start that all units share, or a measurement of each, close to the next."""
+    """Whether a column could be time 0, whatever its header.
+
+    It must lie close to the next readout, and be either a start that all units share or a measurement of each.
+    """
     if STRESS.search(in_words(column)) or temperature_scale(str(column)) or split_unit(column)[1] not in ("", "%"):
         return False
     values = _values(sheet, column)
@@ -193,8 +201,8 @@ def _resembles_readout(sheet: Sheet, column: Any, later: Array) -> bool:
 
 
 def _readings(sheet: Sheet, column: Any) -> Any:
-    """Numbers, with NaN for a blank; a cell that gives limits stays as it is."""
+    """Numbers, with NaN for a blank; a cell that gives bounds, such as <0.5, stays as it is."""
     lower, upper, bad = sheet.bounds(column)
     sheet.refuse(bad, column, "is not a reading. Enter a number, or limits as in <0.5, or leave it blank.")
-    has_limits = lower < upper
-    return np.where(has_limits, sheet.table[column].to_numpy(dtype=object), lower) if has_limits.any() else lower
+    has_bounds = lower < upper
+    return np.where(has_bounds, sheet.table[column].to_numpy(dtype=object), lower) if has_bounds.any() else lower

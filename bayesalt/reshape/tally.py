@@ -1,4 +1,7 @@
-"""From the failures found at readouts to intervals of failure, withdrawals and survivors."""
+"""From the failures counted at readouts to intervals of failure, withdrawals and survivors.
+
+A readout is an inspection of the units on test. Its count may be the new failures, or a running total.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -25,6 +28,7 @@ def units_argument(units: str | int) -> dict[str, str]:
 
 
 def same_units_in_each(sheet: Sheet, units: str | int) -> Array:
+    """The number started for each row, where `units` is that number and not a column."""
     number = int(units) if isinstance(units, str) else units
     return np.full(len(sheet), float(require_whole("units, unless it names a column,", number, 1, LARGEST_COUNT)))
 
@@ -34,13 +38,14 @@ class Tally:
     """Readouts, in order of cell and then of time. A cell is a group of units that are tested and read together."""
 
     sheet: Sheet
-    row: Array  # of the sheet
-    cell: Array
+    row: Array  # each readout's position among the sheet's rows
+    cell: Array  # a code for each readout's cell
     time: Array
     column_of: Callable[[int], Any]  # the column that holds a readout's failures
 
     @cached_property
     def first(self) -> Array:
+        """Whether each readout is its cell's first."""
         return np.diff(self.cell, prepend=-1) != 0
 
     @cached_property
@@ -52,9 +57,11 @@ class Tally:
         return np.where(self.first, 0, np.roll(values, 1))
 
     def sum_before(self, values: Array) -> Array:
+        """The sum of the values at the cell's earlier readouts."""
         return pd.Series(values).groupby(self.cell).cumsum().to_numpy() - values
 
     def refuse(self, bad: Array, cause: Callable[[int], str], remedy: str, column: Any = None) -> None:
+        """Raise for the first readout where `bad` holds. `cause` words the error from that readout's position."""
         if bad.any():
             k = int(bad.argmax())
             column = self.column_of(k) if column is None else column
@@ -127,17 +134,17 @@ class Tally:
             "status": np.array(["interval", "withdrawn", "right", "planned"], dtype=object)[kind + (time < 0)],
             "count": count[count > 0].astype(np.int64),
         }
-        self.sheet.made(count.sum() - waiting, failures.sum(), detail.strip())
+        self.sheet.note_totals(count.sum() - waiting, failures.sum(), detail.strip())
         return self.sheet.result(self.row[readout], kept, new, OUTCOME_NAMES)
 
 
 def are_running_totals(
     tally: Tally, counts: Array, given: bool | None, misfit: Callable[[Array], float], is_doubtful: bool = True
 ) -> bool:
-    """The one reading of `counts`, which may have blanks, that the sheet allows. If it allows both, the user is asked.
+    """Whether `counts`, which may have blanks, are running totals. If the sheet allows both readings, it is an error.
 
     `misfit` takes the new failures at each readout. It raises if the sheet rules them out, and otherwise says how much
-    of the sheet they leave unexplained. Unless the sheet `is_doubtful`, a tie goes to new failures.
+    of the sheet they leave unexplained. A tie is an error if `is_doubtful`, and otherwise means new failures.
     """
     if given is not None:
         if not isinstance(given, bool | np.bool_):
@@ -148,7 +155,7 @@ def are_running_totals(
     if (counts - before == as_given).all():  # both readings give the same lives
         return False
     if CUMULATIVE.search(name):
-        return _noted(tally, "their column's name says so")
+        return _note_running_totals(tally, "their column's name says so")
     if NEW.search(name) or (counts < before).any():
         return False
     as_new = as_totals = np.inf
@@ -159,9 +166,9 @@ def are_running_totals(
     if as_totals == np.inf or as_new == 0 < as_totals:
         return False
     if is_doubtful and as_new == np.inf:
-        return _noted(tally, "as new failures they would be more than the units allow")
+        return _note_running_totals(tally, "as new failures they would be more than the units allow")
     if as_totals == 0 < as_new < np.inf:
-        return _noted(tally, "the sheet's other counts agree only with that")
+        return _note_running_totals(tally, "the sheet's other counts agree only with that")
     if not is_doubtful:
         return False
     raise DataError(
@@ -171,7 +178,7 @@ def are_running_totals(
     )
 
 
-def _noted(tally: Tally, reason: str) -> bool:
+def _note_running_totals(tally: Tally, reason: str) -> bool:
     tally.sheet.notes.append(f"The failures are read as running totals, since {reason}.")
     return True
 
@@ -210,7 +217,7 @@ def _stated_failures(sheet: Sheet, headed: list[Any], started: Array) -> dict[An
 
 
 def _require_all_accounted_for(sheet: Sheet, headed: list[Any], stated: Mapping[Any, Array], failed: Array) -> None:
-    """A grid cannot say when units left, and they would count as survivors to the end."""
+    """Refuse a grid with withdrawals. It cannot say when they left, so they would count as survivors to the end."""
     remedy = "Give the units that left sooner a row of their own, with blanks after they left; and drop that column."
     for column in sheet.others(headed):
         if sheet.counts_withdrawals(column) and np.nansum(sheet.counts(column)):

@@ -1,4 +1,4 @@
-"""The Nevada chart: a row for each shipment, and a column for each period of returns."""
+"""The layout `nevada`: a warranty chart with a row for each shipment, and a column for each period of returns."""
 
 import re
 from collections.abc import Sequence
@@ -72,7 +72,7 @@ def nevada(table: Any, shipped: str, warranty: float | None = None, cumulative: 
     kept = other_columns(sheet, returned, used, "a period")
     columns = list(returned)
     grid = np.column_stack([sheet.counts(column) for column in columns])
-    if returned[columns[0]].kind == "numbers" and _are_ages([own.position for own in returned.values()], grid):
+    if returned[columns[0]].kind == "numbers" and _are_ages([header.position for header in returned.values()], grid):
         columns, grid, age, detail = _by_age(sheet, returned, grid)
     else:
         columns, grid, age, detail = _by_calendar(sheet, returned, kept, grid)
@@ -101,7 +101,7 @@ def nevada(table: Any, shipped: str, warranty: float | None = None, cumulative: 
 
 def _by_age(sheet: Sheet, returned: dict[Any, Period], grid: Array) -> tuple[list[Any], Array, Array, str]:
     """The columns, the returns, each one's age (NaN where the row has not reached it), and a note of the reading."""
-    columns, ages = in_order({column: float(own.position) for column, own in returned.items()})
+    columns, ages = in_order({column: float(header.position) for column, header in returned.items()})
     grid = grid[:, list(map(list(returned).index, columns))]
     reached = np.logical_or.accumulate(~np.isnan(grid[:, ::-1]), axis=1)[:, ::-1]
     if (gap := reached & np.isnan(grid)).any():
@@ -120,7 +120,7 @@ def _by_age(sheet: Sheet, returned: dict[Any, Period], grid: Array) -> tuple[lis
 def _by_calendar(
     sheet: Sheet, returned: dict[Any, Period], kept: Sequence[Any], grid: Array
 ) -> tuple[list[Any], Array, Array, str]:
-    """The same, where the columns are periods of the calendar. An age is negative before shipping."""
+    """As `_by_age`, where the columns are periods of the calendar. An age is negative before shipping."""
     columns = list(returned)
     ship_column, shipments = _shipments(sheet, kept, returned[columns[0]].kind, columns[0])
     when_returned, when_shipped, sheet.time_unit = positions(list(returned.values()), shipments)
@@ -146,7 +146,10 @@ def _by_calendar(
 
 
 def _are_ages(headers: Sequence[int], grid: Array) -> bool:
-    """Ages begin one step from 0. Every row has the first, and the later shipments lack the last that any has."""
+    """Whether numbered columns are ages, and not periods of the calendar.
+
+    Ages begin one step from 0. Every row has the first, and the later shipments lack the last that any has.
+    """
     if len(headers) < 2 or 2 * headers[0] > headers[1]:
         return False
     filled = ~np.isnan(grid)
@@ -158,10 +161,10 @@ def _shipments(sheet: Sheet, kept: Sequence[Any], kind: str, example: Any) -> tu
     for column in sorted(kept, key=lambda column: not _WHEN_SHIPPED.search(in_words(column))):
         codes, values = sheet.distinct(column)
         periods = [period(value) for value in values]
-        alike = np.array([own is not None and own.kind == kind for own in periods])[codes]
+        alike = np.array([parsed is not None and parsed.kind == kind for parsed in periods])[codes]
         if alike.mean() >= 0.5:
             sheet.refuse(~alike, column, f"is not a period such as {str(example)!r}. Say when the row was shipped.")
-            return column, [own for code in codes if (own := periods[code])]
+            return column, [parsed for code in codes if (parsed := periods[code])]
     raise DataError(
         f"No column says when each row was shipped, in the way that {str(example)!r} heads a column of returns.",
         "Add one. If the columns are ages and not periods of the calendar, use ba.reshape.readout_grid, with a "
@@ -197,8 +200,11 @@ def _require_returns_after_shipping(sheet: Sheet, columns: Sequence[Any], grid: 
         )
 
 
-# The returns that would have been expected where the chart has none. A Poisson count misses 3 once in 20, which is
-# enough where those periods are blank, and 7 once in 1,000.
+# Parts of a chart that are empty because nothing was recorded there, and not because nothing failed. `grid` has the
+# returns, with NaN for a blank; `age` the age of each; and `shipped` each row's units.
+
+# The expected returns at which having none is suspect. A Poisson count with mean 3 is 0 once in 20, which is enough
+# where those periods are blank; with mean 7, once in 1,000.
 _MISSED_IN_BLANKS, _MISSED_IN_ZEROS = 3.0, 7.0
 _NEAR = 3  # periods on each side of an age, over which the rate is taken to be steady
 _GOODWILL = 0.05  # the share of the expected returns that may still be recorded after a warranty's end
@@ -219,7 +225,7 @@ def _require_every_age(grid: Array, age: Array, shipped: Array) -> None:
     entries, blanks = np.bincount(position), np.bincount(position, np.isnan(grid[age > 0]))
     for k in range(len(ages) - 1):
         before, after = slice(max(k + 1 - _NEAR, 0), k + 1), slice(k + 1, k + 1 + _NEAR)
-        last_rate, usual_rate = (returns[own].sum() / max(units[own].sum(), 1) for own in (slice(k, k + 1), before))
+        last_rate, usual_rate = (returns[span].sum() / max(units[span].sum(), 1) for span in (slice(k, k + 1), before))
         missed = min(last_rate, usual_rate) * units[after].sum()  # the last is lower where early failures die out
         if (blanks == entries)[k + 1 :].all() and blanks[k] < entries[k]:
             types_zeros = (grid[age > 0] == 0).any() and not blanks[: k + 1].any()

@@ -1,4 +1,4 @@
-"""What one typed cell can mean: a number, a blank, a censored time or a status word."""
+"""What one cell of a table can mean: a number, a blank, a censored time, a status word, or a value left unsettled."""
 
 import math
 import re
@@ -29,7 +29,7 @@ _SPELLINGS = {
     "interval": "i ic intervalcensored",
 }
 STATUS_WORDS = {word: kind for kind, words in _SPELLINGS.items() for word in (kind, *words.split())}
-# What a word for a survivor says of its future. 'Suspended' and the like say nothing.
+# Whether a survivor may yet fail, which a forecast must know. 'Suspended' and the like do not say.
 _PROSPECTS = {
     "running": "running working inservice alive surviving",
     "withdrawn": "withdrawn removed pulled",
@@ -93,10 +93,10 @@ def bounds(cell: object) -> tuple[float, float] | None:
     if text.endswith("+"):
         text = f">{text[:-1]}"
     if text[:1] in (">", "<", "≥", "≤"):
-        limit = number(text[1:].removeprefix("="))
-        if limit is None or not math.isfinite(limit):
+        bound = number(text[1:].removeprefix("="))
+        if bound is None or not math.isfinite(bound):
             return None
-        return (limit, math.inf) if text[0] in ">≥" else (-math.inf, limit)
+        return (bound, math.inf) if text[0] in ">≥" else (-math.inf, bound)
     if match := _INTERVAL.fullmatch(text) or _INTERVAL_WITH_COMMA.fullmatch(text):
         lower, upper = map(number, match.groups())
         if lower is not None and upper is not None and not (math.isnan(lower) and math.isnan(upper)):
@@ -105,6 +105,7 @@ def bounds(cell: object) -> tuple[float, float] | None:
 
 
 def status(cell: object) -> str | None:
+    """'failed', 'right', 'left' or 'interval', for any spelling of a status; None for any other cell."""
     return STATUS_WORDS.get(_as_one_word(cell))
 
 
@@ -118,8 +119,12 @@ def _as_one_word(cell: object) -> str:
 
 
 def flag(cell: object) -> float | None:
+    """The cell's number, with 1 for 'yes' or 'true' and 0 for 'no' or 'false'."""
     return _FLAG_WORDS.get(folded(cell), number(cell))
 
+
+# Unsettled cells, whose value the file leaves open: an ambiguous number, or a formula with no result. Each is kept as
+# text that says so. It thus stays marked through any reshaping, and is an error only where it is used.
 
 UNCALCULATED = "#uncalculated formula"
 _CALCULATE = (
@@ -146,7 +151,7 @@ def complaint(cell: object) -> str:
 
 
 def number_of_units(cell: object) -> float | None:
-    """As `cells.number`, but a count has no decimals, so that 1,327 has one reading."""
+    """As `number`, but a count has no decimals, so that 1,327 has one reading."""
     if isinstance(cell, str) and _IN_THOUSANDS.fullmatch(cell.strip()):
         return float(re.sub("[.,]", "", cell.split()[0]))
     return number(cell)

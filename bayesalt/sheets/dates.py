@@ -1,4 +1,7 @@
-"""Dates as people and spreadsheets write them. pandas parses them; this module says which cells are safe to parse."""
+"""Dates and durations, as people and spreadsheets write them.
+
+pandas parses the dates; this module says which cells are safe to parse.
+"""
 
 import re
 from collections.abc import Sequence
@@ -23,8 +26,8 @@ _SPELLED = re.compile(
 _TRUE_DATE = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d.*")  # how a date that was never text prints
 # A spreadsheet's date, once it has lost its format, is a count of days. These are the years 1954 to 2064.
 _SERIALS = (20_000, 60_000)
-_SAMPLE = 200  # rows, which are enough to tell whether a column holds dates
-DAY_ZERO = "1899-12-30"  # of those counts, unless a workbook says otherwise
+_DATE_SAMPLE = 200  # rows, which are enough to tell whether a column holds dates
+DAY_ZERO = "1899-12-30"  # from which a spreadsheet counts days, unless a workbook says otherwise
 
 
 def _text(cell: Any) -> str:
@@ -40,7 +43,7 @@ def is_date(cell: Any) -> bool:
 
 def holds_dates(column: pd.Series) -> bool:
     """Whether a column's first cells are all dates: true ones, text, or numbers such as 20240630."""
-    filled = [cell for cell in column.iloc[:_SAMPLE].dropna().tolist() if not cells.is_blank(cell)]
+    filled = [cell for cell in column.iloc[:_DATE_SAMPLE].dropna().tolist() if not cells.is_blank(cell)]
     return bool(filled) and all(map(is_date, filled))
 
 
@@ -61,6 +64,7 @@ def day_comes_first(values: Sequence[Any]) -> bool | None:
 
 
 def is_swappable(cell: Any) -> bool:
+    """Whether the date would be another with its day and month swapped, as 01/02/2024 would."""
     match = _YEAR_LAST.fullmatch(_text(cell))
     return match is not None and int(match[1]) != int(match[3])
 
@@ -74,9 +78,9 @@ def parse(
 
     def read(form: re.Pattern[str] | None, **how: Any) -> None:
         unread = texts[moments.isna()]
-        own = unread if form is None else unread[[form.fullmatch(text) is not None for text in unread]]
-        if len(own):
-            moments[own.index] = pd.to_datetime(own, errors="coerce", utc=True, **how).dt.as_unit("us")
+        matching = unread if form is None else unread[[form.fullmatch(text) is not None for text in unread]]
+        if len(matching):
+            moments[matching.index] = pd.to_datetime(matching, errors="coerce", utc=True, **how).dt.as_unit("us")
 
     if format is not None:
         read(_TRUE_DATE, format="ISO8601")
@@ -100,6 +104,8 @@ def parse(
     return moments
 
 
+# Durations, as in 438:41, a worksheet's [h]:mm or a timedelta
+
 _DURATION = re.compile(
     r"(?P<before>[<>≥≤]?=?) ?(?:(?P<days>\d+) days?,? )?"
     r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?(?: ?h)?(?P<after> ?\+?)"
@@ -113,7 +119,7 @@ _NAMES_A_TIME = re.compile(
 # also name mixtures, as 1:10 and 50:50 do, so there some duration must pass the largest share.
 _MOST_LEVELS = 8
 _LARGEST_SHARE = 100
-_ROWS_WITH_A_DURATION = 1000  # rows; a column with no duration among them is not searched further
+_DURATION_SAMPLE = 1000  # rows; a column with no duration among them is not searched further
 
 
 def is_duration(cell: Any) -> bool:
@@ -137,39 +143,44 @@ def _as_number(cell: Any, hours_in_unit: float) -> Any:
     return f"{match['before']}{value!r}{match['after']}" if match and (match["before"] or match["after"]) else value
 
 
-def _are_durations(header: Any, found: list[Any], unit: str) -> bool:
-    if not all(isinstance(cell, str) for cell in found):
+def _are_durations(header: Any, durations: list[Any], unit: str) -> bool:
+    """Whether these distinct cells of a column are durations in hours, and not times of day, ratios or mm:ss."""
+    if not all(isinstance(cell, str) for cell in durations):
         return True
     if unit != "hours" or re.search("(?<!:)mm:ss|min:s|ratio(?!n)", str(header), re.IGNORECASE):
         return False
-    longest = max(map(_hours, found))
-    return bool(_NAMES_A_TIME.search(str(header))) or longest > (24 if len(found) > _MOST_LEVELS else _LARGEST_SHARE)
+    longest = max(map(_hours, durations))
+    return bool(_NAMES_A_TIME.search(str(header))) or longest > (
+        24 if len(durations) > _MOST_LEVELS else _LARGEST_SHARE
+    )
 
 
 def durations_to_hours(table: pd.DataFrame) -> list[str]:
     """Turn the table's durations into hours, or into the unit that their header states. Returns a note for each."""
     notes = []
-    for position, (header, kind) in enumerate(zip(table.columns.tolist(), table.dtypes.tolist(), strict=True)):
-        if kind.kind not in "mO":
+    for position, (header, dtype) in enumerate(zip(table.columns.tolist(), table.dtypes.tolist(), strict=True)):
+        if dtype.kind not in "mO":
             continue
         column = table.iloc[:, position]
-        if kind.kind == "O" and not any(map(is_duration, column.array[:_ROWS_WITH_A_DURATION].tolist())):
+        if dtype.kind == "O" and not any(map(is_duration, column.array[:_DURATION_SAMPLE].tolist())):
             continue
         unit = stated if (stated := units.time_unit_in(header)) in units.HOURS_IN else "hours"
-        if kind.kind == "m":
+        if dtype.kind == "m":
             hours = (column / pd.Timedelta(hours=1)).to_numpy(dtype=float, na_value=np.nan)
             table.isetitem(position, hours / units.HOURS_IN[unit])
             units.state_time_unit(table, [header], unit)
             notes.append(f"Column {header!r} holds durations, which are read as {unit}.")
             continue
         codes, values = column.factorize()
-        found = list(filter(is_duration, values))
-        if 2 * len(found) >= sum(cells.number(cell) is None for cell in values) and _are_durations(header, found, unit):
+        durations = list(filter(is_duration, values))
+        if 2 * len(durations) >= sum(cells.number(cell) is None for cell in values) and _are_durations(
+            header, durations, unit
+        ):
             rewritten = [*(_as_number(cell, units.HOURS_IN[unit]) for cell in values), np.nan]
             numbers = [cells.number(cell) for cell in rewritten]
             converted = np.array(rewritten, dtype=object) if None in numbers else np.array(numbers)
             table.isetitem(position, converted[codes])
             units.state_time_unit(table, [header], unit)
-            example = f"{str(found[0])!r} is {_hours(found[0]) / units.HOURS_IN[unit]:g}"
+            example = f"{str(durations[0])!r} is {_hours(durations[0]) / units.HOURS_IN[unit]:g}"
             notes.append(f"Column {header!r} holds durations, which are read as {unit}: {example}.")
     return notes

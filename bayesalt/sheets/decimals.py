@@ -1,7 +1,7 @@
 """Numbers as spreadsheets print them: decimal points or commas, with or without thousands separators.
 
 A column's mark is the one that its own numbers prove, or else the one that the other columns prove. Where neither
-settles a number such as 1,250, it is marked as `unsettled`.
+settles a number such as 1,250, it is marked as ambiguous, by `cells.ambiguous`.
 """
 
 import re
@@ -18,13 +18,14 @@ from bayesalt.sheets import cells
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _SAMPLE = 10_000  # rows, which are enough to show that a column has too many values to name lots
 _PLAIN = re.compile(r"[0-9eE+\-.\n]*")
-_PIECE = re.compile(rf"[0-9.,](?:[0-9.,]|[{_SPACES}](?=[0-9]{{3}}))*")
+_DIGIT_RUN = re.compile(rf"[0-9.,](?:[0-9.,]|[{_SPACES}](?=[0-9]{{3}}))*")
 _DIGITS_ALIKE = str.maketrans("23456789", "11111111")
 _INFINITY = re.compile("inf(?:inity)?|∞", re.IGNORECASE)
 _NOTATION = re.compile(rf"(?![eE])(?=[^0-9]*[0-9])[<>≥≤=\[\]();{_SPACES}0-9.,eE+*\N{{MINUS SIGN}}-]+")
 
 
 def _style(decimal: str, thousands: str) -> re.Pattern[str]:
+    """The pattern of a number with these marks. Digits may be grouped in threes or, as in India, in lakhs: 1,25,000."""
     in_threes = rf"[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+"
     in_lakhs = rf"[1-9][0-9]?(?:[{thousands}][0-9]{{2}})+[{thousands}][0-9]{{3}}"
     return re.compile(rf"(?:{in_threes}|{in_lakhs}|[0-9]*)(?:[{decimal}][0-9]*)?")
@@ -40,14 +41,14 @@ def looks_numeric(cell: Any) -> bool:
     return bool(_NOTATION.fullmatch(_INFINITY.sub("0", cell)))
 
 
-def _marks(text: str) -> str:
+def _possible_marks(text: str) -> str:
     """The decimal marks under which every number in the cell is valid."""
-    pieces = _PIECE.findall(_parted(text))
+    pieces = _DIGIT_RUN.findall(_with_lists_parted(text))
     return "".join(mark for mark, style in _STYLES.items() if all(map(style.fullmatch, pieces)))
 
 
-def _parted(text: str) -> str:
-    """The comma of '[200, 250]' or of the list '1, 2' parts two numbers."""
+def _with_lists_parted(text: str) -> str:
+    """With a semicolon for a comma that parts two numbers, as in '[200, 250]' or the list '1, 2'."""
     return text.replace(", ", ";")
 
 
@@ -59,12 +60,12 @@ def rewritten(text: str, decimal: str) -> str:
 
     if text.replace(decimal, "", 1).isdecimal():  # nearly every cell, so it is spared the patterns
         return text.replace(",", ".")
-    if decimal not in _marks(text) or (", " in text and text[0] not in "[("):
+    if decimal not in _possible_marks(text) or (", " in text and text[0] not in "[("):
         return text
-    return _PIECE.sub(plain, _parted(text))
+    return _DIGIT_RUN.sub(plain, _with_lists_parted(text))
 
 
-def _readings(text: str) -> str:
+def _both_readings(text: str) -> str:
     return " or ".join(sorted((rewritten(text, mark) for mark in _STYLES), key=len))
 
 
@@ -93,12 +94,16 @@ def merged_names(column: Sequence[Any], converted: Any) -> list[str]:
 
 
 def _form(cell: Any) -> Any:
-    """What 1,250 and 7,390 have in common. No rule here tells such cells apart, so one is judged for all."""
+    """The cell with every digit but 0 as 1. No rule here tells 1,250 from 7,390, so one example is judged for all."""
     return cell.translate(_DIGITS_ALIKE) if isinstance(cell, str) else (str(cell).translate(_DIGITS_ALIKE),)
 
 
 class _Column:
-    """A column of typed cells, and what they say of the decimal mark."""
+    """A column's cells as they were typed, and what they say of the decimal mark.
+
+    `example` maps each cell to the first of its form. `marks` has the decimal marks that each numeric example allows,
+    and `proofs` counts the cells that allow only one.
+    """
 
     def __init__(self, name: str, typed: Sequence[Any]) -> None:
         self.name = name
@@ -110,29 +115,31 @@ class _Column:
         )
         numeric = list(filter(looks_numeric, self.filled))
         self.is_numeric = 2 * sum(self.filled[cell] for cell in numeric) >= self.filled.total()
-        self.marks = {cell: _marks(cell) for cell in numeric if isinstance(cell, str) and self.is_numeric}
+        self.marks = {cell: _possible_marks(cell) for cell in numeric if isinstance(cell, str) and self.is_numeric}
         self.proofs = Counter(marks for cell in self.example.values() if len(marks := self.marks.get(cell, "")) == 1)
 
     def has_hundreds(self) -> bool:
-        """Beside 980, a 1.250 may well be 1250."""
+        """Whether some cell is a whole number of three digits. Beside 980, a 1.250 may well be 1250."""
         return any(re.fullmatch(r"[<>]?[1-9][0-9]{2}", str(cell)) for cell in self.filled)
 
-    def open_to_doubt(self, delimiter: str) -> str:
+    def doubtful_cell(self, delimiter: str) -> str:
         """A cell whose mark must be proved, or ''. A lone point needs none, except where points group thousands."""
         if delimiter == "\t":
             points_too = any(map(str.isdigit, self.marks))
         else:
             points_too = delimiter == ";" or (delimiter in ("", " ") and self.has_hundreds())
         either = (cell for cell, marks in self.marks.items() if len(marks) == 2)
-        return next((cell for cell in either if "," in _parted(cell) or (points_too and "." in cell)), "")
+        return next((cell for cell in either if "," in _with_lists_parted(cell) or (points_too and "." in cell)), "")
 
     def mark(self, elsewhere: str, delimiter: str, notes: list[str]) -> str:
         """The decimal mark, given the one that the file's other columns prove, if any. It is '' if nothing tells."""
         if self.proofs:
             return self.proofs.most_common(1)[0][0]
-        cell = self.open_to_doubt(delimiter)
+        cell = self.doubtful_cell(delimiter)
         # The other column may hold versions or lists, so it cannot make a fraction of what stands among hundreds.
-        if elsewhere and not (any(elsewhere in _parted(own) for own in self.marks) and self.has_hundreds()):
+        if elsewhere and not (
+            any(elsewhere in _with_lists_parted(other) for other in self.marks) and self.has_hundreds()
+        ):
             if cell:
                 notes.append(
                     f"In column {self.name!r}, {cell!r} was read as {rewritten(cell, elsewhere)}, since other columns "
@@ -141,8 +148,8 @@ class _Column:
             return elsewhere
         if cell:
             notes.append(
-                f"In column {self.name!r}, {cell!r} may be {_readings(cell)}, so it can be read only as a number of "
-                "units. For any other use, give decimal=."
+                f"In column {self.name!r}, {cell!r} may be {_both_readings(cell)}, so it can be read only as a "
+                "number of units. For any other use, give decimal=."
             )
             return ""
         return "."
@@ -162,7 +169,7 @@ class _Column:
         """The cells, with each that the two marks would read differently marked as ambiguous."""
         in_doubt = {cell for cell in self.marks if rewritten(cell, ".") != rewritten(cell, ",")}
         marked = {
-            cell: cells.ambiguous(cell, _readings(cell))
+            cell: cells.ambiguous(cell, _both_readings(cell))
             for cell, example in self.example.items()
             if example in in_doubt
         }

@@ -18,11 +18,12 @@ SPACES = " "  # any run of spaces and tabs
 _MARKS = "\t;|,"  # in a tie the comma loses, since it may be a decimal mark
 _ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "spaces": SPACES, "comma": ",", "semicolon": ";"}
-_HEAD = 200_000  # characters in which the delimiter is sought
+_HEAD_LENGTH = 200_000  # characters in which the delimiter is sought
 _WIDE = 100  # cells; only a row longer than this is checked against the limit
 
 
 def named_delimiter(given: object) -> str:
+    """The character that a user's `delimiter=` stands for."""
     delimiter = _NAMED.get(given.casefold(), given) if isinstance(given, str) else ""
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise DataError(f"delimiter= is one character, 'tab' or 'space'; not {given!r}.")
@@ -56,7 +57,9 @@ def _head(text: str, delimiter: str, first_line: int) -> list[list[str]]:
     """The first rows from that line on, as far as they can be split by this delimiter."""
     head = []
     with suppress(DataError):
-        for row in islice((row for line, row in _split(text[:_HEAD], delimiter) if line >= first_line), LOOK_AHEAD):
+        for row in islice(
+            (row for line, row in _split(text[:_HEAD_LENGTH], delimiter) if line >= first_line), LOOK_AHEAD
+        ):
             head.append(row)
     return head
 
@@ -73,7 +76,7 @@ def _rows_like_names(head: list[list[str]], first_is_names: bool) -> list[list[s
 
 
 def _may_be_names(row: list[str]) -> bool:
-    """All words; or words and numbers, where no word is what is left of cells that another mark parts."""
+    """Whether a row is all words, or is words and numbers with no other possible delimiter inside a word."""
     words = [cell for cell in row if not is_value(cell)]
     if len(words) == len(row):
         return True
@@ -81,7 +84,7 @@ def _may_be_names(row: list[str]) -> bool:
 
 
 def _is_one_value(line: str) -> bool:
-    """As '1 250', '> 500', '[200 ; 250]' and '2 days 06:00' are."""
+    """Whether a line with spaces is a single value, as '1 250', '> 500', '[200 ; 250]' and '2 days 06:00' are."""
     if dates.is_duration(line) or dates.is_date(line):
         return True
     return any(
@@ -92,14 +95,14 @@ def _is_one_value(line: str) -> bool:
 
 def rows(text: str, delimiter: str) -> list[Line]:
     """The rows that hold anything."""
-    lines = max(text.count("\n"), text.count("\r"))
-    require_within("rows", lines - LOOK_AHEAD, "Merge identical rows into a count column.")
-    found = []
+    line_count = max(text.count("\n"), text.count("\r"))
+    require_within("rows", line_count - LOOK_AHEAD, "Merge identical rows into a count column.")
+    lines = []
     for line in _split(text, delimiter):
         if len(line[1]) > _WIDE:
             require_within("columns", len(line[1]), "Keep only the test's own table in the file.")
-        found.append(line)
-    return found
+        lines.append(line)
+    return lines
 
 
 def _split(text: str, delimiter: str) -> Iterator[Line]:
@@ -151,7 +154,7 @@ def close_doubled_tabs(lines: list[Line], is_named: bool) -> bool:
     if all("" not in row for _, row in lines):  # nearly every file, so it is spared the rest
         return False
     places = {tuple(filled(row)) for _, row in lines}
-    if len(places) == 1 or any(len(own) != len(names) or own[0] != names[0] for own in places):
+    if len(places) == 1 or any(len(columns) != len(names) or columns[0] != names[0] for columns in places):
         return False
     if len({len(row) for _, row in lines}) == 1:
         if is_named:

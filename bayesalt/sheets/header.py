@@ -31,6 +31,7 @@ def is_text(row: list[Any]) -> bool:
 
 
 def filled(row: list[Any]) -> list[int]:
+    """The positions of a row's cells that are not empty."""
     return [k for k, cell in enumerate(row) if cell != ""]
 
 
@@ -55,8 +56,8 @@ def split_header(lines: list[Line], given: int | None, notes: list[str]) -> tupl
 
 
 def _position_of(lines: list[Line], number: int) -> int:
-    for position, (own, _) in enumerate(lines):
-        if own == number:
+    for position, (line, _) in enumerate(lines):
+        if line == number:
             return position
     raise DataError(f"Line {number} is empty, so it cannot be the header.", "Lines count from 1.")
 
@@ -69,7 +70,7 @@ class _Head:
         self.rows = [row for _, row in lines]
         self.with_values = [position for position, row in enumerate(self.rows) if not is_text(row)]
         self.last_data = {k: position for position in self.with_values for k in filled(self.rows[position])}
-        self.uses = Counter(place for row in self.rows for place in enumerate(row))
+        self.times_in_column = Counter(place for row in self.rows for place in enumerate(row))
 
     def header(self) -> int:
         """The position of the row with the most names."""
@@ -92,7 +93,7 @@ class _Head:
         return chosen
 
     def _names(self, position: int) -> list[tuple[int, Any]]:
-        """A title may have more cells than the table, so only those that stand over data count."""
+        """A row's cells that stand over data, with their columns. A title may have more cells than the table."""
         row = self.rows[position]
         return [(k, row[k]) for k in filled(row) if self.last_data.get(k, -1) > position or not self.last_data]
 
@@ -100,18 +101,21 @@ class _Head:
         return self.numbers[position] > self.numbers[position - 1] + 1
 
     def _has_a_word_over_values(self, position: int) -> bool:
-        """As 'temp,units,168,500' has. Such a row is the header only if no plain row of names follows it."""
+        """Whether a row of words and numbers, such as 'temp,units,168,500', has a word over a column of values.
+
+        Such a row is the header only if no plain row of names follows it.
+        """
         later = self.rows[position + 1 : min(_LONGEST_TITLE, self.with_values[-1])]
         if _repeats_a_cell(self.rows[position]) or any(is_text(row) and not _repeats_a_cell(row) for row in later):
             return False
-        data = [self.rows[own] for own in self.with_values if own > position]
+        data = [self.rows[below] for below in self.with_values if below > position]
         words = (k for k, cell in enumerate(self.rows[position]) if not is_value(cell) and not cells.is_blank(cell))
         return any(_holds_values(data, k) for k in words)
 
     def _wins_a_tie(self, chosen: int, position: int) -> bool:
         """A later row of as many names is the header if a gap, or no number, parts it from the chosen one."""
         # A row of data with a mistyped number is all text too, but its other cells recur down their columns.
-        like_data = any(self.uses[name] > 1 or cells.is_blank(name[1]) for name in self._names(position))
+        like_data = any(self.times_in_column[name] > 1 or cells.is_blank(name[1]) for name in self._names(position))
         if like_data or position >= _LONGEST_TITLE:
             return False
         if self._after_gap(position):
@@ -121,7 +125,7 @@ class _Head:
 
     def _ends_settings(self, chosen: int, position: int) -> bool:
         """Whether the chosen row heads only a row or two of settings, and this one heads a table of another pattern."""
-        settings = [self.rows[own] for own in self.with_values if chosen < own < position]
+        settings = [self.rows[between] for between in self.with_values if chosen < between < position]
         if not self._after_gap(position) or not 0 < len(settings) <= _MOST_SETTINGS:
             return False
         table = list(takewhile(lambda row: not is_text(row), self.rows[position + 1 :]))
@@ -134,13 +138,13 @@ class _Head:
 
 
 def _repeats_a_cell(row: list[Any]) -> bool:
-    """As a row of units may, and a row of names cannot."""
+    """Whether a row has some cell twice, as a row of units may and a row of names cannot."""
     return len({row[k] for k in filled(row)}) < len(filled(row))
 
 
 def _holds_values(rows: list[list[Any]], column: int) -> bool:
-    own = [row[column] for row in rows if column < len(row) and not cells.is_blank(row[column])]
-    return bool(own) and all(is_value(cell) or cells.is_total(cell) for cell in own)
+    entries = [row[column] for row in rows if column < len(row) and not cells.is_blank(row[column])]
+    return bool(entries) and all(is_value(cell) or cells.is_total(cell) for cell in entries)
 
 
 def _pattern(row: list[Any]) -> tuple[tuple[int, bool], ...]:
@@ -153,7 +157,7 @@ def _is_unit(cell: Any) -> bool:
 
 
 def _is_units(row: list[Any], below: list[list[Any]]) -> bool:
-    """A lone F or S over a column of words is a status, not Fahrenheit or seconds."""
+    """Whether a row gives the columns' units. A lone F or S over words is a status, not Fahrenheit or seconds."""
     if not is_text(row) or not all(_is_unit(cell) and cell.casefold() != "n/a" for cell in row):
         return False
     numeric = {k for other in below for k, cell in enumerate(other) if is_value(cell)}
@@ -161,11 +165,12 @@ def _is_units(row: list[Any], below: list[list[Any]]) -> bool:
 
 
 def _require_one_table(title: list[Line], header: Line) -> None:
+    """Refuse a title that holds most of the header's names, with data under them."""
     names = {cells.folded(cell) for cell in header[1]} - {""}
     for position, (number, row) in enumerate(title):
         if not is_text(row) or 2 * len(names & set(map(cells.folded, row))) <= len(names):
             continue
-        rows_under = sum(not is_text(own) for _, own in title[position:])
+        rows_under = sum(not is_text(later) for _, later in title[position:])
         # One row under such names is a row of settings, unless they begin as the header does.
         if rows_under > 1 or (rows_under and cells.folded(row[0]) == cells.folded(header[1][0])):
             raise DataError(
@@ -197,7 +202,7 @@ def _require_no_data_in_title(title: list[Line], header_line: int, body: list[Li
 
 
 def _are_settings(rows: list[list[Any]]) -> bool:
-    """Settings, as in 'Oven:,3', mostly begin with a name of their own. The names of units differ only in a number."""
+    """Whether rows are settings, as in 'Oven:,3', whose names differ. Those of tested units differ only in a number."""
     first = [row[filled(row)[0]] for row in rows]
     names = {re.sub(r"\d+", "", cell) for cell in first if not is_value(cell)}
     return len(names) >= _MOSTLY * len(rows)

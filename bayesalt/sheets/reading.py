@@ -112,14 +112,15 @@ def as_table(data: Any, title: str) -> pd.DataFrame:
     return table
 
 
-def read_bytes(path: str | os.PathLike[str], limit: str) -> bytes:
+def read_bytes(path: str | os.PathLike[str], size_limit: str) -> bytes:
+    """A file's content. `size_limit` is the key in `sizes.LARGEST` of the most that it may have."""
     file = Path(path)
     try:
         if not file.is_file():
             others = [other.name for other in islice(file.parent.glob(f"*{file.suffix}"), 1000) if other != file]
             hint = nearest(file.name, others) if others and not file.exists() else "Check the path."
             raise DataError(f"There is no file {path}.", hint)
-        require_within(limit, file.stat().st_size, f"Is {file.name} the right file?")
+        require_within(size_limit, file.stat().st_size, f"Is {file.name} the right file?")
         return file.read_bytes()
     except OSError as error:
         locked = "If it is open in Excel or another program, close it." if isinstance(error, PermissionError) else ""
@@ -166,8 +167,8 @@ def _table(
     table = pd.DataFrame(converted)
     notes += dates.durations_to_hours(table)
     namesakes = {name: pair for name in columns if (pair := decimals.merged_names(columns[name], converted[name]))}
-    found = {"namesakes": namesakes, "spans": spans, "lines": _jumps(lines), "day_zero": page.day_zero}
-    table.attrs |= {key: value for key, value in found.items() if value}
+    attrs = {"namesakes": namesakes, "spans": spans, "lines": _jumps(lines), "day_zero": page.day_zero}
+    table.attrs |= {key: value for key, value in attrs.items() if value}
     return table
 
 
@@ -208,6 +209,6 @@ def _columns(header: Line, body: list[Line]) -> tuple[dict[int, str], dict[str, 
 
 
 def _jumps(lines: list[int]) -> list[list[int]]:
-    """Each row that is not on the line after the row before, with its line."""
+    """[row, line] for each row that is not on the line after the row before, from which errors find any row's line."""
     jumps = [[row, line] for row, line in enumerate(lines) if not row or line != lines[row - 1] + 1]
     return jumps if len(jumps) <= _MOST_JUMPS else []

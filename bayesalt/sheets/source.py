@@ -23,6 +23,7 @@ LARGEST_COUNT = 1e15  # a float holds every whole number below this, and their s
 
 
 def shown(cell: object) -> str:
+    """A cell as an error quotes it."""
     if pd.isna(cell) is True:
         return "a blank"
     return f"{cell:.10g}" if isinstance(cell, int | float | np.number) else repr(str(cell)[:60])
@@ -34,7 +35,7 @@ def bare(header: object) -> str:
 
 
 class Source:
-    """`title` is what errors call the table."""
+    """A table with the methods that read and check its columns. `title` is what errors call it."""
 
     def __init__(self, table: pd.DataFrame, title: str = "data") -> None:
         require_within("rows", len(table), "Merge identical rows into a count column.")
@@ -73,23 +74,24 @@ class Source:
 
         None if it has none of them. A name that is None is passed over.
         """
-        found = (self._column_named(name) for name in names if name is not None)
-        return next((column for column in found if column is not None), None)
+        columns = (self._column_named(name) for name in names if name is not None)
+        return next((column for column in columns if column is not None), None)
 
     def _column_named(self, name: Any) -> Any:
         if name in self._headers:
             return name
         wanted = cells.folded(name)
-        found = [header for header, folded, _ in self._spellings if folded == wanted]
-        if not found:
-            found = [header for header, _, stem in self._spellings if stem == wanted.replace(" ", "_")]
-        if len(found) > 1:
+        matches = [header for header, folded, _ in self._spellings if folded == wanted]
+        if not matches:
+            matches = [header for header, _, stem in self._spellings if stem == wanted.replace(" ", "_")]
+        if len(matches) > 1:
             raise DataError(
-                f"The columns {listed(map(repr, found))} could each be {name!r}.", "Give one exactly, or rename them."
+                f"The columns {listed(map(repr, matches))} could each be {name!r}.", "Give one exactly, or rename them."
             )
-        return found[0] if found else None
+        return matches[0] if matches else None
 
     def require(self, name: str, purpose: str = "") -> Any:
+        """As `find`, but a missing column is an error. `purpose` ends its sentence, as in ' for time='."""
         if (column := self.find(name)) is None:
             remedy = f"{nearest(name, self._headers)} {self._misread(name)}".strip()
             raise DataError(f"There is no column {name!r} in the {self.title}{purpose}.", remedy)
@@ -117,6 +119,7 @@ class Source:
         return index.to_numpy() + 1 if index.dtype.kind == "i" and index.is_unique else np.arange(1, len(index) + 1)
 
     def row(self, position: int) -> str:
+        """The row at this position as an error names it, with its line in the file if that is known."""
         number = self.row_numbers[position]
         text = f"Row {number}" if self.title == "data" else f"Row {number} of the {self.title}"
         line = self._line(position)
@@ -218,6 +221,7 @@ class Source:
         return values
 
     def require_unmerged(self, column: Any) -> None:
+        """Refuse a column of counts in which the worksheet had merged cells."""
         if line := self.table.attrs.get("spans", {}).get(column):
             raise DataError(
                 f"Column {column!r} has a merged cell from line {line}, which may count the units of each row or of "
@@ -240,9 +244,11 @@ class Source:
         return np.array(merged)[codes], [label for _, label in labels.values()]
 
 
+# The column that plainly says which units failed, under whatever name
+
 _FIRST_ROWS = 50  # which rule out nearly every other column, however long the table
 # These may be the result of some other check than the life test, or a side of the product.
-_NEED_A_NAME = ("ok", "pass", "passed", "left", "right", "removed", "complete")
+_WEAK_STATUS_WORDS = ("ok", "pass", "passed", "left", "right", "removed", "complete")
 
 
 class Outcome(NamedTuple):
@@ -251,30 +257,31 @@ class Outcome(NamedTuple):
 
 
 def plain_outcome(source: Source, columns: Iterable[Any]) -> Outcome | None:
-    """The one among these columns that has no other reading; None if there is none, or if there are several."""
-    found = [Outcome(role, column) for column in columns if (role := _role(source, column))]
-    return found[0] if len(found) == 1 else None
+    """The one among these columns that can only say which units failed; None if there is none, or are several."""
+    outcomes = [Outcome(role, column) for column in columns if (role := _outcome_role(source, column))]
+    return outcomes[0] if len(outcomes) == 1 else None
 
 
-def _role(source: Source, column: Any) -> str:
+def _outcome_role(source: Source, column: Any) -> str:
+    """'status', 'failed' or 'censored', if the column can only have that role; otherwise empty."""
     name = in_words(column)
     if TRUNCATION.search(name):  # under 'Truncation type', 'Right' is no survivor
         return ""
     if REMARK.search(name) and source.table[column].isna().any():  # remarks on some rows say nothing of the rest
         return ""
     for role, pattern in (("failed", FAILED_FLAG), ("censored", SURVIVED_FLAG)):
-        if pattern.fullmatch(name) and {cells.flag(cell) for cell in _filled(source, column)} == {0, 1}:
+        if pattern.fullmatch(name) and {cells.flag(cell) for cell in _filled_cells(source, column)} == {0, 1}:
             return role
     if source.is_numeric(column) or not all(map(cells.status, source.table[column].iloc[:_FIRST_ROWS].dropna())):
         return ""
-    words = {cells.folded(cell): cells.status(cell) for cell in _filled(source, column)}
+    words = {cells.folded(cell): cells.status(cell) for cell in _filled_cells(source, column)}
     censored = [word for word, status in words.items() if status != "failed"]
     if not censored or not all(words.values()):
         return ""
     # Letters such as F and S are a status only under a name that says so: they may also be fast and slow.
-    is_spelled_out = any(len(word) > 2 and word not in _NEED_A_NAME for word in censored)
+    is_spelled_out = any(len(word) > 2 and word not in _WEAK_STATUS_WORDS for word in censored)
     return "status" if is_spelled_out or (FLAG.search(name) and len(set(words.values())) > 1) else ""
 
 
-def _filled(source: Source, column: Any) -> list[Any]:
+def _filled_cells(source: Source, column: Any) -> list[Any]:
     return [cell for cell in source.distinct(column)[1] if not cells.is_blank(cell)]

@@ -1,4 +1,7 @@
-"""Units that headers and layouts state. Units of the clock convert; any other two that disagree are refused."""
+"""Units of measure that headers and layouts state.
+
+Units of the clock, such as hours and days, convert. Any other two that disagree are refused.
+"""
 
 import re
 from collections.abc import Iterable
@@ -93,8 +96,8 @@ def temperature_scale(header: str) -> str:
     anywhere = (
         r"celsius|fahrenheit|kelvin|(?:°|(?<![a-z])deg) ?[cfk](?![a-z/])|(?<=[(\[_])[fk](?=[)\]]|_avg|_mean|_set)"
     )
-    found = _SCALE.search(unit) or _SCALE.search(" ".join(re.findall(anywhere, name)))
-    return found[1][0].upper() if found else ""
+    match = _SCALE.search(unit) or _SCALE.search(" ".join(re.findall(anywhere, name)))
+    return match[1][0].upper() if match else ""
 
 
 def standard_name(unit: str) -> str:
@@ -121,10 +124,10 @@ def time_unit_in(header: object) -> str:
     words = in_words(header).split()
     # A short word may be something else, as in 'S-N life' or 'min life', unless it ends a longer name.
     plain = [word for word in words if len(word) > 3 or word in _SHORT_NAMES] + words[1:][-1:]
-    found = {unit for word in plain if (unit := standard_name(word)) in _TIMES}
-    if found & {"cycles", "hours"} and {"k", "kilo", "thousand", "thousands"} & set(words):
-        return f"k{found.pop()}" if len(found) == 1 else ""
-    return found.pop() if len(found) == 1 else ""
+    named = {unit for word in plain if (unit := standard_name(word)) in _TIMES}
+    if named & {"cycles", "hours"} and {"k", "kilo", "thousand", "thousands"} & set(words):
+        return f"k{named.pop()}" if len(named) == 1 else ""
+    return named.pop() if len(named) == 1 else ""
 
 
 def state_time_unit(table: pd.DataFrame, columns: Iterable[Any], unit: str) -> None:

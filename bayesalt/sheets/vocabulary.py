@@ -39,7 +39,7 @@ WITHDRAWN = re.compile(
 )
 # Units that were still sound at the end.
 PASSED = re.compile(r"surviv\w*|pass|passed|good|remaining")
-# Perhaps units that did not fail, for whatever reason. This only leads to a question, so the start of a word is enough.
+# Perhaps units that did not fail. A match only makes the model ask the user, so the start of a word is enough.
 SURVIVORS = re.compile(_AMOUNT + r"(?:cens|susp|withdr|remov|surviv|pulled|lost)\w*(?: count| qty| units)?")
 
 # What became of a unit
@@ -50,7 +50,7 @@ FAILED_FLAG = re.compile(r"(?:is |has )?(?:fail|failed|failure|event|dead|died|b
 SURVIVED_FLAG = re.compile(r"(?:is |has )?(?:censored|suspended|survived|survivor|run ?out|running)(?: flag)?")
 MODE = re.compile(r"\b(?:mode|cause|mechanism|fault|defect|fail(?:ure)? (?:code|type))\b")
 WHY_REMOVED = re.compile(r"reason|outcome|disposition|result|finding|confirmed|fail|status|state")
-OF_THE_OUTCOME = re.compile(
+ABOUT_THE_OUTCOME = re.compile(
     r"\b(?:cum\w*|yield|surviv\w*|pass\w*|good|remaining|left|fail\w*|rejects?|cause|mechanism|status|result)\b"
 )
 
@@ -73,7 +73,7 @@ TIME_UNIT = re.compile(r"(?:(?:time|age|life) )?(?:units?|uom)|units? of (?:time
 AGE = re.compile(r"age(?: in)? \w+|\w+ in service")
 DATE = re.compile(r"(?<!to )(?<!since )\b(?:date|datum|timestamp)\b")
 
-# Which units a row is of, and remarks on it
+# Which units a row describes, and remarks on it
 
 UNIT_NAME = re.compile(
     r"(?:unit|serial|specimen|device|dut|sample|subject|part|item)(?: ?(?:id|no|nr|num|number))?|id|s ?n"
@@ -92,4 +92,4 @@ REMARK = re.compile(
     r"\b(?:remarks?|comments?|notes?|observations?|operator|inspector|tech(?:nician)?|engineer|initials|by|who|date"
     r"|timestamp|bemerkung(?:en)?|datum)\b"
 )
-OF_THE_ROW = re.compile(r"\b(?:total|percent|pct|fraction)\b|^(?:no|nr|row|index|)$")
+ABOUT_THE_ROW = re.compile(r"\b(?:total|percent|pct|fraction)\b|^(?:no|nr|row|index|)$")

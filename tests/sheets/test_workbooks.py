@@ -68,6 +68,19 @@ def test_cells_that_do_not_say_where_they_are_follow_one_another(tmp_path):
     assert ba.read(path).to_dict("list") == {"time": TIMES, "censored": [UNCALCULATED] * 3}
 
 
+def test_a_formula_whose_result_is_empty_text_is_a_blank(tmp_path):
+    rows = [["time", "upper"], [10, '=IF(A2>15,"",20)'], [30, '=IF(A3>15,"",20)']]
+    path = workbook(tmp_path, rows, EXCEL, [20, ""], edit=lambda text: text.replace('r="B3"', 'r="B3" t="str"'))
+    assert ba.read(path)["upper"].fillna(-1).tolist() == [20, -1]
+
+
+@pytest.mark.parametrize("tag", ["mergeCell", "hyperlink"])
+def test_a_span_of_the_whole_sheet_is_refused_before_it_is_loaded(tmp_path, tag):
+    span = f'</sheetData><{tag}s><{tag} ref="A5:XFD1048576"/></{tag}s>'
+    with pytest.raises(ba.DataError, match="merged or linked cells in a workbook, and the limit is"):
+        ba.read(workbook(tmp_path, [["time"], [10]], edit=lambda text: text.replace("</sheetData>", span)))
+
+
 def test_an_uncalculated_name_is_refused_over_data_but_not_beside_them(tmp_path):
     with pytest.raises(ba.DataError, match=r"Line 1, column 3.*formula"):
         ba.read(workbook(tmp_path, [["units", 168, "=B1*2"], [77, 0, 2]]))
