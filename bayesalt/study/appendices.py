@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -19,14 +19,16 @@ from bayesalt.base.messages import listed, nearest
 from bayesalt.base.tables import rounded
 from bayesalt.checks.nested import likelihood_ratio
 from bayesalt.formulas.parsing import name_key
-from bayesalt.planning.demonstration import Demonstration
-from bayesalt.planning.plan import Plan
 from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting.document import Section, markdown_table
 from bayesalt.reporting.interchange import jsonable
 from bayesalt.reporting.terminal import wrapped
 from bayesalt.reporting.text import captioned
 from bayesalt.study.schema import Published
+
+if TYPE_CHECKING:  # these load scipy.optimize, which would add a fifth to the time of an MLE
+    from bayesalt.planning.demonstration import Demonstration
+    from bayesalt.planning.plan import Plan
 
 _COLUMNS = ["truth", "median", "bias", "rmse", "coverage", "coverage_se", "lower_coverage", "width", "failed_fits"]
 _CHECK_CAPTION = "The chosen plan, simulated at the central planning values."
@@ -69,11 +71,11 @@ def _coverage(name: str, results: pd.DataFrame) -> str:
     return f"{tests}, the {100 * results.attrs['level']:g}% limits held the true values {listed(spans)}."
 
 
-def _advice(plan: Plan) -> str:
+def _advice(plan: "Plan") -> str:
     return f"Run the {plan.chosen.name} plan. The optimum has two levels, so it cannot check the life-stress law."
 
 
-def plan_appendix(plan: Plan, check: pd.DataFrame | None, precision: float | None) -> Appendix:
+def plan_appendix(plan: "Plan", check: pd.DataFrame | None, precision: float | None) -> Appendix:
     """`check` is the chosen design's simulation. With a `precision`, the factor within which the limits should lie,
     each design also says how many units it needs.
     """
@@ -96,7 +98,7 @@ def plan_appendix(plan: Plan, check: pd.DataFrame | None, precision: float | Non
 
 
 def _plan_section(
-    plan: Plan, check: pd.DataFrame | None, precision: float | None, needed: dict[str, int], warnings: list[str]
+    plan: "Plan", check: pd.DataFrame | None, precision: float | None, needed: dict[str, int], warnings: list[str]
 ) -> Section:
     from bayesalt import plot
 
@@ -112,7 +114,7 @@ def _plan_section(
     return section
 
 
-def demonstration_appendix(test: Demonstration, reliability: float, time: float) -> Appendix:
+def demonstration_appendix(test: "Demonstration", reliability: float, time: float) -> Appendix:
     section = Section("The demonstration test")
     advice = f"To show a reliability of {reliability:g} at {time:g}: {test!r}"
     section.say(advice)

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -19,9 +19,7 @@ from bayesalt.base.messages import distinct
 from bayesalt.base.output import replace_listed, require_writable, write_together
 from bayesalt.base.parallel import choose_seed
 from bayesalt.bayes.priors import vocabulary
-from bayesalt.planning.demonstration import Demonstration, demonstration
 from bayesalt.planning.monte_carlo import monte_carlo
-from bayesalt.planning.plan import Plan, plan
 from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting import record, text
 from bayesalt.reporting.document import Cover, html
@@ -32,6 +30,10 @@ from bayesalt.reporting.subject import Question, Subject
 from bayesalt.study import appendices, schema
 from bayesalt.study.inputs import DeclaredModel, Inputs, Source, StudyFile
 
+if TYPE_CHECKING:  # these load scipy.optimize, which would add a fifth to the time of an MLE
+    from bayesalt.planning.demonstration import Demonstration
+    from bayesalt.planning.plan import Plan
+
 
 @dataclass
 class Results:
@@ -39,8 +41,8 @@ class Results:
 
     fits: list[Fit] = field(default_factory=list)
     simulations: dict[str, pd.DataFrame] = field(default_factory=dict)
-    plan: Plan | None = None
-    demonstration: Demonstration | None = None
+    plan: "Plan | None" = None
+    demonstration: "Demonstration | None" = None
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     text: list[str] = field(default_factory=list)
@@ -236,6 +238,8 @@ class Run:
         records.append(self._append(appendices.simulation_appendix(label, scenario, table)))
 
     def _plan(self, keys: schema.Plan) -> None:
+        from bayesalt.planning.plan import plan
+
         values: Any
         if keys.values:
             values = {name: _number_or_prior(value) for name, value in keys.values.items()}
@@ -252,6 +256,8 @@ class Run:
         self.results.record["plan"] = self._append(appendices.plan_appendix(planned, check, keys.precision))
 
     def _demonstrate(self, keys: schema.Demonstration) -> None:
+        from bayesalt.planning.demonstration import demonstration
+
         assumed = {"shape": _number_or_prior(keys.shape), "acceleration": _number_or_prior(keys.acceleration)}
         test = self.results.demonstration = demonstration(**keys.model_dump() | assumed)
         appendix = appendices.demonstration_appendix(test, keys.reliability, keys.time)

@@ -44,7 +44,9 @@ def test_importing_and_an_mle_load_neither_pymc_nor_matplotlib():
         check=True,
     ).stdout.split()
     assert loaded[0] == "False"
-    assert not {"pymc", "pytensor", "matplotlib", "arviz", "bayesalt.checks.verdict"} & set(loaded)
+    assert not {"pymc", "pytensor", "matplotlib", "arviz", "bayesalt.checks.verdict", "bayesalt.planning.plan"} & set(
+        loaded
+    )
 
 
 def test_a_study_tunes_the_sampler(tmp_path):
