@@ -77,8 +77,8 @@ def test_the_notebook_runs_and_long_work_shows_its_progress(tmp_path, monkeypatc
     (tmp_path / "docs").mkdir()
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(NOTEBOOK, 4)
-    long_work = "ba.progress._REDRAW = 0\nmodel.mle().bootstrap(40, seed=1);"
-    notebook.cells.append(nbformat.v4.new_code_cell(f"import bayesalt.progress\n{long_work}"))
+    long_work = "bayesalt.base.parallel._REDRAW = 0\nmodel.mle().bootstrap(40, seed=1);"
+    notebook.cells.append(nbformat.v4.new_code_cell(f"import bayesalt.base.parallel\n{long_work}"))
     messages = []
 
     class Client(nbclient.NotebookClient):
