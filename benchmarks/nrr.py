@@ -42,7 +42,7 @@ def rejected(pvalue_of, samples, first_seed=0):
 
 def size(truth):
     def pvalue_of(seed):
-        problem = truth.simulator.replicate(truth.theta, np.random.default_rng(seed))
+        problem = truth.problem.simulate(truth.theta, np.random.default_rng(seed))
         found = nrr_statistic(
             problem, maximum_likelihood(problem), number_of_cells(problem, None, "NRR"), "expected", "residual"
         )

@@ -1,6 +1,7 @@
 """Draws as ArviZ data, in the groups and under the names that its functions look for."""
 
 from collections.abc import Mapping, Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ from bayesalt.bayes.variables import coordinates, free_variables, legal, public_
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
-from bayesalt.life.simulate import Simulator
 
 _SAMPLE = ("chain", "draw")
 _PAST_THE_END = 1e-6  # of the test's length: too little to see
@@ -86,8 +87,38 @@ def with_prediction(group: xr.Dataset, name: str, draws: Array, table: pd.DataFr
     return group.assign({name: ((*_SAMPLE, f"{name}_at"), draws)}).assign_coords({f"{name}_at": labels})
 
 
+@singledispatch
 def unit_groups(
-    simulator: Simulator,
+    problem: Problem,
+    estimate: Estimate,
+    constants: xr.Dataset,
+    log_likelihood: bool,
+    posterior_predictive: bool | str,
+    seed: int,
+) -> dict[str, xr.Dataset]:
+    """The observed values, with those of the groups log_likelihood and posterior_predictive that are asked for.
+
+    The log-likelihood is each unit's, with its effects integrated out. A replicate is of new units.
+    """
+    assert estimate.draws is not None
+    shape, thetas = estimate.draws.shape[:2], estimate.thetas
+    (name, dimension, values), rng = problem.observed, np.random.default_rng(seed)
+    if isinstance(posterior_predictive, str):
+        raise DataError(f"posterior_predictive={posterior_predictive!r} works on times to failure.", "Give True.")
+    require_draws_within(len(values), estimate, "Take fewer draws.")
+    groups = {"observed_data": _dataset({name: (dimension, values)}, {})}
+    if log_likelihood:
+        each = problem.unit_loglik(thetas).reshape(*shape, -1)
+        groups["log_likelihood"] = _dataset({name: ((*_SAMPLE, "unit_number"), each)}, {})
+    if posterior_predictive:
+        drawn = np.reshape([problem.simulate_observed(theta, rng) for theta in thetas], (*shape, -1))
+        groups["posterior_predictive"] = _dataset({name: ((*_SAMPLE, dimension), drawn)}, {})
+    return groups
+
+
+@unit_groups.register
+def _life_test_groups(
+    problem: LifeProblem,
     estimate: Estimate,
     constants: xr.Dataset,
     log_likelihood: bool,
@@ -102,11 +133,9 @@ def unit_groups(
     from bayesalt.bayes.compat import OLD
 
     assert estimate.draws is not None
-    problem, shape = simulator.problem, estimate.draws.shape[:2]
-    if not problem.has_lives:
-        return _of_readings(simulator, estimate, log_likelihood, posterior_predictive, seed)
+    shape = estimate.draws.shape[:2]
     require_draws_within(problem.seen.units, estimate, "Take fewer draws.")
-    draws, units, dims = estimate.thetas, simulator.units, (*_SAMPLE, "unit")
+    draws, units, dims = estimate.thetas, problem.each_unit, (*_SAMPLE, "unit")
     rng, observed, groups = np.random.default_rng(seed), units.time, {}
 
     def group(time: Array, failed: Array | None = None) -> xr.Dataset:
@@ -116,11 +145,10 @@ def unit_groups(
     if log_likelihood:
         groups["log_likelihood"] = group(problem.unit_loglik(draws)[:, problem.seen.row_of_unit])
     if posterior_predictive == "survival":
-        with backend.quiet():
-            lives = np.array([simulator.lives(theta, rng)[0] for theta in draws])
+        lives = np.array([problem.draw_lives(theta, rng)[0] for theta in draws])
         groups["posterior_predictive"] = group(_parted_at(observed.max(), lives))
     elif posterior_predictive:
-        runs = (simulator.run(theta, rng) for theta in draws)
+        runs = (problem.rerun(theta, rng) for theta in draws)
         times, failed = map(np.array, zip(*((run.time, 1 - run.right) for run in runs), strict=True))
         if OLD and log_likelihood:
             observed, times = _ties_broken(observed, times, rng)
@@ -131,26 +159,6 @@ def unit_groups(
     status: Mapping[str, Any] = {"time": ("unit", 1 - units.right)}
     groups["observed_data"] = _dataset({"time": ("unit", observed)}, {}).assign_coords(failed=status["time"])
     return groups | {"constant_data": constants.assign(status).assign_coords(unit=np.arange(len(units)))}
-
-
-def _of_readings(
-    simulator: Simulator, estimate: Estimate, log_likelihood: bool, posterior_predictive: bool | str, seed: int
-) -> dict[str, xr.Dataset]:
-    """The log-likelihood is each unit's, with its effects integrated out. A replicate is of new units."""
-    assert estimate.draws is not None
-    problem, shape, thetas = simulator.problem, estimate.draws.shape[:2], estimate.thetas
-    (name, dimension, values), rng = problem.observed, np.random.default_rng(seed)
-    if isinstance(posterior_predictive, str):
-        problem.require_lives(f"posterior_predictive={posterior_predictive!r}")
-    require_draws_within(len(values), estimate, "Take fewer draws.")
-    groups = {"observed_data": _dataset({name: (dimension, values)}, {})}
-    if log_likelihood:
-        each = problem.unit_loglik(thetas).reshape(*shape, -1)
-        groups["log_likelihood"] = _dataset({name: ((*_SAMPLE, "unit_number"), each)}, {})
-    if posterior_predictive:
-        drawn = np.reshape([simulator.observed(theta, rng) for theta in thetas], (*shape, -1))
-        groups["posterior_predictive"] = _dataset({name: ((*_SAMPLE, dimension), drawn)}, {})
-    return groups
 
 
 def _parted_at(end: float, lives: Array) -> Array:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError, require_positive
 from bayesalt.base.tables import COLUMNS, Table, table
 from bayesalt.data.conditions import At, Conditions, conditions
@@ -17,7 +18,7 @@ from bayesalt.life.families import FAMILIES
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.limits import measures
 from bayesalt.limits.mixture import Pooled
-from bayesalt.questions.arguments import LimitOptions, needs_lives, with_shared_help
+from bayesalt.questions.arguments import LimitOptions, with_shared_help
 from bayesalt.questions.predictor import Predictor
 
 _PERCENTS = (0.1, 0.5, *range(1, 10), *range(10, 90, 5), *range(90, 100), 99.5, 99.9)
@@ -51,7 +52,6 @@ def quantile_table(fit: Predictor, at: At = None, p: ArrayLike | None = None, **
 
 
 @with_shared_help
-@needs_lives
 def equivalent_times(fit: Predictor, at: At) -> Table:
     """For each observation, the time at one condition by which as many units fail as did by its own time.
 
@@ -67,11 +67,11 @@ def equivalent_times(fit: Predictor, at: At) -> Table:
         The columns observed, status, count and equivalent, with the data's own index. Late entry adds
         equivalent_entry, and right truncation equivalent_truncation. An average gives its models' weighted median.
     """
-    model, seen = fit.model, fit.model.problem.seen
-    where = conditions(model.test, at)
+    model = require_life_model(fit.model, "ba.equivalent_times")
+    seen, where = model.problem.seen, conditions(model.test, at)
     if len(where) > 1:
         raise DataError("Equivalent times are at one condition.", "Give at= a single value for each stress.")
-    if not all(np.array_equal(part.fit.model.problem.seen.typical, seen.typical) for part in fit.parts):
+    if not all(np.array_equal(part.fit.model.problem.watched.time, seen.last_seen) for part in fit.parts):
         raise DataError("The candidates' tables have their rows in different orders.", "Fit each to the same table.")
     by_part = [_carried(part.fit, where.of(part.fit.model.test)) for part in fit.parts]
     columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int)}
@@ -82,9 +82,10 @@ def equivalent_times(fit: Predictor, at: At) -> Table:
 
 def _carried(fit: Fit, where: Conditions) -> dict[str, Array]:
     """The columns of equivalent times."""
-    problem, seen = fit.model.problem, fit.model.problem.seen
+    problem = require_life_model(fit.model, "ba.equivalent_times").problem
+    seen = problem.seen
     with backend.quiet():
-        tested = problem.lifetimes(fit.estimate.theta)
+        tested = problem.lives(fit.estimate.theta)
         used = Lifetimes(problem.life, fit.estimate.theta, where.schedule)
         carried = partial(tested.carried, seen.path, other=used, other_path=np.full(len(seen), where.path[0]))
         columns = {"equivalent": carried(seen.typical)}
@@ -95,7 +96,6 @@ def _carried(fit: Fit, where: Conditions) -> dict[str, Array]:
     return columns
 
 
-@needs_lives
 def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -> pd.Series:
     """An inverse Weibull fit in the form F = exp(-gamma·(alpha·exp(b0 + x·b)/t)^nu).
 
@@ -111,9 +111,9 @@ def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -
     Series
         alpha, nu, gamma, b0 and the coefficient of each term.
     """
-    life = fit.model.problem.life
+    life = require_life_model(fit.model, "ba.generalized_inverse_weibull").problem.life
     # With a size, or with terms that act on the hazard or on sigma, F has another form.
-    is_plain = life.scales_time and not fit.model.definition.size
+    is_plain = life.scales_time and life.weakest_link is None
     if not (isinstance(fit, Fit) and is_plain and life.family is FAMILIES["inverse_weibull"]):
         raise DataError(
             "This converts one fit of the family 'inverse_weibull' with one sigma, one population and terms that "

@@ -2,41 +2,40 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError, FitError
-from bayesalt.base.messages import listed, nearest
+from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.base.parallel import choose_seed
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.definition import Column
-from bayesalt.data.readings import without_summaries
-from bayesalt.degradation import notices, signs, simulate
-from bayesalt.degradation.definition import ARGUMENTS, DriftDefinition
+from bayesalt.data.signs import refuse
+from bayesalt.data.signs.stresses import energy_of_kelvin
+from bayesalt.degradation import notices, signs
+from bayesalt.degradation.definition import DriftDefinition
+from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.shapes import KNOWN_POWERS
 from bayesalt.degradation.table import DriftTest
-from bayesalt.degradation.transforms import link_of, path_in_words
-from bayesalt.estimation.searches.existence import aliasing
+from bayesalt.degradation.transforms import path_in_words
 from bayesalt.formulas.parsing import name_key
-from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.laws import LAWS
-from bayesalt.life.problem import NO_LIVES
+from bayesalt.life.structure import Life
+from bayesalt.limits.measures import MEDIAN
 from bayesalt.limits.quantity import Query
 from bayesalt.questions import degradation
 from bayesalt.sheets.reading import as_table
-from bayesalt.sheets.source import Source
 
 
-class Degradation(Model):
+class Degradation(BaseModel):
     """A degradation model and the readings of a test. A unit fails when its path first reaches the threshold.
 
     Parameters
@@ -90,8 +89,7 @@ class Degradation(Model):
     definition: DriftDefinition
     test: DriftTest
     problem: DriftProblem
-
-    _reader = DriftTest
+    _fitted_life = MEDIAN
 
     def __init__(
         self,
@@ -117,21 +115,25 @@ class Degradation(Model):
         count: Column = None,
         time_unit: str | None = None,
     ) -> None:
-        given = locals()
-        definition = DriftDefinition(**{name: given[name] for name in ARGUMENTS})
-        table = without_summaries(as_table(data, "data"), definition.formulas.mu.response)
-        self._bind(definition, table, profiles, priors, None)
-        for inferred in signs.INFERENCES:
-            if keywords := inferred(self.test):
-                self._bind(replace(self.definition, **keywords), table, self.profiles, priors, None)
-        # `test` has the definition as read. `replace` reads the rest afresh, but random= and process= need the units.
-        self.definition = replace(definition, unit=self.definition.unit)
-        self.warnings = self._check_input()
+        keywords = locals()
+        super().__init__(DriftDefinition.from_keywords(keywords), keywords)
+        # `replace` reads the sheet afresh, but random= and process= need the units that were inferred.
+        self.definition = replace(self.definition, unit=self.test.definition.unit)
 
-    def _check_input(self) -> list[str]:
+    def _read(self, definition: DriftDefinition) -> DriftTest:
+        return DriftTest(definition, self.data, self.profiles, self._stated)
+
+    def _read_afresh(self) -> DriftTest:
+        test = self._read(self.definition)
+        for inferred in signs.INFERENCES:
+            if keywords := inferred(test):
+                test = self._read(replace(test.definition, **keywords))
+        return test
+
+    def _require_one_reading(self) -> None:
         signs.require_one_reading(self.test)
-        if refusal := aliasing(self.problem, settled=self.statements.stated):
-            raise DataError(refusal.cause, refusal.remedy)
+
+    def _check_model(self) -> list[str]:
         for stated in self.statements.stated.values():
             if stated.life is not None and self.problem.drift.saturates:
                 raise DataError(
@@ -139,7 +141,6 @@ class Degradation(Model):
                     "cannot be combined.",
                     "Put priors on the Intercept and the plateau.",
                 )
-        self._require_plain_temperatures()
         return [*notices.of_table(self.test), *self.statements.warnings]
 
     @property
@@ -156,31 +157,9 @@ class Degradation(Model):
         return ", ".join(parts)
 
     @property
-    def censoring(self) -> NoReturn:  # type: ignore[override]
-        """A degradation test has none."""
-        raise DataError(f"censoring {NO_LIVES.cause}", NO_LIVES.remedy)
-
-    @property
     def censoring_note(self) -> str:
         """How replicates of the test are read."""
         return "Replicates have new units, read at the same times and stresses and within the same limits."
-
-    @cached_property
-    def simulator(self) -> Any:
-        return simulate.DriftSimulator(self.problem)
-
-    def _simulated(self, theta: Array, rng: np.random.Generator) -> pd.DataFrame:
-        return simulate.as_data(self.test, self.simulator.run(theta, rng))
-
-    def lse(self) -> NoReturn:
-        """Refuse: least squares on median ranks needs times to failure.
-
-        Returns
-        -------
-        Nothing
-            It raises DataError. Without unit effects, `mle` is least squares on the readings.
-        """
-        raise DataError(f"lse() {NO_LIVES.cause}", "Use mle().")
 
     def map(self) -> Fit:
         """Find the maximum of the posterior, with each unit's effects integrated out.
@@ -197,8 +176,8 @@ class Degradation(Model):
             return self._fit(replace(alone, method="map"))
         return super().map()
 
-    def _fit(self, estimate: Estimate) -> Fit:
-        return super()._fit(estimate.warned(*notices.of_fit(self.problem, estimate)))
+    def _warnings_of_any_fit(self, estimate: Estimate) -> list[Notice]:
+        return [*notices.of_fit(self.problem, estimate), *super()._warnings_of_any_fit(estimate)]
 
     def _remarks(self, estimate: Estimate) -> list[str]:
         """Books often put the law on the multiplier of t^power, which has another activation energy."""
@@ -225,17 +204,6 @@ class Degradation(Model):
         numbers = range(len(test.units)) if unit is None else test.unit_numbers(unit).tolist()
         labels = test.source.table[test.unit_column].iloc[test.row[self.problem.readings.first]].tolist()
         return degradation.remaining_life(self.problem, estimate, {labels[k]: k for k in numbers}, at, fractions)
-
-    def keywords(self) -> dict[str, Any]:
-        """Give the arguments that make this model again.
-
-        Returns
-        -------
-        dict
-            Such that `ba.Degradation(**keywords)` is the same model.
-        """
-        rest = {"data": self.data, "profiles": self.profiles, "priors": self.priors}
-        return {name: getattr(self.definition, name) for name in ARGUMENTS} | rest
 
     @classmethod
     def simulate(
@@ -266,45 +234,45 @@ class Degradation(Model):
         >>> ba.Degradation.simulate("wear ~ 1", plan, truth, time="hours", unit="unit", threshold=10, start=0).shape
         (4, 3)
         """
+        if stray := [name for name in keywords if name not in (*DriftDefinition.keyword_names(), "profiles", "priors")]:
+            raise DataError(
+                f"Degradation has no keyword {stray[0]!r}.", nearest(stray[0], DriftDefinition.keyword_names())
+            )
         given = {name_key(name): value for name, value in parameters.items()}
-        own = DriftDefinition(formula=formula, **{name: keywords[name] for name in ARGUMENTS if name in keywords})
-        table = as_table(plan, "plan").copy()
-        table[own.formulas.mu.response] = values = _stand_ins(own, Source(table, "plan"), given)
-        # Stand-ins can show nothing of what the plan's other columns mean.
-        settled: dict[str, Any] = {"unit": False, "status": False, "censored": False}
-        settled["direction"] = "up" if (values < own.threshold).any() else "down"
-        model = cls(formula, table, **keywords | {name: settled[name] for name in settled if not keywords.get(name)})
-        life = model.problem.life
-        if stray := [name for name in parameters if name_key(name) not in map(name_key, life.names)]:
-            raise DataError(f"parameters= names {stray[0]!r}, which this model lacks.", nearest(stray[0], life.names))
-        if missing := [name for name in life.names if name_key(name) not in given]:
-            raise DataError(f"parameters= gives no value for {listed(map(repr, missing))}.", "Give one for each.")
-        natural = [abs(given["slope"]) if name == "slope" else given[name_key(name)] for name in life.names]
-        theta = life.from_natural(np.array(natural, dtype=float))
-        if np.isnan(theta).any():
-            cause = f"The value of {life.names[np.flatnonzero(np.isnan(theta))[-1]]!r} is outside its range."
-            raise DataError(cause, "A sigma or a power is above 0, and a plateau lies on the threshold's side.")
-        return model._simulated(theta, np.random.default_rng(choose_seed(seed)))
+        definition = DriftDefinition.from_keywords(keywords | {"formula": formula})
+        definition = replace(definition, direction=definition.direction or _direction(definition, given))
+        profiles = None if keywords.get("profiles") is None else as_table(keywords["profiles"], "profiles")
+        design = DriftDesign(definition, as_table(plan, "plan"), profiles)
+        signs.require_plain_design(design)
+        theta = _theta_of(design.problem.life, parameters)
+        refuse(energy_of_kelvin(design, lambda: theta))
+        return design.as_table(design.problem.simulate(theta, np.random.default_rng(choose_seed(seed))))
 
 
-def _stand_ins(definition: DriftDefinition, plan: Source, given: Mapping[str, float]) -> Array:
-    """Values that only show which way the drift goes, so that a plan can be bound as a test is."""
-    h, time = link_of(definition.transform), plan.numbers(plan.require(definition.time), np.ones(len(plan), dtype=bool))
-    start = given.get("start") if definition.start is None else definition.start
-    if start is None and definition.path != "log":
+def _direction(definition: DriftDefinition, parameters: Mapping[str, float]) -> str:
+    """The way from the start to the threshold; on the log path, which has no start, that of the slope."""
+    if definition.path == "log":
+        return "down" if parameters.get("slope", 1.0) < 0 else "up"
+    if (start := parameters.get("start") if definition.start is None else definition.start) is None:
         raise DataError("A simulation needs the start.", "Give start=, or 'start' in parameters= to estimate it.")
-    with backend.quiet():
-        end = h.forward(np.float64(definition.threshold))
-        first = end - 0.01 * np.sign(given.get("slope", 1.0)) if start is None else h.forward(np.float64(start))
-        share = np.nan_to_num(time / np.nanmax(time)) / 2
-        if definition.start is None:  # equal readings at time 0 would be taken for a known start
-            share += np.linspace(0.0, 0.1, len(plan))
-        values = h.inverse(backend, first + share * (end - first))
-    # A known start must be met exactly, which it may not be after a transform and its inverse.
-    return values if start is None else np.where(share == 0, start, values)
+    return "up" if start < definition.threshold else "down"
 
 
-def require_degradation(model: Model, what: str) -> Degradation:
+def _theta_of(life: Life, parameters: Mapping[str, float]) -> Array:
+    given = {name_key(name): value for name, value in parameters.items()}
+    if stray := [name for name in parameters if name_key(name) not in map(name_key, life.names)]:
+        raise DataError(f"parameters= names {stray[0]!r}, which this model lacks.", nearest(stray[0], life.names))
+    if missing := [name for name in life.names if name_key(name) not in given]:
+        raise DataError(f"parameters= gives no value for {listed(map(repr, missing))}.", "Give one for each.")
+    natural = [abs(given["slope"]) if name == "slope" else given[name_key(name)] for name in life.names]
+    theta = life.from_natural(np.array(natural, dtype=float))
+    if np.isnan(theta).any():
+        cause = f"The value of {life.names[np.flatnonzero(np.isnan(theta))[-1]]!r} is outside its range."
+        raise DataError(cause, "A sigma or a power is above 0, and a plateau lies on the threshold's side.")
+    return theta
+
+
+def require_degradation(model: BaseModel, what: str) -> Degradation:
     if not isinstance(model, Degradation):
         raise DataError(f"{what} is for a degradation test, and this is a model of times to failure.")
     return model

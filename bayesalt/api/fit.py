@@ -30,7 +30,7 @@ from bayesalt.saved import fits as saved
 from bayesalt.saved.tables import as_read
 
 if TYPE_CHECKING:
-    from bayesalt.api.model import Model
+    from bayesalt.api.base_model import BaseModel
     from bayesalt.api.prediction_draws import Predict
 
 LABELS = {"mle": "MLE", "map": "MAP", "posterior": "posterior", "lse": "least squares", "prior": "prior"}
@@ -59,7 +59,7 @@ class Fit(Predictor):
     ('mle', -105.54)
     """
 
-    def __init__(self, model: Model, estimate: Estimate) -> None:
+    def __init__(self, model: BaseModel, estimate: Estimate) -> None:
         self.model, self.estimate = model, estimate
         self.method = estimate.method
         self.warnings = list(dict.fromkeys(estimate.warnings))
@@ -263,7 +263,7 @@ class Fit(Predictor):
             groups["log_prior"] = arviz_data.log_prior_group(model.problem, model.beliefs, self.estimate)
         if by_unit:
             groups |= arviz_data.unit_groups(
-                model.simulator, self.estimate, groups["constant_data"], log_likelihood, posterior_predictive, seed
+                model.problem, self.estimate, groups["constant_data"], log_likelihood, posterior_predictive, seed
             )
         return inference_data(groups)
 
@@ -312,9 +312,7 @@ class Fit(Predictor):
         if self.method not in ("mle", "lse") or self.estimate.draws is not None:
             raise FitError(f"The bootstrap is for a fit from mle() or lse(), not the {self.label}.")
         replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
-        found = bootstrap(
-            self.estimate, self.model.simulator, replicates, choose_seed(seed), kind, correction, executor
-        )
+        found = bootstrap(self.estimate, self.model.problem, replicates, choose_seed(seed), kind, correction, executor)
         return Fit(self.model, found.warned(*lots.of_resampling(self.model.problem, self.estimate)))
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
@@ -333,7 +331,8 @@ class Fit(Predictor):
         rng, theta = np.random.default_rng(choose_seed(seed)), self.estimate.theta
         if self.estimate.is_distribution:
             theta = rng.choice(self.estimate.thetas)
-        return self.model._simulated(theta, rng)
+        problem = self.model.problem
+        return self.model.test.as_table(problem.simulate(problem.life.with_new_effects(theta, rng), rng))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the model, data, priors, draws and warnings to one netCDF file, which `ba.load` reads.

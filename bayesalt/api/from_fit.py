@@ -8,6 +8,7 @@ from scipy import special
 
 from bayesalt.api.fit import Fit
 from bayesalt.api.load import load
+from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError, require_positive
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.base.tables import rounded
@@ -82,7 +83,7 @@ def from_fit(
 def _one_fit(fit: object) -> Fit:
     found = load(fit) if isinstance(fit, str | os.PathLike) else fit
     if isinstance(found, Fit):
-        found.model.problem.require_lives("ba.from_fit")
+        require_life_model(found.model, "ba.from_fit")
         found._require_data("from_fit")
         return found
     if isinstance(found, Predictor):

@@ -1,15 +1,14 @@
 """`ba.load`: a saved fit of any kind of model, made whole again."""
 
 import os
+from dataclasses import fields
 
 from bayesalt.api.average import Average
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import MISREAD, Model
-from bayesalt.base.errors import DataError
-from bayesalt.base.messages import Notice
+from bayesalt.api.model import Model
 from bayesalt.bayes.priors import defaults
-from bayesalt.data.definition import Definition
+from bayesalt.data.definition import LifeDefinition
 from bayesalt.degradation.definition import DriftDefinition
 from bayesalt.saved import fits as saved
 
@@ -36,17 +35,10 @@ def load(path: str | os.PathLike[str]) -> Fit | Average:
 
 def _rebuilt(fit: saved.Saved, path: str | os.PathLike[str]) -> Fit:
     keywords, used, estimate, names = fit
-    rest = [keywords.pop(name) for name in ("data", "profiles", "priors", "censoring")]
-    kind, definition = (Degradation, DriftDefinition) if "threshold" in keywords else (Model, Definition)
-    model = kind.__new__(kind)  # without __init__, whose checks must not stop an old fit from opening
-    model._bind(definition(**keywords), *rest)
+    kind, definition = (Degradation, DriftDefinition) if "threshold" in keywords else (Model, LifeDefinition)
+    model = kind._restored(definition(**{entry.name: keywords[entry.name] for entry in fields(definition)}), keywords)
     life = model.problem.life
     if len(estimate.theta) != life.size or names not in (None, life.names):
         raise saved.unreadable(path, "its estimates are not those of its model")
     model.beliefs = defaults.Beliefs(model.statements, used)
-    try:
-        model.warnings = model._check_input()
-    except DataError as error:  # a check that was added after the fit was saved
-        model.warnings = [Notice(MISREAD, f"This fit may have misread its data. {error.cause}", error.remedy)]
-    model.warnings += model.data.attrs.get("warnings", ())  # of a layout, where an earlier release only warned
     return Fit(model, estimate.warned(*(text for text in model.warnings if text not in estimate.warnings)))

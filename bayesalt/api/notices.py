@@ -11,14 +11,16 @@ from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import describe
+from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.searches import mixture, starts
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.censoring import Scheme, members
+from bayesalt.life.censoring import members
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.likelihood import quadrature_error
 from bayesalt.life.problem import Problem
-from bayesalt.limits import constants, lots
+from bayesalt.limits import constants
 from bayesalt.limits.measures import negative_lives
 from bayesalt.limits.uncertainty import linearised
 
@@ -33,7 +35,7 @@ _FAR_LONGER = 10.0  # in log life: 22,000 times
 _CONFLICT = 3.0  # standard deviations between the data and a prior
 
 
-def of_any_fit(test: LifeTest, estimate: Estimate) -> list[Notice]:
+def of_any_fit(test: StressTest, estimate: Estimate) -> list[Notice]:
     """What the model itself calls for, whatever the estimator."""
     problem, life = test.problem, test.problem.life
     tested = Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule)
@@ -41,7 +43,6 @@ def of_any_fit(test: LifeTest, estimate: Estimate) -> list[Notice]:
     found += negative_lives(life, estimate, tested)
     found += _distant_baselines(problem)
     found += constants.of_fit(problem, estimate)
-    found += _rough_shares(problem, estimate)
     if test.unknown:
         cause = (
             f"With a shape for each step, {listed(test.unknown)} cancels from this family's likelihood and "
@@ -65,11 +66,11 @@ def _distant_baselines(problem: Problem) -> list[Notice]:
     return found
 
 
-def _rough_shares(problem: Problem, estimate: Estimate) -> list[Notice]:
-    if not problem.has_lives or problem.seen.mode is None:
+def rough_shares(problem: LifeProblem, estimate: Estimate) -> list[Notice]:
+    if problem.seen.mode is None:
         return []
     with backend.quiet():
-        if not quadrature_error(problem.lifetimes(estimate.theta).distribution, problem.rows) > _ROUGH:
+        if not quadrature_error(problem.lives(estimate.theta).distribution, problem.rows) > _ROUGH:
             return []
     cause = (
         "Life has so little spread beside the widest interval that each mode's share of its failures is only "
@@ -78,9 +79,11 @@ def _rough_shares(problem: Problem, estimate: Estimate) -> list[Notice]:
     return [Notice("rough-shares", cause, "Blank the modes of the widest intervals, and compare.")]
 
 
-def of_declared_censoring(test: LifeTest, scheme: Scheme) -> list[Notice]:
+def of_declared_censoring(test: LifeTest) -> list[Notice]:
     """The first cell that the scheme could not have given."""
-    seen = test.problem.seen
+    seen, scheme = test.problem.seen, test.problem.declared_censoring
+    if scheme is None:
+        return []
     for number, rows in enumerate(members(test.paths.cell[seen.path])[:_MOST_CELLS_CHECKED]):
         own = seen.select(rows)
         time, failures = scheme.of_cell(number).stop
@@ -106,18 +109,15 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
     if not problem.free:
         return []
     return [
-        *_few_failures(problem),
         *_level_likelihood(problem, estimate),
         *_limiting_family(problem, estimate),
         *constants.unbounded(problem, estimate),
-        *_hidden_long_lives(problem, estimate),
-        *lots.of_maximum(problem, estimate),
     ]
 
 
-def _few_failures(problem: Problem) -> list[Notice]:
+def few_failures(problem: LifeProblem) -> list[Notice]:
     # In a mixture no row says which population it is from, so the search counts each one's failures.
-    if not problem.has_lives or problem.life.population.kinds:
+    if problem.life.population.kinds:
         return []
     found = []
     for number, mode in enumerate(problem.life.modes):
@@ -140,10 +140,10 @@ def _level_likelihood(problem: Problem, estimate: Estimate) -> list[Notice]:
     return [Notice("level-likelihood", cause, "Use the posterior, or a simpler model.")]
 
 
-def _hidden_long_lives(problem: Problem, estimate: Estimate) -> list[Notice]:
+def hidden_long_lives(problem: LifeProblem, estimate: Estimate) -> list[Notice]:
     """A warning if, under right truncation, a far longer life fits nearly as well."""
-    intercept = problem.life.indices(0, "intercept")[0]
-    if not problem.has_lives or problem.seen.truncation is None or intercept not in problem.free:
+    intercept = problem.life.intercept()
+    if problem.seen.truncation is None or intercept not in problem.free:
         return []
     start = estimate.theta.copy()
     start[intercept] += _FAR_LONGER * problem.location_and_spread[1]
@@ -176,7 +176,7 @@ def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
     return found
 
 
-def of_least_squares(problem: Problem) -> list[Notice]:
+def of_least_squares(problem: LifeProblem) -> list[Notice]:
     no_limits = "Least squares gives no standard errors or limits of its own."
     found = [Notice(NO_LIMITS, no_limits, "Use bootstrap() for them.")]
     sizes = np.bincount(problem.seen.path, problem.seen.count)
@@ -202,7 +202,6 @@ def of_prior(
         remedy = f"So the prior is deciding this answer: {advice}."
         found.append(Notice("prior-decides", likelihood_alone.cause, remedy))
     else:
-        found += _hidden_long_lives(problem, likelihood_alone)
         found += constants.left_to_prior(problem, likelihood_alone)
         found += [own for own in map(Notice.of, likelihood_alone.warnings) if own.code in mixture.ABOUT_THE_DATA]
         if problem.life.rule.levels_off:

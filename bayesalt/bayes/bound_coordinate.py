@@ -16,7 +16,7 @@ def entry(built: Built, problem: Problem) -> int | None:
     if built.inputs.latest_failures is None:
         return None
     # With a prior on a life, the life is what moves the bound one for one.
-    index = 0 if built.inputs.life_prior else support.bounding_parameter(problem)
+    index = problem.life.intercept() if built.inputs.life_prior else support.bounding_parameter(problem)
     return None if index in built.own_priors else index
 
 
@@ -34,4 +34,5 @@ def keep_inside(xp: Backend, built: Built, problem: Problem, pieces: dict[Tensor
 
 
 def at(problem: Problem, theta: Array) -> float:
+    assert support.is_bounded(problem)
     return -np.log(np.expm1(max(support.slack(problem, theta), _LEAST_SLACK)))

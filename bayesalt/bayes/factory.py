@@ -21,7 +21,6 @@ from bayesalt.life.links import LOG, LOGIT
 from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.life.simulate import Simulator
 
 
 class _Data(pytensor.tensor.sharedvar.TensorSharedVariable):
@@ -88,14 +87,14 @@ def build(
     problem: Problem,
     prior: Beliefs,
     start: Array | None = None,
-    simulator: Simulator | None = None,
     lots: Sequence[str] = (),
+    for_user: bool = False,
     xp: Backend = backend,
 ) -> Built:
-    """`start` is a theta at which the density is finite. `simulator` makes the draws of the observed variable.
+    """`start` is a theta at which the density is finite.
 
-    `lots` are the labels of the random effects. With a simulator the model is for a user to read and extend. Without
-    one it is for compiling, and each of its arrays is data, so that one compilation serves every model of its shape.
+    `lots` are the labels of the random effects. A model `for_user` is to be read, extended and simulated from. Any
+    other is for compiling, and each of its arrays is data, so that one compilation serves every model of its shape.
     """
     if pytensor.config.floatX != "float64":
         raise FitError(
@@ -109,14 +108,14 @@ def build(
     elif lots:
         labels["lot"] = lots
     with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:
-        built = Built(model, map_arrays(gather(problem, prior), readable.constant if simulator else data))
-        if simulator:
+        built = Built(model, map_arrays(gather(problem, prior), readable.constant if for_user else data))
+        if for_user:
             built.inputs = built.inputs._replace(time=data(f"data.{observed.name}", observed.values.astype(float)))
         inputs, values = built.inputs, built.values
         values |= inputs.anchors
         for block in blocks(problem, prior):
             value = _block(built, problem, prior, block, start)
-            values[block.name] = readable.through_natural(problem, block.name, value) if simulator else value
+            values[block.name] = readable.through_natural(problem, block.name, value) if for_user else value
         if life.lots:
             effects = built.free[len(life.parameters)] = pm.Normal("lot_z", dims="lot")
             values["lot"] = xp.join([effects, pt.zeros(1)])
@@ -128,7 +127,7 @@ def build(
                 pm.Deterministic(name, value if dims else value.sum(), dims=dims or None)
         for name, factor in factors.evaluate(xp, life, values, built.theta, inputs.segments, inputs.factors).items():
             pm.Potential(name, factor)
-        if simulator:
+        if for_user:
             loglik = readable.row_loglik(problem, values)
         else:
             loglik = problem.row_loglik(xp, values, inputs.segments, inputs.rows)
@@ -140,7 +139,7 @@ def build(
             # The rows were sorted by kind and placed in their segments in advance, so this is the density of these
             # data alone. Any other value gives NaN, not a wrong number.
             logp=lambda value, loglik, time, theta: pt.switch(pt.eq(value, time), loglik, np.nan),
-            random=simulator and _draw_rows(simulator),
+            random=_draw_rows(problem) if for_user else None,
             support_point=lambda rv, size, loglik, time, theta: time,
             signature="(),(),(p)->()" if Shortcut.INDEPENDENT_ROWS in life.allows else "(n),(n),(p)->(n)",
             observed=inputs.time,
@@ -150,10 +149,10 @@ def build(
     return built
 
 
-def _draw_rows(simulator: Simulator) -> Callable[..., Array]:
+def _draw_rows(problem: Problem) -> Callable[..., Array]:
     def random(loglik: Array, time: Array, theta: Array, rng: np.random.Generator, size: Any) -> Array:
         theta = theta.reshape(-1, theta.shape[-1])[0]
-        return np.full(time.shape[-1], np.nan) if np.isnan(theta).any() else simulator.observed(theta, rng)
+        return np.full(time.shape[-1], np.nan) if np.isnan(theta).any() else problem.simulate_observed(theta, rng)
 
     return random
 

@@ -6,12 +6,11 @@ from bayesalt.bayes import factory, stamp
 from bayesalt.bayes.map import starting_points
 from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.life.problem import Problem
-from bayesalt.life.simulate import Simulator
 
 
-def build(problem: Problem, prior: Beliefs, simulator: Simulator, lots: Sequence[str]) -> factory.Built:
+def build(problem: Problem, prior: Beliefs, lots: Sequence[str]) -> factory.Built:
     start = starting_points(problem, prior)[0]
-    built = factory.build(problem, prior, start, simulator, lots)
+    built = factory.build(problem, prior, start, lots, for_user=True)
     with built.model:
         factory.data(stamp.NAME, stamp.make(problem, prior, start))
     return built

@@ -61,7 +61,7 @@ def gather(problem: Problem, prior: Beliefs) -> Inputs:
             tuple((mode.center, mode.sigma_center) for mode in life.modes),
             next((stated.life for stated in prior.statements.stated.values() if stated.life), None),
             factors.gather(problem, prior),
-            support.latest_failure_times(problem) if life.bounded and problem.seen.failures else None,
+            support.latest_failure_times(problem) if support.is_bounded(problem) else None,
             {name: own for mode in life.modes for name, own in mode.anchors.items()},
             _fatigue_limits(problem),
         )

@@ -11,6 +11,7 @@ from bayesalt.bayes.libraries import pt, pytensor
 from bayesalt.estimation.searches import starts
 from bayesalt.life import lots
 from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Latent, Problem
 
 _NAMES = ("lot.effect", "lot.precision", "lot.slopes")
@@ -44,6 +45,7 @@ def guess(problem: Problem, theta: Array) -> dict[str, Array]:
     """The arguments that suit the posterior near theta."""
     if problem.latent is not None:
         return _by_differences(problem, problem.latent, theta)
+    assert isinstance(problem, LifeProblem)  # no other kind has lots
     life = problem.life
     spread = float(np.exp(theta[life.blocks["group_sigma"]][0]))
     mode, scale = lots.effect_modes(problem.lot_loglik(theta), (life.lots,))

@@ -43,7 +43,7 @@ def _near_priors(problem: Problem, prior: Beliefs, points: list[Array]) -> list[
 def maximum_a_posteriori(problem: Problem, prior: Beliefs) -> Estimate:
     problem = problem.compact
     if prior.statements.flat:
-        existence.require_failures(problem)
+        existence.require_evidence(problem)
     with quiet():
         return search_for(problem).maximize(_Posterior(problem, prior))
 

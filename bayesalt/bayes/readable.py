@@ -4,6 +4,7 @@ The model that `map()` and `sample()` compile has none of this, and takes every 
 """
 
 from dataclasses import replace
+from functools import singledispatch
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bayesalt.bayes.inputs import map_arrays
 from bayesalt.bayes.libraries import pm, pt, pytensor
 from bayesalt.bayes.variables import coordinates, legal
 from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.links import LOG
 from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
@@ -33,15 +35,27 @@ def through_natural(problem: Problem, block: str, value: Tensor) -> Tensor:
     return pt.log(pm.Deterministic(legal(block), pt.exp(value), dims=tuple(coordinates(life, block)) or None))
 
 
+@singledispatch
+def _dimension_of_mu(problem: Problem) -> tuple[Problem, str]:
+    """The problem as the model is to hold it, and the dimension along which it then has mu."""
+    pm.modelcontext(None).add_coord("segment", range(problem.schedule.paths * problem.schedule.width))
+    return problem, "segment"
+
+
+@_dimension_of_mu.register
+def _mu_for_each_row(problem: LifeProblem) -> tuple[Problem, str]:
+    if problem.schedule.end is not None:
+        return _dimension_of_mu.dispatch(Problem)(problem)
+    seen = problem.seen
+    path_for_each_row = replace(seen, path=np.arange(len(seen)))
+    return replace(
+        problem, schedule=problem.schedule.select(seen.path), seen=path_for_each_row
+    ), problem.observed.dimension
+
+
 def row_loglik(problem: Problem, values: Values) -> Tensor:
     """The log-likelihood of each row, by way of `mu`: one for each row of lives, or else for each segment of stress."""
-    dimension = "segment"
-    if problem.has_lives and problem.schedule.end is None:
-        dimension, seen = problem.observed.dimension, problem.seen
-        own_paths = replace(seen, path=np.arange(len(seen)))
-        problem = replace(problem, schedule=problem.schedule.select(seen.path), seen=own_paths)
-    else:
-        pm.modelcontext(None).add_coord(dimension, range(problem.schedule.paths * problem.schedule.width))
+    problem, dimension = _dimension_of_mu(problem)
     segments, rows = map_arrays((problem.schedule.segments, problem.rows), constant)
     loglik = problem.row_loglik(xp, values, segments, rows)
     steps, nodes = list(pytensor.graph.ancestors([loglik])), dict[Tensor, Tensor]()

@@ -15,10 +15,10 @@ from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, require_no_right
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.nonparametric import censoring_curve, survival_at
-from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 
 _LEAST_FAILURES = 6  # two in each of the fewest cells
@@ -42,7 +42,7 @@ class Statistic(NamedTuple):
         return float(special.chdtrc(self.df, self.value))
 
 
-def number_of_cells(problem: Problem, cells: int | None, check: str) -> int:
+def number_of_cells(problem: LifeProblem, cells: int | None, check: str) -> int:
     """The cells to use, once the data are known to suit the test."""
     require_timed(problem.seen, check)
     require_no_right_truncation(problem.seen, check, "Use ba.edf_tests or ba.predictive_check instead.")
@@ -67,7 +67,7 @@ def _directions(estimate: Estimate) -> Array:
     return estimate.root
 
 
-def _hazards(problem: Problem, lives: Lifetimes) -> tuple[Array, Array]:
+def _hazards(problem: LifeProblem, lives: Lifetimes) -> tuple[Array, Array]:
     """Each row's cumulative hazard at its entry and at its exit."""
     seen = problem.seen
     at_entry = np.zeros(len(seen)) if seen.entry is None else -lives.log_sf(seen.path, seen.entered)
@@ -84,7 +84,7 @@ def _residual_edges(low: Array, high: Array, count: Array, targets: Array) -> Ar
     return knots[k] + (targets - expected[k]) / at_risk[k]
 
 
-def _time_edges(problem: Problem, lives: Lifetimes, low: Array, high: Array, targets: Array) -> tuple[Array, Array]:
+def _time_edges(problem: LifeProblem, lives: Lifetimes, low: Array, high: Array, targets: Array) -> tuple[Array, Array]:
     """The times by which those many failures are expected, and each path's cumulative hazard then."""
     seen, axis, paths = problem.seen, problem.life.axis, np.arange(problem.schedule.paths)
 
@@ -110,10 +110,10 @@ def _without_estimation(scores: Array, weight: Array, links: Array) -> Array:
     return links / size @ np.linalg.solve(scaled, (links / size).T)
 
 
-def nrr_statistic(problem: Problem, estimate: Estimate, cells: int, variance: str, scale: str) -> Statistic:
+def nrr_statistic(problem: LifeProblem, estimate: Estimate, cells: int, variance: str, scale: str) -> Statistic:
     seen, theta, directions = problem.seen, estimate.theta, _directions(estimate)
     with backend.quiet():
-        lives = problem.lifetimes(theta)
+        lives = problem.lives(theta)
         low, high = _hazards(problem, lives)
         total = seen.count @ (high - low)
         targets = total * np.arange(1, cells) / cells
@@ -152,11 +152,11 @@ def _quadratic_form(excess: Array, scores: Array, weight: Array, cell: Array) ->
     return float(((excess / root @ axes[:, kept]) ** 2 / spread[kept]).sum()), int(kept.sum())
 
 
-def habib_thomas_statistic(problem: Problem, estimate: Estimate, cells: int) -> Statistic:
+def habib_thomas_statistic(problem: LifeProblem, estimate: Estimate, cells: int) -> Statistic:
     """Its observed and expected are the Kaplan-Meier and the fitted survival at the inner edges."""
     seen, theta, directions = problem.seen, estimate.theta, _directions(estimate)
     with backend.quiet():
-        lives = problem.lifetimes(theta)
+        lives = problem.lives(theta)
         low, high = _hazards(problem, lives)
         edges, (at_edges,) = _time_edges(problem, lives, low, high, seen.count @ high * np.arange(1, cells) / cells)
         fitted = np.exp(-at_edges)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import Model
+from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.base.tables import COLUMNS, Table, table
@@ -19,7 +20,6 @@ from bayesalt.life.censoring import members
 from bayesalt.life.nonparametric import RiskTable, needs_turnbull, reversed_risk_table, risk_table, turnbull
 from bayesalt.life.observations import Observations
 from bayesalt.limits.uncertainty import Limits
-from bayesalt.questions.arguments import needs_lives
 
 
 def cells(model: Model) -> Iterator[tuple[dict[str, Any], Array]]:
@@ -45,11 +45,11 @@ def _columns(risk: RiskTable, *figures: Array) -> dict[str, Array]:
     return {"time": risk.time, **named, "at_risk": risk.at_risk, "failures": risk.events}
 
 
-def _model_of(model: Model | Fit) -> Model:
-    model = model.model if isinstance(model, Fit) else model
-    if not isinstance(model, Model):
+def _model_of(given: Model | Fit, what: str) -> Model:
+    model = given.model if isinstance(given, Fit) else given
+    if not isinstance(model, BaseModel):
         raise DataError(f"This takes a ba.Model, which says what the columns mean, not a {type(model).__name__}.")
-    return model
+    return require_life_model(model, what)
 
 
 def _by_cell(model: Model, curve: Callable[[Observations], dict[str, Array]], level: float) -> Table:
@@ -84,7 +84,6 @@ def _product_limit(seen: Observations) -> tuple[RiskTable, Array, Array]:
     return RiskTable(*(column[::-1] for column in backwards)), 1 - failed[::-1], se[::-1]
 
 
-@needs_lives
 def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
     """Survival just after each failure time in each stress cell, with Greenwood's standard error and logit limits.
 
@@ -120,10 +119,9 @@ def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
         logit, margin = special.logit(survival), z * se / (survival * (1 - survival))
         return _columns(risk, survival, se, special.expit(logit - margin), special.expit(logit + margin))
 
-    return _by_cell(_model_of(model), curve, level)
+    return _by_cell(_model_of(model, "ba.kaplan_meier"), curve, level)
 
 
-@needs_lives
 def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
     """The cumulative hazard just after each failure time, with Aalen's standard error and limits on the log scale.
 
@@ -139,7 +137,7 @@ def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
     Table
         A row for each stress cell and time, with `estimate`, `se`, `lower`, `upper`, `at_risk` and `failures`.
     """
-    model, z = _model_of(model), -special.ndtri(Limits(level).outside)
+    model, z = _model_of(model, "ba.nelson_aalen"), -special.ndtri(Limits(level).outside)
     require_no_right_truncation(model.problem.seen, "Nelson-Aalen", "Use ba.kaplan_meier instead.")
 
     def curve(seen: Observations) -> dict[str, Array]:

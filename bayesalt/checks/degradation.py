@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.api.degradation import Degradation, require_degradation
+from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.base.tables import table
 from bayesalt.checks.result import MOST_CELLS, Result, predictive_name
@@ -49,13 +49,12 @@ def _discrepancies(problem: DriftProblem, theta: Array, point: Array) -> list[fl
     return [np.sqrt(relative), serial_correlation(problem, residual)[0], float(np.log(scatter[0] / scatter[1]))]
 
 
-def check_paths(fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
+def check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
     """`ba.predictive_check` for a degradation fit, with a replicate at each of `thetas`."""
-    model = require_degradation(fit.model, "This")
     problem, (point, index), tails = model.problem, _points(model), [(1 - level) / 2, (1 + level) / 2]
     means, drawn = [], []
     for theta in thetas:
-        replicate = model.simulator.replicate(theta, rng)
+        replicate = problem.simulate(theta, rng)
         means.append(np.bincount(point, replicate.readings.typical) / np.bincount(point))
         drawn.append(_discrepancies(replicate, theta, point))
     if fit.method == "posterior":

@@ -15,21 +15,19 @@ from bayesalt.base.tables import Table, table
 from bayesalt.checks.result import (
     USE_PREDICTIVE,
     CannotJudge,
+    life_model_of,
     likelihood_fit,
     replicate_pvalue,
-    require_fit,
+    require_few_to_simulate,
     require_timed,
-    simulator_of,
 )
 from bayesalt.checks.windows import hazard_by
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.nonparametric import risk_table
-from bayesalt.life.problem import Problem
-from bayesalt.life.simulate import Simulator
-from bayesalt.questions.arguments import needs_lives
 
 _ON_THE_BOUND = 1e-11  # a cumulative hazard this small is rounding, at a failure that the fitted lower bound touches
 _INFINITE_AD = Notice(
@@ -39,9 +37,9 @@ _INFINITE_AD = Notice(
 )
 
 
-def _curve_of_hazards(problem: Problem, theta: Array) -> tuple[Array, Array]:
+def _curve_of_hazards(problem: LifeProblem, theta: Array) -> tuple[Array, Array]:
     """The Kaplan-Meier cdf of the units' fitted cumulative hazards: the ends of its flat pieces, and their heights."""
-    seen, lives = problem.seen, problem.lifetimes(theta)
+    seen, lives = problem.seen, problem.lives(theta)
     hazard = hazard_by(lives, seen, seen.lower)
     if problem.life.bounded:
         hazard = np.where(hazard < _ON_THE_BOUND, 0.0, hazard)
@@ -52,7 +50,7 @@ def _curve_of_hazards(problem: Problem, theta: Array) -> tuple[Array, Array]:
     return np.concatenate([[0.0], risk.time, [last]]), heights
 
 
-def edf_statistics(problem: Problem, theta: Array) -> Array:
+def edf_statistics(problem: LifeProblem, theta: Array) -> Array:
     """Distances between the uniform law and the Kaplan-Meier curve G of u = F(time), integrated piece by piece."""
     with backend.quiet():
         knots, g = _curve_of_hazards(problem, theta)
@@ -66,11 +64,11 @@ def edf_statistics(problem: Problem, theta: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Replicate:
-    simulator: Simulator
+    problem: LifeProblem
     theta: Array
 
     def __call__(self, rng: np.random.Generator) -> Array:
-        problem = self.simulator.replicate(self.theta, rng, new_lots=True)
+        problem = self.problem.simulate(self.problem.life.with_new_effects(self.theta, rng), rng)
         try:
             theta = maximum_likelihood(problem, self.theta).theta
         except FitError as error:
@@ -80,7 +78,6 @@ class _Replicate:
         return edf_statistics(problem, theta)
 
 
-@needs_lives
 def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, executor: Executor | None = None) -> Table:
     """The Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests of the life distribution, at the MLE.
 
@@ -105,12 +102,13 @@ def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, execu
     >>> ba.edf_tests(fit, seed=1, replicates=19).index.tolist()
     ['ks', 'cvm', 'ad']
     """
-    problem = require_fit(fit).model.problem
+    problem = life_model_of(fit, "ba.edf_tests").problem
     require_timed(problem.seen, "Each of these tests")
     if problem.seen.failures <= len(problem.free):
         raise CannotJudge("These tests need more failures than parameters.", USE_PREDICTIVE)
     theta = likelihood_fit(fit).estimate.theta
-    work = _Replicate(simulator_of(fit, "Each of these tests"), theta)
+    require_few_to_simulate(problem, "Each of these tests")
+    work = _Replicate(problem, theta)
     numbers = range(require_whole("replicates", replicates, 1, LARGEST["replicates"]))
     simulated = np.array([own for _, own in run_replicates(work, choose_seed(seed), numbers, executor, "Replicates")])
     observed = edf_statistics(problem.compact, theta)

@@ -11,8 +11,8 @@ from bayesalt.base.tables import Table, rounded, table
 from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.damage import damaging_stresses
-from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import describe
+from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array, quiet
 
@@ -50,7 +50,7 @@ def _in_stress(variable: Variable, tested: Array, reached: Array, asked: Array) 
     return _Row(low, high, value, gap / (high - low), f"{statement}, by {gap / (high - low):.0%} of its width.")
 
 
-def _outside_cells(test: LifeTest, tested: Array, asked: Array) -> float:
+def _outside_cells(test: StressTest, tested: Array, asked: Array) -> float:
     """A condition can lie within each stress's range and still far from every cell.
 
     0 if it is no farther out than they are; inf if it lies in a direction in which they do not differ.
@@ -118,7 +118,7 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
     """
     test, problem = require_fit(fit).model.test, fit.model.problem
     where, rows = conditions(test, at), {}
-    tested, longest = damaging_stresses(test, fit.estimate.theta), problem.followed[1].max()
+    tested, longest = damaging_stresses(test, fit.estimate.theta), problem.watched.time.max()
     reached, middles = test.stresses_tested, where.paths.middle.reshape(len(where.paths), where.paths.width, -1)
     if time is None:
         name, ages = f"B{100 * require_probability('p', p):g}", fit.quantile(p, at)["estimate"].to_numpy()

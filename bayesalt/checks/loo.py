@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesalt.api.fit import Fit
+from bayesalt.checks.result import life_model_of
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Problem
+from bayesalt.life.failure_times import LifeProblem
 
 _ROWS_AT_ONCE = 1000  # 32 MB of log-likelihoods, with 4,000 draws
 
@@ -45,7 +46,7 @@ class Loo:
 
 def leave_one_out(fit: Fit, rivals: Sequence[Fit]) -> Loo:
     """A row with a count is that many observations. The scores are in an order that the `rivals` share."""
-    problem, draws = fit.model.problem, fit.estimate.thetas
+    problem, draws = life_model_of(fit, "PSIS-LOO").problem, fit.estimate.thetas
     rows, count = np.arange(len(problem.seen)), problem.seen.count
     batches = (problem.seen.select(rows[start : start + _ROWS_AT_ONCE]) for start in rows[::_ROWS_AT_ONCE])
     left_out, within, k = np.hstack([_of_rows(problem.with_observations(seen), draws) for seen in batches])
@@ -53,7 +54,7 @@ def leave_one_out(fit: Fit, rivals: Sequence[Fit]) -> Loo:
     return Loo(Scores(left_out[order], count[order]), float(count @ (within - left_out)), k)
 
 
-def _of_rows(problem: Problem, draws: Array) -> Array:
+def _of_rows(problem: LifeProblem, draws: Array) -> Array:
     """For one unit of each row: its log score when left out, its score within the fit, and its Pareto k."""
     from bayesalt.bayes.compat import smoothed_log_weights
 
@@ -66,8 +67,10 @@ def _of_rows(problem: Problem, draws: Array) -> Array:
 
 def _common_order(fit: Fit, fits: Sequence[Fit]) -> Array:
     """An order of the rows in which a unit has the same place in each fit. Survivors tie in time, but not in stress."""
-    test, seen, tests = fit.model.test, fit.model.problem.seen, [own.model.test for own in fits]
-    names = {name for own in tests for name in (*own.named[1:], own.roles.get("profile")) if isinstance(name, str)}
+    test, seen, tests = fit.model.test, life_model_of(fit, "PSIS-LOO").problem.seen, [own.model.test for own in fits]
+    names = {
+        name for own in tests for name in (*own.columns.named[1:], own.roles.get("profile")) if isinstance(name, str)
+    }
     ties = [own for own in (seen.entry, seen.truncation, seen.mode) if own is not None]
     for name in sorted(name for name in names if all(own.source.find(name) is not None for own in tests)):
         codes, labels = test.source.words(test.source.find(name))

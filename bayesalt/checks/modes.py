@@ -9,19 +9,17 @@ from bayesalt.api.fit import Fit
 from bayesalt.base.errors import DataError, require_probability
 from bayesalt.base.messages import Notice, counted
 from bayesalt.base.tables import Table, table
-from bayesalt.checks.result import require_fit
+from bayesalt.checks.result import life_model_of
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
 from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.problem import Problem
-from bayesalt.questions.arguments import needs_lives
 
 _FEW = 10  # failures of a population; fewer leave its lower tail to the choice of family
 
 
-@needs_lives
 def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
     """Each failure mode's share of the failures in the test, and of the cumulative hazard in use.
 
@@ -42,7 +40,7 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
         A row for each mode, and a column for the test and for each condition. It warns where the mode that dominates
         is not the one that dominated the test, or is a population with few failures.
     """
-    problem, where = require_fit(fit).model.problem, conditions(fit.model.test, at)
+    problem, where = life_model_of(fit, "ba.dominant_modes").problem, conditions(fit.model.test, at)
     labels = [mode.label for mode in problem.life.modes]
     if len(labels) < 2:
         raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
@@ -72,7 +70,7 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
     return table(shares, warnings, pd.Index(labels, name="mode"))
 
 
-def _failures_in_test(problem: Problem, theta: Array) -> Array:
+def _failures_in_test(problem: LifeProblem, theta: Array) -> Array:
     """By each mode: as recorded or, where no row says, as the fit shares them out."""
     seen = problem.seen
     if seen.mode is None:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import Model
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.base.tables import Table, table
@@ -14,7 +14,7 @@ from bayesalt.checks.result import likelihood_fit, require_fit
 from bayesalt.life.problem import Problem
 
 
-def _free_entries(model: Model) -> dict[str, list[int]]:
+def _free_entries(model: BaseModel) -> dict[str, list[int]]:
     """For each term of mu and of log sigma, the entries of theta that are its estimated coefficients."""
     problem, terms = model.problem, dict[str, list[int]]()
     for mode, design in zip(problem.life.modes, model.test.stress.modes, strict=True):

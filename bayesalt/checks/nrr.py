@@ -17,16 +17,15 @@ from bayesalt.checks.chi_squared import Statistic, habib_thomas_statistic, nrr_s
 from bayesalt.checks.result import (
     CannotJudge,
     Result,
+    life_model_of,
     likelihood_fit,
     replicate_pvalue,
-    require_fit,
-    simulator_of,
+    require_few_to_simulate,
 )
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches import starts
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Problem
-from bayesalt.questions.arguments import needs_lives
+from bayesalt.life.failure_times import LifeProblem
 
 BLIND = Notice(
     "blind-to-the-law",
@@ -36,12 +35,13 @@ BLIND = Notice(
 _FEW_EXPECTED = 3  # failures in a cell, whose count is then far from normal
 
 
-def _replicated(fit: Fit, test: Callable[[Problem, Array], float], replicates: int, seed: int | None) -> Array:
+def _replicated(fit: Fit, test: Callable[[LifeProblem, Array], float], replicates: int, seed: int | None) -> Array:
     """The statistic of a test run again from each of some draws; NaN where it has none."""
-    simulator, seed = simulator_of(fit, "Posterior-predictive NRR"), choose_seed(seed)
+    problem, seed = life_model_of(fit, "ba.nrr").problem, choose_seed(seed)
+    require_few_to_simulate(problem, "Posterior-predictive NRR")
     statistics = np.full(require_whole("replicates", replicates, 1, LARGEST["replicates"]), np.nan)
     for number, theta in enumerate(fit.estimate.spread_thetas(len(statistics))):
-        replicate = simulator.replicate(theta, generator(seed, number))
+        replicate = problem.simulate(theta, generator(seed, number))
         with suppress(BayesaltError):
             statistics[number] = test(replicate, theta)
     return statistics
@@ -56,7 +56,6 @@ def _warnings(found: Statistic, variance: str) -> Iterator[Notice]:
         yield Notice("observed-variance", cause, "Prefer the default.")
 
 
-@needs_lives
 def nrr(
     fit: Fit,
     cells: int | None = None,
@@ -99,11 +98,11 @@ def nrr(
     """
     require_choice("variance", variance, ("expected", "observed"))
     require_choice("scale", scale, ("residual", "time"))
-    problem = require_fit(fit).model.problem.compact
+    problem = life_model_of(fit, "ba.nrr").problem.compact
     size = number_of_cells(problem, cells, "NRR")
     found = nrr_statistic(problem, likelihood_fit(fit).estimate, size, variance, scale)
 
-    def refitted(replicate: Problem, start: Array) -> float:
+    def refitted(replicate: LifeProblem, start: Array) -> float:
         number_of_cells(replicate, size, "NRR")
         return nrr_statistic(
             replicate, maximum_likelihood(replicate, start, starts.basis(problem)), size, variance, scale
@@ -121,7 +120,6 @@ def nrr(
     return Result(name, found.value, found.df, table=by_cell, **fields)
 
 
-@needs_lives
 def habib_thomas(fit: Fit, cells: int | None = None) -> Result:
     """The Habib-Thomas test of the life distribution: the Kaplan-Meier curve against the fitted one.
 
@@ -137,7 +135,7 @@ def habib_thomas(fit: Fit, cells: int | None = None) -> Result:
     Result
         Its `table` has those times as `edge`, and survival there by `kaplan_meier` and as `fitted`.
     """
-    problem = require_fit(fit).model.problem.compact
+    problem = life_model_of(fit, "ba.habib_thomas").problem.compact
     cells = number_of_cells(problem, cells, "The Habib-Thomas test")
     if problem.schedule.paths > 1 or problem.schedule.end is not None or problem.seen.entry is not None:
         cause = "The Habib-Thomas test is for one sample, with no covariates, profiles or late entry."

@@ -7,9 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation, require_degradation
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice, labelled
 from bayesalt.base.tables import Table, table
@@ -38,7 +38,7 @@ def other_paths(
 
 
 def rank_paths(
-    model: Model | Fit,
+    model: Degradation | Fit,
     at: At = None,
     p: ArrayLike = 0.1,
     *,
@@ -65,7 +65,7 @@ def rank_paths(
     Table
         As `ba.rank` gives it. A warning names each alternative that has no estimate.
     """
-    own = require_degradation(model if isinstance(model, Model) else require_fit(model).model, "ba.rank_paths")
+    own = require_degradation(model if isinstance(model, BaseModel) else require_fit(model).model, "ba.rank_paths")
     fits, left_out = {}, []
     for name, other in other_paths(own, [paths] if isinstance(paths, str) else paths, transforms):
         try:

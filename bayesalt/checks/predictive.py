@@ -2,19 +2,29 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import singledispatch
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
 from bayesalt.base.errors import require_whole
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import table
 from bayesalt.checks.curves import cells
 from bayesalt.checks.degradation import check_paths
-from bayesalt.checks.result import MOST_CELLS, Result, predictive_name, require_fit, simulator_of
+from bayesalt.checks.result import (
+    MOST_CELLS,
+    CannotJudge,
+    Result,
+    predictive_name,
+    require_few_to_simulate,
+    require_fit,
+)
 from bayesalt.data.paths import describe
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -31,11 +41,11 @@ _LEAST_AT_RISK = 30  # fewer count as this many, so that one failure moves a cur
 Curve = Callable[[Observations, Array], Array]  # the survival of some units at some times
 
 
-def groups(fit: Fit) -> dict[str, Array]:
+def groups(model: Model) -> dict[str, Array]:
     """The rows of each stress cell by name, or of all together if the cells are many."""
-    if fit.model.test.paths.cell.max() >= MOST_CELLS:
-        return {"all units": np.arange(len(fit.model.problem.seen))}
-    return {describe(condition): rows for condition, rows in cells(fit.model)}
+    if model.test.paths.cell.max() >= MOST_CELLS:
+        return {"all units": np.arange(len(model.problem.seen))}
+    return {describe(condition): rows for condition, rows in cells(model)}
 
 
 def _times(seen: Observations) -> Array:
@@ -132,22 +142,35 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     >>> ba.predictive_check(fit, seed=1, replicates=40).table["failures"].sum().item()
     20
     """
-    problem, tail = require_fit(fit).model.problem, Limits(level).outside
+    model, level = require_fit(fit).model, Limits(level).level
     rng = np.random.default_rng(choose_seed(seed))
     replicates = require_whole("replicates", replicates, LEAST_REPLICATES, LARGEST["replicates"])
     thetas = fit.estimate.spread_thetas(replicates)
     if fit.estimate.is_bootstrap:  # its resamples would count the luck of the test twice
         thetas = np.tile(fit.estimate.theta, (replicates, 1))
-    if not problem.has_lives:
-        return check_paths(fit, thetas, rng, level)
-    simulator = simulator_of(fit, "The predictive check")
-    seen, named = problem.seen, groups(fit)
+    return _check(model, fit, thetas, rng, level)
+
+
+@singledispatch
+def _check(model: BaseModel, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
+    """The check of one kind of model, with a replicate at each of `thetas`."""
+    raise CannotJudge(f"A {type(model).__name__} model has no predictive check.", "Compare it with fit.simulate().")
+
+
+_check.register(check_paths)
+
+
+@_check.register
+def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
+    problem, tail = model.problem, Limits(level).outside
+    require_few_to_simulate(problem, "The predictive check")
+    seen, named = problem.seen, groups(model)
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]
     times = [_times(seen.select(rows)) for rows in named.values()]
 
     stand_ins = _stand_ins(seen)
     failures, drawn, judged = [], [], []
-    for run in chain([simulator.units], (simulator.run(theta, rng) for theta in thetas)):
+    for run in chain([problem.each_unit], (problem.rerun(theta, rng) for theta in thetas)):
         parts = [run.select(own).merged() for own in units]
         failures.append([part.failures for part in parts])
         drawn.append(_curves(survival_at, parts, times))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayesalt.api.average import CLOSE_AIC, by_name
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import Notice, counted, labelled, merged_warnings
 from bayesalt.base.tables import Table, table
@@ -36,7 +37,7 @@ def _loo_columns(loo: Loo) -> dict[str, float]:
 
 
 def _loo_warnings(fit: Fit, loo: Loo) -> list[Notice]:
-    if not (units := fit.model.problem.seen.count @ (loo.pareto_k > _HIGH_K)):
+    if not (units := fit.model.problem.watched.units @ (loo.pareto_k > _HIGH_K)):
         return []
     cause = f"Pareto k is above {_HIGH_K} for {counted(units, 'unit')}, so its PSIS-LOO is unreliable."
     return [Notice("high-pareto-k", cause, "Go by AIC.")]
@@ -92,7 +93,7 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     rows, loos, warnings, of_lives = [], {}, list[str](), {}
     for label, fit in named.items():
         row, own = _criteria(fit), list(fit.warnings)
-        if fit.method == "posterior" and fit.model.problem.has_lives:
+        if fit.method == "posterior" and isinstance(fit.model, Model):
             loos[label] = leave_one_out(fit, every)
             row |= _loo_columns(loos[label])
             own += _loo_warnings(fit, loos[label])

@@ -4,10 +4,12 @@ import numpy as np
 from scipy import special
 
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.checks.result import life_model_of
 from bayesalt.data.conditions import At, conditions
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, in_batches
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.lifetimes import Lifetimes, entries
-from bayesalt.life.problem import Problem, in_batches
 from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.simulation import plausible_for
 
@@ -16,7 +18,7 @@ UNLIKELY = 0.05  # the usual size of a test: a product that just meets a require
 
 def counts_failures(fit: Predictor) -> bool:
     """Readings of drift, and the failures that truncation lets through, are no count among units at risk."""
-    return fit.model.problem.has_lives and fit.model.problem.seen.truncation is None
+    return isinstance(fit.model, Model) and fit.model.problem.seen.truncation is None
 
 
 def p_values(fit: Predictor, reliability: float, time: float, at: At) -> Array:
@@ -35,7 +37,7 @@ def p_values(fit: Predictor, reliability: float, time: float, at: At) -> Array:
 
 def _of_one_fit(fit: Fit, allowed: float, time: float, at: At) -> Array:
     """`allowed` is the cumulative hazard in use that just meets the requirement."""
-    problem, where = fit.model.problem.compact, conditions(fit.model.test, at)
+    problem, where = life_model_of(fit, "This test").problem.compact, conditions(fit.model.test, at)
 
     def chances(thetas: Array) -> Array:
         in_use = -Lifetimes(problem.life, thetas, where.schedule).log_sf(where.path, np.full(len(where), time))
@@ -45,9 +47,9 @@ def _of_one_fit(fit: Fit, allowed: float, time: float, at: At) -> Array:
     return np.nan_to_num(in_batches(chances, plausible_for(fit, 0).thetas, cost), nan=1.0).mean(axis=0)
 
 
-def _gathered(problem: Problem, thetas: Array) -> Array:
+def _gathered(problem: LifeProblem, thetas: Array) -> Array:
     """For each theta, the cumulative hazard of all the units while they were watched."""
-    seen, lives = problem.seen, problem.lifetimes(thetas)
+    seen, lives = problem.seen, problem.lives(thetas)
     hazard = -lives.log_sf(seen.path, np.maximum(seen.lower, seen.entered))
     if seen.inspected.any():
         width = -lives.log_sf(seen.path, np.where(seen.inspected, seen.upper, seen.lower)) - hazard

@@ -1,10 +1,15 @@
 """Residuals, as life regression defines them."""
 
+from functools import singledispatch
+
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError
 from bayesalt.base.tables import Table, table
 from bayesalt.checks.result import require_fit
 from bayesalt.checks.windows import fitted_life, hazard_in_window
@@ -51,12 +56,19 @@ def residuals(fit: Fit) -> Table:
     >>> list(ba.residuals(fit).columns)
     ['row', 'observed', 'status', 'fitted', 'ordinary', 'standardized', 'cox_snell', 'unusual']
     """
-    model = require_fit(fit).model
-    if isinstance(model, Degradation):
-        return _of_readings(fit, model)
+    return _residuals(require_fit(fit).model, fit)
+
+
+@singledispatch
+def _residuals(model: BaseModel, fit: Fit) -> Table:
+    raise DataError(f"A {type(model).__name__} model has no residuals.")
+
+
+@_residuals.register
+def _residuals_of_lives(model: Model, fit: Fit) -> Table:
     life, seen = model.problem.life, model.problem.seen
     with backend.quiet():
-        lives = model.problem.lifetimes(fit.estimate.theta)
+        lives = model.problem.lives(fit.estimate.theta)
         least, typical, most = (hazard_in_window(lives, seen, time) for time in (seen.lower, seen.typical, seen.upper))
         late = (np.exp(-least) < _TAIL) | (standardized(life, least) > _FAR)
         early = ~seen.right & ((-np.expm1(-most) < _TAIL) | (standardized(life, most) < -_FAR))
@@ -75,7 +87,8 @@ def residuals(fit: Fit) -> Table:
     return table(columns, fit.warnings, model.data.index[model.test.row])
 
 
-def _of_readings(fit: Fit, model: Degradation) -> Table:
+@_residuals.register
+def _residuals_of_readings(model: Degradation, fit: Fit) -> Table:
     """Each reading against its unit's own path, in the order of the table."""
     problem, test, found = model.problem, model.test, own_paths(model.problem, fit.estimate.theta)
     readings, direction = problem.readings, problem.life.mode.gauge.direction

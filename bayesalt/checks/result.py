@@ -8,14 +8,15 @@ import pandas as pd
 
 from bayesalt.api.average import Average
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.caching import kept_with_first
 from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice, counted
 from bayesalt.base.tables import as_text, notebook_html, rounded, warning_lines
 from bayesalt.life.backend import Array
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.observations import Observations
-from bayesalt.life.simulate import Simulator
 from bayesalt.questions.predictor import Predictor
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
@@ -93,6 +94,11 @@ def require_fit(fit: object) -> Fit:
     return fit
 
 
+def life_model_of(fit: object, what: str) -> Model:
+    """The model of one fit to times to failure. `what` names whatever needs them."""
+    return require_life_model(require_fit(fit).model, what)
+
+
 def likelihood_fit(fit: Fit) -> Fit:
     """The MLE of the fit's model: chi-squared laws hold at no other estimate."""
     return fit if require_fit(fit).method == "mle" and fit.estimate.root is not None else _mle_beside(fit)
@@ -114,16 +120,15 @@ def require_no_right_truncation(seen: Observations, check: str, remedy: str) -> 
         raise CannotJudge(f"{check} counts the units at risk, which right truncation hides.", remedy)
 
 
-def simulator_of(fit: Fit, check: str) -> Simulator:
-    """The simulator of the fit's test, unless its counts stand for too many units to draw again and again."""
-    seen = require_fit(fit).model.problem.seen
+def require_few_to_simulate(problem: LifeProblem, check: str) -> None:
+    """Refuse a test whose counts stand for too many units to draw again and again."""
+    seen = problem.seen
     if seen.units - len(seen) > MOST_COUNTED_UNITS:
         raise CannotJudge(
             f"{check} simulates each unit many times, and the counts stand for {seen.units:,} units, "
             f"where it takes up to {MOST_COUNTED_UNITS:,}.",
             "Use the probability plot (ba.plot.probability), and ba.nrr on the MLE, instead.",
         )
-    return fit.model.simulator
 
 
 def predictive_name(fit: Fit) -> str:

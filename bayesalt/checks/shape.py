@@ -3,19 +3,18 @@
 import numpy as np
 
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
 from bayesalt.base.errors import FitError
 from bayesalt.checks.curves import cells
 from bayesalt.checks.ratios import Maximum, maximum, needs_origin, overfit, ratio_result, stress_levels, with_levels
-from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result
+from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result, life_model_of
 from bayesalt.checks.step_shapes import step_shapes
 from bayesalt.data.paths import describe
 from bayesalt.life.backend import Array
-from bayesalt.life.problem import Problem
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.questions.arguments import needs_lives
 
 
-@needs_lives
 def shape_test(fit: Fit, seed: int | None = None) -> Result:
     """One shape against a shape for each stress cell or step, by likelihood ratio.
 
@@ -36,7 +35,8 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     >>> ba.shape_test(fit).table["parameters"].to_dict()
     {'one shape': 6, 'a shape for each cell': 10}
     """
-    level, problem = stress_levels(fit, "The test of a common shape"), fit.model.problem
+    model = life_model_of(fit, "ba.shape_test")
+    level, problem = stress_levels(fit, "The test of a common shape"), model.problem
     shape_is_free = any(index in problem.free for index in problem.life.indices(0, "extra", "sigma_coef"))
     if not (shape_is_free and problem.allows(Shortcut.ONE_LAW)):
         cause = "The test of a common shape needs one population, without lots, whose shape is free."
@@ -44,10 +44,10 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     if needs_origin(problem):
         cause = f"Under proportional hazards a {fit.model.family} life has no shape of its own in each cell."
         raise CannotJudge(cause, USE_PREDICTIVE)
-    return step_shapes(fit, seed) if fit.model.test.paths.varies else _cell_shapes(fit, level)
+    return step_shapes(model, fit, seed) if model.test.paths.varies else _cell_shapes(model, fit, level)
 
 
-def _alone(problem: Problem, rows: Array, level: Array) -> Maximum | None:
+def _alone(problem: LifeProblem, rows: Array, level: Array) -> Maximum | None:
     """The fit of one cell, if it has the failures for a shape."""
     seen = problem.seen.select(rows)
     if seen.failures < 2:
@@ -58,8 +58,7 @@ def _alone(problem: Problem, rows: Array, level: Array) -> Maximum | None:
         return None
 
 
-def _cell_shapes(fit: Fit, level: Array) -> Result:
-    model = fit.model
+def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
     plain = model.replace(sigma=None, priors=None).problem if model.definition.sigma else model.problem
     separate, kept, left_out = [], [], []
     for condition, rows in cells(model):

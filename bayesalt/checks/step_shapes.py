@@ -34,24 +34,23 @@ def _rivals(model: Model) -> dict[str, Model]:
     return {"one shape": one, "a shape for each step": each}
 
 
-def step_shapes(fit: Fit, seed: int | None) -> Result:
+def step_shapes(model: Model, fit: Fit, seed: int | None) -> Result:
     """One shape against a shape for each step."""
-    rivals, notes = _rivals(fit.model), []
+    rivals, notes = _rivals(model), []
     steps = len(rivals["a shape for each step"].problem.life.mode.sigma_terms)
-    if fit.model.problem.seen.failures < _FEW_FAILURES * steps:
+    if model.problem.seen.failures < _FEW_FAILURES * steps:
         notes.append(
             f"With under {_FEW_FAILURES} failures a step, this test rejects a true model more often than its p-value "
             "says."
         )
-    maxima = {name: maximum(model.problem) for name, model in rivals.items()}
+    maxima = {name: maximum(rival.problem) for name, rival in rivals.items()}
     result = ratio_result("One shape against a shape for each step", fit, maxima, notes)
     if fit.method != "posterior" or fit.extension:  # the rival would be sampled without the extension
         return result
     draws, chains = fit.settings["draws"], fit.settings["chains"]
     seed = fit.settings.get("seed", 0) if seed is None else seed
     posteriors = [
-        fit if model.definition == fit.model.definition else model.sample(draws, chains, seed)
-        for model in rivals.values()
+        fit if rival.definition == model.definition else rival.sample(draws, chains, seed) for rival in rivals.values()
     ]
     ranking = rank(*posteriors, names=list(rivals))
     warnings = ranking.attrs["warnings"]

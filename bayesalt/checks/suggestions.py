@@ -1,11 +1,13 @@
 """What to try when a check speaks against a model: the changes that could mend that, fitted and compared by AIC."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from functools import singledispatch
 from itertools import combinations
 from typing import Any, NamedTuple
 
 from bayesalt.api.average import CLOSE_AIC
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
@@ -43,18 +45,27 @@ class Suggestion(NamedTuple):
 
 def suggestions(fit: Fit, failed: Collection[str]) -> list[Suggestion]:
     """The best first. `failed` has the keys of the checks that speak against the fit."""
-    kinds = {"family": _distributions, "law": _laws, "shape": _spreads, "paths": _paths}
     found: list[Suggestion] = []
     with suppress(BayesaltError):  # with no MLE there is no AIC to beat
         aic = likelihood_fit(fit).aic
         # The survival curves can be wrong for any of the reasons.
-        for changes in (own for key, own in kinds.items() if key in failed or "curves" in failed):
+        for changes in (own for key, own in _remedies(fit.model).items() if key in failed or "curves" in failed):
             found += (own for change in changes(fit.model) if (own := _tried(fit.model, change, aic)))
     found.sort(key=lambda own: -own.gain)
     return [own for own in found[:_MOST_SHOWN] if own.gain > found[0].gain - _OUTDONE]
 
 
-def _tried(model: Model, change: Change, aic: float) -> Suggestion | None:
+@singledispatch
+def _remedies(model: BaseModel) -> dict[str, Callable[[Any], Iterator[Change]]]:
+    """For each check of a kind of model, what gives the changes that could mend its failing."""
+    return {"law": _laws}
+
+
+_remedies.register(Model, lambda _: {"family": _distributions, "law": _laws, "shape": _spreads})
+_remedies.register(Degradation, lambda _: {"law": _laws, "paths": _paths})
+
+
+def _tried(model: BaseModel, change: Change, aic: float) -> Suggestion | None:
     try:
         fit = model.replace(**change[0]).mle()
     except BayesaltError:  # it does not go with the rest of the model, or has no estimate
@@ -86,14 +97,13 @@ def _distributions(model: Model) -> Iterator[Change]:
             yield family | {"mixture": "separate"}, f"a mixture of two{units} populations with a law each"
 
 
-def _paths(model: Model) -> Iterator[Change]:
-    if isinstance(model, Degradation):
-        yield from rival_paths(model)
-        for process in (own for own in (None, "wiener", "gamma") if own != model.definition.process):
-            yield {"process": process}, f"a {process.capitalize()} process" if process else "a path with no process"
+def _paths(model: Degradation) -> Iterator[Change]:
+    yield from rival_paths(model)
+    for process in (own for own in (None, "wiener", "gamma") if own != model.definition.process):
+        yield {"process": process}, f"a {process.capitalize()} process" if process else "a path with no process"
 
 
-def _laws(model: Model) -> Iterator[Change]:
+def _laws(model: BaseModel) -> Iterator[Change]:
     formula = model.definition.formulas.mu
     for variable in model.test.variables:
         own = formula.sole_factor(variable.name)

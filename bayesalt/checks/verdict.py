@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import Any
 
+from bayesalt.api.base_model import BaseModel
+from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
 from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import Notice, capitalised, listed
 from bayesalt.base.tables import notebook_html
@@ -78,18 +82,32 @@ class Verdict:
         }
 
 
-def _checks(fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
-    """The checks of what this model assumes."""
-    checks: dict[str, Callable[[], Result]] = {}
-    if has_lives := fit.model.problem.has_lives:
-        checks["family"] = lambda: nrr(fit, seed=seed, replicates=replicates)
-    if fit.model.test.variables:
+@singledispatch
+def _checks(model: BaseModel, fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
+    """The checks of what a kind of model assumes, by their keys in `SUBJECTS`."""
+    return {"law": lambda: law_test(fit)} if model.test.variables else {}
+
+
+@_checks.register
+def _checks_of_lives(model: Model, fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
+    checks: dict[str, Callable[[], Result]] = {"family": lambda: nrr(fit, seed=seed, replicates=replicates)}
+    if model.test.variables:
         checks["law"] = lambda: law_test(fit)
-        if has_lives and any(mode.family.extras and not mode.sigma_terms for mode in fit.model.problem.life.modes):
+        if any(mode.family.extras and not mode.sigma_terms for mode in model.problem.life.modes):
             checks["shape"] = lambda: shape_test(likelihood_fit(fit))
-    runs = max(LEAST_REPLICATES, min(replicates, _PREDICTIVE_REPLICATES))
-    checks["curves" if has_lives else "paths"] = lambda: predictive_check(fit, seed, replicates=runs)
-    return checks
+    return checks | {"curves": lambda: _predictive_check(fit, seed, replicates)}
+
+
+@_checks.register
+def _checks_of_drift(
+    model: Degradation, fit: Fit, seed: int | None, replicates: int
+) -> dict[str, Callable[[], Result]]:
+    general = _checks.dispatch(BaseModel)(model, fit, seed, replicates)
+    return general | {"paths": lambda: _predictive_check(fit, seed, replicates)}
+
+
+def _predictive_check(fit: Fit, seed: int | None, replicates: int) -> Result:
+    return predictive_check(fit, seed, replicates=max(LEAST_REPLICATES, min(replicates, _PREDICTIVE_REPLICATES)))
 
 
 def _finding(subject: str, result: Result) -> str:
@@ -108,7 +126,7 @@ def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -
         if any(result.pvalue < _REJECTED for result in results.values()):
             return "rejected", f"The fit is not acceptable: the data speak against {failed}."
         return "doubtful", f"The fit is doubtful: the data speak against {failed}."
-    too_few = fit.model.problem.has_lives and fit.model.problem.seen.failures <= len(fit.model.problem.free)
+    too_few = isinstance(fit.model, Model) and fit.model.problem.evidence <= len(fit.model.problem.free)
     if too_few or not results:
         reason = "too few units failed" if too_few else "no check applies to these data"
         return "unchecked", f"The fit cannot be checked: {reason}. The answer rests on the model's assumptions."
@@ -159,7 +177,7 @@ def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verd
     ('rejected', True)
     """
     results, skipped, reasons = {}, {}, []
-    for key, check in _checks(require_fit(fit), seed, replicates).items():
+    for key, check in _checks(require_fit(fit).model, fit, seed, replicates).items():
         try:
             results[key] = check()
         except BayesaltError as error:

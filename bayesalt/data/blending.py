@@ -8,9 +8,9 @@ import numpy as np
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.sizes import require_within
-from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import Paths, distinct_rows
 from bayesalt.data.shares import Shares
+from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.curved import ENDLESS
@@ -55,7 +55,7 @@ class BlendedPaths(Paths):
         return None if self.gives_lot else super().named_lot(path)
 
 
-def crossed(test: LifeTest, shares: Shares, beside: Source) -> Source:
+def crossed(test: StressTest, shares: Shares, beside: Source) -> Source:
     """The shares' rows, once for each row of the stresses that are given beside them."""
     own, kind = shares.stresses, shares.kind
     for column_in in [*(variable.column_in for variable in test.variables), test.lot_column_in]:
@@ -71,7 +71,7 @@ def crossed(test: LifeTest, shares: Shares, beside: Source) -> Source:
     return Source(table, kind)
 
 
-def without_idle(test: LifeTest, shares: Shares) -> tuple[Shares, Array]:
+def without_idle(test: StressTest, shares: Shares) -> tuple[Shares, Array]:
     """A mission with a stand-in for each stress of 0 at which a law has no value, as a power law has none.
 
     Also where those are, as (rows with a share, variables).
@@ -95,7 +95,7 @@ def _can_be_idle(variable: Variable) -> bool:
     return bool(undefined) and not any(factor.expression.is_curved for factor in undefined)
 
 
-def _with_idle(test: LifeTest, schedule: Schedule, stresses: Array) -> Schedule:
+def _with_idle(test: StressTest, schedule: Schedule, stresses: Array) -> Schedule:
     """The terms at the true `stresses`. A mode whose law has no value at some of them gets an endless life there."""
     found = []
     with quiet():
@@ -112,7 +112,7 @@ def _with_idle(test: LifeTest, schedule: Schedule, stresses: Array) -> Schedule:
 
 
 def blended(
-    test: LifeTest, shares: Shares, paths: Paths, schedule: Schedule, path: Array, idle: Array
+    test: StressTest, shares: Shares, paths: Paths, schedule: Schedule, path: Array, idle: Array
 ) -> tuple[Paths, Schedule]:
     """`path` has a row for each condition, with the constant path of each of the shares that are above zero."""
     same, first = distinct_rows([path[0], *idle.T], len(idle))  # equal rows are taken once
@@ -137,7 +137,7 @@ def blended(
     return joined, replace(schedule, blend=Blend(share, averages))
 
 
-def _averaged_in_mission(test: LifeTest, schedule: Schedule, rows: int) -> str:
+def _averaged_in_mission(test: StressTest, schedule: Schedule, rows: int) -> str:
     """A mission is the limit of a profile of ever shorter steps, so it follows the model's rule for changing stress."""
     life = test.problem.life
 

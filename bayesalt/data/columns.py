@@ -1,19 +1,20 @@
 """Which column of a table plays which part in a model."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from bayesalt.base.errors import DataError
-from bayesalt.data.definition import Definition
+from bayesalt.data.definition import LifeDefinition
 from bayesalt.data.statuses import STATUS_ROLES, codes_keeping_modes
 from bayesalt.reshape import resembles
 from bayesalt.sheets.source import Source
 
 ROLES = (*STATUS_ROLES, "upper", "count", "entry", "truncation", "removed", "profile")
+DESIGN_ROLES = ("count", "entry", "truncation", "profile")  # those that are known before the test is run
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,11 @@ class Columns:
     mode: Any
     stresses: list[Any]  # None for one that only the profiles give
     roles: dict[str, Any]
+    value: Any = None  # what was read at each time, in a test whose outcome is not the time itself
 
     @property
     def named(self) -> list[Any]:
-        return [self.response, self.lot, self.mode, *self.stresses]
+        return [self.response, self.lot, self.mode, self.value, *self.stresses]
 
 
 def _refuse_censoring_in_response(response: str) -> None:
@@ -47,34 +49,48 @@ def _refuse_censoring_in_response(response: str) -> None:
     )
 
 
-def find_columns(source: Source, definition: Definition) -> Columns:
+def find_columns(source: Source, definition: LifeDefinition) -> Columns:
     formulas = definition.formulas
     try:
         response = source.require(formulas.mu.response, " for the formula's response")
     except DataError as error:
         _refuse_censoring_in_response(formulas.mu.response)
         raise DataError(error.cause, f"{error.remedy} {resembles(source.table)}".strip()) from None
-    lot = definition.groups and source.require(definition.groups, " for groups=")
     mode = definition.modes and source.require(definition.modes, " for modes=")
+    return _with_stresses_and_roles(source, definition, response, mode, ROLES)
+
+
+def design_columns(source: Source, definition: LifeDefinition) -> Columns:
+    """Those of a test that is yet to be run. The response and the mode are named as its results will have them."""
+    return _with_stresses_and_roles(source, definition, definition.formulas.mu.response, definition.modes, DESIGN_ROLES)
+
+
+def _with_stresses_and_roles(
+    source: Source, definition: LifeDefinition, response: Any, mode: Any, roles: Sequence[str]
+) -> Columns:
+    lot = definition.groups and source.require(definition.groups, " for groups=")
     for name in definition.unknowns or ():
         if name in source.table.columns:
             raise DataError(f"unknowns= names {name!r}, which is a column of the data.", "Choose another name.")
-    stresses = [source.find(name) for name in formulas.columns]
+    stresses = [source.find(name) for name in definition.formulas.columns]
     if response in stresses:
         raise DataError(f"Column {response!r} is on both sides of the formula.", "Remove it from the right.")
-    return Columns(response, lot, mode, stresses, _assign_roles(source, definition, [response, lot, mode, *stresses]))
+    taken = [response, lot, mode, *stresses]
+    return Columns(response, lot, mode, stresses, _assign_roles(source, definition, roles, taken))
 
 
-def _assign_roles(source: Source, definition: Definition, taken: Collection[Any]) -> dict[str, Any]:
+def _assign_roles(
+    source: Source, definition: LifeDefinition, wanted: Sequence[str], taken: Collection[Any]
+) -> dict[str, Any]:
     """The column for each role: the one named, or else one that bears the role's name and has no other use."""
     roles = {}
-    for role in ROLES:
+    for role in wanted:
         if isinstance(name := getattr(definition, role), str):
             roles[role] = source.require(name, f" for {role}=")
         elif name not in (None, False):
             raise DataError(f"{role}= takes the name of a column, or False to use none; not {name!r}.")
     status_named = any(role in roles for role in STATUS_ROLES)
-    for role in ROLES:
+    for role in wanted:
         if getattr(definition, role) is None and not (status_named and role in STATUS_ROLES):
             column = source.find(role)
             if column is not None and column not in taken and column not in roles.values():
@@ -82,7 +98,7 @@ def _assign_roles(source: Source, definition: Definition, taken: Collection[Any]
     return {role: roles[role] for role in ROLES if role in roles}
 
 
-def format_1_codes(definition: Definition, table: pd.DataFrame) -> dict[str, str] | None:
+def format_1_codes(definition: LifeDefinition, table: pd.DataFrame) -> dict[str, str] | None:
     """The codes= under which a table's modes read as in a fit of format 1, where 'Censored' could be one of them."""
     source = Source(table)
     columns = find_columns(source, definition)

@@ -15,12 +15,12 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.base.sizes import require_within
 from bayesalt.data import blending, far_conditions
-from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.lots import lot_of_each
 from bayesalt.data.paths import Paths, read_paths
 from bayesalt.data.profiles import Profiles, has_start_and_end, ramp_column, read_profiles, value_of_each
 from bayesalt.data.shares import Shares, split
 from bayesalt.data.signs import refuse, refuse_warning
+from bayesalt.data.stresstest import StressTest
 from bayesalt.data.unused_conditions import unused_warnings
 from bayesalt.data.variables import codes_in
 from bayesalt.life.backend import Array
@@ -39,8 +39,8 @@ class Conditions:
     schedule: Schedule
     warnings: Sequence[str] = ()
     lots: Sequence[Mapping[str, str]] = ()  # each tested lot, as at= names it
-    test: LifeTest | None = None  # whose formulas the schedule holds
-    again: Callable[[LifeTest], "Conditions"] | None = None  # makes the same conditions for another model
+    test: StressTest | None = None  # whose formulas the schedule holds
+    again: Callable[[StressTest], "Conditions"] | None = None  # makes the same conditions for another model
 
     def __len__(self) -> int:
         return len(self.path)
@@ -54,7 +54,7 @@ class Conditions:
     def names_a_lot(self) -> bool:
         return self.paths.lot is not None and bool((self.paths.lot < len(self.lots)).any())
 
-    def of(self, test: LifeTest) -> "Conditions":
+    def of(self, test: StressTest) -> "Conditions":
         """The same conditions under that test's model."""
         return self if self.again is None or test is self.test else self.again(test)
 
@@ -98,7 +98,7 @@ def table_of(at: At) -> pd.DataFrame:
     return pd.DataFrame(columns, index=range(crossed.shape[1]))
 
 
-def conditions(test: LifeTest, at: At) -> Conditions:
+def conditions(test: StressTest, at: At) -> Conditions:
     """The conditions that `at` names, with warnings of what is odd in them. With no `at`, those of the test itself."""
     if at is None:
         first = np.unique(test.paths.cell, return_index=True)[1]
@@ -106,20 +106,20 @@ def conditions(test: LifeTest, at: At) -> Conditions:
     return replace(_read(test, at), test=test, again=partial(conditions, at=at))
 
 
-def users_conditions(test: LifeTest, at: At) -> Conditions:
+def users_conditions(test: StressTest, at: At) -> Conditions:
     """The same for an `at` that the user wrote. It is refused if a temperature seems to be in another scale."""
     where = conditions(test, at)
     refuse_warning(where.warnings, far_conditions.OTHER_SCALE)
     return where
 
 
-def predicted_conditions(test: LifeTest) -> Conditions:
+def predicted_conditions(test: StressTest) -> Conditions:
     """Those of the rows with a blank response, or else of all the rows."""
     rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
     return replace(rows, test=test, again=predicted_conditions)
 
 
-def _read(test: LifeTest, at: At) -> Conditions:
+def _read(test: StressTest, at: At) -> Conditions:
     shares, at = split(at)
     source = Source(table_of(at), "conditions")
     if not len(source):
@@ -139,7 +139,7 @@ def _read(test: LifeTest, at: At) -> Conditions:
     return replace(found, labels=source.table.drop(columns=unused), warnings=warnings)
 
 
-def _from_profile_table(test: LifeTest, steps: Source) -> Conditions:
+def _from_profile_table(test: StressTest, steps: Source) -> Conditions:
     profiles = read_profiles(steps, test.variables, test.time_unit)
     refuse(next(iter(profiles.doubts), None))
     ramps = any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses)
@@ -154,7 +154,7 @@ def _from_profile_table(test: LifeTest, steps: Source) -> Conditions:
     return replace(found, labels=labels, warnings=warnings)
 
 
-def _from_shares(test: LifeTest, shares: Shares, beside: Source) -> Conditions:
+def _from_shares(test: StressTest, shares: Shares, beside: Source) -> Conditions:
     """A condition for each row of the stresses that are given `beside` a mission or a fleet."""
     shares.require_unit_of_life(test.time_unit)
     working, idle = blending.without_idle(test, shares)
@@ -175,7 +175,7 @@ def _from_shares(test: LifeTest, shares: Shares, beside: Source) -> Conditions:
     return Conditions(labels, np.arange(len(beside)), paths, schedule, warnings, found.lots)
 
 
-def _from_rows(test: LifeTest, source: Source, profiles: Profiles | None, rows: Array | None = None) -> Conditions:
+def _from_rows(test: StressTest, source: Source, profiles: Profiles | None, rows: Array | None = None) -> Conditions:
     """Each row gives every stress, or names one of `profiles`."""
     column = source.find("profile") if profiles else None
     missing = [variable.name for variable in test.variables if variable.column_in(source) is None]
@@ -186,13 +186,13 @@ def _from_rows(test: LifeTest, source: Source, profiles: Profiles | None, rows: 
     return rows_as_conditions(test, source, source.everywhere if rows is None else rows, column, profiles)
 
 
-def _unused(test: LifeTest, source: Source, others: Sequence[str]) -> list[Any]:
+def _unused(test: StressTest, source: Source, others: Sequence[str]) -> list[Any]:
     """The columns that give neither a stress, nor the lot, nor one of `others`."""
     used = {*test.condition_columns(source), *map(source.find, others)}
     return [column for column in source.table.columns if column not in used]
 
 
-def _require_known(test: LifeTest, unused: Sequence[Any]) -> None:
+def _require_known(test: StressTest, unused: Sequence[Any]) -> None:
     columns = [test.source.find(str(name)) for name in unused]
     if None in columns:
         name = unused[columns.index(None)]
@@ -202,7 +202,7 @@ def _require_known(test: LifeTest, unused: Sequence[Any]) -> None:
         raise DataError(f"at= cannot choose a failure mode by column {test.mode_column!r}.", "Give mode= beside it.")
 
 
-def _overridden_by_profile(test: LifeTest, source: Source, is_typed: bool) -> list[Notice]:
+def _overridden_by_profile(test: StressTest, source: Source, is_typed: bool) -> list[Notice]:
     """Stresses given beside the name of a profile that sets them."""
     if test.profiles is None or (column := source.find("profile")) is None:
         return []
@@ -220,7 +220,7 @@ def _overridden_by_profile(test: LifeTest, source: Source, is_typed: bool) -> li
 
 
 def rows_as_conditions(
-    test: LifeTest, source: Source, rows: Array, column: Any, profiles: Profiles | None
+    test: StressTest, source: Source, rows: Array, column: Any, profiles: Profiles | None
 ) -> Conditions:
     """The conditions that some rows of a table stand for. `column` names each row's profile."""
     profile = np.full(len(source), 0 if profiles and source is test.source else -1)
@@ -237,7 +237,7 @@ def rows_as_conditions(
         for k, variable in enumerate(test.variables)
         for warning in far_conditions.of_use(variable, paths.middle[:, k], _values(test.paths, k), source)
     ]
-    lots = [{str(test.definition.groups): lot} for lot in test.lots]
+    lots = [{str(test.lot_name): lot} for lot in test.lots]
     return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, warnings, lots)
 
 
@@ -246,7 +246,7 @@ def _values(paths: Paths, k: int) -> Array:
     return paths.segments[1][:, :, k].ravel() if paths.varies else paths.constant[:, k]
 
 
-def _require_tested_start(test: LifeTest, paths: Paths, schedule: Schedule) -> None:
+def _require_tested_start(test: StressTest, paths: Paths, schedule: Schedule) -> None:
     """Where some coefficients have no estimate, their terms must be those with which the test began."""
     columns = [test.problem.life.mode.terms.index(name) for name in test.unknown]
     asked = schedule.terms[0].x[:: schedule.width, columns]

@@ -48,7 +48,12 @@ def _inputs(expressions: tuple[Tree, ...], stresses: Mapping[str, Array], shape:
 
 
 def curved_design(
-    design: Design, paths: Paths, units: Array, seen: Observations, is_stated: Callable[[str], bool], centered: bool
+    design: Design,
+    paths: Paths,
+    units: Array,
+    seen: Observations | None,
+    is_stated: Callable[[str], bool],
+    centered: bool,
 ) -> CurvedDesign | None:
     """None if no term holds a constant. `units` has the number that were to meet each segment of the paths."""
     parts = CurvedParts(design)
@@ -77,7 +82,7 @@ def curved_design(
 
     # Only where units failed do the data hold a term in place, so it is standardised there if it varies there.
     anchors = Anchors(*_thinned(inputs, weight), rounding, None)
-    if seen.failures:
+    if seen is not None and seen.failures:
         at_failures = _at_failures(paths, seen)
         failed = _inputs(tuple(parts.inputs), by_name(paths.variables, at_failures), (len(at_failures),))
         of_failures = Anchors(*_thinned(failed - origin, seen.count[~seen.right] / seen.failures), rounding, None)

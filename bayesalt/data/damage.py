@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
@@ -12,7 +12,7 @@ _PIECES = 200  # of a ramp, which places the end of the damage to 0.5% of its he
 _MOST_PIECES = 200_000  # in all; many ramps are each cut into fewer
 
 
-def damaging_stresses(test: LifeTest, theta: Array) -> Array:
+def damaging_stresses(test: StressTest, theta: Array) -> Array:
     """The stresses at both ends of each stretch of the test that counts as tested: (stretches, 2, variables).
 
     Every cell of constant stress counts. Of each profile, the mildest part that together did a `NEGLIGIBLE` share of
@@ -40,16 +40,15 @@ def damaging_stresses(test: LifeTest, theta: Array) -> Array:
     return np.stack([stresses[row, first], np.where(last[:, None] == pieces, reached[row, 1], stresses[row, last])], 1)
 
 
-def damaging_range(test: LifeTest, theta: Array, variable: Variable) -> tuple[float, float]:
+def damaging_range(test: StressTest, theta: Array, variable: Variable) -> tuple[float, float]:
     """The lowest and the highest value of one stress among `damaging_stresses`."""
     tested = damaging_stresses(test, theta)[..., test.variables.index(variable)]
     return float(tested.min()), float(tested.max())
 
 
-def _time_on_test(test: LifeTest, path: int, times: Array) -> Array:
+def _time_on_test(test: StressTest, path: int, times: Array) -> Array:
     """The time that all of a path's units together had spent on it by each of these."""
-    paths, watched = test.problem.followed
-    count = test.problem.seen.count if test.problem.has_lives else np.ones(len(paths))
+    paths, watched, count = test.problem.watched
     own = np.flatnonzero(paths == path)
     own = own[np.argsort(watched[own])]
     gone = np.searchsorted(watched[own], times)

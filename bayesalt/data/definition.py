@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import nearest
@@ -72,8 +72,8 @@ def find_family(name: object) -> Family:
 @dataclass(frozen=True)
 class Formulas:
     mu: Formula
-    sigma: Formula | None
-    of_modes: Mapping[str, Formula]
+    sigma: Formula | None = None
+    of_modes: Mapping[str, Formula] = field(default_factory=dict)
     size: Factor | None = None
 
     @property
@@ -90,61 +90,39 @@ class Formulas:
         return list(dict.fromkeys(name for factor in self.factors for name in factor.expression.columns))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Definition:
+    """The keywords that every kind of model has. Each kind adds its own, under the names of its public class."""
+
     formula: str
-    family: str | Mapping[str, str] = "weibull"
-    status: Column = None
-    failed: Column = None
-    censored: Column = None
-    upper: Column = None
-    count: Column = None
-    entry: Column = None
-    removed: Column = None
     profile: Column = None
-    exposure: str = "cumulative"
-    acceleration: str = "time"
-    sigma: str | None = None
-    groups: str | None = None
-    modes: str | None = None
-    mode_formulas: Mapping[str, str] = field(default_factory=dict)
-    defective: bool = False
+    count: Column = None
     where: str | None = None
-    truncation: Column = None
-    codes: Mapping[Any, str] | None = None
-    population: str | None = None
-    mixture: str | None = None
     unknowns: Mapping[str, float] | None = None
-    size: str | None = None
     time_unit: str | None = None
-    # These two are no arguments. The scale (F or K) that each temperature's header states; None until a table is read.
+    # These two are no keywords. The scale (F or K) that each temperature's header states; None until a table is read.
     scales: Mapping[str, str] | None = None
     reference_size: float | None = None  # that the Intercept is for, if not the smallest tested: an earlier fit's
 
+    # How stress acts, unless a kind of model makes a keyword of it.
+    exposure = "cumulative"
+    acceleration = "time"
+
+    @classmethod
+    def keyword_names(cls) -> list[str]:
+        return [entry.name for entry in fields(cls) if entry.name not in ("scales", "reference_size")]
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """From those of the `keywords` that it has. A dict is copied, so that the user may go on changing theirs."""
+        given = {name: keywords[name] for name in cls.keyword_names() if name in keywords}
+        copies: dict[str, Any] = {name: dict(value) for name, value in given.items() if isinstance(value, Mapping)}
+        return cls(**given | copies)
+
     def __post_init__(self) -> None:
-        require_choice("exposure", self.exposure, EXPOSURES)
-        require_choice("acceleration", self.acceleration, ("time", "hazard"))
-        if not isinstance(self.defective, bool):
-            raise DataError(f"defective= is True or False, not {self.defective!r}.")
-        if self.codes is not None:
-            read_codes(self.codes)
-        for keyword in ("groups", "modes", "size"):
-            if not isinstance(getattr(self, keyword), str | None):
-                raise DataError(f"{keyword}= takes the name of a column, not {getattr(self, keyword)!r}.")
         if self.time_unit is not None and not (isinstance(self.time_unit, str) and self.time_unit.strip()):
             raise DataError(f"time_unit= takes a word such as 'h', 'days' or 'cycles', not {self.time_unit!r}.")
         self._check_unknowns()
-        if self.mixture is not None:
-            require_choice("mixture", self.mixture, ("shared", "separate"))
-        if self.mixture == "shared" and self.mode_formulas:
-            raise DataError(
-                "mixture='shared', which has one life-stress law, and mode_formulas= cannot be combined.",
-                "Use mixture='separate'.",
-            )
-        if self.modes is None and self.mixture is None and (self.mode_formulas or isinstance(self.family, Mapping)):
-            raise DataError(
-                "A family or a formula for each failure mode needs modes=, the column that names the modes."
-            )
 
     def _check_unknowns(self) -> None:
         unknowns = {} if self.unknowns is None else self.unknowns
@@ -162,6 +140,75 @@ class Definition:
         if unused := [name for name in unknowns if name not in formulas.named("unknown")]:
             cause = f"unknowns= names {unused[0]!r}, which is not in the formula."
             raise DataError(cause, nearest(unused[0], formulas.columns))
+
+    @property
+    def formulas(self) -> Formulas:
+        return Formulas(self._parsed(self.formula, needs_response=True))
+
+    def _parsed(self, text: str, needs_response: bool = False) -> Formula:
+        formula = parse_formula(text, needs_response)
+        formula = with_unknowns(formula, self.unknowns) if self.unknowns else formula
+        return with_scales(formula, self.scales) if self.scales else formula
+
+    @property
+    def kind_of_population(self) -> Population:
+        return POPULATIONS["single"]
+
+    def require_supported(self, families: list[Family], varies: bool, ramps: bool) -> None:
+        """Refuse, by name, the parts that make no model together, given whether stress varies and has ramps."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LifeDefinition(Definition):
+    """The keywords of `Model`."""
+
+    family: str | Mapping[str, str] = "weibull"
+    status: Column = None
+    failed: Column = None
+    censored: Column = None
+    upper: Column = None
+    entry: Column = None
+    removed: Column = None
+    truncation: Column = None
+    codes: Mapping[Any, str] | None = None
+    exposure: str = "cumulative"
+    acceleration: str = "time"
+    sigma: str | None = None
+    groups: str | None = None
+    modes: str | None = None
+    mode_formulas: Mapping[str, str] = field(default_factory=dict)
+    defective: bool = False
+    population: str | None = None
+    mixture: str | None = None
+    size: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mode_formulas", dict(self.mode_formulas or {}))
+        require_choice("exposure", self.exposure, EXPOSURES)
+        require_choice("acceleration", self.acceleration, ("time", "hazard"))
+        if not isinstance(self.defective, bool):
+            raise DataError(f"defective= is True or False, not {self.defective!r}.")
+        if self.codes is not None:
+            read_codes(self.codes)
+        for keyword in ("groups", "modes", "size"):
+            if not isinstance(getattr(self, keyword), str | None):
+                raise DataError(f"{keyword}= takes the name of a column, not {getattr(self, keyword)!r}.")
+        super().__post_init__()
+        self._require_plain_sigma()
+        if self.mixture is not None:
+            require_choice("mixture", self.mixture, ("shared", "separate"))
+        if self.mixture == "shared" and self.mode_formulas:
+            raise DataError(
+                "mixture='shared', which has one life-stress law, and mode_formulas= cannot be combined.",
+                "Use mixture='separate'.",
+            )
+        if self.modes is None and self.mixture is None and (self.mode_formulas or isinstance(self.family, Mapping)):
+            raise DataError(
+                "A family or a formula for each failure mode needs modes=, the column that names the modes."
+            )
+
+    def _require_plain_sigma(self) -> None:
+        formulas = self.formulas
         for factor in formulas.sigma.factors if formulas.sigma else ():
             if factor.expression.is_curved:
                 raise DataError(
@@ -199,20 +246,14 @@ class Definition:
 
     @property
     def formulas(self) -> Formulas:
-        def parsed(text: str, needs_response: bool = False) -> Formula:
-            formula = parse_formula(text, needs_response)
-            formula = with_unknowns(formula, self.unknowns) if self.unknowns else formula
-            return with_scales(formula, self.scales) if self.scales else formula
-
         return Formulas(
-            parsed(self.formula, needs_response=True),
-            None if self.sigma is None else parsed(self.sigma),
-            {label: parsed(text) for label, text in self.mode_formulas.items()},
+            self._parsed(self.formula, needs_response=True),
+            None if self.sigma is None else self._parsed(self.sigma),
+            {label: self._parsed(text) for label, text in self.mode_formulas.items()},
             None if self.size is None else size_factor(self.size),
         )
 
     def require_supported(self, families: list[Family], varies: bool, ramps: bool) -> None:
-        """Refuse, by name, the parts that make no model together."""
         if not varies and self.exposure != "cumulative":
             raise DataError(
                 f"exposure={self.exposure!r} says how changing stress acts, but no unit has a profile.",

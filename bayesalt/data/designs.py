@@ -30,13 +30,14 @@ def build_modes(
     definition: Definition,
     laws: Sequence[tuple[str, Family, Formula]],
     paths: Paths,
-    seen: Observations,
+    units: Array,
     stated: Collection[str],
+    seen: Observations | None,
 ) -> tuple[Stress, tuple[Mode, ...], list[str]]:
     """The designs, the modes, and the names of coefficients that cancel from the model and so can never be known."""
     families = [family for _, family, _ in laws]
     definition.require_supported(families, paths.varies, paths.ramps)
-    builder = _Builder(definition, paths, seen, stated)
+    builder = _Builder(definition, paths, units, stated, seen)
     designs, modes = zip(*(builder.mode(*law) for law in laws), strict=True)
     link = _weakest_link(paths, definition.reference_size)
     modes = tuple(replace(mode, weakest_link=link) for mode in modes)
@@ -52,14 +53,16 @@ def _weakest_link(paths: Paths, reference: float | None) -> WeakestLink | None:
 
 
 class _Builder:
-    def __init__(self, definition: Definition, paths: Paths, seen: Observations, stated: Collection[str]) -> None:
+    def __init__(
+        self, definition: Definition, paths: Paths, units: Array, stated: Collection[str], seen: Observations | None
+    ) -> None:
         self.paths, self.seen = paths, seen
         self.sigma = definition.formulas.sigma
         self.hazard = definition.acceleration == "hazard"
         self.shape_by_step = paths.varies and definition.exposure == "chss"
         self.shares_law = definition.kind_of_population.shares_law
         self.stated = set(map(name_key, stated))
-        self.units = np.repeat(np.bincount(seen.path, seen.count, len(paths)), paths.width) * paths.real  # by segment
+        self.units = np.repeat(units, paths.width) * paths.real  # by segment
         self.levels = self._category_levels()
         self.unknown: list[str] = []
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import counted, nearest
 from bayesalt.base.sizes import require_within
-from bayesalt.data.definition import Definition, find_family
+from bayesalt.data.definition import LifeDefinition, find_family
 from bayesalt.data.responses import Responses
 from bayesalt.data.variables import labels_in, positions_in
 from bayesalt.formulas.parsing import Formula
@@ -53,7 +53,7 @@ def mode_of_each(
     return mode
 
 
-def laws_of_modes(definition: Definition, labels: Sequence[str]) -> list[tuple[str, Family, Formula]]:
+def laws_of_modes(definition: LifeDefinition, labels: Sequence[str]) -> list[tuple[str, Family, Formula]]:
     """`labels` are those in the table. A mixture has its own, which no row shows."""
     formulas, labels = definition.formulas, definition.kind_of_population.kinds or labels
     families = _for_each(definition.families, labels, "weibull")

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesalt.base.messages import listed
 from bayesalt.data import words
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.formulas.design import Column
 from bayesalt.formulas.parsing import Factor
@@ -224,14 +224,14 @@ def _level(variable: Variable, value: float) -> str:
     return words.level(_name(variable), shown if variable.labels else words.amount(shown, variable.unit))
 
 
-def _reference(test: LifeTest, columns: Sequence[Column], column: Column, variable: Variable) -> float | None:
+def _reference(test: StressTest, columns: Sequence[Column], column: Column, variable: Variable) -> float | None:
     """The level of a category that has no column of its own."""
     tested = set(test.paths.middle[:, test.variables.index(variable)].tolist())
     rest = tested - {other.parts[0][1] for other in columns if other.term == column.term}
     return rest.pop() if len(rest) == 1 else None
 
 
-def _term(test: LifeTest, columns: Sequence[Column], column: Column, scales_life: bool) -> Term:
+def _term(test: StressTest, columns: Sequence[Column], column: Column, scales_life: bool) -> Term:
     variables = {variable.name: variable for variable in test.variables}
 
     def stresses(factor: Factor) -> list[Variable]:
@@ -265,7 +265,7 @@ def scales_life(mode: Mode) -> bool:
     return mode.hazard or (mode.family.axis is LOG and mode.family.scale_family)
 
 
-def terms(test: LifeTest, number: int = 0) -> dict[str, Term]:
+def terms(test: StressTest, number: int = 0) -> dict[str, Term]:
     """A mode's terms under the names that they have in `summary`. Symbols that repeat are numbered."""
     mode, columns = test.problem.life.modes[number], test.stress.modes[number].mu.columns
     found = {column.name: _term(test, columns, column, scales_life(mode)) for column in columns}
@@ -277,21 +277,21 @@ def terms(test: LifeTest, number: int = 0) -> dict[str, Term]:
     return found
 
 
-def sigma_terms(test: LifeTest, number: int = 0) -> dict[str, Term]:
+def sigma_terms(test: StressTest, number: int = 0) -> dict[str, Term]:
     """The terms of log sigma."""
     design = test.stress.modes[number].sigma
     columns = () if design is None else design.columns
     return {column.name: _term(test, columns, column, False) for column in columns}
 
 
-def worked_out_temperatures(test: LifeTest) -> list[str]:
+def worked_out_temperatures(test: StressTest) -> list[str]:
     """Those that a thermal law takes, and that are no column of the data."""
     factors = dict.fromkeys(factor for variable in test.variables for factor in variable.factors)
     laws = ((factor, factor.expression.tree) for factor in factors if factor.expression.tree[0] == "law")
     return [_argument(factor) for factor, tree in laws if LAWS[tree[1]].thermal and tree[3][0] != "column"]
 
 
-def term_names(test: LifeTest) -> dict[str, str]:
+def term_names(test: StressTest) -> dict[str, str]:
     """Each whole term of the formulas, of which a category's has several columns, by what it adds to the model."""
     found = {}
     for number, (mode, design) in enumerate(zip(test.problem.life.modes, test.stress.modes, strict=True)):
@@ -313,13 +313,13 @@ def law_name(own: Sequence[Term]) -> str:
     return listed(dict.fromkeys(term.law for term in own))
 
 
-def model_name(test: LifeTest) -> str:
+def model_name(test: StressTest) -> str:
     """The model in a line with no formula, as in "Lognormal life by Black's law"."""
     life, definition, described = test.problem.life, test.definition, []
     for number, mode in enumerate(life.modes):
         law = law_name(list(terms(test, number).values()))
         described.append(
-            (test.drift_in_words or f"{family_name(mode.family.name)} life") + (f" by {law}" if law else "")
+            (test.kind_in_words or f"{family_name(mode.family.name)} life") + (f" by {law}" if law else "")
         )
     if len(set(described)) > 1:
         described = [f"{text} ({mode.label})" for text, mode in zip(described, life.modes, strict=True)]
@@ -333,16 +333,16 @@ def model_name(test: LifeTest) -> str:
     extras = [
         f"a spread that changes with {listed(spread)}" if spread else "",
         f"{life.exposure.replace('chss', 'step-by-step')} exposure" if life.exposure else "",
-        f"weakest-link scaling by {split_unit(definition.size)[0]}" if definition.size else "",
+        f"weakest-link scaling by {split_unit(life.weakest_link.column)[0]}" if life.weakest_link else "",
         "proportional hazards" if definition.acceleration == "hazard" else "",
-        f"a random effect of {definition.groups}" if definition.groups else "",
+        f"a random effect of {test.lot_name}" if test.lot_name else "",
         life.population.phrase([mode.label for mode in life.modes]),
     ]
     rest = listed(filter(None, extras))
     return "; ".join(dict.fromkeys(described)) + (f", with {rest}" if rest else "")
 
 
-def _of_spread(test: LifeTest, parameter: Parameter, key: str) -> Name:
+def _of_spread(test: StressTest, parameter: Parameter, key: str) -> Name:
     mode = test.problem.life.modes[parameter.mode]
     if key.startswith("log_sigma:"):
         term = sigma_terms(test, parameter.mode).get(key.removeprefix("log_sigma:"))
@@ -356,7 +356,7 @@ def _of_spread(test: LifeTest, parameter: Parameter, key: str) -> Name:
     return Name(f"spread σ{where}", f"σ{where}")
 
 
-def _of_constant(test: LifeTest, key: str) -> Name:
+def _of_constant(test: StressTest, key: str) -> Name:
     """A constant within a term: that of a ready-made law, as in 'limit' or 'power[voltage]', or the user's own."""
     name, _, stress = key.rstrip("]").partition("[")
     for variable in test.variables:
@@ -368,7 +368,7 @@ def _of_constant(test: LifeTest, key: str) -> Name:
     return Name(f"constant {key}", f"the constant {key}")
 
 
-def _of_parameter(test: LifeTest, parameter: Parameter, key: str, own: dict[str, Term]) -> Name:
+def _of_parameter(test: StressTest, parameter: Parameter, key: str, own: dict[str, Term]) -> Name:
     if parameter.role == "intercept":
         label = "constant ln A" if scales_life(test.problem.life.modes[parameter.mode]) else "constant A"
         return Name(label, f"the {label}")
@@ -388,7 +388,7 @@ def _of_parameter(test: LifeTest, parameter: Parameter, key: str, own: dict[str,
     return Name(label, f"the {label}")
 
 
-def parameter_names(test: LifeTest) -> dict[str, Name]:
+def parameter_names(test: StressTest) -> dict[str, Name]:
     """Each parameter, under its name in `summary`."""
     life, names = test.problem.life, {}
     by_mode = [terms(test, number) for number in range(len(life.modes))]

@@ -9,8 +9,8 @@ import pandas as pd
 from bayesalt.base.errors import DataError
 from bayesalt.data import shares
 from bayesalt.data.conditions import At, table_of
-from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.profiles import has_start_and_end
+from bayesalt.data.stresstest import StressTest
 from bayesalt.sheets.source import Source
 
 
@@ -55,7 +55,7 @@ def with_stresses(at: At, values: Mapping[str, Any]) -> At:
     return table if isinstance(at, pd.DataFrame) else table.to_dict("records")
 
 
-def making_way(test: LifeTest, at: At, values: Mapping[str, Any]) -> At:
+def making_way(test: StressTest, at: At, values: Mapping[str, Any]) -> At:
     """One condition, less whatever cannot stand beside these values because either side is a mission or a fleet."""
     (own, rest), (other, _) = shares.split(at), shares.split(values)
     if other is not None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesalt.base.messages import listed
 from bayesalt.data.columns import find_columns
-from bayesalt.data.definition import Definition
+from bayesalt.data.definition import LifeDefinition
 from bayesalt.data.statuses import STATUS_ROLES, survivor_words
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells
@@ -21,7 +21,7 @@ _TYPED_BY_HAND = 5000  # rows; a longer table is an export, which has no subtota
 _AS_DISPLAYED = 0.005  # the relative error of a mean that is shown to three digits
 
 
-def with_status(definition: Definition, table: pd.DataFrame) -> Definition:
+def with_status(definition: LifeDefinition, table: pd.DataFrame) -> LifeDefinition:
     """The definition that names the column which plainly says what became of the units, if nothing else says so."""
     if any(getattr(definition, role) is not None for role in STATUS_ROLES) or definition.codes:
         return definition

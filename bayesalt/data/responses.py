@@ -140,6 +140,21 @@ def read_responses(
     return Responses(lower, upper, count, entry, truncation, removed, just_begun | planned, left_out)
 
 
+def read_planned_units(source: Source, roles: Mapping[str, Any], axis: Link, factors: Mapping[Any, float]) -> Responses:
+    """The rows of a test that is yet to be run. Each life is known only to outlast the unit's entry."""
+    rows, endless = source.everywhere, np.full(len(source), np.inf)
+    count = _counts(source, roles["count"], rows) if "count" in roles else np.ones(len(source))
+    entry = _entry(source, roles["entry"], rows, endless, endless, factors) if "entry" in roles else None
+    lower, truncation = np.zeros(len(source)) if entry is None else entry, None
+    if "truncation" in roles:
+        truncation = _truncation_ages(source, roles["truncation"], rows, axis, factors)
+        source.refuse(
+            truncation <= lower, roles["truncation"], "leaves the unit no time to fail in. Enter a later age."
+        )
+    left_out = {} if count.all() else {NO_UNITS: count == 0}
+    return Responses(lower, endless, count, entry, truncation, None, ~rows, left_out)
+
+
 def _bounds(
     source: Source, column: Any, end_column: Any, statuses: Statuses, rows: Array, factors: Mapping[Any, float]
 ) -> tuple[Array, Array]:
@@ -264,12 +279,17 @@ def _counts(source: Source, column: Any, rows: Array) -> Array:
     return source.whole_numbers(column, rows)
 
 
+def _truncation_ages(source: Source, column: Any, rows: Array, axis: Link, factors: Mapping[Any, float]) -> Array:
+    """A blank, or an age that no life outlasts, is no truncation: inf."""
+    age = _ages(source, column, rows, factors)
+    return np.where(np.isnan(age) | (age >= axis.high), np.inf, age)
+
+
 def _truncation(
     source: Source, column: Any, rows: Array, upper: Array, axis: Link, factors: Mapping[Any, float]
 ) -> Array:
     """The age by which each unit had to fail to be in the table. As its failure is no later, its entry is earlier."""
-    age = _ages(source, column, rows, factors)
-    age = np.where(np.isnan(age) | (age >= axis.high), np.inf, age)
+    age = _truncation_ages(source, column, rows, axis, factors)
     truncated = rows & (age < np.inf)
     failed_later = truncated & (upper > age) & (upper < np.inf)
     if failed_later.any() and (upper >= age)[truncated].all():

@@ -13,6 +13,7 @@ from bayesalt.data import overlay
 from bayesalt.data.conditions import At, Conditions, rows_as_conditions, table_of, users_conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.readings import without_summaries
+from bayesalt.data.stresstest import StressTest
 from bayesalt.data.survivors import not_yet_watched, still_running
 from bayesalt.data.timescale import converted, unit_in_cells
 from bayesalt.data.variables import positions_in
@@ -53,9 +54,11 @@ class Running:
         return replace(self, path=path[first], age=mean_age, count=units)
 
 
-def survivors(test: LifeTest) -> Running:
+def survivors(test: StressTest) -> Running:
     """The units that are still running or yet to start, each on its own profile and in its own lot."""
-    test.problem.require_lives("A forecast without fleet=")
+    if not isinstance(test, LifeTest):
+        cause = "A forecast without fleet= works on times to failure, which tell the survivors, and this test has none."
+        raise DataError(cause, "Give fleet=, with an age and a count.")
     seen, running, waiting = test.problem.seen, still_running(test), not_yet_watched(test)
     if not (running.any() or waiting.any()):
         raise DataError("The data hold no unit that is still running.", "Give fleet=, with an age and a count.")
@@ -70,7 +73,7 @@ def survivors(test: LifeTest) -> Running:
     return Running(where, where.path[position], age, np.append(count, test.responses.count[waiting])).merged()
 
 
-def _conditions_of_rows(test: LifeTest, rows: Array) -> tuple[Conditions, Array]:
+def _conditions_of_rows(test: StressTest, rows: Array) -> tuple[Conditions, Array]:
     """Those of some rows of the data, which need not be fitted ones; and which of them each row has."""
     table, lots = test.source.table, test.lot_column
     if lots:  # one that has not run yet is a new lot
@@ -81,7 +84,7 @@ def _conditions_of_rows(test: LifeTest, rows: Array) -> tuple[Conditions, Array]
     return where, np.cumsum(wanted)[rows] - 1
 
 
-def last_age_counted(test: LifeTest, warranty: float | None) -> float:
+def last_age_counted(test: StressTest, warranty: float | None) -> float:
     """The age up to which the failures of the test's own survivors are forecast."""
     recorded = test.source.table.attrs.get("warranty", np.inf) * test.timescale.factors[test.response]
     if warranty is not None and warranty > recorded * (1 + 1e-9):
@@ -99,7 +102,7 @@ def fleet_table(fleet: Any) -> pd.DataFrame:
     return as_table(fleet, "rows of the fleet")
 
 
-def in_service(test: LifeTest, fleet: pd.DataFrame, at: At) -> Running:
+def in_service(test: StressTest, fleet: pd.DataFrame, at: At) -> Running:
     """The units of a table with `age`, `count` and stresses. `at` is one condition, for the stresses that it lacks."""
     fleet = _still_in_service(without_summaries(fleet, "count"))
     source = Source(fleet, "fleet")
@@ -137,7 +140,7 @@ def _still_in_service(fleet: pd.DataFrame) -> pd.DataFrame:
     return fleet[~is_gone].drop(columns=column)
 
 
-def _columns_of_conditions(test: LifeTest, fleet: Source) -> list[Any]:
+def _columns_of_conditions(test: StressTest, fleet: Source) -> list[Any]:
     """Those of the model; and those that the data have too, which may be meant as stresses and are warned of."""
     found = test.condition_columns(fleet)
     if test.profiles and (profile := fleet.find("profile")) is not None:
@@ -146,7 +149,7 @@ def _columns_of_conditions(test: LifeTest, fleet: Source) -> list[Any]:
     return list(dict.fromkeys(found))
 
 
-def _conditions_of(test: LifeTest, stresses: Source, at: At) -> tuple[Conditions, Array]:
+def _conditions_of(test: StressTest, stresses: Source, at: At) -> tuple[Conditions, Array]:
     """The conditions of a fleet's rows, and which of them each row has."""
     table, own, rows = stresses.table, list(stresses.table), np.arange(len(stresses))
     if at is None:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import listed
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 
 
-def _census(test: LifeTest, stresses: Sequence[str]) -> pd.Series:
+def _census(test: StressTest, stresses: Sequence[str]) -> pd.Series:
     """The units with each outcome at each value of these stresses, whatever the order of the rows."""
     (columns, count), position = test.outcomes, {variable.name: k for k, variable in enumerate(test.variables)}
     if stresses:
@@ -19,26 +19,23 @@ def _census(test: LifeTest, stresses: Sequence[str]) -> pd.Series:
     return pd.Series(count).groupby([np.asarray(column, dtype=float) for column in columns]).sum()
 
 
-def _differ(first: LifeTest, second: LifeTest, stresses: Sequence[str] = ()) -> bool:
+def _differ(first: StressTest, second: StressTest, stresses: Sequence[str] = ()) -> bool:
     return not _census(first, stresses).equals(_census(second, stresses))
 
 
-def require_same_outcomes(tests: Mapping[str, LifeTest]) -> None:
+def require_same_outcomes(tests: Mapping[str, StressTest]) -> None:
     """`tests` are by the labels of their fits."""
     first, *others = tests
     for label in others:
         if _differ(tests[first], tests[label]):
-            what = "times, censoring, truncation, counts or modes"
-            if not (tests[first].problem.has_lives and tests[label].problem.has_lives):
-                what = "readings, thresholds or known starts"
             raise DataError(
-                f"{label!r} and {first!r} are fits of different data (their {what} differ), so their likelihoods "
-                "cannot be compared.",
+                f"{label!r} and {first!r} are fits of different data (their {tests[label].compared} differ), so their "
+                "likelihoods cannot be compared.",
                 "Fit each model to the same rows.",
             )
 
 
-def require_same_stresses(tests: Mapping[str, LifeTest]) -> None:
+def require_same_stresses(tests: Mapping[str, StressTest]) -> None:
     """One value in `at=` must mean the same to every model that has that stress."""
     for (first, one), (second, other) in combinations(tests.items(), 2):
         if one.source.table is other.source.table and one.profile_table is other.profile_table:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from bayesalt.base.messages import Notice, listed
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.sheets import cells
 from bayesalt.sheets.source import Source
 
 _CODE = "unused-condition"
 
 
-def unused_warnings(test: LifeTest, given: Source, unused: Sequence[Any], is_profile: bool) -> list[Notice]:
+def unused_warnings(test: StressTest, given: Source, unused: Sequence[Any], is_profile: bool) -> list[Notice]:
     """A warning for each unused column that the data have too, and one for all the others."""
     outcomes = [test.response, test.mode_column, *test.roles.values()]
     found, foreign = [], []
@@ -35,7 +35,7 @@ def unused_warnings(test: LifeTest, given: Source, unused: Sequence[Any], is_pro
     return found
 
 
-def _are_rows_of_data(test: LifeTest, given: Source) -> bool:
+def _are_rows_of_data(test: StressTest, given: Source) -> bool:
     """In `fit.predict(data)` the times and states come along, and nobody means them as conditions."""
     data, table = test.source.table, given.table
     if test.response not in table or not data.index.is_unique:
@@ -50,7 +50,7 @@ def _levels(source: Source, column: Any, rows: Any = slice(None)) -> dict[Any, s
     return {cells.number(label) or cells.folded(label): label for label in present}
 
 
-def _not_in_formula(test: LifeTest, column: Any, given: Source, name: Any) -> list[Notice]:
+def _not_in_formula(test: StressTest, column: Any, given: Source, name: Any) -> list[Notice]:
     tested, asked = _levels(test.source, column, test.row), _levels(given, name)
     if not asked or (len(tested) == 1 and asked.keys() == tested.keys()):
         return []  # the answer is for just what was asked

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesalt.base.tables import rounded
-from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import describe
+from bayesalt.data.stresstest import StressTest
 from bayesalt.sheets.units import HOURS_IN, hours_in, split_unit, standard_name
 
 IN_PPM = 0.001  # a smaller share is said in ppm
@@ -63,7 +63,7 @@ def rough_reliability(value: float) -> str:
     return reliability(value, rounded(value, min(value, 1 - value) / 2))
 
 
-def time_unit(test: LifeTest) -> str:
+def time_unit(test: StressTest) -> str:
     """The model's unit of time, spelled as the user did in time_unit= or in the brackets of the header."""
     in_brackets = split_unit(test.response)[1]
     if test.definition.time_unit or (standard_name(in_brackets) == test.time_unit and ":" not in in_brackets):
@@ -71,7 +71,7 @@ def time_unit(test: LifeTest) -> str:
     return "h" if test.time_unit == "hours" else test.time_unit
 
 
-def time_label(test: LifeTest, unit: str) -> str:
+def time_label(test: StressTest, unit: str) -> str:
     """What the response measures. A header that only marks a column, such as an interval's 'From', does not say."""
     name, standard = split_unit(test.response)[0], standard_name(unit)
     if standard.endswith("cycles"):
@@ -134,7 +134,7 @@ def amount(value: float | str, unit: str) -> str:
     return f"{value if isinstance(value, str) else format(value, 'g')}{'' if unit == '%' else ' '}{unit}".strip()
 
 
-def condition(test: LifeTest, values: Mapping[str, Any]) -> str:
+def condition(test: StressTest, values: Mapping[str, Any]) -> str:
     """'temperature = 45 °C, supplier B'."""
     variables, parts = {variable.name: variable for variable in test.variables}, []
     for key, value in values.items():
@@ -148,7 +148,7 @@ def condition(test: LifeTest, values: Mapping[str, Any]) -> str:
     return ", ".join(parts) or describe({})
 
 
-def brief_condition(test: LifeTest, values: Mapping[str, Any]) -> str:
+def brief_condition(test: StressTest, values: Mapping[str, Any]) -> str:
     """For a legend: '100 K, 36 cycles/day, 125 °C', where the names make it long and the units tell them apart."""
     whole, units = condition(test, values), {variable.name: variable.unit for variable in test.variables}
     own = [units.get(name, "") for name in values]

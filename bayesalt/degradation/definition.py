@@ -6,14 +6,10 @@ from dataclasses import dataclass
 from numbers import Real
 
 from bayesalt.base.errors import DataError, require_choice
-from bayesalt.data.definition import Definition
+from bayesalt.data.definition import Column, Definition
 from bayesalt.degradation.shapes import SHAPES
 from bayesalt.degradation.transforms import Transform
 
-ARGUMENTS = (
-    *("formula", "time", "threshold", "unit", "path", "transform", "start", "random", "process"),
-    *("profile", "where", "unknowns", "direction", "status", "censored", "count", "time_unit"),
-)
 DIRECTIONS = {"up": 1, "down": -1}
 _LARGEST_TRANSFORM = 10.0  # a higher power of ordinary readings overflows, or leaves them no digits
 
@@ -26,6 +22,8 @@ def _number(name: str, value: object, example: str) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class DriftDefinition(Definition):
+    """The keywords of `Degradation`."""
+
     time: str
     threshold: float
     unit: str | bool | None = None
@@ -35,6 +33,8 @@ class DriftDefinition(Definition):
     random: Sequence[str] | None = None
     process: str | None = None
     direction: str | None = None
+    status: Column = None
+    censored: Column = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

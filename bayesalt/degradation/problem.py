@@ -3,35 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from bayesalt.base.errors import DataError
 from bayesalt.degradation import likelihood
 from bayesalt.degradation.readings import ReadingRows, Readings, arrange
 from bayesalt.degradation.shapes import Drift
 from bayesalt.degradation.structure import DriftLife
 from bayesalt.life import backend, lots
-from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.backend import Array, Backend, Tensor, in_batches
 from bayesalt.life.mode import Values
-from bayesalt.life.problem import NO_LIVES, Latent, Observed, Problem, in_batches
+from bayesalt.life.problem import Latent, Observed, Problem, Watched
 from bayesalt.life.schedule import Points, Segments
-from bayesalt.life.shortcuts import Shortcut
 
 _NODES = 25  # of the rule over a unit's rate
-
-
-class NoLives:
-    """Stands where failure times would be, so that whatever asks for them is refused and given no number."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        raise DataError(f"This {NO_LIVES.cause}", NO_LIVES.remedy)
-
-    def __len__(self) -> int:
-        return self.rows
+_LEAST_STEP = 1e-9  # of the distance: a gamma process's smaller steps would be lost in rounding, and read as flat
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,23 +26,14 @@ class DriftProblem(Problem):
     life: DriftLife
     readings: Readings
 
-    has_lives = False
-
     @property
     def drift(self) -> Drift:
         return self.life.mode.drift
 
-    def allows(self, shortcut: Shortcut) -> bool:
-        return shortcut in self.life.allows
-
     @cached_property
-    def rows(self) -> ReadingRows:  # type: ignore[override]
+    def rows(self) -> ReadingRows:
         with backend.quiet():
             return arrange(self.readings, self.schedule, self.drift)
-
-    @cached_property
-    def compact(self) -> "DriftProblem":
-        return self
 
     @property
     def units(self) -> int:
@@ -66,15 +44,16 @@ class DriftProblem(Problem):
         return self.units if self.drift.rate else len(self.readings)
 
     @property
-    def followed(self) -> tuple[Array, Array]:
-        readings = self.readings
-        return readings.path[readings.last], readings.time[readings.last]
+    def watched(self) -> Watched:
+        """An unaged specimen met no stress, whatever its row says."""
+        path, time = self.readings.path[self.readings.last], self.readings.time[self.readings.last]
+        return Watched(path, time, (time > 0) * 1.0)
 
     @property
     def degrees(self) -> float:
         """Where the rate varies, mu is learnt by comparing units."""
         life = self.life
-        if not self.drift.rate or life.blocks["rate_sigma"].start in self.fixed:
+        if not self.drift.rate or life.index("rate_sigma") in self.fixed:
             return np.inf
         return max(self.units - sum(index in self.free for index in life.indices(0, "intercept", "coef")), 1)
 
@@ -83,21 +62,12 @@ class DriftProblem(Problem):
         time = self.readings.time
         return float(np.log(time[time > 0]).mean()), 1.0
 
-    @cached_property
-    def reached(self) -> Array:
-        """An unaged specimen met no stress, whatever its row says."""
-        path, time = self.followed
-        return self.schedule.units_by_segment(path, time, (time > 0) * 1.0)
-
     @property
     def cost(self) -> int:
         points = len(self.rows.points.segment) + self.schedule.paths * self.schedule.width
         censored = 0 if self.rows.censored is None else len(self.rows.censored.node)
         at_each_rate = (self.units if likelihood.is_straight(self.drift) else len(self.readings)) + censored
         return len(self.readings) + points * self.schedule.cost + at_each_rate * (_NODES if self.drift.rate else 1)
-
-    def with_readings(self, readings: Readings) -> "DriftProblem":
-        return replace(self, readings=readings)
 
     def log_exposure(self, xp: Backend, values: Values, segments: Segments, points: Points) -> Tensor:
         """Of the median unit."""
@@ -123,9 +93,7 @@ class DriftProblem(Problem):
         return in_batches(self._marginal, theta, self.cost)
 
     def loglik(self, theta: Array) -> Array:
-        return in_batches(lambda part: self._marginal(part).sum(axis=-1), theta, self.cost)
-
-    conditional_loglik = loglik  # theta holds no effects
+        return in_batches(lambda stack: self._marginal(stack).sum(axis=-1), theta, self.cost)
 
     def rate_modes(self, theta: Array) -> tuple[Array, Array]:
         """The most likely standardised rate effect of each unit, and its standard deviation."""
@@ -140,7 +108,7 @@ class DriftProblem(Problem):
     def latent(self) -> Latent | None:
         if not self.drift.rate:
             return None
-        return Latent("rate_z", "unit", self.units, self.life.blocks["rate_sigma"].start, self.rate_modes)
+        return Latent("rate_z", "unit", self.units, self.life.index("rate_sigma"), self.rate_modes)
 
     def values_of(self, turned: Array) -> Array:
         """On the scale of the readings themselves."""
@@ -158,3 +126,40 @@ class DriftProblem(Problem):
         wear = self.life.mode.wear(xp, values)
         found = likelihood.given_rates(xp, self.drift, wear, y, rows, values.get("rate_z"))
         return rows.share * xp.take(found.loglik, rows.units.of)
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper bound of each reading, on the scale of the readings themselves."""
+        direction, turned = self.life.mode.gauge.direction, (self.readings.lower, self.readings.upper)
+        ends = [np.where(np.isinf(end), direction * end, self.values_of(end)) for end in turned]
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def simulate(self, theta: Array, rng: np.random.Generator) -> Self:
+        """New units, read at the same times and stresses and within the same limits."""
+        readings, (floor, ceiling) = self.readings, self.readings.readable_range
+        with backend.quiet():
+            value, width = self._draw_values(theta, rng), readings.upper - readings.lower
+            coarse = (width > 0) & (width < np.inf)  # a reading between two marks is read on marks as far apart
+            mark = np.where(coarse, readings.lower + width * np.floor((value - readings.lower) / width), value)
+            lower = np.select([value < floor, value > ceiling], [-np.inf, ceiling], mark)
+            upper = np.select([value < floor, value > ceiling], [floor, np.inf], np.where(coarse, mark + width, value))
+            log_slope = np.nan_to_num(-np.log(self.life.mode.h.slope(self.values_of(value))), neginf=0, posinf=0)
+        log_slope = np.where(lower == upper, log_slope, 0.0)
+        return replace(self, readings=replace(readings, lower=lower, upper=upper, log_slope=log_slope))
+
+    def _draw_values(self, theta: Array, rng: np.random.Generator) -> Array:
+        """What a meter with no limits would read, for new units."""
+        drift, unit = self.drift, self.readings.unit
+        wear, (rate, other) = self.life.wear(theta), rng.standard_normal((2, self.units))
+        y = self.at_readings(theta) + wear.rate_sigma * rate[unit]
+        value, lever = likelihood.path_at(backend, drift, wear, y, self.rows.aged)
+        if drift.process is None:
+            level = wear.level_sigma * (wear.correlation * rate + np.sqrt(1 - wear.correlation**2) * other)
+            return value + lever * level[unit] * drift.unit_level + wear.noise * rng.standard_normal(len(unit))
+        mean, scale = np.maximum(likelihood.increments(backend, value - wear.start, self.rows), 0.0), wear.noise**2
+        if drift.process == "wiener":
+            steps = rng.normal(mean, np.sqrt(scale * mean))
+        else:
+            steps = np.maximum(rng.gamma(mean / scale, scale), _LEAST_STEP * wear.distance)
+        total = np.cumsum(steps)
+        return wear.start + total - (total - steps)[self.readings.first][unit]

@@ -18,7 +18,10 @@ _NODES_WITH_EXACT, _NODES_IF_SATURATING, _NODES_WITHOUT = 11, 25, 61
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """In order of unit and time. Each lies between bounds on the scale of h, turned so that drift is upwards."""
+    """In order of unit and time. Each lies between bounds on the scale of h, turned so that drift is upwards.
+
+    Both bounds are NaN for a reading that is yet to be taken.
+    """
 
     unit: Array  # in a destructive test, each reading has its own
     time: Array
@@ -56,6 +59,15 @@ class Readings:
     def typical(self) -> Array:
         """One value to stand for each reading in a start or a picture: itself, its limit or its middle."""
         return typical(self.lower, self.upper)
+
+    @cached_property
+    def readable_range(self) -> tuple[Array, Array]:
+        """The range within which each reading is read. One that was exact had the widest that any other shows."""
+        below, above = np.isinf(self.lower), np.isinf(self.upper)
+        floor = self.upper[below].min() if below.any() else -np.inf
+        ceiling = self.lower[above].max() if above.any() else np.inf
+        floor = np.where(below, self.upper, np.where(self.lower < floor, -np.inf, floor))
+        return floor, np.where(above, self.lower, np.where(self.upper > ceiling, np.inf, ceiling))
 
     def of_unit(self, unit: int) -> "Readings":
         own = slice(self.first[unit], self.last[unit] + 1)
@@ -111,7 +123,7 @@ class ReadingRows(NamedTuple):
 
 
 def _censored(readings: Readings, drift: Drift) -> Censored | None:
-    rows = np.flatnonzero(~readings.exact)
+    rows = np.flatnonzero(readings.lower < readings.upper)
     if not len(rows):
         return None
     if not drift.unit_level:

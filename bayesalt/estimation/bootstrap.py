@@ -19,9 +19,9 @@ from bayesalt.estimation.searches.choice import search_for
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.life.simulate import Simulator
 
 CORRECTIONS = {"none": "", "median": "twice the estimate less the bootstrap median", "mean": "the bootstrap mean"}
 _LEAST_CELL = 3  # units; resampling within a smaller cell would hardly change it
@@ -32,7 +32,7 @@ _ABOUT_OTHER_LIMITS = (NO_LIMITS, WALD_ONLY)  # codes of the warnings that a boo
 class _Resampler:
     """Draws units with replacement, survivors included: within each cell or profile, if those hold several."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LifeProblem) -> None:
         seen, size = problem.seen, problem.reached[:: problem.schedule.width]
         stratum = seen.path if np.median(size[seen.path]) >= _LEAST_CELL else np.zeros(len(seen), dtype=int)
         require_within("units to simulate", seen.units, "Use smaller counts.")
@@ -46,6 +46,10 @@ class _Resampler:
         if not problem.allows(Shortcut.ZERO_COUNTS):
             return problem.with_observations(replace(problem.seen, count=count).select(count > 0))
         return problem.with_counts(count)
+
+
+def _with_new_lots(problem: Problem, theta: Array, rng: np.random.Generator) -> Problem:
+    return problem.simulate(problem.life.with_new_effects(theta, rng), rng)
 
 
 @dataclass(frozen=True)
@@ -74,23 +78,21 @@ class _Refit:
 
 def bootstrap(
     estimate: Estimate,
-    simulator: Simulator,
+    problem: Problem,
     replicates: int,
     seed: int,
     kind: str | None,
     correction: str,
     executor: Executor | None,
 ) -> Estimate:
-    problem, search = simulator.problem, search_for(simulator.problem)
+    search = search_for(problem)
     kinds = ("units", "parametric") if problem.allows(Shortcut.INDEPENDENT_ROWS) else ("parametric",)
     kind = kind or (kinds[0] if search.regular else "parametric")
     require_choice("kind of bootstrap", kind, kinds)
     require_choice("correction", correction, CORRECTIONS)
-    resample = (
-        partial(simulator.replicate, estimate.theta, new_lots=True)
-        if kind == "parametric"
-        else _Resampler(problem.compact)
-    )
+    resample: Callable[[np.random.Generator], Problem] = partial(_with_new_lots, problem, estimate.theta)
+    if kind == "units" and isinstance(problem, LifeProblem):
+        resample = _Resampler(problem.compact)
     work = _Refit(estimate, resample, starts.basis(problem))
     results = dict(run_replicates(work, seed, range(replicates), executor, "Bootstrap"))
     kept = [results[number] for number in range(replicates) if results[number][0] is not None]

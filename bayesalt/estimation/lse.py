@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from bayesalt.base.errors import FitError
+from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.sizes import LARGEST
 from bayesalt.estimation.newton import best, from_values, maximize
 from bayesalt.estimation.searches import existence, starts
 from bayesalt.estimation.searches.choice import search_for
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.censoring import members
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.nonparametric import median_ranks
 from bayesalt.life.observations import Observations
-from bayesalt.life.problem import Problem, in_batches
+from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 
 
@@ -21,6 +22,8 @@ def least_squares(problem: Problem) -> Estimate:
 
     Both are on the family's probability paper, or on Weibull paper if it has none.
     """
+    if not isinstance(problem, LifeProblem):
+        raise DataError("Least squares on median ranks works on times to failure.", "Use the MLE.")
     seen = problem.seen
     if not seen.failures:
         raise FitError("No unit failed, so there are no points to fit by least squares.", "Use the posterior.")
@@ -38,7 +41,7 @@ def least_squares(problem: Problem) -> Estimate:
     failures, position = _plotting_positions(problem)
 
     def closeness(theta: Array) -> Array:
-        fitted = problem.life.paper.quantile(-problem.lifetimes(theta).log_sf(failures.path, failures.lower))
+        fitted = problem.life.paper.quantile(-problem.lives(theta).log_sf(failures.path, failures.lower))
         return -((position - fitted) ** 2) @ failures.count
 
     def objective(theta: Array) -> Array:
@@ -56,7 +59,7 @@ def least_squares(problem: Problem) -> Estimate:
     return Estimate("lse", optimum.theta)
 
 
-def _plotting_positions(problem: Problem) -> tuple[Observations, Array]:
+def _plotting_positions(problem: LifeProblem) -> tuple[Observations, Array]:
     """The rows of failures, and the mean position of each one's units on the paper."""
     seen, row_of_unit = problem.seen, problem.seen.row_of_unit
     rows, positions = [], []

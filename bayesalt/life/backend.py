@@ -18,6 +18,7 @@ Backend: TypeAlias = Any  # this module or its twin
 
 NEVER = -1e300  # log 0 where -inf would spoil a gradient
 JUST_BELOW_ZERO = -1e-300  # caps the argument of log1mexp, which rounding could take to 0 or past it
+_ENTRIES_AT_ONCE = 400_000  # arrays of this size stay near the processor's cache
 _UNDERFLOW = 1e-280  # a smaller probability is near the end of floating point, where SciPy's loses its digits
 
 exp, log, log1p, expm1, sqrt = np.exp, np.log, np.log1p, np.expm1, np.sqrt
@@ -145,3 +146,12 @@ def logsumexp_before(values: Array) -> Array:
 def pick(column: Tensor | None, index: Any) -> Tensor | None:
     """Entries of a column that a model may not have."""
     return None if column is None else column[index]
+
+
+def in_batches(function: Callable[[Array], Array], theta: Array, cost: int) -> Array:
+    """Apply `function` to a stack of thetas, a few at a time if each takes `cost` array entries."""
+    size = max(1, _ENTRIES_AT_ONCE // max(cost, 1))
+    with quiet():
+        if theta.ndim == 1 or len(theta) <= size:
+            return function(theta)
+        return np.concatenate([function(theta[start : start + size]) for start in range(0, len(theta), size)])

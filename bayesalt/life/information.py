@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.problem import in_batches
 
 _NODE, _WEIGHT = np.polynomial.legendre.leggauss(6)
 # Panels in log L below each path's largest L. The deeper they lie the less they weigh, and the wider they can be.

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayesalt.life import backend
-from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.backend import Array, Backend, Tensor, in_batches
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.likelihood import unit_loglik
 from bayesalt.life.mode import Values
-from bayesalt.life.problem import Problem, in_batches
 from bayesalt.life.rows import arrange
 from bayesalt.life.schedule import Points, Segments
 from bayesalt.life.standard import NORMAL
@@ -21,14 +21,14 @@ _EFFECTS = np.linspace(-6.0, 6.0, 601)  # of a lot, in standard deviations; fine
 _SHARP = 0.5  # of a lot's integral on one node: more is a peak too narrow for that grid
 
 
-def _witnesses(problem: Problem) -> Array:
+def _witnesses(problem: LifeProblem) -> Array:
     """The rows of some units, spread evenly over the test's stresses and times."""
     seen = problem.seen
     order = np.lexsort((seen.typical, seen.path))
     return order[np.searchsorted(np.cumsum(seen.count[order]), (np.arange(_WITNESSES) + 0.5) / _WITNESSES * seen.units)]
 
 
-def ages_in_test(problem: Problem) -> Points:
+def ages_in_test(problem: LifeProblem) -> Points:
     """The ages at which those units failed or left the test."""
     rows = _witnesses(problem)
     return problem.schedule.locate(problem.seen.path[rows], problem.seen.typical[rows])
@@ -45,27 +45,27 @@ def lead(xp: Backend, life: Life, values: Values, segments: Segments, ages: Poin
     return early - late
 
 
-def is_in_order(problem: Problem, theta: Array) -> bool:
+def is_in_order(problem: LifeProblem, theta: Array) -> bool:
     life = problem.life
     return bool(lead(backend, life, life.split(theta), problem.schedule.segments, ages_in_test(problem)) > 0)
 
 
-def memberships(problem: Problem, theta: Array) -> Array:
+def memberships(problem: LifeProblem, theta: Array) -> Array:
     """For each population, the chance that a unit of each row is of it, given when it failed or left."""
     rows = problem.rows
     if rows.entry is not None or rows.windows is not None:  # the chance of being in the table cancels
         rows = arrange(replace(problem.seen, entry=None, truncation=None), problem.schedule)
-    kinds = problem.lifetimes(theta).kinds
+    kinds = problem.lives(theta).kinds
     early, late = (weight + unit_loglik(backend, own.distribution, rows) for weight, own in kinds)
     return np.nan_to_num(backend.expit(np.array([early - late, late - early])), nan=0.5)
 
 
-def failures(problem: Problem, theta: Array) -> Array:
+def failures(problem: LifeProblem, theta: Array) -> Array:
     """How many each population accounts for."""
     return memberships(problem, theta) @ (problem.seen.count * ~problem.seen.right)
 
 
-def narrowness(problem: Problem, theta: Array) -> Array:
+def narrowness(problem: LifeProblem, theta: Array) -> Array:
     """For each population, its interquartile range as a share of the other's, at the stress where that is least."""
     path = np.unique(problem.seen.path[_witnesses(problem)])
     both = Lifetimes(problem.life, theta, problem.schedule.at_first_stress)
@@ -76,7 +76,7 @@ def narrowness(problem: Problem, theta: Array) -> Array:
     return np.array([np.abs(early / late).min(), np.abs(late / early).min()])
 
 
-def lot_integral_error(problem: Problem, theta: Array) -> float:
+def lot_integral_error(problem: LifeProblem, theta: Array) -> float:
     """How far the log-likelihood is from one on a plain grid. Its own rule takes each lot's effect to have one peak."""
     grid = _EFFECTS[:, None] + np.zeros(problem.life.lots)
     heights = in_batches(problem.lot_loglik(theta), grid, problem.cost) + NORMAL.log_pdf(backend, grid)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.lives import Lives
 
 _STEPS = 1023  # of the grid in time, so that a convolution's transform has 2,048 points, a power of 2
 _DOUBLINGS = 7  # of a span of time, each by convolving it with itself
@@ -49,7 +49,7 @@ def _at_least(mass: Array, cdf: Array, negligible: float) -> Array:
     return found
 
 
-def _on_grid(lives: Lifetimes, path: int, time: float) -> tuple[Array, Array]:
+def _on_grid(lives: Lives, path: int, time: float) -> tuple[Array, Array]:
     """The chance of a life at each point of a grid, which keeps its mean, and the cdf there."""
 
     def cdf(steps: Array) -> Array:
@@ -60,7 +60,7 @@ def _on_grid(lives: Lifetimes, path: int, time: float) -> tuple[Array, Array]:
     return np.diff(across, prepend=0.0), cdf(np.arange(_STEPS + 1.0))
 
 
-def _renewal_limit(lives: Lifetimes, path: int, time: float) -> tuple[Array, Array, Array]:
+def _renewal_limit(lives: Lives, path: int, time: float) -> tuple[Array, Array, Array]:
     """The renewal theorem's mean and variance, and where they hold: no life is likely to be long beside the time."""
     hazards = -np.log1p(-(np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     life = lives.quantile(np.full(len(hazards), path), hazards)
@@ -80,7 +80,7 @@ class _Position(NamedTuple):
     variance: Array
 
 
-def _position(lives: Lifetimes, path: int, time: float, units: int) -> _Position:
+def _position(lives: Lives, path: int, time: float, units: int) -> _Position:
     """The time of each renewal is found by convolution on a grid, which gives the same answer every time."""
     mass, cdf = _on_grid(lives, path, time)
     longest = mass.copy()  # the span of as many blocks as are counted
@@ -112,13 +112,14 @@ def _unfinished(block: Array) -> Array:
     return (block - 1) / 2
 
 
-def _positions(lives: Lifetimes, time: float, units: int) -> list[tuple[int, _Position]]:
+def _positions(lives: Lives, time: float, units: int) -> list[tuple[int, _Position]]:
     """How many positions there are of each kind. A replacement serves at the stress of the unit that it replaces."""
-    if not lives.schedule.is_fleet or lives.schedule.blend is None:
+    if (fleet := lives.fleet) is None:
         return [(units, _position(lives, 0, time, units))]
-    wanted = units * lives.schedule.blend.share
+    shares, apart = fleet
+    wanted = units * shares
     whole = np.floor(wanted.round(9)).astype(int).tolist()  # 29% of 100 units is 28.999... in floating point
-    each = [_position(lives.apart, path, time, units) for path in range(len(whole))]
+    each = [_position(apart, path, time, units) for path in range(len(whole))]
     found = [(count, own) for count, own in zip(whole, each, strict=True) if count]
     if (rest := units - sum(whole)) > 0:  # a unit that the shares split is at one of those stresses, by chance
         split = np.maximum(wanted - whole, 1e-300)
@@ -137,7 +138,7 @@ def _common(blocks: Array) -> Array:
     return np.where((blocks == blocks[0]).all(axis=0), blocks[0], np.inf)
 
 
-def demand_cdf(lives: Lifetimes, time: float, units: int) -> Callable[[Array], Array]:
+def demand_cdf(lives: Lives, time: float, units: int) -> Callable[[Array], Array]:
     """For each of a stack of thetas, the probability that a stock covers the demand. `lives` has one path.
 
     Where the renewals are too many to count, no stock covers the demand.

@@ -89,7 +89,7 @@ class Blend(NamedTuple):
     averages: str  # a mission's rates of "exposure" or its "hazard"; a fleet's "survival"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Schedule:
     """Paths of equally many segments. Shorter ones are padded with copies of their last segment."""
 

@@ -75,6 +75,14 @@ class Life:
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
 
+    def index(self, name: str) -> int:
+        """The entry of theta that holds the parameter of this name."""
+        return self.names.index(name)
+
+    def intercept(self, mode: int = 0) -> int:
+        """The entry of theta that holds a mode's Intercept."""
+        return self.index(self.modes[mode].named("Intercept"))
+
     @cached_property
     def constants(self) -> dict[int, LawConstant]:
         """The constants within the terms, by their entries of theta."""

@@ -1,17 +1,25 @@
 """How near a family's lower bound on life is to the earliest failure, which it may not pass."""
 
+from typing import TypeGuard
+
 import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.exposure import Exposure
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points
 
 _CLEAR = 0.3  # in log time: near enough to climb from, and far enough for differences
 
 
-def latest_failure_times(problem: Problem) -> Points:
+def is_bounded(problem: Problem) -> TypeGuard[LifeProblem]:
+    """Does life have a lower bound, and is there a failure to stand in its way?"""
+    return problem.life.bounded and isinstance(problem, LifeProblem) and problem.seen.failures > 0
+
+
+def latest_failure_times(problem: LifeProblem) -> Points:
     failed = ~problem.seen.right
     return problem.schedule.locate(problem.seen.path[failed], problem.seen.upper[failed])
 
@@ -23,12 +31,10 @@ def room(xp: Backend, mode: Exposure, failures: Points) -> Tensor:
     return age.y - mode.family.bound(xp, *local[: 1 + len(mode.family.extras)])
 
 
-def slack(problem: Problem, theta: Array) -> float:
+def slack(problem: LifeProblem, theta: Array) -> float:
     """The least room over all failures. Raising the Intercept or the log threshold by this much uses it up."""
     with backend.quiet():
-        return float(
-            room(backend, problem.lifetimes(theta).modes[0], latest_failure_times(problem)).min(initial=np.inf)
-        )
+        return float(room(backend, problem.lives(theta).modes[0], latest_failure_times(problem)).min(initial=np.inf))
 
 
 def threshold_entry(problem: Problem) -> int | None:
@@ -38,10 +44,12 @@ def threshold_entry(problem: Problem) -> int | None:
 
 def bounding_parameter(problem: Problem) -> int | None:
     """The free entry of theta that moves the log of the bound one for one: the threshold, or else the Intercept."""
-    return next((index for index in (threshold_entry(problem), 0) if index in problem.free), None)
+    return next(
+        (index for index in (threshold_entry(problem), problem.life.intercept()) if index in problem.free), None
+    )
 
 
-def inside(problem: Problem, theta: Array) -> Array:
+def inside(problem: LifeProblem, theta: Array) -> Array:
     """Theta, with any bound on life moved clear of the first failure."""
     if problem.life.bounded and (index := bounding_parameter(problem)) is not None:
         theta[index] += min(slack(problem, theta) - _CLEAR, 0.0)

@@ -12,9 +12,9 @@ from bayesalt.estimation.searches.constants import free_constants
 from bayesalt.estimation.searches.objective import climb
 from bayesalt.estimation.searches.steps import HALF_CHI_SQUARED
 from bayesalt.life import backend
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.problem import Problem, in_batches
+from bayesalt.life.problem import Problem
 from bayesalt.limits.repairs import fatigue
 from bayesalt.limits.uncertainty import Limits, is_regular, percentiles
 

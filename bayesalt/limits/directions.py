@@ -9,7 +9,7 @@ from bayesalt.base.messages import Notice, listed
 from bayesalt.data import naming, words
 from bayesalt.data.blending import BlendedPaths
 from bayesalt.data.conditions import Conditions
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 
@@ -28,14 +28,14 @@ def of_conditions(problem: Problem, theta: Array, at: Conditions) -> list[Notice
     return [notice for notice in each if notice is not None]
 
 
-def _rises(test: LifeTest, theta: Array, lower: Array, higher: Array) -> bool:
+def _rises(test: StressTest, theta: Array, lower: Array, higher: Array) -> bool:
     """Is life, by any failure mode, longer at the `higher` stresses?"""
     modes = range(len(test.problem.life.modes))
     lives = (test.median_lives(theta, np.array([lower, higher]), mode) for mode in modes)
     return any(at_higher > at_lower + _ROUNDING * abs(at_lower) for at_lower, at_higher in lives)
 
 
-def _milder_than_use(test: LifeTest, problem: Problem, theta: Array, at: Conditions, k: int) -> Notice | None:
+def _milder_than_use(test: StressTest, problem: Problem, theta: Array, at: Conditions, k: int) -> Notice | None:
     variable, tested = test.variables[k], test.paths.middle[:, k]
     # The coefficient of a stress that had one level can only have come from a prior.
     coefficients = test.coefficients_of(variable)
@@ -60,7 +60,7 @@ def _milder_than_use(test: LifeTest, problem: Problem, theta: Array, at: Conditi
     return Notice("milder-than-use", cause, remedy)
 
 
-def _require_rest_when_idle(test: LifeTest, theta: Array, at: Conditions) -> None:
+def _require_rest_when_idle(test: StressTest, theta: Array, at: Conditions) -> None:
     if not isinstance(paths := at.paths, BlendedPaths):
         return
     for stresses, idle in zip(paths.middle, paths.idle, strict=False):

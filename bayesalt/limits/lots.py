@@ -17,6 +17,7 @@ from bayesalt.data.conditions import Conditions
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 
 _STEP = 1e-3  # of a standard error, or of a large change in life
@@ -32,10 +33,10 @@ class _Between(NamedTuple):
     degrees_within: float  # the units, less the lots and the other coefficients
 
 
-def _lot_information(problem: Problem, theta: Array, directions: Array) -> tuple[Array, Array]:
+def _lot_information(problem: LifeProblem, theta: Array, directions: Array) -> tuple[Array, Array]:
     """Each lot's information on a shift of its own lives, and how far each direction of theta acts as such a shift."""
     life = problem.life
-    spread = life.blocks["group_sigma"].start
+    spread = life.index("group_sigma")
     shift = np.exp(theta[spread]) * theta[life.blocks["lot"]][: life.lots]
     stack = theta + _STEP * np.vstack([np.zeros(life.size), directions, -directions])
     stack[:, spread] = 0.0  # so that an effect is the shift itself
@@ -51,7 +52,9 @@ def _lot_information(problem: Problem, theta: Array, directions: Array) -> tuple
 def _between(estimate: Estimate, problem: Problem) -> _Between | None:
     """None unless the spread of lots is estimated."""
     life, theta, root = problem.life, estimate.theta, estimate.root
-    if not life.lots or root is None or (spread := life.blocks["group_sigma"].start) in problem.fixed:
+    if not (isinstance(problem, LifeProblem) and life.lots) or root is None:
+        return None
+    if (spread := life.index("group_sigma")) in problem.fixed:
         return None
     count = root.shape[1] - life.lots - 1  # the parameters' columns come first, then the lots', and a new lot's last
     with backend.quiet():

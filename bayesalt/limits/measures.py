@@ -13,11 +13,12 @@ from bayesalt.base.messages import Notice
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.paths import describe
 from bayesalt.life import backend
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.lifetimes import MEAN_COST, Lifetimes, entries
+from bayesalt.life.lifetimes import Lifetimes, entries
 from bayesalt.life.links import LOG, LOGIT, Link
-from bayesalt.life.problem import Problem, in_batches
+from bayesalt.life.lives import MEAN_COST
+from bayesalt.life.problem import Problem
 from bayesalt.life.structure import Life
 from bayesalt.limits import constants, directions
 from bayesalt.limits.uncertainty import Limits, Quantities, is_regular

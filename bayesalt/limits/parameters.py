@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import distinct_rows
 from bayesalt.data.stress import level_stresses
+from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -20,7 +20,7 @@ from bayesalt.limits.uncertainty import Limits, is_regular, linearised, summaris
 class Parameters:
     """The names of a summary's rows, and their values at any theta."""
 
-    def __init__(self, test: LifeTest, problem: Problem) -> None:
+    def __init__(self, test: StressTest, problem: Problem) -> None:
         self.problem, self.life, self.unknown = problem, problem.life, test.unknown
         by_level = self.life.rule.law_for_each_level and self.life.axis is LOG
         self.shapes = {} if by_level else self.life.shapes

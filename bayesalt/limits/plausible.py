@@ -48,7 +48,7 @@ def plausible(
         cause = "This fit has no standard errors to carry into a simulation."
         raise FitError(cause, "Use the posterior, or the fit's bootstrap().")
     theta, root, problem = estimate.theta, estimate.root, problem.compact
-    if problem.life.lots or (problem.has_lives and problem.seen.failures >= _MANY_FAILURES * len(problem.free)):
+    if problem.life.lots or problem.evidence >= _MANY_FAILURES * len(problem.free):
         normal = theta + rng.standard_normal((number, root.shape[1])) @ root.T
         return Plausible(normal, lots.of_resampling(problem, estimate))
 

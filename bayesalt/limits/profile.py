@@ -6,10 +6,10 @@ import numpy as np
 
 from bayesalt.estimation.newton import Optimum, from_values, maximize
 from bayesalt.estimation.searches import starts
+from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
-from bayesalt.life.shortcuts import Shortcut
 
 _STIFFNESS = 30.0  # of the spring, beside the likelihood's own 1: the fit settles within a few percent of its target
 _BEYOND_BOUNDS = 5.0  # how far past a search's bounds a profile is followed
@@ -17,21 +17,6 @@ _ENDLESS = 2000.0  # a pull, in standard errors, that any finite limit gives way
 _MOST_PULLS = 60  # the secant takes a few; this leaves room to triple the pull up to _ENDLESS, and then to bisect
 _AT_GOAL = 1e-6  # in the signed root, which is about a millionth of a standard error
 _HIGHER = 1e-3  # in log-likelihood; a climb that gains less has only found the same branch again
-
-
-def _other_branches(problem: Problem, theta: Array) -> list[Array]:
-    """Starts from which the profile may run higher than it does from the estimate."""
-    life, branches = problem.life, problem.life.population.other_branches
-    several_peaks = branches or any(mode.sigma_terms for mode in life.modes)
-    if not several_peaks or not problem.allows(Shortcut.INDEPENDENT_ROWS):  # integrals would make each start slow
-        return []
-    with quiet():
-        points = starts.starts(problem)
-    for branch in branches:
-        point = theta.copy()
-        point[[life.names.index(name) for name in branch]] = list(branch.values())
-        points.append(problem.with_fixed_values(point))
-    return points
 
 
 def profile_limit(
@@ -70,7 +55,7 @@ def profile_limit(
         return maximize(from_values(objective, start, rest), start, rest, reach) if rest.size else found
 
     goal = pull = abs(z)
-    rivals = _other_branches(problem, estimate.theta)
+    rivals = search_for(problem).other_branches(estimate.theta)
     near, far = 0.0, np.inf  # the strongest pull that falls short of the goal, and the weakest that passes it
     last = (0.0, 0.0)  # a pull and its root, for the secant
     with quiet():

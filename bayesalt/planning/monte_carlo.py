@@ -140,7 +140,7 @@ def monte_carlo(
         raise DataError(f"monte_carlo takes a ba.Scenario, not a {type(scenario).__name__}.")
     replicates = require_whole("replicates", replicates, 1, LARGEST["replicates"])
     trial = Trial(
-        scenario.simulator,
+        scenario.problem,
         scenario.theta,
         scenario.statements,
         scenario.summary_rows,

@@ -11,6 +11,7 @@ from scipy import special
 
 from bayesalt.api.average import Average
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice
 from bayesalt.base.parallel import choose_seed
@@ -20,13 +21,12 @@ from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.survivors import still_running
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches import starts
-from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOGIT
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
 from bayesalt.limits import measures
 from bayesalt.planning.readouts import future_readouts
-from bayesalt.questions.arguments import needs_lives, with_shared_help
+from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.counts import checked_horizons
 from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.simulation import plausible_for
@@ -37,7 +37,6 @@ _MOST_ROUGH = 0.25  # the share of futures that may be judged by so few, without
 
 
 @with_shared_help
-@needs_lives
 def chance_of_passing(
     fit: Predictor,
     horizon: ArrayLike,
@@ -86,6 +85,7 @@ def chance_of_passing(
     >>> ba.chance_of_passing(running, 500, 0.9, 100, {"temperature": 45}, replicates=20)["estimate"].item()
     1.0
     """
+    require_life_model(fit.model, "ba.chance_of_passing")
     horizons, seed = checked_horizons(horizon), choose_seed(seed)
     rng = np.random.default_rng(seed)
     need = require_probability("reliability", reliability), require_positive("time", time)
@@ -96,7 +96,6 @@ def chance_of_passing(
         raise FitError(
             "Least squares gives no limits by which to judge a longer test.", "Use the MLE or the posterior."
         )
-    fit.model.problem.require_lives("ba.chance_of_passing")
     where = conditions(fit.model.test, at)
     warnings = list(fit.reliability(time, at).attrs["warnings"])
     tests = [_RunningTest(own, horizons.max(), readouts, seed) for _, own in fit.parts]
@@ -121,10 +120,11 @@ class _RunningTest:
     """One model's view of the survivors, a row for each unit."""
 
     def __init__(self, fit: Fit, longest: float, readouts: ArrayLike | None, seed: int) -> None:
-        self.fit, self.problem = fit, fit.model.problem
+        model = require_life_model(fit.model, "ba.chance_of_passing")
+        self.fit, self.problem = fit, model.problem
         seen = self.problem.seen
         require_within("survivors to follow", seen.units - seen.failures, "Use ba.forecast for a fleet.")
-        goes_on = still_running(fit.model.test)
+        goes_on = still_running(model.test)
         if not goes_on.any():
             raise DataError("The data hold no unit that is still running.", "ba.demonstration sizes a new test.")
         self.units, self.finished = seen.select(goes_on).expanded(), seen.select(~goes_on)
@@ -132,15 +132,13 @@ class _RunningTest:
         if (late := schedule.is_past_end(path, self.units.lower + longest)).any():
             end = schedule.horizon[path[late][0]]
             raise DataError(f"The survivors would run past their profile's end, at {end:g}.", measures.EXTEND)
-        self.readouts = future_readouts(fit.model, self.units, readouts, longest)
+        self.readouts = future_readouts(model, self.units, readouts, longest)
         self.thetas, self.warnings = plausible_for(fit, seed)
-        from_now = self.problem.with_observations(replace(self.units, entry=self.units.lower))
-        self._simulator = replace(fit.model.simulator, problem=from_now)
+        self._from_now = self.problem.with_observations(replace(self.units, entry=self.units.lower))
 
     def future(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Each survivor's life, and the mode that ends it, under one plausible theta."""
-        with backend.quiet():
-            return self._simulator.lives(self.thetas[rng.integers(len(self.thetas))], rng)
+        return self._from_now.draw_lives(self.thetas[rng.integers(len(self.thetas))], rng)
 
     def seen_within(self, more: float, lives: Array, modes: Array) -> Observations:
         """The survivors' rows after a further time."""

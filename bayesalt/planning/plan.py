@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice, listed
 from bayesalt.base.tables import Table, as_text, notebook_html, table
@@ -22,7 +23,6 @@ from bayesalt.planning.monte_carlo import monte_carlo
 from bayesalt.planning.plan_search import Best, PlanSearch
 from bayesalt.planning.planning_values import PlanningValues, Precision, draws_of
 from bayesalt.planning.scenario import Scenario
-from bayesalt.questions.arguments import needs_lives
 
 _HIGHS = 9  # values tried for the higher level, between the harshest stress and that of use
 
@@ -202,7 +202,6 @@ def _warnings_of(values: PlanningValues, scenario: Scenario) -> list[str]:
     return [*found, *values.warnings]
 
 
-@needs_lives
 def plan(
     values: PlanningValues,
     *,
@@ -247,6 +246,8 @@ def plan(
     >>> len(ba.plan(values, formula="time ~ arrhenius(T)", at={"T": 40}, **test).compromise.table)
     3
     """
+    if isinstance(values, Fit):
+        require_life_model(values.model, "ba.plan")
     formula, family = _model_of(values, formula, family)
     name, ends = _stress_range(stress)
     units, time = require_whole("units", units, 2, 1e7), require_positive("time", time)
@@ -254,7 +255,7 @@ def plan(
     scenario, thetas = draws_of(values, formula, family, pd.DataFrame({name: ends}))
     life = (values.model if isinstance(values, Fit) else scenario).problem.life
     _require_plannable(life)
-    medians = scenario.problem.lifetimes(scenario.theta).median(np.arange(2))
+    medians = scenario.problem.lives(scenario.theta).median(np.arange(2))
     mild, harsh = ends if medians[0] > medians[1] else ends[::-1]
     precision = Precision.of(scenario, thetas, time, at, require_probability("p", p))
     search, use = PlanSearch(precision, name, mild, harsh, units, least), users_conditions(scenario.test, at)

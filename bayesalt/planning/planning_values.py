@@ -9,12 +9,14 @@ import numpy as np
 from scipy import special
 
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
+from bayesalt.bayes.priors import statements
+from bayesalt.bayes.priors.joint import reference_size
 from bayesalt.bayes.priors.vocabulary import Between, Fixed, Statement
 from bayesalt.data.conditions import At, conditions
-from bayesalt.formulas.parsing import parse_formula
+from bayesalt.data.definition import LifeDefinition
+from bayesalt.data.lifetest import LifeDesign
 from bayesalt.life import backend, inversion
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -25,6 +27,7 @@ from bayesalt.life.structure import Life
 from bayesalt.limits import measures
 from bayesalt.limits.repairs.ageing import Ageing
 from bayesalt.planning.scenario import Scenario
+from bayesalt.sheets.reading import as_table
 
 _DRAWS = 40  # over which the variance is averaged
 _STEP = 1e-5  # of central differences
@@ -76,9 +79,10 @@ def _from_statements(
     ranges: dict[str, Any] = {
         name: Between(float(own), float(own)) if isinstance(own, Real) else own for name, own in numbers.items()
     }
-    any_times = cells.assign(**{parse_formula(formula).response: 0.5})  # which every family allows
-    model = Model(formula, any_times, family, priors=ranges)
-    life, stated = model.problem.life, model.statements.stated
+    definition = LifeDefinition(formula=formula, family=family, reference_size=reference_size(ranges))
+    design = LifeDesign(definition, as_table(cells, "units"), stated=statements.stated_names(ranges))
+    matched = statements.match(ranges, design)
+    life, stated = design.problem.life, matched.stated
     _require_plain_law(life)
     if missing := [name for index, name in enumerate(life.names) if index not in stated]:
         raise DataError(
@@ -88,16 +92,16 @@ def _from_statements(
     rng, even = np.random.default_rng(0), special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
     scores = np.column_stack([np.append(0.0, rng.permutation(even)) for _ in range(life.size)])
     theta = np.column_stack([stated[k].at_scores(scores[:, k]) for k in range(life.size)])
-    if (joint := model.statements.earlier) is not None:  # an earlier fit's parameters are drawn together
+    if (joint := matched.earlier) is not None:  # an earlier fit's parameters are drawn together
         misses = scores[:, joint.entries] - (theta - joint.center) @ joint.whiten.T
         theta[:, joint.entries] += np.linalg.solve(joint.whiten[:, joint.entries], misses.T).T
     if not np.ptp(theta, axis=0).any():  # nothing is uncertain, so one draw will do
         theta = theta[:2]
-    if (quantile := stated[0].life) is not None:
+    if (quantile := stated[life.intercept()].life) is not None:
         hazard, terms = quantile
         mu, *rest = life.mode.local(backend, life.split(theta) | {"Intercept": 0.0}, terms, None)
         theta[:, :1] = inversion.location(life.mode.law, hazard, theta[:, :1], *rest) - mu
-    return life, life.natural(theta), model.statements.of_earlier
+    return life, life.natural(theta), matched.of_earlier
 
 
 @dataclass(frozen=True)

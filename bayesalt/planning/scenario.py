@@ -7,55 +7,55 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import Model, checked_scheme
+from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import listed, nearest
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.tables import notebook_html, warning_lines
-from bayesalt.bayes.priors import statements
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import signs
-from bayesalt.data.definition import Column, Definition
-from bayesalt.data.lifetest import LifeTest
-from bayesalt.data.replicates import as_data
-from bayesalt.data.signs.columns import unused_column
+from bayesalt.data.columns import DESIGN_ROLES, ROLES
+from bayesalt.data.definition import Definition, LifeDefinition
+from bayesalt.data.lifetest import LifeDesign
+from bayesalt.data.signs.columns import count_in_design
 from bayesalt.data.signs.stresses import energy_of_kelvin, overridden_by_profile
-from bayesalt.formulas.parsing import name_key, parse_formula
+from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.problem import Problem
-from bayesalt.life.simulate import Simulator
-from bayesalt.limits.parameters import Parameters
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.sheets.reading import as_table
-from bayesalt.sheets.source import Source
 
-_COLUMNS = ("count", "entry", "truncation", "profile")  # which simulated data hold under these very names
-_OPTIONS = (
-    "exposure",
-    "acceleration",
-    "sigma",
-    "groups",
-    "modes",
-    "mode_formulas",
-    "defective",
-    "mixture",
-    "population",
-    "unknowns",
-    "size",
-    "time_unit",
-    *_COLUMNS,
-)
+_OF_OUTCOMES = {*ROLES, "codes", "where"} - set(DESIGN_ROLES)  # keywords that say how to read results
+_OPTIONS = [name for name in LifeDefinition.keyword_names() if name not in {"formula", "family", *_OF_OUTCOMES}]
 _ROUNDING = 0.05  # values copied from a printed summary agree this well
 
 
-class _NotYetRun(Model):
-    """As much of a model as a prediction reads: its law, its stresses and its cells."""
+class _Planned(BaseModel):
+    """A life model bound to the design of a test. Its `data` are the units, and it has no outcomes to fit."""
 
-    def __init__(self, test: LifeTest, problem: Problem) -> None:
-        self.test, self.problem = test, problem
+    definition: LifeDefinition
+    test: LifeDesign
+    problem: LifeProblem
+
+    def _hold(self, definition: Definition, keywords: Mapping[str, Any]) -> None:
+        super()._hold(definition, keywords)
+        self._censoring, self._mode_labels = keywords["censoring"], keywords["mode_labels"]
+
+    def _read(self, definition: LifeDefinition) -> LifeDesign:
+        return LifeDesign(definition, self.data, self.profiles, self._stated, self._censoring, self._mode_labels)
+
+    def _check_input(self) -> list[str]:
+        signs.refuse(signs.first_sign(self.test, (count_in_design, overridden_by_profile, *signs.OF_CONDITIONS)))
+        self.test.require_possible_censoring()
+        return []
+
+    @property
+    def heading(self) -> str:
+        return f"{self.formula}: {self.family}"
 
 
 class Scenario:
@@ -110,22 +110,19 @@ class Scenario:
         self.parameters = dict(parameters)
         self.units = as_table(units, "units")
         self.profiles = None if profiles is None else as_table(profiles, "profiles")
-        definition = Definition(formula, family, status="status", **options)
-        table, stated = self._not_yet_run(definition), statements.stated_names(priors)
-        self.test = LifeTest(definition, table, self.profiles, stated, self._mode_labels() if definition.modes else ())
-        signs.refuse(signs.first_sign(self.test, (unused_column, overridden_by_profile, *signs.OF_CONDITIONS)))
+        definition = LifeDefinition.from_keywords(options | {"formula": formula, "family": family})
+        design = {"data": self.units, "profiles": self.profiles, "priors": priors, "censoring": censoring or Scheme()}
+        self._model = _Planned(definition, design | {"mode_labels": self._mode_labels() if definition.modes else [""]})
+        self.test, self.problem, self.statements = self._model.test, self._model.problem, self._model.statements
         self.warnings: list[str] = []
-        self.statements = statements.match(priors, self.test)
-        self.problem = self.test.problem.holding(self.statements.fixed)
-        self.summary_rows = Parameters(self.test, self.problem)
+        self.summary_rows = self._model.parameters
         self.theta = self.theta_of(self.parameters)
         signs.refuse(energy_of_kelvin(self.test, lambda: self.theta))
-        self.simulator = Simulator(self.problem, checked_scheme(censoring, self.test) or Scheme(), self.test.paths.cell)
 
     @property
     def _truth(self) -> Fit:
         """The true parameters as a fit with no uncertainty, for plots."""
-        return Fit(_NotYetRun(self.test, self.problem), Estimate("mle", self.theta).warned(*self.warnings))
+        return Fit(self._model, Estimate("mle", self.theta).warned(*self.warnings))
 
     def _mode_labels(self) -> list[str]:
         labels = [match[1] for name in self.parameters if (match := re.fullmatch(r"Intercept\[(.+)\]", name))]
@@ -134,24 +131,6 @@ class Scenario:
                 "With modes=, name each mode's parameters, as in 'Intercept[wear]' and 'Intercept[corrosion]'."
             )
         return sorted(labels)
-
-    def _not_yet_run(self, definition: Definition) -> pd.DataFrame:
-        """The units as survivors of a test that has only just begun; a right-truncated one, as failed at once."""
-        began = np.nan_to_num(self._ages(definition.entry, "entry"))
-        truncated = np.isfinite(self._ages(definition.truncation, "truncation"))
-        columns = {
-            parse_formula(definition.formula).response: np.maximum(began * (1 + 1e-9), 1e-100),
-            "status": np.where(truncated, "failed", "right"),
-        }
-        return self.units.assign(**columns, **({definition.modes: ""} if definition.modes else {}))
-
-    def _ages(self, keyword: Column, role: str) -> Array:
-        """A column of the units that is named as `Model` would name it; NaN where there is none."""
-        source = Source(self.units, "units")
-        column = None if keyword is False else source.find(str(keyword or role))
-        if column is None:
-            return np.full(len(source), np.nan)
-        return source.numbers(column)
 
     def theta_of(self, parameters: Mapping[str, float]) -> Array:
         """Named values as the estimators' own vector.
@@ -228,7 +207,7 @@ class Scenario:
             A table that `Model` reads as it is.
         """
         rng = np.random.default_rng(choose_seed(seed))
-        return as_data(self.test, self.simulator.run(self.theta, rng, new_lots=True))
+        return self.test.as_table(self.problem.simulate(self.problem.life.with_new_effects(self.theta, rng), rng))
 
     def model(self, data: pd.DataFrame) -> Model:
         """The model of this scenario.
@@ -243,13 +222,15 @@ class Scenario:
         Model
             With the scenario's formula, family, profiles, censoring, priors and options.
         """
-        options = {name: value for name, value in self.options.items() if name not in _COLUMNS}
+        options = {
+            name: value for name, value in self.options.items() if name not in DESIGN_ROLES
+        }  # named by their roles
         options |= {"profiles": self.profiles, "censoring": self.censoring, "priors": self.priors}
         return Model(self.formula, data, self.family, **options)
 
     def _lines(self) -> list[str]:
         values = ", ".join(f"{name} = {value:.5g}" for name, value in self.parameters.items())
-        return [f"Scenario {self.formula}: {self.family}", values, f"Censoring: {self.simulator.scheme}"]
+        return [f"Scenario {self.formula}: {self.family}", values, f"Censoring: {self.problem.censoring}"]
 
     def __repr__(self) -> str:
         return "\n".join([*self._lines(), self.units.to_string(index=False), *warning_lines(self.warnings)])

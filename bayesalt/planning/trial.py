@@ -17,7 +17,6 @@ from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.life.simulate import Simulator
 from bayesalt.limits.measures import QUANTILE, quantities
 from bayesalt.limits.parameters import Parameters
 from bayesalt.limits.repairs.rows import Prediction
@@ -29,7 +28,7 @@ RECORDED = ESTIMATE, LOWER, UPPER, ONE_SIDED_LOWER, TRUTH, WARNED = range(6)
 
 @dataclass(frozen=True)
 class Trial:
-    simulator: Simulator
+    problem: Problem
     theta: Array
     statements: Statements
     parameters: Parameters
@@ -42,12 +41,12 @@ class Trial:
 
     def __call__(self, rng: np.random.Generator) -> list[list[list[float]]]:
         """For each method and quantity, the numbers in RECORDED. A fit that failed has NaN for WARNED."""
-        theta = self.simulator.problem.life.with_new_effects(self.theta, rng)
+        theta = self.problem.life.with_new_effects(self.theta, rng)
         truth = self.values(theta)
         found = np.full((len(self.methods), len(truth), len(RECORDED)), np.nan)
         found[..., TRUTH] = truth
         try:
-            problem = self.simulator.replicate(theta, rng)
+            problem = self.problem.simulate(theta, rng)
         except DataError:  # too few of this run's units can fail for the test ever to end
             return found.tolist()
         seed = int(rng.integers(2**31))
@@ -71,7 +70,7 @@ class Trial:
 
     def values(self, theta: Array) -> Array:
         """The parameters, and then the life quantiles."""
-        parameters, life = self.parameters.natural(theta), self.simulator.problem.life
+        parameters, life = self.parameters.natural(theta), self.problem.life
         if self.at is None:
             return parameters
         with backend.quiet():

@@ -17,16 +17,15 @@ from bayesalt.checks.curves import cells
 from bayesalt.checks.degradation import cells as cells_of_readings
 from bayesalt.checks.nrr import nrr as run_nrr
 from bayesalt.checks.predictive import predictive_check
-from bayesalt.checks.result import MOST_CELLS, Result
+from bayesalt.checks.result import MOST_CELLS, Result, life_model_of
 from bayesalt.data.paths import describe
 from bayesalt.plot import style
-from bayesalt.questions.arguments import needs_lives, with_shared_help
+from bayesalt.questions.arguments import with_shared_help
 
 _TITLE_WIDTH = 40  # characters that fit over a panel
 
 
 @with_shared_help
-@needs_lives
 def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None) -> Axes:
     """Observed and expected failures by cell; for a posterior, the observed statistic among its replicates.
 
@@ -119,7 +118,7 @@ def _places(fit: Fit) -> dict[str, str]:
     if isinstance(fit.model, Degradation):
         tested = [cell or {} for cell, _ in cells_of_readings(fit.model)]
     else:
-        tested = [cell for cell, _ in islice(cells(fit.model), MOST_CELLS)]
+        tested = [cell for cell, _ in islice(cells(life_model_of(fit, "ba.plot.predictive")), MOST_CELLS)]
     return {describe(cell): style.place(fit, cell) for cell in tested}
 
 

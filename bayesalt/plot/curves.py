@@ -1,11 +1,14 @@
 """Probability plots."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesalt.api.degradation import require_degradation
+from bayesalt.api.base_model import BaseModel
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.errors import DataError, require_probability
 from bayesalt.checks.curves import cells
 from bayesalt.checks.result import MOST_CELLS
@@ -20,7 +23,7 @@ from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
 from bayesalt.plot.points import median_rank, plotted_points, pooled, window_of
 from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
-from bayesalt.questions.arguments import needs_lives, with_shared_help
+from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.degradation import crossing_times
 from bayesalt.questions.predictor import Predictor
 
@@ -74,17 +77,19 @@ class Paper:
 
     def carried_points(self, where: Conditions, shade: str, label: str, rows: Array | None = None) -> None:
         """The units, or some `rows` of them, at their equivalent times under one condition."""
-        problem, theta = self.fit.model.problem, self.fit.fullest.estimate.theta
+        problem, theta = (
+            require_life_model(self.fit.model, "ba.plot.equivalent_times").problem,
+            self.fit.fullest.estimate.theta,
+        )
         seen = problem.seen if rows is None else problem.seen.select(rows)
         there = np.full(len(seen), where.path[0])
         with backend.quiet():
-            tested, used = problem.lifetimes(theta), Lifetimes(problem.life, theta, where.schedule)
+            tested, used = problem.lives(theta), Lifetimes(problem.life, theta, where.schedule)
             carried = pooled(seen, lambda time: tested.carried(seen.path, time, used, there))
         self.points(carried, window_of(self.fit.fullest, seen), shade, label)
 
 
 @with_shared_help
-@needs_lives
 def modes(fit: Predictor | Scenario, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """On probability paper, each failure mode or population alone, and the units as a whole.
 
@@ -114,15 +119,45 @@ def modes(fit: Predictor | Scenario, at: At, *, level: float = 0.95, ax: Axes | 
     return paper.finish(f"{style.time_label(fit)} at {name}", at, (1e-4, 0.99))
 
 
-def _crossings(paper: Paper, tested: list[tuple[str, Conditions]], carried: bool) -> None:
-    """For a degradation fit, each cell's line, and the times at which its units' own paths reach the threshold.
+@singledispatch
+def _tested_cells(model: BaseModel, paper: Paper, at: At) -> None:
+    """Draw the fitted line of each cell, with whatever points this kind of test has."""
+    for k, (name, where) in enumerate(each_condition(paper.fit, None)):
+        time, changes = with_changes(span(paper.fit, where, paper.lowest / 2, 0.99), where.schedule, where.path[0])
+        paper.line(where, time, style.color(k), name, linewidth=1.2)
+        _mark_changes(paper, changes, style.color(k))
 
-    If they are `carried`, all the units are put under the one condition that is given.
+
+def _mark_changes(paper: Paper, changes: Array, shade: str) -> None:
+    for change in changes:
+        paper.ax.axvline(change, color=shade, linestyle=":", linewidth=0.8)
+
+
+@_tested_cells.register
+def _failures(model: Model, paper: Paper, at: At) -> None:
+    fit, problem, tested = paper.fit, model.problem, dict(each_condition(paper.fit, None))
+    for k, (condition, rows) in enumerate(cells(model)):
+        seen, name = problem.seen.select(rows), style.place(fit, condition)
+        if name not in tested:
+            continue
+        paper.points(seen, window_of(fit.fullest, seen), style.color(k), name)
+        time, changes = with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
+        paper.line(tested[name], time, style.color(k), None, linewidth=1.2)
+        _mark_changes(paper, changes, style.color(k))
+
+
+@_tested_cells.register
+def _crossings(model: Degradation, paper: Paper, at: At) -> None:
+    """The points are the times at which the units' own paths reach the threshold.
+
+    Few do so before a profile ends, so under profiles all the units are carried to the first use condition.
     """
-    fit = paper.fit.fullest
-    problem = require_degradation(fit.model, "This").problem
+    fit, problem, tested = paper.fit.fullest, model.problem, each_condition(paper.fit, None)
+    if carried := at is not None and bool(np.isfinite(problem.schedule.horizon).any()):
+        name, where = each_condition(paper.fit, at)[0]
+        tested = [(f"every unit, carried to {name}", where)]
     under = tested[0][1].schedule.select(tested[0][1].path) if carried else None
-    times, path = crossing_times(problem, fit.estimate.theta, under), problem.followed[0]
+    times, path = crossing_times(problem, fit.estimate.theta, under), problem.watched.path
     for k, (name, where) in enumerate(tested):
         own = np.sort(times if carried else times[path == k])
         shares, shown = median_rank(np.arange(1, len(own) + 1), len(own)), (own > 0) & (own < np.inf)
@@ -153,26 +188,11 @@ def probability(
     -------
     Axes
     """
-    has_units, fit = not isinstance(fit, Scenario), predictor_of(fit)
-    if has_units and fit.model.test.paths.cell.max() >= MOST_CELLS:
+    fit = predictor_of(fit)
+    if isinstance(fit.model, Model) and fit.model.test.paths.cell.max() >= MOST_CELLS:
         return equivalent_times(fit, at, p=p, level=level, ax=ax)
-    problem, tested = fit.model.problem, dict(each_condition(fit, None))
     paper = Paper(fit, level, ax, p)
-    if not problem.has_lives and at is not None and np.isfinite(problem.schedule.horizon).any():
-        name, where = each_condition(fit, at)[0]  # few paths cross before their profile ends
-        _crossings(paper, [(f"every unit, carried to {name}", where)], carried=True)
-    elif not problem.has_lives:
-        _crossings(paper, list(tested.items()), carried=False)
-    for k, (condition, rows) in enumerate(cells(fit.model) if problem.has_lives else ()):
-        seen, name = problem.seen.select(rows), style.place(fit, condition)
-        if name not in tested:
-            continue
-        if has_units:
-            paper.points(seen, window_of(fit.fullest, seen), style.color(k), name)
-        time, changes = with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
-        paper.line(tested[name], time, style.color(k), None if has_units else name, linewidth=1.2)
-        for change in changes:
-            paper.ax.axvline(change, color=style.color(k), linestyle=":", linewidth=0.8)
+    _tested_cells(fit.model, paper, at)
     if at is not None:
         for k, (name, where) in enumerate(each_condition(fit, at)):
             rounds, number = divmod(k, len(_USE_SHADES))
@@ -183,7 +203,6 @@ def probability(
 
 
 @with_shared_help
-@needs_lives
 def equivalent_times(
     fit: Predictor, at: At, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation, require_degradation
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import Model
 from bayesalt.checks.degradation import cells
 from bayesalt.checks.result import require_fit
 from bayesalt.degradation import likelihood
@@ -49,7 +49,7 @@ def _value_axis(ax: Axes, model: Degradation) -> str:
 
 
 @with_shared_help
-def paths(fit: Predictor | Model, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def paths(fit: Predictor | BaseModel, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each unit's readings against time, by cell, with the threshold and the median unit's fitted path.
 
     Parameters

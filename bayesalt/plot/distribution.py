@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError
 from bayesalt.data.conditions import At, Conditions
 from bayesalt.data.lifetest import LifeTest
@@ -35,8 +36,8 @@ def _test_of(fit: Predictor | Scenario, data: Any) -> LifeTest | None:
         if data is True:
             raise DataError("A Scenario has no data to draw.", "Give a table, as in data=scenario.simulate(seed=1).")
         return fit.model(data).test
-    fit.model.problem.require_lives("A plot with data=")
-    return (fit.model if data is True else fit.model.replace(data=data, censoring=None)).test
+    model = require_life_model(fit.model, "A plot with data=")
+    return (model if data is True else model.replace(data=data, censoring=None)).test
 
 
 def _samples(fit: Predictor, test: LifeTest | None, wanted: list[tuple[str, Conditions]]) -> list[Sample | None]:

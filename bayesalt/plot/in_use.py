@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesalt.api.model import Model
 from bayesalt.base.errors import require_positive, require_probability
 from bayesalt.base.tables import COLUMNS, rounded
 from bayesalt.checks.curves import rows_like
@@ -59,14 +60,14 @@ def _reaching(time: Array, other: float, where: Conditions) -> Array:
     return np.unique([*before, *time, *after])
 
 
-def _test_failures(paper: Paper, wanted: list[Conditions]) -> None:
+def _test_failures(model: Model, paper: Paper, wanted: list[Conditions]) -> None:
     """Carry each kind of unit, such as one supplier's, to the first condition that is for that kind."""
     shown: set[bytes] = set()
     label = "" if len(wanted) > 1 else "test failures, carried to use"
     for k, where in enumerate(wanted):
         if where.paths.varies or not where.schedule.keeps_family:  # no unit of a test is like a whole fleet
             continue
-        rows = rows_like(paper.fit.model, where.condition(where.path[0]))
+        rows = rows_like(model, where.condition(where.path[0]))
         if len(rows) and rows.tobytes() not in shown:
             shown.add(rows.tobytes())
             paper.carried_points(where, style.color(k), label, rows)
@@ -112,8 +113,8 @@ def life_in_use(
     paper = Paper(fit, level, ax, min(shares, default=None))
     paper.lowest = min([paper.lowest, *(share / 5 for share in shares)])
     only_limits = not fit.model.problem.evidence and fit.method != "prior"
-    if fit.model.problem.has_lives and len(fit.parts) == 1:
-        _test_failures(paper, [where for _, where in wanted])
+    if isinstance(fit.model, Model) and len(fit.parts) == 1:
+        _test_failures(fit.model, paper, [where for _, where in wanted])
     top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), TOP)
     for k, (name, where) in enumerate(wanted):
         if only_limits:

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from bayesalt.api.model import Model
+from bayesalt.api.base_model import BaseModel
+from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
 from bayesalt.checks.result import require_predictor
@@ -23,7 +24,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.observations import Observations
 from bayesalt.plot import style
-from bayesalt.questions.arguments import needs_lives, with_shared_help
+from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.predictor import Predictor
 
 Held = Mapping[str, Any] | None
@@ -34,7 +35,7 @@ _MOST_IN_TRELLIS = 4  # values of a stress, each with its own row or column of p
 _MOST_LOTS = 60  # more labels would not fit
 
 
-def position(fit: Predictor | Model, factor: str | None) -> int:
+def position(fit: Predictor | BaseModel, factor: str | None) -> int:
     """Which of the model's stresses a name means; by default the first."""
     variables = style.model_of(fit).test.variables
     for k, variable in enumerate(variables):
@@ -59,7 +60,7 @@ def _tested(fit: Predictor, k: int) -> np.ndarray:
 
 def _named(fit: Predictor, at: Held) -> dict[str, Any]:
     """`at` under the formula's own names."""
-    variables, lot = require_predictor(fit).model.test.variables, fit.model.definition.groups
+    variables, lot = require_predictor(fit).model.test.variables, fit.model.test.lot_name
     shares, rest = split(at or {})
     named = {name if name == lot else variables[position(fit, name)].name: value for name, value in rest.items()}
     return named if shares is None else {shares.kind: shares, **named}
@@ -103,9 +104,9 @@ def along(fit: Predictor, k: int, at: Held) -> dict[str, Any]:
 
 def _units_moved(ax: Axes, fit: Predictor, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
     """Mark the units of constant stress at their equivalent times where all stresses but `k` are `held`."""
-    test, problem, theta = fit.model.test, fit.model.problem, fit.fullest.estimate.theta
-    if not problem.has_lives:
+    if not isinstance(fit.model, Model):
         return
+    test, problem, theta = fit.model.test, fit.model.problem, fit.fullest.estimate.theta
     rows = np.flatnonzero(test.paths.profile[problem.seen.path] < 0)
     if not len(seen := problem.seen.select(rows[style.thinned(len(rows))])):
         return
@@ -114,7 +115,7 @@ def _units_moved(ax: Axes, fit: Predictor, k: int, held: dict[str, Any], x_of: C
     if len(test.variables) > 1:
         moved = conditions(test, held | {variable.name: list(map(variable.show, stress))})
         with backend.quiet():
-            here, there = problem.lifetimes(theta), Lifetimes(problem.life, theta, moved.schedule)
+            here, there = problem.lives(theta), Lifetimes(problem.life, theta, moved.schedule)
             time, age = (here.carried(seen.path, own, there, moved.path) for own in (time, age))
     style.units(ax, x_of(stress), time, seen.kind, count=seen.count)
     style.truncation_ages(ax, x_of(stress), age)
@@ -142,7 +143,6 @@ def _units_aside(ax: Axes, x: Array, seen: Observations, shade: str, points: flo
 
 
 @with_shared_help
-@needs_lives
 def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored.
 
@@ -158,7 +158,7 @@ def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axe
     -------
     Axes
     """
-    model = style.model_of(model)
+    model = require_life_model(style.model_of(model), "ba.plot.observations")
     ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
     stresses, variable = model.test.stresses_at_end, paths.variables[k]
     settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
@@ -307,7 +307,6 @@ def trellis(
 
 
 @with_shared_help
-@needs_lives
 def lots(fit: Predictor, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """A life quantile of each tested lot, and of a new one.
 
@@ -327,14 +326,14 @@ def lots(fit: Predictor, at: Held = None, p: float = 0.1, *, level: float = 0.95
     -------
     Axes
     """
-    if not (names := require_predictor(fit).model.test.lots[:_MOST_LOTS]):
+    if not (names := require_life_model(require_predictor(fit).model, "ba.plot.lots").test.lots[:_MOST_LOTS]):
         raise DataError("This model has no lots. Give groups= to Model.")
     ax, held = style.axes(ax), _held(fit, at)
-    rows = fit.quantile(p, held | {str(fit.model.definition.groups): [*names, None]}, level=level)
+    rows = fit.quantile(p, held | {str(fit.model.test.lot_name): [*names, None]}, level=level)
     x, shades = np.arange(len(rows)), [style.color(0)] * len(names) + [style.color(1)]
     ax.vlines(x, rows["lower"], rows["upper"], color=shades)
     ax.scatter(x, rows["estimate"], color=shades, s=20, zorder=3)
     ax.set_xticks(x, [*map(style.text, names), "new"], rotation=90 if len(names) > 10 else 0)
     style.time_scale(ax, "y", fit)
     place = f" at {style.place(fit, held)}" if held else ""
-    return style.finish(ax, str(fit.model.definition.groups), f"{words.life_name(p)} life{place}", fit, at=held)
+    return style.finish(ax, str(fit.model.test.lot_name), f"{words.life_name(p)} life{place}", fit, at=held)

@@ -25,7 +25,7 @@ def median_rank(rank: Array, units: int) -> Array:
 def window_of(fit: Fit, seen: Observations) -> tuple[float, float]:
     """The fitted shares failed between which these rows of the fit's own data could be seen."""
     with backend.quiet():
-        return fitted_window(fit.model.problem.lifetimes(fit.estimate.theta), seen)
+        return fitted_window(fit.model.problem.lives(fit.estimate.theta), seen)
 
 
 def pooled(seen: Observations, carry: Callable[[Array], Array]) -> Observations:

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError, require_probability
 from bayesalt.checks.curves import cells
 from bayesalt.data import words
@@ -45,9 +46,12 @@ def prior_predictive(
         given = f"the {prior.label}" if isinstance(prior, Fit) else f"a {type(prior).__name__}"
         raise DataError(f"This plot takes draws from the prior, not {given}.", "Give it model.prior_predictive().")
     p, model = require_probability("p", p), prior.model
-    has_cells = model.problem.has_lives and not model.test.paths.varies
-    tested = list(cells(model)) if has_cells else []
-    tested = tested[style.thinned(len(tested), _MOST_CELLS)]
+    tested = []
+    if isinstance(model, Model) and not model.test.paths.varies:
+        every = list(cells(model))
+        tested = [
+            (cell, model.problem.seen.select(rows)) for cell, rows in every[style.thinned(len(every), _MOST_CELLS)]
+        ]
     places = [{key: own for key, own in cell.items() if key != model.test.lot_column} for cell, _ in tested]
     labels = [style.place(prior, place) for place in places]
     if at is not None:
@@ -66,8 +70,7 @@ def prior_predictive(
             label = own.label if level == 0.5 else ""
             ax.hlines(height, lower, upper, color=shade, linewidth=width, label=label)
         ax.scatter(middle, height, marker="|", s=110, color=shade, zorder=3)
-    for row, (_, members) in enumerate(tested):
-        seen = model.problem.seen.select(members)
+    for row, (_, seen) in enumerate(tested):
         kind = np.where(seen.right, "right", "failed")
         style.units(ax, seen.time, np.full(len(seen), row - 0.25), kind, upright=False, count=seen.count)
     style.time_scale(ax, "x", prior)

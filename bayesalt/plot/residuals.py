@@ -7,11 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import special
 
+from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.base.errors import DataError, require_choice, require_whole
 from bayesalt.checks.residuals import residuals as residual_table
 from bayesalt.checks.residuals import standardized
-from bayesalt.checks.result import require_fit
+from bayesalt.checks.result import life_model_of, require_fit
 from bayesalt.checks.windows import hazard_by
 from bayesalt.data.conditions import rows_as_conditions
 from bayesalt.life import backend
@@ -22,7 +23,7 @@ from bayesalt.plot import style
 from bayesalt.plot.degradation import residuals_in_time
 from bayesalt.plot.life_stress import position
 from bayesalt.plot.points import median_rank, plotted_points, pooled
-from bayesalt.questions.arguments import needs_lives, with_shared_help
+from bayesalt.questions.arguments import with_shared_help
 
 _KINDS = ("ordinary", "standardized", "cox_snell")
 _MOST_BARS = 100
@@ -53,7 +54,6 @@ def _limits_of_fitted(ax: Axes, fit: Fit, level: float) -> None:
 
 
 @with_shared_help
-@needs_lives
 def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each observation against its fitted life, with the limits of that life.
 
@@ -69,8 +69,8 @@ def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None)
     -------
     Axes
     """
-    rows, ax = residual_table(fit), style.axes(ax)
-    if not fit.model.test.paths.varies and fit.model.problem.seen.truncation is None:  # else no condition has one
+    model, rows, ax = life_model_of(fit, "ba.plot.observed_vs_fitted"), residual_table(fit), style.axes(ax)
+    if not model.test.paths.varies and model.problem.seen.truncation is None:  # else no condition has one
         _limits_of_fitted(ax, fit, level)
     style.units(ax, rows["fitted"], rows["observed"], rows["status"])
     ends = rows[["observed", "fitted"]].min(axis=None), rows[["observed", "fitted"]].max(axis=None)
@@ -81,7 +81,6 @@ def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None)
 
 
 @with_shared_help
-@needs_lives
 def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """All residuals on probability paper, where they should follow the line.
 
@@ -97,8 +96,9 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
     -------
     Axes
     """
-    ax, seen, tail = style.axes(ax), require_fit(fit).model.problem.seen, Limits(level).outside
-    onto, lives = style.paper(fit), fit.model.problem.lifetimes(fit.estimate.theta)
+    problem = life_model_of(fit, "ba.plot.residual_probability").problem
+    ax, seen, tail = style.axes(ax), problem.seen, Limits(level).outside
+    onto, lives = style.paper(fit), problem.lives(fit.estimate.theta)
 
     def hazard(time: Array) -> Array:
         return np.where(np.isfinite(time), np.clip(hazard_by(lives, seen, time), *_HAZARDS_DRAWN), time)
@@ -143,7 +143,7 @@ def residuals(
     >>> ba.plot.residuals(fit, against="voltage").get_ylabel()
     'standardized residual'
     """
-    if not require_fit(fit).model.problem.has_lives:
+    if isinstance(require_fit(fit).model, Degradation):
         if against not in ("fitted", "time") or kind != "standardized":
             raise DataError("A degradation fit's residuals are drawn standardized, against time.", "See ba.residuals.")
         return residuals_in_time(fit, -special.ndtri(Limits(level).outside), ax)
@@ -172,7 +172,6 @@ def residuals(
 
 
 @with_shared_help
-@needs_lives
 def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The normal plot of the residuals, with the least-squares line. For life data `residual_probability` says more.
 
@@ -190,8 +189,9 @@ def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax
     -------
     Axes
     """
+    seen = life_model_of(fit, "ba.plot.residual_normal").problem.seen
     values, status = _values(fit, kind)
-    ax, seen, by_value = style.axes(ax), fit.model.problem.seen, np.argsort(values, kind="stable")
+    ax, by_value = style.axes(ax), np.argsort(values, kind="stable")
     rank = np.linspace(1, seen.units, min(seen.units, _MOST_RANKS)).round()
     rows = by_value[np.searchsorted(np.cumsum(seen.count[by_value]), rank)]
     z, low, high = special.ndtri(_order_statistics(rank, seen.units, Limits(level).outside))
@@ -204,7 +204,6 @@ def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax
 
 
 @with_shared_help
-@needs_lives
 def autocorrelation(
     fit: Fit, kind: str = "cox_snell", lags: int | None = None, *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
@@ -226,6 +225,7 @@ def autocorrelation(
     -------
     Axes
     """
+    life_model_of(fit, "ba.plot.autocorrelation")
     values, _ = _values(fit, kind)
     values = values[np.isfinite(values)]
     ax, values = style.axes(ax), values - values.mean()

@@ -53,7 +53,7 @@ def span(fit: Predictor, where: Conditions, first: float, last: float, logged: b
                 ends[-1] = _finite_ends(lives, at.path[0], first, last)
     # At or below a fatigue limit a quantile is infinite, and the times then run on well past the test's own.
     times = np.array(ends)
-    low = times.min() if times.min() < np.inf else fit.model.problem.seen.last_seen.max()
+    low = times.min() if times.min() < np.inf else fit.model.problem.watched.time.max()
     high = times.max() if times.max() < np.inf else _PAST_FINITE * max(low, times[times < np.inf].max(initial=0.0))
     high = min(high, where.end)
     low = min(low, high / 2)

@@ -5,14 +5,13 @@ from matplotlib.axes import Axes
 
 from bayesalt.api.fit import Fit
 from bayesalt.base.errors import DataError
-from bayesalt.checks.result import require_fit
+from bayesalt.checks.result import life_model_of
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import position
-from bayesalt.questions.arguments import needs_lives, with_shared_help
+from bayesalt.questions.arguments import with_shared_help
 
 
 @with_shared_help
-@needs_lives
 def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Each profile of one stress against time, with its units where they failed or left.
 
@@ -28,7 +27,8 @@ def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> 
     -------
     Axes
     """
-    paths, problem, k = require_fit(fit).model.test.paths, fit.model.problem, position(fit, factor)
+    model = life_model_of(fit, "ba.plot.profiles")
+    paths, problem, k = model.test.paths, model.problem, position(fit, factor)
     if paths.profiles is None or problem.schedule.end is None:
         raise DataError("The stress of this test is constant. Give profiles= to Model.")
     k = paths.profiles.supplies.index(True) if factor is None else k

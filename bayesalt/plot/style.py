@@ -14,7 +14,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from bayesalt.api.model import Model
+from bayesalt.api.base_model import BaseModel
 from bayesalt.checks.result import require_predictor
 from bayesalt.data import words
 from bayesalt.data.conditions import At, conditions
@@ -147,8 +147,8 @@ def legend_below(grid: Any, columns: int, **options: Any) -> Any:
     return grid
 
 
-def model_of(fit: Predictor | Model) -> Model:
-    return fit if isinstance(fit, Model) else require_predictor(fit).model
+def model_of(fit: Predictor | BaseModel) -> BaseModel:
+    return fit if isinstance(fit, BaseModel) else require_predictor(fit).model
 
 
 @contextmanager
@@ -161,15 +161,15 @@ def time_in(unit: str) -> Iterator[None]:
         _TIME_UNIT.reset(before)
 
 
-def time_unit(fit: Predictor | Model) -> str:
+def time_unit(fit: Predictor | BaseModel) -> str:
     return _TIME_UNIT.get() or words.time_unit(model_of(fit).test)
 
 
-def time_label(fit: Predictor | Model) -> str:
+def time_label(fit: Predictor | BaseModel) -> str:
     return words.time_label(model_of(fit).test, time_unit(fit))
 
 
-def place(fit: Predictor | Model, condition: Mapping[str, Any]) -> str:
+def place(fit: Predictor | BaseModel, condition: Mapping[str, Any]) -> str:
     return words.brief_condition(model_of(fit).test, condition)
 
 
@@ -197,12 +197,12 @@ def log_scale(ax: Axes, which: str) -> None:
     _plain(getattr(ax, f"{which}axis"))
 
 
-def time_scale(ax: Axes, which: str, fit: Predictor | Model) -> None:
+def time_scale(ax: Axes, which: str, fit: Predictor | BaseModel) -> None:
     if model_of(fit).problem.life.axis is LOG:
         log_scale(ax, which)
 
 
-def years_beside(ax: Axes, which: str, fit: Predictor | Model) -> None:
+def years_beside(ax: Axes, which: str, fit: Predictor | BaseModel) -> None:
     """A second scale in years, opposite a finished axis of time that runs to more than one."""
     unit = time_unit(fit)
     if not words.years(getattr(ax, f"get_{which}lim")()[1] / 2, unit):

@@ -21,7 +21,7 @@ from bayesalt.base.sizes import require_within
 from bayesalt.base.tables import COLUMNS, Table, rounded, table
 from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, conditions, table_of, users_conditions
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG
@@ -42,7 +42,7 @@ _NO_LIFE = 1e-150  # a life whose square is lost to underflow
 _MET = 1e-4  # a larger `_excess` at a root is a leap past the required life
 
 
-def stress_for(tests: Sequence[LifeTest], ask: Ask, life: Any, p: Any, stress: str, at: At, limits: Limits) -> Table:
+def stress_for(tests: Sequence[StressTest], ask: Ask, life: Any, p: Any, stress: str, at: At, limits: Limits) -> Table:
     """A row for each condition, fraction and life. `tests` has the test of each model behind `ask`."""
     test, variable = stress_in(tests, stress)
     lives = checked_lives(life)
@@ -86,7 +86,7 @@ def checked_lives(life: Any) -> list[float]:
     return [require_positive("life", value) for value in np.ravel(np.asarray(life, dtype=object)).tolist() or [life]]
 
 
-def stress_in(tests: Sequence[LifeTest], name: str) -> tuple[LifeTest, Variable]:
+def stress_in(tests: Sequence[StressTest], name: str) -> tuple[StressTest, Variable]:
     """The stress of this name, which must be a number, and the first test that has it."""
     for test in tests:
         for variable in test.variables:
@@ -99,7 +99,7 @@ def stress_in(tests: Sequence[LifeTest], name: str) -> tuple[LifeTest, Variable]
     raise DataError(f"The model has no stress {name!r}.", nearest(name, (own.name for own in tests[0].variables)))
 
 
-def other_stresses(test: LifeTest, variable: Variable, at: At) -> At:
+def other_stresses(test: StressTest, variable: Variable, at: At) -> At:
     """The conditions that go with the stress that is sought. By default, those that were tested with it."""
     others = [own.name for own in test.variables if own is not variable]
     if at is None:
@@ -112,7 +112,7 @@ def other_stresses(test: LifeTest, variable: Variable, at: At) -> At:
     return at
 
 
-def _stresses_to_try(tests: Sequence[LifeTest], variable: Variable, at: At, tested: Array) -> Array:
+def _stresses_to_try(tests: Sequence[StressTest], variable: Variable, at: At, tested: Array) -> Array:
     """Across the tested range, and ever farther from it for as long as every law has a value."""
 
     def has_value(stress: float) -> bool:

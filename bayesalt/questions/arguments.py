@@ -1,11 +1,8 @@
-"""The arguments that public functions share: their help, written once, and the refusal of a degradation fit."""
+"""The arguments that public functions share, with their help written once."""
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, TypedDict, TypeVar, cast
-
-from bayesalt.life.problem import Problem
+from typing import Any, TypedDict, TypeVar
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -59,21 +56,6 @@ label, color : str, optional
     "table": """Table
     A DataFrame with the columns estimate, se, lower and upper, and the warnings in `attrs["warnings"]`.""",
 }
-
-
-def needs_lives(function: _Function) -> _Function:
-    """Refuse, by the function's name, a first argument that is a degradation model or a fit of one."""
-    prefix = "ba.plot" if ".plot." in function.__module__ else "ba"
-    first = next(iter(inspect.signature(function).parameters))
-
-    @wraps(function)
-    def guarded(*arguments: Any, **keywords: Any) -> Any:
-        given = arguments[0] if arguments else keywords.get(first)
-        if isinstance(problem := getattr(getattr(given, "model", given), "problem", None), Problem):
-            problem.require_lives(f"{prefix}.{function.__name__}")
-        return function(*arguments, **keywords)
-
-    return cast(_Function, guarded)
 
 
 def with_shared_help(function: _Function) -> _Function:

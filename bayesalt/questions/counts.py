@@ -16,9 +16,8 @@ from bayesalt.data import running
 from bayesalt.data.conditions import At
 from bayesalt.data.running import Running
 from bayesalt.life import backend
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.links import IDENTITY
-from bayesalt.life.problem import in_batches
 from bayesalt.limits import lots, measures
 from bayesalt.limits.mixture import Pooled
 from bayesalt.limits.uncertainty import Limits

@@ -18,11 +18,10 @@ from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.residuals import level_given, own_paths
 from bayesalt.degradation.shapes import Drift, Wear
 from bayesalt.life import backend
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG
-from bayesalt.life.problem import in_batches
 from bayesalt.life.schedule import Schedule
 from bayesalt.limits import constants, measures
 from bayesalt.limits.quantity import Query

@@ -15,14 +15,14 @@ from bayesalt.base.tables import Number, Table
 from bayesalt.data.conditions import At, Conditions, conditions, predicted_conditions, users_conditions
 from bayesalt.life.links import LOGIT
 from bayesalt.limits import measures, quantity, ratio
-from bayesalt.limits.measures import FAILURE_FREE, FITTED, HAZARD, MEAN, MEDIAN, QUANTILE, RELIABILITY, Measure
+from bayesalt.limits.measures import FAILURE_FREE, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure
 from bayesalt.limits.uncertainty import Limits
 from bayesalt.questions import allowed_stress
 from bayesalt.questions.arguments import LimitOptions, with_shared_help
 
 if TYPE_CHECKING:
+    from bayesalt.api.base_model import BaseModel
     from bayesalt.api.fit import Fit
-    from bayesalt.api.model import Model
 
 _NOT_REFUTED = Notice(
     "not-refuted",
@@ -52,7 +52,7 @@ def mode_number(fit: Fit, mode: str | None) -> int | None:
 class Predictor(ABC):
     """Every prediction is written once, here, as what each of the `parts` is asked."""
 
-    model: Model  # by which conditions are read and named
+    model: BaseModel  # by which conditions are read and named
     method: str
     warnings: list[str]
 
@@ -80,7 +80,7 @@ class Predictor(ABC):
 
     @property
     def _fitted_life(self) -> Measure:
-        return FITTED if self.model.problem.has_lives else MEDIAN
+        return self.model._fitted_life
 
     @with_shared_help
     def quantile(

@@ -11,8 +11,9 @@ from bayesalt.base.tables import Table, table
 from bayesalt.data.conditions import At, conditions
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import MEAN_COST, Lifetimes
+from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG, LOGIT
+from bayesalt.life.lives import MEAN_COST
 from bayesalt.limits import lots
 from bayesalt.limits.measures import HAZARD, Measure
 from bayesalt.limits.repairs.remaining import order_of

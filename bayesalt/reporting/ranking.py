@@ -32,8 +32,8 @@ def ranking(subject: Subject, fits: list[Fit], skipped: list[Skipped]) -> Rankin
         return found
     without_lives: list[Skipped] = []
     with attempt("life in use in the ranking", without_lives):
-        has_lives = subject.p and not subject.question.only_lower_limits
-        found.table = rank(*fits, at=subject.at if has_lives else None, p=subject.ranked_p)
+        with_lives = subject.p and not subject.question.only_lower_limits
+        found.table = rank(*fits, at=subject.at if with_lives else None, p=subject.ranked_p)
     if found.table is None:
         with attempt("ranking, so only the first model is reported", found.skipped):
             found.table = rank(*fits)

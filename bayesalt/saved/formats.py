@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bayesalt.data.columns import format_1_codes
-from bayesalt.data.definition import Definition
+from bayesalt.data.definition import LifeDefinition
 from bayesalt.formulas.parsing import parse_formula
 from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import time_unit_of
@@ -80,7 +80,7 @@ def _from_1(record: Record) -> Record:
     model, estimate = record["model"], record["estimate"]
     for table in (model[name] for name in TABLES if model[name] is not None):
         table.attrs["warnings"] = list(map(_warning_from_1, table.attrs.pop("doubts", ())))
-    definition = Definition(**{name: model[name] for name in _ARGUMENTS_1}, truncation=False)
+    definition = LifeDefinition(**{name: model[name] for name in _ARGUMENTS_1}, truncation=False)
     has_such_column = any("truncation" in str(name).casefold() for name in model["data"].columns)
     added: Record = {
         "truncation": False if has_such_column else None,

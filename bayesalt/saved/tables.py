@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 
 from bayesalt.base.messages import listed
-from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.profiles import ramp_column
 from bayesalt.data.selection import selected
+from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import labels_in, positions_in
 from bayesalt.life.backend import Array
 from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import state_time_unit, time_unit_of
 
 
-def as_read(test: LifeTest, stresses: Collection[str] = ()) -> dict[str, Any]:
+def as_read(test: StressTest, stresses: Collection[str] = ()) -> dict[str, Any]:
     """The definition and the tables that bind to this test again.
 
     `stresses` are those of the other candidates in an average, which at= may name.
@@ -37,7 +37,7 @@ def as_read(test: LifeTest, stresses: Collection[str] = ()) -> dict[str, Any]:
     return asdict(test.definition) | {"where": None, "data": data, "profiles": _profiles(test, stresses, wanted)}
 
 
-def _profiles(test: LifeTest, stresses: Collection[str], wanted: Array) -> pd.DataFrame | None:
+def _profiles(test: StressTest, stresses: Collection[str], wanted: Array) -> pd.DataFrame | None:
     if test.profile_table is None:
         return None
     steps, names = Source(test.profile_table), [*stresses, *(variable.name for variable in test.variables)]

@@ -223,7 +223,8 @@ def designs(run, rows):
             continue
         scenario, rng = inputs.scenario(keys, keys.name), np.random.default_rng(inputs.study.seed)
         tests = [
-            scenario.simulator.run(scenario.theta, rng, new_lots=True) for _ in range(run.capped(TESTS_FOR_FAILURES))
+            scenario.problem.rerun(scenario.problem.life.with_new_effects(scenario.theta, rng), rng)
+            for _ in range(run.capped(TESTS_FOR_FAILURES))
         ]
         mle, posterior = counts.loc[keys.name, "mle"], counts.loc[keys.name, "posterior"]
         lacking = mle["failed_fits"], posterior["failed_fits"], posterior["doubtful_fits"]

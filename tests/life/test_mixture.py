@@ -76,7 +76,7 @@ def test_quantiles_and_means_are_those_of_the_two_parts(fraction, gap, early, la
     laws, shares = [stats.lognorm(early), stats.lognorm(late, scale=np.exp(gap))], np.array([fraction, 1 - fraction])
     p, age = np.array([1e-12, 0.3, 0.999]), np.exp(gap / 2)
     with backend.quiet():
-        lives = problem.lifetimes(problem.life.from_natural(np.array([0, early, gap, late, fraction])))
+        lives = problem.lives(problem.life.from_natural(np.array([0, early, gap, late, fraction])))
         times = lives.quantile(path, -np.log1p(-p))
         mean, left = lives.mean(path)[0], lives.mean_residual(path, np.full(3, age))[0]
     np.testing.assert_allclose(shares @ [law.cdf(times) for law in laws], p, rtol=1e-6)

@@ -116,7 +116,7 @@ def scenario(exposure, family, profiles, count=1, **options):
 
 def log_sf(truth, time):
     with backend.quiet():
-        return truth.problem.lifetimes(truth.theta).log_sf(np.zeros(len(time), dtype=int), time)
+        return truth.problem.lives(truth.theta).log_sf(np.zeros(len(time), dtype=int), time)
 
 
 TIMES = np.linspace(0.05, 9, 60)

@@ -48,7 +48,7 @@ def test_each_kind_of_row_is_divided_by_the_chance_of_its_window(seed, mu, sigma
 def test_simulated_lives_and_modes_are_those_of_the_window():
     data = pd.DataFrame({"time": [30, 40], "mode": ["a", "b"], "entry": 20, "truncation": 60, "count": 5000})
     model = ba.Model("time ~ 1", data, modes="mode")
-    run = model.simulator.run(at(model, 5.0, 1.0, 4.5, 0.3).estimate.theta, np.random.default_rng(1))
+    run = model.problem.rerun(at(model, 5.0, 1.0, 4.5, 0.3).estimate.theta, np.random.default_rng(1))
     a, b = stats.weibull_min(1, scale=np.exp(5)), stats.weibull_min(1 / 0.3, scale=np.exp(4.5))
 
     def failed_since_entry(t):

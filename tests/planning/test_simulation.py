@@ -34,7 +34,7 @@ def test_progressive_type2_has_its_known_mean_failure_times():
         censoring=c.progressive_type2([2, 0, 3, 0, 1]),
     )
     rng = np.random.default_rng(1)
-    times = [np.sort(run.lower[run.exact]) for run in (truth.simulator.run(truth.theta, rng) for _ in range(4000))]
+    times = [np.sort(run.lower[run.exact]) for run in (truth.problem.rerun(truth.theta, rng) for _ in range(4000))]
     np.testing.assert_allclose(np.mean(times, axis=0), [0.0909, 0.2159, 0.3588, 0.6921, 1.1921], rtol=0.05)
 
 

@@ -1,6 +1,7 @@
 """The priors that apply where the user gives none. None depends on the units of time or stress."""
 
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from itertools import compress
 from typing import Literal
 
@@ -10,6 +11,7 @@ from bayesalt.bayes.priors.statements import Statements
 from bayesalt.estimation.searches import constants, starts
 from bayesalt.estimation.searches.existence import aliasing
 from bayesalt.life import backend
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
@@ -72,7 +74,7 @@ def beliefs(problem: Problem, statements: Statements) -> Beliefs:
         normal[index] = mean, float(sd * np.sqrt(len(pooled)))
     factor = _factor(problem, statements)
     if factor == "rate":
-        del normal[0]
+        del normal[problem.life.intercept()]
     return Beliefs(statements, Defaults(normal, factor, pooled if len(pooled) > 1 else ()))
 
 
@@ -104,10 +106,10 @@ def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
     return float(mean + np.log(spread) if extra.on_time_axis else mean), float(sd)
 
 
-def _is_flat_in_rate(problem: Problem, statements: Statements) -> bool:
+def _is_flat_in_rate(problem: LifeProblem, statements: Statements) -> bool:
     """Is the failure rate all that the test can tell? That prior then gives the chi-squared limit on 2r + 2."""
     life, seen = problem.life, problem.seen
-    if not problem.allows(Shortcut.ONE_LAW | Shortcut.SMOOTH) or 0 in statements.stated:
+    if not problem.allows(Shortcut.ONE_LAW | Shortcut.SMOOTH) or life.intercept() in statements.stated:
         return False
     if not seen.failures:
         return True
@@ -115,12 +117,17 @@ def _is_flat_in_rate(problem: Problem, statements: Statements) -> bool:
         return False
     # Only time survived bounds the rate from above. Without any, this prior would leave no posterior.
     survived = seen.lower > np.maximum(seen.entered, life.axis.low)
-    return problem.free == [0] and bool(survived.any())
+    return problem.free == [life.intercept()] and bool(survived.any())
 
 
+@singledispatch
 def _factor(problem: Problem, statements: Statements) -> Factor:
-    if not problem.has_lives:
-        return "none"
+    """Which factor multiplies the normals. Each makes up for what censoring hides, so only a life test has one."""
+    return "none"
+
+
+@_factor.register
+def _factor_of_life_test(problem: LifeProblem, statements: Statements) -> Factor:
     if _is_flat_in_rate(problem, statements):
         return "rate"
     if problem.life.population.kinds:  # the test's units are not all of either population, as the other factors assume
@@ -172,7 +179,7 @@ def _describe_default(problem: Problem, defaults: Defaults, index: int) -> str:
         return "cancels from the model"
     if index not in defaults.normal:
         if defaults.factor == "rate":
-            reason = "nothing else is estimated" if problem.seen.failures else "no unit failed"
+            reason = "nothing else is estimated" if problem.evidence else "no unit failed"
             return f"flat in the failure rate (default, as {reason})"
         return "flat" if link is IDENTITY else f"flat in its {link.name}"
     mean, sd = defaults.normal[index]

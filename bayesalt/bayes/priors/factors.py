@@ -9,6 +9,7 @@ from bayesalt.bayes.priors.joint import Joint
 from bayesalt.estimation.searches import constants, starts
 from bayesalt.life import mixture
 from bayesalt.life.backend import JUST_BELOW_ZERO, NEVER, Array, Backend, Tensor, quiet
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.inferred_censoring import stop_times
 from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
@@ -51,12 +52,15 @@ class Factors(NamedTuple):
 
 
 def gather(problem: Problem, prior: Beliefs) -> Factors:
-    factor = prior.defaults.factor
+    factor, pooled, earlier = prior.defaults.factor, list(prior.defaults.pooled), prior.statements.earlier
+    if factor == "none":
+        return Factors(None, None, pooled, None, earlier)
+    assert isinstance(problem, LifeProblem)  # no other kind has a factor
     with quiet():
         information = _information_inputs(problem, prior) if factor == "information" else None
         rate = _rate_inputs(problem) if factor == "rate" else None
         order = mixture.ages_in_test(problem) if factor == "order" else None
-        return Factors(information, rate, list(prior.defaults.pooled), order, prior.statements.earlier)
+        return Factors(information, rate, pooled, order, earlier)
 
 
 def evaluate(
@@ -80,7 +84,7 @@ def evaluate(
     return found
 
 
-def _information_inputs(problem: Problem, prior: Beliefs) -> Information:
+def _information_inputs(problem: LifeProblem, prior: Beliefs) -> Information:
     life, schedule = problem.life, problem.schedule
     units = np.bincount(problem.seen.path, problem.seen.count, schedule.paths)
     path, start, end, terms = _stretches(problem, units > 0)
@@ -93,7 +97,7 @@ def _information_inputs(problem: Problem, prior: Beliefs) -> Information:
     return Information(schedule.locate(path, end), began, np.log(units[path]), tuple(x))
 
 
-def _ends_of_test(problem: Problem) -> Array:
+def _ends_of_test(problem: LifeProblem) -> Array:
     """How long each path was watched. One that ran until all had failed is taken to have had time to spare.
 
     Where every row is truncated, no failure could have been seen past the latest truncation age.
@@ -108,7 +112,7 @@ def _ends_of_test(problem: Problem) -> Array:
     return np.minimum(stop, np.minimum(problem.schedule.horizon[: len(stop)], ample))
 
 
-def _stretches(problem: Problem, tested: Array) -> tuple[Array, Array, Array, list[Array]]:
+def _stretches(problem: LifeProblem, tested: Array) -> tuple[Array, Array, Array, list[Array]]:
     """The path, start and end of each stretch of one stress on the `tested` paths, and each mode's terms there."""
     schedule, stop = problem.schedule, _ends_of_test(problem)
     path = np.repeat(np.arange(len(stop)), schedule.width)
@@ -146,7 +150,7 @@ def _log_information(xp: Backend, life: Life, values: Values, segments: Segments
     return total
 
 
-def _rate_inputs(problem: Problem) -> Rate:
+def _rate_inputs(problem: LifeProblem) -> Rate:
     seen = problem.seen
     time, weight, path = seen.last_seen, seen.count, seen.path
     if seen.entry is not None:

@@ -11,7 +11,7 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.bayes.priors import meanings
 from bayesalt.bayes.priors.earlier import Carried, EarlierFit
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
@@ -54,7 +54,7 @@ class Matched(NamedTuple):
     warnings: list[Notice]
 
 
-def match(priors: Mapping[str, Carried], test: LifeTest, taken: Collection[int]) -> Matched:
+def match(priors: Mapping[str, Carried], test: StressTest, taken: Collection[int]) -> Matched:
     """`taken` are the entries of theta that have another stated prior, which prevails."""
     if not priors:
         return Matched({}, None, [])
@@ -96,7 +96,7 @@ def reference_size(priors: object) -> float | None:
     return next(sizes, None)
 
 
-def _in_units_of(test: LifeTest, source: EarlierFit, entries: Mapping[int, int]) -> EarlierFit:
+def _in_units_of(test: StressTest, source: EarlierFit, entries: Mapping[int, int]) -> EarlierFit:
     """The earlier fit in the new model's unit of time. `entries` has the entry of theta for each carried parameter."""
     now, earlier, life = meanings.units(test), dict(source.units), test.problem.life
     for name in earlier.keys() - {""}:
@@ -135,14 +135,14 @@ def _of_left_out(source: EarlierFit, left_out: list[int], any_kept: bool) -> lis
     return [Notice("not-carried", cause, "To confirm that, name the rest in only=.")]
 
 
-def _of_same_units_again(source: EarlierFit, test: LifeTest) -> list[Notice]:
+def _of_same_units_again(source: EarlierFit, test: StressTest) -> list[Notice]:
     if len(source.failures) < _SAME_FAILURES or not np.isin(source.failures, meanings.failure_times(test, None)).all():
         return []
     cause = "The earlier fit's failure times are in these data too. If they are the same units, they count twice."
     return [Notice("counted-twice", cause, "Give only the new units, or fit them all without that prior.")]
 
 
-def _in_theta(source: EarlierFit, test: LifeTest, place: dict[int, int], kept: list[int]) -> Joint:
+def _in_theta(source: EarlierFit, test: StressTest, place: dict[int, int], kept: list[int]) -> Joint:
     """`place` has the entry of theta for each of the earlier parameters that has a namesake, and `kept` are carried.
 
     The map from theta to the earlier parameters is taken as straight about their mean, which it is unless the terms

@@ -10,9 +10,9 @@ from bayesalt.bayes.priors import factors
 from bayesalt.bayes.priors.defaults import Beliefs, where_it_holds
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.life import backend
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.links import Link
-from bayesalt.life.problem import Problem, in_batches
+from bayesalt.life.problem import Problem
 from bayesalt.life.standard import HALF_LOG_2PI
 
 

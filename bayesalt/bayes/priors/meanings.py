@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.formulas.design import Design
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
@@ -16,7 +17,7 @@ from bayesalt.sheets.units import unit_in
 _MOST_FAILURES = 50  # that are kept to tell a test by
 
 
-def meanings(test: LifeTest) -> list[str]:
+def meanings(test: StressTest) -> list[str]:
     """For each parameter, all that its meaning rests on besides its name."""
     life, found = test.problem.life, []
     movable = {term.coefficient for term in box_cox_terms(test)}
@@ -55,7 +56,7 @@ class _Term(NamedTuple):
     stresses: set[str]
 
 
-def _terms(test: LifeTest, design: Design) -> list[_Term]:
+def _terms(test: StressTest, design: Design) -> list[_Term]:
     """A level of a category is known by the reference that it is measured from."""
     found = []
     for column in design.columns:
@@ -81,7 +82,7 @@ class BoxCox(NamedTuple):
     origin: float
 
 
-def box_cox_terms(test: LifeTest) -> Iterator[BoxCox]:
+def box_cox_terms(test: StressTest) -> Iterator[BoxCox]:
     """Those that stand alone and add to mu, so that another x₀ only changes their coefficient and the Intercept."""
     life = test.problem.life
     for number, design in enumerate(test.stress.modes):
@@ -95,7 +96,7 @@ def box_cox_terms(test: LifeTest) -> Iterator[BoxCox]:
                     yield BoxCox(intercept[0], coefficients[column], constants[power], origin)
 
 
-def reported(test: LifeTest, thetas: Array, origins: dict[int, float]) -> Array:
+def reported(test: StressTest, thetas: Array, origins: dict[int, float]) -> Array:
     """The parameters of each theta, on their links' scales, as they would be with these log x₀ by coefficient."""
     with backend.quiet():
         own = test.problem.life.uncentered(thetas)
@@ -107,12 +108,15 @@ def reported(test: LifeTest, thetas: Array, origins: dict[int, float]) -> Array:
     return moved
 
 
-def units(test: LifeTest) -> dict[str, str]:
+def units(test: StressTest) -> dict[str, str]:
     """Of time, under the name "", and of each stress. A thermal law takes the same kelvin from any scale."""
     stresses = {name_key(own.name): unit_in(own.header) for own in test.variables if not own.temperature_unit}
     return {"": test.time_unit, **stresses}
 
 
-def failure_times(test: LifeTest, most: int | None = _MOST_FAILURES) -> list[float]:
+def failure_times(test: StressTest, most: int | None = _MOST_FAILURES) -> list[float]:
+    """The first few that are exact, by which the same data are known again."""
+    if not isinstance(test, LifeTest):
+        return []
     seen = test.problem.seen
     return np.unique(seen.lower[seen.exact])[:most].tolist()

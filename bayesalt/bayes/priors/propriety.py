@@ -1,10 +1,13 @@
 """When flat priors leave a posterior that does not integrate."""
 
+from functools import singledispatch
+
 import numpy as np
 
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import counted
 from bayesalt.estimation.searches.existence import aliasing
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 
 
@@ -17,13 +20,23 @@ def require_proper_under_flat_priors(problem: Problem, no_maximum: str | None) -
 
 
 def _levels_off(problem: Problem) -> str | None:
-    life, seen = problem.life, problem.seen
+    life = problem.life
     for parameter in (life.parameters[index] for index in problem.free):
         by_level = parameter.role == "sigma_coef" and life.rule.levels_off
         if by_level or (parameter.extra is not None and parameter.extra.levels_off):
             return f"The likelihood levels off towards a limit of {parameter.name}."
-    if not problem.has_lives:
-        return "The likelihood levels off as the drift slows to nothing."
+    return _left_open_by_data(problem)
+
+
+@singledispatch
+def _left_open_by_data(problem: Problem) -> str | None:
+    """Why these data let the likelihood level off, if they do. A kind of problem that cannot tell is refused."""
+    return "The likelihood may level off as life grows long."
+
+
+@_left_open_by_data.register
+def _left_open_by_lives(problem: LifeProblem) -> str | None:
+    life, seen = problem.life, problem.seen
     if _truncation_hides_long_lives(problem):
         return "Under right truncation, the likelihood levels off as life grows long."
     for number, mode in enumerate(life.modes):
@@ -42,7 +55,7 @@ def _levels_off(problem: Problem) -> str | None:
     return None
 
 
-def _truncation_hides_long_lives(problem: Problem) -> bool:
+def _truncation_hides_long_lives(problem: LifeProblem) -> bool:
     """Only a failure that did not have to come by some age bounds life from above, and only at its own stress."""
     seen = problem.seen
     truncated = np.isfinite(seen.truncated_at)

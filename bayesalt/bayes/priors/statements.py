@@ -13,7 +13,7 @@ from bayesalt.bayes.priors import joint
 from bayesalt.bayes.priors.earlier import Carried
 from bayesalt.bayes.priors.vocabulary import Between, Fixed, Prior, Priors, Statement
 from bayesalt.data.conditions import conditions
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY, Link
@@ -107,7 +107,7 @@ def stated_names(priors: Priors) -> list[str]:
     return [name for name, statement in priors.items() if not isinstance(statement, Carried)]
 
 
-def match(priors: Priors, test: LifeTest) -> Statements:
+def match(priors: Priors, test: StressTest) -> Statements:
     if not isinstance(priors, Mapping):
         return Statements(flat=priors == "flat")
     stated: dict[int, Stated] = {}
@@ -128,7 +128,7 @@ def match(priors: Priors, test: LifeTest) -> Statements:
     return Statements(stated=stated, earlier=carried.joint, of_earlier=tuple(carried.warnings))
 
 
-def _entries(name: str, statement: Statement, test: LifeTest) -> list[tuple[int, Stated]]:
+def _entries(name: str, statement: Statement, test: StressTest) -> list[tuple[int, Stated]]:
     """The entries of theta that one key of `priors` speaks for."""
     life = test.problem.life
     known = {own: index for index, own in enumerate(life.names)} | life.shapes
@@ -144,7 +144,7 @@ def _entries(name: str, statement: Statement, test: LifeTest) -> list[tuple[int,
     raise DataError(f"priors= names {name!r}, which is not a parameter of this model.", nearest(name, known))
 
 
-def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: LifeTest) -> Stated:
+def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: StressTest) -> Stated:
     life = test.problem.life
     p = float(quantile[1] or 50) / 100
     if isinstance(statement, Fixed) or not 0 < p < 1:

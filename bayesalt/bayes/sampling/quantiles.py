@@ -15,7 +15,7 @@ from bayesalt.bayes.priors.defaults import Beliefs
 from bayesalt.bayes.priors.log_prior import log_posterior
 from bayesalt.bayes.sampling import diagnostics
 from bayesalt.bayes.variables import free_name
-from bayesalt.estimation.searches import starts
+from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
@@ -45,7 +45,7 @@ def posterior(problem: Problem, prior: Beliefs, draws: int, chains: int, seed: i
         return np.where(np.isfinite(heights), heights, -np.inf)
 
     with quiet():
-        start = starts.starts(problem)[0]
+        start = search_for(problem).starts()[0]
         spline = _interpolate(log_density, start[0], problem.location_and_spread[1])
     ordered = _quantiles(spline, _probabilities(draws * chains))
     intercepts = np.random.default_rng(seed).permutation(ordered).reshape(chains, draws)

@@ -2,7 +2,7 @@
 
 A doubt about what a sheet means never stands as a warning beside a number. Where the sheet has one reading, `readings`
 takes it. Where it has two, a sign here refuses it, and names the keyword that settles each. The words that the signs
-look for are all in `files.vocabulary`.
+look for are all in `sheets.vocabulary`.
 """
 
 from collections.abc import Callable, Iterable
@@ -12,12 +12,17 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.signs import columns, labels, layouts, outcomes, readouts, stresses
+from bayesalt.data.stresstest import StressTest
 
 Sign = Callable[[LifeTest], Notice | None]
-Test = TypeVar("Test", bound=LifeTest)
+Test = TypeVar("Test", bound=StressTest)
 
 # Those that hold for any kind of test.
-OF_CONDITIONS: tuple[Sign, ...] = (stresses.temperature_scale_in_doubt, stresses.unread_ramp, labels.namesakes)
+OF_CONDITIONS: tuple[Callable[[StressTest], Notice | None], ...] = (
+    stresses.temperature_scale_in_doubt,
+    stresses.unread_ramp,
+    labels.namesakes,
+)
 # The most telling come first, since a sheet in another layout also shows lesser signs, whose advice would be wrong.
 OF_LIVES: tuple[Sign, ...] = (
     layouts.dates_as_times,
@@ -38,7 +43,7 @@ OF_LIVES: tuple[Sign, ...] = (
 )
 
 
-def first_sign(test: Test, signs: Iterable[Callable[[Test], Notice | None]] = OF_LIVES) -> Notice | None:
+def first_sign(test: Test, signs: Iterable[Callable[[Test], Notice | None]]) -> Notice | None:
     return next(filter(None, (sign(test) for sign in signs)), None)
 
 

@@ -10,6 +10,7 @@ from bayesalt.base.messages import Notice
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT, MOST, holds_counts, labels_at_the_end, numbers_in
 from bayesalt.data.statuses import suggests_survival
+from bayesalt.data.stresstest import StressTest
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells, vocabulary
 from bayesalt.sheets.cells import UNCALCULATED, complaint
@@ -92,8 +93,22 @@ def _as_count(test: LifeTest, column: Any) -> Notice | None:
     if (values == 1).all() or not (values >= 0).any() or (values < 0).any():
         return None
     is_named = vocabulary.COUNT.fullmatch(name) and not _describes_cells(test, name, values)
-    if not (is_named or _weighs_rows(test, name, values)):
+    return _may_count_units(column) if is_named or _weighs_rows(test, name, values) else None
+
+
+def count_in_design(test: StressTest) -> Notice | None:
+    """In the plan of a test, an unused column whose name and numbers are those of a count."""
+    if "count" in test.roles or test.definition.count is False:
         return None
+    for column in test.unused_columns:
+        name = in_words(column)
+        is_named = vocabulary.COUNT.fullmatch(name) and not vocabulary.FREQUENCY.fullmatch(name)
+        if is_named and holds_counts(test, column) and (numbers_in(test, column, test.row[:LOOK_AT]) != 1).any():
+            return _may_count_units(column)
+    return None
+
+
+def _may_count_units(column: Any) -> Notice:
     return Notice(
         "unused-count",
         f"Column {column!r} may count the units in each row, or each row may be one unit.",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.life.backend import Array
 from bayesalt.sheets.cells import number_of_units
 from bayesalt.sheets.units import split_unit
@@ -16,7 +17,7 @@ MOST = 0.8  # the share of rows that must keep to a pattern, which leaves room f
 _PIECES = ("", "-", "#", "n", "no", "ea", "pcs", "pieces", "units")
 
 
-def holds_counts(test: LifeTest, column: Any) -> bool:
+def holds_counts(test: StressTest, column: Any) -> bool:
     """Whole numbers with no physical unit, and not the rows' own numbers."""
     if split_unit(column)[1].casefold().rstrip(".") not in _PIECES:
         return False
@@ -26,7 +27,7 @@ def holds_counts(test: LifeTest, column: Any) -> bool:
     return bool(len(values) and (values == np.floor(values)).all() and not numbers_rows)
 
 
-def numbers_in(test: LifeTest, column: Any, rows: Array) -> Array:
+def numbers_in(test: StressTest, column: Any, rows: Array) -> Array:
     """The cells of some rows, with NaN for each that is no number."""
     own = test.source.table[column].iloc[rows]
     if test.source.is_numeric(column):

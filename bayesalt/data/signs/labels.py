@@ -6,6 +6,7 @@ from bayesalt.base.messages import Notice, listed
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.signs.evidence import labels_at_the_end
 from bayesalt.data.statuses import code_key, suggests_survival, survivor_abbreviations, survivor_words
+from bayesalt.data.stresstest import StressTest
 from bayesalt.sheets import cells
 
 _ALSO_PARTS = ("suspension", "right")  # words for a survivor that may be a part, or its side
@@ -76,7 +77,7 @@ def failures_without_modes(test: LifeTest) -> Notice | None:
     )
 
 
-def namesakes(test: LifeTest) -> Notice | None:
+def namesakes(test: StressTest) -> Notice | None:
     """Labels such as 1.1 and 1.10, which reading a file made one number. As text they stay two."""
     source = test.source
     levels = [source.find(variable.name) for variable in test.variables if variable.categorical]

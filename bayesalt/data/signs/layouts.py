@@ -9,6 +9,7 @@ from bayesalt.base.messages import Notice
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.responses import DATES_REMEDY
 from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT, MOST, holds_counts, layout_call, numbers_in
+from bayesalt.data.stresstest import StressTest
 from bayesalt.life.backend import Array
 from bayesalt.reshape import resembles
 from bayesalt.sheets.units import in_words, time_unit_in
@@ -30,7 +31,7 @@ _PACKED = (1e5, 1e14)  # numbers of 6 to 14 digits
 _MOST_TRIED = 100  # distinct times; so many never all spell dates by chance
 
 
-def _possible_starts(test: LifeTest) -> list[Any]:
+def _possible_starts(test: StressTest) -> list[Any]:
     unused = [column for column in test.unused_columns if test.source.is_numeric(column)]
     return [test.roles["entry"], *unused] if "entry" in test.roles else unused
 
@@ -46,7 +47,7 @@ def dates_as_times(test: LifeTest) -> Notice | None:
     )
 
 
-def dates_among(test: LifeTest, times: Array) -> str:
+def dates_among(test: StressTest, times: Array) -> str:
     """The kind of date that the times of the test's rows seem to be; empty if none, or if time_unit= settles it."""
     if test.definition.time_unit:
         return ""
@@ -69,7 +70,7 @@ def _packed_form(times: Array) -> str:
     return ""
 
 
-def _calendar(test: LifeTest, times: Array) -> str:
+def _calendar(test: StressTest, times: Array) -> str:
     """Such numbers could be lives, so it takes a second sign: the column's name, or earlier dates beside it."""
     if time_unit_in(test.response) not in ("", "years"):
         return ""
@@ -94,7 +95,7 @@ def event_table(test: LifeTest) -> Notice | None:
     others = {
         other: np.nan_to_num(numbers_in(test, other, rows)) + 0.0  # -0.0 becomes 0.0, as bytes are compared
         for other in test.source.table.columns
-        if other not in (column, *test.named) and test.source.is_numeric(other)
+        if other not in (column, *test.columns.named) and test.source.is_numeric(other)
     }
     twice = "so as further units withdrawn alive it would count them twice."
     otherwise = f"If it does count further units, give removed={column!r}."

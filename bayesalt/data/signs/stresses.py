@@ -6,7 +6,8 @@ from itertools import compress
 import numpy as np
 
 from bayesalt.base.messages import Notice
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.lifetest import LifeDesign
+from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.formulas.expression import quoted
 from bayesalt.life.backend import Array, quiet
@@ -25,7 +26,7 @@ _FEW_FAILURES = 5  # fewer say too little of the activation energy to tell the u
 _HOTTEST_TESTED, _SUSPECT_ENERGY = (325.0, 400.0), (1.8, 1.0)
 
 
-def temperature_scale_in_doubt(test: LifeTest) -> Notice | None:
+def temperature_scale_in_doubt(test: StressTest) -> Notice | None:
     """What the headers and the tested values show before any fit."""
     doubts = (_doubt_of_scale(variable, test.paths.middle[:, k]) for k, variable in enumerate(test.variables))
     return next(filter(None, doubts), None)
@@ -50,7 +51,7 @@ def _doubt_of_scale(variable: Variable, values: Array) -> Notice | None:
     return None
 
 
-def energy_of_kelvin(test: LifeTest, fit: Callable[[], Array | None], assumed: Collection[int] = ()) -> Notice | None:
+def energy_of_kelvin(test: StressTest, fit: Callable[[], Array | None], assumed: Collection[int] = ()) -> Notice | None:
     """Temperatures that could be hot ovens or kelvin, judged by the activation energy that each reading implies.
 
     `fit` gives theta, if there is an estimate; it is called only for such temperatures. `assumed` holds the entries of
@@ -65,18 +66,18 @@ def energy_of_kelvin(test: LifeTest, fit: Callable[[], Array | None], assumed: C
         if as_celsius > np.interp(values.max(), _HOTTEST_TESTED, _SUSPECT_ENERGY):
             evidence = f" As °C they give an activation energy of {as_celsius:.2g} eV; as kelvin, {as_kelvin:.2g} eV."
             return looks_like_kelvin(variable, values, evidence)
-        too_few = test.problem.has_lives and test.problem.seen.failures < _FEW_FAILURES
+        too_few = test.problem.evidence < _FEW_FAILURES
         unmeasured = theta is None or too_few or not test.coefficients_of(variable).isdisjoint(assumed)
         if unmeasured and values.max() > _HOTTEST_OVEN:
             return looks_like_kelvin(variable, values)
     return None
 
 
-def unread_ramp(test: LifeTest) -> Notice | None:
+def unread_ramp(test: StressTest) -> Notice | None:
     return next(iter(test.profiles.doubts), None) if test.profiles else None
 
 
-def overridden_by_profile(test: LifeTest) -> Notice | None:
+def overridden_by_profile(test: LifeDesign) -> Notice | None:
     """A unit on a profile may record the stress of the segment in which it began, or of that in which it ended."""
     if not test.profiles:
         return None
@@ -85,7 +86,7 @@ def overridden_by_profile(test: LifeTest) -> Notice | None:
     return at_the_end if overridden_stress(test, stresses[seen.path * schedule.width]) else None
 
 
-def overridden_stress(test: LifeTest, allowed: Array) -> Notice | None:
+def overridden_stress(test: StressTest, allowed: Array) -> Notice | None:
     """A stress in the data that its row's profile contradicts.
 
     `allowed` is (observations, values, stresses). A row may record anything within the range of its values.
@@ -154,7 +155,7 @@ def looks_like_kelvin(variable: Variable, values: Array, evidence: str = "") -> 
     )
 
 
-def _energies(test: LifeTest, theta: Array, k: int) -> tuple[float, float]:
+def _energies(test: StressTest, theta: Array, k: int) -> tuple[float, float]:
     """The activation energy if stress `k` is in °C, and if it is in kelvin. NaN if it had one level.
 
     It comes from the median lives at the two ends of the test, and so holds whatever the model's other parts.

@@ -9,6 +9,8 @@ from typing import Any
 
 from bayesalt.base.messages import Notice
 from bayesalt.data.signs import OF_CONDITIONS, first_sign, refuse
+from bayesalt.data.signs.columns import count_in_design
+from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.signs import bounds, counts, direction, profiles, units, values
 from bayesalt.degradation.table import DriftTest
 
@@ -31,6 +33,11 @@ _SIGNS: tuple[Callable[[DriftTest], Notice | None], ...] = (
     counts.unused_count,
     direction.unsettled_direction,
 )
+
+
+def require_plain_design(design: DriftDesign) -> None:
+    """Refuse a plan that can be read in two ways."""
+    refuse(first_sign(design, (*OF_CONDITIONS, profiles.overridden_stress, count_in_design)))
 
 
 def require_one_reading(test: DriftTest) -> None:

@@ -4,10 +4,10 @@ import numpy as np
 
 from bayesalt.base.messages import Notice
 from bayesalt.data.signs import stresses
-from bayesalt.degradation.table import DriftTest
+from bayesalt.degradation.design import DriftDesign
 
 
-def overridden_stress(test: DriftTest) -> Notice | None:
+def overridden_stress(test: DriftDesign) -> Notice | None:
     """A reading may record any stress of its profile and, at time 0, any stress at all."""
     if not test.profiles:
         return None

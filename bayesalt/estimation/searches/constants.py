@@ -1,6 +1,7 @@
 """The constants of a life-stress law in a search: where they begin, how far they may go, and why they may be lost."""
 
 from collections.abc import Collection, Iterator
+from functools import singledispatch
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bayesalt.estimation.newton import Optimum
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.curved import LawConstant
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Terms
 
@@ -41,7 +43,7 @@ def outline(problem: Problem, mode: int, terms: Terms, theta: Array | None = Non
     return curved.outline(theta[problem.life.indices(mode, "constant")], terms.x, terms.inputs)
 
 
-def _harshest_before_failure(problem: Problem, index: int, rows: Array) -> Array:
+def _harshest_before_failure(problem: LifeProblem, index: int, rows: Array) -> Array:
     """For each of these failures, the highest stress at which it may have happened."""
     schedule, seen, mode = problem.schedule, problem.seen.select(rows), problem.life.parameters[index].mode
     column = problem.life.constants[index].stress
@@ -60,11 +62,17 @@ def _harshest_before_failure(problem: Problem, index: int, rows: Array) -> Array
     return np.maximum.reduce([*at_bounds, np.where(last.segment > first.segment, between, -np.inf)])
 
 
+@singledispatch
 def mildest_failure(problem: Problem, index: int, surely: bool = True) -> float:
     """The stress that a fatigue limit must stay under; infinite if there is none.
 
     Unless `surely`, the failures that may be of another mode count too.
     """
+    return np.inf
+
+
+@mildest_failure.register
+def _mildest_failure_seen(problem: LifeProblem, index: int, surely: bool = True) -> float:
     life, seen, mode = problem.life, problem.seen, problem.life.parameters[index].mode
     rows = seen.failed_by(mode, or_unknown=not surely) & (seen.count > 0)
     unseen = seen.mode is None and len(life.modes) > 1 and not life.modes[mode].shares_law

@@ -9,12 +9,12 @@ from bayesalt.base.messages import NO_LIMITS, Notice
 from bayesalt.estimation.newton import Optimum
 from bayesalt.estimation.searches import existence, starts
 from bayesalt.estimation.searches.objective import Likelihood, Objective
-from bayesalt.estimation.searches.smooth import Search
+from bayesalt.estimation.searches.smooth import LifeSearch
 from bayesalt.life import support
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.families.record import NO_SPREAD
-from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 
 _NO_LIMITS = Notice(
@@ -26,7 +26,7 @@ _NO_LIMITS = Notice(
 _BACK_FROM_CLIFF = 0.1  # in log time: a simplex that begins on the edge collapses there
 
 
-class Corner(Search):
+class Corner(LifeSearch):
     regular = False
     one_sided = True
 
@@ -102,7 +102,7 @@ class Corner(Search):
                 raise existence.NoMaximum.about(NO_SPREAD, problem.life.names[shape])
 
 
-def _linear_programme(problem: Problem, theta: Array) -> Array:
+def _linear_programme(problem: LifeProblem, theta: Array) -> Array:
     """Minimise Σ max(0, log t - mu) with no failure's mu above its log t: the MLE for exact and right-censored rows."""
     from scipy import sparse
     from scipy.optimize import linprog

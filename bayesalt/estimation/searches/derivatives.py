@@ -7,6 +7,7 @@ import numpy as np
 from bayesalt.estimation.newton import Expansion, Surface, from_values
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.likelihood import ONLY_ROUNDING
 from bayesalt.life.links import LOG
 from bayesalt.life.problem import Problem
@@ -18,7 +19,7 @@ _MOST_KEPT = 8  # chunks; for more, gathering their terms at each step costs les
 
 
 def loglik_surface(problem: Problem, start: Array, basis: Array) -> Surface:
-    if problem.allows(Shortcut.CHAIN_RULE):
+    if isinstance(problem, LifeProblem) and problem.allows(Shortcut.CHAIN_RULE):
         return _location_scale_surface(problem, start, basis)
     return from_values(problem.loglik, start, basis)
 
@@ -35,7 +36,7 @@ def _terms(standard: Standard, kind: str, z: Array) -> tuple[Array, Array, Array
     return tail, ratio, ratio * (slope - ratio)
 
 
-def _location_scale_surface(problem: Problem, start: Array, basis: Array) -> Surface:
+def _location_scale_surface(problem: LifeProblem, start: Array, basis: Array) -> Surface:
     """Exact derivatives for z = (y - mu)/sigma at constant stress, with no interval rows."""
     rows, terms, family = problem.rows, problem.schedule.terms[0], problem.life.mode.family
     standard, p = family.standard, 1 + terms.x.shape[1]

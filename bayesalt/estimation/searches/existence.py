@@ -1,6 +1,7 @@
 """Why a likelihood has no maximum, in the user's terms."""
 
 from collections.abc import Collection
+from functools import singledispatch
 from itertools import compress
 from typing import Any
 
@@ -12,6 +13,7 @@ from bayesalt.estimation.newton import Optimum
 from bayesalt.estimation.searches import constants
 from bayesalt.estimation.searches.starts import bounds, design
 from bayesalt.life.backend import Array
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.families.record import NO_SPREAD
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
@@ -77,12 +79,12 @@ def _dependent_columns(x: Array, size: Array, names: list[str]) -> Notice | None
 
 def aliasing(problem: Problem, settled: Collection[int] = ()) -> Notice | None:
     """Name the terms that the stresses reached cannot separate, leaving aside those fixed or `settled` by a prior."""
-    life, seen, reached = problem.life, problem.seen, np.flatnonzero(problem.reached)
+    life, rows, reached = problem.life, len(problem.watched.path), np.flatnonzero(problem.reached)
     if life.rule.levels_off:  # a level that no unit reached is a level without failures, and has that message
         reached = np.arange(len(problem.reached))
-    elif problem.has_lives and min(len(reached), len(seen)) > _MANY:
-        some = problem.with_observations(seen.select(np.arange(0, len(seen), 4 * len(seen) // _MANY)))
-        if aliasing(some, settled) is None:
+    elif min(len(reached), rows) > _MANY:
+        some = problem.thinned(4 * rows // _MANY)
+        if some is not problem and aliasing(some, settled) is None:
             return None
     for number, mode in enumerate(life.modes):
         met = _terms_met(problem, number, reached)
@@ -111,8 +113,14 @@ def _terms_met(problem: Problem, mode: int, segments: Array) -> Terms:
     return Terms(*(None if parts[0] is None else np.concatenate(parts) for parts in zip(*met, strict=True)))
 
 
-def require_failures(problem: Problem) -> None:
-    if not problem.free or not problem.has_lives:
+@singledispatch
+def require_evidence(problem: Problem) -> None:
+    """Refuse data that can be seen, before any search, to give no maximum."""
+
+
+@require_evidence.register
+def _require_failures(problem: LifeProblem) -> None:
+    if not problem.free:
         return
     if not problem.seen.failures:
         raise NoMaximum(
@@ -147,25 +155,39 @@ def runaway(problem: Problem, optimum: Optimum) -> tuple[int, bool] | None:
     return None
 
 
+@singledispatch
 def explain(problem: Problem, optimum: Optimum) -> NoMaximum:
     """The error for a search that ended without a maximum: the first diagnosis that fits."""
+    diagnoses = (_single_ramp, _lost_constant, _runaway_extra, _vanishing_sigma)
+    return next(filter(None, (diagnose(problem, optimum) for diagnose in diagnoses)), None) or _unidentified(
+        problem, optimum
+    )
+
+
+@explain.register
+def _explain_life_test(problem: LifeProblem, optimum: Optimum) -> NoMaximum:
     for diagnose in (_separation, _inspected_once, _single_ramp, _lost_constant, _runaway_extra, _vanishing_sigma):
         if (error := diagnose(problem, optimum)) is not None:
             return error
+    hidden = ""
+    if problem.seen.entry is not None:
+        hidden += " (late entry can hide the whole early part of life)"
+    if problem.seen.truncation is not None:
+        hidden += " (truncation can hide the whole late part of life)"
+    return _unidentified(problem, optimum, hidden)
+
+
+def _unidentified(problem: Problem, optimum: Optimum, why: str = "") -> NoMaximum:
     loose = np.abs(optimum.root[problem.free, 0])
     names = [problem.life.names[index] for index in compress(problem.free, loose > _TAKES_PART * loose.max())]
     how = "is level along a ridge" if optimum.outcome == "flat" else "has no maximum that could be verified"
-    if problem.seen.entry is not None:
-        how += " (late entry can hide the whole early part of life)"
-    if problem.seen.truncation is not None:
-        how += " (truncation can hide the whole late part of life)"
     return NoMaximum(
-        f"The likelihood {how}, so these data do not identify {listed(names)}.",
+        f"The likelihood {how}{why}, so these data do not identify {listed(names)}.",
         "Use a simpler model, assume a value with ba.fixed, or use the posterior.",
     )
 
 
-def _inspected_once(problem: Problem, optimum: Optimum) -> NoMaximum | None:
+def _inspected_once(problem: LifeProblem, optimum: Optimum) -> NoMaximum | None:
     seen = problem.seen
     has_spread = any(mode.family.extras for mode in problem.life.modes)
     if (seen.exact | seen.interval).any() or np.ptp(seen.time) or not has_spread:
@@ -214,7 +236,7 @@ def _single_ramp(problem: Problem, optimum: Optimum) -> NoMaximum | None:
     return NoMaximum("One ramp rate cannot separate the power from sigma.", "Add a second rate or a prior.")
 
 
-def _separation(problem: Problem, optimum: Optimum) -> NoMaximum | None:
+def _separation(problem: LifeProblem, optimum: Optimum) -> NoMaximum | None:
     """Does the ridge lengthen life where nothing failed (or shorten it where everything had), and nowhere else?"""
     if optimum.outcome != "flat":
         return None

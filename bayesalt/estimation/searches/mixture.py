@@ -17,11 +17,11 @@ from bayesalt.estimation.newton import Optimum, best
 from bayesalt.estimation.searches import splits
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.estimation.searches.objective import Objective, climb
-from bayesalt.estimation.searches.smooth import Search
+from bayesalt.estimation.searches.smooth import LifeSearch
 from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.problem import Problem
+from bayesalt.life.failure_times import LifeProblem
 
 _ONE_POPULATION, _OTHER_SPLIT, _NARROW_CLUSTER = "one-population", "other-split", "narrow-cluster"
 DOUBTS_OF_SPLIT = (_ONE_POPULATION, _NARROW_CLUSTER)  # codes of the warnings that it may be chance
@@ -52,12 +52,12 @@ class _Survey(NamedTuple):
 
 
 @kept_with_first  # a posterior asks for it several times, each with a new search
-def _survey_of(problem: Problem) -> _Survey:
+def _survey_of(problem: LifeProblem) -> _Survey:
     with quiet():
         return TwoPopulations(problem)._climb_all()
 
 
-class TwoPopulations(Search):
+class TwoPopulations(LifeSearch):
     def starts(self) -> list[Array]:
         survey = self._survey
         peaks = [peak.theta for peak in survey.peaks if peak.outcome == "maximum"]
@@ -222,7 +222,7 @@ class TwoPopulations(Search):
         return None
 
 
-def _quick(problem: Problem) -> Problem | None:
+def _quick(problem: LifeProblem) -> LifeProblem | None:
     """A like problem that is far quicker to climb, if there is one: without lots, or with some of the rows."""
     life, seen = problem.life, problem.seen
     if life.lots:
@@ -246,6 +246,6 @@ def _quick(problem: Problem) -> Problem | None:
     )
 
 
-def _with_lots(problem: Problem, plain: Array, pooled: Array) -> Array:
+def _with_lots(problem: LifeProblem, plain: Array, pooled: Array) -> Array:
     index = problem.life.blocks["group_sigma"].start
     return np.append(np.insert(plain, index, pooled[index]), np.zeros(problem.life.lots + 1))

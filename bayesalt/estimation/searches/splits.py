@@ -10,8 +10,8 @@ from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.objective import climb
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.likelihood import unit_loglik
-from bayesalt.life.problem import Problem
 from bayesalt.life.weakest_link import of_size
 
 # Each is the part of the failures, in order of life, that goes to one population: the first so many, or a band.
@@ -25,11 +25,11 @@ _DOUBT = 0.003  # each unit counts this much for the other population too, so th
 _ROUGH = 1.0  # squared standard errors from the fit of a part: near enough for a start
 
 
-def _fraction(problem: Problem) -> int:
+def _fraction(problem: LifeProblem) -> int:
     return problem.life.names.index("fraction")
 
 
-def one_population(problem: Problem) -> tuple[Optimum, Array]:
+def one_population(problem: LifeProblem) -> tuple[Optimum, Array]:
     """The better fit of either population alone, and a theta at which each is at its own such fit."""
     life, fraction = problem.life, _fraction(problem)
     theta, fits = starts.starts(problem)[0], []
@@ -42,10 +42,10 @@ def one_population(problem: Problem) -> tuple[Optimum, Array]:
     return best(fits), theta
 
 
-def splits(problem: Problem, pooled: Array) -> Iterator[Array]:
+def splits(problem: LifeProblem, pooled: Array) -> Iterator[Array]:
     """Ways to say which rows are early, from how soon they failed beside the fit of one population."""
     seen, failed = problem.seen, ~problem.seen.right
-    order = np.argsort(problem.lifetimes(pooled).log_cdf(seen.path, seen.typical), kind="stable")
+    order = np.argsort(problem.lives(pooled).log_cdf(seen.path, seen.typical), kind="stable")
     weight = (seen.count * failed)[order] / max(seen.failures, 1)
     rank = np.empty(len(seen))
     rank[order] = np.cumsum(weight) - weight / 2
@@ -59,7 +59,7 @@ def splits(problem: Problem, pooled: Array) -> Iterator[Array]:
     yield from {early.tobytes(): early * 1.0 for early in found if early.any()}.values()
 
 
-def fit_parts(problem: Problem, pooled: Array, early: Array) -> Array:
+def fit_parts(problem: LifeProblem, pooled: Array, early: Array) -> Array:
     """Theta with each population fitted to its part, where `early` is the share of each row that is early."""
     life, count, fraction = problem.life, problem.seen.count, _fraction(problem)
     share = np.clip(count @ early / count.sum(), 0.5 / count.sum(), 1 - 0.5 / count.sum())

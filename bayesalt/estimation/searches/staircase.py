@@ -10,15 +10,15 @@ from bayesalt.base.messages import Notice, counted
 from bayesalt.estimation.searches import starts
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.links import LOG
 from bayesalt.life.nonparametric import median_ranks
-from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 
 _GRID = np.arange(-12, 8.001, 0.25)  # log(entry age / longest time in the step)
 
 
-def has_own_scales(problem: Problem) -> bool:
+def has_own_scales(problem: LifeProblem) -> bool:
     """Every level has a free scale as well as a free shape."""
     life = problem.life
     if not problem.allows(Shortcut.ONE_LAW) or life.axis is not LOG or problem.fixed:
@@ -30,10 +30,10 @@ def has_own_scales(problem: Problem) -> bool:
 
 @dataclass(frozen=True)
 class Staircase:
-    problem: Problem
+    problem: LifeProblem
 
     @classmethod
-    def of(cls, problem: Problem) -> "Staircase | None":
+    def of(cls, problem: LifeProblem) -> "Staircase | None":
         schedule = problem.schedule
         if has_own_scales(problem) and schedule.paths == 1 and schedule.width == len(problem.life.mode.sigma_terms):
             return cls(problem)
@@ -54,14 +54,14 @@ class Staircase:
         return np.concatenate([coef, np.log(sigma)])
 
     def levels(self, theta: Array) -> tuple[Array, Array]:
-        mu, sigma = self.problem.lifetimes(theta).modes[0].by_segment
+        mu, sigma = self.problem.lives(theta).modes[0].by_segment
         return mu + 0 * self.start, sigma + 0 * self.start
 
     def rebent(self, theta: Array, step: int, sigma: float | None = None, age: float | None = None) -> Array:
         """Give a later step another sigma, or another entry age, and keep the probabilities at both of its ends."""
         mus, sigmas = self.levels(theta)
         standard, ends = self.problem.life.paper, self.start[step] + np.array([0, self.length[step]])
-        before, after = standard.quantile(-self.problem.lifetimes(theta).log_sf(np.zeros(2, dtype=int), ends))
+        before, after = standard.quantile(-self.problem.lives(theta).log_sf(np.zeros(2, dtype=int), ends))
         age = age or self.length[step] / np.expm1(sigma * (after - before))
         sigmas[step] = sigma or np.log1p(self.length[step] / age) / (after - before)
         mus[step] = np.log(age) - sigmas[step] * before

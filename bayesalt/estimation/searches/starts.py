@@ -1,5 +1,6 @@
 """Where a search begins, in which directions it steps, and how far it may go."""
 
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayesalt.estimation.searches import constants
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array
 from bayesalt.life.curved import ENDLESS
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.standard import SMALLEST_EXTREME
@@ -45,13 +47,17 @@ def _whitening(x: Array, center: Array, weight: Array) -> Array:
     return axes.T / np.where(spread > 1e-11, spread, 1.0) / size[:, None]
 
 
-def _where_lives_ended(problem: Problem, mode: int) -> tuple[Array, Array]:
-    """Rows of the design that show how far the terms differ in the test, and the units in each.
+@singledispatch
+def _weighted_design(problem: Problem, mode: int) -> tuple[Array, Array]:
+    """Rows of the design that show how far the terms differ in the test, and the units in each."""
+    return design(problem, mode), problem.reached
 
-    Ramps at different rates to one stress have the same middle. What sets them apart is the stress at which lives end.
-    """
+
+@_weighted_design.register
+def _where_lives_ended(problem: LifeProblem, mode: int) -> tuple[Array, Array]:
+    """Ramps at different rates to one stress have the same middle, and differ in the stress at which lives end."""
     schedule = problem.schedule
-    if schedule.stress is None or not problem.has_lives or problem.life.modes[mode].curved is not None:
+    if schedule.stress is None or problem.life.modes[mode].curved is not None:
         return design(problem, mode), problem.reached
     seen = problem.seen.select(np.arange(0, len(problem.seen), len(problem.seen) // _ROUGH_ROWS + 1))
     ramp = schedule.locate(seen.path, seen.typical).ramp
@@ -73,7 +79,7 @@ def basis(problem: Problem) -> Array:
     for index, constant in life.constants.items():
         columns[index, index] = constant.unit
     for number, mode in enumerate(life.modes):
-        location, (x, weight) = life.indices(number, "intercept", "coef"), _where_lives_ended(problem, number)
+        location, (x, weight) = life.indices(number, "intercept", "coef"), _weighted_design(problem, number)
         groups = [(location, x, weight, np.append(0.0, mode.center), spread)]
         if follows := mode.shares_law and number > 0:  # the coefficients have their columns already
             groups = [(location[:1], x[:, :1], weight, np.zeros(1), spread)]
@@ -133,7 +139,7 @@ def _slopes_away_from_poles(problem: Problem, number: int) -> dict[int, float]:
     return {k: float(np.sign(farthest[k]) / span[k]) for k in free}
 
 
-def _rough_line(problem: Problem, number: int, theta: Array) -> _Line:
+def _rough_line(problem: LifeProblem, number: int, theta: Array) -> _Line:
     """Set a mode's free coefficients by least squares on the times as they stand."""
     life, seen, schedule = problem.life, problem.seen, problem.schedule
     mode, indices = life.modes[number], life.indices(number, "intercept", "coef")
@@ -170,7 +176,7 @@ def _rough_line(problem: Problem, number: int, theta: Array) -> _Line:
     return _Line(float(spread), residual, weight)
 
 
-def starts(problem: Problem) -> list[Array]:
+def starts(problem: LifeProblem) -> list[Array]:
     """Points from which to climb: one where the likelihood has a single peak, several where it may not."""
     with backend.quiet():
         first, *others = (_from_base(problem, base) for base in constants.beginnings(problem))
@@ -179,7 +185,7 @@ def starts(problem: Problem) -> list[Array]:
     return found + [points[0] for points in others if np.isfinite(problem.conditional_loglik(points[0]))]
 
 
-def _from_base(problem: Problem, base: Array) -> list[Array]:
+def _from_base(problem: LifeProblem, base: Array) -> list[Array]:
     """The starts that keep the assumed values and the constants of `base`."""
     life = problem.life
     lines = [_rough_line(problem, number, base) for number in range(len(life.modes))]
@@ -201,7 +207,7 @@ def _from_base(problem: Problem, base: Array) -> list[Array]:
     return found
 
 
-def _tilted(problem: Problem, start: Array) -> list[Array]:
+def _tilted(problem: LifeProblem, start: Array) -> list[Array]:
     """With few failures, a formula for sigma may have a peak for spread that rises and one for spread that falls."""
     life = problem.life
     sloped = [number for number, mode in enumerate(life.modes) if mode.sigma_center is not None]
@@ -212,7 +218,7 @@ def _tilted(problem: Problem, start: Array) -> list[Array]:
     return list(start + np.concatenate([steps, -steps]))
 
 
-def _set_mode(problem: Problem, number: int, theta: Array, start: tuple[float, ...], line: _Line) -> None:
+def _set_mode(problem: LifeProblem, number: int, theta: Array, start: tuple[float, ...], line: _Line) -> None:
     """Put one of a family's starts into theta."""
     life, mode = problem.life, problem.life.modes[number]
     shift, *values = start

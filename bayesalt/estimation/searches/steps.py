@@ -11,7 +11,7 @@ from bayesalt.estimation.newton import Optimum, best
 from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.estimation.searches.objective import Objective, climb
-from bayesalt.estimation.searches.smooth import Search
+from bayesalt.estimation.searches.smooth import LifeSearch
 from bayesalt.estimation.searches.staircase import Staircase, has_own_scales
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
@@ -22,7 +22,7 @@ _CROWDED = 1e-4  # a failure within this share of its step came with the change 
 _SPIKE_SIGMA = 5.0  # a step's sigma above this describes such a crowd, and not wear
 
 
-class StepShapes(Search):
+class StepShapes(LifeSearch):
     def starts(self) -> list[Array]:
         """The least-squares estimate where there is one, and an exponential life at each level."""
         problem = self.problem

@@ -12,7 +12,7 @@ from bayesalt.base.messages import NO_LIMITS, Notice
 from bayesalt.estimation.newton import Optimum, best
 from bayesalt.estimation.searches import existence
 from bayesalt.estimation.searches.objective import Objective, climb
-from bayesalt.estimation.searches.smooth import Search
+from bayesalt.estimation.searches.smooth import LifeSearch
 from bayesalt.life import support
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -22,7 +22,7 @@ _TOUCHING = 1e-7  # in log time: a bound this near a failure is climbing the spi
 _REGULAR_SIGMA = 0.5  # at a Weibull shape of 2 or less, the information on the threshold is infinite
 
 
-class Threshold(Search):
+class Threshold(LifeSearch):
     regular = False
 
     @cached_property
@@ -79,7 +79,7 @@ class Threshold(Search):
         problem = self.problem
         if not np.isfinite(estimate.theta[self._threshold]) or not problem.seen.exact.any():
             return estimate
-        (mode,) = problem.lifetimes(estimate.theta).modes
+        (mode,) = problem.lives(estimate.theta).modes
         if (sigma := np.max(mode.by_segment[1])) < _REGULAR_SIGMA:
             return estimate
         warning = Notice(

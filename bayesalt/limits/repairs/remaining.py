@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from bayesalt.life import backend
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes, entries
-from bayesalt.life.problem import Problem, in_batches
+from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Schedule
 from bayesalt.limits.uncertainty import linearised
 

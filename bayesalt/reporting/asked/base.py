@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from bayesalt.base.tables import Table
 from bayesalt.data.conditions import At
-from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.stresstest import StressTest
 from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.limits import Cell, Row, limits_in_sentence, with_limits
 from bayesalt.reporting.requirement import Requirement
@@ -17,7 +17,7 @@ from bayesalt.reporting.requirement import Requirement
 class Setting:
     """What the questions share. `side` is that of the limits on life."""
 
-    test: LifeTest
+    test: StressTest
     at: At
     p: list[float]
     level: float

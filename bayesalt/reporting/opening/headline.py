@@ -26,7 +26,7 @@ def located(subject: Subject, condition: int, finding: str) -> str:
 
 def _of_which_lot(subject: Subject, condition: int) -> str:
     """Words to follow "the units", where the model has lots and the condition names none."""
-    lots = subject.model.definition.groups
+    lots = subject.model.test.lot_name
     return " of a new lot" if lots and lots not in subject.conditions[condition] else ""
 
 

@@ -33,7 +33,7 @@ def is_run(subject: Subject) -> bool:
     """Is the test only evidence on a rate: its acceleration assumed, and the rate constant or no unit failed?"""
     model = subject.model
     life, said = model.problem.life, model.statements
-    if not model.problem.has_lives:
+    if not isinstance(model, Model):
         return False
     if not subject.constant or len(life.modes) > 1 or not (coefficients := life.indices(0, "coef")):
         return False

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.api.average import CLOSE_AIC, Average
+from bayesalt.api.model import Model
 from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import counted
 from bayesalt.base.tables import rounded
@@ -78,7 +79,7 @@ def sentence(findings: Findings, quantity: Quantity | None) -> str:
             return f"{opening}, of which the data clearly prefer one: {close.index[0]}."
         return f"{opening}. Taken alone, the {len(close)} that fit about as well put {_span(close, quantity)}."
     rivals, own = close.drop(rows.index[0], errors="ignore"), rows.iloc[0]
-    one, several = ("family", "families") if findings.subject.model.problem.has_lives else ("path", "paths")
+    one, several = ("family", "families") if isinstance(findings.subject.model, Model) else ("path", "paths")
     tried = f"{len(rows) - 1} other usual {f'law or {one}' if len(rows) == 2 else f'laws and {several}'}"
     if rivals.empty:
         return f"This model fits clearly better than the {tried} tried, which would put {_span(rows[1:], quantity)}."

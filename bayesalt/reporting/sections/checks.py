@@ -1,6 +1,7 @@
 """Does the model fit: the tests, the residuals and the ranking."""
 
 from bayesalt import plot
+from bayesalt.api.model import Model
 from bayesalt.base.messages import Notice, capitalised, counted
 from bayesalt.base.tables import rounded
 from bayesalt.checks.nested import likelihood_ratio
@@ -42,7 +43,7 @@ def write(section: Section, findings: Findings) -> None:
         if "curves" in verdict.results and has_points(subject.model):
             caption = "Each cell's nonparametric survival curve against simulated tests."
             section.figure(caption, plot.predictive, verdict.results["curves"], fit=subject.main, panels=True)
-    if subject.model.problem.has_lives:
+    if isinstance(subject.model, Model):
         _residuals(section, subject)
     else:
         degradation.checks(section, findings)

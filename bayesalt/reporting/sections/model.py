@@ -92,7 +92,7 @@ def _units(subject: Subject) -> str:
     units += [f"{temperature} is converted to kelvin" for temperature in worked_out]
     if worked_out or any(variable.temperature_unit for variable in variables):
         units.append(f"k is Boltzmann's constant, {1 / KELVIN_PER_EV:.4e} eV/K")
-    opening = "F(t) is the share failed by time t." if subject.model.problem.has_lives else ""
+    opening = "F(t) is the share failed by time t." if isinstance(subject.model, Model) else ""
     return f"{opening} {f'Here {listed(units, 20)}.' if units else ''}".strip()
 
 

@@ -20,7 +20,7 @@ _LEAST_POINTS = 3  # any two lie on a line, so fewer show nothing that a table d
 
 def has_points(model: Model) -> bool:
     """Are there enough distinct failures for a figure of the data?"""
-    if not model.problem.has_lives:
+    if not isinstance(model, Model):
         return False
     seen = model.problem.seen
     rows = np.flatnonzero(~seen.right)
@@ -39,7 +39,7 @@ def too_few(model: Model) -> str:
 
 def write(section: Section, findings: Findings) -> None:
     subject, level = findings.subject, findings.subject.question.level
-    if not subject.model.problem.has_lives:
+    if not isinstance(subject.model, Model):
         degradation.pictures(section, findings)
         _life_against_stress(section, findings, f"Lines and {100 * level:g}% bands are from the {subject.main.label}.")
     elif not has_points(subject.model):
@@ -91,7 +91,7 @@ def _life_against_stress(section: Section, findings: Findings, bands: str) -> No
     for variable in test.variables[:_MOST_STRESSES]:
         lives = listed(map(words.life_name, p))
         caption = f"The {lives} lives against {split_unit(variable.name)[0]}. {bands}{which}"
-        if len(test.variables) > 1 and test.problem.has_lives:
+        if len(test.variables) > 1 and isinstance(subject.model, Model):
             caption += " Units tested at other values of the held stresses are moved to their equivalent times."
         section.figure(caption, plot.quantiles, subject.main, variable.name, use, p, level=subject.question.level)
     if rest := [variable.name for variable in test.variables[_MOST_STRESSES:]]:

@@ -5,6 +5,7 @@ from itertools import compress
 import numpy as np
 
 from bayesalt import plot
+from bayesalt.api.model import Model
 from bayesalt.base.tables import rounded
 from bayesalt.checks.curves import cells
 from bayesalt.data import words
@@ -16,7 +17,7 @@ from bayesalt.reporting.subject import Subject
 
 
 def write(section: Section, findings: Findings) -> None:
-    if not findings.subject.model.problem.has_lives:
+    if not isinstance(findings.subject.model, Model):
         degradation.test(section, findings)
         return
     subject, model, test = findings.subject, findings.subject.model, findings.subject.model.test

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesalt.api.model import Model
 from bayesalt.base.messages import Notice, counted, listed
 from bayesalt.base.tables import rounded
 from bayesalt.checks.curves import cells
@@ -37,7 +38,7 @@ def write(section: Section, findings: Findings) -> None:
     shares.write(section, findings)
     _lives(section, findings)
     populations.write(section, findings)
-    if not subject.model.problem.has_lives:
+    if not isinstance(subject.model, Model):
         degradation.in_use(section, findings)
         return
     with section.attempt("equivalent time in use"):

@@ -1,0 +1,235 @@
+"""`StressTest`: a table and a definition, bound to a `Problem`. It is what every kind of test has in common.
+
+Saved fits are rebuilt through these classes. So they refuse only what cannot be bound; other checks of a table belong
+in `signs`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.base.messages import counted, listed
+from bayesalt.data.columns import Columns
+from bayesalt.data.definition import Definition
+from bayesalt.data.designs import build_modes
+from bayesalt.data.lots import lot_of_each, tested_lots
+from bayesalt.data.paths import read_paths
+from bayesalt.data.responses import NO_UNITS
+from bayesalt.data.selection import columns_read
+from bayesalt.data.temperatures import scales_in_headers
+from bayesalt.data.tested_stresses import read_stresses
+from bayesalt.data.timescale import Timescale, timescale
+from bayesalt.data.variables import Variable
+from bayesalt.formulas.parsing import Formula
+from bayesalt.life.backend import Array, quiet
+from bayesalt.life.families import Family
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.observations import Observations
+from bayesalt.life.problem import Problem
+from bayesalt.life.schedule import Schedule
+from bayesalt.life.structure import Life
+from bayesalt.sheets.source import Source
+
+_MOST_LISTED = 30  # rows or columns that a note names one by one
+
+
+class StressTest(ABC):
+    """Units under stress, as a table tells of them.
+
+    A kind of test sets `columns`, reads its own outcomes, calls `read_conditions` and `bind_life`, and sets `problem`.
+    """
+
+    columns: Columns
+    problem: Problem
+    row: Array  # for each of the problem's observed values, its position in the table
+    lot_name: str | None = None  # of the column of lots, as the user wrote it
+    compared = "outcomes"  # in words, what `outcomes` holds
+
+    def __init__(self, definition: Definition, table: pd.DataFrame, profiles: pd.DataFrame | None) -> None:
+        self.definition, self.source, self.profile_table = definition, Source(table), profiles
+        self.left_out: dict[str, Array] = {}  # from a reason to the rows of the table that it keeps out of the fit
+        self.row = np.arange(len(table))
+        self.predicted = self.source.everywhere  # the rows whose conditions `predict` takes by default
+        self.blank = ~self.predicted  # the rows that have no outcome, and ask for a prediction
+
+    @abstractmethod
+    def as_table(self, replicate: Any) -> pd.DataFrame:
+        """A simulated problem as a table that the same model reads."""
+
+    def read_conditions(self, rows: Array) -> Array:
+        """Read the stresses, profiles and lots of these rows of the table, and return the path of each."""
+        if self.definition.scales is None:
+            tables = [self.source] if self.profile_table is None else [Source(self.profile_table), self.source]
+            scales = scales_in_headers(self.definition.formulas.factors, tables)
+            self.definition = replace(self.definition, scales=scales)
+        self.variables, self.profiles, profile = read_stresses(
+            self.source, rows, self.columns, self.definition.formulas, self.profile_table, self.timescale
+        )
+        self.lots = tested_lots(self.source, self.lot_column, rows)
+        lot = lot_of_each(self.source, self.lot_column, rows, self.lots, blank=False)
+        self.paths, path = read_paths(self.source, rows, self.variables, self.profiles, profile, lot)
+        return path
+
+    def bind_life(
+        self,
+        laws: Sequence[tuple[str, Family, Formula]],
+        units: Array,
+        stated: Collection[str],
+        seen: Observations | None = None,
+    ) -> tuple[Life, Schedule]:
+        """The life model and its schedule, from each failure mode's label, family and formula.
+
+        Terms are centred on the `units` of each path, unless a name in `stated` has a prior that this would move.
+        Those that hold a constant are standardised at the failures that were `seen`, if any.
+        """
+        self.stress, modes, self.unknown = build_modes(self.definition, laws, self.paths, units, stated, seen)
+        exposure = self.definition.exposure if self.paths.varies else None
+        life = Life(modes, exposure, len(self.lots), self.definition.kind_of_population)
+        return life, self.stress.schedule(self.paths)
+
+    # The columns
+
+    @property
+    def response(self) -> Any:
+        """The column of times."""
+        return self.columns.response
+
+    @property
+    def roles(self) -> dict[str, Any]:
+        """From a keyword, such as count, to the column that plays that part."""
+        return self.columns.roles
+
+    @property
+    def lot_column(self) -> Any:
+        return self.columns.lot
+
+    @property
+    def mode_column(self) -> Any:
+        return self.columns.mode
+
+    @property
+    def unused_columns(self) -> list[Any]:
+        """Those that the model does not read. The row filter may."""
+        used = {*self.columns.named, *self.roles.values()}
+        return [column for column in self.source.table.columns if column not in used]
+
+    @cached_property
+    def timescale(self) -> Timescale:
+        ages = [self.roles[role] for role in ("upper", "entry", "truncation") if role in self.roles]
+        return timescale(self.source.table, [self.response, *ages], self.definition.time_unit)
+
+    @property
+    def time_unit(self) -> str:
+        """Of every time that the model takes or gives. Empty if none is stated."""
+        return self.timescale.unit
+
+    def lot_column_in(self, source: Source) -> Any:
+        """The column that names lots in a table of conditions, as the data spell it or as `groups=` does; or None."""
+        return source.find(self.lot_column, self.lot_name)
+
+    def condition_columns(self, source: Source) -> list[Any]:
+        """The columns of a table of conditions that give a stress or the lot, under any of their names."""
+        names = [name for variable in self.variables for name in (variable.name, variable.header)]
+        columns = map(source.find, [*names, self.lot_column, self.lot_name])
+        return list(dict.fromkeys(column for column in columns if column is not None))
+
+    # How the table was read
+
+    @property
+    def notes(self) -> list[str]:
+        """How the table was read: its units and failures, the columns used and not used, and any rows left out."""
+        roles = listed(f"{role}={column!r}" for role, column in self.roles.items()) or "none"
+        notes = [f"{self.census}. Columns used besides the formula's: {roles}."]
+        filtered = [] if self.definition.where is None else columns_read(self.source, self.definition.where)
+        if unused := [column for column in self.unused_columns if column not in filtered]:
+            notes.append(f"Columns not used: {listed(map(repr, unused), _MOST_LISTED)}.")
+        notes += [*self._meanings(), *self.source.table.attrs.get("notes", ())]
+        notes += [*self.timescale.notes, *(self.profiles.notes if self.profiles else ())]
+        scaled = [variable for variable in self.variables if variable.name in (self.definition.scales or {})]
+        notes += [f"{variable.name} is in {variable.unit}, as its header says." for variable in scaled]
+        return notes + self.exclusions
+
+    def _meanings(self) -> list[str]:
+        """What the outcomes were taken to mean, where the keywords do not say it all."""
+        return []
+
+    @property
+    def census(self) -> str:
+        """How much was tested, in a few words."""
+        return counted(self.problem.units, "unit")
+
+    @property
+    def exclusions(self) -> list[str]:
+        """The rows that are not fitted, and why."""
+        return [self._exclusion(reason) for reason in self.left_out if reason != NO_UNITS]
+
+    def _exclusion(self, reason: str) -> str:
+        rows = self.source.row_numbers[self.left_out[reason]]
+        subject = "Row" if len(rows) == 1 else "Each of the rows"
+        return f"{subject} {listed(rows, _MOST_LISTED)} is not fitted: {reason}."
+
+    @property
+    def outcomes(self) -> tuple[list[Array], Array]:
+        """Columns that say what was seen, which models must share to be compared; and the units in each row."""
+        return [self.problem.observed.values, self.problem.watched.time], self.problem.watched.units
+
+    @property
+    def kind_in_words(self) -> str:
+        """What is modelled, as in "linear drift", where the name of a family of life would not say it."""
+        return ""
+
+    @property
+    def effect_labels(self) -> tuple[str, ...]:
+        """Of whatever has a random effect."""
+        return self.lots
+
+    # The stresses that were tested
+
+    @property
+    def stresses_at_end(self) -> Array:
+        """For each row of `outcomes`, the stresses under which its units failed or left."""
+        path, time, _ = self.problem.watched
+        return self._stresses_at(path, time)
+
+    def _stresses_at(self, path: Array, time: Array) -> Array:
+        return self.paths.stresses_at(self.problem.schedule.segment_at(path, time), time)
+
+    @property
+    def last_watched(self) -> Array:
+        """For each path, the latest time at which any of its units was seen."""
+        latest = np.full(len(self.paths), -np.inf)
+        path, time, _ = self.problem.watched
+        np.maximum.at(latest, path, time)
+        return latest
+
+    def median_lives(self, theta: Array, stresses: Array, mode: int | None = None) -> Array:
+        """The median life at each row of constant stresses, of the units that can fail; with `mode`, by that alone."""
+        with quiet():
+            schedule = Schedule(self.stress.axis, self.stress.terms(stresses))
+            return Lifetimes(self.problem.life, theta, schedule, mode).median(np.arange(len(stresses)))
+
+    def tested_range(self, variable: Variable) -> tuple[float, float]:
+        """The lowest and the highest value of a stress that any unit met."""
+        tested = self.stresses_tested[..., self.variables.index(variable)]
+        return float(tested.min()), float(tested.max())
+
+    def coefficients_of(self, variable: Variable) -> set[int]:
+        """The entries of theta that are coefficients of a stress."""
+        return {
+            index
+            for number, design in enumerate(self.stress.modes)
+            for index, column in zip(self.problem.life.indices(number, "coef"), design.mu.columns, strict=True)
+            if any(factor in variable.factors for factor, _ in column.parts)
+        }
+
+    @property
+    def stresses_tested(self) -> Array:
+        """For each segment that a unit reached, the stresses at its start and as far as any unit got."""
+        segments = np.flatnonzero(self.problem.reached)
+        last = self.paths.stresses_at(segments, self.last_watched[segments // self.problem.schedule.width])
+        return np.stack([self.paths.segments[1][segments, 0], last], axis=1)

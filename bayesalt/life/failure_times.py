@@ -1,0 +1,211 @@
+"""`LifeProblem`: the `Problem` of a life test, whose outcomes are times to failure or bounds on them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from bayesalt.base.caching import kept_with_first
+from bayesalt.base.sizes import require_within
+from bayesalt.life import backend, lots, simulate
+from bayesalt.life.backend import Array, Backend, Tensor, in_batches
+from bayesalt.life.censoring import Scheme
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.inferred_censoring import infer
+from bayesalt.life.likelihood import unit_loglik
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.mode import Values
+from bayesalt.life.mode_shares import ROUGH
+from bayesalt.life.observations import Observations
+from bayesalt.life.problem import Observed, Problem, Watched
+from bayesalt.life.rows import Rows, arrange
+from bayesalt.life.schedule import TANH_SINH, Schedule, Segments
+from bayesalt.life.shortcuts import Shortcut
+
+_NUDGE = 0.01  # of a standard error, for differences
+
+
+@kept_with_first  # a profile or a bootstrap makes hundreds of problems from the same times
+def _arranged(seen: Observations, schedule: Schedule, rough: bool) -> Rows:
+    with backend.quiet():
+        return arrange(seen, schedule, ROUGH if rough else TANH_SINH)
+
+
+def _spread_of_times(seen: Observations, time: Array) -> float:
+    """A rough standard deviation of life, which a crowd of units censored at one time does not shrink."""
+    weight, depth = seen.count, 1.0
+    for one_sided in (seen.right, seen.left):
+        if (crowd := seen.count @ one_sided) > (others := seen.units - crowd) > 0:
+            weight = np.where(one_sided, weight * others / crowd, weight)
+            depth = max(depth, -special.ndtri(others / seen.units))  # lives that far out bunch by about this factor
+    mean = weight @ time / weight.sum()
+    spread = depth * np.sqrt(weight @ (time - mean) ** 2 / weight.sum())
+    if seen.failures < 3 or not np.ptp(time):  # too little to tell, so go by the size of the times
+        spread = max(spread, abs(mean))
+    return float(spread) or 1.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LifeProblem(Problem):
+    seen: Observations
+    cell: Array  # of each path. Lots that share their stresses share a cell, and a stopping rule acts on each cell.
+    declared_censoring: Scheme | None = None
+    rough: bool = False  # each mode's share of an interval is found from a few nodes, which serves for a start
+    resampled_from: Observations | None = field(default=None, repr=False)  # the same rows, with the test's own counts
+
+    @property
+    def watched(self) -> Watched:
+        return Watched(self.seen.path, self.seen.last_seen, self.seen.count)
+
+    @property
+    def observed(self) -> Observed:
+        return Observed("time", "row", self.seen.time)
+
+    @cached_property
+    def rows(self) -> Rows:
+        rows = _arranged(self._original, self.schedule, self.rough)
+        return rows if self.resampled_from is None else rows._replace(count=self.seen.count)
+
+    @property
+    def _original(self) -> Observations:
+        return self.seen if self.resampled_from is None else self.resampled_from
+
+    @property
+    def units(self) -> int:
+        return self.seen.units
+
+    @property
+    def evidence(self) -> int:
+        return self.seen.failures
+
+    def allows(self, shortcut: Shortcut) -> bool:
+        return shortcut in self.life.allows and shortcut in self._original.allows
+
+    @cached_property
+    def location_and_spread(self) -> tuple[float, float]:
+        seen, axis = self._original, self.life.axis
+        y = axis.forward(seen.typical)
+        mean = float(seen.count @ y / seen.units)
+        return mean, _spread_of_times(seen, y) if axis is IDENTITY else 1.0
+
+    def failures_by_segment(self, mode: int = 0) -> Array:
+        """How many units failed by a mode, or perhaps by it, in each segment of the schedule."""
+        seen = self.seen
+        segment = self.schedule.segment_at(seen.path, seen.upper)
+        return np.bincount(segment, seen.count * seen.failed_by(mode, or_unknown=True), len(self.reached))
+
+    @property
+    def cost(self) -> int:
+        shares = self.rows.shares
+        points = len(self.seen) + (0 if shares is None else len(shares.nodes.segment) + len(shares.piece))
+        if self.seen.truncation is not None:
+            points += len(self.seen)
+        return (points + self.schedule.paths * self.schedule.width) * self.schedule.cost
+
+    def with_observations(self, seen: Observations) -> Self:
+        return replace(self, seen=seen, resampled_from=None)
+
+    def with_counts(self, count: Array) -> Self:
+        """The same rows with other counts, which may be 0 where every row's likelihood is above zero."""
+        return replace(self, seen=replace(self.seen, count=count), resampled_from=self._original)
+
+    @cached_property
+    def compact(self) -> Self:
+        seen = self.seen.compact() if self.resampled_from is None else self.seen
+        return self if seen is self.seen else self.with_observations(seen)
+
+    def thinned(self, step: int) -> Self:
+        return self.with_observations(self.seen.select(np.arange(0, len(self.seen), step)))
+
+    # The likelihood
+
+    def row_loglik(self, xp: Backend, values: Values, segments: Segments, rows: Rows) -> Tensor:
+        return rows.count * unit_loglik(xp, self.life.distribution(xp, values, segments), rows)
+
+    def _unit_loglik(self, values: dict[str, Array]) -> Array:
+        return unit_loglik(backend, self.life.distribution(backend, values, self.schedule.segments), self.rows)
+
+    def unit_loglik(self, theta: Array) -> Array:
+        """For one unit of each row, given the lot effects in theta."""
+        return in_batches(lambda part: self._unit_loglik(self.life.split(part)), theta, self.cost)
+
+    def conditional_loglik(self, theta: Array) -> Array:
+        return in_batches(lambda part: self._unit_loglik(self.life.split(part)) @ self.seen.count, theta, self.cost)
+
+    def loglik(self, theta: Array) -> Array:
+        if not self.life.lots:
+            return self.conditional_loglik(theta)
+
+        timed = np.bincount(self._lot_of_row, self.seen.count * self.seen.exact) > 0
+
+        def marginal(part: Array) -> Array:
+            shape = (*part.shape[:-1], self.life.lots)
+            return lots.marginal_loglik(self.lot_loglik(part), shape, bool(timed.all())).sum(axis=-1)
+
+        return in_batches(marginal, theta, self.cost * lots.QUADRATURE_COST)
+
+    @property
+    def _lot_of_row(self) -> Array:
+        assert self.schedule.lot is not None
+        return self.schedule.lot[self.seen.path * self.schedule.width]
+
+    def lot_loglik(self, theta: Array) -> lots.LotLoglik:
+        """Each lot's log-likelihood, as a function of the lots' standardised effects."""
+        lot = self._lot_of_row
+        order = np.argsort(lot, kind="stable")
+        first = np.searchsorted(lot[order], np.arange(self.life.lots))
+        values = self.life.split(theta)
+
+        def by_lot(effects: Array) -> Array:
+            terms = self._unit_loglik(values | {"lot": effects}) * self.seen.count
+            return np.add.reduceat(terms[..., order], first, axis=-1)
+
+        return by_lot
+
+    def with_effects(self, estimate: Estimate) -> Estimate:
+        """Add each lot's most likely effect, and its uncertainty: its own, and what the parameters pass on to it."""
+        life = self.life
+        if not life.lots or estimate.root is None:
+            return estimate
+        theta, root = estimate.theta.copy(), estimate.root.copy()
+        stack = theta + _NUDGE * np.concatenate([np.zeros((1, life.size)), root.T, -root.T])
+        with backend.quiet():
+            modes, scales = lots.effect_modes(self.lot_loglik(stack), (len(stack), life.lots))
+        tested = slice(len(life.parameters), life.size - 1)
+        theta[tested] = modes[0]
+        root[tested] = np.subtract(*np.split(modes[1:], 2)).T / (2 * _NUDGE)
+        of_effects = np.eye(life.size)[:, len(life.parameters) :] * np.append(scales[0], 1.0)
+        return replace(estimate, theta=theta, root=np.column_stack([root, of_effects]))
+
+    # Running the test again
+
+    @cached_property
+    def censoring(self) -> Scheme:
+        """How the test was stopped: as declared, or else as the data suggest."""
+        return self.declared_censoring or infer(self.seen, self.cell[self.seen.path])
+
+    @cached_property
+    def each_unit(self) -> Observations:
+        """The observations with a row for each unit."""
+        require_within("units to simulate", self.seen.units, "Use smaller counts.")
+        return self.seen.expanded()
+
+    def draw_lives(self, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A life for each unit, uncensored, and the mode that ends it."""
+        with backend.quiet():
+            return simulate.draw_lives(self.life, self.schedule, self.each_unit, theta, rng)
+
+    def rerun(self, theta: Array, rng: np.random.Generator) -> Observations:
+        """What one more test would have shown, with a row for each unit."""
+        lives, modes = self.draw_lives(theta, rng)
+        return simulate.observe(lives, modes, self.each_unit, self.schedule, self.censoring, self.cell, rng)
+
+    def simulate(self, theta: Array, rng: np.random.Generator) -> Self:
+        return self.with_observations(self.rerun(theta, rng).compact())
+
+    def simulate_observed(self, theta: Array, rng: np.random.Generator) -> Array:
+        """For each row, the time of its first unit."""
+        first_units = np.cumsum(self.seen.count) - self.seen.count
+        return self.rerun(theta, rng).time[first_units.astype(int)]
