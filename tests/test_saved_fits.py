@@ -132,7 +132,7 @@ def test_a_sheet_that_is_now_read_otherwise_opens_as_it_was_fitted():
 
 def test_a_check_that_is_added_later_warns_and_does_not_refuse(mle, tmp_path, monkeypatch):
     path = mle.save(tmp_path / "fit.nc")
-    monkeypatch.setattr("bayesalt.data.signs.first_sign", lambda test: Notice("odd", "Row 3 is odd.", "Mend it."))
+    monkeypatch.setattr("bayesalt.data.signs.first_sign", lambda *_: Notice("odd", "Row 3 is odd.", "Mend it."))
     loaded = ba.load(path)
     assert loaded.loglik == mle.loglik
     assert loaded.warnings == ["This fit may have misread its data. Row 3 is odd. Mend it."]

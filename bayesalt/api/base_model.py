@@ -26,6 +26,7 @@ from bayesalt.data.conditions import Conditions
 from bayesalt.data.definition import Definition
 from bayesalt.data.signs.stresses import energy_of_kelvin
 from bayesalt.data.stresstest import StressTest
+from bayesalt.estimation.lse import least_squares
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches.existence import aliasing, require_evidence
 from bayesalt.life.backend import Array
@@ -192,6 +193,16 @@ class BaseModel(ABC):
         """
         estimate = self._classical(maximum_likelihood)
         return self._fit(estimate.warned(*self._warnings_of_maximum(estimate)))
+
+    def lse(self) -> Fit:
+        """Fit by least squares on median ranks; with a shape for each step, by the two stages of Lantiéri et al.
+
+        Returns
+        -------
+        Fit
+            Without limits, which its `bootstrap` adds. It needs times to failure.
+        """
+        return self._fit(self._classical(least_squares).warned(*notices.of_least_squares(self.problem)))
 
     def pymc(self) -> Any:
         """Build the model in PyMC, to sample, extend or hand to any PyMC function.

@@ -6,7 +6,6 @@ from typing import Any
 
 from bayesalt.api import notices
 from bayesalt.api.base_model import BaseModel
-from bayesalt.api.fit import Fit
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.bayes.priors import joint
@@ -14,7 +13,6 @@ from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import readings, signs
 from bayesalt.data.definition import Column, Definition, LifeDefinition
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.estimation.lse import least_squares
 from bayesalt.estimation.searches.constants import impossible_limit
 from bayesalt.life import censoring as schemes
 from bayesalt.life.estimate import Estimate
@@ -170,16 +168,6 @@ class Model(BaseModel):
         """That in a sentence."""
         source = "as declared" if self._declared_censoring else "inferred from the data"
         return f"Censoring ({source}): {self.censoring}."
-
-    def lse(self) -> Fit:
-        """Fit by least squares on median ranks; with a shape for each step, by the two stages of Lantiéri et al.
-
-        Returns
-        -------
-        Fit
-            Without limits, which its `bootstrap` adds.
-        """
-        return self._fit(self._classical(least_squares).warned(*notices.of_least_squares(self.problem)))
 
     def _warnings_of_any_fit(self, estimate: Estimate) -> list[Notice]:
         return [*super()._warnings_of_any_fit(estimate), *notices.rough_shares(self.problem, estimate)]

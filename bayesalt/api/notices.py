@@ -176,10 +176,10 @@ def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
     return found
 
 
-def of_least_squares(problem: LifeProblem) -> list[Notice]:
+def of_least_squares(problem: Problem) -> list[Notice]:
     no_limits = "Least squares gives no standard errors or limits of its own."
     found = [Notice(NO_LIMITS, no_limits, "Use bootstrap() for them.")]
-    sizes = np.bincount(problem.seen.path, problem.seen.count)
+    sizes = np.bincount(problem.watched.path, problem.watched.units)
     if len(sizes) > 1 and (typical := np.median(sizes)) < _SMALL_CELL:
         cause = (
             f"With about {counted(typical, 'unit')} in a cell, rank regression overstates the spread of life, and so "

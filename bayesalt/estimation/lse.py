@@ -23,7 +23,7 @@ def least_squares(problem: Problem) -> Estimate:
     Both are on the family's probability paper, or on Weibull paper if it has none.
     """
     if not isinstance(problem, LifeProblem):
-        raise DataError("Least squares on median ranks works on times to failure.", "Use the MLE.")
+        raise DataError("lse() works on times to failure, which it ranks, and this test has none.", "Use mle().")
     seen = problem.seen
     if not seen.failures:
         raise FitError("No unit failed, so there are no points to fit by least squares.", "Use the posterior.")

@@ -86,7 +86,8 @@ class LifeProblem(Problem):
     @cached_property
     def location_and_spread(self) -> tuple[float, float]:
         seen, axis = self._original, self.life.axis
-        y = axis.forward(seen.typical)
+        with backend.quiet():  # the units of a design have run for no time
+            y = axis.forward(seen.typical)
         mean = float(seen.count @ y / seen.units)
         return mean, _spread_of_times(seen, y) if axis is IDENTITY else 1.0
 

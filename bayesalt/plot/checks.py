@@ -41,7 +41,9 @@ def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None
     -------
     Axes
     """
-    result = result if isinstance(result, Result) else run_nrr(result, seed=seed)
+    if not isinstance(result, Result):
+        life_model_of(result, "ba.plot.nrr")
+        result = run_nrr(result, seed=seed)
     ax = style.axes(ax)
     ax.set_title(f"{result.name}, p = {result.pvalue:.2g}", loc="left", fontsize="medium")
     if result.replicates is None:

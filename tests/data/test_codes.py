@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import bayesalt as ba
 from bayesalt.data.columns import format_1_codes
-from bayesalt.data.definition import Definition
+from bayesalt.data.definition import LifeDefinition
 from tests.support import file, refusal
 
 TIMES = [310, 420, 500, 640, 700, 820]
@@ -99,6 +99,6 @@ def test_a_column_of_status_settles_which_labels_are_modes():
 
 def test_the_codes_of_format_1_keep_every_label_a_mode():
     table = pd.DataFrame({"time": TIMES, "mode": ["a", "b", "Censored", "a", "OK", "b"]})
-    definition = Definition("time ~ 1", modes="mode")
+    definition = LifeDefinition(formula="time ~ 1", modes="mode")
     assert reading(with_modes(table["mode"], codes=format_1_codes(definition, table))) == "a b Censored a OK b"
     assert format_1_codes(definition, table.assign(status="failed")) is None

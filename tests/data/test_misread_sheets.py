@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import bayesalt as ba
 from bayesalt.data import signs
-from bayesalt.data.definition import Definition
+from bayesalt.data.definition import LifeDefinition
 from bayesalt.data.lifetest import LifeTest
 from tests.support import TESTS, refusal
 
@@ -22,7 +22,7 @@ HUMIDITY = "Readout ~ arrhenius(Temp) + log(RH)"
 
 def codes_of(formula, data, **options):
     """That of the sign for which a model refuses this sheet, if there is one."""
-    sign = signs.first_sign(LifeTest(Definition(formula, **options), pd.DataFrame(data), None))
+    sign = signs.first_sign(LifeTest(LifeDefinition(formula=formula, **options), pd.DataFrame(data)), signs.OF_LIVES)
     return [sign.code] if sign else []
 
 

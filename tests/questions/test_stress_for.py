@@ -16,7 +16,7 @@ LIMITS = ["estimate", "lower", "upper"]
 
 @pytest.fixture(scope="module")
 def black():
-    return ba.Model("t ~ arrhenius(T) + log(J)", TESTS / "results" / "conditions" / "black.csv", "lognormal").mle()
+    return ba.Model("t ~ arrhenius(T) + log(J)", TESTS / "limits" / "conditions" / "black.csv", "lognormal").mle()
 
 
 def lives_at(fit, found, p, stress, at, **options):

@@ -9,7 +9,7 @@ import bayesalt as ba
 from bayesalt.cli import app
 from tests.support import DATA, LAW, TESTS, value
 
-ANSWERS = TESTS / "results" / "conditions"
+ANSWERS = TESTS / "limits" / "conditions"
 OXIDE = "{ E = 4.5, T = 125, area = 0.1 }"
 OXIDE_LAWS = [f"tbd ~ {law} + arrhenius(T) + log(area)" for law in ("I(1/E)", "E", "log(E)", "sqrt(E)")]
 
