@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import charset_normalizer
+import chardet
 import pandas as pd
 
 from bayesalt.base.errors import DataError, require_choice, require_whole
@@ -17,7 +17,7 @@ from bayesalt.sheets import dates, decimals, delimited, workbook
 from bayesalt.sheets.cells import UNCALCULATED, complaint
 from bayesalt.sheets.header import NAME_THE_HEADER, Line, split_header
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files begin
 _MOST_JUMPS = 200  # in the numbers of a file's lines; pandas copies attrs at every step, so they must stay small
 
@@ -130,18 +130,13 @@ def read_bytes(path: str | os.PathLike[str], size_limit: str) -> bytes:
 def decode(content: bytes, encoding: str | None) -> str:
     """The text of a data file or a study file."""
     remedy = "Save it as UTF-8 CSV or as .xlsx, or give its encoding=."
-    if encoding:
-        try:
-            text = content.decode(encoding)
-        except (UnicodeError, LookupError):
-            raise DataError(f"It is not text in {encoding}.", remedy) from None
-    else:
-        # The library's defaults are for prose. They turn down a short table with a few accents, and rank valid UTF-8
-        # that is rich in ≥ or ✓ below the same bytes garbled as Windows-1252.
-        matches = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0)
-        if not matches:
-            raise DataError("It is not text in UTF-8, UTF-16 or Windows-1252.", remedy)
-        text = str(min(matches, key=lambda match: match.encoding != "utf_8"))
+    encoding = encoding or chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_ENCODINGS)["encoding"]
+    if encoding is None:
+        raise DataError("It is not text in UTF-8, UTF-16 or Windows-1252.", remedy)
+    try:
+        text = content.decode(encoding)
+    except (UnicodeError, LookupError):
+        raise DataError(f"It is not text in {encoding}.", remedy) from None
     if "\0" in text:
         raise DataError("It is not text: it holds null characters.", remedy)
     return text.lstrip("\ufeff").rstrip("\x1a")
