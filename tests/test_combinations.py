@@ -135,7 +135,7 @@ def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_pat
     flat = model.replace(priors="flat")
     theta = np.nan_to_num(fit.estimate.theta, posinf=9, neginf=-9)
     with backend.quiet():
-        density = Density(flat.problem, flat.beliefs, "mode")
+        density = Density(flat.problem, flat.joint_prior, "mode")
         found, gradient = density(theta[density.entries])
     effects = theta[len(flat.problem.life.parameters) : -1]
     assert found == pytest.approx(flat.problem.conditional_loglik(theta) - (effects**2 + np.log(2 * np.pi)).sum() / 2)

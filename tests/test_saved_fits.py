@@ -145,7 +145,7 @@ def test_the_newest_format_has_every_field_that_is_in_memory(mle):
         *vars(mle.model.definition),
     }
     assert {*formats.ESTIMATE, "warnings"} == set(vars(mle.estimate))
-    assert set(formats.DEFAULTS) == set(vars(mle.model.beliefs.defaults))
+    assert set(formats.DEFAULTS) == set(vars(mle.model.joint_prior.defaults))
 
 
 def test_a_warning_keeps_its_code_and_one_of_format_1_gets_it(capacitors, tmp_path):

@@ -12,7 +12,7 @@ from bayesalt.api.prediction_draws import require_draws_within
 from bayesalt.base.errors import DataError
 from bayesalt.bayes import stamp
 from bayesalt.bayes.inputs import prior_constants
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.priors.log_prior import log_factors, marginals
 from bayesalt.bayes.variables import coordinates, free_variables, legal, public_variables
 from bayesalt.life import backend
@@ -30,7 +30,7 @@ def _dataset(variables: dict[str, tuple[Any, Any]], labels: dict[str, Any]) -> x
     return data.assign_coords({dim: labels.get(str(dim), np.arange(size)) for dim, size in data.sizes.items()})
 
 
-def parameter_group(problem: Problem, prior: Beliefs, estimate: Estimate, lots: Sequence[str]) -> xr.Dataset:
+def parameter_group(problem: Problem, prior: JointPrior, estimate: Estimate, lots: Sequence[str]) -> xr.Dataset:
     """The draws of the public variables and of the PyMC model's free ones, of a posterior or of the prior."""
     life, theta = problem.life, estimate.draws
     assert theta is not None
@@ -52,7 +52,9 @@ def parameter_group(problem: Problem, prior: Beliefs, estimate: Estimate, lots: 
     return group
 
 
-def sampler_groups(problem: Problem, prior: Beliefs, estimate: Estimate, lots: Sequence[str]) -> dict[str, xr.Dataset]:
+def sampler_groups(
+    problem: Problem, prior: JointPrior, estimate: Estimate, lots: Sequence[str]
+) -> dict[str, xr.Dataset]:
     """The posterior, the sampler's statistics, and the constants that name the model and its priors."""
     arrays = prior_constants(problem, prior) | {stamp.NAME: stamp.make(problem, prior, estimate.theta)}
     groups = {
@@ -64,7 +66,7 @@ def sampler_groups(problem: Problem, prior: Beliefs, estimate: Estimate, lots: S
     return groups
 
 
-def log_prior_group(problem: Problem, prior: Beliefs, estimate: Estimate) -> xr.Dataset:
+def log_prior_group(problem: Problem, prior: JointPrior, estimate: Estimate) -> xr.Dataset:
     """A variable for each parameter's prior and each factor. Their sum is what `prior_sensitivity` scales."""
     if prior.statements.flat:
         raise DataError("priors='flat' has no density to scale.", "Leave out log_prior=.")

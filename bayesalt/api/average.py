@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Candidate, Fit, Fitted
 from bayesalt.base.errors import BayesaltError, DataError, FitError
 from bayesalt.base.messages import NO_LIMITS, Notice, capitalised, counted, distinct, labelled, listed, merged_warnings
 from bayesalt.base.tables import COLUMNS, Table, as_text, notebook_html, table, warning_lines
@@ -18,14 +18,14 @@ from bayesalt.limits import mixture
 from bayesalt.limits.measures import MEDIAN, Measure
 from bayesalt.limits.quantity import Query
 from bayesalt.limits.uncertainty import Limits
-from bayesalt.questions.predictor import Part, Predictor
+from bayesalt.questions.predictor import Predictor
 from bayesalt.saved import fits as saved
 
 CLOSE_AIC = 4.0  # the data cannot tell models apart within this: a likelihood ratio of about 7, which is 2 in log score
 _NEGLIGIBLE = 1e-5  # a weight that cannot move even a 99.9% limit, whose tail holds fifty times as much
 
 
-class Average(Predictor):
+class Average(Fitted):
     """The result of `ba.average`. It has the prediction methods of a `Fit`, and measures, curves and reports take it.
 
     Parameters
@@ -51,23 +51,23 @@ class Average(Predictor):
         self.fits, self._aic, self._own_warnings = dict(fits), np.array(aic), list(own_warnings)
         self.weights = pd.Series(special.softmax(-self._aic / 2), pd.Index(fits, name="model"), name="weight")
         counting = self.weights[self.weights > _NEGLIGIBLE]
-        self._parts = {str(name): Part(own / counting.sum(), fits[str(name)]) for name, own in counting.items()}
-        self.model = self.fullest.model
-        self.method = self.parts[0].fit.method
-        self.warnings = self._with_own({name: part.fit.warnings for name, part in self._parts.items()})
+        self._weighted = {str(name): Candidate(own / counting.sum(), fits[str(name)]) for name, own in counting.items()}
+        self.model = self.reference_fit.model
+        self.method = self.candidates[0].fit.method
+        self.warnings = self._with_own({name: part.fit.warnings for name, part in self._weighted.items()})
 
     @property
     def label(self) -> str:
         """The estimator, in words."""
-        return f"{self.parts[0].fit.label} average of {counted(len(self.fits), 'model')}"
+        return f"{self.candidates[0].fit.label} average of {counted(len(self.fits), 'model')}"
 
     @property
-    def parts(self) -> list[Part]:
+    def candidates(self) -> list[Candidate]:
         """The candidates that have any weight."""
-        return list(self._parts.values())
+        return list(self._weighted.values())
 
     @property
-    def fullest(self) -> Fit:
+    def reference_fit(self) -> Fit:
         """The first of the candidates with the most stresses."""
         return max(self.fits.values(), key=lambda fit: len(fit.model.test.variables))
 
@@ -151,18 +151,18 @@ class Average(Predictor):
 
     def _answer(self, ask: Callable[[Fit], Query], limits: Limits) -> Table:
         queries, tables = [], {}
-        for name, (_, fit) in self._parts.items():
+        for name, (_, fit) in self._weighted.items():
             try:
                 queries.append(ask(fit))
                 tables[name] = fit._tabulate(queries[-1], limits)
             except BayesaltError as error:
                 raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
         first = next(iter(tables.values()))
-        weights = np.array([part.weight for part in self.parts])
+        weights = np.array([part.weight for part in self.candidates])
         if len(queries) == 1:
             rows = first.to_numpy()
         elif self.method == "posterior":
-            rows = mixture.of_posteriors(queries, [part.fit.estimate for part in self.parts], weights, limits)
+            rows = mixture.of_posteriors(queries, [part.fit.estimate for part in self.candidates], weights, limits)
         else:
             rows = mixture.of_limits(queries, weights, limits)
         warnings = self._with_own({name: own.attrs["warnings"] for name, own in tables.items()})
@@ -170,7 +170,7 @@ class Average(Predictor):
         if lacking and (np.isnan(rows[:, 2:]) & np.isfinite(rows[:, :1])).any():
             cause = f"Some limits are blank, because {listed(map(repr, lacking))} gives none there."
             warnings.append(Notice(NO_LIMITS, cause, "Average the posteriors, or bootstraps of the MLEs."))
-        return table(rows, index=ask(self.fullest).index, columns=COLUMNS, **first.attrs | {"warnings": warnings})
+        return table(rows, index=ask(self.reference_fit).index, columns=COLUMNS, **first.attrs | {"warnings": warnings})
 
 
 def as_list(fits: Sequence[Any]) -> list[Any]:

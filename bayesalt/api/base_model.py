@@ -137,9 +137,9 @@ class BaseModel(ABC):
         return self.test.notes
 
     @cached_property
-    def beliefs(self) -> defaults.Beliefs:
+    def joint_prior(self) -> defaults.JointPrior:
         """The user's priors with the defaults filled in."""
-        return defaults.beliefs(self.problem, self.statements)
+        return defaults.joint_prior(self.problem, self.statements)
 
     def describe_priors(self) -> dict[str, str]:
         """Say what each parameter's prior is, defaults included.
@@ -149,7 +149,7 @@ class BaseModel(ABC):
         dict
             From each parameter to its prior in words.
         """
-        return defaults.describe(self.problem, self.beliefs)
+        return defaults.describe(self.problem, self.joint_prior)
 
     def __repr__(self) -> str:
         priors = self.describe_priors()
@@ -214,7 +214,7 @@ class BaseModel(ABC):
         """
         from bayesalt.bayes import handout
 
-        return handout.build(self.problem, self.beliefs, self.test.effect_labels).model
+        return handout.build(self.problem, self.joint_prior, self.test.effect_labels).model
 
     def from_trace(self, trace: Any) -> Fit:
         """Make a posterior from draws of `pymc()`, extended or not, by any of PyMC's samplers.
@@ -241,8 +241,8 @@ class BaseModel(ABC):
         from bayesalt.bayes.traces.posterior import from_trace
 
         with own_settings():
-            built = handout.build(self.problem, self.beliefs, self.test.effect_labels)
-        estimate = from_trace(trace, built, self.problem, self.beliefs)
+            built = handout.build(self.problem, self.joint_prior, self.test.effect_labels)
+        estimate = from_trace(trace, built, self.problem, self.joint_prior)
         alone = self._likelihood_alone
         if "extension" not in estimate.settings:
             self._require_proper_posterior()
@@ -283,7 +283,7 @@ class BaseModel(ABC):
 
         draws = require_whole("draws", draws, 10)
         require_within("draws over all chains", draws, "Take fewer.")
-        return Fit(self, from_prior(self.problem, self.beliefs, draws, choose_seed(seed)).warned(*self.warnings))
+        return Fit(self, from_prior(self.problem, self.joint_prior, draws, choose_seed(seed)).warned(*self.warnings))
 
     def map(self) -> Fit:
         """Find the maximum of the posterior. With priors="flat" it is the MLE, wherever that is an interior maximum.
@@ -295,7 +295,7 @@ class BaseModel(ABC):
         """
         from bayesalt.bayes.map import maximum_a_posteriori
 
-        return self._bayesian_fit(maximum_a_posteriori(self.problem, self.beliefs), self._likelihood_alone)
+        return self._bayesian_fit(maximum_a_posteriori(self.problem, self.joint_prior), self._likelihood_alone)
 
     def sample(
         self,
@@ -342,7 +342,7 @@ class BaseModel(ABC):
         from bayesalt.bayes.sampling.sampler import sample_posterior
 
         estimate = sample_posterior(
-            self.problem, self.beliefs, draws, chains, seed, progress, tune=tune, target_accept=target_accept
+            self.problem, self.joint_prior, draws, chains, seed, progress, tune=tune, target_accept=target_accept
         )
         return self._bayesian_fit(estimate, self._likelihood_alone)
 
@@ -372,7 +372,7 @@ class BaseModel(ABC):
 
     def _bayesian_fit(self, estimate: Estimate, alone: Estimate | FitError) -> Fit:
         hidden = [] if isinstance(alone, FitError) or self.statements.flat else self._hidden_from_data(alone)
-        return self._fit(estimate.warned(*hidden, *notices.of_prior(self.problem, self.beliefs, estimate, alone)))
+        return self._fit(estimate.warned(*hidden, *notices.of_prior(self.problem, self.joint_prior, estimate, alone)))
 
     def _fit(self, estimate: Estimate) -> Fit:
         warnings = (*self.warnings, *estimate.warnings, *self._warnings_of_any_fit(estimate))

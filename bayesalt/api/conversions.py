@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError, require_positive
 from bayesalt.base.tables import COLUMNS, Table, table
@@ -19,13 +19,12 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.limits import measures
 from bayesalt.limits.mixture import Pooled
 from bayesalt.questions.arguments import LimitOptions, with_shared_help
-from bayesalt.questions.predictor import Predictor
 
 _PERCENTS = (0.1, 0.5, *range(1, 10), *range(10, 90, 5), *range(90, 100), 99.5, 99.9)
 
 
 @with_shared_help
-def quantile_table(fit: Predictor, at: At = None, p: ArrayLike | None = None, **limits: Unpack[LimitOptions]) -> Table:
+def quantile_table(fit: Fitted, at: At = None, p: ArrayLike | None = None, **limits: Unpack[LimitOptions]) -> Table:
     """Life quantiles and then the mean life, for each condition.
 
     Parameters
@@ -52,7 +51,7 @@ def quantile_table(fit: Predictor, at: At = None, p: ArrayLike | None = None, **
 
 
 @with_shared_help
-def equivalent_times(fit: Predictor, at: At) -> Table:
+def equivalent_times(fit: Fitted, at: At) -> Table:
     """For each observation, the time at one condition by which as many units fail as did by its own time.
 
     Parameters
@@ -71,12 +70,14 @@ def equivalent_times(fit: Predictor, at: At) -> Table:
     seen, where = model.problem.seen, conditions(model.test, at)
     if len(where) > 1:
         raise DataError("Equivalent times are at one condition.", "Give at= a single value for each stress.")
-    if not all(np.array_equal(part.fit.model.problem.watched.time, seen.last_seen) for part in fit.parts):
+    if not all(np.array_equal(part.fit.model.problem.watched.time, seen.last_seen) for part in fit.candidates):
         raise DataError("The candidates' tables have their rows in different orders.", "Fit each to the same table.")
-    by_part = [_carried(part.fit, where.of(part.fit.model.test)) for part in fit.parts]
+    by_part = [_carried(part.fit, where.of(part.fit.model.test)) for part in fit.candidates]
     columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int)}
     for name in by_part[0]:
-        columns[name] = Pooled([own[name][None] for own in by_part], [part.weight for part in fit.parts]).quantile(0.5)
+        columns[name] = Pooled([own[name][None] for own in by_part], [part.weight for part in fit.candidates]).quantile(
+            0.5
+        )
     return table(columns, [*fit.warnings, *where.warnings], model.data.index[model.test.row])
 
 

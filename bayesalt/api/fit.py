@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Executor
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from bayesalt.limits.quantity import Query
 from bayesalt.limits.repairs.rows import LOST_LIMIT
 from bayesalt.limits.uncertainty import Limits
 from bayesalt.questions.arguments import with_shared_help
-from bayesalt.questions.predictor import Part, Predictor
+from bayesalt.questions.predictor import Predictor
 from bayesalt.saved import fits as saved
 from bayesalt.saved.tables import as_read
 
@@ -36,7 +37,31 @@ if TYPE_CHECKING:
 LABELS = {"mle": "MLE", "map": "MAP", "posterior": "posterior", "lse": "least squares", "prior": "prior"}
 
 
-class Fit(Predictor):
+class Candidate(NamedTuple):
+    """A fit, and its share in an answer."""
+
+    weight: float
+    fit: Fit
+
+
+class Fitted(Predictor):
+    """A predictor that was estimated from one table: a `Fit`, or an `Average` of several.
+
+    Checks and pictures of the data need such a one. Questions about life take any `Predictor`.
+    """
+
+    @property
+    @abstractmethod
+    def candidates(self) -> list[Candidate]:
+        """The fits that have any weight in its answers. Their weights add up to 1."""
+
+    @property
+    def reference_fit(self) -> Fit:
+        """The fit of `model`, by which a picture moves the data to other stresses."""
+        return self.candidates[0].fit
+
+
+class Fit(Fitted):
     """The result of `mle`, `map`, `sample`, `lse` or `bootstrap`: the parameters, and predictions with their limits.
 
     Parameters
@@ -65,9 +90,9 @@ class Fit(Predictor):
         self.warnings = list(dict.fromkeys(estimate.warnings))
 
     @property
-    def parts(self) -> list[Part]:
+    def candidates(self) -> list[Candidate]:
         """Just itself."""
-        return [Part(1.0, self)]
+        return [Candidate(1.0, self)]
 
     @property
     def label(self) -> str:
@@ -255,12 +280,12 @@ class Fit(Predictor):
         model, seed = self.model, self.settings.get("seed", 0) if seed is None else choose_seed(seed)
         if self.method == "prior":
             return inference_data({"prior": self._arviz_group(predictions or {})})
-        groups = arviz_data.sampler_groups(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
+        groups = arviz_data.sampler_groups(model.problem, model.joint_prior, self.estimate, model.test.effect_labels)
         groups["posterior"] = self._arviz_group(predictions or {})
         if prior:
             groups["prior"] = model.prior_predictive(len(self.estimate.thetas), seed)._arviz_group(predictions or {})
         if log_prior:
-            groups["log_prior"] = arviz_data.log_prior_group(model.problem, model.beliefs, self.estimate)
+            groups["log_prior"] = arviz_data.log_prior_group(model.problem, model.joint_prior, self.estimate)
         if by_unit:
             groups |= arviz_data.unit_groups(
                 model.problem, self.estimate, groups["constant_data"], log_likelihood, posterior_predictive, seed
@@ -272,7 +297,7 @@ class Fit(Predictor):
         from bayesalt.api.prediction_draws import draws_of
 
         model, warnings = self.model, list(self.warnings)
-        group = parameter_group(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
+        group = parameter_group(model.problem, model.joint_prior, self.estimate, model.test.effect_labels)
         for name, predict in predictions.items():
             draws, rows = draws_of(self, name, predict)
             group = with_prediction(group, name, draws, rows)
@@ -353,10 +378,10 @@ class Fit(Predictor):
 
         model, groups = self.model, {}
         if self.method == "posterior":
-            groups = sampler_groups(model.problem, model.beliefs, self.estimate, model.test.effect_labels)
+            groups = sampler_groups(model.problem, model.joint_prior, self.estimate, model.test.effect_labels)
         return saved.write(path, self._saved(), groups)
 
     def _saved(self, other_stresses: Collection[str] = ()) -> saved.Saved:
         model = self.model
         keywords = model.keywords() | as_read(model.test, other_stresses)
-        return saved.Saved(keywords, model.beliefs.defaults, self.estimate, model.problem.life.names)
+        return saved.Saved(keywords, model.joint_prior.defaults, self.estimate, model.problem.life.names)

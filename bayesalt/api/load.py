@@ -40,5 +40,5 @@ def _rebuilt(fit: saved.Saved, path: str | os.PathLike[str]) -> Fit:
     life = model.problem.life
     if len(estimate.theta) != life.size or names not in (None, life.names):
         raise saved.unreadable(path, "its estimates are not those of its model")
-    model.beliefs = defaults.Beliefs(model.statements, used)
+    model.joint_prior = defaults.JointPrior(model.statements, used)
     return Fit(model, estimate.warned(*(text for text in model.warnings if text not in estimate.warnings)))

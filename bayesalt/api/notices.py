@@ -7,7 +7,7 @@ import numpy as np
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import NO_LIMITS, WALD_ONLY, Notice, counted, listed
 from bayesalt.bayes.priors import joint
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import describe
@@ -190,7 +190,7 @@ def of_least_squares(problem: Problem) -> list[Notice]:
 
 
 def of_prior(
-    problem: Problem, prior: Beliefs, estimate: Estimate, likelihood_alone: Estimate | FitError
+    problem: Problem, prior: JointPrior, estimate: Estimate, likelihood_alone: Estimate | FitError
 ) -> list[Notice]:
     """Where the prior decides the answer, or is at odds with the data. `likelihood_alone` is the MLE, or its error."""
     if prior.statements.flat:
@@ -216,7 +216,7 @@ def of_prior(
     return found + [notice for index in each_alone if (notice := _conflict(problem, prior, index, evidence))]
 
 
-def _conflict(problem: Problem, prior: Beliefs, index: int, evidence: Estimate) -> Notice | None:
+def _conflict(problem: Problem, prior: JointPrior, index: int, evidence: Estimate) -> Notice | None:
     """A warning if the data put a quantity far from its prior, counting the spread of both."""
     life, stated = problem.life, prior.statements.stated.get(index)
     scores = np.array([-_CONFLICT, 0.0, _CONFLICT])

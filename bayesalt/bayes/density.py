@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesalt.bayes import bound_coordinate, factory, graph, limit_coordinates, lot_coordinates, programs
 from bayesalt.bayes.inputs import flatten, gather
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Problem
@@ -16,7 +16,7 @@ class Density:
     def __init__(
         self,
         problem: Problem,
-        prior: Beliefs,
+        prior: JointPrior,
         purpose: graph.Purpose,
         kind: type[programs.Program] = programs.Program,
     ) -> None:

@@ -11,7 +11,7 @@ from bayesalt.bayes import backend, life_prior, readable
 from bayesalt.bayes.inputs import Inputs, gather, map_arrays
 from bayesalt.bayes.libraries import pm, pt, pytensor
 from bayesalt.bayes.priors import factors, named
-from bayesalt.bayes.priors.defaults import INTERCEPT_SD, Beliefs
+from bayesalt.bayes.priors.defaults import INTERCEPT_SD, JointPrior
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.bayes.variables import coordinates, free_name, is_vector, public_variables
@@ -63,7 +63,7 @@ class Block(NamedTuple):
     kinds: tuple[Hashable, ...]  # of each entry: "fixed", "flat", "normal", or a user's `Prior` and what it is on
 
 
-def blocks(problem: Problem, prior: Beliefs) -> tuple[Block, ...]:
+def blocks(problem: Problem, prior: JointPrior) -> tuple[Block, ...]:
     """The parameters' blocks, in the order in which they are built."""
     life = problem.life
 
@@ -85,7 +85,7 @@ def blocks(problem: Problem, prior: Beliefs) -> tuple[Block, ...]:
 
 def build(
     problem: Problem,
-    prior: Beliefs,
+    prior: JointPrior,
     start: Array | None = None,
     lots: Sequence[str] = (),
     for_user: bool = False,
@@ -157,7 +157,7 @@ def _draw_rows(problem: Problem) -> Callable[..., Array]:
     return random
 
 
-def _block(built: Built, problem: Problem, prior: Beliefs, block: Block, start: Array | None) -> Tensor:
+def _block(built: Built, problem: Problem, prior: JointPrior, block: Block, start: Array | None) -> Tensor:
     """One block of theta: a single variable if its entries have priors of one kind, else a variable each."""
     life, inputs = problem.life, built.inputs
     entries = life.blocks[block.name]

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from bayesalt.bayes import bound_coordinate, factory, limit_coordinates, lot_coordinates
 from bayesalt.bayes.libraries import INTERPRETED, pm, pt, pytensor
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.life.backend import Backend, Tensor
 from bayesalt.life.problem import Problem
 
@@ -35,7 +35,7 @@ class Graph:
     direct: bool  # x is the free entries of theta themselves
 
 
-def make(problem: Problem, prior: Beliefs, purpose: Purpose, xp: Backend) -> Graph:
+def make(problem: Problem, prior: JointPrior, purpose: Purpose, xp: Backend) -> Graph:
     built = factory.build(problem, prior, xp=xp)
     model, free = built.model, dict(sorted(built.free.items()))
     effects = free.get(len(problem.life.parameters))

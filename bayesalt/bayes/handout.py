@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from bayesalt.bayes import factory, stamp
 from bayesalt.bayes.map import starting_points
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.life.problem import Problem
 
 
-def build(problem: Problem, prior: Beliefs, lots: Sequence[str]) -> factory.Built:
+def build(problem: Problem, prior: JointPrior, lots: Sequence[str]) -> factory.Built:
     start = starting_points(problem, prior)[0]
     built = factory.build(problem, prior, start, lots, for_user=True)
     with built.model:

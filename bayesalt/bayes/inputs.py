@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesalt.bayes.priors import factors
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.variables import is_vector
 from bayesalt.estimation.searches import constants
 from bayesalt.life import backend, support
@@ -30,7 +30,7 @@ class Inputs(NamedTuple):
     fatigue_limits: dict[int, tuple[Tensor, Tensor]]  # by entry of theta: the stress that it stays under, and its unit
 
 
-def _prior_numbers(problem: Problem, prior: Beliefs) -> list[dict[str, Array]]:
+def _prior_numbers(problem: Problem, prior: JointPrior) -> list[dict[str, Array]]:
     """The means and the standard deviations, by block."""
     life = problem.life
     numbers = np.array(
@@ -43,13 +43,13 @@ def _prior_numbers(problem: Problem, prior: Beliefs) -> list[dict[str, Array]]:
     return [{name: np.array(own[..., k]) for name, own in blocks.items()} for k in (0, 1)]
 
 
-def prior_constants(problem: Problem, prior: Beliefs) -> dict[str, Array]:
+def prior_constants(problem: Problem, prior: JointPrior) -> dict[str, Array]:
     """The `pm.Data` that the free variables depend on, by name."""
     mean, sd = _prior_numbers(problem, prior)
     return flatten(Inputs._make([None] * len(Inputs._fields))._replace(prior_mean=mean, prior_sd=sd))[0]
 
 
-def gather(problem: Problem, prior: Beliefs) -> Inputs:
+def gather(problem: Problem, prior: JointPrior) -> Inputs:
     life, (mean, sd) = problem.life, _prior_numbers(problem, prior)
     with backend.quiet():
         return Inputs(

@@ -7,7 +7,7 @@ import numpy as np
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import NO_LIMITS, Notice
 from bayesalt.bayes.density import Density
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.priors.log_prior import log_posterior
 from bayesalt.estimation.newton import Optimum, from_gradients, from_values, maximize, maximize_kinked
 from bayesalt.estimation.searches import existence, starts
@@ -23,13 +23,13 @@ _STEP = 1e-6  # for differences of theta in x
 _INSIDE_BOUND = 1e-10  # in log time, so that rounding does not cross a bound on life
 
 
-def starting_points(problem: Problem, prior: Beliefs) -> list[Array]:
+def starting_points(problem: Problem, prior: JointPrior) -> list[Array]:
     """Rough fits by least squares; for a mixture, the peaks of its likelihood too."""
     with quiet():
         return _near_priors(problem, prior, search_for(problem).starts())
 
 
-def _near_priors(problem: Problem, prior: Beliefs, points: list[Array]) -> list[Array]:
+def _near_priors(problem: Problem, prior: JointPrior, points: list[Array]) -> list[Array]:
     if not search_for(problem).regular:  # a start that was moved could pass the first failure
         return points
     for index, stated in prior.statements.stated.items():
@@ -40,7 +40,7 @@ def _near_priors(problem: Problem, prior: Beliefs, points: list[Array]) -> list[
     return points
 
 
-def maximum_a_posteriori(problem: Problem, prior: Beliefs) -> Estimate:
+def maximum_a_posteriori(problem: Problem, prior: JointPrior) -> Estimate:
     problem = problem.compact
     if prior.statements.flat:
         existence.require_evidence(problem)
@@ -54,7 +54,7 @@ class _Posterior:
     method = "map"
     is_likelihood = False
 
-    def __init__(self, problem: Problem, prior: Beliefs) -> None:
+    def __init__(self, problem: Problem, prior: JointPrior) -> None:
         self.problem, self.prior = problem, prior
         self.marginal = not problem.allows(Shortcut.INDEPENDENT_ROWS)
         self.density = Density(problem, prior, "prior" if self.marginal else "mode")

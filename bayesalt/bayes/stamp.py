@@ -7,7 +7,7 @@ bear the rounding of another machine.
 
 import numpy as np
 
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Problem
@@ -18,14 +18,14 @@ _SPREAD = 0.01  # of each entry of theta: enough to tell two laws apart that agr
 _ROUNDING = 1e-8  # as good as the prior that is flat in the rate, which is a difference
 
 
-def make(problem: Problem, prior: Beliefs, theta: Array) -> Array:
+def make(problem: Problem, prior: JointPrior, theta: Array) -> Array:
     """`theta` is any point of finite density."""
     waves = np.sin(np.outer(np.arange(_PROBES), np.arange(1, len(theta) + 1)))
     probes = theta + _SPREAD * waves * np.where(theta == 0, 1.0, theta)
     return np.concatenate([*_densities(problem, prior, probes), probes.ravel()])
 
 
-def difference(stamp: Array, problem: Problem, prior: Beliefs) -> str | None:
+def difference(stamp: Array, problem: Problem, prior: JointPrior) -> str | None:
     """In words, how the stamp's model differs from this one; None if it does not."""
     # A trace that was stored by 0.1.0 has one more number in front.
     recorded, probes = np.split(np.ravel(stamp)[np.size(stamp) % _PROBES :], [2 * _PROBES])
@@ -38,6 +38,6 @@ def difference(stamp: Array, problem: Problem, prior: Beliefs) -> str | None:
     return None if same.all() else "it has the same likelihood but other priors"
 
 
-def _densities(problem: Problem, prior: Beliefs, probes: Array) -> tuple[Array, Array]:
+def _densities(problem: Problem, prior: JointPrior, probes: Array) -> tuple[Array, Array]:
     with quiet():
         return problem.compact.loglik(probes), log_prior(problem.compact, prior, probes)

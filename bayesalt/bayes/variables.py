@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.links import IDENTITY
@@ -20,7 +20,7 @@ def is_vector(life: Life, block: str) -> bool:
     return life.parameters[life.blocks[block].start].role in ("coef", "sigma_coef")
 
 
-def free_name(life: Life, prior: Beliefs, block: str) -> str:
+def free_name(life: Life, prior: JointPrior, block: str) -> str:
     """The name of the PyMC model's free variable behind a block of theta, which says how the two differ."""
     index = life.blocks[block].start
     parameter, stated = life.parameters[index], prior.statements.stated.get(index)
@@ -61,7 +61,7 @@ def coordinates(life: Life, block: str | None = None) -> dict[str, list[str]]:
     return dict(found for name in ([block] if block else life.blocks) if (found := _dimension(life, name)))
 
 
-def free_variables(problem: Problem, prior: Beliefs, theta: Array) -> dict[str, tuple[Array, Sequence[str]]]:
+def free_variables(problem: Problem, prior: JointPrior, theta: Array) -> dict[str, tuple[Array, Sequence[str]]]:
     """The values of the PyMC model's free variables at these thetas, with their dimensions."""
     life, flat = problem.life, theta.reshape(-1, theta.shape[-1])
 

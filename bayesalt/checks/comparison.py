@@ -8,17 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.api.average import Average, as_list
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import distinct, merged_warnings
 from bayesalt.base.tables import COLUMNS, Table, table
 from bayesalt.checks.result import require_predictor
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.paths import describe
-from bayesalt.questions.predictor import Predictor
 
 
-def predictors_of(fits: Sequence[Any]) -> list[Predictor]:
+def predictors_of(fits: Sequence[Any]) -> list[Fitted]:
     """Fits and averages that were given one by one, or as one list."""
     if not (given := as_list(fits)):
         raise DataError("Give at least one fit.")
@@ -29,17 +28,19 @@ def fits_of(fits: Sequence[Any]) -> list[Fit]:
     """The same, with an average's candidates in its place, and each of those only once."""
     found: list[Fit] = []
     for own in predictors_of(fits):
-        found += [fit for fit in own.fits.values() if fit not in found] if isinstance(own, Average) else [own.fullest]
+        found += (
+            [fit for fit in own.fits.values() if fit not in found] if isinstance(own, Average) else [own.reference_fit]
+        )
     return found
 
 
-def _places(fit: Predictor, at: At) -> list[str]:
+def _places(fit: Fitted, at: At) -> list[str]:
     """Words to tell the conditions apart, where there are several."""
     where = conditions(fit.model.test, at)
     return [f" at {describe(where.condition(path))}" for path in where.path] if len(where) > 1 else [""]
 
 
-def named_quantiles(fit: Predictor, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:
+def named_quantiles(fit: Fitted, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:
     rows = fit.quantile(p, at, **limits)
     return rows.set_axis([f"B{100 * q:g}{place}" for place in _places(fit, at) for q in np.ravel(p)])
 
@@ -53,7 +54,7 @@ def _label(fit: Fit, with_family: bool) -> str:
     return " ".join(words)
 
 
-def _lives(fit: Predictor, at: At, p: ArrayLike, mission: ArrayLike, **limits: Any) -> list[pd.DataFrame]:
+def _lives(fit: Fitted, at: At, p: ArrayLike, mission: ArrayLike, **limits: Any) -> list[pd.DataFrame]:
     places, parts = _places(fit, at), []
     if np.size(p):
         parts.append(named_quantiles(fit, p, at, **limits))
@@ -67,7 +68,7 @@ def _lives(fit: Predictor, at: At, p: ArrayLike, mission: ArrayLike, **limits: A
 
 
 def compare(
-    *fits: Predictor,
+    *fits: Fitted,
     at: At = None,
     p: ArrayLike = (0.1, 0.5),
     mission: ArrayLike = (),
@@ -107,7 +108,7 @@ def compare(
     names = {fit: name for own in averages for name, fit in own.fits.items()}
     labels = [names.get(fit) or _label(fit, families_differ) for fit in every] + ["average"] * len(averages)
     columns, warnings = {}, {}
-    shown: list[Predictor] = [*every, *averages]
+    shown: list[Fitted] = [*every, *averages]
     for label, fit in zip(distinct(labels), shown, strict=True):
         parts: list[pd.DataFrame] = [fit.summary(level, side)] if isinstance(fit, Fit) else []
         if at is not None:

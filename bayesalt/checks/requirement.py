@@ -3,25 +3,24 @@
 import numpy as np
 from scipy import special
 
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model
 from bayesalt.checks.result import life_model_of
 from bayesalt.data.conditions import At, conditions
 from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.lifetimes import Lifetimes, entries
-from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.simulation import plausible_for
 
 UNLIKELY = 0.05  # the usual size of a test: a product that just meets a requirement is failed no more often
 
 
-def counts_failures(fit: Predictor) -> bool:
+def counts_failures(fit: Fitted) -> bool:
     """Readings of drift, and the failures that truncation lets through, are no count among units at risk."""
     return isinstance(fit.model, Model) and fit.model.problem.seen.truncation is None
 
 
-def p_values(fit: Predictor, reliability: float, time: float, at: At) -> Array:
+def p_values(fit: Fitted, reliability: float, time: float, at: At) -> Array:
     """At each condition, the chance of so many failures on test if the reliability at `time` were just `reliability`.
 
     The cumulative hazard that all the units have gathered by the r-th failure is gamma with shape r. Each plausible
@@ -32,7 +31,7 @@ def p_values(fit: Predictor, reliability: float, time: float, at: At) -> Array:
     where = conditions(fit.model.test, at)
     if not fit.model.problem.evidence:
         return np.ones(len(where))
-    return np.sum([weight * _of_one_fit(own, -np.log(reliability), time, at) for weight, own in fit.parts], axis=0)
+    return np.sum([weight * _of_one_fit(own, -np.log(reliability), time, at) for weight, own in fit.candidates], axis=0)
 
 
 def _of_one_fit(fit: Fit, allowed: float, time: float, at: At) -> Array:

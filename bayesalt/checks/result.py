@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.api.average import Average
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.caching import kept_with_first
 from bayesalt.base.errors import DataError, FitError
@@ -17,7 +17,6 @@ from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.observations import Observations
-from bayesalt.questions.predictor import Predictor
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
 MOST_CELLS = 12  # of stress; more are pooled, as each would hold too few units to show anything
@@ -81,8 +80,8 @@ class Result:
         }
 
 
-def require_predictor(fit: object) -> Predictor:
-    return fit if isinstance(fit, Predictor) else require_fit(fit)
+def require_predictor(fit: object) -> Fitted:
+    return fit if isinstance(fit, Fitted) else require_fit(fit)
 
 
 def require_fit(fit: object) -> Fit:

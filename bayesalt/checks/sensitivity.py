@@ -71,7 +71,7 @@ def _power_scaling(fit: Fit, theta: Array, values: Array) -> tuple[Array, Array]
         return xr.Dataset({"quantity": variable}, coords={"chain": range(chains), "draw": range(draws)})
 
     with backend.quiet():
-        of_prior = log_prior(problem, fit.model.beliefs, theta)
+        of_prior = log_prior(problem, fit.model.joint_prior, theta)
         groups = {"posterior": values, "log_prior": of_prior, "log_likelihood": problem.conditional_loglik(theta)}
         data = compat.inference_data({name: dataset(array) for name, array in groups.items()})
         prior = compat.power_scaling_sensitivity(data, "prior") if np.ptp(of_prior) else np.zeros(values.shape[1])

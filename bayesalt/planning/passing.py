@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesalt.api.average import Average
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice
@@ -28,7 +28,6 @@ from bayesalt.limits import measures
 from bayesalt.planning.readouts import future_readouts
 from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.counts import checked_horizons
-from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.simulation import plausible_for
 
 REPLICATES = 400  # which leaves a Monte Carlo error of at most 2.5 points
@@ -38,7 +37,7 @@ _MOST_ROUGH = 0.25  # the share of futures that may be judged by so few, without
 
 @with_shared_help
 def chance_of_passing(
-    fit: Predictor,
+    fit: Fitted,
     horizon: ArrayLike,
     reliability: float,
     time: float,
@@ -91,15 +90,15 @@ def chance_of_passing(
     need = require_probability("reliability", reliability), require_positive("time", time)
     confidence = require_probability("confidence", confidence)
     replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
-    fit.fullest._require_data("The chance of passing")
+    fit.reference_fit._require_data("The chance of passing")
     if fit.method == "lse":
         raise FitError(
             "Least squares gives no limits by which to judge a longer test.", "Use the MLE or the posterior."
         )
     where = conditions(fit.model.test, at)
     warnings = list(fit.reliability(time, at).attrs["warnings"])
-    tests = [_RunningTest(own, horizons.max(), readouts, seed) for _, own in fit.parts]
-    weights = np.array([weight for weight, _ in fit.parts])
+    tests = [_RunningTest(own, horizons.max(), readouts, seed) for _, own in fit.candidates]
+    weights = np.array([weight for weight, _ in fit.candidates])
     kind_of_judge = _Refitting if fit.method == "mle" else _Reweighting
     judge = kind_of_judge(tests, weights, where, *need, confidence)
     passed = np.zeros(len(horizons))
@@ -181,7 +180,7 @@ class _Refitting(_Judge):
         if not fits:
             self.doubted += 1
             return False
-        whole: Predictor = Average(fits, [fit.aic for fit in fits.values()]) if len(fits) > 1 else fits.popitem()[1]
+        whole: Fitted = Average(fits, [fit.aic for fit in fits.values()]) if len(fits) > 1 else fits.popitem()[1]
         lower = whole.measure(measures.RELIABILITY, self.time, self.where, level=self.confidence, side="lower")
         return bool((lower["lower"] >= self.reliability).all())
 

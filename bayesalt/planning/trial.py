@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesalt.base.errors import DataError, FitError
-from bayesalt.bayes.priors.defaults import beliefs
+from bayesalt.bayes.priors.defaults import joint_prior
 from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
 from bayesalt.bayes.priors.statements import Statements
 from bayesalt.data.conditions import Conditions
@@ -97,7 +97,7 @@ class Trial:
         from bayesalt.bayes.map import maximum_a_posteriori
         from bayesalt.bayes.sampling.sampler import sample_posterior
 
-        prior = beliefs(problem, self.statements)
+        prior = joint_prior(problem, self.statements)
         if method == "map":
             return maximum_a_posteriori(problem, prior)
         if self.statements.flat:

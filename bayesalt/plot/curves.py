@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
+from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.errors import DataError, require_probability
 from bayesalt.checks.curves import cells
@@ -25,7 +26,6 @@ from bayesalt.plot.points import median_rank, plotted_points, pooled, window_of
 from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
 from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.degradation import crossing_times
-from bayesalt.questions.predictor import Predictor
 
 # Use conditions differ from the cells, and from each other, in both colour and dashes.
 _USE_SHADES = (style.INK, style.RED, style.COLORS[11], style.GREY)
@@ -37,7 +37,7 @@ _WIDEST = 10  # the factor in time by which a band is followed past its line
 class Paper:
     """Probability paper, on which fitted lines are drawn with their bands. It reaches the share `p`, if given."""
 
-    def __init__(self, fit: Predictor, level: float, ax: Axes | None, p: float | None = None) -> None:
+    def __init__(self, fit: Fitted, level: float, ax: Axes | None, p: float | None = None) -> None:
         self.fit, self.level, self.p = fit, level, p if p is None else require_probability("p", p)
         self.ax = style.axes(ax)
         self.onto = style.paper(fit)
@@ -79,18 +79,18 @@ class Paper:
         """The units, or some `rows` of them, at their equivalent times under one condition."""
         problem, theta = (
             require_life_model(self.fit.model, "ba.plot.equivalent_times").problem,
-            self.fit.fullest.estimate.theta,
+            self.fit.reference_fit.estimate.theta,
         )
         seen = problem.seen if rows is None else problem.seen.select(rows)
         there = np.full(len(seen), where.path[0])
         with backend.quiet():
             tested, used = problem.lives(theta), Lifetimes(problem.life, theta, where.schedule)
             carried = pooled(seen, lambda time: tested.carried(seen.path, time, used, there))
-        self.points(carried, window_of(self.fit.fullest, seen), shade, label)
+        self.points(carried, window_of(self.fit.reference_fit, seen), shade, label)
 
 
 @with_shared_help
-def modes(fit: Predictor | Scenario, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """On probability paper, each failure mode or population alone, and the units as a whole.
 
     Parameters
@@ -140,7 +140,7 @@ def _failures(model: Model, paper: Paper, at: At) -> None:
         seen, name = problem.seen.select(rows), style.place(fit, condition)
         if name not in tested:
             continue
-        paper.points(seen, window_of(fit.fullest, seen), style.color(k), name)
+        paper.points(seen, window_of(fit.reference_fit, seen), style.color(k), name)
         time, changes = with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
         paper.line(tested[name], time, style.color(k), None, linewidth=1.2)
         _mark_changes(paper, changes, style.color(k))
@@ -152,7 +152,7 @@ def _crossings(model: Degradation, paper: Paper, at: At) -> None:
 
     Few do so before a profile ends, so under profiles all the units are carried to the first use condition.
     """
-    fit, problem, tested = paper.fit.fullest, model.problem, each_condition(paper.fit, None)
+    fit, problem, tested = paper.fit.reference_fit, model.problem, each_condition(paper.fit, None)
     if carried := at is not None and bool(np.isfinite(problem.schedule.horizon).any()):
         name, where = each_condition(paper.fit, at)[0]
         tested = [(f"every unit, carried to {name}", where)]
@@ -168,7 +168,7 @@ def _crossings(model: Degradation, paper: Paper, at: At) -> None:
 
 @with_shared_help
 def probability(
-    fit: Predictor | Scenario, at: At = None, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
+    fit: Fitted | Scenario, at: At = None, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """Each stress cell or profile on probability paper, with its fitted line.
 
@@ -204,7 +204,7 @@ def probability(
 
 @with_shared_help
 def equivalent_times(
-    fit: Predictor, at: At, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
+    fit: Fitted, at: At, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """Every unit's time, carried to one constant condition, on probability paper with the line fitted there.
 

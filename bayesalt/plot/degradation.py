@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation, require_degradation
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.checks.degradation import cells
 from bayesalt.checks.result import require_fit
 from bayesalt.degradation import likelihood
@@ -18,7 +18,6 @@ from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.plot import style
 from bayesalt.questions.arguments import with_shared_help
-from bayesalt.questions.predictor import Predictor
 
 _MOST_LINES = 100  # of units in a cell
 _POINTS = 40  # on a fitted curve
@@ -49,7 +48,7 @@ def _value_axis(ax: Axes, model: Degradation) -> str:
 
 
 @with_shared_help
-def paths(fit: Predictor | BaseModel, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def paths(fit: Fitted | BaseModel, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each unit's readings against time, by cell, with the threshold and the median unit's fitted path.
 
     Parameters
@@ -72,14 +71,12 @@ def paths(fit: Predictor | BaseModel, *, level: float = 0.95, ax: Axes | None = 
         lines = [np.column_stack([readings.time[own], value[own]]) for own in units]
         ax.add_collection(LineCollection(lines, colors=shade, linewidths=0.6, alpha=0.4))
         _marks(ax, model, readings.time, value, rows, shade, _name(model, condition))
-        if isinstance(fit, Predictor) and condition is not None and (last := readings.time[rows].max()) > 0:
+        if isinstance(fit, Fitted) and condition is not None and (last := readings.time[rows].max()) > 0:
             first = readings.time[rows].min() if model.definition.path == "log" else last / 1e4
             time = first + (last - first) * np.linspace(0, 1, _POINTS) ** 2
             time = np.minimum(time, last)
             style.line_and_band(ax, time, fit.value(time, condition, level=level), shade, None, linewidth=2)
-    return style.finish(
-        ax, style.time_label(model), _value_axis(ax, model), fit if isinstance(fit, Predictor) else None
-    )
+    return style.finish(ax, style.time_label(model), _value_axis(ax, model), fit if isinstance(fit, Fitted) else None)
 
 
 @with_shared_help

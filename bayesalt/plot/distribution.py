@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from bayesalt.api.fit import Fitted
 from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError
 from bayesalt.data.conditions import At, Conditions
@@ -20,7 +21,6 @@ from bayesalt.plot import style
 from bayesalt.plot.samples import Sample, tested_at
 from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
 from bayesalt.questions.arguments import with_shared_help
-from bayesalt.questions.predictor import Predictor
 
 _PAST_THE_DATA = 1.2  # times the last age seen; a long tail would otherwise squeeze the data into a corner
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
@@ -28,7 +28,7 @@ _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(pat
 _CUMULATIVE_HAZARD = Measure.of_survival("cumulative hazard", lambda logit, _: np.log(backend.softplus(-logit)), LOG)
 
 
-def _test_of(fit: Predictor | Scenario, data: Any) -> LifeTest | None:
+def _test_of(fit: Fitted | Scenario, data: Any) -> LifeTest | None:
     """The test whose units `data` asks for."""
     if data is False or data is None:
         return None
@@ -40,7 +40,7 @@ def _test_of(fit: Predictor | Scenario, data: Any) -> LifeTest | None:
     return (model if data is True else model.replace(data=data, censoring=None)).test
 
 
-def _samples(fit: Predictor, test: LifeTest | None, wanted: list[tuple[str, Conditions]]) -> list[Sample | None]:
+def _samples(fit: Fitted, test: LifeTest | None, wanted: list[tuple[str, Conditions]]) -> list[Sample | None]:
     """For each condition its units, if it has any."""
     if test is None:
         return [None] * len(wanted)
@@ -50,7 +50,7 @@ def _samples(fit: Predictor, test: LifeTest | None, wanted: list[tuple[str, Cond
             f"No unit was tested at {wanted[0][0]}, so there are no data to draw there.",
             "Leave out at= for the tested conditions, or let ba.plot.equivalent_times carry the units to this one.",
         )
-    return [Sample.of(seen, fit.fullest, where, name) if len(seen) else None for seen, where, name in found]
+    return [Sample.of(seen, fit.reference_fit, where, name) if len(seen) else None for seen, where, name in found]
 
 
 def _over(time: Array, sample: Sample, where: Conditions, logged: bool) -> Array:
@@ -80,7 +80,7 @@ def _draw_sample(ax: Axes, sample: Sample, measure: Measure, bins: ArrayLike | N
 
 def _draw(
     measure: Measure,
-    source: Predictor | Scenario,
+    source: Fitted | Scenario,
     at: At,
     data: Any,
     times: ArrayLike | None,
@@ -124,7 +124,7 @@ def _draw(
 
 @with_shared_help
 def survival(
-    fit: Predictor | Scenario,
+    fit: Fitted | Scenario,
     at: At = None,
     *,
     data: Any = False,
@@ -152,7 +152,7 @@ def survival(
 
 @with_shared_help
 def cdf(
-    fit: Predictor | Scenario,
+    fit: Fitted | Scenario,
     at: At = None,
     *,
     data: Any = False,
@@ -180,7 +180,7 @@ def cdf(
 
 @with_shared_help
 def density(
-    fit: Predictor | Scenario,
+    fit: Fitted | Scenario,
     at: At = None,
     *,
     data: Any = False,
@@ -213,7 +213,7 @@ def density(
 
 @with_shared_help
 def hazard(
-    fit: Predictor | Scenario,
+    fit: Fitted | Scenario,
     at: At = None,
     *,
     data: Any = False,
@@ -245,7 +245,7 @@ def hazard(
 
 @with_shared_help
 def cumulative_hazard(
-    fit: Predictor | Scenario,
+    fit: Fitted | Scenario,
     at: At = None,
     *,
     data: Any = False,

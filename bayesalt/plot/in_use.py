@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model
 from bayesalt.base.errors import require_positive, require_probability
 from bayesalt.base.tables import COLUMNS, rounded
@@ -19,7 +20,6 @@ from bayesalt.plot import style
 from bayesalt.plot.curves import TOP, Paper
 from bayesalt.plot.spans import each_condition, span
 from bayesalt.questions.arguments import with_shared_help
-from bayesalt.questions.predictor import Predictor
 
 _DASHES = ("-", "--", "-.", ":")
 _HEADROOM = 4  # the paper ends at this multiple of the highest share that it has to show
@@ -75,7 +75,7 @@ def _test_failures(model: Model, paper: Paper, wanted: list[Conditions]) -> None
 
 @with_shared_help
 def life_in_use(
-    fit: Predictor,
+    fit: Fitted,
     at: At,
     p: float | None = 0.1,
     *,
@@ -113,7 +113,7 @@ def life_in_use(
     paper = Paper(fit, level, ax, min(shares, default=None))
     paper.lowest = min([paper.lowest, *(share / 5 for share in shares)])
     only_limits = not fit.model.problem.evidence and fit.method != "prior"
-    if isinstance(fit.model, Model) and len(fit.parts) == 1:
+    if isinstance(fit.model, Model) and len(fit.candidates) == 1:
         _test_failures(fit.model, paper, [where for _, where in wanted])
     top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), TOP)
     for k, (name, where) in enumerate(wanted):
@@ -127,7 +127,7 @@ def life_in_use(
             for limit in _mark(paper, where, p, style.color(k)):
                 time = _reaching(time, limit, where)
         paper.line(where, time, style.color(k), name, linestyle=_DASHES[k % len(_DASHES)])
-        for _, own in fit.parts if len(fit.parts) > 1 and len(wanted) == 1 else ():
+        for _, own in fit.candidates if len(fit.candidates) > 1 and len(wanted) == 1 else ():
             alone = paper.onto(own.measure(FAILED, time, where.of(own.model.test))["estimate"])
             paper.ax.plot(time, alone, color=style.GREY, linewidth=0.7, label="each model alone", zorder=1)
     if p is not None:

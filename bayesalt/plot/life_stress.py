@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from bayesalt.api.base_model import BaseModel
+from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
@@ -25,7 +26,6 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.observations import Observations
 from bayesalt.plot import style
 from bayesalt.questions.arguments import with_shared_help
-from bayesalt.questions.predictor import Predictor
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
@@ -35,7 +35,7 @@ _MOST_IN_TRELLIS = 4  # values of a stress, each with its own row or column of p
 _MOST_LOTS = 60  # more labels would not fit
 
 
-def position(fit: Predictor | BaseModel, factor: str | None) -> int:
+def position(fit: Fitted | BaseModel, factor: str | None) -> int:
     """Which of the model's stresses a name means; by default the first."""
     variables = style.model_of(fit).test.variables
     for k, variable in enumerate(variables):
@@ -46,19 +46,19 @@ def position(fit: Predictor | BaseModel, factor: str | None) -> int:
     raise DataError(f"The formula has no stress {factor!r}.", nearest(factor, [own.name for own in variables]))
 
 
-def _tested(fit: Predictor, k: int) -> np.ndarray:
+def _tested(fit: Fitted, k: int) -> np.ndarray:
     """The levels of a stress that the test used or, of one that has a law, those at which it did its damage."""
     test = require_predictor(fit).model.test
     if is_discrete(fit, k):
         return np.unique(test.stresses_tested[..., k])
-    stresses = damaging_stresses(test, fit.fullest.estimate.theta)[..., k]
+    stresses = damaging_stresses(test, fit.reference_fit.estimate.theta)[..., k]
     if test.paths.ramps:  # a law may have no value at the very end of one
         undefined = test.variables[k].outside_domain(stresses).values()
         stresses = np.where(np.any([*undefined], axis=0), stresses.mean(axis=1, keepdims=True), stresses)
     return np.unique(stresses)
 
 
-def _named(fit: Predictor, at: Held) -> dict[str, Any]:
+def _named(fit: Fitted, at: Held) -> dict[str, Any]:
     """`at` under the formula's own names."""
     variables, lot = require_predictor(fit).model.test.variables, fit.model.test.lot_name
     shares, rest = split(at or {})
@@ -66,7 +66,7 @@ def _named(fit: Predictor, at: Held) -> dict[str, Any]:
     return named if shares is None else {shares.kind: shares, **named}
 
 
-def _held(fit: Predictor, at: Held) -> dict[str, Any]:
+def _held(fit: Fitted, at: Held) -> dict[str, Any]:
     """A value for every stress: the one given, or else the middle one tested."""
     middle, test, shares = {}, require_predictor(fit).model.test, split(at)[0]
     for k, variable in enumerate(test.variables):
@@ -76,7 +76,7 @@ def _held(fit: Predictor, at: Held) -> dict[str, Any]:
     return middle | _named(fit, at)
 
 
-def _freed(fit: Predictor, k: int, at: Held) -> tuple[dict[str, Any], list[Any]]:
+def _freed(fit: Fitted, k: int, at: Held) -> tuple[dict[str, Any], list[Any]]:
     """What is held while stress `k` is varied, and the values that this stress has in use."""
     test, held = fit.model.test, _held(fit, at)
     (shares, rest), variable = split(held), test.variables[k]
@@ -88,13 +88,13 @@ def _freed(fit: Predictor, k: int, at: Held) -> tuple[dict[str, Any], list[Any]]
     return rest, use if len(use) <= _MOST_MARKED else [use[0], use[-1]]
 
 
-def is_discrete(fit: Predictor, k: int) -> bool:
+def is_discrete(fit: Fitted, k: int) -> bool:
     """Between the levels of a category, or of steps with a shape each, nothing is known."""
-    modes = (mode for part in fit.parts for mode in part.fit.model.problem.life.modes)
+    modes = (mode for part in fit.candidates for mode in part.fit.model.problem.life.modes)
     return fit.model.test.variables[k].categorical or any(mode.sigma_by_level for mode in modes)
 
 
-def along(fit: Predictor, k: int, at: Held) -> dict[str, Any]:
+def along(fit: Fitted, k: int, at: Held) -> dict[str, Any]:
     """The conditions along stress `k`, from the tested values to those in use, with the others held."""
     (held, use), variable, tested = _freed(fit, k, at), fit.model.test.variables[k], _tested(fit, k)
     if is_discrete(fit, k):
@@ -102,11 +102,11 @@ def along(fit: Predictor, k: int, at: Held) -> dict[str, Any]:
     return held | {variable.name: np.linspace(min([*tested, *use]), max([*tested, *use]), 40)}
 
 
-def _units_moved(ax: Axes, fit: Predictor, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
+def _units_moved(ax: Axes, fit: Fitted, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
     """Mark the units of constant stress at their equivalent times where all stresses but `k` are `held`."""
     if not isinstance(fit.model, Model):
         return
-    test, problem, theta = fit.model.test, fit.model.problem, fit.fullest.estimate.theta
+    test, problem, theta = fit.model.test, fit.model.problem, fit.reference_fit.estimate.theta
     rows = np.flatnonzero(test.paths.profile[problem.seen.path] < 0)
     if not len(seen := problem.seen.select(rows[style.thinned(len(rows))])):
         return
@@ -143,7 +143,7 @@ def _units_aside(ax: Axes, x: Array, seen: Observations, shade: str, points: flo
 
 
 @with_shared_help
-def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
+def observations(model: Model | Fitted, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored.
 
     Parameters
@@ -182,7 +182,7 @@ def observations(model: Model | Predictor, factor: str | None = None, *, ax: Axe
 
 @with_shared_help
 def quantiles(
-    fit: Predictor,
+    fit: Fitted,
     factor: str | None = None,
     at: Held = None,
     p: Sequence[float] = (0.1, 0.5, 0.9),
@@ -253,7 +253,7 @@ def quantiles(
 
 @with_shared_help
 def trellis(
-    fit: Predictor,
+    fit: Fitted,
     factor: str,
     by: str | Sequence[str] | Mapping[str, Sequence[Any]],
     at: Held = None,
@@ -307,7 +307,7 @@ def trellis(
 
 
 @with_shared_help
-def lots(fit: Predictor, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def lots(fit: Fitted, at: Held = None, p: float = 0.1, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """A life quantile of each tested lot, and of a new one.
 
     Parameters

@@ -107,7 +107,7 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
     model = require_fit(fit).model
     fit._require_own_prior("This plot")
     draws = fit.draws.reshape(-1, model.problem.life.size)
-    quantities = list(marginals(model.problem, model.beliefs, draws))[:_MOST_PANELS]
+    quantities = list(marginals(model.problem, model.joint_prior, draws))[:_MOST_PANELS]
     if not quantities:
         return posterior(fit, figure=figure)
     grid = style.panels(len(quantities), figure)

@@ -8,19 +8,19 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.tables import rounded_row
 from bayesalt.data import words
 from bayesalt.data.damage import damaging_range
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.plot import style
-from bayesalt.questions.predictor import Predictor
 
 _DECADES = 2.5  # of life, above and below the lives that are marked or tested
 
 
 def life_against_stress(
-    fit: Predictor, variable: Variable, stresses: Array, lives: pd.DataFrame, found: Mapping[str, Any], ax: Axes
+    fit: Fitted, variable: Variable, stresses: Array, lives: pd.DataFrame, found: Mapping[str, Any], ax: Axes
 ) -> Axes:
     """A quantile with its band, and the stresses at which they cross the required life. `found` is that row."""
     ax, required, test = style.axes(ax), found["life"], fit.model.test
@@ -34,7 +34,7 @@ def life_against_stress(
     ax.annotate(
         style.text(label), (found["estimate"], required), xytext=(0, 12), textcoords="offset points", ha="center"
     )
-    tested = damaging_range(test, fit.fullest.estimate.theta, variable)
+    tested = damaging_range(test, fit.reference_fit.estimate.theta, variable)
     ax.axvspan(*tested, label="tested range", **style.shaded(style.GREY, 0.12))
     style.time_scale(ax, "y", fit)
     style.stress_scale(ax, variable)
@@ -46,7 +46,7 @@ def life_against_stress(
     return style.finish(ax, style.stress_label(variable), style.time_label(fit), fit)
 
 
-def derating(fit: Predictor, variable: Variable, against: Variable, found: pd.DataFrame, ax: Axes) -> Axes:
+def derating(fit: Fitted, variable: Variable, against: Variable, found: pd.DataFrame, ax: Axes) -> Axes:
     """The allowed stress against another stress, for each required life."""
     ax = style.axes(ax)
     for k, ((p, life), rows) in enumerate(found.reset_index().sort_values(against.name).groupby(["p", "life"])):
@@ -58,7 +58,7 @@ def derating(fit: Predictor, variable: Variable, against: Variable, found: pd.Da
     return style.finish(ax, style.stress_label(against), f"allowed {style.stress_label(variable)}", fit)
 
 
-def ratio(fit: Predictor, p: Array, ratios: pd.DataFrame, marked: list[float], name: str, ax: Axes) -> Axes:
+def ratio(fit: Fitted, p: Array, ratios: pd.DataFrame, marked: list[float], name: str, ax: Axes) -> Axes:
     """The ratio of two lives against the fraction failed. `marked` are those of `p` that were asked for."""
     ax = style.axes(ax)
     style.line_and_band(ax, p, ratios, style.color(0), f"{name}, with its limits")
@@ -76,7 +76,7 @@ def ratio(fit: Predictor, p: Array, ratios: pd.DataFrame, marked: list[float], n
     return style.finish(ax, "share failed", "ratio of the lives", fit)
 
 
-def counts(fit: Predictor, totals: pd.DataFrame, ax: Axes) -> Axes:
+def counts(fit: Fitted, totals: pd.DataFrame, ax: Axes) -> Axes:
     """The failures to come, against the time from now."""
     ax = style.axes(ax)
     horizons, rows = np.append(0.0, totals.index), np.vstack([np.zeros(3), totals[["estimate", "lower", "upper"]]])

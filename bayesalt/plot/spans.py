@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.errors import DataError
 from bayesalt.checks.result import MOST_CELLS, require_predictor
 from bayesalt.data.conditions import At, Conditions, conditions
@@ -14,19 +15,18 @@ from bayesalt.life.links import LOG
 from bayesalt.life.schedule import Schedule
 from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
-from bayesalt.questions.predictor import Predictor
 
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
 _PAST_FINITE = 1e3  # times the last finite life: how far a curve is followed on which some units never fail
 _VISIBLE_WEIGHT = 0.2  # of an equal share; a candidate with less hardly shapes an average's band
 
 
-def predictor_of(fit: Predictor | Scenario) -> Predictor:
+def predictor_of(fit: Fitted | Scenario) -> Fitted:
     """A scenario predicts as a fit does, from its true parameters and without limits."""
     return fit._truth if isinstance(fit, Scenario) else require_predictor(fit)
 
 
-def each_condition(fit: Predictor, at: At) -> list[tuple[str, Conditions]]:
+def each_condition(fit: Fitted, at: At) -> list[tuple[str, Conditions]]:
     """Each condition by name; of more than can be told apart, an even choice."""
     where = conditions(require_predictor(fit).model.test, at)
     chosen = style.evenly(len(where), MOST_CELLS)
@@ -36,15 +36,15 @@ def each_condition(fit: Predictor, at: At) -> list[tuple[str, Conditions]]:
     ]
 
 
-def say_if_some(ax: Axes, fit: Predictor, at: At) -> None:
+def say_if_some(ax: Axes, fit: Fitted, at: At) -> None:
     if (asked := len(conditions(fit.model.test, at))) > MOST_CELLS:
         ax.set_title(f"{MOST_CELLS} of {asked:,} conditions", fontsize="small", loc="left")
 
 
-def span(fit: Predictor, where: Conditions, first: float, last: float, logged: bool = True) -> Array:
+def span(fit: Fitted, where: Conditions, first: float, last: float, logged: bool = True) -> Array:
     """Times between two quantiles of the units that can fail, and within the profile."""
     ends = []
-    for own in (part.fit for part in fit.parts if part.weight > _VISIBLE_WEIGHT / len(fit.parts)):
+    for own in (part.fit for part in fit.candidates if part.weight > _VISIBLE_WEIGHT / len(fit.candidates)):
         at = where.of(own.model.test)
         with backend.quiet():
             lives = Lifetimes(own.model.problem.life, own.estimate.theta, at.schedule)

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from bayesalt.api.base_model import BaseModel
+from bayesalt.api.fit import Fitted
 from bayesalt.checks.result import require_predictor
 from bayesalt.data import words
 from bayesalt.data.conditions import At, conditions
@@ -23,7 +24,6 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import TO_KELVIN
 from bayesalt.life.links import LOG
-from bayesalt.questions.predictor import Predictor
 from bayesalt.sheets.units import split_unit
 
 # The first six are Okabe and Ito's, which stay distinct for readers with colour blindness.
@@ -100,7 +100,7 @@ def panels(number: int, figure: Figure | None, columns: int = 3, **shared: Any) 
     return np.array([axes(ax) for ax in grid[:number]])
 
 
-def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool = True, at: At = None) -> Axes:
+def finish(ax: Axes, x: str, y: str, fit: Fitted | None = None, legend: bool = True, at: At = None) -> Axes:
     """Label the axes, add the legend, and mark a figure whose fit or whose conditions `at` have warnings."""
     ax.set(xlabel=text(x), ylabel=text(y))
     handles, labels = ax.get_legend_handles_labels()
@@ -130,7 +130,7 @@ def _legend_columns(labels: list[str], ax: Axes) -> int:
     return 1
 
 
-def warning_mark(fit: Predictor, at: At) -> str:
+def warning_mark(fit: Fitted, at: At) -> str:
     if fit.method == "prior":
         return "Draws from the prior, not a fit to the data"
     if at is not None and conditions(fit.model.test, at).warnings:
@@ -147,7 +147,7 @@ def legend_below(grid: Any, columns: int, **options: Any) -> Any:
     return grid
 
 
-def model_of(fit: Predictor | BaseModel) -> BaseModel:
+def model_of(fit: Fitted | BaseModel) -> BaseModel:
     return fit if isinstance(fit, BaseModel) else require_predictor(fit).model
 
 
@@ -161,15 +161,15 @@ def time_in(unit: str) -> Iterator[None]:
         _TIME_UNIT.reset(before)
 
 
-def time_unit(fit: Predictor | BaseModel) -> str:
+def time_unit(fit: Fitted | BaseModel) -> str:
     return _TIME_UNIT.get() or words.time_unit(model_of(fit).test)
 
 
-def time_label(fit: Predictor | BaseModel) -> str:
+def time_label(fit: Fitted | BaseModel) -> str:
     return words.time_label(model_of(fit).test, time_unit(fit))
 
 
-def place(fit: Predictor | BaseModel, condition: Mapping[str, Any]) -> str:
+def place(fit: Fitted | BaseModel, condition: Mapping[str, Any]) -> str:
     return words.brief_condition(model_of(fit).test, condition)
 
 
@@ -197,12 +197,12 @@ def log_scale(ax: Axes, which: str) -> None:
     _plain(getattr(ax, f"{which}axis"))
 
 
-def time_scale(ax: Axes, which: str, fit: Predictor | BaseModel) -> None:
+def time_scale(ax: Axes, which: str, fit: Fitted | BaseModel) -> None:
     if model_of(fit).problem.life.axis is LOG:
         log_scale(ax, which)
 
 
-def years_beside(ax: Axes, which: str, fit: Predictor | BaseModel) -> None:
+def years_beside(ax: Axes, which: str, fit: Fitted | BaseModel) -> None:
     """A second scale in years, opposite a finished axis of time that runs to more than one."""
     unit = time_unit(fit)
     if not words.years(getattr(ax, f"get_{which}lim")()[1] / 2, unit):
@@ -242,7 +242,7 @@ def stress_scale(ax: Axes, variable: Variable) -> None:
         log_scale(ax, "x")
 
 
-def paper(fit: Predictor) -> Callable[[Any], Array]:
+def paper(fit: Fitted) -> Callable[[Any], Array]:
     """The map from a share failed onto the family's probability paper, or Weibull's if it has none."""
     standard = fit.model.problem.life.paper
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.errors import DataError, FitError, require_positive
 from bayesalt.base.messages import Notice, except_wald
 from bayesalt.base.parallel import choose_seed
@@ -22,7 +22,6 @@ from bayesalt.limits import lots, measures
 from bayesalt.limits.mixture import Pooled
 from bayesalt.limits.uncertainty import Limits
 from bayesalt.questions.arguments import with_shared_help
-from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.simulation import plausible_for
 
 _LOG_SURVIVAL = measures.Measure("survival", lambda lives, path, time: lives.log_sf(path, time), IDENTITY, "time")
@@ -36,7 +35,7 @@ _MOST_UNDEFINED = 0.01  # the share of thetas that may give no chance of failing
 
 @with_shared_help
 def forecast(
-    fit: Predictor,
+    fit: Fitted,
     horizon: ArrayLike,
     fleet: Any = None,
     *,
@@ -85,7 +84,7 @@ def forecast(
     >>> ba.forecast(fit, [1000, 2000], fleet)["estimate"].round(1).tolist()
     [0.8, 2.9]
     """
-    fit.fullest._require_data("A forecast")
+    fit.reference_fit._require_data("A forecast")
     limits, seed = Limits(level, side), choose_seed(seed)
     ends = checked_horizons(horizon, cumulative)
     last_age = np.inf if warranty is None else require_positive("warranty", warranty)
@@ -96,15 +95,15 @@ def forecast(
     def units_of(own: Fit) -> Running:
         return running.survivors(own.model.test) if rows is None else running.in_service(own.model.test, rows, at)
 
-    whole = units_of(fit.fullest)
+    whole = units_of(fit.reference_fit)
     if rows is None:
-        last_age = running.last_age_counted(fit.fullest.model.test, warranty)
+        last_age = running.last_age_counted(fit.reference_fit.model.test, warranty)
     warnings = [*except_wald(fit.warnings), *whole.where.warnings]
     if rows is not None:
         warnings += lots.of_fleet(fit.model.problem, whole.where)
     parts = []
-    for weight, own in fit.parts:
-        units = whole if own is fit.fullest else units_of(own)
+    for weight, own in fit.candidates:
+        units = whole if own is fit.reference_fit else units_of(own)
         parts.append(_Part(weight, own, units, ends, cumulative, last_age, seed))
         warnings += parts[-1].warnings
         warnings += measures.warnings_at(own.model.problem, own.estimate, units.where, limits)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,13 +32,6 @@ _NOT_REFUTED = Notice(
 )
 
 
-class Part(NamedTuple):
-    """One of the fits that a predictor is made of. Their weights add up to 1."""
-
-    weight: float
-    fit: Fit
-
-
 def mode_number(fit: Fit, mode: str | None) -> int | None:
     """A failure mode's position in the fit's model; None for the unit as a whole."""
     if mode is None:
@@ -63,13 +56,8 @@ class Predictor(ABC):
 
     @property
     @abstractmethod
-    def parts(self) -> list[Part]:
-        """The fits that it is made of."""
-
-    @property
-    def fullest(self) -> Fit:
-        """The fit of `model`. A picture moves the data to other stresses by it."""
-        return self.parts[0].fit
+    def candidates(self) -> list[Any]:
+        """The fits."""
 
     @abstractmethod
     def _answer(self, ask: Callable[[Fit], quantity.Query], limits: Limits) -> Table:
@@ -186,7 +174,7 @@ class Predictor(ABC):
         -------
         {table}
         """
-        if unbounded := [fit.model.family for _, fit in self.parts if not fit.model.problem.life.bounded]:
+        if unbounded := [fit.model.family for _, fit in self.candidates if not fit.model.problem.life.bounded]:
             raise DataError(f"A {unbounded[0]} life has no failure-free time.", "Fit 'weibull_threshold'.")
         return self.measure(FAILURE_FREE, None, at, **limits)
 
@@ -259,7 +247,7 @@ class Predictor(ABC):
         if fractions is not None:
             factors["probability_above_1" if self.method == "posterior" else "confidence_above_1"] = sum(
                 weight * ratio.above_one(fit.model.problem, fit.estimate, ask(fit), options.interval)
-                for weight, fit in self.parts
+                for weight, fit in self.candidates
             )
         return factors
 
@@ -310,7 +298,7 @@ class Predictor(ABC):
         >>> fit.quantile(0.1, {"temperature": 45, "voltage": most["lower"].item()})["lower"].round().item()
         8760.0
         """
-        tests = [self.model.test, *(fit.model.test for _, fit in self.parts if fit.model is not self.model)]
+        tests = [self.model.test, *(fit.model.test for _, fit in self.candidates if fit.model is not self.model)]
 
         def ask(measure: Measure, values: Any, tried: At, **options: Any) -> Table:
             return self.measure(measure, values, conditions(self.model.test, tried), mode=mode, **options)
@@ -402,7 +390,7 @@ class Predictor(ABC):
             logits = measures.quantities(life, RELIABILITY, own, own.path, times, mode_number(fit, mode))
             return float((logits(fit.estimate.thetas) >= target).all(axis=1).mean())
 
-        probability = sum(weight * chance(fit) for weight, fit in self.parts)
+        probability = sum(weight * chance(fit) for weight, fit in self.candidates)
         if probability < 0.5 and not self.model.problem.evidence:
             warnings.append(_NOT_REFUTED)
         return Number(probability, warnings)

@@ -16,5 +16,5 @@ _DRAWS = 4000  # with which the probability beyond a 95% limit is right to about
 def plausible_for(fit: Fit, seed: int, number: int = _DRAWS) -> Plausible:
     """Equally plausible thetas, by whatever estimator."""
     problem = fit.model.problem
-    prior = partial(log_prior, problem.compact, fit.model.beliefs) if fit.method == "map" else None
+    prior = partial(log_prior, problem.compact, fit.model.joint_prior) if fit.method == "map" else None
     return plausible(problem, fit.estimate, np.random.default_rng([seed, 2]), number, prior)

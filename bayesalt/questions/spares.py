@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice, except_wald
 from bayesalt.base.tables import COLUMNS, Table, table
@@ -19,7 +19,6 @@ from bayesalt.limits.mixture import Pooled
 from bayesalt.limits.plausible import Plausible
 from bayesalt.limits.uncertainty import Limits
 from bayesalt.questions.arguments import with_shared_help
-from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.reliability import MOST_UNITS
 from bayesalt.questions.simulation import plausible_for
 
@@ -29,9 +28,7 @@ _TOO_MANY = "the fleet needs more spares than can be counted"
 
 
 @with_shared_help
-def spares(
-    fit: Predictor, t: float, units: int, at: At = None, *, confidence: float = 0.95, level: float = 0.95
-) -> Table:
+def spares(fit: Fitted, t: float, units: int, at: At = None, *, confidence: float = 0.95, level: float = 0.95) -> Table:
     """The spares that a fleet of new units needs, if each failure is replaced.
 
     Parameters
@@ -57,11 +54,11 @@ def spares(
     t = require_positive("t", t)
     units = require_whole("units", units, 1, MOST_UNITS)
     confidence = require_probability("confidence", confidence)
-    limits, where, weights = Limits(level), conditions(fit.model.test, at), [part.weight for part in fit.parts]
+    limits, where, weights = Limits(level), conditions(fit.model.test, at), [part.weight for part in fit.candidates]
     if where.paths.varies:
         raise DataError("Spares need a constant stress: under a profile a replacement would start partway through it.")
     warnings, thetas = [*except_wald(fit.warnings), *where.warnings], {}
-    for _, own in fit.parts:
+    for _, own in fit.candidates:
         problem, there = own.model.problem, where.of(own.model.test)
         constants.require_defined(problem, own.estimate, there)
         thetas[own], of_thetas = _some_plausible(own)
@@ -69,7 +66,7 @@ def spares(
 
     def stock(position: int) -> list[Any]:
         here = where.only(position)
-        demands = [_Demand(own, thetas[own], here.of(own.model.test), t, units) for _, own in fit.parts]
+        demands = [_Demand(own, thetas[own], here.of(own.model.test), t, units) for _, own in fit.candidates]
 
         def covered(spare: Array) -> Array:
             return np.average([own.covered(spare) for own in demands], axis=0, weights=weights)

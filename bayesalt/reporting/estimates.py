@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import Notice
 from bayesalt.base.tables import COLUMNS, Table, limits_only, table
 from bayesalt.data.conditions import At
-from bayesalt.questions.predictor import Predictor
 
 _ORDER = ("quantile", "mean_life", "failure_free_time", "reliability")
 Wanted = Mapping[str, Sequence[float] | None]  # each quantity's values, or None for one that takes none
@@ -60,12 +59,12 @@ class Predictions:
     skipped: list[Skipped] = field(default_factory=list)
 
 
-def has_estimates(fit: Predictor) -> bool:
+def has_estimates(fit: Fitted) -> bool:
     """With no failure, only the prior gives life an estimate or an upper limit. So a report states neither."""
     return bool(fit.model.problem.evidence)
 
 
-def supported(fit: Predictor, rows: Table) -> Table:
+def supported(fit: Fitted, rows: Table) -> Table:
     """As much of a table of lives, with one-sided limits if no unit failed, as a report may state."""
     return rows if has_estimates(fit) else limits_only(rows)
 
@@ -80,7 +79,7 @@ def parameter_table(fit: Fit, **limits: Any) -> Table:
     return rows
 
 
-def predict(fit: Predictor, at: At, asked: Wanted, **options: Any) -> Predictions:
+def predict(fit: Fitted, at: At, asked: Wanted, **options: Any) -> Predictions:
     found = Predictions()
     for quantity, values in asked.items():
         if values is not None and not values:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesalt.api.average import Average
 from bayesalt.api.conversions import quantile_table
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.messages import distinct
 from bayesalt.base.output import write_together
 from bayesalt.base.tables import table
@@ -18,7 +18,6 @@ from bayesalt.checks.residuals import residuals, unusual_residuals
 from bayesalt.checks.result import Result, require_predictor
 from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped, attempt, has_estimates, parameter_table, predicted_rows, supported
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.interchange import as_csv
@@ -27,7 +26,7 @@ _MOST_CELLS = 100  # beyond this, quantiles at the test's own conditions would b
 
 
 def export(
-    result: Predictor | Result | Verdict | pd.DataFrame, path: str | os.PathLike[str], at: At = None, **limits: Any
+    result: Fitted | Result | Verdict | pd.DataFrame, path: str | os.PathLike[str], at: At = None, **limits: Any
 ) -> list[Path]:
     """Write a table, a test or a verdict to a CSV file, or all of a fit's tables to a folder.
 
@@ -74,16 +73,16 @@ def csv_file(frame: pd.DataFrame) -> str:
     return "\N{BYTE ORDER MARK}" + as_csv(frame)
 
 
-def csv_files(fit: Predictor, folder: Path, at: At, **limits: Any) -> dict[Path, str]:
+def csv_files(fit: Fitted, folder: Path, at: At, **limits: Any) -> dict[Path, str]:
     """A fit's tables, as the text of each file."""
     if at is not None:
         conditions(fit.model.test, at)  # a fault in at= is an error, not a table to go without
 
-    def ask(own: Predictor) -> pd.DataFrame:
+    def ask(own: Fitted) -> pd.DataFrame:
         return supported(own, quantile_table(own, at, **_of_lives(fit, limits)))
 
     skipped: list[Skipped] = []
-    tables = {"weights": fit.summary()} if isinstance(fit, Average) else _of_model(fit.fullest, skipped, **limits)
+    tables = {"weights": fit.summary()} if isinstance(fit, Average) else _of_model(fit.reference_fit, skipped, **limits)
     if at is None and len(fit.model.test.paths) > _MOST_CELLS:
         skipped.append(Skipped("quantiles", f"The test has over {_MOST_CELLS} conditions. Choose some with at=."))
     else:
@@ -94,7 +93,7 @@ def csv_files(fit: Predictor, folder: Path, at: At, **limits: Any) -> dict[Path,
     return {folder / f"{name}.csv": csv_file(frame) for name, frame in tables.items()}
 
 
-def _of_lives(fit: Predictor, limits: dict[str, Any]) -> dict[str, Any]:
+def _of_lives(fit: Fitted, limits: dict[str, Any]) -> dict[str, Any]:
     """With no failure, lives have only lower limits."""
     return limits if has_estimates(fit) else limits | {"side": "lower"}
 
@@ -132,7 +131,7 @@ def csv_folders(findings: Findings, folder: Path) -> dict[Path, str]:
     return texts
 
 
-def _csv_folder(findings: Findings, fit: Predictor, folder: Path) -> dict[Path, str]:
+def _csv_folder(findings: Findings, fit: Fitted, folder: Path) -> dict[Path, str]:
     answers = findings.answers_by(fit)
     texts = csv_files(fit, folder, findings.subject.at, **findings.subject.question.parameter_limits)
     for name, (_, rows) in zip(distinct([answer.kind for answer, _ in answers]), answers, strict=True):

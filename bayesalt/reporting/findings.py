@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.api.average import CLOSE_AIC, Average, average
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.messages import Notice, labelled, listed, merged_warnings
 from bayesalt.base.tables import Table
 from bayesalt.checks.modes import dominant_modes
 from bayesalt.checks.result import likelihood_fit
 from bayesalt.data.words import life_name
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked import Answer, Asked
 from bayesalt.reporting.candidates import rivals
 from bayesalt.reporting.estimates import (
@@ -60,15 +59,15 @@ class Findings:
     def __init__(self, subject: Subject, origin: Origin, missing: Sequence[Skipped] = ()) -> None:
         self.subject, self.origin, self.missing = subject, origin, list(missing)
         self.by_model: dict[str, pd.DataFrame] = {}  # each candidate's answer, by the quantity's name
-        self._predictions: dict[Predictor, Predictions] = {}
-        self._tables: dict[tuple[Asked, Predictor], Table] = {}
+        self._predictions: dict[Fitted, Predictions] = {}
+        self._tables: dict[tuple[Asked, Fitted], Table] = {}
         self._rival_skips: list[Skipped] = []
 
     @cached_property
     def parameters(self) -> dict[Fit, Table]:
         return {fit: parameter_table(fit, **self.subject.question.parameter_limits) for fit in self.subject.every}
 
-    def predictions(self, fit: Predictor) -> Predictions:
+    def predictions(self, fit: Fitted) -> Predictions:
         """The quantiles, mean life and reliabilities at each use condition."""
         subject = self.subject
         if subject.at is None:
@@ -80,16 +79,16 @@ class Findings:
         return self._predictions[fit]
 
     @cached_property
-    def infinite(self) -> dict[Predictor, Predictions]:
+    def infinite(self) -> dict[Fitted, Predictions]:
         """What is infinite because not every unit can fail. Text and JSON list it; the report says it in words."""
         subject = self.subject
-        every: list[Predictor] = [*subject.every, *subject.averages]
+        every: list[Fitted] = [*subject.every, *subject.averages]
         if subject.at is None or np.isfinite(subject.end) or subject.can_fail == 1:
             return {fit: Predictions() for fit in every}
         asked = {"quantile": [p for p in subject.question.p if p not in subject.p], "mean_life": None}
         return {fit: predict(fit, subject.at, asked, **subject.question.limits) for fit in every}
 
-    def rows(self, fit: Predictor) -> dict[Key, dict[str, float]]:
+    def rows(self, fit: Fitted) -> dict[Key, dict[str, float]]:
         """Every prediction that was asked for, infinite or not."""
         return in_order(self.predictions(fit).rows | self.infinite[fit].rows)
 
@@ -116,13 +115,13 @@ class Findings:
         """Those to the further questions: a stress for a life, a comparison, a forecast."""
         return self._answered[0]
 
-    def table_by(self, asked: Asked, fit: Predictor) -> Table:
+    def table_by(self, asked: Asked, fit: Fitted) -> Table:
         """A further question's answer by any fit, a rival's too."""
         if (asked, fit) not in self._tables:
             self._tables[asked, fit] = asked.table(fit, self.subject.seed)
         return self._tables[asked, fit]
 
-    def answers_by(self, fit: Predictor) -> list[tuple[Answer, Table]]:
+    def answers_by(self, fit: Fitted) -> list[tuple[Answer, Table]]:
         return [(answer, answer.tables[fit]) for answer in self.answers if fit in answer.tables]
 
     @cached_property
@@ -163,7 +162,7 @@ class Findings:
         subject = self.subject
         if not subject.question.replicates:
             return None
-        fit = max(subject.answering.parts, key=lambda part: part.weight).fit
+        fit = max(subject.answering.candidates, key=lambda part: part.weight).fit
         checks = self.checks if fit is subject.main else self._checked(fit)
         from bayesalt.checks.verdict import outcome_without_replicates
 
@@ -241,7 +240,7 @@ class Findings:
         unranked = self.ranking.skipped if self.compares_models else []
         return [*self.missing, *self.subject.skipped, *predictions, *self._answered[1], *self.checks.skipped, *unranked]
 
-    def warnings_of(self, fit: Predictor) -> list[str]:
+    def warnings_of(self, fit: Fitted) -> list[str]:
         """Those of a fit and of its numbers. The reported model's fits also have those of the question."""
         own = [*(self.parameters[fit].attrs["warnings"] if isinstance(fit, Fit) else fit.warnings)]
         own += self.predictions(fit).warnings

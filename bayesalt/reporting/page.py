@@ -14,5 +14,5 @@ def page(findings: Findings, cover: Cover, appendices: Sequence[Section] = ()) -
     subject = findings.subject
     subtitle = capitalised(naming.model_name(subject.model.test))
     if subject.averages:
-        subtitle += f", averaged with {counted(len(subject.answering.parts) - 1, 'other model')}"
+        subtitle += f", averaged with {counted(len(subject.answering.candidates) - 1, 'other model')}"
     return html(cover, subtitle, [*sections_of(findings), *appendices])

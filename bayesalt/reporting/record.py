@@ -5,11 +5,10 @@ from typing import Any
 import pandas as pd
 
 from bayesalt.api.average import Average
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.tables import COLUMNS
 from bayesalt.data.conditions import conditions
 from bayesalt.data.shares import split
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.interchange import jsonable
@@ -64,7 +63,7 @@ def _of_fit(findings: Findings, fit: Fit) -> dict[str, Any]:
     }
 
 
-def _predictions(findings: Findings, fit: Predictor) -> list[dict[str, Any]]:
+def _predictions(findings: Findings, fit: Fitted) -> list[dict[str, Any]]:
     if not (rows := findings.rows(fit)):
         return []
     places, found = _places(findings, fit), []
@@ -74,7 +73,7 @@ def _predictions(findings: Findings, fit: Predictor) -> list[dict[str, Any]]:
     return found
 
 
-def _answers(findings: Findings, fit: Predictor) -> dict[str, list[dict[str, Any]]]:
+def _answers(findings: Findings, fit: Fitted) -> dict[str, list[dict[str, Any]]]:
     """Under its kind, an entry for each further question."""
     found: dict[str, list[dict[str, Any]]] = {}
     for answer, rows in findings.answers_by(fit):
@@ -84,7 +83,7 @@ def _answers(findings: Findings, fit: Predictor) -> dict[str, list[dict[str, Any
     return found
 
 
-def _places(findings: Findings, fit: Predictor) -> list[dict[str, Any]]:
+def _places(findings: Findings, fit: Fitted) -> list[dict[str, Any]]:
     """Each use condition, by the names that this fit's model uses."""
     where = conditions(fit.model.test, findings.subject.at)
     return where.labels.to_dict("records") or [{}] * len(where)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.errors import DataError, require_positive, require_probability
 from bayesalt.checks.requirement import UNLIKELY, counts_failures, p_values
 from bayesalt.data.conditions import At
 from bayesalt.life.backend import Array
-from bayesalt.questions.predictor import Predictor
 
 SHOWN, NOT_MET, NOT_SHOWN = "shown", "not met", "not shown"
 
@@ -49,7 +49,7 @@ class Evidence:
     p_value: Array  # of the failures seen; NaN where the upper limit does not fall short, or they are not counted
 
     @classmethod
-    def of(cls, need: Requirement, fit: Predictor, at: At) -> "Evidence":
+    def of(cls, need: Requirement, fit: Fitted, at: At) -> "Evidence":
         below, above = (fit.reliability(need.time, at, level=need.confidence, side=own) for own in ("lower", "upper"))
         chance = fit.demonstrates(need.reliability, need.time, at) if fit.method == "posterior" else None
         upper = above["upper"].to_numpy()

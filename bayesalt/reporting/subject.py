@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesalt.api.average import Average
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError, require_positive, require_whole
 from bayesalt.base.messages import distinct
@@ -17,7 +17,6 @@ from bayesalt.data import words
 from bayesalt.data.conditions import At, conditions, users_conditions
 from bayesalt.limits.measures import QUANTILE, checked_values
 from bayesalt.limits.uncertainty import Limits
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked import Setting, checked, use_beside
 from bayesalt.reporting.candidates import averages_of
 from bayesalt.reporting.estimates import Skipped
@@ -125,7 +124,7 @@ class Subject:
     """
 
     def __init__(
-        self, fits: Sequence[Predictor], question: Question, seed: int | None, asked: Sequence[Model] = ()
+        self, fits: Sequence[Fitted], question: Question, seed: int | None, asked: Sequence[Model] = ()
     ) -> None:
         self.every, self.question = fits_of(fits), question
         for fit in self.every:
@@ -140,8 +139,8 @@ class Subject:
         self.skipped: list[Skipped] = []
         given = [own for own in predictors_of(fits) if isinstance(own, Average)]
         self.averages = given or averages_of(self.every, asked, self.skipped)
-        self.answering: Predictor = max(self.averages, key=_completeness, default=self.main)
-        self.predictors: list[Predictor] = [*self.fits, *self.averages]  # which have a column each in a prediction
+        self.answering: Fitted = max(self.averages, key=_completeness, default=self.main)
+        self.predictors: list[Fitted] = [*self.fits, *self.averages]  # which have a column each in a prediction
         self.predictor_labels = distinct([own.label for own in self.predictors])
         own_seed = next((fit.settings["seed"] for fit in self.every if "seed" in fit.settings), 0)
         self.seed = own_seed if seed is None else choose_seed(seed)

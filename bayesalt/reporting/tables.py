@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.tables import rounded, rounded_row
 from bayesalt.data import words
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.estimates import Key, Predictions, Wanted, predict
 from bayesalt.reporting.findings import Findings
@@ -47,7 +47,7 @@ def limits_note(findings: Findings, side: str | None = None, averaged: bool = Fa
 
 
 def more_predictions(
-    section: Section, subject: Subject, fits: Sequence[Predictor], asked: Wanted, **options: str
+    section: Section, subject: Subject, fits: Sequence[Fitted], asked: Wanted, **options: str
 ) -> list[Predictions]:
     """Those that only the report shows, by each fit."""
     by_fit = [predict(fit, subject.at, asked, **subject.question.limits, **options) for fit in fits]

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.messages import distinct, listed
 from bayesalt.base.tables import COLUMNS, for_people
 from bayesalt.data import words
 from bayesalt.data.paths import describe
 from bayesalt.data.shares import split
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked import Answer
 from bayesalt.reporting.estimates import Key
 from bayesalt.reporting.findings import Findings
@@ -101,7 +101,7 @@ def _predictions(findings: Findings) -> str:
     return _table(" ".join(caption), subject.predictor_labels, rows)
 
 
-def _cells(findings: Findings, fit: Predictor) -> dict[Key, Cell]:
+def _cells(findings: Findings, fit: Fitted) -> dict[Key, Cell]:
     side = findings.subject.question.side
     return {key: with_limits(row, side, may_be_assumed=False) for key, row in findings.rows(fit).items()}
 
@@ -153,7 +153,7 @@ def _blank_rows(findings: Findings) -> str:
 
 
 def _weights(subject: Subject) -> str:
-    labels = distinct([own.parts[0].fit.label for own in subject.averages])
+    labels = distinct([own.candidates[0].fit.label for own in subject.averages])
     weights = {label: own.weights.map("{:.3f}".format) for label, own in zip(labels, subject.averages, strict=True)}
     return captioned("The average of the models, with these weights:", pd.DataFrame(weights).fillna("–"))
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from bayesalt.api import conversions
+from bayesalt.api.fit import Fitted
 from bayesalt.checks.curves import rows_like
 from bayesalt.data.blending import BlendedPaths
 from bayesalt.life.backend import Array, quiet
-from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.reliability import failure_rate
 from bayesalt.reporting.subject import Subject
 
 FIT_LEVELS = (0.6, 0.9)  # those that data sheets quote
 
 
-def equivalent_times(fit: Predictor, use: dict[str, Any]) -> Array:
+def equivalent_times(fit: Fitted, use: dict[str, Any]) -> Array:
     """For each observation, the time in use that all its units are worth."""
     carried = conversions.equivalent_times(fit, use)
     return (carried["count"] * (carried["equivalent"] - carried.get("equivalent_entry", 0.0))).to_numpy()
@@ -43,7 +43,7 @@ def rate_limit(subject: Subject, use: dict[str, Any], age: float, confidence: fl
     return failure_rate(subject.answering, age, use, average=True, **options)["upper"].item()
 
 
-def hours_in_use(subject: Subject, fit: Predictor, condition: int) -> float:
+def hours_in_use(subject: Subject, fit: Fitted, condition: int) -> float:
     """The unit-hours at a use condition that the test is worth, if the rate is constant.
 
     For a fleet they give the mean of the rates at its conditions, which is its rate when new. Its own equivalent

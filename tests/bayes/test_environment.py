@@ -55,7 +55,7 @@ def test_without_the_fast_sampler_pymcs_own_gives_the_same_posterior(model, post
 )
 def test_the_two_samplers_agree_in_special_coordinates(model, options):
     model = model.replace(**options)
-    estimate = engine.posterior(portable.ENGINE, model.problem, model.beliefs, engine.Run(1000, 4, 1, 1, False))
+    estimate = engine.posterior(portable.ENGINE, model.problem, model.joint_prior, engine.Run(1000, 4, 1, 1, False))
     assert_same_posterior(estimate, model.sample(seed=1))
 
 

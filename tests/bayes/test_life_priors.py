@@ -34,11 +34,11 @@ def test_the_density_has_the_life_as_its_variable_and_the_right_gradient(family,
     data = simulated(family, units=12).query("status == 'failed'")
     priors = {ba.b_life(0.1, AT): ba.between(0.1, 0.3)}
     model = ba.Model("time ~ x", data, family, acceleration=acceleration, priors=priors)
-    problem, density = model.problem, Density(model.problem, model.beliefs, "mode")
+    problem, density = model.problem, Density(model.problem, model.joint_prior, "mode")
     x = np.array([-1.2, -0.4, 0.5])
     with backend.quiet():
         theta, (height, gradient) = density.theta(x), density(x)
-        assert height == pytest.approx((problem.loglik(theta) + log_prior(problem, model.beliefs, theta[None]))[0])
+        assert height == pytest.approx((problem.loglik(theta) + log_prior(problem, model.joint_prior, theta[None]))[0])
         slopes = [(density(x + step)[0] - density(x - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(x))]
     np.testing.assert_allclose(gradient, slopes, rtol=1e-5)
     np.testing.assert_allclose(density.position(theta), x, rtol=1e-10)

@@ -18,7 +18,7 @@ def test_the_draws_have_the_information_factor(model, prior, capacitors):
     cells = capacitors[["temperature", "voltage"]].drop_duplicates().to_numpy()
     x = np.column_stack([11604.518 / (cells[:, 0] + 273.15), np.log(cells[:, 1])])
     x = np.column_stack([np.ones(5), (x - x.mean(axis=0))])
-    mean, sd = np.array([model.beliefs.normal(index) for index in range(4)]).T
+    mean, sd = np.array([model.joint_prior.normal(index) for index in range(4)]).T
     theta = np.random.default_rng(2).normal(mean, sd, (100_000, 4))
     z = (np.log(500) - theta[:, :3] @ x.T) / np.exp(theta[:, 3:])
     chance = -np.expm1(-np.exp(np.clip(z, -50, 50)))

@@ -13,9 +13,10 @@ from tests.support import DATA, LAW, USE, assert_follows, value
 
 
 def test_the_numpy_prior_is_pymcs_own(model, posterior):
-    theta, density = posterior.draws[0, :5], Density(model.problem, model.beliefs, "mode")
+    theta, density = posterior.draws[0, :5], Density(model.problem, model.joint_prior, "mode")
     np.testing.assert_allclose(
-        [density(row)[0] for row in theta], model.problem.loglik(theta) + log_prior(model.problem, model.beliefs, theta)
+        [density(row)[0] for row in theta],
+        model.problem.loglik(theta) + log_prior(model.problem, model.joint_prior, theta),
     )
 
 

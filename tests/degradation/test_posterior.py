@@ -12,7 +12,7 @@ from tests.degradation.support import BOTH, DATA, PLATEAU, RATE, SATURATING, USE
 
 def test_default_priors_follow_the_readings():
     model = simulated(BOTH)
-    data, normal = model.data, model.beliefs.defaults.normal
+    data, normal = model.data, model.joint_prior.defaults.normal
     spread, names = data["value"].std(ddof=0), model.problem.life.names
     assert normal[0] == pytest.approx((np.log(data["hours"][data["hours"] > 0]).mean(), 10))
     assert normal[names.index("start")] == pytest.approx((data["value"][data["hours"] == 0].median(), 5 * spread))
@@ -32,7 +32,7 @@ def test_flat_map_is_the_mle_and_a_prior_on_a_life_holds():
 )
 def test_a_prior_holds_on_a_life_that_has_no_closed_form(values, keywords):
     model = simulated(values, **keywords).replace(priors={ba.b_life(0.1, USE): ba.between(49_990, 50_010)})
-    density = Density(model.problem, model.beliefs, "prior")
+    density = Density(model.problem, model.joint_prior, "prior")
     x = density.position(model.mle().estimate.theta)
     assert density.theta(x) == pytest.approx(model.mle().estimate.theta, abs=1e-6)
 
@@ -56,8 +56,8 @@ def test_the_pymc_density_is_the_likelihood_given_the_rates(make):
     model = make()
     problem, theta = model.problem, model.mle().estimate.theta
     z = problem.rate_modes(theta)[0]
-    expected = problem.by_rate(theta)(z).loglik.sum() + log_prior(problem, model.beliefs, theta[None])[0]
-    value, gradient = Density(problem, model.beliefs, "mode")(np.append(theta, z))
+    expected = problem.by_rate(theta)(z).loglik.sum() + log_prior(problem, model.joint_prior, theta[None])[0]
+    value, gradient = Density(problem, model.joint_prior, "mode")(np.append(theta, z))
     assert value == pytest.approx(expected - (z @ z + len(z) * np.log(2 * np.pi)) / 2, abs=1e-8)
     assert gradient[len(theta) :] == pytest.approx(0, abs=1e-2)  # each rate is at its mode
 
@@ -70,7 +70,7 @@ def test_the_posterior_agrees_with_importance_sampling_and_survives_saving(tmp_p
     assert not fit.estimate.stats["diverging"].any()
     steps = 1.2 * rng.standard_normal((12_000, 7)) / np.sqrt(rng.chisquare(5, (12_000, 1)) / 5)
     thetas = mode.theta + steps @ mode.root.T
-    log_weight = model.problem.loglik(thetas) + log_prior(model.problem, model.beliefs, thetas)
+    log_weight = model.problem.loglik(thetas) + log_prior(model.problem, model.joint_prior, thetas)
     weight = special.softmax(np.nan_to_num(log_weight, nan=-np.inf) + 6 * np.log1p((steps**2).sum(axis=1) / 7.2))
     mean, draws = weight @ thetas, fit.draws.reshape(-1, 7)
     spread = np.sqrt(weight @ (thetas - mean) ** 2)

@@ -117,7 +117,7 @@ def test_a_few_failures_among_a_million_survivors_have_their_maximum(family, law
 def test_a_crowd_of_survivors_does_not_narrow_the_default_priors(family):
     model = ba.Model("t ~ 1", FEW_OF_MANY, family)
     for index, estimate in enumerate(model.mle().estimate.theta):
-        mean, sd = model.beliefs.normal(index)
+        mean, sd = model.joint_prior.normal(index)
         assert abs(estimate - mean) < 2 * sd
 
 

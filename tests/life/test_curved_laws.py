@@ -118,7 +118,7 @@ def test_nothing_depends_on_the_unit_of_stress(name, exponent):
     first, second = (model(name, DATA.assign(x=LEVELS * own)) for own in (1, unit))
     expected = first.mle().quantile(0.1, {"x": [230, 300]}).to_numpy()
     assert second.mle().quantile(0.1, {"x": [230 * unit, 300 * unit]}).to_numpy() == pytest.approx(expected, rel=1e-3)
-    priors = [np.array(list(own.beliefs.defaults.normal.values())) for own in (first, second)]
+    priors = [np.array(list(own.joint_prior.defaults.normal.values())) for own in (first, second)]
     priors[0][2] *= unit if name == "limit" else 1
     assert priors[1] == pytest.approx(priors[0])
 
@@ -201,7 +201,7 @@ def test_a_profile_uses_up_life_only_above_the_limit(ramp):
     flat = model("limit", data, profiles=profiles, priors="flat")
     fit = flat.mle()
     with np.errstate(all="ignore"):
-        value, gradient = Density(flat.problem, flat.beliefs, "mode")(fit.estimate.theta)
+        value, gradient = Density(flat.problem, flat.joint_prior, "mode")(fit.estimate.theta)
     assert value == pytest.approx(fit.loglik)
     assert gradient @ fit.estimate.root == pytest.approx(np.zeros(4), abs=1e-3)
     if not ramp:  # under which a profile limit takes seconds

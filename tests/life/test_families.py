@@ -128,7 +128,7 @@ def flat_model(name):
 
 @cache
 def flat_density(name):
-    return Density(flat_model(name).problem, flat_model(name).beliefs, "mode")
+    return Density(flat_model(name).problem, flat_model(name).joint_prior, "mode")
 
 
 @settings(max_examples=60)

@@ -46,7 +46,7 @@ def test_the_density_is_the_earlier_normal_of_the_reported_parameters(old, later
     points = np.random.default_rng(seed).multivariate_normal(mean, covariance, 5)
     thetas = np.array([model.problem.life.from_natural([*point[:3], np.exp(point[3])]) for point in points])
 
-    ours, plain = log_prior(model.problem, model.beliefs, thetas), stats.multivariate_normal(mean, covariance)
+    ours, plain = log_prior(model.problem, model.joint_prior, thetas), stats.multivariate_normal(mean, covariance)
     assert np.diff(ours) == pytest.approx(np.diff(plain.logpdf(points)), abs=1e-4)
 
 
@@ -157,7 +157,7 @@ def test_a_saved_posterior_is_a_prior_and_the_new_fit_saves_whole(old, later, wi
     again = ba.load(fit.save(tmp_path / "new.nc"))
 
     draws = earlier.draws[..., 1]
-    assert fit.model.beliefs.normal(1) == pytest.approx((draws.mean(), draws.std(ddof=1)))
+    assert fit.model.joint_prior.normal(1) == pytest.approx((draws.mean(), draws.std(ddof=1)))
     assert again.model.priors == fit.model.priors
     assert again.model.map().summary().equals(fit.summary())
 

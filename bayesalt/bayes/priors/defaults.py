@@ -37,7 +37,7 @@ class Defaults:
 
 
 @dataclass(frozen=True)
-class Beliefs:
+class JointPrior:
     """The whole prior."""
 
     statements: Statements
@@ -61,9 +61,9 @@ def _as_if_unstated(problem: Problem, statements: Statements) -> Problem:
     return held
 
 
-def beliefs(problem: Problem, statements: Statements) -> Beliefs:
+def joint_prior(problem: Problem, statements: Statements) -> JointPrior:
     if statements.flat:
-        return Beliefs(statements, Defaults({}))
+        return JointPrior(statements, Defaults({}))
     parameters = problem.life.parameters
     unstated = [index for index in problem.free if index not in statements.stated]
     units = np.linalg.norm(starts.basis(_as_if_unstated(problem, statements)), axis=1)
@@ -75,7 +75,7 @@ def beliefs(problem: Problem, statements: Statements) -> Beliefs:
     factor = _factor(problem, statements)
     if factor == "rate":
         del normal[problem.life.intercept()]
-    return Beliefs(statements, Defaults(normal, factor, pooled if len(pooled) > 1 else ()))
+    return JointPrior(statements, Defaults(normal, factor, pooled if len(pooled) > 1 else ()))
 
 
 def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
@@ -158,7 +158,7 @@ def where_it_holds(life: Life, index: int) -> str:
     return " at the mean stress" if parameter.role == "intercept" and mode.is_centered else ""
 
 
-def describe(problem: Problem, prior: Beliefs) -> dict[str, str]:
+def describe(problem: Problem, prior: JointPrior) -> dict[str, str]:
     """Each parameter's prior in words."""
     lines = {}
     for index, parameter in enumerate(problem.life.parameters):

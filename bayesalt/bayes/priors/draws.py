@@ -13,7 +13,7 @@ from scipy.optimize import elementwise
 
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import Notice, listed
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.priors.log_prior import log_factors
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.life.backend import Array, quiet
@@ -35,7 +35,7 @@ NOT_A_POSTERIOR = Notice(
 )
 
 
-def from_prior(problem: Problem, prior: Beliefs, draws: int, seed: int) -> Estimate:
+def from_prior(problem: Problem, prior: JointPrior, draws: int, seed: int) -> Estimate:
     require_proper(problem, prior)
     problem, rng = problem.compact, np.random.default_rng(seed)
     with quiet():
@@ -55,7 +55,7 @@ def from_prior(problem: Problem, prior: Beliefs, draws: int, seed: int) -> Estim
     )
 
 
-def require_proper(problem: Problem, prior: Beliefs) -> None:
+def require_proper(problem: Problem, prior: JointPrior) -> None:
     if prior.statements.flat:
         raise FitError("priors='flat' is improper, so it has no draws.", "Use the default priors, or give your own.")
     flat = [index for index in problem.free if index not in prior.statements.stated and prior.normal(index) is None]
@@ -67,7 +67,7 @@ def require_proper(problem: Problem, prior: Beliefs) -> None:
         )
 
 
-def _from_scores(problem: Problem, prior: Beliefs) -> Callable[[Array], Array]:
+def _from_scores(problem: Problem, prior: JointPrior) -> Callable[[Array], Array]:
     """Thetas from a score for each free parameter."""
     life, stated = problem.life, prior.statements.stated
     tables = {index: stated[index].at_scores(_SCORES) for index in problem.free if prior.normal(index) is None}

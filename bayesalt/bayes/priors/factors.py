@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.bayes.priors.defaults import LEVEL_SIGMA_SD, Beliefs
+from bayesalt.bayes.priors.defaults import LEVEL_SIGMA_SD, JointPrior
 from bayesalt.bayes.priors.joint import Joint
 from bayesalt.estimation.searches import constants, starts
 from bayesalt.life import mixture
@@ -51,7 +51,7 @@ class Factors(NamedTuple):
     earlier: Joint | None
 
 
-def gather(problem: Problem, prior: Beliefs) -> Factors:
+def gather(problem: Problem, prior: JointPrior) -> Factors:
     factor, pooled, earlier = prior.defaults.factor, list(prior.defaults.pooled), prior.statements.earlier
     if factor == "none":
         return Factors(None, None, pooled, None, earlier)
@@ -84,7 +84,7 @@ def evaluate(
     return found
 
 
-def _information_inputs(problem: LifeProblem, prior: Beliefs) -> Information:
+def _information_inputs(problem: LifeProblem, prior: JointPrior) -> Information:
     life, schedule = problem.life, problem.schedule
     units = np.bincount(problem.seen.path, problem.seen.count, schedule.paths)
     path, start, end, terms = _stretches(problem, units > 0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.bayes.priors import factors
-from bayesalt.bayes.priors.defaults import Beliefs, where_it_holds
+from bayesalt.bayes.priors.defaults import JointPrior, where_it_holds
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, in_batches
@@ -35,7 +35,7 @@ def _from_pymc(prior: Prior, link: Link) -> Callable[[Array], Array]:
     return partial(named.log_density, prior, link)
 
 
-def marginals(problem: Problem, prior: Beliefs, theta: Array) -> Iterator[Marginal]:
+def marginals(problem: Problem, prior: JointPrior, theta: Array) -> Iterator[Marginal]:
     life = problem.life
     for index in problem.free:
         parameter, stated, normal = life.parameters[index], prior.statements.stated.get(index), prior.normal(index)
@@ -53,7 +53,7 @@ def marginals(problem: Problem, prior: Beliefs, theta: Array) -> Iterator[Margin
             yield Marginal(stated.name, stated.link, draws, _from_pymc(stated.statement, stated.link))
 
 
-def log_factors(problem: Problem, prior: Beliefs, theta: Array) -> dict[str, Array]:
+def log_factors(problem: Problem, prior: JointPrior, theta: Array) -> dict[str, Array]:
     """For a stack of thetas, each factor of the prior that is no distribution of one parameter, by name."""
     life, inputs, names = problem.life, factors.gather(problem, prior), list[str]()
 
@@ -66,12 +66,12 @@ def log_factors(problem: Problem, prior: Beliefs, theta: Array) -> dict[str, Arr
     return dict(zip(names, columns, strict=True))
 
 
-def log_prior(problem: Problem, prior: Beliefs, theta: Array) -> Array:
+def log_prior(problem: Problem, prior: JointPrior, theta: Array) -> Array:
     """For a stack of thetas, with the default's factors, which PyMC's own log prior leaves out."""
     of_factors = sum(log_factors(problem, prior, theta).values(), np.zeros(len(theta)))
     return sum((own.log_density(own.draws) for own in marginals(problem, prior, theta)), of_factors)
 
 
-def log_posterior(problem: Problem, prior: Beliefs, theta: Array) -> Array:
+def log_posterior(problem: Problem, prior: JointPrior, theta: Array) -> Array:
     """For a stack of thetas, less a constant, and with any random effects integrated out."""
     return problem.loglik(theta) + log_prior(problem, prior, theta)

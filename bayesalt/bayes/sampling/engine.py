@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesalt.bayes.density import Density
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.programs import Program
 from bayesalt.bayes.sampling import diagnostics, frames
 from bayesalt.bayes.sampling.geometry import fit_frames
@@ -42,7 +42,7 @@ class Engine(NamedTuple):
     nuts: Callable[[Density, frames.Frames, Callable[[int], Array], Run], tuple[Array, dict[str, Array]]]
 
 
-def posterior(engine: Engine, problem: Problem, prior: Beliefs, run: Run) -> Estimate:
+def posterior(engine: Engine, problem: Problem, prior: JointPrior, run: Run) -> Estimate:
     life, density = problem.life, Density(problem, prior, "sample", engine.program)
     with quiet():
         own = fit_frames(density)

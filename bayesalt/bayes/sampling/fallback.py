@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import Notice
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.sampling import engine, numba_cache, portable
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 
 
-def by_fastest_engine(problem: Problem, prior: Beliefs, run: engine.Run) -> Estimate:
+def by_fastest_engine(problem: Problem, prior: JointPrior, run: engine.Run) -> Estimate:
     numba_cache.require_folder()
 
     def by_nutpie() -> Estimate:

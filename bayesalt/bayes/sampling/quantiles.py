@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PchipInterpolator
 
 from bayesalt.base.errors import FitError
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.priors.log_prior import log_posterior
 from bayesalt.bayes.sampling import diagnostics
 from bayesalt.bayes.variables import free_name
@@ -30,11 +30,11 @@ _MOST_HALVINGS = 12  # of a steep step, to 1/4000 of it; a wall that is still st
 _PARTS = 64  # into which each step of the grid is cut for integration
 
 
-def applies(problem: Problem, prior: Beliefs) -> bool:
+def applies(problem: Problem, prior: JointPrior) -> bool:
     return prior.defaults.factor == "rate" and len(problem.free) == 1
 
 
-def posterior(problem: Problem, prior: Beliefs, draws: int, chains: int, seed: int) -> Estimate:
+def posterior(problem: Problem, prior: JointPrior, draws: int, chains: int, seed: int) -> Estimate:
     def thetas(intercepts: Array) -> Array:
         stack = np.tile(start, (len(intercepts), 1))
         stack[:, 0] = intercepts

@@ -1,7 +1,7 @@
 """The choice of a way to draw from the posterior."""
 
 from bayesalt.base.parallel import cores, is_watched
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.sampling import quantiles
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
@@ -9,7 +9,7 @@ from bayesalt.life.problem import Problem
 
 def sample_posterior(
     problem: Problem,
-    prior: Beliefs,
+    prior: JointPrior,
     draws: int,
     chains: int,
     seed: int,

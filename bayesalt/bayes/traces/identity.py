@@ -8,7 +8,7 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import listed
 from bayesalt.bayes import stamp
 from bayesalt.bayes.factory import Built
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.traces.trace import SAMPLE, Trace
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.problem import Problem
@@ -22,7 +22,7 @@ def another_model(reason: str) -> DataError:
     )
 
 
-def require_same_model(trace: Trace, model: Any, problem: Problem, prior: Beliefs) -> None:
+def require_same_model(trace: Trace, model: Any, problem: Problem, prior: JointPrior) -> None:
     """By its stamp, its labels and its data, as far as it has them."""
     observed, stamped = problem.observed, stamp.NAME in trace.constant_data
     if stamped and (reason := stamp.difference(trace.constant_data[stamp.NAME].to_numpy(), problem, prior)):

@@ -7,7 +7,7 @@ import numpy as np
 from bayesalt.base.messages import Notice
 from bayesalt.bayes.factory import Built
 from bayesalt.bayes.libraries import own_settings
-from bayesalt.bayes.priors.defaults import Beliefs
+from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.sampling import diagnostics
 from bayesalt.bayes.traces import extension, identity
 from bayesalt.bayes.traces.trace import Trace
@@ -18,7 +18,7 @@ from bayesalt.life.problem import Problem
 _MOST_DIAGNOSED = 50  # entries of an added variable; a longer one is a quantity for each row, and would only cost time
 
 
-def from_trace(given: Any, built: Built, problem: Problem, prior: Beliefs) -> Estimate:
+def from_trace(given: Any, built: Built, problem: Problem, prior: JointPrior) -> Estimate:
     trace, model, life = Trace.of(given), built.model, problem.life
     with own_settings(), quiet():
         identity.require_same_model(trace, model, problem, prior)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.tables import Table
 from bayesalt.data.conditions import At
 from bayesalt.data.stresstest import StressTest
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.limits import Cell, Row, limits_in_sentence, with_limits
 from bayesalt.reporting.requirement import Requirement
 
@@ -36,7 +36,7 @@ class Asked(ABC):
     what: str  # in a few words, to follow "There is no"
 
     @abstractmethod
-    def table(self, fit: Predictor, seed: int) -> Table:
+    def table(self, fit: Fitted, seed: int) -> Table:
         """The answer."""
 
     @abstractmethod
@@ -67,8 +67,8 @@ class Answer:
     """A question with its table by each fit or average that has one. `by` is the one that states the answer."""
 
     asked: Asked
-    tables: dict[Predictor, Table]
-    by: Predictor
+    tables: dict[Fitted, Table]
+    by: Fitted
 
     @property
     def kind(self) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import capitalised
 from bayesalt.base.tables import Table, rounded_row, table
@@ -13,7 +14,6 @@ from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.shares import split
 from bayesalt.limits.measures import QUANTILE, checked_values
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked.base import Asked, Setting, rows_of, sure
 from bayesalt.reporting.limits import Cell, Row, has_limits
 from bayesalt.sheets import cells
@@ -67,7 +67,7 @@ class Comparison(Asked):
         ]
         return list(dict.fromkeys(given)) or None
 
-    def table(self, fit: Predictor, seed: int) -> Table:
+    def table(self, fit: Fitted, seed: int) -> Table:
         limits: dict[str, Any] = {"level": self.setting.level, "side": self.setting.side}
         each = [fit.acceleration_factor(pair.at, pair.versus, self.p, **limits) for pair in self.pairs]
         keys = [(pair.shared, pair.of_at, pair.of_versus, p) for pair in self.pairs for p in self.p]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.errors import DataError, require_positive
 from bayesalt.base.messages import counted
 from bayesalt.base.sizes import require_within
@@ -12,7 +13,6 @@ from bayesalt.base.tables import COLUMNS, Table, rounded
 from bayesalt.data import running, words
 from bayesalt.planning.passing import REPLICATES, chance_of_passing
 from bayesalt.questions.counts import checked_horizons, forecast
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked.base import Asked, Setting, rows_of, sure
 from bayesalt.reporting.estimates import supported
 from bayesalt.reporting.limits import NO_ESTIMATE, OTHER_SIDE, Cell, Row, limits_in_words
@@ -60,7 +60,7 @@ class Forecast(Asked):
     def values_of(self, stress: str) -> list[Any] | None:
         return [] if self.fleet is not None and Source(self.fleet, "fleet").find(stress) is not None else None
 
-    def counts(self, fit: Predictor, horizons: Any, seed: int, cumulative: bool = True) -> Table:
+    def counts(self, fit: Fitted, horizons: Any, seed: int, cumulative: bool = True) -> Table:
         """A lower limit on life is an upper one on failures."""
         options: dict[str, Any] = {"level": self.setting.level, "side": OTHER_SIDE[self.setting.side], "seed": seed}
         found = forecast(
@@ -68,7 +68,7 @@ class Forecast(Asked):
         )
         return supported(fit, found)
 
-    def table(self, fit: Predictor, seed: int) -> Table:
+    def table(self, fit: Fitted, seed: int) -> Table:
         found = self.counts(fit, self.horizons, seed)
         if self.beside:
             found[[f"period_{name}" for name in COLUMNS]] = self.counts(fit, self.horizons, seed, False).to_numpy()
@@ -114,7 +114,7 @@ class ChanceOfPassing(Asked):
         stride = math.ceil(len(of.horizons) / _MOST_CHANCES)
         self.horizons = np.sort(of.horizons[::-stride])  # counted back from the last, which must be among them
 
-    def table(self, fit: Predictor, seed: int) -> Table:
+    def table(self, fit: Fitted, seed: int) -> Table:
         setting, need = self.setting, self.setting.requirement
         assert need is not None
         replicates = int(np.clip(setting.replicates or REPLICATES, 2, REPLICATES))  # fewer checks ask for a quick trial

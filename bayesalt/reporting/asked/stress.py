@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import capitalised
 from bayesalt.base.tables import COLUMNS, Table, rounded_row
@@ -14,7 +15,6 @@ from bayesalt.data.conditions import At, conditions
 from bayesalt.limits.measures import QUANTILE, checked_values
 from bayesalt.limits.uncertainty import Limits
 from bayesalt.questions import allowed_stress
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked.base import Asked, Setting, rows_of
 from bayesalt.reporting.estimates import supported
 from bayesalt.reporting.limits import OTHER_SIDE, Row
@@ -47,7 +47,7 @@ class StressFor(Asked):
     def values_of(self, stress: str) -> list[Any] | None:
         return [] if stress == self.variable.name else None
 
-    def table(self, fit: Predictor, seed: int) -> Table:
+    def table(self, fit: Fitted, seed: int) -> Table:
         """A one-sided limit is the one that comes from the limit on life that was asked for."""
 
         def on(side: str) -> Table:

@@ -54,5 +54,7 @@ def of_the_fit(findings: Findings) -> str:
         return ""
     if not subject.averages:
         return verdict.headline
-    weight = sum(part.weight for part in subject.answering.parts if part.fit.model.heading == subject.model.heading)
+    weight = sum(
+        part.weight for part in subject.answering.candidates if part.fit.model.heading == subject.model.heading
+    )
     return f"{verdict.headline} That is said of the first model alone, which has {weight:.0%} of the answer's weight."

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from bayesalt.api.fit import Fitted
 from bayesalt.base.tables import COLUMNS, rounded
 from bayesalt.data import words
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.asked import Answer
 from bayesalt.reporting.asked.comparison import Comparison
 from bayesalt.reporting.asked.forecast import Forecast
@@ -40,7 +40,7 @@ def _of(
 ) -> rivals.Quantity:
     asked, side = answer.asked, answer.tables[answer.by].attrs["side"]
 
-    def ask(fit: Predictor) -> pd.DataFrame:
+    def ask(fit: Fitted) -> pd.DataFrame:
         return findings.table_by(answer.for_rivals, fit)[COLUMNS].iloc[[row]]
 
     return rivals.Quantity(name, ask, say, lambda own: asked.cell(own, side), unit)

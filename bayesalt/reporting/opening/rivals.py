@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.api.average import CLOSE_AIC, Average
+from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model
 from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import counted
 from bayesalt.base.tables import rounded
 from bayesalt.data import words
-from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.limits import Cell, Row
 from bayesalt.reporting.tables import reliability_cell, time_cell
@@ -22,7 +22,7 @@ class Quantity(NamedTuple):
     """The number that the answer is stated by."""
 
     name: str  # as in "the B10 life"
-    ask: Callable[[Predictor], pd.DataFrame]  # gives a table of one row
+    ask: Callable[[Fitted], pd.DataFrame]  # gives a table of one row
     say: Callable[[float], str]  # a value, roughly, with its unit
     cell: Callable[[Row], Cell]
     unit: str = ""
@@ -36,7 +36,7 @@ def of_headline(findings: Findings) -> Quantity | None:
     value, unit, side = key.value, subject.question.unit, subject.question.side
     place = f" at {subject.places[key.condition]}" if subject.several else ""
 
-    def ask(fit: Predictor) -> pd.DataFrame:
+    def ask(fit: Fitted) -> pd.DataFrame:
         return getattr(fit, key.quantity)(value, subject.at, **subject.question.limits).iloc[[key.condition]]
 
     if key.quantity == "quantile":

@@ -79,7 +79,7 @@ def _stress(section: Section, answer: Answer, asked: StressFor) -> None:
         section.figure(caption, plot.derating, fit, variable, variables[varied[0]], found)
         return
     row = asked.deciding(found)
-    tested = damaging_range(test, fit.fullest.estimate.theta, variable)
+    tested = damaging_range(test, fit.reference_fit.estimate.theta, variable)
     ends = np.array([*tested, row["estimate"], row["lower"], row["upper"]])
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
     margin = _MARGIN * (high - low)

@@ -85,7 +85,9 @@ def _priors(section: Section, subject: Subject, posterior: Fit, p: float) -> Non
         rows,
         words=2,
     )
-    if posterior.model.beliefs.defaults.normal or len(posterior.model.problem.free) > 1:  # else no prior has a shape
+    if (
+        posterior.model.joint_prior.defaults.normal or len(posterior.model.problem.free) > 1
+    ):  # else no prior has a shape
         caption = "Each prior beside its posterior, scaled to the same height."
         section.figure(caption, plot.prior_posterior, posterior, panels=True)
 

@@ -42,7 +42,8 @@ def _table(section: Section, findings: Findings, candidates: Average, quantity: 
     name = quantity.name.removeprefix("the ")
     name = capitalised(name) + (f" ({quantity.unit})" if quantity.unit else "")
     caption = (
-        f"The answer by each model's {candidates.parts[0].fit.label}, with {100 * findings.subject.question.level:g}% "
+        f"The answer by each model's {candidates.candidates[0].fit.label}, with "
+        f"{100 * findings.subject.question.level:g}% "
         f"limits. The data cannot tell apart models whose AIC differs by less than {CLOSE_AIC:g}. The average weighs "
         "each by how well it fits, so its limits allow for not knowing which is right."
     )
