@@ -1,6 +1,8 @@
-"""`xp` for NumPy: the primitives against which every formula is written. `bayes.backend` is its PyTensor twin.
+"""The NumPy primitives in which every formula is written. `bayes.backend` has the same ones for PyTensor.
 
-Here a parameter may carry leading axes, one entry a draw, and rows lie along the last axis.
+A formula takes one of these two modules as its first argument, `xp`, and so is written once for both.
+
+In NumPy a parameter may carry leading axes, with an entry for each draw, and rows lie along the last axis.
 """
 
 from collections.abc import Callable, Sequence
@@ -32,11 +34,12 @@ def quiet() -> np.errstate:
 
 
 def softplus(x: Tensor) -> Array:
+    """log(1 + exp(x)), without overflow."""
     return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
 
 
 def log1mexp(x: Tensor) -> Array:
-    """log(1 - exp(x)) for x <= 0."""
+    """log(1 - exp(x)) for x <= 0, switching between two forms at -log 2 (Mächler, 2012)."""
     return np.where(x > -0.693, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
@@ -51,6 +54,7 @@ def _log_tail(tail: Array, other: Array, kernel: Callable[..., float], *argument
 
 
 def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Array:
+    """Log of the regularised incomplete gamma function: the upper tail if `upper` is 1, else the lower."""
     x = np.exp(log_x)
     vanished = log_x < -700  # x is lost, though x to a small power a is not
     below = np.where(vanished, np.exp(a * log_x - gammaln(a + 1)), special.gammainc(a, x))
@@ -60,6 +64,7 @@ def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Array:
 
 
 def log_beta_tail(a: Tensor, b: Tensor, logit_x: Tensor) -> Array:
+    """Log of the regularised incomplete beta function I(x; a, b)."""
     tails = special.betainc(a, b, expit(logit_x)), special.betainc(b, a, expit(-logit_x))
     return _log_tail(*tails, kernels.log_beta_tail, a, b, logit_x)
 
@@ -113,6 +118,7 @@ def fold(values: Array, width: int) -> Array:
 
 
 def unfold(values: Array) -> Array:
+    """Join the last two axes, which undoes `fold`."""
     return values.reshape(*values.shape[:-2], -1)
 
 
@@ -129,7 +135,7 @@ def logsumexp(values: Array) -> Array:
     return top + np.log(np.exp(values - top[..., None]).sum(axis=-1))
 
 
-def sum_by(values: Array, of: Array, first: Array) -> Array:
+def sum_by(values: Array, run: Array, first: Array) -> Array:
     """The sums of runs along the last axis, given each entry's run and each run's first entry."""
     return np.add.reduceat(values, first, axis=-1)
 
@@ -140,11 +146,12 @@ def sum_before(values: Array) -> Array:
 
 
 def logsumexp_before(values: Array) -> Array:
+    """`sum_before` in log space. The first entry is NEVER."""
     return join([np.full_like(values[..., :1], NEVER), np.logaddexp.accumulate(values[..., :-1], axis=-1)])
 
 
 def pick(column: Tensor | None, index: Any) -> Tensor | None:
-    """Entries of a column that a model may not have."""
+    """Entries of an optional column; None if there is no such column."""
     return None if column is None else column[index]
 
 
