@@ -13,7 +13,7 @@ from bayesalt.api.fit import Candidate, Fit, Fitted
 from bayesalt.base.errors import BayesaltError, DataError, FitError
 from bayesalt.base.messages import NO_LIMITS, Notice, capitalised, counted, distinct, labelled, listed, merged_warnings
 from bayesalt.base.tables import COLUMNS, Table, as_text, notebook_html, table, warning_lines
-from bayesalt.data.sameness import require_same_outcomes, require_same_stresses
+from bayesalt.data.stresstest import require_same_outcomes, require_same_stresses
 from bayesalt.limits import mixture
 from bayesalt.limits.measures import MEDIAN, Measure
 from bayesalt.limits.quantity import Query

@@ -20,10 +20,11 @@ from bayesalt.base.tables import notebook_html, warning_lines
 from bayesalt.bayes.priors import defaults, statements
 from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
 from bayesalt.bayes.priors.vocabulary import Priors
-from bayesalt.data import readings, signs
+from bayesalt.data import signs
 from bayesalt.data.columns import ROLES
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.definition import Definition
+from bayesalt.data.selection import without_summaries
 from bayesalt.data.signs.stresses import energy_of_kelvin
 from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.lse import least_squares
@@ -52,7 +53,7 @@ class BaseModel(ABC):
     _fitted_life = FITTED
 
     def __init__(self, definition: Definition, keywords: dict[str, Any]) -> None:
-        table = readings.without_summaries(as_table(keywords["data"], "data"), definition.formulas.mu.response)
+        table = without_summaries(as_table(keywords["data"], "data"), definition.formulas.mu.response)
         self._hold(definition, keywords | {"data": table})
         self._bind(self._read_afresh())
         self.warnings = self._check_input()

@@ -21,9 +21,8 @@ from bayesalt.degradation import notices, signs
 from bayesalt.degradation.definition import DriftDefinition
 from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.problem import DriftProblem
-from bayesalt.degradation.shapes import KNOWN_POWERS
+from bayesalt.degradation.shapes import KNOWN_POWERS, path_in_words
 from bayesalt.degradation.table import DriftTest
-from bayesalt.degradation.transforms import path_in_words
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate

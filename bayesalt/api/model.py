@@ -10,7 +10,8 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.bayes.priors import joint
 from bayesalt.bayes.priors.vocabulary import Priors
-from bayesalt.data import readings, signs
+from bayesalt.data import signs
+from bayesalt.data.columns import with_status
 from bayesalt.data.definition import Column, Definition, LifeDefinition
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.estimation.searches.constants import impossible_limit
@@ -128,7 +129,7 @@ class Model(BaseModel):
         return LifeTest(definition, self.data, self.profiles, self._stated, self._declared_censoring)
 
     def _read_afresh(self) -> LifeTest:
-        definition = readings.with_status(self.definition, self.data)
+        definition = with_status(self.definition, self.data)
         return self._read(replace(definition, reference_size=joint.reference_size(self.priors)))
 
     def _require_one_reading(self) -> None:

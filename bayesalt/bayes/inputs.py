@@ -11,8 +11,8 @@ from bayesalt.bayes.variables import is_vector
 from bayesalt.estimation.searches import constants
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array, Tensor
+from bayesalt.life.likelihood import Rows
 from bayesalt.life.problem import Problem
-from bayesalt.life.rows import Rows
 from bayesalt.life.schedule import Points, Segments, Terms
 
 

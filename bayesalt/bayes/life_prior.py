@@ -4,9 +4,9 @@ import numpy as np
 
 from bayesalt.bayes import backend as xp
 from bayesalt.bayes.libraries import pt, pytensor
-from bayesalt.life import inversion
 from bayesalt.life.backend import Tensor
 from bayesalt.life.families import Family
+from bayesalt.life.families.record import ROOT_REACH, log_hazard_miss
 from bayesalt.life.mode import Mode, Values
 from bayesalt.life.schedule import Terms
 
@@ -31,12 +31,12 @@ def _location(family: Family, hazard: float, y: Tensor, rest: list[Tensor]) -> T
 
     def cut(low: Tensor, width: Tensor, y: Tensor, *rest: Tensor) -> tuple[Tensor, Tensor]:
         s = low + width / _PARTS * np.arange(1.0, _PARTS)
-        miss = inversion.miss(xp, family, hazard, y, y - pt.sinh(s), *rest)
+        miss = log_hazard_miss(xp, family, hazard, y, y - pt.sinh(s), *rest)
         short = pt.switch(pt.isnan(miss), s < 0, miss < 0)  # it may have no value far out
         return low + width / _PARTS * short.sum(), width / _PARTS
 
-    start = [pt.constant(own, dtype="float64") for own in (-inversion.REACH, 2 * inversion.REACH)]
+    start = [pt.constant(own, dtype="float64") for own in (-ROOT_REACH, 2 * ROOT_REACH)]
     s, _ = pytensor.scan(cut, outputs_info=start, non_sequences=[y, *rest], n_steps=_ROUNDS, return_updates=False)
     root = xp.without_gradient(y - pt.sinh(s[-1:]))
-    miss = inversion.miss(xp, family, hazard, y, root, *rest)
+    miss = log_hazard_miss(xp, family, hazard, y, root, *rest)
     return root - miss / xp.without_gradient(pytensor.grad(miss.sum(), root))

@@ -10,8 +10,7 @@ from bayesalt.api.fit import Fit
 from bayesalt.base.tables import table
 from bayesalt.checks.result import MOST_CELLS, Result, predictive_name
 from bayesalt.data.paths import describe
-from bayesalt.degradation.problem import DriftProblem
-from bayesalt.degradation.residuals import own_paths, serial_correlation
+from bayesalt.degradation.problem import DriftProblem, serial_correlation, unit_curves
 from bayesalt.life.backend import Array
 
 _MOST_TIMES = 12  # in a cell; more are taken in runs
@@ -40,7 +39,7 @@ def _points(model: Degradation) -> tuple[Array, pd.MultiIndex]:
 
 def _discrepancies(problem: DriftProblem, theta: Array, point: Array) -> list[float]:
     """Each is large where the readings stray from their units' own paths in one way."""
-    residual, time = own_paths(problem, theta).residual, problem.readings.time
+    residual, time = unit_curves(problem, theta).residual, problem.readings.time
     known = np.isfinite(residual)
     own, late = residual[known], time[known] > np.median(time)
     shape = np.bincount(point[known], own) ** 2 / np.maximum(np.bincount(point[known]), 1)

@@ -16,8 +16,7 @@ from bayesalt.base.tables import Table, table
 from bayesalt.checks.ranking import rank
 from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At
-from bayesalt.degradation.shapes import SHAPES
-from bayesalt.degradation.transforms import Transform, path_in_words
+from bayesalt.degradation.shapes import SHAPES, Transform, path_in_words
 
 
 def other_paths(

@@ -18,7 +18,7 @@ from bayesalt.checks.comparison import fits_of, named_quantiles
 from bayesalt.checks.loo import Loo, leave_one_out
 from bayesalt.checks.result import likelihood_fit
 from bayesalt.data.conditions import At
-from bayesalt.data.sameness import require_same_outcomes
+from bayesalt.data.stresstest import require_same_outcomes
 
 _HIGH_K = 0.7  # past this, importance sampling is unreliable (Vehtari, Gelman and Gabry, 2017)
 

@@ -13,7 +13,7 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.tables import Table, table
 from bayesalt.checks.result import require_fit
 from bayesalt.checks.windows import fitted_life, hazard_in_window
-from bayesalt.degradation.residuals import own_paths
+from bayesalt.degradation.problem import unit_curves
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
@@ -90,7 +90,7 @@ def _residuals_of_lives(model: Model, fit: Fit) -> Table:
 @_residuals.register
 def _residuals_of_readings(model: Degradation, fit: Fit) -> Table:
     """Each reading against its unit's own path, in the order of the table."""
-    problem, test, found = model.problem, model.test, own_paths(model.problem, fit.estimate.theta)
+    problem, test, found = model.problem, model.test, unit_curves(model.problem, fit.estimate.theta)
     readings, direction = problem.readings, problem.life.mode.gauge.direction
     observed, fitted = problem.values_of(readings.typical), problem.values_of(found.fitted)
     columns = {

@@ -13,7 +13,7 @@ from bayesalt.data.shares import Shares
 from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.curved import ENDLESS
+from bayesalt.life.laws import ENDLESS
 from bayesalt.life.schedule import Blend, Schedule
 from bayesalt.sheets.source import Source
 

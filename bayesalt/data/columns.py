@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from bayesalt.base.errors import DataError
 from bayesalt.data.definition import LifeDefinition
-from bayesalt.data.statuses import STATUS_ROLES, codes_keeping_modes
+from bayesalt.data.statuses import STATUS_ROLES, codes_keeping_modes, survivor_words
 from bayesalt.reshape import resembles
-from bayesalt.sheets.source import Source
+from bayesalt.sheets.source import Source, plain_outcome
 
 ROLES = (*STATUS_ROLES, "upper", "count", "entry", "truncation", "removed", "profile")
 DESIGN_ROLES = ("count", "entry", "truncation", "profile")  # those that are known before the test is run
@@ -103,3 +103,18 @@ def format_1_codes(definition: LifeDefinition, table: pd.DataFrame) -> dict[str,
     source = Source(table)
     columns = find_columns(source, definition)
     return codes_keeping_modes(source, columns.roles, columns.mode)
+
+
+def with_status(definition: LifeDefinition, table: pd.DataFrame) -> LifeDefinition:
+    """The definition that names the column which plainly says what became of the units, if nothing else says so."""
+    if any(getattr(definition, role) is not None for role in STATUS_ROLES) or definition.codes:
+        return definition
+    source = Source(table)
+    columns = find_columns(source, definition)
+    if columns.roles.keys() & STATUS_ROLES or (columns.mode and survivor_words(source.distinct(columns.mode)[1])):
+        return definition
+    used = {*columns.named, *columns.roles.values()}
+    found = plain_outcome(source, [column for column in table.columns if column not in used])
+    if found is None or not isinstance(found.column, str):
+        return definition
+    return replace(definition, **{found.role: found.column})  # type: ignore[arg-type]

@@ -14,15 +14,14 @@ import pandas as pd
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.base.sizes import require_within
-from bayesalt.data import blending, far_conditions
-from bayesalt.data.lots import lot_of_each
+from bayesalt.data import blending, condition_warnings
+from bayesalt.data.condition_warnings import unused_warnings
 from bayesalt.data.paths import Paths, read_paths
 from bayesalt.data.profiles import Profiles, has_start_and_end, ramp_column, read_profiles, value_of_each
 from bayesalt.data.shares import Shares, split
 from bayesalt.data.signs import refuse, refuse_warning
 from bayesalt.data.stresstest import StressTest
-from bayesalt.data.unused_conditions import unused_warnings
-from bayesalt.data.variables import codes_in
+from bayesalt.data.variables import codes_in, lot_of_each
 from bayesalt.life.backend import Array
 from bayesalt.life.schedule import Schedule
 from bayesalt.sheets import cells
@@ -109,7 +108,7 @@ def conditions(test: StressTest, at: At) -> Conditions:
 def users_conditions(test: StressTest, at: At) -> Conditions:
     """The same for an `at` that the user wrote. It is refused if a temperature seems to be in another scale."""
     where = conditions(test, at)
-    refuse_warning(where.warnings, far_conditions.OTHER_SCALE)
+    refuse_warning(where.warnings, condition_warnings.OTHER_SCALE)
     return where
 
 
@@ -235,7 +234,7 @@ def rows_as_conditions(
     warnings = [
         warning
         for k, variable in enumerate(test.variables)
-        for warning in far_conditions.of_use(variable, paths.middle[:, k], _values(test.paths, k), source)
+        for warning in condition_warnings.far_warnings(variable, paths.middle[:, k], _values(test.paths, k), source)
     ]
     lots = [{str(test.lot_name): lot} for lot in test.lots]
     return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, warnings, lots)

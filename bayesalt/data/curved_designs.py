@@ -13,7 +13,7 @@ from bayesalt.formulas.design import LARGEST_TERM, Constant, CurvedParts, Design
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.curved import Anchors, CurvedTerms, LawConstant, evaluate, held
+from bayesalt.life.laws import Anchors, CurvedTerms, LawConstant, evaluate, held
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Schedule, Terms

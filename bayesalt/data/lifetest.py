@@ -1,24 +1,30 @@
 """A life test as its table tells it: `LifeDesign` before it is run, and `LifeTest` with its times to failure."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesalt.base.errors import DataError
-from bayesalt.base.messages import counted, listed
-from bayesalt.data import failure_modes
+from bayesalt.base.messages import counted, listed, nearest
+from bayesalt.base.sizes import require_within
 from bayesalt.data.columns import ROLES, design_columns, find_columns
-from bayesalt.data.definition import LifeDefinition
+from bayesalt.data.definition import LifeDefinition, find_family
 from bayesalt.data.responses import Responses, read_planned_units, read_responses
 from bayesalt.data.selection import selected
-from bayesalt.data.statuses import RIGHT, STATUS_ROLES, read_statuses
+from bayesalt.data.statuses import RIGHT, STATUS_ROLES, prospects, read_statuses
 from bayesalt.data.stresstest import StressTest
-from bayesalt.data.variables import labels_in
+from bayesalt.data.variables import labels_in, positions_in
+from bayesalt.formulas.parsing import Formula
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.families import Family
+from bayesalt.life.links import Link
 from bayesalt.life.observations import UNKNOWN_MODE
+from bayesalt.sheets import cells
+from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import state_time_unit, time_unit_of
 
 
@@ -47,7 +53,7 @@ class LifeDesign(StressTest):
         rows = self._fitted_rows()
         path = self.read_conditions(rows)
         seen, self.row = self.responses.observations(rows, path, self._read_modes(rows))
-        laws = failure_modes.laws_of_modes(self.definition, self.mode_labels)
+        laws = laws_of_modes(self.definition, self.mode_labels)
         life, schedule = self.bind_life(laws, np.bincount(seen.path, seen.count, len(self.paths)), stated, seen)
         self.problem = LifeProblem(
             life=life,
@@ -158,8 +164,8 @@ class LifeTest(LifeDesign):
 
     def _read_modes(self, rows: Array) -> Array | None:
         source, column, axis = self.source, self.mode_column, self.definition.first_family.axis
-        self.mode_labels = failure_modes.modes_seen(source, column, rows & (self.responses.upper < np.inf))
-        return failure_modes.mode_of_each(source, column, rows, self.mode_labels, self.responses, axis)
+        self.mode_labels = modes_seen(source, column, rows & (self.responses.upper < np.inf))
+        return mode_of_each(source, column, rows, self.mode_labels, self.responses, axis)
 
     def _meanings(self) -> list[str]:
         if not self.mode_column or self.statuses.column != self.mode_column:
@@ -190,3 +196,82 @@ class LifeTest(LifeDesign):
     @property
     def stresses_at_end(self) -> Array:
         return self._stresses_at(self.problem.seen.path, self.problem.seen.typical)
+
+
+_NOT_KNOWN = (*cells.BLANKS, "unknown", "?")
+
+
+def modes_seen(source: Source, column: Any, failed: Array) -> tuple[str, ...]:
+    """A model without `modes=` has one mode, with no label."""
+    if not column:
+        return ("",)
+    labels = tuple(label for label in labels_in([(source, column, failed)]) if cells.folded(label) not in _NOT_KNOWN)
+    require_within("failure modes", len(labels), f"Does column {column!r} name failure modes?")
+    if len(labels) < 2:
+        raise DataError(
+            f"Column {column!r} names {counted(len(labels), 'failure mode')} among the failures.",
+            "Modes compete from two on; leave out modes=.",
+        )
+    return labels
+
+
+def mode_of_each(
+    source: Source, column: Any, rows: Array, labels: Sequence[str], responses: Responses, axis: Link
+) -> Array | None:
+    if not column:
+        return None
+    mode = np.maximum(positions_in(source, column, labels), UNKNOWN_MODE)
+    mode[responses.upper == np.inf] = UNKNOWN_MODE
+    if axis.low < 0:
+        source.refuse(
+            rows & (mode >= 0) & (responses.lower == -np.inf),
+            column,
+            "is the mode of a left-censored failure, which cannot be combined with a family that allows negative "
+            "lives. Blank the mode, or use a family such as 'weibull'.",
+        )
+    return mode
+
+
+def laws_of_modes(definition: LifeDefinition, labels: Sequence[str]) -> list[tuple[str, Family, Formula]]:
+    """`labels` are those in the table. A mixture has its own, which no row shows."""
+    formulas, labels = definition.formulas, definition.kind_of_population.kinds or labels
+    families = _for_each(definition.families, labels, "weibull")
+    own_formulas = _for_each(formulas.of_modes, labels, formulas.mu)
+    return list(zip(labels, map(find_family, families), own_formulas, strict=True))
+
+
+def _for_each(given: Mapping[str, Any], labels: Sequence[str], default: Any) -> list[Any]:
+    """What is given for each mode, or else under '' for all, or else the default."""
+    known = {"", *map(cells.folded, labels)}
+    if stray := [name for name in given if cells.folded(name) not in known]:
+        raise DataError(f"No failure has the mode {stray[0]!r}.", nearest(stray[0], labels))
+    by_label = {cells.folded(name): value for name, value in given.items()}
+    return [by_label.get(cells.folded(label), given.get("", default)) for label in labels]
+
+
+def still_running(test: LifeTest) -> Array:
+    """For each observation, whether its units are survivors that go on. A sheet that leaves that open is refused."""
+    seen, said = test.problem.seen, prospects(test.source, test.statuses.column, test.definition.codes)
+    stated = said[test.row]
+    is_behind = seen.right & (seen.lower < test.last_watched[seen.path])
+    # The units of a column `removed` follow the table's own rows, as a second observation of each row that has any.
+    is_removed = np.zeros(len(seen), dtype=bool)
+    if test.responses.removed is not None:
+        is_removed[len(seen) - np.count_nonzero(test.responses.removed[np.unique(test.row)]) :] = True
+    withdrawn = np.where(is_removed, is_behind, stated == "withdrawn")
+    # Without stresses these are field data, whose units are of all ages because they were shipped in turn.
+    is_told = not test.variables or "layout" in test.source.table.attrs or (said == "withdrawn").any()
+    if not is_told and (unclear := is_behind & ~is_removed & (stated == "")).any():
+        raise DataError(
+            f"{test.source.row(test.row[unclear][0])}: {counted(seen.count @ unclear, 'survivor')} ran for less time "
+            "than others at the same stress, and may have been withdrawn, or have started later and still be running.",
+            "Give each the status 'withdrawn' or 'running', in the sheet or with codes=. A forecast also takes the "
+            "units that are left as fleet=.",
+        )
+    return seen.right & ~withdrawn
+
+
+def not_yet_watched(test: LifeTest) -> Array:
+    """The table's rows of units that have only just entered service, or will. They add nothing to a fit."""
+    said = prospects(test.source, test.statuses.column, test.definition.codes)
+    return test.responses.unwatched & (test.responses.count > 0) & (said != "withdrawn")

@@ -11,10 +11,9 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.data import overlay
 from bayesalt.data.conditions import At, Conditions, rows_as_conditions, table_of, users_conditions
-from bayesalt.data.lifetest import LifeTest
-from bayesalt.data.readings import without_summaries
+from bayesalt.data.lifetest import LifeTest, not_yet_watched, still_running
+from bayesalt.data.selection import without_summaries
 from bayesalt.data.stresstest import StressTest
-from bayesalt.data.survivors import not_yet_watched, still_running
 from bayesalt.data.timescale import converted, unit_in_cells
 from bayesalt.data.variables import positions_in
 from bayesalt.life.backend import Array

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesalt.base.errors import DataError
 from bayesalt.base.sizes import require_within
 from bayesalt.data.profiles import has_start_and_end
-from bayesalt.data.readings import without_summaries
+from bayesalt.data.selection import without_summaries
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells

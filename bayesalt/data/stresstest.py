@@ -5,26 +5,25 @@ in `signs`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.errors import DataError
 from bayesalt.base.messages import counted, listed
 from bayesalt.data.columns import Columns
-from bayesalt.data.definition import Definition
+from bayesalt.data.definition import Definition, scales_in_headers
 from bayesalt.data.designs import build_modes
-from bayesalt.data.lots import lot_of_each, tested_lots
-from bayesalt.data.paths import read_paths
+from bayesalt.data.paths import read_paths, read_stresses
 from bayesalt.data.responses import NO_UNITS
 from bayesalt.data.selection import columns_read
-from bayesalt.data.temperatures import scales_in_headers
-from bayesalt.data.tested_stresses import read_stresses
 from bayesalt.data.timescale import Timescale, timescale
-from bayesalt.data.variables import Variable
+from bayesalt.data.variables import Variable, lot_of_each, tested_lots
 from bayesalt.formulas.parsing import Formula
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.families import Family
@@ -233,3 +232,40 @@ class StressTest(ABC):
         segments = np.flatnonzero(self.problem.reached)
         last = self.paths.stresses_at(segments, self.last_watched[segments // self.problem.schedule.width])
         return np.stack([self.paths.segments[1][segments, 0], last], axis=1)
+
+
+def _census(test: StressTest, stresses: Sequence[str]) -> pd.Series:
+    """The units with each outcome at each value of these stresses, whatever the order of the rows."""
+    (columns, count), position = test.outcomes, {variable.name: k for k, variable in enumerate(test.variables)}
+    if stresses:
+        columns += list(test.stresses_at_end[:, [position[name] for name in stresses]].T)
+    return pd.Series(count).groupby([np.asarray(column, dtype=float) for column in columns]).sum()
+
+
+def _differ(first: StressTest, second: StressTest, stresses: Sequence[str] = ()) -> bool:
+    return not _census(first, stresses).equals(_census(second, stresses))
+
+
+def require_same_outcomes(tests: Mapping[str, StressTest]) -> None:
+    """`tests` are by the labels of their fits."""
+    first, *others = tests
+    for label in others:
+        if _differ(tests[first], tests[label]):
+            raise DataError(
+                f"{label!r} and {first!r} are fits of different data (their {tests[label].compared} differ), so their "
+                "likelihoods cannot be compared.",
+                "Fit each model to the same rows.",
+            )
+
+
+def require_same_stresses(tests: Mapping[str, StressTest]) -> None:
+    """One value in `at=` must mean the same to every model that has that stress."""
+    for (first, one), (second, other) in combinations(tests.items(), 2):
+        if one.source.table is other.source.table and one.profile_table is other.profile_table:
+            continue
+        shared = sorted({own.name for own in one.variables} & {own.name for own in other.variables})
+        if _differ(one, other, shared):
+            raise DataError(
+                f"{second!r} and {first!r} are fits of different data: their values of {listed(shared)} differ.",
+                "Fit each model to the same table, and change a unit within the formula.",
+            )

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.base.messages import nearest
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted, nearest
 from bayesalt.base.sizes import require_within
 from bayesalt.formulas.parsing import SIZE, Factor
 from bayesalt.life.backend import Array, quiet
@@ -184,3 +185,28 @@ class Variable:
 def by_name(variables: Sequence[Variable], stresses: Array) -> dict[str, Array]:
     """Stresses that lie along the last axis, as a formula's terms take them."""
     return {variable.name: stresses[..., k] for k, variable in enumerate(variables)}
+
+
+def tested_lots(source: Source, column: Any, rows: Array) -> tuple[str, ...]:
+    if not column:
+        return ()
+    labels = labels_in([(source, column, rows)])
+    require_within("lots", len(labels), f"Does column {column!r} name lots?")
+    if len(labels) < 2:
+        raise DataError(
+            f"Column {column!r} has {counted(len(labels), 'lot')}, so lots cannot be seen to differ.",
+            "Leave out groups=.",
+        )
+    return labels
+
+
+def lot_of_each(source: Source, column: Any, rows: Array, lots: tuple[str, ...], blank: bool) -> Array | None:
+    """Where `blank` is allowed, a row that names no lot, or a table with no such column, gets the code of a new one."""
+    if not lots:
+        return None
+    codes = np.full(len(source), -1)
+    if column is not None:
+        codes = codes_in(source, column, rows, lots, "a lot that was tested")
+    if not blank:
+        source.refuse(rows & (codes < 0), column, "names no lot. Fill it in.")
+    return np.where(codes < 0, len(lots), codes)

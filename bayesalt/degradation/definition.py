@@ -7,8 +7,7 @@ from numbers import Real
 
 from bayesalt.base.errors import DataError, require_choice
 from bayesalt.data.definition import Column, Definition
-from bayesalt.degradation.shapes import SHAPES
-from bayesalt.degradation.transforms import Transform
+from bayesalt.degradation.shapes import SHAPES, Transform
 
 DIRECTIONS = {"up": 1, "down": -1}
 _LARGEST_TRANSFORM = 10.0  # a higher power of ordinary readings overflows, or leaves them no digits

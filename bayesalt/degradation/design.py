@@ -20,9 +20,8 @@ from bayesalt.degradation.definition import DIRECTIONS, DriftDefinition
 from bayesalt.degradation.flags import FLAG_ROLES, flags_for
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.readings import Readings
-from bayesalt.degradation.shapes import Drift
+from bayesalt.degradation.shapes import Drift, in_symbols, link_of
 from bayesalt.degradation.structure import PARAMETER_NAMES, DriftLife, DriftMode, Gauge, family_of
-from bayesalt.degradation.transforms import in_symbols, link_of
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesalt.base.messages import WALD_ONLY, Notice, counted
-from bayesalt.degradation.problem import DriftProblem
-from bayesalt.degradation.residuals import own_paths, serial_correlation
+from bayesalt.degradation.problem import DriftProblem, serial_correlation, unit_curves
 from bayesalt.degradation.search import drift_by_path
 from bayesalt.degradation.table import DriftTest
 from bayesalt.life import backend
@@ -55,7 +54,7 @@ def of_fit(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
 def _serial(problem: DriftProblem, theta: Array) -> Iterator[Notice]:
     if len(problem.readings) == problem.units:
         return
-    correlation, pairs = serial_correlation(problem, own_paths(problem, theta).residual)
+    correlation, pairs = serial_correlation(problem, unit_curves(problem, theta).residual)
     if not pairs:
         return
     least = max(_SURE / np.sqrt(pairs), _NOTABLE_CORRELATION)

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.degradation import crossing, symbolic
-from bayesalt.degradation.shapes import FORMS, KNOWN_POWERS, Drift, Wear
-from bayesalt.degradation.transforms import ATANH, Transform, link_of
+from bayesalt.degradation import crossing
+from bayesalt.degradation.shapes import ATANH, FORMS, KNOWN_POWERS, Drift, Transform, Wear, link_of
 from bayesalt.life import backend
 from bayesalt.life.backend import JUST_BELOW_ZERO, Array, Backend, Tensor
 from bayesalt.life.exposure import Local
@@ -58,7 +57,7 @@ def family_of(drift: Drift) -> Family:
     def log_sf(xp: Backend, age: Age, mu: Tensor, *wear: Tensor) -> Tensor:
         if xp is backend:
             return tails(age, mu, *wear)[1]
-        return xp.log1mexp(xp.minimum(symbolic.log_cdf(xp, drift, age.y - mu, Wear(*wear)), JUST_BELOW_ZERO))
+        return xp.log1mexp(xp.minimum(crossing.symbolic_log_cdf(xp, drift, age.y - mu, Wear(*wear)), JUST_BELOW_ZERO))
 
     def quantile(xp: Backend, hazard: Tensor, mu: Tensor, *wear: Tensor) -> Tensor:
         if crossing.has_closed_form(drift):

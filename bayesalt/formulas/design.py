@@ -18,8 +18,7 @@ from bayesalt.base.sizes import require_within
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.formulas.parsing import Factor, Formula
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.curved import Program
-from bayesalt.life.laws import LAWS
+from bayesalt.life.laws import LAWS, Program
 from bayesalt.sheets import cells
 
 LARGEST_TERM = 1e150  # a larger one has no square
@@ -136,7 +135,7 @@ class Constant(NamedTuple):
 
 
 class CurvedParts:
-    """A design's curved columns as programs for `life.curved`, which refer to inputs and constants by position.
+    """A design's curved columns as programs for `life.laws`, which refer to inputs and constants by position.
 
     An input is a part of a term that depends on the stresses alone, and so is evaluated once.
     """

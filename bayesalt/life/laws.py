@@ -1,12 +1,17 @@
 """Life-stress laws: the functions that a formula may apply to a stress."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import operator
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayesalt.life.backend import Array
+from bayesalt.life import backend
+from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.families import Extra
 
 KELVIN_PER_EV = 11604.518  # the reciprocal of Boltzmann's constant
 TO_KELVIN: dict[str, Callable[[Array], Array]] = {
@@ -42,3 +47,159 @@ LAWS = {
     "boxcox": Law(np.log, "a value above zero", constant="power"),
     "fatigue_limit": Law(lambda value: value, constant="limit"),
 }
+
+
+# ("input", column), ("constant", number), ("number", x), ("fatigue_limit", column, number) or (operation, *operands)
+Program = tuple[Any, ...]
+Constants = Sequence[Tensor] | Array  # a value for each, in the mode's order
+
+ENDLESS = 1e6  # a log life whose life is infinite in floating point, and whose formulas and gradients stay finite
+_SERIES = 1e-4  # below this, three terms of the series of expm1(y)/y have every digit
+_LARGEST_EXPONENT = 300.0  # a ramp from zero stress would overflow under a negative power
+
+
+def _boxcox(xp: Backend, log_ratio: Tensor, power: Tensor) -> Tensor:
+    y = xp.minimum(power * log_ratio, _LARGEST_EXPONENT)
+    small = y * y < _SERIES**2
+    return xp.where(small, log_ratio * (1 + y / 2 + y * y / 6), xp.expm1(y) / xp.where(small, 1.0, power))
+
+
+def _plain(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
+    return lambda xp, *operands: function(*operands)
+
+
+OPERATIONS: dict[str, Callable[..., Tensor]] = {
+    "add": _plain(operator.add),
+    "subtract": _plain(operator.sub),
+    "multiply": _plain(operator.mul),
+    "divide": _plain(operator.truediv),
+    "power": _plain(operator.pow),
+    "negative": _plain(operator.neg),
+    "positive": lambda xp, x: x,
+    "I": lambda xp, x: x,
+    "abs": _plain(abs),
+    "exp": lambda xp, x: xp.exp(x),
+    "log": lambda xp, x: xp.log(x),
+    "log10": lambda xp, x: xp.log(x) / np.log(10),
+    "logit": lambda xp, x: xp.log(x) - xp.log1p(-x),
+    "sqrt": lambda xp, x: xp.sqrt(x),
+    "arrhenius": lambda xp, kelvin: KELVIN_PER_EV / xp.where(kelvin > 0, kelvin, np.nan),
+    "boxcox": _boxcox,
+    **{f"from {unit}": _plain(convert) for unit, convert in TO_KELVIN.items()},
+}
+OPERATIONS["eyring"] = OPERATIONS["arrhenius"]
+
+
+@dataclass(frozen=True)
+class LawConstant(Extra):
+    """A constant within a term. Theta holds it as it is reported."""
+
+    start: float = 0.0
+    unit: float = 1.0  # a change that plainly bends its terms
+    stress: int | None = None  # for a fatigue limit, the column of the inputs that it is a limit on
+    of: str = ""  # what a ready-made law is applied to, as the formula has it
+
+
+class Anchors(NamedTuple):
+    """The stresses over which terms are standardised. Any would give the same model; the failures' give a round one."""
+
+    inputs: Tensor
+    weight: Tensor
+    rounding: Tensor  # for each input, the width over which a fatigue limit's corner is rounded off here
+    pattern: Tensor  # (anchors, curved terms): a term that turns against this has changed its sign; or zeros
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedTerms:
+    """The terms of one mode that depend on its constants. Their *inputs* are the parts that depend on stress alone."""
+
+    constants: tuple[LawConstant, ...]
+    columns: tuple[int, ...]  # the place of each among the mode's terms
+    programs: tuple[Program, ...]
+    anchors: Anchors
+    scaled: tuple[bool, ...]  # False where theta must hold the coefficient itself, as under a stated prior
+    centered: bool  # likewise for the Intercept
+    offsets: tuple[Program, ...] = ()
+    equations: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> Hashable:
+        names = tuple(constant.name for constant in self.constants)
+        return names, self.columns, self.programs, self.scaled, self.centered, self.offsets
+
+    def constants_in(self, column: int) -> set[int]:
+        """The numbers of the constants that one of the mode's terms holds."""
+        return held(self.programs[self.columns.index(column)]) if column in self.columns else set()
+
+    def standards(self, xp: Backend, constants: Constants, anchors: Anchors) -> list[tuple[Tensor, Tensor]]:
+        """What is subtracted from each term in theta, and what it is then divided by."""
+
+        def mean(values: Tensor) -> Tensor:
+            return (values * anchors.weight).sum(axis=-1, keepdims=True)
+
+        found = []
+        for k, (program, scaled) in enumerate(zip(self.programs, self.scaled, strict=True)):
+            term = evaluate(xp, program, anchors.inputs, constants, anchors.rounding)
+            level, size = mean(term), 1.0
+            if scaled:
+                spread = xp.sqrt(mean((term - level) ** 2))
+                size = xp.where(mean((term - level) * anchors.pattern[:, k]) < 0, -spread, spread)
+            found.append((level if self.centered else 0.0, size))
+        return found
+
+    def terms(
+        self, xp: Backend, constants: Constants, anchors: Anchors, inputs: Tensor, rounded: bool = False
+    ) -> list[Tensor]:
+        """Each term, standardised. If `rounded`, it goes on smoothly below a fatigue limit."""
+        each = zip(self.programs, self.standards(xp, constants, anchors), strict=True)
+        rounding = anchors.rounding if rounded else None
+        return [(evaluate(xp, own, inputs, constants, rounding) - level) / size for own, (level, size) in each]
+
+    def outline(self, constants: Constants, x: Array, inputs: Array) -> Array:
+        """All the mode's terms at these constants, for starts and scales: finite, even below a fatigue limit."""
+        x = np.array(x)
+        with backend.quiet():
+            own = backend.stack(self.terms(backend, np.array(constants), self.anchors, inputs, rounded=True))
+        x[..., self.columns] = np.nan_to_num(own, posinf=0.0, neginf=0.0)
+        return x
+
+    def add_to(
+        self, xp: Backend, eta: Tensor, coef: Tensor, constants: Constants, anchors: Anchors, inputs: Tensor
+    ) -> Tensor:
+        """The sum of all the terms, from that of the others. At or below a fatigue limit it makes life endless."""
+        for column, term in zip(self.columns, self.terms(xp, constants, anchors, inputs), strict=True):
+            eta = eta + entry(xp, coef, column) * term
+        eta = reduce(operator.add, (evaluate(xp, own, inputs, constants) for own in self.offsets), eta)
+        for constant, value in zip(self.constants, constants, strict=True):
+            if constant.stress is not None:
+                eta = xp.where(inputs[..., constant.stress] > value, eta, ENDLESS)
+        return eta
+
+
+def entry(xp: Backend, values: Tensor, index: int) -> Tensor:
+    """One entry along the last axis, which is kept."""
+    return xp.take(values, np.array([index]))
+
+
+def held(program: Program) -> set[int]:
+    """The numbers of the constants in a program."""
+    if program[0] in ("constant", "fatigue_limit"):
+        return {program[-1]}
+    return set().union(*(held(part) for part in program[1:] if isinstance(part, tuple)))
+
+
+def evaluate(xp: Backend, program: Program, inputs: Tensor, constants: Constants, rounding: Tensor = None) -> Tensor:
+    kind, *operands = program
+    if kind == "input":
+        return inputs[..., operands[0]]
+    if kind == "constant":
+        return constants[operands[0]]
+    if kind == "number":
+        return np.float64(operands[0])
+    if kind != "fatigue_limit":
+        return OPERATIONS[kind](xp, *(evaluate(xp, own, inputs, constants, rounding) for own in operands))
+    column, number = operands
+    excess = inputs[..., column] - constants[number]
+    if rounding is None:
+        return xp.log(xp.where(excess > 0, excess, 1.0))
+    return xp.log((excess + xp.sqrt(excess**2 + rounding[column] ** 2)) / 2)

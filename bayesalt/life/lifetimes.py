@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from bayesalt.life import backend, blends
-from bayesalt.life.backend import Array
-from bayesalt.life.exposure import Constant, Cumulative, Exposure
+from bayesalt.life import backend
+from bayesalt.life.backend import JUST_BELOW_ZERO, Array
+from bayesalt.life.exposure import Constant, Cumulative, Distribution, Exposure, Tally
+from bayesalt.life.families import Age
 from bayesalt.life.lives import ANY_TIME, PANEL_HAZARDS, Lives
 from bayesalt.life.populations import Single
-from bayesalt.life.schedule import Schedule
+from bayesalt.life.schedule import Blend, Points, Schedule
 from bayesalt.life.structure import Life
-from bayesalt.life.tally import Tally
 from bayesalt.life.weakest_link import Chain, Failing, of_size
 
 _MOST_CUTS = 400  # of more changes of stress than this, an even choice will do: the rest average out
@@ -47,7 +47,7 @@ class Lifetimes(Lives):
             ]
         else:
             modes = life.mode_distributions(backend, self.values, schedule.segments)
-        self.modes = [blends.of_mode(variant, schedule.blend) for variant in modes]
+        self.modes = [_blend_mission(variant, schedule.blend) for variant in modes]
         self.population = life.population
         if mode is not None:
             self.modes, self.population = [self.modes[mode]], Single()
@@ -55,7 +55,7 @@ class Lifetimes(Lives):
         if self.log_size is not None and schedule.blend is not None and not schedule.is_fleet:
             self.log_size = self.log_size[:: schedule.width]
         link = self.population.distribution(backend, self.values, self.modes)
-        self.distribution = blends.of_units(of_size(backend, link, self.log_size), schedule.blend)
+        self.distribution = _blend_fleet(of_size(backend, link, self.log_size), schedule.blend)
 
     @property
     def all_fail(self) -> bool:
@@ -73,7 +73,7 @@ class Lifetimes(Lives):
         variant.population = Single()
         if self.log_size is None:
             units = self.population.failing(backend, self.values, self.modes)
-            variant.distribution = blends.of_units(units, self.schedule.blend)
+            variant.distribution = _blend_fleet(units, self.schedule.blend)
         else:
             variant.distribution = Failing(self.distribution, self._log_shares[0])
         return variant
@@ -85,7 +85,7 @@ class Lifetimes(Lives):
         if self.log_size is None or self.population.all_fail:
             return failing, sound
         sound = sound * np.exp(self.log_size)  # a unit is sound if all its links are
-        if isinstance(fleet := self.distribution, blends.Fleet):
+        if isinstance(fleet := self.distribution, Fleet):
             return np.log(fleet.mean_of(-np.expm1(sound))), np.log(fleet.mean_of(np.exp(sound)))
         return backend.log1mexp(sound), sound
 
@@ -114,7 +114,7 @@ class Lifetimes(Lives):
             variant = copy(self)
             variant.modes, variant.distribution, variant.population = (
                 [mode],
-                blends.of_units(mode, self.schedule.blend),
+                _blend_fleet(mode, self.schedule.blend),
                 Single(),
             )
             variant.log_size = None
@@ -123,13 +123,13 @@ class Lifetimes(Lives):
 
     @property
     def fleet(self) -> "tuple[Array, Lifetimes] | None":
-        is_fleet = isinstance(self.distribution, blends.Fleet)
+        is_fleet = isinstance(self.distribution, Fleet)
         return (self.schedule.blend.share, self._apart) if is_fleet and self.schedule.blend else None
 
     @property
     def _apart(self) -> "Lifetimes":
         """For a fleet, the lives at each of its stresses, which are a path each."""
-        assert isinstance(self.distribution, blends.Fleet)
+        assert isinstance(self.distribution, Fleet)
         variant = copy(self)
         variant.schedule, variant.distribution = self.schedule.unblended, self.distribution.units
         variant.horizon = variant.schedule.horizon
@@ -196,8 +196,8 @@ class Lifetimes(Lives):
         return self.failing.quantile(path, np.maximum(hazard, 1e-300))
 
     def mean(self, path: Array) -> Array:
-        if isinstance(fleet := self.distribution, blends.Fleet):
-            return fleet.mean_of(self._apart.mean(blends.rows_of(path, fleet.blend)))
+        if isinstance(fleet := self.distribution, Fleet):
+            return fleet.mean_of(self._apart.mean(_blended_rows(path, fleet.blend)))
         if self.log_size is None and (kinds := self.kinds):
             return np.sum([np.exp(log_weight) * variant.mean(path) for log_weight, variant in kinds], axis=0)
         family = self.modes[0].family
@@ -206,9 +206,9 @@ class Lifetimes(Lives):
         return super().mean(path)
 
     def mean_residual(self, path: Array, age: Array) -> Array:
-        if isinstance(fleet := self.distribution, blends.Fleet):
-            rows, ages = blends.rows_of(path, fleet.blend), blends.at_each_stress(age, fleet.blend)
-            alive = np.exp(self._apart.log_sf(rows, ages) - blends.at_each_stress(self.log_sf(path, age), fleet.blend))
+        if isinstance(fleet := self.distribution, Fleet):
+            rows, ages = _blended_rows(path, fleet.blend), _at_each_stress(age, fleet.blend)
+            alive = np.exp(self._apart.log_sf(rows, ages) - _at_each_stress(self.log_sf(path, age), fleet.blend))
             return fleet.mean_of(np.where(alive > _NONE_AT_ALL, alive * self._apart.mean_residual(rows, ages), 0.0))
         # Each kind has its own tail, and S may be level for a long time between them.
         if self.log_size is None and (kinds := self.kinds):
@@ -237,3 +237,89 @@ class Lifetimes(Lives):
         for _, kind in self.kinds:
             cuts += [np.maximum(kind.quantile(path, np.full(len(path), step)), start) for step in PANEL_HAZARDS]
         return cuts
+
+
+_HALF = np.log(0.5)
+
+
+def _at_each_stress(values: Array, blend: Blend) -> Array:
+    """Each entry along the last axis, once for each of the blend's stresses."""
+    return np.repeat(values, len(blend.share), axis=-1)
+
+
+def _blended_rows(path: Array, blend: Blend) -> Array:
+    """The rows of the schedule's terms that make up each of these paths."""
+    count = len(blend.share)
+    return backend.unfold(path[..., None] * count + np.arange(count))
+
+
+def _spread(points: Points, blend: Blend) -> Points:
+    return Points(Age(*(_at_each_stress(part, blend) for part in points.age)), _blended_rows(points.segment, blend))
+
+
+def _log_mean(log_values: Array, blend: Blend) -> Array:
+    return backend.logsumexp(backend.fold(log_values, len(blend.share)) + np.log(blend.share))
+
+
+def _blend_mission(mode: Exposure, blend: Blend | None) -> Exposure:
+    """A mode's life on each path, from its life at each stress. A fleet is blended later, as whole units."""
+    if blend is None or blend.averages == "survival":
+        return mode
+    count = len(blend.share)
+    mu, *others = mode.by_segment
+    if blend.averages == "hazard":
+        blended: Exposure = _MeanHazard(mode, blend)
+    else:
+        blended = copy(mode)
+    # Only mu differs within a mission, and a value that all paths share has a last axis of one.
+    first = [value[..., ::count] if np.ndim(value) else value for value in others]
+    blended.by_segment = (mu if np.shape(mu)[-1] == 1 else -_log_mean(-mu, blend), *first)
+    return blended
+
+
+def _blend_fleet(units: Distribution, blend: Blend | None) -> Distribution:
+    """The life of a unit on each path. Only a fleet's is still to be blended."""
+    return Fleet(units, blend) if blend is not None and blend.averages == "survival" else units
+
+
+class _MeanHazard(Exposure):
+    """Where the hazard is that of the current stress, stresses that are finely mixed give the mean of their hazards."""
+
+    def __init__(self, steady: Exposure, blend: Blend) -> None:
+        self.family, self.xp, self._steady, self._blend = steady.family, steady.xp, steady, blend
+
+    def log_sf(self, points: Points) -> Array:
+        blend = self._blend
+        return backend.fold(self._steady.log_sf(_spread(points, blend)), len(blend.share)) @ blend.share
+
+    def log_pdf(self, points: Points) -> Array:
+        each = _spread(points, self._blend)
+        return self.log_sf(points) + _log_mean(self._steady.log_pdf(each) - self._steady.log_sf(each), self._blend)
+
+    def log_cdf(self, points: Points) -> Array:
+        return backend.log1mexp(np.minimum(self.log_sf(points), JUST_BELOW_ZERO))
+
+
+class Fleet:
+    """`units` is the life at each of its stresses."""
+
+    def __init__(self, units: Distribution, blend: Blend) -> None:
+        self.units, self.blend = units, blend
+
+    def log_pdf(self, points: Points) -> Array:
+        return _log_mean(self.units.log_pdf(_spread(points, self.blend)), self.blend)
+
+    def log_sf(self, points: Points) -> Array:
+        return self._log_probability(self.units.log_sf(_spread(points, self.blend)))
+
+    def log_cdf(self, points: Points) -> Array:
+        return self._log_probability(self.units.log_cdf(_spread(points, self.blend)))
+
+    def mean_of(self, each: Array) -> Array:
+        """Of a value at each stress of each path."""
+        return backend.fold(each, len(self.blend.share)) @ self.blend.share
+
+    def _log_probability(self, each: Array) -> Array:
+        """Near 1, a mean of probabilities keeps its digits only as the mean of what they lack."""
+        direct = _log_mean(each, self.blend)
+        return np.where(direct < _HALF, direct, np.log1p(self.mean_of(np.expm1(each))))

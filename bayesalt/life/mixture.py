@@ -8,9 +8,8 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor, in_batches
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.likelihood import unit_loglik
+from bayesalt.life.likelihood import arrange, unit_loglik
 from bayesalt.life.mode import Values
-from bayesalt.life.rows import arrange
 from bayesalt.life.schedule import Points, Segments
 from bayesalt.life.standard import NORMAL
 from bayesalt.life.structure import Life

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.life import backend, inversion
+from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
-from bayesalt.life.curved import Anchors, CurvedTerms, entry
 from bayesalt.life.exposure import Local
 from bayesalt.life.families import Extra, Family
+from bayesalt.life.families.record import quantile_on_axis
+from bayesalt.life.laws import Anchors, CurvedTerms, entry
 from bayesalt.life.links import IDENTITY, LOG, Link
 from bayesalt.life.schedule import Terms
 from bayesalt.life.shortcuts import Shortcut
@@ -180,7 +181,7 @@ class Mode:
 
     def constant_quantile(self, values: Values, hazard: float, terms: Terms) -> Tensor:
         """On the family's axis, the time at which the cumulative hazard reaches `hazard` at constant terms."""
-        return inversion.quantile(self.law, hazard, *self.local(backend, values, terms, None))
+        return quantile_on_axis(self.law, hazard, *self.local(backend, values, terms, None))
 
     def recenter(self, xp: Backend, values: Values, center: Tensor, sigma_center: Tensor, sign: float) -> Values:
         """The blocks that change from the reported parameters to theta, with a `sign` of 1, or back, with -1."""

@@ -15,9 +15,9 @@ import numpy as np
 
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array, Backend, Tensor
-from bayesalt.life.curved import LawConstant
 from bayesalt.life.exposure import EXPOSURES, Constant, Distribution, Exposure
 from bayesalt.life.families import Extra, Family
+from bayesalt.life.laws import LawConstant
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.mode import Coordinate, Mode, Parameter, Values
 from bayesalt.life.observations import Observations

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesalt.data.designs import level_stresses
 from bayesalt.data.paths import distinct_rows
-from bayesalt.data.stress import level_stresses
 from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life import backend

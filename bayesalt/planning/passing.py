@@ -18,7 +18,7 @@ from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import LARGEST, require_within
 from bayesalt.base.tables import COLUMNS, Table, table
 from bayesalt.data.conditions import At, Conditions, conditions
-from bayesalt.data.survivors import still_running
+from bayesalt.data.lifetest import still_running
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches import starts
 from bayesalt.life.backend import Array

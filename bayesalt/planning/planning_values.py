@@ -17,9 +17,10 @@ from bayesalt.bayes.priors.vocabulary import Between, Fixed, Statement
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.definition import LifeDefinition
 from bayesalt.data.lifetest import LifeDesign
-from bayesalt.life import backend, inversion
+from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.families.record import location_for_quantile
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.shortcuts import Shortcut
@@ -100,7 +101,7 @@ def _from_statements(
     if (quantile := stated[life.intercept()].life) is not None:
         hazard, terms = quantile
         mu, *rest = life.mode.local(backend, life.split(theta) | {"Intercept": 0.0}, terms, None)
-        theta[:, :1] = inversion.location(life.mode.law, hazard, theta[:, :1], *rest) - mu
+        theta[:, :1] = location_for_quantile(life.mode.law, hazard, theta[:, :1], *rest) - mu
     return life, life.natural(theta), matched.of_earlier
 
 

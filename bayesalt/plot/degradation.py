@@ -12,7 +12,7 @@ from bayesalt.api.fit import Fit, Fitted
 from bayesalt.checks.degradation import cells
 from bayesalt.checks.result import require_fit
 from bayesalt.degradation import likelihood
-from bayesalt.degradation.residuals import own_paths
+from bayesalt.degradation.problem import unit_curves
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
@@ -110,7 +110,7 @@ def residuals_in_time(fit: Fit, reach: float, ax: Axes | None) -> Axes:
     """`plot.residuals` for a degradation fit. The band is `reach` standard deviations to each side."""
     model, ax = require_degradation(fit.model, "This"), style.axes(ax)
     problem = model.problem
-    residual = problem.life.mode.gauge.direction * own_paths(problem, fit.estimate.theta).residual
+    residual = problem.life.mode.gauge.direction * unit_curves(problem, fit.estimate.theta).residual
     ax.axhspan(-reach, reach, **style.shaded(style.GREY, 0.12))
     ax.axhline(0, color=style.INK, linewidth=0.8)
     for number, (condition, rows) in enumerate(cells(model)):

@@ -14,8 +14,7 @@ from bayesalt.base.messages import Notice, listed
 from bayesalt.base.sizes import require_within
 from bayesalt.data.conditions import Conditions
 from bayesalt.degradation import crossing
-from bayesalt.degradation.problem import DriftProblem
-from bayesalt.degradation.residuals import level_given, own_paths
+from bayesalt.degradation.problem import DriftProblem, level_given, unit_curves
 from bayesalt.degradation.shapes import Drift, Wear
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, in_batches
@@ -216,7 +215,12 @@ def crossing_times(problem: DriftProblem, theta: Array, under: Schedule | None =
 
     That is under its own stress, or else `under` the first path of another schedule.
     """
-    drift, readings, found, wear = problem.drift, problem.readings, own_paths(problem, theta), problem.life.wear(theta)
+    drift, readings, found, wear = (
+        problem.drift,
+        problem.readings,
+        unit_curves(problem, theta),
+        problem.life.wear(theta),
+    )
     with backend.quiet():
         level = found.level
         if drift.level == "specimen":  # one that is censored is put at its median, given that

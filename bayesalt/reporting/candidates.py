@@ -12,7 +12,7 @@ from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.checks.other_paths import rival_paths
-from bayesalt.data.sameness import require_same_outcomes
+from bayesalt.data.stresstest import require_same_outcomes
 from bayesalt.formulas.expression import Tree, quoted
 from bayesalt.formulas.parsing import name_key, parse_formula
 from bayesalt.life.laws import LAWS

@@ -4,7 +4,7 @@ Nothing here may change once released. A new field, or a new meaning for one, is
 
 A record is {"model": ..., "estimate": ...}. `theta`, the rows of `root` and the last axis of `draws` hold, for each
 failure mode in order of label: the Intercept at the mean of the terms, the coefficients, any constants within the
-terms (whose coefficients are then for one standard deviation, as `life.curved` takes it), and the family's other
+terms (whose coefficients are then for one standard deviation, as `life.laws` takes it), and the family's other
 parameters on the scales of their links. Then come log group_sigma and logit fraction where the model has them, each
 lot's standardised effect, and a new lot's. `irregular` and the keys in `defaults` are positions in theta. A mixture's
 modes are early and late, and coefficients that they share are held once, with the early one's.

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import bayesalt as ba
 from bayesalt.data.conditions import conditions
 from bayesalt.life import backend
-from bayesalt.life.cycles import period_of
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.schedule import period_of
 from tests.support import value
 from tests.test_combinations import model_with
 

@@ -11,7 +11,7 @@ from bayesalt.formulas.design import Design
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.curved import OPERATIONS
+from bayesalt.life.laws import OPERATIONS
 from bayesalt.sheets.units import unit_in
 
 _MOST_FAILURES = 50  # that are kept to tell a test by

@@ -11,7 +11,7 @@ from typing import TypeVar
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.data.lifetest import LifeTest
-from bayesalt.data.signs import columns, labels, layouts, outcomes, readouts, stresses
+from bayesalt.data.signs import columns, layouts, outcomes, stresses
 from bayesalt.data.stresstest import StressTest
 
 Sign = Callable[[LifeTest], Notice | None]
@@ -21,18 +21,18 @@ Test = TypeVar("Test", bound=StressTest)
 OF_CONDITIONS: tuple[Callable[[StressTest], Notice | None], ...] = (
     stresses.temperature_scale_in_doubt,
     stresses.unread_ramp,
-    labels.namesakes,
+    outcomes.namesakes,
 )
 # The most telling come first, since a sheet in another layout also shows lesser signs, whose advice would be wrong.
 OF_LIVES: tuple[Sign, ...] = (
     layouts.dates_as_times,
     layouts.event_table,
     layouts.start_stop_rows,
-    readouts.readout_log,
-    labels.survivors_among_modes,
-    labels.mode_among_survivors,
+    layouts.readout_log,
+    outcomes.survivors_among_modes,
+    outcomes.mode_among_survivors,
     columns.unused_column,
-    labels.failures_without_modes,
+    outcomes.failures_without_modes,
     outcomes.outcome_without_time,
     outcomes.dates_without_status,
     outcomes.crowd_at_the_end,

@@ -11,33 +11,33 @@ from bayesalt.base.messages import Notice
 from bayesalt.data.signs import OF_CONDITIONS, first_sign, refuse
 from bayesalt.data.signs.columns import count_in_design
 from bayesalt.degradation.design import DriftDesign
-from bayesalt.degradation.signs import bounds, counts, direction, profiles, units, values
+from bayesalt.degradation.signs import columns, units, values
 from bayesalt.degradation.table import DriftTest
 
 # Each gives the keywords that the sheet leaves no doubt of, and sees the test as the earlier ones left it.
 INFERENCES: tuple[Callable[[DriftTest], dict[str, Any]], ...] = (
-    units.inferred,
-    bounds.inferred,
-    counts.inferred,
-    direction.inferred,
+    units.inferred_unit,
+    columns.inferred_flags,
+    columns.inferred_count,
+    values.inferred_direction,
 )
 _SIGNS: tuple[Callable[[DriftTest], Notice | None], ...] = (
     *OF_CONDITIONS,
-    profiles.overridden_stress,
+    values.overridden_stress,
     values.code_for_no_reading,
     values.dates_as_ages,
     units.names_on_first_rows,
     units.unused_units,
-    bounds.unused_flags,
-    bounds.flags_at_a_floor,
-    counts.unused_count,
-    direction.unsettled_direction,
+    columns.unused_flags,
+    columns.flags_at_a_floor,
+    columns.unused_count,
+    values.unsettled_direction,
 )
 
 
 def require_plain_design(design: DriftDesign) -> None:
     """Refuse a plan that can be read in two ways."""
-    refuse(first_sign(design, (*OF_CONDITIONS, profiles.overridden_stress, count_in_design)))
+    refuse(first_sign(design, (*OF_CONDITIONS, values.overridden_stress, count_in_design)))
 
 
 def require_one_reading(test: DriftTest) -> None:

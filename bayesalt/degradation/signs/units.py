@@ -161,7 +161,7 @@ def _candidates(test: DriftTest) -> Iterator[_Labels]:
             yield labels
 
 
-def inferred(test: DriftTest) -> dict[str, Any]:
+def inferred_unit(test: DriftTest) -> dict[str, Any]:
     """`unit=`, if the sheet leaves no doubt of it. Of units within batches, it is the units."""
     found = [labels for labels in _candidates(test) if _are_units(test, labels)]
     found.sort(key=lambda candidate: not UNIT_NAME.fullmatch(in_words(candidate.column)))

@@ -1,9 +1,16 @@
 """Numbers that are no readings or no ages: an instrument's code for none, and dates."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from bayesalt.base.messages import Notice
+from bayesalt.data.signs import stresses
 from bayesalt.data.signs.layouts import dates_among
+from bayesalt.degradation.definition import DIRECTIONS
+from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.table import DriftTest
 
 _CODES = (99, 999, 9999, 99999, 999999, 9.9e37, 9.91e37)  # of either sign; the last two are SCPI's overload and NaN
@@ -34,3 +41,75 @@ def dates_as_ages(test: DriftTest) -> Notice | None:
         f"Column {test.response!r} may hold dates ({form}), or the age at each reading.",
         "Subtract the date on which each unit started. If they are ages, give their time_unit=.",
     )
+
+
+_BY_CHANCE = 0.01  # one-sided, of a trend in readings that do not drift; real drift the other way makes it far less
+
+
+def _trend(test: DriftTest) -> int:
+    """1 or -1 if the values plainly rise or fall with time, within each unit or else each stress; otherwise 0.
+
+    It is the t test of a common slope. It takes the values as entered, so every path and transform gets one answer.
+    """
+    readings = test.problem.readings
+    group = readings.unit if test.units else readings.path
+    size = np.bincount(group)
+    time, value = (own - (np.bincount(group, own) / size)[group] for own in (readings.time, test.entered[test.row]))
+    degrees, lengths = len(group) - len(size) - 1, np.linalg.norm(time) * np.linalg.norm(value)
+    if degrees < 1 or not lengths:
+        return 0
+    correlation = np.clip(time @ value / lengths, -1.0, 1.0)
+    chance = special.betainc(degrees / 2, 0.5, 1 - correlation**2) / 2
+    return int(np.sign(correlation)) if chance < _BY_CHANCE else 0
+
+
+def _shown(test: DriftTest) -> int:
+    """The only direction that the sheet allows, or 0."""
+    if test.start is not None:
+        return test.direction
+    readings, trend = test.problem.readings, _trend(test)
+    if not trend:  # new units have not failed
+        return test.direction if readings.time.min() == 0 else 0
+    rows = pd.DataFrame({"time": readings.time, "value": test.entered[test.row], "cell": readings.path})
+    earliest = rows[rows["time"] == rows.groupby("cell")["time"].transform("min")].groupby("cell")["value"].median()
+    # Where all lie beyond the threshold, they may have passed it or be moving away from it.
+    return trend if (trend * (test.definition.threshold - earliest) > 0).any() else 0
+
+
+def inferred_direction(test: DriftTest) -> dict[str, Any]:
+    """`direction=`, where the sheet shows another than the threshold's side of the earliest readings."""
+    if test.definition.direction is None and _shown(test) == -test.direction:
+        return {"direction": next(word for word, sign in DIRECTIONS.items() if sign != test.direction)}
+    return {}
+
+
+def unsettled_direction(test: DriftTest) -> Notice | None:
+    if test.definition.direction is not None or _shown(test) == test.direction:
+        return None
+    column, threshold = test.value_column, f"{test.definition.threshold:g}"
+    if trend := _trend(test):
+        moves, side = ("rise", "above") if trend > 0 else ("fall", "below")
+        cause = (
+            f"The readings in column {column!r} {moves}, but the earliest are already {side} the threshold, "
+            f"{threshold}. The units may have passed it, or be moving away from it."
+        )
+    else:
+        cause = (
+            f"Column {column!r} has no reading at time 0 and no plain trend, so the units may be short of the "
+            f"threshold, {threshold}, or have passed it."
+        )
+    remedy = (
+        f"Give direction='up' if a unit fails by rising to {threshold}, or direction='down' if by falling to it. "
+        "Check also that the threshold is on the scale of the readings."
+    )
+    return Notice("direction", cause, remedy)
+
+
+def overridden_stress(test: DriftDesign) -> Notice | None:
+    """A reading may record any stress of its profile and, at time 0, any stress at all."""
+    if not test.profiles:
+        return None
+    readings, met = test.problem.readings, test.paths.segments[1].reshape(len(test.paths), -1, len(test.variables))
+    allowed = np.stack([met.min(axis=1), met.max(axis=1)], axis=1)[readings.path]
+    allowed[readings.time == 0] = [[-np.inf], [np.inf]]
+    return stresses.overridden_stress(test, allowed)

@@ -9,8 +9,8 @@ from bayesalt.base.messages import Notice, listed
 from bayesalt.estimation.newton import Optimum
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.curved import LawConstant
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.laws import LawConstant
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Terms
 

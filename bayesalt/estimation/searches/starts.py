@@ -9,8 +9,8 @@ from bayesalt.base.caching import kept_with_first
 from bayesalt.estimation.searches import constants
 from bayesalt.life import backend, support
 from bayesalt.life.backend import Array
-from bayesalt.life.curved import ENDLESS
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.laws import ENDLESS
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.standard import SMALLEST_EXTREME

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesalt.base.messages import Notice
-from bayesalt.life.backend import NEVER, Backend, Tensor
+from bayesalt.life import backend
+from bayesalt.life.backend import NEVER, Array, Backend, Tensor
 from bayesalt.life.links import LOG, Link
 from bayesalt.life.standard import Standard, log_cdf_from_log_hazard
 
@@ -150,3 +151,37 @@ def register(family: Family) -> Family:
 
 def _registered(name: str) -> Family:
     return FAMILIES[name]
+
+
+ROOT_REACH = 45.0  # a root is sought as sinh(s) for |s| under this, which covers any axis and any unit of time
+
+_FAR = 50.0  # a miss in log hazard past which only its sign matters
+
+
+def log_hazard_miss(xp: Backend, family: Family, hazard: Tensor, y: Tensor, *local: Tensor) -> Tensor:
+    """The log of the cumulative hazard at y on the family's axis, less that of `hazard`."""
+    return xp.log(-family.log_sf(xp, Age(family.axis.inverse(xp, y), y), *local)) - np.log(hazard)
+
+
+def quantile_on_axis(family: Family, hazard: float, *local: Array) -> Array:
+    """On the family's axis."""
+    if family.quantile is not None:
+        return family.quantile(backend, hazard, *local)
+    mu, *rest = local
+    return mu + _root(lambda step, mu, *rest: log_hazard_miss(backend, family, hazard, mu + step, mu, *rest), mu, *rest)
+
+
+def location_for_quantile(family: Family, hazard: float, y: Array, *rest: Array) -> Array:
+    """The mu at which that quantile is y. `rest` are the family's other arguments."""
+    return y - _root(lambda step, y, *rest: log_hazard_miss(backend, family, hazard, y, y - step, *rest), y, *rest)
+
+
+def _root(rising: Callable[..., Array], *arguments: Array) -> Array:
+    from scipy.optimize.elementwise import find_root
+
+    def bounded(s: Array, *own: Array) -> Array:
+        value = rising(np.sinh(s), *own)  # it may have no value far out
+        return np.where(np.isnan(value), np.sign(s) * _FAR, np.clip(value, -_FAR, _FAR))
+
+    with backend.quiet():
+        return np.sinh(find_root(bounded, (-ROOT_REACH, ROOT_REACH), args=arguments, tolerances={"xatol": 1e-15}).x)

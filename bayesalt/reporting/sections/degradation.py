@@ -8,7 +8,7 @@ from bayesalt.base.tables import rounded
 from bayesalt.checks.degradation import cells
 from bayesalt.checks.result import MOST_CELLS
 from bayesalt.data import naming, words
-from bayesalt.degradation.transforms import in_symbols
+from bayesalt.degradation.shapes import in_symbols
 from bayesalt.reporting.document import MOST_CONDITIONS, Section
 from bayesalt.reporting.findings import Findings
 from bayesalt.reporting.limits import with_limits
