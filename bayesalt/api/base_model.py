@@ -107,7 +107,7 @@ class BaseModel(ABC):
         return warnings
 
     def _require_one_reading(self) -> None:
-        signs.refuse(signs.first_sign(self.test, signs.OF_CONDITIONS))
+        signs.refuse(signs.first_sign(self.test, signs.CONDITION_SIGNS))
 
     def _check_model(self) -> list[str]:
         return list(self.statements.warnings)

@@ -140,7 +140,7 @@ class Degradation(BaseModel):
                     "cannot be combined.",
                     "Put priors on the Intercept and the plateau.",
                 )
-        return [*notices.of_table(self.test), *self.statements.warnings]
+        return [*notices.table_warnings(self.test), *self.statements.warnings]
 
     @property
     def heading(self) -> str:
@@ -176,7 +176,7 @@ class Degradation(BaseModel):
         return super().map()
 
     def _warnings_of_any_fit(self, estimate: Estimate) -> list[Notice]:
-        return [*notices.of_fit(self.problem, estimate), *super()._warnings_of_any_fit(estimate)]
+        return [*notices.fit_warnings(self.problem, estimate), *super()._warnings_of_any_fit(estimate)]
 
     def _remarks(self, estimate: Estimate) -> list[str]:
         """Books often put the law on the multiplier of t^power, which has another activation energy."""

@@ -133,7 +133,7 @@ class Model(BaseModel):
         return self._read(replace(definition, reference_size=joint.reference_size(self.priors)))
 
     def _require_one_reading(self) -> None:
-        signs.refuse(signs.first_sign(self.test, signs.OF_LIVES))
+        signs.refuse(signs.first_sign(self.test, signs.LIFE_SIGNS))
 
     def _check_model(self) -> list[str]:
         signs.refuse(impossible_limit(self.problem))

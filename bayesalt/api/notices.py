@@ -86,7 +86,7 @@ def of_declared_censoring(test: LifeTest) -> list[Notice]:
         return []
     for number, rows in enumerate(members(test.paths.cell[seen.path])[:_MOST_CELLS_CHECKED]):
         own = seen.select(rows)
-        time, failures = scheme.of_cell(number).stop
+        time, failures = scheme.for_cell(number).stop
         last = own.last_seen.max()
         overran = last > (1 + _TIME_SLACK) * time or own.count @ (own.upper < last) >= failures
         # A cell may run out of units before a set time, so only the whole test can be seen to end too soon.

@@ -25,7 +25,7 @@ def keep_inside(xp: Backend, built: Built, problem: Problem, pieces: dict[Tensor
     model, inputs = built.model, built.inputs
     assert inputs.latest_failures is not None
     (mode,) = problem.life.mode_distributions(xp, built.values, inputs.segments)
-    room = model.replace_rvs_by_values([support.room(xp, mode, inputs.latest_failures).min()])[0]
+    room = model.replace_rvs_by_values([support.gap_to_bound(xp, mode, inputs.latest_failures).min()])[0]
     value = model.rvs_to_values[built.free[index]]
     logit = pieces[value]
     largest = pytensor.graph.graph_replace(room, pieces | {value: pt.zeros(())}, strict=False)

@@ -91,7 +91,7 @@ def _residuals_of_lives(model: Model, fit: Fit) -> Table:
 def _residuals_of_readings(model: Degradation, fit: Fit) -> Table:
     """Each reading against its unit's own path, in the order of the table."""
     problem, test, found = model.problem, model.test, unit_curves(model.problem, fit.estimate.theta)
-    readings, direction = problem.readings, problem.life.mode.gauge.direction
+    readings, direction = problem.readings, problem.life.mode.reading_scale.direction
     observed, fitted = problem.values_of(readings.typical), problem.values_of(found.fitted)
     columns = {
         "row": test.source.row_numbers[test.row],

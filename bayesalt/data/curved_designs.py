@@ -204,7 +204,7 @@ def _constant(name: str, constant: Constant, start: float, unit: float) -> LawCo
         start=start,
         unit=unit,
         stress=constant.input if constant.law == "fatigue_limit" else None,
-        of=constant.applied_to,
+        applied_to=constant.applied_to,
     )
 
 

@@ -76,12 +76,12 @@ def find_family(name: object) -> Family:
 class Formulas:
     mu: Formula
     sigma: Formula | None = None
-    of_modes: Mapping[str, Formula] = field(default_factory=dict)
+    by_mode: Mapping[str, Formula] = field(default_factory=dict)
     size: Factor | None = None
 
     @property
     def factors(self) -> list[Factor]:
-        parts = (part for part in (self.mu, self.sigma, *self.of_modes.values()) if part)
+        parts = (part for part in (self.mu, self.sigma, *self.by_mode.values()) if part)
         return [*(factor for part in parts for factor in part.factors), *filter(None, [self.size])]
 
     def named(self, kind: str) -> set[str]:

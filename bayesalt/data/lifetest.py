@@ -236,7 +236,7 @@ def laws_of_modes(definition: LifeDefinition, labels: Sequence[str]) -> list[tup
     """`labels` are those in the table. A mixture has its own, which no row shows."""
     formulas, labels = definition.formulas, definition.kind_of_population.kinds or labels
     families = _for_each(definition.families, labels, "weibull")
-    own_formulas = _for_each(formulas.of_modes, labels, formulas.mu)
+    own_formulas = _for_each(formulas.by_mode, labels, formulas.mu)
     return list(zip(labels, map(find_family, families), own_formulas, strict=True))
 
 

@@ -216,7 +216,7 @@ def read_stresses(
         Variable.learn(name, formulas.factors, _places(name, source, rows, steps, constant, column))
         for name in formulas.columns
     )
-    profiles = read_profiles(steps, variables, timescale.unit, timescale.of_sheet)
+    profiles = read_profiles(steps, variables, timescale.unit, timescale.sheet_unit)
     if column is not None and steps.find("profile") is not None:
         return variables, profiles, codes_in(source, column, rows, profiles.names, "a known profile")
     if len(profiles.names) > 1 or len(names) > 1:

@@ -17,7 +17,7 @@ _DIGITS = 13  # that a converted time keeps, so that 0.1 days and 2.4 hours are 
 
 class Timescale(NamedTuple):
     unit: str  # a standard name such as "hours", or any other word; empty if nothing states one
-    of_sheet: str  # that of the sheet's own times, which its table of profiles shares unless it states another
+    sheet_unit: str  # that of the sheet's own times, which its table of profiles shares unless it states another
     factors: dict[Any, float]  # for each column of times
     notes: list[str]
 
@@ -30,16 +30,16 @@ def timescale(table: pd.DataFrame, columns: Sequence[Any], given: str | None) ->
     stated = {column: time_unit_of(table, column) for column in columns}
     # Brackets may also hold a symbol or a remark, as in 'time (t2)', so only the response's own count as a unit.
     known = {column: unit for column, unit in stated.items() if is_time_unit(unit)}
-    of_sheet = next(iter(known.values()), "") or unit_in_cells(table)
-    unit = given or of_sheet or stated[columns[0]]
+    sheet_unit = next(iter(known.values()), "") or unit_in_cells(table)
+    unit = given or sheet_unit or stated[columns[0]]
     unit = standard_name(unit) if is_time_unit(unit) and standard_name(unit) else unit
-    factors = {column: time_factor(known.get(column, of_sheet), unit, f"column {column!r}") for column in columns}
+    factors = {column: time_factor(known.get(column, sheet_unit), unit, f"column {column!r}") for column in columns}
     notes = [
-        f"Column {column!r} is converted from {known.get(column, of_sheet)} to {unit}."
+        f"Column {column!r} is converted from {known.get(column, sheet_unit)} to {unit}."
         for column, factor in factors.items()
         if factor != 1
     ]
-    return Timescale(unit, of_sheet, factors, notes)
+    return Timescale(unit, sheet_unit, factors, notes)
 
 
 def unit_in_cells(table: pd.DataFrame) -> str:

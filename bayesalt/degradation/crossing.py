@@ -237,7 +237,7 @@ def closed_quantile(xp: Backend, drift: Drift, score: Tensor, wear: Wear) -> Ten
     return drift.crossing(xp, -wear.level_sigma * score, wear)
 
 
-def score_of(tails: Tails) -> Array:
+def normal_score(tails: Tails) -> Array:
     return np.where(tails.crossed < 0.5, special.ndtri(tails.crossed), -special.ndtri(tails.left))
 
 
@@ -274,7 +274,7 @@ def _solved(drift: Drift, score: Array, wear: Wear, alone: Array) -> Array:
             break
         here = y[own]
         tails = past_threshold(drift, here, _pick(wear, own))
-        miss = (reached := score_of(tails)) - target[own]
+        miss = (reached := normal_score(tails)) - target[own]
         slope[own] = tails.density / normal_density(reached)
         low[own], high[own] = np.where(miss < 0, here, low[own]), np.where(miss < 0, high[own], here)
         ahead = here - np.clip(miss / slope[own], -stride[own], stride[own])

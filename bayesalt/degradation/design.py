@@ -20,8 +20,8 @@ from bayesalt.degradation.definition import DIRECTIONS, DriftDefinition
 from bayesalt.degradation.flags import FLAG_ROLES, flags_for
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.readings import Readings
-from bayesalt.degradation.shapes import Drift, in_symbols, link_of
-from bayesalt.degradation.structure import PARAMETER_NAMES, DriftLife, DriftMode, Gauge, family_of
+from bayesalt.degradation.shapes import Drift, in_symbols, transform_link
+from bayesalt.degradation.structure import PARAMETER_NAMES, DriftLife, DriftMode, ReadingScale, crossing_family
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY
@@ -51,7 +51,7 @@ class DriftDesign(StressTest):
         stated: Collection[str] = (),
     ) -> None:
         super().__init__(definition, table, profiles)
-        self.h, self.start, self.infers_start = link_of(definition.transform), definition.start, False
+        self.h, self.start, self.infers_start = transform_link(definition.transform), definition.start, False
         self.columns = self._find_columns()
         rows = self._read_rows(selected(self.source, definition.where))
         self._read_times(rows)
@@ -64,10 +64,10 @@ class DriftDesign(StressTest):
         path = self._read_paths(rows, unit)
         each = np.repeat(np.flatnonzero(rows), self.count[rows])
         self.row = each[np.lexsort([self._time[each], unit[each]])]
-        gauge, readings = self._readings(unit[self.row] if self.units else np.arange(len(each)), path[self.row])
+        scale, readings = self._readings(unit[self.row] if self.units else np.arange(len(each)), path[self.row])
         drift = self._drift(readings)
-        self._require_possible(drift, gauge, readings)
-        self.problem = self._bind(drift, gauge, readings, stated)
+        self._require_possible(drift, scale, readings)
+        self.problem = self._bind(drift, scale, readings, stated)
 
     def _find_columns(self) -> Columns:
         source, definition = self.source, self.definition
@@ -193,19 +193,19 @@ class DriftDesign(StressTest):
         path[initial] = of_unit[unit[initial]]
         return path
 
-    def _readings(self, unit: Array, path: Array) -> tuple[Gauge, Readings]:
+    def _readings(self, unit: Array, path: Array) -> tuple[ReadingScale, Readings]:
         """Readings with no values yet. The distance from the start to the threshold gives them their scale."""
         with quiet():
             threshold = self.h.forward(np.float64(self.definition.threshold))
             origin = threshold if self.start is None else self.h.forward(np.float64(self.start))
         unread = np.full(len(unit), np.nan)
         readings = Readings(unit, self._time[self.row], unread, unread, path, np.zeros(len(unit)))
-        return self._gauge(threshold, origin, 0.0), readings
+        return self._reading_scale(threshold, origin, 0.0), readings
 
-    def _gauge(self, threshold: float, origin: float, spread: float) -> Gauge:
+    def _reading_scale(self, threshold: float, origin: float, spread: float) -> ReadingScale:
         self.direction = direction = self._direction(int(np.sign(threshold - origin)))
         spread = spread or abs(threshold - origin) or 1.0
-        return Gauge(*map(np.array, (float(direction), direction * threshold, direction * origin, spread)))
+        return ReadingScale(*map(np.array, (float(direction), direction * threshold, direction * origin, spread)))
 
     def _direction(self, side: int) -> int:
         """As given, or else the threshold's `side` of the earliest readings, which `signs.direction` then checks."""
@@ -246,7 +246,7 @@ class DriftDesign(StressTest):
         """`bad` is for each reading."""
         self.source.refuse(np.isin(np.arange(len(self.source)), self.row[bad]), column, cause)
 
-    def _require_possible(self, drift: Drift, gauge: Gauge, readings: Readings) -> None:
+    def _require_possible(self, drift: Drift, scale: ReadingScale, readings: Readings) -> None:
         cause = (
             "has another stress here than in its earlier reading. Describe changing stress in profiles= or, if these "
             "are different units, give each a name of its own."
@@ -260,20 +260,22 @@ class DriftDesign(StressTest):
         cause = f"is a repeated time for its unit, and {process} has one value at a time. Keep one, or their mean."
         self._refuse(readings.later & (np.diff(readings.time, prepend=0) == 0), self.response, cause)
 
-    def _bind(self, drift: Drift, gauge: Gauge, readings: Readings, stated: Collection[str]) -> DriftProblem:
+    def _bind(self, drift: Drift, scale: ReadingScale, readings: Readings, stated: Collection[str]) -> DriftProblem:
         definition = self.definition
         units = np.bincount(readings.path[readings.last], minlength=len(self.paths)) * 1.0
-        plain_life, schedule = self.bind_life([("", family_of(drift), definition.formulas.mu)], units, stated)
+        plain_life, schedule = self.bind_life([("", crossing_family(drift), definition.formulas.mu)], units, stated)
         plain = plain_life.mode
         as_reported = frozenset(name for name in ("Intercept", "plateau") if name_key(name) in map(name_key, stated))
         parts = {field.name: getattr(plain, field.name) for field in fields(plain)}
-        mode = DriftMode(**parts, drift=drift, gauge=gauge, transform=definition.transform, as_reported=as_reported)
+        mode = DriftMode(
+            **parts, drift=drift, reading_scale=scale, transform=definition.transform, as_reported=as_reported
+        )
         if clash := set(mode.terms) & {other.name for other in mode.parameters(0) if other.role == "extra"}:
             cause = f"The term {min(clash)!r} has the name of a parameter."
             raise DataError(cause, f"Rename the column, or write I({min(clash)}).")
         cause = "is past the end of its profile, so the stress then is unknown. Extend the profile, or end it at inf."
         self._refuse(schedule.is_past_end(readings.path, readings.time), self.response, cause)
-        life = DriftLife.of(mode, self.paths.varies)
+        life = DriftLife.from_mode(mode, self.paths.varies)
         return DriftProblem(life=life, schedule=schedule, describe=self.paths.describe_segment, readings=readings)
 
     @property

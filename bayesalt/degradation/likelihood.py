@@ -25,7 +25,7 @@ class Given(NamedTuple):
     level_sd: Tensor = 0.0
 
 
-def path_at(xp: Backend, drift: Drift, wear: Wear, y: Tensor, aged: Tensor) -> tuple[Tensor, Tensor]:
+def curve_at(xp: Backend, drift: Drift, wear: Wear, y: Tensor, aged: Tensor) -> tuple[Tensor, Tensor]:
     """The value of a unit with no level effect, and how much of such an effect would show in it."""
     value = wear.start + aged * drift.shape.progress(xp, y, wear.form)
     return value, 1.0 if drift.adds_level else drift.lever(xp, xp.where(aged > 0, y, _AT_START))
@@ -60,11 +60,13 @@ def log_chances(xp: Backend, wear: Wear, own: Censored, found: Given, value: Ten
     return xp.fold(xp.sum_by(each, *own.groups) + own.log_weight, own.nodes)
 
 
-def censored_path(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor) -> tuple[Tensor, ...]:
+def curve_at_censored(
+    xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor
+) -> tuple[Tensor, ...]:
     own = rows.censored
     assert own is not None
     y = xp.take(y, own.reading) + (wear.rate_sigma * xp.take(z, own.unit) if drift.rate else 0.0)
-    return path_at(xp, drift, wear, y, xp.take(rows.aged, own.reading))
+    return curve_at(xp, drift, wear, y, xp.take(rows.aged, own.reading))
 
 
 def _with_censored(
@@ -72,7 +74,7 @@ def _with_censored(
 ) -> Given:
     if rows.censored is None:
         return found
-    chance = xp.logsumexp(log_chances(xp, wear, rows.censored, found, *censored_path(xp, drift, wear, y, rows, z)))
+    chance = xp.logsumexp(log_chances(xp, wear, rows.censored, found, *curve_at_censored(xp, drift, wear, y, rows, z)))
     padded = xp.join([chance, 0 * chance[..., :1]])
     return found._replace(loglik=found.loglik + xp.take(padded, rows.censored.place))
 
@@ -94,11 +96,11 @@ def _of_process(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingR
 
 def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor) -> Given:
     """`y` is the median unit's log exposure at each reading, and `z` each unit's standardised rate effect."""
-    own = y + wear.rate_sigma * xp.take(z, rows.units.of) if drift.rate else y
+    own = y + wear.rate_sigma * xp.take(z, rows.units.run) if drift.rate else y
     if drift.process:
         return _of_process(xp, drift, wear, own, rows)
-    (value, lever), prior = path_at(xp, drift, wear, own, rows.aged), _level_given_rate(drift, wear, z)
-    residual = rows.exact * (rows.value - value - lever * xp.take(prior[0], rows.units.of))
+    (value, lever), prior = curve_at(xp, drift, wear, own, rows.aged), _level_given_rate(drift, wear, z)
+    residual = rows.exact * (rows.value - value - lever * xp.take(prior[0], rows.units.run))
     if not drift.unit_level:
         squares = xp.sum_by(residual**2, *rows.units) / wear.noise**2
         found = Given(rows.log_slope - rows.count * (HALF_LOG_2PI + xp.log(wear.noise)) - squares / 2)
@@ -106,7 +108,7 @@ def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingR
     size = rows.count if drift.adds_level else xp.sum_by(rows.exact * lever**2, *rows.units)
     cross = xp.sum_by(lever * residual, *rows.units)
     # Taken as a sum of squares of its own, since eᵀe less b's part loses its digits where the noise is slight.
-    rest = residual - rows.exact * lever * xp.take(cross / xp.maximum(size, 1e-200), rows.units.of)
+    rest = residual - rows.exact * lever * xp.take(cross / xp.maximum(size, 1e-200), rows.units.run)
     found = _with_level(xp, wear, rows, prior, size, cross, xp.sum_by(rest**2, *rows.units))
     return _with_censored(xp, drift, wear, y, rows, z, found)
 
@@ -126,12 +128,12 @@ def by_rate(drift: Drift, wear: Wear, y: Array, rows: ReadingRows) -> Callable[[
 
     def centred(values: Array) -> tuple[Array, Array]:
         mean = total(values) / np.maximum(rows.count, 1.0)
-        return mean, values - backend.take(mean, rows.units.of)
+        return mean, values - backend.take(mean, rows.units.run)
 
     mean_x, x = centred(rows.aged * drift.shape.progress(backend, y, wear.form))
     (mean_value, value), spread = centred(rows.value), total(x * x)
     slope = np.where(spread > 0, total(x * value) / spread, 0.0)
-    scatter = total((value - backend.take(slope, rows.units.of) * x) ** 2)
+    scatter = total((value - backend.take(slope, rows.units.run) * x) ** 2)
 
     def given(z: Array) -> Given:
         shift, prior = wear.form * wear.rate_sigma * z, _level_given_rate(drift, wear, z)

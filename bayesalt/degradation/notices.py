@@ -20,10 +20,10 @@ _PLAIN_DRIFT = 2.0  # standard errors
 _MOST_PATHS = 1000  # with more, the stresses are measured ones, and no one of them has drift to judge
 
 
-def of_table(test: DriftTest) -> Iterator[Notice]:
+def table_warnings(test: DriftTest) -> Iterator[Notice]:
     """What every fit of the test carries."""
     problem, threshold = test.problem, test.definition.threshold
-    if problem.readings.typical.max() < problem.life.mode.gauge.threshold:
+    if problem.readings.typical.max() < problem.life.mode.reading_scale.threshold:
         nearest = problem.values_of(problem.readings.typical.max())
         cause = (
             f"The threshold, {threshold:g}, lies beyond every reading (the nearest is {nearest:.4g}), so life rests on "
@@ -35,7 +35,7 @@ def of_table(test: DriftTest) -> Iterator[Notice]:
         yield Notice("no-spread", cause, "Give random=['rate'] for a spread of lives.")
 
 
-def of_fit(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
+def fit_warnings(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
     """Whatever the estimator."""
     yield from _serial(problem, estimate.theta)
     wear = problem.life.wear(estimate.theta)

@@ -115,7 +115,7 @@ class DriftProblem(Problem):
         """On the scale of the readings themselves."""
         mode = self.life.mode
         with backend.quiet():
-            return mode.h.inverse(backend, mode.gauge.direction * turned)
+            return mode.h.inverse(backend, mode.reading_scale.direction * turned)
 
     @property
     def observed(self) -> Observed:
@@ -126,12 +126,12 @@ class DriftProblem(Problem):
         y = xp.take(self.log_exposure(xp, values, segments, rows.points), rows.point)
         wear = self.life.mode.wear(xp, values)
         found = likelihood.given_rates(xp, self.drift, wear, y, rows, values.get("rate_z"))
-        return rows.share * xp.take(found.loglik, rows.units.of)
+        return rows.share * xp.take(found.loglik, rows.units.run)
 
     @property
     def bounds(self) -> tuple[Array, Array]:
         """The lower and the upper bound of each reading, on the scale of the readings themselves."""
-        direction, turned = self.life.mode.gauge.direction, (self.readings.lower, self.readings.upper)
+        direction, turned = self.life.mode.reading_scale.direction, (self.readings.lower, self.readings.upper)
         ends = [np.where(np.isinf(end), direction * end, self.values_of(end)) for end in turned]
         return np.minimum(*ends), np.maximum(*ends)
 
@@ -153,7 +153,7 @@ class DriftProblem(Problem):
         drift, unit = self.drift, self.readings.unit
         wear, (rate, other) = self.life.wear(theta), rng.standard_normal((2, self.units))
         y = self.at_readings(theta) + wear.rate_sigma * rate[unit]
-        value, lever = likelihood.path_at(backend, drift, wear, y, self.rows.aged)
+        value, lever = likelihood.curve_at(backend, drift, wear, y, self.rows.aged)
         if drift.process is None:
             level = wear.level_sigma * (wear.correlation * rate + np.sqrt(1 - wear.correlation**2) * other)
             return value + lever * level[unit] * drift.unit_level + wear.noise * rng.standard_normal(len(unit))
@@ -180,7 +180,7 @@ def level_given(problem: DriftProblem, theta: Array, z: Array) -> tuple[Array, A
     if own is None or not problem.drift.unit_level:
         return loglik, mean, sd
     wear, y = problem.life.wear(theta), problem.at_readings(theta)
-    path = likelihood.censored_path(backend, problem.drift, wear, y, problem.rows, z)
+    path = likelihood.curve_at_censored(backend, problem.drift, wear, y, problem.rows, z)
     weight = special.softmax(likelihood.log_chances(backend, wear, own, found, *path), axis=-1)
     node, has_censored = own.node[own.groups.first[: own.nodes]], own.place < weight.shape[-2]
     # The censored readings reweigh the nodes, which shifts and narrows the normal that the exact ones gave.
@@ -195,7 +195,7 @@ def unit_curves(problem: DriftProblem, theta: Array) -> UnitCurves:
         z = problem.rate_modes(theta)[0]
         rate, level = wear.rate_sigma * z, level_given(problem, theta, z)[1]
         y = problem.at_readings(theta) + rate[readings.unit]
-        value, lever = likelihood.path_at(backend, drift, wear, y, rows.aged)
+        value, lever = likelihood.curve_at(backend, drift, wear, y, rows.aged)
         if drift.process is None:
             fitted = value + lever * level[readings.unit]
             residual = np.where(readings.exact, (readings.typical - fitted) / wear.noise, np.nan)
@@ -203,7 +203,7 @@ def unit_curves(problem: DriftProblem, theta: Array) -> UnitCurves:
         mean, step = (likelihood.increments(backend, own - wear.start, rows) for own in (value, readings.typical))
         residual = (step - mean) / (wear.noise * np.sqrt(mean))
         if drift.process == "gamma":
-            residual = -crossing.score_of(crossing.first_passage("gamma", mean, step, wear.noise))
+            residual = -crossing.normal_score(crossing.first_passage("gamma", mean, step, wear.noise))
         return UnitCurves(rate, level, readings.typical - step + mean, residual)
 
 

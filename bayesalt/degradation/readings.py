@@ -69,7 +69,7 @@ class Readings:
         floor = np.where(below, self.upper, np.where(self.lower < floor, -np.inf, floor))
         return floor, np.where(above, self.lower, np.where(self.upper > ceiling, np.inf, ceiling))
 
-    def of_unit(self, unit: int) -> "Readings":
+    def select_unit(self, unit: int) -> "Readings":
         own = slice(self.first[unit], self.last[unit] + 1)
         columns = self.time, self.lower, self.upper, self.path, self.log_slope
         return Readings(self.unit[own] - unit, *(column[own] for column in columns))
@@ -82,13 +82,13 @@ def typical(lower: Array, upper: Array) -> Array:
 class Groups(NamedTuple):
     """Runs of entries that are summed."""
 
-    of: Tensor  # each entry's run
+    run: Tensor  # each entry's run
     first: Tensor  # each run's first entry
 
     @classmethod
     def runs(cls, keys: Array) -> "Groups":
-        _, first, of = np.unique(keys, return_index=True, return_inverse=True)
-        return cls(of, first)
+        _, first, run = np.unique(keys, return_index=True, return_inverse=True)
+        return cls(run, first)
 
 
 class Censored(NamedTuple):

@@ -40,17 +40,17 @@ _USE_POSTERIOR = "The posterior still gives a lower limit on life."
 def _rough(problem: DriftProblem) -> Array:
     """Each reading that has plainly moved gives the time that its stress takes to move it; a line through those."""
     life, drift, readings = problem.life, problem.drift, problem.readings
-    gauge, theta = life.mode.gauge, constants.at_start(problem)
-    moved = readings.typical - gauge.origin
-    gap = _PLATEAU_BEYOND * max(moved.max(), gauge.spread)
-    first = {"start": gauge.direction * gauge.origin, "power": np.log(_USUAL_POWER), "slope": np.log(gauge.spread)}
+    scale, theta = life.mode.reading_scale, constants.at_start(problem)
+    moved = readings.typical - scale.origin
+    gap = _PLATEAU_BEYOND * max(moved.max(), scale.spread)
+    first = {"start": scale.direction * scale.origin, "power": np.log(_USUAL_POWER), "slope": np.log(scale.spread)}
     as_reported = "plateau" in life.mode.as_reported
-    first["plateau"] = gauge.direction * (gauge.origin + gap) if as_reported else np.log(gap)
+    first["plateau"] = scale.direction * (scale.origin + gap) if as_reported else np.log(gap)
     for name in first.keys() & life.blocks.keys():
         theta[life.blocks[name]] = first[name]
     theta = problem.with_fixed_values(theta)
-    wear, plain = life.wear(theta), (moved > _PLAINLY_MOVED * gauge.spread) | (drift.path == "log")
-    progress = np.where(plain, readings.typical - wear.start, _PLAINLY_MOVED * gauge.spread / 2)
+    wear, plain = life.wear(theta), (moved > _PLAINLY_MOVED * scale.spread) | (drift.curve == "log")
+    progress = np.where(plain, readings.typical - wear.start, _PLAINLY_MOVED * scale.spread / 2)
     late = problem.at_readings(theta) - drift.shape.reach(backend, progress, wear.form)
     weight = np.where(np.isfinite(late) & (readings.time > 0), np.where(plain, 1.0, _FAINT_WEIGHT), 0.0)
     indices = life.indices(0, "intercept", "coef")
@@ -65,14 +65,14 @@ def _rough(problem: DriftProblem) -> Array:
 
 def _pooled_path(problem: DriftProblem, theta: Array) -> Array:
     wear, y = problem.life.wear(theta), problem.at_readings(theta)
-    return likelihood.path_at(backend, problem.drift, wear, y, problem.rows.aged)[0]
+    return likelihood.curve_at(backend, problem.drift, wear, y, problem.rows.aged)[0]
 
 
 def _least_squares(problem: DriftProblem, start: Array) -> Array:
     """Without unit effects, and with a censored reading at its limit."""
     life, value = problem.life, problem.readings.typical
     basis = starts.basis(problem.holding({life.blocks[name].start: 0.0 for name in _SPREADS if name in life.blocks}))
-    least = _NO_NOISE * life.mode.gauge.spread
+    least = _NO_NOISE * life.mode.reading_scale.spread
 
     def fit(theta: Array) -> Array:
         return -len(value) / 2 * np.log(((value - _pooled_path(problem, theta)) ** 2).mean(axis=-1) + least**2)
@@ -87,7 +87,7 @@ def _with_spreads(problem: DriftProblem, theta: Array) -> Array:
     life, readings, drift = problem.life, problem.readings, problem.drift
     path, unit = _pooled_path(problem, theta), readings.unit
     residual, count = readings.typical - path, np.bincount(unit)
-    whole = noise = max(np.sqrt(np.mean(residual**2)), _NO_NOISE * life.mode.gauge.spread)
+    whole = noise = max(np.sqrt(np.mean(residual**2)), _NO_NOISE * life.mode.reading_scale.spread)
     if (drift.rate or drift.unit_level) and len(readings) > 2 * len(count):
         x, left = (own - (np.bincount(unit, own) / count)[unit] for own in (path, residual))
         left -= x * np.nan_to_num(np.bincount(unit, x * left) / np.bincount(unit, x * x), posinf=0, neginf=0)[unit]
@@ -188,14 +188,14 @@ def drift_by_path(problem: DriftProblem, theta: Array) -> Array:
     """How far the median unit drifts while each path of the schedule is watched."""
     readings, path = problem.readings, _pooled_path(problem, theta)
     low, high = np.full(problem.schedule.paths, np.inf), np.full(problem.schedule.paths, -np.inf)
-    np.minimum.at(low, readings.path, path if problem.drift.path == "log" else problem.life.wear(theta).start)
+    np.minimum.at(low, readings.path, path if problem.drift.curve == "log" else problem.life.wear(theta).start)
     np.maximum.at(high, readings.path, path)
     return high - low
 
 
 def _explained(problem: DriftProblem, found: Optimum) -> NoMaximum:
     life, drift, theta = problem.life, problem.drift, found.theta
-    wear, spread = life.wear(theta), float(life.mode.gauge.spread)
+    wear, spread = life.wear(theta), float(life.mode.reading_scale.spread)
     noise, moved = float(wear.noise[0]), drift_by_path(problem, theta)
     moving = moved > _NO_DRIFT * (spread if drift.process else noise)
     if not moving.any():
@@ -215,7 +215,7 @@ def _explained(problem: DriftProblem, found: Optimum) -> NoMaximum:
         cause = f"The paths fit the readings exactly, so {life.names[-1]} has no estimate."
         return NoMaximum(cause, "Take more readings, let less vary by unit, or assume its value with ba.fixed.")
     remedy = "Use a simpler model, assume a value with ba.fixed, or use the posterior."
-    if drift.path not in KNOWN_POWERS:
+    if drift.curve not in KNOWN_POWERS:
         remedy = "Try path='linear', 'sqrt' or 'log', assume a value with ba.fixed, or use the posterior."
     names = listed(life.names[index] for index in vague)
     return NoMaximum(

@@ -90,7 +90,7 @@ FORMS = {"power": "power", "saturating": "plateau", "log": "slope"}  # the param
 class Drift:
     """All that decides which formulas a degradation model has."""
 
-    path: str
+    curve: str  # the public keyword path=: a key of SHAPES
     rate: bool = False  # the rate varies by unit
     level: str | None = None  # "start" or "plateau" varies by unit; or "specimen", in a destructive test
     process: str | None = None
@@ -98,15 +98,15 @@ class Drift:
 
     @property
     def shape(self) -> Shape:
-        return SHAPES[self.path]
+        return SHAPES[self.curve]
 
     @property
     def saturates(self) -> bool:
-        return self.path == "saturating"
+        return self.curve == "saturating"
 
     @property
     def has_power(self) -> bool:
-        return self.path not in ("saturating", "log")
+        return self.curve not in ("saturating", "log")
 
     @property
     def unit_level(self) -> bool:
@@ -152,7 +152,7 @@ class _BoxCox(Link):
     power: float
 
     def __reduce__(self) -> Any:
-        return link_of, (self.power,)
+        return transform_link, (self.power,)
 
 
 class _Atanh(Link):
@@ -164,7 +164,7 @@ ATANH = _Atanh("atanh", np.arctanh, lambda xp, y: 2 * xp.expit(2 * y) - 1, lambd
 
 
 @cache
-def link_of(transform: Transform) -> Link:
+def transform_link(transform: Transform) -> Link:
     """h as a link: the value itself, its log, or (value^k - 1)/k."""
     if transform is None:
         return IDENTITY
@@ -190,4 +190,4 @@ def path_in_words(path: str, transform: Transform) -> str:
 def in_symbols(transform: Transform, name: str = "value") -> str:
     if transform is None:
         return name
-    return f"ln({name})" if link_of(transform) is LOG else f"({name}^{transform:g} − 1)/{transform:g}"
+    return f"ln({name})" if transform_link(transform) is LOG else f"({name}^{transform:g} − 1)/{transform:g}"

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesalt.degradation import crossing
-from bayesalt.degradation.shapes import ATANH, FORMS, KNOWN_POWERS, Drift, Transform, Wear, link_of
+from bayesalt.degradation.shapes import ATANH, FORMS, KNOWN_POWERS, Drift, Transform, Wear, transform_link
 from bayesalt.life import backend
 from bayesalt.life.backend import JUST_BELOW_ZERO, Array, Backend, Tensor
 from bayesalt.life.exposure import Local
@@ -26,12 +26,12 @@ from bayesalt.life.standard import NORMAL, Standard
 from bayesalt.life.structure import Life
 
 PARAMETER_NAMES = ("start", "power", "slope", "plateau", "rate_sigma", "start_sigma", "plateau_sigma", "correlation")
-_GAUGE = "gauge of the readings"
+_READING_SCALE = "gauge of the readings"
 _FAR = 25.0  # in the log of a spread: a search that goes so far from the usual has found no maximum
 FARTHEST_PLATEAU = 9.0  # in log standard deviations of the readings, over which a path would be straight to 1e-4
 
 
-class Gauge(NamedTuple):
+class ReadingScale(NamedTuple):
     """What the readings set. The threshold and the origin are on the scale of h, turned so that drift is upwards."""
 
     direction: Tensor
@@ -45,10 +45,10 @@ class _Crossing(Family):
     drift: Drift = field(kw_only=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return family_of, (self.drift,)
+        return crossing_family, (self.drift,)
 
 
-def family_of(drift: Drift) -> Family:
+def crossing_family(drift: Drift) -> Family:
     """The life that a drift gives. Its arguments after mu are a `Wear`."""
 
     def tails(age: Age, mu: Tensor, *wear: Tensor) -> tuple[Array, Array, Array]:
@@ -65,7 +65,7 @@ def family_of(drift: Drift) -> Family:
         return mu + crossing.quantile(drift, NORMAL.quantile(hazard), Wear(*wear))
 
     return _Crossing(
-        name=f"{drift.path} path" + (f", {drift.process} process" if drift.process else ""),
+        name=f"{drift.curve} path" + (f", {drift.process} process" if drift.process else ""),
         equation="a unit fails when its path first reaches the threshold",
         extras=tuple(map(Extra, Wear._fields)),
         log_pdf=lambda xp, age, *local: tails(age, *local)[2] - age.y,
@@ -97,13 +97,13 @@ def _spread(name: str, mean: float, sd: float, **options: Any) -> Extra:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DriftMode(Mode):
     drift: Drift
-    gauge: Gauge
+    reading_scale: ReadingScale
     transform: Transform = None
     as_reported: frozenset[str] = field(default_factory=frozenset)  # of the Intercept and the plateau
 
     @property
     def h(self) -> Link:
-        return link_of(self.transform)
+        return transform_link(self.transform)
 
     @property
     def allows(self) -> Shortcut:
@@ -115,7 +115,7 @@ class DriftMode(Mode):
 
     @property
     def anchors(self) -> dict[str, Any]:
-        return super().anchors | {_GAUGE: self.gauge}
+        return super().anchors | {_READING_SCALE: self.reading_scale}
 
     @property
     def is_centered(self) -> bool:
@@ -125,7 +125,7 @@ class DriftMode(Mode):
     def coordinates(self) -> dict[str, Coordinate]:
         found = {}
         if self.is_centered and not self.drift.saturates:
-            far = f"drift by {self.gauge.spread:.3g}" if self.drift.has_power else "reach the earliest readings"
+            far = f"drift by {self.reading_scale.spread:.3g}" if self.drift.has_power else "reach the earliest readings"
             found["Intercept"] = Coordinate("log_drift_time", f", as the time to {far} at the mean stress", LOG)
         if self._plateau_is_gap:
             found["plateau"] = Coordinate("log_plateau_distance", ", as the distance from the start", LOG)
@@ -137,13 +137,17 @@ class DriftMode(Mode):
 
     def _extras(self) -> Iterator[Extra]:
         """In the order of a summary, each with its default prior."""
-        drift, spread = self.drift, float(self.gauge.spread)
-        size, origin, anywhere = np.log(spread), float(self.gauge.direction * self.gauge.origin), (-np.inf, np.inf)
-        if not drift.known_start and drift.path != "log":
+        drift, spread = self.drift, float(self.reading_scale.spread)
+        size, origin, anywhere = (
+            np.log(spread),
+            float(self.reading_scale.direction * self.reading_scale.origin),
+            (-np.inf, np.inf),
+        )
+        if not drift.known_start and drift.curve != "log":
             yield _Level("start", self.h, (origin, 5 * spread), anywhere, unit=spread)
-        if drift.path == "power":
+        if drift.curve == "power":
             yield Extra("power", prior=(-0.3, 0.7), bounds=(-5.0, 4.0))
-        if drift.path == "log":
+        if drift.curve == "log":
             yield _spread("slope", size - 1.5, 2.0)
         if self._plateau_is_gap:
             yield Extra("plateau", self.h, (size + 1.0, 1.5), (size - _FAR, size + FARTHEST_PLATEAU), levels_off=True)
@@ -161,40 +165,40 @@ class DriftMode(Mode):
         yield from (own for own in super().parameters(number) if own.role != "extra")
         yield from (Parameter(own.name, own.name, "extra", number, own.link, own) for own in self._extras())
 
-    def _gauge(self, values: Values) -> Gauge:
-        return values.get(_GAUGE, self.gauge)
+    def _reading_scale(self, values: Values) -> ReadingScale:
+        return values.get(_READING_SCALE, self.reading_scale)
 
     def _start(self, values: Values) -> Tensor:
-        if self.drift.path == "log":
+        if self.drift.curve == "log":
             return 0.0
-        gauge = self._gauge(values)
-        return gauge.origin if self.drift.known_start else gauge.direction * values["start"]
+        scale = self._reading_scale(values)
+        return scale.origin if self.drift.known_start else scale.direction * values["start"]
 
     def _form(self, xp: Backend, values: Values) -> Tensor:
-        if self.drift.path in KNOWN_POWERS:
-            return KNOWN_POWERS[self.drift.path]
+        if self.drift.curve in KNOWN_POWERS:
+            return KNOWN_POWERS[self.drift.curve]
         if self.drift.saturates and not self._plateau_is_gap:
-            return self._gauge(values).direction * values["plateau"] - self._start(values)
-        return xp.exp(values[FORMS[self.drift.path]])
+            return self._reading_scale(values).direction * values["plateau"] - self._start(values)
+        return xp.exp(values[FORMS[self.drift.curve]])
 
     def _lead(self, xp: Backend, values: Values) -> Tensor:
         """How far theta's Intercept lies above mu at the mean stress."""
         if self.drift.saturates or not self.is_centered:
             return 0.0
-        gauge = self._gauge(values)
-        return (xp.log(gauge.spread) if self.drift.has_power else gauge.origin) / self._form(xp, values)
+        scale = self._reading_scale(values)
+        return (xp.log(scale.spread) if self.drift.has_power else scale.origin) / self._form(xp, values)
 
     def wear(self, xp: Backend, values: Values) -> Wear:
-        drift, gauge, start = self.drift, self._gauge(values), self._start(values)
+        drift, scale, start = self.drift, self._reading_scale(values), self._start(values)
 
         def spread(name: str) -> Tensor:
             return xp.exp(values[name]) if name in values else 0.0
 
         noise = spread("process_sigma" if drift.process else "sigma")
         level = noise if drift.level == "specimen" else spread(f"{drift.level}_sigma")
-        correlation = gauge.direction * ATANH.inverse(xp, values["correlation"]) if "correlation" in values else 0.0
+        correlation = scale.direction * ATANH.inverse(xp, values["correlation"]) if "correlation" in values else 0.0
         form = self._form(xp, values)
-        return Wear(start, gauge.threshold - start, form, spread("rate_sigma"), level, correlation, noise)
+        return Wear(start, scale.threshold - start, form, spread("rate_sigma"), level, correlation, noise)
 
     def local(self, xp: Backend, values: Values, terms: Terms, lot: Tensor) -> Local:
         mu = values["Intercept"] - self._lead(xp, values) + self._effect_of_stress(xp, values, terms)
@@ -204,7 +208,7 @@ class DriftMode(Mode):
         moved = super().recenter(xp, values, center, sigma_center, sign)
         moved["Intercept"] = moved.get("Intercept", values["Intercept"]) + sign * self._lead(xp, values)
         if self._plateau_is_gap:
-            direction, start, own = self._gauge(values).direction, self._start(values), values["plateau"]
+            direction, start, own = self._reading_scale(values).direction, self._start(values), values["plateau"]
             moved["plateau"] = xp.log(direction * own - start) if sign > 0 else direction * (start + xp.exp(own))
         return moved
 
@@ -217,10 +221,10 @@ class _Drifting(Single):
 
 @dataclass(frozen=True, eq=False)
 class DriftLife(Life):
-    open_ended = True
+    has_mass_at_ends = True
 
     @classmethod
-    def of(cls, mode: DriftMode, varies: bool) -> "DriftLife":
+    def from_mode(cls, mode: DriftMode, varies: bool) -> "DriftLife":
         return cls((mode,), "cumulative" if varies else None, 0, _Drifting())
 
     @property
@@ -236,9 +240,9 @@ class DriftLife(Life):
     def wear(self, theta: Array) -> Wear:
         return self.mode.wear(backend, self.split(theta))
 
-    def room(self, theta: Array, at_start: bool) -> tuple[Array, Array] | None:
+    def margin(self, theta: Array, at_start: bool) -> tuple[Array, Array] | None:
         drift, wear, zero = self.mode.drift, self.wear(theta), np.zeros_like(theta[..., :1])
-        if drift.path == "log" or not (at_start or drift.saturates):
+        if drift.curve == "log" or not (at_start or drift.saturates):
             return None
         varies = drift.level in ("start" if at_start else "plateau", "specimen")
         return zero + (wear.distance if at_start else wear.form - wear.distance), zero + varies * wear.level_sigma

@@ -13,7 +13,7 @@ from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.flags import FLAG_ROLES, flagged_bounds
 from bayesalt.degradation.readings import Readings, typical
 from bayesalt.degradation.shapes import Drift
-from bayesalt.degradation.structure import Gauge
+from bayesalt.degradation.structure import ReadingScale
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY
 from bayesalt.sheets.source import bare
@@ -60,7 +60,7 @@ class DriftTest(DriftDesign):
             self.source.refuse(rows & unbounded, self.value_column, self._needs_positive)
         super()._require_in_domain(rows)
 
-    def _readings(self, unit: Array, path: Array) -> tuple[Gauge, Readings]:
+    def _readings(self, unit: Array, path: Array) -> tuple[ReadingScale, Readings]:
         """The readings on the scale of h, turned so that they drift upwards."""
         h, time, lower, upper = self.h, self._time[self.row], self._lower[self.row], self._upper[self.row]
         with quiet():
@@ -70,20 +70,20 @@ class DriftTest(DriftDesign):
             value, threshold = typical(lower, upper), h.forward(np.float64(self.definition.threshold))
         self._refuse(~(np.abs(value) < 1e100), self.value_column, "is too large or too small to fit. Change its unit.")
         origin = np.median(value[time == time.min()]) if self.start is None else h.forward(np.float64(self.start))
-        gauge = self._gauge(threshold, origin, value.std())
+        scale = self._reading_scale(threshold, origin, value.std())
         if self.direction < 0:
             lower, upper = -upper, -lower
-        return gauge, Readings(unit, time, lower, upper, path, log_slope)
+        return scale, Readings(unit, time, lower, upper, path, log_slope)
 
-    def _require_possible(self, drift: Drift, gauge: Gauge, readings: Readings) -> None:
-        super()._require_possible(drift, gauge, readings)
+    def _require_possible(self, drift: Drift, scale: ReadingScale, readings: Readings) -> None:
+        super()._require_possible(drift, scale, readings)
         if drift.process is None:
             return
         process, value = f"process={drift.process!r}", self.value_column
         self._refuse(~readings.exact, value, f"is censored, and {process} takes exact readings. Leave out process=.")
         self._refuse(readings.time == 0, value, f"is not the start, {self.start:g}, at which {process} begins.")
         if drift.process == "gamma":
-            before = np.where(readings.later, np.roll(readings.lower, 1), gauge.origin)
+            before = np.where(readings.later, np.roll(readings.lower, 1), scale.origin)
             cause = f"is a flat or backward step, which {process} cannot take. Use 'wiener', or leave out process=."
             self._refuse(readings.lower <= before, value, cause)
 

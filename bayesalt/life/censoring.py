@@ -42,10 +42,10 @@ class Scheme:
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
         lower, upper = np.empty_like(lives), np.empty_like(lives)
         for number, units in enumerate(members(cell)):
-            lower[units], upper[units] = self.of_cell(number).within_cell(lives[units], rng)
+            lower[units], upper[units] = self.for_cell(number).within_cell(lives[units], rng)
         return lower, upper
 
-    def of_cell(self, number: int) -> "Scheme":
+    def for_cell(self, number: int) -> "Scheme":
         return self
 
     def within_cell(self, lives: Array, rng: np.random.Generator) -> Bounds:
@@ -78,7 +78,7 @@ class Hybrid(Scheme):
     time: Any = None
     failures: Any = None
 
-    def of_cell(self, number: int) -> "Hybrid":
+    def for_cell(self, number: int) -> "Hybrid":
         return Hybrid(*(own[number] if isinstance(own, tuple) else own for own in (self.time, self.failures)))
 
     def within_cell(self, lives: Array, rng: np.random.Generator) -> Bounds:
@@ -102,7 +102,7 @@ class Hybrid(Scheme):
                     "value, or one for each cell in the order first met."
                 )
         for number, size in enumerate(units if self.time is None else ()):
-            if (failures := self.of_cell(number).failures) > size:
+            if (failures := self.for_cell(number).failures) > size:
                 raise DataError(f"A cell of {size} units cannot reach {failures} failures. Add units or stop sooner.")
 
     def __str__(self) -> str:

@@ -32,7 +32,7 @@ class ByCell(Scheme):
     name: str
     pooled: bool = False
 
-    def of_cell(self, number: int) -> Scheme:
+    def for_cell(self, number: int) -> Scheme:
         return self.schemes[number]
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:

@@ -97,7 +97,7 @@ class LawConstant(Extra):
     start: float = 0.0
     unit: float = 1.0  # a change that plainly bends its terms
     stress: int | None = None  # for a fatigue limit, the column of the inputs that it is a limit on
-    of: str = ""  # what a ready-made law is applied to, as the formula has it
+    applied_to: str = ""  # what a ready-made law is applied to, as the formula has it
 
 
 class Anchors(NamedTuple):

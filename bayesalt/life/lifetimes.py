@@ -13,7 +13,7 @@ from bayesalt.life.lives import ANY_TIME, PANEL_HAZARDS, Lives
 from bayesalt.life.populations import Single
 from bayesalt.life.schedule import Blend, Points, Schedule
 from bayesalt.life.structure import Life
-from bayesalt.life.weakest_link import Chain, Failing, of_size
+from bayesalt.life.weakest_link import Chain, Failing, with_size
 
 _MOST_CUTS = 400  # of more changes of stress than this, an even choice will do: the rest average out
 _FIRST_MOMENT = 1e-300  # stands for time 0, which has no logarithm, where units may have failed from the start
@@ -38,7 +38,7 @@ class Lifetimes(Lives):
 
     def __init__(self, life: Life, theta: Array, schedule: Schedule, mode: int | None = None) -> None:
         self.life, self.schedule, self.lead = life, schedule, theta.shape[:-1]
-        self.horizon, self.axis, self.may_fail_at_start = schedule.horizon, life.axis, life.open_ended
+        self.horizon, self.axis, self.may_fail_at_start = schedule.horizon, life.axis, life.has_mass_at_ends
         self.values = life.split(theta)
         if _is_tallied(life, schedule):
             modes: list[Exposure] = [
@@ -55,7 +55,7 @@ class Lifetimes(Lives):
         if self.log_size is not None and schedule.blend is not None and not schedule.is_fleet:
             self.log_size = self.log_size[:: schedule.width]
         link = self.population.distribution(backend, self.values, self.modes)
-        self.distribution = _blend_fleet(of_size(backend, link, self.log_size), schedule.blend)
+        self.distribution = _blend_fleet(with_size(backend, link, self.log_size), schedule.blend)
 
     @property
     def all_fail(self) -> bool:
@@ -138,7 +138,7 @@ class Lifetimes(Lives):
     def _evaluate(self, name: str, path: Array, time: Array, before: float, after: Array) -> Array:
         """A formula of the distribution, with the given limits outside the range of lives."""
         axis = self.life.axis
-        if self.life.open_ended:
+        if self.life.has_mass_at_ends:
             time = np.maximum(time, _FIRST_MOMENT)
         early, late = time <= axis.low, time >= axis.high
         if not (early.any() or late.any()):

@@ -25,7 +25,7 @@ from bayesalt.life.populations import POPULATIONS, Population
 from bayesalt.life.schedule import Segments, Terms
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.standard import SMALLEST_EXTREME, Standard
-from bayesalt.life.weakest_link import WeakestLink, of_size
+from bayesalt.life.weakest_link import WeakestLink, with_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Life:
     lots: int = 0
     population: Population = POPULATIONS["single"]
 
-    open_ended: ClassVar[bool] = False  # the family itself may put lives at time 0, or at infinity
+    has_mass_at_ends: ClassVar[bool] = False  # the family itself may put lives at time 0, or at infinity
 
     @property
     def rule(self) -> type[Exposure]:
@@ -182,7 +182,7 @@ class Life:
         parameter = self.parameters[index]
         return self.modes[parameter.mode].coordinates.get(parameter.name)
 
-    def room(self, theta: Array, at_start: bool) -> tuple[Array, Array] | None:
+    def margin(self, theta: Array, at_start: bool) -> tuple[Array, Array] | None:
         """The mean and the spread of the units' normal distance from having failed at the start, or else from never
         failing. None if no unit can.
         """
@@ -219,7 +219,7 @@ class Life:
 
     def distribution(self, xp: Backend, values: Values, segments: Segments) -> Distribution:
         link = self.population.distribution(xp, values, self.mode_distributions(xp, values, segments))
-        return of_size(xp, link, segments.terms[0].log_size)
+        return with_size(xp, link, segments.terms[0].log_size)
 
     def _recentered(self, theta: Array, sign: float) -> Array:
         moved, values = np.array(theta, dtype=float), self.split(theta)

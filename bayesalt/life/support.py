@@ -24,7 +24,7 @@ def latest_failure_times(problem: LifeProblem) -> Points:
     return problem.schedule.locate(problem.seen.path[failed], problem.seen.upper[failed])
 
 
-def room(xp: Backend, mode: Exposure, failures: Points) -> Tensor:
+def gap_to_bound(xp: Backend, mode: Exposure, failures: Points) -> Tensor:
     """For each failure, how far the log of the bound can rise before it gets there."""
     assert mode.family.bound is not None
     age, *local = mode.reduce(failures)
@@ -34,7 +34,9 @@ def room(xp: Backend, mode: Exposure, failures: Points) -> Tensor:
 def slack(problem: LifeProblem, theta: Array) -> float:
     """The least room over all failures. Raising the Intercept or the log threshold by this much uses it up."""
     with backend.quiet():
-        return float(room(backend, problem.lives(theta).modes[0], latest_failure_times(problem)).min(initial=np.inf))
+        return float(
+            gap_to_bound(backend, problem.lives(theta).modes[0], latest_failure_times(problem)).min(initial=np.inf)
+        )
 
 
 def threshold_entry(problem: Problem) -> int | None:

@@ -70,7 +70,7 @@ class Chain:
         return log_cdf_from_log_hazard(xp, log_hazard + self.log_links(points.segment))
 
 
-def of_size(xp: Backend, link: Distribution, log_size: Tensor) -> Distribution:
+def with_size(xp: Backend, link: Distribution, log_size: Tensor) -> Distribution:
     return link if log_size is None else Chain(xp, link, log_size)
 
 

@@ -34,16 +34,16 @@ def of_fit(problem: Problem, estimate: Estimate) -> Iterator[Notice]:
         own = [coefficients[k] for k in alone if position in curved.constants_in(k)]
         if (life.uncentered(estimate.theta)[own] > 0).any():
             cause = (
-                f"Life rises with {constant.of} in this fit, and yet nothing is to fail below {name}. That is no "
-                "fatigue limit, and predictions near it mean nothing."
+                f"Life rises with {constant.applied_to} in this fit, and yet nothing is to fail below {name}. That "
+                "is no fatigue limit, and predictions near it mean nothing."
             )
-            yield Notice("no-fatigue-limit", cause, f"Use boxcox({constant.of}), or check the column.")
+            yield Notice("no-fatigue-limit", cause, f"Use boxcox({constant.applied_to}), or check the column.")
         elif index in problem.free and estimate.theta[index] <= 0:
             cause = (
                 f"The estimate of {name} is {estimate.theta[index]:.3g}, which is not above zero, so these data show "
-                f"no fatigue limit in {constant.of}."
+                f"no fatigue limit in {constant.applied_to}."
             )
-            yield Notice("no-fatigue-limit", cause, f"Use log({constant.of}) or boxcox({constant.of}).")
+            yield Notice("no-fatigue-limit", cause, f"Use log({constant.applied_to}) or boxcox({constant.applied_to}).")
 
 
 def fits_nearly_as_well(problem: Problem, maximum: Estimate, start: Array, held: int) -> bool:
@@ -79,7 +79,7 @@ def left_to_prior(problem: Problem, maximum: Estimate) -> Iterator[Notice]:
 def require_defined(problem: Problem, estimate: Estimate, at: Conditions) -> None:
     """Refuse conditions at which a term, such as log(x - k), has no value under the estimated constants."""
     life, schedule = problem.life, at.schedule
-    if all(constant.of for constant in life.constants.values()):  # a ready-made law has a value at any constant
+    if all(constant.applied_to for constant in life.constants.values()):  # a ready-made law has a value at any constant
         return
     terms = schedule.terms
     if schedule.stress is not None and schedule.evaluate is not None:
@@ -110,7 +110,7 @@ def of_conditions(
         lowest, highest = fatigue.stresses_on(problem, at.schedule, index)
         harshest = (lowest if at.schedule.is_fleet else highest)[np.unique(at.path)]  # that some units ever meet
         low, middle, high = _range_of_limit(problem, estimate, index, limits)
-        stress = life.constants[index].of
+        stress = life.constants[index].applied_to
         by = "" if life.modes[0].shares_law else life.modes[life.parameters[index].mode].by_name
         known = f"{middle:.4g}, as assumed" if index in problem.fixed else f"estimated as {middle:.4g}"
         if low < high:

@@ -51,7 +51,7 @@ def query(
     pair, fraction = np.repeat(np.arange(pairs), len(fractions)), np.tile(fractions, pairs)
 
     # A quantile that is 0, or infinite, at every stress still has the factor by which stress speeds up the clock.
-    by_scale = problem.life.open_ended and _holds_for_all_quantiles(problem, at, versus, mode)
+    by_scale = problem.life.has_mass_at_ends and _holds_for_all_quantiles(problem, at, versus, mode)
     measure = _SCALE if by_scale else _QUANTILE
 
     def log_ratios(part: slice | Array) -> Quantities:

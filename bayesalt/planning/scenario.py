@@ -49,7 +49,7 @@ class _Planned(BaseModel):
         return LifeDesign(definition, self.data, self.profiles, self._stated, self._censoring, self._mode_labels)
 
     def _check_input(self) -> list[str]:
-        signs.refuse(signs.first_sign(self.test, (count_in_design, overridden_by_profile, *signs.OF_CONDITIONS)))
+        signs.refuse(signs.first_sign(self.test, (count_in_design, overridden_by_profile, *signs.CONDITION_SIGNS)))
         self.test.require_possible_censoring()
         return []
 

@@ -29,7 +29,7 @@ def _name(model: Degradation, condition: dict[str, Any] | None) -> str:
 
 def _marks(ax: Axes, model: Degradation, x: Array, y: Array, rows: Array, shade: str, label: str | None) -> None:
     """A dot for a reading, and for a censored one an open mark at its limit, which points the way that it lies."""
-    readings, up = model.problem.readings, model.problem.life.mode.gauge.direction > 0
+    readings, up = model.problem.readings, model.problem.life.mode.reading_scale.direction > 0
     rows = rows[style.thinned(len(rows))]
     above, below = np.isinf(readings.upper[rows]), np.isinf(readings.lower[rows])
     plain = rows[~(above | below)]
@@ -100,7 +100,7 @@ def exposure(fit: Fit, *, ax: Axes | None = None) -> Axes:
         name = _name(model, condition)
         _marks(ax, model, np.exp(y), problem.observed.values, rows[aged[rows]], style.color(number), name)
     along = np.linspace(y[aged].min(), y[aged].max(), 3 * _POINTS)
-    median = problem.values_of(likelihood.path_at(backend, problem.drift, problem.life.wear(theta), along, 1.0)[0])
+    median = problem.values_of(likelihood.curve_at(backend, problem.drift, problem.life.wear(theta), along, 1.0)[0])
     ax.plot(np.exp(along), median, color=style.INK, label="the median unit")
     style.log_scale(ax, "x")
     return style.finish(ax, "exposure: time over the scale at its stress", _value_axis(ax, model), fit)
@@ -110,7 +110,7 @@ def residuals_in_time(fit: Fit, reach: float, ax: Axes | None) -> Axes:
     """`plot.residuals` for a degradation fit. The band is `reach` standard deviations to each side."""
     model, ax = require_degradation(fit.model, "This"), style.axes(ax)
     problem = model.problem
-    residual = problem.life.mode.gauge.direction * unit_curves(problem, fit.estimate.theta).residual
+    residual = problem.life.mode.reading_scale.direction * unit_curves(problem, fit.estimate.theta).residual
     ax.axhspan(-reach, reach, **style.shaded(style.GREY, 0.12))
     ax.axhline(0, color=style.INK, linewidth=0.8)
     for number, (condition, rows) in enumerate(cells(model)):

@@ -49,7 +49,7 @@ def span(fit: Fitted, where: Conditions, first: float, last: float, logged: bool
         with backend.quiet():
             lives = Lifetimes(own.model.problem.life, own.estimate.theta, at.schedule)
             ends.append(lives.failing.quantile(np.repeat(at.path, 2), -np.log1p(-np.array([first, last]))))
-            if lives.life.open_ended:
+            if lives.life.has_mass_at_ends:
                 ends[-1] = _finite_ends(lives, at.path[0], first, last)
     # At or below a fatigue limit a quantile is infinite, and the times then run on well past the test's own.
     times = np.array(ends)

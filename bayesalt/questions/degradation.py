@@ -69,7 +69,7 @@ def _progress(drift: Drift, y: Array, score: Array, wear: Wear) -> Array:
 
     def miss(progress: Array, number: Array) -> Array:
         own = Wear(*(part[number] for part in wear))._replace(distance=progress)
-        return -crossing.score_of(crossing.past_value(drift, y[number], own)) - score[number]
+        return -crossing.normal_score(crossing.past_value(drift, y[number], own)) - score[number]
 
     reach = np.abs(score) + 3  # with both effects this far out, the progress is surely past the quantile
     corners = [at(side * reach, other * reach, y, wear) for side in (-1, 1) for other in (-1, 1)]
@@ -84,7 +84,7 @@ def value(problem: DriftProblem, estimate: Estimate, times: Array, at: Condition
     mode, each = problem.life.mode, len(times) * len(fractions)
     if at.schedule.is_fleet:
         raise DataError("value() and a fleet cannot be combined.", _ONE_UNIT)
-    if problem.drift.path == "log" and not times.all():
+    if problem.drift.curve == "log" and not times.all():
         raise DataError("path='log' has no value at time 0.", "Ask at a later time.")
     require_within("predictions in one table", len(at) * each, "Ask for fewer at a time.")
     path, time, p = (own.ravel() for own in np.meshgrid(at.path, times, fractions, indexing="ij"))
@@ -94,8 +94,8 @@ def value(problem: DriftProblem, estimate: Estimate, times: Array, at: Condition
     def quantities(part: slice) -> Quantities:
         def of_lives(lives: Lifetimes, path: Array, time: Array) -> Array:
             y, wear = _exposure(lives, path, time)
-            score = mode.gauge.direction * special.ndtri(p[part])
-            return mode.gauge.direction * (wear.start + _progress(problem.drift, y, score, wear))
+            score = mode.reading_scale.direction * special.ndtri(p[part])
+            return mode.reading_scale.direction * (wear.start + _progress(problem.drift, y, score, wear))
 
         return measures.quantities(problem.life, measures.Measure("value", of_lives), at, path[part], time[part])
 
@@ -127,7 +127,7 @@ def _exposure_left(unit: DriftProblem, theta: Array, fractions: Array) -> Array:
     z, so_far = z[..., 0].T, unit.at_readings(theta)[:, -1:] + np.zeros((len(theta), 1))
     weight = special.softmax(np.nan_to_num(loglik - z**2 / 2, nan=-np.inf), axis=1)
     wear = Wear(*(part + 0 * so_far for part in wear))
-    to_go = unit.life.mode.gauge.threshold - unit.readings.typical  # from each reading
+    to_go = unit.life.mode.reading_scale.threshold - unit.readings.typical  # from each reading
 
     def miss(log_more: Array, number: Array) -> Array:
         row, column = np.divmod(number, len(fractions))
@@ -166,7 +166,7 @@ def _log_time_for(lives: Lifetimes, age: float, log_exposure: Array) -> Array:
 
 
 def _of_unit(problem: DriftProblem, number: int, future: Schedule | None, fractions: Array) -> Quantities:
-    readings = problem.readings.of_unit(number)
+    readings = problem.readings.select_unit(number)
     own = problem.schedule.select(readings.path[:1])
     unit = replace(problem, schedule=own, readings=replace(readings, path=0 * readings.path))
     schedule, age = (own, float(readings.time[-1])) if future is None else (future, 0.0)
@@ -228,7 +228,7 @@ def crossing_times(problem: DriftProblem, theta: Array, under: Schedule | None =
             middle = wear.noise * special.ndtri((low + high) / 2)
             level = np.where(readings.exact | np.isinf(middle), readings.typical - found.fitted, middle)
         if drift.process:  # from its first reading past the threshold, or else from its last
-            past = readings.typical >= problem.life.mode.gauge.threshold
+            past = readings.typical >= problem.life.mode.reading_scale.threshold
             first_past = np.minimum.reduceat(np.where(past, np.arange(len(past)), len(past)), readings.first)
             last = np.minimum(first_past, readings.last)
             mean = drift.shape.progress(backend, problem.at_readings(theta)[last] + found.rate, wear.form)

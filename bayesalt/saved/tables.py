@@ -32,8 +32,8 @@ def as_read(test: StressTest, stresses: Collection[str] = ()) -> dict[str, Any]:
     if not wanted.all():
         notes.append(f"Rows that failed the model's filter were not saved: {listed(source.row_numbers[~wanted], 30)}.")
     data.attrs = data.attrs | {"notes": notes}
-    if test.timescale.of_sheet and not time_unit_of(data, test.response):  # a column that is not saved gave it
-        state_time_unit(data, [test.response], test.timescale.of_sheet)
+    if test.timescale.sheet_unit and not time_unit_of(data, test.response):  # a column that is not saved gave it
+        state_time_unit(data, [test.response], test.timescale.sheet_unit)
     return asdict(test.definition) | {"where": None, "data": data, "profiles": _profiles(test, stresses, wanted)}
 
 

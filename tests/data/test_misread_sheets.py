@@ -22,7 +22,7 @@ HUMIDITY = "Readout ~ arrhenius(Temp) + log(RH)"
 
 def codes_of(formula, data, **options):
     """That of the sign for which a model refuses this sheet, if there is one."""
-    sign = signs.first_sign(LifeTest(LifeDefinition(formula=formula, **options), pd.DataFrame(data)), signs.OF_LIVES)
+    sign = signs.first_sign(LifeTest(LifeDefinition(formula=formula, **options), pd.DataFrame(data)), signs.LIFE_SIGNS)
     return [sign.code] if sign else []
 
 

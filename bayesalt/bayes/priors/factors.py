@@ -15,7 +15,7 @@ from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points, Segments
 from bayesalt.life.structure import Life
-from bayesalt.life.weakest_link import of_size
+from bayesalt.life.weakest_link import with_size
 
 _AMPLE = 100  # times the longest life: a test so long would have seen every failure
 _RAMP_CUTS = np.array([0.0, 0.5, 0.8, 1.0])  # a ramp is many stresses; the later ones, where units fail, count apart
@@ -140,7 +140,7 @@ def _log_information(xp: Backend, life: Life, values: Values, segments: Segments
     """
     total = 0.0
     for link, x in zip(life.mode_distributions(xp, values, segments._replace(lot=None)), test.x, strict=True):
-        mode = of_size(xp, link, segments.terms[0].log_size)
+        mode = with_size(xp, link, segments.terms[0].log_size)
         if test.start is None:
             log_chance = xp.maximum(mode.log_cdf(test.end), NEVER)
         else:

@@ -18,13 +18,13 @@ Sign = Callable[[LifeTest], Notice | None]
 Test = TypeVar("Test", bound=StressTest)
 
 # Those that hold for any kind of test.
-OF_CONDITIONS: tuple[Callable[[StressTest], Notice | None], ...] = (
+CONDITION_SIGNS: tuple[Callable[[StressTest], Notice | None], ...] = (
     stresses.temperature_scale_in_doubt,
     stresses.unread_ramp,
     outcomes.namesakes,
 )
 # The most telling come first, since a sheet in another layout also shows lesser signs, whose advice would be wrong.
-OF_LIVES: tuple[Sign, ...] = (
+LIFE_SIGNS: tuple[Sign, ...] = (
     layouts.dates_as_times,
     layouts.event_table,
     layouts.start_stop_rows,
@@ -39,7 +39,7 @@ OF_LIVES: tuple[Sign, ...] = (
     outcomes.negative_time,
     outcomes.unlabelled_total,
     stresses.overridden_by_profile,
-    *OF_CONDITIONS,
+    *CONDITION_SIGNS,
 )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bayesalt.base.messages import Notice
-from bayesalt.data.signs import OF_CONDITIONS, first_sign, refuse
+from bayesalt.data.signs import CONDITION_SIGNS, first_sign, refuse
 from bayesalt.data.signs.columns import count_in_design
 from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.signs import columns, units, values
@@ -22,7 +22,7 @@ INFERENCES: tuple[Callable[[DriftTest], dict[str, Any]], ...] = (
     values.inferred_direction,
 )
 _SIGNS: tuple[Callable[[DriftTest], Notice | None], ...] = (
-    *OF_CONDITIONS,
+    *CONDITION_SIGNS,
     values.overridden_stress,
     values.code_for_no_reading,
     values.dates_as_ages,
@@ -37,7 +37,7 @@ _SIGNS: tuple[Callable[[DriftTest], Notice | None], ...] = (
 
 def require_plain_design(design: DriftDesign) -> None:
     """Refuse a plan that can be read in two ways."""
-    refuse(first_sign(design, (*OF_CONDITIONS, values.overridden_stress, count_in_design)))
+    refuse(first_sign(design, (*CONDITION_SIGNS, values.overridden_stress, count_in_design)))
 
 
 def require_one_reading(test: DriftTest) -> None:

@@ -170,7 +170,7 @@ def lost(problem: Problem, optimum: Optimum) -> Notice | None:
         name, value = life.names[index], optimum.theta[index]
         if own.stress is not None and (mildest := mildest_failure(problem, index)) - value < _TOUCHING * own.unit:
             cause = (
-                f"These data do not determine {name!r}: the likelihood keeps rising as it nears {own.of} = "
+                f"These data do not determine {name!r}: the likelihood keeps rising as it nears {own.applied_to} = "
                 f"{mildest:g}, the lowest stress with a failure, so it has no maximum."
             )
             return Notice("no-maximum", cause, f"Test more levels near that stress, {assume}.")
@@ -189,8 +189,8 @@ def lost(problem: Problem, optimum: Optimum) -> Notice | None:
             f"{'infinity' if value > own.start else 'minus infinity'}, so it has no maximum."
         )
         if own.stress is not None:
-            cause = f"{cause} They show no fatigue limit: life does not lengthen ever faster as {own.of} falls."
-            return Notice("no-maximum", cause, f"Use log({own.of}) or boxcox({own.of}), {assume}.")
+            cause = f"{cause} They show no fatigue limit: life does not lengthen ever faster as {own.applied_to} falls."
+            return Notice("no-maximum", cause, f"Use log({own.applied_to}) or boxcox({own.applied_to}), {assume}.")
         return Notice("no-maximum", cause, f"Use a law with no constant to estimate, {assume}.")
     if on_ridge is None:
         return None
@@ -208,7 +208,7 @@ def impossible_limit(problem: Problem) -> Notice | None:
         if (assumed := problem.fixed.get(index, -np.inf)) >= (mildest := mildest_failure(problem, index)):
             cause = (
                 f"{life.names[index]!r} is fixed at {assumed:g}, and nothing fails at or below a fatigue limit, but a "
-                f"unit failed at {life.constants[index].of} = {mildest:g}."
+                f"unit failed at {life.constants[index].applied_to} = {mildest:g}."
             )
             return Notice("impossible-limit", cause, "Assume a lower limit, or estimate it.")
     return None

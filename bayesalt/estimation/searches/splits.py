@@ -12,7 +12,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.likelihood import unit_loglik
-from bayesalt.life.weakest_link import of_size
+from bayesalt.life.weakest_link import with_size
 
 # Each is the part of the failures, in order of life, that goes to one population: the first so many, or a band.
 # The most unlike come first.
@@ -68,7 +68,7 @@ def fit_parts(problem: LifeProblem, pooled: Array, early: Array) -> Array:
 
     def loglik(stack: Array) -> Array:
         modes = life.mode_distributions(backend, life.split(stack), problem.schedule.segments)
-        sized = (of_size(backend, mode, problem.schedule.terms[0].log_size) for mode in modes)
+        sized = (with_size(backend, mode, problem.schedule.terms[0].log_size) for mode in modes)
         each = zip(sized, (count * early, count * (1 - early)), strict=True)
         return np.sum([unit_loglik(backend, mode, problem.rows) @ weight for mode, weight in each], axis=0)
 

@@ -73,7 +73,7 @@ class BandSide:
     def _open_end(self) -> float | None:
         """The limit on the order of having failed at time 0 or, on the late side, of ever failing."""
         edge, remaining = self.edge, self.edge.remaining
-        if remaining.age or not remaining.problem.life.open_ended:
+        if remaining.age or not remaining.problem.life.has_mass_at_ends:
             return None
         return outermost_order(remaining.problem, remaining.estimate, edge.outside, edge.side == EARLY)
 

@@ -23,11 +23,11 @@ def outermost_order(problem: Problem, estimate: Estimate, outside: float, at_sta
 def _score_of_share(problem: Problem, estimate: Estimate, outside: float, at_start: bool) -> float:
     """Of the largest share whose quantile of the room may be none."""
     life = problem.life
-    if life.room(estimate.theta, at_start) is None:
+    if life.margin(estimate.theta, at_start) is None:
         return -np.inf
     from scipy.optimize import brentq
 
-    center, slopes = linearised(estimate, lambda theta: np.hstack(life.room(theta, at_start) or ()))
+    center, slopes = linearised(estimate, lambda theta: np.hstack(life.margin(theta, at_start) or ()))
 
     def least_room(score: float) -> float:
         weights = np.array([1.0, score])

@@ -116,7 +116,7 @@ class Prediction:
             _keep_short_of(self._summarise(path, self._quantities(path, np.full(len(path), np.inf))), rows)
         if self._may_be_infinite(path) and not self._below_a_limit(path):
             warnings += self._infinite(own, rows)
-        if self.problem.life.open_ended and measure.link is None and not rows[:, 0].all():
+        if self.problem.life.has_mass_at_ends and measure.link is None and not rows[:, 0].all():
             warnings.append(_FAILED_AT_START)
         return rows, warnings
 
@@ -161,7 +161,7 @@ class Prediction:
 
     def _may_be_infinite(self, path: Array) -> bool:
         """A mean may be; so may a quantile, if some units never fail or a profile ends."""
-        if self.problem.life.open_ended and self.measure.link is None:
+        if self.problem.life.has_mass_at_ends and self.measure.link is None:
             return True
         if self.measure is not QUANTILE:
             return self.measure.cost > 1

@@ -25,7 +25,7 @@ def _model(subject: Subject) -> Degradation:
 
 def test(section: Section, findings: Findings) -> None:
     subject, model = findings.subject, _model(findings.subject)
-    readings, gauge, own = model.problem.readings, model.problem.life.mode.gauge, model.test
+    readings, gauge, own = model.problem.readings, model.problem.life.mode.reading_scale, model.test
     way = "rises" if gauge.direction > 0 else "falls"
     failure = f"A unit fails when its {own.value_column} {way} to {model.definition.threshold:g}."
     section.say(findings.origin.notes.strip(), "own")
@@ -47,7 +47,7 @@ def test(section: Section, findings: Findings) -> None:
 
 def equations(model: Degradation) -> list[str]:
     own, drift = model.definition, model.problem.drift
-    name, rises = str(model.test.value_column), model.problem.life.mode.gauge.direction > 0
+    name, rises = str(model.test.value_column), model.problem.life.mode.reading_scale.direction > 0
     path = drift.shape.equation.replace("^power", _POWERS.get(own.path, "^power"))
     # The shape's own equation has d for the direction of drift.
     path = path.replace(" + d·", " + " if rises else " − ").replace("d·", "" if rises else "−")
