@@ -48,8 +48,8 @@ class BlendedPaths(Paths):
 
     def condition(self, path: int) -> dict[str, Any]:
         beside = zip(self.variables, self.constant[path], strict=True)
-        own = {variable.name: variable.show(value) for variable, value in beside if not np.isnan(value)}
-        return {self.shares.kind: self.shares, **own}
+        shown = {variable.name: variable.show(value) for variable, value in beside if not np.isnan(value)}
+        return {self.shares.kind: self.shares, **shown}
 
     def named_lot(self, path: int) -> int | None:
         return None if self.gives_lot else super().named_lot(path)
@@ -57,15 +57,15 @@ class BlendedPaths(Paths):
 
 def crossed(test: StressTest, shares: Shares, beside: Source) -> Source:
     """The shares' rows, once for each row of the stresses that are given beside them."""
-    own, kind = shares.stresses, shares.kind
+    given, kind = shares.stresses, shares.kind
     for column_in in [*(variable.column_in for variable in test.variables), test.lot_column_in]:
-        if column_in(own) is not None and (twice := column_in(beside)) is not None:
+        if column_in(given) is not None and (twice := column_in(beside)) is not None:
             raise DataError(f"{twice!r} cannot be set beside the {kind}, whose table gives it.", "Give it only once.")
-    if (test.profiles and own.find("profile") is not None) or "profile" in beside.table:
+    if (test.profiles and given.find("profile") is not None) or "profile" in beside.table:
         raise DataError(f"A {kind} and a stress profile cannot be combined.", "Give each row constant stresses.")
-    require_within("predictions in one table", len(beside) * len(own), "Ask for fewer conditions.")
-    block, row = np.divmod(np.arange(len(beside) * len(own)), len(own))
-    table = own.table.iloc[row].copy()
+    require_within("predictions in one table", len(beside) * len(given), "Ask for fewer conditions.")
+    block, row = np.divmod(np.arange(len(beside) * len(given)), len(given))
+    table = given.table.iloc[row].copy()
     for name in beside.table:
         table[name] = beside.table[name].array[block]
     return Source(table, kind)
@@ -76,12 +76,12 @@ def without_idle(test: StressTest, shares: Shares) -> tuple[Shares, Array]:
 
     Also where those are, as (rows with a share, variables).
     """
-    own, used = shares.stresses, shares.share > 0
-    table, idle = shares.table.copy(), np.zeros((len(own), len(test.variables)), dtype=bool)
+    given, used = shares.stresses, shares.share > 0
+    table, idle = shares.table.copy(), np.zeros((len(given), len(test.variables)), dtype=bool)
     for k, variable in enumerate(test.variables):
         if shares.kind != "mission" or not shares.gives(variable) or not _can_be_idle(variable):
             continue
-        values = variable.read(own, column := variable.column_in(own), used)
+        values = variable.read(given, column := variable.column_in(given), used)
         if (zero := used & (values == 0)).any() and (loaded := used & (values > 0)).any():
             table[column], idle[:, k] = np.where(zero, values[loaded].min(), values), zero
     return replace(shares, table=table), idle[used]
@@ -97,7 +97,7 @@ def _can_be_idle(variable: Variable) -> bool:
 
 def _with_idle(test: StressTest, schedule: Schedule, stresses: Array) -> Schedule:
     """The terms at the true `stresses`. A mode whose law has no value at some of them gets an endless life there."""
-    found = []
+    modes = []
     with quiet():
         at_zero = test.stress.terms(stresses)
     for stand_in, true in zip(schedule.terms, at_zero, strict=True):
@@ -107,8 +107,8 @@ def _with_idle(test: StressTest, schedule: Schedule, stresses: Array) -> Schedul
             w = np.where(lost[:, None] | ~np.isfinite(w), stand_in.w, w)
         inputs = None if true.inputs is None else np.where(lost[:, None], stand_in.inputs, true.inputs)
         offset = np.where(lost, ENDLESS, 0.0 if true.offset is None else true.offset)
-        found.append(true._replace(x=x, offset=offset, w=w, inputs=inputs))
-    return replace(schedule, terms=tuple(found))
+        modes.append(true._replace(x=x, offset=offset, w=w, inputs=inputs))
+    return replace(schedule, terms=tuple(modes))
 
 
 def blended(

@@ -39,7 +39,7 @@ def _refuse_censoring_in_response(response: str) -> None:
     if written is None:
         return
     arguments = written[1] or f"{written[2] or ''}{written[3] or ''}"
-    named = [own.rpartition("=")[2].strip(" `") for own in re.split(r"[,|]", arguments)]
+    named = [argument.rpartition("=")[2].strip(" `") for argument in re.split(r"[,|]", arguments)]
     time, status = named if len(named) == 2 and all(map(str.isidentifier, named)) else ("time", "status")
     raise DataError(
         f"The formula's response is {response!r}, but censoring is not written in the formula here.",
@@ -114,7 +114,7 @@ def with_status(definition: LifeDefinition, table: pd.DataFrame) -> LifeDefiniti
     if columns.roles.keys() & STATUS_ROLES or (columns.mode and survivor_words(source.distinct(columns.mode)[1])):
         return definition
     used = {*columns.named, *columns.roles.values()}
-    found = plain_outcome(source, [column for column in table.columns if column not in used])
-    if found is None or not isinstance(found.column, str):
+    outcome = plain_outcome(source, [column for column in table.columns if column not in used])
+    if outcome is None or not isinstance(outcome.column, str):
         return definition
-    return replace(definition, **{found.role: found.column})  # type: ignore[arg-type]
+    return replace(definition, **{outcome.role: outcome.column})  # type: ignore[arg-type]

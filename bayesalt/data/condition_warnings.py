@@ -28,7 +28,7 @@ _SERVICE = (288.0, 360.0)  # kelvin, from a cool room to a hot cabinet
 # In °C. Kelvin below any climate are more likely °C. A number in °C or °F has no such slip to fear, and may be colder.
 _COLDEST_CLIMATE, _COLDEST_USE, _HOTTEST_USE = -65.0, -120.0, 200.0
 # Degrees by which use may lie beyond the test. From 273 on, a number is ordinary in kelvin, and gets half the room.
-_ROOM_BELOW, _ROOM_ABOVE = 100.0, 50.0
+_MARGIN_BELOW, _MARGIN_ABOVE = 100.0, 50.0
 
 # How many times beyond the tested range a stress may lie. Units differ by 100 (percent) or by 1,000 and more.
 _TIMES_LOWER, _TIMES_HIGHER = 50.0, 10.0
@@ -70,7 +70,7 @@ def _in_other_scale(variable: Variable, values: Array, tested: Array, scale: str
     if (kelvin < FREEZING + _COLDEST_CLIMATE).any() or (kelvin > TO_KELVIN[scale](tested).max()).any():
         return None
     converted = {"K": kelvin[0], "C": kelvin[0] - FREEZING, "F": kelvin[0] * 1.8 - 459.67}[scale]
-    ours, theirs = (own if own == "K" else f"°{own}" for own in (scale, meant))
+    ours, theirs = (letter if letter == "K" else f"°{letter}" for letter in (scale, meant))
     return Notice(
         OTHER_SCALE,
         f"{variable.name} = {values[0]:g} looks like {theirs}, but the model's temperatures are in {ours}.",
@@ -96,11 +96,11 @@ def _scale_of(variable: Variable, tested: Array) -> str:
 
 def _far_temperatures(values: Array, tested: Array, scale: str) -> Array:
     """Those that no product meets in service, unless the test came near them too."""
-    celsius, in_test = (TO_KELVIN[scale](own) - FREEZING for own in (values, tested))
+    celsius, in_test = (TO_KELVIN[scale](degrees) - FREEZING for degrees in (values, tested))
     coldest = _COLDEST_CLIMATE if scale == "K" else _COLDEST_USE
-    too_cold = celsius < min(coldest, in_test.min() - _ROOM_BELOW)
-    room = np.where(celsius > FREEZING, _ROOM_ABOVE / 2, _ROOM_ABOVE)
-    too_hot = celsius > np.maximum(_HOTTEST_USE, in_test.max() + room) + 1e-9  # converting the scale rounds
+    too_cold = celsius < min(coldest, in_test.min() - _MARGIN_BELOW)
+    margin = np.where(celsius > FREEZING, _MARGIN_ABOVE / 2, _MARGIN_ABOVE)
+    too_hot = celsius > np.maximum(_HOTTEST_USE, in_test.max() + margin) + 1e-9  # converting the scale rounds
     converted = (scale != "K") & (values >= COLDEST_TEST) & ends_as_kelvin(values) & ~ends_as_kelvin(tested).any()
     return too_cold | too_hot | converted
 
@@ -128,29 +128,29 @@ def _times_higher(variable: Variable, smallest: float, largest: float) -> float:
     return _TIMES_HIGHER_THAN_WIDE if is_wide and not could_be_fraction else _TIMES_HIGHER
 
 
-_CODE = "unused-condition"
+_UNUSED = "unused-condition"
 
 
 def unused_warnings(test: StressTest, given: Source, unused: Sequence[Any], is_profile: bool) -> list[Notice]:
     """A warning for each unused column that the data have too, and one for all the others."""
     outcomes = [test.response, test.mode_column, *test.roles.values()]
-    found, foreign = [], []
+    warnings, foreign = [], []
     for name in unused:
         column = test.source.find(str(name))
         if column is None:
             foreign.append(name)
         elif column not in outcomes:
-            found += _not_in_formula(test, column, given, name)
+            warnings += _not_in_formula(test, column, given, name)
         elif _are_rows_of_data(test, given):
             continue
         elif column == test.mode_column:
             cause = f"{name!r} in at= does not choose a failure mode: the answer is for all modes together."
-            found.append(Notice(_CODE, cause, "Give mode= beside it."))
+            warnings.append(Notice(_UNUSED, cause, "Give mode= beside it."))
         else:
             foreign.append(name)
     if foreign:
-        found.append(_not_a_stress(foreign, several_conditions=len(given) > 1 and not is_profile))
-    return found
+        warnings.append(_not_a_stress(foreign, several_conditions=len(given) > 1 and not is_profile))
+    return warnings
 
 
 def _are_rows_of_data(test: StressTest, given: Source) -> bool:
@@ -182,15 +182,15 @@ def _not_in_formula(test: StressTest, column: Any, given: Source, name: Any) -> 
         f"The model does not use {name!r}, so the answer {follows}, "
         f"and is not for {name} = {listed(asked.values(), most=4)} in particular."
     )
-    return [Notice(_CODE, cause, remedy)]
+    return [Notice(_UNUSED, cause, remedy)]
 
 
 def _not_a_stress(names: Sequence[Any], several_conditions: bool) -> Notice:
     cause = f"The model does not use {listed(map(repr, names))} in at=, so the answer is the same for any value there."
     if not several_conditions:
-        return Notice(_CODE, cause, "Give only the stresses of the formula.")
+        return Notice(_UNUSED, cause, "Give only the stresses of the formula.")
     return Notice(
-        _CODE,
+        _UNUSED,
         f"{cause} Each row is a condition of its own, held for the whole life: rows are not weighted or combined.",
         "For shares of each unit's time give at=ba.mission(table), and for shares of the units at=ba.fleet(table).",
     )

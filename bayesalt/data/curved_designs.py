@@ -22,7 +22,7 @@ _MOST_ANCHORS = 40  # the terms are evaluated there for every theta, and so many
 _ALONG_A_RAMP = (0.2, 0.5, 0.8)  # the shares of a ramp at which its stress stands for it; a law may fail at an end
 _ROUNDING = 0.05  # of the tested range of a stress that has a fatigue limit
 _NO_SPREAD = 1e-9  # beside a term's own size
-_PLAIN_BEND = 0.25  # of a term's standard deviation: about what parts x from log(x) over a range of 1 to 4
+_BEND = 0.25  # of a term's standard deviation: about what parts x from log(x) over a range of 1 to 4
 _POWER_BEND = 1.5  # the power, times the tested range of log x, that bends so much
 _POWER_SD = 2.0  # the usual laws have powers from -1 (1/x) through 0 (log x) to 1 (x)
 _UNKNOWN_SD = 2.0  # in plain bends, or times the starting value if that is more
@@ -62,18 +62,18 @@ def curved_design(
     stresses, weight, segment = _tested(paths, units)
     named = by_name(paths.variables, stresses)
     inputs, origin = _inputs(tuple(parts.inputs), named, weight.shape), np.zeros(len(parts.inputs))
-    for own in parts.constants:
-        if own.law == "boxcox":
-            origin[own.input] = weight @ inputs[:, own.input]
+    for constant in parts.constants:
+        if constant.law == "boxcox":
+            origin[constant.input] = weight @ inputs[:, constant.input]
     inputs = inputs - np.nan_to_num(origin, posinf=0.0, neginf=0.0)
-    names, starts = parts.names, [_start(own, inputs) for own in parts.constants]
+    names, starts = parts.names, [_start(constant, inputs) for constant in parts.constants]
 
     rounding = _ROUNDING * _spans(inputs)
     for column, program in zip(parts.columns, parts.programs, strict=True):
         with backend.quiet():
             lost = ~(np.abs(evaluate(backend, program, inputs, starts, rounding)) < LARGEST_TERM)
         if lost.any():
-            given = [f"{own.name} = {own.start:g}" for own in parts.constants if not own.law]
+            given = [f"{constant.name} = {constant.start:g}" for constant in parts.constants if not constant.law]
             raise DataError(
                 f"The term {design.names[column]!r} has no usable value at {paths.describe_segment(segment[lost][0])}"
                 + (f", from the starting value {listed(given)}." if given else "."),
@@ -85,8 +85,8 @@ def curved_design(
     if seen is not None and seen.failures:
         at_failures = _at_failures(paths, seen)
         failed = _inputs(tuple(parts.inputs), by_name(paths.variables, at_failures), (len(at_failures),))
-        of_failures = Anchors(*_thinned(failed - origin, seen.count[~seen.right] / seen.failures), rounding, None)
-        anchors = of_failures if all(_shapes(parts, of_failures, starts)[0]) else anchors
+        failure_anchors = Anchors(*_thinned(failed - origin, seen.count[~seen.right] / seen.failures), rounding, None)
+        anchors = failure_anchors if all(_shapes(parts, failure_anchors, starts)[0]) else anchors
     varies, pattern = _shapes(parts, anchors, starts)
     for k, program, spread in zip(parts.columns, parts.programs, varies, strict=True):
         zeros = [parts.constants[n].name for n in held(program) if not parts.constants[n].law and starts[n] == 0]
@@ -95,14 +95,18 @@ def curved_design(
                 f"The term {design.names[k]!r} is the same at every stress from the starting value {zeros[0]} = 0.",
                 "Start it elsewhere.",
             )
-    scaled = tuple(own and not is_stated(design.names[k]) for k, own in zip(parts.columns, varies, strict=True))
+    scaled = tuple(
+        does_vary and not is_stated(design.names[k]) for k, does_vary in zip(parts.columns, varies, strict=True)
+    )
     anchors = anchors._replace(pattern=pattern)
     terms = CurvedTerms((), parts.columns, parts.programs, anchors, scaled, centered, tuple(parts.offsets))
     constants = tuple(
-        _constant(name, own, starts[number], _unit(own, terms, starts, number))
-        for number, (name, own) in enumerate(zip(names, parts.constants, strict=True))
+        _constant(name, constant, starts[number], _bending_step(constant, terms, starts, number))
+        for number, (name, constant) in enumerate(zip(names, parts.constants, strict=True))
     )
-    equations = tuple(_equation(name, own, origin) for name, own in zip(names, parts.constants, strict=True) if own.law)
+    equations = tuple(
+        _equation(name, constant, origin) for name, constant in zip(names, parts.constants, strict=True) if constant.law
+    )
     return CurvedDesign(replace(terms, constants=constants, equations=equations), tuple(parts.inputs), origin)
 
 
@@ -161,14 +165,14 @@ def _shapes(parts: CurvedParts, anchors: Anchors, starts: list[float]) -> tuple[
 
     varies, pattern = [], []
     for program in parts.programs:
-        own = deviations(program, starts)
+        at_start = deviations(program, starts)
         at_zero = (deviations(program, [*starts[:k], 0.0, *starts[k + 1 :]]) for k in range(len(starts)))
-        varies.append(bool(own.any()))
-        pattern.append(own if any(not other.any() for other in at_zero) else 0 * own)
+        varies.append(bool(at_start.any()))
+        pattern.append(at_start if any(not other.any() for other in at_zero) else 0 * at_start)
     return varies, np.column_stack(pattern)
 
 
-def _unit(constant: Constant, terms: CurvedTerms, starts: list[float], number: int) -> float:
+def _bending_step(constant: Constant, terms: CurvedTerms, starts: list[float], number: int) -> float:
     """The least change in a constant that plainly bends a term. It follows the units of the stresses."""
     anchors, start = terms.anchors, starts[number]
     if constant.law == "fatigue_limit":
@@ -179,8 +183,8 @@ def _unit(constant: Constant, terms: CurvedTerms, starts: list[float], number: i
 
     def shapes(value: Array) -> Array:
         constants = [*starts[:number], value[:, None], *starts[number + 1 :]]
-        own = standardised.terms(backend, constants, anchors, anchors.inputs, rounded=True)
-        return np.stack(np.broadcast_arrays(*own, value[:, None])[:-1])
+        values = standardised.terms(backend, constants, anchors, anchors.inputs, rounded=True)
+        return np.stack(np.broadcast_arrays(*values, value[:, None])[:-1])
 
     changes = (abs(start) or 1.0) * np.geomspace(1e-12, 1e12, 960)  # an even number, so that none lands on 0
     with backend.quiet():
@@ -188,7 +192,7 @@ def _unit(constant: Constant, terms: CurvedTerms, starts: list[float], number: i
         size = np.sqrt(first**2 @ anchors.weight)
         moved = [np.sqrt((shapes(start + side * changes) - first) ** 2 @ anchors.weight) for side in (-1, 1)]
         # Where a term has no value any more, it has bent as far as it can.
-        bent = ~(np.array(moved) <= _PLAIN_BEND * np.where(size > 0, size, 1.0)).all(axis=(0, 1))
+        bent = ~(np.array(moved) <= _BEND * np.where(size > 0, size, 1.0)).all(axis=(0, 1))
     return float(changes[bent.argmax()]) if bent.any() else abs(start) or 1.0
 
 

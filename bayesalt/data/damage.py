@@ -33,8 +33,10 @@ def damaging_stresses(test: StressTest, theta: Array) -> Array:
     lives = test.median_lives(theta, distinct)[position.ravel()].reshape(len(segments), pieces)
     times = start[:, None] + cuts * (end - start)[:, None]
     counts = np.ones(lives.shape, dtype=bool)
-    for own in members(path):
-        counts[own] = _not_negligible(np.diff(_time_on_test(test, path[own[0]], times[own])), lives[own])
+    for segment_rows in members(path):
+        counts[segment_rows] = _not_negligible(
+            np.diff(_time_on_test(test, path[segment_rows[0]], times[segment_rows])), lives[segment_rows]
+        )
     row = np.flatnonzero(counts.any(axis=1))
     first, last = counts[row].argmax(axis=1), pieces - counts[row, ::-1].argmax(axis=1)
     return np.stack([stresses[row, first], np.where(last[:, None] == pieces, reached[row, 1], stresses[row, last])], 1)
@@ -49,10 +51,10 @@ def damaging_range(test: StressTest, theta: Array, variable: Variable) -> tuple[
 def _time_on_test(test: StressTest, path: int, times: Array) -> Array:
     """The time that all of a path's units together had spent on it by each of these."""
     paths, watched, count = test.problem.watched
-    own = np.flatnonzero(paths == path)
-    own = own[np.argsort(watched[own])]
-    gone = np.searchsorted(watched[own], times)
-    units, spent = (np.append(0.0, np.cumsum(part)) for part in (count[own], count[own] * watched[own]))
+    groups = np.flatnonzero(paths == path)
+    groups = groups[np.argsort(watched[groups])]
+    gone = np.searchsorted(watched[groups], times)
+    units, spent = (np.append(0.0, np.cumsum(part)) for part in (count[groups], count[groups] * watched[groups]))
     return spent[gone] + times * (units[-1] - units[gone])
 
 

@@ -49,7 +49,7 @@ class BoundFormulas:
     def terms(self, stresses: Array) -> tuple[Terms, ...]:
         """Each mode's terms at stresses given along the last axis."""
         named = by_name(self.variables, stresses)
-        shape, found = stresses.shape[:-1], []
+        shape, by_mode = stresses.shape[:-1], []
         link = self.weakest_link
         log_size = None if link is None else link.log_size(named[link.column])
         for mode in self.modes:
@@ -62,14 +62,14 @@ class BoundFormulas:
             inputs = None
             if (curved := mode.curved) is not None:
                 inputs = curved.inputs(named, shape)
-                x = curved.terms.outline([own.start for own in curved.terms.constants], x, inputs)
-            found.append(Terms(x, offset, w, inputs, log_size))
-        return tuple(found)
+                x = curved.terms.outline([constant.start for constant in curved.terms.constants], x, inputs)
+            by_mode.append(Terms(x, offset, w, inputs, log_size))
+        return tuple(by_mode)
 
     def schedule(self, paths: Paths) -> Schedule:
         (end, stresses), terms = paths.segments, self.terms(paths.middle)
-        for mode, own in zip(self.modes, terms, strict=True):
-            self._require_defined(paths, mode, own)
+        for mode, mode_terms in zip(self.modes, terms, strict=True):
+            self._require_defined(paths, mode, mode_terms)
         self._require_one_size(paths)
         lot = pick(paths.lot, np.arange(len(stresses)) // paths.width)
         if not paths.ramps:
@@ -243,6 +243,8 @@ class _Builder:
             column = self.paths.middle[:, k]
             values = column[distinct_rows([column], len(column))[1]] if self.shape_by_step else np.unique(column)
             require_within("levels of a category", len(values), f"Does {variable.name!r} hold categories?")
-            own = {float(value): str(variable.show(value)) for value in values}
-            levels |= {factor: own for factor in variable.factors if factor.categorical or variable.labels is not None}
+            labels = {float(value): str(variable.show(value)) for value in values}
+            levels |= {
+                factor: labels for factor in variable.factors if factor.categorical or variable.labels is not None
+            }
         return levels

@@ -75,9 +75,7 @@ class LifeDesign(StressTest):
 
     def _fitted_rows(self) -> Array:
         rows = ~np.any([~self.source.everywhere, *self.left_out.values()], axis=0)
-        if not rows.any():
-            reasons = " ".join(map(self._exclusion, self.left_out))
-            raise DataError(f"No row is left to fit. {reasons or 'The table is empty.'}")
+        self.require_rows(rows)
         self.predicted = self.blank if self.blank.any() else rows
         return rows
 

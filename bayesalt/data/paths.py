@@ -26,14 +26,14 @@ def distinct_rows(columns: Sequence[Array], rows: int) -> tuple[Array, Array]:
     """A code for each row's combination of values, in the order first met, and the first row of each."""
     codes, size = np.zeros(rows, dtype=np.intp), 1
     for column in columns:
-        own, values = pd.factorize(column, size_hint=_FEW)
+        value_codes, values = pd.factorize(column, size_hint=_FEW)
         if len(values) == rows:
             return np.arange(rows), np.arange(rows)
         if size == 1:
-            codes = own
+            codes = value_codes
         else:  # a code for each pair, made in place since there may be millions
-            own += np.multiply(codes, len(values), out=codes)
-            codes = pd.factorize(own, size_hint=_FEW)[0]
+            value_codes += np.multiply(codes, len(values), out=codes)
+            codes = pd.factorize(value_codes, size_hint=_FEW)[0]
         size = codes.max() + 1
     first = np.empty(size, dtype=np.intp)
     first[codes[::-1]] = np.arange(rows - 1, -1, -1)  # backwards, so that the earliest row is written last
@@ -68,9 +68,9 @@ class Paths:
         end = np.full((len(self), width), np.inf)
         stress = np.tile(self.constant[:, None, None], (1, width, 2, 1))
         for k in used:
-            padded, own = np.minimum(np.arange(width), len(self.profiles.ends[k]) - 1), self.profile == k
-            end[own] = self.profiles.ends[k][padded]
-            stress[own] = np.where(self.profiles.supplies, self.profiles.stresses[k][padded], stress[own])
+            padded, followers = np.minimum(np.arange(width), len(self.profiles.ends[k]) - 1), self.profile == k
+            end[followers] = self.profiles.ends[k][padded]
+            stress[followers] = np.where(self.profiles.supplies, self.profiles.stresses[k][padded], stress[followers])
         return end, stress.reshape(-1, 2, len(self.variables))
 
     @property
@@ -119,8 +119,8 @@ class Paths:
         supplied: Sequence[bool] = [False] * len(self.variables)
         if self.profiles is not None and self.profile[path] >= 0:
             shown, supplied = {"profile": self.profiles.names[self.profile[path]]}, self.profiles.supplies
-        own = zip(self.variables, self.constant[path], supplied, strict=True)
-        return shown | {variable.name: variable.show(value) for variable, value, given in own if not given}
+        stresses = zip(self.variables, self.constant[path], supplied, strict=True)
+        return shown | {variable.name: variable.show(value) for variable, value, given in stresses if not given}
 
     def named_lot(self, path: int) -> int | None:
         """The code of the lot that `at=` would name beside the path's condition."""
@@ -157,7 +157,9 @@ def read_paths(
     """The distinct paths among `rows`, and the path of each of those rows. `profile` and `lot` hold codes."""
     on_own = rows if profiles is None else rows & (profile < 0)
     needed = [on_own if profiles is not None and profiles.supplies[k] else rows for k in range(len(variables))]
-    stresses = [_constant_stress(source, variable, own) for variable, own in zip(variables, needed, strict=True)]
+    stresses = [
+        _constant_stress(source, variable, needed_rows) for variable, needed_rows in zip(variables, needed, strict=True)
+    ]
     part: Any = slice(None) if rows.all() else rows  # a slice copies nothing
     keys = [values[part] for values in stresses]
     if profiles is not None:
@@ -237,8 +239,8 @@ def _places(name: str, source: Source, rows: Array, steps: Source, constant: Arr
     places = [(steps, in_steps, steps.everywhere)]
     if not constant.any():
         return places
-    if (own := source.find(name)) is None:
+    if (in_data := source.find(name)) is None:
         source.refuse(
             constant, profile_column, f"names no profile. Name one, or give its constant stress in a column {name!r}."
         )
-    return [*places, (source, own, constant)]
+    return [*places, (source, in_data, constant)]

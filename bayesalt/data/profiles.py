@@ -56,9 +56,9 @@ def _segments(source: Source) -> tuple[list[str], list[Array], Array]:
     )
     codes, names = (np.zeros(len(source), dtype=int), ["profile"]) if name_column is None else source.words(name_column)
     source.refuse(codes < 0, name_column, "names no profile. Repeat the profile's name on each of its rows.")
-    rows = [own[np.argsort(start[own], kind="stable")] for own in members(codes)]
-    for name, own in zip(names, rows, strict=True):
-        _require_end_to_end(source, name, own, start[own], end[own])
+    rows = [profile_rows[np.argsort(start[profile_rows], kind="stable")] for profile_rows in members(codes)]
+    for name, profile_rows in zip(names, rows, strict=True):
+        _require_end_to_end(source, name, profile_rows, start[profile_rows], end[profile_rows])
     return names, rows, end
 
 
@@ -92,7 +92,12 @@ def read_profiles(source: Source, variables: Sequence[Variable], time_unit: str,
             flat.append(variable)
     doubts = tuple(_unused_ramps(source, list(compress(variables, supplies)), flat))
     return Profiles(
-        tuple(names), tuple(end[own] for own in rows), tuple(stress[own] for own in rows), supplies, doubts, notes
+        tuple(names),
+        tuple(end[steps] for steps in rows),
+        tuple(stress[steps] for steps in rows),
+        supplies,
+        doubts,
+        notes,
     )
 
 
@@ -129,18 +134,23 @@ def _first_and_last(source: Source, variable: Variable, end: Array) -> tuple[Arr
 
 def _unused_ramps(source: Source, supplied: Sequence[Variable], flat: Sequence[Variable]) -> Iterator[Notice]:
     """Columns that may describe a ramp of one of the `flat` stresses, which the profiles give but never ramp."""
-    read = ("start", "end", "profile", *(name for own in supplied for name in (own.name, ramp_column(own.name))))
+    read = (
+        "start",
+        "end",
+        "profile",
+        *(name for variable in supplied for name in (variable.name, ramp_column(variable.name))),
+    )
     used = set(map(source.find, read))
     unused = {column: set(in_words(column).split()) for column in source.table.columns if column not in used}
     for column, words in unused.items():
         if not words & _RAMP_WORDS or not source.is_numeric(column):
             continue
         subject = words - _RAMP_WORDS
-        meant = [own for own in supplied if _are_alike(subject, own.name)]
+        meant = [variable for variable in supplied if _are_alike(subject, variable.name)]
         # One that names no stress may be about a ramp that is read, or about a column that the formula lacks.
         if not meant and len(flat) == len(supplied) and subject not in unused.values():
             meant = list(flat)
-        stress = next((own for own in meant if own in flat and not own.categorical), None)
+        stress = next((variable for variable in meant if variable in flat and not variable.categorical), None)
         if stress is None:
             continue
         values = source.numbers(column)
@@ -156,17 +166,21 @@ def _unused_ramps(source: Source, supplied: Sequence[Variable], flat: Sequence[V
 
 def _are_alike(words: set[str], stress: str) -> bool:
     """Does one of these words stand for the stress, in full or cut short as 'temp' is?"""
-    return any(word.startswith(own) or own.startswith(word) for word in words for own in in_words(stress).split())
+    return any(
+        word.startswith(name_part) or name_part.startswith(word)
+        for word in words
+        for name_part in in_words(stress).split()
+    )
 
 
 def value_of_each(source: Source, column: Any) -> Array:
     """Each profile's cell in a column that holds for the whole of it, such as its lot."""
     rows, codes = _segments(source)[1], source.words(column)[0]
     changes = np.zeros(len(source), dtype=bool)
-    for own in rows:
-        changes[own] = codes[own] != codes[own[0]]
+    for steps in rows:
+        changes[steps] = codes[steps] != codes[steps[0]]
     source.refuse(changes, column, "differs from the first row of its profile. Repeat that on each of its rows.")
-    return source.table[column].to_numpy()[[own[0] for own in rows]]
+    return source.table[column].to_numpy()[[steps[0] for steps in rows]]
 
 
 def repeat(profiles: Any, until: float) -> pd.DataFrame:
@@ -192,18 +206,18 @@ def repeat(profiles: Any, until: float) -> pd.DataFrame:
     """
     source = Source(as_table(profiles, "profiles"), "profiles")
     _, rows, end = _segments(source)
-    periods = [end[own[-1]] for own in rows]
+    periods = [end[steps[-1]] for steps in rows]
     if not 0 < until < np.inf or np.isinf(periods).any():
         raise DataError(
             "To repeat a profile, both `until` and the end of its last segment must be finite and above zero."
         )
     cycles = [np.ceil(until / period) for period in periods]
-    total = sum(len(own) * number for own, number in zip(rows, cycles, strict=True))
+    total = sum(len(steps) * number for steps, number in zip(rows, cycles, strict=True))
     require_within("profile segments", total, "Repeat for a shorter time, or use longer steps.")
     tables = []
-    for own, period, number in zip(rows, periods, cycles, strict=True):
-        ends = (period * np.arange(number)[:, None] + end[own]).ravel()
-        table = source.table.iloc[np.tile(own, int(number))].copy()
+    for steps, period, number in zip(rows, periods, cycles, strict=True):
+        ends = (period * np.arange(number)[:, None] + end[steps]).ravel()
+        table = source.table.iloc[np.tile(steps, int(number))].copy()
         table[source.require("start")], table[source.require("end")] = np.append(0.0, ends[:-1]), ends
         tables.append(table)
     repeated = pd.concat(tables, ignore_index=True)

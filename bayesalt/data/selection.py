@@ -68,10 +68,10 @@ def selected(source: Source, condition: str | None) -> Array:
             items = right.elts
         else:
             raise unreadable
-        found = ~everywhere
+        matches = ~everywhere
         for item in items:
-            found = found | equal(left, item)
-        return ~found if isinstance(op, ast.NotEq | ast.NotIn) else found
+            matches = matches | equal(left, item)
+        return ~matches if isinstance(op, ast.NotEq | ast.NotIn) else matches
 
     def holds(node: ast.expr) -> Array:
         match node:
@@ -127,10 +127,10 @@ def _rows_of_footer(column: pd.Series) -> int:
 
 def _subtotals(times: Array, labelled: Array) -> list[int]:
     """Those of the `labelled` rows that hold the sum or the mean of the rows since the last, or of all the rest."""
-    found, rest = [], np.delete(times, labelled)
+    subtotals, rest = [], np.delete(times, labelled)
     for before, row in zip([-1, *labelled], labelled, strict=False):
         blocks = [block[~np.isnan(block)] for block in (times[before + 1 : row], rest)]
         summaries = [value for block in blocks if len(block) > 1 for value in (block.sum(), block.mean())]
         if np.isclose(times[row], summaries, rtol=_AS_DISPLAYED, atol=0).any():
-            found.append(row)
-    return found if len(found) == len(labelled) else []
+            subtotals.append(row)
+    return subtotals if len(subtotals) == len(labelled) else []

@@ -24,7 +24,7 @@ _EXACT = 1e-6  # of the whole: a smaller miss is that of arithmetic, even in sin
 _MOST_ROUNDING = 0.005  # of the whole: a larger miss is more likely a row that was left out
 _MOST_DECIMALS = 8
 _USUAL_COLUMN = "percent"
-_OF_TIME = {"time", "duration", "dwell"}
+_TIME_WORDS = {"time", "duration", "dwell"}
 # What follows this, as in "starts per day", is not what is counted.
 _PERIOD = re.compile(r"/|\b(?:per|a|an|each|every|\d+)\b")
 
@@ -78,7 +78,7 @@ def _what_is_counted(header: Any) -> str:
     """Whether a header says "time" or "cycles"; empty if it says neither."""
     text = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", str(header)).casefold()
     words = re.findall(r"[^\W\d]+", _PERIOD.split(text)[0])
-    if any(word in _OF_TIME or hours_in(word) for word in words):
+    if any(word in _TIME_WORDS or hours_in(word) for word in words):
         return "time"
     # A "duty cycle" and a "share of the cycle" are of time.
     return "cycles" if any(word != "cycle" and standard_name(word).endswith("cycles") for word in words) else ""
@@ -88,12 +88,12 @@ def split(at: Any) -> tuple[Shares | None, Any]:
     """The mission or fleet in `at=`, if there is one, and all else that it gives."""
     if isinstance(at, list) and any(split(row)[0] for row in at if isinstance(row, Mapping)):
         raise DataError("at= takes one mission or fleet, and not a list of them.", "Ask for each in turn.")
-    found = [name for name, value in at.items() if isinstance(value, Shares)] if isinstance(at, Mapping) else []
-    if not found:
+    keys = [name for name, value in at.items() if isinstance(value, Shares)] if isinstance(at, Mapping) else []
+    if not keys:
         return None, at
-    if len(found) > 1:
+    if len(keys) > 1:
         raise DataError("A mission and a fleet cannot be combined.", "Give one or the other.")
-    return at[found[0]], {name: value for name, value in at.items() if name != found[0]}
+    return at[keys[0]], {name: value for name, value in at.items() if name != keys[0]}
 
 
 def mission(table: Any, share: str = _USUAL_COLUMN, *, amounts: str | None = None) -> dict[str, Any]:

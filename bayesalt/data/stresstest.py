@@ -60,6 +60,12 @@ class StressTest(ABC):
     def as_table(self, replicate: Any) -> pd.DataFrame:
         """A simulated problem as a table that the same model reads."""
 
+    def require_rows(self, rows: Array) -> None:
+        """Refuse a table in which no row is to be fitted, with the reasons that `left_out` holds."""
+        if not rows.any():
+            reasons = " ".join(map(self._exclusion, self.left_out))
+            raise DataError(f"No row is left to fit. {reasons or 'The table is empty.'}")
+
     def read_conditions(self, rows: Array) -> Array:
         """Read the stresses, profiles and lots of these rows of the table, and return the path of each."""
         if self.definition.scales is None:
@@ -263,7 +269,7 @@ def require_same_stresses(tests: Mapping[str, StressTest]) -> None:
     for (first, one), (second, other) in combinations(tests.items(), 2):
         if one.source.table is other.source.table and one.profile_table is other.profile_table:
             continue
-        shared = sorted({own.name for own in one.variables} & {own.name for own in other.variables})
+        shared = sorted({variable.name for variable in one.variables} & {variable.name for variable in other.variables})
         if _differ(one, other, shared):
             raise DataError(
                 f"{second!r} and {first!r} are fits of different data: their values of {listed(shared)} differ.",

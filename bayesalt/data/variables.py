@@ -31,12 +31,12 @@ def natural_order(label: str) -> list[tuple[float, str]]:
 
 
 def labels_in(places: Sequence[Place]) -> tuple[str, ...]:
-    found: dict[str, str] = {}
+    by_folded: dict[str, str] = {}
     for source, column, rows in places:
         source.require_settled(column, rows)
         codes, labels = source.words(column)
-        found = {labels[code].casefold(): labels[code] for code in np.unique(codes[rows]) if code >= 0} | found
-    return tuple(sorted(found.values(), key=natural_order))
+        by_folded = {labels[code].casefold(): labels[code] for code in np.unique(codes[rows]) if code >= 0} | by_folded
+    return tuple(sorted(by_folded.values(), key=natural_order))
 
 
 def positions_in(source: Source, column: Any, known: Sequence[str]) -> Array:
@@ -44,17 +44,17 @@ def positions_in(source: Source, column: Any, known: Sequence[str]) -> Array:
     codes, labels = source.words(column)
     position = {label.casefold(): k for k, label in enumerate(known)}
     by_number = {cells.number(label): k for k, label in enumerate(known) if cells.number(label) is not None}
-    found = [position.get(label.casefold(), by_number.get(cells.number(label), _OTHER)) for label in labels]
-    return np.array([*found, -1])[codes]
+    positions = [position.get(label.casefold(), by_number.get(cells.number(label), _OTHER)) for label in labels]
+    return np.array([*positions, -1])[codes]
 
 
 def codes_in(source: Source, column: Any, rows: Array, known: Sequence[str], what: str) -> Array:
     """The same, where each of `rows` must be known or blank."""
-    found = positions_in(source, column, known)
-    if (unknown := rows & (found == _OTHER)).any():
+    codes = positions_in(source, column, known)
+    if (unknown := rows & (codes == _OTHER)).any():
         label = source.table[column].iloc[unknown.argmax()]
         source.refuse(unknown, column, f"is not {what}. {nearest(label, known)}")
-    return found
+    return codes
 
 
 def _holds_categories(place: Place, name: str, declared: bool) -> bool:
@@ -167,14 +167,14 @@ class Variable:
 
     def outside_domain(self, values: Array) -> dict[Factor, Array]:
         """The factors of this column alone that have no value at some of these, and at which."""
-        found = {}
+        undefined = {}
         for factor in self.factors:
             term = factor.expression
             # The range of a term that holds an unknown moves with the estimate.
             if term.columns == [self.name] and term.tree[0] != "column" and not term.parts("unknown"):
                 with quiet():
-                    found[factor] = ~np.isfinite(term({self.name: values}))
-        return {factor: bad for factor, bad in found.items() if bad.any()}
+                    undefined[factor] = ~np.isfinite(term({self.name: values}))
+        return {factor: bad for factor, bad in undefined.items() if bad.any()}
 
     def require_in_domain(self, values: Array, source: Source, column: Any, rows: Array) -> None:
         for factor, bad in self.outside_domain(values).items():

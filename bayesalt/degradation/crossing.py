@@ -94,11 +94,11 @@ def first_passage(process: str, mean: Array, distance: Array, noise: Array) -> T
 
 def _process(drift: Drift, y: Array, wear: Wear, x: Array | float = 0.0) -> Tails:
     mean = drift.shape.progress(backend, y + wear.rate_sigma * x, wear.form)
-    found = first_passage(str(drift.process), mean, wear.distance, wear.noise)
-    return found._replace(density=found.density * wear.form)
+    passage = first_passage(str(drift.process), mean, wear.distance, wear.noise)
+    return passage._replace(density=passage.density * wear.form)
 
 
-def _rest(wear: Wear) -> Array:
+def _conditional_sd(wear: Wear) -> Array:
     """The standard deviation of one standardised effect, given the other."""
     return np.sqrt(np.maximum(1 - wear.correlation**2, 0.0))
 
@@ -106,25 +106,28 @@ def _rest(wear: Wear) -> Array:
 def _given_rate(drift: Drift, y: Array, wear: Wear, x: Array) -> Tails:
     rate_sigma, level_sigma = _spreads(wear)
     needed, fall = drift.needed(y + rate_sigma * x, wear)
-    return _normal((wear.correlation * x - needed / level_sigma) / _rest(wear), fall / level_sigma / _rest(wear))
+    return _normal(
+        (wear.correlation * x - needed / level_sigma) / _conditional_sd(wear),
+        fall / level_sigma / _conditional_sd(wear),
+    )
 
 
 def _given_level(drift: Drift, y: Array, wear: Wear, x: Array) -> Tails:
     rate_sigma, level_sigma = _spreads(wear)
     late = (y - drift.crossing(backend, level_sigma * x, wear)) / rate_sigma
-    return _normal((late + wear.correlation * x) / _rest(wear), 1 / rate_sigma / _rest(wear))
+    return _normal((late + wear.correlation * x) / _conditional_sd(wear), 1 / rate_sigma / _conditional_sd(wear))
 
 
 def _averaged(given: Callable[[Array, Wear, Array], Tails], y: Array, wear: Wear, steepness: Array) -> Array:
     """The rows of `Tails`, averaged over a standard normal x, with as many nodes as each entry needs."""
     wanted = 1 + 2 * _REACH / _STEP * np.hypot(1.0, np.nan_to_num(steepness))
-    rule, found = np.searchsorted(_NODES[:-1], wanted), np.empty((3, len(y)))
+    rule, averages = np.searchsorted(_NODES[:-1], wanted), np.empty((3, len(y)))
     for number in np.unique(rule):
         x, entries = np.linspace(-_REACH, _REACH, _NODES[number]), np.flatnonzero(rule == number)
         weight = normal_density(x) / normal_density(x).sum()
         for part in np.array_split(entries, 1 + len(entries) * len(x) // _ENTRIES_AT_ONCE):
-            found[:, part] = [rows @ weight for rows in given(y[part, None], _pick(wear, (part, None)), x)]
-    return found
+            averages[:, part] = [rows @ weight for rows in given(y[part, None], _pick(wear, (part, None)), x)]
+    return averages
 
 
 def _normal_mass(low: Array, high: Array) -> Array:
@@ -132,7 +135,7 @@ def _normal_mass(low: Array, high: Array) -> Array:
     return np.abs(special.ndtr(-np.abs(low)) - special.ndtr(-np.abs(high)))
 
 
-def _in_step(drift: Drift, y: Array, wear: Wear) -> Array:
+def _fully_correlated(drift: Drift, y: Array, wear: Wear) -> Array:
     """Where one effect fixes the other, the units that have crossed are those on one side of a root, or of two."""
 
     def ahead(x: Array, y: Array, wear: Wear) -> tuple[Array, Array]:
@@ -142,17 +145,17 @@ def _in_step(drift: Drift, y: Array, wear: Wear) -> Array:
 
     past = ahead(_CELLS, y[:, None], _pick(wear, np.s_[:, None]))[0] > 0
     whole = _normal_mass(_CELLS[:-1], _CELLS[1:])
-    found = np.array([(past[:, :-1] & past[:, 1:]) @ whole, ~(past[:, :-1] | past[:, 1:]) @ whole, 0 * y])
+    tails = np.array([(past[:, :-1] & past[:, 1:]) @ whole, ~(past[:, :-1] | past[:, 1:]) @ whole, 0 * y])
     entry, cell = np.nonzero(past[:, :-1] != past[:, 1:])
-    own, began, root, step = _pick(wear, entry), past[entry, cell], _CELLS[cell], np.diff(_CELLS)[cell]
+    wear_at_root, began, root, step = _pick(wear, entry), past[entry, cell], _CELLS[cell], np.diff(_CELLS)[cell]
     for _ in range(_HALVINGS):
         step = step / 2
-        root = np.where((ahead(root + step, y[entry], own)[0] > 0) == began, root + step, root)
+        root = np.where((ahead(root + step, y[entry], wear_at_root)[0] > 0) == began, root + step, root)
     before, after = _normal_mass(_CELLS[cell], root), _normal_mass(root, _CELLS[cell + 1])
-    (rate_sigma, level_sigma), fall = _spreads(own), ahead(root, y[entry], own)[1]
-    density = normal_density(root) * fall / np.abs(level_sigma * own.correlation + rate_sigma * fall)
+    (rate_sigma, level_sigma), fall = _spreads(wear_at_root), ahead(root, y[entry], wear_at_root)[1]
+    density = normal_density(root) * fall / np.abs(level_sigma * wear_at_root.correlation + rate_sigma * fall)
     parts = np.where(began, before, after), np.where(began, after, before), density
-    return found + [np.bincount(entry, part, len(y)) for part in parts]
+    return tails + [np.bincount(entry, part, len(y)) for part in parts]
 
 
 def _two_effects(drift: Drift, y: Array, wear: Wear) -> Array:
@@ -160,17 +163,19 @@ def _two_effects(drift: Drift, y: Array, wear: Wear) -> Array:
     rate_sigma, level_sigma = _spreads(wear)
     at = drift.crossing(backend, np.array([[-_REACH], [-3.0], [0.0], [3.0], [_REACH]]) * level_sigma, wear)
     ratio = drift.needed(at, wear)[1] * rate_sigma / level_sigma  # how many times as far the rate moves life
-    over_rate = np.where(np.isfinite(at), np.abs(ratio + wear.correlation), 1.0).max(axis=0) / _rest(wear)
+    over_rate = np.where(np.isfinite(at), np.abs(ratio + wear.correlation), 1.0).max(axis=0) / _conditional_sd(wear)
     # Some level effects never cross, or have from the start, and no rule follows the integrand to such an end.
-    over_level = np.where(np.isfinite(at), np.abs(1 / ratio + wear.correlation), np.inf).max(axis=0) / _rest(wear)
-    smooth, found = np.fmin(over_rate, over_level) < _AS_A_STEP, np.empty((3, len(y)))
+    over_level = np.where(np.isfinite(at), np.abs(1 / ratio + wear.correlation), np.inf).max(axis=0) / _conditional_sd(
+        wear
+    )
+    smooth, tails = np.fmin(over_rate, over_level) < _AS_A_STEP, np.empty((3, len(y)))
     by_level = over_level < over_rate
     for rows, given, steepness in ((by_level, _given_level, over_level), (~by_level, _given_rate, over_rate)):
-        if (own := rows & smooth).any():
-            found[:, own] = _averaged(partial(given, drift), y[own], _pick(wear, own), steepness[own])
+        if (chosen := rows & smooth).any():
+            tails[:, chosen] = _averaged(partial(given, drift), y[chosen], _pick(wear, chosen), steepness[chosen])
     if not smooth.all():
-        found[:, ~smooth] = _in_step(drift, y[~smooth], _pick(wear, ~smooth))
-    return found
+        tails[:, ~smooth] = _fully_correlated(drift, y[~smooth], _pick(wear, ~smooth))
+    return tails
 
 
 def _width(wear: Wear) -> Array:
@@ -250,8 +255,8 @@ def quantile(drift: Drift, score: Tensor, wear: Wear) -> Array:
         # The share that has crossed at time 0, and that ever does, are those of the level effect alone.
         y = drift.crossing(backend, -wear.level_sigma * score, wear) + 0 * wear.rate_sigma
         y = np.where(np.isfinite(score), y, score)
-        own = np.flatnonzero(np.isfinite(y))
-        y[own] = _solved(drift, score[own], _pick(wear, own), y[own])
+        finite = np.flatnonzero(np.isfinite(y))
+        y[finite] = _solved(drift, score[finite], _pick(wear, finite), y[finite])
         return y.reshape(shape)
 
 
@@ -268,21 +273,26 @@ def _solved(drift: Drift, score: Array, wear: Wear, alone: Array) -> Array:
         other = drift.crossing(backend, -wear.level_sigma * target, wear) - middle
     y = middle + np.sign(target) * np.hypot(other, wear.rate_sigma * target)
     low, high, slope = np.full(len(y), -np.inf), np.full(len(y), np.inf), np.ones(len(y))
-    own, stride = np.arange(len(y)), 0.1 + np.abs(y - middle)
+    unsolved, stride = np.arange(len(y)), 0.1 + np.abs(y - middle)
     for _ in range(_MOST_STEPS):
-        if not len(own):
+        if not len(unsolved):
             break
-        here = y[own]
-        tails = past_threshold(drift, here, _pick(wear, own))
-        miss = (reached := normal_score(tails)) - target[own]
-        slope[own] = tails.density / normal_density(reached)
-        low[own], high[own] = np.where(miss < 0, here, low[own]), np.where(miss < 0, high[own], here)
-        ahead = here - np.clip(miss / slope[own], -stride[own], stride[own])
-        trusted = (ahead >= low[own]) & (ahead <= high[own])
-        halved = np.clip((low[own] + high[own]) / 2, here - stride[own], here + stride[own])
-        y[own] = np.where(trusted, ahead, halved)
-        stride[own] = np.where(np.isinf(high[own] - low[own]), 2 * stride[own], (high[own] - low[own]) / 2)
-        own = own[~(np.abs(miss) < _SOLVED) & (np.abs(y[own] - here) > _STALLED)]
+        here = y[unsolved]
+        tails = past_threshold(drift, here, _pick(wear, unsolved))
+        miss = (reached := normal_score(tails)) - target[unsolved]
+        slope[unsolved] = tails.density / normal_density(reached)
+        low[unsolved], high[unsolved] = (
+            np.where(miss < 0, here, low[unsolved]),
+            np.where(miss < 0, high[unsolved], here),
+        )
+        ahead = here - np.clip(miss / slope[unsolved], -stride[unsolved], stride[unsolved])
+        trusted = (ahead >= low[unsolved]) & (ahead <= high[unsolved])
+        halved = np.clip((low[unsolved] + high[unsolved]) / 2, here - stride[unsolved], here + stride[unsolved])
+        y[unsolved] = np.where(trusted, ahead, halved)
+        stride[unsolved] = np.where(
+            np.isinf(high[unsolved] - low[unsolved]), 2 * stride[unsolved], (high[unsolved] - low[unsolved]) / 2
+        )
+        unsolved = unsolved[~(np.abs(miss) < _SOLVED) & (np.abs(y[unsolved] - here) > _STALLED)]
     return np.where(far, y + (score - target) / np.where(slope > 0, slope, 1.0), y)
 
 

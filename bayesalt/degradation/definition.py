@@ -52,13 +52,13 @@ class DriftDefinition(Definition):
         self._require_compatible()
 
     def _plain(self) -> dict[str, object]:
-        found: dict[str, object] = {
+        plain: dict[str, object] = {
             "threshold": _number("threshold", self.threshold, "the value at which a unit fails")
         }
         if self.start is not None:
-            found["start"] = _number("start", self.start, "the value at time 0")
+            plain["start"] = _number("start", self.start, "the value at time 0")
         if self.transform is not None and self.transform != "log":
-            found["transform"] = k = _number("transform", self.transform, "'log', or a number k for (value^k - 1)/k")
+            plain["transform"] = k = _number("transform", self.transform, "'log', or a number k for (value^k - 1)/k")
             if abs(k) > _LARGEST_TRANSFORM:
                 raise DataError(f"transform= takes a power from {-_LARGEST_TRANSFORM:g} to {_LARGEST_TRANSFORM:g}.")
         if self.random is not None:
@@ -67,8 +67,8 @@ class DriftDefinition(Definition):
                 raise DataError(f"random= takes a list such as ['rate', 'start'], not {self.random!r}.")
             for name in given:
                 require_choice("random effect", name, ("rate", "start", "plateau"))
-            found["random"] = [name for name in ("rate", "start", "plateau") if name in given]
-        return found
+            plain["random"] = [name for name in ("rate", "start", "plateau") if name in given]
+        return plain
 
     def _require_compatible(self) -> None:
         random, path = self.random or (), f"path={self.path!r}"

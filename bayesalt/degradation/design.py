@@ -107,9 +107,9 @@ class DriftDesign(StressTest):
     def _read_rows(self, passes: Array) -> Array:
         """Which of the rows that pass the filter are readings."""
         self.count = self._read_counts(passes)
-        return self._without(passes, passes & (self.count > 0))
+        return self._record_left_out(passes, passes & (self.count > 0))
 
-    def _without(self, passes: Array, rows: Array) -> Array:
+    def _record_left_out(self, passes: Array, rows: Array) -> Array:
         """`rows`, with the reason recorded for each of the others."""
         reasons = {
             "its value is blank": passes & (self.count > 0) & ~rows,
@@ -117,9 +117,7 @@ class DriftDesign(StressTest):
             f"it fails the filter {self.definition.where!r}": ~passes,
         }
         self.left_out = {reason: which for reason, which in reasons.items() if which.any()}
-        if not rows.any():
-            reason = " ".join(map(self._exclusion, self.left_out))
-            raise DataError(f"No row is left to fit. {reason or 'The table is empty.'}")
+        self.require_rows(rows)
         return rows
 
     def _read_times(self, rows: Array) -> None:
@@ -188,9 +186,9 @@ class DriftDesign(StressTest):
             path[aged] = self.read_conditions(aged)
             path[unaged] = np.lexsort([*self.paths.constant.T, self.paths.profile])[0]
         self.unplaced = unaged & ~self.predicted
-        of_unit, initial = np.zeros(unit.max() + 1, dtype=int), rows & ~aged & ~unaged
-        of_unit[unit[aged]] = path[aged]
-        path[initial] = of_unit[unit[initial]]
+        path_by_unit, initial = np.zeros(unit.max() + 1, dtype=int), rows & ~aged & ~unaged
+        path_by_unit[unit[aged]] = path[aged]
+        path[initial] = path_by_unit[unit[initial]]
         return path
 
     def _readings(self, unit: Array, path: Array) -> tuple[ReadingScale, Readings]:
@@ -281,7 +279,7 @@ class DriftDesign(StressTest):
     @property
     def kind_in_words(self) -> str:
         definition = self.definition
-        path = {"sqrt": "square-root", "log": "logarithmic"}.get(definition.path, definition.path)
+        curve = {"sqrt": "square-root", "log": "logarithmic"}.get(definition.path, definition.path)
         scale = (
             ""
             if definition.transform is None
@@ -289,7 +287,7 @@ class DriftDesign(StressTest):
         )
         process = f" as a {definition.process.capitalize()} process" if definition.process else ""
         varying = "" if definition.random is None else f" (random {listed(definition.random) or 'nothing'})"
-        return f"{path} drift{scale}{process}{varying}"
+        return f"{curve} drift{scale}{process}{varying}"
 
     @property
     def effect_labels(self) -> tuple[str, ...]:

@@ -20,15 +20,15 @@ BOUNDS = (*SIDELESS, ABOVE, BELOW, INTERVAL)
 
 # What instruments and laboratories write, without spaces. The words of life tests are in `cells.status`.
 _LIMIT = r"(?:the)?(?:[lu]?lo[dq]|m?dl|range|scale|limit|detection(?:limit)?|limitofdetection)"
-_OF_READINGS = (
+_KIND_BY_WORDS = (
     (EXACT, re.compile(r"=|==|measured|detect(?:ed)?|valid|inrange|normal|notcensored")),
     (ABOVE, re.compile(rf"(?:>=?|≥|above|over|greaterthan){_LIMIT}?|gt|ol|over(?:load|flow)|saturated|lowerbound")),
     (BELOW, re.compile(rf"(?:<=?|≤|below|under|lessthan){_LIMIT}?|lt|nd|no[nt]detect(?:ed)?|b(?:dl|lq|ql)|upperbound")),
     (SURVIVED, re.compile(r"(?:didnot|didn't|not?)(?:break|broken?|fractured?|ruptured?|fail)")),
     (CENSORED, re.compile(r"cens(?:or(?:ed)?)?")),
 )
-_OF_STATUS = {"failed": EXACT, "left": BELOW, "interval": INTERVAL}
-_OF_NUMBER = {0.0: ZERO, 1.0: ONE, -1.0: BELOW}  # as in JMP and brms
+_KIND_BY_STATUS = {"failed": EXACT, "left": BELOW, "interval": INTERVAL}
+_KIND_BY_NUMBER = {0.0: ZERO, 1.0: ONE, -1.0: BELOW}  # as in JMP and brms
 _WORDS = "'exact', 'right' (the true value is above this one) or 'left' (it is below)"
 
 
@@ -37,13 +37,13 @@ def kind_of(cell: object) -> int:
     if cells.is_blank(cell):  # which includes the 'none' of brms
         return EXACT
     if (number := cells.flag(cell)) is not None:
-        return _OF_NUMBER.get(number, UNREADABLE)
+        return _KIND_BY_NUMBER.get(number, UNREADABLE)
     text, status = re.sub(r"[\s_.-]", "", cells.folded(cell)), cells.status(cell)
-    for kind, pattern in _OF_READINGS:
+    for kind, pattern in _KIND_BY_WORDS:
         if pattern.fullmatch(text):
             return kind
-    if status in _OF_STATUS:
-        return _OF_STATUS[status]
+    if status in _KIND_BY_STATUS:
+        return _KIND_BY_STATUS[status]
     if status == "right":
         return ABOVE if text.startswith("right") or text in ("r", "rc") else SURVIVED
     return UNREADABLE

@@ -17,7 +17,7 @@ _AT_START = -300.0  # a log exposure
 _LEAST_DRIFT = 1e-100  # between two readings of a process
 
 
-class Given(NamedTuple):
+class GivenRate(NamedTuple):
     """For each unit: its log-likelihood, and the normal posterior of its level effect by its exact readings."""
 
     loglik: Tensor
@@ -40,43 +40,45 @@ def _level_given_rate(drift: Drift, wear: Wear, z: Tensor) -> tuple[Tensor, Tens
     return wear.correlation * wear.level_sigma * z, wear.level_sigma**2 * (1 - wear.correlation**2)
 
 
-def _with_level(xp: Backend, wear: Wear, rows: ReadingRows, prior: tuple[Tensor, Tensor], *sums: Tensor) -> Given:
+def _with_level(xp: Backend, wear: Wear, rows: ReadingRows, prior: tuple[Tensor, Tensor], *sums: Tensor) -> GivenRate:
     """`sums` are bᵀb, bᵀe and what is left of eᵀe by b, for levers b and residuals e at the prior's mean."""
     (mean, variance), (size, cross, rest), noise = prior, sums, wear.noise**2
     total = noise + variance * size
     squares = rest / noise + cross**2 / xp.maximum(size, 1e-200) / total
     loglik = rows.log_slope - rows.count * (HALF_LOG_2PI + xp.log(wear.noise)) - (xp.log(total / noise) + squares) / 2
-    return Given(loglik, mean + variance * cross / total, xp.sqrt(variance * noise / total))
+    return GivenRate(loglik, mean + variance * cross / total, xp.sqrt(variance * noise / total))
 
 
-def log_chances(xp: Backend, wear: Wear, own: Censored, found: Given, value: Tensor, lever: Tensor) -> Tensor:
+def log_chances(xp: Backend, wear: Wear, censored: Censored, given: GivenRate, value: Tensor, lever: Tensor) -> Tensor:
     """For each unit that has censored readings, and each node: the log of its weight times their chance there."""
-    center = value + lever * (xp.take(found.level, own.unit) + xp.take(found.level_sd, own.unit) * own.node)
-    low = xp.where(own.has_lower > 0, (own.lower - center) / wear.noise, -_NO_BOUND)
-    high = xp.where(own.has_upper > 0, (own.upper - center) / wear.noise, _NO_BOUND)
+    center = value + lever * (
+        xp.take(given.level, censored.unit) + xp.take(given.level_sd, censored.unit) * censored.node
+    )
+    low = xp.where(censored.has_lower > 0, (censored.lower - center) / wear.noise, -_NO_BOUND)
+    high = xp.where(censored.has_upper > 0, (censored.upper - center) / wear.noise, _NO_BOUND)
     above = low + high > 0  # so the difference is taken in the upper tail
     larger, smaller = xp.log_ndtr(xp.where(above, -low, high)), xp.log_ndtr(xp.where(above, -high, low))
     each = xp.maximum(larger + xp.log1mexp(xp.minimum(smaller - larger, JUST_BELOW_ZERO)), NEVER)
-    return xp.fold(xp.sum_by(each, *own.groups) + own.log_weight, own.nodes)
+    return xp.fold(xp.sum_by(each, *censored.groups) + censored.log_weight, censored.nodes)
 
 
 def curve_at_censored(
     xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor
 ) -> tuple[Tensor, ...]:
-    own = rows.censored
-    assert own is not None
-    y = xp.take(y, own.reading) + (wear.rate_sigma * xp.take(z, own.unit) if drift.rate else 0.0)
-    return curve_at(xp, drift, wear, y, xp.take(rows.aged, own.reading))
+    censored = rows.censored
+    assert censored is not None
+    y = xp.take(y, censored.reading) + (wear.rate_sigma * xp.take(z, censored.unit) if drift.rate else 0.0)
+    return curve_at(xp, drift, wear, y, xp.take(rows.aged, censored.reading))
 
 
 def _with_censored(
-    xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor, found: Given
-) -> Given:
+    xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor, given: GivenRate
+) -> GivenRate:
     if rows.censored is None:
-        return found
-    chance = xp.logsumexp(log_chances(xp, wear, rows.censored, found, *curve_at_censored(xp, drift, wear, y, rows, z)))
+        return given
+    chance = xp.logsumexp(log_chances(xp, wear, rows.censored, given, *curve_at_censored(xp, drift, wear, y, rows, z)))
     padded = xp.join([chance, 0 * chance[..., :1]])
-    return found._replace(loglik=found.loglik + xp.take(padded, rows.censored.place))
+    return given._replace(loglik=given.loglik + xp.take(padded, rows.censored.place))
 
 
 def increments(xp: Backend, values: Tensor, rows: ReadingRows) -> Tensor:
@@ -84,33 +86,33 @@ def increments(xp: Backend, values: Tensor, rows: ReadingRows) -> Tensor:
     return values - rows.later * xp.take(values, rows.previous)
 
 
-def _of_process(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows) -> Given:
+def _process_loglik(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows) -> GivenRate:
     mean = xp.maximum(increments(xp, drift.shape.progress(xp, y, wear.form), rows), _LEAST_DRIFT)
     step, scale = increments(xp, rows.value - wear.start, rows), wear.noise**2
     if drift.process == "wiener":
         each = -HALF_LOG_2PI - (xp.log(scale * mean) + (step - mean) ** 2 / (scale * mean)) / 2
     else:
         each = mean / scale * xp.log(step / scale) - xp.gammaln(mean / scale) - step / scale - xp.log(step)
-    return Given(xp.sum_by(each, *rows.units) + rows.log_slope)
+    return GivenRate(xp.sum_by(each, *rows.units) + rows.log_slope)
 
 
-def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor) -> Given:
+def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor) -> GivenRate:
     """`y` is the median unit's log exposure at each reading, and `z` each unit's standardised rate effect."""
-    own = y + wear.rate_sigma * xp.take(z, rows.units.run) if drift.rate else y
+    unit_y = y + wear.rate_sigma * xp.take(z, rows.units.run) if drift.rate else y
     if drift.process:
-        return _of_process(xp, drift, wear, own, rows)
-    (value, lever), prior = curve_at(xp, drift, wear, own, rows.aged), _level_given_rate(drift, wear, z)
+        return _process_loglik(xp, drift, wear, unit_y, rows)
+    (value, lever), prior = curve_at(xp, drift, wear, unit_y, rows.aged), _level_given_rate(drift, wear, z)
     residual = rows.exact * (rows.value - value - lever * xp.take(prior[0], rows.units.run))
     if not drift.unit_level:
         squares = xp.sum_by(residual**2, *rows.units) / wear.noise**2
-        found = Given(rows.log_slope - rows.count * (HALF_LOG_2PI + xp.log(wear.noise)) - squares / 2)
-        return _with_censored(xp, drift, wear, y, rows, z, found)
+        given = GivenRate(rows.log_slope - rows.count * (HALF_LOG_2PI + xp.log(wear.noise)) - squares / 2)
+        return _with_censored(xp, drift, wear, y, rows, z, given)
     size = rows.count if drift.adds_level else xp.sum_by(rows.exact * lever**2, *rows.units)
     cross = xp.sum_by(lever * residual, *rows.units)
     # Taken as a sum of squares of its own, since eᵀe less b's part loses its digits where the noise is slight.
     rest = residual - rows.exact * lever * xp.take(cross / xp.maximum(size, 1e-200), rows.units.run)
-    found = _with_level(xp, wear, rows, prior, size, cross, xp.sum_by(rest**2, *rows.units))
-    return _with_censored(xp, drift, wear, y, rows, z, found)
+    given = _with_level(xp, wear, rows, prior, size, cross, xp.sum_by(rest**2, *rows.units))
+    return _with_censored(xp, drift, wear, y, rows, z, given)
 
 
 def is_straight(drift: Drift) -> bool:
@@ -118,7 +120,7 @@ def is_straight(drift: Drift) -> bool:
     return drift.process is None and not drift.saturates
 
 
-def by_rate(drift: Drift, wear: Wear, y: Array, rows: ReadingRows) -> Callable[[Array], Given]:
+def by_rate(drift: Drift, wear: Wear, y: Array, rows: ReadingRows) -> Callable[[Array], GivenRate]:
     """`given_rates` as a function of z, in NumPy. A straight path's readings are summed up once for all rates."""
     if not is_straight(drift):
         return lambda z: given_rates(backend, drift, wear, y, rows, z)
@@ -135,13 +137,13 @@ def by_rate(drift: Drift, wear: Wear, y: Array, rows: ReadingRows) -> Callable[[
     slope = np.where(spread > 0, total(x * value) / spread, 0.0)
     scatter = total((value - backend.take(slope, rows.units.run) * x) ** 2)
 
-    def given(z: Array) -> Given:
+    def given(z: Array) -> GivenRate:
         shift, prior = wear.form * wear.rate_sigma * z, _level_given_rate(drift, wear, z)
-        own, offset = (np.exp(shift), 0.0) if drift.has_power else (1.0, shift)
-        gap = mean_value - wear.start - offset - own * mean_x - prior[0]
-        found = _with_level(
-            backend, wear, rows, prior, rows.count, rows.count * gap, scatter + spread * (own - slope) ** 2
+        factor, offset = (np.exp(shift), 0.0) if drift.has_power else (1.0, shift)
+        gap = mean_value - wear.start - offset - factor * mean_x - prior[0]
+        by_exact = _with_level(
+            backend, wear, rows, prior, rows.count, rows.count * gap, scatter + spread * (factor - slope) ** 2
         )
-        return _with_censored(backend, drift, wear, y, rows, z, found)
+        return _with_censored(backend, drift, wear, y, rows, z, by_exact)
 
     return given

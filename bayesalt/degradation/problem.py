@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from bayesalt.base.caching import kept_with_first
 from bayesalt.degradation import crossing, likelihood
 from bayesalt.degradation.readings import ReadingRows, Readings, arrange
 from bayesalt.degradation.shapes import Drift
@@ -16,10 +17,16 @@ from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array, Backend, Tensor, in_batches
 from bayesalt.life.mode import Values
 from bayesalt.life.problem import Latent, Observed, Problem, Watched
-from bayesalt.life.schedule import Points, Segments
+from bayesalt.life.schedule import Points, Schedule, Segments
 
 _NODES = 25  # of the rule over a unit's rate
 _LEAST_STEP = 1e-9  # of the distance: a gamma process's smaller steps would be lost in rounding, and read as flat
+
+
+@kept_with_first  # a profile likelihood makes hundreds of problems from the same readings
+def _arranged(readings: Readings, schedule: Schedule, drift: Drift) -> ReadingRows:
+    with backend.quiet():
+        return arrange(readings, schedule, drift)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,8 +40,7 @@ class DriftProblem(Problem):
 
     @cached_property
     def rows(self) -> ReadingRows:
-        with backend.quiet():
-            return arrange(self.readings, self.schedule, self.drift)
+        return _arranged(self.readings, self.schedule, self.drift)
 
     @property
     def units(self) -> int:
@@ -72,7 +78,8 @@ class DriftProblem(Problem):
 
     def log_exposure(self, xp: Backend, values: Values, segments: Segments, points: Points) -> Tensor:
         """Of the median unit."""
-        age, mu, *_ = self.life.mode_distributions(xp, values, segments)[0].reduce(points)
+        (mode,) = self.life.mode_distributions(xp, values, segments)
+        age, mu, *_ = mode.reduce(points)
         return age.y - mu
 
     def at_readings(self, theta: Array) -> Array:
@@ -80,7 +87,7 @@ class DriftProblem(Problem):
         y = self.log_exposure(backend, self.life.split(theta), self.schedule.segments, self.rows.points)
         return np.take(y, self.rows.point, axis=-1)
 
-    def by_rate(self, theta: Array) -> Callable[[Array], likelihood.Given]:
+    def by_rate(self, theta: Array) -> Callable[[Array], likelihood.GivenRate]:
         return likelihood.by_rate(self.drift, self.life.wear(theta), self.at_readings(theta), self.rows)
 
     def _marginal(self, theta: Array) -> Array:
@@ -125,8 +132,8 @@ class DriftProblem(Problem):
         """A unit's readings are not independent, so each has an equal share of the unit's log-likelihood."""
         y = xp.take(self.log_exposure(xp, values, segments, rows.points), rows.point)
         wear = self.life.mode.wear(xp, values)
-        found = likelihood.given_rates(xp, self.drift, wear, y, rows, values.get("rate_z"))
-        return rows.share * xp.take(found.loglik, rows.units.run)
+        given = likelihood.given_rates(xp, self.drift, wear, y, rows, values.get("rate_z"))
+        return rows.share * xp.take(given.loglik, rows.units.run)
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -175,16 +182,16 @@ class UnitCurves(NamedTuple):
 
 def level_given(problem: DriftProblem, theta: Array, z: Array) -> tuple[Array, Array, Array]:
     """At these rate effects: each unit's log-likelihood, and the mean and the spread of its level effect."""
-    found, own = problem.by_rate(theta)(z), problem.rows.censored
-    loglik, mean, sd = np.broadcast_arrays(*found)
-    if own is None or not problem.drift.unit_level:
+    given, censored = problem.by_rate(theta)(z), problem.rows.censored
+    loglik, mean, sd = np.broadcast_arrays(*given)
+    if censored is None or not problem.drift.unit_level:
         return loglik, mean, sd
     wear, y = problem.life.wear(theta), problem.at_readings(theta)
-    path = likelihood.curve_at_censored(backend, problem.drift, wear, y, problem.rows, z)
-    weight = special.softmax(likelihood.log_chances(backend, wear, own, found, *path), axis=-1)
-    node, has_censored = own.node[own.groups.first[: own.nodes]], own.place < weight.shape[-2]
+    curve = likelihood.curve_at_censored(backend, problem.drift, wear, y, problem.rows, z)
+    weight = special.softmax(likelihood.log_chances(backend, wear, censored, given, *curve), axis=-1)
+    node, has_censored = censored.node[censored.groups.first[: censored.nodes]], censored.place < weight.shape[-2]
     # The censored readings reweigh the nodes, which shifts and narrows the normal that the exact ones gave.
-    first, second = (np.take(weight @ power, own.place * has_censored, axis=-1) for power in (node, node**2))
+    first, second = (np.take(weight @ power, censored.place * has_censored, axis=-1) for power in (node, node**2))
     narrowing = np.where(has_censored, np.sqrt(np.maximum(second - first**2, 0.0)), 1.0)
     return loglik, mean + sd * first * has_censored, sd * narrowing
 
@@ -200,7 +207,7 @@ def unit_curves(problem: DriftProblem, theta: Array) -> UnitCurves:
             fitted = value + lever * level[readings.unit]
             residual = np.where(readings.exact, (readings.typical - fitted) / wear.noise, np.nan)
             return UnitCurves(rate, level, fitted, residual)
-        mean, step = (likelihood.increments(backend, own - wear.start, rows) for own in (value, readings.typical))
+        mean, step = (likelihood.increments(backend, values - wear.start, rows) for values in (value, readings.typical))
         residual = (step - mean) / (wear.noise * np.sqrt(mean))
         if drift.process == "gamma":
             residual = -crossing.normal_score(crossing.first_passage("gamma", mean, step, wear.noise))

@@ -70,9 +70,9 @@ class Readings:
         return floor, np.where(above, self.lower, np.where(self.upper > ceiling, np.inf, ceiling))
 
     def select_unit(self, unit: int) -> "Readings":
-        own = slice(self.first[unit], self.last[unit] + 1)
+        rows = slice(self.first[unit], self.last[unit] + 1)
         columns = self.time, self.lower, self.upper, self.path, self.log_slope
-        return Readings(self.unit[own] - unit, *(column[own] for column in columns))
+        return Readings(self.unit[rows] - unit, *(column[rows] for column in columns))
 
 
 def typical(lower: Array, upper: Array) -> Array:

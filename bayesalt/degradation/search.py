@@ -32,12 +32,12 @@ _NO_DRIFT = 1e-3  # of the noise
 _NO_NOISE = 1e-7  # of the readings' standard deviation
 _RUNS_OFF = 50.0  # a plateau this many standard deviations of the readings away bends their path by under 3%
 _TAKES_PART = 0.01  # of the largest share in a direction that the readings do not settle
-_OF_EFFECTS = ("rate_sigma", "start_sigma", "plateau_sigma", "correlation")
-_SPREADS = (*_OF_EFFECTS, "sigma", "process_sigma")
+_EFFECT_PARAMETERS = ("rate_sigma", "start_sigma", "plateau_sigma", "correlation")
+_SPREADS = (*_EFFECT_PARAMETERS, "sigma", "process_sigma")
 _USE_POSTERIOR = "The posterior still gives a lower limit on life."
 
 
-def _rough(problem: DriftProblem) -> Array:
+def _rough_start(problem: DriftProblem) -> Array:
     """Each reading that has plainly moved gives the time that its stress takes to move it; a line through those."""
     life, drift, readings = problem.life, problem.drift, problem.readings
     scale, theta = life.mode.reading_scale, constants.at_start(problem)
@@ -63,7 +63,7 @@ def _rough(problem: DriftProblem) -> Array:
     return theta
 
 
-def _pooled_path(problem: DriftProblem, theta: Array) -> Array:
+def _pooled_curve(problem: DriftProblem, theta: Array) -> Array:
     wear, y = problem.life.wear(theta), problem.at_readings(theta)
     return likelihood.curve_at(backend, problem.drift, wear, y, problem.rows.aged)[0]
 
@@ -75,21 +75,21 @@ def _least_squares(problem: DriftProblem, start: Array) -> Array:
     least = _NO_NOISE * life.mode.reading_scale.spread
 
     def fit(theta: Array) -> Array:
-        return -len(value) / 2 * np.log(((value - _pooled_path(problem, theta)) ** 2).mean(axis=-1) + least**2)
+        return -len(value) / 2 * np.log(((value - _pooled_curve(problem, theta)) ** 2).mean(axis=-1) + least**2)
 
-    found = maximize(from_values(fit, start, basis), start, basis, starts.bounds(problem), within=1e-2)
-    stride = np.linalg.lstsq(basis, found.theta - start, rcond=None)[0]
-    return found.theta if found.outcome == "maximum" and np.abs(stride).max(initial=0) < _FARTHEST_START else start
+    optimum = maximize(from_values(fit, start, basis), start, basis, starts.bounds(problem), within=1e-2)
+    stride = np.linalg.lstsq(basis, optimum.theta - start, rcond=None)[0]
+    return optimum.theta if optimum.outcome == "maximum" and np.abs(stride).max(initial=0) < _FARTHEST_START else start
 
 
 def _with_spreads(problem: DriftProblem, theta: Array) -> Array:
     """From the pooled fit's residuals: the part that each unit's own line takes up, and the rest."""
     life, readings, drift = problem.life, problem.readings, problem.drift
-    path, unit = _pooled_path(problem, theta), readings.unit
-    residual, count = readings.typical - path, np.bincount(unit)
+    curve, unit = _pooled_curve(problem, theta), readings.unit
+    residual, count = readings.typical - curve, np.bincount(unit)
     whole = noise = max(np.sqrt(np.mean(residual**2)), _NO_NOISE * life.mode.reading_scale.spread)
     if (drift.rate or drift.unit_level) and len(readings) > 2 * len(count):
-        x, left = (own - (np.bincount(unit, own) / count)[unit] for own in (path, residual))
+        x, left = (values - (np.bincount(unit, values) / count)[unit] for values in (curve, residual))
         left -= x * np.nan_to_num(np.bincount(unit, x * left) / np.bincount(unit, x * x), posinf=0, neginf=0)[unit]
         noise = np.clip(np.sqrt(left @ left / (len(readings) - 2 * len(count))), 1e-4 * whole, whole)
     level = np.log(max(noise, whole / 2))
@@ -100,7 +100,7 @@ def _with_spreads(problem: DriftProblem, theta: Array) -> Array:
         "sigma": np.log(noise),
     }
     if drift.process:
-        mean = likelihood.increments(backend, path - life.wear(theta).start, problem.rows)
+        mean = likelihood.increments(backend, curve - life.wear(theta).start, problem.rows)
         steps = likelihood.increments(backend, residual, problem.rows)
         first["process_sigma"] = np.log(max(steps @ steps, whole**2) / max(mean.sum(), whole)) / 2
     for name in first.keys() & life.blocks.keys():
@@ -108,14 +108,14 @@ def _with_spreads(problem: DriftProblem, theta: Array) -> Array:
     return problem.with_fixed_values(theta)
 
 
-class _Factor:
+class _EffectCoordinates:
     """Coordinates for the effects' spreads in which a sigma of 0, or a correlation of ±1, is an ordinary point.
 
     With all three free they are a Cholesky factor. Otherwise each sigma has a sign, and the correlation is a sine.
     """
 
     def __init__(self, problem: DriftProblem) -> None:
-        entries = {name: problem.life.blocks[name].start for name in _OF_EFFECTS if name in problem.life.blocks}
+        entries = {name: problem.life.blocks[name].start for name in _EFFECT_PARAMETERS if name in problem.life.blocks}
         free = {name: index for name, index in entries.items() if index in problem.free}
         self.correlation = free.pop("correlation", None)
         self.sigmas = list(free.values())
@@ -145,18 +145,18 @@ class _Factor:
     def climb(self, problem: DriftProblem, start: Array) -> Optimum:
         """The root of the result is in these coordinates."""
         basis, (low, high) = starts.basis(problem).copy(), starts.bounds(problem)
-        own = [*self.sigmas, *filter(None, [self.correlation])]
+        entries = [*self.sigmas, *filter(None, [self.correlation])]
         basis[self.sigmas] *= np.exp(start[self.sigmas])[:, None]
         if self.is_whole:
             basis[self.correlation] *= np.exp(start[self.sigmas[1]])
-        low[own], high[own], point = -np.inf, np.inf, self.point(start)
+        low[entries], high[entries], point = -np.inf, np.inf, self.point(start)
         surface = from_values(lambda stack: problem.loglik(self.theta(stack)), point, basis)
-        found = maximize(surface, point, basis, (low, high))
-        return found._replace(theta=self.theta(found.theta))
+        optimum = maximize(surface, point, basis, (low, high))
+        return optimum._replace(theta=self.theta(optimum.theta))
 
-    def edges(self, problem: DriftProblem, found: Optimum) -> dict[int, float]:
+    def edges(self, problem: DriftProblem, optimum: Optimum) -> dict[int, float]:
         """The entries that lie at an end of their range, with those ends."""
-        theta, ends = found.theta.copy(), dict.fromkeys(self.sigmas, -np.inf)
+        theta, ends = optimum.theta.copy(), dict.fromkeys(self.sigmas, -np.inf)
         if self.correlation is not None:
             ends[self.correlation] = float(np.copysign(np.inf, theta[self.correlation]))
         edges: dict[int, float] = {}
@@ -164,12 +164,12 @@ class _Factor:
             if index == self.correlation and edges:  # an effect that does not vary has no correlation
                 return edges | {index: 0.0}
             trial = np.where(np.arange(len(theta)) == index, end, theta)
-            if problem.loglik(trial) > found.value - _AS_HIGH:
+            if problem.loglik(trial) > optimum.value - _AS_HIGH:
                 theta, edges[index] = trial, end
         return edges
 
 
-def _at_edges(problem: DriftProblem, edges: dict[int, float]) -> Iterator[Notice]:
+def _edge_warnings(problem: DriftProblem, edges: dict[int, float]) -> Iterator[Notice]:
     for index, end in edges.items():
         name, remedy = problem.life.names[index], "The posterior allows for other values."
         if name != "correlation":
@@ -186,15 +186,15 @@ def _at_edges(problem: DriftProblem, edges: dict[int, float]) -> Iterator[Notice
 
 def drift_by_path(problem: DriftProblem, theta: Array) -> Array:
     """How far the median unit drifts while each path of the schedule is watched."""
-    readings, path = problem.readings, _pooled_path(problem, theta)
+    readings, curve = problem.readings, _pooled_curve(problem, theta)
     low, high = np.full(problem.schedule.paths, np.inf), np.full(problem.schedule.paths, -np.inf)
-    np.minimum.at(low, readings.path, path if problem.drift.curve == "log" else problem.life.wear(theta).start)
-    np.maximum.at(high, readings.path, path)
+    np.minimum.at(low, readings.path, curve if problem.drift.curve == "log" else problem.life.wear(theta).start)
+    np.maximum.at(high, readings.path, curve)
     return high - low
 
 
-def _explained(problem: DriftProblem, found: Optimum) -> NoMaximum:
-    life, drift, theta = problem.life, problem.drift, found.theta
+def _why_no_maximum(problem: DriftProblem, optimum: Optimum) -> NoMaximum:
+    life, drift, theta = problem.life, problem.drift, optimum.theta
     wear, spread = life.wear(theta), float(life.mode.reading_scale.spread)
     noise, moved = float(wear.noise[0]), drift_by_path(problem, theta)
     moving = moved > _NO_DRIFT * (spread if drift.process else noise)
@@ -203,14 +203,14 @@ def _explained(problem: DriftProblem, found: Optimum) -> NoMaximum:
         return NoMaximum(cause, f"Check the threshold, and give start= if it is known. {_USE_POSTERIOR}")
     if drift.saturates and wear.form[0] > _RUNS_OFF * spread:
         cause = "The paths do not level off, so the plateau runs off without end and has no estimate."
-        return NoMaximum(cause, "Use path='linear'.", supremum=found.value)
-    loose = np.abs(found.root[problem.free, 0]) / np.linalg.norm(starts.basis(problem)[problem.free], axis=1)
+        return NoMaximum(cause, "Use path='linear'.", supremum=optimum.value)
+    loose = np.abs(optimum.root[problem.free, 0]) / np.linalg.norm(starts.basis(problem)[problem.free], axis=1)
     vague = list(compress(problem.free, loose > _TAKES_PART * loose.max()))
     if set(vague) & set(life.indices(0, "coef")) and not moving[np.isfinite(moved)].all():
         where = listed(problem.describe(int(path) * problem.schedule.width) for path in np.flatnonzero(moving))
         one = "at one stress only" if moving.sum() == 1 else "at too few stresses"
         cause = f"The readings drift {one} ({where}), so the effect of stress has no estimate."
-        return NoMaximum(cause, f"Assume a coefficient with ba.fixed. {_USE_POSTERIOR}", supremum=found.value)
+        return NoMaximum(cause, f"Assume a coefficient with ba.fixed. {_USE_POSTERIOR}", supremum=optimum.value)
     if noise < _NO_NOISE * (np.sqrt(spread) if drift.process else spread) * 10:  # near the floor under the noise
         cause = f"The paths fit the readings exactly, so {life.names[-1]} has no estimate."
         return NoMaximum(cause, "Take more readings, let less vary by unit, or assume its value with ba.fixed.")
@@ -229,22 +229,24 @@ class DriftSearch(Search):
 
     def starts(self) -> list[Array]:
         with backend.quiet():
-            return [_with_spreads(self.problem, _least_squares(self.problem, _rough(self.problem)))]
+            return [_with_spreads(self.problem, _least_squares(self.problem, _rough_start(self.problem)))]
 
     def maximize(self, objective: Objective, near: Array | None = None) -> Estimate:
         if not objective.is_likelihood:
             return objective.conclude(objective.peak(self.starts(), best))
-        problem, factor = self.problem, _Factor(self.problem)
+        problem, factor = self.problem, _EffectCoordinates(self.problem)
         with backend.quiet():
-            found = best([factor.climb(problem, start) for start in self.starts()])
-            edges = factor.edges(problem, found) if np.isfinite(found.value) else {}
-            if found.outcome == "maximum" or (found.outcome == "flat" and edges):
+            optimum = best([factor.climb(problem, start) for start in self.starts()])
+            edges = factor.edges(problem, optimum) if np.isfinite(optimum.value) else {}
+            if optimum.outcome == "maximum" or (optimum.outcome == "flat" and edges):
                 held = problem.holding(edges)
-                found = climb(held, held.with_fixed_values(found.theta))
-            if found.outcome != "maximum":
-                raise _explained(problem, found)
+                optimum = climb(held, held.with_fixed_values(optimum.theta))
+            if optimum.outcome != "maximum":
+                raise _why_no_maximum(problem, optimum)
         irregular = tuple(index for index, end in edges.items() if end)
-        return Estimate("mle", found.theta, found.root, warnings=tuple(_at_edges(problem, edges)), irregular=irregular)
+        return Estimate(
+            "mle", optimum.theta, optimum.root, warnings=tuple(_edge_warnings(problem, edges)), irregular=irregular
+        )
 
 
 search_for.register(DriftProblem, DriftSearch)

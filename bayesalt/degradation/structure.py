@@ -123,13 +123,13 @@ class DriftMode(Mode):
 
     @property
     def coordinates(self) -> dict[str, Coordinate]:
-        found = {}
+        coordinates = {}
         if self.is_centered and not self.drift.saturates:
             far = f"drift by {self.reading_scale.spread:.3g}" if self.drift.has_power else "reach the earliest readings"
-            found["Intercept"] = Coordinate("log_drift_time", f", as the time to {far} at the mean stress", LOG)
+            coordinates["Intercept"] = Coordinate("log_drift_time", f", as the time to {far} at the mean stress", LOG)
         if self._plateau_is_gap:
-            found["plateau"] = Coordinate("log_plateau_distance", ", as the distance from the start", LOG)
-        return found
+            coordinates["plateau"] = Coordinate("log_plateau_distance", ", as the distance from the start", LOG)
+        return coordinates
 
     @property
     def _plateau_is_gap(self) -> bool:
@@ -162,8 +162,8 @@ class DriftMode(Mode):
         yield _spread("process_sigma", size / 2 - 1.5, 2.0) if drift.process else _spread("sigma", size - 1.5, 2.0)
 
     def parameters(self, number: int) -> Iterator[Parameter]:
-        yield from (own for own in super().parameters(number) if own.role != "extra")
-        yield from (Parameter(own.name, own.name, "extra", number, own.link, own) for own in self._extras())
+        yield from (parameter for parameter in super().parameters(number) if parameter.role != "extra")
+        yield from (Parameter(extra.name, extra.name, "extra", number, extra.link, extra) for extra in self._extras())
 
     def _reading_scale(self, values: Values) -> ReadingScale:
         return values.get(_READING_SCALE, self.reading_scale)
@@ -181,7 +181,7 @@ class DriftMode(Mode):
             return self._reading_scale(values).direction * values["plateau"] - self._start(values)
         return xp.exp(values[FORMS[self.drift.curve]])
 
-    def _lead(self, xp: Backend, values: Values) -> Tensor:
+    def _intercept_shift(self, xp: Backend, values: Values) -> Tensor:
         """How far theta's Intercept lies above mu at the mean stress."""
         if self.drift.saturates or not self.is_centered:
             return 0.0
@@ -201,15 +201,17 @@ class DriftMode(Mode):
         return Wear(start, scale.threshold - start, form, spread("rate_sigma"), level, correlation, noise)
 
     def local(self, xp: Backend, values: Values, terms: Terms, lot: Tensor) -> Local:
-        mu = values["Intercept"] - self._lead(xp, values) + self._effect_of_stress(xp, values, terms)
+        mu = values["Intercept"] - self._intercept_shift(xp, values) + self._effect_of_stress(xp, values, terms)
         return mu, *self.wear(xp, values)
 
     def recenter(self, xp: Backend, values: Values, center: Tensor, sigma_center: Tensor, sign: float) -> Values:
         moved = super().recenter(xp, values, center, sigma_center, sign)
-        moved["Intercept"] = moved.get("Intercept", values["Intercept"]) + sign * self._lead(xp, values)
+        moved["Intercept"] = moved.get("Intercept", values["Intercept"]) + sign * self._intercept_shift(xp, values)
         if self._plateau_is_gap:
-            direction, start, own = self._reading_scale(values).direction, self._start(values), values["plateau"]
-            moved["plateau"] = xp.log(direction * own - start) if sign > 0 else direction * (start + xp.exp(own))
+            direction, start, plateau = self._reading_scale(values).direction, self._start(values), values["plateau"]
+            moved["plateau"] = (
+                xp.log(direction * plateau - start) if sign > 0 else direction * (start + xp.exp(plateau))
+            )
         return moved
 
 

@@ -41,7 +41,7 @@ class DriftTest(DriftDesign):
         source.refuse(wanted & bad, column, "is not a reading. Enter a number, or limits as in <0.5, >90 or [1 ; 2].")
         for role, flags in self.flag_columns.items():
             self._lower, self._upper = flagged_bounds(source, flags, role, wanted, self._lower, self._upper)
-        return self._without(passes, wanted & ~np.isnan(self._lower))
+        return self._record_left_out(passes, wanted & ~np.isnan(self._lower))
 
     def _at_known_start(self, rows: Array) -> Array:
         """Two or more readings at time 0 that are all equal show that the start is known."""

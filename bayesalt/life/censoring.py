@@ -79,7 +79,7 @@ class Hybrid(Scheme):
     failures: Any = None
 
     def for_cell(self, number: int) -> "Hybrid":
-        return Hybrid(*(own[number] if isinstance(own, tuple) else own for own in (self.time, self.failures)))
+        return Hybrid(*(stop[number] if isinstance(stop, tuple) else stop for stop in (self.time, self.failures)))
 
     def within_cell(self, lives: Array, rng: np.random.Generator) -> Bounds:
         time, failures = self.stop
@@ -95,10 +95,10 @@ class Hybrid(Scheme):
         return self.time or np.inf, self.failures or np.inf
 
     def check(self, units: Sequence[int]) -> None:
-        for own in (self.time, self.failures):
-            if isinstance(own, tuple) and len(own) != len(units):
+        for values in (self.time, self.failures):
+            if isinstance(values, tuple) and len(values) != len(units):
                 raise DataError(
-                    f"The censoring lists {counted(len(own), 'value')} for {counted(len(units), 'cell')}. Give one "
+                    f"The censoring lists {counted(len(values), 'value')} for {counted(len(units), 'cell')}. Give one "
                     "value, or one for each cell in the order first met."
                 )
         for number, size in enumerate(units if self.time is None else ()):
@@ -106,7 +106,7 @@ class Hybrid(Scheme):
                 raise DataError(f"A cell of {size} units cannot reach {failures} failures. Add units or stop sooner.")
 
     def __str__(self) -> str:
-        time, failures = (listed(f"{value:g}" for value in np.ravel(own or 0)) for own in (self.time, self.failures))
+        time, failures = (listed(f"{value:g}" for value in np.ravel(stop or 0)) for stop in (self.time, self.failures))
         if self.failures is None:
             return f"type I, stopped at time {time}"
         if self.time is None:
@@ -217,7 +217,7 @@ def type1(time: float | Sequence[float]) -> Scheme:
     >>> print(ba.censoring.type1(1000))
     type I, stopped at time 1000
     """
-    return Hybrid(time=_each(time, lambda own: _times([own])[0]))
+    return Hybrid(time=_each(time, lambda value: _times([value])[0]))
 
 
 def type2(failures: int | Sequence[int]) -> Scheme:
@@ -233,7 +233,7 @@ def type2(failures: int | Sequence[int]) -> Scheme:
     Scheme
         For `censoring=` of a `Model` or a `Scenario`.
     """
-    return Hybrid(failures=_each(failures, lambda own: require_whole("failures", own, 1)))
+    return Hybrid(failures=_each(failures, lambda value: require_whole("failures", value, 1)))
 
 
 def hybrid(time: float | Sequence[float], failures: int | Sequence[int]) -> Scheme:

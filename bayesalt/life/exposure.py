@@ -87,16 +87,16 @@ class Cumulative(Exposure):
     def accumulate(self) -> None:
         xp, segments = self.xp, self.segments
         assert segments.ends is not None
-        self.before = xp.unfold(xp.logsumexp_before(xp.fold(self._log_gathered(segments.ends), segments.width)))
+        self.before = xp.unfold(xp.logsumexp_before(xp.fold(self._log_exposure_within(segments.ends), segments.width)))
 
-    def _log_gathered(self, points: Points) -> Tensor:
+    def _log_exposure_within(self, points: Points) -> Tensor:
         if points.ramp is None:
             return points.log_elapsed - self.xp.take(self.by_segment[0], points.segment)
         mu = self.at_stress(points.ramp.nodes, points.ramp.node_segment)[0]
         return points.log_elapsed + self.xp.logsumexp(LOG_WEIGHT - self.xp.fold(mu, NODES))
 
     def log_exposure(self, points: Points) -> Tensor:
-        return self.xp.logaddexp(self.xp.take(self.before, points.segment), self._log_gathered(points))
+        return self.xp.logaddexp(self.xp.take(self.before, points.segment), self._log_exposure_within(points))
 
     def reduce(self, points: Points) -> tuple[Tensor, ...]:
         asked, reduced = self._last
@@ -221,7 +221,7 @@ class Tally(Cumulative):
         ends = self.segments.ends
         assert ends is not None
         if ends.ramp is not None:
-            return backend.fold(self._log_gathered(ends), self.segments.width)
+            return backend.fold(self._log_exposure_within(ends), self.segments.width)
         lead = np.shape(self.by_segment[0])[:-1]
         each, run = np.empty((*lead, len(ends.segment))), max(_IN_CACHE // max(prod(lead), 1), 1)
         for rows in (slice(start, start + run) for start in range(0, len(ends.segment), run)):
@@ -259,11 +259,11 @@ class Tally(Cumulative):
 
     def log_exposure(self, points: Points) -> Array:
         if (ramp := points.ramp) is None:
-            gathered = points.log_elapsed - self.in_segment(points.segment)[0]
+            within_segment = points.log_elapsed - self.in_segment(points.segment)[0]
         else:
             ramp = ramp._replace(node_segment=self._in_first_cycle(ramp.node_segment))
-            gathered = self._log_gathered(points._replace(ramp=ramp))
-        return np.logaddexp(self._log_before(points.segment), gathered)
+            within_segment = self._log_exposure_within(points._replace(ramp=ramp))
+        return np.logaddexp(self._log_before(points.segment), within_segment)
 
     @property
     def has_quantile(self) -> bool:

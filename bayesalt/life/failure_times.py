@@ -178,8 +178,8 @@ class LifeProblem(Problem):
         tested = slice(len(life.parameters), life.size - 1)
         theta[tested] = modes[0]
         root[tested] = np.subtract(*np.split(modes[1:], 2)).T / (2 * _NUDGE)
-        of_effects = np.eye(life.size)[:, len(life.parameters) :] * np.append(scales[0], 1.0)
-        return replace(estimate, theta=theta, root=np.column_stack([root, of_effects]))
+        effect_columns = np.eye(life.size)[:, len(life.parameters) :] * np.append(scales[0], 1.0)
+        return replace(estimate, theta=theta, root=np.column_stack([root, effect_columns]))
 
     # Running the test again
 

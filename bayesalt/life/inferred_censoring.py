@@ -112,7 +112,7 @@ class Inspected(Scheme):
         return lower, upper
 
     def __str__(self) -> str:
-        shared = all(isinstance(own, Rounds) for own in self.visits)
+        shared = all(isinstance(visits, Rounds) for visits in self.visits)
         return f"inspections {'at the times in the data' if shared else 'as far apart as in the data'}; {self.stopping}"
 
 
@@ -133,18 +133,18 @@ class PartlyTruncated(Scheme):
     """A right-truncated unit is never a survivor, so those units have a scheme apart from the others'."""
 
     seen: Observations
-    of_truncated: Scheme
-    of_others: Scheme
+    truncated_scheme: Scheme
+    others_scheme: Scheme
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
         truncated = np.isfinite(self.seen.truncated_at)[self.seen.row_of_unit]
         lower, upper = np.empty_like(lives), np.empty_like(lives)
-        for scheme, units in ((self.of_truncated, truncated), (self.of_others, ~truncated)):
+        for scheme, units in ((self.truncated_scheme, truncated), (self.others_scheme, ~truncated)):
             lower[units], upper[units] = scheme.observe(lives[units], _renumbered(cell[units]), rng)
         return lower, upper
 
     def __str__(self) -> str:
-        return f"{self.of_others}; for the right-truncated units, {self.of_truncated}"
+        return f"{self.others_scheme}; for the right-truncated units, {self.truncated_scheme}"
 
 
 def _renumbered(cell: Array) -> Array:
@@ -198,35 +198,39 @@ def _withdrawals_at_failures(seen: Observations, cell: Array) -> list[tuple[int,
         return []
     plans = []
     for rows in members(cell):
-        own = seen.select(rows)
-        failures = np.sort(np.repeat(own.lower[own.exact], own.count[own.exact].astype(int)))
-        if not len(failures) or not np.isin(own.lower[own.right], failures).all():
+        in_cell = seen.select(rows)
+        failures = np.sort(np.repeat(in_cell.lower[in_cell.exact], in_cell.count[in_cell.exact].astype(int)))
+        if not len(failures) or not np.isin(in_cell.lower[in_cell.right], failures).all():
             return []
-        at = np.searchsorted(failures, own.lower[own.right], side="right") - 1
-        plans.append(tuple(np.bincount(at, own.count[own.right], len(failures)).astype(int).tolist()))
+        at = np.searchsorted(failures, in_cell.lower[in_cell.right], side="right") - 1
+        plans.append(tuple(np.bincount(at, in_cell.count[in_cell.right], len(failures)).astype(int).tolist()))
     return plans
 
 
-def _visits(own: Observations, whole: Observations, everywhere: Array) -> Rounds | Staggered:
+def _visits(in_cell: Observations, whole: Observations, everywhere: Array) -> Rounds | Staggered:
     """How one cell was inspected. `everywhere` holds the times of any cell's inspections."""
-    found, pool = own.select(own.inspected), own if own.failures else whole
+    inspected, pool = in_cell.select(in_cell.inspected), in_cell if in_cell.failures else whole
     share = float(pool.count @ pool.inspected / pool.failures)
-    times = np.union1d(found.lower[~found.left], found.upper)
-    passed_over = np.searchsorted(times, found.upper) - np.searchsorted(times, found.lower, "right")
+    times = np.union1d(inspected.lower[~inspected.left], inspected.upper)
+    passed_over = np.searchsorted(times, inspected.upper) - np.searchsorted(times, inspected.lower, "right")
     from_zero = whole.time.min() > 0
-    if 2 * found.count @ (passed_over > 0) > found.units and (from_zero or found.interval.any()):
-        spans = found.select(found.interval) if found.interval.any() else found
+    if 2 * inspected.count @ (passed_over > 0) > inspected.units and (from_zero or inspected.interval.any()):
+        spans = inspected.select(inspected.interval) if inspected.interval.any() else inspected
         spans = spans.select(np.argsort(spans.typical))
         return Staggered(
-            spans.typical, spans.upper - np.where(spans.left, 0.0, spans.lower), share, own.last_seen.max(), from_zero
+            spans.typical,
+            spans.upper - np.where(spans.left, 0.0, spans.lower),
+            share,
+            in_cell.last_seen.max(),
+            from_zero,
         )
     # Another cell's inspection counts here too, unless one of this cell's intervals spans it.
-    opened = np.searchsorted(np.sort(found.lower), everywhere)
-    closed = np.searchsorted(np.sort(found.upper), everywhere, "right")
+    opened = np.searchsorted(np.sort(inspected.lower), everywhere)
+    closed = np.searchsorted(np.sort(inspected.upper), everywhere, "right")
     times = np.union1d(everywhere[opened <= closed], times)
-    round_of_row = np.searchsorted(times, own.upper)
-    failures = np.bincount(round_of_row, own.count * ~own.right, len(times) + 1)
-    hidden = np.bincount(round_of_row, own.count * own.inspected, len(times) + 1)
+    round_of_row = np.searchsorted(times, in_cell.upper)
+    failures = np.bincount(round_of_row, in_cell.count * ~in_cell.right, len(times) + 1)
+    hidden = np.bincount(round_of_row, in_cell.count * in_cell.inspected, len(times) + 1)
     return Rounds(times, np.divide(hidden, failures, out=np.full(len(hidden), share), where=failures > 0))
 
 

@@ -137,15 +137,15 @@ class CurvedTerms:
         def mean(values: Tensor) -> Tensor:
             return (values * anchors.weight).sum(axis=-1, keepdims=True)
 
-        found = []
+        standards = []
         for k, (program, scaled) in enumerate(zip(self.programs, self.scaled, strict=True)):
             term = evaluate(xp, program, anchors.inputs, constants, anchors.rounding)
             level, size = mean(term), 1.0
             if scaled:
                 spread = xp.sqrt(mean((term - level) ** 2))
                 size = xp.where(mean((term - level) * anchors.pattern[:, k]) < 0, -spread, spread)
-            found.append((level if self.centered else 0.0, size))
-        return found
+            standards.append((level if self.centered else 0.0, size))
+        return standards
 
     def terms(
         self, xp: Backend, constants: Constants, anchors: Anchors, inputs: Tensor, rounded: bool = False
@@ -153,14 +153,14 @@ class CurvedTerms:
         """Each term, standardised. If `rounded`, it goes on smoothly below a fatigue limit."""
         each = zip(self.programs, self.standards(xp, constants, anchors), strict=True)
         rounding = anchors.rounding if rounded else None
-        return [(evaluate(xp, own, inputs, constants, rounding) - level) / size for own, (level, size) in each]
+        return [(evaluate(xp, program, inputs, constants, rounding) - level) / size for program, (level, size) in each]
 
     def outline(self, constants: Constants, x: Array, inputs: Array) -> Array:
         """All the mode's terms at these constants, for starts and scales: finite, even below a fatigue limit."""
         x = np.array(x)
         with backend.quiet():
-            own = backend.stack(self.terms(backend, np.array(constants), self.anchors, inputs, rounded=True))
-        x[..., self.columns] = np.nan_to_num(own, posinf=0.0, neginf=0.0)
+            curved = backend.stack(self.terms(backend, np.array(constants), self.anchors, inputs, rounded=True))
+        x[..., self.columns] = np.nan_to_num(curved, posinf=0.0, neginf=0.0)
         return x
 
     def add_to(
@@ -169,7 +169,7 @@ class CurvedTerms:
         """The sum of all the terms, from that of the others. At or below a fatigue limit it makes life endless."""
         for column, term in zip(self.columns, self.terms(xp, constants, anchors, inputs), strict=True):
             eta = eta + entry(xp, coef, column) * term
-        eta = reduce(operator.add, (evaluate(xp, own, inputs, constants) for own in self.offsets), eta)
+        eta = reduce(operator.add, (evaluate(xp, offset, inputs, constants) for offset in self.offsets), eta)
         for constant, value in zip(self.constants, constants, strict=True):
             if constant.stress is not None:
                 eta = xp.where(inputs[..., constant.stress] > value, eta, ENDLESS)
@@ -197,7 +197,7 @@ def evaluate(xp: Backend, program: Program, inputs: Tensor, constants: Constants
     if kind == "number":
         return np.float64(operands[0])
     if kind != "fatigue_limit":
-        return OPERATIONS[kind](xp, *(evaluate(xp, own, inputs, constants, rounding) for own in operands))
+        return OPERATIONS[kind](xp, *(evaluate(xp, operand, inputs, constants, rounding) for operand in operands))
     column, number = operands
     excess = inputs[..., column] - constants[number]
     if rounding is None:

@@ -58,6 +58,12 @@ class Lifetimes(Lives):
         self.distribution = _blend_fleet(with_size(backend, link, self.log_size), schedule.blend)
 
     @property
+    def mode(self) -> Exposure:
+        """The life by the failure mode, in a model that is known to have just one."""
+        (only,) = self.modes
+        return only
+
+    @property
     def all_fail(self) -> bool:
         return self.population.all_fail
 
@@ -109,7 +115,7 @@ class Lifetimes(Lives):
 
         A unit of several links may hold both kinds, so these lives are then those of one link.
         """
-        found = []
+        kinds = []
         for log_weight, mode in zip(self.population.log_weights(backend, self.values), self.modes, strict=False):
             variant = copy(self)
             variant.modes, variant.distribution, variant.population = (
@@ -118,16 +124,16 @@ class Lifetimes(Lives):
                 Single(),
             )
             variant.log_size = None
-            found.append((log_weight, variant))
-        return found
+            kinds.append((log_weight, variant))
+        return kinds
 
     @property
     def fleet(self) -> "tuple[Array, Lifetimes] | None":
         is_fleet = isinstance(self.distribution, Fleet)
-        return (self.schedule.blend.share, self._apart) if is_fleet and self.schedule.blend else None
+        return (self.schedule.blend.share, self._by_condition) if is_fleet and self.schedule.blend else None
 
     @property
-    def _apart(self) -> "Lifetimes":
+    def _by_condition(self) -> "Lifetimes":
         """For a fleet, the lives at each of its stresses, which are a path each."""
         assert isinstance(self.distribution, Fleet)
         variant = copy(self)
@@ -156,12 +162,11 @@ class Lifetimes(Lives):
         return self._evaluate("log_pdf", path, time, -np.inf, np.array(-np.inf))
 
     def quantile(self, path: Array, hazard: Array) -> Array:
-        family = self.modes[0].family
         if isinstance(chain := self.distribution, Chain):
             log_links = chain.log_links(self.schedule.segment_at(path, np.zeros(path.shape)))
             return self.one_link.quantile(path, hazard * np.exp(-log_links))
-        if self.closed_form and family.quantile is not None:
-            y = family.quantile(backend, hazard, *self.modes[0].in_segment(path))
+        if self.closed_form and (family := self.mode.family).quantile is not None:
+            y = family.quantile(backend, hazard, *self.mode.in_segment(path))
             return self._full(family.axis.inverse(backend, y), path)
         if isinstance(tally := self.distribution, Tally) and tally.has_quantile:
             return np.where(self._reaches(path, hazard), tally.quantile(path, hazard), np.inf)
@@ -182,7 +187,7 @@ class Lifetimes(Lives):
                 return np.where(np.isfinite(time), self.failing.quantile(path, hazard), self.median(path))
         if not isinstance(self.failing.distribution, Exposure):
             return self.median(path)
-        mode = self.modes[0]
+        mode = self.mode
         mu, *extras = mode.in_segment(self.schedule.segment_at(path, np.zeros(len(path))))
         proportional = len(extras) > len(mode.family.extras)
         time = self._full(mode.family.axis.inverse(backend, mu), path)
@@ -197,19 +202,20 @@ class Lifetimes(Lives):
 
     def mean(self, path: Array) -> Array:
         if isinstance(fleet := self.distribution, Fleet):
-            return fleet.mean_of(self._apart.mean(_blended_rows(path, fleet.blend)))
+            return fleet.mean_of(self._by_condition.mean(_blended_rows(path, fleet.blend)))
         if self.log_size is None and (kinds := self.kinds):
             return np.sum([np.exp(log_weight) * variant.mean(path) for log_weight, variant in kinds], axis=0)
-        family = self.modes[0].family
-        if self.closed_form and family.mean is not None:
-            return self._full(family.mean(*self.modes[0].in_segment(path)), path)
+        if self.closed_form and (mean := self.mode.family.mean) is not None:
+            return self._full(mean(*self.mode.in_segment(path)), path)
         return super().mean(path)
 
     def mean_residual(self, path: Array, age: Array) -> Array:
         if isinstance(fleet := self.distribution, Fleet):
             rows, ages = _blended_rows(path, fleet.blend), _at_each_stress(age, fleet.blend)
-            alive = np.exp(self._apart.log_sf(rows, ages) - _at_each_stress(self.log_sf(path, age), fleet.blend))
-            return fleet.mean_of(np.where(alive > _NONE_AT_ALL, alive * self._apart.mean_residual(rows, ages), 0.0))
+            alive = np.exp(self._by_condition.log_sf(rows, ages) - _at_each_stress(self.log_sf(path, age), fleet.blend))
+            return fleet.mean_of(
+                np.where(alive > _NONE_AT_ALL, alive * self._by_condition.mean_residual(rows, ages), 0.0)
+            )
         # Each kind has its own tail, and S may be level for a long time between them.
         if self.log_size is None and (kinds := self.kinds):
             shares = [np.exp(weight + variant.log_sf(path, age) - self.log_sf(path, age)) for weight, variant in kinds]

@@ -61,7 +61,9 @@ def for_cause(xp: Backend, by_mode: Sequence[Tensor], cause: Tensor) -> Tensor:
     """From a log density or chance by each mode, that of the mode that `cause` numbers, or of any if negative."""
     # Two comparisons, since == on a PyTensor variable asks whether it is the same object.
     is_wanted = ((cause < 0) | ((cause >= mode) & (cause <= mode)) for mode in range(len(by_mode)))
-    return reduce(xp.logaddexp, (xp.where(wanted, own, NEVER) for wanted, own in zip(is_wanted, by_mode, strict=True)))
+    return reduce(
+        xp.logaddexp, (xp.where(wanted, log_value, NEVER) for wanted, log_value in zip(is_wanted, by_mode, strict=True))
+    )
 
 
 def log_chances(xp: Backend, life: Any, shares: Shares) -> tuple[Tensor, Tensor]:
@@ -202,8 +204,10 @@ def _causes(seen: Observations, points: int) -> Array | None:
 def _windows(seen: Observations, schedule: Schedule) -> Windows | None:
     if seen.truncation is None or not len(truncated := np.flatnonzero(seen.truncation < np.inf)):
         return None
-    own = seen.select(truncated)
-    failed_in_time = Observations(np.full(len(own), -np.inf), own.truncated_at, own.count, own.path, own.entry)
+    chosen = seen.select(truncated)
+    failed_in_time = Observations(
+        np.full(len(chosen), -np.inf), chosen.truncated_at, chosen.count, chosen.path, chosen.entry
+    )
     return Windows(arrange(failed_in_time, schedule), position_among(truncated, len(seen)))
 
 
@@ -260,8 +264,8 @@ def unit_loglik(xp: Backend, life: Any, rows: Rows) -> Tensor:
     """The log-likelihood of one unit of each row, on the time scale."""
     values, terms = _evaluate(xp, life, rows)
     if (shares := rows.shares) is not None:  # an interval's exact probability, times the mode's share of it
-        own, every = log_chances(xp, life, shares)
-        terms = terms + _by_row(xp, own - every, shares.row)
+        by_cause, every = log_chances(xp, life, shares)
+        terms = terms + _by_row(xp, by_cause - every, shares.row)
     if rows.entry is not None:
         terms = _given(xp, terms, xp.where(rows.late > 0, xp.take(values, rows.entry), 0.0))
     if rows.windows is not None:

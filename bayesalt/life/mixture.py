@@ -14,22 +14,24 @@ from bayesalt.life.schedule import Points, Segments
 from bayesalt.life.standard import NORMAL
 from bayesalt.life.structure import Life
 
-_WITNESSES = 32  # units; enough to order two populations, and few enough to cost a sampler little
+_SAMPLE_SIZE = 32  # units; enough to order two populations, and few enough to cost a sampler little
 _QUARTILES = -np.log([0.75, 0.25])  # as cumulative hazards
 _EFFECTS = np.linspace(-6.0, 6.0, 601)  # of a lot, in standard deviations; fine enough for a lot that is small
 _SHARP = 0.5  # of a lot's integral on one node: more is a peak too narrow for that grid
 
 
-def _witnesses(problem: LifeProblem) -> Array:
+def _sample_rows(problem: LifeProblem) -> Array:
     """The rows of some units, spread evenly over the test's stresses and times."""
     seen = problem.seen
     order = np.lexsort((seen.typical, seen.path))
-    return order[np.searchsorted(np.cumsum(seen.count[order]), (np.arange(_WITNESSES) + 0.5) / _WITNESSES * seen.units)]
+    return order[
+        np.searchsorted(np.cumsum(seen.count[order]), (np.arange(_SAMPLE_SIZE) + 0.5) / _SAMPLE_SIZE * seen.units)
+    ]
 
 
 def ages_in_test(problem: LifeProblem) -> Points:
     """The ages at which those units failed or left the test."""
-    rows = _witnesses(problem)
+    rows = _sample_rows(problem)
     return problem.schedule.locate(problem.seen.path[rows], problem.seen.typical[rows])
 
 
@@ -55,7 +57,7 @@ def memberships(problem: LifeProblem, theta: Array) -> Array:
     if rows.entry is not None or rows.windows is not None:  # the chance of being in the table cancels
         rows = arrange(replace(problem.seen, entry=None, truncation=None), problem.schedule)
     kinds = problem.lives(theta).kinds
-    early, late = (weight + unit_loglik(backend, own.distribution, rows) for weight, own in kinds)
+    early, late = (weight + unit_loglik(backend, lives.distribution, rows) for weight, lives in kinds)
     return np.nan_to_num(backend.expit(np.array([early - late, late - early])), nan=0.5)
 
 
@@ -66,11 +68,11 @@ def failures(problem: LifeProblem, theta: Array) -> Array:
 
 def narrowness(problem: LifeProblem, theta: Array) -> Array:
     """For each population, its interquartile range as a share of the other's, at the stress where that is least."""
-    path = np.unique(problem.seen.path[_witnesses(problem)])
+    path = np.unique(problem.seen.path[_sample_rows(problem)])
     both = Lifetimes(problem.life, theta, problem.schedule.at_first_stress)
     early, late = (
-        np.subtract(*(problem.life.axis.forward(own.quantile(path, np.full(len(path), h))) for h in _QUARTILES))
-        for _, own in both.kinds
+        np.subtract(*(problem.life.axis.forward(lives.quantile(path, np.full(len(path), h))) for h in _QUARTILES))
+        for _, lives in both.kinds
     )
     return np.array([np.abs(early / late).min(), np.abs(late / early).min()])
 

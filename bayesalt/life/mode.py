@@ -125,9 +125,9 @@ class Mode:
             if not extra.is_sigma or not self.sigma_terms:
                 yield Parameter(named(extra.name), named(extra.name), "extra", number, extra.link, extra)
             elif self.sigma_by_level:
-                own = replace(extra, bounds=(float(np.log(_LEAST_LEVEL_SIGMA)), extra.bounds[1]))
+                for_level = replace(extra, bounds=(float(np.log(_LEAST_LEVEL_SIGMA)), extra.bounds[1]))
                 for level in range(1, len(self.sigma_terms) + 1):
-                    yield Parameter(named(f"sigma[{level}]"), named("sigma"), "sigma_coef", number, LOG, own)
+                    yield Parameter(named(f"sigma[{level}]"), named("sigma"), "sigma_coef", number, LOG, for_level)
             else:
                 for term in self.sigma_terms:
                     yield Parameter(named(f"log_sigma:{term}"), named("sigma_coef"), "sigma_coef", number)
@@ -176,7 +176,7 @@ class Mode:
 
     def _constants(self, values: Values) -> tuple[list[Tensor], Anchors]:
         assert self.curved is not None
-        constants = [values[self.named_in_law(own.name)] for own in self.curved.constants]
+        constants = [values[self.named_in_law(constant.name)] for constant in self.curved.constants]
         return constants, values.get(self.anchors_name, self.curved.anchors)
 
     def constant_quantile(self, values: Values, hazard: float, terms: Terms) -> Tensor:

@@ -118,7 +118,7 @@ class Observations:
     def joined(self, other: "Observations") -> "Observations":
         """These rows and then the other's, which has the same optional columns."""
         pairs = ((getattr(self, column.name), getattr(other, column.name)) for column in fields(self))
-        columns: list[Any] = [None if own is None else np.concatenate([own, more]) for own, more in pairs]
+        columns: list[Any] = [None if ours is None else np.concatenate([ours, more]) for ours, more in pairs]
         return Observations(*columns)
 
     @property

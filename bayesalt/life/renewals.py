@@ -39,14 +39,14 @@ def _doubled(mass: Array) -> Array:
 def _at_least(mass: Array, cdf: Array, negligible: float) -> Array:
     """The chance that 0, 1, 2 and more such spans fit into the grid's time."""
     latest, spectrum = mass, _spectrum(mass)
-    found = np.zeros((len(cdf), _MOST_RENEWALS + 1))
-    found[:, 0], found[:, 1] = 1.0, cdf[:, -1]
+    chances = np.zeros((len(cdf), _MOST_RENEWALS + 1))
+    chances[:, 0], chances[:, 1] = 1.0, cdf[:, -1]
     for number in range(2, _MOST_RENEWALS + 1):
-        if not found[:, number - 1].max() > negligible:
+        if not chances[:, number - 1].max() > negligible:
             break
-        found[:, number] = np.clip((latest * cdf[:, ::-1]).sum(axis=1), 0.0, found[:, number - 1])
+        chances[:, number] = np.clip((latest * cdf[:, ::-1]).sum(axis=1), 0.0, chances[:, number - 1])
         latest = _convolved(latest, spectrum)
-    return found
+    return chances
 
 
 def _on_grid(lives: Lives, path: int, time: float) -> tuple[Array, Array]:
@@ -60,7 +60,7 @@ def _on_grid(lives: Lives, path: int, time: float) -> tuple[Array, Array]:
     return np.diff(across, prepend=0.0), cdf(np.arange(_STEPS + 1.0))
 
 
-def _renewal_limit(lives: Lives, path: int, time: float) -> tuple[Array, Array, Array]:
+def _asymptotic_moments(lives: Lives, path: int, time: float) -> tuple[Array, Array, Array]:
     """The renewal theorem's mean and variance, and where they hold: no life is likely to be long beside the time."""
     hazards = -np.log1p(-(np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     life = lives.quantile(np.full(len(hazards), path), hazards)
@@ -87,23 +87,23 @@ def _position(lives: Lives, path: int, time: float, units: int) -> _Position:
     for _ in range(_DOUBLINGS):
         longest = _doubled(longest)
     overflows = longest.sum(axis=1) > _NEGLIGIBLE
-    limit = _renewal_limit(lives, path, time) if overflows.any() else (0.0, 0.0, overflows)
-    limit_mean, limit_variance, in_limit = limit
+    asymptotic = _asymptotic_moments(lives, path, time) if overflows.any() else (0.0, 0.0, overflows)
+    asymptotic_mean, asymptotic_variance, is_asymptotic = asymptotic
     block = np.ones(len(cdf))
-    while (busy := overflows & ~in_limit & (block < _LARGEST_BLOCK)).any():
+    while (busy := overflows & ~is_asymptotic & (block < _LARGEST_BLOCK)).any():
         mass[busy] = _doubled(mass[busy])
         longest[busy] = _doubled(longest[busy])
         block[busy] *= 2
         cdf[busy] = mass[busy].cumsum(axis=1) - mass[busy] / 2
         overflows = longest.sum(axis=1) > _NEGLIGIBLE
-    at_least = _at_least(mass, cdf * ~in_limit[:, None], 1e-9 / units + 1e-14)
+    at_least = _at_least(mass, cdf * ~is_asymptotic[:, None], 1e-9 / units + 1e-14)
     chance, number = -np.diff(at_least, append=0.0), np.arange(_MOST_RENEWALS + 1)
     mean, variance = chance @ number, chance @ number**2 - (chance @ number) ** 2
     return _Position(
         chance,
-        np.where(in_limit, np.inf, block),
-        np.select([in_limit, overflows], [limit_mean, np.inf], block * mean + _unfinished(block)),
-        np.where(in_limit, limit_variance, block**2 * variance),
+        np.where(is_asymptotic, np.inf, block),
+        np.select([is_asymptotic, overflows], [asymptotic_mean, np.inf], block * mean + _unfinished(block)),
+        np.where(is_asymptotic, asymptotic_variance, block**2 * variance),
     )
 
 
@@ -120,11 +120,11 @@ def _positions(lives: Lives, time: float, units: int) -> list[tuple[int, _Positi
     wanted = units * shares
     whole = np.floor(wanted.round(9)).astype(int).tolist()  # 29% of 100 units is 28.999... in floating point
     each = [_position(apart, path, time, units) for path in range(len(whole))]
-    found = [(count, own) for count, own in zip(whole, each, strict=True) if count]
+    groups = [(count, position) for count, position in zip(whole, each, strict=True) if count]
     if (rest := units - sum(whole)) > 0:  # a unit that the shares split is at one of those stresses, by chance
         split = np.maximum(wanted - whole, 1e-300)
-        found.append((rest, _one_of(each, split / split.sum())))
-    return found
+        groups.append((rest, _one_of(each, split / split.sum())))
+    return groups
 
 
 def _one_of(positions: list[_Position], odds: Array) -> _Position:
@@ -144,13 +144,15 @@ def demand_cdf(lives: Lives, time: float, units: int) -> Callable[[Array], Array
     Where the renewals are too many to count, no stock covers the demand.
     """
     positions = _positions(lives, time, units)
-    mean = np.sum([count * own.mean for count, own in positions], axis=0)
-    sd = np.sqrt(np.maximum(np.sum([count * own.variance for count, own in positions], axis=0), 1e-300))
-    block = _common(np.array([own.block for _, own in positions]))
+    mean = np.sum([count * position.mean for count, position in positions], axis=0)
+    sd = np.sqrt(np.maximum(np.sum([count * position.variance for count, position in positions], axis=0), 1e-300))
+    block = _common(np.array([position.block for _, position in positions]))
     rest = _unfinished(block)
     small = (mean - units * rest + 10 * sd) / block < _MOST_EXACT  # false where the block is infinite
     block, rest = np.where(small, block, 1.0), np.where(small, rest, 0.0)
-    spectrum = reduce(np.multiply, (np.fft.rfft(own.chance, _MOST_EXACT) ** count for count, own in positions))
+    spectrum = reduce(
+        np.multiply, (np.fft.rfft(position.chance, _MOST_EXACT) ** count for count, position in positions)
+    )
     exact = np.cumsum(np.fft.irfft(spectrum), axis=1)
 
     def covered(stock: Array) -> Array:

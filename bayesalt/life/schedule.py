@@ -165,7 +165,7 @@ class Schedule:
         """The segments in one cycle of each path; all of them, if it does not repeat."""
         assert self.end is not None
         periods = self.steps.copy()
-        parts = [part for own in self.terms for part in (*own, self.stress) if part is not None]
+        parts = [part for mode_terms in self.terms for part in (*mode_terms, self.stress) if part is not None]
         for path in np.flatnonzero(periods > _FEW_SEGMENTS):
             count, first = periods[path], path * self.width
             rows = np.hstack([part[first : first + count].reshape(count, part[0].size) for part in parts])
@@ -183,7 +183,7 @@ class Schedule:
 
     def _held(self, segments: Array) -> "Schedule":
         """A path of constant stress for each of these segments."""
-        terms = tuple(own.select(segments) for own in self.terms)
+        terms = tuple(mode_terms.select(segments) for mode_terms in self.terms)
         return Schedule(self.axis, terms, pick(self.lot, segments), evaluate=self.evaluate)
 
     @property

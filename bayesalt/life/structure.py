@@ -56,18 +56,18 @@ class Life:
 
     def shared_starts(self, seen: Observations, spread: float, attempt: int) -> dict[str, float]:
         """Where a search begins in those, given the spread of the times."""
-        own = self.population.starts(seen, attempt)
-        return own | {lots.GROUP_SIGMA.name: np.log(spread / 2)} if self.lots else own
+        starts = self.population.starts(seen, attempt)
+        return starts | {lots.GROUP_SIGMA.name: np.log(spread / 2)} if self.lots else starts
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """One that several modes share is listed once, as the first one's."""
-        own: dict[str, Parameter] = {}
+        by_name: dict[str, Parameter] = {}
         for number, mode in enumerate(self.modes):
             for parameter in mode.parameters(number):
-                own.setdefault(parameter.name, parameter)
+                by_name.setdefault(parameter.name, parameter)
         return (
-            *own.values(),
+            *by_name.values(),
             *(Parameter(extra.name, extra.name, "extra", 0, extra.link, extra) for extra in self.shared_extras),
         )
 
@@ -86,7 +86,11 @@ class Life:
     @cached_property
     def constants(self) -> dict[int, LawConstant]:
         """The constants within the terms, by their entries of theta."""
-        return {k: own.extra for k, own in enumerate(self.parameters) if isinstance(own.extra, LawConstant)}
+        return {
+            k: parameter.extra
+            for k, parameter in enumerate(self.parameters)
+            if isinstance(parameter.extra, LawConstant)
+        }
 
     @property
     def fatigue_limits(self) -> list[int]:
@@ -156,21 +160,21 @@ class Life:
     @cached_property
     def shapes(self) -> dict[str, int]:
         """The names under which 1/sigma is known, and the entry of theta that each comes from."""
-        found = {}
+        shapes = {}
         for index, parameter in enumerate(self.parameters):
             mode = self.modes[parameter.mode]
             has_shape = mode.family.reports_shape or (mode.sigma_by_level and self.axis is not IDENTITY)
             if has_shape and parameter.extra is not None and parameter.extra.is_sigma:
-                found["shape" + parameter.name.removeprefix("sigma")] = index
-        return found
+                shapes["shape" + parameter.name.removeprefix("sigma")] = index
+        return shapes
 
     @property
     def equations(self) -> list[str]:
         """The whole model in symbols, a line for each part."""
-        effects, of_lots = (("lot effect",), [lots.EQUATION]) if self.lots else ((), [])
-        of_modes = (line for mode in self.modes for line in mode.equations(effects))
-        of_sizes = [self.weakest_link.equation] if self.weakest_link else []
-        return [*of_modes, *of_lots, *self.population.equations, *of_sizes]
+        effects, lot_lines = (("lot effect",), [lots.EQUATION]) if self.lots else ((), [])
+        mode_lines = (line for mode in self.modes for line in mode.equations(effects))
+        size_lines = [self.weakest_link.equation] if self.weakest_link else []
+        return [*mode_lines, *lot_lines, *self.population.equations, *size_lines]
 
     @property
     def shape(self) -> Hashable:
@@ -198,7 +202,10 @@ class Life:
     @cached_property
     def _roles(self) -> list[list[tuple[int, str]]]:
         position = {name: index for index, name in enumerate(self.names)}
-        roles = [[(position[own.name], own.role) for own in mode.parameters(k)] for k, mode in enumerate(self.modes)]
+        roles = [
+            [(position[parameter.name], parameter.role) for parameter in mode.parameters(k)]
+            for k, mode in enumerate(self.modes)
+        ]
         roles[0] += [(position[extra.name], "extra") for extra in self.shared_extras]
         return roles
 
@@ -207,8 +214,8 @@ class Life:
 
     def with_new_effects(self, theta: Array, rng: np.random.Generator) -> Array:
         """The same parameters, with any random effects drawn anew."""
-        own = len(self.parameters)
-        return np.append(theta[:own], rng.standard_normal(self.size - own))
+        count = len(self.parameters)
+        return np.append(theta[:count], rng.standard_normal(self.size - count))
 
     def constant_quantile(self, values: Values, hazard: float, terms: Terms) -> Tensor:
         return self.mode.constant_quantile(values, hazard, terms)

@@ -35,13 +35,16 @@ def slack(problem: LifeProblem, theta: Array) -> float:
     """The least room over all failures. Raising the Intercept or the log threshold by this much uses it up."""
     with backend.quiet():
         return float(
-            gap_to_bound(backend, problem.lives(theta).modes[0], latest_failure_times(problem)).min(initial=np.inf)
+            gap_to_bound(backend, problem.lives(theta).mode, latest_failure_times(problem)).min(initial=np.inf)
         )
 
 
 def threshold_entry(problem: Problem) -> int | None:
     """The entry of theta that sets the bound apart from the scale of life, if the family has one."""
-    return next((k for k, own in enumerate(problem.life.parameters) if own.extra and own.extra.moves_bound), None)
+    return next(
+        (k for k, parameter in enumerate(problem.life.parameters) if parameter.extra and parameter.extra.moves_bound),
+        None,
+    )
 
 
 def bounding_parameter(problem: Problem) -> int | None:

@@ -60,7 +60,7 @@ class Chain:
 
     def log_pdf_by_mode(self, points: Points) -> list[Tensor]:
         any_link_first = self._log_any_link_first(points)
-        return [own + any_link_first for own in self.link.log_pdf_by_mode(points)]
+        return [log_pdf + any_link_first for log_pdf in self.link.log_pdf_by_mode(points)]
 
     def log_cdf(self, points: Points) -> Tensor:
         xp, log_cdf = self.xp, self.link.log_cdf(points)

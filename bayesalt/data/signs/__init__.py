@@ -54,4 +54,4 @@ def refuse(doubt: Notice | None) -> None:
 
 def refuse_warning(warnings: Iterable[str], code: str) -> None:
     """Make an error of the warning with this code, if there is one."""
-    refuse(next((own for own in map(Notice.of, warnings) if own.code == code), None))
+    refuse(next((notice for notice in map(Notice.of, warnings) if notice.code == code), None))

@@ -39,7 +39,7 @@ def unused_column(test: LifeTest) -> Notice | None:
     return next(filter(None, (rule(test, column) for column in columns for rule in rules)), None)
 
 
-def _is_open(test: LifeTest, role: str) -> bool:
+def _is_unsettled(test: LifeTest, role: str) -> bool:
     return role not in test.roles and not test.declines(role)
 
 
@@ -71,18 +71,18 @@ def _as_uncalculated(test: LifeTest, column: Any) -> Notice | None:
         "removed": vocabulary.WITHDRAWN.fullmatch(name) and not test.lacks_status,
         "status": test.lacks_status and not (vocabulary.STRESS.search(name) or time_unit_in(column)),
     }
-    if role := next((role for role, fits in may_be.items() if fits and _is_open(test, role)), None):
+    if role := next((role for role, fits in may_be.items() if fits and _is_unsettled(test, role)), None):
         cause = f"Column {column!r} may be the model's {role}=, but cannot be read."
         return Notice("uncalculated", cause, f"Its {complaint(UNCALCULATED)} If it is not, give {role}=False.")
     return None
 
 
 def _as_count(test: LifeTest, column: Any) -> Notice | None:
-    if not _is_open(test, "count") or not holds_counts(test, column):
+    if not _is_unsettled(test, "count") or not holds_counts(test, column):
         return None
     name = in_words(column)
-    of_failures = vocabulary.FAILURES.fullmatch(name)
-    if of_failures and test.lacks_status and _counts_units(test, column, beside="removed", usual=1):
+    counts_failures = vocabulary.FAILURES.fullmatch(name)
+    if counts_failures and test.lacks_status and _counts_units(test, column, beside="removed", usual=1):
         return Notice(
             "unused-count",
             f"Column {column!r} may count each row's failures, or each row may be one failure.",
@@ -144,7 +144,9 @@ def _weighs_rows(test: LifeTest, name: str, values: Array) -> bool:
 
 
 def _as_end(test: LifeTest, column: Any) -> Notice | None:
-    if not (_is_open(test, "upper") and vocabulary.END.fullmatch(in_words(column)) and test.problem.seen.exact.all()):
+    if not (
+        _is_unsettled(test, "upper") and vocabulary.END.fullmatch(in_words(column)) and test.problem.seen.exact.all()
+    ):
         return None
     values, times = _beside_times(test, column)
     if not test.lacks_status or (values < times).any() or ((values == times).all() and len(values) == len(test.row)):
@@ -158,7 +160,7 @@ def _as_end(test: LifeTest, column: Any) -> Notice | None:
 
 def _as_start(test: LifeTest, column: Any) -> Notice | None:
     name = in_words(column)
-    if not _is_open(test, "entry") or not (vocabulary.START.fullmatch(name) or vocabulary.TRUNCATION.search(name)):
+    if not _is_unsettled(test, "entry") or not (vocabulary.START.fullmatch(name) or vocabulary.TRUNCATION.search(name)):
         return None
     values, times = _beside_times(test, column)
     if not ((values > 0) & (values < times)).any() or (values < 0).any() or (values > times).any():
@@ -173,7 +175,7 @@ def _as_start(test: LifeTest, column: Any) -> Notice | None:
 
 
 def _as_truncation(test: LifeTest, column: Any) -> Notice | None:
-    if not _is_open(test, "truncation"):
+    if not _is_unsettled(test, "truncation"):
         return None
     name, only_failures = in_words(column), not test.problem.seen.right.any()
     if not (only_failures or vocabulary.TRUNCATION.search(name)):
@@ -204,7 +206,9 @@ def _caps(values: Array, times: Array) -> bool:
 
 def _as_withdrawals(test: LifeTest, column: Any) -> Notice | None:
     if not (
-        _is_open(test, "removed") and vocabulary.SURVIVORS.fullmatch(in_words(column)) and holds_counts(test, column)
+        _is_unsettled(test, "removed")
+        and vocabulary.SURVIVORS.fullmatch(in_words(column))
+        and holds_counts(test, column)
     ):
         return None
     if test.problem.seen.right.any() or not _counts_units(test, column, beside="count", usual=0):

@@ -29,10 +29,10 @@ def holds_counts(test: StressTest, column: Any) -> bool:
 
 def numbers_in(test: StressTest, column: Any, rows: Array) -> Array:
     """The cells of some rows, with NaN for each that is no number."""
-    own = test.source.table[column].iloc[rows]
+    chosen = test.source.table[column].iloc[rows]
     if test.source.is_numeric(column):
-        return own.to_numpy(dtype=float, na_value=np.nan)
-    return np.array([number_of_units(cell) for cell in own], dtype=float)
+        return chosen.to_numpy(dtype=float, na_value=np.nan)
+    return np.array([number_of_units(cell) for cell in chosen], dtype=float)
 
 
 def labels_at_the_end(test: LifeTest, column: Any) -> list[str]:

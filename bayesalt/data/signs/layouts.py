@@ -102,7 +102,7 @@ def event_table(test: LifeTest) -> Notice | None:
     otherwise = f"If it does count further units, give removed={column!r}."
     if parts := _failures_and_survivors(test, removed, others):
         failures, survivors = parts
-        no_status = "".join(f", {role}=False" for role, own in test.roles.items() if own == "status")
+        no_status = "".join(f", {role}=False" for role, header in test.roles.items() if header == "status")
         return Notice(
             "counted-twice",
             f"Column {column!r} equals {failures!r} + {survivors!r}, as in an event table, {twice}",
@@ -111,7 +111,7 @@ def event_table(test: LifeTest) -> Notice | None:
         )
     survived = (test.responses.upper[rows] == np.inf) & (count > 0)
     repeats_survivors = survived.any() and (removed == count)[survived | (removed > 0)].all()
-    at_risk_falls_by_it = any((-np.diff(own) == removed[:-1]).all() for own in others.values())
+    at_risk_falls_by_it = any((-np.diff(values) == removed[:-1]).all() for values in others.values())
     if repeats_survivors or (at_risk_falls_by_it and (removed >= count).all() and count[:-1].any()):
         return Notice(
             "counted-twice",
@@ -140,9 +140,9 @@ def start_stop_rows(test: LifeTest) -> Notice | None:
     if not seen.right.any() or seen.right.all() or test.declines("entry"):
         return None
     start = next((column for column in _possible_starts(test) if _resumes(test, column)), None)
-    if not (found := _linked_by_unit(test, start) or _linked_by_time(test, start)):
+    if not (link := _linked_by_unit(test, start) or _linked_by_time(test, start)):
         return None
-    unit, earlier, later = found
+    unit, earlier, later = link
     if start is not None and start == test.roles.get("entry") and np.array_equal(seen.path[earlier], seen.path[later]):
         return None  # at an unchanged stress, late entry gives the pieces of a life the likelihood of the whole
     evidence = f"Rows of one {unit!r} follow one another" if unit else f"Rows begin ({start!r}) where others end"
@@ -283,8 +283,8 @@ class _Log:
     def falls_by_the_failures(self, units: Array) -> bool:
         """As the units on test do, whether they are counted before each readout or after it."""
         return any(
-            ((-self.change(units) == found) & (found > 0)).sum() >= max(ENOUGH, MOST * (found > 0).sum())
-            for found in (self.count[self.followed], self.count[self.followed + 1])
+            ((-self.change(units) == failed) & (failed > 0)).sum() >= max(ENOUGH, MOST * (failed > 0).sum())
+            for failed in (self.count[self.followed], self.count[self.followed + 1])
         )
 
 

@@ -114,8 +114,8 @@ def _flag_candidates(test: DriftTest) -> Iterator[tuple[Any, str, bool]]:
 
 def inferred_flags(test: DriftTest) -> dict[str, Any]:
     """`status=` or `censored=`, if the sheet leaves no doubt of it."""
-    found = list(_flag_candidates(test))
-    return {role: str(column) for column, role, certain in found if certain and len(found) == 1}
+    candidates = list(_flag_candidates(test))
+    return {role: str(column) for column, role, certain in candidates if certain and len(candidates) == 1}
 
 
 def unused_flags(test: DriftTest) -> Notice | None:
@@ -184,9 +184,9 @@ def _numbers_rows(numbers: pd.Series, by_occasion: Any, several: bool) -> bool:
 
 def inferred_count(test: DriftTest) -> dict[str, Any]:
     """`count=`, if the sheet leaves no doubt of it."""
-    found = dict(_count_candidates(test))
-    column = test.unused_named("count") or (next(iter(found)) if len(found) == 1 else None)
-    return {"count": column} if found.get(column) else {}
+    is_certain = dict(_count_candidates(test))
+    column = test.unused_named("count") or (next(iter(is_certain)) if len(is_certain) == 1 else None)
+    return {"count": column} if is_certain.get(column) else {}
 
 
 def unused_count(test: DriftTest) -> Notice | None:

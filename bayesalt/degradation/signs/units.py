@@ -163,10 +163,10 @@ def _candidates(test: DriftTest) -> Iterator[_Labels]:
 
 def inferred_unit(test: DriftTest) -> dict[str, Any]:
     """`unit=`, if the sheet leaves no doubt of it. Of units within batches, it is the units."""
-    found = [labels for labels in _candidates(test) if _are_units(test, labels)]
-    found.sort(key=lambda candidate: not UNIT_NAME.fullmatch(in_words(candidate.column)))
-    for candidate in found:
-        if all((_kinds_within(candidate.label, other.label) == 1).all() for other in found):
+    certain = [labels for labels in _candidates(test) if _are_units(test, labels)]
+    certain.sort(key=lambda candidate: not UNIT_NAME.fullmatch(in_words(candidate.column)))
+    for candidate in certain:
+        if all((_kinds_within(candidate.label, other.label) == 1).all() for other in certain):
             return {"unit": str(candidate.column)}
     return {}
 

@@ -54,7 +54,9 @@ def _trend(test: DriftTest) -> int:
     readings = test.problem.readings
     group = readings.unit if test.units else readings.path
     size = np.bincount(group)
-    time, value = (own - (np.bincount(group, own) / size)[group] for own in (readings.time, test.entered[test.row]))
+    time, value = (
+        column - (np.bincount(group, column) / size)[group] for column in (readings.time, test.entered[test.row])
+    )
     degrees, lengths = len(group) - len(size) - 1, np.linalg.norm(time) * np.linalg.norm(value)
     if degrees < 1 or not lengths:
         return 0

@@ -78,6 +78,6 @@ register(
         quantile=None,
         mean=lambda mu, shape: np.exp(mu),
         # The lognormal of the same mean and variance, whose spread is held to what this family can have.
-        starts=lambda spread: [(own**2 / 2, 1 / np.expm1(own**2)) for own in [min(spread, 2.5)]],
+        starts=lambda spread: [(sigma**2 / 2, 1 / np.expm1(sigma**2)) for sigma in [min(spread, 2.5)]],
     )
 )

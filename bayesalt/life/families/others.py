@@ -58,8 +58,8 @@ def _lindley_log_tail(xp: Backend, age: Age, mu: Tensor, upper: bool) -> Tensor:
     second = xp.where(small, 2 * log_z - z + xp.log(series / 2), xp.log1mexp(xp.log1p(wide) - wide))
     log_cdf = xp.logaddexp(log_cdf_from_log_hazard(xp, log_z) - xp.softplus(mu), second - xp.softplus(-mu))
     log_sf = xp.softplus(log_z - xp.softplus(-mu)) - capped_exp(xp, log_z)
-    own, other = (log_sf, log_cdf) if upper else (log_cdf, log_sf)
-    return xp.where(other < -1.0, xp.log1mexp(xp.minimum(other, -1.0)), own)
+    wanted, other = (log_sf, log_cdf) if upper else (log_cdf, log_sf)
+    return xp.where(other < -1.0, xp.log1mexp(xp.minimum(other, -1.0)), wanted)
 
 
 register(

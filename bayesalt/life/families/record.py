@@ -179,8 +179,8 @@ def location_for_quantile(family: Family, hazard: float, y: Array, *rest: Array)
 def _root(rising: Callable[..., Array], *arguments: Array) -> Array:
     from scipy.optimize.elementwise import find_root
 
-    def bounded(s: Array, *own: Array) -> Array:
-        value = rising(np.sinh(s), *own)  # it may have no value far out
+    def bounded(s: Array, *others: Array) -> Array:
+        value = rising(np.sinh(s), *others)  # it may have no value far out
         return np.where(np.isnan(value), np.sign(s) * _FAR, np.clip(value, -_FAR, _FAR))
 
     with backend.quiet():
