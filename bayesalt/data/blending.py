@@ -22,16 +22,16 @@ _USE_A_FLEET = "If each unit stays at one condition, use ba.fleet."
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BlendedPaths(Paths):
-    """Each path is the same shares, beside its own values of the other stresses.
+    """Paths that are each the same mission or fleet, with their own values of the stresses that its table lacks.
 
-    `constant` is NaN for the stresses that the shares' table gives, and `lot` is a new one if any row's is.
-    Where a row is `idle` in a stress, that stress is 0, and `apart` holds the mission's least other value in its place.
+    `constant` is NaN for the stresses that the table gives, and `lot` is a new one if any row's is. Where a row is
+    `idle` in a stress, that stress is 0, and `apart` holds the mission's least other value in its place.
     """
 
     shares: Shares
-    apart: Paths  # of constant stress
+    apart: Paths  # the constant conditions that are blended
     members: Array  # (paths, rows): which of those make up each path
-    gives_lot: bool
+    gives_lot: bool  # the table of shares has a column of lots
     idle: Array  # (rows, variables)
 
     @cached_property
@@ -72,9 +72,9 @@ def crossed(test: StressTest, shares: Shares, beside: Source) -> Source:
 
 
 def without_idle(test: StressTest, shares: Shares) -> tuple[Shares, Array]:
-    """A mission with a stand-in for each stress of 0 at which a law has no value, as a power law has none.
+    """Replace each stress of 0 in a mission by a stand-in, where its law has no value at 0, as a power law has none.
 
-    Also where those are, as (rows with a share, variables).
+    Returns the mission and a mask of the replaced cells, of the shape (rows with a share, variables).
     """
     given, used = shares.stresses, shares.share > 0
     table, idle = shares.table.copy(), np.zeros((len(given), len(test.variables)), dtype=bool)
@@ -88,7 +88,7 @@ def without_idle(test: StressTest, shares: Shares) -> tuple[Shares, Array]:
 
 
 def _can_be_idle(variable: Variable) -> bool:
-    """A law with an estimated constant, such as Box-Cox, may give a finite life at 0."""
+    """Does a value of 0 mean no wear? A law with an estimated constant may give a finite life there."""
     if variable.is_size or variable.temperature_unit:
         return False
     undefined = variable.outside_domain(np.zeros(1))
@@ -114,7 +114,10 @@ def _with_idle(test: StressTest, schedule: Schedule, stresses: Array) -> Schedul
 def blended(
     test: StressTest, shares: Shares, paths: Paths, schedule: Schedule, path: Array, idle: Array
 ) -> tuple[Paths, Schedule]:
-    """`path` has a row for each condition, with the constant path of each of the shares that are above zero."""
+    """Join constant conditions into the paths and the schedule of a mission or fleet.
+
+    `path` has a row for each result, with the constant path of each share that is above zero.
+    """
     same, first = distinct_rows([path[0], *idle.T], len(idle))  # equal rows are taken once
     share, path, idle = np.bincount(same, shares.share[shares.share > 0]), path[:, first], idle[first]
     schedule = schedule.select(path.ravel())
@@ -138,7 +141,7 @@ def blended(
 
 
 def _averaged_in_mission(test: StressTest, schedule: Schedule, rows: int) -> str:
-    """A mission is the limit of a profile of ever shorter steps, so it follows the model's rule for changing stress."""
+    """`Blend.averages` for a mission, which follows the model's rule for a profile of very short steps."""
     life = test.problem.life
 
     def refuse(part: str, remedy: str) -> None:

@@ -25,16 +25,17 @@ class Columns:
     lot: Any
     mode: Any
     stresses: list[Any]  # None for one that only the profiles give
-    roles: dict[str, Any]
+    roles: dict[str, Any]  # from a keyword, such as count, to its column
     value: Any = None  # what was read at each time, in a test whose outcome is not the time itself
 
     @property
     def named(self) -> list[Any]:
+        """The columns that have a part other than a role."""
         return [self.response, self.lot, self.mode, self.value, *self.stresses]
 
 
 def _refuse_censoring_in_response(response: str) -> None:
-    """As Bambi, R's survival and brms write it. A column that really has such a name is never seen here."""
+    """Explain a response written as in Bambi, R's survival or brms. This is reached only if no column has that name."""
     written = re.fullmatch(r"(?:censored|surv)\s*\((.*)\)|(.*\|)\s*cens\s*\((.*)\)", response, re.IGNORECASE)
     if written is None:
         return
@@ -50,6 +51,7 @@ def _refuse_censoring_in_response(response: str) -> None:
 
 
 def find_columns(source: Source, definition: LifeDefinition) -> Columns:
+    """The columns of a life test with its outcomes."""
     formulas = definition.formulas
     try:
         response = source.require(formulas.mu.response, " for the formula's response")
@@ -61,7 +63,7 @@ def find_columns(source: Source, definition: LifeDefinition) -> Columns:
 
 
 def design_columns(source: Source, definition: LifeDefinition) -> Columns:
-    """Those of a test that is yet to be run. The response and the mode are named as its results will have them."""
+    """The columns of a test that is yet to be run. The response and the mode are named as its results will be."""
     return _with_stresses_and_roles(source, definition, definition.formulas.mu.response, definition.modes, DESIGN_ROLES)
 
 
@@ -99,14 +101,14 @@ def _assign_roles(
 
 
 def format_1_codes(definition: LifeDefinition, table: pd.DataFrame) -> dict[str, str] | None:
-    """The codes= under which a table's modes read as in a fit of format 1, where 'Censored' could be one of them."""
+    """The codes= that read a table's modes as saved format 1 did, in which 'Censored' could be a failure mode."""
     source = Source(table)
     columns = find_columns(source, definition)
     return codes_keeping_modes(source, columns.roles, columns.mode)
 
 
 def with_status(definition: LifeDefinition, table: pd.DataFrame) -> LifeDefinition:
-    """The definition that names the column which plainly says what became of the units, if nothing else says so."""
+    """The definition, with the column added that plainly says what became of the units, if no keyword says so."""
     if any(getattr(definition, role) is not None for role in STATUS_ROLES) or definition.codes:
         return definition
     source = Source(table)

@@ -1,4 +1,4 @@
-"""Conditions of use that are so far from the tested ones that they may be in another unit."""
+"""Warnings about `at=`: conditions so far from the test's that they may be in another unit, and names left unused."""
 
 import re
 from collections.abc import Sequence
@@ -24,16 +24,17 @@ from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import temperature_scale
 
 OTHER_SCALE = "temperature-scale"  # the code of a doubt for which a user's own conditions are refused
-_SERVICE = (288.0, 360.0)  # kelvin, from a cool room to a hot cabinet
-# In °C. Kelvin below any climate are more likely °C. A number in °C or °F has no such slip to fear, and may be colder.
+_SERVICE = (288.0, 360.0)  # usual temperatures of use in kelvin, from a cool room to a hot cabinet
+# In °C. A number given as kelvin that is colder than any climate is more likely °C. One given as °C or °F cannot be
+# that slip, and so may be colder.
 _COLDEST_CLIMATE, _COLDEST_USE, _HOTTEST_USE = -65.0, -120.0, 200.0
-# Degrees by which use may lie beyond the test. From 273 on, a number is ordinary in kelvin, and gets half the room.
+# Degrees by which use may lie beyond the test. A number above 273 is ordinary in kelvin, and gets half the margin.
 _MARGIN_BELOW, _MARGIN_ABOVE = 100.0, 50.0
 
 # How many times beyond the tested range a stress may lie. Units differ by 100 (percent) or by 1,000 and more.
 _TIMES_LOWER, _TIMES_HIGHER = 50.0, 10.0
 _TIMES_LOWER_THAN_PERCENT = 30.0
-_TIMES_HIGHER_THAN_WIDE = 5e3  # what was tested over a decade or more acts on life weakly, and is carried far
+_TIMES_HIGHER_THAN_WIDE = 5e3  # a stress tested over a decade or more acts weakly on life, and is extrapolated far
 _TIMES_LARGER = 1e6  # a product is routinely far larger than its test structure
 
 _SIZE = re.compile(r"(?<![a-z])(area|size|length|volume|perimeter)(?![a-z])", re.IGNORECASE)
@@ -64,7 +65,7 @@ def far_warnings(variable: Variable, values: Array, tested: Array, given: Source
 
 
 def _in_other_scale(variable: Variable, values: Array, tested: Array, scale: str) -> Notice | None:
-    """Far temperatures that would be ordinary ones if they were kelvin for degrees, or °C for kelvin."""
+    """A doubt about far temperatures that would be ordinary if read as kelvin in place of degrees, or the reverse."""
     meant = "C" if scale == "K" else "K"
     kelvin = TO_KELVIN[meant](values)
     if (kelvin < FREEZING + _COLDEST_CLIMATE).any() or (kelvin > TO_KELVIN[scale](tested).max()).any():
@@ -95,7 +96,7 @@ def _scale_of(variable: Variable, tested: Array) -> str:
 
 
 def _far_temperatures(values: Array, tested: Array, scale: str) -> Array:
-    """Those that no product meets in service, unless the test came near them too."""
+    """Which temperatures no product meets in service. One that the test came near is not far."""
     celsius, in_test = (TO_KELVIN[scale](degrees) - FREEZING for degrees in (values, tested))
     coldest = _COLDEST_CLIMATE if scale == "K" else _COLDEST_USE
     too_cold = celsius < min(coldest, in_test.min() - _MARGIN_BELOW)
@@ -106,7 +107,7 @@ def _far_temperatures(values: Array, tested: Array, scale: str) -> Array:
 
 
 def _far_in_ratio(variable: Variable, values: Array, tested: Array) -> Array:
-    """Those many times larger or smaller than any tested. Zero is the same in every unit."""
+    """Which values are many times larger or smaller than any tested. Zero is the same in every unit, and is not far."""
     size, largest = np.abs(values), np.abs(tested).max()
     smallest = 0.0 if tested.min() <= 0 <= tested.max() else np.abs(tested).min()
     too_high = size > largest * _times_higher(variable, smallest, largest)
@@ -119,6 +120,7 @@ def _far_in_ratio(variable: Variable, values: Array, tested: Array) -> Array:
 
 
 def _times_higher(variable: Variable, smallest: float, largest: float) -> float:
+    """How many times the largest tested value a stress may be without a warning."""
     if variable.is_size:  # a weakest link is there to be carried to any size
         return np.inf
     if _SIZE.search(variable.header):
@@ -169,6 +171,7 @@ def _levels(source: Source, column: Any, rows: Any = slice(None)) -> dict[Any, s
 
 
 def _not_in_formula(test: StressTest, column: Any, given: Source, name: Any) -> list[Notice]:
+    """The warning for a name in `at=` that is a column of the data, but is not in the formula."""
     tested, asked = _levels(test.source, column, test.row), _levels(given, name)
     if not asked or (len(tested) == 1 and asked.keys() == tested.keys()):
         return []  # the answer is for just what was asked

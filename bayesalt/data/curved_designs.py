@@ -1,4 +1,7 @@
-"""A formula's estimated constants, bound to the test's stresses: where each starts, and on what scale it moves."""
+"""The constants of a formula's curved terms (see `life.laws`): where each starts, its scale and its default prior.
+
+A constant's scale is one *bend*: the least change in it that plainly alters a term's shape over the tested stresses.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -20,13 +23,14 @@ from bayesalt.life.schedule import Schedule, Terms
 
 _MOST_ANCHORS = 40  # the terms are evaluated there for every theta, and so many show their spread well enough
 _ALONG_A_RAMP = (0.2, 0.5, 0.8)  # the shares of a ramp at which its stress stands for it; a law may fail at an end
-_ROUNDING = 0.05  # of the tested range of a stress that has a fatigue limit
-_NO_SPREAD = 1e-9  # beside a term's own size
-_BEND = 0.25  # of a term's standard deviation: about what parts x from log(x) over a range of 1 to 4
-_POWER_BEND = 1.5  # the power, times the tested range of log x, that bends so much
+_ROUNDING = 0.05  # the corner at a fatigue limit is rounded off over this share of the tested range
+_NO_SPREAD = 1e-9  # a term whose range is a smaller share of its size is constant
+_BEND = 0.25  # a bend, in a term's standard deviations: about what parts x from log(x) over a range of 1 to 4
+_POWER_BEND = 1.5  # a Box-Cox term makes one bend when its power times the tested range of log x is this
 _POWER_SD = 2.0  # the usual laws have powers from -1 (1/x) through 0 (log x) to 1 (x)
-_UNKNOWN_SD = 2.0  # in plain bends, or times the starting value if that is more
-# In plain bends. By then a power has left all the stresses but one alike, and a limit has left no bend at all.
+_UNKNOWN_SD = 2.0  # the default prior's standard deviation, in bends or, if that is more, in starting values
+# The bounds of a search, in bends. By then a power makes all the stresses but one alike, and a fatigue limit leaves the
+# term straight.
 _FARTHEST = {"boxcox": 25.0, "fatigue_limit": 1000.0, "": 1000.0}
 
 
@@ -55,7 +59,11 @@ def curved_design(
     is_stated: Callable[[str], bool],
     centered: bool,
 ) -> CurvedDesign | None:
-    """None if no term holds a constant. `units` has the number that were to meet each segment of the paths."""
+    """Bind a mode's curved terms to the test's stresses; None if no term holds a constant.
+
+    `units` is the number that were to meet each segment. `is_stated` says whether a parameter has a prior of the
+    user's.
+    """
     parts = CurvedParts(design)
     if not parts.columns:
         return None
@@ -144,7 +152,7 @@ def _spans(inputs: Array) -> Array:
 
 
 def _start(constant: Constant, inputs: Array) -> float:
-    """A ready-made law starts as the power law, if every stress allows that."""
+    """The starting value. boxcox() and fatigue_limit() start as the power law, if every stress allows that."""
     if constant.law != "fatigue_limit" or (lowest := inputs[:, constant.input].min()) > 0:
         return constant.start
     return float(lowest - _spans(inputs)[constant.input] / 2)
@@ -153,8 +161,8 @@ def _start(constant: Constant, inputs: Array) -> float:
 def _shapes(parts: CurvedParts, anchors: Anchors, starts: list[float]) -> tuple[list[bool], Array]:
     """Whether each term varies over the anchors, and `Anchors.pattern`.
 
-    A term such as x**k vanishes at k = 0 and comes back upside down. With a size that changes sign there too, its
-    standardised form passes through smoothly.
+    A term such as x**k is constant at k = 0, and runs the other way beyond. If its standard deviation is given the sign
+    of its direction, the standardised term passes through smoothly.
     """
 
     def deviations(program: Tree, constants: list[float]) -> Array:
@@ -173,7 +181,7 @@ def _shapes(parts: CurvedParts, anchors: Anchors, starts: list[float]) -> tuple[
 
 
 def _bending_step(constant: Constant, terms: CurvedTerms, starts: list[float], number: int) -> float:
-    """The least change in a constant that plainly bends a term. It follows the units of the stresses."""
+    """The change in a constant that makes one bend. It follows the units of the stresses."""
     anchors, start = terms.anchors, starts[number]
     if constant.law == "fatigue_limit":
         return float(anchors.rounding[constant.input] / _ROUNDING)
@@ -197,7 +205,7 @@ def _bending_step(constant: Constant, terms: CurvedTerms, starts: list[float], n
 
 
 def _constant(name: str, constant: Constant, start: float, unit: float) -> LawConstant:
-    """A fatigue limit's default prior depends on where units failed, and so is settled later."""
+    """The constant as a parameter. A fatigue limit's default prior depends on the failures, and is settled later."""
     reach = _FARTHEST[constant.law] * unit
     return LawConstant(
         name,

@@ -8,7 +8,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
 
 NEGLIGIBLE = 0.01  # of a profile's damage: a law that was wrong twofold over so little would move no life by over 1%
-_PIECES = 200  # of a ramp, which places the end of the damage to 0.5% of its height
+_PIECES = 200  # into which a ramp is cut, which places the end of the damage to 0.5% of its height
 _MOST_PIECES = 200_000  # in all; many ramps are each cut into fewer
 
 
@@ -49,7 +49,7 @@ def damaging_range(test: StressTest, theta: Array, variable: Variable) -> tuple[
 
 
 def _time_on_test(test: StressTest, path: int, times: Array) -> Array:
-    """The time that all of a path's units together had spent on it by each of these."""
+    """The total time on test of a path's units, up to each of these times."""
     paths, watched, count = test.problem.watched
     groups = np.flatnonzero(paths == path)
     groups = groups[np.argsort(watched[groups])]
@@ -59,7 +59,7 @@ def _time_on_test(test: StressTest, path: int, times: Array) -> Array:
 
 
 def _not_negligible(time: Array, lives: Array) -> Array:
-    """Which pieces of one profile count. All do where damage cannot be told, as for a normal life below zero."""
+    """Which pieces of one profile count as tested. All do if any median is 0 or less, as a normal life's can be."""
     if not (lives > 0).all():
         return np.ones(lives.shape, dtype=bool)
     mildest_first = np.argsort(-lives, axis=None)

@@ -64,6 +64,7 @@ _CLASHES = (  # every pair that makes no model, and what to use instead
 
 
 def find_family(name: object) -> Family:
+    """The family of this name, in any letter case and with spaces, hyphens or underscores."""
     key = "_".join(name.casefold().replace("-", " ").split()) if isinstance(name, str) else name
     key = _OTHER_NAMES.get(str(key), key)
     if key == "generalized_inverse_weibull":
@@ -74,6 +75,8 @@ def find_family(name: object) -> Family:
 
 @dataclass(frozen=True)
 class Formulas:
+    """A model's parsed formulas: for mu, for log sigma, for single failure modes, and the column of sizes."""
+
     mu: Formula
     sigma: Formula | None = None
     by_mode: Mapping[str, Formula] = field(default_factory=dict)
@@ -85,11 +88,12 @@ class Formulas:
         return [*(factor for part in parts for factor in part.factors), *filter(None, [self.size])]
 
     def named(self, kind: str) -> set[str]:
-        """The names of the "law"s that are applied, or of the "unknown"s that are held."""
+        """The names of the laws that the formulas apply (`kind` is "law"), or of their unknowns ("unknown")."""
         return {part[1] for factor in self.factors for part in factor.expression.parts(kind)}
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns that the formulas use, in the order met."""
         return list(dict.fromkeys(name for factor in self.factors for name in factor.expression.columns))
 
 
@@ -103,21 +107,23 @@ class Definition:
     where: str | None = None
     unknowns: Mapping[str, float] | None = None
     time_unit: str | None = None
-    # These two are no keywords. The scale (F or K) that each temperature's header states; None until a table is read.
+    # Not a keyword: the scale (F or K) that each temperature's header states; None until a table is read.
     scales: Mapping[str, str] | None = None
-    reference_size: float | None = None  # that the Intercept is for, if not the smallest tested: an earlier fit's
+    # Not a keyword: the size that the Intercept is for, if it is an earlier fit's and not the smallest tested.
+    reference_size: float | None = None
 
-    # How stress acts, unless a kind of model makes a keyword of it.
+    # These two are constants here. `LifeDefinition` makes keywords of them.
     exposure = "cumulative"
     acceleration = "time"
 
     @classmethod
     def keyword_names(cls) -> list[str]:
+        """The names of the fields that a user may give."""
         return [entry.name for entry in fields(cls) if entry.name not in ("scales", "reference_size")]
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
-        """From those of the `keywords` that it has. A dict is copied, so that the user may go on changing theirs."""
+        """Take the keywords that it has, and ignore others. Dicts are copied, so the user may go on changing theirs."""
         given = {name: keywords[name] for name in cls.keyword_names() if name in keywords}
         copies: dict[str, Any] = {name: dict(value) for name, value in given.items() if isinstance(value, Mapping)}
         return cls(**given | copies)
@@ -221,17 +227,17 @@ class LifeDefinition(Definition):
 
     @property
     def families(self) -> Mapping[str, str]:
-        """By the label of a mode; '' stands for all."""
+        """The name of each failure mode's family, by the mode's label; '' stands for all."""
         return self.family if isinstance(self.family, Mapping) else {"": self.family}
 
     @property
     def first_family(self) -> Family:
-        """It says which times are possible, since all the modes' families must allow the same."""
+        """The first mode's family. It says which times are possible, since every mode must allow the same."""
         return find_family(next(iter(self.families.values()), "weibull"))
 
     @property
     def kind_of_population(self) -> Population:
-        """`defective=True`, `modes=` and `mixture=` each imply one."""
+        """The one that `population=` names, or that `defective=True`, `modes=` or `mixture=` implies."""
         implied = "competing" if self.modes else None
         if self.defective:
             implied = "defective"
@@ -295,6 +301,7 @@ class LifeDefinition(Definition):
 
 
 def _lacks_scale(tree: Tree) -> bool:
+    """Is this a thermal law with no unit=? Its temperature is then in the scale that its header states, or else °C."""
     return bool(tree[0] == "law" and LAWS[tree[1]].thermal and not tree[2])
 
 

@@ -1,4 +1,4 @@
-"""For each failure mode, its formulas coded and centred on the test's stresses."""
+"""A model's formulas, bound to the test's stresses: coded, centred, and ready to turn any paths into a schedule."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -24,13 +24,15 @@ from bayesalt.life.weakest_link import WeakestLink
 
 
 def level_stresses(variables: Sequence[Variable], stresses: Array) -> Array:
-    """The stresses that tell one level from another. A size that no term holds does not."""
+    """The stresses that tell one level from another. A size that is in no term does not, and is set to 0."""
     only_size = [variable.is_size and len(variable.factors) == 1 for variable in variables]
     return np.where(only_size, 0.0, stresses) if any(only_size) else stresses
 
 
 @dataclass(frozen=True, eq=False)
 class ModeDesign:
+    """One failure mode's design matrices, for mu and for log sigma, and what is subtracted from their columns."""
+
     mu: Design
     center: Array
     sigma: Design | None = None
@@ -41,6 +43,8 @@ class ModeDesign:
 
 @dataclass(frozen=True, eq=False)
 class BoundFormulas:
+    """The formulas of all the failure modes, which give their terms at any stresses."""
+
     variables: tuple[Variable, ...]
     modes: tuple[ModeDesign, ...]
     axis: Link
@@ -67,6 +71,7 @@ class BoundFormulas:
         return tuple(by_mode)
 
     def schedule(self, paths: Paths) -> Schedule:
+        """The schedule of these paths. Stresses at which a term has no value are refused."""
         (end, stresses), terms = paths.segments, self.terms(paths.middle)
         for mode, mode_terms in zip(self.modes, terms, strict=True):
             self._require_defined(paths, mode, mode_terms)
@@ -130,7 +135,11 @@ def build_modes(
     stated: Collection[str],
     seen: Observations | None,
 ) -> tuple[BoundFormulas, tuple[Mode, ...], list[str]]:
-    """The designs, the modes, and the names of coefficients that cancel from the model and so can never be known."""
+    """The bound formulas, the modes, and the names of any coefficients that cancel from the likelihood.
+
+    `laws` has each mode's label, family and formula, and `units` the number on each path. `stated` names the parameters
+    that have a prior of the user's.
+    """
     families = [family for _, family, _ in laws]
     definition.require_supported(families, paths.varies, paths.ramps)
     builder = _Builder(definition, paths, units, stated, seen)
@@ -235,7 +244,9 @@ class _Builder:
         return np.nan_to_num(self.units @ self._values(design) / self.units.sum(), posinf=0.0, neginf=0.0)
 
     def _category_levels(self) -> dict[Factor, Levels]:
-        """Sorted, but in the order met where steps have shapes, so that the first step is the reference."""
+        """The levels of each category, sorted. With a shape for each step they are in the order met, so the first step
+        is the reference.
+        """
         levels: dict[Factor, Levels] = {}
         for k, variable in enumerate(self.paths.variables):
             if not variable.categorical:

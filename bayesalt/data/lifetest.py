@@ -67,6 +67,7 @@ class LifeDesign(StressTest):
         self._require_within_profiles()
 
     def _read_responses(self) -> Responses:
+        """Set `columns`, and read the bounds on each row's life and its count."""
         self.columns = design_columns(self.source, self.definition)
         axis = self.definition.first_family.axis
         responses = read_planned_units(self.source, self.roles, axis, self.timescale.factors)
@@ -80,6 +81,7 @@ class LifeDesign(StressTest):
         return rows
 
     def _read_modes(self, rows: Array) -> Array | None:
+        """The failure mode of each row of the table; None without `modes=`."""
         return np.full(len(rows), UNKNOWN_MODE) if self.mode_column else None
 
     def _require_within_profiles(self) -> None:
@@ -111,7 +113,7 @@ class LifeDesign(StressTest):
         scheme.check(np.bincount(self.paths.cell[seen.path], seen.count).astype(int).tolist())
 
     def as_table(self, replicate: LifeProblem) -> pd.DataFrame:
-        """A row for each failure, and one with a count for each set of identical survivors."""
+        """A simulated test as a table, with a row and a count for each set of identical units."""
         seen, paths = replicate.seen.merged(), self.paths
         used, position = np.unique(seen.path, return_inverse=True)
         stresses = pd.DataFrame([paths.condition(path) for path in used], index=range(len(used)))
@@ -181,7 +183,7 @@ class LifeTest(LifeDesign):
 
     @property
     def lacks_status(self) -> bool:
-        """Is it neither said which units failed, nor confirmed that no column says so? Truncated units all failed."""
+        """Nothing says which units failed, and the user has not confirmed that all did. Right truncation says so."""
         is_said = self.statuses.column is not None or "truncation" in self.roles
         return not is_said and not any(map(self.declines, STATUS_ROLES))
 
@@ -200,7 +202,7 @@ _NOT_KNOWN = (*cells.BLANKS, "unknown", "?")
 
 
 def modes_seen(source: Source, column: Any, failed: Array) -> tuple[str, ...]:
-    """A model without `modes=` has one mode, with no label."""
+    """The labels of the modes among the failures. A model without `modes=` has one mode, with no label."""
     if not column:
         return ("",)
     labels = tuple(label for label in labels_in([(source, column, failed)]) if cells.folded(label) not in _NOT_KNOWN)
@@ -216,6 +218,7 @@ def modes_seen(source: Source, column: Any, failed: Array) -> tuple[str, ...]:
 def mode_of_each(
     source: Source, column: Any, rows: Array, labels: Sequence[str], responses: Responses, axis: Link
 ) -> Array | None:
+    """Each row's position among `labels`; UNKNOWN_MODE for a survivor, or a failure with no known mode."""
     if not column:
         return None
     mode = np.maximum(positions_in(source, column, labels), UNKNOWN_MODE)
@@ -231,7 +234,7 @@ def mode_of_each(
 
 
 def laws_of_modes(definition: LifeDefinition, labels: Sequence[str]) -> list[tuple[str, Family, Formula]]:
-    """`labels` are those in the table. A mixture has its own, which no row shows."""
+    """Each mode's label, family and formula. `labels` are the table's; a mixture has its own, which no row shows."""
     formulas, labels = definition.formulas, definition.kind_of_population.kinds or labels
     families = _for_each(definition.families, labels, "weibull")
     own_formulas = _for_each(formulas.by_mode, labels, formulas.mu)

@@ -1,4 +1,7 @@
-"""The distinct histories of stress in a table of units or of conditions."""
+"""The distinct histories of stress in a table of units or of conditions.
+
+A row's stresses come from its own columns, from the profile that it names, or some from each.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +22,8 @@ from bayesalt.data.variables import Place, Variable, codes_in
 from bayesalt.life.backend import Array
 from bayesalt.sheets.source import Source
 
-_FEW = 1024  # a hash table that grows as needed stays in the cache, unlike one with room for every row
+# The first size of a hash table, which grows as needed; one sized for every row would not stay in the cache.
+_FEW = 1024
 
 
 def distinct_rows(columns: Sequence[Array], rows: int) -> tuple[Array, Array]:
@@ -42,6 +46,8 @@ def distinct_rows(columns: Sequence[Array], rows: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Paths:
+    """Histories of stress. Rows with the same stresses, profile and lot share one path."""
+
     variables: tuple[Variable, ...]
     constant: Array  # (paths, variables); 0 where the path's profile gives the stress
     profile: Array  # its position in `profiles`; -1 for constant stress
@@ -142,6 +148,7 @@ def _in_words(name: str, value: Any) -> str:
 
 
 def describe(condition: dict[str, Any]) -> str:
+    """A condition in words, as in "temperature = 85, voltage = 5"."""
     pairs = (_in_words(name, value) for name, value in condition.items())
     return ", ".join(pairs).replace("profile = profile", "the given profile") or "all units"
 

@@ -28,8 +28,8 @@ class Profiles:
     names: tuple[str, ...]
     ends: tuple[Array, ...]  # of each profile's segments
     stresses: tuple[Array, ...]  # (segments, 2, variables) at each start and end; NaN where the units give it
-    supplies: tuple[bool, ...]  # for each variable
-    doubts: tuple[Notice, ...] = ()  # about what the table means, for which all but a saved fit is refused
+    supplies: tuple[bool, ...]  # for each variable, whether the profiles give it
+    doubts: tuple[Notice, ...] = ()  # about what the table means; they refuse a new model, but not a saved fit
     notes: tuple[str, ...] = ()  # how it was read
 
 
@@ -77,7 +77,7 @@ def _require_end_to_end(source: Source, name: str, rows: Array, start: Array, en
 
 
 def read_profiles(source: Source, variables: Sequence[Variable], time_unit: str, unstated: str = "") -> Profiles:
-    """`time_unit` is the model's, and `unstated` that of a table which states none, if it is another."""
+    """Read profiles into the model's `time_unit`. A table that states no unit is taken to be in `unstated`."""
     names, rows, end = _segments(source)
     end, notes = _in_unit(source, end, time_unit, unstated)
     supplies = tuple(source.find(variable.name) is not None for variable in variables)

@@ -46,7 +46,7 @@ class Responses:
     left_out: dict[str, Array]  # reason -> rows
 
     def observations(self, rows: Array, path: Array, mode: Array | None) -> tuple[Observations, Array]:
-        """Those of some rows, and the position in the table of each. Units `removed` follow as rows of survivors."""
+        """The observations of `rows`, and the table row of each. Units `removed` follow as rows of survivors."""
         position = np.flatnonzero(rows)
         part: Any = slice(None) if rows.all() else position  # a slice copies nothing
         seen = Observations(
@@ -71,6 +71,7 @@ class Responses:
 
 
 def _unless_all(values: Array | None, part: Any, usual: float) -> Array | None:
+    """The values of some rows; None if every one is the `usual` value."""
     return None if values is None or (values[part] == usual).all() else values[part]
 
 
@@ -110,7 +111,9 @@ def read_responses(
     family: Family,
     factors: Mapping[Any, float],
 ) -> Responses:
-    """`factors` turn each column of times into the model's unit."""
+    """Bounds on the life of each of `rows`, with counts and ages. `factors` turn each column of times into the model's
+    unit.
+    """
     lower, upper = _bounds(source, column, roles.get("upper"), statuses, rows, factors)
     blank = rows & np.isnan(lower)
     rows = rows & ~blank
@@ -210,7 +213,7 @@ def _from_two_columns(
 
 
 def _require_agreement(source: Source, column: Any, rows: Array, typed: Array, statuses: Statuses) -> None:
-    """Of bounds typed in the response with the status."""
+    """Refuse a bound that is typed in the response, as in >500, if the status contradicts it."""
     lower, upper = typed.T
     said = statuses.kind
     shown = np.select([lower == upper, upper == np.inf, lower == -np.inf], [FAILED, RIGHT, LEFT], INTERVAL)
@@ -222,7 +225,7 @@ def _require_agreement(source: Source, column: Any, rows: Array, typed: Array, s
 def _possible_lives(
     source: Source, column: Any, rows: Array, lower: Array, upper: Array, family: Family
 ) -> tuple[Array, Array]:
-    """The bounds, open where they reach the end of the family's range."""
+    """Refuse times outside the family's range, and return the bounds, made infinite where they reach its end."""
     source.refuse(
         rows & ((lower == np.inf) | (upper == -np.inf)),
         column,
@@ -288,7 +291,7 @@ def _truncation_ages(source: Source, column: Any, rows: Array, axis: Link, facto
 def _truncation(
     source: Source, column: Any, rows: Array, upper: Array, axis: Link, factors: Mapping[Any, float]
 ) -> Array:
-    """The age by which each unit had to fail to be in the table. As its failure is no later, its entry is earlier."""
+    """The age by which each unit had to fail to be in the table. A later failure, or a survivor, is refused."""
     age = _truncation_ages(source, column, rows, axis, factors)
     truncated = rows & (age < np.inf)
     failed_later = truncated & (upper > age) & (upper < np.inf)

@@ -1,4 +1,4 @@
-"""The row filter: comparisons of columns with values, joined by and, or and not."""
+"""Which rows of a table are used: those that pass the filter `where=`, and are not a total or a mean of others."""
 
 import ast
 import operator
@@ -21,6 +21,7 @@ _ORDER = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.Gt
 
 
 def columns_read(source: Source, condition: str) -> list[Any]:
+    """The columns that a filter names."""
     names = parse_python(condition, _WORDS)[1]
     return [column for name in names.values() if (column := source.find(name)) is not None]
 
@@ -114,9 +115,10 @@ def without_summaries(table: pd.DataFrame, response: str) -> pd.DataFrame:
 
 
 def _rows_of_footer(column: pd.Series) -> int:
-    """The last rows that each have the name of another summary. A summary beside the table begins at its top.
+    """How many of the column's last cells name different summaries, such as Total, Min and Max.
 
-    A lone 'n' may be the last of the units a, b, c.
+    A column of nothing else is a summary beside the table, and no footer. A lone 'n' may be the last of the units a, b,
+    c.
     """
     labels = [str(cell).strip() for cell in column.iloc[-min(_FOOTER, len(column) // 2 + 1) :]][::-1]
     footer = list(takewhile(lambda label: cells.TOTAL.fullmatch(label) or _BESIDE_TOTAL.fullmatch(label), labels))
@@ -126,7 +128,7 @@ def _rows_of_footer(column: pd.Series) -> int:
 
 
 def _subtotals(times: Array, labelled: Array) -> list[int]:
-    """Those of the `labelled` rows that hold the sum or the mean of the rows since the last, or of all the rest."""
+    """The `labelled` rows, if each holds the sum or the mean of the rows since the last, or of all the others."""
     subtotals, rest = [], np.delete(times, labelled)
     for before, row in zip([-1, *labelled], labelled, strict=False):
         blocks = [block[~np.isnan(block)] for block in (times[before + 1 : row], rest)]

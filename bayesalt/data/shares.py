@@ -20,8 +20,8 @@ from bayesalt.sheets.reading import as_table
 from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import hours_in, is_time_unit, standard_name
 
-_EXACT = 1e-6  # of the whole: a smaller miss is that of arithmetic, even in single precision
-_MOST_ROUNDING = 0.005  # of the whole: a larger miss is more likely a row that was left out
+_EXACT = 1e-6  # shares may miss their total by this fraction from arithmetic alone, even in single precision
+_MOST_ROUNDING = 0.005  # shares that miss their total by a larger fraction more likely lack a row
 _MOST_DECIMALS = 8
 _USUAL_COLUMN = "percent"
 _TIME_WORDS = {"time", "duration", "dwell"}
@@ -187,6 +187,7 @@ def _read(kind: str, table: Any, share: str, amounts: str | None) -> Shares:
 
 
 def _require_whole(source: Source, column: Any, values: Array) -> None:
+    """Refuse shares that add up to neither 100 nor 1, allowing for their rounding."""
     total, rounding = values.sum(), _rounding(values)
     for whole in (100.0, 1.0):
         miss = abs(total - whole) + _EXACT * whole / 2  # a tie is not put down to rounding

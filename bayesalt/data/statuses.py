@@ -39,6 +39,8 @@ _EXPECTED = {
 
 @dataclass(frozen=True)
 class Statuses:
+    """Each row's status, as one of FAILED, RIGHT, LEFT, INTERVAL and UNSAID."""
+
     kind: Array  # of each row
     column: Any = None  # that gave them
     required: bool = False  # whether a row with a single time must have one
@@ -72,7 +74,9 @@ def read_codes(codes: object) -> dict[float | str, int]:
 def read_statuses(
     source: Source, roles: Mapping[str, Any], mode_column: Any, codes: Mapping[Any, str] | None, rows: Array
 ) -> Statuses:
-    """The columns of status must agree. Without any, the column of modes serves, if it names survivors."""
+    """Each row's status. Several columns of status must agree. With none, the column of modes serves, if it names
+    survivors.
+    """
     statuses = Statuses(np.full(len(source), UNSAID, dtype=np.int8))
     given = [role for role in STATUS_ROLES if role in roles]
     for role in given:
@@ -144,7 +148,7 @@ def _in_own_column(source: Source, column: Any, codes: Mapping[Any, str] | None,
 
 
 def _require_words(column: Any, values: Sequence[Any]) -> None:
-    """A number in a column of status has no agreed meaning."""
+    """Refuse a column of status that holds only numbers, which have no agreed meaning."""
     flags = sorted({flag for flag in map(cells.flag, values) if flag is not None and not math.isnan(flag)})
     if not flags or any(map(cells.status, values)):
         return
@@ -197,7 +201,7 @@ def survivor_words(labels: Sequence[Any]) -> list[Any]:
 
 
 def survivor_abbreviations(labels: Sequence[Any]) -> list[Any]:
-    """Those such as S or C, unless the modes are themselves lettered."""
+    """The labels such as S or C that may name survivors; none if the modes are themselves lettered."""
     if any(_is_abbreviation(label) and not cells.status(label) for label in labels):
         return []
     return [label for label in labels if cells.status(label) == "right"]

@@ -1,7 +1,8 @@
 """`StressTest`: a table and a definition, bound to a `Problem`. It is what every kind of test has in common.
 
 Saved fits are rebuilt through these classes. So they refuse only what cannot be bound; other checks of a table belong
-in `signs`.
+in `signs`. The functions at the end say whether two tests hold the same data, so that their likelihoods can be
+compared.
 """
 
 from abc import ABC, abstractmethod
@@ -119,18 +120,19 @@ class StressTest(ABC):
 
     @property
     def unused_columns(self) -> list[Any]:
-        """Those that the model does not read. The row filter may."""
+        """The columns that the model does not read, though the row filter may."""
         used = {*self.columns.named, *self.roles.values()}
         return [column for column in self.source.table.columns if column not in used]
 
     @cached_property
     def timescale(self) -> Timescale:
+        """The model's unit of time, and the factor that converts each column of times to it."""
         ages = [self.roles[role] for role in ("upper", "entry", "truncation") if role in self.roles]
         return timescale(self.source.table, [self.response, *ages], self.definition.time_unit)
 
     @property
     def time_unit(self) -> str:
-        """Of every time that the model takes or gives. Empty if none is stated."""
+        """The unit of every time that the model takes or gives. Empty if none is stated."""
         return self.timescale.unit
 
     def lot_column_in(self, source: Source) -> Any:
@@ -180,7 +182,10 @@ class StressTest(ABC):
 
     @property
     def outcomes(self) -> tuple[list[Array], Array]:
-        """Columns that say what was seen, which models must share to be compared; and the units in each row."""
+        """Columns that say what was seen, which models must share to be compared; and the units in each row.
+
+        This default needs an entry of `watched` for each observed value.
+        """
         return [self.problem.observed.values, self.problem.watched.time], self.problem.watched.units
 
     @property
@@ -190,7 +195,7 @@ class StressTest(ABC):
 
     @property
     def effect_labels(self) -> tuple[str, ...]:
-        """Of whatever has a random effect."""
+        """The labels of the lots, or of whatever else has a random effect."""
         return self.lots
 
     # The stresses that were tested
@@ -253,7 +258,7 @@ def _differ(first: StressTest, second: StressTest, stresses: Sequence[str] = ())
 
 
 def require_same_outcomes(tests: Mapping[str, StressTest]) -> None:
-    """`tests` are by the labels of their fits."""
+    """Refuse tests whose outcomes differ. They are keyed by the labels of their fits."""
     first, *others = tests
     for label in others:
         if _differ(tests[first], tests[label]):
@@ -265,7 +270,7 @@ def require_same_outcomes(tests: Mapping[str, StressTest]) -> None:
 
 
 def require_same_stresses(tests: Mapping[str, StressTest]) -> None:
-    """One value in `at=` must mean the same to every model that has that stress."""
+    """Refuse tests that differ in a stress that they share, since one value in `at=` must mean the same to each."""
     for (first, one), (second, other) in combinations(tests.items(), 2):
         if one.source.table is other.source.table and one.profile_table is other.profile_table:
             continue

@@ -56,6 +56,7 @@ def unit_in_cells(table: pd.DataFrame) -> str:
 
 
 def converted(times: Array, factor: float) -> Array:
+    """The times multiplied by `factor`, and rounded so that equal times stay equal."""
     if factor == 1:
         return times
     times = times * factor

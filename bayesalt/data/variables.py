@@ -1,4 +1,4 @@
-"""The stresses and other columns that formulas use, each held as floats: a number, or the code of a category."""
+"""The columns that formulas and `groups=` use, each held as numbers: a stress, or the code of a category or a lot."""
 
 import re
 from collections.abc import Sequence
@@ -31,6 +31,7 @@ def natural_order(label: str) -> list[tuple[float, str]]:
 
 
 def labels_in(places: Sequence[Place]) -> tuple[str, ...]:
+    """The distinct labels in these cells, in natural order and ignoring letter case."""
     by_folded: dict[str, str] = {}
     for source, column, rows in places:
         source.require_settled(column, rows)
@@ -49,7 +50,7 @@ def positions_in(source: Source, column: Any, known: Sequence[str]) -> Array:
 
 
 def codes_in(source: Source, column: Any, rows: Array, known: Sequence[str], what: str) -> Array:
-    """The same, where each of `rows` must be known or blank."""
+    """As `positions_in`, but an unknown label among `rows` is refused as not being `what`."""
     codes = positions_in(source, column, known)
     if (unknown := rows & (codes == _OTHER)).any():
         label = source.table[column].iloc[unknown.argmax()]
@@ -84,6 +85,8 @@ def _refuse_missing(place: Place) -> None:
 
 @dataclass(frozen=True)
 class Variable:
+    """A column that a formula uses."""
+
     name: str  # as the formula has it
     header: str  # as the table has it
     factors: tuple[Factor, ...]  # those that use it
@@ -112,7 +115,7 @@ class Variable:
 
     @property
     def is_size(self) -> bool:
-        """The hazard is proportional to it."""
+        """It is the size of a unit, to which the hazard is proportional."""
         return any(factor.name == SIZE for factor in self.factors)
 
     @property
@@ -144,7 +147,9 @@ class Variable:
         return int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
 
     def require_same_unit(self, source: Source, column: Any) -> None:
-        """Of another column for this stress. Its own header is warned of apart, since the formula can mend that."""
+        """Refuse another table's column for this stress if it states another unit. `signs` checks the data's own
+        header.
+        """
         if not self.is_called(column):
             scale = self.temperature_unit
             ours = scale or unit_in(self.header)
@@ -152,6 +157,7 @@ class Variable:
             require_one_unit([(f"the model's {self.name}", ours), (f"{column!r} of the {source.title}", theirs)])
 
     def read(self, source: Source, column: Any, rows: Array) -> Array:
+        """Its values in a table, as numbers or as codes of labels. A blank among `rows` is refused."""
         if self.labels is None:
             self.require_same_unit(source, column)
             values = source.numbers(column, rows)
@@ -188,6 +194,7 @@ def by_name(variables: Sequence[Variable], stresses: Array) -> dict[str, Array]:
 
 
 def tested_lots(source: Source, column: Any, rows: Array) -> tuple[str, ...]:
+    """The labels of the lots among `rows`; none without `groups=`."""
     if not column:
         return ()
     labels = labels_in([(source, column, rows)])
@@ -201,7 +208,7 @@ def tested_lots(source: Source, column: Any, rows: Array) -> tuple[str, ...]:
 
 
 def lot_of_each(source: Source, column: Any, rows: Array, lots: tuple[str, ...], blank: bool) -> Array | None:
-    """Where `blank` is allowed, a row that names no lot, or a table with no such column, gets the code of a new one."""
+    """Each row's position among `lots`. If `blank` is allowed, a row that names none gets len(lots): a new lot."""
     if not lots:
         return None
     codes = np.full(len(source), -1)

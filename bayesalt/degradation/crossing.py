@@ -1,4 +1,9 @@
-"""The law of the time at which a path first crosses the threshold, in y: the log exposure of the median unit."""
+"""The distribution of the time at which a unit first crosses the threshold, in y: the median unit's log exposure.
+
+With one random effect it has a closed form. With two, or a process with a random rate, one effect is integrated out by
+quadrature. The functions at the end do the same in PyTensor, with a fixed rule and for curves that are a power of the
+exposure. Only a prior on a life needs those.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,20 +17,21 @@ from bayesalt.life import backend
 from bayesalt.life.backend import NEVER, Array, Backend, Tensor
 from bayesalt.life.standard import HALF_LOG_2PI
 
-LEAST_SPREAD = 1e-9  # stands for none, in log life or as a share of the distance
+LEAST_SPREAD = 1e-9  # stands in for a spread of 0, in log life or as a share of the distance to the threshold
 ENDS = 1e5  # a y that stands for time 0, or for ever
 _REACH = 8.5  # standard deviations of an effect, past which lie 1e-17 of the units
 # The trapezoid rule on a normal weight times Φ(steepness·x) errs by exp(-2π²/(step²·(1 + steepness²))): here 1e-12.
 _STEP = 0.85
 _NODES = (33, 49, 65, 97, 129, 257, 513, 1025, 4097)
-_AS_A_STEP = 500.0  # a steepness that the finest rule still follows to 1e-5, and that a step stands for as well
-_CELLS = np.concatenate([[-38.0], np.linspace(-9, 9, 37), [38.0]])  # within which a step is sought
+_AS_A_STEP = 500.0  # a steeper integrand is taken as a step. Here that, and the finest rule, are both good to 1e-5
+# A grid of the effect, between whose points such a step is sought.
+_CELLS = np.concatenate([[-38.0], np.linspace(-9, 9, 37), [38.0]])
 _ENTRIES_AT_ONCE = 200_000  # arrays of this size stay near the processor's cache
-_TRUSTED_SCORE = 7.0  # of a quantile; farther out, the line on normal paper is carried on
+_TRUSTED_SCORE = 7.0  # a quantile with a larger normal score is extrapolated along a line on normal paper
 _MOST_STEPS = 100  # of Newton's method, which is enough for halving alone
-_SOLVED = 1e-6  # a miss in score; one more step from there leaves its square
-_STALLED = 1e-12  # a step in y that is rounding
-_HALVINGS = 45  # of a cell, which leave a root good to 1e-12
+_SOLVED = 1e-6  # an error in normal score at which Newton's method stops; its last step leaves the square of that
+_STALLED = 1e-12  # a step in y this small is rounding error
+_HALVINGS = 45  # of a cell of _CELLS, which leave a root good to 1e-12
 
 
 class Tails(NamedTuple):
@@ -41,6 +47,7 @@ def normal_density(x: Array) -> Array:
 
 
 def _normal(score: Array, slope: Array) -> Tails:
+    """The tails where the share that has crossed is Φ(score), and `slope` is the score's derivative in y."""
     smaller = special.ndtr(-np.abs(score))
     crossed = np.where(score < 0, smaller, 1 - smaller)
     return Tails(crossed, np.where(score < 0, 1 - smaller, smaller), np.nan_to_num(normal_density(score) * slope))
@@ -51,12 +58,13 @@ def _pick(wear: Wear, index: object) -> Wear:
 
 
 def flattened(y: Tensor, wear: Wear) -> tuple[tuple[int, ...], Array, Wear]:
-    """Their common shape, and each as a vector."""
+    """The shape to which y and the parameters broadcast, and each of them as a vector."""
     y, *parts = np.broadcast_arrays(y, *wear)
     return y.shape, y.ravel(), Wear(*(part.ravel() for part in parts))
 
 
 def _spreads(wear: Wear) -> tuple[Array, Array]:
+    """The standard deviations of the rate and the level effects, kept above zero."""
     least = LEAST_SPREAD * np.maximum(np.abs(wear.distance), 1e-100)
     return np.maximum(wear.rate_sigma, LEAST_SPREAD), np.maximum(wear.level_sigma, least)
 
@@ -71,7 +79,11 @@ def _one_effect(drift: Drift, y: Array, wear: Wear) -> tuple[Array, Array]:
 
 
 def first_passage(process: str, mean: Array, distance: Array, noise: Array) -> Tails:
-    """For a process whose mean drift so far is `mean`. The density is in the log of that."""
+    """First passage over `distance` of a Wiener or gamma process whose mean drift so far is `mean`.
+
+    The first is inverse Gaussian in the mean drift, and the second an incomplete gamma function. The density is in log
+    `mean`.
+    """
     if process == "wiener":
         spread = noise * np.sqrt(mean)
         direct = _normal((mean - distance) / spread, distance / spread)
@@ -93,6 +105,7 @@ def first_passage(process: str, mean: Array, distance: Array, noise: Array) -> T
 
 
 def _process(drift: Drift, y: Array, wear: Wear, x: Array | float = 0.0) -> Tails:
+    """The first passage of a process, for units whose standardised rate effect is x."""
     mean = drift.shape.progress(backend, y + wear.rate_sigma * x, wear.form)
     passage = first_passage(str(drift.process), mean, wear.distance, wear.noise)
     return passage._replace(density=passage.density * wear.form)
@@ -104,6 +117,7 @@ def _conditional_sd(wear: Wear) -> Array:
 
 
 def _given_rate(drift: Drift, y: Array, wear: Wear, x: Array) -> Tails:
+    """The tails for units whose standardised rate effect is x."""
     rate_sigma, level_sigma = _spreads(wear)
     needed, fall = drift.needed(y + rate_sigma * x, wear)
     return _normal(
@@ -113,6 +127,7 @@ def _given_rate(drift: Drift, y: Array, wear: Wear, x: Array) -> Tails:
 
 
 def _given_level(drift: Drift, y: Array, wear: Wear, x: Array) -> Tails:
+    """The tails for units whose standardised level effect is x."""
     rate_sigma, level_sigma = _spreads(wear)
     late = (y - drift.crossing(backend, level_sigma * x, wear)) / rate_sigma
     return _normal((late + wear.correlation * x) / _conditional_sd(wear), 1 / rate_sigma / _conditional_sd(wear))
@@ -131,12 +146,12 @@ def _averaged(given: Callable[[Array, Wear, Array], Tails], y: Array, wear: Wear
 
 
 def _normal_mass(low: Array, high: Array) -> Array:
-    """Between two points on one side of 0."""
+    """The standard normal probability between two points on the same side of 0."""
     return np.abs(special.ndtr(-np.abs(low)) - special.ndtr(-np.abs(high)))
 
 
 def _fully_correlated(drift: Drift, y: Array, wear: Wear) -> Array:
-    """Where one effect fixes the other, the units that have crossed are those on one side of a root, or of two."""
+    """The rows of `Tails` where one effect fixes the other, so that roots in it bound the units that crossed."""
 
     def ahead(x: Array, y: Array, wear: Wear) -> tuple[Array, Array]:
         rate_sigma, level_sigma = _spreads(wear)
@@ -184,11 +199,12 @@ def _width(wear: Wear) -> Array:
 
 
 def has_closed_form(drift: Drift) -> bool:
+    """Is there no process, and at most one random effect?"""
     return drift.process is None and not (drift.rate and drift.level)
 
 
 def past_threshold(drift: Drift, y: Array, wear: Wear) -> Tails:
-    """For vectors: the units whose path is past the threshold at y or, for a process, has been."""
+    """For vectors: the units whose curve is past the threshold at y or, for a process, has been."""
     if has_closed_form(drift):
         return _normal(*_one_effect(drift, y, wear))
     if drift.process is None:
@@ -199,7 +215,7 @@ def past_threshold(drift: Drift, y: Array, wear: Wear) -> Tails:
 
 
 def past_value(drift: Drift, y: Array, wear: Wear) -> Tails:
-    """The units that are past it at y itself, which for a Wiener process are fewer. The density is not filled in."""
+    """As `past_threshold`, less the units of a Wiener process that have come back. Ignore its density."""
 
     def given(y: Array, wear: Wear, x: Array) -> Tails:
         mean = drift.shape.progress(backend, y + wear.rate_sigma * x, wear.form)
@@ -211,11 +227,11 @@ def past_value(drift: Drift, y: Array, wear: Wear) -> Tails:
 
 
 def _first_crossing(drift: Drift, y: Tensor, wear: Wear) -> Array:
-    """A path that starts past the threshold has failed, even if it then settles short of it."""
+    """The y at which `past_threshold` counts all that have crossed by y, even those that then settled short of it."""
     y = np.clip(y, -ENDS, ENDS)
     if drift.adds_level:
         return y
-    # If such paths move away from the threshold, those that ever cross are those that have at time 0.
+    # If such curves move away from the threshold, those that ever cross are those that have at time 0.
     recedes = wear.form < wear.distance if drift.level == "start" else wear.distance <= 0
     return np.where(recedes, -ENDS, y)
 
@@ -236,13 +252,14 @@ def log_tails(drift: Drift, y: Tensor, wear: Wear) -> tuple[Array, Array, Array]
 
 
 def closed_quantile(xp: Backend, drift: Drift, score: Tensor, wear: Wear) -> Tensor:
-    """The y by which a share with this normal score has crossed, where one thing at most varies."""
+    """The y by which a share with this normal score has crossed, where `has_closed_form`."""
     if drift.level is None:
         return drift.crossing(xp, 0.0, wear) + wear.rate_sigma * score
     return drift.crossing(xp, -wear.level_sigma * score, wear)
 
 
 def normal_score(tails: Tails) -> Array:
+    """The z for which Φ(z) has crossed, from the smaller tail."""
     return np.where(tails.crossed < 0.5, special.ndtri(tails.crossed), -special.ndtri(tails.left))
 
 

@@ -52,6 +52,7 @@ class DriftDefinition(Definition):
         self._require_compatible()
 
     def _plain(self) -> dict[str, object]:
+        """The numeric keywords and random=, checked and turned into plain floats and a list."""
         plain: dict[str, object] = {
             "threshold": _number("threshold", self.threshold, "the value at which a unit fails")
         }

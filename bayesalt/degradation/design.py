@@ -98,10 +98,11 @@ class DriftDesign(StressTest):
         return Columns(time, None, None, stresses, roles, self.value_column)
 
     def _find_values(self) -> Any:
+        """The column of values. A plan has none yet, so this is the name that its results will have."""
         return self.definition.formulas.mu.response
 
     def _count_by_name(self) -> Any:
-        """In a plan, a column of that name can be nothing else."""
+        """The column called 'count', if it is to be taken as the count. In a plan it can be nothing else."""
         return self.source.find("count")
 
     def _read_rows(self, passes: Array) -> Array:
@@ -110,7 +111,7 @@ class DriftDesign(StressTest):
         return self._record_left_out(passes, passes & (self.count > 0))
 
     def _record_left_out(self, passes: Array, rows: Array) -> Array:
-        """`rows`, with the reason recorded for each of the others."""
+        """Record in `left_out` why each row outside `rows` is not fitted, and return `rows`."""
         reasons = {
             "its value is blank": passes & (self.count > 0) & ~rows,
             NO_UNITS: passes & (self.count == 0),
@@ -140,9 +141,11 @@ class DriftDesign(StressTest):
         return count.astype(int)
 
     def _at_known_start(self, rows: Array) -> Array:
+        """The rows at time 0 that only repeat a known start."""
         return rows & (self._time == 0) & (self.start is not None)
 
     def _require_in_domain(self, rows: Array) -> None:
+        """Refuse a threshold or a start that the transform cannot take."""
         definition = self.definition
         if self.h is IDENTITY:
             return
@@ -159,7 +162,7 @@ class DriftDesign(StressTest):
         return f"has no {in_symbols(transform)}: transform={transform!r} takes values above 0."
 
     def _read_units(self, rows: Array) -> Array:
-        """The unit of each row, and their labels. In a destructive test each row has its own."""
+        """Set the labels of the `units`, and return each row's unit. In a destructive test each row is its own."""
         source, column = self.source, self.unit_column
         if column is None:
             self.units: tuple[str, ...] = ()
@@ -171,9 +174,11 @@ class DriftDesign(StressTest):
         return codes
 
     def _read_paths(self, rows: Array, unit: Array) -> Array:
-        """The stress history of each of `rows`. No stress has acted at time 0, so a reading then needs none.
+        """The path of stress of each of `rows`.
 
-        It takes that of its unit. An unaged specimen keeps the stress that it states, if all state one.
+        No stress has acted at time 0, so a reading then needs none, and takes its unit's. Specimens that were never
+        aged keep the stresses that they state, if all state some. Otherwise they are `unplaced`, and shown with the
+        first cell.
         """
         aged = rows & (self._time > 0)
         unaged = rows & ~np.isin(unit, unit[aged])
@@ -201,12 +206,13 @@ class DriftDesign(StressTest):
         return self._reading_scale(threshold, origin, 0.0), readings
 
     def _reading_scale(self, threshold: float, origin: float, spread: float) -> ReadingScale:
+        """Set the `direction`, and return the scale. A `spread` of 0 is replaced by the distance to the threshold."""
         self.direction = direction = self._direction(int(np.sign(threshold - origin)))
         spread = spread or abs(threshold - origin) or 1.0
         return ReadingScale(*map(np.array, (float(direction), direction * threshold, direction * origin, spread)))
 
     def _direction(self, side: int) -> int:
-        """As given, or else the threshold's `side` of the earliest readings, which `signs.direction` then checks."""
+        """1 for up and -1 for down: as given, or else the threshold's `side` of the earliest readings."""
         given, threshold = self.definition.direction, f"The threshold, {self.definition.threshold:g},"
         if self.start is not None and not side:
             raise DataError(f"{threshold} equals the start.", "Give the value at which a unit has failed.")
@@ -219,6 +225,7 @@ class DriftDesign(StressTest):
         return side if given is None else DIRECTIONS[given]
 
     def _drift(self, readings: Readings) -> Drift:
+        """The curve, the random effects and the process, with the default effects where random= is not given."""
         definition, known = self.definition, self.start is not None
         if self.unit_column is None:
             return Drift(definition.path, level="specimen", known_start=known)
@@ -241,10 +248,11 @@ class DriftDesign(StressTest):
         return Drift(definition.path, "rate" in random, level, definition.process, known)
 
     def _refuse(self, bad: Array, column: Any, cause: str) -> None:
-        """`bad` is for each reading."""
+        """Refuse the table's row of the first reading that is `bad`."""
         self.source.refuse(np.isin(np.arange(len(self.source)), self.row[bad]), column, cause)
 
     def _require_possible(self, drift: Drift, scale: ReadingScale, readings: Readings) -> None:
+        """Refuse readings that this kind of drift cannot give."""
         cause = (
             "has another stress here than in its earlier reading. Describe changing stress in profiles= or, if these "
             "are different units, give each a name of its own."
@@ -291,6 +299,7 @@ class DriftDesign(StressTest):
 
     @property
     def effect_labels(self) -> tuple[str, ...]:
+        """The labels of the units."""
         return self.units
 
     def unit_numbers(self, wanted: Any) -> Array:
@@ -321,6 +330,7 @@ class DriftDesign(StressTest):
 
 
 def _cell(lower: float, upper: float) -> str | float:
+    """A reading as a sheet writes it: a number, or bounds as in >20."""
     if lower == upper:
         return lower
     if np.isinf(upper - lower):

@@ -13,7 +13,7 @@ from bayesalt.sheets import cells
 from bayesalt.sheets.source import Source
 
 FLAG_ROLES = ("status", "censored")
-# ONE, ZERO and SURVIVED name no side, and need not be about the reading at all.
+# The kinds of flag. ZERO, ONE and SURVIVED name no side, and need not be about the reading at all.
 EXACT, ZERO, ONE, SURVIVED, CENSORED, ABOVE, BELOW, INTERVAL, UNREADABLE = range(9)
 SIDELESS = (ONE, SURVIVED, CENSORED)
 BOUNDS = (*SIDELESS, ABOVE, BELOW, INTERVAL)

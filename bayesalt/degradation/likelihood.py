@@ -1,4 +1,8 @@
-"""The likelihood of each unit's readings given its rate, with its level effect integrated out exactly."""
+"""The likelihood of each unit's readings given its rate, with its level effect integrated out.
+
+That effect is normal and enters linearly, so the integral is exact for exact readings. Censored ones take Gauss-Hermite
+nodes.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -26,7 +30,7 @@ class GivenRate(NamedTuple):
 
 
 def curve_at(xp: Backend, drift: Drift, wear: Wear, y: Tensor, aged: Tensor) -> tuple[Tensor, Tensor]:
-    """The value of a unit with no level effect, and how much of such an effect would show in it."""
+    """The value of a unit with no level effect, and the *lever*: the share of such an effect that would show in it."""
     value = wear.start + aged * drift.shape.progress(xp, y, wear.form)
     return value, 1.0 if drift.adds_level else drift.lever(xp, xp.where(aged > 0, y, _AT_START))
 
@@ -41,7 +45,10 @@ def _level_given_rate(drift: Drift, wear: Wear, z: Tensor) -> tuple[Tensor, Tens
 
 
 def _with_level(xp: Backend, wear: Wear, rows: ReadingRows, prior: tuple[Tensor, Tensor], *sums: Tensor) -> GivenRate:
-    """`sums` are bᵀb, bᵀe and what is left of eᵀe by b, for levers b and residuals e at the prior's mean."""
+    """Integrate out a level effect whose `prior` mean and variance are given.
+
+    For levers b and residuals e at the prior's mean, `sums` are bᵀb, bᵀe, and the residual sum of squares of e on b.
+    """
     (mean, variance), (size, cross, rest), noise = prior, sums, wear.noise**2
     total = noise + variance * size
     squares = rest / noise + cross**2 / xp.maximum(size, 1e-200) / total
@@ -65,6 +72,7 @@ def log_chances(xp: Backend, wear: Wear, censored: Censored, given: GivenRate, v
 def curve_at_censored(
     xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor
 ) -> tuple[Tensor, ...]:
+    """`curve_at` for each censored reading, given the standardised rate effects z."""
     censored = rows.censored
     assert censored is not None
     y = xp.take(y, censored.reading) + (wear.rate_sigma * xp.take(z, censored.unit) if drift.rate else 0.0)
@@ -74,6 +82,7 @@ def curve_at_censored(
 def _with_censored(
     xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor, given: GivenRate
 ) -> GivenRate:
+    """Add the log chance of each unit's censored readings, given its exact ones."""
     if rows.censored is None:
         return given
     chance = xp.logsumexp(log_chances(xp, wear, rows.censored, given, *curve_at_censored(xp, drift, wear, y, rows, z)))
@@ -82,11 +91,12 @@ def _with_censored(
 
 
 def increments(xp: Backend, values: Tensor, rows: ReadingRows) -> Tensor:
-    """Of something that is 0 at time 0."""
+    """The change in `values` since the unit's previous reading, or since a value of 0 at time 0."""
     return values - rows.later * xp.take(values, rows.previous)
 
 
 def _process_loglik(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows) -> GivenRate:
+    """The increments of a process are independent, and normal or gamma."""
     mean = xp.maximum(increments(xp, drift.shape.progress(xp, y, wear.form), rows), _LEAST_DRIFT)
     step, scale = increments(xp, rows.value - wear.start, rows), wear.noise**2
     if drift.process == "wiener":
@@ -97,7 +107,9 @@ def _process_loglik(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: Read
 
 
 def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor) -> GivenRate:
-    """`y` is the median unit's log exposure at each reading, and `z` each unit's standardised rate effect."""
+    """Each unit's log-likelihood, given its standardised rate effect z. `y` is the median unit's log exposure at each
+    reading.
+    """
     unit_y = y + wear.rate_sigma * xp.take(z, rows.units.run) if drift.rate else y
     if drift.process:
         return _process_loglik(xp, drift, wear, unit_y, rows)
@@ -109,19 +121,19 @@ def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingR
         return _with_censored(xp, drift, wear, y, rows, z, given)
     size = rows.count if drift.adds_level else xp.sum_by(rows.exact * lever**2, *rows.units)
     cross = xp.sum_by(lever * residual, *rows.units)
-    # Taken as a sum of squares of its own, since eᵀe less b's part loses its digits where the noise is slight.
+    # Summed directly, since eᵀe - (bᵀe)²/bᵀb loses its digits where the noise is slight.
     rest = residual - rows.exact * lever * xp.take(cross / xp.maximum(size, 1e-200), rows.units.run)
     given = _with_level(xp, wear, rows, prior, size, cross, xp.sum_by(rest**2, *rows.units))
     return _with_censored(xp, drift, wear, y, rows, z, given)
 
 
 def is_straight(drift: Drift) -> bool:
-    """Whatever its rate, a unit's path is a straight line in the median unit's progress."""
+    """Is every unit's curve, whatever its rate, a linear function of the median unit's progress?"""
     return drift.process is None and not drift.saturates
 
 
 def by_rate(drift: Drift, wear: Wear, y: Array, rows: ReadingRows) -> Callable[[Array], GivenRate]:
-    """`given_rates` as a function of z, in NumPy. A straight path's readings are summed up once for all rates."""
+    """`given_rates` as a function of z, in NumPy. If `is_straight`, the readings are summed once for all rates."""
     if not is_straight(drift):
         return lambda z: given_rates(backend, drift, wear, y, rows, z)
 

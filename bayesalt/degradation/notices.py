@@ -15,13 +15,13 @@ from bayesalt.limits.lots import FEW_DEGREES
 from bayesalt.limits.uncertainty import linearised
 
 _SURE = 2.33  # standard errors, which chance passes on one side in one test of 100
-_NOTABLE_CORRELATION = 0.1  # less than this moves no limit by much, however sure it is
+_NOTABLE_CORRELATION = 0.1  # a smaller one hardly moves a confidence limit, however significant it is
 _PLAIN_DRIFT = 2.0  # standard errors
-_MOST_PATHS = 1000  # with more, the stresses are measured ones, and no one of them has drift to judge
+_MOST_PATHS = 1000  # with more, the stresses are measured values, and none has enough readings to show drift alone
 
 
 def table_warnings(test: DriftTest) -> Iterator[Notice]:
-    """What every fit of the test carries."""
+    """The warnings that every fit of the test carries."""
     problem, threshold = test.problem, test.definition.threshold
     if problem.readings.typical.max() < problem.life.mode.reading_scale.threshold:
         nearest = problem.values_of(problem.readings.typical.max())
@@ -36,7 +36,7 @@ def table_warnings(test: DriftTest) -> Iterator[Notice]:
 
 
 def fit_warnings(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
-    """Whatever the estimator."""
+    """The warnings that an estimate calls for, whatever the estimator."""
     yield from _serial(problem, estimate.theta)
     wear = problem.life.wear(estimate.theta)
     if problem.drift.saturates and (wear.form <= wear.distance).all():
@@ -52,6 +52,7 @@ def fit_warnings(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
 
 
 def _serial(problem: DriftProblem, theta: Array) -> Iterator[Notice]:
+    """Warn of autocorrelated residuals: positive about a curve, or negative between a process's increments."""
     if len(problem.readings) == problem.units:
         return
     correlation, pairs = serial_correlation(problem, unit_curves(problem, theta).residual)
@@ -75,7 +76,7 @@ def _serial(problem: DriftProblem, theta: Array) -> Iterator[Notice]:
 
 
 def _faint_drift(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
-    """A maximum may exist only because the noise happened to lean towards the threshold."""
+    """Warn of drift within chance. A maximum may exist only because the noise leant towards the threshold."""
     if problem.schedule.paths > _MOST_PATHS or estimate.root is None:
         return
     with backend.quiet():

@@ -1,4 +1,4 @@
-"""A degradation model and its readings, as the `Problem` that estimators take."""
+"""A degradation model and its readings, as the `Problem` that estimators take; and each unit's fitted curve."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,8 +19,8 @@ from bayesalt.life.mode import Values
 from bayesalt.life.problem import Latent, Observed, Problem, Watched
 from bayesalt.life.schedule import Points, Schedule, Segments
 
-_NODES = 25  # of the rule over a unit's rate
-_LEAST_STEP = 1e-9  # of the distance: a gamma process's smaller steps would be lost in rounding, and read as flat
+_NODES = 25  # of the quadrature over a unit's rate in `lots`, which sets the cost
+_LEAST_STEP = 1e-9  # as a share of the distance to the threshold: a gamma process's smaller steps would round to none
 
 
 @kept_with_first  # a profile likelihood makes hundreds of problems from the same readings
@@ -31,6 +31,8 @@ def _arranged(readings: Readings, schedule: Schedule, drift: Drift) -> ReadingRo
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DriftProblem(Problem):
+    """Readings of units that drift. In a design the readings have times, but no values yet."""
+
     life: DriftLife
     readings: Readings
 
@@ -52,13 +54,13 @@ class DriftProblem(Problem):
 
     @property
     def watched(self) -> Watched:
-        """An unaged specimen met no stress, whatever its row says."""
+        """Each unit, until its last reading. An unaged specimen met no stress, and so counts as 0 units."""
         path, time = self.readings.path[self.readings.last], self.readings.time[self.readings.last]
         return Watched(path, time, (time > 0) * 1.0)
 
     @property
     def degrees(self) -> float:
-        """Where the rate varies, mu is learnt by comparing units."""
+        """Where the rate varies, mu is learnt by comparing units: their number, less the free coefficients."""
         life = self.life
         if not self.drift.rate or life.index("rate_sigma") in self.fixed:
             return np.inf
@@ -77,17 +79,18 @@ class DriftProblem(Problem):
         return len(self.readings) + points * self.schedule.cost + at_each_rate * (_NODES if self.drift.rate else 1)
 
     def log_exposure(self, xp: Backend, values: Values, segments: Segments, points: Points) -> Tensor:
-        """Of the median unit."""
+        """The median unit's log exposure at these points."""
         (mode,) = self.life.mode_distributions(xp, values, segments)
         age, mu, *_ = mode.reduce(points)
         return age.y - mu
 
     def at_readings(self, theta: Array) -> Array:
-        """The median unit's log exposure at each reading. At time 0 it is some later time's."""
+        """The median unit's log exposure at each reading. At time 0 it is a stand-in, which `rows.aged` masks."""
         y = self.log_exposure(backend, self.life.split(theta), self.schedule.segments, self.rows.points)
         return np.take(y, self.rows.point, axis=-1)
 
     def by_rate(self, theta: Array) -> Callable[[Array], likelihood.GivenRate]:
+        """Each unit's likelihood, as a function of the standardised rate effects."""
         return likelihood.by_rate(self.drift, self.life.wear(theta), self.at_readings(theta), self.rows)
 
     def _marginal(self, theta: Array) -> Array:
@@ -97,7 +100,7 @@ class DriftProblem(Problem):
         return lots.marginal_loglik(lambda z: given(z).loglik, shape, bell_shaped=True)
 
     def unit_loglik(self, theta: Array) -> Array:
-        """For each unit, with its effects integrated out."""
+        """The log-likelihood of each unit, with its effects integrated out."""
         return in_batches(self._marginal, theta, self.cost)
 
     def loglik(self, theta: Array) -> Array:
@@ -119,7 +122,7 @@ class DriftProblem(Problem):
         return Latent("rate_z", "unit", self.units, self.life.index("rate_sigma"), self.rate_modes)
 
     def values_of(self, turned: Array) -> Array:
-        """On the scale of the readings themselves."""
+        """Values as a meter shows them, from the scale of h on which drift is upwards."""
         mode = self.life.mode
         with backend.quiet():
             return mode.h.inverse(backend, mode.reading_scale.direction * turned)
@@ -143,7 +146,7 @@ class DriftProblem(Problem):
         return np.minimum(*ends), np.maximum(*ends)
 
     def simulate(self, theta: Array, rng: np.random.Generator) -> Self:
-        """New units, read at the same times and stresses and within the same limits."""
+        """New units, read at the same times and stresses, by a meter with the same range."""
         readings, (floor, ceiling) = self.readings, self.readings.readable_range
         with backend.quiet():
             value, width = self._draw_values(theta, rng), readings.upper - readings.lower
@@ -156,7 +159,7 @@ class DriftProblem(Problem):
         return replace(self, readings=replace(readings, lower=lower, upper=upper, log_slope=log_slope))
 
     def _draw_values(self, theta: Array, rng: np.random.Generator) -> Array:
-        """What a meter with no limits would read, for new units."""
+        """What a meter of unlimited range would read, for new units."""
         drift, unit = self.drift, self.readings.unit
         wear, (rate, other) = self.life.wear(theta), rng.standard_normal((2, self.units))
         y = self.at_readings(theta) + wear.rate_sigma * rate[unit]
@@ -174,6 +177,8 @@ class DriftProblem(Problem):
 
 
 class UnitCurves(NamedTuple):
+    """Each unit's own fitted curve, and the residuals from it."""
+
     rate: Array  # each unit's most likely effects, given its readings
     level: Array
     fitted: Array  # for each reading; under a process, given the one before
@@ -197,6 +202,7 @@ def level_given(problem: DriftProblem, theta: Array, z: Array) -> tuple[Array, A
 
 
 def unit_curves(problem: DriftProblem, theta: Array) -> UnitCurves:
+    """Each unit's curve at its most likely effects, given theta."""
     drift, readings, rows, wear = problem.drift, problem.readings, problem.rows, problem.life.wear(theta)
     with backend.quiet():
         z = problem.rate_modes(theta)[0]
@@ -215,7 +221,7 @@ def unit_curves(problem: DriftProblem, theta: Array) -> UnitCurves:
 
 
 def serial_correlation(problem: DriftProblem, residual: Array) -> tuple[float, int]:
-    """Between a unit's successive residuals, and the number of such pairs."""
+    """The correlation between a unit's successive residuals, and the number of such pairs."""
     pairs = np.flatnonzero(problem.readings.later & np.isfinite(residual) & np.isfinite(np.roll(residual, 1)))
     now, before = residual[pairs], residual[pairs - 1]
     return float(now @ before / (np.sqrt((now @ now) * (before @ before)) or 1.0)), len(pairs)

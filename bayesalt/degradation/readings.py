@@ -12,15 +12,16 @@ from bayesalt.life.schedule import Points, Schedule
 
 # Gauss-Hermite nodes over a unit's level effect. One exact reading makes its posterior no wider than the noise, over
 # which a censored reading's chance is smooth; without any, that chance is nearly a step.
-# On a saturating path an exact reading may show little of the effect.
+# On a saturating curve an exact reading may show little of the effect.
 _NODES_WITH_EXACT, _NODES_IF_SATURATING, _NODES_WITHOUT = 11, 25, 61
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """In order of unit and time. Each lies between bounds on the scale of h, turned so that drift is upwards.
+    """The readings, in order of unit and time. Each lies between bounds on the scale of h, signed so that drift is
+    upwards.
 
-    Both bounds are NaN for a reading that is yet to be taken.
+    Equal bounds are an exact reading. Both are NaN for one that is yet to be taken.
     """
 
     unit: Array  # in a destructive test, each reading has its own
@@ -57,12 +58,12 @@ class Readings:
 
     @cached_property
     def typical(self) -> Array:
-        """One value to stand for each reading in a start or a picture: itself, its limit or its middle."""
+        """One value to stand for each reading in a starting value or a plot: itself, its one bound or its middle."""
         return typical(self.lower, self.upper)
 
     @cached_property
     def readable_range(self) -> tuple[Array, Array]:
-        """The range within which each reading is read. One that was exact had the widest that any other shows."""
+        """The meter's floor and ceiling at each reading. An exact one gets the widest that any other shows."""
         below, above = np.isinf(self.lower), np.isinf(self.upper)
         floor = self.upper[below].min() if below.any() else -np.inf
         ceiling = self.lower[above].max() if above.any() else np.inf
@@ -70,6 +71,7 @@ class Readings:
         return floor, np.where(above, self.lower, np.where(self.upper > ceiling, np.inf, ceiling))
 
     def select_unit(self, unit: int) -> "Readings":
+        """The readings of one unit, as unit 0."""
         rows = slice(self.first[unit], self.last[unit] + 1)
         columns = self.time, self.lower, self.upper, self.path, self.log_slope
         return Readings(self.unit[rows] - unit, *(column[rows] for column in columns))
@@ -108,6 +110,8 @@ class Censored(NamedTuple):
 
 
 class ReadingRows(NamedTuple):
+    """Every array that the likelihood reads. Unless said otherwise, each has an entry for each reading."""
+
     points: Points  # each distinct path and time
     point: Tensor  # of each reading
     aged: Tensor  # 0 at time 0, whose point is at some later time
@@ -115,7 +119,7 @@ class ReadingRows(NamedTuple):
     exact: Tensor
     log_slope: Tensor  # summed by unit, as is the next
     count: Tensor  # of exact readings
-    share: Tensor  # of each reading, among its unit's
+    share: Tensor  # 1 over the number of its unit's readings
     units: Groups
     previous: Tensor  # for a process, the reading before
     later: Tensor  # 1 where that one is of the same unit

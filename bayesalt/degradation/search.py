@@ -22,23 +22,25 @@ from bayesalt.life.estimate import Estimate
 
 # First guesses, from which the searches start.
 _USUAL_POWER, _USUAL_RATE_SIGMA = 0.7, 0.3  # the power is between a square root's and a line's
-_PLATEAU_BEYOND = 1.2  # times the farthest drift that was read
-_FAINT_WEIGHT = 0.2  # of a reading that has not plainly moved, beside one that has
+_PLATEAU_BEYOND = 1.2  # the plateau starts at this multiple of the farthest drift that was read
+_FAINT_WEIGHT = 0.2  # the weight of a reading that has not plainly moved, where one that has gets 1
 
-_PLAINLY_MOVED = 0.2  # of the readings' standard deviation: less progress says little of the time that it took
-_FARTHEST_START = 12.0  # large changes; a rough fit that went farther has run off
-_AS_HIGH = 1e-4  # in log-likelihood: a maximum that is no higher above an edge lies on it
-_NO_DRIFT = 1e-3  # of the noise
-_NO_NOISE = 1e-7  # of the readings' standard deviation
-_RUNS_OFF = 50.0  # a plateau this many standard deviations of the readings away bends their path by under 3%
-_TAKES_PART = 0.01  # of the largest share in a direction that the readings do not settle
+_PLAINLY_MOVED = 0.2  # in standard deviations of the readings: less progress says little of the time that it took
+_FARTHEST_START = 12.0  # in steps of `starts.basis`; a least-squares fit that went farther has diverged
+_AS_HIGH = 1e-4  # a maximum whose log-likelihood is no farther above that at an end of the range lies at that end
+_NO_DRIFT = 1e-3  # a smaller multiple of the noise counts as no drift
+_NO_NOISE = 1e-7  # a floor on the noise, in standard deviations of the readings
+_RUNS_OFF = 50.0  # a plateau this many standard deviations of the readings away bends their curve by under 3%
+_TAKES_PART = 0.01  # a parameter is named if it has this share of the largest part in the least settled direction
 _EFFECT_PARAMETERS = ("rate_sigma", "start_sigma", "plateau_sigma", "correlation")
 _SPREADS = (*_EFFECT_PARAMETERS, "sigma", "process_sigma")
 _USE_POSTERIOR = "The posterior still gives a lower limit on life."
 
 
 def _rough_start(problem: DriftProblem) -> Array:
-    """Each reading that has plainly moved gives the time that its stress takes to move it; a line through those."""
+    """A first theta. Each reading that has plainly moved implies a mu at its stress, and those are regressed on the
+    terms.
+    """
     life, drift, readings = problem.life, problem.drift, problem.readings
     scale, theta = life.mode.reading_scale, constants.at_start(problem)
     moved = readings.typical - scale.origin
@@ -64,12 +66,13 @@ def _rough_start(problem: DriftProblem) -> Array:
 
 
 def _pooled_curve(problem: DriftProblem, theta: Array) -> Array:
+    """The median unit's value at each reading."""
     wear, y = problem.life.wear(theta), problem.at_readings(theta)
     return likelihood.curve_at(backend, problem.drift, wear, y, problem.rows.aged)[0]
 
 
 def _least_squares(problem: DriftProblem, start: Array) -> Array:
-    """Without unit effects, and with a censored reading at its limit."""
+    """The least-squares fit of one curve to all units, with a censored reading at its bound; `start` if it fails."""
     life, value = problem.life, problem.readings.typical
     basis = starts.basis(problem.holding({life.blocks[name].start: 0.0 for name in _SPREADS if name in life.blocks}))
     least = _NO_NOISE * life.mode.reading_scale.spread
@@ -83,7 +86,7 @@ def _least_squares(problem: DriftProblem, start: Array) -> Array:
 
 
 def _with_spreads(problem: DriftProblem, theta: Array) -> Array:
-    """From the pooled fit's residuals: the part that each unit's own line takes up, and the rest."""
+    """Theta with starting values of the spreads. The noise is the scatter about a line for each unit."""
     life, readings, drift = problem.life, problem.readings, problem.drift
     curve, unit = _pooled_curve(problem, theta), readings.unit
     residual, count = readings.typical - curve, np.bincount(unit)
@@ -143,7 +146,7 @@ class _EffectCoordinates:
         return theta
 
     def climb(self, problem: DriftProblem, start: Array) -> Optimum:
-        """The root of the result is in these coordinates."""
+        """Maximise the likelihood in these coordinates. The result's theta is converted back, but its `root` is not."""
         basis, (low, high) = starts.basis(problem).copy(), starts.bounds(problem)
         entries = [*self.sigmas, *filter(None, [self.correlation])]
         basis[self.sigmas] *= np.exp(start[self.sigmas])[:, None]
@@ -194,6 +197,7 @@ def drift_by_path(problem: DriftProblem, theta: Array) -> Array:
 
 
 def _why_no_maximum(problem: DriftProblem, optimum: Optimum) -> NoMaximum:
+    """The error that says why the search found no maximum, and what to do."""
     life, drift, theta = problem.life, problem.drift, optimum.theta
     wear, spread = life.wear(theta), float(life.mode.reading_scale.spread)
     noise, moved = float(wear.noise[0]), drift_by_path(problem, theta)
@@ -225,6 +229,8 @@ def _why_no_maximum(problem: DriftProblem, optimum: Optimum) -> NoMaximum:
 
 @dataclass(frozen=True)
 class DriftSearch(Search):
+    """Starts from least squares, and allows for random effects whose spread is estimated as 0."""
+
     problem: DriftProblem
 
     def starts(self) -> list[Array]:

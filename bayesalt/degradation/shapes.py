@@ -1,7 +1,8 @@
-"""The shapes of a path, and how far a unit must have drifted to have failed.
+"""The shapes of a drift curve, the scale h on which it drifts, and how far a unit must have drifted to have failed.
 
-Everything here is on the scale of h and is turned so that drift is upwards. *Progress* is the drift since the start. A
-unit's *level effect* is what it adds to its start or to its plateau. `y` is the log of the exposure.
+h is the value itself, its log or a Box-Cox power. Everything here is on that scale, signed so that drift is upwards.
+*Progress* is the drift since the start. A unit's *level effect* is what it adds to its start or to its plateau. `y` is
+the log of the exposure.
 """
 
 from dataclasses import dataclass
@@ -14,8 +15,8 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.links import IDENTITY, LOG, Link
 
-_MOST_LOG = 300.0  # of a progress, whose square must stay finite
-_SATURATED = 5.5  # a log exposure past which a path is within 1e-100 of its plateau
+_MOST_LOG = 300.0  # the largest log of a progress, whose square must stay finite
+_SATURATED = 5.5  # a log exposure past which a curve is within 1e-100 of its plateau
 _TINY = 1e-150
 
 
@@ -83,7 +84,7 @@ class Saturating(Shape):
 
 SHAPES = {"linear": Shape(), "sqrt": Shape(), "power": Shape(), "saturating": Saturating(), "log": Logarithmic()}
 KNOWN_POWERS = {"linear": 1.0, "sqrt": 0.5}
-FORMS = {"power": "power", "saturating": "plateau", "log": "slope"}  # the parameter that each other path has
+FORMS = {"power": "power", "saturating": "plateau", "log": "slope"}  # the parameter that each other curve has
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Drift:
 
     @property
     def adds_level(self) -> bool:
-        """A level effect moves the whole path up or down."""
+        """A level effect moves the whole curve up or down."""
         return not (self.saturates and self.unit_level)
 
     def lever(self, xp: Backend, y: Tensor) -> Tensor:

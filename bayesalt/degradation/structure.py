@@ -1,8 +1,9 @@
 """A degradation model without data: its parameters, and the life that they give.
 
-In theta the Intercept is the log of the time that the median unit takes, at the mean stress, to drift by the readings'
-standard deviation; on the log path, to reach the earliest readings; on a saturating one it is mu. The plateau is the
-log of its distance from the start. Each of those is as reported, on its link's scale, if it has a prior of the user's.
+Theta holds two parameters in forms that the readings settle better. Its Intercept is the log of the time that the
+median unit takes, at the mean stress, to drift by the readings' standard deviation. On the log curve it is the time to
+reach the earliest readings, and on a saturating one it is mu. Its plateau is the log of the distance from the start.
+Either is held as reported, on its link's scale, if the user gives it a prior.
 """
 
 from collections.abc import Hashable, Iterator
@@ -26,15 +27,20 @@ from bayesalt.life.standard import NORMAL, Standard
 from bayesalt.life.structure import Life
 
 PARAMETER_NAMES = ("start", "power", "slope", "plateau", "rate_sigma", "start_sigma", "plateau_sigma", "correlation")
+# A compiled model is given the `ReadingScale` as data, under this name in `Values`.
 _READING_SCALE = "gauge of the readings"
-_FAR = 25.0  # in the log of a spread: a search that goes so far from the usual has found no maximum
-FARTHEST_PLATEAU = 9.0  # in log standard deviations of the readings, over which a path would be straight to 1e-4
+# A search that takes a log spread this far below its prior's mean, or half as far above, has found no maximum.
+_FAR = 25.0
+FARTHEST_PLATEAU = 9.0  # in log standard deviations of the readings, over which a curve would be straight to 1e-4
 
 
 class ReadingScale(NamedTuple):
-    """What the readings set. The threshold and the origin are on the scale of h, turned so that drift is upwards."""
+    """The direction, origin and size of the readings, by which theta and the default priors are scaled.
 
-    direction: Tensor
+    The threshold and the origin are on the scale of h, multiplied by the direction so that drift is upwards.
+    """
+
+    direction: Tensor  # 1 if a unit fails by rising to the threshold, and -1 if by falling
     threshold: Tensor
     origin: Tensor  # the known start, or the median of the earliest readings
     spread: Tensor  # the standard deviation of h(value)
@@ -49,7 +55,7 @@ class _Crossing(Family):
 
 
 def crossing_family(drift: Drift) -> Family:
-    """The life that a drift gives. Its arguments after mu are a `Wear`."""
+    """The distribution of the time to cross the threshold, as a family. Its arguments after mu are a `Wear`."""
 
     def tails(age: Age, mu: Tensor, *wear: Tensor) -> tuple[Array, Array, Array]:
         return crossing.log_tails(drift, age.y - mu, Wear(*wear))
@@ -91,18 +97,23 @@ class _Level(Extra):
 
 
 def _spread(name: str, mean: float, sd: float, **options: Any) -> Extra:
+    """A positive parameter whose log has a normal prior with this mean and sd."""
     return Extra(name, prior=(float(mean), sd), bounds=(mean - _FAR, mean + _FAR / 2), **options)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DriftMode(Mode):
+    """The one failure mode of a degradation model: its value drifts to the threshold."""
+
     drift: Drift
     reading_scale: ReadingScale
     transform: Transform = None
-    as_reported: frozenset[str] = field(default_factory=frozenset)  # of the Intercept and the plateau
+    # Which of the Intercept and the plateau theta holds as reported.
+    as_reported: frozenset[str] = field(default_factory=frozenset)
 
     @property
     def h(self) -> Link:
+        """The scale on which the value drifts."""
         return transform_link(self.transform)
 
     @property
@@ -136,7 +147,7 @@ class DriftMode(Mode):
         return self.drift.saturates and "plateau" not in self.as_reported
 
     def _extras(self) -> Iterator[Extra]:
-        """In the order of a summary, each with its default prior."""
+        """The parameters besides mu's, in the order of a summary, each with its default prior."""
         drift, spread = self.drift, float(self.reading_scale.spread)
         size, origin, anywhere = (
             np.log(spread),
@@ -189,6 +200,7 @@ class DriftMode(Mode):
         return (xp.log(scale.spread) if self.drift.has_power else scale.origin) / self._form(xp, values)
 
     def wear(self, xp: Backend, values: Values) -> Wear:
+        """The parameters besides mu, as the formulas take them."""
         drift, scale, start = self.drift, self._reading_scale(values), self._start(values)
 
         def spread(name: str) -> Tensor:
@@ -223,10 +235,13 @@ class _Drifting(Single):
 
 @dataclass(frozen=True, eq=False)
 class DriftLife(Life):
+    """The `Life` of a degradation model. Some units may start past the threshold, or level off short of it."""
+
     has_mass_at_ends = True
 
     @classmethod
     def from_mode(cls, mode: DriftMode, varies: bool) -> "DriftLife":
+        """`varies` is whether any unit's stress changes, in which case exposure accumulates."""
         return cls((mode,), "cumulative" if varies else None, 0, _Drifting())
 
     @property

@@ -29,12 +29,12 @@ class DriftTest(DriftDesign):
         return self.source.require(self.definition.formulas.mu.response, " for the formula's response")
 
     def _count_by_name(self) -> None:
-        """Beside readings it may be the size of a sample whose mean they are, which `signs` looks into."""
+        """None: beside readings, a column 'count' may be the size of a sample whose mean they are. `signs` decides."""
 
     def _read_rows(self, passes: Array) -> Array:
         source, column = self.source, self.value_column
         self._lower, self._upper, bad = source.bounds(column)
-        self.entered = typical(self._lower, self._upper)  # the value, its limit or its middle
+        self.entered = typical(self._lower, self._upper)  # the value, its one bound or its middle
         self.typed = self._lower < self._upper  # written as a bound
         self.count = self._read_counts(passes & ~np.isnan(self._lower))
         self.wanted = wanted = passes & (self.count > 0)
@@ -96,6 +96,7 @@ class DriftTest(DriftDesign):
 
     @property
     def start_note(self) -> str:
+        """A sentence that says what the start is taken to be, if it is known."""
         if self.start is None:
             return ""
         why = ", since every reading at time 0 is that" if self.infers_start else ""

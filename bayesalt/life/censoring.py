@@ -1,4 +1,7 @@
-"""How a test is stopped. A scheme turns lives into what would have been seen, one stress cell at a time."""
+"""Censoring schemes: how a test is stopped, and so what it shows of each life.
+
+A *cell* is the units that share their stresses. A scheme acts on each cell apart.
+"""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -11,7 +14,7 @@ from bayesalt.base.errors import DataError, require_choice, require_whole
 from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
 
-Bounds = tuple[Array, Array]
+Bounds = tuple[Array, Array]  # the lower and the upper bound on each life
 __all__ = ["hybrid", "inspection", "progressive_type1", "progressive_type2", "type1", "type2"]
 
 
@@ -40,15 +43,18 @@ class Scheme:
     kind: ClassVar[str] = "none"
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
+        """The bounds on life that the test would record, given each unit's true life and its cell."""
         lower, upper = np.empty_like(lives), np.empty_like(lives)
         for number, units in enumerate(members(cell)):
             lower[units], upper[units] = self.for_cell(number).within_cell(lives[units], rng)
         return lower, upper
 
     def for_cell(self, number: int) -> "Scheme":
+        """The scheme of one cell, where cells may differ."""
         return self
 
     def within_cell(self, lives: Array, rng: np.random.Generator) -> Bounds:
+        """`observe`, for the units of one cell."""
         return lives, lives
 
     @property
@@ -72,7 +78,10 @@ class Scheme:
 
 @dataclass(frozen=True, repr=False)
 class Hybrid(Scheme):
-    """The time and the failures may each be one value, or one for each cell."""
+    """Stop at a time (type I), at a number of failures (type II), or at whichever comes first.
+
+    Each may be one value, or a tuple with a value for each cell.
+    """
 
     kind: ClassVar[str] = "hybrid"
     time: Any = None
@@ -196,6 +205,7 @@ def _withdrawals(removed: Sequence[int]) -> tuple[int, ...]:
 
 
 def _each(value: Any, checked: Callable[[Any], Any]) -> Any:
+    """Check a value, or each value of a list."""
     return tuple(map(checked, value)) if isinstance(value, list | tuple | np.ndarray) and len(value) else checked(value)
 
 
@@ -320,6 +330,7 @@ def to_record(scheme: Scheme) -> dict[str, Any]:
 
 
 def from_record(record: dict[str, Any], in_order: Sequence[Any] = ()) -> Scheme:
+    """The inverse of `to_record`. `in_order` holds arguments that were given by position."""
     arguments = dict(record)
     name = arguments.pop("scheme", None)
     require_choice("censoring scheme", name, __all__)

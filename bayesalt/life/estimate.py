@@ -1,4 +1,4 @@
-"""What estimators return."""
+"""`Estimate`: what every estimator returns."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +10,7 @@ from bayesalt.life.backend import Array
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A point with its uncertainty: a square root of its covariance, draws, or neither."""
+    """An estimate of theta with its uncertainty: a square root of its covariance, draws, or neither."""
 
     method: str
     theta: Array
@@ -20,12 +20,12 @@ class Estimate:
     variables: dict[str, Array] = field(default_factory=dict)  # draws of the PyMC model's own free variables
     convergence: Array | None = None  # r_hat, bulk ESS and tail ESS of each free parameter
     warnings: tuple[str, ...] = ()
-    irregular: tuple[int, ...] = ()  # entries of theta for which Wald's theory fails
+    irregular: tuple[int, ...] = ()  # entries of theta with no Wald limits, as at the end of their range
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the fit
 
     @property
     def is_distribution(self) -> bool:
-        """Its draws are a posterior or the prior, and a quantity's estimate is their median. A bootstrap's are not."""
+        """Its draws are from the posterior or the prior, and not a bootstrap's. Estimates are then their medians."""
         return self.method in ("posterior", "prior")
 
     @property
@@ -38,8 +38,9 @@ class Estimate:
         return self.theta[None] if self.draws is None else self.draws.reshape(-1, len(self.theta))
 
     def spread_thetas(self, number: int) -> Array:
-        """So many of `thetas`, taken evenly along them. They repeat if there are too few."""
+        """`number` of the draws, evenly spaced along them. They repeat if there are too few."""
         return self.thetas[np.linspace(0, len(self.thetas) - 1, number).astype(int)]
 
     def warned(self, *sentences: str) -> "Estimate":
+        """A copy with these warnings added."""
         return replace(self, warnings=(*self.warnings, *sentences)) if sentences else self

@@ -1,4 +1,7 @@
-"""The life of one failure mode under a schedule: constant stress, and three rules for stress that changes."""
+"""The life by one failure mode under a schedule: constant stress, and three rules for stress that changes.
+
+`Tally`, at the end, is a quicker form of the cumulative rule for predictions.
+"""
 
 from collections.abc import Callable
 from math import prod
@@ -21,13 +24,18 @@ _UNDER_ANY_STRESS = (
 
 
 class Distribution(Protocol):
+    """A distribution of life, evaluated at ages that are already placed in their segments."""
+
     def log_pdf(self, points: Points) -> Tensor: ...
     def log_sf(self, points: Points) -> Tensor: ...
     def log_cdf(self, points: Points) -> Tensor: ...
 
 
 class Exposure:
-    """A rule for how stress acts over time. Rules differ in `reduce`, which maps a point to the family's arguments."""
+    """A rule for how stress acts over time. Rules differ in `reduce`, which maps a point to the family's arguments.
+
+    `local` gives the family's parameters from the terms and the lot, and `mode` is the failure mode's number.
+    """
 
     allows: ClassVar[Shortcut] = Shortcut.NONE
     description: ClassVar[str] = ""
@@ -45,9 +53,11 @@ class Exposure:
         """Work out, once for each path, the state in which a survivor enters each segment."""
 
     def in_segment(self, segment: Tensor) -> Local:
+        """The family's parameters in each of these segments; for a ramp, at its middle."""
         return tuple(self.xp.take(value, segment) for value in self.by_segment)
 
     def now(self, points: Points) -> Local:
+        """The family's parameters at the stress that acts at each point."""
         if points.ramp is None:
             return self.in_segment(points.segment)
         return self.at_stress(points.ramp.now, points.segment)
@@ -56,6 +66,7 @@ class Exposure:
         return self.local(terms[self.mode], pick(self.segments.lot, segment))
 
     def reduce(self, points: Points) -> tuple[Tensor, ...]:
+        """The age and the parameters at which the family, at constant stress, has the same chance of survival."""
         return points.age, *self.in_segment(points.segment)
 
     def log_pdf(self, points: Points) -> Tensor:
@@ -75,7 +86,7 @@ class Constant(Exposure):
 
 
 class Cumulative(Exposure):
-    """Nelson's cumulative exposure: u(t) = ∫ exp(-mu) dt, and life is the family's at age 1 with scale 1/u."""
+    """Cumulative exposure (Nelson, 1980): with u(t) = ∫ exp(-mu) dt, S(t) is the family's at age 1 and scale 1/u."""
 
     allows = _UNDER_ANY_STRESS | Shortcut.ZERO_COUNTS
     description = (
@@ -90,6 +101,7 @@ class Cumulative(Exposure):
         self.before = xp.unfold(xp.logsumexp_before(xp.fold(self._log_exposure_within(segments.ends), segments.width)))
 
     def _log_exposure_within(self, points: Points) -> Tensor:
+        """The log of the exposure from the start of each point's segment to the point."""
         if points.ramp is None:
             return points.log_elapsed - self.xp.take(self.by_segment[0], points.segment)
         mu = self.at_stress(points.ramp.nodes, points.ramp.node_segment)[0]
@@ -111,7 +123,10 @@ class Cumulative(Exposure):
 
 
 class Tampered(Exposure):
-    """Khamis-Higgins: the hazard is that of the current stress at the calendar age."""
+    """The tampered failure rate: the hazard is that of the current stress, at the unit's calendar age.
+
+    For the Weibull this is the model of Khamis and Higgins (1998).
+    """
 
     allows = _UNDER_ANY_STRESS | Shortcut.ZERO_COUNTS
     description = (
@@ -129,6 +144,7 @@ class Tampered(Exposure):
         return log_pdf - log_sf
 
     def _log_sf_within(self, points: Points) -> Tensor:
+        """The log chance of surviving from the start of each point's segment to the point."""
         xp, ramp = self.xp, points.ramp
         step = super().log_sf(points) - xp.take(self.at_start, points.segment)
         if ramp is None:
@@ -148,7 +164,10 @@ class Tampered(Exposure):
 
 
 class ChangingShape(Exposure):
-    """CHSS: a survivor enters a step at the age at which that level's law has the probability already reached."""
+    """Changing shape and scale (CHSS): each stress level has a mu and a sigma of its own.
+
+    A survivor enters a step at the age at which that level's distribution has the probability already reached.
+    """
 
     allows = _UNDER_ANY_STRESS
     description = (
@@ -183,15 +202,16 @@ class ChangingShape(Exposure):
 EXPOSURES: dict[str, type[Exposure]] = {"cumulative": Cumulative, "tampered": Tampered, "chss": ChangingShape}
 
 
-_IN_CACHE = 32_000  # entries worked out at a time: larger arrays are each fetched from the system, at twice the cost
-_MOST = 1e290  # a sum that leaves room for its cycles; a larger one is kept in logs
+# Array entries worked out at a time: a larger array must be allocated afresh, which doubles the cost.
+_IN_CACHE = 32_000
+_MOST = 1e290  # the largest exposure of a cycle that can be multiplied without overflow; a larger one is kept in logs
 
 
 class Tally(Cumulative):
-    """The same life as `Cumulative`'s, in NumPy alone, where three things make it quick.
+    """`Cumulative` in NumPy alone, for predictions, which may have thousands of steps for each of thousands of draws.
 
-    Only the first cycle of a path is added up. The sum is a plain one, whose log is taken just where it is asked for.
-    And a quantile is found by looking up the exposure that it takes.
+    Three things make it quick. Only the first cycle of a repeating path is added up. The sum is a plain one, whose log
+    is taken just where it is asked for. And a quantile is found by looking up the exposure that it takes.
     """
 
     def __init__(self, family: Family, local: Callable[[Terms, Tensor], Local], schedule: Schedule, mode: int) -> None:
@@ -201,7 +221,7 @@ class Tally(Cumulative):
         self.accumulate()
 
     def _in_rows(self, rows: Array | slice) -> Local:
-        """The family's arguments in some segments of the first cycle. They are not kept, to leave one large array."""
+        """The family's parameters in some segments of the first cycle. To save memory they are not kept."""
         return self.local(self.segments.terms[self.mode].select(rows), pick(self.segments.lot, rows))
 
     def accumulate(self) -> None:
@@ -217,7 +237,7 @@ class Tally(Cumulative):
         self._by_end = backend.unfold(total)
 
     def _log_of_each(self) -> Array:
-        """The exposure in each segment of each path's first cycle."""
+        """The log of the exposure in each segment of each path's first cycle."""
         ends = self.segments.ends
         assert ends is not None
         if ends.ramp is not None:
@@ -238,7 +258,7 @@ class Tally(Cumulative):
         return path * self.segments.width + step
 
     def _log_before(self, segment: Array) -> Array:
-        """The exposure with which a survivor enters each segment."""
+        """The log of the exposure with which a survivor enters each segment."""
         path, cycles, step = self._place(segment)
         last = path * self.segments.width - 1
         within = backend.take(self._by_end, np.maximum(last + step, 0))
@@ -270,7 +290,7 @@ class Tally(Cumulative):
         return self.family.quantile is not None and self.schedule.stress is None and not self._in_logs
 
     def quantile(self, path: Array, hazard: Array) -> Array:
-        """For a cumulative hazard that is reached within the path."""
+        """The time at which the cumulative hazard reaches `hazard`, which it must do before the path ends."""
         schedule, family, period = self.schedule, self.family, self.schedule.periods[path]
         assert schedule.end is not None
         assert family.quantile is not None

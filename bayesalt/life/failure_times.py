@@ -1,4 +1,7 @@
-"""`LifeProblem`: the `Problem` of a life test, whose outcomes are times to failure or bounds on them."""
+"""`LifeProblem`: the `Problem` of a life test, whose outcomes are times to failure or bounds on them.
+
+It also runs the test again: lives are drawn for its units, and censored as the test would have censored them.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -25,7 +28,7 @@ from bayesalt.life.schedule import TANH_SINH, Schedule, Segments
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
 
-_NUDGE = 0.01  # of a standard error, for differences
+_NUDGE = 0.01  # the step of a finite difference, in standard errors
 
 
 @kept_with_first  # a profile or a bootstrap makes hundreds of problems from the same times
@@ -35,7 +38,7 @@ def _arranged(seen: Observations, schedule: Schedule, rough: bool) -> Rows:
 
 
 def _spread_of_times(seen: Observations, time: Array) -> float:
-    """A rough standard deviation of life, which a crowd of units censored at one time does not shrink."""
+    """A rough standard deviation of life. Units censored on one side get no more weight than all the others."""
     weight, depth = seen.count, 1.0
     for one_sided in (seen.right, seen.left):
         if (crowd := seen.count @ one_sided) > (others := seen.units - crowd) > 0:
@@ -50,11 +53,14 @@ def _spread_of_times(seen: Observations, time: Array) -> float:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LifeProblem(Problem):
+    """A life model, and what was `seen` of its units. In a design, each is a survivor at its entry."""
+
     seen: Observations
-    cell: Array  # of each path. Lots that share their stresses share a cell, and a stopping rule acts on each cell.
+    cell: Array  # each path's stress cell, on which a censoring scheme acts. Lots at the same stresses share one
     declared_censoring: Scheme | None = None
-    rough: bool = False  # each mode's share of an interval is found from a few nodes, which serves for a start
-    resampled_from: Observations | None = field(default=None, repr=False)  # the same rows, with the test's own counts
+    rough: bool = False  # integrate with a few nodes only (`ROUGH`), which is good enough for the start of a search
+    # In a bootstrap sample, the same rows with the test's own counts.
+    resampled_from: Observations | None = field(default=None, repr=False)
 
     @property
     def watched(self) -> Watched:
@@ -107,10 +113,11 @@ class LifeProblem(Problem):
         return (points + self.schedule.paths * self.schedule.width) * self.schedule.cost
 
     def with_observations(self, seen: Observations) -> Self:
+        """The same model and paths with other outcomes."""
         return replace(self, seen=seen, resampled_from=None)
 
     def with_counts(self, count: Array) -> Self:
-        """The same rows with other counts, which may be 0 where every row's likelihood is above zero."""
+        """A bootstrap sample: the same rows with other counts. A count may be 0 only with `Shortcut.ZERO_COUNTS`."""
         return replace(self, seen=replace(self.seen, count=count), resampled_from=self._original)
 
     @cached_property
@@ -130,7 +137,7 @@ class LifeProblem(Problem):
         return unit_loglik(backend, self.life.distribution(backend, values, self.schedule.segments), self.rows)
 
     def unit_loglik(self, theta: Array) -> Array:
-        """For one unit of each row, given the lot effects in theta."""
+        """The log-likelihood of one unit of each row, given the lot effects in theta."""
         return in_batches(lambda part: self._unit_loglik(self.life.split(part)), theta, self.cost)
 
     def conditional_loglik(self, theta: Array) -> Array:
@@ -167,7 +174,7 @@ class LifeProblem(Problem):
         return by_lot
 
     def with_effects(self, estimate: Estimate) -> Estimate:
-        """Add each lot's most likely effect, and its uncertainty: its own, and what the parameters pass on to it."""
+        """Add each lot's most likely effect, with its uncertainty given the parameters and that due to them."""
         life = self.life
         if not life.lots or estimate.root is None:
             return estimate
@@ -208,7 +215,7 @@ class LifeProblem(Problem):
         return self.with_observations(self.rerun(theta, rng).compact())
 
     def simulate_observed(self, theta: Array, rng: np.random.Generator) -> Array:
-        """For each row, the time of its first unit."""
+        """For each row, a simulated time of its first unit."""
         first_units = np.cumsum(self.seen.count) - self.seen.count
         return self.rerun(theta, rng).time[first_units.astype(int)]
 
@@ -239,7 +246,10 @@ def _draw_lives(
 def _by_inversion(
     life: Life, schedule: Schedule, units: Observations, theta: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Lives that end between each unit's entry and its truncation age, and modes in proportion to their hazards."""
+    """Lives between each unit's entry and its truncation age, by inverting the cdf, and the mode of each.
+
+    Adding Gumbel noise to the log hazards and taking the largest picks a mode in proportion to its hazard.
+    """
     share = 1 - rng.random(len(units))
     lives = Lifetimes(life, theta, schedule).quantile_between(units.path, units.entered, units.truncated_at, share)
     lives = np.minimum(lives, units.truncated_at)
@@ -257,7 +267,7 @@ def _observe(
     cell: Array,
     rng: np.random.Generator,
 ) -> Observations:
-    """What a test shows of these lives. `units` has a row for each, and `cell` is the stress cell of each path."""
+    """What a test records of these lives. `units` has a row for each, and `cell` is the stress cell of each path."""
     with backend.quiet():
         lower, upper = scheme.observe(lives, cell[units.path], rng)
     horizon = schedule.horizon[units.path]

@@ -1,4 +1,7 @@
-"""The censoring scheme that a finished test seems to have had. These schemes know the test's own units, in order."""
+"""The censoring scheme that a finished test seems to have had, under which it can be simulated again.
+
+Unlike those of `censoring`, these schemes hold the test's own data, and apply only to its units in their order.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +12,8 @@ from bayesalt.life.censoring import Bounds, Hybrid, ProgressiveType2, Scheme, bi
 from bayesalt.life.nonparametric import censoring_curve
 from bayesalt.life.observations import Observations
 
-# Units beyond the rows that hold them. A replicate of as many takes a third of a second, and a check needs hundreds.
+# The most units that counts may add to the number of rows. Simulating so many takes a third of a second, and a check
+# needs hundreds of simulations.
 MOST_COUNTED_UNITS = 1_000_000
 
 
@@ -28,6 +32,8 @@ class StopTimes(Scheme):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ByCell(Scheme):
+    """A scheme for each cell or, if `pooled`, one for all the units together."""
+
     schemes: tuple[Scheme, ...]
     name: str
     pooled: bool = False
@@ -44,9 +50,10 @@ class ByCell(Scheme):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Random(Scheme):
-    """Survivors keep their times. A unit that failed draws one from the censoring curve, past its failure.
+    """Random censoring, as in the conditional bootstrap (Davison and Hinkley, 1997, section 3.5).
 
-    Where a cell was stopped with several units running, that is its own last time, and no part of the curve.
+    Survivors keep their censoring times. A unit that failed draws one from the Kaplan-Meier curve of those times, given
+    that it is past its failure. A stop with several units running ends its own cell, and is no part of the curve.
     """
 
     seen: Observations
@@ -66,23 +73,27 @@ class Random(Scheme):
 
 @dataclass(frozen=True, eq=False)
 class Rounds:
-    """Inspections that a cell's units share, and the share of the failures between each two that were not timed."""
+    """Inspections at times that a cell's units share.
+
+    `hidden` is, for each interval between them, the share of its failures whose exact time was not recorded.
+    """
 
     times: Array
     hidden: Array
 
     def bounds(self, lives: Array, rng: np.random.Generator) -> tuple[Array, Bounds]:
+        """Whether each failure is seen only at inspections, and the inspections before and after it."""
         return rng.random(len(lives)) < self.hidden[np.searchsorted(self.times, lives)], binned(lives, self.times)
 
 
 @dataclass(frozen=True, eq=False)
 class Staggered:
-    """Each unit is seen at times of its own: as far apart as around the data's failures of about its age."""
+    """Inspections at different times for each unit. A failure gets an interval as wide as one of a like age had."""
 
-    ages: Array  # in order
-    widths: Array
-    hidden: float
-    last: float
+    ages: Array  # of the failures that were found at inspections, rising
+    widths: Array  # of their intervals
+    hidden: float  # the share of the failures whose exact time was not recorded
+    last: float  # the cell's last inspection
     from_zero: bool  # there is no inspection before time 0
 
     def bounds(self, lives: Array, rng: np.random.Generator) -> tuple[Array, Bounds]:
@@ -118,6 +129,8 @@ class Inspected(Scheme):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InspectedOnce(Scheme):
+    """Current-status data: each unit is seen once, and has failed by then or not."""
+
     seen: Observations
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
@@ -167,6 +180,7 @@ def stop_times(seen: Observations, cell: Array) -> Array:
 
 
 def _stopping(seen: Observations, cell: Array) -> Scheme:
+    """The rule by which the survivors left the test, whatever its inspections."""
     right = seen.right
     if not right.any():
         return Scheme()
@@ -208,7 +222,7 @@ def _withdrawals_at_failures(seen: Observations, cell: Array) -> list[tuple[int,
 
 
 def _visits(in_cell: Observations, whole: Observations, everywhere: Array) -> Rounds | Staggered:
-    """How one cell was inspected. `everywhere` holds the times of any cell's inspections."""
+    """How one cell of the `whole` test was inspected. `everywhere` holds the times of any cell's inspections."""
     inspected, pool = in_cell.select(in_cell.inspected), in_cell if in_cell.failures else whole
     share = float(pool.count @ pool.inspected / pool.failures)
     times = np.union1d(inspected.lower[~inspected.left], inspected.upper)

@@ -8,19 +8,20 @@ from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.lifetimes import Lifetimes
 
 _NODE, _WEIGHT = np.polynomial.legendre.leggauss(6)
-# Panels in log L below each path's largest L. The deeper they lie the less they weigh, and the wider they can be.
+# Where panels end, in log L below each path's largest L. The deeper they lie the less they weigh, and the wider they
+# can be.
 _DEPTHS = np.array([0, 0.4, 0.8, 1.3, 1.9, 2.6, 3.4, 4.4, 5.6, 7, 8.7, 10.7, 13, 16, 20, 24, 29, 35])
 _STEP = 1e-5  # for a central difference, whose errors of truncation and of rounding balance near here
 
 
 class Nodes(NamedTuple):
-    """A rule for Σ ∫ g(t) dL over the time at risk, where L is the cumulative hazard: Σ weight·g(time)."""
+    """A quadrature rule: Σ weight·g(time) is the sum over units of ∫ g dL while at risk, for cumulative hazard L."""
 
     path: Array
     time: Array
     hazard: Array
     weight: Array
-    cell: Array  # how many of its path's edges lie below the node
+    cell: Array  # the class of a chi-squared test that holds the node: how many of its path's edges lie below it
 
 
 def hazard_nodes(
@@ -28,7 +29,7 @@ def hazard_nodes(
 ) -> Nodes:
     """Nodes for `count` units at risk from cumulative hazard `low` to `high`.
 
-    `edges` has a row of cuts for each path.
+    `edges` has a row for each path, with the cumulative hazards that part the classes of a chi-squared test.
     """
     schedule, paths = lives.schedule, np.arange(lives.schedule.paths)
     top = np.zeros(len(paths))

@@ -1,4 +1,10 @@
-"""Life-stress laws: the functions that a formula may apply to a stress."""
+"""Life-stress laws: the functions that a formula may apply to a stress, and the terms that hold constants.
+
+A *curved* term holds a constant to be estimated, such as a Box-Cox power or a fatigue limit. Its mean and its spread
+change with that constant, so the Intercept and the coefficient would lie on a bent ridge of the likelihood. In theta
+each such term is therefore standardised over the stresses at which units failed, anew at every value of the constants,
+which then decide only its shape.
+"""
 
 import operator
 from collections.abc import Callable, Hashable, Sequence
@@ -22,11 +28,13 @@ TO_KELVIN: dict[str, Callable[[Array], Array]] = {
 
 
 class Law(NamedTuple):
+    """A function of a stress that a formula may name. `needs` is its domain, in words."""
+
     term: Callable[[Array], Array]
     needs: str = "a finite result"
     thermal: bool = False  # takes kelvin, and its coefficient is an activation energy in eV
     offset: Callable[[Array], Array] | None = None  # added to mu with no coefficient
-    constant: str = ""  # the name of a constant that it estimates. `term` is then only its input: see `life.curved`
+    constant: str = ""  # the name of a constant that it estimates. `term` then gives only the input of a curved term
 
 
 def _arrhenius(kelvin: Array) -> Array:
@@ -59,6 +67,7 @@ _LARGEST_EXPONENT = 300.0  # a ramp from zero stress would overflow under a nega
 
 
 def _boxcox(xp: Backend, log_ratio: Tensor, power: Tensor) -> Tensor:
+    """(r^power - 1)/power from log r, which is log r itself at a power of 0 (Box and Cox, 1964)."""
     y = xp.minimum(power * log_ratio, _LARGEST_EXPONENT)
     small = y * y < _SERIES**2
     return xp.where(small, log_ratio * (1 + y / 2 + y * y / 6), xp.expm1(y) / xp.where(small, 1.0, power))
@@ -95,18 +104,23 @@ class LawConstant(Extra):
     """A constant within a term. Theta holds it as it is reported."""
 
     start: float = 0.0
-    unit: float = 1.0  # a change that plainly bends its terms
+    unit: float = 1.0  # its scale: the least change that plainly alters the shape of its terms
     stress: int | None = None  # for a fatigue limit, the column of the inputs that it is a limit on
-    applied_to: str = ""  # what a ready-made law is applied to, as the formula has it
+    applied_to: str = ""  # the argument of boxcox() or fatigue_limit(), as written; empty for one of unknowns=
 
 
 class Anchors(NamedTuple):
-    """The stresses over which terms are standardised. Any would give the same model; the failures' give a round one."""
+    """The stresses over which curved terms are standardised, and their weights.
+
+    Any would give the same model. Those of the failures leave the parameters least correlated.
+    """
 
     inputs: Tensor
     weight: Tensor
     rounding: Tensor  # for each input, the width over which a fatigue limit's corner is rounded off here
-    pattern: Tensor  # (anchors, curved terms): a term that turns against this has changed its sign; or zeros
+    # (anchors, curved terms): a term that correlates negatively with this has changed its sign. Zeros for a term that
+    # cannot.
+    pattern: Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +132,7 @@ class CurvedTerms:
     programs: tuple[Program, ...]
     anchors: Anchors
     scaled: tuple[bool, ...]  # False where theta must hold the coefficient itself, as under a stated prior
-    centered: bool  # likewise for the Intercept
+    centered: bool  # False where theta must hold the Intercept itself, for the same reason
     offsets: tuple[Program, ...] = ()
     equations: tuple[str, ...] = ()
 
@@ -156,7 +170,7 @@ class CurvedTerms:
         return [(evaluate(xp, program, inputs, constants, rounding) - level) / size for program, (level, size) in each]
 
     def outline(self, constants: Constants, x: Array, inputs: Array) -> Array:
-        """All the mode's terms at these constants, for starts and scales: finite, even below a fatigue limit."""
+        """`x` with its curved columns filled in at these constants, for a search's start. All are finite."""
         x = np.array(x)
         with backend.quiet():
             curved = backend.stack(self.terms(backend, np.array(constants), self.anchors, inputs, rounded=True))
@@ -166,7 +180,7 @@ class CurvedTerms:
     def add_to(
         self, xp: Backend, eta: Tensor, coef: Tensor, constants: Constants, anchors: Anchors, inputs: Tensor
     ) -> Tensor:
-        """The sum of all the terms, from that of the others. At or below a fatigue limit it makes life endless."""
+        """`eta`, the sum of the plain terms, plus the curved ones. At or below a fatigue limit it is ENDLESS."""
         for column, term in zip(self.columns, self.terms(xp, constants, anchors, inputs), strict=True):
             eta = eta + entry(xp, coef, column) * term
         eta = reduce(operator.add, (evaluate(xp, offset, inputs, constants) for offset in self.offsets), eta)
@@ -189,6 +203,7 @@ def held(program: Program) -> set[int]:
 
 
 def evaluate(xp: Backend, program: Program, inputs: Tensor, constants: Constants, rounding: Tensor = None) -> Tensor:
+    """Run a program. With `rounding`, log(stress - fatigue limit) goes on smoothly below that limit."""
     kind, *operands = program
     if kind == "input":
         return inputs[..., operands[0]]

@@ -1,4 +1,8 @@
-"""The `Lives` of a life-stress model under a schedule, with closed forms wherever its parts have them."""
+"""`Lifetimes`: the `Lives` of a life-stress model under a schedule, with closed forms wherever its parts have them.
+
+A schedule may blend several constant stresses into one life. A mission shares out each unit's time among them, and a
+fleet shares out the units.
+"""
 
 from copy import copy
 from functools import partial
@@ -15,7 +19,7 @@ from bayesalt.life.schedule import Blend, Points, Schedule
 from bayesalt.life.structure import Life
 from bayesalt.life.weakest_link import Chain, Failing, with_size
 
-_MOST_CUTS = 400  # of more changes of stress than this, an even choice will do: the rest average out
+_MOST_CUTS = 400  # changes of stress at which the integral of S is cut; of more, an even choice is taken
 _FIRST_MOMENT = 1e-300  # stands for time 0, which has no logarithm, where units may have failed from the start
 _NONE_AT_ALL = 1e-30  # a stress that holds a smaller share of a fleet's survivors is left out of their mean life
 
@@ -25,7 +29,7 @@ def _is_tallied(life: Life, schedule: Schedule) -> bool:
 
 
 def entries(life: Life, schedule: Schedule, points: int) -> int:
-    """The size of the arrays that one theta takes, for this many points."""
+    """The array entries that one theta takes for this many points, by which stacks are cut into batches."""
     worked_out = schedule.first_cycle if _is_tallied(life, schedule) else schedule
     return (points + schedule.paths * worked_out.width) * schedule.cost
 
@@ -69,6 +73,7 @@ class Lifetimes(Lives):
 
     @property
     def closed_form(self) -> bool:
+        """Life follows one family at constant stress, so that family's own formulas apply."""
         return type(self.distribution) is Constant
 
     @property
@@ -96,6 +101,7 @@ class Lifetimes(Lives):
         return backend.log1mexp(sound), sound
 
     def _log_share(self, which: int, path: Array) -> Array:
+        """On each path, the log of the share that can fail (`which` is 0) or that cannot (1)."""
         shares = self._log_shares[which]
         if self.log_size is None or self.population.all_fail:
             return shares
@@ -103,7 +109,7 @@ class Lifetimes(Lives):
 
     @property
     def one_link(self) -> "Lifetimes":
-        """The same for units of the smallest tested size, unless they are a fleet."""
+        """The lives of units of the reference size, which are one link of the chain. A fleet's stay as they are."""
         variant = copy(self)
         if isinstance(self.distribution, Chain):
             variant.distribution, variant.log_size = self.distribution.link, None
@@ -142,7 +148,7 @@ class Lifetimes(Lives):
         return variant
 
     def _evaluate(self, name: str, path: Array, time: Array, before: float, after: Array) -> Array:
-        """A formula of the distribution, with the given limits outside the range of lives."""
+        """The named formula of the distribution, which is `before` below the range of lives and `after` above it."""
         axis = self.life.axis
         if self.life.has_mass_at_ends:
             time = np.maximum(time, _FIRST_MOMENT)
@@ -176,9 +182,9 @@ class Lifetimes(Lives):
         return self.quantile(path, np.zeros(len(path))) if self.closed_form else super().failure_free_time(path)
 
     def location(self, path: Array) -> Array:
-        """The fitted life: exp(mu) at constant stress, and in general the time by which as many have failed.
+        """The fitted life: exp(mu) at constant stress, and otherwise the time by which the same share has failed.
 
-        It speaks of the units that can fail. Where those follow no one family, it is their median.
+        It is for the units that can fail. Where those follow no one family, it is their median.
         """
         if isinstance(self.distribution, Chain):
             link = self.one_link.failing
@@ -224,7 +230,7 @@ class Lifetimes(Lives):
         return super().mean_residual(path, age)
 
     def _tail_index(self, path: Array) -> Array:
-        """Modes that compete add theirs, and a mixture has its heavier tail."""
+        """The indices of competing modes add up, and a mixture has that of its heavier tail."""
         segment = self.schedule.segment_at(path, self.horizon[path])
         each = np.broadcast_arrays(*(mode.family.tail_index(*mode.in_segment(segment)) for mode in self.modes))
         index = np.min(each, axis=0) if self.population.kinds else np.sum(each, axis=0)
@@ -260,6 +266,7 @@ def _blended_rows(path: Array, blend: Blend) -> Array:
 
 
 def _spread(points: Points, blend: Blend) -> Points:
+    """Each point, once for each of the blend's stresses."""
     return Points(Age(*(_at_each_stress(part, blend) for part in points.age)), _blended_rows(points.segment, blend))
 
 
@@ -268,7 +275,10 @@ def _log_mean(log_values: Array, blend: Blend) -> Array:
 
 
 def _blend_mission(mode: Exposure, blend: Blend | None) -> Exposure:
-    """A mode's life on each path, from its life at each stress. A fleet is blended later, as whole units."""
+    """A mode's life on each path of a mission, from its life at each stress. Any other mode is returned as it is.
+
+    The rates exp(-mu) are averaged, which is Miner's rule, or under the tampered rule the hazards are.
+    """
     if blend is None or blend.averages == "survival":
         return mode
     count = len(blend.share)
@@ -284,7 +294,7 @@ def _blend_mission(mode: Exposure, blend: Blend | None) -> Exposure:
 
 
 def _blend_fleet(units: Distribution, blend: Blend | None) -> Distribution:
-    """The life of a unit on each path. Only a fleet's is still to be blended."""
+    """The life of a unit of a fleet, from the life at each stress. Any other life is returned as it is."""
     return Fleet(units, blend) if blend is not None and blend.averages == "survival" else units
 
 
@@ -307,7 +317,7 @@ class _MeanHazard(Exposure):
 
 
 class Fleet:
-    """`units` is the life at each of its stresses."""
+    """A mixture of the lives at several stresses. `units` is the life at each."""
 
     def __init__(self, units: Distribution, blend: Blend) -> None:
         self.units, self.blend = units, blend
@@ -322,10 +332,10 @@ class Fleet:
         return self._log_probability(self.units.log_cdf(_spread(points, self.blend)))
 
     def mean_of(self, each: Array) -> Array:
-        """Of a value at each stress of each path."""
+        """For each path, the mean over the fleet of a value that is given at each stress."""
         return backend.fold(each, len(self.blend.share)) @ self.blend.share
 
     def _log_probability(self, each: Array) -> Array:
-        """Near 1, a mean of probabilities keeps its digits only as the mean of what they lack."""
+        """The log of a mean of probabilities. Near 1, their complements are averaged, to keep the digits."""
         direct = _log_mean(each, self.blend)
         return np.where(direct < _HALF, direct, np.log1p(self.mean_of(np.expm1(each))))

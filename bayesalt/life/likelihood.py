@@ -1,4 +1,11 @@
-"""The one likelihood: a log-likelihood for each row, for every kind of censoring, in NumPy or PyTensor."""
+"""The one likelihood: a log-likelihood for each row, for every kind of censoring, in NumPy or PyTensor.
+
+`arrange` sorts the observations once by the formulas that they need, so that `unit_loglik` evaluates each formula once.
+
+A unit found failed at an inspection, by a known mode, has the probability of its interval times that mode's *share* of
+it. The share has no closed form, so each mode's density is integrated. An interval is cut into pieces where the stress
+changes, and a piece that several rows have in common is integrated once.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,7 +33,7 @@ class Shares(NamedTuple):
     log_weight: Tensor  # of one piece's nodes
     piece: Tensor  # for each such row in turn, its pieces; a row with fewer than another repeats its last
     log_length: Tensor  # (such rows, pieces); NEVER for a repeat
-    cause: Tensor
+    cause: Tensor  # each such row's mode
     row: Tensor  # for each of all the rows, which of these it is; one past the last for the others
 
 
@@ -58,7 +65,7 @@ def position_among(chosen: Tensor, rows: int) -> Tensor:
 
 
 def for_cause(xp: Backend, by_mode: Sequence[Tensor], cause: Tensor) -> Tensor:
-    """From a log density or chance by each mode, that of the mode that `cause` numbers, or of any if negative."""
+    """From a log density or chance for each mode, that of the mode that `cause` numbers; if negative, of any mode."""
     # Two comparisons, since == on a PyTensor variable asks whether it is the same object.
     is_wanted = ((cause < 0) | ((cause >= mode) & (cause <= mode)) for mode in range(len(by_mode)))
     return reduce(
@@ -67,7 +74,7 @@ def for_cause(xp: Backend, by_mode: Sequence[Tensor], cause: Tensor) -> Tensor:
 
 
 def log_chances(xp: Backend, life: Any, shares: Shares) -> tuple[Tensor, Tensor]:
-    """For each such row, the log chance of failing in its interval by its own mode, and by any."""
+    """For each row of `shares`, the log chance of failing in its interval by its known mode, and by any."""
     by_mode = []
     for log_pdf in life.log_pdf_by_mode(shares.nodes):
         log_mean = xp.logsumexp(xp.fold(xp.maximum(log_pdf, NEVER), shares.log_weight.shape[0]) + shares.log_weight)
@@ -76,7 +83,7 @@ def log_chances(xp: Backend, life: Any, shares: Shares) -> tuple[Tensor, Tensor]
     return for_cause(xp, by_mode, shares.cause), reduce(xp.logaddexp, by_mode)
 
 
-NARROW = 0.01  # across an interval this share of its time, two Gauss nodes integrate the density to 1e-11
+NARROW = 0.01  # an interval narrower than this share of its time is integrated with two Gauss nodes, to 1e-11
 _GAUSS_NODE = 0.5 / np.sqrt(3)
 
 
@@ -109,9 +116,9 @@ class Rows(NamedTuple):
     cdf: Points | None
     term: Tensor  # each row's own entry; those of intervals follow the joined formulas
     count: Tensor
-    cause: Tensor = None
+    cause: Tensor = None  # with competing modes, the mode for which each point of the density is wanted
     intervals: Intervals | None = None
-    entry: Tensor = None  # survival to each row's entry
+    entry: Tensor = None  # the place of log S at each row's entry
     late: Tensor = None  # 1 where the row has an entry time
     shares: Shares | None = None
     windows: Windows | None = None
@@ -137,7 +144,7 @@ class _Formula:
 
 
 def arrange(seen: Observations, schedule: Schedule, rule: Rule = TANH_SINH) -> Rows:
-    """`rule` integrates each known mode's share of an interval."""
+    """Sort the observations for `unit_loglik`. `rule` integrates each known mode's share of an interval."""
     if seen.entry is not None:  # a unit that entered late and was then found failed did so after its entry
         seen = replace(seen, lower=np.maximum(seen.lower, seen.entered))
     exact, right, left, between = map(np.flatnonzero, (seen.exact, seen.right, seen.left, seen.interval))
@@ -187,6 +194,7 @@ def _narrow_intervals(between: Array, schedule: Schedule, density: _Formula) -> 
 
 
 def _entries(seen: Observations, survival: _Formula) -> tuple[Tensor, Tensor]:
+    """`Rows.entry` and `Rows.late`."""
     if seen.entry is None or not (late := seen.entry > 0).any():
         return None, None
     place = np.zeros(len(seen), dtype=np.intp)
@@ -211,7 +219,8 @@ def _windows(seen: Observations, schedule: Schedule) -> Windows | None:
     return Windows(arrange(failed_in_time, schedule), position_among(truncated, len(seen)))
 
 
-ONLY_ROUNDING = -1e9  # subtracting a log chance below this leaves rounding error, which an optimiser would climb
+# Dividing by a chance with a log below this leaves only rounding error, which an optimiser would climb.
+ONLY_ROUNDING = -1e9
 
 
 def _log_between(xp: Backend, values: Tensor, intervals: Intervals) -> Tensor:
@@ -256,7 +265,7 @@ def _by_row(xp: Backend, values: Tensor, row: Tensor) -> Tensor:
 
 
 def _given(xp: Backend, terms: Tensor, log_chance: Tensor) -> Tensor:
-    """Condition each row on an event."""
+    """Condition each row on an event, by subtracting the event's log chance."""
     return xp.where(log_chance > ONLY_ROUNDING, terms - log_chance, NEVER)
 
 

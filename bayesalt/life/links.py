@@ -11,10 +11,12 @@ from bayesalt.life.backend import Backend, Tensor
 
 @dataclass(frozen=True)
 class Link:
+    """A map from the range (low, high) onto the real line, and back."""
+
     name: str
     forward: Callable[[Tensor], Tensor]
     inverse: Callable[[Backend, Tensor], Tensor]
-    slope: Callable[[Tensor], Tensor]  # of the inverse, given its value
+    slope: Callable[[Tensor], Tensor]  # the derivative of the inverse, as a function of the inverse's value
     low: float
     high: float
 

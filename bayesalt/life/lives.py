@@ -14,10 +14,10 @@ _GAUSS = np.polynomial.legendre.leggauss(10)
 _LOG_TIMES = (-400.0, 700.0)  # a quantile is sought between these, near the ends of floating point
 ANY_TIME = 0.5  # within every family's range; it stands in for a time whose result is thrown away
 _LAST_LOGIT = 36.0  # past this, a time on (0, 1) rounds to 1
-_MOST_STEPS = 200  # halving alone crosses that range to 1e-13 in about 55
-_NONE_FAILED = 1e-12  # a cumulative hazard that stands for the start of an axis that has none
+_MOST_STEPS = 200  # of the search for a quantile; bisection alone narrows _LOG_TIMES to 1e-13 in about 55
+_NONE_FAILED = 1e-12  # the integral for the mean starts at this cumulative hazard, since a life may have no least value
 _NONE_LEFT = 1e-7  # a share of survivors too small to move the mean
-MEAN_COST = len(PANEL_HAZARDS)  # panels at a time
+MEAN_COST = len(PANEL_HAZARDS)  # the panels that are evaluated together, and so the points that a mean takes
 
 
 class Lives(ABC):
@@ -78,19 +78,20 @@ class Lives(ABC):
         return -self.log_sf(path, self.horizon[path]) >= hazard
 
     def quantile_between(self, path: Array, start: Array, end: Array, share: Array) -> Array:
-        """The time by which `share` of the lives in (start, end] have ended. An infinite `end` sets no limit."""
+        """The time by which `share` of the lives in (start, end] have ended. `end` may be infinite."""
         spent = -self.log_sf(path, start)
         by_end = np.where(end < np.inf, -self.log_sf(path, end), np.inf)
         return self.quantile(path, spent - np.log1p(share * np.expm1(spent - by_end)))
 
     def carried(self, path: Array, time: Array, other: "Lives", other_path: Array) -> Array:
-        """The time on the other's paths by which as many have failed as by `time` here. An infinite one stays."""
+        """The equivalent time on the other's paths: that by which the same share has failed. Infinite times stay."""
         known = np.isfinite(time)
         # Of the units that can fail, since the whole population's hazard may have levelled off.
         hazard = -self.failing.log_sf(path, np.where(known, time, ANY_TIME))
         return np.where(known, other.failing.quantile(other_path, hazard), time)
 
     def _full(self, values: Array, path: Array) -> Array:
+        """The values, broadcast to the shape of a result."""
         return np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (*self.lead, len(path))))
 
     def _solve(self, path: Array, hazard: Array) -> Array:
@@ -129,7 +130,7 @@ class Lives(ABC):
         return np.where(hazard > 0, to_time(y), axis.low)
 
     def median(self, path: Array) -> Array:
-        """Of the units that can fail."""
+        """The median life of the units that can fail."""
         return self.failing.quantile(path, np.full(len(path), np.log(2)))
 
     def location(self, path: Array) -> Array:
@@ -176,6 +177,7 @@ class Lives(ABC):
         return []
 
     def _area(self, path: Array, low: Array, high: Array, spent: Array) -> Array:
+        """∫ S dt over each panel, divided by exp(-spent). It is taken in log time where the panel starts above 0."""
         logged = low > 0
         a, b = np.where(logged, np.log(low), low), np.where(logged, np.log(high), high)
         total = 0.0

@@ -27,28 +27,30 @@ GROUP_SIGMA = Extra(
     levels_off=True,
 )
 
-# The effect's mode lies between the two neighbours of whichever inner one of these has the highest density.
+# Effects at which the density is first tried. The mode lies between the neighbours of the best inner one.
 _BRACKETS = np.array([-60.0, -6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 60.0])
-_GAP = 0.01  # of an effect's standard deviation, for differences
-_SETTLED = 1e-6  # of that standard deviation; after a Newton step this small, the error is about its square
-_LEAST_CURVATURE = 0.25  # the effect's own normal gives 1, and a defective fraction can take some of that away
-_LEAST_SCALE = 1e-6  # of an effect's spread given the data; differences over less would be rounding error
-_MOST_STEPS = 100  # halving alone narrows the widest bracket to _SETTLED of that scale in under 50
+_GAP = 0.01  # the step of a finite difference, in standard deviations of the effect
+_SETTLED = 1e-6  # a Newton step of so few standard deviations ends the search; the error is then about its square
+_LEAST_CURVATURE = 0.25  # of the log density. The effect's prior gives 1, and a defective fraction can take some away
+_LEAST_SCALE = 1e-6  # a floor on an effect's standard deviation, below which differences would be rounding error
+_MOST_STEPS = 100  # bisection alone narrows the widest bracket to _SETTLED times _LEAST_SCALE in under 50
 
 _NODE, _WEIGHT = np.polynomial.hermite_e.hermegauss(25)
 _PANEL_NODE, _PANEL_WEIGHT = np.polynomial.legendre.leggauss(16)
-_FALLS = np.array([2.0, 26.0])  # of the log density from its top, where panels end; past the last lies under 1e-11
-_REACH = 8.0  # the effect's own normal density falls by more than that within this distance
-_HALVINGS = 32  # of the reach; with 20, the jitter of a panel's end on a steep cliff spoils Newton's differences
+_FALLS = np.array([2.0, 26.0])  # panels end where the log density is this far below its top; beyond lies under 1e-11
+_REACH = 8.0  # the log of the effect's prior density falls by more than 26 within this distance
+# Of _REACH, to place a panel's end. With 20, its jitter on a steep cliff spoils the optimiser's differences.
+_HALVINGS = 32
 QUADRATURE_COST = 2 * len(_FALLS) * len(_PANEL_NODE)
 LotLoglik = Callable[[Array], Array]  # effects (..., lots) -> each lot's log-likelihood given its effect
 
 
 def effect_modes(loglik: LotLoglik, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The mode of each effect given the data, and the standard deviation that its curvature implies.
+    """The mode of each standardised effect given the data, and the standard deviation that its curvature implies.
 
-    Newton's method, for all lots at once. It crawls down the exponential wall of an extreme value law and leaps from
-    the straight side onto it, so the mode is kept in a bracket, which is halved whenever the steps do not shrink.
+    Newton's method, for all lots at once. An extreme value log density is exponential on one side, where the method
+    crawls, and straight on the other, where it overshoots. So the mode is kept in a bracket, which is halved whenever
+    the steps do not shrink.
     """
     tried = _along_first_axis(_BRACKETS[1:-1], len(shape)) + np.zeros(shape)
     heights = np.nan_to_num(loglik(tried) - tried**2 / 2, nan=-np.inf)
@@ -80,8 +82,9 @@ def effect_modes(loglik: LotLoglik, shape: tuple[int, ...]) -> tuple[Array, Arra
 def marginal_loglik(loglik: LotLoglik, shape: tuple[int, ...], bell_shaped: bool) -> Array:
     """Each lot's log-likelihood with its effect integrated out.
 
-    A timed failure makes a lot's likelihood `bell_shaped`. Without one it is a plateau that ends in a cliff, as steep
-    as the lots differ more than their units do, and no rule that is scaled to the curvature at the top can follow that.
+    An exact failure time makes a lot's likelihood `bell_shaped`, which suits adaptive Gauss-Hermite quadrature (Liu and
+    Pierce, 1994). Without one it is a plateau that ends in a cliff, which no rule scaled to the curvature at the top
+    can follow, so Gauss-Legendre panels are used.
     """
 
     def log_density(effects: Array) -> Array:

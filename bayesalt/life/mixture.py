@@ -16,8 +16,9 @@ from bayesalt.life.structure import Life
 
 _SAMPLE_SIZE = 32  # units; enough to order two populations, and few enough to cost a sampler little
 _QUARTILES = -np.log([0.75, 0.25])  # as cumulative hazards
-_EFFECTS = np.linspace(-6.0, 6.0, 601)  # of a lot, in standard deviations; fine enough for a lot that is small
-_SHARP = 0.5  # of a lot's integral on one node: more is a peak too narrow for that grid
+# A grid for a lot's effect, in standard deviations; fine enough for a lot with few units.
+_EFFECTS = np.linspace(-6.0, 6.0, 601)
+_SHARP = 0.5  # if one node holds more than this share of a lot's integral, the peak is too narrow for that grid
 
 
 def _sample_rows(problem: LifeProblem) -> Array:
@@ -30,16 +31,16 @@ def _sample_rows(problem: LifeProblem) -> Array:
 
 
 def ages_in_test(problem: LifeProblem) -> Points:
-    """The ages at which those units failed or left the test."""
+    """The ages at which an even sample of the units failed or left the test."""
     rows = _sample_rows(problem)
     return problem.schedule.locate(problem.seen.path[rows], problem.seen.typical[rows])
 
 
 def lead(xp: Backend, life: Life, values: Values, segments: Segments, ages: Points) -> Tensor:
-    """The log of how many times as much of the early population as of the late one has failed by these ages.
+    """log(F_early / F_late), with each F summed over these ages. It is above 0 where the labels are in order.
 
-    The names are right where this is above 0. With no censoring, an early unit then fails before a late one more often
-    than not. Unlike an order of Intercepts, this holds for any families, and looks only where there are data.
+    This settles label switching. With no censoring, an early unit then fails before a late one more often than not.
+    Unlike an order of Intercepts, it holds for any families, and looks only where there are data.
     """
     modes = life.mode_distributions(xp, values, segments._replace(lot=None))
     early, late = (xp.log(xp.exp(mode.log_cdf(ages)).sum(axis=-1) + 1e-100) for mode in modes)
@@ -47,6 +48,7 @@ def lead(xp: Backend, life: Life, values: Values, segments: Segments, ages: Poin
 
 
 def is_in_order(problem: LifeProblem, theta: Array) -> bool:
+    """Is the population that is labelled early the earlier one?"""
     life = problem.life
     return bool(lead(backend, life, life.split(theta), problem.schedule.segments, ages_in_test(problem)) > 0)
 
@@ -62,12 +64,12 @@ def memberships(problem: LifeProblem, theta: Array) -> Array:
 
 
 def failures(problem: LifeProblem, theta: Array) -> Array:
-    """How many each population accounts for."""
+    """The expected number of the failures that belong to each population."""
     return memberships(problem, theta) @ (problem.seen.count * ~problem.seen.right)
 
 
 def narrowness(problem: LifeProblem, theta: Array) -> Array:
-    """For each population, its interquartile range as a share of the other's, at the stress where that is least."""
+    """For each population, the ratio of its interquartile range to the other's, at the stress where that is least."""
     path = np.unique(problem.seen.path[_sample_rows(problem)])
     both = Lifetimes(problem.life, theta, problem.schedule.at_first_stress)
     early, late = (
@@ -78,7 +80,7 @@ def narrowness(problem: LifeProblem, theta: Array) -> Array:
 
 
 def lot_integral_error(problem: LifeProblem, theta: Array) -> float:
-    """How far the log-likelihood is from one on a plain grid. Its own rule takes each lot's effect to have one peak."""
+    """The error of the quadrature over lots, against a plain grid. It assumes one peak, and a mixture may give two."""
     grid = _EFFECTS[:, None] + np.zeros(problem.life.lots)
     heights = in_batches(problem.lot_loglik(theta), grid, problem.cost) + NORMAL.log_pdf(backend, grid)
     total = backend.logsumexp(heights.T)

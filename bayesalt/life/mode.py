@@ -23,6 +23,8 @@ _LEAST_LEVEL_SIGMA = 1e-3  # below this a stress level's own sigma counts as hav
 
 
 class Parameter(NamedTuple):
+    """An entry of theta: its reported name, where it is held, and the failure mode that it belongs to."""
+
     name: str
     block: str  # the variable that holds it in `Values` and in the PyMC model
     role: str  # "intercept", "coef", "constant" (within a term), "extra" or "sigma_coef"
@@ -35,7 +37,7 @@ class Coordinate(NamedTuple):
     """An entry of theta that is some other quantity than the parameter which is reported for it."""
 
     variable: str  # in the PyMC model
-    words: str  # which follow the parameter's name
+    words: str  # what it is, as a phrase to follow the parameter's name
     link: Link
 
 
@@ -55,6 +57,7 @@ class Mode:
     weakest_link: WeakestLink | None = None  # the size of unit that it describes, which is the same for every mode
 
     def named(self, name: str) -> str:
+        """The name with this mode's label, as in 'sigma[wear]'."""
         return f"{name}[{self.label}]" if self.label else name
 
     def named_in_law(self, name: str) -> str:
@@ -68,6 +71,7 @@ class Mode:
 
     @cached_property
     def law(self) -> Family:
+        """The family as the likelihood takes it: under proportional hazards, with one more argument."""
         return self.family.with_proportional_hazards() if self.hazard else self.family
 
     @property
@@ -98,6 +102,7 @@ class Mode:
 
     @property
     def key(self) -> Hashable:
+        """All that decides which formulas it evaluates, and so which compiled model it can use."""
         sizes, curved = (len(self.terms), len(self.sigma_terms)), self.curved and self.curved.key
         return self.family.name, self.hazard, sizes, self.label, self.shares_law, curved
 
@@ -116,6 +121,7 @@ class Mode:
         return {name: value for name, value in vars(self).items() if name != "law"}
 
     def parameters(self, number: int) -> Iterator[Parameter]:
+        """Its parameters in the order of theta. `number` is its position among the modes."""
         named, in_law = self.named, self.named_in_law
         yield Parameter(named("Intercept"), named("Intercept"), "intercept", number)
         yield from (Parameter(in_law(term), in_law("coef"), "coef", number) for term in self.terms)
@@ -133,7 +139,7 @@ class Mode:
                     yield Parameter(named(f"log_sigma:{term}"), named("sigma_coef"), "sigma_coef", number)
 
     def local(self, xp: Backend, values: Values, terms: Terms, lot: Tensor) -> Local:
-        """The family's arguments at these terms."""
+        """The family's parameters at these terms and, if `lot` is not None, in these lots."""
         eta = self._effect_of_stress(xp, values, terms)
         if lot is not None:
             eta = eta + xp.exp(values["group_sigma"]) * xp.take(values["lot"], lot)
@@ -171,7 +177,7 @@ class Mode:
 
     @property
     def coordinates(self) -> dict[str, Coordinate]:
-        """By the name of a parameter."""
+        """The entries of theta that hold another quantity than their parameter, by the parameter's name."""
         return {}
 
     def _constants(self, values: Values) -> tuple[list[Tensor], Anchors]:
@@ -184,7 +190,7 @@ class Mode:
         return quantile_on_axis(self.law, hazard, *self.local(backend, values, terms, None))
 
     def recenter(self, xp: Backend, values: Values, center: Tensor, sigma_center: Tensor, sign: float) -> Values:
-        """The blocks that change from the reported parameters to theta, with a `sign` of 1, or back, with -1."""
+        """Convert the reported parameters to theta (`sign` is 1) or back (-1), and return the blocks that change."""
         moved, intercept = {}, self.named("Intercept")
         if self.terms:
             eta = sign * xp.linear(center[None, :], values[self.named_in_law("coef")])
@@ -206,7 +212,7 @@ class Mode:
         return moved
 
     def _restandardised(self, xp: Backend, values: Values, sign: float) -> tuple[Tensor, Tensor]:
-        """The coefficients as the other side has them, and what the curved terms add to mu at their means."""
+        """The coefficients, converted as in `recenter`, and what the curved terms add to mu at their means."""
         assert self.curved is not None
         coef, total = values[self.named_in_law("coef")], 0.0
         parts = [entry(xp, coef, column) for column in range(len(self.terms))]

@@ -17,6 +17,7 @@ class RiskTable(NamedTuple):
 
     @property
     def survival(self) -> Array:
+        """The product-limit estimate just after each time (Kaplan and Meier, 1958)."""
         return np.cumprod(1 - self.events / self.at_risk)
 
     @property
@@ -50,7 +51,7 @@ def censoring_curve(seen: Observations, withdrawn: Array | None = None) -> tuple
 def reversed_risk_table(seen: Observations) -> RiskTable:
     """For right-truncated failures, backwards in time: a unit is at risk from its truncation age down to its life.
 
-    Its `survival` is Lynden-Bell's estimate of the share that fails before each time.
+    Its `survival` is Lynden-Bell's (1971) estimate of the share that fails before each time.
     """
     table = risk_table(-seen.lower, seen.exact, seen.count, np.nextafter(-seen.truncated_at, -np.inf))
     return table._replace(time=-table.time)
@@ -75,7 +76,7 @@ def _mass_points(lower: Array, seen: Observations) -> Array:
 
 
 def turnbull(seen: Observations, tolerance: float = 1e-9) -> tuple[Array, Array]:
-    """The right ends of the intervals that carry mass, and survival past each, by Turnbull's self-consistency."""
+    """The right ends of the intervals that carry mass, and survival past each, by self-consistency (Turnbull, 1976)."""
     lower = np.maximum(np.where(seen.exact, np.nextafter(seen.lower, -np.inf), seen.lower), seen.entered)
     ends = _mass_points(lower, seen)
     first, stop, opens, closes = (
@@ -115,12 +116,13 @@ def survival_curve(seen: Observations) -> tuple[Array, Array]:
 
 
 def survival_at(seen: Observations, times: Array) -> Array:
+    """`survival_curve` at these times."""
     drops, survival = survival_curve(seen)
     return np.append(1.0, survival)[np.searchsorted(drops, times, side="right")]
 
 
 def median_ranks(time: Array, failed: Array) -> tuple[Array, Array]:
-    """The failed units in order of time, and Bernard's plotting position of each on Johnson's adjusted ranks."""
+    """The failed units in order of time, and the median rank of each: Benard's formula on Johnson's adjusted ranks."""
     order = np.lexsort([~failed, time])
     units, still_running = len(time), np.arange(len(time), 0, -1)[failed[order]]
     rank = (units + 1) * (1 - np.cumprod(still_running / (still_running + 1)))

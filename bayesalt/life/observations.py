@@ -11,6 +11,7 @@ from bayesalt.life.shortcuts import Shortcut
 
 UNKNOWN_MODE = -1
 _FOR_ANY_ROWS = Shortcut.SMOOTH | Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.ZERO_COUNTS
+# The shortcuts that still hold with each optional column; one that is not listed allows none.
 _ALLOWED_WITH = {  # each optional column; one that is not listed allows nothing
     "entry": _FOR_ANY_ROWS | Shortcut.CHAIN_RULE | Shortcut.COUNTED_HAZARD,
     "mode": _FOR_ANY_ROWS,
@@ -18,7 +19,7 @@ _ALLOWED_WITH = {  # each optional column; one that is not listed allows nothing
 }
 _FEW_ROWS = 200  # merging fewer than this takes longer than it saves
 _SAMPLE = 50_000  # rows that are enough to show how many repeat
-_WORTH_MERGING = 0.6  # of the rows, distinct; with more, the sort costs more than the shorter likelihood saves
+_WORTH_MERGING = 0.6  # the share of distinct rows above which sorting costs more than the shorter likelihood saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Observations:
     count: Array
     path: Array  # in the schedule
     entry: Array | None = None  # 0 for a unit watched from the start
-    mode: Array | None = None
+    mode: Array | None = None  # the number of the mode by which each row failed, or UNKNOWN_MODE
     truncation: Array | None = None  # the age by which a unit had to fail to be in the table; inf for no such age
 
     def __len__(self) -> int:
@@ -68,11 +69,12 @@ class Observations:
 
     @property
     def last_seen(self) -> Array:
+        """The latest finite bound of each row."""
         return np.where(self.right, self.lower, self.upper)
 
     @property
     def typical(self) -> Array:
-        """One time to stand for each row in a start or a picture."""
+        """One time to stand for each row in a starting value or a plot: for an interval, its middle."""
         return np.where(self.interval, (self.lower + self.last_seen) / 2, self.time)
 
     @property
@@ -123,6 +125,7 @@ class Observations:
 
     @property
     def row_of_unit(self) -> Array:
+        """For each unit, the row that counts it."""
         return np.repeat(np.arange(len(self)), self.count.astype(int))
 
     def expanded(self) -> "Observations":

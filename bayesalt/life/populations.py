@@ -29,10 +29,13 @@ class Population:
     equations: ClassVar[tuple[str, ...]] = ()
     allows: ClassVar[Shortcut] = Shortcut.NONE
     all_fail: ClassVar[bool] = True
-    why_infinite: ClassVar[str] = "the tail of life is too heavy"  # of a mean or a quantile
+    # The reason that a message gives for an infinite mean or quantile.
+    why_infinite: ClassVar[str] = "the tail of life is too heavy"
     start_spreads: ClassVar[tuple[float, ...]] = (1.0,)  # searches begin at these multiples of the spread that was seen
-    other_branches: ClassVar[tuple[dict[str, float], ...]] = ()  # values of the extras where a profile may run higher
-    kinds: ClassVar[tuple[str, ...]] = ()  # the labels of its modes, if each unit follows just one of them, unseen
+    # Values of the extras near which a profile likelihood may have a second, higher maximum.
+    other_branches: ClassVar[tuple[dict[str, float], ...]] = ()
+    # In a mixture, the labels of the modes. Each unit follows just one, and no row says which.
+    kinds: ClassVar[tuple[str, ...]] = ()
     shares_law: ClassVar[bool] = False  # its modes have one life-stress law between them
 
     def distribution(self, xp: Backend, values: Values, modes: Sequence[Distribution]) -> Distribution:
@@ -59,7 +62,7 @@ class Population:
         return ()
 
     def starts(self, seen: Observations, attempt: int) -> dict[str, float]:
-        """Where a search begins in the extras, on the scales of their links."""
+        """Starting values of the extras, on the scales of their links. `attempt` numbers the searches."""
         return {extra.name: extra.prior[0] for extra in self.extras}
 
     def phrase(self, labels: Sequence[str]) -> str:
@@ -71,6 +74,7 @@ _Kind = TypeVar("_Kind", bound=type[Population])
 
 
 def register(kind: _Kind) -> _Kind:
+    """A class decorator that makes a population known by its name, as `population=` takes it."""
     POPULATIONS[kind.name] = kind()
     return kind
 
@@ -94,6 +98,8 @@ class Single(Population):
 
 @register
 class Competing(Population):
+    """Independent competing risks: a unit fails by whichever mode comes first."""
+
     name = "competing"
     equations = ("A unit fails at the first of its independent modes",)
     allows = Shortcut.SMOOTH | Shortcut.INDEPENDENT_ROWS | Shortcut.ZERO_COUNTS
@@ -150,7 +156,7 @@ _FRACTION = Extra(
 
 @register
 class Defective(Population):
-    """A fraction of the units follows the one mode; the rest never fail."""
+    """A limited failure population (Meeker, 1987): a fraction of the units can fail, and the rest never do."""
 
     name = "defective"
     extras = (_FRACTION,)
@@ -175,7 +181,7 @@ class Defective(Population):
         return -backend.softplus(-values["fraction"]), -backend.softplus(values["fraction"])
 
     def starts(self, seen: Observations, attempt: int) -> dict[str, float]:
-        """By turns, a little and well above the share that has failed."""
+        """Alternately a little above the share that has failed, and well above it."""
         failed = (seen.failures + 0.5) / (seen.units + 1)
         return {"fraction": np.log(failed / (1 - failed)) + (0.3 if attempt % 2 == 0 else 2.0)}
 

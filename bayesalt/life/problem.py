@@ -69,7 +69,7 @@ class Problem(ABC):
     @property
     @abstractmethod
     def rows(self) -> Any:
-        """Every array that `row_loglik` reads, in named tuples. A compiled model takes them as its arguments."""
+        """Every array that `row_loglik` reads, in named tuples, which a compiled model takes as its arguments."""
 
     @abstractmethod
     def row_loglik(self, xp: Backend, values: Values, segments: Segments, rows: Any) -> Tensor:
@@ -123,16 +123,17 @@ class Problem(ABC):
 
     @property
     def units(self) -> int:
+        """The number of units on test."""
         return int(self.watched.units.sum())
 
     @property
     def evidence(self) -> int:
-        """How many independent observations the spread of life is learnt from."""
+        """How many independent observations inform the spread of life: in a life test, the failures."""
         return self.units
 
     @property
     def degrees(self) -> float:
-        """The degrees of freedom of the Student's t that Wald limits take. Lots have their own for each quantity."""
+        """The degrees of freedom of Student's t in Wald limits. With lots, each quantity has its own."""
         return np.inf
 
     @cached_property
@@ -142,7 +143,10 @@ class Problem(ABC):
 
     @cached_property
     def location_and_spread(self) -> tuple[float, float]:
-        """The mean time on the family's axis, and the size of a large change on it: 1 unless the axis has units."""
+        """The mean time on the family's axis, and a typical spread there, which is 1 unless the axis is time itself.
+
+        Default priors and the steps of a search are scaled by these.
+        """
         _, time, count = self.watched
         return float(np.average(self.life.axis.forward(time), weights=count)), 1.0
 
@@ -166,6 +170,7 @@ class Problem(ABC):
 
     @property
     def latent(self) -> Latent | None:
+        """The random effects that a sampler must draw besides theta, if there are any."""
         return None
 
     def with_effects(self, estimate: Estimate) -> Estimate:

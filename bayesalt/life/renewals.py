@@ -1,4 +1,8 @@
-"""How many replacements a fleet needs when each failed unit is replaced by a new one."""
+"""How many replacements a fleet needs when each failed unit is replaced by a new one.
+
+Each *position* in the fleet is a renewal process. The times of its renewals are found by convolution on a grid. Where
+they are many, they are counted in *blocks* of 2, 4, 8 or more, or by the normal limit of the renewal theorem.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -11,20 +15,21 @@ from bayesalt.life.backend import Array
 from bayesalt.life.lives import Lives
 
 _STEPS = 1023  # of the grid in time, so that a convolution's transform has 2,048 points, a power of 2
-_DOUBLINGS = 7  # of a span of time, each by convolving it with itself
+_DOUBLINGS = 7  # of the number of lives in a sum, each by convolving the sum with itself
 _MOST_RENEWALS = 2**_DOUBLINGS  # for one position; past this they are counted in blocks
-_MOST_EXACT = 2048  # blocks for the fleet; past this their sum is normal
-_LARGEST_BLOCK = 2**30  # renewals; the rounding of each doubling doubles too, and would show in a larger one
+_MOST_EXACT = 2048  # blocks in the whole fleet; a larger total is taken as normal
+# Renewals in a block; each doubling also doubles the rounding error, which would show in a larger one.
+_LARGEST_BLOCK = 2**30
 _NEGLIGIBLE = 1e-6  # the chance of more blocks than are counted
 # The renewal theorem is trusted for many renewals of a life whose tail is light:
 _MOST_SPREAD = 4.0  # its squared coefficient of variation
 _MOST_LONG_LIVES = 0.01  # the expected number that outlast a tenth of the time
-_QUANTILES = 2000  # from which its mean and variance are taken
+_QUANTILES = 2000  # of life, from which its mean and variance are taken
 _NODE, _WEIGHT = np.polynomial.legendre.leggauss(24)
 
 
 def _convolved(first: Array, second: Array) -> Array:
-    """Of the chances of two spans, the second as its spectrum."""
+    """The distribution on the grid of a sum of two times. The second is given by its Fourier transform."""
     return np.fft.irfft(_spectrum(first) * second)[:, : _STEPS + 1]
 
 
@@ -37,7 +42,7 @@ def _doubled(mass: Array) -> Array:
 
 
 def _at_least(mass: Array, cdf: Array, negligible: float) -> Array:
-    """The chance that 0, 1, 2 and more such spans fit into the grid's time."""
+    """The chance of at least 0, 1, 2, ... renewals by the end of the grid, given the `mass` and `cdf` of one life."""
     latest, spectrum = mass, _spectrum(mass)
     chances = np.zeros((len(cdf), _MOST_RENEWALS + 1))
     chances[:, 0], chances[:, 1] = 1.0, cdf[:, -1]
@@ -50,7 +55,7 @@ def _at_least(mass: Array, cdf: Array, negligible: float) -> Array:
 
 
 def _on_grid(lives: Lives, path: int, time: float) -> tuple[Array, Array]:
-    """The chance of a life at each point of a grid, which keeps its mean, and the cdf there."""
+    """The distribution of life, moved onto an even grid up to `time` so as to keep its mean, and the cdf there."""
 
     def cdf(steps: Array) -> Array:
         return np.exp(lives.log_cdf(np.full(len(steps), path), steps * time / _STEPS))
@@ -61,7 +66,7 @@ def _on_grid(lives: Lives, path: int, time: float) -> tuple[Array, Array]:
 
 
 def _asymptotic_moments(lives: Lives, path: int, time: float) -> tuple[Array, Array, Array]:
-    """The renewal theorem's mean and variance, and where they hold: no life is likely to be long beside the time."""
+    """The mean and the variance of the number of renewals by the renewal theorem, and whether they can be trusted."""
     hazards = -np.log1p(-(np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     life = lives.quantile(np.full(len(hazards), path), hazards)
     rate = time / life.mean(axis=1)
@@ -81,7 +86,7 @@ class _Position(NamedTuple):
 
 
 def _position(lives: Lives, path: int, time: float, units: int) -> _Position:
-    """The time of each renewal is found by convolution on a grid, which gives the same answer every time."""
+    """The renewals of one position by `time`. Convolution, unlike simulation, gives the same answer every time."""
     mass, cdf = _on_grid(lives, path, time)
     longest = mass.copy()  # the span of as many blocks as are counted
     for _ in range(_DOUBLINGS):
@@ -128,20 +133,21 @@ def _positions(lives: Lives, time: float, units: int) -> list[tuple[int, _Positi
 
 
 def _one_of(positions: list[_Position], odds: Array) -> _Position:
+    """A position that is each of these with the given probability."""
     chance, block, mean, variance = map(np.array, zip(*positions, strict=True))
     overall = odds @ mean
     return _Position(np.tensordot(odds, chance, 1), _common(block), overall, odds @ (variance + (mean - overall) ** 2))
 
 
 def _common(blocks: Array) -> Array:
-    """Counts of blocks can be added only if they are of one size."""
+    """The size of block that the positions share, or inf: only blocks of one size can be added."""
     return np.where((blocks == blocks[0]).all(axis=0), blocks[0], np.inf)
 
 
 def demand_cdf(lives: Lives, time: float, units: int) -> Callable[[Array], Array]:
-    """For each of a stack of thetas, the probability that a stock covers the demand. `lives` has one path.
+    """A function from a stock of spares to the probability that it covers the demand, for each of a stack of thetas.
 
-    Where the renewals are too many to count, no stock covers the demand.
+    `lives` has one path. Where the renewals are too many to count, no stock covers the demand.
     """
     positions = _positions(lives, time, units)
     mean = np.sum([count * position.mean for count, position in positions], axis=0)

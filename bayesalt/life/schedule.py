@@ -1,4 +1,7 @@
-"""Stress over time. A *path* is one history of stress: a constant condition, a profile, or a blend of conditions."""
+"""Stress over time. A *path* is one history of stress: a constant condition, a profile, or a blend of conditions.
+
+A profile is made of *segments*, each a step of constant stress or a linear ramp.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +15,7 @@ from bayesalt.life.backend import Array, Tensor, pick
 from bayesalt.life.families import Age
 from bayesalt.life.links import Link
 
-# A tanh-sinh rule on (0, 1). Its nodes crowd at both ends, so one rule serves ramps from or to zero stress
+# A tanh-sinh rule (Takahasi and Mori, 1974) on (0, 1). Its nodes crowd at both ends, so it serves ramps at zero stress
 # and hazards that are infinite at time 0, where Gauss-Legendre would need a substitution for each case.
 NODES = 64
 _STEPS = np.linspace(-3.9, 3.0, NODES)
@@ -45,7 +48,8 @@ class Terms(NamedTuple):
     offset: Tensor = None
     w: Tensor = None  # terms of log sigma
     inputs: Tensor = None  # what the terms that hold constants are worked out from
-    log_size: Tensor = None  # of a unit beside the smallest tested, where the hazard is proportional to size
+    # The log of a unit's size over the reference size, where the hazard is proportional to size.
+    log_size: Tensor = None
 
     def select(self, rows: Array | slice) -> "Terms":
         return Terms(*(pick(part, rows) for part in self))
@@ -66,7 +70,7 @@ class Points(NamedTuple):
 
     age: Age
     segment: Tensor
-    log_elapsed: Tensor = None  # within the segment, if any stress varies
+    log_elapsed: Tensor = None  # the log of the time since the segment began; None if all stress is constant
     ramp: Ramp | None = None
 
 
@@ -85,7 +89,7 @@ class Blend(NamedTuple):
     """Every path is several constant stresses in these shares, with a row of terms for each."""
 
     share: Array
-    averages: str  # a mission's rates of "exposure" or its "hazard"; a fleet's "survival"
+    averages: str  # what is averaged: a mission's rates of "exposure" or its "hazard"; a fleet's "survival"
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,9 +140,10 @@ class Schedule:
 
     @cached_property
     def segments(self) -> Segments:
+        """The arrays that a distribution reads, which a compiled model takes as its arguments."""
         if self.end is None:
             return Segments(self.terms, self.lot)
-        # What a path's last segment gathers in all is never used, so any harmless stretch of it will do.
+        # The total exposure of a path's last segment is never used and may be infinite, so a short stretch stands in.
         followed = (self.end < self.horizon[:, None]).ravel()
         start = np.where(np.isfinite(self.start), self.start, 0.0)
         length = np.where(followed, self.end.ravel() - start, np.minimum(self._length, 1.0))
@@ -156,13 +161,13 @@ class Schedule:
 
     @cached_property
     def steps(self) -> Array:
-        """The segments of each path, without its padding."""
+        """The number of segments in each path, without its padding."""
         assert self.end is not None
         return (self.end < self.horizon[:, None]).sum(axis=1) + 1
 
     @cached_property
     def periods(self) -> Array:
-        """The segments in one cycle of each path; all of them, if it does not repeat."""
+        """The number of segments in one cycle of each path; all of them, if it does not repeat."""
         assert self.end is not None
         periods = self.steps.copy()
         parts = [part for mode_terms in self.terms for part in (*mode_terms, self.stress) if part is not None]
@@ -174,7 +179,9 @@ class Schedule:
 
     @cached_property
     def first_cycle(self) -> "Schedule":
-        """The paths up to one segment past the longest cycle, since a last segment is not added up."""
+        """The paths up to the end of the longest cycle, and one segment more: a last segment's exposure is never
+        summed.
+        """
         assert self.end is not None
         if (width := self.periods.max() + 1) >= self.width:
             return replace(self)  # not itself, which would keep long arrays alive until a collection of cycles
@@ -188,6 +195,7 @@ class Schedule:
 
     @property
     def at_first_stress(self) -> "Schedule":
+        """Each path held for ever at the stress of its first segment."""
         return self if self.end is None else self._held(np.arange(self.paths) * self.width)
 
     def select(self, paths: Array) -> "Schedule":
@@ -238,6 +246,7 @@ class Schedule:
         return np.cumsum(leaving.reshape(-1, self.width)[:, ::-1], axis=1)[:, ::-1].ravel()
 
     def locate(self, path: Array, time: Array) -> Points:
+        """Place each time in a segment of its path."""
         segment = self.segment_at(path, time)
         if self.end is None:
             return Points(self.age(time), segment)
@@ -268,13 +277,14 @@ class Schedule:
         return points._replace(ramp=ramp)
 
 
-_MOST_TRIES = 50  # each wrong guess rules out many others, so a cycle is found in a few
+_MOST_TRIES = 50  # of a cycle's length; each wrong guess rules out many others, so a few are enough
 
 
 def period_of(rows: Array, end: Array) -> int:
     """The fewest segments after which a path repeats, or all of them if it never does.
 
-    `rows` has all that acts in each segment, which ends at `end`. The last segment may be of any length.
+    `rows` has all that acts in each segment, which ends at `end`. The last segment may be of any length. The cycle is
+    found from these alone, so a table of profiles may come from anywhere, and be edited.
     """
     count = len(end)
     length = np.append(np.diff(end[:-1], prepend=0.0), np.nan)

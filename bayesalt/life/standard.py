@@ -15,6 +15,8 @@ Formula = Callable[[Backend, Tensor], Tensor]
 
 @dataclass(frozen=True)
 class Standard:
+    """The distribution of Z, with location 0 and scale 1."""
+
     log_pdf: Formula
     log_sf: Formula
     log_cdf: Formula

@@ -1,8 +1,8 @@
 """A life model without data: its parameters, and how they make a distribution.
 
-`theta` is the vector that estimators work in. It has one entry a parameter, on the scale of the parameter's link and
-with each intercept taken at the centre of the data. A term that holds a constant has its coefficient for one standard
-deviation of the term. With lots, their standardised effects follow, a new lot's last.
+`theta` is the vector that estimators work in. It has an entry for each parameter, on the scale of the parameter's link,
+with each Intercept taken at the mean of the terms. A curved term (see `laws`) has its coefficient for one standard
+deviation of the term. With lots, their standardised effects follow, and that of a new, untested lot comes last.
 """
 
 from collections.abc import Hashable
@@ -30,15 +30,19 @@ from bayesalt.life.weakest_link import WeakestLink, with_size
 
 @dataclass(frozen=True, eq=False)
 class Life:
+    """The failure modes, how they make a unit's life (`population`), and the number of tested `lots`."""
+
     modes: tuple[Mode, ...]
     exposure: str | None = None  # None if the test's stress was constant; a profile then acts cumulatively
     lots: int = 0
     population: Population = POPULATIONS["single"]
 
-    has_mass_at_ends: ClassVar[bool] = False  # the family itself may put lives at time 0, or at infinity
+    # Some units may have failed at time 0, or never fail, by the family itself and not the population.
+    has_mass_at_ends: ClassVar[bool] = False
 
     @property
     def rule(self) -> type[Exposure]:
+        """How stress acts over time."""
         return Constant if self.exposure is None else EXPOSURES[self.exposure]
 
     @cached_property
@@ -55,13 +59,13 @@ class Life:
         return (lots.GROUP_SIGMA, *self.population.extras) if self.lots else self.population.extras
 
     def shared_starts(self, seen: Observations, spread: float, attempt: int) -> dict[str, float]:
-        """Where a search begins in those, given the spread of the times."""
+        """Starting values of the `shared_extras`, given the spread of the times."""
         starts = self.population.starts(seen, attempt)
         return starts | {lots.GROUP_SIGMA.name: np.log(spread / 2)} if self.lots else starts
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        """One that several modes share is listed once, as the first one's."""
+        """In the order of theta. One that several modes share is listed once, under the first of them."""
         by_name: dict[str, Parameter] = {}
         for number, mode in enumerate(self.modes):
             for parameter in mode.parameters(number):
@@ -99,6 +103,7 @@ class Life:
 
     @cached_property
     def blocks(self) -> dict[str, slice]:
+        """The entries of theta that each variable of `Values` holds."""
         blocks: dict[str, slice] = {}
         for index, parameter in enumerate(self.parameters):
             blocks[parameter.block] = slice(blocks.get(parameter.block, slice(index, None)).start, index + 1)
@@ -113,14 +118,17 @@ class Life:
 
     @property
     def size(self) -> int:
+        """The length of theta."""
         return len(self.parameters) + (self.lots + 1 if self.lots else 0)
 
     @property
     def axis(self) -> Link:
+        """The scale on which mu is a location. Every mode has the same."""
         return self.modes[0].family.axis
 
     @property
     def weakest_link(self) -> WeakestLink | None:
+        """How life depends on a unit's size, if it does. Every mode has the same."""
         return self.modes[0].weakest_link
 
     @property
@@ -143,7 +151,7 @@ class Life:
 
     @property
     def paper(self) -> Standard:
-        """The probability paper on which life is drawn: the family's own, or else Weibull's."""
+        """The probability paper on which life is drawn: that of the first mode's family, or else Weibull's."""
         return self.modes[0].family.standard or SMALLEST_EXTREME
 
     @property
@@ -187,12 +195,14 @@ class Life:
         return self.modes[parameter.mode].coordinates.get(parameter.name)
 
     def margin(self, theta: Array, at_start: bool) -> tuple[Array, Array] | None:
-        """The mean and the spread of the units' normal distance from having failed at the start, or else from never
-        failing. None if no unit can.
+        """With `has_mass_at_ends`, the mean and the standard deviation of a normal margin that varies by unit.
+
+        A unit whose margin is negative has failed at time 0 (`at_start`), or else never fails. None if no unit can.
         """
         return None
 
     def link_in_theta(self, index: int) -> Link:
+        """The link on whose scale theta holds this entry."""
         return (self.coordinate(index) or self.parameters[index]).link
 
     def indices(self, mode: int, *roles: str) -> list[int]:
@@ -210,6 +220,7 @@ class Life:
         return roles
 
     def split(self, theta: Array) -> Values:
+        """Theta by the names of its blocks."""
         return {name: theta[..., block] for name, block in self.blocks.items()}
 
     def with_new_effects(self, theta: Array, rng: np.random.Generator) -> Array:
@@ -221,10 +232,12 @@ class Life:
         return self.mode.constant_quantile(values, hazard, terms)
 
     def mode_distributions(self, xp: Backend, values: Values, segments: Segments) -> list[Exposure]:
+        """The life by each failure mode alone."""
         rule = Constant if segments.ends is None else EXPOSURES[self.exposure or "cumulative"]
         return [rule(xp, mode.law, partial(mode.local, xp, values), segments, n) for n, mode in enumerate(self.modes)]
 
     def distribution(self, xp: Backend, values: Values, segments: Segments) -> Distribution:
+        """The life of a unit, by all its modes and at its size."""
         link = self.population.distribution(xp, values, self.mode_distributions(xp, values, segments))
         return with_size(xp, link, segments.terms[0].log_size)
 
@@ -245,6 +258,7 @@ class Life:
         return np.stack([p.link.inverse(backend, linked[..., i]) for i, p in enumerate(self.parameters)], axis=-1)
 
     def from_natural(self, natural: Array) -> Array:
+        """Theta from the parameters as reported, with any random effects at 0."""
         theta = np.zeros(self.size)
         with backend.quiet():
             theta[: len(natural)] = [p.link.forward(value) for p, value in zip(self.parameters, natural, strict=True)]

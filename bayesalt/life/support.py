@@ -1,4 +1,4 @@
-"""How near a family's lower bound on life is to the earliest failure, which it may not pass."""
+"""Families with a lower bound on life: how near that bound is to the earliest failure, which it may not pass."""
 
 from typing import TypeGuard
 
@@ -11,15 +11,16 @@ from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points
 
-_CLEAR = 0.3  # in log time: near enough to climb from, and far enough for differences
+_CLEAR = 0.3  # a search starts this far below the first failure in log time, which leaves space for finite differences
 
 
 def is_bounded(problem: Problem) -> TypeGuard[LifeProblem]:
-    """Does life have a lower bound, and is there a failure to stand in its way?"""
+    """Does life have a lower bound, and is there a failure that the bound must stay below?"""
     return problem.life.bounded and isinstance(problem, LifeProblem) and problem.seen.failures > 0
 
 
 def latest_failure_times(problem: LifeProblem) -> Points:
+    """For each row of failures, the latest time at which it can have failed."""
     failed = ~problem.seen.right
     return problem.schedule.locate(problem.seen.path[failed], problem.seen.upper[failed])
 
@@ -32,7 +33,7 @@ def gap_to_bound(xp: Backend, mode: Exposure, failures: Points) -> Tensor:
 
 
 def slack(problem: LifeProblem, theta: Array) -> float:
-    """The least room over all failures. Raising the Intercept or the log threshold by this much uses it up."""
+    """The least `gap_to_bound` of any failure. Raising the Intercept or the log threshold by this much closes it."""
     with backend.quiet():
         return float(
             gap_to_bound(backend, problem.lives(theta).mode, latest_failure_times(problem)).min(initial=np.inf)
@@ -55,7 +56,7 @@ def bounding_parameter(problem: Problem) -> int | None:
 
 
 def inside(problem: LifeProblem, theta: Array) -> Array:
-    """Theta, with any bound on life moved clear of the first failure."""
+    """Theta, changed in place so that any bound on life is clear of the first failure."""
     if problem.life.bounded and (index := bounding_parameter(problem)) is not None:
         theta[index] += min(slack(problem, theta) - _CLEAR, 0.0)
     return theta

@@ -17,11 +17,14 @@ _RARE = -20.0  # a log probability of failing below which F + F²/2 is the cumul
 
 @dataclass(frozen=True)
 class WeakestLink:
-    """The family and the parameters are those of one link, the smallest unit of this test or an earlier."""
+    """The family and its parameters describe one link: a unit of the reference size, `smallest`.
+
+    That is the smallest size in this test, or in an earlier one whose fit is the prior.
+    """
 
     column: str
     smallest: float
-    differs: bool  # some tested unit from the link; if not, the test's likelihood is as it would be without a size
+    differs: bool  # some tested unit has another size; if none has, size drops out of the test's likelihood
 
     @property
     def allows(self) -> Shortcut:
@@ -71,11 +74,12 @@ class Chain:
 
 
 def with_size(xp: Backend, link: Distribution, log_size: Tensor) -> Distribution:
+    """The life of a unit from that of one link, which is the same where the model has no sizes."""
     return link if log_size is None else Chain(xp, link, log_size)
 
 
 class Failing:
-    """The life of the units that can fail, where their share depends on the size. It has an entry for each segment."""
+    """The life of the units that can fail, where their share depends on the size. `log_share` is by segment."""
 
     def __init__(self, units: Distribution, log_share: Array) -> None:
         self.units, self.log_share = units, log_share

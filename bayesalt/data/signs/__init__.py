@@ -1,8 +1,8 @@
 """The table of signs that a sheet means something other than what the model would take it for.
 
-A doubt about what a sheet means never stands as a warning beside a number. Where the sheet has one reading, `readings`
-takes it. Where it has two, a sign here refuses it, and names the keyword that settles each. The words that the signs
-look for are all in `sheets.vocabulary`.
+A doubt about what a sheet means never stands as a warning beside a number. A sheet that can be read in only one way is
+read so (`columns.with_status`, `selection.without_summaries`). One that can be read in two is refused by a sign here,
+which names the keyword that settles each. The words that the signs look for are all in `sheets.vocabulary`.
 """
 
 from collections.abc import Callable, Iterable
@@ -44,10 +44,12 @@ LIFE_SIGNS: tuple[Sign, ...] = (
 
 
 def first_sign(test: Test, signs: Iterable[Callable[[Test], Notice | None]]) -> Notice | None:
+    """The notice of the first of `signs` that the test shows, if any."""
     return next(filter(None, (sign(test) for sign in signs)), None)
 
 
 def refuse(doubt: Notice | None) -> None:
+    """Raise a doubt as a `DataError`, if there is one."""
     if doubt:
         raise DataError(doubt.cause, doubt.remedy)
 

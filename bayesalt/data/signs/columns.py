@@ -17,7 +17,7 @@ from bayesalt.sheets.cells import UNCALCULATED, complaint
 from bayesalt.sheets.units import in_words, time_unit_in
 
 _PASS_OR_FAIL = ({"p", "f"}, {"ok", "ng"}, {"ok", "nok"}, {"good", "bad"}, {"x"}, {"+"}, {"✓", "✗"})
-_BY_CHANCE = 1e-3  # that a column unrelated to the times lies above them all, below which it is taken to cap them
+_BY_CHANCE = 1e-3  # a column is taken to cap the times if an unrelated one would lie above them all with less chance
 _SPREAD_IN_WINDOW = 0.15  # the least interquartile range of time over cap; times spread evenly give 0.5
 _MOST_STATUSES = 6  # a column with more distinct values holds something else
 
@@ -40,6 +40,7 @@ def unused_column(test: LifeTest) -> Notice | None:
 
 
 def _is_unsettled(test: LifeTest, role: str) -> bool:
+    """No column has this role, and the user has not said that none has."""
     return role not in test.roles and not test.declines(role)
 
 
@@ -52,7 +53,7 @@ def _beside_times(test: LifeTest, column: Any) -> tuple[Array, Array]:
 
 
 def _counts_units(test: LifeTest, column: Any, beside: str, usual: int) -> bool:
-    """Do its numbers differ from those assumed? Up to 2 they may code a status, unless the rows hold several units."""
+    """Does the column count units? Values up to 2 may instead code a status, unless a status or `beside` is known."""
     values = _beside_times(test, column)[0]
     if test.statuses.column is None and beside not in test.roles:
         return bool((values > 2).any())
@@ -117,7 +118,7 @@ def _may_count_units(column: Any) -> Notice:
 
 
 def _describes_cells(test: LifeTest, name: str, values: Array) -> bool:
-    """Is it one number for all the rows at a stress: a frequency in hertz, or how many rows there are?"""
+    """Is the column constant within each stress cell, as a frequency in hertz or the cell's size would be?"""
     by_cell = pd.Series(values).groupby(test.problem.seen.path[: len(values)])
     if (by_cell.nunique() > 1).any() or by_cell.size().max() < ENOUGH:
         return False
@@ -125,7 +126,9 @@ def _describes_cells(test: LifeTest, name: str, values: Array) -> bool:
 
 
 def _weighs_rows(test: LifeTest, name: str, values: Array) -> bool:
-    """Under any name: no two censored rows are alike, and the numbers are large just where units would share a row."""
+    """Do the values look like counts, whatever the column's name? No two censored rows are alike, and only they have
+    large ones.
+    """
     seen = test.problem.seen.select(np.arange(len(values)))
     censored = pd.DataFrame({"path": seen.path, "lower": seen.lower, "upper": seen.upper})[~seen.exact]
     is_label = any(words.search(name) for words in (vocabulary.STRESS, vocabulary.GROUP, vocabulary.MODE))
@@ -194,7 +197,9 @@ def _as_truncation(test: LifeTest, column: Any) -> Notice | None:
 
 
 def _caps(values: Array, times: Array) -> bool:
-    """Does each value cap its own row's time, as it would not another's, and yet not follow from that time?"""
+    """Do the values look like truncation ages? Each is above its own row's time by more than chance, but not a function
+    of it.
+    """
     if times.min() <= 0:
         return False
     log_chance = np.log(np.searchsorted(np.sort(times), values, side="right") / len(times)).sum()

@@ -18,7 +18,7 @@ _PIECES = ("", "-", "#", "n", "no", "ea", "pcs", "pieces", "units")
 
 
 def holds_counts(test: StressTest, column: Any) -> bool:
-    """Whole numbers with no physical unit, and not the rows' own numbers."""
+    """Does the column hold whole numbers with no physical unit, which do not just number the rows?"""
     if split_unit(column)[1].casefold().rstrip(".") not in _PIECES:
         return False
     first = test.source.table[column].iloc[:LOOK_AT].dropna().tolist()

@@ -1,4 +1,7 @@
-"""Tables accepted as a row for each set of units, which seem to hold dates, an event table or start-stop rows."""
+"""Tables read as a row for each set of units that seem to have another layout.
+
+They may hold dates, an event table, start-stop rows, or a log of readouts with no row for the survivors.
+"""
 
 from typing import Any
 
@@ -156,7 +159,7 @@ def start_stop_rows(test: LifeTest) -> Notice | None:
 
 
 def _resumes(test: LifeTest, column: Any) -> bool:
-    """Could this column be the start of each row, mostly at a time at which some survivor's row ends?"""
+    """Could this column be the start of each row? Most of its values must be times at which a survivor's row ends."""
     seen, start = test.problem.seen, numbers_in(test, column, test.row)
     if (start < 0).any() or (start >= seen.last_seen).any() or not (start > 0).any():
         return False
@@ -190,7 +193,7 @@ def _linked_by_unit(test: LifeTest, start: Any) -> tuple[Any, Array, Array] | No
 
 
 def _linked_by_time(test: LifeTest, start: Any) -> tuple[None, Array, Array] | None:
-    """The same with nothing to name the units, if at each time just as many begin as end in survival."""
+    """As `_linked_by_unit`, with no column of units: at each time, just as many units begin as end in survival."""
     if start is None:
         return None
     seen, began = test.problem.seen, numbers_in(test, start, test.row)
@@ -264,7 +267,9 @@ class _Log:
         return bool(one_size and np.ptp(last) and (self.change(self.count) > 0).sum() >= ENOUGH)
 
     def is_cumulative(self, name: str, started: Array | None, none_survive: bool) -> bool:
-        """Counts that never fall, and say so, or add up to more than were `started`, or rise to the very end."""
+        """Do the counts look cumulative? They never fall, and say so, or add up to more than were `started`, or keep
+        rising.
+        """
         rises = self.change(self.count)[self.count[self.followed] > 0]
         if not len(rises) or (rises < 0).any():
             return False
@@ -275,13 +280,13 @@ class _Log:
         return bool((none_survive or "total" in name) and (rises > 0).sum() > ENOUGH)
 
     def is_used_up(self, units: Array) -> bool:
-        """Does it hold one number for each cell, which the failures never pass and somewhere reach?"""
+        """Is `units` constant in each cell, never less than its failures, and in some cell equal to them?"""
         started = self.largest(units)
         reached = (started == self.failures) & (started > ENOUGH)
         return bool(not self.change(units).any() and (started >= self.failures).all() and reached.any())
 
     def falls_by_the_failures(self, units: Array) -> bool:
-        """As the units on test do, whether they are counted before each readout or after it."""
+        """Does `units` fall by the failures, as the units on test do, counted before or after each readout?"""
         return any(
             ((-self.change(units) == failed) & (failed > 0)).sum() >= max(ENOUGH, MOST * (failed > 0).sum())
             for failed in (self.count[self.followed], self.count[self.followed + 1])
@@ -289,6 +294,7 @@ class _Log:
 
 
 def readout_log(test: LifeTest) -> Notice | None:
+    """A log with a row for each readout, which holds the failures found then or until then, and no survivors."""
     seen, failures = test.problem.seen, test.roles.get("count")
     if seen.right.all() or len(test.source) > _LONGEST_LOG or test.declines("removed"):
         return None
@@ -323,7 +329,7 @@ def readout_log(test: LifeTest) -> Notice | None:
 
 
 def _units_column(test: LifeTest, log: _Log, columns: list[Any]) -> Any:
-    """One that counts the units started or still on test, and so never rises."""
+    """The column that counts the units started or still on test, and so never rises; or None."""
     for column in columns:
         name, units = in_words(column), numbers_in(test, column, log.rows)
         named = ON_TEST.fullmatch(name) or UNITS.fullmatch(name)

@@ -1,4 +1,4 @@
-"""Rows that would be fitted as failures or left out, though they may be survivors or no units at all."""
+"""Rows that may not be what they would be fitted as: survivors taken for failures or for a mode, or no units at all."""
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ from bayesalt.sheets import cells
 _MARK_THEM = (
     "Mark any survivors in a column 'status', or name that column with status=. If all failed, give status=False."
 )
-_FEWEST_IN_TOTAL = 4  # times; fewer round numbers may add up to the next by chance
-_ROUND_BY_CHANCE = 3  # zeros; a life ends in so many more than the others once in a thousand
+_FEWEST_IN_TOTAL = 4  # fewer round times than this may add up to the next by chance
+_ROUND_BY_CHANCE = 3  # trailing zeros; a life has so many more than the other times once in a thousand
 
 
 def outcome_without_time(test: LifeTest) -> Notice | None:
@@ -135,6 +135,7 @@ _ALSO_PARTS = ("suspension", "right")  # words for a survivor that may be a part
 
 
 def _is_settled(test: LifeTest, label: object) -> bool:
+    """Does codes= say what this label means?"""
     return code_key(label) in map(code_key, test.definition.codes or ())
 
 
@@ -183,6 +184,7 @@ def mode_among_survivors(test: LifeTest) -> Notice | None:
 
 
 def failures_without_modes(test: LifeTest) -> Notice | None:
+    """Rows with a blank mode in a table with no status, which may be survivors."""
     seen, column = test.problem.seen, test.mode_column
     if not column or not test.lacks_status or seen.right.any():
         return None

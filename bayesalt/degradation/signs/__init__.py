@@ -1,6 +1,6 @@
-"""What a sheet of readings means beyond what the keywords say: taken if there is one reading, and else refused.
+"""What a sheet of readings means beyond the keywords: inferred if it can be read in one way, and refused if in two.
 
-A table is bound by its definition alone. Whatever is taken from the sheet is written into the definition, so a saved
+A table is bound by its definition alone. Whatever is inferred from the sheet is written into the definition, so a saved
 fit is read as it was made.
 """
 

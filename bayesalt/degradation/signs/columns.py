@@ -1,6 +1,7 @@
-"""A column that marks the readings that are only bounds.
+"""Unused columns that may mark the readings that are only bounds, or count equal readings.
 
-Sheets of readings often hold a verdict, such as pass or fail, in the same words. That says nothing of a reading.
+Sheets of readings often hold a verdict, such as pass or fail, in the same words as a flag. That says nothing of a
+reading.
 """
 
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ _AMBIGUOUS = ("left", "right", "over", "under", "above", "below", "l", "r", "i",
 
 
 def _at_ceiling(value: Array, marked: Array) -> bool:
-    """Are the marked readings all at one value, which no other exceeds? So a meter's range shows."""
+    """Are the marked readings all at the highest value, as at the top of a meter's range?"""
     return bool(marked.any() and (value[marked] == value.max()).all())
 
 
@@ -48,7 +49,7 @@ def _is_verdict(test: DriftTest, marked: Array) -> bool:
 
 
 def _marks_an_end(test: DriftTest, column: Any) -> bool:
-    """Has one label, in whatever words, just the readings that are tied at the highest or the lowest value?"""
+    """Does one label, in whatever words, mark just the readings that are tied at the highest or the lowest value?"""
     readings = test.problem.readings
     aged = test.row[(readings.time > 0) & readings.exact]
     value, label = test.entered[aged], test.source.distinct(column)[0][aged]

@@ -23,7 +23,7 @@ from bayesalt.sheets.source import LARGEST_COUNT
 from bayesalt.sheets.units import in_words
 from bayesalt.sheets.vocabulary import BATCH, REPLICATE, UNIT_NAME
 
-_BY_CHANCE = 1e-3  # that unrelated labels differ so much in their values; small, since every unused column is tried
+_BY_CHANCE = 1e-3  # the level of the F test that labels differ; small, since every unused column is tried
 _ROUND = 5  # the levels of a stress differ by multiples of this
 _SEVERAL_STRESSES = (
     " Some names appear at several stresses, so for unit= first give each unit a name of its own, or describe changing "
@@ -42,7 +42,7 @@ def _kinds_within(group: Array, key: Array) -> Array:
 
 
 def _persists(label: Array, cell: Array, time: Array, value: Array) -> bool:
-    """The F test that labels differ, in the residuals from a smooth curve through each cell's readings."""
+    """Do some labels stay ahead of others? An F test on the residuals from a smooth curve through each cell."""
 
     def without(part: Array, direction: Array) -> Array:
         size = np.bincount(cell, direction**2)
@@ -88,6 +88,7 @@ class _Labels:
 
     @property
     def number(self) -> int:
+        """How many distinct labels there are."""
         return len(np.unique(self.label[self.label >= 0]))
 
     @cached_property
@@ -97,14 +98,16 @@ class _Labels:
 
     @cached_property
     def one_stress(self) -> bool:
-        """Has each label but one?"""
+        """Does each label appear at one stress only?"""
         return bool((_kinds_within(self.label, self.cell) == 1).all())
 
     @property
     def are_cells(self) -> bool:
+        """Do the labels just name the stress cells?"""
         return self.one_stress and self.number == self.cell.max() + 1
 
     def once_at_a_time(self, in_each_cell: bool = False) -> bool:
+        """Do most labels have just one reading at each time; with `in_each_cell`, at each time and stress?"""
         return bool(_number(self.label, self.time, self.cell * in_each_cell).max() + 1 >= MOST * len(self.time))
 
     @cached_property
@@ -140,7 +143,7 @@ def _may_be_units(test: DriftTest, labels: _Labels) -> bool:
 
 
 def _are_units(test: DriftTest, labels: _Labels) -> bool:
-    """Of labels that may be units: can they be nothing else?"""
+    """Can these labels, which may be units, be nothing else?"""
     name, several_cells = in_words(labels.column), bool(labels.cell.any())
     if not labels.one_stress or labels.are_cells or labels.read_again < MOST or (labels.label < 0).any():
         return False

@@ -1,4 +1,8 @@
-"""Numbers that are no readings or no ages: an instrument's code for none, and dates."""
+"""What the numbers in a sheet of readings show: codes for no reading, dates, stresses, and the direction of drift.
+
+The threshold's side of the earliest readings does not settle the direction: if those are late, the units may have
+passed it already.
+"""
 
 from typing import Any
 
@@ -14,7 +18,7 @@ from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.table import DriftTest
 
 _CODES = (99, 999, 9999, 99999, 999999, 9.9e37, 9.91e37)  # of either sign; the last two are SCPI's overload and NaN
-_FAR = 5.0  # ranges of the other readings, beyond which such a number is no part of their scatter
+_FAR = 5.0  # such a number is a code if it lies beyond the other readings by this many times their range
 
 
 def code_for_no_reading(test: DriftTest) -> Notice | None:
@@ -43,13 +47,13 @@ def dates_as_ages(test: DriftTest) -> Notice | None:
     )
 
 
-_BY_CHANCE = 0.01  # one-sided, of a trend in readings that do not drift; real drift the other way makes it far less
+_BY_CHANCE = 0.01  # the level of the one-sided t test of a trend
 
 
 def _trend(test: DriftTest) -> int:
     """1 or -1 if the values plainly rise or fall with time, within each unit or else each stress; otherwise 0.
 
-    It is the t test of a common slope. It takes the values as entered, so every path and transform gets one answer.
+    It is the t test of a common slope. It takes the values as entered, so every curve and transform gets one answer.
     """
     readings = test.problem.readings
     group = readings.unit if test.units else readings.path
@@ -79,7 +83,7 @@ def _shown(test: DriftTest) -> int:
 
 
 def inferred_direction(test: DriftTest) -> dict[str, Any]:
-    """`direction=`, where the sheet shows another than the threshold's side of the earliest readings."""
+    """`direction=`, where the trend contradicts the side of the earliest readings on which the threshold lies."""
     if test.definition.direction is None and _shown(test) == -test.direction:
         return {"direction": next(word for word, sign in DIRECTIONS.items() if sign != test.direction)}
     return {}

@@ -10,6 +10,8 @@ from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, SIGMA, Age, Extra
 
 
 def _past_threshold(formula: Formula, before: float) -> Formula:
+    """A Weibull formula at the time since the threshold. Up to the threshold its value is `before`."""
+
     def shifted(xp: Backend, age: Age, mu: Tensor, sigma: Tensor, threshold: Tensor) -> Tensor:
         excess = age.t - threshold * xp.exp(mu)
         safe = xp.where(excess > 0, excess, xp.exp(mu))

@@ -28,6 +28,7 @@ def _twice_sinh(xp: Backend, half: Tensor) -> Tensor:
 
 
 def _fatigue_score(xp: Backend, age: Age, mu: Tensor, shape: Tensor) -> Tensor:
+    """The normal score z, with F = Φ(z), of the fatigue life of Birnbaum and Saunders (1969)."""
     return _twice_sinh(xp, _half_log_age(xp, age, mu)) / shape
 
 

@@ -1,4 +1,4 @@
-"""The gamma family, and the generalized gamma in Prentice's form."""
+"""The gamma family, and the generalized gamma in the form of Prentice (1974)."""
 
 from functools import partial
 
@@ -53,7 +53,7 @@ register(
 
 
 def _signed_root(xp: Backend, w: Tensor, q: Tensor) -> tuple[Tensor, Tensor]:
-    """The signed root r of the deviance, and its corrected form r* for which F is nearly Φ(r*)."""
+    """The signed root r of the deviance, and Barndorff-Nielsen's r*, for which F is nearly Φ(r*)."""
     v = q * w
     small = v * v < 1e-4
     series, direct = xp.where(small, v, 0.0), xp.where(small, 1.0, xp.minimum(v, 300.0))

@@ -11,6 +11,7 @@ from bayesalt.life.standard import LARGEST_EXTREME, LOGISTIC, NORMAL, SMALLEST_E
 def _location_scale(
     name: str, law: str, standard: Standard, axis: Link, fixed: float | None = None, shift: float = 0.0
 ) -> Family:
+    """Register a family. `law` names Z in words, `fixed` is a known sigma, and `shift` is added to mu."""
     logged = axis is LOG
 
     def z(age: Age, mu: Tensor, sigma: Tensor = fixed) -> Tensor:

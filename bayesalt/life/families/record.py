@@ -1,4 +1,4 @@
-"""What a lifetime family must say about itself."""
+"""`Family`: what a lifetime family must say about itself. Also its quantiles, where it has no formula for them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -45,10 +45,10 @@ class Extra:
     link: Link = LOG
     prior: tuple[float, float] = (-0.5, 1.5)  # mean and standard deviation of the default normal
     bounds: tuple[float, float] = (-25.0, 12.0)  # an optimiser that leaves these has found no maximum
-    too_low: str = NO_SPREAD  # what to say then
+    too_low: str = NO_SPREAD  # the warning if the estimate passes the lower bound
     too_high: str = NO_BOUND
-    edge: float | None = None  # a limit that is itself an estimate, such as a threshold of 0
-    levels_off: bool = False  # the likelihood stays above zero towards a limit, so a flat prior is improper
+    edge: float | None = None  # an end of its range that can be the estimate, such as a threshold of 0
+    levels_off: bool = False  # the likelihood stays above zero towards an end of its range, so a flat prior is improper
     moves_bound: bool = False  # it moves the log of the family's lower bound on life one for one
     limiting_family: str = ""  # what the family tends to as this and exp(mu) grow in proportion
 
@@ -64,7 +64,7 @@ class Extra:
 
     @property
     def on_time_axis(self) -> bool:
-        """It is a spread on the family's axis, so its prior and bounds scale with the times where that has units."""
+        """It is a spread on the family's axis. If that is time itself, its prior and bounds scale with the times."""
         return self.name.endswith("sigma")
 
 
@@ -84,7 +84,7 @@ class Family:
     quantile: Formula | None  # (xp, cumulative hazard, mu, *extras) -> time on the axis; None: find the root
     mean: Formula | None  # (mu, *extras); None: integrate
     starts: Callable[[float], list[tuple[float, ...]]]  # spread of life on the axis -> (shift of mu, *extras)
-    axis: Link = LOG
+    axis: Link = LOG  # the scale on which mu is a location: log time, time itself, or its logit
     scale_family: bool = True  # T = exp(mu)·T0, so that stress only changes the speed of the clock
     tail_index: Formula = lambda mu, *extras: np.inf  # c, where S falls as t^-c
     absorb: Formula | None = None  # (xp, eta, mu, *extras) -> the (mu, *extras) whose hazard is exp(-eta) times
@@ -145,6 +145,7 @@ class Family:
 
 
 def register(family: Family) -> Family:
+    """Make a family known by its name, as `family=` takes it, and return it."""
     FAMILIES[family.name] = family
     return family
 
@@ -159,12 +160,12 @@ _FAR = 50.0  # a miss in log hazard past which only its sign matters
 
 
 def log_hazard_miss(xp: Backend, family: Family, hazard: Tensor, y: Tensor, *local: Tensor) -> Tensor:
-    """The log of the cumulative hazard at y on the family's axis, less that of `hazard`."""
+    """log H(y) - log `hazard`, for cumulative hazard H and a time y on the family's axis: 0 at the quantile."""
     return xp.log(-family.log_sf(xp, Age(family.axis.inverse(xp, y), y), *local)) - np.log(hazard)
 
 
 def quantile_on_axis(family: Family, hazard: float, *local: Array) -> Array:
-    """On the family's axis."""
+    """The time, on the family's axis, at which the cumulative hazard reaches `hazard`. `local` is mu and the extras."""
     if family.quantile is not None:
         return family.quantile(backend, hazard, *local)
     mu, *rest = local
@@ -172,11 +173,12 @@ def quantile_on_axis(family: Family, hazard: float, *local: Array) -> Array:
 
 
 def location_for_quantile(family: Family, hazard: float, y: Array, *rest: Array) -> Array:
-    """The mu at which that quantile is y. `rest` are the family's other arguments."""
+    """The mu at which the cumulative hazard reaches `hazard` at y. `rest` are the family's other parameters."""
     return y - _root(lambda step, y, *rest: log_hazard_miss(backend, family, hazard, y, y - step, *rest), y, *rest)
 
 
 def _root(rising: Callable[..., Array], *arguments: Array) -> Array:
+    """The root of a rising function, for each entry of its arguments."""
     from scipy.optimize.elementwise import find_root
 
     def bounded(s: Array, *others: Array) -> Array:
