@@ -244,8 +244,9 @@ class _Builder:
         return np.nan_to_num(self.units @ self._values(design) / self.units.sum(), posinf=0.0, neginf=0.0)
 
     def _category_levels(self) -> dict[Factor, Levels]:
-        """The levels of each category, sorted. With a shape for each step they are in the order met, so the first step
-        is the reference.
+        """The levels of each category, sorted.
+
+        With a shape for each step they are in the order met, so that the first step is the reference.
         """
         levels: dict[Factor, Levels] = {}
         for k, variable in enumerate(self.paths.variables):

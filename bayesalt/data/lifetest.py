@@ -31,12 +31,13 @@ from bayesalt.sheets.units import state_time_unit, time_unit_of
 class LifeDesign(StressTest):
     """The units of a test and their stresses. All that is known of each life is that it outlasts the unit's entry.
 
-    `stated` holds the names of parameters that the user gives a prior. `censoring` is how the test is stopped, if that
-    is declared. `mode_labels` names the failure modes, which no row of a design can.
+    `stated` holds the names of parameters that the user gives a prior. `censoring` is how the test is stopped; by
+    default every unit runs to failure. `mode_labels` names the failure modes, which no row of a design can.
     """
 
     definition: LifeDefinition
     problem: LifeProblem
+    _default_censoring: Scheme | None = Scheme()
 
     def __init__(
         self,
@@ -62,7 +63,7 @@ class LifeDesign(StressTest):
             describe=self.paths.describe_segment,
             seen=seen,
             cell=self.paths.cell,
-            declared_censoring=censoring,
+            declared_censoring=self._default_censoring if censoring is None else censoring,
         )
         self._require_within_profiles()
 
@@ -147,6 +148,7 @@ class LifeTest(LifeDesign):
     """A design with what became of each unit."""
 
     compared = "times, censoring, truncation, counts or modes"
+    _default_censoring = None  # it is inferred from the outcomes
 
     def _read_responses(self) -> Responses:
         source, where = self.source, self.definition.where

@@ -111,9 +111,7 @@ def read_responses(
     family: Family,
     factors: Mapping[Any, float],
 ) -> Responses:
-    """Bounds on the life of each of `rows`, with counts and ages. `factors` turn each column of times into the model's
-    unit.
-    """
+    """Bounds on the life of each of `rows`, with counts and ages. `factors` convert each column of times."""
     lower, upper = _bounds(source, column, roles.get("upper"), statuses, rows, factors)
     blank = rows & np.isnan(lower)
     rows = rows & ~blank

@@ -74,8 +74,9 @@ def read_codes(codes: object) -> dict[float | str, int]:
 def read_statuses(
     source: Source, roles: Mapping[str, Any], mode_column: Any, codes: Mapping[Any, str] | None, rows: Array
 ) -> Statuses:
-    """Each row's status. Several columns of status must agree. With none, the column of modes serves, if it names
-    survivors.
+    """Each row's status.
+
+    Several columns of status must agree. With none, the column of modes serves, if it names survivors.
     """
     statuses = Statuses(np.full(len(source), UNSAID, dtype=np.int8))
     given = [role for role in STATUS_ROLES if role in roles]

@@ -147,8 +147,9 @@ class Variable:
         return int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
 
     def require_same_unit(self, source: Source, column: Any) -> None:
-        """Refuse another table's column for this stress if it states another unit. `signs` checks the data's own
-        header.
+        """Refuse another table's column for this stress if it states another unit.
+
+        The data's own header is checked in `signs`, since the formula can mend that.
         """
         if not self.is_called(column):
             scale = self.temperature_unit

@@ -107,8 +107,9 @@ def _process_loglik(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: Read
 
 
 def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor) -> GivenRate:
-    """Each unit's log-likelihood, given its standardised rate effect z. `y` is the median unit's log exposure at each
-    reading.
+    """Each unit's log-likelihood, given its standardised rate effect z.
+
+    `y` is the median unit's log exposure at each reading.
     """
     unit_y = y + wear.rate_sigma * xp.take(z, rows.units.run) if drift.rate else y
     if drift.process:

@@ -18,10 +18,10 @@ _NODES_WITH_EXACT, _NODES_IF_SATURATING, _NODES_WITHOUT = 11, 25, 61
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """The readings, in order of unit and time. Each lies between bounds on the scale of h, signed so that drift is
-    upwards.
+    """The readings, in order of unit and time.
 
-    Equal bounds are an exact reading. Both are NaN for one that is yet to be taken.
+    Each lies between bounds on the scale of h, signed so that drift is upwards. Equal bounds are an exact reading, and
+    both are NaN for one that is yet to be taken.
     """
 
     unit: Array  # in a destructive test, each reading has its own

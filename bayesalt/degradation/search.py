@@ -38,9 +38,7 @@ _USE_POSTERIOR = "The posterior still gives a lower limit on life."
 
 
 def _rough_start(problem: DriftProblem) -> Array:
-    """A first theta. Each reading that has plainly moved implies a mu at its stress, and those are regressed on the
-    terms.
-    """
+    """A first theta. Each reading that has plainly moved implies a mu, and those are regressed on the terms."""
     life, drift, readings = problem.life, problem.drift, problem.readings
     scale, theta = life.mode.reading_scale, constants.at_start(problem)
     moved = readings.typical - scale.origin

@@ -179,9 +179,7 @@ class Schedule:
 
     @cached_property
     def first_cycle(self) -> "Schedule":
-        """The paths up to the end of the longest cycle, and one segment more: a last segment's exposure is never
-        summed.
-        """
+        """The paths to the end of the longest cycle, and one segment more, since a last segment is never summed."""
         assert self.end is not None
         if (width := self.periods.max() + 1) >= self.width:
             return replace(self)  # not itself, which would keep long arrays alive until a collection of cycles

@@ -126,8 +126,9 @@ def _describes_cells(test: LifeTest, name: str, values: Array) -> bool:
 
 
 def _weighs_rows(test: LifeTest, name: str, values: Array) -> bool:
-    """Do the values look like counts, whatever the column's name? No two censored rows are alike, and only they have
-    large ones.
+    """Do the values look like counts, whatever the column's name?
+
+    No two censored rows are alike, and the values are large just where units would share a row.
     """
     seen = test.problem.seen.select(np.arange(len(values)))
     censored = pd.DataFrame({"path": seen.path, "lower": seen.lower, "upper": seen.upper})[~seen.exact]
@@ -197,8 +198,9 @@ def _as_truncation(test: LifeTest, column: Any) -> Notice | None:
 
 
 def _caps(values: Array, times: Array) -> bool:
-    """Do the values look like truncation ages? Each is above its own row's time by more than chance, but not a function
-    of it.
+    """Do the values look like truncation ages?
+
+    Each lies above its own row's time, as it would not by chance, and yet is not a function of that time.
     """
     if times.min() <= 0:
         return False

@@ -267,8 +267,9 @@ class _Log:
         return bool(one_size and np.ptp(last) and (self.change(self.count) > 0).sum() >= ENOUGH)
 
     def is_cumulative(self, name: str, started: Array | None, none_survive: bool) -> bool:
-        """Do the counts look cumulative? They never fall, and say so, or add up to more than were `started`, or keep
-        rising.
+        """Do the counts look cumulative?
+
+        They never fall, and also their name says so, or they add up to more than were `started`, or they keep rising.
         """
         rises = self.change(self.count)[self.count[self.followed] > 0]
         if not len(rises) or (rises < 0).any():
