@@ -158,7 +158,7 @@ def unused_warnings(test: StressTest, given: Source, unused: Sequence[Any], is_p
 def _are_rows_of_data(test: StressTest, given: Source) -> bool:
     """In `fit.predict(data)` the times and states come along, and nobody means them as conditions."""
     data, table = test.source.table, given.table
-    if test.response not in table or not data.index.is_unique:
+    if test.response not in table or test.response not in data or not data.index.is_unique:
         return False
     return bool(data[test.response].reindex(table.index).equals(table[test.response]))
 

@@ -73,6 +73,13 @@ def test_truncated_units_of_competing_modes_all_fail_in_time_and_by_a_known_mode
     assert (table["mode"] == "a").mean() == pytest.approx(0.75, abs=0.03)  # over four standard errors
 
 
+def test_a_scenario_of_competing_modes_needs_no_column_of_modes():
+    truth = {"Intercept[a]": 5.0, "Intercept[b]": 5.0}
+    scenario = ba.Scenario("time ~ 1", {"count": [50]}, "exponential", parameters=truth, modes="mode")
+
+    assert set(scenario.simulate(seed=1)["mode"]) == {"a", "b"}
+
+
 @pytest.mark.parametrize(
     ("columns", "message"),
     [

@@ -206,7 +206,8 @@ def namesakes(test: StressTest) -> Notice | None:
     source = test.source
     levels = [source.find(variable.name) for variable in test.variables if variable.categorical]
     for column in (*levels, test.lot_column, test.mode_column, test.roles.get("profile"), test.roles.get("unit")):
-        if column and source.is_numeric(column) and (pair := source.namesakes(column)):
+        # A design names the column of modes that its results will have, but lacks it.
+        if column and column in source.table and source.is_numeric(column) and (pair := source.namesakes(column)):
             return Notice(
                 "namesakes",
                 f"Column {column!r} holds {pair[0]!r} and {pair[1]!r}, which are one number but may be two names.",
