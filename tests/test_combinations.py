@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import bayesalt as ba
-from bayesalt.bayes.density import Density
 from bayesalt.life import backend
 from bayesalt.reporting.document import markdown_table
 from tests import pinned
+from tests.bayes.support import PymcDensity
 from tests.support import ROOT
 
 PAGE = ROOT / "docs" / "combinations.md"
@@ -135,8 +135,10 @@ def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_pat
     flat = model.replace(priors="flat")
     theta = np.nan_to_num(fit.estimate.theta, posinf=9, neginf=-9)
     with backend.quiet():
-        density = Density(flat.problem, flat.joint_prior, "mode")
-        found, gradient = density(theta[density.entries])
+        density = PymcDensity(flat)
+        found, gradient = density(
+            theta[[*flat.problem.free, *range(len(flat.problem.life.parameters), len(theta) - 1)]]
+        )
     effects = theta[len(flat.problem.life.parameters) : -1]
     assert found == pytest.approx(flat.problem.conditional_loglik(theta) - (effects**2 + np.log(2 * np.pi)).sum() / 2)
     assert np.isfinite(gradient).all()

@@ -4,8 +4,8 @@ import numpy as np
 
 from bayesalt.bayes import bound_coordinate, factory, graph, limit_coordinates, lot_coordinates, programs
 from bayesalt.bayes.inputs import flatten, gather
+from bayesalt.bayes.map import PriorCoordinates
 from bayesalt.bayes.priors.defaults import JointPrior
-from bayesalt.life import backend
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.problem import Problem
 
@@ -13,14 +13,9 @@ from bayesalt.life.problem import Problem
 class Density:
     """A function of x, which has one entry for each free entry of theta and then one for each random effect."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        prior: JointPrior,
-        purpose: graph.Purpose,
-        kind: type[programs.Program] = programs.Program,
-    ) -> None:
+    def __init__(self, problem: Problem, prior: JointPrior, kind: type[programs.Program] = programs.Program) -> None:
         self.problem, self.prior = problem, prior
+        self.coordinates = PriorCoordinates(problem, prior)
         life = problem.life
         self.entries = [*problem.free, *range(len(life.parameters), life.size - 1)]  # the last lot is a new one
         self.latent = problem.latent.size if problem.latent else 0
@@ -28,8 +23,8 @@ class Density:
         inputs = gather(problem, prior)
         self.fatigue_limits = inputs.fatigue_limits
         self.arrays, layout = flatten(inputs)
-        shape = purpose, life.shape, factory.blocks(problem, prior), layout
-        self.program = programs.cached(kind, shape, lambda: graph.make(problem, prior, purpose, kind.xp))
+        shape = life.shape, factory.blocks(problem, prior), layout
+        self.program = programs.cached(kind, shape, lambda: graph.make(problem, prior, kind.xp))
         self.function = self.program.graph
         self.variables = list(self.function.variables)
         if self.latent:
@@ -60,13 +55,8 @@ class Density:
 
     def position(self, theta: Array) -> Array:
         """An x near this theta: at it, unless the user's priors exclude it."""
-        linked = np.pad(theta, (0, self.latent))
         with quiet():
-            for index, stated in self.prior.statements.stated.items():
-                linked[index] = stated.on_link(self.problem.life, theta[None], index).item()
-                if index in self.function.to_unbounded:
-                    natural = stated.link.inverse(backend, -linked[index] if stated.reciprocal else linked[index])
-                    linked[index] = np.nan_to_num(self.function.to_unbounded[index](natural), posinf=0.0, neginf=0.0)
+            linked = np.pad(self.coordinates.position(theta), (0, self.latent))
             for index in self.function.capped:
                 linked[index] = limit_coordinates.at(theta[index], *self.fatigue_limits[index])
             if self.function.bounded_entry is not None:
@@ -75,14 +65,14 @@ class Density:
 
     def basis(self, in_theta: Array) -> Array:
         """Directions in x that match these directions of the free parameters, and one for each lot."""
-        free = self.problem.free
+        free, named = self.problem.free, self.coordinates.named
         basis = np.eye(len(self.entries), len(self.entries) - self.latent)
         basis[: len(free), : len(free)] = in_theta[free]
         for index, constant in self.problem.life.constants.items():  # a coordinate of its own has no unit of stress
-            if index in self.function.capped or self.function.to_unbounded.get(index, float) is not float:
+            if index in self.function.capped or (index in named and named[index].distribution.is_bounded):
                 basis[free.index(index)] /= constant.unit
-        own = {*self.function.to_unbounded, self.function.bounded_entry} - self.problem.life.constants.keys()
-        transformed = [index in own for index in self.entries]
+        special = {*named, self.function.bounded_entry} - self.problem.life.constants.keys()
+        transformed = [index in special for index in self.entries]
         if not any(transformed):
             return basis
         # A transform undoes the whitening, and on its scale a step of 1 is already long.

@@ -1,18 +1,13 @@
 """The PyMC model's log density as a symbolic function of one vector, x, with every other array as an argument."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from bayesalt.bayes import bound_coordinate, factory, limit_coordinates, lot_coordinates
-from bayesalt.bayes.libraries import INTERPRETED, pm, pt, pytensor
+from bayesalt.bayes.libraries import pt, pytensor
 from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.life.backend import Backend, Tensor
 from bayesalt.life.problem import Problem
-
-# "mode": the density of the free variables as they stand. "prior": the same without the likelihood or the lot effects.
-# "sample": on unbounded coordinates, with their Jacobian.
-Purpose = Literal["mode", "prior", "sample"]
 
 
 class FreeVariable(NamedTuple):
@@ -29,41 +24,37 @@ class Graph:
     outputs: Tensor  # theta, followed by the free variables
     theta_size: int
     variables: list[FreeVariable]  # latent effects have the size that they had in the first model of this shape
-    to_unbounded: dict[int, Callable[[float], float]]  # for each entry of theta that has a user's `Prior`
     bounded_entry: int | None  # of theta, if its coordinate keeps a bound on life below the first failure
     capped: list[int]  # the entries of theta whose coordinates keep a fatigue limit below the mildest failure
     direct: bool  # x is the free entries of theta themselves
 
 
-def make(problem: Problem, prior: JointPrior, purpose: Purpose, xp: Backend) -> Graph:
+def make(problem: Problem, prior: JointPrior, xp: Backend) -> Graph:
     built = factory.build(problem, prior, xp=xp)
     model, free = built.model, dict(sorted(built.free.items()))
     effects = free.get(len(problem.life.parameters))
-    priors = [term for term in [*free.values(), *model.potentials] if term is not effects]
-    logp = model.logp(vars=priors if purpose == "prior" else None, jacobian=purpose == "sample")
+    logp = model.logp()
     outputs = model.replace_rvs_by_values([xp.join([built.theta, *map(pt.atleast_1d, free.values())])])[0]
 
     x = pt.dvector("x")
     pieces, variables = _cut(x, model, list(free.values()), problem.latent is not None)
-    to_unbounded = {index: _forward(model, free[index]) for index in built.own_priors}
-    bounded_entry, guesses, capped = None, [], []
-    if purpose == "sample":
-        capped = [index for index in built.inputs.fatigue_limits if index not in built.own_priors]
-        for index in capped:
-            logp += limit_coordinates.keep_below(built, pieces, index)
-        bounded_entry = bound_coordinate.entry(built, problem)
-        if bounded_entry is not None:
-            logp += bound_coordinate.keep_inside(xp, built, problem, pieces, bounded_entry)
-        if effects is not None:
-            guesses = lot_coordinates.arguments()
-            logp += lot_coordinates.follow(xp, built, problem, pieces, *guesses)
+    capped = [index for index in built.inputs.fatigue_limits if index not in built.own_priors]
+    for index in capped:
+        logp += limit_coordinates.keep_below(built, pieces, index)
+    bounded_entry = bound_coordinate.entry(built, problem)
+    if bounded_entry is not None:
+        logp += bound_coordinate.keep_inside(xp, built, problem, pieces, bounded_entry)
+    guesses = []
+    if effects is not None:
+        guesses = lot_coordinates.arguments()
+        logp += lot_coordinates.follow(xp, built, problem, pieces, *guesses)
 
     data = {own: pt.tensor(own.name, dtype=own.dtype, shape=own.type.shape) for own in model.data_vars}
     for replacements in (pieces, data):
         logp, outputs = pytensor.graph.graph_replace([logp, outputs], replacements, strict=False)
-    direct = not (to_unbounded or capped or built.inputs.life_prior) and effects is None and bounded_entry is None
+    direct = not (built.own_priors or capped or built.inputs.life_prior) and effects is None and bounded_entry is None
     arrays = [*data.values(), *guesses]
-    return Graph(x, arrays, logp, outputs, problem.life.size, variables, to_unbounded, bounded_entry, capped, direct)
+    return Graph(x, arrays, logp, outputs, problem.life.size, variables, bounded_entry, capped, direct)
 
 
 def _cut(x: Tensor, model: Any, free: list[Tensor], open_end: bool) -> tuple[dict[Tensor, Tensor], list[FreeVariable]]:
@@ -80,12 +71,3 @@ def _cut(x: Tensor, model: Any, free: list[Tensor], open_end: bool) -> tuple[dic
         variables.append(FreeVariable(variable.name, dims, size))
         position += size
     return pieces, variables
-
-
-def _forward(model: Any, variable: Tensor) -> Callable[[float], float]:
-    """From a user's variable to the coordinate in which PyMC moves it."""
-    transform, value = model.rvs_to_transforms[variable], pt.dscalar()
-    if transform is None:
-        return float
-    function = pm.compile([value], transform.forward(value, *variable.owner.inputs), mode=INTERPRETED)
-    return lambda natural: float(function(natural))

@@ -1,4 +1,9 @@
-"""The maximum of the posterior, found from the PyMC model's own log density."""
+"""The maximum a posteriori (MAP) estimate: the mode of the PyMC model's density, climbed in NumPy.
+
+A mode depends on the scale of each variable. This one takes each prior on the scale of its PyMC variable, as
+`pm.find_MAP` does: a normal on the link's scale, and a named `Prior` on the quantity itself. Random effects are
+integrated out, as they are for the MLE.
+"""
 
 from dataclasses import replace
 
@@ -6,31 +11,38 @@ import numpy as np
 
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import NO_LIMITS, Notice
-from bayesalt.bayes.density import Density
 from bayesalt.bayes.priors.defaults import JointPrior
-from bayesalt.bayes.priors.log_prior import log_posterior
-from bayesalt.estimation.newton import Optimum, from_gradients, from_values, maximize, maximize_kinked
-from bayesalt.estimation.searches import existence, starts
+from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.estimation.mle import maximum_likelihood
+from bayesalt.estimation.newton import Optimum, from_values, maximize, maximize_kinked, summed
+from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.choice import search_for
-from bayesalt.estimation.searches.objective import Choice, Likelihood, Onto
+from bayesalt.estimation.searches.derivatives import loglik_surface
+from bayesalt.estimation.searches.objective import Choice, Onto
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
-from bayesalt.life.shortcuts import Shortcut
 
 _FARTHEST_START = 30.0  # standard deviations from a stated prior; farther out its wall would dwarf the likelihood
-_STEP = 1e-6  # for differences of theta in x
-_INSIDE_BOUND = 1e-10  # in log time, so that rounding does not cross a bound on life
+_STEP = 1e-6  # for central differences of theta in x
+
+
+def maximum_a_posteriori(problem: Problem, prior: JointPrior) -> Estimate:
+    if prior.statements.flat:
+        return replace(maximum_likelihood(problem), method="map")
+    problem = problem.compact
+    with quiet():
+        return search_for(problem).maximize(_Posterior(problem, prior))
 
 
 def starting_points(problem: Problem, prior: JointPrior) -> list[Array]:
-    """Rough fits by least squares; for a mixture, the peaks of its likelihood too."""
+    """The search's starts, each moved to within reach of the stated priors."""
     with quiet():
         return _near_priors(problem, prior, search_for(problem).starts())
 
 
 def _near_priors(problem: Problem, prior: JointPrior, points: list[Array]) -> list[Array]:
-    if not search_for(problem).regular:  # a start that was moved could pass the first failure
+    if not search_for(problem).regular:  # moving a start could put a lower bound on life past the first failure
         return points
     for index, stated in prior.statements.stated.items():
         if stated.normal is not None and stated.life is None:
@@ -40,67 +52,78 @@ def _near_priors(problem: Problem, prior: JointPrior, points: list[Array]) -> li
     return points
 
 
-def maximum_a_posteriori(problem: Problem, prior: JointPrior) -> Estimate:
-    problem = problem.compact
-    if prior.statements.flat:
-        existence.require_evidence(problem)
-    with quiet():
-        return search_for(problem).maximize(_Posterior(problem, prior))
+class PriorCoordinates:
+    """A vector x like theta, in which every stated prior is on one entry and has no bounds.
+
+    A prior on a life takes the Intercept's entry, since in theta it would be a narrow, curved ridge. An entry with a
+    named `Prior` is on the scale to which PyMC transforms that distribution, so that no step leaves its support.
+    """
+
+    def __init__(self, problem: Problem, prior: JointPrior) -> None:
+        self.problem, self.statements = problem, prior.statements
+        self.named = {index: stated for index, stated in prior.statements.stated.items() if stated.is_named}
+        self.is_theta = not self.named and all(stated.life is None for stated in prior.statements.stated.values())
+
+    def position(self, theta: Array) -> Array:
+        """The x at theta. An entry that lies outside its prior's support is put at 0, which is well inside."""
+        x = theta.copy()
+        for index, stated in self.statements.stated.items():
+            x[index] = stated.on_link(self.problem.life, theta[None], index).item()
+        for index, stated in self.named.items():
+            unbounded = stated.distribution.to_unbounded(stated.to_natural(x[[index]]))
+            x[index] = np.nan_to_num(unbounded.item(), posinf=0.0, neginf=0.0)
+        return x
+
+    def thetas(self, stack: Array) -> Array:
+        """The theta at each x in a stack."""
+        linked = stack.copy()
+        for index, stated in self.named.items():
+            linked[:, index] = stated.from_natural(stated.distribution.from_unbounded(stack[:, index]))
+        return self.statements.thetas(self.problem.life, linked)
+
+    def basis(self) -> Array:
+        """Directions in x, each a large change. A transform spoils the whitening, so they are then along the axes."""
+        basis = starts.basis(self.problem)
+        transformed = [index for index, stated in self.named.items() if stated.distribution.is_bounded]
+        if not transformed:
+            return basis
+        lengths, constants = np.linalg.norm(basis, axis=1), self.problem.life.constants
+        for index in transformed:  # its scale has no unit, and a step of 1 is long
+            lengths[index] = 1.0 if index in constants else min(lengths[index], 1.0)
+        return np.diag(lengths)[:, self.problem.free]
+
+    def in_theta(self, optimum: Optimum) -> Optimum:
+        """An optimum in x as one in theta, with its covariance carried over by the delta method."""
+        lengths = np.linalg.norm(optimum.root, axis=0)
+        steps = _STEP * (optimum.root / lengths).T
+        slopes = (self.thetas(optimum.theta + steps) - self.thetas(optimum.theta - steps)) / (2 * _STEP)
+        return optimum._replace(theta=self.thetas(optimum.theta[None])[0], root=slopes.T * lengths)
 
 
 class _Posterior:
-    """The PyMC model as a search's objective. Random effects are integrated out, as they are for the MLE."""
+    """The log posterior, as the `Objective` of a search."""
 
     method = "map"
     is_likelihood = False
 
     def __init__(self, problem: Problem, prior: JointPrior) -> None:
         self.problem, self.prior = problem, prior
-        self.marginal = not problem.allows(Shortcut.INDEPENDENT_ROWS)
-        self.density = Density(problem, prior, "prior" if self.marginal else "mode")
-        self.basis = starts.basis(problem)
-        # Trying each start on PyMC's interpreted density would take many times as long as in NumPy.
-        self.quick_in_numpy = not self.density.function.to_unbounded
+        self.coordinates = PriorCoordinates(problem, prior)
 
     def peak(self, points: list[Array], choose: Choice) -> Optimum:
-        points = _near_priors(self.problem, self.prior, points)
-        start = points[0]
-        if len(points) > 1 and self.quick_in_numpy:
-            basis, bounds = self.basis, starts.bounds(self.problem)
-            climbs = [maximize(from_values(self._in_numpy, own, basis), own, basis, bounds) for own in points]
-            winner = choose(climbs)
-            start = next(own for own, found in zip(points, climbs, strict=True) if found is winner)
-        elif len(points) > 1 and self.problem.life.population.kinds:  # each start is near a peak of its own
-            start = points[np.nan_to_num(self._in_numpy(np.array(points)), nan=-np.inf).argmax()]
-        return choose([self._in_theta(self._climb(start))])
+        return choose([self._climb(start) for start in _near_priors(self.problem, self.prior, points)])
 
     def kinked_peak(self, start: Array, onto: Onto) -> Array:
-        density, basis = self.density, self.basis
-        if self.quick_in_numpy:  # a simplex takes thousands of calls, so it goes most of the way there
-            start = maximize_kinked(lambda theta: self._in_numpy(theta[None])[0], start, basis, onto)
-            basis = basis / 100
-
-        def onto_in_x(x: Array) -> Array:
-            theta = density.theta(x)
-            return np.append(x[0] + (onto(theta)[0] - theta[0]), x[1:])
-
-        x = maximize_kinked(lambda x: density(x)[0], density.position(start), density.basis(basis), onto_in_x)
-        theta = density.theta(x)
-        theta[0] -= _INSIDE_BOUND
-        return self.problem.with_fixed_values(theta)
+        (allowed,) = self.coordinates.thetas(self.coordinates.position(start)[None])
+        basis = starts.basis(self.problem)
+        return maximize_kinked(lambda theta: self._log_density(theta[None])[0], allowed, basis, onto)
 
     def peak_holding(self, theta: Array, held: list[int]) -> Optimum:
         """In theta, since under a prior on a life x would move the held entries with the others."""
         others = np.eye(len(theta))[:, [index for index in self.problem.free if index not in held]]
-
-        def values(stack: Array) -> Array:
-            return np.array([self.density(self.density.position(own))[0] for own in stack])
-
-        return maximize(from_values(values, theta, others), theta, others)
+        return maximize(from_values(self._log_density, theta, others), theta, others)
 
     def conclude(self, optimum: Optimum) -> Estimate:
-        if self.prior.statements.flat:
-            return Likelihood(self.problem, method=self.method).conclude(optimum)
         if optimum.outcome not in ("maximum", "flat") or not np.isfinite(optimum.root).all():
             raise FitError(
                 "The posterior has no mode that could be verified: it may lie on the edge of a prior's range, or where "
@@ -114,28 +137,22 @@ class _Posterior:
             estimate = replace(estimate, irregular=tuple(self.problem.free)).warned(warning)
         return self.problem.with_effects(estimate)
 
-    def _in_numpy(self, stack: Array) -> Array:
-        return log_posterior(self.problem, self.prior, stack)
+    def _log_prior(self, thetas: Array) -> Array:
+        """`log_prior` is on the links' scales, so each named prior gives back the Jacobian of its link."""
+        total = log_prior(self.problem, self.prior, thetas)
+        for index, stated in self.coordinates.named.items():
+            natural = stated.to_natural(stated.on_link(self.problem.life, thetas, index))
+            total = total - np.log(stated.link.slope(natural))
+        return total
+
+    def _log_density(self, thetas: Array) -> Array:
+        return self.problem.loglik(thetas) + self._log_prior(thetas)
 
     def _climb(self, start: Array) -> Optimum:
-        """In the density's own coordinates, x."""
-        problem, density = self.problem, self.density
-        x, basis = density.position(start), density.basis(self.basis)
-        low, high = (np.pad(limit, (0, density.latent))[density.entries] for limit in starts.bounds(problem))
-        bounds = (low, high) if self.prior.statements.flat else None
-        if not self.marginal:
-            return maximize(from_gradients(density, x, basis), x, basis, bounds)
-
-        def marginal(stack: Array) -> Array:
-            log_priors, _, outputs = zip(*map(density.evaluate, stack), strict=True)
-            return np.array(log_priors) + problem.loglik(np.array(outputs)[:, : problem.life.size])
-
-        basis = basis[:, : len(problem.free)]
-        return maximize(from_values(marginal, x, basis), x, basis, bounds)
-
-    def _in_theta(self, found: Optimum) -> Optimum:
-        to_theta, lengths = self.density.theta, np.linalg.norm(found.root, axis=0)
-        steps = _STEP * (found.root / lengths).T
-        slopes = np.array([to_theta(found.theta + step) - to_theta(found.theta - step) for step in steps]) / (2 * _STEP)
-        root = slopes.reshape(len(steps), self.problem.life.size).T * lengths
-        return found._replace(theta=to_theta(found.theta), root=root)
+        coordinates, basis = self.coordinates, self.coordinates.basis()
+        if coordinates.is_theta:  # the likelihood may then have exact derivatives
+            surface = summed(loglik_surface(self.problem, start, basis), from_values(self._log_prior, start, basis))
+            return maximize(surface, start, basis)
+        x = coordinates.position(start)
+        surface = from_values(lambda stack: self._log_density(coordinates.thetas(stack)), x, basis)
+        return coordinates.in_theta(maximize(surface, x, basis))

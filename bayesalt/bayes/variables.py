@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from bayesalt.bayes.priors.defaults import JointPrior
-from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.mode import Values
@@ -69,7 +68,7 @@ def free_variables(problem: Problem, prior: JointPrior, theta: Array) -> dict[st
         if (stated := prior.statements.stated.get(index)) is None:
             return theta[..., index]
         linked = stated.on_link(life, flat, index).reshape(theta.shape[:-1])
-        return linked if stated.normal else stated.link.inverse(backend, -linked if stated.reciprocal else linked)
+        return linked if stated.normal else stated.to_natural(linked)
 
     found: dict[str, tuple[Array, Sequence[str]]] = {}
     for block, entries in life.parameter_blocks.items():

@@ -159,6 +159,16 @@ def from_gradients(objective: Callable[[Array], tuple[float, Array]], start: Arr
     return expand
 
 
+def summed(first: Surface, second: Surface) -> Surface:
+    """The surface of the sum of two objectives."""
+
+    def expand(u: Array, frame: Array) -> Expansion:
+        one, other = first(u, frame), second(u, frame)
+        return one[0] + other[0], one[1] + other[1], one[2] + other[2]
+
+    return expand
+
+
 _MOST_ATTEMPTS = 12  # a simplex can collapse on a kink, so it begins again, turned, until that gains nothing
 
 

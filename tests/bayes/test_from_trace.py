@@ -71,12 +71,10 @@ def test_a_trace_of_another_model_is_refused(small, plain, capacitors, change, r
         small.replace(**change(capacitors)).from_trace(plain)
 
 
-def test_without_its_stamp_a_trace_is_known_by_its_density_or_else_doubted(small, plain, capacitors):
-    bare = only(plain, "posterior", "sample_stats")
-    assert "trace-unchecked" not in codes(small.from_trace(bare))
-    with pytest.raises(ba.DataError, match="log density in this trace is not this model's"):
-        small.replace(data=capacitors.assign(status="failed")).from_trace(bare)
-    assert {"trace-unchecked", "unknown-sampler"} <= codes(small.from_trace(only(plain, "posterior")))
+def test_a_trace_needs_its_stamp_and_is_doubted_without_statistics(small, plain):
+    with pytest.raises(ba.DataError, match="no 'bayesalt_stamp__' in its constant_data"):
+        small.from_trace(only(plain, "posterior", "sample_stats"))
+    assert {"trace-unchecked", "unknown-sampler"} <= codes(small.from_trace(only(plain, "posterior", "constant_data")))
 
 
 def test_a_changed_density_shows_an_extension(small, plain):

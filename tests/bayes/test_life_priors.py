@@ -5,11 +5,12 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.bayes.density import Density
+from bayesalt.bayes.map import PriorCoordinates
 from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.life import backend
 from bayesalt.life.families import FAMILIES
 from bayesalt.life.families.record import location_for_quantile, quantile_on_axis
+from tests.bayes.support import PymcDensity
 from tests.life.test_families import simulated
 from tests.support import DATA, assert_follows
 
@@ -35,14 +36,14 @@ def test_the_density_has_the_life_as_its_variable_and_the_right_gradient(family,
     data = simulated(family, units=12).query("status == 'failed'")
     priors = {ba.b_life(0.1, AT): ba.between(0.1, 0.3)}
     model = ba.Model("time ~ x", data, family, acceleration=acceleration, priors=priors)
-    problem, density = model.problem, Density(model.problem, model.joint_prior, "mode")
+    problem, density = model.problem, PymcDensity(model)
     x = np.array([-1.2, -0.4, 0.5])
     with backend.quiet():
         theta, (height, gradient) = density.theta(x), density(x)
         assert height == pytest.approx((problem.loglik(theta) + log_prior(problem, model.joint_prior, theta[None]))[0])
         slopes = [(density(x + step)[0] - density(x - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(x))]
     np.testing.assert_allclose(gradient, slopes, rtol=1e-5)
-    np.testing.assert_allclose(density.position(theta), x, rtol=1e-10)
+    np.testing.assert_allclose(PriorCoordinates(problem, model.joint_prior).position(theta), x, rtol=1e-10)
     if family in B10_IN_SCIPY:
         intercept, slope, other = problem.life.natural(theta)
         assert problem.life.axis.forward(B10_IN_SCIPY[family](intercept + slope / 2, other)) == pytest.approx(x[0])

@@ -84,7 +84,7 @@ MODELS = {
 def test_a_whole_density_is_the_same_with_the_loops_as_with_pytensors_own_operations(name):
     model = MODELS[name]()
     with backend.quiet():
-        plain, looped = (Density(model.problem, model.joint_prior, "sample", kind) for kind in (Program, InPlainPython))
+        plain, looped = (Density(model.problem, model.joint_prior, kind) for kind in (Program, InPlainPython))
         x = plain.position(search_for(model.problem).starts()[0])
         x += np.random.default_rng(1).normal(0, 0.1, len(x))
         expected, found = np.hstack(plain.evaluate(x)), np.hstack(looped.evaluate(x))

@@ -7,13 +7,13 @@ import pytest
 from scipy import special, stats
 
 import bayesalt as ba
-from bayesalt.bayes.density import Density
 from bayesalt.bayes.priors.log_prior import log_prior
+from tests.bayes.support import PymcDensity
 from tests.support import DATA, LAW, USE, assert_follows, value
 
 
 def test_the_numpy_prior_is_pymcs_own(model, posterior):
-    theta, density = posterior.draws[0, :5], Density(model.problem, model.joint_prior, "mode")
+    theta, density = posterior.draws[0, :5], PymcDensity(model)
     np.testing.assert_allclose(
         [density(row)[0] for row in theta],
         model.problem.loglik(theta) + log_prior(model.problem, model.joint_prior, theta),

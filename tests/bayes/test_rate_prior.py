@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import bayesalt as ba
-from bayesalt.bayes.density import Density
+from tests.bayes.support import PymcDensity
 from tests.support import value
 
 THERMAL = "time ~ arrhenius(T)"
@@ -123,7 +123,7 @@ def test_the_pymc_model_and_its_mode_have_the_same_prior():
     hours = 230_500 * acceleration(143)
     # The log of a gamma variable of shape r + 1 has its mode at r + 1, and its mean at digamma(r + 1).
     assert value(model.map().hazard(1000, USE)) == pytest.approx(2 / hours, rel=1e-5)
-    density, grid = Density(model.problem, model.joint_prior, "mode"), np.log(230_500) + np.linspace(-4, 12, 81)
+    density, grid = PymcDensity(model), np.log(230_500) + np.linspace(-4, 12, 81)
     weights = special.softmax([density(np.array([x]))[0] for x in grid])
     assert integrate.trapezoid(weights * grid) == pytest.approx(np.log(230_500) - special.digamma(2), abs=1e-4)
 

@@ -83,7 +83,7 @@ def test_only_a_run_long_enough_to_pass_is_tried_again(row, draws, again):
 
 def test_threads_may_share_a_compiled_density(model):
     """Each chain's thread tries its starting point on the one density, so a seed's draws depend on this."""
-    shared = Density(model.problem.compact, model.joint_prior, "sample", nuts.ENGINE.program)
+    shared = Density(model.problem.compact, model.joint_prior, nuts.ENGINE.program)
     points = shared.position(model.mle().estimate.theta) + np.random.default_rng(1).normal(0, 1e-3, (20_000, 4))
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda part: [shared(x)[0] for x in part], np.split(points, 4)))
@@ -98,7 +98,7 @@ def lose_the_race(scratch, stamp, replace=pathlib.Path.replace):
     return replace(scratch, stamp)
 
 pathlib.Path.replace = lose_the_race
-import bayesalt.bayes.map
+import bayesalt.bayes.libraries
 """
 
 

@@ -7,6 +7,7 @@ from scipy import special
 import bayesalt as ba
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.priors.log_prior import log_prior
+from tests.bayes.support import PymcDensity
 from tests.degradation.support import BOTH, DATA, PLATEAU, RATE, SATURATING, USE, codes, plan, simulated
 
 
@@ -32,7 +33,10 @@ def test_flat_map_is_the_mle_and_a_prior_on_a_life_holds():
 )
 def test_a_prior_holds_on_a_life_that_has_no_closed_form(values, keywords):
     model = simulated(values, **keywords).replace(priors={ba.b_life(0.1, USE): ba.between(49_990, 50_010)})
-    density = Density(model.problem, model.joint_prior, "prior")
+    density = Density(
+        model.problem,
+        model.joint_prior,
+    )
     x = density.position(model.mle().estimate.theta)
     assert density.theta(x) == pytest.approx(model.mle().estimate.theta, abs=1e-6)
 
@@ -57,7 +61,7 @@ def test_the_pymc_density_is_the_likelihood_given_the_rates(make):
     problem, theta = model.problem, model.mle().estimate.theta
     z = problem.rate_modes(theta)[0]
     expected = problem.by_rate(theta)(z).loglik.sum() + log_prior(problem, model.joint_prior, theta[None])[0]
-    value, gradient = Density(problem, model.joint_prior, "mode")(np.append(theta, z))
+    value, gradient = PymcDensity(model)(np.append(theta, z))
     assert value == pytest.approx(expected - (z @ z + len(z) * np.log(2 * np.pi)) / 2, abs=1e-8)
     assert gradient[len(theta) :] == pytest.approx(0, abs=1e-2)  # each rate is at its mode
 

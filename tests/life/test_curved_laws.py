@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special
 
 import bayesalt as ba
-from bayesalt.bayes.density import Density
+from tests.bayes.support import PymcDensity
 
 LEVELS = np.repeat([180.0, 260, 290, 330, 400], 16)  # the first is below the true limit of 210
 STOP = 30_000.0
@@ -201,7 +201,7 @@ def test_a_profile_uses_up_life_only_above_the_limit(ramp):
     flat = model("limit", data, profiles=profiles, priors="flat")
     fit = flat.mle()
     with np.errstate(all="ignore"):
-        value, gradient = Density(flat.problem, flat.joint_prior, "mode")(fit.estimate.theta)
+        value, gradient = PymcDensity(flat)(fit.estimate.theta)
     assert value == pytest.approx(fit.loglik)
     assert gradient @ fit.estimate.root == pytest.approx(np.zeros(4), abs=1e-3)
     if not ramp:  # under which a profile limit takes seconds

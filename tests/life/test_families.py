@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import bayesalt as ba
-from bayesalt.bayes.density import Density
 from bayesalt.life import backend, kernels
 from bayesalt.life.families import FAMILIES, Age
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import IDENTITY, LOGIT
+from tests.bayes.support import PymcDensity
 from tests.support import assert_same_fit, value, with_every_kind_of_censoring
 
 every_family = pytest.mark.parametrize("name", FAMILIES)
@@ -128,7 +128,7 @@ def flat_model(name):
 
 @cache
 def flat_density(name):
-    return Density(flat_model(name).problem, flat_model(name).joint_prior, "mode")
+    return PymcDensity(flat_model(name))
 
 
 @settings(max_examples=60)

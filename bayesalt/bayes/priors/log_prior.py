@@ -1,14 +1,13 @@
 """The prior's density at given draws, in NumPy: for power scaling, and for drawing it beside the posterior."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesalt.bayes.priors import factors
 from bayesalt.bayes.priors.defaults import JointPrior, where_it_holds
-from bayesalt.bayes.priors.vocabulary import Prior
+from bayesalt.bayes.priors.statements import Stated
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.links import Link
@@ -29,10 +28,12 @@ def _normal(mean: float, sd: float) -> Callable[[Array], Array]:
     return lambda value: -0.5 * ((value - mean) / sd) ** 2 - np.log(sd) - HALF_LOG_2PI
 
 
-def _from_pymc(prior: Prior, link: Link) -> Callable[[Array], Array]:
-    from bayesalt.bayes.priors import named
+def _named(stated: Stated) -> Callable[[Array], Array]:
+    def log_density(linked: Array) -> Array:
+        natural = stated.link.inverse(backend, linked)
+        return stated.distribution.log_density(natural) + np.log(stated.link.slope(natural))
 
-    return partial(named.log_density, prior, link)
+    return log_density
 
 
 def marginals(problem: Problem, prior: JointPrior, theta: Array) -> Iterator[Marginal]:
@@ -49,8 +50,8 @@ def marginals(problem: Problem, prior: JointPrior, theta: Array) -> Iterator[Mar
         if normal is not None:
             name = stated.name + (where_it_holds(life, index) if stated.in_theta else "")
             yield Marginal(name, stated.link, draws, _normal(sign * normal[0], normal[1]))
-        elif isinstance(stated.statement, Prior):
-            yield Marginal(stated.name, stated.link, draws, _from_pymc(stated.statement, stated.link))
+        elif stated.is_named:
+            yield Marginal(stated.name, stated.link, draws, _named(stated))
 
 
 def log_factors(problem: Problem, prior: JointPrior, theta: Array) -> dict[str, Array]:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,6 +17,7 @@ from bayesalt.bayes.priors.vocabulary import Between, Fixed, Prior, Priors, Stat
 from bayesalt.data.conditions import conditions
 from bayesalt.data.stresstest import StressTest
 from bayesalt.formulas.parsing import name_key
+from bayesalt.life import backend
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.schedule import Terms
@@ -42,7 +45,7 @@ class Stated:
                 f"The prior for {self.name!r} reaches {value:g}, but it lies strictly between "
                 f"{self.link.low:g} and {self.link.high:g}."
             )
-        return float(self.link.forward(value)) * (-1 if self.reciprocal else 1)
+        return float(self.from_natural(np.array(value)))
 
     @property
     def normal(self) -> tuple[float, float] | None:
@@ -62,6 +65,27 @@ class Stated:
             return theta[:, index]
         return life.constant_quantile(life.split(theta), *self.life)[:, 0]
 
+    @property
+    def is_named(self) -> bool:
+        """Is it one of PyMC's distributions, and no normal on the link's scale?"""
+        return isinstance(self.statement, Prior) and self.normal is None
+
+    @cached_property
+    def distribution(self) -> Any:
+        """A named prior, as a `named.Distribution`."""
+        from bayesalt.bayes.priors import named  # which imports PyMC
+
+        assert isinstance(self.statement, Prior)
+        named.checked(self.name, self.statement, self.link)
+        return named.distribution(self.statement)
+
+    def to_natural(self, linked: Array) -> Array:
+        """The quantity that the user named, from its values as `on_link` gives them."""
+        return self.link.inverse(backend, -linked if self.reciprocal else linked)
+
+    def from_natural(self, natural: Array) -> Array:
+        return self.link.forward(natural) * (-1 if self.reciprocal else 1)
+
     def at_scores(self, z: Array) -> Array:
         """The prior's quantiles at these standard normal scores, on the link's scale."""
         if self.normal is not None:
@@ -70,8 +94,26 @@ class Stated:
 
         assert isinstance(self.statement, Prior)
         with quiet():
-            draws = self.link.forward(named.checked(self.name, self.statement, self.link, 100_000)[1])
-        return np.quantile(-draws if self.reciprocal else draws, special.ndtr(z), method="nearest")
+            draws = self.from_natural(named.checked(self.name, self.statement, self.link, 100_000)[1])
+        return np.quantile(draws, special.ndtr(z), method="nearest")
+
+    def intercepts(self, life: Life, linked: Array, index: int) -> Array:
+        """For a prior on a life, the inverse of `on_link`. Entry `index` of each row of `linked` holds the life."""
+        from scipy.optimize import elementwise
+
+        def miss(intercept: Array, row: Array) -> Array:
+            thetas = linked[row.astype(int).ravel()]
+            wanted = thetas[:, index].copy()
+            thetas[:, index] = intercept.ravel()
+            return (self.on_link(life, thetas, index) - wanted).reshape(intercept.shape)
+
+        rows = np.arange(len(linked), dtype=float)
+        roots = linked[:, index] - miss(linked[:, index], rows)  # exact if the Intercept only shifts life on its axis
+        if (off := ~(np.abs(miss(roots, rows)) < 1e-9 * (1 + np.abs(roots)))).any():
+            start = np.where(np.isfinite(roots), roots, 0.0)[off]
+            bracket = elementwise.bracket_root(miss, start - 1, start + 1, args=(rows[off],)).bracket
+            roots[off] = elementwise.find_root(miss, bracket, args=(rows[off],)).x
+        return roots
 
 
 @dataclass(frozen=True)
@@ -90,6 +132,14 @@ class Statements:
         return {
             i: own.linked(own.statement.value) for i, own in self.stated.items() if isinstance(own.statement, Fixed)
         }
+
+    def thetas(self, life: Life, linked: Array) -> Array:
+        """Thetas, from a stack that holds any life with a prior in the place of the Intercept."""
+        thetas = linked.copy()
+        for index, stated in self.stated.items():
+            if stated.life is not None:
+                thetas[:, index] = stated.intercepts(life, linked, index)
+        return thetas
 
 
 def stated_names(priors: Priors) -> list[str]:
@@ -140,7 +190,7 @@ def _entries(name: str, statement: Statement, test: StressTest) -> list[tuple[in
             (known[own], Stated(own, statement, life.parameters[known[own]].link, own in life.shapes)) for own in found
         ]
     if quantile := _LIFE.fullmatch(name):
-        return [(0, _on_life(name, statement, quantile, test))]
+        return [(life.intercept(), _on_life(name, statement, quantile, test))]
     raise DataError(f"priors= names {name!r}, which is not a parameter of this model.", nearest(name, known))
 
 

@@ -43,7 +43,7 @@ class Engine(NamedTuple):
 
 
 def posterior(engine: Engine, problem: Problem, prior: JointPrior, run: Run) -> Estimate:
-    life, density = problem.life, Density(problem, prior, "sample", engine.program)
+    life, density = problem.life, Density(problem, prior, engine.program)
     with quiet():
         own = fit_frames(density)
     thinning, tried = 1, set()

@@ -55,7 +55,7 @@ def _about_marginal_mode(density: Density, basis: Array, start: Array) -> frames
     """One frame, of the parameters alone. Each latent effect keeps its own coordinate, so the cost grows as they do."""
     problem, x = density.problem, density.position(start)
     size, low_and_high = len(problem.free), starts.bounds(problem)
-    if not density.function.to_unbounded:
+    if not density.coordinates.named:
         own, in_numpy = starts.basis(problem), partial(log_posterior, problem, density.prior)
         mode = maximize(from_values(in_numpy, start, own), start, own, low_and_high, within=_NEAR_MODE)
         x = density.position(mode.theta)

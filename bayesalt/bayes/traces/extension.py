@@ -4,9 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
-from bayesalt.bayes import stamp
 from bayesalt.bayes.traces.trace import Trace
 from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
@@ -23,13 +21,7 @@ def find(trace: Trace, model: Any, problem: Problem, theta: Array) -> Extension:
     ours = {*model.named_vars, *(own.name for own in model.value_vars)}
     added = [str(name) for name in trace.posterior if name not in ours and not str(name).endswith("__")]
     observed = [str(name) for name in trace.observed_data if name not in ours]
-    is_stamped, same_density = stamp.NAME in trace.constant_data, trace.has_density_of(model)
-    if same_density is False and not is_stamped:
-        raise DataError(
-            "The log density in this trace is not this model's. It has no constant_data, which would show whether it "
-            "is of another model or of an extension.",
-            "Give the whole of what pm.sample returns. For nutpie, call that with nuts_sampler='nutpie'.",
-        )
+    same_density = trace.has_density_of(model)
     signs = [f"adds {listed(map(repr, added + observed))}"] if added or observed else []
     moves = np.ptp(theta[..., problem.free], axis=(0, 1)) > 0
     if same_density is False or moves.any() != moves.all():  # a parameter that stays put while others move was set
@@ -39,10 +31,7 @@ def find(trace: Trace, model: Any, problem: Problem, theta: Array) -> Extension:
         changes = trace.posterior.attrs.get("extension", "")
 
     warnings = [_extended(changes, problem)] if changes else []
-    if same_density is None and not is_stamped:
-        cause = "The trace records neither its model nor a log density, so it could not be checked to be this model's."
-        warnings.append(Notice("trace-unchecked", cause, "Give the whole of what pm.sample returns."))
-    elif same_density is None and not (changes or trace.is_ours):
+    if same_density is None and not (changes or trace.is_ours):
         cause = "The trace records no log density, so a potential that was added to the model would not be seen here."
         warnings.append(Notice("trace-unchecked", cause, "If there is one, say so in the report's notes."))
     return Extension(added, changes, warnings)
