@@ -238,10 +238,10 @@ class BaseModel(ABC):
             If the trace is of other data, another law or other priors, or if the extension changed the law of life.
         """
         from bayesalt.bayes import handout
-        from bayesalt.bayes.libraries import own_settings
+        from bayesalt.bayes.libraries import safe_settings
         from bayesalt.bayes.traces.posterior import from_trace
 
-        with own_settings():
+        with safe_settings():
             built = handout.build(self.problem, self.joint_prior, self.test.effect_labels)
         estimate = from_trace(trace, built, self.problem, self.joint_prior)
         alone = self._likelihood_alone

@@ -71,22 +71,22 @@ def from_fit(
         if only is not None or not estimated:
             raise DataError(cause, "Give that test's posterior.")
         warnings.append(Notice("not-carried", cause, "Give that test's posterior."))
-    found: dict[str, Statement] = {}
+    priors: dict[str, Statement] = {}
     for stated in (earlier.model.statements.stated[index] for index in assumed):
-        found[stated.name] = stated.statement
+        priors[stated.name] = stated.statement
     if estimated:
         source = _source(earlier, theta, root, float(weight), only is not None, warnings)
-        found |= {life.names[index]: Carried(source, _in_words(source, life, index, estimated)) for index in estimated}
-    return found
+        priors |= {life.names[index]: Carried(source, _in_words(source, life, index, estimated)) for index in estimated}
+    return priors
 
 
 def _one_fit(fit: object) -> Fit:
-    found = load(fit) if isinstance(fit, str | os.PathLike) else fit
-    if isinstance(found, Fit):
-        require_life_model(found.model, "ba.from_fit")
-        found._require_data("from_fit")
-        return found
-    if isinstance(found, Predictor):
+    loaded = load(fit) if isinstance(fit, str | os.PathLike) else fit
+    if isinstance(loaded, Fit):
+        require_life_model(loaded.model, "ba.from_fit")
+        loaded._require_data("from_fit")
+        return loaded
+    if isinstance(loaded, Predictor):
         raise DataError(
             "An average has no parameters of its own to carry: its candidates' differ in meaning.",
             "Give one of them, as in average.fits[name]; or give each new candidate its own earlier fit.",
@@ -100,10 +100,10 @@ def _chosen(life: Life, only: str | Sequence[str]) -> list[int]:
     chosen = []
     for name in np.ravel(only).tolist():
         key = name_key(str(name))
-        found = [k for own, k in known.items() if name_key(own) == key or name_key(own).startswith(f"{key}[")]
-        if not found:
+        matches = [k for label, k in known.items() if name_key(label) == key or name_key(label).startswith(f"{key}[")]
+        if not matches:
             raise DataError(f"only= names {name!r}, which the earlier fit does not have.", nearest(name, known))
-        chosen += found
+        chosen += matches
     if not chosen:
         raise DataError("only= names no parameter.", "Leave it out to carry them all.")
     return sorted(set(chosen))
@@ -113,7 +113,8 @@ def _normal(fit: Fit) -> tuple[Array, Array, list[Notice]]:
     """The mean of theta, a square root of its covariance, and warnings of how well those tell the fit."""
     estimate, problem = fit.estimate, fit.model.problem
     warnings = [
-        Notice("earlier-fit", f"In the earlier fit: {own.cause}", own.remedy) for own in map(Notice.of, fit.warnings)
+        Notice("earlier-fit", f"In the earlier fit: {notice.cause}", notice.remedy)
+        for notice in map(Notice.of, fit.warnings)
     ]
     if estimate.draws is None:
         if estimate.root is None:
@@ -124,7 +125,7 @@ def _normal(fit: Fit) -> tuple[Array, Array, list[Notice]]:
         raise DataError("Some resamples lie at an edge of the parameters' range.", "Give that test's posterior.")
     deviations = draws - draws.mean(axis=0)
     skewness = ((deviations[:, problem.free] / draws[:, problem.free].std(axis=0)) ** 3).mean(axis=0)
-    if skewed := [problem.life.names[k] for k, own in zip(problem.free, skewness, strict=True) if abs(own) > _SKEWED]:
+    if skewed := [problem.life.names[k] for k, skew in zip(problem.free, skewness, strict=True) if abs(skew) > _SKEWED]:
         cause = f"The earlier fit is lopsided in {listed(skewed)}, so a normal prior is only a rough copy of it."
         warnings.append(Notice("earlier-fit", cause, "If you have its data, fit both tests together."))
     root = np.linalg.qr(deviations).R.T / np.sqrt(len(draws) - 1)
@@ -154,7 +155,7 @@ def _source(fit: Fit, theta: Array, root: Array, weight: float, is_chosen: bool,
         weight=weight,
         is_chosen=is_chosen,
         size=test.stress.weakest_link.smallest if test.stress.weakest_link else None,
-        warnings=tuple((own.code, own.cause, own.remedy) for own in warnings),
+        warnings=tuple((notice.code, notice.cause, notice.remedy) for notice in warnings),
     )
 
 

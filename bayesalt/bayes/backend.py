@@ -155,8 +155,8 @@ def logsumexp(values: Tensor) -> Tensor:
     return top + log(exp(values - top[:, None]).sum(axis=-1))
 
 
-def sum_by(values: Tensor, of: Tensor, first: Tensor) -> Tensor:
-    return pt.inc_subtensor(pt.zeros((first.shape[0],))[of], values)
+def sum_by(values: Tensor, group: Tensor, first: Tensor) -> Tensor:
+    return pt.inc_subtensor(pt.zeros((first.shape[0],))[group], values)
 
 
 def sum_before(values: Tensor) -> Tensor:

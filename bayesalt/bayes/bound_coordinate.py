@@ -12,16 +12,16 @@ _LEAST_SLACK = 1e-3  # of the log bound; a start on the bound itself would lie a
 
 
 def entry(built: Built, problem: Problem) -> int | None:
-    """The entry of theta that takes this coordinate, if any does."""
+    """The entry of theta that moves a lower bound on life, if one does and it has no named prior."""
     if built.inputs.latest_failures is None:
         return None
     # With a prior on a life, the life is what moves the bound one for one.
     index = problem.life.intercept() if built.inputs.life_prior else support.bounding_parameter(problem)
-    return None if index in built.own_priors else index
+    return None if index in built.named_priors else index
 
 
 def keep_inside(xp: Backend, built: Built, problem: Problem, pieces: dict[Tensor, Tensor], index: int) -> Tensor:
-    """Put this coordinate among the pieces of x. Return the log Jacobian."""
+    """Move the bound by the logit of its share of the largest that the failures allow. Return the log Jacobian."""
     model, inputs = built.model, built.inputs
     assert inputs.latest_failures is not None
     (mode,) = problem.life.mode_distributions(xp, built.values, inputs.segments)
@@ -34,5 +34,6 @@ def keep_inside(xp: Backend, built: Built, problem: Problem, pieces: dict[Tensor
 
 
 def at(problem: Problem, theta: Array) -> float:
+    """That logit at theta."""
     assert support.is_bounded(problem)
     return -np.log(np.expm1(max(support.slack(problem, theta), _LEAST_SLACK)))

@@ -15,7 +15,7 @@ with (
 ):
     try:
         import arviz as az
-    except FileNotFoundError:  # it stamps the day of that announcement through a file that another process just took
+    except FileNotFoundError:  # 0.23 notes the day of that announcement in a file, for which two processes can race
         import arviz as az
 
 OLD = az.__version__.startswith("0.")

@@ -47,18 +47,20 @@ def data(name: str, array: Array) -> Tensor:
 
 @dataclass
 class Built:
+    """A PyMC model, with the handles on it that the sampler and `from_trace` need."""
+
     model: Any
     inputs: Inputs  # as the model's pm.Data
     values: Values = field(default_factory=dict)
     free: dict[int, Tensor] = field(default_factory=dict)  # each free variable, by its first entry of theta
-    own_priors: list[int] = field(default_factory=list)  # the entries whose variable is a user's `Prior`
+    named_priors: list[int] = field(default_factory=list)  # the entries of theta that have a user's named `Prior`
     theta: Tensor = None
 
 
 class Block(NamedTuple):
     """All that decides which variables stand for a block of theta. The numbers of their priors are data."""
 
-    name: str  # in `Values`
+    name: str  # its key in `Values`
     variable: str
     kinds: tuple[Hashable, ...]  # of each entry: "fixed", "flat", "normal", or a user's `Prior` and what it is on
 
@@ -75,12 +77,12 @@ def blocks(problem: Problem, prior: JointPrior) -> tuple[Block, ...]:
             return "normal"
         return "flat" if stated is None else (stated.statement, stated.reciprocal)
 
-    found = [
+    in_theta_order = [
         Block(name, free_name(life, prior, name), tuple(map(kind, range(entries.start, entries.stop))))
         for name, entries in life.parameter_blocks.items()
     ]
     # The Intercept comes last, because a prior on a life sets it from the other parameters.
-    return tuple(sorted(found, key=lambda block: block.name == "Intercept"))
+    return tuple(sorted(in_theta_order, key=lambda block: block.name == "Intercept"))
 
 
 def build(
@@ -91,10 +93,11 @@ def build(
     for_user: bool = False,
     xp: Backend = backend,
 ) -> Built:
-    """`start` is a theta at which the density is finite.
+    """The PyMC model of a problem under a prior.
 
-    `lots` are the labels of the random effects. A model `for_user` is to be read, extended and simulated from. Any
-    other is for compiling, and each of its arrays is data, so that one compilation serves every model of its shape.
+    `start` is a theta at which the density is finite, and `lots` are the labels of the random effects. A model
+    `for_user` is to be read, extended and simulated from. Any other is for compiling, and each of its arrays is data,
+    so that one compilation serves every model of its shape.
     """
     if pytensor.config.floatX != "float64":
         raise FitError(
@@ -168,7 +171,7 @@ def _block(built: Built, problem: Problem, prior: JointPrior, block: Block, star
         if kind == "fixed":
             return mean
         if kind not in ("normal", "flat"):
-            return _own_variable(built, name, index, prior.statements.stated[index])
+            return _named_variable(built, name, index, prior.statements.stated[index])
         initial = None if start is None else start[entries if dims else index]
         if kind == "flat" and initial is not None and prior.defaults.factor == "rate":
             built.free[index] = _rate_intercept(name, float(initial), INTERCEPT_SD * problem.location_and_spread[1])
@@ -191,12 +194,12 @@ def _block(built: Built, problem: Problem, prior: JointPrior, block: Block, star
     return life_prior.intercept(life.mode, built.values, quantile, *inputs.life_prior)
 
 
-def _own_variable(built: Built, name: str, index: int, stated: Stated) -> Tensor:
+def _named_variable(built: Built, name: str, index: int, stated: Stated) -> Tensor:
     """A user's `Prior` on the natural quantity, and the entry of theta that follows from it."""
     assert isinstance(stated.statement, Prior)
     distribution, _ = named.checked(stated.name, stated.statement, stated.link)
     natural = built.free[index] = distribution(name, **stated.statement.parameters)
-    built.own_priors.append(index)
+    built.named_priors.append(index)
     if stated.link not in (LOG, LOGIT):
         return stated.link.forward(natural)
     linked = pt.log(natural) - (pt.log1p(-natural) if stated.link.high == 1 else 0.0)
@@ -223,8 +226,10 @@ def _no_draws(mean: Array, sd: Array, start: Array, rng: np.random.Generator, si
 
 
 def _rate_intercept(name: str, start: float, sd: float) -> Tensor:
-    """Its density is flat, and a Potential makes that flat in the rate. An improper prior has no draws, yet PyMC
-    needs some even to draw its graph, so they come from a normal as wide as the usual default.
+    """A flat Intercept, which a Potential then makes flat in the failure rate.
+
+    An improper prior has no draws, yet PyMC needs some even to show its graph. So they come from a normal as wide as
+    the usual default.
     """
     return pm.CustomDist(
         name,

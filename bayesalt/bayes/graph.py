@@ -18,6 +18,8 @@ class FreeVariable(NamedTuple):
 
 @dataclass(frozen=True)
 class Graph:
+    """The log density of x, with its Jacobian, as a symbolic function that takes every other array as an argument."""
+
     x: Tensor
     arrays: list[Tensor]  # the other arguments, each named
     logp: Tensor
@@ -38,7 +40,7 @@ def make(problem: Problem, prior: JointPrior, xp: Backend) -> Graph:
 
     x = pt.dvector("x")
     pieces, variables = _cut(x, model, list(free.values()), problem.latent is not None)
-    capped = [index for index in built.inputs.fatigue_limits if index not in built.own_priors]
+    capped = [index for index in built.inputs.fatigue_limits if index not in built.named_priors]
     for index in capped:
         logp += limit_coordinates.keep_below(built, pieces, index)
     bounded_entry = bound_coordinate.entry(built, problem)
@@ -49,10 +51,10 @@ def make(problem: Problem, prior: JointPrior, xp: Backend) -> Graph:
         guesses = lot_coordinates.arguments()
         logp += lot_coordinates.follow(xp, built, problem, pieces, *guesses)
 
-    data = {own: pt.tensor(own.name, dtype=own.dtype, shape=own.type.shape) for own in model.data_vars}
+    data = {array: pt.tensor(array.name, dtype=array.dtype, shape=array.type.shape) for array in model.data_vars}
     for replacements in (pieces, data):
         logp, outputs = pytensor.graph.graph_replace([logp, outputs], replacements, strict=False)
-    direct = not (built.own_priors or capped or built.inputs.life_prior) and effects is None and bounded_entry is None
+    direct = not (built.named_priors or capped or built.inputs.life_prior) and effects is None and bounded_entry is None
     arrays = [*data.values(), *guesses]
     return Graph(x, arrays, logp, outputs, problem.life.size, variables, bounded_entry, capped, direct)
 

@@ -17,6 +17,8 @@ from bayesalt.life.schedule import Points, Segments, Terms
 
 
 class Inputs(NamedTuple):
+    """Every number that a PyMC model is given, as one tree of arrays. Models of one shape differ only in these."""
+
     segments: Segments
     rows: Rows
     time: Tensor
@@ -40,7 +42,7 @@ def _prior_numbers(problem: Problem, prior: JointPrior) -> list[dict[str, Array]
         name: numbers[block] if is_vector(life, name) else numbers[block.start]
         for name, block in life.parameter_blocks.items()
     }
-    return [{name: np.array(own[..., k]) for name, own in blocks.items()} for k in (0, 1)]
+    return [{name: np.array(pairs[..., k]) for name, pairs in blocks.items()} for k in (0, 1)]
 
 
 def prior_constants(problem: Problem, prior: JointPrior) -> dict[str, Array]:
@@ -62,7 +64,7 @@ def gather(problem: Problem, prior: JointPrior) -> Inputs:
             next((stated.life for stated in prior.statements.stated.values() if stated.life), None),
             factors.gather(problem, prior),
             support.latest_failure_times(problem) if support.is_bounded(problem) else None,
-            {name: own for mode in life.modes for name, own in mode.anchors.items()},
+            {name: anchor for mode in life.modes for name, anchor in mode.anchors.items()},
             _fatigue_limits(problem),
         )
 
@@ -70,7 +72,7 @@ def gather(problem: Problem, prior: JointPrior) -> Inputs:
 def _fatigue_limits(problem: Problem) -> dict[int, tuple[Array, Array]]:
     free = [index for index in problem.life.fatigue_limits if index in problem.free]
     mildest = {index: np.array(constants.mildest_failure(problem, index)) for index in free}
-    return {k: (own, np.array(problem.life.constants[k].unit)) for k, own in mildest.items() if own < np.inf}
+    return {k: (stress, np.array(problem.life.constants[k].unit)) for k, stress in mildest.items() if stress < np.inf}
 
 
 def map_arrays(tree: Any, function: Callable[[str, Array], Any], name: str = "data") -> Any:

@@ -14,14 +14,14 @@ with importing("pytensor", ".pytensor", OTHER_FOLDER):
     import pytensor
     import pytensor.tensor as pt
 
-__all__ = ["INTERPRETED", "ONE_THREAD", "OTHER_FOLDER", "own_settings", "pm", "pt", "pytensor"]
+__all__ = ["INTERPRETED", "ONE_THREAD", "OTHER_FOLDER", "pm", "pt", "pytensor", "safe_settings"]
 
 INTERPRETED = pytensor.compile.Mode(linker="py", optimizer="merge")  # needs no compiler, and writes no cache
 ONE_THREAD = threading.RLock()  # PyTensor's settings are global, and a function keeps its working values in itself
 
 
 @contextmanager
-def own_settings() -> Iterator[None]:
+def safe_settings() -> Iterator[None]:
     """Whatever the user's configuration, the tails of the likelihood need double precision.
 
     With fast maths a new compilation and its cached copy would round differently, and a seed give other draws.

@@ -10,16 +10,17 @@ from bayesalt.life.families.record import ROOT_REACH, log_hazard_miss
 from bayesalt.life.mode import Mode, Values
 from bayesalt.life.schedule import Terms
 
-# Each round keeps one part of the range. That finds the root to 1e-9, and a Newton step then squares the error.
+# To solve for the Intercept, each round cuts its range into parts and keeps one.
+# That finds the root to 1e-9, and a Newton step then squares the error.
 _PARTS, _ROUNDS = 16, 9
 
 
 def intercept(mode: Mode, values: Values, quantile: Tensor, hazard: float, terms: Terms) -> Tensor:
-    """`quantile` is on the family's axis, and holds at this cumulative hazard and these terms."""
+    """The Intercept at which life has this `quantile`, on the family's axis, at this cumulative hazard and terms."""
     family, (mu, *rest) = mode.law, mode.local(xp, values | {"Intercept": pt.zeros(())}, terms, None)
     if family.quantile is not None and family.symbolic_quantile:
         return quantile - family.quantile(xp, hazard, mu, *rest).sum()
-    return (_location(family, hazard, quantile, [pt.sum(own) for own in rest]) - mu).sum()
+    return (_location(family, hazard, quantile, [pt.sum(value) for value in rest]) - mu).sum()
 
 
 def _location(family: Family, hazard: float, y: Tensor, rest: list[Tensor]) -> Tensor:
@@ -35,7 +36,7 @@ def _location(family: Family, hazard: float, y: Tensor, rest: list[Tensor]) -> T
         short = pt.switch(pt.isnan(miss), s < 0, miss < 0)  # it may have no value far out
         return low + width / _PARTS * short.sum(), width / _PARTS
 
-    start = [pt.constant(own, dtype="float64") for own in (-ROOT_REACH, 2 * ROOT_REACH)]
+    start = [pt.constant(value, dtype="float64") for value in (-ROOT_REACH, 2 * ROOT_REACH)]
     s, _ = pytensor.scan(cut, outputs_info=start, non_sequences=[y, *rest], n_steps=_ROUNDS, return_updates=False)
     root = xp.without_gradient(y - pt.sinh(s[-1:]))
     miss = log_hazard_miss(xp, family, hazard, y, root, *rest)

@@ -14,7 +14,10 @@ _LEAST_GAP = 1e-3  # in units; a start on that stress itself would lie at infini
 
 
 def keep_below(built: Built, pieces: dict[Tensor, Tensor], index: int) -> Tensor:
-    """Put this coordinate among the pieces of x. Return the log Jacobian, less a constant."""
+    """Keep a fatigue limit under the mildest stress at which a unit failed. Return the log Jacobian, less a constant.
+
+    Far below that stress the coordinate moves the limit evenly, and near it, the logarithm of the gap.
+    """
     mildest, unit = built.inputs.fatigue_limits[index]
     value = built.model.rvs_to_values[built.free[index]]
     coordinate = pieces[value]
@@ -23,5 +26,6 @@ def keep_below(built: Built, pieces: dict[Tensor, Tensor], index: int) -> Tensor
 
 
 def at(limit: float, mildest: Array, unit: Array) -> float:
+    """That coordinate at this fatigue limit."""
     gap = max(float((mildest - limit) / unit), _LEAST_GAP)
     return -gap - float(backend.log1mexp(np.array(-gap)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesalt.bayes import backend
 from bayesalt.bayes.graph import Graph
-from bayesalt.bayes.libraries import INTERPRETED, ONE_THREAD, own_settings, pm, pytensor
+from bayesalt.bayes.libraries import INTERPRETED, ONE_THREAD, pm, pytensor, safe_settings
 from bayesalt.life.backend import Array, Backend, quiet
 
 Evaluate = Callable[[Array], tuple[float, Array, Array]]  # x -> the log density, its gradient, and the graph's outputs
@@ -17,7 +17,7 @@ _MOST_KEPT = 64  # programs; each holds some megabytes, and a session seldom mee
 
 
 class Program:
-    """A PyTensor function of (x, *arrays). This one is interpreted, which suits the few calls that a mode takes."""
+    """A PyTensor function of (x, *arrays). This one is interpreted, and the engines' subclasses compile it."""
 
     xp: Backend = backend  # in which the graph is to be written
     mode: Any = INTERPRETED
@@ -45,7 +45,7 @@ _KEPT: dict[tuple[type[Program], Hashable], Program] = {}
 
 
 def cached(kind: type[Program], shape: Hashable, make_graph: Callable[[], Graph]) -> Program:
-    with own_settings(), quiet():
+    with safe_settings(), quiet():
         if (kind, shape) not in _KEPT:
             if len(_KEPT) >= _MOST_KEPT:
                 del _KEPT[next(iter(_KEPT))]

@@ -25,7 +25,7 @@ def constant(name: str, array: Array) -> Tensor:
 
 
 def through_natural(problem: Problem, block: str, value: Tensor) -> Tensor:
-    """The same block of theta, by way of its public variable if it is that variable's logarithm, as of sigma."""
+    """A block of theta such as log sigma, rewritten as the log of its public variable, which then leads to the data."""
     life, model = problem.life, pm.modelcontext(None)
     index = life.blocks[block].start
     parameter = life.parameters[index]
@@ -58,11 +58,15 @@ def row_loglik(problem: Problem, values: Values) -> Tensor:
     problem, dimension = _dimension_of_mu(problem)
     segments, rows = map_arrays((problem.schedule.segments, problem.rows), constant)
     loglik = problem.row_loglik(xp, values, segments, rows)
-    steps, nodes = list(pytensor.graph.ancestors([loglik])), dict[Tensor, Tensor]()
+    ancestors, nodes = list(pytensor.graph.ancestors([loglik])), dict[Tensor, Tensor]()
     for mode, terms in zip(problem.life.modes, segments.terms, strict=True):
         local = mode.local(xp, values, terms, segments.lot)
         for name, value in {"mu": local[0], "eta": local[-1] if mode.hazard else None}.items():
             if isinstance(value, pt.TensorVariable):
                 node = pm.Deterministic(legal(mode.named(name)), value, dims=dimension if value.ndim else None)
-                nodes |= {step: node for step in steps if pytensor.graph.basic.equal_computations([step], [value])}
+                nodes |= {
+                    ancestor: node
+                    for ancestor in ancestors
+                    if pytensor.graph.basic.equal_computations([ancestor], [value])
+                }
     return pytensor.graph.graph_replace(loglik, nodes, strict=False)

@@ -2,7 +2,7 @@
 
 They are some values of theta, each with its log-likelihood and its log prior. Other data, another law, another family
 or other priors give other numbers, though every variable may have the same name and shape. Unlike a checksum, they
-bear the rounding of another machine.
+tolerate the rounding of another machine.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from bayesalt.life.problem import Problem
 NAME = "bayesalt_stamp__"  # PyMC leaves a name of this form out of its graphs, but puts the data in each trace
 _PROBES = 3
 _SPREAD = 0.01  # of each entry of theta: enough to tell two laws apart that agree at the first probe
-_ROUNDING = 1e-8  # as good as the prior that is flat in the rate, which is a difference
+_ROUNDING = 1e-8  # the accuracy of the prior that is flat in the rate, which is a finite difference
 
 
 def make(problem: Problem, prior: JointPrior, theta: Array) -> Array:
@@ -31,8 +31,8 @@ def difference(stamp: Array, problem: Problem, prior: JointPrior) -> str | None:
     recorded, probes = np.split(np.ravel(stamp)[np.size(stamp) % _PROBES :], [2 * _PROBES])
     if probes.size != _PROBES * problem.life.size:
         return "it has other parameters"
-    found = np.ravel(_densities(problem, prior, probes.reshape(_PROBES, -1)))
-    same = np.isclose(found, recorded, _ROUNDING, _ROUNDING, equal_nan=True)
+    computed = np.ravel(_densities(problem, prior, probes.reshape(_PROBES, -1)))
+    same = np.isclose(computed, recorded, _ROUNDING, _ROUNDING, equal_nan=True)
     if not same[:_PROBES].all():
         return "its likelihood differs, so it has other data, another formula or another family"
     return None if same.all() else "it has the same likelihood but other priors"

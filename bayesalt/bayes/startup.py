@@ -14,7 +14,7 @@ from bayesalt.base.output import is_writable
 
 @contextmanager
 def importing(library: str, folder: str, remedy: str) -> Iterator[None]:
-    """For the import of a library that keeps files in this `folder` of the home, and settles where as it is imported.
+    """Wrap the import of a library that keeps files in this `folder` of the home, and fixes that path on import.
 
     If that is read-only, the library is given a temporary home, which goes when the process ends.
     """
@@ -58,6 +58,6 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
 
 
 def cannot_start(library: str, error: Exception, remedy: str) -> BayesaltError:
-    """It is no FitError, since that says that the data have no such fit, and a study would go on without it."""
+    """Not a FitError, which would mean that the data have no such fit, so that a study would go on without it."""
     cause = f"This needs {library}, which could not start: {str(error).rstrip('.')}."
     return BayesaltError(cause, f"If it has nowhere to keep its files, {remedy}.")

@@ -29,8 +29,8 @@ def free_name(life: Life, prior: JointPrior, block: str) -> str:
             return "life" if is_natural or life.axis is IDENTITY else "log_life"
         if is_natural:
             return legal(stated.name)
-    if (own := life.coordinate(index)) is not None:
-        return own.variable
+    if (coordinate := life.coordinate(index)) is not None:
+        return coordinate.variable
     mode = life.modes[parameter.mode]
     name = block if parameter.link is IDENTITY else f"{parameter.link.name}_{block}"
     if parameter.role == "coef" and mode.curved is not None and any(mode.curved.scaled):
@@ -57,7 +57,7 @@ def _dimension(life: Life, block: str) -> tuple[str, list[str]] | None:
 
 def coordinates(life: Life, block: str | None = None) -> dict[str, list[str]]:
     """The dimensions of the model, or of one block, and their labels."""
-    return dict(found for name in ([block] if block else life.blocks) if (found := _dimension(life, name)))
+    return dict(dimension for name in ([block] if block else life.blocks) if (dimension := _dimension(life, name)))
 
 
 def free_variables(problem: Problem, prior: JointPrior, theta: Array) -> dict[str, tuple[Array, Sequence[str]]]:
@@ -70,34 +70,34 @@ def free_variables(problem: Problem, prior: JointPrior, theta: Array) -> dict[st
         linked = stated.on_link(life, flat, index).reshape(theta.shape[:-1])
         return linked if stated.normal else stated.to_natural(linked)
 
-    found: dict[str, tuple[Array, Sequence[str]]] = {}
+    variables: dict[str, tuple[Array, Sequence[str]]] = {}
     for block, entries in life.parameter_blocks.items():
         name, indices = free_name(life, prior, block), range(entries.start, entries.stop)
         if not is_vector(life, block):
-            found |= {name: (value(entries.start), ())} if entries.start in problem.free else {}
+            variables |= {name: (value(entries.start), ())} if entries.start in problem.free else {}
         elif all(index in problem.free and prior.normal(index) for index in indices):
-            found[name] = theta[..., entries], tuple(coordinates(life, block))
+            variables[name] = theta[..., entries], tuple(coordinates(life, block))
         else:
-            found |= {f"{name}_{k}": (value(index), ()) for k, index in enumerate(indices) if index in problem.free}
+            variables |= {f"{name}_{k}": (value(index), ()) for k, index in enumerate(indices) if index in problem.free}
     if life.lots:
-        found["lot_z"] = theta[..., len(life.parameters) : -1], ("lot",)
-    return found
+        variables["lot_z"] = theta[..., len(life.parameters) : -1], ("lot",)
+    return variables
 
 
 def public_variables(
     xp: Backend, life: Life, values: Values, centers: Sequence[tuple[Tensor, Tensor]]
 ) -> dict[str, tuple[Tensor, tuple[str, ...]]]:
     """Each variable on its natural scale, with its dimensions."""
-    uncentered, found = dict(values), {}
+    uncentered, variables = dict(values), {}
     for mode, (center, sigma_center) in zip(life.modes, centers, strict=True):
         uncentered |= mode.recenter(xp, values, center, sigma_center, -1.0)
     for block, entries in life.blocks.items():
         dims = tuple(coordinates(life, block))
         if block == "lot":
-            found["lot_effect"] = xp.exp(values["group_sigma"]) * values["lot"][..., :-1], dims
+            variables["lot_effect"] = xp.exp(values["group_sigma"]) * values["lot"][..., :-1], dims
             continue
         parameter = life.parameters[entries.start]
-        found[block] = parameter.link.inverse(xp, uncentered[block]), dims
+        variables[block] = parameter.link.inverse(xp, uncentered[block]), dims
         if parameter.extra and parameter.extra.is_sigma and life.modes[parameter.mode].family.reports_shape:
-            found[block.replace("sigma", "shape", 1)] = 1 / found[block][0], dims
-    return {legal(name): variable for name, variable in found.items()}
+            variables[block.replace("sigma", "shape", 1)] = 1 / variables[block][0], dims
+    return {legal(name): variable for name, variable in variables.items()}

@@ -61,19 +61,23 @@ class _Refit:
     def __call__(self, rng: np.random.Generator) -> tuple[Array | None, bool]:
         """A resample's estimate, if it has one, and whether it lies at an edge."""
         theta, problem = self.estimate.theta, self.resample(rng)
-        own = len(problem.life.parameters)
+        first_effect = len(problem.life.parameters)
         try:
-            found = (
+            refit = (
                 least_squares(problem)
                 if self.estimate.method == "lse"
                 else maximum_likelihood(problem, theta, self.basis)
             )
         except FitError as error:
             return (error.limit, True) if isinstance(error, NoMaximum) else (None, False)
-        if own < len(theta):  # the resample's random effects are new ones, so the real ones keep their own estimates
+        if first_effect < len(
+            theta
+        ):  # the resample's random effects are new ones, so the real ones keep their own estimates
             assert self.estimate.root is not None
-            found.theta[own:] = (theta + self.estimate.root @ rng.standard_normal(self.estimate.root.shape[1]))[own:]
-        return found.theta, not np.isfinite(found.theta).all() or (found.method == "lse" and bool(found.warnings))
+            refit.theta[first_effect:] = (
+                theta + self.estimate.root @ rng.standard_normal(self.estimate.root.shape[1])
+            )[first_effect:]
+        return refit.theta, not np.isfinite(refit.theta).all() or (refit.method == "lse" and bool(refit.warnings))
 
 
 def bootstrap(
@@ -127,9 +131,9 @@ def _corrected(theta: Array, draws: Array, correction: str) -> Array:
 def _warnings(settings: dict[str, Any]) -> Iterator[Notice]:
     if corrected := CORRECTIONS[settings["correction"]]:
         yield Notice("corrected", f"The estimates are {corrected}. In simulations no correction reduces the error.")
-    of_all = f"of {settings['replicates']} resamples"
+    out_of = f"of {settings['replicates']} resamples"
     if failed := settings["failed"]:
-        cause = f"{failed} {of_all} had no estimate and are left out, so the limits may be too narrow."
+        cause = f"{failed} {out_of} had no estimate and are left out, so the limits may be too narrow."
         yield Notice("resamples-failed", cause)
     if at_edge := settings["at_edge"]:
-        yield Notice("resamples-at-edge", f"{at_edge} {of_all} lie at an edge of the parameters' range; they are kept.")
+        yield Notice("resamples-at-edge", f"{at_edge} {out_of} lie at an edge of the parameters' range; they are kept.")

@@ -31,7 +31,7 @@ def least_squares(problem: Problem) -> Estimate:
         raise FitError(
             f"Least squares ranks each unit, and takes {most:,} at most, not {seen.units:,}.", "Use the MLE."
         )
-    if (estimate := search_for(problem).own_least_squares()) is not None:
+    if (estimate := search_for(problem).special_least_squares()) is not None:
         return estimate
     if not problem.allows(Shortcut.RANKS):
         raise FitError(
@@ -64,9 +64,9 @@ def _plotting_positions(problem: LifeProblem) -> tuple[Observations, Array]:
     seen, row_of_unit = problem.seen, problem.seen.row_of_unit
     rows, positions = [], []
     for units in members(seen.path[row_of_unit]):
-        own = row_of_unit[units]
-        failed, fraction = median_ranks(seen.lower[own], seen.exact[own])
-        rows.append(own[failed])
+        cell = row_of_unit[units]
+        failed, fraction = median_ranks(seen.lower[cell], seen.exact[cell])
+        rows.append(cell[failed])
         positions.append(problem.life.paper.quantile(-np.log1p(-fraction)))
     total = np.bincount(np.concatenate(rows), np.concatenate(positions), len(seen))
     kept = seen.exact & (seen.count > 0)

@@ -26,10 +26,14 @@ _MOST_SHORTENINGS = 25  # each by 0.3, which leaves 1e-13 of the step
 
 
 class Optimum(NamedTuple):
+    """Where a climb ended: at a verified maximum, on a flat ridge, outside the bounds, or stuck."""
+
     outcome: Outcome
     theta: Array
     value: float
-    root: Array  # of the inverse curvature, in theta; its first column is the direction least determined
+    root: (
+        Array  # times its transpose, the inverse curvature in theta; its first column is the direction least determined
+    )
 
 
 def maximize(
@@ -46,7 +50,7 @@ def maximize(
 def best(climbs: Sequence[Optimum]) -> Optimum:
     """The highest. A verified maximum loses only to a climb that got clearly higher."""
     margin = {"maximum": 2e-6, "flat": 1e-6, "outside": 1e-6, "stuck": 0.0}
-    return max(climbs, key=lambda found: found.value + margin[found.outcome] * _noise(found.value))
+    return max(climbs, key=lambda climb: climb.value + margin[climb.outcome] * _noise(climb.value))
 
 
 def _noise(value: float) -> float:
@@ -109,10 +113,10 @@ def _beside(surface: Surface, u: Array, axes: Array, frame: Array) -> float:
     """The highest value across the first axis."""
     across, value = axes[:, 1:], -np.inf
     for _ in range(8):
-        found, gradient, hessian = surface(u, frame)
-        if not found > value + 1e-9 or not math.isfinite(hessian.sum()):
+        height, gradient, hessian = surface(u, frame)
+        if not height > value + 1e-9 or not math.isfinite(hessian.sum()):
             break
-        value, u = found, u - across @ np.linalg.lstsq(across.T @ hessian @ across, gradient @ across, rcond=None)[0]
+        value, u = height, u - across @ np.linalg.lstsq(across.T @ hessian @ across, gradient @ across, rcond=None)[0]
     return value
 
 

@@ -77,10 +77,10 @@ def write(path: str | os.PathLike[str], version: int, record: dict[str, Any], gr
     arrays: dict[str, Array] = {}
     text = json.dumps(_pack(record, arrays))
     arrays["record"] = np.frombuffer(text.encode(), dtype=np.uint8)
-    own = xr.Dataset(
+    group = xr.Dataset(
         {name: (f"{name}_entry", array) for name, array in arrays.items()}, attrs={"sha256": _checksum(arrays)}
     )
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bayesalt_format": version}), "bayesalt": own, **groups})
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bayesalt_format": version}), "bayesalt": group, **groups})
     with whole_file(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf")
     return Path(path)

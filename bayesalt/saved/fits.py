@@ -57,7 +57,7 @@ def read(path: str | os.PathLike[str]) -> Saved | SavedAverage:
     try:
         if "candidates" not in record:
             return _from_record(record, version)
-        fits = {name: _from_record(own, version) for name, own in record["candidates"].items()}
+        fits = {name: _from_record(candidate, version) for name, candidate in record["candidates"].items()}
         return SavedAverage(fits, record["aic"], _warnings(record["warnings"]))
     except (KeyError, TypeError, AttributeError) as error:
         raise unreadable(path, error) from None

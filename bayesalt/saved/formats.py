@@ -67,6 +67,7 @@ TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "lay
 
 
 def arguments_of(model: Record) -> tuple[str, ...]:
+    """The names of the arguments that are saved for this kind of model."""
     return DEGRADATION_ARGUMENTS if "threshold" in model else ARGUMENTS
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesalt.bayes import factory
-from bayesalt.bayes.libraries import INTERPRETED, own_settings, pm, pt, pytensor
+from bayesalt.bayes.libraries import INTERPRETED, pm, pt, pytensor, safe_settings
 from bayesalt.life.backend import quiet
 
 
@@ -14,7 +14,7 @@ class PymcDensity:
     """
 
     def __init__(self, model):
-        with own_settings(), quiet():
+        with safe_settings(), quiet():
             built = factory.build(model.problem, model.joint_prior)
             variables = [built.free[index] for index in sorted(built.free)]
             values = [built.model.rvs_to_values[variable] for variable in variables]

@@ -52,7 +52,7 @@ def test_a_censored_exponential_has_a_gamma_posterior(capacitors):
 
 def test_poor_chains_are_put_in_plain_words():
     draws = np.random.default_rng(1).normal(size=(2, 100, 1)) + np.array([0, 3])[:, None, None]
-    found = diagnostics.of_chains(["sigma"], diagnostics.convergence(draws), np.arange(200).reshape(2, 100) < 3)
+    found = diagnostics.chain_warnings(["sigma"], diagnostics.convergence(draws), np.arange(200).reshape(2, 100) < 3)
     assert [
         words in text
         for words, text in zip(

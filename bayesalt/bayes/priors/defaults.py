@@ -21,10 +21,10 @@ Factor = Literal["information", "rate", "order", "none"]
 
 INTERCEPT_SD = 10.0  # in log life: 95% within a factor of 3e8 of the times seen
 TERM_SD = 5.0  # for a change of one standard deviation in what the other terms leave of a term
-STEP_SD = 3.0  # for both, with a shape for each step or a mixture: those level off, so the prior must hold them
-SIGMA_TERM_SD = 0.5  # likewise, in log sigma
+STEP_SD = 3.0  # replaces both with a shape for each step or a mixture, whose likelihoods level off
+SIGMA_TERM_SD = 0.5  # as TERM_SD, for a term of log sigma
 LEVEL_SIGMA_SD = 0.5  # of each level's log sigma about their mean
-_FACTOR_FADES = 500  # failures past which the factor changes nothing, and would only cost time
+_FACTOR_FADES = 500  # failures past which the information factor changes nothing, and would only cost time
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Defaults:
 
 @dataclass(frozen=True)
 class JointPrior:
-    """The whole prior."""
+    """The whole prior: what the user stated, and the defaults for the rest."""
 
     statements: Statements
     defaults: Defaults
@@ -107,7 +107,7 @@ def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
 
 
 def _is_flat_in_rate(problem: LifeProblem, statements: Statements) -> bool:
-    """Is the failure rate all that the test can tell? That prior then gives the chi-squared limit on 2r + 2."""
+    """Is the failure rate all that the test can tell? A prior flat in it gives the chi-squared limit on 2r + 2."""
     life, seen = problem.life, problem.seen
     if not problem.allows(Shortcut.ONE_LAW | Shortcut.SMOOTH) or life.intercept() in statements.stated:
         return False
@@ -148,8 +148,8 @@ def _would_be_tilted(problem: Problem, index: int) -> bool:
 
 def where_it_holds(life: Life, index: int) -> str:
     """The words that follow a parameter's name if its default prior is not on the value reported."""
-    if (own := life.coordinate(index)) is not None:
-        return own.words
+    if (coordinate := life.coordinate(index)) is not None:
+        return coordinate.words
     parameter = life.parameters[index]
     mode = life.modes[parameter.mode]
     scaled = compress(mode.curved.columns, mode.curved.scaled) if mode.curved else ()

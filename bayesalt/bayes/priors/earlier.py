@@ -58,5 +58,5 @@ class Carried:
 def _nested(value: Any, kind: type) -> Any:
     """The same with every sequence of one kind."""
     if isinstance(value, dict):
-        return {name: _nested(own, kind) for name, own in value.items()}
-    return kind(_nested(own, kind) for own in value) if isinstance(value, list | tuple) else value
+        return {name: _nested(item, kind) for name, item in value.items()}
+    return kind(_nested(item, kind) for item in value) if isinstance(value, list | tuple) else value

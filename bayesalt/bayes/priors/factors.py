@@ -27,7 +27,7 @@ _LEAST_LEAD, _WALL_WIDTH = 0.15, 0.04
 
 
 class Information(NamedTuple):
-    """Each stretch of the test: where it ends and starts, its units, and each mode's terms there."""
+    """For the information factor, each stretch of one stress: its end and start, its units, and each mode's terms."""
 
     end: Points
     start: Points | None
@@ -36,7 +36,7 @@ class Information(NamedTuple):
 
 
 class Rate(NamedTuple):
-    """When each row was last seen, with its count, and when it entered, with its count negated."""
+    """For the prior that is flat in the rate: each row's last age with its count, and its entry with minus that."""
 
     ages: Points
     count: Tensor
@@ -44,6 +44,8 @@ class Rate(NamedTuple):
 
 
 class Factors(NamedTuple):
+    """The arrays for each part of the prior that is not the distribution of one parameter."""
+
     information: Information | None
     rate: Rate | None
     pooled: list[int]
@@ -67,21 +69,21 @@ def evaluate(
     xp: Backend, life: Life, values: Values, theta: Tensor, segments: Segments, inputs: Factors
 ) -> dict[str, Tensor]:
     """The log of each factor that applies, by name."""
-    found = {}
+    factors = {}
     if inputs.information is not None:
-        found["information_prior"] = _log_information(xp, life, values, segments, inputs.information)
+        factors["information_prior"] = _log_information(xp, life, values, segments, inputs.information)
     if inputs.rate is not None:
-        found["flat_rate_prior"] = _log_rate(xp, life, values, segments, inputs.rate)
+        factors["flat_rate_prior"] = _log_rate(xp, life, values, segments, inputs.rate)
     if inputs.earlier is not None:
-        found["earlier_fit_prior"] = inputs.earlier.log_factor(xp, theta)
+        factors["earlier_fit_prior"] = inputs.earlier.log_factor(xp, theta)
     if inputs.pooled:
         log_sigmas = theta[..., inputs.pooled]
         spread = (log_sigmas - log_sigmas.mean(axis=-1, keepdims=True)) / LEVEL_SIGMA_SD
-        found["pooled_sigma_prior"] = -0.5 * (spread**2).sum(axis=-1)
+        factors["pooled_sigma_prior"] = -0.5 * (spread**2).sum(axis=-1)
     if inputs.order is not None:
         lead = mixture.lead(xp, life, values, segments, inputs.order)
-        found["order_prior"] = -xp.softplus((_LEAST_LEAD - lead) / _WALL_WIDTH)
-    return found
+        factors["order_prior"] = -xp.softplus((_LEAST_LEAD - lead) / _WALL_WIDTH)
+    return factors
 
 
 def _information_inputs(problem: LifeProblem, prior: JointPrior) -> Information:
@@ -90,9 +92,9 @@ def _information_inputs(problem: LifeProblem, prior: JointPrior) -> Information:
     path, start, end, terms = _stretches(problem, units > 0)
     basis = starts.basis(problem.holding(dict.fromkeys(prior.statements.stated, 0.0)))
     x = []
-    for number, own in enumerate(terms):
+    for number, columns in enumerate(terms):
         block = basis[life.indices(number, "intercept", "coef")]
-        x.append(np.column_stack([np.ones(len(own)), own]) @ block[:, block.any(axis=0)])
+        x.append(np.column_stack([np.ones(len(columns)), columns]) @ block[:, block.any(axis=0)])
     began = None if schedule.end is None else schedule.locate(path, np.maximum(start, _JUST_AFTER_ZERO * end))
     return Information(schedule.locate(path, end), began, np.log(units[path]), tuple(x))
 
@@ -124,13 +126,18 @@ def _stretches(problem: LifeProblem, tested: Array) -> tuple[Array, Array, Array
     kept = np.flatnonzero(reached)
     path, start, end = path[kept], start[kept], end[kept]
     if schedule.stress is None:
-        return path, start, end, [constants.outline(problem, k, own)[kept] for k, own in enumerate(schedule.terms)]
+        return (
+            path,
+            start,
+            end,
+            [constants.term_values(problem, k, terms)[kept] for k, terms in enumerate(schedule.terms)],
+        )
     cuts = start[:, None] + (end - start)[:, None] * _RAMP_CUTS
     path = np.repeat(path, len(_RAMP_CUTS) - 1)
     start, end = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
     ramp = schedule.locate(path, (start + end) / 2).ramp
     assert ramp is not None
-    return path, start, end, [constants.outline(problem, k, own) for k, own in enumerate(ramp.now)]
+    return path, start, end, [constants.term_values(problem, k, terms) for k, terms in enumerate(ramp.now)]
 
 
 def _log_information(xp: Backend, life: Life, values: Values, segments: Segments, test: Information) -> Tensor:

@@ -31,20 +31,20 @@ _LEAST_LEARNT = 0.1  # of the prior's variance: in a direction where the data re
 class Joint(NamedTuple):
     """`whiten @ (theta - center)` is standard normal.
 
-    Each of `entries` also has a normal of its own, with its `center` and its `sd`. Those let every tool that knows a
-    parameter's prior work as it does, and `log_factor` turns their product into the joint density.
+    Each of `entries` also has a separate normal, so that whatever reads one parameter's prior still works.
+    `log_factor` turns the product of those into the joint density.
     """
 
     entries: Tensor
     center: Tensor  # a whole theta
     whiten: Tensor  # (entries, theta)
-    own: Tensor  # the same for the entries' own normals
+    whiten_alone: Tensor  # the same for the entries' separate normals
 
     def normal(self, index: int) -> tuple[float, float]:
-        return float(self.center[index]), float(1 / self.own[:, index].max())
+        return float(self.center[index]), float(1 / self.whiten_alone[:, index].max())
 
     def log_factor(self, xp: Backend, theta: Tensor) -> Tensor:
-        jointly, alone = (xp.linear(rows, theta - self.center) for rows in (self.whiten, self.own))
+        jointly, alone = (xp.linear(rows, theta - self.center) for rows in (self.whiten, self.whiten_alone))
         return 0.5 * (alone**2 - jointly**2).sum(axis=-1)
 
 
@@ -58,29 +58,29 @@ def match(priors: Mapping[str, Carried], test: StressTest, taken: Collection[int
     """`taken` are the entries of theta that have another stated prior, which prevails."""
     if not priors:
         return Matched({}, None, [])
-    life, own_meanings = test.problem.life, meanings.meanings(test)
+    life, new_meanings = test.problem.life, meanings.meanings(test)
     known = {name_key(name): index for index, name in enumerate(life.names)}
     statements, parts, warnings = dict[int, Carried](), [], list[Notice]()
-    for source in dict.fromkeys(own.source for own in priors.values()):
+    for source in dict.fromkeys(prior.source for prior in priors.values()):
         place = {k: known[name_key(name)] for k, name in enumerate(source.names) if name_key(name) in known}
-        wanted = [_position(source, name) for name, own in priors.items() if own.source == source]
+        wanted = [_position(source, name) for name, prior in priors.items() if prior.source == source]
         wanted = [k for k in wanted if place.get(k) not in taken]
-        same = [k for k in wanted if k in place and source.meanings[k] == own_meanings[place[k]]]
-        warnings += _of_left_out(source, [k for k in wanted if k not in same], any_kept=bool(same))
+        same = [k for k in wanted if k in place and source.meanings[k] == new_meanings[place[k]]]
+        warnings += _left_out_warnings(source, [k for k in wanted if k not in same], any_kept=bool(same))
         if same:
             statements |= {place[k]: priors[source.names[k]] for k in same}
             parts.append(_in_theta(_in_units_of(test, source, {k: place[k] for k in same}), test, place, same))
-            warnings += [*(Notice(*own) for own in source.warnings), *_of_same_units_again(source, test)]
+            warnings += [*(Notice(*fields) for fields in source.warnings), *_counted_twice_warnings(source, test)]
     if not parts:
         return Matched({}, None, warnings)
     entries = np.concatenate([part.entries for part in parts])
-    whiten, own = (np.vstack([getattr(part, name) for part in parts]) for name in ("whiten", "own"))
+    whiten, whiten_alone = (np.vstack([getattr(part, name) for part in parts]) for name in ("whiten", "whiten_alone"))
     center = parts[0].center
     if len(parts) > 1:  # one theta at which each part is at its own centre
         center = center.copy()
         wanted_scores = np.concatenate([part.whiten @ (part.center - center) for part in parts])
         center[entries] += np.linalg.solve(whiten[:, entries], wanted_scores)
-    return Matched(statements, Joint(entries, center, whiten, own), warnings)
+    return Matched(statements, Joint(entries, center, whiten, whiten_alone), warnings)
 
 
 def _position(source: EarlierFit, name: str) -> int:
@@ -92,7 +92,9 @@ def _position(source: EarlierFit, name: str) -> int:
 def reference_size(priors: object) -> float | None:
     """The size of unit that an earlier fit's Intercept is for, which the new model's must then be for too."""
     carried = priors.items() if isinstance(priors, Mapping) else ()
-    sizes = (own.source.size for name, own in carried if isinstance(own, Carried) and name.startswith("Intercept"))
+    sizes = (
+        prior.source.size for name, prior in carried if isinstance(prior, Carried) and name.startswith("Intercept")
+    )
     return next(sizes, None)
 
 
@@ -122,7 +124,7 @@ def _in_units_of(test: StressTest, source: EarlierFit, entries: Mapping[int, int
     return replace(source, mean=tuple(mean.tolist()))
 
 
-def _of_left_out(source: EarlierFit, left_out: list[int], any_kept: bool) -> list[Notice]:
+def _left_out_warnings(source: EarlierFit, left_out: list[int], any_kept: bool) -> list[Notice]:
     if not left_out:
         return []
     names = listed(repr(source.names[k]) for k in left_out)
@@ -135,7 +137,7 @@ def _of_left_out(source: EarlierFit, left_out: list[int], any_kept: bool) -> lis
     return [Notice("not-carried", cause, "To confirm that, name the rest in only=.")]
 
 
-def _of_same_units_again(source: EarlierFit, test: StressTest) -> list[Notice]:
+def _counted_twice_warnings(source: EarlierFit, test: StressTest) -> list[Notice]:
     if len(source.failures) < _SAME_FAILURES or not np.isin(source.failures, meanings.failure_times(test, None)).all():
         return []
     cause = "The earlier fit's failure times are in these data too. If they are the same units, they count twice."
@@ -173,15 +175,18 @@ def _in_theta(source: EarlierFit, test: StressTest, place: dict[int, int], kept:
 
 def _first_guess(life: Life, linked: dict[int, float]) -> Array:
     values = {index: constant.start for index, constant in life.constants.items()} | linked
-    natural = [own.link.inverse(backend, np.array(values.get(index, 0.0))) for index, own in enumerate(life.parameters)]
+    natural = [
+        parameter.link.inverse(backend, np.array(values.get(index, 0.0)))
+        for index, parameter in enumerate(life.parameters)
+    ]
     return life.from_natural(np.array(natural))
 
 
 def conflict(joint: Joint, life: Life, estimate: Estimate) -> list[Notice]:
     """A warning if the new data moved the parameters farther than the earlier fit could have expected.
 
-    Before the data are seen, the posterior's mean has the prior's as its own, and as its variance whatever the data
-    will remove from the prior's. So the shift, measured by that variance, is chi-squared.
+    Before the data are seen, the posterior mean varies about the prior mean, with the prior variance less the
+    posterior variance. So the squared shift, divided by that difference, is chi-squared.
     """
     if estimate.draws is not None:
         scores = (estimate.thetas - joint.center) @ joint.whiten.T
@@ -196,7 +201,7 @@ def conflict(joint: Joint, life: Life, estimate: Estimate) -> list[Notice]:
     p = special.chdtrc(len(shift), ((directions.T @ shift) ** 2 / learnt).sum())
     if not p < _CONFLICT:
         return []
-    moved = joint.own @ np.linalg.pinv(joint.whiten) @ shift
+    moved = joint.whiten_alone @ np.linalg.pinv(joint.whiten) @ shift
     worst = life.parameters[joint.entries[np.abs(moved).argmax()]]
     what = "the length of life" if worst.role == "intercept" else worst.name
     cause = (

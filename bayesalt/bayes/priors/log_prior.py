@@ -59,9 +59,9 @@ def log_factors(problem: Problem, prior: JointPrior, theta: Array) -> dict[str, 
     life, inputs, names = problem.life, factors.gather(problem, prior), list[str]()
 
     def side_by_side(stack: Array) -> Array:
-        found = factors.evaluate(backend, life, life.split(stack), stack, problem.schedule.segments, inputs)
-        names[:] = found
-        return np.array([np.broadcast_to(own, len(stack)) for own in found.values()]).reshape(-1, len(stack)).T
+        by_name = factors.evaluate(backend, life, life.split(stack), stack, problem.schedule.segments, inputs)
+        names[:] = by_name
+        return np.array([np.broadcast_to(value, len(stack)) for value in by_name.values()]).reshape(-1, len(stack)).T
 
     columns = in_batches(side_by_side, theta, problem.cost).T
     return dict(zip(names, columns, strict=True))
@@ -69,8 +69,8 @@ def log_factors(problem: Problem, prior: JointPrior, theta: Array) -> dict[str, 
 
 def log_prior(problem: Problem, prior: JointPrior, theta: Array) -> Array:
     """For a stack of thetas, with the default's factors, which PyMC's own log prior leaves out."""
-    of_factors = sum(log_factors(problem, prior, theta).values(), np.zeros(len(theta)))
-    return sum((own.log_density(own.draws) for own in marginals(problem, prior, theta)), of_factors)
+    total = sum(log_factors(problem, prior, theta).values(), np.zeros(len(theta)))
+    return sum((marginal.log_density(marginal.draws) for marginal in marginals(problem, prior, theta)), total)
 
 
 def log_posterior(problem: Problem, prior: JointPrior, theta: Array) -> Array:

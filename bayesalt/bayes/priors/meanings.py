@@ -14,12 +14,12 @@ from bayesalt.life.backend import Array
 from bayesalt.life.laws import OPERATIONS
 from bayesalt.sheets.units import unit_in
 
-_MOST_FAILURES = 50  # that are kept to tell a test by
+_MOST_FAILURES = 50  # failure times that are kept, by which to recognise the same data again
 
 
 def meanings(test: StressTest) -> list[str]:
     """For each parameter, all that its meaning rests on besides its name."""
-    life, found = test.problem.life, []
+    life, result = test.problem.life, []
     movable = {term.coefficient for term in box_cox_terms(test)}
     for index, parameter in enumerate(life.parameters):
         mode, design = life.modes[parameter.mode], test.stress.modes[parameter.mode]
@@ -32,23 +32,24 @@ def meanings(test: StressTest) -> list[str]:
                     terms[column] = terms[column]._replace(text=f"{terms[column].text} from {design.curved.origin}")
         if parameter.role == "intercept":
             sized = [variable.name for variable in test.variables if variable.is_size]
-            parts = [mode.family.name, scale, life.population.name, *sized, *sorted(own.text for own in terms)]
+            parts = [mode.family.name, scale, life.population.name, *sized, *sorted(term.text for term in terms)]
         elif parameter.role == "coef":  # x means something else beside x² or x:z, and the same beside z
             stresses = terms[coefficients.index(index)].stresses
-            parts = [scale, *sorted(own.text for own in terms if own.stresses & stresses)]
+            parts = [scale, *sorted(term.text for term in terms if term.stresses & stresses)]
         elif parameter.role == "constant":
-            held = zip(terms, design.mu.columns, strict=True)
             curved = () if design.curved is None else design.curved.terms.columns
-            parts = [scale, *sorted(name_key(column.name) for k, (_, column) in enumerate(held) if k in curved)]
+            parts = [scale, *sorted(name_key(column.name) for k, column in enumerate(design.mu.columns) if k in curved)]
         elif parameter.role == "sigma_coef":
-            own = mode.sigma_terms if design.sigma is None else sorted(own.text for own in _terms(test, design.sigma))
-            parts = [mode.family.name, *own]
+            texts = (
+                mode.sigma_terms if design.sigma is None else sorted(term.text for term in _terms(test, design.sigma))
+            )
+            parts = [mode.family.name, *texts]
         elif parameter.extra in life.shared_extras:
             parts = [scale, life.population.name]
         else:
             parts = [mode.family.name, life.population.name]
-        found.append("; ".join(parts))
-    return found
+        result.append("; ".join(parts))
+    return result
 
 
 class _Term(NamedTuple):
@@ -58,7 +59,7 @@ class _Term(NamedTuple):
 
 def _terms(test: StressTest, design: Design) -> list[_Term]:
     """A level of a category is known by the reference that it is measured from."""
-    found = []
+    terms = []
     for column in design.columns:
         stresses = {name for factor, _ in column.parts for name in factor.expression.columns}
         references = []
@@ -67,10 +68,10 @@ def _terms(test: StressTest, design: Design) -> list[_Term]:
                 parts = (part for other in design.columns for part in other.parts)
                 coded = {level for factor, level in parts if factor in variable.factors}
                 references += [
-                    str(variable.show(own)) for own in np.unique(test.paths.middle[:, k]) if own not in coded
+                    str(variable.show(code)) for code in np.unique(test.paths.middle[:, k]) if code not in coded
                 ]
-        found.append(_Term(" against ".join([name_key(column.name), *references]), set(map(name_key, stresses))))
-    return found
+        terms.append(_Term(" against ".join([name_key(column.name), *references]), set(map(name_key, stresses))))
+    return terms
 
 
 class BoxCox(NamedTuple):
@@ -99,18 +100,22 @@ def box_cox_terms(test: StressTest) -> Iterator[BoxCox]:
 def reported(test: StressTest, thetas: Array, origins: dict[int, float]) -> Array:
     """The parameters of each theta, on their links' scales, as they would be with these log x₀ by coefficient."""
     with backend.quiet():
-        own = test.problem.life.uncentered(thetas)
-        moved = own.copy()
+        uncentered = test.problem.life.uncentered(thetas)
+        moved = uncentered.copy()
         for term in box_cox_terms(test):
-            shift, power = origins.get(term.coefficient, term.origin) - term.origin, own[:, term.power]
-            moved[:, term.intercept] += own[:, term.coefficient] * OPERATIONS["boxcox"](backend, shift, power)
-            moved[:, term.coefficient] = own[:, term.coefficient] * np.exp(power * shift)
+            shift, power = origins.get(term.coefficient, term.origin) - term.origin, uncentered[:, term.power]
+            moved[:, term.intercept] += uncentered[:, term.coefficient] * OPERATIONS["boxcox"](backend, shift, power)
+            moved[:, term.coefficient] = uncentered[:, term.coefficient] * np.exp(power * shift)
     return moved
 
 
 def units(test: StressTest) -> dict[str, str]:
     """Of time, under the name "", and of each stress. A thermal law takes the same kelvin from any scale."""
-    stresses = {name_key(own.name): unit_in(own.header) for own in test.variables if not own.temperature_unit}
+    stresses = {
+        name_key(variable.name): unit_in(variable.header)
+        for variable in test.variables
+        if not variable.temperature_unit
+    }
     return {"": test.time_unit, **stresses}
 
 

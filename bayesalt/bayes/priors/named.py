@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
-from bayesalt.bayes.libraries import INTERPRETED, ONE_THREAD, own_settings, pm, pt
+from bayesalt.bayes.libraries import INTERPRETED, ONE_THREAD, pm, pt, safe_settings
 from bayesalt.bayes.priors.vocabulary import Prior
 from bayesalt.life.backend import Array, Tensor, quiet
 from bayesalt.life.links import IDENTITY, Link
@@ -23,7 +23,7 @@ _DISTRIBUTIONS = {
 _LEAST_FINITE = 0.99  # share of its draws; a very vague prior overflows now and then
 
 
-@own_settings()
+@safe_settings()
 def checked(name: str, prior: Prior, link: Link, size: int = 400) -> tuple[Callable[..., Any], Array]:
     """Refuse a `Prior` that cannot be on the parameter `name`. Return its PyMC constructor, and some draws."""
     pymc_class = _pymc_class(name, prior)
@@ -44,7 +44,7 @@ def checked(name: str, prior: Prior, link: Link, size: int = 400) -> tuple[Calla
 class Distribution:
     """A `Prior` that has been checked, as NumPy functions of a vector."""
 
-    @own_settings()
+    @safe_settings()
     def __init__(self, prior: Prior) -> None:
         with pm.Model(model=None) as model:
             variable = _constructor(_DISTRIBUTIONS[prior.name])("variable", **prior.parameters)
@@ -64,7 +64,7 @@ def _function(expression: Callable[[Tensor], Tensor]) -> Callable[[Array], Array
     @cache
     def built() -> Callable[[Array], Array]:
         value = pt.dvector()
-        with own_settings():
+        with safe_settings():
             return pm.compile([value], expression(value), mode=INTERPRETED)
 
     def evaluate(values: Array) -> Array:
@@ -87,7 +87,11 @@ def _pymc_class(name: str, prior: Prior) -> Any:
         )
     pymc_class = _DISTRIBUTIONS[prior.name]
     arguments = inspect.signature(pymc_class.dist).parameters.values()
-    takes = [own.name for own in arguments if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY)]
+    takes = [
+        argument.name
+        for argument in arguments
+        if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
+    ]
     if stray := [key for key in prior.parameters if key not in takes]:
         raise DataError(
             f"The prior for {name!r}: {prior.name} has no parameter {stray[0]!r}.", nearest(stray[0], takes)

@@ -118,19 +118,23 @@ class Stated:
 
 @dataclass(frozen=True)
 class Statements:
+    """All of a user's priors, by entry of theta."""
+
     flat: bool = False
     stated: dict[int, Stated] = field(default_factory=dict)
     earlier: joint.Joint | None = None  # ties together the entries that an earlier fit speaks for
-    of_earlier: tuple[Notice, ...] = ()
+    earlier_warnings: tuple[Notice, ...] = ()
 
     @property
     def warnings(self) -> list[Notice]:
-        return [*(warning for own in self.stated.values() for warning in own.warnings), *self.of_earlier]
+        return [*(warning for stated in self.stated.values() for warning in stated.warnings), *self.earlier_warnings]
 
     @property
     def fixed(self) -> dict[int, float]:
         return {
-            i: own.linked(own.statement.value) for i, own in self.stated.items() if isinstance(own.statement, Fixed)
+            i: stated.linked(stated.statement.value)
+            for i, stated in self.stated.items()
+            if isinstance(stated.statement, Fixed)
         }
 
     def thetas(self, life: Life, linked: Array) -> Array:
@@ -143,7 +147,7 @@ class Statements:
 
 
 def stated_names(priors: Priors) -> list[str]:
-    """Those with a prior on the value as it is reported, which theta must then hold. An earlier fit's needs no such."""
+    """The names with a prior on the value as reported, which theta must then hold uncentred. Carried ones need not."""
     if priors is None or (isinstance(priors, str) and priors == "flat"):
         return []
     if not isinstance(priors, Mapping):
@@ -170,24 +174,27 @@ def match(priors: Priors, test: StressTest) -> Statements:
                 )
             _ = entry.normal  # refuses limits outside the parameter's range
             stated[index] = entry
-    carried = joint.match({name: own for name, own in priors.items() if isinstance(own, Carried)}, test, stated)
-    for index, own in carried.statements.items():
+    carried = joint.match({name: prior for name, prior in priors.items() if isinstance(prior, Carried)}, test, stated)
+    for index, statement in carried.statements.items():
         assert carried.joint is not None
         held = test.problem.life.parameters[index]
-        stated[index] = Stated(held.name, own, held.link, in_theta=carried.joint.normal(index))
-    return Statements(stated=stated, earlier=carried.joint, of_earlier=tuple(carried.warnings))
+        stated[index] = Stated(held.name, statement, held.link, in_theta=carried.joint.normal(index))
+    return Statements(stated=stated, earlier=carried.joint, earlier_warnings=tuple(carried.warnings))
 
 
 def _entries(name: str, statement: Statement, test: StressTest) -> list[tuple[int, Stated]]:
     """The entries of theta that one key of `priors` speaks for."""
     life = test.problem.life
-    known = {own: index for index, own in enumerate(life.names)} | life.shapes
-    found = [own for own in known if name_key(own) == name_key(name)]
-    if not found:  # a name without a mode or a level, such as "sigma", speaks for each of them
-        found = [own for own in known if re.fullmatch(re.escape(name_key(name)) + r"\[(?!T\.).*\]", name_key(own))]
-    if found:
+    known = {label: index for index, label in enumerate(life.names)} | life.shapes
+    matches = [label for label in known if name_key(label) == name_key(name)]
+    if not matches:  # a name without a mode or a level, such as "sigma", speaks for each of them
+        matches = [
+            label for label in known if re.fullmatch(re.escape(name_key(name)) + r"\[(?!T\.).*\]", name_key(label))
+        ]
+    if matches:
         return [
-            (known[own], Stated(own, statement, life.parameters[known[own]].link, own in life.shapes)) for own in found
+            (known[label], Stated(label, statement, life.parameters[known[label]].link, label in life.shapes))
+            for label in matches
         ]
     if quantile := _LIFE.fullmatch(name):
         return [(life.intercept(), _on_life(name, statement, quantile, test))]
@@ -215,7 +222,8 @@ def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: Str
             f"The prior for {name!r} names a lot, but a prior on a life is for the median lot.", "Leave it out."
         )
     warnings = tuple(
-        Notice(own.code, f"In the prior for {name!r}: {own.cause}", own.remedy) for own in map(Notice.of, at.warnings)
+        Notice(notice.code, f"In the prior for {name!r}: {notice.cause}", notice.remedy)
+        for notice in map(Notice.of, at.warnings)
     )
     hazard = float(-np.log1p(-p))
     if (log_size := at.schedule.terms[0].log_size) is not None:  # the family describes one link

@@ -171,7 +171,7 @@ def from_record(record: Any) -> Statement:
         case {"fixed": value} if len(record) == 1:
             return fixed(value)
         case {"earlier_fit": dict(source), "text": str(text)} if set(source) == {
-            own.name for own in fields(EarlierFit)
+            field.name for field in fields(EarlierFit)
         }:
             return Carried.from_record(source, text)
         case {"distribution": name, **parameters} if "name" not in parameters and "self" not in parameters:

@@ -28,11 +28,11 @@ def convergence(draws: Array) -> Array:
     """r_hat, bulk and tail ESS of each quantity in (chains, draws, quantities); NaN for one that never moves."""
     table = np.full((draws.shape[-1], len(COLUMNS)), np.nan)
     with quiet():
-        for k, own in enumerate(np.moveaxis(draws, -1, 0)):
-            if own.min() < own.max():
+        for k, chains in enumerate(np.moveaxis(draws, -1, 0)):
+            if chains.min() < chains.max():
                 # One chain has no r_hat of its own, so its halves are compared.
-                halves = own if len(own) > 1 else own[0, : own.size // 2 * 2].reshape(2, -1)
-                table[k] = compat.r_hat(halves), compat.ess(own, "bulk"), compat.ess(own, "tail")
+                halves = chains if len(chains) > 1 else chains[0, : chains.size // 2 * 2].reshape(2, -1)
+                table[k] = compat.r_hat(halves), compat.ess(chains, "bulk"), compat.ess(chains, "tail")
     return table
 
 
@@ -44,33 +44,38 @@ def mixed_badly(table: Array, draws: int) -> bool:
     return not (table[:, 0].max(initial=0.0) <= MOST_R_HAT and ess >= LEAST_ESS)
 
 
-def of_chains(names: Sequence[str], table: Array, diverging: Array | None, small_steps: bool = True) -> list[Notice]:
-    """`diverging` is None where the sampler has no such notion. `small_steps` says if those were tried."""
-    found = []
+def chain_warnings(
+    names: Sequence[str], table: Array, diverging: Array | None, small_steps: bool = True
+) -> list[Notice]:
+    """Warnings from a table of `convergence`.
+
+    `diverging` is None if the sampler has no divergences. `small_steps` says that small steps were already tried.
+    """
+    warnings = []
     r_hat, ess = table[:, 0], table[:, 1:].min(axis=1)
     if (unmixed := ~(r_hat <= MOST_R_HAT)).any():
         cause = (
             f"The chains disagree about {listed(np.array(names)[unmixed])} (r_hat up to {r_hat.max():.3f}; "
             f"it should be under {MOST_R_HAT}), so the posterior cannot be trusted yet."
         )
-        found.append(Notice("chains-disagree", cause, "Take more draws, or give tighter priors."))
+        warnings.append(Notice("chains-disagree", cause, "Take more draws, or give tighter priors."))
     if (thin := ~(ess >= LEAST_ESS)).any():
         cause = (
             f"The effective sample size (ESS) of {listed(np.array(names)[thin])} is as low as {ess.min():.0f} "
             f"(it should be over {LEAST_ESS}), so the limits are imprecise."
         )
-        found.append(Notice("few-draws", cause, "Take more draws."))
+        warnings.append(Notice("few-draws", cause, "Take more draws."))
     if diverging is not None and diverging.any():
         cause = (
             f"{diverging.sum()} of {diverging.size} draws diverged{', even with small steps' if small_steps else ''}: "
             "the sampler could not enter part of the posterior, so its tails may be wrong."
         )
         first = "Give" if small_steps else "Raise target_accept, give"
-        found.append(Notice("divergences", cause, f"{first} tighter priors, or use a simpler model."))
-    return found
+        warnings.append(Notice("divergences", cause, f"{first} tighter priors, or use a simpler model."))
+    return warnings
 
 
-def of_exact_draws(count: int) -> list[Notice]:
+def exact_draw_warnings(count: int) -> list[Notice]:
     """Draws that come from no Markov chain cannot mix badly, whatever r_hat says by chance. They can be too few."""
     if count >= LEAST_ESS:
         return []

@@ -45,7 +45,7 @@ class Engine(NamedTuple):
 def posterior(engine: Engine, problem: Problem, prior: JointPrior, run: Run) -> Estimate:
     life, density = problem.life, Density(problem, prior, engine.program)
     with quiet():
-        own = fit_frames(density)
+        fitted_frames = fit_frames(density)
     thinning, tried = 1, set()
     for usual_tune, usual_target in _STEP_SIZES:
         attempt = run.tune or usual_tune, run.target_accept or usual_target, thinning
@@ -53,7 +53,7 @@ def posterior(engine: Engine, problem: Problem, prior: JointPrior, run: Run) -> 
             break
         tried.add(attempt)
         tune, target, thin = attempt
-        outputs, stats = _thinned(engine, density, own, run._replace(tune=tune, target_accept=target), thin)
+        outputs, stats = _thinned(engine, density, fitted_frames, run._replace(tune=tune, target_accept=target), thin)
         theta = outputs[..., : life.size].copy()
         table = diagnostics.convergence(life.natural(theta)[..., problem.free])
         unmixed = diagnostics.mixed_badly(table, run.draws * run.chains)
@@ -73,7 +73,9 @@ def posterior(engine: Engine, problem: Problem, prior: JointPrior, run: Run) -> 
         stats=stats,
         variables=_by_name(density, outputs[..., life.size :]),
         convergence=table,
-        warnings=tuple(diagnostics.of_chains(names, table, stats["diverging"], small_steps=run.target_accept is None)),
+        warnings=tuple(
+            diagnostics.chain_warnings(names, table, stats["diverging"], small_steps=run.target_accept is None)
+        ),
         settings={
             "seed": run.seed,
             "draws": run.draws,
@@ -89,13 +91,13 @@ def posterior(engine: Engine, problem: Problem, prior: JointPrior, run: Run) -> 
 
 
 def _thinned(
-    engine: Engine, density: Density, own: frames.Frames, run: Run, thin: int
+    engine: Engine, density: Density, fitted_frames: frames.Frames, run: Run, thin: int
 ) -> tuple[Array, dict[str, Array]]:
     """Theta and the free variables at each draw that is kept, and the sampler's statistics."""
     size = len(density.entries)
 
     def log_density(z: Array) -> float:
-        return density(own.position(z))[0]
+        return density(fitted_frames.position(z))[0]
 
     floor = log_density(np.zeros(size)) - _START_FALL - _START_FALL_EACH * size
 
@@ -105,7 +107,7 @@ def _thinned(
             z /= 4
         return z
 
-    x, stats = engine.nuts(density, own, initial_point, run._replace(draws=run.draws * thin))
+    x, stats = engine.nuts(density, fitted_frames, initial_point, run._replace(draws=run.draws * thin))
     kept = {name: values[:, ::thin] for name, values in stats.items()}
     kept["diverging"] = stats["diverging"].reshape(-1, run.draws, thin).max(axis=-1)  # thinning must not hide one
     return density.outputs(x[:, ::thin]), kept
@@ -113,8 +115,8 @@ def _thinned(
 
 def _by_name(density: Density, draws: Array) -> dict[str, Array]:
     """The draws of the PyMC model's free variables, which lie side by side."""
-    found, position = {}, 0
+    variables, position = {}, 0
     for name, dims, size in density.variables:
-        found[name] = draws[..., position : position + size] if dims else draws[..., position]
+        variables[name] = draws[..., position : position + size] if dims else draws[..., position]
         position += size
-    return found
+    return variables

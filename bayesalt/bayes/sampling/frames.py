@@ -48,27 +48,27 @@ def following(density: Callable[[Array], tuple[float, Array]], center: Array, ro
     root = root @ np.linalg.qr(root[leader, :, None], mode="complete")[0]  # now only z[0] moves the leader
     size, across = len(center), root[:, 1:]
     inverse, best = np.linalg.pinv(across), density(center)[0]
-    found = {0: (np.zeros(size - 1), np.eye(size - 1))}  # the others' mode and Cholesky factor, in units of `across`
+    by_knot = {0: (np.zeros(size - 1), np.eye(size - 1))}  # the others' mode and Cholesky factor, in units of `across`
     for side in (1, -1):
         for k in range(side, side * (_MOST_EACH_SIDE + 1), side):
-            shift, factor = found[k - side]
+            shift, factor = by_knot[k - side]
             line = center + root[:, 0] * k * _SPACING
-            start = line + across @ (2 * shift - found.get(k - 2 * side, found[0])[0])
+            start = line + across @ (2 * shift - by_knot.get(k - 2 * side, by_knot[0])[0])
             peak = maximize(from_gradients(density, start, across @ factor), start, across @ factor, within=0.1)
             if peak.outcome != "maximum":
                 break
             triangle = np.linalg.qr((inverse @ peak.root).T)[1].T
-            found[k] = inverse @ (peak.theta - line), triangle * np.sign(np.diag(triangle))
+            by_knot[k] = inverse @ (peak.theta - line), triangle * np.sign(np.diag(triangle))
             best = max(best, marginal := peak.value + np.log(np.abs(np.diag(triangle))).sum())
             if marginal < best - _NEGLIGIBLE:
                 break
-    shifts, factors = (np.array(part) for part in zip(*(found[k] for k in sorted(found)), strict=True))
+    shifts, factors = (np.array(part) for part in zip(*(by_knot[k] for k in sorted(by_knot)), strict=True))
     shifts[1:-1] -= np.diff(shifts, 2, axis=0) / 8  # a B-spline cuts the corners of its control points by this much
     table = [
         np.vstack([np.column_stack([root[:, 0], across @ factor]), center + across @ shift, [1, *np.diag(factor)]])
         for shift, factor in zip(shifts, factors, strict=True)
     ]
-    return Frames(np.array(table), -min(found))
+    return Frames(np.array(table), -min(by_knot))
 
 
 @_jitable

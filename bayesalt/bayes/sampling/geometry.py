@@ -15,7 +15,7 @@ from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life.backend import Array
 
-_MOST_FOLLOWED = 40  # parameters; past that, the frames would cost more than they save
+_MOST_FOLLOWED = 40  # parameters; with more, several frames would cost more time than they save
 _MOST_GUESSES = 4  # of the coordinates of latent effects, each at the mode that the last one gave
 _NEAR_MODE = 1e-3  # squared standard errors; the frame needs the mode only roughly
 _NO_POSTERIOR = "The priors give these data no probability, so there is no posterior.", "Widen the priors."
@@ -25,6 +25,7 @@ _LONGEST_STEP = 10.0  # where the mode is on a ridge or a kink, and its curvatur
 
 
 def fit_frames(density: Density) -> frames.Frames:
+    """Coordinates for the sampler, from the posterior's mode and the curvature around it."""
     problem = density.problem
     basis, points = density.basis(starts.basis(problem)), starting_points(problem, density.prior)
     has_effects = len(density.entries) > len(problem.free)
@@ -37,18 +38,20 @@ def fit_frames(density: Density) -> frames.Frames:
     if has_effects:
         density.update(lot_coordinates.guess(problem, points[0]))
     climbs, admits = (climb(density.position(point)) for point in points), search_for(problem).admits
-    found = max(climbs, key=lambda own: (np.isfinite(own.value) and admits(density.theta(own.theta)), own.value))
-    if not np.isfinite(found.value):
+    peak = max(
+        climbs, key=lambda optimum: (np.isfinite(optimum.value) and admits(density.theta(optimum.theta)), optimum.value)
+    )
+    if not np.isfinite(peak.value):
         raise FitError(*_NO_POSTERIOR)
     if has_effects:
-        density.update(lot_coordinates.guess(problem, density.theta(found.theta)))
-        found = climb(found.theta)
-    if found.outcome == "stuck":
-        return frames.whitened(found.theta, _CAUTIOUS_STEP * basis)
-    root = _within_reach(found.root, basis)
+        density.update(lot_coordinates.guess(problem, density.theta(peak.theta)))
+        peak = climb(peak.theta)
+    if peak.outcome == "stuck":
+        return frames.whitened(peak.theta, _CAUTIOUS_STEP * basis)
+    root = _within_reach(peak.root, basis)
     if has_effects or (leader := _leader(density, root)) is None:
-        return frames.whitened(found.theta, root)
-    return frames.following(density, found.theta, root, leader)
+        return frames.whitened(peak.theta, root)
+    return frames.following(density, peak.theta, root, leader)
 
 
 def _about_marginal_mode(density: Density, basis: Array, start: Array) -> frames.Frames:
@@ -56,19 +59,19 @@ def _about_marginal_mode(density: Density, basis: Array, start: Array) -> frames
     problem, x = density.problem, density.position(start)
     size, low_and_high = len(problem.free), starts.bounds(problem)
     if not density.coordinates.named:
-        own, in_numpy = starts.basis(problem), partial(log_posterior, problem, density.prior)
-        mode = maximize(from_values(in_numpy, start, own), start, own, low_and_high, within=_NEAR_MODE)
+        in_theta, in_numpy = starts.basis(problem), partial(log_posterior, problem, density.prior)
+        mode = maximize(from_values(in_numpy, start, in_theta), start, in_theta, low_and_high, within=_NEAR_MODE)
         x = density.position(mode.theta)
     # At the centre of their coordinates the effects are at their modes, so this climbs Laplace's marginal density.
     for _ in range(_MOST_GUESSES):
         density.update(lot_coordinates.guess(problem, density.theta(x)))
-        found = maximize(from_gradients(density, x, basis), x, basis, within=_NEAR_MODE)
-        moved, x = np.linalg.lstsq(found.root, found.theta - x, rcond=None)[0], found.theta
+        peak = maximize(from_gradients(density, x, basis), x, basis, within=_NEAR_MODE)
+        moved, x = np.linalg.lstsq(peak.root, peak.theta - x, rcond=None)[0], peak.theta
         if not np.abs(moved).max() > 1:
             break
-    if not np.isfinite(found.value):
+    if not np.isfinite(peak.value):
         raise FitError(*_NO_POSTERIOR)
-    root = _CAUTIOUS_STEP * basis[:size] if found.outcome == "stuck" else _within_reach(found.root[:size], basis[:size])
+    root = _CAUTIOUS_STEP * basis[:size] if peak.outcome == "stuck" else _within_reach(peak.root[:size], basis[:size])
     return frames.whitened(x[:size], root)
 
 
@@ -85,5 +88,5 @@ def _leader(density: Density, root: Array) -> int | None:
         k for k, index in enumerate(free) if life.parameters[index].extra or index in life.indices(0, "sigma_coef")[:1]
     ]
     units = np.linalg.norm(density.basis(starts.basis(density.problem)), axis=1)
-    in_units = [own / units[k] if free[k] in life.constants else own for k, own in enumerate(root[: len(free)])]
+    in_units = [row / units[k] if free[k] in life.constants else row for k, row in enumerate(root[: len(free)])]
     return max(shaping, key=lambda k: in_units[k] @ in_units[k], default=None)

@@ -27,14 +27,14 @@ class _Loop(pytensor.graph.Op):
 
     def make_node(self, *inputs: Tensor) -> Any:
         result = pt.tensor(dtype="float64", shape=self.shape)
-        return pytensor.graph.Apply(self, [pt.as_tensor(own) for own in inputs], [result])
+        return pytensor.graph.Apply(self, [pt.as_tensor(value) for value in inputs], [result])
 
     def perform(self, node: Any, inputs: Sequence[Array], output_storage: Any) -> None:
         output_storage[0][0] = self.function(*inputs)
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
         gradients = _GRADIENTS[self.function](cotangents[0], outputs[0], *inputs)
-        return [*gradients, *(pt.zeros_like(own, dtype="float64") for own in inputs[len(gradients) :])]
+        return [*gradients, *(pt.zeros_like(value, dtype="float64") for value in inputs[len(gradients) :])]
 
     L_op = pullback  # its name before PyTensor 3
 
@@ -74,8 +74,8 @@ def take(values: Tensor, index: Tensor) -> Tensor:
     return _like(index, loops.take, values, index) if getattr(values, "ndim", 0) else values
 
 
-def sum_by(values: Tensor, of: Tensor, first: Tensor) -> Tensor:
-    return _like(first, loops.add_at, values, of, first)
+def sum_by(values: Tensor, group: Tensor, first: Tensor) -> Tensor:
+    return _like(first, loops.add_at, values, group, first)
 
 
 def join(parts: Sequence[Tensor]) -> Tensor:
@@ -106,4 +106,4 @@ def logsumexp_before(values: Tensor) -> Tensor:
 
 
 _LOOPED = (linear, take, sum_by, join, fold, unfold, logsumexp, sum_before, logsumexp_before)
-XP = SimpleNamespace(**vars(backend) | {own.__name__: own for own in _LOOPED})
+XP = SimpleNamespace(**vars(backend) | {function.__name__: function for function in _LOOPED})

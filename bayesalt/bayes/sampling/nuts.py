@@ -75,7 +75,7 @@ def record(size, length, position, out, table):
 
 
 @contextmanager
-def _in_own_folder() -> Iterator[None]:
+def _in_our_folder() -> Iterator[None]:
     """Functions that are made in this block are cached in our folder, whenever they come to be compiled.
 
     PyTensor has no setting for the folder once it is imported, and the user's own models keep the one that they share.
@@ -95,7 +95,7 @@ def _callback(source: str, name: str, signature: Any, key: str | None, **names: 
     function = compile_numba_function_src(source, name, {"__name__": __name__, **names}, cache_key=key)
     with (
         warnings.catch_warnings(action="ignore", category=numba.NumbaPerformanceWarning),  # from PyTensor 2's code
-        _in_own_folder(),
+        _in_our_folder(),
     ):
         if source is not _RECORD and not (key and numba_cache.has_code(key)):
             is_kept = key and not is_temporary(numba_cache.folder())
@@ -128,11 +128,14 @@ def _density_callback(function: Any, arrays: Sequence[Tensor]) -> Any:
     )
 
 
-def _table(arrays: Sequence[Array], own: frames.Frames, outputs: Array) -> tuple[Array, list[Array]]:
+def _table(arrays: Sequence[Array], fitted_frames: frames.Frames, outputs: Array) -> tuple[Array, list[Array]]:
     """The callback's table of addresses, and what must stay alive while it is in use."""
     lengths = (length for array in arrays for length in array.shape)
-    sizes = np.array([len(own.table), own.origin, own.table.shape[2], len(outputs), *lengths], dtype=np.int64)
-    held = [sizes, np.ascontiguousarray(own.table), outputs, *arrays]
+    sizes = np.array(
+        [len(fitted_frames.table), fitted_frames.origin, fitted_frames.table.shape[2], len(outputs), *lengths],
+        dtype=np.int64,
+    )
+    held = [sizes, np.ascontiguousarray(fitted_frames.table), outputs, *arrays]
     return np.array([array.ctypes.data for array in held], dtype=np.uintp), held
 
 
@@ -142,7 +145,7 @@ class _Compiled(Program):
     mode = pytensor.compile.get_mode("NUMBA").including("local_remove_all_assert")
 
     def __init__(self, graph: Graph) -> None:
-        with _in_own_folder():
+        with _in_our_folder():
             super().__init__(replace(graph, logp=rewrite_pregrad(graph.logp)))
         self.callback = _density_callback(self.function, self.arrays)
 
@@ -165,11 +168,11 @@ class _Compiled(Program):
 
 
 def _nuts(
-    density: Density, own: frames.Frames, initial_point: Callable[[int], Array], run: Run
+    density: Density, fitted_frames: frames.Frames, initial_point: Callable[[int], Array], run: Run
 ) -> tuple[Array, dict[str, Array]]:
     assert isinstance(density.program, _Compiled)
     size = len(density.entries)
-    table, held = _table(density.arguments, own, np.empty(0))
+    table, held = _table(density.arguments, fitted_frames, np.empty(0))
     parts = {
         "compiled_logp_func": density.program.callback,
         "compiled_expand_func": _record_callback(),

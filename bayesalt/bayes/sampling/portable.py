@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesalt.bayes.density import Density
 from bayesalt.bayes.graph import Graph
-from bayesalt.bayes.libraries import own_settings, pm, pt, pytensor
+from bayesalt.bayes.libraries import pm, pt, pytensor, safe_settings
 from bayesalt.bayes.programs import Program
 from bayesalt.bayes.sampling import frames
 from bayesalt.bayes.sampling.diagnostics import STATISTICS
@@ -33,8 +33,8 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 class _InFrames(pytensor.graph.Op):
     """The log density of z, and its gradient."""
 
-    def __init__(self, density: Density, own: frames.Frames) -> None:
-        self.density, self.frames = density, own
+    def __init__(self, density: Density, fitted_frames: frames.Frames) -> None:
+        self.density, self.frames = density, fitted_frames
 
     def place(self, z: Array) -> Array:
         _compiled(frames.place)(*self.frames, z, x := np.empty(len(z)))
@@ -57,11 +57,11 @@ class _InFrames(pytensor.graph.Op):
 
 
 def _nuts(
-    density: Density, own: frames.Frames, initial_point: Callable[[int], Array], run: Run
+    density: Density, fitted_frames: frames.Frames, initial_point: Callable[[int], Array], run: Run
 ) -> tuple[Array, dict[str, Array]]:
-    in_frames = _InFrames(density, own)
+    in_frames = _InFrames(density, fitted_frames)
     starts = [{"z": initial_point(seed)} for seed in np.random.SeedSequence(run.seed).generate_state(run.chains)]
-    with own_settings(), quiet(), pm.Model(model=None):
+    with safe_settings(), quiet(), pm.Model(model=None):
         pm.Potential("density", in_frames(pm.Flat("z", shape=len(density.entries)))[0])
         trace = pm.sample(
             run.draws,

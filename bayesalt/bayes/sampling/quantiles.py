@@ -35,9 +35,11 @@ def applies(problem: Problem, prior: JointPrior) -> bool:
 
 
 def posterior(problem: Problem, prior: JointPrior, draws: int, chains: int, seed: int) -> Estimate:
+    intercept = problem.life.intercept()
+
     def thetas(intercepts: Array) -> Array:
         stack = np.tile(start, (len(intercepts), 1))
-        stack[:, 0] = intercepts
+        stack[:, intercept] = intercepts
         return stack
 
     def log_density(intercepts: Array) -> Array:
@@ -46,7 +48,7 @@ def posterior(problem: Problem, prior: JointPrior, draws: int, chains: int, seed
 
     with quiet():
         start = search_for(problem).starts()[0]
-        spline = _interpolate(log_density, start[0], problem.location_and_spread[1])
+        spline = _interpolate(log_density, start[intercept], problem.location_and_spread[1])
     ordered = _quantiles(spline, _probabilities(draws * chains))
     intercepts = np.random.default_rng(seed).permutation(ordered).reshape(chains, draws)
     theta = thetas(intercepts.ravel()).reshape(chains, draws, -1)
@@ -58,7 +60,7 @@ def posterior(problem: Problem, prior: JointPrior, draws: int, chains: int, seed
         stats={"diverging": np.zeros((chains, draws), dtype=bool), "lp": spline(intercepts)},
         variables={name: intercepts},
         convergence=diagnostics.convergence(problem.life.natural(theta)[..., problem.free]),
-        warnings=tuple(diagnostics.of_exact_draws(draws * chains)),
+        warnings=tuple(diagnostics.exact_draw_warnings(draws * chains)),
         settings={
             "seed": seed,
             "draws": draws,

@@ -18,7 +18,7 @@ class Extension(NamedTuple):
 
 def find(trace: Trace, model: Any, problem: Problem, theta: Array) -> Extension:
     """`model` is the PyMC model as it was handed out, and `theta` has the parameters at each of the trace's draws."""
-    ours = {*model.named_vars, *(own.name for own in model.value_vars)}
+    ours = {*model.named_vars, *(variable.name for variable in model.value_vars)}
     added = [str(name) for name in trace.posterior if name not in ours and not str(name).endswith("__")]
     observed = [str(name) for name in trace.observed_data if name not in ours]
     same_density = trace.has_density_of(model)

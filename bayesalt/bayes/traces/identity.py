@@ -23,7 +23,7 @@ def another_model(reason: str) -> DataError:
 
 
 def require_same_model(trace: Trace, model: Any, problem: Problem, prior: JointPrior) -> None:
-    """By its stamp. That is blind to the order of lots, and to `pm.do` on the observed variable, so check those too."""
+    """Check the stamp, and the two things that it cannot see: the order of labels, and `pm.do` on the observed."""
     if stamp.NAME not in trace.constant_data:
         raise DataError(
             f"The trace has no {stamp.NAME!r} in its constant_data, which would show that it is of this model.",
@@ -68,13 +68,17 @@ def require_same_life(trace: Trace, model: Any, inputs: list[Tensor]) -> None:
             f"In this trace {listed(map(repr, changed))} does not follow from the parameters as it does in this model. "
             "The extension changed the law of life, which predictions would ignore.",
             "Put a new term in the formula, or in groups= or unknowns=. To set a parameter or give it another prior, "
-            f"apply pm.do to {listed(sorted(repr(own.name) for own in inputs))}.",
+            f"apply pm.do to {listed(sorted(repr(variable.name) for variable in inputs))}.",
         )
 
 
-def own_draws(trace: Trace, names: list[str]) -> tuple[dict[str, Array], dict[str, list[str]]]:
+def _drawn_variables(trace: Trace, names: list[str]) -> tuple[dict[str, Array], dict[str, list[str]]]:
     """Those of these variables that were drawn, and their dimensions."""
     drawn = [trace.posterior[name] for name in names if name in trace.posterior]
-    drawn = [own.transpose(*SAMPLE, ...) for own in drawn if set(SAMPLE) <= set(own.dims) and own.dtype.kind in "biuf"]
-    dims = {str(own.name): [*map(str, own.dims[2:])] for own in drawn}
-    return {str(own.name): own.to_numpy().copy() for own in drawn}, dims
+    drawn = [
+        draws.transpose(*SAMPLE, ...)
+        for draws in drawn
+        if set(SAMPLE) <= set(draws.dims) and draws.dtype.kind in "biuf"
+    ]
+    dims = {str(draws.name): [*map(str, draws.dims[2:])] for draws in drawn}
+    return {str(draws.name): draws.to_numpy().copy() for draws in drawn}, dims

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesalt.base.messages import Notice
 from bayesalt.bayes.factory import Built
-from bayesalt.bayes.libraries import own_settings
+from bayesalt.bayes.libraries import safe_settings
 from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.sampling import diagnostics
 from bayesalt.bayes.traces import extension, identity
@@ -19,29 +19,32 @@ _MOST_DIAGNOSED = 50  # entries of an added variable; a longer one is a quantity
 
 
 def from_trace(given: Any, built: Built, problem: Problem, prior: JointPrior) -> Estimate:
-    trace, model, life = Trace.of(given), built.model, problem.life
-    with own_settings(), quiet():
+    """ArviZ data as a posterior, with the diagnostics that `sample()` gives."""
+    trace, model, life = Trace.from_arviz(given), built.model, problem.life
+    with safe_settings(), quiet():
         identity.require_same_model(trace, model, problem, prior)
         theta, inputs = identity.parameters(trace, built)
         identity.require_same_life(trace, model, inputs)
-        found = extension.find(trace, model, problem, theta)
+        extended = extension.find(trace, model, problem, theta)
     if life.size > len(life.parameters):  # the effect of a new lot, of which the data say nothing
         theta[..., -1] = np.random.default_rng(0).standard_normal(trace.shape)
-    variables, dims = identity.own_draws(trace, [*(own.name for own in model.free_RVs), *found.added])
+    variables, dims = identity._drawn_variables(
+        trace, [*(variable.name for variable in model.free_RVs), *extended.added]
+    )
     table = diagnostics.convergence(life.natural(theta)[..., problem.free])
     rows = dict(zip((life.names[index] for index in problem.free), table, strict=True))
-    if found.changes:  # what was set cannot move; but if nothing moves, the sampler stuck
+    if extended.changes:  # what was set cannot move; but if nothing moves, the sampler stuck
         rows = {name: row for name, row in rows.items() if not np.isnan(row).all()} or rows
-    rows |= _of_added({name: variables[name] for name in found.added if name in variables})
+    rows |= _diagnose_added({name: variables[name] for name in extended.added if name in variables})
     stats = trace.statistics
     checked = np.reshape([*rows.values()], (-1, len(diagnostics.COLUMNS)))
-    warnings = diagnostics.of_chains([*rows], checked, stats.get("diverging"), small_steps=False)
+    warnings = diagnostics.chain_warnings([*rows], checked, stats.get("diverging"), small_steps=False)
     settings: dict[str, Any] = {"draws": trace.shape[1], "chains": trace.shape[0], "sampler": "trace", "dims": dims}
-    if found.changes:
-        settings["extension"] = found.changes
-    elif found.added:
-        settings["derived"] = found.added
-    new_dims = {dim for own in dims.values() for dim in own} - set(model.coords)
+    if extended.changes:
+        settings["extension"] = extended.changes
+    elif extended.added:
+        settings["derived"] = extended.added
+    new_dims = {dim for names in dims.values() for dim in names} - set(model.coords)
     settings["labels"] = {dim: trace.posterior[dim].to_numpy().tolist() for dim in sorted(new_dims)}
     return Estimate(
         "posterior",
@@ -50,13 +53,13 @@ def from_trace(given: Any, built: Built, problem: Problem, prior: JointPrior) ->
         stats=stats,
         variables=variables,
         convergence=table,
-        warnings=(*found.warnings, *warnings, *_of_unknown_sampler(trace)),
+        warnings=(*extended.warnings, *warnings, *_unknown_sampler_warnings(trace)),
         settings=settings,
     )
 
 
-def _of_added(variables: dict[str, Array]) -> dict[str, Array]:
-    """The worst diagnostics among the entries of each, since a hyperparameter that mixes badly taints the rest."""
+def _diagnose_added(variables: dict[str, Array]) -> dict[str, Array]:
+    """Each added variable's worst diagnostics, since a hyperparameter that mixes badly taints the rest."""
     rows = {}
     for name, draws in variables.items():
         entries = draws.reshape(*draws.shape[:2], -1).astype(float)
@@ -67,7 +70,7 @@ def _of_added(variables: dict[str, Array]) -> dict[str, Array]:
     return rows
 
 
-def _of_unknown_sampler(trace: Trace) -> list[Notice]:
+def _unknown_sampler_warnings(trace: Trace) -> list[Notice]:
     if trace.sample_stats.data_vars:
         return []
     cause = (

@@ -16,17 +16,22 @@ from bayesalt.life.backend import Array, Tensor
 SAMPLE = ("chain", "draw")
 _LEAST_DRAWS = 10  # in a chain, as for `sample()`
 _CHECKED = 12  # draws; what was changed in a model shows at every draw
-_OF_OTHER_STEPS = {"accept", "nstep_in", "scaling", "p_jump"}  # statistics of a step that moves on after NUTS wrote lp
+_NOT_NUTS = {
+    "accept",
+    "nstep_in",
+    "scaling",
+    "p_jump",
+}  # statistics of other samplers, whose steps make NUTS's lp stale
 
 
 def _observed_in(model: Any) -> list[Tensor]:
     """PyMC 5's posterior predictive adds to the model's own list of them, so that some come twice."""
-    return [own for own in dict.fromkeys(model.observed_RVs) if own in model.rvs_to_values]
+    return [variable for variable in dict.fromkeys(model.observed_RVs) if variable in model.rvs_to_values]
 
 
 @dataclass(frozen=True)
 class Trace:
-    """Each group is empty where the trace has none."""
+    """The groups of ArviZ data that we read. One that the trace lacks is empty."""
 
     posterior: xr.Dataset
     sample_stats: xr.Dataset
@@ -34,7 +39,7 @@ class Trace:
     observed_data: xr.Dataset
 
     @classmethod
-    def of(cls, given: Any) -> "Trace":
+    def from_arviz(cls, given: Any) -> "Trace":
         groups = given.children if isinstance(given, xr.DataTree) else given
         if isinstance(given, xr.Dataset) or not hasattr(groups, "keys") or "posterior" not in groups:
             raise DataError(
@@ -42,8 +47,8 @@ class Trace:
                 " has none.",
                 "For an approximation, give approximation.sample(). For the prior, use model.prior_predictive().",
             )
-        own = (groups.get(name, xr.Dataset()) for name in cls.__dataclass_fields__)
-        trace = cls(*(group.to_dataset() if isinstance(group, xr.DataTree) else group for group in own))
+        named_groups = (groups.get(name, xr.Dataset()) for name in cls.__dataclass_fields__)
+        trace = cls(*(group.to_dataset() if isinstance(group, xr.DataTree) else group for group in named_groups))
         if not all(isinstance(group, xr.Dataset) for group in vars(trace).values()):
             raise DataError("The groups of the trace must be xarray datasets.", "Give what pm.sample returns.")
         if not set(SAMPLE) <= set(trace.posterior.dims) or trace.shape[1] < _LEAST_DRAWS:
@@ -57,12 +62,12 @@ class Trace:
 
     @property
     def is_ours(self) -> bool:
-        """It is a fit's `idata`, whose log density is that of our sampler's own coordinates."""
+        """Is it a fit's `idata`? Its log density is then in our sampler's coordinates."""
         return self.posterior.attrs.get("inference_library") == "bayesalt"
 
     @property
     def checked(self) -> Array:
-        """Some positions among all the draws."""
+        """The positions of a few draws, at which the trace is compared with the model."""
         return np.linspace(0, np.prod(self.shape) - 1, _CHECKED).astype(int)
 
     def values(self, name: str | None) -> Array | None:
@@ -71,15 +76,15 @@ class Trace:
             name = f"do_{name}"
         for group in (self.posterior, self.constant_data, self.observed_data):
             if name in group:
-                own = group[name].expand_dims([dim for dim in SAMPLE if dim not in group[name].dims])
-                values = own.transpose(*SAMPLE, ...).to_numpy()
+                array = group[name].expand_dims([dim for dim in SAMPLE if dim not in group[name].dims])
+                values = array.transpose(*SAMPLE, ...).to_numpy()
                 return np.broadcast_to(values, (*self.shape, *values.shape[2:])).reshape(-1, *values.shape[2:])
         return None
 
     @property
     def statistics(self) -> dict[str, Array]:
-        """Those of NUTS that it has for these very draws, under ArviZ's names."""
-        stats, found = self.sample_stats, {}
+        """The statistics of NUTS that the trace has for its draws, under ArviZ's names."""
+        stats, kept = self.sample_stats, {}
         if not set(SAMPLE) <= set(stats.dims):
             return {}
         try:  # the posterior alone may have been thinned
@@ -88,46 +93,48 @@ class Trace:
             return {}
         for theirs, ours in STATISTICS.items():
             for name in {theirs, ours} & set(stats):
-                own = stats[name].transpose(*SAMPLE, ...).to_numpy()
-                if own.ndim == 2:
-                    found[ours] = own
+                values = stats[name].transpose(*SAMPLE, ...).to_numpy()
+                if values.ndim == 2:
+                    kept[ours] = values
                 elif ours == "diverging":  # of several NUTS steps
-                    found[ours] = own.max(axis=2)
-        if _OF_OTHER_STEPS & set(stats):
-            found.pop("lp", None)
-        return found
+                    kept[ours] = values.max(axis=2)
+        if _NOT_NUTS & set(stats):
+            kept.pop("lp", None)
+        return kept
 
     def inputs(self, model: Any, outputs: Sequence[Tensor]) -> list[Tensor]:
-        """The nearest of the model's variables that decide the outputs: those that it has, and any that it lacks."""
-        named = [own for own in model.deterministics if self.values(own.name) is not None and own not in outputs]
+        """The nearest ancestors of the outputs that are free variables, or deterministics that the trace records."""
+        named = [node for node in model.deterministics if self.values(node.name) is not None and node not in outputs]
         ends = {*named, *model.free_RVs}
-        return [own for own in pytensor.graph.ancestors(outputs, blockers=ends) if own in ends]
+        return [node for node in pytensor.graph.ancestors(outputs, blockers=ends) if node in ends]
 
     def evaluate(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], positions: Array) -> list[Array]:
         """Each output at the draws in these positions."""
-        blanks = {own: own.type() for own in inputs}
+        blanks = {variable: variable.type() for variable in inputs}
         results = pytensor.graph.clone_replace(list(outputs), blanks)
         function = pytensor.function([*blanks.values()], results, mode=INTERPRETED, on_unused_input="ignore")
-        columns = [np.asarray(self.values(own.name), own.dtype)[positions] for own in inputs]
+        columns = [np.asarray(self.values(variable.name), variable.dtype)[positions] for variable in inputs]
         # PyMC 5 records a scalar that was set as a vector of one.
-        columns = [values if own.ndim else values.reshape(-1) for own, values in zip(inputs, columns, strict=True)]
+        columns = [
+            values if variable.ndim else values.reshape(-1) for variable, values in zip(inputs, columns, strict=True)
+        ]
         rows = [function(*(column[k] for column in columns)) for k in range(len(positions))]
         return [np.array(column) for column in zip(*rows, strict=True)]
 
     def has_density_of(self, model: Any) -> bool | None:
         """Is its log density the model's? None if it does not tell."""
         recorded = None if self.is_ours else self.statistics.get("lp")
-        if recorded is None or any(own.name not in self.posterior for own in model.free_RVs):
+        if recorded is None or any(variable.name not in self.posterior for variable in model.free_RVs):
             return None
         values = {}
-        for own in model.free_RVs:
-            transform = model.rvs_to_transforms[own]
-            value = own if transform is None else transform.forward(own, *own.owner.inputs)
-            values[model.rvs_to_values[own]] = value
+        for variable in model.free_RVs:
+            transform = model.rvs_to_transforms[variable]
+            value = variable if transform is None else transform.forward(variable, *variable.owner.inputs)
+            values[model.rvs_to_values[variable]] = value
         terms = [*model.free_RVs, *_observed_in(model), *model.potentials]
         logp = pytensor.graph.graph_replace(model.logp(terms), values, strict=False)
         try:
-            (found,) = self.evaluate(model.free_RVs, [logp], self.checked)
+            (computed,) = self.evaluate(model.free_RVs, [logp], self.checked)
         except (TypeError, ValueError):  # its variables have other shapes
             return False
-        return np.allclose(found, recorded.ravel()[self.checked], 1e-7, 1e-6)  # compiled code rounds otherwise
+        return np.allclose(computed, recorded.ravel()[self.checked], 1e-7, 1e-6)  # compiled code rounds otherwise

@@ -17,7 +17,7 @@ from bayesalt.life.schedule import Terms
 _SHORT_OF_FAILURES = (0.3, 0.03, 2.0)  # where a fatigue limit begins, in tested ranges below the mildest failure
 _EITHER_SIDE = (0.0, 1.5, -1.5)  # where another constant begins, in its units from its starting value
 _STEP = 1e-4  # of a unit, for a central difference that is good to eight digits
-_LOST = 1e-6  # the share of a slope that is left by the other terms, below which it is rounding error
+_ROUNDING = 1e-6  # the share of a slope that is left by the other terms, below which it is rounding error
 RIDGE = 30.0  # a standard error, in large changes of a parameter, at which the data say nothing of it
 _FAR = 4.0  # units from its start: a constant that is lost so far out was running off
 _TOUCHING = 1e-4  # of its unit: a fatigue limit so near a tested stress has run into it
@@ -25,17 +25,17 @@ _TOUCHING = 1e-4  # of its unit: a fatigue limit so near a tested stress has run
 
 def free_constants(problem: Problem) -> Iterator[tuple[int, LawConstant]]:
     """Those that are estimated, with their entries of theta."""
-    return ((index, own) for index, own in problem.life.constants.items() if index not in problem.fixed)
+    return ((index, constant) for index, constant in problem.life.constants.items() if index not in problem.fixed)
 
 
 def at_start(problem: Problem) -> Array:
     """A theta of zeros, but for the assumed values and the constants' starting ones."""
     theta = np.zeros(problem.life.size)
-    theta[list(problem.life.constants)] = [own.start for own in problem.life.constants.values()]
+    theta[list(problem.life.constants)] = [constant.start for constant in problem.life.constants.values()]
     return problem.with_fixed_values(theta)
 
 
-def outline(problem: Problem, mode: int, terms: Terms, theta: Array | None = None) -> Array:
+def term_values(problem: Problem, mode: int, terms: Terms, theta: Array | None = None) -> Array:
     """A mode's terms at the constants in theta, or else at their assumed or starting values."""
     if (curved := problem.life.modes[mode].curved) is None:
         return terms.x
@@ -94,15 +94,15 @@ def room_for_limit(problem: Problem, index: int) -> float:
     return mildest if mildest < np.inf else float(tested_stresses(problem, index).max())
 
 
-def beginnings(problem: Problem) -> list[Array]:
+def starting_thetas(problem: Problem) -> list[Array]:
     """Thetas that hold only the assumed values and the constants: one, and two more for each free constant."""
     first, others = at_start(problem), []
     tries = {}
-    for index, own in free_constants(problem):
-        if own.stress is None:
-            tries[index] = own.start + own.unit * np.array(_EITHER_SIDE)
+    for index, constant in free_constants(problem):
+        if constant.stress is None:
+            tries[index] = constant.start + constant.unit * np.array(_EITHER_SIDE)
         else:
-            tries[index] = room_for_limit(problem, index) - own.unit * np.array(_SHORT_OF_FAILURES)
+            tries[index] = room_for_limit(problem, index) - constant.unit * np.array(_SHORT_OF_FAILURES)
         first[index] = tries[index][0]
     for index, values in tries.items():
         for value in values[1:]:
@@ -118,16 +118,18 @@ def inseparable(problem: Problem, mode: int, met: Terms, settled: Collection[int
     if curved is None or not constants:
         return None
     theta, location = at_start(problem), life.indices(mode, "intercept", "coef")
-    x = np.insert(outline(problem, mode, met), 0, 1.0, axis=1)
+    x = np.insert(term_values(problem, mode, met), 0, 1.0, axis=1)
     # Any coefficients will do that stand in no special ratio.
     weights = np.sqrt(np.arange(2.0, x.shape[1] + 1)) / np.maximum(np.abs(x[:, 1:]).max(axis=0), 1e-300)
     others = x[:, [k for k, index in enumerate(location) if index in unsettled]]
     for index in constants:
         step = _STEP * life.constants[index].unit * (np.arange(len(theta)) == index)
-        slope = (outline(problem, mode, met, theta + step) - outline(problem, mode, met, theta - step)) @ weights
+        slope = (
+            term_values(problem, mode, met, theta + step) - term_values(problem, mode, met, theta - step)
+        ) @ weights
         scaled = others / np.maximum(np.abs(others).max(axis=0), 1e-300)
         left = slope - scaled @ np.linalg.lstsq(scaled, slope, rcond=None)[0] if scaled.size else slope
-        if np.abs(left).max() < _LOST * _STEP:
+        if np.abs(left).max() < _ROUNDING * _STEP:
             return _inseparable(problem, index, len(np.unique(met.inputs, axis=0)), constants)
         others = np.column_stack([others, slope])
     return None
@@ -154,43 +156,49 @@ def _inseparable(problem: Problem, index: int, levels: int, constants: list[int]
     )
 
 
-def moving(problem: Problem, ridge: Array) -> int | None:
+def moving_constant(problem: Problem, ridge: Array) -> int | None:
     """The constant that changes most along a ridge, if any changes by much."""
-    change = {index: abs(ridge[index]) / own.unit for index, own in free_constants(problem)}
+    change = {index: abs(ridge[index]) / constant.unit for index, constant in free_constants(problem)}
     return next(
         (index for index in sorted(change, key=change.__getitem__, reverse=True) if change[index] > RIDGE), None
     )
 
 
-def lost(problem: Problem, optimum: Optimum) -> Notice | None:
+def why_undetermined(problem: Problem, optimum: Optimum) -> Notice | None:
     """Why a search that found no maximum could not settle a constant, if that was the reason."""
     life, assume = problem.life, "assume a value with ba.fixed or ba.between, or use the posterior"
-    on_ridge = moving(problem, optimum.root[:, 0]) if optimum.outcome == "flat" else None
-    for index, own in free_constants(problem):
-        name, value = life.names[index], optimum.theta[index]
-        if own.stress is not None and (mildest := mildest_failure(problem, index)) - value < _TOUCHING * own.unit:
+    on_ridge = moving_constant(problem, optimum.root[:, 0]) if optimum.outcome == "flat" else None
+    for index, constant in free_constants(problem):
+        name, value, stress = life.names[index], optimum.theta[index], constant.applied_to
+        if (
+            constant.stress is not None
+            and (mildest := mildest_failure(problem, index)) - value < _TOUCHING * constant.unit
+        ):
             cause = (
-                f"These data do not determine {name!r}: the likelihood keeps rising as it nears {own.applied_to} = "
+                f"These data do not determine {name!r}: the likelihood keeps rising as it nears {stress} = "
                 f"{mildest:g}, the lowest stress with a failure, so it has no maximum."
             )
             return Notice("no-maximum", cause, f"Test more levels near that stress, {assume}.")
-        outside = not own.bounds[0] <= value <= own.bounds[1]
-        if own.stress is not None and np.abs(tested_stresses(problem, index) - value).min() < _TOUCHING * own.unit:
+        outside = not constant.bounds[0] <= value <= constant.bounds[1]
+        if (
+            constant.stress is not None
+            and np.abs(tested_stresses(problem, index) - value).min() < _TOUCHING * constant.unit
+        ):
             cause = (
                 f"The likelihood is highest where {name!r} is {value:.5g}, a stress at which units survived. That is a "
                 "corner of it, where no limits can be given."
             )
             return Notice("no-maximum", cause, f"Use a law with no constant to estimate, {assume}.")
         adrift = index == on_ridge or optimum.outcome == "stuck"
-        if not (outside or (adrift and abs(value - own.start) > _FAR * own.unit)):
+        if not (outside or (adrift and abs(value - constant.start) > _FAR * constant.unit)):
             continue
         cause = (
             f"These data do not determine {name!r}: the likelihood keeps rising as it runs off towards "
-            f"{'infinity' if value > own.start else 'minus infinity'}, so it has no maximum."
+            f"{'infinity' if value > constant.start else 'minus infinity'}, so it has no maximum."
         )
-        if own.stress is not None:
-            cause = f"{cause} They show no fatigue limit: life does not lengthen ever faster as {own.applied_to} falls."
-            return Notice("no-maximum", cause, f"Use log({own.applied_to}) or boxcox({own.applied_to}), {assume}.")
+        if constant.stress is not None:
+            cause += f" They show no fatigue limit: life does not lengthen ever faster as {stress} falls."
+            return Notice("no-maximum", cause, f"Use log({stress}) or boxcox({stress}), {assume}.")
         return Notice("no-maximum", cause, f"Use a law with no constant to estimate, {assume}.")
     if on_ridge is None:
         return None

@@ -23,10 +23,12 @@ _NO_LIMITS = Notice(
     "on life has no standard error, and nor have predictions.",
     "Use bootstrap() or the posterior for their limits.",
 )
-_BACK_FROM_CLIFF = 0.1  # in log time: a simplex that begins on the edge collapses there
+_BACK_FROM_CLIFF = 0.1  # in log time: a simplex that begins with the bound on a failure collapses there
 
 
 class Corner(LifeSearch):
+    """For a scale that is itself the lower bound on life, as the Pareto's is. The maximum lies at a corner."""
+
     regular = False
     one_sided = True
 
@@ -54,18 +56,20 @@ class Corner(LifeSearch):
         return estimate.warned(_NO_LIMITS)
 
     def exact_lower_limit(self, theta: Array, outside: float) -> float | None:
-        """It is known for complete data without stress."""
+        """The Pareto scale has an exact limit for complete data with no stress terms."""
         problem, seen = self.problem, self.problem.seen
         complete = seen.exact.all() and Shortcut.RANKS in seen.allows
         one_size = problem.schedule.terms[0].log_size is None
         if problem.life.mode.terms or problem.fixed or not (complete and one_size):
             return None
-        return float(theta[0] - np.expm1(-np.log(outside) / (seen.units - 1)) / np.exp(theta[1]))
+        (shape,) = np.exp(theta[problem.life.indices(0, "extra")])
+        return float(theta[problem.life.intercept()] - np.expm1(-np.log(outside) / (seen.units - 1)) / shape)
 
     def _onto_support(self, theta: Array) -> Array:
-        moved = theta.copy()
-        if 0 in self.problem.free:
-            moved[0] += min(support.slack(self.problem, theta), 0.0)
+        """Theta, with the Intercept lowered if need be until no failure lies under the bound."""
+        moved, intercept = theta.copy(), self.problem.life.intercept()
+        if intercept in self.problem.free:
+            moved[intercept] += min(support.slack(self.problem, theta), 0.0)
         return moved
 
     def _corner_of_likelihood(self, objective: Objective, theta: Array) -> Array:
@@ -77,8 +81,8 @@ class Corner(LifeSearch):
             theta = self._onto_support(_linear_programme(problem.with_observations(as_points), theta))
         if linear and Shortcut.RANKS in seen.allows:
             return theta
-        if 0 in problem.free:
-            theta[0] -= _BACK_FROM_CLIFF
+        if (intercept := problem.life.intercept()) in problem.free:
+            theta[intercept] -= _BACK_FROM_CLIFF
         return objective.kinked_peak(theta, self._onto_support)
 
     def _require_peak(self, optimum: Optimum) -> None:

@@ -19,6 +19,7 @@ _MOST_KEPT = 8  # chunks; for more, gathering their terms at each step costs les
 
 
 def loglik_surface(problem: Problem, start: Array, basis: Array) -> Surface:
+    """The log-likelihood for Newton's method: by the chain rule where that is simple, else by differences."""
     if isinstance(problem, LifeProblem) and problem.allows(Shortcut.CHAIN_RULE):
         return _location_scale_surface(problem, start, basis)
     return from_values(problem.loglik, start, basis)
@@ -39,11 +40,15 @@ def _terms(standard: Standard, kind: str, z: Array) -> tuple[Array, Array, Array
 def _location_scale_surface(problem: LifeProblem, start: Array, basis: Array) -> Surface:
     """Exact derivatives for z = (y - mu)/sigma at constant stress, with no interval rows."""
     rows, terms, family = problem.rows, problem.schedule.terms[0], problem.life.mode.family
-    standard, p = family.standard, 1 + terms.x.shape[1]
+    standard, intercept, coef = family.standard, problem.life.intercept(), problem.life.indices(0, "coef")
     assert standard is not None
-    mu = start[0] + family.shift + terms.x @ start[1:p] + (0.0 if terms.offset is None else terms.offset)
-    mu_slopes = basis[0][:, None] + basis[1:p].T @ terms.x.T
-    log_sigma, sigma_slopes = (np.log(family.fixed_sigma), 0 * basis[0]) if family.fixed_sigma else (start[p], basis[p])
+    mu = start[intercept] + family.shift + terms.x @ start[coef] + (0.0 if terms.offset is None else terms.offset)
+    mu_slopes = basis[intercept][:, None] + basis[coef].T @ terms.x.T
+    if family.fixed_sigma:
+        log_sigma, sigma_slopes = np.log(family.fixed_sigma), np.zeros(basis.shape[1])
+    else:
+        (sigma,) = problem.life.indices(0, "extra")
+        log_sigma, sigma_slopes = start[sigma], basis[sigma]
 
     # Each evaluated point's weight: its row's count, or minus that for survival to an entry.
     weights = np.bincount(rows.term, rows.count)

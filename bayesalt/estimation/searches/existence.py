@@ -88,7 +88,7 @@ def aliasing(problem: Problem, settled: Collection[int] = ()) -> Notice | None:
             return None
     for number, mode in enumerate(life.modes):
         met = _terms_met(problem, number, reached)
-        x, w = constants.outline(problem, number, met), met.w
+        x, w = constants.term_values(problem, number, met), met.w
         blocks = [(life.indices(number, "intercept", "coef"), np.insert(x, 0, 1.0, axis=1), np.append(0, mode.center))]
         if mode.sigma_center is not None:
             blocks.append((life.indices(number, "sigma_coef"), w, mode.sigma_center))
@@ -96,17 +96,17 @@ def aliasing(problem: Problem, settled: Collection[int] = ()) -> Notice | None:
             kept = [k for k, index in enumerate(indices) if index not in problem.fixed and index not in settled]
             size = np.maximum(np.abs(columns + center).max(axis=0), 1e-300)
             names = [life.names[indices[k]] for k in kept]
-            if kept and (found := _dependent_columns(columns[:, kept], size[kept], names)):
-                return found
-        if found := constants.inseparable(problem, number, met, settled):
-            return found
+            if kept and (notice := _dependent_columns(columns[:, kept], size[kept], names)):
+                return notice
+        if notice := constants.inseparable(problem, number, met, settled):
+            return notice
     return None
 
 
 def _terms_met(problem: Problem, mode: int, segments: Array) -> Terms:
     """A mode's terms of mu and of log sigma in these segments, and at several places along any ramp."""
-    schedule, own = problem.schedule, problem.schedule.terms[mode]
-    met = [own.select(segments)]
+    schedule, terms = problem.schedule, problem.schedule.terms[mode]
+    met = [terms.select(segments)]
     if schedule.stress is not None and schedule.evaluate is not None:
         first, last = schedule.stress[segments, 0], schedule.stress[segments, 1]
         met += [schedule.evaluate(first + share * (last - first))[mode] for share in (0.1, 0.3, 0.7, 0.9)]
@@ -158,7 +158,7 @@ def runaway(problem: Problem, optimum: Optimum) -> tuple[int, bool] | None:
 @singledispatch
 def explain(problem: Problem, optimum: Optimum) -> NoMaximum:
     """The error for a search that ended without a maximum: the first diagnosis that fits."""
-    diagnoses = (_single_ramp, _lost_constant, _runaway_extra, _vanishing_sigma)
+    diagnoses = (_single_ramp, _undetermined_constant, _runaway_extra, _vanishing_sigma)
     return next(filter(None, (diagnose(problem, optimum) for diagnose in diagnoses)), None) or _unidentified(
         problem, optimum
     )
@@ -166,7 +166,14 @@ def explain(problem: Problem, optimum: Optimum) -> NoMaximum:
 
 @explain.register
 def _explain_life_test(problem: LifeProblem, optimum: Optimum) -> NoMaximum:
-    for diagnose in (_separation, _inspected_once, _single_ramp, _lost_constant, _runaway_extra, _vanishing_sigma):
+    for diagnose in (
+        _separation,
+        _inspected_once,
+        _single_ramp,
+        _undetermined_constant,
+        _runaway_extra,
+        _vanishing_sigma,
+    ):
         if (error := diagnose(problem, optimum)) is not None:
             return error
     hidden = ""
@@ -199,16 +206,16 @@ def _inspected_once(problem: LifeProblem, optimum: Optimum) -> NoMaximum | None:
     )
 
 
-def _lost_constant(problem: Problem, optimum: Optimum) -> NoMaximum | None:
-    if (found := constants.lost(problem, optimum)) is None:
+def _undetermined_constant(problem: Problem, optimum: Optimum) -> NoMaximum | None:
+    if (notice := constants.why_undetermined(problem, optimum)) is None:
         return None
-    return NoMaximum(found.cause, found.remedy, limit=optimum.theta, supremum=optimum.value)
+    return NoMaximum(notice.cause, notice.remedy, limit=optimum.theta, supremum=optimum.value)
 
 
 def _runaway_extra(problem: Problem, optimum: Optimum) -> NoMaximum | None:
-    if (found := runaway(problem, optimum)) is None:
+    if (running := runaway(problem, optimum)) is None:
         return None
-    index, upwards = found
+    index, upwards = running
     name, extra = problem.life.names[index], problem.life.parameters[index].extra
     assert extra is not None
     level = {"limit": optimum.theta, "supremum": optimum.value} if extra.levels_off else {}
@@ -241,7 +248,7 @@ def _separation(problem: LifeProblem, optimum: Optimum) -> NoMaximum | None:
     if optimum.outcome != "flat":
         return None
     life, seen, ridge = problem.life, problem.seen, optimum.root[:, 0]
-    if constants.moving(problem, ridge) is not None:  # the terms themselves change along it
+    if constants.moving_constant(problem, ridge) is not None:  # the terms themselves change along it
         return None
     for number, mode in enumerate(life.modes):
         indices = life.indices(number, "intercept", "coef")

@@ -46,18 +46,22 @@ _ROUGH_INTEGRAL = 0.05  # an error in the log-likelihood that could show in an e
 
 
 class _Survey(NamedTuple):
+    """What climbing from every split found."""
+
     peaks: list[Optimum]  # the distinct ends of climbs that `admits` lets stand, highest first
     splits: list[Array]  # where the climbs began
     single: float  # the log-likelihood of one population
 
 
 @kept_with_first  # a posterior asks for it several times, each with a new search
-def _survey_of(problem: LifeProblem) -> _Survey:
+def _cached_survey(problem: LifeProblem) -> _Survey:
     with quiet():
         return TwoPopulations(problem)._climb_all()
 
 
 class TwoPopulations(LifeSearch):
+    """It surveys the likelihood's peaks from many splits of the units. The MLE and the MAP start from those."""
+
     def starts(self) -> list[Array]:
         survey = self._survey
         peaks = [peak.theta for peak in survey.peaks if peak.outcome == "maximum"]
@@ -71,35 +75,35 @@ class TwoPopulations(LifeSearch):
         """A refit stays on the peak that it is `near`, if that is still there."""
         if (
             near is not None
-            and (found := objective.peak([near], best)).outcome == "maximum"
-            and self.admits(found.theta)
+            and (optimum := objective.peak([near], best)).outcome == "maximum"
+            and self.admits(optimum.theta)
         ):
-            return objective.conclude(found)
+            return objective.conclude(optimum)
         if not objective.is_likelihood:
             return objective.conclude(objective.peak(self.starts(), self._best_admitted))
-        found = self._best_admitted(self._survey.peaks)
+        optimum = self._best_admitted(self._survey.peaks)
         with quiet():
-            if found.outcome != "maximum":
-                self._require_two_that_fail(found)
-            return objective.conclude(found).warned(*self._notices(found))
+            if optimum.outcome != "maximum":
+                self._require_two_that_fail(optimum)
+            return objective.conclude(optimum).warned(*self._notices(optimum))
 
-    def _require_two_that_fail(self, found: Optimum) -> None:
-        if not self._shows_two(found):
+    def _require_two_that_fail(self, optimum: Optimum) -> None:
+        if not self._shows_two(optimum):
             cause = "These data show one population: no mixture of two has a maximum that fits clearly better."
-            raise NoMaximum(cause, "Leave out mixture=.", supremum=found.value)
-        if mixture.failures(self.problem, found.theta)[1] < 1:
+            raise NoMaximum(cause, "Leave out mixture=.", supremum=optimum.value)
+        if mixture.failures(self.problem, optimum.theta)[1] < 1:
             cause = "The late population has not begun to fail, so these data give it no finite life."
-            raise NoMaximum(cause, "Use defective=True in place of mixture=, or the posterior.", supremum=found.value)
+            raise NoMaximum(cause, "Use defective=True in place of mixture=, or the posterior.", supremum=optimum.value)
         life = self.problem.life
-        if found.outcome == "flat" and not life.population.shares_law:
-            loosest = life.parameters[np.abs(found.root[:, 0]).argmax()]
+        if optimum.outcome == "flat" and not life.population.shares_law:
+            loosest = life.parameters[np.abs(optimum.root[:, 0]).argmax()]
             if loosest.role in ("intercept", "coef") and (mode := life.modes[loosest.mode]).terms:
                 cause = f"The {mode.label} population has too few failures at some stresses for a law of its own."
-                raise NoMaximum(cause, "Use mixture='shared', or the posterior.", supremum=found.value)
+                raise NoMaximum(cause, "Use mixture='shared', or the posterior.", supremum=optimum.value)
 
     def _best_admitted(self, climbs: Sequence[Optimum]) -> Optimum:
         """The highest climb. If that found no peak, one that is nearly as high and no narrow cluster will do."""
-        if not (admitted := [own for own in climbs if self.admits(own.theta)]):
+        if not (admitted := [end for end in climbs if self.admits(end.theta)]):
             remedy = "Leave out mixture=, assume that one's spread with ba.fixed, or use the posterior."
             if self.problem.fixed:
                 remedy = "Check that the assumed values let the early population fail first, or leave out mixture=."
@@ -111,31 +115,31 @@ class TwoPopulations(LifeSearch):
         if (highest := best(admitted)).outcome == "maximum":
             return highest
         with quiet():
-            peaks = [own for own in admitted if own.outcome == "maximum" and not self._is_cluster(own.theta).any()]
+            peaks = [end for end in admitted if end.outcome == "maximum" and not self._is_cluster(end.theta).any()]
         return best(peaks) if peaks and best(peaks).value > highest.value - _AS_GOOD else highest
 
     @property
     def _survey(self) -> _Survey:
-        return _survey_of(self.problem)
+        return _cached_survey(self.problem)
 
     def _climb_all(self) -> _Survey:
         problem = self.problem
         single, pooled = splits.one_population(problem)
-        if (quick := _quick(problem)) is not None:
-            rough = _survey_of(quick)
-            peaks = [own.theta for own in rough.peaks if own.value > rough.peaks[0].value - _WORTH_REFINING]
+        if (quick := _quicker_problem(problem)) is not None:
+            rough = _cached_survey(quick)
+            peaks = [peak.theta for peak in rough.peaks if peak.value > rough.peaks[0].value - _WORTH_REFINING]
             points = peaks + rough.splits
             if problem.life.lots:
-                points = [_with_lots(problem, own, pooled) for own in points]
+                points = [_with_lots(problem, point, pooled) for point in points]
             climbs = [climb(problem, point) for point in points[: len(peaks) or 1][:_MOST_REFINED]]
             return _Survey(self._distinct(climbs), points[-len(rough.splits) :], single.value)
         points, climbs = [], []
         for early in splits.splits(problem, pooled):
             points.append(splits.fit_parts(problem, pooled, early))
-            climbs.append(found := climb(problem, points[-1]))
-            is_new = all(abs(found.value - other.value) > _SAME_PEAK for other in climbs[:-1])
-            if is_new and not mixture.is_in_order(problem, found.theta) and not self._is_spike(found.theta):
-                points[-1] = splits.fit_parts(problem, pooled, mixture.memberships(problem, found.theta)[1])
+            climbs.append(optimum := climb(problem, points[-1]))
+            is_new = all(abs(optimum.value - other.value) > _SAME_PEAK for other in climbs[:-1])
+            if is_new and not mixture.is_in_order(problem, optimum.theta) and not self._is_spike(optimum.theta):
+                points[-1] = splits.fit_parts(problem, pooled, mixture.memberships(problem, optimum.theta)[1])
                 climbs.append(climb(problem, points[-1]))
             if self._is_settled(climbs, single.value):
                 break
@@ -143,15 +147,15 @@ class TwoPopulations(LifeSearch):
 
     def _is_settled(self, climbs: list[Optimum], single: float) -> bool:
         top = best(climbs)
-        agreeing = sum(own.value > top.value - _SAME_PEAK for own in climbs)
+        agreeing = sum(end.value > top.value - _SAME_PEAK for end in climbs)
         clear = top.outcome == "maximum" and agreeing >= _AGREEING and top.value > single + _BEYOND_DOUBT
         return clear and self.admits(top.theta)
 
     def _distinct(self, climbs: list[Optimum]) -> list[Optimum]:
         kept: list[Optimum] = []
-        for own in sorted(climbs, key=lambda own: -own.value - _SAME_PEAK * (own.outcome == "maximum")):
-            if all(abs(own.value - other.value) > _SAME_PEAK for other in kept) and self.admits(own.theta):
-                kept.append(own)
+        for end in sorted(climbs, key=lambda end: -end.value - _SAME_PEAK * (end.outcome == "maximum")):
+            if all(abs(end.value - other.value) > _SAME_PEAK for other in kept) and self.admits(end.theta):
+                kept.append(end)
         return kept
 
     def _distinct_failures(self, theta: Array) -> Array:
@@ -165,64 +169,65 @@ class TwoPopulations(LifeSearch):
         if not (narrow := ~(mixture.narrowness(self.problem, theta) > _SPIKE)).any():
             return False
         life, failures = self.problem.life, self._distinct_failures(theta)
-        own = np.array([len(life.indices(k, "intercept", "coef")) + 1 for k in range(len(life.modes))])
-        return bool((narrow & (failures > 0.5) & (failures < own + _SPARE_FAILURES)).any())
+        parameters = np.array([len(life.indices(k, "intercept", "coef")) + 1 for k in range(len(life.modes))])
+        return bool((narrow & (failures > 0.5) & (failures < parameters + _SPARE_FAILURES)).any())
 
-    def _shows_two(self, found: Optimum) -> bool:
+    def _shows_two(self, optimum: Optimum) -> bool:
         life = self.problem.life
         added = sum(life.parameters[index].mode == 1 for index in self.problem.free) + 1
-        chance = _CHANCE_OF_CLUSTER if self._is_cluster(found.theta).any() else _CHANCE
-        return bool(2 * (found.value - self._survey.single) > special.chdtri(added + _SEARCH_DF, chance))
+        chance = _CHANCE_OF_CLUSTER if self._is_cluster(optimum.theta).any() else _CHANCE
+        return bool(2 * (optimum.value - self._survey.single) > special.chdtri(added + _SEARCH_DF, chance))
 
     def _is_cluster(self, theta: Array) -> Array:
-        """For each population."""
+        """For each population, does it rest on a narrow cluster of a few failures?"""
         failures = self._distinct_failures(theta)
         return (mixture.narrowness(self.problem, theta) < _NARROW) & (failures > 0.5) & (failures < _CLUSTER)
 
-    def _notices(self, found: Optimum) -> Iterator[Notice]:
-        problem, failures = self.problem, mixture.failures(self.problem, found.theta)
-        if not self._shows_two(found):
+    def _notices(self, optimum: Optimum) -> Iterator[Notice]:
+        problem, failures = self.problem, mixture.failures(self.problem, optimum.theta)
+        if not self._shows_two(optimum):
             cause = (
                 "These data show one population: a mixture raises the log-likelihood by only "
-                f"{max(found.value - self._survey.single, 0):.1f}, as chance alone can, so its split may mean nothing."
+                f"{max(optimum.value - self._survey.single, 0):.1f}, as chance alone can, so its split may mean nothing."
             )
             yield Notice(_ONE_POPULATION, cause, "Leave out mixture=, unless you know that there are two.")
-        elif (rival := self._rival(found)) is not None:
-            fraction = problem.life.natural(rival.theta)[problem.life.names.index("fraction")]
+        elif (rival := self._rival(optimum)) is not None:
+            fraction = problem.life.natural(rival.theta)[problem.life.index("fraction")]
             cause = (
                 f"Another split of the units, with {fraction:.0%} of them early, fits about as well, and the limits "
                 "may not allow for it."
             )
             yield Notice(_OTHER_SPLIT, cause, "State what you know of either population in priors=.")
-        if problem.life.lots and not mixture.lot_integral_error(problem, found.theta) < _ROUGH_INTEGRAL:
+        if problem.life.lots and not mixture.lot_integral_error(problem, optimum.theta) < _ROUGH_INTEGRAL:
             cause = (
                 "Some lots could as well be early units of a good lot as late units of a poor one, so the likelihood "
                 "over lots is only approximate."
             )
             yield Notice("rough-lots", cause, "Use the posterior.")
-        for mode, own, is_cluster in zip(problem.life.modes, failures, self._is_cluster(found.theta), strict=True):
-            about = f"about {counted(round(own), 'failure')}"
+        clusters = self._is_cluster(optimum.theta)
+        for mode, count, is_cluster in zip(problem.life.modes, failures, clusters, strict=True):
+            about = f"about {counted(round(count), 'failure')}"
             if is_cluster:
                 cause = (
                     f"The {mode.label} population rests on a narrow cluster of {about}. Chance or rounded times can "
                     "make such a cluster, and the likelihood grows without limit as it narrows."
                 )
                 yield Notice(_NARROW_CLUSTER, cause, "Give rounded times as intervals, or use the posterior.")
-            elif own < _FEW_FAILURES:
+            elif count < _FEW_FAILURES:
                 cause = f"With only {about} in the {mode.label} population, Wald limits are too narrow."
                 yield Notice(WALD_ONLY, cause, "Use the posterior's.")
 
-    def _rival(self, found: Optimum) -> Optimum | None:
+    def _rival(self, optimum: Optimum) -> Optimum | None:
         """Another peak that is nearly as high, and outside the limits of this one."""
         for other in self._survey.peaks:
-            if other.value > found.value - _AS_GOOD and not self._is_cluster(other.theta).any():
-                errors = np.linalg.norm(found.root, axis=1)
-                if (np.abs(other.theta - found.theta) > _APART * errors)[self.problem.free].any():
+            if other.value > optimum.value - _AS_GOOD and not self._is_cluster(other.theta).any():
+                errors = np.linalg.norm(optimum.root, axis=1)
+                if (np.abs(other.theta - optimum.theta) > _APART * errors)[self.problem.free].any():
                     return other
         return None
 
 
-def _quick(problem: LifeProblem) -> LifeProblem | None:
+def _quicker_problem(problem: LifeProblem) -> LifeProblem | None:
     """A like problem that is far quicker to climb, if there is one: without lots, or with some of the rows."""
     life, seen = problem.life, problem.seen
     if life.lots:

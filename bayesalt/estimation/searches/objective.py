@@ -11,11 +11,13 @@ from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 
-Choice = Callable[[Sequence[Optimum]], Optimum]
-Onto = Callable[[Array], Array]  # moves a theta that has passed a cliff back to its edge
+Choice = Callable[[Sequence[Optimum]], Optimum]  # picks the best of several climbs
+Onto = Callable[[Array], Array]  # moves a theta back to the cliff that it has passed, beyond which the density is 0
 
 
 class Objective(Protocol):
+    """What a search climbs. The MLE and the MAP share the searches, and each brings its density."""
+
     method: str
     is_likelihood: bool  # so a search may use what it knows of the likelihood's own shape
 
@@ -40,10 +42,13 @@ def climb(problem: Problem, start: Array, basis: Array | None = None) -> Optimum
 
 @dataclass
 class Likelihood:
+    """The log-likelihood, as an `Objective`."""
+
     problem: Problem
     known_basis: Array | None = None  # of a like problem, which saves a refit the time to make its own
-    method: str = "mle"
-    is_likelihood: bool = True
+
+    method = "mle"
+    is_likelihood = True
 
     @property
     def basis(self) -> Array:

@@ -23,6 +23,8 @@ _THINNING = 11  # a prime, so that it does not fall in step with the test's cell
 
 @dataclass(frozen=True)
 class Search:
+    """How a problem is maximised. This one is for a smooth objective, and the others build on it."""
+
     problem: Problem
     regular: ClassVar[bool] = True  # the estimate rests on all the failures, so resampling units can mimic it
     one_sided: ClassVar[bool] = False  # the estimate errs on one side only
@@ -40,8 +42,8 @@ class Search:
     def maximize(self, objective: Objective, near: Array | None = None) -> Estimate:
         """The estimate. For a refit, a point `near` the answer saves time and changes nothing."""
         one_peak = self.problem.allows(Shortcut.ONE_PEAK)
-        if near is not None and one_peak and (found := objective.peak([near], best)).outcome == "maximum":
-            return objective.conclude(found)
+        if near is not None and one_peak and (optimum := objective.peak([near], best)).outcome == "maximum":
+            return objective.conclude(optimum)
         points = self.starts()
         if objective.is_likelihood:
             points = self._most_of_the_way(points)
@@ -53,12 +55,12 @@ class Search:
         """May a peak here stand as the estimate?"""
         return True
 
-    def own_least_squares(self) -> Estimate | None:
+    def special_least_squares(self) -> Estimate | None:
         """The least-squares estimate, where this kind of problem has a method of its own for that."""
         return None
 
     def exact_lower_limit(self, theta: Array, outside: float) -> float | None:
-        """Of the Intercept's MLE, where one is known and Wald's theory fails."""
+        """A lower confidence limit of the Intercept, where Wald's theory fails and an exact one is known."""
         return None
 
     def other_branches(self, theta: Array) -> list[Array]:
@@ -99,8 +101,8 @@ class LifeSearch(Search):
         basis = starts.basis(self.problem)
         ahead: list[Array] = []
         for start in points:
-            found = climb(rough, start, basis)
-            point = found.theta if found.outcome == "maximum" and _is_resolved(rough, found.theta) else start
+            optimum = climb(rough, start, basis)
+            point = optimum.theta if optimum.outcome == "maximum" and _is_resolved(rough, optimum.theta) else start
             if not any(np.allclose(point, other, rtol=0, atol=_SAME_PEAK) for other in ahead):
                 ahead.append(point)
         return ahead

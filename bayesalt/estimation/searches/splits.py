@@ -25,17 +25,13 @@ _DOUBT = 0.003  # each unit counts this much for the other population too, so th
 _ROUGH = 1.0  # squared standard errors from the fit of a part: near enough for a start
 
 
-def _fraction(problem: LifeProblem) -> int:
-    return problem.life.names.index("fraction")
-
-
 def one_population(problem: LifeProblem) -> tuple[Optimum, Array]:
     """The better fit of either population alone, and a theta at which each is at its own such fit."""
-    life, fraction = problem.life, _fraction(problem)
+    life, fraction = problem.life, problem.life.index("fraction")
     theta, fits = starts.starts(problem)[0], []
-    early, late = ({life.names.index(own.name) for own in mode.parameters(0)} for mode in life.modes)
-    for own, other, logit in ((early, late, np.inf), (late, early, -np.inf)):
-        alone = problem.holding({index: theta[index] for index in other - own} | {fraction: logit})
+    early, late = ({life.index(parameter.name) for parameter in mode.parameters(0)} for mode in life.modes)
+    for entries, other, logit in ((early, late, np.inf), (late, early, -np.inf)):
+        alone = problem.holding({index: theta[index] for index in other - entries} | {fraction: logit})
         fits.append(climb(alone, alone.with_fixed_values(theta)))
         if fits[-1].outcome == "maximum":
             theta[alone.free] = fits[-1].theta[alone.free]
@@ -49,19 +45,19 @@ def splits(problem: LifeProblem, pooled: Array) -> Iterator[Array]:
     weight = (seen.count * failed)[order] / max(seen.failures, 1)
     rank = np.empty(len(seen))
     rank[order] = np.cumsum(weight) - weight / 2
-    found = [failed & (rank >= low) & (rank <= high) for low, high in _WINDOWS]
+    candidates = [failed & (rank >= low) & (rank <= high) for low, high in _WINDOWS]
     if not problem.life.population.shares_law:
         terms = problem.schedule.terms[0].x[problem.schedule.segment_at(seen.path, seen.typical)]
         for term in terms.T[:_MOST_CROSSED]:
             high = term > np.average(term, weights=seen.count)
-            found += [failed & (((rank < 0.5) & high) | ((rank > 0.5) & ~high))]
-            found += [failed & (((rank < 0.2) & side) | ((rank > 0.8) & ~side)) for side in (high, ~high)]
-    yield from {early.tobytes(): early * 1.0 for early in found if early.any()}.values()
+            candidates += [failed & (((rank < 0.5) & high) | ((rank > 0.5) & ~high))]
+            candidates += [failed & (((rank < 0.2) & side) | ((rank > 0.8) & ~side)) for side in (high, ~high)]
+    yield from {early.tobytes(): early * 1.0 for early in candidates if early.any()}.values()
 
 
 def fit_parts(problem: LifeProblem, pooled: Array, early: Array) -> Array:
     """Theta with each population fitted to its part, where `early` is the share of each row that is early."""
-    life, count, fraction = problem.life, problem.seen.count, _fraction(problem)
+    life, count, fraction = problem.life, problem.seen.count, problem.life.index("fraction")
     share = np.clip(count @ early / count.sum(), 0.5 / count.sum(), 1 - 0.5 / count.sum())
     early = early + _DOUBT * (share - early)
     held = problem.holding({fraction: problem.fixed.get(fraction, float(special.logit(share)))})
@@ -73,5 +69,5 @@ def fit_parts(problem: LifeProblem, pooled: Array, early: Array) -> Array:
         return np.sum([unit_loglik(backend, mode, problem.rows) @ weight for mode, weight in each], axis=0)
 
     start, basis = held.with_fixed_values(pooled), starts.basis(held)
-    found = maximize(from_values(loglik, start, basis), start, basis, starts.bounds(held), _ROUGH)
-    return found.theta
+    optimum = maximize(from_values(loglik, start, basis), start, basis, starts.bounds(held), _ROUGH)
+    return optimum.theta

@@ -18,7 +18,7 @@ from bayesalt.life.shortcuts import Shortcut
 _GRID = np.arange(-12, 8.001, 0.25)  # log(entry age / longest time in the step)
 
 
-def has_own_scales(problem: LifeProblem) -> bool:
+def has_free_scales(problem: LifeProblem) -> bool:
     """Every level has a free scale as well as a free shape."""
     life = problem.life
     if not problem.allows(Shortcut.ONE_LAW) or life.axis is not LOG or problem.fixed:
@@ -30,12 +30,14 @@ def has_own_scales(problem: LifeProblem) -> bool:
 
 @dataclass(frozen=True)
 class Staircase:
+    """One profile whose every step has its own scale and shape, as in Lantiéri, Guérin and Voiculescu (2009)."""
+
     problem: LifeProblem
 
     @classmethod
-    def of(cls, problem: LifeProblem) -> "Staircase | None":
+    def from_problem(cls, problem: LifeProblem) -> "Staircase | None":
         schedule = problem.schedule
-        if has_own_scales(problem) and schedule.paths == 1 and schedule.width == len(problem.life.mode.sigma_terms):
+        if has_free_scales(problem) and schedule.paths == 1 and schedule.width == len(problem.life.mode.sigma_terms):
             return cls(problem)
         return None
 
@@ -57,7 +59,7 @@ class Staircase:
         mu, sigma = self.problem.lives(theta).modes[0].by_segment
         return mu + 0 * self.start, sigma + 0 * self.start
 
-    def rebent(self, theta: Array, step: int, sigma: float | None = None, age: float | None = None) -> Array:
+    def reshaped(self, theta: Array, step: int, sigma: float | None = None, age: float | None = None) -> Array:
         """Give a later step another sigma, or another entry age, and keep the probabilities at both of its ends."""
         mus, sigmas = self.levels(theta)
         standard, ends = self.problem.life.paper, self.start[step] + np.array([0, self.length[step]])
@@ -75,9 +77,9 @@ class Staircase:
         z, reached = (np.log(elapsed[step == 0]) - mu[0]) / sigma[0], (np.log(self.length[0]) - mu[0]) / sigma[0]
         warnings = []
         for k in range(1, len(self.start)):
-            own = elapsed[step == k]
-            earlier = np.append(z - reached, np.zeros(len(own)))
-            age, (c, g, b), z, edge = _best_entry_age(np.append(np.zeros(len(z)), own), y[step <= k], [earlier])
+            in_step = elapsed[step == k]
+            earlier = np.append(z - reached, np.zeros(len(in_step)))
+            age, (c, g, b), z, edge = _best_entry_age(np.append(np.zeros(len(z)), in_step), y[step <= k], [earlier])
             mu[:k], sigma[:k] = mu[:k] + sigma[:k] * (reached - c / g), sigma[:k] / g
             mu[k], sigma[k], reached = np.log(age) - c / b, 1 / b, c + b * np.log1p(self.length[k] / age)
             if edge:
@@ -127,8 +129,9 @@ class Staircase:
 
 
 def _best_entry_age(elapsed: Array, y: Array, others: list[Array]) -> tuple[float, Array, Array, bool]:
-    """The a for which y is best fitted by 1, `others` and log1p(elapsed/a); the coefficients, the fit, and if at an
-    edge.
+    """The entry age a for which 1, `others` and log1p(elapsed/a) fit y best.
+
+    With it come the coefficients, the fitted values, and whether a lies at an end of the range that was searched.
     """
     from scipy.optimize import minimize_scalar
 

@@ -26,7 +26,7 @@ _ONE_PEAK = 100  # failures past which a second peak in the slope of sigma is no
 
 def design(problem: Problem, mode: int, theta: Array | None = None) -> Array:
     """A column of ones and the centred terms, a row for each segment. Any constants in them are theta's."""
-    x = constants.outline(problem, mode, problem.schedule.terms[mode], theta)
+    x = constants.term_values(problem, mode, problem.schedule.terms[mode], theta)
     return np.concatenate([np.ones((len(x), 1)), x], axis=1)
 
 
@@ -70,7 +70,7 @@ def _where_lives_ended(problem: LifeProblem, mode: int) -> tuple[Array, Array]:
 
 @kept_with_first  # it takes a pass over all the stresses
 def basis(problem: Problem) -> Array:
-    """One column for each free parameter, free of the units and the correlations of the terms."""
+    """Directions in theta, one for each free parameter: each a large change, whatever the terms' units."""
     life, spread = problem.life, problem.location_and_spread[1]
     columns = np.eye(life.size)
     for index, parameter in enumerate(life.parameters):
@@ -101,6 +101,7 @@ def basis(problem: Problem) -> Array:
 
 
 def bounds(problem: Problem) -> tuple[Array, Array]:
+    """The lowest and the highest theta. A climb that passes them is running off, and is stopped."""
     low, high = np.full(problem.life.size, -np.inf), np.full(problem.life.size, np.inf)
     shift = np.log(problem.location_and_spread[1])
     for index in problem.free:
@@ -113,6 +114,8 @@ def bounds(problem: Problem) -> tuple[Array, Array]:
 
 
 class _Line(NamedTuple):
+    """What a rough least-squares fit leaves: the residuals, their weights and their standard deviation."""
+
     spread: float
     residual: Array
     weight: Array
@@ -179,10 +182,10 @@ def _rough_line(problem: LifeProblem, number: int, theta: Array) -> _Line:
 def starts(problem: LifeProblem) -> list[Array]:
     """Points from which to climb: one where the likelihood has a single peak, several where it may not."""
     with backend.quiet():
-        first, *others = (_from_base(problem, base) for base in constants.beginnings(problem))
-    found = first + _tilted(problem, first[0])
+        first, *others = (_from_base(problem, base) for base in constants.starting_thetas(problem))
+    from_first = first + _tilted(problem, first[0])
     # Other values of a constant are tried once each, and only where its terms have a value.
-    return found + [points[0] for points in others if np.isfinite(problem.conditional_loglik(points[0]))]
+    return from_first + [points[0] for points in others if np.isfinite(problem.conditional_loglik(points[0]))]
 
 
 def _from_base(problem: LifeProblem, base: Array) -> list[Array]:
@@ -196,15 +199,15 @@ def _from_base(problem: LifeProblem, base: Array) -> list[Array]:
         [start for factor in factors for start in mode.family.starts(factor * line.spread)]
         for mode, line in zip(life.modes, lines, strict=True)
     ]
-    found = []
+    points = []
     for attempt in range(max(map(len, options))):
         theta = base.copy()
-        for number, own in enumerate(options):
-            _set_mode(problem, number, theta, own[attempt % len(own)], lines[number])
+        for number, mode_starts in enumerate(options):
+            _set_mode(problem, number, theta, mode_starts[attempt % len(mode_starts)], lines[number])
         for name, value in life.shared_starts(problem.seen, lines[0].spread, attempt).items():
             theta[life.blocks[name]] = value
-        found.append(support.inside(problem, problem.with_fixed_values(theta)))
-    return found
+        points.append(support.inside(problem, problem.with_fixed_values(theta)))
+    return points
 
 
 def _tilted(problem: LifeProblem, start: Array) -> list[Array]:
@@ -229,7 +232,7 @@ def _set_mode(problem: LifeProblem, number: int, theta: Array, start: tuple[floa
             if mode.sigma_center is not None:  # a formula's slopes begin at 0
                 indices = indices[:1]
         else:
-            indices = [life.names.index(mode.named(extra.name))]
+            indices = [life.index(mode.named(extra.name))]
         theta[indices] = extra.link.forward(value)
         if extra.is_sigma:
             sigma = float(np.exp(problem.fixed.get(indices[0], theta[indices[0]])))

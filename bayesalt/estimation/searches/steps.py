@@ -12,7 +12,7 @@ from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.estimation.searches.objective import Objective, climb
 from bayesalt.estimation.searches.smooth import LifeSearch
-from bayesalt.estimation.searches.staircase import Staircase, has_own_scales
+from bayesalt.estimation.searches.staircase import Staircase, has_free_scales
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 
@@ -26,8 +26,8 @@ class StepShapes(LifeSearch):
     def starts(self) -> list[Array]:
         """The least-squares estimate where there is one, and an exponential life at each level."""
         problem = self.problem
-        points = [self._exponential_levels()] if has_own_scales(problem) else super().starts()
-        if (staircase := Staircase.of(problem)) is not None and problem.seen.failures:
+        points = [self._exponential_levels()] if has_free_scales(problem) else super().starts()
+        if (staircase := Staircase.from_problem(problem)) is not None and problem.seen.failures:
             with suppress(FitError):
                 if not (estimate := staircase.least_squares()).warnings:
                     points.append(estimate.theta)
@@ -36,7 +36,7 @@ class StepShapes(LifeSearch):
     def maximize(self, objective: Objective, near: Array | None = None) -> Estimate:
         warnings = list(self._few_failures()) if objective.is_likelihood else []
         optimum = objective.peak(self.starts(), best)
-        if objective.is_likelihood and (staircase := Staircase.of(self.problem)) is not None:
+        if objective.is_likelihood and (staircase := Staircase.from_problem(self.problem)) is not None:
             with quiet():
                 optimum = self._try_failures_at_changes(staircase, optimum, warnings)
                 warnings += self._compare_with_boundaries(staircase, optimum)
@@ -47,10 +47,10 @@ class StepShapes(LifeSearch):
                 raise self._at_boundary(error.vanishing, optimum) from None
             raise
 
-    def own_least_squares(self) -> Estimate | None:
-        if not has_own_scales(self.problem):
+    def special_least_squares(self) -> Estimate | None:
+        if not has_free_scales(self.problem):
             return None
-        if (staircase := Staircase.of(self.problem)) is None:
+        if (staircase := Staircase.from_problem(self.problem)) is None:
             raise FitError(
                 "Least squares with a shape for each step needs one profile, with no level twice.", "Use the MLE."
             )
@@ -111,7 +111,7 @@ class StepShapes(LifeSearch):
             waits = problem.seen.lower[problem.seen.exact] - staircase.start[step]
             if not (first := waits[waits > 0].min(initial=np.inf)) < _CROWDED * staircase.length[step]:
                 continue
-            rival = climb(problem, staircase.rebent(optimum.theta, step, age=first))
+            rival = climb(problem, staircase.reshaped(optimum.theta, step, age=first))
             as_high = rival.outcome == "maximum" and rival.value > optimum.value - 1e-6
             if as_high and staircase.levels(rival.theta)[1][step] > _SPIKE_SIGMA:
                 optimum = rival
@@ -125,7 +125,7 @@ class StepShapes(LifeSearch):
         lowest = self._level_sigmas[int(np.argmin(staircase.levels(optimum.theta)[1]))]
         for step, index in enumerate(self._level_sigmas[1:], start=1):
             pinned = self.problem.holding({index: np.log(_PINNED_SIGMA)})
-            limit = climb(pinned, staircase.rebent(optimum.theta, step, sigma=_PINNED_SIGMA))
+            limit = climb(pinned, staircase.reshaped(optimum.theta, step, sigma=_PINNED_SIGMA))
             loss = optimum.value - limit.value
             if loss < 0 and (optimum.outcome == "maximum" or index == lowest):
                 raise self._at_boundary(index, limit)

@@ -18,11 +18,13 @@ from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 
 _SHARES_OF_FIRST_FAILURE = (0.05, 0.5, 0.9, 0.99)  # a peak may lie anywhere, and often lies just short of it
-_TOUCHING = 1e-7  # in log time: a bound this near a failure is climbing the spike there
+_TOUCHING = 1e-7  # in log time: a threshold this near a failure is climbing the likelihood's spike there
 _REGULAR_SIGMA = 0.5  # at a Weibull shape of 2 or less, the information on the threshold is infinite
 
 
 class Threshold(LifeSearch):
+    """For a failure-free time. The likelihood can grow without limit as that nears the first failure."""
+
     regular = False
 
     @cached_property
@@ -41,7 +43,7 @@ class Threshold(LifeSearch):
         return self._flag_irregular(objective.conclude(objective.peak(points, self._best_interior)))
 
     def _shifted_weibulls(self) -> list[Array]:
-        """The Weibull fit with its origin moved to several shares of the first failure."""
+        """Starts: the plain Weibull fit, with its threshold put at several shares of the first failure's time."""
         problem, threshold, start = self.problem, self._threshold, self.starts()[0]
         if threshold in problem.fixed:
             return [start]
@@ -53,13 +55,13 @@ class Threshold(LifeSearch):
         theta[threshold] = 0.0
         most = min(np.exp(support.slack(problem, theta)), 0.95)  # some of the scale must be left to the Weibull
         log_sigma = [index for index in problem.life.indices(0, "extra", "sigma_coef")[:1] if index in problem.free]
-        points = []
+        intercept, points = problem.life.intercept(), []
         for share in _SHARES_OF_FIRST_FAILURE:
             point = theta.copy()
             point[threshold] = np.log(share * most)
             log_rest = np.log(1 - share * most)
-            if 0 in problem.free:
-                point[0] += log_rest
+            if intercept in problem.free:
+                point[intercept] += log_rest
                 point[threshold] -= log_rest
             point[log_sigma] -= log_rest
             points.append(point)
@@ -67,7 +69,7 @@ class Threshold(LifeSearch):
 
     def _best_interior(self, climbs: Sequence[Optimum]) -> Optimum:
         """The best climb that kept clear of the first failure."""
-        clear = [own for own in climbs if own.outcome != "stuck" and support.slack(self.problem, own.theta) > _TOUCHING]
+        clear = [end for end in climbs if end.outcome != "stuck" and support.slack(self.problem, end.theta) > _TOUCHING]
         if not clear:
             raise existence.NoMaximum(
                 "The failure-free time runs into the first failure, where the likelihood has no maximum.",
