@@ -6,7 +6,7 @@ from itertools import product
 from common import publish, table
 
 import bayesalt as ba
-from bayesalt.bayes import programs
+from bayesalt.bayes.sampling import density
 
 LAWS = ("arrhenius(T) + log(V)", "arrhenius(T) + V", "arrhenius(T) + I(1/V)", "eyring(T) + sqrt(V)")
 FAMILIES = ("weibull", "lognormal")
@@ -29,9 +29,9 @@ def main():
 
     rows = []
     for model in models:
-        before = len(programs._KEPT)
+        before = len(density._KEPT)
         first, _ = seconds(lambda model=model: model.sample(seed=1))
-        rows.append([model.heading, len(programs._KEPT) - before, f"{first:.2f}"])
+        rows.append([model.heading, len(density._KEPT) - before, f"{first:.2f}"])
 
     fitting, fits = seconds(lambda: [model.sample(seed=1) for model in models])
     averaging, average = seconds(lambda: ba.average(fits))

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import bayesalt as ba
-from bayesalt.bayes import compat  # noqa: F401 (ArviZ 0.23 can crash when two workers first import it at once)
 from tests.support import DATA, LAW
 
 os.environ.setdefault("MPLBACKEND", "Agg")

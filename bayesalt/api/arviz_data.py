@@ -11,10 +11,9 @@ import xarray as xr
 from bayesalt.api.prediction_draws import require_draws_within
 from bayesalt.base.errors import DataError
 from bayesalt.bayes import stamp
-from bayesalt.bayes.inputs import prior_constants
 from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.priors.log_prior import log_factors, marginals
-from bayesalt.bayes.variables import coordinates, free_variables, legal, public_variables
+from bayesalt.bayes.variables import coordinates, free_variables, legal, prior_constants, public_variables
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate

@@ -18,7 +18,7 @@ from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import require_within
 from bayesalt.base.tables import notebook_html, warning_lines
 from bayesalt.bayes.priors import defaults, statements
-from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
+from bayesalt.bayes.priors.defaults import require_proper_under_flat_priors
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import signs
 from bayesalt.data.columns import ROLES
@@ -213,9 +213,9 @@ class BaseModel(ABC):
         pymc.Model
             A new one, with the priors and the censored likelihood of these data. `from_trace` takes its draws back.
         """
-        from bayesalt.bayes import handout
+        from bayesalt.bayes import pymc_model
 
-        return handout.build(self.problem, self.joint_prior, self.test.effect_labels).model
+        return pymc_model.build_for_user(self.problem, self.joint_prior, self.test.effect_labels).model
 
     def from_trace(self, trace: Any) -> Fit:
         """Make a posterior from draws of `pymc()`, extended or not, by any of PyMC's samplers.
@@ -237,12 +237,12 @@ class BaseModel(ABC):
         DataError
             If the trace is of other data, another law or other priors, or if the extension changed the law of life.
         """
-        from bayesalt.bayes import handout
+        from bayesalt.bayes import pymc_model
         from bayesalt.bayes.libraries import safe_settings
-        from bayesalt.bayes.traces.posterior import from_trace
+        from bayesalt.bayes.traces import from_trace
 
         with safe_settings():
-            built = handout.build(self.problem, self.joint_prior, self.test.effect_labels)
+            built = pymc_model.build_for_user(self.problem, self.joint_prior, self.test.effect_labels)
         estimate = from_trace(trace, built, self.problem, self.joint_prior)
         alone = self._likelihood_alone
         if "extension" not in estimate.settings:

@@ -12,9 +12,8 @@ from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError, require_positive
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.base.tables import rounded
-from bayesalt.bayes.priors import meanings
-from bayesalt.bayes.priors.earlier import Carried, EarlierFit
-from bayesalt.bayes.priors.vocabulary import Statement
+from bayesalt.bayes.priors import earlier_fit
+from bayesalt.bayes.priors.vocabulary import Carried, EarlierFit, Statement
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -137,21 +136,25 @@ def _source(fit: Fit, theta: Array, root: Array, weight: float, is_chosen: bool,
 
     def along(directions: Array) -> Array:
         """The slopes of the reported parameters along each column."""
-        ahead, behind = (meanings.reported(test, theta + sign * _STEP * directions.T, {}) for sign in (1, -1))
+        ahead, behind = (
+            earlier_fit.reported_parameters(test, theta + sign * _STEP * directions.T, {}) for sign in (1, -1)
+        )
         with backend.quiet():  # a parameter at an edge is infinite, and is not carried
             return np.nan_to_num((ahead - behind).T / (2 * _STEP))
 
     slopes, lent = along(root), along(_ANY_SPREAD * np.eye(life.size)[:, list(fit.model.problem.fixed)])
-    origins = {term.coefficient: term.origin for term in meanings.box_cox_terms(test)}
+    origins = {term.coefficient: term.origin for term in earlier_fit.box_cox_terms(test)}
     return EarlierFit(
         names=tuple(life.names),
-        meanings=tuple(meanings.meanings(test)),
-        mean=tuple(np.nan_to_num(meanings.reported(test, theta[None], {})[0], posinf=0.0, neginf=0.0).tolist()),
+        meanings=tuple(earlier_fit.parameter_meanings(test)),
+        mean=tuple(
+            np.nan_to_num(earlier_fit.reported_parameters(test, theta[None], {})[0], posinf=0.0, neginf=0.0).tolist()
+        ),
         root=tuple(map(tuple, slopes.tolist())),
         contrasts=tuple(map(tuple, _contrasts(life, np.hstack([slopes, lent])).tolist())),
         origins=tuple(origins.get(index, 0.0) for index in range(len(life.parameters))),
-        units=tuple(meanings.units(test).items()),
-        failures=tuple(meanings.failure_times(test)),
+        units=tuple(earlier_fit.stated_units(test).items()),
+        failures=tuple(earlier_fit.failure_times(test)),
         weight=weight,
         is_chosen=is_chosen,
         size=test.stress.weakest_link.smallest if test.stress.weakest_link else None,

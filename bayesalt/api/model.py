@@ -8,7 +8,7 @@ from bayesalt.api import notices
 from bayesalt.api.base_model import BaseModel
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
-from bayesalt.bayes.priors import joint
+from bayesalt.bayes.priors import earlier_fit
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import signs
 from bayesalt.data.columns import with_status
@@ -130,7 +130,7 @@ class Model(BaseModel):
 
     def _read_afresh(self) -> LifeTest:
         definition = with_status(self.definition, self.data)
-        return self._read(replace(definition, reference_size=joint.reference_size(self.priors)))
+        return self._read(replace(definition, reference_size=earlier_fit.reference_size(self.priors)))
 
     def _require_one_reading(self) -> None:
         signs.refuse(signs.first_sign(self.test, signs.LIFE_SIGNS))

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import NO_LIMITS, WALD_ONLY, Notice, counted, listed
-from bayesalt.bayes.priors import joint
+from bayesalt.bayes.priors import earlier_fit
 from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.lifetest import LifeTest
@@ -211,7 +211,7 @@ def of_prior(
             evidence = likelihood_alone
     each_alone = problem.free
     if (earlier := prior.statements.earlier) is not None:
-        found += joint.conflict(earlier, problem.life, estimate)
+        found += earlier_fit.conflict(earlier, problem.life, estimate)
         each_alone = [index for index in problem.free if index not in earlier.entries]
     return found + [notice for index in each_alone if (notice := _conflict(problem, prior, index, evidence))]
 

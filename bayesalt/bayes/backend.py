@@ -58,9 +58,9 @@ class _Constant(_Kernel):
 
 # Should a release of PyTensor break this, the kernels still work: Numba then calls them through Python.
 with suppress(Exception):
-    from bayesalt.bayes.sampling import numba_kernels
+    from bayesalt.bayes.sampling import numba_cache
 
-    numba_kernels.register(_Kernel)
+    numba_cache.register(_Kernel)
 
 
 def _tail(kernel: str, *arguments: Tensor) -> Tensor:

@@ -4,8 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bayesalt.bayes import compat  # noqa: F401 (PyMC 5 imports ArviZ itself, and `compat` has done that safely)
-from bayesalt.bayes.startup import importing
+from bayesalt.bayes.compat import importing
 
 OTHER_FOLDER = "set the environment variable PYTENSOR_FLAGS to base_compiledir=<a writable folder>"
 

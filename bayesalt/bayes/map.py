@@ -5,6 +5,7 @@ A mode depends on the scale of each variable. This one takes each prior on the s
 integrated out, as they are for the MLE.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,14 +18,14 @@ from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.newton import Optimum, from_values, maximize, maximize_kinked, summed
 from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.choice import search_for
-from bayesalt.estimation.searches.derivatives import loglik_surface
-from bayesalt.estimation.searches.objective import Choice, Onto
+from bayesalt.estimation.searches.search import Choice, Onto, loglik_surface
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 
 _FARTHEST_START = 30.0  # standard deviations from a stated prior; farther out its wall would dwarf the likelihood
 _STEP = 1e-6  # for central differences of theta in x
+_PAST_CUSP = 0.03  # standard errors: well beyond the steps of Newton's differences, yet where a peak is a parabola
 
 
 def maximum_a_posteriori(problem: Problem, prior: JointPrior) -> Estimate:
@@ -153,6 +154,19 @@ class _Posterior:
         if coordinates.is_theta:  # the likelihood may then have exact derivatives
             surface = summed(loglik_surface(self.problem, start, basis), from_values(self._log_prior, start, basis))
             return maximize(surface, start, basis)
+
+        def log_density(stack: Array) -> Array:
+            return self._log_density(coordinates.thetas(stack))
+
         x = coordinates.position(start)
-        surface = from_values(lambda stack: self._log_density(coordinates.thetas(stack)), x, basis)
-        return coordinates.in_theta(maximize(surface, x, basis))
+        optimum = maximize(from_values(log_density, x, basis), x, basis)
+        if optimum.outcome == "maximum" and _is_cusp(log_density, optimum):
+            optimum = optimum._replace(outcome="stuck")
+        return coordinates.in_theta(optimum)
+
+
+def _is_cusp(log_density: Callable[[Array], Array], optimum: Optimum) -> bool:
+    """At a cusp, such as a Laplace prior's, differences show a curvature that is not there a little farther out."""
+    steps = _PAST_CUSP * np.vstack([optimum.root.T, -optimum.root.T])
+    falls = (optimum.value - log_density(optimum.theta + steps)).reshape(2, -1).sum(axis=0)
+    return bool((falls < _PAST_CUSP**2 / 2).any())  # half of what that curvature would give

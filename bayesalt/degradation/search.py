@@ -14,8 +14,7 @@ from bayesalt.estimation.newton import Optimum, best, from_values, maximize
 from bayesalt.estimation.searches import constants, starts
 from bayesalt.estimation.searches.choice import search_for
 from bayesalt.estimation.searches.existence import NoMaximum
-from bayesalt.estimation.searches.objective import Objective, climb
-from bayesalt.estimation.searches.smooth import Search
+from bayesalt.estimation.searches.search import Objective, Search, climb
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate

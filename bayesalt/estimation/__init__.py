@@ -1,1 +1,1 @@
-"""Point estimates, in NumPy: maximum likelihood, least squares and the bootstrap, and the searches behind them."""
+"""Estimates in NumPy: maximum likelihood, least squares and the bootstrap, their searches, and importance sampling."""

@@ -2,7 +2,7 @@
 
 from bayesalt.estimation.searches.choice import search_for
 from bayesalt.estimation.searches.existence import require_evidence
-from bayesalt.estimation.searches.objective import Likelihood
+from bayesalt.estimation.searches.search import Likelihood
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem

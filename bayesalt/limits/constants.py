@@ -9,7 +9,7 @@ from bayesalt.base.messages import WALD_ONLY, Notice
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.paths import describe
 from bayesalt.estimation.searches.constants import free_constants
-from bayesalt.estimation.searches.objective import climb
+from bayesalt.estimation.searches.search import climb
 from bayesalt.estimation.searches.steps import HALF_CHI_SQUARED
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, in_batches

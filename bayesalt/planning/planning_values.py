@@ -12,7 +12,7 @@ from bayesalt.api.fit import Fit
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.bayes.priors import statements
-from bayesalt.bayes.priors.joint import reference_size
+from bayesalt.bayes.priors.earlier_fit import reference_size
 from bayesalt.bayes.priors.vocabulary import Between, Fixed, Statement
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.definition import LifeDefinition

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesalt.base.errors import DataError, FitError
-from bayesalt.bayes.priors.defaults import joint_prior
-from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
+from bayesalt.bayes.priors.defaults import joint_prior, require_proper_under_flat_priors
 from bayesalt.bayes.priors.statements import Statements
 from bayesalt.data.conditions import Conditions
 from bayesalt.estimation.lse import least_squares

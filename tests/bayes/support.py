@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesalt.bayes import factory
+from bayesalt.bayes import pymc_model
 from bayesalt.bayes.libraries import INTERPRETED, pm, pt, pytensor, safe_settings
 from bayesalt.life.backend import quiet
 
@@ -15,7 +15,7 @@ class PymcDensity:
 
     def __init__(self, model):
         with safe_settings(), quiet():
-            built = factory.build(model.problem, model.joint_prior)
+            built = pymc_model.build(model.problem, model.joint_prior)
             variables = [built.free[index] for index in sorted(built.free)]
             values = [built.model.rvs_to_values[variable] for variable in variables]
             dims = (built.model.named_vars_to_dims.get(variable.name) for variable in variables)

@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.bayes import compat, sampling, startup
+from bayesalt.bayes import compat, sampling
 from bayesalt.bayes.sampling import engine, numba_cache, portable
 from bayesalt.study.run import fit_each
 from tests.support import DATA, LAW
@@ -107,7 +107,7 @@ def test_a_library_gets_a_temporary_home_for_a_read_only_one(tmp_path, monkeypat
         for name in ("HOME", "USERPROFILE"):
             monkeypatch.setenv(name, str(home))
         before = dict(os.environ)
-        with startup.importing("library", ".library", ""):
+        with compat.importing("library", ".library", ""):
             assert (os.environ["HOME"] == str(home), os.path.isdir(os.environ["HOME"])) == (is_kept, True)
         assert dict(os.environ) == before
 

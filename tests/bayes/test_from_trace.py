@@ -74,7 +74,9 @@ def test_a_trace_of_another_model_is_refused(small, plain, capacitors, change, r
 def test_a_trace_needs_its_stamp_and_is_doubted_without_statistics(small, plain):
     with pytest.raises(ba.DataError, match="no 'bayesalt_stamp__' in its constant_data"):
         small.from_trace(only(plain, "posterior", "sample_stats"))
-    assert {"trace-unchecked", "unknown-sampler"} <= codes(small.from_trace(only(plain, "posterior", "constant_data")))
+    unextended = only(plain, "posterior", "constant_data")
+    del unextended["posterior"]["halving"]
+    assert {"trace-unchecked", "unknown-sampler"} <= codes(small.from_trace(unextended))
 
 
 def test_a_changed_density_shows_an_extension(small, plain):

@@ -7,10 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesalt as ba
-from bayesalt.bayes.density import Density
 from bayesalt.bayes.libraries import INTERPRETED, pt, pytensor
-from bayesalt.bayes.programs import Program
 from bayesalt.bayes.sampling import loops
+from bayesalt.bayes.sampling.density import Density, Program
 from bayesalt.bayes.sampling.looped_backend import XP
 from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life import backend

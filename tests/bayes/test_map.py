@@ -75,10 +75,15 @@ def test_a_mode_on_the_edge_of_a_bounded_prior_is_given_without_limits():
     assert any("edge of a prior's range" in warning for warning in fit.warnings)
 
 
+def test_a_mode_on_the_cusp_of_a_prior_is_refused():
+    with pytest.raises(ba.FitError, match="no mode that could be verified"):
+        capacitors({ENERGY: ba.Prior("Laplace", mu=0.55, b=0.01)}).map()
+
+
 def test_the_map_climbs_to_its_mode_from_afar(model, monkeypatch):
     mode = model.map()
     afar = mode.estimate.theta + np.array([3, -1, 4, 2])
-    monkeypatch.setattr("bayesalt.estimation.searches.smooth.LifeSearch.starts", lambda *_: [afar])
+    monkeypatch.setattr("bayesalt.estimation.searches.search.LifeSearch.starts", lambda *_: [afar])
     assert_same_fit(model.map(), mode)
 
 

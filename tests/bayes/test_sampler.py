@@ -13,8 +13,8 @@ from scipy import stats
 
 import bayesalt as ba
 from bayesalt.bayes import compat
-from bayesalt.bayes.density import Density
 from bayesalt.bayes.sampling import diagnostics, frames, nuts
+from bayesalt.bayes.sampling.density import Density
 from tests.support import DATA, assert_follows
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayesalt as ba
-from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
+from bayesalt.bayes.priors.defaults import require_proper_under_flat_priors
 from tests.support import TESTS
 
 RETURNS = pd.read_csv(TESTS / "life" / "returns_only_right_truncated.csv")

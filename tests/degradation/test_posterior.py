@@ -5,8 +5,8 @@ import pytest
 from scipy import special
 
 import bayesalt as ba
-from bayesalt.bayes.density import Density
 from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.bayes.sampling.density import Density
 from tests.bayes.support import PymcDensity
 from tests.degradation.support import BOTH, DATA, PLATEAU, RATE, SATURATING, USE, codes, plan, simulated
 

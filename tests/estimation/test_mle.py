@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import bayesalt as ba
 from bayesalt.estimation.newton import from_values
 from bayesalt.estimation.searches import starts
-from bayesalt.estimation.searches.derivatives import loglik_surface
+from bayesalt.estimation.searches.search import loglik_surface
 from bayesalt.life import backend
 from tests.life.test_families import simulated
 from tests.support import assert_same_fit, with_every_kind_of_censoring

@@ -7,7 +7,7 @@ from scipy import integrate, optimize, special, stats
 
 import bayesalt as ba
 from bayesalt.estimation.mle import maximum_likelihood
-from bayesalt.estimation.searches import smooth
+from bayesalt.estimation.searches import search
 from bayesalt.life.populations import POPULATIONS, Population
 from tests.support import DATA, assert_same_fit, value
 
@@ -143,9 +143,9 @@ def unlike_intervals(kept):
 
 def test_a_search_that_begins_on_a_few_nodes_ends_at_the_same_maximum(monkeypatch):
     model = unlike_intervals("time > 0")
-    assert len(smooth._rougher(model.problem).rows.shares.log_weight) == 8
+    assert len(search._rougher(model.problem).rows.shares.log_weight) == 8
     quick = model.mle()
-    monkeypatch.setattr(smooth, "_rougher", lambda problem: None)
+    monkeypatch.setattr(search, "_rougher", lambda problem: None)
     assert quick.estimate.theta == pytest.approx(maximum_likelihood(model.problem).theta, abs=1e-5)
 
 

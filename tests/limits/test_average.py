@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy import optimize, stats
 
 import bayesalt as ba
-from bayesalt.bayes import programs
+from bayesalt.bayes.sampling import density
 from tests.support import DATA, USE, value
 
 LAWS = ("log(V)", "V", "I(1/V)")
@@ -38,9 +38,9 @@ def average(fits):
 @pytest.fixture(scope="module")
 def posteriors(model, posterior):
     laws = ("arrhenius(temperature) + I(voltage**0.1)", "eyring(temperature) + log(voltage)")
-    before = len(programs._KEPT)
+    before = len(density._KEPT)
     others = [model.replace(formula=f"time ~ {law}").sample(500, 2, seed=1) for law in laws]
-    assert len(programs._KEPT) == before  # laws share one compilation
+    assert len(density._KEPT) == before  # laws share one compilation
     return [posterior, *others]
 
 

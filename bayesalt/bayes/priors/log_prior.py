@@ -1,18 +1,36 @@
-"""The prior's density at given draws, in NumPy: for power scaling, and for drawing it beside the posterior."""
+"""The prior's log density: a marginal distribution for each parameter, times *factors* that tie several together.
+
+The marginals are in NumPy, on the links' scales. The factors are written against `xp`, so the PyMC model shares them.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.bayes.priors import factors
-from bayesalt.bayes.priors.defaults import JointPrior, where_it_holds
+from bayesalt.bayes.priors.defaults import LEVEL_SIGMA_SD, JointPrior, where_it_holds
+from bayesalt.bayes.priors.earlier_fit import CarriedNormal
 from bayesalt.bayes.priors.statements import Stated
-from bayesalt.life import backend
-from bayesalt.life.backend import Array, in_batches
+from bayesalt.estimation.searches import constants, starts
+from bayesalt.life import backend, mixture
+from bayesalt.life.backend import JUST_BELOW_ZERO, NEVER, Array, Backend, Tensor, in_batches, quiet
+from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.inferred_censoring import stop_times
 from bayesalt.life.links import Link
+from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
+from bayesalt.life.schedule import Points, Segments
 from bayesalt.life.standard import HALF_LOG_2PI
+from bayesalt.life.structure import Life
+from bayesalt.life.weakest_link import with_size
+
+_AMPLE = 100  # times the longest life: a test so long would have seen every failure
+_RAMP_CUTS = np.array([0.0, 0.5, 0.8, 1.0])  # a ramp is many stresses; the later ones, where units fail, count apart
+_JUST_AFTER_ZERO = 1e-12  # share of a stretch; time zero has no logarithm
+_RATE_STEP = 1e-4  # of the Intercept, for a central difference that is good to eight digits
+# The prior falls away as a mixture's early population loses its lead. A sheer wall would make the sampler diverge.
+# Populations that do not overlap have a lead of at least log 2, where this factor is 1 to six digits.
+_LEAST_LEAD, _WALL_WIDTH = 0.15, 0.04
 
 
 class Marginal(NamedTuple):
@@ -56,10 +74,10 @@ def marginals(problem: Problem, prior: JointPrior, theta: Array) -> Iterator[Mar
 
 def log_factors(problem: Problem, prior: JointPrior, theta: Array) -> dict[str, Array]:
     """For a stack of thetas, each factor of the prior that is no distribution of one parameter, by name."""
-    life, inputs, names = problem.life, factors.gather(problem, prior), list[str]()
+    life, inputs, names = problem.life, factor_inputs(problem, prior), list[str]()
 
     def side_by_side(stack: Array) -> Array:
-        by_name = factors.evaluate(backend, life, life.split(stack), stack, problem.schedule.segments, inputs)
+        by_name = evaluate_factors(backend, life, life.split(stack), stack, problem.schedule.segments, inputs)
         names[:] = by_name
         return np.array([np.broadcast_to(value, len(stack)) for value in by_name.values()]).reshape(-1, len(stack)).T
 
@@ -76,3 +94,155 @@ def log_prior(problem: Problem, prior: JointPrior, theta: Array) -> Array:
 def log_posterior(problem: Problem, prior: JointPrior, theta: Array) -> Array:
     """For a stack of thetas, less a constant, and with any random effects integrated out."""
     return problem.loglik(theta) + log_prior(problem, prior, theta)
+
+
+class Information(NamedTuple):
+    """For the information factor, each stretch of one stress: its end and start, its units, and each mode's terms."""
+
+    end: Points
+    start: Points | None
+    log_units: Tensor
+    x: tuple[Tensor, ...]
+
+
+class Rate(NamedTuple):
+    """For the prior that is flat in the rate: each row's last age with its count, and its entry with minus that."""
+
+    ages: Points
+    count: Tensor
+    step: Tensor
+
+
+class Factors(NamedTuple):
+    """The arrays for each part of the prior that is not the distribution of one parameter."""
+
+    information: Information | None
+    rate: Rate | None
+    pooled: list[int]
+    order: Points | None  # the ages at which a mixture's populations are compared
+    earlier: CarriedNormal | None
+
+
+def factor_inputs(problem: Problem, prior: JointPrior) -> Factors:
+    factor, pooled, earlier = prior.defaults.factor, list(prior.defaults.pooled), prior.statements.earlier
+    if factor == "none":
+        return Factors(None, None, pooled, None, earlier)
+    assert isinstance(problem, LifeProblem)  # no other kind has a factor
+    with quiet():
+        information = _information_inputs(problem, prior) if factor == "information" else None
+        rate = _rate_inputs(problem) if factor == "rate" else None
+        order = mixture.ages_in_test(problem) if factor == "order" else None
+        return Factors(information, rate, pooled, order, earlier)
+
+
+def evaluate_factors(
+    xp: Backend, life: Life, values: Values, theta: Tensor, segments: Segments, inputs: Factors
+) -> dict[str, Tensor]:
+    """The log of each factor that applies, by name."""
+    factors = {}
+    if inputs.information is not None:
+        factors["information_prior"] = _log_information(xp, life, values, segments, inputs.information)
+    if inputs.rate is not None:
+        factors["flat_rate_prior"] = _log_rate(xp, life, values, segments, inputs.rate)
+    if inputs.earlier is not None:
+        factors["earlier_fit_prior"] = inputs.earlier.log_factor(xp, theta)
+    if inputs.pooled:
+        log_sigmas = theta[..., inputs.pooled]
+        spread = (log_sigmas - log_sigmas.mean(axis=-1, keepdims=True)) / LEVEL_SIGMA_SD
+        factors["pooled_sigma_prior"] = -0.5 * (spread**2).sum(axis=-1)
+    if inputs.order is not None:
+        lead = mixture.lead(xp, life, values, segments, inputs.order)
+        factors["order_prior"] = -xp.softplus((_LEAST_LEAD - lead) / _WALL_WIDTH)
+    return factors
+
+
+def _information_inputs(problem: LifeProblem, prior: JointPrior) -> Information:
+    life, schedule = problem.life, problem.schedule
+    units = np.bincount(problem.seen.path, problem.seen.count, schedule.paths)
+    path, start, end, terms = _stretches(problem, units > 0)
+    basis = starts.basis(problem.holding(dict.fromkeys(prior.statements.stated, 0.0)))
+    x = []
+    for number, columns in enumerate(terms):
+        block = basis[life.indices(number, "intercept", "coef")]
+        x.append(np.column_stack([np.ones(len(columns)), columns]) @ block[:, block.any(axis=0)])
+    began = None if schedule.end is None else schedule.locate(path, np.maximum(start, _JUST_AFTER_ZERO * end))
+    return Information(schedule.locate(path, end), began, np.log(units[path]), tuple(x))
+
+
+def _ends_of_test(problem: LifeProblem) -> Array:
+    """How long each path was watched. One that ran until all had failed is taken to have had time to spare.
+
+    Where every row is truncated, no failure could have been seen past the latest truncation age.
+    """
+    seen = problem.seen
+    stop = stop_times(seen, seen.path)
+    visible = np.full(len(stop), -np.inf)
+    np.maximum.at(visible, seen.path, seen.truncated_at)
+    stop = np.minimum(stop, visible)
+    longest = seen.last_seen.max()
+    ample = min(longest + _AMPLE * abs(longest), (longest + problem.life.axis.high) / 2)
+    return np.minimum(stop, np.minimum(problem.schedule.horizon[: len(stop)], ample))
+
+
+def _stretches(problem: LifeProblem, tested: Array) -> tuple[Array, Array, Array, list[Array]]:
+    """The path, start and end of each stretch of one stress on the `tested` paths, and each mode's terms there."""
+    schedule, stop = problem.schedule, _ends_of_test(problem)
+    path = np.repeat(np.arange(len(stop)), schedule.width)
+    start, end = schedule.start[: len(path)], stop[path]
+    reached = tested[path]
+    if schedule.end is not None:
+        end = np.minimum(schedule.end.ravel()[: len(path)], end)
+        reached &= end > start
+    kept = np.flatnonzero(reached)
+    path, start, end = path[kept], start[kept], end[kept]
+    if schedule.stress is None:
+        return (
+            path,
+            start,
+            end,
+            [constants.term_values(problem, k, terms)[kept] for k, terms in enumerate(schedule.terms)],
+        )
+    cuts = start[:, None] + (end - start)[:, None] * _RAMP_CUTS
+    path = np.repeat(path, len(_RAMP_CUTS) - 1)
+    start, end = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+    ramp = schedule.locate(path, (start + end) / 2).ramp
+    assert ramp is not None
+    return path, start, end, [constants.term_values(problem, k, terms) for k, terms in enumerate(ramp.now)]
+
+
+def _log_information(xp: Backend, life: Life, values: Values, segments: Segments, test: Information) -> Tensor:
+    """½ log det Σ units·P·x xᵀ, where P is the chance of failing in a stretch of the test.
+
+    It falls away where the test would have seen nothing, which is where the likelihood alone goes flat.
+    """
+    total = 0.0
+    for link, x in zip(life.mode_distributions(xp, values, segments._replace(lot=None)), test.x, strict=True):
+        mode = with_size(xp, link, segments.terms[0].log_size)
+        if test.start is None:
+            log_chance = xp.maximum(mode.log_cdf(test.end), NEVER)
+        else:
+            before = mode.log_sf(test.start)
+            log_chance = before + xp.log1mexp(xp.minimum(mode.log_sf(test.end) - before, JUST_BELOW_ZERO))
+        total += 0.5 * xp.log_det_weighted(test.log_units + log_chance, x)
+    return total
+
+
+def _rate_inputs(problem: LifeProblem) -> Rate:
+    seen = problem.seen
+    time, weight, path = seen.last_seen, seen.count, seen.path
+    if seen.entry is not None:
+        late = seen.entry > 0
+        time = np.append(time, seen.entry[late])
+        weight = np.append(weight, -weight[late])
+        path = np.append(path, path[late])
+    return Rate(problem.schedule.locate(path, time), weight, np.array(_RATE_STEP * problem.location_and_spread[1]))
+
+
+def _log_rate(xp: Backend, life: Life, values: Values, segments: Segments, test: Rate) -> Tensor:
+    """log |d(expected failures)/d(Intercept)|: the density that is flat in the failure rate."""
+
+    def expected(shift: Tensor) -> Tensor:
+        moved = life.distribution(xp, values | {"Intercept": values["Intercept"] + shift}, segments)
+        return -(moved.log_sf(test.ages) * test.count).sum(axis=-1)
+
+    return xp.log(expected(-test.step) - expected(test.step))

@@ -20,7 +20,7 @@ _DISTRIBUTIONS = {
     for name, member in vars(pm).items()
     if isinstance(member, type) and member.__module__ == pm.Normal.__module__ and hasattr(member, "dist")
 }
-_LEAST_FINITE = 0.99  # share of its draws; a very vague prior overflows now and then
+_LEAST_FINITE = 0.99  # the share of a prior's draws that must be finite; a very vague prior overflows now and then
 
 
 @safe_settings()
@@ -33,7 +33,7 @@ def checked(name: str, prior: Prior, link: Link, size: int = 400) -> tuple[Calla
     except (TypeError, ValueError, NotImplementedError) as error:
         raise DataError(f"The prior for {name!r}, {prior}, is not valid: {str(error).splitlines()[0]}") from None
     in_range = np.isfinite(draws).mean() >= _LEAST_FINITE and not (draws.min() < link.low or draws.max() > link.high)
-    if not in_range or (link is not IDENTITY and not distribution(prior).is_bounded):
+    if not in_range or (link is not IDENTITY and not Distribution(prior).is_bounded):
         raise DataError(
             f"The prior for {name!r}, {prior}, reaches outside that parameter's range ({link.low:g} to {link.high:g}).",
             "Use ba.between, or a distribution such as LogNormal, Gamma, Beta or TruncatedNormal.",
@@ -55,7 +55,11 @@ class Distribution:
         self.from_unbounded = _function(lambda value: transform.backward(value, *inputs) if transform else value)
 
 
-distribution = lru_cache(Distribution)
+@lru_cache
+def distribution(name: str, prior: Prior, link: Link) -> Distribution:
+    """The prior of the parameter `name`, checked once."""
+    checked(name, prior, link)
+    return Distribution(prior)
 
 
 def _function(expression: Callable[[Tensor], Tensor]) -> Callable[[Array], Array]:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,8 @@ from scipy import special
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, nearest
-from bayesalt.bayes.priors import joint
-from bayesalt.bayes.priors.earlier import Carried
-from bayesalt.bayes.priors.vocabulary import Between, Fixed, Prior, Priors, Statement
+from bayesalt.bayes.priors import earlier_fit
+from bayesalt.bayes.priors.vocabulary import Between, Carried, Fixed, Prior, Priors, Statement
 from bayesalt.data.conditions import conditions
 from bayesalt.data.stresstest import StressTest
 from bayesalt.formulas.parsing import name_key
@@ -70,14 +68,13 @@ class Stated:
         """Is it one of PyMC's distributions, and no normal on the link's scale?"""
         return isinstance(self.statement, Prior) and self.normal is None
 
-    @cached_property
+    @property
     def distribution(self) -> Any:
         """A named prior, as a `named.Distribution`."""
         from bayesalt.bayes.priors import named  # which imports PyMC
 
         assert isinstance(self.statement, Prior)
-        named.checked(self.name, self.statement, self.link)
-        return named.distribution(self.statement)
+        return named.distribution(self.name, self.statement, self.link)
 
     def to_natural(self, linked: Array) -> Array:
         """The quantity that the user named, from its values as `on_link` gives them."""
@@ -122,7 +119,7 @@ class Statements:
 
     flat: bool = False
     stated: dict[int, Stated] = field(default_factory=dict)
-    earlier: joint.Joint | None = None  # ties together the entries that an earlier fit speaks for
+    earlier: earlier_fit.CarriedNormal | None = None  # ties together the entries that an earlier fit speaks for
     earlier_warnings: tuple[Notice, ...] = ()
 
     @property
@@ -174,7 +171,9 @@ def match(priors: Priors, test: StressTest) -> Statements:
                 )
             _ = entry.normal  # refuses limits outside the parameter's range
             stated[index] = entry
-    carried = joint.match({name: prior for name, prior in priors.items() if isinstance(prior, Carried)}, test, stated)
+    carried = earlier_fit.match_carried(
+        {name: prior for name, prior in priors.items() if isinstance(prior, Carried)}, test, stated
+    )
     for index, statement in carried.statements.items():
         assert carried.joint is not None
         held = test.problem.life.parameters[index]

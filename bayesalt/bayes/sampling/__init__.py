@@ -1,1 +1,1 @@
-"""Drawing from the posterior. Only `nuts` and `numba_kernels` use undocumented parts of other libraries."""
+"""Drawing from the posterior. Only `nuts` and `numba_cache` use undocumented parts of other libraries."""

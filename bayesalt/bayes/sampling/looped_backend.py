@@ -12,7 +12,7 @@ from typing import Any
 
 from bayesalt.bayes import backend
 from bayesalt.bayes.libraries import pt, pytensor
-from bayesalt.bayes.sampling import loops, numba_kernels
+from bayesalt.bayes.sampling import loops, numba_cache
 from bayesalt.life.backend import Array, Tensor
 
 Shape = tuple[int | None, ...]  # as far as it is known before the data are; only a length known to be 1 broadcasts
@@ -39,7 +39,7 @@ class _Loop(pytensor.graph.Op):
     L_op = pullback  # its name before PyTensor 3
 
 
-numba_kernels.register(_Loop)
+numba_cache.register(_Loop)
 
 
 def _like(tensor: Tensor, function: Callable[..., Array], *inputs: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""The folder of compiled code, of which each release has its own.
+"""Numba's cache of compiled code: a folder for each release, and the keys of our operations in it.
 
 Numba trusts the files of its cache, so one that is cut short, as on a full disk, fails every later fit. Such a file is
 deleted, and Numba then writes it again.
@@ -8,16 +8,19 @@ import hashlib
 import pickletools
 import secrets
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numba
+import numpy as np
 from numba.core.bytecode import FunctionIdentity
 
 from bayesalt import __version__
+from bayesalt.bayes.compat import cannot_start
 from bayesalt.bayes.libraries import OTHER_FOLDER, pytensor
-from bayesalt.bayes.startup import cannot_start
 
 _PICKLES = {".nbi": 2, ".nbc": 1}  # in an index, and in a file of machine code
 _PACKAGE = Path(__file__).parents[2]
@@ -76,3 +79,39 @@ def _is_unreadable(path: Path) -> bool:
         except (ValueError, MemoryError, OverflowError):  # the last two from a garbled length
             return True
         return bool(file.read(1))
+
+
+def register(operation: type) -> None:
+    """Let PyTensor's Numba backend compile one of our operations, keyed so that a graph which uses it is cached.
+
+    Its instances have a `function`, which is `elementwise` if it takes one or three numbers and not whole arrays.
+    """
+    # This is undocumented, and the rest of the module must stand without it.
+    from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
+    register_funcify_and_cache_key(operation)(_compile)
+
+
+def _compile(op: Any, node: Any, **_: Any) -> tuple[Callable[..., Any], str]:
+    from pytensor.link.numba.dispatch.basic import numba_njit
+
+    source = op.function
+    kernel = numba_njit(source, fastmath=False, error_model="numpy")
+    # A user who compiles `model.pymc()` does so in PyTensor's shared folder, so the key names the release too.
+    key = hashlib.sha256(f"{release()} {source.__module__}.{source.__qualname__}".encode()).hexdigest()
+    if not op.elementwise:
+        return kernel, key
+
+    def each(a: Any, b: Any, c: Any) -> Any:
+        out = np.empty(len(a))
+        for i in range(len(a)):
+            out[i] = kernel(a[i], b[i], c[i])
+        return out
+
+    def each_of_one(x: Any) -> Any:
+        out = np.empty(len(x))
+        for i in range(len(x)):
+            out[i] = kernel(x[i])
+        return out
+
+    return numba_njit(each if len(node.inputs) == 3 else each_of_one), key

@@ -3,7 +3,7 @@
 `nutpie.compile_pymc_model` would build its callbacks anew in every process, which takes longer than all the rest of a
 fit. This callback is kept on disk beside the density, and applies the frames on the way.
 
-It leans on undocumented parts of nutpie, PyMC and PyTensor. If they change, `fallback` uses `portable` instead.
+It leans on undocumented parts of nutpie, PyMC and PyTensor. If they change, `sampler` uses `portable` instead.
 """
 
 import ctypes
@@ -28,14 +28,12 @@ from pytensor.link.numba import cache as pytensor_cache
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
 
 from bayesalt.base.errors import FitError
-from bayesalt.bayes.density import Density
-from bayesalt.bayes.graph import Graph
+from bayesalt.bayes.compat import is_temporary
 from bayesalt.bayes.libraries import ONE_THREAD, pytensor
-from bayesalt.bayes.programs import Evaluate, Program
 from bayesalt.bayes.sampling import frames, looped_backend, numba_cache
+from bayesalt.bayes.sampling.density import Density, Evaluate, Graph, Program
 from bayesalt.bayes.sampling.diagnostics import STATISTICS
 from bayesalt.bayes.sampling.engine import Engine, Run
-from bayesalt.bayes.startup import is_temporary
 from bayesalt.life.backend import Array, Tensor
 
 _LOG = logging.getLogger("bayesalt")  # with no handler of the user's, Python prints its warnings to stderr

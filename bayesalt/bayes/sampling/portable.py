@@ -7,11 +7,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from bayesalt.bayes.density import Density
-from bayesalt.bayes.graph import Graph
 from bayesalt.bayes.libraries import pm, pt, pytensor, safe_settings
-from bayesalt.bayes.programs import Program
 from bayesalt.bayes.sampling import frames
+from bayesalt.bayes.sampling.density import Density, Graph, Program
 from bayesalt.bayes.sampling.diagnostics import STATISTICS
 from bayesalt.bayes.sampling.engine import Engine, Run
 from bayesalt.life.backend import Array, quiet

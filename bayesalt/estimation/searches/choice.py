@@ -2,11 +2,10 @@
 
 from functools import singledispatch
 
-from bayesalt.estimation.searches.corner import Corner
+from bayesalt.estimation.searches.bounded import Corner, Threshold
 from bayesalt.estimation.searches.mixture import TwoPopulations
-from bayesalt.estimation.searches.smooth import LifeSearch, Search
+from bayesalt.estimation.searches.search import LifeSearch, Search
 from bayesalt.estimation.searches.steps import StepShapes
-from bayesalt.estimation.searches.threshold import Threshold
 from bayesalt.life import support
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem

@@ -1,7 +1,8 @@
 """The search for two populations.
 
 Their likelihood has many peaks, and grows without limit as one population closes on a few failures. The estimate is
-the highest peak that is no such spike and has the early population first.
+the highest peak that is no such spike and has the early population first. The climbs start from many ways
+to split the units in two, with a rough fit of each part.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,15 +14,16 @@ from scipy import special
 
 from bayesalt.base.caching import kept_with_first
 from bayesalt.base.messages import WALD_ONLY, Notice, counted
-from bayesalt.estimation.newton import Optimum, best
-from bayesalt.estimation.searches import splits
+from bayesalt.estimation.newton import Optimum, best, from_values, maximize
+from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.existence import NoMaximum
-from bayesalt.estimation.searches.objective import Objective, climb
-from bayesalt.estimation.searches.smooth import LifeSearch
-from bayesalt.life import mixture
+from bayesalt.estimation.searches.search import LifeSearch, Objective, climb
+from bayesalt.life import backend, mixture
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.likelihood import unit_loglik
+from bayesalt.life.weakest_link import with_size
 
 _ONE_POPULATION, _OTHER_SPLIT, _NARROW_CLUSTER = "one-population", "other-split", "narrow-cluster"
 DOUBTS_OF_SPLIT = (_ONE_POPULATION, _NARROW_CLUSTER)  # codes of the warnings that it may be chance
@@ -43,6 +45,16 @@ _MOST_REFINED, _WORTH_REFINING = 3, 10.0  # peaks, and how far below the best in
 # The search ends early once so many unlike splits have led to its best peak, and that gains so much on one population.
 _AGREEING, _BEYOND_DOUBT = 3, 20.0
 _ROUGH_INTEGRAL = 0.05  # an error in the log-likelihood that could show in an estimate
+
+# Each is the part of the failures, in order of life, that goes to one population: the first so many, or a band.
+# The most unlike come first.
+_WINDOWS = (
+    *((0.0, 0.2), (0.0, 0.7), (0.0, 0.04), (0.35, 0.65), (0.0, 0.5), (0.0, 0.9)),
+    *((0.0, 0.1), (0.0, 0.35), (0.1, 0.4), (0.6, 0.9), (0.1, 0.9)),
+)
+_MOST_CROSSED = 2  # terms in which the two laws are tried as crossing
+_DOUBT = 0.003  # each unit counts this much for the other population too, so that every part has a fit
+_ROUGH = 1.0  # squared standard errors from the fit of a part: near enough for a start
 
 
 class _Survey(NamedTuple):
@@ -124,7 +136,7 @@ class TwoPopulations(LifeSearch):
 
     def _climb_all(self) -> _Survey:
         problem = self.problem
-        single, pooled = splits.one_population(problem)
+        single, pooled = _one_population(problem)
         if (quick := _quicker_problem(problem)) is not None:
             rough = _cached_survey(quick)
             peaks = [peak.theta for peak in rough.peaks if peak.value > rough.peaks[0].value - _WORTH_REFINING]
@@ -134,12 +146,12 @@ class TwoPopulations(LifeSearch):
             climbs = [climb(problem, point) for point in points[: len(peaks) or 1][:_MOST_REFINED]]
             return _Survey(self._distinct(climbs), points[-len(rough.splits) :], single.value)
         points, climbs = [], []
-        for early in splits.splits(problem, pooled):
-            points.append(splits.fit_parts(problem, pooled, early))
+        for early in _splits(problem, pooled):
+            points.append(_fit_parts(problem, pooled, early))
             climbs.append(optimum := climb(problem, points[-1]))
             is_new = all(abs(optimum.value - other.value) > _SAME_PEAK for other in climbs[:-1])
             if is_new and not mixture.is_in_order(problem, optimum.theta) and not self._is_spike(optimum.theta):
-                points[-1] = splits.fit_parts(problem, pooled, mixture.memberships(problem, optimum.theta)[1])
+                points[-1] = _fit_parts(problem, pooled, mixture.memberships(problem, optimum.theta)[1])
                 climbs.append(climb(problem, points[-1]))
             if self._is_settled(climbs, single.value):
                 break
@@ -188,7 +200,8 @@ class TwoPopulations(LifeSearch):
         if not self._shows_two(optimum):
             cause = (
                 "These data show one population: a mixture raises the log-likelihood by only "
-                f"{max(optimum.value - self._survey.single, 0):.1f}, as chance alone can, so its split may mean nothing."
+                f"{max(optimum.value - self._survey.single, 0):.1f}, as chance alone can, so its split may mean "
+                "nothing."
             )
             yield Notice(_ONE_POPULATION, cause, "Leave out mixture=, unless you know that there are two.")
         elif (rival := self._rival(optimum)) is not None:
@@ -254,3 +267,51 @@ def _quicker_problem(problem: LifeProblem) -> LifeProblem | None:
 def _with_lots(problem: LifeProblem, plain: Array, pooled: Array) -> Array:
     index = problem.life.blocks["group_sigma"].start
     return np.append(np.insert(plain, index, pooled[index]), np.zeros(problem.life.lots + 1))
+
+
+def _one_population(problem: LifeProblem) -> tuple[Optimum, Array]:
+    """The better fit of either population alone, and a theta at which each is at its own such fit."""
+    life, fraction = problem.life, problem.life.index("fraction")
+    theta, fits = starts.starts(problem)[0], []
+    early, late = ({life.index(parameter.name) for parameter in mode.parameters(0)} for mode in life.modes)
+    for entries, other, logit in ((early, late, np.inf), (late, early, -np.inf)):
+        alone = problem.holding({index: theta[index] for index in other - entries} | {fraction: logit})
+        fits.append(climb(alone, alone.with_fixed_values(theta)))
+        if fits[-1].outcome == "maximum":
+            theta[alone.free] = fits[-1].theta[alone.free]
+    return best(fits), theta
+
+
+def _splits(problem: LifeProblem, pooled: Array) -> Iterator[Array]:
+    """Ways to say which rows are early, from how soon they failed beside the fit of one population."""
+    seen, failed = problem.seen, ~problem.seen.right
+    order = np.argsort(problem.lives(pooled).log_cdf(seen.path, seen.typical), kind="stable")
+    weight = (seen.count * failed)[order] / max(seen.failures, 1)
+    rank = np.empty(len(seen))
+    rank[order] = np.cumsum(weight) - weight / 2
+    candidates = [failed & (rank >= low) & (rank <= high) for low, high in _WINDOWS]
+    if not problem.life.population.shares_law:
+        terms = problem.schedule.terms[0].x[problem.schedule.segment_at(seen.path, seen.typical)]
+        for term in terms.T[:_MOST_CROSSED]:
+            high = term > np.average(term, weights=seen.count)
+            candidates += [failed & (((rank < 0.5) & high) | ((rank > 0.5) & ~high))]
+            candidates += [failed & (((rank < 0.2) & side) | ((rank > 0.8) & ~side)) for side in (high, ~high)]
+    yield from {early.tobytes(): early * 1.0 for early in candidates if early.any()}.values()
+
+
+def _fit_parts(problem: LifeProblem, pooled: Array, early: Array) -> Array:
+    """Theta with each population fitted to its part, where `early` is the share of each row that is early."""
+    life, count, fraction = problem.life, problem.seen.count, problem.life.index("fraction")
+    share = np.clip(count @ early / count.sum(), 0.5 / count.sum(), 1 - 0.5 / count.sum())
+    early = early + _DOUBT * (share - early)
+    held = problem.holding({fraction: problem.fixed.get(fraction, float(special.logit(share)))})
+
+    def loglik(stack: Array) -> Array:
+        modes = life.mode_distributions(backend, life.split(stack), problem.schedule.segments)
+        sized = (with_size(backend, mode, problem.schedule.terms[0].log_size) for mode in modes)
+        each = zip(sized, (count * early, count * (1 - early)), strict=True)
+        return np.sum([unit_loglik(backend, mode, problem.rows) @ weight for mode, weight in each], axis=0)
+
+    start, basis = held.with_fixed_values(pooled), starts.basis(held)
+    optimum = maximize(from_values(loglik, start, basis), start, basis, starts.bounds(held), _ROUGH)
+    return optimum.theta

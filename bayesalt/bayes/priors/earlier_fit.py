@@ -1,6 +1,9 @@
-"""An earlier fit's normal distribution, carried into the theta of a new model."""
+"""An earlier fit's normal distribution, carried into the theta of a new model.
 
-from collections.abc import Collection, Mapping
+A parameter is carried only if it is the same quantity in both models: the same name, and the same *meaning*.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,16 +12,18 @@ from scipy import special
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
-from bayesalt.bayes.priors import meanings
-from bayesalt.bayes.priors.earlier import Carried, EarlierFit
+from bayesalt.bayes.priors.vocabulary import Carried, EarlierFit
+from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.stresstest import StressTest
+from bayesalt.formulas.design import Design
 from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.estimate import Estimate
+from bayesalt.life.laws import OPERATIONS
 from bayesalt.life.links import LOG
 from bayesalt.life.structure import Life
-from bayesalt.sheets.units import require_one_unit, time_factor
+from bayesalt.sheets.units import require_one_unit, time_factor, unit_in
 
 _STEP = 1e-6  # of an entry of theta, or of 1 if that is less, for a central difference
 _NEWTON_STEPS = 4  # one is exact unless a term holds a constant
@@ -27,8 +32,10 @@ _SAME_FAILURES = 5  # so many equal times are no coincidence
 _CONFLICT = 0.01  # the p-value under which two tests are said to disagree
 _LEAST_LEARNT = 0.1  # of the prior's variance: in a direction where the data remove less, a shift is mostly noise
 
+_MOST_FAILURES = 50  # failure times that are kept, by which to recognise the same data again
 
-class Joint(NamedTuple):
+
+class CarriedNormal(NamedTuple):
     """`whiten @ (theta - center)` is standard normal.
 
     Each of `entries` also has a separate normal, so that whatever reads one parameter's prior still works.
@@ -50,15 +57,15 @@ class Joint(NamedTuple):
 
 class Matched(NamedTuple):
     statements: dict[int, Carried]  # by entry of theta
-    joint: Joint | None
+    joint: CarriedNormal | None
     warnings: list[Notice]
 
 
-def match(priors: Mapping[str, Carried], test: StressTest, taken: Collection[int]) -> Matched:
+def match_carried(priors: Mapping[str, Carried], test: StressTest, taken: Collection[int]) -> Matched:
     """`taken` are the entries of theta that have another stated prior, which prevails."""
     if not priors:
         return Matched({}, None, [])
-    life, new_meanings = test.problem.life, meanings.meanings(test)
+    life, new_meanings = test.problem.life, parameter_meanings(test)
     known = {name_key(name): index for index, name in enumerate(life.names)}
     statements, parts, warnings = dict[int, Carried](), [], list[Notice]()
     for source in dict.fromkeys(prior.source for prior in priors.values()):
@@ -80,7 +87,7 @@ def match(priors: Mapping[str, Carried], test: StressTest, taken: Collection[int
         center = center.copy()
         wanted_scores = np.concatenate([part.whiten @ (part.center - center) for part in parts])
         center[entries] += np.linalg.solve(whiten[:, entries], wanted_scores)
-    return Matched(statements, Joint(entries, center, whiten, whiten_alone), warnings)
+    return Matched(statements, CarriedNormal(entries, center, whiten, whiten_alone), warnings)
 
 
 def _position(source: EarlierFit, name: str) -> int:
@@ -100,7 +107,7 @@ def reference_size(priors: object) -> float | None:
 
 def _in_units_of(test: StressTest, source: EarlierFit, entries: Mapping[int, int]) -> EarlierFit:
     """The earlier fit in the new model's unit of time. `entries` has the entry of theta for each carried parameter."""
-    now, earlier, life = meanings.units(test), dict(source.units), test.problem.life
+    now, earlier, life = stated_units(test), dict(source.units), test.problem.life
     for name in earlier.keys() - {""}:
         require_one_unit([(f"the earlier fit's {name}", earlier[name]), (f"this test's {name}", now.get(name, ""))])
     parameters = {k: life.parameters[index] for k, index in entries.items()}
@@ -138,13 +145,13 @@ def _left_out_warnings(source: EarlierFit, left_out: list[int], any_kept: bool) 
 
 
 def _counted_twice_warnings(source: EarlierFit, test: StressTest) -> list[Notice]:
-    if len(source.failures) < _SAME_FAILURES or not np.isin(source.failures, meanings.failure_times(test, None)).all():
+    if len(source.failures) < _SAME_FAILURES or not np.isin(source.failures, failure_times(test, None)).all():
         return []
     cause = "The earlier fit's failure times are in these data too. If they are the same units, they count twice."
     return [Notice("counted-twice", cause, "Give only the new units, or fit them all without that prior.")]
 
 
-def _in_theta(source: EarlierFit, test: StressTest, place: dict[int, int], kept: list[int]) -> Joint:
+def _in_theta(source: EarlierFit, test: StressTest, place: dict[int, int], kept: list[int]) -> CarriedNormal:
     """`place` has the entry of theta for each of the earlier parameters that has a namesake, and `kept` are carried.
 
     The map from theta to the earlier parameters is taken as straight about their mean, which it is unless the terms
@@ -155,7 +162,7 @@ def _in_theta(source: EarlierFit, test: StressTest, place: dict[int, int], kept:
     origins = {index: source.origins[k] for k, index in place.items()}
 
     def miss(thetas: Array) -> Array:
-        reported = meanings.reported(test, thetas, origins)[:, [*place.values()]]
+        reported = reported_parameters(test, thetas, origins)[:, [*place.values()]]
         return (reported - mean[[*place]]) @ contrasts[:, [*place]].T
 
     center = _first_guess(life, {index: mean[k] for k, index in place.items()})
@@ -170,7 +177,7 @@ def _in_theta(source: EarlierFit, test: StressTest, place: dict[int, int], kept:
     sd = np.linalg.norm(np.linalg.solve(slopes[:, entries], upper.T), axis=1)
     leans_on_others = np.abs(np.delete(slopes, entries, axis=1)).sum(axis=1) > 0
     sd = np.where(leans_on_others, np.maximum(sd, _OPEN_SD * test.problem.location_and_spread[1]), sd)
-    return Joint(entries, center, whiten, np.eye(life.size)[entries] / sd[:, None])
+    return CarriedNormal(entries, center, whiten, np.eye(life.size)[entries] / sd[:, None])
 
 
 def _first_guess(life: Life, linked: dict[int, float]) -> Array:
@@ -182,7 +189,7 @@ def _first_guess(life: Life, linked: dict[int, float]) -> Array:
     return life.from_natural(np.array(natural))
 
 
-def conflict(joint: Joint, life: Life, estimate: Estimate) -> list[Notice]:
+def conflict(joint: CarriedNormal, life: Life, estimate: Estimate) -> list[Notice]:
     """A warning if the new data moved the parameters farther than the earlier fit could have expected.
 
     Before the data are seen, the posterior mean varies about the prior mean, with the prior variance less the
@@ -211,3 +218,113 @@ def conflict(joint: Joint, life: Life, estimate: Estimate) -> list[Notice]:
     return [
         Notice("prior-conflict", cause, "Fit without that prior, carry less of it with only=, or lower its weight.")
     ]
+
+
+def parameter_meanings(test: StressTest) -> list[str]:
+    """For each parameter, all that its meaning rests on besides its name."""
+    life, result = test.problem.life, []
+    movable = {term.coefficient for term in box_cox_terms(test)}
+    for index, parameter in enumerate(life.parameters):
+        mode, design = life.modes[parameter.mode], test.stress.modes[parameter.mode]
+        scale = f"{life.axis.name} {'hazard' if mode.hazard else 'life'}"
+        coefficients = life.indices(parameter.mode, "coef")
+        terms = _terms(test, design.mu)
+        if design.curved is not None:
+            for column in design.curved.terms.columns:
+                if coefficients[column] not in movable:
+                    terms[column] = terms[column]._replace(text=f"{terms[column].text} from {design.curved.origin}")
+        if parameter.role == "intercept":
+            sized = [variable.name for variable in test.variables if variable.is_size]
+            parts = [mode.family.name, scale, life.population.name, *sized, *sorted(term.text for term in terms)]
+        elif parameter.role == "coef":  # x means something else beside x² or x:z, and the same beside z
+            stresses = terms[coefficients.index(index)].stresses
+            parts = [scale, *sorted(term.text for term in terms if term.stresses & stresses)]
+        elif parameter.role == "constant":
+            curved = () if design.curved is None else design.curved.terms.columns
+            parts = [scale, *sorted(name_key(column.name) for k, column in enumerate(design.mu.columns) if k in curved)]
+        elif parameter.role == "sigma_coef":
+            texts = (
+                mode.sigma_terms if design.sigma is None else sorted(term.text for term in _terms(test, design.sigma))
+            )
+            parts = [mode.family.name, *texts]
+        elif parameter.extra in life.shared_extras:
+            parts = [scale, life.population.name]
+        else:
+            parts = [mode.family.name, life.population.name]
+        result.append("; ".join(parts))
+    return result
+
+
+class _Term(NamedTuple):
+    text: str
+    stresses: set[str]
+
+
+def _terms(test: StressTest, design: Design) -> list[_Term]:
+    """A level of a category is known by the reference that it is measured from."""
+    terms = []
+    for column in design.columns:
+        stresses = {name for factor, _ in column.parts for name in factor.expression.columns}
+        references = []
+        for k, variable in enumerate(test.variables):
+            if variable.categorical and variable.name in stresses:
+                parts = (part for other in design.columns for part in other.parts)
+                coded = {level for factor, level in parts if factor in variable.factors}
+                references += [
+                    str(variable.show(code)) for code in np.unique(test.paths.middle[:, k]) if code not in coded
+                ]
+        terms.append(_Term(" against ".join([name_key(column.name), *references]), set(map(name_key, stresses))))
+    return terms
+
+
+class BoxCox(NamedTuple):
+    """The entries of theta that a Box-Cox term ties together, and its log x₀."""
+
+    intercept: int
+    coefficient: int
+    power: int
+    origin: float
+
+
+def box_cox_terms(test: StressTest) -> Iterator[BoxCox]:
+    """Those that stand alone and add to mu, so that another x₀ only changes their coefficient and the Intercept."""
+    life = test.problem.life
+    for number, design in enumerate(test.stress.modes):
+        if design.curved is None or life.modes[number].hazard:
+            continue
+        intercept, coefficients, constants = (life.indices(number, role) for role in ("intercept", "coef", "constant"))
+        for column, program in zip(design.curved.terms.columns, design.curved.terms.programs, strict=True):
+            match program:
+                case ("boxcox", ("input", stress), ("constant", power)):
+                    origin = float(design.curved.origin[stress])
+                    yield BoxCox(intercept[0], coefficients[column], constants[power], origin)
+
+
+def reported_parameters(test: StressTest, thetas: Array, origins: dict[int, float]) -> Array:
+    """The parameters of each theta, on their links' scales, as they would be with these log x₀ by coefficient."""
+    with backend.quiet():
+        uncentered = test.problem.life.uncentered(thetas)
+        moved = uncentered.copy()
+        for term in box_cox_terms(test):
+            shift, power = origins.get(term.coefficient, term.origin) - term.origin, uncentered[:, term.power]
+            moved[:, term.intercept] += uncentered[:, term.coefficient] * OPERATIONS["boxcox"](backend, shift, power)
+            moved[:, term.coefficient] = uncentered[:, term.coefficient] * np.exp(power * shift)
+    return moved
+
+
+def stated_units(test: StressTest) -> dict[str, str]:
+    """Of time, under the name "", and of each stress. A thermal law takes the same kelvin from any scale."""
+    stresses = {
+        name_key(variable.name): unit_in(variable.header)
+        for variable in test.variables
+        if not variable.temperature_unit
+    }
+    return {"": test.time_unit, **stresses}
+
+
+def failure_times(test: StressTest, most: int | None = _MOST_FAILURES) -> list[float]:
+    """The first few that are exact, by which the same data are known again."""
+    if not isinstance(test, LifeTest):
+        return []
+    seen = test.problem.seen
+    return np.unique(seen.lower[seen.exact])[:most].tolist()

@@ -1,26 +1,48 @@
-"""The PyMC model: priors on natural variables, and the one likelihood as its observed variable."""
+"""The PyMC model: priors on natural variables, and the one likelihood as its observed variable.
+
+It is built in two forms. The one that `sample()` compiles takes every array as an argument. The one that `model.pymc()`
+hands out has the same density, with a stamp and the nodes that a statistician would draw, such as `mu`.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesalt.base.errors import DataError, FitError
-from bayesalt.bayes import backend, life_prior, readable
-from bayesalt.bayes.inputs import Inputs, gather, map_arrays
+from bayesalt.bayes import backend, stamp
 from bayesalt.bayes.libraries import pm, pt, pytensor
-from bayesalt.bayes.priors import factors, named
+from bayesalt.bayes.map import starting_points
+from bayesalt.bayes.priors import log_prior, named
 from bayesalt.bayes.priors.defaults import INTERCEPT_SD, JointPrior
 from bayesalt.bayes.priors.statements import Stated
 from bayesalt.bayes.priors.vocabulary import Prior
-from bayesalt.bayes.variables import coordinates, free_name, is_vector, public_variables
+from bayesalt.bayes.variables import (
+    Inputs,
+    coordinates,
+    free_name,
+    is_vector,
+    legal,
+    map_arrays,
+    model_inputs,
+    public_variables,
+)
 from bayesalt.life import backend as numpy_backend
 from bayesalt.life.backend import Array, Backend, Tensor
+from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.families import Family
+from bayesalt.life.families.record import ROOT_REACH, log_hazard_miss
 from bayesalt.life.links import LOG, LOGIT
-from bayesalt.life.mode import Values
+from bayesalt.life.mode import Mode, Values
 from bayesalt.life.problem import Problem
+from bayesalt.life.schedule import Terms
 from bayesalt.life.shortcuts import Shortcut
+
+# To solve for the Intercept, each round cuts its range into parts and keeps one.
+# That finds the root to 1e-9, and a Newton step then squares the error.
+_PARTS, _ROUNDS = 16, 9
 
 
 class _Data(pytensor.tensor.sharedvar.TensorSharedVariable):
@@ -38,7 +60,7 @@ class _Data(pytensor.tensor.sharedvar.TensorSharedVariable):
         )
 
 
-def data(name: str, array: Array) -> Tensor:
+def _data(name: str, array: Array) -> Tensor:
     tensor_type = pt.TensorType(array.dtype.name, shape=(None,) * array.ndim)
     variable = _Data(type=tensor_type, value=array.copy(), strict=False, name=name)
     pm.modelcontext(None).register_data_var(variable)
@@ -111,14 +133,14 @@ def build(
     elif lots:
         labels["lot"] = lots
     with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:
-        built = Built(model, map_arrays(gather(problem, prior), readable.constant if for_user else data))
+        built = Built(model, map_arrays(model_inputs(problem, prior), _constant if for_user else _data))
         if for_user:
-            built.inputs = built.inputs._replace(time=data(f"data.{observed.name}", observed.values.astype(float)))
+            built.inputs = built.inputs._replace(time=_data(f"data.{observed.name}", observed.values.astype(float)))
         inputs, values = built.inputs, built.values
         values |= inputs.anchors
         for block in blocks(problem, prior):
             value = _block(built, problem, prior, block, start)
-            values[block.name] = readable.through_natural(problem, block.name, value) if for_user else value
+            values[block.name] = _through_natural(problem, block.name, value) if for_user else value
         if life.lots:
             effects = built.free[len(life.parameters)] = pm.Normal("lot_z", dims="lot")
             values["lot"] = xp.join([effects, pt.zeros(1)])
@@ -128,10 +150,12 @@ def build(
         for name, (value, dims) in public_variables(xp, life, values, inputs.center).items():
             if name not in model.named_vars:
                 pm.Deterministic(name, value if dims else value.sum(), dims=dims or None)
-        for name, factor in factors.evaluate(xp, life, values, built.theta, inputs.segments, inputs.factors).items():
+        for name, factor in log_prior.evaluate_factors(
+            xp, life, values, built.theta, inputs.segments, inputs.factors
+        ).items():
             pm.Potential(name, factor)
         if for_user:
-            loglik = readable.row_loglik(problem, values)
+            loglik = _row_loglik_through_mu(problem, values)
         else:
             loglik = problem.row_loglik(xp, values, inputs.segments, inputs.rows)
         pm.CustomDist(
@@ -191,7 +215,7 @@ def _block(built: Built, problem: Problem, prior: JointPrior, block: Block, star
     start = None  # it holds the Intercept, not the life
     quantile = variable(block.variable, entries.start, mean, sd)
     assert inputs.life_prior is not None
-    return life_prior.intercept(life.mode, built.values, quantile, *inputs.life_prior)
+    return _intercept_for_life(life.mode, built.values, quantile, *inputs.life_prior)
 
 
 def _named_variable(built: Built, name: str, index: int, stated: Stated) -> Tensor:
@@ -239,3 +263,92 @@ def _rate_intercept(name: str, start: float, sd: float) -> Tensor:
         logp=lambda value, start, sd: pt.zeros_like(value),
         class_name="Flat",
     )
+
+
+def _intercept_for_life(mode: Mode, values: Values, quantile: Tensor, hazard: float, terms: Terms) -> Tensor:
+    """The Intercept at which life has this `quantile`, on the family's axis, at this cumulative hazard and terms."""
+    family, (mu, *rest) = mode.law, mode.local(backend, values | {"Intercept": pt.zeros(())}, terms, None)
+    if family.quantile is not None and family.symbolic_quantile:
+        return quantile - family.quantile(backend, hazard, mu, *rest).sum()
+    return (_location(family, hazard, quantile, [pt.sum(value) for value in rest]) - mu).sum()
+
+
+def _location(family: Family, hazard: float, y: Tensor, rest: list[Tensor]) -> Tensor:
+    """As `inversion.location`, in a graph that compiles and has a gradient.
+
+    Cutting a range finds the root, with no gradient. One Newton step from there moves it by nothing, and has the
+    gradient that the implicit function theorem gives.
+    """
+
+    def cut(low: Tensor, width: Tensor, y: Tensor, *rest: Tensor) -> tuple[Tensor, Tensor]:
+        s = low + width / _PARTS * np.arange(1.0, _PARTS)
+        miss = log_hazard_miss(backend, family, hazard, y, y - pt.sinh(s), *rest)
+        short = pt.switch(pt.isnan(miss), s < 0, miss < 0)  # it may have no value far out
+        return low + width / _PARTS * short.sum(), width / _PARTS
+
+    start = [pt.constant(value, dtype="float64") for value in (-ROOT_REACH, 2 * ROOT_REACH)]
+    s, _ = pytensor.scan(cut, outputs_info=start, non_sequences=[y, *rest], n_steps=_ROUNDS, return_updates=False)
+    root = backend.without_gradient(y - pt.sinh(s[-1:]))
+    miss = log_hazard_miss(backend, family, hazard, y, root, *rest)
+    return root - miss / backend.without_gradient(pytensor.grad(miss.sum(), root))
+
+
+def build_for_user(problem: Problem, prior: JointPrior, lots: Sequence[str]) -> Built:
+    start = starting_points(problem, prior)[0]
+    built = build(problem, prior, start, lots, for_user=True)
+    with built.model:
+        _data(stamp.NAME, stamp.make(problem, prior, start))
+    return built
+
+
+def _constant(name: str, array: Array) -> Tensor:
+    """An array that no graph shows and no trace records."""
+    return pt.constant(array)
+
+
+def _through_natural(problem: Problem, block: str, value: Tensor) -> Tensor:
+    """A block of theta such as log sigma, rewritten as the log of its public variable, which then leads to the data."""
+    life, model = problem.life, pm.modelcontext(None)
+    index = life.blocks[block].start
+    parameter = life.parameters[index]
+    reported_elsewhere = life.modes[parameter.mode].hazard or life.coordinate(index) is not None
+    if parameter.link is not LOG or reported_elsewhere or index in problem.fixed or legal(block) in model.named_vars:
+        return value
+    return pt.log(pm.Deterministic(legal(block), pt.exp(value), dims=tuple(coordinates(life, block)) or None))
+
+
+@singledispatch
+def _dimension_of_mu(problem: Problem) -> tuple[Problem, str]:
+    """The problem as the model is to hold it, and the dimension along which it then has mu."""
+    pm.modelcontext(None).add_coord("segment", range(problem.schedule.paths * problem.schedule.width))
+    return problem, "segment"
+
+
+@_dimension_of_mu.register
+def _mu_for_each_row(problem: LifeProblem) -> tuple[Problem, str]:
+    if problem.schedule.end is not None:
+        return _dimension_of_mu.dispatch(Problem)(problem)
+    seen = problem.seen
+    path_for_each_row = replace(seen, path=np.arange(len(seen)))
+    return replace(
+        problem, schedule=problem.schedule.select(seen.path), seen=path_for_each_row
+    ), problem.observed.dimension
+
+
+def _row_loglik_through_mu(problem: Problem, values: Values) -> Tensor:
+    """The log-likelihood of each row, by way of `mu`: one for each row of lives, or else for each segment of stress."""
+    problem, dimension = _dimension_of_mu(problem)
+    segments, rows = map_arrays((problem.schedule.segments, problem.rows), _constant)
+    loglik = problem.row_loglik(backend, values, segments, rows)
+    ancestors, nodes = list(pytensor.graph.ancestors([loglik])), dict[Tensor, Tensor]()
+    for mode, terms in zip(problem.life.modes, segments.terms, strict=True):
+        local = mode.local(backend, values, terms, segments.lot)
+        for name, value in {"mu": local[0], "eta": local[-1] if mode.hazard else None}.items():
+            if isinstance(value, pt.TensorVariable):
+                node = pm.Deterministic(legal(mode.named(name)), value, dims=dimension if value.ndim else None)
+                nodes |= {
+                    ancestor: node
+                    for ancestor in ancestors
+                    if pytensor.graph.basic.equal_computations([ancestor], [value])
+                }
+    return pytensor.graph.graph_replace(loglik, nodes, strict=False)

@@ -1,34 +1,38 @@
-"""The sampler's coordinates for lots: each effect moves about the place, and on the scale, that the data give it.
+"""The entries of x that are not simply those of theta: random effects, a lower bound on life, and a fatigue limit.
 
-A non-centred effect suits a lot with few failures and a centred one a lot with many; this suits both. A lot's data are
-summarised as a normal likelihood for its effect, which has some precision and lies near effect - slopes @ theta.
+Each has a function that rewrites `pieces`, which maps the PyMC model's value variables to expressions in x.
 """
 
 import numpy as np
 
-from bayesalt.bayes.factory import Built
 from bayesalt.bayes.libraries import pt, pytensor
+from bayesalt.bayes.pymc_model import Built
 from bayesalt.estimation.searches import starts
-from bayesalt.life import lots
+from bayesalt.life import backend, lots, support
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Latent, Problem
 
-_NAMES = ("lot.effect", "lot.precision", "lot.slopes")
+_EFFECT_ARGUMENTS = ("lot.effect", "lot.precision", "lot.slopes")
 _TINY = 1e-6  # of precision or weight, so that a lot with no failure divides nothing by zero
 _STEP = 1e-4  # of a large change in a parameter
 
+_LEAST_SLACK = 1e-3  # of the log bound; a start on the bound itself would lie at infinity
+_LEAST_GAP = 1e-3  # in units; a start on that stress itself would lie at infinity
 
-def arguments() -> list[Tensor]:
+
+def effect_arguments() -> list[Tensor]:
     """The graph's arguments that say where the data put each random effect."""
-    effect, precision, slopes = _NAMES
+    effect, precision, slopes = _EFFECT_ARGUMENTS
     return [pt.dvector(effect), pt.dvector(precision), pt.dmatrix(slopes)]
 
 
-def no_guess(problem: Problem) -> dict[str, Array]:
+def non_centered_effects(problem: Problem) -> dict[str, Array]:
     """The arguments that leave the effects non-centred."""
     count = problem.latent.size if problem.latent else problem.life.lots
-    return dict(zip(_NAMES, [np.zeros(count), np.zeros(count), np.zeros((count, problem.life.size))], strict=True))
+    return dict(
+        zip(_EFFECT_ARGUMENTS, [np.zeros(count), np.zeros(count), np.zeros((count, problem.life.size))], strict=True)
+    )
 
 
 def _by_differences(problem: Problem, latent: Latent, theta: Array) -> dict[str, Array]:
@@ -39,10 +43,12 @@ def _by_differences(problem: Problem, latent: Latent, theta: Array) -> dict[str,
     precision = np.maximum(scales[0] ** -2 - 1, _TINY) / spread[0] ** 2
     places = modes * (1 + spread**2 * precision) / (spread * precision)
     slopes = -np.subtract(*np.split(places[1:], 2)).T / (2 * _STEP) @ np.linalg.pinv(basis)
-    return dict(zip(_NAMES, [places[0] + slopes @ theta, precision, np.ascontiguousarray(slopes)], strict=True))
+    return dict(
+        zip(_EFFECT_ARGUMENTS, [places[0] + slopes @ theta, precision, np.ascontiguousarray(slopes)], strict=True)
+    )
 
 
-def guess(problem: Problem, theta: Array) -> dict[str, Array]:
+def guess_effects(problem: Problem, theta: Array) -> dict[str, Array]:
     """The arguments that suit the posterior near theta."""
     if problem.latent is not None:
         return _by_differences(problem, problem.latent, theta)
@@ -58,10 +64,10 @@ def guess(problem: Problem, theta: Array) -> dict[str, Array]:
         mean_terms = member @ starts.design(problem, number) / member.sum(axis=1, keepdims=True)
         slopes[:, life.indices(number, "intercept", "coef")] = mean_terms / len(life.modes)
     effect = mode / (spread * precision * scale**2) + slopes @ theta
-    return dict(zip(_NAMES, [effect, precision, slopes], strict=True))
+    return dict(zip(_EFFECT_ARGUMENTS, [effect, precision, slopes], strict=True))
 
 
-def follow(
+def follow_effects(
     xp: Backend,
     built: Built,
     problem: Problem,
@@ -84,3 +90,49 @@ def follow(
     center = spread * precision * variance * (effect - xp.linear(slopes[:, : len(life.parameters)], theta))
     pieces[value] = center + pt.sqrt(variance) * pieces[value]
     return 0.5 * pt.log(variance).sum()
+
+
+def bound_entry(built: Built, problem: Problem) -> int | None:
+    """The entry of theta that moves a lower bound on life, if one does and it has no named prior."""
+    if built.inputs.latest_failures is None:
+        return None
+    # With a prior on a life, the life is what moves the bound one for one.
+    index = problem.life.intercept() if built.inputs.life_prior else support.bounding_parameter(problem)
+    return None if index in built.named_priors else index
+
+
+def keep_bound_inside(xp: Backend, built: Built, problem: Problem, pieces: dict[Tensor, Tensor], index: int) -> Tensor:
+    """Move the bound by the logit of its share of the largest that the failures allow. Return the log Jacobian."""
+    model, inputs = built.model, built.inputs
+    assert inputs.latest_failures is not None
+    (mode,) = problem.life.mode_distributions(xp, built.values, inputs.segments)
+    room = model.replace_rvs_by_values([support.gap_to_bound(xp, mode, inputs.latest_failures).min()])[0]
+    value = model.rvs_to_values[built.free[index]]
+    logit = pieces[value]
+    largest = pytensor.graph.graph_replace(room, pieces | {value: pt.zeros(())}, strict=False)
+    pieces[value] = largest - pt.softplus(-logit)
+    return -pt.softplus(logit)
+
+
+def bound_position(problem: Problem, theta: Array) -> float:
+    """That logit at theta."""
+    assert support.is_bounded(problem)
+    return -np.log(np.expm1(max(support.slack(problem, theta), _LEAST_SLACK)))
+
+
+def keep_fatigue_limit_below(built: Built, pieces: dict[Tensor, Tensor], index: int) -> Tensor:
+    """Keep a fatigue limit under the mildest stress at which a unit failed. Return the log Jacobian, less a constant.
+
+    Far below that stress the coordinate moves the limit evenly, and near it, the logarithm of the gap.
+    """
+    mildest, unit = built.inputs.fatigue_limits[index]
+    value = built.model.rvs_to_values[built.free[index]]
+    coordinate = pieces[value]
+    pieces[value] = mildest - unit * pt.softplus(-coordinate)
+    return -pt.softplus(coordinate)
+
+
+def fatigue_limit_position(limit: float, mildest: Array, unit: Array) -> float:
+    """That coordinate at this fatigue limit."""
+    gap = max(float((mildest - limit) / unit), _LEAST_GAP)
+    return -gap - float(backend.log1mexp(np.array(-gap)))
