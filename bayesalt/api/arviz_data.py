@@ -1,6 +1,6 @@
 """Draws as ArviZ data, in the groups and under the names that its functions look for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import singledispatch
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesalt.api.prediction_draws import require_draws_within
 from bayesalt.base.errors import DataError
+from bayesalt.base.parallel import progress
+from bayesalt.base.sizes import require_within
 from bayesalt.bayes import stamp
 from bayesalt.bayes.priors.defaults import JointPrior
 from bayesalt.bayes.priors.log_prior import log_factors, marginals
@@ -19,9 +20,13 @@ from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
+from bayesalt.limits.uncertainty import percentiles
 
 _SAMPLE = ("chain", "draw")
 _PAST_THE_END = 1e-6  # of the test's length: too little to see
+_SAME_MEDIAN, _SAME_SE = 1e-9, 1e-6  # relative differences that are rounding
+_DRAWS_A_ROW = 10  # take about as much memory as a row of a table, with its labels
+_REFUSALS = 20  # a prediction that so many draws refuse, from the first on, is one that no point estimate has
 
 
 def _dataset(variables: dict[str, tuple[Any, Any]], labels: dict[str, Any]) -> xr.Dataset:
@@ -75,6 +80,46 @@ def log_prior_group(problem: Problem, prior: JointPrior, estimate: Estimate) -> 
         parts = {own.name: own.log_density(own.draws) for own in marginals(problem, prior, theta)}
         parts |= log_factors(problem.compact, prior, theta)
     return _dataset({legal(name): (_SAMPLE, own.reshape(shape)) for name, own in parts.items()}, {})
+
+
+def require_draws_within(quantities: int, estimate: Estimate, remedy: str) -> None:
+    """Refuse to keep every draw of more quantities than there is memory for."""
+    require_within("predictions in one table", quantities * len(estimate.thetas) / _DRAWS_A_ROW, remedy)
+
+
+def require_prediction(name: str, table: object, estimate: Estimate) -> pd.DataFrame:
+    """What a user's function of a fit returned, if that is a table of estimates whose draws can be kept."""
+    if not isinstance(table, pd.DataFrame) or not {"estimate", "se"} <= set(table.columns):
+        raise DataError(
+            f"The prediction {name!r} must be a function from a fit to a table of estimates.",
+            "Write it as in {'B10': lambda fit: fit.quantile(0.1, at)}.",
+        )
+    require_draws_within(len(table), estimate, "Ask for fewer at a time.")
+    return table
+
+
+def scaled_to(table: pd.DataFrame, values: Array) -> Array | None:
+    """A quantity's draws, if the table is of those or of a multiple of them, as a count of a fleet's failures is."""
+    with backend.quiet():
+        median, estimate = percentiles(values, [0.5])[0], table["estimate"].to_numpy()
+        if np.allclose(median, estimate, rtol=_SAME_MEDIAN, atol=0.0, equal_nan=True):
+            return values
+        values = values * (estimate / median)
+        return values if np.allclose(values.std(axis=0, ddof=1), table["se"], rtol=_SAME_SE, atol=0.0) else None
+
+
+def draw_by_draw(name: str, predict: Callable[[Array], pd.DataFrame], thetas: Array, rows: int) -> Array:
+    """The estimates that `predict` gives at each theta in turn, which is slow but holds for any prediction."""
+    values = np.full((len(thetas), rows), np.nan)
+    with progress(name, len(thetas)) as advance:
+        for number, theta in enumerate(thetas):
+            try:
+                values[number] = predict(theta)["estimate"]
+            except DataError:  # as when no stress gives a life
+                if number >= _REFUSALS and np.isnan(values[:number]).all():
+                    raise
+            advance(1)
+    return values
 
 
 def with_prediction(group: xr.Dataset, name: str, draws: Array, table: pd.DataFrame) -> xr.Dataset:

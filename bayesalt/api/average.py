@@ -11,13 +11,12 @@ from scipy import special
 
 from bayesalt.api.fit import Candidate, Fit, Fitted
 from bayesalt.base.errors import BayesaltError, DataError, FitError
-from bayesalt.base.messages import NO_LIMITS, Notice, capitalised, counted, distinct, labelled, listed, merged_warnings
-from bayesalt.base.tables import COLUMNS, Table, as_text, notebook_html, table, warning_lines
+from bayesalt.base.messages import Notice, capitalised, counted, distinct, labelled, listed, merged_warnings
+from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
+from bayesalt.data.stresses import Stresses
 from bayesalt.data.stresstest import require_same_outcomes, require_same_stresses
-from bayesalt.limits import mixture
-from bayesalt.limits.measures import MEDIAN, Measure
-from bayesalt.limits.quantity import Query
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.measures import MEDIAN
+from bayesalt.limits.mixture import Mixture
 from bayesalt.questions.predictor import Predictor
 from bayesalt.saved import fits as saved
 
@@ -50,16 +49,32 @@ class Average(Fitted):
     def __init__(self, fits: Mapping[str, Fit], aic: Sequence[float], own_warnings: Sequence[str] = ()) -> None:
         self.fits, self._aic, self._own_warnings = dict(fits), np.array(aic), list(own_warnings)
         self.weights = pd.Series(special.softmax(-self._aic / 2), pd.Index(fits, name="model"), name="weight")
-        counting = self.weights[self.weights > _NEGLIGIBLE]
-        self._weighted = {str(name): Candidate(own / counting.sum(), fits[str(name)]) for name, own in counting.items()}
+        counting = akaike_weights(dict(zip(fits, aic, strict=True)))
+        self._weighted = {name: Candidate(weight, fits[name]) for name, weight in counting.items()}
         self.model = self.reference_fit.model
         self.method = self.candidates[0].fit.method
-        self.warnings = self._with_own({name: part.fit.warnings for name, part in self._weighted.items()})
+        self.label = f"{self.candidates[0].fit.label} average of {counted(len(self.fits), 'model')}"
+        of_each = {name: candidate.fit.warnings for name, candidate in self._weighted.items()}
+        self.warnings = [*self._own_warnings, *merged_warnings(of_each)]
+        others = (fit.model.test for _, fit in self.candidates if fit.model is not self.model)
+        self.stresses = Stresses(self.model.test, *others)
+        one_family = len({fit.model.family for fit in self.fits.values()}) == 1
+        self._fitted_life = self.model._fitted_life if one_family else MEDIAN  # exp(mu) is another quantile in each
 
-    @property
-    def label(self) -> str:
-        """The estimator, in words."""
-        return f"{self.candidates[0].fit.label} average of {counted(len(self.fits), 'model')}"
+    def uncertainty(self, interval: str | None = None) -> Mixture:
+        """Give what puts limits on any quantity.
+
+        Parameters
+        ----------
+        interval : str, optional
+            The kind of limits that each candidate gives, as for `quantile`.
+
+        Returns
+        -------
+        bayesalt.limits.uncertainty.Uncertainty
+            The mixture of the candidates' own.
+        """
+        return Mixture({name: (weight, fit.uncertainty(interval)) for name, (weight, fit) in self._weighted.items()})
 
     @property
     def candidates(self) -> list[Candidate]:
@@ -141,36 +156,12 @@ class Average(Fitted):
     def _warned(self, *warnings: str) -> "Average":
         return Average(self.fits, self._aic.tolist(), [*self._own_warnings, *warnings])
 
-    def _with_own(self, by_candidate: Mapping[str, Sequence[str]]) -> list[str]:
-        return [*self._own_warnings, *merged_warnings(by_candidate)]
 
-    @property
-    def _fitted_life(self) -> Measure:
-        """exp(mu) is another quantile in each family."""
-        return super()._fitted_life if len({fit.model.family for fit in self.fits.values()}) == 1 else MEDIAN
-
-    def _answer(self, ask: Callable[[Fit], Query], limits: Limits) -> Table:
-        queries, tables = [], {}
-        for name, (_, fit) in self._weighted.items():
-            try:
-                queries.append(ask(fit))
-                tables[name] = fit._tabulate(queries[-1], limits)
-            except BayesaltError as error:
-                raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
-        first = next(iter(tables.values()))
-        weights = np.array([part.weight for part in self.candidates])
-        if len(queries) == 1:
-            rows = first.to_numpy()
-        elif self.method == "posterior":
-            rows = mixture.of_posteriors(queries, [part.fit.estimate for part in self.candidates], weights, limits)
-        else:
-            rows = mixture.of_limits(queries, weights, limits)
-        warnings = self._with_own({name: own.attrs["warnings"] for name, own in tables.items()})
-        lacking = [name for name, own in tables.items() if own[["lower", "upper"]].isna().any(axis=None)]
-        if lacking and (np.isnan(rows[:, 2:]) & np.isfinite(rows[:, :1])).any():
-            cause = f"Some limits are blank, because {listed(map(repr, lacking))} gives none there."
-            warnings.append(Notice(NO_LIMITS, cause, "Average the posteriors, or bootstraps of the MLEs."))
-        return table(rows, index=ask(self.reference_fit).index, columns=COLUMNS, **first.attrs | {"warnings": warnings})
+def akaike_weights(aic: Mapping[str, float]) -> dict[str, float]:
+    """In proportion to exp(-AIC/2), for the models whose weight is not negligible (Burnham and Anderson, 2002)."""
+    weights = special.softmax(-np.array(list(aic.values())) / 2)
+    total = weights[weights > _NEGLIGIBLE].sum()
+    return {name: weight / total for name, weight in zip(aic, weights, strict=True) if weight > _NEGLIGIBLE}
 
 
 def as_list(fits: Sequence[Any]) -> list[Any]:
@@ -219,9 +210,11 @@ def average(*fits: Fit, names: Sequence[str] | None = None) -> Average:
     require_same_outcomes(tests)
     require_same_stresses(tests)
     aic, unmaximised = zip(*map(_criterion, given), strict=True)
-    found = Average(named, aic, _of_unmaximised([name for name, own in zip(named, unmaximised, strict=True) if own]))
-    _require_every_stress(found)
-    return found
+    averaged = Average(
+        named, aic, _rough_weights([name for name, lacks in zip(named, unmaximised, strict=True) if lacks])
+    )
+    _require_every_stress(averaged)
+    return averaged
 
 
 def _require_candidates(fits: Sequence[object]) -> None:
@@ -245,13 +238,13 @@ def _require_candidates(fits: Sequence[object]) -> None:
         )
 
 
-def _require_every_stress(found: Average) -> None:
+def _require_every_stress(averaged: Average) -> None:
     """Conditions are read, and the tested cells listed, by the one model that has the most stresses."""
-    known = {variable.name for variable in found.model.test.variables}
-    others = {variable.name for fit in found.fits.values() for variable in fit.model.test.variables} - known
+    known = {variable.name for variable in averaged.model.test.variables}
+    others = {variable.name for fit in averaged.fits.values() for variable in fit.model.test.variables} - known
     if others:
         raise DataError(
-            f"No candidate has all the stresses: {found.model.formula!r} lacks {listed(map(repr, sorted(others)))}.",
+            f"No candidate has all the stresses: {averaged.model.formula!r} lacks {listed(map(repr, sorted(others)))}.",
             "Write each law on the same columns, as in I(1/voltage), or add a candidate that has them all.",
         )
 
@@ -266,7 +259,7 @@ def _criterion(fit: Fit) -> tuple[float, bool]:
     return 2 * len(problem.free) - 2 * float(np.nanmax(problem.loglik(fit.estimate.thetas))), True
 
 
-def _of_unmaximised(names: Sequence[str]) -> list[Notice]:
+def _rough_weights(names: Sequence[str]) -> list[Notice]:
     if not names:
         return []
     cause = (

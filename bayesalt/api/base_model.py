@@ -22,7 +22,6 @@ from bayesalt.bayes.priors.defaults import require_proper_under_flat_priors
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import signs
 from bayesalt.data.columns import ROLES
-from bayesalt.data.conditions import Conditions
 from bayesalt.data.definition import Definition
 from bayesalt.data.selection import without_summaries
 from bayesalt.data.signs.stresses import energy_of_kelvin
@@ -35,7 +34,7 @@ from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.limits.measures import FITTED
 from bayesalt.limits.parameters import Parameters
-from bayesalt.limits.quantity import Query
+from bayesalt.limits.regression import Regression
 from bayesalt.sheets.reading import as_table
 
 MISREAD = "misread"  # the code of a saved fit's warning that a new model would refuse its data, or read them otherwise
@@ -163,6 +162,11 @@ class BaseModel(ABC):
     def _repr_html_(self) -> str:
         priors = pd.Series(self.describe_priors(), name="prior").to_frame()
         return notebook_html([f"{type(self).__name__} {self.heading}", *self.notes], priors, self.warnings)
+
+    @cached_property
+    def regression(self) -> Regression:
+        """The model as questions about life see it."""
+        return Regression(self.test, self.problem)
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -393,17 +397,6 @@ class BaseModel(ABC):
     def _remarks(self, estimate: Estimate) -> list[str]:
         """What to know in reading the parameters."""
         return []
-
-    def _value(self, estimate: Estimate, times: Array, at: Conditions, fractions: Array) -> Query:
-        raise DataError(
-            "value() is for a degradation fit, and this is a fit of times to failure.", "See ba.Degradation."
-        )
-
-    def _remaining_life(self, estimate: Estimate, unit: Any, at: Conditions | None, fractions: Array) -> Query:
-        raise DataError(
-            "remaining_life() needs a unit's own readings, and this is a fit of times to failure.",
-            "Use ba.conditional_reliability or ba.mean_residual_life.",
-        )
 
     def keywords(self) -> dict[str, Any]:
         """Give the arguments that make this model again.

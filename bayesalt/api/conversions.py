@@ -18,13 +18,15 @@ from bayesalt.life.families import FAMILIES
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.limits import measures
 from bayesalt.limits.mixture import Pooled
-from bayesalt.questions.arguments import LimitOptions, with_shared_help
+from bayesalt.limits.request import LimitOptions
+from bayesalt.questions.arguments import with_shared_help
+from bayesalt.questions.predictor import Predictor
 
 _PERCENTS = (0.1, 0.5, *range(1, 10), *range(10, 90, 5), *range(90, 100), 99.5, 99.9)
 
 
 @with_shared_help
-def quantile_table(fit: Fitted, at: At = None, p: ArrayLike | None = None, **limits: Unpack[LimitOptions]) -> Table:
+def quantile_table(fit: Predictor, at: At = None, p: ArrayLike | None = None, **limits: Unpack[LimitOptions]) -> Table:
     """Life quantiles and then the mean life, for each condition.
 
     Parameters
@@ -44,7 +46,7 @@ def quantile_table(fit: Fitted, at: At = None, p: ArrayLike | None = None, **lim
     quantiles, mean = fit.quantile(probabilities, at, **limits), fit.mean_life(at, **limits)
     by_condition = np.hstack([quantiles.to_numpy().reshape(len(mean), -1), mean.to_numpy()])
     names = np.array([*(f"B{100 * q:g}" for q in probabilities), "mean life"])
-    index = measures.index(conditions(fit.model.test, at), "life", names)
+    index = measures.index(fit.stresses.read(at), "life", names)
     warnings = quantiles.attrs["warnings"] + mean.attrs["warnings"]
     rows = by_condition.reshape(-1, len(COLUMNS))
     return table(rows, index=index, columns=COLUMNS, **quantiles.attrs | {"warnings": warnings})
@@ -72,7 +74,7 @@ def equivalent_times(fit: Fitted, at: At) -> Table:
         raise DataError("Equivalent times are at one condition.", "Give at= a single value for each stress.")
     if not all(np.array_equal(part.fit.model.problem.watched.time, seen.last_seen) for part in fit.candidates):
         raise DataError("The candidates' tables have their rows in different orders.", "Fit each to the same table.")
-    by_part = [_carried(part.fit, where.of(part.fit.model.test)) for part in fit.candidates]
+    by_part = [_carried(part.fit, where.for_test(part.fit.model.test)) for part in fit.candidates]
     columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int)}
     for name in by_part[0]:
         columns[name] = Pooled([own[name][None] for own in by_part], [part.weight for part in fit.candidates]).quantile(

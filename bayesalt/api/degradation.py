@@ -13,7 +13,6 @@ from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.base.parallel import choose_seed
 from bayesalt.bayes.priors.vocabulary import Priors
-from bayesalt.data.conditions import Conditions
 from bayesalt.data.definition import Column
 from bayesalt.data.signs import refuse
 from bayesalt.data.signs.stresses import energy_of_kelvin
@@ -29,8 +28,6 @@ from bayesalt.life.estimate import Estimate
 from bayesalt.life.laws import LAWS
 from bayesalt.life.structure import Life
 from bayesalt.limits.measures import MEDIAN
-from bayesalt.limits.quantity import Query
-from bayesalt.questions import degradation
 from bayesalt.sheets.reading import as_table
 
 
@@ -192,17 +189,6 @@ class Degradation(BaseModel):
             for name in life.mode.terms
             if ":" not in name and getattr(LAWS.get(name.partition("(")[0]), "thermal", False)
         ]
-
-    def _value(self, estimate: Estimate, times: Array, at: Conditions, fractions: Array) -> Query:
-        return degradation.value(self.problem, estimate, times, at, fractions)
-
-    def _remaining_life(self, estimate: Estimate, unit: Any, at: Conditions | None, fractions: Array) -> Query:
-        test = self.test
-        if not test.units:
-            raise DataError("remaining_life() is for a unit that was read and kept, and this test is destructive.")
-        numbers = range(len(test.units)) if unit is None else test.unit_numbers(unit).tolist()
-        labels = test.source.table[test.unit_column].iloc[test.row[self.problem.readings.first]].tolist()
-        return degradation.remaining_life(self.problem, estimate, {labels[k]: k for k in numbers}, at, fractions)
 
     @classmethod
     def simulate(

@@ -4,36 +4,42 @@ from __future__ import annotations
 
 import os
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesalt.base.errors import DataError, FitError, require_whole
-from bayesalt.base.messages import capitalised, except_wald
+from bayesalt.base.messages import capitalised
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import LARGEST
-from bayesalt.base.tables import COLUMNS, Table, as_text, notebook_html, table, warning_lines
+from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
+from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.data.conditions import At
 from bayesalt.estimation.bootstrap import bootstrap
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.limits import lots
-from bayesalt.limits.quantity import Query
-from bayesalt.limits.repairs.rows import LOST_LIMIT
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.measures import QUANTILE, RELIABILITY, checked_values
+from bayesalt.limits.quantity import Quantity
+from bayesalt.limits.request import LimitOptions, Limits
+from bayesalt.limits.uncertainty import OfOneModel
+from bayesalt.limits.wald import uncertainty_of
 from bayesalt.questions.arguments import with_shared_help
+from bayesalt.questions.degradation import RemainingLife, ValueAtTime
 from bayesalt.questions.predictor import Predictor
 from bayesalt.saved import fits as saved
 from bayesalt.saved.tables import as_read
 
 if TYPE_CHECKING:
     from bayesalt.api.base_model import BaseModel
-    from bayesalt.api.prediction_draws import Predict
 
+Predict = Callable[["Fit"], pd.DataFrame]
 LABELS = {"mle": "MLE", "map": "MAP", "posterior": "posterior", "lse": "least squares", "prior": "prior"}
 
 
@@ -50,6 +56,8 @@ class Fitted(Predictor):
     Checks and pictures of the data need such a one. Questions about life take any `Predictor`.
     """
 
+    model: BaseModel  # whose data these are; of an average's models, one that has all the stresses
+
     @property
     @abstractmethod
     def candidates(self) -> list[Candidate]:
@@ -59,6 +67,49 @@ class Fitted(Predictor):
     def reference_fit(self) -> Fit:
         """The fit of `model`, by which a picture moves the data to other stresses."""
         return self.candidates[0].fit
+
+    @with_shared_help
+    def value(self, t: ArrayLike, at: At = None, p: ArrayLike = 0.5, **limits: Unpack[LimitOptions]) -> Table:
+        """For a degradation fit, a quantile of the value across units at a time, without errors of measurement.
+
+        Parameters
+        ----------
+        t : float or list of float
+            The time, in the data's unit.
+        {at}
+        p : float or list of float, default 0.5
+            The fraction of the units whose value is lower.
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        times, fractions = checked_values(RELIABILITY, t), checked_values(QUANTILE, p)
+        return self._answer(ValueAtTime(times, self.stresses.read(at), fractions), Limits(**limits))
+
+    @with_shared_help
+    def remaining_life(
+        self, unit: Any = None, p: ArrayLike = (0.1, 0.5, 0.9), at: At = None, **limits: Unpack[LimitOptions]
+    ) -> Table:
+        """For a degradation fit, the time from a tested unit's last reading to its failure, given its own readings.
+
+        Parameters
+        ----------
+        unit : label or list of labels, optional
+            By default, every unit.
+        p : float or list of float, default (0.1, 0.5, 0.9)
+            The chance that it has failed by then. The limits are those that the parameters pass on to each such time.
+        at : dict or DataFrame, optional
+            One condition, mission or profile from the last reading on. By default its stress in the test goes on.
+        {limits}
+
+        Returns
+        -------
+        {table}
+        """
+        where = None if at is None else self.stresses.read(at)
+        return self._answer(RemainingLife(self.model.test, unit, where, checked_values(QUANTILE, p)), Limits(**limits))
 
 
 class Fit(Fitted):
@@ -86,8 +137,33 @@ class Fit(Fitted):
 
     def __init__(self, model: BaseModel, estimate: Estimate) -> None:
         self.model, self.estimate = model, estimate
-        self.method = estimate.method
+        self.method, self.stresses, self._fitted_life = estimate.method, model.regression.stresses, model._fitted_life
         self.warnings = list(dict.fromkeys(estimate.warnings))
+        self.label = LABELS[self.method]
+        if estimate.is_bootstrap:
+            self.label += " with bootstrap"
+        elif self.extension:
+            self.label = "extended posterior"
+        self._uncertainties: dict[str | None, OfOneModel] = {}
+
+    def uncertainty(self, interval: str | None = None) -> OfOneModel:
+        """Give what puts limits on any quantity.
+
+        Parameters
+        ----------
+        interval : str, optional
+            The kind of limits, as for `quantile`.
+
+        Returns
+        -------
+        bayesalt.limits.uncertainty.Uncertainty
+            Percentiles if the fit has draws, and otherwise large-sample limits.
+        """
+        if interval not in self._uncertainties:
+            model = self.model
+            prior = partial(log_prior, model.problem.compact, model.joint_prior) if self.method == "map" else None
+            self._uncertainties[interval] = uncertainty_of(model.regression, self.estimate, interval, prior)
+        return self._uncertainties[interval]
 
     @property
     def candidates(self) -> list[Candidate]:
@@ -95,21 +171,9 @@ class Fit(Fitted):
         return [Candidate(1.0, self)]
 
     @property
-    def label(self) -> str:
-        """The estimator, in words."""
-        if self.estimate.is_bootstrap:
-            return f"{LABELS[self.method]} with bootstrap"
-        return "extended posterior" if self.extension else LABELS[self.method]
-
-    @property
     def extension(self) -> str:
         """For a posterior from `from_trace`, what the user's extension of the PyMC model does; else empty."""
         return self.estimate.settings.get("extension", "")
-
-    def _require_data(self, what: str) -> None:
-        if self.method == "prior":
-            cause = f"{what} needs a fit to the data, and these are draws from the prior."
-            raise DataError(cause, "Give model.sample() or model.mle().")
 
     def _require_own_prior(self, what: str) -> None:
         if self.extension:
@@ -152,12 +216,9 @@ class Fit(Fitted):
         >>> fit.summary(level=0.9).loc["arrhenius(temperature)"].round(2).to_dict()
         {'estimate': 0.52, 'se': 0.05, 'lower': 0.44, 'upper': 0.61}
         """
-        limits = Limits(level, side, interval)
-        rows = self.model.parameters.summary(self.model.problem, self.estimate, limits)
-        warnings = []
-        if interval == "profile" and np.isnan(rows[np.isfinite(rows[:, 1]), 2:]).any():
-            warnings.append(LOST_LIMIT)
-        result = self._table(rows, pd.Index(self.model.parameters.names, name="parameter"), limits, warnings)
+        limits, parameters = Limits(level, side, interval), self.model.parameters
+        uncertainty, index = self.uncertainty(interval), pd.Index(parameters.names, name="parameter")
+        result = self._table(parameters.summary(uncertainty, limits), index, uncertainty.kind, limits)
         if self.method == "posterior":
             result[["r_hat", "ess_bulk", "ess_tail"]] = self._convergence
         return result
@@ -215,20 +276,6 @@ class Fit(Fitted):
         return table(
             covariance.to_numpy() / np.outer(spread, spread), self.warnings, covariance.index, covariance.columns
         )
-
-    def _answer(self, ask: Callable[[Fit], Query], limits: Limits) -> Table:
-        return self._tabulate(ask(self), limits)
-
-    def _tabulate(self, query: Query, limits: Limits) -> Table:
-        rows, warnings = query.rows(limits)
-        return self._table(rows, query.index, limits, warnings)
-
-    def _table(self, rows: Array, index: pd.Index, limits: Limits, own_warnings: Iterable[str]) -> Table:
-        warnings = [*self.warnings, *own_warnings]
-        if not limits.are_wald(self.estimate):
-            warnings = except_wald(warnings)
-        kind = limits.kind(self.estimate)
-        return table(rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, interval=kind)
 
     @cached_property
     def idata(self) -> Any:
@@ -294,15 +341,29 @@ class Fit(Fitted):
 
     def _arviz_group(self, predictions: Mapping[str, Predict]) -> Any:
         from bayesalt.api.arviz_data import parameter_group, with_prediction
-        from bayesalt.api.prediction_draws import draws_of
 
         model, warnings = self.model, list(self.warnings)
         group = parameter_group(model.problem, model.joint_prior, self.estimate, model.test.effect_labels)
         for name, predict in predictions.items():
-            draws, rows = draws_of(self, name, predict)
+            draws, rows = self._draws_of(name, predict)
             group = with_prediction(group, name, draws, rows)
             warnings += rows.attrs.get("warnings", ())
         return group.assign_attrs(warnings=" ".join(dict.fromkeys(warnings)))
+
+    def _draws_of(self, name: str, predict: Predict) -> tuple[Array, pd.DataFrame]:
+        """The estimate that `predict` gives at each draw, as (chains, draws, rows), and its table for the whole fit."""
+        from bayesalt.api import arviz_data
+
+        recording, thetas = _RecordingFit(self.model, self.estimate), self.estimate.thetas
+        rows = arviz_data.require_prediction(name, predict(recording) if callable(predict) else None, self.estimate)
+        values = None
+        if len(recording.asked) == 1 and len(recording.asked[0]) == len(rows):
+            values = arviz_data.scaled_to(rows, recording.asked[0].value(self.model.regression, thetas))
+        if values is None:
+            values = arviz_data.draw_by_draw(
+                name, lambda theta: predict(Fit(self.model, Estimate("lse", theta))), thetas, len(rows)
+            )
+        return values.reshape(*self.draws.shape[:2], -1), rows
 
     def bootstrap(
         self,
@@ -337,8 +398,10 @@ class Fit(Fitted):
         if self.method not in ("mle", "lse") or self.estimate.draws is not None:
             raise FitError(f"The bootstrap is for a fit from mle() or lse(), not the {self.label}.")
         replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
-        found = bootstrap(self.estimate, self.model.problem, replicates, choose_seed(seed), kind, correction, executor)
-        return Fit(self.model, found.warned(*lots.of_resampling(self.model.problem, self.estimate)))
+        resampled = bootstrap(
+            self.estimate, self.model.problem, replicates, choose_seed(seed), kind, correction, executor
+        )
+        return Fit(self.model, resampled.warned(*lots.of_resampling(self.model.problem, self.estimate)))
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
         """A new test like the fitted one, with new lots. A posterior, or the prior, draws its parameters anew too.
@@ -385,3 +448,15 @@ class Fit(Fitted):
         model = self.model
         keywords = model.keywords() | as_read(model.test, other_stresses)
         return saved.Saved(keywords, model.joint_prior.defaults, self.estimate, model.problem.life.names)
+
+
+class _RecordingFit(Fit):
+    """A fit that notes the quantities which it is asked for, so that their draws can be had without asking again."""
+
+    def __init__(self, model: BaseModel, estimate: Estimate) -> None:
+        super().__init__(model, estimate)
+        self.asked: list[Quantity] = []
+
+    def _answer(self, quantity: Quantity, limits: Limits) -> Table:
+        self.asked.append(quantity)
+        return super()._answer(quantity, limits)

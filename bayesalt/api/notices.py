@@ -1,5 +1,6 @@
 """Warnings about a fit that did reach its answer."""
 
+from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
@@ -13,6 +14,9 @@ from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.searches import mixture, starts
+from bayesalt.estimation.searches.constants import free_constants
+from bayesalt.estimation.searches.objective import climb
+from bayesalt.estimation.searches.steps import HALF_CHI_SQUARED
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
@@ -20,9 +24,8 @@ from bayesalt.life.estimate import Estimate
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.likelihood import quadrature_error
 from bayesalt.life.problem import Problem
-from bayesalt.limits import constants
-from bayesalt.limits.measures import negative_lives
-from bayesalt.limits.uncertainty import linearised
+from bayesalt.limits.cautions import negative_lives
+from bayesalt.limits.delta import linearised
 
 _FEW_FAILURES = 5  # with fewer, the log-likelihood is far from the parabola that Wald limits assume
 _LEVEL = 30.0  # a standard error, in log life for one standard deviation of a term or in the log of a shape
@@ -32,17 +35,18 @@ _MOST_CELLS_CHECKED = 1000  # a wrong declaration shows long before this
 _TIME_SLACK = 0.01  # stop times are often typed rounded
 _HUGE_LOG_SHAPE = 14.0  # a Lomax with this shape is an exponential to six digits
 _FAR_LONGER = 10.0  # in log life: 22,000 times
+_FAR = 0.4  # of the way to the bounds of a search, by when a term has all but reached its limiting shape
 _CONFLICT = 3.0  # standard deviations between the data and a prior
 
 
 def of_any_fit(test: StressTest, estimate: Estimate) -> list[Notice]:
     """What the model itself calls for, whatever the estimator."""
     problem, life = test.problem, test.problem.life
-    tested = Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule)
+    tested = Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule, test)
     found = [Notice.of(mode.family.caution) for mode in life.modes if mode.family.caution]
     found += negative_lives(life, estimate, tested)
     found += _distant_baselines(problem)
-    found += constants.of_fit(problem, estimate)
+    found += _false_fatigue_limits(problem, estimate)
     if test.unknown:
         cause = (
             f"With a shape for each step, {listed(test.unknown)} cancels from this family's likelihood and "
@@ -111,7 +115,7 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
     return [
         *_level_likelihood(problem, estimate),
         *_limiting_family(problem, estimate),
-        *constants.unbounded(problem, estimate),
+        *_unbounded_constants(problem, estimate),
     ]
 
 
@@ -147,7 +151,7 @@ def hidden_long_lives(problem: LifeProblem, estimate: Estimate) -> list[Notice]:
         return []
     start = estimate.theta.copy()
     start[intercept] += _FAR_LONGER * problem.location_and_spread[1]
-    if not constants.fits_nearly_as_well(problem, estimate, start, intercept):
+    if not _fits_nearly_as_well(problem, estimate, start, intercept):
         return []
     cause = (
         "Truncation hides the late part of life, and a far longer life fits nearly as well: these data set no upper "
@@ -166,7 +170,7 @@ def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
         start = estimate.theta.copy()
         start[life.indices(parameter.mode, "intercept")] += _HUGE_LOG_SHAPE - start[index]
         start[index] = _HUGE_LOG_SHAPE
-        if constants.fits_nearly_as_well(problem, estimate, start, index):
+        if _fits_nearly_as_well(problem, estimate, start, index):
             cause = (
                 f"The {simpler} fits nearly as well, so the 95% profile interval of the "
                 f"{life.modes[parameter.mode].family.name.capitalize()} {parameter.name} has no upper limit and Wald "
@@ -202,7 +206,7 @@ def of_prior(
         remedy = f"So the prior is deciding this answer: {advice}."
         found.append(Notice("prior-decides", likelihood_alone.cause, remedy))
     else:
-        found += constants.left_to_prior(problem, likelihood_alone)
+        found += _constants_left_to_prior(problem, likelihood_alone)
         found += [own for own in map(Notice.of, likelihood_alone.warnings) if own.code in mixture.ABOUT_THE_DATA]
         if problem.life.rule.levels_off:
             remedy = "The prior is deciding that part of the answer."
@@ -249,3 +253,57 @@ def _conflict(problem: Problem, prior: JointPrior, index: int, evidence: Estimat
         "which pulls the answer towards itself."
     )
     return Notice("prior-conflict", cause, "Check the prior, or state a wider one.")
+
+
+def _false_fatigue_limits(problem: Problem, estimate: Estimate) -> Iterator[Notice]:
+    """Fatigue limits that are none."""
+    life = problem.life
+    for index in life.fatigue_limits:
+        name, constant, number = life.names[index], life.constants[index], life.parameters[index].mode
+        curved, coefficients = life.modes[number].curved, life.indices(number, "coef")
+        assert curved is not None
+        alone = [k for k, own in zip(curved.columns, curved.programs, strict=True) if own[0] == "fatigue_limit"]
+        position = life.indices(number, "constant").index(index)
+        own = [coefficients[k] for k in alone if position in curved.constants_in(k)]
+        if (life.uncentered(estimate.theta)[own] > 0).any():
+            cause = (
+                f"Life rises with {constant.applied_to} in this fit, and yet nothing is to fail below {name}. That "
+                "is no fatigue limit, and predictions near it mean nothing."
+            )
+            yield Notice("no-fatigue-limit", cause, f"Use boxcox({constant.applied_to}), or check the column.")
+        elif index in problem.free and estimate.theta[index] <= 0:
+            cause = (
+                f"The estimate of {name} is {estimate.theta[index]:.3g}, which is not above zero, so these data show "
+                f"no fatigue limit in {constant.applied_to}."
+            )
+            yield Notice("no-fatigue-limit", cause, f"Use log({constant.applied_to}) or boxcox({constant.applied_to}).")
+
+
+def _fits_nearly_as_well(problem: Problem, maximum: Estimate, start: Array, held: int) -> bool:
+    """Is the value that `start` gives one entry of theta within that entry's 95% profile interval?"""
+    best = climb(problem.compact.holding({held: start[held]}), start)
+    return bool(problem.compact.loglik(maximum.theta) - best.value < HALF_CHI_SQUARED)
+
+
+def _open_ends(problem: Problem, maximum: Estimate) -> Iterator[str]:
+    """For each end that a constant's 95% profile interval lacks, a clause that says so."""
+    problem = problem.compact.holding({index: maximum.theta[index] for index in maximum.irregular})
+    for index, constant in free_constants(problem):
+        sides = ("lower", "upper") if constant.stress is None else ("lower",)
+        for side, bound in zip(sides, constant.bounds, strict=False):
+            start = maximum.theta.copy()
+            start[index] = far = constant.start + _FAR * (bound - constant.start)
+            if _fits_nearly_as_well(problem, maximum, start, index):
+                yield f"These data set no {side} bound on {problem.life.names[index]!r}: {far:.3g} fits nearly as well"
+
+
+def _unbounded_constants(problem: Problem, maximum: Estimate) -> Iterator[Notice]:
+    for clause in _open_ends(problem, maximum):
+        cause = f"{clause}, so Wald limits on it, and on life outside the tested stresses, mislead."
+        yield Notice(WALD_ONLY, cause, "Use interval='profile', or the posterior with a prior on it.")
+
+
+def _constants_left_to_prior(problem: Problem, maximum: Estimate) -> Iterator[Notice]:
+    for clause in _open_ends(problem, maximum):
+        cause = f"{clause}, so the prior is deciding that part of the answer."
+        yield Notice("prior-decides", cause, "Check that prior, and state what you know in priors=.")

@@ -19,7 +19,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
 from bayesalt.life.nonparametric import RiskTable, needs_turnbull, reversed_risk_table, risk_table, turnbull
 from bayesalt.life.observations import Observations
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.request import Limits
 
 
 def cells(model: Model) -> Iterator[tuple[dict[str, Any], Array]]:

@@ -30,7 +30,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import needs_turnbull, risk_table, survival_at
 from bayesalt.life.observations import Observations
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.request import Limits
 
 LEAST_REPLICATES = 20  # fewer cannot give a p-value under 0.05
 _POINTS = 40  # on each cell's curve

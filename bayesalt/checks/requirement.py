@@ -10,7 +10,7 @@ from bayesalt.data.conditions import At, conditions
 from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.lifetimes import Lifetimes, entries
-from bayesalt.questions.simulation import plausible_for
+from bayesalt.questions.counts import DRAWS
 
 UNLIKELY = 0.05  # the usual size of a test: a product that just meets a requirement is failed no more often
 
@@ -43,7 +43,8 @@ def _of_one_fit(fit: Fit, allowed: float, time: float, at: At) -> Array:
         return special.gammainc(problem.seen.failures, _gathered(problem, thetas)[:, None] * allowed / in_use)
 
     cost = problem.cost + entries(problem.life, where.schedule, len(where))
-    return np.nan_to_num(in_batches(chances, plausible_for(fit, 0).thetas, cost), nan=1.0).mean(axis=0)
+    (sample,) = fit.uncertainty().draws(DRAWS, seed=0)
+    return np.nan_to_num(in_batches(chances, sample.thetas, cost), nan=1.0).mean(axis=0)
 
 
 def _gathered(problem: LifeProblem, thetas: Array) -> Array:

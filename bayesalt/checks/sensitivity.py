@@ -16,8 +16,9 @@ from bayesalt.data.paths import describe
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.limits import measures
+from bayesalt.limits.delta import linearised
 from bayesalt.limits.measures import QUANTILE, RELIABILITY
-from bayesalt.limits.uncertainty import Quantities, linearised
+from bayesalt.limits.quantity import Quantities
 
 _SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)
 _UNMOVED = 0.025  # a normal posterior that the data alone decide has about 0.07
@@ -38,15 +39,15 @@ def _held_by_prior(fit: Fit, quantities: Quantities, draws: Array) -> Array:
 
 def _predicted(fit: Fit, at: At, p: float, time: ArrayLike | None) -> tuple[list[str], list[Quantities]]:
     """The names of the life quantile and the reliabilities at each condition, and those as functions of theta."""
-    where, life = conditions(fit.model.test, at), fit.model.problem.life
+    where = conditions(fit.model.test, at)
     asked = [(QUANTILE, require_probability("p", p), f"B{100 * p:g}")]
     if time is not None and np.size(time):
         times = measures.checked_values(RELIABILITY, time)
-        measures.require_within_profiles(where, where.path, np.full(len(where), times.max()))
+        measures.require_within_profiles(where, times.max())
         asked += [(RELIABILITY, own, f"reliability to {own:g}") for own in times]
     names, parts = list[str](), []
     for measure, value, label in asked:
-        part = measures.quantities(life, measure, where, where.path, np.full(len(where), value))
+        part = measures.MeasureOfLife(measure, value, where).function(fit.model.regression, np.arange(len(where)))
         # A quantile may lie past the end of its profile, or above the fraction that can fail.
         reached = np.isfinite(part(fit.estimate.thetas)).mean(axis=0) > 0.5
         names += [f"{label} at {describe(where.condition(path))}" for path in where.path[reached]]

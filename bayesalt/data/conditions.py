@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
 from math import prod
 from typing import Any, TypeAlias
@@ -30,42 +30,80 @@ from bayesalt.sheets.source import Source
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | list[Mapping[str, Any]] | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Conditions:
+    """The conditions that `at=` names, as one test reads them. Equal ones share a path of stress."""
+
     labels: pd.DataFrame  # a row for each condition asked for
     path: Array  # of each
     paths: Paths
     schedule: Schedule
+    test: StressTest  # whose formulas the schedule holds
     warnings: Sequence[str] = ()
     lots: Sequence[Mapping[str, str]] = ()  # each tested lot, as at= names it
-    test: StressTest | None = None  # whose formulas the schedule holds
-    again: Callable[[StressTest], "Conditions"] | None = None  # makes the same conditions for another model
+    again: Callable[[StressTest], "Conditions"] | None = None  # the same for another test; None for its own units
 
     def __len__(self) -> int:
         return len(self.path)
 
     @property
+    def horizon(self) -> Array:
+        """When each condition's profile ends; inf for constant stress."""
+        return self.schedule.horizon[self.path]
+
+    @property
     def end(self) -> float:
         """When the shortest of the profiles ends. Constant stress never does."""
-        return float(self.schedule.horizon[self.path].min())
+        return float(self.horizon.min())
 
     @property
     def names_a_lot(self) -> bool:
         return self.paths.lot is not None and bool((self.paths.lot < len(self.lots)).any())
 
-    def of(self, test: StressTest) -> "Conditions":
-        """The same conditions under that test's model."""
-        return self if self.again is None or test is self.test else self.again(test)
+    @cached_property
+    def selected(self) -> Schedule:
+        """The schedule with a path for each condition, in their order."""
+        return self.schedule.select(self.path)
+
+    @cached_property
+    def each_path(self) -> "Conditions":
+        """A condition for each path of the schedule, so that a path's number is its position."""
+        count = self.schedule.paths
+        return replace(self, labels=pd.DataFrame(index=range(count)), path=np.arange(count), again=None)
+
+    def for_test(self, test: StressTest) -> "Conditions":
+        """The same conditions, under that test's formulas."""
+        if test is self.test:
+            return self
+        if self.again is None:
+            raise DataError("The conditions of one test's own units cannot be given to another model.", "Give at=.")
+        if test not in self._for_others:
+            self._for_others[test] = self.again(test)
+        return self._for_others[test]
+
+    @cached_property
+    def _for_others(self) -> dict[StressTest, "Conditions"]:
+        return {}
+
+    def take(self, positions: Array) -> "Conditions":
+        """Just some of the conditions."""
+        if len(positions) == len(self) and np.array_equal(positions, np.arange(len(self))):
+            return self
+        again = self.again and partial(_taken, self, positions)
+        return replace(self, labels=self.labels.take(positions), path=self.path[positions], again=again)
 
     def only(self, position: int) -> "Conditions":
-        """Just one of the conditions."""
-        labels, path = self.labels.iloc[[position]], self.path[[position]]
-        return replace(self, labels=labels, path=path, again=lambda test: self.of(test).only(position))
+        """Just one of them."""
+        return self.take(np.array([position]))
 
     def condition(self, path: int) -> dict[str, Any]:
         """A path as `at=` would name it, with its lot unless that is a new one."""
         lot = self.paths.named_lot(path)
         return self.paths.condition(path) | dict(self.lots[lot] if lot is not None and lot < len(self.lots) else {})
+
+
+def _taken(conditions: Conditions, positions: Array, test: StressTest) -> Conditions:
+    return conditions.for_test(test).take(positions)
 
 
 def table_of(at: At) -> pd.DataFrame:
@@ -102,7 +140,7 @@ def conditions(test: StressTest, at: At) -> Conditions:
     if at is None:
         first = np.unique(test.paths.cell, return_index=True)[1]
         at = pd.DataFrame([test.paths.condition(path) for path in first], index=range(len(first)))
-    return replace(_read(test, at), test=test, again=partial(conditions, at=at))
+    return replace(_read(test, at), again=partial(conditions, at=at))
 
 
 def users_conditions(test: StressTest, at: At) -> Conditions:
@@ -115,7 +153,7 @@ def users_conditions(test: StressTest, at: At) -> Conditions:
 def predicted_conditions(test: StressTest) -> Conditions:
     """Those of the rows with a blank response, or else of all the rows."""
     rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
-    return replace(rows, test=test, again=predicted_conditions)
+    return replace(rows, again=predicted_conditions)
 
 
 def _read(test: StressTest, at: At) -> Conditions:
@@ -171,7 +209,7 @@ def _from_shares(test: StressTest, shares: Shares, beside: Source) -> Conditions
         *unused_warnings(test, beside, not_stresses, is_profile=False),
     ]
     labels = pd.DataFrame({shares.kind: shares.kind}, beside.table.index).join(beside.table.drop(columns=not_stresses))
-    return Conditions(labels, np.arange(len(beside)), paths, schedule, warnings, found.lots)
+    return Conditions(labels, np.arange(len(beside)), paths, schedule, test, warnings, found.lots)
 
 
 def _from_rows(test: StressTest, source: Source, profiles: Profiles | None, rows: Array | None = None) -> Conditions:
@@ -237,7 +275,7 @@ def rows_as_conditions(
         for warning in condition_warnings.far_warnings(variable, paths.middle[:, k], _values(test.paths, k), source)
     ]
     lots = [{str(test.lot_name): lot} for lot in test.lots]
-    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, warnings, lots)
+    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, test, warnings, lots)
 
 
 def _values(paths: Paths, k: int) -> Array:

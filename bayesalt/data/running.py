@@ -39,6 +39,12 @@ class Running:
     age: Array
     count: Array
 
+    @property
+    def condition(self) -> Array:
+        """For each group, a position in `where` that has its path."""
+        paths, first = np.unique(self.where.path, return_index=True)
+        return first[np.searchsorted(paths, self.path)]
+
     def merged(self) -> "Running":
         """With each group only once, and none that is empty."""
         held = self.count > 0
@@ -64,7 +70,7 @@ def survivors(test: StressTest) -> Running:
     age, count = seen.lower[running], seen.count[running]
     if not waiting.any():
         labels = pd.DataFrame(index=range(len(test.paths)))
-        where = Conditions(labels, np.arange(len(test.paths)), test.paths, test.problem.schedule)
+        where = Conditions(labels, np.arange(len(test.paths)), test.paths, test.problem.schedule, test)
         return Running(where, seen.path[running], age, count).merged()
     rows = np.append(test.row[running], np.flatnonzero(waiting))
     age = np.append(age, np.nan_to_num(test.responses.lower[waiting], neginf=0.0))

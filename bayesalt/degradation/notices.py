@@ -11,8 +11,8 @@ from bayesalt.degradation.table import DriftTest
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
+from bayesalt.limits.delta import linearised
 from bayesalt.limits.lots import FEW_DEGREES
-from bayesalt.limits.uncertainty import linearised
 
 _SURE = 2.33  # standard errors, which chance passes on one side in one test of 100
 _NOTABLE_CORRELATION = 0.1  # a smaller one hardly moves a confidence limit, however significant it is

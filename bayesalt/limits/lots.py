@@ -125,9 +125,9 @@ def of_resampling(problem: Problem, estimate: Estimate) -> list[Notice]:
     return [Notice("few-lots", cause, "Use the posterior.")]
 
 
-def of_fleet(problem: Problem, at: Conditions) -> list[Notice]:
+def fleet_of_one_lot(at: Conditions) -> list[Notice]:
     """A warning if a fleet's failures are asked for without naming a tested lot."""
-    if at.paths.lot is None or not (at.paths.lot == problem.life.lots).any():
+    if at.paths.lot is None or not (at.paths.lot == len(at.lots)).any():
         return []
     cause = (
         "This is for a fleet from one new lot, and the estimate is the median lot's. A fleet drawn from many lots "

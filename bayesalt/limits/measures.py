@@ -1,6 +1,6 @@
-"""Measures of life at given conditions, as functions of theta that are evaluated in bounded memory."""
+"""Measures of life at given conditions, such as a quantile or a hazard, and ratios of lives: each as a `Quantity`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,25 +10,29 @@ from numpy.typing import ArrayLike
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
+from bayesalt.base.sizes import require_within
 from bayesalt.data.conditions import Conditions
-from bayesalt.data.paths import describe
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.lifetimes import Lifetimes, entries
 from bayesalt.life.links import LOG, LOGIT, Link
-from bayesalt.life.lives import MEAN_COST
-from bayesalt.life.problem import Problem
-from bayesalt.life.structure import Life
-from bayesalt.limits import constants, directions
-from bayesalt.limits.uncertainty import Limits, Quantities, is_regular
+from bayesalt.life.lives import MEAN_COST, Lives
+from bayesalt.limits.quantity import LifeModel, Quantities, Quantity
+from bayesalt.limits.request import Limits
 
 EXTEND = "Extend it, end its last segment at inf, or repeat it with ba.repeat."
-_VALUES_AT_ONCE = 2_000_000  # 16 MB, of which several arrays are held together
-_VALUES_FOR_WALD = 500  # of one quantity: each step of each slope, at each point of the band's grid
-_MOST_NEGATIVE = 0.01  # the share of negative lives that passes without a warning
+BELOW_FATIGUE_LIMIT = "below-fatigue-limit"  # the code of the warning that explains a life which is infinite for that
 _NEAR_ZERO = (1e-200, 1e-100)  # two times at which a hazard with a finite limit at 0 has reached it
 _SETTLED = 1e-9  # a smaller change in the log hazard between them is rounding
+_RARE = 40.0  # a logit of surviving past which the cumulative hazard equals the odds of failing, to the last digit
+_FAILED_AT_START = Notice(
+    "zero-life", "The life is 0: at least that share of the units is past the threshold from the start."
+)
+_OF_MEDIANS = Notice(
+    "ratio-of-medians",
+    "This model has no one acceleration factor for all quantiles: the figure is the ratio of the median lives.",
+)
+_OF_THOSE_FAILING = Notice("of-those-failing", "The lives that are compared are those of the units that can fail.")
 
 Conversion = Callable[[Array, Array], Array]  # (the logit of surviving a time, that time) -> a measure
 
@@ -38,7 +42,7 @@ class Measure:
     """A quantity of life. `function` takes (lifetimes, path, value) and answers on the scale of `link`."""
 
     name: str
-    function: Callable[[Lifetimes, Array, Array], Array]
+    function: Callable[[Lives, Array, Array], Array]
     link: Link | None = None  # None for a time, which takes the family's axis
     argument: str | None = None  # "p" is a probability; any other is an age
     cost: int = 1  # evaluations of the distribution for each value; only a mean, which is an integral, takes more
@@ -52,7 +56,7 @@ class Measure:
         `convert` takes that probability's logit, and the time. Wald limits are the probability's own, converted.
         """
 
-        def function(lives: Lifetimes, path: Array, time: Array) -> Array:
+        def function(lives: Lives, path: Array, time: Array) -> Array:
             if not age:
                 return convert(lives.log_sf(path, time) - lives.log_cdf(path, time), time)
             log_sf = lives.log_sf(path, age + time) - lives.log_sf(path, np.full(len(path), age))
@@ -61,29 +65,32 @@ class Measure:
         return cls(name, function, link, "time", lookahead=age, from_survival=convert)
 
 
-def _log_hazard(lives: Lifetimes, path: Array, time: Array) -> Array:
+def _log_hazard(lives: Lives, path: Array, time: Array) -> Array:
     """At time 0 it is the limit from above, which may be 0, finite or infinite."""
-    if lives.life.axis.low < 0 or time.all():
+    if lives.axis.low < 0 or time.all():
         return lives.log_hazard(path, time)
     nearer, near = (lives.log_hazard(path, np.where(time > 0, time, tiny)) for tiny in _NEAR_ZERO)
     return np.where(np.abs(nearer - near) > _SETTLED, np.sign(nearer - near) * np.inf, near)
 
 
-def _log_bound(lives: Lifetimes, path: Array, _: Array) -> Array:
-    hazard = 0.0 if lives.closed_form else 1e-300  # a root is sought on the log of the hazard
-    return np.log(lives.quantile(path, np.full(len(path), hazard)))
+def log_cumulative_hazard(logit_surviving: Array) -> Array:
+    """log(-log S) from the logit of S. It keeps its digits in both tails."""
+    return np.where(logit_surviving > _RARE, -logit_surviving, np.log(backend.softplus(-logit_surviving)))
 
 
 QUANTILE = Measure(
-    "quantile", lambda lives, path, p: lives.life.axis.forward(lives.quantile(path, -np.log1p(-p))), argument="p"
+    "quantile", lambda lives, path, p: lives.axis.forward(lives.quantile(path, -np.log1p(-p))), argument="p"
 )
 RELIABILITY = Measure.of_survival("reliability", lambda logit, _: logit, LOGIT)
 FAILED = Measure.of_survival("fraction failed", lambda logit, _: -logit, LOGIT)
 HAZARD = Measure("hazard", _log_hazard, LOG, "time")
-MEAN = Measure("mean life", lambda lives, path, _: lives.life.axis.forward(lives.mean(path)), cost=MEAN_COST)
-FAILURE_FREE = Measure("failure-free time", _log_bound)
-MEDIAN = Measure("median life", lambda lives, path, _: lives.life.axis.forward(lives.median(path)))
-FITTED = Measure("fitted life", lambda lives, path, _: lives.life.axis.forward(lives.location(path)))
+MEAN = Measure("mean life", lambda lives, path, _: lives.axis.forward(lives.mean(path)), cost=MEAN_COST)
+FAILURE_FREE = Measure("failure-free time", lambda lives, path, _: np.log(lives.failure_free_time(path)))
+MEDIAN = Measure("median life", lambda lives, path, _: lives.axis.forward(lives.median(path)))
+_QUANTILE_OF_FAILING = Measure(
+    "quantile", lambda lives, path, p: lives.axis.forward(lives.failing.quantile(path, -np.log1p(-p))), argument="p"
+)
+FITTED = Measure("fitted life", lambda lives, path, _: lives.axis.forward(lives.location(path)))
 
 
 def checked_values(measure: Measure, values: Any) -> Array:
@@ -101,77 +108,175 @@ def checked_values(measure: Measure, values: Any) -> Array:
     return array
 
 
-def quantities(
-    life: Life, measure: Measure, at: Conditions, path: Array, value: Array, mode: int | None = None
+def function_of_theta(
+    model: LifeModel, measure: Measure, at: Conditions, condition: Array, value: Array, mode: str | None = None
 ) -> Quantities:
-    """The measure at each (path, value), as a function of theta."""
-    used, own = np.unique(path, return_inverse=True)
-    schedule = at.schedule.select(used)
-    cost = entries(life, schedule, len(path) * measure.cost)
+    """The measure at each pair of a `condition`, which is a position in `at`, and a `value` of its argument."""
+    used, path = np.unique(condition, return_inverse=True)
+    where = at.take(used)
+    cost = model.cost(where, len(path) * measure.cost)
 
-    def evaluate(theta: Array) -> Array:
-        values = measure.function(Lifetimes(life, theta, schedule, mode), own, value)
-        return np.broadcast_to(values, (len(theta), len(path)))
+    def evaluate(thetas: Array) -> Array:
+        values = measure.function(model.lives(thetas, where, mode), path, value)
+        return np.broadcast_to(values, (len(thetas), len(path)))
 
-    last: list[Array] = []
-
-    def remembered(theta: Array) -> Array:
-        """All the draws are often asked for twice running, which under a long profile is costly."""
-        if not (last and np.array_equal(last[0], theta)):
-            last[:] = theta.copy(), in_batches(evaluate, theta, cost)
-            last[1].flags.writeable = False
-        return last[1]
-
-    return remembered
+    return lambda thetas: in_batches(evaluate, thetas, cost)
 
 
-def require_within_profiles(at: Conditions, path: Array, time: Array) -> None:
-    if (late := at.schedule.is_past_end(path, time)).any():
-        end = at.schedule.horizon[path[late][0]]
-        raise DataError(f"The time {time[late][0]:g} is past the end of the profile, at {end:g}.", EXTEND)
+def require_within_profiles(at: Conditions, time: float) -> None:
+    if (late := at.schedule.is_past_end(at.path, np.full(len(at), time))).any():
+        raise DataError(f"The time {time:g} is past the end of the profile, at {at.horizon[late][0]:g}.", EXTEND)
 
 
-def in_leaps(estimate: Estimate, at: Conditions) -> bool:
-    """Are these large-sample limits under a profile?"""
-    return at.paths.varies and is_regular(estimate)
+class MeasureOfLife(Quantity):
+    """A measure at each condition and, within that, at each of the `values` of its argument."""
+
+    def __init__(self, measure: Measure, values: Any, at: Conditions, mode: str | None = None) -> None:
+        self.measure, self.values, self.at, self.mode = measure, checked_values(measure, values), at, mode
+        require_within("predictions in one table", len(at) * len(self.values), "Ask for fewer at a time.")
+        self.index = index(at, measure.argument, self.values)
+
+    def points(self, rows: Array) -> tuple[Array, Array]:
+        """The condition and the value of each row."""
+        condition, place = np.divmod(rows, len(self.values))
+        return condition, self.values[place]
+
+    def link(self, model: LifeModel) -> Link:
+        return self.measure.link or model.axis
+
+    def function(self, model: LifeModel, rows: Array) -> Quantities:
+        return function_of_theta(model, self.measure, self.at, *self.points(rows), self.mode)
+
+    def distinct(self, model: LifeModel) -> tuple[Array, Array]:
+        each = np.arange(len(self.values))
+        first, repeats = ((conditions[:, None] * len(each) + each).ravel() for conditions in model.distinct(self.at))
+        return first, repeats
+
+    def cautions(self, model: LifeModel, estimate: Estimate, limits: Limits) -> list[str]:
+        if self.measure is FAILURE_FREE:
+            model.require_lower_bound()
+        if self.measure.argument not in (None, "p"):
+            for time in np.sort(self.values[self.values + self.measure.lookahead > self.at.end]):
+                require_within_profiles(self.at, time + self.measure.lookahead)
+        model.require_defined(estimate, self.at)
+        return model.cautions(estimate, self.at, limits, self.mode)
+
+    def review(self, model: LifeModel, estimate: Estimate, rows: Array, table: Array, infinite: float) -> list[str]:
+        point, is_time = table[:, 0], self.measure.link is None
+        warnings: list[str] = []
+        is_infinite = infinite or np.isinf(point).any()
+        if is_infinite and self.may_be_infinite(model) and not self._is_below_fatigue_limit(model, estimate):
+            warnings.append(self._infinite(model, point, infinite))
+        if model.may_fail_at_start and is_time and not point.all():
+            warnings.append(_FAILED_AT_START)
+        if is_time and model.all_fail:
+            warnings += self._blank_unreached(table, self.at.horizon[self.points(rows)[0]])
+        return warnings
+
+    def may_be_infinite(self, model: LifeModel) -> bool:
+        """A mean may be; so may a quantile, if some units never fail or a profile ends."""
+        if model.may_fail_at_start and self.measure.link is None:  # such a family may have endless lives too
+            return True
+        if self.measure is not QUANTILE:
+            return self.measure.cost > 1
+        return not model.all_fail or self.at.end < np.inf
+
+    def _is_below_fatigue_limit(self, model: LifeModel, estimate: Estimate) -> bool:
+        cautions = model.cautions(estimate, self.at, Limits(), self.mode)
+        return any(Notice.of(text).code == BELOW_FATIGUE_LIMIT for text in cautions)
+
+    def _infinite(self, model: LifeModel, point: Array, share: float) -> Notice:
+        name = self.measure.name
+        if np.isinf(point).any():
+            cause = f"The {name} is infinite: {model.why_infinite}."
+            return Notice("infinite", cause, "Report an early quantile instead.")
+        cause = f"The {name} is infinite, or past the end of the profile, in {100 * share:.2g}% of the draws."
+        return Notice("infinite", cause)
+
+    def _blank_unreached(self, table: Array, horizon: Array) -> list[Notice]:
+        """Refuse a life that lies past the end of its profile. Among fitted lives, leave just that one blank."""
+        if not (beyond := np.isinf(table[:, 0]) & np.isfinite(horizon)).any():
+            return []
+        cause = f"The {self.measure.name} is not reached by the end of the profile, at {horizon[beyond][0]:g}."
+        if self.measure is not FITTED:
+            raise DataError(cause, EXTEND)
+        table[beyond] = np.nan
+        return [Notice("past-profile", cause, EXTEND)]
 
 
-def batches(size: int, estimate: Estimate, limits: Limits, most: int = _VALUES_AT_ONCE) -> Iterator[slice]:
-    """Runs of as many quantities as are summarised at once."""
-    if limits.interval == "profile":
-        step = 1
-    else:
-        each = _VALUES_FOR_WALD if estimate.draws is None else len(estimate.thetas)
-        step = max(1, min(most, _VALUES_AT_ONCE // each))
-    return (slice(start, start + step) for start in range(0, size, step))
+class RatioOfLives(Quantity):
+    """An acceleration factor: a quantile of life at `versus`, over the same one at `at`.
 
+    It has a row for each pair of conditions and, within that, each of `p`. Without `p`, the lives are the medians.
+    """
 
-def warnings_at(
-    problem: Problem, estimate: Estimate, at: Conditions, limits: Limits, mode: int | None = None
-) -> list[str]:
-    """Those that go with any quantity at these conditions."""
-    of_law = constants.of_conditions(problem, estimate, at, limits, mode)
-    of_direction = directions.of_conditions(problem, estimate.theta, at)
-    return [*at.warnings, *of_law, *of_direction, *negative_lives(problem.life, estimate, at)]
+    def __init__(self, at: Conditions, versus: Conditions, p: Array | None, mode: str | None = None) -> None:
+        self.at, self.versus, self.p, self.mode = at, versus, p, mode
+        self.fractions = np.array([0.5]) if p is None else p
+        remedy = "Ask for fewer conditions in at= or versus=."
+        require_within("predictions in one table", len(at) * len(versus) * len(self.fractions), remedy)
+        first, second = np.divmod(np.arange(len(at) * len(versus)), len(versus))
+        labels = at.labels.iloc[first].reset_index(drop=True)
+        if len(versus) > 1:
+            labels = labels.join(versus.labels.iloc[second].add_prefix("versus ").reset_index(drop=True))
+        self.index = _index(labels) if p is None else _index(labels, "p", p)
 
+    def link(self, model: LifeModel) -> Link:
+        return LOG
 
-def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[Notice]:
-    if life.axis.low == 0:
+    def sides(self, rows: Array) -> list[tuple[Conditions, Array]]:
+        """`at` and then `versus`, each with the position in it of each row's condition."""
+        first, second = np.divmod(rows // len(self.fractions), len(self.versus))
+        return [(self.at, first), (self.versus, second)]
+
+    def lives(self, model: LifeModel, rows: Array) -> list[Quantities]:
+        """The lives of each side, on the model's axis."""
+        # A quantile that is 0, or infinite, at every stress still has the factor by which stress speeds up the clock.
+        by_scale = model.may_fail_at_start and model.scales_time(self.at, self.versus, self.mode)
+        measure, p = FITTED if by_scale else _QUANTILE_OF_FAILING, self.fractions[rows % len(self.fractions)]
+        return [function_of_theta(model, measure, at, condition, p, self.mode) for at, condition in self.sides(rows)]
+
+    def function(self, model: LifeModel, rows: Array) -> Quantities:
+        return log_ratio(model.axis, *self.lives(model, rows))
+
+    def cautions(self, model: LifeModel, estimate: Estimate, limits: Limits) -> list[str]:
+        warnings: list[str] = []
+        if not model.scales_time(self.at, self.versus, self.mode):
+            if self.p is None:
+                warnings.append(_OF_MEDIANS)
+            elif self.mode is None and not model.all_fail:
+                warnings.append(_OF_THOSE_FAILING)
+        for at in (self.at, self.versus):
+            model.require_defined(estimate, at)
+            warnings += model.cautions(estimate, at, limits, self.mode)
+        return warnings
+
+    def review(self, model: LifeModel, estimate: Estimate, rows: Array, table: Array, infinite: float) -> list[str]:
+        self.require_finite(table)
         return []
-    with backend.quiet():
-        share = np.exp(Lifetimes(life, estimate.theta, at.schedule).log_cdf(at.path, np.zeros(len(at))))
-    if not share.max() > _MOST_NEGATIVE:
-        return []
-    where = describe(at.paths.condition(at.path[share.argmax()]))
-    cause = f"The {life.family_name} fit gives {share.max():.0%} of units a negative life ({where})."
-    return [Notice("negative-lives", cause, "Consider 'weibull' or 'lognormal'.")]
+
+    def require_finite(self, table: Array) -> None:
+        if not np.isfinite(table[:, 0]).all():
+            life = "a median life" if self.p is None else "one of the lives"
+            raise DataError(
+                f"There is no acceleration factor: {life} is negative or infinite, or past the end of its profile."
+            )
+
+
+def log_ratio(axis: Link, stressed: Quantities, used: Quantities) -> Quantities:
+    """The log of the life in use over the life under stress, from each on the `axis`."""
+    return lambda thetas: np.log(axis.inverse(backend, used(thetas))) - np.log(axis.inverse(backend, stressed(thetas)))
 
 
 def index(at: Conditions, argument: str | None = None, values: ArrayLike = 0) -> pd.Index:
     """The conditions, and the values of any argument, that the rows of a prediction are for."""
-    levels = [(name, np.repeat(at.labels[name].to_numpy(), np.size(values))) for name in at.labels.columns]
+    return _index(at.labels, argument, values)
+
+
+def _index(labels: pd.DataFrame, argument: str | None = None, values: ArrayLike = 0) -> pd.Index:
+    levels = [(name, np.repeat(labels[name].to_numpy(), np.size(values))) for name in labels.columns]
     if argument is not None:
-        levels.append((argument, np.tile(values, len(at))))
+        levels.append((argument, np.tile(values, len(labels))))
     if len(levels) > 1:
         return pd.MultiIndex.from_arrays([level for _, level in levels], names=[name for name, _ in levels])
-    return pd.Index(levels[0][1], name=levels[0][0]) if levels else at.labels.index
+    return pd.Index(levels[0][1], name=levels[0][0]) if levels else labels.index

@@ -6,19 +6,29 @@ fits it is the model-averaged tail area of Fletcher and Turek (2011), built on e
 fit's limits on life and on probability agree, the average's do.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
+from bayesalt.base.errors import BayesaltError
+from bayesalt.base.messages import NO_LIMITS, Notice, listed, merged_warnings
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import IDENTITY, Link
-from bayesalt.limits.measures import batches
-from bayesalt.limits.quantity import Query
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.quantity import Quantity
+from bayesalt.limits.request import Limits
+from bayesalt.limits.uncertainty import (
+    VALUES_AT_ONCE,
+    Component,
+    Draws,
+    OfOneModel,
+    Sample,
+    Summary,
+    Uncertainty,
+    batches,
+)
 
 # Normal scores at which each fit is asked for its limits. Between them a monotone cubic is good to about 0.001.
 _ASKED_SCORES = (0.6, 1.2, 2.0, 2.8, 3.8, 5.0)
@@ -49,47 +59,90 @@ class Pooled:
         return [median, np.where(np.isinf(self._values).any(axis=0), np.inf, sd), lower, upper]
 
 
-def of_posteriors(queries: Sequence[Query], estimates: Sequence[Estimate], weights: Array, limits: Limits) -> Array:
-    """A row for each quantity: estimate, se, lower and upper."""
-    link, rows = _common_link(queries), []
-    with backend.quiet():
-        for part in batches(len(queries[0].index), estimates[0], limits):
-            draws = [query.values(part, estimate.thetas) for query, estimate in zip(queries, estimates, strict=True)]
-            rows.append(np.column_stack(Pooled(draws, weights).summary(limits)))
-    return limits.opened(np.concatenate(rows), link.low, link.high)
+class Mixture(Uncertainty):
+    """`parts` has the weight and the uncertainty of each model by name. The weights add up to 1."""
 
+    def __init__(self, parts: Mapping[str, tuple[float, OfOneModel]]) -> None:
+        self.parts = {name: uncertainty for name, (_, uncertainty) in parts.items()}
+        self.weights = np.array([weight for weight, _ in parts.values()])
+        self.kind = next(iter(self.parts.values())).kind
 
-def of_limits(queries: Sequence[Query], weights: Array, limits: Limits) -> Array:
-    """The same, from fits that give limits at any level."""
-    link, own_score = _common_link(queries), max(abs(special.ndtri(limits.outside)), _NEAR_SCORE)
-    scores = np.sort([own_score, *(z for z in _ASKED_SCORES if abs(z - own_score) > _NEAR_SCORE)])
-    asked = [replace(limits, level=float(1 - 2 * special.ndtr(-z)), side="two") for z in scores]
-    rows = np.array([[own.rows(level)[0] for level in asked] for own in queries])  # (fits, scores, quantities, 4)
-    with backend.quiet():
-        center, lower, upper = (link.forward(rows[..., column]) for column in (0, 2, 3))
-        center, scores = center[:, :1], np.concatenate([-scores[::-1], [0.0], scores])
+    @property
+    def components(self) -> list[Component]:
+        each = zip(self.weights.tolist(), self.parts.values(), strict=True)
+        return [Component(weight, part.model, part.estimate) for weight, part in each]
 
-        def curves(lost_lower: Array | float, lost_upper: Array | float) -> Array:
-            """Each fit's value at each score, with these in the place of a limit that it lacks."""
-            below = np.concatenate([center, np.where(np.isnan(lower), lost_lower, lower)], axis=1)
-            above = np.concatenate([center, np.where(np.isnan(upper), lost_upper, upper)], axis=1)
-            rising = [np.minimum.accumulate(below, axis=1)[:, :0:-1], np.maximum.accumulate(above, axis=1)]
-            return np.concatenate(rising, axis=1)
+    def summary(self, quantity: Quantity, limits: Limits) -> Summary:
+        summaries = {}
+        for name, part in self.parts.items():
+            try:
+                summaries[name] = part.summary(quantity, limits)
+            except BayesaltError as error:
+                raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
+        if len(summaries) == 1:
+            return next(iter(summaries.values()))
+        posteriors = [part for part in self.parts.values() if isinstance(part, Draws) and part.estimate.is_distribution]
+        if len(posteriors) == len(self.parts):
+            rows = self._from_draws(posteriors, quantity, limits)
+        else:
+            rows = self._from_limits(quantity, limits)
+        warnings = merged_warnings({name: summary.warnings for name, summary in summaries.items()})
+        lacking = [name for name, summary in summaries.items() if np.isnan(summary.rows[:, 2:]).any()]
+        if lacking and (np.isnan(rows[:, 2:]) & np.isfinite(rows[:, :1])).any():
+            cause = f"Some limits are blank, because {listed(map(repr, lacking))} gives none there."
+            warnings.append(Notice(NO_LIMITS, cause, "Average the posteriors, or bootstraps of the MLEs."))
+        return Summary(rows, warnings)
 
-        # A fit that lacks a limit may lie anywhere on that side, so it can only widen the average's.
-        tails = _percentiles(curves(-np.inf, np.inf), scores, weights, [0.5, limits.outside, 1 - limits.outside])
-        if (lacking := (np.isnan(lower) | np.isnan(upper)).any(axis=(0, 1))).any():
-            tails[:, 0] = _percentiles(curves(center, center), scores, weights, [0.5])[:, 0]
-            tails[lacking[:, None] & np.isinf(tails) & [False, True, True]] = np.nan
-        point, low, high = link.inverse(backend, tails).T
-        se = _standard_error(rows[:, 0], weights, link) * link.slope(point)
-    return limits.opened(np.column_stack([point, se, low, high]), link.low, link.high)
+    def confidence(self, quantity: Quantity, value: Array | float) -> Array:
+        return self.weights @ [part.confidence(quantity, value) for part in self.parts.values()]
 
+    def draws(self, number: int, seed: int) -> list[Sample]:
+        each = zip(self.components, self.parts.values(), strict=True)
+        return [part.draws(number, seed)[0]._replace(component=component) for component, part in each]
 
-def _common_link(queries: Sequence[Query]) -> Link:
-    """A normal life and a Weibull one share no scale but time itself."""
-    links = {own.link for own in queries}
-    return links.pop() if len(links) == 1 else IDENTITY
+    def _link(self, quantity: Quantity) -> Link:
+        """A normal life and a Weibull one share no scale but time itself."""
+        links = {quantity.link(part.model) for part in self.parts.values()}
+        return links.pop() if len(links) == 1 else IDENTITY
+
+    def _from_draws(self, posteriors: Sequence[Draws], quantity: Quantity, limits: Limits) -> Array:
+        link, tables, thetas = self._link(quantity), [], [part.thetas_for(quantity) for part in posteriors]
+        for rows in batches(np.arange(len(quantity)), VALUES_AT_ONCE // len(thetas[0])):
+            values = [quantity.value(part.model, draws, rows) for part, draws in zip(posteriors, thetas, strict=True)]
+            with backend.quiet():
+                tables.append(np.column_stack(Pooled(values, self.weights).summary(limits)))
+        return limits.opened(np.concatenate(tables), link.low, link.high)
+
+    def _from_limits(self, quantity: Quantity, limits: Limits) -> Array:
+        """Each model is asked for its limits at several levels, which trace out its distribution of confidence."""
+        link, weights, wanted_score = (
+            self._link(quantity),
+            self.weights,
+            max(abs(special.ndtri(limits.outside)), _NEAR_SCORE),
+        )
+        scores = np.sort([wanted_score, *(z for z in _ASKED_SCORES if abs(z - wanted_score) > _NEAR_SCORE)])
+        asked = [replace(limits, level=float(1 - 2 * special.ndtr(-z)), side="two") for z in scores]
+        # The axes are fits, scores, quantities and the four columns.
+        rows = np.array([[part.summary(quantity, level).rows for level in asked] for part in self.parts.values()])
+        with backend.quiet():
+            center, lower, upper = (link.forward(rows[..., column]) for column in (0, 2, 3))
+            center, scores = center[:, :1], np.concatenate([-scores[::-1], [0.0], scores])
+
+            def curves(lost_lower: Array | float, lost_upper: Array | float) -> Array:
+                """Each fit's value at each score, with these in the place of a limit that it lacks."""
+                below = np.concatenate([center, np.where(np.isnan(lower), lost_lower, lower)], axis=1)
+                above = np.concatenate([center, np.where(np.isnan(upper), lost_upper, upper)], axis=1)
+                rising = [np.minimum.accumulate(below, axis=1)[:, :0:-1], np.maximum.accumulate(above, axis=1)]
+                return np.concatenate(rising, axis=1)
+
+            # A fit that lacks a limit may lie anywhere on that side, so it can only widen the average's.
+            tails = _percentiles(curves(-np.inf, np.inf), scores, weights, [0.5, limits.outside, 1 - limits.outside])
+            if (lacking := (np.isnan(lower) | np.isnan(upper)).any(axis=(0, 1))).any():
+                tails[:, 0] = _percentiles(curves(center, center), scores, weights, [0.5])[:, 0]
+                tails[lacking[:, None] & np.isinf(tails) & [False, True, True]] = np.nan
+            point, low, high = link.inverse(backend, tails).T
+            se = _standard_error(rows[:, 0], weights, link) * link.slope(point)
+        return limits.opened(np.column_stack([point, se, low, high]), link.low, link.high)
 
 
 def _standard_error(rows: Array, weights: Array, link: Link) -> Array:
@@ -104,24 +157,24 @@ def _percentiles(curves: Array, scores: Array, weights: Array, probabilities: li
     from scipy.interpolate import PchipInterpolator
 
     fine = np.interp(np.arange((len(scores) - 1) * _FINE_STEPS + 1) / _FINE_STEPS, np.arange(len(scores)), scores)
-    found = np.full((curves.shape[-1], len(probabilities)), np.nan)
+    percentiles = np.full((curves.shape[-1], len(probabilities)), np.nan)
     for k in np.flatnonzero(~np.isnan(curves).any(axis=(0, 1))):
-        own = np.clip(curves[..., k], -_HUGE, _HUGE)
-        values = PchipInterpolator(scores, own, axis=1)(fine)
-        values[:, ::_FINE_STEPS] = own  # beside a huge value, the cubic rounds a small one away
+        known = np.clip(curves[..., k], -_HUGE, _HUGE)
+        values = PchipInterpolator(scores, known, axis=1)(fine)
+        values[:, ::_FINE_STEPS] = known  # beside a huge value, the cubic rounds a small one away
         values = np.maximum.accumulate(values, axis=1)
         # Just short of each value too, where an assumed quantity makes the distribution leap.
         knots = np.unique([values, np.nextafter(values, -np.inf)])
         below = weights @ special.ndtr([np.interp(knots, each, fine, -np.inf, np.inf) for each in values])
-        found[k] = _crossings(knots, np.maximum.accumulate(below), probabilities)
-    return np.where(np.abs(found) > np.sqrt(_HUGE), np.sign(found) * np.inf, found)
+        percentiles[k] = _crossings(knots, np.maximum.accumulate(below), probabilities)
+    return np.where(np.abs(percentiles) > np.sqrt(_HUGE), np.sign(percentiles) * np.inf, percentiles)
 
 
 def _crossings(knots: Array, below: Array, probabilities: list[float]) -> Array:
     """Where a distribution function reaches each probability. Between knots it is straight on normal paper."""
     scores = np.clip(special.ndtri(np.minimum(below, 1.0)), -_HUGE, _HUGE)
     wanted = special.ndtri(probabilities)
-    found = np.interp(wanted, scores, knots)
+    between = np.interp(wanted, scores, knots)
     # A probability that is met at a knot but for rounding stays there, though the next knot be infinite.
     nearest = np.abs(scores[:, None] - wanted).argmin(axis=0)
-    return np.where(np.abs(scores[nearest] - wanted) < _SAME_SCORE, knots[nearest], found)
+    return np.where(np.abs(scores[nearest] - wanted) < _SAME_SCORE, knots[nearest], between)

@@ -3,18 +3,20 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bayesalt.data.designs import level_stresses
 from bayesalt.data.paths import distinct_rows
 from bayesalt.data.stresstest import StressTest
-from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import LOG, Link
 from bayesalt.life.problem import Problem
-from bayesalt.limits.repairs import fatigue
-from bayesalt.limits.uncertainty import Limits, is_regular, linearised, summarise
+from bayesalt.limits.delta import linearised
+from bayesalt.limits.quantity import LifeModel, Quantities, Quantity
+from bayesalt.limits.request import Limits
+from bayesalt.limits.uncertainty import Summary, Uncertainty
 
 
 class Parameters:
@@ -35,8 +37,8 @@ class Parameters:
 
     def linked(self, theta: Array) -> Array:
         """Every row for a stack of thetas, on the scale of its link."""
-        own = self.life.uncentered(theta)
-        parts = [own, -own[..., list(self.shapes.values())]]
+        reported = self.life.uncentered(theta)
+        parts = [reported, -reported[..., list(self.shapes.values())]]
         if len(self.levels):
             mode, terms = self.life.mode, self.problem.schedule.terms[0]
             mu, sigma = mode.local(backend, self.life.split(theta), terms, None)
@@ -51,26 +53,14 @@ class Parameters:
             linked = self.linked(theta)
             return np.stack([link.inverse(backend, linked[..., k]) for k, link in enumerate(self.links)], axis=-1)
 
-    def summary(self, problem: Problem, estimate: Estimate, limits: Limits) -> Array:
-        """Estimate, se, lower and upper of each row. `problem` is the estimate's own, which may be a replicate."""
-        rows = np.empty((len(self.names), 4))
+    def summary(self, uncertainty: Uncertainty, limits: Limits) -> Summary:
+        """Estimate, se, lower and upper of every row. The uncertainty may be that of a replicate."""
+        table, warnings = np.empty((len(self.names), 4)), list[str]()
         for link in dict.fromkeys(self.links):
-            own = [k for k, other in enumerate(self.links) if other is link]
-            rows[own] = summarise(problem, estimate, lambda theta, own=own: self.linked(theta)[:, own], link, limits)  # type: ignore[misc]
-        for index in self.life.fatigue_limits if is_regular(estimate) else ():
-            if index in problem.free:  # its limits stay under the mildest stress with a failure
-                ends = fatigue.own_limits(problem, estimate, index, limits.outside, limits.interval == "profile")
-                found = rows[index, 2:]
-                is_exact = (limits.interval == "profile") & np.isfinite(found)
-                rows[index, 2:] = np.where(np.isin([-1, 1], limits.closed) & ~is_exact, ends, found)
-        at_edge = [index for index in estimate.irregular if np.isinf(estimate.theta[index])]
-        if estimate.draws is None:
-            rows[at_edge, 1:] = np.nan
-        if estimate.method == "mle" and 0 in estimate.irregular and limits.side != "upper":
-            lower = search_for(problem).exact_lower_limit(estimate.theta, 1 - limits.level)
-            if lower is not None:  # a corner errs upwards only, so the estimate is its own upper limit
-                rows[0, 2:] = lower, rows[0, 0] if limits.side == "two" else np.inf
-        return rows
+            rows = ParameterRows(self, [k for k, other in enumerate(self.links) if other is link])
+            table[rows.entries], notices = uncertainty.summary(rows, limits)
+            warnings += notices
+        return Summary(table, warnings)
 
     def covariance(self, estimate: Estimate) -> Array:
         """Of the free parameters, on their natural scales."""
@@ -83,3 +73,23 @@ class Parameters:
             scale = [link.slope(link.inverse(backend, value)) for link, value in zip(links, center, strict=True)]
             slopes = slopes * np.where(np.isinf(center), np.nan, scale)
         return slopes.T @ slopes
+
+
+class ParameterRows(Quantity):
+    """Those rows of a summary that share one link. A parameter's entry among them is also its entry in theta."""
+
+    def __init__(self, parameters: Parameters, entries: list[int]) -> None:
+        self.parameters, self.entries = parameters, np.array(entries)
+
+    @cached_property
+    def index(self) -> pd.Index:  # type: ignore[override]
+        return pd.Index([self.parameters.names[entry] for entry in self.entries], name="parameter")
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def link(self, model: LifeModel) -> Link:
+        return self.parameters.links[self.entries[0]]
+
+    def function(self, model: LifeModel, rows: Array) -> Quantities:
+        return lambda thetas: self.parameters.linked(thetas)[:, self.entries[rows]]

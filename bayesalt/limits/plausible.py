@@ -18,7 +18,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.limits import lots
-from bayesalt.limits.uncertainty import is_regular
+from bayesalt.limits.delta import is_regular
 
 _MANY_FAILURES = 100  # for each free parameter: with so many, the large-sample normal is as good
 _TAIL_DEGREES = 4  # of the t distribution in which the draws begin, whose tails must be heavier than the likelihood's

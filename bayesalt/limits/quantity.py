@@ -1,47 +1,105 @@
-"""What one fit is asked, before the limits are chosen."""
+"""`Quantity`: what a question asks for. `LifeModel`: what it is worked out from, given the parameters."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesalt.base.sizes import require_within
+from bayesalt.base.errors import DataError
 from bayesalt.data.conditions import Conditions
+from bayesalt.data.stresses import Stresses
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.links import Link
-from bayesalt.life.problem import Problem
-from bayesalt.limits import measures
-from bayesalt.limits.repairs.rows import Prediction
-from bayesalt.limits.uncertainty import Limits, Quantities
+from bayesalt.life.links import LOG, Link
+from bayesalt.life.lives import Lives
+from bayesalt.limits.request import Limits
+
+Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities), on the scale of their link
 
 
-class Query(NamedTuple):
-    """Some quantities of one fit. A `Fit` tabulates them, and an average mixes those of its fits."""
+class LifeModel(ABC):
+    """How a vector of parameters, theta, gives lives at any conditions. Only `stresses` and `lives` have no default."""
 
-    index: pd.Index  # an entry for each quantity
-    link: Link
-    rows: Callable[[Limits], tuple[Array, list[str]]]  # estimate, se, lower and upper of each; and their warnings
-    quantities: Callable[[slice], Quantities]  # a run of them, as a function of theta
+    stresses: Stresses
+    axis: Link = LOG  # this and the next two are as its `Lives` have them
+    all_fail = True
+    may_fail_at_start = False
+    why_infinite = "the tail of life is too heavy"  # of a mean or a quantile that is
+    saw_failures = True  # False if it rests on a test that can only bound life from below
 
-    def values(self, part: slice, thetas: Array) -> Array:
-        """A run of the quantities at each of a stack of thetas, on their own scale."""
-        return self.link.inverse(backend, self.quantities(part)(thetas))
+    @abstractmethod
+    def lives(self, thetas: Array, at: Conditions, mode: str | None = None) -> Lives:
+        """For one theta or a stack, with a path for each of the conditions; with `mode`, by that failure mode alone."""
+
+    def cost(self, at: Conditions, points: int) -> int:
+        """The array entries that one theta takes for so many points, by which a stack is cut into batches."""
+        return points
+
+    def distinct(self, at: Conditions) -> tuple[Array, Array]:
+        """The first of each set of conditions that it cannot tell apart, and the set that each condition is in."""
+        return np.arange(len(at)), np.arange(len(at))
+
+    def scales_time(self, at: Conditions, versus: Conditions, mode: str | None) -> bool:
+        """Do these conditions differ only in the speed of the clock, so that one factor holds for all quantiles?"""
+        return False
+
+    def require_lower_bound(self) -> None:
+        """Refuse unless there is a time before which no unit fails."""
+        raise DataError("This life has no failure-free time.")
+
+    def require_defined(self, estimate: Estimate, at: Conditions) -> None:  # noqa: B027
+        """Refuse conditions at which the estimate gives no life."""
+
+    def cautions(self, estimate: Estimate, at: Conditions, limits: Limits, mode: str | None = None) -> list[str]:
+        """The warnings that go with any quantity at these conditions."""
+        return list(at.warnings)
 
 
-def of_measure(
-    problem: Problem, estimate: Estimate, measure: measures.Measure, values: Array, at: Conditions, mode: int | None
-) -> Query:
-    """The measure at each condition and, within that, at each value."""
+class Quantity(ABC):
+    """Scalars that depend on theta, one for each row of a table: parameters, lives, probabilities or ratios.
 
-    def rows(limits: Limits) -> tuple[Array, list[str]]:
-        return Prediction(problem, estimate, measure, at, limits, mode).table(values)
+    It holds no model, so each candidate of an average can be asked for the same one. `rows` are positions in `index`.
+    """
 
-    def quantities(part: slice) -> Quantities:
-        condition, value = np.divmod(np.arange(*part.indices(len(at) * len(values))), len(values))
-        return measures.quantities(problem.life, measure, at, at.path[condition], values[value], mode)
+    index: pd.Index
+    most_draws: int | None = None  # for one so costly that a posterior's draws are thinned for it
 
-    require_within("predictions in one table", len(at) * len(values), "Ask for fewer at a time.")
-    return Query(measures.index(at, measure.argument, values), measure.link or problem.life.axis, rows, quantities)
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @abstractmethod
+    def link(self, model: LifeModel) -> Link:
+        """Its range, and the map from that onto the real line."""
+
+    @abstractmethod
+    def function(self, model: LifeModel, rows: Array) -> Quantities:
+        """Some rows as a function of a stack of thetas, on the scale of the link."""
+
+    def value(self, model: LifeModel, thetas: Array, rows: Array | None = None) -> Array:
+        """On its own scale: (thetas, rows). By default, every row."""
+        with backend.quiet():
+            linked = self.function(model, np.arange(len(self)) if rows is None else rows)(thetas)
+            return self.link(model).inverse(backend, linked)
+
+    def gap(self, model: LifeModel, thetas: Array, value: Array | float, rows: Array | None = None) -> Array:
+        """Smooth in theta, zero where the quantity equals `value`, and positive where it is larger."""
+        with backend.quiet():
+            linked = self.function(model, np.arange(len(self)) if rows is None else rows)(thetas)
+            return linked - self.link(model).forward(np.asarray(value, dtype=float))
+
+    def distinct(self, model: LifeModel) -> tuple[Array, Array]:
+        """The rows that need working out, and for every row the position among those of the one that it equals."""
+        return np.arange(len(self)), np.arange(len(self))
+
+    def cautions(self, model: LifeModel, estimate: Estimate, limits: Limits) -> list[str]:
+        """Its warnings under one estimate, which are known before its numbers are. It may refuse instead."""
+        return []
+
+    def review(self, model: LifeModel, estimate: Estimate, rows: Array, table: Array, infinite: float) -> list[str]:
+        """The warnings that the `table` of some rows calls for. It may blank a row there, or refuse.
+
+        The columns are estimate, se, lower and upper. `infinite` is the largest share of any row's draws that are so.
+        """
+        return []

@@ -1,76 +1,135 @@
-"""Estimate, standard error and limits of any function of the parameters, whatever the estimator."""
+"""`Uncertainty`: how sure a predictor is of any quantity. `Draws` is the kind that a posterior or a bootstrap has."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import product
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.base.errors import DataError, require_choice, require_probability
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.links import IDENTITY, Link
-from bayesalt.life.problem import Problem
-from bayesalt.limits.lots import critical_values
-from bayesalt.limits.profile import profile_limit
+from bayesalt.limits.quantity import LifeModel, Quantity
+from bayesalt.limits.request import Limits
 
-Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities), on the scale of their link
-_STEP = 1e-3  # of a standard error
-_NUDGE = 1e-4  # of an entry of theta, to see whether a quantity depends on it
-_UNMOVED = 1e-12  # a smaller change from such a nudge is rounding
-_ROUNDING = 1e-10  # all the spread that is left of an assumed quantity
-_KINDS = {None: "Wald", "wald": "Wald", "profile": "profile-likelihood"}
+VALUES_AT_ONCE = 2_000_000  # 16 MB, of which several arrays are held together
 
 
-@dataclass(frozen=True)
-class Limits:
-    """The limits that were asked for."""
+class Summary(NamedTuple):
+    rows: Array  # estimate, se, lower and upper
+    warnings: list[str]
 
-    level: float = 0.95
-    side: str = "two"
-    interval: str | None = None
 
-    def __post_init__(self) -> None:
-        require_probability("level", self.level)
-        require_choice("side", self.side, ("two", "lower", "upper"))
-        if self.interval is not None:
-            require_choice("interval", self.interval, ("wald", "profile"))
+class Component(NamedTuple):
+    """A model with its estimate, and their share in a predictor's answers."""
 
-    @property
-    def outside(self) -> float:
-        """The probability beyond each closed limit."""
-        return (1 - self.level) / (2 if self.side == "two" else 1)
+    weight: float
+    model: LifeModel
+    estimate: Estimate
 
-    def kind(self, estimate: Estimate) -> str:
-        """What the limits are called."""
-        if self.interval == "profile" and (estimate.method != "mle" or estimate.root is None):
-            raise DataError("interval='profile' is for a maximum-likelihood fit. Use model.mle(), or leave it out.")
-        if estimate.draws is not None:
-            return {"posterior": "credible", "prior": "prior"}.get(estimate.method, "bootstrap")
-        return _KINDS[self.interval]
 
-    def are_wald(self, estimate: Estimate) -> bool:
-        """On whatever scale."""
-        return estimate.draws is None and self.interval != "profile"
+class Sample(NamedTuple):
+    """Equally plausible parameters of one component."""
+
+    component: Component
+    thetas: Array
+    warnings: list[str]
+
+
+class Uncertainty(ABC):
+    """A distribution of confidence, or of probability, for every quantity."""
+
+    kind: str  # what its limits are called, as in "credible" or "Wald"
 
     @property
-    def closed(self) -> tuple[int, ...]:
-        """The ends that have a limit: -1 for the lower, 1 for the upper."""
-        return {"two": (-1, 1), "lower": (-1,), "upper": (1,)}[self.side]
+    @abstractmethod
+    def components(self) -> list[Component]:
+        """One, unless it is a mixture. Their weights add up to 1."""
 
-    def opened(self, rows: Array, low: float, high: float) -> Array:
-        """Rows of estimate, se, lower and upper, with an end that has no limit set to that of the quantity's range."""
-        if self.side == "upper":
-            rows[:, 2] = low
-        if self.side == "lower":
-            rows[:, 3] = high
-        return rows
+    @abstractmethod
+    def summary(self, quantity: Quantity, limits: Limits) -> Summary:
+        """The estimate, the standard error and the limits of each row, at the level and the side of `limits`."""
+
+    @abstractmethod
+    def confidence(self, quantity: Quantity, value: Array | float) -> Array:
+        """For each row, how sure it is that the quantity is at most `value`."""
+
+    def limit(self, quantity: Quantity, probability: float) -> Array:
+        """For each row, the value of which `confidence` is this probability: a one-sided upper limit."""
+        return self.summary(quantity, Limits(probability, "upper")).rows[:, 3]
+
+    @abstractmethod
+    def draws(self, number: int, seed: int) -> list[Sample]:
+        """At most so many plausible thetas of each component, for what is simulated and not read from limits."""
 
 
-def is_regular(estimate: Estimate) -> bool:
-    """Wald's theory holds for predictions: the estimate has a covariance, and lies at no corner of a bound on life."""
-    return estimate.root is not None and not np.isfinite(estimate.theta[list(estimate.irregular)]).any()
+class OfOneModel(Uncertainty):
+    """The uncertainty of one estimate. A kind gives the numbers, and the quantity itself adds the warnings."""
+
+    def __init__(self, model: LifeModel, estimate: Estimate) -> None:
+        self.model, self.estimate = model, estimate
+
+    @property
+    def components(self) -> list[Component]:
+        return [Component(1.0, self.model, self.estimate)]
+
+    def summary(self, quantity: Quantity, limits: Limits) -> Summary:
+        cautions = quantity.cautions(self.model, self.estimate, limits)
+        rows, repeats = quantity.distinct(self.model)
+        (table, warnings), infinite = self.numbers(quantity, rows, limits)
+        reviewed = quantity.review(self.model, self.estimate, rows, table, infinite)
+        return Summary(table[repeats], [*cautions, *warnings, *reviewed])
+
+    @abstractmethod
+    def numbers(self, quantity: Quantity, rows: Array, limits: Limits) -> tuple[Summary, float]:
+        """Some rows, with only the method's own warnings; and the largest share of a row's draws that is infinite."""
+
+
+class Draws(OfOneModel):
+    """Limits are percentiles of the quantity at the draws. A posterior's estimate is their median."""
+
+    def __init__(self, model: LifeModel, estimate: Estimate) -> None:
+        super().__init__(model, estimate)
+        self.kind = {"posterior": "credible", "prior": "prior"}.get(estimate.method, "bootstrap")
+
+    def thetas_for(self, quantity: Quantity) -> Array:
+        """All the draws, unless the quantity is too costly for that."""
+        thetas, draws = self.estimate.thetas, self.estimate.draws
+        if quantity.most_draws is None or draws is None:
+            return thetas
+        return draws[:, :: math.ceil(len(thetas) / quantity.most_draws)].reshape(-1, thetas.shape[-1])
+
+    def numbers(self, quantity: Quantity, rows: Array, limits: Limits) -> tuple[Summary, float]:
+        thetas, link, tables, infinite = self.thetas_for(quantity), quantity.link(self.model), [], 0.0
+        for some in batches(rows, VALUES_AT_ONCE // len(thetas)):
+            values = quantity.value(self.model, thetas, some)
+            with backend.quiet():
+                point, lower, upper = percentiles(values, [0.5, limits.outside, 1 - limits.outside])
+                spread = (values - values[0]).std(axis=0, ddof=1)  # which is exactly 0 for an assumed quantity
+            if self.estimate.is_bootstrap:
+                point = quantity.value(self.model, self.estimate.theta[None], some)[0]
+            shares = np.isinf(values).mean(axis=0)
+            tables.append(np.column_stack([point, np.where(shares > 0, np.inf, spread), lower, upper]))
+            infinite = max(infinite, float(shares.max()))
+        return Summary(limits.opened(np.concatenate(tables), link.low, link.high), []), infinite
+
+    def confidence(self, quantity: Quantity, value: Array | float) -> Array:
+        thetas, values, shares = self.thetas_for(quantity), np.broadcast_to(value, len(quantity)), []
+        for rows in batches(np.arange(len(quantity)), VALUES_AT_ONCE // len(thetas)):
+            gaps = quantity.gap(self.model, thetas, values[rows], rows)
+            shares.append(np.where(np.isnan(gaps).any(axis=0), np.nan, (gaps <= 0).mean(axis=0)))
+        return np.concatenate(shares)
+
+    def draws(self, number: int, seed: int) -> list[Sample]:
+        thetas = self.estimate.spread_thetas(min(len(self.estimate.thetas), number))
+        return [Sample(self.components[0], thetas, [])]
+
+
+def batches(rows: Array, size: int) -> Iterator[Array]:
+    """Runs of at most `size` rows, and of at least one."""
+    step = max(size, 1)
+    return (rows[start : start + step] for start in range(0, len(rows), step))
 
 
 def percentiles(values: Array, probabilities: list[float]) -> Array:
@@ -80,66 +139,3 @@ def percentiles(values: Array, probabilities: list[float]) -> Array:
     share = (position % 1).reshape(-1, *[1] * (values.ndim - 1))
     result = np.where(below == above, below, below * (1 - share) + above * share)
     return np.where(np.isnan(ordered[-1]), np.nan, result)
-
-
-def linearised(estimate: Estimate, quantities: Quantities) -> tuple[Array, Array]:
-    """The quantities at the estimate, and their slope along each column of its root; NaN where Wald's theory fails."""
-    theta = estimate.theta
-    if estimate.root is None:
-        center = quantities(theta[None])[0]
-        return center, np.full((1, len(center)), np.nan)
-    steps = _STEP * estimate.root.T
-    nudges = -_NUDGE * np.eye(len(theta))[list(estimate.irregular)]
-    values = quantities(np.concatenate([theta[None], theta + steps, theta - steps, theta + nudges]))
-    center, ahead, behind, nudged = np.split(values, np.cumsum([1, len(steps), len(steps)]))
-    slopes = np.where(ahead == behind, 0.0, ahead - behind) / (2 * _STEP)
-    irregular = (np.abs(nudged - center) > _UNMOVED).any(axis=0)
-    if not len(slopes):  # every parameter is assumed
-        slopes = np.zeros_like(center)
-    return center[0], np.where(irregular, np.nan, slopes)
-
-
-def margin(problem: Problem, estimate: Estimate, slopes: Array, outside: float) -> Array:
-    """How far a Wald limit lies from the estimate, for quantities with these slopes."""
-    return critical_values(problem, estimate, slopes, outside, profile=False) * np.linalg.norm(slopes, axis=0)
-
-
-def summarise(problem: Problem, estimate: Estimate, quantities: Quantities, link: Link, limits: Limits) -> Array:
-    """A row for each quantity: estimate, se, lower and upper."""
-    limits.kind(estimate)  # refuses a profile of what is no likelihood
-    with backend.quiet():
-        if estimate.draws is not None:
-            rows = _from_draws(estimate, quantities, link, limits)
-        else:
-            rows = _from_curvature(problem, estimate, quantities, link, limits)
-    return limits.opened(rows, link.low, link.high)
-
-
-def _from_draws(estimate: Estimate, quantities: Quantities, link: Link, limits: Limits) -> Array:
-    values = link.inverse(backend, quantities(estimate.thetas))
-    point, lower, upper = percentiles(values, [0.5, limits.outside, 1 - limits.outside])
-    if estimate.is_bootstrap:
-        point = link.inverse(backend, quantities(estimate.theta[None])[0])
-    se = np.where(np.isinf(values).any(axis=0), np.inf, (values - values[0]).std(axis=0, ddof=1))
-    return np.column_stack([point, se, lower, upper])
-
-
-def _from_curvature(problem: Problem, estimate: Estimate, quantities: Quantities, link: Link, limits: Limits) -> Array:
-    """Wald limits on the scale of the link, or the profile limits that are sought from them."""
-    center, slopes = linearised(estimate, quantities)
-    point = link.inverse(backend, center)
-    spread = np.linalg.norm(slopes, axis=0)
-    spread[spread < _ROUNDING * (np.abs(center) if link is IDENTITY else 1.0)] = 0.0
-    spread[np.isinf(point)] = np.nan
-    profile = limits.interval == "profile"
-    critical = critical_values(problem, estimate, slopes, limits.outside, profile)
-    ends = {end: center + end * critical * spread for end in (-1, 1)}
-    if profile:
-        for k, end in product(np.flatnonzero(spread > 0).tolist(), limits.closed):
-            ends[end][k] = profile_limit(problem, estimate, _one_of(quantities, k), spread[k], end * critical[k])
-    lower, upper = (link.inverse(backend, ends[end]) for end in (-1, 1))
-    return np.column_stack([point, spread * link.slope(point), lower, upper])
-
-
-def _one_of(quantities: Quantities, column: int) -> Quantities:
-    return lambda theta: quantities(theta)[:, column]

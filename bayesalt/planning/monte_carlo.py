@@ -16,7 +16,7 @@ from bayesalt.data.conditions import At, users_conditions
 from bayesalt.data.paths import describe
 from bayesalt.life.backend import Array
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.limits import measures
+from bayesalt.limits.measures import QUANTILE, MeasureOfLife
 from bayesalt.planning.journal import Journal
 from bayesalt.planning.performance import Performance, left_out, performance
 from bayesalt.planning.scenario import Scenario
@@ -31,26 +31,28 @@ def _checked_methods(scenario: Scenario, methods: Sequence[str]) -> tuple[str, .
     can_profile = scenario.problem.allows(Shortcut.INDEPENDENT_ROWS)
     methods = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods))
     for method in methods or [""]:
-        require_choice("method", method, [own for own in METHODS if can_profile or own != "profile"])
+        require_choice("method", method, [known for known in METHODS if can_profile or known != "profile"])
     return methods
 
 
 def _names(trial: Trial) -> list[str]:
     """Of the quantities that a trial records."""
-    if (at := trial.at) is None:
+    if trial.lives is None:
         return list(trial.parameters.names)
+    at = trial.lives.at
     places = [f" at {describe(at.condition(path))}" for path in at.path] if len(at) > 1 else [""]
-    return [*trial.parameters.names, *(f"B{100 * p:g}{place}" for place in places for p in trial.p)]
+    return [*trial.parameters.names, *(f"B{100 * p:g}{place}" for place in places for p in trial.lives.values)]
 
 
 def _fingerprint(scenario: Scenario, trial: Trial) -> str:
     """All that decides a trial's result, but the seed."""
-    frames = scenario.units, scenario.profiles, None if trial.at is None else trial.at.labels
+    at = None if trial.lives is None else trial.lives.at
+    frames = scenario.units, scenario.profiles, None if at is None else at.labels
     tables = [None if frame is None else frame.to_csv() for frame in frames]
-    if trial.at is not None and trial.at.paths.varies:  # a profile's label is only its name
-        tables += [np.asarray(part).tolist() for part in trial.at.paths.segments]
-    if trial.at is not None and (blend := trial.at.schedule.blend) is not None:  # as is a mission's or a fleet's
-        tables += [trial.at.paths.middle.tolist(), blend.share.tolist()]
+    if at is not None and at.paths.varies:  # a profile's label is only its name
+        tables += [np.asarray(part).tolist() for part in at.paths.segments]
+    if at is not None and (blend := at.schedule.blend) is not None:  # as is a mission's or a fleet's
+        tables += [at.paths.middle.tolist(), blend.share.tolist()]
     model = scenario.formula, scenario.family, scenario.parameters, scenario.censoring, scenario.priors
     fits = _names(trial), trial.methods, trial.level, (trial.draws, trial.chains)
     return hashlib.sha256(repr([bayesalt.__version__, *model, scenario.options, tables, *fits]).encode()).hexdigest()
@@ -144,8 +146,8 @@ def monte_carlo(
         scenario.theta,
         scenario.statements,
         scenario.summary_rows,
-        at=None if at is None else users_conditions(scenario.test, at),
-        p=measures.checked_values(measures.QUANTILE, p),
+        scenario.test,
+        lives=None if at is None else MeasureOfLife(QUANTILE, p, users_conditions(scenario.test, at)),
         methods=_checked_methods(scenario, methods),
         level=require_probability("level", level),
         draws=require_whole("draws", draws, 10, LARGEST["draws over all chains"]),
@@ -157,7 +159,7 @@ def monte_carlo(
         journal = Journal(checkpoint, _fingerprint(scenario, trial), chosen, seed_is_free=seed is None)
         chosen = journal.seed
     runs, names = _run(trial, replicates, chosen, journal, executor, workers), _names(trial)
-    of_conditions = () if trial.at is None else trial.at.warnings
+    of_conditions = () if trial.lives is None else trial.lives.at.warnings
     warnings = [*scenario.warnings, *of_conditions, *left_out(runs, trial.methods, names)]
     study = performance(runs, trial.methods, names, trial.values(scenario.theta))
     study.attrs = {"warnings": list(dict.fromkeys(warnings)), "seed": chosen, "replicates": replicates, "level": level}

@@ -1,6 +1,5 @@
 """`ba.chance_of_passing`: is it worth running a test on?"""
 
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayesalt.api.average import Average
+from bayesalt.api.average import akaike_weights
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
@@ -22,13 +21,15 @@ from bayesalt.data.lifetest import still_running
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches import starts
 from bayesalt.life.backend import Array
-from bayesalt.life.links import LOGIT
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
-from bayesalt.limits import measures
+from bayesalt.limits.measures import EXTEND, RELIABILITY, MeasureOfLife
+from bayesalt.limits.mixture import Mixture
+from bayesalt.limits.regression import Regression
+from bayesalt.limits.request import Limits
+from bayesalt.limits.wald import Wald
 from bayesalt.planning.readouts import future_readouts
 from bayesalt.questions.arguments import with_shared_help
-from bayesalt.questions.counts import checked_horizons
-from bayesalt.questions.simulation import plausible_for
+from bayesalt.questions.counts import DRAWS, checked_horizons
 
 REPLICATES = 400  # which leaves a Monte Carlo error of at most 2.5 points
 _FEW_DRAWS = 50  # effective ones: fewer tell a probability of 90% no better than to 4 points
@@ -97,7 +98,7 @@ def chance_of_passing(
         )
     where = conditions(fit.model.test, at)
     warnings = list(fit.reliability(time, at).attrs["warnings"])
-    tests = [_RunningTest(own, horizons.max(), readouts, seed) for _, own in fit.candidates]
+    tests = [_RunningTest(candidate, horizons.max(), readouts, seed) for _, candidate in fit.candidates]
     weights = np.array([weight for weight, _ in fit.candidates])
     kind_of_judge = _Refitting if fit.method == "mle" else _Reweighting
     judge = kind_of_judge(tests, weights, where, *need, confidence)
@@ -130,9 +131,9 @@ class _RunningTest:
         schedule, path = self.problem.schedule, self.units.path
         if (late := schedule.is_past_end(path, self.units.lower + longest)).any():
             end = schedule.horizon[path[late][0]]
-            raise DataError(f"The survivors would run past their profile's end, at {end:g}.", measures.EXTEND)
+            raise DataError(f"The survivors would run past their profile's end, at {end:g}.", EXTEND)
         self.readouts = future_readouts(model, self.units, readouts, longest)
-        self.thetas, self.warnings = plausible_for(fit, seed)
+        ((_, self.thetas, self.warnings),) = fit.uncertainty().draws(DRAWS, seed)
         self._from_now = self.problem.with_observations(replace(self.units, entry=self.units.lower))
 
     def future(self, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -163,32 +164,29 @@ class _Judge:
         time: float,
         confidence: float,
     ) -> None:
-        self.tests, self.weights, self.where = tests, weights, where
-        self.reliability, self.time, self.confidence = reliability, time, confidence
+        self.tests, self.weights, self.survival = tests, weights, MeasureOfLife(RELIABILITY, time, where)
+        self.reliability, self.confidence = reliability, confidence
         self.judged, self.doubted = 0, 0
 
 
 class _Refitting(_Judge):
     def __call__(self, later: list[Observations]) -> bool:
         self.judged += 1
-        fits = {}
+        refits, aic = {}, {}
         for number, (test, rows) in enumerate(zip(self.tests, later, strict=True)):
+            problem = test.problem.with_observations(test.finished.joined(rows.merged()))
             try:
-                fits[str(number)] = self._refit(test, rows)
+                estimate = maximum_likelihood(problem, test.fit.estimate.theta, starts.basis(test.problem))
             except FitError:
                 continue
-        if not fits:
+            refits[str(number)] = Wald(Regression(test.fit.model.test, problem), estimate)
+            aic[str(number)] = 2 * len(problem.free) - 2 * float(problem.compact.loglik(estimate.theta))
+        if not refits:
             self.doubted += 1
             return False
-        whole: Fitted = Average(fits, [fit.aic for fit in fits.values()]) if len(fits) > 1 else fits.popitem()[1]
-        lower = whole.measure(measures.RELIABILITY, self.time, self.where, level=self.confidence, side="lower")
-        return bool((lower["lower"] >= self.reliability).all())
-
-    @staticmethod
-    def _refit(test: _RunningTest, rows: Observations) -> Fit:
-        model = copy(test.fit.model)
-        model.problem = test.problem.with_observations(test.finished.joined(rows.merged()))
-        return Fit(model, maximum_likelihood(model.problem, test.fit.estimate.theta, starts.basis(test.problem)))
+        averaged = Mixture({name: (weight, refits[name]) for name, weight in akaike_weights(aic).items()})
+        lower = averaged.summary(self.survival, Limits(self.confidence, "lower")).rows[:, 2]
+        return bool((lower >= self.reliability).all())
 
     @property
     def warnings(self) -> list[Notice]:
@@ -212,12 +210,8 @@ class _Reweighting(_Judge):
     @cached_property
     def _met(self) -> Array:
         """For each draw of each model, whether the requirement holds at every condition."""
-        found = []
-        for test in self.tests:
-            own, times = self.where.of(test.fit.model.test), np.full(len(self.where), self.time)
-            logits = measures.quantities(test.problem.life, measures.RELIABILITY, own, own.path, times)
-            found.append((logits(test.thetas) >= LOGIT.forward(self.reliability)).all(axis=1))
-        return np.concatenate(found)
+        gaps = (self.survival.gap(test.fit.model.regression, test.thetas, self.reliability) for test in self.tests)
+        return np.concatenate([(gap >= 0).all(axis=1) for gap in gaps])
 
     @property
     def warnings(self) -> list[Notice]:

@@ -26,6 +26,7 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
 from bayesalt.limits import measures
+from bayesalt.limits.regression import Regression
 from bayesalt.limits.repairs.ageing import Ageing
 from bayesalt.planning.scenario import Scenario
 from bayesalt.sheets.reading import as_table
@@ -119,7 +120,9 @@ class Precision:
         use, life = conditions(scenario.test, at), scenario.problem.life
         if len(use) > 1:
             raise DataError("A plan is for one use condition. Give at= a single value.")
-        quantile = measures.quantities(life, measures.QUANTILE, use, use.path, np.array([p]))
+        quantile = measures.MeasureOfLife(measures.QUANTILE, p, use).function(
+            Regression(scenario.test, scenario.problem), np.arange(1)
+        )
         if not np.isfinite(quantile(np.vstack([scenario.theta, thetas]))).all():
             raise DataError(f"Under the planning values the profile may end before B{100 * p:g}. {measures.EXTEND}")
 

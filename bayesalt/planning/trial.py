@@ -7,19 +7,19 @@ import numpy as np
 from bayesalt.base.errors import DataError, FitError
 from bayesalt.bayes.priors.defaults import joint_prior, require_proper_under_flat_priors
 from bayesalt.bayes.priors.statements import Statements
-from bayesalt.data.conditions import Conditions
+from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.lse import least_squares
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches.existence import NoMaximum
-from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.limits.measures import QUANTILE, quantities
+from bayesalt.limits.measures import MeasureOfLife
 from bayesalt.limits.parameters import Parameters
-from bayesalt.limits.repairs.rows import Prediction
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.regression import Regression
+from bayesalt.limits.request import Limits
+from bayesalt.limits.wald import uncertainty_of
 
 # What is recorded of each method and quantity, in order.
 RECORDED = ESTIMATE, LOWER, UPPER, ONE_SIDED_LOWER, TRUTH, WARNED = range(6)
@@ -31,8 +31,8 @@ class Trial:
     theta: Array
     statements: Statements
     parameters: Parameters
-    at: Conditions | None
-    p: Array
+    test: StressTest
+    lives: MeasureOfLife | None  # the life quantiles that are estimated too
     methods: tuple[str, ...]
     level: float
     draws: int
@@ -42,50 +42,45 @@ class Trial:
         """For each method and quantity, the numbers in RECORDED. A fit that failed has NaN for WARNED."""
         theta = self.problem.life.with_new_effects(self.theta, rng)
         truth = self.values(theta)
-        found = np.full((len(self.methods), len(truth), len(RECORDED)), np.nan)
-        found[..., TRUTH] = truth
+        recorded = np.full((len(self.methods), len(truth), len(RECORDED)), np.nan)
+        recorded[..., TRUTH] = truth
         try:
             problem = self.problem.simulate(theta, rng)
         except DataError:  # too few of this run's units can fail for the test ever to end
-            return found.tolist()
-        seed = int(rng.integers(2**31))
+            return recorded.tolist()
+        seed, model = int(rng.integers(2**31)), Regression(self.test, problem)
         for k, method in enumerate(self.methods):
             try:
                 estimate = self._estimate(method, problem, seed)
             except FitError as error:
                 if isinstance(error, NoMaximum) and error.limit is not None:
-                    found[k, :, ESTIMATE] = self.values(error.limit)
+                    recorded[k, :, ESTIMATE] = self.values(error.limit)
                 continue
             interval = "profile" if method == "profile" else None
-            point, _, lower, upper = self._rows(problem, estimate, Limits(self.level, "two", interval)).T
-            _, _, one_sided, _ = self._rows(problem, estimate, Limits(self.level, "lower", interval)).T
+            point, _, lower, upper = self._rows(model, estimate, Limits(self.level, "two", interval)).T
+            _, _, one_sided, _ = self._rows(model, estimate, Limits(self.level, "lower", interval)).T
             warned = np.full(len(truth), bool(estimate.warnings))
-            found[k] = np.column_stack([point, lower, upper, one_sided, truth, warned])
-        return found.tolist()
-
-    def _asked(self, at: Conditions) -> tuple[Array, Array]:
-        """The path and the fraction failed of each life quantile."""
-        return np.repeat(at.path, len(self.p)), np.tile(self.p, len(at))
+            recorded[k] = np.column_stack([point, lower, upper, one_sided, truth, warned])
+        return recorded.tolist()
 
     def values(self, theta: Array) -> Array:
         """The parameters, and then the life quantiles."""
-        parameters, life = self.parameters.natural(theta), self.problem.life
-        if self.at is None:
+        parameters = self.parameters.natural(theta)
+        if self.lives is None:
             return parameters
-        with backend.quiet():
-            (lives,) = quantities(life, QUANTILE, self.at, *self._asked(self.at))(theta[None])
-            return np.append(parameters, life.axis.inverse(backend, lives))
+        return np.append(parameters, self.lives.value(Regression(self.test, self.problem), theta[None]))
 
-    def _rows(self, problem: Problem, estimate: Estimate, limits: Limits) -> Array:
-        if self.at is None:
-            return self.parameters.summary(problem, estimate, limits)
+    def _rows(self, model: Regression, estimate: Estimate, limits: Limits) -> Array:
+        uncertainty = uncertainty_of(model, estimate, limits.interval)
+        if self.lives is None:
+            return self.parameters.summary(uncertainty, limits).rows
         if limits.interval:  # profiling every parameter too would take most of the time
-            rows = self.parameters.summary(problem, estimate, Limits())
+            rows = self.parameters.summary(uncertainty_of(model, estimate), Limits()).rows
             rows[:, 1:] = np.nan
         else:
-            rows = self.parameters.summary(problem, estimate, limits)
-        lives, _ = Prediction(problem, estimate, QUANTILE, self.at, limits).rows(*self._asked(self.at))
-        return np.vstack([rows, lives])
+            rows = self.parameters.summary(uncertainty, limits).rows
+        lives, _ = uncertainty.numbers(self.lives, np.arange(len(self.lives)), limits)
+        return np.vstack([rows, lives.rows])
 
     def _estimate(self, method: str, problem: Problem, seed: int) -> Estimate:
         if method in ("mle", "profile"):

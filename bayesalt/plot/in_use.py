@@ -128,7 +128,7 @@ def life_in_use(
                 time = _reaching(time, limit, where)
         paper.line(where, time, style.color(k), name, linestyle=_DASHES[k % len(_DASHES)])
         for _, own in fit.candidates if len(fit.candidates) > 1 and len(wanted) == 1 else ():
-            alone = paper.onto(own.measure(FAILED, time, where.of(own.model.test))["estimate"])
+            alone = paper.onto(own.measure(FAILED, time, where.for_test(own.model.test))["estimate"])
             paper.ax.plot(time, alone, color=style.GREY, linewidth=0.7, label="each model alone", zorder=1)
     if p is not None:
         mark, what = (">", "at the least") if only_limits else ("D-", "with its limits")

@@ -18,7 +18,7 @@ from bayesalt.data.conditions import rows_as_conditions
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.limits.measures import FITTED
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.request import Limits
 from bayesalt.plot import style
 from bayesalt.plot.degradation import residuals_in_time
 from bayesalt.plot.life_stress import position

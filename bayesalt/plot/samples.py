@@ -37,7 +37,7 @@ def _history(paths: Paths, path: int) -> Array:
 
 def tested_at(test: LifeTest, where: Conditions) -> Observations:
     """The rows that were tested under exactly this one condition, and in its lot if it names one."""
-    where, paths, seen = where.of(test), test.paths, test.problem.seen
+    where, paths, seen = where.for_test(test), test.paths, test.problem.seen
     path, same = where.path[0], np.zeros(len(paths), dtype=bool)
     if where.schedule.blend is None:  # no unit is tested under a mission, or is like a whole fleet
         wanted = _history(where.paths, path)
@@ -77,7 +77,7 @@ class Sample:
     def of(cls, seen: Observations, fit: Fit, where: Conditions, name: str) -> "Sample":
         """Truncated data say nothing outside their window, so the fit says what shares fail before and after it."""
         _require_unbroken_watch(seen, name)
-        where = where.of(fit.model.test)
+        where = where.for_test(fit.model.test)
         with backend.quiet():
             lives = Lifetimes(fit.model.problem.life, fit.estimate.theta, where.schedule)
             seen = replace(seen, path=np.full(len(seen), where.path[0])).merged()

@@ -45,7 +45,7 @@ def span(fit: Fitted, where: Conditions, first: float, last: float, logged: bool
     """Times between two quantiles of the units that can fail, and within the profile."""
     ends = []
     for own in (part.fit for part in fit.candidates if part.weight > _VISIBLE_WEIGHT / len(fit.candidates)):
-        at = where.of(own.model.test)
+        at = where.for_test(own.model.test)
         with backend.quiet():
             lives = Lifetimes(own.model.problem.life, own.estimate.theta, at.schedule)
             ends.append(lives.failing.quantile(np.repeat(at.path, 2), -np.log1p(-np.array([first, last]))))

@@ -16,18 +16,19 @@ import pandas as pd
 from scipy import special
 
 from bayesalt.base.errors import DataError, require_positive
-from bayesalt.base.messages import NO_LIMITS, Notice, listed, nearest
+from bayesalt.base.messages import NO_LIMITS, Notice, listed
 from bayesalt.base.sizes import require_within
 from bayesalt.base.tables import COLUMNS, Table, rounded, table
 from bayesalt.data import overlay, words
-from bayesalt.data.conditions import At, conditions, table_of, users_conditions
+from bayesalt.data.conditions import At, conditions, table_of
+from bayesalt.data.stresses import Stresses
 from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG
 from bayesalt.limits import measures
-from bayesalt.limits.repairs.remaining import order_of
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.measures import log_cumulative_hazard
+from bayesalt.limits.request import Limits
 
 Ask = Callable[..., Table]  # a predictor's `measure`
 _WITHIN = 7  # stresses that are tried across the tested range
@@ -42,22 +43,22 @@ _NO_LIFE = 1e-150  # a life whose square is lost to underflow
 _MET = 1e-4  # a larger `_excess` at a root is a leap past the required life
 
 
-def stress_for(tests: Sequence[StressTest], ask: Ask, life: Any, p: Any, stress: str, at: At, limits: Limits) -> Table:
-    """A row for each condition, fraction and life. `tests` has the test of each model behind `ask`."""
-    test, variable = stress_in(tests, stress)
+def stress_for(stresses: Stresses, ask: Ask, life: Any, p: Any, stress: str, at: At, limits: Limits) -> Table:
+    """A row for each condition, fraction and life."""
+    variable = stresses.continuous(stress)
     lives = checked_lives(life)
     fractions = measures.checked_values(measures.QUANTILE, p).tolist()
-    tested = test.stresses_tested[..., test.variables.index(variable)]
-    at = overlay.with_stresses(other_stresses(test, variable, at), {variable.name: float(tested.max())})
-    where = users_conditions(test, at)
+    tested = stresses.tested(variable)
+    at = overlay.with_stresses(other_stresses(stresses.test, variable, at), {variable.name: float(tested.max())})
+    where = stresses.read(at)
     require_within("stresses to solve for", len(where) * len(fractions) * len(lives), "Ask for fewer at a time.")
     if where.end < max(lives):
         raise DataError(f"A life of {max(lives):g} is past the end of the profile, at {where.end:g}.", measures.EXTEND)
-    grid = _stresses_to_try(tests, variable, at, tested)
+    grid = _stresses_to_try(stresses, variable, at, tested)
     labels = where.labels.drop(columns=variable.name, errors="ignore").reset_index(drop=True)
     answers = []
     for (number, alone), fraction in product(enumerate(overlay.each_alone(at)), fractions):
-        place = f" at {words.condition(test, labels.to_dict('records')[number])}" if len(labels.columns) else ""
+        place = f" at {stresses.describe(labels.to_dict('records')[number])}" if len(labels.columns) else ""
         curve = None
         for required in lives:
             if curve is None or curve.stands_in:
@@ -88,15 +89,7 @@ def checked_lives(life: Any) -> list[float]:
 
 def stress_in(tests: Sequence[StressTest], name: str) -> tuple[StressTest, Variable]:
     """The stress of this name, which must be a number, and the first test that has it."""
-    for test in tests:
-        for variable in test.variables:
-            if not variable.is_called(name):
-                continue
-            if variable.categorical:
-                cause = f"The model takes {variable.name!r} as a category, so it has no values between its levels."
-                raise DataError(cause, "Choose a stress that has a life-stress law.")
-            return test, variable
-    raise DataError(f"The model has no stress {name!r}.", nearest(name, (own.name for own in tests[0].variables)))
+    return tests[0], Stresses(tests[0]).continuous(name)
 
 
 def other_stresses(test: StressTest, variable: Variable, at: At) -> At:
@@ -112,14 +105,11 @@ def other_stresses(test: StressTest, variable: Variable, at: At) -> At:
     return at
 
 
-def _stresses_to_try(tests: Sequence[StressTest], variable: Variable, at: At, tested: Array) -> Array:
+def _stresses_to_try(stresses: Stresses, variable: Variable, at: At, tested: Array) -> Array:
     """Across the tested range, and ever farther from it for as long as every law has a value."""
 
     def has_value(stress: float) -> bool:
-        try:
-            return all(conditions(test, overlay.with_stresses(at, {variable.name: stress})) for test in tests)
-        except DataError:
-            return False
+        return stresses.are_defined(overlay.with_stresses(at, {variable.name: stress}))
 
     low, high = float(tested.min()), float(tested.max())
     width = high - low or abs(high) or 1.0
@@ -180,7 +170,9 @@ class _Curve:
             if self._required is None:
                 return self._ask(measures.QUANTILE, self.p, at, **asdict(limits))
             log_life = np.log(self._required * -np.log1p(-self.p))
-            stand_in = measures.Measure.of_survival("life", lambda logit, _: log_life - order_of(logit), LOG)
+            stand_in = measures.Measure.of_survival(
+                "life", lambda logit, _: log_life - log_cumulative_hazard(logit), LOG
+            )
             return self._ask(stand_in, self._required, at, **asdict(limits))
 
     def _table(self, stress: float, limits: Limits) -> Table:

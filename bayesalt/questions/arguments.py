@@ -2,17 +2,9 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, TypedDict, TypeVar
+from typing import Any, TypeVar
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-class LimitOptions(TypedDict, total=False):
-    """What every table of estimates takes."""
-
-    level: float
-    side: str
-    interval: str | None
 
 
 _SHARED = {

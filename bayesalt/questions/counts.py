@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.errors import DataError, FitError, require_positive
 from bayesalt.base.messages import Notice, except_wald
 from bayesalt.base.parallel import choose_seed
@@ -20,22 +19,24 @@ from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.links import IDENTITY
 from bayesalt.limits import lots, measures
 from bayesalt.limits.mixture import Pooled
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.request import Limits
+from bayesalt.limits.uncertainty import Sample
 from bayesalt.questions.arguments import with_shared_help
-from bayesalt.questions.simulation import plausible_for
+from bayesalt.questions.predictor import Predictor
 
 _LOG_SURVIVAL = measures.Measure("survival", lambda lives, path, time: lives.log_sf(path, time), IDENTITY, "time")
 _HORIZON = measures.Measure("forecast", _LOG_SURVIVAL.function, IDENTITY, "horizon")
 # Groups whose chances of failing agree to one part in this many are drawn as one binomial. That keeps the mean, and
 # overstates the variance by about 0.01% of the number of units among them.
 _CLASSES = 25
+DRAWS = 4000  # of plausible parameters, with which the probability beyond a 95% limit is right to about 0.25 points
 _SIMULATED = 40_000  # fleets at each horizon, shared among the classes; never fewer than one for each theta
 _MOST_UNDEFINED = 0.01  # the share of thetas that may give no chance of failing, without a warning
 
 
 @with_shared_help
 def forecast(
-    fit: Fitted,
+    fit: Predictor,
     horizon: ArrayLike,
     fleet: Any = None,
     *,
@@ -84,7 +85,7 @@ def forecast(
     >>> ba.forecast(fit, [1000, 2000], fleet)["estimate"].round(1).tolist()
     [0.8, 2.9]
     """
-    fit.reference_fit._require_data("A forecast")
+    fit._require_data("A forecast")
     limits, seed = Limits(level, side), choose_seed(seed)
     ends = checked_horizons(horizon, cumulative)
     last_age = np.inf if warranty is None else require_positive("warranty", warranty)
@@ -92,28 +93,25 @@ def forecast(
         raise DataError("The test's survivors stay at their own stresses, so at= has no use.", "Give fleet= with it.")
     rows = None if fleet is None else running.fleet_table(fleet)
 
-    def units_of(own: Fit) -> Running:
-        return running.survivors(own.model.test) if rows is None else running.in_service(own.model.test, rows, at)
-
-    whole = units_of(fit.reference_fit)
-    if rows is None:
-        last_age = running.last_age_counted(fit.reference_fit.model.test, warranty)
+    whole = fit.stresses.running(rows, at)
     warnings = [*except_wald(fit.warnings), *whole.where.warnings]
-    if rows is not None:
-        warnings += lots.of_fleet(fit.model.problem, whole.where)
+    if rows is None:
+        last_age = running.last_age_counted(fit.stresses.test, warranty)
+    else:
+        warnings += lots.fleet_of_one_lot(whole.where)
     parts = []
-    for weight, own in fit.candidates:
-        units = whole if own is fit.reference_fit else units_of(own)
-        parts.append(_Part(weight, own, units, ends, cumulative, last_age, seed))
-        warnings += parts[-1].warnings
-        warnings += measures.warnings_at(own.model.problem, own.estimate, units.where, limits)
-    found = np.array([_summary(parts, period, limits, seed) for period in range(len(ends))])
+    for sample in fit.uncertainty().draws(DRAWS, seed):
+        _, model, estimate = sample.component
+        units = whole if model.stresses is fit.stresses else model.stresses.running(rows, at)
+        parts.append(_Part(sample, units, ends, cumulative, last_age))
+        warnings += [*parts[-1].warnings, *model.cautions(estimate, units.where, limits)]
+    counts = np.array([_summary(parts, period, limits, seed) for period in range(len(ends))])
     if cumulative:  # a later limit is never the lower one, whatever the luck of the simulation
         order = np.argsort(ends)
-        found[order, 2:] = np.maximum.accumulate(found[order, 2:], axis=0)
-    found = limits.opened(found, 0.0, whole.count.sum())
+        counts[order, 2:] = np.maximum.accumulate(counts[order, 2:], axis=0)
+    counts = limits.opened(counts, 0.0, whole.count.sum())
     details = {"level": level, "side": side, "interval": "prediction", "units": int(whole.count.sum())}
-    return table(found, warnings, pd.Index(ends, name="horizon"), COLUMNS, **details)
+    return table(counts, warnings, pd.Index(ends, name="horizon"), COLUMNS, **details)
 
 
 def checked_horizons(horizon: ArrayLike, cumulative: bool = True) -> Array:
@@ -125,29 +123,27 @@ def checked_horizons(horizon: ArrayLike, cumulative: bool = True) -> Array:
 
 
 class _Part:
-    """One fit's share of a forecast. A *period* ends at a horizon, and starts now or else at the horizon before."""
+    """One model's share of a forecast. A *period* ends at a horizon, and starts now or else at the horizon before."""
 
-    def __init__(
-        self, weight: float, fit: Fit, units: Running, ends: Array, cumulative: bool, last_age: float, seed: int
-    ) -> None:
-        self.weight, self.fit, self.units, self._cumulative = weight, fit, units, cumulative
+    def __init__(self, sample: Sample, units: Running, ends: Array, cumulative: bool, last_age: float) -> None:
+        self.weight, model, self._estimate = sample.component
+        self.units, self._cumulative, self.warnings = units, cumulative, list(sample.warnings)
         require_within("groups by horizons in a forecast", len(units.age) * len(ends), "Round the stresses.")
         now = np.maximum(units.age, 0.0)
         ages = np.maximum(np.minimum(units.age + ends[:, None], last_age), now)
         self._require_within_profiles(ages.max(axis=0))
         # Month by month, one group's age next month is another's now, so far fewer times are distinct.
-        keys, place = np.unique(np.append(units.path + 1j * ages, units.path + 1j * now), return_inverse=True)
-        self._log_survival = measures.quantities(
-            fit.model.problem.life, _LOG_SURVIVAL, units.where, keys.real.astype(int), keys.imag
+        condition = units.condition
+        keys, place = np.unique(np.append(condition + 1j * ages, condition + 1j * now), return_inverse=True)
+        self._log_survival = measures.function_of_theta(
+            model, _LOG_SURVIVAL, units.where, keys.real.astype(int), keys.imag
         )
         self._within, self._now = place[: ages.size].reshape(ages.shape), place[ages.size :]
-        thetas, warnings = plausible_for(fit, seed)
-        self.warnings = list(warnings)
-        self.fitted = self._chances(fit.estimate.theta[None])[0]  # (periods, groups)
+        self.fitted = self._chances(self._estimate.theta[None])[0]  # (periods, groups)
         if np.isnan(self.fitted).any():
             age = units.age[np.isnan(self.fitted).any(axis=0)][0]
             raise FitError(f"By this fit no unit lives to the age of {age:g}.", "Check the unit of the ages.")
-        self._pool(thetas, len(keys))
+        self._pool(sample.thetas, len(keys))
 
     def _require_within_profiles(self, oldest: Array) -> None:
         schedule, path = self.units.where.schedule, self.units.path
@@ -187,7 +183,7 @@ class _Part:
 
     def estimate(self, period: int) -> float:
         """The expected count: a posterior's median of it, or else its value at the estimate."""
-        if self.fit.method == "posterior":
+        if self._estimate.is_distribution:
             return float(np.median(self.means[:, period].sum(axis=-1)))
         return float(self.fitted[period] @ self.units.count)
 

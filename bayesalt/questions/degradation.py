@@ -1,6 +1,5 @@
 """What only a degradation fit can be asked: the value at a time, and the life that is left to a tested unit."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -13,18 +12,21 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.base.sizes import require_within
 from bayesalt.data.conditions import Conditions
+from bayesalt.data.stresstest import StressTest
 from bayesalt.degradation import crossing
 from bayesalt.degradation.problem import DriftProblem, level_given, unit_curves
 from bayesalt.degradation.shapes import Drift, Wear
+from bayesalt.degradation.table import DriftTest
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.links import LOG
+from bayesalt.life.links import LOG, Link
 from bayesalt.life.schedule import Schedule
-from bayesalt.limits import constants, measures
-from bayesalt.limits.quantity import Query
-from bayesalt.limits.uncertainty import Limits, Quantities, summarise
+from bayesalt.limits import measures
+from bayesalt.limits.quantity import LifeModel, Quantities, Quantity
+from bayesalt.limits.regression import Regression
+from bayesalt.limits.request import Limits
 
 _NODES = np.linspace(-7.0, 7.0, 113)  # over a rate effect, in its standard deviations; cells add 0.3% to its variance
 _LOG_REACH = (-25.0, 45.0)  # of the exposure that is left, beside that so far: outside, none is left or it has no end
@@ -33,6 +35,10 @@ _FARTHEST_SCORE = 40.0  # stands for infinity: no double is as small as the norm
 _NARROW = 1e-4  # between two scores: the value at their middle is then the mean, and a difference would lose digits
 _LOG_SPAN, _HALVINGS = 512.0, 50  # below the longest time, within which one is sought; that leaves an error of 5e-13
 _ONE_UNIT = "Ask at each of its conditions."
+_NO_READINGS = (
+    "remaining_life() needs a unit's own readings, and this is a fit of times to failure.",
+    "Use ba.conditional_reliability or ba.mean_residual_life.",
+)
 
 
 def _root(miss: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
@@ -79,35 +85,53 @@ def _progress(drift: Drift, y: Array, score: Array, wear: Wear) -> Array:
     return np.clip(_root(miss, low, high), low, high).reshape(size)
 
 
-def value(problem: DriftProblem, estimate: Estimate, times: Array, at: Conditions, fractions: Array) -> Query:
+def _drift_problem(model: LifeModel, cause: str, remedy: str) -> DriftProblem:
+    if not (isinstance(model, Regression) and isinstance(model.problem, DriftProblem)):
+        raise DataError(cause, remedy)
+    return model.problem
+
+
+class ValueAtTime(Quantity):
     """Quantiles of the value across units: at each condition, time and fraction."""
-    mode, each = problem.life.mode, len(times) * len(fractions)
-    if at.schedule.is_fleet:
-        raise DataError("value() and a fleet cannot be combined.", _ONE_UNIT)
-    if problem.drift.curve == "log" and not times.all():
-        raise DataError("path='log' has no value at time 0.", "Ask at a later time.")
-    require_within("predictions in one table", len(at) * each, "Ask for fewer at a time.")
-    path, time, p = (own.ravel() for own in np.meshgrid(at.path, times, fractions, indexing="ij"))
-    measures.require_within_profiles(at, path, time)
-    constants.require_defined(problem, estimate, at)
 
-    def quantities(part: slice) -> Quantities:
-        def of_lives(lives: Lifetimes, path: Array, time: Array) -> Array:
+    def __init__(self, times: Array, at: Conditions, fractions: Array) -> None:
+        if at.schedule.is_fleet:
+            raise DataError("value() and a fleet cannot be combined.", _ONE_UNIT)
+        require_within("predictions in one table", len(at) * len(times) * len(fractions), "Ask for fewer at a time.")
+        grid = np.meshgrid(np.arange(len(at)), times, fractions, indexing="ij")
+        self.at, (self._condition, self._time, self._p) = at, (axis.ravel() for axis in grid)
+        self.index = measures.index(at, "time", np.repeat(times, len(fractions)))
+        if len(fractions) > 1:
+            self.index = pd.MultiIndex.from_frame(self.index.to_frame(index=False).assign(p=self._p))
+
+    @staticmethod
+    def _problem(model: LifeModel) -> DriftProblem:
+        return _drift_problem(
+            model, "value() is for a degradation fit, and this is a fit of times to failure.", "See ba.Degradation."
+        )
+
+    def link(self, model: LifeModel) -> Link:
+        return self._problem(model).life.mode.h
+
+    def function(self, model: LifeModel, rows: Array) -> Quantities:
+        problem = self._problem(model)
+        direction = problem.life.mode.reading_scale.direction
+
+        def transformed_value(lives: Any, path: Array, time: Array) -> Array:
             y, wear = _exposure(lives, path, time)
-            score = mode.reading_scale.direction * special.ndtri(p[part])
-            return mode.reading_scale.direction * (wear.start + _progress(problem.drift, y, score, wear))
+            return direction * (
+                wear.start + _progress(problem.drift, y, direction * special.ndtri(self._p[rows]), wear)
+            )
 
-        return measures.quantities(problem.life, measures.Measure("value", of_lives), at, path[part], time[part])
+        measure = measures.Measure("value", transformed_value)
+        return measures.function_of_theta(model, measure, self.at, self._condition[rows], self._time[rows])
 
-    def rows(limits: Limits) -> tuple[Array, list[str]]:
-        parts = measures.batches(len(path), estimate, limits)
-        found = [summarise(problem, estimate, quantities(part), mode.h, limits) for part in parts]
-        return np.concatenate(found), list(at.warnings)
-
-    index = measures.index(at, "time", np.repeat(times, len(fractions)))
-    if len(fractions) > 1:
-        index = pd.MultiIndex.from_frame(index.to_frame(index=False).assign(p=p))
-    return Query(index, mode.h, rows, quantities)
+    def cautions(self, model: LifeModel, estimate: Estimate, limits: Limits) -> list[str]:
+        if self._problem(model).drift.curve == "log" and not self._time.all():
+            raise DataError("path='log' has no value at time 0.", "Ask at a later time.")
+        measures.require_within_profiles(self.at, float(self._time.max()))
+        model.require_defined(estimate, self.at)
+        return list(self.at.for_test(model.stresses.test).warnings)
 
 
 def _mean_of_normal_cdf(low: Array, high: Array) -> Array:
@@ -177,37 +201,45 @@ def _of_unit(problem: DriftProblem, number: int, future: Schedule | None, fracti
     return lambda theta: in_batches(log_left, theta, len(_NODES) * (len(readings) + len(fractions)))
 
 
-def remaining_life(
-    problem: DriftProblem, estimate: Estimate, units: dict[Any, int], at: Conditions | None, fractions: Array
-) -> Query:
-    """Quantiles of the time from each unit's last reading to its failure. `units` has their positions by label."""
-    if at is not None and (len(at) > 1 or at.schedule.is_fleet):
-        raise DataError("remaining_life() takes one condition, mission or profile for a unit's future.", _ONE_UNIT)
-    future = None if at is None else at.schedule.select(at.path)
-    index = pd.MultiIndex.from_product([list(units), fractions], names=["unit", "p"])
-    numbers, thinned = list(units.values()), estimate
-    if estimate.draws is not None:
-        thinned = replace(estimate, draws=estimate.draws[:, :: math.ceil(len(estimate.thetas) / _MOST_DRAWS)])
+class RemainingLife(Quantity):
+    """Quantiles of the time from the last reading of each of some units of `test` to its failure."""
 
-    def quantities(part: slice) -> Quantities:
-        unit, p = np.divmod(np.arange(len(index))[part], len(fractions))
-        each = [_of_unit(problem, numbers[k], future, fractions[p[unit == k]]) for k in np.unique(unit)]
-        return lambda theta: np.hstack([own(theta) for own in each])
+    most_draws = _MOST_DRAWS
 
-    def rows(limits: Limits) -> tuple[Array, list[str]]:
+    def __init__(self, test: StressTest, unit: Any, at: Conditions | None, fractions: Array) -> None:
+        if not isinstance(test, DriftTest):
+            raise DataError(*_NO_READINGS)
+        if not test.units:
+            raise DataError("remaining_life() is for a unit that was read and kept, and this test is destructive.")
+        if at is not None and (len(at) > 1 or at.schedule.is_fleet):
+            raise DataError("remaining_life() takes one condition, mission or profile for a unit's future.", _ONE_UNIT)
+        numbers = range(len(test.units)) if unit is None else test.unit_numbers(unit).tolist()
+        labels = test.source.table[test.unit_column].iloc[test.row[test.problem.readings.first]].tolist()
+        self._units, self.at, self._fractions = list(dict.fromkeys(numbers)), at, fractions
+        self.index = pd.MultiIndex.from_product([[labels[k] for k in self._units], fractions], names=["unit", "p"])
+
+    def link(self, model: LifeModel) -> Link:
+        return LOG
+
+    def function(self, model: LifeModel, rows: Array) -> Quantities:
+        problem, (unit, p) = _drift_problem(model, *_NO_READINGS), np.divmod(rows, len(self._fractions))
+        future = None if self.at is None else self.at.for_test(model.stresses.test).selected
+        each = [_of_unit(problem, self._units[k], future, self._fractions[p[unit == k]]) for k in np.unique(unit)]
+        return lambda thetas: np.hstack([log_left(thetas) for log_left in each])
+
+    def cautions(self, model: LifeModel, estimate: Estimate, limits: Limits) -> list[str]:
         if limits.interval == "profile":
             raise DataError("interval='profile' and remaining_life() cannot be combined.", "Use the posterior.")
-        parts = measures.batches(len(index), thinned, limits)
-        found = np.concatenate([summarise(problem, thinned, quantities(part), LOG, limits) for part in parts])
-        warnings = [] if at is None else list(at.warnings)
-        if len(gone := index[found[:, 0] == 0].unique("unit")):
+        return [] if self.at is None else list(self.at.for_test(model.stresses.test).warnings)
+
+    def review(self, model: LifeModel, estimate: Estimate, rows: Array, table: Array, infinite: float) -> list[str]:
+        warnings: list[str] = []
+        if len(gone := self.index[rows][table[:, 0] == 0].unique("unit")):
             warnings.append(Notice("crossed", f"Unit {listed(gone)} has, or may have, crossed the threshold already."))
-        if len(endless := index[found[:, 0] == np.inf].unique("unit")):
+        if len(endless := self.index[rows][table[:, 0] == np.inf].unique("unit")):
             cause = f"Unit {listed(endless)} may not fail before its profile ends, or its path levels off."
             warnings.append(Notice("infinite", cause, "Give at= for the stress from now on."))
-        return found, warnings
-
-    return Query(index, LOG, rows, quantities)
+        return warnings
 
 
 def crossing_times(problem: DriftProblem, theta: Array, under: Schedule | None = None) -> Array:

@@ -1,28 +1,34 @@
-"""`Predictor`: whatever gives a quantity of life with its uncertainty. A `Fit` is one, and an `Average` another."""
-
-from __future__ import annotations
+"""`Predictor`: whatever answers questions about life, with their uncertainty, as a `Fit` and an `Average` do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesalt.base.errors import DataError, FitError, require_choice, require_positive, require_probability
-from bayesalt.base.messages import Notice
-from bayesalt.base.tables import Number, Table
-from bayesalt.data.conditions import At, Conditions, conditions, predicted_conditions, users_conditions
-from bayesalt.life.links import LOGIT
-from bayesalt.limits import measures, quantity, ratio
-from bayesalt.limits.measures import FAILURE_FREE, HAZARD, MEAN, QUANTILE, RELIABILITY, Measure
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.base.errors import DataError, FitError, require_positive, require_probability
+from bayesalt.base.messages import Notice, except_wald
+from bayesalt.base.sizes import LARGEST
+from bayesalt.base.tables import COLUMNS, Number, Table, table
+from bayesalt.data.conditions import At, Conditions
+from bayesalt.data.stresses import Stresses
+from bayesalt.life.links import Link
+from bayesalt.limits.measures import (
+    FAILURE_FREE,
+    FITTED,
+    HAZARD,
+    MEAN,
+    QUANTILE,
+    RELIABILITY,
+    Measure,
+    MeasureOfLife,
+    RatioOfLives,
+    checked_values,
+)
+from bayesalt.limits.quantity import Quantity
+from bayesalt.limits.request import LimitOptions, Limits
+from bayesalt.limits.uncertainty import Summary, Uncertainty
 from bayesalt.questions import allowed_stress
-from bayesalt.questions.arguments import LimitOptions, with_shared_help
-
-if TYPE_CHECKING:
-    from bayesalt.api.base_model import BaseModel
-    from bayesalt.api.fit import Fit
+from bayesalt.questions.arguments import with_shared_help
 
 _NOT_REFUTED = Notice(
     "not-refuted",
@@ -32,43 +38,58 @@ _NOT_REFUTED = Notice(
 )
 
 
-def mode_number(fit: Fit, mode: str | None) -> int | None:
-    """A failure mode's position in the fit's model; None for the unit as a whole."""
-    if mode is None:
-        return None
-    labels = [own.label.casefold() for own in fit.model.problem.life.modes if own.label]
-    asked = str(mode).strip().casefold()
-    require_choice("failure mode", asked, labels)
-    return labels.index(asked)
-
-
 class Predictor(ABC):
-    """Every prediction is written once, here, as what each of the `parts` is asked."""
+    """An implementation sets the four attributes and gives `uncertainty`. Every prediction is written once, here."""
 
-    model: BaseModel  # by which conditions are read and named
-    method: str
-    warnings: list[str]
-
-    @property
-    @abstractmethod
-    def label(self) -> str:
-        """The estimator, in words."""
-
-    @property
-    @abstractmethod
-    def candidates(self) -> list[Any]:
-        """The fits."""
+    stresses: Stresses  # which read `at=`
+    method: str  # "mle", "map", "lse", "posterior" or "prior"
+    label: str  # the same in words
+    warnings: list[str]  # which every table carries
+    _fitted_life = FITTED
 
     @abstractmethod
-    def _answer(self, ask: Callable[[Fit], quantity.Query], limits: Limits) -> Table:
-        """One table from what each part is asked."""
+    def uncertainty(self, interval: str | None = None) -> Uncertainty:
+        """Give what puts limits on any quantity.
 
-    def _conditions(self, at: At | Conditions) -> Conditions:
-        return at if isinstance(at, Conditions) else users_conditions(self.model.test, at)
+        Parameters
+        ----------
+        interval : str, optional
+            The kind of limits, as for `quantile`.
+
+        Returns
+        -------
+        bayesalt.limits.uncertainty.Uncertainty
+        """
 
     @property
-    def _fitted_life(self) -> Measure:
-        return self.model._fitted_life
+    def time_unit(self) -> str | None:
+        """The unit of every time that it takes or gives, such as "hours" or "cycles"; None if nothing states one."""
+        return self.stresses.time_unit
+
+    @property
+    def axis(self) -> Link:
+        """The range of its lives, and the scale on which they are drawn."""
+        return self.uncertainty().components[0].model.axis
+
+    @property
+    def saw_failures(self) -> bool:
+        """False if it rests on a test in which no unit failed, which gives only lower limits on life."""
+        return any(component.model.saw_failures for component in self.uncertainty().components)
+
+    def _require_data(self, what: str) -> None:
+        if self.method == "prior":
+            cause = f"{what} needs a fit to the data, and these are draws from the prior."
+            raise DataError(cause, "Give model.sample() or model.mle().")
+
+    def _answer(self, quantity: Quantity, limits: Limits) -> Table:
+        uncertainty = self.uncertainty(limits.interval)
+        return self._table(uncertainty.summary(quantity, limits), quantity.index, uncertainty.kind, limits)
+
+    def _table(self, summary: Summary, index: Any, kind: str, limits: Limits) -> Table:
+        warnings = [*self.warnings, *summary.warnings]
+        if kind != "Wald":
+            warnings = except_wald(warnings)
+        return table(summary.rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, interval=kind)
 
     @with_shared_help
     def quantile(
@@ -174,8 +195,6 @@ class Predictor(ABC):
         -------
         {table}
         """
-        if unbounded := [fit.model.family for _, fit in self.candidates if not fit.model.problem.life.bounded]:
-            raise DataError(f"A {unbounded[0]} life has no failure-free time.", "Fit 'weibull_threshold'.")
         return self.measure(FAILURE_FREE, None, at, **limits)
 
     @with_shared_help
@@ -193,7 +212,7 @@ class Predictor(ABC):
         -------
         {table}
         """
-        where = predicted_conditions(self.model.test) if at is None else at
+        where = self.stresses.of_rows() if at is None else at
         return self.measure(self._fitted_life, None, where, mode=mode, **limits)
 
     @with_shared_help
@@ -236,19 +255,15 @@ class Predictor(ABC):
         """
         if versus is None:
             raise DataError("An acceleration factor needs versus=, the use conditions that `at` is compared with.")
-        stressed, used, options = self._conditions(at), self._conditions(versus), Limits(**limits)
-        fractions = None if isinstance(p, float) and p == 0.5 else measures.checked_values(QUANTILE, p)
-
-        def ask(fit: Fit) -> quantity.Query:
-            both = stressed.of(fit.model.test), used.of(fit.model.test)
-            return ratio.query(fit.model.problem, fit.estimate, *both, fractions, mode_number(fit, mode))
-
-        factors = self._answer(ask, options)
+        fractions = None if isinstance(p, float) and p == 0.5 else checked_values(QUANTILE, p)
+        ratio, asked = (
+            RatioOfLives(self.stresses.read(at), self.stresses.read(versus), fractions, mode),
+            Limits(**limits),
+        )
+        factors = self._answer(ratio, asked)
         if fractions is not None:
-            factors["probability_above_1" if self.method == "posterior" else "confidence_above_1"] = sum(
-                weight * ratio.above_one(fit.model.problem, fit.estimate, ask(fit), options.interval)
-                for weight, fit in self.candidates
-            )
+            name = "probability_above_1" if self.method == "posterior" else "confidence_above_1"
+            factors[name] = 1 - self.uncertainty(asked.interval).confidence(ratio, 1.0)
         return factors
 
     @with_shared_help
@@ -298,63 +313,11 @@ class Predictor(ABC):
         >>> fit.quantile(0.1, {"temperature": 45, "voltage": most["lower"].item()})["lower"].round().item()
         8760.0
         """
-        tests = [self.model.test, *(fit.model.test for _, fit in self.candidates if fit.model is not self.model)]
 
         def ask(measure: Measure, values: Any, tried: At, **options: Any) -> Table:
-            return self.measure(measure, values, conditions(self.model.test, tried), mode=mode, **options)
+            return self.measure(measure, values, self.stresses.read_trial(tried), mode=mode, **options)
 
-        return allowed_stress.stress_for(tests, ask, life, p, stress, at, Limits(**limits))
-
-    @with_shared_help
-    def value(self, t: ArrayLike, at: At = None, p: ArrayLike = 0.5, **limits: Unpack[LimitOptions]) -> Table:
-        """For a degradation fit, a quantile of the value across units at a time, without errors of measurement.
-
-        Parameters
-        ----------
-        t : float or list of float
-            The time, in the data's unit.
-        {at}
-        p : float or list of float, default 0.5
-            The fraction of the units whose value is lower.
-        {limits}
-
-        Returns
-        -------
-        {table}
-        """
-        where, times = self._conditions(at), measures.checked_values(RELIABILITY, t)
-        fractions = measures.checked_values(QUANTILE, p)
-        return self._answer(
-            lambda fit: fit.model._value(fit.estimate, times, where.of(fit.model.test), fractions), Limits(**limits)
-        )
-
-    @with_shared_help
-    def remaining_life(
-        self, unit: Any = None, p: ArrayLike = (0.1, 0.5, 0.9), at: At = None, **limits: Unpack[LimitOptions]
-    ) -> Table:
-        """For a degradation fit, the time from a tested unit's last reading to its failure, given its own readings.
-
-        Parameters
-        ----------
-        unit : label or list of labels, optional
-            By default, every unit.
-        p : float or list of float, default (0.1, 0.5, 0.9)
-            The chance that it has failed by then. The limits are those that the parameters pass on to each such time.
-        at : dict or DataFrame, optional
-            One condition, mission or profile from the last reading on. By default its stress in the test goes on.
-        {limits}
-
-        Returns
-        -------
-        {table}
-        """
-        where, fractions = None if at is None else self._conditions(at), measures.checked_values(QUANTILE, p)
-
-        def ask(fit: Fit) -> quantity.Query:
-            own = None if where is None else where.of(fit.model.test)
-            return fit.model._remaining_life(fit.estimate, unit, own, fractions)
-
-        return self._answer(ask, Limits(**limits))
+        return allowed_stress.stress_for(self.stresses, ask, life, p, stress, at, Limits(**limits))
 
     @with_shared_help
     def demonstrates(self, reliability: float, time: float, at: At = None, *, mode: str | None = None) -> float:
@@ -380,18 +343,14 @@ class Predictor(ABC):
         if self.method != "posterior":
             cause = f"A probability of meeting a requirement needs a posterior, not the {self.label}."
             raise FitError(cause, "Use model.sample().")
-        where, target = self._conditions(at), LOGIT.forward(require_probability("reliability", reliability))
-        times = np.full(len(where), require_positive("time", time, or_zero=True))
-        rows = self.measure(RELIABILITY, time, where, mode=mode)  # refuses a time that the conditions do not reach
+        where, required = self.stresses.read(at), require_probability("reliability", reliability)
+        survival = MeasureOfLife(RELIABILITY, require_positive("time", time, or_zero=True), where, mode)
+        rows = self._answer(survival, Limits())  # refuses a time that the conditions do not reach
         warnings = [text for text in rows.attrs["warnings"] if text not in self.warnings]
-
-        def chance(fit: Fit) -> float:
-            life, own = fit.model.problem.life, where.of(fit.model.test)
-            logits = measures.quantities(life, RELIABILITY, own, own.path, times, mode_number(fit, mode))
-            return float((logits(fit.estimate.thetas) >= target).all(axis=1).mean())
-
-        probability = sum(weight * chance(fit) for weight, fit in self.candidates)
-        if probability < 0.5 and not self.model.problem.evidence:
+        probability = 0.0
+        for (weight, model, _), thetas, _ in self.uncertainty().draws(LARGEST["draws over all chains"], seed=0):
+            probability += weight * float((survival.gap(model, thetas, required) >= 0).all(axis=1).mean())
+        if probability < 0.5 and not self.saw_failures:
             warnings.append(_NOT_REFUTED)
         return Number(probability, warnings)
 
@@ -421,10 +380,4 @@ class Predictor(ABC):
         -------
         {table}
         """
-        where, checked = self._conditions(at), measures.checked_values(measure, values)
-
-        def ask(fit: Fit) -> quantity.Query:
-            own = where.of(fit.model.test)
-            return quantity.of_measure(fit.model.problem, fit.estimate, measure, checked, own, mode_number(fit, mode))
-
-        return self._answer(ask, Limits(**limits))
+        return self._answer(MeasureOfLife(measure, values, self.stresses.read(at), mode), Limits(**limits))

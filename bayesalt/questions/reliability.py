@@ -8,16 +8,15 @@ from scipy import special
 
 from bayesalt.base.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.base.tables import Table, table
-from bayesalt.data.conditions import At, conditions
+from bayesalt.data.conditions import At
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG, LOGIT
-from bayesalt.life.lives import MEAN_COST
+from bayesalt.life.lives import MEAN_COST, Lives
 from bayesalt.limits import lots
-from bayesalt.limits.measures import HAZARD, Measure
-from bayesalt.limits.repairs.remaining import order_of
-from bayesalt.questions.arguments import LimitOptions, with_shared_help
+from bayesalt.limits.measures import HAZARD, Measure, log_cumulative_hazard
+from bayesalt.limits.request import LimitOptions
+from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.predictor import Predictor
 from bayesalt.sheets.units import hours_in
 
@@ -74,7 +73,7 @@ def mean_residual_life(fit: Predictor, age: ArrayLike, at: At = None, **limits: 
     {table}
     """
 
-    def log_remaining(lives: Lifetimes, path: Array, age: Array) -> Array:
+    def log_remaining(lives: Lives, path: Array, age: Array) -> Array:
         start = np.maximum(age, lives.quantile(path, np.full(len(path), _FIRST_FAILURES)))
         return np.log(start - age + lives.mean_residual(path, start))
 
@@ -116,12 +115,12 @@ def failure_rate(
     >>> ba.failure_rate(fit, 4000, use, average=True, level=0.6, side="upper")["upper"].round(-1).item()
     580.0
     """
-    log_scale = np.log(_FIT_HOURS / _hours_per_unit(fit.model.test.time_unit, hours_per_unit))
+    log_scale = np.log(_FIT_HOURS / _hours_per_unit(fit.time_unit, hours_per_unit))
 
     def log_average(logit: Array, t: Array) -> Array:
-        return log_scale + order_of(logit) - np.log(t)
+        return log_scale + log_cumulative_hazard(logit) - np.log(t)
 
-    def log_rate(lives: Lifetimes, path: Array, t: Array) -> Array:
+    def log_rate(lives: Lives, path: Array, t: Array) -> Array:
         return log_scale + HAZARD.function(lives, path, t)
 
     at_age = Measure("failure rate", log_rate, LOG, "time")
@@ -134,7 +133,7 @@ def failure_rate(
     return rates
 
 
-def _hours_per_unit(unit: str, given: float | None) -> float:
+def _hours_per_unit(unit: str | None, given: float | None) -> float:
     if given is not None:
         return require_positive("hours_per_unit", given)
     if (hours := hours_in(unit or "hours")) is None:
@@ -202,9 +201,9 @@ def expected_failures(
     """
     units = require_whole("units", units, 1, MOST_UNITS)
     age = require_positive("age", age, or_zero=True)
-    where = conditions(fit.model.test, at)
+    where = fit.stresses.read(at)
     share = fit.measure(Measure.of_survival("fraction failed", lambda logit, _: -logit, LOGIT, age), t, where, **limits)
-    share.attrs["warnings"] += lots.of_fleet(fit.model.problem, where)
+    share.attrs["warnings"] += lots.fleet_of_one_lot(where)
     return table(share * units, **share.attrs)
 
 
@@ -258,7 +257,7 @@ def availability(fit: Predictor, repair_time: float, at: At = None, **limits: Un
     """
     repair_time = require_positive("repair_time", repair_time)
 
-    def logit(lives: Lifetimes, path: Array, _: Array) -> Array:
+    def logit(lives: Lives, path: Array, _: Array) -> Array:
         return np.log(lives.mean(path) / repair_time)
 
     mean = fit.mean_life(at, **limits)  # which refuses a profile that ends before the units do

@@ -5,22 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice, except_wald
 from bayesalt.base.tables import COLUMNS, Table, table
-from bayesalt.data.conditions import At, Conditions, conditions
+from bayesalt.data.conditions import At, Conditions
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.renewals import demand_cdf
-from bayesalt.limits import constants, measures
+from bayesalt.limits import measures
 from bayesalt.limits.mixture import Pooled
-from bayesalt.limits.plausible import Plausible
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.request import Limits
+from bayesalt.limits.uncertainty import Sample, Uncertainty
 from bayesalt.questions.arguments import with_shared_help
+from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.reliability import MOST_UNITS
-from bayesalt.questions.simulation import plausible_for
 
 _DRAWS = 500  # each costs a convolution, and more would not show in a whole number of spares
 _SEED = 0  # so that the same question always has the same answer
@@ -28,7 +26,9 @@ _TOO_MANY = "the fleet needs more spares than can be counted"
 
 
 @with_shared_help
-def spares(fit: Fitted, t: float, units: int, at: At = None, *, confidence: float = 0.95, level: float = 0.95) -> Table:
+def spares(
+    fit: Predictor, t: float, units: int, at: At = None, *, confidence: float = 0.95, level: float = 0.95
+) -> Table:
     """The spares that a fleet of new units needs, if each failure is replaced.
 
     Parameters
@@ -54,27 +54,26 @@ def spares(fit: Fitted, t: float, units: int, at: At = None, *, confidence: floa
     t = require_positive("t", t)
     units = require_whole("units", units, 1, MOST_UNITS)
     confidence = require_probability("confidence", confidence)
-    limits, where, weights = Limits(level), conditions(fit.model.test, at), [part.weight for part in fit.candidates]
+    limits, where, uncertainty = Limits(level), fit.stresses.read(at), fit.uncertainty()
     if where.paths.varies:
         raise DataError("Spares need a constant stress: under a profile a replacement would start partway through it.")
-    warnings, thetas = [*except_wald(fit.warnings), *where.warnings], {}
-    for _, own in fit.candidates:
-        problem, there = own.model.problem, where.of(own.model.test)
-        constants.require_defined(problem, own.estimate, there)
-        thetas[own], of_thetas = _some_plausible(own)
-        warnings += [*of_thetas, *measures.warnings_at(problem, own.estimate, there, limits)]
+    warnings = [*except_wald(fit.warnings), *where.warnings]
+    for _, model, estimate in uncertainty.components:
+        model.require_defined(estimate, where)
+        warnings += model.cautions(estimate, where, limits)
+    samples, weights = _samples(uncertainty), [component.weight for component in uncertainty.components]
+    warnings += [text for sample in samples for text in sample.warnings]
 
     def stock(position: int) -> list[Any]:
-        here = where.only(position)
-        demands = [_Demand(own, thetas[own], here.of(own.model.test), t, units) for _, own in fit.candidates]
+        demands = [_Demand(sample, where.only(position), t, units) for sample in samples]
 
         def covered(spare: Array) -> Array:
-            return np.average([own.covered(spare) for own in demands], axis=0, weights=weights)
+            return np.average([demand.covered(spare) for demand in demands], axis=0, weights=weights)
 
         (point,) = _least(lambda spare: covered(spare) >= confidence, 1)
         if np.isinf(point):
             raise DataError(f"Life is so short beside t = {t:g} that {_TOO_MANY}.", "Check the unit of t, and at=.")
-        stocks = [own.stocks(confidence) for own in demands]
+        stocks = [demand.stocks(confidence) for demand in demands]
         if not all(map(len, stocks)):
             return [point, np.nan, np.nan, np.nan]
         return [point, *Pooled(stocks, weights).summary(limits)[1:]]
@@ -87,12 +86,13 @@ def spares(fit: Fitted, t: float, units: int, at: At = None, *, confidence: floa
 
 
 class _Demand:
-    """A fleet's demand for spares under one fit: at its estimate, and at other plausible parameters."""
+    """A fleet's demand for spares under one model: at its estimate, and at other plausible parameters."""
 
-    def __init__(self, fit: Fit, plausible: Array, where: Conditions, t: float, units: int) -> None:
-        thetas = np.vstack([fit.estimate.theta, plausible])
-        self.size, self.has_draws = len(thetas), fit.estimate.draws is not None
-        self.cdf = demand_cdf(Lifetimes(fit.model.problem.life, thetas, where.schedule.select(where.path)), t, units)
+    def __init__(self, sample: Sample, where: Conditions, t: float, units: int) -> None:
+        _, model, estimate = sample.component
+        thetas = np.vstack([estimate.theta, sample.thetas])
+        self.size, self.has_draws = len(thetas), estimate.draws is not None
+        self.cdf = demand_cdf(model.lives(thetas, where), t, units)
 
     def covered(self, spare: Array) -> Array:
         """The chance that one stock suffices."""
@@ -104,12 +104,12 @@ class _Demand:
         return _least(lambda spare: self.cdf(spare) >= confidence, self.size)[1:]
 
 
-def _some_plausible(fit: Fit) -> Plausible:
-    """As many thetas as are worth their cost; none if the fit has no standard errors."""
+def _samples(uncertainty: Uncertainty) -> list[Sample]:
+    """As many thetas as are worth their cost; none if a fit has no standard errors."""
     try:
-        return plausible_for(fit, _SEED, _DRAWS)
+        return uncertainty.draws(_DRAWS, _SEED)
     except FitError:
-        return Plausible(fit.estimate.thetas[:0], [])
+        return [Sample(component, component.estimate.thetas[:0], []) for component in uncertainty.components]
 
 
 def _least(suffices: Callable[[Array], Array], size: int) -> Array:

@@ -16,7 +16,7 @@ from bayesalt.checks.comparison import fits_of, predictors_of
 from bayesalt.data import words
 from bayesalt.data.conditions import At, conditions, users_conditions
 from bayesalt.limits.measures import QUANTILE, checked_values
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.request import Limits
 from bayesalt.reporting.asked import Setting, checked, use_beside
 from bayesalt.reporting.candidates import averages_of
 from bayesalt.reporting.estimates import Skipped

@@ -18,8 +18,10 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Schedule
+from bayesalt.limits.delta import linearised, summarise
 from bayesalt.limits.profile import profile_limit
-from bayesalt.limits.uncertainty import Limits, Quantities, linearised, summarise
+from bayesalt.limits.quantity import Quantities
+from bayesalt.limits.request import Limits
 
 _LEAST_STEP = 1e-6  # of age, for a life whose parameters are all assumed
 _FAR_MISS = 1e3  # in log hazard; it stands for infinity, which a search for a root cannot take
@@ -78,11 +80,11 @@ class Ageing:
         return lambda theta: here + slope * (self.age(lives(theta)) - age)
 
     def summarise(self, lives: Quantities, limits: Limits) -> Array:
-        """As `uncertainty.summarise`. Profile limits are for quantiles of a fixed order only."""
+        """As `delta.summarise`. Profile limits are for quantiles of a fixed order only."""
         axis = self.schedule.axis
         with backend.quiet():
             age, se, *ends = self._wald(lives, limits)
-            if limits.kind(self.estimate) == "profile-likelihood":
+            if limits.interval == "profile":
                 z = -special.ndtri(limits.outside)
                 for end, side in zip(ends, (-z, z), strict=True):
                     for k in np.flatnonzero(np.isfinite(end) & (se > 0)):

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.limits.measures import log_cumulative_hazard
 from bayesalt.limits.repairs.edge import EARLY, Edge
-from bayesalt.limits.repairs.remaining import order_of
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Ceiling:
         if np.isinf(remaining.gathered(remaining.fitted, paths, never)).all():
             return None
         center, slopes = remaining.linearised(logit_surviving, paths, never)
-        return cls(edge, order_of(center - edge.side * edge.margin(slopes)))
+        return cls(edge, log_cumulative_hazard(center - edge.side * edge.margin(slopes)))
 
     def order_at(self, path: Array, time: Array) -> Array:
         """As the edge's, but never above the ceiling."""

@@ -23,9 +23,10 @@ from bayesalt.life.exposure import Constant
 from bayesalt.life.families.record import Standard
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
+from bayesalt.limits.delta import margin
+from bayesalt.limits.measures import log_cumulative_hazard
 from bayesalt.limits.repairs.envelope import Envelope
-from bayesalt.limits.repairs.remaining import Remaining, order_of
-from bayesalt.limits.uncertainty import margin
+from bayesalt.limits.repairs.remaining import Remaining
 
 EARLY, LATE = 1, -1  # an order or a limit, times its side, rises outwards
 ORDERS = np.sinh(np.linspace(-7.2, 7.2, 59))  # close together near the median, and out to where doubles end
@@ -173,4 +174,6 @@ class Edge:
         step = np.select([variance == 0, divisor > 0], [0.0, z * variance / divisor], np.inf)
 
         w = np.where(np.isfinite(fitted), fitted + self.side * step, fitted)
-        return np.where(np.isinf(w), w, order_of(standard.log_sf(backend, w) - standard.log_cdf(backend, w)))
+        return np.where(
+            np.isinf(w), w, log_cumulative_hazard(standard.log_sf(backend, w) - standard.log_cdf(backend, w))
+        )

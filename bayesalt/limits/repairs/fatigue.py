@@ -17,10 +17,12 @@ from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import Link
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Schedule
+from bayesalt.limits.delta import linearised, summarise
 from bayesalt.limits.lots import critical_values
 from bayesalt.limits.profile import profile_limit
+from bayesalt.limits.quantity import Quantities
 from bayesalt.limits.repairs import ridge
-from bayesalt.limits.uncertainty import Limits, Quantities, linearised, summarise
+from bayesalt.limits.request import Limits
 
 _SLICES = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 41))  # crowded where the region narrows; good to 0.1% of a margin
 _AT_ONCE = 8  # quantities: each has its own extremes, at which all of them are evaluated

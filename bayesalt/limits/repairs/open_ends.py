@@ -8,7 +8,7 @@ from scipy import special
 
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
-from bayesalt.limits.uncertainty import linearised, margin
+from bayesalt.limits.delta import linearised, margin
 
 _SCORES = np.linspace(-38.0, 8.0, 47)  # of a share, from where doubles end to where it rounds to 1
 

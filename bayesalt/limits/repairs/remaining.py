@@ -16,15 +16,10 @@ from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes, entries
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Schedule
-from bayesalt.limits.uncertainty import linearised
+from bayesalt.limits.delta import linearised
 
-_RARE = 40.0  # a logit of surviving past which the hazard equals the odds of failing, to the last digit
 _NO_HAZARD = 1e-100  # too little to tell one age from another by
 _NEAR = 1e-2  # of a standard error: farther than any step of a numerical slope
-
-
-def order_of(logit_surviving: Array) -> Array:
-    return np.where(logit_surviving > _RARE, -logit_surviving, np.log(backend.softplus(-logit_surviving)))
 
 
 def logit_surviving_at(order: Array) -> Array:

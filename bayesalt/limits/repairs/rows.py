@@ -1,4 +1,4 @@
-"""The rows of a prediction: which kind of limits each quantity takes, and the warnings that go with them."""
+"""Which repair each measure of life takes, and the warnings that go with its limits."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from bayesalt.base.errors import DataError
 from bayesalt.base.messages import WALD_ONLY, Notice
 from bayesalt.data.conditions import Conditions
 from bayesalt.life import backend
@@ -14,25 +13,17 @@ from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import Link
 from bayesalt.life.problem import Problem
-from bayesalt.limits import constants, lots
-from bayesalt.limits.measures import (
-    EXTEND,
-    FITTED,
-    QUANTILE,
-    Conversion,
-    Measure,
-    batches,
-    in_leaps,
-    quantities,
-    require_within_profiles,
-    warnings_at,
-)
+from bayesalt.limits import lots
+from bayesalt.limits.delta import is_regular, summarise
+from bayesalt.limits.measures import FITTED, QUANTILE, Conversion, Measure, MeasureOfLife, function_of_theta
+from bayesalt.limits.quantity import LifeModel, Quantities
 from bayesalt.limits.repairs import fatigue
 from bayesalt.limits.repairs.ageing import Ageing
 from bayesalt.limits.repairs.band import BandSide
 from bayesalt.limits.repairs.edge import EARLY, LATE, Edge, never_bends
 from bayesalt.limits.repairs.remaining import Remaining, logit_surviving_at
-from bayesalt.limits.uncertainty import Limits, Quantities, is_regular, summarise
+from bayesalt.limits.request import Limits
+from bayesalt.limits.uncertainty import batches
 
 LOST_LIMIT = Notice(
     "lost-limit", "A profile-likelihood limit could not be found, and is left blank.", "Use the posterior."
@@ -41,9 +32,6 @@ _BENT_BACK = Notice(
     WALD_ONLY,
     "The spread of life is so uncertain that Wald limits cannot rule out that every unit fails by some of these times.",
     "Use interval='profile', or the posterior.",
-)
-_FAILED_AT_START = Notice(
-    "zero-life", "The life is 0: at least that share of the units is past the threshold from the start."
 )
 _OF_SURVIVORS = Notice(
     WALD_ONLY,
@@ -57,37 +45,37 @@ _COLUMN = {-1: 2, 1: 3}  # of each end, in a row of estimate, se, lower and uppe
 
 @dataclass(frozen=True)
 class Prediction:
-    """A measure that is asked of an estimate at some conditions."""
+    """Wald or profile limits of a measure of life. `at` is bound to the problem's test, and `mode` is its number."""
 
+    model: LifeModel
     problem: Problem
     estimate: Estimate
-    measure: Measure
+    quantity: MeasureOfLife
     at: Conditions
+    mode: int | None
     limits: Limits
-    mode: int | None = None
 
-    def table(self, values: Array) -> tuple[Array, list[str]]:
-        """A row for each condition and, within it, each value; and the warnings that go with them."""
-        at = self.at
-        if self.limits.interval == "profile":
+    @property
+    def measure(self) -> Measure:
+        return self.quantity.measure
+
+    def table(self, rows: Array, at_once: int) -> tuple[Array, list[str]]:
+        """Estimate, se, lower and upper of some of the quantity's rows; and the warnings about those limits."""
+        profile = self.limits.interval == "profile"
+        if profile:
             lots.refuse_profile_prediction(self.problem)
-        distinct, repeats = np.unique(at.path, return_inverse=True)
-        path, value = np.repeat(distinct, len(values)), np.tile(values, len(distinct))
-        if self.measure.argument not in (None, "p"):
-            require_within_profiles(at, path, value + self.measure.lookahead)
-        constants.require_defined(self.problem, self.estimate, at)
-        parts, warnings = [], warnings_at(self.problem, self.estimate, at, self.limits, self.mode)
-        for part in batches(len(path), self.estimate, self.limits, self._paths_at_once * len(values)):
-            rows, found = self.rows(path[part], value[part])
-            parts.append(rows)
-            warnings += found
-        rows = np.concatenate(parts)
-        warnings += self._blank_unreached(rows, at.schedule.horizon[path])
-        if self.limits.interval == "profile" and np.isnan(rows[:, 2:]).any():
+        parts, warnings = [], list[str]()
+        for some in batches(rows, min(at_once, self._paths_at_once * len(self.quantity.values))):
+            condition, value = self.quantity.points(some)
+            part, notices = self.rows(self.at.path[condition], value)
+            parts.append(part)
+            warnings += notices
+        table = np.concatenate(parts)
+        if profile and np.isnan(table[:, 2:]).any():
             warnings.append(LOST_LIMIT)
-        if self._is_of_a_fleets_survivors and self.limits.are_wald(self.estimate) and self.problem.free:
+        if self._is_of_a_fleets_survivors and not profile and self.problem.free:
             warnings.append(_OF_SURVIVORS)
-        return rows.reshape(len(distinct), -1, 4)[repeats].reshape(-1, 4), warnings
+        return table, warnings
 
     def rows(self, path: Array, value: Array) -> tuple[Array, list[Notice]]:
         """Estimate, se, lower and upper at each (path, value), and their warnings."""
@@ -104,8 +92,8 @@ class Prediction:
 
     def _usual_rows(self, path: Array, value: Array) -> tuple[Array, list[Notice]]:
         measure, warnings = self.measure, []
-        own = self._quantities(path, value)
-        rows = self._summarise(path, own)
+        function = self._quantities(path, value)
+        rows = self._summarise(path, function)
         if self._from_band:
             with backend.quiet():
                 if measure.from_survival is None:
@@ -114,10 +102,8 @@ class Prediction:
                     warnings += self._limit_probabilities(rows, path, value, measure.from_survival)
         elif self._levels_off:
             _keep_short_of(self._summarise(path, self._quantities(path, np.full(len(path), np.inf))), rows)
-        if self._may_be_infinite(path) and not self._below_a_limit(path):
-            warnings += self._infinite(own, rows)
-        if self.problem.life.has_mass_at_ends and measure.link is None and not rows[:, 0].all():
-            warnings.append(_FAILED_AT_START)
+        if self.quantity.may_be_infinite(self.model) and not self._below_a_limit(path):
+            warnings += self._open_upper_limits(function, rows)
         return rows, warnings
 
     @property
@@ -135,7 +121,7 @@ class Prediction:
     def _from_band(self) -> bool:
         """A quantile's Wald limits and a probability's are read from one band, so that they agree."""
         on_band = self.measure is QUANTILE or self.measure.from_survival is not None
-        are_wald = self.limits.are_wald(self.estimate)
+        are_wald = self.limits.interval != "profile"
         return on_band and are_wald and is_regular(self.estimate) and bool(self.problem.free)
 
     @property
@@ -150,7 +136,7 @@ class Prediction:
     def _levels_off(self) -> bool:
         """It is a probability with Wald limits, and some units never fail."""
         is_probability = self.measure.argument == "time" and self._link.high == 1
-        return is_probability and self.limits.are_wald(self.estimate) and not self.problem.life.population.all_fail
+        return is_probability and self.limits.interval != "profile" and not self.problem.life.population.all_fail
 
     def _below_a_limit(self, path: Array) -> bool:
         """One of these paths never rises above a fatigue limit. That has a warning of its own."""
@@ -159,40 +145,34 @@ class Prediction:
             for index in fatigue.acting(self.problem, self.mode)
         )
 
-    def _may_be_infinite(self, path: Array) -> bool:
-        """A mean may be; so may a quantile, if some units never fail or a profile ends."""
-        if self.problem.life.has_mass_at_ends and self.measure.link is None:
-            return True
-        if self.measure is not QUANTILE:
-            return self.measure.cost > 1
-        return not self.problem.life.population.all_fail or bool(np.isfinite(self.at.schedule.horizon[path]).any())
-
     def _quantities(self, path: Array, value: Array) -> Quantities:
-        return quantities(self.problem.life, self.measure, self.at, path, value, self.mode)
+        return function_of_theta(self.model, self.measure, self.at.each_path, path, value, self.quantity.mode)
 
-    def _summarise(self, path: Array, own: Quantities) -> Array:
+    def _summarise(self, path: Array, function: Quantities) -> Array:
         """Each quantity taken by itself."""
         stepwise = self.measure is QUANTILE or (self.measure is FITTED and self.limits.interval != "profile")
-        if stepwise and in_leaps(self.estimate, self.at):
-            return Ageing(self.problem, self.estimate, self.at.schedule, path, self.mode).summarise(own, self.limits)
-        return summarise(self.problem, self.estimate, own, self._link, self.limits)
+        if stepwise and self.at.paths.varies and is_regular(self.estimate):
+            return Ageing(self.problem, self.estimate, self.at.schedule, path, self.mode).summarise(
+                function, self.limits
+            )
+        return summarise(self.problem, self.estimate, function, self._link, self.limits)
 
     def _band(self, path: Array, side: int) -> tuple[BandSide, Array]:
         """One side of the band on just these paths, and their numbers there."""
-        used, own = np.unique(path, return_inverse=True)
+        used, place = np.unique(path, return_inverse=True)
         schedule, outside = self.at.schedule.select(used), self.limits.outside
         remaining = Remaining(self.problem, self.estimate, schedule, self.mode, self.measure.lookahead)
         if outside > 0.5:  # a one-sided limit at under 50% lies on the far side of the estimate
-            return BandSide(Edge(remaining, 1 - outside, -side)), own
-        return BandSide(Edge(remaining, outside, side)), own
+            return BandSide(Edge(remaining, 1 - outside, -side)), place
+        return BandSide(Edge(remaining, outside, side)), place
 
     def _limit_lives(self, rows: Array, path: Array, p: Array) -> None:
         """Put the band's limits on quantiles in the rows."""
         if self.at.schedule.keeps_family and never_bends(self.problem, self.estimate, self.limits.outside):
             return  # they are there already
         for end in self.limits.closed:
-            band, own = self._band(path, EARLY if end < 0 else LATE)
-            rows[:, _COLUMN[end]] = band.life(own, np.log(-np.log1p(-p)))
+            band, place = self._band(path, EARLY if end < 0 else LATE)
+            rows[:, _COLUMN[end]] = band.life(place, np.log(-np.log1p(-p)))
 
     def _limit_probabilities(self, rows: Array, path: Array, time: Array, convert: Conversion) -> list[Notice]:
         """Put the band's limits on survival in the rows, converted to the measure."""
@@ -200,40 +180,22 @@ class Prediction:
         lower_side = EARLY if rises_with_survival else LATE
         warnings = []
         for end in self.limits.closed:
-            band, own = self._band(path, lower_side if end < 0 else -lower_side)
-            order = band.failed(own, time)
+            band, place = self._band(path, lower_side if end < 0 else -lower_side)
+            order = band.failed(place, time)
             rows[:, _COLUMN[end]] = self._link.inverse(backend, convert(logit_surviving_at(order), time))
-            if (band.edge.remaining.fitted_order(own, time)[order == np.inf] < _NEARLY_ALL_FAILED).any():
+            if (band.edge.remaining.fitted_order(place, time)[order == np.inf] < _NEARLY_ALL_FAILED).any():
                 warnings.append(_BENT_BACK)
         return warnings
 
-    def _blank_unreached(self, rows: Array, horizon: Array) -> list[Notice]:
-        """Refuse a life that lies past the end of its profile. Among fitted lives, leave just that one blank."""
-        beyond = np.isinf(rows[:, 0]) & np.isfinite(horizon)
-        if self.measure.link is not None or not beyond.any() or not self.problem.life.population.all_fail:
-            return []
-        cause = f"The {self.measure.name} is not reached by the end of the profile, at {horizon[beyond][0]:g}."
-        if self.measure is not FITTED:
-            raise DataError(cause, EXTEND)
-        rows[beyond] = np.nan
-        return [Notice("past-profile", cause, EXTEND)]
-
-    def _infinite(self, own: Quantities, rows: Array) -> list[Notice]:
-        """Say where a quantity is infinite, or nearly. Wald limits that reach such parameters lose the upper one."""
+    def _open_upper_limits(self, function: Quantities, rows: Array) -> list[Notice]:
+        """Wald limits that reach parameters at which a finite quantity is infinite lose the upper one."""
         estimate, name = self.estimate, self.measure.name
-        if np.isinf(rows[:, 0]).any():
-            cause = f"The {name} is infinite: {self.problem.life.population.why_infinite}."
-            return [Notice("infinite", cause, "Report an early quantile instead.")]
-        if estimate.draws is not None and np.isinf(rows[:, 1]).any():
-            share = np.isinf(own(estimate.thetas)).mean(axis=0).max()
-            cause = f"The {name} is infinite, or past the end of the profile, in {100 * share:.2g}% of the draws."
-            return [Notice("infinite", cause)]
-        if estimate.root is None or self.limits.interval == "profile":
+        if np.isinf(rows[:, 0]).any() or estimate.root is None or self.limits.interval == "profile":
             return []
         if self._from_band:
             open_ended = np.isinf(rows[:, 3]) & (self.limits.side != "lower")
         else:
-            at_limits = own(_at_own_limits(estimate.theta, estimate.root, self.limits))
+            at_limits = function(_at_own_limits(estimate.theta, estimate.root, self.limits))
             open_ended = np.asarray(np.isinf(at_limits).any(axis=0))
         if not open_ended.any():
             return []

@@ -13,7 +13,7 @@ from bayesalt.base.tables import COLUMNS, Table, rounded_row
 from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, conditions
 from bayesalt.limits.measures import QUANTILE, checked_values
-from bayesalt.limits.uncertainty import Limits
+from bayesalt.limits.request import Limits
 from bayesalt.questions import allowed_stress
 from bayesalt.reporting.asked.base import Asked, Setting, rows_of
 from bayesalt.reporting.estimates import supported
