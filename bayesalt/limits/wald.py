@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import singledispatchmethod
 
 import numpy as np
 from scipy import special
@@ -113,9 +112,14 @@ class Wald(OfOneModel):
         link, runs = quantity.link(self.model), batches(rows, self._rows_at_once)
         return np.concatenate([summarise(self.problem, self.estimate, function(some), link, limits) for some in runs])
 
-    @singledispatchmethod
     def _repaired(self, quantity: Quantity, rows: Array, limits: Limits) -> Summary:
-        """A quantity of any other kind than those below needs no repair."""
+        match quantity:
+            case MeasureOfLife():
+                return self._measure_of_life(quantity, rows, limits)
+            case RatioOfLives():
+                return self._ratio_of_lives(quantity, rows, limits)
+            case ParameterRows():
+                return self._parameters(quantity, rows, limits)
         table = self._by_delta_method(quantity, lambda some: quantity.function(self.model, some), rows, limits)
         return Summary(table, self._lost(table))
 
@@ -123,13 +127,11 @@ class Wald(OfOneModel):
         is_lost = self.interval == "profile" and np.isnan(table[np.isfinite(table[:, 1]), 2:]).any()
         return [LOST_LIMIT] if is_lost else []
 
-    @_repaired.register
     def _measure_of_life(self, quantity: MeasureOfLife, rows: Array, limits: Limits) -> Summary:
         at, mode = quantity.at.for_test(self.model.test), self.model.mode_number(quantity.mode)
         prediction = Prediction(self.model, self.problem, self.estimate, quantity, at, mode, limits)
         return Summary(*prediction.table(rows, self._rows_at_once))
 
-    @_repaired.register
     def _ratio_of_lives(self, quantity: RatioOfLives, rows: Array, limits: Limits) -> Summary:
         problem, estimate, test = self.problem, self.estimate, self.model.test
         mode, regular = self.model.mode_number(quantity.mode), is_regular(estimate)
@@ -158,7 +160,6 @@ class Wald(OfOneModel):
             table = near[0][0].mended(table, share, lambda some: smoothed(rows[some]), LOG)
         return Summary(table, self._lost(table))
 
-    @_repaired.register
     def _parameters(self, quantity: ParameterRows, rows: Array, limits: Limits) -> Summary:
         problem, estimate, profile = self.problem, self.estimate, self.interval == "profile"
         table = self._by_delta_method(quantity, lambda some: quantity.function(self.model, some), rows, limits)

@@ -43,7 +43,7 @@ class Predictor(ABC):
 
     stresses: Stresses  # which read `at=`
     method: str  # "mle", "map", "lse", "posterior" or "prior"
-    label: str  # the same in words
+    label = "predictor"  # the same in words
     warnings: list[str]  # which every table carries
     _fitted_life = FITTED
 

@@ -56,7 +56,7 @@ def test_a_posterior_gives_the_share_of_its_draws(suppliers, with_normal_draws):
     natural = suppliers.model.problem.life.natural(posterior.draws)
     _, _, shift, log_sigma, log_sigma_shift = natural.reshape(1000, -1).T
     log_ratio = shift + np.log(-np.log(0.9)) * (np.exp(log_sigma + log_sigma_shift) - np.exp(log_sigma))
-    assert found["probability_above_1"].item() == (log_ratio > 0).mean()
+    assert found["probability_above_1"].item() == pytest.approx((log_ratio > 0).mean(), rel=1e-12)
 
 
 def test_a_percentage_for_p_is_refused(suppliers):

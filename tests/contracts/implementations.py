@@ -1,0 +1,65 @@
+"""One of each implementation of the interfaces. Every contract test runs on all that are listed here."""
+
+from functools import cache
+
+import pandas as pd
+import pytest
+
+import bayesalt as ba
+from tests.degradation.support import BOTH, PLATEAU, RATE, SATURATING, simulated
+from tests.support import DATA, LAW, TESTS, USE
+
+THERMAL = "time ~ arrhenius(temperature)"
+WARM = {"temperature": 85}
+CLIMATES = {"temperature": [45, 85], "voltage": [5, 8], "percent": [70, 30]}
+STEPS = pd.DataFrame({"start": [0, 300], "end": [300, float("inf")], "temperature": [45, 85], "voltage": [5, 8]})
+
+MODELS = {
+    "Weibull": lambda: ba.Model(LAW, DATA / "capacitors.csv"),
+    "gamma": lambda: ba.Model(LAW, DATA / "capacitors.csv", "gamma"),
+    "normal": lambda: ba.Model("time ~ temperature + voltage", DATA / "capacitors.csv", "normal"),
+    "lots": lambda: ba.Model(THERMAL, DATA / "lots.csv", "lognormal", groups="lot"),
+    "modes": lambda: ba.Model(THERMAL, DATA / "modes.csv", modes="mode"),
+    "defective": lambda: ba.Model(THERMAL, DATA / "defective.csv", defective=True),
+    "drift": lambda: simulated(RATE, start=0),
+    "drift from random starts": lambda: simulated(BOTH, random=["rate", "start"]),
+    "drift to a plateau": lambda: simulated(PLATEAU, **SATURATING),
+    "Wiener process": lambda: simulated({"process_sigma": 0.5}, start=0, process="wiener", random=[]),
+}
+
+
+@cache
+def mle(name):
+    return MODELS[name]().mle()
+
+
+@cache
+def posterior():
+    """A saved one, which needs no sampler."""
+    return ba.load(TESTS / "saved" / "format-1-pymc6.nc")
+
+
+def use_of(name):
+    variables = {variable.name for variable in mle(name).stresses.variables}
+    return {"T": 85} if "T" in variables else {stress: {**USE, **WARM}[stress] for stress in variables}
+
+
+# Each predictor with conditions at which to ask it, and the keywords that choose its kind of uncertainty.
+PREDICTORS = {
+    "MLE": lambda: (mle("Weibull"), USE, {}),
+    "profile": lambda: (mle("Weibull"), USE, {"interval": "profile"}),
+    "MLE of drift": lambda: (mle("drift"), {"T": 55}, {}),
+    "bootstrap": lambda: (mle("Weibull").bootstrap(400, seed=1), USE, {}),
+    "posterior": lambda: (posterior(), USE, {}),
+    "average of MLEs": lambda: (ba.average(mle("Weibull"), mle("gamma")), USE, {}),
+    "average of posteriors": lambda: (ba.average(posterior(), posterior()), USE, {}),
+}
+
+
+@cache
+def predictor(name):
+    return PREDICTORS[name]()
+
+
+for_each_model = pytest.mark.parametrize("name", MODELS)
+for_each_predictor = pytest.mark.parametrize("name", PREDICTORS)
