@@ -39,18 +39,18 @@ def parameter_group(problem: Problem, prior: JointPrior, estimate: Estimate, lot
     life, theta = problem.life, estimate.draws
     assert theta is not None
     if estimate.method == "prior":
-        own = free_variables(problem, prior, theta)
+        variables = free_variables(problem, prior, theta)
     else:
-        own = {name: (draws, estimate.settings["dims"][name]) for name, draws in estimate.variables.items()}
+        variables = {name: (draws, estimate.settings["dims"][name]) for name, draws in estimate.variables.items()}
     centers = [(mode.center, mode.sigma_center) for mode in life.modes]
     with backend.quiet():
         for name, (draws, dims) in public_variables(backend, life, life.split(theta), centers).items():
-            own[name] = draws if dims else draws[..., 0], dims
+            variables[name] = draws if dims else draws[..., 0], dims
     effects = problem.latent.dimension if problem.latent else "lot"
     labels = coordinates(life) | {effects: list(lots)} | estimate.settings.get("labels", {})
     if problem.latent is not None and lots:  # the units' own names prevail over those in a trace
         labels[effects] = list(lots)
-    group = _dataset({name: ((*_SAMPLE, *dims), draws) for name, (draws, dims) in own.items()}, labels)
+    group = _dataset({name: ((*_SAMPLE, *dims), draws) for name, (draws, dims) in variables.items()}, labels)
     if "extension" in estimate.settings:
         group.attrs["extension"] = estimate.settings["extension"]
     return group
@@ -62,7 +62,9 @@ def sampler_groups(
     """The posterior, the sampler's statistics, and the constants that name the model and its priors."""
     arrays = prior_constants(problem, prior) | {stamp.NAME: stamp.make(problem, prior, estimate.theta)}
     groups = {
-        "constant_data": _dataset({name: ([f"{name}_entry"] * own.ndim, own) for name, own in arrays.items()}, {}),
+        "constant_data": _dataset(
+            {name: ([f"{name}_entry"] * array.ndim, array) for name, array in arrays.items()}, {}
+        ),
         "posterior": parameter_group(problem, prior, estimate, lots),
     }
     if estimate.stats:
@@ -77,9 +79,9 @@ def log_prior_group(problem: Problem, prior: JointPrior, estimate: Estimate) -> 
     assert estimate.draws is not None
     theta, shape = estimate.thetas, estimate.draws.shape[:2]
     with backend.quiet():
-        parts = {own.name: own.log_density(own.draws) for own in marginals(problem, prior, theta)}
+        parts = {marginal.name: marginal.log_density(marginal.draws) for marginal in marginals(problem, prior, theta)}
         parts |= log_factors(problem.compact, prior, theta)
-    return _dataset({legal(name): (_SAMPLE, own.reshape(shape)) for name, own in parts.items()}, {})
+    return _dataset({legal(name): (_SAMPLE, density.reshape(shape)) for name, density in parts.items()}, {})
 
 
 def require_draws_within(quantities: int, estimate: Estimate, remedy: str) -> None:
@@ -185,8 +187,8 @@ def _life_test_groups(
     rng, observed, groups = np.random.default_rng(seed), units.time, {}
 
     def group(time: Array, failed: Array | None = None) -> xr.Dataset:
-        own = _dataset({"time": (dims, time.reshape(*shape, -1))}, {})
-        return own if failed is None else own.assign_coords(failed=(dims, failed.reshape(*shape, -1)))
+        times = _dataset({"time": (dims, time.reshape(*shape, -1))}, {})
+        return times if failed is None else times.assign_coords(failed=(dims, failed.reshape(*shape, -1)))
 
     if log_likelihood:
         groups["log_likelihood"] = group(problem.unit_loglik(draws)[:, problem.seen.row_of_unit])

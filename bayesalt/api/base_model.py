@@ -207,7 +207,7 @@ class BaseModel(ABC):
         Fit
             Without limits, which its `bootstrap` adds. It needs times to failure.
         """
-        return self._fit(self._classical(least_squares).warned(*notices.of_least_squares(self.problem)))
+        return self._fit(self._classical(least_squares).warned(*notices.doubts_of_least_squares(self.problem)))
 
     def pymc(self) -> Any:
         """Build the model in PyMC, to sample, extend or hand to any PyMC function.
@@ -377,18 +377,20 @@ class BaseModel(ABC):
 
     def _bayesian_fit(self, estimate: Estimate, alone: Estimate | FitError) -> Fit:
         hidden = [] if isinstance(alone, FitError) or self.statements.flat else self._hidden_from_data(alone)
-        return self._fit(estimate.warned(*hidden, *notices.of_prior(self.problem, self.joint_prior, estimate, alone)))
+        return self._fit(
+            estimate.warned(*hidden, *notices.doubts_of_prior(self.problem, self.joint_prior, estimate, alone))
+        )
 
     def _fit(self, estimate: Estimate) -> Fit:
         warnings = (*self.warnings, *estimate.warnings, *self._warnings_of_any_fit(estimate))
         return Fit(self, replace(estimate, warnings=warnings))
 
     def _warnings_of_any_fit(self, estimate: Estimate) -> list[Notice]:
-        return notices.of_any_fit(self.test, estimate)
+        return notices.about_the_model(self.test, estimate)
 
     def _warnings_of_maximum(self, estimate: Estimate) -> list[Notice]:
         """Where a maximum-likelihood fit's limits cannot be trusted."""
-        return [*notices.of_maximum(self.problem, estimate), *self._hidden_from_data(estimate)]
+        return [*notices.doubts_of_maximum(self.problem, estimate), *self._hidden_from_data(estimate)]
 
     def _hidden_from_data(self, maximum: Estimate) -> list[Notice]:
         """What the design keeps these data from showing, whichever estimator is used."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import require_life_model
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_positive
 from bayesalt.base.tables import COLUMNS, Table, table
 from bayesalt.data.conditions import At, Conditions, conditions
@@ -19,7 +20,6 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.limits import measures
 from bayesalt.limits.mixture import Pooled
 from bayesalt.limits.request import LimitOptions
-from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.predictor import Predictor
 
 _PERCENTS = (0.1, 0.5, *range(1, 10), *range(10, 90, 5), *range(90, 100), 99.5, 99.9)
@@ -77,9 +77,9 @@ def equivalent_times(fit: Fitted, at: At) -> Table:
     by_part = [_carried(part.fit, where.for_test(part.fit.model.test)) for part in fit.candidates]
     columns = {"observed": seen.typical, "status": seen.kind, "count": seen.count.astype(int)}
     for name in by_part[0]:
-        columns[name] = Pooled([own[name][None] for own in by_part], [part.weight for part in fit.candidates]).quantile(
-            0.5
-        )
+        columns[name] = Pooled(
+            [carried[name][None] for carried in by_part], [part.weight for part in fit.candidates]
+        ).quantile(0.5)
     return table(columns, [*fit.warnings, *where.warnings], model.data.index[model.test.row])
 
 
@@ -124,10 +124,10 @@ def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -
         )
     gamma = require_positive("gamma", gamma)
     values = fit.summary()["estimate"]
-    own = {
+    converted = {
         "alpha": np.exp(values["Intercept"] - b0) * gamma ** -values["sigma"],
         "nu": 1 / values["sigma"],
         "gamma": gamma,
         "b0": b0,
     }
-    return pd.Series(own | {term: values[term] for term in life.mode.terms})
+    return pd.Series(converted | {term: values[term] for term in life.mode.terms})

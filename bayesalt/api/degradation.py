@@ -142,8 +142,8 @@ class Degradation(BaseModel):
     @property
     def heading(self) -> str:
         """The model in one line."""
-        own, drift = self.definition, self.problem.drift
-        parts = [f"{self.formula}: {path_in_words(own.path, own.transform)} to {own.threshold:g}"]
+        definition, drift = self.definition, self.problem.drift
+        parts = [f"{self.formula}: {path_in_words(definition.path, definition.transform)} to {definition.threshold:g}"]
         if drift.process:
             parts.append(f"{drift.process} process")
         if drift.level == "specimen":

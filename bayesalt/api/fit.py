@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, FitError, require_whole
 from bayesalt.base.messages import capitalised
 from bayesalt.base.parallel import choose_seed
@@ -30,7 +31,6 @@ from bayesalt.limits.quantity import Quantity
 from bayesalt.limits.request import LimitOptions, Limits
 from bayesalt.limits.uncertainty import OfOneModel
 from bayesalt.limits.wald import uncertainty_of
-from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.degradation import RemainingLife, ValueAtTime
 from bayesalt.questions.predictor import Predictor
 from bayesalt.saved import fits as saved
@@ -401,7 +401,7 @@ class Fit(Fitted):
         resampled = bootstrap(
             self.estimate, self.model.problem, replicates, choose_seed(seed), kind, correction, executor
         )
-        return Fit(self.model, resampled.warned(*lots.of_resampling(self.model.problem, self.estimate)))
+        return Fit(self.model, resampled.warned(*lots.few_lots_to_resample(self.model.problem, self.estimate)))
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
         """A new test like the fitted one, with new lots. A posterior, or the prior, draws its parameters anew too.

@@ -27,10 +27,10 @@ def load(path: str | os.PathLike[str]) -> Fit | Average:
         With its model, data, draws and warnings, and the default priors that were in force. If today's checks find
         more to doubt in its data, it has those warnings too.
     """
-    found = saved.read(path)
-    if isinstance(found, saved.Saved):
-        return _rebuilt(found, path)
-    return Average({name: _rebuilt(own, path) for name, own in found.fits.items()}, found.aic, found.warnings)
+    content = saved.read(path)
+    if isinstance(content, saved.Saved):
+        return _rebuilt(content, path)
+    return Average({name: _rebuilt(fit, path) for name, fit in content.fits.items()}, content.aic, content.warnings)
 
 
 def _rebuilt(fit: saved.Saved, path: str | os.PathLike[str]) -> Fit:

@@ -138,7 +138,7 @@ class Model(BaseModel):
     def _check_model(self) -> list[str]:
         signs.refuse(impossible_limit(self.problem))
         self.test.require_possible_censoring()
-        return [*self.statements.warnings, *notices.of_declared_censoring(self.test)]
+        return [*self.statements.warnings, *notices.censoring_at_odds(self.test)]
 
     @property
     def heading(self) -> str:
@@ -177,7 +177,7 @@ class Model(BaseModel):
         if not self.problem.free:
             return []
         general = super()._warnings_of_maximum(estimate)
-        return [*notices.few_failures(self.problem), *general, *lots.of_maximum(self.problem, estimate)]
+        return [*notices.few_failures(self.problem), *general, *lots.few_lots(self.problem, estimate)]
 
     def _hidden_from_data(self, maximum: Estimate) -> list[Notice]:
         return notices.hidden_long_lives(self.problem, maximum)

@@ -15,7 +15,7 @@ from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.searches import mixture, starts
 from bayesalt.estimation.searches.constants import free_constants
-from bayesalt.estimation.searches.objective import climb
+from bayesalt.estimation.searches.search import climb
 from bayesalt.estimation.searches.steps import HALF_CHI_SQUARED
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -39,25 +39,25 @@ _FAR = 0.4  # of the way to the bounds of a search, by when a term has all but r
 _CONFLICT = 3.0  # standard deviations between the data and a prior
 
 
-def of_any_fit(test: StressTest, estimate: Estimate) -> list[Notice]:
+def about_the_model(test: StressTest, estimate: Estimate) -> list[Notice]:
     """What the model itself calls for, whatever the estimator."""
     problem, life = test.problem, test.problem.life
     tested = Conditions(test.source.table[:0], np.arange(len(test.paths)), test.paths, problem.schedule, test)
-    found = [Notice.of(mode.family.caution) for mode in life.modes if mode.family.caution]
-    found += negative_lives(life, estimate, tested)
-    found += _distant_baselines(problem)
-    found += _false_fatigue_limits(problem, estimate)
+    notices = [Notice.of(mode.family.caution) for mode in life.modes if mode.family.caution]
+    notices += negative_lives(life, estimate, tested)
+    notices += _distant_baselines(problem)
+    notices += _false_fatigue_limits(problem, estimate)
     if test.unknown:
         cause = (
             f"With a shape for each step, {listed(test.unknown)} cancels from this family's likelihood and "
             "has no estimate."
         )
-        found.append(Notice("cancelled-term", cause))
-    return found
+        notices.append(Notice("cancelled-term", cause))
+    return notices
 
 
 def _distant_baselines(problem: Problem) -> list[Notice]:
-    found = []
+    notices = []
     for mode, terms in zip(problem.life.modes, problem.schedule.terms, strict=True):
         origin_matters = mode.hazard and (mode.family.absorb is None or mode.sigma_terms)
         if origin_matters and (far := np.abs(terms.x).min(axis=0) > np.ptp(terms.x, axis=0)).any():
@@ -66,8 +66,8 @@ def _distant_baselines(problem: Problem) -> list[Notice]:
                 f"from the data for {listed(np.array(mode.terms)[far])}."
             )
             remedy = "The fit depends on that origin: shift the term, as in I(x - 100)."
-            found.append(Notice("distant-baseline", cause, remedy))
-    return found
+            notices.append(Notice("distant-baseline", cause, remedy))
+    return notices
 
 
 def rough_shares(problem: LifeProblem, estimate: Estimate) -> list[Notice]:
@@ -83,32 +83,33 @@ def rough_shares(problem: LifeProblem, estimate: Estimate) -> list[Notice]:
     return [Notice("rough-shares", cause, "Blank the modes of the widest intervals, and compare.")]
 
 
-def of_declared_censoring(test: LifeTest) -> list[Notice]:
+def censoring_at_odds(test: LifeTest) -> list[Notice]:
     """The first cell that the scheme could not have given."""
     seen, scheme = test.problem.seen, test.problem.declared_censoring
     if scheme is None:
         return []
     for number, rows in enumerate(members(test.paths.cell[seen.path])[:_MOST_CELLS_CHECKED]):
-        own = seen.select(rows)
+        cell = seen.select(rows)
         time, failures = scheme.for_cell(number).stop
-        last = own.last_seen.max()
-        overran = last > (1 + _TIME_SLACK) * time or own.count @ (own.upper < last) >= failures
+        last = cell.last_seen.max()
+        overran = last > (1 + _TIME_SLACK) * time or cell.count @ (cell.upper < last) >= failures
         # A cell may run out of units before a set time, so only the whole test can be seen to end too soon.
         ended = last if failures < np.inf else seen.last_seen.max()
         cut_short = (
-            ended < (1 - _TIME_SLACK) * time and own.failures < failures and ended not in getattr(scheme, "times", ())
+            ended < (1 - _TIME_SLACK) * time and cell.failures < failures and ended not in getattr(scheme, "times", ())
         )
-        if overran or (cut_short and (own.right & (own.lower == ended)).any()):
+        if overran or (cut_short and (cell.right & (cell.lower == ended)).any()):
             cause = (
-                f"The censoring is declared as {scheme}, but the test of {describe(test.paths.condition(own.path[0]))} "
-                f"ran to time {last:g} and had {counted(own.failures, 'failure')}."
+                f"The censoring is declared as {scheme}, but the test of "
+                f"{describe(test.paths.condition(cell.path[0]))} ran to time {last:g} and had "
+                f"{counted(cell.failures, 'failure')}."
             )
             remedy = "Checks and simulations follow the declaration: correct it, or leave out censoring=."
             return [Notice("declared-censoring", cause, remedy)]
     return []
 
 
-def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
+def doubts_of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
     """Where a maximum-likelihood fit's limits cannot be trusted."""
     if not problem.free:
         return []
@@ -123,13 +124,13 @@ def few_failures(problem: LifeProblem) -> list[Notice]:
     # In a mixture no row says which population it is from, so the search counts each one's failures.
     if problem.life.population.kinds:
         return []
-    found = []
+    notices = []
     for number, mode in enumerate(problem.life.modes):
         failures = problem.failures_by_segment(number).sum()
         if failures < _FEW_FAILURES:
             cause = f"With only {counted(failures, 'failure')}{mode.by_name}, Wald limits are too narrow."
-            found.append(Notice(WALD_ONLY, cause, "Use the posterior's."))
-    return found
+            notices.append(Notice(WALD_ONLY, cause, "Use the posterior's."))
+    return notices
 
 
 def _level_likelihood(problem: Problem, estimate: Estimate) -> list[Notice]:
@@ -162,7 +163,7 @@ def hidden_long_lives(problem: LifeProblem, estimate: Estimate) -> list[Notice]:
 
 def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
     """A warning if a family fits hardly better than the simpler one that it becomes as its shape grows."""
-    life, found = problem.life, []
+    life, notices = problem.life, []
     for index in problem.free:
         parameter = life.parameters[index]
         if parameter.extra is None or not (simpler := parameter.extra.limiting_family):
@@ -176,48 +177,50 @@ def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
                 f"{life.modes[parameter.mode].family.name.capitalize()} {parameter.name} has no upper limit and Wald "
                 "limits mislead."
             )
-            found.append(Notice(WALD_ONLY, cause, f"Use interval='profile', or {simpler!r}."))
-    return found
+            notices.append(Notice(WALD_ONLY, cause, f"Use interval='profile', or {simpler!r}."))
+    return notices
 
 
-def of_least_squares(problem: Problem) -> list[Notice]:
+def doubts_of_least_squares(problem: Problem) -> list[Notice]:
     no_limits = "Least squares gives no standard errors or limits of its own."
-    found = [Notice(NO_LIMITS, no_limits, "Use bootstrap() for them.")]
+    notices = [Notice(NO_LIMITS, no_limits, "Use bootstrap() for them.")]
     sizes = np.bincount(problem.watched.path, problem.watched.units)
     if len(sizes) > 1 and (typical := np.median(sizes)) < _SMALL_CELL:
         cause = (
             f"With about {counted(typical, 'unit')} in a cell, rank regression overstates the spread of life, and so "
             "understates early lives."
         )
-        found.append(Notice("small-cells", cause, "Prefer the MLE or the posterior."))
-    return found
+        notices.append(Notice("small-cells", cause, "Prefer the MLE or the posterior."))
+    return notices
 
 
-def of_prior(
+def doubts_of_prior(
     problem: Problem, prior: JointPrior, estimate: Estimate, likelihood_alone: Estimate | FitError
 ) -> list[Notice]:
     """Where the prior decides the answer, or is at odds with the data. `likelihood_alone` is the MLE, or its error."""
     if prior.statements.flat:
         return []
-    found = []
+    notices = []
     evidence = Estimate(estimate.method, estimate.theta)
     if isinstance(likelihood_alone, FitError):
         advice = "check it" if prior.statements.stated else "check it, and state what you know in priors="
         remedy = f"So the prior is deciding this answer: {advice}."
-        found.append(Notice("prior-decides", likelihood_alone.cause, remedy))
+        notices.append(Notice("prior-decides", likelihood_alone.cause, remedy))
     else:
-        found += _constants_left_to_prior(problem, likelihood_alone)
-        found += [own for own in map(Notice.of, likelihood_alone.warnings) if own.code in mixture.ABOUT_THE_DATA]
+        notices += _constants_left_to_prior(problem, likelihood_alone)
+        notices += [
+            notice for notice in map(Notice.of, likelihood_alone.warnings) if notice.code in mixture.ABOUT_THE_DATA
+        ]
         if problem.life.rule.levels_off:
             remedy = "The prior is deciding that part of the answer."
-            found += [Notice("prior-decides", Notice.of(text).cause, remedy) for text in likelihood_alone.warnings]
+            notices += [Notice("prior-decides", Notice.of(text).cause, remedy) for text in likelihood_alone.warnings]
         if likelihood_alone.root is not None and not likelihood_alone.irregular:
             evidence = likelihood_alone
     each_alone = problem.free
     if (earlier := prior.statements.earlier) is not None:
-        found += earlier_fit.conflict(earlier, problem.life, estimate)
+        notices += earlier_fit.conflict(earlier, problem.life, estimate)
         each_alone = [index for index in problem.free if index not in earlier.entries]
-    return found + [notice for index in each_alone if (notice := _conflict(problem, prior, index, evidence))]
+    return notices + [notice for index in each_alone if (notice := _conflict(problem, prior, index, evidence))]
 
 
 def _conflict(problem: Problem, prior: JointPrior, index: int, evidence: Estimate) -> Notice | None:
@@ -262,10 +265,10 @@ def _false_fatigue_limits(problem: Problem, estimate: Estimate) -> Iterator[Noti
         name, constant, number = life.names[index], life.constants[index], life.parameters[index].mode
         curved, coefficients = life.modes[number].curved, life.indices(number, "coef")
         assert curved is not None
-        alone = [k for k, own in zip(curved.columns, curved.programs, strict=True) if own[0] == "fatigue_limit"]
+        alone = [k for k, program in zip(curved.columns, curved.programs, strict=True) if program[0] == "fatigue_limit"]
         position = life.indices(number, "constant").index(index)
-        own = [coefficients[k] for k in alone if position in curved.constants_in(k)]
-        if (life.uncentered(estimate.theta)[own] > 0).any():
+        slopes = [coefficients[k] for k in alone if position in curved.constants_in(k)]
+        if (life.uncentered(estimate.theta)[slopes] > 0).any():
             cause = (
                 f"Life rises with {constant.applied_to} in this fit, and yet nothing is to fail below {name}. That "
                 "is no fatigue limit, and predictions near it mean nothing."

@@ -65,8 +65,8 @@ def _between(estimate: Estimate, problem: Problem) -> _Between | None:
     shares = weighted @ weighted.T
     degrees = weighted.shape[1] - np.minimum(np.linalg.eigvalsh(shares), 1.0).sum()
     coefficients = sum(life.parameters[index].role in ("intercept", "coef") for index in problem.free)
-    if (own := root[spread, :count]).any():
-        shares += np.outer(own, own) / (own @ own)
+    if (along_spread := root[spread, :count]).any():
+        shares += np.outer(along_spread, along_spread) / (along_spread @ along_spread)
     values, vectors = np.linalg.eigh(shares)
     share = np.zeros((root.shape[1], count + 1))
     share[:count, :count] = vectors * np.sqrt(np.clip(values, 0.0, 1.0))
@@ -94,7 +94,7 @@ def critical_values(problem: Problem, estimate: Estimate, slopes: Array, outside
     return t * np.sqrt(inflation)
 
 
-def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
+def few_lots(problem: Problem, estimate: Estimate) -> list[Notice]:
     """A warning if the lots are too few to tell their own spread."""
     between = _between(estimate, problem)
     if between is None or (degrees := round(between.degrees)) >= FEW_DEGREES:
@@ -113,7 +113,7 @@ def of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
     return [Notice("few-lots", cause, "Use the posterior, or test more lots.")]
 
 
-def of_resampling(problem: Problem, estimate: Estimate) -> list[Notice]:
+def few_lots_to_resample(problem: Problem, estimate: Estimate) -> list[Notice]:
     """A warning if draws about this estimate, which allow nothing for the fewness of its lots, vary too little."""
     between = _between(estimate, problem)
     if between is None or between.degrees >= _ENOUGH_TO_RESAMPLE:

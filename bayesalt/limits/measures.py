@@ -47,10 +47,10 @@ class Measure:
     argument: str | None = None  # "p" is a probability; any other is an age
     cost: int = 1  # evaluations of the distribution for each value; only a mean, which is an integral, takes more
     lookahead: float = 0.0  # how far past its argument it reads
-    from_survival: Conversion | None = None  # see `of_survival`
+    from_survival: Conversion | None = None  # see `from_reliability`
 
     @classmethod
-    def of_survival(cls, name: str, convert: Conversion, link: Link, age: float = 0.0) -> "Measure":
+    def from_reliability(cls, name: str, convert: Conversion, link: Link, age: float = 0.0) -> "Measure":
         """A measure that only rises, or only falls, with the probability that a unit of this age survives a time.
 
         `convert` takes that probability's logit, and the time. Wald limits are the probability's own, converted.
@@ -81,8 +81,8 @@ def log_cumulative_hazard(logit_surviving: Array) -> Array:
 QUANTILE = Measure(
     "quantile", lambda lives, path, p: lives.axis.forward(lives.quantile(path, -np.log1p(-p))), argument="p"
 )
-RELIABILITY = Measure.of_survival("reliability", lambda logit, _: logit, LOGIT)
-FAILED = Measure.of_survival("fraction failed", lambda logit, _: -logit, LOGIT)
+RELIABILITY = Measure.from_reliability("reliability", lambda logit, _: logit, LOGIT)
+FAILED = Measure.from_reliability("fraction failed", lambda logit, _: -logit, LOGIT)
 HAZARD = Measure("hazard", _log_hazard, LOG, "time")
 MEAN = Measure("mean life", lambda lives, path, _: lives.axis.forward(lives.mean(path)), cost=MEAN_COST)
 FAILURE_FREE = Measure("failure-free time", lambda lives, path, _: np.log(lives.failure_free_time(path)))

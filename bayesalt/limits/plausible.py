@@ -50,7 +50,7 @@ def plausible(
     theta, root, problem = estimate.theta, estimate.root, problem.compact
     if problem.life.lots or problem.evidence >= _MANY_FAILURES * len(problem.free):
         normal = theta + rng.standard_normal((number, root.shape[1])) @ root.T
-        return Plausible(normal, lots.of_resampling(problem, estimate))
+        return Plausible(normal, lots.few_lots_to_resample(problem, estimate))
 
     size = root.shape[1]
 

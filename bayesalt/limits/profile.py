@@ -47,12 +47,12 @@ def profile_limit(
         def objective(theta: Array) -> Array:
             return problem.loglik(theta) - _STIFFNESS / 2 * ((quantity(theta) - centre) / se - sign * pull) ** 2
 
-        found = maximize(from_values(objective, start, basis), start, basis, reach)
-        if not (at_edge := has_edge & ((found.theta < low) | (found.theta > high))).any():
-            return found
+        peak = maximize(from_values(objective, start, basis), start, basis, reach)
+        if not (at_edge := has_edge & ((peak.theta < low) | (peak.theta > high))).any():
+            return peak
         # A fraction of 1, say, is an ordinary model, in which the other parameters go on.
-        start, rest = np.where(at_edge, found.theta.clip(low, high), found.theta), basis[:, ~basis[at_edge].any(axis=0)]
-        return maximize(from_values(objective, start, rest), start, rest, reach) if rest.size else found
+        start, rest = np.where(at_edge, peak.theta.clip(low, high), peak.theta), basis[:, ~basis[at_edge].any(axis=0)]
+        return maximize(from_values(objective, start, rest), start, rest, reach) if rest.size else peak
 
     goal = pull = abs(z)
     rivals = search_for(problem).other_branches(estimate.theta)
@@ -60,11 +60,11 @@ def profile_limit(
     last = (0.0, 0.0)  # a pull and its root, for the secant
     with quiet():
         for _ in range(_MOST_PULLS):
-            theta = (found := settle(pull, inside)).theta
+            theta = (peak := settle(pull, inside)).theta
             root = np.sqrt(2 * max(top - float(problem.loglik(theta)), 0.0))
             if abs(root - goal) < _AT_GOAL:
                 others = (settle(pull, start) for start in rivals)
-                if (higher := next((other for other in others if other.value > found.value + _HIGHER), None)) is None:
+                if (higher := next((other for other in others if other.value > peak.value + _HIGHER), None)) is None:
                     return float(quantity(theta[None])[0])
                 inside, far = higher.theta, np.inf
                 continue

@@ -1,15 +1,19 @@
 """How estimators behave over many runs of a scenario."""
 
 import hashlib
+import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import bayesalt
 from bayesalt.base.errors import DataError, require_choice, require_probability, require_whole
+from bayesalt.base.output import write_text
 from bayesalt.base.parallel import choose_seed, local_pool, run_replicates
 from bayesalt.base.sizes import LARGEST
 from bayesalt.data.conditions import At, users_conditions
@@ -17,14 +21,52 @@ from bayesalt.data.paths import describe
 from bayesalt.life.backend import Array
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.limits.measures import QUANTILE, MeasureOfLife
-from bayesalt.planning.journal import Journal
-from bayesalt.planning.performance import Performance, left_out, performance
 from bayesalt.planning.scenario import Scenario
-from bayesalt.planning.trial import RECORDED, Trial
+from bayesalt.planning.trials import RECORDED, Performance, Trial, left_out, performance
 
 METHODS = ("mle", "profile", "map", "lse", "posterior")
 _WORTH_WORKERS = 1000  # plain classical fits that outweigh starting the worker processes
 _SLOW_FIT = 10  # what any other fit costs, in those
+
+
+class Journal:
+    """A file of finished replicates, from which an interrupted study resumes.
+
+    One line of JSON names the study, and each further line is a replicate. A line that was cut short is done again.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], study: str, seed: int, seed_is_free: bool) -> None:
+        self.path, self.seed = Path(path), seed
+        if not self.path.exists():
+            write_text(path, json.dumps({"study": study, "seed": seed}) + "\n")
+        with self.path.open("rb") as file:
+            header = _parsed(file.readline())
+        if (
+            not isinstance(header, dict)
+            or header.get("study") != study
+            or not (seed_is_free or header.get("seed") == seed)
+        ):
+            raise DataError(
+                f"{path} holds the progress of another study, seed or release. Delete it, or name another file."
+            )
+        self.seed = header["seed"]
+
+    def finished(self) -> Iterator[tuple[int, Any]]:
+        with self.path.open("rb") as file:
+            for line in map(_parsed, file):
+                if isinstance(line, list) and len(line) == 2:
+                    yield line[0], line[1]
+
+    def record(self, number: int, result: Any) -> None:
+        with self.path.open("a", encoding="utf-8") as file:
+            file.write(f"\n{json.dumps([number, result])}")
+
+
+def _parsed(line: bytes) -> Any:
+    try:
+        return json.loads(line)
+    except ValueError:
+        return None
 
 
 def _checked_methods(scenario: Scenario, methods: Sequence[str]) -> tuple[str, ...]:

@@ -1,7 +1,8 @@
 """`ba.chance_of_passing`: is it worth running a test on?"""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from scipy import special
 
 from bayesalt.api.average import akaike_weights
 from bayesalt.api.fit import Fit, Fitted
-from bayesalt.api.model import require_life_model
+from bayesalt.api.model import Model, require_life_model
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice
 from bayesalt.base.parallel import choose_seed
@@ -18,19 +20,20 @@ from bayesalt.base.sizes import LARGEST, require_within
 from bayesalt.base.tables import COLUMNS, Table, table
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.data.lifetest import still_running
+from bayesalt.data.responses import NO_UNITS
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches import starts
 from bayesalt.life.backend import Array
+from bayesalt.life.censoring import Bounds, Inspection, binned
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
 from bayesalt.limits.measures import EXTEND, RELIABILITY, MeasureOfLife
 from bayesalt.limits.mixture import Mixture
 from bayesalt.limits.regression import Regression
 from bayesalt.limits.request import Limits
 from bayesalt.limits.wald import Wald
-from bayesalt.planning.readouts import future_readouts
-from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.counts import DRAWS, checked_horizons
 
+Readouts = Callable[[Array], Bounds]  # each survivor's further life -> the inspections before and after it, from now
 REPLICATES = 400  # which leaves a Monte Carlo error of at most 2.5 points
 _FEW_DRAWS = 50  # effective ones: fewer tell a probability of 90% no better than to 4 points
 _MOST_ROUGH = 0.25  # the share of futures that may be judged by so few, without a warning
@@ -222,3 +225,66 @@ class _Reweighting(_Judge):
             "The chance is rougher than its Monte Carlo error says, and likely too high."
         )
         return [Notice("few-draws", cause, "Ask about a shorter time, or use the MLE.")]
+
+
+def future_readouts(model: Model, survivors: Observations, given: ArrayLike | None, longest: float) -> Readouts | None:
+    """The inspections that `readouts=` gives, or else the test's own; None if failures are timed.
+
+    `longest` is the farthest horizon.
+    """
+    if given is None:
+        spacing = _last_spacing(model, survivors)
+        return None if spacing is None else partial(_every, spacing)
+    if not np.ndim(given):
+        return partial(_every, require_positive("readouts", given))
+    times = np.unique([require_positive("Each of readouts", time) for time in np.ravel(given).tolist()])
+    if len(times) and times[-1] > longest and times[0] > min(longest, survivors.lower.min(initial=np.inf)):
+        raise DataError(
+            f"The readouts run from {times[0]:g} to {times[-1]:g}, past the horizon of {longest:g}.",
+            "Count them from now, as the horizon is, and not from the start of the test.",
+        )
+    return partial(_at, times)
+
+
+def _every(spacing: Array | float, further: Array) -> Bounds:
+    passed = np.maximum(np.ceil(further / spacing) - 1, 0)
+    return passed * spacing, (passed + 1) * spacing
+
+
+def _at(times: Array, further: Array) -> Bounds:
+    before, after = binned(further, times)
+    return np.maximum(before, 0.0), after
+
+
+def _last_spacing(model: Model, survivors: Observations) -> Array | None:
+    """For each survivor, the length of the latest interval between inspections that it is known to have come through.
+
+    An inspection that found nothing may have left no row, so the gap between two times in the data is no guide.
+    """
+    intervals = _intervals(model)
+    if intervals is None:
+        return None
+    cell, start, end = intervals
+    latest = end[np.maximum(np.searchsorted(end, survivors.lower, side="right") - 1, 0)]
+    # Cells may have schedules of their own, so among intervals that end together a survivor's own cell's counts.
+    of_any = dict(zip(end, end - start, strict=True))
+    of_cell = dict(zip(zip(cell, end, strict=True), end - start, strict=True))
+    cells = model.test.paths.cell[survivors.path]
+    return np.array([of_cell.get(key, of_any[key[1]]) for key in zip(cells, latest, strict=True)])
+
+
+def _intervals(model: Model) -> tuple[Array, Array, Array] | None:
+    """The cell (-1 for any), start and end of each known interval, in order of end and then of start."""
+    seen, test = model.problem.seen, model.test
+    if seen.exact.any():
+        return None
+    if isinstance(scheme := model.censoring, Inspection):
+        return np.full(len(scheme.times), -1), np.array([0.0, *scheme.times[:-1]]), np.array(scheme.times)
+    rows = test.responses
+    empty = test.left_out.get(NO_UNITS, False) & (rows.lower < rows.upper) & (rows.upper < np.inf)
+    inspected = seen.select(seen.inspected)
+    cell = np.append(test.paths.cell[inspected.path], np.full(empty.sum(), -1))
+    start = np.append(np.maximum(inspected.lower, inspected.entered), rows.lower[empty]).clip(min=0.0)
+    end = np.append(inspected.upper, rows.upper[empty])
+    order = np.lexsort((start, end))
+    return (cell[order], start[order], end[order]) if len(order) else None

@@ -90,13 +90,13 @@ class Design:
         """
         study = monte_carlo(self.scenario, replicates, ["mle"], seed, at=self.at, p=self.p, **options)
         row = study.iloc[-1]
-        found = {
+        columns = {
             "predicted_variance": self.variance,
             "simulated_variance": row["log_variance"],
             "coverage": row["coverage"],
             "failed_fits": int(row["failed_fits"]),
         }
-        return table([found], study.attrs["warnings"], pd.Index([self.name], name="plan"))
+        return table([columns], study.attrs["warnings"], pd.Index([self.name], name="plan"))
 
     def _heading(self) -> str:
         return (
@@ -181,8 +181,8 @@ def _optimum(search: PlanSearch, use: Conditions) -> Best:
     level = use.paths.constant[0, 0]
     inside = not use.paths.varies and 0 < (level - search.mild) / (search.harsh - search.mild) < 1
     highs = np.linspace(search.harsh, level, _HIGHS) if inside else [search.harsh]
-    if plans := [found for high in highs if (found := replace(search, harsh=high).constant(three=False))]:
-        return min(plans, key=lambda found: found.variance)
+    if plans := [best for high in highs if (best := replace(search, harsh=high).constant(three=False))]:
+        return min(plans, key=lambda best: best.variance)
     _, (chance,) = search.precision.information({search.name: search.harsh})
     raise DataError(
         f"No plan expects {search.least:g} failures at each of two levels: "
@@ -195,11 +195,11 @@ def _warnings_of(values: PlanningValues, scenario: Scenario) -> list[str]:
     if not isinstance(values, Fit):
         return list(scenario.warnings)
     # The fit's own data have settled the unit of temperature, or it carries that warning itself.
-    found = [warning for warning in scenario.warnings if Notice.of(warning).code != "looks-like-kelvin"]
+    warnings = [warning for warning in scenario.warnings if Notice.of(warning).code != "looks-like-kelvin"]
     if assumed := [values.model.problem.life.names[index] for index in values.model.problem.fixed]:
         cause = f"The fit assumed {listed(assumed)}, but these plans are for estimating every parameter."
-        found.append(Notice("assumed-in-fit", cause))
-    return [*found, *values.warnings]
+        warnings.append(Notice("assumed-in-fit", cause))
+    return [*warnings, *values.warnings]
 
 
 def plan(
@@ -257,15 +257,15 @@ def plan(
     _require_plannable(life)
     medians = scenario.problem.lives(scenario.theta).median(np.arange(2))
     mild, harsh = ends if medians[0] > medians[1] else ends[::-1]
-    precision = Precision.of(scenario, thetas, time, at, require_probability("p", p))
+    precision = Precision.for_quantile(scenario, thetas, time, at, require_probability("p", p))
     search, use = PlanSearch(precision, name, mild, harsh, units, least), users_conditions(scenario.test, at)
-    found = {
+    searched = {
         "optimum": _optimum(search, use),
         "compromise": search.constant(three=True),
         "step": search.step() if life.mode.scales_time else None,
     }
     designs, warnings = {}, [*_warnings_of(values, scenario), *use.warnings]
-    for label, best in found.items():
+    for label, best in searched.items():
         if best is None:
             warnings.append(Notice("no-such-plan", f"No {label} plan expects {least:g} failures at each level."))
             continue

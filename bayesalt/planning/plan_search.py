@@ -29,7 +29,7 @@ def _zoom(
 
     `whole` says that the second is a number of units. Rounding makes the surface rough, so more of it is kept.
     """
-    found, reach = (np.inf, np.nan, np.nan), 2 if whole else 1
+    least, reach = (np.inf, np.nan, np.nan), 2 if whole else 1
 
     def around(grid: Array, best: int) -> Array:
         return np.linspace(grid[max(best - reach, 0)], grid[min(best + reach, len(grid) - 1)], min(len(grid), 21))
@@ -37,11 +37,11 @@ def _zoom(
     for _ in range(_PASSES):
         values = variances(first, second)
         i, j = divmod(int(values.argmin()), len(second))
-        found = min(found, (float(values[i, j]), float(first[i]), float(second[j])))
+        least = min(least, (float(values[i, j]), float(first[i]), float(second[j])))
         first, second = around(first, i), around(second, j)
         if whole:
             second = np.unique(second.round())
-    return found
+    return least
 
 
 @dataclass(frozen=True)

@@ -77,9 +77,10 @@ def _from_statements(
 ) -> tuple[Life, Array, Sequence[Notice]]:
     """The central values and then draws, as they are reported; and the warnings of any earlier fit among them."""
     # A number is a range of no width, so that a life quantile can stand for the Intercept as it does in priors.
-    numbers = {name: own.value if isinstance(own, Fixed) else own for name, own in values.items()}
+    numbers = {name: given.value if isinstance(given, Fixed) else given for name, given in values.items()}
     ranges: dict[str, Any] = {
-        name: Between(float(own), float(own)) if isinstance(own, Real) else own for name, own in numbers.items()
+        name: Between(float(given), float(given)) if isinstance(given, Real) else given
+        for name, given in numbers.items()
     }
     definition = LifeDefinition(formula=formula, family=family, reference_size=reference_size(ranges))
     design = LifeDesign(definition, as_table(cells, "units"), stated=statements.stated_names(ranges))
@@ -116,7 +117,7 @@ class Precision:
     gradients: Array  # of the log quantile, for each theta
 
     @classmethod
-    def of(cls, scenario: Scenario, thetas: Array, time: float, at: At, p: float) -> "Precision":
+    def for_quantile(cls, scenario: Scenario, thetas: Array, time: float, at: At, p: float) -> "Precision":
         use, life = conditions(scenario.test, at), scenario.problem.life
         if len(use) > 1:
             raise DataError("A plan is for one use condition. Give at= a single value.")
@@ -127,10 +128,12 @@ class Precision:
             raise DataError(f"Under the planning values the profile may end before B{100 * p:g}. {measures.EXTEND}")
 
         def gradient(theta: Array) -> Array:
-            own, steps = quantile, _STEP * np.eye(life.size)
+            log_life, steps = quantile, _STEP * np.eye(life.size)
             if use.paths.varies:
-                own = Ageing(scenario.problem, Estimate("mle", theta), use.schedule, use.path).smoothed(own, _REACH)
-            return (own(theta + steps) - own(theta - steps))[:, 0] / (2 * _STEP)
+                log_life = Ageing(scenario.problem, Estimate("mle", theta), use.schedule, use.path).smoothed(
+                    log_life, _REACH
+                )
+            return (log_life(theta + steps) - log_life(theta - steps))[:, 0] / (2 * _STEP)
 
         with backend.quiet():
             return cls(scenario, thetas, time, np.array([gradient(theta) for theta in thetas]))

@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 
 from bayesalt.api.average import Average
 from bayesalt.api.fit import Fit
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import capitalised, distinct
 from bayesalt.data import naming, words
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import Held, along, is_discrete, position, quantiles
-from bayesalt.questions.arguments import with_shared_help
 
 _LEAST_DRAWN = 0.005  # a weight that the legend would show as 0%
 

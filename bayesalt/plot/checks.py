@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
 from bayesalt.checks.curves import cells
 from bayesalt.checks.degradation import cells as cells_of_readings
@@ -20,7 +21,6 @@ from bayesalt.checks.predictive import predictive_check
 from bayesalt.checks.result import MOST_CELLS, Result, life_model_of
 from bayesalt.data.paths import describe
 from bayesalt.plot import style
-from bayesalt.questions.arguments import with_shared_help
 
 _TITLE_WIDTH = 40  # characters that fit over a panel
 

@@ -10,6 +10,7 @@ from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model, require_life_model
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_probability
 from bayesalt.checks.curves import cells
 from bayesalt.checks.result import MOST_CELLS
@@ -24,7 +25,6 @@ from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
 from bayesalt.plot.points import median_rank, plotted_points, pooled, window_of
 from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
-from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.degradation import crossing_times
 
 # Use conditions differ from the cells, and from each other, in both colour and dashes.

@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation, require_degradation
 from bayesalt.api.fit import Fit, Fitted
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.checks.degradation import cells
 from bayesalt.checks.result import require_fit
 from bayesalt.degradation import likelihood
@@ -17,7 +18,6 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.plot import style
-from bayesalt.questions.arguments import with_shared_help
 
 _MOST_LINES = 100  # of units in a cell
 _POINTS = 40  # on a fitted curve

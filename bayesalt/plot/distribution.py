@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesalt.api.fit import Fitted
 from bayesalt.api.model import require_life_model
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
 from bayesalt.data.conditions import At, Conditions
 from bayesalt.data.lifetest import LifeTest
@@ -20,12 +21,13 @@ from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
 from bayesalt.plot.samples import Sample, tested_at
 from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
-from bayesalt.questions.arguments import with_shared_help
 
 _PAST_THE_DATA = 1.2  # times the last age seen; a long tail would otherwise squeeze the data into a corner
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
 _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
-_CUMULATIVE_HAZARD = Measure.of_survival("cumulative hazard", lambda logit, _: np.log(backend.softplus(-logit)), LOG)
+_CUMULATIVE_HAZARD = Measure.from_reliability(
+    "cumulative hazard", lambda logit, _: np.log(backend.softplus(-logit)), LOG
+)
 
 
 def _test_of(fit: Fitted | Scenario, data: Any) -> LifeTest | None:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import require_positive, require_probability
 from bayesalt.base.tables import COLUMNS, rounded
 from bayesalt.checks.curves import rows_like
@@ -19,7 +20,6 @@ from bayesalt.limits.measures import FAILED, QUANTILE
 from bayesalt.plot import style
 from bayesalt.plot.curves import TOP, Paper
 from bayesalt.plot.spans import each_condition, span
-from bayesalt.questions.arguments import with_shared_help
 
 _DASHES = ("-", "--", "-.", ":")
 _HEADROOM = 4  # the paper ends at this multiple of the highest share that it has to show

@@ -13,6 +13,7 @@ from matplotlib.transforms import offset_copy
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model, require_life_model
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
 from bayesalt.checks.result import require_predictor
@@ -25,7 +26,6 @@ from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.observations import Observations
 from bayesalt.plot import style
-from bayesalt.questions.arguments import with_shared_help
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels

@@ -4,10 +4,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
 from bayesalt.planning.plan import Plan
 from bayesalt.plot import style
-from bayesalt.questions.arguments import with_shared_help
 
 # Each design's marker, and the points by which its notes stand beside it, so that those of one level do not meet.
 _LOOKS = {"optimum": ("o", 6), "compromise": ("s", -6)}

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 from bayesalt.api.fit import Fit
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.bayes.priors.log_prior import marginals
 from bayesalt.checks.result import require_fit
 from bayesalt.data.naming import Name, parameter_names
@@ -15,7 +16,6 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
 from bayesalt.plot import style
-from bayesalt.questions.arguments import with_shared_help
 
 _MOST_PANELS = 12
 _MOST_CHAINS = 8

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_probability
 from bayesalt.checks.curves import cells
 from bayesalt.data import words
@@ -12,7 +13,6 @@ from bayesalt.data.conditions import At, conditions
 from bayesalt.life.links import LOG
 from bayesalt.limits.measures import QUANTILE
 from bayesalt.plot import style
-from bayesalt.questions.arguments import with_shared_help
 
 _MOST_CELLS = 8  # of the test's own, taken evenly
 _MOST_CONDITIONS = 12

@@ -9,6 +9,7 @@ from scipy import special
 
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_choice, require_whole
 from bayesalt.checks.residuals import residuals as residual_table
 from bayesalt.checks.residuals import standardized
@@ -23,7 +24,6 @@ from bayesalt.plot import style
 from bayesalt.plot.degradation import residuals_in_time
 from bayesalt.plot.life_stress import position
 from bayesalt.plot.points import median_rank, plotted_points, pooled
-from bayesalt.questions.arguments import with_shared_help
 
 _KINDS = ("ordinary", "standardized", "cox_snell")
 _MOST_BARS = 100

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesalt.api.fit import Fit
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
 from bayesalt.checks.result import life_model_of
 from bayesalt.plot import style
 from bayesalt.plot.life_stress import position
-from bayesalt.questions.arguments import with_shared_help
 
 
 @with_shared_help

@@ -64,8 +64,8 @@ def stress_for(stresses: Stresses, ask: Ask, life: Any, p: Any, stress: str, at:
             if curve is None or curve.stands_in:
                 curve = _Curve(ask, fraction, variable, alone, grid, required if where.paths.varies else None)
             answers.append(_Answer(curve, required, tested, limits, place))
-    found = [answer for answer in answers if answer.attrs]
-    if not found:
+    solved = [answer for answer in answers if answer.attrs]
+    if not solved:
         why = Notice.of(answers[0].warnings[0])
         raise DataError(why.cause, why.remedy)
     index = labels.loc[labels.index.repeat(len(fractions) * len(lives))]
@@ -78,8 +78,8 @@ def stress_for(stresses: Stresses, ask: Ask, life: Any, p: Any, stress: str, at:
         COLUMNS,
         level=limits.level,
         side=limits.side,
-        interval=found[0].attrs["interval"],
-        life_rises=found[0].rises,
+        interval=solved[0].attrs["interval"],
+        life_rises=solved[0].rises,
     )
 
 
@@ -94,7 +94,7 @@ def stress_in(tests: Sequence[StressTest], name: str) -> tuple[StressTest, Varia
 
 def other_stresses(test: StressTest, variable: Variable, at: At) -> At:
     """The conditions that go with the stress that is sought. By default, those that were tested with it."""
-    others = [own.name for own in test.variables if own is not variable]
+    others = [other.name for other in test.variables if other is not variable]
     if at is None:
         if others and test.paths.varies:
             raise DataError(f"at= gives no value for {listed(map(repr, others))}.", "Give one for each other stress.")
@@ -127,16 +127,16 @@ def _stresses_to_try(stresses: Stresses, variable: Variable, at: At, tested: Arr
 
 def _approach(inside: float, outside: float, has_value: Callable[[float], bool]) -> list[float]:
     """Stresses ever nearer to where a law ends, which is between these two."""
-    found = (outside + (inside - outside) * _TO_EDGE).tolist()
-    if has_value(found[-1]):
-        return found
-    found = []
+    nearer = (outside + (inside - outside) * _TO_EDGE).tolist()
+    if has_value(nearer[-1]):
+        return nearer
+    nearer = []
     for _ in range(_HALVINGS):
         if has_value(middle := (inside + outside) / 2):
-            found.append(inside := middle)
+            nearer.append(inside := middle)
         else:
             outside = middle
-    return found
+    return nearer
 
 
 def _excess(lives: Any, required: float) -> Any:
@@ -170,7 +170,7 @@ class _Curve:
             if self._required is None:
                 return self._ask(measures.QUANTILE, self.p, at, **asdict(limits))
             log_life = np.log(self._required * -np.log1p(-self.p))
-            stand_in = measures.Measure.of_survival(
+            stand_in = measures.Measure.from_reliability(
                 "life", lambda logit, _: log_life - log_cumulative_hazard(logit), LOG
             )
             return self._ask(stand_in, self._required, at, **asdict(limits))
@@ -189,11 +189,11 @@ class _Curve:
             rise = np.sign(np.diff(np.round(np.arcsinh(self.lives), 9)))
         self.turns = []
         for k in np.flatnonzero(rise[:-1] * rise[1:] < 0):
-            found = minimize_scalar(
+            turn = minimize_scalar(
                 lambda stress, sign=rise[k]: -sign * np.arcsinh(min(self.life(stress), 1e300)),
                 bounds=(self.grid[k], self.grid[k + 2]),
             )
-            self.turns.append(float(found.x))
+            self.turns.append(float(turn.x))
         places = np.searchsorted(self.grid, self.turns)
         self.lives = np.insert(self.lives, places, [self.life(stress) for stress in self.turns])
         self.grid = np.insert(self.grid, places, self.turns)
@@ -243,14 +243,14 @@ class _Answer:
 
     def _roots(self) -> list[tuple[float, float]]:
         """Each stress at which the estimate is the required life, with the gap in the grid that it lies in."""
-        curve, found = self.curve, []
+        curve, roots = self.curve, []
         with quiet():
             longer = _excess(curve.lives, self.required) > 0
         for k in np.flatnonzero(longer[:-1] != longer[1:]):
             stress = curve.root(self.required, curve.grid[k], curve.grid[k + 1])
             if np.isfinite(stress) and abs(_excess(curve.life(stress), self.required)) < _MET:
-                found.append((stress, curve.grid[k + 1] - curve.grid[k]))
-        return found
+                roots.append((stress, curve.grid[k + 1] - curve.grid[k]))
+        return roots
 
     def _never(self) -> Notice:
         curve, lives = self.curve, self.curve.lives

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, FitError, require_positive
 from bayesalt.base.messages import Notice, except_wald
 from bayesalt.base.parallel import choose_seed
@@ -21,7 +22,6 @@ from bayesalt.limits import lots, measures
 from bayesalt.limits.mixture import Pooled
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import Sample
-from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.predictor import Predictor
 
 _LOG_SURVIVAL = measures.Measure("survival", lambda lives, path, time: lives.log_sf(path, time), IDENTITY, "time")

@@ -48,8 +48,8 @@ def _root(miss: Callable[[Array, Array], Array], low: Array, high: Array) -> Arr
     def signed(x: Array, number: Array) -> Array:
         return np.nan_to_num(miss(x, number.astype(int)), posinf=_FARTHEST_SCORE, neginf=-_FARTHEST_SCORE)
 
-    found = elementwise.find_root(signed, (low, high), args=(np.arange(len(low)),), tolerances={"fatol": 1e-10})
-    return np.where(found.status == -1, np.where(found.f_bracket[0] > 0, -np.inf, np.inf), found.x)
+    root = elementwise.find_root(signed, (low, high), args=(np.arange(len(low)),), tolerances={"fatol": 1e-10})
+    return np.where(root.status == -1, np.where(root.f_bracket[0] > 0, -np.inf, np.inf), root.x)
 
 
 def _exposure(lives: Lifetimes, path: Array, time: Array) -> tuple[Array, Wear]:
@@ -63,9 +63,9 @@ def _progress(drift: Drift, y: Array, score: Array, wear: Wear) -> Array:
     shape = drift.shape
 
     def at(rate: Array | float, level: Array | float, y: Array, wear: Wear) -> Array:
-        own = y + wear.rate_sigma * rate
-        spread = wear.level_sigma * drift.lever(backend, own)
-        mean = shape.progress(backend, own, wear.form)
+        at_rate = y + wear.rate_sigma * rate
+        spread = wear.level_sigma * drift.lever(backend, at_rate)
+        mean = shape.progress(backend, at_rate, wear.form)
         return mean + level * (wear.noise * np.sqrt(mean) if drift.process else spread)
 
     if crossing.has_closed_form(drift) or (drift.process == "wiener" and not drift.rate):
@@ -74,8 +74,8 @@ def _progress(drift: Drift, y: Array, score: Array, wear: Wear) -> Array:
     score = np.broadcast_to(score, size).ravel()
 
     def miss(progress: Array, number: Array) -> Array:
-        own = Wear(*(part[number] for part in wear))._replace(distance=progress)
-        return -crossing.normal_score(crossing.past_value(drift, y[number], own)) - score[number]
+        trial = Wear(*(part[number] for part in wear))._replace(distance=progress)
+        return -crossing.normal_score(crossing.past_value(drift, y[number], trial)) - score[number]
 
     reach = np.abs(score) + 3  # with both effects this far out, the progress is surely past the quantile
     corners = [at(side * reach, other * reach, y, wear) for side in (-1, 1) for other in (-1, 1)]
@@ -137,7 +137,7 @@ class ValueAtTime(Quantity):
 def _mean_of_normal_cdf(low: Array, high: Array) -> Array:
     """Of Φ between two scores."""
     wide, flip = np.abs(high - low) > _NARROW, np.where(low + high > 0, -1.0, 1.0)  # the lower tail keeps its digits
-    ends = [own * special.ndtr(own) + crossing.normal_density(own) for own in (flip * low, flip * high)]
+    ends = [end * special.ndtr(end) + crossing.normal_density(end) for end in (flip * low, flip * high)]
     mean = np.where(wide, (ends[1] - ends[0]) / (flip * (high - low)), special.ndtr(flip * (low + high) / 2))
     return np.where(flip > 0, mean, 1 - mean)
 
@@ -147,7 +147,7 @@ def _exposure_left(unit: DriftProblem, theta: Array, fractions: Array) -> Array:
     drift, nodes = unit.drift, _NODES if unit.drift.rate else np.zeros(2)
     (mode, scale), wear = unit.rate_modes(theta), unit.life.wear(theta)
     z = mode + scale * nodes[:, None, None]
-    loglik, level, level_sd = (own[..., 0].T for own in level_given(unit, theta, z))
+    loglik, level, level_sd = (part[..., 0].T for part in level_given(unit, theta, z))
     z, so_far = z[..., 0].T, unit.at_readings(theta)[:, -1:] + np.zeros((len(theta), 1))
     weight = special.softmax(np.nan_to_num(loglik - z**2 / 2, nan=-np.inf), axis=1)
     wear = Wear(*(part + 0 * so_far for part in wear))
@@ -155,15 +155,17 @@ def _exposure_left(unit: DriftProblem, theta: Array, fractions: Array) -> Array:
 
     def miss(log_more: Array, number: Array) -> Array:
         row, column = np.divmod(number, len(fractions))
-        own = Wear(*(part[row] for part in wear))
-        before = so_far[row] + own.rate_sigma * z[row]
+        of_row = Wear(*(part[row] for part in wear))
+        before = so_far[row] + of_row.rate_sigma * z[row]
         y = before + backend.softplus(log_more[:, None])
         if drift.process:
-            mean = drift.shape.progress(backend, before, own.form) * np.expm1(np.minimum(own.form * (y - before), 300))
-            failed = crossing.first_passage(drift.process, mean, to_go[-1], own.noise).crossed
+            mean = drift.shape.progress(backend, before, of_row.form) * np.expm1(
+                np.minimum(of_row.form * (y - before), 300)
+            )
+            failed = crossing.first_passage(drift.process, mean, to_go[-1], of_row.noise).crossed
             return special.ndtri(np.minimum((weight[row] * failed).sum(axis=1), 1.0)) - special.ndtri(fractions[column])
-        least = crossing.LEAST_SPREAD * np.abs(own.distance)
-        score = (level[row] - drift.needed(y, own)[0]) / np.maximum(level_sd[row], least)
+        least = crossing.LEAST_SPREAD * np.abs(of_row.distance)
+        score = (level[row] - drift.needed(y, of_row)[0]) / np.maximum(level_sd[row], least)
         cell = weight[row, 1:] + weight[row, :-1]
         failed = (cell * _mean_of_normal_cdf(score[:, :-1], score[:, 1:])).sum(axis=1) / cell.sum(axis=1)
         return special.ndtri(np.clip(failed, 0.0, 1.0)) - special.ndtri(fractions[column])
@@ -181,19 +183,21 @@ def _log_time_for(lives: Lifetimes, age: float, log_exposure: Array) -> Array:
     if lives.schedule.end is None:
         return log_exposure - _exposure(lives, path, np.ones(len(path)))[0]
     wanted, top = np.logaddexp(before, log_exposure), np.log(min(max(left, 1e-300), 1e100))
-    found, step = np.full(wanted.shape, top), _LOG_SPAN
+    log_time, step = np.full(wanted.shape, top), _LOG_SPAN
     for _ in range(_HALVINGS):  # all thetas are evaluated together, which SciPy's root finders cannot do
         step /= 2
-        found = np.where(_exposure(lives, path, age + np.exp(found - step))[0] >= wanted, found - step, found)
+        log_time = np.where(
+            _exposure(lives, path, age + np.exp(log_time - step))[0] >= wanted, log_time - step, log_time
+        )
     reached = _exposure(lives, path, np.full(len(path), age + np.exp(top)))[0] >= wanted
-    return np.where(log_exposure == -np.inf, -np.inf, np.where(reached, found, np.inf))
+    return np.where(log_exposure == -np.inf, -np.inf, np.where(reached, log_time, np.inf))
 
 
-def _of_unit(problem: DriftProblem, number: int, future: Schedule | None, fractions: Array) -> Quantities:
+def _log_life_left(problem: DriftProblem, number: int, future: Schedule | None, fractions: Array) -> Quantities:
     readings = problem.readings.select_unit(number)
-    own = problem.schedule.select(readings.path[:1])
-    unit = replace(problem, schedule=own, readings=replace(readings, path=0 * readings.path))
-    schedule, age = (own, float(readings.time[-1])) if future is None else (future, 0.0)
+    tested = problem.schedule.select(readings.path[:1])
+    unit = replace(problem, schedule=tested, readings=replace(readings, path=0 * readings.path))
+    schedule, age = (tested, float(readings.time[-1])) if future is None else (future, 0.0)
 
     def log_left(theta: Array) -> Array:
         return _log_time_for(Lifetimes(unit.life, theta, schedule), age, _exposure_left(unit, theta, fractions))
@@ -224,7 +228,7 @@ class RemainingLife(Quantity):
     def function(self, model: LifeModel, rows: Array) -> Quantities:
         problem, (unit, p) = _drift_problem(model, *_NO_READINGS), np.divmod(rows, len(self._fractions))
         future = None if self.at is None else self.at.for_test(model.stresses.test).selected
-        each = [_of_unit(problem, self._units[k], future, self._fractions[p[unit == k]]) for k in np.unique(unit)]
+        each = [_log_life_left(problem, self._units[k], future, self._fractions[p[unit == k]]) for k in np.unique(unit)]
         return lambda thetas: np.hstack([log_left(thetas) for log_left in each])
 
     def cautions(self, model: LifeModel, estimate: Estimate, limits: Limits) -> list[str]:
@@ -247,25 +251,23 @@ def crossing_times(problem: DriftProblem, theta: Array, under: Schedule | None =
 
     That is under its own stress, or else `under` the first path of another schedule.
     """
-    drift, readings, found, wear = (
-        problem.drift,
-        problem.readings,
-        unit_curves(problem, theta),
-        problem.life.wear(theta),
-    )
+    drift, readings = problem.drift, problem.readings
+    curves, wear = unit_curves(problem, theta), problem.life.wear(theta)
     with backend.quiet():
-        level = found.level
+        level = curves.level
         if drift.level == "specimen":  # one that is censored is put at its median, given that
-            low, high = (special.ndtr((own - found.fitted) / wear.noise) for own in (readings.lower, readings.upper))
+            low, high = (
+                special.ndtr((bound - curves.fitted) / wear.noise) for bound in (readings.lower, readings.upper)
+            )
             middle = wear.noise * special.ndtri((low + high) / 2)
-            level = np.where(readings.exact | np.isinf(middle), readings.typical - found.fitted, middle)
+            level = np.where(readings.exact | np.isinf(middle), readings.typical - curves.fitted, middle)
         if drift.process:  # from its first reading past the threshold, or else from its last
             past = readings.typical >= problem.life.mode.reading_scale.threshold
             first_past = np.minimum.reduceat(np.where(past, np.arange(len(past)), len(past)), readings.first)
             last = np.minimum(first_past, readings.last)
-            mean = drift.shape.progress(backend, problem.at_readings(theta)[last] + found.rate, wear.form)
+            mean = drift.shape.progress(backend, problem.at_readings(theta)[last] + curves.rate, wear.form)
             level = readings.typical[last] - wear.start - mean
-        y, times = drift.crossing(backend, level, wear) - found.rate, np.empty(problem.units)
+        y, times = drift.crossing(backend, level, wear) - curves.rate, np.empty(problem.units)
         if under is not None:
             return np.exp(_log_time_for(Lifetimes(problem.life, theta, under), 0.0, y))
         for number in np.unique(path := readings.path[readings.first]):

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, FitError, require_positive, require_probability
 from bayesalt.base.messages import Notice, except_wald
 from bayesalt.base.sizes import LARGEST
@@ -28,7 +29,6 @@ from bayesalt.limits.quantity import Quantity
 from bayesalt.limits.request import LimitOptions, Limits
 from bayesalt.limits.uncertainty import Summary, Uncertainty
 from bayesalt.questions import allowed_stress
-from bayesalt.questions.arguments import with_shared_help
 
 _NOT_REFUTED = Notice(
     "not-refuted",

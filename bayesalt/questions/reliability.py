@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.base.tables import Table, table
 from bayesalt.data.conditions import At
@@ -16,7 +17,6 @@ from bayesalt.life.lives import MEAN_COST, Lives
 from bayesalt.limits import lots
 from bayesalt.limits.measures import HAZARD, Measure, log_cumulative_hazard
 from bayesalt.limits.request import LimitOptions
-from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.predictor import Predictor
 from bayesalt.sheets.units import hours_in
 
@@ -52,7 +52,7 @@ def conditional_reliability(
     {'estimate': 0.995, 'se': 0.01, 'lower': 0.79, 'upper': 1.0}
     """
     age = require_positive("age", age, or_zero=True)
-    measure = Measure.of_survival("conditional reliability", lambda logit, _: logit, LOGIT, age)
+    measure = Measure.from_reliability("conditional reliability", lambda logit, _: logit, LOGIT, age)
     return fit.measure(measure, t, at, **limits)
 
 
@@ -126,7 +126,7 @@ def failure_rate(
     at_age = Measure("failure rate", log_rate, LOG, "time")
     if not average:
         return fit.measure(at_age, t, at, **limits)
-    rates = fit.measure(Measure.of_survival("failure rate", log_average, LOG), t, at, **limits)
+    rates = fit.measure(Measure.from_reliability("failure rate", log_average, LOG), t, at, **limits)
     if (at_start := np.ravel(t) == 0).any():  # an average over no time is the rate at that moment
         first = fit.measure(at_age, np.zeros(at_start.sum()), at, **limits)
         rates.iloc[np.tile(at_start, len(rates) // len(at_start))] = first.to_numpy()
@@ -202,7 +202,9 @@ def expected_failures(
     units = require_whole("units", units, 1, MOST_UNITS)
     age = require_positive("age", age, or_zero=True)
     where = fit.stresses.read(at)
-    share = fit.measure(Measure.of_survival("fraction failed", lambda logit, _: -logit, LOGIT, age), t, where, **limits)
+    share = fit.measure(
+        Measure.from_reliability("fraction failed", lambda logit, _: -logit, LOGIT, age), t, where, **limits
+    )
     share.attrs["warnings"] += lots.fleet_of_one_lot(where)
     return table(share * units, **share.attrs)
 
@@ -233,10 +235,10 @@ def system_reliability(
     needed = {"series": n, "parallel": 1}.get(str(k)) or require_whole("k (or 'series', or 'parallel')", k, 1, n)
     a, b = float(needed), float(n - needed + 1)
 
-    def of_system(logit: Array, _: Array) -> Array:
+    def system_logit(logit: Array, _: Array) -> Array:
         return backend.log_beta_tail(a, b, logit) - backend.log_beta_tail(b, a, -logit)
 
-    return fit.measure(Measure.of_survival("system reliability", of_system, LOGIT), t, at, **limits)
+    return fit.measure(Measure.from_reliability("system reliability", system_logit, LOGIT), t, at, **limits)
 
 
 @with_shared_help

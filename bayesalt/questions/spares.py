@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice, except_wald
 from bayesalt.base.tables import COLUMNS, Table, table
@@ -16,7 +17,6 @@ from bayesalt.limits import measures
 from bayesalt.limits.mixture import Pooled
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import Sample, Uncertainty
-from bayesalt.questions.arguments import with_shared_help
 from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.reliability import MOST_UNITS
 

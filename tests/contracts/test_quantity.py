@@ -8,11 +8,11 @@ from bayesalt.limits.parameters import ParameterRows
 from bayesalt.questions.degradation import RemainingLife, ValueAtTime
 from tests.contracts.implementations import mle
 
-ROWS = [{"T": 85}, {"T": 55}, {"T": 85}]  # of which two are the same
+ROWS = [{"T": 85}, {"T": 80}, {"T": 85}]  # of which two are the same
 TWO = np.array([0.1, 0.5])
 QUANTITIES = {
     "quantile": lambda fit, at: MeasureOfLife(QUANTILE, TWO, at),
-    "reliability": lambda fit, at: MeasureOfLife(RELIABILITY, [8000, 20000], at),
+    "reliability": lambda fit, at: MeasureOfLife(RELIABILITY, [8000, 12000], at),
     "hazard": lambda fit, at: MeasureOfLife(HAZARD, [8000], at),
     "mean": lambda fit, at: MeasureOfLife(MEAN, None, at),
     "ratio": lambda fit, at: RatioOfLives(at, fit.stresses.read({"T": 25}), TWO),

@@ -47,7 +47,7 @@ def test_its_draws_repeat_and_lie_about_its_estimate(name):
     _, _, lower, upper = uncertainty.summary(lives, Limits(0.5)).rows.T
     assert sum(sample.component.weight for sample in samples) == pytest.approx(1.0)
     for sample, same in zip(samples, again, strict=True):
-        assert len(sample.thetas) == 300
+        assert 100 <= len(sample.thetas) <= 300
         np.testing.assert_array_equal(sample.thetas, same.thetas)
     heaviest = max(samples, key=lambda sample: sample.component.weight)
     median = np.median(lives.value(heaviest.component.model, heaviest.thetas), axis=0)

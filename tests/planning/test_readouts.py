@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
-from bayesalt.planning.readouts import future_readouts
+from bayesalt.planning.passing import future_readouts
 
 # Read every 96 h. The readouts at 288 and 384 h found nothing, and left no row.
 LOG = {"time": [0, 96, 384], "upper": [96, 192, None], "status": ["interval", "interval", "right"], "count": [2, 3, 3]}

@@ -13,7 +13,7 @@ import pytest
 from scipy import special, stats
 
 import bayesalt as ba
-from bayesalt.planning import trial
+from bayesalt.planning import trials
 from tests.support import DATA
 
 c = ba.censoring
@@ -164,7 +164,7 @@ def test_an_interrupted_study_resumes_from_what_was_finished(tmp_path, monkeypat
         ba.monte_carlo(weibull(), **STUDY),
         tmp_path / "progress",
         [],
-        trial.maximum_likelihood,
+        trials.maximum_likelihood,
     )
 
     def counting(*arguments):
@@ -173,7 +173,7 @@ def test_an_interrupted_study_resumes_from_what_was_finished(tmp_path, monkeypat
             raise KeyboardInterrupt
         return fit(*arguments)
 
-    monkeypatch.setattr(trial, "maximum_likelihood", counting)
+    monkeypatch.setattr(trials, "maximum_likelihood", counting)
     with pytest.raises(KeyboardInterrupt):
         ba.monte_carlo(weibull(), checkpoint=journal, **STUDY)
     journal.write_bytes(journal.read_bytes()[:-20])

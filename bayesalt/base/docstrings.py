@@ -1,4 +1,4 @@
-"""The arguments that public functions share, with their help written once."""
+"""The help of the arguments that public functions share, written once."""
 
 import inspect
 from collections.abc import Callable

@@ -1,0 +1,205 @@
+"""A Monte Carlo study's runs, each a simulated test fitted by every method, and their bias, errors and coverage."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.base.errors import DataError, FitError
+from bayesalt.base.messages import Notice
+from bayesalt.base.tables import Table, table
+from bayesalt.bayes.priors.defaults import joint_prior
+from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
+from bayesalt.bayes.priors.statements import Statements
+from bayesalt.data.stresstest import StressTest
+from bayesalt.estimation.lse import least_squares
+from bayesalt.estimation.mle import maximum_likelihood
+from bayesalt.estimation.searches.existence import NoMaximum
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
+from bayesalt.life.problem import Problem
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.limits.measures import MeasureOfLife
+from bayesalt.limits.parameters import Parameters
+from bayesalt.limits.regression import Regression
+from bayesalt.limits.request import Limits
+from bayesalt.limits.uncertainty import percentiles
+from bayesalt.limits.wald import uncertainty_of
+
+# What is recorded of each method and quantity, in order.
+RECORDED = ESTIMATE, LOWER, UPPER, ONE_SIDED_LOWER, TRUTH, WARNED = range(6)
+
+
+@dataclass(frozen=True)
+class Trial:
+    problem: Problem
+    theta: Array
+    statements: Statements
+    parameters: Parameters
+    test: StressTest
+    lives: MeasureOfLife | None  # the life quantiles that are estimated too
+    methods: tuple[str, ...]
+    level: float
+    draws: int
+    chains: int
+
+    def __call__(self, rng: np.random.Generator) -> list[list[list[float]]]:
+        """For each method and quantity, the numbers in RECORDED. A fit that failed has NaN for WARNED."""
+        theta = self.problem.life.with_new_effects(self.theta, rng)
+        truth = self.values(theta)
+        recorded = np.full((len(self.methods), len(truth), len(RECORDED)), np.nan)
+        recorded[..., TRUTH] = truth
+        try:
+            problem = self.problem.simulate(theta, rng)
+        except DataError:  # too few of this run's units can fail for the test ever to end
+            return recorded.tolist()
+        seed, model = int(rng.integers(2**31)), Regression(self.test, problem)
+        for k, method in enumerate(self.methods):
+            try:
+                estimate = self._estimate(method, problem, seed)
+            except FitError as error:
+                if isinstance(error, NoMaximum) and error.limit is not None:
+                    recorded[k, :, ESTIMATE] = self.values(error.limit)
+                continue
+            interval = "profile" if method == "profile" else None
+            point, _, lower, upper = self._rows(model, estimate, Limits(self.level, "two", interval)).T
+            _, _, one_sided, _ = self._rows(model, estimate, Limits(self.level, "lower", interval)).T
+            warned = np.full(len(truth), bool(estimate.warnings))
+            recorded[k] = np.column_stack([point, lower, upper, one_sided, truth, warned])
+        return recorded.tolist()
+
+    def values(self, theta: Array) -> Array:
+        """The parameters, and then the life quantiles."""
+        parameters = self.parameters.natural(theta)
+        if self.lives is None:
+            return parameters
+        return np.append(parameters, self.lives.value(Regression(self.test, self.problem), theta[None]))
+
+    def _rows(self, model: Regression, estimate: Estimate, limits: Limits) -> Array:
+        uncertainty = uncertainty_of(model, estimate, limits.interval)
+        if self.lives is None:
+            return self.parameters.summary(uncertainty, limits).rows
+        if limits.interval:  # profiling every parameter too would take most of the time
+            rows = self.parameters.summary(uncertainty_of(model, estimate), Limits()).rows
+            rows[:, 1:] = np.nan
+        else:
+            rows = self.parameters.summary(uncertainty, limits).rows
+        lives, _ = uncertainty.numbers(self.lives, np.arange(len(self.lives)), limits)
+        return np.vstack([rows, lives.rows])
+
+    def _estimate(self, method: str, problem: Problem, seed: int) -> Estimate:
+        if method in ("mle", "profile"):
+            # A search that began at the truth could flatter the method where the likelihood has several peaks.
+            return maximum_likelihood(problem, self.theta if problem.allows(Shortcut.ONE_PEAK) else None)
+        if method == "lse":
+            return least_squares(problem)
+        from bayesalt.bayes.map import maximum_a_posteriori
+        from bayesalt.bayes.sampling.sampler import sample_posterior
+
+        prior = joint_prior(problem, self.statements)
+        if method == "map":
+            return maximum_a_posteriori(problem, prior)
+        if self.statements.flat:
+            maximum_likelihood(problem)
+            require_proper_under_flat_priors(problem, None)
+        return sample_posterior(problem, prior, self.draws, self.chains, seed, progress=False, threads=1)
+
+
+class Performance(Table):
+    """The table of a Monte Carlo study, which keeps the runs that it sums up."""
+
+    _metadata = ["_runs", "_labels"]  # noqa: RUF012 (pandas pickles the attributes that this list names)
+    _runs: Array  # (runs, methods, quantities, recorded)
+    _labels: tuple[Sequence[str], Sequence[str]]  # of the methods and of the quantities
+
+    @property
+    def replicates(self) -> Table:
+        """A row for each replicate, method and quantity, with the study's warnings and settings in `attrs`.
+
+        Beside the `truth` are the `estimate`, its limits `lower` and `upper`, and `one_sided_lower`. A fit that
+        `failed` has none of them. If its likelihood rose towards a limit, `ran_to` is a value far along the way, such
+        as a Lomax shape of a million. A `doubtful` fit has a warning of its own.
+        """
+        rows = pd.MultiIndex.from_product([range(len(self._runs)), *self._labels])
+        recorded = self._runs.reshape(len(rows), -1).T
+        failed = np.isnan(recorded[WARNED])
+        columns = {
+            **{name: rows.get_level_values(k) for k, name in enumerate(["replicate", "method", "quantity"])},
+            "truth": recorded[TRUTH],
+            "estimate": np.where(failed, np.nan, recorded[ESTIMATE]),
+            "lower": recorded[LOWER],
+            "upper": recorded[UPPER],
+            "one_sided_lower": recorded[ONE_SIDED_LOWER],
+            "failed": failed,
+            "doubtful": recorded[WARNED] == 1,
+            "ran_to": np.where(failed, recorded[ESTIMATE], np.nan),
+        }
+        return table(columns, **self.attrs)
+
+
+def performance(runs: Array, methods: Sequence[str], names: Sequence[str], truths: Array) -> Performance:
+    """A row for each method and quantity, from records (runs, methods, quantities, recorded)."""
+    with backend.quiet():
+        rows = {
+            (method, name): {"truth": truths[j]} | _figures(runs[:, k, j])
+            for k, method in enumerate(methods)
+            for j, name in enumerate(names)
+        }
+    study = Performance(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["method", "quantity"]))
+    study._runs, study._labels = runs, (methods, names)
+    return study
+
+
+def left_out(runs: Array, methods: Sequence[str], names: Sequence[str]) -> Iterator[Notice]:
+    """Warnings of the runs that the means do not count."""
+    for k, method in enumerate(methods):
+        fitted = ~np.isnan(runs[:, k, 0, WARNED])
+        if not fitted.all():
+            cause = f"{(~fitted).sum()} of {len(fitted)} {method} fits had no estimate."
+            yield Notice("failed-fits", f"{cause} Bias, errors, coverage and width are over the others.")
+        without_limits = np.isnan(runs[fitted, k][..., [LOWER, UPPER]]).any(axis=-1).sum(axis=0)
+        for name, lost in zip(names, without_limits, strict=True):
+            if 0 < lost < fitted.sum():
+                cause = f"{lost} {method} fits gave no limits for {name}, and are not in its coverage or width."
+                yield Notice("lost-limits", cause)
+
+
+def _mean_and_error(values: Array) -> tuple[float, float]:
+    """A mean and its Monte Carlo standard error."""
+    mean = values.mean() if len(values) else np.nan
+    return mean, values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+
+
+def _median(values: Array) -> float:
+    return percentiles(values, [0.5])[0] if len(values) else np.nan
+
+
+def _figures(recorded: Array) -> dict[str, float]:
+    fitted = ~np.isnan(recorded[:, WARNED])
+    estimate, lower, upper, one_sided, truth, warned = recorded[fitted].T
+    error, limited = estimate - truth, ~np.isnan(lower + upper)
+    averaged = {
+        "bias": error,
+        "mae": np.abs(error),
+        "rmse": error**2,
+        "coverage": ((lower <= truth) & (truth <= upper))[limited],
+        "lower_coverage": (one_sided <= truth)[~np.isnan(one_sided)],
+        "width": (upper - lower)[limited],
+    }
+    figures: dict[str, float] = {}
+    for name, values in averaged.items():
+        figures[name], figures[f"{name}_se"] = _mean_and_error(values)
+    figures["rmse"] = np.sqrt(figures["rmse"])
+    figures["rmse_se"] /= 2 * figures["rmse"]
+    # Medians keep the fits that ran to a limit, such as an infinite Lomax shape: those are the tail.
+    kept = recorded[~np.isnan(recorded[:, ESTIMATE])]
+    return figures | {
+        "log_variance": np.log(estimate).var(ddof=1) if len(estimate) > 1 and (estimate > 0).all() else np.nan,
+        "median": _median(kept[:, ESTIMATE]),
+        "median_ae": _median(np.abs(kept[:, ESTIMATE] - kept[:, TRUTH])),
+        "median_ratio": _median((upper / lower)[limited]) if (lower[limited] >= 0).all() else np.nan,
+        "failed_fits": int((~fitted).sum()),
+        "doubtful_fits": int(warned.sum()),
+    }
