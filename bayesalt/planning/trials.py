@@ -9,8 +9,7 @@ import pandas as pd
 from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice
 from bayesalt.base.tables import Table, table
-from bayesalt.bayes.priors.defaults import joint_prior
-from bayesalt.bayes.priors.propriety import require_proper_under_flat_priors
+from bayesalt.bayes.priors.defaults import joint_prior, require_proper_under_flat_priors
 from bayesalt.bayes.priors.statements import Statements
 from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.lse import least_squares
