@@ -130,6 +130,8 @@ def _times_higher(variable: Variable, smallest: float, largest: float) -> float:
     return _TIMES_HIGHER_THAN_WIDE if is_wide and not could_be_fraction else _TIMES_HIGHER
 
 
+# Names that the model does not use
+
 _UNUSED = "unused-condition"
 
 

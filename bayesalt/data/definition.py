@@ -300,6 +300,9 @@ class LifeDefinition(Definition):
                     raise DataError(f"{first} and {second.format(family.name)} cannot be combined.", remedy)
 
 
+# Scales of temperature
+
+
 def _lacks_scale(tree: Tree) -> bool:
     """Is this a thermal law with no unit=? Its temperature is then in the scale that its header states, or else °C."""
     return bool(tree[0] == "law" and LAWS[tree[1]].thermal and not tree[2])

@@ -122,6 +122,8 @@ class BoundFormulas:
                 )
 
 
+# Binding the formulas to a test
+
 _PARAMETER_NAMES = {"Intercept", "sigma", "shape", "threshold", "Q", "precision", "group_sigma", "fraction"}
 # The PyMC model has these names for its own variables and dimensions, and a constant is a variable there too.
 _MODEL_NAMES = {"coef", "sigma_coef", "term", "sigma_term", "time", "row", "lot", "life", "log_life", "chain", "draw"}

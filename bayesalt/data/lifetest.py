@@ -200,6 +200,8 @@ class LifeTest(LifeDesign):
         return self._stresses_at(self.problem.seen.path, self.problem.seen.typical)
 
 
+# The column of failure modes
+
 _NOT_KNOWN = (*cells.BLANKS, "unknown", "?")
 
 
@@ -250,6 +252,9 @@ def _for_each(given: Mapping[str, Any], labels: Sequence[str], default: Any) -> 
         raise DataError(f"No failure has the mode {stray[0]!r}.", nearest(stray[0], labels))
     by_label = {cells.folded(name): value for name, value in given.items()}
     return [by_label.get(cells.folded(label), given.get("", default)) for label in labels]
+
+
+# Survivors that go on
 
 
 def still_running(test: LifeTest) -> Array:

@@ -194,6 +194,8 @@ def _constant_stress(source: Source, variable: Variable, rows: Array) -> Array:
     return values if rows.all() else np.where(rows, values, 0.0)
 
 
+# A test's stresses
+
 _CONSTANT = -1  # the code of a unit that follows no profile
 
 

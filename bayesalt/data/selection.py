@@ -87,6 +87,8 @@ def selected(source: Source, condition: str | None) -> Array:
     return holds(tree)
 
 
+# Rows that sum up others
+
 _BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range|spec.*|limit", re.IGNORECASE)
 
 _FOOTER = 12  # rows, which is room for every summary that a worksheet offers

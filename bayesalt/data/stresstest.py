@@ -245,6 +245,9 @@ class StressTest(ABC):
         return np.stack([self.paths.segments[1][segments, 0], last], axis=1)
 
 
+# Comparing tests
+
+
 def _census(test: StressTest, stresses: Sequence[str]) -> pd.Series:
     """The units with each outcome at each value of these stresses, whatever the order of the rows."""
     (columns, count), position = test.outcomes, {variable.name: k for k, variable in enumerate(test.variables)}

@@ -194,6 +194,9 @@ def by_name(variables: Sequence[Variable], stresses: Array) -> dict[str, Array]:
     return {variable.name: stresses[..., k] for k, variable in enumerate(variables)}
 
 
+# Lots
+
+
 def tested_lots(source: Source, column: Any, rows: Array) -> tuple[str, ...]:
     """The labels of the lots among `rows`; none without `groups=`."""
     if not column:

@@ -330,6 +330,8 @@ def mean_exposure(drift: Drift, wear: Wear) -> Array:
         return (lives.sum(axis=1) / weight.sum(axis=1)).reshape(shape)
 
 
+# The same in PyTensor
+
 # With so many nodes the rule is good to 1e-6 up to a steepness of 7: for two effects, to a correlation of 0.96.
 _X = np.linspace(-7.5, 7.5, 129)
 _LOG_WEIGHT = -(_X**2) / 2 - np.log(np.exp(-(_X**2) / 2).sum())

@@ -41,7 +41,6 @@ class DriftDesign(StressTest):
 
     definition: DriftDefinition
     problem: DriftProblem
-    _optional_roles: tuple[str, ...] = ("count",)
 
     def __init__(
         self,
@@ -77,7 +76,7 @@ class DriftDesign(StressTest):
         except DataError as error:
             raise DataError(error.cause, f"{error.remedy} {_WIDE}") from None
         self.unit_column = source.require(definition.unit, " for unit=") if isinstance(definition.unit, str) else None
-        given = {role: name for role in self._optional_roles if (name := getattr(definition, role))}
+        given = {role: name for role in (*FLAG_ROLES, "count") if (name := getattr(definition, role))}
         optional = {role: source.require(name, f" for {role}=") for role, name in given.items()}
         self.flag_columns = {role: column for role, column in optional.items() if role in FLAG_ROLES}
         stresses = [source.find(name) for name in definition.formulas.columns]

@@ -176,6 +176,9 @@ class DriftProblem(Problem):
         return wear.start + total - (total - steps)[self.readings.first][unit]
 
 
+# Each unit's own curve
+
+
 class UnitCurves(NamedTuple):
     """Each unit's own fitted curve, and the residuals from it."""
 

@@ -144,6 +144,8 @@ class Drift:
         return self.shape.reach(xp, wear.distance, wear.form + effect)
 
 
+# The scale h, and the link of a correlation
+
 Transform = str | float | None
 _LEAST_BASE = 1e-300  # past the end of h's range, a value is 0 or as large as can be
 

@@ -10,7 +10,7 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import counted
 from bayesalt.data.paths import describe
 from bayesalt.degradation.design import DriftDesign
-from bayesalt.degradation.flags import FLAG_ROLES, flagged_bounds
+from bayesalt.degradation.flags import flagged_bounds
 from bayesalt.degradation.readings import Readings, typical
 from bayesalt.degradation.shapes import Drift
 from bayesalt.degradation.structure import ReadingScale
@@ -23,7 +23,6 @@ class DriftTest(DriftDesign):
     """A design with the value of each reading, or bounds on it."""
 
     compared = "readings, thresholds or known starts"
-    _optional_roles = (*FLAG_ROLES, "count")
 
     def _find_values(self) -> Any:
         return self.source.require(self.definition.formulas.mu.response, " for the formula's response")

@@ -202,6 +202,8 @@ class ChangingShape(Exposure):
 EXPOSURES: dict[str, type[Exposure]] = {"cumulative": Cumulative, "tampered": Tampered, "chss": ChangingShape}
 
 
+# Long profiles, for predictions
+
 # Array entries worked out at a time: a larger array must be allocated afresh, which doubles the cost.
 _IN_CACHE = 32_000
 _MOST = 1e290  # the largest exposure of a cycle that can be multiplied without overflow; a larger one is kept in logs

@@ -220,6 +220,9 @@ class LifeProblem(Problem):
         return self.rerun(theta, rng).time[first_units.astype(int)]
 
 
+# Simulation
+
+
 def _draw_lives(
     life: Life, schedule: Schedule, units: Observations, theta: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:

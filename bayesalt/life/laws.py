@@ -57,6 +57,8 @@ LAWS = {
 }
 
 
+# Curved terms
+
 # ("input", column), ("constant", number), ("number", x), ("fatigue_limit", column, number) or (operation, *operands)
 Program = tuple[Any, ...]
 Constants = Sequence[Tensor] | Array  # a value for each, in the mode's order

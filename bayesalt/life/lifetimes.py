@@ -251,6 +251,8 @@ class Lifetimes(Lives):
         return cuts
 
 
+# Missions and fleets
+
 _HALF = np.log(0.5)
 
 

@@ -83,6 +83,8 @@ def log_chances(xp: Backend, life: Any, shares: Shares) -> tuple[Tensor, Tensor]
     return for_cause(xp, by_mode, shares.cause), reduce(xp.logaddexp, by_mode)
 
 
+# Sorting the rows
+
 NARROW = 0.01  # an interval narrower than this share of its time is integrated with two Gauss nodes, to 1e-11
 _GAUSS_NODE = 0.5 / np.sqrt(3)
 
@@ -218,6 +220,8 @@ def _windows(seen: Observations, schedule: Schedule) -> Windows | None:
     )
     return Windows(arrange(failed_in_time, schedule), position_among(truncated, len(seen)))
 
+
+# The likelihood
 
 # Dividing by a chance with a log below this leaves only rounding error, which an optimiser would climb.
 ONLY_ROUNDING = -1e9

@@ -275,6 +275,8 @@ class Schedule:
         return points._replace(ramp=ramp)
 
 
+# Profiles that repeat
+
 _MOST_TRIES = 50  # of a cycle's length; each wrong guess rules out many others, so a few are enough
 
 

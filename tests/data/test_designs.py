@@ -148,3 +148,11 @@ def test_a_plan_of_readings_with_an_unread_count_is_refused_until_the_column_is_
 
     assert len(ba.Degradation.simulate("wear ~ 1", plan, truth, count="quantity", **DRIFT)) == 8
     assert len(ba.Degradation.simulate("wear ~ 1", plan, truth, count=False, **DRIFT)) == 2
+
+
+def test_simulated_readings_keep_the_column_of_flags_that_the_keywords_name():
+    keywords = DRIFT | {"unit": "unit", "status": "flag"}
+    table = ba.Degradation.simulate("wear ~ 1", PLAN | {"flag": ""}, DRIFT_TRUTH, **keywords)
+
+    assert table["flag"].tolist() == ["exact"] * 4
+    assert ba.Degradation("wear ~ 1", table, **keywords).problem.readings.exact.all()

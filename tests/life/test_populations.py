@@ -1,5 +1,7 @@
 """Lots, competing failure modes and a defective fraction."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,7 +155,7 @@ def test_a_few_nodes_integrate_from_the_entry_of_a_unit_that_was_found_failed():
     data = {"time": [30, 40, 50, 60], "status": ["left", "left", "failed", "failed"], "mode": list("abab")}
     problem = ba.Model("time ~ 1", pd.DataFrame(data | {"entry": [20, 25, 0, 0]}), modes="mode").problem
     theta = np.array([3.5, -1.0, 3.8, 0.3])  # shapes 2.7 and 0.74, so each mode's share changes with age
-    assert problem.roughly_integrated().loglik(theta) == pytest.approx(problem.loglik(theta), abs=1e-6)
+    assert replace(problem, rough=True).loglik(theta) == pytest.approx(problem.loglik(theta), abs=1e-6)
 
 
 def test_a_search_that_begins_on_a_few_nodes_does_not_stop_at_a_low_peak():

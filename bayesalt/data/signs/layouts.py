@@ -209,6 +209,8 @@ def _linked_by_time(test: LifeTest, start: Any) -> tuple[None, Array, Array] | N
     )
 
 
+# Logs of readouts
+
 _LONGEST_LOG = 100_000  # rows; a longer table is no log of readouts, and is not worth sorting
 _ALL_FAILED = "If every unit failed, give status=False."
 _AS_IT_STANDS = "If the table has every unit just once, give removed=False."

@@ -131,6 +131,8 @@ def unlabelled_total(test: LifeTest) -> Notice | None:
     )
 
 
+# Labels of failure modes and of levels
+
 _ALSO_PARTS = ("suspension", "right")  # words for a survivor that may be a part, or its side
 
 

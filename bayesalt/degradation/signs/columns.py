@@ -148,6 +148,9 @@ def flags_at_a_floor(test: DriftTest) -> Notice | None:
     return None
 
 
+# Counts
+
+
 def _count_candidates(test: DriftTest) -> Iterator[tuple[Any, bool]]:
     """Each unused column that may be the count, and whether it can be nothing else."""
     if test.definition.count is not None:

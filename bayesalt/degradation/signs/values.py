@@ -47,6 +47,8 @@ def dates_as_ages(test: DriftTest) -> Notice | None:
     )
 
 
+# The direction of drift
+
 _BY_CHANCE = 0.01  # the level of the one-sided t test of a trend
 
 
@@ -109,6 +111,9 @@ def unsettled_direction(test: DriftTest) -> Notice | None:
         "Check also that the threshold is on the scale of the readings."
     )
     return Notice("direction", cause, remedy)
+
+
+# Profiles
 
 
 def overridden_stress(test: DriftDesign) -> Notice | None:

@@ -154,6 +154,8 @@ def _registered(name: str) -> Family:
     return FAMILIES[name]
 
 
+# Quantiles as roots
+
 ROOT_REACH = 45.0  # a root is sought as sinh(s) for |s| under this, which covers any axis and any unit of time
 
 _FAR = 50.0  # a miss in log hazard past which only its sign matters
