@@ -35,13 +35,14 @@ class Conditions:
     """The conditions that `at=` names, as one test reads them. Equal ones share a path of stress."""
 
     labels: pd.DataFrame  # a row for each condition asked for
-    path: Array  # of each
+    path: Array  # each condition's position in `paths` and in the schedule
     paths: Paths
     schedule: Schedule
     test: StressTest  # whose formulas the schedule holds
     warnings: Sequence[str] = ()
     lots: Sequence[Mapping[str, str]] = ()  # each tested lot, as at= names it
-    again: Callable[[StressTest], "Conditions"] | None = None  # the same for another test; None for its own units
+    # Reads the same conditions for another test; None if they are this test's own units.
+    again: Callable[[StressTest], "Conditions"] | None = None
 
     def __len__(self) -> int:
         return len(self.path)
@@ -86,14 +87,14 @@ class Conditions:
         return {}
 
     def take(self, positions: Array) -> "Conditions":
-        """Just some of the conditions."""
+        """The conditions at these positions."""
         if len(positions) == len(self) and np.array_equal(positions, np.arange(len(self))):
             return self
         again = self.again and partial(_taken, self, positions)
         return replace(self, labels=self.labels.take(positions), path=self.path[positions], again=again)
 
     def only(self, position: int) -> "Conditions":
-        """Just one of them."""
+        """The one condition at this position."""
         return self.take(np.array([position]))
 
     def condition(self, path: int) -> dict[str, Any]:
@@ -144,14 +145,14 @@ def conditions(test: StressTest, at: At) -> Conditions:
 
 
 def users_conditions(test: StressTest, at: At) -> Conditions:
-    """The same for an `at` that the user wrote. It is refused if a temperature seems to be in another scale."""
+    """`conditions` for an `at` that the user wrote, which is refused if a temperature seems in another scale."""
     where = conditions(test, at)
     refuse_warning(where.warnings, condition_warnings.OTHER_SCALE)
     return where
 
 
 def predicted_conditions(test: StressTest) -> Conditions:
-    """Those of the rows with a blank response, or else of all the rows."""
+    """The conditions of the rows with a blank response, or else of all the rows."""
     rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
     return replace(rows, again=predicted_conditions)
 
@@ -170,13 +171,14 @@ def _read(test: StressTest, at: At) -> Conditions:
     unused = _unused(test, source, ["profile"] if test.profiles else [])
     if typed:
         _require_known(test, unused)
-    found = _from_rows(test, source, test.profiles)
-    warnings = [*found.warnings, *unused_warnings(test, source, unused, is_profile=False)]
+    where = _from_rows(test, source, test.profiles)
+    warnings = [*where.warnings, *unused_warnings(test, source, unused, is_profile=False)]
     warnings += _overridden_by_profile(test, source, is_typed=typed)
-    return replace(found, labels=source.table.drop(columns=unused), warnings=warnings)
+    return replace(where, labels=source.table.drop(columns=unused), warnings=warnings)
 
 
 def _from_profile_table(test: StressTest, steps: Source) -> Conditions:
+    """A condition for each profile of a table of segments."""
     profiles = read_profiles(steps, test.variables, test.time_unit)
     refuse(next(iter(profiles.doubts), None))
     ramps = any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses)
@@ -184,36 +186,38 @@ def _from_profile_table(test: StressTest, steps: Source) -> Conditions:
     labels = pd.DataFrame({"profile": profiles.names})
     if (lot := test.lot_column_in(steps)) is not None:
         labels[lot] = value_of_each(steps, lot)
-    found = _from_rows(test, Source(labels, "conditions"), profiles)
+    where = _from_rows(test, Source(labels, "conditions"), profiles)
     ramp_ends = [ramp_column(variable.name) for variable in test.variables]
     unused = _unused(test, steps, ["profile", "start", "end", *ramp_ends])
-    warnings = [*found.warnings, *unused_warnings(test, steps, unused, is_profile=True)]
-    return replace(found, labels=labels, warnings=warnings)
+    warnings = [*where.warnings, *unused_warnings(test, steps, unused, is_profile=True)]
+    return replace(where, labels=labels, warnings=warnings)
 
 
 def _from_shares(test: StressTest, shares: Shares, beside: Source) -> Conditions:
     """A condition for each row of the stresses that are given `beside` a mission or a fleet."""
     shares.require_unit_of_life(test.time_unit)
     working, idle = blending.without_idle(test, shares)
-    own, source = shares.stresses, blending.crossed(test, working, beside)
+    in_shares, source = shares.stresses, blending.crossed(test, working, beside)
     not_stresses = _unused(test, beside, [])
     _require_known(test, not_stresses)
-    found = _from_rows(test, source, None, np.tile(shares.share > 0, len(beside)))
-    members = found.path.reshape(len(beside), -1)
-    paths, schedule = blending.blended(test, shares, found.paths, found.schedule, members, idle)
+    where = _from_rows(test, source, None, np.tile(shares.share > 0, len(beside)))
+    members = where.path.reshape(len(beside), -1)
+    paths, schedule = blending.blended(test, shares, where.paths, where.schedule, members, idle)
     # A column of words that the data lack only names the rows, as "idle" or "Phoenix".
-    unused = [name for name in _unused(test, own, []) if own.is_numeric(name) or test.source.find(str(name))]
+    unused = [
+        name for name in _unused(test, in_shares, []) if in_shares.is_numeric(name) or test.source.find(str(name))
+    ]
     warnings = [
-        *found.warnings,
-        *unused_warnings(test, own, unused, is_profile=True),
+        *where.warnings,
+        *unused_warnings(test, in_shares, unused, is_profile=True),
         *unused_warnings(test, beside, not_stresses, is_profile=False),
     ]
     labels = pd.DataFrame({shares.kind: shares.kind}, beside.table.index).join(beside.table.drop(columns=not_stresses))
-    return Conditions(labels, np.arange(len(beside)), paths, schedule, test, warnings, found.lots)
+    return Conditions(labels, np.arange(len(beside)), paths, schedule, test, warnings, where.lots)
 
 
 def _from_rows(test: StressTest, source: Source, profiles: Profiles | None, rows: Array | None = None) -> Conditions:
-    """Each row gives every stress, or names one of `profiles`."""
+    """A condition for each row, which gives every stress or names one of `profiles`."""
     column = source.find("profile") if profiles else None
     missing = [variable.name for variable in test.variables if variable.column_in(source) is None]
     if column is None and missing:
@@ -230,6 +234,7 @@ def _unused(test: StressTest, source: Source, others: Sequence[str]) -> list[Any
 
 
 def _require_known(test: StressTest, unused: Sequence[Any]) -> None:
+    """Refuse an unused name in `at=` that is not even a column of the data, or is the column of modes."""
     columns = [test.source.find(str(name)) for name in unused]
     if None in columns:
         name = unused[columns.index(None)]
@@ -240,10 +245,10 @@ def _require_known(test: StressTest, unused: Sequence[Any]) -> None:
 
 
 def _overridden_by_profile(test: StressTest, source: Source, is_typed: bool) -> list[Notice]:
-    """Stresses given beside the name of a profile that sets them."""
+    """Warn of a stress that is given beside the name of a profile that sets it. In a dict it is refused."""
     if test.profiles is None or (column := source.find("profile")) is None:
         return []
-    found = []
+    warnings = []
     for variable in compress(test.variables, test.profiles.supplies):
         if (given := source.find(variable.name)) is None:
             continue
@@ -252,8 +257,8 @@ def _overridden_by_profile(test: StressTest, source: Source, is_typed: bool) -> 
             source.refuse(both, given, "cannot hold, since the profile sets that stress. Give one or the other.")
         if both.any():
             cause = f"{given!r} in at= is not used in a row that names a profile: the answer is for that profile."
-            found.append(Notice("unused-condition", cause, "Give one or the other."))
-    return found
+            warnings.append(Notice("unused-condition", cause, "Give one or the other."))
+    return warnings
 
 
 def rows_as_conditions(

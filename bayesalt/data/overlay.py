@@ -31,7 +31,7 @@ def gives(at: At, names: Collection[str]) -> bool:
 
 
 def laid_over(at: At, values: Mapping[str, Any]) -> At:
-    """The conditions with these values in the place of their own. A list among the values is crossed with them."""
+    """`with_stresses`, where a value may be a list, which is crossed with the conditions."""
     if not isinstance(values, Mapping):
         raise DataError(f"Conditions are given as a dict, such as {{'temperature': 45}}, not as {values!r}.")
     if at is None or not any(map(np.ndim, values.values())) or (isinstance(at, Mapping) and not has_start_and_end(at)):
@@ -47,7 +47,7 @@ def with_stresses(at: At, values: Mapping[str, Any]) -> At:
     """The same conditions, with each of these stresses held at one value throughout."""
     replaced = _columns(_source(at), values)
     if isinstance(at, Mapping):
-        return {name: own for name, own in at.items() if name not in replaced} | dict(values)
+        return {name: value for name, value in at.items() if name not in replaced} | dict(values)
     table = table_of(at).drop(columns=replaced).assign(**values)
     if not is_plain(at):
         return table
@@ -55,20 +55,23 @@ def with_stresses(at: At, values: Mapping[str, Any]) -> At:
     return table if isinstance(at, pd.DataFrame) else table.to_dict("records")
 
 
-def making_way(test: StressTest, at: At, values: Mapping[str, Any]) -> At:
-    """One condition, less whatever cannot stand beside these values because either side is a mission or a fleet."""
-    (own, rest), (other, _) = shares.split(at), shares.split(values)
+def without_clashes(test: StressTest, at: At, values: Mapping[str, Any]) -> At:
+    """One condition, without the stresses that `values` is to replace, where either holds a mission or a fleet.
+
+    A stress cannot be given both in the table of shares and beside it.
+    """
+    (blend, rest), (other, _) = shares.split(at), shares.split(values)
     if other is not None:
         if not is_plain(rest):
             raise DataError(f"A {other.kind} and a stress profile cannot be combined.", "Give at= constant stresses.")
         given = [variable.name for variable in test.variables if other.gives(variable)]
         (row,) = table_of(rest).drop(columns=_columns(_source(rest), given)).to_dict("records") or [{}]
         return row
-    if own is None:
+    if blend is None:
         return at
-    if replaced := _columns(own.stresses, values):
-        own = own.without(replaced)
-    return {own.kind: own, **rest} if any(map(own.gives, test.variables)) else rest
+    if replaced := _columns(blend.stresses, values):
+        blend = blend.without(replaced)
+    return {blend.kind: blend, **rest} if any(map(blend.gives, test.variables)) else rest
 
 
 def each_alone(at: At) -> list[At]:
@@ -82,7 +85,7 @@ def each_alone(at: At) -> list[At]:
         return [*(source.table.to_dict("records") or [{}])]
     if (names := source.find("profile")) is None:
         return [source.table]
-    return [own for _, own in source.table.groupby(source.words(names)[0])]
+    return [profile for _, profile in source.table.groupby(source.words(names)[0])]
 
 
 def _source(at: At) -> Source:
@@ -90,5 +93,5 @@ def _source(at: At) -> Source:
 
 
 def _columns(source: Source, names: Collection[str]) -> list[Any]:
-    """Those that give any of these stresses, however they spell them."""
+    """The columns that give any of these stresses, however they are spelt."""
     return list(dict.fromkeys(column for name in names if (column := source.find(name)) is not None))

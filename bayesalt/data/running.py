@@ -23,8 +23,8 @@ from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import in_words, time_factor, time_unit_of
 from bayesalt.sheets.vocabulary import AGE
 
-_MOST_AGES = 1000  # groups that are taken one by one
-_AGE_STEP = 0.03  # of more, those whose ages agree this closely are one group, which moves a count by under 0.01%
+_MOST_AGES = 1000  # groups of units that are forecast one by one
+_AGE_STEP = 0.03  # with more, ages that agree to this fraction form one group, which moves a count by under 0.01%
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Running:
         return first[np.searchsorted(paths, self.path)]
 
     def merged(self) -> "Running":
-        """With each group only once, and none that is empty."""
+        """The same units, with equal groups joined and empty ones dropped."""
         held = self.count > 0
         path, age, count = self.path[held], self.age[held], self.count[held]
         # As one complex number, a pair of path and age is sorted far sooner than as a row.
@@ -79,7 +79,7 @@ def survivors(test: StressTest) -> Running:
 
 
 def _conditions_of_rows(test: StressTest, rows: Array) -> tuple[Conditions, Array]:
-    """Those of some rows of the data, which need not be fitted ones; and which of them each row has."""
+    """The conditions of some rows of the data, fitted or not, and each row's position among them."""
     table, lots = test.source.table, test.lot_column
     if lots:  # one that has not run yet is a new lot
         table = table.assign(**{lots: table[lots].where(positions_in(test.source, lots, test.lots) >= 0)})
@@ -102,6 +102,7 @@ def last_age_counted(test: StressTest, warranty: float | None) -> float:
 
 
 def fleet_table(fleet: Any) -> pd.DataFrame:
+    """`fleet=` as a table. A dict of single values is one row."""
     if isinstance(fleet, Mapping):
         fleet = dict(fleet) if any(map(np.ndim, fleet.values())) else [dict(fleet)]
     return as_table(fleet, "rows of the fleet")
@@ -123,10 +124,10 @@ def in_service(test: StressTest, fleet: pd.DataFrame, at: At) -> Running:
     if not count.sum():
         raise DataError("The fleet has no units.", "Give a row for each age, with its count.")
     stresses = Source(fleet.drop(columns=[age_column, count_column]), "fleet")
-    own = _columns_of_conditions(test, stresses)
-    where, row = _conditions_of(test, Source(stresses.table[own], "fleet"), at)
+    condition_columns = _columns_of_conditions(test, stresses)
+    where, row = _fleet_conditions(test, Source(stresses.table[condition_columns], "fleet"), at)
     # Any other column only describes the rows. But where at= stands in for a stress, it may be that one, misspelt.
-    unused = [name for name in stresses.table if name not in own and stresses.is_numeric(name)]
+    unused = [name for name in stresses.table if name not in condition_columns and stresses.is_numeric(name)]
     if at is not None and test.variables and unused:
         cause = f"The fleet's {listed(map(repr, unused))} is not used: it is no stress of the model."
         warning = Notice("unused-condition", cause, "If it is one, name it as the formula does.")
@@ -135,7 +136,7 @@ def in_service(test: StressTest, fleet: pd.DataFrame, at: At) -> Running:
 
 
 def _still_in_service(fleet: pd.DataFrame) -> pd.DataFrame:
-    """Without the rows whose status says that they failed or were withdrawn."""
+    """The fleet without the rows whose status says that they failed or were withdrawn."""
     source = Source(fleet, "fleet")
     if (column := source.find("status")) is None:
         return fleet
@@ -146,30 +147,30 @@ def _still_in_service(fleet: pd.DataFrame) -> pd.DataFrame:
 
 
 def _columns_of_conditions(test: StressTest, fleet: Source) -> list[Any]:
-    """Those of the model; and those that the data have too, which may be meant as stresses and are warned of."""
-    found = test.condition_columns(fleet)
+    """The fleet's columns of conditions: the model's, and unused ones of the data, which are then warned of."""
+    columns = test.condition_columns(fleet)
     if test.profiles and (profile := fleet.find("profile")) is not None:
-        found.append(profile)
-    found += [name for name in fleet.table if test.source.find(str(name)) in test.unused_columns]
-    return list(dict.fromkeys(found))
+        columns.append(profile)
+    columns += [name for name in fleet.table if test.source.find(str(name)) in test.unused_columns]
+    return list(dict.fromkeys(columns))
 
 
-def _conditions_of(test: StressTest, stresses: Source, at: At) -> tuple[Conditions, Array]:
+def _fleet_conditions(test: StressTest, stresses: Source, at: At) -> tuple[Conditions, Array]:
     """The conditions of a fleet's rows, and which of them each row has."""
-    table, own, rows = stresses.table, list(stresses.table), np.arange(len(stresses))
+    table, given, rows = stresses.table, list(stresses.table), np.arange(len(stresses))
     if at is None:
         for variable in test.variables if stresses.find("profile") is None else ():
             if variable.column_in(stresses) is None:
                 stresses.require(variable.name, ", and at= does not give that stress either")
         return users_conditions(test, table), rows
     if overlay.is_plain(at):
-        shared = overlay.each_alone(overlay.with_stresses(at, dict.fromkeys(map(str, own), 0)))
+        shared = overlay.each_alone(overlay.with_stresses(at, dict.fromkeys(map(str, given), 0)))
         _require_one(len(shared))
-        beside = table_of(shared[0]).drop(columns=list(map(str, own))).iloc[0]
+        beside = table_of(shared[0]).drop(columns=list(map(str, given))).iloc[0]
         return users_conditions(test, table.assign(**beside)), rows
-    if own:
+    if given:
         raise DataError(
-            f"The fleet gives {own[0]!r}, but its units share a profile, a mission or a spread of conditions.",
+            f"The fleet gives {given[0]!r}, but its units share a profile, a mission or a spread of conditions.",
             "Give every stress in at=, or forecast each part of the fleet apart.",
         )
     where = users_conditions(test, at)
@@ -177,9 +178,9 @@ def _conditions_of(test: StressTest, stresses: Source, at: At) -> tuple[Conditio
     return where, np.zeros_like(rows)
 
 
-def _require_one(found: int) -> None:
-    if found > 1:
+def _require_one(number: int) -> None:
+    if number > 1:
         raise DataError(
-            f"A forecast's at= is the one condition that the fleet shares, and this has {found}.",
+            f"A forecast's at= is the one condition that the fleet shares, and this has {number}.",
             "Give the stresses in the fleet's own rows.",
         )

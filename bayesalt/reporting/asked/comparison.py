@@ -52,7 +52,7 @@ class Comparison(Asked):
             raise DataError("at and versus are the same conditions.", "Name what differs between them.")
 
     def _side(self, use: At, values: Mapping[str, Any]) -> At:
-        return overlay.with_stresses(overlay.making_way(self.setting.test, use, values), values)
+        return overlay.with_stresses(overlay.without_clashes(self.setting.test, use, values), values)
 
     def _pair(self, at: At, versus: At) -> Pair:
         test = self.setting.test
