@@ -7,7 +7,7 @@ from common import fastest, publish, stopped_at, table
 from scipy import special
 
 import bayesalt as ba
-from bayesalt.checks.chi_squared import nrr_statistic, number_of_cells
+from bayesalt.checks.nrr import nrr_statistic, number_of_cells
 from bayesalt.estimation.mle import maximum_likelihood
 
 FAMILIES = ("weibull", "lognormal", "inverse_weibull")

@@ -1,4 +1,7 @@
-"""Survival and cumulative hazard for each stress cell, with no family assumed."""
+"""A test's stress cells, and survival and cumulative hazard in each, with no family assumed.
+
+A *cell* is the units that were tested under one combination of stresses, or under one profile.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -8,12 +11,13 @@ import pandas as pd
 from scipy import special
 
 from bayesalt.api.base_model import BaseModel
+from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.base.tables import COLUMNS, Table, table
-from bayesalt.checks.result import require_no_right_truncation, require_timed
+from bayesalt.checks.result import MOST_CELLS, require_no_right_truncation, require_timed
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
@@ -29,6 +33,14 @@ def cells(model: Model) -> Iterator[tuple[dict[str, Any], Array]]:
         yield paths.condition(seen.path[rows[0]]), rows
 
 
+def cells_of_readings(model: Degradation) -> list[tuple[dict[str, Any] | None, Array]]:
+    """Each stress cell or profile, with its readings. Where there are too many, all are one with no condition."""
+    paths, path = model.test.paths, model.problem.readings.path
+    if len(paths) > MOST_CELLS:
+        return [(None, np.arange(len(path)))]
+    return [(paths.condition(number), np.flatnonzero(path == number)) for number in range(len(paths))]
+
+
 def rows_like(model: Model, condition: Mapping[str, Any]) -> Array:
     """The observations of the same kind as a condition: those that share its categories, such as its supplier."""
     paths, seen = model.test.paths, model.problem.seen
@@ -37,51 +49,6 @@ def rows_like(model: Model, condition: Mapping[str, Any]) -> Array:
         if variable.labels is not None and variable.name in condition:
             alike &= paths.constant[:, k] == variable.labels.index(condition[variable.name])
     return np.flatnonzero(alike[seen.path])
-
-
-def _columns(risk: RiskTable, *figures: Array) -> dict[str, Array]:
-    """A curve's estimate, standard error and limits, beside the counts that they come from."""
-    named = dict(zip(COLUMNS, figures, strict=True))
-    return {"time": risk.time, **named, "at_risk": risk.at_risk, "failures": risk.events}
-
-
-def _model_of(given: Model | Fit, what: str) -> Model:
-    model = given.model if isinstance(given, Fit) else given
-    if not isinstance(model, BaseModel):
-        raise DataError(f"This takes a ba.Model, which says what the columns mean, not a {type(model).__name__}.")
-    return require_life_model(model, what)
-
-
-def _by_cell(model: Model, curve: Callable[[Observations], dict[str, Array]], level: float) -> Table:
-    with backend.quiet():
-        parts = [(condition, pd.DataFrame(curve(model.problem.seen.select(rows)))) for condition, rows in cells(model)]
-    names = list(dict.fromkeys(name for condition, _ in parts for name in condition))
-    whole = pd.concat([part for _, part in parts], ignore_index=True)
-    levels = [[condition.get(name) for condition, part in parts for _ in range(len(part))] for name in names]
-    time = whole.pop("time")
-    index = pd.MultiIndex.from_arrays([*levels, time], names=[*names, "time"]) if names else pd.Index(time)
-    return table(whole.set_index(index), [*model.warnings, *_truncation_warnings(model)], level=level)
-
-
-def _truncation_warnings(model: Model) -> list[Notice]:
-    ages = model.problem.seen.truncation
-    if ages is None or all(np.isinf(ages[rows]).any() for _, rows in cells(model)):
-        return []
-    cause = (
-        "The data are right-truncated, so this is survival among the units that fail by their cell's last truncation "
-        "age, and not the product's reliability."
-    )
-    return [Notice("conditional-curve", cause, "For that, use a fit's reliability().")]
-
-
-def _product_limit(seen: Observations) -> tuple[RiskTable, Array, Array]:
-    """The counts, survival and its standard error at each failure time."""
-    if np.isinf(seen.truncated_at).all():
-        risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
-        return risk, risk.survival, risk.se
-    backwards = reversed_risk_table(seen)
-    failed, se = np.append(1.0, backwards.survival[:-1]), np.append(0.0, backwards.se[:-1])
-    return RiskTable(*(column[::-1] for column in backwards)), 1 - failed[::-1], se[::-1]
 
 
 def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
@@ -148,3 +115,48 @@ def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
         return _columns(risk, hazard, se, hazard / factor, hazard * factor)
 
     return _by_cell(model, curve, level)
+
+
+def _model_of(given: Model | Fit, what: str) -> Model:
+    model = given.model if isinstance(given, Fit) else given
+    if not isinstance(model, BaseModel):
+        raise DataError(f"This takes a ba.Model, which says what the columns mean, not a {type(model).__name__}.")
+    return require_life_model(model, what)
+
+
+def _by_cell(model: Model, curve: Callable[[Observations], dict[str, Array]], level: float) -> Table:
+    with backend.quiet():
+        parts = [(condition, pd.DataFrame(curve(model.problem.seen.select(rows)))) for condition, rows in cells(model)]
+    names = list(dict.fromkeys(name for condition, _ in parts for name in condition))
+    whole = pd.concat([part for _, part in parts], ignore_index=True)
+    levels = [[condition.get(name) for condition, part in parts for _ in range(len(part))] for name in names]
+    time = whole.pop("time")
+    index = pd.MultiIndex.from_arrays([*levels, time], names=[*names, "time"]) if names else pd.Index(time)
+    return table(whole.set_index(index), [*model.warnings, *_truncation_warnings(model)], level=level)
+
+
+def _truncation_warnings(model: Model) -> list[Notice]:
+    ages = model.problem.seen.truncation
+    if ages is None or all(np.isinf(ages[rows]).any() for _, rows in cells(model)):
+        return []
+    cause = (
+        "The data are right-truncated, so this is survival among the units that fail by their cell's last truncation "
+        "age, and not the product's reliability."
+    )
+    return [Notice("conditional-curve", cause, "For that, use a fit's reliability().")]
+
+
+def _product_limit(seen: Observations) -> tuple[RiskTable, Array, Array]:
+    """The counts, survival and its standard error at each failure time."""
+    if np.isinf(seen.truncated_at).all():
+        risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
+        return risk, risk.survival, risk.se
+    backwards = reversed_risk_table(seen)
+    failed, se = np.append(1.0, backwards.survival[:-1]), np.append(0.0, backwards.se[:-1])
+    return RiskTable(*(column[::-1] for column in backwards)), 1 - failed[::-1], se[::-1]
+
+
+def _columns(risk: RiskTable, *figures: Array) -> dict[str, Array]:
+    """A curve's estimate, standard error and limits, beside the counts that they come from."""
+    named = dict(zip(COLUMNS, figures, strict=True))
+    return {"time": risk.time, **named, "at_risk": risk.at_risk, "failures": risk.events}

@@ -12,6 +12,7 @@ from bayesalt.base.messages import Notice
 from bayesalt.base.parallel import choose_seed, run_replicates
 from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import Table, table
+from bayesalt.checks.residuals import hazard_by
 from bayesalt.checks.result import (
     USE_PREDICTIVE,
     CannotJudge,
@@ -21,7 +22,6 @@ from bayesalt.checks.result import (
     require_few_to_simulate,
     require_timed,
 )
-from bayesalt.checks.windows import hazard_by
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.life import backend

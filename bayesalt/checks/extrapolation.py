@@ -1,23 +1,29 @@
-"""How far a prediction lies from the test, in stress and in time."""
+"""How far use lies from the test: in stress, in time, and in the failure mode that dominates."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesalt.api.fit import Fit
-from bayesalt.base.errors import require_positive, require_probability
+from bayesalt.base.errors import DataError, require_positive, require_probability
+from bayesalt.base.messages import Notice, counted
 from bayesalt.base.tables import Table, rounded, table
-from bayesalt.checks.result import require_fit
+from bayesalt.checks.result import life_model_of, require_fit
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.damage import damaging_stresses
 from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
+from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
+from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.lifetimes import Lifetimes
 
 _MOST_CELLS = 500  # enough to find the farthest, nearly
 _AS_FAR = 1.001  # times the farthest cell's distance, within which a condition is that cell but for rounding
+_FEW = 10  # failures of a population; fewer leave its lower tail to the choice of family
 
 
 class _Row(NamedTuple):
@@ -26,6 +32,56 @@ class _Row(NamedTuple):
     value: float
     beyond: float
     statement: str
+
+
+def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -> Table:
+    """How far a prediction lies from the test.
+
+    Under steps or ramps, the tested range is where the damage was done: it leaves out the mildest part of each
+    profile, which together did under 1% of that profile's damage.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    at
+        The use conditions.
+    p
+        The fraction failed of the life quantile that is set against the longest time on test.
+    time
+        A mission time to set against it instead.
+
+    Returns
+    -------
+    Table
+        For each condition, a row for each stress and one for time. For a stress, `beyond` is the distance of `value`
+        outside the tested range, as a multiple of that range. For time, it is the multiple of the longest time on
+        test, or 0 within it. `statement` says the same in words.
+
+    Examples
+    --------
+    >>> ba.extrapolation(fit, {"temperature": 25, "voltage": 6})["statement"].iloc[0]
+    'temperature = 25 °C is 20 °C below the tested range (45 to 85 °C), by 50% of its width.'
+    """
+    test, problem = require_fit(fit).model.test, fit.model.problem
+    where, rows = conditions(test, at), {}
+    tested, longest = damaging_stresses(test, fit.estimate.theta), problem.watched.time.max()
+    reached, middles = test.stresses_tested, where.paths.middle.reshape(len(where.paths), where.paths.width, -1)
+    if time is None:
+        name, ages = f"B{100 * require_probability('p', p):g}", fit.quantile(p, at)["estimate"].to_numpy()
+    else:
+        name, ages = "The mission", np.full(len(where), require_positive("time", time, or_zero=True))
+    for path, age in zip(where.path, ages, strict=True):
+        place = describe(where.condition(path))
+        for k, variable in enumerate(test.variables):
+            if not variable.categorical:
+                asked = where.paths.segments[1][:, :, k].reshape(len(where.paths), -1)[path]
+                rows[place, variable.name] = _in_stress(variable, tested[..., k], reached[..., k], asked)
+        if len(test.variables) > 1 and (beyond := _outside_cells(test, tested, middles[path])) > 0:
+            rows[place, "all stresses together"] = _in_combination(beyond)
+        rows[place, "time"] = _in_time(name, age, longest)
+    index = pd.MultiIndex.from_tuples(rows, names=["condition", "in"])
+    return table(list(rows.values()), [*fit.warnings, *where.warnings], index, list(_Row._fields))
 
 
 def _in_stress(variable: Variable, tested: Array, reached: Array, asked: Array) -> _Row:
@@ -87,51 +143,59 @@ def _in_time(name: str, age: float, longest: float) -> _Row:
     return _Row(0.0, longest, age, beyond, statement)
 
 
-def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -> Table:
-    """How far a prediction lies from the test.
+def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
+    """Each failure mode's share of the failures in the test, and of the cumulative hazard in use.
 
-    Under steps or ramps, the tested range is where the damage was done: it leaves out the mildest part of each
-    profile, which together did under 1% of that profile's damage.
+    The two populations of a mixture do not compete, so each has its share of the failures in use.
 
     Parameters
     ----------
     fit
-        Any fit.
+        A fit with `modes=` or `mixture=`.
     at
         The use conditions.
     p
-        The fraction failed of the life quantile that is set against the longest time on test.
-    time
-        A mission time to set against it instead.
+        The hazard is taken up to this quantile of life, or to the end of a profile that does not reach it.
 
     Returns
     -------
     Table
-        For each condition, a row for each stress and one for time. For a stress, `beyond` is the distance of `value`
-        outside the tested range, as a multiple of that range. For time, it is the multiple of the longest time on
-        test, or 0 within it. `statement` says the same in words.
-
-    Examples
-    --------
-    >>> ba.extrapolation(fit, {"temperature": 25, "voltage": 6})["statement"].iloc[0]
-    'temperature = 25 °C is 20 °C below the tested range (45 to 85 °C), by 50% of its width.'
+        A row for each mode, and a column for the test and for each condition. It warns where the mode that dominates
+        is not the one that dominated the test, or is a population with few failures.
     """
-    test, problem = require_fit(fit).model.test, fit.model.problem
-    where, rows = conditions(test, at), {}
-    tested, longest = damaging_stresses(test, fit.estimate.theta), problem.watched.time.max()
-    reached, middles = test.stresses_tested, where.paths.middle.reshape(len(where.paths), where.paths.width, -1)
-    if time is None:
-        name, ages = f"B{100 * require_probability('p', p):g}", fit.quantile(p, at)["estimate"].to_numpy()
-    else:
-        name, ages = "The mission", np.full(len(where), require_positive("time", time, or_zero=True))
-    for path, age in zip(where.path, ages, strict=True):
-        place = describe(where.condition(path))
-        for k, variable in enumerate(test.variables):
-            if not variable.categorical:
-                asked = where.paths.segments[1][:, :, k].reshape(len(where.paths), -1)[path]
-                rows[place, variable.name] = _in_stress(variable, tested[..., k], reached[..., k], asked)
-        if len(test.variables) > 1 and (beyond := _outside_cells(test, tested, middles[path])) > 0:
-            rows[place, "all stresses together"] = _in_combination(beyond)
-        rows[place, "time"] = _in_time(name, age, longest)
-    index = pd.MultiIndex.from_tuples(rows, names=["condition", "in"])
-    return table(list(rows.values()), [*fit.warnings, *where.warnings], index, list(_Row._fields))
+    problem, where = life_model_of(fit, "ba.dominant_modes").problem, conditions(fit.model.test, at)
+    labels = [mode.label for mode in problem.life.modes]
+    if len(labels) < 2:
+        raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
+    lives = partial(Lifetimes, problem.life, fit.estimate.theta, where.schedule)
+    with quiet():
+        counts = _failures_in_test(problem, fit.estimate.theta)
+        ages = lives().quantile(where.path, np.full(len(where), -np.log1p(-require_probability("p", p))))
+        ages = np.minimum(ages, where.schedule.horizon[where.path])
+        if kinds := lives().kinds:
+            by_mode = np.exp([log_weight + own.log_cdf(where.path, ages) for log_weight, own in kinds])
+        else:
+            by_mode = np.array([-lives(mode).log_sf(where.path, ages) for mode in range(len(labels))])
+    shares, warnings = {"test": counts / counts.sum()}, [*fit.warnings, *where.warnings]
+    for path, hazards in zip(where.path, by_mode.T, strict=True):
+        place, in_use, in_test = describe(where.condition(path)), hazards.argmax(), counts.argmax()
+        shares[place] = hazards / hazards.sum()
+        if kinds and counts[in_use] < _FEW:  # that the early one comes first in use is no surprise
+            failed = counted(round(counts[in_use]), "failure")
+            cause = f"Life at {place} rests on the {labels[in_use]} population, which had about {failed} in the test."
+            warnings.append(Notice("other-mode-dominates", cause))
+        elif not kinds and in_use != in_test:
+            cause = (
+                f"The mode that dominates at {place} is {labels[in_use]!r}, but {labels[in_test]!r} dominated the "
+                f"test. Life there rests on the {counts[in_use]:.0f} failures by {labels[in_use]!r}."
+            )
+            warnings.append(Notice("other-mode-dominates", cause))
+    return table(shares, warnings, pd.Index(labels, name="mode"))
+
+
+def _failures_in_test(problem: LifeProblem, theta: Array) -> Array:
+    """By each mode: as recorded or, where no row says, as the fit shares them out."""
+    seen = problem.seen
+    if seen.mode is None:
+        return mixture.failures(problem, theta)
+    return np.bincount(seen.mode[seen.mode >= 0], seen.count[seen.mode >= 0], len(problem.life.modes))

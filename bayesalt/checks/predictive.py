@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.api.base_model import BaseModel
+from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
 from bayesalt.base.errors import require_whole
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import table
-from bayesalt.checks.curves import cells
-from bayesalt.checks.degradation import check_paths
+from bayesalt.checks.curves import cells, cells_of_readings
 from bayesalt.checks.result import (
     MOST_CELLS,
     CannotJudge,
@@ -26,6 +26,7 @@ from bayesalt.checks.result import (
     require_fit,
 )
 from bayesalt.data.paths import describe
+from bayesalt.degradation.problem import DriftProblem, serial_correlation, unit_curves
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import needs_turnbull, risk_table, survival_at
@@ -37,78 +38,9 @@ _POINTS = 40  # on each cell's curve
 _LEAD = 1.5  # a curve starts this many times earlier than the data, where a replicate may already have failures
 _LEAST_SPREAD = 0.03  # of survival: where replicates hardly differ, one stray unit must not decide
 _LEAST_AT_RISK = 30  # fewer count as this many, so that one failure moves a curve by about that spread at most
-
 Curve = Callable[[Observations, Array], Array]  # the survival of some units at some times
-
-
-def groups(model: Model) -> dict[str, Array]:
-    """The rows of each stress cell by name, or of all together if the cells are many."""
-    if model.test.paths.cell.max() >= MOST_CELLS:
-        return {"all units": np.arange(len(model.problem.seen))}
-    return {describe(condition): rows for condition, rows in cells(model)}
-
-
-def _times(seen: Observations) -> Array:
-    """Where to compare curves: at the inspections if no failure was timed, since nothing is known between them."""
-    if seen.inspected.any() and not seen.exact.any():
-        return np.unique(np.quantile(seen.last_seen, np.linspace(0, 1, _POINTS), method="nearest"))
-    first, last = seen.time.min(), seen.last_seen.max()
-    return np.geomspace(first / _LEAD, last, _POINTS) if first > 0 else np.linspace(first, last, _POINTS)
-
-
-def _curves(curve: Curve, parts: Sequence[Observations], times: Sequence[Array]) -> Array:
-    """Each cell's survival at its own times, end to end."""
-    with backend.quiet():
-        return np.concatenate([curve(part, own) for part, own in zip(parts, times, strict=True)])
-
-
-def _as_tabled(seen: Observations, times: Array) -> Array:
-    """The survival of the units as they stand in the table, with no allowance for those that truncation kept out."""
-    return survival_at(replace(seen, entry=None, truncation=None), times)
-
-
-def _steadied(seen: Observations, times: Array) -> Array:
-    """Kaplan-Meier's survival of late entrants, in which no one failure counts for much where few are at risk."""
-    risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
-    survival = np.cumprod(1 - risk.events / np.maximum(risk.at_risk, _LEAST_AT_RISK))
-    return np.append(1.0, survival)[np.searchsorted(risk.time, times, side="right")]
-
-
-def _stand_ins(seen: Observations) -> list[Curve]:
-    """The curves that are judged in place of the one that is drawn, if any.
-
-    Under truncation that one rests on the few units at risk at one end, and one failure among those
-    swamps all else. The replicates are truncated as the data are, so steadier curves serve.
-    """
-    if seen.entry is None and seen.truncation is None:
-        return []
-    if seen.truncation is not None or needs_turnbull(seen):
-        return [_as_tabled]
-    return [_as_tabled, _steadied]
-
-
-def _distances(curves: Array) -> Array:
-    """Each run's mean squared distance from the mean of all runs, in standard deviations."""
-    spread = np.maximum(curves.std(axis=0), _LEAST_SPREAD)
-    return (((curves - curves.mean(axis=0)) / spread) ** 2).mean(axis=1)
-
-
-def _against_replicates(runs: Array, tail: float) -> dict[str, Array]:
-    """The first run, which is the data, beside the range of the others."""
-    lower, median, upper = np.quantile(runs[1:], [tail, 0.5, 1 - tail], axis=0)
-    return {"observed": runs[0], "median": median, "lower": lower, "upper": upper}
-
-
-def _failure_columns(failures: Array, tail: float) -> dict[str, Array]:
-    observed, simulated, band = failures[0], failures[1:], _against_replicates(failures, tail)
-    as_extreme = np.minimum((simulated <= observed).sum(axis=0), (simulated >= observed).sum(axis=0))
-    return {
-        "failures": observed,
-        "expected": simulated.mean(axis=0),
-        "lower": band["lower"],
-        "upper": band["upper"],
-        "pvalue": np.minimum(2 * (1 + as_extreme) / len(failures), 1.0),
-    }
+_MOST_TIMES = 12  # in a cell; more are taken in runs
+_DISCREPANCIES = ("shape of the paths", "correlation of successive residuals", "change of the scatter with time")
 
 
 def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300, level: float = 0.95) -> Result:
@@ -157,7 +89,7 @@ def _check(model: BaseModel, fit: Fit, thetas: Array, rng: np.random.Generator, 
     raise CannotJudge(f"A {type(model).__name__} model has no predictive check.", "Compare it with fit.simulate().")
 
 
-_check.register(check_paths)
+# Times to failure
 
 
 @_check.register
@@ -195,3 +127,137 @@ def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generato
         replicates=distance[1:],
         curves=table(bands, fit.warnings, points, level=level, right_truncated=right_truncated),
     )
+
+
+def groups(model: Model) -> dict[str, Array]:
+    """The rows of each stress cell by name, or of all together if the cells are many."""
+    if model.test.paths.cell.max() >= MOST_CELLS:
+        return {"all units": np.arange(len(model.problem.seen))}
+    return {describe(condition): rows for condition, rows in cells(model)}
+
+
+def _times(seen: Observations) -> Array:
+    """Where to compare curves: at the inspections if no failure was timed, since nothing is known between them."""
+    if seen.inspected.any() and not seen.exact.any():
+        return np.unique(np.quantile(seen.last_seen, np.linspace(0, 1, _POINTS), method="nearest"))
+    first, last = seen.time.min(), seen.last_seen.max()
+    return np.geomspace(first / _LEAD, last, _POINTS) if first > 0 else np.linspace(first, last, _POINTS)
+
+
+def _curves(curve: Curve, parts: Sequence[Observations], times: Sequence[Array]) -> Array:
+    """Each cell's survival at its own times, end to end."""
+    with backend.quiet():
+        return np.concatenate([curve(part, own) for part, own in zip(parts, times, strict=True)])
+
+
+def _stand_ins(seen: Observations) -> list[Curve]:
+    """The curves that are judged in place of the one that is drawn, if any.
+
+    Under truncation that one rests on the few units at risk at one end, and one failure among those
+    swamps all else. The replicates are truncated as the data are, so steadier curves serve.
+    """
+    if seen.entry is None and seen.truncation is None:
+        return []
+    if seen.truncation is not None or needs_turnbull(seen):
+        return [_as_tabled]
+    return [_as_tabled, _steadied]
+
+
+def _as_tabled(seen: Observations, times: Array) -> Array:
+    """The survival of the units as they stand in the table, with no allowance for those that truncation kept out."""
+    return survival_at(replace(seen, entry=None, truncation=None), times)
+
+
+def _steadied(seen: Observations, times: Array) -> Array:
+    """Kaplan-Meier's survival of late entrants, in which no one failure counts for much where few are at risk."""
+    risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
+    survival = np.cumprod(1 - risk.events / np.maximum(risk.at_risk, _LEAST_AT_RISK))
+    return np.append(1.0, survival)[np.searchsorted(risk.time, times, side="right")]
+
+
+def _distances(curves: Array) -> Array:
+    """Each run's mean squared distance from the mean of all runs, in standard deviations."""
+    spread = np.maximum(curves.std(axis=0), _LEAST_SPREAD)
+    return (((curves - curves.mean(axis=0)) / spread) ** 2).mean(axis=1)
+
+
+def _against_replicates(runs: Array, tail: float) -> dict[str, Array]:
+    """The first run, which is the data, beside the range of the others."""
+    lower, median, upper = np.quantile(runs[1:], [tail, 0.5, 1 - tail], axis=0)
+    return {"observed": runs[0], "median": median, "lower": lower, "upper": upper}
+
+
+def _failure_columns(failures: Array, tail: float) -> dict[str, Array]:
+    observed, simulated, band = failures[0], failures[1:], _against_replicates(failures, tail)
+    as_extreme = np.minimum((simulated <= observed).sum(axis=0), (simulated >= observed).sum(axis=0))
+    return {
+        "failures": observed,
+        "expected": simulated.mean(axis=0),
+        "lower": band["lower"],
+        "upper": band["upper"],
+        "pvalue": np.minimum(2 * (1 + as_extreme) / len(failures), 1.0),
+    }
+
+
+# Readings of degradation
+
+
+@_check.register
+def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
+    """`ba.predictive_check` for a degradation fit, with a replicate at each of `thetas`."""
+    problem, (point, index), tails = model.problem, _points(model), [(1 - level) / 2, (1 + level) / 2]
+    means, drawn = [], []
+    for theta in thetas:
+        replicate = problem.simulate(theta, rng)
+        means.append(np.bincount(point, replicate.readings.typical) / np.bincount(point))
+        drawn.append(_discrepancies(replicate, theta, point))
+    if fit.method == "posterior":
+        seen = [_discrepancies(problem, theta, point) for theta in thetas]
+    else:  # the thetas are all the same
+        seen = [_discrepancies(problem, thetas[0], point)] * len(thetas)
+    center, spread = np.mean(drawn, axis=0), np.std(drawn, axis=0)
+    scores = (np.array([seen, drawn]) - center) / np.where(spread > 0, spread, np.inf)
+    scores[..., 1:] = np.abs(scores[..., 1:])  # these two may stray to either side
+    ours, theirs = scores.max(axis=-1)
+    columns = {
+        "observed": np.mean(seen, axis=0),
+        **dict(zip(("lower", "upper"), np.quantile(drawn, tails, axis=0), strict=True)),
+        "pvalue": (1 + (scores[1] >= scores[0]).sum(axis=0)) / (1 + len(thetas)),
+    }
+    lower, upper = np.sort(problem.values_of(np.quantile(means, tails, axis=0)), axis=0)
+    observed = problem.values_of(np.bincount(point, problem.readings.typical) / np.bincount(point))
+    curves = {"observed": observed, "lower": lower, "upper": upper}
+    return Result(
+        name=predictive_name(fit),
+        statistic=float(ours.mean()),
+        df=None,
+        pvalue=float((1 + (theirs >= ours).sum()) / (1 + len(thetas))),
+        table=table(pd.DataFrame(columns, pd.Index(_DISCREPANCIES, name="discrepancy"))[spread > 0], fit.warnings),
+        warnings=list(fit.warnings),
+        notes=[model.censoring_note],
+        replicates=theirs,
+        curves=table(curves, fit.warnings, index, level=level, value=str(model.test.value_column)),
+    )
+
+
+def _points(model: Degradation) -> tuple[Array, pd.MultiIndex]:
+    """For each reading the number of its cell and time, and those."""
+    time, labels = model.problem.readings.time, list[tuple[str, float]]()
+    point = np.zeros(len(time), dtype=int)
+    for condition, rows in cells_of_readings(model):
+        times, own = np.unique(time[rows], return_inverse=True)
+        own = own * min(len(times), _MOST_TIMES) // len(times)
+        point[rows] = len(labels) + own
+        labels += [(describe(condition or {}), mean) for mean in np.bincount(own, time[rows]) / np.bincount(own)]
+    return point, pd.MultiIndex.from_tuples(labels, names=["cell", "time"])
+
+
+def _discrepancies(problem: DriftProblem, theta: Array, point: Array) -> list[float]:
+    """Each is large where the readings stray from their units' own paths in one way."""
+    residual, time = unit_curves(problem, theta).residual, problem.readings.time
+    known = np.isfinite(residual)
+    own, late = residual[known], time[known] > np.median(time)
+    shape = np.bincount(point[known], own) ** 2 / np.maximum(np.bincount(point[known]), 1)
+    scatter = [np.mean(own[half] ** 2) if half.any() else 1.0 for half in (late, ~late)]
+    relative = shape.sum() / max(float(own @ own), 1e-300) * len(own)
+    return [np.sqrt(relative), serial_correlation(problem, residual)[0], float(np.log(scatter[0] / scatter[1]))]

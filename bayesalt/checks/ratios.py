@@ -1,4 +1,7 @@
-"""What the likelihood-ratio tests share: maxima, models with a life for each stress level, and the result."""
+"""Likelihood-ratio tests: of each term of a formula, of the life-stress law, and of a shape common to all stresses.
+
+Each is taken at the MLE, whichever estimator made the fit.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,21 +11,31 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
-from bayesalt.base.messages import Notice
-from bayesalt.base.tables import table
-from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result, likelihood_fit, require_fit
-from bayesalt.data.paths import distinct_rows
+from bayesalt.api.model import Model
+from bayesalt.base.errors import FitError
+from bayesalt.base.messages import Notice, listed
+from bayesalt.base.tables import Table, table
+from bayesalt.checks.curves import cells
+from bayesalt.checks.ranking import rank
+from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result, life_model_of, likelihood_fit, require_fit
+from bayesalt.data.paths import describe, distinct_rows
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches.choice import search_for
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.life.backend import Array
+from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.life.structure import Life
 
 LOCATION_ROLES = ("intercept", "coef", "constant")
 _MOST_LEVELS = 40  # more are measured stresses, not settings, and hold too few units each
 _SEARCH_ERROR = 1e-3  # in a maximum of the log-likelihood
 _NOTABLE_FACTOR = 1.01  # a smaller Bartlett factor hardly moves the p-value
+_FEW_FAILURES = 8  # for each step; with fewer the statistic runs above chi-squared
 
 
 class Maximum(NamedTuple):
@@ -49,14 +62,144 @@ def warnings_of(fit: Fit) -> list[str]:
     return list(fit.warnings)
 
 
-def needs_origin(problem: Problem) -> bool:
-    """Under proportional hazards, is a factor on every level's hazard more than the baseline can take up?"""
-    life = problem.life
-    shape_is_fixed = any(life.parameters[index].extra and index not in life.constants for index in problem.fixed)
-    return any(
-        mode.hazard and (mode.family.absorb is None or (mode.family.standard is None and shape_is_fixed))
-        for mode in life.modes
-    )
+def overfit(failures: float, locations: int) -> float:
+    """How far a normal sample's fitted spread raises twice the log-likelihood, on average, beside a constant."""
+    return float(failures * (np.log(failures / 2) - special.digamma(max(failures - locations, 1) / 2)))
+
+
+def ratio_result(
+    name: str, fit: Fit, models: dict[str, Maximum], notes: Sequence[str] = (), mean: float = 0.0
+) -> Result:
+    """The test of the first model within the second.
+
+    `mean` is what the statistic would average if the narrower model held, where that is more than chi-squared's.
+    Dividing by the excess is Bartlett's correction. Without it a true model of a few units a cell is often rejected.
+    """
+    narrow, wide = models.values()
+    if wide.loglik < narrow.loglik - _SEARCH_ERROR:
+        raise CannotJudge("The wider model has no maximum as high as the narrower one's.", USE_PREDICTIVE)
+    statistic, df = max(2 * (wide.loglik - narrow.loglik), 0.0), wide.parameters - narrow.parameters
+    factor = max(mean / max(df, 1), 1.0)
+    if factor > _NOTABLE_FACTOR:
+        notes = [*notes, f"The sample is small, so the p-value is approximate, with a Bartlett factor of {factor:.2f}."]
+    warnings = warnings_of(fit)
+    both = table(list(models.values()), warnings, pd.Index(models, name="model"), list(Maximum._fields))
+    return Result(name, statistic, df, float(special.chdtrc(df, statistic / factor)), both, warnings, list(notes))
+
+
+# Each term of the formula
+
+
+def likelihood_ratio(fit: Fit) -> Table:
+    """For each term, the test of the model without it.
+
+    Parameters
+    ----------
+    fit
+        Any fit. The test is taken at its model's MLE.
+
+    Returns
+    -------
+    Table
+        A row for each term that is estimated, with `statistic`, `df` and `pvalue`.
+
+    Examples
+    --------
+    >>> ba.likelihood_ratio(fit)["df"].to_dict()
+    {'arrhenius(temperature)': 1, 'log(voltage)': 1}
+    """
+    problem, top = require_fit(fit).model.problem, likelihood_fit(fit).loglik
+    terms, warnings, rows = _free_entries(fit.model), warnings_of(fit), []
+    for term, indices in terms.items():
+        held, lost = _without(problem, indices)
+        try:
+            statistic = max(2 * (top - maximum(problem.holding(held)).loglik), 0.0)
+        except FitError as error:
+            statistic = np.nan
+            cause = f"The model without {term} has no maximum. {error.cause}"
+            warnings.append(Notice("no-nested-maximum", cause, error.remedy))
+        if lost:
+            cause = (
+                f"Without {term} the model has no {listed(lost)} either, which adds to the degrees of freedom. That "
+                "p-value is approximate."
+            )
+            warnings.append(Notice("constant-dropped", cause))
+        df = len(indices) + len(lost)
+        rows.append((statistic, df, float(special.chdtrc(df, statistic))))
+    return table(rows, warnings, pd.Index(terms, name="term"), ["statistic", "df", "pvalue"])
+
+
+def _free_entries(model: BaseModel) -> dict[str, list[int]]:
+    """For each term of mu and of log sigma, the entries of theta that are its estimated coefficients."""
+    problem, terms = model.problem, dict[str, list[int]]()
+    for mode, design in zip(problem.life.modes, model.test.stress.modes, strict=True):
+        of_sigma = design.sigma.columns if design.sigma else ()
+        for prefix, columns, named in (
+            ("", design.mu.columns, mode.named_in_law),
+            ("log_sigma:", of_sigma, mode.named),
+        ):
+            for column in columns:
+                index, term = problem.life.names.index(named(prefix + column.name)), named(prefix + column.term)
+                if index in problem.free and index not in terms.get(term, ()):
+                    terms.setdefault(term, []).append(index)
+    return terms
+
+
+def _without(problem: Problem, indices: list[int]) -> tuple[dict[int, float], list[str]]:
+    """The values that take a term out of the model, and the names of the estimated constants that go with it."""
+    life, held, lost = problem.life, dict.fromkeys(indices, 0.0), []
+    for index, constant in life.constants.items():
+        number = life.parameters[index].mode
+        curved, own = life.modes[number].curved, life.indices(number, "constant").index(index)
+        assert curved is not None
+        coefficients = enumerate(life.indices(number, "coef"))
+        if all(entry in indices for column, entry in coefficients if own in curved.constants_in(column)):
+            held[index] = constant.start  # a fatigue limit starts below every stress
+            lost += [life.names[index]] if index in problem.free else []
+    return held, lost
+
+
+# The life-stress law
+
+
+def law_test(fit: Fit) -> Result:
+    """The life-stress law against a separate life for each stress cell or step, by likelihood ratio.
+
+    Parameters
+    ----------
+    fit
+        Any fit with more stress levels than coefficients, and no ramp. The test is taken at its model's MLE.
+
+    Returns
+    -------
+    Result
+        Its `table` has the two models. In small samples the p-value has Bartlett's correction.
+
+    Examples
+    --------
+    >>> result = ba.law_test(fit)
+    >>> result.df, result.pvalue < 0.01
+    (2, True)
+    """
+    level, problem = stress_levels(fit, "The test of the law"), fit.model.problem
+    require_means_of_steps(problem.life)
+    separate = with_levels(problem, level)
+    df = len(separate.free) - len(problem.free)
+    if df <= 0:
+        raise CannotJudge(
+            f"The formula fits the {level.max() + 1} stress levels exactly, so these data cannot check the life-stress "
+            "law.",
+            "That takes one more level.",
+        )
+    models = {
+        "life-stress law": Maximum(likelihood_fit(fit).loglik, len(problem.free)),
+        "a life for each level": maximum(separate),
+    }
+    locations = sum(problem.life.parameters[index].role in LOCATION_ROLES for index in problem.free)
+    mean = 0.0
+    if locations < len(problem.free):  # the spread is estimated too
+        mean = overfit(problem.evidence, locations + df) - overfit(problem.evidence, locations)
+    return ratio_result("Life-stress law against separate cells", fit, models, mean=mean)
 
 
 def stress_levels(fit: Fit, check: str) -> Array:
@@ -91,26 +234,125 @@ def with_levels(problem: Problem, level: Array) -> Problem:
     return replace(problem, life=free, schedule=replace(problem.schedule, terms=terms), fixed=fixed)
 
 
-def overfit(failures: float, locations: int) -> float:
-    """How far a normal sample's fitted spread raises twice the log-likelihood, on average, beside a constant."""
-    return float(failures * (np.log(failures / 2) - special.digamma(max(failures - locations, 1) / 2)))
+def needs_origin(problem: Problem) -> bool:
+    """Under proportional hazards, is a factor on every level's hazard more than the baseline can take up?"""
+    life = problem.life
+    shape_is_fixed = any(life.parameters[index].extra and index not in life.constants for index in problem.fixed)
+    return any(
+        mode.hazard and (mode.family.absorb is None or (mode.family.standard is None and shape_is_fixed))
+        for mode in life.modes
+    )
 
 
-def ratio_result(
-    name: str, fit: Fit, models: dict[str, Maximum], notes: Sequence[str] = (), mean: float = 0.0
-) -> Result:
-    """The test of the first model within the second.
+def require_means_of_steps(life: Life) -> None:
+    if life.exposure == "chss" and life.axis is IDENTITY:
+        raise CannotJudge("With a shape for each step, this family's mean cancels from later steps.", USE_PREDICTIVE)
 
-    `mean` is what the statistic would average if the narrower model held, where that is more than chi-squared's.
-    Dividing by the excess is Bartlett's correction. Without it a true model of a few units a cell is often rejected.
+
+# A common shape
+
+
+def shape_test(fit: Fit, seed: int | None = None) -> Result:
+    """One shape against a shape for each stress cell or step, by likelihood ratio.
+
+    Parameters
+    ----------
+    fit
+        A fit of one population, without lots, whose shape is estimated.
+    seed
+        For a posterior of a step test, the seed with which the other model is sampled; by default the fit's own.
+
+    Returns
+    -------
+    Result
+        Its `table` has the two models. For a posterior of a step test it compares them by PSIS-LOO too.
+
+    Examples
+    --------
+    >>> ba.shape_test(fit).table["parameters"].to_dict()
+    {'one shape': 6, 'a shape for each cell': 10}
     """
-    narrow, wide = models.values()
-    if wide.loglik < narrow.loglik - _SEARCH_ERROR:
-        raise CannotJudge("The wider model has no maximum as high as the narrower one's.", USE_PREDICTIVE)
-    statistic, df = max(2 * (wide.loglik - narrow.loglik), 0.0), wide.parameters - narrow.parameters
-    factor = max(mean / max(df, 1), 1.0)
-    if factor > _NOTABLE_FACTOR:
-        notes = [*notes, f"The sample is small, so the p-value is approximate, with a Bartlett factor of {factor:.2f}."]
-    warnings = warnings_of(fit)
-    both = table(list(models.values()), warnings, pd.Index(models, name="model"), list(Maximum._fields))
-    return Result(name, statistic, df, float(special.chdtrc(df, statistic / factor)), both, warnings, list(notes))
+    model = life_model_of(fit, "ba.shape_test")
+    level, problem = stress_levels(fit, "The test of a common shape"), model.problem
+    shape_is_free = any(index in problem.free for index in problem.life.indices(0, "extra", "sigma_coef"))
+    if not (shape_is_free and problem.allows(Shortcut.ONE_LAW)):
+        cause = "The test of a common shape needs one population, without lots, whose shape is free."
+        raise CannotJudge(cause, USE_PREDICTIVE)
+    if needs_origin(problem):
+        cause = f"Under proportional hazards a {fit.model.family} life has no shape of its own in each cell."
+        raise CannotJudge(cause, USE_PREDICTIVE)
+    return step_shapes(model, fit, seed) if model.test.paths.varies else _cell_shapes(model, fit, level)
+
+
+def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
+    plain = model.replace(sigma=None, priors=None).problem if model.definition.sigma else model.problem
+    separate, kept, left_out = [], [], []
+    for condition, rows in cells(model):
+        if own := _alone(plain, rows, level):
+            separate.append(own)
+            kept.append(rows)
+        else:
+            left_out.append(describe(condition))
+    if len(kept) < 2:
+        raise CannotJudge("Under two cells have enough failures for a shape of their own.", USE_PREDICTIVE)
+    seen = plain.seen.select(np.concatenate(kept))
+    # The levels that are left are numbered again from 0. One that was left out has no rows, so any number serves.
+    among_kept = np.maximum(np.searchsorted(np.unique(level[seen.path]), level, side="right") - 1, 0)
+    models = {
+        "one shape": maximum(with_levels(plain.with_observations(seen), among_kept)),
+        "a shape for each cell": Maximum(sum(own.loglik for own in separate), sum(own.parameters for own in separate)),
+    }
+    notes = [f"Left out, with too few failures for a shape: {'; '.join(left_out)}."] if left_out else []
+    failures = [plain.seen.select(rows).failures for rows in kept]
+    mean = sum(overfit(own, 1) for own in failures) - overfit(sum(failures), len(kept))
+    return ratio_result("One shape against a shape for each cell", fit, models, notes, mean)
+
+
+def _alone(problem: LifeProblem, rows: Array, level: Array) -> Maximum | None:
+    """The fit of one cell, if it has the failures for a shape."""
+    seen = problem.seen.select(rows)
+    if seen.failures < 2:
+        return None
+    try:
+        return maximum(with_levels(problem.with_observations(seen), np.zeros_like(level)))
+    except FitError:
+        return None
+
+
+def step_shapes(model: Model, fit: Fit, seed: int | None) -> Result:
+    """One shape against a shape for each step."""
+    rivals, notes = _rivals(model), []
+    steps = len(rivals["a shape for each step"].problem.life.mode.sigma_terms)
+    if model.problem.seen.failures < _FEW_FAILURES * steps:
+        notes.append(
+            f"With under {_FEW_FAILURES} failures a step, this test rejects a true model more often than its p-value "
+            "says."
+        )
+    maxima = {name: maximum(rival.problem) for name, rival in rivals.items()}
+    result = ratio_result("One shape against a shape for each step", fit, maxima, notes)
+    if fit.method != "posterior" or fit.extension:  # the rival would be sampled without the extension
+        return result
+    draws, chains = fit.settings["draws"], fit.settings["chains"]
+    seed = fit.settings.get("seed", 0) if seed is None else seed
+    posteriors = [
+        fit if rival.definition == model.definition else rival.sample(draws, chains, seed) for rival in rivals.values()
+    ]
+    ranking = rank(*posteriors, names=list(rivals))
+    warnings = ranking.attrs["warnings"]
+    both = result.table.join(ranking[["elpd_loo", "elpd_diff", "diff_se", "pareto_k"]])
+    return replace(result, table=table(both, warnings), warnings=warnings)
+
+
+def _rivals(model: Model) -> dict[str, Model]:
+    """The model with one shape and with a shape for each step. A prior on a shape does not carry from one to other."""
+    life, shared = model.problem.life, model.priors
+    if isinstance(shared, dict):
+        locations = {parameter.name for parameter in life.parameters if parameter.role in LOCATION_ROLES}
+        shared = {name: prior for name, prior in shared.items() if name in locations}
+    has_each = life.exposure == "chss"
+    if life.mode.family.scale_family:  # then a shape for each step, with all shapes equal, is cumulative exposure
+        one = model.replace(exposure="cumulative", sigma=None, priors=shared if has_each else model.priors)
+    else:
+        one = model.replace(exposure="chss", sigma="~ 1", priors=shared)
+    each = model if has_each else model.replace(exposure="chss", sigma=None, priors=shared)
+    return {"one shape": one, "a shape for each step": each}

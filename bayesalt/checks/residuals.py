@@ -1,4 +1,8 @@
-"""Residuals, as life regression defines them."""
+"""Residuals, as life regression defines them.
+
+A truncated unit is in the table only because its life fell in a *window*: after its entry, and by its truncation age.
+Checks and plots compare such a unit with the fitted distribution within that window.
+"""
 
 from functools import singledispatch
 
@@ -12,23 +16,16 @@ from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError
 from bayesalt.base.tables import Table, table
 from bayesalt.checks.result import require_fit
-from bayesalt.checks.windows import fitted_life, hazard_in_window
 from bayesalt.degradation.problem import unit_curves
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG
+from bayesalt.life.observations import Observations
 from bayesalt.life.structure import Life
 
 _TAIL = 0.025  # with _FAR, Statgraphics' rule for an unusual residual
 _FAR = 2.0
-
-
-def standardized(life: Life, hazard: Array) -> Array:
-    """The residual that has this cumulative hazard, on the scale of the family."""
-    if life.family is None or life.family.standard is None:
-        return hazard
-    z = life.family.standard.quantile(hazard)
-    return np.exp(z) if life.axis is LOG else z
 
 
 def residuals(fit: Fit) -> Table:
@@ -57,6 +54,23 @@ def residuals(fit: Fit) -> Table:
     ['row', 'observed', 'status', 'fitted', 'ordinary', 'standardized', 'cox_snell', 'unusual']
     """
     return _residuals(require_fit(fit).model, fit)
+
+
+def unusual_residuals(fit: Fit) -> Table:
+    """The observations that the fit explains least well.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+
+    Returns
+    -------
+    Table
+        The rows of `ba.residuals` that are `unusual`.
+    """
+    every = residuals(fit)
+    return table(every[every["unusual"]].drop(columns="unusual"), fit.warnings)
 
 
 @singledispatch
@@ -107,18 +121,47 @@ def _residuals_of_readings(model: Degradation, fit: Fit) -> Table:
     return table(pd.DataFrame(columns, model.data.index[test.row]).iloc[np.argsort(test.row)], fit.warnings)
 
 
-def unusual_residuals(fit: Fit) -> Table:
-    """The observations that the fit explains least well.
+def standardized(life: Life, hazard: Array) -> Array:
+    """The residual that has this cumulative hazard, on the scale of the family."""
+    if life.family is None or life.family.standard is None:
+        return hazard
+    z = life.family.standard.quantile(hazard)
+    return np.exp(z) if life.axis is LOG else z
 
-    Parameters
-    ----------
-    fit
-        Any fit.
 
-    Returns
-    -------
-    Table
-        The rows of `ba.residuals` that are `unusual`.
+# Within each unit's window
+
+
+def hazard_by(lives: Lifetimes, seen: Observations, time: Array) -> Array:
+    """Each row's cumulative hazard by `time`, among the units that fail by its truncation age if it has one."""
+    hazard = -lives.log_sf(seen.path, time)
+    if seen.truncation is None:
+        return hazard
+    within = lives.log_cdf(seen.path, seen.truncation) - lives.log_between(seen.path, time, seen.truncation)
+    return np.where(seen.truncation < np.inf, np.maximum(within, 0.0), hazard)
+
+
+def hazard_in_window(lives: Lifetimes, seen: Observations, time: Array) -> Array:
+    """The part of that gathered since entry. At a unit's life it is standard exponential, if the model is true."""
+    return np.maximum(hazard_by(lives, seen, time) - hazard_by(lives, seen, seen.entered), 0.0)
+
+
+def fitted_life(lives: Lifetimes, seen: Observations) -> Array:
+    """Each row's fitted life; under right truncation, the same quantile of the lives in its window."""
+    life = lives.location(seen.path)
+    if seen.truncation is None:
+        return life
+    share = np.exp(lives.failing.log_cdf(seen.path, life))
+    within = lives.quantile_between(seen.path, seen.entered, seen.truncation, share)
+    return np.where(seen.truncation < np.inf, within, life)
+
+
+def fitted_window(lives: Lifetimes, seen: Observations) -> tuple[float, float]:
+    """The fitted shares that have failed by the first entry and by the last truncation age.
+
+    The data say nothing of lives outside these two, so a nonparametric curve is placed between them.
     """
-    every = residuals(fit)
-    return table(every[every["unusual"]].drop(columns="unusual"), fit.warnings)
+    first = np.exp(lives.log_cdf(seen.path, seen.entered).min())
+    if np.isinf(seen.truncated_at).any():
+        return float(first), 1.0
+    return float(first), float(np.exp(lives.log_cdf(seen.path, seen.truncated_at).max()))

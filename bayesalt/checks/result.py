@@ -80,7 +80,7 @@ class Result:
         }
 
 
-def require_predictor(fit: object) -> Fitted:
+def require_fitted(fit: object) -> Fitted:
     return fit if isinstance(fit, Fitted) else require_fit(fit)
 
 

@@ -13,11 +13,10 @@ from bayesalt.api.model import Model
 from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import Notice, capitalised, listed
 from bayesalt.base.tables import notebook_html
-from bayesalt.checks.law import law_test
 from bayesalt.checks.nrr import nrr
 from bayesalt.checks.predictive import LEAST_REPLICATES, predictive_check
+from bayesalt.checks.ratios import law_test, shape_test
 from bayesalt.checks.result import Result, likelihood_fit, require_fit
-from bayesalt.checks.shape import shape_test
 from bayesalt.checks.suggestions import Suggestion, suggestions
 
 _DOUBTFUL, _REJECTED = 0.05, 0.01  # p-values; with four checks, chance alone can pass the first, but seldom the second

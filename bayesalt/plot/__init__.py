@@ -3,16 +3,14 @@
 Each draws on `ax` (or `figure`) if given, returns the axes, and never shows them.
 """
 
-from bayesalt.plot.candidates import candidates
 from bayesalt.plot.checks import nrr, predictive
-from bayesalt.plot.curves import equivalent_times, modes, probability
 from bayesalt.plot.degradation import exposure, paths
 from bayesalt.plot.distribution import cdf, cumulative_hazard, density, hazard, survival
-from bayesalt.plot.in_use import life_in_use
-from bayesalt.plot.life_stress import lots, observations, quantiles, trellis
-from bayesalt.plot.plans import plan
-from bayesalt.plot.posterior import posterior, prior_posterior, ranks
-from bayesalt.plot.prior import prior_predictive
+from bayesalt.plot.life_stress import candidates, lots, quantiles, trellis
+from bayesalt.plot.observed import observations, profiles
+from bayesalt.plot.paper import equivalent_times, life_in_use, modes, probability
+from bayesalt.plot.posterior import posterior, prior_posterior, prior_predictive, ranks
+from bayesalt.plot.questions import plan
 from bayesalt.plot.residuals import (
     autocorrelation,
     observed_vs_fitted,
@@ -20,7 +18,6 @@ from bayesalt.plot.residuals import (
     residual_probability,
     residuals,
 )
-from bayesalt.plot.steps import profiles
 
 __all__ = [
     "autocorrelation",

@@ -14,8 +14,7 @@ from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
-from bayesalt.checks.curves import cells
-from bayesalt.checks.degradation import cells as cells_of_readings
+from bayesalt.checks.curves import cells, cells_of_readings
 from bayesalt.checks.nrr import nrr as run_nrr
 from bayesalt.checks.predictive import predictive_check
 from bayesalt.checks.result import MOST_CELLS, Result, life_model_of

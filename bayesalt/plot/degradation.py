@@ -10,7 +10,7 @@ from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation, require_degradation
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.docstrings import with_shared_help
-from bayesalt.checks.degradation import cells
+from bayesalt.checks.curves import cells_of_readings
 from bayesalt.checks.result import require_fit
 from bayesalt.degradation import likelihood
 from bayesalt.degradation.problem import unit_curves
@@ -65,7 +65,7 @@ def paths(fit: Fitted | BaseModel, *, level: float = 0.95, ax: Axes | None = Non
     """
     model, ax = require_degradation(style.model_of(fit), "plot.paths"), style.axes(ax)
     readings, value = model.problem.readings, model.problem.observed.values
-    for number, (condition, rows) in enumerate(cells(model)):
+    for number, (condition, rows) in enumerate(cells_of_readings(model)):
         shade = style.color(number)
         units = np.split(rows, np.flatnonzero(~readings.later[rows])[1:])[:_MOST_LINES]
         lines = [np.column_stack([readings.time[own], value[own]]) for own in units]
@@ -96,7 +96,7 @@ def exposure(fit: Fit, *, ax: Axes | None = None) -> Axes:
     model, ax = require_degradation(require_fit(fit).model, "plot.exposure"), style.axes(ax)
     problem, theta = model.problem, fit.estimate.theta
     y, aged = problem.at_readings(theta), problem.readings.time > 0
-    for number, (condition, rows) in enumerate(cells(model)):
+    for number, (condition, rows) in enumerate(cells_of_readings(model)):
         name = _name(model, condition)
         _marks(ax, model, np.exp(y), problem.observed.values, rows[aged[rows]], style.color(number), name)
     along = np.linspace(y[aged].min(), y[aged].max(), 3 * _POINTS)
@@ -113,7 +113,7 @@ def residuals_in_time(fit: Fit, reach: float, ax: Axes | None) -> Axes:
     residual = problem.life.mode.reading_scale.direction * unit_curves(problem, fit.estimate.theta).residual
     ax.axhspan(-reach, reach, **style.shaded(style.GREY, 0.12))
     ax.axhline(0, color=style.INK, linewidth=0.8)
-    for number, (condition, rows) in enumerate(cells(model)):
+    for number, (condition, rows) in enumerate(cells_of_readings(model)):
         exact = rows[problem.readings.exact[rows]]
         _marks(ax, model, problem.readings.time, residual, exact, style.color(number), _name(model, condition))
     return style.finish(ax, style.time_label(model), "standardized residual", fit)

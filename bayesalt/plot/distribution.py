@@ -1,25 +1,34 @@
-"""The distribution of life at given conditions, with the units that were tested there."""
+"""The distribution of life at given conditions, with the units that were tested there.
+
+Those are drawn as steps or bars. Both come from one estimate of survival that assumes no family, so both allow for
+censoring, counts and truncation.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from bayesalt.api.fit import Fitted
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import require_life_model
 from bayesalt.base.docstrings import with_shared_help
-from bayesalt.base.errors import DataError
+from bayesalt.base.errors import DataError, require_whole
+from bayesalt.checks.residuals import fitted_window
 from bayesalt.data.conditions import At, Conditions
 from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.paths import Paths
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import IDENTITY, LOG
+from bayesalt.life.nonparametric import needs_turnbull, risk_table, survival_curve
+from bayesalt.life.observations import Observations
 from bayesalt.limits.measures import FAILED, HAZARD, RELIABILITY, Measure, checked_values
 from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
-from bayesalt.plot.samples import Sample, tested_at
 from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
 
 _PAST_THE_DATA = 1.2  # times the last age seen; a long tail would otherwise squeeze the data into a corner
@@ -28,6 +37,160 @@ _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(pat
 _CUMULATIVE_HAZARD = Measure.from_reliability(
     "cumulative hazard", lambda logit, _: np.log(backend.softplus(-logit)), LOG
 )
+_MOST_BINS = 1000
+_CRUMB = 0.01  # of one unit's share; Turnbull's search leaves less than this in intervals that should have none
+
+
+# The data beside a curve
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Survival drops within each interval (start, end]. At a failure whose time is known the two are equal."""
+
+    seen: Observations
+    start: Array
+    end: Array
+    surviving: Array  # before the first drop, and after each
+
+    @classmethod
+    def of(cls, seen: Observations, fit: Fit, where: Conditions, name: str) -> "Sample":
+        """Truncated data say nothing outside their window, so the fit says what shares fail before and after it."""
+        _require_unbroken_watch(seen, name)
+        where = where.for_test(fit.model.test)
+        with backend.quiet():
+            lives = Lifetimes(fit.model.problem.life, fit.estimate.theta, where.schedule)
+            seen = replace(seen, path=np.full(len(seen), where.path[0])).merged()
+            first, last = fitted_window(lives, seen)
+            end, after = survival_curve(seen)
+        start = end
+        if needs_turnbull(seen):
+            real = -np.diff(after, prepend=1.0) > _CRUMB / seen.units
+            end, after = end[real], after[real]
+            bounds = np.union1d(np.maximum(seen.lower, seen.entered), np.append(seen.truncated_at, -np.inf))
+            start = np.maximum(bounds[np.searchsorted(bounds, end) - 1], np.minimum(end, 0.0))
+            start = np.where(np.isin(end, seen.lower[seen.exact]), end, start)
+        return cls(seen, start, end, 1 - last + (last - first) * np.append(1.0, after))
+
+    @property
+    def first_age(self) -> float:
+        """From which units were watched."""
+        return float(max(self.seen.entered.min(), self.start.min(initial=0.0)))
+
+    @property
+    def last_age(self) -> float:
+        return float(self.seen.last_seen.max())
+
+    @property
+    def is_truncated(self) -> bool:
+        return bool(np.isfinite(self.seen.entered).all() or np.isfinite(self.seen.truncated_at).all())
+
+    @property
+    def estimator(self) -> str:
+        if needs_turnbull(self.seen):
+            return "Turnbull"
+        return "Lynden-Bell" if np.isfinite(self.seen.truncated_at).any() else "Kaplan-Meier"
+
+    def surviving_at(self, edges: Array) -> Array:
+        """A failure on an edge belongs to the bar that ends there, or else to the first bar."""
+        drops = np.append(np.searchsorted(self.start, edges[0]), np.searchsorted(self.end, edges[1:], side="right"))
+        return self.surviving[drops]
+
+    def cumulative_hazard(self) -> tuple[str, Array]:
+        """Its estimator's name, and its value before the first drop and after each."""
+        with backend.quiet():
+            if self.estimator != "Kaplan-Meier":
+                return self.estimator, -np.log(self.surviving)
+            risk = risk_table(self.seen.lower, self.seen.exact, self.seen.count, self.seen.entered)
+            return "Nelson-Aalen", np.cumsum(np.append(-np.log(self.surviving[0]), risk.events / risk.at_risk))
+
+    def edges(self, bins: ArrayLike | None, logged: bool) -> Array:
+        """Of bars, within the ages that were watched. An edge within an inspection's interval moves to its end."""
+        if bins is not None and np.ndim(bins):
+            edges = _checked_edges(bins)
+        else:
+            failures = max(self.seen.failures, 1)
+            rice = int(np.ceil(2 * failures ** (1 / 3)))
+            number = rice if bins is None else require_whole("bins", bins, 1, _MOST_BINS)
+            first = self.start.min(initial=self.last_age)
+            # A bar that began at the first failure would be too tall, so it begins one mean spacing earlier.
+            low = max(first - (self.last_age - first or np.inf) / failures, self.first_age)
+            if logged and first > 0:
+                edges = np.geomspace(max(low, first / 2), self.last_age, number + 1)
+            else:
+                edges = np.linspace(low, self.last_age, number + 1)
+        closes = self.last_age if self.seen.right.any() else self.seen.truncated_at.max()
+        edges = np.clip(edges, self.first_age, closes)
+        start, end = (np.append(own, np.inf)[np.searchsorted(self.end, edges)] for own in (self.start, self.end))
+        return np.unique(np.where(edges > start, end, edges))
+
+    def steps(self, ax: Axes, values: Array, shade: str, label: str) -> None:
+        """Draw what has one value before the first drop and one after each. It slopes across an interval."""
+        kept = np.unique([*range(len(self.end))[style.thinned(len(self.end))], *range(len(self.end))[-1:]]).astype(int)
+        time = [self.first_age, *np.column_stack([self.start, self.end])[kept].ravel(), self.last_age]
+        heights = np.repeat(values[np.append(0, kept + 1)], 2)
+        ax.plot(time, np.where(np.isfinite(heights), heights, np.nan), color=shade, linewidth=1, label="_steps")
+        ax.plot([], [], color=style.INK, linewidth=1, label=label)
+        if len(stops := np.unique(self.seen.lower[self.seen.right])):
+            stops = stops[style.thinned(len(stops))]
+            at_stops = values[np.searchsorted(self.end, stops, side="right")]
+            ax.plot(stops, at_stops, "+", color=shade, markersize=6)
+            ax.plot([], [], "+", color=style.INK, markersize=6, label="survivors")
+
+    def bars(self, ax: Axes, edges: Array, values: Array, shade: str, label: str) -> None:
+        """Draw the rise in each bin, for each unit of time, of what has these values at the edges."""
+        heights = np.diff(values) / np.diff(edges)
+        known = np.isfinite(heights)
+        look: dict[str, Any] = {"alpha": 0.3, "edgecolor": "white", "linewidth": 0.6}
+        ax.bar(edges[:-1][known], heights[known], np.diff(edges)[known], align="edge", color=shade, **look)
+        ax.fill_between([], [], facecolor=style.INK, label=label, **look)
+
+
+def _checked_edges(bins: Any) -> Array:
+    try:
+        edges = np.array(bins, dtype=float)
+    except (TypeError, ValueError):
+        edges = np.zeros(0)
+    if edges.ndim != 1 or len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
+        raise DataError(f"bins= takes a number of bars, or their edges in rising order, not {bins!r}.")
+    return edges
+
+
+def _require_unbroken_watch(seen: Observations, name: str) -> None:
+    """Truncated units must overlap in age. Nothing says what share fails at ages when none could be seen to."""
+    alive_until = np.where(seen.right, seen.lower, np.nextafter(seen.upper, -np.inf))
+    for opens, closes in ((seen.entered, alive_until), (-seen.truncated_at, -seen.lower)):
+        order = np.argsort(opens)
+        opens, reach = opens[order], np.maximum.accumulate(closes[order])
+        if (gap := opens[1:] > reach[:-1]).any():
+            first, last = sorted(np.abs([reach[:-1][gap][0], opens[1:][gap][0]]))
+            raise DataError(
+                f"The data ({name}) cannot be drawn: no unit was watched between ages {first:g} and {last:g}.",
+                "Use ba.plot.residual_probability, which judges each unit within its own window.",
+            )
+
+
+def tested_at(test: LifeTest, where: Conditions) -> Observations:
+    """The rows that were tested under exactly this one condition, and in its lot if it names one."""
+    where, paths, seen = where.for_test(test), test.paths, test.problem.seen
+    path, same = where.path[0], np.zeros(len(paths), dtype=bool)
+    if where.schedule.blend is None:  # no unit is tested under a mission, or is like a whole fleet
+        wanted = _history(where.paths, path)
+        near = np.isclose(paths.middle[:: paths.width], where.paths.middle[path * where.paths.width], 1e-9, 0)
+        for candidate in np.flatnonzero(near.all(axis=1)).tolist():
+            own = _history(paths, candidate)
+            same[candidate] = own.shape == wanted.shape and np.allclose(own, wanted, 1e-9, 0)
+    if (lot := where.paths.named_lot(path)) is not None and lot < len(where.lots):
+        same &= paths.lot == lot
+    return seen.select(np.flatnonzero(same[seen.path]))
+
+
+def _history(paths: Paths, path: int) -> Array:
+    """The ends and the stresses of a path's segments. Profiles are told apart by these, since names may be reused."""
+    end, stresses = paths.segments
+    own = np.arange(path * paths.width, (path + 1) * paths.width)
+    own = own[paths.real[own]]
+    return np.append(np.inf if end is None else end.ravel()[own], stresses[own])
 
 
 def _test_of(fit: Fitted | Scenario, data: Any) -> LifeTest | None:
@@ -78,6 +241,9 @@ def _draw_sample(ax: Axes, sample: Sample, measure: Measure, bins: ArrayLike | N
             sample.bars(ax, edges, -np.log(surviving) if measure is HAZARD else -surviving, shade, label)
     if sample.is_truncated:
         ax.plot([], [], " ", label="truncated: the curve sets the data's level")
+
+
+# The curves
 
 
 def _draw(

@@ -8,47 +8,34 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.transforms import offset_copy
 
-from bayesalt.api.base_model import BaseModel
-from bayesalt.api.fit import Fitted
+from bayesalt.api.average import Average
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
-from bayesalt.base.messages import nearest
-from bayesalt.checks.result import require_predictor
-from bayesalt.data import words
+from bayesalt.base.messages import capitalised, distinct
+from bayesalt.checks.result import require_fitted
+from bayesalt.data import naming, words
 from bayesalt.data.conditions import conditions
 from bayesalt.data.damage import damaging_stresses
 from bayesalt.data.shares import split
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.life.observations import Observations
 from bayesalt.plot import style
+from bayesalt.plot.spans import position
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
 _MOST_MARKED = 12  # of a mission's or a fleet's values of a stress; of more, only the ends
-_DODGE = 4  # points between the marks of cells that share a stress, so that none hides another
 _MOST_IN_TRELLIS = 4  # values of a stress, each with its own row or column of panels
 _MOST_LOTS = 60  # more labels would not fit
 
 
-def position(fit: Fitted | BaseModel, factor: str | None) -> int:
-    """Which of the model's stresses a name means; by default the first."""
-    variables = style.model_of(fit).test.variables
-    for k, variable in enumerate(variables):
-        if factor is None or variable.is_called(factor):
-            return k
-    if factor is None:
-        raise DataError("The formula has no stress to plot against.")
-    raise DataError(f"The formula has no stress {factor!r}.", nearest(factor, [own.name for own in variables]))
-
-
 def _tested(fit: Fitted, k: int) -> np.ndarray:
     """The levels of a stress that the test used or, of one that has a law, those at which it did its damage."""
-    test = require_predictor(fit).model.test
+    test = require_fitted(fit).model.test
     if is_discrete(fit, k):
         return np.unique(test.stresses_tested[..., k])
     stresses = damaging_stresses(test, fit.reference_fit.estimate.theta)[..., k]
@@ -60,7 +47,7 @@ def _tested(fit: Fitted, k: int) -> np.ndarray:
 
 def _named(fit: Fitted, at: Held) -> dict[str, Any]:
     """`at` under the formula's own names."""
-    variables, lot = require_predictor(fit).model.test.variables, fit.model.test.lot_name
+    variables, lot = require_fitted(fit).model.test.variables, fit.model.test.lot_name
     shares, rest = split(at or {})
     named = {name if name == lot else variables[position(fit, name)].name: value for name, value in rest.items()}
     return named if shares is None else {shares.kind: shares, **named}
@@ -68,7 +55,7 @@ def _named(fit: Fitted, at: Held) -> dict[str, Any]:
 
 def _held(fit: Fitted, at: Held) -> dict[str, Any]:
     """A value for every stress: the one given, or else the middle one tested."""
-    middle, test, shares = {}, require_predictor(fit).model.test, split(at)[0]
+    middle, test, shares = {}, require_fitted(fit).model.test, split(at)[0]
     for k, variable in enumerate(test.variables):
         if shares is None or not shares.gives(variable):
             values = _tested(fit, k)
@@ -130,54 +117,6 @@ def _bars(ax: Axes, levels: Sequence[Any], curves: Mapping[str, pd.DataFrame]) -
         ax.plot(beside, rows["estimate"], "_", markersize=10, color=shade, label=name)
     ax.set_xticks(x + _BAR_GAP * (len(curves) + 1) / 2, list(map(style.text, levels)))
     ax.set_xlim(-0.4, len(x) - 0.4)
-
-
-def _units_aside(ax: Axes, x: Array, seen: Observations, shade: str, points: float) -> None:
-    """Marks for these units, moved sideways by so many points."""
-    drawn = len(ax.collections)
-    style.units(ax, x, seen.typical, seen.kind, shade, labelled=False, count=seen.count)
-    figure: Any = ax.figure
-    aside = offset_copy(ax.transData, figure.figure, points, units="points")
-    for marks in ax.collections[drawn:]:
-        marks.set_offset_transform(aside)
-
-
-@with_shared_help
-def observations(model: Model | Fitted, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored.
-
-    Parameters
-    ----------
-    model
-        A model or a fit. Only its data are used.
-    factor
-        The stress; by default the formula's first.
-    {ax}
-
-    Returns
-    -------
-    Axes
-    """
-    model = require_life_model(style.model_of(model), "ba.plot.observations")
-    ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
-    stresses, variable = model.test.stresses_at_end, paths.variables[k]
-    settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
-    style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2, count=seen.count)
-    if 1 < len(settings) <= len(style.COLORS):
-        for marks in ax.collections:  # drawn again below, in colour; these still set the limits and the legend's key
-            marks.update({"sizes": [0]})
-        others = (*paths.variables[:k], *paths.variables[k + 1 :])
-        for number, values in enumerate(settings):
-            own, shade = setting == number, style.color(number)
-            _units_aside(ax, stresses[own, k], seen.select(own), shade, _DODGE * (number - (len(settings) - 1) / 2))
-            name = style.place(model, {other.name: other.show(x) for other, x in zip(others, values, strict=True)})
-            ax.plot([], [], "s", color=shade, label=style.text(name))
-    style.truncation_ages(ax, stresses[:, k], seen.truncated_at)
-    style.stress_scale(ax, variable)
-    if variable.labels is not None:
-        ax.set_xlim(-0.5, len(variable.labels) - 0.5)
-    style.time_scale(ax, "y", model)
-    return style.finish(ax, style.stress_label(variable), style.time_label(model))
 
 
 @with_shared_help
@@ -326,7 +265,7 @@ def lots(fit: Fitted, at: Held = None, p: float = 0.1, *, level: float = 0.95, a
     -------
     Axes
     """
-    if not (names := require_life_model(require_predictor(fit).model, "ba.plot.lots").test.lots[:_MOST_LOTS]):
+    if not (names := require_life_model(require_fitted(fit).model, "ba.plot.lots").test.lots[:_MOST_LOTS]):
         raise DataError("This model has no lots. Give groups= to Model.")
     ax, held = style.axes(ax), _held(fit, at)
     rows = fit.quantile(p, held | {str(fit.model.test.lot_name): [*names, None]}, level=level)
@@ -337,3 +276,86 @@ def lots(fit: Fitted, at: Held = None, p: float = 0.1, *, level: float = 0.95, a
     style.time_scale(ax, "y", fit)
     place = f" at {style.place(fit, held)}" if held else ""
     return style.finish(ax, str(fit.model.test.lot_name), f"{words.life_name(p)} life{place}", fit, at=held)
+
+
+_LEAST_DRAWN = 0.005  # a weight that the legend would show as 0%
+
+
+@with_shared_help
+def candidates(
+    average: Average,
+    at: Held = None,
+    p: float = 0.1,
+    factor: str | None = None,
+    *,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """A life quantile against one stress by each model of an average, within the band of the average itself.
+
+    The heavier a model's weight, the thicker its line. Those with next to none are not drawn.
+
+    Parameters
+    ----------
+    average
+        The result of `ba.average`.
+    at
+        The use conditions, to which the lines are carried. A stress that is not given is held at its middle level.
+    p
+        The fraction failed of the life quantile.
+    factor
+        The stress; by default the one whose law differs most among the models.
+    level
+        The confidence level of the band.
+    {ax}
+
+    Returns
+    -------
+    Axes
+    """
+    if not isinstance(average, Average):
+        raise DataError(f"This takes the result of ba.average, not a {type(average).__name__}.")
+    k = position(average, factor or disputed_stress(average))
+    variable, grid = average.model.test.variables[k], along(average, k, at)
+    if is_discrete(average, k):
+        raise DataError(f"Nothing is known between the levels of {variable.name}, so there are no lines to draw.")
+    ax = quantiles(average, variable.name, at, [p], level=level, ax=ax, legend=False)
+    own = next(line for line in ax.lines if line.get_label() == words.life_name(p))
+    own.set(linewidth=2.2, linestyle="--", label=f"{words.life_name(p)} life, average", zorder=4)
+    drawn = average.weights[average.weights >= _LEAST_DRAWN].nlargest(len(style.COLORS) - 1)
+    names = distinct([_label(average, str(name), variable.name) for name in drawn.index])
+    for number, (label, (name, weight)) in enumerate(zip(names, drawn.items(), strict=True), 1):
+        life = average.fits[str(name)].quantile(p, grid)["estimate"].replace(np.inf, np.nan)
+        line = {"color": style.color(number), "linewidth": 0.8 + 2.5 * weight}
+        ax.plot(grid[variable.name], life, label=style.text(f"{label}, {weight:.0%}"), **line)
+    style.years_beside(ax, "y", average)
+    return style.finish(ax, style.stress_label(variable), style.time_label(average), average, at=at)
+
+
+def disputed_stress(average: Average) -> str:
+    """The stress with the most different laws among the models; of several, the first."""
+    laws: dict[str, set[tuple[str, ...]]] = {
+        variable.name: set() for variable in average.model.test.variables if not variable.categorical
+    }
+    if not laws:
+        raise DataError("These models have no stress to draw life against.")
+    for fit in average.fits.values():
+        for name, own in laws.items():
+            own.add(_terms(fit, name))
+    return max(laws, key=lambda name: len(laws[name]))
+
+
+def _terms(fit: Fit, stress: str) -> tuple[str, ...]:
+    return tuple(
+        own.name for variable in fit.model.test.variables if variable.name == stress for own in variable.factors
+    )
+
+
+def _label(average: Average, name: str, stress: str) -> str:
+    """The user's own name for a model, or else its family and its law in this stress."""
+    fit = average.fits[name]
+    if name != fit.model.heading:
+        return name
+    terms = naming.terms(fit.model.test)
+    law = naming.law_name([terms[name] for name in _terms(fit, stress) if name in terms]).removesuffix(f" in {stress}")
+    return ", ".join(filter(None, [capitalised(naming.family_name(fit.model.family)), law]))

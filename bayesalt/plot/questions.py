@@ -1,4 +1,4 @@
-"""Figures of the stress for a required life, of a comparison and of a forecast, each from its table."""
+"""Figures of answers that are already worked out: an allowed stress, a ratio, a forecast, a failure rate, a plan."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,14 +9,19 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from bayesalt.api.fit import Fitted
-from bayesalt.base.tables import rounded_row
+from bayesalt.base.docstrings import with_shared_help
+from bayesalt.base.errors import DataError
+from bayesalt.base.tables import rounded, rounded_row
 from bayesalt.data import words
 from bayesalt.data.damage import damaging_range
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
+from bayesalt.planning.plan import Plan
 from bayesalt.plot import style
 
 _DECADES = 2.5  # of life, above and below the lives that are marked or tested
+# Each design's marker, and the points by which its notes stand beside it, so that those of one level do not meet.
+_LOOKS = {"optimum": ("o", 6), "compromise": ("s", -6)}
 
 
 def life_against_stress(
@@ -91,3 +96,68 @@ def counts(fit: Fitted, totals: pd.DataFrame, ax: Axes) -> Axes:
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
     unit = style.time_unit(fit)
     return style.finish(ax, f"time from now ({unit})" if unit else "time from now", "failures from now on", fit)
+
+
+def rate_limits(
+    variable: Variable, values: Array, limits: Mapping[float, Array], marks: Mapping[float, Any], place: str, ax: Axes
+) -> Axes:
+    """Upper limits on FIT against a stress, for each confidence.
+
+    `marks` has each confidence's limit at the use condition, which `place` names: a stress and a rate or, for a
+    mission, None and a rate.
+    """
+    ax = style.axes(ax)
+    for k, (confidence, rates) in enumerate(limits.items()):
+        shade, (stress, rate) = style.color(k), marks[confidence]
+        ax.plot(values, rates, color=shade, linestyle=style.DASHES[k], label=f"{confidence:.0%} confidence")
+        if stress is None:
+            ax.axhline(rate, color=shade, linestyle=":", linewidth=1.2)
+        else:
+            ax.plot(stress, rate, "D", color=shade, markeredgecolor="white", markersize=7, zorder=3)
+        x, text = values[0] if stress is None else stress, f"{rounded(rate, digits=3)} FIT"
+        ax.annotate(
+            text,
+            (x, rate),
+            xytext=(6, -12) if k == 0 else (6 if stress is None else -6, 5),
+            textcoords="offset points",
+            color=shade,
+            ha="left" if k == 0 or stress is None else "right",
+        )
+    ax.plot([], [], ":" if stress is None else "D", color=style.INK, label=style.text(place))
+    style.log_scale(ax, "y")
+    return style.finish(ax, style.stress_label(variable), "upper limit on the failure rate (FIT)")
+
+
+@with_shared_help
+def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:
+    """The units and the expected failures at each level of the constant-stress plans.
+
+    Parameters
+    ----------
+    plan
+        The result of `ba.plan`.
+    {ax}
+
+    Returns
+    -------
+    Axes
+    """
+    if not isinstance(plan, Plan):
+        raise DataError(f"This takes the result of ba.plan, not a {type(plan).__name__}.")
+    ax, variable = style.axes(ax), plan.optimum.scenario.test.variables[0]
+    for number, design in enumerate(design for design in plan.designs if design.name in _LOOKS):
+        stress, count = design.table[variable.name], design.table["count"]
+        shade, (marker, aside) = style.color(number), _LOOKS[design.name]
+        ax.vlines(stress, 0, count, color=shade, linewidth=1)
+        ax.plot(stress, count, marker, color=shade, label=f"{design.name}: limits within ×{design.precision():.3g}")
+        beside: dict[str, Any] = {
+            "xytext": (aside, 0),
+            "textcoords": "offset points",
+            "ha": "left" if aside > 0 else "right",
+        }
+        for x, y, failures in zip(stress, count, design.table["expected_failures"], strict=True):
+            ax.annotate(f"{failures:.0f} fail", (x, y), va="center", fontsize="small", color=shade, **beside)
+    ax.margins(x=0.15)
+    ax.set_ylim(bottom=0)
+    style.stress_scale(ax, variable)
+    return style.finish(ax, style.stress_label(variable), "units")

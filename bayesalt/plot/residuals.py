@@ -11,10 +11,9 @@ from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_choice, require_whole
+from bayesalt.checks.residuals import hazard_by, standardized
 from bayesalt.checks.residuals import residuals as residual_table
-from bayesalt.checks.residuals import standardized
 from bayesalt.checks.result import life_model_of, require_fit
-from bayesalt.checks.windows import hazard_by
 from bayesalt.data.conditions import rows_as_conditions
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -22,8 +21,8 @@ from bayesalt.limits.measures import FITTED
 from bayesalt.limits.request import Limits
 from bayesalt.plot import style
 from bayesalt.plot.degradation import residuals_in_time
-from bayesalt.plot.life_stress import position
-from bayesalt.plot.points import median_rank, plotted_points, pooled
+from bayesalt.plot.paper import median_rank, plotted_points, pooled
+from bayesalt.plot.spans import position
 
 _KINDS = ("ordinary", "standardized", "cox_snell")
 _MOST_BARS = 100

@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fitted
 from bayesalt.base.errors import DataError
-from bayesalt.checks.result import MOST_CELLS, require_predictor
+from bayesalt.base.messages import nearest
+from bayesalt.checks.result import MOST_CELLS, require_fitted
 from bayesalt.data.conditions import At, Conditions, conditions
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -23,12 +25,12 @@ _VISIBLE_WEIGHT = 0.2  # of an equal share; a candidate with less hardly shapes 
 
 def predictor_of(fit: Fitted | Scenario) -> Fitted:
     """A scenario predicts as a fit does, from its true parameters and without limits."""
-    return fit._truth if isinstance(fit, Scenario) else require_predictor(fit)
+    return fit._truth if isinstance(fit, Scenario) else require_fitted(fit)
 
 
 def each_condition(fit: Fitted, at: At) -> list[tuple[str, Conditions]]:
     """Each condition by name; of more than can be told apart, an even choice."""
-    where = conditions(require_predictor(fit).model.test, at)
+    where = conditions(require_fitted(fit).model.test, at)
     chosen = style.evenly(len(where), MOST_CELLS)
     return [
         (style.place(fit, where.condition(path)), where.only(k))
@@ -77,3 +79,14 @@ def with_changes(time: Array, schedule: Schedule, path: int) -> tuple[Array, Arr
     changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:_MOST_CHANGES]
     after = (changes[:, None] * (1 + np.geomspace(1e-4, 0.3, 12))).ravel()
     return np.union1d(time, [*changes, *after[after < time[-1]]]), changes
+
+
+def position(fit: Fitted | BaseModel, factor: str | None) -> int:
+    """Which of the model's stresses a name means; by default the first."""
+    variables = style.model_of(fit).test.variables
+    for k, variable in enumerate(variables):
+        if factor is None or variable.is_called(factor):
+            return k
+    if factor is None:
+        raise DataError("The formula has no stress to plot against.")
+    raise DataError(f"The formula has no stress {factor!r}.", nearest(factor, [own.name for own in variables]))

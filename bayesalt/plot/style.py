@@ -16,7 +16,7 @@ from matplotlib.transforms import offset_copy
 
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fitted
-from bayesalt.checks.result import require_predictor
+from bayesalt.checks.result import require_fitted
 from bayesalt.data import words
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.variables import Variable
@@ -42,6 +42,7 @@ COLORS = (
     "#0B2E59",
 )
 INK = "#222222"
+DASHES = ("-", "--", "-.", ":")
 GREY, RED = COLORS[8], COLORS[9]  # for what stands in the background, and for a requirement
 FARTHEST = 1e100  # a value beyond this is off any axis, whose ticks would otherwise overflow
 _MOST_POINTS = 1500  # more would only overlap, and swell a report
@@ -148,7 +149,7 @@ def legend_below(grid: Any, columns: int, **options: Any) -> Any:
 
 
 def model_of(fit: Fitted | BaseModel) -> BaseModel:
-    return fit if isinstance(fit, BaseModel) else require_predictor(fit).model
+    return fit if isinstance(fit, BaseModel) else require_fitted(fit).model
 
 
 @contextmanager

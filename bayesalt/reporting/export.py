@@ -13,9 +13,9 @@ from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.messages import distinct
 from bayesalt.base.output import write_together
 from bayesalt.base.tables import table
-from bayesalt.checks.nested import likelihood_ratio
+from bayesalt.checks.ratios import likelihood_ratio
 from bayesalt.checks.residuals import residuals, unusual_residuals
-from bayesalt.checks.result import Result, require_predictor
+from bayesalt.checks.result import Result, require_fitted
 from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
 from bayesalt.reporting.estimates import Skipped, attempt, has_estimates, parameter_table, predicted_rows, supported
@@ -65,7 +65,7 @@ def export(
         result = _tests(result.results.values())
     if isinstance(result, pd.DataFrame):
         return write_together({Path(path): csv_file(result)})
-    return write_together(csv_files(require_predictor(result), Path(path), at, **limits))
+    return write_together(csv_files(require_fitted(result), Path(path), at, **limits))
 
 
 def csv_file(frame: pd.DataFrame) -> str:

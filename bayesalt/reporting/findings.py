@@ -12,7 +12,7 @@ from bayesalt.api.average import CLOSE_AIC, Average, average
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.base.messages import Notice, labelled, listed, merged_warnings
 from bayesalt.base.tables import Table
-from bayesalt.checks.modes import dominant_modes
+from bayesalt.checks.extrapolation import dominant_modes
 from bayesalt.checks.result import likelihood_fit
 from bayesalt.data.words import life_name
 from bayesalt.reporting.asked import Answer, Asked

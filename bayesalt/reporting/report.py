@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesalt.api.fit import Fit
 from bayesalt.base.output import write_text
-from bayesalt.checks.comparison import fits_of
+from bayesalt.checks.ranking import fits_of
 from bayesalt.data.conditions import At
 from bayesalt.reporting.document import Cover
 from bayesalt.reporting.findings import Findings, Origin

@@ -12,7 +12,7 @@ from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError, require_positive, require_whole
 from bayesalt.base.messages import distinct
 from bayesalt.base.parallel import choose_seed
-from bayesalt.checks.comparison import fits_of, predictors_of
+from bayesalt.checks.ranking import fits_of, predictors_of
 from bayesalt.data import words
 from bayesalt.data.conditions import At, conditions, users_conditions
 from bayesalt.limits.measures import QUANTILE, checked_values

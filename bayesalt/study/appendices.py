@@ -17,7 +17,7 @@ from bayesalt.api.fit import LABELS, Fit
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import listed, nearest
 from bayesalt.base.tables import rounded
-from bayesalt.checks.nested import likelihood_ratio
+from bayesalt.checks.ratios import likelihood_ratio
 from bayesalt.formulas.parsing import name_key
 from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting.document import Section, markdown_table

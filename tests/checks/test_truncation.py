@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayesalt as ba
 from bayesalt.checks.edf import edf_statistics
-from bayesalt.checks.loo import Scores
+from bayesalt.checks.ranking import Scores
 from bayesalt.life.nonparametric import survival_at, survival_curve, turnbull
 
 LAW = stats.weibull_min(2, scale=100)

@@ -4,8 +4,8 @@ from bayesalt import plot
 from bayesalt.api.model import Model
 from bayesalt.base.messages import Notice, capitalised, counted
 from bayesalt.base.tables import rounded
-from bayesalt.checks.nested import likelihood_ratio
 from bayesalt.checks.nrr import BLIND, nrr
+from bayesalt.checks.ratios import likelihood_ratio
 from bayesalt.checks.residuals import unusual_residuals
 from bayesalt.checks.result import Result
 from bayesalt.checks.verdict import Verdict

@@ -5,7 +5,7 @@ import numpy as np
 from bayesalt import plot
 from bayesalt.api.degradation import Degradation, require_degradation
 from bayesalt.base.tables import rounded
-from bayesalt.checks.degradation import cells
+from bayesalt.checks.curves import cells_of_readings
 from bayesalt.checks.result import MOST_CELLS
 from bayesalt.data import naming, words
 from bayesalt.degradation.shapes import in_symbols
@@ -31,7 +31,7 @@ def test(section: Section, findings: Findings) -> None:
     section.say(findings.origin.notes.strip(), "own")
     section.items([f"{own.census}.", failure, own.start_note, *own.exclusions])
     rows = []
-    for condition, part in cells(model):
+    for condition, part in cells_of_readings(model):
         value, unit = readings.typical[part], readings.unit[part]
         counts = len(np.unique(unit)), len(part), len(np.unique(unit[value >= gauge.threshold]))
         ends = readings.time[part].max(), model.problem.values_of(value.max())
@@ -100,7 +100,7 @@ def in_use(section: Section, findings: Findings) -> None:
         return
     use, place = subject.conditions[findings.pictured], subject.places[findings.pictured]
     with section.attempt("table of acceleration factors"):
-        tested = [cell for cell, _ in cells(model) if cell and "profile" not in cell]
+        tested = [cell for cell, _ in cells_of_readings(model) if cell and "profile" not in cell]
         factors = [subject.main.acceleration_factor(cell, use, level=subject.question.level) for cell in tested]
         rows = [[subject.name(cell), with_limits(own.iloc[0])] for cell, own in zip(tested, factors, strict=True)]
         section.table(f"Against {place}, by the {subject.main.label}.", ["Test cell", "Acceleration factor"], rows)

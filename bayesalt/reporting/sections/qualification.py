@@ -6,7 +6,7 @@ from bayesalt.base.tables import rounded
 from bayesalt.data.conditions import conditions
 from bayesalt.data.damage import damaging_range
 from bayesalt.data.shares import split
-from bayesalt.plot.in_use import rate_limits
+from bayesalt.plot.questions import rate_limits
 from bayesalt.reporting.document import MOST_CONDITIONS, Section
 from bayesalt.reporting.opening.qualification import Run
 from bayesalt.reporting.worth import FIT_LEVELS

@@ -1,0 +1,414 @@
+"""Figures on probability paper: axes on which the share failed of one family is a straight line against time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesalt.api.base_model import BaseModel
+from bayesalt.api.degradation import Degradation
+from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.model import Model, require_life_model
+from bayesalt.base.docstrings import with_shared_help
+from bayesalt.base.errors import DataError, require_positive, require_probability
+from bayesalt.base.tables import COLUMNS
+from bayesalt.checks.curves import cells, rows_like
+from bayesalt.checks.residuals import fitted_window
+from bayesalt.checks.result import MOST_CELLS
+from bayesalt.data import words
+from bayesalt.data.conditions import At, Conditions
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
+from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.links import LOG
+from bayesalt.life.nonparametric import survival_curve
+from bayesalt.life.observations import Observations
+from bayesalt.limits.measures import FAILED, QUANTILE
+from bayesalt.planning.scenario import Scenario
+from bayesalt.plot import style
+from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
+from bayesalt.questions.degradation import crossing_times
+
+# Use conditions differ from the cells, and from each other, in both colour and dashes.
+_USE_SHADES = (style.INK, style.RED, style.COLORS[11], style.GREY)
+_USE_DASHES = ("--", "-.", ":", (0, (8, 2)))
+TOP = 0.997  # the share at which the paper ends, just above its last usual tick
+_WIDEST = 10  # the factor in time by which a band is followed past its line
+_NEAR_THE_TOP = 0.985  # of the axes, where survivors are marked
+_HEADROOM = 4  # the paper ends at this multiple of the highest share that it has to show
+_MARGIN = 1.3  # a line runs this factor past a time that it must reach
+_FAR_EARLIER = 1e6  # than the estimate: an unknown shape can put the lower limit of a rare life decades below it
+_LEAST_TOP = 0.03  # the share that the paper shows at the least, so that a rare life is seen beside common ones
+
+
+# Plotting positions
+
+
+def median_rank(rank: Array, units: int) -> Array:
+    """The share failed at which to plot the failure of each rank, from 1 (Bernard's approximation)."""
+    return (rank - 0.3) / (units + 0.4)
+
+
+def pooled(seen: Observations, carry: Callable[[Array], Array]) -> Observations:
+    """The rows as one sample, with each of their times put through `carry`, which leaves infinite ones as they are."""
+    return replace(
+        seen,
+        lower=carry(seen.lower),
+        upper=carry(seen.upper),
+        path=np.zeros_like(seen.path),
+        entry=None if seen.entry is None else np.maximum(carry(seen.entered), 0.0),
+        truncation=None if seen.truncation is None else carry(seen.truncation),
+    )
+
+
+def window_of(fit: Fit, seen: Observations) -> tuple[float, float]:
+    """The fitted shares failed between which these rows of the fit's own data could be seen."""
+    with backend.quiet():
+        return fitted_window(fit.model.problem.lives(fit.estimate.theta), seen)
+
+
+def plotted_points(
+    ax: Axes,
+    seen: Observations,
+    onto: Callable[[Array], Array],
+    shade: str,
+    label: str | None = None,
+    *,
+    window: tuple[float, float],
+    x_of: Callable[[Array], Array] = np.asarray,
+) -> Array:
+    """Draw the estimate at the middle of each jump, and the survivors along the top. Return the shares drawn.
+
+    Truncated data say nothing outside their `window`, so the estimate is placed within it.
+    """
+    with backend.quiet():
+        time, surviving = survival_curve(seen.merged())
+    before = np.append(1.0, surviving[:-1])
+    drops = before - surviving > min(1e-6, 0.01 / seen.units)  # Turnbull's search leaves crumbs of mass elsewhere
+    if seen.exact.any() or not seen.inspected.any():
+        surviving = (before + surviving) / 2
+    first, last = window
+    failed = last - (last - first) * surviving
+    shown = np.flatnonzero(drops & (failed < 1))[style.thinned(len(time))]
+    label = label and style.text(label)
+    ax.plot(x_of(time[shown]), onto(failed[shown]), "o", color=shade, markersize=4, label=label, zorder=3)
+    if len(stops := np.unique(seen.lower[seen.right])[style.thinned(seen.right.sum())]):
+        top, along_top = np.full(len(stops), _NEAR_THE_TOP), ax.get_xaxis_transform()
+        ax.plot(x_of(stops), top, ">", color=shade, markerfacecolor="none", markersize=5, transform=along_top)
+        ax.plot([], [], ">", color=style.INK, markerfacecolor="none", markersize=5, label="survivors")
+    if last < 1:
+        ax.plot([], [], " ", label="truncated: the fit sets the points' level")
+    return failed[shown]
+
+
+class Paper:
+    """Probability paper, on which fitted lines are drawn with their bands. It reaches the share `p`, if given."""
+
+    def __init__(self, fit: Fitted, level: float, ax: Axes | None, p: float | None = None) -> None:
+        self.fit, self.level, self.p = fit, level, p if p is None else require_probability("p", p)
+        self.ax = style.axes(ax)
+        self.onto = style.paper(fit)
+        self.lowest, self.highest = 0.01, 0.0  # of the shares plotted so far
+
+    @property
+    def floor(self) -> float:
+        """The share at the foot of the paper."""
+        return self.lowest / 2 if self.p is None else min(self.lowest / 2, self.p / 4)
+
+    def points(self, seen: Observations, window: tuple[float, float], shade: str, label: str) -> None:
+        shares = plotted_points(self.ax, seen, self.onto, shade, label or None, window=window)
+        self.lowest, self.highest = min([self.lowest, *shares]), max([self.highest, *shares])
+
+    def line(
+        self, where: Conditions, time: Array, shade: str, label: str | None, mode: str | None = None, **line: Any
+    ) -> None:
+        rows = self.fit.measure(FAILED, time, where, mode=mode, level=self.level)
+        style.line_and_band(self.ax, time, rows, shade, label, self.onto, **line)
+
+    def finish(self, label: str, at: At, shares: tuple[float, float] | None = None) -> Axes:
+        low, high = self.onto(shares or (self.floor, TOP))
+        style.paper_ticks(self.ax, self.onto, low, high, self.p)
+        style.time_scale(self.ax, "x", self.fit)
+        style.years_beside(self.ax, "x", self.fit)
+        return style.finish(self.ax, label, "share failed", self.fit, at=at)
+
+    def times(self, where: Conditions, last: float = 0.99) -> Array:
+        """For a line that runs to the foot of the paper, and far enough on either side to show its band."""
+        time = span(self.fit, where, self.floor / 2, last)
+        if where.paths.varies or self.fit.model.problem.life.axis is not LOG:
+            return time
+        wider = np.geomspace(time[0] / _WIDEST, time[-1] * _WIDEST, 90)
+        rows = self.fit.measure(FAILED, wider, where, level=self.level)
+        on_paper = (rows["upper"] > self.floor / 2) & (rows["lower"] < min(last, rows["estimate"].max() * last))
+        return np.union1d(time, wider[on_paper.to_numpy()])
+
+    def carried_points(self, where: Conditions, shade: str, label: str, rows: Array | None = None) -> None:
+        """The units, or some `rows` of them, at their equivalent times under one condition."""
+        problem, theta = (
+            require_life_model(self.fit.model, "ba.plot.equivalent_times").problem,
+            self.fit.reference_fit.estimate.theta,
+        )
+        seen = problem.seen if rows is None else problem.seen.select(rows)
+        there = np.full(len(seen), where.path[0])
+        with backend.quiet():
+            tested, used = problem.lives(theta), Lifetimes(problem.life, theta, where.schedule)
+            carried = pooled(seen, lambda time: tested.carried(seen.path, time, used, there))
+        self.points(carried, window_of(self.fit.reference_fit, seen), shade, label)
+
+
+# The test
+
+
+@with_shared_help
+def probability(
+    fit: Fitted | Scenario, at: At = None, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """Each stress cell or profile on probability paper, with its fitted line.
+
+    Under a profile, dotted lines mark the changes of stress. Where cells are too many to tell apart, this is
+    `equivalent_times` at the first use condition, or else at the first cell.
+
+    Parameters
+    ----------
+    {predictor_or_scenario}
+    at : dict or DataFrame, optional
+        Use conditions, whose lines are drawn too.
+    p : float, optional
+        A fraction failed, such as 1e-6, that the paper and the lines at use conditions must reach.
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
+    fit = predictor_of(fit)
+    if isinstance(fit.model, Model) and fit.model.test.paths.cell.max() >= MOST_CELLS:
+        return equivalent_times(fit, at, p=p, level=level, ax=ax)
+    paper = Paper(fit, level, ax, p)
+    _tested_cells(fit.model, paper, at)
+    if at is not None:
+        for k, (name, where) in enumerate(each_condition(fit, at)):
+            rounds, number = divmod(k, len(_USE_SHADES))
+            shade, dashes = _USE_SHADES[number], _USE_DASHES[(number + rounds) % len(_USE_DASHES)]
+            paper.line(where, paper.times(where), shade, f"use: {name}", linestyle=dashes)
+    say_if_some(paper.ax, fit, at)
+    return paper.finish(style.time_label(fit), at)
+
+
+@with_shared_help
+def equivalent_times(
+    fit: Fitted, at: At, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """Every unit's time, carried to one constant condition, on probability paper with the line fitted there.
+
+    Parameters
+    ----------
+    {predictor}
+    at : dict
+        One condition.
+    p : float, optional
+        A fraction failed, such as 1e-6, that the paper must reach.
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
+    name, where = each_condition(fit, at)[0]
+    paper = Paper(fit, level, ax, p)
+    paper.carried_points(where, style.INK, "failures")
+    paper.line(where, paper.times(where), style.color(0), "fitted")
+    return paper.finish(f"equivalent {style.time_label(fit)} at {name}", at)
+
+
+@with_shared_help
+def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """On probability paper, each failure mode or population alone, and the units as a whole.
+
+    Parameters
+    ----------
+    {predictor_or_scenario}
+    at : dict
+        One condition.
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
+    fit = predictor_of(fit)
+    life = fit.model.problem.life
+    if len(life.modes) < 2:
+        raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
+    name, where = each_condition(fit, at)[0]
+    paper, time = Paper(fit, level, ax), span(fit, where, 0.001, 0.99)
+    for k, mode in enumerate(life.modes):
+        paper.line(where, time, style.color(k), mode.label, mode.label)
+    whole = paper.onto(fit.measure(FAILED, time, where)["estimate"])
+    paper.ax.plot(
+        time, whole, color=style.INK, linestyle="--", label="all units" if life.population.kinds else "any mode"
+    )
+    return paper.finish(f"{style.time_label(fit)} at {name}", at, (1e-4, 0.99))
+
+
+@singledispatch
+def _tested_cells(model: BaseModel, paper: Paper, at: At) -> None:
+    """Draw the fitted line of each cell, with whatever points this kind of test has."""
+    for k, (name, where) in enumerate(each_condition(paper.fit, None)):
+        time, changes = with_changes(span(paper.fit, where, paper.lowest / 2, 0.99), where.schedule, where.path[0])
+        paper.line(where, time, style.color(k), name, linewidth=1.2)
+        _mark_changes(paper, changes, style.color(k))
+
+
+@_tested_cells.register
+def _failures(model: Model, paper: Paper, at: At) -> None:
+    fit, problem, tested = paper.fit, model.problem, dict(each_condition(paper.fit, None))
+    for k, (condition, rows) in enumerate(cells(model)):
+        seen, name = problem.seen.select(rows), style.place(fit, condition)
+        if name not in tested:
+            continue
+        paper.points(seen, window_of(fit.reference_fit, seen), style.color(k), name)
+        time, changes = with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
+        paper.line(tested[name], time, style.color(k), None, linewidth=1.2)
+        _mark_changes(paper, changes, style.color(k))
+
+
+@_tested_cells.register
+def _crossings(model: Degradation, paper: Paper, at: At) -> None:
+    """The points are the times at which the units' own paths reach the threshold.
+
+    Few do so before a profile ends, so under profiles all the units are carried to the first use condition.
+    """
+    fit, problem, tested = paper.fit.reference_fit, model.problem, each_condition(paper.fit, None)
+    if carried := at is not None and bool(np.isfinite(problem.schedule.horizon).any()):
+        name, where = each_condition(paper.fit, at)[0]
+        tested = [(f"every unit, carried to {name}", where)]
+    under = tested[0][1].schedule.select(tested[0][1].path) if carried else None
+    times, path = crossing_times(problem, fit.estimate.theta, under), problem.watched.path
+    for k, (name, where) in enumerate(tested):
+        own = np.sort(times if carried else times[path == k])
+        shares, shown = median_rank(np.arange(1, len(own) + 1), len(own)), (own > 0) & (own < np.inf)
+        paper.lowest = min(paper.lowest, shares[0])
+        paper.ax.scatter(own[shown], paper.onto(shares[shown]), s=18, color=style.color(k), label=style.text(name))
+        paper.line(where, span(paper.fit, where, paper.lowest / 2, 0.99), style.color(k), None, linewidth=1.2)
+
+
+def _mark_changes(paper: Paper, changes: Array, shade: str) -> None:
+    for change in changes:
+        paper.ax.axvline(change, color=shade, linestyle=":", linewidth=0.8)
+
+
+# The answer
+
+
+@with_shared_help
+def life_in_use(
+    fit: Fitted,
+    at: At,
+    p: float | None = 0.1,
+    *,
+    requirement: Mapping[str, float] | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The share failed against time at each use condition, on probability paper that reaches the life asked for.
+
+    The points are the test's failures, carried to the condition by the model. Each supplier or other category
+    has its own. An average has a thin line for each of its models instead. If no unit failed, only the one-sided upper
+    limit on the share failed is drawn.
+
+    Parameters
+    ----------
+    {predictor}
+    {at}
+    p : float or None, default 0.1
+        The fraction failed of the life that is marked, with its limits.
+    requirement : dict, optional
+        A `reliability` and a `time`, which are marked. A line that passes below the mark meets them.
+    {band}
+
+    Returns
+    -------
+    Axes
+    """
+    wanted, need = each_condition(fit, at), None
+    if requirement is not None:
+        need = (
+            1 - require_probability("reliability", requirement["reliability"]),
+            require_positive("time", requirement["time"]),
+        )
+    shares = [share for share in (p, need and need[0]) if share]
+    paper = Paper(fit, level, ax, min(shares, default=None))
+    paper.lowest = min([paper.lowest, *(share / 5 for share in shares)])
+    only_limits = not fit.model.problem.evidence and fit.method != "prior"
+    if isinstance(fit.model, Model) and len(fit.candidates) == 1:
+        _test_failures(fit.model, paper, [where for _, where in wanted])
+    top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), TOP)
+    for k, (name, where) in enumerate(wanted):
+        if only_limits:
+            _limit_line(paper, where, p, top, k, name)
+            continue
+        time = span(fit, where, paper.floor / 2, top)
+        if need is not None and need[1] <= where.end:
+            time = _reaching(time, need[1], where)
+        if p is not None:
+            for limit in _mark(paper, where, p, style.color(k)):
+                time = _reaching(time, limit, where)
+        paper.line(where, time, style.color(k), name, linestyle=style.DASHES[k % len(style.DASHES)])
+        for _, own in fit.candidates if len(fit.candidates) > 1 and len(wanted) == 1 else ():
+            alone = paper.onto(own.measure(FAILED, time, where.for_test(own.model.test))["estimate"])
+            paper.ax.plot(time, alone, color=style.GREY, linewidth=0.7, label="each model alone", zorder=1)
+    if p is not None:
+        mark, what = (">", "at the least") if only_limits else ("D-", "with its limits")
+        paper.ax.plot([], [], mark, color=style.INK, markersize=5, label=f"{words.life_name(p)} life, {what}")
+    if need is not None:
+        paper.ax.plot(need[1], paper.onto(need[0]), "*", color=style.RED, markersize=14, label="required", zorder=6)
+    return paper.finish(style.time_label(fit), at, (paper.floor, top))
+
+
+def _test_failures(model: Model, paper: Paper, wanted: list[Conditions]) -> None:
+    """Carry each kind of unit, such as one supplier's, to the first condition that is for that kind."""
+    shown: set[bytes] = set()
+    label = "" if len(wanted) > 1 else "test failures, carried to use"
+    for k, where in enumerate(wanted):
+        if where.paths.varies or not where.schedule.keeps_family:  # no unit of a test is like a whole fleet
+            continue
+        rows = rows_like(model, where.condition(where.path[0]))
+        if len(rows) and rows.tobytes() not in shown:
+            shown.add(rows.tobytes())
+            paper.carried_points(where, style.color(k), label, rows)
+
+
+def _mark(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[float, float]:
+    """Mark a life with its limits, and return those."""
+    life, _, lower, upper = paper.fit.measure(QUANTILE, p, where, level=paper.level)[COLUMNS].iloc[0]
+    paper.ax.plot([lower, upper], paper.onto([p, p]), "|-", color=shade, linewidth=2, markersize=9, zorder=4)
+    paper.ax.plot(life, paper.onto(p), "D", color=shade, markeredgecolor="white", markersize=7, zorder=5)
+    return lower, upper
+
+
+def _limit_line(paper: Paper, where: Conditions, p: float | None, top: float, number: int, name: str) -> None:
+    """The one-sided upper limit on the share failed, which is all that a test with no failure supports."""
+    fit, level, shade = paper.fit, paper.level, style.color(number)
+    time = span(fit, where, paper.floor / 2, top)
+    time = np.geomspace(time[0] / _FAR_EARLIER, time[-1], 300)
+    most = fit.measure(FAILED, time, where, level=level, side="upper")["upper"].to_numpy()
+    shown = slice(max(np.searchsorted(most, paper.floor) - 1, 0), np.searchsorted(most, top) + 1)
+    label, dashes = style.text(f"{name}, {100 * level:g}% upper limit"), style.DASHES[number % len(style.DASHES)]
+    paper.ax.plot(time[shown], paper.onto(most[shown]), color=shade, linestyle=dashes, label=label)
+    if p is not None:
+        life = fit.measure(QUANTILE, p, where, level=level, side="lower")["lower"]
+        paper.ax.plot(life, paper.onto(p), ">", color=shade, markeredgecolor="white", markersize=9, zorder=5)
+
+
+def _reaching(time: Array, other: float, where: Conditions) -> Array:
+    """The times of a line, with more if its band would stop short of another time."""
+    end = min(other * _MARGIN, where.end)
+    if not (time[0] > 0 and 0 < other < np.inf):
+        return time
+    before = np.geomspace(min(other / _MARGIN, time[0]), time[0], 15)
+    after = np.geomspace(time[-1], max(end, time[-1]), 40)
+    return np.unique([*before, *time, *after])
