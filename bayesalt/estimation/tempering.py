@@ -17,7 +17,6 @@ LogDensity = Callable[[Array], Array]  # of each point in a stack, less any cons
 
 _KEPT = 0.5  # the effective sample size that each stage's weights leave, as a share of the draws
 _MOST_STAGES = 100  # each halves the effective sample size, so a factor that needs more leaves next to no room
-_MOVES_A_COPY = 2
 _NO_ROOM = "No parameters could be drawn: next to none have any probability.", "Use the posterior."
 
 
@@ -26,8 +25,8 @@ def tempered_draws(
 ) -> Array:
     """From `points` that were drawn from the reference, as many draws of the target, in random order.
 
-    `moves` are the fewest and the most Metropolis moves in a stage: the more uneven the first weights, the more are
-    made. A factor that is not finite counts as zero.
+    `moves` are the fewest and the most Metropolis moves in a stage: between those, one more than the copies
+    that the first weights would make of a typical draw. A factor that is not finite counts as zero.
     """
 
     def factor_at(stack: Array) -> Array:
@@ -39,8 +38,8 @@ def tempered_draws(
         return rng.permutation(points)
     if not np.isfinite(factors).any():
         raise FitError(*_NO_ROOM)
-    copies = len(points) * (special.softmax(factors) ** 2).sum()  # of a typical draw, were they resampled at once
-    moves_in_stage = int(np.clip(_MOVES_A_COPY * copies, *moves))
+    copies = len(points) * (special.softmax(factors) ** 2).sum()  # the draws over their effective sample size
+    moves_in_stage = int(np.clip(copies + 1, *moves))
     for _ in range(_MOST_STAGES):
         rise = _rise(factors[np.isfinite(factors)], 1 - power)
         power += rise

@@ -23,7 +23,7 @@ from bayesalt.limits.delta import is_regular
 _MANY_FAILURES = 100  # for each free parameter: with so many, the large-sample normal is as good
 _TAIL_DEGREES = 4  # of the t distribution in which the draws begin, whose tails must be heavier than the likelihood's
 _REACH = 10.0  # standard errors: a normal this wide narrows the draws by 0.5%, and ends a likelihood that levels off
-_MOST_MOVES = 9  # in a stage of the sampler; a likelihood with long tails takes two or three stages
+_MOST_MOVES = 6  # in a stage of the sampler; a likelihood with long tails takes two or three stages
 _MOST_ENTRIES = 1e8  # of the likelihood's arrays in one stage's moves, which is about a second's work
 
 

@@ -66,7 +66,8 @@ class Staircase:
         return np.concatenate([coef, np.log(sigma)])
 
     def levels(self, theta: Array) -> tuple[Array, Array]:
-        mu, sigma = self.problem.lives(theta).modes[0].by_segment
+        (mode,) = self.problem.lives(theta).modes
+        mu, sigma = mode.by_segment
         return mu + 0 * self.start, sigma + 0 * self.start
 
     def reshaped(self, theta: Array, step: int, sigma: float | None = None, age: float | None = None) -> Array:
