@@ -25,7 +25,6 @@ from .checks.extrapolation import dominant_modes as dominant_modes
 from .checks.extrapolation import extrapolation as extrapolation
 from .checks.nrr import habib_thomas as habib_thomas
 from .checks.nrr import nrr as nrr
-from .checks.other_paths import rank_paths as rank_paths
 from .checks.predictive import predictive_check as predictive_check
 from .checks.ranking import compare as compare
 from .checks.ranking import rank as rank
@@ -34,6 +33,7 @@ from .checks.ratios import likelihood_ratio as likelihood_ratio
 from .checks.ratios import shape_test as shape_test
 from .checks.residuals import residuals as residuals
 from .checks.residuals import unusual_residuals as unusual_residuals
+from .checks.rivals import rank_paths as rank_paths
 from .checks.sensitivity import prior_sensitivity as prior_sensitivity
 from .checks.verdict import verdict as verdict
 from .data.profiles import repeat as repeat

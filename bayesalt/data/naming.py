@@ -41,8 +41,9 @@ _NAMED_LAWS = {
     ("limited load",): "Basquin's law with a fatigue limit",
 }
 _FAMILIES = {"sev": "smallest extreme value", "lev": "largest extreme value", "birnbaum_saunders": "Birnbaum-Saunders"}
+_EXPOSURES = {"chss": "step-by-step"}
 _SURNAMES = re.compile(r"\b(?:weibull|rayleigh|lomax|lindley|pareto|gaussian|frechet)\b")
-_SHARED = {
+_PARAMETERS = {
     "group_sigma": "standard deviation between lots",
     "fraction": "fraction of the units",
     "rate_sigma": "standard deviation of ln(rate) between units",
@@ -61,6 +62,19 @@ def _as_it_is(value: Any) -> Any:
     return value
 
 
+def _exponent_of_log10(value: Any) -> Any:
+    return -value / np.log(10)
+
+
+_RELATIONS: dict[Shown, str] = {
+    _as_it_is: "{}",
+    np.negative: "minus {}",
+    np.reciprocal: "1/{}",
+    np.exp: "exp of {}",
+    _exponent_of_log10: "minus {}, over ln 10",
+}
+
+
 @dataclass(frozen=True)
 class Term:
     """One column of a formula. `factor` is what it multiplies life by, with '{}' where its symbol goes."""
@@ -75,16 +89,22 @@ class Term:
     variant: str = ""  # follows that name, if the law is not in its usual form
 
     def say(self, text: str) -> str:
+        """`meaning` or `factor`, with the symbol in its place."""
         return text.replace("{}", self.symbol, 1)
 
 
 @dataclass(frozen=True)
 class Name:
-    """A parameter: `label` is for its value as `shown`, and `plain` for its value as `summary` has it."""
+    """A parameter in words. An engineer may quote a function of it: Weibull's β is 1/sigma."""
 
-    label: str
-    plain: str
-    shown: Shown = _as_it_is
+    label: str  # of the value that is quoted
+    plain: str  # of the value as `summary` has it
+    shown: Shown = _as_it_is  # from the latter to the former
+    is_energy: bool = False  # it is an activation energy, which is often assumed
+
+    def in_terms_of(self, code: str) -> str:
+        """The quoted value in terms of the parameter's name in `summary`, as in "minus log(voltage)"."""
+        return _RELATIONS[self.shown].format(code)
 
     def row(self, row: Any) -> dict[str, float]:
         """An estimate and its two-sided limits, as shown."""
@@ -100,7 +120,7 @@ class Name:
 
 def family_name(name: str) -> str:
     """'inverse Weibull' for 'inverse_weibull'."""
-    return _FAMILIES.get(name) or _SURNAMES.sub(lambda found: found[0].capitalize(), name.replace("_", " "))
+    return _FAMILIES.get(name) or _SURNAMES.sub(lambda surname: surname[0].capitalize(), name.replace("_", " "))
 
 
 def _name(variable: Variable) -> str:
@@ -108,9 +128,10 @@ def _name(variable: Variable) -> str:
 
 
 def _measures(variable: Variable) -> str:
+    """The key of `_STRESSES` that its header suggests, if any."""
     header = variable.header.replace("_", " ")
-    found = next((kind for kind, sign in _STRESSES.items() if re.search(sign, header, re.IGNORECASE)), "")
-    return "swing" if not found and "range" in header.casefold() and temperature_scale(header) else found
+    measured = next((kind for kind, sign in _STRESSES.items() if re.search(sign, header, re.IGNORECASE)), "")
+    return "swing" if not measured and "range" in header.casefold() and temperature_scale(header) else measured
 
 
 def is_frequency(variable: Variable) -> bool:
@@ -159,12 +180,12 @@ def _thermal(law: str, name: str) -> Term:
     kelvin = _grouped(name)
     rate = f"exp({{}}/(k·{kelvin}))" + (f"/{kelvin}" if LAWS[law].offset else "")
     variant = "" if law == "arrhenius" else f" in its {law.capitalize()} form"
-    meaning, own = "{}, the activation energy (eV)", f"the {law.capitalize()} law in {name}"
-    return Term(f"1/(k·{kelvin})", own, meaning, "Ea", rate, _as_it_is, "temperature", variant)
+    meaning, law_in_words = "{}, the activation energy (eV)", f"the {law.capitalize()} law in {name}"
+    return Term(f"1/(k·{kelvin})", law_in_words, meaning, "Ea", rate, _as_it_is, "temperature", variant)
 
 
 def _falling(text: str, law: str, unit: str) -> Term:
-    """Life falls exponentially with it."""
+    """A term with which life falls exponentially."""
     meaning = f"acceleration constant {{}} of {text}" + (f" (per {unit})" if unit else "")
     return Term(text, law, meaning, "γ", f"exp(−{{}}·{text})", np.negative)
 
@@ -176,12 +197,12 @@ def _power(base: str, name: str, stress: str) -> Term:
     return replace(term, factor=f"{base if base.isidentifier() else f'({base})'}^−{{}}", shown=np.negative)
 
 
-def _of_number(factor: Factor, variable: Variable) -> Term:
+def _stress_term(factor: Factor, variable: Variable) -> Term:
     """A law of one stress."""
     name, column = _name(variable), ("column", variable.name)
 
-    def exponential(of: str, model: str) -> str:
-        return f"the {model} model" if _measures(variable) == "field" else f"an exponential law in {of}"
+    def exponential(argument: str, model: str) -> str:
+        return f"the {model} model" if _measures(variable) == "field" else f"an exponential law in {argument}"
 
     match factor.expression.tree:
         case ("column", _):
@@ -192,7 +213,7 @@ def _of_number(factor: Factor, variable: Variable) -> Term:
             return _power(name, name, _measures(variable).replace("field", ""))
         case ("law", "log10", _, operand) if operand == column:
             power = _power(name, name, "")
-            return replace(power, words=f"log₁₀({name})", shown=lambda value: -value / np.log(10))
+            return replace(power, words=f"log₁₀({name})", shown=_exponent_of_log10)
         case ("law", "fatigue_limit", _, operand) if operand == column:
             power = _power(f"{name} − limit", name, "limited load" if _measures(variable) == "load" else "")
             return replace(power, law=f"a power law in {name} above a limit")
@@ -206,10 +227,10 @@ def _of_number(factor: Factor, variable: Variable) -> Term:
         case ("law", "I", _, ("apply", np.divide, ("number", 1.0), operand)) if operand == column:
             meaning = f"constant {{}} of 1/{name}" + (f" ({variable.unit})" if variable.unit else "")
             return Term(f"1/{name}", exponential(f"1/{name}", "1/E"), meaning, "G", f"exp({{}}/{name})")
-    return _of_expression(factor)
+    return _expression_term(factor)
 
 
-def _of_expression(factor: Factor) -> Term:
+def _expression_term(factor: Factor) -> Term:
     """A law of something that is worked out from the stresses, such as a junction temperature or a field."""
     match factor.expression.tree:
         case ("law", law, *_) if LAWS[law].thermal:
@@ -244,19 +265,19 @@ def _term(test: StressTest, columns: Sequence[Column], column: Column, scales_li
 
     (factor, level), *others = column.parts
     if others:
-        law = f"an interaction of {listed(_name(own) for part, _ in column.parts for own in stresses(part))}"
+        law = f"an interaction of {listed(_name(stress) for part, _ in column.parts for stress in stresses(part))}"
         parts = (text(*part) for part in column.parts)
-        return _any_term(" × ".join(_grouped(own) if re.search(r"[+-]", own) else own for own in parts), law)
+        return _any_term(" × ".join(_grouped(part) if re.search(r"[+-]", part) else part for part in parts), law)
     if level is not None and factor.expression.tree[0] == "column":
-        variable, own = stresses(factor)[0], text(factor, level)
+        variable, contrast = stresses(factor)[0], text(factor, level)
         if (reference := _reference(test, columns, column, variable)) is not None:
-            own += f" against {variable.show(reference)}"
+            contrast += f" against {variable.show(reference)}"
         law = f"a factor for {_name(variable)}"
         if scales_life:
-            return Term(own, law, f"ratio {{}}, {own}", "r", f"({{}} for {text(factor, level)})", np.exp)
-        return Term(own, law, f"shift {{}}, {own}", "b", "")
+            return Term(contrast, law, f"ratio {{}}, {contrast}", "r", f"({{}} for {text(factor, level)})", np.exp)
+        return Term(contrast, law, f"shift {{}}, {contrast}", "b", "")
     if level is None and scales_life:
-        return _of_number(factor, *stresses(factor)) if len(stresses(factor)) == 1 else _of_expression(factor)
+        return _stress_term(factor, *stresses(factor)) if len(stresses(factor)) == 1 else _expression_term(factor)
     return _any_term(text(factor, level))
 
 
@@ -268,13 +289,13 @@ def scales_life(mode: Mode) -> bool:
 def terms(test: StressTest, number: int = 0) -> dict[str, Term]:
     """A mode's terms under the names that they have in `summary`. Symbols that repeat are numbered."""
     mode, columns = test.problem.life.modes[number], test.stress.modes[number].mu.columns
-    found = {column.name: _term(test, columns, column, scales_life(mode)) for column in columns}
-    total, so_far = Counter(term.symbol for term in found.values()), Counter[str]()
-    for name, term in found.items():
+    by_name = {column.name: _term(test, columns, column, scales_life(mode)) for column in columns}
+    total, so_far = Counter(term.symbol for term in by_name.values()), Counter[str]()
+    for name, term in by_name.items():
         so_far[term.symbol] += 1
         if total[term.symbol] > 1:
-            found[name] = replace(term, symbol=term.symbol + str(so_far[term.symbol]).translate(_LOWERED))
-    return found
+            by_name[name] = replace(term, symbol=term.symbol + str(so_far[term.symbol]).translate(_LOWERED))
+    return by_name
 
 
 def sigma_terms(test: StressTest, number: int = 0) -> dict[str, Term]:
@@ -285,32 +306,32 @@ def sigma_terms(test: StressTest, number: int = 0) -> dict[str, Term]:
 
 
 def worked_out_temperatures(test: StressTest) -> list[str]:
-    """Those that a thermal law takes, and that are no column of the data."""
+    """The temperatures in thermal laws that are computed from columns, such as a junction's."""
     factors = dict.fromkeys(factor for variable in test.variables for factor in variable.factors)
     laws = ((factor, factor.expression.tree) for factor in factors if factor.expression.tree[0] == "law")
     return [_argument(factor) for factor, tree in laws if LAWS[tree[1]].thermal and tree[3][0] != "column"]
 
 
 def term_names(test: StressTest) -> dict[str, str]:
-    """Each whole term of the formulas, of which a category's has several columns, by what it adds to the model."""
-    found = {}
+    """What each term of the formulas adds to the model, in words. A category is one term, of several columns."""
+    names = {}
     for number, (mode, design) in enumerate(zip(test.problem.life.modes, test.stress.modes, strict=True)):
-        own, spread = terms(test, number), sigma_terms(test, number)
+        location, spread = terms(test, number), sigma_terms(test, number)
         for column in design.mu.columns:
             code = mode.named_in_law(column.term)
-            found[code] = own[column.name].law + ("" if code == column.term else f" ({mode.label})")
+            names[code] = location[column.name].law + ("" if code == column.term else f" ({mode.label})")
         for column in design.sigma.columns if design.sigma else ():
-            found[mode.named(f"log_sigma:{column.term}")] = f"{spread[column.name].law} in the spread{mode.by_name}"
-    return found
+            names[mode.named(f"log_sigma:{column.term}")] = f"{spread[column.name].law} in the spread{mode.by_name}"
+    return names
 
 
-def law_name(own: Sequence[Term]) -> str:
+def law_name(parts: Sequence[Term]) -> str:
     """The usual name of the law that these terms make, or else each of its parts."""
-    known = sorted(term.stress for term in own if term.stress)
+    known = sorted(term.stress for term in parts if term.stress)
     if name := _NAMED_LAWS.get(tuple(known)):
-        rest = [term.law for term in own if not term.stress]
-        return listed(dict.fromkeys([name + "".join(term.variant for term in own), *rest]))
-    return listed(dict.fromkeys(term.law for term in own))
+        rest = [term.law for term in parts if not term.stress]
+        return listed(dict.fromkeys([name + "".join(term.variant for term in parts), *rest]))
+    return listed(dict.fromkeys(term.law for term in parts))
 
 
 def model_name(test: StressTest) -> str:
@@ -332,7 +353,7 @@ def model_name(test: StressTest) -> str:
     )
     extras = [
         f"a spread that changes with {listed(spread)}" if spread else "",
-        f"{life.exposure.replace('chss', 'step-by-step')} exposure" if life.exposure else "",
+        f"{_EXPOSURES.get(life.exposure, life.exposure)} exposure" if life.exposure else "",
         f"weakest-link scaling by {split_unit(life.weakest_link.column)[0]}" if life.weakest_link else "",
         "proportional hazards" if definition.acceleration == "hazard" else "",
         f"a random effect of {test.lot_name}" if test.lot_name else "",
@@ -342,12 +363,12 @@ def model_name(test: StressTest) -> str:
     return "; ".join(dict.fromkeys(described)) + (f", with {rest}" if rest else "")
 
 
-def _of_spread(test: StressTest, parameter: Parameter, key: str) -> Name:
+def _spread_name(test: StressTest, parameter: Parameter, key: str) -> Name:
     mode = test.problem.life.modes[parameter.mode]
     if key.startswith("log_sigma:"):
         term = sigma_terms(test, parameter.mode).get(key.removeprefix("log_sigma:"))
         text = "constant of ln σ" if term is None else f"change in ln σ, {term.words}"
-        return Name(text, f"the {text}")
+        return Name(text, text)
     level = key.removeprefix("sigma").strip("[]")
     where = f" at level {level}" if level else ""
     if parameter.name.replace("sigma", "shape", 1) in test.problem.life.shapes:
@@ -356,7 +377,7 @@ def _of_spread(test: StressTest, parameter: Parameter, key: str) -> Name:
     return Name(f"spread σ{where}", f"σ{where}")
 
 
-def _of_constant(test: StressTest, key: str) -> Name:
+def _constant_name(test: StressTest, key: str) -> Name:
     """A constant within a term: that of a ready-made law, as in 'limit' or 'power[voltage]', or the user's own."""
     name, _, stress = key.rstrip("]").partition("[")
     for variable in test.variables:
@@ -364,28 +385,35 @@ def _of_constant(test: StressTest, key: str) -> Name:
             label = f"Box-Cox power of {_name(variable)}"
             if name == "limit":
                 label = f"fatigue limit of {_name(variable)}" + (f" ({variable.unit})" if variable.unit else "")
-            return Name(label, f"the {label}")
-    return Name(f"constant {key}", f"the constant {key}")
+            return Name(label, label)
+    return Name(f"constant {key}", f"constant {key}")
 
 
-def _of_parameter(test: StressTest, parameter: Parameter, key: str, own: dict[str, Term]) -> Name:
+def _parameter_name(test: StressTest, parameter: Parameter, key: str, mode_terms: dict[str, Term]) -> Name:
     if parameter.role == "intercept":
         label = "constant ln A" if scales_life(test.problem.life.modes[parameter.mode]) else "constant A"
-        return Name(label, f"the {label}")
-    if key in own:
-        term = own[key]
-        plain = "the activation energy" if term.stress == "temperature" else f"the coefficient of {term.words}"
+        return Name(label, label)
+    if key in mode_terms:
+        term = mode_terms[key]
+        is_energy = term.stress == "temperature"
+        plain = "activation energy" if is_energy else f"coefficient of {term.words}"
         if term.shown is np.negative:
             plain += f" (−{term.symbol})"
-        return Name(term.say(term.meaning), plain, term.shown)
+        return Name(term.say(term.meaning), plain, term.shown, is_energy)
     if parameter.role == "constant":
-        return _of_constant(test, key)
+        return _constant_name(test, key)
     if parameter.role == "sigma_coef" or (parameter.extra is not None and parameter.extra.is_sigma):
-        return _of_spread(test, parameter, key)
-    label, population = _SHARED.get(key, key.replace("_", " ")), test.problem.life.population
+        return _spread_name(test, parameter, key)
+    label, population = _PARAMETERS.get(key, key.replace("_", " ")), test.problem.life.population
     if key == "fraction" and (population.kinds or not population.all_fail):
         label += f" that are {population.kinds[0]}" if population.kinds else " that can fail"
-    return Name(label, f"the {label}")
+    return Name(label, label)
+
+
+def level_parameter_name(code: str) -> Name:
+    """A row of `summary` that is derived from the parameters, such as "scale[2]" for the second level of stress."""
+    name, _, level = code.rstrip("]").partition("[")
+    return Name(f"{name} at level {level}" if level else name, code)
 
 
 def parameter_names(test: StressTest) -> dict[str, Name]:
@@ -395,7 +423,7 @@ def parameter_names(test: StressTest) -> dict[str, Name]:
     for parameter in life.parameters:
         mode = life.modes[parameter.mode]
         key = parameter.name.removesuffix(f"[{mode.label}]") if mode.label else parameter.name
-        name = _of_parameter(test, parameter, key, by_mode[parameter.mode])
+        name = _parameter_name(test, parameter, key, by_mode[parameter.mode])
         whose = f", {mode.label}" if key != parameter.name else ""
-        names[parameter.name] = Name(name.label + whose, name.plain + whose, name.shown)
+        names[parameter.name] = replace(name, label=name.label + whose, plain=name.plain + whose)
     return names

@@ -1,11 +1,10 @@
-"""Shares, times and conditions as an engineer says them."""
+"""Numbers, shares, times and conditions as an engineer says them."""
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Any
 
-from bayesalt.base.tables import rounded
+from bayesalt.base.tables import rounded, rounded_row
 from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest
 from bayesalt.sheets.units import HOURS_IN, hours_in, split_unit, standard_name
@@ -16,8 +15,29 @@ _MOST_DECIMALS = 7  # of a reliability, which is enough to tell it from a requir
 _LONGEST_CODE = 3  # letters of a header such as "t" or "TTF", which is no word
 _LONGEST_LABEL = 36  # characters, of which two fit across a figure
 _LEAST_YEARS = {"months": 5.0, "years": math.inf}  # nobody needs telling what 24 months are
-_EXPONENT = re.compile(r"(?<![\w.])(\d(?:\.\d+)?)e([+-]\d\d+)\b")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def typeset(numeral: str) -> str:
+    """One formatted number, with any exponent as a power of ten: '3.6 × 10⁹' for '3.6e+09'."""
+    mantissa, _, exponent = numeral.partition("e")
+    if not exponent:
+        return numeral
+    if len(mantissa.lstrip("-")) > 5:  # so many digits come only from a number that the user gave, padded with zeros
+        mantissa = mantissa.rstrip("0").rstrip(".")
+    power = f"10{str(int(exponent)).translate(_RAISED)}"
+    return power if mantissa == "1" else f"{mantissa}\N{NO-BREAK SPACE}×\N{NO-BREAK SPACE}{power}"
+
+
+def number(value: float, se: float = math.nan, digits: int = 4) -> str:
+    """A number rounded as `rounded` does, and typeset."""
+    return typeset(rounded(value, se, digits))
+
+
+def numbers(row: Any) -> dict[str, str]:
+    """A row's `estimate`, `lower` and `upper`, rounded as its limits justify, and typeset."""
+    estimate, _, lower, upper = map(typeset, rounded_row(row))
+    return {"estimate": estimate, "lower": lower, "upper": upper}
 
 
 def is_rare(p: float) -> bool:
@@ -29,14 +49,19 @@ def share(p: float, digits: int = 6) -> str:
     """'10%', '0.1%', '100 ppm'."""
     if not is_rare(p):
         return f"{100 * p:.{digits}g}%"
-    return f"{rounded(1e6 * float(p), digits=digits)} ppm"
+    return f"{number(1e6 * float(p), digits=digits)} ppm"
+
+
+def is_negligible(p: float) -> bool:
+    """Is this share too small to be given as anything but "under 0.001 ppm"?"""
+    return 1e6 * p < _LEAST_PPM
 
 
 def estimated_share(p: float) -> str:
     """A share that was estimated, not chosen."""
     if math.isnan(p):
         return "–"
-    return f"under {_LEAST_PPM:g} ppm" if 1e6 * p < _LEAST_PPM else share(float(f"{p:.2g}") if p < 0.9 else p, 3)
+    return f"under {_LEAST_PPM:g} ppm" if is_negligible(p) else share(float(f"{p:.2g}") if p < 0.9 else p, 3)
 
 
 def chance(value: float, decimals: int = 1) -> str:
@@ -53,14 +78,19 @@ def life_name(p: float) -> str:
     return share(p) if is_rare(p) else f"B{100 * p:g}"
 
 
+def is_nearly_certain(reliability: float) -> bool:
+    """Has it more nines than anyone would count?"""
+    return 1 - reliability < 10.0**-_MOST_DECIMALS
+
+
 def reliability(value: float, text: str) -> str:
-    """The rounded `text` of a reliability, unless it has more nines than anyone would count."""
-    return f"over 0.{'9' * _MOST_DECIMALS}" if 1 - value < 10.0**-_MOST_DECIMALS else text
+    """The rounded `text` of a reliability, or "over 0.9999999" if it is nearly certain."""
+    return f"over 0.{'9' * _MOST_DECIMALS}" if is_nearly_certain(value) else text
 
 
 def rough_reliability(value: float) -> str:
     """With two digits of its distance from 0 or 1."""
-    return reliability(value, rounded(value, min(value, 1 - value) / 2))
+    return reliability(value, number(value, min(value, 1 - value) / 2))
 
 
 def time_unit(test: StressTest) -> str:
@@ -106,32 +136,25 @@ def years(time: float, unit: str) -> str:
     count = in_years(time, unit)
     if not _LEAST_YEARS.get(standard_name(unit), 0.995) <= count < math.inf:  # 8,760 h is a year to an engineer
         return ""
-    text = rounded(count, digits=2)
+    text = number(count, digits=2)
     return f"{text} year{'' if text == '1' else 's'}"
 
 
-def duration(time: float, unit: str, text: str | None = None) -> str:
-    """'87,600 h (10 years)'. `text` is the time as rounded; without it, the time is one that the user gave."""
-    text = rounded(float(time), digits=8) if text is None else text
-    is_one_word = text == "1" and unit == standard_name(unit) != "ms"
-    plain = f"{text} {unit.removesuffix('s') if is_one_word else unit}".strip()
-    return f"{plain} ({long})" if (long := years(time, unit)) else plain
+def duration(time: float, unit: str, text: str | None = None, note: str = "") -> str:
+    """'87,600 h (10 years)' or, with a `note`, '87,600 h (10 years; MLE)'.
 
-
-def with_powers(text: str) -> str:
-    """3.6e+09 as 3.6 × 10⁹."""
-
-    def power(found: re.Match[str]) -> str:
-        mantissa = found[1].rstrip("0").rstrip(".") if len(found[1]) > 5 else found[1]
-        raised = f"10{str(int(found[2])).translate(_RAISED)}"
-        return raised if mantissa == "1" else f"{mantissa}\N{NO-BREAK SPACE}×\N{NO-BREAK SPACE}{raised}"
-
-    return _EXPONENT.sub(power, text)
+    `text` is the time as rounded. Without it, the time is one that the user gave, and keeps its digits.
+    """
+    text = number(float(time), digits=8) if text is None else text
+    is_singular = text == "1" and unit == standard_name(unit) != "ms"
+    plain = f"{text} {unit.removesuffix('s') if is_singular else unit}".strip()
+    aside = "; ".join(filter(None, [years(time, unit), note]))
+    return f"{plain} ({aside})" if aside else plain
 
 
 def amount(value: float | str, unit: str) -> str:
     """'85 °C', '60%'."""
-    return f"{value if isinstance(value, str) else format(value, 'g')}{'' if unit == '%' else ' '}{unit}".strip()
+    return f"{value if isinstance(value, str) else typeset(f'{value:g}')}{'' if unit == '%' else ' '}{unit}".strip()
 
 
 def condition(test: StressTest, values: Mapping[str, Any]) -> str:
@@ -151,17 +174,18 @@ def condition(test: StressTest, values: Mapping[str, Any]) -> str:
 def brief_condition(test: StressTest, values: Mapping[str, Any]) -> str:
     """For a legend: '100 K, 36 cycles/day, 125 °C', where the names make it long and the units tell them apart."""
     whole, units = condition(test, values), {variable.name: variable.unit for variable in test.variables}
-    own = [units.get(name, "") for name in values]
-    if len(whole) <= _LONGEST_LABEL or not all(own) or len(set(own)) < len(own):
+    used = [units.get(name, "") for name in values]
+    if len(whole) <= _LONGEST_LABEL or not all(used) or len(set(used)) < len(used):
         return whole
     return ", ".join(amount(value, units[name]) for name, value in values.items())
 
 
-def against(first: str, second: str) -> str:
-    """'supplier B against A', from 'supplier B' and 'supplier A'."""
-    name = first.partition(" ")[0]
-    is_level = "=" not in first and "," not in first and name != "the"
-    return f"{first} against {second.removeprefix(f'{name} ') if is_level else second}"
+def against(test: StressTest, first: Mapping[str, Any], second: Mapping[str, Any]) -> str:
+    """One condition against another. Two levels of one category name it once: 'supplier B against A'."""
+    categories = {variable.name for variable in test.variables if variable.labels is not None}
+    if len(first) == 1 and first.keys() == second.keys() <= categories:
+        return f"{condition(test, first)} against {next(iter(second.values()))}"
+    return f"{condition(test, first)} against {condition(test, second)}"
 
 
 def level(name: str, label: object) -> str:

@@ -187,7 +187,7 @@ def _plain(axis: Any) -> None:
         first_digit = f"{value:e}"[0]
         if minor and (high > _WIDE_SPAN * low or (high > _NARROW_SPAN * low and first_digit not in "25")):
             return ""
-        return f"{value:,.10g}" if 1e-3 <= value < 1e6 else words.with_powers(f"{value:.2g}")
+        return f"{value:,.10g}" if 1e-3 <= value < 1e6 else words.typeset(f"{value:.2g}")
 
     axis.set_major_formatter(ticker.FuncFormatter(label))
     axis.set_minor_formatter(ticker.FuncFormatter(lambda value, position: label(value, position, minor=True)))

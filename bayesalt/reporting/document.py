@@ -7,21 +7,32 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayesalt.base.errors import BayesaltError, DataError
 from bayesalt.base.messages import Notice, capitalised
 from bayesalt.base.tables import rounded
+from bayesalt.data.words import typeset
 from bayesalt.reporting.estimates import Skipped
+
+ANSWER = "The answer"
+TEST = "The test"
+MODEL = "The model"
+PICTURES = "Pictures"
+IN_USE = "At use conditions"
+FIT = "Does it fit?"
+RESTS_ON = "What the answer rests on"
+SAMPLER = "Sampler diagnostics"
+TO_REPEAT = "To repeat it"
+_TITLES = (ANSWER, TEST, MODEL, PICTURES, IN_USE, FIT, RESTS_ON, SAMPLER, TO_REPEAT)
 
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file
 MOST_CONDITIONS = 12  # use conditions that get a table each
 _FIGURE_INCHES = (7.6, 3.1)  # without a legend; in print, about a quarter of a page
 _SVG_DPI = 72  # matplotlib's SVG is always in points
 _TALL_INCHES = (7.6, 3.9)
-_WORDED = ("text", "texts", "caption", "header", "rows")  # the keys of a block that hold words
 _FIGURE_STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "bayesalt",
@@ -30,6 +41,16 @@ _FIGURE_STYLE: Any = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
 }
+
+
+class Coded(NamedTuple):
+    """A cell with a plain name, and under it the code by which warnings and the library's tables know it."""
+
+    name: str
+    code: str
+
+
+Cell = str | tuple[str, ...]  # plain text, or an estimate followed by lines of small type
 
 
 @dataclass(frozen=True)
@@ -53,28 +74,40 @@ class Cover:
 
 @dataclass
 class Section:
+    """A title and its blocks: paragraphs, lists, tables and figures. The template escapes every text."""
+
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # which the report shows on its first screen
-    advice: list[str] = field(default_factory=list)  # notices with a remedy, which its last section gives in full
+    advice: list[Notice] = field(default_factory=list)  # its notices that have a remedy, in full, for the last section
+
+    def extend(self, other: "Section") -> None:
+        self.blocks += other.blocks
+        self.advice += other.advice
 
     def heading(self, text: str) -> None:
         self.blocks.append({"kind": "heading", "text": text})
 
+    def continue_under(self, text: str) -> None:
+        """Start a subsection, if the section has subsections and is not in this one already."""
+        headings = [block["text"] for block in self.blocks if block["kind"] == "heading"]
+        if headings and headings[-1] != text:
+            self.heading(text)
+
     def say(self, text: str, style: str = "", title: str = "") -> None:
-        """A paragraph. Its style may be "lead", "note", "warning", "good", "bad", "code", or "own" for the user's."""
+        """A paragraph, if there is any text. Its style is "lead", "note", "warning", "good", "bad" or "code"."""
         if text:
             self.blocks.append({"kind": "text", "text": text, "style": style, "title": title})
 
     def skip(self, what: str, reason: str) -> None:
         """Say that something is left out, and why."""
-        self.say(self.cause(Skipped(what, reason).notice), "note")
+        self.say(self.without_remedy(Skipped(what, reason).notice), "note")
 
-    def cause(self, text: str) -> str:
-        """What a notice found. Its remedy speaks to whoever runs the program, so it is kept for the last section."""
-        if Notice.of(text).remedy:
-            self.advice.append(text)
-        return Notice.of(text).cause
+    def without_remedy(self, text: str) -> str:
+        """A notice's cause. Its remedy speaks to whoever runs the program, so it is kept for the last section."""
+        notice = Notice.of(text)
+        if notice.remedy:
+            self.advice.append(notice)
+        return notice.cause
 
     @contextmanager
     def attempt(self, what: str) -> Iterator[None]:
@@ -82,33 +115,30 @@ class Section:
         try:
             yield
         except BayesaltError as error:
-            self.skip(*Skipped.of(what, error))
+            self.skip(*Skipped.from_error(what, error))
 
     def items(self, texts: Iterable[str], style: str = "") -> None:
-        if texts := list(dict.fromkeys(map(self.cause, filter(None, texts)))):
-            self.blocks.append({"kind": "list", "texts": texts, "style": style})
+        """A list, in which each text stands once. It continues a list of the same style that the section ends with."""
+        texts = [self.without_remedy(text) for text in texts if text]
+        if self.blocks and self.blocks[-1]["kind"] == "list" and self.blocks[-1]["style"] == style:
+            texts = self.blocks.pop()["texts"] + texts
+        if texts:
+            self.blocks.append({"kind": "list", "texts": list(dict.fromkeys(texts)), "style": style})
 
     def table(self, caption: str, header: Sequence[str], rows: Sequence[Sequence[Any]], words: int = 1) -> None:
         """The first `words` columns are text, and the rest are numbers. With no rows there is no table."""
         if len(rows) > MOST_ROWS:
             caption += f" The first {MOST_ROWS} of {len(rows):,} rows."
-        header = [
-            capitalised(name) if name.split(" ")[0].replace("-", "").isalpha() and len(name) > 2 else name
-            for name in header
-        ]
-        cells = [[cell if isinstance(cell, str | tuple) else rounded(cell) for cell in row] for row in rows[:MOST_ROWS]]
+        header = [capitalised(name) if _begins_with_word(name) else name for name in header]
+        cells = [[cell if isinstance(cell, tuple) else _shown(cell) for cell in row] for row in rows[:MOST_ROWS]]
         if cells:
             self.blocks.append({"kind": "table", "caption": caption, "header": header, "rows": cells, "words": words})
 
     def frame(self, caption: str, frame: pd.DataFrame, digits: int = 3) -> None:
-        def shown(cell: Any) -> str:
-            if isinstance(cell, bool):
-                return "yes" if cell else "no"
-            return rounded(cell, digits=digits)
-
+        """A table from a DataFrame, with its index if that is named."""
         plain = pd.DataFrame(frame).reset_index(drop=not any(frame.index.names), allow_duplicates=True)
         numeric = [column.dtype.kind in "iuf" for _, column in plain.items()]
-        rows = [list(map(shown, row)) for row in plain.astype(object).to_numpy().tolist()]
+        rows = [[_shown(cell, digits) for cell in row] for row in plain.astype(object).to_numpy().tolist()]
         self.table(caption, [str(name).replace("_", " ") for name in plain.columns], rows, [*numeric, True].index(True))
 
     def figure(
@@ -120,7 +150,7 @@ class Section:
         tall: bool = False,
         **options: Any,
     ) -> None:
-        """A figure from a function of `plot`, which takes a whole figure if it has `panels`. Paper is `tall`."""
+        """A figure by a function of `plot`. One with `panels` takes the whole figure; probability paper is `tall`."""
         import matplotlib
         from matplotlib.backends.backend_svg import FigureCanvasSVG
         from matplotlib.figure import Figure
@@ -141,18 +171,34 @@ class Section:
             image = base64.b64encode(svg.getvalue()).decode()
             self.blocks.append({"kind": "figure", "caption": caption, "image": image})
 
-    def reword(self, change: Callable[[str], str]) -> None:
-        """Put all but code and the user's own words through `change`."""
 
-        def changed(value: Any) -> Any:
-            return change(value) if isinstance(value, str) else type(value)(map(changed, value))
+class Page(dict[str, Section]):
+    """The report while the topics write it: its sections by title. A new title adds a section at the end."""
 
-        for block in self.blocks:
-            if block.get("style") not in ("code", "own"):
-                block |= {key: changed(block[key]) for key in _WORDED if key in block}
+    def __init__(self) -> None:
+        super().__init__({title: Section(title) for title in _TITLES})
+        self.subtitle = ""
+        self.verdicts = Section("")  # which follow the opening sentences
+        self.warnings: list[str] = []  # about what only the report shows; they join the others on the first screen
+
+    def __missing__(self, title: str) -> Section:
+        return self.setdefault(title, Section(title))
+
+
+def _begins_with_word(heading: str) -> bool:
+    """A symbol, such as "p", "df" or "r_hat", keeps its case."""
+    return len(heading) > 2 and heading.split(" ")[0].replace("-", "").isalpha()
+
+
+def _shown(cell: Any, digits: int = 4) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    text = rounded(cell, digits=digits)
+    return typeset(text) if isinstance(cell, float) else text
 
 
 def html(cover: Cover, subtitle: str, sections: Sequence[Section]) -> str:
+    """The whole page."""
     import jinja2
 
     loader = jinja2.PackageLoader("bayesalt.reporting")
@@ -163,6 +209,8 @@ def html(cover: Cover, subtitle: str, sections: Sequence[Section]) -> str:
 
 
 def markdown_table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
+    """A table for a Markdown page, in which no cell is taken for markup."""
+
     def line(cells: Sequence[Any]) -> str:
         texts = (
             " ".join(rounded(cell).split()).replace("|", r"\|").replace("<", "&lt;").replace("*", r"\*")

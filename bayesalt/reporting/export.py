@@ -1,7 +1,7 @@
 """Results as CSV files."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,9 @@ from bayesalt.checks.residuals import residuals, unusual_residuals
 from bayesalt.checks.result import Result, require_fitted
 from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
-from bayesalt.reporting.estimates import Skipped, attempt, has_estimates, parameter_table, predicted_rows, supported
+from bayesalt.reporting.estimates import Skipped, attempt, no_unit_failed, parameter_table, predicted_rows, supported
 from bayesalt.reporting.findings import Findings
-from bayesalt.reporting.interchange import as_csv
+from bayesalt.reporting.topics.model import FittedModel
 
 _MOST_CELLS = 100  # beyond this, quantiles at the test's own conditions would be a table for nearly every unit
 
@@ -60,80 +60,94 @@ def export(
     ['parameters.csv', 'correlation.csv']
     """
     if isinstance(result, Result):
-        result = _tests([result])
+        result = _table_of_tests([result])
     elif isinstance(result, Verdict):
-        result = _tests(result.results.values())
+        result = _table_of_tests(result.results.values())
     if isinstance(result, pd.DataFrame):
         return write_together({Path(path): csv_file(result)})
-    return write_together(csv_files(require_fitted(result), Path(path), at, **limits))
+    fit = require_fitted(result)
+    if at is not None:
+        conditions(fit.model.test, at)  # a fault in at= is an error, not a table to go without
+    parameters = parameter_table(fit, **limits) if isinstance(fit, Fit) else None
+    return write_together(_csv_files(Path(path), _fit_tables(fit, parameters, at, limits).items()))
+
+
+def csv_folders(findings: Findings, folder: Path) -> dict[Path, str]:
+    """The text of each of a study's CSV files: the overall tables, and a folder for each fit and each average."""
+    subject, topics = findings.subject, findings.topics
+    texts = _csv_files(folder, (named for topic in topics for named in topic.overall_tables().items()))
+    fits: list[Fitted] = [*subject.every, *subject.averages]
+    names = [f"average-{fit.method}" if isinstance(fit, Average) else fit.method for fit in fits]
+    for name, fit in zip(_file_names(names), fits, strict=True):
+        parameters = findings[FittedModel].summaries[fit] if isinstance(fit, Fit) else None
+        tables = list(_fit_tables(fit, parameters, subject.at, subject.question.parameter_limits).items())
+        tables += (named for topic in topics for named in topic.tables(fit).items())
+        texts |= _csv_files(folder / name, tables)
+    return texts
 
 
 def csv_file(frame: pd.DataFrame) -> str:
-    """Without a byte-order mark, Excel takes UTF-8 for the local code page, and garbles °C."""
-    return "\N{BYTE ORDER MARK}" + as_csv(frame)
+    """CSV in which no text can run as a spreadsheet formula, with any warnings in a last column."""
+
+    def inert(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+
+    plain = pd.DataFrame(frame).reset_index(drop=all(name is None for name in frame.index.names), allow_duplicates=True)
+    plain.columns = pd.Index(
+        [inert(" ".join(map(str, name)).strip() if isinstance(name, tuple) else name) for name in plain.columns]
+    )
+    if warnings := frame.attrs.get("warnings"):
+        plain.insert(plain.shape[1], "warnings", " ".join(warnings), allow_duplicates=True)
+    # Without a byte-order mark, Excel takes UTF-8 for the local code page, and garbles °C.
+    return "\N{BYTE ORDER MARK}" + plain.map(inert).to_csv(index=False, lineterminator="\n")
 
 
-def csv_files(fit: Fitted, folder: Path, at: At, **limits: Any) -> dict[Path, str]:
-    """A fit's tables, as the text of each file."""
-    if at is not None:
-        conditions(fit.model.test, at)  # a fault in at= is an error, not a table to go without
+def _file_names(names: Sequence[str]) -> list[str]:
+    """The names, numbered where they repeat, as in "forecast-2"."""
+    return [name.replace(" ", "-") for name in distinct(names)]
 
-    def ask(own: Fitted) -> pd.DataFrame:
-        return supported(own, quantile_table(own, at, **_of_lives(fit, limits)))
 
+def _csv_files(folder: Path, named_tables: Iterable[tuple[str, pd.DataFrame]]) -> dict[Path, str]:
+    tables = list(named_tables)
+    names = _file_names([name for name, _ in tables])
+    return {folder / f"{name}.csv": csv_file(frame) for name, (_, frame) in zip(names, tables, strict=True)}
+
+
+def _fit_tables(fit: Fitted, parameters: pd.DataFrame | None, at: At, limits: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """The tables of a fit or an average, by name. One that it lacks is there too, with the reason as its only cell."""
+    limits = limits | {"side": "lower"} if no_unit_failed(fit.model) else limits
     skipped: list[Skipped] = []
-    tables = {"weights": fit.summary()} if isinstance(fit, Average) else _of_model(fit.reference_fit, skipped, **limits)
+    if isinstance(fit, Average):
+        tables = {"weights": fit.summary()}
+    else:
+        alone = fit.reference_fit
+        tables = {"parameters": parameters, "correlation": alone.correlation, **_data_tables(alone, limits, skipped)}
+
+    def quantiles(each: Fitted) -> pd.DataFrame:
+        return supported(each, quantile_table(each, at, **limits))
+
     if at is None and len(fit.model.test.paths) > _MOST_CELLS:
         skipped.append(Skipped("quantiles", f"The test has over {_MOST_CELLS} conditions. Choose some with at=."))
     else:
         with attempt("quantiles", skipped):
-            tables["quantiles"] = fit.by_model(ask) if isinstance(fit, Average) else ask(fit)
-    for name, reason in skipped:  # which also keeps an earlier fit's table from passing for this one's
+            tables["quantiles"] = fit.by_model(quantiles) if isinstance(fit, Average) else quantiles(fit)
+    for name, reason in skipped:  # which also keeps an earlier fit's file from passing for this one's
         tables[name] = table({"note": [f"This fit has no such table. {reason}"]}, fit.warnings)
-    return {folder / f"{name}.csv": csv_file(frame) for name, frame in tables.items()}
+    return tables
 
 
-def _of_lives(fit: Fitted, limits: dict[str, Any]) -> dict[str, Any]:
-    """With no failure, lives have only lower limits."""
-    return limits if has_estimates(fit) else limits | {"side": "lower"}
-
-
-def _of_model(fit: Fit, skipped: list[Skipped], **limits: Any) -> dict[str, pd.DataFrame]:
-    tables = {
-        "parameters": parameter_table(fit, **limits),
-        "correlation": fit.correlation,
-        "residuals": residuals(fit),
-        "unusual": unusual_residuals(fit),
-        "predictions": predicted_rows(fit, **_of_lives(fit, limits)),
-    }
-    for name in () if has_estimates(fit) else ("residuals", "unusual"):
-        tables[name] = tables[name].drop(columns="fitted")
+def _data_tables(fit: Fit, limits: dict[str, Any], skipped: list[Skipped]) -> dict[str, pd.DataFrame]:
+    """The tables that set a fit against its data."""
+    tables = {"residuals": residuals(fit), "unusual": unusual_residuals(fit)}
+    if no_unit_failed(fit.model):
+        tables = {name: rows.drop(columns="fitted") for name, rows in tables.items()}
+    tables["predictions"] = predicted_rows(fit, **limits)
     with attempt("likelihood_ratio", skipped):
         tables["likelihood_ratio"] = likelihood_ratio(fit)
     return tables
 
 
-def _tests(results: Collection[Result]) -> pd.DataFrame:
+def _table_of_tests(results: Collection[Result]) -> pd.DataFrame:
     columns = ["name", "statistic", "df", "pvalue"]
-    warnings = [text for own in results for text in own.warnings]
-    return table([[getattr(own, column) for column in columns] for own in results], warnings, columns=columns)
-
-
-def csv_folders(findings: Findings, folder: Path) -> dict[Path, str]:
-    """A folder of tables for each fit and each average, and the ranking of the user's models."""
-    subject, texts = findings.subject, {}
-    if findings.compares_models and findings.ranking.table is not None:
-        texts[folder / "ranking.csv"] = csv_file(findings.ranking.table)
-    for label, fit in zip(distinct([fit.method for fit in subject.every]), subject.every, strict=True):
-        texts |= _csv_folder(findings, fit, folder / label.replace(" ", "-"))
-    for label, own in zip(distinct([own.method for own in subject.averages]), subject.averages, strict=True):
-        texts |= _csv_folder(findings, own, folder / f"average-{label.replace(' ', '-')}")
-    return texts
-
-
-def _csv_folder(findings: Findings, fit: Fitted, folder: Path) -> dict[Path, str]:
-    answers = findings.answers_by(fit)
-    texts = csv_files(fit, folder, findings.subject.at, **findings.subject.question.parameter_limits)
-    for name, (_, rows) in zip(distinct([answer.kind for answer, _ in answers]), answers, strict=True):
-        texts[folder / f"{name.replace(' ', '-')}.csv"] = csv_file(rows)
-    return texts
+    warnings = [text for result in results for text in result.warnings]
+    return table([[getattr(result, column) for column in columns] for result in results], warnings, columns=columns)

@@ -12,8 +12,10 @@ from bayesalt.checks.ranking import fits_of
 from bayesalt.data.conditions import At
 from bayesalt.reporting.document import Cover
 from bayesalt.reporting.findings import Findings, Origin
-from bayesalt.reporting.page import page
-from bayesalt.reporting.subject import REPLICATES, Question, Subject
+from bayesalt.reporting.outputs import report_html
+from bayesalt.reporting.question import REPLICATES, Question
+from bayesalt.reporting.subject import Subject
+from bayesalt.reporting.topics import TOPICS, Comparison, Forecast, StressFor
 
 Keys = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
@@ -100,7 +102,7 @@ def report(
         time_unit=time_unit,
         replicates=replicates,
         requirement=requirement,
-        asked={"stress_for": stress_for, "comparison": comparison, "forecast": forecast},
+        further={StressFor: stress_for, Comparison: comparison, Forecast: forecast},
     )
-    findings = Findings(Subject(fits, question, seed), Origin(notes))
-    return write_text(path, page(findings, cover))
+    findings = Findings(Subject(fits, question, seed), TOPICS, Origin(notes))
+    return write_text(path, report_html(findings, cover))

@@ -1,131 +1,57 @@
-"""What is asked, and of which fits."""
+"""The fits that are reported on, with the use conditions, quantiles and times that the topics share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from bayesalt.api.average import Average
+from bayesalt.api.average import Average, average
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model
-from bayesalt.base.errors import DataError, require_positive, require_whole
-from bayesalt.base.messages import distinct
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice, capitalised, distinct, listed
 from bayesalt.base.parallel import choose_seed
 from bayesalt.checks.ranking import fits_of, predictors_of
 from bayesalt.data import words
-from bayesalt.data.conditions import At, conditions, users_conditions
-from bayesalt.limits.measures import QUANTILE, checked_values
-from bayesalt.limits.request import Limits
-from bayesalt.reporting.asked import Setting, checked, use_beside
-from bayesalt.reporting.candidates import averages_of
-from bayesalt.reporting.estimates import Skipped
-from bayesalt.reporting.requirement import Requirement
-from bayesalt.sheets.units import hours_in, standard_name, time_factor
+from bayesalt.data.blending import BlendedPaths
+from bayesalt.data.paths import describe
+from bayesalt.data.shares import split
+from bayesalt.data.stresstest import require_same_outcomes
+from bayesalt.reporting.estimates import Skipped, attempt
+from bayesalt.reporting.question import Question
+from bayesalt.sheets.units import hours_in
 
-REPLICATES = 500  # of the checks of fit, by default
-_USUAL_P = [0.1, 0.5]  # which are stated if no others are asked for
-_STRICT = 0.001  # a requirement that lets no more than this fail is about a life that those say little of
-_MOST_PRODUCTS = 4  # more are a table of conditions, not a choice
+LEAST_POINTS = 3  # for a figure of the data: any two lie on a line, so fewer show nothing that a table does not
 _NEARLY = 0.999  # a quantile at the very end of a profile might round past it
 
 
-class Question:
-    """What the user asks about a model, checked before anything is fitted.
-
-    The arguments are those of `ba.report`. `others` are further models, which must take the same use conditions.
-    """
-
-    def __init__(
-        self,
-        model: Model,
-        at: At,
-        *,
-        p: float | Sequence[float],
-        mission: float | Sequence[float],
-        level: float,
-        side: str,
-        time_unit: str | None,
-        replicates: int,
-        requirement: Mapping[str, float] | None = None,
-        asked: Mapping[str, Any] | None = None,
-        others: Sequence[Model] = (),
-    ) -> None:
-        Limits(level, side)  # refuses a level or a side that is none
-        self.parameter_limits: dict[str, Any] = {"level": level, "side": side}
-        self.only_lower_limits = not model.problem.evidence  # as `estimates.has_estimates` explains
-        side = "lower" if self.only_lower_limits else side
-        self.level, self.side = level, side
-        self.limits: dict[str, Any] = {"level": level, "side": side}
-        self.replicates = require_whole("replicates", replicates, 0)
-        self.requirement = None if requirement is None else Requirement.of(requirement)
-        self.p: list[float] = checked_values(QUANTILE, p).tolist()
-        self.has_own_p = self.p != _USUAL_P
-        allowed = None if self.requirement is None else float(f"{1 - self.requirement.reliability:.6g}")
-        if not self.has_own_p and allowed is not None and allowed <= _STRICT:
-            self.p.append(allowed)
-        self.mission = [require_positive("mission", time, or_zero=True) for time in np.ravel(mission).tolist()]
-        self.unit = _time_unit(model, time_unit)
-        has_use = at is not None
-        at = {} if at is None and not model.test.variables else at
-        setting = Setting(model.test, at, self.p, level, side, self.unit, self.replicates, self.requirement)
-        self.asked = checked(setting, asked or {})
-        self.at = use_beside(setting, self.asked)
-        self.where = None if self.at is None else users_conditions(model.test, self.at)
-        for other in others if has_use and self.at is not None else ():
-            conditions(other.test, self.at)
-        self.asked = self.asked or checked(setting, {"comparison": self._products(model)})
-        if self.at is None and self.requirement:
-            raise DataError("A requirement needs the use conditions at which it holds.", "Give at=.")
-        if self.at is None and self.mission:
-            raise DataError("A mission needs the use conditions at which it runs.", "Give at=.")
-
-    def _products(self, model: Model) -> list[dict[str, Any]]:
-        """Use conditions that differ only in one category, such as the supplier, ask for each against the first."""
-        if self.where is None or self.where.paths.varies or not 1 < len(self.where) <= _MOST_PRODUCTS:
-            return []
-        first, *others = (self.where.condition(path) for path in dict.fromkeys(self.where.path))
-        differing = {name for other in others for name in first | other if first.get(name) != other.get(name)}
-        categories = {variable.name for variable in model.test.variables if variable.labels is not None}
-        if len(differing) != 1 or not differing <= categories or self.only_lower_limits:
-            return []
-        (name,) = differing
-        return [{"at": {name: first[name]}, "versus": {name: own[name]}, "p": sorted(self.p)} for own in others]
-
-
-def _time_unit(model: Model, given: str | None) -> str:
-    """The model's, as it is to be printed. `given` names it for a model that states none."""
-    unit = model.test.time_unit
-    if given and time_factor(given, unit, "time_unit") != 1:
-        raise DataError(
-            f"The units disagree: the model's time is in {unit}, but time_unit is in {standard_name(given) or given}.",
-            "Leave it out of the report, which converts nothing. For answers in that unit, give it to the model.",
-        )
-    return given or words.time_unit(model.test)
-
-
-def _share_that_can_fail(fit: Fit) -> float:
-    life = fit.model.problem.life
-    theta = fit.draws if fit.method == "posterior" else fit.estimate.theta
-    return float(np.median(np.exp(life.population.log_shares(life.split(theta))[0])))
-
-
-def _completeness(average: Average) -> tuple[int, bool, bool]:
-    """An average of more models answers better; then a posterior, and then an MLE."""
-    return len(average.fits), average.method == "posterior", average.method == "mle"
-
-
 class Subject:
-    """The first fit's model, with its fits side by side, and the words for its times and conditions.
+    """The first fit's model, which is the one reported in full, with its fits and those of any other models.
 
-    `main` is its fit that is checked and drawn. `every` has the fits of other models too. Where there are other
-    models, `averages` has one for each estimator, and `answering` is the one of those that states the answer.
-    `asked` are the models that were asked for, of which some may have no fit at all.
+    Attributes
+    ----------
+    every, fits
+        All the fits, and those of the reported model, which are shown side by side under their `labels`.
+    main
+        The reported model's fit that is checked and drawn: its posterior, or else its MLE.
+    averages
+        Where there are other models, their average by each estimator.
+    answering
+        The average, or else the fit, that states the answer.
+    predictors
+        The `fits` and the `averages`, which have a column each in a table of predictions.
+    can_fail, end
+        The share of the units that can fail at all, and the time at which the first use profile ends.
     """
 
     def __init__(
-        self, fits: Sequence[Fitted], question: Question, seed: int | None, asked: Sequence[Model] = ()
+        self, fits: Sequence[Fitted], question: Question, seed: int | None, declared: Sequence[BaseModel] = ()
     ) -> None:
+        """`declared` are the models that were asked for, of which some may have no fit at all."""
         self.every, self.question = fits_of(fits), question
         for fit in self.every:
             fit._require_data("A report")
@@ -137,20 +63,36 @@ class Subject:
         self.mle = next((fit for fit in self.fits if fit.method == "mle"), None)
         self.main = self.posterior or self.mle or self.fits[0]
         self.skipped: list[Skipped] = []
-        given = [own for own in predictors_of(fits) if isinstance(own, Average)]
-        self.averages = given or averages_of(self.every, asked, self.skipped)
+        given = [fit for fit in predictors_of(fits) if isinstance(fit, Average)]
+        self.averages = given or _averages(self.every, declared, self.skipped)
         self.answering: Fitted = max(self.averages, key=_completeness, default=self.main)
-        self.predictors: list[Fitted] = [*self.fits, *self.averages]  # which have a column each in a prediction
-        self.predictor_labels = distinct([own.label for own in self.predictors])
-        own_seed = next((fit.settings["seed"] for fit in self.every if "seed" in fit.settings), 0)
-        self.seed = own_seed if seed is None else choose_seed(seed)
+        self.predictors: list[Fitted] = [*self.fits, *self.averages]
+        self.predictor_labels = distinct([fit.label for fit in self.predictors])
+        fits_seed = next((fit.settings["seed"] for fit in self.every if "seed" in fit.settings), 0)
+        self.seed = fits_seed if seed is None else choose_seed(seed)
         self.can_fail = _share_that_can_fail(self.main)
         self.end = np.inf if self.where is None else self.where.end
 
-    def _same_model(self, other: Model) -> bool:
+    def _same_model(self, other: BaseModel) -> bool:
         """Fits that differ only in their priors are shown side by side, as those of one model are."""
         model = self.model
         return other is model or (other.definition == model.definition and other.data.equals(model.data))
+
+    @property
+    def compares_models(self) -> bool:
+        """Did the user give several models?"""
+        return any(fit.model is not self.model for fit in self.every)
+
+    @cached_property
+    def has_points(self) -> bool:
+        """Are there enough distinct times of failure for a figure of them?"""
+        if not isinstance(self.model, Model):
+            return False
+        seen = self.model.problem.seen
+        rows = np.flatnonzero(~seen.right)
+        failures = np.column_stack([seen.path[rows], seen.upper[rows]])
+        # The first few nearly always settle it, which spares sorting a large test.
+        return any(len(np.unique(some, axis=0)) >= LEAST_POINTS for some in (failures[:100], failures))
 
     @cached_property
     def mission(self) -> list[float]:
@@ -163,7 +105,7 @@ class Subject:
 
     @cached_property
     def finite_p(self) -> list[float]:
-        """A quantile past the share that can fail is infinite, which says nothing of when the rest do."""
+        """The quantiles asked for that are below the share that can fail; if none is, the median of those units."""
         return [p for p in self.question.p if p < self.can_fail] or [self.among_failing(0.5)]
 
     @cached_property
@@ -175,11 +117,6 @@ class Subject:
         return [p for p in self.finite_p if p <= _NEARLY * failed]
 
     @property
-    def leading(self) -> str:
-        """The column of a prediction that the answer is stated by."""
-        return "lower" if self.question.only_lower_limits else "estimate"
-
-    @property
     def headline_p(self) -> float | None:
         """The quantile that the answer is stated by: the earliest."""
         return min(self.p, default=None)
@@ -188,11 +125,6 @@ class Subject:
     def shown_p(self) -> float:
         """The quantile for a table or a figure that must have one: the headline's, or else B10."""
         return self.headline_p or 0.1
-
-    @property
-    def ranked_p(self) -> float:
-        """The quantile in a ranking, after which its JSON keys are named."""
-        return 0.1 if 0.1 in self.p or not self.p else self.p[0]
 
     def among_failing(self, p: float) -> float:
         """A round share of all the units that is about `p` of those that can fail."""
@@ -214,14 +146,29 @@ class Subject:
         paths, first = np.unique(self.where.path, return_index=True)
         return sorted(first[self.where.paths.profile[paths] < 0].tolist())
 
+    def blended_conditions(self, condition: int) -> list[dict[str, Any]]:
+        """Each distinct row of the mission or fleet at one use condition, as `at=` would name it."""
+        where = self.where
+        assert where is not None
+        assert isinstance(where.paths, BlendedPaths)
+        apart = replace(where, paths=where.paths.apart)
+        rows = zip(where.paths.members[where.path[condition]], where.paths.idle, strict=True)
+        names = [variable.name for variable in where.paths.variables]
+        return [apart.condition(row) | dict.fromkeys(compress(names, idle), 0) for row, idle in rows]
+
     @cached_property
     def places(self) -> list[str]:
         """Each use condition in words."""
         return [self.name(condition) for condition in self.conditions]
 
+    @cached_property
+    def place_names(self) -> dict[str, str]:
+        """From each use condition as the library's tables label it, to the same with its units."""
+        return dict(zip(map(describe, self.conditions), self.places, strict=True))
+
     @property
     def hours_per_unit(self) -> float | None:
-        """In the unit of time, if that is known to be one of the clock."""
+        """The hours in the unit of time, if that is known to be one of the clock."""
         return hours_in(self.question.unit)
 
     @property
@@ -235,3 +182,63 @@ class Subject:
 
     def with_unit(self, name: str) -> str:
         return f"{name} ({self.question.unit})" if self.question.unit else name
+
+    def located(self, condition: int, finding: str) -> str:
+        """A finding about the harshest use condition, as a sentence that begins with that condition."""
+        among = ""
+        if self.several:
+            among = f"Each of the {len(self.places)} use conditions is taken alone, and this is the harshest. "
+        if not self.conditions[condition]:
+            return among + capitalised(finding)
+        word = "At" if condition in self.constant else "Under"
+        if (shares := split(self.conditions[condition])[0]) is not None:
+            word = "Across" if shares.kind == "fleet" else "Under"
+        return f"{among}{word} {self.places[condition]}, {finding}"
+
+    @property
+    def caption_start(self) -> str:
+        """How the caption of a table at the use conditions begins."""
+        if self.several:
+            return "At each use condition alone. "
+        return f"For {self.places[0]}. " if self.conditions[0] else ""
+
+
+def _share_that_can_fail(fit: Fit) -> float:
+    life = fit.model.problem.life
+    theta = fit.draws if fit.method == "posterior" else fit.estimate.theta
+    return float(np.median(np.exp(life.population.log_shares(life.split(theta))[0])))
+
+
+def _completeness(pooled: Average) -> tuple[int, bool, bool]:
+    """An average of more models answers better; then a posterior, and then an MLE."""
+    return len(pooled.fits), pooled.method == "posterior", pooled.method == "mle"
+
+
+def _averages(fits: Sequence[Fit], declared: Sequence[BaseModel], skipped: list[Skipped]) -> list[Average]:
+    """For each estimator that fitted several models to the first one's data, their average."""
+    first, *others = dict.fromkeys([*(fit.model for fit in fits), *declared])
+    models = [first, *(model for model in others if _same_data(model, first))]
+    averages = []
+    for label in dict.fromkeys(fit.label for fit in fits if fit.method != "lse"):
+        candidates: dict[str, Fit] = {}
+        for fit in (fit for fit in fits if fit.label == label and fit.model in models):
+            candidates.setdefault(fit.model.heading, fit)  # under other priors it is still the same model
+        if len(candidates) > 1:
+            absent = dict.fromkeys(model.heading for model in models if model.heading not in candidates)
+            warnings = [_left_out(list(absent), label)] if absent else []
+            with attempt(f"{label} average", skipped):
+                averages.append(average(*candidates.values())._warned(*warnings))
+    return averages
+
+
+def _same_data(model: BaseModel, other: BaseModel) -> bool:
+    try:
+        require_same_outcomes({"one": model.test, "other": other.test})
+    except DataError:
+        return False
+    return True
+
+
+def _left_out(headings: Sequence[str], label: str) -> Notice:
+    cause = f"The average leaves out {listed(headings, most=len(headings))}, for which there is no {label}."
+    return Notice("candidate-left-out", cause, "Its limits do not allow for what is left out.")

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bayesalt.base.tables import for_people
+from bayesalt.reporting.document import Cell
+
 WIDTH = 80
 _GAP = "  "  # between columns
 _HANGING = "  "  # the indent of a cell's later lines
@@ -23,11 +26,24 @@ def wrapped(text: str) -> str:
     return "\n".join(lines)
 
 
+def captioned(caption: str, frame: pd.DataFrame) -> str:
+    """A table of numbers or texts under its caption."""
+    return f"{wrapped(caption)}\n{grid(for_people(frame))}"
+
+
+def printed_cells(caption: str, header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> str:
+    """A table whose rows each begin with their name. An estimate's limits follow it in brackets."""
+    texts = [[cell if isinstance(cell, str) else f"{cell[0]} ({cell[1]})" for cell in row] for row in rows]
+    return captioned(caption, pd.DataFrame([row[1:] for row in texts], [row[0] for row in texts], header))
+
+
 def _lines(text: str, width: int, hanging: str) -> list[str]:
     if len(text) <= width and "\n" not in text:
         return [text]
     # "voltage = 50" reads badly across two lines. Its spaces are hidden from textwrap, if it fits on one.
-    tied = re.sub(r"\S+ = \S+", lambda own: own[0].replace(" ", "\0" if len(hanging + own[0]) <= width else " "), text)
+    tied = re.sub(
+        r"\S+ = \S+", lambda pair: pair[0].replace(" ", "\0" if len(hanging + pair[0]) <= width else " "), text
+    )
     lines = textwrap.wrap(tied, width, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False)
     return [line.replace("\0", " ") for line in lines] or [""]
 
@@ -37,7 +53,7 @@ class _Column(NamedTuple):
     is_label: bool
 
     @classmethod
-    def of(cls, texts: Sequence[str], most: int, is_label: bool) -> "_Column":
+    def from_texts(cls, texts: Sequence[str], most: int, is_label: bool) -> "_Column":
         return cls([_lines(text, max(most, 1), _HANGING if is_label else "") for text in texts], is_label)
 
     @property
@@ -52,12 +68,12 @@ def _span(columns: Sequence[_Column]) -> int:
 
 def grid(shown: pd.DataFrame) -> str:
     """A table of texts. Long names of rows wrap, and the columns that still do not fit go on in a table below."""
-    texts = [[str(name), *map(str, cells)] for name, cells in shown.items()]
-    beside = WIDTH - _span([_Column.of(own, WIDTH, is_label=False) for own in texts])
+    columns = [[str(name), *map(str, cells)] for name, cells in shown.items()]
+    beside = WIDTH - _span([_Column.from_texts(texts, WIDTH, is_label=False) for texts in columns])
     labels = _labels(shown.index, max(beside, _LEAST_FOR_LABELS))
     blocks = [list(labels)]
-    for own in texts:
-        column = _Column.of(own, WIDTH - _span(labels), is_label=False)
+    for texts in columns:
+        column = _Column.from_texts(texts, WIDTH - _span(labels), is_label=False)
         if len(blocks[-1]) > len(labels) and _span(blocks[-1]) + column.width > WIDTH:
             blocks.append(list(labels))
         blocks[-1].append(column)
@@ -80,7 +96,8 @@ def _labels(index: pd.Index, room: int) -> list[_Column]:
     # No column is narrower than its longest word, so wrapping the rest of it further would gain nothing.
     least = [max(map(len, " ".join(texts).split()), default=0) for texts in levels]
     for most in range(room, 0, -1):
-        labels = [_Column.of(texts, max(most, own), is_label=True) for texts, own in zip(levels, least, strict=True)]
+        widths = (max(most, width) for width in least)
+        labels = [_Column.from_texts(texts, width, is_label=True) for texts, width in zip(levels, widths, strict=True)]
         if _span(labels) - len(_GAP) <= room:
             break
     return labels

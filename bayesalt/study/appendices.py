@@ -21,9 +21,8 @@ from bayesalt.checks.ratios import likelihood_ratio
 from bayesalt.formulas.parsing import name_key
 from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting.document import Section, markdown_table
-from bayesalt.reporting.interchange import jsonable
-from bayesalt.reporting.terminal import wrapped
-from bayesalt.reporting.text import captioned
+from bayesalt.reporting.outputs import jsonable
+from bayesalt.reporting.terminal import captioned, wrapped
 from bayesalt.study.schema import Published
 
 if TYPE_CHECKING:  # these load scipy.optimize, which would add a fifth to the time of an MLE

@@ -22,7 +22,8 @@ from bayesalt.data.shares import fleet, mission
 from bayesalt.formulas.parsing import formula
 from bayesalt.life import censoring
 from bayesalt.planning.scenario import Scenario
-from bayesalt.reporting.asked import KINDS, QuestionError
+from bayesalt.reporting.question import FurtherQuestion, QuestionError
+from bayesalt.reporting.topics import FURTHER_QUESTIONS, Forecast
 from bayesalt.reshape import LAYOUTS
 from bayesalt.sheets.reading import as_table, read
 from bayesalt.study import schema
@@ -169,15 +170,15 @@ class Inputs:
         """Conditions, with any mission or fleet among them read."""
         return with_shares(at, self._table)
 
-    def questions(self) -> dict[str, list[dict[str, Any]]]:
+    def questions(self) -> dict[type[FurtherQuestion], list[dict[str, Any]]]:
         """By kind, the keys of each further question, with the tables that they name read."""
-        questions = {kind: [dict(keys) for keys in getattr(self.study, kind)] for kind in KINDS}
-        for kind in KINDS:
+        questions = {kind: [dict(keys) for keys in getattr(self.study, kind.key)] for kind in FURTHER_QUESTIONS}
+        for kind in FURTHER_QUESTIONS:
             for keys, name in product(questions[kind], ("at", "versus")):
                 if name in keys:
-                    with self.blaming(f"{kind}.{name}"):
+                    with self.blaming(f"{kind.key}.{name}"):
                         keys[name] = self.conditions(keys[name])
-        for keys in questions["forecast"]:
+        for keys in questions[Forecast]:
             if isinstance(keys["fleet"], str):
                 with self.blaming("forecast.fleet"):
                     keys["fleet"] = self._table(keys["fleet"])

@@ -21,12 +21,13 @@ from bayesalt.base.parallel import choose_seed
 from bayesalt.bayes.priors import vocabulary
 from bayesalt.planning.monte_carlo import monte_carlo
 from bayesalt.planning.scenario import Scenario
-from bayesalt.reporting import record, text
 from bayesalt.reporting.document import Cover, html
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.findings import Findings, Origin
-from bayesalt.reporting.page import page
-from bayesalt.reporting.subject import Question, Subject
+from bayesalt.reporting.outputs import paragraphs, printed_warnings, records, report_html
+from bayesalt.reporting.question import Question
+from bayesalt.reporting.subject import Subject
+from bayesalt.reporting.topics import TOPICS
 from bayesalt.study import appendices, schema
 from bayesalt.study.inputs import DeclaredModel, Inputs, Source, StudyFile
 
@@ -173,14 +174,14 @@ class Run:
             missing += self._fit_model(declared, is_reported=declared is declarations[0])
         origin = Origin(self.study.notes, *self.source.how_to_repeat(self.seed, self.cap))
         with self.inputs.blaming("use"):
-            self.findings = Findings(Subject(results.fits, question, self.seed, models), origin, missing)
+            self.findings = Findings(Subject(results.fits, question, self.seed, models), TOPICS, origin, missing)
             results.averages = self.findings.subject.averages
-            results.text += text.paragraphs(self.findings)
-            results.warnings += text.warnings(self.findings)
-            results.record |= record.records(self.findings)
+            results.text += paragraphs(self.findings)
+            results.warnings += printed_warnings(self.findings)
+            results.record |= records(self.findings)
 
     def _question(self, models: Sequence[Model | Degradation]) -> Question:
-        study, at, asked = self.study, self.inputs.use(), self.inputs.questions()
+        study, at, further = self.study, self.inputs.use(), self.inputs.questions()
         if at is None and models[0].test.variables and self.source.error_without_use:
             raise self.source.error_without_use
         with self.inputs.blaming("use"):
@@ -194,7 +195,7 @@ class Run:
                 time_unit=study.time_unit,
                 replicates=self._capped(study.checks.replicates),
                 requirement=dict(study.requirement) if study.requirement else None,
-                asked=asked,
+                further=further,
                 others=models[1:],
             )
 
@@ -234,8 +235,8 @@ class Run:
             at=self.inputs.conditions(keys.at),
             **keys.model_dump(include={"p", "level", "draws", "chains"}),
         )
-        records = self.results.record.setdefault("simulations", [])
-        records.append(self._append(appendices.simulation_appendix(label, scenario, table)))
+        simulations = self.results.record.setdefault("simulations", [])
+        simulations.append(self._append(appendices.simulation_appendix(label, scenario, table)))
 
     def _plan(self, keys: schema.Plan) -> None:
         from bayesalt.planning.plan import plan
@@ -283,7 +284,7 @@ class Run:
         cover = Cover(study.title, study.part, study.author, study.date)
         if self.findings is None:
             return html(cover, study.notes, sections)
-        return page(self.findings, cover, sections)
+        return report_html(self.findings, cover, sections)
 
     def _write_tables(self, folder: Path, report: Mapping[Path, str]) -> list[Path]:
         """Replace the last run's tables, and write the report with them. A simulation not run keeps its table."""

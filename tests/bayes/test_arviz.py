@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayesalt as ba
 from bayesalt.bayes.compat import OLD, az
-from bayesalt.reporting.sections.repeat import _python
+from bayesalt.reporting.topics.provenance import python_lines
 from tests.support import ROOT, USE, value
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -133,7 +133,7 @@ def test_sample_keeps_to_the_tuning_that_it_is_given(model, fit):
     assert (careful.settings["tune"], careful.settings["target_accept"]) == (400, 0.97)
     assert careful.estimate.stats["acceptance_rate"].mean() > 0.95
     assert careful.estimate.stats["step_size"].mean() < 0.8 * fit.estimate.stats["step_size"].mean()
-    assert [*_python([careful])][-1] == "model.sample(250, 4, seed=1, tune=400, target_accept=0.97)"
+    assert [*python_lines([careful])][-1] == "model.sample(250, 4, seed=1, tune=400, target_accept=0.97)"
     for wrong in ({"tune": -1}, {"target_accept": 95}):
         with pytest.raises(ba.DataError, match=next(iter(wrong))):
             model.sample(**wrong)

@@ -10,9 +10,10 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt.reporting.candidates import rivals
 from bayesalt.reporting.document import Section
-from bayesalt.reporting.sections import SECTIONS
+from bayesalt.reporting.findings import Topic
+from bayesalt.reporting.topics import TOPICS
+from bayesalt.reporting.topics.rivals import rival_fits
 from tests.support import DATA, LAW, USE
 
 
@@ -25,7 +26,7 @@ def sections(tmp_path, monkeypatch):
         path = ba.report(*fits, path=tmp_path / "report.html", replicates=replicates, **options)
         parts = path.read_text(encoding="utf-8").split("<h2>")[1:]
         texts = [" ".join(html.unescape(re.sub("<[^>]+>", " ", part)).split()) for part in parts]
-        return dict(zip(SECTIONS, texts, strict=True))
+        return dict(zip((re.match(r"\d+\. (.*?)</h2>", part)[1] for part in parts), texts, strict=True))
 
     return words
 
@@ -153,5 +154,5 @@ def test_each_steps_shape_is_listed_once(sections):
 def test_a_prior_on_the_shape_leaves_the_law_of_any_stress_in_doubt(capacitors):
     data = capacitors.rename(columns={"voltage": "s"})  # a name that is part of the word "shape"
     shape_known = ba.Model("time ~ s", data, priors={"shape": ba.fixed(2)})
-    assert [fit.model.formula for fit in rivals(shape_known, [])] == ["time ~ log(s)", "time ~ I(1/s)"]
-    assert rivals(shape_known.replace(priors={"shape": ba.fixed(2), "s": ba.fixed(-0.4)}), []) == []
+    assert [fit.model.formula for fit in rival_fits(shape_known, [])] == ["time ~ log(s)", "time ~ I(1/s)"]
+    assert rival_fits(shape_known.replace(priors={"shape": ba.fixed(2), "s": ba.fixed(-0.4)}), []) == []

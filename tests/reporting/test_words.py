@@ -23,7 +23,7 @@ from tests.support import DATA, USE
 @pytest.fixture
 def written(tmp_path, monkeypatch):
     """A report's page, without the rival models. Its figures are drawn only if they are wanted."""
-    monkeypatch.setattr("bayesalt.reporting.findings.rivals", lambda *_: [])
+    monkeypatch.setattr("bayesalt.reporting.topics.rivals.rival_fits", lambda *_: [])
 
     def write(*fits, drawn=False, **options):
         if not drawn:

@@ -49,7 +49,7 @@ def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_p
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Section, "figure", lambda self, caption, *_, **__: self.say(caption))
     if name != "suppliers":  # fitting the rival laws would take most of the time
-        monkeypatch.setattr("bayesalt.reporting.findings.rivals", lambda *_: [])
+        monkeypatch.setattr("bayesalt.reporting.topics.rivals.rival_fits", lambda *_: [])
     assert invoke(name) == f"Now run: bayesalt run {name}/{name}.toml\n"
     assert (tmp_path / name / f"{name}.csv").read_text(encoding="utf-8-sig") == SCRIPT["sheet"](name)
     study = tmp_path / name / f"{name}.toml"

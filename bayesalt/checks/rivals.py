@@ -1,0 +1,231 @@
+"""Other models of the same data, each of which differs from a given model in one respect.
+
+Each generator yields the changes of one kind. A report fits the `usual_rivals`, a verdict's suggestions try those that
+could mend a failed check, and `rank_paths` fits every path of degradation.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import singledispatch
+from itertools import combinations, product
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from bayesalt.api.base_model import BaseModel
+from bayesalt.api.degradation import Degradation, require_degradation
+from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
+from bayesalt.base.errors import DataError, FitError
+from bayesalt.base.messages import Notice, labelled
+from bayesalt.base.tables import Table, table
+from bayesalt.checks.ranking import rank
+from bayesalt.checks.result import require_fit
+from bayesalt.data.conditions import At
+from bayesalt.degradation.shapes import SHAPES, Transform, path_in_words
+from bayesalt.formulas.expression import Expression, quoted
+from bayesalt.formulas.parsing import name_key, parse_formula
+from bayesalt.life.laws import LAWS
+from bayesalt.life.links import IDENTITY, LOG
+
+_COMMONEST = ("weibull", "lognormal")
+_USUAL_FAMILIES = (*_COMMONEST, "loglogistic")
+_FAMILIES_BY_AXIS = {
+    LOG: (*_USUAL_FAMILIES, "inverse_weibull"),
+    IDENTITY: ("normal", "logistic", "sev", "lev", *_COMMONEST),
+}
+_SLOWER_FAMILIES = ("gamma", "birnbaum_saunders", "inverse_gaussian")
+_USUAL_LAWS = ("log({})", "{}", "I(1/{})")  # the power law, the exponential law, and the most hopeful of the usual ones
+_OTHER_THERMAL_LAW = {"arrhenius": "eyring", "eyring": "arrhenius"}
+_MOST_TERMS = 3  # of a formula that are varied, since each change is a fit
+_QUICK = 5_000  # array entries in one likelihood; past this, only the changes that keep its fast form are tried
+
+
+class Change(NamedTuple):
+    """A change to a model: the keywords for its `replace`, and the same in words."""
+
+    keywords: dict[str, Any]
+    words: str
+
+
+@singledispatch
+def usual_rivals(model: BaseModel) -> list[Change]:
+    """The models that an analyst could as well have chosen. What is assumed, or has a prior, is not put in doubt."""
+    return list(usual_laws(model))
+
+
+usual_rivals.register(Model, lambda model: [*usual_families(model), *usual_laws(model)])
+usual_rivals.register(Degradation, lambda model: [*usual_paths(model), *usual_laws(model)])
+
+
+def usual_families(model: Model) -> Iterator[Change]:
+    """The Weibull, lognormal and log-logistic, for a model of log life whose shape is left to the data."""
+    life = model.problem.life
+    shapes = [index for index, parameter in enumerate(life.parameters) if parameter.role in ("extra", "sigma_coef")]
+    if life.axis is LOG and shapes and not any(index in model.statements.stated for index in shapes):
+        for family in _USUAL_FAMILIES:
+            if family != model.family:
+                yield Change({"family": family}, f"the family {family}")
+
+
+def distributions(model: Model) -> Iterator[Change]:
+    """Every other family, a failure-free time, a defective fraction and mixtures, as far as they are quick to fit."""
+    life = model.problem.life
+    is_quick = model.problem.cost <= _QUICK and not life.lots
+    for name in (*_FAMILIES_BY_AXIS.get(life.axis, _COMMONEST), *(_SLOWER_FAMILIES if is_quick else ())):
+        if name != model.family:
+            yield Change({"family": name}, f"the {name.replace('_', ' ')} family")
+    if life.family is None or life.lots:  # it has two populations already, or each would take many seconds
+        return
+    if is_quick and model.family != "weibull_threshold":
+        yield Change({"family": "weibull_threshold"}, "a Weibull with a failure-free time")
+    for name in dict.fromkeys([model.family, *(_COMMONEST if is_quick else ())]):
+        family, kind = ({}, "") if name == model.family else ({"family": name}, f" {name}")
+        if model.problem.seen.right.any():
+            words = f"a defective{kind} fraction, with the other units never failing,"
+            yield Change(family | {"defective": True}, words)
+        yield Change(family | {"mixture": "shared"}, f"a mixture of an early and a late{kind} population")
+        if life.mode.terms:
+            yield Change(family | {"mixture": "separate"}, f"a mixture of two{kind} populations with a law each")
+
+
+def spreads(model: Model) -> Iterator[Change]:
+    """A spread of life that changes with each stress alone, and with all of them."""
+    factors = [factor for factor in model.definition.formulas.mu.factors if not factor.expression.is_curved]
+    factors = factors[:_MOST_TERMS]
+    if model.definition.sigma or not factors:
+        return
+    for chosen in dict.fromkeys([*((factor,) for factor in factors), tuple(factors)]):
+        columns = " and ".join(dict.fromkeys(name for factor in chosen for name in factor.expression.columns))
+        terms = " + ".join(factor.written for factor in chosen)
+        yield Change({"sigma": f"~ {terms}"}, f"a spread that changes with {columns}")
+
+
+def usual_laws(model: BaseModel) -> Iterator[Change]:
+    """Each stress that has one term to itself, and no prior on it, under its other usual laws."""
+    formula, test = model.definition.formulas.mu, model.test
+    for variable in test.variables:
+        factor = formula.sole_factor(variable.name)
+        if variable.categorical or factor is None or test.coefficients_of(variable) & set(model.statements.stated):
+            continue
+        for term in _other_terms(factor.expression, quoted(variable.name)):
+            needs_positive = term.startswith(("log(", "I("))
+            if not needs_positive or test.tested_range(variable)[0] > 0:
+                yield _to_formula(model, formula.written({factor: term}))
+
+
+def _other_terms(expression: Expression, column: str) -> list[str]:
+    """A thermal law is set only against the other one: nobody takes log life to be straight in the temperature."""
+    tree = expression.tree
+    if tree[0] == "law" and tree[1] in LAWS and LAWS[tree[1]].thermal:
+        return [expression.text.replace(tree[1], _OTHER_THERMAL_LAW[tree[1]], 1)]
+    present = name_key(expression.text).replace("log10(", "log(")
+    return [law.format(column) for law in _USUAL_LAWS if name_key(law.format(column)) != present]
+
+
+def _to_formula(model: BaseModel, formula: str) -> Change:
+    """The change to another formula, which drops any constant of the user's that only the old one had."""
+    keywords: dict[str, Any] = {"formula": formula}
+    if unknowns := model.definition.unknowns:
+        used = {name for factor in parse_formula(formula).factors for name in factor.expression.columns}
+        keywords["unknowns"] = {name: start for name, start in unknowns.items() if name in used} or None
+    return Change(keywords, f"the formula {formula}")
+
+
+def richer_laws(model: BaseModel) -> Iterator[Change]:
+    """Curvature in each stress, and the interaction of each pair."""
+    formula = model.definition.formulas.mu
+    for variable in model.test.variables:
+        factor = formula.sole_factor(variable.name)
+        if factor is None or variable.categorical or factor.expression.is_curved:
+            continue
+        if any(LAWS[law].thermal for _, law, *_ in factor.expression.parts("law")):  # a power of °C means nothing
+            curved = f"{model.formula} + I({factor.written}**2)"
+        else:
+            curved = formula.written({factor: f"boxcox({quoted(variable.name)})"})
+        yield Change({"formula": curved}, f"a curved law in {variable.name}")
+    main_effects = [term[0] for term in formula.terms if len(term) == 1]
+    for pair in combinations(main_effects[:_MOST_TERMS], 2):
+        if not any(set(pair) == set(term) for term in formula.terms):
+            first, second = (" and ".join(factor.expression.columns) for factor in pair)
+            interaction = ":".join(factor.written for factor in pair)
+            yield Change({"formula": f"{model.formula} + {interaction}"}, f"an interaction of {first} and {second}")
+
+
+def usual_paths(model: Degradation) -> Iterator[Change]:
+    """Each other path and transform. There are none if a prior, on anything but the law, is about this path alone."""
+    if set(model.statements.stated) <= set(model.problem.life.indices(0, "coef", "constant")):
+        with suppress(DataError):
+            for name, other in _under_each_path(model):
+                if other.definition != model.definition:
+                    keywords = {key: getattr(other.definition, key) for key in ("path", "transform", "random")}
+                    yield Change(keywords, f"a {name}")
+
+
+def processes(model: Degradation) -> Iterator[Change]:
+    """A Wiener process, a gamma process, or none."""
+    for process in (None, "wiener", "gamma"):
+        if process != model.definition.process:
+            words = f"a {process.capitalize()} process" if process else "a path with no process"
+            yield Change({"process": process}, words)
+
+
+def _under_each_path(
+    model: Degradation, paths: Sequence[str] | None = None, transforms: Sequence[Transform] | None = None
+) -> Iterator[tuple[str, Degradation]]:
+    """The model under each path and transform, by name. One that the readings rule out is an error if it was named."""
+    given = model.definition
+    for path, transform in product(paths or SHAPES, transforms or dict.fromkeys([given.transform, None, "log"])):
+        lacking = {"log": ("start", "plateau"), "saturating": ()}.get(path, ("plateau",))
+        random = given.random and [name for name in given.random if name not in lacking]
+        try:
+            other = model.replace(path=path, transform=transform, random=random)
+        except DataError:
+            if (paths or path == given.path) and (transforms or transform == given.transform):
+                raise
+        else:
+            yield path_in_words(path, transform), other
+
+
+def rank_paths(
+    model: Degradation | Fit,
+    at: At = None,
+    p: ArrayLike = 0.1,
+    *,
+    paths: Sequence[str] | None = None,
+    transforms: Sequence[Transform] | None = None,
+) -> Table:
+    """A degradation model under each path and transform, by AIC. The path often decides the answer.
+
+    Parameters
+    ----------
+    model
+        A `Degradation`, or a fit of one. Each alternative is fitted by maximum likelihood.
+    at
+        Use conditions, at which the table gives each one's life quantiles. A model with no stress needs none.
+    p
+        The fractions failed of those quantiles.
+    paths
+        By default, all that the readings allow.
+    transforms
+        By default the model's, None and "log", where the readings allow them.
+
+    Returns
+    -------
+    Table
+        As `ba.rank` gives it. A warning names each alternative that has no estimate.
+    """
+    model = require_degradation(model if isinstance(model, BaseModel) else require_fit(model).model, "ba.rank_paths")
+    fits, left_out = {}, []
+    for name, other in _under_each_path(model, [paths] if isinstance(paths, str) else paths, transforms):
+        try:
+            fits[name] = other.mle()
+        except FitError as error:
+            left_out.append(Notice("candidate-left-out", f"The {name} is left out. {error.cause}"))
+    if not fits:
+        raise FitError(f"No path has an estimate. {left_out[0]}")
+    ranked = rank(*fits.values(), at={} if at is None and not model.test.variables else at, p=p, names=list(fits))
+    shared = [text for text in next(iter(fits.values())).warnings if all(text in fit.warnings for fit in fits.values())]
+    repeats = {labelled(name, text) for name in fits for text in shared}
+    others = [text for text in ranked.attrs["warnings"] if text not in repeats]
+    return table(ranked.drop(columns=["family", "formula"]), [*shared, *others, *left_out])

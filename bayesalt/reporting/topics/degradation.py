@@ -1,0 +1,175 @@
+"""A degradation test: its readings, the equations of its path, the value in use, and its residuals."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesalt.api.degradation import Degradation
+from bayesalt.base.tables import Table
+from bayesalt.checks.result import MOST_CELLS
+from bayesalt.data import naming, words
+from bayesalt.degradation.shapes import in_symbols
+from bayesalt.life.backend import Array
+from bayesalt.reporting.cells import Row, rows_of, with_limits
+from bayesalt.reporting.document import FIT, IN_USE, MOST_CONDITIONS, PICTURES, TEST, Page, Section
+from bayesalt.reporting.findings import Topic
+from bayesalt.reporting.topics.checks import Checks
+from bayesalt.reporting.topics.lives import LifeInUse
+from bayesalt.reporting.topics.model import FittedModel, equations
+
+_FRACTIONS = (0.1, 0.5, 0.9)  # of the units, for the quantiles of the value in use
+_PATHS = {
+    "linear": "{start} {sign} u",
+    "sqrt": "{start} {sign} u^½",
+    "power": "{start} {sign} u^power",
+    "saturating": "{start} + ({plateau} − {start})·(1 − exp(−u))",
+    "log": "{minus}slope·ln(u)",
+}
+
+
+class _Tally(NamedTuple):
+    """One stress cell or profile."""
+
+    condition: dict[str, Any]
+    units: int
+    readings: int
+    past_threshold: int  # units
+    last_time: float
+    farthest_value: float
+
+
+class Readings(Topic):
+    model_kind = Degradation
+
+    @property
+    def model(self) -> Degradation:
+        assert isinstance(self.subject.model, Degradation)
+        return self.subject.model
+
+    @cached_property
+    def _cells(self) -> list[tuple[dict[str, Any], Array]]:
+        """Each stress cell or profile, with the positions of its readings."""
+        from bayesalt.checks.curves import cells_of_readings
+
+        return [(condition or {}, rows) for condition, rows in cells_of_readings(self.model)]
+
+    @cached_property
+    def tallies(self) -> list[_Tally]:
+        problem, tallies = self.model.problem, []
+        readings, threshold = problem.readings, problem.life.mode.reading_scale.threshold
+        for condition, rows in self._cells:
+            value, unit = readings.typical[rows], readings.unit[rows]
+            counts = len(np.unique(unit)), len(rows), len(np.unique(unit[value >= threshold]))
+            last_time, farthest = float(readings.time[rows].max()), float(problem.values_of(value.max()))
+            tallies.append(_Tally(condition, *counts, last_time, farthest))
+        return tallies
+
+    @cached_property
+    def values(self) -> list[tuple[str, float, Table]]:
+        """The quantiles of the value across units, after each constant use condition's name and each mission time."""
+        subject = self.subject
+        return [
+            (subject.name(use), time, subject.answering.value(time, use, _FRACTIONS, level=self.question.level))
+            for use in subject.conditions[:MOST_CONDITIONS]
+            if "profile" not in use
+            for time in subject.mission
+        ]
+
+    @cached_property
+    def factors(self) -> list[tuple[dict[str, Any], Row]]:
+        """Each constant cell, with its acceleration factor against the use condition that is pictured."""
+        fit, use = self.subject.main, self.subject.conditions[self.findings[LifeInUse].pictured or 0]
+        tested = [cell for cell, _ in self._cells if cell and "profile" not in cell]
+        return [(cell, fit.acceleration_factor(cell, use, level=self.question.level).iloc[0]) for cell in tested]
+
+    def write(self, page: Page) -> None:
+        self._write_test(page[TEST])
+        self._write_pictures(page[PICTURES])
+        self._write_in_use(page[IN_USE])
+        self._write_residuals(page[FIT])
+
+    def _write_test(self, section: Section) -> None:
+        from bayesalt import plot
+
+        subject, model, test, level = self.subject, self.model, self.model.test, self.question.level
+        failure = f"A unit fails when its {test.value_column} {'rises' if _rises(model) else 'falls'} to"
+        section.items([f"{failure} {words.typeset(f'{model.definition.threshold:g}')}.", test.start_note])
+        header = ["Cell", "Units" if test.units else "Specimens", "Readings", "Past the threshold"]
+        header += [subject.with_unit("Last reading"), "Farthest value"]
+        rows = [[subject.name(condition), *numbers] for condition, *numbers in self.tallies]
+        section.table("Each stress cell or profile.", header, rows)
+        caption = (
+            f"The readings, with the median unit's path and its {100 * level:g}% band by the {subject.main.label}."
+        )
+        if not model.problem.readings.exact.all():
+            caption += " An open mark is a reading beyond a limit."
+        section.figure(caption, plot.paths, subject.main, level=level)
+
+    def _write_pictures(self, section: Section) -> None:
+        from bayesalt import plot
+
+        subject, test, level = self.subject, self.model.test, self.question.level
+        bands = f"Lines and {100 * level:g}% bands are from the {subject.main.label}."
+        if test.variables:
+            caption = "The readings against exposure. If the law and the path hold, the cells lie on one curve."
+            section.figure(caption, plot.exposure, subject.main)
+        if len(test.paths) <= MOST_CELLS:
+            caption = (
+                f"Probability plot of the time at which each unit's own fitted path reaches the threshold. {bands}"
+            )
+            section.figure(caption, plot.probability, subject.main, subject.at if test.variables else None, level=level)
+        self.findings[LifeInUse].draw_against_stress(section, bands)
+
+    def _write_in_use(self, section: Section) -> None:
+        subject, test, pictured = self.subject, self.model.test, self.findings[LifeInUse].pictured
+        with section.attempt("value at the mission times"):
+            rows = []
+            for place, time, quantiles in self.values:
+                name = words.duration(time, self.question.unit) + (f", {place}" if subject.several else "")
+                rows.append([name, *map(with_limits, rows_of(quantiles))])
+            limits = self.findings[FittedModel].limits_note("two")
+            caption = f"The {test.value_column} in use, across units, by the {subject.answering.label}. {limits}"
+            section.table(caption, ["After", *(f"{share:.0%} are below" for share in _FRACTIONS)], rows)
+        if pictured is not None and test.variables:
+            with section.attempt("table of acceleration factors"):
+                rows = [[subject.name(cell), with_limits(factor)] for cell, factor in self.factors]
+                caption = f"Against {subject.places[pictured]}, by the {subject.main.label}."
+                section.table(caption, ["Test cell", "Acceleration factor"], rows)
+
+    def _write_residuals(self, section: Section) -> None:
+        from bayesalt import plot
+
+        if (result := self.findings[Checks].result("paths")) is not None:
+            caption = "Each cell's mean reading against simulated tests."
+            section.figure(caption, plot.predictive, result, fit=self.subject.main, panels=True)
+            caption = "How far the readings stray from their units' own paths, beside the range of simulated tests."
+            section.frame(caption, result.table.rename(columns={"pvalue": "p"}), digits=2)
+        caption = "Residuals from each unit's own path. A trend, a bend or a funnel speaks against the model."
+        section.figure(caption, plot.residuals, self.subject.main, level=self.question.level)
+
+
+def _rises(model: Degradation) -> bool:
+    return bool(model.problem.life.mode.reading_scale.direction > 0)
+
+
+@equations.register
+def _equations_of_drift(model: Degradation) -> tuple[list[str], str]:
+    drift, transform = model.problem.drift, model.definition.transform
+    levels = {name: in_symbols(transform, name) for name in ("start", "plateau")}
+    signs = {"sign": "+", "minus": ""} if _rises(model) else {"sign": "−", "minus": "−"}
+    path = _PATHS[model.definition.path].format(**levels, **signs)
+    noise = f"the noise of a {drift.process.capitalize()} process" if drift.process else "σ·Z"
+    factors = [term.say(term.factor) for term in naming.terms(model.test).values()]
+    lines = [
+        f"{in_symbols(transform, str(model.test.value_column))} = {path} + {noise}",
+        f"u = {'exp(r)·' if drift.rate else ''}{'∫dt' if model.test.paths.varies else 't'}/scale",
+        f"scale = {' · '.join(['A', *factors])}",
+    ]
+    if drift.rate:
+        lines.append("Each unit's r is normal, with mean 0")
+    if drift.unit_level:
+        lines.append(f"Each unit adds a normal effect to its {drift.level}")
+    if not drift.process:
+        lines.append(f"σ is {'the spread between specimens' if drift.level == 'specimen' else 'error of measurement'}")
+    return lines, ""

@@ -1,0 +1,154 @@
+"""The data of a life test: its cells, its probability plots and its residuals."""
+
+from functools import cached_property
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.api.model import Model
+from bayesalt.base.messages import Notice, counted
+from bayesalt.checks.result import MOST_CELLS
+from bayesalt.data import words
+from bayesalt.reporting.document import FIT, MOST_ROWS, PICTURES, TEST, Page, Section
+from bayesalt.reporting.findings import Topic
+from bayesalt.reporting.subject import LEAST_POINTS
+from bayesalt.reporting.topics.checks import Checks
+from bayesalt.reporting.topics.lives import LifeInUse
+
+_STATUSES = {"status": {"right": "survived", "left": "failed earlier", "interval": "failed in an interval"}}
+_RESIDUAL_HEADINGS = {
+    "status": "Outcome",
+    "row": "Row",
+    "observed": "Observed",
+    "fitted": "Fitted life",
+    "standardized": "Standardized residual",
+    "cox_snell": "Fitted share failed by then",
+}
+_MOST_UNUSUAL = 15  # one unit in twenty is unusual by chance, so a longer list is that of a large test
+
+
+class _Tally(NamedTuple):
+    """One stress cell or profile."""
+
+    condition: dict[str, Any]
+    units: int
+    suspensions: int
+    time_on_test: float  # of all its units
+
+
+class FailureTimes(Topic):
+    model_kind = Model
+
+    @property
+    def model(self) -> Model:
+        assert isinstance(self.subject.model, Model)
+        return self.subject.model
+
+    @cached_property
+    def tallies(self) -> list[_Tally]:
+        from bayesalt.checks.curves import cells
+
+        seen, tallies = self.model.problem.seen, []
+        watched = seen.count * (seen.typical - (0.0 if seen.entry is None else seen.entry))
+        for condition, rows in cells(self.model):
+            units, suspensions = int(seen.count[rows].sum()), int(seen.count[rows] @ seen.right[rows])
+            tallies.append(_Tally(condition, units, suspensions, float(watched[rows].sum())))
+        return tallies
+
+    @cached_property
+    def unusual(self) -> pd.DataFrame:
+        """The rows outside the middle 95%. The other rule of `unusual_residuals` marks one Weibull unit in seven."""
+        from bayesalt.checks.residuals import unusual_residuals
+
+        rows = unusual_residuals(self.subject.main)
+        return rows[(rows["cox_snell"] - 0.5).abs() > 0.475]
+
+    def write(self, page: Page) -> None:
+        self._write_test(page[TEST])
+        if self.subject.has_points:
+            self._write_pictures(page[PICTURES])
+            self._write_residuals(page[FIT])
+            return
+        failures = self.model.problem.seen.failures
+        reason = f"Only {counted(failures, 'unit')} failed." if failures else "No unit failed."
+        if failures >= LEAST_POINTS:
+            reason = f"The failures were found at fewer than {LEAST_POINTS} different times."
+        page[PICTURES].skip("probability plot or plot of life against stress", reason)
+        page[FIT].skip("plot of residuals", reason)
+
+    def _write_test(self, section: Section) -> None:
+        from bayesalt import plot
+
+        model, test = self.model, self.model.test
+        section.items([model.censoring_note])
+        if test.paths.cell.max() < MOST_ROWS:
+            self._write_cells(section)
+        else:
+            section.skip("table of stress cells", f"The test has over {MOST_ROWS} of them.")
+        if test.profiles and test.paths.varies:
+            for variable in compress(test.variables, test.profiles.supplies):
+                caption = f"The profiles of {variable.name}, with each unit where it failed or left the test."
+                section.figure(caption, plot.profiles, self.subject.main, variable.name)
+        elif test.variables and test.paths.cell.max() > 0 and self.subject.has_points:
+            most_varied = max(range(len(test.variables)), key=lambda k: len(np.unique(test.paths.constant[:, k])))
+            caption = "Life against stress, as observed. Open marks are censored units."
+            if model.problem.seen.count.max() > 1:
+                caption += " A larger mark stands for more units."
+            section.figure(caption, plot.observations, model, test.variables[most_varied].name)
+
+    def _write_cells(self, section: Section) -> None:
+        rows = [
+            [self.subject.name(condition), units, units - suspensions, suspensions, words.number(time, digits=5)]
+            for condition, units, suspensions, time in self.tallies
+        ]
+        caption = "Each stress cell or profile."
+        if self.model.problem.seen.interval.any():
+            caption += " A failure in an interval counts to the middle of it."
+        section.table(caption, ["Cell", "Units", "Failures", "Suspensions", words.unit_time(self.question.unit)], rows)
+
+    def _write_pictures(self, section: Section) -> None:
+        from bayesalt import plot
+
+        subject, paths, lives = self.subject, self.model.test.paths, self.findings[LifeInUse]
+        level, whose = self.question.level, " of the first model" if subject.averages else ""
+        bands = f"Lines and {100 * level:g}% bands are from the {subject.main.label}{whose}."
+        options: dict[str, Any] = {"p": subject.headline_p if subject.at is not None else None, "level": level}
+        too_many = paths.cell.max() >= MOST_CELLS
+        if not too_many:
+            caption = f"Probability plot of each cell under the joint model. {bands}"
+            if paths.varies:
+                caption += " Dotted lines mark the changes of stress."
+            at = subject.at if paths.variables else None  # with no stress, the one cell is the use condition
+            section.figure(caption, plot.probability, subject.main, at, tall=bool(paths.variables), **options)
+        if too_many or (paths.varies and lives.pictured is not None):
+            use = None if lives.pictured is None else subject.conditions[lives.pictured]
+            place = "the first cell's condition" if use is None else subject.name(use)
+            caption = f"Probability plot of every unit, carried to its equivalent time at {place}. {bands}"
+            section.figure(caption, plot.equivalent_times, subject.main, use, **options)
+        moved = "Units tested at other values of the held stresses are moved to their equivalent times."
+        lives.draw_against_stress(section, bands, moved if len(self.model.test.variables) > 1 else "")
+
+    def _write_residuals(self, section: Section) -> None:
+        from bayesalt import plot
+
+        fit, level = self.subject.main, self.question.level
+        if (curves := self.findings[Checks].result("curves")) is not None:
+            caption = "Each cell's nonparametric survival curve against simulated tests."
+            section.figure(caption, plot.predictive, curves, fit=fit, panels=True)
+        caption = "All residuals on probability paper. The band is for a sample without censoring."
+        section.figure(caption, plot.residual_probability, fit, level=level)
+        if self.model.test.variables:
+            caption = (
+                "Residuals against fitted life. A trend or a funnel speaks against the model. The band is for all the "
+                "units, so where few fail they lie low in it, or below."
+            )
+            section.figure(caption, plot.residuals, fit, level=level)
+        if len(self.unusual) > _MOST_UNUSUAL:
+            reason = Notice("many", f"There are {len(self.unusual):,}, too many to list.", "ba.export writes them all.")
+            section.skip("list of unusual observations", reason)
+        else:
+            rows = self.unusual.reset_index(drop=True).replace(_STATUSES)[list(_RESIDUAL_HEADINGS)]
+            caption = "Observations outside the middle 95% of the fit. One unit in twenty is there by chance."
+            section.frame(caption, rows.rename(columns=_RESIDUAL_HEADINGS))

@@ -1,0 +1,95 @@
+"""Units that are not all alike: failure modes or the populations of a mixture, lots, and units that cannot fail."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayesalt.api.fit import Fitted
+from bayesalt.base.tables import Table
+from bayesalt.checks.extrapolation import dominant_modes
+from bayesalt.data.words import life_name
+from bayesalt.reporting.document import IN_USE, Page
+from bayesalt.reporting.estimates import Predictions, no_unit_failed
+from bayesalt.reporting.findings import Topic
+from bayesalt.reporting.topics.lives import LifeInUse, notices
+from bayesalt.reporting.topics.model import FittedModel
+
+
+class Modes(Topic):
+    @property
+    def applies(self) -> bool:
+        return self.subject.at is not None and len(self.subject.model.problem.life.modes) > 1
+
+    @cached_property
+    def shares(self) -> Table:
+        """Each mode's share of the failures in the test, and at each use condition."""
+        return dominant_modes(self.subject.main, self.subject.at)
+
+    @cached_property
+    def alone(self) -> dict[str, list[Predictions]]:
+        """For each mode as if it were the only one, the predictions of each fit."""
+        subject, lives = self.subject, self.findings[LifeInUse]
+        wanted = {"quantile": [subject.shown_p] if np.isinf(subject.end) else [], "reliability": subject.mission}
+        return {mode: [lives.predict(fit, wanted, mode=mode) for fit in subject.fits] for mode in self.shares.index}
+
+    def warnings(self, fit: Fitted) -> list[str]:
+        if fit not in self.subject.predictors:
+            return []
+        return [text for text in self.shares.attrs["warnings"] if text not in self.subject.main.warnings]
+
+    def write(self, page: Page) -> None:
+        from bayesalt import plot
+
+        subject, section, lives = self.subject, page[IN_USE], self.findings[LifeInUse]
+        is_mixture, rows = bool(subject.model.problem.life.population.kinds), []
+        if is_mixture:
+            share = self.findings[FittedModel].estimate_in_words("fraction")
+            section.say(f"The units are of two kinds, early and late. The share that is early is {share}.")
+        noun = "population" if is_mixture else "failure mode"
+        for mode, by_fit in self.alone.items():
+            page.warnings += notices(by_fit)
+            whose = f"of the {mode} units" if is_mixture else f"by {mode} alone"
+            rows += lives.report_rows(by_fit[0].rows, [predictions.rows for predictions in by_fit], whose)
+        section.table(f"Each {noun} as if it were the only one.", ["", *subject.labels], rows)
+        until = "the B10 life in use" + ("" if np.isinf(subject.end) else ", or to the end of the profile")
+        caption = f"Each {noun}'s share of the failures in the test, and of those up to {until}."
+        section.frame(caption, self.shares.rename(columns=subject.place_names), digits=2)
+        shown = lives.pictured or 0  # of several profiles, the plot draws the first
+        use = subject.at if lives.pictured is None else subject.conditions[shown]
+        caption = f"Each {noun} alone at {subject.places[shown]}, and the units as a whole."
+        section.figure(caption, plot.modes, subject.main, use, level=self.question.level)
+
+
+class Lots(Topic):
+    @property
+    def applies(self) -> bool:
+        return self.subject.at is not None and bool(self.subject.model.test.lots)
+
+    def write(self, page: Page) -> None:
+        from bayesalt import plot
+
+        subject, section, pictured = self.subject, page[IN_USE], self.findings[LifeInUse].pictured
+        if no_unit_failed(subject.model):
+            section.skip("plot of the lots", "No unit failed.")
+        elif pictured is None:
+            section.skip("plot of the lots", "It is drawn at a constant use condition.")
+        else:
+            p, place = subject.shown_p, f", at {subject.places[pictured]}" if subject.several else ""
+            caption = (
+                f"The {life_name(p)} life of each tested lot, and of a new one{place}. "
+                "The tables are for a new lot unless one is named."
+            )
+            section.figure(caption, plot.lots, subject.main, subject.conditions[pictured], p, level=self.question.level)
+
+
+class DefectiveFraction(Topic):
+    @property
+    def applies(self) -> bool:
+        return self.subject.at is not None and not self.subject.model.problem.life.population.all_fail
+
+    def write(self, page: Page) -> None:
+        fraction = self.findings[FittedModel].estimate_in_words("fraction")
+        page[IN_USE].say(
+            f"Only a fraction of the units can fail: {fraction}. A quantile above that fraction, and the mean life, "
+            "are infinite."
+        )

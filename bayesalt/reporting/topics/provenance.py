@@ -1,0 +1,90 @@
+"""What was tested, and what it takes to get the same numbers again: checksums, versions, seeds and the command."""
+
+import hashlib
+import inspect
+import platform
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from bayesalt import __version__
+from bayesalt.api.base_model import BaseModel
+from bayesalt.api.fit import Fit
+from bayesalt.base.messages import counted, listed
+from bayesalt.reporting.document import TEST, TO_REPEAT, Page
+from bayesalt.reporting.findings import Topic
+
+
+class Provenance(Topic):
+    def write(self, page: Page) -> None:
+        subject, model, origin = self.subject, self.subject.model, self.findings.origin
+        page[TEST].say(origin.notes.strip())
+        page[TEST].items([f"{model.test.census}.", *model.test.exclusions])
+
+        section = page[TO_REPEAT]
+        checksums = [*_checksums("Data", model.data), *_checksums("Profiles", model.profiles)]
+        section.items([*checksums, f"Versions: {self._versions()}", f"Seed: {self._seeds()}"])
+        section.say(origin.before_command)
+        if origin.command is None and "layout" in model.data.attrs:
+            section.say("Below, data is the table as reshaped, not the file.")
+        section.say(origin.command or "\n".join(python_lines(subject.fits)), "code")
+        section.heading("For the analyst")
+        section.items([*(f"Model: {fit.model.heading}" for fit in subject.every), *model.notes])
+
+    def _versions(self) -> str:
+        from importlib.metadata import version
+
+        libraries = ["numpy", "scipy", "pandas"]
+        if self.subject.posterior is not None:
+            libraries += ["pymc", "pytensor", "nutpie", "arviz"]
+        ours = [f"bayesalt {__version__}", f"Python {platform.python_version()}"]
+        return ", ".join(ours + [f"{name} {version(name)}" for name in libraries])
+
+    def _seeds(self) -> str:
+        fits = zip(self.subject.labels, self.subject.fits, strict=True)
+        seeds = [f"{fit.settings['seed']} for the {label}" for label, fit in fits if "seed" in fit.settings]
+        return listed([*seeds, f"{self.subject.seed} for the checks"])
+
+
+def _checksums(name: str, table: pd.DataFrame | None) -> Iterator[str]:
+    if table is None:
+        return
+    if "sha256" in table.attrs:
+        yield f"{name} file: {table.attrs['file']}, SHA-256 {table.attrs['sha256']}"
+    if "layout" in table.attrs:
+        yield f"{name} reshaped by: ba.reshape.{table.attrs['layout']}"
+    digest = hashlib.sha256(table.to_csv(index=False, lineterminator="\n").encode()).hexdigest()
+    yield f"{name} as fitted: {counted(len(table), 'row')}, SHA-256 of their CSV {digest}"
+
+
+def python_lines(fits: Sequence[Fit]) -> Iterator[str]:
+    """Code that makes these fits again, from the tables `data` and `profiles` as they were fitted."""
+    last_model = None
+    for fit in fits:
+        if (line := _model_call(fit.model)) != last_model:
+            yield line
+        last_model = line
+        yield from _fitting_lines(fit)
+
+
+def _model_call(model: BaseModel) -> str:
+    defaults = {name: parameter.default for name, parameter in inspect.signature(type(model)).parameters.items()}
+    arguments = [repr(model.formula), "data"]
+    if model.profiles is not None:
+        arguments.append("profiles=profiles")
+    for name, value in model.keywords().items():
+        if name not in ("formula", "data", "profiles") and value not in (defaults.get(name), {}):
+            arguments.append(f"{name}={value!r}")
+    return f"model = ba.{type(model).__name__}({', '.join(arguments)})"
+
+
+def _fitting_lines(fit: Fit) -> list[str]:
+    if fit.settings.get("sampler") == "trace":
+        what = "extension and sampler" if fit.extension else "sampler"
+        trace = f"    trace = ...  # the analyst's own {what}, not recorded here"
+        return ["with model.pymc():", trace, "model.from_trace(trace)"]
+    given = "".join(f", {name}={{{name}}}" for name in fit.settings.get("given", ()))
+    call = f"sample({{draws}}, {{chains}}, seed={{seed}}{given})" if fit.method == "posterior" else f"{fit.method}()"
+    if "replicates" in fit.settings:
+        call += ".bootstrap({replicates}, seed={seed}, kind={kind!r}, correction={correction!r})"
+    return [f"model.{call.format(**fit.settings)}"]

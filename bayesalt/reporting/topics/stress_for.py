@@ -1,0 +1,157 @@
+"""The stress that is allowed for a required life."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from bayesalt.api.fit import Fitted
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import capitalised
+from bayesalt.base.tables import COLUMNS, Table
+from bayesalt.data import overlay, words
+from bayesalt.data.conditions import At, conditions
+from bayesalt.data.damage import damaging_range
+from bayesalt.limits.measures import QUANTILE, checked_values
+from bayesalt.limits.request import Limits
+from bayesalt.questions import allowed_stress
+from bayesalt.reporting.cells import OTHER_SIDE, Row, rows_of
+from bayesalt.reporting.document import Section
+from bayesalt.reporting.estimates import no_unit_failed, supported
+from bayesalt.reporting.question import FurtherQuestion, KeyNumber, Setting
+from bayesalt.sheets.units import split_unit
+
+_POINTS = 40  # along the curve of life against stress
+_MARGIN = 0.1  # of that curve's range of stresses, on either side
+
+
+class StressFor(FurtherQuestion):
+    """`life` and `p` default to the requirement's. `at` is laid over the use conditions."""
+
+    key = "stress_for"
+    about_limits = "They are the stresses at which the limits on life are the required life."
+
+    def __init__(
+        self, setting: Setting, stress: str, life: Any = None, p: Any = None, at: Mapping[str, Any] | None = None
+    ) -> None:
+        test, requirement = setting.test, setting.requirement
+        if life is None or p is None:
+            if requirement is None:
+                raise DataError("Give life and p, as in life = 87600 and p = 0.001, or a requirement.")
+            life = requirement.time if life is None else life
+            p = round(1 - requirement.reliability, 15) if p is None else p
+        self.variable = allowed_stress.stress_in([test], stress)[1]
+        self.life, self.p = allowed_stress.checked_lives(life), checked_values(QUANTILE, p).tolist()
+        self.at: At = setting.at if at is None else overlay.laid_over(setting.at, at)
+        self.at = allowed_stress.other_stresses(test, self.variable, self.at)
+        highest = test.tested_range(self.variable)[1]
+        conditions(test, overlay.with_stresses(self.at, {self.variable.name: highest}))  # refuses a fault in `at`
+        self.stress = split_unit(self.variable.name)[0]
+        super().__init__(setting, f"{self.stress} for the required life")
+
+    def values_of(self, stress: str) -> list[Any] | None:
+        return [] if stress == self.variable.name else None
+
+    def compute(self, fit: Fitted, seed: int) -> Table:
+        """A one-sided limit on the stress is the one that follows from the limit on life that was asked for."""
+
+        def stresses(side: str) -> Table:
+            return fit.stress_for(self.life, self.p, self.variable.name, self.at, level=self.setting.level, side=side)
+
+        side = self.setting.side
+        answer = stresses(side)
+        return supported(fit, stresses(OTHER_SIDE[side]) if side != "two" and answer.attrs["life_rises"] else answer)
+
+    def _place(self, row: Row) -> str:
+        """The other stresses of a row, in words."""
+        others = {name: value for name, value in row.items() if name not in (*COLUMNS, "p", "life")}
+        return words.condition(self.setting.test, others) if others else ""
+
+    def _required_life(self, row: Row, note: str = "") -> str:
+        return f"{words.life_name(row['p'])} life of {words.duration(row['life'], self.setting.unit, note=note)}"
+
+    def _tightest(self, answer: Table) -> Row:
+        """The row that allows least."""
+        sign = -1 if answer.attrs["life_rises"] else 1
+        column = "estimate" if answer["estimate"].notna().any() else answer.attrs["side"]
+        return rows_of(answer)[int(np.nan_to_num(sign * answer[column].to_numpy(), nan=np.inf).argmin())]
+
+    def _condition_of(self, row: Row, answer: Table) -> At:
+        """The one condition that a row is for, with the stress at its estimate."""
+        each = overlay.each_alone(overlay.with_stresses(self.at, {self.variable.name: row["estimate"]}))
+        first_row = [self._place(other) for other in rows_of(answer)].index(self._place(row))
+        return each[first_row * len(each) // len(answer)]  # each condition has as many rows, and they stand together
+
+    def row_name(self, row: Row) -> str:
+        stress = f"{self.stress} ({self.variable.unit})" if self.variable.unit else self.stress
+        return ", ".join(filter(None, [f"{stress} for a {self._required_life(row)}", self._place(row)]))
+
+    def statement(self, answer: Table, label: str) -> str:
+        row, rises = self._tightest(answer), answer.attrs["life_rises"]
+        estimate, lower, upper = (words.amount(text, self.variable.unit) for text in words.numbers(row).values())
+        place = f"for {self._place(row)}, " if self._place(row) else ""
+        if np.isnan(row["estimate"]):
+            life = self._required_life(row, note=label)
+            finding = f"with no failure, there is only a limit on the {self.stress} for a {life}"
+        else:
+            bound = "at least" if rises else "at most"
+            finding = f"a {self._required_life(row)} allows {self.stress} of {bound} {estimate} ({label})"
+        sentences = [capitalised(f"{place}{finding}.")]
+        if len(answer) > 1:
+            sentences.append(f"That is the tightest of the {len(answer)} cases asked for.")
+        safe, limits = "upper" if rises else "lower", Limits(answer.attrs["level"], answer.attrs["side"])
+        confidence = f"{100 * (1 - limits.outside):g}% confidence"
+        if limits.side in ("two", safe) and np.isfinite(row[safe]):
+            shown = f"{upper} or more" if rises else f"{lower} or less"
+            sentences.append(f"That life is shown with {confidence} at {shown}, if the model holds.")
+        elif limits.side in ("two", safe) and np.isinf(row[safe]):
+            sentences.append(f"There is no {self.stress} at which the test shows that life with {confidence}.")
+        return " ".join(sentences)
+
+    def key_number(self, answer: Table, seed: int) -> KeyNumber:
+        """Each row is a search, so other models are asked for the tightest alone."""
+        name, asked = f"allowed {self.stress}", self
+        if len(answer) > 1:
+            row, asked = self._tightest(answer), copy(self)
+            asked.life, asked.p, asked._tables = [row["life"]], [row["p"]], {}
+            if len(answer) > len(self.life) * len(self.p):  # there are several conditions
+                at = self._condition_of(row, answer)
+                asked.at = allowed_stress.other_stresses(self.setting.test, self.variable, at)
+            name += f" at {self._place(row)}" if self._place(row) else ""
+        return asked._row_as_key_number(answer, 0, seed, name, digits=3, unit=self.variable.unit)
+
+    def draw(self, section: Section, fit: Fitted, seed: int) -> None:
+        """A derating curve if the answer runs over one other stress; otherwise life against this stress."""
+        from bayesalt.plot import questions as plot
+
+        if no_unit_failed(fit.model):
+            section.skip(f"figure of the {self.what}", "No unit failed.")
+            return
+        answer, test = self.table(fit, seed), fit.model.test
+        variables = {variable.name: variable for variable in test.variables}
+        variable, labels = variables[self.variable.name], answer.index.to_frame(index=False).drop(columns=["p", "life"])
+        varied = [name for name, column in labels.items() if column.nunique() > 1]
+        if len(varied) == 1 and varied[0] in variables and not variables[varied[0]].categorical:
+            caption = f"The {self.stress} that is allowed, with its limits, by the {fit.label}."
+            section.figure(caption, plot.derating, fit, variable, variables[varied[0]], answer)
+            return
+        row = self._tightest(answer)
+        at = self._condition_of(row, answer)
+        if conditions(test, at).paths.varies:
+            section.skip(f"figure of the {self.what}", "It is drawn at constant stress, or under a mission.")
+            return
+        tested = damaging_range(test, fit.reference_fit.estimate.theta, variable)
+        stresses = _axis_covering(np.array([*tested, row["estimate"], row["lower"], row["upper"]]))
+        # The two-sided band whose edge is the limit that was asked for.
+        level = answer.attrs["level"] if answer.attrs["side"] == "two" else abs(2 * answer.attrs["level"] - 1)
+        lives = fit.quantile(row["p"], overlay.laid_over(at, {variable.name: stresses}), level=level)
+        caption = ", ".join(filter(None, [f"Life against {self.stress}", self._place(row), f"by the {fit.label}."]))
+        section.figure(caption, plot.life_against_stress, fit, variable, stresses, lives, row)
+
+
+def _axis_covering(stresses: np.ndarray) -> np.ndarray:
+    """Points over the finite stresses and a margin. They stay above zero if those do, as a power law needs."""
+    low, high = stresses[np.isfinite(stresses)].min(), stresses[np.isfinite(stresses)].max()
+    margin = _MARGIN * (high - low)
+    return np.linspace(max(low - margin, 0.9 * low) if low > 0 else low - margin, high + margin, _POINTS)
