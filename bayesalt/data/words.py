@@ -49,7 +49,7 @@ def share(p: float, digits: int = 6) -> str:
     """'10%', '0.1%', '100 ppm'."""
     if not is_rare(p):
         return f"{100 * p:.{digits}g}%"
-    return f"{number(1e6 * float(p), digits=digits)} ppm"
+    return f"{rounded(1e6 * float(p), digits=digits)} ppm"
 
 
 def is_negligible(p: float) -> bool:

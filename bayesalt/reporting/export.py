@@ -113,17 +113,20 @@ def _csv_files(folder: Path, named_tables: Iterable[tuple[str, pd.DataFrame]]) -
     return {folder / f"{name}.csv": csv_file(frame) for name, (_, frame) in zip(names, tables, strict=True)}
 
 
-def _fit_tables(fit: Fitted, parameters: pd.DataFrame | None, at: At, limits: dict[str, Any]) -> dict[str, pd.DataFrame]:
+def _fit_tables(
+    fit: Fitted, parameters: pd.DataFrame | None, at: At, limits: dict[str, Any]
+) -> dict[str, pd.DataFrame]:
     """The tables of a fit or an average, by name. One that it lacks is there too, with the reason as its only cell."""
     limits = limits | {"side": "lower"} if no_unit_failed(fit.model) else limits
     skipped: list[Skipped] = []
+    tables: dict[str, pd.DataFrame]
     if isinstance(fit, Average):
         tables = {"weights": fit.summary()}
     else:
         alone = fit.reference_fit
         tables = {"parameters": parameters, "correlation": alone.correlation, **_data_tables(alone, limits, skipped)}
 
-    def quantiles(each: Fitted) -> pd.DataFrame:
+    def quantiles(each: Any) -> pd.DataFrame:
         return supported(each, quantile_table(each, at, **limits))
 
     if at is None and len(fit.model.test.paths) > _MOST_CELLS:

@@ -56,7 +56,7 @@ class KeyNumber(NamedTuple):
     """The one number that an answer is stated by, in a form in which other models can be asked for it."""
 
     name: str  # as in "B10 life"
-    ask: Callable[[Fitted], pd.DataFrame]  # gives a table of one row
+    ask: Callable[[Any], pd.DataFrame]  # from a fit or an average, to a table of one row
     say: Callable[[float], str]  # a value, roughly, with its unit
     cell: Callable[[Row], Cell]
     unit: str = ""

@@ -3,6 +3,7 @@
 import html
 import json
 import re
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -36,10 +37,10 @@ def number(text):
     return float(text.replace(",", "").replace(" × 10", "e").translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")))
 
 
-def study(folder, keys):
+def study(folder, keys, out=None):
     data = json.dumps(str(DATA / "capacitors.csv"))
     (path := folder / "study.toml").write_text(f"data = {data}\nchecks = {{replicates = 0}}\n{keys}", encoding="utf-8")
-    return ba.run_study(path)
+    return ba.run_study(path, out)
 
 
 def test_each_row_of_a_mission_has_its_own_failure_rate(sections):
@@ -127,15 +128,52 @@ def test_a_model_without_a_fit_is_in_the_json_with_its_reason(tmp_path):
     assert "No unit failed" in skipped["reason"]
 
 
-def test_a_section_is_one_function_and_one_line(sections, mle, monkeypatch):
-    def write(section, findings):
-        section.say(f"{findings.subject.model.problem.seen.failures} failed.")
-        section.warnings.append("Mind the oven.")
+def test_a_topic_is_one_class_and_one_registration(sections, mle, tmp_path, request):
+    counts = []
 
-    monkeypatch.setitem(SECTIONS, "Ovens", write)
+    class Ovens(Topic):
+        @cached_property
+        def failures(self):
+            counts.append(1)
+            return self.subject.model.problem.seen.failures
+
+        def printed_details(self):
+            return [f"{self.failures} failed."]
+
+        def overall_record(self):
+            return {"ovens": self.failures}
+
+        def overall_tables(self):
+            return {"ovens": pd.DataFrame({"failures": [self.failures]})}
+
+        def write(self, page):
+            page["Ovens"].say(f"{self.failures} failed.")
+            page.warnings.append("Mind the oven.")
+
+    TOPICS.append(Ovens)
+    request.addfinalizer(TOPICS.pop)
+    results = study(tmp_path, '[model]\nformula = "time ~ 1"\nmethods = "mle"', tmp_path)
+    assert (results.text[-1], results.record["fits"][0]["ovens"], len(counts)) == ("20 failed.", 20, 1)
+    assert pd.read_csv(tmp_path / "study" / "ovens.csv")["failures"].tolist() == [20]
     page = sections(mle)
     assert "10. Ovens 20 failed." in page["Ovens"]
     assert "Warning. Mind the oven." in page["The answer"]
+
+
+def test_a_users_words_stay_as_they_were_written(sections, capacitors):
+    labels = ["lot 1e+05", "Intercept"]
+    fit = ba.Model("time ~ log(voltage) + maker", capacitors.assign(maker=labels * 12 + labels[:1])).mle()
+    notes = "The log(voltage) of lot 1e+05 (2 years) (old)."
+    page = sections(fit, at={"voltage": 5, "maker": labels[0]}, notes=notes)
+    assert notes in page["The test"]
+    assert all(f"maker {label}" in page["The test"] for label in labels)
+
+
+def test_each_parameter_has_the_code_that_warnings_know_it_by(sections, mle):
+    table = sections(mle)["The model"]
+    assert "activation energy (eV), estimated arrhenius(temperature) " in table
+    assert "Exponent n of voltage minus log(voltage) " in table
+    assert "Weibull shape β 1/sigma " in table
 
 
 def test_the_notes_of_the_model_are_shown(sections, capacitors):

@@ -53,7 +53,9 @@ def test_years_and_powers():
     assert words.duration(87600, "h") == "87,600 h (10 years)"
     assert words.duration(3.156e8, "s") == "315,600,000 s (10 years)"
     assert words.duration(1e7, "cycles") == "10,000,000 cycles"
-    assert words.with_powers("3.6e+09 s, lot 2e5, 1e-06").split() == ["3.6", "×", "10⁹", "s,", "lot", "2e5,", "10⁻⁶"]
+    assert words.duration(87600, "h", note="MLE") == "87,600 h (10 years; MLE)"
+    assert words.duration(3.6e9, "cycles").split() == ["3.6", "×", "10⁹", "cycles"]
+    assert words.typeset("1e-06") == "10⁻⁶"
 
 
 def test_one_ppm_reaches_the_headline_the_tables_and_the_axes(written, model):

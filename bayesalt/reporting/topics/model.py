@@ -16,8 +16,8 @@ from bayesalt.base.tables import COLUMNS, Table
 from bayesalt.data import naming, words
 from bayesalt.data.naming import Name
 from bayesalt.life.laws import KELVIN_PER_EV
-from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG
+from bayesalt.life.lives import Lives
 from bayesalt.life.mode import Mode
 from bayesalt.limits.measures import Measure
 from bayesalt.reporting.cells import Row, limits_caption, limits_heading, time_cell, with_limits
@@ -213,8 +213,8 @@ class FittedModel(Topic):
             if fit.method in ("map", "posterior"):
                 labels_by_model.setdefault(fit.model, []).append(label)
         for model, labels in labels_by_model.items():
-            names = {code: capitalised(name.plain) for code, name in naming.parameter_names(model.test).items()}
-            rows = [[names.get(code, code), prior] for code, prior in model.describe_priors().items()]
+            names = {code: name.plain for code, name in naming.parameter_names(model.test).items()}
+            rows = [[capitalised(names.get(code, code)), prior] for code, prior in model.describe_priors().items()]
             extended = any(fit.extension and fit.model is model for fit in fits.values())
             caption = f"The priors of the {listed(labels)}{', as they were before any extension' if extended else ''}."
             section.table(caption, ["Parameter", "Prior"], rows, words=2)
@@ -239,7 +239,7 @@ def _spread(fit: Fit, use: dict[str, Any], level: float) -> Row:
     hazards = np.array([0.5, 1.0])
     standard = np.ptp(fit.model.problem.life.paper.quantile(hazards))
 
-    def log_sigma(lives: Lifetimes, path: np.ndarray, _: np.ndarray) -> np.ndarray:
+    def log_sigma(lives: Lives, path: np.ndarray, _: np.ndarray) -> np.ndarray:
         early, late = (lives.quantile(path, np.full(len(path), hazard)) for hazard in hazards)
         return np.log(np.log(late / early) / standard)
 
