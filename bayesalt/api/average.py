@@ -17,6 +17,7 @@ from bayesalt.data.stresses import Stresses
 from bayesalt.data.stresstest import require_same_outcomes, require_same_stresses
 from bayesalt.limits.measures import MEDIAN
 from bayesalt.limits.mixture import Mixture
+from bayesalt.limits.uncertainty import Component
 from bayesalt.questions.predictor import Predictor
 from bayesalt.saved import fits as saved
 
@@ -85,6 +86,11 @@ class Average(Fitted):
     def reference_fit(self) -> Fit:
         """The first of the candidates with the most stresses."""
         return max(self.fits.values(), key=lambda fit: len(fit.model.test.variables))
+
+    @property
+    def reference(self) -> Component:
+        """That of `reference_fit`, even if it has no weight."""
+        return self.reference_fit.reference
 
     def _lines(self) -> list[str]:
         return [capitalised(self.label), *self.model.notes]

@@ -86,7 +86,7 @@ def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
         logit, margin = special.logit(survival), z * se / (survival * (1 - survival))
         return _columns(risk, survival, se, special.expit(logit - margin), special.expit(logit + margin))
 
-    return _by_cell(_model_of(model, "ba.kaplan_meier"), curve, level)
+    return _by_cell(_life_model(model, "ba.kaplan_meier"), curve, level)
 
 
 def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
@@ -104,7 +104,7 @@ def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
     Table
         A row for each stress cell and time, with `estimate`, `se`, `lower`, `upper`, `at_risk` and `failures`.
     """
-    model, z = _model_of(model, "ba.nelson_aalen"), -special.ndtri(Limits(level).outside)
+    model, z = _life_model(model, "ba.nelson_aalen"), -special.ndtri(Limits(level).outside)
     require_no_right_truncation(model.problem.seen, "Nelson-Aalen", "Use ba.kaplan_meier instead.")
 
     def curve(seen: Observations) -> dict[str, Array]:
@@ -117,7 +117,7 @@ def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
     return _by_cell(model, curve, level)
 
 
-def _model_of(given: Model | Fit, what: str) -> Model:
+def _life_model(given: Model | Fit, what: str) -> Model:
     model = given.model if isinstance(given, Fit) else given
     if not isinstance(model, BaseModel):
         raise DataError(f"This takes a ba.Model, which says what the columns mean, not a {type(model).__name__}.")
@@ -147,7 +147,7 @@ def _truncation_warnings(model: Model) -> list[Notice]:
 
 
 def _product_limit(seen: Observations) -> tuple[RiskTable, Array, Array]:
-    """The counts, survival and its standard error at each failure time."""
+    """The counts, survival and its standard error at each failure: Kaplan-Meier's, or Lynden-Bell's if truncated."""
     if np.isinf(seen.truncated_at).all():
         risk = risk_table(seen.lower, seen.exact, seen.count, seen.entered)
         return risk, risk.survival, risk.se

@@ -1,4 +1,7 @@
-"""Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling tests, with parametric-bootstrap p-values."""
+"""Tests on the empirical distribution function (EDF): Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling.
+
+Their p-values come from a parametric bootstrap, since estimation and censoring make the usual tables wrong.
+"""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -64,6 +67,8 @@ def edf_statistics(problem: LifeProblem, theta: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Replicate:
+    """Simulates and refits one test, and gives its statistics. It is a class so that it can go to another process."""
+
     problem: LifeProblem
     theta: Array
 
@@ -110,7 +115,8 @@ def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, execu
     require_few_to_simulate(problem, "Each of these tests")
     work = _Replicate(problem, theta)
     numbers = range(require_whole("replicates", replicates, 1, LARGEST["replicates"]))
-    simulated = np.array([own for _, own in run_replicates(work, choose_seed(seed), numbers, executor, "Replicates")])
+    runs = run_replicates(work, choose_seed(seed), numbers, executor, "Replicates")
+    simulated = np.array([statistics for _, statistics in runs])
     observed = edf_statistics(problem.compact, theta)
     ks, cvm, ad = (replicate_pvalue(value, column, fit) for value, column in zip(observed, simulated.T, strict=True))
     rows = pd.DataFrame({"statistic": observed, "pvalue": [ks.pvalue, cvm.pvalue, ad.pvalue]})

@@ -63,9 +63,9 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
     >>> ba.extrapolation(fit, {"temperature": 25, "voltage": 6})["statement"].iloc[0]
     'temperature = 25 °C is 20 °C below the tested range (45 to 85 °C), by 50% of its width.'
     """
-    test, problem = require_fit(fit).model.test, fit.model.problem
+    test = require_fit(fit).model.test
     where, rows = conditions(test, at), {}
-    tested, longest = damaging_stresses(test, fit.estimate.theta), problem.watched.time.max()
+    tested, longest = damaging_stresses(test, fit.estimate.theta), fit.stresses.longest_time
     reached, middles = test.stresses_tested, where.paths.middle.reshape(len(where.paths), where.paths.width, -1)
     if time is None:
         name, ages = f"B{100 * require_probability('p', p):g}", fit.quantile(p, at)["estimate"].to_numpy()
@@ -85,7 +85,7 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
 
 
 def _in_stress(variable: Variable, tested: Array, reached: Array, asked: Array) -> _Row:
-    """`reached` also has the values that a profile only passed through."""
+    """The row of one stress. Beside the `tested` values, `reached` has those that a profile only passed through."""
     low, high, unit = tested.min(), tested.max(), "%" if variable.unit == "%" else f" {variable.unit}".rstrip()
     if low > reached.min():  # an estimate, which bears few digits
         low = min(float(f"{low:.4g}"), high)
@@ -107,14 +107,15 @@ def _in_stress(variable: Variable, tested: Array, reached: Array, asked: Array) 
 
 
 def _outside_cells(test: StressTest, tested: Array, asked: Array) -> float:
-    """A condition can lie within each stress's range and still far from every cell.
+    """A condition's Mahalanobis distance from the cells' centre, over that of the farthest cell.
 
-    0 if it is no farther out than they are; inf if it lies in a direction in which they do not differ.
+    A condition can lie within each stress's range and still far from every cell. The result is 0 if it is no farther
+    out than they are, and inf if it lies in a direction in which they do not differ.
     """
     shares = np.linspace(0, 1, 5) if test.paths.ramps else np.zeros(1)
     along = tested[:, :1] + shares[:, None] * (tested[:, 1:] - tested[:, :1])
     with quiet():
-        cells, asked = (test.stress.terms(own.reshape(-1, len(test.variables)))[0].x for own in (along, asked))
+        cells, asked = (test.stress.terms(rows.reshape(-1, len(test.variables)))[0].x for rows in (along, asked))
     cells = cells[np.isfinite(cells).all(axis=1)]  # a law may have no value at the very end of a ramp
     varied = np.ptp(cells, axis=0) > 0
     center, size = cells.mean(axis=0), np.where(varied, cells.std(axis=0), np.inf)
@@ -163,7 +164,8 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
         A row for each mode, and a column for the test and for each condition. It warns where the mode that dominates
         is not the one that dominated the test, or is a population with few failures.
     """
-    problem, where = life_model_of(fit, "ba.dominant_modes").problem, conditions(fit.model.test, at)
+    model = life_model_of(fit, "ba.dominant_modes")
+    problem, where = model.problem, conditions(model.test, at)
     labels = [mode.label for mode in problem.life.modes]
     if len(labels) < 2:
         raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
@@ -171,9 +173,9 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
     with quiet():
         counts = _failures_in_test(problem, fit.estimate.theta)
         ages = lives().quantile(where.path, np.full(len(where), -np.log1p(-require_probability("p", p))))
-        ages = np.minimum(ages, where.schedule.horizon[where.path])
+        ages = np.minimum(ages, where.horizon)
         if kinds := lives().kinds:
-            by_mode = np.exp([log_weight + own.log_cdf(where.path, ages) for log_weight, own in kinds])
+            by_mode = np.exp([log_weight + kind.log_cdf(where.path, ages) for log_weight, kind in kinds])
         else:
             by_mode = np.array([-lives(mode).log_sf(where.path, ages) for mode in range(len(labels))])
     shares, warnings = {"test": counts / counts.sum()}, [*fit.warnings, *where.warnings]

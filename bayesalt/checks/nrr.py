@@ -57,6 +57,8 @@ _ALL_FAILED = 40.0  # a cumulative hazard past which nothing is left to integrat
 
 
 class Statistic(NamedTuple):
+    """A chi-squared statistic, with the cells that it was made from."""
+
     value: float
     df: int
     edges: Array
@@ -112,7 +114,7 @@ def nrr(
     require_choice("scale", scale, ("residual", "time"))
     problem = life_model_of(fit, "ba.nrr").problem.compact
     size = number_of_cells(problem, cells, "NRR")
-    found = nrr_statistic(problem, likelihood_fit(fit).estimate, size, variance, scale)
+    statistic = nrr_statistic(problem, likelihood_fit(fit).estimate, size, variance, scale)
 
     def refitted(replicate: LifeProblem, start: Array) -> float:
         number_of_cells(replicate, size, "NRR")
@@ -121,15 +123,15 @@ def nrr(
         ).value
 
     name = "NRR"
-    fields: dict[str, Any] = {"pvalue": found.pvalue, "warnings": fit.warnings, "notes": []}
+    fields: dict[str, Any] = {"pvalue": statistic.pvalue, "warnings": fit.warnings, "notes": []}
     if fit.method == "posterior":
         name = "Posterior-predictive NRR"
-        fields = replicate_pvalue(found.value, _replicated(fit, refitted, replicates, seed), fit)._asdict()
-    fields["warnings"] = [*fields["warnings"], *_warnings(found, variance)]
+        fields = replicate_pvalue(statistic.value, _replicated(fit, refitted, replicates, seed), fit)._asdict()
+    fields["warnings"] = [*fields["warnings"], *_warnings(statistic, variance)]
     fields["notes"] = [f"{size} cells on the {scale} scale, {variance} variance.", *fields["notes"], BLIND]
-    columns = {"edge": found.edges, "observed": found.observed.astype(int), "expected": found.expected}
+    columns = {"edge": statistic.edges, "observed": statistic.observed.astype(int), "expected": statistic.expected}
     by_cell = table(columns, fields["warnings"], pd.RangeIndex(1, size + 1, name="cell"))
-    return Result(name, found.value, found.df, table=by_cell, **fields)
+    return Result(name, statistic.value, statistic.df, table=by_cell, **fields)
 
 
 def habib_thomas(fit: Fit, cells: int | None = None) -> Result:
@@ -152,10 +154,10 @@ def habib_thomas(fit: Fit, cells: int | None = None) -> Result:
     if problem.schedule.paths > 1 or problem.schedule.end is not None or problem.seen.entry is not None:
         cause = "The Habib-Thomas test is for one sample, with no covariates, profiles or late entry."
         raise CannotJudge(cause, "Use ba.nrr instead.")
-    found = habib_thomas_statistic(problem, likelihood_fit(fit).estimate, cells)
-    columns = {"edge": found.edges, "kaplan_meier": found.observed, "fitted": found.expected}
+    statistic = habib_thomas_statistic(problem, likelihood_fit(fit).estimate, cells)
+    columns = {"edge": statistic.edges, "kaplan_meier": statistic.observed, "fitted": statistic.expected}
     by_cell = table(columns, fit.warnings, pd.RangeIndex(1, cells, name="cell"))
-    return Result("Habib-Thomas", found.value, found.df, found.pvalue, by_cell, list(fit.warnings))
+    return Result("Habib-Thomas", statistic.value, statistic.df, statistic.pvalue, by_cell, list(fit.warnings))
 
 
 def _replicated(fit: Fit, test: Callable[[LifeProblem, Array], float], replicates: int, seed: int | None) -> Array:
@@ -170,8 +172,8 @@ def _replicated(fit: Fit, test: Callable[[LifeProblem, Array], float], replicate
     return statistics
 
 
-def _warnings(found: Statistic, variance: str) -> Iterator[Notice]:
-    if found.expected[0] < _FEW_EXPECTED:
+def _warnings(statistic: Statistic, variance: str) -> Iterator[Notice]:
+    if statistic.expected[0] < _FEW_EXPECTED:
         cause = f"Each cell expects under {_FEW_EXPECTED} failures, so the chi-squared law is rough."
         yield Notice("few-expected", cause, "Use fewer cells.")
     if variance == "observed":
@@ -201,6 +203,7 @@ def number_of_cells(problem: LifeProblem, cells: int | None, check: str) -> int:
 
 
 def nrr_statistic(problem: LifeProblem, estimate: Estimate, cells: int, variance: str, scale: str) -> Statistic:
+    """Observed against expected failures, in cells that expect equally many. The options are those of `nrr`."""
     seen, theta, directions = problem.seen, estimate.theta, _directions(estimate)
     with backend.quiet():
         lives = problem.lives(theta)
@@ -231,7 +234,7 @@ def nrr_statistic(problem: LifeProblem, estimate: Estimate, cells: int, variance
 
 
 def habib_thomas_statistic(problem: LifeProblem, estimate: Estimate, cells: int) -> Statistic:
-    """Its observed and expected are the Kaplan-Meier and the fitted survival at the inner edges."""
+    """The result's `observed` and `expected` are the Kaplan-Meier and the fitted survival at the inner edges."""
     seen, theta, directions = problem.seen, estimate.theta, _directions(estimate)
     with backend.quiet():
         lives = problem.lives(theta)
@@ -254,7 +257,7 @@ def habib_thomas_statistic(problem: LifeProblem, estimate: Estimate, cells: int)
         nodes = hazard_nodes(lives, sample, np.zeros_like(leave), leave, share, _PANELS[None])
         scores = slopes(lives, theta, directions, "log_hazard", nodes.path, nodes.time)
         links = fitted[:, None] * slopes(lives, theta, directions, "log_sf", np.zeros(len(edges), dtype=int), edges)
-        estimation = _without_estimation(scores, nodes.weight * np.exp(-nodes.hazard), links)
+        estimation = _removed_by_estimation(scores, nodes.weight * np.exp(-nodes.hazard), links)
         covariance = np.outer(fitted, fitted) * np.minimum.outer(variance, variance) - estimation
     observed = survival_at(seen, edges)
     statistic = seen.units * (observed - fitted) @ np.linalg.solve(covariance, observed - fitted)
@@ -262,6 +265,7 @@ def habib_thomas_statistic(problem: LifeProblem, estimate: Estimate, cells: int)
 
 
 def _directions(estimate: Estimate) -> Array:
+    """A square root of the MLE's covariance, along whose columns the scores are taken."""
     if estimate.irregular or estimate.root is None:
         cause = "This maximum lies at a corner or an edge, where the statistic is not chi-squared."
         raise CannotJudge(cause, "Use ba.edf_tests instead.")
@@ -302,19 +306,22 @@ def _time_edges(problem: LifeProblem, lives: Lifetimes, low: Array, high: Array,
 
 
 def _quadratic_form(excess: Array, scores: Array, weight: Array, cell: Array) -> tuple[float, int]:
-    """The cells' excess failures against their covariance, less what estimation took from it; and that one's rank."""
+    """Zᵀ V⁻ Z and the rank of V. Z is the cells' excess failures, and V their covariance at estimated parameters."""
     member = (cell == np.arange(len(excess))[:, None]) * weight
     root = np.sqrt(member.sum(axis=1))
     spread, axes = np.linalg.eigh(
-        np.eye(len(excess)) - _without_estimation(scores, weight, member @ scores / root[:, None])
+        np.eye(len(excess)) - _removed_by_estimation(scores, weight, member @ scores / root[:, None])
     )
     if not (kept := spread > _NO_FREEDOM).any():
         raise CannotJudge("The parameters use up all the cells' degrees of freedom.", "Use more cells.")
     return float(((excess / root @ axes[:, kept]) ** 2 / spread[kept]).sum()), int(kept.sum())
 
 
-def _without_estimation(scores: Array, weight: Array, links: Array) -> Array:
-    """links · inverse(information) · linksᵀ, where the information is Σ weight·score scoreᵀ."""
+def _removed_by_estimation(scores: Array, weight: Array, links: Array) -> Array:
+    """The covariance that estimation removes: links · information⁻¹ · linksᵀ.
+
+    The information is Σ weight·score scoreᵀ, and `links` are the slopes of the cells' expectations in the parameters.
+    """
     information = (scores * weight[:, None]).T @ scores
     size = np.sqrt(np.diag(information))
     scaled = information / np.outer(size, size)

@@ -21,7 +21,6 @@ from bayesalt.checks.result import (
     MOST_CELLS,
     CannotJudge,
     Result,
-    predictive_name,
     require_few_to_simulate,
     require_fit,
 )
@@ -89,6 +88,10 @@ def _check(model: BaseModel, fit: Fit, thetas: Array, rng: np.random.Generator, 
     raise CannotJudge(f"A {type(model).__name__} model has no predictive check.", "Compare it with fit.simulate().")
 
 
+def _name(fit: Fit) -> str:
+    return "Posterior-predictive check" if fit.method == "posterior" else "Predictive check"
+
+
 # Times to failure
 
 
@@ -96,28 +99,28 @@ def _check(model: BaseModel, fit: Fit, thetas: Array, rng: np.random.Generator, 
 def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
     problem, tail = model.problem, Limits(level).outside
     require_few_to_simulate(problem, "The predictive check")
-    seen, named = problem.seen, groups(model)
+    seen, named = problem.seen, _rows_by_cell(model)
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]
     times = [_times(seen.select(rows)) for rows in named.values()]
 
     stand_ins = _stand_ins(seen)
     failures, drawn, judged = [], [], []
     for run in chain([problem.each_unit], (problem.rerun(theta, rng) for theta in thetas)):
-        parts = [run.select(own).merged() for own in units]
+        parts = [run.select(in_cell).merged() for in_cell in units]
         failures.append([part.failures for part in parts])
         drawn.append(_curves(survival_at, parts, times))
         judged.append(np.hstack([_curves(curve, parts, times) for curve in stand_ins] or drawn[-1:]))
     distance = _distances(np.array(judged))
 
-    counts = {"units": [own.sum() for own in units]} | _failure_columns(np.array(failures), tail)
+    counts = {"units": [in_cell.sum() for in_cell in units]} | _failure_columns(np.array(failures), tail)
     cell_of_point = np.repeat(list(named), list(map(len, times)))
     points = pd.MultiIndex.from_arrays([cell_of_point, np.concatenate(times)], names=["cell", "time"])
-    notes, right_truncated = [fit.model.censoring_note], seen.truncation is not None
+    notes, right_truncated = [model.censoring_note], seen.truncation is not None
     if right_truncated:
         notes.append("Each curve is of the units that fail by their cell's last truncation age.")
     bands = _against_replicates(np.array(drawn), tail)
     return Result(
-        name=predictive_name(fit),
+        name=_name(fit),
         statistic=float(distance[0]),
         df=None,
         pvalue=float((distance >= distance[0]).mean()),
@@ -129,7 +132,7 @@ def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generato
     )
 
 
-def groups(model: Model) -> dict[str, Array]:
+def _rows_by_cell(model: Model) -> dict[str, Array]:
     """The rows of each stress cell by name, or of all together if the cells are many."""
     if model.test.paths.cell.max() >= MOST_CELLS:
         return {"all units": np.arange(len(model.problem.seen))}
@@ -147,14 +150,14 @@ def _times(seen: Observations) -> Array:
 def _curves(curve: Curve, parts: Sequence[Observations], times: Sequence[Array]) -> Array:
     """Each cell's survival at its own times, end to end."""
     with backend.quiet():
-        return np.concatenate([curve(part, own) for part, own in zip(parts, times, strict=True)])
+        return np.concatenate([curve(part, cell_times) for part, cell_times in zip(parts, times, strict=True)])
 
 
 def _stand_ins(seen: Observations) -> list[Curve]:
     """The curves that are judged in place of the one that is drawn, if any.
 
-    Under truncation that one rests on the few units at risk at one end, and one failure among those
-    swamps all else. The replicates are truncated as the data are, so steadier curves serve.
+    Under truncation the drawn curve rests on the few units at risk at one end, and one failure among those swamps all
+    else. The replicates are truncated as the data are, so steadier curves serve.
     """
     if seen.entry is None and seen.truncation is None:
         return []
@@ -204,7 +207,7 @@ def _failure_columns(failures: Array, tail: float) -> dict[str, Array]:
 
 @_check.register
 def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
-    """`ba.predictive_check` for a degradation fit, with a replicate at each of `thetas`."""
+    """The statistic is the largest discrepancy, in standard deviations of its replicates."""
     problem, (point, index), tails = model.problem, _points(model), [(1 - level) / 2, (1 + level) / 2]
     means, drawn = [], []
     for theta in thetas:
@@ -218,7 +221,7 @@ def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Gen
     center, spread = np.mean(drawn, axis=0), np.std(drawn, axis=0)
     scores = (np.array([seen, drawn]) - center) / np.where(spread > 0, spread, np.inf)
     scores[..., 1:] = np.abs(scores[..., 1:])  # these two may stray to either side
-    ours, theirs = scores.max(axis=-1)
+    largest_seen, largest_drawn = scores.max(axis=-1)
     columns = {
         "observed": np.mean(seen, axis=0),
         **dict(zip(("lower", "upper"), np.quantile(drawn, tails, axis=0), strict=True)),
@@ -228,36 +231,36 @@ def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Gen
     observed = problem.values_of(np.bincount(point, problem.readings.typical) / np.bincount(point))
     curves = {"observed": observed, "lower": lower, "upper": upper}
     return Result(
-        name=predictive_name(fit),
-        statistic=float(ours.mean()),
+        name=_name(fit),
+        statistic=float(largest_seen.mean()),
         df=None,
-        pvalue=float((1 + (theirs >= ours).sum()) / (1 + len(thetas))),
+        pvalue=float((1 + (largest_drawn >= largest_seen).sum()) / (1 + len(thetas))),
         table=table(pd.DataFrame(columns, pd.Index(_DISCREPANCIES, name="discrepancy"))[spread > 0], fit.warnings),
         warnings=list(fit.warnings),
         notes=[model.censoring_note],
-        replicates=theirs,
+        replicates=largest_drawn,
         curves=table(curves, fit.warnings, index, level=level, value=str(model.test.value_column)),
     )
 
 
 def _points(model: Degradation) -> tuple[Array, pd.MultiIndex]:
-    """For each reading the number of its cell and time, and those."""
+    """The number of the point that each reading is averaged into, and each point's cell and mean time."""
     time, labels = model.problem.readings.time, list[tuple[str, float]]()
     point = np.zeros(len(time), dtype=int)
     for condition, rows in cells_of_readings(model):
-        times, own = np.unique(time[rows], return_inverse=True)
-        own = own * min(len(times), _MOST_TIMES) // len(times)
-        point[rows] = len(labels) + own
-        labels += [(describe(condition or {}), mean) for mean in np.bincount(own, time[rows]) / np.bincount(own)]
+        times, number = np.unique(time[rows], return_inverse=True)
+        run = number * min(len(times), _MOST_TIMES) // len(times)
+        point[rows] = len(labels) + run
+        labels += [(describe(condition or {}), mean) for mean in np.bincount(run, time[rows]) / np.bincount(run)]
     return point, pd.MultiIndex.from_tuples(labels, names=["cell", "time"])
 
 
 def _discrepancies(problem: DriftProblem, theta: Array, point: Array) -> list[float]:
-    """Each is large where the readings stray from their units' own paths in one way."""
+    """The `_DISCREPANCIES`. Each is far from 0 if the readings stray from their units' own curves in that way."""
     residual, time = unit_curves(problem, theta).residual, problem.readings.time
     known = np.isfinite(residual)
-    own, late = residual[known], time[known] > np.median(time)
-    shape = np.bincount(point[known], own) ** 2 / np.maximum(np.bincount(point[known]), 1)
-    scatter = [np.mean(own[half] ** 2) if half.any() else 1.0 for half in (late, ~late)]
-    relative = shape.sum() / max(float(own @ own), 1e-300) * len(own)
+    kept, late = residual[known], time[known] > np.median(time)
+    shape = np.bincount(point[known], kept) ** 2 / np.maximum(np.bincount(point[known]), 1)
+    scatter = [np.mean(kept[half] ** 2) if half.any() else 1.0 for half in (late, ~late)]
+    relative = shape.sum() / max(float(kept @ kept), 1e-300) * len(kept)
     return [np.sqrt(relative), serial_correlation(problem, residual)[0], float(np.log(scatter[0] / scatter[1]))]

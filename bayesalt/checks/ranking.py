@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.api.average import CLOSE_AIC, Average, as_list, by_name
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice, counted, distinct, labelled, merged_warnings
 from bayesalt.base.tables import COLUMNS, Table, table
-from bayesalt.checks.result import life_model_of, likelihood_fit, require_fitted
-from bayesalt.data.conditions import At, conditions
+from bayesalt.checks.result import likelihood_fit, require_fitted, require_predictor
+from bayesalt.data.conditions import At
 from bayesalt.data.paths import describe
-from bayesalt.data.stresstest import require_same_outcomes
+from bayesalt.data.stresstest import StressTest, require_same_outcomes
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.observations import Observations
+from bayesalt.questions.predictor import Predictor
 
 _HIGH_K = 0.7  # past this, importance sampling is unreliable (Vehtari, Gelman and Gabry, 2017)
 _ROWS_AT_ONCE = 1000  # 32 MB of log-likelihoods, with 4,000 draws
@@ -36,21 +40,23 @@ def predictors_of(fits: Sequence[Any]) -> list[Fitted]:
 
 def fits_of(fits: Sequence[Any]) -> list[Fit]:
     """The same, with an average's candidates in its place, and each of those only once."""
-    found: list[Fit] = []
-    for own in predictors_of(fits):
-        found += (
-            [fit for fit in own.fits.values() if fit not in found] if isinstance(own, Average) else [own.reference_fit]
-        )
-    return found
+    every: list[Fit] = []
+    for given in predictors_of(fits):
+        if isinstance(given, Average):
+            every += [fit for fit in given.fits.values() if fit not in every]
+        else:
+            every.append(given.reference_fit)
+    return every
 
 
-def _places(fit: Fitted, at: At) -> list[str]:
+def _places(fit: Predictor, at: At) -> list[str]:
     """Words to tell the conditions apart, where there are several."""
-    where = conditions(fit.model.test, at)
+    where = fit.stresses.read_trial(at)
     return [f" at {describe(where.condition(path))}" for path in where.path] if len(where) > 1 else [""]
 
 
-def named_quantiles(fit: Fitted, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:
+def _named_quantiles(fit: Predictor, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:
+    """Life quantiles, with a name for each row such as "B10"."""
     rows = fit.quantile(p, at, **limits)
     return rows.set_axis([f"B{100 * q:g}{place}" for place in _places(fit, at) for q in np.ravel(p)])
 
@@ -59,7 +65,7 @@ def named_quantiles(fit: Fitted, p: ArrayLike, at: At, **limits: Any) -> pd.Data
 
 
 def compare(
-    *fits: Fitted,
+    *fits: Predictor,
     at: At = None,
     p: ArrayLike = (0.1, 0.5),
     mission: ArrayLike = (),
@@ -71,7 +77,8 @@ def compare(
     Parameters
     ----------
     *fits
-        The fits, one by one or as a list. An average stands beside each of its candidates, with no parameters.
+        The fits, one by one or as a list. An average stands beside each of its candidates. It has no parameters, and
+        nor has any other predictor.
     at
         Use conditions. With them the table adds life quantiles, the mean life and reliabilities.
     p
@@ -92,18 +99,24 @@ def compare(
     >>> both.columns.unique(0).tolist(), both.index[-3:].tolist()
     (['mle weibull', 'mle lognormal'], ['B10', 'B50', 'mean life'])
     """
-    every, averages = fits_of(fits), [own for own in predictors_of(fits) if isinstance(own, Average)]
-    if averages and at is None:
-        raise DataError("An average has no parameters to compare, only predictions.", "Give at=.")
+    if not (given := list(map(require_predictor, as_list(fits)))):
+        raise DataError("Give at least one fit.")
+    others = [fit for fit in given if not isinstance(fit, Fit)]
+    if others and at is None:
+        subject = "An average" if isinstance(others[0], Average) else f"The {others[0].label}"
+        raise DataError(f"{subject} has no parameters to compare, only predictions.", "Give at=.")
+    fitted = [fit for fit in given if isinstance(fit, Fitted)]
+    every = fits_of(fitted) if fitted else []
     families_differ = len({fit.model.family for fit in every}) > 1
-    names = {fit: name for own in averages for name, fit in own.fits.items()}
-    labels = [names.get(fit) or _label(fit, families_differ) for fit in every] + ["average"] * len(averages)
+    names = {fit: name for other in others if isinstance(other, Average) for name, fit in other.fits.items()}
+    labels = [names.get(fit) or _label(fit, families_differ) for fit in every]
+    labels += ["average" if isinstance(other, Average) else other.label for other in others]
     columns, warnings = {}, {}
-    shown: list[Fitted] = [*every, *averages]
+    shown: list[Predictor] = [*every, *others]
     for label, fit in zip(distinct(labels), shown, strict=True):
         parts: list[pd.DataFrame] = [fit.summary(level, side)] if isinstance(fit, Fit) else []
         if at is not None:
-            parts += _lives(fit, at, p, mission, level=level, side=side)
+            parts += _predictions(fit, at, p, mission, level=level, side=side)
         whole = pd.concat([part[COLUMNS] for part in parts])
         columns[label] = whole[~whole.index.duplicated()]
         warnings[label] = [warning for part in parts for warning in part.attrs["warnings"]]
@@ -119,11 +132,11 @@ def _label(fit: Fit, with_family: bool) -> str:
     return " ".join(words)
 
 
-def _lives(fit: Fitted, at: At, p: ArrayLike, mission: ArrayLike, **limits: Any) -> list[pd.DataFrame]:
+def _predictions(fit: Predictor, at: At, p: ArrayLike, mission: ArrayLike, **limits: Any) -> list[pd.DataFrame]:
     places, parts = _places(fit, at), []
     if np.size(p):
-        parts.append(named_quantiles(fit, p, at, **limits))
-    if np.isinf(conditions(fit.model.test, at).schedule.horizon).all():
+        parts.append(_named_quantiles(fit, p, at, **limits))
+    if np.isinf(fit.stresses.read_trial(at).horizon).all():
         parts.append(fit.mean_life(at, **limits).set_axis([f"mean life{place}" for place in places]))
     if np.size(mission):
         survival = fit.reliability(mission, at, **limits)
@@ -160,22 +173,32 @@ class Scores:
 
 @dataclass(frozen=True)
 class Loo:
+    """One posterior's log predictive density of each unit, were that unit left out of the fit."""
+
     scores: Scores
     effective_parameters: float
-    pareto_k: Array  # for each row
+    pareto_k: Array  # for each row: how heavy a tail its importance weights have
+    units: Array  # in each row
 
 
-def leave_one_out(fit: Fit, rivals: Sequence[Fit]) -> Loo:
-    """A row with a count is that many observations. The scores are in an order that the `rivals` share."""
-    problem, draws = life_model_of(fit, "PSIS-LOO").problem, fit.estimate.thetas
+@singledispatch
+def _leave_one_out(model: BaseModel, draws: Array, rivals: Sequence[StressTest]) -> Loo | None:
+    """The scores of a posterior, in an order that the tests of its `rivals` share; None for a kind that has none."""
+    return None
+
+
+@_leave_one_out.register
+def _leave_one_unit_out(model: Model, draws: Array, rivals: Sequence[StressTest]) -> Loo:
+    """A row with a count is that many observations."""
+    problem = model.problem
     rows, count = np.arange(len(problem.seen)), problem.seen.count
     batches = (problem.seen.select(rows[start : start + _ROWS_AT_ONCE]) for start in rows[::_ROWS_AT_ONCE])
-    left_out, within, k = np.hstack([_of_rows(problem.with_observations(seen), draws) for seen in batches])
-    order = _common_order(fit, rivals)
-    return Loo(Scores(left_out[order], count[order]), float(count @ (within - left_out)), k)
+    left_out, within, k = np.hstack([_row_scores(problem.with_observations(seen), draws) for seen in batches])
+    order = _common_order(model.test, problem.seen, rivals)
+    return Loo(Scores(left_out[order], count[order]), float(count @ (within - left_out)), k, count)
 
 
-def _of_rows(problem: LifeProblem, draws: Array) -> Array:
+def _row_scores(problem: LifeProblem, draws: Array) -> Array:
     """For one unit of each row: its log score when left out, its score within the fit, and its Pareto k."""
     from bayesalt.bayes.compat import smoothed_log_weights
 
@@ -186,14 +209,12 @@ def _of_rows(problem: LifeProblem, draws: Array) -> Array:
     return np.array([backend.logsumexp(weights + loglik), backend.logsumexp(loglik) - np.log(len(draws)), k])
 
 
-def _common_order(fit: Fit, fits: Sequence[Fit]) -> Array:
+def _common_order(test: StressTest, seen: Observations, rivals: Sequence[StressTest]) -> Array:
     """An order of the rows in which a unit has the same place in each fit. Survivors tie in time, but not in stress."""
-    test, seen, tests = fit.model.test, life_model_of(fit, "PSIS-LOO").problem.seen, [own.model.test for own in fits]
-    names = {
-        name for own in tests for name in (*own.columns.named[1:], own.roles.get("profile")) if isinstance(name, str)
-    }
-    ties = [own for own in (seen.entry, seen.truncation, seen.mode) if own is not None]
-    for name in sorted(name for name in names if all(own.source.find(name) is not None for own in tests)):
+    columns = (name for rival in rivals for name in (*rival.columns.named[1:], rival.roles.get("profile")))
+    names = {name for name in columns if isinstance(name, str)}
+    ties = [column for column in (seen.entry, seen.truncation, seen.mode) if column is not None]
+    for name in sorted(name for name in names if all(rival.source.find(name) is not None for rival in rivals)):
         codes, labels = test.source.words(test.source.find(name))
         alphabetical = np.argsort(np.argsort([*map(str.casefold, labels), ""]))  # a blank has the code -1
         ties.append(alphabetical[codes[test.row]])
@@ -233,21 +254,22 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     for fit in every:
         fit._require_data("A ranking")
     named = by_name(every, names)
-    require_same_outcomes({label: fit.model.test for label, fit in named.items()})
-    rows, loos, warnings, of_lives = [], {}, list[str](), {}
+    tests = {label: fit.model.test for label, fit in named.items()}
+    require_same_outcomes(tests)
+    rows, loos, warnings, life_warnings = [], {}, list[str](), {}
     for label, fit in named.items():
-        row, own = _criteria(fit), list(fit.warnings)
-        if fit.method == "posterior" and isinstance(fit.model, Model):
-            loos[label] = leave_one_out(fit, every)
-            row |= _loo_columns(loos[label])
-            own += _loo_warnings(fit, loos[label])
+        row, fit_warnings = _criteria(fit), list(fit.warnings)
+        if fit.method == "posterior" and (loo := _leave_one_out(fit.model, fit.estimate.thetas, [*tests.values()])):
+            loos[label] = loo
+            row |= _loo_columns(loo)
+            fit_warnings += _loo_warnings(loo)
         if at is not None:
-            quantiles = named_quantiles(fit, p, at)
+            quantiles = _named_quantiles(fit, p, at)
             row |= _life_columns(quantiles)
-            of_lives[label] = [text for text in quantiles.attrs["warnings"] if text not in fit.warnings]
+            life_warnings[label] = [text for text in quantiles.attrs["warnings"] if text not in fit.warnings]
         rows.append(row)
-        warnings += [labelled(label, warning) for warning in own]
-    warnings += merged_warnings(of_lives)
+        warnings += [labelled(label, warning) for warning in fit_warnings]
+    warnings += merged_warnings(life_warnings)
     result = pd.DataFrame(rows, index=pd.Index(named, name="model"))
     result.insert(result.columns.get_loc("bic") + 1, "delta_aic", result["aic"] - result["aic"].min())
     if len(loos) == len(every):
@@ -256,11 +278,12 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
 
 
 def _criteria(fit: Fit) -> dict[str, Any]:
-    top = fit
+    """The model and its information criteria, which are taken at its MLE where it has one."""
+    model, top = fit.model, fit
     with suppress(FitError):
         top = likelihood_fit(fit)
-    model = {"family": fit.model.family, "formula": fit.model.formula, "parameters": len(fit.model.problem.free)}
-    return model | {"loglik": top.loglik, "aic": top.aic, "bic": top.bic}
+    described = {"family": model.family, "formula": model.formula, "parameters": len(model.problem.free)}
+    return described | {"loglik": top.loglik, "aic": top.aic, "bic": top.bic}
 
 
 def _life_columns(quantiles: pd.DataFrame) -> dict[str, float]:
@@ -276,8 +299,8 @@ def _loo_columns(loo: Loo) -> dict[str, float]:
     return {"elpd_loo": scores.total, "loo_se": scores.se, "p_loo": loo.effective_parameters, "pareto_k": k}
 
 
-def _loo_warnings(fit: Fit, loo: Loo) -> list[Notice]:
-    if not (units := fit.model.problem.watched.units @ (loo.pareto_k > _HIGH_K)):
+def _loo_warnings(loo: Loo) -> list[Notice]:
+    if not (units := loo.units @ (loo.pareto_k > _HIGH_K)):
         return []
     cause = f"Pareto k is above {_HIGH_K} for {counted(units, 'unit')}, so its PSIS-LOO is unreliable."
     return [Notice("high-pareto-k", cause, "Go by AIC.")]

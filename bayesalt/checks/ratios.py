@@ -29,9 +29,8 @@ from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.life.structure import Life
 
-LOCATION_ROLES = ("intercept", "coef", "constant")
+_LOCATION_ROLES = ("intercept", "coef", "constant")
 _MOST_LEVELS = 40  # more are measured stresses, not settings, and hold too few units each
 _SEARCH_ERROR = 1e-3  # in a maximum of the log-likelihood
 _NOTABLE_FACTOR = 1.01  # a smaller Bartlett factor hardly moves the p-value
@@ -39,11 +38,13 @@ _FEW_FAILURES = 8  # for each step; with fewer the statistic runs above chi-squa
 
 
 class Maximum(NamedTuple):
+    """A model's highest log-likelihood, and how many parameters were estimated to reach it."""
+
     loglik: float
     parameters: int
 
 
-def maximum(problem: Problem) -> Maximum:
+def _maximum(problem: Problem) -> Maximum:
     """The maximum of the log-likelihood, or the level that it tends to."""
     try:
         loglik = float(problem.compact.loglik(maximum_likelihood(problem).theta))
@@ -54,20 +55,23 @@ def maximum(problem: Problem) -> Maximum:
     return Maximum(loglik, len(problem.free))
 
 
-def warnings_of(fit: Fit) -> list[str]:
-    """The fit's own, and one if its maximum is a corner."""
+def _warnings(fit: Fit) -> list[str]:
+    """The fit's warnings, with one more if its maximum lies at a corner of the likelihood."""
     if not search_for(fit.model.problem).regular and likelihood_fit(fit).estimate.irregular:
         cause = "The maximum is not a regular one, so chi-squared p-values are only a guide."
         return [*fit.warnings, Notice("irregular-maximum", cause)]
     return list(fit.warnings)
 
 
-def overfit(failures: float, locations: int) -> float:
-    """How far a normal sample's fitted spread raises twice the log-likelihood, on average, beside a constant."""
+def _overfit(failures: float, locations: int) -> float:
+    """The mean of -n·log(fitted variance / true variance) in a normal sample of n `failures`, fitted with `locations`.
+
+    Its difference between two nested models is the exact mean of their likelihood-ratio statistic in such a sample.
+    """
     return float(failures * (np.log(failures / 2) - special.digamma(max(failures - locations, 1) / 2)))
 
 
-def ratio_result(
+def _ratio_result(
     name: str, fit: Fit, models: dict[str, Maximum], notes: Sequence[str] = (), mean: float = 0.0
 ) -> Result:
     """The test of the first model within the second.
@@ -82,7 +86,7 @@ def ratio_result(
     factor = max(mean / max(df, 1), 1.0)
     if factor > _NOTABLE_FACTOR:
         notes = [*notes, f"The sample is small, so the p-value is approximate, with a Bartlett factor of {factor:.2f}."]
-    warnings = warnings_of(fit)
+    warnings = _warnings(fit)
     both = table(list(models.values()), warnings, pd.Index(models, name="model"), list(Maximum._fields))
     return Result(name, statistic, df, float(special.chdtrc(df, statistic / factor)), both, warnings, list(notes))
 
@@ -108,12 +112,13 @@ def likelihood_ratio(fit: Fit) -> Table:
     >>> ba.likelihood_ratio(fit)["df"].to_dict()
     {'arrhenius(temperature)': 1, 'log(voltage)': 1}
     """
-    problem, top = require_fit(fit).model.problem, likelihood_fit(fit).loglik
-    terms, warnings, rows = _free_entries(fit.model), warnings_of(fit), []
+    model, top = require_fit(fit).model, likelihood_fit(fit).loglik
+    problem = model.problem
+    terms, warnings, rows = _free_entries(model), _warnings(fit), []
     for term, indices in terms.items():
         held, lost = _without(problem, indices)
         try:
-            statistic = max(2 * (top - maximum(problem.holding(held)).loglik), 0.0)
+            statistic = max(2 * (top - _maximum(problem.holding(held)).loglik), 0.0)
         except FitError as error:
             statistic = np.nan
             cause = f"The model without {term} has no maximum. {error.cause}"
@@ -133,10 +138,10 @@ def _free_entries(model: BaseModel) -> dict[str, list[int]]:
     """For each term of mu and of log sigma, the entries of theta that are its estimated coefficients."""
     problem, terms = model.problem, dict[str, list[int]]()
     for mode, design in zip(problem.life.modes, model.test.stress.modes, strict=True):
-        of_sigma = design.sigma.columns if design.sigma else ()
+        sigma_columns = design.sigma.columns if design.sigma else ()
         for prefix, columns, named in (
             ("", design.mu.columns, mode.named_in_law),
-            ("log_sigma:", of_sigma, mode.named),
+            ("log_sigma:", sigma_columns, mode.named),
         ):
             for column in columns:
                 index, term = problem.life.names.index(named(prefix + column.name)), named(prefix + column.term)
@@ -150,10 +155,10 @@ def _without(problem: Problem, indices: list[int]) -> tuple[dict[int, float], li
     life, held, lost = problem.life, dict.fromkeys(indices, 0.0), []
     for index, constant in life.constants.items():
         number = life.parameters[index].mode
-        curved, own = life.modes[number].curved, life.indices(number, "constant").index(index)
+        curved, position = life.modes[number].curved, life.indices(number, "constant").index(index)
         assert curved is not None
         coefficients = enumerate(life.indices(number, "coef"))
-        if all(entry in indices for column, entry in coefficients if own in curved.constants_in(column)):
+        if all(entry in indices for column, entry in coefficients if position in curved.constants_in(column)):
             held[index] = constant.start  # a fatigue limit starts below every stress
             lost += [life.names[index]] if index in problem.free else []
     return held, lost
@@ -181,9 +186,11 @@ def law_test(fit: Fit) -> Result:
     >>> result.df, result.pvalue < 0.01
     (2, True)
     """
-    level, problem = stress_levels(fit, "The test of the law"), fit.model.problem
-    require_means_of_steps(problem.life)
-    separate = with_levels(problem, level)
+    model = require_fit(fit).model
+    level, problem = _stress_levels(model, "The test of the law"), model.problem
+    if problem.life.exposure == "chss" and problem.life.axis is IDENTITY:
+        raise CannotJudge("With a shape for each step, this family's mean cancels from later steps.", USE_PREDICTIVE)
+    separate = _with_levels(problem, level)
     df = len(separate.free) - len(problem.free)
     if df <= 0:
         raise CannotJudge(
@@ -193,18 +200,18 @@ def law_test(fit: Fit) -> Result:
         )
     models = {
         "life-stress law": Maximum(likelihood_fit(fit).loglik, len(problem.free)),
-        "a life for each level": maximum(separate),
+        "a life for each level": _maximum(separate),
     }
-    locations = sum(problem.life.parameters[index].role in LOCATION_ROLES for index in problem.free)
+    locations = sum(problem.life.parameters[index].role in _LOCATION_ROLES for index in problem.free)
     mean = 0.0
     if locations < len(problem.free):  # the spread is estimated too
-        mean = overfit(problem.evidence, locations + df) - overfit(problem.evidence, locations)
-    return ratio_result("Life-stress law against separate cells", fit, models, mean=mean)
+        mean = _overfit(problem.evidence, locations + df) - _overfit(problem.evidence, locations)
+    return _ratio_result("Life-stress law against separate cells", fit, models, mean=mean)
 
 
-def stress_levels(fit: Fit, check: str) -> Array:
-    """For each segment the number of its stress level, from 0."""
-    problem, middle = require_fit(fit).model.problem, fit.model.test.paths.middle
+def _stress_levels(model: BaseModel, check: str) -> Array:
+    """For each segment of the schedule, the number of its stress level, from 0."""
+    problem, middle = model.problem, model.test.paths.middle
     reached = problem.reached > 0
     level = np.zeros(len(reached), dtype=int)
     level[reached] = distinct_rows(list(middle[reached].T), int(reached.sum()))[0]
@@ -216,37 +223,35 @@ def stress_levels(fit: Fit, check: str) -> Array:
     return level
 
 
-def with_levels(problem: Problem, level: Array) -> Problem:
+def _with_levels(problem: Problem, level: Array) -> Problem:
     """The problem with a free mu for each level in place of the formula."""
     life = problem.life
-    first = 0 if needs_origin(problem) else 1  # else level 0 is the Intercept's
+    first = 0 if _needs_origin(problem) else 1  # else level 0 is the Intercept's
     dummies = (level[:, None] == np.arange(first, level.max() + 1)).astype(float)
     names = tuple(f"level {k}" for k in range(dummies.shape[1]))
     free = replace(
         life, modes=tuple(replace(mode, terms=names, center=np.zeros(len(names)), curved=None) for mode in life.modes)
     )
-    terms = tuple(own._replace(x=dummies, offset=None, inputs=None) for own in problem.schedule.terms)
+    terms = tuple(term._replace(x=dummies, offset=None, inputs=None) for term in problem.schedule.terms)
     fixed = {
         free.names.index(life.names[index]): value
         for index, value in problem.fixed.items()
-        if life.parameters[index].role not in LOCATION_ROLES
+        if life.parameters[index].role not in _LOCATION_ROLES
     }
     return replace(problem, life=free, schedule=replace(problem.schedule, terms=terms), fixed=fixed)
 
 
-def needs_origin(problem: Problem) -> bool:
-    """Under proportional hazards, is a factor on every level's hazard more than the baseline can take up?"""
+def _needs_origin(problem: Problem) -> bool:
+    """Does every stress level need a coefficient, with none left to the Intercept?
+
+    It does under proportional hazards, if the baseline's parameters cannot absorb a factor common to all the hazards.
+    """
     life = problem.life
     shape_is_fixed = any(life.parameters[index].extra and index not in life.constants for index in problem.fixed)
     return any(
         mode.hazard and (mode.family.absorb is None or (mode.family.standard is None and shape_is_fixed))
         for mode in life.modes
     )
-
-
-def require_means_of_steps(life: Life) -> None:
-    if life.exposure == "chss" and life.axis is IDENTITY:
-        raise CannotJudge("With a shape for each step, this family's mean cancels from later steps.", USE_PREDICTIVE)
 
 
 # A common shape
@@ -273,23 +278,24 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     {'one shape': 6, 'a shape for each cell': 10}
     """
     model = life_model_of(fit, "ba.shape_test")
-    level, problem = stress_levels(fit, "The test of a common shape"), model.problem
+    level, problem = _stress_levels(model, "The test of a common shape"), model.problem
     shape_is_free = any(index in problem.free for index in problem.life.indices(0, "extra", "sigma_coef"))
     if not (shape_is_free and problem.allows(Shortcut.ONE_LAW)):
         cause = "The test of a common shape needs one population, without lots, whose shape is free."
         raise CannotJudge(cause, USE_PREDICTIVE)
-    if needs_origin(problem):
-        cause = f"Under proportional hazards a {fit.model.family} life has no shape of its own in each cell."
+    if _needs_origin(problem):
+        cause = f"Under proportional hazards a {model.family} life has no shape of its own in each cell."
         raise CannotJudge(cause, USE_PREDICTIVE)
-    return step_shapes(model, fit, seed) if model.test.paths.varies else _cell_shapes(model, fit, level)
+    return _step_shapes(model, fit, seed) if model.test.paths.varies else _cell_shapes(model, fit, level)
 
 
 def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
+    """One shape against a shape for each cell. Each cell has a life of its own in both models."""
     plain = model.replace(sigma=None, priors=None).problem if model.definition.sigma else model.problem
     separate, kept, left_out = [], [], []
     for condition, rows in cells(model):
-        if own := _alone(plain, rows, level):
-            separate.append(own)
+        if alone := _alone(plain, rows, level):
+            separate.append(alone)
             kept.append(rows)
         else:
             left_out.append(describe(condition))
@@ -299,13 +305,15 @@ def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
     # The levels that are left are numbered again from 0. One that was left out has no rows, so any number serves.
     among_kept = np.maximum(np.searchsorted(np.unique(level[seen.path]), level, side="right") - 1, 0)
     models = {
-        "one shape": maximum(with_levels(plain.with_observations(seen), among_kept)),
-        "a shape for each cell": Maximum(sum(own.loglik for own in separate), sum(own.parameters for own in separate)),
+        "one shape": _maximum(_with_levels(plain.with_observations(seen), among_kept)),
+        "a shape for each cell": Maximum(
+            sum(cell.loglik for cell in separate), sum(cell.parameters for cell in separate)
+        ),
     }
     notes = [f"Left out, with too few failures for a shape: {'; '.join(left_out)}."] if left_out else []
     failures = [plain.seen.select(rows).failures for rows in kept]
-    mean = sum(overfit(own, 1) for own in failures) - overfit(sum(failures), len(kept))
-    return ratio_result("One shape against a shape for each cell", fit, models, notes, mean)
+    mean = sum(_overfit(count, 1) for count in failures) - _overfit(sum(failures), len(kept))
+    return _ratio_result("One shape against a shape for each cell", fit, models, notes, mean)
 
 
 def _alone(problem: LifeProblem, rows: Array, level: Array) -> Maximum | None:
@@ -314,22 +322,22 @@ def _alone(problem: LifeProblem, rows: Array, level: Array) -> Maximum | None:
     if seen.failures < 2:
         return None
     try:
-        return maximum(with_levels(problem.with_observations(seen), np.zeros_like(level)))
+        return _maximum(_with_levels(problem.with_observations(seen), np.zeros_like(level)))
     except FitError:
         return None
 
 
-def step_shapes(model: Model, fit: Fit, seed: int | None) -> Result:
+def _step_shapes(model: Model, fit: Fit, seed: int | None) -> Result:
     """One shape against a shape for each step."""
-    rivals, notes = _rivals(model), []
+    rivals, notes = _step_models(model), []
     steps = len(rivals["a shape for each step"].problem.life.mode.sigma_terms)
     if model.problem.seen.failures < _FEW_FAILURES * steps:
         notes.append(
             f"With under {_FEW_FAILURES} failures a step, this test rejects a true model more often than its p-value "
             "says."
         )
-    maxima = {name: maximum(rival.problem) for name, rival in rivals.items()}
-    result = ratio_result("One shape against a shape for each step", fit, maxima, notes)
+    maxima = {name: _maximum(rival.problem) for name, rival in rivals.items()}
+    result = _ratio_result("One shape against a shape for each step", fit, maxima, notes)
     if fit.method != "posterior" or fit.extension:  # the rival would be sampled without the extension
         return result
     draws, chains = fit.settings["draws"], fit.settings["chains"]
@@ -343,11 +351,11 @@ def step_shapes(model: Model, fit: Fit, seed: int | None) -> Result:
     return replace(result, table=table(both, warnings), warnings=warnings)
 
 
-def _rivals(model: Model) -> dict[str, Model]:
+def _step_models(model: Model) -> dict[str, Model]:
     """The model with one shape and with a shape for each step. A prior on a shape does not carry from one to other."""
     life, shared = model.problem.life, model.priors
     if isinstance(shared, dict):
-        locations = {parameter.name for parameter in life.parameters if parameter.role in LOCATION_ROLES}
+        locations = {parameter.name for parameter in life.parameters if parameter.role in _LOCATION_ROLES}
         shared = {name: prior for name, prior in shared.items() if name in locations}
     has_each = life.exposure == "chss"
     if life.mode.family.scale_family:  # then a shape for each step, with all shapes equal, is cumulative exposure

@@ -6,17 +6,16 @@ from scipy import special
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model
 from bayesalt.checks.result import life_model_of
-from bayesalt.data.conditions import At, conditions
+from bayesalt.data.conditions import At, Conditions
 from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.failure_times import LifeProblem
-from bayesalt.life.lifetimes import Lifetimes, entries
 from bayesalt.questions.counts import DRAWS
 
 UNLIKELY = 0.05  # the usual size of a test: a product that just meets a requirement is failed no more often
 
 
 def counts_failures(fit: Fitted) -> bool:
-    """Readings of drift, and the failures that truncation lets through, are no count among units at risk."""
+    """Are its data a count of failures among units at risk? Readings of drift and right-truncated lives are not."""
     return isinstance(fit.model, Model) and fit.model.problem.seen.truncation is None
 
 
@@ -28,21 +27,23 @@ def p_values(fit: Fitted, reliability: float, time: float, at: At) -> Array:
     rate is all that is estimated, this is the exact Poisson test, whatever the prior. It is 1 if no unit failed.
     The fit must be one that `counts_failures`.
     """
-    where = conditions(fit.model.test, at)
-    if not fit.model.problem.evidence:
+    where = fit.stresses.read_trial(at)
+    if not fit.saw_failures:
         return np.ones(len(where))
-    return np.sum([weight * _of_one_fit(own, -np.log(reliability), time, at) for weight, own in fit.candidates], axis=0)
+    allowed = -np.log(reliability)
+    return np.sum([weight * _p_values_by(one, allowed, time, where) for weight, one in fit.candidates], axis=0)
 
 
-def _of_one_fit(fit: Fit, allowed: float, time: float, at: At) -> Array:
-    """`allowed` is the cumulative hazard in use that just meets the requirement."""
-    problem, where = life_model_of(fit, "This test").problem.compact, conditions(fit.model.test, at)
+def _p_values_by(fit: Fit, allowed: float, time: float, where: Conditions) -> Array:
+    """Those of one model. `allowed` is the cumulative hazard in use that just meets the requirement."""
+    model = life_model_of(fit, "This test")
+    problem, regression = model.problem.compact, model.regression
 
     def chances(thetas: Array) -> Array:
-        in_use = -Lifetimes(problem.life, thetas, where.schedule).log_sf(where.path, np.full(len(where), time))
+        in_use = -regression.lives(thetas, where).log_sf(np.arange(len(where)), np.full(len(where), time))
         return special.gammainc(problem.seen.failures, _gathered(problem, thetas)[:, None] * allowed / in_use)
 
-    cost = problem.cost + entries(problem.life, where.schedule, len(where))
+    cost = problem.cost + regression.cost(where, len(where))
     (sample,) = fit.uncertainty().draws(DRAWS, seed=0)
     return np.nan_to_num(in_batches(chances, sample.thetas, cost), nan=1.0).mean(axis=0)
 

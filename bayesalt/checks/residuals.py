@@ -19,13 +19,13 @@ from bayesalt.checks.result import require_fit
 from bayesalt.degradation.problem import unit_curves
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import LOG
+from bayesalt.life.lives import Lives
 from bayesalt.life.observations import Observations
 from bayesalt.life.structure import Life
 
-_TAIL = 0.025  # with _FAR, Statgraphics' rule for an unusual residual
-_FAR = 2.0
+# Statgraphics' rule for an unusual residual: a tail probability under the first, or a standardized one past the second.
+_TAIL, _FAR = 0.025, 2.0
 
 
 def residuals(fit: Fit) -> Table:
@@ -104,9 +104,9 @@ def _residuals_of_lives(model: Model, fit: Fit) -> Table:
 @_residuals.register
 def _residuals_of_readings(model: Degradation, fit: Fit) -> Table:
     """Each reading against its unit's own path, in the order of the table."""
-    problem, test, found = model.problem, model.test, unit_curves(model.problem, fit.estimate.theta)
+    problem, test, curves = model.problem, model.test, unit_curves(model.problem, fit.estimate.theta)
     readings, direction = problem.readings, problem.life.mode.reading_scale.direction
-    observed, fitted = problem.values_of(readings.typical), problem.values_of(found.fitted)
+    observed, fitted = problem.values_of(readings.typical), problem.values_of(curves.fitted)
     columns = {
         "row": test.source.row_numbers[test.row],
         **({"unit": test.source.table[test.unit_column].to_numpy()[test.row]} if test.units else {}),
@@ -115,8 +115,8 @@ def _residuals_of_readings(model: Degradation, fit: Fit) -> Table:
         "status": np.where(readings.exact, "exact", "censored"),
         "fitted": fitted,
         "ordinary": np.where(readings.exact, observed - fitted, np.nan),
-        "standardized": direction * found.residual,
-        "unusual": np.abs(found.residual) > _FAR,
+        "standardized": direction * curves.residual,
+        "unusual": np.abs(curves.residual) > _FAR,
     }
     return table(pd.DataFrame(columns, model.data.index[test.row]).iloc[np.argsort(test.row)], fit.warnings)
 
@@ -132,7 +132,7 @@ def standardized(life: Life, hazard: Array) -> Array:
 # Within each unit's window
 
 
-def hazard_by(lives: Lifetimes, seen: Observations, time: Array) -> Array:
+def hazard_by(lives: Lives, seen: Observations, time: Array) -> Array:
     """Each row's cumulative hazard by `time`, among the units that fail by its truncation age if it has one."""
     hazard = -lives.log_sf(seen.path, time)
     if seen.truncation is None:
@@ -141,12 +141,12 @@ def hazard_by(lives: Lifetimes, seen: Observations, time: Array) -> Array:
     return np.where(seen.truncation < np.inf, np.maximum(within, 0.0), hazard)
 
 
-def hazard_in_window(lives: Lifetimes, seen: Observations, time: Array) -> Array:
-    """The part of that gathered since entry. At a unit's life it is standard exponential, if the model is true."""
+def hazard_in_window(lives: Lives, seen: Observations, time: Array) -> Array:
+    """The part of `hazard_by` gathered since entry. At a unit's life it is standard exponential, if the model holds."""
     return np.maximum(hazard_by(lives, seen, time) - hazard_by(lives, seen, seen.entered), 0.0)
 
 
-def fitted_life(lives: Lifetimes, seen: Observations) -> Array:
+def fitted_life(lives: Lives, seen: Observations) -> Array:
     """Each row's fitted life; under right truncation, the same quantile of the lives in its window."""
     life = lives.location(seen.path)
     if seen.truncation is None:
@@ -156,7 +156,7 @@ def fitted_life(lives: Lifetimes, seen: Observations) -> Array:
     return np.where(seen.truncation < np.inf, within, life)
 
 
-def fitted_window(lives: Lifetimes, seen: Observations) -> tuple[float, float]:
+def fitted_window(lives: Lives, seen: Observations) -> tuple[float, float]:
     """The fitted shares that have failed by the first entry and by the last truncation age.
 
     The data say nothing of lives outside these two, so a nonparametric curve is placed between them.

@@ -1,4 +1,4 @@
-"""The result of a test, and what several tests need of a fit."""
+"""The result of a test of fit, and the refusals that checks and figures share."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.observations import Observations
+from bayesalt.questions.predictor import Predictor
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
 MOST_CELLS = 12  # of stress; more are pooled, as each would hold too few units to show anything
@@ -80,13 +81,21 @@ class Result:
         }
 
 
+def require_predictor(fit: object) -> Predictor:
+    return fit if isinstance(fit, Predictor) else require_fit(fit)
+
+
 def require_fitted(fit: object) -> Fitted:
+    """A fit or an average, which have data."""
     return fit if isinstance(fit, Fitted) else require_fit(fit)
 
 
 def require_fit(fit: object) -> Fit:
+    """One model's fit to its data."""
     if isinstance(fit, Average):
         raise DataError("This is about one model, and an average has several.", "Give one of its `fits`.")
+    if isinstance(fit, Predictor) and not isinstance(fit, Fit):
+        raise DataError(f"This needs one model and its data, which the {fit.label} does not have.", "Give a fit.")
     if not isinstance(fit, Fit):
         raise DataError(f"This takes a fit, such as model.mle() or model.sample(), not a {type(fit).__name__}.")
     fit._require_data("This")
@@ -109,9 +118,10 @@ def _mle_beside(fit: Fit) -> Fit:
 
 
 def require_timed(seen: Observations, check: str) -> None:
+    """Refuse failures that were found at an inspection, whose times are unknown."""
     if rows := int(seen.inspected.sum()):
-        found = counted(rows, "left- or interval-censored row")
-        raise CannotJudge(f"{check} needs exact or right-censored times, but the data have {found}.", USE_PREDICTIVE)
+        untimed = counted(rows, "left- or interval-censored row")
+        raise CannotJudge(f"{check} needs exact or right-censored times, but the data have {untimed}.", USE_PREDICTIVE)
 
 
 def require_no_right_truncation(seen: Observations, check: str, remedy: str) -> None:
@@ -130,10 +140,6 @@ def require_few_to_simulate(problem: LifeProblem, check: str) -> None:
         )
 
 
-def predictive_name(fit: Fit) -> str:
-    return "Posterior-predictive check" if fit.method == "posterior" else "Predictive check"
-
-
 class Simulated(NamedTuple):
     """The fields of a `Result` whose p-value comes from replicates."""
 
@@ -145,7 +151,7 @@ class Simulated(NamedTuple):
 
 
 def replicate_pvalue(observed: float, statistics: Array, fit: Fit) -> Simulated:
-    """`statistics` is NaN for a replicate that had none."""
+    """The Monte Carlo p-value of the `observed` statistic. `statistics` is NaN for a replicate that had none."""
     kept = statistics[~np.isnan(statistics)]
     skipped, warnings = len(statistics) - len(kept), list(fit.warnings)
     if not len(kept):

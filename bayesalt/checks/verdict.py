@@ -77,7 +77,7 @@ class Verdict:
             "reasons": self.reasons,
             "tests": {name: result.as_dict() for name, result in self.results.items()},
             "skipped": dict(self.skipped),
-            "suggestions": [own._asdict() for own in self.suggestions],
+            "suggestions": [suggestion._asdict() for suggestion in self.suggestions],
         }
 
 
@@ -105,6 +105,17 @@ def _checks_of_drift(
     return general | {"paths": lambda: _predictive_check(fit, seed, replicates)}
 
 
+@singledispatch
+def _too_few_failed(model: BaseModel) -> bool:
+    """Is no check worth anything, for want of failures? Only a life test can want them."""
+    return False
+
+
+@_too_few_failed.register
+def _no_more_failures_than_parameters(model: Model) -> bool:
+    return model.problem.evidence <= len(model.problem.free)
+
+
 def _predictive_check(fit: Fit, seed: int | None, replicates: int) -> Result:
     return predictive_check(fit, seed, replicates=max(LEAST_REPLICATES, min(replicates, _PREDICTIVE_REPLICATES)))
 
@@ -125,7 +136,7 @@ def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -
         if any(result.pvalue < _REJECTED for result in results.values()):
             return "rejected", f"The fit is not acceptable: the data speak against {failed}."
         return "doubtful", f"The fit is doubtful: the data speak against {failed}."
-    too_few = isinstance(fit.model, Model) and fit.model.problem.evidence <= len(fit.model.problem.free)
+    too_few = _too_few_failed(fit.model)
     if too_few or not results:
         reason = "too few units failed" if too_few else "no check applies to these data"
         return "unchecked", f"The fit cannot be checked: {reason}. The answer rests on the model's assumptions."
@@ -142,7 +153,7 @@ def _advice(better: list[Suggestion]) -> str:
 
 
 def outcome_without_replicates(fit: Fit) -> str:
-    """By the checks that simulate nothing, which a test of any size can have."""
+    """The verdict's outcome by the checks that simulate nothing, which a test of any size can afford."""
     results = {}
     checks: dict[str, Callable[[Fit], Result]] = {"family": nrr, "law": law_test, "shape": shape_test}
     for key, check in checks.items():
@@ -171,8 +182,8 @@ def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verd
 
     Examples
     --------
-    >>> found = ba.verdict(fit, seed=1, replicates=40)
-    >>> found.outcome, found.results["law"].pvalue < 0.01
+    >>> verdict = ba.verdict(fit, seed=1, replicates=40)
+    >>> verdict.outcome, verdict.results["law"].pvalue < 0.01
     ('rejected', True)
     """
     results, skipped, reasons = {}, {}, []

@@ -28,12 +28,27 @@ class Stresses:
     def time_unit(self) -> str | None:
         return self.test.time_unit or None
 
+    @property
+    def time_unit_as_written(self) -> str:
+        """For labels: the unit as the user spelled it, such as "h"; empty if nothing states one."""
+        return words.time_unit(self.test)
+
+    @property
+    def lot_name(self) -> str | None:
+        """The name by which `at=` chooses a lot, if there are lots."""
+        return self.test.lot_name
+
+    @property
+    def longest_time(self) -> float:
+        """The longest that any unit was on test."""
+        return float(self.test.problem.watched.time.max())
+
     def read(self, at: At | Conditions) -> Conditions:
         """The conditions that a user's `at` names; without one, each of the test's cells."""
         return at if isinstance(at, Conditions) else users_conditions(self.test, at)
 
     def read_trial(self, at: At) -> Conditions:
-        """The same for conditions that a search tries, which may lie anywhere without being a slip of unit."""
+        """The same for a search or a figure, whose conditions may lie anywhere: a likely slip of unit only warns."""
         return conditions(self.test, at)
 
     def are_defined(self, at: At) -> bool:
@@ -70,3 +85,11 @@ class Stresses:
     def describe(self, condition: Mapping[str, Any]) -> str:
         """A condition in words, with its units."""
         return words.condition(self.test, condition)
+
+    def describe_briefly(self, condition: Mapping[str, Any]) -> str:
+        """The same for a legend, without the names of the stresses where their units tell them apart."""
+        return words.brief_condition(self.test, condition)
+
+    def time_label(self, unit: str) -> str:
+        """For an axis of lives in this unit, as in "time (h)" or "cycles"."""
+        return words.time_label(self.test, unit)

@@ -14,6 +14,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import LOG, Link
 from bayesalt.life.lives import Lives
+from bayesalt.life.standard import SMALLEST_EXTREME, Standard
 from bayesalt.limits.request import Limits
 
 Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities), on the scale of their link
@@ -28,6 +29,8 @@ class LifeModel(ABC):
     may_fail_at_start = False
     why_infinite = "the tail of life is too heavy"  # of a mean or a quantile that is
     saw_failures = True  # False if it rests on a test that can only bound life from below
+    interpolates = True  # False if nothing is known between the tested levels of any stress
+    paper: Standard = SMALLEST_EXTREME  # whose probability paper it is drawn on; by default Weibull's
 
     @abstractmethod
     def lives(self, thetas: Array, at: Conditions, mode: str | None = None) -> Lives:
@@ -44,6 +47,10 @@ class LifeModel(ABC):
     def scales_time(self, at: Conditions, versus: Conditions, mode: str | None) -> bool:
         """Do these conditions differ only in the speed of the clock, so that one factor holds for all quantiles?"""
         return False
+
+    def damaging_stresses(self, theta: Array) -> dict[str, Array]:
+        """`stresses.tested` for each stress by name, less any part of a profile too mild to count as tested."""
+        return {variable.name: self.stresses.tested(variable) for variable in self.stresses.variables}
 
     def require_lower_bound(self) -> None:
         """Refuse unless there is a time before which no unit fails."""

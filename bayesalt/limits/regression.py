@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesalt.base.errors import DataError, require_choice
+from bayesalt.data import damage
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.stresses import Stresses
 from bayesalt.data.stresstest import StressTest
@@ -25,6 +26,7 @@ class Regression(LifeModel):
         self.axis, self.may_fail_at_start = life.axis, life.has_mass_at_ends
         self.all_fail, self.why_infinite = life.population.all_fail, life.population.why_infinite
         self.saw_failures = bool(problem.evidence)
+        self.paper, self.interpolates = life.paper, not any(mode.sigma_by_level for mode in life.modes)
 
     def mode_number(self, mode: str | None) -> int | None:
         """A failure mode's position in the model; None for the unit as a whole."""
@@ -58,6 +60,10 @@ class Regression(LifeModel):
             return False
         by_law = life.scales_time if number is None else life.modes[number].scales_time
         return by_law and not any(side.paths.varies or not side.schedule.keeps_family for side in both)
+
+    def damaging_stresses(self, theta: Array) -> dict[str, Array]:
+        stresses = damage.damaging_stresses(self.test, theta)
+        return {variable.name: stresses[..., k] for k, variable in enumerate(self.test.variables)}
 
     def require_lower_bound(self) -> None:
         if not self.problem.life.bounded:

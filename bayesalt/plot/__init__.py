@@ -1,5 +1,6 @@
 """Figures of any fit, with its uncertainty.
 
+A figure of life alone takes any predictor, and adds marks of the data where it has any.
 Each draws on `ax` (or `figure`) if given, returns the axes, and never shows them.
 """
 

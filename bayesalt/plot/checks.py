@@ -1,7 +1,6 @@
 """Plots of the tests of fit."""
 
 import textwrap
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
-from bayesalt.checks.curves import cells, cells_of_readings
 from bayesalt.checks.nrr import nrr as run_nrr
 from bayesalt.checks.predictive import predictive_check
-from bayesalt.checks.result import MOST_CELLS, Result, life_model_of
+from bayesalt.checks.result import MOST_CELLS, Result, life_model_of, require_fit
+from bayesalt.data import words
 from bayesalt.data.paths import describe
+from bayesalt.data.stresstest import StressTest
 from bayesalt.plot import style
 
 _TITLE_WIDTH = 40  # characters that fit over a panel
@@ -94,14 +93,14 @@ def predictive(
         fit, result = result, predictive_check(result, seed)
     if result.curves is None:
         raise DataError(f"This takes a fit or the result of ba.predictive_check, not that of the {result.name}.")
-    curves, places = result.curves, {} if fit is None else _places(fit)
-    of_readings = "value" in curves.attrs
-    names = curves.index.unique("cell") if of_readings else result.table.index
+    curves, places = result.curves, {} if fit is None else _places(require_fit(fit).model.test)
+    has_readings = "value" in curves.attrs
+    names = curves.index.unique("cell") if has_readings else result.table.index
     grid = style.panels(len(names), figure, sharey=True)
     band = {"label": f"{100 * curves.attrs['level']:g}% of replicates", **style.shaded(style.color(0), 0.2)}
     for ax, name in zip(grid, names, strict=True):
         title = textwrap.fill(places.get(name, name), _TITLE_WIDTH)
-        if of_readings:
+        if has_readings:
             _mean_reading(ax, curves.loc[name], band)
         else:
             _surviving(ax, curves.loc[name], band)
@@ -114,13 +113,10 @@ def predictive(
     return style.legend_below(grid, 2)
 
 
-def _places(fit: Fit) -> dict[str, str]:
-    """The cells with their units, by the names that a check gives them."""
-    if isinstance(fit.model, Degradation):
-        tested = [cell or {} for cell, _ in cells_of_readings(fit.model)]
-    else:
-        tested = [cell for cell, _ in islice(cells(life_model_of(fit, "ba.plot.predictive")), MOST_CELLS)]
-    return {describe(cell): style.place(fit, cell) for cell in tested}
+def _places(test: StressTest) -> dict[str, str]:
+    """The cells in words with their units, by the names that a check gives them."""
+    first_paths = np.unique(test.paths.cell, return_index=True)[1][:MOST_CELLS]
+    return {describe(cell): words.brief_condition(test, cell) for cell in map(test.paths.condition, first_paths)}
 
 
 def _mean_reading(ax: Axes, curve: pd.DataFrame, band: dict[str, Any]) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import require_life_model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_whole
@@ -22,14 +21,21 @@ from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import Paths
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.links import IDENTITY, LOG
 from bayesalt.life.nonparametric import needs_turnbull, risk_table, survival_curve
 from bayesalt.life.observations import Observations
 from bayesalt.limits.measures import FAILED, HAZARD, RELIABILITY, Measure, checked_values
 from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
-from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
+from bayesalt.plot.spans import (
+    as_predictor,
+    each_condition,
+    model_with_data,
+    note_conditions_left_out,
+    span,
+    with_changes,
+)
+from bayesalt.questions.predictor import Predictor
 
 _PAST_THE_DATA = 1.2  # times the last age seen; a long tail would otherwise squeeze the data into a corner
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
@@ -38,7 +44,7 @@ _CUMULATIVE_HAZARD = Measure.from_reliability(
     "cumulative hazard", lambda logit, _: np.log(backend.softplus(-logit)), LOG
 )
 _MOST_BINS = 1000
-_CRUMB = 0.01  # of one unit's share; Turnbull's search leaves less than this in intervals that should have none
+_LEAST_DROP = 0.01  # of one unit's share; Turnbull's search leaves less than this in intervals that should have none
 
 
 # The data beside a curve
@@ -46,7 +52,10 @@ _CRUMB = 0.01  # of one unit's share; Turnbull's search leaves less than this in
 
 @dataclass(frozen=True)
 class Sample:
-    """Survival drops within each interval (start, end]. At a failure whose time is known the two are equal."""
+    """The nonparametric survival curve of the units at one condition.
+
+    It drops within each interval (start, end]. At a failure whose time is known the two are equal.
+    """
 
     seen: Observations
     start: Array
@@ -54,18 +63,18 @@ class Sample:
     surviving: Array  # before the first drop, and after each
 
     @classmethod
-    def of(cls, seen: Observations, fit: Fit, where: Conditions, name: str) -> "Sample":
+    def from_rows(cls, seen: Observations, fit: Predictor, where: Conditions, name: str) -> "Sample":
         """Truncated data say nothing outside their window, so the fit says what shares fail before and after it."""
         _require_unbroken_watch(seen, name)
-        where = where.for_test(fit.model.test)
+        _, model, estimate = fit.reference
         with backend.quiet():
-            lives = Lifetimes(fit.model.problem.life, fit.estimate.theta, where.schedule)
-            seen = replace(seen, path=np.full(len(seen), where.path[0])).merged()
+            lives = model.lives(estimate.theta, where)
+            seen = replace(seen, path=np.zeros_like(seen.path)).merged()
             first, last = fitted_window(lives, seen)
             end, after = survival_curve(seen)
         start = end
         if needs_turnbull(seen):
-            real = -np.diff(after, prepend=1.0) > _CRUMB / seen.units
+            real = -np.diff(after, prepend=1.0) > _LEAST_DROP / seen.units
             end, after = end[real], after[real]
             bounds = np.union1d(np.maximum(seen.lower, seen.entered), np.append(seen.truncated_at, -np.inf))
             start = np.maximum(bounds[np.searchsorted(bounds, end) - 1], np.minimum(end, 0.0))
@@ -74,7 +83,7 @@ class Sample:
 
     @property
     def first_age(self) -> float:
-        """From which units were watched."""
+        """The age from which units were watched."""
         return float(max(self.seen.entered.min(), self.start.min(initial=0.0)))
 
     @property
@@ -105,12 +114,12 @@ class Sample:
             return "Nelson-Aalen", np.cumsum(np.append(-np.log(self.surviving[0]), risk.events / risk.at_risk))
 
     def edges(self, bins: ArrayLike | None, logged: bool) -> Array:
-        """Of bars, within the ages that were watched. An edge within an inspection's interval moves to its end."""
+        """The bars' edges, within the ages watched. An edge within an inspection's interval moves to its end."""
         if bins is not None and np.ndim(bins):
             edges = _checked_edges(bins)
         else:
             failures = max(self.seen.failures, 1)
-            rice = int(np.ceil(2 * failures ** (1 / 3)))
+            rice = int(np.ceil(2 * failures ** (1 / 3)))  # the Rice rule for the number of bars
             number = rice if bins is None else require_whole("bins", bins, 1, _MOST_BINS)
             first = self.start.min(initial=self.last_age)
             # A bar that began at the first failure would be too tall, so it begins one mean spacing earlier.
@@ -121,11 +130,11 @@ class Sample:
                 edges = np.linspace(low, self.last_age, number + 1)
         closes = self.last_age if self.seen.right.any() else self.seen.truncated_at.max()
         edges = np.clip(edges, self.first_age, closes)
-        start, end = (np.append(own, np.inf)[np.searchsorted(self.end, edges)] for own in (self.start, self.end))
+        start, end = (np.append(times, np.inf)[np.searchsorted(self.end, edges)] for times in (self.start, self.end))
         return np.unique(np.where(edges > start, end, edges))
 
     def steps(self, ax: Axes, values: Array, shade: str, label: str) -> None:
-        """Draw what has one value before the first drop and one after each. It slopes across an interval."""
+        """Draw steps, with one of `values` before the first drop, and one after each. It slopes in an interval."""
         kept = np.unique([*range(len(self.end))[style.thinned(len(self.end))], *range(len(self.end))[-1:]]).astype(int)
         time = [self.first_age, *np.column_stack([self.start, self.end])[kept].ravel(), self.last_age]
         heights = np.repeat(values[np.append(0, kept + 1)], 2)
@@ -138,7 +147,7 @@ class Sample:
             ax.plot([], [], "+", color=style.INK, markersize=6, label="survivors")
 
     def bars(self, ax: Axes, edges: Array, values: Array, shade: str, label: str) -> None:
-        """Draw the rise in each bin, for each unit of time, of what has these values at the edges."""
+        """Draw a bar for each bin, whose height is the slope across it of `values`, which are those at the edges."""
         heights = np.diff(values) / np.diff(edges)
         known = np.isfinite(heights)
         look: dict[str, Any] = {"alpha": 0.3, "edgecolor": "white", "linewidth": 0.6}
@@ -170,7 +179,7 @@ def _require_unbroken_watch(seen: Observations, name: str) -> None:
             )
 
 
-def tested_at(test: LifeTest, where: Conditions) -> Observations:
+def _tested_at(test: LifeTest, where: Conditions) -> Observations:
     """The rows that were tested under exactly this one condition, and in its lot if it names one."""
     where, paths, seen = where.for_test(test), test.paths, test.problem.seen
     path, same = where.path[0], np.zeros(len(paths), dtype=bool)
@@ -178,8 +187,8 @@ def tested_at(test: LifeTest, where: Conditions) -> Observations:
         wanted = _history(where.paths, path)
         near = np.isclose(paths.middle[:: paths.width], where.paths.middle[path * where.paths.width], 1e-9, 0)
         for candidate in np.flatnonzero(near.all(axis=1)).tolist():
-            own = _history(paths, candidate)
-            same[candidate] = own.shape == wanted.shape and np.allclose(own, wanted, 1e-9, 0)
+            history = _history(paths, candidate)
+            same[candidate] = history.shape == wanted.shape and np.allclose(history, wanted, 1e-9, 0)
     if (lot := where.paths.named_lot(path)) is not None and lot < len(where.lots):
         same &= paths.lot == lot
     return seen.select(np.flatnonzero(same[seen.path]))
@@ -188,12 +197,12 @@ def tested_at(test: LifeTest, where: Conditions) -> Observations:
 def _history(paths: Paths, path: int) -> Array:
     """The ends and the stresses of a path's segments. Profiles are told apart by these, since names may be reused."""
     end, stresses = paths.segments
-    own = np.arange(path * paths.width, (path + 1) * paths.width)
-    own = own[paths.real[own]]
-    return np.append(np.inf if end is None else end.ravel()[own], stresses[own])
+    segments = np.arange(path * paths.width, (path + 1) * paths.width)
+    segments = segments[paths.real[segments]]
+    return np.append(np.inf if end is None else end.ravel()[segments], stresses[segments])
 
 
-def _test_of(fit: Fitted | Scenario, data: Any) -> LifeTest | None:
+def _test_to_draw(fit: Predictor | Scenario, data: Any) -> LifeTest | None:
     """The test whose units `data` asks for."""
     if data is False or data is None:
         return None
@@ -201,24 +210,26 @@ def _test_of(fit: Fitted | Scenario, data: Any) -> LifeTest | None:
         if data is True:
             raise DataError("A Scenario has no data to draw.", "Give a table, as in data=scenario.simulate(seed=1).")
         return fit.model(data).test
-    model = require_life_model(fit.model, "A plot with data=")
+    if (model := model_with_data(fit)) is None:
+        raise DataError(f"The {fit.label} has no data of its own to draw.", "Leave out data=, or give a fit.")
+    model = require_life_model(model, "A plot with data=")
     return (model if data is True else model.replace(data=data, censoring=None)).test
 
 
-def _samples(fit: Fitted, test: LifeTest | None, wanted: list[tuple[str, Conditions]]) -> list[Sample | None]:
+def _samples(fit: Predictor, test: LifeTest | None, wanted: list[tuple[str, Conditions]]) -> list[Sample | None]:
     """For each condition its units, if it has any."""
     if test is None:
         return [None] * len(wanted)
-    found = [(tested_at(test, where), where, name) for name, where in wanted]
-    if not any(len(seen) for seen, _, _ in found):
+    tested = [(_tested_at(test, where), where, name) for name, where in wanted]
+    if not any(len(seen) for seen, _, _ in tested):
         raise DataError(
             f"No unit was tested at {wanted[0][0]}, so there are no data to draw there.",
             "Leave out at= for the tested conditions, or let ba.plot.equivalent_times carry the units to this one.",
         )
-    return [Sample.of(seen, fit.reference_fit, where, name) if len(seen) else None for seen, where, name in found]
+    return [Sample.from_rows(seen, fit, where, name) if len(seen) else None for seen, where, name in tested]
 
 
-def _over(time: Array, sample: Sample, where: Conditions, logged: bool) -> Array:
+def _covering(time: Array, sample: Sample, where: Conditions, logged: bool) -> Array:
     """A curve's times, changed to cover the sample and to stop soon after it."""
     last = min(_PAST_THE_DATA * sample.last_age, where.end)
     first = min(time[0], sample.end[sample.end > 0].min(initial=last / 2))
@@ -248,7 +259,7 @@ def _draw_sample(ax: Axes, sample: Sample, measure: Measure, bins: ArrayLike | N
 
 def _draw(
     measure: Measure,
-    source: Fitted | Scenario,
+    source: Predictor | Scenario,
     at: At,
     data: Any,
     times: ArrayLike | None,
@@ -258,30 +269,30 @@ def _draw(
     level: float,
     ax: Axes | None,
 ) -> Axes:
-    fit = predictor_of(source)
-    wanted, test = each_condition(fit, at), _test_of(source, data)
+    fit = as_predictor(source)
+    wanted, test = each_condition(fit, at), _test_to_draw(source, data)
     if test is None and bins is not None:
         raise DataError("bins= is for the bars of the data.", "Give data=True with it.")
     samples, several, ax = _samples(fit, test, wanted), len(wanted) > 1, style.axes(ax)
-    logged = (several and fit.model.problem.life.axis is LOG) or (times is not None and ax.get_xscale() == "log")
+    logged = (several and fit.axis is LOG) or (times is not None and ax.get_xscale() == "log")
     for k, ((name, where), sample) in enumerate(zip(wanted, samples, strict=True)):
         time, shade = span(fit, where, 0.001, 0.995, logged), color or style.color(k)
         if label is not None:
             name = f"{label}: {name}" if several else label
         if sample is not None:
-            time = _over(time, sample, where, logged)
+            time = _covering(time, sample, where, logged)
         elif test is not None:
             name += " (not tested)"
         if times is not None:
             time = np.unique(checked_values(measure, times))
         elif sample is not None or fit is not source:
-            time = with_changes(time, where.schedule, where.path[0])[0]
+            time = with_changes(time, where)[0]
         style.line_and_band(ax, time, fit.measure(measure, time, where, level=level), shade, name)
         if sample is not None:
             _draw_sample(ax, sample, measure, bins, logged, shade if several else style.INK)
     if several:
         style.time_scale(ax, "x", fit)
-    say_if_some(ax, fit, at)
+    note_conditions_left_out(ax, fit, at)
     if measure is HAZARD:
         style.log_scale(ax, "y")
     else:
@@ -292,7 +303,7 @@ def _draw(
 
 @with_shared_help
 def survival(
-    fit: Fitted | Scenario,
+    fit: Predictor | Scenario,
     at: At = None,
     *,
     data: Any = False,
@@ -320,7 +331,7 @@ def survival(
 
 @with_shared_help
 def cdf(
-    fit: Fitted | Scenario,
+    fit: Predictor | Scenario,
     at: At = None,
     *,
     data: Any = False,
@@ -348,7 +359,7 @@ def cdf(
 
 @with_shared_help
 def density(
-    fit: Fitted | Scenario,
+    fit: Predictor | Scenario,
     at: At = None,
     *,
     data: Any = False,
@@ -381,7 +392,7 @@ def density(
 
 @with_shared_help
 def hazard(
-    fit: Fitted | Scenario,
+    fit: Predictor | Scenario,
     at: At = None,
     *,
     data: Any = False,
@@ -413,7 +424,7 @@ def hazard(
 
 @with_shared_help
 def cumulative_hazard(
-    fit: Fitted | Scenario,
+    fit: Predictor | Scenario,
     at: At = None,
     *,
     data: Any = False,

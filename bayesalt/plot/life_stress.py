@@ -1,8 +1,9 @@
-"""Life against stress: one factor, a trellis of several, and the lots."""
+"""Life against one stress: alone, in a trellis of the others, or by each model of an average; and life by lot."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property, singledispatch
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,118 +11,112 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesalt.api.average import Average
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import capitalised, distinct
-from bayesalt.checks.result import require_fitted
+from bayesalt.checks.result import require_fitted, require_predictor
 from bayesalt.data import naming, words
-from bayesalt.data.conditions import conditions
-from bayesalt.data.damage import damaging_stresses
 from bayesalt.data.shares import split
+from bayesalt.data.stresses import Stresses
+from bayesalt.data.variables import Variable
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.plot import style
-from bayesalt.plot.spans import position
+from bayesalt.plot.spans import model_with_data, position
+from bayesalt.questions.predictor import Predictor
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels
 _MOST_MARKED = 12  # of a mission's or a fleet's values of a stress; of more, only the ends
 _MOST_IN_TRELLIS = 4  # values of a stress, each with its own row or column of panels
 _MOST_LOTS = 60  # more labels would not fit
+_LEAST_DRAWN = 0.005  # a weight that the legend would show as 0%
 
 
-def _tested(fit: Fitted, k: int) -> np.ndarray:
-    """The levels of a stress that the test used or, of one that has a law, those at which it did its damage."""
-    test = require_fitted(fit).model.test
-    if is_discrete(fit, k):
-        return np.unique(test.stresses_tested[..., k])
-    stresses = damaging_stresses(test, fit.reference_fit.estimate.theta)[..., k]
-    if test.paths.ramps:  # a law may have no value at the very end of one
-        undefined = test.variables[k].outside_domain(stresses).values()
-        stresses = np.where(np.any([*undefined], axis=0), stresses.mean(axis=1, keepdims=True), stresses)
-    return np.unique(stresses)
+class Sweep(NamedTuple):
+    """One stress varied, from its tested levels to its values in use, with the others held."""
+
+    variable: Variable
+    discrete: bool  # nothing is known between its levels
+    tested: Array
+    use: list[Any]  # its values in `at`
+    held: dict[str, Any]  # the other stresses; any value of this one there is passed over
+    at: dict[str, Any]  # the use conditions, with a value for every stress
+
+    @property
+    def values(self) -> Any:
+        if self.discrete:
+            return list(map(self.variable.show, self.tested))
+        return np.linspace(min([*self.tested, *self.use]), max([*self.tested, *self.use]), 40)
+
+    @property
+    def grid(self) -> dict[str, Any]:
+        """The conditions along it."""
+        return self.held | {self.variable.name: self.values}
 
 
-def _named(fit: Fitted, at: Held) -> dict[str, Any]:
-    """`at` under the formula's own names."""
-    variables, lot = require_fitted(fit).model.test.variables, fit.model.test.lot_name
-    shares, rest = split(at or {})
-    named = {name if name == lot else variables[position(fit, name)].name: value for name, value in rest.items()}
-    return named if shares is None else {shares.kind: shares, **named}
+class Levels:
+    """The levels at which each of a predictor's stresses was tested, from which a figure chooses its conditions."""
 
+    def __init__(self, fit: Predictor) -> None:
+        self.fit, self.stresses = fit, fit.stresses
 
-def _held(fit: Fitted, at: Held) -> dict[str, Any]:
-    """A value for every stress: the one given, or else the middle one tested."""
-    middle, test, shares = {}, require_fitted(fit).model.test, split(at)[0]
-    for k, variable in enumerate(test.variables):
+    def is_discrete(self, variable: Variable) -> bool:
+        """Between the levels of a category, or of steps with a shape each, nothing is known."""
+        return variable.categorical or not all(model.interpolates for _, model, _ in self.fit.uncertainty().components)
+
+    @cached_property
+    def _damaging(self) -> dict[str, Array]:
+        _, model, estimate = self.fit.reference
+        return model.damaging_stresses(estimate.theta)
+
+    def tested(self, variable: Variable) -> Array:
+        """The levels that the test used or, of a stress that has a law, those at which it did its damage."""
+        if self.is_discrete(variable):
+            return np.unique(self.stresses.tested(variable))
+        ends = self._damaging[variable.name]
+        undefined = np.any([*variable.outside_domain(ends).values()], axis=0)  # as a log is at the foot of a ramp
+        return np.unique(np.where(undefined, ends.mean(axis=1, keepdims=True), ends))
+
+    def variable(self, factor: str | None) -> Variable:
+        return self.stresses.variables[position(self.stresses, factor)]
+
+    def _renamed(self, at: Held) -> dict[str, Any]:
+        """`at` under the formula's own names."""
+        (shares, rest), lot = split(at or {}), self.stresses.lot_name
+        named = {name if name == lot else self.variable(name).name: value for name, value in rest.items()}
+        return named if shares is None else {shares.kind: shares, **named}
+
+    def completed(self, at: Held) -> dict[str, Any]:
+        """A value for every stress: the one given, or else the middle one tested."""
+        middle, shares = {}, split(at)[0]
+        for variable in self.stresses.variables:
+            if shares is None or not shares.gives(variable):
+                values = self.tested(variable)
+                middle[variable.name] = variable.show(values[len(values) // 2])
+        return middle | self._renamed(at)
+
+    def sweep(self, factor: str | None, at: Held) -> Sweep:
+        """If a mission or a fleet gives the stress that is varied, its column is taken out of that table."""
+        variable, whole = self.variable(factor), self.completed(at)
+        shares, held = split(whole)
         if shares is None or not shares.gives(variable):
-            values = _tested(fit, k)
-            middle[variable.name] = variable.show(values[len(values) // 2])
-    return middle | _named(fit, at)
-
-
-def _freed(fit: Fitted, k: int, at: Held) -> tuple[dict[str, Any], list[Any]]:
-    """What is held while stress `k` is varied, and the values that this stress has in use."""
-    test, held = fit.model.test, _held(fit, at)
-    (shares, rest), variable = split(held), test.variables[k]
-    if shares is None or not shares.gives(variable):
-        return held, [held[variable.name]] if variable.name in _named(fit, at) else []
-    use = np.unique(conditions(test, held).paths.middle[:, k]).tolist()
-    if any(shares.gives(other) for other in test.variables if other is not variable):
-        rest = {shares.kind: shares.without(variable.column_in(shares.stresses)), **rest}
-    return rest, use if len(use) <= _MOST_MARKED else [use[0], use[-1]]
-
-
-def is_discrete(fit: Fitted, k: int) -> bool:
-    """Between the levels of a category, or of steps with a shape each, nothing is known."""
-    modes = (mode for part in fit.candidates for mode in part.fit.model.problem.life.modes)
-    return fit.model.test.variables[k].categorical or any(mode.sigma_by_level for mode in modes)
-
-
-def along(fit: Fitted, k: int, at: Held) -> dict[str, Any]:
-    """The conditions along stress `k`, from the tested values to those in use, with the others held."""
-    (held, use), variable, tested = _freed(fit, k, at), fit.model.test.variables[k], _tested(fit, k)
-    if is_discrete(fit, k):
-        return held | {variable.name: list(map(variable.show, tested))}
-    return held | {variable.name: np.linspace(min([*tested, *use]), max([*tested, *use]), 40)}
-
-
-def _units_moved(ax: Axes, fit: Fitted, k: int, held: dict[str, Any], x_of: Callable[[Array], Array]) -> None:
-    """Mark the units of constant stress at their equivalent times where all stresses but `k` are `held`."""
-    if not isinstance(fit.model, Model):
-        return
-    test, problem, theta = fit.model.test, fit.model.problem, fit.reference_fit.estimate.theta
-    rows = np.flatnonzero(test.paths.profile[problem.seen.path] < 0)
-    if not len(seen := problem.seen.select(rows[style.thinned(len(rows))])):
-        return
-    variable, stress = test.variables[k], test.paths.constant[seen.path, k]
-    time, age = seen.typical, seen.truncated_at
-    if len(test.variables) > 1:
-        moved = conditions(test, held | {variable.name: list(map(variable.show, stress))})
-        with backend.quiet():
-            here, there = problem.lives(theta), Lifetimes(problem.life, theta, moved.schedule)
-            time, age = (here.carried(seen.path, own, there, moved.path) for own in (time, age))
-    style.units(ax, x_of(stress), time, seen.kind, count=seen.count)
-    style.truncation_ages(ax, x_of(stress), age)
-
-
-def _bars(ax: Axes, levels: Sequence[Any], curves: Mapping[str, pd.DataFrame]) -> None:
-    """Each quantile with its limits, side by side at each level."""
-    x = np.arange(len(levels))
-    for number, (name, rows) in enumerate(curves.items()):
-        beside, shade = x + _BAR_GAP * (number + 1), style.color(number)
-        ax.vlines(beside, rows["lower"], rows["upper"], color=shade)
-        ax.plot(beside, rows["estimate"], "_", markersize=10, color=shade, label=name)
-    ax.set_xticks(x + _BAR_GAP * (len(curves) + 1) / 2, list(map(style.text, levels)))
-    ax.set_xlim(-0.4, len(x) - 0.4)
+            held, use = whole, [whole[variable.name]] if variable.name in self._renamed(at) else []
+        else:
+            middles = self.stresses.read_trial(whole).paths.middle
+            use = np.unique(middles[:, self.stresses.variables.index(variable)]).tolist()
+            use = use if len(use) <= _MOST_MARKED else [use[0], use[-1]]
+            if any(shares.gives(other) for other in self.stresses.variables if other is not variable):
+                held = {shares.kind: shares.without(variable.column_in(shares.stresses)), **held}
+        return Sweep(variable, self.is_discrete(variable), self.tested(variable), use, held, whole)
 
 
 @with_shared_help
 def quantiles(
-    fit: Fitted,
+    fit: Predictor,
     factor: str | None = None,
     at: Held = None,
     p: Sequence[float] = (0.1, 0.5, 0.9),
@@ -164,35 +159,13 @@ def quantiles(
     >>> ba.plot.quantiles(fit, "temperature", {"temperature": 25, "voltage": 5}).get_xlabel()
     'temperature (°C)'
     """
-    k, ax = position(fit, factor), style.axes(ax)
-    variable, tested, discrete = fit.model.test.variables[k], _tested(fit, k), is_discrete(fit, k)
-    (held, use), grid = _freed(fit, k, at), along(fit, k, at)
-    values = grid[variable.name]
-    curves: dict[str, pd.DataFrame] = {words.life_name(q): fit.quantile(q, grid, level=level) for q in np.ravel(p)}
-    if mean:
-        curves["mean"] = fit.mean_life(grid, level=level)
-    if discrete:
-        _bars(ax, values, curves)
-        _units_moved(ax, fit, k, held, tested.searchsorted)
-    else:
-        for number, (name, rows) in enumerate(curves.items()):
-            style.line_and_band(ax, values, rows, style.color(number), name, linestyle="--" if name == "mean" else "-")
-        _units_moved(ax, fit, k, held, np.asarray)
-        style.stress_scale(ax, variable)
-        for number, value in enumerate(use):
-            ax.axvline(value, color=style.INK, linestyle=":", linewidth=1, label=None if number else "use")
-    style.time_scale(ax, "y", fit)
-    if legend:
-        style.years_beside(ax, "y", fit)
-    if others := {name: value for name, value in held.items() if name != variable.name}:
-        ax.set_title(style.text(f"{style.place(fit, others)}; all units moved there"), fontsize="small", loc="left")
-    labels = style.stress_label(variable), style.time_label(fit)
-    return style.finish(ax, *labels, fit if legend else None, legend, at=grid if discrete else _held(fit, at))
+    sweep = Levels(require_predictor(fit)).sweep(factor, at)
+    return _draw_quantiles(style.axes(ax), fit, sweep, p, mean, level, legend)
 
 
 @with_shared_help
 def trellis(
-    fit: Fitted,
+    fit: Predictor,
     factor: str,
     by: str | Sequence[str] | Mapping[str, Sequence[Any]],
     at: Held = None,
@@ -230,19 +203,82 @@ def trellis(
     named: Mapping[str, Any] = by if isinstance(by, Mapping) else dict.fromkeys([by] if isinstance(by, str) else by)
     if not 1 <= len(named) <= 2:
         raise DataError(f"by= takes one or two conditioning factors, not {len(named)}.")
-    choices = {}
+    levels, choices = Levels(require_predictor(fit)), {}
     for name, values in named.items():
-        tested = _tested(fit, k := position(fit, name))
+        tested = levels.tested(variable := levels.variable(name))
         some = tested[style.evenly(len(tested), _MOST_IN_TRELLIS)]
-        choices[name] = [fit.model.test.variables[k].show(value) for value in some] if values is None else list(values)
+        choices[name] = list(map(variable.show, some) if values is None else values)
     settings = [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
     grid = style.panels(len(settings), figure, columns=len(list(choices.values())[-1]), sharex=True, sharey=True)
     for ax, setting in zip(grid, settings, strict=True):
-        quantiles(fit, factor, {**(at or {}), **setting}, p, mean=mean, level=level, ax=ax, legend=False)
-        ax.set_title(style.text(style.place(fit, setting).replace(", ", "\n")), fontsize="small", loc="left")
+        _draw_quantiles(ax, fit, levels.sweep(factor, {**(at or {}), **setting}), p, mean, level, legend=False)
+        place = fit.stresses.describe_briefly(setting)
+        ax.set_title(style.text(place.replace(", ", "\n")), fontsize="small", loc="left")
         ax.label_outer()
-    title = "Each panel has all the units, moved to their equivalent times there"
+    title = "Each panel has all the units, moved to their equivalent times there" if model_with_data(fit) else None
     return style.legend_below(grid, 7, title=title, title_fontsize="small")
+
+
+def _draw_quantiles(
+    ax: Axes, fit: Predictor, sweep: Sweep, p: Sequence[float], mean: bool, level: float, legend: bool
+) -> Axes:
+    variable, values, grid = sweep.variable, sweep.values, sweep.grid
+    curves: dict[str, pd.DataFrame] = {words.life_name(q): fit.quantile(q, grid, level=level) for q in np.ravel(p)}
+    if mean:
+        curves["mean"] = fit.mean_life(grid, level=level)
+    model = model_with_data(fit)
+    if sweep.discrete:
+        _bars(ax, values, curves)
+        _mark_data(model, ax, fit, sweep)
+    else:
+        for number, (name, rows) in enumerate(curves.items()):
+            style.line_and_band(ax, values, rows, style.color(number), name, linestyle="--" if name == "mean" else "-")
+        _mark_data(model, ax, fit, sweep)
+        style.stress_scale(ax, variable)
+        for number, value in enumerate(sweep.use):
+            ax.axvline(value, color=style.INK, linestyle=":", linewidth=1, label=None if number else "use")
+    style.time_scale(ax, "y", fit)
+    if legend:
+        style.years_beside(ax, "y", fit)
+    if others := {name: value for name, value in sweep.held.items() if name != variable.name}:
+        title = fit.stresses.describe_briefly(others) + ("" if model is None else "; all units moved there")
+        ax.set_title(style.text(title), fontsize="small", loc="left")
+    labels = style.stress_label(variable), style.time_label(fit)
+    return style.finish(ax, *labels, fit if legend else None, legend, at=grid if sweep.discrete else sweep.at)
+
+
+def _bars(ax: Axes, levels: Sequence[Any], curves: Mapping[str, pd.DataFrame]) -> None:
+    """Each quantile with its limits, side by side at each level."""
+    x = np.arange(len(levels))
+    for number, (name, rows) in enumerate(curves.items()):
+        beside, shade = x + _BAR_GAP * (number + 1), style.color(number)
+        ax.vlines(beside, rows["lower"], rows["upper"], color=shade)
+        ax.plot(beside, rows["estimate"], "_", markersize=10, color=shade, label=name)
+    ax.set_xticks(x + _BAR_GAP * (len(curves) + 1) / 2, list(map(style.text, levels)))
+    ax.set_xlim(-0.4, len(x) - 0.4)
+
+
+@singledispatch
+def _mark_data(model: BaseModel | None, ax: Axes, fit: Predictor, sweep: Sweep) -> None:
+    """Mark the test's units beside the lines. By default there are none to mark."""
+
+
+@_mark_data.register
+def _mark_failures(model: Model, ax: Axes, fit: Predictor, sweep: Sweep) -> None:
+    """Each unit of constant stress is at its equivalent time where the other stresses are held."""
+    test, problem, variable, theta = model.test, model.problem, sweep.variable, fit.reference.estimate.theta
+    rows = np.flatnonzero(test.paths.profile[problem.seen.path] < 0)
+    if not len(seen := problem.seen.select(rows[style.thinned(len(rows))])):
+        return
+    stress, time, age = test.paths.constant[seen.path, test.variables.index(variable)], seen.typical, seen.truncated_at
+    if len(test.variables) > 1:
+        moved = fit.stresses.read_trial(sweep.held | {variable.name: list(map(variable.show, stress))})
+        with backend.quiet():
+            here, there = problem.lives(theta), model.regression.lives(theta, moved.each_path)
+            time, age = (here.carried(seen.path, times, there, moved.path) for times in (time, age))
+    x = sweep.tested.searchsorted(stress) if sweep.discrete else stress
+    style.units(ax, x, time, seen.kind, count=seen.count)
+    style.truncation_ages(ax, x, age)
 
 
 @with_shared_help
@@ -265,20 +301,18 @@ def lots(fit: Fitted, at: Held = None, p: float = 0.1, *, level: float = 0.95, a
     -------
     Axes
     """
-    if not (names := require_life_model(require_fitted(fit).model, "ba.plot.lots").test.lots[:_MOST_LOTS]):
+    test = require_life_model(require_fitted(fit).model, "ba.plot.lots").test
+    if not (names := test.lots[:_MOST_LOTS]):
         raise DataError("This model has no lots. Give groups= to Model.")
-    ax, held = style.axes(ax), _held(fit, at)
-    rows = fit.quantile(p, held | {str(fit.model.test.lot_name): [*names, None]}, level=level)
+    ax, held = style.axes(ax), Levels(fit).completed(at)
+    rows = fit.quantile(p, held | {str(test.lot_name): [*names, None]}, level=level)
     x, shades = np.arange(len(rows)), [style.color(0)] * len(names) + [style.color(1)]
     ax.vlines(x, rows["lower"], rows["upper"], color=shades)
     ax.scatter(x, rows["estimate"], color=shades, s=20, zorder=3)
     ax.set_xticks(x, [*map(style.text, names), "new"], rotation=90 if len(names) > 10 else 0)
     style.time_scale(ax, "y", fit)
-    place = f" at {style.place(fit, held)}" if held else ""
-    return style.finish(ax, str(fit.model.test.lot_name), f"{words.life_name(p)} life{place}", fit, at=held)
-
-
-_LEAST_DRAWN = 0.005  # a weight that the legend would show as 0%
+    place = f" at {fit.stresses.describe_briefly(held)}" if held else ""
+    return style.finish(ax, str(test.lot_name), f"{words.life_name(p)} life{place}", fit, at=held)
 
 
 @with_shared_help
@@ -315,15 +349,15 @@ def candidates(
     """
     if not isinstance(average, Average):
         raise DataError(f"This takes the result of ba.average, not a {type(average).__name__}.")
-    k = position(average, factor or disputed_stress(average))
-    variable, grid = average.model.test.variables[k], along(average, k, at)
-    if is_discrete(average, k):
+    sweep = Levels(average).sweep(factor or _disputed_stress(average), at)
+    variable, grid = sweep.variable, sweep.grid
+    if sweep.discrete:
         raise DataError(f"Nothing is known between the levels of {variable.name}, so there are no lines to draw.")
-    ax = quantiles(average, variable.name, at, [p], level=level, ax=ax, legend=False)
-    own = next(line for line in ax.lines if line.get_label() == words.life_name(p))
-    own.set(linewidth=2.2, linestyle="--", label=f"{words.life_name(p)} life, average", zorder=4)
+    ax = _draw_quantiles(style.axes(ax), average, sweep, [p], mean=False, level=level, legend=False)
+    averaged = next(line for line in ax.lines if line.get_label() == words.life_name(p))
+    averaged.set(linewidth=2.2, linestyle="--", label=f"{words.life_name(p)} life, average", zorder=4)
     drawn = average.weights[average.weights >= _LEAST_DRAWN].nlargest(len(style.COLORS) - 1)
-    names = distinct([_label(average, str(name), variable.name) for name in drawn.index])
+    names = distinct([_label(average.fits[str(name)], str(name), variable.name) for name in drawn.index])
     for number, (label, (name, weight)) in enumerate(zip(names, drawn.items(), strict=True), 1):
         life = average.fits[str(name)].quantile(p, grid)["estimate"].replace(np.inf, np.nan)
         line = {"color": style.color(number), "linewidth": 0.8 + 2.5 * weight}
@@ -332,30 +366,25 @@ def candidates(
     return style.finish(ax, style.stress_label(variable), style.time_label(average), average, at=at)
 
 
-def disputed_stress(average: Average) -> str:
+def _disputed_stress(average: Average) -> str:
     """The stress with the most different laws among the models; of several, the first."""
-    laws: dict[str, set[tuple[str, ...]]] = {
-        variable.name: set() for variable in average.model.test.variables if not variable.categorical
-    }
-    if not laws:
+    if not (names := [variable.name for variable in average.stresses.variables if not variable.categorical]):
         raise DataError("These models have no stress to draw life against.")
-    for fit in average.fits.values():
-        for name, own in laws.items():
-            own.add(_terms(fit, name))
-    return max(laws, key=lambda name: len(laws[name]))
+    return max(names, key=lambda name: len({_law(fit.stresses, name) for fit in average.fits.values()}))
 
 
-def _terms(fit: Fit, stress: str) -> tuple[str, ...]:
+def _law(stresses: Stresses, stress: str) -> tuple[str, ...]:
+    """The factors of the formula that hold this stress."""
     return tuple(
-        own.name for variable in fit.model.test.variables if variable.name == stress for own in variable.factors
+        factor.name for variable in stresses.variables if variable.name == stress for factor in variable.factors
     )
 
 
-def _label(average: Average, name: str, stress: str) -> str:
+def _label(fit: Fit, name: str, stress: str) -> str:
     """The user's own name for a model, or else its family and its law in this stress."""
-    fit = average.fits[name]
-    if name != fit.model.heading:
+    model = fit.model
+    if name != model.heading:
         return name
-    terms = naming.terms(fit.model.test)
-    law = naming.law_name([terms[name] for name in _terms(fit, stress) if name in terms]).removesuffix(f" in {stress}")
-    return ", ".join(filter(None, [capitalised(naming.family_name(fit.model.family)), law]))
+    terms = naming.terms(model.test)
+    law = naming.law_name([terms[factor] for factor in _law(fit.stresses, stress) if factor in terms])
+    return ", ".join(filter(None, [capitalised(naming.family_name(model.family)), law.removesuffix(f" in {stress}")]))

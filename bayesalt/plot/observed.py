@@ -14,7 +14,7 @@ from bayesalt.checks.result import life_model_of
 from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
 from bayesalt.plot import style
-from bayesalt.plot.spans import position
+from bayesalt.plot.spans import as_model, position
 
 _DODGE = 4  # points between the marks of cells that share a stress, so that none hides another
 
@@ -35,8 +35,9 @@ def observations(model: Model | Fitted, factor: str | None = None, *, ax: Axes |
     -------
     Axes
     """
-    model = require_life_model(style.model_of(model), "ba.plot.observations")
-    ax, k, paths, seen = style.axes(ax), position(model, factor), model.test.paths, model.problem.seen
+    model = require_life_model(as_model(model), "ba.plot.observations")
+    regression, paths, seen = model.regression, model.test.paths, model.problem.seen
+    ax, k = style.axes(ax), position(regression.stresses, factor)
     stresses, variable = model.test.stresses_at_end, paths.variables[k]
     settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
     style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2, count=seen.count)
@@ -45,16 +46,16 @@ def observations(model: Model | Fitted, factor: str | None = None, *, ax: Axes |
             marks.update({"sizes": [0]})
         others = (*paths.variables[:k], *paths.variables[k + 1 :])
         for number, values in enumerate(settings):
-            own, shade = setting == number, style.color(number)
-            _units_aside(ax, stresses[own, k], seen.select(own), shade, _DODGE * (number - (len(settings) - 1) / 2))
-            name = style.place(model, {other.name: other.show(x) for other, x in zip(others, values, strict=True)})
-            ax.plot([], [], "s", color=shade, label=style.text(name))
+            rows, shade = setting == number, style.color(number)
+            _units_aside(ax, stresses[rows, k], seen.select(rows), shade, _DODGE * (number - (len(settings) - 1) / 2))
+            condition = {other.name: other.show(x) for other, x in zip(others, values, strict=True)}
+            ax.plot([], [], "s", color=shade, label=style.text(regression.stresses.describe_briefly(condition)))
     style.truncation_ages(ax, stresses[:, k], seen.truncated_at)
     style.stress_scale(ax, variable)
     if variable.labels is not None:
         ax.set_xlim(-0.5, len(variable.labels) - 0.5)
-    style.time_scale(ax, "y", model)
-    return style.finish(ax, style.stress_label(variable), style.time_label(model))
+    style.time_scale(ax, "y", regression)
+    return style.finish(ax, style.stress_label(variable), style.time_label(regression))
 
 
 def _units_aside(ax: Axes, x: Array, seen: Observations, shade: str, points: float) -> None:
@@ -84,7 +85,7 @@ def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> 
     Axes
     """
     model = life_model_of(fit, "ba.plot.profiles")
-    paths, problem, k = model.test.paths, model.problem, position(fit, factor)
+    paths, problem, k = model.test.paths, model.problem, position(fit.stresses, factor)
     if paths.profiles is None or problem.schedule.end is None:
         raise DataError("The stress of this test is constant. Give profiles= to Model.")
     k = paths.profiles.supplies.index(True) if factor is None else k
@@ -94,13 +95,13 @@ def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> 
     start = problem.schedule.start.reshape(end.shape)
     stresses = paths.segments[1][:, :, k].reshape(*end.shape, 2)
     for number, profile in enumerate(np.unique(paths.profile[paths.profile >= 0])[: len(style.COLORS)]):
-        own, shade = seen.select(paths.profile[seen.path] == profile), style.color(number)
-        path = own.path[0]
+        units, shade = seen.select(paths.profile[seen.path] == profile), style.color(number)
+        path = units.path[0]
         real = np.isfinite(start[path]) & (end[path] > start[path])
         time, stress = np.column_stack([start[path], end[path]])[real].ravel(), stresses[path][real].ravel()
-        time[np.isinf(time)] = max(own.last_seen.max(), time[-2])
+        time[np.isinf(time)] = max(units.last_seen.max(), time[-2])
         name = f"profile {paths.condition(path)['profile']}".replace("profile profile", "profile")
         ax.plot(time, stress, color=shade, label=style.text(name))
-        just_before = own.typical * (1 - 1e-12)  # a failure at a change belongs to the step that ends there
-        style.units(ax, own.typical, np.interp(just_before, time, stress), own.kind, shade, upright=False)
+        just_before = units.typical * (1 - 1e-12)  # a failure at a change belongs to the step that ends there
+        style.units(ax, units.typical, np.interp(just_before, time, stress), units.kind, shade, upright=False)
     return style.finish(ax, style.time_label(fit), style.stress_label(paths.variables[k]))

@@ -10,32 +10,47 @@ from matplotlib.axes import Axes
 
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
-from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_positive, require_probability
 from bayesalt.base.tables import COLUMNS
 from bayesalt.checks.curves import cells, rows_like
 from bayesalt.checks.residuals import fitted_window
-from bayesalt.checks.result import MOST_CELLS
+from bayesalt.checks.result import MOST_CELLS, require_fitted, require_predictor
 from bayesalt.data import words
 from bayesalt.data.conditions import At, Conditions
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.links import LOG
 from bayesalt.life.nonparametric import survival_curve
 from bayesalt.life.observations import Observations
-from bayesalt.limits.measures import FAILED, QUANTILE
+from bayesalt.life.standard import Standard
+from bayesalt.limits.measures import FAILED, QUANTILE, MeasureOfLife
+from bayesalt.limits.uncertainty import Component
 from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
-from bayesalt.plot.spans import each_condition, predictor_of, say_if_some, span, with_changes
+from bayesalt.plot.spans import (
+    as_predictor,
+    each_condition,
+    model_with_data,
+    note_conditions_left_out,
+    span,
+    with_changes,
+)
 from bayesalt.questions.degradation import crossing_times
+from bayesalt.questions.predictor import Predictor
 
+Scale = Callable[[Any], Array]  # from shares failed to heights on the paper
+
+# The shares that are labelled, in order of precedence where there is no room for all.
+_TICKS = (0.1, 0.5, 0.01, 0.99, *(10.0**-k for k in range(3, 16)), 0.9, 0.03, 0.3, 0.7, 0.999)
+_LEAST_TICK_GAP = 0.065  # of the axis: about a line of text
 # Use conditions differ from the cells, and from each other, in both colour and dashes.
 _USE_SHADES = (style.INK, style.RED, style.COLORS[11], style.GREY)
 _USE_DASHES = ("--", "-.", ":", (0, (8, 2)))
-TOP = 0.997  # the share at which the paper ends, just above its last usual tick
+_TOP = 0.997  # the share at which the paper ends, just above its last usual tick
 _WIDEST = 10  # the factor in time by which a band is followed past its line
 _NEAR_THE_TOP = 0.985  # of the axes, where survivors are marked
 _HEADROOM = 4  # the paper ends at this multiple of the highest share that it has to show
@@ -44,7 +59,7 @@ _FAR_EARLIER = 1e6  # than the estimate: an unknown shape can put the lower limi
 _LEAST_TOP = 0.03  # the share that the paper shows at the least, so that a rare life is seen beside common ones
 
 
-# Plotting positions
+# The paper, and plotting positions
 
 
 def median_rank(rank: Array, units: int) -> Array:
@@ -64,30 +79,45 @@ def pooled(seen: Observations, carry: Callable[[Array], Array]) -> Observations:
     )
 
 
-def window_of(fit: Fit, seen: Observations) -> tuple[float, float]:
-    """The fitted shares failed between which these rows of the fit's own data could be seen."""
-    with backend.quiet():
-        return fitted_window(fit.model.problem.lives(fit.estimate.theta), seen)
+def paper_scale(standard: Standard) -> Scale:
+    """The map from a share failed to its height on the probability paper of a standard distribution."""
+
+    def height(failed: Any) -> Array:
+        with backend.quiet():
+            return standard.quantile(-np.log1p(-np.clip(np.asarray(failed, dtype=float), 1e-15, 1 - 1e-15)))
+
+    return height
+
+
+def paper_ticks(ax: Axes, onto: Scale, low: float, high: float, first: float | None = None) -> None:
+    """Set the y axis to run between two heights, and label the shares that it has room for, `first` among them."""
+    ticks: dict[float, float] = {}
+    for p in (first, *_TICKS) if first else _TICKS:
+        y = float(onto(p))
+        if low <= y <= high and all(abs(y - other) > _LEAST_TICK_GAP * (high - low) for other in ticks):
+            ticks[y] = p
+    ax.set_yticks(sorted(ticks), [words.share(ticks[y]) for y in sorted(ticks)])
+    ax.set_ylim(low, high)
 
 
 def plotted_points(
     ax: Axes,
     seen: Observations,
-    onto: Callable[[Array], Array],
+    onto: Scale,
     shade: str,
     label: str | None = None,
     *,
     window: tuple[float, float],
     x_of: Callable[[Array], Array] = np.asarray,
 ) -> Array:
-    """Draw the estimate at the middle of each jump, and the survivors along the top. Return the shares drawn.
+    """Draw the Kaplan-Meier or Turnbull estimate at its jumps, and survivors along the top. Return the shares drawn.
 
-    Truncated data say nothing outside their `window`, so the estimate is placed within it.
+    Truncated data say nothing outside their `window`, a range of shares failed, so the estimate is placed within it.
     """
     with backend.quiet():
         time, surviving = survival_curve(seen.merged())
     before = np.append(1.0, surviving[:-1])
-    drops = before - surviving > min(1e-6, 0.01 / seen.units)  # Turnbull's search leaves crumbs of mass elsewhere
+    drops = before - surviving > min(1e-6, 0.01 / seen.units)  # Turnbull's search leaves traces of mass elsewhere
     if seen.exact.any() or not seen.inspected.any():
         surviving = (before + surviving) / 2
     first, last = window
@@ -107,10 +137,10 @@ def plotted_points(
 class Paper:
     """Probability paper, on which fitted lines are drawn with their bands. It reaches the share `p`, if given."""
 
-    def __init__(self, fit: Fitted, level: float, ax: Axes | None, p: float | None = None) -> None:
+    def __init__(self, fit: Predictor, level: float, ax: Axes | None, p: float | None = None) -> None:
         self.fit, self.level, self.p = fit, level, p if p is None else require_probability("p", p)
         self.ax = style.axes(ax)
-        self.onto = style.paper(fit)
+        self.onto = paper_scale(fit.reference.model.paper)
         self.lowest, self.highest = 0.01, 0.0  # of the shares plotted so far
 
     @property
@@ -118,8 +148,16 @@ class Paper:
         """The share at the foot of the paper."""
         return self.lowest / 2 if self.p is None else min(self.lowest / 2, self.p / 4)
 
-    def points(self, seen: Observations, window: tuple[float, float], shade: str, label: str) -> None:
-        shares = plotted_points(self.ax, seen, self.onto, shade, label or None, window=window)
+    def points(self, problem: LifeProblem, seen: Observations, shade: str, label: str, to: Conditions | None) -> None:
+        """Plot some rows of the fit's own data: as they were seen or, carried `to` a condition, at equivalent times."""
+        _, model, estimate = self.fit.reference
+        with backend.quiet():
+            tested = problem.lives(estimate.theta)
+            window, sample = fitted_window(tested, seen), seen
+            if to is not None:
+                used = model.lives(estimate.theta, to)
+                sample = pooled(seen, lambda time: tested.carried(seen.path, time, used, np.zeros_like(seen.path)))
+        shares = plotted_points(self.ax, sample, self.onto, shade, label or None, window=window)
         self.lowest, self.highest = min([self.lowest, *shares]), max([self.highest, *shares])
 
     def line(
@@ -129,42 +167,29 @@ class Paper:
         style.line_and_band(self.ax, time, rows, shade, label, self.onto, **line)
 
     def finish(self, label: str, at: At, shares: tuple[float, float] | None = None) -> Axes:
-        low, high = self.onto(shares or (self.floor, TOP))
-        style.paper_ticks(self.ax, self.onto, low, high, self.p)
+        low, high = self.onto(shares or (self.floor, _TOP))
+        paper_ticks(self.ax, self.onto, low, high, self.p)
         style.time_scale(self.ax, "x", self.fit)
         style.years_beside(self.ax, "x", self.fit)
         return style.finish(self.ax, label, "share failed", self.fit, at=at)
 
     def times(self, where: Conditions, last: float = 0.99) -> Array:
-        """For a line that runs to the foot of the paper, and far enough on either side to show its band."""
+        """Times for a line that runs to the foot of the paper, and far enough on either side to show its band."""
         time = span(self.fit, where, self.floor / 2, last)
-        if where.paths.varies or self.fit.model.problem.life.axis is not LOG:
+        if where.paths.varies or self.fit.axis is not LOG:
             return time
         wider = np.geomspace(time[0] / _WIDEST, time[-1] * _WIDEST, 90)
         rows = self.fit.measure(FAILED, wider, where, level=self.level)
         on_paper = (rows["upper"] > self.floor / 2) & (rows["lower"] < min(last, rows["estimate"].max() * last))
         return np.union1d(time, wider[on_paper.to_numpy()])
 
-    def carried_points(self, where: Conditions, shade: str, label: str, rows: Array | None = None) -> None:
-        """The units, or some `rows` of them, at their equivalent times under one condition."""
-        problem, theta = (
-            require_life_model(self.fit.model, "ba.plot.equivalent_times").problem,
-            self.fit.reference_fit.estimate.theta,
-        )
-        seen = problem.seen if rows is None else problem.seen.select(rows)
-        there = np.full(len(seen), where.path[0])
-        with backend.quiet():
-            tested, used = problem.lives(theta), Lifetimes(problem.life, theta, where.schedule)
-            carried = pooled(seen, lambda time: tested.carried(seen.path, time, used, there))
-        self.points(carried, window_of(self.fit.reference_fit, seen), shade, label)
 
-
-# The test
+# Figures of the test
 
 
 @with_shared_help
 def probability(
-    fit: Fitted | Scenario, at: At = None, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
+    fit: Predictor | Scenario, at: At = None, *, p: float | None = None, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """Each stress cell or profile on probability paper, with its fitted line.
 
@@ -184,18 +209,8 @@ def probability(
     -------
     Axes
     """
-    fit = predictor_of(fit)
-    if isinstance(fit.model, Model) and fit.model.test.paths.cell.max() >= MOST_CELLS:
-        return equivalent_times(fit, at, p=p, level=level, ax=ax)
-    paper = Paper(fit, level, ax, p)
-    _tested_cells(fit.model, paper, at)
-    if at is not None:
-        for k, (name, where) in enumerate(each_condition(fit, at)):
-            rounds, number = divmod(k, len(_USE_SHADES))
-            shade, dashes = _USE_SHADES[number], _USE_DASHES[(number + rounds) % len(_USE_DASHES)]
-            paper.line(where, paper.times(where), shade, f"use: {name}", linestyle=dashes)
-    say_if_some(paper.ax, fit, at)
-    return paper.finish(style.time_label(fit), at)
+    fit = as_predictor(fit)
+    return _probability(model_with_data(fit), Paper(fit, level, ax, p), at)
 
 
 @with_shared_help
@@ -217,11 +232,8 @@ def equivalent_times(
     -------
     Axes
     """
-    name, where = each_condition(fit, at)[0]
-    paper = Paper(fit, level, ax, p)
-    paper.carried_points(where, style.INK, "failures")
-    paper.line(where, paper.times(where), style.color(0), "fitted")
-    return paper.finish(f"equivalent {style.time_label(fit)} at {name}", at)
+    model = require_life_model(require_fitted(fit).model, "ba.plot.equivalent_times")
+    return _equivalent_times(model.problem, Paper(fit, level, ax, p), at)
 
 
 @with_shared_help
@@ -239,7 +251,7 @@ def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | Non
     -------
     Axes
     """
-    fit = predictor_of(fit)
+    fit = require_fitted(as_predictor(fit))
     life = fit.model.problem.life
     if len(life.modes) < 2:
         raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
@@ -255,58 +267,77 @@ def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | Non
 
 
 @singledispatch
-def _tested_cells(model: BaseModel, paper: Paper, at: At) -> None:
-    """Draw the fitted line of each cell, with whatever points this kind of test has."""
+def _probability(model: BaseModel | None, paper: Paper, at: At) -> Axes:
+    """By default each cell has only its fitted line. A kind of model registers a figure with its own points."""
     for k, (name, where) in enumerate(each_condition(paper.fit, None)):
-        time, changes = with_changes(span(paper.fit, where, paper.lowest / 2, 0.99), where.schedule, where.path[0])
-        paper.line(where, time, style.color(k), name, linewidth=1.2)
-        _mark_changes(paper, changes, style.color(k))
+        _cell_line(paper, where, style.color(k), name)
+    return _finish_with_use(paper, at)
 
 
-@_tested_cells.register
-def _failures(model: Model, paper: Paper, at: At) -> None:
-    fit, problem, tested = paper.fit, model.problem, dict(each_condition(paper.fit, None))
+@_probability.register
+def _probability_of_failures(model: Model, paper: Paper, at: At) -> Axes:
+    if model.test.paths.cell.max() >= MOST_CELLS:
+        return _equivalent_times(model.problem, paper, at)
+    tested = dict(each_condition(paper.fit, None))
     for k, (condition, rows) in enumerate(cells(model)):
-        seen, name = problem.seen.select(rows), style.place(fit, condition)
-        if name not in tested:
-            continue
-        paper.points(seen, window_of(fit.reference_fit, seen), style.color(k), name)
-        time, changes = with_changes(span(fit, tested[name], paper.lowest / 2, 0.99), problem.schedule, seen.path[0])
-        paper.line(tested[name], time, style.color(k), None, linewidth=1.2)
-        _mark_changes(paper, changes, style.color(k))
+        if (name := paper.fit.stresses.describe_briefly(condition)) in tested:
+            paper.points(model.problem, model.problem.seen.select(rows), style.color(k), name, None)
+            _cell_line(paper, tested[name], style.color(k), None)
+    return _finish_with_use(paper, at)
 
 
-@_tested_cells.register
-def _crossings(model: Degradation, paper: Paper, at: At) -> None:
-    """The points are the times at which the units' own paths reach the threshold.
+@_probability.register
+def _probability_of_crossings(model: Degradation, paper: Paper, at: At) -> Axes:
+    """The points are the times at which the units' own drift curves reach the threshold.
 
     Few do so before a profile ends, so under profiles all the units are carried to the first use condition.
     """
-    fit, problem, tested = paper.fit.reference_fit, model.problem, each_condition(paper.fit, None)
-    if carried := at is not None and bool(np.isfinite(problem.schedule.horizon).any()):
+    problem, tested, carried_to = model.problem, each_condition(paper.fit, None), None
+    if at is not None and np.isfinite(problem.schedule.horizon).any():
         name, where = each_condition(paper.fit, at)[0]
-        tested = [(f"every unit, carried to {name}", where)]
-    under = tested[0][1].schedule.select(tested[0][1].path) if carried else None
-    times, path = crossing_times(problem, fit.estimate.theta, under), problem.watched.path
+        tested, carried_to = [(f"every unit, carried to {name}", where)], where.selected
+    crossings = crossing_times(problem, paper.fit.reference.estimate.theta, carried_to)
     for k, (name, where) in enumerate(tested):
-        own = np.sort(times if carried else times[path == k])
-        shares, shown = median_rank(np.arange(1, len(own) + 1), len(own)), (own > 0) & (own < np.inf)
+        times = np.sort(crossings[problem.watched.path == k] if carried_to is None else crossings)
+        shares, shown = median_rank(np.arange(1, len(times) + 1), len(times)), (times > 0) & (times < np.inf)
         paper.lowest = min(paper.lowest, shares[0])
-        paper.ax.scatter(own[shown], paper.onto(shares[shown]), s=18, color=style.color(k), label=style.text(name))
+        paper.ax.scatter(times[shown], paper.onto(shares[shown]), s=18, color=style.color(k), label=style.text(name))
         paper.line(where, span(paper.fit, where, paper.lowest / 2, 0.99), style.color(k), None, linewidth=1.2)
+    return _finish_with_use(paper, at)
 
 
-def _mark_changes(paper: Paper, changes: Array, shade: str) -> None:
+def _cell_line(paper: Paper, where: Conditions, shade: str, label: str | None) -> None:
+    """The fitted line of one cell, with a dotted line at each change of its stress."""
+    time, changes = with_changes(span(paper.fit, where, paper.lowest / 2, 0.99), where)
+    paper.line(where, time, shade, label, linewidth=1.2)
     for change in changes:
         paper.ax.axvline(change, color=shade, linestyle=":", linewidth=0.8)
 
 
-# The answer
+def _finish_with_use(paper: Paper, at: At) -> Axes:
+    """Add a line for each use condition, if any are given, and then the labels."""
+    if at is not None:
+        for k, (name, where) in enumerate(each_condition(paper.fit, at)):
+            rounds, number = divmod(k, len(_USE_SHADES))
+            shade, dashes = _USE_SHADES[number], _USE_DASHES[(number + rounds) % len(_USE_DASHES)]
+            paper.line(where, paper.times(where), shade, f"use: {name}", linestyle=dashes)
+    note_conditions_left_out(paper.ax, paper.fit, at)
+    return paper.finish(style.time_label(paper.fit), at)
+
+
+def _equivalent_times(problem: LifeProblem, paper: Paper, at: At) -> Axes:
+    name, where = each_condition(paper.fit, at)[0]
+    paper.points(problem, problem.seen, style.INK, "failures", where)
+    paper.line(where, paper.times(where), style.color(0), "fitted")
+    return paper.finish(f"equivalent {style.time_label(paper.fit)} at {name}", at)
+
+
+# Life in use
 
 
 @with_shared_help
 def life_in_use(
-    fit: Fitted,
+    fit: Predictor,
     at: At,
     p: float | None = 0.1,
     *,
@@ -334,19 +365,20 @@ def life_in_use(
     -------
     Axes
     """
-    wanted, need = each_condition(fit, at), None
+    wanted, need = each_condition(require_predictor(fit), at), None
     if requirement is not None:
-        need = (
+        need = (  # the share that may fail, and by when
             1 - require_probability("reliability", requirement["reliability"]),
             require_positive("time", requirement["time"]),
         )
     shares = [share for share in (p, need and need[0]) if share]
     paper = Paper(fit, level, ax, min(shares, default=None))
     paper.lowest = min([paper.lowest, *(share / 5 for share in shares)])
-    only_limits = not fit.model.problem.evidence and fit.method != "prior"
-    if isinstance(fit.model, Model) and len(fit.candidates) == 1:
-        _test_failures(fit.model, paper, [where for _, where in wanted])
-    top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), TOP)
+    only_limits = not fit.saw_failures and fit.method != "prior"
+    components = fit.uncertainty().components
+    if len(components) == 1:
+        _carry_data(model_with_data(fit), paper, [where for _, where in wanted])
+    top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), _TOP)
     for k, (name, where) in enumerate(wanted):
         if only_limits:
             _limit_line(paper, where, p, top, k, name)
@@ -355,12 +387,12 @@ def life_in_use(
         if need is not None and need[1] <= where.end:
             time = _reaching(time, need[1], where)
         if p is not None:
-            for limit in _mark(paper, where, p, style.color(k)):
+            for limit in _mark_life(paper, where, p, style.color(k)):
                 time = _reaching(time, limit, where)
         paper.line(where, time, style.color(k), name, linestyle=style.DASHES[k % len(style.DASHES)])
-        for _, own in fit.candidates if len(fit.candidates) > 1 and len(wanted) == 1 else ():
-            alone = paper.onto(own.measure(FAILED, time, where.for_test(own.model.test))["estimate"])
-            paper.ax.plot(time, alone, color=style.GREY, linewidth=0.7, label="each model alone", zorder=1)
+        if len(components) > 1 and len(wanted) == 1:
+            for component in components:
+                _line_alone(paper, component, where, time)
     if p is not None:
         mark, what = (">", "at the least") if only_limits else ("D-", "with its limits")
         paper.ax.plot([], [], mark, color=style.INK, markersize=5, label=f"{words.life_name(p)} life, {what}")
@@ -369,7 +401,13 @@ def life_in_use(
     return paper.finish(style.time_label(fit), at, (paper.floor, top))
 
 
-def _test_failures(model: Model, paper: Paper, wanted: list[Conditions]) -> None:
+@singledispatch
+def _carry_data(model: BaseModel | None, paper: Paper, wanted: list[Conditions]) -> None:
+    """Plot the test's units as they would have failed in use. By default there are none to plot."""
+
+
+@_carry_data.register
+def _carry_failures(model: Model, paper: Paper, wanted: list[Conditions]) -> None:
     """Carry each kind of unit, such as one supplier's, to the first condition that is for that kind."""
     shown: set[bytes] = set()
     label = "" if len(wanted) > 1 else "test failures, carried to use"
@@ -379,10 +417,18 @@ def _test_failures(model: Model, paper: Paper, wanted: list[Conditions]) -> None
         rows = rows_like(model, where.condition(where.path[0]))
         if len(rows) and rows.tobytes() not in shown:
             shown.add(rows.tobytes())
-            paper.carried_points(where, style.color(k), label, rows)
+            paper.points(model.problem, model.problem.seen.select(rows), style.color(k), label, where)
 
 
-def _mark(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[float, float]:
+def _line_alone(paper: Paper, component: Component, where: Conditions, time: Array) -> None:
+    """A thin line for one of the models of an average."""
+    _, model, estimate = component
+    thetas = estimate.thetas if estimate.is_distribution else estimate.theta[None]
+    failed = np.median(MeasureOfLife(FAILED, time, where).value(model, thetas), axis=0)
+    paper.ax.plot(time, paper.onto(failed), color=style.GREY, linewidth=0.7, label="each model alone", zorder=1)
+
+
+def _mark_life(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[float, float]:
     """Mark a life with its limits, and return those."""
     life, _, lower, upper = paper.fit.measure(QUANTILE, p, where, level=paper.level)[COLUMNS].iloc[0]
     paper.ax.plot([lower, upper], paper.onto([p, p]), "|-", color=shade, linewidth=2, markersize=9, zorder=4)

@@ -1,6 +1,7 @@
 """Figures of draws: a posterior's parameters and chains, and the lives that a prior implies."""
 
 import textwrap
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import ndimage
 
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
 from bayesalt.base.docstrings import with_shared_help
@@ -16,11 +18,12 @@ from bayesalt.bayes.priors.log_prior import marginals
 from bayesalt.checks.curves import cells
 from bayesalt.checks.result import require_fit
 from bayesalt.data import words
-from bayesalt.data.conditions import At, conditions
+from bayesalt.data.conditions import At, Conditions
 from bayesalt.data.naming import Name, parameter_names
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
+from bayesalt.life.observations import Observations
 from bayesalt.limits.measures import QUANTILE
 from bayesalt.plot import style
 
@@ -51,10 +54,10 @@ def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: 
     ndarray
         The axes of the panels.
     """
-    draws, summary, names = _free(fit), fit.summary(level), parameter_names(fit.model.test)
+    draws, summary, names = _free_draws(fit), fit.summary(level), parameter_names(fit.model.test)
     grid = style.panels(len(draws), figure)
-    for ax, (name, own) in zip(grid, draws.items(), strict=True):
-        x, height = _smoothed(names[name].shown(own.ravel()))
+    for ax, (name, values) in zip(grid, draws.items(), strict=True):
+        x, height = _smoothed(names[name].shown(values.ravel()))
         row = names[name].row(summary.loc[name])
         ax.plot(x, height, color=style.color(0), label=fit.label)
         inside = (x >= row["lower"]) & (x <= row["upper"])
@@ -64,7 +67,7 @@ def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: 
         if mle is not None:
             estimate = names[name].row(mle.summary().loc[name])["estimate"]
             ax.axvline(estimate, color=style.color(1), linestyle="--", label=mle.label)
-    return _label(grid, [names[name].label for name in draws])
+    return _finish_panels(grid, [names[name].label for name in draws])
 
 
 @with_shared_help
@@ -92,19 +95,21 @@ def prior_posterior(fit: Fit, *, figure: Figure | None = None) -> Any:
         return posterior(fit, figure=figure)
     grid = style.panels(len(quantities), figure)
     known = parameter_names(model.test)
-    known |= {f"{code} at the mean stress": Name(f"{own.label} at the mean stress", "") for code, own in known.items()}
+    known |= {
+        f"{code} at the mean stress": Name(f"{name.label} at the mean stress", "") for code, name in known.items()
+    }
     names = [known.get(quantity.name, Name(quantity.name, "")) for quantity in quantities]
     for ax, quantity, name in zip(grid, quantities, names, strict=True):
         x, height = _smoothed(quantity.draws)
         wide = np.linspace(x[0] - np.ptp(x), x[-1] + np.ptp(x), 200)
         with backend.quiet():
             prior = quantity.log_density(wide)
-        of_prior, of_posterior = (name.shown(quantity.link.inverse(backend, own)) for own in (wide, x))
-        ax.fill_between(of_prior, np.exp(prior - prior.max()), label="prior", **style.shaded("#999999", 0.3))
-        ax.plot(of_posterior, height / height.max(), color=style.color(0), label="posterior")
+        prior_x, posterior_x = (name.shown(quantity.link.inverse(backend, linked)) for linked in (wide, x))
+        ax.fill_between(prior_x, np.exp(prior - prior.max()), label="prior", **style.shaded("#999999", 0.3))
+        ax.plot(posterior_x, height / height.max(), color=style.color(0), label="posterior")
         if quantity.link is LOG:
             style.log_scale(ax, "x")
-    return _label(grid, [name.label for name in names])
+    return _finish_panels(grid, [name.label for name in names])
 
 
 @with_shared_help
@@ -122,10 +127,10 @@ def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
     ndarray
         The axes of the panels.
     """
-    draws = _free(fit)
+    draws = _free_draws(fit)
     grid = style.panels(len(draws), figure)
-    for ax, own in zip(grid, draws.values(), strict=True):
-        rank = own.ravel().argsort().argsort().reshape(own.shape) / own.size
+    for ax, values in zip(grid, draws.values(), strict=True):
+        rank = values.ravel().argsort().argsort().reshape(values.shape) / values.size
         for chain, row in enumerate(rank[:_MOST_CHAINS]):
             heights, edges = np.histogram(row, 20, (0, 1), density=True)
             look: dict[str, Any] = {"fill": True, "color": style.color(chain), "alpha": 0.7}
@@ -133,12 +138,14 @@ def ranks(fit: Fit, *, figure: Figure | None = None) -> Any:
             ax.axhline(chain + 0.5, color=style.INK, linewidth=0.5, linestyle="--")
         ax.set_xticks([])
     names = parameter_names(fit.model.test)
-    return _label(grid, [f"rank of {names[name].label}" for name in draws])
+    return _finish_panels(grid, [f"rank of {names[name].label}" for name in draws])
 
 
-def _free(fit: Fit) -> dict[str, Array]:
-    natural = require_fit(fit).model.parameters.natural(fit.draws)
-    return {fit.model.parameters.names[index]: natural[..., index] for index in fit.model.problem.free[:_MOST_PANELS]}
+def _free_draws(fit: Fit) -> dict[str, Array]:
+    """The draws of each estimated parameter by name, as (chains, draws)."""
+    model = require_fit(fit).model
+    natural = model.parameters.natural(fit.draws)
+    return {model.parameters.names[index]: natural[..., index] for index in model.problem.free[:_MOST_PANELS]}
 
 
 def _smoothed(draws: Array) -> tuple[Array, Array]:
@@ -155,7 +162,7 @@ def _smoothed(draws: Array) -> tuple[Array, Array]:
     return grid, ndimage.gaussian_filter1d(counts / (step * len(draws)), bandwidth / step, mode="constant")
 
 
-def _label(grid: Any, names: Any) -> Any:
+def _finish_panels(grid: Any, names: Any) -> Any:
     for ax, name in zip(grid, names, strict=True):
         ax.set(xlabel=style.text(textwrap.fill(name, 26)), yticks=[], ylim=(0, None))
         ax.tick_params(labelsize="small")
@@ -193,28 +200,27 @@ def prior_predictive(
         given = f"the {prior.label}" if isinstance(prior, Fit) else f"a {type(prior).__name__}"
         raise DataError(f"This plot takes draws from the prior, not {given}.", "Give it model.prior_predictive().")
     p, model = require_probability("p", p), prior.model
-    tested = []
-    if isinstance(model, Model) and not model.test.paths.varies:
-        every = list(cells(model))
-        tested = [
-            (cell, model.problem.seen.select(rows)) for cell, rows in every[style.thinned(len(every), _MOST_CELLS)]
-        ]
-    places = [{key: own for key, own in cell.items() if key != model.test.lot_column} for cell, _ in tested]
-    labels = [style.place(prior, place) for place in places]
+    tested, stresses = _failures_by_cell(model), prior.stresses
+    cell_conditions = [
+        {name: value for name, value in cell.items() if name != model.test.lot_column} for cell, _ in tested
+    ]
+    places: list[At | Conditions] = [*cell_conditions]
+    labels = list(map(stresses.describe_briefly, cell_conditions))
     if at is not None:
-        where = conditions(model.test, at)
-        places += [where.only(position) for position in range(min(len(where), _MOST_CONDITIONS))]  # type: ignore[misc]
-        labels += [f"{style.place(prior, where.condition(path))} (use)" for path in where.path[:_MOST_CONDITIONS]]
+        where = stresses.read_trial(at)
+        for k, path in enumerate(where.path[:_MOST_CONDITIONS]):
+            places.append(where.only(k))
+            labels.append(f"{stresses.describe_briefly(where.condition(path))} (use)")
     if not places:
         raise DataError("This test has no cells of constant stress at which to draw life.", "Give at=.")
     ax, position = style.axes(ax), np.arange(len(places))
-    least = 1 / style.FARTHEST if model.problem.life.axis is LOG else -style.FARTHEST
-    for number, own in enumerate([prior] if fit is None else [prior, fit]):
+    least = 1 / style.FARTHEST if prior.axis is LOG else -style.FARTHEST
+    for number, drawn in enumerate([prior] if fit is None else [prior, fit]):
         height, shade = position + 0.3 * number, style.color(number)
         for level, width in ((0.95, 1.2), (0.5, 5.0)):
-            rows = np.vstack([own.measure(QUANTILE, p, place, level=level).to_numpy() for place in places])
+            rows = np.vstack([drawn.measure(QUANTILE, p, place, level=level).to_numpy() for place in places])
             middle, _, lower, upper = np.clip(rows, least, style.FARTHEST).T
-            label = own.label if level == 0.5 else ""
+            label = drawn.label if level == 0.5 else ""
             ax.hlines(height, lower, upper, color=shade, linewidth=width, label=label)
         ax.scatter(middle, height, marker="|", s=110, color=shade, zorder=3)
     for row, (_, seen) in enumerate(tested):
@@ -227,3 +233,15 @@ def prior_predictive(
     ax.set_title(f"The {words.life_name(p)} life", loc="left", fontsize="medium")
     ax.tick_params(axis="x", labelsize="small")
     return style.finish(ax, style.time_label(prior), "", fit, at=at)
+
+
+@singledispatch
+def _failures_by_cell(model: BaseModel) -> list[tuple[dict[str, Any], Observations]]:
+    """Some cells of constant stress, with the lives that were seen in each. By default a test has none."""
+    return []
+
+
+@_failures_by_cell.register
+def _failures_of_life_test(model: Model) -> list[tuple[dict[str, Any], Observations]]:
+    every = [] if model.test.paths.varies else list(cells(model))
+    return [(cell, model.problem.seen.select(rows)) for cell, rows in every[style.thinned(len(every), _MOST_CELLS)]]

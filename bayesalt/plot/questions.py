@@ -8,16 +8,15 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from bayesalt.api.fit import Fitted
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
 from bayesalt.base.tables import rounded, rounded_row
 from bayesalt.data import words
-from bayesalt.data.damage import damaging_range
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.planning.plan import Plan
 from bayesalt.plot import style
+from bayesalt.questions.predictor import Predictor
 
 _DECADES = 2.5  # of life, above and below the lives that are marked or tested
 # Each design's marker, and the points by which its notes stand beside it, so that those of one level do not meet.
@@ -25,22 +24,23 @@ _LOOKS = {"optimum": ("o", 6), "compromise": ("s", -6)}
 
 
 def life_against_stress(
-    fit: Fitted, variable: Variable, stresses: Array, lives: pd.DataFrame, found: Mapping[str, Any], ax: Axes
+    fit: Predictor, variable: Variable, stresses: Array, lives: pd.DataFrame, answer: Mapping[str, Any], ax: Axes
 ) -> Axes:
-    """A quantile with its band, and the stresses at which they cross the required life. `found` is that row."""
-    ax, required, test = style.axes(ax), found["life"], fit.model.test
-    style.line_and_band(ax, stresses, lives, style.color(0), f"{words.life_name(found['p'])} life, with its limits")
+    """A quantile with its band, and the stresses at which they cross the required life. `answer` has those."""
+    ax, required = style.axes(ax), answer["life"]
+    style.line_and_band(ax, stresses, lives, style.color(0), f"{words.life_name(answer['p'])} life, with its limits")
     ax.axhline(required, color=style.RED, linestyle="--", linewidth=1.2, label="required life")
-    ends = np.clip([found["lower"], found["upper"]], stresses.min(), stresses.max())
+    ends = np.clip([answer["lower"], answer["upper"]], stresses.min(), stresses.max())
     ax.plot(ends, [required] * 2, color=style.INK, linewidth=2.5)
-    ax.plot(found["estimate"], required, "D", color=style.INK, markeredgecolor="white", markersize=8, zorder=5)
+    ax.plot(answer["estimate"], required, "D", color=style.INK, markeredgecolor="white", markersize=8, zorder=5)
     ax.plot([], [], "D-", color=style.INK, label="the answer, with its limits")
-    label = f"{rounded_row(found)[0]} {variable.unit}".strip()
+    label = f"{rounded_row(answer)[0]} {variable.unit}".strip()
     ax.annotate(
-        style.text(label), (found["estimate"], required), xytext=(0, 12), textcoords="offset points", ha="center"
+        style.text(label), (answer["estimate"], required), xytext=(0, 12), textcoords="offset points", ha="center"
     )
-    tested = damaging_range(test, fit.reference_fit.estimate.theta, variable)
-    ax.axvspan(*tested, label="tested range", **style.shaded(style.GREY, 0.12))
+    _, model, estimate = fit.reference
+    tested = model.damaging_stresses(estimate.theta)[variable.name]
+    ax.axvspan(tested.min(), tested.max(), label="tested range", **style.shaded(style.GREY, 0.12))
     style.time_scale(ax, "y", fit)
     style.stress_scale(ax, variable)
     ax.set_xlim(stresses.min(), stresses.max())
@@ -51,10 +51,10 @@ def life_against_stress(
     return style.finish(ax, style.stress_label(variable), style.time_label(fit), fit)
 
 
-def derating(fit: Fitted, variable: Variable, against: Variable, found: pd.DataFrame, ax: Axes) -> Axes:
+def derating(fit: Predictor, variable: Variable, against: Variable, allowed: pd.DataFrame, ax: Axes) -> Axes:
     """The allowed stress against another stress, for each required life."""
     ax = style.axes(ax)
-    for k, ((p, life), rows) in enumerate(found.reset_index().sort_values(against.name).groupby(["p", "life"])):
+    for k, ((p, life), rows) in enumerate(allowed.reset_index().sort_values(against.name).groupby(["p", "life"])):
         label = f"{words.life_name(p)} life of {words.duration(life, style.time_unit(fit))}"
         rows = rows.replace([np.inf, -np.inf], np.nan)
         style.line_and_band(ax, rows[against.name], rows, style.color(k), label, marker="o", markersize=4)
@@ -63,7 +63,7 @@ def derating(fit: Fitted, variable: Variable, against: Variable, found: pd.DataF
     return style.finish(ax, style.stress_label(against), f"allowed {style.stress_label(variable)}", fit)
 
 
-def ratio(fit: Fitted, p: Array, ratios: pd.DataFrame, marked: list[float], name: str, ax: Axes) -> Axes:
+def ratio(fit: Predictor, p: Array, ratios: pd.DataFrame, marked: list[float], name: str, ax: Axes) -> Axes:
     """The ratio of two lives against the fraction failed. `marked` are those of `p` that were asked for."""
     ax = style.axes(ax)
     style.line_and_band(ax, p, ratios, style.color(0), f"{name}, with its limits")
@@ -81,7 +81,7 @@ def ratio(fit: Fitted, p: Array, ratios: pd.DataFrame, marked: list[float], name
     return style.finish(ax, "share failed", "ratio of the lives", fit)
 
 
-def counts(fit: Fitted, totals: pd.DataFrame, ax: Axes) -> Axes:
+def counts(fit: Predictor, totals: pd.DataFrame, ax: Axes) -> Axes:
     """The failures to come, against the time from now."""
     ax = style.axes(ax)
     horizons, rows = np.append(0.0, totals.index), np.vstack([np.zeros(3), totals[["estimate", "lower", "upper"]]])

@@ -1,27 +1,29 @@
 """Plots of residuals."""
 
 from dataclasses import replace
+from functools import singledispatch
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy import special
 
-from bayesalt.api.degradation import Degradation
+from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
+from bayesalt.api.model import Model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_choice, require_whole
 from bayesalt.checks.residuals import hazard_by, standardized
 from bayesalt.checks.residuals import residuals as residual_table
 from bayesalt.checks.result import life_model_of, require_fit
 from bayesalt.data.conditions import rows_as_conditions
+from bayesalt.data.lifetest import LifeTest
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.limits.measures import FITTED
 from bayesalt.limits.request import Limits
 from bayesalt.plot import style
-from bayesalt.plot.degradation import residuals_in_time
-from bayesalt.plot.paper import median_rank, plotted_points, pooled
+from bayesalt.plot.paper import median_rank, paper_scale, paper_ticks, plotted_points, pooled
 from bayesalt.plot.spans import position
 
 _KINDS = ("ordinary", "standardized", "cox_snell")
@@ -37,14 +39,14 @@ def _order_statistics(rank: Array, units: int, tail: float) -> tuple[Array, Arra
     return median_rank(rank, units), low, high
 
 
-def _values(fit: Fit, kind: str) -> tuple[np.ndarray, np.ndarray]:
+def _table(fit: Fit, kind: str) -> pd.DataFrame:
+    """The table of residuals, once `kind` is known to be one of its columns."""
     require_choice("kind of residual", kind, _KINDS)
-    rows = residual_table(fit)
-    return rows[kind].to_numpy(), rows["status"].to_numpy()
+    return residual_table(fit)
 
 
-def _limits_of_fitted(ax: Axes, fit: Fit, level: float) -> None:
-    test = fit.model.test
+def _limits_of_fitted(ax: Axes, fit: Fit, test: LifeTest, level: float) -> None:
+    """A bar for the limits of the fitted life at each tested condition."""
     tested = rows_as_conditions(test, test.source, np.isin(np.arange(len(test.source)), test.row), None, None)
     paths = np.unique(tested.path)[style.thinned(len(tested.paths), _MOST_BARS)]
     some = replace(tested, labels=pd.DataFrame(index=paths), path=paths)
@@ -69,8 +71,8 @@ def observed_vs_fitted(fit: Fit, *, level: float = 0.95, ax: Axes | None = None)
     Axes
     """
     model, rows, ax = life_model_of(fit, "ba.plot.observed_vs_fitted"), residual_table(fit), style.axes(ax)
-    if not model.test.paths.varies and model.problem.seen.truncation is None:  # else no condition has one
-        _limits_of_fitted(ax, fit, level)
+    if not model.test.paths.varies and model.problem.seen.truncation is None:  # else fitted lives differ within a cell
+        _limits_of_fitted(ax, fit, model.test, level)
     style.units(ax, rows["fitted"], rows["observed"], rows["status"])
     ends = rows[["observed", "fitted"]].min(axis=None), rows[["observed", "fitted"]].max(axis=None)
     ax.plot(ends, ends, color=style.color(0), linewidth=1)
@@ -97,7 +99,7 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
     """
     problem = life_model_of(fit, "ba.plot.residual_probability").problem
     ax, seen, tail = style.axes(ax), problem.seen, Limits(level).outside
-    onto, lives = style.paper(fit), problem.lives(fit.estimate.theta)
+    onto, lives = paper_scale(problem.life.paper), problem.lives(fit.estimate.theta)
 
     def hazard(time: Array) -> Array:
         return np.where(np.isfinite(time), np.clip(hazard_by(lives, seen, time), *_HAZARDS_DRAWN), time)
@@ -105,13 +107,13 @@ def residual_probability(fit: Fit, *, level: float = 0.95, ax: Axes | None = Non
     with backend.quiet():
         sample = replace(pooled(seen, hazard), truncation=None)  # each hazard is given its own truncation age
         first = float(-np.expm1(-hazard_by(lives, seen, seen.entered).min()))
-    failed = plotted_points(ax, sample, onto, style.INK, window=(first, 1.0), x_of=lambda own: onto(-np.expm1(-own)))
+    failed = plotted_points(ax, sample, onto, style.INK, window=(first, 1.0), x_of=lambda h: onto(-np.expm1(-h)))
     last_rank = (failed.max() - first) / (1 - first) * seen.units + 1 if len(failed) else seen.units / 2 + 1
     rank = np.unique(np.geomspace(1, max(last_rank, 2), 80).round().clip(1, seen.units))
     middle, low, high = (onto(first + (1 - first) * share) for share in _order_statistics(rank, seen.units, tail))
     ax.plot(middle, middle, color=style.color(0))
     ax.fill_betweenx(middle, low, high, **style.shaded(style.color(0)))
-    style.paper_ticks(ax, onto, middle[0] - 0.5, middle[-1] + 0.6)
+    paper_ticks(ax, onto, middle[0] - 0.5, middle[-1] + 0.6)
     return style.finish(ax, "residual Z", "share failed", fit)
 
 
@@ -142,26 +144,32 @@ def residuals(
     >>> ba.plot.residuals(fit, against="voltage").get_ylabel()
     'standardized residual'
     """
-    if isinstance(require_fit(fit).model, Degradation):
-        if against not in ("fitted", "time") or kind != "standardized":
-            raise DataError("A degradation fit's residuals are drawn standardized, against time.", "See ba.residuals.")
-        return residuals_in_time(fit, -special.ndtri(Limits(level).outside), ax)
-    values, status = _values(fit, kind)
-    ax = style.axes(ax)
+    return draw_residuals(require_fit(fit).model, fit, against, kind, level, ax)
+
+
+@singledispatch
+def draw_residuals(model: BaseModel, fit: Fit, against: str, kind: str, level: float, ax: Axes | None) -> Axes:
+    """The figure of `residuals`, which each kind of model registers."""
+    raise DataError(f"A {type(model).__name__} model has no plot of residuals.")
+
+
+@draw_residuals.register
+def _residuals_of_lives(model: Model, fit: Fit, against: str, kind: str, level: float, ax: Axes | None) -> Axes:
+    rows, ax = _table(fit, kind), style.axes(ax)
     if against in ("fitted", "row"):
-        x, label = residual_table(fit)[against], against
+        x, label = rows[against], against
         if against == "fitted":
             label = f"fitted {style.time_label(fit)}"
             style.time_scale(ax, "x", fit)
     else:
-        variable = fit.model.test.variables[k := position(fit, against)]
-        x, label = fit.model.test.stresses_at_end[:, k], style.stress_label(variable)
+        variable = model.test.variables[k := position(fit.stresses, against)]
+        x, label = model.test.stresses_at_end[:, k], style.stress_label(variable)
         style.stress_scale(ax, variable)
-    style.units(ax, x, values, status)
+    style.units(ax, x, rows[kind], rows["status"])
     tail = Limits(level).outside
     marks = np.array([tail, 0.5, 1 - tail])
     if kind == "standardized":
-        marks = standardized(fit.model.problem.life, -np.log1p(-marks))
+        marks = standardized(model.problem.life, -np.log1p(-marks))
         if marks[0] > 0:
             style.log_scale(ax, "y")
     ax.axhline(0.0 if kind == "ordinary" else marks[1], color=style.color(0), linewidth=1)
@@ -189,7 +197,8 @@ def residual_normal(fit: Fit, kind: str = "ordinary", *, level: float = 0.95, ax
     Axes
     """
     seen = life_model_of(fit, "ba.plot.residual_normal").problem.seen
-    values, status = _values(fit, kind)
+    table = _table(fit, kind)
+    values, status = table[kind].to_numpy(), table["status"].to_numpy()
     ax, by_value = style.axes(ax), np.argsort(values, kind="stable")
     rank = np.linspace(1, seen.units, min(seen.units, _MOST_RANKS)).round()
     rows = by_value[np.searchsorted(np.cumsum(seen.count[by_value]), rank)]
@@ -225,7 +234,7 @@ def autocorrelation(
     Axes
     """
     life_model_of(fit, "ba.plot.autocorrelation")
-    values, _ = _values(fit, kind)
+    values = _table(fit, kind)[kind].to_numpy()
     values = values[np.isfinite(values)]
     ax, values = style.axes(ax), values - values.mean()
     if lags is None:
@@ -233,6 +242,7 @@ def autocorrelation(
     else:
         lag = 1 + np.arange(require_whole("lags", lags, 1, len(values) - 1))
     correlation = np.array([values[k:] @ values[:-k] for k in lag]) / (values @ values)
+    # Bartlett's variance of the correlation at each lag, if there is none from that lag on.
     bartlett = (1 + 2 * (np.cumsum(correlation**2) - correlation**2)) / len(values)
     limit = -special.ndtri(Limits(level).outside) * np.sqrt(np.append(bartlett[0], bartlett))
     ax.bar(lag, correlation, color=style.INK, width=0.5)

@@ -1,7 +1,7 @@
 """What all figures share: axes, colours, scales, bands and the marks for censored units."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -14,17 +14,17 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from bayesalt.api.base_model import BaseModel
-from bayesalt.api.fit import Fitted
-from bayesalt.checks.result import require_fitted
 from bayesalt.data import words
-from bayesalt.data.conditions import At, conditions
+from bayesalt.data.conditions import At
 from bayesalt.data.variables import Variable
-from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.laws import TO_KELVIN
 from bayesalt.life.links import LOG
+from bayesalt.limits.quantity import LifeModel
+from bayesalt.questions.predictor import Predictor
 from bayesalt.sheets.units import split_unit
+
+Subject = Predictor | LifeModel  # what a figure is of: either has `stresses` and an `axis`
 
 # The first six are Okabe and Ito's, which stay distinct for readers with colour blindness.
 COLORS = (
@@ -52,12 +52,9 @@ _MARKS = {
     "left": ("v", "failed earlier"),
     "interval": ("s", "failed in an interval"),
 }
-# In order of precedence, where there is no room for all.
-_PAPER_TICKS = (0.1, 0.5, 0.01, 0.99, *(10.0**-k for k in range(3, 16)), 0.9, 0.03, 0.3, 0.7, 0.999)
-_LEAST_TICK_GAP = 0.065  # of the axis: about a line of text
 _NARROW_SPAN, _WIDE_SPAN = 4, 60  # of a log axis: with room to label every tick, and to label those at 2 and 5
-_PIP = 18  # the area of a mark for one unit
-_MOST_PIPS = 12  # times the area of a mark for one unit; a larger one would hide its neighbours
+_MARK_AREA = 18  # the area of a mark for one unit
+_LARGEST_MARK = 12  # times the area of a mark for one unit; a larger one would hide its neighbours
 _LEGEND_WIDTH, _HANDLE_WIDTH = 112, 8  # in characters
 _LEGEND_DROP = 34  # points below the axes, which clears the ticks and the label
 _TIME_UNIT = ContextVar("time unit", default="")
@@ -67,9 +64,9 @@ def color(number: int) -> str:
     return COLORS[number % len(COLORS)]
 
 
-def text(own: object) -> str:
+def text(label: object) -> str:
     """Users' text as matplotlib must have it to leave it alone: a `$` would start mathematics, a `_` hide a label."""
-    shown = str(own).replace("$", r"\$")
+    shown = str(label).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
 
@@ -80,6 +77,7 @@ def _new_figure(size: tuple[float, float]) -> Figure:
 
 
 def axes(ax: Axes | None) -> Axes:
+    """These axes, or those of a new figure, in the style of all figures."""
     ax = _new_figure((6.8, 4.2)).add_subplot() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e6e6e6", linewidth=0.6)
@@ -101,7 +99,7 @@ def panels(number: int, figure: Figure | None, columns: int = 3, **shared: Any) 
     return np.array([axes(ax) for ax in grid[:number]])
 
 
-def finish(ax: Axes, x: str, y: str, fit: Fitted | None = None, legend: bool = True, at: At = None) -> Axes:
+def finish(ax: Axes, x: str, y: str, fit: Predictor | None = None, legend: bool = True, at: At = None) -> Axes:
     """Label the axes, add the legend, and mark a figure whose fit or whose conditions `at` have warnings."""
     ax.set(xlabel=text(x), ylabel=text(y))
     handles, labels = ax.get_legend_handles_labels()
@@ -114,8 +112,8 @@ def finish(ax: Axes, x: str, y: str, fit: Fitted | None = None, legend: bool = T
         drawn = ax.legend(named.values(), named.keys(), frameon=False, fontsize="small", ncols=columns, **anchor)
         for handle in drawn.legend_handles:
             if isinstance(handle, PathCollection):  # whatever the counts that the points stand for
-                handle.set_sizes([_PIP])
-    if fit is not None and (mark := warning_mark(fit, at)):
+                handle.set_sizes([_MARK_AREA])
+    if fit is not None and (mark := _warning_mark(fit, at)):
         ax.set_title(mark, loc="right", fontsize="x-small", color=COLORS[1])
     return ax
 
@@ -131,10 +129,10 @@ def _legend_columns(labels: list[str], ax: Axes) -> int:
     return 1
 
 
-def warning_mark(fit: Fitted, at: At) -> str:
+def _warning_mark(fit: Predictor, at: At) -> str:
     if fit.method == "prior":
         return "Draws from the prior, not a fit to the data"
-    if at is not None and conditions(fit.model.test, at).warnings:
+    if at is not None and fit.stresses.read_trial(at).warnings:
         return "The fit and the conditions have warnings" if fit.warnings else "The conditions have warnings"
     return "This fit has warnings" if fit.warnings else ""
 
@@ -148,10 +146,6 @@ def legend_below(grid: Any, columns: int, **options: Any) -> Any:
     return grid
 
 
-def model_of(fit: Fitted | BaseModel) -> BaseModel:
-    return fit if isinstance(fit, BaseModel) else require_fitted(fit).model
-
-
 @contextmanager
 def time_in(unit: str) -> Iterator[None]:
     """Within this, figures take times to be in a unit that the data's header may not state."""
@@ -162,16 +156,12 @@ def time_in(unit: str) -> Iterator[None]:
         _TIME_UNIT.reset(before)
 
 
-def time_unit(fit: Fitted | BaseModel) -> str:
-    return _TIME_UNIT.get() or words.time_unit(model_of(fit).test)
+def time_unit(subject: Subject) -> str:
+    return _TIME_UNIT.get() or subject.stresses.time_unit_as_written
 
 
-def time_label(fit: Fitted | BaseModel) -> str:
-    return words.time_label(model_of(fit).test, time_unit(fit))
-
-
-def place(fit: Fitted | BaseModel, condition: Mapping[str, Any]) -> str:
-    return words.brief_condition(model_of(fit).test, condition)
+def time_label(subject: Subject) -> str:
+    return subject.stresses.time_label(time_unit(subject))
 
 
 def stress_label(variable: Variable) -> str:
@@ -179,7 +169,7 @@ def stress_label(variable: Variable) -> str:
     return f"{name} ({variable.unit})" if variable.unit else name
 
 
-def _plain(axis: Any) -> None:
+def _plain_numbers(axis: Any) -> None:
     """Plain numbers on a log axis, at 2 and 5 as well where it spans little."""
 
     def label(value: float, _: object, minor: bool = False) -> str:
@@ -195,17 +185,18 @@ def _plain(axis: Any) -> None:
 
 def log_scale(ax: Axes, which: str) -> None:
     getattr(ax, f"set_{which}scale")("log")
-    _plain(getattr(ax, f"{which}axis"))
+    _plain_numbers(getattr(ax, f"{which}axis"))
 
 
-def time_scale(ax: Axes, which: str, fit: Fitted | BaseModel) -> None:
-    if model_of(fit).problem.life.axis is LOG:
+def time_scale(ax: Axes, which: str, subject: Subject) -> None:
+    """Make the "x" or the "y" axis logarithmic, if the family is one of log time."""
+    if subject.axis is LOG:
         log_scale(ax, which)
 
 
-def years_beside(ax: Axes, which: str, fit: Fitted | BaseModel) -> None:
+def years_beside(ax: Axes, which: str, subject: Subject) -> None:
     """A second scale in years, opposite a finished axis of time that runs to more than one."""
-    unit = time_unit(fit)
+    unit = time_unit(subject)
     if not words.years(getattr(ax, f"get_{which}lim")()[1] / 2, unit):
         return
     year = 1 / words.in_years(1.0, unit)
@@ -217,7 +208,7 @@ def years_beside(ax: Axes, which: str, fit: Fitted | BaseModel) -> None:
     second.spines[:].set_color(GREY)
     if getattr(ax, f"get_{which}scale")() == "log":
         getattr(second, f"set_{which}scale")("log")
-        _plain(axis)
+        _plain_numbers(axis)
 
 
 def _reciprocal_kelvin(unit: str) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
@@ -243,28 +234,6 @@ def stress_scale(ax: Axes, variable: Variable) -> None:
         log_scale(ax, "x")
 
 
-def paper(fit: Fitted) -> Callable[[Any], Array]:
-    """The map from a share failed onto the family's probability paper, or Weibull's if it has none."""
-    standard = fit.model.problem.life.paper
-
-    def position(failed: Any) -> Array:
-        with backend.quiet():
-            return standard.quantile(-np.log1p(-np.clip(np.asarray(failed, dtype=float), 1e-15, 1 - 1e-15)))
-
-    return position
-
-
-def paper_ticks(ax: Axes, onto: Callable[[Any], Array], low: float, high: float, first: float | None = None) -> None:
-    """Set the y axis to run between two positions, and label the shares that it has room for, `first` among them."""
-    ticks: dict[float, float] = {}
-    for p in (first, *_PAPER_TICKS) if first else _PAPER_TICKS:
-        y = float(onto(p))
-        if low <= y <= high and all(abs(y - other) > _LEAST_TICK_GAP * (high - low) for other in ticks):
-            ticks[y] = p
-    ax.set_yticks(sorted(ticks), [words.share(ticks[y]) for y in sorted(ticks)])
-    ax.set_ylim(low, high)
-
-
 def shaded(shade: str, alpha: float = 0.13) -> dict[str, Any]:
     """The keywords that make a filled area a band."""
     return {"color": shade, "alpha": alpha, "linewidth": 0}
@@ -279,6 +248,7 @@ def line_and_band(
     onto: Callable[[Any], Any] = np.asarray,
     **line: Any,
 ) -> None:
+    """Draw a table's `estimate` as a line, within the band of its limits. `onto` maps values to heights."""
     estimate, lower, upper = (
         onto(np.clip(rows[name].to_numpy(), -FARTHEST, FARTHEST)) for name in ("estimate", "lower", "upper")
     )
@@ -315,17 +285,18 @@ def units(
 ) -> None:
     """Points for observations: filled for a failure, and open for a censored unit, pointing the way its life lies.
 
+    `kind` is each point's status, a key of `_MARKS`. Lives run up the figure if it is `upright`, and otherwise across.
     A point that stands for a `count` of units is larger.
     """
-    area = _PIP * np.minimum(np.sqrt(np.broadcast_to(count, len(kind))), _MOST_PIPS)
+    area = _MARK_AREA * np.minimum(np.sqrt(np.broadcast_to(count, len(kind))), _LARGEST_MARK)
     x, y, kind, area = (np.asarray(column)[thinned(len(kind))] for column in (x, y, kind, area))
     for name, (marker, label) in _MARKS.items():
-        if (own := kind == name).any():
+        if (rows := kind == name).any():
             marker = marker if upright else {"^": ">", "v": "<"}.get(marker, marker)
             ax.scatter(
-                x[own],
-                y[own],
-                s=area[own],
+                x[rows],
+                y[rows],
+                s=area[rows],
                 marker=marker,
                 edgecolors=shade,
                 facecolors=shade if name == "failed" else "none",

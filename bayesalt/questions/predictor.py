@@ -27,7 +27,7 @@ from bayesalt.limits.measures import (
 )
 from bayesalt.limits.quantity import Quantity
 from bayesalt.limits.request import LimitOptions, Limits
-from bayesalt.limits.uncertainty import Summary, Uncertainty
+from bayesalt.limits.uncertainty import Component, Summary, Uncertainty
 from bayesalt.questions import allowed_stress
 
 _NOT_REFUTED = Notice(
@@ -67,9 +67,14 @@ class Predictor(ABC):
         return self.stresses.time_unit
 
     @property
+    def reference(self) -> Component:
+        """A model that takes all its stresses, with its estimate. Figures take their scales from it."""
+        return self.uncertainty().components[0]
+
+    @property
     def axis(self) -> Link:
         """The range of its lives, and the scale on which they are drawn."""
-        return self.uncertainty().components[0].model.axis
+        return self.reference.model.axis
 
     @property
     def saw_failures(self) -> bool:
