@@ -163,10 +163,12 @@ class Paper:
     def line(
         self, where: Conditions, time: Array, shade: str, label: str | None, mode: str | None = None, **line: Any
     ) -> None:
+        """The fitted share failed at one condition, with its band."""
         rows = self.fit.measure(FAILED, time, where, mode=mode, level=self.level)
         style.line_and_band(self.ax, time, rows, shade, label, self.onto, **line)
 
     def finish(self, label: str, at: At, shares: tuple[float, float] | None = None) -> Axes:
+        """Scale and label both axes. The paper runs between two `shares`; by default from its floor to near 1."""
         low, high = self.onto(shares or (self.floor, _TOP))
         paper_ticks(self.ax, self.onto, low, high, self.p)
         style.time_scale(self.ax, "x", self.fit)
@@ -251,8 +253,10 @@ def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | Non
     -------
     Axes
     """
-    fit = require_fitted(as_predictor(fit))
-    life = fit.model.problem.life
+    if isinstance(fit, Scenario):
+        fit, life = fit._truth, fit.test.problem.life
+    else:
+        life = require_life_model(require_fitted(fit).model, "ba.plot.modes").problem.life
     if len(life.modes) < 2:
         raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
     name, where = each_condition(fit, at)[0]

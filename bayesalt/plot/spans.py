@@ -1,4 +1,4 @@
-"""What a figure of life is of, and the conditions and the times at which its curves are drawn."""
+"""What figures of life share: their predictor, and the conditions and the times at which curves are drawn."""
 
 import numpy as np
 from matplotlib.axes import Axes
