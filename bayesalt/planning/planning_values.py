@@ -104,7 +104,7 @@ def _from_statements(
         hazard, terms = quantile
         mu, *rest = life.mode.local(backend, life.split(theta) | {"Intercept": 0.0}, terms, None)
         theta[:, :1] = location_for_quantile(life.mode.law, hazard, theta[:, :1], *rest) - mu
-    return life, life.natural(theta), matched.of_earlier
+    return life, life.natural(theta), matched.earlier_warnings
 
 
 @dataclass(frozen=True)
