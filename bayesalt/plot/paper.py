@@ -254,7 +254,7 @@ def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | Non
     Axes
     """
     if isinstance(fit, Scenario):
-        fit, life = fit._truth, fit.test.problem.life
+        life, fit = fit.test.problem.life, fit._truth
     else:
         life = require_life_model(require_fitted(fit).model, "ba.plot.modes").problem.life
     if len(life.modes) < 2:
