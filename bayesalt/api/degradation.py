@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.api.base_model import BaseModel
-from bayesalt.api.fit import Fit
-from bayesalt.base.errors import DataError, FitError
+from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.base.parallel import choose_seed
 from bayesalt.bayes.priors.vocabulary import Priors
@@ -156,21 +155,6 @@ class Degradation(BaseModel):
     def censoring_note(self) -> str:
         """How replicates of the test are read."""
         return "Replicates have new units, read at the same times and stresses and within the same limits."
-
-    def map(self) -> Fit:
-        """Find the maximum of the posterior, with each unit's effects integrated out.
-
-        Returns
-        -------
-        Fit
-            With Wald limits from the curvature of the posterior. With priors="flat" it is the MLE.
-        """
-        alone = self._likelihood_alone
-        if self.statements.flat and isinstance(alone, FitError):
-            raise alone
-        if self.statements.flat and isinstance(alone, Estimate) and alone.irregular:  # no log reaches a sigma of 0
-            return self._fit(replace(alone, method="map"))
-        return super().map()
 
     def _warnings_of_any_fit(self, estimate: Estimate) -> list[Notice]:
         return [*notices.fit_warnings(self.problem, estimate), *super()._warnings_of_any_fit(estimate)]

@@ -43,6 +43,11 @@ class Stresses:
         """The longest that any unit was on test."""
         return float(self.test.problem.watched.time.max())
 
+    @property
+    def changed_in_test(self) -> bool:
+        """Did any unit's stress change with time, as in steps or a ramp?"""
+        return self.test.paths.varies
+
     def read(self, at: At | Conditions) -> Conditions:
         """The conditions that a user's `at` names; without one, each of the test's cells."""
         return at if isinstance(at, Conditions) else users_conditions(self.test, at)

@@ -40,8 +40,6 @@ def plausible(
     log_prior: Callable[[Array], Array] | None = None,
 ) -> Plausible:
     """A stack of at most `number` thetas. `log_prior` is that of a MAP."""
-    if estimate.draws is not None:
-        return Plausible(estimate.spread_thetas(min(len(estimate.thetas), number)), [])
     if not problem.free and not problem.life.lots:
         return Plausible(estimate.theta[None], [])
     if estimate.root is None or not is_regular(estimate):

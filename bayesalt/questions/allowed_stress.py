@@ -5,7 +5,7 @@ required one, and each limit is the stress at which a limit on life is. So the t
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import cache
 from itertools import product
@@ -20,9 +20,8 @@ from bayesalt.base.messages import NO_LIMITS, Notice, listed
 from bayesalt.base.sizes import require_within
 from bayesalt.base.tables import COLUMNS, Table, rounded, table
 from bayesalt.data import overlay, words
-from bayesalt.data.conditions import At, conditions, table_of
+from bayesalt.data.conditions import At, table_of
 from bayesalt.data.stresses import Stresses
-from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import LOG
@@ -49,7 +48,7 @@ def stress_for(stresses: Stresses, ask: Ask, life: Any, p: Any, stress: str, at:
     lives = checked_lives(life)
     fractions = measures.checked_values(measures.QUANTILE, p).tolist()
     tested = stresses.tested(variable)
-    at = overlay.with_stresses(other_stresses(stresses.test, variable, at), {variable.name: float(tested.max())})
+    at = overlay.with_stresses(other_stresses(stresses, variable, at), {variable.name: float(tested.max())})
     where = stresses.read(at)
     require_within("stresses to solve for", len(where) * len(fractions) * len(lives), "Ask for fewer at a time.")
     if where.end < max(lives):
@@ -87,18 +86,13 @@ def checked_lives(life: Any) -> list[float]:
     return [require_positive("life", value) for value in np.ravel(np.asarray(life, dtype=object)).tolist() or [life]]
 
 
-def stress_in(tests: Sequence[StressTest], name: str) -> tuple[StressTest, Variable]:
-    """The stress of this name, which must be a number, and the first test that has it."""
-    return tests[0], Stresses(tests[0]).continuous(name)
-
-
-def other_stresses(test: StressTest, variable: Variable, at: At) -> At:
+def other_stresses(stresses: Stresses, variable: Variable, at: At) -> At:
     """The conditions that go with the stress that is sought. By default, those that were tested with it."""
-    others = [other.name for other in test.variables if other is not variable]
+    others = [other.name for other in stresses.variables if other is not variable]
     if at is None:
-        if others and test.paths.varies:
+        if others and stresses.changed_in_test:
             raise DataError(f"at= gives no value for {listed(map(repr, others))}.", "Give one for each other stress.")
-        return conditions(test, None).labels[others].drop_duplicates() if others else {}
+        return stresses.read_trial(None).labels[others].drop_duplicates() if others else {}
     if overlay.varies(at, [variable.name, variable.header]):
         cause = f"The conditions change {variable.name!r} over time or between units, so no one value can be sought."
         raise DataError(cause, "Leave that column out of them.")
