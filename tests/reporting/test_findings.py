@@ -1,8 +1,10 @@
 """Several use conditions, what is skipped, and one computation behind every output."""
 
 import html
+import inspect
 import json
 import re
+import runpy
 from functools import cached_property
 
 import numpy as np
@@ -158,6 +160,20 @@ def test_a_topic_is_one_class_and_one_registration(sections, mle, tmp_path, requ
     page = sections(mle)
     assert "10. Ovens 20 failed." in page["Ovens"]
     assert "Warning. Mind the oven." in page["The answer"]
+
+
+def test_another_kind_of_model_gets_the_general_topics(sections, tmp_path):
+    # A second copy of the class is a kind for which nothing is registered, and its data have no times of failure.
+    other_kind = runpy.run_path(inspect.getfile(ba.Degradation))["Degradation"]
+    rng, times = np.random.default_rng(1), np.tile([100.0, 200, 400], 8)
+    volts = np.repeat([1.0, 2], 12)
+    data = {"time": times, "V": volts, "wear": times * volts / 100 + rng.normal(0, 0.1, 24)}
+    fit = other_kind("wear ~ log(V)", data, time="time", threshold=10).mle()
+    page = sections(fit, at={"V": 0.5}, requirement={"reliability": 0.9, "time": 500}, replicates=20)
+    assert re.search("10% of the units fail by .* Requirement shown", page["The answer"])
+    assert "Exponent n of V" in page["The model"]
+    assert "below the tested range" in page["What the answer rests on"]
+    assert "Pictures" not in page
 
 
 def test_a_users_words_stay_as_they_were_written(sections, capacitors):
