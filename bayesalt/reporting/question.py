@@ -148,7 +148,14 @@ class FurtherQuestion(ABC):
 
 
 class QuestionError(DataError):
-    """A fault in a further question's keys. Its cause begins with the question's own key."""
+    """A fault in a further question's keys. `key` is that of the question, which the message begins with."""
+
+    def __init__(self, key: str, fault: str, remedy: str = "") -> None:
+        super().__init__(f"{key}: {fault}", remedy)
+        self.key, self.fault = key, fault
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return QuestionError, (self.key, self.fault, self.remedy)
 
 
 class Question:
@@ -227,11 +234,11 @@ def _read_question(kind: type[FurtherQuestion], setting: Setting, keys: Any) -> 
         arguments.bind(setting, **keys)
     except TypeError as error:
         known = listed(list(arguments.parameters)[1:])
-        raise QuestionError(f"{kind.key}: The keys are {known}; not {keys!r} ({error}).") from None
+        raise QuestionError(kind.key, f"The keys are {known}; not {keys!r} ({error}).") from None
     try:
         return kind(setting, **keys)
     except DataError as error:
-        raise QuestionError(f"{kind.key}: {error.cause}", error.remedy) from None
+        raise QuestionError(kind.key, error.cause, error.remedy) from None
 
 
 def _completed_use(setting: Setting, further: list[FurtherQuestion]) -> At:

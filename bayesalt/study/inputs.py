@@ -92,8 +92,8 @@ class Inputs:
             yield
         except BayesaltError as error:
             cause = error.cause
-            if isinstance(error, QuestionError):  # which begins with its own key
-                key, _, cause = cause.partition(": ")
+            if isinstance(error, QuestionError):
+                key, cause = error.key, error.fault
             if (label := self.source.label(key)) is None:
                 raise
             kind = FitError if isinstance(error, FitError) else DataError

@@ -32,6 +32,8 @@ class _TestCell(NamedTuple):
 
 
 class Acceleration(RateTopic):
+    """Each test cell's acceleration factor, and the time in use that its units are worth."""
+
     @cached_property
     def shown(self) -> list[int]:
         """The constant use conditions; of too many, the first few and the harshest."""
@@ -119,6 +121,8 @@ class _Rates(NamedTuple):
 
 
 class FailureRate(RateTopic):
+    """Upper limits in FIT: by the fitted model, and by the chi-squared rule for a constant rate."""
+
     @cached_property
     def rates(self) -> dict[int, _Rates]:
         return {condition: self._rates_at(condition) for condition in self.findings[Acceleration].shown}

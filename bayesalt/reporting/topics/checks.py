@@ -151,7 +151,7 @@ class Checks(Topic):
         rows = [
             [name, words.number(statistic, digits=3), df, _p_value(pvalue)] for name, statistic, df, pvalue in tests
         ]
-        notes = [f"{result.name}: {note[0].lower()}{note[1:]}" for result in results for note in result.notes]
+        notes = [f"{result.name}: {note}" for result in results for note in result.notes]
         section.table(" ".join(["Likelihood-ratio tests.", *notes]), ["Test", "Chi-squared", "df", "p"], rows)
 
 

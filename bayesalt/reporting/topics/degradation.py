@@ -40,6 +40,8 @@ class _Tally(NamedTuple):
 
 
 class Readings(Topic):
+    """What a report shows of readings. `failure_times.FailureTimes` is its counterpart."""
+
     model_kind = Degradation
 
     @property

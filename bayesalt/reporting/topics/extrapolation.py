@@ -22,6 +22,8 @@ def is_about_mission(findings: Findings) -> bool:
 
 
 class Extrapolation(Topic):
+    """The results of `ba.extrapolation`, with the units of time and stress."""
+
     @property
     def applies(self) -> bool:
         return self.subject.at is not None
@@ -67,6 +69,8 @@ class Extrapolation(Topic):
 
 
 class Untestable(Topic):
+    """The assumptions that every accelerated test makes."""
+
     def write(self, page: Page) -> None:
         page[RESTS_ON].say(
             "What the data cannot check: that the mechanism which failed these units is the one that acts at use "

@@ -39,6 +39,8 @@ class _Tally(NamedTuple):
 
 
 class FailureTimes(Topic):
+    """What a report shows of times to failure. `degradation.Readings` is its counterpart."""
+
     model_kind = Model
 
     @property

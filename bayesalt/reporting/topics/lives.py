@@ -36,6 +36,8 @@ _ABOUT_AVERAGES = "An average is over all the models; any other column is for th
 
 
 class LifeInUse(Topic):
+    """The predictions of each fit and average, of which the `headline` is the usual answer."""
+
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self._predictions: dict[Fitted, Predictions] = {}

@@ -57,6 +57,8 @@ class _InUse(NamedTuple):
 
 
 class FittedModel(Topic):
+    """The parameters by each fit. A kind of model registers its `equations`."""
+
     @cached_property
     def summaries(self) -> dict[Fit, Table]:
         """Each fit's table of parameters."""

@@ -16,6 +16,8 @@ from bayesalt.reporting.topics.model import FittedModel
 
 
 class Modes(Topic):
+    """Each failure mode, or each population of a mixture, alone and as a share of the failures."""
+
     @property
     def applies(self) -> bool:
         return self.subject.at is not None and len(self.subject.model.problem.life.modes) > 1
@@ -61,6 +63,8 @@ class Modes(Topic):
 
 
 class Lots(Topic):
+    """The life of each tested lot, beside that of a new one."""
+
     @property
     def applies(self) -> bool:
         return self.subject.at is not None and bool(self.subject.model.test.lots)
@@ -83,6 +87,8 @@ class Lots(Topic):
 
 
 class DefectiveFraction(Topic):
+    """The share of the units that can fail at all."""
+
     @property
     def applies(self) -> bool:
         return self.subject.at is not None and not self.subject.model.problem.life.population.all_fail

@@ -16,6 +16,8 @@ from bayesalt.reporting.topics.model import FittedModel
 
 
 class PriorSensitivity(Topic):
+    """How far each result moves under power scaling of the prior. The main fit is the posterior."""
+
     @property
     def applies(self) -> bool:
         return self.subject.posterior is not None
@@ -32,19 +34,20 @@ class PriorSensitivity(Topic):
 
         subject = self.subject
         rows = prior_sensitivity(subject.main, subject.at, subject.shown_p, self._times)
-        names = self._names()
-        return rows[rows.index.isin(names)].rename(names)
+        if is_about_mission(self.findings):
+            lives = [f"B{100 * subject.shown_p:g} at {describe(use)}" for use in subject.conditions]
+            rows = rows.drop(lives, errors="ignore")
+        return rows.rename(self._names())
 
     def _names(self) -> dict[str, str]:
-        """From the labels of `ba.prior_sensitivity` to words. A life has none if the answer is about a mission."""
+        """From the labels of `ba.prior_sensitivity` to words."""
         subject, p = self.subject, self.subject.shown_p
         names = {code: name.label for code, name in parameter_names(subject.main.model.test).items()}
         quantities = {
             f"reliability to {time:g}": f"reliability to {words.duration(time, self.question.unit)}"
             for time in self._times
         }
-        if not is_about_mission(self.findings):
-            quantities[f"B{100 * p:g}"] = f"{words.life_name(p)} life"
+        quantities[f"B{100 * p:g}"] = f"{words.life_name(p)} life"
         for use in subject.conditions:
             is_constant = "profile" not in use and split(use)[0] is None
             place = f" {'at' if is_constant else 'for'} {subject.name(use)}" if use else ""
@@ -82,6 +85,8 @@ class PriorSensitivity(Topic):
 
 
 class Sampler(Topic):
+    """The posterior's densities, and the diagnostics of its chains."""
+
     def write(self, page: Page) -> None:
         from bayesalt import plot
 

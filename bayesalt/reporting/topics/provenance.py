@@ -16,6 +16,8 @@ from bayesalt.reporting.findings import Topic
 
 
 class Provenance(Topic):
+    """The census of the test, and the last section of the report."""
+
     def write(self, page: Page) -> None:
         subject, model, origin = self.subject, self.subject.model, self.findings.origin
         page[TEST].say(origin.notes.strip())

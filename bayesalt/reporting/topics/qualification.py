@@ -89,6 +89,8 @@ class _Shown(NamedTuple):
 
 
 class Qualification(RateTopic):
+    """A test such as HTOL, whose acceleration is assumed, so that it is only evidence on a failure rate."""
+
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self._refused: list[Skipped] = []

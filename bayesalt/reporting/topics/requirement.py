@@ -92,6 +92,8 @@ class Judgement:
 
 
 class RequirementVerdict(Topic):
+    """The judgement of the requirement, at all the use conditions together."""
+
     @property
     def applies(self) -> bool:
         return self.question.requirement is not None

@@ -38,6 +38,8 @@ def rival_fits(model: BaseModel, skipped: list[Skipped]) -> list[Fit]:
 
 
 class Rivals(Topic):
+    """The key number of the answer, by each candidate model and by their average."""
+
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self.refused: list[Skipped] = []  # the comparisons that could not be made, which the ranking tells of

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesalt.data import words
+from bayesalt.data.blending import BlendedPaths
 from bayesalt.data.shares import split
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
@@ -28,9 +29,7 @@ class _Contributions(NamedTuple):
 
 
 class Shares(Topic):
-    @property
-    def applies(self) -> bool:
-        return split(self.subject.at)[0] is not None
+    """The rows of a use condition that is given by `ba.mission` or `ba.fleet`."""
 
     @property
     def _condition(self) -> int:
@@ -38,7 +37,7 @@ class Shares(Topic):
 
     @cached_property
     def contributions(self) -> _Contributions | None:
-        """By the last mission time or, with none, by the life that is shown. None if the rows are all alike."""
+        """By the last mission time or, with none, by the life that is shown. None if the use is no blend of rows."""
         subject, where, fit = self.subject, self.subject.where, self.subject.main
         if where is None or where.schedule.blend is None:
             return None
@@ -63,9 +62,10 @@ class Shares(Topic):
         return {} if shares is None else {"shares": {"kind": shares.kind, "rows": shares.rows}}
 
     def write(self, page: Page) -> None:
-        subject, shares, result = self.subject, split(self.subject.at)[0], self.contributions
-        if shares is None or result is None:
+        subject, where = self.subject, self.subject.where
+        if where is None or not isinstance(where.paths, BlendedPaths) or self.contributions is None:
             return
+        shares, result = where.paths.shares, self.contributions
         heading = f"Share of the {result.what}"
         if result.depends_on_time and (time := max(subject.mission, default=0.0)):
             heading += f" by {words.duration(time, self.question.unit)}"
