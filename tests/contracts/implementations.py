@@ -1,11 +1,15 @@
 """One of each implementation of the interfaces. Every contract test runs on all that are listed here."""
 
+from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bayesalt as ba
+from tests.contracts.toy_predictor import Series
+from tests.contracts.toy_problem import Repairs
 from tests.degradation.support import BOTH, PLATEAU, RATE, SATURATING, simulated
 from tests.support import DATA, LAW, TESTS, USE
 
@@ -13,6 +17,17 @@ THERMAL = "time ~ arrhenius(temperature)"
 WARM = {"temperature": 85}
 CLIMATES = {"temperature": [45, 85], "voltage": [5, 8], "percent": [70, 30]}
 STEPS = pd.DataFrame({"start": [0, 300], "end": [300, float("inf")], "temperature": [45, 85], "voltage": [5, 8]})
+HUMID = USE | {"humidity": 20}
+
+
+def repairs():
+    """Units whose first failure is Weibull, with a shape of 1.4 and a scale that follows Peck's law."""
+    cells = pd.MultiIndex.from_product([[60, 80, 100], [40, 80], [500, 1000, 2000, 4000] * 2])
+    table = cells.to_frame(index=False, name=["temperature", "humidity", "time"])
+    scale = 900 * np.exp(5800 * (1 / (table["temperature"] + 273.15) - 1 / 353.15)) * 60 / table["humidity"]
+    table["repairs"] = np.random.default_rng(1).poisson((table["time"] / scale) ** 1.4)
+    return Repairs("repairs ~ arrhenius(temperature) + log(humidity)", table, time="time")
+
 
 MODELS = {
     "Weibull": lambda: ba.Model(LAW, DATA / "capacitors.csv"),
@@ -25,6 +40,7 @@ MODELS = {
     "drift from random starts": lambda: simulated(BOTH, random=["rate", "start"]),
     "drift to a plateau": lambda: simulated(PLATEAU, **SATURATING),
     "Wiener process": lambda: simulated({"process_sigma": 0.5}, start=0, process="wiener", random=[]),
+    "repairs": repairs,
 }
 
 
@@ -39,9 +55,20 @@ def posterior():
     return ba.load(TESTS / "saved" / "format-1-pymc6.nc")
 
 
+@cache
+def bootstrap(name):
+    return mle(name).bootstrap(400, seed=1)
+
+
+def posteriors_in_series():
+    """The second part's draws are its bootstrap's, so that no sampler is needed."""
+    second = bootstrap("repairs")
+    return Series(posterior(), ba.Fit(second.model, replace(second.estimate, method="posterior")))
+
+
 def use_of(name):
     variables = {variable.name for variable in mle(name).stresses.variables}
-    return {"T": 85} if "T" in variables else {stress: {**USE, **WARM}[stress] for stress in variables}
+    return {"T": 85} if "T" in variables else {stress: {**HUMID, **WARM}[stress] for stress in variables}
 
 
 # Each predictor with conditions at which to ask it, and the keywords that choose its kind of uncertainty.
@@ -49,10 +76,13 @@ PREDICTORS = {
     "MLE": lambda: (mle("Weibull"), USE, {}),
     "profile": lambda: (mle("Weibull"), USE, {"interval": "profile"}),
     "MLE of drift": lambda: (mle("drift"), {"T": 55}, {}),
-    "bootstrap": lambda: (mle("Weibull").bootstrap(400, seed=1), USE, {}),
+    "bootstrap": lambda: (bootstrap("Weibull"), USE, {}),
     "posterior": lambda: (posterior(), USE, {}),
     "average of MLEs": lambda: (ba.average(mle("Weibull"), mle("gamma")), USE, {}),
     "average of posteriors": lambda: (ba.average(posterior(), posterior()), USE, {}),
+    "MLE of repairs": lambda: (mle("repairs"), {"temperature": 45, "humidity": 20}, {}),
+    "bootstraps in series": lambda: (Series(bootstrap("Weibull"), bootstrap("repairs")), HUMID, {}),
+    "posteriors in series": lambda: (posteriors_in_series(), HUMID, {}),
 }
 
 

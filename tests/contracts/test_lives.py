@@ -6,12 +6,14 @@ import pytest
 import bayesalt as ba
 from bayesalt.life.backend import quiet
 from bayesalt.life.lives import Lives
-from tests.contracts.implementations import CLIMATES, MODELS, STEPS, mle, use_of
+from tests.contracts.implementations import CLIMATES, HUMID, MODELS, STEPS, mle, predictor, use_of
 
 CASES = {name: (name, None) for name in MODELS} | {
     "mission": ("Weibull", ba.mission(CLIMATES)),
     "fleet": ("Weibull", ba.fleet(CLIMATES)),
     "steps": ("Weibull", STEPS),
+    "series": ("bootstraps in series", HUMID),
+    "fleet of series": ("bootstraps in series", ba.fleet(CLIMATES | {"humidity": [20, 60]})),
 }
 HAZARDS = np.array([0.01, 0.05, 0.1])  # which even a defective fraction reaches
 PATH = np.zeros(len(HAZARDS), dtype=int)
@@ -47,11 +49,13 @@ def _without_numpys_warnings():
 
 def lives_of(case, stack=None):
     name, at = CASES[case]
-    fit = mle(name)
-    theta = fit.estimate.theta
+    fit = mle(name) if name in MODELS else predictor(name)[0]
+    _, model, estimate = fit.reference
+    theta = estimate.theta
     if stack is not None:
-        theta = theta + np.outer(stack, fit.estimate.root.sum(axis=1))
-    return fit.model.regression.lives(theta, fit.stresses.read(use_of(name) if at is None else at))
+        step = estimate.thetas[0] - theta if estimate.root is None else estimate.root.sum(axis=1)
+        theta = theta + np.outer(stack, step)
+    return model.lives(theta, fit.stresses.read(use_of(name) if at is None else at))
 
 
 def test_the_shares_failed_and_surviving_add_up_to_one(case):
