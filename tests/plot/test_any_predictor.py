@@ -7,55 +7,28 @@ from matplotlib.figure import Figure
 import bayesalt as ba
 from bayesalt.data import damage
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.lives import Lives
-from bayesalt.limits.quantity import LifeModel
-from bayesalt.limits.uncertainty import Draws
 from bayesalt.plot import questions
-from bayesalt.questions.predictor import Predictor
-from tests.support import USE, refusal
+from tests.contracts.toy_predictor import Series
+from tests.support import DATA, USE, refusal
 
-PLACE = "temperature = 45 °C, voltage = 5"
-
-
-class Exponential(Lives):
-    def __init__(self, log_rates, horizon):
-        self.log_rates, self.lead, self.horizon = log_rates, log_rates.shape[:-1], horizon
-
-    def log_sf(self, path, time):
-        return -np.exp(self.log_rates[..., path]) * time
-
-    def log_cdf(self, path, time):
-        return np.log(-np.expm1(self.log_sf(path, time)))
-
-    def log_pdf(self, path, time):
-        return self.log_rates[..., path] + self.log_sf(path, time)
+PLACE = "temperature = 45, voltage = 5"  # only a thermal law gives a temperature its unit
 
 
-class TenDegreeRule(LifeModel):
-    """The failure rate is exp(theta) at 45 °C, and doubles with every 10 °C."""
-
-    def __init__(self, stresses):
-        self.stresses = stresses
-
-    def lives(self, thetas, at, mode=None):
-        temperature = np.array([at.condition(path)["temperature"] for path in at.path])
-        return Exponential(thetas + np.log(2) * (temperature - 45) / 10, at.horizon)
+def exponential(term, intercept, slope):
+    """A part whose mean life is exp(intercept + slope * term), give or take a half on the log scale."""
+    model = ba.Model(f"time ~ {term}", DATA / "capacitors.csv", "exponential")
+    theta = model.problem.life.from_natural(np.array([intercept, slope]))
+    draws = theta + np.outer(np.linspace(-0.5, 0.5, 21), [1, 0])
+    return ba.Fit(model, Estimate("mle", theta, draws=draws[None]))
 
 
-class Handbook(Predictor):
-    method, label = "posterior", "handbook rate"
-
-    def __init__(self, stresses):
-        self.stresses, self.warnings = stresses, []
-
-    def uncertainty(self, interval=None):
-        draws = np.log(1e-4) + np.linspace(-0.5, 0.5, 21).reshape(1, -1, 1)
-        return Draws(TenDegreeRule(self.stresses), Estimate("posterior", np.log([1e-4]), draws=draws))
-
-
-@pytest.fixture
-def handbook(mle):
-    return Handbook(mle.stresses)
+@pytest.fixture(scope="module")
+def series():
+    """Both parts fail at a rate of 5e-5 in use. One rate doubles with every 10 °C; the other goes as the voltage."""
+    doubling = np.log(2) / 10
+    return Series(
+        exponential("temperature", np.log(2e4) + 45 * doubling, -doubling), exponential("log(voltage)", np.log(1e5), -1)
+    )
 
 
 def new_axes():
@@ -81,45 +54,45 @@ def weibull_paper(time):
         ("life_in_use", PLACE, weibull_paper),
     ],
 )
-def test_each_curve_is_its_own_distribution(handbook, name, label, expected):
-    time, drawn = curve(getattr(ba.plot, name)(handbook, USE, ax=new_axes()), label)
+def test_each_curve_is_its_own_distribution(series, name, label, expected):
+    time, drawn = curve(getattr(ba.plot, name)(series, USE, ax=new_axes()), label)
     np.testing.assert_allclose(drawn, expected(time), rtol=1e-6, atol=1e-9)
 
 
-def test_its_density_has_an_area_of_one(handbook):
-    time, density = curve(ba.plot.density(handbook, USE, ax=new_axes()), PLACE)
-    assert np.trapezoid(density, time) == pytest.approx(1, abs=0.1)  # the median at each time is no exact density
+def test_its_density_has_an_area_of_one(series):
+    time, density = curve(ba.plot.density(series, USE, ax=new_axes()), PLACE)
+    assert np.trapezoid(density, time) == pytest.approx(1, abs=0.1)
 
 
-def test_its_quantiles_run_from_use_to_the_tested_stresses_and_claim_no_units(handbook):
-    ax = ba.plot.quantiles(handbook, "temperature", {"temperature": 25, "voltage": 5}, ax=new_axes())
+def test_its_quantiles_run_from_use_to_the_tested_stresses_and_claim_no_units(series):
+    ax = ba.plot.quantiles(series, "temperature", {"temperature": 25, "voltage": 5}, ax=new_axes())
     temperature, life = curve(ax, "B50")
     assert (temperature[0], temperature[-1], ax.get_title("left")) == (25, 85, "voltage = 5")
-    np.testing.assert_allclose(life, 1e4 * np.log(2) / 2 ** ((temperature - 45) / 10), rtol=1e-6)
-    assert len(ba.plot.trellis(handbook, "temperature", {"voltage": [6, 9]}, figure=Figure())) == 2
+    np.testing.assert_allclose(life, 2e4 * np.log(2) / (1 + 2 ** ((temperature - 45) / 10)), rtol=1e-6)
+    assert len(ba.plot.trellis(series, "temperature", {"voltage": [6, 9]}, figure=Figure())) == 2
 
 
-def test_the_stress_for_a_life_is_drawn_beside_the_tested_range(handbook):
-    temperatures, variable = np.linspace(25, 85, 5), handbook.stresses.continuous("temperature")
-    lives = handbook.quantile(0.1, USE | {"temperature": temperatures})
+def test_the_stress_for_a_life_is_drawn_beside_the_tested_range(series):
+    temperatures, variable = np.linspace(25, 85, 5), series.stresses.continuous("temperature")
+    lives = series.quantile(0.1, USE | {"temperature": temperatures})
     answer = {"life": 1000, "p": 0.1, "estimate": 46.0, "se": 4.0, "lower": 39.0, "upper": 53.0}
-    (tested,) = questions.life_against_stress(handbook, variable, temperatures, lives, answer, new_axes()).patches
+    (tested,) = questions.life_against_stress(series, variable, temperatures, lives, answer, new_axes()).patches
     assert (tested.get_x(), tested.get_width()) == (45, 40)
 
 
-def test_it_is_compared_with_a_fit_by_its_predictions(handbook, mle):
-    both = ba.compare(mle, handbook, at=USE)
-    assert both.columns.unique(0).tolist() == ["mle", "handbook rate"]
-    assert both.loc["B50", ("handbook rate", "estimate")] == pytest.approx(1e4 * np.log(2))
-    assert ba.compare(handbook, at=USE).index.tolist() == ["B10", "B50", "mean life"]
-    assert "no parameters to compare" in str(refusal(ba.compare, mle, handbook))
+def test_it_is_compared_with_a_fit_by_its_predictions(series, mle):
+    both = ba.compare(mle, series, at=USE)
+    assert both.columns.unique(0).tolist() == ["mle", "parts in series"]
+    assert both.loc["B50", ("parts in series", "estimate")] == pytest.approx(1e4 * np.log(2))
+    assert ba.compare(series, at=USE).index.tolist() == ["B10", "B50", "mean life"]
+    assert "no parameters to compare" in str(refusal(ba.compare, mle, series))
 
 
-def test_whatever_needs_data_refuses_it(handbook):
-    with pytest.raises(ba.DataError, match="The handbook rate has no data"):
-        ba.plot.survival(handbook, USE, data=True)
+def test_whatever_needs_data_refuses_it(series):
+    with pytest.raises(ba.DataError, match="The parts in series has no data"):
+        ba.plot.survival(series, USE, data=True)
     for function in (ba.plot.residuals, ba.plot.observations, ba.plot.lots, ba.plot.posterior, ba.verdict, ba.rank):
-        assert "needs one model and its data" in str(refusal(function, handbook))
+        assert "needs one model and its data" in str(refusal(function, series))
 
 
 def test_a_trellis_finds_the_damaging_stresses_once(mle, monkeypatch):
