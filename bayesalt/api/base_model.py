@@ -49,6 +49,8 @@ class BaseModel(ABC):
     `priors`, as `Model` describes them.
     """
 
+    outcomes_in_words = "other outcomes"  # for messages, as in "times to failure"
+    has_saved_format = False
     _fitted_life = FITTED
 
     def __init__(self, definition: Definition, keywords: dict[str, Any]) -> None:
@@ -92,6 +94,9 @@ class BaseModel(ABC):
         return self._read(self.definition)
 
     def _bind(self, test: StressTest) -> None:
+        unread = [role for role in ("count", "profile") if getattr(self.definition, role) and role not in test.roles]
+        if unread := [*unread, *["profiles"] * (self.profiles is not None and test.profile_table is None)]:
+            raise DataError(f"A model of {self.outcomes_in_words} takes no {unread[0]}=.", "Leave it out.")
         self.test = test
         self.statements = statements.match(self.priors, test)
         self.problem = test.problem.holding(self.statements.fixed)

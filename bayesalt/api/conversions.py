@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.fit import Fit, Fitted, model_of
 from bayesalt.api.model import require_life_model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_positive
@@ -68,7 +68,7 @@ def equivalent_times(fit: Fitted, at: At) -> Table:
         The columns observed, status, count and equivalent, with the data's own index. Late entry adds
         equivalent_entry, and right truncation equivalent_truncation. An average gives its models' weighted median.
     """
-    model = require_life_model(fit.model, "ba.equivalent_times")
+    model = require_life_model(model_of(fit, "ba.equivalent_times"), "ba.equivalent_times")
     seen, where = model.problem.seen, conditions(model.test, at)
     if len(where) > 1:
         raise DataError("Equivalent times are at one condition.", "Give at= a single value for each stress.")
@@ -85,7 +85,7 @@ def equivalent_times(fit: Fitted, at: At) -> Table:
 
 def _carried(fit: Fit, where: Conditions) -> dict[str, Array]:
     """The columns of equivalent times."""
-    problem = require_life_model(fit.model, "ba.equivalent_times").problem
+    problem = require_life_model(model_of(fit, "ba.equivalent_times"), "ba.equivalent_times").problem
     seen = problem.seen
     with backend.quiet():
         tested = problem.lives(fit.estimate.theta)
@@ -114,7 +114,8 @@ def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -
     Series
         alpha, nu, gamma, b0 and the coefficient of each term.
     """
-    life = require_life_model(fit.model, "ba.generalized_inverse_weibull").problem.life
+    what = "ba.generalized_inverse_weibull"
+    life = require_life_model(model_of(fit, what), what).problem.life
     # With a size, or with terms that act on the hazard or on sigma, F has another form.
     is_plain = life.scales_time and life.weakest_link is None
     if not (isinstance(fit, Fit) and is_plain and life.family is FAMILIES["inverse_weibull"]):

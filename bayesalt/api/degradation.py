@@ -86,6 +86,9 @@ class Degradation(BaseModel):
     problem: DriftProblem
     _fitted_life = MEDIAN
 
+    outcomes_in_words = "readings"
+    has_saved_format = True
+
     def __init__(
         self,
         formula: str,
@@ -243,5 +246,5 @@ def _theta_of(life: Life, parameters: Mapping[str, float]) -> Array:
 
 def require_degradation(model: BaseModel, what: str) -> Degradation:
     if not isinstance(model, Degradation):
-        raise DataError(f"{what} is for a degradation test, and this is a model of times to failure.")
+        raise DataError(f"{what} is for a degradation test, and this is a model of {model.outcomes_in_words}.")
     return model

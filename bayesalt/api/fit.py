@@ -446,8 +446,18 @@ class Fit(Fitted):
 
     def _saved(self, other_stresses: Collection[str] = ()) -> saved.Saved:
         model = self.model
+        if not model.has_saved_format:
+            raise DataError(f"There is no saved format for a model of {model.outcomes_in_words}.", "Keep its table.")
         keywords = model.keywords() | as_read(model.test, other_stresses)
         return saved.Saved(keywords, model.joint_prior.defaults, self.estimate, model.problem.life.names)
+
+
+def model_of(fit: object, what: str) -> BaseModel:
+    """The model of a fit or an average. `what` names whatever needs its data."""
+    if not isinstance(fit, Fitted):
+        given = f"the {fit.label}" if isinstance(fit, Predictor) else f"a {type(fit).__name__}"
+        raise DataError(f"{what} needs a fit to one table, not {given}.", "Give one, such as model.mle().")
+    return fit.model
 
 
 class _RecordingFit(Fit):

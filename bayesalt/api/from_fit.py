@@ -87,7 +87,7 @@ def _one_fit(fit: object) -> Fit:
         return loaded
     if isinstance(loaded, Predictor):
         raise DataError(
-            "An average has no parameters of its own to carry: its candidates' differ in meaning.",
+            f"The {loaded.label} has no parameters of its own to carry: those of its fits differ in meaning.",
             "Give one of them, as in average.fits[name]; or give each new candidate its own earlier fit.",
         )
     raise DataError(f"from_fit takes a fit, such as model.mle(), or the path of a saved one; not {fit!r}.")

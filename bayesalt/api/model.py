@@ -85,6 +85,9 @@ class Model(BaseModel):
     test: LifeTest
     problem: LifeProblem
 
+    outcomes_in_words = "times to failure"
+    has_saved_format = True
+
     def __init__(
         self,
         formula: str,
@@ -196,6 +199,7 @@ class Model(BaseModel):
 def require_life_model(model: BaseModel, what: str) -> Model:
     """The model itself, unless it has no times to failure. `what` names whatever needs them."""
     if not isinstance(model, Model):
-        cause = f"{what} works on times to failure, and a {type(model).__name__.lower()} test has readings instead."
-        raise DataError(cause, "docs/degradation.md lists what takes a degradation fit.")
+        kind, outcomes = type(model).__name__.lower(), model.outcomes_in_words
+        cause = f"{what} works on times to failure, and a {kind} test has {outcomes} instead."
+        raise DataError(cause, "docs/api.md says what each function takes.")
     return model

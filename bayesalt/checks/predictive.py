@@ -79,11 +79,11 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     thetas = fit.estimate.spread_thetas(replicates)
     if fit.estimate.is_bootstrap:  # its resamples would count the luck of the test twice
         thetas = np.tile(fit.estimate.theta, (replicates, 1))
-    return _check(model, fit, thetas, rng, level)
+    return predictive_check_for(model, fit, thetas, rng, level)
 
 
 @singledispatch
-def _check(model: BaseModel, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
+def predictive_check_for(model: BaseModel, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
     """The check of one kind of model, with a replicate at each of `thetas`."""
     raise CannotJudge(f"A {type(model).__name__} model has no predictive check.", "Compare it with fit.simulate().")
 
@@ -95,7 +95,7 @@ def _name(fit: Fit) -> str:
 # Times to failure
 
 
-@_check.register
+@predictive_check_for.register
 def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
     problem, tail = model.problem, Limits(level).outside
     require_few_to_simulate(problem, "The predictive check")
@@ -205,7 +205,7 @@ def _failure_columns(failures: Array, tail: float) -> dict[str, Array]:
 # Readings of degradation
 
 
-@_check.register
+@predictive_check_for.register
 def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
     """The statistic is the largest discrepancy, in standard deviations of its replicates."""
     problem, (point, index), tails = model.problem, _points(model), [(1 - level) / 2, (1 + level) / 2]

@@ -53,7 +53,7 @@ def residuals(fit: Fit) -> Table:
     >>> list(ba.residuals(fit).columns)
     ['row', 'observed', 'status', 'fitted', 'ordinary', 'standardized', 'cox_snell', 'unusual']
     """
-    return _residuals(require_fit(fit).model, fit)
+    return residuals_for(require_fit(fit).model, fit)
 
 
 def unusual_residuals(fit: Fit) -> Table:
@@ -74,11 +74,11 @@ def unusual_residuals(fit: Fit) -> Table:
 
 
 @singledispatch
-def _residuals(model: BaseModel, fit: Fit) -> Table:
+def residuals_for(model: BaseModel, fit: Fit) -> Table:
     raise DataError(f"A {type(model).__name__} model has no residuals.")
 
 
-@_residuals.register
+@residuals_for.register
 def _residuals_of_lives(model: Model, fit: Fit) -> Table:
     life, seen = model.problem.life, model.problem.seen
     with backend.quiet():
@@ -101,7 +101,7 @@ def _residuals_of_lives(model: Model, fit: Fit) -> Table:
     return table(columns, fit.warnings, model.data.index[model.test.row])
 
 
-@_residuals.register
+@residuals_for.register
 def _residuals_of_readings(model: Degradation, fit: Fit) -> Table:
     """Each reading against its unit's own path, in the order of the table."""
     problem, test, curves = model.problem, model.test, unit_curves(model.problem, fit.estimate.theta)

@@ -10,7 +10,7 @@ from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
-from bayesalt.base.errors import BayesaltError
+from bayesalt.base.errors import BayesaltError, DataError
 from bayesalt.base.messages import Notice, capitalised, listed
 from bayesalt.base.tables import notebook_html
 from bayesalt.checks.nrr import nrr
@@ -82,12 +82,20 @@ class Verdict:
 
 
 @singledispatch
-def _checks(model: BaseModel, fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
+def checks_for(model: BaseModel, fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
     """The checks of what a kind of model assumes, by their keys in `SUBJECTS`."""
-    return {"law": lambda: law_test(fit)} if model.test.variables else {}
+
+    def no_test() -> Result:
+        raise DataError(f"There is no test of it for {model.outcomes_in_words}.")
+
+    return {"family": no_test} | _of_the_law(fit)
 
 
-@_checks.register
+def _of_the_law(fit: Fit) -> dict[str, Callable[[], Result]]:
+    return {"law": lambda: law_test(fit)} if fit.stresses.variables else {}
+
+
+@checks_for.register
 def _checks_of_lives(model: Model, fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
     checks: dict[str, Callable[[], Result]] = {"family": lambda: nrr(fit, seed=seed, replicates=replicates)}
     if model.test.variables:
@@ -97,12 +105,11 @@ def _checks_of_lives(model: Model, fit: Fit, seed: int | None, replicates: int) 
     return checks | {"curves": lambda: _predictive_check(fit, seed, replicates)}
 
 
-@_checks.register
+@checks_for.register
 def _checks_of_drift(
     model: Degradation, fit: Fit, seed: int | None, replicates: int
 ) -> dict[str, Callable[[], Result]]:
-    general = _checks.dispatch(BaseModel)(model, fit, seed, replicates)
-    return general | {"paths": lambda: _predictive_check(fit, seed, replicates)}
+    return _of_the_law(fit) | {"paths": lambda: _predictive_check(fit, seed, replicates)}
 
 
 @singledispatch
@@ -187,7 +194,7 @@ def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verd
     ('rejected', True)
     """
     results, skipped, reasons = {}, {}, []
-    for key, check in _checks(require_fit(fit).model, fit, seed, replicates).items():
+    for key, check in checks_for(require_fit(fit).model, fit, seed, replicates).items():
         try:
             results[key] = check()
         except BayesaltError as error:

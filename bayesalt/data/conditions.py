@@ -21,7 +21,7 @@ from bayesalt.data.profiles import Profiles, has_start_and_end, ramp_column, rea
 from bayesalt.data.shares import Shares, split
 from bayesalt.data.signs import refuse, refuse_warning
 from bayesalt.data.stresstest import StressTest
-from bayesalt.data.variables import codes_in, lot_of_each
+from bayesalt.data.variables import Variable, codes_in, lot_of_each
 from bayesalt.life.backend import Array
 from bayesalt.life.schedule import Schedule
 from bayesalt.sheets import cells
@@ -43,6 +43,8 @@ class Conditions:
     lots: Sequence[Mapping[str, str]] = ()  # each tested lot, as at= names it
     # Reads the same conditions for another test; None if they are this test's own units.
     again: Callable[[StressTest], "Conditions"] | None = None
+    # For a fleet: the share of each of its rows, and what reads those rows as conditions, for each path in turn.
+    members: tuple[Array, Callable[[], "Conditions"]] | None = None
 
     def __len__(self) -> int:
         return len(self.path)
@@ -71,6 +73,14 @@ class Conditions:
         """A condition for each path of the schedule, so that a path's number is its position."""
         count = self.schedule.paths
         return replace(self, labels=pd.DataFrame(index=range(count)), path=np.arange(count), again=None)
+
+    @cached_property
+    def fleet(self) -> "tuple[Array, Conditions] | None":
+        """If these are fleets: the shares of their units, and for each fleet in turn the condition of each share."""
+        if self.members is None:
+            return None
+        shares, read = self.members
+        return shares, read().take((self.path[:, None] * len(shares) + np.arange(len(shares))).ravel())
 
     def for_test(self, test: StressTest) -> "Conditions":
         """The same conditions, under that test's formulas."""
@@ -136,39 +146,47 @@ def table_of(at: At) -> pd.DataFrame:
     return pd.DataFrame(columns, index=range(crossed.shape[1]))
 
 
-def conditions(test: StressTest, at: At) -> Conditions:
-    """The conditions that `at` names, with warnings of what is odd in them. With no `at`, those of the test itself."""
+def conditions(test: StressTest, at: At, shared: Sequence[Variable] = ()) -> Conditions:
+    """The conditions that `at` names, with warnings of what is odd in them. With no `at`, those of the test itself.
+
+    `shared` are the stresses of other tests that are asked at the same time. This one passes over those that it lacks.
+    """
     if at is None:
         first = np.unique(test.paths.cell, return_index=True)[1]
         at = pd.DataFrame([test.paths.condition(path) for path in first], index=range(len(first)))
-    return replace(_read(test, at), again=partial(conditions, at=at))
+    return replace(_read(test, at, shared), again=partial(conditions, at=at, shared=shared))
 
 
-def users_conditions(test: StressTest, at: At) -> Conditions:
+def users_conditions(test: StressTest, at: At, shared: Sequence[Variable] = ()) -> Conditions:
     """`conditions` for an `at` that the user wrote, which is refused if a temperature seems in another scale."""
-    where = conditions(test, at)
+    where = conditions(test, at, shared)
     refuse_warning(where.warnings, condition_warnings.OTHER_SCALE)
     return where
 
 
 def predicted_conditions(test: StressTest) -> Conditions:
     """The conditions of the rows with a blank response, or else of all the rows."""
-    rows = rows_as_conditions(test, test.source, test.predicted, test.roles.get("profile"), test.profiles)
-    return replace(rows, again=predicted_conditions)
+
+    def read(reader: StressTest) -> Conditions:
+        source = reader.source if reader.source.table.equals(test.source.table) else test.source
+        rows = rows_as_conditions(reader, source, test.predicted, test.roles.get("profile"), reader.profiles)
+        return replace(rows, again=read)
+
+    return read(test)
 
 
-def _read(test: StressTest, at: At) -> Conditions:
+def _read(test: StressTest, at: At, shared: Sequence[Variable]) -> Conditions:
     shares, at = split(at)
     source = Source(table_of(at), "conditions")
     if not len(source):
         raise DataError("at= holds no condition.", "Give at least one.")
     if shares is not None:
-        return _from_shares(test, shares, source)
+        return _from_shares(test, shares, source, shared)
     if has_start_and_end(source.table) and not {"start", "end"} & {variable.name for variable in test.variables}:
-        return _from_profile_table(test, source)
+        return _from_profile_table(test, source, shared)
     # What was typed is refused for a name that the data lack. A table may well have other columns.
     typed = not isinstance(at, pd.DataFrame)
-    unused = _unused(test, source, ["profile"] if test.profiles else [])
+    unused = _unused(test, source, shared, ["profile"] if test.profiles else [])
     if typed:
         _require_known(test, unused)
     where = _from_rows(test, source, test.profiles)
@@ -177,7 +195,7 @@ def _read(test: StressTest, at: At) -> Conditions:
     return replace(where, labels=source.table.drop(columns=unused), warnings=warnings)
 
 
-def _from_profile_table(test: StressTest, steps: Source) -> Conditions:
+def _from_profile_table(test: StressTest, steps: Source, shared: Sequence[Variable]) -> Conditions:
     """A condition for each profile of a table of segments."""
     profiles = read_profiles(steps, test.variables, test.time_unit)
     refuse(next(iter(profiles.doubts), None))
@@ -187,25 +205,25 @@ def _from_profile_table(test: StressTest, steps: Source) -> Conditions:
     if (lot := test.lot_column_in(steps)) is not None:
         labels[lot] = value_of_each(steps, lot)
     where = _from_rows(test, Source(labels, "conditions"), profiles)
-    ramp_ends = [ramp_column(variable.name) for variable in test.variables]
-    unused = _unused(test, steps, ["profile", "start", "end", *ramp_ends])
+    ramp_ends = [ramp_column(variable.name) for variable in (*test.variables, *shared)]
+    unused = _unused(test, steps, shared, ["profile", "start", "end", *ramp_ends])
     warnings = [*where.warnings, *unused_warnings(test, steps, unused, is_profile=True)]
     return replace(where, labels=labels, warnings=warnings)
 
 
-def _from_shares(test: StressTest, shares: Shares, beside: Source) -> Conditions:
+def _from_shares(test: StressTest, shares: Shares, beside: Source, shared: Sequence[Variable]) -> Conditions:
     """A condition for each row of the stresses that are given `beside` a mission or a fleet."""
     shares.require_unit_of_life(test.time_unit)
     working, idle = blending.without_idle(test, shares)
     in_shares, source = shares.stresses, blending.crossed(test, working, beside)
-    not_stresses = _unused(test, beside, [])
+    not_stresses = _unused(test, beside, shared)
     _require_known(test, not_stresses)
     where = _from_rows(test, source, None, np.tile(shares.share > 0, len(beside)))
     members = where.path.reshape(len(beside), -1)
     paths, schedule = blending.blended(test, shares, where.paths, where.schedule, members, idle)
     # A column of words that the data lack only names the rows, as "idle" or "Phoenix".
     unused = [
-        name for name in _unused(test, in_shares, []) if in_shares.is_numeric(name) or test.source.find(str(name))
+        name for name in _unused(test, in_shares, shared) if in_shares.is_numeric(name) or test.source.find(str(name))
     ]
     warnings = [
         *where.warnings,
@@ -213,7 +231,11 @@ def _from_shares(test: StressTest, shares: Shares, beside: Source) -> Conditions
         *unused_warnings(test, beside, not_stresses, is_profile=False),
     ]
     labels = pd.DataFrame({shares.kind: shares.kind}, beside.table.index).join(beside.table.drop(columns=not_stresses))
-    return Conditions(labels, np.arange(len(beside)), paths, schedule, test, warnings, where.lots)
+    blended = Conditions(labels, np.arange(len(beside)), paths, schedule, test, warnings, where.lots)
+    if shares.kind != "fleet":
+        return blended
+    rows = source.table[np.tile(shares.share > 0, len(beside))]
+    return replace(blended, members=(shares.share[shares.share > 0], partial(conditions, test, rows, shared)))
 
 
 def _from_rows(test: StressTest, source: Source, profiles: Profiles | None, rows: Array | None = None) -> Conditions:
@@ -227,9 +249,13 @@ def _from_rows(test: StressTest, source: Source, profiles: Profiles | None, rows
     return rows_as_conditions(test, source, source.everywhere if rows is None else rows, column, profiles)
 
 
-def _unused(test: StressTest, source: Source, others: Sequence[str]) -> list[Any]:
+def _unused(test: StressTest, source: Source, shared: Sequence[Variable], others: Sequence[str] = ()) -> list[Any]:
     """The columns that give neither a stress, nor the lot, nor one of `others`."""
-    used = {*test.condition_columns(source), *map(source.find, others)}
+    used = {
+        *test.condition_columns(source),
+        *(stress.column_in(source) for stress in shared),
+        *map(source.find, others),
+    }
     return [column for column in source.table.columns if column not in used]
 
 

@@ -1,6 +1,6 @@
 """Units that are running: a fleet's, or a test's own survivors, with their ages and conditions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from bayesalt.data.lifetest import LifeTest, not_yet_watched, still_running
 from bayesalt.data.selection import without_summaries
 from bayesalt.data.stresstest import StressTest
 from bayesalt.data.timescale import converted, unit_in_cells
-from bayesalt.data.variables import positions_in
+from bayesalt.data.variables import Variable, positions_in
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells
 from bayesalt.sheets.reading import as_table
@@ -108,7 +108,7 @@ def fleet_table(fleet: Any) -> pd.DataFrame:
     return as_table(fleet, "rows of the fleet")
 
 
-def in_service(test: StressTest, fleet: pd.DataFrame, at: At) -> Running:
+def in_service(test: StressTest, fleet: pd.DataFrame, at: At, shared: Sequence[Variable] = ()) -> Running:
     """The units of a table with `age`, `count` and stresses. `at` is one condition, for the stresses that it lacks."""
     fleet = _still_in_service(without_summaries(fleet, "count"))
     source = Source(fleet, "fleet")
@@ -124,8 +124,8 @@ def in_service(test: StressTest, fleet: pd.DataFrame, at: At) -> Running:
     if not count.sum():
         raise DataError("The fleet has no units.", "Give a row for each age, with its count.")
     stresses = Source(fleet.drop(columns=[age_column, count_column]), "fleet")
-    condition_columns = _columns_of_conditions(test, stresses)
-    where, row = _fleet_conditions(test, Source(stresses.table[condition_columns], "fleet"), at)
+    condition_columns = _columns_of_conditions(test, stresses, shared)
+    where, row = _fleet_conditions(test, Source(stresses.table[condition_columns], "fleet"), at, shared)
     # Any other column only describes the rows. But where at= stands in for a stress, it may be that one, misspelt.
     unused = [name for name in stresses.table if name not in condition_columns and stresses.is_numeric(name)]
     if at is not None and test.variables and unused:
@@ -146,34 +146,36 @@ def _still_in_service(fleet: pd.DataFrame) -> pd.DataFrame:
     return fleet[~is_gone].drop(columns=column)
 
 
-def _columns_of_conditions(test: StressTest, fleet: Source) -> list[Any]:
+def _columns_of_conditions(test: StressTest, fleet: Source, shared: Sequence[Variable]) -> list[Any]:
     """The fleet's columns of conditions: the model's, and unused ones of the data, which are then warned of."""
-    columns = test.condition_columns(fleet)
+    columns = [*test.condition_columns(fleet), *filter(None, (stress.column_in(fleet) for stress in shared))]
     if test.profiles and (profile := fleet.find("profile")) is not None:
         columns.append(profile)
     columns += [name for name in fleet.table if test.source.find(str(name)) in test.unused_columns]
     return list(dict.fromkeys(columns))
 
 
-def _fleet_conditions(test: StressTest, stresses: Source, at: At) -> tuple[Conditions, Array]:
+def _fleet_conditions(
+    test: StressTest, stresses: Source, at: At, shared: Sequence[Variable]
+) -> tuple[Conditions, Array]:
     """The conditions of a fleet's rows, and which of them each row has."""
     table, given, rows = stresses.table, list(stresses.table), np.arange(len(stresses))
     if at is None:
         for variable in test.variables if stresses.find("profile") is None else ():
             if variable.column_in(stresses) is None:
                 stresses.require(variable.name, ", and at= does not give that stress either")
-        return users_conditions(test, table), rows
+        return users_conditions(test, table, shared), rows
     if overlay.is_plain(at):
-        shared = overlay.each_alone(overlay.with_stresses(at, dict.fromkeys(map(str, given), 0)))
-        _require_one(len(shared))
-        beside = table_of(shared[0]).drop(columns=list(map(str, given))).iloc[0]
-        return users_conditions(test, table.assign(**beside)), rows
+        alone = overlay.each_alone(overlay.with_stresses(at, dict.fromkeys(map(str, given), 0)))
+        _require_one(len(alone))
+        beside = table_of(alone[0]).drop(columns=list(map(str, given))).iloc[0]
+        return users_conditions(test, table.assign(**beside), shared), rows
     if given:
         raise DataError(
             f"The fleet gives {given[0]!r}, but its units share a profile, a mission or a spread of conditions.",
             "Give every stress in at=, or forecast each part of the fleet apart.",
         )
-    where = users_conditions(test, at)
+    where = users_conditions(test, at, shared)
     _require_one(len(where))
     return where, np.zeros_like(rows)
 

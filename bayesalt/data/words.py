@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 from bayesalt.base.tables import rounded, rounded_row
 from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest
+from bayesalt.data.variables import Variable
 from bayesalt.sheets.units import HOURS_IN, hours_in, split_unit, standard_name
 
 IN_PPM = 0.001  # a smaller share is said in ppm
@@ -157,7 +158,12 @@ def amount(value: float | str, unit: str) -> str:
     return f"{value if isinstance(value, str) else typeset(f'{value:g}')}{'' if unit == '%' else ' '}{unit}".strip()
 
 
-def condition(test: StressTest, values: Mapping[str, Any]) -> str:
+class HasStresses(Protocol):
+    @property
+    def variables(self) -> tuple[Variable, ...]: ...
+
+
+def condition(test: HasStresses, values: Mapping[str, Any]) -> str:
     """'temperature = 45 °C, supplier B'."""
     variables, parts = {variable.name: variable for variable in test.variables}, []
     for key, value in values.items():
@@ -171,7 +177,7 @@ def condition(test: StressTest, values: Mapping[str, Any]) -> str:
     return ", ".join(parts) or describe({})
 
 
-def brief_condition(test: StressTest, values: Mapping[str, Any]) -> str:
+def brief_condition(test: HasStresses, values: Mapping[str, Any]) -> str:
     """For a legend: '100 K, 36 cycles/day, 125 °C', where the names make it long and the units tell them apart."""
     whole, units = condition(test, values), {variable.name: variable.unit for variable in test.variables}
     used = [units.get(name, "") for name in values]

@@ -35,8 +35,6 @@ class Wear(NamedTuple):
 class Shape:
     """Progress as a power of the exposure. The other shapes replace its three formulas."""
 
-    equation = "start + d·u^power"
-
     def progress(self, xp: Backend, y: Tensor, form: Tensor) -> Tensor:
         return xp.exp(xp.minimum(form * y, _MOST_LOG))
 
@@ -50,8 +48,6 @@ class Shape:
 
 
 class Logarithmic(Shape):
-    equation = "d·slope·ln(u)"
-
     def progress(self, xp: Backend, y: Tensor, form: Tensor) -> Tensor:
         return form * y
 
@@ -67,8 +63,6 @@ def _exposure(xp: Backend, y: Tensor) -> Tensor:
 
 
 class Saturating(Shape):
-    equation = "start + (plateau − start)·(1 − exp(−u))"
-
     def progress(self, xp: Backend, y: Tensor, form: Tensor) -> Tensor:
         return -form * xp.expm1(-_exposure(xp, y))
 

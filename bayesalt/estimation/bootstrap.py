@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesalt.base.errors import FitError, require_choice
+from bayesalt.base.errors import DataError, FitError, require_choice
 from bayesalt.base.messages import NO_LIMITS, WALD_ONLY, Notice
 from bayesalt.base.parallel import run_replicates
 from bayesalt.base.sizes import require_within
@@ -90,13 +90,15 @@ def bootstrap(
     executor: Executor | None,
 ) -> Estimate:
     search = search_for(problem)
-    kinds = ("units", "parametric") if problem.allows(Shortcut.INDEPENDENT_ROWS) else ("parametric",)
-    kind = kind or (kinds[0] if search.regular else "parametric")
-    require_choice("kind of bootstrap", kind, kinds)
+    rows = problem if isinstance(problem, LifeProblem) and problem.allows(Shortcut.INDEPENDENT_ROWS) else None
+    kind = kind or ("units" if rows is not None and search.regular else "parametric")
+    require_choice("kind of bootstrap", kind, ("units", "parametric"))
     require_choice("correction", correction, CORRECTIONS)
     resample: Callable[[np.random.Generator], Problem] = partial(_with_new_lots, problem, estimate.theta)
-    if kind == "units" and isinstance(problem, LifeProblem):
-        resample = _Resampler(problem.compact)
+    if kind == "units":
+        if rows is None:
+            raise DataError("The units of this model cannot be resampled one by one.", "Use kind='parametric'.")
+        resample = _Resampler(rows.compact)
     work = _Refit(estimate, resample, starts.basis(problem))
     results = dict(run_replicates(work, seed, range(replicates), executor, "Bootstrap"))
     kept = [results[number] for number in range(replicates) if results[number][0] is not None]

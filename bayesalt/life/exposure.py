@@ -89,9 +89,7 @@ class Cumulative(Exposure):
     """Cumulative exposure (Nelson, 1980): with u(t) = ∫ exp(-mu) dt, S(t) is the family's at age 1 and scale 1/u."""
 
     allows = _UNDER_ANY_STRESS | Shortcut.ZERO_COUNTS
-    description = (
-        "Under changing stress, exposure accumulates: u(t) = ∫ exp(-mu) dt takes the place of t/exp(mu) (Nelson)."
-    )
+    description = "Under changing stress, exposure accumulates: u(t) = ∫ dt/scale takes the place of t/scale (Nelson)."
     # The density and the survival are often asked for at the same points, and most of the work is their exposure.
     _last: tuple[Points | None, Local] = None, ()
 

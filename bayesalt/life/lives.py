@@ -1,6 +1,7 @@
 """`Lives`: the distribution of life at some conditions, for a stack of parameter vectors, in NumPy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -186,3 +187,35 @@ class Lives(ABC):
             log_sf = self.log_sf(path, np.where(logged, np.exp(x), x))
             total = total + weight * np.exp(log_sf + spent + np.where(logged, x, 0.0))
         return np.where(high > low, total * (b - a) / 2, 0.0)
+
+
+class SharedOut(Lives):
+    """Fleets. Each of its paths is a run of paths of the `units`, one for each of the `shares`."""
+
+    def __init__(self, shares: Array, units: Lives) -> None:
+        self.shares, self.units = shares, units
+        self.lead, self.horizon, self.axis = units.lead, units.horizon[:: len(shares)], units.axis
+        self.may_fail_at_start = units.may_fail_at_start
+
+    @property
+    def all_fail(self) -> bool:
+        return self.units.all_fail
+
+    @property
+    def fleet(self) -> tuple[Array, Lives]:
+        return self.shares, self.units
+
+    def _log_mean(self, formula: Callable[[Array, Array], Array], path: Array, time: Array) -> Array:
+        each = [np.log(share) + formula(path * len(self.shares) + k, time) for k, share in enumerate(self.shares)]
+        return backend.logsumexp(np.stack(each, axis=-1))
+
+    def log_sf(self, path: Array, time: Array) -> Array:
+        log_cdf = self.log_cdf(path, time)  # which has the digits while few have failed
+        early = backend.log1mexp(np.minimum(log_cdf, np.log(0.5)))
+        return np.where(log_cdf < np.log(0.5), early, self._log_mean(self.units.log_sf, path, time))
+
+    def log_cdf(self, path: Array, time: Array) -> Array:
+        return self._log_mean(self.units.log_cdf, path, time)
+
+    def log_pdf(self, path: Array, time: Array) -> Array:
+        return self._log_mean(self.units.log_pdf, path, time)

@@ -46,7 +46,7 @@ class Latent(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem(ABC):
-    """A kind of data gives the five abstract members, and may replace any default with something quicker or finer.
+    """A kind of data gives the abstract members, and may replace any default with something quicker or finer.
 
     Every `theta` may be one vector of parameters or a stack of them, along leading axes.
     """
@@ -65,6 +65,11 @@ class Problem(ABC):
     @abstractmethod
     def observed(self) -> Observed:
         """The outcomes, a value for each row."""
+
+    @property
+    @abstractmethod
+    def evidence(self) -> int:
+        """How many independent observations inform the spread of life: in a life test, the failures."""
 
     @property
     @abstractmethod
@@ -125,11 +130,6 @@ class Problem(ABC):
     def units(self) -> int:
         """The number of units on test."""
         return int(self.watched.units.sum())
-
-    @property
-    def evidence(self) -> int:
-        """How many independent observations inform the spread of life: in a life test, the failures."""
-        return self.units
 
     @property
     def degrees(self) -> float:

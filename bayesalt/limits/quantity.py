@@ -13,7 +13,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import LOG, Link
-from bayesalt.life.lives import Lives
+from bayesalt.life.lives import Lives, SharedOut
 from bayesalt.life.standard import SMALLEST_EXTREME, Standard
 from bayesalt.limits.request import Limits
 
@@ -21,7 +21,7 @@ Quantities = Callable[[Array], Array]  # a stack of thetas -> (stack, quantities
 
 
 class LifeModel(ABC):
-    """How a vector of parameters, theta, gives lives at any conditions. Only `stresses` and `lives` have no default."""
+    """How a vector of parameters, theta, gives lives at any conditions. It needs `stresses` and `unit_lives`."""
 
     stresses: Stresses
     axis: Link = LOG  # this and the next two are as its `Lives` have them
@@ -33,8 +33,18 @@ class LifeModel(ABC):
     paper: Standard = SMALLEST_EXTREME  # whose probability paper it is drawn on; by default Weibull's
 
     @abstractmethod
+    def unit_lives(self, thetas: Array, at: Conditions, mode: str | None = None) -> Lives:
+        """For one theta or a stack, with a path for each of the conditions; with `mode`, by that failure mode alone.
+
+        The conditions are never fleets, so all the parts of a unit meet the same stresses.
+        """
+
     def lives(self, thetas: Array, at: Conditions, mode: str | None = None) -> Lives:
-        """For one theta or a stack, with a path for each of the conditions; with `mode`, by that failure mode alone."""
+        """The same at any conditions."""
+        if at.fleet is None:
+            return self.unit_lives(thetas, at, mode)
+        shares, members = at.fleet
+        return SharedOut(shares, self.unit_lives(thetas, members, mode))
 
     def cost(self, at: Conditions, points: int) -> int:
         """The array entries that one theta takes for so many points, by which a stack is cut into batches."""

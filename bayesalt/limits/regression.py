@@ -37,8 +37,10 @@ class Regression(LifeModel):
         require_choice("failure mode", asked, labels)
         return labels.index(asked)
 
-    def lives(self, thetas: Array, at: Conditions, mode: str | None = None) -> Lifetimes:
+    def unit_lives(self, thetas: Array, at: Conditions, mode: str | None = None) -> Lifetimes:
         return Lifetimes(self.problem.life, thetas, at.for_test(self.test).selected, self.mode_number(mode))
+
+    lives = unit_lives  # `Lifetimes` has fleets of its own, with closed forms
 
     def cost(self, at: Conditions, points: int) -> int:
         return entries(self.problem.life, at.for_test(self.test).selected, points)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesalt.base.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -92,6 +93,11 @@ class Draws(OfOneModel):
     def __init__(self, model: LifeModel, estimate: Estimate) -> None:
         super().__init__(model, estimate)
         self.kind = {"posterior": "credible", "prior": "prior"}.get(estimate.method, "bootstrap")
+
+    def summary(self, quantity: Quantity, limits: Limits) -> Summary:
+        if limits.interval == "profile":
+            raise DataError("interval='profile' is for a maximum-likelihood fit.", "Use model.mle(), or leave it out.")
+        return super().summary(quantity, limits)
 
     def thetas_for(self, quantity: Quantity) -> Array:
         """All the draws, unless the quantity is too costly for that."""

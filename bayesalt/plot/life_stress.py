@@ -229,11 +229,11 @@ def _draw_quantiles(
     model = model_with_data(fit)
     if sweep.discrete:
         _bars(ax, values, curves)
-        _mark_data(model, ax, fit, sweep)
+        mark_data(model, ax, fit, sweep)
     else:
         for number, (name, rows) in enumerate(curves.items()):
             style.line_and_band(ax, values, rows, style.color(number), name, linestyle="--" if name == "mean" else "-")
-        _mark_data(model, ax, fit, sweep)
+        mark_data(model, ax, fit, sweep)
         style.stress_scale(ax, variable)
         for number, value in enumerate(sweep.use):
             ax.axvline(value, color=style.INK, linestyle=":", linewidth=1, label=None if number else "use")
@@ -259,11 +259,11 @@ def _bars(ax: Axes, levels: Sequence[Any], curves: Mapping[str, pd.DataFrame]) -
 
 
 @singledispatch
-def _mark_data(model: BaseModel | None, ax: Axes, fit: Predictor, sweep: Sweep) -> None:
+def mark_data(model: BaseModel | None, ax: Axes, fit: Predictor, sweep: Sweep) -> None:
     """Mark the test's units beside the lines. By default there are none to mark."""
 
 
-@_mark_data.register
+@mark_data.register
 def _mark_failures(model: Model, ax: Axes, fit: Predictor, sweep: Sweep) -> None:
     """Each unit of constant stress is at its equivalent time where the other stresses are held."""
     test, problem, variable, theta = model.test, model.problem, sweep.variable, fit.reference.estimate.theta

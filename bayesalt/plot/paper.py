@@ -212,7 +212,7 @@ def probability(
     Axes
     """
     fit = as_predictor(fit)
-    return _probability(model_with_data(fit), Paper(fit, level, ax, p), at)
+    return probability_figure(model_with_data(fit), Paper(fit, level, ax, p), at)
 
 
 @with_shared_help
@@ -271,14 +271,15 @@ def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | Non
 
 
 @singledispatch
-def _probability(model: BaseModel | None, paper: Paper, at: At) -> Axes:
+def probability_figure(model: BaseModel | None, paper: Paper, at: At) -> Axes:
     """By default each cell has only its fitted line. A kind of model registers a figure with its own points."""
-    for k, (name, where) in enumerate(each_condition(paper.fit, None)):
+    has_cells = at is None or paper.fit.stresses.were_tested_together
+    for k, (name, where) in enumerate(each_condition(paper.fit, None) if has_cells else ()):
         _cell_line(paper, where, style.color(k), name)
     return _finish_with_use(paper, at)
 
 
-@_probability.register
+@probability_figure.register
 def _probability_of_failures(model: Model, paper: Paper, at: At) -> Axes:
     if model.test.paths.cell.max() >= MOST_CELLS:
         return _equivalent_times(model.problem, paper, at)
@@ -290,7 +291,7 @@ def _probability_of_failures(model: Model, paper: Paper, at: At) -> Axes:
     return _finish_with_use(paper, at)
 
 
-@_probability.register
+@probability_figure.register
 def _probability_of_crossings(model: Degradation, paper: Paper, at: At) -> Axes:
     """The points are the times at which the units' own drift curves reach the threshold.
 

@@ -54,10 +54,7 @@ def each_condition(fit: Predictor, at: At) -> list[tuple[str, Conditions]]:
     """Each condition with its name; of more than can be told apart, an even choice."""
     where = fit.stresses.read_trial(at)
     chosen = style.evenly(len(where), MOST_CELLS)
-    return [
-        (fit.stresses.describe_briefly(where.condition(path)), where.only(k))
-        for k, path in zip(chosen, where.path[chosen], strict=True)
-    ]
+    return [(fit.stresses.describe_briefly(fit.stresses.condition(where, k)), where.only(k)) for k in chosen]
 
 
 def note_conditions_left_out(ax: Axes, fit: Predictor, at: At) -> None:

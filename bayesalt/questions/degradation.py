@@ -36,7 +36,7 @@ _NARROW = 1e-4  # between two scores: the value at their middle is then the mean
 _LOG_SPAN, _HALVINGS = 512.0, 50  # below the longest time, within which one is sought; that leaves an error of 5e-13
 _ONE_UNIT = "Ask at each of its conditions."
 _NO_READINGS = (
-    "remaining_life() needs a unit's own readings, and this is a fit of times to failure.",
+    "remaining_life() needs a unit's own readings, and not times to failure or other outcomes.",
     "Use ba.conditional_reliability or ba.mean_residual_life.",
 )
 
@@ -107,7 +107,9 @@ class ValueAtTime(Quantity):
     @staticmethod
     def _problem(model: LifeModel) -> DriftProblem:
         return _drift_problem(
-            model, "value() is for a degradation fit, and this is a fit of times to failure.", "See ba.Degradation."
+            model,
+            "value() needs readings that drift, and not times to failure or other outcomes.",
+            "See ba.Degradation.",
         )
 
     def link(self, model: LifeModel) -> Link:

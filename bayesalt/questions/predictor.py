@@ -346,7 +346,7 @@ class Predictor(ABC):
             It prints any warnings about the conditions beneath itself. The fit's own are in `fit.warnings`.
         """
         if self.method != "posterior":
-            cause = f"A probability of meeting a requirement needs a posterior, not the {self.label}."
+            cause = f"A probability of meeting a requirement needs a posterior, and the {self.label} is none."
             raise FitError(cause, "Use model.sample().")
         where, required = self.stresses.read(at), require_probability("reliability", reliability)
         survival = MeasureOfLife(RELIABILITY, require_positive("time", time, or_zero=True), where, mode)

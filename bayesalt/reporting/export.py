@@ -141,7 +141,10 @@ def _fit_tables(
 
 def _data_tables(fit: Fit, limits: dict[str, Any], skipped: list[Skipped]) -> dict[str, pd.DataFrame]:
     """The tables that set a fit against its data."""
-    tables = {"residuals": residuals(fit), "unusual": unusual_residuals(fit)}
+    tables = {}
+    for name, of_fit in (("residuals", residuals), ("unusual", unusual_residuals)):
+        with attempt(name, skipped):
+            tables[name] = of_fit(fit)
     if no_unit_failed(fit.model):
         tables = {name: rows.drop(columns="fitted") for name, rows in tables.items()}
     tables["predictions"] = predicted_rows(fit, **limits)

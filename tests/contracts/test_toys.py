@@ -54,6 +54,20 @@ def test_a_fleet_is_the_mean_of_the_products_and_not_the_product_of_the_means():
     assert expected > product(1000, fleet, fleet).item() + 0.005
 
 
+def test_conditions_are_never_made_up_for_stresses_that_no_one_test_had():
+    for question in (series().mean_life, series().predict, lambda: ba.forecast(series(), 100)):
+        with pytest.raises(ba.DataError, match="No one test had all of"):
+            question()
+    with pytest.raises(ba.DataError, match="needs a fit to one table"):
+        ba.equivalent_times(series(), HUMID)
+
+
+def test_a_forecast_takes_each_parts_stresses_from_the_fleet():
+    fleet = CLIMATES.drop(columns="percent").assign(age=0, count=1000)
+    expected = 1000 * (1 - product(1000, fleet, fleet)).sum()
+    assert value(ba.forecast(series(), 1000, fleet)) == pytest.approx(expected, rel=0.03)
+
+
 def test_draws_are_paired_at_random_so_variances_add():
     part = bootstrap("repairs")
     assert value(Series(part, part).hazard(500, DAMP), "se") == pytest.approx(
@@ -100,10 +114,34 @@ def test_it_is_printed_and_reported(tmp_path):
     assert "counts of repairs" in ba.report(fit, path=tmp_path / "report.html", at=DAMP).read_text(encoding="utf-8")
 
 
-@pytest.mark.xfail(raises=KeyError, strict=True, reason="saved/formats.py takes any unknown kind of model for `Model`")
 def test_saving_is_refused_since_it_has_no_format(tmp_path):
-    with pytest.raises(ba.BayesaltError):
+    with pytest.raises(ba.DataError, match="no saved format"):
         mle("repairs").save(tmp_path / "fit.nc")
+    assert not list(tmp_path.iterdir())
+
+
+def test_what_it_does_not_read_or_offer_is_refused_by_name():
+    fit = mle("repairs")
+    with pytest.raises(ba.DataError, match="takes no count="):
+        fit.model.replace(count="repairs")
+    with pytest.raises(ba.DataError, match="cannot be resampled"):
+        fit.bootstrap(10, kind="units")
+    with pytest.raises(ba.DataError, match="counts of repairs"):
+        ba.equivalent_times(fit, DAMP)
+    with pytest.raises(ba.FitError, match="Nothing failed"):
+        fit.model.replace(data=fit.model.data.assign(repairs=0)).mle()
+
+
+def test_its_verdict_says_that_the_distribution_was_not_checked():
+    verdict = ba.verdict(mle("repairs"))
+    assert "family" in verdict.skipped
+    assert "no check speaks against it" not in verdict.headline
+
+
+def test_it_is_exported_without_the_tables_that_it_lacks(tmp_path):
+    ba.export(mle("repairs"), tmp_path, at=DAMP)
+    assert "no such table" in (tmp_path / "residuals.csv").read_text(encoding="utf-8")
+    assert len(pd.read_csv(tmp_path / "parameters.csv")) > 3
 
 
 @pytest.mark.slow

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from bayesalt.api.base_model import BaseModel
-from bayesalt.base.errors import DataError
 from bayesalt.data.columns import Columns
 from bayesalt.data.definition import Definition, find_family
 from bayesalt.data.selection import selected
@@ -87,9 +86,9 @@ class RepairTest(StressTest):
 class Repairs(BaseModel):
     """As in `Repairs("repairs ~ arrhenius(temperature)", table, time="hours")`."""
 
+    outcomes_in_words = "counts of repairs"
+
     def __init__(self, formula, data, *, time, family="weibull", priors=None, **others):
-        if any(others.get(name) is not None for name in ("count", "profile", "profiles")):  # `replace` passes all three
-            raise DataError("Repairs takes a row for each unit, at a constant stress.")
         keywords = others | {"formula": formula, "data": data, "time": time, "family": family, "priors": priors}
         super().__init__(RepairDefinition.from_keywords(keywords), keywords)
 

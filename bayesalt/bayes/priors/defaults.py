@@ -210,16 +210,16 @@ def _levels_off(problem: Problem) -> str | None:
         by_level = parameter.role == "sigma_coef" and life.rule.levels_off
         if by_level or (parameter.extra is not None and parameter.extra.levels_off):
             return f"The likelihood levels off towards a limit of {parameter.name}."
-    return _left_open_by_data(problem)
+    return left_open_by_data(problem)
 
 
 @singledispatch
-def _left_open_by_data(problem: Problem) -> str | None:
+def left_open_by_data(problem: Problem) -> str | None:
     """Why these data let the likelihood level off, if they do. A kind of problem that cannot tell is refused."""
-    return "The likelihood may level off as life grows long."
+    return "At least, nothing shows that the likelihood falls away as life grows long."
 
 
-@_left_open_by_data.register
+@left_open_by_data.register
 def _left_open_by_lives(problem: LifeProblem) -> str | None:
     life, seen = problem.life, problem.seen
     if _truncation_hides_long_lives(problem):

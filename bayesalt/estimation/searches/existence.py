@@ -116,6 +116,8 @@ def _terms_met(problem: Problem, mode: int, segments: Array) -> Terms:
 @singledispatch
 def require_evidence(problem: Problem) -> None:
     """Refuse data that can be seen, before any search, to give no maximum."""
+    if problem.free and not problem.evidence:
+        raise NoMaximum("Nothing failed, so the data give only a lower limit on life.", "Use the posterior.")
 
 
 @require_evidence.register

@@ -42,7 +42,6 @@ _TEXTBOOK = {
     "lognormal": _Textbook("F(t) = Φ(ln(t/t₅₀)/σ)", "t₅₀", "Median life t₅₀"),
     "loglogistic": _Textbook("F(t) = 1/(1 + (t₅₀/t)^(1/σ))", "t₅₀", "Median life t₅₀"),
 }
-_CUMULATIVE = "Under changing stress, exposure accumulates: u(t) = ∫ dt/scale takes the place of t/scale (Nelson)."
 _SHAPE, _SPREAD = Name("Weibull shape β", "", np.reciprocal), Name("Spread σ", "")
 _MOST_CONDITIONS = 4  # at which the scale and the shape are rows of the table
 
@@ -158,7 +157,7 @@ class FittedModel(Topic):
         section.say("\n".join(lines), "code")
         section.say(" ".join(filter(None, [legend, self._units()])), "note")
         life = model.problem.life
-        section.say(_CUMULATIVE if life.exposure == "cumulative" else life.rule.description)
+        section.say(life.rule.description)
         self._write_parameters(section)
         section.items(self.remarks, "note")
         self._write_priors(section)

@@ -77,7 +77,8 @@ def _model_call(model: BaseModel) -> str:
     for name, value in model.keywords().items():
         if name not in ("formula", "data", "profiles") and value not in (defaults.get(name), {}):
             arguments.append(f"{name}={value!r}")
-    return f"model = ba.{type(model).__name__}({', '.join(arguments)})"
+    package = "ba" if type(model).__module__.startswith("bayesalt.") else type(model).__module__
+    return f"model = {package}.{type(model).__name__}({', '.join(arguments)})"
 
 
 def _fitting_lines(fit: Fit) -> list[str]:
