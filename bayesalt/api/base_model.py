@@ -177,18 +177,13 @@ class BaseModel(ABC):
     def parameters(self) -> Parameters:
         return Parameters(self.test, self.problem)
 
-    @property
-    def censoring_note(self) -> str:
-        """How replicates of the test are stopped or read, in a sentence."""
-        return "Replicates have new units, at the same stresses and times."
-
     def mle(self) -> Fit:
         """Fit by maximum likelihood.
 
         Returns
         -------
         Fit
-            With Wald limits, or profile-likelihood limits on request.
+            With limits that follow the likelihood, and are corrected for the size of the test.
 
         Raises
         ------
@@ -301,7 +296,7 @@ class BaseModel(ABC):
         Returns
         -------
         Fit
-            With Wald limits from the curvature of the posterior.
+            With limits from the profile of the posterior.
         """
         from bayesalt.bayes.map import maximum_a_posteriori
 

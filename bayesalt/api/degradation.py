@@ -154,11 +154,6 @@ class Degradation(BaseModel):
             parts.append(f"random {listed(filter(None, ['rate' if drift.rate else None, drift.level]))}")
         return ", ".join(parts)
 
-    @property
-    def censoring_note(self) -> str:
-        """How replicates of the test are read."""
-        return "Replicates have new units, read at the same times and stresses and within the same limits."
-
     def _warnings_of_any_fit(self, estimate: Estimate) -> list[Notice]:
         return [*notices.fit_warnings(self.problem, estimate), *super()._warnings_of_any_fit(estimate)]
 

@@ -6,7 +6,7 @@ import os
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -20,17 +20,17 @@ from bayesalt.base.messages import capitalised
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
-from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.bayes.map import log_prior_of_mode
 from bayesalt.data.conditions import At
 from bayesalt.estimation.bootstrap import bootstrap
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.limits import lots
+from bayesalt.limits.choice import uncertainty_of
 from bayesalt.limits.measures import QUANTILE, RELIABILITY, checked_values
 from bayesalt.limits.quantity import Quantity
 from bayesalt.limits.request import LimitOptions, Limits
 from bayesalt.limits.uncertainty import OfOneModel
-from bayesalt.limits.wald import uncertainty_of
 from bayesalt.questions.degradation import RemainingLife, ValueAtTime
 from bayesalt.questions.predictor import Predictor
 from bayesalt.saved import fits as saved
@@ -157,11 +157,11 @@ class Fit(Fitted):
         Returns
         -------
         bayesalt.limits.uncertainty.Uncertainty
-            Percentiles if the fit has draws, and otherwise large-sample limits.
+            Percentiles if the fit has draws, and otherwise limits from its likelihood.
         """
         if interval not in self._uncertainties:
             model = self.model
-            prior = partial(log_prior, model.problem.compact, model.joint_prior) if self.method == "map" else None
+            prior = log_prior_of_mode(model.problem, model.joint_prior) if self.method == "map" else None
             self._uncertainties[interval] = uncertainty_of(model.regression, self.estimate, interval, prior)
         return self._uncertainties[interval]
 
@@ -189,7 +189,7 @@ class Fit(Fitted):
         lines = [f"{capitalised(self.label)} of {self.model.heading}", *self.model.notes]
         if self.method != "prior":
             lines.append(f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
-        return lines
+        return [*lines, *filter(None, [self.uncertainty().note])]
 
     def __repr__(self) -> str:
         remarks = self.model._remarks(self.estimate)
@@ -218,7 +218,7 @@ class Fit(Fitted):
         """
         limits, parameters = Limits(level, side, interval), self.model.parameters
         uncertainty, index = self.uncertainty(interval), pd.Index(parameters.names, name="parameter")
-        result = self._table(parameters.summary(uncertainty, limits), index, uncertainty.kind, limits)
+        result = self._table(parameters.summary(uncertainty, limits), index, uncertainty, limits)
         if self.method == "posterior":
             result[["r_hat", "ess_bulk", "ess_tail"]] = self._convergence
         return result

@@ -167,12 +167,6 @@ class Model(BaseModel):
         """How the test was stopped: as declared, or else as the data suggest."""
         return self.problem.censoring
 
-    @property
-    def censoring_note(self) -> str:
-        """That in a sentence."""
-        source = "as declared" if self._declared_censoring else "inferred from the data"
-        return f"Censoring ({source}): {self.censoring}."
-
     def _warnings_of_any_fit(self, estimate: Estimate) -> list[Notice]:
         return [*super()._warnings_of_any_fit(estimate), *notices.rough_shares(self.problem, estimate)]
 

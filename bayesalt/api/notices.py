@@ -6,9 +6,10 @@ from itertools import compress
 import numpy as np
 
 from bayesalt.base.errors import FitError
-from bayesalt.base.messages import NO_LIMITS, WALD_ONLY, Notice, counted, listed
+from bayesalt.base.messages import NO_LIMITS, Notice, counted, listed
 from bayesalt.bayes.priors import earlier_fit
 from bayesalt.bayes.priors.defaults import JointPrior
+from bayesalt.bayes.priors.vocabulary import Carried
 from bayesalt.data.conditions import Conditions
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import describe
@@ -27,7 +28,7 @@ from bayesalt.life.problem import Problem
 from bayesalt.limits.cautions import negative_lives
 from bayesalt.limits.delta import linearised
 
-_FEW_FAILURES = 5  # with fewer, the log-likelihood is far from the parabola that Wald limits assume
+_FEW_FAILURES = 5  # with fewer, the log-likelihood is far from a parabola, and counts come in coarse steps
 _LEVEL = 30.0  # a standard error, in log life for one standard deviation of a term or in the log of a shape
 _SMALL_CELL = 20  # units; with fewer, rank regression's bias in the spread is plain
 _ROUGH = 1e-3  # an error in the log-likelihood that could show in the printed digits
@@ -128,8 +129,8 @@ def few_failures(problem: LifeProblem) -> list[Notice]:
     for number, mode in enumerate(problem.life.modes):
         failures = problem.failures_by_segment(number).sum()
         if failures < _FEW_FAILURES:
-            cause = f"With only {counted(failures, 'failure')}{mode.by_name}, Wald limits are too narrow."
-            notices.append(Notice(WALD_ONLY, cause, "Use the posterior's."))
+            cause = f"With only {counted(failures, 'failure')}{mode.by_name}, any limits are approximate."
+            notices.append(Notice("few-failures", cause, "Test for longer, or state what you know in priors=."))
     return notices
 
 
@@ -173,11 +174,10 @@ def _limiting_family(problem: Problem, estimate: Estimate) -> list[Notice]:
         start[index] = _HUGE_LOG_SHAPE
         if _fits_nearly_as_well(problem, estimate, start, index):
             cause = (
-                f"The {simpler} fits nearly as well, so the 95% profile interval of the "
-                f"{life.modes[parameter.mode].family.name.capitalize()} {parameter.name} has no upper limit and Wald "
-                "limits mislead."
+                f"The {simpler} fits nearly as well, so these data set no upper limit on the "
+                f"{life.modes[parameter.mode].family.name.capitalize()} {parameter.name}."
             )
-            notices.append(Notice(WALD_ONLY, cause, f"Use interval='profile', or {simpler!r}."))
+            notices.append(Notice("open-limit", cause, f"Consider {simpler!r}."))
     return notices
 
 
@@ -218,7 +218,9 @@ def doubts_of_prior(
             evidence = likelihood_alone
     each_alone = problem.free
     if (earlier := prior.statements.earlier) is not None:
-        notices += earlier_fit.conflict(earlier, problem.life, estimate)
+        statements = (stated.statement for stated in prior.statements.stated.values())
+        sources = {statement.source for statement in statements if isinstance(statement, Carried)}
+        notices += earlier_fit.conflict(earlier, sources, problem.life, estimate)
         each_alone = [index for index in problem.free if index not in earlier.entries]
     return notices + [notice for index in each_alone if (notice := _conflict(problem, prior, index, evidence))]
 
@@ -302,8 +304,8 @@ def _open_ends(problem: Problem, maximum: Estimate) -> Iterator[str]:
 
 def _unbounded_constants(problem: Problem, maximum: Estimate) -> Iterator[Notice]:
     for clause in _open_ends(problem, maximum):
-        cause = f"{clause}, so Wald limits on it, and on life outside the tested stresses, mislead."
-        yield Notice(WALD_ONLY, cause, "Use interval='profile', or the posterior with a prior on it.")
+        cause = f"{clause}, so life outside the tested stresses is hardly known."
+        yield Notice("open-limit", cause, "Test over a wider range, or use the posterior with a prior on it.")
 
 
 def _constants_left_to_prior(problem: Problem, maximum: Estimate) -> Iterator[Notice]:

@@ -24,9 +24,9 @@ _SHARED = {
     The confidence of the limits, or their probability in a posterior.
 side : {"two", "lower", "upper"}, default "two"
     "lower" gives a one-sided lower limit, and leaves the upper one open.
-interval : {"wald", "profile"}, optional
-    For a fit without draws. "wald", the default, gives limits on lives and on probabilities that agree with each
-    other. "profile" follows an MLE's likelihood, which is slower, and better with few failures.""",
+interval : {"corrected", "profile", "wald"}, optional
+    For a fit without draws. "corrected", the default, follows the likelihood and allows for the size of the test.
+    "profile" leaves out that correction. "wald" is the delta method, as most other programs print it.""",
     "band": """level : float, default 0.95
     Of the band, whose edges are the limits that the fit's tables give.
 ax : Axes, optional

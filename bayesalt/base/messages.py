@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import SupportsFloat
 
-WALD_ONLY = "wald-limits"  # the code of a warning that is about Wald limits alone
+WALD_ONLY = "wald-limits"  # the code of a warning about Wald limits alone, which only a fit saved by 0.1.0 has
 NO_LIMITS = "no-limits"  # the code of a warning that the method itself gives no limits for some quantity
 
 

@@ -36,6 +36,11 @@ def maximum_a_posteriori(problem: Problem, prior: JointPrior) -> Estimate:
         return search_for(problem).maximize(_Posterior(problem, prior))
 
 
+def log_prior_of_mode(problem: Problem, prior: JointPrior) -> Callable[[Array], Array]:
+    """The prior's part of the density that the MAP climbs, for a stack of thetas."""
+    return _Posterior(problem.compact, prior).log_prior
+
+
 def starting_points(problem: Problem, prior: JointPrior) -> list[Array]:
     """The search's starts, each moved to within reach of the stated priors."""
     with quiet():
@@ -138,7 +143,7 @@ class _Posterior:
             estimate = replace(estimate, irregular=tuple(self.problem.free)).warned(warning)
         return self.problem.with_effects(estimate)
 
-    def _log_prior(self, thetas: Array) -> Array:
+    def log_prior(self, thetas: Array) -> Array:
         """`log_prior` is on the links' scales, so each named prior gives back the Jacobian of its link."""
         total = log_prior(self.problem, self.prior, thetas)
         for index, stated in self.coordinates.named.items():
@@ -147,12 +152,12 @@ class _Posterior:
         return total
 
     def _log_density(self, thetas: Array) -> Array:
-        return self.problem.loglik(thetas) + self._log_prior(thetas)
+        return self.problem.loglik(thetas) + self.log_prior(thetas)
 
     def _climb(self, start: Array) -> Optimum:
         coordinates, basis = self.coordinates, self.coordinates.basis()
         if coordinates.is_theta:  # the likelihood may then have exact derivatives
-            surface = summed(loglik_surface(self.problem, start, basis), from_values(self._log_prior, start, basis))
+            surface = summed(loglik_surface(self.problem, start, basis), from_values(self.log_prior, start, basis))
             return maximize(surface, start, basis)
 
         def log_density(stack: Array) -> Array:

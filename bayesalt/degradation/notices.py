@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesalt.base.messages import WALD_ONLY, Notice, counted
+from bayesalt.base.messages import Notice, counted
 from bayesalt.degradation.problem import DriftProblem, serial_correlation, unit_curves
 from bayesalt.degradation.search import drift_by_path
 from bayesalt.degradation.table import DriftTest
@@ -48,7 +48,7 @@ def fit_warnings(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
     yield from _faint_drift(problem, estimate)
     if problem.degrees < FEW_DEGREES:
         cause = f"With only {counted(problem.units, 'unit')}, their spread is hardly known, and the limits are rough."
-        yield Notice(WALD_ONLY, cause, "Use the posterior, or test more units.")
+        yield Notice("few-units", cause, "Use the posterior, or test more units.")
 
 
 def _serial(problem: DriftProblem, theta: Array) -> Iterator[Notice]:
@@ -84,7 +84,7 @@ def _faint_drift(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
     plain = (moved > _PLAIN_DRIFT * np.linalg.norm(slopes, axis=0)).sum()
     has_law = any(index in problem.free for index in problem.life.indices(0, "coef")) and not problem.life.exposure
     if not plain:
-        cause = "The drift towards the threshold is no more than chance could give, so Wald limits mislead."
+        cause = "The drift towards the threshold is no more than chance could give, so life may be far longer."
     elif plain == 1 and has_law:
         cause = "The readings plainly drift at one stress only, so the effect of stress is hardly known."
     else:

@@ -16,7 +16,7 @@ from bayesalt.degradation.structure import DriftLife
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array, Backend, Tensor, in_batches
 from bayesalt.life.mode import Values
-from bayesalt.life.problem import Latent, Observed, Problem, Watched
+from bayesalt.life.problem import Latent, Observed, Problem, Replicates, Watched
 from bayesalt.life.schedule import Points, Schedule, Segments
 
 _NODES = 25  # of the quadrature over a unit's rate in `lots`, which sets the cost
@@ -157,6 +157,15 @@ class DriftProblem(Problem):
             log_slope = np.nan_to_num(-np.log(self.life.mode.h.slope(self.values_of(value))), neginf=0, posinf=0)
         log_slope = np.where(lower == upper, log_slope, 0.0)
         return replace(self, readings=replace(readings, lower=lower, upper=upper, log_slope=log_slope))
+
+    @property
+    def censoring_note(self) -> str:
+        return "Replicates have new units, read at the same times and stresses and within the same limits."
+
+    def replicates(self, theta: Array, rng: np.random.Generator, tests: int) -> Replicates:
+        """One test with the units of them all, since units are independent."""
+        runs = replace(self, readings=self.readings.repeated(tests)).simulate(theta, rng)
+        return Replicates(runs.unit_loglik, np.arange(runs.units).reshape(tests, -1))
 
     def _draw_values(self, theta: Array, rng: np.random.Generator) -> Array:
         """What a meter of unlimited range would read, for new units."""

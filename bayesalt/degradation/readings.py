@@ -70,6 +70,12 @@ class Readings:
         floor = np.where(below, self.upper, np.where(self.lower < floor, -np.inf, floor))
         return floor, np.where(above, self.lower, np.where(self.upper > ceiling, np.inf, ceiling))
 
+    def repeated(self, times: int) -> "Readings":
+        """The same readings so many times over, each time of new units."""
+        columns = self.time, self.lower, self.upper, self.path, self.log_slope
+        units = self.unit + self.units * np.arange(times)[:, None]
+        return Readings(units.ravel(), *(np.tile(column, times) for column in columns))
+
     def select_unit(self, unit: int) -> "Readings":
         """The readings of one unit, as unit 0."""
         rows = slice(self.first[unit], self.last[unit] + 1)

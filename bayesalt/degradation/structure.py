@@ -256,10 +256,3 @@ class DriftLife(Life):
 
     def wear(self, theta: Array) -> Wear:
         return self.mode.wear(backend, self.split(theta))
-
-    def margin(self, theta: Array, at_start: bool) -> tuple[Array, Array] | None:
-        drift, wear, zero = self.mode.drift, self.wear(theta), np.zeros_like(theta[..., :1])
-        if drift.curve == "log" or not (at_start or drift.saturates):
-            return None
-        varies = drift.level in ("start" if at_start else "plateau", "specimen")
-        return zero + (wear.distance if at_start else wear.form - wear.distance), zero + varies * wear.level_sigma

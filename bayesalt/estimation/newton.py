@@ -121,29 +121,43 @@ def _beside(surface: Surface, u: Array, axes: Array, frame: Array) -> float:
 
 
 @cache
-def _stencil(size: int) -> tuple[Array, Array, Array]:
-    first, second = np.triu_indices(size, 1)
-    eye = np.eye(size)
+def _pairs(size: int) -> tuple[Array, ...]:
+    return np.triu_indices(size, 1)
+
+
+@cache
+def stencil(size: int) -> Array:
+    """The offsets at which central differences need a function: the centre, and each way along each axis and pair."""
+    (first, second), eye = _pairs(size), np.eye(size)
     forward = np.concatenate([eye, eye[first] + eye[second]])
-    return np.concatenate([np.zeros((1, size)), forward, -forward]), first, second
+    return np.concatenate([np.zeros((1, size)), forward, -forward])
+
+
+def derivatives(values: Array, size: int) -> tuple[Array, Array]:
+    """The gradient and the Hessian, for a step of 1, from values on the `stencil` along the last axis."""
+    (first, second), half = _pairs(size), values.shape[-1] // 2
+    change = values[..., 1:] - values[..., :1]
+    ahead, behind = change[..., :half], change[..., half:]
+    bend = ahead + behind
+    hessian = bend[..., :size, None] * np.eye(size)
+    mixed = (bend[..., size:] - bend[..., first] - bend[..., second]) / 2
+    hessian[..., first, second] = hessian[..., second, first] = mixed
+    return (ahead - behind)[..., :size] / 2, hessian
 
 
 def from_values(objective: Callable[[Array], Array], start: Array, basis: Array) -> Surface:
     """Central differences of an objective that takes a stack of thetas, all in one call."""
     size = basis.shape[1]
-    offsets, first, second = _stencil(size)
+    offsets = stencil(size)
     magnitude = [1.0]
 
     def expand(u: Array, frame: Array) -> Expansion:
         h = 1e-3 * magnitude[0] ** 0.25  # rounding error grows with the objective, so the step must too
         values = objective(start + (u + h * offsets @ frame.T) @ basis.T)
-        ahead, behind = (values[1:] - values[0]).reshape(2, -1)
-        bend = ahead + behind
-        hessian = np.diag(bend[:size])
-        hessian[first, second] = hessian[second, first] = (bend[size:] - bend[first] - bend[second]) / 2
+        gradient, hessian = derivatives(values, size)
         magnitude[0] = min(max(1.0, abs(values[0]) / 1e3), 1e4)
         inverse = np.linalg.inv(h * frame)
-        return values[0], (ahead - behind)[:size] / 2 @ inverse, inverse.T @ hessian @ inverse
+        return values[0], gradient @ inverse, inverse.T @ hessian @ inverse
 
     return expand
 

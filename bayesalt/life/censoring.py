@@ -46,8 +46,13 @@ class Scheme:
         """The bounds on life that the test would record, given each unit's true life and its cell."""
         lower, upper = np.empty_like(lives), np.empty_like(lives)
         for number, units in enumerate(members(cell)):
-            lower[units], upper[units] = self.for_cell(number).within_cell(lives[units], rng)
+            lower[..., units], upper[..., units] = self.for_cell(number).within_cell(lives[..., units], rng)
         return lower, upper
+
+    @property
+    def takes_stacks(self) -> bool:
+        """May `observe` be given the lives of several runs, a row for each? That only saves time."""
+        return False
 
     def for_cell(self, number: int) -> "Scheme":
         """The scheme of one cell, where cells may differ."""
@@ -61,6 +66,12 @@ class Scheme:
     def stop(self) -> tuple[float, float]:
         """The time and the number of failures at which a cell is stopped; inf for one that does not apply."""
         return np.inf, np.inf
+
+    @property
+    def sets_failures(self) -> bool:
+        """Does each cell run until a set number of its units have failed, however long that takes?"""
+        time, failures = self.for_cell(0).stop
+        return time == np.inf and failures < np.inf
 
     def check(self, units: Sequence[int]) -> None:
         """Refuse cells, of these sizes, that do not suit the scheme."""
@@ -92,8 +103,12 @@ class Hybrid(Scheme):
 
     def within_cell(self, lives: Array, rng: np.random.Generator) -> Bounds:
         time, failures = self.stop
-        by_count = np.inf if failures > len(lives) else np.partition(lives, self.failures - 1)[self.failures - 1]
-        return stopped(lives, min(by_count, time))
+        by_count = np.inf if failures > lives.shape[-1] else np.sort(lives)[..., [self.failures - 1]]
+        return stopped(lives, np.minimum(by_count, time))
+
+    @property
+    def takes_stacks(self) -> bool:
+        return True
 
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
         plain = self.failures is None and not isinstance(self.time, tuple)
@@ -186,6 +201,20 @@ class Inspection(Scheme):
 
     def __str__(self) -> str:
         return f"inspections at times {list(self.times)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Repeated(Scheme):
+    """Several runs of one test, whose units follow each other."""
+
+    scheme: Scheme
+    runs: int
+
+    def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
+        cell, runs = cell[: len(cell) // self.runs], lives.reshape(self.runs, -1)
+        stacks = [runs] if self.scheme.takes_stacks else runs
+        lower, upper = zip(*(self.scheme.observe(stack, cell, rng) for stack in stacks), strict=True)
+        return np.ravel(lower), np.ravel(upper)
 
 
 def _times(times: Sequence[float]) -> tuple[float, ...]:

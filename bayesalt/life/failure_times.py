@@ -15,7 +15,7 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.sizes import require_within
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array, Backend, Tensor, in_batches
-from bayesalt.life.censoring import Scheme, stopped
+from bayesalt.life.censoring import Repeated, Scheme, stopped
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.inferred_censoring import infer
 from bayesalt.life.lifetimes import Lifetimes
@@ -23,7 +23,7 @@ from bayesalt.life.likelihood import ROUGH, Rows, arrange, unit_loglik
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.mode import Values
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
-from bayesalt.life.problem import Observed, Problem, Watched
+from bayesalt.life.problem import Observed, Problem, Replicates, Watched
 from bayesalt.life.schedule import TANH_SINH, Schedule, Segments
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
@@ -195,6 +195,12 @@ class LifeProblem(Problem):
         """How the test was stopped: as declared, or else as the data suggest."""
         return self.declared_censoring or infer(self.seen, self.cell[self.seen.path])
 
+    @property
+    def censoring_note(self) -> str:
+        return (
+            f"Censoring ({'as declared' if self.declared_censoring else 'inferred from the data'}): {self.censoring}."
+        )
+
     @cached_property
     def each_unit(self) -> Observations:
         """The observations with a row for each unit."""
@@ -213,6 +219,23 @@ class LifeProblem(Problem):
 
     def simulate(self, theta: Array, rng: np.random.Generator) -> Self:
         return self.with_observations(self.rerun(theta, rng).compact())
+
+    def replicates(self, theta: Array, rng: np.random.Generator, tests: int) -> Replicates:
+        if not self.allows(Shortcut.INDEPENDENT_ROWS):
+            return super().replicates(theta, rng, tests)
+        # Units take their random numbers in an order of their own, so that of the table's rows is of no account.
+        seen = self.seen.merged()
+        with backend.quiet():
+            failed = self.lives(theta).log_cdf(
+                seen.path, np.minimum(seen.last_seen.max(), self.schedule.horizon[seen.path])
+            )
+        ordered = self.with_observations(seen.select(np.lexsort([seen.upper, seen.lower, failed.astype(np.float32)])))
+        units = ordered.each_unit.select(np.tile(np.arange(self.units), tests))
+        with backend.quiet():
+            lives, modes = _draw_lives(self.life, self.schedule, units, theta, rng)
+        runs = _observe(lives, modes, units, self.schedule, Repeated(ordered.censoring, tests), self.cell, rng)
+        distinct, places = runs.coarsened().merged_with_places()
+        return Replicates(self.with_observations(distinct).unit_loglik, places.reshape(tests, -1))
 
     def simulate_observed(self, theta: Array, rng: np.random.Generator) -> Array:
         """For each row, a simulated time of its first unit."""

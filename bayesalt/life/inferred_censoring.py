@@ -41,6 +41,14 @@ class ByCell(Scheme):
     def for_cell(self, number: int) -> Scheme:
         return self.schemes[number]
 
+    @property
+    def takes_stacks(self) -> bool:
+        return all(scheme.takes_stacks for scheme in self.schemes)
+
+    @property
+    def sets_failures(self) -> bool:
+        return not self.pooled  # where the whole test stops at a failure, a mild cell may have none
+
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
         return super().observe(lives, np.zeros_like(cell) if self.pooled else cell, rng)
 
@@ -186,7 +194,8 @@ def _stopping(seen: Observations, cell: Array) -> Scheme:
         return Scheme()
     if not seen.inspected.any() and seen.failures:
         if (seen.lower[right] == seen.lower[~right].max()).all():
-            return ByCell((Hybrid(failures=seen.failures),), "type II, the whole test stopped at a failure", True)
+            name = "type II, the whole test stopped at a failure"
+            return ByCell((Hybrid(failures=seen.failures),), name, pooled=bool(cell.any()))
         if cell.max() < len(cell) - 1 and (plans := _withdrawals_at_failures(seen, cell)):
             if any(any(plan[:-1]) for plan in plans):
                 return ByCell(tuple(map(ProgressiveType2, plans)), "progressive type II, withdrawals at failures")

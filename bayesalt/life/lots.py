@@ -19,9 +19,8 @@ GROUP_SIGMA = Extra(
     bounds=(-12.0, 12.0),
     too_low=Notice(
         "at-edge",
-        "The lots differ no more than chance explains, so group_sigma is 0 and the intervals allow for no "
-        "lot-to-lot variation.",
-        "The posterior does allow for it.",
+        "The lots differ no more than chance explains, so group_sigma is 0. The limits still allow for as much "
+        "variation between lots as the test could have missed.",
     ),
     edge=-np.inf,
     levels_off=True,

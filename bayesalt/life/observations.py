@@ -17,9 +17,16 @@ _ALLOWED_WITH = {  # each optional column; one that is not listed allows nothing
     "mode": _FOR_ANY_ROWS,
     "truncation": _FOR_ANY_ROWS,
 }
+_BIN = 0.15  # in the logit of a rank: about a tenth of a standard deviation, which adds 0.1% to a variance
 _FEW_ROWS = 200  # merging fewer than this takes longer than it saves
 _SAMPLE = 50_000  # rows that are enough to show how many repeat
 _WORTH_MERGING = 0.6  # the share of distinct rows above which sorting costs more than the shorter likelihood saves
+
+
+def _within_runs(is_first: Array) -> tuple[Array, Array]:
+    """Each entry's position in its run, and the length of that run."""
+    run, first = np.cumsum(is_first) - 1, np.flatnonzero(is_first)
+    return np.arange(len(run)) - first[run], np.bincount(run)[run]
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +141,10 @@ class Observations:
 
     def merged(self) -> "Observations":
         """Identical rows as one with a count, in order of path and time."""
+        return self.merged_with_places()[0]
+
+    def merged_with_places(self) -> tuple["Observations", Array]:
+        """The same, and the place there of each of these rows."""
         columns = self.truncation, self.mode, self.entry, self.upper, self.lower, self.path
         keys = [column for column in columns if column is not None]
         order = np.lexsort(keys)
@@ -142,8 +153,27 @@ class Observations:
         for key in keys:
             ordered = key[order]
             new[1:] |= ordered[1:] != ordered[:-1]
-        first = np.flatnonzero(new)
-        return replace(self.select(order[first]), count=np.add.reduceat(self.count[order], first))
+        first, places = np.flatnonzero(new), np.empty_like(order)
+        places[order] = np.cumsum(new) - 1
+        return replace(self.select(order[first]), count=np.add.reduceat(self.count[order], first)), places
+
+    def coarsened(self) -> "Observations":
+        """The same rows, with each time rounded to that of a neighbour in rank, so that many of them merge.
+
+        Neighbours are alike in all else. The bins are even in the logit of the rank, and so are finest in the tails.
+        """
+        rows = np.flatnonzero(self.exact | self.right)
+        optional = (column for column in (self.entry, self.mode, self.truncation) if column is not None)
+        keys = np.array([self.lower, self.right, self.path, *optional])[:, rows]
+        order = np.lexsort(keys)
+        rows, alike = rows[order], keys[1:, order]
+        is_first = np.append(True, (alike[:, 1:] != alike[:, :-1]).any(axis=0))[: len(rows)]
+        rank, size = _within_runs(is_first)
+        bins = np.floor(np.log((rank + 0.5) / (size - rank - 0.5)) / _BIN)
+        place, size = _within_runs(is_first | (np.diff(bins, prepend=np.nan) != 0))
+        lower = self.lower.copy()
+        lower[rows] = self.lower[rows[np.arange(len(rows)) - place + (size - (bins > 0)) // 2]]
+        return replace(self, lower=lower, upper=np.where(self.exact, lower, self.upper))
 
     def compact(self) -> "Observations":
         """`merged`, unless a cheap look shows that it would save little."""

@@ -44,6 +44,13 @@ class Latent(NamedTuple):
     modes: Callable[[Array], tuple[Array, Array]]  # thetas -> each one's mode given the data, and its spread there
 
 
+class Replicates(NamedTuple):
+    """Many simulated tests, whose log-likelihoods are worked out together."""
+
+    loglik: Callable[[Array], Array]  # a stack of thetas -> that of each distinct observation among them all
+    members: Array  # a row for each test, with the numbers of its observations
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem(ABC):
     """A kind of data gives the abstract members, and may replace any default with something quicker or finer.
@@ -86,6 +93,18 @@ class Problem(ABC):
     @abstractmethod
     def simulate(self, theta: Array, rng: np.random.Generator) -> Self:
         """The same design with new outcomes. Lots keep the effects that theta gives them."""
+
+    @property
+    def censoring_note(self) -> str:
+        """How simulated tests are stopped or read, in a sentence."""
+        return "Replicates have new units, at the same stresses and times."
+
+    def replicates(self, theta: Array, rng: np.random.Generator, tests: int) -> Replicates:
+        """So many runs of `simulate`. By default each whole test is one observation."""
+        runs = [self.simulate(theta, rng) for _ in range(tests)]
+        return Replicates(
+            lambda thetas: np.column_stack([run.loglik(thetas) for run in runs]), np.arange(tests)[:, None]
+        )
 
     def simulate_observed(self, theta: Array, rng: np.random.Generator) -> Array:
         """A draw of the `observed` values."""

@@ -194,13 +194,6 @@ class Life:
         parameter = self.parameters[index]
         return self.modes[parameter.mode].coordinates.get(parameter.name)
 
-    def margin(self, theta: Array, at_start: bool) -> tuple[Array, Array] | None:
-        """With `has_mass_at_ends`, the mean and the standard deviation of a normal margin that varies by unit.
-
-        A unit whose margin is negative has failed at time 0 (`at_start`), or else never fails. None if no unit can.
-        """
-        return None
-
     def link_in_theta(self, index: int) -> Link:
         """The link on whose scale theta holds this entry."""
         return (self.coordinate(index) or self.parameters[index]).link

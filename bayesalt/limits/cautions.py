@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
+from scipy import special
 
+from bayesalt.base.caching import kept_with_first
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.data import naming, words
@@ -17,10 +19,12 @@ from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.problem import Problem
+from bayesalt.life.schedule import Schedule
 from bayesalt.life.structure import Life
+from bayesalt.limits.climb import climbed, of_entries
 from bayesalt.limits.delta import is_regular
 from bayesalt.limits.measures import BELOW_FATIGUE_LIMIT
-from bayesalt.limits.repairs import fatigue
+from bayesalt.limits.peaks import LikelihoodPeak
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import percentiles
 
@@ -64,8 +68,10 @@ def near_fatigue_limits(
 ) -> Iterator[Notice]:
     """Conditions that never rise above a fatigue limit, or may not."""
     life = problem.life
-    for index in fatigue.acting(problem, mode):
-        lowest, highest = fatigue.stresses_on(problem, at.schedule, index)
+    for index in life.fatigue_limits:
+        if mode is not None and index not in life.indices(mode, "constant"):
+            continue
+        lowest, highest = _stresses_on(problem, at.schedule, index)
         harshest = (lowest if at.schedule.is_fleet else highest)[np.unique(at.path)]  # that some units ever meet
         low, middle, high = _range_of_limit(problem, estimate, index, limits)
         stress = life.constants[index].applied_to
@@ -91,6 +97,16 @@ def near_fatigue_limits(
             yield Notice("near-fatigue-limit", cause, "Rely on the lower limit.")
 
 
+def _stresses_on(problem: Problem, schedule: Schedule, index: int) -> tuple[Array, Array]:
+    """On each path, the lowest and the highest value of the stress that a fatigue limit is a limit on."""
+    mode, column = problem.life.parameters[index].mode, problem.life.constants[index].stress
+    terms = schedule.terms
+    if schedule.stress is not None and schedule.evaluate is not None:  # a ramp, at both its ends
+        terms = schedule.evaluate(schedule.stress)
+    stresses = terms[mode].inputs[..., column].reshape(schedule.paths, -1)
+    return stresses.min(axis=1), stresses.max(axis=1)
+
+
 def _range_of_limit(problem: Problem, estimate: Estimate, index: int, limits: Limits) -> Array:
     """A fatigue limit between its own limits, at the level that was asked for."""
     outside = min(limits.outside, 1 - limits.outside)
@@ -99,8 +115,17 @@ def _range_of_limit(problem: Problem, estimate: Estimate, index: int, limits: Li
         return np.array([low, middle if estimate.is_distribution else estimate.theta[index], high])
     if not is_regular(estimate) or index in problem.fixed:
         return np.full(3, estimate.theta[index])
-    low, high = fatigue.own_limits(problem, estimate, index, outside, limits.interval == "profile")
+    low, high = _plausible_limits(estimate, problem, index, outside)
     return np.array([low, estimate.theta[index], high])
+
+
+@kept_with_first  # every table at these conditions asks
+def _plausible_limits(estimate: Estimate, problem: Problem, index: int, outside: float) -> Array:
+    """The profile-likelihood limits of a fatigue limit. Its likelihood is too lopsided for Wald's."""
+    goals = special.ndtri(outside) * np.array([1.0, -1.0])
+    with backend.quiet():
+        peak = LikelihoodPeak(problem.compact, estimate, problem.compact.loglik).peak
+        return climbed(peak, of_entries(estimate.theta, np.array([index, index])), goals).value
 
 
 def negative_lives(life: Life, estimate: Estimate, at: Conditions) -> list[Notice]:

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import special
 
 from bayesalt.base.caching import kept_with_first
-from bayesalt.base.errors import DataError
+from bayesalt.base.errors import FitError
 from bayesalt.base.messages import Notice, counted
 from bayesalt.data.conditions import Conditions
+from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -21,6 +22,9 @@ from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 
 _STEP = 1e-3  # of a standard error, or of a large change in life
+# The least variance between lots, in standard errors of its estimate where the truth is 0. With 0, limits on a new lot
+# cover 81 to 89% in small tests with unequal lots, and with 1 nearly always.
+_DISCERNIBLE = 0.6
 FEW_DEGREES = 3  # with fewer, limits are very wide or, if the lots happen to agree, too narrow
 _ENOUGH_TO_RESAMPLE = 20  # degrees of freedom, at which limits that ignore them cover about 92%
 
@@ -31,6 +35,7 @@ class _Between(NamedTuple):
     share: Array  # slopes along the root's columns, times this, have that part of the variance as their sum of squares
     degrees: float  # the lots, less the coefficients that are estimated from them
     degrees_within: float  # the units, less the lots and the other coefficients
+    noise: float  # the variance with which the median lot's own units tell its effect
 
 
 def _lot_information(problem: LifeProblem, theta: Array, directions: Array) -> tuple[Array, Array]:
@@ -60,7 +65,8 @@ def _between(estimate: Estimate, problem: Problem) -> _Between | None:
     with backend.quiet():
         information, shifts = _lot_information(problem.compact, theta, root[:, :count].T)
         weighted = shifts / np.sqrt(np.exp(2 * theta[spread]) + 1 / information)
-    weighted = weighted[:, (information > 0) & np.isfinite(weighted).all(axis=0)]
+    is_informative = (information > 0) & np.isfinite(weighted).all(axis=0)
+    weighted, noise = weighted[:, is_informative], 1 / information[is_informative]
     # Along the root's columns the whole information is the identity, so these are shares of it.
     shares = weighted @ weighted.T
     degrees = weighted.shape[1] - np.minimum(np.linalg.eigvalsh(shares), 1.0).sum()
@@ -71,27 +77,49 @@ def _between(estimate: Estimate, problem: Problem) -> _Between | None:
     share = np.zeros((root.shape[1], count + 1))
     share[:count, :count] = vectors * np.sqrt(np.clip(values, 0.0, 1.0))
     share[-1, -1] = 1.0
-    return _Between(share, float(degrees), float(problem.seen.units - coefficients - degrees))
+    within = float(problem.seen.units - coefficients - degrees)
+    return _Between(share, float(degrees), within, float(np.median(noise)) if len(noise) else 0.0)
 
 
-def critical_values(problem: Problem, estimate: Estimate, slopes: Array, outside: float, profile: bool) -> Array:
-    """What takes the place of the normal quantile for each quantity: in standard errors, or as the signed root of a
-    profile's likelihood ratio.
+def with_discernible_spread(problem: Problem, estimate: Estimate) -> Estimate:
+    """The MLE or, if its lots differ by less than the test could discern, the best fit in which they differ that much.
+
+    A few lots often agree by chance, and limits that took that at its word would miss in a third of such tests.
+    """
+    between, spread = _between(estimate, problem), problem.life.index("group_sigma")
+    if between is None or estimate.method != "mle" or not between.noise:
+        return estimate
+    least = np.log(_DISCERNIBLE * between.noise * np.sqrt(2 / max(between.degrees, 1.0))) / 2
+    if estimate.theta[spread] >= least:
+        return estimate
+    try:
+        return maximum_likelihood(problem.holding({spread: least}), estimate.theta)
+    except FitError:
+        return estimate
+
+
+def critical_values(problem: Problem, estimate: Estimate, slopes: Array, scores: Array, profile: bool = False) -> Array:
+    """What takes the place of normal `scores`, for quantities with these slopes along the last axis of both.
+
+    They are in standard errors or, for a `profile`, signed roots of the likelihood ratio.
     """
     between = _between(estimate, problem)
     if between is None:
-        if problem.degrees == np.inf:
-            return np.full(slopes.shape[1], -special.ndtri(outside))
-        return np.full(slopes.shape[1], -special.stdtrit(problem.degrees, outside))
-    degrees = max(between.degrees, 1.0)  # with none there would be no limits at all, and `of_maximum` says so
+        return scores if problem.degrees == np.inf else _student(scores, problem.degrees)
+    degrees = max(between.degrees, 1.0)  # with none there would be no limits at all, and `few_lots` says so
     part = np.nan_to_num(((between.share.T @ slopes) ** 2).sum(axis=0) / (slopes**2).sum(axis=0))
     scaled = part * problem.life.lots / degrees
     inflation = scaled + 1 - part
     df = inflation**2 / (scaled**2 / degrees + (1 - part) ** 2 / max(between.degrees_within, 1.0))
-    t = -special.stdtrit(df, outside)
-    if profile and not estimate.irregular:  # at an edge the profile holds group_sigma there, and is a parabola
-        return np.sign(t) * np.sqrt(inflation * df * np.log1p(t**2 / df))  # exact for balanced normal lots
+    t = _student(scores, df)
+    if profile and not estimate.irregular:  # exact for balanced normal lots
+        return np.sign(t) * np.sqrt(inflation * df * np.log1p(t**2 / df))
     return t * np.sqrt(inflation)
+
+
+def _student(scores: Array, degrees: Array | float) -> Array:
+    """The values of Student's t that have the same tails as these normal scores."""
+    return -np.sign(scores) * special.stdtrit(degrees, special.ndtr(-np.abs(scores)))
 
 
 def few_lots(problem: Problem, estimate: Estimate) -> list[Notice]:
@@ -134,9 +162,3 @@ def fleet_of_one_lot(at: Conditions) -> list[Notice]:
         "has more early failures, as its worst lots give most of them."
     )
     return [Notice("one-lot", cause)]
-
-
-def refuse_profile_prediction(problem: Problem) -> None:
-    """The likelihood has the lots' effects integrated out, so it has no profile in one lot's life."""
-    if problem.life.lots:
-        raise DataError("interval='profile' and groups= cannot be combined in a prediction.", "Use the posterior.")

@@ -15,8 +15,9 @@ from bayesalt.data.conditions import Conditions
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.links import LOG, LOGIT, Link
+from bayesalt.life.links import IDENTITY, LOG, LOGIT, Link
 from bayesalt.life.lives import MEAN_COST, Lives
+from bayesalt.limits.delta import linearised
 from bayesalt.limits.quantity import LifeModel, Quantities, Quantity
 from bayesalt.limits.request import Limits
 
@@ -24,7 +25,10 @@ EXTEND = "Extend it, end its last segment at inf, or repeat it with ba.repeat."
 BELOW_FATIGUE_LIMIT = "below-fatigue-limit"  # the code of the warning that explains a life which is infinite for that
 _NEAR_ZERO = (1e-200, 1e-100)  # two times at which a hazard with a finite limit at 0 has reached it
 _SETTLED = 1e-9  # a smaller change in the log hazard between them is rounding
+_BRIEF = 1e-5  # of an age: over less, a difference of two survivals has lost more digits than a level hazard costs
 _RARE = 40.0  # a logit of surviving past which the cumulative hazard equals the odds of failing, to the last digit
+_AGES = 1e300  # stands for an infinite time, and its reciprocal for none
+_USUAL_REACH = 0.5  # on probability paper, over which steps are smoothed if there is no standard error to go by
 _FAILED_AT_START = Notice(
     "zero-life", "The life is 0: at least that share of the units is past the threshold from the start."
 )
@@ -47,22 +51,23 @@ class Measure:
     argument: str | None = None  # "p" is a probability; any other is an age
     cost: int = 1  # evaluations of the distribution for each value; only a mean, which is an integral, takes more
     lookahead: float = 0.0  # how far past its argument it reads
-    from_survival: Conversion | None = None  # see `from_reliability`
 
     @classmethod
     def from_reliability(cls, name: str, convert: Conversion, link: Link, age: float = 0.0) -> "Measure":
         """A measure that only rises, or only falls, with the probability that a unit of this age survives a time.
 
-        `convert` takes that probability's logit, and the time. Wald limits are the probability's own, converted.
+        `convert` takes that probability's logit, and the time.
         """
 
         def function(lives: Lives, path: Array, time: Array) -> Array:
             if not age:
                 return convert(lives.log_sf(path, time) - lives.log_cdf(path, time), time)
             log_sf = lives.log_sf(path, age + time) - lives.log_sf(path, np.full(len(path), age))
+            if (is_brief := time < _BRIEF * age).any():
+                log_sf = np.where(is_brief, -time * np.exp(lives.log_hazard(path, age + time / 2)), log_sf)
             return convert(log_sf - backend.log1mexp(log_sf), time)
 
-        return cls(name, function, link, "time", lookahead=age, from_survival=convert)
+        return cls(name, function, link, "time", lookahead=age)
 
 
 def _log_hazard(lives: Lives, path: Array, time: Array) -> Array:
@@ -83,6 +88,7 @@ QUANTILE = Measure(
 )
 RELIABILITY = Measure.from_reliability("reliability", lambda logit, _: logit, LOGIT)
 FAILED = Measure.from_reliability("fraction failed", lambda logit, _: -logit, LOGIT)
+_SURVIVAL = Measure.from_reliability("survival", lambda logit, _: -log_cumulative_hazard(logit), IDENTITY)
 HAZARD = Measure("hazard", _log_hazard, LOG, "time")
 MEAN = Measure("mean life", lambda lives, path, _: lives.axis.forward(lives.mean(path)), cost=MEAN_COST)
 FAILURE_FREE = Measure("failure-free time", lambda lives, path, _: np.log(lives.failure_free_time(path)))
@@ -123,6 +129,39 @@ def function_of_theta(
     return lambda thetas: in_batches(evaluate, thetas, cost)
 
 
+def _without_steps(
+    life: Quantities, model: LifeModel, at: Conditions, mode: str | None, estimate: Estimate
+) -> Quantities:
+    """A life for each of the conditions, with the same value at the estimate and its mean slope near there.
+
+    Under changing stress a life is a staircase in the parameters: it hardly moves while it falls in a hot stretch, and
+    leaps across a cold one. Its height on the fitted line of probability paper has no steps.
+    """
+    if not at.paths.varies:
+        return life
+    fitted, path, axis = model.lives(estimate.theta, at, mode).failing, np.arange(len(at)), model.axis
+
+    def height(y: Array) -> Array:
+        return model.paper.quantile(-fitted.log_sf(path, axis.inverse(backend, np.where(np.isfinite(y), y, 0.0))))
+
+    with backend.quiet():
+        (here,), (middle, slopes) = (
+            life(estimate.theta[None]),
+            linearised(estimate, lambda thetas: height(life(thetas))),
+        )
+        reach = np.linalg.norm(slopes, axis=0)
+        reach = np.where(reach > 0, reach, _USUAL_REACH)
+        hazards = (-model.paper.log_sf(backend, middle + side * reach) for side in (-1, 1))
+        before, after = (axis.forward(fitted.quantile(path, hazard)) for hazard in hazards)
+        rise = np.select([np.isinf(after), np.isinf(before)], [here - before, after - here], (after - before) / 2)
+
+    def smoothed(thetas: Array) -> Array:
+        y = life(thetas)
+        return np.where(np.isfinite(y + here + middle + rise), here + rise / reach * (height(y) - middle), y)
+
+    return smoothed
+
+
 def require_within_profiles(at: Conditions, time: float) -> None:
     if (late := at.schedule.is_past_end(at.path, np.full(len(at), time))).any():
         raise DataError(f"The time {time:g} is past the end of the profile, at {at.horizon[late][0]:g}.", EXTEND)
@@ -147,6 +186,20 @@ class MeasureOfLife(Quantity):
     def function(self, model: LifeModel, rows: Array) -> Quantities:
         return function_of_theta(model, self.measure, self.at, *self.points(rows), self.mode)
 
+    def smoothed(self, model: LifeModel, rows: Array, estimate: Estimate) -> Quantities:
+        function = self.function(model, rows)
+        if self.measure not in (QUANTILE, FITTED):
+            return function
+        return _without_steps(function, model, self.at.take(self.points(rows)[0]), self.mode, estimate)
+
+    def gap(self, model: LifeModel, rows: Array, values: Array, estimate: Estimate) -> Quantities:
+        """A quantile's is the reliability at that life, which has no steps, and is finite where the life is not."""
+        if self.measure is not QUANTILE:
+            return self.smoothed(model, rows, estimate)
+        condition, time = self.points(rows)[0], model.axis.inverse(backend, np.nan_to_num(values, posinf=np.inf))
+        time = np.clip(time, max(model.axis.low, -_AGES) + 1 / _AGES, np.minimum(self.at.horizon[condition], _AGES))
+        return function_of_theta(model, _SURVIVAL, self.at, condition, time, self.mode)
+
     def distinct(self, model: LifeModel) -> tuple[Array, Array]:
         each = np.arange(len(self.values))
         first, repeats = ((conditions[:, None] * len(each) + each).ravel() for conditions in model.distinct(self.at))
@@ -169,6 +222,8 @@ class MeasureOfLife(Quantity):
             warnings.append(self._infinite(model, point, infinite))
         if model.may_fail_at_start and is_time and not point.all():
             warnings.append(_FAILED_AT_START)
+        if is_time:  # nothing is known past the end of a profile
+            table[table[:, 3] > self.at.horizon[self.points(rows)[0]], 3] = np.inf
         if is_time and model.all_fail:
             warnings += self._blank_unreached(table, self.at.horizon[self.points(rows)[0]])
         return warnings
@@ -239,6 +294,11 @@ class RatioOfLives(Quantity):
     def function(self, model: LifeModel, rows: Array) -> Quantities:
         return log_ratio(model.axis, *self.lives(model, rows))
 
+    def smoothed(self, model: LifeModel, rows: Array, estimate: Estimate) -> Quantities:
+        both = zip(self.lives(model, rows), self.sides(rows), strict=True)
+        lives = (_without_steps(life, model, at.take(condition), self.mode, estimate) for life, (at, condition) in both)
+        return log_ratio(model.axis, *lives)
+
     def cautions(self, model: LifeModel, estimate: Estimate, limits: Limits) -> list[str]:
         warnings: list[str] = []
         if not model.scales_time(self.at, self.versus, self.mode):
@@ -252,15 +312,12 @@ class RatioOfLives(Quantity):
         return warnings
 
     def review(self, model: LifeModel, estimate: Estimate, rows: Array, table: Array, infinite: float) -> list[str]:
-        self.require_finite(table)
-        return []
-
-    def require_finite(self, table: Array) -> None:
         if not np.isfinite(table[:, 0]).all():
             life = "a median life" if self.p is None else "one of the lives"
             raise DataError(
                 f"There is no acceleration factor: {life} is negative or infinite, or past the end of its profile."
             )
+        return []
 
 
 def log_ratio(axis: Link, stressed: Quantities, used: Quantities) -> Quantities:

@@ -8,6 +8,7 @@ fit's limits on life and on probability agree, the average's do.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import special
@@ -65,7 +66,8 @@ class Mixture(Uncertainty):
     def __init__(self, parts: Mapping[str, tuple[float, OfOneModel]]) -> None:
         self.parts = {name: uncertainty for name, (_, uncertainty) in parts.items()}
         self.weights = np.array([weight for weight, _ in parts.values()])
-        self.kind = next(iter(self.parts.values())).kind
+        heaviest = list(self.parts.values())[self.weights.argmax()]
+        self.kind, self.note = heaviest.kind, heaviest.note
 
     @property
     def components(self) -> list[Component]:
@@ -76,18 +78,17 @@ class Mixture(Uncertainty):
         summaries = {}
         for name, part in self.parts.items():
             try:
-                summaries[name] = part.summary(quantity, limits)
+                summaries[name] = part.summary(quantity, replace(limits, estimate_only=len(self.parts) > 1))
             except BayesaltError as error:
                 raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
         if len(summaries) == 1:
             return next(iter(summaries.values()))
         posteriors = [part for part in self.parts.values() if isinstance(part, Draws) and part.estimate.is_distribution]
         if len(posteriors) == len(self.parts):
-            rows = self._from_draws(posteriors, quantity, limits)
+            rows, lacking = self._from_draws(posteriors, quantity, limits), list[str]()
         else:
-            rows = self._from_limits(quantity, limits)
+            rows, lacking = self._from_limits(quantity, limits, np.array([each.rows for each in summaries.values()]))
         warnings = merged_warnings({name: summary.warnings for name, summary in summaries.items()})
-        lacking = [name for name, summary in summaries.items() if np.isnan(summary.rows[:, 2:]).any()]
         if lacking and (np.isnan(rows[:, 2:]) & np.isfinite(rows[:, :1])).any():
             cause = f"Some limits are blank, because {listed(map(repr, lacking))} gives none there."
             warnings.append(Notice(NO_LIMITS, cause, "Average the posteriors, or bootstraps of the MLEs."))
@@ -113,20 +114,19 @@ class Mixture(Uncertainty):
                 tables.append(np.column_stack(Pooled(values, self.weights).summary(limits)))
         return limits.opened(np.concatenate(tables), link.low, link.high)
 
-    def _from_limits(self, quantity: Quantity, limits: Limits) -> Array:
-        """Each model is asked for its limits at several levels, which trace out its distribution of confidence."""
-        link, weights, wanted_score = (
-            self._link(quantity),
-            self.weights,
-            max(abs(special.ndtri(limits.outside)), _NEAR_SCORE),
-        )
+    def _from_limits(self, quantity: Quantity, limits: Limits, estimates: Array) -> tuple[Array, list[str]]:
+        """Each model is asked for its limits at several levels, which trace out its distribution of confidence.
+
+        `estimates` has each model's rows of estimate and se. The names are of the models that lack some limit.
+        """
+        link, weights = self._link(quantity), self.weights
+        wanted_score = max(abs(special.ndtri(limits.outside)), _NEAR_SCORE)
         scores = np.sort([wanted_score, *(z for z in _ASKED_SCORES if abs(z - wanted_score) > _NEAR_SCORE)])
-        asked = [replace(limits, level=float(1 - 2 * special.ndtr(-z)), side="two") for z in scores]
-        # The axes are fits, scores, quantities and the four columns.
-        rows = np.array([[part.summary(quantity, level).rows for level in asked] for part in self.parts.values()])
         with backend.quiet():
-            center, lower, upper = (link.forward(rows[..., column]) for column in (0, 2, 3))
-            center, scores = center[:, :1], np.concatenate([-scores[::-1], [0.0], scores])
+            # The axes are fits, scores and quantities.
+            asked = np.array([part.limits_at(quantity, np.append(-scores, scores)) for part in self.parts.values()])
+            lower, upper = np.split(link.forward(asked), 2, axis=1)
+            center, scores = link.forward(estimates[:, None, :, 0]), np.concatenate([-scores[::-1], [0.0], scores])
 
             def curves(lost_lower: Array | float, lost_upper: Array | float) -> Array:
                 """Each fit's value at each score, with these in the place of a limit that it lacks."""
@@ -141,8 +141,9 @@ class Mixture(Uncertainty):
                 tails[:, 0] = _percentiles(curves(center, center), scores, weights, [0.5])[:, 0]
                 tails[lacking[:, None] & np.isinf(tails) & [False, True, True]] = np.nan
             point, low, high = link.inverse(backend, tails).T
-            se = _standard_error(rows[:, 0], weights, link) * link.slope(point)
-        return limits.opened(np.column_stack([point, se, low, high]), link.low, link.high)
+            se = _standard_error(estimates, weights, link) * link.slope(point)
+        names = list(compress(self.parts, np.isnan(asked).any(axis=(1, 2))))
+        return limits.opened(np.column_stack([point, se, low, high]), link.low, link.high), names
 
 
 def _standard_error(rows: Array, weights: Array, link: Link) -> Array:

@@ -1,80 +1,290 @@
-"""Profile-likelihood limits for any smooth function of the parameters."""
+"""Limits that follow the likelihood: its plain profile, and the profile corrected by r*.
+
+Each limit is the quantity's value at one fit, which does not depend on how the quantity is written. So limits on a
+life, on the probability of reaching it and on the stress that gives it agree with each other.
+"""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from bayesalt.estimation.newton import Optimum, from_values, maximize
-from bayesalt.estimation.searches import starts
+from bayesalt.base.errors import DataError
 from bayesalt.estimation.searches.choice import search_for
-from bayesalt.life.backend import Array, quiet
+from bayesalt.life import backend
+from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.problem import Problem
+from bayesalt.life.links import IDENTITY
+from bayesalt.life.shortcuts import Shortcut
+from bayesalt.limits import lots
+from bayesalt.limits.climb import Fits, Peak, Target, climb, climbed, from_maximum, last_step, of_entries
+from bayesalt.limits.correction import Correction
+from bayesalt.limits.parameters import ParameterRows
+from bayesalt.limits.peaks import LikelihoodPeak, LogDensity
+from bayesalt.limits.quantity import Quantities, Quantity
+from bayesalt.limits.regression import Regression
+from bayesalt.limits.wald import Linearised, Wald
 
-_STIFFNESS = 30.0  # of the spring, beside the likelihood's own 1: the fit settles within a few percent of its target
-_BEYOND_BOUNDS = 5.0  # how far past a search's bounds a profile is followed
-_ENDLESS = 2000.0  # a pull, in standard errors, that any finite limit gives way to
-_MOST_PULLS = 60  # the secant takes a few; this leaves room to triple the pull up to _ENDLESS, and then to bisect
-_AT_GOAL = 1e-6  # in the signed root, which is about a millionth of a standard error
-_HIGHER = 1e-3  # in log-likelihood; a climb that gains less has only found the same branch again
+_LEAST_GOAL = 0.05  # nearer the estimate r* is 0/0, and the profile is straight
+_SETTLED = 3e-4  # a goal that moves by less needs no new fit, since the last step allows for it
+_MOST_ROUNDS = 8  # of finding a fit and its correction; the secant takes three
+_ENDLESS = 650.0  # on the scale of a link: a life, a hazard or odds this far out is infinite or nil in all but name
+_AT_ONCE = 12  # climbs whose quantities are worked out together, each at the thetas of all
+_THETAS_AT_ONCE = 150  # which is fewer climbs where each has many thetas
+_MANY_ROWS = 24  # in a longer table, such as a figure's band, most rows begin from their neighbours
+_NEIGHBOURLY = 0.12  # radians between two quantities' directions; a goal is then interpolated to about 0.001
+_FAR_IN = 1e6  # stands for an infinite value when the best of several fits is chosen
 
 
-def profile_limit(
-    problem: Problem,
-    estimate: Estimate,
-    quantity: Callable[[Array], Array],
-    se: float,
-    z: float,
-    inside: Array | None = None,
-) -> float:
-    """The value of `quantity` at which the signed root of the likelihood ratio is z; infinite if it never is.
+def _each_at_its_own(functions: Callable[[Array], Quantities], thetas: Array) -> Array:
+    """The quantity of each climb at its own stack of thetas. `functions` gives the quantities of a run of climbs."""
+    count, points, size = thetas.shape
+    values = np.empty((count, points))
+    for run in np.array_split(np.arange(count), -(-count // np.clip(_THETAS_AT_ONCE // points, 1, _AT_ONCE))):
+        every = functions(run)(thetas[run].reshape(-1, size)).reshape(len(run), points, len(run))
+        values[run] = np.diagonal(every, axis1=0, axis2=2).T
+    return values
 
-    A spring pulls the quantity towards a target. Wherever the fit then settles, it is the best fit with that value of
-    the quantity, so it lies on the profile exactly and no constraint has to be solved. NaN if the search fails.
-    Where the quantity is infinite at the estimate, the search begins at a theta `inside` the limits instead.
+
+def _some_of(target: Target, which: Array) -> Target:
+    """A target for these climbs alone, which may repeat."""
+    return Target(
+        target.estimates[which],
+        lambda some, thetas: target.values(which[some], thetas),
+        lambda some, thetas: target.gaps(which[some], thetas),
+        target.are_parameters,
+    )
+
+
+def _knots(directions: Array) -> tuple[Array, Array]:
+    """Rows such that every row's direction is near that of one of them, and for each row the nearest."""
+    knots, nearest, distance = list[int](), np.zeros(len(directions), dtype=int), np.full(len(directions), np.inf)
+    while distance.max() > _NEIGHBOURLY:
+        to_new = np.linalg.norm(directions - directions[knot := int(distance.argmax())], axis=1)
+        nearest[to_new < distance], distance = len(knots), np.minimum(distance, to_new)
+        knots.append(knot)
+    return np.array(knots, dtype=int), nearest
+
+
+class Profile(Wald):
+    """Limits at which the signed root of the likelihood ratio, r, reaches a goal: here its normal quantile.
+
+    The estimates and the standard errors are Wald's. With a `log_prior`, it is the profile of the posterior.
     """
-    problem = problem.compact.holding({index: estimate.theta[index] for index in estimate.irregular})
-    basis, (low, high) = starts.basis(problem), starts.bounds(problem)
-    inside = estimate.theta if inside is None else inside  # from here on, the last fit that fell short of the goal
-    top, centre, sign = float(problem.loglik(estimate.theta)), float(quantity(inside[None])[0]), np.sign(z)
-    has_edge = np.zeros(len(low), dtype=bool)
-    has_edge[[k for k in problem.free if getattr(problem.life.parameters[k].extra, "edge", None) is not None]] = True
-    reach = low - _BEYOND_BOUNDS, high + _BEYOND_BOUNDS
-    if z == 0:
-        return centre
 
-    def settle(pull: float, start: Array) -> Optimum:
-        def objective(theta: Array) -> Array:
-            return problem.loglik(theta) - _STIFFNESS / 2 * ((quantity(theta) - centre) / se - sign * pull) ** 2
+    kind = "profile-likelihood"
 
-        peak = maximize(from_values(objective, start, basis), start, basis, reach)
-        if not (at_edge := has_edge & ((peak.theta < low) | (peak.theta > high))).any():
-            return peak
-        # A fraction of 1, say, is an ordinary model, in which the other parameters go on.
-        start, rest = np.where(at_edge, peak.theta.clip(low, high), peak.theta), basis[:, ~basis[at_edge].any(axis=0)]
-        return maximize(from_values(objective, start, rest), start, rest, reach) if rest.size else peak
+    def __init__(self, model: Regression, estimate: Estimate, log_prior: LogDensity | None = None) -> None:
+        super().__init__(model, estimate, log_prior)
+        self._landmarks_by_goal: dict[float, Array] = {}
+        if estimate.irregular:
+            names = " and ".join(self.problem.life.names[index] for index in estimate.irregular)
+            self.note = f"Limits follow the profile likelihood, uncorrected, since {names} is at an edge of its range."
 
-    goal = pull = abs(z)
-    rivals = search_for(problem).other_branches(estimate.theta)
-    near, far = 0.0, np.inf  # the strongest pull that falls short of the goal, and the weakest that passes it
-    last = (0.0, 0.0)  # a pull and its root, for the secant
-    with quiet():
-        for _ in range(_MOST_PULLS):
-            theta = (peak := settle(pull, inside)).theta
-            root = np.sqrt(2 * max(top - float(problem.loglik(theta)), 0.0))
-            if abs(root - goal) < _AT_GOAL:
-                others = (settle(pull, start) for start in rivals)
-                if (higher := next((other for other in others if other.value > peak.value + _HIGHER), None)) is None:
-                    return float(quantity(theta[None])[0])
-                inside, far = higher.theta, np.inf
-                continue
-            if root < goal:
-                if pull > _ENDLESS or (theta < low).any() or (theta > high).any():
-                    return float(sign * np.inf)
-                near, inside = pull, theta
+    @cached_property
+    def _likelihood(self) -> LikelihoodPeak:
+        problem, log_prior = self.problem.compact, self._log_prior
+        density = problem.loglik if log_prior is None else lambda thetas: problem.loglik(thetas) + log_prior(thetas)
+        return LikelihoodPeak(problem, self.estimate, density)
+
+    @cached_property
+    def _peak(self) -> Peak:
+        return self._likelihood.peak
+
+    def _first_goals(self, slopes: Array, scores: Array) -> Array:
+        return lots.critical_values(self.problem, self.estimate, slopes, scores, profile=True)
+
+    def _corrections(self, fits: Fits, scores: Array, goals: Array) -> Array:
+        """How far each goal is to lie below its first value, given the fit that it led to; NaN for no change."""
+        return np.full(len(scores), np.nan)
+
+    def _require_profile(self, quantity: Quantity) -> None:
+        if self.problem.life.lots and not isinstance(quantity, ParameterRows):  # the lots' effects are integrated out
+            raise DataError("interval='profile' and groups= cannot be combined in a prediction.", "Leave interval out.")
+
+    def linked_limits(self, quantity: Quantity, rows: Array, scores: Array, about: Linearised) -> Array:
+        self._require_profile(quantity)
+        if not self.problem.free or not quantity.is_of_parameters:
+            return super().linked_limits(quantity, rows, scores, about)
+        limits, estimates = np.tile(about.center, (len(scores), 1)), self._cleaned(quantity, about.center)
+        # An assumed quantity is its own limit, and so is an infinite one on its own side.
+        row, level = np.nonzero(((about.spread != 0) & ~np.isnan(estimates) & (estimates != scores * np.inf)).T)
+        if len(row):
+            target, scores = self._target(quantity, rows[row], estimates[row]), scores[level, row]
+            goals = self._first_goals(about.slopes[:, row], scores)
+            if len(rows) > _MANY_ROWS:
+                limits[level, row] = self._from_neighbours(target, scores, goals)
             else:
-                far = pull
-            secant = pull + (goal - root) * (pull - last[0]) / np.float64(root - last[1])
-            last = (pull, root)
-            pull = secant if near < secant < min(far, 3 * pull) else min((near + far) / 2, 3 * pull)
-    return float("nan")
+                limits[level, row] = self._values(target, *self._solve(target, scores, goals))
+        return limits
+
+    def _cleaned(self, quantity: Quantity, values: Array) -> Array:
+        if quantity.link(self.model) is IDENTITY:
+            return values
+        return np.where(np.abs(values) > _ENDLESS, values * np.inf, values)
+
+    def _target(self, quantity: Quantity, rows: Array, estimates: Array) -> Target:
+        model = self.model
+
+        def exact_values(which: Array, thetas: Array) -> Array:
+            return _each_at_its_own(lambda run: quantity.function(model, rows[which[run]]), thetas[:, None])[:, 0]
+
+        def gaps(which: Array, thetas: Array) -> tuple[Array, Array]:
+            values = exact_values(which, thetas[:, 0])
+            gap = lambda run: quantity.gap(model, rows[which[run]], values[run], self.estimate)  # noqa: E731
+            return self._cleaned(quantity, values), _each_at_its_own(gap, thetas)
+
+        return Target(estimates, exact_values, gaps, isinstance(quantity, ParameterRows))
+
+    def _values(self, target: Target, fits: Fits, goals: Array) -> Array:
+        """The limit that each climb gives."""
+        values, reached = fits.value.copy(), _away_from_zero(goals)
+        if len(arrived := np.flatnonzero(np.isfinite(values + fits.along[:, 0]))):
+            last = target.values(arrived, self._peak.thetas(last_step(fits[arrived], reached[arrived])))
+            values[arrived] = np.where(np.isfinite(last), last, values[arrived])
+        is_near = (goals != reached) & np.isfinite(values - target.estimates)
+        return np.where(is_near, target.estimates + (values - target.estimates) * goals / reached, values)
+
+    def _solve(self, target: Target, scores: Array, first_goals: Array) -> tuple[Fits, Array]:
+        """The fit at each limit, and its goal: the root of goal = first goal - correction(fit at that goal)."""
+        peak, goals = self._peak, first_goals.copy()
+        fits = self._best_branch(target, _away_from_zero(goals))
+        going, last = np.arange(len(goals)), np.full((2, len(goals)), np.nan)  # the last r and its correction
+        for _ in range(_MOST_ROUNDS):
+            going = going[np.isfinite(fits.value[going] + fits.along[going, 0])]
+            if not len(going):
+                break
+            r, correction = fits.r[going], self._corrections(fits[going], scores[going], first_goals[going])
+            slope = np.clip(np.nan_to_num((correction - last[1, going]) / (r - last[0, going])), -0.5, 1.0)
+            last[:, going] = r, correction
+            secant = r + (first_goals[going] - correction - r) / (1 + slope)
+            goals[going] = np.where(np.isnan(secant), goals[going], secant)
+            going = going[np.abs(_away_from_zero(goals[going]) - r) > np.where(np.isnan(secant), np.inf, _SETTLED)]
+            if len(across := going[goals[going] * fits.r[going] < 0]):  # to the estimate's other side
+                fits[across] = from_maximum(peak, _some_of(target, across))
+            climb(peak, target, fits, _away_from_zero(goals), going)
+        return fits, goals
+
+    # Where the likelihood has more than one ridge
+
+    def _best_branch(self, target: Target, goals: Array) -> Fits:
+        """The farthest fit that each climb reaches: from the maximum and, unless that is enough, from elsewhere."""
+        fits = from_maximum(self._peak, target)
+        is_level = np.isnan(fits.along[:, 0])
+        climb(self._peak, target, fits, goals, np.arange(len(goals)))
+        # With no slope at the estimate, as below a fatigue limit, a quantity is its own limit unless a branch is found.
+        fits.value[is_level] = target.estimates[is_level]
+        which, starts = self._other_starts(target, goals, fits.value)
+        if len(which):
+            others = climbed(self._peak, _some_of(target, which), goals[which], starts)
+            for number, limit in enumerate(which):
+                if _reach(others.value[number], goals[limit]) > _reach(fits.value[limit], goals[limit]) + _SETTLED:
+                    fits[np.array([limit])] = others[np.array([number])]
+        return fits
+
+    def _other_starts(self, target: Target, goals: Array, values: Array) -> tuple[Array, Array]:
+        """Further climbs: the number of the limit that each is for, and its start."""
+        which, starts = [np.zeros(0, dtype=int)], [np.zeros((0, len(self._peak.covariance)))]
+        is_open = values != goals * np.inf
+        if not self.problem.allows(Shortcut.ONE_PEAK):
+            rounded = np.ceil(2 * np.abs(goals)) / 2  # so that few sets of landmarks serve every level
+            for goal in () if target.are_parameters else np.unique(rounded[is_open]):
+                limits, marks = np.flatnonzero(is_open & (rounded == goal)), self._landmarks(goal)
+                if not len(marks):
+                    continue
+                thetas = np.tile(self._peak.thetas(marks), (len(limits), 1))
+                at_marks = target.values(np.repeat(limits, len(marks)), thetas).reshape(len(limits), -1)
+                reach = _reach(at_marks, goals[limits, None])
+                beats = reach.max(axis=1) > _reach(values[limits], goals[limits])
+                which.append(limits[beats])
+                starts.append(marks[reach.argmax(axis=1)[beats]])
+            which.append(np.repeat(np.flatnonzero(is_open), len(self._branches)))
+            starts.append(np.tile(self._branches, (is_open.sum(), 1)))
+        order = np.argsort(np.concatenate(which), kind="stable")
+        return np.concatenate(which)[order], np.concatenate(starts)[order]
+
+    @cached_property
+    def _branches(self) -> Array:
+        """Starts that every climb tries: the search's own, and one well inside each edge at which the estimate lies."""
+        theta, parameters = self.estimate.theta, self.problem.life.parameters
+        branches = search_for(self.problem.compact).other_branches(theta)
+        for index in self.estimate.irregular:
+            if (extra := parameters[index].extra) is not None:
+                branches.append(np.where(np.arange(len(theta)) == index, extra.prior[0], theta))
+        return self._likelihood.position(np.reshape(branches, (-1, len(theta))))
+
+    def _landmarks(self, goal: float) -> Array:
+        """The fits at both limits of each entry of theta. A quantity that goes farther at one has another branch."""
+        if goal not in self._landmarks_by_goal:
+            entries = np.repeat(self.problem.free, 2)
+            fits = climbed(self._peak, of_entries(self.estimate.theta, entries), np.resize([-goal, goal], len(entries)))
+            self._landmarks_by_goal[goal] = fits.u[fits.fall < goal**2 / 2 + 0.1]
+        return self._landmarks_by_goal[goal]
+
+    # Long tables
+
+    def _from_neighbours(self, target: Target, scores: Array, first_goals: Array) -> Array:
+        """Solve for a few of the rows at each score. The others take their goals and starts from those."""
+        from scipy.interpolate import RBFInterpolator
+
+        directions = np.nan_to_num(from_maximum(self._peak, target).along / np.sqrt(np.diag(self._peak.covariance)))
+        limits, groups = np.full(len(scores), np.nan), []
+        for score in np.unique(scores):
+            members = np.flatnonzero((scores == score) & directions.any(axis=1))
+            if len(members):
+                groups.append((members, *_knots(directions[members])))
+        is_knot = np.zeros(len(scores), dtype=bool)
+        for members, knots, _ in groups:
+            is_knot[members[knots]] = True
+        known = np.full((len(scores), 1 + directions.shape[1]), np.nan)  # each one's goal, and then its u
+        if len(solved := np.flatnonzero(is_knot)):
+            fits, goals = self._solve(_some_of(target, solved), scores[solved], first_goals[solved])
+            limits[solved] = self._values(_some_of(target, solved), fits, goals)
+            is_regular = np.isfinite(fits.value + fits.along[:, 0])
+            known[solved[is_regular]] = np.column_stack([goals, fits.u])[is_regular]
+        for members, knots, nearest in groups:
+            is_sound = ~np.isnan(known[members[knots], 0])
+            if len(near := members[is_sound[nearest] & ~is_knot[members]]):
+                sound = members[knots[is_sound]]
+                between = RBFInterpolator(directions[sound], known[sound], kernel="multiquadric", epsilon=4, degree=0)
+                known[near] = between(directions[near])
+        if len(near := np.flatnonzero(~is_knot & ~np.isnan(known[:, 0]))):
+            fits = climbed(self._peak, _some_of(target, near), _away_from_zero(known[near, 0]), known[near, 1:])
+            limits[near] = self._values(_some_of(target, near), fits, known[near, 0])
+        if len(rest := np.flatnonzero(~is_knot & ~np.isfinite(limits))):
+            others = _some_of(target, rest)
+            limits[rest] = self._values(others, *self._solve(others, scores[rest], first_goals[rest]))
+        return limits
+
+
+def _away_from_zero(goals: Array) -> Array:
+    return np.where(goals < 0, -1.0, 1.0) * np.maximum(np.abs(goals), _LEAST_GOAL)
+
+
+def _reach(values: Array, goals: Array) -> Array:
+    """How far out each value is on the side of its goal. One that was lost is the least."""
+    return np.nan_to_num(np.arcsinh(values) * np.sign(goals), nan=-2 * _FAR_IN, posinf=_FAR_IN, neginf=-_FAR_IN)
+
+
+class Corrected(Profile):
+    """The goal is where r*, and not r, has the normal quantile."""
+
+    kind = "corrected"
+
+    def __init__(self, model: Regression, estimate: Estimate) -> None:
+        super().__init__(model, estimate)
+        self.note = f"Limits are corrected by r*, for a test run as this one was. {self.problem.censoring_note}"
+
+    @cached_property
+    def _correction(self) -> Correction | None:
+        try:
+            with backend.quiet():
+                return Correction(self.problem, self._peak)
+        except DataError:  # too few units can fail for a simulated test ever to end
+            return None
+
+    def _first_goals(self, slopes: Array, scores: Array) -> Array:
+        return scores
+
+    def _corrections(self, fits: Fits, scores: Array, goals: Array) -> Array:
+        return super()._corrections(fits, scores, goals) if self._correction is None else self._correction(fits)

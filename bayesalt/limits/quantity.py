@@ -82,6 +82,7 @@ class Quantity(ABC):
 
     index: pd.Index
     most_draws: int | None = None  # for one so costly that a posterior's draws are thinned for it
+    is_of_parameters = True  # False if it depends on some units' own outcomes too, and so has no profile
 
     def __len__(self) -> int:
         return len(self.index)
@@ -100,11 +101,13 @@ class Quantity(ABC):
             linked = self.function(model, np.arange(len(self)) if rows is None else rows)(thetas)
             return self.link(model).inverse(backend, linked)
 
-    def gap(self, model: LifeModel, thetas: Array, value: Array | float, rows: Array | None = None) -> Array:
-        """Smooth in theta, zero where the quantity equals `value`, and positive where it is larger."""
-        with backend.quiet():
-            linked = self.function(model, np.arange(len(self)) if rows is None else rows)(thetas)
-            return linked - self.link(model).forward(np.asarray(value, dtype=float))
+    def smoothed(self, model: LifeModel, rows: Array, estimate: Estimate) -> Quantities:
+        """`function`, or if that has steps, one with the same values at the estimate and their mean slopes there."""
+        return self.function(model, rows)
+
+    def gap(self, model: LifeModel, rows: Array, values: Array, estimate: Estimate) -> Quantities:
+        """A smooth function that rises with each row, and is level where that has its value on the link's scale."""
+        return self.smoothed(model, rows, estimate)
 
     def distinct(self, model: LifeModel) -> tuple[Array, Array]:
         """The rows that need working out, and for every row the position among those of the one that it equals."""

@@ -6,7 +6,7 @@ from typing import TypedDict
 from bayesalt.base.errors import require_choice, require_probability
 from bayesalt.life.backend import Array
 
-INTERVALS = ("wald", "profile")
+INTERVALS = ("corrected", "profile", "wald")
 
 
 class LimitOptions(TypedDict, total=False):
@@ -15,6 +15,7 @@ class LimitOptions(TypedDict, total=False):
     level: float
     side: str
     interval: str | None
+    estimate_only: bool
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Limits:
     level: float = 0.95
     side: str = "two"
     interval: str | None = None
+    estimate_only: bool = False  # limits that take time to find may be left blank
 
     def __post_init__(self) -> None:
         require_probability("level", self.level)
@@ -39,7 +41,7 @@ class Limits:
     @property
     def closed(self) -> tuple[int, ...]:
         """The ends that have a limit: -1 for the lower, 1 for the upper."""
-        return {"two": (-1, 1), "lower": (-1,), "upper": (1,)}[self.side]
+        return () if self.estimate_only else {"two": (-1, 1), "lower": (-1,), "upper": (1,)}[self.side]
 
     def opened(self, rows: Array, low: float, high: float) -> Array:
         """Rows of estimate, se, lower and upper, with an end that has no limit set to that of the quantity's range."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayesalt.base.errors import DataError
 from bayesalt.life import backend
@@ -42,6 +43,7 @@ class Uncertainty(ABC):
     """A distribution of confidence, or of probability, for every quantity."""
 
     kind: str  # what its limits are called, as in "credible" or "Wald"
+    note = ""  # a sentence on how they were found, where the kind alone does not tell
 
     @property
     @abstractmethod
@@ -81,6 +83,10 @@ class OfOneModel(Uncertainty):
         (table, warnings), infinite = self.numbers(quantity, rows, limits)
         reviewed = quantity.review(self.model, self.estimate, rows, table, infinite)
         return Summary(table[repeats], [*cautions, *warnings, *reviewed])
+
+    @abstractmethod
+    def limits_at(self, quantity: Quantity, scores: Array) -> Array:
+        """The `limit` of each row at the probability of each of some normal scores, as (scores, rows)."""
 
     @abstractmethod
     def numbers(self, quantity: Quantity, rows: Array, limits: Limits) -> tuple[Summary, float]:
@@ -123,9 +129,17 @@ class Draws(OfOneModel):
     def confidence(self, quantity: Quantity, value: Array | float) -> Array:
         thetas, values, shares = self.thetas_for(quantity), np.broadcast_to(value, len(quantity)), []
         for rows in batches(np.arange(len(quantity)), VALUES_AT_ONCE // len(thetas)):
-            gaps = quantity.gap(self.model, thetas, values[rows], rows)
-            shares.append(np.where(np.isnan(gaps).any(axis=0), np.nan, (gaps <= 0).mean(axis=0)))
+            drawn = quantity.value(self.model, thetas, rows)
+            shares.append(np.where(np.isnan(drawn).any(axis=0), np.nan, (drawn <= values[rows]).mean(axis=0)))
         return np.concatenate(shares)
+
+    def limits_at(self, quantity: Quantity, scores: Array) -> Array:
+        thetas = self.thetas_for(quantity)
+        runs = batches(np.arange(len(quantity)), VALUES_AT_ONCE // len(thetas))
+        with backend.quiet():
+            return np.hstack(
+                [percentiles(quantity.value(self.model, thetas, rows), special.ndtr(scores)) for rows in runs]
+            )
 
     def draws(self, number: int, seed: int) -> list[Sample]:
         thetas = self.estimate.spread_thetas(min(len(self.estimate.thetas), number))
@@ -138,7 +152,7 @@ def batches(rows: Array, size: int) -> Iterator[Array]:
     return (rows[start : start + step] for start in range(0, len(rows), step))
 
 
-def percentiles(values: Array, probabilities: list[float]) -> Array:
+def percentiles(values: Array, probabilities: list[float] | Array) -> Array:
     """NumPy's quantiles along the first axis, which may hold infinities."""
     ordered, position = np.sort(values, axis=0), np.array(probabilities) * (len(values) - 1)
     below, above = ordered[np.floor(position).astype(int)], ordered[np.ceil(position).astype(int)]

@@ -24,9 +24,9 @@ from bayesalt.limits.measures import QUANTILE, MeasureOfLife
 from bayesalt.planning.scenario import Scenario
 from bayesalt.planning.trials import RECORDED, Performance, Trial, left_out, performance
 
-METHODS = ("mle", "profile", "map", "lse", "posterior")
-_WORTH_WORKERS = 1000  # plain classical fits that outweigh starting the worker processes
-_SLOW_FIT = 10  # what any other fit costs, in those
+METHODS = ("mle", "profile", "wald", "map", "lse", "posterior")
+_WORTH_WORKERS = 1000  # fits with Wald limits that outweigh starting the worker processes
+_SLOW_FIT = 10  # what any other fit costs with its limits, in those
 
 
 class Journal:
@@ -96,7 +96,7 @@ def _fingerprint(scenario: Scenario, trial: Trial) -> str:
     if at is not None and (blend := at.schedule.blend) is not None:  # as is a mission's or a fleet's
         tables += [at.paths.middle.tolist(), blend.share.tolist()]
     model = scenario.formula, scenario.family, scenario.parameters, scenario.censoring, scenario.priors
-    fits = _names(trial), trial.methods, trial.level, (trial.draws, trial.chains)
+    fits = _names(trial), trial.methods, trial.level, (trial.draws, trial.chains), trial.limit_parameters
     return hashlib.sha256(repr([bayesalt.__version__, *model, scenario.options, tables, *fits]).encode()).hexdigest()
 
 
@@ -111,7 +111,7 @@ def _run(
             runs[number], done[number] = record, True
     waiting = np.flatnonzero(~done).tolist()
     bayesian = not {"posterior", "map"}.isdisjoint(trial.methods)
-    cost = len(waiting) * (_SLOW_FIT if bayesian or "profile" in trial.methods else 1)
+    cost = len(waiting) * (1 if set(trial.methods) <= {"wald", "lse"} else _SLOW_FIT)
     if not workers:
         workers = None if cost >= _WORTH_WORKERS else 1
     with nullcontext(executor) if executor else local_pool(workers) as pool:
@@ -134,6 +134,7 @@ def monte_carlo(
     level: float = 0.95,
     draws: int = 1000,
     chains: int = 2,
+    limit_parameters: bool = True,
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Performance:
@@ -146,7 +147,7 @@ def monte_carlo(
     replicates
         How many times.
     methods
-        Any of "mle", "profile" (the MLE with profile-likelihood limits), "map", "lse" and "posterior".
+        Any of "mle", "map", "lse" and "posterior"; and "profile" and "wald", for the MLE with those limits.
     seed
         The table depends on this alone, whatever the workers.
     executor
@@ -157,6 +158,8 @@ def monte_carlo(
         The confidence level of the limits.
     draws, chains
         Of each posterior.
+    limit_parameters
+        False leaves the parameters without limits. An MLE's then take a third of the time.
     workers
         Without an executor, the number of local processes; by default all cores, if the work is worth it.
     checkpoint
@@ -165,11 +168,11 @@ def monte_carlo(
     Returns
     -------
     Table
-        A row for each method and quantity. `bias`, `mae`, `rmse`, `coverage`, `lower_coverage` and `width` are means,
-        each with its Monte Carlo error; `failed_fits` had no estimate, and `doubtful_fits` a warning.
-        Its attribute `replicates` is a table of the fits themselves, with a row for each `replicate`, `method` and
-        `quantity`: the `truth`, `estimate`, `lower`, `upper` and `one_sided_lower`, whether the fit `failed` or is
-        `doubtful`, and the limit that a failed fit `ran_to`, if any.
+        A row for each method and quantity. `bias`, `mae`, `rmse`, `coverage`, `lower_coverage`, `upper_coverage` and
+        `width` are means, each with its Monte Carlo error; `failed_fits` had no estimate, and `doubtful_fits` a
+        warning. Its attribute `replicates` is a table of the fits themselves, with a row for each `replicate`, `method`
+        and `quantity`: the `truth`, `estimate`, `lower`, `upper`, `one_sided_lower` and `one_sided_upper`, whether the
+        fit `failed` or is `doubtful`, and the limit that a failed fit `ran_to`, if any.
 
     Examples
     --------
@@ -194,6 +197,7 @@ def monte_carlo(
         level=require_probability("level", level),
         draws=require_whole("draws", draws, 10, LARGEST["draws over all chains"]),
         chains=require_whole("chains", chains, 1, 256),
+        limit_parameters=bool(limit_parameters),
     )
     scenario.simulate(seed=0)  # refuses a test that cannot be run
     journal, chosen = None, choose_seed(seed)

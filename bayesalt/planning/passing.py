@@ -26,11 +26,11 @@ from bayesalt.estimation.searches import starts
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Bounds, Inspection, binned
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
+from bayesalt.limits.choice import uncertainty_of
 from bayesalt.limits.measures import EXTEND, RELIABILITY, MeasureOfLife
 from bayesalt.limits.mixture import Mixture
 from bayesalt.limits.regression import Regression
 from bayesalt.limits.request import Limits
-from bayesalt.limits.wald import Wald
 from bayesalt.questions.counts import DRAWS, checked_horizons
 
 Readouts = Callable[[Array], Bounds]  # each survivor's further life -> the inspections before and after it, from now
@@ -55,7 +55,7 @@ def chance_of_passing(
     """The chance that a running test will show a requirement, if its survivors run on for a further time.
 
     Each simulated future has plausible parameters of its own, from which the survivors' lives follow. An MLE is then
-    fitted again and judged by its Wald limit. A posterior's draws are weighted by the likelihood of what was added.
+    fitted again and judged by its own limit. A posterior's draws are weighted by the likelihood of what was added.
 
     Parameters
     ----------
@@ -182,7 +182,7 @@ class _Refitting(_Judge):
                 estimate = maximum_likelihood(problem, test.fit.estimate.theta, starts.basis(test.problem))
             except FitError:
                 continue
-            refits[str(number)] = Wald(Regression(test.fit.model.test, problem), estimate)
+            refits[str(number)] = uncertainty_of(Regression(test.fit.model.test, problem), estimate)
             aic[str(number)] = 2 * len(problem.free) - 2 * float(problem.compact.loglik(estimate.theta))
         if not refits:
             self.doubted += 1
@@ -213,8 +213,8 @@ class _Reweighting(_Judge):
     @cached_property
     def _met(self) -> Array:
         """For each draw of each model, whether the requirement holds at every condition."""
-        gaps = (self.survival.gap(test.fit.model.regression, test.thetas, self.reliability) for test in self.tests)
-        return np.concatenate([(gap >= 0).all(axis=1) for gap in gaps])
+        each = (self.survival.value(test.fit.model.regression, test.thetas) for test in self.tests)
+        return np.concatenate([(surviving >= self.reliability).all(axis=1) for surviving in each])
 
     @property
     def warnings(self) -> list[Notice]:

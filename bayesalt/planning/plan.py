@@ -88,6 +88,7 @@ class Design:
         Table
             One row, with both variances, the `coverage` of the limits and the `failed_fits`.
         """
+        options = {"limit_parameters": False} | options
         study = monte_carlo(self.scenario, replicates, ["mle"], seed, at=self.at, p=self.p, **options)
         row = study.iloc[-1]
         columns = {

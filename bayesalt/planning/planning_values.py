@@ -27,7 +27,6 @@ from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.structure import Life
 from bayesalt.limits import measures
 from bayesalt.limits.regression import Regression
-from bayesalt.limits.repairs.ageing import Ageing
 from bayesalt.planning.scenario import Scenario
 from bayesalt.sheets.reading import as_table
 
@@ -121,18 +120,12 @@ class Precision:
         use, life = conditions(scenario.test, at), scenario.problem.life
         if len(use) > 1:
             raise DataError("A plan is for one use condition. Give at= a single value.")
-        quantile = measures.MeasureOfLife(measures.QUANTILE, p, use).function(
-            Regression(scenario.test, scenario.problem), np.arange(1)
-        )
-        if not np.isfinite(quantile(np.vstack([scenario.theta, thetas]))).all():
+        model, quantile = Regression(scenario.test, scenario.problem), measures.MeasureOfLife(measures.QUANTILE, p, use)
+        if not np.isfinite(quantile.value(model, np.vstack([scenario.theta, thetas]))).all():
             raise DataError(f"Under the planning values the profile may end before B{100 * p:g}. {measures.EXTEND}")
 
         def gradient(theta: Array) -> Array:
-            log_life, steps = quantile, _STEP * np.eye(life.size)
-            if use.paths.varies:
-                log_life = Ageing(scenario.problem, Estimate("mle", theta), use.schedule, use.path).smoothed(
-                    log_life, _REACH
-                )
+            log_life, steps = quantile.smoothed(model, np.arange(1), Estimate("mle", theta)), _STEP * np.eye(life.size)
             return (log_life(theta + steps) - log_life(theta - steps))[:, 0] / (2 * _STEP)
 
         with backend.quiet():

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice
 from bayesalt.base.tables import Table, table
+from bayesalt.bayes.map import log_prior_of_mode, maximum_a_posteriori
 from bayesalt.bayes.priors.defaults import joint_prior, require_proper_under_flat_priors
 from bayesalt.bayes.priors.statements import Statements
 from bayesalt.data.stresstest import StressTest
@@ -20,15 +22,16 @@ from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
+from bayesalt.limits.choice import uncertainty_of
 from bayesalt.limits.measures import MeasureOfLife
 from bayesalt.limits.parameters import Parameters
 from bayesalt.limits.regression import Regression
 from bayesalt.limits.request import Limits
-from bayesalt.limits.uncertainty import percentiles
-from bayesalt.limits.wald import uncertainty_of
+from bayesalt.limits.uncertainty import OfOneModel, percentiles
 
 # What is recorded of each method and quantity, in order.
-RECORDED = ESTIMATE, LOWER, UPPER, ONE_SIDED_LOWER, TRUTH, WARNED = range(6)
+RECORDED = ESTIMATE, LOWER, UPPER, ONE_SIDED_LOWER, ONE_SIDED_UPPER, TRUTH, WARNED = range(7)
+OF_THE_MLE = {"mle": None, "profile": "profile", "wald": "wald"}  # these methods differ only in their `interval`
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Trial:
     level: float
     draws: int
     chains: int
+    limit_parameters: bool
 
     def __call__(self, rng: np.random.Generator) -> list[list[list[float]]]:
         """For each method and quantity, the numbers in RECORDED. A fit that failed has NaN for WARNED."""
@@ -55,18 +59,18 @@ class Trial:
         except DataError:  # too few of this run's units can fail for the test ever to end
             return recorded.tolist()
         seed, model = int(rng.integers(2**31)), Regression(self.test, problem)
+        estimates: dict[str, Estimate] = {}
         for k, method in enumerate(self.methods):
+            estimator = "mle" if method in OF_THE_MLE else method
             try:
-                estimate = self._estimate(method, problem, seed)
+                estimate = estimates[estimator] = estimates.get(estimator) or self._estimate(estimator, problem, seed)
             except FitError as error:
                 if isinstance(error, NoMaximum) and error.limit is not None:
                     recorded[k, :, ESTIMATE] = self.values(error.limit)
                 continue
-            interval = "profile" if method == "profile" else None
-            point, _, lower, upper = self._rows(model, estimate, Limits(self.level, "two", interval)).T
-            _, _, one_sided, _ = self._rows(model, estimate, Limits(self.level, "lower", interval)).T
-            warned = np.full(len(truth), bool(estimate.warnings))
-            recorded[k] = np.column_stack([point, lower, upper, one_sided, truth, warned])
+            density = log_prior_of_mode(problem, joint_prior(problem, self.statements)) if method == "map" else None
+            recorded[k, :, :TRUTH] = self._rows(uncertainty_of(model, estimate, OF_THE_MLE.get(method), density))
+            recorded[k, :, WARNED] = bool(estimate.warnings)
         return recorded.tolist()
 
     def values(self, theta: Array) -> Array:
@@ -76,25 +80,27 @@ class Trial:
             return parameters
         return np.append(parameters, self.lives.value(Regression(self.test, self.problem), theta[None]))
 
-    def _rows(self, model: Regression, estimate: Estimate, limits: Limits) -> Array:
-        uncertainty = uncertainty_of(model, estimate, limits.interval)
-        if self.lives is None:
-            return self.parameters.summary(uncertainty, limits).rows
-        if limits.interval:  # profiling every parameter too would take most of the time
-            rows = self.parameters.summary(uncertainty_of(model, estimate), Limits()).rows
-            rows[:, 1:] = np.nan
+    def _rows(self, uncertainty: OfOneModel) -> Array:
+        """For each quantity its estimate, its two-sided limits, and then its one-sided ones."""
+        sides = Limits(self.level), Limits(self.level, "lower"), Limits(self.level, "upper")
+        rows = np.full((len(self.parameters.names), TRUTH), np.nan)
+        if self.limit_parameters:
+            both, lower, upper = (self.parameters.summary(uncertainty, limits).rows for limits in sides)
+            rows = np.column_stack([both[:, [0, 2, 3]], lower[:, 2], upper[:, 3]])
         else:
-            rows = self.parameters.summary(uncertainty, limits).rows
-        lives, _ = uncertainty.numbers(self.lives, np.arange(len(self.lives)), limits)
-        return np.vstack([rows, lives.rows])
+            rows[:, ESTIMATE] = self.parameters.summary(uncertainty, Limits(estimate_only=True)).rows[:, 0]
+        if self.lives is None:
+            return rows
+        lives, _ = uncertainty.numbers(self.lives, np.arange(len(self.lives)), Limits(estimate_only=True))
+        scores = np.outer(special.ndtri([limits.outside for limits in sides[:2]]), [1, -1]).ravel()
+        return np.vstack([rows, np.column_stack([lives.rows[:, 0], *uncertainty.limits_at(self.lives, scores)])])
 
     def _estimate(self, method: str, problem: Problem, seed: int) -> Estimate:
-        if method in ("mle", "profile"):
+        if method == "mle":
             # A search that began at the truth could flatter the method where the likelihood has several peaks.
             return maximum_likelihood(problem, self.theta if problem.allows(Shortcut.ONE_PEAK) else None)
         if method == "lse":
             return least_squares(problem)
-        from bayesalt.bayes.map import maximum_a_posteriori
         from bayesalt.bayes.sampling.sampler import sample_posterior
 
         prior = joint_prior(problem, self.statements)
@@ -117,7 +123,7 @@ class Performance(Table):
     def replicates(self) -> Table:
         """A row for each replicate, method and quantity, with the study's warnings and settings in `attrs`.
 
-        Beside the `truth` are the `estimate`, its limits `lower` and `upper`, and `one_sided_lower`. A fit that
+        Beside the `truth` are the `estimate`, its limits `lower` and `upper`, and the one-sided ones. A fit that
         `failed` has none of them. If its likelihood rose towards a limit, `ran_to` is a value far along the way, such
         as a Lomax shape of a million. A `doubtful` fit has a warning of its own.
         """
@@ -131,6 +137,7 @@ class Performance(Table):
             "lower": recorded[LOWER],
             "upper": recorded[UPPER],
             "one_sided_lower": recorded[ONE_SIDED_LOWER],
+            "one_sided_upper": recorded[ONE_SIDED_UPPER],
             "failed": failed,
             "doubtful": recorded[WARNED] == 1,
             "ran_to": np.where(failed, recorded[ESTIMATE], np.nan),
@@ -177,14 +184,15 @@ def _median(values: Array) -> float:
 
 def _figures(recorded: Array) -> dict[str, float]:
     fitted = ~np.isnan(recorded[:, WARNED])
-    estimate, lower, upper, one_sided, truth, warned = recorded[fitted].T
+    estimate, lower, upper, at_least, at_most, truth, warned = recorded[fitted].T
     error, limited = estimate - truth, ~np.isnan(lower + upper)
     averaged = {
         "bias": error,
         "mae": np.abs(error),
         "rmse": error**2,
         "coverage": ((lower <= truth) & (truth <= upper))[limited],
-        "lower_coverage": (one_sided <= truth)[~np.isnan(one_sided)],
+        "lower_coverage": (at_least <= truth)[~np.isnan(at_least)],
+        "upper_coverage": (truth <= at_most)[~np.isnan(at_most)],
         "width": (upper - lower)[limited],
     }
     figures: dict[str, float] = {}

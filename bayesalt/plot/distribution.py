@@ -241,7 +241,7 @@ def _draw_sample(ax: Axes, sample: Sample, measure: Measure, bins: ArrayLike | N
     if measure is _CUMULATIVE_HAZARD:
         estimator, values = sample.cumulative_hazard()
         sample.steps(ax, values, shade, f"data ({estimator})")
-    elif measure.from_survival is not None:
+    elif measure in (RELIABILITY, FAILED):
         values = sample.surviving if measure is RELIABILITY else 1 - sample.surviving
         sample.steps(ax, values, shade, f"data ({sample.estimator})")
     else:

@@ -35,7 +35,7 @@ _BEYOND = np.geomspace(0.1, 1e7, 32)  # and past either end of it, in widths of 
 _TO_EDGE = np.geomspace(0.5, 1e-9, 15)  # of the way that is left to where a law ends, as log(x) does at 0
 _HALVINGS = 12  # that find such an end, if it is at no round number
 _ONE_SE = Limits(float(special.ndtr(1) - special.ndtr(-1)))  # limits that lie a standard error from the estimate
-_ANY_LIMITS = Limits(side="lower")  # the cheapest, for where only the estimate is read
+_ESTIMATE = Limits(estimate_only=True)
 _STEP = 1e-3  # of the gap between two stresses that are tried, for the slope of life
 _SAME = 1e-7  # a smaller `_excess` is the error of a root: the life is assumed, and has no margin
 _NO_LIFE = 1e-150  # a life whose square is lost to underflow
@@ -151,9 +151,9 @@ class _Curve:
         self.table = cache(self._table)
         if overlay.is_plain(at):
             rows = table_of(at).iloc[[0] * len(grid)].assign(**{self.name: grid})
-            lives = self._lives(rows, _ANY_LIMITS)["estimate"].to_numpy()
+            lives = self._lives(rows, _ESTIMATE)["estimate"].to_numpy()
         elif not self.stands_in:  # a mission or a fleet
-            lives = self._lives(overlay.with_stresses(at, {self.name: grid}), _ANY_LIMITS)["estimate"].to_numpy()
+            lives = self._lives(overlay.with_stresses(at, {self.name: grid}), _ESTIMATE)["estimate"].to_numpy()
         else:
             lives = np.array([self.life(stress) for stress in grid])
         self.grid, self.lives = grid[~np.isnan(lives)], lives[~np.isnan(lives)]
@@ -172,7 +172,7 @@ class _Curve:
     def _table(self, stress: float, limits: Limits) -> Table:
         return self._lives(overlay.with_stresses(self._at, {self.name: stress}), limits)
 
-    def life(self, stress: float, column: str = "estimate", limits: Limits = _ANY_LIMITS) -> float:
+    def life(self, stress: float, column: str = "estimate", limits: Limits = _ESTIMATE) -> float:
         return float(self.table(float(stress), limits)[column].iloc[0])
 
     def _add_turns(self) -> None:
@@ -202,7 +202,7 @@ class _Curve:
         if excess(one) * excess(other) > 0:  # it is met at one of the two, but for rounding
             return min(one, other, key=lambda stress: abs(excess(stress)))
         try:
-            return brentq(excess, one, other, xtol=1e-9 * abs(one - other))
+            return brentq(excess, one, other, xtol=1e-8 * abs(one - other))
         except ValueError:  # a limit on life is missing somewhere between them
             return np.nan
 
@@ -268,12 +268,7 @@ class _Answer:
         """The standard error of life over its slope. With draws, half the width of the middle 68% of the stresses."""
         if self.attrs["interval"] in ("credible", "bootstrap"):
             return (self._limit(stress, 1, _ONE_SE) - self._limit(stress, -1, _ONE_SE)) / 2
-        low, high = (self.curve.life(stress, column, _ONE_SE) for column in ("lower", "upper"))
-        with quiet():
-            if low <= 0:
-                return (high - low) / 2 / abs(slope)
-            spreads = np.log([self.required / low, high / self.required])
-            return float(self.required * (spreads.mean() if high < np.inf else spreads[0]) / abs(slope))
+        return self.curve.life(stress, "se") / slope
 
     def _column(self, end: int) -> str:
         """Where life falls with stress, the lower limit on life gives the lower limit on stress."""
@@ -291,7 +286,7 @@ class _Answer:
             excess = _excess(curve.life(stress, column, one_sided), self.required)
             estimate = abs(curve.life(stress, "estimate", one_sided))
             if estimate < _NO_LIFE or (estimate > 1 / _NO_LIFE and np.isnan(excess)):
-                break  # limits end where the estimate itself is nothing, and Wald's where it is infinite
+                break  # limits end where the estimate itself is nothing, and Wald's where it is infinite too
             if not excess * at_start > 0:
                 return np.nan if np.isnan(excess) else curve.root(self.required, start, stress, column, one_sided)
             start = stress
@@ -302,8 +297,6 @@ class _Answer:
         if np.isnan(limit):
             return Notice("lost-limit", f"{cause}the limit on life is missing there.", "Use the posterior.")
         remedy = "Test more units, or over a wider range of that stress."
-        if self.attrs["interval"] == "Wald":
-            remedy = f"Far from the test, interval='profile' or the posterior may find one. {remedy}"
         return Notice("open-limit", f"{cause}the {self._column(end)} limit on that life never gets there.", remedy)
 
     def _warn_of_turn(self, stress: float, others: list[float]) -> None:

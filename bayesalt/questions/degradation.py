@@ -211,6 +211,7 @@ class RemainingLife(Quantity):
     """Quantiles of the time from the last reading of each of some units of `test` to its failure."""
 
     most_draws = _MOST_DRAWS
+    is_of_parameters = False
 
     def __init__(self, test: StressTest, unit: Any, at: Conditions | None, fractions: Array) -> None:
         if not isinstance(test, DriftTest):

@@ -88,13 +88,14 @@ class Predictor(ABC):
 
     def _answer(self, quantity: Quantity, limits: Limits) -> Table:
         uncertainty = self.uncertainty(limits.interval)
-        return self._table(uncertainty.summary(quantity, limits), quantity.index, uncertainty.kind, limits)
+        return self._table(uncertainty.summary(quantity, limits), quantity.index, uncertainty, limits)
 
-    def _table(self, summary: Summary, index: Any, kind: str, limits: Limits) -> Table:
+    def _table(self, summary: Summary, index: Any, uncertainty: Uncertainty, limits: Limits) -> Table:
         warnings = [*self.warnings, *summary.warnings]
-        if kind != "Wald":
+        if uncertainty.kind != "Wald":
             warnings = except_wald(warnings)
-        return table(summary.rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, interval=kind)
+        how = {"interval": uncertainty.kind} | ({"limits": uncertainty.note} if uncertainty.note else {})
+        return table(summary.rows, warnings, index, COLUMNS, level=limits.level, side=limits.side, **how)
 
     @with_shared_help
     def quantile(
@@ -354,7 +355,7 @@ class Predictor(ABC):
         warnings = [text for text in rows.attrs["warnings"] if text not in self.warnings]
         probability = 0.0
         for (weight, model, _), thetas, _ in self.uncertainty().draws(LARGEST["draws over all chains"], seed=0):
-            probability += weight * float((survival.gap(model, thetas, required) >= 0).all(axis=1).mean())
+            probability += weight * float((survival.value(model, thetas) >= required).all(axis=1).mean())
         if probability < 0.5 and not self.saw_failures:
             warnings.append(_NOT_REFUTED)
         return Number(probability, warnings)

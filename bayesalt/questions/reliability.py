@@ -262,10 +262,5 @@ def availability(fit: Predictor, repair_time: float, at: At = None, **limits: Un
     def logit(lives: Lives, path: Array, _: Array) -> Array:
         return np.log(lives.mean(path) / repair_time)
 
-    mean = fit.mean_life(at, **limits)  # which refuses a profile that ends before the units do
-    share = fit.measure(Measure("availability", logit, LOGIT, cost=MEAN_COST), None, at, **limits)
-    if share.attrs["interval"] == "Wald":  # the mean life's own limits, which need not be on the log scale
-        ends = ["lower", "upper"]
-        converted = 1 - repair_time / (np.maximum(mean[ends].to_numpy(), 0.0) + repair_time)
-        share[ends] = np.where(np.isnan(converted), share[ends], converted)
-    return share
+    fit.mean_life(at, estimate_only=True)  # refuses a profile that ends before the units do
+    return fit.measure(Measure("availability", logit, LOGIT, cost=MEAN_COST), None, at, **limits)

@@ -21,7 +21,7 @@ from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import time_unit_of
 
 Record = dict[str, Any]
-NEWEST = 5
+NEWEST = 6
 
 # Format 1. These are `Model`'s arguments; `priors` and `censoring` are as a study file writes them.
 _ARGUMENTS_1 = (
@@ -30,7 +30,7 @@ _ARGUMENTS_1 = (
     *("exposure", "acceleration", "groups", "modes", "mode_formulas", "defective"),
 )
 TABLES = ("data", "profiles")
-DEFAULTS = ("normal", "factor", "pooled")  # under "defaults": the default priors that were in force
+_DEFAULTS_1 = ("normal", "factor", "pooled")  # under "defaults": the default priors that were in force
 ESTIMATE = ("method", "theta", "root", "draws", "stats", "variables", "convergence", "irregular", "settings")
 _WARNINGS_1 = {
     "Wald limits are too narrow": "wald-limits",
@@ -64,6 +64,9 @@ _DEGRADATION_IN_5: Record = {"direction": None, "status": None, "censored": None
 ARGUMENTS = (*_ARGUMENTS_3, *_ADDED_IN_5)
 DEGRADATION_ARGUMENTS = (*_DEGRADATION_4, *_ADDED_IN_5, *_DEGRADATION_IN_5)
 TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "layout", "time_units", "warranty")
+
+# Format 6 adds the power of the default prior's information factor, and an earlier fit's "evidence".
+DEFAULTS = (*_DEFAULTS_1, "power")
 
 
 def arguments_of(model: Record) -> tuple[str, ...]:
@@ -117,5 +120,14 @@ def _from_4(record: Record) -> Record:
     return record | {"model": model | _ADDED_IN_5 | (_DEGRADATION_IN_5 if is_degradation else {})}
 
 
+def _from_5(record: Record) -> Record:
+    """Until then the power was Jeffreys'."""
+    model = record["model"]
+    for prior in model["priors"].values() if isinstance(model["priors"], dict) else ():
+        if "earlier_fit" in prior:
+            prior["earlier_fit"]["evidence"] = None
+    return record | {"model": model | {"defaults": model["defaults"] | {"power": 0.5}}}
+
+
 # Each leads to the next format.
-MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1, 2: _from_2, 3: _from_3, 4: _from_4}
+MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1, 2: _from_2, 3: _from_3, 4: _from_4, 5: _from_5}

@@ -233,7 +233,7 @@ class Run:
             workers=self.workers,
             checkpoint=checkpoint,
             at=self.inputs.conditions(keys.at),
-            **keys.model_dump(include={"p", "level", "draws", "chains"}),
+            **keys.model_dump(include={"p", "level", "draws", "chains", "limit_parameters"}),
         )
         simulations = self.results.record.setdefault("simulations", [])
         simulations.append(self._append(appendices.simulation_appendix(label, scenario, table)))

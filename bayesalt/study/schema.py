@@ -202,6 +202,7 @@ class Simulation(LifeTestKeys):
     level: Probability = 0.95
     draws: Count = 1000
     chains: Count = 2
+    limit_parameters: bool = True
 
 
 class Plan(Keys):

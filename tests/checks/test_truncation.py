@@ -123,7 +123,7 @@ def test_counts_too_large_to_simulate_are_refused_and_the_verdict_does_without(c
     verdict = ba.verdict(fit, seed=1)
     assert (list(verdict.results), list(verdict.skipped)) == (["family"], ["curves"])
     assert verdict.reasons[-1].endswith(verdict.skipped["curves"].cause)
-    assert "Censoring" in fit.model.censoring_note
+    assert "Censoring" in fit.model.problem.censoring_note
 
 
 def test_differences_in_loo_are_taken_unit_by_unit_without_expanding_counts():

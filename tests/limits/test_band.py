@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy import special
 
 import bayesalt as ba
-from bayesalt.limits.repairs.edge import Edge
 from tests.support import DATA, LAW, USE, value
 
 HERE = Path(__file__).parent / "data"

@@ -29,6 +29,9 @@ TERM_SD = 5.0  # for a change of one standard deviation in what the other terms 
 STEP_SD = 3.0  # replaces both with a shape for each step or a mixture, whose likelihoods level off
 SIGMA_TERM_SD = 0.5  # as TERM_SD, for a term of log sigma
 LEVEL_SIGMA_SD = 0.5  # of each level's log sigma about their mean
+# Of the information factor. A cell with few failures bounds its life only from below, which skews the posterior to long
+# lives. Jeffreys' power of 1/2 leaves the 95% lower limit too high in up to 10% of tests, and this one in under 6%.
+INFORMATION_POWER = 7 / 8
 _FACTOR_FADES = 500  # failures past which the information factor changes nothing, and would only cost time
 
 
@@ -39,6 +42,7 @@ class Defaults:
     normal: dict[int, tuple[float, float]]
     factor: Factor = "none"
     pooled: tuple[int, ...] = ()  # log sigmas of stress levels, drawn towards their mean
+    power: float = INFORMATION_POWER
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,10 @@ def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
 
 
 def _is_flat_in_rate(problem: LifeProblem, statements: Statements) -> bool:
-    """Is the failure rate all that the test can tell? A prior flat in it gives the chi-squared limit on 2r + 2."""
+    """Is the failure rate all that the test can tell? A prior flat in it gives the chi-squared limit on 2r + 2.
+
+    The other parameters may be assumed or have the user's priors, so a narrow prior gives what a fixed value does.
+    """
     life, seen = problem.life, problem.seen
     if not problem.allows(Shortcut.ONE_LAW | Shortcut.SMOOTH) or life.intercept() in statements.stated:
         return False
@@ -122,7 +129,8 @@ def _is_flat_in_rate(problem: LifeProblem, statements: Statements) -> bool:
         return False
     # Only time survived bounds the rate from above. Without any, this prior would leave no posterior.
     survived = seen.lower > np.maximum(seen.entered, life.axis.low)
-    return problem.free == [life.intercept()] and bool(survived.any())
+    unstated = [index for index in problem.free if index not in statements.stated]
+    return unstated == [life.intercept()] and bool(survived.any())
 
 
 @singledispatch
@@ -139,15 +147,19 @@ def _factor_of_life_test(problem: LifeProblem, statements: Statements) -> Factor
         return "order"
     if not 0 < problem.seen.failures <= _FACTOR_FADES or problem.life.rule.levels_off:
         return "none"
+    if problem.censoring.sets_failures:  # however long the lives, every cell was sure to see its failures
+        return "none"
     return "none" if any(_would_be_tilted(problem, index) for index in statements.stated) else "information"
 
 
 def _would_be_tilted(problem: Problem, index: int) -> bool:
-    """Does the information factor vary with this entry of theta, so that it would distort a user's prior on it?"""
+    """Would the information factor distort a user's prior on this entry of theta?
+
+    It does not see a plain coefficient, which it takes at the middle of its prior.
+    """
     parameter = problem.life.parameters[index]
-    if parameter.role == "coef" and index in problem.free:
-        column = problem.life.indices(parameter.mode, "coef").index(index)
-        return bool(np.ptp(starts.design(problem, parameter.mode)[:, 1 + column]) > 0)
+    if parameter.role == "coef":
+        return index in problem.free and problem.life.modes[parameter.mode].curved is not None
     return parameter.role == "intercept" or (parameter.role == "constant" and index in problem.free)
 
 

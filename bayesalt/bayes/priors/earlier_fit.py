@@ -30,6 +30,7 @@ _NEWTON_STEPS = 4  # one is exact unless a term holds a constant
 _OPEN_SD = 10.0  # of an entry that the earlier fit does not settle by itself; it cancels from the density
 _SAME_FAILURES = 5  # so many equal times are no coincidence
 _CONFLICT = 0.01  # the p-value under which two tests are said to disagree
+_COUNTLESS = 10**6  # failures, for an earlier fit that does not tell how many it had
 _LEAST_LEARNT = 0.1  # of the prior's variance: in a direction where the data remove less, a shift is mostly noise
 
 _MOST_FAILURES = 50  # failure times that are kept, by which to recognise the same data again
@@ -189,11 +190,12 @@ def _first_guess(life: Life, linked: dict[int, float]) -> Array:
     return life.from_natural(np.array(natural))
 
 
-def conflict(joint: CarriedNormal, life: Life, estimate: Estimate) -> list[Notice]:
+def conflict(joint: CarriedNormal, sources: Collection[EarlierFit], life: Life, estimate: Estimate) -> list[Notice]:
     """A warning if the new data moved the parameters farther than the earlier fit could have expected.
 
     Before the data are seen, the posterior mean varies about the prior mean, with the prior variance less the
-    posterior variance. So the squared shift, divided by that difference, is chi-squared.
+    posterior variance. So the squared shift, divided by that difference, is chi-squared. The earlier fit only
+    estimated that variance, and too low if its failures were few, so the test is an F test as in a regression.
     """
     if estimate.draws is not None:
         scores = (estimate.thetas - joint.center) @ joint.whiten.T
@@ -205,7 +207,10 @@ def conflict(joint: CarriedNormal, life: Life, estimate: Estimate) -> list[Notic
         return []
     variances, directions = np.linalg.eigh(left)
     learnt = np.maximum(1 - variances, _LEAST_LEARNT)
-    p = special.chdtrc(len(shift), ((directions.T @ shift) ** 2 / learnt).sum())
+    statistic, size = ((directions.T @ shift) ** 2 / learnt).sum(), len(shift)
+    failures = min(source.evidence or _COUNTLESS for source in sources)
+    degrees = max(failures - size, 1)
+    p = special.fdtrc(size, degrees, statistic / size * degrees / failures)
     if not p < _CONFLICT:
         return []
     moved = joint.whiten_alone @ np.linalg.pinv(joint.whiten) @ shift

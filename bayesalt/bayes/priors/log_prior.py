@@ -103,6 +103,8 @@ class Information(NamedTuple):
     start: Points | None
     log_units: Tensor
     x: tuple[Tensor, ...]
+    power: Tensor
+    held: tuple[Tensor, Tensor] | None  # for each entry of theta: 1 if it is taken at a set value, and that value
 
 
 class Rate(NamedTuple):
@@ -166,7 +168,12 @@ def _information_inputs(problem: LifeProblem, prior: JointPrior) -> Information:
         block = basis[life.indices(number, "intercept", "coef")]
         x.append(np.column_stack([np.ones(len(columns)), columns]) @ block[:, block.any(axis=0)])
     began = None if schedule.end is None else schedule.locate(path, np.maximum(start, _JUST_AFTER_ZERO * end))
-    return Information(schedule.locate(path, end), began, np.log(units[path]), tuple(x))
+    held = np.zeros((2, life.size))
+    for index, stated in prior.statements.stated.items():
+        if life.parameters[index].role == "coef" and index in problem.free:
+            held[:, index] = 1.0, stated.at_scores(np.zeros(1)).item()
+    ends, power = schedule.locate(path, end), np.array(prior.defaults.power)
+    return Information(ends, began, np.log(units[path]), tuple(x), power, (held[0], held[1]) if held.any() else None)
 
 
 def _ends_of_test(problem: LifeProblem) -> Array:
@@ -211,10 +218,18 @@ def _stretches(problem: LifeProblem, tested: Array) -> tuple[Array, Array, Array
 
 
 def _log_information(xp: Backend, life: Life, values: Values, segments: Segments, test: Information) -> Tensor:
-    """½ log det Σ units·P·x xᵀ, where P is the chance of failing in a stretch of the test.
+    """A power of det Σ units·P·x xᵀ, as its log, where P is the chance of failing in a stretch of the test.
 
     It falls away where the test would have seen nothing, which is where the likelihood alone goes flat.
     """
+    if test.held is not None:
+        is_held, value = test.held
+        blocks = {
+            life.parameters[index].block for mode in range(len(life.modes)) for index in life.indices(mode, "coef")
+        }
+        values = values | {
+            name: values[name] * (1 - is_held[life.blocks[name]]) + value[life.blocks[name]] for name in blocks
+        }
     total = 0.0
     for link, x in zip(life.mode_distributions(xp, values, segments._replace(lot=None)), test.x, strict=True):
         mode = with_size(xp, link, segments.terms[0].log_size)
@@ -223,7 +238,7 @@ def _log_information(xp: Backend, life: Life, values: Values, segments: Segments
         else:
             before = mode.log_sf(test.start)
             log_chance = before + xp.log1mexp(xp.minimum(mode.log_sf(test.end) - before, JUST_BELOW_ZERO))
-        total += 0.5 * xp.log_det_weighted(test.log_units + log_chance, x)
+        total += test.power * xp.log_det_weighted(test.log_units + log_chance, x)
     return total
 
 

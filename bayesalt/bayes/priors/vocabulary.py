@@ -32,6 +32,7 @@ class EarlierFit:
     is_chosen: bool  # the user named the parameters, so none may be left out
     warnings: tuple[tuple[str, str, str], ...]  # the code, cause and remedy of each
     size: float | None = None  # of the unit whose life the Intercept tells, in a model with size=
+    evidence: int | None = None  # how many failures it rests on; a fit saved before format 6 does not say
 
     @property
     def discounted_root(self) -> Array:

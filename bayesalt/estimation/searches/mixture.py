@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayesalt.base.caching import kept_with_first
-from bayesalt.base.messages import WALD_ONLY, Notice, counted
+from bayesalt.base.messages import Notice, counted
 from bayesalt.estimation.newton import Optimum, best, from_values, maximize
 from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.existence import NoMaximum
@@ -33,7 +33,7 @@ ABOUT_THE_DATA = (_ONE_POPULATION, _OTHER_SPLIT)  # codes of the MLE's warnings 
 _SPIKE, _SPARE_FAILURES = 0.05, 3
 # It is a narrow cluster with under this share, and so few failures in all. Chance puts such clusters in most samples.
 _NARROW, _CLUSTER = 0.25, 12
-_FEW_FAILURES = 5  # with fewer, the log-likelihood is far from the parabola that Wald limits assume
+_FEW_FAILURES = 5  # with fewer, the log-likelihood is far from a parabola
 _AS_GOOD = 2.0  # in log-likelihood: about what a 95% interval spans
 _SAME_PEAK = 1e-3  # in log-likelihood
 _APART = 3.0  # standard errors; a peak nearer than this to the best one is within its limits
@@ -227,8 +227,8 @@ class TwoPopulations(LifeSearch):
                 )
                 yield Notice(_NARROW_CLUSTER, cause, "Give rounded times as intervals, or use the posterior.")
             elif count < _FEW_FAILURES:
-                cause = f"With only {about} in the {mode.label} population, Wald limits are too narrow."
-                yield Notice(WALD_ONLY, cause, "Use the posterior's.")
+                cause = f"With only {about} in the {mode.label} population, any limits are approximate."
+                yield Notice("few-failures", cause, "Test more units, or state what you know in priors=.")
 
     def _rival(self, optimum: Optimum) -> Optimum | None:
         """Another peak that is nearly as high, and outside the limits of this one."""

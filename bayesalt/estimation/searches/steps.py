@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesalt.base.errors import FitError
-from bayesalt.base.messages import WALD_ONLY, Notice, counted
+from bayesalt.base.messages import Notice, counted
 from bayesalt.estimation.newton import Optimum, best
 from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.existence import NoMaximum
@@ -274,7 +274,7 @@ class StepShapes(LifeSearch):
                 raise self._at_boundary(index, limit)
             if 0 <= loss < HALF_CHI_SQUARED:
                 yield Notice(
-                    WALD_ONLY,
-                    f"The 95% profile interval of the shape at {self._level(index)} has no upper limit (an "
-                    f"infinite shape loses {loss:.2f} in log-likelihood), so Wald limits mislead.",
+                    "open-limit",
+                    f"These data set no upper limit on the shape at {self._level(index)}: an "
+                    f"infinite shape loses only {loss:.2f} in log-likelihood.",
                 )

@@ -28,7 +28,7 @@ register(
         extras=(
             Extra(
                 "shape",
-                prior=(1.0, 1.5),
+                prior=(0.0, 2.0),  # the likelihood levels off only upwards, which a higher centre would add to
                 bounds=(-30.0, 16.0),
                 too_low=NO_BOUND,
                 too_high=_EXPONENTIAL_LIMIT,

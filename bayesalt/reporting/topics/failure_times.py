@@ -84,7 +84,7 @@ class FailureTimes(Topic):
         from bayesalt import plot
 
         model, test = self.model, self.model.test
-        section.items([model.censoring_note])
+        section.items([model.problem.censoring_note])
         if test.paths.cell.max() < MOST_ROWS:
             self._write_cells(section)
         else:

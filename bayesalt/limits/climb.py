@@ -1,0 +1,227 @@
+"""The best fits with a quantity held, which trace its profile likelihood.
+
+A *climb* seeks the fit at which the signed root of the likelihood ratio, r, reaches a goal. It takes Newton's steps on
+the equations of that fit, as Venzon and Moolgavkar (1988) do, within a trust region. Many climbs go on at once, so that
+each step is one call of the likelihood.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesalt.estimation.newton import derivatives, stencil
+from bayesalt.life.backend import Array
+
+_STEP = 2e-3  # of the differences, in u
+_NEAR = 3e-4  # in r. Newton's last step, which is taken unchecked, then leaves an error of about its square
+_OFF_PROFILE = 0.2  # in log-likelihood. Farther below the profile than this, its direction cannot be told
+_SHORT = 0.05  # a step this short that leaves the profile has come to the end of a branch, and goes on to another
+_STALLED = 1e-5  # a trust region this small, in u, has met a kink or a cliff
+_NEAR_ENOUGH = 0.02  # in r, for a climb that has stalled
+_LEAST_CURVATURE = 1e-6  # below this it is rounding error, as where a fraction has all but reached 1
+_LEVEL = 1e-4  # a fit with less curvature than this, across the profile, is on a ridge or at an edge
+_MOST_STEPS = 150  # a regular climb takes four; one that follows a bending ridge to infinity may take a hundred
+_UNMOVED = 1e-6  # a smaller change of a quantity that has run far, on the scale of its link, shows that it is bounded
+
+
+class Peak(NamedTuple):
+    """A log-likelihood about its maximum, in coordinates u: 0 is the maximum, and 1 about a standard error."""
+
+    thetas: Callable[[Array], Array]  # for any stack of u
+    fall: Callable[[Array], Array]  # of the log-likelihood from its top, for a flat stack of u
+    covariance: Array  # of u
+    has_run_off: Callable[[Array], Array]  # for a flat stack of u: is it so far out that no limit lies beyond?
+
+
+class Target(NamedTuple):
+    """The quantity of each climb. Both functions take the numbers of some climbs, and thetas for each of those."""
+
+    estimates: Array  # like every value here, on the scale of the link
+    values: Callable[[Array, Array], Array]  # at one theta each
+    gaps: Callable[[Array, Array], tuple[Array, Array]]  # for a stack each: the value at its first, and `Quantity.gap`
+    are_parameters: bool
+
+
+def of_entries(theta: Array, entries: Array) -> Target:
+    """The target of climbs to the limits of these entries of theta, whose estimate is given."""
+
+    def values(which: Array, thetas: Array) -> Array:
+        return thetas[np.arange(len(which)), ..., entries[which]]
+
+    return Target(
+        theta[entries], values, lambda which, thetas: (values(which, thetas[:, 0]), values(which, thetas)), True
+    )
+
+
+@dataclass
+class Fits:
+    """Where each climb is, and the shape of the profile there."""
+
+    u: Array
+    value: Array
+    r: Array
+    fall: Array
+    normal: Array  # the unit vector along which the quantity rises
+    across: Array  # Newton's step to the best fit with the same value
+    gain: Array  # in log-likelihood, by that step
+    along: Array  # the profile's direction
+    rate: Array  # the change in r for one `along`
+    log_curvature: Array  # log det of the curvature across the profile; NaN if the fit is no regular maximum there
+
+    def __getitem__(self, which: Array) -> "Fits":
+        return Fits(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def __setitem__(self, which: Array, other: "Fits") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[which] = getattr(other, field.name)
+
+    @classmethod
+    def at(cls, u: Array, value: Array, along: Array | None = None) -> "Fits":
+        """Starts that are yet to be examined: at the maximum if they have a direction, and otherwise anywhere."""
+        zeros, unknown = np.zeros(len(u)), np.full(len(u), np.inf)
+        along = np.zeros(u.shape) if along is None else along
+        return cls(u, value, zeros, unknown, 0 * u, 0 * u, zeros + 0, along, zeros + 1, zeros + np.nan)
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return (first * second).sum(axis=-1)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def _length(vectors: Array) -> Array:
+    return np.sqrt(_dot(vectors, vectors))
+
+
+def from_maximum(peak: Peak, target: Target) -> Fits:
+    """Each climb at the maximum, facing its Wald limit."""
+    count, size = len(target.estimates), len(peak.covariance)
+    points = peak.thetas(_STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
+    _, gaps = target.gaps(np.arange(count), np.broadcast_to(points, (count, *points.shape)))
+    slopes = np.subtract(*np.split(gaps[:, 1:], 2, axis=1))
+    slopes /= np.abs(slopes).max(axis=1, keepdims=True)
+    along = slopes @ peak.covariance
+    return Fits.at(np.zeros((count, size)), target.estimates.copy(), along / np.sqrt(_dot(along, slopes))[:, None])
+
+
+def _examine(peak: Peak, target: Target, which: Array, u: Array, goal: Array) -> tuple[Fits, Array]:
+    """The shape of the profile at each u, and whether it has one there."""
+    size = u.shape[1]
+    points = u[:, None] + _STEP * stencil(size)
+    falls = peak.fall(points.reshape(-1, size)).reshape(len(u), -1)
+    value, gaps = target.gaps(which, peak.thetas(points))
+    gaps = gaps - gaps[:, :1]
+    both = np.stack([falls, gaps / np.abs(gaps).max(axis=1, keepdims=True)])
+    is_smooth = np.isfinite(both).all(axis=(0, 2)) & ~np.isnan(value)
+    (slope, normal), (bend, bend_of_gap) = derivatives(np.where(is_smooth[:, None], both, stencil(size)[:, 0]), size)
+    steepness = np.maximum(_length(normal), 1e-100)
+    slope, normal, fall = slope / _STEP, normal / steepness[:, None], falls[:, 0]
+
+    # The Hessian of the Lagrangian, and its part in the plane on which the quantity is level.
+    curvature = bend / _STEP**2 - (_dot(slope, normal) / steepness / _STEP)[:, None, None] * bend_of_gap
+    upright = normal[:, :, None] * normal[:, None]
+    level = np.eye(size) - upright
+    stiffness, axes = np.linalg.eigh(level @ curvature @ level + upright)
+    inverse = level @ (axes / np.maximum(np.abs(stiffness), _LEAST_CURVATURE)[:, None]) @ axes.transpose(0, 2, 1)
+    across = -_times(inverse, _times(level, slope))
+    along = normal - _times(inverse, _times(level @ curvature, normal))
+    gain = -_dot(slope, across) / 2
+
+    side = np.sign(value - target.estimates[which])
+    r = np.where(np.abs(side) == 1, side, np.sign(goal)) * np.sqrt(
+        2 * np.maximum(np.fmax(fall - gain, fall / 4), 1e-12)
+    )
+    is_regular = (stiffness[:, 0] > _LEVEL) & (_length(across) < 0.1)
+    log_curvature = np.where(is_regular, np.log(stiffness).sum(axis=1), np.nan)
+    return Fits(u, value, r, fall, normal, across, gain, along, _dot(slope, along) / r, log_curvature), is_smooth
+
+
+def _step(fits: Fits, goal: Array, radius: Array) -> tuple[Array, Array]:
+    """Newton's step, on r since that is nearly straight; and whether the radius cut it short along the profile."""
+    farthest = radius / np.maximum(_length(fits.along), 1e-100)
+    wanted = (goal - fits.r) / np.maximum(fits.rate, 1e-100)  # where the likelihood rises again, go on past that
+    wanted = np.where(fits.gain < _OFF_PROFILE, wanted, 0.0)
+    across = fits.across * np.minimum(1.0, radius / np.maximum(_length(fits.across), 1e-100))[:, None]
+    return across + np.clip(wanted, -farthest, farthest)[:, None] * fits.along, np.abs(wanted) > farthest
+
+
+def _is_progress(here: Fits, there: Fits, goal: Array) -> Array:
+    """Should a step be taken? One from the profile must stay near it, and one from farther off must come nearer."""
+    is_start = np.isinf(here.fall) & ~here.along.any(axis=1)
+    keeps_value = np.isfinite(there.value) | (there.value == here.value)
+    keeps_side = (there.r * goal > 0) | (here.r * goal < 0)
+    is_shallow = there.fall < np.maximum(np.where(np.isinf(here.fall), 0.0, here.fall), goal**2 + 1)
+    stays_near = (there.gain < _OFF_PROFILE) | (_length(there.u - here.u) < _SHORT)
+    from_profile = stays_near & is_shallow & keeps_side
+    return is_start | keeps_value & np.where(here.gain < _OFF_PROFILE, from_profile, there.fall < here.fall)
+
+
+def climb(peak: Peak, target: Target, fits: Fits, goal: Array, which: Array) -> None:
+    """Move each of the climbs that `which` numbers to its goal.
+
+    Its value becomes infinite if r never gets there, and NaN if the climb is lost. See also `last_step`.
+    """
+    radius = 1.5 * np.maximum(np.abs(goal), 1.0)
+    last_step, met_infinity = np.zeros(fits.u.shape), np.zeros(len(goal), dtype=bool)
+    for _ in range(_MOST_STEPS):
+        has_arrived = (np.abs(goal - fits.r) < _NEAR) & (fits.gain < _NEAR**2)
+        is_over = has_arrived | (radius < _STALLED) | np.isnan(fits.along[:, 0])
+        if not len(going := which[~is_over[which]]):
+            break
+        here, aim = fits[going], goal[going]
+        step, is_cut = _step(here, aim, radius[going])
+        there, is_smooth = _examine(peak, target, going, here.u + step, aim)
+
+        is_within, outwards = there.fall < aim**2 / 2, np.sign(aim) * np.inf
+        has_run_off = is_cut & is_within & peak.has_run_off(there.u) & (there.r * aim > 0)
+        met_infinity[going] |= there.value == outwards
+        is_endless = is_within & (there.value == outwards)
+        is_endless |= has_run_off & ~(np.abs(there.value - here.value) < _UNMOVED)
+        is_taken = is_smooth & _is_progress(here, there, aim)
+        fits[going[is_taken]] = there[is_taken]
+        ended = going[is_endless | has_run_off]
+        fits.value[going[is_endless]] = outwards[is_endless]
+        fits.r[ended], fits.along[ended], fits.log_curvature[ended] = goal[ended], np.nan, np.nan
+
+        length, turns_back = _length(step), _dot(step, last_step[going]) < 0
+        grown = np.where(
+            turns_back, np.minimum(radius[going], np.maximum(0.7 * length, radius[going] / 4)), radius[going]
+        )
+        grown = np.where(~turns_back & (length > 0.9 * radius[going]), 2 * radius[going], grown)
+        radius[going] = np.where(is_taken, grown, 0.4 * np.minimum(length, radius[going]))
+        last_step[going] = np.where(is_taken[:, None], step, 0.0)
+    _end(fits, goal, which, met_infinity | (radius >= _STALLED))
+
+
+def _end(fits: Fits, goal: Array, which: Array, is_bound_for_infinity: Array) -> None:
+    """Settle the climbs that are not at their goals.
+
+    One that stalled short of it has met the quantity's own extreme, or the end of a prior's range, which is then the
+    limit. One that was still on its way has no limit that matters. Any other is lost.
+    """
+    has_ended = np.isnan(fits.along[:, 0])
+    is_there = (np.abs(goal - fits.r) < _NEAR_ENOUGH) & ((fits.gain < _NEAR_ENOUGH) | has_ended)
+    is_short = fits.fall < goal**2 / 2
+    value = np.where(is_short, np.where(is_bound_for_infinity & ~has_ended, goal * np.inf, fits.value), np.nan)
+    others = which[~is_there[which]]
+    fits.value[others], fits.along[others] = value[others], np.nan
+
+
+def climbed(peak: Peak, target: Target, goals: Array, starts: Array | None = None) -> Fits:
+    """New climbs, from the maximum or from these u."""
+    which = np.arange(len(goals))
+    if starts is None:
+        fits = from_maximum(peak, target)
+    else:
+        fits = Fits.at(starts.copy(), target.values(which, peak.thetas(starts)))
+    climb(peak, target, fits, goals, which)
+    return fits
+
+
+def last_step(fits: Fits, goal: Array) -> Array:
+    """For climbs that are all but there, the u at which each arrives."""
+    return fits.u + np.nan_to_num(_step(fits, goal, np.full(len(goal), 0.1))[0])

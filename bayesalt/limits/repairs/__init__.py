@@ -1,1 +1,0 @@
-"""Corrections to Wald limits where a quantity is far from linear in the parameters."""
