@@ -104,6 +104,9 @@ def fit(
     ] = None,
     level: Annotated[float, Option(help="Of the limits.")] = 0.95,
     side: Annotated[str, Option(help="two, lower or upper.")] = "two",
+    interval: Annotated[
+        str | None, Option(help="The limits of an MLE or a MAP: corrected, profile or wald. [default: corrected]")
+    ] = None,
     seed: Annotated[int | None, Option(help="The same seed gives the same draws.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
     save: Annotated[
@@ -215,8 +218,8 @@ def _with_flags_of(other: Any, names: str) -> Any:
 @app.command()
 @_with_flags_of(
     fit,
-    "at quantile mission stress_for versus level side seed report save csv as_json profile profiles priors prior where "
-    "sheet decimal encoding header delimiter draws chains tune target_accept bootstrap "
+    "at quantile mission stress_for versus level side interval seed report save csv as_json profile profiles priors "
+    "prior where sheet decimal encoding header delimiter draws chains tune target_accept bootstrap "
     "count unknown time_unit title part author date",
 )
 def degradation(

@@ -77,6 +77,22 @@ class Average(Fitted):
         """
         return Mixture({name: (weight, fit.uncertainty(interval)) for name, (weight, fit) in self._weighted.items()})
 
+    def with_interval(self, interval: str | None) -> "Average":
+        """The same average, of candidates that have another kind of limits.
+
+        Parameters
+        ----------
+        interval : {"corrected", "profile", "wald"} or None
+            As for `Fit.with_interval`.
+
+        Returns
+        -------
+        Average
+            With the same weights. Its estimates may move a little, since they come from the candidates' limits.
+        """
+        fits = {name: fit.with_interval(interval) for name, fit in self.fits.items()}
+        return self if fits == self.fits else Average(fits, self._aic.tolist(), self._own_warnings)
+
     @property
     def candidates(self) -> list[Candidate]:
         """The candidates that have any weight."""

@@ -6,6 +6,7 @@ import os
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -62,6 +63,10 @@ class Fitted(Predictor):
     @abstractmethod
     def candidates(self) -> list[Candidate]:
         """The fits that have any weight in its answers. Their weights add up to 1."""
+
+    @abstractmethod
+    def with_interval(self, interval: str | None) -> Fitted:
+        """The same estimates, with another kind of limits wherever none is named."""
 
     @property
     def reference_fit(self) -> Fit:
@@ -145,6 +150,36 @@ class Fit(Fitted):
         elif self.extension:
             self.label = "extended posterior"
         self._uncertainties: dict[str | None, OfOneModel] = {}
+        self._by_interval: dict[str | None, Fit] = {}
+
+    def with_interval(self, interval: str | None) -> Fit:
+        """The same fit, with another kind of limits in every table, figure and report that names none.
+
+        Parameters
+        ----------
+        interval : {"corrected", "profile", "wald"} or None
+            As for `quantile`. None restores the default.
+
+        Returns
+        -------
+        Fit
+            Its `settings` record the choice, and so does a saved file. Only an MLE or a MAP has a choice: a posterior,
+            a bootstrap or a least-squares fit is returned as it is.
+
+        Examples
+        --------
+        >>> fit.with_interval("wald").summary().attrs["interval"]
+        'Wald'
+        """
+        Limits(interval=interval)  # refuses an unknown kind
+        estimate = self.estimate
+        if self.method == "lse" or estimate.draws is not None or interval == estimate.settings.get("interval"):
+            return self
+        if interval not in self._by_interval:  # so that a fit which is also an average's candidate stays one fit
+            settings = {name: value for name, value in estimate.settings.items() if name != "interval"}
+            settings |= {"interval": interval} if interval else {}
+            self._by_interval[interval] = Fit(self.model, replace(estimate, settings=settings))
+        return self._by_interval[interval]
 
     def uncertainty(self, interval: str | None = None) -> OfOneModel:
         """Give what puts limits on any quantity.
@@ -159,6 +194,7 @@ class Fit(Fitted):
         bayesalt.limits.uncertainty.Uncertainty
             Percentiles if the fit has draws, and otherwise limits from its likelihood.
         """
+        interval = interval or self.estimate.settings.get("interval")
         if interval not in self._uncertainties:
             model = self.model
             prior = log_prior_of_mode(model.problem, model.joint_prior) if self.method == "map" else None
@@ -182,7 +218,7 @@ class Fit(Fitted):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The seed and sizes that repeat the fit; for least squares in steps, the first stage."""
+        """The seed, sizes and `interval` that repeat the fit; for least squares in steps, the first stage."""
         return {name: value for name, value in self.estimate.settings.items() if name not in ("dims", "labels")}
 
     def _lines(self) -> list[str]:
@@ -398,9 +434,8 @@ class Fit(Fitted):
         if self.method not in ("mle", "lse") or self.estimate.draws is not None:
             raise FitError(f"The bootstrap is for a fit from mle() or lse(), not the {self.label}.")
         replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
-        resampled = bootstrap(
-            self.estimate, self.model.problem, replicates, choose_seed(seed), kind, correction, executor
-        )
+        estimate = self.with_interval(None).estimate
+        resampled = bootstrap(estimate, self.model.problem, replicates, choose_seed(seed), kind, correction, executor)
         return Fit(self.model, resampled.warned(*lots.few_lots_to_resample(self.model.problem, self.estimate)))
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:

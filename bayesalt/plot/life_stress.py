@@ -359,7 +359,7 @@ def candidates(
     drawn = average.weights[average.weights >= _LEAST_DRAWN].nlargest(len(style.COLORS) - 1)
     names = distinct([_label(average.fits[str(name)], str(name), variable.name) for name in drawn.index])
     for number, (label, (name, weight)) in enumerate(zip(names, drawn.items(), strict=True), 1):
-        life = average.fits[str(name)].quantile(p, grid)["estimate"].replace(np.inf, np.nan)
+        life = average.fits[str(name)].quantile(p, grid, estimate_only=True)["estimate"].replace(np.inf, np.nan)
         line = {"color": style.color(number), "linewidth": 0.8 + 2.5 * weight}
         ax.plot(grid[variable.name], life, label=style.text(f"{label}, {weight:.0%}"), **line)
     style.years_beside(ax, "y", average)

@@ -263,7 +263,7 @@ def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | Non
     paper, time = Paper(fit, level, ax), span(fit, where, 0.001, 0.99)
     for k, mode in enumerate(life.modes):
         paper.line(where, time, style.color(k), mode.label, mode.label)
-    whole = paper.onto(fit.measure(FAILED, time, where)["estimate"])
+    whole = paper.onto(fit.measure(FAILED, time, where, estimate_only=True)["estimate"])
     paper.ax.plot(
         time, whole, color=style.INK, linestyle="--", label="all units" if life.population.kinds else "any mode"
     )

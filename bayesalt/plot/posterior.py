@@ -56,6 +56,7 @@ def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: 
     """
     draws, summary, names = _free_draws(fit), fit.summary(level), parameter_names(fit.model.test)
     grid = style.panels(len(draws), figure)
+    marked = None if mle is None else mle.summary(interval="wald")  # the quickest, since its limits are not drawn
     for ax, (name, values) in zip(grid, draws.items(), strict=True):
         x, height = _smoothed(names[name].shown(values.ravel()))
         row = names[name].row(summary.loc[name])
@@ -64,8 +65,8 @@ def posterior(fit: Fit, mle: Fit | None = None, *, level: float = 0.95, figure: 
         ax.fill_between(
             x, height, where=inside, label=f"{100 * level:g}% interval", **style.shaded(style.color(0), 0.15)
         )
-        if mle is not None:
-            estimate = names[name].row(mle.summary().loc[name])["estimate"]
+        if mle is not None and marked is not None:
+            estimate = names[name].row(marked.loc[name])["estimate"]
             ax.axvline(estimate, color=style.color(1), linestyle="--", label=mle.label)
     return _finish_panels(grid, [names[name].label for name in draws])
 

@@ -174,13 +174,15 @@ class Question:
         mission: float | Sequence[float],
         level: float,
         side: str,
+        interval: str | None,
         time_unit: str | None,
         replicates: int,
         requirement: Mapping[str, float] | None,
         further: Mapping[type[FurtherQuestion], Any],
         others: Sequence[BaseModel] = (),
     ) -> None:
-        Limits(level, side)  # refuses an impossible level or side
+        Limits(level, side, interval)  # refuses an impossible level, side or kind
+        self.interval = interval
         self.parameter_limits: dict[str, Any] = {"level": level, "side": side}
         self.level, self.side = level, "lower" if no_unit_failed(model) else side
         self.limits: dict[str, Any] = {"level": level, "side": self.side}  # of lives and reliabilities

@@ -37,6 +37,7 @@ def report(
     forecast: Keys = None,
     level: float = 0.95,
     side: str = "two",
+    interval: str | None = None,
     time_unit: str | None = None,
     seed: int | None = None,
     replicates: int = REPLICATES,
@@ -70,6 +71,9 @@ def report(
         Of the limits.
     side
         "two", "lower" or "upper". If no unit failed, lives have only lower limits, and no estimate.
+    interval
+        The kind of limits of every MLE and MAP: "corrected", "profile" or "wald". By default, each fit's own. A
+        posterior or a bootstrap keeps its own.
     time_unit
         The unit of time, for a model that states none. In a unit of the clock, the failure rate is also given in FIT.
     seed
@@ -99,6 +103,7 @@ def report(
         mission=mission,
         level=level,
         side=side,
+        interval=interval,
         time_unit=time_unit,
         replicates=replicates,
         requirement=requirement,

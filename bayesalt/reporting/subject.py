@@ -44,6 +44,8 @@ class Subject:
         The average, or else the fit, that states the answer.
     predictors
         The `fits` and the `averages`, which have a column each in a table of predictions.
+    interval
+        The kind of limits that was chosen, if any. The fits have it already; one that a topic makes must be given it.
     can_fail, end
         The share of the units that can fail at all, and the time at which the first use profile ends.
     """
@@ -52,7 +54,12 @@ class Subject:
         self, fits: Sequence[Fitted], question: Question, seed: int | None, declared: Sequence[BaseModel] = ()
     ) -> None:
         """`declared` are the models that were asked for, of which some may have no fit at all."""
+        if question.interval:
+            fits = [fit.with_interval(question.interval) for fit in predictors_of(fits)]
         self.every, self.question = fits_of(fits), question
+        self.interval: str | None = question.interval or next(
+            (fit.settings["interval"] for fit in self.every if "interval" in fit.settings), None
+        )
         for fit in self.every:
             fit._require_data("A report")
         self.at, self.where = question.at, question.where
@@ -113,7 +120,8 @@ class Subject:
         """The quantiles that are stated: those that are finite, and reached before any profile ends."""
         if np.isinf(self.end):
             return self.finite_p
-        failed = 1 - max(fit.reliability(self.end, self.at)["estimate"].max() for fit in self.predictors)
+        at_end = (fit.reliability(self.end, self.at, estimate_only=True) for fit in self.predictors)
+        failed = 1 - max(rows["estimate"].max() for rows in at_end)
         return [p for p in self.finite_p if p <= _NEARLY * failed]
 
     @property

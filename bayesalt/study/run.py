@@ -192,6 +192,7 @@ class Run:
                 mission=study.use.mission,
                 level=study.use.level,
                 side=study.use.side,
+                interval=study.use.interval,
                 time_unit=study.time_unit,
                 replicates=self._capped(study.checks.replicates),
                 requirement=dict(study.requirement) if study.requirement else None,
@@ -207,6 +208,7 @@ class Run:
             fits, missing = fit_each(
                 model, keys.methods, self.seed, sampling, bootstrap, self.executor, may_fail=not is_reported
             )
+            fits = [fit.with_interval(self.study.use.interval) for fit in fits]
             if keys.published and fits:
                 self.published_comparisons.append(appendices.published_comparison(fits, keys.published))
         self.results.fits += fits

@@ -162,6 +162,7 @@ class Use(Keys):
     mission: Annotated[list[Positive], _listed] = []
     level: Probability = 0.95
     side: Literal["two", "lower", "upper"] = "two"
+    interval: Literal["corrected", "profile", "wald"] | None = None
 
 
 class StressFor(Keys):

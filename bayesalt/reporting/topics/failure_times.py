@@ -16,6 +16,7 @@ from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.subject import LEAST_POINTS
 from bayesalt.reporting.topics.checks import Checks
 from bayesalt.reporting.topics.lives import LifeInUse
+from bayesalt.reporting.topics.model import FittedModel
 
 _STATUSES = {"status": {"right": "survived", "left": "failed earlier", "interval": "failed in an interval"}}
 _RESIDUAL_HEADINGS = {
@@ -84,7 +85,9 @@ class FailureTimes(Topic):
         from bayesalt import plot
 
         model, test = self.model, self.model.test
-        section.items([model.problem.censoring_note])
+        stopping = model.problem.censoring_note
+        if not any(stopping in text for text in self.findings[FittedModel].about_limits(in_report=True)):
+            section.items([stopping])
         if test.paths.cell.max() < MOST_ROWS:
             self._write_cells(section)
         else:

@@ -19,6 +19,7 @@ from bayesalt.life.laws import KELVIN_PER_EV
 from bayesalt.life.links import LOG
 from bayesalt.life.lives import Lives
 from bayesalt.life.mode import Mode
+from bayesalt.limits.delta import is_regular
 from bayesalt.limits.measures import Measure
 from bayesalt.reporting.cells import Row, limits_caption, limits_heading, time_cell, with_limits
 from bayesalt.reporting.document import MODEL, Cell, Coded, Page, Section
@@ -100,6 +101,16 @@ class FittedModel(Topic):
         kinds = ", ".join(f"{self.summaries[fit].attrs['interval']} for the {fit.label}" for fit in limited)
         return f"{note}: {kinds}." if kinds else f"{note}."
 
+    def about_limits(self, in_report: bool) -> list[str]:
+        """How the limits of each MLE and MAP were found. A report's captions name the kinds, so it needs only notes."""
+        labels_by_note: dict[str, list[str]] = {}
+        for label, fit in zip(self.subject.labels, self.subject.fits, strict=True):
+            if fit.estimate.draws is None and is_regular(fit.estimate):
+                uncertainty = fit.uncertainty()
+                if note := uncertainty.note or ("" if in_report else f"These are {uncertainty.kind} limits."):
+                    labels_by_note.setdefault(note[0].lower() + note[1:], []).append(label)
+        return [f"For the {listed(labels)}, {note}" for note, labels in labels_by_note.items()]
+
     def estimate_in_words(self, parameter: str) -> str:
         """The main fit's estimate, with its limits in brackets."""
         row = self.summaries[self.subject.main].loc[parameter]
@@ -126,7 +137,7 @@ class FittedModel(Topic):
             if name in summary.index
         }
         table = captioned("\n".join(caption), pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows), COLUMNS))
-        return ["\n".join([table, *map(wrapped, self.remarks)])]
+        return ["\n".join([table, *map(wrapped, [*self.about_limits(in_report=False), *self.remarks])])]
 
     def record(self, fit: Fitted) -> dict[str, Any]:
         if isinstance(fit, Average):
@@ -140,7 +151,7 @@ class FittedModel(Topic):
             "loglik": fit.loglik,
             "aic": fit.aic,
             "bic": fit.bic,
-            **{name: summary.attrs[name] for name in ("level", "side", "interval")},
+            **{name: summary.attrs[name] for name in ("level", "side", "interval", "limits") if name in summary.attrs},
             **({"side_of_predictions": "lower"} if no_unit_failed(self.subject.model) else {}),
             "settings": fit.settings,
             "notes": fit.model.notes,
@@ -159,7 +170,7 @@ class FittedModel(Topic):
         life = model.problem.life
         section.say(life.rule.description)
         self._write_parameters(section)
-        section.items(self.remarks, "note")
+        section.items([*self.about_limits(in_report=True), *self.remarks], "note")
         self._write_priors(section)
 
     def _units(self) -> str:

@@ -90,4 +90,6 @@ def _fitting_lines(fit: Fit) -> list[str]:
     call = f"sample({{draws}}, {{chains}}, seed={{seed}}{given})" if fit.method == "posterior" else f"{fit.method}()"
     if "replicates" in fit.settings:
         call += ".bootstrap({replicates}, seed={seed}, kind={kind!r}, correction={correction!r})"
+    if "interval" in fit.settings:
+        call += ".with_interval({interval!r})"
     return [f"model.{call.format(**fit.settings)}"]

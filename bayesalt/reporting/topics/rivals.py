@@ -54,7 +54,7 @@ class Rivals(Topic):
             with attempt("comparison with other families and laws", self.refused):
                 mle = likelihood_fit(subject.mle or subject.main)
                 if others := rival_fits(subject.model, self.refused):
-                    return average(mle, *others)
+                    return average(mle, *others).with_interval(subject.interval)
         return None
 
     @cached_property
@@ -189,7 +189,7 @@ class Ranking(Topic):
         fits = _best_of_each_model(fits)
         if len({fit.method for fit in fits}) > 1:  # a mixed table would compare estimators as well as models
             with attempt("ranking by MLEs alone, so it mixes estimators", skipped):
-                fits = [fit if fit.method == "mle" else fit.model.mle() for fit in fits]
+                fits = [fit if fit.method == "mle" else fit.model.mle().with_interval(subject.interval) for fit in fits]
         if len(fits) < 2:
             return _Ranked(None, skipped)
         without_lives: list[Skipped] = []
