@@ -49,7 +49,7 @@ def study(replicates, **options):
         parameters=TRUTH,
         censoring=ba.censoring.type1(200),
     )
-    return ba.monte_carlo(scenario, replicates, ["mle"], seed=1, at={"voltage": 5}, **options)
+    return ba.monte_carlo(scenario, replicates, ["wald"], seed=1, at={"voltage": 5}, **options)
 
 
 def peak_megabytes(replicates):

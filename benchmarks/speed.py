@@ -2,7 +2,7 @@
 
 Rscript is looked for on the PATH, CmdStan in $CMDSTAN, and SurPyval and lifelines in $PEERS_PYTHON or this Python.
 A peer that is not installed is reported as skipped. To measure only some rows again, name their part:
-maximum_likelihood, posteriors, commands or growth.
+maximum_likelihood, limits, posteriors, commands or growth.
 """
 
 import json
@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import HERE, ROOT, fastest, machine, table
-from peers.contenders import LAW, terms
+from peers.contenders import LAW, USE, terms
 
 import bayesalt as ba
 from bayesalt.base.output import write_text
@@ -108,6 +108,21 @@ def maximum_likelihood(files):
         "mean",
         3,
     )
+
+
+def limits(files):
+    ours_with_limits, theirs = ours("bayesalt_limits", files[100], 20), python_peer("surpyval_limits", files[100], 3)
+    yield row("MLE, summary and limits on B10, 100 rows", "SurPyval", ours_with_limits, theirs, "seconds", 10)
+
+    def least(work):
+        return {"seconds": fastest(work, 3)[0]}
+
+    fit, fractions = ba.Model(LAW, files[100]).mle(), np.geomspace(0.001, 0.99, 100)
+    single, band = (least(partial(fit.quantile, p, USE)) for p in (0.1, fractions))
+    yield row("a band of 100 points", "one point", band, single, "seconds", 1 / 15)
+    table = ba.read(files[10**6])
+    fitting, printing = least(lambda: ba.Model(LAW, table).mle()), least(lambda: repr(ba.Model(LAW, table).mle()))
+    yield row("fitting and printing, 1,000,000 rows", "fitting alone", printing, fitting, "seconds", 0.8)
 
 
 def stan_program(folder):
@@ -246,7 +261,7 @@ if __name__ == "__main__":
         }
         capacitors = ba.read(ROOT / "models" / "data" / "capacitors.csv")
         capacitors.assign(failed=1 * (capacitors.pop("status") == "failed")).to_csv(files["capacitors"], index=False)
-        parts = [maximum_likelihood(files), posteriors(files, folder), commands(files), growth(files)]
+        parts = [maximum_likelihood(files), limits(files), posteriors(files, folder), commands(files), growth(files)]
         rows = [line for part in parts if part.__name__ in (sys.argv[1:] or [part.__name__]) for line in part]
     page = ROOT / "docs" / "performance.md"
     before, old, after = re.split(r"<!-- (?:table|end) -->", page.read_text(encoding="utf-8"))

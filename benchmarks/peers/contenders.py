@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 LAW = "time ~ arrhenius(temperature) + log(voltage)"
+USE = {"temperature": 55, "voltage": 5}
 
 
 def terms(data):
@@ -42,6 +43,31 @@ def surpyval_mle(data, repeats):
         ),
         repeats,
     )
+
+
+def bayesalt_limits(data, repeats):
+    from bayesalt import Model
+
+    def work():
+        fit = Model(LAW, data).mle()
+        fit.summary()
+        fit.quantile(0.1, USE)
+        return fit.loglik
+
+    return timed(work, repeats)
+
+
+def surpyval_limits(data, repeats):
+    import surpyval
+
+    def work():
+        fit = surpyval.WeibullAFT.fit(
+            x=data["time"].to_numpy(), Z=terms(data).to_numpy(), c=1 - data["failed"].to_numpy()
+        )
+        fit.quantile_cb(0.1, terms(pd.DataFrame([USE])).to_numpy()[0], method="lr")
+        return -fit.neg_ll()
+
+    return timed(work, repeats)
 
 
 def lifelines_mle(data, repeats):

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 import bayesalt as ba
-from bayesalt.base.messages import listed
 from bayesalt.base.parallel import local_pool, run_replicates
 from bayesalt.reporting.document import markdown_table
 
@@ -17,7 +16,7 @@ DRAWS, CHAINS = 500, 2
 FORMULA, USE = "value ~ arrhenius(temperature)", {"temperature": 55}
 KEYWORDS = {"time": "hours", "threshold": 10, "unit": "unit"}
 HOURS, TEMPERATURES, ENERGY = np.linspace(0, 1000, 9), (85, 105, 125), 0.7
-METHODS = ("posterior", "Wald with t", "pseudo-failure times")
+METHODS = ("MLE", "posterior", "pseudo-failure times")
 
 
 @dataclass(frozen=True)
@@ -52,15 +51,19 @@ class Design:
         """The limits by each method; NaN where it has none."""
         data, seed = self.data(int(rng.integers(2**31))), int(rng.integers(2**31))
         model = ba.Degradation(FORMULA, data, **KEYWORDS)
-        fits = (lambda: model.sample(DRAWS, CHAINS, seed), model.mle, lambda: pseudo_failures(data))
-        return np.array([limits(fit) for fit in fits])
+        fits = (model.mle, lambda: model.sample(DRAWS, CHAINS, seed), lambda: pseudo_failures(data))
+        return np.array([limits(fit, interval) for fit, interval in zip(fits, (None, None, "wald"), strict=True)])
 
 
-def limits(fit):
+def limits(make, interval):
+    """The two-sided 95% limits, and then the one-sided ones."""
     try:
-        return fit().quantile(0.1, USE)[["lower", "upper"]].to_numpy()[0]
+        fit = make()
     except ba.BayesaltError:
-        return np.full(2, np.nan)
+        return np.full(4, np.nan)
+    return np.ravel(
+        [fit.quantile(0.1, USE, level=level, interval=interval)[["lower", "upper"]] for level in (0.95, 0.9)]
+    )
 
 
 def pseudo_failures(data):
@@ -85,35 +88,39 @@ DESIGNS = (
 def simulate(design, seed, replicates, executor):
     """For each method: how often it has limits, how often those cover, and their width."""
     runs, life = dict(run_replicates(design, seed, range(replicates), executor, design.name)), design.true_life()
-    lower, upper = np.array([runs[number] for number in range(replicates)]).transpose(2, 0, 1)
+    lower, upper, at_least, at_most = np.array([runs[number] for number in range(replicates)]).transpose(2, 0, 1)
     answered = (~np.isnan(lower)).sum(axis=0)
-    coverage = 100 * ((lower <= life) & (life <= upper)).sum(axis=0) / answered
+    held = {"lower": at_least <= life, "upper": life <= at_most, "two": (lower <= life) & (life <= upper)}
     with np.errstate(divide="ignore"):
         width = np.nanmedian(upper / lower, axis=0)
-    return pd.DataFrame({"answered": answered, "coverage": coverage, "width": width}, METHODS)
+    coverages = {side: 100 * tests.sum(axis=0) / answered for side, tests in held.items()}
+    return pd.DataFrame({"answered": answered, "width": width} | coverages, METHODS)
 
 
 def text(results, n):
-    missed = [f"*{name}*" for name, own in results.items() if not 92 <= own.loc["posterior", "coverage"] <= 98]
-    lacking = sum(int((n - own["answered"]).sum()) for own in results.values())
+    lacking = sum(int((n - rows["answered"]).sum()) for rows in results.values())
     yield "# Degradation tests"
     yield (
         f"Each design of `reports/scripts/degradation_coverage.py` is simulated {n:,} times. Units at 85, 105 and "
         "125 °C are read nine times, and drift linearly with 0.7 eV towards a threshold of 10. Unless the table says "
-        "otherwise the median unit drifts by 8 at the hottest, and `rate_sigma` and `start_sigma` are 0.5. The "
-        f"posterior has the default priors and {DRAWS * CHAINS:,} draws. Pseudo-failure times are where each unit's "
-        "own line meets the threshold, fitted as lognormal lives. Nothing was tuned on these designs."
+        "otherwise the median unit drifts by 8 at the hottest, and `rate_sigma` and `start_sigma` are 0.5. The MLE has "
+        f"its default limits, and the posterior the default priors and {DRAWS * CHAINS:,} draws. Pseudo-failure times "
+        "are where each unit's own line meets the threshold, fitted as lognormal lives with Wald limits. Nothing was "
+        "tuned on these designs."
     )
     yield (
-        "The target for the posterior is 92 to 98%, and the Monte Carlo error is "
-        f"{100 * np.sqrt(0.95 * 0.05 / n):.1f} points. Designs outside it: {listed(missed) or 'none'}. "
-        f"Fits with no answer, which are left out: {lacking}."
+        "The targets are [those of life tests](calibration.md#against-the-target), and the Monte Carlo error is "
+        f"{100 * np.sqrt(0.95 * 0.05 / n):.1f} points. Fits with no answer, which are left out: {lacking}."
     )
-    yield "Coverage (%) of two-sided 95% limits on B10 at 55 °C and, in brackets, the median of upper over lower:"
+    yield (
+        "Coverage (%) of 95% limits on B10 at 55 °C, as lower / upper / two-sided. In brackets is the median of the "
+        "upper over the lower of the two-sided limits."
+    )
     cells = {
-        name: [f"{row.coverage:.1f} ({row.width:.3g})" for row in own.itertuples()] for name, own in results.items()
+        name: [f"{row.lower:.1f} / {row.upper:.1f} / {row.two:.1f} ({row.width:.3g})" for row in rows.itertuples()]
+        for name, rows in results.items()
     }
-    yield markdown_table(["design", *METHODS], [[name, *own] for name, own in cells.items()])
+    yield markdown_table(["design", *METHODS], [[name, *row] for name, row in cells.items()])
 
 
 def paragraphs(run, figures):
