@@ -32,6 +32,8 @@ LEVEL_SIGMA_SD = 0.5  # of each level's log sigma about their mean
 # Of the information factor. A cell with few failures bounds its life only from below, which skews the posterior to long
 # lives. Jeffreys' power of 1/2 leaves the 95% lower limit too high in up to 10% of tests, and this one in under 6%.
 INFORMATION_POWER = 7 / 8
+# The first of several uncertain lives is skewed the other way. With 7/8, its upper limit is too low in 11% of tests.
+_POWER_FOR_MODES = 1 / 4
 _FACTOR_FADES = 500  # failures past which the information factor changes nothing, and would only cost time
 
 
@@ -84,7 +86,8 @@ def joint_prior(problem: Problem, statements: Statements) -> JointPrior:
     factor = _factor(problem, statements)
     if factor == "rate":
         del normal[problem.life.intercept()]
-    return JointPrior(statements, Defaults(normal, factor, pooled if len(pooled) > 1 else ()))
+    power = INFORMATION_POWER if len(problem.life.modes) == 1 else _POWER_FOR_MODES
+    return JointPrior(statements, Defaults(normal, factor, pooled if len(pooled) > 1 else (), power))
 
 
 def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
