@@ -252,7 +252,7 @@ def _bars(ax: Axes, levels: Sequence[Any], curves: Mapping[str, pd.DataFrame]) -
     x = np.arange(len(levels))
     for number, (name, rows) in enumerate(curves.items()):
         beside, shade = x + _BAR_GAP * (number + 1), style.color(number)
-        ax.vlines(beside, rows["lower"], rows["upper"], color=shade)
+        style.bars(ax, beside, rows, [shade] * len(x))
         ax.plot(beside, rows["estimate"], "_", markersize=10, color=shade, label=name)
     ax.set_xticks(x + _BAR_GAP * (len(curves) + 1) / 2, list(map(style.text, levels)))
     ax.set_xlim(-0.4, len(x) - 0.4)
@@ -307,7 +307,7 @@ def lots(fit: Fitted, at: Held = None, p: float = 0.1, *, level: float = 0.95, a
     ax, held = style.axes(ax), Levels(fit).completed(at)
     rows = fit.quantile(p, held | {str(test.lot_name): [*names, None]}, level=level)
     x, shades = np.arange(len(rows)), [style.color(0)] * len(names) + [style.color(1)]
-    ax.vlines(x, rows["lower"], rows["upper"], color=shades)
+    style.bars(ax, x, rows, shades)
     ax.scatter(x, rows["estimate"], color=shades, s=20, zorder=3)
     ax.set_xticks(x, [*map(style.text, names), "new"], rotation=90 if len(names) > 10 else 0)
     style.time_scale(ax, "y", fit)

@@ -437,6 +437,8 @@ def _mark_life(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[f
     """Mark a life with its limits, and return those."""
     life, _, lower, upper = paper.fit.measure(QUANTILE, p, where, level=paper.level)[COLUMNS].iloc[0]
     paper.ax.plot([lower, upper], paper.onto([p, p]), "|-", color=shade, linewidth=2, markersize=9, zorder=4)
+    if 0 < lower < upper == np.inf:
+        style.arrow_to_edge(paper.ax, lower, float(paper.onto(p)), "x", shade)
     paper.ax.plot(life, paper.onto(p), "D", color=shade, markeredgecolor="white", markersize=7, zorder=5)
     return lower, upper
 

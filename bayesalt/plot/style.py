@@ -262,6 +262,22 @@ def line_and_band(
     ax.fill_between(x, lower, upper, where=np.abs(upper) < FARTHEST, **shaded(shade))
 
 
+def bars(ax: Axes, x: Array, rows: pd.DataFrame, shades: list[str]) -> None:
+    """Draw the limits of each of a table's rows as an upright bar. One with no upper limit runs off the top."""
+    lower, upper = rows["lower"].to_numpy(), rows["upper"].to_numpy()
+    is_open = (upper >= FARTHEST) & (np.abs(lower) < FARTHEST)
+    ax.vlines(x, lower, np.where(is_open, lower, upper), color=shades)
+    for k in np.flatnonzero(is_open):
+        arrow_to_edge(ax, x[k], lower[k], "y", shades[k])
+
+
+def arrow_to_edge(ax: Axes, x: float, y: float, axis: str, shade: str) -> None:
+    """An arrow from a point to the far end of an axis, which stands for a range that has no end."""
+    end, system = ((1, y), ("axes fraction", "data")) if axis == "x" else ((x, 1), ("data", "axes fraction"))
+    arrow = {"arrowstyle": "->", "color": shade, "linewidth": 1.5, "shrinkA": 0, "shrinkB": 0}
+    ax.annotate("", end, (x, y), xycoords=system, textcoords="data", arrowprops=arrow, annotation_clip=False)
+
+
 def thinned(size: int, most: int = _MOST_POINTS) -> slice:
     """Every so many of `size` things, which leaves no more than `most`."""
     return slice(None, None, max(math.ceil(size / most), 1))

@@ -37,7 +37,13 @@ def limits_in_cell(lower: str, upper: str, side: str) -> str:
 
 
 def limits_in_sentence(lower: str, upper: str, side: str) -> str:
-    return f"between {lower} and {upper}" if side == "two" else limits_in_cell(lower, upper, side)
+    if side != "two":
+        return limits_in_cell(lower, upper, side)
+    if upper.startswith("∞") and "∞" not in lower:
+        return f"at least {lower}, with no upper limit"
+    if "∞" in lower and "∞" not in upper:
+        return f"at most {upper}, with no lower limit"
+    return f"between {lower} and {upper}"
 
 
 def how_sure(answer: pd.DataFrame, clause: str, lower: str, upper: str) -> str:

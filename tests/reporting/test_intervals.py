@@ -4,14 +4,17 @@ import html
 import json
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import bayesalt as ba
 from bayesalt.cli import app
 from bayesalt.limits.profile import Profile
-from bayesalt.reporting.document import Section
+from bayesalt.plot import style
+from bayesalt.reporting.cells import limits_in_sentence
 from tests.support import DATA, LAW, USE, value
 
 CAPACITORS = DATA / "capacitors.csv"
@@ -22,11 +25,6 @@ FLAGS = ["fit", str(CAPACITORS), LAW, "--method", "mle", "--at", "temperature=45
 def only_wald(monkeypatch):
     """Fail if any limit is sought along the likelihood."""
     monkeypatch.setattr(Profile, "linked_limits", lambda *_: pytest.fail("A limit was not Wald's."))
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    monkeypatch.setattr(Section, "figure", lambda *_, **__: None)
 
 
 def words_of(path):
@@ -111,3 +109,13 @@ def test_a_report_gives_the_stopping_rule_of_corrected_limits_once(mle, tmp_path
     text = words_of(ba.report(mle, path=tmp_path / "report.html", replicates=0))
     assert "corrected for the MLE" in text
     assert text.count("For the MLE, limits are corrected by r*") == text.count(mle.model.problem.censoring_note) == 1
+
+
+def test_an_infinite_limit_is_said_and_drawn_as_no_limit():
+    assert limits_in_sentence("120 h", "∞ h", "two") == "at least 120 h, with no upper limit"
+    assert limits_in_sentence("-∞", "4 V", "two") == "at most 4 V, with no lower limit"
+    ax, rows = Figure().add_subplot(), pd.DataFrame({"lower": [1.0, 2.0], "upper": [5.0, np.inf]})
+    style.bars(ax, np.arange(2), rows, ["red", "blue"])
+    (arrow,) = ax.texts
+    assert (arrow.xyann, arrow.xy, arrow.xycoords) == ((1, 2), (1, 1), ("data", "axes fraction"))
+    ax.figure.draw_without_rendering()

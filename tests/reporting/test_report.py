@@ -39,7 +39,7 @@ def test_a_report_for_a_profile_that_ends_early_gives_the_reliability_at_its_end
 
 
 def test_a_report_of_modes_under_a_profile_that_ends_early(tmp_path):
-    fit = ba.Model("time ~ arrhenius(temperature)", DATA / "modes.csv", modes="mode").mle()
+    fit = ba.Model("time ~ arrhenius(temperature)", DATA / "modes.csv", modes="mode").mle().with_interval("wald")
     week = {"start": [0, 100], "end": [100, 168], "temperature": [55, 40]}
     hazards = -np.log([value(fit.reliability(168, week, mode=mode)) for mode in ("corrosion", "oxide")])
     assert ba.dominant_modes(fit, week).iloc[:, 1].tolist() == pytest.approx(hazards / hazards.sum(), rel=1e-4)
@@ -114,7 +114,7 @@ def test_the_page_is_offline_quiet_and_fits_a_phone(page):
 
 def test_names_stay_text_and_warnings_reach_the_first_screen(capacitors, tmp_path):
     data = capacitors.assign(maker=[HOSTILE, "_b"] * 12 + ["_b"]).rename(columns={"voltage": "$V$"})
-    fit = ba.Model("time ~ `$V$` + maker", data, "lindley").mle()
+    fit = ba.Model("time ~ `$V$` + maker", data, "lindley").mle().with_interval("wald")
     text = ba.report(fit, at={"$V$": 5, "maker": HOSTILE}, path=tmp_path / "report.html", replicates=20).read_text(
         encoding="utf-8"
     )
@@ -125,7 +125,7 @@ def test_names_stay_text_and_warnings_reach_the_first_screen(capacitors, tmp_pat
 
 
 def test_a_change_of_dominant_mode_reaches_the_first_screen(tmp_path):
-    fit = ba.Model("time ~ arrhenius(temperature)", DATA / "modes.csv", modes="mode").mle()
+    fit = ba.Model("time ~ arrhenius(temperature)", DATA / "modes.csv", modes="mode").mle().with_interval("wald")
     text = ba.report(fit, at={"temperature": 55}, path=tmp_path / "report.html", replicates=0).read_text(
         encoding="utf-8"
     )
@@ -136,6 +136,7 @@ def first_screen(fit, folder, **options):
     return ba.report(fit, path=folder / "r.html", replicates=0, **options).read_text(encoding="utf-8").split("<h2>")[1]
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_requirement_keeps_its_confidence_and_needs_limits(model, mle, tmp_path):
     options = {"at": USE, "requirement": {"reliability": 0.9, "time": 100, "confidence": 0.995}}
     assert "with 99.5% confidence" in first_screen(mle, tmp_path, **options)
@@ -152,7 +153,7 @@ def test_a_small_defective_fraction_is_reported_by_a_life_that_it_reaches(tmp_pa
 
 
 @pytest.fixture
-def printed(tmp_path):
+def printed(tmp_path, no_figures):
     def text(*fits, **options):
         page = ba.report(*fits, path=tmp_path / "report.html", replicates=0, **options).read_text(encoding="utf-8")
         return html.unescape(re.sub("<[^>]+>", " ", page))
@@ -198,6 +199,7 @@ def test_the_equation_of_a_hazard_keeps_its_names_and_its_offset(printed, capaci
     assert "temperature is in kelvin" in text
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_reliability_that_rounds_to_one_is_not_called_assumed(model, tmp_path):
     fit = model.replace(family="lognormal").mle()
     assert fit.reliability(1, USE).iloc[0].tolist()[:2] == [1, 0]
