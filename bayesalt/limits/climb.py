@@ -43,6 +43,14 @@ class Target(NamedTuple):
     gaps: Callable[[Array, Array], tuple[Array, Array]]  # for a stack each: the value at its first, and `Quantity.gap`
     are_parameters: bool
 
+    def take(self, which: Array) -> "Target":
+        """The target of these climbs alone, which may repeat."""
+        return self._replace(
+            estimates=self.estimates[which],
+            values=lambda some, thetas: self.values(which[some], thetas),
+            gaps=lambda some, thetas: self.gaps(which[some], thetas),
+        )
+
 
 def of_entries(theta: Array, entries: Array) -> Target:
     """The target of climbs to the limits of these entries of theta, whose estimate is given."""
@@ -62,13 +70,18 @@ class Fits:
     u: Array
     value: Array
     r: Array
-    fall: Array
+    fall: Array  # inf at a start that is yet to be examined
     normal: Array  # the unit vector along which the quantity rises
     across: Array  # Newton's step to the best fit with the same value
     gain: Array  # in log-likelihood, by that step
-    along: Array  # the profile's direction
+    along: Array  # the profile's direction; NaN once a climb has ended short of its goal
     rate: Array  # the change in r for one `along`
     log_curvature: Array  # log det of the curvature across the profile; NaN if the fit is no regular maximum there
+
+    @property
+    def is_on_profile(self) -> Array:
+        """Has each climb a finite value, from which it could go on?"""
+        return np.isfinite(self.value + self.along[:, 0])
 
     def __getitem__(self, which: Array) -> "Fits":
         return Fits(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -80,9 +93,9 @@ class Fits:
     @classmethod
     def at(cls, u: Array, value: Array, along: Array | None = None) -> "Fits":
         """Starts that are yet to be examined: at the maximum if they have a direction, and otherwise anywhere."""
-        zeros, unknown = np.zeros(len(u)), np.full(len(u), np.inf)
-        along = np.zeros(u.shape) if along is None else along
-        return cls(u, value, zeros, unknown, 0 * u, 0 * u, zeros + 0, along, zeros + 1, zeros + np.nan)
+        r, fall, gain, rate, log_curvature = np.outer([0.0, np.inf, 0.0, 1.0, np.nan], np.ones(len(u)))
+        normal, across, nowhere = np.zeros((3, *u.shape))
+        return cls(u, value, r, fall, normal, across, gain, nowhere if along is None else along, rate, log_curvature)
 
 
 def _dot(first: Array, second: Array) -> Array:
@@ -117,7 +130,8 @@ def _examine(peak: Peak, target: Target, which: Array, u: Array, goal: Array) ->
     gaps = gaps - gaps[:, :1]
     both = np.stack([falls, gaps / np.abs(gaps).max(axis=1, keepdims=True)])
     is_smooth = np.isfinite(both).all(axis=(0, 2)) & ~np.isnan(value)
-    (slope, normal), (bend, bend_of_gap) = derivatives(np.where(is_smooth[:, None], both, stencil(size)[:, 0]), size)
+    both[:, ~is_smooth] = stencil(size)[:, 0]  # any finite numbers, since such a step is not taken
+    (slope, normal), (bend, bend_of_gap) = derivatives(both, size)
     steepness = np.maximum(_length(normal), 1e-100)
     slope, normal, fall = slope / _STEP, normal / steepness[:, None], falls[:, 0]
 
@@ -132,9 +146,8 @@ def _examine(peak: Peak, target: Target, which: Array, u: Array, goal: Array) ->
     gain = -_dot(slope, across) / 2
 
     side = np.sign(value - target.estimates[which])
-    r = np.where(np.abs(side) == 1, side, np.sign(goal)) * np.sqrt(
-        2 * np.maximum(np.fmax(fall - gain, fall / 4), 1e-12)
-    )
+    best_fall = np.fmax(fall - gain, fall / 4)  # on the profile; from far off it, the gain is not to be trusted
+    r = np.where(np.abs(side) == 1, side, np.sign(goal)) * np.sqrt(2 * np.maximum(best_fall, 1e-12))
     is_regular = (stiffness[:, 0] > _LEVEL) & (_length(across) < 0.1)
     log_curvature = np.where(is_regular, np.log(stiffness).sum(axis=1), np.nan)
     return Fits(u, value, r, fall, normal, across, gain, along, _dot(slope, along) / r, log_curvature), is_smooth
@@ -160,13 +173,22 @@ def _is_progress(here: Fits, there: Fits, goal: Array) -> Array:
     return is_start | keeps_value & np.where(here.gain < _OFF_PROFILE, from_profile, there.fall < here.fall)
 
 
+def _next_radius(radius: Array, step: Array, previous_step: Array, is_taken: Array) -> Array:
+    """A trust region doubles after a full step, and shrinks after one that is refused or that turns back."""
+    length = _length(step)
+    cases = [~is_taken, _dot(step, previous_step) < 0, length > 0.9 * radius]
+    return np.select(
+        cases, [0.4 * np.minimum(length, radius), np.clip(0.7 * length, radius / 4, radius), 2 * radius], radius
+    )
+
+
 def climb(peak: Peak, target: Target, fits: Fits, goal: Array, which: Array) -> None:
     """Move each of the climbs that `which` numbers to its goal.
 
     Its value becomes infinite if r never gets there, and NaN if the climb is lost. See also `last_step`.
     """
     radius = 1.5 * np.maximum(np.abs(goal), 1.0)
-    last_step, met_infinity = np.zeros(fits.u.shape), np.zeros(len(goal), dtype=bool)
+    previous_step, met_infinity = np.zeros(fits.u.shape), np.zeros(len(goal), dtype=bool)
     for _ in range(_MOST_STEPS):
         has_arrived = (np.abs(goal - fits.r) < _NEAR) & (fits.gain < _NEAR**2)
         is_over = has_arrived | (radius < _STALLED) | np.isnan(fits.along[:, 0])
@@ -187,13 +209,8 @@ def climb(peak: Peak, target: Target, fits: Fits, goal: Array, which: Array) -> 
         fits.value[going[is_endless]] = outwards[is_endless]
         fits.r[ended], fits.along[ended], fits.log_curvature[ended] = goal[ended], np.nan, np.nan
 
-        length, turns_back = _length(step), _dot(step, last_step[going]) < 0
-        grown = np.where(
-            turns_back, np.minimum(radius[going], np.maximum(0.7 * length, radius[going] / 4)), radius[going]
-        )
-        grown = np.where(~turns_back & (length > 0.9 * radius[going]), 2 * radius[going], grown)
-        radius[going] = np.where(is_taken, grown, 0.4 * np.minimum(length, radius[going]))
-        last_step[going] = np.where(is_taken[:, None], step, 0.0)
+        radius[going] = _next_radius(radius[going], step, previous_step[going], is_taken)
+        previous_step[going] = np.where(is_taken[:, None], step, 0.0)
     _end(fits, goal, which, met_infinity | (radius >= _STALLED))
 
 

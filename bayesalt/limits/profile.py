@@ -19,6 +19,7 @@ from bayesalt.life.shortcuts import Shortcut
 from bayesalt.limits import lots
 from bayesalt.limits.climb import Fits, Peak, Target, climb, climbed, from_maximum, last_step, of_entries
 from bayesalt.limits.correction import Correction
+from bayesalt.limits.cover import Cover
 from bayesalt.limits.parameters import ParameterRows
 from bayesalt.limits.peaks import LikelihoodPeak, LogDensity
 from bayesalt.limits.quantity import Quantities, Quantity
@@ -32,7 +33,6 @@ _ENDLESS = 650.0  # on the scale of a link: a life, a hazard or odds this far ou
 _AT_ONCE = 12  # climbs whose quantities are worked out together, each at the thetas of all
 _THETAS_AT_ONCE = 150  # which is fewer climbs where each has many thetas
 _MANY_ROWS = 24  # in a longer table, such as a figure's band, most rows begin from their neighbours
-_NEIGHBOURLY = 0.12  # radians between two quantities' directions; a goal is then interpolated to about 0.001
 _FAR_IN = 1e6  # stands for an infinite value when the best of several fits is chosen
 
 
@@ -44,26 +44,6 @@ def _each_at_its_own(functions: Callable[[Array], Quantities], thetas: Array) ->
         every = functions(run)(thetas[run].reshape(-1, size)).reshape(len(run), points, len(run))
         values[run] = np.diagonal(every, axis1=0, axis2=2).T
     return values
-
-
-def _some_of(target: Target, which: Array) -> Target:
-    """A target for these climbs alone, which may repeat."""
-    return Target(
-        target.estimates[which],
-        lambda some, thetas: target.values(which[some], thetas),
-        lambda some, thetas: target.gaps(which[some], thetas),
-        target.are_parameters,
-    )
-
-
-def _knots(directions: Array) -> tuple[Array, Array]:
-    """Rows such that every row's direction is near that of one of them, and for each row the nearest."""
-    knots, nearest, distance = list[int](), np.zeros(len(directions), dtype=int), np.full(len(directions), np.inf)
-    while distance.max() > _NEIGHBOURLY:
-        to_new = np.linalg.norm(directions - directions[knot := int(distance.argmax())], axis=1)
-        nearest[to_new < distance], distance = len(knots), np.minimum(distance, to_new)
-        knots.append(knot)
-    return np.array(knots, dtype=int), nearest
 
 
 class Profile(Wald):
@@ -106,7 +86,7 @@ class Profile(Wald):
         self._require_profile(quantity)
         if not self.problem.free or not quantity.is_of_parameters:
             return super().linked_limits(quantity, rows, scores, about)
-        limits, estimates = np.tile(about.center, (len(scores), 1)), self._cleaned(quantity, about.center)
+        limits, estimates = np.tile(about.center, (len(scores), 1)), self._with_infinities(quantity, about.center)
         # An assumed quantity is its own limit, and so is an infinite one on its own side.
         row, level = np.nonzero(((about.spread != 0) & ~np.isnan(estimates) & (estimates != scores * np.inf)).T)
         if len(row):
@@ -118,7 +98,8 @@ class Profile(Wald):
                 limits[level, row] = self._values(target, *self._solve(target, scores, goals))
         return limits
 
-    def _cleaned(self, quantity: Quantity, values: Array) -> Array:
+    def _with_infinities(self, quantity: Quantity, values: Array) -> Array:
+        """With those that are `_ENDLESS` made infinite."""
         if quantity.link(self.model) is IDENTITY:
             return values
         return np.where(np.abs(values) > _ENDLESS, values * np.inf, values)
@@ -131,15 +112,17 @@ class Profile(Wald):
 
         def gaps(which: Array, thetas: Array) -> tuple[Array, Array]:
             values = exact_values(which, thetas[:, 0])
-            gap = lambda run: quantity.gap(model, rows[which[run]], values[run], self.estimate)  # noqa: E731
-            return self._cleaned(quantity, values), _each_at_its_own(gap, thetas)
+            near = _each_at_its_own(
+                lambda run: quantity.gap(model, rows[which[run]], values[run], self.estimate), thetas
+            )
+            return self._with_infinities(quantity, values), near
 
         return Target(estimates, exact_values, gaps, isinstance(quantity, ParameterRows))
 
     def _values(self, target: Target, fits: Fits, goals: Array) -> Array:
         """The limit that each climb gives."""
         values, reached = fits.value.copy(), _away_from_zero(goals)
-        if len(arrived := np.flatnonzero(np.isfinite(values + fits.along[:, 0]))):
+        if len(arrived := np.flatnonzero(fits.is_on_profile)):
             last = target.values(arrived, self._peak.thetas(last_step(fits[arrived], reached[arrived])))
             values[arrived] = np.where(np.isfinite(last), last, values[arrived])
         is_near = (goals != reached) & np.isfinite(values - target.estimates)
@@ -151,17 +134,18 @@ class Profile(Wald):
         fits = self._best_branch(target, _away_from_zero(goals))
         going, last = np.arange(len(goals)), np.full((2, len(goals)), np.nan)  # the last r and its correction
         for _ in range(_MOST_ROUNDS):
-            going = going[np.isfinite(fits.value[going] + fits.along[going, 0])]
+            going = going[fits.is_on_profile[going]]
             if not len(going):
                 break
             r, correction = fits.r[going], self._corrections(fits[going], scores[going], first_goals[going])
+            # A correction changes slowly with r. A steeper secant comes of a jump, and would throw the goal far off.
             slope = np.clip(np.nan_to_num((correction - last[1, going]) / (r - last[0, going])), -0.5, 1.0)
             last[:, going] = r, correction
             secant = r + (first_goals[going] - correction - r) / (1 + slope)
             goals[going] = np.where(np.isnan(secant), goals[going], secant)
             going = going[np.abs(_away_from_zero(goals[going]) - r) > np.where(np.isnan(secant), np.inf, _SETTLED)]
             if len(across := going[goals[going] * fits.r[going] < 0]):  # to the estimate's other side
-                fits[across] = from_maximum(peak, _some_of(target, across))
+                fits[across] = from_maximum(peak, target.take(across))
             climb(peak, target, fits, _away_from_zero(goals), going)
         return fits, goals
 
@@ -176,7 +160,7 @@ class Profile(Wald):
         fits.value[is_level] = target.estimates[is_level]
         which, starts = self._other_starts(target, goals, fits.value)
         if len(which):
-            others = climbed(self._peak, _some_of(target, which), goals[which], starts)
+            others = climbed(self._peak, target.take(which), goals[which], starts)
             for number, limit in enumerate(which):
                 if _reach(others.value[number], goals[limit]) > _reach(fits.value[limit], goals[limit]) + _SETTLED:
                     fits[np.array([limit])] = others[np.array([number])]
@@ -224,36 +208,26 @@ class Profile(Wald):
     # Long tables
 
     def _from_neighbours(self, target: Target, scores: Array, first_goals: Array) -> Array:
-        """Solve for a few of the rows at each score. The others take their goals and starts from those."""
-        from scipy.interpolate import RBFInterpolator
-
-        directions = np.nan_to_num(from_maximum(self._peak, target).along / np.sqrt(np.diag(self._peak.covariance)))
-        limits, groups = np.full(len(scores), np.nan), []
-        for score in np.unique(scores):
-            members = np.flatnonzero((scores == score) & directions.any(axis=1))
-            if len(members):
-                groups.append((members, *_knots(directions[members])))
-        is_knot = np.zeros(len(scores), dtype=bool)
-        for members, knots, _ in groups:
-            is_knot[members[knots]] = True
+        """Solve for a few of the rows at each score. The others take their goals and their starts from those."""
+        peak, limits = self._peak, np.full(len(scores), np.nan)
+        directions = np.nan_to_num(from_maximum(peak, target).along / np.sqrt(np.diag(peak.covariance)))
+        covers = [Cover(directions, scores == score) for score in np.unique(scores)]
         known = np.full((len(scores), 1 + directions.shape[1]), np.nan)  # each one's goal, and then its u
-        if len(solved := np.flatnonzero(is_knot)):
-            fits, goals = self._solve(_some_of(target, solved), scores[solved], first_goals[solved])
-            limits[solved] = self._values(_some_of(target, solved), fits, goals)
-            is_regular = np.isfinite(fits.value + fits.along[:, 0])
-            known[solved[is_regular]] = np.column_stack([goals, fits.u])[is_regular]
-        for members, knots, nearest in groups:
-            is_sound = ~np.isnan(known[members[knots], 0])
-            if len(near := members[is_sound[nearest] & ~is_knot[members]]):
-                sound = members[knots[is_sound]]
-                between = RBFInterpolator(directions[sound], known[sound], kernel="multiquadric", epsilon=4, degree=0)
-                known[near] = between(directions[near])
-        if len(near := np.flatnonzero(~is_knot & ~np.isnan(known[:, 0]))):
-            fits = climbed(self._peak, _some_of(target, near), _away_from_zero(known[near, 0]), known[near, 1:])
-            limits[near] = self._values(_some_of(target, near), fits, known[near, 0])
-        if len(rest := np.flatnonzero(~is_knot & ~np.isfinite(limits))):
-            others = _some_of(target, rest)
-            limits[rest] = self._values(others, *self._solve(others, scores[rest], first_goals[rest]))
+
+        def solve(which: Array) -> None:
+            if len(which):
+                fits, goals = self._solve(target.take(which), scores[which], first_goals[which])
+                limits[which] = self._values(target.take(which), fits, goals)
+                known[which] = np.where(fits.is_on_profile[:, None], np.column_stack([goals, fits.u]), np.nan)
+
+        knots = np.sort(np.concatenate([cover.knots for cover in covers]))
+        solve(knots)
+        for cover in covers:
+            cover.interpolate(known)
+        if len(near := np.setdiff1d(np.flatnonzero(~np.isnan(known[:, 0])), knots)):
+            fits = climbed(peak, target.take(near), _away_from_zero(known[near, 0]), known[near, 1:])
+            limits[near] = self._values(target.take(near), fits, known[near, 0])
+        solve(np.setdiff1d(np.flatnonzero(~np.isfinite(limits)), knots))
         return limits
 
 

@@ -23,6 +23,7 @@ from bayesalt.limits.quantity import Quantity
 from bayesalt.limits.regression import Regression
 from bayesalt.limits.wald import Linearised, Wald
 
+_WIDE = np.log(0.3)  # a usual spread of log rates; beside a far smaller one, a unit's own noise is lost to rounding
 _ROUNDED = 0.05  # of a unit's own noise: over so much variance, the corner at which a spread reaches 0 is rounded off
 
 
@@ -137,7 +138,7 @@ class ForRandomRates(Wald):
     def _noise(self, spread: int, modes: Callable[[Array], tuple[Array, Array]]) -> Array:
         """The variance with which each unit's own readings tell its log rate. Its prior is set wide to find that."""
         theta = self.estimate.theta.copy()
-        theta[spread] = max(theta[spread], np.log(0.3))
+        theta[spread] = max(theta[spread], _WIDE)
         left = np.minimum(modes(theta)[1] ** 2, 1 - 1e-6)
         return np.exp(2 * theta[spread]) * left / (1 - left)
 
