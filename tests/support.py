@@ -31,14 +31,14 @@ def value(table, column="estimate"):
 
 def assert_estimates(fit, expected, se, within):
     """Each estimate lies within some standard errors of its expected value; within 1e-4 of it where there is no se."""
-    summary = fit.summary()
+    summary = fit.summary(interval="wald")
     for name, target in expected.items():
         tolerance = within * se[name] if se.get(name) else 1e-4 * abs(target)
         assert summary.loc[name, "estimate"] == pytest.approx(target, abs=tolerance), name
 
 
 def assert_standard_errors(fit, se, rel):
-    summary = fit.summary()
+    summary = fit.summary(interval="wald")
     for name, target in se.items():
         assert summary.loc[name, "se"] == pytest.approx(np.nan if target is None else target, rel=rel, nan_ok=True), (
             name
@@ -46,7 +46,7 @@ def assert_standard_errors(fit, se, rel):
 
 
 def assert_same_fit(first, second, within=1e-3):
-    ours, theirs = first.summary(), second.summary()
+    ours, theirs = first.summary(interval="wald"), second.summary(interval="wald")
     np.testing.assert_array_less(
         np.abs(ours["estimate"] - theirs["estimate"]), within * theirs["se"].fillna(0.1) + 1e-12
     )

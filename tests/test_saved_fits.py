@@ -109,13 +109,14 @@ RELEASED = json.loads((TESTS / "saved" / "format-1" / "answers.json").read_text(
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_fit_of_the_first_release_gives_the_numbers_that_it_gave(name):
     was, fit = RELEASED[name], ba.load(TESTS / "saved" / "format-1" / f"{name}.nc")
-    assert (list(fit.summary().index), fit.loglik) == (was["rows"], pytest.approx(was["loglik"], rel=1e-5))
+    assert fit.loglik == pytest.approx(was["loglik"], rel=1e-5)
     assert set(was["warnings"]) <= set(fit.warnings)
     tables = {
-        "summary": fit.summary(),
-        "quantile": fit.quantile(0.05, was["at"]),
-        "reliability": fit.reliability(300, was["at"]),
+        "summary": fit.summary(interval="wald"),  # which a fit with draws passes over
+        "quantile": fit.quantile(0.05, was["at"], interval="wald"),
+        "reliability": fit.reliability(300, was["at"], interval="wald"),
     }
+    assert list(tables["summary"].index) == was["rows"]
     for part, table in tables.items():
         # That release's Wald limits were wrong on a probability and with lots, so only estimates are held there.
         columns = ["estimate"] if part == "reliability" or name == "lots" else ["estimate", "se", "lower", "upper"]
@@ -125,7 +126,7 @@ def test_a_fit_of_the_first_release_gives_the_numbers_that_it_gave(name):
 def test_a_sheet_that_is_now_read_otherwise_opens_as_it_was_fitted():
     """Format 1 fitted 'Censored' as a third mode, and passed over a column called 'truncation'."""
     fit = ba.load(TESTS / "saved" / "format-1-misread.nc")
-    assert "Intercept[Censored]" in fit.summary().index
+    assert "Intercept[Censored]" in fit.summary(interval="wald").index
     assert fit.loglik == pytest.approx(-270.07083, abs=1e-4)
     assert fit.model.mle().loglik == pytest.approx(fit.loglik)
 
@@ -150,7 +151,7 @@ def test_the_newest_format_has_every_field_that_is_in_memory(mle):
 
 def test_a_warning_keeps_its_code_and_one_of_format_1_gets_it(capacitors, tmp_path):
     fit = ba.Model("time ~ 1", capacitors.head(4)).mle()
-    assert [text.code for text in ba.load(fit.save(tmp_path / "fit.nc")).warnings] == ["wald-limits"]
+    assert [text.code for text in ba.load(fit.save(tmp_path / "fit.nc")).warnings] == ["few-failures"]
     assert "wald-limits" in [text.code for text in ba.load(TESTS / "saved" / "format-1-few-failures.nc").warnings]
 
 
@@ -217,3 +218,29 @@ def test_a_fit_of_format_5_keeps_its_unit_its_scale_and_its_warranty():
     chance = 50 / (3 * 1000 + 2 * 990)
     assert ba.failure_rate(fit, 1, {"T": 300})["estimate"].item() == pytest.approx(-1e9 * np.log1p(-chance) / 730.5)
     assert ba.forecast(fit, 365)["estimate"].item() == pytest.approx(990 * chance)
+
+
+def test_a_fit_of_format_6_keeps_its_power_and_the_failures_behind_its_earlier_fit():
+    """It is the MAP of the capacitors at 8 V and over, with the energy from the MLE of the rest."""
+    fit = ba.load(TESTS / "saved" / "format-6.nc")
+    prior, source = fit.model.joint_prior.defaults, fit.model.keywords()["priors"]["arrhenius(temperature)"].source
+    assert (prior.factor, prior.power) == ("information", 7 / 8)
+    assert source.evidence == EVID
+    assert fit.model.map().estimate.theta == pytest.approx(fit.estimate.theta, abs=1e-5)
+
+
+@pytest.mark.parametrize("sample", sorted((TESTS / "saved").glob("format-[1-5]*.nc")), ids=lambda path: path.stem)
+def test_a_fit_of_an_older_format_keeps_the_power_of_one_half(sample):
+    assert {fit.model.joint_prior.defaults.power for _, fit in ba.load(sample).candidates} == {0.5}
+
+
+def test_an_older_map_is_still_the_peak_of_its_own_posterior_when_saved_again(tmp_path):
+    old = ba.load(TESTS / "saved" / "format-1" / "map-filtered.nc")
+    again = ba.load(old.save(tmp_path / "fit.nc"))
+    assert (again.model.joint_prior.defaults.factor, again.model.joint_prior.defaults.power) == ("information", 0.5)
+    assert again.model.map().estimate.theta == pytest.approx(old.estimate.theta, abs=1e-4)
+
+
+def test_an_earlier_fit_in_an_older_format_does_not_tell_its_failures():
+    priors = ba.load(TESTS / "saved" / "format-3-carried.nc").model.keywords()["priors"]
+    assert {prior.source.evidence for prior in priors.values()} == {None}

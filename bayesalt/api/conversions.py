@@ -124,7 +124,7 @@ def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -
             f"scale time, not the {fit.label} of {fit.model.heading!r}."
         )
     gamma = require_positive("gamma", gamma)
-    values = fit.summary()["estimate"]
+    values = fit.summary(interval="wald")["estimate"]
     converted = {
         "alpha": np.exp(values["Intercept"] - b0) * gamma ** -values["sigma"],
         "nu": 1 / values["sigma"],

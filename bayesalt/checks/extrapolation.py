@@ -68,7 +68,8 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
     tested, longest = damaging_stresses(test, fit.estimate.theta), fit.stresses.longest_time
     reached, middles = test.stresses_tested, where.paths.middle.reshape(len(where.paths), where.paths.width, -1)
     if time is None:
-        name, ages = f"B{100 * require_probability('p', p):g}", fit.quantile(p, at)["estimate"].to_numpy()
+        name = f"B{100 * require_probability('p', p):g}"
+        ages = fit.quantile(p, at, estimate_only=True)["estimate"].to_numpy()
     else:
         name, ages = "The mission", np.full(len(where), require_positive("time", time, or_zero=True))
     for path, age in zip(where.path, ages, strict=True):

@@ -33,7 +33,6 @@ from bayesalt.sheets.reading import as_table
 _DRAWS = 40  # over which the variance is averaged
 _STEP = 1e-5  # of central differences
 _HAZARDS = (1e-200, 25.0)  # outside these no more information is gathered
-_REACH = 0.25  # a usual standard error of a log life, over which a profile's leaps are averaged
 PlanningValues = Fit | Mapping[str, float | Statement]
 
 

@@ -14,7 +14,7 @@ def prior(model):
 
 
 def test_the_draws_have_the_information_factor(model, prior, capacitors):
-    """Against normal draws weighted by the root of det Σ P x xᵀ, with P the chance of failing by 500 hours."""
+    """Against normal draws weighted by (det Σ P x xᵀ)^(7/8), with P the chance of failing by 500 hours."""
     cells = capacitors[["temperature", "voltage"]].drop_duplicates().to_numpy()
     x = np.column_stack([11604.518 / (cells[:, 0] + 273.15), np.log(cells[:, 1])])
     x = np.column_stack([np.ones(5), (x - x.mean(axis=0))])
@@ -22,7 +22,7 @@ def test_the_draws_have_the_information_factor(model, prior, capacitors):
     theta = np.random.default_rng(2).normal(mean, sd, (100_000, 4))
     z = (np.log(500) - theta[:, :3] @ x.T) / np.exp(theta[:, 3:])
     chance = -np.expm1(-np.exp(np.clip(z, -50, 50)))
-    weight = np.sqrt(np.abs(np.linalg.det(np.einsum("dc,ci,cj->dij", chance, x, x))))
+    weight = np.abs(np.linalg.det(np.einsum("dc,ci,cj->dij", chance, x, x))) ** (7 / 8)
     expected = np.quantile(theta, [0.1, 0.5, 0.9], axis=0, weights=weight, method="inverted_cdf")
     found = np.quantile(prior.draws[0], [0.1, 0.5, 0.9], axis=0)
     assert (abs(found - expected) < 0.1 * sd).all()  # about four Monte Carlo errors

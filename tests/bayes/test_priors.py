@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import bayesalt as ba
-from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.bayes.priors.log_prior import log_factors, log_prior
 from tests.bayes.support import PymcDensity
 from tests.support import DATA, LAW, USE, assert_follows, value
 
@@ -18,6 +18,70 @@ def test_the_numpy_prior_is_pymcs_own(model, posterior):
         [density(row)[0] for row in theta],
         model.problem.loglik(theta) + log_prior(model.problem, model.joint_prior, theta),
     )
+
+
+@pytest.mark.parametrize("energy", [ba.between(0.3, 0.9), ba.Prior("Normal", mu=0.6, sigma=0.15)], ids=str)
+def test_the_information_factor_holds_a_stated_coefficient_in_numpy_and_in_pymc(model, mle, energy):
+    own = model.replace(priors={"arrhenius(temperature)": energy})
+    problem, prior, density = own.problem, own.joint_prior, PymcDensity(own)
+    theta = mle.estimate.theta + np.random.default_rng(1).normal(0, 2, (5, 4)) @ mle.estimate.root.T
+    expected = problem.loglik(theta) + log_prior(problem, prior, theta)
+    np.testing.assert_allclose([density(row)[0] for row in theta], expected)
+
+    def factor(shift):
+        return log_factors(problem, prior, theta + shift)["information_prior"]
+
+    np.testing.assert_allclose(factor([0, 0.3, 0, 0]), factor(0))  # so it does not tilt the stated prior
+    assert (factor([3, 0, 0, 0]) < factor(0)).all()
+
+
+def test_a_narrow_prior_on_a_coefficient_gives_the_map_of_a_fixed_one(model):
+    fixed, narrow = (
+        model.replace(priors={"arrhenius(temperature)": energy}).map()
+        for energy in (ba.fixed(0.55), ba.between(0.5499, 0.5501))
+    )
+    assert fixed.model.joint_prior.defaults.factor == narrow.model.joint_prior.defaults.factor == "information"
+    assert narrow.estimate.theta == pytest.approx(fixed.estimate.theta, abs=1e-4)
+    np.testing.assert_allclose(narrow.quantile(0.1, USE), fixed.quantile(0.1, USE), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "has_factor"),
+    [
+        (ba.censoring.type2(5), False),
+        (ba.censoring.type2([4, 9]), False),
+        (ba.censoring.progressive_type2([3] * 3), False),
+        (ba.censoring.type1(40), True),
+        (ba.censoring.hybrid(30, 8), True),
+    ],
+    ids=repr,
+)
+def test_a_test_that_was_sure_to_see_its_failures_has_no_information_factor(scheme, has_factor):
+    truth = {"Intercept": 4, "x": -1, "shape": 2}
+    data = ba.Scenario("time ~ x", {"x": [0, 1], "count": 12}, parameters=truth, censoring=scheme).simulate(seed=1)
+    for declared in (scheme, None):
+        assert ("all coefficients" in ba.Model("time ~ x", data, censoring=declared).describe_priors()) == has_factor
+
+
+def test_a_whole_test_that_stops_at_a_failure_keeps_the_factor_for_its_mild_cells():
+    data = {"time": [10, 20, 30, 30, 25, 30], "failed": [1, 1, 1, 0, 1, 0], "x": [1, 1, 1, 1, 0, 0]}
+    model = ba.Model("time ~ x", data)
+    assert "whole test stopped at a failure" in str(model.censoring)
+    assert "all coefficients" in model.describe_priors()
+
+
+def test_a_small_earlier_test_of_the_same_product_is_seldom_said_to_conflict():
+    """The warning is meant for 1% of such tests. Were the earlier fit's errors taken as known, it would be far more."""
+    small, large = (
+        ba.Scenario("time ~ 1", {"count": [units]}, "lognormal", parameters={"Intercept": 4, "sigma": 0.5})
+        for units in (8, 30)
+    )
+    warned = 0
+    for seed in range(150):
+        earlier = small.model(small.simulate(2 * seed)).mle()
+        fit = ba.Model("time ~ 1", large.simulate(2 * seed + 1), "lognormal", priors=ba.from_fit(earlier)).map()
+        warned += "prior-conflict" in [text.code for text in fit.warnings]
+    assert warned / 150 < 0.03
 
 
 def test_default_priors_do_not_depend_on_units(capacitors):

@@ -104,6 +104,17 @@ def test_a_stated_prior_or_a_free_shape_is_not_flat_in_the_rate():
         assert "failure rate" not in ba.Model(THERMAL, qualification(), priors=priors).describe_priors()["Intercept"]
 
 
+def test_doubt_about_the_energy_makes_no_jump_and_does_not_flatter():
+    def limits(energy):
+        model = ba.Model(THERMAL, qualification(), priors=ASSUMED | {"arrhenius(T)": energy})
+        assert "flat in the failure rate" in model.describe_priors()["Intercept"]
+        return np.array(upper_fit(model.sample(4000, seed=1), (0.6, 0.9)))
+
+    fixed, narrow, wide = map(limits, (ba.fixed(0.7), ba.between(0.699, 0.701), ba.between(0.3, 1.1)))
+    assert narrow == pytest.approx(fixed, rel=0.035)  # three Monte Carlo errors of 6,000 effective draws
+    assert (wide > fixed).all()
+
+
 def test_exact_draws_are_a_posterior_like_any_other(tmp_path):
     model = ba.Model(THERMAL, qualification("failed"), priors=ASSUMED)
     fit = model.sample(seed=1)

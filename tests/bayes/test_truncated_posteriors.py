@@ -17,12 +17,12 @@ def log_posterior(mu, log_sigma):
     life = stats.weibull_min(np.exp(-log_sigma)[..., None], scale=np.exp(mu)[..., None])
     loglik = (life.logpdf(RETURNS["days"]) - life.logcdf(RETURNS["tr"])).sum(axis=-1)
     normals = stats.norm.logpdf(mu, np.log(RETURNS["days"]).mean(), 10) + stats.norm.logpdf(log_sigma, -0.5, 1.5)
-    return loglik + normals + 0.5 * life.logcdf(RETURNS["tr"].max())[..., 0]
+    return loglik + normals + 7 / 8 * life.logcdf(RETURNS["tr"].max())[..., 0]
 
 
 def test_the_map_is_the_peak_of_that_posterior():
     peak = optimize.minimize(lambda x: -log_posterior(*x), [5.5, -0.5], method="Nelder-Mead", tol=1e-9).x
-    mode = ba.Model("days ~ 1", RETURNS, truncation="tr").map().summary()["estimate"]
+    mode = ba.Model("days ~ 1", RETURNS, truncation="tr").map().summary(interval="wald")["estimate"]
     assert [mode["Intercept"], np.log(mode["sigma"])] == pytest.approx(peak, abs=1e-5)
 
 

@@ -100,7 +100,7 @@ def test_a_truncated_scenario_draws_within_the_window_and_is_fitted_so():
     data = scenario.simulate(seed=1)
     assert stats.kstest(LAW.cdf(data.loc[data["x"] == 0, "time"]) / LAW.cdf(120), "uniform").pvalue > 0.05
     assert scenario.warnings == scenario.model(data).warnings == []
-    assert abs(ba.monte_carlo(scenario, 10, ["mle"], seed=1).loc[("mle", "x"), "bias"]) < 0.08
+    assert abs(ba.monte_carlo(scenario, 10, ["wald"], seed=1).loc[("wald", "x"), "bias"]) < 0.08
 
 
 def test_one_early_failure_of_a_lone_entrant_does_not_reject_a_true_model():

@@ -93,7 +93,7 @@ def test_the_mle_agrees_with_a_likelihood_on_grids_in_r(name, formula, keywords,
     fit = ba.Degradation(formula, DATA / name, time="hours", unit="unit", **keywords).mle()
     assert fit.loglik == pytest.approx(loglik, abs=1e-5)
     for parameter, row in estimates.items():
-        assert fit.summary().loc[parameter, ["estimate", "se"]].tolist() == pytest.approx(row, rel=1e-4)
+        assert fit.summary(interval="wald").loc[parameter, ["estimate", "se"]].tolist() == pytest.approx(row, rel=1e-4)
     assert fit.quantile(0.1, at)["estimate"].item() == pytest.approx(b10, rel=1e-5)
 
 
@@ -142,7 +142,7 @@ def test_a_correlation_at_its_edge_is_an_answer():
 
 
 def test_wald_limits_take_students_t_on_the_units_less_the_coefficients():
-    row = simulated(RATE, start=0).mle().summary().loc["arrhenius(T)"]
+    row = simulated(RATE, start=0).mle().summary(interval="wald").loc["arrhenius(T)"]
     assert (row["upper"] - row["estimate"]) / row["se"] == pytest.approx(stats.t.ppf(0.975, 12 - 2))
 
 

@@ -66,14 +66,14 @@ def test_quantiles_beyond_those_that_can_be_are_zero_or_infinite_with_a_warning(
     assert estimates(spread.acceleration_factor({"T": 125}, USE, 0.01)) == pytest.approx(scale(55) / scale(125))
 
 
-def test_wald_limits_allow_for_units_that_failed_from_the_start():
+def test_limits_allow_for_units_that_failed_from_the_start():
     fit = simulated({"start": 6.0, "sigma": 1.5}, unit=False).mle()
     share = 1 - fit.reliability(0, USE)[["estimate", "lower"]].iloc[0]
     assert share["lower"] > 2 * share["estimate"]
     assert (fit.quantile(share["lower"] * np.array([0.99, 1.01]), USE)["lower"] > 0).tolist() == [False, True]
 
 
-def test_wald_limits_allow_for_units_that_never_fail():
+def test_limits_allow_for_units_that_never_fail():
     fit = simulated(PLATEAU, **SATURATING).mle()
     never = fit.reliability(1e9, USE).iloc[0]
     assert never["upper"] > never["estimate"] + 2 * never["se"]

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import bayesalt as ba
 from bayesalt.cli import app
+from bayesalt.saved import formats
 from tests.degradation.support import BOTH, LAW, RATE, USE, codes, plan, scale, simulated
 from tests.support import ROOT
 
@@ -134,7 +135,7 @@ def test_fits_and_averages_are_saved_in_a_format_of_their_own(fit, tmp_path):
         assert loaded.value(5000, USE).equals(own.value(5000, USE))
         assert loaded.warnings == own.warnings
         with h5py.File(tmp_path / "fit.nc") as file:
-            assert file.attrs["bayesalt_format"] == 5
+            assert file.attrs["bayesalt_format"] == formats.NEWEST
     assert ba.compare(fit, other, at=USE).loc["B10"].iloc[0] == fit.quantile(0.1, USE).iloc[0, 0]
     with pytest.raises(ba.DataError, match="thresholds"):
         ba.average(fit, fit.model.replace(threshold=6).mle())

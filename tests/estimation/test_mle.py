@@ -40,7 +40,7 @@ def test_no_search_beats_the_mle(family, log10_scale, log_shape, units, kept, se
         exact = data[data["failed"] if "failed" in data else data["status"] == "failed"]
         assert len(exact) < 4 or exact["x"].nunique() < 2, error
         return
-    assert np.isfinite(fit.summary()[["estimate", "se"]]).all(axis=None)
+    assert np.isfinite(fit.summary(interval="wald")[["estimate", "se"]]).all(axis=None)
     problem, estimate = fit.model.problem, fit.estimate
     for _ in range(2):
         with backend.quiet():
@@ -108,7 +108,7 @@ def test_a_few_failures_among_a_million_survivors_have_their_maximum(family, law
         return law(*values).logpdf(FEW_OF_MANY["t"][:7]).sum() + 900_000 * law(*values).logsf(300)
 
     fit = ba.Model("t ~ 1", FEW_OF_MANY, family).mle()
-    estimates = fit.summary()["estimate"].to_numpy()
+    estimates = fit.summary(interval="wald")["estimate"].to_numpy()
     found = optimize.minimize(lambda scale: -loglik(scale * estimates), [1.2, 1.3], method="Nelder-Mead")
     assert (fit.loglik, fit.loglik) == pytest.approx((loglik(estimates), -found.fun), abs=1e-4)
 

@@ -20,10 +20,10 @@ ORDERS = {"first_order_weibull": "time ~ temperature + voltage", "second_order_w
 def test_quantiles_and_likelihood_ratios_agree_with_survreg(key, capacitors):
     fit, expected = ba.Model(ORDERS[key], capacitors).mle(), REFERENCE[key]
     quantiles = pd.DataFrame(expected["quantiles"]).set_index("p")
-    np.testing.assert_allclose(fit.quantile(quantiles.index, expected["at"]), quantiles, rtol=1e-4)
+    np.testing.assert_allclose(fit.quantile(quantiles.index, expected["at"], interval="wald"), quantiles, rtol=1e-4)
     assert value(fit.mean_life(expected["at"])) == pytest.approx(expected["mean_life"], rel=1e-6)
     assert ba.likelihood_ratio(fit)["statistic"].to_dict() == pytest.approx(expected["likelihood_ratio"], abs=1e-6)
-    assert ba.quantile_table(fit, expected["at"])["estimate"].iloc[[11, -1]].tolist() == pytest.approx(
+    assert ba.quantile_table(fit, expected["at"], interval="wald")["estimate"].iloc[[11, -1]].tolist() == pytest.approx(
         [quantiles.loc[0.1, "estimate"], expected["mean_life"]], rel=1e-6
     )
 
@@ -48,7 +48,8 @@ def test_eyring_is_arrhenius_with_life_divided_by_kelvin(capacitors):
         "time ~ arrhenius(temperature)",
         capacitors.assign(time=capacitors["time"] * (capacitors["temperature"] + 273.15)),
     ).mle()
-    np.testing.assert_allclose(eyring.summary(), scaled.summary(), rtol=1e-6)
+    # Not the corrected limits: times that differ by cell suggest another stopping rule.
+    np.testing.assert_allclose(eyring.summary(interval="profile"), scaled.summary(interval="profile"), rtol=1e-6)
 
 
 def test_a_sigma_formula_with_a_level_each_equals_separate_fits():
@@ -59,7 +60,9 @@ def test_a_sigma_formula_with_a_level_each_equals_separate_fits():
     assert np.exp(joint.summary().loc["log_sigma:Intercept", "estimate"]) == pytest.approx(
         apart[0].summary().loc["sigma", "estimate"]
     )
-    np.testing.assert_allclose(joint.quantile(0.1, {"accelerated": 1}), apart[1].quantile(0.1), rtol=1e-4)
+    for kind in ("wald", "profile"):  # the corrected limits differ by the error of their simulations
+        together = joint.quantile(0.1, {"accelerated": 1}, interval=kind)
+        np.testing.assert_allclose(together, apart[1].quantile(0.1, interval=kind), rtol=1e-4)
 
 
 def test_rank_regression_with_suspensions_matches_a_hand_calculation():

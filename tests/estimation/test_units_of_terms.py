@@ -13,7 +13,7 @@ def test_a_term_of_any_size_has_the_fit_of_least_squares(unit):
     log_time = 300 / volts**2 + np.random.default_rng(1).normal(0, 0.4, len(volts))
     fit = ba.Model("time ~ I(1/V**2)", {"V": volts * unit, "time": np.exp(log_time)}, "lognormal").mle()
     slope = stats.linregress(1 / volts**2, log_time).slope  # which is the MLE of a complete lognormal sample
-    assert fit.summary().loc["I(1/V**2)", "estimate"] == pytest.approx(slope * unit**2, rel=1e-6, abs=0)
+    assert fit.summary(interval="wald").loc["I(1/V**2)", "estimate"] == pytest.approx(slope * unit**2, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
@@ -25,7 +25,7 @@ def test_ramps_to_one_stress_have_a_fit_and_a_default_prior_that_are_free_of_its
     def slopes(top):
         ramps = {"profile": ["slow", "fast"], "start": 0, "end": [60, 6], "V": 0, "V_end": top}
         model = ba.Model("time ~ I(1/V)", units, "exponential", profiles=ramps)
-        return np.array([fit.summary().loc["I(1/V)", "estimate"] for fit in (model.mle(), model.map())])
+        return np.array([fit.summary(interval="wald").loc["I(1/V)", "estimate"] for fit in (model.mle(), model.map())])
 
     mle, mode = slopes(6 * unit) / unit
     assert [mle, mode] == pytest.approx(slopes(6), rel=1e-4)

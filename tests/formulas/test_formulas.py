@@ -94,11 +94,11 @@ def test_categories_and_interactions_equal_their_own_columns(capacitors):
     coded = data.assign(a=1.0 * (data["maker"] == "a"), c=1.0 * (data["maker"] == "c"))
     ours = ba.Model("time ~ voltage * C(maker, reference='b')", data).mle()
     by_hand = ba.Model("time ~ voltage + a + c + I(voltage*a) + I(voltage*c)", coded).mle()
-    assert ours.summary().index[2:6].tolist() == [
+    assert ours.summary(interval="wald").index[2:6].tolist() == [
         "C(maker)[T.a]",
         "C(maker)[T.c]",
         "voltage:C(maker)[T.a]",
         "voltage:C(maker)[T.c]",
     ]
-    np.testing.assert_allclose(ours.summary(), by_hand.summary(), rtol=1e-6)
+    np.testing.assert_allclose(ours.summary(interval="wald"), by_hand.summary(interval="wald"), rtol=1e-6)
     assert ba.likelihood_ratio(ours)["df"].tolist() == [1, 2, 2]

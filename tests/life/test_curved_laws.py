@@ -86,7 +86,7 @@ def test_the_mle_its_errors_and_its_profile_limits_agree_with_scipy(name):
 
 def test_the_flat_map_is_the_mle():
     flat = model("power", priors="flat")
-    assert flat.map().summary().to_numpy() == pytest.approx(flat.mle().summary().to_numpy(), rel=1e-4)
+    assert flat.map().summary().to_numpy() == pytest.approx(flat.mle().summary(interval="profile").to_numpy(), rel=1e-4)
 
 
 def test_stated_priors_are_on_the_values_that_are_reported():
@@ -149,8 +149,8 @@ def test_spares_and_a_fleet_that_is_partly_below_the_limit_are_warned_of_it(fati
 def test_just_below_the_estimated_limit_life_has_a_finite_lower_limit(fatigue):
     limit = fatigue.summary().loc["limit"]
     x = limit["estimate"] - 0.3 * limit["se"]
-    wald, profile = (fatigue.predict({"x": x}, interval=kind).iloc[0] for kind in (None, "profile"))
-    assert wald["estimate"] == wald["upper"] == profile["upper"] == np.inf
+    corrected, profile = (fatigue.predict({"x": x}, interval=kind).iloc[0] for kind in (None, "profile"))
+    assert corrected["estimate"] == corrected["upper"] == profile["upper"] == np.inf
 
     def with_that_median(rest):
         coef, limit, sigma = rest
@@ -158,7 +158,8 @@ def test_just_below_the_estimated_limit_life_has_a_finite_lower_limit(fatigue):
 
     held = highest(with_that_median, [-5, limit["lower"], 0.4])[1]
     assert 2 * (fatigue.loglik - held) == pytest.approx(special.chdtri(1, 0.05), abs=1e-3)
-    assert wald["lower"] == pytest.approx(profile["lower"], rel=0.03)
+    assert corrected["lower"] < profile["lower"]  # which takes no account of how sigma is underestimated
+    assert fatigue.reliability(corrected["lower"], {"x": x})["lower"].item() == pytest.approx(0.5, abs=1e-3)
 
 
 def test_near_the_limit_the_limits_on_life_rise_as_stress_falls_and_agree_with_those_on_reliability(fatigue):
@@ -205,7 +206,7 @@ def test_a_profile_uses_up_life_only_above_the_limit(ramp):
     assert value == pytest.approx(fit.loglik)
     assert gradient @ fit.estimate.root == pytest.approx(np.zeros(4), abs=1e-3)
     if not ramp:  # under which a profile limit takes seconds
-        wald, profiled = (fit.quantile(0.1, {"profile": "A"}, interval=kind).iloc[0] for kind in (None, "profile"))
+        wald, profiled = (fit.quantile(0.1, {"profile": "A"}, interval=kind).iloc[0] for kind in ("wald", "profile"))
         assert wald.to_numpy() == pytest.approx(profiled.to_numpy(), rel=0.01)
 
 

@@ -70,7 +70,7 @@ def test_density_quantile_and_mean_agree_with_the_cdf(name, acceleration):
 
 @every_family
 def test_simulated_data_are_recovered(name):
-    summary = ba.Model("time ~ x", simulated(name, units=1500), name).mle().summary()
+    summary = ba.Model("time ~ x", simulated(name, units=1500), name).mle().summary(interval="wald")
     for parameter, true in truth(name).items():
         row = summary.loc[parameter]
         assert abs(row["estimate"] - true) < (4 * row["se"] if np.isfinite(row["se"]) else 0.01), parameter
@@ -86,8 +86,8 @@ def test_flat_map_equals_the_mle(name):
 def test_every_prediction_is_ordered_about_its_estimate(name):
     fit, at = ba.Model("time ~ x", simulated(name), name).mle(), {"x": 0.5}
     fit = fit.bootstrap(12, seed=1) if name == "pareto" else fit
-    time = value(fit.quantile(0.3, at))
-    assert value(fit.reliability(time, at)) == pytest.approx(0.7)
+    time = value(fit.quantile(0.3, at, estimate_only=True))
+    assert value(fit.reliability(time, at, estimate_only=True)) == pytest.approx(0.7)
     tables = [fit.quantile(0.1, at), fit.hazard(time, at), fit.predict(at), fit.acceleration_factor({"x": 2}, at)]
     for table in tables if name != "pareto" else tables[:1]:
         assert value(table, "lower") < value(table) < value(table, "upper") < np.inf

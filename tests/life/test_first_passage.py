@@ -23,7 +23,7 @@ def test_a_censored_fit_is_scipys(name):
     life = IN_SCIPY[name](5.0, 0.7).rvs(60, random_state=3)
     stop = np.quantile(life, 0.8)
     fit = ba.Model("time ~ 1", {"time": life.clip(max=stop), "failed": life <= stop}, name).mle()
-    law = IN_SCIPY[name](*fit.summary()["estimate"])
+    law = IN_SCIPY[name](*fit.summary(interval="wald")["estimate"])
     assert fit.loglik == pytest.approx(law.logpdf(life[life <= stop]).sum() + 12 * law.logsf(stop), rel=1e-10)
     np.testing.assert_allclose(fit.quantile([0.001, 0.5, 0.99])["estimate"], law.ppf([0.001, 0.5, 0.99]), rtol=1e-7)
     theirs = law.dist.fit(stats.CensoredData.right_censored(life.clip(max=stop), life > stop), **_held(name))

@@ -116,6 +116,10 @@ def test_the_likelihood_and_the_predictions_are_those_of_the_definition(seed):
         modes, at = plain_modes(model, rule, values, row, np.zeros((1, 1))), pd.DataFrame([row]).drop(columns="lot")
         surviving = plain.survival(modes, fraction, row["time"]).item()
         rate = plain.density(modes, fraction, row["time"], None).item() / surviving
-        assert fit.reliability(row["time"], at)["estimate"].item() == pytest.approx(surviving, rel=1e-5)
-        assert fit.hazard(row["time"], at)["estimate"].item() == pytest.approx(rate, rel=1e-5)
-        assert fit.quantile(1 - surviving, at)["estimate"].item() == pytest.approx(row["time"], rel=1e-4)
+        assert fit.reliability(row["time"], at, estimate_only=True)["estimate"].item() == pytest.approx(
+            surviving, rel=1e-5
+        )
+        assert fit.hazard(row["time"], at, estimate_only=True)["estimate"].item() == pytest.approx(rate, rel=1e-5)
+        assert fit.quantile(1 - surviving, at, estimate_only=True)["estimate"].item() == pytest.approx(
+            row["time"], rel=1e-4
+        )

@@ -19,7 +19,7 @@ DAY = pd.DataFrame({"start": [0, 0.1, 8.3], "end": [0.1, 8.3, 24.7], "temperatur
 
 def life_by_rows(fit, table, p):
     """The Weibull's quantile: the time at which the exposure is (-log(1 - p))^sigma."""
-    b = fit.summary()["estimate"].to_numpy()
+    b = fit.summary(interval="wald")["estimate"].to_numpy()
     mu = b[0] + b[1] * 11604.518 / (table["temperature"] + 273.15) + b[2] * np.log(table["voltage"])
     exposure = np.cumsum((table["end"] - table["start"]) / np.exp(mu))
     return np.interp((-np.log1p(-np.array(p))) ** b[3], [0, *exposure], [0, *table["end"]])
@@ -39,12 +39,12 @@ def test_only_one_of_ten_thousand_cycles_is_added_up(mle):
 @pytest.mark.parametrize("edit", ["stress", "time"])
 def test_the_answer_follows_an_edit_of_a_repeated_table(mle, row, edit):
     days = ba.repeat(DAY, 9000)
-    before = value(mle.quantile(0.1, days))
+    before = value(mle.quantile(0.1, days, estimate_only=True))
     if edit == "stress":
         days.loc[row, "temperature"] = 120
     else:
         days.loc[row, "end"] = days.loc[row + 1, "start"] = days.loc[row + 1, "end"] - 0.01
-    after = value(mle.quantile(0.1, days))
+    after = value(mle.quantile(0.1, days, estimate_only=True))
     assert after == pytest.approx(life_by_rows(mle, days, 0.1), rel=1e-6)
     assert after != pytest.approx(before, rel=1e-5)
 

@@ -45,14 +45,14 @@ def test_a_law_each_agrees_with_an_em_algorithm_on_survreg():
         "arrhenius(temperature)[late]": 0.7804045,
         "sigma[late]": 0.3048586,
     }
-    rows = separate().summary().loc[list(expected)]
+    rows = separate().summary(interval="wald").loc[list(expected)]
     assert separate().loglik == pytest.approx(-1841.118867, abs=1e-5)
     np.testing.assert_array_less(abs(rows["estimate"] - list(expected.values())), 0.01 * rows["se"])
     assert separate().warnings == []
 
 
 def test_one_law_has_the_likelihood_of_plain_arithmetic_and_one_acceleration_factor():
-    fit, own = shared(), shared().summary()["estimate"]
+    fit, own = shared(), shared().summary(interval="wald")["estimate"]
     data = fit.model.data
     eta = own["arrhenius(T)"] * 11604.518 / (data["T"] + 273.15) + own["log(J)"] * np.log(data["J"])
     chance = 0.0
@@ -60,7 +60,7 @@ def test_one_law_has_the_likelihood_of_plain_arithmetic_and_one_acceleration_fac
         law = stats.lognorm(own[f"sigma[{name}]"], scale=np.exp(own[f"Intercept[{name}]"] + eta))
         chance += share * np.where(data["status"] == "F", law.pdf(data["ttf"]), law.sf(data["ttf"]))
     assert fit.loglik == pytest.approx(np.log(chance).sum())
-    factor = fit.acceleration_factor(USE | {"J": 3.0}, USE)
+    factor = fit.acceleration_factor(USE | {"J": 3.0}, USE, interval="wald")
     assert (value(factor), factor.attrs["warnings"]) == (pytest.approx(2 ** -own["log(J)"]), [])
     assert ba.dominant_modes(fit, USE, p=0.5).iloc[0, 1] == pytest.approx(own["fraction"] / 0.5, rel=1e-3)
 
@@ -95,8 +95,9 @@ def test_a_statement_about_one_population_stays_with_it():
     held = two_clusters().replace(priors={"sigma[early]": ba.fixed(0.6), "sigma[late]": ba.fixed(0.3)}).mle()
     believed = two_clusters().replace(priors={"fraction": ba.between(0.66, 0.67)}).map()
     for fit in (held, believed):
-        assert value(fit.quantile(0.5, mode="early")) < value(fit.quantile(0.5, mode="late"))
-    assert believed.summary().loc["fraction", "estimate"] == pytest.approx(0.665, abs=0.005)
+        early, late = (value(fit.quantile(0.5, mode=mode, estimate_only=True)) for mode in ("early", "late"))
+        assert early < late
+    assert believed.summary(interval="wald").loc["fraction", "estimate"] == pytest.approx(0.665, abs=0.005)
 
 
 def test_no_resample_swaps_the_populations():
@@ -107,7 +108,7 @@ def test_no_resample_swaps_the_populations():
 
 def test_ties_are_no_population_and_a_narrow_cluster_is_named():
     times = two_clusters().data["time"].tolist()
-    tied = sample([*times, *[8.0] * 6]).mle().summary()["estimate"]
+    tied = sample([*times, *[8.0] * 6]).mle().summary(interval="wald")["estimate"]
     assert tied["Intercept[early]"] == pytest.approx(0, abs=0.1)
     assert min(tied["sigma[early]"], tied["sigma[late]"]) > 0.2
     assert "narrow-cluster" in codes(sample(np.exp([*(3 + SCORES), *(2 + 0.003 * SCORES[::5])])).mle())
@@ -147,5 +148,7 @@ def test_the_posterior_converges_near_the_mle_with_the_early_population_first():
     fit = separate().model.sample(seed=1)
     summary, draws = fit.summary(), fit.draws.reshape(-1, 7)
     assert (summary["r_hat"] < 1.01).all()
-    np.testing.assert_array_less(abs(summary["estimate"] - separate().summary()["estimate"]), 0.5 * summary["se"])
+    np.testing.assert_array_less(
+        abs(summary["estimate"] - separate().summary(interval="wald")["estimate"]), 0.5 * summary["se"]
+    )
     assert (draws[:, 0] < draws[:, 3]).all()  # the Intercepts, at the mean stress

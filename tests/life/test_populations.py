@@ -24,7 +24,9 @@ def test_balanced_lognormal_lots_match_the_closed_form():
     ).mle()
     within, means = y.var(axis=1, ddof=1).mean(), y.mean(axis=1)
     between = means.var() - within / size
-    assert fit.summary()["estimate"].tolist() == pytest.approx([y.mean(), np.sqrt(within), np.sqrt(between)], rel=1e-6)
+    assert fit.summary(interval="wald")["estimate"].tolist() == pytest.approx(
+        [y.mean(), np.sqrt(within), np.sqrt(between)], rel=1e-6
+    )
     shrunk = y.mean() + between / means.var() * (means[2] - y.mean())
     assert np.log(value(fit.quantile(0.5, {"lot": 2}))) == pytest.approx(shrunk, rel=1e-6)
     assert value(fit.quantile(0.5), "se") / np.exp(y.mean()) == pytest.approx(
@@ -35,7 +37,7 @@ def test_balanced_lognormal_lots_match_the_closed_form():
 def test_the_weibull_lot_likelihood_matches_direct_integration():
     model = ba.Model(LAW, DATA / "lots.csv", groups="lot")
     fit, total = model.mle(), 0.0
-    b0, b1, sigma, spread = fit.summary()["estimate"].iloc[:4]
+    b0, b1, sigma, spread = fit.summary(interval="wald")["estimate"].iloc[:4]
     for _, lot in model.data.groupby("lot"):
 
         def joint(effect, lot=lot):
@@ -53,7 +55,7 @@ def test_the_weibull_lot_likelihood_matches_direct_integration():
 def test_lots_that_do_not_differ_give_a_group_sigma_of_zero():
     data = pd.DataFrame({"time": [3.0, 5, 8, 13] * 3, "lot": np.repeat(list("abc"), 4)})
     fit = ba.Model("time ~ 1", data, groups="lot").mle()
-    assert fit.summary().loc["group_sigma", "estimate"] == 0
+    assert fit.summary(interval="wald").loc["group_sigma", "estimate"] == 0
     assert fit.loglik == pytest.approx(ba.Model("time ~ 1", data).mle().loglik)
     assert "group_sigma is 0" in fit.warnings[0]
 
@@ -85,9 +87,15 @@ def test_known_modes_equal_separate_fits():
     }
     for mode, fit in apart.items():
         np.testing.assert_allclose(
-            joint.summary().loc[[f"{name}[{mode}]" for name in fit.summary().index]], fit.summary(), rtol=2e-4
+            joint.summary(interval="wald").loc[[f"{name}[{mode}]" for name in fit.summary(interval="wald").index]],
+            fit.summary(interval="wald"),
+            rtol=2e-4,
         )
-        np.testing.assert_allclose(joint.quantile(0.1, USE, mode=mode), fit.quantile(0.1, USE), rtol=2e-4)
+        np.testing.assert_allclose(
+            joint.quantile(0.1, USE, mode=mode, interval="profile"),
+            fit.quantile(0.1, USE, interval="profile"),
+            rtol=2e-4,
+        )
     assert value(joint.reliability(3e4, USE)) == pytest.approx(
         np.prod([value(fit.reliability(3e4, USE)) for fit in apart.values()]), rel=1e-5
     )
@@ -97,7 +105,9 @@ def test_a_failure_of_unknown_mode_counts_towards_all():
     # Two exponential modes: the total rate is failures over time, shared as the known modes are.
     data = {"time": [1.0, 2, 3, 4, 5, 5], "mode": ["a", "a", "a", "b", None, ""]}
     fit = ba.Model("time ~ 1", data, "exponential", modes="mode", status=False).mle()
-    np.testing.assert_allclose(np.exp(-fit.summary()["estimate"]), np.array([0.75, 0.25]) * 6 / 20, rtol=1e-6)
+    np.testing.assert_allclose(
+        np.exp(-fit.summary(interval="wald")["estimate"]), np.array([0.75, 0.25]) * 6 / 20, rtol=1e-6
+    )
     assert value(fit.mean_life()) == pytest.approx(20 / 6, rel=1e-6)
 
 
@@ -176,13 +186,15 @@ def test_a_mode_that_no_stress_moves_has_its_plain_law_on_a_ramp():
     log_sf = b.logsf(t) - 100 * np.exp(-4) * np.expm1(t / 100)
     log_hazard = np.where(data["mode"] == "a", t / 100 - 4, b.logpdf(t) - b.logsf(t))
     assert fit.loglik == pytest.approx((log_sf + log_hazard).sum(), abs=1e-8)
-    assert fit.reliability(t, at=pd.DataFrame(ramp))["estimate"].to_numpy() == pytest.approx(np.exp(log_sf))
+    assert fit.reliability(t, at=pd.DataFrame(ramp), estimate_only=True)["estimate"].to_numpy() == pytest.approx(
+        np.exp(log_sf)
+    )
 
 
 def test_modes_found_at_inspections_are_recovered():
     scenario = read_out({"x": [0, 1], "count": 2000})
     fit = scenario.model(scenario.simulate(seed=1)).mle()
-    summary = fit.summary().loc[list(TWO_MODES)]
+    summary = fit.summary(interval="wald").loc[list(TWO_MODES)]
     assert (abs(summary["estimate"] - list(TWO_MODES.values())) < 3 * summary["se"]).all()
     assert fit.warnings == []
 
@@ -219,10 +231,10 @@ def test_the_fraction_matches_an_independent_maximisation():
         )
 
     found = optimize.minimize(loss, [4, 0.4, 0, -1], method="BFGS")
-    assert (fit.loglik, fit.summary().loc["fraction", "estimate"]) == pytest.approx(
+    assert (fit.loglik, fit.summary(interval="wald").loc["fraction", "estimate"]) == pytest.approx(
         (-found.fun, special.expit(found.x[3])), abs=1e-5
     )
-    assert np.isfinite(fit.quantile([0.05, 0.5], USE)["estimate"]).tolist() == [True, False]
+    assert np.isfinite(fit.quantile([0.05, 0.5], USE, estimate_only=True)["estimate"]).tolist() == [True, False]
     assert value(fit.mean_life(USE)) == np.inf
 
 
@@ -249,7 +261,7 @@ def test_profile_limits_go_on_past_a_fraction_of_one():
         for limit in fit.summary(interval="profile").loc["sigma", ["lower", "upper"]] if not fit.warnings else ():
             held = fit.model.replace(priors={"sigma": ba.fixed(limit)}).mle()
             assert 2 * (fit.loglik - held.loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
-            at_one += held.summary().loc["fraction", "estimate"] == 1
+            at_one += held.summary(interval="wald").loc["fraction", "estimate"] == 1
     assert at_one
 
 

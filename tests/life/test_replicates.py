@@ -32,7 +32,9 @@ def test_staggered_inspections_stay_as_far_apart(rng, family, shift):
     fit = ba.Model("time ~ 1", {"time": np.where(upper - shift > 60, upper - 60, np.nan), "upper": upper}, family).mle()
     again = fit.simulate(seed=1)
     assert (again["upper"] - again["time"]).median() == pytest.approx(60)
-    np.testing.assert_allclose(fit.bootstrap(200, 1, kind="parametric").summary()["se"], fit.summary()["se"], rtol=0.2)
+    np.testing.assert_allclose(
+        fit.bootstrap(200, 1, kind="parametric").summary()["se"], fit.summary(interval="wald")["se"], rtol=0.2
+    )
 
 
 def test_one_withdrawal_does_not_undo_each_cells_stop(rng):

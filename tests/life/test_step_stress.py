@@ -54,9 +54,8 @@ def test_the_mle_and_its_prediction_match_the_reference(case):
     assert fit.loglik == pytest.approx(case["loglik"], abs=1e-5)
     assert_estimates(fit, estimates, se, within=1e-3)
     assert_standard_errors(fit, se, rel=1e-3)
-    assert value(fit.reliability(prediction["time"], pd.DataFrame(prediction["profile"]))) == pytest.approx(
-        prediction["reliability"], abs=1e-6
-    )
+    surviving = fit.reliability(prediction["time"], pd.DataFrame(prediction["profile"]), estimate_only=True)
+    assert value(surviving) == pytest.approx(prediction["reliability"], abs=1e-6)
     warned = sum("no upper limit" in text for text in fit.warnings)
     assert "boundary_gap" not in case or warned == sum(gap < 1.92 for gap in case["boundary_gap"])
 
@@ -202,9 +201,10 @@ def test_a_category_beside_a_ramp_acts_as_its_dummies_do(exposure):
     dummies = ba.Model("time ~ log(x) + is0 + is1 + is2", data, **options).mle()
     for category in ("C(size)", "maker"):
         fit = ba.Model(f"time ~ log(x) + {category}", data, **options).mle()
-        np.testing.assert_allclose(fit.summary(), dummies.summary(), rtol=1e-5)
+        np.testing.assert_allclose(fit.summary(interval="wald"), dummies.summary(interval="wald"), rtol=1e-5)
     nearly_flat = {"start": 0, "end": 1e5, "x": 2, "x_end": 2 + 1e-9, "maker": "M3.0"}
-    assert value(fit.quantile(0.1, nearly_flat)) == pytest.approx(value(fit.quantile(0.1, {"x": 2, "maker": "M3.0"})))
+    ramp, flat = (value(fit.quantile(0.1, at, estimate_only=True)) for at in (nearly_flat, {"x": 2, "maker": "M3.0"}))
+    assert ramp == pytest.approx(flat)
 
 
 def test_a_repeated_cycle_acts_as_its_mean_rate():
@@ -224,8 +224,8 @@ def test_mean_life_under_steps_is_the_area_under_survival():
         steps([(300, 20), (100, 28), (1, 15)]).rename(columns={"x": "voltage"}),
     )
     time = np.linspace(0, 30_000, 30_001)
-    assert value(fit.mean_life(profile)) == pytest.approx(
-        np.trapezoid(fit.reliability(time, profile)["estimate"], time), rel=1e-5
+    assert value(fit.mean_life(profile, estimate_only=True)) == pytest.approx(
+        np.trapezoid(fit.reliability(time, profile, estimate_only=True)["estimate"], time), rel=1e-5
     )
 
 
@@ -234,8 +234,8 @@ def test_mean_life_does_not_depend_on_cycles_that_no_unit_reaches(cycles):
     fit = ba.Model("time ~ arrhenius(temperature)", DATA / "capacitors.csv").mle()
     cycle = {"start": [0, 40], "end": [40, 150], "temperature": [90, 30]}
     time = np.linspace(0, 15_000, 30_001)
-    area = np.trapezoid(fit.reliability(time, ba.repeat(cycle, 15_000))["estimate"], time)
-    assert value(fit.mean_life(ba.repeat(cycle, 150 * cycles))) == pytest.approx(area, rel=1e-5)
+    area = np.trapezoid(fit.reliability(time, ba.repeat(cycle, 15_000), estimate_only=True)["estimate"], time)
+    assert value(fit.mean_life(ba.repeat(cycle, 150 * cycles), estimate_only=True)) == pytest.approx(area, rel=1e-5)
 
 
 def four_steps(change):
@@ -264,7 +264,9 @@ def test_failures_that_crowd_after_a_change_find_the_second_peak():
     data = model.data.copy()
     data.loc[data.index[data["time"] > 3.156][:10], "time"] = 3.156 + 1e-9
     fit = model.replace(data=data).mle()
-    assert (fit.loglik, fit.summary().loc["shape[2]", "estimate"]) == pytest.approx((-660.039, 0.048), abs=1e-3)
+    assert (fit.loglik, fit.summary(interval="wald").loc["shape[2]", "estimate"]) == pytest.approx(
+        (-660.039, 0.048), abs=1e-3
+    )
     assert "change itself" in fit.warnings[0]
 
 

@@ -35,8 +35,10 @@ def test_the_mle_agrees_with_scipy(weak):
     best = optimize.minimize(minus_loglik, start, method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9})
     model = ba.Model("time ~ x", data, "lognormal", size="area", defective=weak < 1)
     assert model.mle().loglik == pytest.approx(-best.fun, abs=1e-6)
-    assert model.mle().summary()["estimate"].to_numpy() == pytest.approx(best.x, abs=1e-4)
-    assert model.replace(priors="flat").map().summary()["estimate"].to_numpy() == pytest.approx(best.x, abs=1e-4)
+    assert model.mle().summary(interval="wald")["estimate"].to_numpy() == pytest.approx(best.x, abs=1e-4)
+    assert model.replace(priors="flat").map().summary(interval="wald")["estimate"].to_numpy() == pytest.approx(
+        best.x, abs=1e-4
+    )
 
 
 def test_one_tested_size_leaves_the_fit_alone_and_scales_a_weibull_life():
@@ -47,7 +49,7 @@ def test_one_tested_size_leaves_the_fit_alone_and_scales_a_weibull_life():
     large = sized.quantile(1e-6, {"x": 1, "area": 500})
     assert large.to_numpy() == pytest.approx(plain.quantile(1e-9, {"x": 1}).to_numpy(), rel=1e-5)
     assert not large.attrs["warnings"]
-    factor = 1000 ** -plain.summary().loc["sigma", "estimate"]
+    factor = 1000 ** -plain.summary(interval="wald").loc["sigma", "estimate"]
     for measure in ("mean_life", "predict"):
         one = getattr(plain, measure)({"x": 1})["estimate"].item()
         assert getattr(sized, measure)({"x": 1, "area": 500})["estimate"].item() == pytest.approx(one * factor)
@@ -77,23 +79,27 @@ def sized(request):
 @given(area=st.floats(0.05, 20), time=st.floats(30, 90))
 def test_the_hazard_is_proportional_to_the_size(sized, area, time):
     fit, at = sized
-    link, unit = (fit.reliability(time, at(own))["estimate"].item() for own in (0.5, area))
+    link, unit = (fit.reliability(time, at(own), estimate_only=True)["estimate"].item() for own in (0.5, area))
     assert unit == pytest.approx(link ** (area / 0.5))
-    link, unit = (fit.hazard(time, at(own))["estimate"].item() for own in (0.5, area))
+    link, unit = (fit.hazard(time, at(own), estimate_only=True)["estimate"].item() for own in (0.5, area))
     assert unit == pytest.approx(link * area / 0.5)
 
 
 def test_quantiles_and_means_follow_from_the_survival_of_a_larger_unit(sized):
     fit, at = sized
-    life = fit.quantile(0.2, at(4))["estimate"].item()
-    assert fit.reliability(life, at(0.5))["estimate"].item() ** 8 == pytest.approx(0.8)
+    life = fit.quantile(0.2, at(4), estimate_only=True)["estimate"].item()
+    assert fit.reliability(life, at(0.5), estimate_only=True)["estimate"].item() ** 8 == pytest.approx(0.8)
     if fit.model.definition.defective:
-        sound = (1 - fit.summary().loc["fraction", "estimate"]) ** 8
-        assert np.isinf(fit.quantile([0.999 - sound, 1.001 - sound], at(4))["estimate"]).tolist() == [False, True]
+        sound = (1 - fit.summary(interval="wald").loc["fraction", "estimate"]) ** 8
+        assert np.isinf(
+            fit.quantile([0.999 - sound, 1.001 - sound], at(4), estimate_only=True)["estimate"]
+        ).tolist() == [False, True]
         return
     times = np.geomspace(1e-3, 1e14, 2000)
-    survival = fit.reliability(times, at(0.5))["estimate"] ** 8
-    assert fit.mean_life(at(4))["estimate"].item() == pytest.approx(integrate.trapezoid(survival, times), rel=1e-3)
+    survival = fit.reliability(times, at(0.5), estimate_only=True)["estimate"] ** 8
+    assert fit.mean_life(at(4), estimate_only=True)["estimate"].item() == pytest.approx(
+        integrate.trapezoid(survival, times), rel=1e-3
+    )
 
 
 def test_a_scenario_draws_the_first_failure_among_the_links():
@@ -109,9 +115,14 @@ def test_a_scenario_draws_the_first_failure_among_the_links():
 def test_a_fleet_of_sizes_averages_their_survival_and_a_mission_has_one_size():
     fit = ba.Model("time ~ x", chips(weak=0.3), "lognormal", size="area", defective=True).mle()
     shares = pd.DataFrame({"x": [1, 2], "area": [1, 30], "percent": [70, 30]})
-    each = fit.reliability(30, shares[["x", "area"]])["estimate"]
-    assert fit.reliability(30, ba.fleet(shares))["estimate"].item() == pytest.approx(each @ [0.7, 0.3])
-    link, unit = (fit.reliability(30, ba.mission(shares.assign(area=area)))["estimate"].item() for area in (0.5, 3))
+    each = fit.reliability(30, shares[["x", "area"]], estimate_only=True)["estimate"]
+    assert fit.reliability(30, ba.fleet(shares), estimate_only=True)["estimate"].item() == pytest.approx(
+        each @ [0.7, 0.3]
+    )
+    link, unit = (
+        fit.reliability(30, ba.mission(shares.assign(area=area)), estimate_only=True)["estimate"].item()
+        for area in (0.5, 3)
+    )
     assert unit == pytest.approx(link**6)
     with pytest.raises(ba.DataError, match="a unit keeps its size"):
         fit.reliability(30, ba.mission(shares))
@@ -120,7 +131,7 @@ def test_a_fleet_of_sizes_averages_their_survival_and_a_mission_has_one_size():
 def test_a_prior_on_a_life_is_for_the_size_that_it_names():
     priors = {ba.b_life(0.1, {"x": 1, "area": 50}): ba.between(19.99, 20.01)}
     fit = ba.Model("time ~ x", chips(), size="area", priors=priors).map()
-    assert fit.quantile(0.1, {"x": 1, "area": 50})["estimate"].item() == pytest.approx(20, abs=0.01)
+    assert fit.quantile(0.1, {"x": 1, "area": 50}, estimate_only=True)["estimate"].item() == pytest.approx(20, abs=0.01)
 
 
 def test_sizes_that_cannot_be_meant_are_refused():

@@ -53,7 +53,7 @@ def test_progressive_type2_has_its_known_mean_failure_times():
 def test_each_scheme_keeps_its_units_and_gives_back_the_truth(scheme, inferred):
     data = weibull(scheme, count=400).simulate(seed=1)
     fit = ba.Model("time ~ x", data).mle()
-    summary = fit.summary().loc[["Intercept", "x", "shape"]]
+    summary = fit.summary(interval="wald").loc[["Intercept", "x", "shape"]]
     assert data.groupby("x")["count"].sum().tolist() == [400, 400]
     assert (abs(summary["estimate"] - [4, -1, 2]) < 3.5 * summary["se"]).all()
     assert str(fit.model.censoring).startswith(inferred)
@@ -119,7 +119,7 @@ def test_removed_units_are_right_censored_rows():
 
 def test_a_study_of_a_normal_mean_has_its_closed_forms():
     truth = ba.Scenario("time ~ 1", {"count": [5]}, "normal", parameters={"Intercept": 50, "sigma": 2})
-    table = ba.monte_carlo(truth, 900, ["mle"], seed=1).loc["mle"]
+    table = ba.monte_carlo(truth, 900, ["wald"], seed=1).loc["wald"]
     se, mean_sigma = 2 / np.sqrt(5), 2 * np.sqrt(2 / 5) * special.gamma(2.5) / special.gamma(2)
     expected = {
         "bias": 0,
@@ -136,18 +136,18 @@ def test_failed_fits_are_counted_and_every_method_runs():
     table = ba.monte_carlo(
         weibull(c.type1(18), count=8),
         6,
-        ["mle", "profile", "lse", "map", "posterior"],
+        ["mle", "profile", "wald", "lse", "map", "posterior"],
         seed=1,
         at={"x": -1},
         draws=200,
         workers=1,
     )
     failed = table.xs("B10", level="quantity")["failed_fits"]
-    assert failed["mle"] == failed["profile"] > 0 == failed["posterior"] == failed["map"]
+    assert failed["mle"] == failed["profile"] == failed["wald"] > 0 == failed["posterior"] == failed["map"]
     assert f"{failed['mle']} of 6 mle fits had no estimate" in repr(table)
 
 
-STUDY = {"replicates": 120, "methods": ["mle"], "seed": 3, "at": {"x": -1}}
+STUDY = {"replicates": 120, "methods": ["wald"], "seed": 3, "at": {"x": -1}}
 
 
 def test_the_table_depends_on_the_seed_alone():
@@ -157,6 +157,13 @@ def test_the_table_depends_on_the_seed_alone():
         fit = weibull().model(weibull().simulate(1)).mle()
         np.testing.assert_array_equal(fit.bootstrap(50, 1, executor=threads).draws, fit.bootstrap(50, 1).draws)
     pd.testing.assert_frame_equal(ba.monte_carlo(weibull(), workers=2, **STUDY), alone, check_exact=True)
+
+
+def test_the_simulations_behind_corrected_limits_do_not_depend_on_the_executor():
+    study = STUDY | {"replicates": 6, "methods": ["mle"], "limit_parameters": False}
+    with ThreadPoolExecutor(3) as threads:
+        shared = ba.monte_carlo(weibull(), executor=threads, **study)
+    pd.testing.assert_frame_equal(shared, ba.monte_carlo(weibull(), **study), check_exact=True)
 
 
 def test_an_interrupted_study_resumes_from_what_was_finished(tmp_path, monkeypatch):
@@ -201,7 +208,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text(
         'seed = 1\n[simulation]\nname = "s"\nformula = "time ~ 1"\nunits = {count = [9]}\n'
-        'parameters = {Intercept = 1, sigma = 1}\nmethods = "mle"\nreplicates = 1500\n'
+        'parameters = {Intercept = 1, sigma = 1}\nmethods = "wald"\nreplicates = 1500\n'
     )
     journal, stopped_after = tmp_path / "study" / "simulation-1.progress.jsonl", []
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
@@ -232,10 +239,10 @@ def test_conditions_that_differ_only_in_their_lot_each_have_a_row():
 
 def test_a_run_that_could_never_end_counts_as_failed():
     options = {"parameters": {"Intercept": 4, "sigma": 0.5, "fraction": 0.7}, "defective": True}
-    table = ba.monte_carlo(ba.Scenario("time ~ 1", {"count": [10]}, censoring=c.type2(6), **options), 30, ["mle"], 1)
+    table = ba.monte_carlo(ba.Scenario("time ~ 1", {"count": [10]}, censoring=c.type2(6), **options), 30, ["wald"], 1)
     assert 0 < table["failed_fits"].iloc[0] < 30
     with pytest.raises(ba.DataError, match="never ends"):
-        ba.monte_carlo(ba.Scenario("time ~ 1", {"count": [50]}, **options), 30, ["mle"], 1)
+        ba.monte_carlo(ba.Scenario("time ~ 1", {"count": [50]}, **options), 30, ["wald"], 1)
 
 
 @pytest.mark.parametrize(("response", "median"), [("time", 10), ("hours", 240)])

@@ -199,7 +199,8 @@ def _describe_default(problem: Problem, defaults: Defaults, index: int) -> str:
         return "cancels from the model"
     if index not in defaults.normal:
         if defaults.factor == "rate":
-            reason = "nothing else is estimated" if problem.evidence else "no unit failed"
+            reason = "nothing else is estimated" if len(problem.free) == 1 else "all else is fixed or has your prior"
+            reason = reason if problem.evidence else "no unit failed"
             return f"flat in the failure rate (default, as {reason})"
         return "flat" if link is IDENTITY else f"flat in its {link.name}"
     mean, sd = defaults.normal[index]

@@ -171,7 +171,7 @@ def _information_inputs(problem: LifeProblem, prior: JointPrior) -> Information:
     held = np.zeros((2, life.size))
     for index, stated in prior.statements.stated.items():
         if life.parameters[index].role == "coef" and index in problem.free:
-            held[:, index] = 1.0, stated.at_scores(np.zeros(1)).item()
+            held[:, index] = 1.0, stated.median
     ends, power = schedule.locate(path, end), np.array(prior.defaults.power)
     return Information(ends, began, np.log(units[path]), tuple(x), power, (held[0], held[1]) if held.any() else None)
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,11 @@ class Stated:
         with quiet():
             draws = self.from_natural(named.checked(self.name, self.statement, self.link, 100_000)[1])
         return np.quantile(draws, special.ndtr(z), method="nearest")
+
+    @cached_property
+    def median(self) -> float:
+        """On the link's scale. It is kept, since a named prior's comes from many draws."""
+        return self.at_scores(np.zeros(1)).item()
 
     def intercepts(self, life: Life, linked: Array, index: int) -> Array:
         """For a prior on a life, the inverse of `on_link`. Entry `index` of each row of `linked` holds the life."""
