@@ -221,11 +221,11 @@ def test_a_fit_of_format_5_keeps_its_unit_its_scale_and_its_warranty():
 
 
 def test_a_fit_of_format_6_keeps_its_power_and_the_failures_behind_its_earlier_fit():
-    """It is the MAP of the capacitors at 8 V and over, with the energy from the MLE of the rest."""
+    """It is the MAP of the capacitors below 12 V, with the energy from the MLE of those at 12 V."""
     fit = ba.load(TESTS / "saved" / "format-6.nc")
     prior, source = fit.model.joint_prior.defaults, fit.model.keywords()["priors"]["arrhenius(temperature)"].source
     assert (prior.factor, prior.power) == ("information", 7 / 8)
-    assert source.evidence == EVID
+    assert source.evidence == 13  # of the 15 units at 12 V
     assert fit.model.map().estimate.theta == pytest.approx(fit.estimate.theta, abs=1e-5)
 
 

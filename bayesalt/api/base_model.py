@@ -177,6 +177,11 @@ class BaseModel(ABC):
     def parameters(self) -> Parameters:
         return Parameters(self.test, self.problem)
 
+    @property
+    def censoring_note(self) -> str:
+        """How replicates of the test are stopped or read, in a sentence."""
+        return self.problem.censoring_note
+
     def mle(self) -> Fit:
         """Fit by maximum likelihood.
 

@@ -250,7 +250,7 @@ class Fit(Fitted):
         Examples
         --------
         >>> fit.summary(level=0.9).loc["arrhenius(temperature)"].round(2).to_dict()
-        {'estimate': 0.52, 'se': 0.05, 'lower': 0.44, 'upper': 0.61}
+        {'estimate': 0.52, 'se': 0.05, 'lower': 0.42, 'upper': 0.6}
         """
         limits, parameters = Limits(level, side, interval), self.model.parameters
         uncertainty, index = self.uncertainty(interval), pd.Index(parameters.names, name="parameter")

@@ -211,10 +211,10 @@ def climb(peak: Peak, target: Target, fits: Fits, goal: Array, which: Array) -> 
 
         radius[going] = _next_radius(radius[going], step, previous_step[going], is_taken)
         previous_step[going] = np.where(is_taken[:, None], step, 0.0)
-    _end(fits, goal, which, met_infinity | (radius >= _STALLED))
+    _end(fits, goal, which, met_infinity, radius >= _STALLED)
 
 
-def _end(fits: Fits, goal: Array, which: Array, is_bound_for_infinity: Array) -> None:
+def _end(fits: Fits, goal: Array, which: Array, met_infinity: Array, is_on_its_way: Array) -> None:
     """Settle the climbs that are not at their goals.
 
     One that stalled short of it has met the quantity's own extreme, or the end of a prior's range, which is then the
@@ -222,7 +222,9 @@ def _end(fits: Fits, goal: Array, which: Array, is_bound_for_infinity: Array) ->
     """
     has_ended = np.isnan(fits.along[:, 0])
     is_there = (np.abs(goal - fits.r) < _NEAR_ENOUGH) & ((fits.gain < _NEAR_ENOUGH) | has_ended)
-    is_short = fits.fall < goal**2 / 2
+    # One that comes to infinity a little off the profile may have fallen past its goal, though the profile has not.
+    is_short = (fits.fall < goal**2 / 2) | met_infinity & (np.abs(fits.r) < np.abs(goal))
+    is_bound_for_infinity = met_infinity | is_on_its_way
     value = np.where(is_short, np.where(is_bound_for_infinity & ~has_ended, goal * np.inf, fits.value), np.nan)
     others = which[~is_there[which]]
     fits.value[others], fits.along[others] = value[others], np.nan

@@ -55,7 +55,8 @@ def chance_of_passing(
     """The chance that a running test will show a requirement, if its survivors run on for a further time.
 
     Each simulated future has plausible parameters of its own, from which the survivors' lives follow. An MLE is then
-    fitted again and judged by its own limit. A posterior's draws are weighted by the likelihood of what was added.
+    fitted again and judged by its own limit, which takes 10 to 20 seconds a horizon. A posterior's draws are weighted
+    by the likelihood of what was added.
 
     Parameters
     ----------

@@ -81,15 +81,15 @@ class Design:
         Parameters
         ----------
         replicates, seed, **options
-            As for `ba.monte_carlo`.
+            As for `ba.monte_carlo`. `methods=["wald"]` gives the same variance much sooner, with Wald's coverage.
 
         Returns
         -------
         Table
             One row, with both variances, the `coverage` of the limits and the `failed_fits`.
         """
-        options = {"limit_parameters": False} | options
-        study = monte_carlo(self.scenario, replicates, ["mle"], seed, at=self.at, p=self.p, **options)
+        options = {"methods": ["mle"], "limit_parameters": False} | options
+        study = monte_carlo(self.scenario, replicates, seed=seed, at=self.at, p=self.p, **options)
         row = study.iloc[-1]
         columns = {
             "predicted_variance": self.variance,

@@ -68,9 +68,12 @@ def test_quantiles_beyond_those_that_can_be_are_zero_or_infinite_with_a_warning(
 
 def test_limits_allow_for_units_that_failed_from_the_start():
     fit = simulated({"start": 6.0, "sigma": 1.5}, unit=False).mle()
-    share = 1 - fit.reliability(0, USE)[["estimate", "lower"]].iloc[0]
-    assert share["lower"] > 2 * share["estimate"]
-    assert (fit.quantile(share["lower"] * np.array([0.99, 1.01]), USE)["lower"] > 0).tolist() == [False, True]
+    # A corrected limit on reliability may rise a little with time, so the least p with a life above 0 comes sooner.
+    for interval, near in {"profile": [0.99, 1.01], "corrected": [0.5, 1.01]}.items():
+        share = 1 - fit.reliability(0, USE, interval=interval)[["estimate", "lower"]].iloc[0]
+        assert share["lower"] > 2 * share["estimate"]
+        lives = fit.quantile(share["lower"] * np.array(near), USE, side="lower", level=0.975, interval=interval)
+        assert (lives["lower"] > 0).tolist() == [False, True]
 
 
 def test_limits_allow_for_units_that_never_fail():

@@ -25,11 +25,12 @@ def test_ramps_to_one_stress_have_a_fit_and_a_default_prior_that_are_free_of_its
     def slopes(top):
         ramps = {"profile": ["slow", "fast"], "start": 0, "end": [60, 6], "V": 0, "V_end": top}
         model = ba.Model("time ~ I(1/V)", units, "exponential", profiles=ramps)
-        return np.array([fit.summary(interval="wald").loc["I(1/V)", "estimate"] for fit in (model.mle(), model.map())])
+        mle, mode = (fit.summary(interval="wald").loc["I(1/V)"] for fit in (model.mle(), model.map()))
+        return np.array([mle["estimate"], mle["se"], mode["estimate"]])
 
-    mle, mode = slopes(6 * unit) / unit
-    assert [mle, mode] == pytest.approx(slopes(6), rel=1e-4)
-    assert mode == pytest.approx(mle, rel=0.1)
+    mle, se, mode = slopes(6 * unit) / unit
+    assert [mle, se, mode] == pytest.approx(slopes(6), rel=1e-4)
+    assert mode == pytest.approx(mle, abs=se)  # a steeper law crowds the failures, and the prior leans against that
 
 
 def test_a_ramp_from_zero_under_the_reciprocal_law_agrees_with_quadrature():

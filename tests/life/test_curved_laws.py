@@ -107,7 +107,9 @@ def test_a_fixed_constant_is_the_typed_law():
     data = DATA[DATA["x"] > 200]
     typed = ba.Model("time ~ log(x - 200)", data, "lognormal").mle()
     assumed = model("limit", priors={"limit": ba.fixed(200)}).mle()
-    assert assumed.summary().drop("limit").to_numpy() == pytest.approx(typed.summary().to_numpy(), rel=1e-4)
+    # The two have other units, and so other simulated tests behind their corrected limits.
+    ours, theirs = (fit.summary(interval="profile") for fit in (assumed, typed))
+    assert ours.drop("limit").to_numpy() == pytest.approx(theirs.to_numpy(), rel=1e-4)
     assert assumed.quantile(0.1, {"x": 200})["lower"].item() == np.inf
 
 

@@ -25,8 +25,9 @@ def test_no_plan_on_a_fine_grid_beats_the_optimum():
 
 def test_a_plan_predicts_the_variance_of_its_simulation():
     plan = ba.plan({"B50 at x=1": 30, "x": -3, "shape": 2}, **PLANNING | {"units": 300})
-    check = plan.compromise.check(2000, seed=1, workers=1).iloc[0]
+    check = plan.compromise.check(2000, seed=1, workers=1, methods=["wald"]).iloc[0]
     assert check["predicted_variance"] == pytest.approx(check["simulated_variance"], rel=0.1)
+    assert plan.compromise.check(3, seed=1)["coverage"].notna().all()
     assert plan.compromise.units_for(plan.compromise.precision() ** 0.5) == pytest.approx(1200, abs=1)
     assert plan.step.scenario.model(plan.step.scenario.simulate(1)).problem.failures_by_segment() == pytest.approx(
         plan.step.table["expected_failures"].tolist(), rel=0.3
@@ -91,7 +92,7 @@ def test_planning_values_from_an_earlier_fit_keep_its_correlations_and_its_warni
     weights = np.array([1, 0.95, 0])
     known_to = np.sqrt(weights @ fit.covariance.to_numpy() @ weights)
     assert np.std(intercept + 0.95 * slope) == pytest.approx(known_to, rel=0.2)  # the spread of 40 draws
-    assert np.std(slope) == pytest.approx(fit.summary().loc["x", "se"], rel=0.2)
+    assert np.std(slope) == pytest.approx(fit.summary(interval="wald").loc["x", "se"], rel=0.2)
 
     few = ba.Model("time ~ x", data.groupby("x").head(2)).mle()
     scenario, _ = draws_of(ba.from_fit(few), "time ~ x", "weibull", ends)

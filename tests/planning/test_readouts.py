@@ -38,6 +38,6 @@ def test_close_inspections_give_the_chance_of_timed_failures():
     fit = ba.Model("time ~ 1", timed).mle()
 
     def chance(readouts):
-        return ba.chance_of_passing(fit, 3000, 0.9, 130, readouts=readouts, replicates=40)["estimate"].item()
+        return ba.chance_of_passing(fit, 3000, 0.9, 130, readouts=readouts, replicates=20)["estimate"].item()
 
     assert chance(0.5) == chance(None) != chance([3000])
