@@ -178,7 +178,9 @@ class _Refitting(_Judge):
         self.judged += 1
         refits, aic = {}, {}
         for number, (test, rows) in enumerate(zip(self.tests, later, strict=True)):
-            problem = test.problem.with_observations(test.finished.joined(rows.merged()))
+            # The test has run on past any stop that was declared, and its limits depend on where it did stop.
+            problem = replace(test.problem, declared_censoring=None)
+            problem = problem.with_observations(test.finished.joined(rows.merged()))
             try:
                 estimate = maximum_likelihood(problem, test.fit.estimate.theta, starts.basis(test.problem))
             except FitError:

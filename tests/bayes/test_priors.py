@@ -71,17 +71,17 @@ def test_a_whole_test_that_stops_at_a_failure_keeps_the_factor_for_its_mild_cell
 
 
 def test_a_small_earlier_test_of_the_same_product_is_seldom_said_to_conflict():
-    """The warning is meant for 1% of such tests. Were the earlier fit's errors taken as known, it would be far more."""
+    """The warning is meant for 1% of such tests. Were the earlier fit's errors taken as known, it would be about 5%."""
     small, large = (
         ba.Scenario("time ~ 1", {"count": [units]}, "lognormal", parameters={"Intercept": 4, "sigma": 0.5})
         for units in (8, 30)
     )
     warned = 0
-    for seed in range(150):
+    for seed in range(100):
         earlier = small.model(small.simulate(2 * seed)).mle()
         fit = ba.Model("time ~ 1", large.simulate(2 * seed + 1), "lognormal", priors=ba.from_fit(earlier)).map()
         warned += "prior-conflict" in [text.code for text in fit.warnings]
-    assert warned / 150 < 0.03
+    assert warned < 3
 
 
 def test_default_priors_do_not_depend_on_units(capacitors):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
+from bayesalt.planning import passing
 from bayesalt.planning.passing import future_readouts
 
 # Read every 96 h. The readouts at 288 and 384 h found nothing, and left no row.
@@ -41,3 +42,17 @@ def test_close_inspections_give_the_chance_of_timed_failures():
         return ba.chance_of_passing(fit, 3000, 0.9, 130, readouts=readouts, replicates=20)["estimate"].item()
 
     assert chance(0.5) == chance(None) != chance([3000])
+
+
+def test_a_longer_test_is_not_judged_as_if_it_had_kept_its_declared_stop(monkeypatch):
+    timed = {"time": [60, 130, 170, 250, 300], "status": ["failed"] * 4 + ["right"], "count": [1, 1, 1, 1, 26]}
+    fit, stops, judge = ba.Model("time ~ 1", timed, censoring=ba.censoring.type1(300)).mle(), [], passing.uncertainty_of
+
+    def recording(model, estimate):
+        lower, _ = model.problem.censoring.observe(np.full(30, 1e9), np.zeros(30, dtype=int), np.random.default_rng(1))
+        stops.append(lower.max())
+        return judge(model, estimate)
+
+    monkeypatch.setattr(passing, "uncertainty_of", recording)
+    ba.chance_of_passing(fit, 100, 0.9, 130, replicates=2)
+    assert stops == [400, 400]
