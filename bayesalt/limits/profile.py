@@ -134,7 +134,8 @@ class Profile(Wald):
         fits = self._best_branch(target, _away_from_zero(goals))
         going, last = np.arange(len(goals)), np.full((2, len(goals)), np.nan)  # the last r and its correction
         for _ in range(_MOST_ROUNDS):
-            going = going[fits.is_on_profile[going]]
+            # A value that is still infinite on the estimate's side may come back within range at the corrected goal.
+            going = going[np.isfinite(fits.along[going, 0]) & (fits.value[going] * np.sign(goals[going]) < np.inf)]
             if not len(going):
                 break
             r, correction = fits.r[going], self._corrections(fits[going], scores[going], first_goals[going])
