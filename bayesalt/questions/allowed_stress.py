@@ -35,7 +35,7 @@ _BEYOND = np.geomspace(0.1, 1e7, 32)  # and past either end of it, in widths of 
 _TO_EDGE = np.geomspace(0.5, 1e-9, 15)  # of the way that is left to where a law ends, as log(x) does at 0
 _HALVINGS = 12  # that find such an end, if it is at no round number
 _ONE_SE = Limits(float(special.ndtr(1) - special.ndtr(-1)))  # limits that lie a standard error from the estimate
-_ESTIMATE = Limits(estimate_only=True)
+_ROUGH = Limits(interval="wald", estimate_only=True)  # a fit's own estimate; near an average's, and far quicker
 _STEP = 1e-3  # of the gap between two stresses that are tried, for the slope of life
 _SAME = 1e-7  # a smaller `_excess` is the error of a root: the life is assumed, and has no margin
 _NO_LIFE = 1e-150  # a life whose square is lost to underflow
@@ -61,7 +61,8 @@ def stress_for(stresses: Stresses, ask: Ask, life: Any, p: Any, stress: str, at:
         curve = None
         for required in lives:
             if curve is None or curve.stands_in:
-                curve = _Curve(ask, fraction, variable, alone, grid, required if where.paths.varies else None)
+                stand_in = required if where.paths.varies else None
+                curve = _Curve(ask, fraction, variable, alone, grid, stand_in, limits.interval)
             answers.append(_Answer(curve, required, tested, limits, place))
     solved = [answer for answer in answers if answer.attrs]
     if not solved:
@@ -77,8 +78,8 @@ def stress_for(stresses: Stresses, ask: Ask, life: Any, p: Any, stress: str, at:
         COLUMNS,
         level=limits.level,
         side=limits.side,
-        interval=solved[0].attrs["interval"],
         life_rises=solved[0].rises,
+        **{name: solved[0].attrs[name] for name in ("interval", "limits") if name in solved[0].attrs},
     )
 
 
@@ -145,15 +146,18 @@ class _Curve:
     that life, times the hazard that is allowed, over the hazard that is gathered. It is met at the same stresses.
     """
 
-    def __init__(self, ask: Ask, p: float, variable: Variable, at: At, grid: Array, required: float | None) -> None:
+    def __init__(
+        self, ask: Ask, p: float, variable: Variable, at: At, grid: Array, required: float | None, interval: str | None
+    ) -> None:
         self._ask, self._at, self._required = ask, at, required
+        self._estimate = Limits(interval=interval, estimate_only=True)  # an average's depends on the kind of limits
         self.p, self.variable, self.name, self.stands_in = p, variable, variable.name, required is not None
         self.table = cache(self._table)
         if overlay.is_plain(at):
             rows = table_of(at).iloc[[0] * len(grid)].assign(**{self.name: grid})
-            lives = self._lives(rows, _ESTIMATE)["estimate"].to_numpy()
+            lives = self._lives(rows, _ROUGH)["estimate"].to_numpy()
         elif not self.stands_in:  # a mission or a fleet
-            lives = self._lives(overlay.with_stresses(at, {self.name: grid}), _ESTIMATE)["estimate"].to_numpy()
+            lives = self._lives(overlay.with_stresses(at, {self.name: grid}), _ROUGH)["estimate"].to_numpy()
         else:
             lives = np.array([self.life(stress) for stress in grid])
         self.grid, self.lives = grid[~np.isnan(lives)], lives[~np.isnan(lives)]
@@ -172,8 +176,8 @@ class _Curve:
     def _table(self, stress: float, limits: Limits) -> Table:
         return self._lives(overlay.with_stresses(self._at, {self.name: stress}), limits)
 
-    def life(self, stress: float, column: str = "estimate", limits: Limits = _ESTIMATE) -> float:
-        return float(self.table(float(stress), limits)[column].iloc[0])
+    def life(self, stress: float, column: str = "estimate", limits: Limits | None = None) -> float:
+        return float(self.table(float(stress), limits or self._estimate)[column].iloc[0])
 
     def _add_turns(self) -> None:
         """Put in the grid each stress at which the law turns back, so that no peak hides between two points."""
@@ -192,12 +196,26 @@ class _Curve:
         self.lives = np.insert(self.lives, places, [self.life(stress) for stress in self.turns])
         self.grid = np.insert(self.grid, places, self.turns)
 
+    def crossings(self, required: float) -> list[int]:
+        """Each point of the grid after which the life passes the required one. Rough lives there are made exact."""
+        exact = set[int]()
+        while True:
+            with quiet():
+                longer = _excess(self.lives, required) > 0
+            places = np.flatnonzero(longer[:-1] != longer[1:]).tolist()
+            if not (rough := {k + step for k in places for step in (0, 1)} - exact):
+                return places
+            for k in rough:
+                self.lives[k] = self.life(self.grid[k])
+            exact |= rough
+
     def root(self, required: float, one: float, other: float, *which: Any) -> float:
         """The stress between two at which the life, or the limit that `which` names, is the required one."""
         from scipy.optimize import brentq
 
         def excess(stress: float) -> float:
-            return _excess(self.life(stress, *which), required)
+            found = _excess(self.life(stress, *which), required)
+            return 0.0 if which and abs(found) < _SAME else found  # a limit on life is itself no more exact
 
         if excess(one) * excess(other) > 0:  # it is met at one of the two, but for rounding
             return min(one, other, key=lambda stress: abs(excess(stress)))
@@ -238,9 +256,7 @@ class _Answer:
     def _roots(self) -> list[tuple[float, float]]:
         """Each stress at which the estimate is the required life, with the gap in the grid that it lies in."""
         curve, roots = self.curve, []
-        with quiet():
-            longer = _excess(curve.lives, self.required) > 0
-        for k in np.flatnonzero(longer[:-1] != longer[1:]):
+        for k in curve.crossings(self.required):
             stress = curve.root(self.required, curve.grid[k], curve.grid[k + 1])
             if np.isfinite(stress) and abs(_excess(curve.life(stress), self.required)) < _MET:
                 roots.append((stress, curve.grid[k + 1] - curve.grid[k]))

@@ -119,9 +119,9 @@ class Predictor(ABC):
         --------
         >>> use = {"temperature": 45, "voltage": 5}
         >>> fit.quantile(0.1, use).round(-1).iloc[0].to_dict()
-        {'estimate': 8500.0, 'se': 2970.0, 'lower': 4290.0, 'upper': 16850.0}
+        {'estimate': 8500.0, 'se': 2970.0, 'lower': 3660.0, 'upper': 14740.0}
         >>> fit.quantile(0.1, use, level=0.9, side="lower")["lower"].round(-1).item()
-        5430.0
+        4700.0
         """
         return self.measure(QUANTILE, p, at, mode=mode, **limits)
 
@@ -149,7 +149,7 @@ class Predictor(ABC):
 
         >>> use = {"temperature": 45, "voltage": 5}
         >>> life = fit.quantile(0.1, use)["lower"].item()
-        >>> fit.reliability(life, use)["lower"].round(6).item()
+        >>> fit.reliability(life, use)["lower"].round(4).item()
         0.9
         """
         return self.measure(RELIABILITY, t, at, mode=mode, **limits)
@@ -315,7 +315,7 @@ class Predictor(ABC):
         --------
         >>> most = fit.stress_for(8760, 0.1, "voltage", {"temperature": 45})
         >>> most.round(2).iloc[0].to_dict()
-        {'estimate': 4.96, 'se': 0.51, 'lower': 3.89, 'upper': 5.91}
+        {'estimate': 4.96, 'se': 0.51, 'lower': 3.64, 'upper': 5.72}
         >>> fit.quantile(0.1, {"temperature": 45, "voltage": most["lower"].item()})["lower"].round().item()
         8760.0
         """

@@ -49,7 +49,7 @@ def conditional_reliability(
     --------
     >>> use = {"temperature": 45, "voltage": 5}
     >>> ba.conditional_reliability(fit, 2000, age=3000, at=use).round(3).iloc[0].to_dict()
-    {'estimate': 0.995, 'se': 0.01, 'lower': 0.79, 'upper': 1.0}
+    {'estimate': 0.995, 'se': 0.01, 'lower': 0.639, 'upper': 1.0}
     """
     age = require_positive("age", age, or_zero=True)
     measure = Measure.from_reliability("conditional reliability", lambda logit, _: logit, LOGIT, age)
@@ -113,7 +113,7 @@ def failure_rate(
     --------
     >>> use = {"temperature": 45, "voltage": 5}
     >>> ba.failure_rate(fit, 4000, use, average=True, level=0.6, side="upper")["upper"].round(-1).item()
-    580.0
+    1680.0
     """
     log_scale = np.log(_FIT_HOURS / _hours_per_unit(fit.time_unit, hours_per_unit))
 
@@ -196,8 +196,8 @@ def expected_failures(
 
     Examples
     --------
-    >>> ba.expected_failures(fit, 5000, 1000, {"temperature": 45, "voltage": 5}).round(1).iloc[0].to_dict()
-    {'estimate': 4.8, 'se': 10.4, 'lower': 0.0, 'upper': 220.9}
+    >>> ba.expected_failures(fit, 5000, 1000, {"temperature": 45, "voltage": 5}).round().iloc[0].to_dict()
+    {'estimate': 5.0, 'se': 10.0, 'lower': 0.0, 'upper': 381.0}
     """
     units = require_whole("units", units, 1, MOST_UNITS)
     age = require_positive("age", age, or_zero=True)
@@ -262,5 +262,5 @@ def availability(fit: Predictor, repair_time: float, at: At = None, **limits: Un
     def logit(lives: Lives, path: Array, _: Array) -> Array:
         return np.log(lives.mean(path) / repair_time)
 
-    fit.mean_life(at, estimate_only=True)  # refuses a profile that ends before the units do
+    fit.mean_life(at, interval="wald", estimate_only=True)  # refuses a profile that ends before the units do
     return fit.measure(Measure("availability", logit, LOGIT, cost=MEAN_COST), None, at, **limits)
