@@ -20,7 +20,7 @@ TOLERANCE = 2e-3
 
 def answers(fit, at, stress=None, **limits):
     """Each question's rows, with their limits and the codes of their warnings; or that it is refused."""
-    life = fit.quantile(0.2, at)["estimate"].iloc[0]
+    life = fit.quantile(0.2, at, estimate_only=True)["estimate"].iloc[0]
     questions = {
         "quantile": lambda: fit.quantile([0.01, 0.2], at, **limits),
         "reliability": lambda: fit.reliability(life, at, side="lower", level=0.9, **limits),
@@ -37,10 +37,11 @@ def answers(fit, at, stress=None, **limits):
             "aged": lambda: ba.conditional_reliability(fit, life / 2, life / 2, at, **limits),
             "failure rate": lambda: ba.failure_rate(fit, life, at, **limits),
         }
-    return {name: _answer(ask) for name, ask in questions.items()}
+    return {name: answer(ask) for name, ask in questions.items()}
 
 
-def _answer(ask):
+def answer(ask):
+    """One table, in the form in which it is stored."""
     try:
         table = ask()
     except ba.BayesaltError:
@@ -63,14 +64,14 @@ def store(cases):
 
 
 def assert_as_stored(case, found):
-    for name, answer in found.items():
+    for name, given in found.items():
         key = f"{case}: {name}"
         expected = stored()[key]
-        if "refused" in (answer, expected):
-            assert answer == expected, key
+        if "refused" in (given, expected):
+            assert given == expected, key
             continue
-        assert answer["warnings"] == expected["warnings"], key
-        ours, theirs = (np.array([row.split() for row in own["rows"]], float) for own in (answer, expected))
+        assert given["warnings"] == expected["warnings"], key
+        ours, theirs = (np.array([row.split() for row in own["rows"]], float) for own in (given, expected))
         for row, was in zip(ours, theirs, strict=True):
             se = np.nan_to_num(was[1], posinf=0)  # a limit near 0 is judged by its standard error
             np.testing.assert_allclose(row, was, rtol=TOLERANCE, atol=TOLERANCE * se, err_msg=key)

@@ -14,7 +14,7 @@ from bayesalt.life import backend
 from bayesalt.reporting.document import markdown_table
 from tests import pinned
 from tests.bayes.support import PymcDensity
-from tests.support import ROOT
+from tests.support import ROOT, value
 
 PAGE = ROOT / "docs" / "combinations.md"
 STEPS = {"start": [0, 25], "end": [25, np.inf], "x": [1, 2]}
@@ -111,7 +111,11 @@ def use(pair):
 
 
 def answers(pair, fit):
-    return pinned.answers(fit, use(pair))
+    """Wald limits, which are quick, and the default ones of one life. On a ramp those are slow, so one pair serves."""
+    found = pinned.answers(fit, use(pair), interval="wald")
+    if "ramps" not in pair or "cumulative" in pair:
+        found["default limits"] = pinned.answer(lambda: fit.quantile(0.2, use(pair)))
+    return found
 
 
 def marked(pair):
@@ -127,9 +131,9 @@ def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_pat
     fit = ba.load(model.mle().save(tmp_path / "fit.nc"))
     pinned.assert_as_stored(" and ".join(pair), answers(pair, fit))
     at = use(pair)
-    life = fit.quantile(0.2, at).iloc[0]
-    assert 25 < life["estimate"] < 60
-    assert fit.reliability(life["estimate"], at)["estimate"].iloc[0] == pytest.approx(0.8)
+    life = value(fit.quantile(0.2, at, estimate_only=True))
+    assert 25 < life < 60
+    assert value(fit.reliability(life, at, estimate_only=True)) == pytest.approx(0.8)
     again = ba.Model(**model.keywords() | {"data": fit.simulate(seed=1)}).problem.seen
     assert (again.units, again.failures) == (180, pytest.approx(model.problem.seen.failures, rel=0.2))
     flat = model.replace(priors="flat")
@@ -146,9 +150,8 @@ def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_pat
 
 def test_a_saved_chss_fit_makes_a_report(tmp_path):
     fit = ba.load(model_with("chss", "intervals").mle().save(tmp_path / "fit.nc"))
-    assert "shape β at level 2" in ba.report(fit, at={"x": 1}, path=tmp_path / "report.html", replicates=20).read_text(
-        encoding="utf-8"
-    )
+    page = ba.report(fit, at={"x": 1}, path=tmp_path / "report.html", replicates=20, interval="wald")
+    assert "shape β at level 2" in page.read_text(encoding="utf-8")
 
 
 if __name__ == "__main__":

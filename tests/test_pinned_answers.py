@@ -47,12 +47,14 @@ def drift(name):
 
 CASES = {
     "MLE": lambda: pinned.answers(capacitors().mle(), USE, "voltage"),
+    "Wald limits": lambda: pinned.answers(capacitors().mle(), USE, "voltage", interval="wald"),
     "profile limits": lambda: pinned.answers(capacitors().mle(), USE, "voltage", interval="profile"),
     "bootstrap": lambda: pinned.answers(capacitors().mle().bootstrap(60, seed=1), USE, "voltage"),
     "least squares": lambda: pinned.answers(capacitors().lse(), USE, "voltage"),
     "MAP": lambda: pinned.answers(capacitors().map(), USE, "voltage"),
     "posterior": lambda: pinned.answers(posterior(), USE, "voltage"),
-    "average": lambda: pinned.answers(averaged(), USE, "voltage"),
+    "average": lambda: pinned.answers(averaged(), USE),
+    "average with Wald limits": lambda: pinned.answers(averaged(), USE, "voltage", interval="wald"),
     "fatigue limit": lambda: pinned.answers(fatigue_limit(), {"x": 230}, "x"),
     "MLE on a mission": lambda: pinned.answers(capacitors().mle(), ba.mission(CLIMATES)),
     "MLE on a fleet": lambda: pinned.answers(capacitors().mle(), ba.fleet(CLIMATES)),
