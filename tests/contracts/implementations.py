@@ -74,6 +74,7 @@ def use_of(name):
 # Each predictor with conditions at which to ask it, and the keywords that choose its kind of uncertainty.
 PREDICTORS = {
     "MLE": lambda: (mle("Weibull"), USE, {}),
+    "MLE of lots": lambda: (mle("lots"), {"temperature": 55}, {}),
     "profile": lambda: (mle("Weibull"), USE, {"interval": "profile"}),
     "MLE of drift": lambda: (mle("drift"), {"T": 55}, {}),
     "bootstrap": lambda: (bootstrap("Weibull"), USE, {}),

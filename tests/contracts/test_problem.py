@@ -24,7 +24,7 @@ def test_a_stack_of_parameters_gives_what_each_gives_alone(name):
 def test_the_parameters_are_found_by_name(name):
     life, theta = problem_and_theta(name)[0].life, mle(name).estimate.theta
     by_name = {parameter: life.natural(theta)[life.index(parameter)] for parameter in life.names}
-    assert by_name == pytest.approx(mle(name).summary()["estimate"][life.names].to_dict())
+    assert by_name == pytest.approx(mle(name).summary(interval="wald")["estimate"][life.names].to_dict())
     assert life.names[life.intercept()].startswith("Intercept")
 
 

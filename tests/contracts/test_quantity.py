@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 from bayesalt.limits.measures import HAZARD, MEAN, QUANTILE, RELIABILITY, MeasureOfLife, RatioOfLives
 from bayesalt.limits.parameters import ParameterRows
@@ -49,9 +50,27 @@ def test_the_rows_that_it_calls_equal_are_so(name):
     assert quantity.value(model, thetas, rows)[:, repeats] == pytest.approx(quantity.value(model, thetas))
 
 
-def test_its_gap_is_zero_at_its_value_and_has_the_sign_of_the_difference(name):
+def test_smoothing_keeps_its_values_at_the_estimate(name):
+    quantity, model, _ = asked(name)
+    rows, estimate = np.arange(len(quantity)), mle("drift").estimate
+    smoothed, plain = quantity.smoothed(model, rows, estimate), quantity.function(model, rows)
+    assert smoothed(estimate.theta[None]) == pytest.approx(plain(estimate.theta[None]))
+
+
+def test_its_gap_is_level_where_it_has_the_value_and_rises_with_it(name):
     quantity, model, thetas = asked(name)
-    values = quantity.value(model, thetas)
-    gaps = quantity.gap(model, thetas, values[0])
-    assert gaps[0] == pytest.approx(0.0, abs=1e-6)
-    assert (gaps[1:] * (values[1:] - values[0]) >= 0).all()
+    rows = np.arange(1, len(quantity), 2)
+    function = quantity.function(model, rows)
+    values = function(thetas)
+    gap = quantity.gap(model, rows, values[0], mle("drift").estimate)
+    gaps = gap(thetas)
+    assert gaps.shape == values.shape
+    assert ((gaps[1:] - gaps[0]) * (values[1:] - values[0]) >= 0).all()
+
+    def moved(step):
+        """Another theta, with its Intercept moved."""
+        return thetas[[2]] + step * np.eye(thetas.shape[1])[0]
+
+    if name not in ("ratio", "parameters"):  # which the Intercept does not move
+        step = optimize.brentq(lambda step: function(moved(step))[0, 0] - values[0, 0], -0.5, 0.5)
+        assert gap(moved(step))[0, 0] == pytest.approx(gaps[0, 0], abs=1e-6)

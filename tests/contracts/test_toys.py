@@ -25,7 +25,9 @@ def series():
 
 def product(time, first, second):
     """The reliability of both parts, each asked by itself at its own conditions."""
-    parts = mle("Weibull").reliability(time, first), mle("repairs").reliability(time, second)
+    parts = [
+        mle(name).reliability(time, at, estimate_only=True) for name, at in (("Weibull", first), ("repairs", second))
+    ]
     return parts[0]["estimate"].to_numpy() * parts[1]["estimate"].to_numpy()
 
 
@@ -111,7 +113,8 @@ def test_under_flat_priors_the_map_is_the_mle():
 def test_it_is_printed_and_reported(tmp_path):
     fit = mle("repairs")
     assert "counts of repairs" in repr(fit)
-    assert "counts of repairs" in ba.report(fit, path=tmp_path / "report.html", at=DAMP).read_text(encoding="utf-8")
+    page = ba.report(fit, path=tmp_path / "report.html", at=DAMP, interval="wald")
+    assert "counts of repairs" in page.read_text(encoding="utf-8")
 
 
 def test_saving_is_refused_since_it_has_no_format(tmp_path):

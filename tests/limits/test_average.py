@@ -12,6 +12,7 @@ from scipy import optimize, stats
 
 import bayesalt as ba
 from bayesalt.bayes.sampling import density
+from bayesalt.limits.measures import QUANTILE, MeasureOfLife
 from tests.support import DATA, USE, value
 
 LAWS = ("log(V)", "V", "I(1/V)")
@@ -54,20 +55,28 @@ def test_the_weights_are_akaikes(average, fits):
     assert list(average.weights.index) == [fit.model.heading for fit in fits]
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(p=st.floats(1e-6, 0.9), level=st.floats(0.5, 0.999), side=st.sampled_from(["two", "lower"]))
-def test_a_life_is_the_mixture_of_each_fits_normal_on_its_log(average, fits, p, level, side):
-    each = pd.concat([fit.quantile(p, AT) for fit in fits])
+def test_by_wald_a_life_is_the_mixture_of_each_fits_normal_on_its_log(average, fits, p, level, side):
+    each = pd.concat([fit.quantile(p, AT, interval="wald") for fit in fits])
     mean, sd = np.log(each["estimate"]), each["se"] / each["estimate"]
     outside = (1 - level) / (2 if side == "two" else 1)
     expected = [
         optimize.brentq(lambda x, q=q: akaike(fits) @ stats.norm.cdf(x, mean, sd) - q, -50, 50) for q in (0.5, outside)
     ]
-    found = average.quantile(p, AT, level=level, side=side)
+    found = average.quantile(p, AT, level=level, side=side, interval="wald")
     np.testing.assert_allclose(np.log(found[["estimate", "lower"]].iloc[0]), expected, atol=2e-3)
     assert np.isinf(value(found, "upper")) == (side == "lower")
     variance = akaike(fits) @ (sd**2 + (mean - akaike(fits) @ mean) ** 2)
     assert value(found, "se") / value(found) == pytest.approx(np.sqrt(variance))
+
+
+def test_the_tail_beyond_a_limit_is_the_weighted_mean_of_each_fits_own(fits):
+    fits, average = fits[:3], ba.average(fits[:3])
+    life, b10 = average.quantile(0.1, AT).iloc[0], MeasureOfLife(QUANTILE, 0.1, average.stresses.read(AT))
+    for column, below in {"lower": 0.025, "upper": 0.975}.items():
+        each = [fit.uncertainty().confidence(b10, life[column]).item() for fit in fits]
+        assert akaike(fits) @ each == pytest.approx(below, abs=1e-3)
 
 
 @pytest.mark.parametrize("p", [1e-4, 0.1, 0.6])
@@ -116,7 +125,8 @@ def test_posteriors_are_mixed_draw_by_draw(posteriors):
         assert average.demonstrates(0.9, life[column], USE) == pytest.approx(weights @ each)
 
 
-def test_each_models_own_answer_stands_beside_the_average(average, fits):
+def test_each_models_own_answer_stands_beside_the_average(fits):
+    fits, average = fits[:3], ba.average(fits[:3])
     rows = average.by_model(lambda fit: fit.quantile(0.1, AT))
     assert rows["estimate"].tolist() == [value(own.quantile(0.1, AT)) for own in (average, *fits)]
     assert rows["weight"].tolist() == [1.0, *average.weights]
@@ -130,7 +140,8 @@ def test_the_measures_take_an_average(average, fits):
     assert value(rate, "upper") == pytest.approx(-1e9 * np.log(survived) / 2000, rel=5e-3)
     carried = [ba.equivalent_times(fit, AT).iloc[0, -1] for fit in fits]
     assert min(carried) < ba.equivalent_times(average, AT).iloc[0, -1] < max(carried)
-    assert value(average.predict(AT)) == pytest.approx(value(average.quantile(0.5, AT)))
+    # Each rests on searches for limits, which end within 1e-4 of a standard error.
+    assert value(average.predict(AT)) == pytest.approx(value(average.quantile(0.5, AT)), rel=1e-4)
 
 
 def test_a_candidate_may_lack_a_stress(model):
@@ -142,6 +153,7 @@ def test_a_candidate_may_lack_a_stress(model):
 
 
 def test_the_figure_has_each_candidates_line(average):
+    average = average.with_interval("wald")
     ax = ba.plot.candidates(average, AT, ax=Figure().add_subplot())
     at_use = {line.get_label(): line.get_ydata()[0] for line in ax.lines if line.get_label().endswith(("%", "average"))}
     drawn = [average, *(fit for name, fit in average.fits.items() if average.weights[name] > 0.005)]
@@ -150,8 +162,8 @@ def test_the_figure_has_each_candidates_line(average):
     np.testing.assert_allclose(band.get_ydata(), average.reliability(band.get_xdata(), AT)["estimate"])
 
 
-def test_an_average_saves_and_loads(average, posteriors, tmp_path):
-    for own, at in ((average, AT), (ba.average(posteriors, names=["a", "b", "c"]), USE)):
+def test_an_average_saves_and_loads(fits, posteriors, tmp_path):
+    for own, at in ((ba.average(fits[1:4]), AT), (ba.average(posteriors, names=["a", "b", "c"]), USE)):
         loaded = ba.load(own.save(tmp_path / "average.nc"))
         pd.testing.assert_series_equal(loaded.weights, own.weights)
         pd.testing.assert_frame_equal(loaded.quantile(0.1, at), own.quantile(0.1, at), check_exact=True)

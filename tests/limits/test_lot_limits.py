@@ -22,7 +22,7 @@ def nested(levels, **options):
     return lots_of(np.repeat(levels, 6).reshape(-1, 6), **options)
 
 
-@pytest.mark.parametrize("interval", ["wald", "profile"])
+@pytest.mark.parametrize("interval", [None, "wald", "profile"])
 @pytest.mark.parametrize("levels", [[0, 0, 1, 1], [0, 0, 1, 1, 2, 2, 2]])
 def test_a_term_between_lots_has_the_limits_of_a_regression_of_their_means(levels, interval):
     model, log_life = nested(levels, spread=2.0)

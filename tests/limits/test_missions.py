@@ -1,6 +1,7 @@
 """Missions and fleets, against plain arithmetic on the fitted parameters."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -38,22 +39,22 @@ def fleet_life(b, p):
 
 
 def estimates(fit):
-    return fit.summary()["estimate"].to_numpy()[:4]
+    return fit.summary(interval="wald")["estimate"].to_numpy()[:4]
 
 
 @pytest.mark.parametrize(("at", "life"), [(MISSION, mission_life), (FLEET, fleet_life)])
 @pytest.mark.parametrize("p", [1e-9, 0.04, 0.999])
-def test_a_quantile_and_its_wald_limits_are_the_delta_methods(mle, at, life, p):
+def test_a_quantile_has_the_delta_methods_wald_limits_and_by_default_those_of_its_probability(mle, at, life, p):
     b = estimates(mle)
     slopes = np.array([np.log(life(b + step, p) / life(b - step, p)) / 2e-6 for step in 1e-6 * np.eye(4)])
     margin = stats.norm.ppf(0.975) * np.sqrt(slopes @ mle.covariance.to_numpy() @ slopes)
-    found = mle.quantile(p, at).iloc[0]
+    found = mle.quantile(p, at, interval="wald").iloc[0]
     assert found[["lower", "estimate", "upper"]].tolist() == pytest.approx(
         life(b, p) * np.exp([-margin, 0, margin]), rel=1e-4
     )
-    assert value(ba.expected_failures(mle, found["lower"], 1, at, level=0.975, side="upper"), "upper") == pytest.approx(
-        p, rel=1e-4
-    )
+    lower = value(mle.quantile(p, at), "lower")
+    most = ba.expected_failures(mle, lower, 1, at, level=0.975, side="upper")
+    assert value(most, "upper") == pytest.approx(p, rel=1e-3, abs=0)  # two searches, to 1e-4 of a standard error each
 
 
 def test_a_posterior_blends_within_each_draw(posterior):
@@ -82,9 +83,9 @@ def test_a_fleets_measures_are_those_of_its_survivors(mle):
         assert value(found) == pytest.approx(expected, rel=1e-5)
 
 
-def test_wald_limits_for_a_fleets_survivors_are_warned_of(mle, posterior):
-    assert any("fleet's survivors" in text for text in mle.hazard(1000, FLEET).attrs["warnings"])
-    for table in (posterior.hazard(1000, FLEET), mle.hazard(1000, MISSION), mle.reliability(1000, FLEET)):
+def test_the_hazard_of_a_fleets_survivors_has_limits_and_no_warning(mle, posterior):
+    for table in (mle.hazard(1000, FLEET), posterior.hazard(1000, FLEET), mle.hazard(1000, MISSION)):
+        assert 0 < value(table, "lower") < value(table) < value(table, "upper") < np.inf
         assert not table.attrs["warnings"]
 
 
@@ -101,7 +102,7 @@ def test_a_mission_has_an_acceleration_factor_and_equivalent_times(mle, capacito
 
 
 @KINDS
-@pytest.mark.parametrize("interval", ["wald", "profile"])
+@pytest.mark.parametrize("interval", [None, "wald", "profile"])
 def test_shares_of_one_condition_are_that_condition(mle, kind, interval):
     nearly = kind({"temperature": [45, 45 + 1e-9, 125], "voltage": 5, "percent": [30, 70, 0]})
     for ask, argument in [(mle.quantile, 0.1), (mle.reliability, 6000)]:
@@ -143,16 +144,17 @@ def test_a_mission_is_a_profile_of_very_short_steps(part):
     fit = model_with(part, "late entry").mle()
     steps = ba.repeat({"start": [0, 0.015, 0.025], "end": [0.015, 0.025, 0.04], "x": [1, 2, 1]}, 100)
     for ask, argument in [(fit.quantile, 0.3), (fit.reliability, 40)]:
-        assert value(ask(argument, ba.mission(TWO))) == pytest.approx(value(ask(argument, steps)), rel=2e-4)
+        blended, stepped = (value(ask(argument, at, estimate_only=True)) for at in (ba.mission(TWO), steps))
+        assert blended == pytest.approx(stepped, rel=2e-4)
 
 
 @pytest.mark.parametrize("part", ["chss", "hazard", "sigma=", "lots", "modes", "defective", "threshold", "normal"])
 def test_a_fleet_averages_the_survival_of_any_model(part):
     fit = model_with(part, "late entry").mle()
-    life = value(fit.quantile(0.3, ba.fleet(TWO)))
-    assert fit.reliability(life, {"x": [1, 2]})["estimate"] @ [0.75, 0.25] == pytest.approx(0.7)
-    means = fit.mean_life({"x": [1, 2]})["estimate"]
-    assert value(fit.mean_life(ba.fleet(TWO))) == pytest.approx(means @ [0.75, 0.25])
+    life = value(fit.quantile(0.3, ba.fleet(TWO), estimate_only=True))
+    assert fit.reliability(life, {"x": [1, 2]}, estimate_only=True)["estimate"] @ [0.75, 0.25] == pytest.approx(0.7)
+    means = fit.mean_life({"x": [1, 2]}, estimate_only=True)["estimate"]
+    assert value(fit.mean_life(ba.fleet(TWO), estimate_only=True)) == pytest.approx(means @ [0.75, 0.25])
 
 
 @pytest.mark.parametrize("part", ["chss", "hazard", "sigma=", "normal"])
@@ -193,10 +195,11 @@ def test_an_average_and_a_bootstrap_take_them(mle, capacitors, kind):
 def test_any_shares_give_the_weighted_means(mle, rows, p):
     temperature, weight = np.array(rows).T
     share, stresses = weight / weight.sum(), {"temperature": temperature, "voltage": 5}
-    lives = mle.quantile(p, stresses)["estimate"].to_numpy()
-    assert value(mle.quantile(p, ba.mission(stresses | {"f": share}, "f"))) == pytest.approx(1 / (share @ (1 / lives)))
-    life = value(mle.quantile(p, ba.fleet(stresses | {"percent": 100 * share})))
-    assert ba.expected_failures(mle, life, 1, stresses)["estimate"] @ share == pytest.approx(p)
+    quantile = partial(mle.quantile, p, estimate_only=True)
+    lives = quantile(stresses)["estimate"].to_numpy()
+    assert value(quantile(ba.mission(stresses | {"f": share}, "f"))) == pytest.approx(1 / (share @ (1 / lives)))
+    life = value(quantile(ba.fleet(stresses | {"percent": 100 * share})))
+    assert ba.expected_failures(mle, life, 1, stresses, estimate_only=True)["estimate"] @ share == pytest.approx(p)
 
 
 def test_every_form_of_the_table_is_the_same_mission(mle, tmp_path):

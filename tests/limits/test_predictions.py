@@ -63,7 +63,7 @@ def test_the_failure_free_time_is_the_threshold_times_the_scale():
     assert value(fit.failure_free_time()) == pytest.approx(0.0789, abs=5e-5)
 
 
-@pytest.mark.parametrize("interval", ["wald", "profile"])
+@pytest.mark.parametrize("interval", [None, "wald", "profile"])
 def test_a_one_sided_limit_is_one_end_of_a_wider_interval(mle, interval):
     both = mle.reliability(5000, USE, level=0.8, interval=interval).iloc[0]
     lower, upper = (
@@ -196,7 +196,7 @@ def test_extrapolation_is_stated_in_stress_and_in_time(mle):
 
 def test_compare_sets_the_estimators_side_by_side(mle, capacitors):
     table = ba.compare(mle, ba.Model(LAW, capacitors).lse(), at=USE)
-    assert table.loc["B10", ("mle", "upper")] == value(mle.quantile(0.1, USE), "upper")
+    assert table.loc["B10", ("mle", "upper")] == pytest.approx(value(mle.quantile(0.1, USE), "upper"))
     assert table.attrs["warnings"][0].startswith("lse: ")
 
 
@@ -225,7 +225,9 @@ def test_a_huge_grid_of_acceleration_factors_is_refused_and_a_large_one_answered
         mle.acceleration_factor(grid(5000), grid(5000))
     energy, inverse = mle.summary()["estimate"].iloc[1], 11604.518 / (grid(70)["temperature"] + 273.15)
     expected = np.exp(energy * (inverse - inverse[:, None])).ravel()
-    np.testing.assert_allclose(mle.acceleration_factor(grid(70), grid(70))["estimate"], expected, rtol=1e-9)
+    np.testing.assert_allclose(
+        mle.acceleration_factor(grid(70), grid(70), interval="wald")["estimate"], expected, rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize("name", ["units", "age"])

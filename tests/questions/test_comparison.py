@@ -19,7 +19,7 @@ def suppliers():
 
 
 def test_the_ratio_of_b10_lives_reverses_that_of_the_medians(suppliers):
-    medians, early = suppliers.acceleration_factor(A, B), suppliers.acceleration_factor(A, B, p=0.1)
+    medians, early = suppliers.acceleration_factor(A, B), suppliers.acceleration_factor(A, B, 0.1, interval="wald")
     lives = [suppliers.quantile(0.1, at)["estimate"].item() for at in (A, B)]
 
     assert medians["estimate"].item() == pytest.approx(1.29, abs=0.005)
@@ -30,19 +30,19 @@ def test_the_ratio_of_b10_lives_reverses_that_of_the_medians(suppliers):
     assert early.attrs["warnings"] == []
 
 
-def test_the_confidence_is_the_normal_tail_of_the_log_ratio(suppliers):
-    found = suppliers.acceleration_factor(A, B, [0.01, 0.1, 0.5])
+def test_walds_confidence_is_the_normal_tail_of_the_log_ratio(suppliers):
+    found = suppliers.acceleration_factor(A, B, [0.01, 0.1, 0.5], interval="wald")
     score = np.log(found["estimate"]) / (found["se"] / found["estimate"])
 
     assert found.index.get_level_values("p").tolist() == [0.01, 0.1, 0.5]
     assert found["confidence_above_1"].tolist() == pytest.approx(stats.norm.cdf(score), abs=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["profile", "average"])
+@pytest.mark.parametrize("kind", ["corrected", "profile", "average"])
 def test_the_limit_at_that_confidence_is_one(suppliers, kind):
-    fit, options = suppliers, {"interval": "profile"}
+    fit, options = suppliers, {"interval": kind}
     if kind == "average":
-        fit, options = ba.average(suppliers, suppliers.model.replace(family="loglogistic").mle()), {}
+        fit, options = ba.average(suppliers, suppliers.model.replace(family="loglogistic").mle()), {"interval": "wald"}
     confidence = fit.acceleration_factor(B, A, 0.1, **options)["confidence_above_1"].item()
 
     limit = fit.acceleration_factor(B, A, 0.1, level=confidence, side="lower", **options)["lower"].item()

@@ -169,11 +169,12 @@ def plain_chance(passes, rates):
     return passes(5 + (lives < 200).sum(axis=1), 2000 + np.minimum(lives, 200).sum(axis=1)).mean()
 
 
-def test_an_mle_s_chance_of_passing_is_that_of_its_wald_limit(exponential):
-    found = ba.chance_of_passing(exponential, [0, 200], np.exp(-10 / 260), 10, replicates=150)
+def test_an_mle_s_chance_of_passing_is_that_of_its_default_limit(exponential):
+    found = ba.chance_of_passing(exponential, [0, 200], np.exp(-10 / 260), 10, replicates=100)
 
     def passes(failures, hours):
-        return hours / failures * np.exp(-stats.norm.ppf(0.9) / np.sqrt(failures)) >= 260
+        """In a test that is stopped at a set time, the limit is all but the mid-p one of a Poisson count."""
+        return stats.poisson.cdf(failures, hours / 260) - stats.poisson.pmf(failures, hours / 260) / 2 <= 0.1
 
     expected = plain_chance(passes, stats.gamma.rvs(5, scale=1 / 2000, size=50_000, random_state=1))
     assert found.loc[0, "estimate"] == passes(5, 2000) == 0

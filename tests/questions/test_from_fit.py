@@ -71,7 +71,7 @@ def test_with_a_known_sigma_the_sequence_is_exact_and_the_assumption_is_carried(
     sequence = first.replace(data=later, priors=ba.from_fit(first.mle())).map()
     whole = first.replace(data=pd.concat([first.data, later], ignore_index=True)).mle()
 
-    assert sequence.summary().to_numpy() == pytest.approx(whole.summary().to_numpy(), rel=1e-4)
+    assert sequence.summary().to_numpy() == pytest.approx(whole.summary(interval="profile").to_numpy(), rel=1e-4)
 
 
 def test_a_test_at_one_stress_takes_its_energy_from_the_earlier_one(old):
@@ -91,7 +91,8 @@ def test_under_another_prior_on_the_energy_the_life_in_the_earlier_test_is_kept(
     fit = ba.Model(LAW, nothing, "lognormal", priors=ba.from_fit(old) | {ENERGY: ba.fixed(1.2)}).map()
 
     middle = {"T": 2 / (1 / 398.15 + 1 / 423.15) - 273.15, "V": np.sqrt(32)}
-    assert fit.quantile(0.5, middle).to_numpy() == pytest.approx(old.quantile(0.5, middle).to_numpy(), rel=1e-3)
+    ours, theirs = (own.quantile(0.5, middle, interval="wald").to_numpy() for own in (fit, old))
+    assert ours == pytest.approx(theirs, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -201,7 +202,7 @@ def test_bad_arguments_are_refused(old):
         ba.from_fit(old, weight=2)
     with pytest.raises(ba.DataError, match="Did you mean 'sigma'"):
         ba.from_fit(old, only="sigmas")
-    with pytest.raises(ba.DataError, match="An average has no parameters of its own"):
+    with pytest.raises(ba.DataError, match="average of 2 models has no parameters of its own"):
         ba.from_fit(ba.average(old, old.model.replace(family="weibull").mle()))
     with pytest.raises(ba.DataError, match="no standard errors"):
         ba.from_fit(old.model.lse())

@@ -25,7 +25,7 @@ def lives_at(fit, found, p, stress, at, **options):
 
 
 def test_the_most_current_agrees_with_black_s_law_and_with_fieller(black):
-    found = black.stress_for(TEN_YEARS, 0.001, "J", HOT).iloc[0]
+    found = black.stress_for(TEN_YEARS, 0.001, "J", HOT, interval="wald").iloc[0]
 
     # log B0.1 - log life is a + n·log J, so its Wald limits are zero at the roots of a quadratic in log J.
     theta, covariance = black.summary()["estimate"].to_numpy(), black.covariance.to_numpy()
@@ -40,9 +40,9 @@ def test_the_most_current_agrees_with_black_s_law_and_with_fieller(black):
     assert found["se"] == pytest.approx(np.exp(-a / n) * np.sqrt(slopes @ covariance @ slopes), rel=1e-4)
 
 
-@pytest.mark.parametrize("kind", ["profile", "posterior", "average"])
+@pytest.mark.parametrize("kind", ["corrected", "profile", "posterior", "average"])
 def test_the_limits_agree_with_those_on_life(black, with_normal_draws, kind):
-    fit, options = black, {"interval": "profile"} if kind == "profile" else {}
+    fit, options = black, {"interval": {"posterior": None, "average": "wald"}.get(kind, kind)}
     if kind == "posterior":
         fit = with_normal_draws(black)
     if kind == "average":
@@ -72,7 +72,7 @@ def test_where_life_rises_with_the_stress_the_limits_change_places(black):
 
 
 def test_a_row_for_each_condition_and_life_and_a_given_value_of_the_stress_is_passed_over(black):
-    found = black.stress_for([1e4, 1e5], 0.01, "j", {"T": [105, 125], "J": [1, 2]})
+    found = black.stress_for([1e4, 1e5], 0.01, "j", {"T": [105, 125], "J": [1, 2]}, interval="wald")
 
     assert found.index.names == ["T", "p", "life"]
     assert found.index.tolist() == [(105, 0.01, 1e4), (105, 0.01, 1e5), (125, 0.01, 1e4), (125, 0.01, 1e5)]
@@ -80,7 +80,7 @@ def test_a_row_for_each_condition_and_life_and_a_given_value_of_the_stress_is_pa
 
 
 def test_by_default_the_other_stresses_are_each_that_was_tested(black):
-    found = black.stress_for(100, 0.5, "J", side="lower")
+    found = black.stress_for(100, 0.5, "J", side="lower", interval="wald")
 
     assert sorted(found.index.get_level_values("T")) == sorted(black.model.data["T"].unique())
 
@@ -91,7 +91,7 @@ def test_the_other_stresses_may_be_a_profile(black):
     found = black.stress_for(TEN_YEARS, 0.01, "J", profile)
 
     surviving = [black.reliability(TEN_YEARS, profile.assign(J=found[name].item()))[name].item() for name in LIMITS]
-    assert surviving == pytest.approx([0.99] * 3, abs=1e-6)
+    assert surviving == pytest.approx([0.99] * 3, abs=1e-5)  # a limit is found to 1e-4 of a standard error
     with pytest.raises(ba.DataError, match="change 'T' over time"):
         black.stress_for(TEN_YEARS, 0.01, "T", profile.assign(J=2))
 
@@ -105,7 +105,7 @@ def test_a_fatigue_strength_is_stromeyer_s_law_turned_round_and_tends_to_the_lim
     intercept, slope, limit, _ = fit.summary()["estimate"]
 
     lives = np.array([1e5, 1e7, 1e20])
-    found = fit.stress_for(lives, 0.5, "stress")["estimate"]
+    found = fit.stress_for(lives, 0.5, "stress", estimate_only=True)["estimate"]
     assert found.tolist() == pytest.approx(limit + np.exp((np.log(lives) - intercept) / slope), rel=1e-7)
     posterior = with_normal_draws(fit)
     endless, of_limit = posterior.stress_for(1e14, 0.5, "stress"), posterior.summary().loc["limit", LIMITS]
@@ -121,7 +121,7 @@ def peaked():
 
 
 def test_a_law_that_turns_back_gives_the_root_nearer_the_test_and_names_the_other(peaked):
-    found = peaked.stress_for(np.exp(8 - 0.5**2 / 4), 0.5, "x")
+    found = peaked.stress_for(np.exp(8 - 0.5**2 / 4), 0.5, "x", interval="wald")
 
     assert found["estimate"].item() == pytest.approx(1.5, abs=1e-5)
     assert "turns back at x = 1, so 0.5 also gives" in " ".join(found.attrs["warnings"])
@@ -164,7 +164,7 @@ def test_bad_arguments_are_refused(arguments, message):
 
 
 def test_under_a_mission_the_rates_of_black_s_law_are_averaged(black):
-    found = black.stress_for(TEN_YEARS, 0.5, "J", ba.mission({"T": [85, 125], "percent": [70, 30]}))
+    found = black.stress_for(TEN_YEARS, 0.5, "J", ba.mission({"T": [85, 125], "percent": [70, 30]}), interval="wald")
 
     intercept, energy, exponent, _ = black.summary()["estimate"]
     rate_at_one = np.dot([0.7, 0.3], np.exp(-intercept - energy * 11604.518 / np.array([358.15, 398.15])))
