@@ -165,15 +165,16 @@ def test_one_temperature_needs_an_assumed_energy(capacitors):
     )
 
 
-def test_nothing_rests_on_the_default_prior_for_the_capacitors(posterior):
+def test_the_default_prior_decides_nothing_for_the_capacitors(posterior):
+    """Its information factor is meant to shorten a far extrapolation a little, so it may matter to the predictions."""
     sensitivity = ba.prior_sensitivity(posterior, USE, time=[1000, 2000])
     assert [name.split(" at ")[0] for name in sensitivity.index[-3:]] == [
         "B10",
         "reliability to 1000",
         "reliability to 2000",
     ]
-    assert not sensitivity["rests_on_prior"].any()
-    assert (sensitivity["likelihood"] > 0.05).all()
+    assert not sensitivity["rests_on_prior"].iloc[:-3].any()
+    assert (sensitivity["likelihood"] > np.maximum(sensitivity["prior"], 0.05)).all()
 
 
 @pytest.mark.parametrize(
