@@ -49,8 +49,8 @@ def test_four_oxide_laws_are_judged_by_their_average(tmp_path, time, verdict, wo
 
 
 def test_an_average_does_not_pass_where_one_of_its_close_models_falls_short(tmp_path):
-    results, found = judged(tmp_path, ANSWERS / "oxide.csv", OXIDE_LAWS, OXIDE, 0.999999, 2.4e4)
-    assert value(results.averages[0].reliability(2.4e4, found["at"], level=0.9, side="lower"), "lower") > 0.999999
+    results, found = judged(tmp_path, ANSWERS / "oxide.csv", OXIDE_LAWS, OXIDE, 0.999999, 2e4)
+    assert value(results.averages[0].reliability(2e4, found["at"], level=0.9, side="lower"), "lower") > 0.999999
     assert (found["verdict"], found["dissenting"]) == ("not shown", [f"{OXIDE_LAWS[1]}: weibull"])
     assert "a model that fits as well disagrees" in found["statement"]
 
