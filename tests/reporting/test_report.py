@@ -143,6 +143,7 @@ def test_a_requirement_keeps_its_confidence_and_needs_limits(model, mle, tmp_pat
     assert "cannot be judged" in first_screen(model.lse(), tmp_path, **options)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_small_defective_fraction_is_reported_by_a_life_that_it_reaches(tmp_path):
     truth = {"Intercept": 5, "shape": 2, "fraction": 0.04}
     scenario = ba.Scenario(

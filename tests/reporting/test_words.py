@@ -104,7 +104,8 @@ def test_a_qualification_run_leads_with_chi_squared_fit_and_has_no_empty_figure(
 
 def test_two_suppliers_lead_with_their_ratio_and_are_drawn_apart(written, capacitors):
     data = capacitors.assign(supplier=["A", "B"] * 12 + ["A"])
-    fit, use = ba.Model("time ~ voltage + temperature + supplier", data).mle(), USE | {"supplier": ["A", "B"]}
+    fit = ba.Model("time ~ voltage + temperature + supplier", data).mle().with_interval("wald")
+    use = USE | {"supplier": ["A", "B"]}
     text = text_of(written(fit, at=use))
     ratio = np.exp(fit.summary().loc["supplier[T.B]", "estimate"])
     assert float(re.search(r"B10 life with supplier B is (\S+) times", text)[1]) == pytest.approx(ratio, abs=0.006)

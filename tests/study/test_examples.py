@@ -54,6 +54,8 @@ def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_p
     assert (tmp_path / name / f"{name}.csv").read_text(encoding="utf-8-sig") == SCRIPT["sheet"](name)
     study = tmp_path / name / f"{name}.toml"
     keys = re.sub(r"(?m)^methods = .*$", "", study.read_text(encoding="utf-8"))
+    if name in ("electromigration", "oxide", "suppliers"):  # their many limits are slow, and are not what is tested
+        keys = re.sub(r"(?m)^\[use\].*$", '[use]\ninterval = "wald"', keys)
     study.write_text(re.sub(r"(?m)^(\[(?:model|degradation)\]).*$", r'\1\nmethods = "mle"', keys), encoding="utf-8")
     results = ba.run_study(study, tmp_path, replicates=0)
 
