@@ -114,7 +114,11 @@ class Fitted(Predictor):
         {table}
         """
         where = None if at is None else self.stresses.read(at)
-        return self._answer(RemainingLife(self.model.test, unit, where, checked_values(QUANTILE, p)), Limits(**limits))
+        remaining, asked = RemainingLife(self.model.test, unit, where, checked_values(QUANTILE, p)), Limits(**limits)
+        # It depends on the unit's own readings as well as on the parameters, and so has no profile to follow.
+        if asked.interval == "profile":
+            raise DataError("interval='profile' and remaining_life() cannot be combined.", "Use the posterior.")
+        return self._answer(remaining, replace(asked, interval="wald"))
 
 
 class Fit(Fitted):

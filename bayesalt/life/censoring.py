@@ -52,7 +52,7 @@ class Scheme:
     @property
     def takes_stacks(self) -> bool:
         """May `observe` be given the lives of several runs, a row for each? That only saves time."""
-        return False
+        return type(self) is Scheme
 
     def for_cell(self, number: int) -> "Scheme":
         """The scheme of one cell, where cells may differ."""

@@ -23,6 +23,10 @@ class StopTimes(Scheme):
 
     times: Array
 
+    @property
+    def takes_stacks(self) -> bool:
+        return True
+
     def observe(self, lives: Array, cell: Array, rng: np.random.Generator) -> Bounds:
         return stopped(lives, self.times[cell])
 

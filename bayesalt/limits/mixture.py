@@ -78,7 +78,9 @@ class Mixture(Uncertainty):
         summaries = {}
         for name, part in self.parts.items():
             try:
-                summaries[name] = part.summary(quantity, replace(limits, estimate_only=len(self.parts) > 1))
+                summaries[name] = part.summary(
+                    quantity, replace(limits, estimate_only=limits.estimate_only or len(self.parts) > 1)
+                )
             except BayesaltError as error:
                 raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
         if len(summaries) == 1:

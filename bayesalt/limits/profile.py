@@ -84,7 +84,7 @@ class Profile(Wald):
 
     def linked_limits(self, quantity: Quantity, rows: Array, scores: Array, about: Linearised) -> Array:
         self._require_profile(quantity)
-        if not self.problem.free or not quantity.is_of_parameters:
+        if not self.problem.free:
             return super().linked_limits(quantity, rows, scores, about)
         limits, estimates = np.tile(about.center, (len(scores), 1)), self._with_infinities(quantity, about.center)
         # An assumed quantity is its own limit, and so is an infinite one on its own side.

@@ -82,7 +82,6 @@ class Quantity(ABC):
 
     index: pd.Index
     most_draws: int | None = None  # for one so costly that a posterior's draws are thinned for it
-    is_of_parameters = True  # False if it depends on some units' own outcomes too, and so has no profile
 
     def __len__(self) -> int:
         return len(self.index)

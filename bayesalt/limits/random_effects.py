@@ -143,8 +143,6 @@ class ForRandomRates(Wald):
         return np.exp(2 * theta[spread]) * left / (1 - left)
 
     def linked_limits(self, quantity: Quantity, rows: Array, scores: Array, about: Linearised) -> Array:
-        if not quantity.is_of_parameters:
-            return super().linked_limits(quantity, rows, scores, about)
         limits = self._pivots.limits(quantity, rows, scores)
         if isinstance(quantity, ParameterRows):  # another parameter at an edge has no pivot, and so no limits
             latent = self.problem.latent

@@ -185,7 +185,9 @@ class _Refitting(_Judge):
                 estimate = maximum_likelihood(problem, test.fit.estimate.theta, starts.basis(test.problem))
             except FitError:
                 continue
-            refits[str(number)] = uncertainty_of(Regression(test.fit.model.test, problem), estimate)
+            refits[str(number)] = uncertainty_of(
+                Regression(test.fit.model.test, problem), estimate, test.fit.settings.get("interval")
+            )
             aic[str(number)] = 2 * len(problem.free) - 2 * float(problem.compact.loglik(estimate.theta))
         if not refits:
             self.doubted += 1

@@ -211,7 +211,6 @@ class RemainingLife(Quantity):
     """Quantiles of the time from the last reading of each of some units of `test` to its failure."""
 
     most_draws = _MOST_DRAWS
-    is_of_parameters = False
 
     def __init__(self, test: StressTest, unit: Any, at: Conditions | None, fractions: Array) -> None:
         if not isinstance(test, DriftTest):
@@ -235,8 +234,6 @@ class RemainingLife(Quantity):
         return lambda thetas: np.hstack([log_left(thetas) for log_left in each])
 
     def cautions(self, model: LifeModel, estimate: Estimate, limits: Limits) -> list[str]:
-        if limits.interval == "profile":
-            raise DataError("interval='profile' and remaining_life() cannot be combined.", "Use the posterior.")
         return [] if self.at is None else list(self.at.for_test(model.stresses.test).warnings)
 
     def review(self, model: LifeModel, estimate: Estimate, rows: Array, table: Array, infinite: float) -> list[str]:

@@ -60,7 +60,7 @@ def fitted(models):
             printed |= {f"{name} lower": lower, f"{name} upper": upper}
         printed |= {f"{name} se": se for name, se in MANUAL["se"].get(key, {}).items()}
         model = ba.Model(formula, data)
-        yield Fitted(model.mle(), model.sample(draws=5000, seed=study["seed"]), printed)
+        yield Fitted(model.mle().with_interval("wald"), model.sample(draws=5000, seed=study["seed"]), printed)
 
 
 def named(parameter):
@@ -196,7 +196,7 @@ def lives(second, figures):
     rows.append(["mean life", number(second.printed["mean life"], 4), *means])
     # The manual asks for its prediction by adding a row whose time is blank, and so do we.
     with_blank_row = pd.concat([second.mle.model.data, pd.DataFrame([USE]).rename(columns=HEADINGS)], ignore_index=True)
-    predicted = second.mle.model.replace(data=with_blank_row).mle().predict().iloc[0]
+    predicted = second.mle.model.replace(data=with_blank_row).mle().predict(interval="wald").iloc[0]
     predictions = MANUAL["prediction"], predicted, second.posterior.predict(USE).iloc[0]
     rows.append(["prediction, row 26", *(limits(own, 4) for own in predictions)])
     yield table(["", *HEADER], rows)
