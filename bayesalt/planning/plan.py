@@ -88,8 +88,8 @@ class Design:
         Table
             One row, with both variances, the `coverage` of the limits and the `failed_fits`.
         """
-        options = {"methods": ["mle"], "limit_parameters": False} | options
-        study = monte_carlo(self.scenario, replicates, seed=seed, at=self.at, p=self.p, **options)
+        usual: dict[str, Any] = {"methods": ["mle"], "limit_parameters": False}
+        study = monte_carlo(self.scenario, replicates, seed=seed, at=self.at, p=self.p, **usual | options)
         row = study.iloc[-1]
         columns = {
             "predicted_variance": self.variance,

@@ -214,8 +214,8 @@ class _Curve:
         from scipy.optimize import brentq
 
         def excess(stress: float) -> float:
-            found = _excess(self.life(stress, *which), required)
-            return 0.0 if which and abs(found) < _SAME else found  # a limit on life is itself no more exact
+            by = _excess(self.life(stress, *which), required)
+            return 0.0 if which and abs(by) < _SAME else by  # a limit on life is itself no more exact
 
         if excess(one) * excess(other) > 0:  # it is met at one of the two, but for rounding
             return min(one, other, key=lambda stress: abs(excess(stress)))
