@@ -20,7 +20,7 @@ TESTS_FOR_FAILURES = 400  # which tell the mean number of failures to within abo
 
 # Quantities other than lives are studied in one design, whose use is a fleet.
 FLEET_DESIGN, FLEET_TESTS, FLEET_SEED = "Fleet, Weibull, type II", 400, 20400
-AGE, WARM = 20_000, {"temperature": 75}  # by then two thirds of the fleet's warmest units have failed
+AGE, WARM = 20_000, {"temperature": 75}  # an aged unit is half as old, and is one of the fleet's warmest
 QUESTIONS = {
     "an aged unit's reliability over 2,000 h more": lambda fit, _, **how: ba.conditional_reliability(
         fit, 2000, AGE / 2, WARM, **how
@@ -192,7 +192,7 @@ def other_quantities(run, inputs):
     yield "## Aged units and fleets"
     yield (
         f"In {tests} further tests of *{FLEET_DESIGN}*, each cell is the coverage of the one-sided 95% limits, as "
-        f"lower / upper. The fleet is asked at {AGE:,} h, while it loses its warmest units."
+        f"lower / upper. The fleet is asked at {AGE:,} h, when most of its warmest units have failed."
     )
     cells = (
         [f"{low:.1f} / {high:.1f}" for low, high in zip(*pair, strict=True)] for pair in zip(lower, upper, strict=True)
