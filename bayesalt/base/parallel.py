@@ -24,6 +24,7 @@ import numpy as np
 from bayesalt.base.errors import DataError, require_whole
 
 Replicate = Callable[[np.random.Generator], Any]
+_LONGEST_WAIT = 0.2  # seconds, for which Ctrl-C may be put off
 _IN_FLIGHT = 128  # batches submitted at once: enough to keep a cluster busy, and few to cancel
 
 
@@ -63,10 +64,12 @@ def _as_completed(
     try:
         while True:
             fresh = islice(batches, _IN_FLIGHT - len(running))
-            running |= {executor.submit(_run_batch, work, seed, part) for part in fresh}
-            if not running:
+            # Ctrl-C within these could leave a future's lock held, and the pool would then never shut down.
+            with _interrupts_held():
+                running |= {executor.submit(_run_batch, work, seed, part) for part in fresh}
+                done, running = wait(running, _LONGEST_WAIT, FIRST_COMPLETED)
+            if not done and not running:
                 return
-            done, running = wait(running, return_when=FIRST_COMPLETED)
             for future in done:
                 yield future.result()
     finally:

@@ -48,10 +48,10 @@ def test_a_longer_test_is_not_judged_as_if_it_had_kept_its_declared_stop(monkeyp
     timed = {"time": [60, 130, 170, 250, 300], "status": ["failed"] * 4 + ["right"], "count": [1, 1, 1, 1, 26]}
     fit, stops, judge = ba.Model("time ~ 1", timed, censoring=ba.censoring.type1(300)).mle(), [], passing.uncertainty_of
 
-    def recording(model, estimate):
+    def recording(model, estimate, interval):
         lower, _ = model.problem.censoring.observe(np.full(30, 1e9), np.zeros(30, dtype=int), np.random.default_rng(1))
         stops.append(lower.max())
-        return judge(model, estimate)
+        return judge(model, estimate, interval)
 
     monkeypatch.setattr(passing, "uncertainty_of", recording)
     ba.chance_of_passing(fit, 100, 0.9, 130, replicates=2)

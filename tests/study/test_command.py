@@ -187,7 +187,7 @@ def test_a_fault_in_a_study_file_is_named_by_key(tmp_path, text, message):
 def test_ctrl_c_leaves_no_report_and_no_process(tmp_path):
     (study := tmp_path / "study.toml").write_text(
         '[simulation]\nname = "s"\nformula = "time ~ 1"\nunits = {count = [9]}\nparameters = {Intercept = 1, '
-        'sigma = 1}\nmethods = "mle"\nreplicates = 200000\n'
+        'sigma = 1}\nmethods = "wald"\nreplicates = 200000\n'
     )
     arguments = [sys.executable, "-m", "bayesalt", "run", study, "--out", tmp_path / "out", "--workers", "2"]
     process = subprocess.Popen(
