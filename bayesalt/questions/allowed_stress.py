@@ -220,7 +220,7 @@ class _Curve:
         if excess(one) * excess(other) > 0:  # it is met at one of the two, but for rounding
             return min(one, other, key=lambda stress: abs(excess(stress)))
         try:
-            return brentq(excess, one, other, xtol=1e-8 * abs(one - other))
+            return brentq(excess, one, other, xtol=1e-9 * abs(one - other))
         except ValueError:  # a limit on life is missing somewhere between them
             return np.nan
 
@@ -281,10 +281,13 @@ class _Answer:
         return Notice("never-reached", f"No {curve.name} gives {self.what}. {why}", "Check the unit of the life.")
 
     def _se(self, stress: float, slope: float) -> float:
-        """The standard error of life over its slope. With draws, half the width of the middle 68% of the stresses."""
-        if self.attrs["interval"] in ("credible", "bootstrap"):
-            return (self._limit(stress, 1, _ONE_SE) - self._limit(stress, -1, _ONE_SE)) / 2
-        return self.curve.life(stress, "se") / slope
+        """The standard error of life over its slope.
+
+        With draws, or where life leaps as at a fatigue limit, it is half the width of the middle 68% of the stresses.
+        """
+        if self.attrs["interval"] not in ("credible", "bootstrap") and np.isfinite(slope) and slope:
+            return self.curve.life(stress, "se") / slope
+        return (self._limit(stress, 1, _ONE_SE) - self._limit(stress, -1, _ONE_SE)) / 2
 
     def _column(self, end: int) -> str:
         """Where life falls with stress, the lower limit on life gives the lower limit on stress."""

@@ -99,7 +99,8 @@ def test_the_report_states_and_draws_each_answer(tmp_path):
         "comparison": {"versus": {"supplier": "B"}, "p": 0.1},
         "forecast": {"horizon": 1000, "every": 250},
     }
-    page = ba.report(fit, path=tmp_path / "page.html", at=a, replicates=0, **questions).read_text(encoding="utf-8")
+    path = ba.report(fit, path=tmp_path / "page.html", at=a, replicates=0, interval="wald", **questions)
+    page = path.read_text(encoding="utf-8")
 
     assert "the B10 life with supplier B is 0.78 times that with supplier A" in page
     assert f"allows T of at most {fit.stress_for(20000, 0.1, 'T', a)['estimate'].item():.1f}" in page
