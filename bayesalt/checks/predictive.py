@@ -115,7 +115,7 @@ def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generato
     counts = {"units": [in_cell.sum() for in_cell in units]} | _failure_columns(np.array(failures), tail)
     cell_of_point = np.repeat(list(named), list(map(len, times)))
     points = pd.MultiIndex.from_arrays([cell_of_point, np.concatenate(times)], names=["cell", "time"])
-    notes, right_truncated = [model.problem.censoring_note], seen.truncation is not None
+    notes, right_truncated = [model.censoring_note], seen.truncation is not None
     if right_truncated:
         notes.append("Each curve is of the units that fail by their cell's last truncation age.")
     bands = _against_replicates(np.array(drawn), tail)
@@ -237,7 +237,7 @@ def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Gen
         pvalue=float((1 + (largest_drawn >= largest_seen).sum()) / (1 + len(thetas))),
         table=table(pd.DataFrame(columns, pd.Index(_DISCREPANCIES, name="discrepancy"))[spread > 0], fit.warnings),
         warnings=list(fit.warnings),
-        notes=[model.problem.censoring_note],
+        notes=[model.censoring_note],
         replicates=largest_drawn,
         curves=table(curves, fit.warnings, index, level=level, value=str(model.test.value_column)),
     )

@@ -162,4 +162,4 @@ def replicate_pvalue(observed: float, statistics: Array, fit: Fit) -> Simulated:
         warnings.append(Notice("skipped-replicates", cause))
     refitted = f"{len(kept)} replicates were refitted; {skipped} more {lacked}, and are left out."
     pvalue = (1 + (kept >= observed * (1 - _TIE)).sum()) / (1 + len(kept))
-    return Simulated(float(pvalue), kept, skipped, [refitted, fit.model.problem.censoring_note], warnings)
+    return Simulated(float(pvalue), kept, skipped, [refitted, fit.model.censoring_note], warnings)

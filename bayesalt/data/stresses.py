@@ -19,9 +19,8 @@ class Stresses:
 
     def __init__(self, test: StressTest, *others: StressTest) -> None:
         self.test, self._tests = test, (test, *others)
-        self._tested_in: dict[
-            str, StressTest
-        ] = {}  # each stress has its unit and range from the first test that has it
+        # Each stress has its unit and its range from the first test that has it.
+        self._tested_in: dict[str, StressTest] = {}
         for each in self._tests:
             self._tested_in = {variable.name: each for variable in each.variables} | self._tested_in
         self.variables = tuple(v for each in self._tests for v in each.variables if self._tested_in[v.name] is each)

@@ -3,12 +3,11 @@
 import numpy as np
 
 from bayesalt.base.errors import DataError
-from bayesalt.estimation.searches import starts
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.limits.correction import MOST_OUTCOMES, outcomes_in
 from bayesalt.limits.delta import is_regular
-from bayesalt.limits.peaks import LogDensity
+from bayesalt.limits.peaks import LogDensity, in_large_changes
 from bayesalt.limits.profile import Corrected, Profile
 from bayesalt.limits.random_effects import ForLots, ForRandomRates
 from bayesalt.limits.regression import Regression
@@ -49,5 +48,4 @@ def _is_well_known(problem: Problem, estimate: Estimate) -> bool:
     """Do so many failures bear on every parameter that the likelihood is a parabola, with nothing to correct?"""
     if problem.evidence < _MANY_FAILURES or estimate.root is None or estimate.irregular:
         return False
-    root = np.linalg.solve(starts.basis(problem.compact)[problem.free], estimate.root[problem.free])
-    return bool(np.linalg.norm(root, 2) < _WELL_KNOWN)
+    return bool(np.linalg.norm(in_large_changes(problem.compact, estimate.root), 2) < _WELL_KNOWN)

@@ -16,6 +16,11 @@ _EDGE = 300.0  # stands for an infinite entry of theta: its exponential, and the
 _FARTHEST = 300.0  # large changes: no finite limit lies so far from the estimate
 
 
+def in_large_changes(problem: Problem, root: Array) -> Array:
+    """A root of theta's covariance, along the directions of `starts.basis`."""
+    return np.linalg.solve(starts.basis(problem)[problem.free], root[problem.free])
+
+
 class LikelihoodPeak:
     """`log_density` is the log-likelihood or, for a MAP, the log posterior.
 
@@ -32,7 +37,7 @@ class LikelihoodPeak:
 
         # A step of 1 is a standard error, or a large change if that is less: differences are sound over either.
         self._free, basis = problem.free, starts.basis(problem)
-        root = np.linalg.solve(basis[self._free], estimate.root[self._free])
+        root = in_large_changes(problem, estimate.root)
         variances, axes = np.linalg.eigh(root @ root.T)
         is_edge = np.arange(len(variances)) < len(edges)  # such a one has no variance, so it comes first
         scales = np.sqrt(np.where(is_edge, 1.0, np.minimum(variances, 1.0)))

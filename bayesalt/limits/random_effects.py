@@ -28,12 +28,15 @@ _ROUNDED = 0.05  # of a unit's own noise: over so much variance, the corner at w
 
 
 class _OnPivots(Profile):
-    """`thetas` maps independent standard normal pivots to the parameters, with a pivot for each column of `root`."""
+    """`thetas` maps independent standard normal pivots to the parameters, with a pivot for each column of the root.
+
+    The `estimate` has the theta at which they are all 0.
+    """
 
     def __init__(self, model: Regression, estimate: Estimate, thetas: Callable[[Array], Array]) -> None:
         assert estimate.root is not None
         size = estimate.root.shape[1]
-        super().__init__(model, replace(estimate, theta=thetas(np.zeros(size))))
+        super().__init__(model, estimate)
         self._peak = Peak(thetas, lambda u: (u**2).sum(axis=1) / 2, np.eye(size), lambda u: np.zeros(len(u), bool))
 
     def _require_profile(self, quantity: Quantity) -> None:
@@ -65,7 +68,6 @@ class _Satterthwaite(_OnPivots):
             return moved
 
         super().__init__(model, estimate, thetas)
-        self.estimate = estimate  # whose lots `lots` has already compared
 
     def _first_goals(self, slopes: Array, scores: Array) -> Array:
         return lots.critical_values(self.problem, self.estimate, slopes, scores)
@@ -107,18 +109,13 @@ class ForRandomRates(Wald):
 
     @cached_property
     def _pivots(self) -> _OnPivots:
-        latent, theta, root, degrees = (
-            self.problem.latent,
-            self.estimate.theta,
-            self.estimate.root,
-            self.problem.degrees,
-        )
+        latent, degrees = self.problem.latent, self.problem.degrees
+        theta, root = self.estimate.theta, self.estimate.root
         assert latent is not None
         assert root is not None
         spread, variance = latent.spread, np.exp(2 * theta[latent.spread])
-        total = (
-            np.mean((variance + self._noise(spread, latent.modes)) ** -2.0) ** -0.5
-        )  # of the units' fitted log rates
+        # The variance of the units' fitted log rates.
+        total = np.mean((variance + self._noise(spread, latent.modes)) ** -2.0) ** -0.5
         noise = max(total - variance, 1e-12 * total)
         if root[spread].any():  # turn it, so that only the first pivot moves the spread, and upwards
             turn, along = np.linalg.qr(root[[spread]].T, mode="complete")
@@ -133,7 +130,7 @@ class ForRandomRates(Wald):
             moved[..., [spread]] = np.log(between) / 2
             return moved
 
-        return _OnPivots(self.model, replace(self.estimate, root=root), thetas)
+        return _OnPivots(self.model, replace(self.estimate, theta=thetas(np.zeros(root.shape[1])), root=root), thetas)
 
     def _noise(self, spread: int, modes: Callable[[Array], tuple[Array, Array]]) -> Array:
         """The variance with which each unit's own readings tell its log rate. Its prior is set wide to find that."""

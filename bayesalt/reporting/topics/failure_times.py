@@ -85,7 +85,7 @@ class FailureTimes(Topic):
         from bayesalt import plot
 
         model, test = self.model, self.model.test
-        stopping = model.problem.censoring_note
+        stopping = model.censoring_note
         if not any(stopping in text for text in self.findings[FittedModel].about_limits(in_report=True)):
             section.items([stopping])
         if test.paths.cell.max() < MOST_ROWS:
