@@ -24,6 +24,9 @@ _STEP = 1e-3  # of a standard error
 # An assumed coefficient has no spread. It is lent one, of any size, to find the stress at which life is best known.
 _ANY_SPREAD = 1e-3
 _SKEWED = 1.0  # as skewed as the log of an exponential rate's posterior after one failure
+# Interquartile ranges from the median. A normal has no draw so far out, and that log of a rate has 1 in 4,000. The long
+# tail of a fatigue limit has enough to decide its mean and its variance.
+_STRAY = 5.0
 _Z95 = float(special.ndtri(0.975))
 
 
@@ -127,7 +130,9 @@ def _normal(fit: Fit) -> tuple[Array, Array, list[Notice]]:
     if skewed := [problem.life.names[k] for k, skew in zip(problem.free, skewness, strict=True) if abs(skew) > _SKEWED]:
         cause = f"The earlier fit is lopsided in {listed(skewed)}, so a normal prior is only a rough copy of it."
         warnings.append(Notice("earlier-fit", cause, "If you have its data, fit both tests together."))
-    root = np.linalg.qr(deviations).R.T / np.sqrt(len(draws) - 1)
+    low, middle, high = np.quantile(draws[:, problem.free], [0.25, 0.5, 0.75], axis=0)
+    draws = draws[(np.abs(draws[:, problem.free] - middle) <= _STRAY * (high - low)).all(axis=1)]
+    root = np.linalg.qr(draws - draws.mean(axis=0)).R.T / np.sqrt(len(draws) - 1)
     return draws.mean(axis=0) if fit.method == "posterior" else estimate.theta, root, warnings
 
 

@@ -232,7 +232,7 @@ def _conflict(problem: Problem, prior: JointPrior, index: int, evidence: Estimat
     if stated is not None:
         low, middle, high = stated.at_scores(scores)
     elif (normal := prior.normal(index)) is not None:
-        low, middle, high = normal[0] + normal[1] * scores
+        low, middle, high = np.sort(prior.defaults.from_normal_scale(index, normal[0] + normal[1] * scores))
     else:
         return None
 

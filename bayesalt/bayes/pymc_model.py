@@ -196,6 +196,9 @@ def _block(built: Built, problem: Problem, prior: JointPrior, block: Block, star
             return mean
         if kind not in ("normal", "flat"):
             return _named_variable(built, name, index, prior.statements.stated[index])
+        if index in prior.defaults.ceilings:
+            built.free[index] = pm.Normal(name, mean, sd)
+            return inputs.fatigue_limits[index][0] - pt.exp(built.free[index])
         initial = None if start is None else start[entries if dims else index]
         if kind == "flat" and initial is not None and prior.defaults.factor == "rate":
             built.free[index] = _rate_intercept(name, float(initial), INTERCEPT_SD * problem.location_and_spread[1])

@@ -37,6 +37,8 @@ def free_name(life: Life, prior: JointPrior, block: str) -> str:
             return "life" if is_natural or life.axis is IDENTITY else "log_life"
         if is_natural:
             return legal(stated.name)
+    if index in prior.defaults.ceilings:
+        return legal(f"log_gap_{block}")
     if (coordinate := life.coordinate(index)) is not None:
         return coordinate.variable
     mode = life.modes[parameter.mode]
@@ -74,7 +76,7 @@ def free_variables(problem: Problem, prior: JointPrior, theta: Array) -> dict[st
 
     def value(index: int) -> Array:
         if (stated := prior.statements.stated.get(index)) is None:
-            return theta[..., index]
+            return prior.defaults.to_normal_scale(index, theta[..., index])
         linked = stated.on_link(life, flat, index).reshape(theta.shape[:-1])
         return linked if stated.normal else stated.to_natural(linked)
 
@@ -165,9 +167,8 @@ def model_inputs(problem: Problem, prior: JointPrior) -> Inputs:
 
 
 def _fatigue_limits(problem: Problem) -> dict[int, tuple[Array, Array]]:
-    free = [index for index in problem.life.fatigue_limits if index in problem.free]
-    mildest = {index: np.array(constants.mildest_failure(problem, index)) for index in free}
-    return {k: (stress, np.array(problem.life.constants[k].unit)) for k, stress in mildest.items() if stress < np.inf}
+    ceilings = constants.ceilings(problem).items()
+    return {index: (np.array(stress), np.array(problem.life.constants[index].unit)) for index, stress in ceilings}
 
 
 def map_arrays(tree: Any, function: Callable[[str, Array], Any], name: str = "data") -> Any:

@@ -103,7 +103,7 @@ def _keywords(model: formats.Record) -> dict[str, Any]:
 
 def _defaults(record: formats.Record) -> Defaults:
     normal = {index: (mean, sd) for index, (mean, sd) in record["normal"].items()}
-    return Defaults(normal, record["factor"], tuple(record["pooled"]), record["power"])
+    return Defaults(normal, record["factor"], tuple(record["pooled"]), record["power"], dict(record["ceilings"]))
 
 
 def _estimate(record: formats.Record) -> Estimate:

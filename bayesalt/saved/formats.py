@@ -21,7 +21,7 @@ from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import time_unit_of
 
 Record = dict[str, Any]
-NEWEST = 6
+NEWEST = 7
 
 # Format 1. These are `Model`'s arguments; `priors` and `censoring` are as a study file writes them.
 _ARGUMENTS_1 = (
@@ -66,7 +66,10 @@ DEGRADATION_ARGUMENTS = (*_DEGRADATION_4, *_ADDED_IN_5, *_DEGRADATION_IN_5)
 TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "layout", "time_units", "warranty")
 
 # Format 6 adds the power of the default prior's information factor, and an earlier fit's "evidence".
-DEFAULTS = (*_DEFAULTS_1, "power")
+_DEFAULTS_6 = (*_DEFAULTS_1, "power")
+
+# Format 7 adds, for each fatigue limit whose default normal is on the log of its gap below a stress, that stress.
+DEFAULTS = (*_DEFAULTS_6, "ceilings")
 
 
 def arguments_of(model: Record) -> tuple[str, ...]:
@@ -129,5 +132,13 @@ def _from_5(record: Record) -> Record:
     return record | {"model": model | {"defaults": model["defaults"] | {"power": 0.5}}}
 
 
+def _from_6(record: Record) -> Record:
+    """Until then a fatigue limit's normal was on the limit itself."""
+    model = record["model"]
+    return record | {"model": model | {"defaults": model["defaults"] | {"ceilings": {}}}}
+
+
 # Each leads to the next format.
-MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_1, 2: _from_2, 3: _from_3, 4: _from_4, 5: _from_5}
+MIGRATIONS: dict[int, Callable[[Record], Record]] = dict(
+    enumerate((_from_1, _from_2, _from_3, _from_4, _from_5, _from_6), 1)
+)

@@ -121,7 +121,7 @@ def test_nothing_depends_on_the_unit_of_stress(name, exponent):
     expected = first.mle().quantile(0.1, {"x": [230, 300]}).to_numpy()
     assert second.mle().quantile(0.1, {"x": [230 * unit, 300 * unit]}).to_numpy() == pytest.approx(expected, rel=1e-3)
     priors = [np.array(list(own.joint_prior.defaults.normal.values())) for own in (first, second)]
-    priors[0][2] *= unit if name == "limit" else 1
+    priors[0][2, 0] += np.log(unit) if name == "limit" else 0
     assert priors[1] == pytest.approx(priors[0])
 
 
@@ -291,3 +291,36 @@ def test_the_posterior_of_a_fatigue_limit_agrees_with_a_grid():
         [0.025, 0.5, 0.975], abs=0.04
     )
     assert row["r_hat"] < 1.02
+
+
+def by_log_gap(data, log_gaps):
+    """With sigma 0.4 and no censoring: the best line's log-likelihood at each gap below 290, plus the log prior."""
+    y = np.log(data["time"].to_numpy())
+    squares = [np.polyfit(np.log(data["x"] - 290 + gap), y, 1, full=True)[1].item() for gap in np.exp(log_gaps)]
+    return -np.array(squares) / (2 * 0.4**2) - ((log_gaps - np.log((400 - 290) / 4)) / 2.5) ** 2 / 2
+
+
+FEW = DATA[FAILED & (LEVELS > 260)].iloc[::4]
+
+
+def test_the_default_prior_of_a_fatigue_limit_is_normal_on_the_log_of_its_gap(tmp_path):
+    own, grid = model("limit", FEW, priors={"sigma": ba.fixed(0.4)}), np.linspace(0, 10, 2001)
+    assert "on the log of its gap below 290" in own.describe_priors()["limit"]
+    fit = own.map()
+    # The coefficient's wide normal, which the grid leaves out, hardly depends on the gap.
+    assert np.log(290 - fit.estimate.theta[2]) == pytest.approx(grid[by_log_gap(FEW, grid).argmax()], abs=0.01)
+    assert ba.load(fit.save(tmp_path / "fit.nc")).model.joint_prior.defaults == own.joint_prior.defaults
+
+
+@pytest.mark.slow
+def test_the_default_posterior_of_a_fatigue_limit_agrees_with_a_grid():
+    """The term is standardised, so integrating out the Intercept and the coefficient gives the same at every gap."""
+    fit, grid = model("limit", FEW, priors={"sigma": ba.fixed(0.4)}).sample(seed=1), np.linspace(-8, 15, 2001)
+    below, row = np.cumsum(special.softmax(by_log_gap(FEW, grid))), fit.summary().loc["limit"]
+    gaps = 290 - row[["upper", "estimate", "lower"]].to_numpy(float)
+    # Three Monte Carlo errors of each, with 1,000 effective draws.
+    assert (np.abs(np.interp(np.log(gaps), grid, below) - [0.025, 0.5, 0.975]) < [0.015, 0.05, 0.015]).all()
+    assert fit.to_arviz()["posterior"]["limit"].max() < 290
+    # The mean of all the draws lies far out in their tail, and a prior that is taken from them must not.
+    lower, upper = np.quantile(fit.estimate.thetas[:, 2], [0.25, 0.75])
+    assert lower < ba.from_fit(fit)["limit"].source.mean[2] < upper

@@ -3,7 +3,7 @@
 No default depends on the units of time or stress.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from itertools import compress
 from typing import Literal
@@ -16,6 +16,7 @@ from bayesalt.bayes.priors.statements import Statements
 from bayesalt.estimation.searches import constants, starts
 from bayesalt.estimation.searches.existence import aliasing
 from bayesalt.life import backend
+from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
@@ -35,6 +36,11 @@ INFORMATION_POWER = 7 / 8
 # The first of several uncertain lives is skewed the other way. With 7/8, its upper limit is too low in 11% of tests.
 _POWER_FOR_MODES = 1 / 4
 _FACTOR_FADES = 500  # failures past which the information factor changes nothing, and would only cost time
+# A fatigue limit bends the law by the log of its gap below the mildest failure, so its normal is on that. One on the
+# limit itself has most of its weight where the law is all but straight, and the 95% upper limit on life is then too low
+# in up to 20% of tests. These leave the data to choose from a sharp knee to a law that is straighter than Basquin's.
+_USUAL_GAP, _LOG_GAP_SD = 0.25, 2.5  # the first is in tested ranges of the stress
+_LEAST_GAP = 1e-300  # stands for none, where a search has stepped past the mildest failure
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,15 @@ class Defaults:
     factor: Factor = "none"
     pooled: tuple[int, ...] = ()  # log sigmas of stress levels, drawn towards their mean
     power: float = INFORMATION_POWER
+    # For a fatigue limit, the mildest stress with a failure. Its normal is then on the log of its gap below that.
+    ceilings: dict[int, float] = field(default_factory=dict)
+
+    def to_normal_scale(self, index: int, entry: Array) -> Array:
+        """The quantity that the normal is on, from this entry of theta."""
+        return np.log(np.maximum(self.ceilings[index] - entry, _LEAST_GAP)) if index in self.ceilings else entry
+
+    def from_normal_scale(self, index: int, value: Array) -> Array:
+        return self.ceilings[index] - np.exp(value) if index in self.ceilings else value
 
 
 @dataclass(frozen=True)
@@ -87,7 +102,8 @@ def joint_prior(problem: Problem, statements: Statements) -> JointPrior:
     if factor == "rate":
         del normal[problem.life.intercept()]
     power = INFORMATION_POWER if len(problem.life.modes) == 1 else _POWER_FOR_MODES
-    return JointPrior(statements, Defaults(normal, factor, pooled if len(pooled) > 1 else (), power))
+    ceilings = {index: stress for index, stress in constants.ceilings(problem).items() if index in unstated}
+    return JointPrior(statements, Defaults(normal, factor, pooled if len(pooled) > 1 else (), power, ceilings))
 
 
 def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
@@ -104,7 +120,9 @@ def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
         return location, (STEP_SD if levels_off else INTERCEPT_SD) * spread
     if parameter.role == "coef":
         return 0.0, (STEP_SD if levels_off else TERM_SD) * unit
-    if index in life.fatigue_limits:  # about as likely anywhere from no stress to the mildest at which a unit failed
+    if index in constants.ceilings(problem):
+        return float(np.log(_USUAL_GAP * life.constants[index].unit)), _LOG_GAP_SD
+    if index in life.fatigue_limits:  # no failure is known to be of its mode, so it may lie among the tested stresses
         room = constants.room_for_limit(problem, index)
         reach = room if room > 0 else unit
         return room - reach / 2, reach / 2
@@ -205,10 +223,12 @@ def _describe_default(problem: Problem, defaults: Defaults, index: int) -> str:
         return "flat" if link is IDENTITY else f"flat in its {link.name}"
     mean, sd = defaults.normal[index]
     scale = "" if link is IDENTITY else f" on its {link.name}"
+    if index in defaults.ceilings:
+        scale = f" on the log of its gap below {defaults.ceilings[index]:g}"
     normal = f"Normal({mean:.3g}, {sd:.3g}){scale}{where_it_holds(problem.life, index)}"
     if index in defaults.pooled:
         return f"{normal}, drawn towards the other levels' (default)"
-    low, high = (link.inverse(backend, mean + z * sd) for z in (-1.96, 1.96))
+    low, high = np.sort(link.inverse(backend, defaults.from_normal_scale(index, mean + sd * np.array([-1.96, 1.96]))))
     return f"{normal}, 95% from {low:.3g} to {high:.3g} (default)"
 
 

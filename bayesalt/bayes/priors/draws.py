@@ -76,7 +76,8 @@ def _from_scores(problem: Problem, prior: JointPrior) -> Callable[[Array], Array
         theta = np.tile(problem.with_fixed_values(np.zeros(life.size)), (len(scores), 1))
         for index, z in zip(problem.free, scores.T, strict=True):
             normal = prior.normal(index)
-            theta[:, index] = np.interp(z, _SCORES, tables[index]) if normal is None else normal[0] + normal[1] * z
+            value = np.interp(z, _SCORES, tables[index]) if normal is None else normal[0] + normal[1] * z
+            theta[:, index] = prior.defaults.from_normal_scale(index, value)
         return prior.statements.thetas(life, theta)
 
     return to_theta

@@ -16,7 +16,7 @@ from bayesalt.life import backend, mixture
 from bayesalt.life.backend import JUST_BELOW_ZERO, NEVER, Array, Backend, Tensor, in_batches, quiet
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.inferred_censoring import stop_times
-from bayesalt.life.links import Link
+from bayesalt.life.links import LOG, Link
 from bayesalt.life.mode import Values
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Points, Segments
@@ -59,9 +59,11 @@ def marginals(problem: Problem, prior: JointPrior, theta: Array) -> Iterator[Mar
     for index in problem.free:
         parameter, stated, normal = life.parameters[index], prior.statements.stated.get(index), prior.normal(index)
         if stated is None:
+            name, link = parameter.name + where_it_holds(life, index), life.link_in_theta(index)
+            if index in prior.defaults.ceilings:
+                name, link = f"gap of {name} below {prior.defaults.ceilings[index]:g}", LOG
             if normal is not None:
-                name = parameter.name + where_it_holds(life, index)
-                yield Marginal(name, life.link_in_theta(index), theta[:, index], _normal(*normal))
+                yield Marginal(name, link, prior.defaults.to_normal_scale(index, theta[:, index]), _normal(*normal))
             continue
         sign = -1 if stated.reciprocal else 1
         draws = sign * stated.on_link(life, theta, index)

@@ -54,7 +54,8 @@ def _make_graph(problem: Problem, prior: JointPrior, xp: Backend) -> Graph:
 
     x = pt.dvector("x")
     pieces, variables = _cut(x, model, list(free.values()), problem.latent is not None)
-    capped = [index for index in built.inputs.fatigue_limits if index not in built.named_priors]
+    transformed = [*built.named_priors, *prior.defaults.ceilings]
+    capped = [index for index in built.inputs.fatigue_limits if index not in transformed]
     for index in capped:
         logp += coordinates.keep_fatigue_limit_below(built, pieces, index)
     bounded_entry = coordinates.bound_entry(built, problem)
@@ -68,7 +69,7 @@ def _make_graph(problem: Problem, prior: JointPrior, xp: Backend) -> Graph:
     data = {array: pt.tensor(array.name, dtype=array.dtype, shape=array.type.shape) for array in model.data_vars}
     for replacements in (pieces, data):
         logp, outputs = pytensor.graph.graph_replace([logp, outputs], replacements, strict=False)
-    direct = not (built.named_priors or capped or built.inputs.life_prior) and effects is None and bounded_entry is None
+    direct = not (transformed or capped or built.inputs.life_prior) and effects is None and bounded_entry is None
     arrays = [*data.values(), *guesses]
     return Graph(x, arrays, logp, outputs, problem.life.size, variables, bounded_entry, capped, direct)
 
@@ -173,6 +174,8 @@ class Density:
         """An x near this theta: at it, unless the user's priors exclude it."""
         with quiet():
             linked = np.pad(self.coordinates.position(theta), (0, self.latent))
+            for index in self.prior.defaults.ceilings:
+                linked[index] = self.prior.defaults.to_normal_scale(index, theta[index])
             for index in self.function.capped:
                 linked[index] = coordinates.fatigue_limit_position(theta[index], *self.fatigue_limits[index])
             if self.function.bounded_entry is not None:
@@ -185,7 +188,7 @@ class Density:
         basis = np.eye(len(self.entries), len(self.entries) - self.latent)
         basis[: len(free), : len(free)] = in_theta[free]
         for index, constant in self.problem.life.constants.items():  # a coordinate of its own has no unit of stress
-            if index in self.function.capped or (index in named and named[index].distribution.is_bounded):
+            if named[index].distribution.is_bounded if index in named else index in self.fatigue_limits:
                 basis[free.index(index)] /= constant.unit
         special = {*named, self.function.bounded_entry} - self.problem.life.constants.keys()
         transformed = [index in special for index in self.entries]

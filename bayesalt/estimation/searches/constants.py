@@ -82,6 +82,12 @@ def _mildest_failure_seen(problem: LifeProblem, index: int, surely: bool = True)
         return float(_harshest_before_failure(problem, index, np.flatnonzero(rows)).min())
 
 
+def ceilings(problem: Problem) -> dict[int, float]:
+    """By entry of theta, the stress that each estimated fatigue limit must stay under, if it has one."""
+    mildest = {index: mildest_failure(problem, index) for index in problem.life.fatigue_limits if index in problem.free}
+    return {index: stress for index, stress in mildest.items() if stress < np.inf}
+
+
 def tested_stresses(problem: Problem, index: int) -> Array:
     """The stress that a fatigue limit is a limit on, in each segment that a unit reached."""
     inputs = problem.schedule.terms[problem.life.parameters[index].mode].inputs
