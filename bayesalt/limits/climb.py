@@ -42,6 +42,7 @@ class Target(NamedTuple):
     values: Callable[[Array, Array], Array]  # at one theta each
     gaps: Callable[[Array, Array], tuple[Array, Array]]  # for a stack each: the value at its first, and `Quantity.gap`
     are_parameters: bool
+    may_turn_back: bool = False  # as `Quantity` has it
 
     def take(self, which: Array) -> "Target":
         """The target of these climbs alone, which may repeat."""
@@ -162,6 +163,11 @@ def _step(fits: Fits, goal: Array, radius: Array) -> tuple[Array, Array]:
     return across + np.clip(wanted, -farthest, farthest)[:, None] * fits.along, np.abs(wanted) > farthest
 
 
+def _is_over_crest(fits: Fits, goal: Array) -> Array:
+    """Is each fit past its goal, where the quantity has turned back? The profile there leads away from the limit."""
+    return (fits.rate < 0) & (np.abs(fits.r) > np.abs(goal))
+
+
 def _is_progress(here: Fits, there: Fits, goal: Array) -> Array:
     """Should a step be taken? One from the profile must stay near it, and one from farther off must come nearer."""
     is_start = np.isinf(here.fall) & ~here.along.any(axis=1)
@@ -169,7 +175,7 @@ def _is_progress(here: Fits, there: Fits, goal: Array) -> Array:
     keeps_side = (there.r * goal > 0) | (here.r * goal < 0)
     is_shallow = there.fall < np.maximum(np.where(np.isinf(here.fall), 0.0, here.fall), goal**2 + 1)
     stays_near = (there.gain < _OFF_PROFILE) | (_length(there.u - here.u) < _SHORT)
-    from_profile = stays_near & is_shallow & keeps_side
+    from_profile = stays_near & is_shallow & keeps_side & (_is_over_crest(here, goal) | ~_is_over_crest(there, goal))
     return is_start | keeps_value & np.where(here.gain < _OFF_PROFILE, from_profile, there.fall < here.fall)
 
 

@@ -174,6 +174,8 @@ class MeasureOfLife(Quantity):
         self.measure, self.values, self.at, self.mode = measure, checked_values(measure, values), at, mode
         require_within("predictions in one table", len(at) * len(self.values), "Ask for fewer at a time.")
         self.index = index(at, measure.argument, self.values)
+        # The survivors of a fleet do better for a while once its harshest part has died out.
+        self.may_turn_back = at.fleet is not None and (measure is HAZARD or measure.lookahead > 0)
 
     def points(self, rows: Array) -> tuple[Array, Array]:
         """The condition and the value of each row."""

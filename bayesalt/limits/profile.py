@@ -117,7 +117,7 @@ class Profile(Wald):
             )
             return self._with_infinities(quantity, values), near
 
-        return Target(estimates, exact_values, gaps, isinstance(quantity, ParameterRows))
+        return Target(estimates, exact_values, gaps, isinstance(quantity, ParameterRows), quantity.may_turn_back)
 
     def _values(self, target: Target, fits: Fits, goals: Array) -> Array:
         """The limit that each climb gives."""
@@ -171,7 +171,7 @@ class Profile(Wald):
         """Further climbs: the number of the limit that each is for, and its start."""
         which, starts = [np.zeros(0, dtype=int)], [np.zeros((0, len(self._peak.covariance)))]
         is_open = values != goals * np.inf
-        if not self.problem.allows(Shortcut.ONE_PEAK):
+        if target.may_turn_back or not self.problem.allows(Shortcut.ONE_PEAK):
             rounded = np.ceil(2 * np.abs(goals)) / 2  # so that few sets of landmarks serve every level
             for goal in () if target.are_parameters else np.unique(rounded[is_open]):
                 limits, marks = np.flatnonzero(is_open & (rounded == goal)), self._landmarks(goal)

@@ -82,6 +82,7 @@ class Quantity(ABC):
 
     index: pd.Index
     most_draws: int | None = None  # for one so costly that a posterior's draws are thinned for it
+    may_turn_back = False  # True if it can rise and fall as life lengthens, so that a limit may lie on a second branch
 
     def __len__(self) -> int:
         return len(self.index)

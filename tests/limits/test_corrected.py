@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import bayesalt as ba
 from tests.degradation import support as drift
@@ -96,6 +96,33 @@ def test_random_rates_that_are_read_without_noise_have_the_limits_of_a_lognormal
     for p in (0.01, 0.1, 0.5):
         expected = np.exp(exact.quantile(p, 11604.518 / 328.15))
         np.testing.assert_allclose(ends(fit.quantile(p, drift.USE)), expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("seed", [5001, 5047, 5051, 5083])  # two whose first step passes the crest; two second branches
+def test_the_upper_limit_on_a_fleets_hazard_is_the_highest_that_the_likelihood_allows(seed):
+    """As the activation energy falls, this hazard rises, falls while the warmest units die out, and rises again."""
+    cells, stop = {"temperature": [90, 110, 130], "count": [10, 10, 10]}, ba.censoring.type2(5)
+    truth = {"Intercept": -14.4, "arrhenius(temperature)": 0.7, "sigma": 0.4}
+    scenario = ba.Scenario("time ~ arrhenius(temperature)", cells, parameters=truth, censoring=stop)
+    data, climates, shares = scenario.simulate(seed), np.array([30, 50, 75]), np.array([0.6, 0.35, 0.05])
+    fit, fleet = scenario.model(data).mle(), ba.fleet({"temperature": climates, "percent": 100 * shares})
+
+    # A grid of the log life at 110 °C, the energy and sigma, with the Weibull likelihood written out.
+    grid = np.meshgrid(np.linspace(6.3, 7.3, 61), np.linspace(0.3, 1.2, 91), np.geomspace(0.15, 0.8, 51))
+    life, energy, sigma = (axis.reshape(-1, 1) for axis in grid)
+
+    def standardised(time, degrees):
+        return (np.log(time) - life - energy * 11604.518 * (1 / (degrees + 273.15) - 1 / 383.15)) / sigma
+
+    z = standardised(data["time"].to_numpy(), data["temperature"].to_numpy())
+    loglik = ((data["status"] == "failed").to_numpy() * (z - np.log(sigma)) - np.exp(z)) @ data["count"].to_numpy()
+    z = standardised(20_000, climates)
+    hazard = (special.softmax(np.log(shares) - np.exp(z), axis=1) * np.exp(z) / (sigma * 20_000)).sum(axis=1)
+    highest = hazard[loglik > loglik.max() - special.ndtri(0.95) ** 2 / 2].max()
+    # The grid's nearest point falls a little short of the contour. The first branches are lower by 37% or more.
+    assert value(fit.hazard(20_000, fleet, side="upper", interval="profile"), "upper") == pytest.approx(
+        highest, rel=0.1
+    )
 
 
 def test_lots_that_agree_by_chance_still_leave_room_for_a_new_lot():
