@@ -23,8 +23,8 @@ from .checks.curves import nelson_aalen as nelson_aalen
 from .checks.edf import edf_tests as edf_tests
 from .checks.extrapolation import dominant_modes as dominant_modes
 from .checks.extrapolation import extrapolation as extrapolation
-from .checks.nrr import habib_thomas as habib_thomas
-from .checks.nrr import nrr as nrr
+from .checks.habib_thomas import habib_thomas as habib_thomas
+from .checks.nrr.check import nrr as nrr
 from .checks.predictive import predictive_check as predictive_check
 from .checks.ranking import compare as compare
 from .checks.ranking import rank as rank

@@ -18,6 +18,7 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.base.tables import COLUMNS, Table, table
 from bayesalt.checks.result import MOST_CELLS, require_no_right_truncation, require_timed
+from bayesalt.degradation.readings import Readings
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
@@ -26,19 +27,19 @@ from bayesalt.life.observations import Observations
 from bayesalt.limits.request import Limits
 
 
-def cells(model: Model) -> Iterator[tuple[dict[str, Any], Array]]:
-    """Each stress cell or profile, in the order first met, and its rows among the observations."""
-    paths, seen = model.test.paths, model.problem.seen
+def cells(model: Model, sample: Observations | None = None) -> Iterator[tuple[dict[str, Any], Array]]:
+    """Each stress cell or profile, in the order first met, and its rows among the observations or a `sample`."""
+    paths, seen = model.test.paths, model.problem.seen if sample is None else sample
     for rows in members(paths.cell[seen.path]):
         yield paths.condition(seen.path[rows[0]]), rows
 
 
-def cells_of_readings(model: Degradation) -> list[tuple[dict[str, Any] | None, Array]]:
+def cells_of_readings(model: Degradation, sample: Readings | None = None) -> list[tuple[dict[str, Any] | None, Array]]:
     """Each stress cell or profile, with its readings. Where there are too many, all are one with no condition."""
-    paths, path = model.test.paths, model.problem.readings.path
+    paths, path = model.test.paths, (model.problem.readings if sample is None else sample).path
     if len(paths) > MOST_CELLS:
         return [(None, np.arange(len(path)))]
-    return [(paths.condition(number), np.flatnonzero(path == number)) for number in range(len(paths))]
+    return [(paths.condition(number), np.flatnonzero(path == number)) for number in np.unique(path).tolist()]
 
 
 def rows_like(model: Model, condition: Mapping[str, Any]) -> Array:

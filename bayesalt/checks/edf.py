@@ -17,12 +17,12 @@ from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import Table, table
 from bayesalt.checks.residuals import hazard_by
 from bayesalt.checks.result import (
+    TIE,
+    USE_NRR,
     USE_PREDICTIVE,
     CannotJudge,
     life_model_of,
     likelihood_fit,
-    replicate_pvalue,
-    require_few_to_simulate,
     require_timed,
 )
 from bayesalt.estimation.mle import maximum_likelihood
@@ -30,8 +30,10 @@ from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.nonparametric import risk_table
 
+_MANY_SKIPPED = 0.1  # of the replicates; leaving out more may bias a p-value
 _ON_THE_BOUND = 1e-11  # a cumulative hazard this small is rounding, at a failure that the fitted lower bound touches
 _INFINITE_AD = Notice(
     "infinite-statistic",
@@ -112,15 +114,27 @@ def edf_tests(fit: Fit, seed: int | None = None, *, replicates: int = 999, execu
     if problem.seen.failures <= len(problem.free):
         raise CannotJudge("These tests need more failures than parameters.", USE_PREDICTIVE)
     theta = likelihood_fit(fit).estimate.theta
-    require_few_to_simulate(problem, "Each of these tests")
+    if problem.units - len(problem.seen) > MOST_COUNTED_UNITS:
+        raise CannotJudge(
+            f"These tests simulate each unit many times, and the counts stand for {problem.units:,} units, "
+            f"where they take up to {MOST_COUNTED_UNITS:,}.",
+            USE_NRR,
+        )
     work = _Replicate(problem, theta)
     numbers = range(require_whole("replicates", replicates, 1, LARGEST["replicates"]))
     runs = run_replicates(work, choose_seed(seed), numbers, executor, "Replicates")
     simulated = np.array([statistics for _, statistics in runs])
-    observed = edf_statistics(problem.compact, theta)
-    ks, cvm, ad = (replicate_pvalue(value, column, fit) for value, column in zip(observed, simulated.T, strict=True))
-    rows = pd.DataFrame({"statistic": observed, "pvalue": [ks.pvalue, cvm.pvalue, ad.pvalue]})
-    rows.index = pd.Index(["ks", "cvm", "ad"], name="test")
+    kept, observed = simulated[~np.isnan(simulated).any(axis=1)], edf_statistics(problem.compact, theta)
+    if not len(kept):
+        raise CannotJudge("No replicate could be fitted and tested.", USE_NRR)
+    pvalues = (1 + (kept >= observed * (1 - TIE)).sum(axis=0)) / (1 + len(kept))
+    rows = pd.DataFrame({"statistic": observed, "pvalue": pvalues}, pd.Index(["ks", "cvm", "ad"], name="test"))
     rows.loc[~np.isfinite(observed)] = np.nan
-    warnings = [*ks.warnings, _INFINITE_AD] if np.isinf(observed[2]) else ks.warnings
-    return table(rows, warnings, skipped=ks.skipped, notes=ks.notes)
+    skipped, warnings = len(simulated) - len(kept), list(fit.warnings)
+    if skipped > _MANY_SKIPPED * len(simulated):
+        cause = f"{skipped} of {len(simulated)} replicates had no estimate, so the p-value is rough."
+        warnings.append(Notice("skipped-replicates", cause))
+    if np.isinf(observed[2]):
+        warnings.append(_INFINITE_AD)
+    refitted = f"{len(kept)} replicates were refitted; {skipped} more had no estimate, and are left out."
+    return table(rows, warnings, skipped=skipped, notes=[refitted, fit.model.censoring_note])

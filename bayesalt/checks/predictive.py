@@ -17,15 +17,10 @@ from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import table
 from bayesalt.checks.curves import cells, cells_of_readings
-from bayesalt.checks.result import (
-    MOST_CELLS,
-    CannotJudge,
-    Result,
-    require_few_to_simulate,
-    require_fit,
-)
+from bayesalt.checks.result import MOST_CELLS, CannotJudge, Result, require_fit, sample_note
 from bayesalt.data.paths import describe
 from bayesalt.degradation.problem import DriftProblem, serial_correlation, unit_curves
+from bayesalt.degradation.readings import Readings
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.nonparametric import needs_turnbull, risk_table, survival_at
@@ -33,6 +28,7 @@ from bayesalt.life.observations import Observations
 from bayesalt.limits.request import Limits
 
 LEAST_REPLICATES = 20  # fewer cannot give a p-value under 0.05
+_MOST_OUTCOMES = 10_000  # a larger test is checked on a sample, since its replicates would take minutes
 _POINTS = 40  # on each cell's curve
 _LEAD = 1.5  # a curve starts this many times earlier than the data, where a replicate may already have failures
 _LEAST_SPREAD = 0.03  # of survival: where replicates hardly differ, one stray unit must not decide
@@ -54,7 +50,7 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     Parameters
     ----------
     fit
-        Any fit, under any censoring.
+        Any fit, under any censoring. A test of over 10,000 units or readings is checked on a sample of that many.
     seed
         The same seed gives the same replicates.
     replicates
@@ -97,9 +93,8 @@ def _name(fit: Fit) -> str:
 
 @predictive_check_for.register
 def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
-    problem, tail = model.problem, Limits(level).outside
-    require_few_to_simulate(problem, "The predictive check")
-    seen, named = problem.seen, _rows_by_cell(model)
+    problem, tail = model.problem.sampled(_MOST_OUTCOMES, rng), Limits(level).outside
+    seen, named = problem.seen, _rows_by_cell(model, problem.seen)
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]
     times = [_times(seen.select(rows)) for rows in named.values()]
 
@@ -115,7 +110,7 @@ def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generato
     counts = {"units": [in_cell.sum() for in_cell in units]} | _failure_columns(np.array(failures), tail)
     cell_of_point = np.repeat(list(named), list(map(len, times)))
     points = pd.MultiIndex.from_arrays([cell_of_point, np.concatenate(times)], names=["cell", "time"])
-    notes, right_truncated = [model.censoring_note], seen.truncation is not None
+    notes, right_truncated = [*sample_note(model.problem, problem), problem.censoring_note], seen.truncation is not None
     if right_truncated:
         notes.append("Each curve is of the units that fail by their cell's last truncation age.")
     bands = _against_replicates(np.array(drawn), tail)
@@ -132,11 +127,11 @@ def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generato
     )
 
 
-def _rows_by_cell(model: Model) -> dict[str, Array]:
+def _rows_by_cell(model: Model, seen: Observations) -> dict[str, Array]:
     """The rows of each stress cell by name, or of all together if the cells are many."""
     if model.test.paths.cell.max() >= MOST_CELLS:
-        return {"all units": np.arange(len(model.problem.seen))}
-    return {describe(condition): rows for condition, rows in cells(model)}
+        return {"all units": np.arange(len(seen))}
+    return {describe(condition): rows for condition, rows in cells(model, seen)}
 
 
 def _times(seen: Observations) -> Array:
@@ -208,7 +203,8 @@ def _failure_columns(failures: Array, tail: float) -> dict[str, Array]:
 @predictive_check_for.register
 def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
     """The statistic is the largest discrepancy, in standard deviations of its replicates."""
-    problem, (point, index), tails = model.problem, _points(model), [(1 - level) / 2, (1 + level) / 2]
+    problem = model.problem.sampled(_MOST_OUTCOMES, rng)
+    (point, index), tails = _points(model, problem.readings), [(1 - level) / 2, (1 + level) / 2]
     means, drawn = [], []
     for theta in thetas:
         replicate = problem.simulate(theta, rng)
@@ -237,17 +233,17 @@ def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Gen
         pvalue=float((1 + (largest_drawn >= largest_seen).sum()) / (1 + len(thetas))),
         table=table(pd.DataFrame(columns, pd.Index(_DISCREPANCIES, name="discrepancy"))[spread > 0], fit.warnings),
         warnings=list(fit.warnings),
-        notes=[model.censoring_note],
+        notes=[*sample_note(model.problem, problem), problem.censoring_note],
         replicates=largest_drawn,
         curves=table(curves, fit.warnings, index, level=level, value=str(model.test.value_column)),
     )
 
 
-def _points(model: Degradation) -> tuple[Array, pd.MultiIndex]:
+def _points(model: Degradation, readings: Readings) -> tuple[Array, pd.MultiIndex]:
     """The number of the point that each reading is averaged into, and each point's cell and mean time."""
-    time, labels = model.problem.readings.time, list[tuple[str, float]]()
+    time, labels = readings.time, list[tuple[str, float]]()
     point = np.zeros(len(time), dtype=int)
-    for condition, rows in cells_of_readings(model):
+    for condition, rows in cells_of_readings(model, readings):
         times, number = np.unique(time[rows], return_inverse=True)
         run = number * min(len(times), _MOST_TIMES) // len(times)
         point[rows] = len(labels) + run

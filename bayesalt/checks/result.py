@@ -1,28 +1,29 @@
 """The result of a test of fit, and the refusals that checks and figures share."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesalt.api.average import Average
-from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.fit import Candidate, Fit, Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.caching import kept_with_first
-from bayesalt.base.errors import DataError, FitError
-from bayesalt.base.messages import Notice, counted
-from bayesalt.base.tables import as_text, notebook_html, rounded, warning_lines
+from bayesalt.base.errors import BayesaltError, DataError, FitError
+from bayesalt.base.messages import Notice, counted, merged_warnings
+from bayesalt.base.tables import as_text, notebook_html, rounded, table, warning_lines
 from bayesalt.life.backend import Array
-from bayesalt.life.failure_times import LifeProblem
-from bayesalt.life.inferred_censoring import MOST_COUNTED_UNITS
 from bayesalt.life.observations import Observations
+from bayesalt.life.problem import Problem
 from bayesalt.questions.predictor import Predictor
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
+USE_NRR = "Use ba.nrr or ba.predictive_check instead."
 MOST_CELLS = 12  # of stress; more are pooled, as each would hold too few units to show anything
-_MANY_SKIPPED = 0.1  # of the replicates; leaving out more may bias a p-value
-_TIE = 1e-9  # a smaller relative difference between two statistics is rounding
+TIE = 1e-9  # a smaller relative difference between two statistics is rounding
+_LEAST_WEIGHT = 0.01  # a lighter candidate of an average can hardly move even a 95% limit
 
 
 class CannotJudge(DataError, FitError):
@@ -45,6 +46,8 @@ class Result:
         For a p-value from simulation: the statistic of each replicate that had one, and how many had none.
     curves
         For the predictive check, each cell's curve within the band of its replicates.
+    power
+        For NRR, the chance that a test of this size rejects at 5% a model whose cells are out by 30%.
     """
 
     name: str
@@ -57,6 +60,7 @@ class Result:
     replicates: Array | None = None
     skipped: int = 0
     curves: pd.DataFrame | None = None
+    power: float | None = None
 
     def _lines(self) -> list[str]:
         df = "" if self.df is None else f" on {self.df} degrees of freedom"
@@ -74,11 +78,10 @@ class Result:
         Returns
         -------
         dict
-            `name`, `statistic`, `df`, `pvalue`, `table`, `notes` and `warnings`.
+            `name`, `statistic`, `df`, `pvalue`, `power`, `table`, `notes` and `warnings`.
         """
-        return {
-            name: getattr(self, name) for name in ("name", "statistic", "df", "pvalue", "table", "notes", "warnings")
-        }
+        names = "name", "statistic", "df", "pvalue", "power", "table", "notes", "warnings"
+        return {name: getattr(self, name) for name in names}
 
 
 def require_predictor(fit: object) -> Predictor:
@@ -114,14 +117,18 @@ def likelihood_fit(fit: Fit) -> Fit:
 
 @kept_with_first  # each check of a verdict asks for it
 def _mle_beside(fit: Fit) -> Fit:
-    return fit.model.mle()
+    try:
+        return fit.model.mle()
+    except FitError as error:  # whose remedy is often the posterior, which this fit may well be
+        cause = f"This needs the maximum of the likelihood, which was not found. {error.cause}"
+        raise CannotJudge(cause, "ba.nrr and ba.predictive_check need none.") from None
 
 
 def require_timed(seen: Observations, check: str) -> None:
     """Refuse failures that were found at an inspection, whose times are unknown."""
     if rows := int(seen.inspected.sum()):
         untimed = counted(rows, "left- or interval-censored row")
-        raise CannotJudge(f"{check} needs exact or right-censored times, but the data have {untimed}.", USE_PREDICTIVE)
+        raise CannotJudge(f"{check} needs exact or right-censored times, but the data have {untimed}.", USE_NRR)
 
 
 def require_no_right_truncation(seen: Observations, check: str, remedy: str) -> None:
@@ -129,37 +136,44 @@ def require_no_right_truncation(seen: Observations, check: str, remedy: str) -> 
         raise CannotJudge(f"{check} counts the units at risk, which right truncation hides.", remedy)
 
 
-def require_few_to_simulate(problem: LifeProblem, check: str) -> None:
-    """Refuse a test whose counts stand for too many units to draw again and again."""
-    seen = problem.seen
-    if seen.units - len(seen) > MOST_COUNTED_UNITS:
-        raise CannotJudge(
-            f"{check} simulates each unit many times, and the counts stand for {seen.units:,} units, "
-            f"where it takes up to {MOST_COUNTED_UNITS:,}.",
-            "Use the probability plot (ba.plot.probability), and ba.nrr on the MLE, instead.",
-        )
+def sample_note(whole: Problem, part: Problem) -> list[str]:
+    """What to say if only a part of the test was checked."""
+    return [] if part is whole else [f"It is of a random sample of {part.units:,} of the {whole.units:,} units."]
 
 
-class Simulated(NamedTuple):
-    """The fields of a `Result` whose p-value comes from replicates."""
-
-    pvalue: float
-    replicates: Array
-    skipped: int
-    notes: list[str]
-    warnings: list[str]
+def weighty_candidates(average: Average) -> dict[str, Candidate]:
+    """By name, the candidates that are worth checking, the heaviest first. Their weights add up to 1."""
+    weights = average.weights[average.weights >= min(_LEAST_WEIGHT, average.weights.max())]
+    weights = weights.sort_values(ascending=False, kind="stable") / weights.sum()
+    return {str(name): Candidate(weight, average.fits[name]) for name, weight in weights.items()}
 
 
-def replicate_pvalue(observed: float, statistics: Array, fit: Fit) -> Simulated:
-    """The Monte Carlo p-value of the `observed` statistic. `statistics` is NaN for a replicate that had none."""
-    kept = statistics[~np.isnan(statistics)]
-    skipped, warnings = len(statistics) - len(kept), list(fit.warnings)
-    if not len(kept):
-        raise CannotJudge("No replicate could be fitted and tested.", USE_PREDICTIVE)
-    lacked = "had no estimate or too few failures"
-    if skipped > _MANY_SKIPPED * len(statistics):
-        cause = f"{skipped} of {len(statistics)} replicates {lacked}, so the p-value is rough."
-        warnings.append(Notice("skipped-replicates", cause))
-    refitted = f"{len(kept)} replicates were refitted; {skipped} more {lacked}, and are left out."
-    pvalue = (1 + (kept >= observed * (1 - _TIE)).sum()) / (1 + len(kept))
-    return Simulated(float(pvalue), kept, skipped, [refitted, fit.model.censoring_note], warnings)
+def of_candidates(average: Average, check: Callable[[Fit], Result]) -> Result:
+    """One check of each candidate that carries weight."""
+    candidates = weighty_candidates(average)
+    results = {}
+    for name, (_, fit) in candidates.items():
+        try:
+            results[name] = check(fit)
+        except BayesaltError as error:
+            raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
+    return combined(average, results)
+
+
+def combined(average: Average, results: Mapping[str, Result]) -> Result:
+    """The results of some candidates as one. Its p-value is their weighted mean, as under a mixture of the models."""
+    weights, first = average.weights[list(results)], next(iter(results.values()))
+    columns = {name: [getattr(each, name) for each in results.values()] for name in ("statistic", "df", "pvalue")}
+    own = merged_warnings({name: result.warnings for name, result in results.items()})
+    warnings = list(dict.fromkeys([*average.warnings, *own]))
+    notes = [f"Each candidate with {_LEAST_WEIGHT:.0%} of the weight or more is checked, and these are weighted means."]
+    return Result(
+        name=first.name,
+        statistic=float(np.average(columns["statistic"], weights=weights)),
+        df=None,
+        pvalue=float(np.average(columns["pvalue"], weights=weights)),
+        table=table({"weight": weights, **columns}, warnings, weights.index),
+        warnings=warnings,
+        notes=[*notes, *(note for note in first.notes if Notice.of(note).code)],
+        power=first.power,
+    )

@@ -35,13 +35,13 @@ class Suggestion(NamedTuple):
 
 def suggestions(fit: Fit, failed: Collection[str]) -> list[Suggestion]:
     """The best first. `failed` has the keys of the checks that speak against the fit."""
-    changes = [
-        change
-        for check, generators in _remedies(fit.model).items()
+    generators = dict.fromkeys(
+        generate
+        for check, remedies in _remedies(fit.model).items()
         if check in failed or "curves" in failed  # the survival curves can be wrong for any of the reasons
-        for generate in generators
-        for change in generate(fit.model)
-    ]
+        for generate in remedies
+    )
+    changes = [change for generate in generators for change in generate(fit.model)]
     better: list[Suggestion] = []
     with suppress(BayesaltError):  # with no MLE there is no AIC to beat
         aic = likelihood_fit(fit).aic
@@ -60,7 +60,10 @@ _remedies.register(
     Model, lambda _: {"family": [rivals.distributions], "law": [rivals.richer_laws], "shape": [rivals.spreads]}
 )
 _remedies.register(
-    Degradation, lambda _: {"law": [rivals.richer_laws], "paths": [rivals.usual_paths, rivals.processes]}
+    Degradation,
+    lambda _: (
+        {"law": [rivals.richer_laws]} | {key: [rivals.usual_paths, rivals.processes] for key in ("family", "paths")}
+    ),
 )
 
 

@@ -1,33 +1,35 @@
 """Is the fit acceptable? Every check that applies, and what they add up to in plain words."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
-from typing import Any
+from typing import Any, NamedTuple
 
+from bayesalt.api.average import Average
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model
-from bayesalt.base.errors import BayesaltError, DataError
-from bayesalt.base.messages import Notice, capitalised, listed
+from bayesalt.base.caching import kept_with_first
+from bayesalt.base.errors import BayesaltError, require_whole
+from bayesalt.base.messages import Notice, capitalised, counted, listed
+from bayesalt.base.parallel import choose_seed
+from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import notebook_html
-from bayesalt.checks.nrr import nrr
+from bayesalt.checks.nrr.check import nrr
+from bayesalt.checks.nrr.simulated import FEWEST_REPLICATES
 from bayesalt.checks.predictive import LEAST_REPLICATES, predictive_check
 from bayesalt.checks.ratios import law_test, shape_test
-from bayesalt.checks.result import Result, likelihood_fit, require_fit
+from bayesalt.checks.result import Result, combined, likelihood_fit, require_fit, weighty_candidates
 from bayesalt.checks.suggestions import Suggestion, suggestions
 
-_DOUBTFUL, _REJECTED = 0.05, 0.01  # p-values; with four checks, chance alone can pass the first, but seldom the second
+_UNUSUAL, _REJECTED = 0.05, 0.01  # p-values of one check
+# The most that all the checks together may doubt a true model by chance, which they share equally (Bonferroni's rule).
+# Each at 5% would doubt one true model in seven.
+_FALSE_ALARMS = 0.08
+_GOOD_POWER = 0.5  # with less, NRR more often passes a wrong distribution than not
 _PREDICTIVE_REPLICATES = 200  # enough for a p-value under _REJECTED
-SUBJECTS = {
-    "family": "the life distribution",
-    "law": "the life-stress law",
-    "shape": "a common shape",
-    "curves": "the survival curves",
-    "paths": "the shape and the scatter of the paths",
-}
+_WORST_FIRST = ("rejected", "doubtful", "unchecked", "acceptable")
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,16 +39,19 @@ class Verdict:
     Attributes
     ----------
     outcome
-        "acceptable", "doubtful" (some p under 0.05), "rejected" (under 0.01) or "unchecked".
+        "rejected" if some p-value is under 0.01; "doubtful" if one is under 0.08 over the number of checks, and under
+        0.05; otherwise "acceptable", or "unchecked".
     headline, reasons
-        The outcome in a sentence, and a sentence for each check.
+        The outcome in words, with how much a pass is worth, and a sentence for each check or candidate.
     results
-        The checks that ran, under the keys "family", "law", "shape" and "curves"; or "law" and "paths".
+        The checks that ran, under the keys "family", "law", "shape" and "curves"; or "family", "law" and "paths".
     skipped
         Under the same keys, why each of the others could not run. Each reason has a `cause` and a `remedy`.
     suggestions
         If a check speaks against the fit, up to three changes that lower its AIC by over 4, the best first. Each has
         the `keywords` for `Model.replace`, the same in `words`, and that `gain`.
+    candidates
+        For an average, the verdict on each candidate that carries weight, by name. Its `results` are their means.
     """
 
     outcome: str
@@ -55,6 +60,12 @@ class Verdict:
     results: dict[str, Result]
     skipped: dict[str, Notice] = field(default_factory=dict)
     suggestions: list[Suggestion] = field(default_factory=list)
+    candidates: dict[str, "Verdict"] = field(default_factory=dict)
+
+    @property
+    def is_reassuring(self) -> bool:
+        """Did the fit pass a test of its distribution that a wrong one would more likely than not have failed?"""
+        return self.outcome == "acceptable" and "family" in self.results and not _has_little_power(self.results)
 
     def __repr__(self) -> str:
         return "\n".join([self.headline, *(f"  {reason}" for reason in (*self.reasons, *self.suggestions))])
@@ -78,38 +89,44 @@ class Verdict:
             "tests": {name: result.as_dict() for name, result in self.results.items()},
             "skipped": dict(self.skipped),
             "suggestions": [suggestion._asdict() for suggestion in self.suggestions],
+            **(
+                {"candidates": {name: each.as_dict() for name, each in self.candidates.items()}}
+                if self.candidates
+                else {}
+            ),
         }
 
 
+class Check(NamedTuple):
+    """What a check judges, in words, and the check."""
+
+    subject: str
+    run: Callable[[], Result]
+
+
 @singledispatch
-def checks_for(model: BaseModel, fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
-    """The checks of what a kind of model assumes, by their keys in `SUBJECTS`."""
-
-    def no_test() -> Result:
-        raise DataError(f"There is no test of it for {model.outcomes_in_words}.")
-
-    return {"family": no_test} | _of_the_law(fit)
+def checks_for(model: BaseModel, fit: Fit, seed: int, replicates: int) -> dict[str, Check]:
+    """The checks of what a kind of model assumes, by their keys in a verdict."""
+    return _of_family_and_law("the life distribution", fit, seed, replicates)
 
 
-def _of_the_law(fit: Fit) -> dict[str, Callable[[], Result]]:
-    return {"law": lambda: law_test(fit)} if fit.stresses.variables else {}
+def _of_family_and_law(family: str, fit: Fit, seed: int, replicates: int) -> dict[str, Check]:
+    checks = {"family": Check(family, lambda: nrr(fit, seed=seed, replicates=max(replicates, FEWEST_REPLICATES)))}
+    return checks | ({"law": Check("the life-stress law", lambda: law_test(fit))} if fit.stresses.variables else {})
 
 
 @checks_for.register
-def _checks_of_lives(model: Model, fit: Fit, seed: int | None, replicates: int) -> dict[str, Callable[[], Result]]:
-    checks: dict[str, Callable[[], Result]] = {"family": lambda: nrr(fit, seed=seed, replicates=replicates)}
-    if model.test.variables:
-        checks["law"] = lambda: law_test(fit)
-        if any(mode.family.extras and not mode.sigma_terms for mode in model.problem.life.modes):
-            checks["shape"] = lambda: shape_test(likelihood_fit(fit))
-    return checks | {"curves": lambda: _predictive_check(fit, seed, replicates)}
+def _checks_of_lives(model: Model, fit: Fit, seed: int, replicates: int) -> dict[str, Check]:
+    checks = _of_family_and_law("the life distribution", fit, seed, replicates)
+    if model.test.variables and any(mode.family.extras and not mode.sigma_terms for mode in model.problem.life.modes):
+        checks["shape"] = Check("a common shape", lambda: shape_test(likelihood_fit(fit)))
+    return checks | {"curves": Check("the survival curves", lambda: _predictive_check(fit, seed, replicates))}
 
 
 @checks_for.register
-def _checks_of_drift(
-    model: Degradation, fit: Fit, seed: int | None, replicates: int
-) -> dict[str, Callable[[], Result]]:
-    return _of_the_law(fit) | {"paths": lambda: _predictive_check(fit, seed, replicates)}
+def _checks_of_drift(model: Degradation, fit: Fit, seed: int, replicates: int) -> dict[str, Check]:
+    paths = Check("the shape and the scatter of the paths", lambda: _predictive_check(fit, seed, replicates))
+    return _of_family_and_law("the distribution of the readings", fit, seed, replicates) | {"paths": paths}
 
 
 @singledispatch
@@ -123,23 +140,39 @@ def _no_more_failures_than_parameters(model: Model) -> bool:
     return model.problem.evidence <= len(model.problem.free)
 
 
-def _predictive_check(fit: Fit, seed: int | None, replicates: int) -> Result:
+def _predictive_check(fit: Fit, seed: int, replicates: int) -> Result:
     return predictive_check(fit, seed, replicates=max(LEAST_REPLICATES, min(replicates, _PREDICTIVE_REPLICATES)))
 
 
-def _finding(subject: str, result: Result) -> str:
+def _doubtful_under(checks: int) -> float:
+    """The p-value under which one of so many checks speaks against the fit."""
+    return min(_UNUSUAL, _FALSE_ALARMS / max(checks, 1))
+
+
+def _against(results: dict[str, Result]) -> list[str]:
+    """The keys of the checks that speak against the fit."""
+    return [key for key, result in results.items() if result.pvalue < _doubtful_under(len(results))]
+
+
+def _finding(subject: str, result: Result, checks: int) -> str:
+    test = f"({result.name}, p = {result.pvalue:.2g})"
     if result.pvalue < _REJECTED:
-        verb = "contradict"
-    elif result.pvalue < _DOUBTFUL:
-        verb = "cast doubt on"
-    else:
-        verb = "agree with"
-    return f"The data {verb} {subject} ({result.name}, p = {result.pvalue:.2g})."
+        return f"The data contradict {subject} {test}."
+    if result.pvalue < _doubtful_under(checks):
+        return f"The data cast doubt on {subject} {test}."
+    if result.pvalue < _UNUSUAL:
+        return f"The data hint at a fault in {subject} {test}, as chance often does in one of {checks} checks."
+    return f"The data agree with {subject} {test}."
 
 
-def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -> tuple[str, str]:
+def _worth(nrr_result: Result) -> str:
+    """How much a pass of NRR is worth, in its own words."""
+    return next(note for note in nrr_result.notes if Notice.of(note).code == "power")
+
+
+def _outcome(fit: Fit, subjects: dict[str, str], results: dict[str, Result]) -> tuple[str, str]:
     """The outcome, and its headline."""
-    if failed := listed(SUBJECTS[key] for key, result in results.items() if result.pvalue < _DOUBTFUL):
+    if failed := listed(subjects[key] for key in _against(results)):
         if any(result.pvalue < _REJECTED for result in results.values()):
             return "rejected", f"The fit is not acceptable: the data speak against {failed}."
         return "doubtful", f"The fit is doubtful: the data speak against {failed}."
@@ -147,39 +180,86 @@ def _outcome(fit: Fit, results: dict[str, Result], skipped: dict[str, Notice]) -
     if too_few or not results:
         reason = "too few units failed" if too_few else "no check applies to these data"
         return "unchecked", f"The fit cannot be checked: {reason}. The answer rests on the model's assumptions."
-    if untested := listed(SUBJECTS[key] for key in skipped if key in ("family", "law")):
-        limit = f"there is no formal test here of {untested}"
-        return "acceptable", f"The fit is acceptable, as far as it can be checked: {limit}."
-    return "acceptable", "The fit is acceptable: no check speaks against it."
+    family, caveats = results.get("family"), []
+    if untested := listed(subjects[key] for key in ("family", "law") if key in subjects and key not in results):
+        caveats.append(f"there is no formal test here of {untested}")
+    if _has_little_power(results):
+        caveats.append(f"the test of {subjects['family']} has little power")
+    opening = "The fit is acceptable: no check speaks against it."
+    if caveats:
+        opening = f"No check speaks against the fit, but {', and '.join(caveats)}."
+    return "acceptable", opening if family is None else f"{opening} {_worth(family)}"
 
 
-def _advice(better: list[Suggestion]) -> str:
-    if not better:
-        return "None of the usual changes to the model fits clearly better, so look at the plots for the cause."
-    return f"{capitalised(better[0].words)} fits clearly better."
+def _has_little_power(results: dict[str, Result]) -> bool:
+    power = results["family"].power if "family" in results else None
+    return power is not None and power < _GOOD_POWER
 
 
-def outcome_without_replicates(fit: Fit) -> str:
-    """The verdict's outcome by the checks that simulate nothing, which a test of any size can afford."""
-    results = {}
-    checks: dict[str, Callable[[Fit], Result]] = {"family": nrr, "law": law_test, "shape": shape_test}
+@kept_with_first  # a report shows one fit in full, and that fit is also a candidate of its average
+def without_suggestions(fit: Fit, seed: int, replicates: int) -> Verdict:
+    """The verdict on one fit, with no search for a better model."""
+    checks, results, skipped = checks_for(fit.model, fit, seed, replicates), {}, {}
     for key, check in checks.items():
-        with suppress(BayesaltError):
-            results[key] = check(likelihood_fit(fit))
-    return _outcome(fit, results, {})[0]
+        try:
+            results[key] = check.run()
+        except BayesaltError as error:
+            skipped[key] = Notice("not-tested", error.cause, error.remedy)
+    subjects = {key: check.subject for key, check in checks.items()}
+    reasons = [
+        _finding(subject, results[key], len(results))
+        if key in results
+        else f"Not tested, {subject}: {skipped[key].cause}"
+        for key, subject in subjects.items()
+    ]
+    return Verdict(*_outcome(fit, subjects, results), reasons, results, skipped)
 
 
-def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verdict:
+def _with_suggestions(found: Verdict, fit: Fit) -> Verdict:
+    if not (failed := _against(found.results)):
+        return found
+    advice = "None of the usual changes to the model fits clearly better, so look at the plots for the cause."
+    if better := suggestions(fit, failed):
+        advice = f"{capitalised(better[0].words)} fits clearly better."
+    return replace(found, headline=f"{found.headline} {advice}", suggestions=better)
+
+
+def _of_average(average: Average, seed: int, replicates: int) -> Verdict:
+    """Its outcome is the worst that the candidates with half of the weight have, or do worse than."""
+    candidates = weighty_candidates(average)
+    each = {name: without_suggestions(fit, seed, replicates) for name, (_, fit) in candidates.items()}
+
+    def weight_of(outcomes: Iterable[str]) -> float:
+        return sum(candidates[name].weight for name, found in each.items() if found.outcome in outcomes)
+
+    outcome = next(last for k, last in enumerate(_WORST_FIRST) if weight_of(_WORST_FIRST[: k + 1]) >= 0.5)
+    speaker = next(name for name, found in each.items() if found.outcome == outcome)
+    headline = each[speaker].headline
+    if len(each) > 1:
+        against = weight_of(("rejected", "doubtful"))
+        others = f"those with {against:.0%} of their weight" if 0 < against < 0.995 else "all" if against else "none"
+        headline += f" Of the {counted(len(each), 'model')} that carry weight, the data speak against {others}."
+    reasons = [f"{name}, weight {average.weights[name]:.0%}: {found.headline}" for name, found in each.items()]
+    keys = dict.fromkeys(key for found in each.values() for key in found.results)
+    results = {
+        key: combined(average, {name: found.results[key] for name, found in each.items() if key in found.results})
+        for key in keys
+    }
+    skipped = {key: reason for found in each.values() for key, reason in found.skipped.items() if key not in results}
+    return Verdict(outcome, headline, reasons, results, skipped, candidates=each)
+
+
+def verdict(fit: Fitted, seed: int | None = None, *, replicates: int = 500) -> Verdict:
     """Run NRR, the tests of the life-stress law and of a common shape, and the predictive check, where each applies.
 
     Parameters
     ----------
     fit
-        Any fit.
+        Any fit, of any size. Of an average, each candidate with 1% of the weight or more is checked.
     seed
         The same seed gives the same replicates, and so the same verdict.
     replicates
-        For the NRR test of a posterior. The predictive check takes as many, within 20 to 200.
+        For NRR, where it is simulated, which takes at least 100. The predictive check takes as many, within 20 to 200.
 
     Returns
     -------
@@ -193,17 +273,8 @@ def verdict(fit: Fit, seed: int | None = None, *, replicates: int = 500) -> Verd
     >>> verdict.outcome, verdict.results["law"].pvalue < 0.01
     ('rejected', True)
     """
-    results, skipped, reasons = {}, {}, []
-    for key, check in checks_for(require_fit(fit).model, fit, seed, replicates).items():
-        try:
-            results[key] = check()
-        except BayesaltError as error:
-            skipped[key] = Notice("not-tested", error.cause, error.remedy)
-            reasons.append(f"Not tested, {SUBJECTS[key]}: {error.cause}")
-        else:
-            reasons.append(_finding(SUBJECTS[key], results[key]))
-    outcome, headline = _outcome(fit, results, skipped)
-    if not (failed := [key for key, result in results.items() if result.pvalue < _DOUBTFUL]):
-        return Verdict(outcome, headline, reasons, results, skipped)
-    better = suggestions(fit, failed)
-    return Verdict(outcome, f"{headline} {_advice(better)}", reasons, results, skipped, better)
+    seed, replicates = choose_seed(seed), require_whole("replicates", replicates, 0, LARGEST["replicates"])
+    if isinstance(fit, Average):
+        return _of_average(fit, seed, replicates)
+    one = require_fit(fit)
+    return _with_suggestions(without_suggestions(one, seed, replicates), one)

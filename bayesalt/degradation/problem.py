@@ -162,10 +162,16 @@ class DriftProblem(Problem):
     def censoring_note(self) -> str:
         return "Replicates have new units, read at the same times and stresses and within the same limits."
 
-    def replicates(self, theta: Array, rng: np.random.Generator, tests: int) -> Replicates:
+    def replicates(self, theta: Array, rng: np.random.Generator, tests: int, rounded: bool = False) -> Replicates:
         """One test with the units of them all, since units are independent."""
         runs = replace(self, readings=self.readings.repeated(tests)).simulate(theta, rng)
-        return Replicates(runs.unit_loglik, np.arange(runs.units).reshape(tests, -1))
+        return Replicates([runs], np.arange(runs.units).reshape(tests, -1))
+
+    def sampled(self, most: int, rng: np.random.Generator) -> Self:
+        if len(self.readings) <= most:
+            return self
+        units = rng.choice(self.units, -(-self.units * most // len(self.readings)), replace=False)
+        return replace(self, readings=self.readings.select_units(units))
 
     def _draw_values(self, theta: Array, rng: np.random.Generator) -> Array:
         """What a meter of unlimited range would read, for new units."""
@@ -195,6 +201,7 @@ class UnitCurves(NamedTuple):
     level: Array
     fitted: Array  # for each reading; under a process, given the one before
     residual: Array  # standard normal if the model holds; NaN for a censored reading
+    residual_sd: Array  # how far the reading's true error may lie from that, for want of knowing its unit's level
 
 
 def level_given(problem: DriftProblem, theta: Array, z: Array) -> tuple[Array, Array, Array]:
@@ -213,23 +220,23 @@ def level_given(problem: DriftProblem, theta: Array, z: Array) -> tuple[Array, A
     return loglik, mean + sd * first * has_censored, sd * narrowing
 
 
-def unit_curves(problem: DriftProblem, theta: Array) -> UnitCurves:
-    """Each unit's curve at its most likely effects, given theta."""
+def unit_curves(problem: DriftProblem, theta: Array, z: Array | None = None) -> UnitCurves:
+    """Each unit's curve, given theta and the standardised rate effects `z`. By default those are the most likely."""
     drift, readings, rows, wear = problem.drift, problem.readings, problem.rows, problem.life.wear(theta)
     with backend.quiet():
-        z = problem.rate_modes(theta)[0]
-        rate, level = wear.rate_sigma * z, level_given(problem, theta, z)[1]
+        z = problem.rate_modes(theta)[0] if z is None else z
+        rate, (_, level, level_sd) = wear.rate_sigma * z, level_given(problem, theta, z)
         y = problem.at_readings(theta) + rate[readings.unit]
         value, lever = likelihood.curve_at(backend, drift, wear, y, rows.aged)
         if drift.process is None:
             fitted = value + lever * level[readings.unit]
             residual = np.where(readings.exact, (readings.typical - fitted) / wear.noise, np.nan)
-            return UnitCurves(rate, level, fitted, residual)
+            return UnitCurves(rate, level, fitted, residual, np.abs(lever) * level_sd[readings.unit] / wear.noise)
         mean, step = (likelihood.increments(backend, values - wear.start, rows) for values in (value, readings.typical))
         residual = (step - mean) / (wear.noise * np.sqrt(mean))
         if drift.process == "gamma":
             residual = -crossing.normal_score(crossing.first_passage("gamma", mean, step, wear.noise))
-        return UnitCurves(rate, level, readings.typical - step + mean, residual)
+        return UnitCurves(rate, level, readings.typical - step + mean, residual, np.zeros(len(readings)))
 
 
 def serial_correlation(problem: DriftProblem, residual: Array) -> tuple[float, int]:

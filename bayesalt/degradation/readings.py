@@ -76,11 +76,11 @@ class Readings:
         units = self.unit + self.units * np.arange(times)[:, None]
         return Readings(units.ravel(), *(np.tile(column, times) for column in columns))
 
-    def select_unit(self, unit: int) -> "Readings":
-        """The readings of one unit, as unit 0."""
-        rows = slice(self.first[unit], self.last[unit] + 1)
+    def select_units(self, units: Array | list[int]) -> "Readings":
+        """The readings of some units, which keep their order and are numbered again from 0."""
+        rows = np.flatnonzero(np.isin(self.unit, units))
         columns = self.time, self.lower, self.upper, self.path, self.log_slope
-        return Readings(self.unit[rows] - unit, *(column[rows] for column in columns))
+        return Readings(np.unique(self.unit[rows], return_inverse=True)[1], *(column[rows] for column in columns))
 
 
 def typical(lower: Array, upper: Array) -> Array:

@@ -1,7 +1,4 @@
-"""`LifeProblem`: the `Problem` of a life test, whose outcomes are times to failure or bounds on them.
-
-It also runs the test again: lives are drawn for its units, and censored as the test would have censored them.
-"""
+"""`LifeProblem`: the `Problem` of a life test, whose outcomes are times to failure or bounds on them."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,22 +8,20 @@ import numpy as np
 from scipy import special
 
 from bayesalt.base.caching import kept_with_first
-from bayesalt.base.errors import DataError
 from bayesalt.base.sizes import require_within
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array, Backend, Tensor, in_batches
-from bayesalt.life.censoring import Repeated, Scheme, stopped
+from bayesalt.life.censoring import Repeated, Scheme
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.inferred_censoring import infer
-from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.likelihood import ROUGH, Rows, arrange, unit_loglik
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.mode import Values
-from bayesalt.life.observations import UNKNOWN_MODE, Observations
+from bayesalt.life.observations import Observations
 from bayesalt.life.problem import Observed, Problem, Replicates, Watched
 from bayesalt.life.schedule import TANH_SINH, Schedule, Segments
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.life.structure import Life
+from bayesalt.life.simulation import draw_lives, observe
 
 _NUDGE = 0.01  # the step of a finite difference, in standard errors
 
@@ -160,18 +155,23 @@ class LifeProblem(Problem):
         assert self.schedule.lot is not None
         return self.schedule.lot[self.seen.path * self.schedule.width]
 
+    @cached_property
+    def _rows_by_lot(self) -> tuple[Array, Array, Array]:
+        """The rows in order of lot, the lots that have any, and the first of each of those."""
+        order = np.argsort(lot := self._lot_of_row, kind="stable")
+        return order, *np.unique(lot[order], return_index=True)
+
+    def sum_by_lot(self, values: Array) -> Array:
+        """From a value for each row, along the last axis, the total for each lot. A sample may have none of a lot."""
+        order, present, first = self._rows_by_lot
+        totals = np.zeros((*values.shape[:-1], self.life.lots))
+        totals[..., present] = np.add.reduceat(values[..., order], first, axis=-1)
+        return totals
+
     def lot_loglik(self, theta: Array) -> lots.LotLoglik:
         """Each lot's log-likelihood, as a function of the lots' standardised effects."""
-        lot = self._lot_of_row
-        order = np.argsort(lot, kind="stable")
-        first = np.searchsorted(lot[order], np.arange(self.life.lots))
         values = self.life.split(theta)
-
-        def by_lot(effects: Array) -> Array:
-            terms = self._unit_loglik(values | {"lot": effects}) * self.seen.count
-            return np.add.reduceat(terms[..., order], first, axis=-1)
-
-        return by_lot
+        return lambda effects: self.sum_by_lot(self._unit_loglik(values | {"lot": effects}) * self.seen.count)
 
     def with_effects(self, estimate: Estimate) -> Estimate:
         """Add each lot's most likely effect, with its uncertainty given the parameters and that due to them."""
@@ -210,19 +210,18 @@ class LifeProblem(Problem):
     def draw_lives(self, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """A life for each unit, uncensored, and the mode that ends it."""
         with backend.quiet():
-            return _draw_lives(self.life, self.schedule, self.each_unit, theta, rng)
+            return draw_lives(self.life, self.schedule, self.each_unit, theta, rng)
 
     def rerun(self, theta: Array, rng: np.random.Generator) -> Observations:
         """What one more test would have shown, with a row for each unit."""
         lives, modes = self.draw_lives(theta, rng)
-        return _observe(lives, modes, self.each_unit, self.schedule, self.censoring, self.cell, rng)
+        return observe(lives, modes, self.each_unit, self.schedule, self.censoring, self.cell, rng)
 
     def simulate(self, theta: Array, rng: np.random.Generator) -> Self:
         return self.with_observations(self.rerun(theta, rng).compact())
 
-    def replicates(self, theta: Array, rng: np.random.Generator, tests: int) -> Replicates:
-        if not self.allows(Shortcut.INDEPENDENT_ROWS):
-            return super().replicates(theta, rng, tests)
+    def replicates(self, theta: Array, rng: np.random.Generator, tests: int, rounded: bool = False) -> Replicates:
+        """One problem holds all the tests. Its independent observations are its lots, or else its distinct rows."""
         # Units take their random numbers in an order of their own, so that of the table's rows is of no account.
         seen = self.seen.merged()
         with backend.quiet():
@@ -230,89 +229,40 @@ class LifeProblem(Problem):
                 seen.path, np.minimum(seen.last_seen.max(), self.schedule.horizon[seen.path])
             )
         ordered = self.with_observations(seen.select(np.lexsort([seen.upper, seen.lower, failed.astype(np.float32)])))
-        units = ordered.each_unit.select(np.tile(np.arange(self.units), tests))
+        many = ordered._repeated(tests)
         with backend.quiet():
-            lives, modes = _draw_lives(self.life, self.schedule, units, theta, rng)
-        runs = _observe(lives, modes, units, self.schedule, Repeated(ordered.censoring, tests), self.cell, rng)
-        distinct, places = runs.coarsened().merged_with_places()
-        return Replicates(self.with_observations(distinct).unit_loglik, places.reshape(tests, -1))
+            lives, modes = draw_lives(many.life, many.schedule, many.seen, many.life.with_new_effects(theta, rng), rng)
+        runs = observe(lives, modes, many.seen, many.schedule, Repeated(ordered.censoring, tests), many.cell, rng)
+        if self.life.lots:
+            return Replicates([many.with_observations(runs.merged())], np.arange(many.life.lots).reshape(tests, -1))
+        distinct, places = (runs.coarsened() if rounded else runs).merged_with_places()
+        one_each = replace(distinct, count=np.ones(len(distinct)))
+        return Replicates([many.with_observations(one_each)], places.reshape(tests, -1))
+
+    def _repeated(self, times: int) -> Self:
+        """The same units so many times over, a row for each, and each time in lots of their own."""
+        units = self.each_unit.select(np.tile(np.arange(self.units), times))
+        if not (count := self.life.lots):
+            return self.with_observations(units)
+        paths = np.tile(np.arange(self.schedule.paths), times)
+        schedule, time = self.schedule.select(paths), np.arange(times)
+        assert schedule.lot is not None
+        return replace(
+            self.with_observations(replace(units, path=units.path + self.schedule.paths * time.repeat(self.units))),
+            life=replace(self.life, lots=count * times),
+            schedule=replace(schedule, lot=schedule.lot + count * time.repeat(len(schedule.lot) // times)),
+            cell=self.cell[paths],
+        )
+
+    def sampled(self, most: int, rng: np.random.Generator) -> Self:
+        """A declared scheme counts the failures of the whole test, so that of the sample is inferred."""
+        if self.units <= most:
+            return self
+        count = rng.binomial(self.seen.count.astype(np.int64), most / self.units)
+        seen = replace(self.seen, count=count * 1.0).select(np.flatnonzero(count))
+        return replace(self.with_observations(seen), declared_censoring=None)
 
     def simulate_observed(self, theta: Array, rng: np.random.Generator) -> Array:
         """For each row, a simulated time of its first unit."""
         first_units = np.cumsum(self.seen.count) - self.seen.count
         return self.rerun(theta, rng).time[first_units.astype(int)]
-
-
-# Simulation
-
-
-def _draw_lives(
-    life: Life, schedule: Schedule, units: Observations, theta: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """A life for each unit, given that it survives to its entry and fails by any truncation age; and its mode."""
-    by_mode = np.empty((len(life.modes), len(units)))
-    log_reached = np.zeros(len(units))
-    for number in range(len(life.modes)):
-        alone = Lifetimes(life, theta, schedule, number)
-        spent = 0.0 if units.entry is None else -alone.log_sf(units.path, units.entered)
-        by_mode[number] = alone.quantile(units.path, spent + rng.standard_exponential(len(units)))
-        log_reached -= spent
-    one_link = schedule.terms[0].log_size is None  # a larger unit may hold links of every kind
-    lives = life.population.draw(life.split(theta), by_mode, log_reached, rng) if one_link else None
-    mode = by_mode.argmin(axis=0)
-    if lives is None:
-        lives, mode = _by_inversion(life, schedule, units, theta, rng)
-    elif (truncated := units.truncated_at < np.inf).any():
-        lives[truncated], mode[truncated] = _by_inversion(life, schedule, units.select(truncated), theta, rng)
-    if life.axis.low == 0:
-        lives = np.clip(lives, 1e-300, np.nextafter(1.0, 0.0) if life.axis.high == 1 else np.inf)
-    return lives, mode
-
-
-def _by_inversion(
-    life: Life, schedule: Schedule, units: Observations, theta: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Lives between each unit's entry and its truncation age, by inverting the cdf, and the mode of each.
-
-    Adding Gumbel noise to the log hazards and taking the largest picks a mode in proportion to its hazard.
-    """
-    share = 1 - rng.random(len(units))
-    lives = Lifetimes(life, theta, schedule).quantile_between(units.path, units.entered, units.truncated_at, share)
-    lives = np.minimum(lives, units.truncated_at)
-    alone = (Lifetimes(life, theta, schedule, number) for number in range(len(life.modes)))
-    log_hazards = np.array([mode.log_hazard(units.path, lives) for mode in alone])
-    return lives, (log_hazards + rng.gumbel(size=log_hazards.shape)).argmax(axis=0)
-
-
-def _observe(
-    lives: Array,
-    modes: Array,
-    units: Observations,
-    schedule: Schedule,
-    scheme: Scheme,
-    cell: Array,
-    rng: np.random.Generator,
-) -> Observations:
-    """What a test records of these lives. `units` has a row for each, and `cell` is the stress cell of each path."""
-    with backend.quiet():
-        lower, upper = scheme.observe(lives, cell[units.path], rng)
-    horizon = schedule.horizon[units.path]
-    if (outlived := lives > horizon).any():
-        lower[outlived], upper[outlived] = stopped(lives[outlived], np.minimum(lower, horizon)[outlived])
-    upper = np.where(upper < np.inf, np.minimum(upper, horizon), np.inf)
-    if (lower == np.inf).any():
-        raise DataError("Some simulated units never fail, so the test never ends. Give censoring a stop time.")
-    if units.entry is not None:  # a test that stops before a unit enters sees nothing of it
-        lower = np.where(upper == np.inf, np.maximum(lower, units.entered), lower)
-    if units.truncation is not None:  # whatever the scheme saw, a unit in the table has failed by then
-        upper = np.minimum(upper, units.truncation)
-    run = replace(units, lower=lower, upper=upper)
-    if units.mode is None:
-        return run
-    # As large a share of the modes stays unknown as in the real test: of its timed failures, and of the others.
-    unknown = [(units.mode[rows] < 0).mean() if rows.any() else 0.0 for rows in (units.exact, units.inspected)]
-    blank = np.where(run.exact, *unknown)
-    learnt = ~run.right & (~run.left | (schedule.axis.low == 0))
-    if blank.any():
-        learnt &= rng.random(len(run)) >= blank
-    return replace(run, mode=np.where(learnt, modes, UNKNOWN_MODE))

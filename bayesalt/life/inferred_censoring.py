@@ -191,12 +191,12 @@ def stop_times(seen: Observations, cell: Array) -> Array:
     return np.where(last_survivor > -np.inf, np.maximum(last_survivor, last_failure), borrowed)
 
 
-def _stopping(seen: Observations, cell: Array) -> Scheme:
+def _stopping(seen: Observations, cell: Array, at_failures: bool) -> Scheme:
     """The rule by which the survivors left the test, whatever its inspections."""
     right = seen.right
     if not right.any():
         return Scheme()
-    if not seen.inspected.any() and seen.failures:
+    if at_failures and not seen.inspected.any() and seen.failures:
         if (seen.lower[right] == seen.lower[~right].max()).all():
             name = "type II, the whole test stopped at a failure"
             return ByCell((Hybrid(failures=seen.failures),), name, pooled=bool(cell.any()))
@@ -261,17 +261,20 @@ def _visits(in_cell: Observations, whole: Observations, everywhere: Array) -> Ro
     return Rounds(times, np.divide(hidden, failures, out=np.full(len(hidden), share), where=failures > 0))
 
 
-def infer(seen: Observations, cell: Array) -> Scheme:
-    """The first scheme that fits the data: none, type II, progressive type II, type I, or else random."""
+def infer(seen: Observations, cell: Array, at_failures: bool = True) -> Scheme:
+    """The first scheme that fits the data: none, type II, progressive type II, type I, or else random.
+
+    Unless units may leave `at_failures`, it is one under which each unit's outcome is independent of the others'.
+    """
     truncated = np.isfinite(seen.truncated_at)
     if truncated.any() and not truncated.all():
-        parts = (infer(seen.select(rows), _renumbered(cell[rows])) for rows in (truncated, ~truncated))
+        parts = (infer(seen.select(rows), _renumbered(cell[rows]), at_failures) for rows in (truncated, ~truncated))
         return PartlyTruncated(seen, *parts)
     if not seen.inspected.any():
-        return _stopping(seen, cell)
+        return _stopping(seen, cell, at_failures)
     if not (seen.exact | seen.interval).any():
         return InspectedOnce(seen)
-    stopping = _stopping(seen, cell)
+    stopping = _stopping(seen, cell, at_failures)
     bounds = np.concatenate([seen.lower[~seen.exact], seen.upper[seen.inspected]])
     everywhere = np.unique(bounds[np.isfinite(bounds)])
     visits = tuple(_visits(seen.select(rows), seen, everywhere) for rows in members(cell))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from bayesalt.base.messages import Notice
 from bayesalt.life import backend
@@ -34,7 +35,8 @@ _LEAST_CURVATURE = 0.25  # of the log density. The effect's prior gives 1, and a
 _LEAST_SCALE = 1e-6  # a floor on an effect's standard deviation, below which differences would be rounding error
 _MOST_STEPS = 100  # bisection alone narrows the widest bracket to _SETTLED times _LEAST_SCALE in under 50
 
-_NODE, _WEIGHT = np.polynomial.hermite_e.hermegauss(25)
+_NODES = np.polynomial.hermite_e.hermegauss(25)
+_FEW_NODES = np.polynomial.hermite_e.hermegauss(11)  # enough for a statistic, whose replicates share its error
 _PANEL_NODE, _PANEL_WEIGHT = np.polynomial.legendre.leggauss(16)
 _FALLS = np.array([2.0, 26.0])  # panels end where the log density is this far below its top; beyond lies under 1e-11
 _REACH = 8.0  # the log of the effect's prior density falls by more than 26 within this distance
@@ -94,12 +96,19 @@ def marginal_loglik(loglik: LotLoglik, shape: tuple[int, ...], bell_shaped: bool
     return backend.logsumexp(np.moveaxis(log_density(effects) + log_weight, 0, -1))
 
 
+def conditional_nodes(loglik: LotLoglik, lots: int) -> tuple[Array, Array]:
+    """Effects and their weights, each (nodes, lots), for averaging over what the data say of each lot's effect."""
+    mode, scale = effect_modes(loglik, (lots,))
+    effects, log_weight = _gauss_hermite(mode, scale, _FEW_NODES)
+    return effects, special.softmax(np.nan_to_num(loglik(effects) - effects**2 / 2 + log_weight, nan=-np.inf), axis=0)
+
+
 def _along_first_axis(values: Array, others: int) -> Array:
     return values.reshape(-1, *[1] * others)
 
 
-def _gauss_hermite(mode: Array, scale: Array) -> tuple[Array, Array]:
-    node, weight = _along_first_axis(_NODE, mode.ndim), _along_first_axis(_WEIGHT, mode.ndim)
+def _gauss_hermite(mode: Array, scale: Array, rule: tuple[Array, Array] = _NODES) -> tuple[Array, Array]:
+    node, weight = (_along_first_axis(values, mode.ndim) for values in rule)
     return mode + scale * node, np.log(scale * weight) + node**2 / 2
 
 

@@ -1,7 +1,7 @@
 """`Problem`: a model and the design of its test, with or without outcomes, as arrays. It is what estimators take."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -45,10 +45,14 @@ class Latent(NamedTuple):
 
 
 class Replicates(NamedTuple):
-    """Many simulated tests, whose log-likelihoods are worked out together."""
+    """Many simulated tests, in as few problems as will hold them, so that they are worked out together."""
 
-    loglik: Callable[[Array], Array]  # a stack of thetas -> that of each distinct observation among them all
-    members: Array  # a row for each test, with the numbers of its observations
+    runs: Sequence["Problem"]
+    members: Array  # a row for each test, with the numbers of its independent observations, counted through the runs
+
+    def loglik(self, thetas: Array) -> Array:
+        """That of each observation, at a stack of thetas."""
+        return np.hstack([run.unit_loglik(thetas) for run in self.runs])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,12 +103,14 @@ class Problem(ABC):
         """How simulated tests are stopped or read, in a sentence."""
         return "Replicates have new units, at the same stresses and times."
 
-    def replicates(self, theta: Array, rng: np.random.Generator, tests: int) -> Replicates:
-        """So many runs of `simulate`. By default each whole test is one observation."""
+    def replicates(self, theta: Array, rng: np.random.Generator, tests: int, rounded: bool = False) -> Replicates:
+        """So many new tests, with new lots. If outcomes may be `rounded` a little, fewer of them need be distinct."""
         runs = [self.simulate(theta, rng) for _ in range(tests)]
-        return Replicates(
-            lambda thetas: np.column_stack([run.loglik(thetas) for run in runs]), np.arange(tests)[:, None]
-        )
+        return Replicates(runs, np.arange(tests * len(runs[0].unit_loglik(theta))).reshape(tests, -1))
+
+    def sampled(self, most: int, rng: np.random.Generator) -> Self:
+        """A random sample of the units, with about so many outcomes; itself, if it has no more or cannot be sampled."""
+        return self
 
     def simulate_observed(self, theta: Array, rng: np.random.Generator) -> Array:
         """A draw of the `observed` values."""
@@ -149,6 +155,11 @@ class Problem(ABC):
     def units(self) -> int:
         """The number of units on test."""
         return int(self.watched.units.sum())
+
+    @property
+    def outcomes(self) -> int:
+        """How many lives or readings one simulated test takes."""
+        return max(self.units, len(self.observed.values))
 
     @property
     def degrees(self) -> float:

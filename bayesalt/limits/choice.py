@@ -5,7 +5,7 @@ import numpy as np
 from bayesalt.base.errors import DataError
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
-from bayesalt.limits.correction import MOST_OUTCOMES, outcomes_in
+from bayesalt.limits.correction import MOST_OUTCOMES
 from bayesalt.limits.delta import is_regular
 from bayesalt.limits.peaks import LogDensity, in_large_changes
 from bayesalt.limits.profile import Corrected, Profile
@@ -39,7 +39,7 @@ def uncertainty_of(
         return Wald(model, estimate, log_prior)
     if problem.latent is not None and problem.degrees < np.inf:
         return ForRandomRates(model, estimate, log_prior)
-    if estimate.method != "mle" or estimate.irregular or outcomes_in(problem) > MOST_OUTCOMES:
+    if estimate.method != "mle" or estimate.irregular or problem.outcomes > MOST_OUTCOMES:
         return Profile(model, estimate, log_prior)
     return Corrected(model, estimate)
 

@@ -25,19 +25,15 @@ _ENTRIES_AT_ONCE = 60_000  # larger arrays fall out of the processor's cache, an
 _LARGEST = 2.0  # a larger correction comes of simulated tests that the fit cannot give, and not of the sample's size
 
 
-def outcomes_in(problem: Problem) -> int:
-    """How many lives or readings one simulated test takes."""
-    return max(problem.units, len(problem.observed.values))
-
-
 class Correction:
     """For one fit. It raises `DataError` if the test cannot be simulated."""
 
     def __init__(self, problem: Problem, peak: Peak) -> None:
         self._peak, size = peak, len(peak.covariance)
-        tests = max(min(_MOST_TESTS, _SIMULATED_OUTCOMES // outcomes_in(problem)), _TESTS_FOR_A_PARAMETER * size)
+        tests = max(min(_MOST_TESTS, _SIMULATED_OUTCOMES // problem.outcomes), _TESTS_FOR_A_PARAMETER * size)
         origin = np.zeros((1, size))
-        self._loglik, members = problem.replicates(peak.thetas(origin)[0], np.random.default_rng(_SEED), tests)
+        replicates = problem.replicates(peak.thetas(origin)[0], np.random.default_rng(_SEED), tests, rounded=True)
+        self._loglik, members = replicates.loglik, replicates.members
         at_estimate = self._loglik(self._neighbours(origin))
         by_test = at_estimate[:, members].sum(axis=-1)
         scores = (by_test[1:] - by_test[0]) / _STEP

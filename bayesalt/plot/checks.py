@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from bayesalt.api.fit import Fit
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
-from bayesalt.checks.nrr import nrr as run_nrr
+from bayesalt.checks.nrr.check import nrr as run_nrr
 from bayesalt.checks.predictive import predictive_check
-from bayesalt.checks.result import MOST_CELLS, Result, life_model_of, require_fit
+from bayesalt.checks.result import MOST_CELLS, Result, require_fit
 from bayesalt.data import words
 from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest
@@ -25,7 +25,7 @@ _TITLE_WIDTH = 40  # characters that fit over a panel
 
 @with_shared_help
 def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None) -> Axes:
-    """Observed and expected failures by cell; for a posterior, the observed statistic among its replicates.
+    """Observed and expected failures by cell or, where tests were simulated, the statistic among its replicates.
 
     Parameters
     ----------
@@ -40,8 +40,11 @@ def nrr(result: Result | Fit, *, seed: int | None = None, ax: Axes | None = None
     Axes
     """
     if not isinstance(result, Result):
-        life_model_of(result, "ba.plot.nrr")
-        result = run_nrr(result, seed=seed)
+        result = run_nrr(require_fit(result), seed=seed)
+    if result.replicates is None and "observed" not in result.table:
+        raise DataError(
+            "This takes one fit, or the result of ba.nrr for one.", "Of an average, give one of its `fits`."
+        )
     ax = style.axes(ax)
     ax.set_title(f"{result.name}, p = {result.pvalue:.2g}", loc="left", fontsize="medium")
     if result.replicates is None:

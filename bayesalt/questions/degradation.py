@@ -196,7 +196,7 @@ def _log_time_for(lives: Lifetimes, age: float, log_exposure: Array) -> Array:
 
 
 def _log_life_left(problem: DriftProblem, number: int, future: Schedule | None, fractions: Array) -> Quantities:
-    readings = problem.readings.select_unit(number)
+    readings = problem.readings.select_units([number])
     tested = problem.schedule.select(readings.path[:1])
     unit = replace(problem, schedule=tested, readings=replace(readings, path=0 * readings.path))
     schedule, age = (tested, float(readings.time[-1])) if future is None else (future, 0.0)

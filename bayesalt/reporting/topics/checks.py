@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesalt.api.fit import Fit
+from bayesalt.api.average import Average
+from bayesalt.api.fit import Fitted
 from bayesalt.base.messages import Notice, capitalised
 from bayesalt.base.tables import Table
 from bayesalt.checks.result import Result
@@ -17,65 +18,55 @@ from bayesalt.reporting.document import FIT, Page, Section
 from bayesalt.reporting.estimates import Skipped, attempt
 from bayesalt.reporting.findings import Findings, Topic
 from bayesalt.reporting.terminal import wrapped
+from bayesalt.reporting.topics.rivals import Rivals
 
 if TYPE_CHECKING:
     from bayesalt.checks.verdict import Verdict
 
-_MOST_CHECKED_UNITS = 5_000  # replicates of a larger test would take minutes
-_STYLES = {"acceptable": "good", "rejected": "bad"}
+_STYLES = {"acceptable": "", "rejected": "bad"}
+_OF_CANDIDATES = "The checks of each model that carries weight:"
+_COLUMNS = {"family": "NRR", "law": "Law", "shape": "Shape", "curves": "Curves", "paths": "Paths"}
 
 
 class Checks(Topic):
-    """The checks are of one fit, the main one, even where the answer is an average."""
+    """The checks of the main fit, in full, and those of each candidate where the answer is an average."""
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self._refused: list[Skipped] = []
 
-    @cached_property
-    def verdict(self) -> "Verdict | None":
+    def _verdict_on(self, fit: Fitted) -> "Verdict | None":
         """None if no replicates were asked for, or if the checks were refused."""
-        return self._verdict_on(self.subject.main, self._refused) if self.question.replicates else None
-
-    def _verdict_on(self, fit: Fit, refused: list[Skipped]) -> "Verdict | None":
+        if not self.question.replicates:
+            return None
         from bayesalt.checks.verdict import verdict
 
-        if self.subject.model.problem.units > _MOST_CHECKED_UNITS:
-            cause = f"A report runs the checks for up to {_MOST_CHECKED_UNITS:,} units."
-            refused.append(Skipped("verdict on the fit", Notice("too-many", cause, "Use ba.verdict.")))
-            return None
-        with attempt("verdict on the fit", refused), np.errstate(all="ignore"):
+        with attempt("verdict on the fit", self._refused), np.errstate(all="ignore"):
             return verdict(fit, self.subject.seed, replicates=self.question.replicates)
         return None
 
     @cached_property
-    def outcome_for_answer(self) -> str | None:
-        """The outcome for the model that has most weight in the answer; None if no checks were asked for."""
-        if not self.question.replicates:
-            return None
-        from bayesalt.checks.verdict import outcome_without_replicates
+    def verdict(self) -> "Verdict | None":
+        """On the main fit."""
+        return self._verdict_on(self.subject.main)
 
-        fit = max(self.subject.answering.candidates, key=lambda candidate: candidate.weight).fit
-        verdict = self.verdict if fit is self.subject.main else self._verdict_on(fit, [])
-        return outcome_without_replicates(fit) if verdict is None else verdict.outcome
+    @cached_property
+    def of_answer(self) -> "Verdict | None":
+        """On the fit or the average that states the answer."""
+        return self._verdict_on(self.subject.answering) if self.subject.averages else self.verdict
+
+    @property
+    def outcome_for_answer(self) -> str | None:
+        return None if self.of_answer is None else self.of_answer.outcome
 
     @property
     def doubted(self) -> bool:
-        """Do the data speak against the reported model?"""
-        return self.verdict is not None and self.verdict.outcome in ("doubtful", "rejected")
+        """Do the data speak against the model or the models of the answer?"""
+        return self.outcome_for_answer in ("doubtful", "rejected")
 
     def result(self, key: str) -> Result | None:
         """One check of the verdict, if it ran."""
         return None if self.verdict is None else self.verdict.results.get(key)
-
-    @cached_property
-    def nrr_at_mle(self) -> Result | None:
-        """The classical NRR test, whose cells can be tabled. A posterior's is simulated, and has none."""
-        from bayesalt.checks.nrr import nrr
-
-        result = self.result("family")
-        is_simulated = result is not None and result.replicates is not None
-        return nrr(self.subject.mle or self.subject.model.mle()) if is_simulated else result
 
     @cached_property
     def term_tests(self) -> Table:
@@ -88,58 +79,61 @@ class Checks(Topic):
         return self._refused if self.verdict is None else []
 
     def printed_verdict(self) -> str:
-        subject = self.subject
-        if self.verdict is None:
-            return ""
-        if not subject.averages:
-            return self.verdict.headline
-        candidates = subject.answering.candidates
-        weight = sum(each.weight for each in candidates if each.fit.model.heading == subject.model.heading)
-        scope = f"That is said of the first model alone, which has {weight:.0%} of the answer's weight."
-        return f"{self.verdict.headline} {scope}"
+        return "" if self.of_answer is None else self.of_answer.headline
 
     def printed_details(self) -> list[str]:
-        if self.verdict is None or not self.verdict.reasons:
+        if self.verdict is None:
             return []
-        items = (f"  {text}" for text in (*self.verdict.reasons, *self.verdict.suggestions))
-        return [wrapped("\n".join(["The checks of this model:", *items]))]
+        lists = {"The checks of this model:": [*self.verdict.reasons, *self.verdict.suggestions]}
+        if self.of_answer is not None and self.of_answer.candidates:
+            lists[_OF_CANDIDATES] = [*self.of_answer.reasons]
+        return [wrapped("\n".join([title, *(f"  {text}" for text in items)])) for title, items in lists.items()]
+
+    def record(self, fit: Fitted) -> dict[str, Any]:
+        is_answer = bool(self.subject.averages) and fit is self.subject.answering
+        return {"checks": self.of_answer.as_dict()} if is_answer and self.of_answer is not None else {}
 
     def overall_record(self) -> dict[str, Any]:
         return {} if self.verdict is None else {"checks": self.verdict.as_dict()}
 
     def write(self, page: Page) -> None:
-        section, verdict = page[FIT], self.verdict
-        if verdict is None:
-            reasons = " ".join(section.without_remedy(skipped.reason) for skipped in self.skipped())
+        section, verdict, of_answer = page[FIT], self.verdict, self.of_answer
+        if verdict is None or of_answer is None:
+            reasons = " ".join(section.without_remedy(skipped.reason) for skipped in self._refused)
             section.say(f"The checks of fit were not run. {reasons or 'No replicates were asked for.'}")
             return
-        page.verdicts.say(self.printed_verdict(), _STYLES.get(verdict.outcome, "warning"))
+        style = "good" if of_answer.is_reassuring else _STYLES.get(of_answer.outcome, "warning")
+        page.verdicts.say(of_answer.headline, style)
+        if of_answer.candidates:
+            self._write_candidates(section, of_answer)
+            section.say(f"The rest of this section is about the first model, {self.subject.model.heading}.")
         section.say(verdict.headline)
         section.items([*verdict.reasons, *map(str, verdict.suggestions)])
         self._write_nrr(section)
         self._write_likelihood_ratios(section)
 
+    def _write_candidates(self, section: Section, verdict: "Verdict") -> None:
+        assert isinstance(self.subject.answering, Average)
+        weights, names = self.subject.answering.weights, self.findings[Rivals].plain_name
+        rows = [
+            [names(name), each.outcome, f"{weights[name]:.0%}"]
+            + [_p_value(each.results[key].pvalue) if key in each.results else "–" for key in verdict.results]
+            for name, each in verdict.candidates.items()
+        ]
+        header = ["Model", "Verdict", "Weight", *(_COLUMNS.get(key, key) for key in verdict.results)]
+        section.table("The p-value of each check, for each model that carries weight.", header, rows, words=2)
+
     def _write_nrr(self, section: Section) -> None:
         from bayesalt import plot
-        from bayesalt.checks.nrr import BLIND
 
-        result, classical = self.result("family"), self.nrr_at_mle
-        if result is None or classical is None:
+        if (result := self.result("family")) is None:
             return
-        caption = (
-            f"NRR at the MLE: {words.number(classical.statistic)} on {classical.df} degrees of freedom, "
-            f"p = {_p_value(classical.pvalue)}. {len(classical.table)} cells on the residual scale, expected variance. "
-            f"{BLIND.cause}"
-        )
-        section.frame(caption, classical.table)
+        found = f"{words.number(result.statistic)} on {result.df} degrees of freedom, p = {_p_value(result.pvalue)}."
+        notes = (Notice.of(note).cause for note in result.notes)
+        section.frame(" ".join([f"{result.name}: {found}", *notes]), result.table)
         section.items((text for text in result.warnings if text not in self.subject.main.warnings), "note")
         if result.replicates is not None:
-            caption = (
-                f"The data's NRR statistic among tests simulated from the posterior. {len(result.replicates)} "
-                f"replicates were refitted; {result.skipped} more had no estimate or too few failures, "
-                "and are left out."
-            )
-            section.figure(caption, plot.nrr, result)
+            section.figure("The data's NRR statistic among those of simulated tests.", plot.nrr, result)
 
     def _write_likelihood_ratios(self, section: Section) -> None:
         results = [result for key in ("law", "shape") if (result := self.result(key)) is not None]
