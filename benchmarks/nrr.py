@@ -103,8 +103,8 @@ def others():
         return ba.nrr(ba.average(fits))
 
     yield (
-        f"An average of a Weibull and a lognormal MLE, in the first design, is rejected in {share(of_average)} of tests "
-        f"if the lives are Weibull, and in {share(of_average, early=0.15)} if 15% of them are cut to 3%."
+        f"An average of a Weibull and a lognormal MLE, in the first design, is rejected in {share(of_average)} of "
+        f"tests if the lives are Weibull, and in {share(of_average, early=0.15)} if 15% of them are cut to 3%."
     )
     yield (
         "NRR is nearly blind to a wrong law. With the middle stress 1.5 sigma below it, NRR rejects in "

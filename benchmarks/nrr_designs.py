@@ -25,8 +25,13 @@ def normal(rng, size):
     return rng.normal(-np.euler_gamma, np.pi / np.sqrt(6), size)
 
 
-def lives(rng, x, is_lognormal, mu=5.0, slope=-0.5):
-    return np.exp(mu + slope * x + SIGMA * (normal if is_lognormal else extreme)(rng, len(x)))
+def two_groups(rng, size):
+    """For a model that is flexible enough to pass for a lognormal."""
+    return rng.choice([-1.8, 0.6], size) + 0.4 * rng.standard_normal(size)
+
+
+def lives(rng, x, is_other, mu=5.0, slope=-0.5, other=normal):
+    return np.exp(mu + slope * x + SIGMA * (other if is_other else extreme)(rng, len(x)))
 
 
 def levels(units):
@@ -61,7 +66,8 @@ def lomax(rng, wrong):
 
 def threshold(rng, wrong):
     x = levels(90)
-    return ba.Model("time ~ x", stopped(30 + lives(rng, x, wrong), 200, x=x), "weibull_threshold")
+    life = 30 * np.exp(-0.5 * x) + lives(rng, x, wrong, other=two_groups)
+    return ba.Model("time ~ x", stopped(life, 200, x=x), "weibull_threshold")
 
 
 def fatigue(rng, wrong):
@@ -111,10 +117,10 @@ def warranty(rng, wrong):
     return ba.Model("time ~ 1", table[table["count"] > 0])
 
 
-def steps(rng, wrong, exposure="cumulative"):
+def steps(rng, wrong, exposure="cumulative", other=normal):
     ends = np.array([0, 50, 75, 1e4])
     spent = np.append(0.0, np.cumsum(np.diff(ends) * np.exp(0.5 * np.arange(3))))
-    life = np.interp(lives(rng, np.zeros(90), wrong), spent, ends)
+    life = np.interp(lives(rng, np.zeros(90), wrong, other=other), spent, ends)
     return ba.Model("time ~ x", stopped(life, 100), profiles=STEPS, exposure=exposure)
 
 
@@ -198,7 +204,7 @@ DESIGNS = {
     "2 readouts, small": partial(readouts, units=60, times=(25, 50)),
     "warranty returns": warranty,
     "3 steps": steps,
-    "3 steps, a shape for each": partial(steps, exposure="chss"),
+    "3 steps, a shape for each": partial(steps, exposure="chss", other=two_groups),
     "6 lots": lots,
     "6 lots, 4 readouts": partial(lots, times=(25, 50, 75, 100)),
     "2 modes": modes,

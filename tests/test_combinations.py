@@ -126,7 +126,7 @@ def marked(pair):
 
 
 @pytest.mark.parametrize("pair", [marked(pair) for pair in PAIRS if not is_refused(pair)], ids=" and ".join)
-def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_path):
+def test_a_pair_that_is_accepted_fits_predicts_simulates_saves_and_is_tested_by_nrr(pair, tmp_path):
     model = model_with(*pair)
     fit = ba.load(model.mle().save(tmp_path / "fit.nc"))
     pinned.assert_as_stored(" and ".join(pair), answers(pair, fit))
@@ -136,6 +136,11 @@ def test_a_pair_that_is_accepted_fits_predicts_simulates_and_saves(pair, tmp_pat
     assert value(fit.reliability(life, at, estimate_only=True)) == pytest.approx(0.8)
     again = ba.Model(**model.keywords() | {"data": fit.simulate(seed=1)}).problem.seen
     assert (again.units, again.failures) == (180, pytest.approx(model.problem.seen.failures, rel=0.2))
+    checked = ba.nrr(fit, seed=1, replicates=100)
+    assert checked.table["observed"].sum() == pytest.approx(model.problem.seen.failures)
+    assert checked.table["expected"].sum() == pytest.approx(model.problem.seen.failures, rel=0.05)
+    if checked.replicates is not None:  # whose law is nearly chi-squared
+        assert checked.replicates.mean() == pytest.approx(checked.df, rel=0.3)
     flat = model.replace(priors="flat")
     theta = np.nan_to_num(fit.estimate.theta, posinf=9, neginf=-9)
     with backend.quiet():

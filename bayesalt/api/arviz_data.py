@@ -146,20 +146,22 @@ def unit_groups(
 ) -> dict[str, xr.Dataset]:
     """The observed values, with those of the groups log_likelihood and posterior_predictive that are asked for.
 
-    The log-likelihood is each unit's, with its effects integrated out. A replicate is of new units.
+    The log-likelihood is each unit's, with its effects integrated out. A replicate is of new units. ArviZ pairs each
+    log-likelihood with one value, so where both groups are wanted a unit's last value stands for it.
     """
     assert estimate.draws is not None
     shape, thetas = estimate.draws.shape[:2], estimate.thetas
-    (name, dimension, values), rng = problem.observed, np.random.default_rng(seed)
+    (name, dimension, values, last), rng = problem.observed, np.random.default_rng(seed)
+    dimension, shown = ("unit_number", last) if log_likelihood and posterior_predictive else (dimension, slice(None))
     if isinstance(posterior_predictive, str):
         raise DataError(f"posterior_predictive={posterior_predictive!r} works on times to failure.", "Give True.")
     require_draws_within(len(values), estimate, "Take fewer draws.")
-    groups = {"observed_data": _dataset({name: (dimension, values)}, {})}
+    groups = {"observed_data": _dataset({name: (dimension, values[shown])}, {})}
     if log_likelihood:
         each = problem.unit_loglik(thetas).reshape(*shape, -1)
         groups["log_likelihood"] = _dataset({name: ((*_SAMPLE, "unit_number"), each)}, {})
     if posterior_predictive:
-        drawn = np.reshape([problem.simulate_observed(theta, rng) for theta in thetas], (*shape, -1))
+        drawn = np.reshape([problem.simulate_observed(theta, rng)[shown] for theta in thetas], (*shape, -1))
         groups["posterior_predictive"] = _dataset({name: ((*_SAMPLE, dimension), drawn)}, {})
     return groups
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesalt.api.fit import Candidate, Fit, Fitted
+from bayesalt.api.fit import Candidate, Fit, Fitted, Predict
 from bayesalt.base.errors import BayesaltError, DataError, FitError
 from bayesalt.base.messages import Notice, capitalised, counted, distinct, labelled, listed, merged_warnings
+from bayesalt.base.parallel import choose_seed
 from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
 from bayesalt.data.stresses import Stresses
 from bayesalt.data.stresstest import require_same_outcomes, require_same_stresses
@@ -157,6 +158,41 @@ class Average(Fitted):
                 warnings.append(labelled(name, Notice("no-answer", error.cause, error.remedy)))
             answers[name] = pd.DataFrame(rows, whole.index, whole.columns).assign(weight=self.weights[name])
         return table(pd.concat(answers, names=["model"]), **whole.attrs | {"warnings": warnings})
+
+    def to_arviz(
+        self,
+        log_likelihood: bool = False,
+        posterior_predictive: bool | str = False,
+        seed: int | None = None,
+        *,
+        predictions: Mapping[str, Predict] | None = None,
+    ) -> Any:
+        """An average of posteriors as ArviZ data. Each draw is of one candidate, which is chosen by the weights.
+
+        Parameters
+        ----------
+        log_likelihood, posterior_predictive, predictions
+            As for `Fit.to_arviz`. Each draw has those of its own candidate, which the coordinate `candidate` names.
+        seed : int, optional
+            Of that choice and of the predictive draws. By default, the first candidate's.
+
+        Returns
+        -------
+        DataTree or InferenceData
+            Its posterior also has every draw of each candidate's parameters, as "name: parameter", for diagnostics.
+        """
+        seed = self.candidates[0].fit.settings.get("seed", 0) if seed is None else choose_seed(seed)
+        by_candidate = {
+            name: fit._arviz_groups(log_likelihood, posterior_predictive, seed, predictions)
+            for name, (_, fit) in self._weighted.items()
+        }
+        from bayesalt.api.arviz_average import mixed_groups
+        from bayesalt.bayes.compat import inference_data
+
+        groups = mixed_groups(by_candidate, [weight for weight, _ in self.candidates], predictions or (), seed)
+        of_each = (each["posterior"].attrs["warnings"] for each in by_candidate.values())
+        groups["posterior"].attrs["warnings"] = " ".join(dict.fromkeys([*self._own_warnings, *filter(None, of_each)]))
+        return inference_data(groups)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write every candidate, with the weights and warnings, to one netCDF file, which `ba.load` reads.

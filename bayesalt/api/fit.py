@@ -68,6 +68,15 @@ class Fitted(Predictor):
     def with_interval(self, interval: str | None) -> Fitted:
         """The same estimates, with another kind of limits wherever none is named."""
 
+    @abstractmethod
+    def to_arviz(self) -> Any:
+        """The posterior as ArviZ data. Each kind has options for further groups."""
+
+    @cached_property
+    def idata(self) -> Any:
+        """The posterior as ArviZ data."""
+        return self.to_arviz()
+
     @property
     def reference_fit(self) -> Fit:
         """The fit of `model`, by which a picture moves the data to other stresses."""
@@ -317,11 +326,6 @@ class Fit(Fitted):
             covariance.to_numpy() / np.outer(spread, spread), self.warnings, covariance.index, covariance.columns
         )
 
-    @cached_property
-    def idata(self) -> Any:
-        """The posterior as ArviZ data."""
-        return self.to_arviz()
-
     def to_arviz(
         self,
         log_likelihood: bool = False,
@@ -352,6 +356,20 @@ class Fit(Fitted):
         DataTree or InferenceData
             Whichever the installed ArviZ uses.
         """
+        groups = self._arviz_groups(log_likelihood, posterior_predictive, seed, predictions, prior, log_prior)
+        from bayesalt.bayes.compat import inference_data
+
+        return inference_data(groups)
+
+    def _arviz_groups(
+        self,
+        log_likelihood: bool,
+        posterior_predictive: bool | str,
+        seed: int | None,
+        predictions: Mapping[str, Predict] | None,
+        prior: bool = False,
+        log_prior: bool = False,
+    ) -> dict[str, Any]:
         by_unit = bool(log_likelihood or posterior_predictive)
         if self.method != "posterior" and (self.method != "prior" or by_unit or log_prior):
             raise FitError(f"ArviZ data hold a posterior, and this fit is by {self.label}.", "Use model.sample().")
@@ -362,11 +380,10 @@ class Fit(Fitted):
         if prior or log_prior:
             self._require_own_prior("The group prior or log_prior")
         from bayesalt.api import arviz_data
-        from bayesalt.bayes.compat import inference_data
 
         model, seed = self.model, self.settings.get("seed", 0) if seed is None else choose_seed(seed)
         if self.method == "prior":
-            return inference_data({"prior": self._arviz_group(predictions or {})})
+            return {"prior": self._arviz_group(predictions or {})}
         groups = arviz_data.sampler_groups(model.problem, model.joint_prior, self.estimate, model.test.effect_labels)
         groups["posterior"] = self._arviz_group(predictions or {})
         if prior:
@@ -377,7 +394,7 @@ class Fit(Fitted):
             groups |= arviz_data.unit_groups(
                 model.problem, self.estimate, groups["constant_data"], log_likelihood, posterior_predictive, seed
             )
-        return inference_data(groups)
+        return groups
 
     def _arviz_group(self, predictions: Mapping[str, Predict]) -> Any:
         from bayesalt.api.arviz_data import parameter_group, with_prediction

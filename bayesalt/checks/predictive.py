@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import singledispatch
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
 from bayesalt.base.errors import require_whole
+from bayesalt.base.messages import counted
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import table
@@ -23,12 +25,13 @@ from bayesalt.degradation.problem import DriftProblem, serial_correlation, unit_
 from bayesalt.degradation.readings import Readings
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.nonparametric import needs_turnbull, risk_table, survival_at
 from bayesalt.life.observations import Observations
 from bayesalt.limits.request import Limits
 
 LEAST_REPLICATES = 20  # fewer cannot give a p-value under 0.05
-_MOST_OUTCOMES = 10_000  # a larger test is checked on a sample, since its replicates would take minutes
+_LEAST_SAMPLED = 20  # failures in a sample of the test; fewer would pass any model
 _POINTS = 40  # on each cell's curve
 _LEAD = 1.5  # a curve starts this many times earlier than the data, where a replicate may already have failures
 _LEAST_SPREAD = 0.03  # of survival: where replicates hardly differ, one stray unit must not decide
@@ -38,7 +41,9 @@ _MOST_TIMES = 12  # in a cell; more are taken in runs
 _DISCREPANCIES = ("shape of the paths", "correlation of successive residuals", "change of the scatter with time")
 
 
-def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300, level: float = 0.95) -> Result:
+def predictive_check(
+    fit: Fit, seed: int | None = None, *, replicates: int = 300, level: float = 0.95, sample: int = 1_000_000
+) -> Result:
     """Run the test again from a posterior's draws (or at a classical estimate), and see if the data stand out.
 
     The statistic is the mean squared distance of the cells' survival curves from the replicates' mean, in standard
@@ -50,13 +55,15 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     Parameters
     ----------
     fit
-        Any fit, under any censoring. A test of over 10,000 units or readings is checked on a sample of that many.
+        Any fit, under any censoring.
     seed
         The same seed gives the same replicates.
     replicates
         How many times the test is run again; at least 20.
     level
         The share of the replicates that the bands hold.
+    sample
+        A test of more units or readings is checked on a random sample of about this many.
 
     Returns
     -------
@@ -75,12 +82,16 @@ def predictive_check(fit: Fit, seed: int | None = None, *, replicates: int = 300
     thetas = fit.estimate.spread_thetas(replicates)
     if fit.estimate.is_bootstrap:  # its resamples would count the luck of the test twice
         thetas = np.tile(fit.estimate.theta, (replicates, 1))
-    return predictive_check_for(model, fit, thetas, rng, level)
+    problem = model.problem.sampled(require_whole("sample", sample, 1), rng)
+    result = predictive_check_for(model, fit, problem, thetas, rng, level)
+    return replace(result, notes=[*sample_note(model.problem, problem), problem.censoring_note, *result.notes])
 
 
 @singledispatch
-def predictive_check_for(model: BaseModel, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
-    """The check of one kind of model, with a replicate at each of `thetas`."""
+def predictive_check_for(
+    model: BaseModel, fit: Fit, problem: Any, thetas: Array, rng: np.random.Generator, level: float
+) -> Result:
+    """The check of one kind of model, with a replicate of its `problem`, or of a sample, at each of `thetas`."""
     raise CannotJudge(f"A {type(model).__name__} model has no predictive check.", "Compare it with fit.simulate().")
 
 
@@ -92,9 +103,17 @@ def _name(fit: Fit) -> str:
 
 
 @predictive_check_for.register
-def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
-    problem, tail = model.problem.sampled(_MOST_OUTCOMES, rng), Limits(level).outside
-    seen, named = problem.seen, _rows_by_cell(model, problem.seen)
+def _check_curves(
+    model: Model, fit: Fit, problem: LifeProblem, thetas: Array, rng: np.random.Generator, level: float
+) -> Result:
+    seen, tail = problem.seen, Limits(level).outside
+    if problem is not model.problem and seen.failures < _LEAST_SAMPLED:
+        raise CannotJudge(
+            f"The predictive check draws each unit, and a sample of {seen.units:,} of the {model.problem.units:,} has "
+            f"only {counted(seen.failures, 'failure')}.",
+            "ba.nrr takes them all.",
+        )
+    named = _rows_by_cell(model, seen)
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]
     times = [_times(seen.select(rows)) for rows in named.values()]
 
@@ -110,7 +129,7 @@ def _check_curves(model: Model, fit: Fit, thetas: Array, rng: np.random.Generato
     counts = {"units": [in_cell.sum() for in_cell in units]} | _failure_columns(np.array(failures), tail)
     cell_of_point = np.repeat(list(named), list(map(len, times)))
     points = pd.MultiIndex.from_arrays([cell_of_point, np.concatenate(times)], names=["cell", "time"])
-    notes, right_truncated = [*sample_note(model.problem, problem), problem.censoring_note], seen.truncation is not None
+    notes, right_truncated = list[str](), seen.truncation is not None
     if right_truncated:
         notes.append("Each curve is of the units that fail by their cell's last truncation age.")
     bands = _against_replicates(np.array(drawn), tail)
@@ -201,9 +220,10 @@ def _failure_columns(failures: Array, tail: float) -> dict[str, Array]:
 
 
 @predictive_check_for.register
-def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Generator, level: float) -> Result:
+def _check_paths(
+    model: Degradation, fit: Fit, problem: DriftProblem, thetas: Array, rng: np.random.Generator, level: float
+) -> Result:
     """The statistic is the largest discrepancy, in standard deviations of its replicates."""
-    problem = model.problem.sampled(_MOST_OUTCOMES, rng)
     (point, index), tails = _points(model, problem.readings), [(1 - level) / 2, (1 + level) / 2]
     means, drawn = [], []
     for theta in thetas:
@@ -233,7 +253,6 @@ def _check_paths(model: Degradation, fit: Fit, thetas: Array, rng: np.random.Gen
         pvalue=float((1 + (largest_drawn >= largest_seen).sum()) / (1 + len(thetas))),
         table=table(pd.DataFrame(columns, pd.Index(_DISCREPANCIES, name="discrepancy"))[spread > 0], fit.warnings),
         warnings=list(fit.warnings),
-        notes=[*sample_note(model.problem, problem), problem.censoring_note],
         replicates=largest_drawn,
         curves=table(curves, fit.warnings, index, level=level, value=str(model.test.value_column)),
     )

@@ -138,7 +138,8 @@ def require_no_right_truncation(seen: Observations, check: str, remedy: str) -> 
 
 def sample_note(whole: Problem, part: Problem) -> list[str]:
     """What to say if only a part of the test was checked."""
-    return [] if part is whole else [f"It is of a random sample of {part.units:,} of the {whole.units:,} units."]
+    note = Notice("sample", f"The check is of a random sample of {part.units:,} of the {whole.units:,} units.")
+    return [] if part is whole else [note]
 
 
 def weighty_candidates(average: Average) -> dict[str, Candidate]:

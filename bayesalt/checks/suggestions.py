@@ -59,12 +59,8 @@ def _remedies(model: BaseModel) -> dict[str, list[Callable[[Any], Iterator[Chang
 _remedies.register(
     Model, lambda _: {"family": [rivals.distributions], "law": [rivals.richer_laws], "shape": [rivals.spreads]}
 )
-_remedies.register(
-    Degradation,
-    lambda _: (
-        {"law": [rivals.richer_laws]} | {key: [rivals.usual_paths, rivals.processes] for key in ("family", "paths")}
-    ),
-)
+_OF_PATHS: list[Callable[[Any], Iterator[Change]]] = [rivals.usual_paths, rivals.processes]
+_remedies.register(Degradation, lambda _: {"family": _OF_PATHS, "law": [rivals.richer_laws], "paths": _OF_PATHS})
 
 
 def _tried(model: BaseModel, change: Change, aic: float) -> Suggestion | None:

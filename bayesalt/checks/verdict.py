@@ -29,6 +29,7 @@ _UNUSUAL, _REJECTED = 0.05, 0.01  # p-values of one check
 _FALSE_ALARMS = 0.08
 _GOOD_POWER = 0.5  # with less, NRR more often passes a wrong distribution than not
 _PREDICTIVE_REPLICATES = 200  # enough for a p-value under _REJECTED
+_PREDICTIVE_SAMPLE = 10_000  # units or readings, whose replicates take a few seconds
 _WORST_FIRST = ("rejected", "doubtful", "unchecked", "acceptable")
 
 
@@ -141,7 +142,8 @@ def _no_more_failures_than_parameters(model: Model) -> bool:
 
 
 def _predictive_check(fit: Fit, seed: int, replicates: int) -> Result:
-    return predictive_check(fit, seed, replicates=max(LEAST_REPLICATES, min(replicates, _PREDICTIVE_REPLICATES)))
+    replicates = max(LEAST_REPLICATES, min(replicates, _PREDICTIVE_REPLICATES))
+    return predictive_check(fit, seed, replicates=replicates, sample=_PREDICTIVE_SAMPLE)
 
 
 def _doubtful_under(checks: int) -> float:
@@ -155,7 +157,8 @@ def _against(results: dict[str, Result]) -> list[str]:
 
 
 def _finding(subject: str, result: Result, checks: int) -> str:
-    test = f"({result.name}, p = {result.pvalue:.2g})"
+    on_sample = " on a sample" * any(Notice.of(note).code == "sample" for note in result.notes)
+    test = f"({result.name}{on_sample}, p = {result.pvalue:.2g})"
     if result.pvalue < _REJECTED:
         return f"The data contradict {subject} {test}."
     if result.pvalue < _doubtful_under(checks):

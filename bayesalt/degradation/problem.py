@@ -129,7 +129,7 @@ class DriftProblem(Problem):
 
     @property
     def observed(self) -> Observed:
-        return Observed("value", "reading", self.values_of(self.readings.typical))
+        return Observed("value", "reading", self.values_of(self.readings.typical), self.readings.last)
 
     def row_loglik(self, xp: Backend, values: Values, segments: Segments, rows: Any) -> Tensor:
         """A unit's readings are not independent, so each has an equal share of the unit's log-likelihood."""

@@ -32,6 +32,7 @@ class Observed(NamedTuple):
     name: str
     dimension: str
     values: Array
+    last: Array | slice = slice(None)  # of the values of each independent observation, if it has several
 
 
 class Latent(NamedTuple):

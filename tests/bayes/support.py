@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesalt.bayes import pymc_model
+from bayesalt.bayes.compat import OLD, az
 from bayesalt.bayes.libraries import INTERPRETED, pm, pt, pytensor, safe_settings
 from bayesalt.life.backend import quiet
 
@@ -37,3 +38,8 @@ class PymcDensity:
 
     def theta(self, x):
         return self._evaluate(x)[2]
+
+
+def loo_pit(data, name):
+    """ArviZ's, in either of its versions."""
+    return np.asarray(az.loo_pit(data, y=name) if OLD else az.loo_pit(data)[name])

@@ -115,7 +115,6 @@ def test_checks_that_cannot_judge_name_one_that_can(capacitors):
     inspected = ba.Model("time ~ arrhenius(celsius)", DATA / "gamma_arrhenius.csv").mle()
     few = ba.Model("time ~ 1", capacitors.iloc[:7]).mle()
     for check, fit, cause in [
-        (ba.nrr, inspected, "interval-censored"),
         (ba.edf_tests, inspected, "interval-censored"),
         (ba.nrr, few, "4 failures"),
     ]:

@@ -11,6 +11,7 @@ from scipy import stats
 import bayesalt as ba
 from bayesalt.checks.edf import edf_statistics
 from bayesalt.checks.ranking import Scores
+from bayesalt.checks.verdict import without_suggestions
 from bayesalt.life.nonparametric import survival_at, survival_curve, turnbull
 
 LAW = stats.weibull_min(2, scale=100)
@@ -64,9 +65,9 @@ def test_a_true_truncated_model_lies_on_its_line(returns):
         np.testing.assert_allclose(1 - np.exp(-np.exp(height)), LAW.cdf(time), atol=0.02)
 
 
-@pytest.mark.parametrize("check", [ba.nrr, ba.habib_thomas, ba.nelson_aalen])
+@pytest.mark.parametrize("check", [ba.habib_thomas, ba.nelson_aalen])
 def test_checks_that_count_units_at_risk_name_another(returns, check):
-    with pytest.raises(ba.DataError, match=r"right truncation hides\. Use ba\.(edf_tests|kaplan_meier)"):
+    with pytest.raises(ba.DataError, match=r"right truncation hides\. Use ba\.(nrr|kaplan_meier)"):
         check(returns)
 
 
@@ -114,15 +115,18 @@ def test_one_early_failure_of_a_lone_entrant_does_not_reject_a_true_model():
 
 @pytest.mark.parametrize("count", [1e7, 1e9])
 @pytest.mark.parametrize("crowd", ["right", "failed"])
-def test_counts_too_large_to_simulate_are_refused_and_the_verdict_does_without(count, crowd):
+def test_counts_too_large_to_draw_are_sampled_or_refused_and_nrr_takes_them(count, crowd):
     data = pd.DataFrame({"time": [*range(10, 100, 10), 50, 90], "status": ["failed"] * 9 + ["right", crowd]})
     fit = ba.Model("time ~ 1", data.assign(count=[1] * 10 + [count]), "exponential").mle()
-    for check in (ba.predictive_check, ba.edf_tests, ba.plot.predictive):
-        with pytest.raises(ba.DataError, match="takes up to 1,000,000"):
-            check(fit)
-    verdict = ba.verdict(fit, seed=1)
-    assert (list(verdict.results), list(verdict.skipped)) == (["family"], ["curves"])
-    assert verdict.reasons[-1].endswith(verdict.skipped["curves"].cause)
+    with pytest.raises(ba.DataError, match=r"take up to 1,000,000\. Use ba\.nrr"):
+        ba.edf_tests(fit)
+    verdict = without_suggestions(fit, 1, 20)
+    if crowd == "right":  # a sample has no failures
+        assert (list(verdict.results), list(verdict.skipped)) == (["family"], ["curves"])
+        assert verdict.reasons[-1].endswith(verdict.skipped["curves"].cause)
+    else:
+        assert "on a sample" in verdict.reasons[-1]
+        assert verdict.results["curves"].table["units"].sum() == pytest.approx(10_000, rel=0.05)
     assert "Censoring" in fit.model.problem.censoring_note
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import bayesalt as ba
 from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.bayes.sampling.density import Density
-from tests.bayes.support import PymcDensity
+from tests.bayes.support import PymcDensity, loo_pit
 from tests.degradation.support import BOTH, DATA, PLATEAU, RATE, SATURATING, USE, codes, plan, simulated
 
 
@@ -85,7 +85,11 @@ def test_the_posterior_agrees_with_importance_sampling_and_survives_saving(tmp_p
     assert loaded.remaining_life(0).equals(fit.remaining_life(0))
     data = loaded.to_arviz(log_likelihood=True)
     assert data["posterior"]["rate_z"].sizes["unit"] == data["log_likelihood"]["value"].shape[-1] == 15
+    pit = loo_pit(fit.to_arviz(log_likelihood=True, posterior_predictive=True), "value")
+    assert len(pit) == 15
+    assert stats.kstest(pit, "uniform").pvalue > 0.05
     assert ba.predictive_check(fit, seed=1, replicates=40).pvalue > 0.05
+    assert ba.nrr(fit, seed=1, replicates=100).pvalue > 0.05
 
     fewer = plan(9)  # which share the compilation
     falling = fewer.assign(value=rng.normal(1 - fewer["hours"] / 2000, 0.2))
