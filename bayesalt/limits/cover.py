@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesalt.life.backend import Array
 
+MANY_ROWS = 24  # in a longer table, such as a figure's band, most rows begin from their neighbours
 _NEAR = 0.12  # radians from any direction to the nearest knot; a correction is then interpolated to about 0.003
 _SHARPNESS = 4.0  # of the radial functions, in which they are about twice as wide as that
 

@@ -34,6 +34,7 @@ from bayesalt.limits.uncertainty import (
 # Normal scores at which each fit is asked for its limits. Between them a monotone cubic is good to about 0.001.
 _ASKED_SCORES = (0.6, 1.2, 2.0, 2.8, 3.8, 5.0)
 _NEAR_SCORE = 0.2  # one of those this near the score of the user's own level adds nothing
+_NEGLIGIBLE = 0.005  # of the user's own tail: once no more lies beyond a score, the farther ones cannot matter
 _FINE_STEPS = 12  # straight pieces from each score to the next
 _SAME_SCORE = 1e-9  # two that are nearer differ by rounding
 _HUGE = 1e100  # stands for infinity, which cannot be interpolated
@@ -124,9 +125,10 @@ class Mixture(Uncertainty):
         link, weights = self._link(quantity), self.weights
         wanted_score = max(abs(special.ndtri(limits.outside)), _NEAR_SCORE)
         scores = np.sort([wanted_score, *(z for z in _ASKED_SCORES if abs(z - wanted_score) > _NEAR_SCORE)])
+        scores = scores[: np.searchsorted(scores, -special.ndtri(_NEGLIGIBLE * special.ndtr(-wanted_score))) + 1]
         with backend.quiet():
             # The axes are fits, scores and quantities.
-            asked = np.array([part.limits_at(quantity, np.append(-scores, scores)) for part in self.parts.values()])
+            asked = np.array([part.traced(quantity, np.append(-scores, scores)) for part in self.parts.values()])
             lower, upper = np.split(link.forward(asked), 2, axis=1)
             center, scores = link.forward(estimates[:, None, :, 0]), np.concatenate([-scores[::-1], [0.0], scores])
 

@@ -19,11 +19,12 @@ from bayesalt.life.shortcuts import Shortcut
 from bayesalt.limits import lots
 from bayesalt.limits.climb import Fits, Peak, Target, climb, climbed, from_maximum, last_step, of_entries
 from bayesalt.limits.correction import Correction
-from bayesalt.limits.cover import Cover
+from bayesalt.limits.cover import MANY_ROWS, Cover
 from bayesalt.limits.parameters import ParameterRows
 from bayesalt.limits.peaks import LikelihoodPeak, LogDensity
 from bayesalt.limits.quantity import Quantities, Quantity
 from bayesalt.limits.regression import Regression
+from bayesalt.limits.tracing import traced_fits
 from bayesalt.limits.wald import Linearised, Wald
 
 _LEAST_GOAL = 0.05  # nearer the estimate r* is 0/0, and the profile is straight
@@ -32,7 +33,6 @@ _MOST_ROUNDS = 8  # of finding a fit and its correction; the secant takes three
 _ENDLESS = 650.0  # on the scale of a link: a life, a hazard or odds this far out is infinite or nil in all but name
 _AT_ONCE = 12  # climbs whose quantities are worked out together, each at the thetas of all
 _THETAS_AT_ONCE = 150  # which is fewer climbs where each has many thetas
-_MANY_ROWS = 24  # in a longer table, such as a figure's band, most rows begin from their neighbours
 _FAR_IN = 1e6  # stands for an infinite value when the best of several fits is chosen
 
 
@@ -92,7 +92,7 @@ class Profile(Wald):
         if len(row):
             target, scores = self._target(quantity, rows[row], estimates[row]), scores[level, row]
             goals = self._first_goals(about.slopes[:, row], scores)
-            if len(rows) > _MANY_ROWS:
+            if len(rows) > MANY_ROWS:
                 limits[level, row] = self._from_neighbours(target, scores, goals)
             else:
                 limits[level, row] = self._values(target, *self._solve(target, scores, goals))
@@ -263,3 +263,28 @@ class Corrected(Profile):
 
     def _corrections(self, fits: Fits, scores: Array, goals: Array) -> Array:
         return super()._corrections(fits, scores, goals) if self._correction is None else self._correction(fits)
+
+    def traced(self, quantity: Quantity, scores: Array) -> Array:
+        """The limits are read from a few fits along each profile. Any that cannot be is solved for."""
+        rows, repeats = quantity.distinct(self.model)
+        with backend.quiet():
+            about, limits = self.linearised(quantity, rows), np.full((len(scores), len(rows)), np.nan)
+            is_regular = (about.spread > 0) & np.isfinite(self._with_infinities(quantity, about.center))
+            if len(row := np.flatnonzero(is_regular)):
+                limits[:, row] = self._read_from_trace(quantity, rows[row], about.center[row], scores)
+            is_lacking = ~np.isfinite(limits)
+            level, row = np.flatnonzero(is_lacking.any(axis=1)), np.flatnonzero(is_lacking.any(axis=0))
+            if len(row):
+                each = np.tile(scores[level, None], len(row))
+                limits[np.ix_(level, row)] = self.linked_limits(quantity, rows[row], each, about.take(row))
+            return quantity.link(self.model).inverse(backend, limits)[:, repeats]
+
+    def _read_from_trace(self, quantity: Quantity, rows: Array, estimates: Array, scores: Array) -> Array:
+        def corrected_fits(target: Target, goals: Array) -> tuple[Array, Array]:
+            fits = self._best_branch(target, goals)
+            return fits.u, np.where(fits.is_on_profile, self._corrections(fits, goals, goals), np.nan)
+
+        u = traced_fits(self._peak, self._target(quantity, rows, estimates), scores, corrected_fits)
+        thetas = self._peak.thetas(np.nan_to_num(u))
+        values = _each_at_its_own(lambda run: quantity.function(self.model, rows[run]), thetas)
+        return np.where(np.isnan(u).any(axis=2), np.nan, values).T

@@ -88,6 +88,10 @@ class OfOneModel(Uncertainty):
     def limits_at(self, quantity: Quantity, scores: Array) -> Array:
         """The `limit` of each row at the probability of each of some normal scores, as (scores, rows)."""
 
+    def traced(self, quantity: Quantity, scores: Array) -> Array:
+        """`limits_at` many scores on both sides, to within about 0.01 of a score where that is quicker."""
+        return self.limits_at(quantity, scores)
+
     @abstractmethod
     def numbers(self, quantity: Quantity, rows: Array, limits: Limits) -> tuple[Summary, float]:
         """Some rows, with only the method's own warnings; and the largest share of a row's draws that is infinite."""

@@ -79,6 +79,18 @@ def test_the_tail_beyond_a_limit_is_the_weighted_mean_of_each_fits_own(fits):
         assert akaike(fits) @ each == pytest.approx(below, abs=1e-3)
 
 
+@pytest.mark.parametrize("stresses", [[5], np.linspace(5, 10, 30)], ids=["one row", "a band"])
+def test_a_trace_has_the_limits_that_are_solved_for_one_by_one_in_a_test_of_nine_failures(stresses):
+    truth, cells = {"Intercept": 20, "log(V)": -7, "sigma": 0.6}, {"V": [8, 9, 10], "count": 6}
+    scenario = ba.Scenario("time ~ log(V)", cells, parameters=truth, censoring=ba.censoring.type2(3))
+    fit, scores = scenario.model(scenario.simulate(4)).mle(), np.array([-3.8, -1.96, -0.6, 0.6, 1.96, 3.8])
+    traced = fit.uncertainty().traced(MeasureOfLife(QUANTILE, 0.1, fit.stresses.read({"V": stresses})), scores)
+    for row in {0, len(stresses) // 2}:
+        alone = MeasureOfLife(QUANTILE, 0.1, fit.stresses.read({"V": stresses[row]}))
+        np.testing.assert_allclose(fit.uncertainty().confidence(alone, traced[1, row]), 0.025, atol=3e-4)
+        np.testing.assert_allclose(traced[1:-1, row], fit.uncertainty().limits_at(alone, scores[1:-1])[:, 0], rtol=0.01)
+
+
 @pytest.mark.parametrize("p", [1e-4, 0.1, 0.6])
 def test_limits_on_life_and_on_reliability_agree(average, p):
     life = average.quantile(p, AT).iloc[0]
@@ -86,14 +98,14 @@ def test_limits_on_life_and_on_reliability_agree(average, p):
         assert 1 - value(average.reliability(life[column], AT), column) == pytest.approx(p, rel=0.01)
 
 
-@pytest.mark.parametrize("interval", [None, "profile"])
-def test_an_average_of_one_model_twice_is_that_model(fits, interval):
+@pytest.mark.parametrize(("interval", "within"), [(None, 1e-3), ("profile", 1e-5)])  # corrected limits are interpolated
+def test_an_average_of_one_model_twice_is_that_model(fits, interval, within):
     twice = ba.average(fits[0], fits[0])
     for ask in (
         lambda fit: fit.reliability(3000, AT, interval=interval, level=0.9),
         lambda fit: fit.acceleration_factor({"V": 9}, AT, interval=interval)[["estimate", "se", "lower", "upper"]],
     ):
-        np.testing.assert_allclose(ask(twice), ask(fits[0]), rtol=1e-5)
+        np.testing.assert_allclose(ask(twice), ask(fits[0]), rtol=within)
 
 
 def assumed(data, exponent, family="weibull", **shape):
@@ -130,7 +142,8 @@ def test_each_models_own_answer_stands_beside_the_average(fits):
     rows = average.by_model(lambda fit: fit.quantile(0.1, AT))
     assert rows["estimate"].tolist() == [value(own.quantile(0.1, AT)) for own in (average, *fits)]
     assert rows["weight"].tolist() == [1.0, *average.weights]
-    assert ba.compare(average, at=AT).loc["B10", ("average", "lower")] == value(average.quantile(0.1, AT), "lower")
+    compared = ba.compare(average, at=AT).loc["B10", ("average", "lower")]
+    assert compared == pytest.approx(value(average.quantile(0.1, AT), "lower"), rel=1e-12)
 
 
 def test_the_measures_take_an_average(average, fits):
