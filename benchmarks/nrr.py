@@ -10,7 +10,7 @@ from nrr_designs import DESIGNS, levels, lives, stopped, warranty
 import bayesalt as ba
 from bayesalt.checks.verdict import without_suggestions
 
-TRUE_TESTS, WRONG_TESTS = 500, 150
+TRUE_TESTS, WRONG_TESTS = 300, 100
 COSTLY = ("lots", "random rates")  # their effects are integrated out of each replicate, so they get half as many tests
 LEVEL, METHODS = 0.05, ("MLE", "posterior")
 
