@@ -139,7 +139,7 @@ def write(trials):
         "The *size* is the percentage of true models that NRR rejects at 5%, with its default options, and the *power* "
         f"that of {WRONG_TESTS} wrong ones (half as many with random effects). [nrr_designs.py](../nrr_designs.py) has "
         "each design and its wrong truth, which is most often lognormal lives fitted as Weibull. *Stated* is the power "
-        "that the result itself claims, against a misfit of 30%. The last column is the percentage of true models that "
+        "that the result itself claims, against a misfit of 25%. The last column is the percentage of true models that "
         "the whole verdict doubts. Tests are judged, by the MLE / the posterior, unless they have no such estimate or "
         "under 6 failures. For degradation, *failures* counts the units or, with no random rate, the readings.",
         table([*header, "stated", "verdict"], by_design(trials)),

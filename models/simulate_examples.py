@@ -11,9 +11,9 @@ import pandas as pd
 
 EXAMPLES = Path(__file__).parent.parent / "bayesalt" / "examples"
 BOLTZMANN = 8.617333e-5  # eV/K
-# With a seed of 1 the electromigration cells differ in spread by chance (p = 0.046), and the warranty's 95% limits
-# miss the true η. Either would puzzle a newcomer, so those two take the next seed.
-SEEDS = {"electromigration": 2, "warranty": 2}
+# With a seed of 1, and by chance, the electromigration cells differ in spread (p = 0.046), the warranty's 95% limits
+# miss the true η, and NRR rejects the LEDs' errors (p = 0.01). Each would puzzle a newcomer, so they take the next.
+SEEDS = {"electromigration": 2, "warranty": 2, "led": 2}
 
 
 def arrhenius(energy: float, celsius: float, reference: float) -> float:

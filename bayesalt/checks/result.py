@@ -47,7 +47,7 @@ class Result:
     curves
         For the predictive check, each cell's curve within the band of its replicates.
     power
-        For NRR, the chance that a test of this size rejects at 5% a model whose cells are out by 30%.
+        For NRR, the chance that a test of this size rejects at 5% a model whose cells are out by 25%.
     """
 
     name: str

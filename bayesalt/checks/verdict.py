@@ -187,7 +187,7 @@ def _outcome(fit: Fit, subjects: dict[str, str], results: dict[str, Result]) -> 
     if untested := listed(subjects[key] for key in ("family", "law") if key in subjects and key not in results):
         caveats.append(f"there is no formal test here of {untested}")
     if _has_little_power(results):
-        caveats.append(f"the test of {subjects['family']} has little power")
+        caveats.append("the checks have little power")
     opening = "The fit is acceptable: no check speaks against it."
     if caveats:
         opening = f"No check speaks against the fit, but {', and '.join(caveats)}."

@@ -12,6 +12,8 @@ class Shortcut(Flag):
     CHAIN_RULE = auto()  # each row depends on the parameters only through (y - mu)/sigma
     ONE_PEAK = auto()  # any verified maximum of the likelihood is the highest
     RANKS = auto()  # a failure's rank in its cell estimates the fraction failed, as least squares needs
-    COUNTED_HAZARD = auto()  # expected failures are the integral of the hazard of those at risk, as NRR needs
+    COUNTED_HAZARD = (
+        auto()
+    )  # expected failures are the integral of the hazard of those at risk, as NRR's closed form needs
     SMOOTH = auto()  # no parameter bounds life, so the likelihood has no cliff
     ZERO_COUNTS = auto()  # a row with a count of 0 is the same as no row

@@ -162,8 +162,8 @@ def paragraphs(run, figures):
         + f"No parameter is more than {max(gaps.values()):.4f} of its standard error away."
     )
     yield (
-        "The two are found apart. `model.mle()` climbs the likelihood in NumPy, by Newton's method. The *flat MAP* here "
-        "is SciPy's BFGS on the density of `model.pymc()`, from a start that is well away. The effects of lots and units "
+        "The two are found apart. `model.mle()` climbs the likelihood in NumPy, by Newton's method. The *flat MAP* is "
+        "SciPy's BFGS on the density of `model.pymc()`, from a start that is well away. The effects of lots and units "
         "are integrated out of both, since a joint mode would shrink their spread to nothing. The *default MAP* is "
         "`model.map()`, which shows how far the [default priors](../docs/priors.md) move an answer. B10 is the time by "
         "which 10% fail at a use condition, and for the posterior it is the median."

@@ -184,7 +184,7 @@ def test_a_test_that_waits_for_more_failures_than_it_can_have_is_still_simulated
 def test_the_stated_power_is_the_noncentral_chi_squared_laws_and_the_verdict_says_what_it_is_worth():
     few, many = (ba.Model("time ~ 1", {"time": weibull_lives(units, 1)}).mle() for units in (15, 200))
     result = ba.nrr(few)
-    assert result.power == pytest.approx(stats.ncx2.sf(stats.chi2.isf(0.05, result.df), result.df, 15 * 0.3**2))
+    assert result.power == pytest.approx(stats.ncx2.sf(stats.chi2.isf(0.05, result.df), result.df, 15 * 0.25**2))
     weak, strong = (ba.verdict(fit, seed=1, replicates=20) for fit in (few, many))
     assert weak.outcome == strong.outcome == "acceptable"
     assert (weak.is_reassuring, strong.is_reassuring) == (False, True)

@@ -33,7 +33,7 @@ BLIND = Notice(
 )
 # The root mean square of the cells' relative errors at which the power is stated. A Weibull fitted to lognormal lives,
 # most of which have ended, is about this far out.
-MISFIT = 0.3
+MISFIT = 0.25
 _LEVEL = 0.05  # of the test whose power that is
 _CENTRES = {"mle": "MLE", "map": "MAP", "posterior": "centre of the draws"}
 _FEW_EXPECTED = 3  # failures in a cell, whose count is then far from normal
@@ -171,5 +171,6 @@ def _by_simulation(
 def _power(df: int, count: int, noun: str) -> tuple[float, Notice]:
     """The chance of seeing the `MISFIT`, by the noncentral chi-squared law, and the same in words."""
     power = 1 - float(special.chndtr(special.chdtri(df, _LEVEL), df, count * MISFIT**2))
-    often = f"about {5 * max(round(20 * power), 1)}% of" if power < 0.975 else "nearly all"
-    return power, Notice("power", f"With {counted(count, noun)}, NRR sees a misfit of {MISFIT:.0%} in {often} tests.")
+    chance = f"about {5 * max(round(20 * power), 1)}%" if power < 0.975 else "over 97%"
+    worth = f"the test of the distribution has a chance of {chance} to catch a misfit of {MISFIT:.0%}"
+    return power, Notice("power", f"With {counted(count, noun)}, {worth}.")
