@@ -1,6 +1,6 @@
 """Do the limits on B10 in use cover, when they come from a degradation test?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
@@ -21,38 +21,57 @@ METHODS = ("MLE", "posterior", "pseudo-failure times")
 
 @dataclass(frozen=True)
 class Design:
-    """A linear drift from 0, with a random rate and start. All designs have one shape, and so share a compilation."""
+    """A linear drift from 0. `scatter` has the true parameters besides the law's, and `keywords` the kind of model."""
 
     name: str
-    units: int = 5  # at each temperature
-    sigma: float = 0.1
+    scatter: dict
+    units: int = 5  # at each temperature; in a destructive test, the specimens for each temperature and time
     drift: float = 8.0  # of the median unit at the hottest, by the end
-    rate_sigma: float = 0.5
-    correlation: float = 0.0
+    keywords: dict = field(default_factory=dict)
+    hours: tuple = tuple(HOURS)
 
     @property
     def parameters(self):
         intercept = np.log(HOURS[-1] / self.drift) - ENERGY * 11604.518 / (TEMPERATURES[-1] + 273.15)
-        spreads = {"rate_sigma": self.rate_sigma, "start_sigma": 0.5, "correlation": self.correlation}
-        return {"Intercept": intercept, "arrhenius(temperature)": ENERGY, "start": 0.0, **spreads, "sigma": self.sigma}
+        return {"Intercept": intercept, "arrhenius(temperature)": ENERGY, **self.scatter}
 
     def data(self, seed):
         units = enumerate(np.repeat(TEMPERATURES, self.units))
-        plan = pd.DataFrame(
-            [(*own, time) for own, time in product(units, HOURS)], columns=["unit", "temperature", "hours"]
-        )
-        return ba.Degradation.simulate(FORMULA, plan, self.parameters, seed, **KEYWORDS)
+        rows = [(*unit, time) for unit, time in product(units, self.hours)]
+        plan = pd.DataFrame(rows, columns=["unit", "temperature", "hours"])
+        return ba.Degradation.simulate(FORMULA, plan, self.parameters, seed, **KEYWORDS | self.keywords)
+
+    def model(self, data, priors=None):
+        return ba.Degradation(FORMULA, data, priors=priors, **KEYWORDS | self.keywords)
 
     def true_life(self):
         priors = {name: ba.fixed(value) for name, value in self.parameters.items()}
-        return ba.Degradation(FORMULA, self.data(0), priors=priors, **KEYWORDS).mle().quantile(0.1, USE).iloc[0, 0]
+        return self.model(self.data(0), priors).mle().quantile(0.1, USE).iloc[0, 0]
+
+    @property
+    def methods(self):
+        """A specimen that is read once has no line of its own."""
+        return METHODS if self.keywords.get("unit", True) else METHODS[:2]
 
     def __call__(self, rng):
         """The limits by each method; NaN where it has none."""
         data, seed = self.data(int(rng.integers(2**31))), int(rng.integers(2**31))
-        model = ba.Degradation(FORMULA, data, **KEYWORDS)
+        model = self.model(data)
         fits = (model.mle, lambda: model.sample(DRAWS, CHAINS, seed), lambda: pseudo_failures(data))
-        return np.array([limits(fit, interval) for fit, interval in zip(fits, (None, None, "wald"), strict=True)])
+        each = list(zip(fits, (None, None, "wald"), strict=True))
+        return np.array([limits(fit, interval) for fit, interval in each[: len(self.methods)]])
+
+
+def noisy_lines(sigma, rate_sigma=0.5, correlation=0.0):
+    return {"start": 0.0, "rate_sigma": rate_sigma, "start_sigma": 0.5, "correlation": correlation, "sigma": sigma}
+
+
+def process(kind, rate_sigma=None):
+    """Nine units that drift by random steps, and share one rate unless it has a spread."""
+    name = f"{kind.capitalize()} process, 9 units, " + (f"rate_sigma {rate_sigma}" if rate_sigma else "one rate")
+    scatter = {"process_sigma": 0.4} | ({"rate_sigma": rate_sigma} if rate_sigma else {})
+    keywords = {"process": kind, "start": 0, "random": ["rate"] if rate_sigma else []}
+    return Design(name, scatter, units=3, keywords=keywords)
 
 
 def limits(make, interval):
@@ -78,10 +97,21 @@ def pseudo_failures(data):
 
 
 DESIGNS = (
-    Design("15 units, sigma 0.1"),
-    Design("15 units, sigma 0.6", sigma=0.6),
-    Design("9 units, sigma 0.3, correlation 0.5", units=3, sigma=0.3, correlation=0.5),
-    Design("24 units, sigma 0.6, a drift of 4, rate_sigma 0.25", units=8, sigma=0.6, drift=4.0, rate_sigma=0.25),
+    Design("15 units, sigma 0.1", noisy_lines(0.1)),
+    Design("15 units, sigma 0.6", noisy_lines(0.6)),
+    Design("9 units, sigma 0.3, correlation 0.5", noisy_lines(0.3, correlation=0.5), units=3),
+    Design("24 units, sigma 0.6, a drift of 4, rate_sigma 0.25", noisy_lines(0.6, 0.25), units=8, drift=4.0),
+    process("wiener"),
+    process("wiener", rate_sigma=0.5),
+    process("gamma"),
+    process("gamma", rate_sigma=0.5),
+    Design(
+        "Destructive, 24 specimens at four times, sigma 0.6",
+        {"start": 0.0, "sigma": 0.6},
+        units=2,
+        keywords={"unit": False},
+        hours=(0, 250, 500, 1000),
+    ),
 )
 
 
@@ -94,7 +124,7 @@ def simulate(design, seed, replicates, executor):
     with np.errstate(divide="ignore"):
         width = np.nanmedian(upper / lower, axis=0)
     coverages = {side: 100 * tests.sum(axis=0) / answered for side, tests in held.items()}
-    return pd.DataFrame({"answered": answered, "width": width} | coverages, METHODS)
+    return pd.DataFrame({"answered": answered, "width": width} | coverages, design.methods)
 
 
 def text(results, n):
@@ -103,10 +133,11 @@ def text(results, n):
     yield (
         f"Each design of `reports/scripts/degradation_coverage.py` is simulated {n:,} times. Units at 85, 105 and "
         "125 °C are read nine times, and drift linearly with 0.7 eV towards a threshold of 10. Unless the table says "
-        "otherwise the median unit drifts by 8 at the hottest, and `rate_sigma` and `start_sigma` are 0.5. The MLE has "
-        f"its default limits, and the posterior the default priors and {DRAWS * CHAINS:,} draws. Pseudo-failure times "
-        "are where each unit's own line meets the threshold, fitted as lognormal lives with Wald limits. Nothing was "
-        "tuned on these designs."
+        "otherwise the median unit drifts by 8 at the hottest, and `rate_sigma` and `start_sigma` are 0.5. A process "
+        "has a known start and a `process_sigma` of 0.4, and destructive specimens differ by `sigma` alone. The "
+        f"MLE has its default limits, and the posterior the default priors and {DRAWS * CHAINS:,} draws. "
+        "Pseudo-failure times are where each unit's own line meets the threshold, fitted as lognormal lives with Wald "
+        "limits. Nothing was tuned on these designs."
     )
     yield (
         "The targets are [those of life tests](calibration.md#against-the-target), and the Monte Carlo error is "
@@ -120,7 +151,8 @@ def text(results, n):
         name: [f"{row.lower:.1f} / {row.upper:.1f} / {row.two:.1f} ({row.width:.3g})" for row in rows.itertuples()]
         for name, rows in results.items()
     }
-    yield markdown_table(["design", *METHODS], [[name, *row] for name, row in cells.items()])
+    body = [[name, *row, *["–"] * (len(METHODS) - len(row))] for name, row in cells.items()]
+    yield markdown_table(["design", *METHODS], body)
 
 
 def paragraphs(run, figures):
