@@ -219,7 +219,8 @@ def designs(run, inputs, rows):
     yield (
         "[models/calibration.toml](../models/calibration.toml) has each design's stresses, true parameters and "
         "stopping rule. The power in the default prior was chosen on the designs without modes, lots or populations, "
-        f"with other seeds. Each posterior has {keys.draws * keys.chains:,} draws."
+        "with other seeds. So was the prior of a fatigue limit, on eight designs like the two here. "
+        f"Each posterior has {keys.draws * keys.chains:,} draws."
     )
     yield (
         "The true life is the one that a fit's limits are for:\n\n"
