@@ -31,7 +31,7 @@ def trial(design, wrong, seed):
             else:
                 verdict = without_suggestions(fit, seed, 500)
                 row["doubted"], result = (
-                    float(verdict.outcome in ("doubtful", "rejected")),
+                    float(verdict.is_doubted),
                     verdict.results.get("family"),
                 )
             row |= {"pvalue": result.pvalue, "stated": result.power} if result else {}

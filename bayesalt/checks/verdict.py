@@ -64,6 +64,11 @@ class Verdict:
     candidates: dict[str, "Verdict"] = field(default_factory=dict)
 
     @property
+    def is_doubted(self) -> bool:
+        """Do the data speak against the fit, whether it is doubtful or rejected?"""
+        return self.outcome in ("doubtful", "rejected")
+
+    @property
     def is_reassuring(self) -> bool:
         """Did the fit pass a test of its distribution that a wrong one would more likely than not have failed?"""
         return self.outcome == "acceptable" and "family" in self.results and not _has_little_power(self.results)

@@ -81,7 +81,7 @@ def test_a_wrong_path_is_warned_of_rejected_and_outranked():
     assert "autocorrelated" in codes(wrong)
     assert ba.predictive_check(right.mle(), seed=1, replicates=40).pvalue > 0.05
     verdict = ba.verdict(wrong, seed=1, replicates=40)
-    assert (verdict.outcome, verdict.suggestions[0].keywords["path"]) == ("doubtful", "sqrt")
+    assert (verdict.outcome, verdict.suggestions[0].keywords["path"]) == ("rejected", "sqrt")
     ranked = ba.rank_paths(wrong, USE, paths=["linear", "sqrt"], transforms=[None])
     assert ranked.index[0] == "sqrt path"
     assert ranked["B10"].iloc[0] == pytest.approx(right.mle().quantile(0.1, USE)["estimate"].item())

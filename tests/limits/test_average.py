@@ -196,7 +196,7 @@ def test_what_cannot_be_averaged_is_refused(fits, data, mle, posterior):
             ba.average(*candidates)
     assert len(ba.average(fits[0], fits[1].model.replace(data=data[::-1]).mle()).weights) == 2
     with pytest.raises(ba.DataError, match="an average has several"):
-        ba.nrr(ba.average(fits))
+        ba.law_test(ba.average(fits))
 
 
 def test_a_candidate_without_limits_blanks_the_averages_and_says_why():

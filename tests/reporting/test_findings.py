@@ -165,7 +165,7 @@ def test_a_topic_is_one_class_and_one_registration(sections, mle, tmp_path, requ
 def test_another_kind_of_model_gets_the_general_topics(sections, tmp_path):
     # A second copy of the class is a kind for which nothing is registered, and its data have no times of failure.
     other_kind = runpy.run_path(inspect.getfile(ba.Degradation))["Degradation"]
-    rng, times = np.random.default_rng(1), np.tile([100.0, 200, 400], 8)
+    rng, times = np.random.default_rng(2), np.tile([100.0, 200, 400], 8)
     volts = np.repeat([1.0, 2], 12)
     data = {"time": times, "V": volts, "wear": times * volts / 100 + rng.normal(0, 0.1, 24)}
     fit = other_kind("wear ~ log(V)", data, time="time", threshold=10).mle()

@@ -103,4 +103,4 @@ def test_a_rejected_first_model_is_told_from_the_average_that_answers(tmp_path):
         encoding="utf-8",
     )
     said = " ".join(ba.run_study(study, replicates=20).text[0].split())
-    assert re.search("The fit is not acceptable: .* the first model alone, which has 0% of the answer's weight", said)
+    assert re.search("No check speaks against the fit.* against the first model, which has 0% of the weight", said)

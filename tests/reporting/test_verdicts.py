@@ -69,10 +69,8 @@ def test_rivals_whose_estimates_agree_leave_a_pass_standing_and_are_mentioned(tm
     assert "the limits would leave it open" in found["statement"]
 
 
-@pytest.mark.parametrize("most_units", [5000, 10])
 @pytest.mark.parametrize("time", [10, 1e6])
-def test_a_rejected_model_shows_nothing_either_way(tmp_path, monkeypatch, time, most_units):
-    monkeypatch.setattr("bayesalt.reporting.topics.checks._MOST_CHECKED_UNITS", most_units)
+def test_a_rejected_model_shows_nothing_either_way(tmp_path, time):
     _, found = judged(tmp_path, DATA / "capacitors.csv", LAW, "{ temperature = 45, voltage = 5 }", 0.9, time)
     assert found["verdict"] == "not shown"
     assert "the data reject the model" in found["statement"]

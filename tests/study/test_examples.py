@@ -85,7 +85,7 @@ def test_the_first_example_is_accepted_and_its_notes_are_true_of_the_field_left_
     study.write_text(keys.replace("[model]", '[model]\nmethods = "mle"'), encoding="utf-8")
     results = ba.run_study(study, replicates=40)
     (fit,), use = results.fits, {"voltage": 50}
-    assert "The fit is acceptable: no check speaks against it." in results.text[0]
+    assert "No check speaks against the fit, but the checks have little power." in results.text[0]
     assert results.warnings == []
 
     # With no censoring, a lognormal MLE is the least-squares line of log life.

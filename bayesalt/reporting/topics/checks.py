@@ -62,7 +62,7 @@ class Checks(Topic):
     @property
     def doubted(self) -> bool:
         """Do the data speak against the model or the models of the answer?"""
-        return self.outcome_for_answer in ("doubtful", "rejected")
+        return self.of_answer is not None and self.of_answer.is_doubted
 
     def result(self, key: str) -> Result | None:
         """One check of the verdict, if it ran."""
@@ -79,7 +79,15 @@ class Checks(Topic):
         return self._refused if self.verdict is None else []
 
     def printed_verdict(self) -> str:
-        return "" if self.of_answer is None else self.of_answer.headline
+        """That on the answer. The first model's numbers are shown too, so it is named if it alone is at fault."""
+        if self.verdict is None or self.of_answer is None:
+            return ""
+        if self.doubted or not self.verdict.is_doubted:
+            return self.of_answer.headline
+        heading, candidates = self.subject.model.heading, self.subject.answering.candidates
+        weight = sum(each.weight for each in candidates if each.fit.model.heading == heading)
+        first = f"The data speak against the first model, which has {weight:.0%} of the weight."
+        return f"{self.of_answer.headline} {first}"
 
     def printed_details(self) -> list[str]:
         if self.verdict is None:
@@ -103,7 +111,7 @@ class Checks(Topic):
             section.say(f"The checks of fit were not run. {reasons or 'No replicates were asked for.'}")
             return
         style = "good" if of_answer.is_reassuring else _STYLES.get(of_answer.outcome, "warning")
-        page.verdicts.say(of_answer.headline, style)
+        page.verdicts.say(self.printed_verdict(), style)
         if of_answer.candidates:
             self._write_candidates(section, of_answer)
             section.say(f"The rest of this section is about the first model, {self.subject.model.heading}.")
