@@ -114,7 +114,7 @@ class Checks(Topic):
         page.verdicts.say(self.printed_verdict(), style)
         if of_answer.candidates:
             self._write_candidates(section, of_answer)
-            section.say(f"The rest of this section is about the first model, {self.subject.model.heading}.")
+            section.say("The rest of this section is about the first model, which the title names.")
         section.say(verdict.headline)
         section.items([*verdict.reasons, *map(str, verdict.suggestions)])
         self._write_nrr(section)
@@ -137,7 +137,7 @@ class Checks(Topic):
         if (result := self.result("family")) is None:
             return
         found = f"{words.number(result.statistic)} on {result.df} degrees of freedom, p = {_p_value(result.pvalue)}."
-        notes = (Notice.of(note).cause for note in result.notes)
+        notes = (note.cause for note in map(Notice.of, result.notes) if note.code != "power")  # as the headline has it
         section.frame(" ".join([f"{result.name}: {found}", *notes]), result.table)
         section.items((text for text in result.warnings if text not in self.subject.main.warnings), "note")
         if result.replicates is not None:
