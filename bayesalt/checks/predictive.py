@@ -111,7 +111,7 @@ def _check_curves(
         raise CannotJudge(
             f"The predictive check draws each unit, and a sample of {seen.units:,} of the {model.problem.units:,} has "
             f"only {counted(seen.failures, 'failure')}.",
-            "ba.nrr takes them all.",
+            "Use ba.nrr, or a larger sample=.",
         )
     named = _rows_by_cell(model, seen)
     units = [np.isin(seen.row_of_unit, rows) for rows in named.values()]

@@ -82,7 +82,9 @@ def turnbull(seen: Observations, tolerance: float = 1e-9) -> tuple[Array, Array]
     first, stop, opens, closes = (
         np.searchsorted(ends, time, "right") for time in (lower, seen.upper, seen.entered, seen.truncated_at)
     )
-    size = len(ends) + 1
+    # Rows that differ only between two mass points are alike here, and each iteration is quicker with them merged.
+    ranges, row = np.unique([first, stop, opens, closes], axis=1, return_inverse=True)
+    (first, stop, opens, closes), count, size = ranges, np.bincount(row.ravel(), seen.count), len(ends) + 1
 
     def spread(weight: Array, start: Array, end: Array) -> Array:
         """At each mass point, the total weight of the rows whose range holds it."""
@@ -91,7 +93,7 @@ def turnbull(seen: Observations, tolerance: float = 1e-9) -> tuple[Array, Array]
     cdf = np.linspace(0, 1, size)
     for _ in range(_MOST_ITERATIONS):
         # Each unit is shared among the points within its bounds, and stands for others outside its window.
-        observed, population = seen.count / (cdf[stop] - cdf[first]), seen.count / (cdf[closes] - cdf[opens])
+        observed, population = count / (cdf[stop] - cdf[first]), count / (cdf[closes] - cdf[opens])
         weight = spread(observed, first, stop) + population.sum() - spread(population, opens, closes)
         expected = np.cumsum(np.diff(cdf) * np.maximum(weight, 0.0))
         previous, cdf = cdf, np.append(0.0, expected / expected[-1])

@@ -106,7 +106,9 @@ def possible_outcomes(
     The cost does not grow with the counts. Each unit that is drawn stands for many, and is given one life that ends
     within the test and one that ends after it, each weighted by its chance. So failures abound, however rare they are.
     """
-    rate = np.maximum(seen.count * _STAND_INS / seen.units, min(_STAND_INS / len(seen), 1.0))
+    # The failures show when units were inspected, so they have places of their own among the stand-ins.
+    of_its_kind = np.where(seen.right, seen.right.sum(), (~seen.right).sum())
+    rate = np.maximum(seen.count * _STAND_INS / seen.units, np.minimum(_STAND_INS / of_its_kind, 1.0))
     copies = np.diff(np.floor(np.cumsum(rate) + rng.random()), prepend=0.0)
     few = replace(seen, count=copies).select(np.flatnonzero(copies))
     scheme, runs = infer(few, cell[few.path], at_failures=False), 2 * _RUNS_OF_STAND_INS

@@ -154,6 +154,6 @@ def _data_tables(fit: Fit, limits: dict[str, Any], skipped: list[Skipped]) -> di
 
 
 def _table_of_tests(results: Collection[Result]) -> pd.DataFrame:
-    columns = ["name", "statistic", "df", "pvalue"]
+    columns = ["name", "statistic", "df", "pvalue", "power"]
     warnings = [text for result in results for text in result.warnings]
     return table([[getattr(result, column) for column in columns] for result in results], warnings, columns=columns)

@@ -26,14 +26,10 @@ from bayesalt.life.estimate import Estimate
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 
-BLIND = Notice(
-    "blind-to-the-law",
-    "NRR judges the distribution, and is nearly blind to a wrong life-stress law.",
-    "For that, use ba.law_test.",
-)
 # The root mean square of the cells' relative errors at which the power is stated. A Weibull fitted to lognormal lives,
 # most of which have ended, is about this far out.
 MISFIT = 0.25
+_LEFT_BY_ESTIMATION = 2 / 3  # of the variance of timed failures: a location and a spread take two cells of six
 _LEVEL = 0.05  # of the test whose power that is
 _CENTRES = {"mle": "MLE", "map": "MAP", "posterior": "centre of the draws"}
 _FEW_EXPECTED = 3  # failures in a cell, whose count is then far from normal
@@ -124,8 +120,8 @@ def _in_closed_form(
     warnings = [*fit.warnings, *_doubts_of_closed_form(found.expected[0], variance)]
     columns = {"edge": found.edges, "observed": found.observed.astype(int), "expected": found.expected}
     by_cell = table(columns, warnings, pd.RangeIndex(1, size + 1, name="cell"))
-    power, worth = _power(found.df, problem.evidence, CellsOfLives.counted)
-    notes = [f"{size} cells on the {scale} scale, {variance} variance.", worth, BLIND]
+    power, worth = _power(found.df, found.variance, problem.evidence, CellsOfLives.counted)
+    notes = [f"{size} cells on the {scale} scale at the MLE, {variance} variance.", worth, *_blind_spot(fit)]
     return Result("NRR", found.value, found.df, found.pvalue, by_cell, warnings, notes, power=power)
 
 
@@ -147,13 +143,17 @@ def _by_simulation(
             f"There is no NRR test of {fit.model.outcomes_in_words}.", "Compare them with fit.simulate()."
         )
     problem, draws = kind.part_to_check(whole, rng), fit.estimate.thetas if is_posterior else None
-    found = simulated_nrr(lambda theta: kind(problem, theta, cells, scale), centre.theta, draws, replicates, rng)
+    sampled = sample_note(whole, problem)
+    try:
+        found = simulated_nrr(lambda theta: kind(problem, theta, cells, scale), centre.theta, draws, replicates, rng)
+    except CannotJudge as error:
+        raise CannotJudge(" ".join([*sampled, error.cause]), error.remedy) from None
     known = found.replicates[~np.isnan(found.replicates)]
     source = "draws of the posterior" if is_posterior else "the estimate"
-    power, worth = _power(found.df, kind.count(problem), kind.counted)
+    power, worth = _power(found.df, found.variance, kind.count(problem), kind.counted)
     place = _CENTRES.get(centre.method, "estimate")
     method = f"{len(found.table)} cells at the {place}, with the variance and p-value of tests simulated at {source}."
-    notes = [method, *sample_note(whole, problem), problem.censoring_note, worth, BLIND]
+    notes = [method, *sampled, kind.how_simulated(problem), worth, *_blind_spot(fit)]
     return Result(
         name="Posterior-predictive NRR" if is_posterior else "NRR",
         statistic=found.value,
@@ -168,9 +168,19 @@ def _by_simulation(
     )
 
 
-def _power(df: int, count: int, noun: str) -> tuple[float, Notice]:
-    """The chance of seeing the `MISFIT`, by the noncentral chi-squared law, and the same in words."""
-    power = 1 - float(special.chndtr(special.chdtri(df, _LEVEL), df, count * MISFIT**2))
+def _blind_spot(fit: Fit) -> list[Notice]:
+    cause = "NRR judges the distribution, and is nearly blind to a wrong life-stress law."
+    return [Notice("blind-to-the-law", cause, "For that, use ba.law_test.")] if fit.stresses.variables else []
+
+
+def _power(df: int, variance: float, count: int, noun: str) -> tuple[float, Notice]:
+    """The chance of seeing the `MISFIT`, by the noncentral chi-squared law, and the same in words.
+
+    The `variance` of the cells' excesses is the information that they hold. It is less than that of `count` timed
+    failures where readouts blur the cells, or where many parameters follow the data.
+    """
+    worth = min(count, variance / _LEFT_BY_ESTIMATION)
+    power = 1 - float(special.chndtr(special.chdtri(df, _LEVEL), df, worth * MISFIT**2))
     chance = f"about {5 * max(round(20 * power), 1)}%" if power < 0.975 else "over 97%"
-    worth = f"the test of the distribution has a chance of {chance} to catch a misfit of {MISFIT:.0%}"
-    return power, Notice("power", f"With {counted(count, noun)}, {worth}.")
+    finding = f"the test of the distribution has a chance of {chance} to catch a misfit of {MISFIT:.0%}"
+    return power, Notice("power", f"With {counted(count, noun)}, {finding}.")

@@ -28,6 +28,7 @@ class Statistic(NamedTuple):
     edges: Array
     observed: Array
     expected: Array
+    variance: float = np.nan  # for NRR, that which estimation leaves in all the cells' excess failures together
 
     @property
     def pvalue(self) -> float:
@@ -68,8 +69,8 @@ def nrr_statistic(problem: LifeProblem, estimate: Estimate, cells: int, variance
                 "variance='observed' needs a failure in every cell.", "Use fewer cells, or the default variance."
             )
         scores = slopes(lives, theta, directions, "log_hazard", path, time)
-        value, df = _quadratic_form(observed - expected, scores, weight, cell)
-    return Statistic(value, df, edges, observed, expected)
+        value, df, left = _quadratic_form(observed - expected, scores, weight, cell)
+    return Statistic(value, df, edges, observed, expected, left)
 
 
 def hazards_at_risk(problem: LifeProblem, lives: Lifetimes) -> tuple[Array, Array]:
@@ -105,8 +106,8 @@ def time_edges(problem: LifeProblem, lives: Lifetimes, low: Array, high: Array, 
     return axis.inverse(backend, edges), hazards(edges).T
 
 
-def _quadratic_form(excess: Array, scores: Array, weight: Array, cell: Array) -> tuple[float, int]:
-    """Zᵀ V⁻ Z and the rank of V. Z is the cells' excess failures, and V their covariance at estimated parameters."""
+def _quadratic_form(excess: Array, scores: Array, weight: Array, cell: Array) -> tuple[float, int, float]:
+    """Zᵀ V⁻ Z, and the rank and trace of V. Z is the cells' excess failures, and V their covariance once estimated."""
     member = (cell == np.arange(len(excess))[:, None]) * weight
     root = np.sqrt(member.sum(axis=1))
     spread, axes = np.linalg.eigh(
@@ -114,7 +115,8 @@ def _quadratic_form(excess: Array, scores: Array, weight: Array, cell: Array) ->
     )
     if not (kept := spread > NO_FREEDOM).any():
         raise CannotJudge("The parameters use up all the cells' degrees of freedom.", "Use more cells.")
-    return float(((excess / root @ axes[:, kept]) ** 2 / spread[kept]).sum()), int(kept.sum())
+    value = ((excess / root @ axes[:, kept]) ** 2 / spread[kept]).sum()
+    return float(value), int(kept.sum()), float(root**2 @ axes**2 @ spread)
 
 
 def removed_by_estimation(scores: Array, weight: Array, links: Array) -> Array:

@@ -14,7 +14,7 @@ from scipy import special
 
 from bayesalt.base.errors import require_whole
 from bayesalt.base.messages import counted
-from bayesalt.checks.nrr.simulated import Cells, Tally, averaged, excess_and_score
+from bayesalt.checks.nrr.simulated import MOST_OUTCOMES, Cells, Tally, averaged, excess_and_score
 from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge
 from bayesalt.life import backend, lots
 from bayesalt.life.backend import Array
@@ -29,6 +29,7 @@ ALL_FAILED = 40.0  # a cumulative hazard past which no unit is left
 _LEAST_FAILURES = 6  # two in each of the fewest cells
 _FEWEST_CELLS, _MOST_CELLS = 3, 6  # by default; estimation uses up one or two, and more spread the failures thin
 _MOST_DRAWN = 500  # units that are drawn one by one. With more, the counts of their outcomes are nearly independent
+_MOST_LOTS = 40  # whose effects may each be taken for a parameter, in the fewest tests that are simulated
 _ROWS_FOR_EDGES = 1000  # are enough to make the cells about equal, which is all that they need be
 _KNOTS = 200  # at which the expected failures are worked out, to interpolate the edges
 _BEFORE_THE_DATA = 4.0  # spreads of life; an edge may lie so far below the first inspection
@@ -52,6 +53,16 @@ def number_of_cells(problem: LifeProblem, cells: int | None, check: str) -> int:
 def _modes(problem: LifeProblem) -> list[int | None]:
     """Those that have cells of their own. Where no row can say its mode, the whole unit has them."""
     return [None] if problem.seen.mode is None else [*range(len(problem.life.modes))]
+
+
+def _is_counted(problem: Problem) -> bool:
+    """Is the test so large that a count is drawn for each possible outcome, and not a life for each unit?
+
+    That needs independent units. A few large lots have them, if each lot's effect is taken for a parameter.
+    """
+    if not problem.life.lots:
+        return problem.units > _MOST_DRAWN
+    return problem.units > MOST_OUTCOMES and problem.life.lots <= _MOST_LOTS
 
 
 class _Span(NamedTuple):
@@ -165,13 +176,11 @@ class CellsOfLives(Cells):
     def _cut(self, test: LifeProblem, hazards: _Hazards, size: int) -> tuple[Array, float]:
         """One mode's inner edges, and the end of its last cell."""
         if self._in_time:
-            link, ends, spread = (
-                test.life.axis,
-                np.append(test.seen.time, test.seen.last_seen),
-                test.location_and_spread[1],
-            )
+            link, spread = test.life.axis, test.location_and_spread[1]
+            ends = np.append(test.seen.time, test.seen.last_seen)
         else:
-            link, ends, spread = LOG, np.concatenate([hazards.survived, hazards.failure.high, hazards.window.high]), 1.0
+            link, spread = LOG, 1.0
+            ends = np.concatenate([hazards.survived, hazards.failure.high, hazards.window.high])
         y = link.forward(ends)
         y = y[np.isfinite(y)] if np.isfinite(y).any() else np.zeros(1)
         knots = np.linspace(max(y.min(), y.max() - _WIDEST * spread) - _BEFORE_THE_DATA * spread, y.max(), _KNOTS)
@@ -188,11 +197,23 @@ class CellsOfLives(Cells):
 
     @classmethod
     def part_to_check(cls, problem: Problem, rng: np.random.Generator) -> Problem:
-        return super().part_to_check(problem, rng) if problem.life.lots else problem
+        return problem if _is_counted(problem) else super().part_to_check(problem, rng)
+
+    @classmethod
+    def how_simulated(cls, problem: Problem) -> str:
+        if not _is_counted(problem):
+            return problem.censoring_note
+        return "Replicates have a count for each possible outcome. Units leave, and are inspected, as in the data."
+
+    @property
+    def directions(self) -> Array:
+        life = self.problem.life
+        effects = np.eye(life.size)[len(life.parameters) :][: life.lots * _is_counted(self.problem)]
+        return np.vstack([super().directions, effects])
 
     def tally(self, test: Problem, thetas: Array) -> Tally:
         assert isinstance(test, LifeProblem)
-        if not test.life.lots:
+        if not test.life.lots or _is_counted(self.problem):
             return self._by_row(test, thetas)
         parameters = thetas[:, : len(test.life.parameters)]
 
@@ -218,7 +239,7 @@ class CellsOfLives(Cells):
         That leaves the number of units to chance, which changes no variance, since a unit's excess has a mean of 0.
         """
         problem = self.problem
-        if problem.life.lots or problem.units <= _MOST_DRAWN:
+        if not _is_counted(problem):
             return super().replicated(thetas, rng, tests)
         outcomes = possible_outcomes(problem.life, problem.schedule, problem.seen, problem.cell, self.theta, rng)
         one_each = problem.with_observations(replace(outcomes, count=np.ones(len(outcomes))))

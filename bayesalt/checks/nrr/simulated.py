@@ -22,7 +22,7 @@ from bayesalt.life.problem import Problem
 NO_FREEDOM = 1e-6  # an eigenvalue of the cells' covariance that the parameters have used up
 FEWEST_REPLICATES = 100  # twice as many tests are simulated, and fewer give a covariance of ten columns no inverse
 _MOST_DRAWS = 5  # of a posterior. The statistic's law hardly depends on the parameters, so a few serve
-_MOST_OUTCOMES = 2000  # of one simulated test. So many show any misfit that matters, and take a few seconds
+MOST_OUTCOMES = 2000  # of one simulated test. So many show any misfit that matters, and take a few seconds
 _ALIASED = 1e-10  # an eigenvalue of the scores' correlations that is rounding
 _STEP = 1e-7  # of a large change, for a forward difference whose error stays far under the root of NO_FREEDOM
 _CONSTANT = 1e-9  # a standard deviation of a count or a score that is rounding
@@ -49,6 +49,11 @@ class Cells(ABC):
     def __init__(self, problem: Problem, theta: Array, size: int | None, scale: str) -> None:
         self.problem, self.theta = problem, theta
 
+    @classmethod
+    def how_simulated(cls, problem: Problem) -> str:
+        """How the replicates are stopped or read, in a sentence."""
+        return problem.censoring_note
+
     @staticmethod
     def count(problem: Problem) -> int:
         """How many of what is `counted` the test has."""
@@ -57,7 +62,12 @@ class Cells(ABC):
     @classmethod
     def part_to_check(cls, problem: Problem, rng: np.random.Generator) -> Problem:
         """The whole test or, if that is too large to simulate again and again, a sample of it."""
-        return problem.sampled(_MOST_OUTCOMES, rng)
+        return problem.sampled(MOST_OUTCOMES, rng)
+
+    @property
+    def directions(self) -> Array:
+        """A large change in theta for each thing that is estimated, a row each."""
+        return starts.basis(self.problem).T
 
     @abstractmethod
     def tally(self, test: Problem, thetas: Array) -> Tally:
@@ -97,6 +107,7 @@ class Simulated(NamedTuple):
 
     value: float
     df: int
+    variance: float  # that is left in all the cells' excesses together
     table: pd.DataFrame
     replicates: Array  # NaN for one that has none, as when a life falls on a threshold
 
@@ -121,25 +132,27 @@ def simulated_nrr(
         if not np.isfinite(totals := excess_and_score(real).sum(axis=-1)).all():
             raise CannotJudge("The fit gives some of the data no chance at all.", USE_PREDICTIVE)
         rows = np.vstack([totals, cells.replicated(thetas, rng, tests)])
-        statistics, df, scores = _quadratic_forms(rows, len(cells.edges))
-        if not df:
+        forms = _quadratic_forms(rows, len(cells.edges))
+        if not forms.df:
             raise CannotJudge(
                 "The parameters use up all the cells' degrees of freedom, so the model can match any such data.",
                 "That takes more cells, or another readout or level of stress.",
             )
-        reference = _as_if_refitted(statistics[1:], scores[1:])
+        reference = _as_if_refitted(forms.statistics[1:], forms.scores[1:])
         if draws is not None:
             count = min(_MOST_DRAWS, tests // (2 * FEWEST_REPLICATES))
             spaced = draws[((np.arange(count) + 0.5) * len(draws) / count).astype(int)]
             reference = np.concatenate([_reference(cut(theta), rng, -(-replicates // count)) for theta in spaced])
     columns = {"edge": cells.edges, "observed": real.observed.sum(axis=-1), "expected": real.expected.sum(axis=-1)}
-    return Simulated(float(statistics[0]), df, pd.DataFrame(columns), reference[:replicates])
+    return Simulated(
+        float(forms.statistics[0]), forms.df, forms.variance, pd.DataFrame(columns), reference[:replicates]
+    )
 
 
 def _reference(cells: Cells, rng: np.random.Generator, replicates: int) -> Array:
     rows = cells.replicated(_neighbours(cells), rng, 2 * max(replicates, FEWEST_REPLICATES))
-    statistics, _, scores = _quadratic_forms(rows, len(cells.edges))
-    return _as_if_refitted(statistics, scores)
+    forms = _quadratic_forms(rows, len(cells.edges))
+    return _as_if_refitted(forms.statistics, forms.scores)
 
 
 def _neighbours(cells: Cells) -> Array:
@@ -149,24 +162,38 @@ def _neighbours(cells: Cells) -> Array:
     since it is then known far better than a regular parameter would be.
     """
     problem, theta = cells.problem, cells.theta
-    steps = _STEP * starts.basis(problem).T
+    steps = _STEP * cells.directions
     if problem.life.bounded:
         steps = steps[np.isfinite(problem.loglik(theta + steps) + problem.loglik(theta - steps))]
     return np.vstack([theta, theta + steps])
 
 
-def _quadratic_forms(rows: Array, cells: int) -> tuple[Array, int, Array]:
-    """Each test's statistic, their degrees of freedom, and the squared length of each test's score."""
+class _Forms(NamedTuple):
+    statistics: Array  # of each test
+    scores: Array  # the squared length of each test's score
+    df: int
+    variance: float
+
+
+def _quadratic_forms(rows: Array, cells: int) -> _Forms:
+    """Each test is judged by the regression and the covariance of all the others, so that it cannot hide its misfit."""
     known = np.isfinite(rows).all(axis=1)
     if 2 * known.sum() < len(rows):
         raise CannotJudge("Most simulated tests have no finite likelihood at this fit.", USE_PREDICTIVE)
     spread = rows[known].std(axis=0)
     standard = (rows[known] - rows[known].mean(axis=0)) / np.where(spread > _CONSTANT, spread, np.inf)
     excess, score = standard[:, :cells], _whitened(standard[:, cells:], _ALIASED)
-    left = _whitened(excess - score @ (score.T @ excess) / len(score), NO_FREEDOM)
-    statistics, lengths = np.full((2, len(rows)), np.nan)
-    statistics[known], lengths[known] = (left**2).sum(axis=1), (score**2).sum(axis=1)
-    return statistics, left.shape[1], lengths
+    unexplained = excess - score @ (score.T @ excess) / len(score)
+    left = _whitened(unexplained, NO_FREEDOM)
+    of_score, of_excess = (score**2).sum(axis=1), (left**2).sum(axis=1)
+    statistics, scores = np.full((2, len(rows)), np.nan)
+    statistics[known], scores[known] = _left_out(of_score + of_excess) - _left_out(of_score), of_score
+    return _Forms(statistics, scores, left.shape[1], float(unexplained.var(axis=0) @ spread[:cells] ** 2))
+
+
+def _left_out(distances: Array) -> Array:
+    """From each row's squared Mahalanobis distance among all the rows, that from the others (Sherman-Morrison)."""
+    return distances / np.maximum(1 - distances / (len(distances) - 1), NO_FREEDOM)
 
 
 def _whitened(columns: Array, least_variance: float) -> Array:
