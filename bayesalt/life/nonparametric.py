@@ -7,7 +7,8 @@ import numpy as np
 from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
 
-_MOST_ITERATIONS = 20_000  # Turnbull's iteration creeps where a mass tends to 0, and the curve hardly moves by then
+_MOST_ITERATIONS = 5_000  # Turnbull's iteration creeps where a mass tends to 0, and the curve hardly moves by then
+_LONGEST_LEAP = 1000  # in steps of that iteration; where its path is straight, a leap would have no end
 
 
 class RiskTable(NamedTuple):
@@ -90,15 +91,25 @@ def turnbull(seen: Observations, tolerance: float = 1e-9) -> tuple[Array, Array]
         """At each mass point, the total weight of the rows whose range holds it."""
         return np.cumsum(np.bincount(start, weight, size) - np.bincount(end, weight, size))[:-1]
 
-    cdf = np.linspace(0, 1, size)
-    for _ in range(_MOST_ITERATIONS):
-        # Each unit is shared among the points within its bounds, and stands for others outside its window.
+    def shared_out(mass: Array) -> Array:
+        """Each unit is shared among the points within its bounds, and stands for others outside its window."""
+        cdf = np.append(0.0, np.cumsum(mass))
         observed, population = count / (cdf[stop] - cdf[first]), count / (cdf[closes] - cdf[opens])
         weight = spread(observed, first, stop) + population.sum() - spread(population, opens, closes)
-        expected = np.cumsum(np.diff(cdf) * np.maximum(weight, 0.0))
-        previous, cdf = cdf, np.append(0.0, expected / expected[-1])
-        if np.abs(cdf - previous).max() < tolerance:
+        return (expected := mass * np.maximum(weight, 0.0)) / expected.sum()
+
+    mass = np.full(len(ends), 1 / len(ends))
+    for _ in range(_MOST_ITERATIONS):
+        once = shared_out(mass)
+        if np.abs(np.cumsum(once - mass)).max() < tolerance:
             break
+        # Leap along the path of two steps (Varadhan and Roland, 2008). No mass may leap to 0, where it would stay.
+        twice = shared_out(once)
+        change, bend = once - mass, twice - 2 * once + mass
+        step = np.clip(np.linalg.norm(change) / max(np.linalg.norm(bend), 1e-300), 1, _LONGEST_LEAP)
+        ahead = np.maximum(mass + 2 * step * change + step**2 * bend, twice / 4)
+        mass = shared_out(ahead / ahead.sum())
+    cdf = np.append(0.0, np.cumsum(once))
     finite = np.isfinite(ends)
     return ends[finite], 1 - cdf[1:][finite]
 

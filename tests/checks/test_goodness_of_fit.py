@@ -4,7 +4,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import bayesalt as ba
 from bayesalt.checks.edf import edf_statistics
@@ -109,6 +109,16 @@ def test_turnbull_solves_a_case_worked_by_hand():
     # Masses a, b on (0, 1] and (1, 2] and c beyond: the likelihood a·(a + b)·b·c² peaks at a = b = 0.3, c = 0.4.
     model = ba.Model("time ~ 1", {"time": ["<1", "<2", "[1 ; 2]", ">2", ">2"]})
     np.testing.assert_allclose(ba.kaplan_meier(model)["estimate"], [0.7, 0.4], atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_turnbull_on_units_inspected_once_is_isotonic_regression(seed):
+    rng = np.random.default_rng(seed)
+    time = np.sort(rng.uniform(10, 200, 300))
+    failed = 100 * rng.weibull(2, 300) < time
+    curve = ba.kaplan_meier(ba.Model("time ~ 1", {"time": time, "status": np.where(failed, "left", "right")}))
+    exact = optimize.isotonic_regression(failed * 1.0).x[np.searchsorted(time, curve.index)]
+    np.testing.assert_allclose(1 - curve["estimate"], exact, atol=5e-4)  # the iteration creeps where a mass tends to 0
 
 
 def test_checks_that_cannot_judge_name_one_that_can(capacitors):

@@ -184,7 +184,8 @@ def test_a_test_that_waits_for_more_failures_than_it_can_have_is_still_simulated
 def test_the_stated_power_is_the_noncentral_chi_squared_laws_and_the_verdict_says_what_it_is_worth():
     few, many = (ba.Model("time ~ 1", {"time": weibull_lives(units, 1)}).mle() for units in (15, 200))
     result = ba.nrr(few)
-    assert result.power == pytest.approx(stats.ncx2.sf(stats.chi2.isf(0.05, result.df), result.df, 15 * 0.25**2))
+    assert 0.05 < result.power < stats.ncx2.sf(stats.chi2.isf(0.05, result.df), result.df, 15 * 0.25**2) + 1e-9
+    assert ba.nrr(many).power == pytest.approx(stats.ncx2.sf(stats.chi2.isf(0.05, 5), 5, 200 * 0.25**2), abs=0.02)
     weak, strong = (ba.verdict(fit, seed=1, replicates=20) for fit in (few, many))
     assert weak.outcome == strong.outcome == "acceptable"
     assert (weak.is_reassuring, strong.is_reassuring) == (False, True)
@@ -205,9 +206,48 @@ def test_a_large_warranty_table_is_checked_in_its_report(tmp_path):
     assert "The fit is not acceptable: the data speak against the life distribution" in page
 
 
-def test_many_units_in_lots_are_checked_on_a_sample_that_is_stated():
-    lot = np.minimum(np.arange(20_001) // 5000, 4)  # the last lot has one unit, which the sample will lack
-    life = weibull_lives(len(lot), 1) * np.exp(0.2 * (lot - 2))
+def test_rare_failures_among_units_with_inspections_of_their_own_are_no_misfit():
+    """Each unit is inspected every 500 h, and at its present age. About 35 of the 10,000 fail."""
+    pvalues = []
+    for seed in range(8):
+        life, age = 170 * weibull_lives(10_000, seed), np.random.default_rng(100 + seed).uniform(100, 2000, 10_000)
+        lower, upper = np.where(
+            life > age, [age, np.full_like(age, np.inf)], [life // 500 * 500, (life // 500 + 1) * 500]
+        )
+        data = {"time": lower, "upper": np.where(life > age, upper, np.minimum(upper, age))}
+        pvalues.append(ba.nrr(ba.Model("time ~ 1", data).mle(), seed=seed, replicates=100).pvalue)
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+    assert min(pvalues) > 0.01
+
+
+def test_data_far_from_the_fit_cannot_hide_behind_their_own_score():
+    model = ba.Model("time ~ 1", {"time": np.random.default_rng(1).lognormal(7, 0.6, 5000)})
+    far = model.problem.life.from_natural(np.array([7.7, 0.17]))
+    found = simulated_nrr(
+        lambda at: CellsOfLives(model.problem, at, None, "residual"), far, None, 100, np.random.default_rng(1)
+    )
+    assert found.pvalue < 0.01
+
+
+def test_readouts_that_come_after_most_failures_have_little_power():
+    life, ends = np.random.default_rng(0).lognormal(np.log(1000), 0.6, 200), np.array([0, 1500, 2000, 2500, np.inf])
+    late = ba.Model("time ~ 1", {"time": ends[:-1], "upper": ends[1:], "count": np.histogram(life, ends)[0]})
+    assert ba.nrr(late.mle(), seed=1).power < 0.1
+    assert ba.nrr(ba.Model("time ~ 1", {"time": life}).mle()).power > 0.7
+
+
+def test_a_few_large_lots_are_checked_whole_however_rare_their_failures():
+    lot = np.arange(50_000) % 5
+    data = read_out(30 * weibull_lives(len(lot), 1) * np.exp(0.2 * (lot - 2)), lot=lot).value_counts().reset_index()
+    fit = ba.Model("time ~ 1", data, groups="lot").mle()
+    result = ba.nrr(fit, seed=1, replicates=100)
+    assert result.table["observed"].sum() == pytest.approx(fit.model.problem.evidence)
+    assert result.pvalue > 0.01
+
+
+def test_many_lots_are_checked_on_a_sample_that_is_stated():
+    lot = np.arange(20_001) // 400  # the last lot has one unit, which the sample will lack
+    life = weibull_lives(len(lot), 1) * np.random.default_rng(2).lognormal(0, 0.3, 51)[lot]
     fit = ba.Model("time ~ 1", read_out(life, lot=lot).value_counts().reset_index(), groups="lot").mle()
     result = ba.nrr(fit, seed=2, replicates=100)
     assert "of the 20,001 units" in " ".join(result.notes)
