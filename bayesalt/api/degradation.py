@@ -15,7 +15,7 @@ from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data.definition import Column
 from bayesalt.data.signs import refuse
 from bayesalt.data.signs.stresses import energy_of_kelvin
-from bayesalt.degradation import notices, signs
+from bayesalt.degradation import information, notices, signs  # noqa: F401 - the first registers a prior's factor
 from bayesalt.degradation.definition import DriftDefinition
 from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.problem import DriftProblem

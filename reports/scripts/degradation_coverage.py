@@ -137,7 +137,8 @@ def text(results, n):
         "has a known start and a `process_sigma` of 0.4, and destructive specimens differ by `sigma` alone. The "
         f"MLE has its default limits, and the posterior the default priors and {DRAWS * CHAINS:,} draws. "
         "Pseudo-failure times are where each unit's own line meets the threshold, fitted as lognormal lives with Wald "
-        "limits. Nothing was tuned on these designs."
+        "limits. The information factor of the default prior was tried on the destructive design, with other seeds. "
+        "Nothing else was tuned on these designs."
     )
     yield (
         "The targets are [those of life tests](calibration.md#against-the-target), and the Monte Carlo error is "

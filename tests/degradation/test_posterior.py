@@ -5,10 +5,10 @@ import pytest
 from scipy import special, stats
 
 import bayesalt as ba
-from bayesalt.bayes.priors.log_prior import log_prior
+from bayesalt.bayes.priors.log_prior import log_factors, log_prior
 from bayesalt.bayes.sampling.density import Density
 from tests.bayes.support import PymcDensity, loo_pit
-from tests.degradation.support import BOTH, DATA, PLATEAU, RATE, SATURATING, USE, codes, plan, simulated
+from tests.degradation.support import BOTH, DATA, PLATEAU, RATE, SATURATING, TRUTH, USE, codes, plan, scale, simulated
 
 
 def test_default_priors_follow_the_readings():
@@ -18,6 +18,20 @@ def test_default_priors_follow_the_readings():
     assert normal[0] == pytest.approx((np.log(data["hours"][data["hours"] > 0]).mean(), 10))
     assert normal[names.index("start")] == pytest.approx((data["value"][data["hours"] == 0].median(), 5 * spread))
     assert normal[names.index("sigma")] == pytest.approx((np.log(spread) - 1.5, 2))
+
+
+@pytest.mark.parametrize(("path", "power"), [("linear", 1.0), ("sqrt", 0.5)])
+def test_the_default_prior_of_a_destructive_test_falls_away_where_the_drift_is_lost_in_the_noise(path, power):
+    model = simulated({"start": 0.0, "sigma": 0.6}, unit=False, path=path)
+    problem, data = model.problem, model.data.query("hours > 0")
+    thetas = model.mle().estimate.theta + np.array([[0, 0, 0, 0], [1, 0.3, 0, 0], [0, 0, 0, 1]])
+    x, expected = np.column_stack([np.ones(len(data)), 1 / (data["T"] + 273.15)]), []
+    for *law, _, sigma in problem.life.natural(thetas):
+        drift = (data["hours"] / scale(data["T"], dict(zip(TRUTH, law, strict=True)))).to_numpy() ** power
+        expected.append(7 / 8 * np.linalg.slogdet(x.T * drift**2 / (drift**2 + sigma**2) @ x)[1])
+    factor = log_factors(problem, model.joint_prior, thetas)["information_prior"]
+    assert np.diff(factor) == pytest.approx(np.diff(expected), abs=1e-6)
+    assert simulated(RATE, start=0).joint_prior.defaults.factor == "none"
 
 
 def test_flat_map_is_the_mle_and_a_prior_on_a_life_holds():
@@ -64,6 +78,15 @@ def test_the_pymc_density_is_the_likelihood_given_the_rates(make):
     value, gradient = PymcDensity(model)(np.append(theta, z))
     assert value == pytest.approx(expected - (z @ z + len(z) * np.log(2 * np.pi)) / 2, abs=1e-8)
     assert gradient[len(theta) :] == pytest.approx(0, abs=1e-2)  # each rate is at its mode
+
+
+@pytest.mark.slow
+def test_the_pymc_density_of_a_destructive_test_has_the_information_factor():
+    model = simulated({"start": 0.0, "sigma": 0.6, "power": 0.7}, unit=False, path="power")
+    theta = model.mle().estimate.theta
+    expected = model.problem.loglik(theta) + log_prior(model.problem, model.joint_prior, theta[None])[0]
+    assert "information_prior" in model.pymc().named_vars
+    assert PymcDensity(model)(theta)[0] == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.slow

@@ -35,7 +35,7 @@ LEVEL_SIGMA_SD = 0.5  # of each level's log sigma about their mean
 INFORMATION_POWER = 7 / 8
 # The first of several uncertain lives is skewed the other way. With 7/8, its upper limit is too low in 11% of tests.
 _POWER_FOR_MODES = 1 / 4
-_FACTOR_FADES = 500  # failures past which the information factor changes nothing, and would only cost time
+_FACTOR_FADES = 500  # failures or readings past which the information factor changes nothing, and would only cost time
 # A fatigue limit bends the law by the log of its gap below the mildest failure, so its normal is on that. One on the
 # limit itself has most of its weight where the law is all but straight, and the 95% upper limit on life is then too low
 # in up to 20% of tests. These leave the data to choose from a sharp knee to a law that is straighter than Basquin's.
@@ -98,7 +98,7 @@ def joint_prior(problem: Problem, statements: Statements) -> JointPrior:
     for index in pooled:  # wider, so that their mean has the usual prior
         mean, sd = normal[index]
         normal[index] = mean, float(sd * np.sqrt(len(pooled)))
-    factor = _factor(problem, statements)
+    factor = factor_for(problem, statements)
     if factor == "rate":
         del normal[problem.life.intercept()]
     power = INFORMATION_POWER if len(problem.life.modes) == 1 else _POWER_FOR_MODES
@@ -155,20 +155,27 @@ def _is_flat_in_rate(problem: LifeProblem, statements: Statements) -> bool:
 
 
 @singledispatch
-def _factor(problem: Problem, statements: Statements) -> Factor:
-    """Which factor multiplies the normals. Each makes up for what censoring hides, so only a life test has one."""
+def factor_for(problem: Problem, statements: Statements) -> Factor:
+    """Which factor multiplies the normals. Each makes up for what a test cannot see, which only its kind knows."""
     return "none"
 
 
-@_factor.register
+@factor_for.register
 def _factor_of_life_test(problem: LifeProblem, statements: Statements) -> Factor:
     if _is_flat_in_rate(problem, statements):
         return "rate"
     if problem.life.population.kinds:  # the test's units are not all of either population, as the other factors assume
         return "order"
-    if not 0 < problem.seen.failures <= _FACTOR_FADES or problem.life.rule.levels_off:
+    if problem.life.rule.levels_off:
         return "none"
     if problem.censoring.sets_failures:  # however long the lives, every cell was sure to see its failures
+        return "none"
+    return information_if_harmless(problem, statements)
+
+
+def information_if_harmless(problem: Problem, statements: Statements) -> Factor:
+    """The information factor, unless it would change nothing or would distort a user's prior."""
+    if not 0 < problem.evidence <= _FACTOR_FADES:
         return "none"
     return "none" if any(_would_be_tilted(problem, index) for index in statements.stated) else "information"
 

@@ -4,6 +4,7 @@ The marginals are in NumPy, on the links' scales. The factors are written agains
 """
 
 from collections.abc import Callable, Iterator
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -109,6 +110,15 @@ class Information(NamedTuple):
     held: tuple[Tensor, Tensor] | None  # for each entry of theta: 1 if it is taken at a set value, and that value
 
 
+class Stretches(NamedTuple):
+    """What a kind of problem gives for that: as there, but with the terms alone."""
+
+    end: Points
+    start: Points | None
+    units: Array
+    terms: list[Array]
+
+
 class Rate(NamedTuple):
     """For the prior that is flat in the rate: each row's last age with its count, and its entry with minus that."""
 
@@ -131,12 +141,13 @@ def factor_inputs(problem: Problem, prior: JointPrior) -> Factors:
     factor, pooled, earlier = prior.defaults.factor, list(prior.defaults.pooled), prior.statements.earlier
     if factor == "none":
         return Factors(None, None, pooled, None, earlier)
-    assert isinstance(problem, LifeProblem)  # no other kind has a factor
     with quiet():
-        information = _information_inputs(problem, prior) if factor == "information" else None
+        if factor == "information":
+            return Factors(_information_inputs(problem, prior), None, pooled, None, earlier)
+        assert isinstance(problem, LifeProblem)  # no other kind has the other factors
         rate = _rate_inputs(problem) if factor == "rate" else None
         order = mixture.ages_in_test(problem) if factor == "order" else None
-        return Factors(information, rate, pooled, order, earlier)
+        return Factors(None, rate, pooled, order, earlier)
 
 
 def evaluate_factors(
@@ -160,22 +171,34 @@ def evaluate_factors(
     return factors
 
 
-def _information_inputs(problem: LifeProblem, prior: JointPrior) -> Information:
-    life, schedule = problem.life, problem.schedule
+@singledispatch
+def stretches_of(problem: Problem) -> Stretches:
+    """The parts of a test over which its information is summed."""
+    raise NotImplementedError
+
+
+@stretches_of.register
+def _stretches_of_life_test(problem: LifeProblem) -> Stretches:
+    schedule = problem.schedule
     units = np.bincount(problem.seen.path, problem.seen.count, schedule.paths)
     path, start, end, terms = _stretches(problem, units > 0)
+    began = None if schedule.end is None else schedule.locate(path, np.maximum(start, _JUST_AFTER_ZERO * end))
+    return Stretches(schedule.locate(path, end), began, units[path], terms)
+
+
+def _information_inputs(problem: Problem, prior: JointPrior) -> Information:
+    life, (end, start, units, terms) = problem.life, stretches_of(problem)
     basis = starts.basis(problem.holding(dict.fromkeys(prior.statements.stated, 0.0)))
     x = []
     for number, columns in enumerate(terms):
         block = basis[life.indices(number, "intercept", "coef")]
         x.append(np.column_stack([np.ones(len(columns)), columns]) @ block[:, block.any(axis=0)])
-    began = None if schedule.end is None else schedule.locate(path, np.maximum(start, _JUST_AFTER_ZERO * end))
     held = np.zeros((2, life.size))
     for index, stated in prior.statements.stated.items():
         if life.parameters[index].role == "coef" and index in problem.free:
             held[:, index] = 1.0, stated.median
-    ends, power = schedule.locate(path, end), np.array(prior.defaults.power)
-    return Information(ends, began, np.log(units[path]), tuple(x), power, (held[0], held[1]) if held.any() else None)
+    power = np.array(prior.defaults.power)
+    return Information(end, start, np.log(units), tuple(x), power, (held[0], held[1]) if held.any() else None)
 
 
 def _ends_of_test(problem: LifeProblem) -> Array:
@@ -220,7 +243,7 @@ def _stretches(problem: LifeProblem, tested: Array) -> tuple[Array, Array, Array
 
 
 def _log_information(xp: Backend, life: Life, values: Values, segments: Segments, test: Information) -> Tensor:
-    """A power of det Σ units·P·x xᵀ, as its log, where P is the chance of failing in a stretch of the test.
+    """A power of det Σ units·P·x xᵀ, as its log, where P, from 0 to 1, is how much a unit tells in a stretch.
 
     It falls away where the test would have seen nothing, which is where the likelihood alone goes flat.
     """
@@ -232,16 +255,20 @@ def _log_information(xp: Backend, life: Life, values: Values, segments: Segments
         values = values | {
             name: values[name] * (1 - is_held[life.blocks[name]]) + value[life.blocks[name]] for name in blocks
         }
-    total = 0.0
-    for link, x in zip(life.mode_distributions(xp, values, segments._replace(lot=None)), test.x, strict=True):
+    each = zip(log_told(life, xp, values, segments, test), test.x, strict=True)
+    return sum(test.power * xp.log_det_weighted(test.log_units + log_share, x) for log_share, x in each)
+
+
+@singledispatch
+def log_told(life: Life, xp: Backend, values: Values, segments: Segments, test: Information) -> Iterator[Tensor]:
+    """That log P for each mode. In a life test, P is the chance of failing in the stretch."""
+    for link in life.mode_distributions(xp, values, segments._replace(lot=None)):
         mode = with_size(xp, link, segments.terms[0].log_size)
         if test.start is None:
-            log_chance = xp.maximum(mode.log_cdf(test.end), NEVER)
+            yield xp.maximum(mode.log_cdf(test.end), NEVER)
         else:
             before = mode.log_sf(test.start)
-            log_chance = before + xp.log1mexp(xp.minimum(mode.log_sf(test.end) - before, JUST_BELOW_ZERO))
-        total += test.power * xp.log_det_weighted(test.log_units + log_chance, x)
-    return total
+            yield before + xp.log1mexp(xp.minimum(mode.log_sf(test.end) - before, JUST_BELOW_ZERO))
 
 
 def _rate_inputs(problem: LifeProblem) -> Rate:
