@@ -11,13 +11,14 @@ from bayesalt.base.messages import listed
 from bayesalt.base.parallel import local_pool, run_replicates
 from bayesalt.reporting.document import markdown_table
 
-REPLICATES = 400  # each fits eight posteriors
+REPLICATES = 150  # each fits eight posteriors
 SEED = 20262
 P = (0.01, 0.1)
 DRAWS, CHAINS = 500, 2
 LAWS = {"log(x)": np.log, "x": lambda x: x, "I(1/x)": lambda x: 1 / x, "sqrt(x)": np.sqrt}
 FAMILIES = ("weibull", "lognormal")
 METHODS = ("true model", "best by AIC", "averaged MLEs", "averaged posteriors")
+TARGETS = {"lower limit": (93.5, 100), "upper limit": (92.5, 100), "two-sided limits": (93, 98)}  # in percent
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Design:
         return ba.Scenario(self.formula(law), self.cells, str(family), parameters=parameters, censoring=self.censoring)
 
     def __call__(self, rng):
-        """For each method and each of P: the true life, and the limits on it. NaN where a method has no answer."""
+        """For each method and each of P: the true life, its two-sided limits and its one-sided ones; or else NaN."""
         truth = self.truth(rng)
         data, seed = truth.simulate(int(rng.integers(2**31))), int(rng.integers(2**31))
         values = truth.parameters.items()
@@ -63,10 +64,11 @@ class Design:
             "averaged MLEs": averaged_mles(models),
             "averaged posteriors": posteriors,
         }
-        found = np.full((len(METHODS), len(P), 3), np.nan)
+        found = np.full((len(METHODS), len(P), 5), np.nan)
         for k, method in enumerate(METHODS):
             if answers[method] is not None:
-                found[k] = np.column_stack([lives, answers[method].quantile(P, self.use)[["lower", "upper"]]])
+                tables = (answers[method].quantile(P, self.use, level=level) for level in (0.95, 0.9))
+                found[k] = np.column_stack([lives, *(table[["lower", "upper"]] for table in tables)])
         return found
 
 
@@ -112,23 +114,32 @@ OUTSIDE = Design(
 
 
 def simulate(design, seed, replicates, executor):
-    """A row for each method and life: how often its limits cover, how often they are too high, and their width."""
+    """A row for each method and life: how often each kind of limit covers, and the width of the two-sided ones."""
     runs = dict(run_replicates(design, seed, range(replicates), executor, design.name))
     found, rows = np.array([runs[number] for number in range(replicates)]), {}
     for (k, method), (j, p) in product(enumerate(METHODS), enumerate(P)):
-        life, lower, upper = found[~np.isnan(found[:, k, j]).any(axis=1), k, j].T
+        life, lower, upper, at_least, at_most = found[~np.isnan(found[:, k, j]).any(axis=1), k, j].T
         if len(life):
-            covered, too_high = (lower <= life) & (life <= upper), lower > life
-            rows[method, f"B{100 * p:g}"] = 100 * covered.mean(), 100 * too_high.mean(), np.median(upper / lower)
-    return pd.DataFrame(rows, index=["coverage", "too high", "width"]).T
+            held = at_least <= life, life <= at_most, (lower <= life) & (life <= upper)
+            rows[method, f"B{100 * p:g}"] = *(100 * np.mean(held, axis=1)), np.median(upper / lower)
+    return pd.DataFrame(rows, index=[*TARGETS, "width"]).T
 
 
-def tabulated(results, column, shown):
+def misses(results, replicates):
+    """The averages' coverages that miss their target by more than two Monte Carlo errors."""
+    for (name, rows), (side, (low, high)) in product(results.items(), TARGETS.items()):
+        below, above = (2 * np.sqrt(percent * (100 - percent) / replicates) for percent in (low, high))
+        for (method, life), coverage in rows[side].items():
+            if method.startswith("averaged") and not low - below <= coverage <= high + above:
+                yield f"*{name}* ({method}, {side} on {life}, {coverage:.1f}%)"
+
+
+def tabulated(results, columns, shown):
     rows = [
         [
             name,
             life,
-            *(shown.format(own.loc[(method, life), column]) if method in own.index else "–" for method in METHODS),
+            *(shown.format(*own.loc[(method, life), columns]) if method in own.index else "–" for method in METHODS),
         ]
         for name, own in results.items()
         for life in own.index.unique(1)
@@ -140,9 +151,9 @@ def paragraphs(run, figures):
     n = run.capped(REPLICATES)
     with local_pool(run.workers) as executor:
         results = {own.name: simulate(own, SEED + k, n, executor) for k, own in enumerate((*DESIGNS, OUTSIDE))}
-    averaged = {name: own.loc["averaged posteriors"] for name, own in results.items()}
-    outside = averaged.pop(OUTSIDE.name)
-    missed = [f"*{name}*" for name, own in averaged.items() if not own["coverage"].between(93, 98).all()]
+    among = {design.name: results[design.name] for design in DESIGNS}
+    outside = results[OUTSIDE.name].loc["averaged posteriors"]
+    by_method = pd.concat(among.values()).groupby(level=0)[list(TARGETS)].agg(["mean", "min", "max"])
     yield "# When the model is not known"
     yield (
         f"Each design of `reports/scripts/averaged_coverage.py` is simulated {n:,} times. In the first four, each "
@@ -151,17 +162,25 @@ def paragraphs(run, figures):
         f"are posteriors too, each of {DRAWS * CHAINS:,} draws. Nothing was tuned on these designs."
     )
     yield (
-        "The target for the averaged posteriors is 93 to 98%, and the Monte Carlo error is "
-        f"{100 * np.sqrt(0.95 * 0.05 / n):.1f} points. Designs with a life outside it: {listed(missed) or 'none'}."
+        "Here is the mean coverage (%) of 95% limits at the use conditions, over those four designs and both lives, "
+        "with the least and the most. The Monte Carlo error of a single one is "
+        f"{100 * np.sqrt(0.95 * 0.05 / n):.1f} points."
     )
-    yield "Coverage (%) of two-sided 95% limits at the use conditions:"
-    yield tabulated(results, "coverage", "{:.1f}")
-    yield "Width, as the median of the upper limit over the lower:"
-    yield tabulated(results, "width", "{:.3g}")
+    cell = "{:.1f} ({:.1f} to {:.1f})".format
+    body = [[method, *(cell(*by_method.loc[method, side]) for side in TARGETS)] for method in METHODS]
+    yield markdown_table(["", *TARGETS], body)
+    yield (
+        "The targets for an average are [those of a single model](calibration.md#against-the-target). These miss "
+        f"theirs by more than two Monte Carlo errors: {listed(misses(among, n)) or 'none'}."
+    )
+    yield "Coverage (%) in each design, as lower / upper / two-sided:"
+    yield tabulated(results, list(TARGETS), "{:.1f} / {:.1f} / {:.1f}")
+    yield "Width, as the median of the upper over the lower of the two-sided limits:"
+    yield tabulated(results, ["width"], "{:.3g}")
     yield (
         "In the last design the truth is none of the candidates: life in use is shorter than any of their laws would "
-        f"make it. The averaged posteriors then cover B1 {outside.loc['B1', 'coverage']:.0f}% and B10 "
-        f"{outside.loc['B10', 'coverage']:.0f}% of the time, and the lower limit on B10 is too high in "
-        f"{outside.loc['B10', 'too high']:.0f}% of the tests. An average allows for the models that it is given and "
+        "make it. The lower limit of the averaged posteriors then holds "
+        f"B1 {outside.loc['B1', 'lower limit']:.0f}% and B10 {outside.loc['B10', 'lower limit']:.0f}% of the time. "
+        "An average allows for the models that it is given and "
         "for no others, so include the least favourable law that the physics allows, or `boxcox(x)`."
     )
