@@ -1,142 +1,16 @@
 """The examples of Lantiéri, Guérin and Voiculescu (2009), beside our least squares, MLE and posterior."""
 
-import tomllib
-from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from matplotlib import ticker
-from pages import draws, interval, limits, number, panels, picture, table
+from pages import draws, interval, limits, number, picture, table
 from scipy import stats
+from scripts.simulated.step_stress import many_samples
+from scripts.steps.design import LEVEL, METHODS, PAPER, Design, as_printed, interval_factor, listed
+from scripts.steps.figures import histograms, profiles_and_survival, step_plots
 
 import bayesalt as ba
-
-PAPER = tomllib.loads((Path(__file__).parent / "printed" / "step_stress.toml").read_text(encoding="utf-8"))
-METHODS = {"lse": "least squares", "mle": "MLE", "posterior": "posterior"}
-USE = {"voltage": 20}
-LEVEL = 0.9  # of the paper's intervals
-FINER = 20  # times a design's units, in the ideal sample that gives its information
-BLUE, RED, GREY, PALE = "#0072B2", "#D55E00", "#7F7F7F", "#9cc8e0"
-
-
-@dataclass(frozen=True)
-class Design:
-    """One of the paper's tests: its truth, our sample of it by each method, and our simulation."""
-
-    steps: int
-    fits: dict
-    study: pd.DataFrame
-
-    @classmethod
-    def run(cls, run, steps):
-        results = run(f"step-stress-{steps}")
-        return cls(steps, {fit.method: fit for fit in results.fits}, *results.simulations.values())
-
-    @property
-    def model(self):
-        return self.fits["mle"].model
-
-    @property
-    def units(self):
-        return int(self.model.data["count"].sum())
-
-    @property
-    def names(self):
-        return [f"{name}[{k + 1}]" for k in range(self.steps) for name in ("scale", "shape")]
-
-    def printed(self, key):
-        return pd.Series(PAPER[str(self.steps)].get(key, np.nan), self.names)
-
-    def simulated(self, column):
-        """A row for each parameter and a column for each method."""
-        return self.study[column].unstack("method").loc[self.names, list(METHODS)]
-
-    @cached_property
-    def truth(self):
-        return self.simulated("truth")["mle"]
-
-    @cached_property
-    def true_steps(self):
-        """Each step's start, end, scale and shape, with the shift and the cumulative hazards of equation 4."""
-        steps = self.model.profiles.assign(scale=self.truth.to_numpy()[::2], shape=self.truth.to_numpy()[1::2])
-        hazard, rows = 0.0, []
-        for step in steps.itertuples():
-            shift = step.scale * hazard ** (1 / step.shape) - step.start
-            rows.append({"shift": shift, "before": hazard, "after": ((step.end + shift) / step.scale) ** step.shape})
-            hazard = rows[-1]["after"]
-        return steps.join(pd.DataFrame(rows))
-
-    @cached_property
-    def scenario(self):
-        units, options = {"count": [self.units]}, {"profiles": self.model.profiles, "exposure": "chss"}
-        return ba.Scenario(self.model.formula, units, parameters=self.truth, **options)
-
-    @cached_property
-    def expected(self):
-        """The units that fail in each step on average."""
-        return self.units * (np.exp(-self.true_steps["before"]) - np.exp(-self.true_steps["after"]))
-
-    @cached_property
-    def failures(self):
-        """Our sample's, each with its step and its height on Weibull paper."""
-        time = np.sort(self.model.data.query("status == 'failed'")["time"])
-        rank = (np.arange(1, len(time) + 1) - 0.3) / (self.units + 0.4)
-        step = np.searchsorted(self.true_steps["end"], time)
-        return pd.DataFrame({"time": time, "step": step, "height": np.log(-np.log1p(-rank))})
-
-    @cached_property
-    def first_stage(self):
-        return pd.DataFrame(self.fits["lse"].settings["first_stage"])
-
-    @cached_property
-    def least_variation(self):
-        """The large-sample standard error of each log parameter, which no unbiased estimator can beat."""
-        sample = ideal_sample(self.true_steps, self.units)
-        return variation(self.model.replace(data=sample.assign(profile="A")))[self.names]
-
-
-def ideal_sample(steps, units):
-    """Lives at evenly spaced quantiles of the true law. Their observed information is the expected one."""
-    hazard = -np.log1p(-(np.arange(FINER * units) + 0.5) / (FINER * units))
-    own = steps.iloc[np.searchsorted(steps["before"], hazard) - 1]
-    time, end = (own["scale"] * hazard ** (1 / own["shape"]) - own["shift"]).to_numpy(), steps["end"].max()
-    return pd.DataFrame({"time": np.minimum(time, end), "status": np.where(time < end, "failed", "right")})
-
-
-def variation(model):
-    """From an ideal sample, each parameter's relative standard error in a real one. The Intercept is a log already."""
-    rows = model.mle().summary()
-    return np.sqrt(FINER) * rows["se"] / rows["estimate"].where(rows.index != "Intercept", 1)
-
-
-def interval_factor(relative_error):
-    """The upper limit over the lower."""
-    return np.exp(2 * stats.norm.ppf((1 + LEVEL) / 2) * relative_error)
-
-
-def as_printed(value):
-    return "" if np.isnan(value) else f"{value:g}"
-
-
-def listed(values, digits=3):
-    return ", ".join(number(value, digits) for value in values)
-
-
-def plain_log_axis(ax):
-    ax.set_xscale("log")
-    ax.xaxis.set_major_formatter("{x:,g}")
-    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-    low, high = ax.get_xlim()
-    if high < 5 * low:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5]))
-    elif high < 100 * low:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-
-
-def legend_below(figure, ax):
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize="small")
 
 
 def findings(designs):
@@ -197,45 +71,9 @@ def model(designs, figures):
             for design in designs.values()
         ),
     )
-    figure, axes = panels(2, 3, 5, sharex="col", sharey="row", height_ratios=[2, 3])
-    for top, bottom, design in zip(axes[:3], axes[3:], designs.values(), strict=True):
-        ba.plot.profiles(design.fits["mle"], ax=top).set_title(f"{design.steps} steps", loc="left")
-        ba.plot.survival(design.scenario, data=design.model.data, label="true", color=RED, ax=bottom)
-        for ax in (top, bottom):
-            ax.get_legend().remove()
-            ax.label_outer()
-    legend_below(figure, axes[-1])
+    figure = profiles_and_survival(designs)
     yield picture(figure, figures / "step-stress-tests.png", "The three stress profiles, and reliability under each")
     yield "*The profiles (figures 3 and 14) and reliability (figure 2), with our samples. Voltages are only labels.*"
-
-
-def step_plots(design):
-    """A Weibull plot of each step alone, and last one of all the steps together."""
-    columns = 2 if design.steps == 3 else 3
-    rows = -(-(design.steps + 1) // columns)
-    figure, axes = panels(rows, columns, 0.6 + 2.6 * rows)
-    shares = np.array([0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
-    for (k, own), ax in zip(design.failures.groupby("step"), axes, strict=False):
-        ax.set_yticks(np.log(-np.log1p(-shares)), [f"{share:.0%}" for share in shares])
-        versions = (design.true_steps.iloc[k], GREY, "true"), (design.first_stage.iloc[k], BLUE, "estimated")
-        for step, color, name in versions:
-            time = own["time"] + step["shift"]
-            ax.plot(time, own["height"], ".", color=color, markersize=4, label=f"failures + {name} shift")
-            ax.plot(time, step["shape"] * np.log(time / step["scale"]), color=color, linewidth=1, label=f"{name} line")
-        ax.set(xlabel="time + shift", ylim=(own["height"].min() - 0.1, own["height"].max() + 0.1))
-        ax.set_title(f"Step {k + 1} alone", loc="left", fontsize="medium")
-        ax.spines[["top", "right"]].set_visible(False)
-        plain_log_axis(ax)
-    axes[0].set_ylabel("share failed")
-    together = ba.plot.equivalent_times(design.model.lse(), USE, ax=axes[design.steps])
-    together.set_title("Second stage: all steps", loc="left", fontsize="medium")
-    together.set_title("", loc="right")
-    together.set(xlabel="equivalent time at use", ylabel="")
-    together.get_legend().remove()
-    for spare in axes[design.steps + 1 :]:
-        spare.remove()
-    legend_below(figure, axes[0])
-    return figure
 
 
 def stages(design):
@@ -272,26 +110,6 @@ def intervals(design):
         f"for all steps, against a shape for each, gives p = {ba.shape_test(design.model.mle()).pvalue:.2g}."
     )
     yield from (f"The posterior warns: *{warning}*" for warning in design.fits["posterior"].warnings)
-
-
-def histograms(design):
-    """Of the last step's scale and shape, by each method. The outer bars take in all that lies beyond them."""
-    figure, axes = panels(3, 2, 5.6, sharex="col")
-    for (method, label), pair in zip(METHODS.items(), axes.reshape(3, 2), strict=True):
-        for ax, name in zip(pair, design.names[-2:], strict=True):
-            edges, values = design.truth[name] * np.geomspace(1 / 8, 40, 51), draws(design.fits[method])[name]
-            ax.hist(values.clip(edges[0], edges[-1]), edges, color=PALE, label="ours")
-            ax.axvspan(design.printed("lower")[name], design.printed("upper")[name], color=RED, label="printed 90%")
-            ax.axvline(design.truth[name], color="k", linestyle="--", linewidth=0.8, label="true")
-            ax.plot(
-                values.quantile([0.05, 0.95]).clip(upper=edges[-1]), [0, 0], "|-", color=BLUE, lw=4, label="our 90%"
-            )
-            ax.set(yticks=[], xlabel=name if method == "posterior" else "")
-            ax.spines[["left", "top", "right"]].set_visible(False)
-            plain_log_axis(ax)
-        pair[0].set_title(label if method == "posterior" else f"{label}, resampled", loc="left", fontsize="medium")
-    legend_below(figure, axes[0])
-    return figure
 
 
 def resampling_only_failures(design, replicates):
@@ -378,72 +196,6 @@ def four_steps(design, figures):
             [k + 1, *(text for name in names for text in (f"{printed[name]:.1%}", f"{number(100 * least[name], 2)}%"))]
             for k, names in enumerate(np.reshape(design.names, (-1, 2)))
         ),
-    )
-
-
-def survival_at_use(design):
-    figure, (left, right) = panels(1, 2, 3.9, sharey=True)
-    times, last = np.linspace(0, 400, 120), design.names[-2:]
-    runs = design.study.replicates.query("method == 'lse'").pivot(
-        index="replicate", columns="quantity", values="estimate"
-    )
-    for scale, shape in runs[last].dropna().to_numpy()[:40]:
-        left.plot(
-            times, stats.weibull_min.sf(times, shape, scale=scale), color=PALE, lw=0.7, label="ours, one sample each"
-        )
-    scale, shape = design.printed("mean")[last]
-    left.plot(times, stats.weibull_min.sf(times, shape, scale=scale), color=RED, label="printed mean estimates")
-    ba.plot.survival(
-        design.fits["posterior"], USE, times=times, label="posterior, with 90% limits", level=LEVEL, ax=right
-    )
-    for ax, title in ((left, "Least squares in 40 samples"), (right, "The posterior of one sample")):
-        ba.plot.survival(design.scenario, USE, times=times, label="true", color="k", ax=ax)
-        ax.set_title(title, loc="left", fontsize="medium")
-    return figure
-
-
-def many_samples(designs, figures):
-    yield "## Many samples (tables 1 and 3)"
-    yield (
-        "The paper gives the mean estimate over 500 samples, and a mean square error, which we put in brackets. "
-        "Means say little here, since a few samples run towards an infinite shape. We give the median over "
-        f"{designs[2].study.attrs['replicates']} samples, and in brackets the median error as a share of the truth. "
-        "The last column says how often the 95% limits held the truth: the MLE's normal approximation, then the "
-        "posterior's."
-    )
-    for design in designs.values():
-        yield f"### {design.steps} steps"
-        median, error, coverage = map(design.simulated, ("median", "median_ae", "coverage"))
-        columns = {"true": design.truth.map(as_printed)}
-        if design.printed("mean").notna().all():
-            columns["printed"] = map("{:g} ({:.2f})".format, design.printed("mean"), design.printed("error"))
-        for method, name in METHODS.items():
-            columns[name] = map("{} ({:.0%})".format, map(number, median[method]), error[method] / design.truth)
-        columns["limits hold"] = map("{:.0%}, {:.0%}".format, coverage["mle"], coverage["posterior"])
-        yield table(["", *columns], zip(design.names, *columns.values(), strict=True))
-    yield "### Why they differ"
-    two = designs[2]
-    missing = [int(design.simulated("failed_fits")["mle"].iloc[0]) for design in designs.values()]
-    plain = two.true_steps.iloc[[-1]].assign(before=0.0, shift=0.0)
-    at_use_alone = variation(ba.Model("time ~ 1", ideal_sample(plain, two.units)))["Intercept"]
-    yield (
-        f"- **The printed errors are too small after step 1.** With two steps, scale[2]'s least relative error is "
-        f"{two.least_variation['scale[2]']:.2f}, or {two.least_variation['scale[2]'] ** 2:.2f} if squared. The paper "
-        f"prints {two.printed('error')['scale[2]']:.2f}.\n"
-        "- **Steps do not help to find life at the use stress here.** The paper says that a plain test at that stress, "
-        "of the same size and length, has about 100 times the error. We find it the more precise of the two: the "
-        f"relative error of its scale is {at_use_alone:.2f}. With no law between levels, the first step only uses "
-        "up units.\n"
-        f"- **The likelihood may have no maximum,** but rise for ever as a shape grows. That happened in {missing[0]} "
-        f"samples with two steps, {missing[1]} with three and {missing[2]} with four. Those count in the medians, and "
-        "not in the MLE's limits.\n"
-        "- **The posterior pools the shapes.** That steadies a middle step. It pulls the last step's shape and scale "
-        "upwards when that step's true shape is the smallest, as it is in all three tests."
-    )
-    yield picture(survival_at_use(designs[3]), figures / "step-stress-use.png", "Reliability at the use stress")
-    yield (
-        "*Figure 13: reliability at the use stress, from three steps. The curve of the mean estimates lies near the "
-        "truth, as in the paper. The curves of single samples, which is what an engineer has, do not.*"
     )
 
 

@@ -79,7 +79,7 @@ def estimator_table(printed, studies, name):
             mle, posterior = studies[f"table {name}, {n} units"], studies.get(f"table {name}, {n} units, posterior")
             means = {own: printed[own][k][0] for own in printed["truth"]}
             theirs = f"{intercept(means):.3f}" if key is None else "{:.3f} ({})".format(*printed[key][k])
-            truth = number(mle.loc[("mle", quantity), "truth"], 4)
+            truth = number(mle.loc[("wald", quantity), "truth"], 4)
             rows.append([label, n, truth, theirs, mean_and_error(mle, quantity), mean_and_error(posterior, quantity)])
     return table([f"table {name}", "n", "true", "printed", "our MLE", "our posterior"], rows)
 
@@ -88,7 +88,7 @@ def convergence(studies, path):
     figure, axes = panels(columns=2, height=3.3, sharey=True)
     sizes = np.array([50, 150, 350, 550])
     for ax, name, title in zip(map(style.axes, axes), ["4.1", "4.14"], ["one sample", "with a covariate"], strict=True):
-        errors = pd.DataFrame([studies[f"table {name}, {n} units"].loc["mle", "mae"] for n in sizes], sizes)
+        errors = pd.DataFrame([studies[f"table {name}, {n} units"].loc["wald", "mae"] for n in sizes], sizes)
         labels = {"shape": "shape ν", "Intercept": "log scale", "z": "slope β₁"}
         for color, (quantity, own) in zip(style.COLORS, errors.filter(labels).items(), strict=False):
             ax.plot(sizes, own, "o", color=color, label=labels[quantity])
@@ -123,7 +123,7 @@ def estimators(simulations, figures):
     yield from (estimator_table(own, studies, name) for name, own in printed.items())
     yield (
         f"We ran {simulations.replicates:,} samples for each MLE, and {posterior.attrs['replicates']} for each "
-        f"posterior, at the smallest size only. The Monte Carlo standard error of an MSE is about {errors['mle']:.0%} "
+        f"posterior, at the smallest size only. The Monte Carlo standard error of an MSE is about {errors['wald']:.0%} "
         f"and {errors['posterior']:.0%} of its value. The thesis ran 10,000."
     )
     yield (

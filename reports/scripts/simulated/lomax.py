@@ -73,6 +73,7 @@ def in_symbols(study, name):
     # At the exponential limit α and θ are infinite, while β and λ stay finite.
     limit = fits["ran_to"] * (np.inf if symbol == "α" else 1) + (np.inf if symbol == "θ" else 0)
     return fits.assign(
+        method=fits["method"].replace("wald", "mle"),  # the same estimates, with quicker limits that we do not use
         covered=fits["truth"].between(fits["lower"], fits["upper"]),
         truth=convert(fits["truth"]),
         estimate=convert(fits["estimate"]),
