@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from pages import draws, limits, number, panels, picture, table
+from pages import CheckedPosteriors, draws, limits, number, panels, picture, table
 
 import bayesalt as ba
 
@@ -116,11 +116,12 @@ def data_and_model(first, second, figures):
     )
     figure, axes = panels(1, 2, 4.8, sharey=True)
     for ax, model, title in zip(axes, (first, second), ("First order", "Second order"), strict=True):
-        ba.plot.probability(model.mle, ax=ax).set_title(title, loc="left")
+        ba.plot.probability(model.mle.with_interval("corrected"), ax=ax).set_title(title, loc="left")
     yield picture(figure, figures / "capacitors-probability.png", "Weibull plots of the five cells under each model")
     yield (
         "*The manual's probability plot (page 14), with the failures added. The first-order lines miss their cells; "
-        "the second-order lines pass through them, and are steeper.*"
+        "the second-order lines pass through them, and are steeper. The bands are our default limits, which are "
+        "corrected for small samples.*"
     )
 
 
@@ -227,12 +228,16 @@ def lives(second, figures):
     left.plot(QUANTILES["estimate"], shares, "k.", label="printed", zorder=3)
     left.plot(QUANTILES[["lower", "upper"]], shares, "k|", markersize=4, label="printed limits", zorder=3)
     right.axvline(second.printed["mean life"], color="k", linestyle=":", label="printed mean life")
-    for fit, color in zip(second.both, ("#0072B2", "#D55E00"), strict=True):
+    # A Wald lower limit on the share failed turns back towards 0 where nearly all have failed.
+    for fit, color in (second.mle.with_interval("corrected"), "#0072B2"), (second.posterior, "#D55E00"):
         ba.plot.cdf(fit, USE, times=times, label=fit.label, color=color, ax=left)
     fitted_law = ba.Scenario("time ~ 1", {"count": [1]}, parameters=at_use)
     ba.plot.density(fitted_law, times=times, label="MLE", ax=right).set_xlabel("time (h)")
     yield picture(figure, figures / "capacitors-life.png", "The distribution of life at 45 °C and 8 V")
-    yield "*The plots of the quantiles (page 12) and of the distribution (page 24). The printed table lies on our MLE.*"
+    yield (
+        "*The plots of the quantiles (page 12) and of the distribution (page 24). The printed table lies on our MLE. "
+        "The MLE's band here is the corrected one, which is wider than the printed limits.*"
+    )
     figure = Figure(layout="constrained")
     ba.plot.trellis(second.mle, "temperature", "voltage", p=(0.05, 0.5, 0.95), figure=figure)
     figure.set_figheight(3.2)
@@ -317,6 +322,13 @@ def laws(first, second, physical):
     )
 
 
+def posteriors(first, second, physical):
+    models = {"first order": first, "second order": second, "Arrhenius and power": physical}
+    yield "## Checks of the posteriors"
+    yield from CheckedPosteriors({name: model.posterior for name, model in models.items()}).paragraphs("law")
+    yield "NRR judges the Weibull family, and hardly sees the wrong laws that the section above rejects."
+
+
 def paragraphs(run, figures):
     first, second, physical = fitted(run.models)
     yield "# Capacitors: the Statgraphics manual beside ours"
@@ -332,3 +344,4 @@ def paragraphs(run, figures):
     yield from residuals(second, figures)
     yield from correlation(second)
     yield from laws(first, second, physical)
+    yield from posteriors(first, second, physical)
