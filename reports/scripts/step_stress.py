@@ -1,12 +1,14 @@
 """The examples of Lantiéri, Guérin and Voiculescu (2009), beside our least squares, MLE and posterior."""
 
 from dataclasses import replace
+from itertools import count, islice
 
 import numpy as np
 import pandas as pd
-from pages import draws, interval, limits, number, picture, table
+from pages import CheckedPosteriors, interval, limits, number, outcome, picture, table
 from scipy import stats
 from scripts.simulated.step_stress import many_samples
+from scripts.steps import resampling
 from scripts.steps.design import LEVEL, METHODS, PAPER, Design, as_printed, interval_factor, listed
 from scripts.steps.figures import histograms, profiles_and_survival, step_plots
 
@@ -28,6 +30,7 @@ def findings(designs):
         f"- **The printed precision cannot be reached.** The ends of the paper's 90% interval for that scale differ by "
         f"a factor of {number(factor['scale[2]'])}. The information in such a test allows about "
         f"{number(interval_factor(two.least_variation['scale[2]']), 2)}.\n"
+        "- **The bootstrap's correction does not help,** and after step 1 the resampled estimates are not lognormal.\n"
         f"- **The MLE is closer than least squares** for {(errors['mle'] < errors['lse']).sum()} of the {len(errors)} "
         f"parameters of the three tests. But with four steps it does not exist in {no_maximum:.0%} of samples.\n"
         f"- **The posterior always exists,** and its 95% limits held the truth {coverage.min():.0%} to "
@@ -112,16 +115,6 @@ def intervals(design):
     yield from (f"The posterior warns: *{warning}*" for warning in design.fits["posterior"].warnings)
 
 
-def resampling_only_failures(design, replicates):
-    """The last scale by least squares, in resamples drawn as the paper draws them."""
-    rng, data = np.random.default_rng(1), design.model.data
-    failed, survivors = data[data["status"] == "failed"], data[data["status"] != "failed"]
-    resamples = (
-        pd.concat([failed.sample(frac=1, replace=True, random_state=rng), survivors]) for _ in range(replicates)
-    )
-    return [design.model.replace(data=own).lse().summary().loc[design.names[-2], "estimate"] for own in resamples]
-
-
 def two_steps(design, run, figures):
     later, shifts = design.failures.query("step == 1"), (design.first_stage["shift"][1], design.true_steps["shift"][1])
     straightness = [np.corrcoef(np.log(later["time"] + shift), later["height"])[0, 1] for shift in shifts]
@@ -139,28 +132,19 @@ def two_steps(design, run, figures):
         f"at either shift, with correlations of {straightness[0]:.5f} at ours and {straightness[1]:.5f} at the true "
         "one. After the first step, only that slight bend tells the scale from the shape."
     )
-    yield "### The bootstrap (table 2, figures 9 and 10)"
+    yield "### The bootstrap's intervals (table 2)"
     yield from intervals(design)
     yield picture(histograms(design), figures / "step-stress-bootstrap.png", "Histograms of the last scale and shape")
-    yield "*The scale and the shape at the use stress, on log axes. The last bar takes in all that lies beyond it.*"
-    skewness = np.log(draws(design.fits["lse"])["scale[2]"]).skew()
-    lower, upper = np.quantile(resampling_only_failures(design, count := run.capped(200)), [0.05, 0.95])
+    yield "*Figures 9 and 10: the scale and the shape at the use stress. The last bar holds every larger value.*"
+    resamples = resampling.Resamples.draw(design, run.capped(resampling.RESAMPLES))
+    lower, upper = resamples.estimates["scale[2]"].quantile([0.05, 0.95])
     yield (
         "Our intervals for step 2 are far wider than the printed ones. We resample all the units, and the paper only "
-        f"the failures, but that is not the cause: {count} resamples drawn its way give {number(lower)} to "
-        f"{number(upper)} for scale[2]. The paper also finds its histograms lognormal. Ours have a long tail even on "
-        f"a log axis: by least squares the skewness of log scale[2] is {skewness:.1f}, where a lognormal has 0."
+        f"the failures, but that is not the cause: resamples drawn its way give {number(lower)} to {number(upper)} for "
+        "scale[2]."
     )
-    uncorrected = design.printed("uncorrected")
-    outside = ~uncorrected.between(design.printed("lower"), design.printed("upper"))
-    yield (
-        "The paper's *corrected* estimate is the mean of the resampled ones, which adds the bias a second time. We "
-        "keep the sample's own estimate, and `bootstrap(correction=\"mean\")` gives a version of the paper's. "
-        "Resamples gather around the estimate of the sample that they come from, and cannot know the truth. Yet in "
-        "table 2 all the intervals hold the true values, and "
-        f"{outside.sum()} of the {len(outside)} leave out that estimate, "
-        f"such as {uncorrected['scale[2]']:g} for scale[2]."
-    )
+    yield from resampling.correction(resamples, run)
+    yield from resampling.lognormality(resamples)
 
 
 def three_steps(design, figures):
@@ -171,7 +155,7 @@ def three_steps(design, figures):
     yield from intervals(design)
 
 
-def four_steps(design, figures):
+def four_steps(design, run, figures):
     yield "## One sample with four steps (section 4.4)"
     yield picture(step_plots(design), figures / "step-stress-4-steps.png", "Weibull plots of four steps")
     yield "*The same plots for the test of tables 5 and 6.*"
@@ -185,17 +169,36 @@ def four_steps(design, figures):
         "Our intervals say that this test tells almost nothing about life at its last level. The MLE's bootstrap for "
         "that level even misses the truth, which the posterior's interval holds."
     )
+    yield from resampling.with_four_steps(resampling.Resamples.draw(design, run.capped(resampling.RESAMPLES)))
+
+
+def without_an_mle(design):
+    """The models of those simulated samples, in the order of their seeds, whose likelihood has no maximum."""
+    for seed in count():
+        model = design.scenario.model(design.scenario.simulate(seed=seed))
+        try:
+            model.mle()
+        except ba.FitError:
+            yield seed, model
+
+
+def posteriors(designs, run):
+    fits = {f"{steps} steps": design.fits["posterior"] for steps, design in designs.items()}
+    for seed, model in islice(without_an_mle(designs[4]), run.capped(3)):
+        fits[f"4 steps, no MLE (seed {seed})"] = model.sample(seed=seed)
+    yield "## Checks of the posteriors"
     yield (
-        "The next table needs no sample. Beside the printed coefficients of variation (table 6) is the least that the "
-        "Fisher information of this test allows an unbiased estimator."
+        "These are the posteriors above, and those of the first simulated four-step samples that have no MLE. The "
+        "checks need none."
     )
-    printed, least = design.printed("variation"), design.least_variation
-    yield table(
-        ["step", "scale: printed", "scale: least possible", "shape: printed", "shape: least possible"],
-        (
-            [k + 1, *(text for name in names for text in (f"{printed[name]:.1%}", f"{number(100 * least[name], 2)}%"))]
-            for k, names in enumerate(np.reshape(design.names, (-1, 2)))
-        ),
+    yield from CheckedPosteriors(fits).paragraphs("sample")
+    closed_form = ba.nrr(designs[2].model.mle())
+    reseeded = [ba.nrr(designs[2].fits["posterior"], seed=seed).pvalue for seed in range(2, 2 + run.capped(5))]
+    yield (
+        "Every sample here comes from the model that is fitted to it, so a rejection is a false alarm, which one such "
+        f"sample in 20 should raise. The two-step sample lies near the line: {len(reseeded)} other seeds give "
+        f"p = {min(reseeded):.2g} to {max(reseeded):.2g}. At its MLE, whose cells have slightly different edges, NRR "
+        f"gives {outcome(closed_form)}."
     )
 
 
@@ -238,6 +241,7 @@ def paragraphs(run, figures):
     yield from model(designs, figures)
     yield from two_steps(designs[2], run, figures)
     yield from three_steps(designs[3], figures)
-    yield from four_steps(designs[4], figures)
+    yield from four_steps(designs[4], run, figures)
+    yield from posteriors(designs, run)
     yield from many_samples(designs, figures)
     yield from slips(designs[4])
