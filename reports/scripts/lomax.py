@@ -4,8 +4,9 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
-from pages import limits, number, panels, picture, table
+from pages import CheckedPosteriors, held_at, known_law, limits, number, panels, picture, table
 from scripts.simulated import lomax as simulated
+from scripts.simulated import lomax_coverage
 
 import bayesalt as ba
 from bayesalt.plot.style import COLORS
@@ -23,29 +24,26 @@ def law(shape, scale):
     return ba.Scenario("time ~ 1", {"count": [1]}, "lomax", parameters=lomax_values(shape, scale))
 
 
-def held_at(model, shape, scale):
-    """The fit of `model` with nothing left to estimate."""
-    return model.replace(priors={name: ba.fixed(value) for name, value in lomax_values(shape, scale).items()}).mle()
-
-
 def shape_and_scale(summary):
     return limits(summary.loc["shape"]), limits(np.exp(summary.loc["Intercept", ["estimate", "lower", "upper"]]))
 
 
 def what_we_found(mle, posterior, families, tables):
     shape, scale = PRINTED["complete"].values()
+    median = held_at(mle.model, lomax_values(shape, scale)).quantile(0.5)["estimate"].item()
     ours = mle.summary()["estimate"]
     yield "## What we found"
     yield (
         f"- **The printed fit does not describe the listed remission times.** The thesis gives α = {shape} and "
-        f"θ = {scale}, for a median of {number(held_at(mle.model, shape, scale).quantile(0.5)['estimate'].item())} "
+        f"θ = {scale}, for a median of {number(median)} "
         f"months. The data's median is {number(mle.model.data['time'].median())}. Our MLE is "
         f"α = {number(ours['shape'])} and θ = {number(np.exp(ours['Intercept']))}, and our posterior has "
         f"α = {limits(posterior.summary().loc['shape'])}.\n"
         f"- **The Lomax is not the best law for them.** By AIC it comes {families.index(mle) + 1}th of "
         f"{len(families)}, behind even the exponential.\n"
         "- **The estimates of tables 3.13 and 3.14 do not exist.** On those data the likelihood has no maximum.\n"
-        f"- **The simulation tables claim more precision than the data hold.** {tables.finding()}"
+        f"- **The simulation tables claim more precision than the data hold.** {tables.finding()}\n"
+        f"- {lomax_coverage.finding(tables)}"
     )
 
 
@@ -71,9 +69,42 @@ def the_model(figures):
     yield "*After figure 3.1: the density, at values that the simulations use.*"
 
 
+def repairs():
+    shape, scale, median, sigma, allowed = 2.5, 3000, 4, 0.5, 8
+    life = known_law("lomax", lomax_values(shape, scale))
+    repair = known_law("lognormal", {"Intercept": np.log(median), "sigma": sigma})
+    mttf, mttr = (fit.mean_life()["estimate"].item() for fit in (life, repair))
+    in_time = 1 - repair.reliability(allowed)["estimate"].item()
+    available = ba.availability(life, mttr)["estimate"].item()
+    yield "## MTTF, MTTR, MTBF and maintainability (section 1.1)"
+    yield (
+        "The thesis defines these measures, and works no example. Fit the times to failure as `life` and the times to "
+        f"repair as `repair`, and each is one call. The values below are for a Lomax life with α = {shape} and "
+        f"θ = {scale:,} hours, and a lognormal repair with a median of {median} hours and σ = {sigma}."
+    )
+    yield table(
+        ["measure", "in bayesalt", "value"],
+        [
+            ["mean time to failure (MTTF)", "`life.mean_life()`", f"{mttf:,.1f} h"],
+            ["mean time to repair (MTTR)", "`repair.mean_life()`", f"{number(mttr)} h"],
+            ["mean time between failures (MTBF)", "MTTF + MTTR", f"{mttf + mttr:,.1f} h"],
+            [
+                f"maintainability: the share of repairs done within {allowed} hours",
+                f"1 − `repair.reliability({allowed})`",
+                f"{in_time:.1%}",
+            ],
+            ["availability in the long run: MTTF / MTBF", "`ba.availability(life, MTTR)`", f"{available:.2%}"],
+        ],
+    )
+    yield (
+        "Many engineers mean by MTBF the working time alone, which is the MTTF here. A Lomax's MTTF is θ/(α − 1), and "
+        "is infinite unless α exceeds 1."
+    )
+
+
 def all_the_times(mle, posterior, figures):
     shape, scale = PRINTED["complete"].values()
-    printed, time = held_at(mle.model, shape, scale), mle.model.data["time"]
+    printed, time = held_at(mle.model, lomax_values(shape, scale)), mle.model.data["time"]
     yield "## The remission times (section 3.8)"
     yield f"These are the months of remission of {len(time)} patients with bladder cancer. None is censored."
     figure, axes = panels(columns=2)
@@ -92,14 +123,14 @@ def all_the_times(mle, posterior, figures):
         zip(
             ["shape α", "scale θ", "median, months", "log-likelihood"],
             [str(shape), str(scale), number(printed.quantile(0.5)["estimate"].item()), f"{printed.loglik:.2f}"],
-            [*shape_and_scale(mle.summary(interval="profile")), limits(mle.quantile(0.5).iloc[0]), f"{mle.loglik:.2f}"],
+            [*shape_and_scale(mle.summary()), limits(mle.quantile(0.5).iloc[0]), f"{mle.loglik:.2f}"],
             [*shape_and_scale(posterior.summary()), limits(posterior.quantile(0.5).iloc[0]), ""],
             strict=True,
         ),
     )
     yield (
-        "The last two rows of the printed column are what the printed α and θ imply. The MLE's limits on α and θ are "
-        "from the profile likelihood. They have no upper end, because an exponential fits these data almost as well. "
+        "The last two rows of the printed column are what the printed α and θ imply. The MLE's limits on α and θ "
+        "have no upper end, because an exponential fits these data almost as well. "
         "The posterior's upper limits therefore come from its prior. The median is well known either way."
     )
 
@@ -159,18 +190,19 @@ def mle_or_none(model):
         return "none", "none"
 
 
-def stopped_early(model, figures):
+def stopped_early(posteriors, figures):
+    """`posteriors` has the fit of the data that were stopped at each number of failures."""
     estimates, logliks = [], []
     figure, axes = panels(columns=3, height=3.4, sharey=True)
     for ax, (failures, *plain), (_, shape, scale, factor) in zip(
         axes, PRINTED["stopped"]["rows"], PRINTED["accelerated"]["rows"], strict=True
     ):
-        cut = stopped_at(model, failures)
-        posterior, stressed = cut.sample(seed=1), (shape * factor, scale)
+        posterior, stressed = posteriors[failures], (shape * factor, scale)
+        cut = posterior.model
         columns = plain, (shape, scale), mle_or_none(cut), shape_and_scale(posterior.summary())
         estimates += [[failures, name, *map(str, cells)] for name, *cells in zip("αθ", *columns, strict=True)]
         estimates.append([failures, "λ", "", str(factor), "none", "none"])
-        fits = held_at(cut, *plain), held_at(cut, *stressed), cut.replace(family="exponential").mle()
+        fits = *(held_at(cut, lomax_values(*own)) for own in (plain, stressed)), cut.replace(family="exponential").mle()
         logliks.append([failures, *(f"{fit.loglik:.2f}" for fit in fits)])
         where = {"times": np.linspace(0.01, 4, 100), "ax": ax}
         ba.plot.survival(posterior, data=True, label="our posterior", color=POSTERIOR, **where)
@@ -204,22 +236,37 @@ def stopped_early(model, figures):
     )
 
 
+def the_posteriors(complete, stopped):
+    posteriors = {"all the times": complete} | {f"stopped at r = {r}": fit for r, fit in stopped.items()}
+    yield "### Checks of the posteriors"
+    yield from CheckedPosteriors(posteriors).paragraphs("Lomax")
+    yield (
+        "The stopped samples have no MLE, and these checks need none. On all the times NRR is less sensitive than the "
+        "three distances above, which reject the Lomax."
+    )
+
+
 def paragraphs(run, figures):
     results = run("lomax")
     mle, posterior = results.fits[:2]
     families = sorted((fit for fit in results.fits if fit.method == "mle"), key=lambda fit: fit.aic)
+    stopped = {r: stopped_at(mle.model, r).sample(seed=1) for r, *_ in PRINTED["stopped"]["rows"]}
     tables = simulated.Tables(PRINTED["simulations"], results.simulations)
     yield "# The Lomax law: a thesis's results beside ours"
     yield (
         "The source is chapter 3 of a master's thesis, in French, on the Lomax law in accelerated tests. Our copy has "
         "neither its title page nor its pictures, so the figures here follow their captions and the text. Our study is "
         "[models/lomax.toml](../models/lomax.toml). MLE stands for the maximum likelihood estimate. A posterior is "
-        "given by its median, under the default priors, and limits in parentheses are at 95%."
+        "given by its median, under the default priors, and limits in parentheses are at 95%. The MLE's are the "
+        "default ones, [corrected for small samples](../docs/models.md#an-mles-limits)."
     )
     yield from what_we_found(mle, posterior, families, tables)
     yield from the_model(figures)
+    yield from repairs()
     yield from all_the_times(mle, posterior, figures)
     yield from other_data(mle.model.data["time"])
     yield from which_law(mle, families, tables.replicates)
-    yield from stopped_early(mle.model, figures)
+    yield from stopped_early(stopped, figures)
+    yield from the_posteriors(posterior, stopped)
     yield from simulated.paragraphs(tables, figures)
+    yield from lomax_coverage.paragraphs(tables)

@@ -75,6 +75,8 @@ def in_symbols(study, name):
     return fits.assign(
         method=fits["method"].replace("wald", "mle"),  # the same estimates, with quicker limits that we do not use
         covered=fits["truth"].between(fits["lower"], fits["upper"]),
+        lower_holds=fits["one_sided_lower"] <= fits["truth"],  # these two are on our parameter, before `convert`
+        upper_holds=fits["truth"] <= fits["one_sided_upper"],
         truth=convert(fits["truth"]),
         estimate=convert(fits["estimate"]),
         reached=convert(fits["estimate"].fillna(limit)),
@@ -90,6 +92,8 @@ def summed_up(fits):
         "relative_error": squares.sem() / (2 * squares.mean()),  # of the RMSE
         "failed": fits["failed"].mean(),
         "covered": fits["covered"].mean(),
+        "lower_holds": fits["lower_holds"].mean(),
+        "upper_holds": fits["upper_holds"].mean(),
     }
 
 
@@ -141,14 +145,13 @@ class Tables:
     def shown(self, symbol, *names):
         """One parameter's table, for the designs of the thesis's tables `names`."""
         rows = []
-        for (name, n, r, note), methods in self.ours.query("symbol == @symbol and table in @names").groupby(
+        for _, methods in self.ours.query("symbol == @symbol and table in @names").groupby(
             ["table", "n", "r", "note"], sort=False
         ):
             mle, *posterior = (row for _, row in methods.iterrows())
-            when = re.sub(r", withdrawn at the (\w+) failure", r", \1", note)
             rows.append(
                 [
-                    f"{name}: {r} of {n}{when}",
+                    design_label(mle),
                     number(mle["truth"]),
                     pair(mle["printed_mean"], mle["printed_rmse"]),
                     number(mle["bound"], 2),
@@ -163,6 +166,11 @@ class Tables:
             )
         no_mle = ["no MLE"] if symbol == "α" else []
         return table([NAMES[symbol], "true", "printed", "bound", "our MLE", *no_mle, "our posterior", "covered"], rows)
+
+
+def design_label(row):
+    when = re.sub(r", withdrawn at the (\w+) failure", r", \1", row["note"])
+    return f"{row['table']}: {row['r']} of {row['n']}{when}"
 
 
 def pair(centre, rmse):
@@ -306,7 +314,6 @@ def factors(tables, path):
 def hazard_accelerated(tables, figures):
     rows = tables.ours.query("symbol == 'λ' and method == 'posterior'")
     ratio = rows["rmse"] / rows["printed_rmse"]
-    shapes = tables.ours.query("symbol == 'α' and method == 'posterior' and table in ['3.9', '3.10']")["covered"]
     yield "### Stress that multiplies the failure rate (tables 3.9 and 3.10)"
     yield (
         "The likelihood of section 3.7 has one sample, which determines only the product αλ. We run the two regimes "
@@ -320,9 +327,7 @@ def hazard_accelerated(tables, figures):
         "These tests can measure the acceleration, roughly. The posterior's limits held the true λ in "
         f"{rows['covered'].min():.0%} to {rows['covered'].max():.0%} of the samples, and its RMSE is "
         f"{ratio.min():.1f} to {ratio.max():.1f} times the printed one. They can hardly measure α and θ, for which "
-        "the posterior leans on its prior. That prior centres α above the true values, so it draws them upwards. The "
-        f"limits held α in {shapes.min():.0%} to {shapes.max():.0%} of the samples. If you know the shape roughly, "
-        "state it as a prior."
+        "the posterior leans on its prior."
     )
 
 
