@@ -4,8 +4,9 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
-from pages import limits, number, panels, picture, table
+from pages import CheckedPosteriors, held_at, limits, number, outcome, panels, picture, table
 from scipy import stats
+from scripts.laws import inverse_weibull
 from scripts.simulated import goodness_of_fit as simulated
 
 import bayesalt as ba
@@ -35,7 +36,6 @@ class Example:
         self.mle, self.posterior = results.fits[:2]
         self.best = min((fit for fit in results.fits if fit.method == "mle"), key=lambda fit: fit.aic)
         self.nrr = ba.nrr(self.mle, self.printed["cells"], scale="time")
-        self.predictive_pvalue = results.record["fits"][1]["checks"]["tests"]["family"]["pvalue"]
         self.slopes = self.printed.get("slopes", {})
         estimate = self.printed["estimate"]
         self.estimate = estimate | {"alpha": estimate["alpha"] * self.printed.get("time_scale", 1)}
@@ -44,7 +44,7 @@ class Example:
     def loglik_at(self, estimate):
         """The log-likelihood at values in the thesis's terms, with its slopes."""
         values = {"Intercept": simulated.intercept(estimate), "shape": estimate["nu"], **self.slopes}
-        return self.mle.model.replace(priors={name: ba.fixed(value) for name, value in values.items()}).mle().loglik
+        return held_at(self.mle.model, values).loglik
 
 
 def verdict(pvalue):
@@ -73,7 +73,8 @@ def what_we_found(examples, simulations):
     )
 
 
-def the_model(head_neck, figures):
+def the_model(examples, figures):
+    head_neck = examples[0]
     yield "## The model"
     yield (
         "The thesis's generalized inverse Weibull has failed by time t, under covariates z, with probability "
@@ -91,33 +92,8 @@ def the_model(head_neck, figures):
         "So the information matrices that the thesis inverts are singular. We fit `inverse_weibull`, whose `Intercept` "
         "is the log scale and whose `shape` is ν, and convert the printed estimates to those."
     )
-    figure, axes = panels(2, 2, height=5.2)
-    sets = [
-        ("figure 7: α = 2, γ = 2", ba.plot.density, {"alpha": 2, "gamma": 2}, "nu", [0.5, 2, 4], (0.02, 50)),
-        ("figure 8: α = 2, ν = 2", ba.plot.density, {"alpha": 2, "nu": 2}, "gamma", [0.01, 0.5, 5], (0.05, 50)),
-        ("figure 10: α = 2, γ = 2", ba.plot.hazard, {"alpha": 2, "gamma": 2}, "nu", [0.62, 1.5, 5], (0.05, 100)),
-        (
-            "figure 12: α = 2, γ = 5, β₀ = 6",
-            ba.plot.hazard,
-            {"alpha": 2, "gamma": 5, "b0": 6},
-            "nu",
-            [0.5, 1, 3],
-            (50, 1e5),
-        ),
-    ]
-    for ax, (title, draw, held, varied, values, span) in zip(axes, sets, strict=True):
-        ax.set_xscale("log")
-        for color, value in zip(COLORS, values, strict=False):
-            label = f"{'ν' if varied == 'nu' else 'γ'} = {value}"
-            draw(law(held | {varied: value}), times=np.geomspace(*span, 200), label=label, color=color, ax=ax)
-        ax.set(title=title, yscale="linear")
-        ax.set_ylim(bottom=0)
-        ax.legend(frameon=False, fontsize="small")
-    yield picture(figure, figures / "goodness-of-fit-shapes.png", "Densities and failure rates, each with one peak")
-    yield (
-        "*After figures 7, 8, 10 and 12, the last at z = 0. Every failure rate rises from 0 to one peak and falls "
-        "again. The monotone and bathtub shapes that the thesis describes do not occur.*"
-    )
+    yield from inverse_weibull.shapes(figures)
+    yield from inverse_weibull.moments(examples)
 
 
 def estimates(examples, figures):
@@ -215,10 +191,6 @@ def cells(examples, figures):
     )
 
 
-def outcome(result):
-    return f"{result.statistic:.2f} on {result.df} df, p = {result.pvalue:.2g}"
-
-
 def as_printed(statistic, conclusion):
     return f"{statistic:.2f}, {conclusion}"
 
@@ -247,13 +219,9 @@ def the_tests(examples):
     )
     yield (
         "By default bayesalt chooses the number of cells itself, and cuts them on the residuals, since cells of time "
-        "mostly separate the stress levels. Given a posterior, it finds the p-value by running the test again on data "
-        "simulated from the draws, so that p-value is never below one over the number of those runs."
+        "mostly separate the stress levels."
     )
-    yield table(
-        ["data", "our MLE, default cells", "our posterior"],
-        [[own.title, outcome(ba.nrr(own.mle)), f"p = {own.predictive_pvalue:.2g}"] for own in examples],
-    )
+    yield table(["data", "our MLE, default cells"], [[own.title, outcome(ba.nrr(own.mle))] for own in examples])
     yield (
         "On those cells the lung cancer and dielectric data no longer reject the inverse Weibull, so the evidence "
         "against it is weak there. The dielectric data have another fault, which this test hardly sees: the highest "
@@ -282,6 +250,19 @@ def the_tests(examples):
     )
 
 
+def the_posteriors(examples):
+    yield "## Checks of the posteriors"
+    checked = CheckedPosteriors({own.title: own.posterior for own in examples})
+    yield from checked.paragraphs("inverse Weibull")
+    replicates = len(checked.tests[examples[0].title].replicates)
+    yield (
+        f"A p-value from {replicates} simulated tests cannot be below {1 / (replicates + 1):.3f}, and near 0.05 its "
+        f"Monte Carlo error is {np.sqrt(0.05 * 0.95 / replicates):.2f}. The statistic also takes its variance from "
+        "those tests, and is found at the posterior's peak. So a case near the line, such as lupus, can fall on the "
+        "other side of it than at the MLE."
+    )
+
+
 def what_fits_better(examples):
     yield "## What fits better"
     yield (
@@ -306,12 +287,14 @@ def paragraphs(run, figures):
         "Badji Mokhtar University, Annaba, 2014. It builds a chi-squared test of fit for censored accelerated tests, "
         "which bayesalt has as `ba.nrr`. Our copy has no pictures, so the figures here follow their captions. Our "
         "studies are in [models/goodness-of-fit/](../models/goodness-of-fit/). MLE stands for the maximum likelihood "
-        "estimate. A posterior is given by its median, under the default priors, and limits are at 95%."
+        "estimate. A posterior is given by its median, under the default priors. Limits are at 95%, and the MLE's are "
+        "the default ones, [corrected for small samples](../docs/models.md#an-mles-limits)."
     )
     yield from what_we_found(examples, simulations)
-    yield from the_model(examples[0], figures)
+    yield from the_model(examples, figures)
     yield from estimates(examples, figures)
     yield from cells(examples, figures)
     yield from the_tests(examples)
+    yield from the_posteriors(examples)
     yield from what_fits_better(examples)
     yield from simulated.paragraphs(simulations, figures)
