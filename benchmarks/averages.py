@@ -1,8 +1,10 @@
 """What does an average of eight posteriors cost beside its fits, and how many compilations do they take?"""
 
 import time
+from functools import partial
 from itertools import product
 
+import numpy as np
 from common import publish, table
 
 import bayesalt as ba
@@ -18,6 +20,18 @@ def seconds(work):
     start = time.process_time()
     result = work()
     return time.process_time() - start, result
+
+
+def of_mles(models):
+    average = ba.average([model.mle() for model in models])
+    average.quantile(0.1, USE)  # each candidate simulates the tests behind its correction once
+    questions = {
+        "B1 and B10": partial(average.quantile, [0.01, 0.1], USE),
+        "a band of 100 reliabilities": partial(average.reliability, np.geomspace(1e4, 1e7, 100), USE),
+        "an allowed stress": partial(average.stress_for, 87_600, 0.1, "V", {"T": USE["T"]}),
+    }
+    for name, ask in questions.items():
+        yield [name, *(f"{seconds(partial(ask, interval=kind))[0]:.2f}" for kind in ("corrected", "wald"))]
 
 
 def main():
@@ -43,6 +57,8 @@ def main():
         "Four laws by two families, on 60 units in five cells. Each posterior has 4,000 draws. Times are CPU seconds.",
         table(["step", "seconds"], [[name, f"{spent:.3f}"] for name, spent in steps.items()]),
         f"The average and its answers add {(averaging + asking) / fitting:.0%} to the cost of the fits.",
+        "An average of the eight MLEs, with each kind of limits:",
+        table(["question", "corrected", "Wald"], of_mles(models)),
         "The first fit of each model in a process. A new program is compiled, or read from the disk cache if it is "
         "there; models that differ only in their law share one.",
         table(["model", "new programs", "seconds"], rows),

@@ -19,7 +19,7 @@ LAWS = {
     ),
     "boxcox": ({"Intercept": 7.0, "boxcox(x)": -15.0, "power": -2.0}, lambda x: special.boxcox(x / X0, -2), (200,)),
 }
-KINDS = ("constant typed in", "Wald", "profile", "posterior")
+KINDS = ("constant typed in", "Wald", "MLE", "posterior")
 
 
 def limits_of(model, constant, at, seed):
@@ -31,8 +31,8 @@ def limits_of(model, constant, at, seed):
     typed = model.replace(priors={constant: ba.fixed(fit.summary().loc[constant, "estimate"])}).mle()
     tables = (
         typed.quantile(0.1, at),
+        fit.quantile(0.1, at, interval="wald"),
         fit.quantile(0.1, at),
-        fit.quantile(0.1, at, interval="profile"),
         model.sample(500, 2, seed, progress=False).quantile(0.1, at),
     )
     return [own[["lower", "upper"]].to_numpy() for own in tables]
@@ -64,6 +64,7 @@ if __name__ == "__main__":
         "Coverage (%) of 95% limits on B10 and, in brackets, how often the lower limit was too high (2.5% if exact). "
         f"Each of {RUNS} tests (Monte Carlo error 2 points) has 15 lognormal units at each of 270, 290, 330 and 380, "
         "and stops at 20,000. The true fatigue limit is 210, and the true power is -2. Tests with no MLE are left out. "
-        "The first kind fixes the constant at its estimate, as typing it into the term does.",
+        "The first kind fixes the constant at its estimate, as typing it into the term does. It and the MLE have the "
+        "default limits. Wald's are blank where the estimated life is infinite, which counts as a miss.",
         table(["law", "stress in use", "true B10", "tests", *KINDS], [row for law in LAWS for row in rows(law)]),
     )
