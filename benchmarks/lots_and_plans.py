@@ -88,7 +88,7 @@ def plans(family):
         time=2000,
     )
     for design in plan.designs:
-        row = design.check(4000, seed=1, workers=1).iloc[0]
+        row = design.check(4000, seed=1, workers=1, methods=["wald"]).iloc[0]
         yield [
             family,
             design.name,
