@@ -28,7 +28,9 @@ register(
         extras=(
             Extra(
                 "shape",
-                prior=(0.0, 2.0),  # the likelihood levels off only upwards, which a higher centre would add to
+                # The likelihood levels off only upwards, so the centre is low. At 0 the lower limit on a shape of 1
+                # misses 14% of small tests, and at -3 the upper limit on a shape of 5 misses as many.
+                prior=(-1.5, 2.0),
                 bounds=(-30.0, 16.0),
                 too_low=NO_BOUND,
                 too_high=_EXPONENTIAL_LIMIT,
