@@ -229,6 +229,13 @@ def test_a_fit_of_format_6_keeps_its_power_and_the_failures_behind_its_earlier_f
     assert fit.model.map().estimate.theta == pytest.approx(fit.estimate.theta, abs=1e-5)
 
 
+def test_a_fit_of_format_7_keeps_its_prior_on_the_gap_below_the_mildest_failure():
+    """It is the MAP of a fatigue test in which units failed at stresses from 300 up."""
+    fit = ba.load(TESTS / "saved" / "format-7.nc")
+    assert fit.model.joint_prior.defaults.ceilings == {fit.model.problem.life.index("limit"): 300}
+    assert fit.model.map().estimate.theta == pytest.approx(fit.estimate.theta, rel=1e-5)
+
+
 @pytest.mark.parametrize("sample", sorted((TESTS / "saved").glob("format-[1-5]*.nc")), ids=lambda path: path.stem)
 def test_a_fit_of_an_older_format_keeps_the_power_of_one_half(sample):
     assert {fit.model.joint_prior.defaults.power for _, fit in ba.load(sample).candidates} == {0.5}

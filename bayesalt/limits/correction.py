@@ -26,7 +26,7 @@ _LARGEST = 2.0  # a larger correction comes of simulated tests that the fit cann
 
 
 class Correction:
-    """For one fit. It raises `DataError` if the test cannot be simulated."""
+    """For one fit."""
 
     def __init__(self, problem: Problem, peak: Peak) -> None:
         self._peak, size = peak, len(peak.covariance)

@@ -251,18 +251,15 @@ class Corrected(Profile):
         self.note = f"Limits are corrected by r*, for a test run as this one was. {self.problem.censoring_note}"
 
     @cached_property
-    def _correction(self) -> Correction | None:
-        try:
-            with backend.quiet():
-                return Correction(self.problem, self._peak)
-        except DataError:  # too few units can fail for a simulated test ever to end
-            return None
+    def _correction(self) -> Correction:
+        with backend.quiet():
+            return Correction(self.problem, self._peak)
 
     def _first_goals(self, slopes: Array, scores: Array) -> Array:
         return scores
 
     def _corrections(self, fits: Fits, scores: Array, goals: Array) -> Array:
-        return super()._corrections(fits, scores, goals) if self._correction is None else self._correction(fits)
+        return self._correction(fits)
 
     def traced(self, quantity: Quantity, scores: Array) -> Array:
         """The limits are read from a few fits along each profile. Any that cannot be is solved for."""
