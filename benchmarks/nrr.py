@@ -11,7 +11,7 @@ import bayesalt as ba
 from bayesalt.checks.verdict import without_suggestions
 
 TRUE_TESTS, WRONG_TESTS = 300, 100
-COSTLY = ("lots", "random rates")  # their effects are integrated out of each replicate, so they get half as many tests
+COSTLY = ("lots", "random rates", "some blank", "mixture")  # these get half as many tests
 LEVEL, METHODS = 0.05, ("MLE", "posterior")
 
 
@@ -20,13 +20,13 @@ def fitted(model, method, seed):
 
 
 def trial(design, wrong, seed):
-    """One simulated test, by both estimators. They take turns at the whole verdict on a true model."""
+    """One simulated test, by both estimators. Each gives the whole verdict on one true model in four."""
     model, rows = design(np.random.default_rng([seed, wrong]), wrong), []
     for turn, method in enumerate(METHODS):
         row = {"method": method, "wrong": wrong, "count": model.problem.evidence}
         with suppress(ba.BayesaltError):
             fit = fitted(model, method, seed)
-            if wrong or seed % 2 != turn:
+            if wrong or seed % 4 != turn:
                 result = ba.nrr(fit, seed=seed)
             else:
                 verdict = without_suggestions(fit, seed, 500)
@@ -137,10 +137,10 @@ def write(trials):
         *findings(trials),
         "## Each kind of data and model",
         "The *size* is the percentage of true models that NRR rejects at 5%, with its default options, and the *power* "
-        f"that of {WRONG_TESTS} wrong ones (half as many with random effects). [nrr_designs.py](../nrr_designs.py) has "
+        f"that of {WRONG_TESTS} wrong ones (half as many in the costliest designs). [nrr_designs.py](../nrr_designs.py) has "
         "each design and its wrong truth, which is most often lognormal lives fitted as Weibull. *Stated* is the power "
         "that the result itself claims, against a misfit of 25%. The last column is the percentage of true models that "
-        "the whole verdict doubts. Tests are judged, by the MLE / the posterior, unless they have no such estimate or "
+        "the whole verdict doubts, in half of the tests. Tests are judged, by the MLE / the posterior, unless they have no such estimate or "
         "under 6 failures. For degradation, *failures* counts the units or, with no random rate, the readings.",
         table([*header, "stated", "verdict"], by_design(trials)),
         *others(),

@@ -176,7 +176,11 @@ class _Forms(NamedTuple):
 
 
 def _quadratic_forms(rows: Array, cells: int) -> _Forms:
-    """Each test is judged by the regression and the covariance of all the others, so that it cannot hide its misfit."""
+    """Each test's statistic is Wilks' for its being an outlier among the others in its excesses, given its score.
+
+    With many tests that is the squared length of its whitened excesses. Unlike that length, it does not shrink when the
+    test sways the regression; and with Bartlett's factor, its law hardly depends on the number of tests.
+    """
     known = np.isfinite(rows).all(axis=1)
     if 2 * known.sum() < len(rows):
         raise CannotJudge("Most simulated tests have no finite likelihood at this fit.", USE_PREDICTIVE)
@@ -187,13 +191,10 @@ def _quadratic_forms(rows: Array, cells: int) -> _Forms:
     left = _whitened(unexplained, NO_FREEDOM)
     of_score, of_excess = (score**2).sum(axis=1), (left**2).sum(axis=1)
     statistics, scores = np.full((2, len(rows)), np.nan)
-    statistics[known], scores[known] = _left_out(of_score + of_excess) - _left_out(of_score), of_score
+    others, bartlett = len(score) - 1, len(score) - 2 - score.shape[1] - left.shape[1] / 2
+    before, after = (np.maximum(1 - length / others, NO_FREEDOM) for length in (of_score, of_score + of_excess))
+    statistics[known], scores[known] = bartlett * np.log(before / after), of_score
     return _Forms(statistics, scores, left.shape[1], float(unexplained.var(axis=0) @ spread[:cells] ** 2))
-
-
-def _left_out(distances: Array) -> Array:
-    """From each row's squared Mahalanobis distance among all the rows, that from the others (Sherman-Morrison)."""
-    return distances / np.maximum(1 - distances / (len(distances) - 1), NO_FREEDOM)
 
 
 def _whitened(columns: Array, least_variance: float) -> Array:
