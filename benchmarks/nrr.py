@@ -137,11 +137,12 @@ def write(trials):
         *findings(trials),
         "## Each kind of data and model",
         "The *size* is the percentage of true models that NRR rejects at 5%, with its default options, and the *power* "
-        f"that of {WRONG_TESTS} wrong ones (half as many in the costliest designs). [nrr_designs.py](../nrr_designs.py) has "
-        "each design and its wrong truth, which is most often lognormal lives fitted as Weibull. *Stated* is the power "
-        "that the result itself claims, against a misfit of 25%. The last column is the percentage of true models that "
-        "the whole verdict doubts, in half of the tests. Tests are judged, by the MLE / the posterior, unless they have no such estimate or "
-        "under 6 failures. For degradation, *failures* counts the units or, with no random rate, the readings.",
+        f"that of {WRONG_TESTS} wrong ones; the costliest designs have half as many tests. "
+        "[nrr_designs.py](../nrr_designs.py) has each design and its wrong truth, which is most often lognormal lives "
+        "fitted as Weibull. *Stated* is the power that the result itself claims, against a misfit of 25%. The last "
+        "column is the percentage of true models that the whole verdict doubts, in half of the tests. Tests are "
+        "judged, by the MLE / the posterior, unless they have no such estimate or under 6 failures. For degradation, "
+        "*failures* counts the units or, with no random rate, the readings.",
         table([*header, "stated", "verdict"], by_design(trials)),
         *others(),
         "## Seconds",
