@@ -245,8 +245,11 @@ def _of_average(average: Average, seed: int, replicates: int) -> Verdict:
     headline = each[speaker].headline
     if len(each) > 1:
         against = weight_of(("rejected", "doubtful"))
-        others = f"those with {against:.0%} of their weight" if 0 < against < 0.995 else "all" if against else "none"
-        headline += f" Of the {counted(len(each), 'model')} that carry weight, the data speak against {others}."
+        scope = f"Of the {counted(len(each), 'model')} that carry weight, the data speak against"
+        if len({found.is_doubted for found in each.values()}) == 1:
+            headline = f"{headline} {scope} {'all' if against else 'none'}."
+        else:
+            headline = f"{scope} those with {against:.0%} of it. The verdict is that on {speaker}. {headline}"
     reasons = [f"{name}, weight {average.weights[name]:.0%}: {found.headline}" for name, found in each.items()]
     keys = dict.fromkeys(key for found in each.values() for key in found.results)
     results = {

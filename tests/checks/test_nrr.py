@@ -12,10 +12,11 @@ from scipy import integrate, stats
 
 import bayesalt as ba
 from bayesalt.checks.nrr.lives import CellsOfLives
-from bayesalt.checks.nrr.simulated import simulated_nrr
+from bayesalt.checks.nrr.simulated import Cells, Tally, simulated_nrr
 from bayesalt.checks.verdict import without_suggestions
 from bayesalt.life import backend
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
+from tests.contracts.toy_problem import Repairs
 from tests.support import DATA
 
 READOUTS = np.array([0, 40, 80, 130, np.inf])
@@ -268,3 +269,27 @@ def test_an_average_checks_each_candidate_that_carries_weight():
     assert list(verdict.candidates) == list(weights.index)
     assert without_suggestions(average.fits["normal"], 1, 20).outcome == "rejected"
     assert verdict.outcome == "acceptable"
+
+
+def test_another_kind_of_data_needs_only_its_cells():
+    """With a cell for each of three ages, the statistic for Poisson counts of repairs is Pearson's."""
+
+    class CellsOfRepairs(Cells):
+        counted, edges = "repair", pd.Series([10.0, 20.0, 40.0])
+
+        def tally(self, test, thetas):
+            at_age = test.time == self.edges.to_numpy()[:, None]
+            mean = -test.lives(thetas[0]).log_sf(test.path, test.time)
+            return Tally(at_age * test.repairs, at_age * mean, test.unit_loglik(thetas))
+
+    table = {"hours": np.repeat([10.0, 20.0, 40.0], 4), "repairs": [9, 12, 8, 11, 31, 27, 35, 29, 52, 61, 48, 55]}
+    fit = Repairs("repairs ~ 1", table, time="hours").mle()
+    found = simulated_nrr(
+        lambda theta: CellsOfRepairs(fit.model.problem, theta, None, "residual"),
+        fit.estimate.theta,
+        None,
+        1000,
+        np.random.default_rng(1),
+    )
+    pearson = ((found.table["observed"] - found.table["expected"]) ** 2 / found.table["expected"]).sum()
+    assert (found.df, found.value) == (1, pytest.approx(pearson, rel=0.1))

@@ -21,8 +21,8 @@ from bayesalt.life.problem import Problem
 
 NO_FREEDOM = 1e-6  # an eigenvalue of the cells' covariance that the parameters have used up
 FEWEST_REPLICATES = 100  # twice as many tests are simulated, and fewer give a covariance of ten columns no inverse
-_MOST_DRAWS = 5  # of a posterior. The statistic's law hardly depends on the parameters, so a few serve
 MOST_OUTCOMES = 2000  # of one simulated test. So many show any misfit that matters, and take a few seconds
+_MOST_DRAWS = 5  # of a posterior. The statistic's law hardly depends on the parameters, so a few serve
 _ALIASED = 1e-10  # an eigenvalue of the scores' correlations that is rounding
 _STEP = 1e-7  # of a large change, for a forward difference whose error stays far under the root of NO_FREEDOM
 _CONSTANT = 1e-9  # a standard deviation of a count or a score that is rounding
@@ -144,9 +144,8 @@ def simulated_nrr(
             spaced = draws[((np.arange(count) + 0.5) * len(draws) / count).astype(int)]
             reference = np.concatenate([_reference(cut(theta), rng, -(-replicates // count)) for theta in spaced])
     columns = {"edge": cells.edges, "observed": real.observed.sum(axis=-1), "expected": real.expected.sum(axis=-1)}
-    return Simulated(
-        float(forms.statistics[0]), forms.df, forms.variance, pd.DataFrame(columns), reference[:replicates]
-    )
+    statistic = float(forms.statistics[0])
+    return Simulated(statistic, forms.df, forms.variance, pd.DataFrame(columns), reference[:replicates])
 
 
 def _reference(cells: Cells, rng: np.random.Generator, replicates: int) -> Array:
@@ -192,7 +191,7 @@ def _quadratic_forms(rows: Array, cells: int) -> _Forms:
     of_score, of_excess = (score**2).sum(axis=1), (left**2).sum(axis=1)
     statistics, scores = np.full((2, len(rows)), np.nan)
     others, bartlett = len(score) - 1, len(score) - 2 - score.shape[1] - left.shape[1] / 2
-    before, after = (np.maximum(1 - length / others, NO_FREEDOM) for length in (of_score, of_score + of_excess))
+    before, after = (np.maximum(1 - length / others, _ALIASED) for length in (of_score, of_score + of_excess))
     statistics[known], scores[known] = bartlett * np.log(before / after), of_score
     return _Forms(statistics, scores, left.shape[1], float(unexplained.var(axis=0) @ spread[:cells] ** 2))
 
