@@ -106,7 +106,7 @@ def turnbull(seen: Observations, tolerance: float = 1e-9) -> tuple[Array, Array]
         # Leap along the path of two steps (Varadhan and Roland, 2008). No mass may leap to 0, where it would stay.
         twice = shared_out(once)
         change, bend = once - mass, twice - 2 * once + mass
-        step = np.clip(np.linalg.norm(change) / max(np.linalg.norm(bend), 1e-300), 1, _LONGEST_LEAP)
+        step = np.clip(np.sqrt(change @ change / np.maximum(bend @ bend, 1e-300)), 1, _LONGEST_LEAP)
         ahead = np.maximum(mass + 2 * step * change + step**2 * bend, twice / 4)
         mass = shared_out(ahead / ahead.sum())
     cdf = np.append(0.0, np.cumsum(once))
