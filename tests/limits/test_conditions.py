@@ -237,7 +237,7 @@ def test_kelvin_is_told_from_hot_ovens_by_the_energy(energy, written):
         model = ba.Model("time ~ arrhenius(T)", baked(ovens + 273.15, energy, ovens), acceleration=acceleration)
         assert model.mle().warnings == []
     error = refusal(ba.Model, "time ~ arrhenius(T)", baked(kelvin, energy, kelvin))
-    assert f"as kelvin, {energy:.2g} eV" in error.cause
+    assert any(f"as kelvin, {energy + off:.2g} eV" in error.cause for off in (-1e-4, 1e-4))  # at a tie, either way
 
 
 @pytest.mark.parametrize(("written", "use"), [([358, 398], 55), ([380, 400], 55), ([320, 340], 300)])
