@@ -9,12 +9,12 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from bayesalt.api.arviz_data import SAMPLE_DIMS
 from bayesalt.base.errors import DataError
 from bayesalt.bayes.variables import legal
 from bayesalt.life.backend import Array
 
 Groups = Mapping[str, xr.Dataset]
-_SAMPLE = ("chain", "draw")
 _OF_THE_CHOSEN = ("sample_stats", "log_likelihood", "posterior_predictive")
 
 
@@ -22,7 +22,7 @@ def mixed_groups(
     by_candidate: Mapping[str, Groups], weights: Sequence[float], predictions: Collection[str], seed: int
 ) -> dict[str, xr.Dataset]:
     """From the groups of each candidate, by its name, those of the average. It has as many draws as the shortest."""
-    shape = {dim: min(groups["posterior"].sizes[dim] for groups in by_candidate.values()) for dim in _SAMPLE}
+    shape = {dim: min(groups["posterior"].sizes[dim] for groups in by_candidate.values()) for dim in SAMPLE_DIMS}
     common = {dim: slice(size) for dim, size in shape.items()}
     each = [
         {name: group.isel(common, missing_dims="ignore") for name, group in groups.items()}
@@ -34,7 +34,7 @@ def mixed_groups(
     asked = _of_the_chosen([group[list(predictions)] for group in posteriors], chosen)
     posterior = xr.merge([*own, asked], compat="override", join="override", combine_attrs="drop")
     labels = np.array(list(by_candidate))[chosen]
-    mixed = {"posterior": posterior.assign_coords(candidate=(_SAMPLE, labels))}
+    mixed = {"posterior": posterior.assign_coords(candidate=(SAMPLE_DIMS, labels))}
     if "observed_data" in each[0]:
         _require_same_order([groups["observed_data"] for groups in each])
         mixed["observed_data"] = each[0]["observed_data"]
@@ -53,7 +53,7 @@ def _chosen(weights: Sequence[float], chains: int, draws: int, rng: np.random.Ge
 
 
 def _named(candidate: str, group: xr.Dataset) -> xr.Dataset:
-    names = (name for name in group.variables if name not in _SAMPLE)
+    names = (name for name in group.variables if name not in SAMPLE_DIMS)
     return group.rename({name: legal(f"{candidate}: {name}") for name in names})
 
 
@@ -61,7 +61,7 @@ def _of_the_chosen(groups: Sequence[xr.Dataset], chosen: Array) -> xr.Dataset:
     """For each draw, the values of the chosen candidate, in the variables that all have."""
     mixed = groups[0][[name for name in groups[0] if all(name in group for group in groups)]].copy(deep=True)
     for name, variable in mixed.variables.items():
-        for number, group in enumerate(groups if variable.dims[:2] == _SAMPLE else ()):
+        for number, group in enumerate(groups if variable.dims[:2] == SAMPLE_DIMS else ()):
             variable.values[chosen == number] = group[name].to_numpy()[chosen == number]
     return mixed
 

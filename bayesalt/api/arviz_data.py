@@ -22,7 +22,7 @@ from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 from bayesalt.limits.uncertainty import percentiles
 
-_SAMPLE = ("chain", "draw")
+SAMPLE_DIMS = ("chain", "draw")
 _PAST_THE_END = 1e-6  # of the test's length: too little to see
 _SAME_MEDIAN, _SAME_SE = 1e-9, 1e-6  # relative differences that are rounding
 _DRAWS_A_ROW = 10  # take about as much memory as a row of a table, with its labels
@@ -50,7 +50,7 @@ def parameter_group(problem: Problem, prior: JointPrior, estimate: Estimate, lot
     labels = coordinates(life) | {effects: list(lots)} | estimate.settings.get("labels", {})
     if problem.latent is not None and lots:  # the units' own names prevail over those in a trace
         labels[effects] = list(lots)
-    group = _dataset({name: ((*_SAMPLE, *dims), draws) for name, (draws, dims) in variables.items()}, labels)
+    group = _dataset({name: ((*SAMPLE_DIMS, *dims), draws) for name, (draws, dims) in variables.items()}, labels)
     if "extension" in estimate.settings:
         group.attrs["extension"] = estimate.settings["extension"]
     return group
@@ -68,7 +68,7 @@ def sampler_groups(
         "posterior": parameter_group(problem, prior, estimate, lots),
     }
     if estimate.stats:
-        groups["sample_stats"] = _dataset({name: (_SAMPLE, values) for name, values in estimate.stats.items()}, {})
+        groups["sample_stats"] = _dataset({name: (SAMPLE_DIMS, values) for name, values in estimate.stats.items()}, {})
     return groups
 
 
@@ -81,7 +81,7 @@ def log_prior_group(problem: Problem, prior: JointPrior, estimate: Estimate) -> 
     with backend.quiet():
         parts = {marginal.name: marginal.log_density(marginal.draws) for marginal in marginals(problem, prior, theta)}
         parts |= log_factors(problem.compact, prior, theta)
-    return _dataset({legal(name): (_SAMPLE, density.reshape(shape)) for name, density in parts.items()}, {})
+    return _dataset({legal(name): (SAMPLE_DIMS, density.reshape(shape)) for name, density in parts.items()}, {})
 
 
 def require_draws_within(quantities: int, estimate: Estimate, remedy: str) -> None:
@@ -129,10 +129,10 @@ def with_prediction(group: xr.Dataset, name: str, draws: Array, table: pd.DataFr
     if not isinstance(name, str) or name != legal(name) or name in group.variables:
         raise DataError(f"A prediction cannot be named {name!r}.", "Choose a text with no slash that is no variable's.")
     if len(table) == 1:
-        return group.assign({name: (_SAMPLE, draws[..., 0])})
+        return group.assign({name: (SAMPLE_DIMS, draws[..., 0])})
     rows = table.index.to_frame(index=False).astype(str).to_dict("records")
     labels = [", ".join(f"{key}={value}" for key, value in row.items()) for row in rows]
-    return group.assign({name: ((*_SAMPLE, f"{name}_at"), draws)}).assign_coords({f"{name}_at": labels})
+    return group.assign({name: ((*SAMPLE_DIMS, f"{name}_at"), draws)}).assign_coords({f"{name}_at": labels})
 
 
 @singledispatch
@@ -159,10 +159,10 @@ def unit_groups(
     groups = {"observed_data": _dataset({name: (dimension, values[shown])}, {})}
     if log_likelihood:
         each = problem.unit_loglik(thetas).reshape(*shape, -1)
-        groups["log_likelihood"] = _dataset({name: ((*_SAMPLE, "unit_number"), each)}, {})
+        groups["log_likelihood"] = _dataset({name: ((*SAMPLE_DIMS, "unit_number"), each)}, {})
     if posterior_predictive:
         drawn = np.reshape([problem.simulate_observed(theta, rng)[shown] for theta in thetas], (*shape, -1))
-        groups["posterior_predictive"] = _dataset({name: ((*_SAMPLE, dimension), drawn)}, {})
+        groups["posterior_predictive"] = _dataset({name: ((*SAMPLE_DIMS, dimension), drawn)}, {})
     return groups
 
 
@@ -185,7 +185,7 @@ def _life_test_groups(
     assert estimate.draws is not None
     shape = estimate.draws.shape[:2]
     require_draws_within(problem.seen.units, estimate, "Take fewer draws.")
-    draws, units, dims = estimate.thetas, problem.each_unit, (*_SAMPLE, "unit")
+    draws, units, dims = estimate.thetas, problem.each_unit, (*SAMPLE_DIMS, "unit")
     rng, observed, groups = np.random.default_rng(seed), units.time, {}
 
     def group(time: Array, failed: Array | None = None) -> xr.Dataset:

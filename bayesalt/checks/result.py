@@ -11,12 +11,13 @@ from bayesalt.api.average import Average
 from bayesalt.api.fit import Candidate, Fit, Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.caching import kept_with_first
-from bayesalt.base.errors import BayesaltError, DataError, FitError
+from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice, counted, merged_warnings
 from bayesalt.base.tables import as_text, notebook_html, rounded, table, warning_lines
 from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
 from bayesalt.life.problem import Problem
+from bayesalt.limits.mixture import in_candidate
 from bayesalt.questions.predictor import Predictor
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
@@ -151,13 +152,10 @@ def weighty_candidates(average: Average) -> dict[str, Candidate]:
 
 def of_candidates(average: Average, check: Callable[[Fit], Result]) -> Result:
     """One check of each candidate that carries weight."""
-    candidates = weighty_candidates(average)
     results = {}
-    for name, (_, fit) in candidates.items():
-        try:
+    for name, (_, fit) in weighty_candidates(average).items():
+        with in_candidate(name):
             results[name] = check(fit)
-        except BayesaltError as error:
-            raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
     return combined(average, results)
 
 

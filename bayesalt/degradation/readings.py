@@ -78,7 +78,7 @@ class Readings:
 
     def select_units(self, units: Array | list[int]) -> "Readings":
         """The readings of some units, which keep their order and are numbered again from 0."""
-        rows = np.flatnonzero(np.isin(self.unit, units))
+        rows = np.concatenate([np.arange(self.first[unit], self.last[unit] + 1) for unit in sorted(units)])
         columns = self.time, self.lower, self.upper, self.path, self.log_slope
         return Readings(np.unique(self.unit[rows], return_inverse=True)[1], *(column[rows] for column in columns))
 

@@ -6,7 +6,8 @@ fits it is the model-averaged tail area of Fletcher and Turek (2011), built on e
 fit's limits on life and on probability agree, the average's do.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import compress
 
@@ -38,6 +39,15 @@ _NEGLIGIBLE = 0.005  # of the user's own tail: once no more lies beyond a score,
 _FINE_STEPS = 12  # straight pieces from each score to the next
 _SAME_SCORE = 1e-9  # two that are nearer differ by rounding
 _HUGE = 1e100  # stands for infinity, which cannot be interpolated
+
+
+@contextmanager
+def in_candidate(name: str) -> Iterator[None]:
+    """Say of which of an average's models a refusal is."""
+    try:
+        yield
+    except BayesaltError as error:
+        raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
 
 
 class Pooled:
@@ -78,12 +88,10 @@ class Mixture(Uncertainty):
     def summary(self, quantity: Quantity, limits: Limits) -> Summary:
         summaries = {}
         for name, part in self.parts.items():
-            try:
+            with in_candidate(name):
                 summaries[name] = part.summary(
                     quantity, replace(limits, estimate_only=limits.estimate_only or len(self.parts) > 1)
                 )
-            except BayesaltError as error:
-                raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
         if len(summaries) == 1:
             return next(iter(summaries.values()))
         posteriors = [part for part in self.parts.values() if isinstance(part, Draws) and part.estimate.is_distribution]

@@ -30,7 +30,7 @@ from bayesalt.life.problem import Problem
 # most of which have ended, is about this far out.
 MISFIT = 0.25
 _LEFT_BY_ESTIMATION = 2 / 3  # of the variance of timed failures: a location and a spread take two cells of six
-_LEVEL = 0.05  # of the test whose power that is
+_LEVEL = 0.05  # of the test whose power is stated
 _CENTRES = {"mle": "MLE", "map": "MAP", "posterior": "centre of the draws"}
 _FEW_EXPECTED = 3  # failures in a cell, whose count is then far from normal
 

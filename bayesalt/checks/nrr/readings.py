@@ -69,9 +69,8 @@ class CellsOfReadings(Cells):
         readings, curves, edges = test.readings, unit_curves(test, theta, z), special.ndtri(self._shares[:-1, None])
         below, mean = special.ndtr((edges - curves.residual) / curves.residual_sd), curves.residual.copy()
         if (censored := np.flatnonzero(~readings.exact)).size:  # normal within its bounds, at its unit's likely level
-            bounds = (np.array([readings.lower, readings.upper]) - curves.fitted)[:, censored] / test.life.wear(
-                theta
-            ).noise
+            noise = test.life.wear(theta).noise
+            bounds = (np.array([readings.lower, readings.upper]) - curves.fitted)[:, censored] / noise
             low, high = np.minimum(bounds[0], _FAR), np.maximum(bounds[1], -_FAR)
             chance = special.ndtr(high) - special.ndtr(low)
             below[:, censored] = (special.ndtr(np.clip(edges, low, high)) - special.ndtr(low)) / chance
