@@ -72,9 +72,9 @@ def test_without_covariates_both_scales_give_one_statistic(family):
 
 
 def test_nrr_accepts_a_true_threshold_model():
-    assert (
-        ba.nrr(ba.Model("time ~ log(volts)", DATA / "weibull_threshold.csv", "weibull_threshold").mle()).pvalue > 0.05
-    )
+    result = ba.nrr(ba.Model("time ~ log(volts)", DATA / "weibull_threshold.csv", "weibull_threshold").mle(), seed=1)
+    assert result.pvalue > 0.05
+    assert result.df == len(result.table) - 1  # a Weibull's MLE makes the failures expected add up to those observed
 
 
 @each([case for case in FAMILY_REFERENCE["fits"] if "ks" in case])

@@ -56,9 +56,9 @@ def nrr(
 ) -> Result:
     """The Nikulin-Rao-Robson test of the distribution: observed against expected counts, in cells.
 
-    An MLE of exact and right-censored times has a closed form, with a chi-squared p-value. Any other fit is compared
-    with tests that are simulated from it, under the data's own censoring. For a posterior those come from its draws,
-    so the p-value is posterior-predictive.
+    An MLE of exact and right-censored times, with no threshold, has a closed form and a chi-squared p-value. Any other
+    fit is compared with tests that are simulated from it, under the data's own censoring. For a posterior those come
+    from its draws, so the p-value is posterior-predictive.
 
     Parameters
     ----------
@@ -94,7 +94,9 @@ def nrr(
         return of_candidates(fit, lambda each: nrr(each, cells, variance, scale, seed, replicates=replicates))
     one = require_fit(fit)
     problem, estimate = one.model.problem.compact, _centre(one)
-    if one.method != "posterior" and isinstance(problem, LifeProblem) and has_closed_form(problem, estimate):
+    # Near a threshold the closed form's integrals are too rough to tell which degrees of freedom are used up.
+    is_classical = one.method != "posterior" and not problem.life.bounded
+    if is_classical and isinstance(problem, LifeProblem) and has_closed_form(problem, estimate):
         return _in_closed_form(one, problem, estimate, cells, variance, scale)
     return _by_simulation(one, estimate, cells, scale, np.random.default_rng(seed), replicates)
 
