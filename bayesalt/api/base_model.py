@@ -23,6 +23,7 @@ from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import signs
 from bayesalt.data.columns import ROLES
 from bayesalt.data.definition import Definition
+from bayesalt.data.named_shares import profile_table, with_profile_column
 from bayesalt.data.selection import without_summaries
 from bayesalt.data.signs.stresses import energy_of_kelvin
 from bayesalt.data.stresstest import StressTest
@@ -55,7 +56,9 @@ class BaseModel(ABC):
 
     def __init__(self, definition: Definition, keywords: dict[str, Any]) -> None:
         table = without_summaries(as_table(keywords["data"], "data"), definition.formulas.mu.response)
-        self._hold(definition, keywords | {"data": table})
+        profiles = profile_table(keywords.get("profiles"))
+        table = with_profile_column(table, profiles) if definition.profile is None else table
+        self._hold(definition, keywords | {"data": table, "profiles": profiles})
         self._bind(self._read_afresh())
         self.warnings = self._check_input()
 

@@ -44,7 +44,9 @@ class Model(BaseModel):
     censoring
         How the test was stopped, from `ba.censoring`, for replicates of it. Otherwise it is inferred.
     profiles, exposure
-        A table of stress profiles, and how changing stress acts: "cumulative", "tampered" or "chss".
+        A table of stress profiles, and how changing stress acts: "cumulative", "tampered" or "chss". Or missions
+        and fleets by name, as in {"field": ba.fleet(table)}, for units whose own condition was not recorded. A row
+        names one in the column `profile` or, if there is none, in the column `source` that `ba.reshape.stack` makes.
     acceleration
         "time", or "hazard" for proportional hazards.
     sigma

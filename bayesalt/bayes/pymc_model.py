@@ -329,7 +329,7 @@ def _dimension_of_mu(problem: Problem) -> tuple[Problem, str]:
 
 @_dimension_of_mu.register
 def _mu_for_each_row(problem: LifeProblem) -> tuple[Problem, str]:
-    if problem.schedule.end is not None:
+    if problem.schedule.end is not None or problem.schedule.blend is not None:
         return _dimension_of_mu.dispatch(Problem)(problem)
     seen = problem.seen
     path_for_each_row = replace(seen, path=np.arange(len(seen)))

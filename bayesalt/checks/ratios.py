@@ -24,6 +24,7 @@ from bayesalt.data.paths import describe, distinct_rows
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches.choice import search_for
 from bayesalt.estimation.searches.existence import NoMaximum
+from bayesalt.estimation.searches.starts import design
 from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.links import IDENTITY
@@ -33,6 +34,7 @@ from bayesalt.life.shortcuts import Shortcut
 _LOCATION_ROLES = ("intercept", "coef", "constant")
 _MOST_LEVELS = 40  # more are measured stresses, not settings, and hold too few units each
 _SEARCH_ERROR = 1e-3  # in a maximum of the log-likelihood
+_ROUNDING = 1e-9  # of a term's size; if other terms leave less of it, they add up to it
 _NOTABLE_FACTOR = 1.01  # a smaller Bartlett factor hardly moves the p-value
 _FEW_FAILURES = 8  # for each step; with fewer the statistic runs above chi-squared
 
@@ -44,7 +46,7 @@ class Maximum(NamedTuple):
     parameters: int
 
 
-def _maximum(problem: Problem) -> Maximum:
+def maximum(problem: Problem) -> Maximum:
     """The maximum of the log-likelihood, or the level that it tends to."""
     try:
         loglik = float(problem.compact.loglik(maximum_likelihood(problem).theta))
@@ -63,7 +65,7 @@ def _warnings(fit: Fit) -> list[str]:
     return list(fit.warnings)
 
 
-def _overfit(failures: float, locations: int) -> float:
+def overfit(failures: float, locations: int) -> float:
     """The mean of -n·log(fitted variance / true variance) in a normal sample of n `failures`, fitted with `locations`.
 
     Its difference between two nested models is the exact mean of their likelihood-ratio statistic in such a sample.
@@ -71,7 +73,7 @@ def _overfit(failures: float, locations: int) -> float:
     return float(failures * (np.log(failures / 2) - special.digamma(max(failures - locations, 1) / 2)))
 
 
-def _ratio_result(
+def ratio_result(
     name: str, fit: Fit, models: dict[str, Maximum], notes: Sequence[str] = (), mean: float = 0.0
 ) -> Result:
     """The test of the first model within the second.
@@ -118,7 +120,7 @@ def likelihood_ratio(fit: Fit) -> Table:
     for term, indices in terms.items():
         held, lost = _without(problem, indices)
         try:
-            statistic = max(2 * (top - _maximum(problem.holding(held)).loglik), 0.0)
+            statistic = max(2 * (top - maximum(problem.holding(held)).loglik), 0.0)
         except FitError as error:
             statistic = np.nan
             cause = f"The model without {term} has no maximum. {error.cause}"
@@ -137,10 +139,10 @@ def likelihood_ratio(fit: Fit) -> Table:
 def _free_entries(model: BaseModel) -> dict[str, list[int]]:
     """For each term of mu and of log sigma, the entries of theta that are its estimated coefficients."""
     problem, terms = model.problem, dict[str, list[int]]()
-    for mode, design in zip(problem.life.modes, model.test.stress.modes, strict=True):
-        sigma_columns = design.sigma.columns if design.sigma else ()
+    for mode, bound in zip(problem.life.modes, model.test.stress.modes, strict=True):
+        sigma_columns = bound.sigma.columns if bound.sigma else ()
         for prefix, columns, named in (
-            ("", design.mu.columns, mode.named_in_law),
+            ("", bound.mu.columns, mode.named_in_law),
             ("log_sigma:", sigma_columns, mode.named),
         ):
             for column in columns:
@@ -174,6 +176,7 @@ def law_test(fit: Fit) -> Result:
     ----------
     fit
         Any fit with more stress levels than coefficients, and no ramp. The test is taken at its model's MLE.
+        Rows of a mission or a fleet are left out.
 
     Returns
     -------
@@ -187,7 +190,7 @@ def law_test(fit: Fit) -> Result:
     (2, True)
     """
     model = require_fit(fit).model
-    level, problem = _stress_levels(model, "The test of the law"), model.problem
+    level, problem = _stress_levels(model, "The test of the law"), _at_known_stresses(model)
     if problem.life.exposure == "chss" and problem.life.axis is IDENTITY:
         raise CannotJudge("With a shape for each step, this family's mean cancels from later steps.", USE_PREDICTIVE)
     separate = _with_levels(problem, level)
@@ -198,20 +201,41 @@ def law_test(fit: Fit) -> Result:
             "law.",
             "That takes one more level.",
         )
-    models = {
-        "life-stress law": Maximum(likelihood_fit(fit).loglik, len(problem.free)),
-        "a life for each level": _maximum(separate),
-    }
+    law = Maximum(likelihood_fit(fit).loglik, len(problem.free)) if problem is model.problem else maximum(problem)
+    models = {"life-stress law": law, "a life for each level": maximum(separate)}
     locations = sum(problem.life.parameters[index].role in _LOCATION_ROLES for index in problem.free)
     mean = 0.0
     if locations < len(problem.free):  # the spread is estimated too
-        mean = _overfit(problem.evidence, locations + df) - _overfit(problem.evidence, locations)
-    return _ratio_result("Life-stress law against separate cells", fit, models, mean=mean)
+        mean = overfit(problem.evidence, locations + df) - overfit(problem.evidence, locations)
+    return ratio_result("Life-stress law against separate cells", fit, models, mean=mean)
+
+
+def independent_columns(x: Array) -> Array:
+    """For each column, whether the earlier ones fail to add up to it."""
+    x = x / np.maximum(np.abs(x).max(axis=0), 1e-300)
+    return np.diff([np.linalg.matrix_rank(x[:, : k + 1], _ROUNDING) for k in range(x.shape[1])], prepend=0) > 0
+
+
+def _at_known_stresses(model: BaseModel) -> Problem:
+    """The problem without the rows of missions and fleets, which are in no cell, or any term that only they inform."""
+    problem = model.problem
+    if not isinstance(problem, LifeProblem) or problem.schedule.blend is None:
+        return problem
+    if not (is_known := model.test.paths.profile[problem.seen.path] < 0).any():
+        raise CannotJudge("Every unit is of a mission or a fleet, so there are no stress cells.", USE_PREDICTIVE)
+    known = replace(problem.with_observations(problem.seen.select(is_known)), schedule=problem.schedule.at_first_stress)
+    for number in range(len(problem.life.modes)):
+        indices = np.array(problem.life.indices(number, "intercept", "coef"))
+        is_free = np.isin(indices, known.free)
+        informed = independent_columns(design(known, number)[known.reached > 0][:, is_free])
+        known = known.holding(dict.fromkeys(indices[is_free][~informed].tolist(), 0.0))
+    return known
 
 
 def _stress_levels(model: BaseModel, check: str) -> Array:
-    """For each segment of the schedule, the number of its stress level, from 0."""
-    problem, middle = model.problem, model.test.paths.middle
+    """For each segment of `_at_known_stresses`, the number of its stress level, from 0."""
+    problem, paths = _at_known_stresses(model), model.test.paths
+    middle = paths.middle if paths.blend is None else paths.constant
     reached = problem.reached > 0
     level = np.zeros(len(reached), dtype=int)
     level[reached] = distinct_rows(list(middle[reached].T), int(reached.sum()))[0]
@@ -263,7 +287,7 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     Parameters
     ----------
     fit
-        A fit of one population, without lots, whose shape is estimated.
+        A fit of one population, without lots, whose shape is estimated. Rows of a mission or a fleet are left out.
     seed
         For a posterior of a step test, the seed with which the other model is sampled; by default the fit's own.
 
@@ -291,9 +315,10 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
 
 def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
     """One shape against a shape for each cell. Each cell has a life of its own in both models."""
-    plain = model.replace(sigma=None, priors=None).problem if model.definition.sigma else model.problem
+    plain = _at_known_stresses(model.replace(sigma=None, priors=None) if model.definition.sigma else model)
+    assert isinstance(plain, LifeProblem)
     separate, kept, left_out = [], [], []
-    for condition, rows in cells(model):
+    for condition, rows in cells(model, plain.seen):
         if alone := _alone(plain, rows, level):
             separate.append(alone)
             kept.append(rows)
@@ -305,15 +330,15 @@ def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
     # The levels that are left are numbered again from 0. One that was left out has no rows, so any number serves.
     among_kept = np.maximum(np.searchsorted(np.unique(level[seen.path]), level, side="right") - 1, 0)
     models = {
-        "one shape": _maximum(_with_levels(plain.with_observations(seen), among_kept)),
+        "one shape": maximum(_with_levels(plain.with_observations(seen), among_kept)),
         "a shape for each cell": Maximum(
             sum(cell.loglik for cell in separate), sum(cell.parameters for cell in separate)
         ),
     }
     notes = [f"Left out, with too few failures for a shape: {'; '.join(left_out)}."] if left_out else []
     failures = [plain.seen.select(rows).failures for rows in kept]
-    mean = sum(_overfit(count, 1) for count in failures) - _overfit(sum(failures), len(kept))
-    return _ratio_result("One shape against a shape for each cell", fit, models, notes, mean)
+    mean = sum(overfit(count, 1) for count in failures) - overfit(sum(failures), len(kept))
+    return ratio_result("One shape against a shape for each cell", fit, models, notes, mean)
 
 
 def _alone(problem: LifeProblem, rows: Array, level: Array) -> Maximum | None:
@@ -322,7 +347,7 @@ def _alone(problem: LifeProblem, rows: Array, level: Array) -> Maximum | None:
     if seen.failures < 2:
         return None
     try:
-        return _maximum(_with_levels(problem.with_observations(seen), np.zeros_like(level)))
+        return maximum(_with_levels(problem.with_observations(seen), np.zeros_like(level)))
     except FitError:
         return None
 
@@ -336,8 +361,8 @@ def _step_shapes(model: Model, fit: Fit, seed: int | None) -> Result:
             f"With under {_FEW_FAILURES} failures a step, this test rejects a true model more often than its p-value "
             "says."
         )
-    maxima = {name: _maximum(rival.problem) for name, rival in rivals.items()}
-    result = _ratio_result("One shape against a shape for each step", fit, maxima, notes)
+    maxima = {name: maximum(rival.problem) for name, rival in rivals.items()}
+    result = ratio_result("One shape against a shape for each step", fit, maxima, notes)
     if fit.method != "posterior" or fit.extension:  # the rival would be sampled without the extension
         return result
     draws, chains = fit.settings["draws"], fit.settings["chains"]

@@ -49,6 +49,8 @@ class Result:
         For the predictive check, each cell's curve within the band of its replicates.
     power
         For NRR, the chance that a test of this size rejects at 5% a model whose cells are out by 25%.
+    advice
+        What to do if it speaks against the fit, where another model is not the first remedy.
     """
 
     name: str
@@ -62,6 +64,7 @@ class Result:
     skipped: int = 0
     curves: pd.DataFrame | None = None
     power: float | None = None
+    advice: str = ""
 
     def _lines(self) -> list[str]:
         df = "" if self.df is None else f" on {self.df} degrees of freedom"

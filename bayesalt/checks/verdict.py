@@ -21,6 +21,7 @@ from bayesalt.checks.nrr.simulated import FEWEST_REPLICATES
 from bayesalt.checks.predictive import LEAST_REPLICATES, predictive_check
 from bayesalt.checks.ratios import law_test, shape_test
 from bayesalt.checks.result import Result, combined, likelihood_fit, require_fit, weighty_candidates
+from bayesalt.checks.sources import pools_sources, source_test
 from bayesalt.checks.suggestions import Suggestion, suggestions
 
 _UNUSUAL, _REJECTED = 0.05, 0.01  # p-values of one check
@@ -30,6 +31,7 @@ _FALSE_ALARMS = 0.08
 _GOOD_POWER = 0.5  # with less, NRR more often passes a wrong distribution than not
 _PREDICTIVE_REPLICATES = 200  # enough for a p-value under _REJECTED
 _PREDICTIVE_SAMPLE = 10_000  # units or readings, whose replicates take a few seconds
+_ESSENTIAL = ("family", "law", "sources")  # checks whose absence the headline mentions
 _WORST_FIRST = ("rejected", "doubtful", "unchecked", "acceptable")
 
 
@@ -45,7 +47,8 @@ class Verdict:
     headline, reasons
         The outcome in words, with how much a pass is worth, and a sentence for each check or candidate.
     results
-        The checks that ran, under the keys "family", "law", "shape" and "curves"; or "family", "law" and "paths".
+        The checks that ran, under the keys "family", "law", "shape", "sources" and "curves"; or
+        "family", "law" and "paths".
     skipped
         Under the same keys, why each of the others could not run. Each reason has a `cause` and a `remedy`.
     suggestions
@@ -126,6 +129,8 @@ def _checks_of_lives(model: Model, fit: Fit, seed: int, replicates: int) -> dict
     checks = _of_family_and_law("the life distribution", fit, seed, replicates)
     if model.test.variables and any(mode.family.extras and not mode.sigma_terms for mode in model.problem.life.modes):
         checks["shape"] = Check("a common shape", lambda: shape_test(likelihood_fit(fit)))
+    if pools_sources(model):
+        checks["sources"] = Check("one life for all the sources", lambda: source_test(fit, model))
     return checks | {"curves": Check("the survival curves", lambda: _predictive_check(fit, seed, replicates))}
 
 
@@ -161,6 +166,11 @@ def _against(results: dict[str, Result]) -> list[str]:
     return [key for key, result in results.items() if result.pvalue < _doubtful_under(len(results))]
 
 
+def _advice(results: dict[str, Result]) -> list[str]:
+    """What the checks that speak against the fit say to do."""
+    return [results[key].advice for key in _against(results) if results[key].advice]
+
+
 def _finding(subject: str, result: Result, checks: int) -> str:
     on_sample = " on a sample" * any(Notice.of(note).code == "sample" for note in result.notes)
     test = f"({result.name}{on_sample}, p = {result.pvalue:.2g})"
@@ -181,15 +191,16 @@ def _worth(nrr_result: Result) -> str:
 def _outcome(fit: Fit, subjects: dict[str, str], results: dict[str, Result]) -> tuple[str, str]:
     """The outcome, and its headline."""
     if failed := listed(subjects[key] for key in _against(results)):
+        finding = " ".join([f"the data speak against {failed}.", *_advice(results)])
         if any(result.pvalue < _REJECTED for result in results.values()):
-            return "rejected", f"The fit is not acceptable: the data speak against {failed}."
-        return "doubtful", f"The fit is doubtful: the data speak against {failed}."
+            return "rejected", f"The fit is not acceptable: {finding}"
+        return "doubtful", f"The fit is doubtful: {finding}"
     too_few = _too_few_failed(fit.model)
     if too_few or not results:
         reason = "too few units failed" if too_few else "no check applies to these data"
         return "unchecked", f"The fit cannot be checked: {reason}. The answer rests on the model's assumptions."
     family, caveats = results.get("family"), []
-    if untested := listed(subjects[key] for key in ("family", "law") if key in subjects and key not in results):
+    if untested := listed(subjects[key] for key in _ESSENTIAL if key in subjects and key not in results):
         caveats.append(f"there is no formal test here of {untested}")
     if _has_little_power(results):
         caveats.append("the checks have little power")
@@ -224,7 +235,7 @@ def without_suggestions(fit: Fit, seed: int, replicates: int) -> Verdict:
 
 
 def _with_suggestions(found: Verdict, fit: Fit) -> Verdict:
-    if not (failed := _against(found.results)):
+    if not (failed := _against(found.results)) or _advice(found.results):
         return found
     advice = "None of the usual changes to the model fits clearly better, so look at the plots for the cause."
     if better := suggestions(fit, failed):
@@ -262,6 +273,8 @@ def _of_average(average: Average, seed: int, replicates: int) -> Verdict:
 
 def verdict(fit: Fitted, seed: int | None = None, *, replicates: int = 500) -> Verdict:
     """Run NRR, the tests of the life-stress law and of a common shape, and the predictive check, where each applies.
+
+    Where the table joins several sources, as a laboratory and the field, it also tests whether they agree.
 
     Parameters
     ----------

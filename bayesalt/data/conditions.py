@@ -14,7 +14,7 @@ import pandas as pd
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.base.sizes import require_within
-from bayesalt.data import blending, condition_warnings
+from bayesalt.data import blending, condition_warnings, named_shares
 from bayesalt.data.condition_warnings import unused_warnings
 from bayesalt.data.paths import Paths, read_paths
 from bayesalt.data.profiles import Profiles, has_start_and_end, ramp_column, read_profiles, value_of_each
@@ -214,13 +214,14 @@ def _from_profile_table(test: StressTest, steps: Source, shared: Sequence[Variab
 def _from_shares(test: StressTest, shares: Shares, beside: Source, shared: Sequence[Variable]) -> Conditions:
     """A condition for each row of the stresses that are given `beside` a mission or a fleet."""
     shares.require_unit_of_life(test.time_unit)
-    working, idle = blending.without_idle(test, shares)
+    working, idle = named_shares.without_idle(test.variables, shares)
     in_shares, source = shares.stresses, blending.crossed(test, working, beside)
     not_stresses = _unused(test, beside, shared)
     _require_known(test, not_stresses)
     where = _from_rows(test, source, None, np.tile(shares.share > 0, len(beside)))
     members = where.path.reshape(len(beside), -1)
-    paths, schedule = blending.blended(test, shares, where.paths, where.schedule, members, idle)
+    paths = blending.blended(test, shares, where.paths, members, idle)
+    schedule = test.problem.life.with_missions(test.stress.schedule(paths))
     # A column of words that the data lack only names the rows, as "idle" or "Phoenix".
     unused = [
         name for name in _unused(test, in_shares, shared) if in_shares.is_numeric(name) or test.source.find(str(name))
@@ -296,8 +297,9 @@ def rows_as_conditions(
         profile = codes_in(source, column, rows, profiles.names, "a known profile")
     lot = lot_of_each(source, test.lot_column_in(source), rows, test.lots, blank=True)
     paths, path = read_paths(source, rows, test.variables, profiles, profile, lot)
+    paths = named_shares.with_shares(paths)
     test.stress.require_tested_levels(paths, test.paths)
-    schedule = test.stress.schedule(paths)
+    schedule = test.problem.life.with_missions(test.stress.schedule(paths))
     if test.unknown:
         _require_tested_start(test, paths, schedule)
     warnings = [
@@ -306,12 +308,26 @@ def rows_as_conditions(
         for warning in condition_warnings.far_warnings(variable, paths.middle[:, k], _values(test.paths, k), source)
     ]
     lots = [{str(test.lot_name): lot} for lot in test.lots]
-    return Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, test, warnings, lots)
+    where = Conditions(pd.DataFrame(index=source.table.index[rows]), path, paths, schedule, test, warnings, lots)
+    if isinstance(paths, named_shares.PathsOfShares) and schedule.is_fleet:
+        return replace(where, members=(paths.share, partial(_members_of_named_fleets, where, paths)))
+    return where
+
+
+def _members_of_named_fleets(where: Conditions, paths: named_shares.PathsOfShares) -> Conditions:
+    """The condition of each share of each path. Beside a fleet, a mission is the same mission in every share."""
+    apart = replace(where, paths=paths.apart)
+    rows = [
+        where.condition(path) if paths.kind[path] == "mission" else apart.condition(member)
+        for path, members in enumerate(paths.members)
+        for member in members
+    ]
+    return conditions(where.test, pd.DataFrame(rows))
 
 
 def _values(paths: Paths, k: int) -> Array:
     """The values that stress `k` takes, with both ends of each ramp."""
-    return paths.segments[1][:, :, k].ravel() if paths.varies else paths.constant[:, k]
+    return paths.segments[1][:, :, k].ravel() if paths.varies else paths.middle[:, k]
 
 
 def _require_tested_start(test: StressTest, paths: Paths, schedule: Schedule) -> None:

@@ -121,7 +121,7 @@ def curved_design(
 def _at_failures(paths: Paths, seen: Observations) -> Array:
     """The stresses under which each row of failures failed."""
     path, time = seen.path[~seen.right], seen.typical[~seen.right]
-    schedule = Schedule(IDENTITY, (Terms(paths.middle),), end=paths.segments[0])  # only its times are read
+    schedule = Schedule(IDENTITY, (Terms(paths.middle),), end=paths.segments[0], blend=paths.blend)  # for segment_at
     return paths.stresses_at(schedule.segment_at(path, time), time)
 
 

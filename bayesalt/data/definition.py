@@ -39,6 +39,7 @@ _NOT_LOCATION_SCALE = "family={!r}, which is not location-scale with a sigma,"
 _BOUNDED = "family={!r}, which bounds life from below,"
 _NOT_LOG = "family={!r}, in which no life is endless,"
 _CONSTANT = "a constant to estimate in the formula (boxcox, fatigue_limit or unknowns=)"
+_BLEND = "a mission or a fleet in profiles="
 _CLASHES = (  # every pair that makes no model, and what to use instead
     ("sigma=", _NO_SIGMA, "Use a family such as 'weibull'."),
     ("acceleration='hazard'", "profiles=", "Use exposure='tampered', under which stress acts on the hazard."),
@@ -49,6 +50,7 @@ _CLASHES = (  # every pair that makes no model, and what to use instead
     ("exposure='chss'", "modes=", "Use exposure='cumulative'."),
     ("exposure='tampered'", _BOUNDED, "Use exposure='cumulative'."),
     ("groups=", _BOUNDED, "Use 'weibull'."),
+    (_BLEND, _BOUNDED, "Use 'weibull'."),
     ("modes=", _BOUNDED, "Use 'weibull'."),
     ("defective=", _BOUNDED, "Use 'weibull'."),
     ("population=", _BOUNDED, "Use 'weibull'."),
@@ -163,8 +165,13 @@ class Definition:
     def kind_of_population(self) -> Population:
         return POPULATIONS["single"]
 
-    def require_supported(self, families: list[Family], varies: bool, ramps: bool) -> None:
-        """Refuse, by name, the parts that make no model together, given whether stress varies and has ramps."""
+    def require_supported(self, families: list[Family], varies: bool, ramps: bool, blends: bool = False) -> None:
+        """Refuse, by name, the parts that make no model together.
+
+        The flags say whether stress varies, whether it has ramps, and whether any unit is of a mission or a fleet.
+        """
+        if blends:
+            raise DataError(f"Only a life test takes {_BLEND}.", "Give each unit's own stresses, or its steps.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -262,7 +269,9 @@ class LifeDefinition(Definition):
             None if self.size is None else size_factor(self.size),
         )
 
-    def require_supported(self, families: list[Family], varies: bool, ramps: bool) -> None:
+    def require_supported(self, families: list[Family], varies: bool, ramps: bool, blends: bool = False) -> None:
+        if blends and self.exposure != "cumulative":
+            raise DataError(f"exposure={self.exposure!r} and {_BLEND} cannot be combined.", "Leave out exposure=.")
         if not varies and self.exposure != "cumulative":
             raise DataError(
                 f"exposure={self.exposure!r} says how changing stress acts, but no unit has a profile.",
@@ -279,6 +288,7 @@ class LifeDefinition(Definition):
             "profiles=": varies,
             f"exposure='{self.exposure}'": varies,
             "a ramp": ramps,
+            _BLEND: blends,
             "acceleration='hazard'": self.acceleration == "hazard",
             "sigma=": self.sigma is not None,
             "groups=": self.groups is not None,

@@ -14,8 +14,9 @@ from bayesalt.data.paths import Paths, distinct_rows
 from bayesalt.data.variables import Variable, by_name
 from bayesalt.formulas.design import LARGEST_TERM, Design, Levels
 from bayesalt.formulas.parsing import Factor, Formula, name_key
-from bayesalt.life.backend import Array, pick
+from bayesalt.life.backend import Array, quiet
 from bayesalt.life.families import Family
+from bayesalt.life.laws import ENDLESS
 from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.mode import Mode
 from bayesalt.life.observations import Observations
@@ -75,11 +76,14 @@ class BoundFormulas:
         (end, stresses), terms = paths.segments, self.terms(paths.middle)
         for mode, mode_terms in zip(self.modes, terms, strict=True):
             self._require_defined(paths, mode, mode_terms)
-        self._require_one_size(paths)
-        lot = pick(paths.lot, np.arange(len(stresses)) // paths.width)
+        if paths.varies:
+            self._require_one_size(paths)
+        if paths.at_rest is not None:
+            with quiet():
+                terms = tuple(map(_with_rests, terms, self.terms(paths.at_rest)))
         if not paths.ramps:
-            return Schedule(self.axis, terms, lot, end)
-        return Schedule(self.axis, terms, lot, end, stresses, self.terms)
+            return Schedule(self.axis, terms, paths.lot_by_segment, end, blend=paths.blend)
+        return Schedule(self.axis, terms, paths.lot_by_segment, end, stresses, self.terms)
 
     def _require_one_size(self, paths: Paths) -> None:
         for k, variable in enumerate(self.variables):
@@ -122,6 +126,17 @@ class BoundFormulas:
                 )
 
 
+def _with_rests(stand_in: Terms, true: Terms) -> Terms:
+    """A mode's terms at a mission's true stresses. Where its law has no value at 0, its life is endless."""
+    lost = ~np.isfinite(true.x).all(axis=1)
+    x, w = np.where(lost[:, None], stand_in.x, true.x), true.w
+    if w is not None:
+        w = np.where(lost[:, None] | ~np.isfinite(w), stand_in.w, w)
+    inputs = None if true.inputs is None else np.where(lost[:, None], stand_in.inputs, true.inputs)
+    offset = np.where(lost, ENDLESS, 0.0 if true.offset is None else true.offset)
+    return true._replace(x=x, offset=offset, w=w, inputs=inputs)
+
+
 # Binding the formulas to a test
 
 _PARAMETER_NAMES = {"Intercept", "sigma", "shape", "threshold", "Q", "precision", "group_sigma", "fraction"}
@@ -143,7 +158,7 @@ def build_modes(
     that have a prior of the user's.
     """
     families = [family for _, family, _ in laws]
-    definition.require_supported(families, paths.varies, paths.ramps)
+    definition.require_supported(families, paths.varies, paths.ramps, blends=paths.blend is not None)
     builder = _Builder(definition, paths, units, stated, seen)
     designs, modes = zip(*(builder.mode(*law) for law in laws), strict=True)
     link = _weakest_link(paths, definition.reference_size)
@@ -169,7 +184,7 @@ class _Builder:
         self.shape_by_step = paths.varies and definition.exposure == "chss"
         self.shares_law = definition.kind_of_population.shares_law
         self.stated = set(map(name_key, stated))
-        self.units = np.repeat(units, paths.width) * paths.real  # by segment
+        self.units = np.repeat(units, paths.width) * paths.share_by_segment  # by segment
         self.levels = self._category_levels()
         self.unknown: list[str] = []
 

@@ -267,6 +267,8 @@ def still_running(test: LifeTest) -> Array:
     if test.responses.removed is not None:
         is_removed[len(seen) - np.count_nonzero(test.responses.removed[np.unique(test.row)]) :] = True
     withdrawn = np.where(is_removed, is_behind, stated == "withdrawn")
+    if test.paths.blend is not None:  # units in service are of all ages, and a test beside them is over unless it says
+        return seen.right & ~withdrawn & (_is_in_field(test) | (stated == "running"))
     # Without stresses these are field data, whose units are of all ages because they were shipped in turn.
     is_told = not test.variables or "layout" in test.source.table.attrs or (said == "withdrawn").any()
     if not is_told and (unclear := is_behind & ~is_removed & (stated == "")).any():
@@ -277,6 +279,12 @@ def still_running(test: LifeTest) -> Array:
             "units that are left as fleet=.",
         )
     return seen.right & ~withdrawn
+
+
+def _is_in_field(test: LifeTest) -> Array:
+    """For each observation, whether it is from a source that has units of a mission or a fleet."""
+    source = test.sources[0][test.row]
+    return np.isin(source, source[test.paths.profile[test.problem.seen.path] >= 0])
 
 
 def not_yet_watched(test: LifeTest) -> Array:

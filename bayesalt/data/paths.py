@@ -3,7 +3,7 @@
 A row's stresses come from its own columns, from the profile that it names, or some from each.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,12 +15,13 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.sizes import require_within
 from bayesalt.data.columns import Columns
 from bayesalt.data.definition import Formulas
-from bayesalt.data.profiles import Profiles, read_profiles
+from bayesalt.data.profiles import Profiles
 from bayesalt.data.shares import Shares
-from bayesalt.data.timescale import Timescale
 from bayesalt.data.variables import Place, Variable, codes_in
 from bayesalt.life.backend import Array
+from bayesalt.life.schedule import Blend
 from bayesalt.sheets.source import Source
+from bayesalt.sheets.timescale import Timescale
 
 # The first size of a hash table, which grows as needed; one sized for every row would not stay in the cache.
 _FEW = 1024
@@ -100,8 +101,27 @@ class Paths:
         """Which segments are not padding."""
         end = self.segments[0]
         if end is None:
-            return np.ones(len(self), dtype=bool)
+            return np.ones(len(self) * self.width, dtype=bool)
         return np.column_stack([np.ones(len(self), dtype=bool), end[:, 1:] > end[:, :-1]]).ravel()
+
+    @property
+    def share_by_segment(self) -> Array:
+        """The share of its path's units that each segment counts for."""
+        return self.real
+
+    @property
+    def lot_by_segment(self) -> Array | None:
+        return None if self.lot is None else self.lot.repeat(self.width)
+
+    @property
+    def blend(self) -> Blend | None:
+        """How each path's segments make one life, if they are the rows of missions or fleets."""
+        return None
+
+    @property
+    def at_rest(self) -> Array | None:
+        """`middle` with a mission's stresses of 0, if that has stand-ins for any."""
+        return None
 
     @cached_property
     def cell(self) -> Array:
@@ -206,6 +226,7 @@ def read_stresses(
     formulas: Formulas,
     profile_table: pd.DataFrame | None,
     timescale: Timescale,
+    read_profiles: Callable[[Source, Sequence[Variable], str, str], Profiles],
 ) -> tuple[tuple[Variable, ...], Profiles | None, Array]:
     """The formulas' variables, the profiles, and the code of each row's profile."""
     column = columns.roles.get("profile")

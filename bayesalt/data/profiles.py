@@ -11,12 +11,12 @@ import pandas as pd
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.base.sizes import require_within
-from bayesalt.data.timescale import converted
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import members
 from bayesalt.sheets.reading import as_table
 from bayesalt.sheets.source import Source, bare
+from bayesalt.sheets.timescale import converted
 from bayesalt.sheets.units import in_words, require_one_unit, split_unit, time_factor, time_unit_of
 
 _SLOPE_WORDS = {"ramp", "slope"}

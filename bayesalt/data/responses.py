@@ -8,7 +8,6 @@ import numpy as np
 
 from bayesalt.base.errors import DataError
 from bayesalt.data.statuses import FAILED, INTERVAL, LEFT, RIGHT, UNSAID, Statuses
-from bayesalt.data.timescale import converted
 from bayesalt.life.backend import Array
 from bayesalt.life.families import Family
 from bayesalt.life.links import IDENTITY, LOGIT, Link
@@ -17,6 +16,7 @@ from bayesalt.reshape import resembles
 from bayesalt.sheets import cells
 from bayesalt.sheets.dates import is_date
 from bayesalt.sheets.source import Source
+from bayesalt.sheets.timescale import converted
 
 NO_UNITS = "its count is 0"
 DATES_REMEDY = (

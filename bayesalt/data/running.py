@@ -14,12 +14,12 @@ from bayesalt.data.conditions import At, Conditions, rows_as_conditions, table_o
 from bayesalt.data.lifetest import LifeTest, not_yet_watched, still_running
 from bayesalt.data.selection import without_summaries
 from bayesalt.data.stresstest import StressTest
-from bayesalt.data.timescale import converted, unit_in_cells
 from bayesalt.data.variables import Variable, positions_in
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells
 from bayesalt.sheets.reading import as_table
 from bayesalt.sheets.source import Source
+from bayesalt.sheets.timescale import converted, unit_in_cells
 from bayesalt.sheets.units import in_words, time_factor, time_unit_of
 from bayesalt.sheets.vocabulary import AGE
 
@@ -91,7 +91,12 @@ def _conditions_of_rows(test: StressTest, rows: Array) -> tuple[Conditions, Arra
 
 def last_age_counted(test: StressTest, warranty: float | None) -> float:
     """The age up to which the failures of the test's own survivors are forecast."""
-    recorded = test.source.table.attrs.get("warranty", np.inf) * test.timescale.factors[test.response]
+    recorded, *longer = (
+        np.ravel(test.source.table.attrs.get("warranty", np.inf)) * test.timescale.factors[test.response]
+    )
+    if longer and warranty is None:  # several charts were stacked
+        cause = f"The charts' warranties end at different ages, from {recorded:g} to {longer[-1]:g}."
+        raise DataError(cause, "Give warranty=, or forecast each chart's units apart with fleet=.")
     if warranty is not None and warranty > recorded * (1 + 1e-9):
         raise DataError(
             f"The chart records no returns after the age of {recorded:g}, so it does not say how many older units are "

@@ -17,13 +17,14 @@ import pandas as pd
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import counted, listed
+from bayesalt.data import named_shares
 from bayesalt.data.columns import Columns
 from bayesalt.data.definition import Definition, scales_in_headers
 from bayesalt.data.designs import build_modes
 from bayesalt.data.paths import read_paths, read_stresses
+from bayesalt.data.profiles import read_profiles
 from bayesalt.data.responses import NO_UNITS
 from bayesalt.data.selection import columns_read
-from bayesalt.data.timescale import Timescale, timescale
 from bayesalt.data.variables import Variable, lot_of_each, tested_lots
 from bayesalt.formulas.parsing import Formula
 from bayesalt.life.backend import Array, quiet
@@ -33,9 +34,12 @@ from bayesalt.life.observations import Observations
 from bayesalt.life.problem import Problem
 from bayesalt.life.schedule import Schedule
 from bayesalt.life.structure import Life
+from bayesalt.reshape import sources
 from bayesalt.sheets.source import Source
+from bayesalt.sheets.timescale import Timescale, timescale
 
 _MOST_LISTED = 30  # rows or columns that a note names one by one
+_AT_KNOWN_STRESS = "laboratory"  # the source of rows that name none
 
 
 class StressTest(ABC):
@@ -73,12 +77,14 @@ class StressTest(ABC):
             tables = [self.source] if self.profile_table is None else [Source(self.profile_table), self.source]
             scales = scales_in_headers(self.definition.formulas.factors, tables)
             self.definition = replace(self.definition, scales=scales)
+        read = named_shares.read_named_shares if named_shares.holds_shares(self.profile_table) else read_profiles
         self.variables, self.profiles, profile = read_stresses(
-            self.source, rows, self.columns, self.definition.formulas, self.profile_table, self.timescale
+            self.source, rows, self.columns, self.definition.formulas, self.profile_table, self.timescale, read
         )
         self.lots = tested_lots(self.source, self.lot_column, rows)
         lot = lot_of_each(self.source, self.lot_column, rows, self.lots, blank=False)
-        self.paths, path = read_paths(self.source, rows, self.variables, self.profiles, profile, lot)
+        paths, path = read_paths(self.source, rows, self.variables, self.profiles, profile, lot)
+        self.paths = named_shares.with_shares(paths)
         return path
 
     def bind_life(
@@ -96,7 +102,7 @@ class StressTest(ABC):
         self.stress, modes, self.unknown = build_modes(self.definition, laws, self.paths, units, stated, seen)
         exposure = self.definition.exposure if self.paths.varies else None
         life = Life(modes, exposure, len(self.lots), self.definition.kind_of_population)
-        return life, self.stress.schedule(self.paths)
+        return life, life.with_missions(self.stress.schedule(self.paths))
 
     # The columns
 
@@ -119,9 +125,27 @@ class StressTest(ABC):
         return self.columns.mode
 
     @property
+    def source_column(self) -> Any:
+        """The column that says where each row is from, in a table that joins several; otherwise None."""
+        is_joined = sources.is_stacked(self.source.table) or named_shares.holds_shares(self.profile_table)
+        return self.source.find(sources.SOURCE) if is_joined else None
+
+    @cached_property
+    def sources(self) -> tuple[Array, list[str]]:
+        """A code for each row of the table, and the names of the sources that the codes stand for.
+
+        Where no column names them, each mission or fleet is one, and so are all the rows that are of none.
+        """
+        has_shares = named_shares.holds_shares(self.profile_table)
+        if (column := self.source_column or (has_shares and self.roles.get("profile"))) in (None, False):
+            return np.zeros(len(self.source), dtype=int), [_AT_KNOWN_STRESS]
+        codes, names = self.source.words(column)
+        return np.where(codes < 0, len(names), codes), [*names, _AT_KNOWN_STRESS]
+
+    @property
     def unused_columns(self) -> list[Any]:
         """The columns that the model does not read, though the row filter may."""
-        used = {*self.columns.named, *self.roles.values()}
+        used = {*self.columns.named, *self.roles.values(), self.source_column}
         return [column for column in self.source.table.columns if column not in used]
 
     @cached_property

@@ -14,7 +14,6 @@ from bayesalt.data.columns import Columns
 from bayesalt.data.responses import NO_UNITS
 from bayesalt.data.selection import selected
 from bayesalt.data.stresstest import StressTest
-from bayesalt.data.timescale import converted
 from bayesalt.data.variables import codes_in, labels_in
 from bayesalt.degradation.definition import DIRECTIONS, DriftDefinition
 from bayesalt.degradation.flags import FLAG_ROLES, flags_for
@@ -26,6 +25,7 @@ from bayesalt.formulas.parsing import name_key
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.links import IDENTITY
 from bayesalt.sheets.source import Source
+from bayesalt.sheets.timescale import converted
 from bayesalt.sheets.units import split_unit
 
 _WIDE = "If the sheet has a column for each readout time, read it with ba.reshape.readings."

@@ -33,7 +33,7 @@ class _Resampler:
     """Draws units with replacement, survivors included: within each cell or profile, if those hold several."""
 
     def __init__(self, problem: LifeProblem) -> None:
-        seen, size = problem.seen, problem.reached[:: problem.schedule.width]
+        seen, size = problem.seen, np.bincount(problem.seen.path, problem.seen.count)
         stratum = seen.path if np.median(size[seen.path]) >= _LEAST_CELL else np.zeros(len(seen), dtype=int)
         require_within("units to simulate", seen.units, "Use smaller counts.")
         order, total = np.argsort(stratum, kind="stable"), np.bincount(stratum, seen.count).astype(int)

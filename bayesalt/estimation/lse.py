@@ -35,8 +35,8 @@ def least_squares(problem: Problem) -> Estimate:
         return estimate
     if not problem.allows(Shortcut.RANKS):
         raise FitError(
-            "Least squares needs exact or right-censored times from one population, with no late entry, no truncation "
-            "and no lower bound on life to estimate. Use the MLE."
+            "Least squares needs exact or right-censored times from one population, with no late entry, no truncation, "
+            "no mission or fleet and no lower bound on life to estimate. Use the MLE."
         )
     failures, position = _plotting_positions(problem)
 

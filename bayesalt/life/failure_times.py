@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesalt.base.caching import kept_with_first
 from bayesalt.base.sizes import require_within
-from bayesalt.life import backend, lots
+from bayesalt.life import backend, blends, lots
 from bayesalt.life.backend import Array, Backend, Tensor, in_batches
 from bayesalt.life.censoring import Repeated, Scheme
 from bayesalt.life.estimate import Estimate
@@ -83,7 +83,18 @@ class LifeProblem(Problem):
         return self.seen.failures
 
     def allows(self, shortcut: Shortcut) -> bool:
-        return shortcut in self.life.allows and shortcut in self._original.allows
+        by_schedule = self.schedule.blend is None or shortcut in blends.ALLOWS
+        return by_schedule and shortcut in self.life.allows and shortcut in self._original.allows
+
+    @property
+    def unblended(self) -> Self:
+        """As if each row of a mission or a fleet had been seen at each of its stresses, by a share of its units."""
+        schedule, seen = self.schedule, self.seen
+        if schedule.blend is None:
+            return self
+        each = seen.select(np.repeat(np.arange(len(seen)), schedule.width))
+        each = replace(each, path=schedule.rows_of(seen.path), count=np.outer(seen.count, schedule.blend.share).ravel())
+        return replace(self.with_observations(each), schedule=schedule.unblended, cell=self.cell.repeat(schedule.width))
 
     @cached_property
     def location_and_spread(self) -> tuple[float, float]:
@@ -95,8 +106,9 @@ class LifeProblem(Problem):
 
     def failures_by_segment(self, mode: int = 0) -> Array:
         """How many units failed by a mode, or perhaps by it, in each segment of the schedule."""
-        seen = self.seen
-        segment = self.schedule.segment_at(seen.path, seen.upper)
+        apart = self.unblended
+        seen = apart.seen
+        segment = apart.schedule.segment_at(seen.path, seen.upper)
         return np.bincount(segment, seen.count * seen.failed_by(mode, or_unknown=True), len(self.reached))
 
     @property

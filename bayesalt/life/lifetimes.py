@@ -1,8 +1,4 @@
-"""`Lifetimes`: the `Lives` of a life-stress model under a schedule, with closed forms wherever its parts have them.
-
-A schedule may blend several constant stresses into one life. A mission shares out each unit's time among them, and a
-fleet shares out the units.
-"""
+"""`Lifetimes`: the `Lives` of a life-stress model under a schedule, with closed forms wherever its parts have them."""
 
 from copy import copy
 from functools import partial
@@ -10,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from bayesalt.life import backend
-from bayesalt.life.backend import JUST_BELOW_ZERO, Array
+from bayesalt.life.backend import Array
+from bayesalt.life.blends import Fleet, mean_of, over_fleet
 from bayesalt.life.exposure import Constant, Cumulative, Distribution, Exposure, Tally
-from bayesalt.life.families import Age
 from bayesalt.life.lives import ANY_TIME, PANEL_HAZARDS, Lives
 from bayesalt.life.populations import Single
-from bayesalt.life.schedule import Blend, Points, Schedule
+from bayesalt.life.schedule import Schedule
 from bayesalt.life.structure import Life
 from bayesalt.life.weakest_link import Chain, Failing, with_size
 
@@ -45,21 +41,21 @@ class Lifetimes(Lives):
         self.horizon, self.axis, self.may_fail_at_start = schedule.horizon, life.axis, life.has_mass_at_ends
         self.values = life.split(theta)
         if _is_tallied(life, schedule):
-            modes: list[Exposure] = [
+            self.modes: list[Exposure] = [
                 Tally(variant.law, partial(variant.local, backend, self.values), schedule, n)
                 for n, variant in enumerate(life.modes)
             ]
         else:
-            modes = life.mode_distributions(backend, self.values, schedule.segments)
-        self.modes = [_blend_mission(variant, schedule.blend) for variant in modes]
+            self.modes = life.mode_distributions(backend, self.values, schedule.segments)
         self.population = life.population
         if mode is not None:
             self.modes, self.population = [self.modes[mode]], Single()
-        self.log_size = schedule.terms[0].log_size  # by segment; a mission is one segment, and has one size
-        if self.log_size is not None and schedule.blend is not None and not schedule.is_fleet:
-            self.log_size = self.log_size[:: schedule.width]
+        self.log_size = schedule.terms[0].log_size  # by segment
         link = self.population.distribution(backend, self.values, self.modes)
-        self.distribution = _blend_fleet(with_size(backend, link, self.log_size), schedule.blend)
+        self.distribution = self._over_fleet(with_size(backend, link, self.log_size))
+
+    def _over_fleet(self, units: Distribution) -> Distribution:
+        return over_fleet(backend, units, self.schedule.segments) if self.schedule.is_fleet else units
 
     @property
     def mode(self) -> Exposure:
@@ -84,7 +80,7 @@ class Lifetimes(Lives):
         variant.population = Single()
         if self.log_size is None:
             units = self.population.failing(backend, self.values, self.modes)
-            variant.distribution = _blend_fleet(units, self.schedule.blend)
+            variant.distribution = self._over_fleet(units)
         else:
             variant.distribution = Failing(self.distribution, self._log_shares[0])
         return variant
@@ -96,8 +92,10 @@ class Lifetimes(Lives):
         if self.log_size is None or self.population.all_fail:
             return failing, sound
         sound = sound * np.exp(self.log_size)  # a unit is sound if all its links are
-        if isinstance(fleet := self.distribution, Fleet):
-            return np.log(fleet.mean_of(-np.expm1(sound))), np.log(fleet.mean_of(np.exp(sound)))
+        if isinstance(self.distribution, Fleet):
+            shares = (mean_of(share, self.schedule.segments) for share in (-np.expm1(sound), np.exp(sound)))
+            failing, sound = (np.repeat(np.log(share), self.schedule.width, axis=-1) for share in shares)
+            return failing, sound
         return backend.log1mexp(sound), sound
 
     def _log_share(self, which: int, path: Array) -> Array:
@@ -105,7 +103,10 @@ class Lifetimes(Lives):
         shares = self._log_shares[which]
         if self.log_size is None or self.population.all_fail:
             return shares
-        return backend.take(shares, self.schedule.segment_at(path, np.zeros(path.shape)))
+        return backend.take(shares, self._first_segment(path))
+
+    def _first_segment(self, path: Array) -> Array:
+        return self.schedule.segment_at(path, np.zeros(path.shape))
 
     @property
     def one_link(self) -> "Lifetimes":
@@ -126,7 +127,7 @@ class Lifetimes(Lives):
             variant = copy(self)
             variant.modes, variant.distribution, variant.population = (
                 [mode],
-                _blend_fleet(mode, self.schedule.blend),
+                self._over_fleet(mode),
                 Single(),
             )
             variant.log_size = None
@@ -136,10 +137,10 @@ class Lifetimes(Lives):
     @property
     def fleet(self) -> "tuple[Array, Lifetimes] | None":
         is_fleet = isinstance(self.distribution, Fleet)
-        return (self.schedule.blend.share, self._by_condition) if is_fleet and self.schedule.blend else None
+        return (self.schedule.blend.share, self.by_condition) if is_fleet and self.schedule.blend else None
 
     @property
-    def _by_condition(self) -> "Lifetimes":
+    def by_condition(self) -> "Lifetimes":
         """For a fleet, the lives at each of its stresses, which are a path each."""
         assert isinstance(self.distribution, Fleet)
         variant = copy(self)
@@ -169,10 +170,10 @@ class Lifetimes(Lives):
 
     def quantile(self, path: Array, hazard: Array) -> Array:
         if isinstance(chain := self.distribution, Chain):
-            log_links = chain.log_links(self.schedule.segment_at(path, np.zeros(path.shape)))
+            log_links = chain.log_links(self._first_segment(path))
             return self.one_link.quantile(path, hazard * np.exp(-log_links))
         if self.closed_form and (family := self.mode.family).quantile is not None:
-            y = family.quantile(backend, hazard, *self.mode.in_segment(path))
+            y = family.quantile(backend, hazard, *self.mode.in_segment(self._first_segment(path)))
             return self._full(family.axis.inverse(backend, y), path)
         if isinstance(tally := self.distribution, Tally) and tally.has_quantile:
             return np.where(self._reaches(path, hazard), tally.quantile(path, hazard), np.inf)
@@ -186,6 +187,9 @@ class Lifetimes(Lives):
 
         It is for the units that can fail. Where those follow no one family, it is their median.
         """
+        if isinstance(self.distribution, Fleet):  # beside a fleet, other paths have one life in all their rows
+            each = backend.fold(self.by_condition.location(self.schedule.rows_of(path)), self.schedule.width)
+            return np.where((each == each[..., :1]).all(axis=-1), each[..., 0], self.median(path))
         if isinstance(self.distribution, Chain):
             link = self.one_link.failing
             if np.isfinite(time := link.location(path)).any():
@@ -194,7 +198,7 @@ class Lifetimes(Lives):
         if not isinstance(self.failing.distribution, Exposure):
             return self.median(path)
         mode = self.mode
-        mu, *extras = mode.in_segment(self.schedule.segment_at(path, np.zeros(len(path))))
+        mu, *extras = mode.in_segment(self._first_segment(path))
         proportional = len(extras) > len(mode.family.extras)
         time = self._full(mode.family.axis.inverse(backend, mu), path)
         if type(mode) is Constant and not proportional:
@@ -207,21 +211,21 @@ class Lifetimes(Lives):
         return self.failing.quantile(path, np.maximum(hazard, 1e-300))
 
     def mean(self, path: Array) -> Array:
-        if isinstance(fleet := self.distribution, Fleet):
-            return fleet.mean_of(self._by_condition.mean(_blended_rows(path, fleet.blend)))
+        if isinstance(self.distribution, Fleet):
+            return mean_of(self.by_condition.mean(self.schedule.rows_of(path)), self.schedule.segments)
         if self.log_size is None and (kinds := self.kinds):
             return np.sum([np.exp(log_weight) * variant.mean(path) for log_weight, variant in kinds], axis=0)
         if self.closed_form and (mean := self.mode.family.mean) is not None:
-            return self._full(mean(*self.mode.in_segment(path)), path)
+            return self._full(mean(*self.mode.in_segment(self._first_segment(path))), path)
         return super().mean(path)
 
     def mean_residual(self, path: Array, age: Array) -> Array:
-        if isinstance(fleet := self.distribution, Fleet):
-            rows, ages = _blended_rows(path, fleet.blend), _at_each_stress(age, fleet.blend)
-            alive = np.exp(self._by_condition.log_sf(rows, ages) - _at_each_stress(self.log_sf(path, age), fleet.blend))
-            return fleet.mean_of(
-                np.where(alive > _NONE_AT_ALL, alive * self._by_condition.mean_residual(rows, ages), 0.0)
-            )
+        if isinstance(self.distribution, Fleet):
+            rows, apart = self.schedule.rows_of(path), self.by_condition
+            ages, log_sf = (np.repeat(value, self.schedule.width, axis=-1) for value in (age, self.log_sf(path, age)))
+            alive = np.exp(apart.log_sf(rows, ages) - log_sf)
+            left = np.where(alive > _NONE_AT_ALL, alive * apart.mean_residual(rows, ages), 0.0)
+            return mean_of(left, self.schedule.segments)
         # Each kind has its own tail, and S may be level for a long time between them.
         if self.log_size is None and (kinds := self.kinds):
             shares = [np.exp(weight + variant.log_sf(path, age) - self.log_sf(path, age)) for weight, variant in kinds]
@@ -249,95 +253,3 @@ class Lifetimes(Lives):
         for _, kind in self.kinds:
             cuts += [np.maximum(kind.quantile(path, np.full(len(path), step)), start) for step in PANEL_HAZARDS]
         return cuts
-
-
-# Missions and fleets
-
-_HALF = np.log(0.5)
-
-
-def _at_each_stress(values: Array, blend: Blend) -> Array:
-    """Each entry along the last axis, once for each of the blend's stresses."""
-    return np.repeat(values, len(blend.share), axis=-1)
-
-
-def _blended_rows(path: Array, blend: Blend) -> Array:
-    """The rows of the schedule's terms that make up each of these paths."""
-    count = len(blend.share)
-    return backend.unfold(path[..., None] * count + np.arange(count))
-
-
-def _spread(points: Points, blend: Blend) -> Points:
-    """Each point, once for each of the blend's stresses."""
-    return Points(Age(*(_at_each_stress(part, blend) for part in points.age)), _blended_rows(points.segment, blend))
-
-
-def _log_mean(log_values: Array, blend: Blend) -> Array:
-    return backend.logsumexp(backend.fold(log_values, len(blend.share)) + np.log(blend.share))
-
-
-def _blend_mission(mode: Exposure, blend: Blend | None) -> Exposure:
-    """A mode's life on each path of a mission, from its life at each stress. Any other mode is returned as it is.
-
-    The rates exp(-mu) are averaged, which is Miner's rule, or under the tampered rule the hazards are.
-    """
-    if blend is None or blend.averages == "survival":
-        return mode
-    count = len(blend.share)
-    mu, *others = mode.by_segment
-    if blend.averages == "hazard":
-        blended: Exposure = _MeanHazard(mode, blend)
-    else:
-        blended = copy(mode)
-    # Only mu differs within a mission, and a value that all paths share has a last axis of one.
-    first = [value[..., ::count] if np.ndim(value) else value for value in others]
-    blended.by_segment = (mu if np.shape(mu)[-1] == 1 else -_log_mean(-mu, blend), *first)
-    return blended
-
-
-def _blend_fleet(units: Distribution, blend: Blend | None) -> Distribution:
-    """The life of a unit of a fleet, from the life at each stress. Any other life is returned as it is."""
-    return Fleet(units, blend) if blend is not None and blend.averages == "survival" else units
-
-
-class _MeanHazard(Exposure):
-    """Where the hazard is that of the current stress, stresses that are finely mixed give the mean of their hazards."""
-
-    def __init__(self, steady: Exposure, blend: Blend) -> None:
-        self.family, self.xp, self._steady, self._blend = steady.family, steady.xp, steady, blend
-
-    def log_sf(self, points: Points) -> Array:
-        blend = self._blend
-        return backend.fold(self._steady.log_sf(_spread(points, blend)), len(blend.share)) @ blend.share
-
-    def log_pdf(self, points: Points) -> Array:
-        each = _spread(points, self._blend)
-        return self.log_sf(points) + _log_mean(self._steady.log_pdf(each) - self._steady.log_sf(each), self._blend)
-
-    def log_cdf(self, points: Points) -> Array:
-        return backend.log1mexp(np.minimum(self.log_sf(points), JUST_BELOW_ZERO))
-
-
-class Fleet:
-    """A mixture of the lives at several stresses. `units` is the life at each."""
-
-    def __init__(self, units: Distribution, blend: Blend) -> None:
-        self.units, self.blend = units, blend
-
-    def log_pdf(self, points: Points) -> Array:
-        return _log_mean(self.units.log_pdf(_spread(points, self.blend)), self.blend)
-
-    def log_sf(self, points: Points) -> Array:
-        return self._log_probability(self.units.log_sf(_spread(points, self.blend)))
-
-    def log_cdf(self, points: Points) -> Array:
-        return self._log_probability(self.units.log_cdf(_spread(points, self.blend)))
-
-    def mean_of(self, each: Array) -> Array:
-        """For each path, the mean over the fleet of a value that is given at each stress."""
-        return backend.fold(each, len(self.blend.share)) @ self.blend.share
-
-    def _log_probability(self, each: Array) -> Array:
-        """The log of a mean of probabilities. Near 1, their complements are averaged, to keep the digits."""
-        direct = _log_mean(each, self.blend)
-        return np.where(direct < _HALF, direct, np.log1p(self.mean_of(np.expm1(each))))

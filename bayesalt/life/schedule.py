@@ -6,7 +6,7 @@ A profile is made of *segments*, each a step of constant stress or a linear ramp
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -72,6 +72,18 @@ class Points(NamedTuple):
     segment: Tensor
     log_elapsed: Tensor = None  # the log of the time since the segment began; None if all stress is constant
     ramp: Ramp | None = None
+    at_each: Any = None  # where lives are averaged over a blend: these points, once for each of its stresses
+
+
+class Blend(NamedTuple):
+    """Every path is several constant stresses in these shares, with a row of terms for each.
+
+    Beside blends, a path of one stress has it in every row.
+    """
+
+    share: Tensor
+    averages: str  # the missions' rates of "exposure" or their "hazard"; or, if any path is a fleet, "survival"
+    in_mission: Tensor = None  # 1 for each row of a mission; None if no path is one
 
 
 class Segments(NamedTuple):
@@ -83,13 +95,7 @@ class Segments(NamedTuple):
     ends: Points | None = None  # where each segment ends, if any stress varies
     starts: Age | None = None
     later: Tensor = None  # 1 for a segment that is not the first of its path
-
-
-class Blend(NamedTuple):
-    """Every path is several constant stresses in these shares, with a row of terms for each."""
-
-    share: Array
-    averages: str  # what is averaged: a mission's rates of "exposure" or its "hazard"; a fleet's "survival"
+    blend: Blend | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +124,13 @@ class Schedule:
     @property
     def cost(self) -> int:
         """Array entries that one point or segment takes."""
-        if self.blend is not None and self.blend.averages != "exposure":
+        if self._averages_lives:
             return self.width
         return 1 if self.stress is None else NODES * (1 + self.terms[0].x.shape[1])
+
+    @property
+    def _averages_lives(self) -> bool:
+        return self.blend is not None and self.blend.averages != "exposure"
 
     @cached_property
     def horizon(self) -> Array:
@@ -135,14 +145,14 @@ class Schedule:
     def start(self) -> Array:
         """Where each segment starts."""
         if self.end is None:
-            return np.zeros(self.paths)
+            return np.zeros(self.paths * self.width)
         return np.column_stack([np.zeros(self.paths), self.end[:, :-1]]).ravel()
 
     @cached_property
     def segments(self) -> Segments:
         """The arrays that a distribution reads, which a compiled model takes as its arguments."""
         if self.end is None:
-            return Segments(self.terms, self.lot)
+            return Segments(self.terms, self.lot, self.width, blend=self.blend)
         # The total exposure of a path's last segment is never used and may be infinite, so a short stretch stands in.
         followed = (self.end < self.horizon[:, None]).ravel()
         start = np.where(np.isfinite(self.start), self.start, 0.0)
@@ -194,23 +204,24 @@ class Schedule:
     @property
     def at_first_stress(self) -> "Schedule":
         """Each path held for ever at the stress of its first segment."""
-        return self if self.end is None else self._held(np.arange(self.paths) * self.width)
+        is_constant = self.end is None and self.blend is None
+        return self if is_constant else self._held(np.arange(self.paths) * self.width)
 
     def select(self, paths: Array) -> "Schedule":
         if np.array_equal(paths, np.arange(self.paths)):
             return self
-        index = (paths[:, None] * self.width + np.arange(self.width)).ravel()
+        index = self.rows_of(paths)
         return replace(
             self._held(index),
             end=pick(self.end, paths),
             stress=pick(self.stress, index),
-            blend=self.blend,
+            blend=self.blend and self.blend._replace(in_mission=pick(self.blend.in_mission, index)),
         )
 
     @property
     def keeps_family(self) -> bool:
         """On each path a mode's life is its family's, as at one constant stress."""
-        return self.end is None and (self.blend is None or self.blend.averages == "exposure")
+        return self.end is None and not self._averages_lives
 
     @property
     def is_fleet(self) -> bool:
@@ -222,9 +233,12 @@ class Schedule:
         return replace(self, blend=None)
 
     def segment_at(self, path: Array, time: Array) -> Array:
-        """The segment (start, end] that holds each time: a failure at a change belongs to the step that ends there."""
+        """The segment (start, end] that holds each time: a failure at a change belongs to the step that ends there.
+
+        A blend's first row stands for it.
+        """
         if self.end is None:
-            return path
+            return path if self.blend is None else path * self.width
         time, end = np.minimum(time, self.horizon[path]), self.end.ravel()
         if self.paths == 1:
             return end.searchsorted(np.where(np.isnan(time), 0.0, time))
@@ -238,6 +252,8 @@ class Schedule:
 
     def units_by_segment(self, path: Array, time: Array, count: Array) -> Array:
         """How many units spent time in each segment, if `count` of them followed each path until each time."""
+        if self.blend is not None:
+            return np.outer(np.bincount(path, count, self.paths), self.blend.share).ravel()
         if self.width == 1:
             return np.bincount(path, count, self.paths)
         leaving = np.bincount(self.segment_at(path, time), count, self.paths * self.width)
@@ -246,9 +262,17 @@ class Schedule:
     def locate(self, path: Array, time: Array) -> Points:
         """Place each time in a segment of its path."""
         segment = self.segment_at(path, time)
-        if self.end is None:
-            return Points(self.age(time), segment)
-        return self._points(segment, time, time - self.start[segment])
+        if self.end is not None:
+            return self._points(segment, time, time - self.start[segment])
+        points = Points(self.age(time), segment)
+        if not self._averages_lives:
+            return points
+        ages = Age(*(np.repeat(part, self.width, axis=-1) for part in points.age))
+        return points._replace(at_each=Points(ages, self.rows_of(path)))
+
+    def rows_of(self, path: Array) -> Array:
+        """The rows of terms of each path in turn, along the last axis."""
+        return (path[..., None] * self.width + np.arange(self.width)).reshape(*path.shape[:-1], -1)
 
     def age(self, time: Array) -> Age:
         return Age(time, self.axis.forward(time))

@@ -1,6 +1,8 @@
 """Running a life test again: lives are drawn for its units, and censored as the test would have censored them."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,16 +18,24 @@ from bayesalt.life.structure import Life
 
 # Of the units that stand for a large test's. With two lives for each, twice over, a variance is good to about 3%.
 _STAND_INS, _RUNS_OF_STAND_INS = 2000, 2
+LivesBy = Callable[[int | None], Lifetimes]  # a failure mode, or None for the whole unit -> the lives on each path
 
 
 def draw_lives(
     life: Life, schedule: Schedule, units: Observations, theta: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """A life for each unit, given that it survives to its entry and fails by any truncation age; and its mode."""
+
+    def lives_by(mode: int | None) -> Lifetimes:
+        lives = Lifetimes(life, theta, schedule, mode)
+        return lives.by_condition if schedule.is_fleet else lives
+
+    if schedule.is_fleet:
+        units = replace(units, path=_conditions_in_fleet(schedule, lives_by(None), units, rng))
     by_mode = np.empty((len(life.modes), len(units)))
     log_reached = np.zeros(len(units))
     for number in range(len(life.modes)):
-        alone = Lifetimes(life, theta, schedule, number)
+        alone = lives_by(number)
         spent = 0.0 if units.entry is None else -alone.log_sf(units.path, units.entered)
         by_mode[number] = alone.quantile(units.path, spent + rng.standard_exponential(len(units)))
         log_reached -= spent
@@ -33,11 +43,23 @@ def draw_lives(
     lives = life.population.draw(life.split(theta), by_mode, log_reached, rng) if one_link else None
     mode = by_mode.argmin(axis=0)
     if lives is None:
-        lives, mode = _by_inversion(life, schedule, units.path, units.entered, units.truncated_at, theta, rng)
+        lives, mode = _by_inversion(lives_by, units.path, units.entered, units.truncated_at, rng)
     elif (truncated := units.truncated_at < np.inf).any():
         path, start, end = (column[truncated] for column in (units.path, units.entered, units.truncated_at))
-        lives[truncated], mode[truncated] = _by_inversion(life, schedule, path, start, end, theta, rng)
+        lives[truncated], mode[truncated] = _by_inversion(lives_by, path, start, end, rng)
     return _in_range(life, lives), mode
+
+
+def _conditions_in_fleet(schedule: Schedule, apart: Lifetimes, units: Observations, rng: np.random.Generator) -> Array:
+    """A row of its fleet for each unit, drawn by the row's share and its chance of getting the unit into the table."""
+    assert schedule.blend is not None
+    log_odds = np.log(schedule.blend.share)
+    if units.entry is not None or units.truncation is not None:
+        window = (np.repeat(age, schedule.width) for age in (units.entered, units.truncated_at))
+        rows, start, end = schedule.rows_of(units.path), *window
+        log_chance = np.where(end < np.inf, apart.log_between(rows, start, end), apart.log_sf(rows, start))
+        log_odds = log_odds + log_chance.reshape(len(units), -1)
+    return units.path * schedule.width + (log_odds + rng.gumbel(size=(len(units), schedule.width))).argmax(axis=1)
 
 
 def _in_range(life: Life, lives: Array) -> Array:
@@ -48,16 +70,15 @@ def _in_range(life: Life, lives: Array) -> Array:
 
 
 def _by_inversion(
-    life: Life, schedule: Schedule, path: Array, start: Array, end: Array, theta: Array, rng: np.random.Generator
+    lives_by: LivesBy, path: Array, start: Array, end: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Lives between these ages, by inverting the cdf, and the mode of each.
 
     Adding Gumbel noise to the log hazards and taking the largest picks a mode in proportion to its hazard.
     """
-    share = 1 - rng.random(len(path))
-    lives = np.minimum(Lifetimes(life, theta, schedule).quantile_between(path, start, end, share), end)
-    alone = (Lifetimes(life, theta, schedule, number) for number in range(len(life.modes)))
-    log_hazards = np.array([mode.log_hazard(path, lives) for mode in alone])
+    whole, share = lives_by(None), 1 - rng.random(len(path))
+    lives = np.minimum(whole.quantile_between(path, start, end, share), end)
+    log_hazards = np.array([lives_by(mode).log_hazard(path, lives) for mode in range(len(whole.modes))])
     return lives, (log_hazards + rng.gumbel(size=log_hazards.shape)).argmax(axis=0)
 
 
@@ -121,7 +142,7 @@ def possible_outcomes(
         by_end, in_window = (-np.expm1(whole.log_sf(units.path, time) - at_entry) for time in (end, units.truncated_at))
         early = by_end / np.where(units.truncated_at < np.inf, in_window, 1.0)
         between = np.where(is_early, units.entered, end), np.where(is_early, end, units.truncated_at)
-        lives, modes = _by_inversion(life, schedule, units.path, *between, theta, rng)
+        lives, modes = _by_inversion(partial(Lifetimes, life, theta, schedule), units.path, *between, rng)
     weight = (seen.count / rate)[copies > 0][rows] * np.where(is_early, early, 1 - early) / _RUNS_OF_STAND_INS
     outcomes = observe(_in_range(life, lives), modes, units, schedule, Repeated(scheme, runs), cell, rng)
     return replace(outcomes, count=weight).select(np.flatnonzero(weight > 0)).merged()

@@ -6,14 +6,14 @@ deviation of the term. With lots, their standardised effects follow, and that of
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from operator import and_
 from typing import ClassVar
 
 import numpy as np
 
-from bayesalt.life import backend, lots
+from bayesalt.life import backend, blends, lots
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.exposure import EXPOSURES, Constant, Distribution, Exposure
 from bayesalt.life.families import Extra, Family
@@ -22,10 +22,15 @@ from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.mode import Coordinate, Mode, Parameter, Values
 from bayesalt.life.observations import Observations
 from bayesalt.life.populations import POPULATIONS, Population
-from bayesalt.life.schedule import Segments, Terms
+from bayesalt.life.schedule import Schedule, Segments, Terms
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.standard import SMALLEST_EXTREME, Standard
 from bayesalt.life.weakest_link import WeakestLink, with_size
+
+
+def of_units(xp: Backend, link: Distribution, segments: Segments) -> Distribution:
+    """From the life at the reference size and at one row of terms, that of a unit of each path."""
+    return blends.over_fleet(xp, with_size(xp, link, segments.terms[0].log_size), segments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,15 +229,25 @@ class Life:
     def constant_quantile(self, values: Values, hazard: float, terms: Terms) -> Tensor:
         return self.mode.constant_quantile(values, hazard, terms)
 
+    def with_missions(self, schedule: Schedule) -> Schedule:
+        """The schedule with its missions under this model's rule, as for a profile of very short steps."""
+        if schedule.blend is None or schedule.blend.in_mission is None:
+            return schedule
+        blends.require_mission(self.modes, self.exposure, schedule)
+        if self.exposure != "tampered":
+            return schedule
+        return replace(schedule, blend=schedule.blend._replace(averages="hazard"))
+
     def mode_distributions(self, xp: Backend, values: Values, segments: Segments) -> list[Exposure]:
         """The life by each failure mode alone."""
         rule = Constant if segments.ends is None else EXPOSURES[self.exposure or "cumulative"]
-        return [rule(xp, mode.law, partial(mode.local, xp, values), segments, n) for n, mode in enumerate(self.modes)]
+        each = (rule(xp, mode.law, partial(mode.local, xp, values), segments, n) for n, mode in enumerate(self.modes))
+        return [blends.over_mission(xp, mode, segments) for mode in each]
 
     def distribution(self, xp: Backend, values: Values, segments: Segments) -> Distribution:
         """The life of a unit, by all its modes and at its size."""
         link = self.population.distribution(xp, values, self.mode_distributions(xp, values, segments))
-        return with_size(xp, link, segments.terms[0].log_size)
+        return of_units(xp, link, segments)
 
     def _recentered(self, theta: Array, sign: float) -> Array:
         moved, values = np.array(theta, dtype=float), self.split(theta)

@@ -10,8 +10,8 @@ from bayesalt.base.caching import kept_with_first
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.data import naming, words
-from bayesalt.data.blending import BlendedPaths
 from bayesalt.data.conditions import Conditions
+from bayesalt.data.named_shares import PathsOfShares
 from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest
 from bayesalt.life import backend
@@ -185,9 +185,9 @@ def _milder_than_use(test: StressTest, problem: Problem, theta: Array, at: Condi
 
 
 def _require_rest_when_idle(test: StressTest, theta: Array, at: Conditions) -> None:
-    if not isinstance(paths := at.paths, BlendedPaths):
+    if not isinstance(paths := at.paths, PathsOfShares):
         return
-    for stresses, idle in zip(paths.middle, paths.idle, strict=False):
+    for stresses, idle in zip(paths.middle, paths.idle.reshape(paths.middle.shape), strict=True):
         if idle.any() and _rises(test, theta, np.where(idle, stresses / 2, stresses), stresses):
             names = listed(repr(variable.name) for variable in compress(test.variables, idle))
             raise DataError(

@@ -19,6 +19,7 @@ from bayesalt.data import signs
 from bayesalt.data.columns import DESIGN_ROLES, ROLES
 from bayesalt.data.definition import Definition, LifeDefinition
 from bayesalt.data.lifetest import LifeDesign
+from bayesalt.data.named_shares import profile_table
 from bayesalt.data.signs.columns import count_in_design
 from bayesalt.data.signs.stresses import energy_of_kelvin, overridden_by_profile
 from bayesalt.formulas.parsing import name_key
@@ -109,7 +110,7 @@ class Scenario:
         self.censoring, self.priors = censoring, priors
         self.parameters = dict(parameters)
         self.units = as_table(units, "units")
-        self.profiles = None if profiles is None else as_table(profiles, "profiles")
+        self.profiles = profile_table(profiles)
         definition = LifeDefinition.from_keywords(options | {"formula": formula, "family": family})
         design = {"data": self.units, "profiles": self.profiles, "priors": priors, "censoring": censoring or Scheme()}
         self._model = _Planned(definition, design | {"mode_labels": self._mode_labels() if definition.modes else [""]})

@@ -17,7 +17,7 @@ from bayesalt.base.messages import Notice, capitalised, distinct, listed
 from bayesalt.base.parallel import choose_seed
 from bayesalt.checks.ranking import fits_of, predictors_of
 from bayesalt.data import words
-from bayesalt.data.blending import BlendedPaths
+from bayesalt.data.named_shares import PathsOfShares
 from bayesalt.data.paths import describe
 from bayesalt.data.shares import split
 from bayesalt.data.stresstest import require_same_outcomes
@@ -158,9 +158,10 @@ class Subject:
         """Each distinct row of the mission or fleet at one use condition, as `at=` would name it."""
         where = self.where
         assert where is not None
-        assert isinstance(where.paths, BlendedPaths)
+        assert isinstance(where.paths, PathsOfShares)
         apart = replace(where, paths=where.paths.apart)
-        rows = zip(where.paths.members[where.path[condition]], where.paths.idle, strict=True)
+        path = where.path[condition]
+        rows = zip(where.paths.members[path], where.paths.idle[path], strict=True)
         names = [variable.name for variable in where.paths.variables]
         return [apart.condition(row) | dict.fromkeys(compress(names, idle), 0) for row, idle in rows]
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayesalt.base.messages import listed
+from bayesalt.data.named_shares import SHARE_COLUMNS
 from bayesalt.data.profiles import ramp_column
 from bayesalt.data.selection import selected
 from bayesalt.data.stresstest import StressTest
@@ -41,7 +42,7 @@ def _profiles(test: StressTest, stresses: Collection[str], wanted: Array) -> pd.
     if test.profile_table is None:
         return None
     steps, names = Source(test.profile_table), [*stresses, *(variable.name for variable in test.variables)]
-    used = set(map(steps.find, ["profile", "start", "end", *names, *map(ramp_column, names)]))
+    used = set(map(steps.find, ["profile", "start", "end", *SHARE_COLUMNS, *names, *map(ramp_column, names)]))
     table = _without(steps.table, [column for column in steps.table.columns if column not in used])
     if (name := steps.find("profile")) is None or (column := test.roles.get("profile")) is None or wanted.all():
         return table

@@ -24,7 +24,7 @@ from bayesalt.life import censoring
 from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting.question import FurtherQuestion, QuestionError
 from bayesalt.reporting.topics import FURTHER_QUESTIONS, Forecast
-from bayesalt.reshape import LAYOUTS
+from bayesalt.reshape import LAYOUTS, stack
 from bayesalt.sheets.reading import as_table, read
 from bayesalt.study import schema
 from bayesalt.study.shell import command_line
@@ -136,11 +136,17 @@ class Inputs:
             arguments["time_unit"] = self.study.time_unit
         if keys.profiles is not None:
             with self.blaming(f"{key}.profiles"):
-                arguments["profiles"] = self._table(keys.profiles)
+                arguments["profiles"] = self._profiles(keys.profiles)
         if "censoring" in arguments:
             with self.blaming(f"{key}.censoring"):
                 arguments["censoring"] = censoring.from_record(arguments["censoring"])
         return arguments | {"priors": self._priors(keys, key)}
+
+    def _profiles(self, rows: schema.Rows) -> Any:
+        """A table of steps and ramps, or missions and fleets by their names."""
+        if isinstance(rows, dict) and any(isinstance(value, dict) for value in rows.values()):
+            return {name: self.conditions(shares) for name, shares in rows.items()}
+        return self.conditions(rows) if isinstance(rows, dict) and rows.keys() & _SHARE_TABLES else self._table(rows)
 
     def _priors(self, keys: schema.ProfilesAndPriors, key: str) -> vocabulary.Priors:
         """The priors that are stated, over any that are carried from an earlier fit."""
@@ -185,9 +191,20 @@ class Inputs:
         return questions
 
     def _data(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-        """The data, reshaped if they have a layout, and the stress profiles if that layout holds them too."""
-        data = self.study.data
-        with self.blaming("data"):
+        """The data, of one source or of several, and the stress profiles if their layout holds them too."""
+        if not self.study.stack:
+            return self._sheet(self.study.data, "data")
+        sheets = {name: self._sheet(data, f"stack.{name}") for name, data in self.study.stack.items()}
+        with self.blaming("stack"):
+            if self.study.data is not None:
+                raise DataError("The study has both data and [stack].", "Give each source's file in [stack].")
+            if any(profiles is not None for _, profiles in sheets.values()):
+                raise DataError("A layout that holds stress profiles cannot be stacked.", "Give it as the only data.")
+            return stack({name: table for name, (table, _) in sheets.items()}, self.study.time_unit), None
+
+    def _sheet(self, data: schema.Data | None, key: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """One file, reshaped if it has a layout, and any stress profiles that it holds."""
+        with self.blaming(key):
             if data is None:
                 raise DataError("A model needs data.", 'Add data = "file.csv" above the first table.')
             table = read(self.source.locate(data.file), **data.arguments_for(read))
@@ -197,7 +214,7 @@ class Inputs:
         if not layouts:
             return table, None
         (layout,) = layouts
-        with self.blaming(f"data.{layout}"):
+        with self.blaming(f"{key}.{layout}"):
             reshaped = LAYOUTS[layout](table, **_checked_arguments(layout, getattr(data, layout)))
         return reshaped if isinstance(reshaped, tuple) else (reshaped, None)
 
@@ -205,7 +222,8 @@ class Inputs:
         """Any table but the data."""
         if not isinstance(rows, str):
             return as_table(rows, "rows")
-        reading = {name: value for name, value in self.study.data or () if name in _FOR_EVERY_FILE}
+        first = self.study.data or next(iter(self.study.stack.values()), ())
+        reading = {name: value for name, value in first if name in _FOR_EVERY_FILE}
         return read(self.source.locate(rows), **reading)
 
 

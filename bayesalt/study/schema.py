@@ -239,6 +239,7 @@ class Study(Keys):
     time_unit: str | None = None
     seed: Count | None = None
     data: Annotated[Data | None, _or_file] = None
+    stack: dict[str, Annotated[Data, _or_file]] = {}  # in place of `data`: that of each source, by its name
     model: Annotated[list[ModelKeys], _listed] = []
     degradation: Annotated[list[DegradationKeys], _listed] = []
     use: Use = Use.model_construct()

@@ -18,6 +18,7 @@ from bayesalt.estimation.searches.existence import aliasing
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.laws import ENDLESS
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
@@ -116,7 +117,7 @@ def _normal(problem: Problem, index: int, unit: float) -> tuple[float, float]:
     if parameter.role == "intercept":
         offset = problem.schedule.terms[parameter.mode].offset
         if offset is not None and not mode.hazard:
-            location -= float(np.average(offset, weights=problem.reached))
+            location -= float(np.average(offset, weights=problem.reached * (offset < ENDLESS)))  # a mission may rest
         return location, (STEP_SD if levels_off else INTERCEPT_SD) * spread
     if parameter.role == "coef":
         return 0.0, (STEP_SD if levels_off else TERM_SD) * unit

@@ -179,6 +179,7 @@ def stretches_of(problem: Problem) -> Stretches:
 
 @stretches_of.register
 def _stretches_of_life_test(problem: LifeProblem) -> Stretches:
+    problem = problem.unblended
     schedule = problem.schedule
     units = np.bincount(problem.seen.path, problem.seen.count, schedule.paths)
     path, start, end, terms = _stretches(problem, units > 0)

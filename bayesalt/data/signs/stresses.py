@@ -82,6 +82,9 @@ def overridden_by_profile(test: LifeDesign) -> Notice | None:
     if not test.profiles:
         return None
     seen, schedule, stresses = test.problem.seen, test.problem.schedule, test.paths.segments[1]
+    if schedule.blend is not None:  # a unit of a mission or a fleet may record only what all its rows agree on
+        by_row = (overridden_stress(test, stresses[seen.path * schedule.width + k]) for k in range(schedule.width))
+        return next(filter(None, by_row), None)
     at_the_end = overridden_stress(test, stresses[schedule.segment_at(seen.path, seen.last_seen)])
     return at_the_end if overridden_stress(test, stresses[seen.path * schedule.width]) else None
 

@@ -49,7 +49,7 @@ def _harshest_before_failure(problem: LifeProblem, index: int, rows: Array) -> A
     column = problem.life.constants[index].stress
     by_segment = schedule.terms[mode].inputs[:, column]
     if schedule.end is None:
-        return by_segment[seen.path]
+        return by_segment.reshape(schedule.paths, -1).max(axis=1)[seen.path]
     began = np.where(seen.exact, seen.upper, np.nextafter(np.maximum(np.maximum(seen.lower, seen.entered), 0), np.inf))
     first, last = schedule.locate(seen.path, began), schedule.locate(seen.path, seen.upper)
     starts = ends = by_segment

@@ -23,7 +23,7 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.likelihood import unit_loglik
-from bayesalt.life.weakest_link import with_size
+from bayesalt.life.structure import of_units
 
 _ONE_POPULATION, _OTHER_SPLIT, _NARROW_CLUSTER = "one-population", "other-split", "narrow-cluster"
 DOUBTS_OF_SPLIT = (_ONE_POPULATION, _NARROW_CLUSTER)  # codes of the warnings that it may be chance
@@ -308,7 +308,7 @@ def _fit_parts(problem: LifeProblem, pooled: Array, early: Array) -> Array:
 
     def loglik(stack: Array) -> Array:
         modes = life.mode_distributions(backend, life.split(stack), problem.schedule.segments)
-        sized = (with_size(backend, mode, problem.schedule.terms[0].log_size) for mode in modes)
+        sized = (of_units(backend, mode, problem.schedule.segments) for mode in modes)
         each = zip(sized, (count * early, count * (1 - early)), strict=True)
         return np.sum([unit_loglik(backend, mode, problem.rows) @ weight for mode, weight in each], axis=0)
 

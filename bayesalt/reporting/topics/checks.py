@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 _STYLES = {"acceptable": "", "rejected": "bad"}
 _OF_CANDIDATES = "The checks of each model that carries weight:"
-_COLUMNS = {"family": "NRR", "law": "Law", "shape": "Shape", "curves": "Curves", "paths": "Paths"}
 
 
 class Checks(Topic):
@@ -128,7 +127,12 @@ class Checks(Topic):
             + [_p_value(each.results[key].pvalue) if key in each.results else "–" for key in verdict.results]
             for name, each in verdict.candidates.items()
         ]
-        header = ["Model", "Verdict", "Weight", *(_COLUMNS.get(key, key) for key in verdict.results)]
+        header = [
+            "Model",
+            "Verdict",
+            "Weight",
+            *("NRR" if key == "family" else key.capitalize() for key in verdict.results),
+        ]
         section.table("The p-value of each check, for each model that carries weight.", header, rows, words=2)
 
     def _write_nrr(self, section: Section) -> None:
@@ -144,7 +148,7 @@ class Checks(Topic):
             section.figure("The data's NRR statistic among those of simulated tests.", plot.nrr, result)
 
     def _write_likelihood_ratios(self, section: Section) -> None:
-        results = [result for key in ("law", "shape") if (result := self.result(key)) is not None]
+        results = [result for key in ("law", "shape", "sources") if (result := self.result(key)) is not None]
         tests = [(capitalised(result.name), result.statistic, result.df, result.pvalue) for result in results]
         with section.attempt("test of each term"):
             names = naming.term_names(self.subject.model.test)
