@@ -91,9 +91,8 @@ def _conditions_of_rows(test: StressTest, rows: Array) -> tuple[Conditions, Arra
 
 def last_age_counted(test: StressTest, warranty: float | None) -> float:
     """The age up to which the failures of the test's own survivors are forecast."""
-    recorded, *longer = (
-        np.ravel(test.source.table.attrs.get("warranty", np.inf)) * test.timescale.factors[test.response]
-    )
+    warranties = np.ravel(test.source.table.attrs.get("warranty", np.inf))
+    recorded, *longer = warranties * test.timescale.factors[test.response]
     if longer and warranty is None:  # several charts were stacked
         cause = f"The charts' warranties end at different ages, from {recorded:g} to {longer[-1]:g}."
         raise DataError(cause, "Give warranty=, or forecast each chart's units apart with fleet=.")

@@ -21,7 +21,7 @@ from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import time_unit_of
 
 Record = dict[str, Any]
-NEWEST = 7
+NEWEST = 8
 
 # Format 1. These are `Model`'s arguments; `priors` and `censoring` are as a study file writes them.
 _ARGUMENTS_1 = (
@@ -70,6 +70,11 @@ _DEFAULTS_6 = (*_DEFAULTS_1, "power")
 
 # Format 7 adds, for each fatigue limit whose default normal is on the log of its gap below a stress, that stress.
 DEFAULTS = (*_DEFAULTS_6, "ceilings")
+
+# Format 8 adds these:
+# - "profiles" may hold missions and fleets, a row for each condition, with the columns "profile kind", "profile share"
+#   and "profile share of" in place of a start and an end. The Intercept's mean weighs their rows by those shares.
+# - A table that joins several sources keeps its column "source", and its attr "warranty" is a list.
 
 
 def arguments_of(model: Record) -> tuple[str, ...]:
@@ -138,7 +143,12 @@ def _from_6(record: Record) -> Record:
     return record | {"model": model | {"defaults": model["defaults"] | {"ceilings": {}}}}
 
 
+def _from_7(record: Record) -> Record:
+    """Format 8 only added kinds of table."""
+    return record
+
+
 # Each leads to the next format.
 MIGRATIONS: dict[int, Callable[[Record], Record]] = dict(
-    enumerate((_from_1, _from_2, _from_3, _from_4, _from_5, _from_6), 1)
+    enumerate((_from_1, _from_2, _from_3, _from_4, _from_5, _from_6, _from_7), 1)
 )

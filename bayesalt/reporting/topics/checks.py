@@ -127,12 +127,8 @@ class Checks(Topic):
             + [_p_value(each.results[key].pvalue) if key in each.results else "–" for key in verdict.results]
             for name, each in verdict.candidates.items()
         ]
-        header = [
-            "Model",
-            "Verdict",
-            "Weight",
-            *("NRR" if key == "family" else key.capitalize() for key in verdict.results),
-        ]
+        checks = ["NRR" if key == "family" else key.capitalize() for key in verdict.results]
+        header = ["Model", "Verdict", "Weight", *checks]
         section.table("The p-value of each check, for each model that carries weight.", header, rows, words=2)
 
     def _write_nrr(self, section: Section) -> None:
