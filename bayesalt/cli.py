@@ -143,6 +143,9 @@ def fit(
         ),
     ] = None,
     groups: Annotated[str | None, Option(metavar="COLUMN", help="Lots, for a random effect.")] = None,
+    varying: Annotated[
+        str | None, Option(metavar="TERM", help="A term whose coefficient differs between the groups too.")
+    ] = None,
     modes: Annotated[str | None, Option(metavar="COLUMN", help="Competing failure modes.")] = None,
     mode_formula: Annotated[
         list[str] | None, Option(metavar="MODE~TERMS", help="A failure mode's own formula.")

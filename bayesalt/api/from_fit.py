@@ -18,6 +18,8 @@ from bayesalt.formulas.parsing import name_key
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.structure import Life
+from bayesalt.limits.parameters import LotEffects
+from bayesalt.limits.request import Limits
 from bayesalt.questions.predictor import Predictor
 
 _STEP = 1e-3  # of a standard error
@@ -37,7 +39,8 @@ def from_fit(
 
     A parameter is carried if it means the same in both models. The Intercept needs the same family and terms, and is
     carried as the life at the earlier test's stresses and size, in the new model's unit of time. What was assumed stays
-    assumed, and no lot's own effect is kept.
+    assumed, and no lot's own effect is kept. A fit with `varying=` gives a model without it the prior of a new group,
+    which includes the spread between the groups.
 
     Parameters
     ----------
@@ -165,7 +168,23 @@ def _source(fit: Fit, theta: Array, root: Array, weight: float, is_chosen: bool,
         is_chosen=is_chosen,
         size=test.stress.weakest_link.smallest if test.stress.weakest_link else None,
         warnings=tuple((notice.code, notice.cause, notice.remedy) for notice in warnings),
+        new_group=_new_group(fit),
     )
+
+
+def _new_group(fit: Fit) -> tuple[tuple[float, ...], ...]:
+    """A column for a new group's level and one for its slope, each as wide as the fit's own 95% limits on it."""
+    test, life = fit.model.test, fit.model.problem.life
+    if life.varying is None:
+        return ()
+    level, slope = (
+        np.ptp(fit._answer(LotEffects(test, effect), Limits()).iloc[-1][["lower", "upper"]]) / (2 * _Z95)
+        for effect in range(2)
+    )
+    columns = np.zeros((len(life.parameters), 2))
+    columns[life.intercept()] = level, -slope * life.varying.mean
+    columns[life.index(life.varying.term), 1] = slope
+    return tuple(map(tuple, columns.tolist()))
 
 
 def _contrasts(life: Life, root: Array) -> Array:
@@ -182,9 +201,15 @@ def _contrasts(life: Life, root: Array) -> Array:
 
 
 def _in_words(source: EarlierFit, life: Life, index: int, estimated: list[int]) -> str:
-    link, reach = life.parameters[index].link, _Z95 * np.linalg.norm(source.discounted_root[index])
-    low, high = (float(link.inverse(backend, np.array(source.mean[index] + sign * reach))) for sign in (-1, 1))
+    def within(root: Sequence[float]) -> str:
+        link, reach = life.parameters[index].link, _Z95 * np.linalg.norm(root) / np.sqrt(source.weight)
+        low, high = (float(link.inverse(backend, np.array(source.mean[index] + sign * reach))) for sign in (-1, 1))
+        step = (high - low) / 2
+        return f"from {rounded(low, step)} to {rounded(high, step)}"
+
     weighted = "" if source.weight == 1 else f", at weight {source.weight:g}"
     jointly = ", with its correlations" if len(estimated) > 1 else ""
-    step = (high - low) / 2
-    return f"from an earlier fit{weighted}{jointly}: 95% from {rounded(low, step)} to {rounded(high, step)}"
+    words = f"from an earlier fit{weighted}{jointly}: 95% {within(source.root[index])}"
+    if source.new_group and any(source.new_group[index]):
+        words += f" for the groups' mean, and {within(source.root[index] + source.new_group[index])} for a new group"
+    return words

@@ -56,6 +56,9 @@ class Model(BaseModel):
     groups, modes, mode_formulas, defective
         A column of lots; a column of failure modes, and the formula of any that has its own; True if only a
         fraction of the units can fail.
+    varying
+        A term of the formula whose coefficient differs between the `groups` too, as activation energies do between
+        products. A prediction that names no group is for a new one.
     mixture
         "shared" or "separate", for an early and a late population that both fail, with one life-stress law or a law
         each. No row need say which it is from. `family` and `mode_formulas` may name "early" and "late".
@@ -122,6 +125,7 @@ class Model(BaseModel):
         unknowns: Mapping[str, float] | None = None,
         size: str | None = None,
         time_unit: str | None = None,
+        varying: str | None = None,
     ) -> None:
         keywords = locals()
         super().__init__(LifeDefinition.from_keywords(keywords), keywords)
@@ -158,6 +162,8 @@ class Model(BaseModel):
             parts.append("proportional hazards")
         if definition.groups:
             parts.append(f"a random effect of {definition.groups}")
+        if life.varying:
+            parts.append(f"a coefficient of {life.varying.term} for each {definition.groups}")
         if definition.size:
             parts.append(f"a hazard in proportion to {definition.size}")
         parts.append(life.population.phrase([mode.label for mode in life.modes]))

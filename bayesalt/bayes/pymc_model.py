@@ -142,8 +142,8 @@ def build(
             value = _block(built, problem, prior, block, start)
             values[block.name] = _through_natural(problem, block.name, value) if for_user else value
         if life.lots:
-            effects = built.free[len(life.parameters)] = pm.Normal("lot_z", dims="lot")
-            values["lot"] = xp.join([effects, pt.zeros(1)])
+            effects = built.free[len(life.parameters)] = pm.Normal("lot_z", dims=tuple(coordinates(life, "lot")))
+            values["lot"] = xp.join([effects.ravel(), pt.zeros(len(life.spreads))])
         if latent is not None:
             values[latent.name] = built.free[len(life.parameters)] = pm.Normal(latent.name, dims=latent.dimension)
         built.theta = xp.join([pt.atleast_1d(values[block]) for block in life.blocks])

@@ -162,8 +162,7 @@ def from_trace(given: Any, built: Built, problem: Problem, prior: JointPrior) ->
         theta, inputs = _read_thetas(trace, built)
         _require_same_life(trace, model, inputs)
         extended = _find_extension(trace, model, problem, theta)
-    if life.size > len(life.parameters):  # the effect of a new lot, of which the data say nothing
-        theta[..., -1] = np.random.default_rng(0).standard_normal(trace.shape)
+    theta[..., life.new_lot] = np.random.default_rng(0).standard_normal((*trace.shape, len(life.spreads)))
     variables, dims = _drawn_variables(trace, [*(variable.name for variable in model.free_RVs), *extended.added])
     table = diagnostics.convergence(life.natural(theta)[..., problem.free])
     rows = dict(zip((life.names[index] for index in problem.free), table, strict=True))

@@ -67,7 +67,10 @@ def _dimension(life: Life, block: str) -> tuple[str, list[str]] | None:
 
 def coordinates(life: Life, block: str | None = None) -> dict[str, list[str]]:
     """The dimensions of the model, or of one block, and their labels."""
-    return dict(dimension for name in ([block] if block else life.blocks) if (dimension := _dimension(life, name)))
+    labels = dict(dimension for name in ([block] if block else life.blocks) if (dimension := _dimension(life, name)))
+    if life.varying and "lot" in labels:
+        labels["effect"] = ["level", life.varying.term]
+    return labels
 
 
 def free_variables(problem: Problem, prior: JointPrior, theta: Array) -> dict[str, tuple[Array, Sequence[str]]]:
@@ -90,7 +93,8 @@ def free_variables(problem: Problem, prior: JointPrior, theta: Array) -> dict[st
         else:
             variables |= {f"{name}_{k}": (value(index), ()) for k, index in enumerate(indices) if index in problem.free}
     if life.lots:
-        variables["lot_z"] = theta[..., len(life.parameters) : -1], ("lot",)
+        effects = theta[..., life.tested_lots]
+        variables["lot_z"] = backend.fold(effects, 2) if life.varying else effects, tuple(coordinates(life, "lot"))
     return variables
 
 
@@ -104,7 +108,8 @@ def public_variables(
     for block, entries in life.blocks.items():
         dims = tuple(coordinates(life, block))
         if block == "lot":
-            variables["lot_effect"] = xp.exp(values["group_sigma"]) * values["lot"][..., :-1], dims
+            for spread, effects in zip(life.spreads, life.modes[0].lot_effects(xp, values), strict=True):
+                variables[life.names[spread].replace("group_sigma", "lot_effect", 1)] = effects[..., :-1], dims[:1]
             continue
         parameter = life.parameters[entries.start]
         variables[block] = parameter.link.inverse(xp, uncentered[block]), dims

@@ -108,10 +108,15 @@ def usual_laws(model: BaseModel) -> Iterator[Change]:
         factor = formula.sole_factor(variable.name)
         if variable.categorical or factor is None or test.coefficients_of(variable) & set(model.statements.stated):
             continue
+        varying = model.problem.life.varying
+        follows = varying is not None and varying.term == factor.name  # the new term then varies in its place
+        if follows and model.problem.life.spreads[1] in model.statements.stated:
+            continue
         for term in _other_terms(factor.expression, quoted(variable.name)):
             needs_positive = term.startswith(("log(", "I("))
             if not needs_positive or test.tested_range(variable)[0] > 0:
-                yield _to_formula(model, formula.written({factor: term}))
+                keywords, words = _to_formula(model, formula.written({factor: term}))
+                yield Change(keywords | {"varying": term} if follows else keywords, words)
 
 
 def _other_terms(expression: Expression, column: str) -> list[str]:

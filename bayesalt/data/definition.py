@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import nearest
@@ -51,6 +51,8 @@ _CLASHES = (  # every pair that makes no model, and what to use instead
     ("exposure='tampered'", _BOUNDED, "Use exposure='cumulative'."),
     ("groups=", _BOUNDED, "Use 'weibull'."),
     (_BLEND, _BOUNDED, "Use 'weibull'."),
+    ("varying=", "modes=", "Fit each mode apart, with the others censored."),
+    ("varying=", "mixture=", "Leave out one of them."),
     ("modes=", _BOUNDED, "Use 'weibull'."),
     ("defective=", _BOUNDED, "Use 'weibull'."),
     ("population=", _BOUNDED, "Use 'weibull'."),
@@ -114,9 +116,10 @@ class Definition:
     # Not a keyword: the size that the Intercept is for, if it is an earlier fit's and not the smallest tested.
     reference_size: float | None = None
 
-    # These two are constants here. `LifeDefinition` makes keywords of them.
+    # These are constants here. `LifeDefinition` makes keywords of them.
     exposure = "cumulative"
     acceleration = "time"
+    varying = cast(str | None, None)
 
     @classmethod
     def keyword_names(cls) -> list[str]:
@@ -191,6 +194,7 @@ class LifeDefinition(Definition):
     acceleration: str = "time"
     sigma: str | None = None
     groups: str | None = None
+    varying: str | None = None
     modes: str | None = None
     mode_formulas: Mapping[str, str] = field(default_factory=dict)
     defective: bool = False
@@ -209,6 +213,10 @@ class LifeDefinition(Definition):
         for keyword in ("groups", "modes", "size"):
             if not isinstance(getattr(self, keyword), str | None):
                 raise DataError(f"{keyword}= takes the name of a column, not {getattr(self, keyword)!r}.")
+        if not isinstance(self.varying, str | None):
+            raise DataError(f"varying= takes one term of the formula, such as 'log(voltage)', not {self.varying!r}.")
+        if self.varying is not None and self.groups is None:
+            raise DataError("varying= needs groups=, the column of the groups between which the coefficient varies.")
         super().__post_init__()
         self._require_plain_sigma()
         if self.mixture is not None:
@@ -292,6 +300,7 @@ class LifeDefinition(Definition):
             "acceleration='hazard'": self.acceleration == "hazard",
             "sigma=": self.sigma is not None,
             "groups=": self.groups is not None,
+            "varying=": self.varying is not None,
             "modes=": self.modes is not None,
             "defective=": self.defective,
             "mixture=": self.mixture is not None,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesalt.base.errors import DataError
-from bayesalt.base.messages import listed
+from bayesalt.base.messages import listed, nearest
 from bayesalt.base.sizes import require_within
 from bayesalt.data.curved_designs import CurvedDesign, curved_design
 from bayesalt.data.definition import Definition
@@ -18,6 +18,7 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.families import Family
 from bayesalt.life.laws import ENDLESS
 from bayesalt.life.links import IDENTITY, Link
+from bayesalt.life.lots import Varying
 from bayesalt.life.mode import Mode
 from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Schedule, Terms
@@ -40,6 +41,7 @@ class ModeDesign:
     sigma_center: Array | None = None
     levels: Array | None = None  # (levels, variables): the stress levels that have a sigma each
     curved: CurvedDesign | None = None
+    varying: Varying | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +65,13 @@ class BoundFormulas:
                 w = (level_stresses(self.variables, stresses)[..., None, :] == mode.levels).all(axis=-1) * 1.0
             elif mode.sigma is not None:
                 w = np.concatenate([np.ones((*shape, 1)), mode.sigma(named, shape)[0]], axis=-1) - mode.sigma_center
+            varying = mode.varying and x[..., mode.mu.names.index(mode.varying.term)] - mode.varying.mean
             x -= mode.center
             inputs = None
             if (curved := mode.curved) is not None:
                 inputs = curved.inputs(named, shape)
                 x = curved.terms.outline([constant.start for constant in curved.terms.constants], x, inputs)
-            by_mode.append(Terms(x, offset, w, inputs, log_size))
+            by_mode.append(Terms(x, offset, w, inputs, log_size, varying))
         return tuple(by_mode)
 
     def schedule(self, paths: Paths) -> Schedule:
@@ -134,7 +137,8 @@ def _with_rests(stand_in: Terms, true: Terms) -> Terms:
         w = np.where(lost[:, None] | ~np.isfinite(w), stand_in.w, w)
     inputs = None if true.inputs is None else np.where(lost[:, None], stand_in.inputs, true.inputs)
     offset = np.where(lost, ENDLESS, 0.0 if true.offset is None else true.offset)
-    return true._replace(x=x, offset=offset, w=w, inputs=inputs)
+    varying = None if true.varying is None else np.where(lost, stand_in.varying, true.varying)
+    return true._replace(x=x, offset=offset, w=w, inputs=inputs, varying=varying)
 
 
 # Binding the formulas to a test
@@ -182,6 +186,7 @@ class _Builder:
         self.sigma = definition.formulas.sigma
         self.hazard = definition.acceleration == "hazard"
         self.shape_by_step = paths.varies and definition.exposure == "chss"
+        self.varying = definition.varying
         self.shares_law = definition.kind_of_population.shares_law
         self.stated = set(map(name_key, stated))
         self.units = np.repeat(units, paths.width) * paths.share_by_segment  # by segment
@@ -205,9 +210,42 @@ class _Builder:
         center = np.where([centered and not column.is_curved for column in mu.columns], origin, 0.0)
         design, sigma_terms = self._with_sigma(mu, center, label)
         mode = Mode(family, mu.names, center, self.hazard, sigma_terms, design.sigma_center, label, self.shares_law)
+        if self.varying is not None:
+            varying = self._varying(mu, self.varying)
+            design, mode = replace(design, varying=varying), replace(mode, varying=varying)
         if (curved := self._curved(mu, family, label, centered)) is None:
             return design, mode
         return replace(design, curved=curved), replace(mode, curved=curved.terms)
+
+    def _varying(self, mu: Design, name: str) -> Varying:
+        """The column that `varying=` names, which must be a number that the lots' own units differ in."""
+        columns = [column for column in mu.columns if name_key(name) in map(name_key, (column.name, column.term))]
+        if not columns:
+            raise DataError(f"varying= names {name!r}, which is not a term of the formula.", nearest(name, mu.names))
+        column = columns[0]
+        if column.is_curved or any(level is not None for _, level in column.parts):
+            what = "has a constant to estimate" if column.is_curved else "holds a category"
+            raise DataError(
+                f"varying= and {name!r}, which {what}, cannot be combined.",
+                "Name a plain term of a stress, such as arrhenius(temperature) or log(voltage).",
+            )
+        assert self.paths.lot_by_segment is not None
+        k, tested = mu.columns.index(column), self.units > 0
+        ends = self.paths.segments[1][tested]
+        stresses = (ends + self.paths.middle[tested, None]) / 2  # two points along any ramp
+        values = mu(by_name(self.paths.variables, stresses), stresses.shape[:-1])[0][..., k]
+        lots = self.paths.lot_by_segment[tested].repeat(values.shape[1])
+        lot_of_each_level = lots[distinct_rows([lots, values.ravel()], len(lots))[1]]
+        if (np.bincount(lot_of_each_level) > 1).sum() < 2:
+            raise DataError(
+                f"Fewer than two groups were tested at more than one value of {column.name}, so their coefficients "
+                "cannot be seen to differ.",
+                "Leave out varying=, or add groups that were tested at several stresses.",
+            )
+        with quiet():  # a term with no usable value is refused later, by name
+            mean = self._mean(mu)[k]
+            variance = np.average(((values - mean) ** 2).mean(axis=1), weights=self.units[tested])
+        return Varying(column.name, float(mean), float(np.sqrt(variance)))
 
     def _curved(self, mu: Design, family: Family, label: str, centered: bool) -> CurvedDesign | None:
         curved = curved_design(

@@ -356,7 +356,7 @@ def model_name(test: StressTest) -> str:
         f"{_EXPOSURES.get(life.exposure, life.exposure)} exposure" if life.exposure else "",
         f"weakest-link scaling by {split_unit(life.weakest_link.column)[0]}" if life.weakest_link else "",
         "proportional hazards" if definition.acceleration == "hazard" else "",
-        f"a random effect of {test.lot_name}" if test.lot_name else "",
+        f"a random effect {'and slope ' if life.varying else ''}of {test.lot_name}" if test.lot_name else "",
         life.population.phrase([mode.label for mode in life.modes]),
     ]
     rest = listed(filter(None, extras))
@@ -404,6 +404,11 @@ def _parameter_name(test: StressTest, parameter: Parameter, key: str, mode_terms
         return _constant_name(test, key)
     if parameter.role == "sigma_coef" or (parameter.extra is not None and parameter.extra.is_sigma):
         return _spread_name(test, parameter, key)
+    if (varying := test.problem.life.varying) and key.startswith("group_sigma"):
+        is_slope = key == varying.spread.name
+        label = f"standard deviation of the {test.lot_word} {'slope' if is_slope else 'effect'}"
+        label += " (eV)" if is_slope and mode_terms[varying.term].stress == "temperature" else ""
+        return Name(label, label)
     label, population = _PARAMETERS.get(key, key.replace("_", " ")), test.problem.life.population
     if key == "fraction" and (population.kinds or not population.all_fail):
         label += f" that are {population.kinds[0]}" if population.kinds else " that can fail"

@@ -121,6 +121,11 @@ class StressTest(ABC):
         return self.columns.lot
 
     @property
+    def lot_word(self) -> str:
+        """What a report calls one lot. Those with coefficients of their own are products, or whatever the user said."""
+        return str(self.lot_name) if self.definition.varying else "lot"
+
+    @property
     def mode_column(self) -> Any:
         return self.columns.mode
 

@@ -110,7 +110,7 @@ def _refuse_random_effects(text: str, right: str) -> None:
         group = right[slice(*effect.span(2))].strip().strip("`")
         remedy = f"Leave that term out and give groups={group!r}."
         if effect[1].strip() != "1":
-            remedy += f" That moves the Intercept alone; for a slope in each group, use a term such as x:C({group})."
+            remedy += " That moves the Intercept alone; for a slope that differs too, name its term in varying=."
         raise DataError(f"The formula {text!r} has a random effect, which is not written in the formula here.", remedy)
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from bayesalt.base.caching import kept_with_first
 from bayesalt.base.sizes import require_within
@@ -153,14 +153,44 @@ class LifeProblem(Problem):
     def loglik(self, theta: Array) -> Array:
         if not self.life.lots:
             return self.conditional_loglik(theta)
+        return sum(part._marginal_loglik(theta) for part in self._parts or [self])  # type: ignore[return-value]
 
-        timed = np.bincount(self._lot_of_row, self.seen.count * self.seen.exact) > 0
+    def _marginal_loglik(self, theta: Array) -> Array:
+        rule = bool(self._is_bell_shaped.all()), len(self.life.spreads)
 
         def marginal(part: Array) -> Array:
-            shape = (*part.shape[:-1], self.life.lots)
-            return lots.marginal_loglik(self.lot_loglik(part), shape, bool(timed.all())).sum(axis=-1)
+            return lots.marginal_loglik(self.lot_loglik(part), (*part.shape[:-1], self.life.lots), *rule).sum(axis=-1)
 
-        return in_batches(marginal, theta, self.cost * lots.QUADRATURE_COST)
+        return in_batches(marginal, theta, self.cost * lots.quadrature_cost(*rule))
+
+    @cached_property
+    def _is_bell_shaped(self) -> Array:
+        """Has each lot an exact failure time for each of its effects, and so at two values of any varying term?"""
+        seen, lot, varying = self.seen, self._lot_of_row, self.schedule.terms[0].varying
+        term = np.zeros(len(seen)) if varying is None else varying[self.schedule.segment_at(seen.path, seen.last_seen)]
+        timed = np.unique(np.column_stack([lot, term])[seen.exact & (seen.count > 0)], axis=0)[:, 0].astype(int)
+        return np.bincount(timed, minlength=lot.max() + 1) >= len(self.life.spreads)
+
+    @cached_property
+    def _parts(self) -> list[Self]:
+        """With two effects, the lots that are bell-shaped and the others, whose rule takes four times the nodes."""
+        is_bell_shaped = self._is_bell_shaped[self._lot_of_row]
+        if self.life.varying is None or is_bell_shaped.all() or not is_bell_shaped.any():
+            return []
+        return [self._of_rows(np.flatnonzero(rows)) for rows in (is_bell_shaped, ~is_bell_shaped)]
+
+    def _of_rows(self, rows: Array) -> Self:
+        """The problem with only these rows, and only their paths and lots."""
+        paths, path = np.unique(self.seen.path[rows], return_inverse=True)
+        schedule = self.schedule.select(paths)
+        assert schedule.lot is not None
+        present, lot = np.unique(schedule.lot, return_inverse=True)
+        return replace(
+            self.with_observations(replace(self.seen.select(rows), path=path)),
+            life=replace(self.life, lots=len(present)),
+            schedule=replace(schedule, lot=lot),
+            cell=self.cell[paths],
+        )
 
     @property
     def _lot_of_row(self) -> Array:
@@ -186,18 +216,18 @@ class LifeProblem(Problem):
         return lambda effects: self.sum_by_lot(self._unit_loglik(values | {"lot": effects}) * self.seen.count)
 
     def with_effects(self, estimate: Estimate) -> Estimate:
-        """Add each lot's most likely effect, with its uncertainty given the parameters and that due to them."""
+        """Add each lot's most likely effects, with their uncertainty given the parameters and that due to them."""
         life = self.life
         if not life.lots or estimate.root is None:
             return estimate
         theta, root = estimate.theta.copy(), estimate.root.copy()
         stack = theta + _NUDGE * np.concatenate([np.zeros((1, life.size)), root.T, -root.T])
         with backend.quiet():
-            modes, scales = lots.effect_modes(self.lot_loglik(stack), (len(stack), life.lots))
-        tested = slice(len(life.parameters), life.size - 1)
-        theta[tested] = modes[0]
-        root[tested] = np.subtract(*np.split(modes[1:], 2)).T / (2 * _NUDGE)
-        effect_columns = np.eye(life.size)[:, len(life.parameters) :] * np.append(scales[0], 1.0)
+            modes, roots = lots.joint_modes(self.lot_loglik(stack), (len(stack), life.lots), len(life.spreads))
+        modes = backend.unfold(modes)
+        theta[life.tested_lots] = modes[0]
+        root[life.tested_lots] = np.subtract(*np.split(modes[1:], 2)).T / (2 * _NUDGE)
+        effect_columns = linalg.block_diag(np.zeros((len(life.parameters), 0)), *roots[0], np.eye(len(life.spreads)))
         return replace(estimate, theta=theta, root=np.column_stack([root, effect_columns]))
 
     # Running the test again

@@ -14,6 +14,7 @@ from bayesalt.life.families import Extra, Family
 from bayesalt.life.families.record import quantile_on_axis
 from bayesalt.life.laws import Anchors, CurvedTerms, entry
 from bayesalt.life.links import IDENTITY, LOG, Link
+from bayesalt.life.lots import GROUP_SIGMA, Varying
 from bayesalt.life.schedule import Terms
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.life.weakest_link import WeakestLink
@@ -55,6 +56,7 @@ class Mode:
     shares_law: bool = False  # its coefficients are the other modes' too; the Intercept and the extras stay its own
     curved: CurvedTerms | None = None  # the terms that hold constants to be estimated
     weakest_link: WeakestLink | None = None  # the size of unit that it describes, which is the same for every mode
+    varying: Varying | None = None
 
     def named(self, name: str) -> str:
         """The name with this mode's label, as in 'sigma[wear]'."""
@@ -73,6 +75,11 @@ class Mode:
     def law(self) -> Family:
         """The family as the likelihood takes it: under proportional hazards, with one more argument."""
         return self.family.with_proportional_hazards() if self.hazard else self.family
+
+    @cached_property
+    def lot_spreads(self) -> tuple[Extra, ...]:
+        """If there are lots, the standard deviation of each effect that a lot has."""
+        return (GROUP_SIGMA,) if self.varying is None else (GROUP_SIGMA, self.varying.spread)
 
     @property
     def sigma_by_level(self) -> bool:
@@ -104,7 +111,7 @@ class Mode:
     def key(self) -> Hashable:
         """All that decides which formulas it evaluates, and so which compiled model it can use."""
         sizes, curved = (len(self.terms), len(self.sigma_terms)), self.curved and self.curved.key
-        return self.family.name, self.hazard, sizes, self.label, self.shares_law, curved
+        return self.family.name, self.hazard, sizes, self.label, self.shares_law, curved, len(self.lot_spreads)
 
     def equations(self, effects: tuple[str, ...]) -> list[str]:
         """The mode in symbols. `effects` are added to its terms."""
@@ -142,7 +149,8 @@ class Mode:
         """The family's parameters at these terms and, if `lot` is not None, in these lots."""
         eta = self._effect_of_stress(xp, values, terms)
         if lot is not None:
-            eta = eta + xp.exp(values["group_sigma"]) * xp.take(values["lot"], lot)
+            level, *slope = (xp.take(effect, lot) for effect in self.lot_effects(xp, values))
+            eta = eta + (level + slope[0] * terms.varying if slope else level)
         extras = []
         for extra in self.family.extras:
             if extra.is_sigma and self.sigma_terms:
@@ -152,6 +160,11 @@ class Mode:
                 extras.append(extra.link.inverse(xp, values[self.named(extra.name)]))
         intercept = values[self.named("Intercept")]
         return (intercept, *extras, eta) if self.hazard else (intercept + eta, *extras)
+
+    def lot_effects(self, xp: Backend, values: Values) -> list[Tensor]:
+        """What each lot adds to mu and, if a coefficient varies, to that coefficient."""
+        spreads = self.lot_spreads
+        return [xp.exp(values[spread.name]) * values["lot"][..., k :: len(spreads)] for k, spread in enumerate(spreads)]
 
     def _effect_of_stress(self, xp: Backend, values: Values, terms: Terms) -> Tensor:
         if not self.terms:

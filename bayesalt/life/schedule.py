@@ -50,6 +50,7 @@ class Terms(NamedTuple):
     inputs: Tensor = None  # what the terms that hold constants are worked out from
     # The log of a unit's size over the reference size, where the hazard is proportional to size.
     log_size: Tensor = None
+    varying: Tensor = None  # the term whose coefficient differs between lots, less the units' mean of it
 
     def select(self, rows: Array | slice) -> "Terms":
         return Terms(*(pick(part, rows) for part in self))

@@ -2,7 +2,7 @@
 
 `theta` is the vector that estimators work in. It has an entry for each parameter, on the scale of the parameter's link,
 with each Intercept taken at the mean of the terms. A curved term (see `laws`) has its coefficient for one standard
-deviation of the term. With lots, their standardised effects follow, and that of a new, untested lot comes last.
+deviation of the term. With lots, their standardised effects follow lot by lot, and a new, untested lot comes last.
 """
 
 from collections.abc import Hashable
@@ -19,6 +19,7 @@ from bayesalt.life.exposure import EXPOSURES, Constant, Distribution, Exposure
 from bayesalt.life.families import Extra, Family
 from bayesalt.life.laws import LawConstant
 from bayesalt.life.links import IDENTITY, Link
+from bayesalt.life.lots import Varying
 from bayesalt.life.mode import Coordinate, Mode, Parameter, Values
 from bayesalt.life.observations import Observations
 from bayesalt.life.populations import POPULATIONS, Population
@@ -61,12 +62,37 @@ class Life:
     @property
     def shared_extras(self) -> tuple[Extra, ...]:
         """The parameters that belong to no one mode."""
-        return (lots.GROUP_SIGMA, *self.population.extras) if self.lots else self.population.extras
+        return (*self.modes[0].lot_spreads, *self.population.extras) if self.lots else self.population.extras
+
+    @property
+    def varying(self) -> Varying | None:
+        """The term whose coefficient differs between the lots, if one does."""
+        return self.modes[0].varying
+
+    @cached_property
+    def spreads(self) -> list[int]:
+        """For each effect that a lot has, the entry of theta that is the log of its standard deviation."""
+        return [self.index(spread.name) for spread in self.modes[0].lot_spreads] if self.lots else []
+
+    @property
+    def effect_units(self) -> Array:
+        """For each of those effects, the value that moves mu by about 1."""
+        return np.array([1.0, 1 / self.varying.sd] if self.varying else [1.0])
+
+    @property
+    def tested_lots(self) -> slice:
+        """The entries of theta that hold the tested lots' effects."""
+        return slice(len(self.parameters), self.new_lot.start)
+
+    @property
+    def new_lot(self) -> slice:
+        """The entries of theta that hold a new lot's effects, of which the data say nothing."""
+        return slice(self.size - len(self.spreads), self.size)
 
     def shared_starts(self, seen: Observations, spread: float, attempt: int) -> dict[str, float]:
         """Starting values of the `shared_extras`, given the spread of the times."""
-        starts = self.population.starts(seen, attempt)
-        return starts | {lots.GROUP_SIGMA.name: np.log(spread / 2)} if self.lots else starts
+        of_lots = zip(self.spreads, np.log(spread / 2 * self.effect_units), strict=False)
+        return self.population.starts(seen, attempt) | {self.names[index]: start for index, start in of_lots}
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -124,7 +150,7 @@ class Life:
     @property
     def size(self) -> int:
         """The length of theta."""
-        return len(self.parameters) + (self.lots + 1 if self.lots else 0)
+        return len(self.parameters) + (self.lots + 1) * len(self.spreads)
 
     @property
     def axis(self) -> Link:
@@ -184,10 +210,19 @@ class Life:
     @property
     def equations(self) -> list[str]:
         """The whole model in symbols, a line for each part."""
-        effects, lot_lines = (("lot effect",), [lots.EQUATION]) if self.lots else ((), [])
+        effects, lot_lines = self.lot_terms(), []
+        for effect, index in zip(("effect", "slope"), self.spreads, strict=False):
+            lot_lines.append(f"Each lot's {effect} is normal, with mean 0 and standard deviation {self.names[index]}")
         mode_lines = (line for mode in self.modes for line in mode.equations(effects))
         size_lines = [self.weakest_link.equation] if self.weakest_link else []
         return [*mode_lines, *lot_lines, *self.population.equations, *size_lines]
+
+    def lot_terms(self, lot: str = "lot", term: str = "") -> tuple[str, ...]:
+        """What a lot adds to mu, in symbols. `lot` and `term` are other words for it and for the term that varies."""
+        if (varying := self.varying) is None:
+            return (f"{lot} effect",) if self.lots else ()
+        less_mean = f"{'+' if varying.mean < 0 else '−'} {abs(varying.mean):.5g}"
+        return f"{lot} effect", f"{lot} slope·({term or varying.term} {less_mean})"
 
     @property
     def shape(self) -> Hashable:

@@ -1,4 +1,4 @@
-"""The rows of a summary: each parameter as reported, then what is derived from them."""
+"""The rows of a summary: each parameter as reported, then what is derived from them. Also each lot's own effects."""
 
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from bayesalt.data.stresstest import StressTest
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.links import LOG, Link
+from bayesalt.life.links import IDENTITY, LOG, Link
 from bayesalt.life.problem import Problem
 from bayesalt.limits.delta import linearised
 from bayesalt.limits.quantity import LifeModel, Quantities, Quantity
@@ -93,3 +93,24 @@ class ParameterRows(Quantity):
 
     def function(self, model: LifeModel, rows: Array) -> Quantities:
         return lambda thetas: self.parameters.linked(thetas)[:, self.entries[rows]]
+
+
+class LotEffects(Quantity):
+    """One effect of each tested lot, and last of a new one: 0 is their level, and 1 their slope.
+
+    It is added to the entry `base` of theta, if that is given.
+    """
+
+    def __init__(self, test: StressTest, effect: int, base: int | None = None) -> None:
+        self.life, self.effect, self.base = test.problem.life, effect, base
+        self.index = pd.Index([*test.lots, None], name=test.lot_name)
+
+    def link(self, model: LifeModel) -> Link:
+        return IDENTITY
+
+    def function(self, model: LifeModel, rows: Array) -> Quantities:
+        def values(thetas: Array) -> Array:
+            effects = self.life.modes[0].lot_effects(backend, self.life.split(thetas))[self.effect][:, rows]
+            return effects if self.base is None else effects + thetas[:, [self.base]]
+
+        return values

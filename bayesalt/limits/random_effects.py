@@ -58,12 +58,12 @@ class _Satterthwaite(_OnPivots):
     def __init__(self, model: Regression, estimate: Estimate) -> None:
         life, theta, root = model.problem.life, estimate.theta, estimate.root
         assert root is not None
-        spread, effects = life.index("group_sigma"), life.blocks["lot"]
+        spreads, effects = np.tile(life.spreads, life.lots + 1), life.blocks["lot"]
 
         def thetas(u: Array) -> Array:
-            """Theta holds each lot's effect as a multiple of group_sigma, and it is the effects that are normal."""
+            """Theta holds each effect as a multiple of its spread, and it is the effects that are normal."""
             change = u @ root.T
-            moved, log_factor = theta + change, change[..., [spread]]
+            moved, log_factor = theta + change, change[..., spreads]
             moved[..., effects] = (moved[..., effects] + theta[effects] * log_factor) * np.exp(-log_factor)
             return moved
 

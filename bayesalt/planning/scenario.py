@@ -75,8 +75,9 @@ class Scenario:
     priors
         For the fits to simulated data.
     **options
-        `Model`'s `exposure`, `acceleration`, `sigma`, `groups`, `modes`, `mode_formulas`, `defective`, `mixture`,
-        `population`, `unknowns` and `size`, and the columns `count`, `entry`, `truncation` and `profile` of `units`.
+        `Model`'s `exposure`, `acceleration`, `sigma`, `groups`, `varying`, `modes`, `mode_formulas`, `defective`,
+        `mixture`, `population`, `unknowns` and `size`, and the columns `count`, `entry`, `truncation` and `profile` of
+        `units`.
 
     Examples
     --------

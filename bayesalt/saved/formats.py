@@ -61,7 +61,7 @@ _DEGRADATION_4 = (
 # "warranty" is a Nevada chart's.
 _ADDED_IN_5: Record = {"time_unit": None, "scales": {}, "reference_size": None}
 _DEGRADATION_IN_5: Record = {"direction": None, "status": None, "censored": None, "count": None}
-ARGUMENTS = (*_ARGUMENTS_3, *_ADDED_IN_5)
+_ARGUMENTS_5 = (*_ARGUMENTS_3, *_ADDED_IN_5)
 DEGRADATION_ARGUMENTS = (*_DEGRADATION_4, *_ADDED_IN_5, *_DEGRADATION_IN_5)
 TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "layout", "time_units", "warranty")
 
@@ -75,6 +75,10 @@ DEFAULTS = (*_DEFAULTS_6, "ceilings")
 # - "profiles" may hold missions and fleets, a row for each condition, with the columns "profile kind", "profile share"
 #   and "profile share of" in place of a start and an end. The Intercept's mean weighs their rows by those shares.
 # - A table that joins several sources keeps its column "source", and its attr "warranty" is a list.
+# - The argument "varying". With it, the log of that term's spread follows log group_sigma in theta, and each lot's
+#   effect is followed by its slope. An earlier fit has "new_group".
+_ADDED_IN_8: Record = {"varying": None}
+ARGUMENTS = (*_ARGUMENTS_5, *_ADDED_IN_8)
 
 
 def arguments_of(model: Record) -> tuple[str, ...]:
@@ -144,8 +148,11 @@ def _from_6(record: Record) -> Record:
 
 
 def _from_7(record: Record) -> Record:
-    """Format 8 only added kinds of table."""
-    return record
+    model = record["model"]
+    for prior in model["priors"].values() if isinstance(model["priors"], dict) else ():
+        if "earlier_fit" in prior:
+            prior["earlier_fit"]["new_group"] = []
+    return record | {"model": model | _ADDED_IN_8}
 
 
 # Each leads to the next format.

@@ -74,6 +74,10 @@ def kinds(models):
         "steps, a shape for each": (of_study(models / "step-stress-3.toml"), {"voltage": 20}),
         "ramp": (of_study(models / "thermal-ramp.toml"), {"celsius": 55}),
         "lots": (of_study(models / "lots.toml"), warm),
+        "earlier products": (
+            ba.Model("time ~ arrhenius(T)", data / "products.csv", groups="product", varying="arrhenius(T)"),
+            {"T": 55},
+        ),
         "failure modes": (of_study(models / "modes.toml"), warm),
         "defective fraction": (of_study(models / "defective.toml"), warm),
         "mixture": (ba.Model(ARRHENIUS, data / "mixture.csv", mixture="separate"), warm),
@@ -110,9 +114,11 @@ class PymcDensity:
         def by_effect(z):
             rows = np.array([self._evaluate(x, **{self.effects: each})[1] for each in z.reshape(-1, *shape)])
             totals = problem.sum_by_lot(rows) if problem.life.lots else backend.sum_by(rows, *problem.rows.units)
-            return totals.reshape(z.shape)
+            return totals.reshape(*z.shape[:-1], shape[0])
 
-        return float(lots.marginal_loglik(by_effect, shape, bell_shaped=True).sum())
+        return float(
+            lots.marginal_loglik(by_effect, shape[:1], bell_shaped=True, each=np.prod(shape[1:], dtype=int)).sum()
+        )
 
     def theta(self, x):
         return self._evaluate(x)[2]

@@ -20,10 +20,10 @@ class PymcDensity:
             variables = [built.free[index] for index in sorted(built.free)]
             values = [built.model.rvs_to_values[variable] for variable in variables]
             dims = (built.model.named_vars_to_dims.get(variable.name) for variable in variables)
-            self.shapes = [(len(built.model.coords[names[0]]),) if names else () for names in dims]
+            self.shapes = [tuple(len(built.model.coords[name]) for name in names or ()) for names in dims]
             logp = built.model.logp(jacobian=False)
             slopes = pytensor.grad(logp, values, disconnected_inputs="ignore")
-            outputs = [logp, pt.concatenate([pt.atleast_1d(slope) for slope in slopes])]
+            outputs = [logp, pt.concatenate([pt.flatten(slope) for slope in slopes])]
             outputs += built.model.replace_rvs_by_values([built.theta])
             self.function = pm.compile(values, outputs, mode=INTERPRETED, on_unused_input="ignore")
 

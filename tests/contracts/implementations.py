@@ -34,6 +34,9 @@ MODELS = {
     "gamma": lambda: ba.Model(LAW, DATA / "capacitors.csv", "gamma"),
     "normal": lambda: ba.Model("time ~ temperature + voltage", DATA / "capacitors.csv", "normal"),
     "lots": lambda: ba.Model(THERMAL, DATA / "lots.csv", "lognormal", groups="lot"),
+    "products": lambda: ba.Model(
+        "time ~ arrhenius(T)", DATA / "products.csv", groups="product", varying="arrhenius(T)"
+    ),
     "modes": lambda: ba.Model(THERMAL, DATA / "modes.csv", modes="mode"),
     "defective": lambda: ba.Model(THERMAL, DATA / "defective.csv", defective=True),
     "drift": lambda: simulated(RATE, start=0),
@@ -75,6 +78,7 @@ def use_of(name):
 PREDICTORS = {
     "MLE": lambda: (mle("Weibull"), USE, {}),
     "MLE of lots": lambda: (mle("lots"), {"temperature": 55}, {}),
+    "MLE of products": lambda: (mle("products"), {"T": 55}, {}),
     "profile": lambda: (mle("Weibull"), USE, {"interval": "profile"}),
     "MLE of drift": lambda: (mle("drift"), {"T": 55}, {}),
     "bootstrap": lambda: (bootstrap("Weibull"), USE, {}),

@@ -22,6 +22,7 @@ from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.laws import OPERATIONS
 from bayesalt.life.links import LOG
+from bayesalt.life.lots import GROUP_SIGMA
 from bayesalt.life.structure import Life
 from bayesalt.sheets.units import require_one_unit, time_factor, unit_in
 
@@ -73,11 +74,16 @@ def match_carried(priors: Mapping[str, Carried], test: StressTest, taken: Collec
         place = {k: known[name_key(name)] for k, name in enumerate(source.names) if name_key(name) in known}
         wanted = [_position(source, name) for name, prior in priors.items() if prior.source == source]
         wanted = [k for k in wanted if place.get(k) not in taken]
+        spreads = [k for k, name in enumerate(source.names) if name.partition("[")[0] == GROUP_SIGMA.name]
+        carried = source
+        if source.new_group and spreads[-1] not in place:  # the new test is of one more group, and not of their mean
+            carried = replace(source, root=tuple(map(tuple, np.hstack([source.root, source.new_group]))))
+            wanted = [k for k in wanted if k not in spreads or source.is_chosen]
         same = [k for k in wanted if k in place and source.meanings[k] == new_meanings[place[k]]]
         warnings += _left_out_warnings(source, [k for k in wanted if k not in same], any_kept=bool(same))
         if same:
             statements |= {place[k]: priors[source.names[k]] for k in same}
-            parts.append(_in_theta(_in_units_of(test, source, {k: place[k] for k in same}), test, place, same))
+            parts.append(_in_theta(_in_units_of(test, carried, {k: place[k] for k in same}), test, place, same))
             warnings += [*(Notice(*fields) for fields in source.warnings), *_counted_twice_warnings(source, test)]
     if not parts:
         return Matched({}, None, warnings)
@@ -254,6 +260,8 @@ def parameter_meanings(test: StressTest) -> list[str]:
             parts = [mode.family.name, *texts]
         elif parameter.extra in life.shared_extras:
             parts = [scale, life.population.name]
+            if life.varying and index == life.spreads[0]:  # lines that differ in slope are farther apart elsewhere
+                parts.append(f"{name_key(life.varying.term)} = {life.varying.mean:.6g}")
         else:
             parts = [mode.family.name, life.population.name]
         result.append("; ".join(parts))

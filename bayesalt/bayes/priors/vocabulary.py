@@ -33,6 +33,8 @@ class EarlierFit:
     warnings: tuple[tuple[str, str, str], ...]  # the code, cause and remedy of each
     size: float | None = None  # of the unit whose life the Intercept tells, in a model with size=
     evidence: int | None = None  # how many failures it rests on; a fit saved before format 6 does not say
+    # If a coefficient varied between its groups: more columns for the root, by which a new group differs from the mean.
+    new_group: tuple[tuple[float, ...], ...] = ()
 
     @property
     def discounted_root(self) -> Array:

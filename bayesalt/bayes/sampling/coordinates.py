@@ -3,6 +3,8 @@
 Each has a function that rewrites `pieces`, which maps the PyMC model's value variables to expressions in x.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayesalt.bayes.libraries import pt, pytensor
@@ -13,7 +15,6 @@ from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Latent, Problem
 
-_EFFECT_ARGUMENTS = ("lot.effect", "lot.precision", "lot.slopes")
 _TINY = 1e-6  # of precision or weight, so that a lot with no failure divides nothing by zero
 _STEP = 1e-4  # of a large change in a parameter
 
@@ -21,18 +22,36 @@ _LEAST_SLACK = 1e-3  # of the log bound; a start on the bound itself would lie a
 _LEAST_GAP = 1e-3  # in units; a start on that stress itself would lie at infinity
 
 
-def effect_arguments() -> list[Tensor]:
+class Guess(NamedTuple):
+    """What the data say of each random effect, as a normal likelihood whose mean is effect - slopes @ theta.
+
+    Where a lot has a slope too, that of its level is for level + lean · slope, as `lots.told_apart` has it.
+    """
+
+    effect: Tensor
+    precision: Tensor
+    slopes: Tensor
+    lean: Tensor = None
+
+    @property
+    def arguments(self) -> dict[str, Array]:
+        return {
+            f"lot.{name}": np.ascontiguousarray(value) for name, value in self._asdict().items() if value is not None
+        }
+
+
+def effect_arguments() -> Guess:
     """The graph's arguments that say where the data put each random effect."""
-    effect, precision, slopes = _EFFECT_ARGUMENTS
-    return [pt.dvector(effect), pt.dvector(precision), pt.dmatrix(slopes)]
+    return Guess(
+        pt.dvector("lot.effect"), pt.dvector("lot.precision"), pt.dmatrix("lot.slopes"), pt.dvector("lot.lean")
+    )
 
 
 def non_centered_effects(problem: Problem) -> dict[str, Array]:
     """The arguments that leave the effects non-centred."""
-    count = problem.latent.size if problem.latent else problem.life.lots
-    return dict(
-        zip(_EFFECT_ARGUMENTS, [np.zeros(count), np.zeros(count), np.zeros((count, problem.life.size))], strict=True)
-    )
+    life = problem.life
+    count = problem.latent.size if problem.latent else life.lots * len(life.spreads)
+    return Guess(np.zeros(count), np.zeros(count), np.zeros((count, life.size)), np.zeros(life.lots)).arguments
 
 
 def _by_differences(problem: Problem, latent: Latent, theta: Array) -> dict[str, Array]:
@@ -43,9 +62,7 @@ def _by_differences(problem: Problem, latent: Latent, theta: Array) -> dict[str,
     precision = np.maximum(scales[0] ** -2 - 1, _TINY) / spread[0] ** 2
     places = modes * (1 + spread**2 * precision) / (spread * precision)
     slopes = -np.subtract(*np.split(places[1:], 2)).T / (2 * _STEP) @ np.linalg.pinv(basis)
-    return dict(
-        zip(_EFFECT_ARGUMENTS, [places[0] + slopes @ theta, precision, np.ascontiguousarray(slopes)], strict=True)
-    )
+    return Guess(places[0] + slopes @ theta, precision, slopes).arguments
 
 
 def guess_effects(problem: Problem, theta: Array) -> dict[str, Array]:
@@ -53,43 +70,46 @@ def guess_effects(problem: Problem, theta: Array) -> dict[str, Array]:
     if problem.latent is not None:
         return _by_differences(problem, problem.latent, theta)
     assert isinstance(problem, LifeProblem)  # no other kind has lots
-    life = problem.life
-    spread = float(np.exp(theta[life.blocks["group_sigma"]][0]))
-    mode, scale = lots.effect_modes(problem.lot_loglik(theta), (life.lots,))
-    precision = np.maximum(scale**-2 - 1, _TINY) / spread**2
+    life, each = problem.life, len(problem.life.spreads)
+    spreads = np.exp(theta[life.spreads])
+    mode, root = lots.joint_modes(problem.lot_loglik(theta), (life.lots,), each)
+    curvature = np.linalg.inv(root @ root)  # of the standardised effects, to which their prior gives 1
+    information = (curvature - (1 - _TINY) * np.eye(each)) / np.outer(spreads, spreads)
+    precision, score, lean = lots.told_apart(information, backend.linear(curvature, mode) / spreads)
+    precision = np.maximum(precision, _TINY / spreads**2)
     weight = problem.failures_by_segment() + _TINY * problem.reached
     member = (problem.schedule.lot == np.arange(life.lots)[:, None]) * weight
-    slopes = np.zeros((life.lots, life.size))
+    slopes = np.zeros((life.lots, each, life.size))
     for number in range(len(life.modes)):
         mean_terms = member @ starts.design(problem, number) / member.sum(axis=1, keepdims=True)
-        slopes[:, life.indices(number, "intercept", "coef")] = mean_terms / len(life.modes)
-    effect = mode / (spread * precision * scale**2) + slopes @ theta
-    return dict(zip(_EFFECT_ARGUMENTS, [effect, precision, slopes], strict=True))
+        slopes[:, 0, life.indices(number, "intercept", "coef")] = mean_terms / len(life.modes)
+    if life.varying:
+        slopes[:, 1, life.index(life.varying.term)] = 1.0
+    effect = score / precision + slopes @ theta
+    return Guess(effect.ravel(), precision.ravel(), slopes.reshape(-1, life.size), lean).arguments
 
 
-def follow_effects(
-    xp: Backend,
-    built: Built,
-    problem: Problem,
-    pieces: dict[Tensor, Tensor],
-    effect: Tensor,
-    precision: Tensor,
-    slopes: Tensor,
-) -> Tensor:
+def follow_effects(xp: Backend, built: Built, problem: Problem, pieces: dict[Tensor, Tensor], guess: Guess) -> Tensor:
     """Move each random effect about the place, and on the scale, that the data give it. Return the log Jacobian.
 
-    A non-centred effect suits a lot with few failures and a centred one a lot with many; this suits both. A lot's data
-    are summarised as a normal likelihood for its effect, with this `precision` and the mean effect - slopes @ theta.
+    A non-centred effect suits a lot with few failures and a centred one a lot with many; this suits both. Any slope is
+    placed first, and the level follows it.
     """
     model, life = built.model, problem.life
     value = model.rvs_to_values[built.free[len(life.parameters)]]
     parameters = xp.join([pt.atleast_1d(built.values[block]) for block in life.parameter_blocks])
     theta = pytensor.graph.graph_replace(model.replace_rvs_by_values([parameters])[0], pieces, strict=False)
-    spread = pt.exp(theta[problem.latent.spread if problem.latent else life.blocks["group_sigma"].start])
-    variance = 1 / (1 + spread**2 * precision)
-    center = spread * precision * variance * (effect - xp.linear(slopes[:, : len(life.parameters)], theta))
-    pieces[value] = center + pt.sqrt(variance) * pieces[value]
-    return 0.5 * pt.log(variance).sum()
+    spreads = [problem.latent.spread] if problem.latent else life.spreads
+    place = guess.effect - xp.linear(guess.slopes[:, : len(life.parameters)], theta)
+    effects, log_jacobian, from_slope = list[Tensor](), 0.0, 0.0
+    for k in reversed(range(len(spreads))):
+        spread, own = pt.exp(theta[spreads[k]]), slice(k, None, len(spreads))
+        variance = 1 / (1 + spread**2 * guess.precision[own])
+        center = spread * guess.precision[own] * variance * (place[own] - from_slope)
+        effects.insert(0, center + pt.sqrt(variance) * pieces[value].ravel()[own])
+        log_jacobian, from_slope = log_jacobian + 0.5 * pt.log(variance).sum(), guess.lean * spread * effects[0]
+    pieces[value] = xp.stack(effects) if len(effects) > 1 else effects[0]
+    return log_jacobian
 
 
 def bound_entry(built: Built, problem: Problem) -> int | None:

@@ -4,6 +4,7 @@ A `Graph` is that function in symbols. A `Program` makes it callable, once for e
 program to the arrays of one problem.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ _MOST_KEPT = 64  # programs; each holds some megabytes, and a session seldom mee
 class FreeVariable(NamedTuple):
     name: str
     dims: tuple[str, ...]
-    size: int
+    shape: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def _make_graph(problem: Problem, prior: JointPrior, xp: Backend) -> Graph:
     model, free = built.model, dict(sorted(built.free.items()))
     effects = free.get(len(problem.life.parameters))
     logp = model.logp()
-    outputs = model.replace_rvs_by_values([xp.join([built.theta, *map(pt.atleast_1d, free.values())])])[0]
+    outputs = model.replace_rvs_by_values([xp.join([built.theta, *map(pt.flatten, free.values())])])[0]
 
     x = pt.dvector("x")
     pieces, variables = _cut(x, model, list(free.values()), problem.latent is not None)
@@ -61,16 +62,15 @@ def _make_graph(problem: Problem, prior: JointPrior, xp: Backend) -> Graph:
     bounded_entry = coordinates.bound_entry(built, problem)
     if bounded_entry is not None:
         logp += coordinates.keep_bound_inside(xp, built, problem, pieces, bounded_entry)
-    guesses = []
+    guess = coordinates.effect_arguments()
     if effects is not None:
-        guesses = coordinates.effect_arguments()
-        logp += coordinates.follow_effects(xp, built, problem, pieces, *guesses)
+        logp += coordinates.follow_effects(xp, built, problem, pieces, guess)
 
     data = {array: pt.tensor(array.name, dtype=array.dtype, shape=array.type.shape) for array in model.data_vars}
     for replacements in (pieces, data):
         logp, outputs = pytensor.graph.graph_replace([logp, outputs], replacements, strict=False)
     direct = not (transformed or capped or built.inputs.life_prior) and effects is None and bounded_entry is None
-    arrays = [*data.values(), *guesses]
+    arrays = [*data.values(), *guess]
     return Graph(x, arrays, logp, outputs, problem.life.size, variables, bounded_entry, capped, direct)
 
 
@@ -82,11 +82,12 @@ def _cut(x: Tensor, model: Any, free: list[Tensor], open_end: bool) -> tuple[dic
     pieces, variables, position = {}, [], 0
     for variable in free:
         dims = tuple(model.named_vars_to_dims.get(variable.name, ()))
-        size = len(model.coords[dims[0]]) if dims else 1
-        end = None if open_end and variable is free[-1] else position + size
-        pieces[model.rvs_to_values[variable]] = x[position:end] if dims else x[position]
-        variables.append(FreeVariable(variable.name, dims, size))
-        position += size
+        shape = tuple(len(model.coords[dim]) for dim in dims)
+        end = None if open_end and variable is free[-1] else position + math.prod(shape)
+        piece = x[position:end] if dims else x[position]
+        pieces[model.rvs_to_values[variable]] = piece.reshape(shape) if len(dims) > 1 else piece
+        variables.append(FreeVariable(variable.name, dims, shape))
+        position += math.prod(shape)
     return pieces, variables
 
 
@@ -134,7 +135,7 @@ class Density:
         self.problem, self.prior = problem, prior
         self.coordinates = PriorCoordinates(problem, prior)
         life = problem.life
-        self.entries = [*problem.free, *range(len(life.parameters), life.size - 1)]  # the last lot is a new one
+        self.entries = [*problem.free, *range(life.size)[life.tested_lots]]
         self.latent = problem.latent.size if problem.latent else 0
         self.entries += range(life.size, life.size + self.latent)  # as if they followed theta
         inputs = model_inputs(problem, prior)
@@ -145,7 +146,7 @@ class Density:
         self.function = self.program.graph
         self.variables = list(self.function.variables)
         if self.latent:
-            self.variables[-1] = self.variables[-1]._replace(size=self.latent)
+            self.variables[-1] = self.variables[-1]._replace(shape=(self.latent,))
         self.update(coordinates.non_centered_effects(problem))
 
     def update(self, arrays: dict[str, Array]) -> None:
@@ -183,7 +184,7 @@ class Density:
         return linked[self.entries]
 
     def basis(self, in_theta: Array) -> Array:
-        """Directions in x that match these directions of the free parameters, and one for each lot."""
+        """Directions in x that match these directions of the free parameters, and one for each effect of a lot."""
         free, named = self.problem.free, self.coordinates.named
         basis = np.eye(len(self.entries), len(self.entries) - self.latent)
         basis[: len(free), : len(free)] = in_theta[free]

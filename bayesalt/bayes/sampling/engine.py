@@ -3,6 +3,7 @@
 It fits frames about the mode, and then samples with smaller steps and longer runs until the chains are healthy.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -79,8 +80,7 @@ def posterior(engine: Engine, problem: Problem, prior: JointPrior, run: Run) -> 
             thinning = 1
         elif unmixed:
             thinning *= _THINNING
-    if life.size > len(life.parameters):  # the effect of a new lot, of which the data say nothing
-        theta[..., -1] = np.random.default_rng(run.seed).standard_normal(theta.shape[:2])
+    theta[..., life.new_lot] = np.random.default_rng(run.seed).standard_normal((*theta.shape[:2], len(life.spreads)))
     names, given = [life.names[index] for index in problem.free], [name for name in _OPTIONS if getattr(run, name)]
     return Estimate(
         "posterior",
@@ -132,9 +132,9 @@ def _thinned(
 def _by_name(density: Density, draws: Array) -> dict[str, Array]:
     """The draws of the PyMC model's free variables, which lie side by side."""
     variables, position = {}, 0
-    for name, dims, size in density.variables:
-        variables[name] = draws[..., position : position + size] if dims else draws[..., position]
-        position += size
+    for name, _, shape in density.variables:
+        variables[name] = draws[..., position : position + math.prod(shape)].reshape(*draws.shape[:-1], *shape)
+        position += math.prod(shape)
     return variables
 
 

@@ -208,19 +208,21 @@ class CellsOfLives(Cells):
     @property
     def directions(self) -> Array:
         life = self.problem.life
-        effects = np.eye(life.size)[len(life.parameters) :][: life.lots * _is_counted(self.problem)]
+        effects = np.eye(life.size)[life.tested_lots if _is_counted(self.problem) else slice(0)]
         return np.vstack([super().directions, effects])
 
     def tally(self, test: Problem, thetas: Array) -> Tally:
         assert isinstance(test, LifeProblem)
         if not test.life.lots or _is_counted(self.problem):
             return self._by_row(test, thetas)
-        parameters = thetas[:, : len(test.life.parameters)]
+        life = test.life  # that of many replicates has more lots than `thetas` do
 
-        def with_effects(effects: Array) -> Array:  # the last entry of theta is the effect of an untested lot
-            return np.hstack([parameters, np.tile(np.append(effects, 0.0), (len(thetas), 1))])
+        def with_effects(effects: Array | float) -> Array:
+            stack = np.zeros((len(thetas), life.size))
+            stack[:, : len(life.parameters)], stack[:, life.tested_lots] = thetas[:, : len(life.parameters)], effects
+            return stack
 
-        nodes = lots.conditional_nodes(test.lot_loglik(with_effects(np.zeros(test.life.lots))[0]), test.life.lots)
+        nodes = lots.conditional_nodes(test.lot_loglik(with_effects(0.0)[0]), life.lots, len(life.spreads))
         return averaged(lambda effects: Tally(*map(test.sum_by_lot, self._by_row(test, with_effects(effects)))), *nodes)
 
     def _by_row(self, test: LifeProblem, thetas: Array) -> Tally:

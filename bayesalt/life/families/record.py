@@ -65,7 +65,7 @@ class Extra:
     @property
     def on_time_axis(self) -> bool:
         """It is a spread on the family's axis. If that is time itself, its prior and bounds scale with the times."""
-        return self.name.endswith("sigma")
+        return self.name.partition("[")[0].endswith("sigma")
 
 
 SIGMA = Extra("sigma")

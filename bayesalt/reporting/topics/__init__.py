@@ -11,7 +11,7 @@ from bayesalt.reporting.topics.failure_times import FailureTimes
 from bayesalt.reporting.topics.forecast import Forecast
 from bayesalt.reporting.topics.lives import LifeInUse
 from bayesalt.reporting.topics.model import FittedModel
-from bayesalt.reporting.topics.populations import DefectiveFraction, Lots, Modes
+from bayesalt.reporting.topics.populations import DefectiveFraction, LotCoefficients, Lots, Modes
 from bayesalt.reporting.topics.posterior import PriorSensitivity, Sampler
 from bayesalt.reporting.topics.provenance import Provenance
 from bayesalt.reporting.topics.qualification import Qualification
@@ -33,6 +33,7 @@ TOPICS: list[TopicKind] = [
     LifeInUse,
     Modes,
     Lots,
+    LotCoefficients,
     DefectiveFraction,
     Acceleration,
     FailureRate,

@@ -134,7 +134,9 @@ class LifeInUse(Topic):
         assert key.value is not None
         row, side = self.predictions(subject.answering).rows[key], self.question.side
         sure, lots = f"{100 * self.question.level:g}% sure", subject.model.test.lot_name
-        lot = " of a new lot" if lots and lots not in subject.conditions[key.condition] else ""
+        lot = (
+            f" of a new {subject.model.test.lot_word}" if lots and lots not in subject.conditions[key.condition] else ""
+        )
         lower, upper = (self._in_words(key, row, end) for end in ("lower", "upper"))
         estimate = self._in_words(key, row, "estimate", note=label)
         if key.quantity == "quantile":

@@ -270,15 +270,17 @@ def _equations_of_life(model: Model) -> tuple[list[str], str]:
     lines = [line for number in range(len(life.modes)) for line in _mode_equations(model, number)]
     others = [line for mode in life.modes for line in _curved_equations(mode)]
     if life.lots:
-        others.append("Each lot's effect is normal, with mean 0 and standard deviation as below")
+        effects = "effect and slope are independent and" if life.varying else "effect is"
+        others.append(f"Each {model.test.lot_word}'s {effects} normal, with mean 0 and standard deviation as below")
     others += [*life.population.equations, *([life.weakest_link.equation] if life.weakest_link else [])]
     return [*lines, *dict.fromkeys(others)], "F(t) is the share failed by time t."
 
 
 def _mode_equations(model: Model, number: int) -> list[str]:
     """A failure mode's family, and the law of its scale and of its spread."""
-    life, terms = model.problem.life, naming.terms(model.test, number).values()
-    mode, effects = life.modes[number], ["lot effect"] if life.lots else []
+    life, by_name = model.problem.life, naming.terms(model.test, number)
+    mode, terms = life.modes[number], by_name.values()
+    effects = life.lot_terms(model.test.lot_word, by_name[life.varying.term].words if life.varying else "")
     family, scale, _ = _TEXTBOOK.get(mode.family.name, (mode.family.equation, "exp(mu)", ""))
     factors = [*(term.say(term.factor) for term in terms), *(f"exp({effect})" for effect in effects)]
     if mode.hazard:

@@ -1,16 +1,23 @@
 """Units that are not all alike: failure modes or the populations of a mixture, lots, and units that cannot fail."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayesalt.api.fit import Fitted
+from bayesalt.base.messages import capitalised
 from bayesalt.base.tables import Table
 from bayesalt.checks.extrapolation import dominant_modes
+from bayesalt.data import naming
 from bayesalt.data.words import life_name
-from bayesalt.reporting.document import IN_USE, Page
+from bayesalt.limits.parameters import LotEffects
+from bayesalt.limits.request import Limits
+from bayesalt.reporting.cells import with_limits
+from bayesalt.reporting.document import IN_USE, MODEL, Cell, Page
 from bayesalt.reporting.estimates import Predictions, no_unit_failed
 from bayesalt.reporting.findings import Topic
+from bayesalt.reporting.terminal import captioned
 from bayesalt.reporting.topics.lives import LifeInUse, notices
 from bayesalt.reporting.topics.model import FittedModel
 
@@ -79,11 +86,59 @@ class Lots(Topic):
             section.skip("plot of the lots", "It is drawn at a constant use condition.")
         else:
             p, place = subject.shown_p, f", at {subject.places[pictured]}" if subject.several else ""
+            lot = subject.model.test.lot_word
             caption = (
-                f"The {life_name(p)} life of each tested lot, and of a new one{place}. "
-                "The tables are for a new lot unless one is named."
+                f"The {life_name(p)} life of each tested {lot}, and of a new one{place}. "
+                f"The tables are for a new {lot} unless one is named."
             )
             section.figure(caption, plot.lots, subject.main, subject.conditions[pictured], p, level=self.question.level)
+
+
+class LotCoefficients(Topic):
+    """Where a coefficient varies between the lots, that of each tested lot and of a new one."""
+
+    @property
+    def applies(self) -> bool:
+        return self.subject.model.problem.life.varying is not None
+
+    @cached_property
+    def term(self) -> str:
+        varying = self.subject.model.problem.life.varying
+        assert varying is not None
+        return varying.term
+
+    @cached_property
+    def by_fit(self) -> dict[Fitted, Table]:
+        """Of the fits in which the same term varies. The limits are two-sided, like the parameters' in a report."""
+        tables: dict[Fitted, Table] = {}
+        for fit in self.subject.fits:
+            if (life := fit.model.problem.life).varying and life.varying.term == self.term:
+                coefficients = LotEffects(fit.model.test, 1, life.index(self.term))
+                rows = fit._answer(coefficients, Limits(level=self.question.level))
+                tables[fit] = rows.set_axis([*fit.model.test.lots, f"a new {fit.model.test.lot_word}"])
+        return tables
+
+    def printed_details(self) -> list[str]:
+        caption = f"The coefficient of {self.term} in each {self.subject.model.test.lot_name}, by the"
+        return [captioned(f"{caption} {fit.label}:", rows) for fit, rows in self.by_fit.items()]
+
+    def record(self, fit: Fitted) -> dict[str, Any]:
+        return {"coefficient_by_group": self.by_fit[fit].to_dict("index")} if fit in self.by_fit else {}
+
+    def write(self, page: Page) -> None:
+        subject, test = self.subject, self.subject.model.test
+        name = naming.parameter_names(test)[self.term]
+        labels = [label for label, fit in zip(subject.labels, subject.fits, strict=True) if fit in self.by_fit]
+        rows: list[list[Cell]] = [
+            [lot, *(with_limits(name.row(table.loc[lot])) for table in self.by_fit.values())]
+            for lot in next(iter(self.by_fit.values())).index
+        ]
+        caption = (
+            f"{capitalised(name.label)}, for each {test.lot_name}. One that its own test tells little of is drawn "
+            f"towards the others. {self.findings[FittedModel].limits_note('two')}"
+        )
+        header = [*map(capitalised, [test.lot_word, *labels])]
+        page[MODEL].table(caption, header, rows)
 
 
 class DefectiveFraction(Topic):
