@@ -79,9 +79,10 @@ _HALVINGS = 32
 # For two effects.
 _FEWER_NODES = np.polynomial.hermite_e.hermegauss(5)  # as _FEW_NODES, along each axis
 _STENCIL = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [-1, 0], [0, -1], [-1, -1]])
-# The rays and the nodes along each, by whether the likelihood is bell-shaped. With cliffs they are good to 1e-4 while
-# lots differ by up to ten times sigma.
+# The rays and the nodes along each, by whether the likelihood is bell-shaped. With cliffs the error is under 1e-4 where
+# lots differ by three times sigma, and under 1e-3 at ten times.
 _POLAR = {True: (16, special.roots_sh_legendre(10)), False: (48, special.roots_sh_legendre(16))}
+_OVERFLOWING = 1e100  # a log density this large has no curvature that could be worked out
 _RAY_FALL = 16.0  # a ray ends where the log density is this far below its top; beyond lies about 1e-7
 _RAY_SETTLED = 0.05  # in the log of that fall. The integral hardly depends on where a ray ends
 
@@ -134,7 +135,8 @@ def joint_modes(loglik: LotLoglik, shape: Shape, each: int) -> tuple[Array, Arra
     step, highest = np.zeros(mode.shape), np.full(shape, -np.inf)
     for _ in range(_MOST_STEPS):
         heights = _log_density(loglik, mode + step + _GAP * _turned(root, _STENCIL))
-        is_higher = np.isfinite(heights).all(axis=0) & (heights[0] > highest - _GAP**2)  # or the same, but for error
+        is_higher = heights[0] > highest - _GAP**2  # or the same, but for the error of the differences
+        is_higher &= (np.abs(heights) < _OVERFLOWING).all(axis=0)
         newton, new_root, length = _newton_step(np.where(is_higher, heights, 0.0), root)
         mode, highest = mode + step * is_higher[..., None], np.where(is_higher, heights[0], highest)
         step = np.where(is_higher[..., None], newton, step / 2)

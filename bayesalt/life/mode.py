@@ -56,7 +56,7 @@ class Mode:
     shares_law: bool = False  # its coefficients are the other modes' too; the Intercept and the extras stay its own
     curved: CurvedTerms | None = None  # the terms that hold constants to be estimated
     weakest_link: WeakestLink | None = None  # the size of unit that it describes, which is the same for every mode
-    varying: Varying | None = None
+    varying: Varying | None = None  # the term whose coefficient differs between the lots
 
     def named(self, name: str) -> str:
         """The name with this mode's label, as in 'sigma[wear]'."""
