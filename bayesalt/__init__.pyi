@@ -11,6 +11,9 @@ from .api.fit import Fit as Fit
 from .api.from_fit import from_fit as from_fit
 from .api.load import load as load
 from .api.model import Model as Model
+from .api.system import System as System
+from .api.system import part as part
+from .api.system import system as system
 from .base.errors import BayesaltError as BayesaltError
 from .base.errors import DataError as DataError
 from .base.errors import FitError as FitError

@@ -14,7 +14,7 @@ from bayesalt.base.errors import BayesaltError, DataError, FitError
 from bayesalt.base.messages import Notice, capitalised, counted, distinct, labelled, listed, merged_warnings
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
-from bayesalt.data.stresses import Stresses
+from bayesalt.data.stresses import StressesOfTest
 from bayesalt.data.stresstest import require_same_outcomes, require_same_stresses
 from bayesalt.limits.measures import MEDIAN
 from bayesalt.limits.mixture import Mixture
@@ -59,7 +59,7 @@ class Average(Fitted):
         of_each = {name: candidate.fit.warnings for name, candidate in self._weighted.items()}
         self.warnings = [*self._own_warnings, *merged_warnings(of_each)]
         others = (fit.model.test for _, fit in self.candidates if fit.model is not self.model)
-        self.stresses = Stresses(self.model.test, *others)
+        self.stresses = StressesOfTest(self.model.test, *others)
         one_family = len({fit.model.family for fit in self.fits.values()}) == 1
         self._fitted_life = self.model._fitted_life if one_family else MEDIAN  # exp(mu) is another quantile in each
 
@@ -207,9 +207,12 @@ class Average(Fitted):
         Path
             The same file.
         """
+        return saved.write(path, self._saved(), {})
+
+    def _saved(self) -> saved.SavedAverage:
         stresses = {variable.name for fit in self.fits.values() for variable in fit.model.test.variables}
         candidates = {name: fit._saved(stresses) for name, fit in self.fits.items()}
-        return saved.write(path, saved.SavedAverage(candidates, self._aic.tolist(), self._own_warnings), {})
+        return saved.SavedAverage(candidates, self._aic.tolist(), self._own_warnings)
 
     def _warned(self, *warnings: str) -> "Average":
         return Average(self.fits, self._aic.tolist(), [*self._own_warnings, *warnings])

@@ -23,6 +23,7 @@ from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
 from bayesalt.bayes.map import log_prior_of_mode
 from bayesalt.data.conditions import At
+from bayesalt.data.stresses import StressesOfTest
 from bayesalt.estimation.bootstrap import bootstrap
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -57,6 +58,7 @@ class Fitted(Predictor):
     Checks and pictures of the data need such a one. Questions about life take any `Predictor`.
     """
 
+    stresses: StressesOfTest
     model: BaseModel  # whose data these are; of an average's models, one that has all the stresses
 
     @property
@@ -71,6 +73,10 @@ class Fitted(Predictor):
     @abstractmethod
     def to_arviz(self) -> Any:
         """The posterior as ArviZ data. Each kind has options for further groups."""
+
+    @abstractmethod
+    def _saved(self) -> saved.Saved | saved.SavedAverage:
+        """What its file holds."""
 
     @cached_property
     def idata(self) -> Any:

@@ -19,6 +19,8 @@ LARGEST = {
     "units with readings": 100_000,
     "changes of stress within an interval of a known mode": 50,
     "failure modes": 20,
+    "fits in a system": 100,
+    "choices of a model for each averaged MLE": 100,
     "unknowns in a formula": 10,
     "profile segments": 250_000,
     "conditions in a mission or fleet": 10_000,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.api.fit import Fit
+from bayesalt.api.system import System
 from bayesalt.base.errors import DataError, require_positive, require_probability
 from bayesalt.base.messages import Notice, counted
 from bayesalt.base.tables import Table, rounded, table
@@ -20,9 +21,12 @@ from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.limits.measures import CUMULATIVE_HAZARD, FAILED, QUANTILE
+from bayesalt.systems.shares import part_shares
 
 _MOST_CELLS = 500  # enough to find the farthest, nearly
 _AS_FAR = 1.001  # times the farthest cell's distance, within which a condition is that cell but for rounding
+_AGES = 1e300  # stands for a life that is infinite, since too few units can fail
 _FEW = 10  # failures of a population; fewer leave its lower tail to the choice of family
 
 
@@ -145,7 +149,7 @@ def _in_time(name: str, age: float, longest: float) -> _Row:
     return _Row(0.0, longest, age, beyond, statement)
 
 
-def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
+def dominant_modes(fit: Fit | System, at: At = None, p: float = 0.1) -> Table:
     """Each failure mode's share of the failures in the test, and of the cumulative hazard in use.
 
     The two populations of a mixture do not compete, so each has its share of the failures in use.
@@ -153,7 +157,7 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
     Parameters
     ----------
     fit
-        A fit with `modes=` or `mixture=`.
+        A fit with `modes=` or `mixture=`; or a system, whose modes are its parts and which had no one test.
     at
         The use conditions.
     p
@@ -165,6 +169,8 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
         A row for each mode, and a column for the test and for each condition. It warns where the mode that dominates
         is not the one that dominated the test, or is a population with few failures.
     """
+    if isinstance(fit, System):
+        return _dominant_parts(fit, at, require_probability("p", p))
     model = life_model_of(fit, "ba.dominant_modes")
     problem, where = model.problem, conditions(model.test, at)
     labels = [mode.label for mode in problem.life.modes]
@@ -194,6 +200,17 @@ def dominant_modes(fit: Fit, at: At, p: float = 0.1) -> Table:
             )
             warnings.append(Notice("other-mode-dominates", cause))
     return table(shares, warnings, pd.Index(labels, name="mode"))
+
+
+def _dominant_parts(system: System, at: At, p: float) -> Table:
+    where, shares = system.stresses.read(at), {}
+    for position in range(len(where)):
+        one = where.only(position)
+        failed = system.measure(FAILED, one.end, one, estimate_only=True)["estimate"].item() if one.end < np.inf else 1
+        age = system.measure(QUANTILE, p, one, estimate_only=True)["estimate"].item() if failed > p else one.end
+        by_part = part_shares(system.uncertainty(), list(system.parts), CUMULATIVE_HAZARD, [min(age, _AGES)], one)
+        shares[describe(system.stresses.condition(where, position))] = by_part[:, 0]
+    return table(shares, [*system.warnings, *where.warnings], pd.Index(system.parts, name="mode"))
 
 
 def _failures_in_test(problem: LifeProblem, theta: Array) -> Array:

@@ -52,7 +52,7 @@ def fits_of(fits: Sequence[Any]) -> list[Fit]:
 def _places(fit: Predictor, at: At) -> list[str]:
     """Words to tell the conditions apart, where there are several."""
     where = fit.stresses.read_trial(at)
-    return [f" at {describe(where.condition(path))}" for path in where.path] if len(where) > 1 else [""]
+    return [f" at {describe(fit.stresses.condition(where, k))}" for k in range(len(where))] if len(where) > 1 else [""]
 
 
 def _named_quantiles(fit: Predictor, p: ArrayLike, at: At, **limits: Any) -> pd.DataFrame:

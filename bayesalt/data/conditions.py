@@ -21,6 +21,7 @@ from bayesalt.data.profiles import Profiles, has_start_and_end, ramp_column, rea
 from bayesalt.data.shares import Shares, split
 from bayesalt.data.signs import refuse, refuse_warning
 from bayesalt.data.stresstest import StressTest
+from bayesalt.data.use import Use
 from bayesalt.data.variables import Variable, codes_in, lot_of_each
 from bayesalt.life.backend import Array
 from bayesalt.life.schedule import Schedule
@@ -31,7 +32,7 @@ At: TypeAlias = Mapping[str, Any] | pd.DataFrame | list[Mapping[str, Any]] | Non
 
 
 @dataclass(frozen=True, eq=False)
-class Conditions:
+class Conditions(Use):
     """The conditions that `at=` names, as one test reads them. Equal ones share a path of stress."""
 
     labels: pd.DataFrame  # a row for each condition asked for
@@ -46,18 +47,20 @@ class Conditions:
     # For a fleet: the share of each of its rows, and what reads those rows as conditions, for each path in turn.
     members: tuple[Array, Callable[[], "Conditions"]] | None = None
 
-    def __len__(self) -> int:
-        return len(self.path)
-
     @property
     def horizon(self) -> Array:
-        """When each condition's profile ends; inf for constant stress."""
         return self.schedule.horizon[self.path]
 
     @property
-    def end(self) -> float:
-        """When the shortest of the profiles ends. Constant stress never does."""
-        return float(self.horizon.min())
+    def varies(self) -> bool:
+        return self.paths.varies
+
+    def changes(self, position: int) -> Array:
+        return self.schedule.start.reshape(self.schedule.paths, -1)[self.path[position], 1:]
+
+    @property
+    def has_new_lot(self) -> bool:
+        return self.paths.lot is not None and bool((self.paths.lot == len(self.lots)).any())
 
     @property
     def names_a_lot(self) -> bool:
@@ -76,7 +79,6 @@ class Conditions:
 
     @cached_property
     def fleet(self) -> "tuple[Array, Conditions] | None":
-        """If these are fleets: the shares of their units, and for each fleet in turn the condition of each share."""
         if self.members is None:
             return None
         shares, read = self.members
@@ -97,20 +99,21 @@ class Conditions:
         return {}
 
     def take(self, positions: Array) -> "Conditions":
-        """The conditions at these positions."""
-        if len(positions) == len(self) and np.array_equal(positions, np.arange(len(self))):
+        if self.is_all(positions):
             return self
         again = self.again and partial(_taken, self, positions)
         return replace(self, labels=self.labels.take(positions), path=self.path[positions], again=again)
-
-    def only(self, position: int) -> "Conditions":
-        """The one condition at this position."""
-        return self.take(np.array([position]))
 
     def condition(self, path: int) -> dict[str, Any]:
         """A path as `at=` would name it, with its lot unless that is a new one."""
         lot = self.paths.named_lot(path)
         return self.paths.condition(path) | dict(self.lots[lot] if lot is not None and lot < len(self.lots) else {})
+
+
+def bound(at: Use, test: StressTest) -> Conditions:
+    """The conditions that a fit or an average has read, under the formulas of one of its tests."""
+    assert isinstance(at, Conditions)
+    return at.for_test(test)
 
 
 def _taken(conditions: Conditions, positions: Array, test: StressTest) -> Conditions:

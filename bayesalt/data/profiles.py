@@ -101,6 +101,13 @@ def read_profiles(source: Source, variables: Sequence[Variable], time_unit: str,
     )
 
 
+def segments_in_unit(source: Source, time_unit: str) -> tuple[list[str], Array, Array]:
+    """The names of a table's profiles, and the start and the end of each row in this unit of time."""
+    names, _, end = _segments(source)
+    start, end = (_in_unit(source, times, time_unit, "")[0] for times in (source.numbers(source.require("start")), end))
+    return names, start, end
+
+
 def _in_unit(source: Source, end: Array, wanted: str, unstated: str) -> tuple[Array, tuple[str, ...]]:
     """The segments' ends in the model's unit of time, with a note if that is not the table's."""
     columns = map(source.require, ("start", "end"))

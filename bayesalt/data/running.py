@@ -1,6 +1,6 @@
 """Units that are running: a fleet's, or a test's own survivors, with their ages and conditions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +10,13 @@ import pandas as pd
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.data import overlay
-from bayesalt.data.conditions import At, Conditions, rows_as_conditions, table_of, users_conditions
+from bayesalt.data.conditions import At, Conditions, rows_as_conditions, table_of
 from bayesalt.data.lifetest import LifeTest, not_yet_watched, still_running
 from bayesalt.data.selection import without_summaries
+from bayesalt.data.stresses import Stresses
 from bayesalt.data.stresstest import StressTest
-from bayesalt.data.variables import Variable, positions_in
+from bayesalt.data.use import Use
+from bayesalt.data.variables import positions_in
 from bayesalt.life.backend import Array
 from bayesalt.sheets import cells
 from bayesalt.sheets.reading import as_table
@@ -34,7 +36,7 @@ class Running:
     Units of a negative age enter service that much later.
     """
 
-    where: Conditions
+    where: Use
     path: Array
     age: Array
     count: Array
@@ -51,7 +53,7 @@ class Running:
         path, age, count = self.path[held], self.age[held], self.count[held]
         # As one complex number, a pair of path and age is sorted far sooner than as a row.
         _, first, group = np.unique(path + 1j * age, return_index=True, return_inverse=True)
-        if len(first) > _MOST_AGES and self.where.schedule.end is None:
+        if len(first) > _MOST_AGES and not self.where.varies:
             step = np.floor(np.log(np.maximum(np.abs(age), 1e-300)) / _AGE_STEP)
             _, first, group = np.unique(2 * path + (age < 0) + 1j * step, return_index=True, return_inverse=True)
         units = np.bincount(group, count)
@@ -112,7 +114,7 @@ def fleet_table(fleet: Any) -> pd.DataFrame:
     return as_table(fleet, "rows of the fleet")
 
 
-def in_service(test: StressTest, fleet: pd.DataFrame, at: At, shared: Sequence[Variable] = ()) -> Running:
+def in_service(stresses: Stresses, fleet: pd.DataFrame, at: At) -> Running:
     """The units of a table with `age`, `count` and stresses. `at` is one condition, for the stresses that it lacks."""
     fleet = _still_in_service(without_summaries(fleet, "count"))
     source = Source(fleet, "fleet")
@@ -120,22 +122,21 @@ def in_service(test: StressTest, fleet: pd.DataFrame, at: At, shared: Sequence[V
     age_name = next((name for name in fleet if AGE.fullmatch(in_words(name)) and time_unit_of(fleet, name)), "age")
     age_column = source.find("age") or source.require(age_name, purpose)
     count_column = source.require("count", purpose)
-    factor = time_factor(
-        time_unit_of(fleet, age_column) or unit_in_cells(fleet), test.time_unit, f"the fleet's {age_column!r}"
-    )
+    unit = time_unit_of(fleet, age_column) or unit_in_cells(fleet)
+    factor = time_factor(unit, stresses.time_unit or "", f"the fleet's {age_column!r}")
     age, count = converted(source.numbers(age_column), factor), source.whole_numbers(count_column)
     source.refuse(~np.isfinite(age), age_column, "is not an age. Give 0 for new units, and less for later ones.")
     if not count.sum():
         raise DataError("The fleet has no units.", "Give a row for each age, with its count.")
-    stresses = Source(fleet.drop(columns=[age_column, count_column]), "fleet")
-    condition_columns = _columns_of_conditions(test, stresses, shared)
-    where, row = _fleet_conditions(test, Source(stresses.table[condition_columns], "fleet"), at, shared)
+    rest = Source(fleet.drop(columns=[age_column, count_column]), "fleet")
+    condition_columns = stresses.columns_in(rest)
+    where, row = _fleet_conditions(stresses, Source(rest.table[condition_columns], "fleet"), at)
     # Any other column only describes the rows. But where at= stands in for a stress, it may be that one, misspelt.
-    unused = [name for name in stresses.table if name not in condition_columns and stresses.is_numeric(name)]
-    if at is not None and test.variables and unused:
+    unused = [name for name in rest.table if name not in condition_columns and rest.is_numeric(name)]
+    if at is not None and stresses.variables and unused:
         cause = f"The fleet's {listed(map(repr, unused))} is not used: it is no stress of the model."
         warning = Notice("unused-condition", cause, "If it is one, name it as the formula does.")
-        where = replace(where, warnings=[*where.warnings, warning])
+        where = where.warned(warning)
     return Running(where, where.path[row], age, count).merged()
 
 
@@ -150,36 +151,25 @@ def _still_in_service(fleet: pd.DataFrame) -> pd.DataFrame:
     return fleet[~is_gone].drop(columns=column)
 
 
-def _columns_of_conditions(test: StressTest, fleet: Source, shared: Sequence[Variable]) -> list[Any]:
-    """The fleet's columns of conditions: the model's, and unused ones of the data, which are then warned of."""
-    columns = [*test.condition_columns(fleet), *filter(None, (stress.column_in(fleet) for stress in shared))]
-    if test.profiles and (profile := fleet.find("profile")) is not None:
-        columns.append(profile)
-    columns += [name for name in fleet.table if test.source.find(str(name)) in test.unused_columns]
-    return list(dict.fromkeys(columns))
-
-
-def _fleet_conditions(
-    test: StressTest, stresses: Source, at: At, shared: Sequence[Variable]
-) -> tuple[Conditions, Array]:
+def _fleet_conditions(stresses: Stresses, fleet: Source, at: At) -> tuple[Use, Array]:
     """The conditions of a fleet's rows, and which of them each row has."""
-    table, given, rows = stresses.table, list(stresses.table), np.arange(len(stresses))
+    table, given, rows = fleet.table, list(fleet.table), np.arange(len(fleet))
     if at is None:
-        for variable in test.variables if stresses.find("profile") is None else ():
-            if variable.column_in(stresses) is None:
-                stresses.require(variable.name, ", and at= does not give that stress either")
-        return users_conditions(test, table, shared), rows
+        for variable in stresses.variables if fleet.find("profile") is None else ():
+            if variable.column_in(fleet) is None:
+                fleet.require(variable.name, ", and at= does not give that stress either")
+        return stresses.read(table), rows
     if overlay.is_plain(at):
         alone = overlay.each_alone(overlay.with_stresses(at, dict.fromkeys(map(str, given), 0)))
         _require_one(len(alone))
         beside = table_of(alone[0]).drop(columns=list(map(str, given))).iloc[0]
-        return users_conditions(test, table.assign(**beside), shared), rows
+        return stresses.read(table.assign(**beside)), rows
     if given:
         raise DataError(
             f"The fleet gives {given[0]!r}, but its units share a profile, a mission or a spread of conditions.",
             "Give every stress in at=, or forecast each part of the fleet apart.",
         )
-    where = users_conditions(test, at, shared)
+    where = stresses.read(at)
     _require_one(len(where))
     return where, np.zeros_like(rows)
 

@@ -38,6 +38,7 @@ from bayesalt.reshape import sources
 from bayesalt.sheets.source import Source
 from bayesalt.sheets.timescale import Timescale, timescale
 
+_NO_COINCIDENCE = 5  # failures; with fewer, two qualification runs of one size may well come out alike
 _MOST_LISTED = 30  # rows or columns that a note names one by one
 _AT_KNOWN_STRESS = "laboratory"  # the source of rows that name none
 
@@ -287,6 +288,20 @@ def _census(test: StressTest, stresses: Sequence[str]) -> pd.Series:
 
 def _differ(first: StressTest, second: StressTest, stresses: Sequence[str] = ()) -> bool:
     return not _census(first, stresses).equals(_census(second, stresses))
+
+
+def share_units(first: StressTest, second: StressTest) -> bool:
+    """Do two tests count the same outcomes of the same units? Those of two failure modes are not the same."""
+    if type(first) is not type(second):
+        return False
+    one, other = first.source.table, second.source.table
+    if one.shape == other.shape and one.attrs.get("file") == other.attrs.get("file") and one.equals(other):
+        _, here, there = np.intersect1d(first.row, second.row, return_indices=True)
+        both = zip(first.outcomes[0][:2], second.outcomes[0][:2], strict=True)  # whatever the threshold or the modes
+        if len(here) and all(np.array_equal(ours[here], theirs[there], equal_nan=True) for ours, theirs in both):
+            return True
+    sizes = [(test.problem.units, test.problem.evidence) for test in (first, second)]
+    return sizes[0] == sizes[1] and first.problem.evidence >= _NO_COINCIDENCE and not _differ(first, second)
 
 
 def require_same_outcomes(tests: Mapping[str, StressTest]) -> None:

@@ -53,7 +53,7 @@ class Lives(ABC):
     @property
     def failing(self) -> "Lives":
         """The lives of the units that can fail."""
-        return self
+        return self if self.all_fail else _OfFailing(self)
 
     @property
     def fleet(self) -> "tuple[Array, Lives] | None":
@@ -74,6 +74,10 @@ class Lives(ABC):
         """The time at which the cumulative hazard -log S reaches `hazard`; inf if the path ends before then."""
         reached = self._reaches(path, hazard)
         return np.where(reached, self._solve(path, np.where(reached, hazard, np.nan)), np.inf)
+
+    def _near_quantile(self, path: Array, hazard: Array) -> Array | None:
+        """A time from which to begin the search for a quantile, if one is known."""
+        return None
 
     def _reaches(self, path: Array, hazard: Array) -> Array:
         return -self.log_sf(path, self.horizon[path]) >= hazard
@@ -111,6 +115,9 @@ class Lives(ABC):
         low = np.full(target.shape, _LOG_TIMES[0])
         high = np.minimum(np.full(target.shape, _LAST_LOGIT if axis is LOGIT else _LOG_TIMES[1]), top)
         y = np.minimum(high - 0.5, 0.0 if axis is LOGIT else 3.0)
+        if (near := self._near_quantile(path, hazard)) is not None:
+            near = axis.forward(near)
+            y = np.where((near > low) & (near < high), near, y)
         stride = high - low
         active = ~np.isnan(target)
         for _ in range(_MOST_STEPS):
@@ -187,6 +194,26 @@ class Lives(ABC):
             log_sf = self.log_sf(path, np.where(logged, np.exp(x), x))
             total = total + weight * np.exp(log_sf + spent + np.where(logged, x, 0.0))
         return np.where(high > low, total * (b - a) / 2, 0.0)
+
+
+class _OfFailing(Lives):
+    """Some lives, given that they end."""
+
+    def __init__(self, whole: Lives) -> None:
+        self.whole, self.lead, self.horizon, self.axis = whole, whole.lead, whole.horizon, whole.axis
+        self.may_fail_at_start = whole.may_fail_at_start
+
+    def _log_share(self, path: Array) -> Array:
+        return self.whole.log_cdf(path, np.full(len(path), np.inf))
+
+    def log_sf(self, path: Array, time: Array) -> Array:
+        return backend.log1mexp(self.log_cdf(path, time))
+
+    def log_cdf(self, path: Array, time: Array) -> Array:
+        return np.minimum(self.whole.log_cdf(path, time) - self._log_share(path), 0.0)
+
+    def log_pdf(self, path: Array, time: Array) -> Array:
+        return self.whole.log_pdf(path, time) - self._log_share(path)
 
 
 class SharedOut(Lives):

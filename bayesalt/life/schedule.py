@@ -25,6 +25,11 @@ LOG_WEIGHT = np.log(_WEIGHT / _WEIGHT.sum())
 _FEW_SEGMENTS = 100  # adding up so few costs less than looking for a cycle in them
 
 
+def is_past(time: Array, end: Array) -> Array:
+    """Is each time later than an end, by more than the rounding that a repeated profile's end carries?"""
+    return time > end * (1 + 1e-12)
+
+
 class Rule(NamedTuple):
     """A quadrature rule on (0, 1)."""
 
@@ -139,8 +144,8 @@ class Schedule:
         return np.full(self.paths, np.inf) if self.end is None else self.end[:, -1]
 
     def is_past_end(self, path: Array, time: Array) -> Array:
-        """Whether each time lies beyond its path, by more than the rounding that a repeated profile's end carries."""
-        return time > self.horizon[path] * (1 + 1e-12)
+        """Whether each time lies beyond its path."""
+        return is_past(time, self.horizon[path])
 
     @cached_property
     def start(self) -> Array:

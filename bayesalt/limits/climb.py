@@ -7,6 +7,7 @@ each step is one call of the likelihood.
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from bayesalt.estimation.newton import derivatives, stencil
 from bayesalt.life.backend import Array
 
-_STEP = 2e-3  # of the differences, in u
+STEP = 2e-3  # of the differences, in u
 _NEAR = 3e-4  # in r. Newton's last step, which is taken unchecked, then leaves an error of about its square
 _OFF_PROFILE = 0.2  # in log-likelihood. Farther below the profile than this, its direction cannot be told
 _SHORT = 0.05  # a step this short that leaves the profile has come to the end of a branch, and goes on to another
@@ -26,13 +27,37 @@ _MOST_STEPS = 150  # a regular climb takes four; one that follows a bending ridg
 _UNMOVED = 1e-6  # a smaller change of a quantity that has run far, on the scale of its link, shows that it is bounded
 
 
-class Peak(NamedTuple):
+Gaps = Callable[[Array], tuple[Array, Array]]  # `Target.gaps`, for some climbs
+
+
+class Expansion(NamedTuple):
+    """The fall and the quantity's gap about each of some u: their gradients and Hessians, for a step of `STEP`."""
+
+    value: Array
+    fall: Array
+    slope: Array
+    gap_slope: Array
+    bend: Array
+    gap_bend: Array
+
+
+@dataclass(frozen=True)
+class Peak:
     """A log-likelihood about its maximum, in coordinates u: 0 is the maximum, and 1 about a standard error."""
 
     thetas: Callable[[Array], Array]  # for any stack of u
     fall: Callable[[Array], Array]  # of the log-likelihood from its top, for a flat stack of u
     covariance: Array  # of u
     has_run_off: Callable[[Array], Array]  # for a flat stack of u: is it so far out that no limit lies beyond?
+
+    def expansion(self, u: Array, towards: Array, gaps: Gaps) -> Expansion:
+        """By central differences. Each quantity is thought to rise `towards` a direction, which may be 0."""
+        size = u.shape[1]
+        points = u[:, None] + STEP * stencil(size)
+        falls = self.fall(points.reshape(-1, size)).reshape(len(u), -1)
+        value, near = gaps(self.thetas(points))
+        slopes, bends = derivatives(np.stack([falls, near]), size)
+        return Expansion(value, falls[:, 0], *slopes, *bends)
 
 
 class Target(NamedTuple):
@@ -43,6 +68,7 @@ class Target(NamedTuple):
     gaps: Callable[[Array, Array], tuple[Array, Array]]  # for a stack each: the value at its first, and `Quantity.gap`
     are_parameters: bool
     may_turn_back: bool = False  # as `Quantity` has it
+    apart: tuple["Target", ...] = ()  # where several fits lie side by side: the same quantity of each fit alone
 
     def take(self, which: Array) -> "Target":
         """The target of these climbs alone, which may repeat."""
@@ -50,6 +76,7 @@ class Target(NamedTuple):
             estimates=self.estimates[which],
             values=lambda some, thetas: self.values(which[some], thetas),
             gaps=lambda some, thetas: self.gaps(which[some], thetas),
+            apart=tuple(each.take(which) for each in self.apart),
         )
 
 
@@ -78,6 +105,8 @@ class Fits:
     along: Array  # the profile's direction; NaN once a climb has ended short of its goal
     rate: Array  # the change in r for one `along`
     log_curvature: Array  # log det of the curvature across the profile; NaN if the fit is no regular maximum there
+    slope: Array  # of the fall
+    curvature: Array  # the Hessian of the Lagrangian
 
     @property
     def is_on_profile(self) -> Array:
@@ -95,8 +124,28 @@ class Fits:
     def at(cls, u: Array, value: Array, along: Array | None = None) -> "Fits":
         """Starts that are yet to be examined: at the maximum if they have a direction, and otherwise anywhere."""
         r, fall, gain, rate, log_curvature = np.outer([0.0, np.inf, 0.0, 1.0, np.nan], np.ones(len(u)))
-        normal, across, nowhere = np.zeros((3, *u.shape))
-        return cls(u, value, r, fall, normal, across, gain, nowhere if along is None else along, rate, log_curvature)
+        normal, across, slope, nowhere = np.zeros((4, *u.shape))
+        along, curvature = nowhere if along is None else along, np.zeros((*u.shape, u.shape[1]))
+        return cls(u, value, r, fall, normal, across, gain, along, rate, log_curvature, slope, curvature)
+
+    @classmethod
+    def shaped(
+        cls, u: Array, value: Array, side: Array, fall: Array, slope: Array, normal: Array, curvature: Array
+    ) -> "Fits":
+        """With the profile's shape worked out. `side` is 1 for a value above the estimate, and -1 for one below."""
+        upright = normal[:, :, None] * normal[:, None]
+        level = np.eye(u.shape[1]) - upright  # projects onto the plane on which the quantity is level
+        stiffness, axes = np.linalg.eigh(level @ curvature @ level + upright)
+        inverse = level @ (axes / np.maximum(np.abs(stiffness), _LEAST_CURVATURE)[:, None]) @ axes.transpose(0, 2, 1)
+        across = -_times(inverse, _times(level, slope))
+        along = normal - _times(inverse, _times(level @ curvature, normal))
+        gain = -_dot(slope, across) / 2
+        best_fall = np.fmax(fall - gain, fall / 4)  # on the profile; from far off it, the gain is not to be trusted
+        r = side * np.sqrt(2 * np.maximum(best_fall, 1e-12))
+        is_regular = (stiffness[:, 0] > _LEVEL) & (_length(across) < 0.1)
+        log_curvature = np.where(is_regular, np.log(stiffness).sum(axis=1), np.nan)
+        rate = _dot(slope, along) / r
+        return cls(u, value, r, fall, normal, across, gain, along, rate, log_curvature, slope, curvature)
 
 
 def _dot(first: Array, second: Array) -> Array:
@@ -114,7 +163,7 @@ def _length(vectors: Array) -> Array:
 def from_maximum(peak: Peak, target: Target) -> Fits:
     """Each climb at the maximum, facing its Wald limit."""
     count, size = len(target.estimates), len(peak.covariance)
-    points = peak.thetas(_STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
+    points = peak.thetas(STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
     _, gaps = target.gaps(np.arange(count), np.broadcast_to(points, (count, *points.shape)))
     slopes = np.subtract(*np.split(gaps[:, 1:], 2, axis=1))
     slopes /= np.abs(slopes).max(axis=1, keepdims=True)
@@ -122,36 +171,20 @@ def from_maximum(peak: Peak, target: Target) -> Fits:
     return Fits.at(np.zeros((count, size)), target.estimates.copy(), along / np.sqrt(_dot(along, slopes))[:, None])
 
 
-def _examine(peak: Peak, target: Target, which: Array, u: Array, goal: Array) -> tuple[Fits, Array]:
+def _examine(peak: Peak, target: Target, which: Array, u: Array, towards: Array, goal: Array) -> tuple[Fits, Array]:
     """The shape of the profile at each u, and whether it has one there."""
-    size = u.shape[1]
-    points = u[:, None] + _STEP * stencil(size)
-    falls = peak.fall(points.reshape(-1, size)).reshape(len(u), -1)
-    value, gaps = target.gaps(which, peak.thetas(points))
-    gaps = gaps - gaps[:, :1]
-    both = np.stack([falls, gaps / np.abs(gaps).max(axis=1, keepdims=True)])
-    is_smooth = np.isfinite(both).all(axis=(0, 2)) & ~np.isnan(value)
-    both[:, ~is_smooth] = stencil(size)[:, 0]  # any finite numbers, since such a step is not taken
-    (slope, normal), (bend, bend_of_gap) = derivatives(both, size)
+    value, fall, slope, normal, bend, gap_bend = peak.expansion(u, towards, partial(target.gaps, which))
+    scale = np.maximum(np.abs(normal).max(axis=1), np.abs(gap_bend).max(axis=(1, 2)))
+    normal, gap_bend = normal / scale[:, None], gap_bend / scale[:, None, None]
+    is_smooth = np.isfinite(bend + gap_bend).all(axis=(1, 2)) & ~np.isnan(value)
+    for part in (slope, normal, bend, gap_bend):
+        part[~is_smooth] = 1.0  # any finite numbers, since such a step is not taken
     steepness = np.maximum(_length(normal), 1e-100)
-    slope, normal, fall = slope / _STEP, normal / steepness[:, None], falls[:, 0]
-
-    # The Hessian of the Lagrangian, and its part in the plane on which the quantity is level.
-    curvature = bend / _STEP**2 - (_dot(slope, normal) / steepness / _STEP)[:, None, None] * bend_of_gap
-    upright = normal[:, :, None] * normal[:, None]
-    level = np.eye(size) - upright
-    stiffness, axes = np.linalg.eigh(level @ curvature @ level + upright)
-    inverse = level @ (axes / np.maximum(np.abs(stiffness), _LEAST_CURVATURE)[:, None]) @ axes.transpose(0, 2, 1)
-    across = -_times(inverse, _times(level, slope))
-    along = normal - _times(inverse, _times(level @ curvature, normal))
-    gain = -_dot(slope, across) / 2
-
+    slope, normal = slope / STEP, normal / steepness[:, None]
+    curvature = bend / STEP**2 - (_dot(slope, normal) / steepness / STEP)[:, None, None] * gap_bend
     side = np.sign(value - target.estimates[which])
-    best_fall = np.fmax(fall - gain, fall / 4)  # on the profile; from far off it, the gain is not to be trusted
-    r = np.where(np.abs(side) == 1, side, np.sign(goal)) * np.sqrt(2 * np.maximum(best_fall, 1e-12))
-    is_regular = (stiffness[:, 0] > _LEVEL) & (_length(across) < 0.1)
-    log_curvature = np.where(is_regular, np.log(stiffness).sum(axis=1), np.nan)
-    return Fits(u, value, r, fall, normal, across, gain, along, _dot(slope, along) / r, log_curvature), is_smooth
+    side = np.where(np.abs(side) == 1, side, np.sign(goal))
+    return Fits.shaped(u, value, side, fall, slope, normal, curvature), is_smooth
 
 
 def _step(fits: Fits, goal: Array, radius: Array) -> tuple[Array, Array]:
@@ -202,7 +235,7 @@ def climb(peak: Peak, target: Target, fits: Fits, goal: Array, which: Array) -> 
             break
         here, aim = fits[going], goal[going]
         step, is_cut = _step(here, aim, radius[going])
-        there, is_smooth = _examine(peak, target, going, here.u + step, aim)
+        there, is_smooth = _examine(peak, target, going, here.u + step, here.along, aim)
 
         is_within, outwards = there.fall < aim**2 / 2, np.sign(aim) * np.inf
         has_run_off = is_cut & is_within & peak.has_run_off(there.u) & (there.r * aim > 0)

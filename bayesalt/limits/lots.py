@@ -14,7 +14,7 @@ from scipy import linalg, special
 from bayesalt.base.caching import kept_with_first
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import Notice, counted
-from bayesalt.data.conditions import Conditions
+from bayesalt.data.use import Use
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.newton import derivatives, stencil
 from bayesalt.life import backend
@@ -178,9 +178,9 @@ def few_lots_to_resample(problem: Problem, estimate: Estimate) -> list[Notice]:
     return [Notice("few-lots", cause, "Use the posterior.")]
 
 
-def fleet_of_one_lot(at: Conditions) -> list[Notice]:
+def fleet_of_one_lot(at: Use) -> list[Notice]:
     """A warning if a fleet's failures are asked for without naming a tested lot."""
-    if at.paths.lot is None or not (at.paths.lot == len(at.lots)).any():
+    if not at.has_new_lot:
         return []
     cause = (
         "This is for a fleet from one new lot, and the estimate is the median lot's. A fleet drawn from many lots "

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.base.sizes import require_within
-from bayesalt.data.conditions import Conditions
+from bayesalt.data.use import Use
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.estimate import Estimate
@@ -89,6 +89,7 @@ QUANTILE = Measure(
 RELIABILITY = Measure.from_reliability("reliability", lambda logit, _: logit, LOGIT)
 FAILED = Measure.from_reliability("fraction failed", lambda logit, _: -logit, LOGIT)
 _SURVIVAL = Measure.from_reliability("survival", lambda logit, _: -log_cumulative_hazard(logit), IDENTITY)
+CUMULATIVE_HAZARD = Measure.from_reliability("cumulative hazard", lambda logit, _: log_cumulative_hazard(logit), LOG)
 HAZARD = Measure("hazard", _log_hazard, LOG, "time")
 MEAN = Measure("mean life", lambda lives, path, _: lives.axis.forward(lives.mean(path)), cost=MEAN_COST)
 FAILURE_FREE = Measure("failure-free time", lambda lives, path, _: np.log(lives.failure_free_time(path)))
@@ -115,7 +116,7 @@ def checked_values(measure: Measure, values: Any) -> Array:
 
 
 def function_of_theta(
-    model: LifeModel, measure: Measure, at: Conditions, condition: Array, value: Array, mode: str | None = None
+    model: LifeModel, measure: Measure, at: Use, condition: Array, value: Array, mode: str | None = None
 ) -> Quantities:
     """The measure at each pair of a `condition`, which is a position in `at`, and a `value` of its argument."""
     used, path = np.unique(condition, return_inverse=True)
@@ -129,15 +130,13 @@ def function_of_theta(
     return lambda thetas: in_batches(evaluate, thetas, cost)
 
 
-def _without_steps(
-    life: Quantities, model: LifeModel, at: Conditions, mode: str | None, estimate: Estimate
-) -> Quantities:
+def _without_steps(life: Quantities, model: LifeModel, at: Use, mode: str | None, estimate: Estimate) -> Quantities:
     """A life for each of the conditions, with the same value at the estimate and its mean slope near there.
 
     Under changing stress a life is a staircase in the parameters: it hardly moves while it falls in a hot stretch, and
     leaps across a cold one. Its height on the fitted line of probability paper has no steps.
     """
-    if not at.paths.varies:
+    if not at.varies:
         return life
     fitted, path, axis = model.lives(estimate.theta, at, mode).failing, np.arange(len(at)), model.axis
 
@@ -162,15 +161,15 @@ def _without_steps(
     return smoothed
 
 
-def require_within_profiles(at: Conditions, time: float) -> None:
-    if (late := at.schedule.is_past_end(at.path, np.full(len(at), time))).any():
+def require_within_profiles(at: Use, time: float) -> None:
+    if (late := at.is_past_end(np.arange(len(at)), np.full(len(at), time))).any():
         raise DataError(f"The time {time:g} is past the end of the profile, at {at.horizon[late][0]:g}.", EXTEND)
 
 
 class MeasureOfLife(Quantity):
     """A measure at each condition and, within that, at each of the `values` of its argument."""
 
-    def __init__(self, measure: Measure, values: Any, at: Conditions, mode: str | None = None) -> None:
+    def __init__(self, measure: Measure, values: Any, at: Use, mode: str | None = None) -> None:
         self.measure, self.values, self.at, self.mode = measure, checked_values(measure, values), at, mode
         require_within("predictions in one table", len(at) * len(self.values), "Ask for fewer at a time.")
         self.index = index(at, measure.argument, self.values)
@@ -267,7 +266,7 @@ class RatioOfLives(Quantity):
     It has a row for each pair of conditions and, within that, each of `p`. Without `p`, the lives are the medians.
     """
 
-    def __init__(self, at: Conditions, versus: Conditions, p: Array | None, mode: str | None = None) -> None:
+    def __init__(self, at: Use, versus: Use, p: Array | None, mode: str | None = None) -> None:
         self.at, self.versus, self.p, self.mode = at, versus, p, mode
         self.fractions = np.array([0.5]) if p is None else p
         remedy = "Ask for fewer conditions in at= or versus=."
@@ -281,7 +280,7 @@ class RatioOfLives(Quantity):
     def link(self, model: LifeModel) -> Link:
         return LOG
 
-    def sides(self, rows: Array) -> list[tuple[Conditions, Array]]:
+    def sides(self, rows: Array) -> list[tuple[Use, Array]]:
         """`at` and then `versus`, each with the position in it of each row's condition."""
         first, second = np.divmod(rows // len(self.fractions), len(self.versus))
         return [(self.at, first), (self.versus, second)]
@@ -327,7 +326,7 @@ def log_ratio(axis: Link, stressed: Quantities, used: Quantities) -> Quantities:
     return lambda thetas: np.log(axis.inverse(backend, used(thetas))) - np.log(axis.inverse(backend, stressed(thetas)))
 
 
-def index(at: Conditions, argument: str | None = None, values: ArrayLike = 0) -> pd.Index:
+def index(at: Use, argument: str | None = None, values: ArrayLike = 0) -> pd.Index:
     """The conditions, and the values of any argument, that the rows of a prediction are for."""
     return _index(at.labels, argument, values)
 

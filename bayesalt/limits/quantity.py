@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.base.errors import DataError
-from bayesalt.data.conditions import Conditions
 from bayesalt.data.stresses import Stresses
+from bayesalt.data.use import Use
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -33,28 +33,28 @@ class LifeModel(ABC):
     paper: Standard = SMALLEST_EXTREME  # whose probability paper it is drawn on; by default Weibull's
 
     @abstractmethod
-    def unit_lives(self, thetas: Array, at: Conditions, mode: str | None = None) -> Lives:
+    def unit_lives(self, thetas: Array, at: Use, mode: str | None = None) -> Lives:
         """For one theta or a stack, with a path for each of the conditions; with `mode`, by that failure mode alone.
 
         The conditions are never fleets, so all the parts of a unit meet the same stresses.
         """
 
-    def lives(self, thetas: Array, at: Conditions, mode: str | None = None) -> Lives:
+    def lives(self, thetas: Array, at: Use, mode: str | None = None) -> Lives:
         """The same at any conditions."""
         if at.fleet is None:
             return self.unit_lives(thetas, at, mode)
         shares, members = at.fleet
         return SharedOut(shares, self.unit_lives(thetas, members, mode))
 
-    def cost(self, at: Conditions, points: int) -> int:
+    def cost(self, at: Use, points: int) -> int:
         """The array entries that one theta takes for so many points, by which a stack is cut into batches."""
         return points
 
-    def distinct(self, at: Conditions) -> tuple[Array, Array]:
+    def distinct(self, at: Use) -> tuple[Array, Array]:
         """The first of each set of conditions that it cannot tell apart, and the set that each condition is in."""
         return np.arange(len(at)), np.arange(len(at))
 
-    def scales_time(self, at: Conditions, versus: Conditions, mode: str | None) -> bool:
+    def scales_time(self, at: Use, versus: Use, mode: str | None) -> bool:
         """Do these conditions differ only in the speed of the clock, so that one factor holds for all quantiles?"""
         return False
 
@@ -66,10 +66,10 @@ class LifeModel(ABC):
         """Refuse unless there is a time before which no unit fails."""
         raise DataError("This life has no failure-free time.")
 
-    def require_defined(self, estimate: Estimate, at: Conditions) -> None:  # noqa: B027
+    def require_defined(self, estimate: Estimate, at: Use) -> None:  # noqa: B027
         """Refuse conditions at which the estimate gives no life."""
 
-    def cautions(self, estimate: Estimate, at: Conditions, limits: Limits, mode: str | None = None) -> list[str]:
+    def cautions(self, estimate: Estimate, at: Use, limits: Limits, mode: str | None = None) -> list[str]:
         """The warnings that go with any quantity at these conditions."""
         return list(at.warnings)
 

@@ -34,12 +34,16 @@ class _OnPivots(Profile):
     """
 
     def __init__(self, model: Regression, estimate: Estimate, thetas: Callable[[Array], Array]) -> None:
-        assert estimate.root is not None
-        size = estimate.root.shape[1]
         super().__init__(model, estimate)
-        self._peak = Peak(thetas, lambda u: (u**2).sum(axis=1) / 2, np.eye(size), lambda u: np.zeros(len(u), bool))
+        self._thetas = thetas
 
-    def _require_profile(self, quantity: Quantity) -> None:
+    @cached_property
+    def peak(self) -> Peak:
+        assert self.estimate.root is not None
+        covariance = np.eye(self.estimate.root.shape[1])
+        return Peak(self._thetas, lambda u: (u**2).sum(axis=1) / 2, covariance, lambda u: np.zeros(len(u), bool))
+
+    def require_profile(self, quantity: Quantity) -> None:
         """The pivots cover every lot's effect."""
 
     def _first_goals(self, slopes: Array, scores: Array) -> Array:
@@ -146,6 +150,17 @@ class ForRandomRates(Wald):
             edges = [index for index in self.estimate.irregular if latent is not None and index != latent.spread]
             limits[:, np.isin(quantity.entries[rows], edges)] = np.nan
         return np.where(about.center == scores * np.inf, about.center, limits)
+
+
+def as_profile(uncertainty: Wald) -> Profile:
+    """Any fit's limits, as they are sought on a peak. Wald's have that of the large-sample normal."""
+    if isinstance(uncertainty, Profile):
+        return uncertainty
+    if isinstance(uncertainty, ForLots | ForRandomRates):
+        return uncertainty._pivots
+    theta, root = uncertainty.estimate.theta, uncertainty.estimate.root
+    assert root is not None
+    return _OnPivots(uncertainty.model, uncertainty.estimate, lambda u: theta + u @ root.T)
 
 
 def _chi_squared(degrees: float, scores: Array) -> Array:

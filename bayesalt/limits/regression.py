@@ -4,9 +4,10 @@ import numpy as np
 
 from bayesalt.base.errors import DataError, require_choice
 from bayesalt.data import damage
-from bayesalt.data.conditions import Conditions
-from bayesalt.data.stresses import Stresses
+from bayesalt.data.conditions import bound
+from bayesalt.data.stresses import StressesOfTest
 from bayesalt.data.stresstest import StressTest
+from bayesalt.data.use import Use
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.lifetimes import Lifetimes, entries
@@ -20,8 +21,10 @@ from bayesalt.limits.request import Limits
 class Regression(LifeModel):
     """`problem` is the test's own with any values that are assumed, or a replicate of that."""
 
+    stresses: StressesOfTest
+
     def __init__(self, test: StressTest, problem: Problem) -> None:
-        self.test, self.problem, self.stresses = test, problem, Stresses(test)
+        self.test, self.problem, self.stresses = test, problem, StressesOfTest(test)
         life = problem.life
         self.axis, self.may_fail_at_start = life.axis, life.has_mass_at_ends
         self.all_fail, self.why_infinite = life.population.all_fail, life.population.why_infinite
@@ -37,23 +40,23 @@ class Regression(LifeModel):
         require_choice("failure mode", asked, labels)
         return labels.index(asked)
 
-    def unit_lives(self, thetas: Array, at: Conditions, mode: str | None = None) -> Lifetimes:
-        return Lifetimes(self.problem.life, thetas, at.for_test(self.test).selected, self.mode_number(mode))
+    def unit_lives(self, thetas: Array, at: Use, mode: str | None = None) -> Lifetimes:
+        return Lifetimes(self.problem.life, thetas, bound(at, self.test).selected, self.mode_number(mode))
 
     lives = unit_lives  # `Lifetimes` has fleets of its own, with closed forms
 
-    def cost(self, at: Conditions, points: int) -> int:
-        return entries(self.problem.life, at.for_test(self.test).selected, points)
+    def cost(self, at: Use, points: int) -> int:
+        return entries(self.problem.life, bound(at, self.test).selected, points)
 
-    def distinct(self, at: Conditions) -> tuple[Array, Array]:
-        _, first, repeats = np.unique(at.for_test(self.test).path, return_index=True, return_inverse=True)
+    def distinct(self, at: Use) -> tuple[Array, Array]:
+        _, first, repeats = np.unique(bound(at, self.test).path, return_index=True, return_inverse=True)
         return first, repeats
 
-    def scales_time(self, at: Conditions, versus: Conditions, mode: str | None) -> bool:
+    def scales_time(self, at: Use, versus: Use, mode: str | None) -> bool:
         life, number, both = (
             self.problem.life,
             self.mode_number(mode),
-            [at.for_test(self.test), versus.for_test(self.test)],
+            [bound(at, self.test), bound(versus, self.test)],
         )
         log_sizes = [side.schedule.terms[0].log_size for side in both]
         sizes_differ = np.ptp(np.concatenate([np.zeros(1) if sizes is None else sizes for sizes in log_sizes]))
@@ -73,11 +76,11 @@ class Regression(LifeModel):
                 f"A {self.problem.life.family_name} life has no failure-free time.", "Fit 'weibull_threshold'."
             )
 
-    def require_defined(self, estimate: Estimate, at: Conditions) -> None:
-        cautions.require_defined(self.problem, estimate, at.for_test(self.test))
+    def require_defined(self, estimate: Estimate, at: Use) -> None:
+        cautions.require_defined(self.problem, estimate, bound(at, self.test))
 
-    def cautions(self, estimate: Estimate, at: Conditions, limits: Limits, mode: str | None = None) -> list[str]:
-        problem, where = self.problem, at.for_test(self.test)
+    def cautions(self, estimate: Estimate, at: Use, limits: Limits, mode: str | None = None) -> list[str]:
+        problem, where = self.problem, bound(at, self.test)
         return [
             *where.warnings,
             *cautions.near_fatigue_limits(problem, estimate, where, limits, self.mode_number(mode)),

@@ -1,5 +1,6 @@
 """Wald limits: the plain delta method, on the scale of each quantity's link, as survreg and Statgraphics print them."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -39,25 +40,12 @@ class Linearised(NamedTuple):
         return Linearised(self.center[positions], self.slopes[:, positions], self.spread[positions])
 
 
-class Wald(OfOneModel):
-    """The uncertainty of a maximum, from its curvature. Better kinds keep its estimates, and replace `linked_limits`.
+class AboutMaximum(OfOneModel):
+    """The uncertainty of a maximum. Its curvature gives the standard errors, and a kind gives `linked_limits`."""
 
-    `log_prior` is that of a MAP.
-    """
-
-    kind = "Wald"
-    model: Regression
-
-    def __init__(
-        self, model: Regression, estimate: Estimate, log_prior: Callable[[Array], Array] | None = None
-    ) -> None:
-        super().__init__(model, estimate)
-        self.problem, self._log_prior = model.problem, log_prior
-        self._samples: dict[tuple[int, int], Sample] = {}  # a report asks for totals, for periods and for a figure
-
+    @abstractmethod
     def linked_limits(self, quantity: Quantity, rows: Array, scores: Array, about: Linearised) -> Array:
         """On the scale of the link, the value of each row at each of its normal `scores`, which are (levels, rows)."""
-        return about.center + lots.critical_values(self.problem, self.estimate, about.slopes, scores) * about.spread
 
     def linearised(self, quantity: Quantity, rows: Array) -> Linearised:
         """The estimates of some rows, and their slopes."""
@@ -87,17 +75,7 @@ class Wald(OfOneModel):
                 scores = np.tile(-special.ndtri(limits.outside) * ends[:, None], len(rows))
                 table[:, columns] = link.inverse(backend, self.linked_limits(quantity, rows, scores, about)).T
         is_lost = np.isnan(table[np.isfinite(table[:, 1])][:, columns]).any()
-        if isinstance(quantity, ParameterRows):
-            self._limit_corner(table, quantity.entries[rows], limits)
         return Summary(limits.opened(table, link.low, link.high), [_LOST_LIMIT] if is_lost else []), 0.0
-
-    def _limit_corner(self, table: Array, entries: Array, limits: Limits) -> None:
-        """An estimate at a corner errs upwards only, so it is its own upper limit. Its lower one may be known."""
-        problem, estimate = self.problem, self.estimate
-        if (intercept := problem.life.intercept()) in estimate.irregular and estimate.method == "mle":
-            lower = search_for(problem).exact_lower_limit(estimate.theta, 1 - limits.level)
-            for row in np.flatnonzero(entries == intercept) if lower is not None and limits.side != "upper" else ():
-                table[row, 2:] = lower, table[row, 0]
 
     def confidence(self, quantity: Quantity, value: Array | float) -> Array:
         """The level of the one-sided limit that just reaches the value."""
@@ -121,6 +99,37 @@ class Wald(OfOneModel):
         scores = np.where(root.status == -1, np.where(root.f_bracket[0] > 0, -np.inf, np.inf), root.x)
         confidence = np.where(about.spread == 0, about.center <= wanted, special.ndtr(scores))
         return np.where(np.isnan(about.slopes).all(axis=0) & np.isfinite(about.center), np.nan, confidence)
+
+
+class Wald(AboutMaximum):
+    """That of one fit. Better kinds keep its estimates, and replace `linked_limits`. `log_prior` is that of a MAP."""
+
+    kind = "Wald"
+    model: Regression
+
+    def __init__(
+        self, model: Regression, estimate: Estimate, log_prior: Callable[[Array], Array] | None = None
+    ) -> None:
+        super().__init__(model, estimate)
+        self.problem, self._log_prior = model.problem, log_prior
+        self._samples: dict[tuple[int, int], Sample] = {}  # a report asks for totals, for periods and for a figure
+
+    def linked_limits(self, quantity: Quantity, rows: Array, scores: Array, about: Linearised) -> Array:
+        return about.center + lots.critical_values(self.problem, self.estimate, about.slopes, scores) * about.spread
+
+    def numbers(self, quantity: Quantity, rows: Array, limits: Limits) -> tuple[Summary, float]:
+        summary, infinite = super().numbers(quantity, rows, limits)
+        if isinstance(quantity, ParameterRows):
+            self._limit_corner(summary.rows, quantity.entries[rows], limits)
+        return summary, infinite
+
+    def _limit_corner(self, table: Array, entries: Array, limits: Limits) -> None:
+        """An estimate at a corner errs upwards only, so it is its own upper limit. Its lower one may be known."""
+        problem, estimate = self.problem, self.estimate
+        if (intercept := problem.life.intercept()) in estimate.irregular and estimate.method == "mle":
+            lower = search_for(problem).exact_lower_limit(estimate.theta, 1 - limits.level)
+            for row in np.flatnonzero(entries == intercept) if lower is not None and limits.side != "upper" else ():
+                table[row, 2:] = lower, table[row, 0] if limits.side == "two" else table[row, 3]
 
     def draws(self, number: int, seed: int) -> list[Sample]:
         if (number, seed) not in self._samples:

@@ -16,7 +16,7 @@ from bayesalt.base.errors import DataError, require_choice, require_probability,
 from bayesalt.base.output import write_text
 from bayesalt.base.parallel import choose_seed, local_pool, run_replicates
 from bayesalt.base.sizes import LARGEST
-from bayesalt.data.conditions import At, users_conditions
+from bayesalt.data.conditions import At, Conditions, users_conditions
 from bayesalt.data.paths import describe
 from bayesalt.life.backend import Array
 from bayesalt.life.shortcuts import Shortcut
@@ -77,18 +77,23 @@ def _checked_methods(scenario: Scenario, methods: Sequence[str]) -> tuple[str, .
     return methods
 
 
+def _conditions(lives: MeasureOfLife) -> Conditions:
+    assert isinstance(lives.at, Conditions)
+    return lives.at
+
+
 def _names(trial: Trial) -> list[str]:
     """Of the quantities that a trial records."""
     if trial.lives is None:
         return list(trial.parameters.names)
-    at = trial.lives.at
+    at = _conditions(trial.lives)
     places = [f" at {describe(at.condition(path))}" for path in at.path] if len(at) > 1 else [""]
     return [*trial.parameters.names, *(f"B{100 * p:g}{place}" for place in places for p in trial.lives.values)]
 
 
 def _fingerprint(scenario: Scenario, trial: Trial) -> str:
     """All that decides a trial's result, but the seed."""
-    at = None if trial.lives is None else trial.lives.at
+    at = None if trial.lives is None else _conditions(trial.lives)
     frames = scenario.units, scenario.profiles, None if at is None else at.labels
     tables = [None if frame is None else frame.to_csv() for frame in frames]
     if at is not None and at.paths.varies:  # a profile's label is only its name

@@ -16,15 +16,16 @@ from bayesalt.api.model import require_life_model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_whole
 from bayesalt.checks.residuals import fitted_window
-from bayesalt.data.conditions import At, Conditions
+from bayesalt.data.conditions import At, bound
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import Paths
+from bayesalt.data.use import Use
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import IDENTITY, LOG
 from bayesalt.life.nonparametric import needs_turnbull, risk_table, survival_curve
 from bayesalt.life.observations import Observations
-from bayesalt.limits.measures import FAILED, HAZARD, RELIABILITY, Measure, checked_values
+from bayesalt.limits.measures import CUMULATIVE_HAZARD, FAILED, HAZARD, RELIABILITY, Measure, checked_values
 from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
 from bayesalt.plot.spans import (
@@ -40,9 +41,6 @@ from bayesalt.questions.predictor import Predictor
 _PAST_THE_DATA = 1.2  # times the last age seen; a long tail would otherwise squeeze the data into a corner
 # A density's log is far from normal in the tails, where Wald limits on that scale would dwarf the curve.
 _DENSITY = Measure("density", lambda lives, path, time: np.exp(lives.log_pdf(path, time)), IDENTITY, "time")
-_CUMULATIVE_HAZARD = Measure.from_reliability(
-    "cumulative hazard", lambda logit, _: np.log(backend.softplus(-logit)), LOG
-)
 _MOST_BINS = 1000
 _LEAST_DROP = 0.01  # of one unit's share; Turnbull's search leaves less than this in intervals that should have none
 
@@ -63,7 +61,7 @@ class Sample:
     surviving: Array  # before the first drop, and after each
 
     @classmethod
-    def from_rows(cls, seen: Observations, fit: Predictor, where: Conditions, name: str) -> "Sample":
+    def from_rows(cls, seen: Observations, fit: Predictor, where: Use, name: str) -> "Sample":
         """Truncated data say nothing outside their window, so the fit says what shares fail before and after it."""
         _require_unbroken_watch(seen, name)
         _, model, estimate = fit.reference
@@ -179,9 +177,9 @@ def _require_unbroken_watch(seen: Observations, name: str) -> None:
             )
 
 
-def _tested_at(test: LifeTest, where: Conditions) -> Observations:
+def _tested_at(test: LifeTest, at: Use) -> Observations:
     """The rows that were tested under exactly this one condition, and in its lot if it names one."""
-    where, paths, seen = where.for_test(test), test.paths, test.problem.seen
+    where, paths, seen = bound(at, test), test.paths, test.problem.seen
     path, same = where.path[0], np.zeros(len(paths), dtype=bool)
     if where.schedule.blend is None:  # no unit is tested under a mission, or is like a whole fleet
         wanted = _history(where.paths, path)
@@ -216,7 +214,7 @@ def _test_to_draw(fit: Predictor | Scenario, data: Any) -> LifeTest | None:
     return (model if data is True else model.replace(data=data, censoring=None)).test
 
 
-def _samples(fit: Predictor, test: LifeTest | None, wanted: list[tuple[str, Conditions]]) -> list[Sample | None]:
+def _samples(fit: Predictor, test: LifeTest | None, wanted: list[tuple[str, Use]]) -> list[Sample | None]:
     """For each condition its units, if it has any."""
     if test is None:
         return [None] * len(wanted)
@@ -229,7 +227,7 @@ def _samples(fit: Predictor, test: LifeTest | None, wanted: list[tuple[str, Cond
     return [Sample.from_rows(seen, fit, where, name) if len(seen) else None for seen, where, name in tested]
 
 
-def _covering(time: Array, sample: Sample, where: Conditions, logged: bool) -> Array:
+def _covering(time: Array, sample: Sample, where: Use, logged: bool) -> Array:
     """A curve's times, changed to cover the sample and to stop soon after it."""
     last = min(_PAST_THE_DATA * sample.last_age, where.end)
     first = min(time[0], sample.end[sample.end > 0].min(initial=last / 2))
@@ -238,7 +236,7 @@ def _covering(time: Array, sample: Sample, where: Conditions, logged: bool) -> A
 
 
 def _draw_sample(ax: Axes, sample: Sample, measure: Measure, bins: ArrayLike | None, logged: bool, shade: str) -> None:
-    if measure is _CUMULATIVE_HAZARD:
+    if measure is CUMULATIVE_HAZARD:
         estimator, values = sample.cumulative_hazard()
         sample.steps(ax, values, shade, f"data ({estimator})")
     elif measure in (RELIABILITY, FAILED):
@@ -449,4 +447,4 @@ def cumulative_hazard(
     -------
     Axes
     """
-    return _draw(_CUMULATIVE_HAZARD, fit, at, data, times, None, label, color, level, ax)
+    return _draw(CUMULATIVE_HAZARD, fit, at, data, times, None, label, color, level, ax)

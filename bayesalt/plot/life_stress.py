@@ -19,7 +19,8 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import capitalised, distinct
 from bayesalt.checks.result import require_fitted, require_predictor
 from bayesalt.data import naming, words
-from bayesalt.data.shares import split
+from bayesalt.data.conditions import bound
+from bayesalt.data.shares import Shares, split
 from bayesalt.data.stresses import Stresses
 from bayesalt.data.variables import Variable
 from bayesalt.life import backend
@@ -106,12 +107,18 @@ class Levels:
         if shares is None or not shares.gives(variable):
             held, use = whole, [whole[variable.name]] if variable.name in self._renamed(at) else []
         else:
-            middles = self.stresses.read_trial(whole).paths.middle
-            use = np.unique(middles[:, self.stresses.variables.index(variable)]).tolist()
+            use = _values_in(shares, variable)
             use = use if len(use) <= _MOST_MARKED else [use[0], use[-1]]
             if any(shares.gives(other) for other in self.stresses.variables if other is not variable):
                 held = {shares.kind: shares.without(variable.column_in(shares.stresses)), **held}
         return Sweep(variable, self.is_discrete(variable), self.tested(variable), use, held, whole)
+
+
+def _values_in(shares: Shares, variable: Variable) -> list[float]:
+    """Those that a mission or a fleet gives a stress, less any idle one at which its law has no value."""
+    used, table = shares.share > 0, shares.stresses
+    values = np.unique(variable.read(table, variable.column_in(table), used)[used])
+    return [value for value in values.tolist() if not variable.outside_domain(np.array([value]))]
 
 
 @with_shared_help
@@ -272,7 +279,7 @@ def _mark_failures(model: Model, ax: Axes, fit: Predictor, sweep: Sweep) -> None
         return
     stress, time, age = test.paths.constant[seen.path, test.variables.index(variable)], seen.typical, seen.truncated_at
     if len(test.variables) > 1:
-        moved = fit.stresses.read_trial(sweep.held | {variable.name: list(map(variable.show, stress))})
+        moved = bound(fit.stresses.read_trial(sweep.held | {variable.name: list(map(variable.show, stress))}), test)
         with backend.quiet():
             here, there = problem.lives(theta), model.regression.lives(theta, moved.each_path)
             time, age = (here.carried(seen.path, times, there, moved.path) for times in (time, age))

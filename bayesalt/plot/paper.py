@@ -19,7 +19,8 @@ from bayesalt.checks.curves import cells, rows_like
 from bayesalt.checks.residuals import fitted_window
 from bayesalt.checks.result import MOST_CELLS, require_fitted, require_predictor
 from bayesalt.data import words
-from bayesalt.data.conditions import At, Conditions
+from bayesalt.data.conditions import At, bound
+from bayesalt.data.use import Use
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
@@ -148,7 +149,7 @@ class Paper:
         """The share at the foot of the paper."""
         return self.lowest / 2 if self.p is None else min(self.lowest / 2, self.p / 4)
 
-    def points(self, problem: LifeProblem, seen: Observations, shade: str, label: str, to: Conditions | None) -> None:
+    def points(self, problem: LifeProblem, seen: Observations, shade: str, label: str, to: Use | None) -> None:
         """Plot some rows of the fit's own data: as they were seen or, carried `to` a condition, at equivalent times."""
         _, model, estimate = self.fit.reference
         with backend.quiet():
@@ -161,7 +162,7 @@ class Paper:
         self.lowest, self.highest = min([self.lowest, *shares]), max([self.highest, *shares])
 
     def line(
-        self, where: Conditions, time: Array, shade: str, label: str | None, mode: str | None = None, **line: Any
+        self, where: Use, time: Array, shade: str, label: str | None, mode: str | None = None, **line: Any
     ) -> None:
         """The fitted share failed at one condition, with its band."""
         rows = self.fit.measure(FAILED, time, where, mode=mode, level=self.level)
@@ -175,10 +176,10 @@ class Paper:
         style.years_beside(self.ax, "x", self.fit)
         return style.finish(self.ax, label, "share failed", self.fit, at=at)
 
-    def times(self, where: Conditions, last: float = 0.99) -> Array:
+    def times(self, where: Use, last: float = 0.99) -> Array:
         """Times for a line that runs to the foot of the paper, and far enough on either side to show its band."""
         time = span(self.fit, where, self.floor / 2, last)
-        if where.paths.varies or self.fit.axis is not LOG:
+        if where.varies or self.fit.axis is not LOG:
             return time
         wider = np.geomspace(time[0] / _WIDEST, time[-1] * _WIDEST, 90)
         rows = self.fit.measure(FAILED, wider, where, level=self.level)
@@ -273,7 +274,7 @@ def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | Non
 @singledispatch
 def probability_figure(model: BaseModel | None, paper: Paper, at: At) -> Axes:
     """By default each cell has only its fitted line. A kind of model registers a figure with its own points."""
-    has_cells = at is None or paper.fit.stresses.were_tested_together
+    has_cells = at is None or model is not None
     for k, (name, where) in enumerate(each_condition(paper.fit, None) if has_cells else ()):
         _cell_line(paper, where, style.color(k), name)
     return _finish_with_use(paper, at)
@@ -300,7 +301,7 @@ def _probability_of_crossings(model: Degradation, paper: Paper, at: At) -> Axes:
     problem, tested, carried_to = model.problem, each_condition(paper.fit, None), None
     if at is not None and np.isfinite(problem.schedule.horizon).any():
         name, where = each_condition(paper.fit, at)[0]
-        tested, carried_to = [(f"every unit, carried to {name}", where)], where.selected
+        tested, carried_to = [(f"every unit, carried to {name}", where)], bound(where, model.test).selected
     crossings = crossing_times(problem, paper.fit.reference.estimate.theta, carried_to)
     for k, (name, where) in enumerate(tested):
         times = np.sort(crossings[problem.watched.path == k] if carried_to is None else crossings)
@@ -311,7 +312,7 @@ def _probability_of_crossings(model: Degradation, paper: Paper, at: At) -> Axes:
     return _finish_with_use(paper, at)
 
 
-def _cell_line(paper: Paper, where: Conditions, shade: str, label: str | None) -> None:
+def _cell_line(paper: Paper, where: Use, shade: str, label: str | None) -> None:
     """The fitted line of one cell, with a dotted line at each change of its stress."""
     time, changes = with_changes(span(paper.fit, where, paper.lowest / 2, 0.99), where)
     paper.line(where, time, shade, label, linewidth=1.2)
@@ -407,16 +408,16 @@ def life_in_use(
 
 
 @singledispatch
-def _carry_data(model: BaseModel | None, paper: Paper, wanted: list[Conditions]) -> None:
+def _carry_data(model: BaseModel | None, paper: Paper, wanted: list[Use]) -> None:
     """Plot the test's units as they would have failed in use. By default there are none to plot."""
 
 
 @_carry_data.register
-def _carry_failures(model: Model, paper: Paper, wanted: list[Conditions]) -> None:
+def _carry_failures(model: Model, paper: Paper, wanted: list[Use]) -> None:
     """Carry each kind of unit, such as one supplier's, to the first condition that is for that kind."""
     shown: set[bytes] = set()
     label = "" if len(wanted) > 1 else "test failures, carried to use"
-    for k, where in enumerate(wanted):
+    for k, where in enumerate(bound(each, model.test) for each in wanted):
         if where.paths.varies or not where.schedule.keeps_family:  # no unit of a test is like a whole fleet
             continue
         rows = rows_like(model, where.condition(where.path[0]))
@@ -425,7 +426,7 @@ def _carry_failures(model: Model, paper: Paper, wanted: list[Conditions]) -> Non
             paper.points(model.problem, model.problem.seen.select(rows), style.color(k), label, where)
 
 
-def _line_alone(paper: Paper, component: Component, where: Conditions, time: Array) -> None:
+def _line_alone(paper: Paper, component: Component, where: Use, time: Array) -> None:
     """A thin line for one of the models of an average."""
     _, model, estimate = component
     thetas = estimate.thetas if estimate.is_distribution else estimate.theta[None]
@@ -433,7 +434,7 @@ def _line_alone(paper: Paper, component: Component, where: Conditions, time: Arr
     paper.ax.plot(time, paper.onto(failed), color=style.GREY, linewidth=0.7, label="each model alone", zorder=1)
 
 
-def _mark_life(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[float, float]:
+def _mark_life(paper: Paper, where: Use, p: float, shade: str) -> tuple[float, float]:
     """Mark a life with its limits, and return those."""
     life, _, lower, upper = paper.fit.measure(QUANTILE, p, where, level=paper.level)[COLUMNS].iloc[0]
     paper.ax.plot([lower, upper], paper.onto([p, p]), "|-", color=shade, linewidth=2, markersize=9, zorder=4)
@@ -443,7 +444,7 @@ def _mark_life(paper: Paper, where: Conditions, p: float, shade: str) -> tuple[f
     return lower, upper
 
 
-def _limit_line(paper: Paper, where: Conditions, p: float | None, top: float, number: int, name: str) -> None:
+def _limit_line(paper: Paper, where: Use, p: float | None, top: float, number: int, name: str) -> None:
     """The one-sided upper limit on the share failed, which is all that a test with no failure supports."""
     fit, level, shade = paper.fit, paper.level, style.color(number)
     time = span(fit, where, paper.floor / 2, top)
@@ -457,7 +458,7 @@ def _limit_line(paper: Paper, where: Conditions, p: float | None, top: float, nu
         paper.ax.plot(life, paper.onto(p), ">", color=shade, markeredgecolor="white", markersize=9, zorder=5)
 
 
-def _reaching(time: Array, other: float, where: Conditions) -> Array:
+def _reaching(time: Array, other: float, where: Use) -> Array:
     """The times of a line, with more if its band would stop short of another time."""
     end = min(other * _MARGIN, where.end)
     if not (time[0] > 0 and 0 < other < np.inf):

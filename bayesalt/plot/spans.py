@@ -9,8 +9,9 @@ from bayesalt.api.fit import Fitted
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
 from bayesalt.checks.result import MOST_CELLS, require_fitted, require_predictor
-from bayesalt.data.conditions import At, Conditions
+from bayesalt.data.conditions import At
 from bayesalt.data.stresses import Stresses
+from bayesalt.data.use import Use
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
@@ -50,7 +51,7 @@ def position(stresses: Stresses, factor: str | None) -> int:
     raise DataError(f"The formula has no stress {factor!r}.", nearest(factor, names))
 
 
-def each_condition(fit: Predictor, at: At) -> list[tuple[str, Conditions]]:
+def each_condition(fit: Predictor, at: At) -> list[tuple[str, Use]]:
     """Each condition with its name; of more than can be told apart, an even choice."""
     where = fit.stresses.read_trial(at)
     chosen = style.evenly(len(where), MOST_CELLS)
@@ -63,7 +64,7 @@ def note_conditions_left_out(ax: Axes, fit: Predictor, at: At) -> None:
         ax.set_title(f"{MOST_CELLS} of {asked:,} conditions", fontsize="small", loc="left")
 
 
-def span(fit: Predictor, where: Conditions, first: float, last: float, logged: bool = True) -> Array:
+def span(fit: Predictor, where: Use, first: float, last: float, logged: bool = True) -> Array:
     """Times at one condition, from the share `first` of the units that can fail to `last`, and within any profile."""
     components = fit.uncertainty().components
     with backend.quiet():
@@ -95,9 +96,9 @@ def _ends(lives: Lives, first: float, last: float) -> Array:
     return finite[[0, -1]]
 
 
-def with_changes(time: Array, where: Conditions) -> tuple[Array, Array]:
+def with_changes(time: Array, where: Use) -> tuple[Array, Array]:
     """The times with more after each change of stress, where the line turns sharply; and those changes."""
-    changes = where.schedule.start.reshape(where.schedule.paths, -1)[where.path[0], 1:]
+    changes = where.changes(0)
     changes = np.unique(changes[(changes > time[0]) & (changes < time[-1])])[:_MOST_CHANGES]
     after = (changes[:, None] * (1 + np.geomspace(1e-4, 0.3, 12))).ravel()
     return np.union1d(time, [*changes, *after[after < time[-1]]]), changes

@@ -48,7 +48,7 @@ def stress_for(stresses: Stresses, ask: Ask, life: Any, p: Any, stress: str, at:
     lives = checked_lives(life)
     fractions = measures.checked_values(measures.QUANTILE, p).tolist()
     tested = stresses.tested(variable)
-    at = overlay.with_stresses(other_stresses(stresses, variable, at), {variable.name: float(tested.max())})
+    at = overlay.with_stresses(other_stresses(stresses, variable, at), {variable.name: stresses.stand_in(variable)})
     where = stresses.read(at)
     require_within("stresses to solve for", len(where) * len(fractions) * len(lives), "Ask for fewer at a time.")
     if where.end < max(lives):
@@ -61,7 +61,7 @@ def stress_for(stresses: Stresses, ask: Ask, life: Any, p: Any, stress: str, at:
         curve = None
         for required in lives:
             if curve is None or curve.stands_in:
-                stand_in = required if where.paths.varies else None
+                stand_in = required if where.varies else None
                 curve = _Curve(ask, fraction, variable, alone, grid, stand_in, limits.interval)
             answers.append(_Answer(curve, required, tested, limits, place))
     solved = [answer for answer in answers if answer.attrs]

@@ -15,6 +15,7 @@ from bayesalt.base.tables import COLUMNS, Table, table
 from bayesalt.data import running
 from bayesalt.data.conditions import At
 from bayesalt.data.running import Running
+from bayesalt.data.stresses import Stresses
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, in_batches
 from bayesalt.life.links import IDENTITY
@@ -93,16 +94,21 @@ def forecast(
         raise DataError("The test's survivors stay at their own stresses, so at= has no use.", "Give fleet= with it.")
     rows = None if fleet is None else running.fleet_table(fleet)
 
-    whole = fit.stresses.running(rows, at)
+    def units_of(stresses: Stresses) -> Running:
+        if rows is None:
+            return running.survivors(stresses.own_test("fleet="))
+        return running.in_service(stresses, rows, at)
+
+    whole = units_of(fit.stresses)
     warnings = [*except_wald(fit.warnings), *whole.where.warnings]
     if rows is None:
-        last_age = running.last_age_counted(fit.stresses.test, warranty)
+        last_age = running.last_age_counted(fit.stresses.own_test("fleet="), warranty)
     else:
         warnings += lots.fleet_of_one_lot(whole.where)
     parts = []
     for sample in fit.uncertainty().draws(DRAWS, seed):
         _, model, estimate = sample.component
-        units = whole if model.stresses is fit.stresses else model.stresses.running(rows, at)
+        units = whole if model.stresses is fit.stresses else units_of(model.stresses)
         parts.append(_Part(sample, units, ends, cumulative, last_age))
         warnings += [*parts[-1].warnings, *model.cautions(estimate, units.where, limits)]
     counts = np.array([_summary(parts, period, limits, seed) for period in range(len(ends))])
@@ -146,9 +152,9 @@ class _Part:
         self._pool(sample.thetas, len(keys))
 
     def _require_within_profiles(self, oldest: Array) -> None:
-        schedule, path = self.units.where.schedule, self.units.path
-        if (late := schedule.is_past_end(path, oldest)).any():
-            end = schedule.horizon[path[late][0]]
+        where, condition = self.units.where, self.units.condition
+        if (late := where.is_past_end(condition, oldest)).any():
+            end = where.horizon[condition[late][0]]
             cause = f"Units would reach the age of {oldest[late][0]:g}, past their profile's end at {end:g}."
             raise DataError(cause, measures.EXTEND)
 

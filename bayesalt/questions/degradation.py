@@ -133,7 +133,7 @@ class ValueAtTime(Quantity):
             raise DataError("path='log' has no value at time 0.", "Ask at a later time.")
         measures.require_within_profiles(self.at, float(self._time.max()))
         model.require_defined(estimate, self.at)
-        return list(self.at.for_test(model.stresses.test).warnings)
+        return list(self.at.for_test(model.stresses.own_test("at=")).warnings)
 
 
 def _mean_of_normal_cdf(low: Array, high: Array) -> Array:
@@ -229,12 +229,12 @@ class RemainingLife(Quantity):
 
     def function(self, model: LifeModel, rows: Array) -> Quantities:
         problem, (unit, p) = _drift_problem(model, *_NO_READINGS), np.divmod(rows, len(self._fractions))
-        future = None if self.at is None else self.at.for_test(model.stresses.test).selected
+        future = None if self.at is None else self.at.for_test(model.stresses.own_test("at=")).selected
         each = [_log_life_left(problem, self._units[k], future, self._fractions[p[unit == k]]) for k in np.unique(unit)]
         return lambda thetas: np.hstack([log_left(thetas) for log_left in each])
 
     def cautions(self, model: LifeModel, estimate: Estimate, limits: Limits) -> list[str]:
-        return [] if self.at is None else list(self.at.for_test(model.stresses.test).warnings)
+        return [] if self.at is None else list(self.at.for_test(model.stresses.own_test("at=")).warnings)
 
     def review(self, model: LifeModel, estimate: Estimate, rows: Array, table: Array, infinite: float) -> list[str]:
         warnings: list[str] = []

@@ -10,8 +10,9 @@ from bayesalt.base.errors import DataError, FitError, require_positive, require_
 from bayesalt.base.messages import Notice, except_wald
 from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import COLUMNS, Number, Table, table
-from bayesalt.data.conditions import At, Conditions
+from bayesalt.data.conditions import At, predicted_conditions
 from bayesalt.data.stresses import Stresses
+from bayesalt.data.use import Use
 from bayesalt.life.links import Link
 from bayesalt.limits.measures import (
     FAILURE_FREE,
@@ -218,7 +219,7 @@ class Predictor(ABC):
         -------
         {table}
         """
-        where = self.stresses.of_rows() if at is None else at
+        where = predicted_conditions(self.stresses.own_test("at=")) if at is None else at
         return self.measure(self._fitted_life, None, where, mode=mode, **limits)
 
     @with_shared_help
@@ -365,7 +366,7 @@ class Predictor(ABC):
         self,
         measure: Measure,
         values: Any,
-        at: At | Conditions,
+        at: At | Use,
         *,
         mode: str | None = None,
         **limits: Unpack[LimitOptions],

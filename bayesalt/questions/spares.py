@@ -9,7 +9,8 @@ from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice, except_wald
 from bayesalt.base.tables import COLUMNS, Table, table
-from bayesalt.data.conditions import At, Conditions
+from bayesalt.data.conditions import At
+from bayesalt.data.use import Use
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.renewals import demand_cdf
@@ -55,7 +56,7 @@ def spares(
     units = require_whole("units", units, 1, MOST_UNITS)
     confidence = require_probability("confidence", confidence)
     limits, where, uncertainty = Limits(level), fit.stresses.read(at), fit.uncertainty()
-    if where.paths.varies:
+    if where.varies:
         raise DataError("Spares need a constant stress: under a profile a replacement would start partway through it.")
     warnings = [*except_wald(fit.warnings), *where.warnings]
     for _, model, estimate in uncertainty.components:
@@ -88,7 +89,7 @@ def spares(
 class _Demand:
     """A fleet's demand for spares under one model: at its estimate, and at other plausible parameters."""
 
-    def __init__(self, sample: Sample, where: Conditions, t: float, units: int) -> None:
+    def __init__(self, sample: Sample, where: Use, t: float, units: int) -> None:
         _, model, estimate = sample.component
         thetas = np.vstack([estimate.theta, sample.thetas])
         self.size, self.has_draws = len(thetas), estimate.draws is not None

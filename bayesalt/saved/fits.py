@@ -11,6 +11,9 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
 from bayesalt.bayes.priors import vocabulary
 from bayesalt.bayes.priors.defaults import Defaults
+from bayesalt.data.conditions import At, table_of
+from bayesalt.data.profiles import has_start_and_end
+from bayesalt.data.shares import Shares, split
 from bayesalt.life import censoring
 from bayesalt.life.estimate import Estimate
 from bayesalt.saved import container, formats
@@ -29,13 +32,53 @@ class SavedAverage(NamedTuple):
     warnings: list[str]  # about the averaging itself
 
 
-def write(path: str | os.PathLike[str], saved: Saved | SavedAverage, groups: dict[str, Any]) -> Path:
+class SavedPart(NamedTuple):
+    fit: "int | Layout"  # its position among the system's fits, or an inner system
+    at: At
+    copies: int
+    needed: int
+    cycles: float | None
+
+
+class Layout(NamedTuple):
+    parts: dict[str, SavedPart]
+    needed: int
+    time_unit: str
+
+
+class SavedSystem(NamedTuple):
+    fits: list[Saved | SavedAverage]  # each once, however many parts have it
+    layout: Layout
+
+
+def write(path: str | os.PathLike[str], saved: Saved | SavedAverage | SavedSystem, groups: dict[str, Any]) -> Path:
     """`groups` are ArviZ's, for other programs."""
+    if isinstance(saved, SavedSystem):
+        record = {"fits": list(map(_fitted_to_record, saved.fits)), "system": _layout_to_record(saved.layout)}
+        return container.write(path, formats.NEWEST, record, groups)
+    return container.write(path, formats.NEWEST, _fitted_to_record(saved), groups)
+
+
+def _fitted_to_record(saved: Saved | SavedAverage) -> formats.Record:
     if isinstance(saved, Saved):
-        return container.write(path, formats.NEWEST, _to_record(saved), groups)
+        return _to_record(saved)
     candidates = {name: _to_record(fit) for name, fit in saved.fits.items()}
-    record = {"candidates": candidates, "aic": saved.aic, "warnings": _warnings_to_record(saved.warnings)}
-    return container.write(path, formats.NEWEST, record, groups)
+    return {"candidates": candidates, "aic": saved.aic, "warnings": _warnings_to_record(saved.warnings)}
+
+
+def _layout_to_record(layout: Layout) -> formats.Record:
+    parts = {}
+    for name, part in layout.parts.items():
+        mission, at = split(part.at)
+        parts[name] = {
+            "fit": part.fit if isinstance(part.fit, int) else _layout_to_record(part.fit),
+            "at": None if at is None else _table_to_record(table_of(at)),
+            "mission": mission and [_table_to_record(mission.table), mission.column, mission.share],
+            "count": part.copies,
+            "needed": part.needed,
+            "cycles": part.cycles,
+        }
+    return {"parts": parts, "needed": layout.needed, "time_unit": layout.time_unit}
 
 
 def _to_record(fit: Saved) -> formats.Record:
@@ -52,15 +95,34 @@ def _to_record(fit: Saved) -> formats.Record:
     return {"model": model, "estimate": estimate, "names": fit.names}
 
 
-def read(path: str | os.PathLike[str]) -> Saved | SavedAverage:
+def read(path: str | os.PathLike[str]) -> Saved | SavedAverage | SavedSystem:
     version, record = container.read(path, formats.NEWEST)
     try:
-        if "candidates" not in record:
-            return _from_record(record, version)
-        fits = {name: _from_record(candidate, version) for name, candidate in record["candidates"].items()}
-        return SavedAverage(fits, record["aic"], _warnings(record["warnings"]))
+        if "system" in record:
+            return SavedSystem([_fitted(each, version) for each in record["fits"]], _layout(record["system"]))
+        return _fitted(record, version)
     except (KeyError, TypeError, AttributeError) as error:
         raise unreadable(path, error) from None
+
+
+def _fitted(record: formats.Record, version: int) -> Saved | SavedAverage:
+    if "candidates" not in record:
+        return _from_record(record, version)
+    fits = {name: _from_record(candidate, version) for name, candidate in record["candidates"].items()}
+    return SavedAverage(fits, record["aic"], _warnings(record["warnings"]))
+
+
+def _layout(record: formats.Record) -> Layout:
+    parts = {}
+    for name, part in record["parts"].items():
+        fit, at = part["fit"], part["at"]
+        if at is not None and not has_start_and_end(at):
+            at = {name: column.iloc[0] for name, column in at.items()}
+        if part["mission"] is not None:
+            at = {"mission": Shares("mission", *part["mission"]), **at}
+        inner = fit if isinstance(fit, int) else _layout(fit)
+        parts[name] = SavedPart(inner, at, part["count"], part["needed"], part["cycles"])
+    return Layout(parts, record["needed"], record["time_unit"])
 
 
 def _from_record(record: formats.Record, version: int) -> Saved:

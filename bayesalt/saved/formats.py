@@ -77,6 +77,9 @@ DEFAULTS = (*_DEFAULTS_6, "ceilings")
 # - A table that joins several sources keeps its column "source", and its attr "warranty" is a list.
 # - The argument "varying". With it, the log of that term's spread follows log group_sigma in theta, and each lot's
 #   effect is followed by its slope. An earlier fit has "new_group".
+# - A system: {"fits": the record of each distinct fit or average, "system": {"parts", "needed", "time_unit"}}. Each
+#   part by name has "fit" (a position in "fits", or an inner system), "count", "needed", "cycles", "at" (a table of one
+#   row, or a profile) and "mission" (its table, its column of shares, and those as fractions).
 _ADDED_IN_8: Record = {"varying": None}
 ARGUMENTS = (*_ARGUMENTS_5, *_ADDED_IN_8)
 

@@ -45,6 +45,7 @@ HOURS_IN = {
     "quarters": 365.25 * 24 / 4,
     "years": 365.25 * 24,
 }
+CYCLES_IN = {"kcycles": 1e3, "megacycles": 1e6}
 _STRESSES = {
     "V": "volt volts",
     "kV": "",

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import bayesalt as ba
-from tests.contracts.toy_predictor import Series
 from tests.contracts.toy_problem import Repairs
 from tests.degradation.support import BOTH, PLATEAU, RATE, SATURATING, simulated
 from tests.support import DATA, LAW, TESTS, USE
@@ -63,10 +62,22 @@ def bootstrap(name):
     return mle(name).bootstrap(400, seed=1)
 
 
-def posteriors_in_series():
-    """The second part's draws are its bootstrap's, so that no sampler is needed."""
-    second = bootstrap("repairs")
-    return Series(posterior(), ba.Fit(second.model, replace(second.estimate, method="posterior")))
+def as_posterior(fit):
+    """A bootstrap's draws, so that no sampler is needed."""
+    return ba.Fit(fit.model, replace(fit.estimate, method="posterior"))
+
+
+def series(*fits):
+    return ba.system({f"part {number}": fit for number, fit in enumerate(fits, 1)})
+
+
+def two_of_three():
+    parts = {
+        "warm": ba.part(mle("Weibull"), at={"voltage": 5}, count=3, needed=2),
+        "hard": ba.part(mle("Weibull"), at={"voltage": 6}),
+        "damp": ba.part(mle("repairs"), at={"humidity": 5}, count=2),
+    }
+    return ba.system(parts, needed=2)
 
 
 def use_of(name):
@@ -86,8 +97,10 @@ PREDICTORS = {
     "average of MLEs": lambda: (ba.average(mle("Weibull"), mle("gamma")), USE, {}),
     "average of posteriors": lambda: (ba.average(posterior(), posterior()), USE, {}),
     "MLE of repairs": lambda: (mle("repairs"), {"temperature": 45, "humidity": 20}, {}),
-    "bootstraps in series": lambda: (Series(bootstrap("Weibull"), bootstrap("repairs")), HUMID, {}),
-    "posteriors in series": lambda: (posteriors_in_series(), HUMID, {}),
+    "bootstraps in series": lambda: (series(bootstrap("Weibull"), bootstrap("repairs")), HUMID, {}),
+    "posteriors in series": lambda: (series(posterior(), as_posterior(bootstrap("repairs"))), HUMID, {}),
+    "MLEs in series": lambda: (series(mle("Weibull"), mle("repairs")), HUMID, {}),
+    "two of three MLEs": lambda: (two_of_three(), {"temperature": 45}, {}),
 }
 
 

@@ -13,6 +13,7 @@ CASES = {name: (name, None) for name in MODELS} | {
     "fleet": ("Weibull", ba.fleet(CLIMATES)),
     "steps": ("Weibull", STEPS),
     "series": ("bootstraps in series", HUMID),
+    "two of three": ("two of three MLEs", {"temperature": 45}),
     "fleet of series": ("bootstraps in series", ba.fleet(CLIMATES | {"humidity": [20, 60]})),
 }
 HAZARDS = np.array([0.01, 0.05, 0.1])  # which even a defective fraction reaches

@@ -8,7 +8,6 @@ import bayesalt as ba
 from bayesalt.data import damage
 from bayesalt.life.estimate import Estimate
 from bayesalt.plot import questions
-from tests.contracts.toy_predictor import Series
 from tests.support import DATA, USE, refusal
 
 PLACE = "temperature = 45, voltage = 5"  # only a thermal law gives a temperature its unit
@@ -16,7 +15,8 @@ PLACE = "temperature = 45, voltage = 5"  # only a thermal law gives a temperatur
 
 def exponential(term, intercept, slope):
     """A part whose mean life is exp(intercept + slope * term), give or take a half on the log scale."""
-    model = ba.Model(f"time ~ {term}", DATA / "capacitors.csv", "exponential")
+    test = ba.read(DATA / "capacitors.csv")
+    model = ba.Model(f"time ~ {term}", test.assign(time=test["time"] + intercept), "exponential")  # a test of its own
     theta = model.problem.life.from_natural(np.array([intercept, slope]))
     draws = theta + np.outer(np.linspace(-0.5, 0.5, 21), [1, 0])
     return ba.Fit(model, Estimate("mle", theta, draws=draws[None]))
@@ -26,9 +26,8 @@ def exponential(term, intercept, slope):
 def series():
     """Both parts fail at a rate of 5e-5 in use. One rate doubles with every 10 °C; the other goes as the voltage."""
     doubling = np.log(2) / 10
-    return Series(
-        exponential("temperature", np.log(2e4) + 45 * doubling, -doubling), exponential("log(voltage)", np.log(1e5), -1)
-    )
+    heat = exponential("temperature", np.log(2e4) + 45 * doubling, -doubling)
+    return ba.system({"heat": heat, "field": exponential("log(voltage)", np.log(1e5), -1)})
 
 
 def new_axes():
@@ -82,14 +81,14 @@ def test_the_stress_for_a_life_is_drawn_beside_the_tested_range(series):
 
 def test_it_is_compared_with_a_fit_by_its_predictions(series, mle):
     both = ba.compare(mle, series, at=USE)
-    assert both.columns.unique(0).tolist() == ["mle", "parts in series"]
-    assert both.loc["B50", ("parts in series", "estimate")] == pytest.approx(1e4 * np.log(2))
+    assert both.columns.unique(0).tolist() == ["mle", series.label]
+    assert both.loc["B50", (series.label, "estimate")] == pytest.approx(1e4 * np.log(2))
     assert ba.compare(series, at=USE).index.tolist() == ["B10", "B50", "mean life"]
     assert "no parameters to compare" in str(refusal(ba.compare, mle, series))
 
 
 def test_whatever_needs_data_refuses_it(series):
-    with pytest.raises(ba.DataError, match="The parts in series has no data"):
+    with pytest.raises(ba.DataError, match="of 2 parts has no data"):
         ba.plot.survival(series, USE, data=True)
     for function in (ba.plot.residuals, ba.plot.observations, ba.plot.lots, ba.plot.posterior, ba.verdict, ba.rank):
         assert "needs one model and its data" in str(refusal(function, series))

@@ -11,6 +11,7 @@ from bayesalt.base.messages import counted
 from bayesalt.base.sizes import require_within
 from bayesalt.base.tables import COLUMNS, Table
 from bayesalt.data import running, words
+from bayesalt.data.stresses import StressesOfTest
 from bayesalt.planning.passing import REPLICATES, chance_of_passing
 from bayesalt.questions.counts import checked_horizons, forecast
 from bayesalt.reporting.cells import NO_ESTIMATE, OTHER_SIDE, Row, how_sure, limits_in_cell, rows_of
@@ -59,7 +60,7 @@ class Forecast(FurtherQuestion):
             return
         if any(self.values_of(variable.name) is None for variable in setting.test.variables):
             self.at = setting.at
-        running.in_service(setting.test, self.fleet, self.at)  # refuses a fault in the fleet
+        running.in_service(StressesOfTest(setting.test), self.fleet, self.at)  # refuses a fault in the fleet
 
     def sequels(self) -> list[FurtherQuestion]:
         requirement = self.setting.requirement

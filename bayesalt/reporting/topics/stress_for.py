@@ -13,7 +13,7 @@ from bayesalt.base.tables import COLUMNS, Table
 from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.damage import damaging_range
-from bayesalt.data.stresses import Stresses
+from bayesalt.data.stresses import StressesOfTest
 from bayesalt.limits.measures import QUANTILE, checked_values
 from bayesalt.limits.request import Limits
 from bayesalt.questions import allowed_stress
@@ -42,10 +42,10 @@ class StressFor(FurtherQuestion):
                 raise DataError("Give life and p, as in life = 87600 and p = 0.001, or a requirement.")
             life = requirement.time if life is None else life
             p = round(1 - requirement.reliability, 15) if p is None else p
-        self.variable = Stresses(test).continuous(stress)
+        self.variable = StressesOfTest(test).continuous(stress)
         self.life, self.p = allowed_stress.checked_lives(life), checked_values(QUANTILE, p).tolist()
         self.at: At = setting.at if at is None else overlay.laid_over(setting.at, at)
-        self.at = allowed_stress.other_stresses(Stresses(test), self.variable, self.at)
+        self.at = allowed_stress.other_stresses(StressesOfTest(test), self.variable, self.at)
         highest = test.tested_range(self.variable)[1]
         conditions(test, overlay.with_stresses(self.at, {self.variable.name: highest}))  # refuses a fault in `at`
         self.stress = split_unit(self.variable.name)[0]
@@ -118,7 +118,7 @@ class StressFor(FurtherQuestion):
             asked.life, asked.p, asked._tables = [row["life"]], [row["p"]], {}
             if len(answer) > len(self.life) * len(self.p):  # there are several conditions
                 at = self._condition_of(row, answer)
-                asked.at = allowed_stress.other_stresses(Stresses(self.setting.test), self.variable, at)
+                asked.at = allowed_stress.other_stresses(StressesOfTest(self.setting.test), self.variable, at)
             name += f" at {self._place(row)}" if self._place(row) else ""
         return asked._row_as_key_number(answer, 0, seed, name, digits=3, unit=self.variable.unit)
 
