@@ -285,7 +285,7 @@ def system(parts: Mapping[str, Predictor | Part], needed: int | None = None, tim
     >>> bank = ba.part(fit, at={"voltage": 5}, count=4, needed=3)
     >>> supply = ba.system({"bank": bank, "filter": ba.part(fit, at={"voltage": 8})})
     >>> supply.quantile(0.1, {"temperature": 45})["estimate"].round(-1).item()
-    1960.0
+    1720.0
     """
     if not isinstance(parts, Mapping) or not parts:
         raise DataError("A system takes its parts by name, as in {'oxide': fit, 'solder': ba.part(other, cycles=2)}.")

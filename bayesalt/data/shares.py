@@ -88,10 +88,10 @@ def split(at: Any) -> tuple[Shares | None, Any]:
     """The mission or fleet in `at=`, if there is one, and all else that it gives."""
     if isinstance(at, list) and any(split(row)[0] for row in at if isinstance(row, Mapping)):
         raise DataError("at= takes one mission or fleet, and not a list of them.", "Ask for each in turn.")
-    if isinstance(at, pd.DataFrame):  # a system gives each part its rows so, with one mission beside them all
-        if len(at) and isinstance(last := at.iloc[0, -1] if len(at.columns) else None, Shares):
-            return last, at.iloc[:, :-1]
-        return None, at
+    if isinstance(at, pd.DataFrame) and "mission" in at and len(at) and isinstance(at["mission"].iloc[0], Shares):
+        if at["mission"].nunique() > 1:
+            raise DataError("at= takes one mission, and its rows have several.", "Ask for each in turn.")
+        return at["mission"].iloc[0], at.drop(columns="mission")
     keys = [name for name, value in at.items() if isinstance(value, Shares)] if isinstance(at, Mapping) else []
     if not keys:
         return None, at

@@ -19,11 +19,11 @@ from bayesalt.data.profiles import has_start_and_end, ramp_column, segments_in_u
 from bayesalt.data.shares import Shares, split
 from bayesalt.data.stresses import Stresses
 from bayesalt.data.stresstest import StressTest
-from bayesalt.sheets.timescale import converted
 from bayesalt.data.use import Use
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
 from bayesalt.sheets.source import Source
+from bayesalt.sheets.timescale import converted
 from bayesalt.sheets.units import require_one_unit, standard_name
 
 Reader = Callable[[Stresses, At], Use]  # `read` or `read_trial`
@@ -277,7 +277,7 @@ class SystemStresses(Stresses):
         else:
             own_row = own_rows.table.iloc[np.zeros(len(rows), dtype=int)].set_axis(rows.index)
             rows = pd.concat([rows.drop(columns=_namesakes(own_rows, rows)), own_row], axis=1)
-        return rows if shares is None else rows.assign(**{shares.kind: [shares] * len(rows)})
+        return rows if shares is None else rows.assign(mission=[shares] * len(rows))
 
     def _passed_on(self, name: str, table: Source) -> pd.DataFrame:
         """A question's table, less the columns that are not this part's. It is left to warn of any that none reads."""

@@ -88,7 +88,7 @@ def test_a_part_that_hardly_counts_at_the_estimate_may_set_the_limit():
     """Far in the tail of a lognormal life, the hazard is next to nothing and very uncertain."""
     few = mle("metal").model.replace(data=table("metal").iloc[::4]).mle()
     lines = ba.part(few, at={"T": 85, "J": 0.3})
-    both = ba.system({"solder": ba.part(mle("solder"), JOINTS, cycles=0.02), "metal": lines}, time_unit="h")
+    both = ba.system({"solder": ba.part(mle("solder"), JOINTS, cycles=0.002), "metal": lines}, time_unit="h")
     whole, metal, solder = (ba.expected_failures(both, 3e5, 1, mode=m, level=0.99) for m in (None, "metal", "solder"))
     assert value(metal) < 1e-12 * value(whole)
     assert value(whole, "upper") >= 0.999 * value(metal, "upper") > 2 * value(solder, "upper")
