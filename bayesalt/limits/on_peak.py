@@ -19,7 +19,7 @@ from bayesalt.limits.quantity import LifeModel, Quantities, Quantity
 from bayesalt.limits.wald import AboutMaximum, Linearised
 
 _LEAST_GOAL = 0.05  # nearer the estimate r* is 0/0, and the profile is straight
-_SETTLED = 3e-4  # a goal that moves by less needs no new fit, since the last step allows for it
+SETTLED = 3e-4  # a goal that moves by less needs no new fit, since the last step allows for it
 _MOST_ROUNDS = 8  # of finding a fit and its correction; the secant takes three
 _ENDLESS = 650.0  # on the scale of a link: a life, a hazard or odds this far out is infinite or nil in all but name
 _AT_ONCE = 12  # climbs whose quantities are worked out together, each at the thetas of all
@@ -31,7 +31,7 @@ def each_at_its_own(functions: Callable[[Array], Quantities], thetas: Array) -> 
     """The quantity of each climb at its own stack of thetas. `functions` gives the quantities of a run of climbs."""
     count, points, size = thetas.shape
     values = np.empty((count, points))
-    for run in np.array_split(np.arange(count), -(-count // np.clip(_THETAS_AT_ONCE // points, 1, _AT_ONCE))):
+    for run in np.array_split(np.arange(count), -(-count // np.clip(_THETAS_AT_ONCE // points, 2, _AT_ONCE))):
         every = functions(run)(thetas[run].reshape(-1, size)).reshape(len(run), points, len(run))
         values[run] = np.diagonal(every, axis1=0, axis2=2).T
     return values
@@ -89,7 +89,7 @@ class OnPeak(AboutMaximum):
             if len(rows) > MANY_ROWS:
                 limits[level, row] = self._from_neighbours(target, scores, goals)
             else:
-                limits[level, row] = self._values(target, *self._solve(target, scores, goals))
+                limits[level, row] = self._values(target, *self.solve(target, scores, goals))
         return limits
 
     def _target(self, quantity: Quantity, rows: Array, estimates: Array) -> Target:
@@ -104,11 +104,14 @@ class OnPeak(AboutMaximum):
         is_near = (goals != reached) & np.isfinite(values - target.estimates)
         return np.where(is_near, target.estimates + (values - target.estimates) * goals / reached, values)
 
-    def _solve(self, target: Target, scores: Array, first_goals: Array) -> tuple[Fits, Array]:
-        """The fit at each limit, and its goal."""
-        return self._corrected(target, self.best_branch(target, away_from_zero(first_goals)), scores, first_goals)
+    def solve(self, target: Target, scores: Array, first_goals: Array, within: float = SETTLED) -> tuple[Fits, Array]:
+        """The fit at each limit, and its goal, which the fit's r is `within` so much of."""
+        fits = self._best_branch(target, away_from_zero(first_goals))
+        return self._corrected(target, fits, scores, first_goals, within)
 
-    def _corrected(self, target: Target, fits: Fits, scores: Array, first_goals: Array) -> tuple[Fits, Array]:
+    def _corrected(
+        self, target: Target, fits: Fits, scores: Array, first_goals: Array, within: float
+    ) -> tuple[Fits, Array]:
         """Move fits from their first goals to the root of goal = first goal - correction(fit at that goal)."""
         peak, goals = self.peak, first_goals.copy()
         going, last = np.arange(len(goals)), np.full((2, len(goals)), np.nan)  # the last r and its correction
@@ -123,7 +126,7 @@ class OnPeak(AboutMaximum):
             last[:, going] = r, correction
             secant = r + (first_goals[going] - correction - r) / (1 + slope)
             goals[going] = np.where(np.isnan(secant), goals[going], secant)
-            going = going[np.abs(away_from_zero(goals[going]) - r) > np.where(np.isnan(secant), np.inf, _SETTLED)]
+            going = going[np.abs(away_from_zero(goals[going]) - r) > np.where(np.isnan(secant), np.inf, within)]
             if len(across := going[goals[going] * fits.r[going] < 0]):  # to the estimate's other side
                 fits[across] = from_maximum(peak, target.take(across))
             climb(peak, target, fits, away_from_zero(goals), going)
@@ -131,7 +134,7 @@ class OnPeak(AboutMaximum):
 
     # Where the likelihood has more than one ridge
 
-    def best_branch(self, target: Target, goals: Array) -> Fits:
+    def _best_branch(self, target: Target, goals: Array) -> Fits:
         """The farthest fit that each climb reaches: from the maximum and, unless that is enough, from elsewhere."""
         fits = from_maximum(self.peak, target)
         is_level = np.isnan(fits.along[:, 0])
@@ -142,7 +145,7 @@ class OnPeak(AboutMaximum):
         if len(which):
             others = climbed(self.peak, target.take(which), goals[which], starts)
             for number, limit in enumerate(which):
-                if reach(others.value[number], goals[limit]) > reach(fits.value[limit], goals[limit]) + _SETTLED:
+                if reach(others.value[number], goals[limit]) > reach(fits.value[limit], goals[limit]) + SETTLED:
                     fits[np.array([limit])] = others[np.array([number])]
         return fits
 
@@ -161,7 +164,7 @@ class OnPeak(AboutMaximum):
 
         def solve(which: Array) -> None:
             if len(which):
-                fits, goals = self._solve(target.take(which), scores[which], first_goals[which])
+                fits, goals = self.solve(target.take(which), scores[which], first_goals[which])
                 limits[which] = self._values(target.take(which), fits, goals)
                 known[which] = np.where(fits.is_on_profile[:, None], np.column_stack([goals, fits.u]), np.nan)
 

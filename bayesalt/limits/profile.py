@@ -138,7 +138,7 @@ class Corrected(Profile):
 
     def _read_from_trace(self, quantity: Quantity, rows: Array, estimates: Array, scores: Array) -> Array:
         def corrected_fits(target: Target, goals: Array) -> tuple[Array, Array]:
-            fits = self.best_branch(target, goals)
+            fits = self._best_branch(target, goals)
             return fits.u, np.where(fits.is_on_profile, self._corrections(fits, goals, goals), np.nan)
 
         u = traced_fits(self.peak, self._target(quantity, rows, estimates), scores, corrected_fits)

@@ -21,7 +21,7 @@ from bayesalt.limits import lots
 from bayesalt.limits.climb import STEP, Expansion, Fits, Gaps, Peak, Target, climbed
 from bayesalt.limits.delta import is_regular
 from bayesalt.limits.mixture import Mixture
-from bayesalt.limits.on_peak import OnPeak, away_from_zero, reach, target_of, with_infinities
+from bayesalt.limits.on_peak import SETTLED, OnPeak, away_from_zero, reach, target_of, with_infinities
 from bayesalt.limits.profile import Profile
 from bayesalt.limits.quantity import Quantity
 from bayesalt.limits.random_effects import as_profile
@@ -33,10 +33,9 @@ Build = Callable[[Sequence[Slot]], Assembly]  # the system's model, given a slot
 _SEED = 1975  # fixed, so that the pairing repeats from run to run and after saving
 _NEGLIGIBLE = 1e-5  # the weight of a choice of models that cannot move even a 99.9% limit
 _LEAST_R = 0.01  # a fit that has moved less has no direction to speak of, and its correction counts for nothing
-_MARGIN = 1.4  # times the goal: as far as a fit's own correction usually takes it
+_ROUGH = 0.2  # in r: how nearly a fit's own limit is sought. It is aimed farther, for what the others would add
 _MOST_BRANCHES = 3  # the likeliest to go farther than the first
 _SAME_WAY = 0.9  # the cosine of an angle within which two fits are on one branch
-_SETTLED = 3e-4  # a branch that goes no farther than this is the same one
 
 
 def joined(uncertainties: Sequence[Uncertainty], build: Build) -> Uncertainty:
@@ -262,38 +261,44 @@ class OnSeveralPeaks(OnPeak, SideBySide):
             apart.append(target_of(quantity, model, profile.estimate, rows, with_infinities(quantity.link(model), own)))
         return super()._target(quantity, rows, estimates)._replace(apart=tuple(apart))
 
-    def _solve(self, target: Target, scores: Array, first_goals: Array) -> tuple[Fits, Array]:
+    def solve(self, target: Target, scores: Array, first_goals: Array, within: float = SETTLED) -> tuple[Fits, Array]:
         """The farthest of the branch that leads from the estimate, and those on which one fit moves by itself."""
-        fits, goals = super()._solve(target, scores, first_goals)
-        first_goals = away_from_zero(first_goals)
-        which, starts = self._promising(target, fits, first_goals)
+        fits, goals = super().solve(target, scores, first_goals, within)
+        which, starts, own_goals = self._promising(target, fits, scores)
         if len(which):
             some = target.take(which)
-            others = climbed(self.peak, some, first_goals[which], starts)
-            others, their_goals = self._corrected(some, others, scores[which], first_goals[which])
+            others = climbed(self.peak, some, own_goals, starts)
+            others, their_goals = self._corrected(some, others, scores[which], first_goals[which], within)
             for number, limit in enumerate(which):
-                if reach(others.value[number], scores[limit]) > reach(fits.value[limit], scores[limit]) + _SETTLED:
+                if reach(others.value[number], scores[limit]) > reach(fits.value[limit], scores[limit]) + SETTLED:
                     fits[np.array([limit])], goals[limit] = others[np.array([number])], their_goals[number]
         return fits, goals
 
-    def _promising(self, target: Target, fits: Fits, goals: Array) -> tuple[Array, Array]:
-        """Where one fit, at a generous limit of its own, takes the quantity past `fits`: which limit, and that u."""
-        marks = np.zeros((len(goals), len(self._blocks), fits.u.shape[1]))
-        for k, (profile, alone, block) in enumerate(
-            zip(self._profiles.values(), target.apart, self._blocks, strict=True)
-        ):
-            is_open = (alone.estimates != goals * np.inf) & (fits.value != goals * np.inf) & ~np.isnan(alone.estimates)
+    def _promising(self, target: Target, fits: Fits, scores: Array) -> tuple[Array, Array, Array]:
+        """Where a fit, a little past its own limit, takes the quantity beyond `fits`: which limit, that u and its r."""
+        marks, goals = (
+            np.zeros((len(scores), len(self._blocks), fits.u.shape[1])),
+            np.zeros((len(scores), len(self._blocks))),
+        )
+        scores = away_from_zero(scores)
+        each = zip(self._profiles.values(), target.apart, self._blocks, strict=True)
+        for k, (profile, alone, block) in enumerate(each):
+            is_open = (
+                (alone.estimates != scores * np.inf) & (fits.value != scores * np.inf) & ~np.isnan(alone.estimates)
+            )
             if len(rows := np.flatnonzero(is_open)):
-                marks[rows, k, block] = profile.best_branch(alone.take(rows), _MARGIN * goals[rows]).u
-        _, gaps = target.gaps(np.arange(len(goals)), self.peak.thetas(np.hstack([fits.u[:, None], marks])))
-        gain = np.nan_to_num((gaps[:, 1:] - gaps[:, :1]) * np.sign(goals)[:, None], nan=np.inf)
+                beyond = scores[rows] + np.sign(scores[rows]) * 2 * _ROUGH
+                own, goals[rows, k] = profile.solve(alone.take(rows), beyond, beyond, _ROUGH)
+                marks[rows, k, block] = own.u
+        _, gaps = target.gaps(np.arange(len(scores)), self.peak.thetas(np.hstack([fits.u[:, None], marks])))
+        gain = np.nan_to_num((gaps[:, 1:] - gaps[:, :1]) * np.sign(scores)[:, None], nan=np.inf)
         gain[np.isnan(fits.value)] = np.inf
         # A mark that lies the way the first branch went is that branch.
         likeness = (marks @ fits.u[:, :, None])[..., 0] / np.linalg.norm(marks, axis=2)
         gain[~marks.any(axis=2) | (likeness > _SAME_WAY * np.linalg.norm(fits.u, axis=1)[:, None])] = 0.0
         best = np.argsort(-gain, axis=1, kind="stable")[:, :_MOST_BRANCHES]
         which, place = np.nonzero(np.take_along_axis(gain, best, axis=1) > 0)
-        return which, marks[which, best[which, place]]
+        return which, marks[which, best[which, place]], away_from_zero(goals[which, best[which, place]])
 
 
 def _within(fits: Fits, peak: Peak, block: slice) -> Fits:

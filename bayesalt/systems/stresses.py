@@ -238,23 +238,27 @@ class SystemStresses(Stresses):
 
     def _of_units(self, asked: _Asked, reader: Reader, warnings: Sequence[str]) -> SystemUse:
         by_part, of_parts = [], {}
+        taken = [set(self.columns_in(table)) for table in asked.tables]
         for name, part in self.parts.items():
             with in_part(name):
-                use = reader(part.stresses, self._for_part(name, asked))
+                use = reader(part.stresses, self._for_part(name, asked, taken))
             by_part.append(use if len(use) == len(asked.labels) else use.take(np.zeros(len(asked.labels), dtype=int)))
             of_parts[name] = use.warnings
         path = distinct_rows([use.path for use in by_part], len(asked.labels))[0]
         rates = [part.rate for part in self.parts.values()]
         return SystemUse(asked.labels, path, [*warnings, *of_each_part(of_parts)], asked.shares, by_part, rates)
 
-    def _for_part(self, name: str, asked: _Asked) -> At:
-        """Its own conditions with the question's: a condition for each that was asked, or one that serves for all."""
+    def _for_part(self, name: str, asked: _Asked, taken: Sequence[set[Any]]) -> At:
+        """Its own conditions with the question's: a condition for each that was asked, or one that serves for all.
+
+        `taken` has the columns of each of the question's tables that any part reads.
+        """
         part, wanted = self.parts[name], self._open[name]
         own = {} if part.at is None else part.at
         if asked.times is not None and not wanted:
             return own
         shares, own_rows = split(own)
-        own_rows, rows = Source(table_of(own_rows)), self._passed_on(name, asked.rows)
+        own_rows, rows = Source(table_of(own_rows)), self._passed_on(name, asked.rows, taken[0])
         takes_mission = asked.shares is not None and any(map(asked.shares.gives, wanted))
         if (takes_mission or asked.times is not None) and not overlay.is_plain(own):
             raise DataError(
@@ -263,7 +267,7 @@ class SystemStresses(Stresses):
             )
         if asked.shares is not None and takes_mission:
             # The part's clock runs evenly, so shares of the time are shares of its cycles too.
-            table = self._passed_on(name, asked.shares.stresses).assign(percent=100 * asked.shares.share)
+            table = self._passed_on(name, asked.shares.stresses, taken[1]).assign(percent=100 * asked.shares.share)
             shares = replace(asked.shares, table=table, column="percent")
         if asked.times is not None:
             start, end = (converted(times, part.rate) for times in asked.times)
@@ -274,19 +278,18 @@ class SystemStresses(Stresses):
             profiles = rows.assign(profile=np.arange(len(rows))) if len(rows.columns) else rows.iloc[:1]
             rows = profiles.merge(own_rows.table.drop(columns=own_rows.find("profile") or []), how="cross")
             rows.attrs = own_rows.table.attrs
-        else:
+        elif len(own_rows.table.columns):
             own_row = own_rows.table.iloc[np.zeros(len(rows), dtype=int)].set_axis(rows.index)
             rows = pd.concat([rows.drop(columns=_namesakes(own_rows, rows)), own_row], axis=1)
         return rows if shares is None else rows.assign(mission=[shares] * len(rows))
 
-    def _passed_on(self, name: str, table: Source) -> pd.DataFrame:
+    def _passed_on(self, name: str, table: Source, taken: set[Any]) -> pd.DataFrame:
         """A question's table, less the columns that are not this part's. It is left to warn of any that none reads."""
         stresses = self.parts[name].stresses
-        for_others = {*self.columns_in(table)} - {*stresses.columns_in(table)}
-        for_others |= {*_columns(self.variables, table), *_columns(stresses.variables, table)}
-        for_others -= {*_columns(self._open[name], table)}
+        all_stresses = {*_columns([*self.variables, *stresses.variables], table)}
+        for_others = (taken - {*stresses.columns_in(table)} | all_stresses) - {*_columns(self._open[name], table)}
         for_others |= {table.find(ramp_column(str(column))) for column in for_others}
-        return table.table[[column for column in table.table if column not in for_others]]
+        return table.table.drop(columns=[*for_others - {None}]) if for_others else table.table
 
 
 def _namesakes(own: Source, rows: pd.DataFrame) -> list[Any]:
