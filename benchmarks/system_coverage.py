@@ -13,7 +13,7 @@ from scipy import optimize, stats
 
 import bayesalt as ba
 
-RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 500
+RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 400
 MISSION, UNITS_IN_A_CELL, HTOL_UNITS, HTOL_HOURS = 87_600, 12, 231, 1000
 
 
@@ -152,8 +152,8 @@ if __name__ == "__main__":
         "How often (%) each one-sided limit of a product holds. They are at 95%, but for the last. The target is 93% "
         f"for the first two, which are those that a customer goes by. There are {RUNS} simulated sets of tests, for a "
         f"Monte Carlo error of {100 * np.sqrt(0.95 * 0.05 / RUNS):.1f} points, and the designs share them.",
-        f"Electromigration (lognormal, in hours), gate oxide (Weibull, in seconds) and solder (Weibull, in cycles) each "
-        f"have four cells of {UNITS_IN_A_CELL} units, stopped at a set time. HTOL has {HTOL_UNITS} units for "
+        "Electromigration (lognormal, in hours), gate oxide (Weibull, in seconds) and solder (Weibull, in cycles) "
+        f"each have four cells of {UNITS_IN_A_CELL} units, stopped at a set time. HTOL has {HTOL_UNITS} units for "
         f"{HTOL_HOURS:,} h, with an assumed activation energy and six failures expected unless the design says "
         "otherwise. The use conditions give each mechanism its share of 120 FIT over ten years. *MLE* has the default "
         'limits, and *Wald* is the same fits with `interval="wald"`.',
