@@ -1,7 +1,7 @@
 """`ba.system` and `ba.part`: one answer for a whole product, from the fits of its parts."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
@@ -17,6 +17,7 @@ from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_l
 from bayesalt.data import overlay
 from bayesalt.data.conditions import At, table_of
 from bayesalt.data.stresstest import share_units
+from bayesalt.data.use import Use
 from bayesalt.limits.measures import MEDIAN
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import Uncertainty
@@ -26,7 +27,7 @@ from bayesalt.saved import fits as saved
 from bayesalt.sheets.units import CYCLES_IN, hours_in, standard_name, time_factor
 from bayesalt.systems.limits import joined
 from bayesalt.systems.model import Assembly, Member, Slot
-from bayesalt.systems.stresses import Setting, SystemStresses, in_part, of_each_part, open_stresses
+from bayesalt.systems.stresses import Setting, SystemStresses, SystemUse, in_part, of_each_part, open_stresses
 
 INDEPENDENCE = "The parts are assumed to fail independently of each other, at given conditions."
 
@@ -139,6 +140,13 @@ class System(Predictor):
             inner = each.fit.fits if isinstance(each.fit, System) else {"": each.fit}
             names |= {fit: ": ".join(filter(None, [name, own])) for own, fit in inner.items() if fit not in names}
         return {name: fit for fit, name in names.items()}
+
+    def _uses(self, at: Use) -> Iterator[tuple[Predictor, Use, float]]:
+        """For each part that is no system: its fit, the conditions that it meets, and its rate of time."""
+        assert isinstance(at, SystemUse)
+        for each, own, rate in zip(self.parts.values(), at.units.by_part, at.units.rates, strict=True):
+            inner = each.fit._uses(own) if isinstance(each.fit, System) else [(each.fit, own, 1.0)]
+            yield from ((fit, use, rate * further) for fit, use, further in inner)
 
     def uncertainty(self, interval: str | None = None) -> Uncertainty:
         """Give what puts limits on any quantity.

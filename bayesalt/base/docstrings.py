@@ -10,16 +10,16 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SHARED = {
     "fit": """fit : Fit
     The result of any estimator.""",
-    "predictor": """fit : Fit or Average
-    The result of any estimator, or of `ba.average`.""",
-    "predictor_or_scenario": """fit : Fit, Average or Scenario
-    The result of any estimator or of `ba.average`; or a `ba.Scenario`, whose true curves have no band.""",
+    "predictor": """fit : Fit, Average or System
+    The result of any estimator, of `ba.average` or of `ba.system`.""",
+    "predictor_or_scenario": """fit : Fit, Average, System or Scenario
+    Any of these. The curves of a `ba.Scenario` are the true ones, and have no band.""",
     "at": """at : dict or DataFrame, optional
     The conditions: a dict of stresses, in which lists are crossed; a table with a row for each condition; a stress
     profile; a `ba.mission` or a `ba.fleet`. With lots it may name a tested one, and is otherwise for a new lot. By
     default, each cell.""",
     "mode": """mode : str, optional
-    One failure mode, as if it acted alone.""",
+    One failure mode, or one part of a system, as if it acted alone.""",
     "limits": """level : float, default 0.95
     The confidence of the limits, or their probability in a posterior.
 side : {"two", "lower", "upper"}, default "two"

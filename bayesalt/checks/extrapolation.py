@@ -12,10 +12,11 @@ from bayesalt.base.errors import DataError, require_positive, require_probabilit
 from bayesalt.base.messages import Notice, counted
 from bayesalt.base.tables import Table, rounded, table
 from bayesalt.checks.result import life_model_of, require_fit
-from bayesalt.data.conditions import At, conditions
+from bayesalt.data.conditions import At, bound, conditions
 from bayesalt.data.damage import damaging_stresses
 from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest
+from bayesalt.data.use import Use
 from bayesalt.data.variables import Variable
 from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
@@ -38,7 +39,7 @@ class _Row(NamedTuple):
     statement: str
 
 
-def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -> Table:
+def extrapolation(fit: Fit, at: At | Use, p: float = 0.1, time: float | None = None) -> Table:
     """How far a prediction lies from the test.
 
     Under steps or ramps, the tested range is where the damage was done: it leaves out the mildest part of each
@@ -68,12 +69,12 @@ def extrapolation(fit: Fit, at: At, p: float = 0.1, time: float | None = None) -
     'temperature = 25 °C is 20 °C below the tested range (45 to 85 °C), by 50% of its width.'
     """
     test = require_fit(fit).model.test
-    where, rows = conditions(test, at), {}
+    where, rows = bound(at, test) if isinstance(at, Use) else conditions(test, at), {}
     tested, longest = damaging_stresses(test, fit.estimate.theta), fit.stresses.longest_time
     reached, middles = test.stresses_tested, where.paths.middle.reshape(len(where.paths), where.paths.width, -1)
     if time is None:
         name = f"B{100 * require_probability('p', p):g}"
-        ages = fit.quantile(p, at, estimate_only=True)["estimate"].to_numpy()
+        ages = fit.measure(QUANTILE, p, where, estimate_only=True)["estimate"].to_numpy()
     else:
         name, ages = "The mission", np.full(len(where), require_positive("time", time, or_zero=True))
     for path, age in zip(where.path, ages, strict=True):

@@ -19,6 +19,7 @@ from bayesalt.plot.residuals import (
     residual_probability,
     residuals,
 )
+from bayesalt.plot.system import failure_rates
 
 __all__ = [
     "autocorrelation",
@@ -28,6 +29,7 @@ __all__ = [
     "density",
     "equivalent_times",
     "exposure",
+    "failure_rates",
     "hazard",
     "life_in_use",
     "lots",

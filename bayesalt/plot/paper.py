@@ -12,6 +12,7 @@ from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model, require_life_model
+from bayesalt.api.system import System
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_positive, require_probability
 from bayesalt.base.tables import COLUMNS
@@ -33,6 +34,7 @@ from bayesalt.limits.uncertainty import Component
 from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
 from bayesalt.plot.spans import (
+    as_model,
     as_predictor,
     each_condition,
     model_with_data,
@@ -240,8 +242,8 @@ def equivalent_times(
 
 
 @with_shared_help
-def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """On probability paper, each failure mode or population alone, and the units as a whole.
+def modes(fit: Fitted | System | Scenario, at: At = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """On probability paper, each failure mode, population or part of a system alone, and the units as a whole.
 
     Parameters
     ----------
@@ -254,21 +256,22 @@ def modes(fit: Fitted | Scenario, at: At, *, level: float = 0.95, ax: Axes | Non
     -------
     Axes
     """
-    if isinstance(fit, Scenario):
-        life, fit = fit.test.problem.life, fit._truth
+    if isinstance(fit, System):
+        labels, whole_name = list(fit.parts), "the system"
     else:
-        life = require_life_model(require_fitted(fit).model, "ba.plot.modes").problem.life
-    if len(life.modes) < 2:
-        raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
-    name, where = each_condition(fit, at)[0]
-    paper, time = Paper(fit, level, ax), span(fit, where, 0.001, 0.99)
-    for k, mode in enumerate(life.modes):
-        paper.line(where, time, style.color(k), mode.label, mode.label)
-    whole = paper.onto(fit.measure(FAILED, time, where, estimate_only=True)["estimate"])
-    paper.ax.plot(
-        time, whole, color=style.INK, linestyle="--", label="all units" if life.population.kinds else "any mode"
-    )
-    return paper.finish(f"{style.time_label(fit)} at {name}", at, (1e-4, 0.99))
+        test = fit.test if isinstance(fit, Scenario) else require_life_model(as_model(fit), "ba.plot.modes").test
+        life = test.problem.life
+        if len(life.modes) < 2:
+            raise DataError("This model has one failure mode.", "Give modes= or mixture= to Model.")
+        labels, whole_name = [mode.label for mode in life.modes], "all units" if life.population.kinds else "any mode"
+    predictor = as_predictor(fit)
+    name, where = each_condition(predictor, at)[0]
+    paper, time = Paper(predictor, level, ax), span(predictor, where, 0.001, 0.99)
+    for k, label in enumerate(labels):
+        paper.line(where, time, style.color(k), label, label)
+    whole = paper.onto(predictor.measure(FAILED, time, where, estimate_only=True)["estimate"])
+    paper.ax.plot(time, whole, color=style.INK, linestyle="--", label=whole_name)
+    return paper.finish(f"{style.time_label(predictor)} at {name}", at, (1e-4, 0.99))
 
 
 @singledispatch

@@ -21,7 +21,7 @@ from bayesalt.questions.predictor import Predictor
 from bayesalt.sheets.units import hours_in
 
 MOST_UNITS = 2**53  # the last whole number that a double tells from the next
-_FIT_HOURS = 1e9
+FIT_HOURS = 1e9
 _FIRST_FAILURES = 1e-12  # a hazard before which life adds nothing to the area under S but its length
 
 
@@ -115,7 +115,7 @@ def failure_rate(
     >>> ba.failure_rate(fit, 4000, use, average=True, level=0.6, side="upper")["upper"].round(-1).item()
     1680.0
     """
-    log_scale = np.log(_FIT_HOURS / _hours_per_unit(fit.time_unit, hours_per_unit))
+    log_scale = np.log(FIT_HOURS / _hours_per_unit(fit.time_unit, hours_per_unit))
 
     def log_average(logit: Array, t: Array) -> Array:
         return log_scale + log_cumulative_hazard(logit) - np.log(t)
@@ -169,7 +169,7 @@ def constant_rate_limit(failures: int, hours: float, confidence: float = 0.6) ->
     """
     failures = require_whole("failures", failures, 0, MOST_UNITS)
     quantile = special.gammaincinv(failures + 1, require_probability("confidence", confidence))
-    return float(_FIT_HOURS * quantile / require_positive("hours", hours))
+    return float(FIT_HOURS * quantile / require_positive("hours", hours))
 
 
 @with_shared_help

@@ -175,8 +175,8 @@ class Section:
 class Page(dict[str, Section]):
     """The report while the topics write it: its sections by title. A new title adds a section at the end."""
 
-    def __init__(self) -> None:
-        super().__init__({title: Section(title) for title in _TITLES})
+    def __init__(self, titles: Sequence[str] = _TITLES) -> None:
+        super().__init__({title: Section(title) for title in titles})
         self.subtitle = ""
         self.verdicts = Section("")  # which follow the opening sentences
         self.warnings: list[str] = []  # about what only the report shows; they join the others on the first screen

@@ -103,6 +103,9 @@ class Topic:
     def write(self, page: Page) -> None:
         """Add to any sections of the page. Import `plot` here, since a command that only prints must not load it."""
 
+    def write_as_part(self, section: Section, page: Page) -> None:
+        """Add its gist to the section of a product's report that is about this model. It has no use conditions."""
+
 
 _T = TypeVar("_T", bound=Topic)
 TopicKind = type[Topic] | type[FurtherQuestion]

@@ -93,6 +93,11 @@ def report_html(findings: Findings, cover: Cover, appendices: Sequence[Section] 
         for topic in findings.topics:
             topic.write(page)
     page[ANSWER] = _first_screen(findings, page)
+    return finished(page, cover, appendices)
+
+
+def finished(page: Page, cover: Cover, appendices: Sequence[Section] = ()) -> str:
+    """The HTML of a page, whose last section gets the remedies of all its warnings."""
     if advice := [notice for section in page.values() for notice in section.advice]:
         page[TO_REPEAT].say("The warnings and notes above, with what to do about each:")
         page[TO_REPEAT].items((f"{notice.cause} {notice.remedy}".strip() for notice in advice), "note")

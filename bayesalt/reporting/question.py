@@ -1,5 +1,6 @@
 """What the user asks about a model, checked before anything is fitted."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,13 +18,15 @@ from bayesalt.base.tables import COLUMNS, Table
 from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, Conditions, conditions, users_conditions
 from bayesalt.data.profiles import has_start_and_end
+from bayesalt.data.stresses import Stresses, StressesOfTest
 from bayesalt.data.stresstest import StressTest
 from bayesalt.limits.measures import QUANTILE, checked_values
 from bayesalt.limits.request import Limits
+from bayesalt.questions.reliability import FIT_HOURS
 from bayesalt.reporting.cells import Row, with_limits
 from bayesalt.reporting.document import Cell, Section
 from bayesalt.reporting.estimates import no_unit_failed
-from bayesalt.sheets.units import standard_name, time_factor
+from bayesalt.sheets.units import hours_in, standard_name, time_factor
 
 REPLICATES = 500  # of the checks of fit, by default
 _USUAL_P = [0.1, 0.5]  # the quantiles that are stated if no others are asked for
@@ -32,24 +35,41 @@ _STRICT = 0.001  # a requirement that lets no more than this fail is about a lif
 
 @dataclass(frozen=True)
 class Requirement:
-    """At least `reliability` of the units survive to `time`, with this confidence."""
+    """At least `reliability` of the units survive to `time`, with this confidence.
+
+    `failure_rate` is the same as the mean rate up to then, in FIT, if that is how it was stated.
+    """
 
     reliability: float
     time: float
     confidence: float
+    failure_rate: float | None = None
 
     @classmethod
-    def from_keys(cls, keys: Mapping[str, float]) -> "Requirement":
-        if not isinstance(keys, Mapping) or set(keys) - {"confidence"} != {"reliability", "time"}:
+    def from_keys(cls, keys: Mapping[str, float], unit: str) -> "Requirement":
+        """`unit` is that of the time."""
+        forms = [{"reliability", "time"}, {"failure_rate", "time"}]
+        if not isinstance(keys, Mapping) or set(keys) - {"confidence"} not in forms:
             raise DataError(
-                "requirement= takes reliability, time and perhaps confidence, "
+                "requirement= takes reliability or else failure_rate in FIT, time and perhaps confidence, "
                 f"as in {{'reliability': 0.99, 'time': 8760}}; not {keys!r}."
             )
-        return cls(
-            require_probability("reliability", keys["reliability"]),
-            require_positive("time", keys["time"]),
-            require_probability("confidence", keys.get("confidence", 0.9)),
-        )
+        time = require_positive("time", keys["time"])
+        confidence = require_probability("confidence", keys.get("confidence", 0.9))
+        if "reliability" in keys:
+            return cls(require_probability("reliability", keys["reliability"]), time, confidence)
+        rate = require_positive("failure_rate", keys["failure_rate"])
+        if (hours := hours_in(unit or "hours")) is None:
+            cause = f"A requirement in FIT needs a time of the clock, and this one is in {unit}."
+            raise DataError(cause, "Require a reliability, or give a system the rate as ba.part(fit, cycles=).")
+        if not 0 < (reliability := math.exp(-rate * time * hours / FIT_HOURS)) < 1:
+            raise DataError(f"At {rate:g} FIT, all units or none would fail by {time:g}.", "Check the unit of each.")
+        return cls(reliability, time, confidence, rate)
+
+    def in_fit(self, reliability: float) -> float:
+        """The mean failure rate that a reliability at its time stands for. It must have been stated in FIT."""
+        assert self.failure_rate is not None
+        return self.failure_rate * math.log(reliability) / math.log(self.reliability) if reliability else math.inf
 
 
 class KeyNumber(NamedTuple):
@@ -158,8 +178,35 @@ class QuestionError(DataError):
         return QuestionError, (self.key, self.fault, self.remedy)
 
 
-class Question:
-    """All that is asked. The arguments are those of `ba.report`, and two more.
+class Asked:
+    """What any report is asked, of a model or of a system. The arguments are those of `ba.report`."""
+
+    def __init__(
+        self,
+        unit: str,
+        *,
+        p: float | Sequence[float],
+        mission: float | Sequence[float],
+        level: float,
+        side: str,
+        interval: str | None,
+        replicates: int,
+        requirement: Mapping[str, float] | None,
+    ) -> None:
+        Limits(level, side, interval)  # refuses an impossible level, side or kind
+        self.unit, self.level, self.side, self.interval = unit, level, side, interval
+        self.replicates = require_whole("replicates", replicates, 0)
+        self.requirement = None if requirement is None else Requirement.from_keys(requirement, unit)
+        self.p: list[float] = checked_values(QUANTILE, p).tolist()
+        self.chose_p = self.p != _USUAL_P
+        if not self.chose_p and self.requirement is not None and self.requirement.failure_rate is None:
+            allowed = float(f"{1 - self.requirement.reliability:.6g}")
+            self.p += [allowed] if allowed <= _STRICT else []
+        self.mission = [require_positive("mission", time, or_zero=True) for time in np.ravel(mission).tolist()]
+
+
+class Question(Asked):
+    """All that is asked of a model. The arguments are those of `ba.report`, and two more.
 
     `further` has, for each kind of further question, None, a dict of its keys or a list of such dicts. `others` are
     further models, which must take the same use conditions.
@@ -170,34 +217,18 @@ class Question:
         model: BaseModel,
         at: At,
         *,
-        p: float | Sequence[float],
-        mission: float | Sequence[float],
-        level: float,
-        side: str,
-        interval: str | None,
         time_unit: str | None,
-        replicates: int,
-        requirement: Mapping[str, float] | None,
         further: Mapping[type[FurtherQuestion], Any],
         others: Sequence[BaseModel] = (),
+        **asked: Any,
     ) -> None:
-        Limits(level, side, interval)  # refuses an impossible level, side or kind
-        self.interval = interval
-        self.parameter_limits: dict[str, Any] = {"level": level, "side": side}
-        self.level, self.side = level, "lower" if no_unit_failed(model) else side
-        self.limits: dict[str, Any] = {"level": level, "side": self.side}  # of lives and reliabilities
-        self.replicates = require_whole("replicates", replicates, 0)
-        self.requirement = None if requirement is None else Requirement.from_keys(requirement)
-        self.p: list[float] = checked_values(QUANTILE, p).tolist()
-        self.chose_p = self.p != _USUAL_P
-        allowed = None if self.requirement is None else float(f"{1 - self.requirement.reliability:.6g}")
-        if not self.chose_p and allowed is not None and allowed <= _STRICT:
-            self.p.append(allowed)
-        self.mission = [require_positive("mission", time, or_zero=True) for time in np.ravel(mission).tolist()]
-        self.unit = _time_unit(model, time_unit)
+        super().__init__(printed_unit(StressesOfTest(model.test), time_unit), **asked)
+        self.parameter_limits: dict[str, Any] = {"level": self.level, "side": self.side}
+        self.side = "lower" if no_unit_failed(model) else self.side
+        self.limits: dict[str, Any] = {"level": self.level, "side": self.side}  # of lives and reliabilities
 
         use = {} if at is None and not model.test.variables else at
-        setting = Setting(model.test, use, self.p, level, self.side, self.unit, self.replicates, self.requirement)
+        setting = Setting(model.test, use, self.p, self.level, self.side, self.unit, self.replicates, self.requirement)
         self.further = list(_read_questions(setting, further))
         self.at = _completed_use(setting, self.further)
         self.where = None if self.at is None else users_conditions(model.test, self.at)
@@ -212,15 +243,15 @@ class Question:
             raise DataError("A mission needs the use conditions at which it runs.", "Give at=.")
 
 
-def _time_unit(model: BaseModel, given: str | None) -> str:
-    """The model's unit of time, as it is to be printed. `given` names it for a model that states none."""
-    unit = model.test.time_unit
+def printed_unit(stresses: Stresses, given: str | None) -> str:
+    """A predictor's unit of time, as it is to be printed. `given` names it for one that states none."""
+    unit = stresses.time_unit or ""
     if given and time_factor(given, unit, "time_unit") != 1:
         raise DataError(
             f"The units disagree: the model's time is in {unit}, but time_unit is in {standard_name(given) or given}.",
             "Leave it out of the report, which converts nothing. For answers in that unit, give it to the model.",
         )
-    return given or words.time_unit(model.test)
+    return given or stresses.time_unit_as_written
 
 
 def _read_questions(setting: Setting, given: Mapping[type[FurtherQuestion], Any]) -> Iterator[FurtherQuestion]:

@@ -6,14 +6,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fitted
+from bayesalt.api.system import System
+from bayesalt.base.errors import DataError
 from bayesalt.base.output import write_text
-from bayesalt.checks.ranking import fits_of
+from bayesalt.checks.ranking import fits_of, predictors_of
 from bayesalt.data.conditions import At
 from bayesalt.reporting.document import Cover
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.outputs import report_html
-from bayesalt.reporting.question import REPLICATES, Question
+from bayesalt.reporting.product.findings import Product
+from bayesalt.reporting.product.outputs import product_html
+from bayesalt.reporting.question import REPLICATES, Asked, Question, printed_unit
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.topics import TOPICS, Comparison, Forecast, StressFor
 
@@ -21,7 +25,7 @@ Keys = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 
 def report(
-    *fits: Fit,
+    *fits: Fitted | System,
     path: str | os.PathLike[str],
     at: At = None,
     title: str = "Life test report",
@@ -42,12 +46,13 @@ def report(
     seed: int | None = None,
     replicates: int = REPLICATES,
 ) -> Path:
-    """Write the report of the first fit's model, as one HTML file that needs no network.
+    """Write the report of the first fit's model, or of a system, as one HTML file that needs no network.
 
     Parameters
     ----------
     *fits
-        Fits of the first one's model are shown side by side. Fits of other models are ranked against it.
+        Fits of the first one's model are shown side by side. Fits of other models are ranked against it. A
+        system stands alone, and takes no further questions.
     path
         The file to write.
     at
@@ -63,7 +68,8 @@ def report(
     mission
         The times at which to state reliability.
     requirement
-        `reliability`, `time` and perhaps `confidence` (0.9). It passes only if it is shown at every use condition.
+        `reliability`, `time` and perhaps `confidence` (0.9). In place of the first, `failure_rate` is the most FIT on
+        average up to that time. It passes only if it is shown at every use condition.
     stress_for, comparison, forecast
         Further questions, each a dict of the keys that it has in a study file or a list of such dicts: as in
         `{"stress": "voltage", "life": 8760, "p": 0.01}`, `{"versus": {"supplier": "B"}}` or `{"horizon": 720}`.
@@ -95,19 +101,16 @@ def report(
     ...     "Pass: the test shows" in page.read_text(encoding="utf-8")
     True
     """
-    cover, model = Cover(title, part, author, date), fits_of(fits)[0].model
-    question = Question(
-        model,
-        at,
-        p=p,
-        mission=mission,
-        level=level,
-        side=side,
-        interval=interval,
-        time_unit=time_unit,
-        replicates=replicates,
-        requirement=requirement,
-        further={StressFor: stress_for, Comparison: comparison, Forecast: forecast},
-    )
-    findings = Findings(Subject(fits, question, seed), TOPICS, Origin(notes))
+    cover = Cover(title, part, author, date)
+    further = {StressFor: stress_for, Comparison: comparison, Forecast: forecast}
+    asked: dict[str, Any] = {"p": p, "mission": mission, "requirement": requirement, "replicates": replicates}
+    asked |= {"level": level, "side": side, "interval": interval}
+    if fits and isinstance(system := fits[0], System):
+        if len(fits) > 1 or any(further.values()):
+            cause = "A system's report takes no other fit, and no stress_for=, comparison= or forecast=."
+            raise DataError(cause, "Ask the system itself, as in ba.forecast(system, ...).")
+        product = Product(system, at, Asked(printed_unit(system.stresses, time_unit), **asked), seed, Origin(notes))
+        return write_text(path, product_html(product, cover))
+    question = Question(fits_of(fits)[0].model, at, time_unit=time_unit, further=further, **asked)
+    findings = Findings(Subject(predictors_of(fits), question, seed), TOPICS, Origin(notes))
     return write_text(path, report_html(findings, cover))

@@ -71,7 +71,7 @@ class Subject:
         self.main = self.posterior or self.mle or self.fits[0]
         self.skipped: list[Skipped] = []
         given = [fit for fit in predictors_of(fits) if isinstance(fit, Average)]
-        self.averages = given or _averages(self.every, declared, self.skipped)
+        self.averages = given or averages_of(self.every, declared, self.skipped)
         self.answering: Fitted = max(self.averages, key=_completeness, default=self.main)
         self.predictors: list[Fitted] = [*self.fits, *self.averages]
         self.predictor_labels = distinct([fit.label for fit in self.predictors])
@@ -223,7 +223,7 @@ def _completeness(pooled: Average) -> tuple[int, bool, bool]:
     return len(pooled.fits), pooled.method == "posterior", pooled.method == "mle"
 
 
-def _averages(fits: Sequence[Fit], declared: Sequence[BaseModel], skipped: list[Skipped]) -> list[Average]:
+def averages_of(fits: Sequence[Fit], declared: Sequence[BaseModel], skipped: list[Skipped]) -> list[Average]:
     """For each estimator that fitted several models to the first one's data, their average."""
     first, *others = dict.fromkeys([*(fit.model for fit in fits), *declared])
     models = [first, *(model for model in others if _same_data(model, first))]

@@ -165,12 +165,16 @@ class Inputs:
         """The use conditions, or the stress profile in use."""
         use = self.study.use
         with self.blaming("use"):
-            if use.profile is None and use.repeat_until is None:
-                return self.conditions(use.at)
-            if use.at is not None or use.profile is None:
-                raise DataError("Give either at, or a profile with perhaps repeat_until.")
-            profile = self._table(use.profile)
-            return profile if use.repeat_until is None else repeat(profile, use.repeat_until)
+            return self.at_or_profile(use.at, use.profile, use.repeat_until)
+
+    def at_or_profile(self, at: Any, profile: schema.Rows | None, repeat_until: float | None) -> At:
+        """The conditions that these three keys give."""
+        if profile is None and repeat_until is None:
+            return self.conditions(at)
+        if at is not None or profile is None:
+            raise DataError("Give either at, or a profile with perhaps repeat_until.")
+        steps = self._table(profile)
+        return steps if repeat_until is None else repeat(steps, repeat_until)
 
     def conditions(self, at: Any) -> At:
         """Conditions, with any mission or fleet among them read."""

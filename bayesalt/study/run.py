@@ -12,9 +12,10 @@ import pandas as pd
 
 from bayesalt.api.average import Average
 from bayesalt.api.degradation import Degradation
-from bayesalt.api.fit import LABELS, Fit
+from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
-from bayesalt.base.errors import DataError, FitError, require_choice
+from bayesalt.api.system import System
+from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import distinct
 from bayesalt.base.output import replace_listed, require_writable, write_together
 from bayesalt.base.parallel import choose_seed
@@ -25,10 +26,13 @@ from bayesalt.reporting.document import Cover, html
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.outputs import paragraphs, printed_warnings, records, report_html
-from bayesalt.reporting.question import Question
+from bayesalt.reporting.product import outputs as product_outputs
+from bayesalt.reporting.product.findings import Product
+from bayesalt.reporting.question import Asked, Question
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.topics import TOPICS
 from bayesalt.study import appendices, schema
+from bayesalt.study.fitting import Parts, fit_each
 from bayesalt.study.inputs import DeclaredModel, Inputs, Source, StudyFile
 
 if TYPE_CHECKING:  # these load scipy.optimize, which would add a fifth to the time of an MLE
@@ -49,6 +53,7 @@ class Results:
     text: list[str] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=lambda: {"fits": []})
     averages: list[Average] = field(default_factory=list)
+    system: System | None = None
 
 
 @dataclass(frozen=True)
@@ -98,9 +103,9 @@ def run_study(
     Returns
     -------
     Results
-        With `fits`, `averages` (one for each estimator, if there are several models),
-        `simulations` (by name), `plan`, `demonstration`, `warnings` and the `files` written. `text` is
-        what the command prints, and `record` what it prints with --json.
+        With `fits`, `averages` (one for each estimator, if there are several models), `system`, `simulations` (by
+        name), `plan`, `demonstration`, `warnings` and the `files` written. `text` is what the command prints,
+        and `record` what it prints with --json.
 
     Examples
     --------
@@ -132,6 +137,7 @@ class Run:
         self.seed = choose_seed(self.study.seed)
         self.results = Results()
         self.findings: Findings | None = None
+        self.product: Product | None = None
         self.published_comparisons: list[str] = []
         self.appendices: list[appendices.Appendix] = []
         self.checkpoints: list[Path] = []
@@ -140,7 +146,7 @@ class Run:
     def compute(self, simulations: Sequence[str] | None = None) -> Results:
         """Do all that the study asks for. The outputs, models and scenarios are checked before anything is fitted."""
         study, outputs, blaming = self.study, self.outputs, self.inputs.blaming
-        has_tables = study.model or study.degradation or study.simulation
+        has_tables = study.model or study.degradation or study.system or study.simulation
         require_writable([outputs.report, outputs.saved_fit], [outputs.tables] if has_tables else [])
         scenarios = [self.inputs.scenario(keys, f"simulation[{n}]") for n, keys in enumerate(study.simulation, 1)]
         labels = distinct([keys.name for keys in study.simulation])
@@ -149,6 +155,8 @@ class Run:
             require_choice("simulation", label, labels)
         if study.model or study.degradation:
             self._fit()
+        if study.system is not None:
+            self._assemble()
         for number, (label, keys, scenario) in enumerate(zip(labels, study.simulation, scenarios, strict=True), 1):
             if label in chosen:
                 with blaming(f"simulation[{number}]"):
@@ -185,20 +193,29 @@ class Run:
         if at is None and models[0].test.variables and self.source.error_without_use:
             raise self.source.error_without_use
         with self.inputs.blaming("use"):
-            return Question(
-                models[0],
-                at,
-                p=study.use.p,
-                mission=study.use.mission,
-                level=study.use.level,
-                side=study.use.side,
-                interval=study.use.interval,
-                time_unit=study.time_unit,
-                replicates=self._capped(study.checks.replicates),
-                requirement=dict(study.requirement) if study.requirement else None,
-                further=further,
-                others=models[1:],
-            )
+            return Question(models[0], at, time_unit=study.time_unit, further=further, others=models[1:], **self._asked)
+
+    @property
+    def _asked(self) -> dict[str, Any]:
+        """The arguments of `Asked`."""
+        study = self.study
+        requirement = study.requirement and study.requirement.model_dump(exclude_none=True)
+        of_use = {name: getattr(study.use, name) for name in ("p", "mission", "level", "side", "interval")}
+        return of_use | {"replicates": self._capped(study.checks.replicates), "requirement": requirement}
+
+    def _assemble(self) -> None:
+        """Fit the parts of a product, and judge the whole."""
+        results, at = self.results, self.inputs.use()
+        parts = Parts(self.inputs, self.seed, self.cap, self.executor)
+        system = parts.system()
+        origin = Origin(self.study.notes, *self.source.how_to_repeat(self.seed, self.cap))
+        with self.inputs.blaming("use"):
+            asked = Asked(system.stresses.time_unit_as_written, **self._asked)
+            self.product = Product(system, at, asked, self.seed, origin, parts.notes)
+            results.system = self.product.system
+            results.text += product_outputs.paragraphs(self.product)
+            results.warnings += self.product.warnings
+            results.record |= product_outputs.record(self.product)
 
     def _fit_model(self, declared: DeclaredModel, is_reported: bool) -> list[Skipped]:
         """Add a model's fits to the results, and return those that do not exist. The reported model must have one."""
@@ -284,6 +301,8 @@ class Run:
     def _report(self) -> str:
         study, sections = self.study, [appendix.section() for appendix in self.appendices]
         cover = Cover(study.title, study.part, study.author, study.date)
+        if self.product is not None:
+            return product_outputs.product_html(self.product, cover, sections)
         if self.findings is None:
             return html(cover, study.notes, sections)
         return report_html(self.findings, cover, sections)
@@ -297,41 +316,13 @@ class Run:
             texts[published] = appendices.published_page(self.study.title, self.source.name, self.published_comparisons)
         if self.findings is not None:
             texts |= csv_folders(self.findings, folder)
+        if self.product is not None:
+            texts |= {
+                folder / f"{name}.csv": csv_file(rows) for name, rows in product_outputs.tables(self.product).items()
+            }
         simulations = {n: folder / f"simulation-{n}.csv" for n, _ in enumerate(self.study.simulation, 1)}
         texts |= {simulations[number]: csv_file(table) for number, table in self.simulated.items()}
         return replace_listed(folder, texts, report, keep=simulations.values(), beside=[published] if published else [])
-
-
-def fit_each(
-    model: Model | Degradation,
-    methods: Sequence[str],
-    seed: int,
-    sampling: Mapping[str, Any],
-    bootstrap: int,
-    executor: Executor | None = None,
-    may_fail: bool = False,
-) -> tuple[list[Fit], list[Skipped]]:
-    """The fits that exist, and why the others do not. If none does, the reasons are raised unless it `may_fail`."""
-    for method in methods:
-        require_choice("method", method, LABELS)
-    fits, errors = [], {}
-    for method in dict.fromkeys(methods):
-        try:
-            fit = model.sample(seed=seed, **sampling) if method == "posterior" else getattr(model, method)()
-            if bootstrap and method in ("mle", "lse"):
-                fit = fit.bootstrap(bootstrap, seed, executor=executor)
-            fits.append(fit)
-        except FitError as error:
-            errors[method] = error
-    missing = [Skipped(f"{LABELS[method]} of {model.heading}", str(error)) for method, error in errors.items()]
-    if fits:
-        return fits, missing
-    failure = next(iter(errors.values()))
-    if len({skipped.reason for skipped in missing}) > 1:  # one method's remedy is often to use another
-        failure = FitError(" ".join(skipped.notice for skipped in missing))
-    if may_fail:
-        return [], [Skipped(f"fit of {model.heading}", str(failure))]
-    raise failure
 
 
 def _number_or_prior(value: Any) -> Any:

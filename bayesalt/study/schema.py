@@ -149,7 +149,8 @@ class DegradationKeys(ProfilesAndPriors, Fitting):
 
 
 class Requirement(Keys):
-    reliability: Probability
+    reliability: Probability | None = None
+    failure_rate: Positive | None = None
     time: Positive
     confidence: Probability = 0.9
 
@@ -220,12 +221,34 @@ class Plan(Keys):
     replicates: Count = 1000
 
 
-class Demonstration(Requirement):
+class Demonstration(Keys):
+    reliability: Probability
+    time: Positive
+    confidence: Probability = 0.9
     shape: Positive | dict[str, Any] = 1.0
     acceleration: Positive | dict[str, Any] = 1.0
     units: Count | None = None
     test_time: Positive | None = None
     true_reliability: Probability | None = None
+
+
+class Part(Keys):
+    """The arguments of `ba.part`, with the file of a study or of a saved fit for its fit."""
+
+    name: str
+    study: str | None = None
+    fit: str | None = None
+    at: dict[str, Any] | None = None
+    profile: Rows | None = None
+    repeat_until: Positive | None = None
+    count: Count = 1
+    needed: Count | None = None
+    cycles: Positive | None = None
+
+
+class System(Keys):
+    part: Annotated[list[Part], _listed, Field(min_length=1)]
+    needed: Count | None = None
 
 
 class Study(Keys):
@@ -242,6 +265,7 @@ class Study(Keys):
     stack: dict[str, Annotated[Data, _or_file]] = {}  # in place of `data`: that of each source, by its name
     model: Annotated[list[ModelKeys], _listed] = []
     degradation: Annotated[list[DegradationKeys], _listed] = []
+    system: System | None = None
     use: Use = Use.model_construct()
     requirement: Requirement | None = None
     stress_for: Annotated[list[StressFor], _listed] = []
@@ -262,10 +286,15 @@ def read_study(path: Path) -> Study:
         raise DataError(f"{path.name}: {_describe_fault(error, document)}") from None
     if study.model and study.degradation:
         raise DataError(f"{path.name} has both [model] and [degradation], for one table.", "Keep one.")
-    if not (study.model or study.degradation or study.simulation or study.plan or study.demonstration):
-        raise DataError(f"{path.name} asks for nothing. Add [model], [[simulation]], [plan] or [demonstration].")
-    if not (study.model or study.degradation) and (study.stress_for or study.comparison or study.forecast):
-        raise DataError(f"{path.name} asks a question of a fit, and has no model.", "Add [model].")
+    has_model = bool(study.model or study.degradation)
+    if study.system and (has_model or study.data or study.stack):
+        raise DataError(f"{path.name} has a system, and data or a model too.", "Give each part a study of its own.")
+    if not (has_model or study.system or study.simulation or study.plan or study.demonstration):
+        choices = "[model], [[system.part]], [[simulation]], [plan] or [demonstration]"
+        raise DataError(f"{path.name} asks for nothing. Add {choices}.")
+    if not has_model and (study.stress_for or study.comparison or study.forecast):
+        remedy = "Ask it of the system in Python: ba.run_study(file).system." if study.system else "Add [model]."
+        raise DataError(f"{path.name} asks a question of a fit, and has no model.", remedy)
     return study
 
 

@@ -72,8 +72,9 @@ def _runs(sizes: Sequence[int]) -> list[slice]:
 def _paired(fits: Sequence[Sequence[Component]], build: Build) -> Draws:
     """Two fits made with one seed have draws that go together, so each has its own shuffled."""
     number = max(len(component.estimate.thetas) for components in fits for component in components)
-    rng, stacks, thetas = np.random.default_rng(_SEED), [], []
-    for components in fits:
+    stacks, thetas = [], []
+    for position, components in enumerate(fits):
+        rng = np.random.default_rng([_SEED, position])
         stack = [rng.permutation(estimate.spread_thetas(number)) for _, _, estimate in components]
         theta = [estimate.theta for _, _, estimate in components]
         if len(components) > 1:  # each model has its share of the draws, exactly

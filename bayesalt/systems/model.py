@@ -96,9 +96,8 @@ class Assembly(LifeModel):
 
     def _each(self, at: Use, mode: str | None = None) -> Iterator[tuple[Member, Use]]:
         """The members that act, each with every condition that it may meet."""
-        units = at if at.fleet is None else at.fleet[1]
-        assert isinstance(units, SystemUse)
-        return ((member, units.by_part[member.position]) for member in self._acting(mode))
+        assert isinstance(at, SystemUse)
+        return ((member, at.units.by_part[member.position]) for member in self._acting(mode))
 
     def cost(self, at: Use, points: int) -> int:
         """The parts are worked out one after another, so it is that of the costliest."""

@@ -73,28 +73,28 @@ class SystemUse(Use):
         return self.members
 
     @property
-    def _units(self) -> "SystemUse":
+    def units(self) -> "SystemUse":
         """The conditions that a unit may meet."""
         return self if self.members is None else self.members[1]
 
     @cached_property
     def horizon(self) -> Array:
-        units = self._units
+        units = self.units
         ends = (use.horizon / rate for use, rate in zip(units.by_part, units.rates, strict=True))
         return reduce(np.minimum, ends)[:: len(units) // len(self)]
 
     @property
     def varies(self) -> bool:
-        return any(use.varies for use in self._units.by_part)
+        return any(use.varies for use in self.units.by_part)
 
     def changes(self, position: int) -> Array:
-        units = self._units
+        units = self.units
         first = position * len(units) // len(self)
         return np.concatenate([use.changes(first) / rate for use, rate in zip(units.by_part, units.rates, strict=True)])
 
     @property
     def has_new_lot(self) -> bool:
-        return any(use.has_new_lot for use in self._units.by_part)
+        return any(use.has_new_lot for use in self.units.by_part)
 
     def take(self, positions: Array) -> "SystemUse":
         if self.is_all(positions):

@@ -109,8 +109,7 @@ class Checks(Topic):
             reasons = " ".join(section.without_remedy(skipped.reason) for skipped in self._refused)
             section.say(f"The checks of fit were not run. {reasons or 'No replicates were asked for.'}")
             return
-        style = "good" if of_answer.is_reassuring else _STYLES.get(of_answer.outcome, "warning")
-        page.verdicts.say(self.printed_verdict(), style)
+        page.verdicts.say(self.printed_verdict(), _style(of_answer))
         if of_answer.candidates:
             self._write_candidates(section, of_answer)
             section.say("The rest of this section is about the first model, which the title names.")
@@ -118,6 +117,16 @@ class Checks(Topic):
         section.items([*verdict.reasons, *map(str, verdict.suggestions)])
         self._write_nrr(section)
         self._write_likelihood_ratios(section)
+
+    def write_as_part(self, section: Section, page: Page) -> None:
+        if (verdict := self.of_answer) is None:
+            section.say("The checks of fit were not run.")
+            return
+        section.say(verdict.headline, _style(verdict))
+        if verdict.candidates:
+            self._write_candidates(section, verdict)
+        else:
+            section.items([*verdict.reasons, *map(str, verdict.suggestions)])
 
     def _write_candidates(self, section: Section, verdict: "Verdict") -> None:
         assert isinstance(self.subject.answering, Average)
@@ -155,6 +164,10 @@ class Checks(Topic):
         ]
         notes = [f"{result.name}: {note}" for result in results for note in result.notes]
         section.table(" ".join(["Likelihood-ratio tests.", *notes]), ["Test", "Chi-squared", "df", "p"], rows)
+
+
+def _style(verdict: "Verdict") -> str:
+    return "good" if verdict.is_reassuring else _STYLES.get(verdict.outcome, "warning")
 
 
 def _p_value(value: float) -> str:

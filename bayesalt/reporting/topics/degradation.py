@@ -91,6 +91,9 @@ class Readings(Topic):
         self._write_in_use(page[IN_USE])
         self._write_residuals(page[FIT])
 
+    def write_as_part(self, section: Section, page: Page) -> None:
+        self._write_test(section)
+
     def _write_test(self, section: Section) -> None:
         from bayesalt import plot
 

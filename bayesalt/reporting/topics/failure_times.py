@@ -81,6 +81,13 @@ class FailureTimes(Topic):
         page[PICTURES].skip("probability plot or plot of life against stress", reason)
         page[FIT].skip("plot of residuals", reason)
 
+    def write_as_part(self, section: Section, page: Page) -> None:
+        from bayesalt import plot
+
+        if self.subject.has_points:
+            caption = f"Probability plot of the test under the model, with {100 * self.question.level:g}% bands."
+            section.figure(caption, plot.probability, self.subject.main, level=self.question.level)
+
     def _write_test(self, section: Section) -> None:
         from bayesalt import plot
 

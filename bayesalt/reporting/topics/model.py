@@ -173,6 +173,16 @@ class FittedModel(Topic):
         section.items([*self.about_limits(in_report=True), *self.remarks], "note")
         self._write_priors(section)
 
+    def write_as_part(self, section: Section, page: Page) -> None:
+        name = capitalised(naming.model_name(self.subject.model.test))
+        if self.subject.averages:
+            name += f", averaged with {counted(len(self.subject.answering.candidates) - 1, 'other model')}"
+            name += ". The parameters and the figure are those of this first one"
+        section.say(f"{name}.")
+        section.table(
+            self.limits_note("two"), ["Parameter", *map(capitalised, self.subject.labels)], self._parameter_rows()
+        )
+
     def _units(self) -> str:
         """What each symbol of the equations is measured in."""
         test = self.subject.model.test
@@ -187,8 +197,8 @@ class FittedModel(Topic):
             units.append(f"k is Boltzmann's constant, {words.typeset(f'{1 / KELVIN_PER_EV:.4e}')} eV/K")
         return f"Here {listed(units, 20)}." if units else ""
 
-    def _write_parameters(self, section: Section) -> None:
-        subject, model = self.subject, self.subject.model
+    def _parameter_rows(self) -> list[list[Cell]]:
+        model = self.subject.model
         names, rows = naming.parameter_names(model.test), list[list[Cell]]()
         for index, code in enumerate(model.parameters.names):
             if code not in names and code.replace("shape", "sigma", 1) in names:
@@ -198,6 +208,10 @@ class FittedModel(Topic):
             side = "lower" if code == "Intercept" and no_unit_failed(model) else "two"
             cells = [with_limits(name.row(summary.loc[code]), side) for summary in self.two_sided]
             rows.append([Coded(capitalised(label), name.in_terms_of(code)), *cells])
+        return rows
+
+    def _write_parameters(self, section: Section) -> None:
+        subject, rows = self.subject, self._parameter_rows()
         with section.attempt("scale of life at the use conditions"):
             rows += self._rows_in_use()
         rows.append(["Log-likelihood", *(f"{fit.loglik:,.2f}" for fit in subject.fits)])

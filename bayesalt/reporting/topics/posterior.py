@@ -115,6 +115,22 @@ class Sampler(Topic):
         section.table("r_hat should be under 1.01, and the effective draws over 400.", header, rows)
         section.figure("Rank plots: chains that agree are level with their dashed lines.", plot.ranks, fit, panels=True)
 
+    def write_as_part(self, section: Section, page: Page) -> None:
+        fit = self.subject.posterior
+        if fit is None or fit.settings.get("sampler") == "quantiles":
+            return
+        if (diverging := fit.estimate.stats.get("diverging")) is not None:
+            rows = self.findings[FittedModel].summaries[fit].iloc[fit.model.problem.free]
+            r_hat, draws, divergences = (
+                rows["r_hat"].max(),
+                rows["ess_bulk"].min(),
+                counted(diverging.sum(), "divergence"),
+            )
+            section.say(
+                f"The sampler had {divergences}, r_hat up to {r_hat:.3f}, and {draws:,.0f} effective draws or more.",
+                "note",
+            )
+
 
 def _how_drawn(fit: Fit) -> str:
     settings = fit.settings

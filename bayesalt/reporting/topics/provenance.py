@@ -11,7 +11,7 @@ from bayesalt import __version__
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
 from bayesalt.base.messages import counted, listed
-from bayesalt.reporting.document import TEST, TO_REPEAT, Page
+from bayesalt.reporting.document import TEST, TO_REPEAT, Page, Section
 from bayesalt.reporting.findings import Topic
 
 
@@ -25,7 +25,7 @@ class Provenance(Topic):
 
         section = page[TO_REPEAT]
         checksums = [*_checksums("Data", model.data), *_checksums("Profiles", model.profiles)]
-        section.items([*checksums, f"Versions: {self._versions()}", f"Seed: {self._seeds()}"])
+        section.items([*checksums, f"Versions: {versions(subject.posterior is not None)}", f"Seed: {self._seeds()}"])
         section.say(origin.before_command)
         if origin.command is None and "layout" in model.data.attrs:
             section.say("Below, data is the table as reshaped, not the file.")
@@ -33,19 +33,27 @@ class Provenance(Topic):
         section.heading("For the analyst")
         section.items([*(f"Model: {fit.model.heading}" for fit in subject.every), *model.notes])
 
-    def _versions(self) -> str:
-        from importlib.metadata import version
-
-        libraries = ["numpy", "scipy", "pandas"]
-        if self.subject.posterior is not None:
-            libraries += ["pymc", "pytensor", "nutpie", "arviz"]
-        ours = [f"bayesalt {__version__}", f"Python {platform.python_version()}"]
-        return ", ".join(ours + [f"{name} {version(name)}" for name in libraries])
+    def write_as_part(self, section: Section, page: Page) -> None:
+        model = self.subject.model
+        section.say(self.findings.origin.notes.strip())
+        section.items([f"{model.test.census}.", *model.test.exclusions])
+        checksums = [*_checksums("Data", model.data), *_checksums("Profiles", model.profiles)]
+        models = (f"Model: {fit.model.heading}" for fit in self.subject.every)
+        page[TO_REPEAT].items([*models, *checksums, f"Seed: {self._seeds()}", *model.notes], "note")
 
     def _seeds(self) -> str:
         fits = zip(self.subject.labels, self.subject.fits, strict=True)
         seeds = [f"{fit.settings['seed']} for the {label}" for label, fit in fits if "seed" in fit.settings]
         return listed([*seeds, f"{self.subject.seed} for the checks"])
+
+
+def versions(has_posterior: bool) -> str:
+    """Of bayesalt, Python and the libraries that the numbers rest on."""
+    from importlib.metadata import version
+
+    libraries = ["numpy", "scipy", "pandas", *(["pymc", "pytensor", "nutpie", "arviz"] if has_posterior else [])]
+    ours = [f"bayesalt {__version__}", f"Python {platform.python_version()}"]
+    return ", ".join(ours + [f"{name} {version(name)}" for name in libraries])
 
 
 def _checksums(name: str, table: pd.DataFrame | None) -> Iterator[str]:

@@ -1,0 +1,379 @@
+"""What a product's report finds: its answer, each part's share in it, and which part most widens it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesalt.api.average import Average
+from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.model import Model
+from bayesalt.api.system import System
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import Notice, listed
+from bayesalt.base.tables import COLUMNS, Table, limits_only, table
+from bayesalt.checks.requirement import UNLIKELY
+from bayesalt.data import overlay, words
+from bayesalt.data.conditions import At
+from bayesalt.data.use import Use
+from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
+from bayesalt.limits.measures import CUMULATIVE_HAZARD, RELIABILITY
+from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.reliability import failure_rate
+from bayesalt.reporting.cells import OTHER_SIDE
+from bayesalt.reporting.estimates import Skipped, attempt
+from bayesalt.reporting.findings import Findings, Origin
+from bayesalt.reporting.judgement import NOT_SHOWN, SHOWN, Evidence, Judgement
+from bayesalt.reporting.question import Asked, Question
+from bayesalt.reporting.subject import Subject
+from bayesalt.reporting.topics import TOPICS
+from bayesalt.reporting.topics.checks import Checks
+from bayesalt.reporting.topics.qualification import FIT_LEVELS
+from bayesalt.reporting.topics.rivals import Rivals
+from bayesalt.sheets.units import hours_in
+from bayesalt.systems.shares import part_shares
+from bayesalt.systems.stresses import SystemUse
+
+# Where parts with no failure have a larger share, an estimate rests on their priors, and only a limit is stated.
+_MOST_UNSEEN = 0.1
+_FEW_FAILURES = 5  # with fewer, a fit's limit on the hopeful side is too rough to fail a product by
+_FAR_LONGER = 50.0  # added to the log of a life, it leaves a part that never fails
+_NEARLY = 0.999  # a quantile at the very end of a profile might round past it
+
+
+@dataclass(frozen=True)
+class Key:
+    """The number that the product is judged by: its mean failure rate up to a `time`, or else a quantile of life."""
+
+    unit: str
+    time: float | None = None
+    p: float = 0.1
+
+    @property
+    def side(self) -> str:
+        """That of the limit which matters."""
+        return "lower" if self.time is None else "upper"
+
+    @property
+    def name(self) -> str:
+        return f"{words.life_name(self.p)} life" if self.time is None else "failure rate"
+
+    @property
+    def printed_unit(self) -> str:
+        return self.unit if self.time is None else "FIT"
+
+    def ask(self, system: System, at: At, **options: Any) -> Table:
+        if self.time is None:
+            return system.quantile(self.p, at, **options)
+        return failure_rate(system, self.time, at, average=True, hours_per_unit=hours_in(self.unit), **options)
+
+    def limit(self, system: System, at: At, confidence: float, **options: Any) -> float:
+        return self.ask(system, at, level=confidence, side=self.side, **options)[self.side].item()
+
+    def say(self, value: float, note: str = "") -> str:
+        if self.time is None:
+            return words.duration(value, self.unit, words.number(value, digits=3), note)
+        return f"{words.number(value, digits=3)} FIT" + (f" ({note})" if note else "")
+
+
+class Prediction(NamedTuple):
+    """A row of the product's table. It has only a one-sided limit if it rests on tests with no failure."""
+
+    quantity: str  # "failure_rate", "reliability" or "quantile"
+    value: float  # the time, or the fraction failed
+    side: str
+    row: dict[str, float]
+
+
+class Rival(NamedTuple):
+    """Another model of one part that fits as well, with the product that has it and that product's estimate."""
+
+    part: str
+    name: str
+    system: System
+    estimate: float
+
+
+class Product:
+    """A system, what is asked of it, and the findings. Each is computed once, when an output first asks for it.
+
+    Of several use conditions, all but the verdict is for the `harshest`. `notes` has what a study says of a fit's test.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        at: At,
+        asked: Asked,
+        seed: int | None,
+        origin: Origin,
+        notes: Mapping[Predictor, str] | None = None,
+    ) -> None:
+        system._require_data("A report")
+        self.system = system.with_interval(asked.interval) if asked.interval else system
+        self.at, self.asked, self.origin = {} if at is None else at, asked, origin
+        self.where = system.stresses.read(self.at)
+        self.conditions = [system.stresses.condition(self.where, k) for k in range(len(self.where))]
+        self.places = [system.stresses.describe(condition) if condition else "" for condition in self.conditions]
+        self.skipped: list[Skipped] = []
+        self.fits: dict[str, Fitted] = {}
+        self.parts: dict[str, Findings] = {}  # of each distinct fit
+        for (name, fit), original in zip(self.system.fits.items(), system.fits.values(), strict=True):
+            if not isinstance(fit, Fitted):
+                raise DataError(f"The part {name!r} has no data to report on.", "Give a fit or an average.")
+            self.fits[name], self.parts[name] = fit, _findings_of(fit, asked, seed, (notes or {}).get(original, ""))
+
+    # The answer
+
+    @cached_property
+    def times(self) -> list[float]:
+        """At which it is stated: the requirement's, those asked for, or the end of a profile."""
+        required = [self.asked.requirement.time] if self.asked.requirement else []
+        given = dict.fromkeys(time for time in [*required, *self.asked.mission] if time)
+        return list(given) or ([self.where.end] if np.isfinite(self.where.end) else [])
+
+    @cached_property
+    def p(self) -> list[float]:
+        """The quantiles asked for that are reached at every use condition."""
+        end = min(self.where.end, np.finfo(float).max ** 0.5)
+        surviving = self.system.reliability(end, self.at, interval="wald", estimate_only=True)["estimate"].max()
+        return [p for p in self.asked.p if p <= _NEARLY * (1 - surviving)]
+
+    @cached_property
+    def key(self) -> Key:
+        """A life leads where one is required or chosen, and where there is no FIT to give."""
+        asked, requirement = self.asked, self.asked.requirement
+        is_about_life = requirement.failure_rate is None if requirement else asked.chose_p
+        has_rate = self.times and hours_in(asked.unit or "hours")
+        if has_rate and not (is_about_life and self.p):
+            return Key(asked.unit or "hours", time=self.times[0])
+        if not self.p:
+            cause = f"The product does not reach its {words.life_name(min(asked.p))} life."
+            raise DataError(cause, "Ask for a smaller p.")
+        return Key(asked.unit, p=min(self.p))
+
+    @cached_property
+    def confidences(self) -> list[float]:
+        """Of the one-sided limits: those that data sheets quote, and the requirement's."""
+        required = [self.asked.requirement.confidence] if self.asked.requirement else []
+        return sorted({*FIT_LEVELS, *required} if self.key.time else {FIT_LEVELS[-1], *required})
+
+    @cached_property
+    def by_condition(self) -> Table:
+        """The key number at each use condition, with its limit at the highest confidence."""
+        return self.key.ask(self.system, self.at, level=self.confidences[-1], side=self.key.side)
+
+    @cached_property
+    def harshest(self) -> int:
+        limits = self.by_condition[self.key.side].fillna(self.by_condition["estimate"]).to_numpy()
+        return int(limits.argmax() if self.key.time else limits.argmin())
+
+    @cached_property
+    def use(self) -> At:
+        """The harshest condition."""
+        return overlay.each_alone(self.at)[self.harshest]
+
+    @property
+    def estimate(self) -> float:
+        return float(self.by_condition["estimate"].iloc[self.harshest])
+
+    @property
+    def age(self) -> float:
+        """That which the key number is about."""
+        return self.key.time or self.estimate
+
+    @cached_property
+    def limits(self) -> dict[float, float]:
+        """The key number's, at each confidence."""
+        return {confidence: self.key.limit(self.system, self.use, confidence) for confidence in self.confidences}
+
+    def _shares_at(self, age: float) -> Array:
+        where, names = self.where.only(self.harshest), list(self.system.parts)
+        return part_shares(self.system.uncertainty(), names, CUMULATIVE_HAZARD, [age], where)[:, 0]
+
+    def has_estimate(self, age: float) -> bool:
+        """Do failures that were seen account for nearly all of the product's failures by this age?"""
+        unseen = [not part.fit.saw_failures for part in self.system.parts.values()]
+        return not any(unseen) or (any(~np.array(unseen)) and self._shares_at(age)[unseen].sum() <= _MOST_UNSEEN)
+
+    @cached_property
+    def predictions(self) -> list[Prediction]:
+        """The mean failure rate and the reliability at each time, and each quantile."""
+        system, use, predictions = self.system, self.use, []
+        wanted = [("failure_rate", time) for time in self.times if hours_in(self.asked.unit or "hours")]
+        wanted += [*(("reliability", time) for time in self.times), *(("quantile", p) for p in self.p)]
+        for quantity, value in wanted:
+            with attempt(quantity.replace("_", " "), self.skipped):
+                is_life = quantity == "quantile"
+                age = system.quantile(value, use, estimate_only=True)["estimate"].item() if is_life else value
+                is_estimated = self.has_estimate(age)
+                side = self.asked.side if is_estimated else "lower"
+                if quantity == "failure_rate":
+                    side = OTHER_SIDE[side]
+                    rows = Key(self.asked.unit or "hours", value).ask(system, use, level=self.asked.level, side=side)
+                else:
+                    rows = getattr(system, quantity)(value, use, level=self.asked.level, side=side)
+                rows = rows if is_estimated else limits_only(rows)
+                predictions.append(Prediction(quantity, value, side, rows[COLUMNS].iloc[0].to_dict()))
+                self._warned += rows.attrs["warnings"]
+        return predictions
+
+    @cached_property
+    def _warned(self) -> list[str]:
+        return list(self.by_condition.attrs["warnings"])
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Of every part, of the conditions and of the numbers; and what could not be given."""
+        if not self.predictions:
+            raise DataError(self.skipped[0].notice)
+        warnings = [*(skipped.notice for skipped in self.skipped), *self._warned]
+        if late := [words.life_name(p) for p in self.asked.p if p not in self.p]:
+            warnings.append(
+                Notice("quantile-not-reached", f"The tables leave out {listed(late)}, which is not reached.")
+            )
+        return list(dict.fromkeys(warnings))
+
+    # The parts
+
+    @cached_property
+    def shares(self) -> Table:
+        """Each part's share of the failures by that age, and its own key number, with its limit at each confidence."""
+        rows = []
+        for (name, part), share in zip(self.system.parts.items(), self._shares_at(self.age), strict=True):
+            row = [share, *[np.nan] * (1 + len(self.confidences))]
+            with attempt(f"{self.key.name} of {name} alone", self.skipped):
+                own = self.key.ask(self.system, self.use, mode=name, estimate_only=True)["estimate"].item()
+                limits = (self.key.limit(self.system, self.use, level, mode=name) for level in self.confidences)
+                row = [share, own if part.fit.saw_failures else np.nan, *limits]
+            rows.append(row)
+        columns = ["share", "estimate", *self._limit_columns]
+        return table(rows, self.warnings, pd.Index(self.system.parts, name="part"), columns)
+
+    @property
+    def _limit_columns(self) -> list[str]:
+        return [f"{self.key.side} {100 * confidence:g}%" for confidence in self.confidences]
+
+    @cached_property
+    def if_known(self) -> Table:
+        """The product's limits were each fit in turn known exactly, the one that gains most first.
+
+        A fit is then as it is estimated, and one that saw no failure never fails. An average is as the middle one
+        of its models, by their weights.
+        """
+        rows = {}
+        for name, fit in self.fits.items():
+            systems = [self.system._with_fits({fit: _known(fit, each)}) for _, each in fit.candidates]
+            limits = [[self.key.limit(each, self.use, level) for level in self.confidences] for each in systems]
+            weights = [weight for weight, _ in fit.candidates]
+            rows[name] = np.quantile(limits, 0.5, axis=0, weights=weights, method="inverted_cdf")
+        frame = pd.DataFrame(rows.values(), pd.Index(rows, name="part"), self._limit_columns)
+        return table(frame.sort_values(frame.columns[-1], ascending=bool(self.key.time)), self.warnings)
+
+    def _as_estimated(self, others: Mapping[Fitted, Fit]) -> tuple[System, float]:
+        """The product with every fit known, and its key number. An average is its heaviest model, but for `others`."""
+        heaviest = {fit: max(fit.candidates, key=lambda each: each.weight).fit for fit in self.fits.values()}
+        system = self.system._with_fits({fit: _known(fit, truth) for fit, truth in (heaviest | dict(others)).items()})
+        return system, self.key.ask(system, self.use)["estimate"].item()
+
+    @cached_property
+    def plain_estimate(self) -> float:
+        """The key number at the estimates of the parameters, which the rivals' are set against."""
+        return self._as_estimated({})[1]
+
+    @cached_property
+    def rivals(self) -> list[Rival]:
+        """Each part's other models that fit as well. As with the checks, no replicates means none."""
+        rivals = []
+        for name, fit in self.fits.items():
+            topic = self.parts[name][Rivals]
+            for heading, other in topic.as_good.items() if fit.saw_failures and self.asked.replicates else ():
+                with attempt(f"answer with {heading} for {name}", topic.refused):
+                    rivals.append(Rival(name, topic.plain_name(heading), *self._as_estimated({fit: other})))
+        return rivals
+
+    def outcome_of(self, name: str) -> str | None:
+        """That of one fit's checks; None if they were not run."""
+        return self.parts[name][Checks].outcome_for_answer
+
+    def with_outcome(self, outcome: str | None) -> list[str]:
+        return [name for name in self.fits if self.outcome_of(name) == outcome]
+
+    # The verdict
+
+    @cached_property
+    def judgement(self) -> Judgement | None:
+        """It is withheld if any part's model is rejected, or if a rival's estimate lies across the requirement."""
+        if (requirement := self.asked.requirement) is None:
+            return None
+        evidence, dissenting = self._evidence(), []
+        for part, name, system, _ in self.rivals if evidence.verdict != NOT_SHOWN else ():
+            estimates = system.reliability(requirement.time, self.at, estimate_only=True)["estimate"]
+            if (estimates.min() >= requirement.reliability) != (evidence.verdict == SHOWN):
+                dissenting.append(f"for {part}, {name}")
+        rejected, doubtful, unchecked = map(self.with_outcome, ("rejected", "doubtful", None))
+        provisos = [f"The data speak against the model of {listed(doubtful)}."] if doubtful else []
+        provisos += [f"The fit of {listed(unchecked)} was not checked."] if unchecked else []
+        models = f"the model of {listed(rejected)}" if rejected else ""
+        return Judgement(
+            evidence,
+            self.system,
+            self.asked.unit,
+            self.places,
+            models,
+            dissenting,
+            provisos,
+            is_doubted=bool(doubtful),
+            source="the evidence",
+        )
+
+    def _evidence(self) -> Evidence:
+        """A sum of posteriors leans towards failure, so it takes more than its own limit to fail the product."""
+        requirement = self.asked.requirement
+        assert requirement is not None
+        evidence = Evidence.from_fit(requirement, self.system, self.at)
+        if not evidence.refuted.any():
+            return evidence
+        most = _most_reliable(self.system, requirement.time, self.where)
+        return replace(evidence, refuted=evidence.refuted & (most < requirement.reliability))
+
+
+def _most_reliable(fit: Predictor, time: float, where: Use) -> Array:
+    """At each condition, the reliability with every part at its own upper limit. One with few failures is perfect."""
+    from scipy import stats
+
+    if isinstance(fit, Fitted) and isinstance(fit.model, Model) and fit.model.problem.evidence < _FEW_FAILURES:
+        return np.ones(len(where))
+    if not isinstance(fit, System):
+        return fit.measure(RELIABILITY, time, where, level=1 - UNLIKELY, side="upper")["upper"].to_numpy()
+    assert isinstance(where, SystemUse)
+    each = [
+        stats.binom.sf(part.needed - 1, part.count, _most_reliable(part.fit, time * rate, own))
+        for part, own, rate in zip(fit.parts.values(), where.units.by_part, where.units.rates, strict=True)
+    ]
+    units = stats.poisson_binom.sf(fit.needed - 1, np.column_stack(each))
+    return units if where.fleet is None else units.reshape(len(where), -1) @ where.fleet[0]
+
+
+def _known(fit: Fitted, truth: Fit) -> Fit:
+    """A model's estimate with no uncertainty, to stand in for a fit. If no unit failed, none ever does."""
+    problem, theta = truth.model.problem, truth.estimate.theta.copy()
+    if not fit.saw_failures:
+        intercepts = [problem.life.intercept(mode) for mode in range(len(problem.life.modes))]
+        theta[intercepts] += _FAR_LONGER * problem.location_and_spread[1]
+    draws = None if fit.reference.estimate.draws is None else theta[None, None]
+    return Fit(
+        truth.model, Estimate(fit.method, theta, np.zeros((len(theta), 0)), draws, settings={"interval": "wald"})
+    )
+
+
+def _findings_of(fit: Fitted, asked: Asked, seed: int | None, notes: str) -> Findings:
+    """Those of one part's own report, without use conditions."""
+    options: dict[str, Any] = {"level": asked.level, "side": "two", "interval": None, "replicates": asked.replicates}
+    model = next(iter(fit.fits.values())).model if isinstance(fit, Average) else fit.model
+    question = Question(model, None, time_unit=None, further={}, p=asked.p, mission=(), requirement=None, **options)
+    return Findings(Subject([fit], question, seed), TOPICS, Origin(notes))
