@@ -1,5 +1,7 @@
 """A system's failure rate over time, stacked by part."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -52,7 +54,7 @@ def failure_rates(
         raise DataError(f"This figure is for one condition, and at= has {len(where)}.", "Draw each in turn.")
     ages = with_changes(require_positive("time", time) * np.arange(1, _POINTS + 1) / _POINTS, where)[0]
     hours, unit = hours_in(style.time_unit(system)), style.time_unit(system)
-    rates = system.measure(HAZARD, ages, where, level=level, side="upper") * (FIT_HOURS / hours if hours else 1.0)
+    rates = system.measure(HAZARD, ages, where, level=level, side="upper").mul(FIT_HOURS / hours if hours else 1.0)
     layers = part_shares(system.uncertainty(), list(system.parts), HAZARD, ages, where) * rates["estimate"].to_numpy()
 
     ax, floor, names = style.axes(ax), np.zeros(len(ages)), list(system.parts)
@@ -60,7 +62,7 @@ def failure_rates(
     for number, k in enumerate(shown):
         saw_failures = system.parts[names[k]].fit.saw_failures
         label = style.text(names[k] if saw_failures else f"{names[k]} (no failure on test)")
-        look = {"facecolor": style.color(number), "hatch": None if saw_failures else "//", "edgecolor": "white"}
+        look: dict[str, Any] = {"facecolor": style.color(number), "hatch": None if saw_failures else "//", "edgecolor": "white"}
         ax.fill_between(ages, floor, floor := floor + layers[k], label=label, linewidth=0, alpha=0.85, **look)
     if len(shown) < len(names):
         ax.fill_between(ages, floor, rates["estimate"], label="the other parts", **style.shaded(style.GREY, 0.5))

@@ -102,7 +102,7 @@ def report(
     True
     """
     cover = Cover(title, part, author, date)
-    further = {StressFor: stress_for, Comparison: comparison, Forecast: forecast}
+    further: dict[Any, Keys] = {StressFor: stress_for, Comparison: comparison, Forecast: forecast}
     asked: dict[str, Any] = {"p": p, "mission": mission, "requirement": requirement, "replicates": replicates}
     asked |= {"level": level, "side": side, "interval": interval}
     if fits and isinstance(system := fits[0], System):

@@ -42,6 +42,7 @@ from bayesalt.systems.stresses import SystemUse
 _MOST_UNSEEN = 0.1
 _FEW_FAILURES = 5  # with fewer, a fit's limit on the hopeful side is too rough to fail a product by
 _FAR_LONGER = 50.0  # added to the log of a life, it leaves a part that never fails
+_LEAST_FIT = 0.001  # one failure in a hundred million years: no test says anything of less
 _NEARLY = 0.999  # a quantile at the very end of a profile might round past it
 
 
@@ -74,10 +75,13 @@ class Key:
     def limit(self, system: System, at: At, confidence: float, **options: Any) -> float:
         return self.ask(system, at, level=confidence, side=self.side, **options)[self.side].item()
 
+    def number(self, value: float) -> str:
+        return f"under {_LEAST_FIT:g}" if self.time and value < _LEAST_FIT else words.number(value, digits=3)
+
     def say(self, value: float, note: str = "") -> str:
         if self.time is None:
-            return words.duration(value, self.unit, words.number(value, digits=3), note)
-        return f"{words.number(value, digits=3)} FIT" + (f" ({note})" if note else "")
+            return words.duration(value, self.unit, self.number(value), note)
+        return f"{self.number(value)} FIT" + (f" ({note})" if note else "")
 
 
 class Prediction(NamedTuple):
@@ -365,7 +369,7 @@ def _known(fit: Fitted, truth: Fit) -> Fit:
     if not fit.saw_failures:
         intercepts = [problem.life.intercept(mode) for mode in range(len(problem.life.modes))]
         theta[intercepts] += _FAR_LONGER * problem.location_and_spread[1]
-    draws = None if fit.reference.estimate.draws is None else theta[None, None]
+    draws = None if fit.reference.estimate.draws is None else np.tile(theta, (1, 2, 1))  # two have a spread
     return Fit(
         truth.model, Estimate(fit.method, theta, np.zeros((len(theta), 0)), draws, settings={"interval": "wald"})
     )

@@ -79,8 +79,8 @@ def _about_rivals(product: Product) -> str:
     low, high = key.say(min(estimates)), key.say(max(estimates))
     span = f"at {low}" if low == high else f"between {low} and {high}"
     return (
-        f"At the best fit of each part the {key.name} is {key.say(product.plain_estimate)}. Other laws and families that "
-        f"fit a part as well would put that {span}."
+        f"At the best fit of each part the {key.name} is {key.say(product.plain_estimate)}. Other laws and families "
+        f"that fit a part as well would put that {span}."
     )
 
 
@@ -122,18 +122,18 @@ def _limit_headings(product: Product) -> list[str]:
     return [f"{100 * confidence:g}% {product.key.side} limit" for confidence in product.confidences]
 
 
-def _numbers(values: Any) -> list[str]:
-    return ["–" if np.isnan(value) else words.number(value, digits=3) for value in values]
+def _numbers(product: Product, values: Any) -> list[str]:
+    return ["–" if np.isnan(value) else product.key.number(value) for value in values]
 
 
 def _shares(product: Product) -> Grid:
     key = product.key
     rows: list[list[Cell]] = [
-        [name, f"{share:.0%}" if share >= 0.005 else "under 1%", *_numbers(rest)]
+        [name, f"{share:.0%}" if share >= 0.005 else "under 1%", *_numbers(product, rest)]
         for name, share, *rest in product.shares.itertuples()
     ]
     estimate = product.estimate if product.has_estimate(product.age) else np.nan
-    rows.append(["The whole product", "100%", *_numbers([estimate, *product.limits.values()])])
+    rows.append(["The whole product", "100%", *_numbers(product, [estimate, *product.limits.values()])])
     age = words.duration(product.age, key.unit, None if key.time else words.number(product.age, digits=3))
     unit = f", in {key.printed_unit}" if key.printed_unit else ""
     caption = (
@@ -144,10 +144,10 @@ def _shares(product: Product) -> Grid:
 
 
 def _if_known(product: Product) -> Grid:
-    rows: list[list[Cell]] = [["As it is now", *_numbers(product.limits.values())]]
+    rows: list[list[Cell]] = [["As it is now", *_numbers(product, product.limits.values())]]
     for name, *limits in product.if_known.itertuples():
         how = "were known exactly" if product.fits[name].saw_failures else "never failed"
-        rows.append([f"If {name} {how}", *_numbers(limits)])
+        rows.append([f"If {name} {how}", *_numbers(product, limits)])
     unit = f", in {product.key.printed_unit}" if product.key.printed_unit else ""
     caption = f"The most that further tests of one part could do for the product's {product.key.name}{unit}."
     return caption, ["", *_limit_headings(product)], rows
@@ -266,7 +266,7 @@ def _write_answer(product: Product, page: Page) -> None:
     page[ANSWER] = first_screen
     if len(product.places) > 1 and requirement is None:
         rows = [
-            [place, *_numbers([limit])]
+            [place, *_numbers(product, [limit])]
             for place, limit in zip(product.places, product.by_condition[product.key.side], strict=True)
         ]
         caption = f"The {product.key.name} ({product.key.printed_unit}) at each use condition alone."
@@ -275,7 +275,7 @@ def _write_answer(product: Product, page: Page) -> None:
     if product.key.time is None and product.has_estimate(product.age):
         need = requirement and {"reliability": requirement.reliability, "time": requirement.time}
         caption = f"The share of the products that has failed, with its {100 * product.asked.level:g}% band."
-        options = {"requirement": need, "level": product.asked.level}
+        options: dict[str, Any] = {"requirement": need, "level": product.asked.level}
         section.figure(caption, plot.life_in_use, product.system, product.use, product.key.p, **options)
 
 
@@ -304,10 +304,11 @@ def _write_assumptions(product: Product, section: Section) -> None:
         section.say(f"The shares of {shares} are {listed(each, 12)}.")
     section.items(_distances(product))
     if rivals := sorted(product.rivals, key=lambda rival: -abs(np.log(rival.estimate / product.plain_estimate))):
-        rows = [[rival.part, rival.name, *_numbers([rival.estimate])] for rival in rivals[:_MOST_RIVALS]]
+        rows = [[rival.part, rival.name, *_numbers(product, [rival.estimate])] for rival in rivals[:_MOST_RIVALS]]
         caption = (
-            f"The product's {product.key.name} ({product.key.printed_unit}) at the best fits, if one part followed another "
-            f"model that fits its data as well. By the parts' own models it is {product.key.say(product.plain_estimate)}."
+            f"The product's {product.key.name} ({product.key.printed_unit}) at the best fits, if one part followed "
+            "another model that fits its data as well. By the parts' own models it is "
+            f"{product.key.say(product.plain_estimate)}."
         )
         section.table(caption, ["Part", "Model", capitalised(product.key.name)], rows, words=2)
     section.say(
