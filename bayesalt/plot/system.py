@@ -19,6 +19,7 @@ from bayesalt.sheets.units import hours_in
 from bayesalt.systems.shares import part_shares
 
 _POINTS = 40
+_FIRST = 0.005  # of the ages; at 0 itself, the rate of early failures is infinite
 _MOST_PARTS = 8  # of more, the smallest are drawn as one
 _HEADROOM = 3.0  # times the greatest estimate; a limit that runs higher would flatten the stack
 
@@ -52,7 +53,7 @@ def failure_rates(
         raise DataError(f"This takes the result of ba.system, not a {type(system).__name__}.", "See ba.plot.hazard.")
     if len(where := system.stresses.read(at)) > 1:
         raise DataError(f"This figure is for one condition, and at= has {len(where)}.", "Draw each in turn.")
-    ages = with_changes(require_positive("time", time) * np.arange(1, _POINTS + 1) / _POINTS, where)[0]
+    ages = with_changes(require_positive("time", time) * np.linspace(_FIRST, 1, _POINTS), where)[0]
     hours, unit = hours_in(style.time_unit(system)), style.time_unit(system)
     rates = system.measure(HAZARD, ages, where, level=level, side="upper").mul(FIT_HOURS / hours if hours else 1.0)
     layers = part_shares(system.uncertainty(), list(system.parts), HAZARD, ages, where) * rates["estimate"].to_numpy()

@@ -1,6 +1,6 @@
 """What a product's report finds: its answer, each part's share in it, and which part most widens it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from bayesalt.api.system import System
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.base.tables import COLUMNS, Table, limits_only, table
+from bayesalt.checks.extrapolation import extrapolation
 from bayesalt.checks.requirement import UNLIKELY
 from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At
@@ -300,6 +301,17 @@ class Product:
                     rivals.append(Rival(name, topic.plain_name(heading), *self._as_estimated({fit: other})))
         return rivals
 
+    @cached_property
+    def distances(self) -> dict[str, pd.DataFrame]:
+        """For each fit, the rows of `ba.extrapolation` at the farthest of the conditions that it meets."""
+        uses, distances = list(self.system._uses(self.where.only(self.harshest))), {}
+        for name, fit in self.fits.items():
+            own = (extrapolation(fit.reference_fit, use, time=self.age * rate) for each, use, rate in uses if each is fit)
+            rows = pd.concat(map(pd.DataFrame, own)).droplevel("condition")
+            farthest = rows.sort_values("beyond", ascending=False, kind="stable").groupby(level="in").head(1)
+            distances[name] = farthest.loc[rows.index.unique()]
+        return distances
+
     def outcome_of(self, name: str) -> str | None:
         """That of one fit's checks; None if they were not run."""
         return self.parts[name][Checks].outcome_for_answer
@@ -320,9 +332,9 @@ class Product:
             if (estimates.min() >= requirement.reliability) != (evidence.verdict == SHOWN):
                 dissenting.append(f"for {part}, {name}")
         rejected, doubtful, unchecked = map(self.with_outcome, ("rejected", "doubtful", None))
-        provisos = [f"The data speak against the model of {listed(doubtful)}."] if doubtful else []
-        provisos += [f"The fit of {listed(unchecked)} was not checked."] if unchecked else []
-        models = f"the model of {listed(rejected)}" if rejected else ""
+        provisos = [f"The data speak against {models_of(doubtful)}."] if doubtful else []
+        provisos += [f"No check was run on {models_of(unchecked)}."] if unchecked else []
+        models = models_of(rejected) if rejected else ""
         return Judgement(
             evidence,
             self.system,
@@ -344,6 +356,10 @@ class Product:
             return evidence
         most = _most_reliable(self.system, requirement.time, self.where)
         return replace(evidence, refuted=evidence.refuted & (most < requirement.reliability))
+
+
+def models_of(parts: Sequence[str]) -> str:
+    return f"the model{'' if len(parts) == 1 else 's'} of {listed(parts)}"
 
 
 def _most_reliable(fit: Predictor, time: float, where: Use) -> Array:

@@ -14,10 +14,11 @@ from bayesalt.data.shares import split
 from bayesalt.reporting import cells
 from bayesalt.reporting.document import ANSWER, RESTS_ON, TO_REPEAT, Cell, Cover, Page, Section
 from bayesalt.reporting.outputs import finished, jsonable
-from bayesalt.reporting.product.findings import Prediction, Product
+from bayesalt.reporting.product.findings import Prediction, Product, models_of
 from bayesalt.reporting.terminal import printed_cells, wrapped
 from bayesalt.reporting.topics.checks import Checks
 from bayesalt.reporting.topics.provenance import versions
+from bayesalt.sheets.units import split_unit
 
 SHARES, TO_TEST, PARTS = "Where the failures come from", "What to test further", "Each part's evidence"
 _SLIGHT = 0.05  # a smaller change of a limit is near the error of the draws, and no reason to test
@@ -43,7 +44,8 @@ def _answer(product: Product) -> str:
             0, f"Each of the {len(product.places)} use conditions is taken alone, and this is the harshest."
         )
     if product.has_estimate(product.age):
-        sentences.append(f"The estimate is {key.say(product.estimate, product.system.estimator)}.")
+        rough = float(f"{product.estimate:.2g}")
+        sentences.append(f"The estimate is {key.say(rough, product.system.estimator)}.")
     return " ".join(sentences)
 
 
@@ -63,7 +65,7 @@ def _what_to_test(product: Product) -> str:
         return ""
     key, confidence = product.key, product.confidences[-1]
     name, known, limit = product.if_known.index[0], product.if_known.iloc[0, -1], product.limits[confidence]
-    if not abs(np.log(known / limit)) > _SLIGHT:
+    if not abs(known - limit) > _SLIGHT * limit:
         return "No one part's uncertainty widens the answer much."
     how = "were it known exactly" if product.fits[name].saw_failures else "were it shown never to fail"
     return (
@@ -87,14 +89,14 @@ def _about_rivals(product: Product) -> str:
 def _about_checks(product: Product) -> tuple[str, str]:
     """A sentence on all the parts' checks, and its style."""
     said = {
-        "rejected": "The data reject the model of {}.",
-        "doubtful": "The data cast doubt on the model of {}.",
-        "acceptable": "No check speaks against the model of {}.",
-        "unchecked": "The data are too few to check the model of {}.",
-        None: "The checks of {} were not run.",
+        "rejected": "The data reject {}.",
+        "doubtful": "The data cast doubt on {}.",
+        "acceptable": "No check speaks against {}.",
+        "unchecked": "The data are too few to check {}.",
+        None: "No check was run on {}.",
     }
     names = {outcome: product.with_outcome(outcome) for outcome in said}
-    text = " ".join(said[outcome].format(listed(those)) for outcome, those in names.items() if those)
+    text = " ".join(said[outcome].format(models_of(those)) for outcome, those in names.items() if those)
     return text, "bad" if names["rejected"] else "warning" if names["doubtful"] else ""
 
 
@@ -243,7 +245,6 @@ def product_html(product: Product, cover: Cover, appendices: Sequence[Section] =
         _write_shares(product, page[SHARES])
         _write_answer(product, page)
     if len(product.fits) > 1:
-        page[TO_TEST].say(_what_to_test(product))
         page[TO_TEST].table(*_if_known(product))
     _write_assumptions(product, page[RESTS_ON])
     _write_parts(product, page)
@@ -302,12 +303,15 @@ def _write_assumptions(product: Product, section: Section) -> None:
     if (shares := split(product.use)[0]) is not None:
         each = (f"{100 * row.pop('share'):.4g}% at {product.system.stresses.describe(row)}" for row in shares.rows)
         section.say(f"The shares of {shares} are {listed(each, 12)}.")
-    section.items(_distances(product))
-    if rivals := sorted(product.rivals, key=lambda rival: -abs(np.log(rival.estimate / product.plain_estimate))):
+    caption = "How far each part's use lies from its test. Outside the tested range, only its law says what happens."
+    section.table(caption, ["Part", "Stress", "Tested", "In use", "Reach"], list(_distances(product)), words=2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        moves = [abs(np.log(np.divide(rival.estimate, product.plain_estimate))) for rival in product.rivals]
+    if rivals := [product.rivals[k] for k in np.argsort(moves)[::-1] if moves[k] > _SLIGHT]:
         rows = [[rival.part, rival.name, *_numbers(product, [rival.estimate])] for rival in rivals[:_MOST_RIVALS]]
         caption = (
             f"The product's {product.key.name} ({product.key.printed_unit}) at the best fits, if one part followed "
-            "another model that fits its data as well. By the parts' own models it is "
+            f"another model that fits its data as well, where that moves it by over {_SLIGHT:.0%}. By the parts' own models it is "
             f"{product.key.say(product.plain_estimate)}."
         )
         section.table(caption, ["Part", "Model", capitalised(product.key.name)], rows, words=2)
@@ -318,21 +322,22 @@ def _write_assumptions(product: Product, section: Section) -> None:
     )
 
 
-def _distances(product: Product) -> Iterator[str]:
-    """For each fit, how far its use lies from its test: in each stress and in time, at the farthest."""
-    from bayesalt.checks.extrapolation import extrapolation
-
-    uses = list(product.system._uses(product.where.only(product.harshest)))
-    for name, fit in product.fits.items():
-        own = [
-            extrapolation(fit.reference_fit, use, time=product.age * rate) for each, use, rate in uses if each is fit
-        ]
-        rows = pd.concat([pd.DataFrame(rows) for rows in own]).sort_values("beyond", ascending=False, kind="stable")
-        farthest = rows.groupby(level="in", sort=False).head(1).droplevel("condition")
-        time, unit = farthest.loc["time"], fit.stresses.time_unit_as_written
-        reach = f"{words.number(time['beyond'], digits=2)} times" if time["beyond"] else "within"
-        in_time = f"The age is {reach} its longest time on test, {words.duration(time['tested_to'], unit)}."
-        yield " ".join([f"{name}:", *farthest.drop("time")["statement"], in_time])
+def _distances(product: Product) -> Iterator[list[Cell]]:
+    """For each fit, each stress and the age: as it was tested, and where its use lies farthest from that."""
+    for name, rows in product.distances.items():
+        stresses = product.fits[name].stresses
+        units = {variable.name: variable.unit for variable in stresses.variables}
+        for number, (within, low, high, value, beyond, _) in enumerate(rows.itertuples()):
+            part = "" if number else name
+            if within in units:
+                span = (f"{words.number(low)} to " if low < high else "") + words.amount(high, units[within])
+                yield [part, split_unit(within)[0], span, words.amount(value, units[within]), "outside" if beyond else "within"]
+            elif within == "time":
+                unit, reach = stresses.time_unit_as_written, f"{words.number(beyond, digits=2)} times" if beyond else "within"
+                tested, age = (words.amount(words.number(time, digits=3), unit) for time in (high, value))
+                yield [part, "age", f"up to {tested}", age, reach]
+            else:
+                yield [part, within, "", "", "outside"]
 
 
 def _write_parts(product: Product, page: Page) -> None:
