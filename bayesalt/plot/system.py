@@ -63,7 +63,11 @@ def failure_rates(
     for number, k in enumerate(shown):
         saw_failures = system.parts[names[k]].fit.saw_failures
         label = style.text(names[k] if saw_failures else f"{names[k]} (no failure on test)")
-        look: dict[str, Any] = {"facecolor": style.color(number), "hatch": None if saw_failures else "//", "edgecolor": "white"}
+        look: dict[str, Any] = {
+            "facecolor": style.color(number),
+            "hatch": None if saw_failures else "//",
+            "edgecolor": "white",
+        }
         ax.fill_between(ages, floor, floor := floor + layers[k], label=label, linewidth=0, alpha=0.85, **look)
     if len(shown) < len(names):
         ax.fill_between(ages, floor, rates["estimate"], label="the other parts", **style.shaded(style.GREY, 0.5))

@@ -19,10 +19,12 @@ EXAMPLES = {
     "fatigue": "fatigue strength and a fatigue limit (Basquin)",
     "suppliers": "the ratio of two suppliers' B10 lives (Arrhenius)",
     "warranty": "a forecast of returns, from a Nevada chart",
+    "product": "one FIT figure and one verdict, from four mechanisms' tests",
     "led": "degradation: life from fading light, though no LED failed",
     "adhesive": "degradation: a destructive test, with readings below a limit",
 }
 _IN_MODELS = ("dielectric", DEFAULT)  # these are kept in models/, from which the wheel copies them to example/
+_PARTS = {"product": ("htol", "electromigration", "oxide", "thermal-cycling")}  # examples that come with another
 
 
 def listing() -> str:
@@ -44,7 +46,9 @@ def _files(name: str) -> dict[str, Path]:
     """Each file by its name in the copy, the study first."""
     package = Path(str(resources.files("bayesalt")))
     if name not in _IN_MODELS:
-        return {file: package / "examples" / name / file for file in (f"{name}.toml", f"{name}.csv")}
+        folders = [package / "examples" / each for each in (name, *_PARTS.get(name, ()))]
+        files = (file for folder in folders for file in sorted(folder.iterdir()))
+        return {file.name: file for file in (folders[0] / f"{name}.toml", *files)}
     source = package / "example" if (package / "example").is_dir() else package.parent / "models"  # in a checkout
     return {file: source / file for file in (f"{name}.toml", f"data/{name}.csv")}
 

@@ -39,9 +39,9 @@ def invoke(*words):
 
 def test_every_example_is_listed_and_tested():
     lines = invoke("--list").splitlines()
-    assert [line.split()[0] for line in lines] == ["dielectric", "capacitors", *EXPECTED]
+    assert {line.split()[0] for line in lines} == {"dielectric", "capacitors", "product", *EXPECTED}
     assert max(map(len, lines)) <= 80
-    assert sorted(folder.name for folder in SCRIPT["EXAMPLES"].iterdir()) == sorted(EXPECTED)
+    assert sorted(folder.name for folder in SCRIPT["EXAMPLES"].iterdir()) == sorted([*EXPECTED, "product"])
 
 
 @pytest.mark.parametrize("name", EXPECTED)

@@ -306,7 +306,9 @@ class Product:
         """For each fit, the rows of `ba.extrapolation` at the farthest of the conditions that it meets."""
         uses, distances = list(self.system._uses(self.where.only(self.harshest))), {}
         for name, fit in self.fits.items():
-            own = (extrapolation(fit.reference_fit, use, time=self.age * rate) for each, use, rate in uses if each is fit)
+            own = (
+                extrapolation(fit.reference_fit, use, time=self.age * rate) for each, use, rate in uses if each is fit
+            )
             rows = pd.concat(map(pd.DataFrame, own)).droplevel("condition")
             farthest = rows.sort_values("beyond", ascending=False, kind="stable").groupby(level="in").head(1)
             distances[name] = farthest.loc[rows.index.unique()]

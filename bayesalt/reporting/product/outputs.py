@@ -311,7 +311,8 @@ def _write_assumptions(product: Product, section: Section) -> None:
         rows = [[rival.part, rival.name, *_numbers(product, [rival.estimate])] for rival in rivals[:_MOST_RIVALS]]
         caption = (
             f"The product's {product.key.name} ({product.key.printed_unit}) at the best fits, if one part followed "
-            f"another model that fits its data as well, where that moves it by over {_SLIGHT:.0%}. By the parts' own models it is "
+            f"another model that fits its data as well, where that moves it by over {_SLIGHT:.0%}. "
+            "By the parts' own models it is "
             f"{product.key.say(product.plain_estimate)}."
         )
         section.table(caption, ["Part", "Model", capitalised(product.key.name)], rows, words=2)
@@ -331,9 +332,18 @@ def _distances(product: Product) -> Iterator[list[Cell]]:
             part = "" if number else name
             if within in units:
                 span = (f"{words.number(low)} to " if low < high else "") + words.amount(high, units[within])
-                yield [part, split_unit(within)[0], span, words.amount(value, units[within]), "outside" if beyond else "within"]
+                yield [
+                    part,
+                    split_unit(within)[0],
+                    span,
+                    words.amount(value, units[within]),
+                    "outside" if beyond else "within",
+                ]
             elif within == "time":
-                unit, reach = stresses.time_unit_as_written, f"{words.number(beyond, digits=2)} times" if beyond else "within"
+                unit, reach = (
+                    stresses.time_unit_as_written,
+                    f"{words.number(beyond, digits=2)} times" if beyond else "within",
+                )
                 tested, age = (words.amount(words.number(time, digits=3), unit) for time in (high, value))
                 yield [part, "age", f"up to {tested}", age, reach]
             else:
