@@ -132,16 +132,38 @@ def adhesive(rng: np.random.Generator) -> pd.DataFrame:
     return numbered(cells, "Joint")
 
 
-SHEETS: dict[str, Callable[[np.random.Generator], pd.DataFrame]] = {
+def lab_and_field(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+    shape, energy, scale = 1.6, 0.65, 800  # the scale is in hours, at 125 °C
+    readouts, rows = [168, 336, 500, 750, 1000], []
+    for celsius in (105, 125, 140):
+        failures, _ = np.histogram(scale * arrhenius(energy, celsius, 125) * rng.weibull(shape, 40), [0, *readouts])
+        rows.append([celsius, 40, *failures])
+    lab = pd.DataFrame(rows, columns=["T (°C)", "Units", *(f"{hours} h" for hours in readouts)])
+
+    quarters, rows = pd.period_range("2022Q2", periods=13, freq="Q").astype(str), []
+    for number, quarter in enumerate(quarters[:-1]):
+        celsius = rng.choice([25, 40, 60], int(rng.integers(50, 70)) * 10, p=[0.55, 0.35, 0.1])
+        hours = scale * arrhenius(energy, celsius, 125) * rng.weibull(shape, len(celsius))
+        returns, _ = np.histogram(hours / (365.25 * 24 / 4), np.arange(len(quarters) - number))
+        rows.append([quarter, len(celsius), *[""] * number, *returns])
+    return {"lab": lab, "returns": pd.DataFrame(rows, columns=["Quarter", "Shipped", *quarters[1:]])}
+
+
+# Each makes one sheet, which is named as the example is, or several by their names.
+SHEETS: dict[str, Callable[[np.random.Generator], pd.DataFrame | dict[str, pd.DataFrame]]] = {
     make.__name__.replace("_", "-"): make
     for make in (htol, electromigration, oxide, humidity, thermal_cycling, fatigue, suppliers, warranty, led, adhesive)
-}
+} | {"lab-and-field": lab_and_field}
 
 
-def sheet(name: str) -> str:
-    return SHEETS[name](np.random.default_rng(SEEDS.get(name, 1))).to_csv(index=False, lineterminator="\n")
+def sheets(name: str) -> dict[str, str]:
+    """The text of each of an example's sheets, by the name of its file."""
+    made = SHEETS[name](np.random.default_rng(SEEDS.get(name, 1)))
+    tables = made if isinstance(made, dict) else {name: made}
+    return {f"{stem}.csv": table.to_csv(index=False, lineterminator="\n") for stem, table in tables.items()}
 
 
 if __name__ == "__main__":
     for name in SHEETS:
-        (EXAMPLES / name / f"{name}.csv").write_text(sheet(name), encoding="utf-8")
+        for file, text in sheets(name).items():
+            (EXAMPLES / name / file).write_text(text, encoding="utf-8")

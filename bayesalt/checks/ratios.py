@@ -223,7 +223,7 @@ def _at_known_stresses(model: BaseModel) -> Problem:
         return problem
     if not (is_known := model.test.paths.profile[problem.seen.path] < 0).any():
         raise CannotJudge("Every unit is of a mission or a fleet, so there are no stress cells.", USE_PREDICTIVE)
-    known = replace(problem.with_observations(problem.seen.select(is_known)), schedule=problem.schedule.at_first_stress)
+    known = replace(problem.with_observations(problem.seen.select(is_known)), schedule=problem.schedule.at_mean_terms)
     for number in range(len(problem.life.modes)):
         indices = np.array(problem.life.indices(number, "intercept", "coef"))
         is_free = np.isin(indices, known.free)

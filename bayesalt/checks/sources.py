@@ -9,20 +9,22 @@ import numpy as np
 
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
-from bayesalt.base.errors import FitError
 from bayesalt.base.messages import listed
 from bayesalt.base.tables import rounded
 from bayesalt.checks.ratios import Maximum, independent_columns, maximum, overfit, ratio_result
 from bayesalt.checks.result import CannotJudge, Result, likelihood_fit
 from bayesalt.data.paths import distinct_rows
+from bayesalt.estimation.mle import maximum_likelihood
+from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.estimation.searches.starts import design
 from bayesalt.life.backend import Array
 from bayesalt.life.links import LOG
+from bayesalt.life.structure import Life
 
 _WHAT_TO_DO = (
     "Before pooling them, check that the conditions and the hours of use in the field are as stated, that every "
     "failure there is recorded, and that the test brings out the same failure mechanism. If they still differ, add "
-    "C(source) to the formula and predict for the field's source: its own returns then set its life."
+    "the column of sources to the formula, as C(source), so that the field's own returns set its life."
 )
 
 
@@ -47,26 +49,25 @@ def source_test(fit: Fit, model: Model) -> Result:
             "that they agree.",
             "That takes one more level of stress within a source.",
         )
-    columns = {f"source_shift_{code}": (codes == code) * 1.0 for code in shifted}
-    wider = _with_terms(model, columns)
-    models = {
-        "one life": Maximum(likelihood_fit(fit).loglik, len(problem.free)),
-        "a life for each source": maximum(wider.problem),
-    }
+    terms = {f"source_shift_{code}": code for code in shifted}
+    wider = _with_terms(model, {term: (codes == code) * 1.0 for term, code in terms.items()}).problem
+    try:
+        theta = maximum_likelihood(wider).theta
+        highest = Maximum(float(wider.compact.loglik(theta)), len(wider.free))
+        ratios = _ratios(wider.life, theta, {term: names[code] for term, code in terms.items()}, names[reference])
+    except NoMaximum:  # as when a source has no failure, and the likelihood only levels off
+        highest, ratios = maximum(wider), []
+    models = {"one life": Maximum(likelihood_fit(fit).loglik, len(problem.free)), "a life for each source": highest}
     # With lots it is they, and not the failures, that a difference between sources is judged against.
     size, locations = (problem.life.lots, 1) if problem.life.lots else (problem.evidence, len(problem.free) - 1)
     mean = overfit(size, locations + len(shifted)) - overfit(size, locations)
-    ratios = _ratios(wider, {term: names[code] for term, code in zip(columns, shifted, strict=True)}, names[reference])
     result = ratio_result("One life against a life for each source", fit, models, ratios, mean)
     return replace(result, advice=" ".join([*ratios, _WHAT_TO_DO]))
 
 
 def _separable(model: Model, source: Array, others: list[int]) -> list[int]:
-    """Those of the `others` whose difference from the rest is not already that of a term.
-
-    A fleet counts as one condition. The spread within it would tell the two apart only in name.
-    """
-    problem, seen = model.problem, model.problem.seen
+    """Those of the `others` whose difference from the rest is not already that of a term."""
+    problem, seen = replace(model.problem, schedule=model.problem.schedule.at_mean_terms), model.problem.seen
     segment = problem.schedule.segment_at(seen.path, seen.typical)
     rows = distinct_rows([segment, source], len(seen))[1]
     is_free = np.isin(problem.life.indices(0, "intercept", "coef"), problem.free)
@@ -86,15 +87,11 @@ def _with_terms(model: Model, columns: dict[str, Array]) -> Model:
     )
 
 
-def _ratios(wider: Model, sources: dict[str, str], reference: str) -> list[str]:
+def _ratios(life: Life, theta: Array, sources: dict[str, str], reference: str) -> list[str]:
     """How long the units of each source live beside the reference's, where that is one number."""
-    life = wider.problem.life
     if life.axis is not LOG or not life.scales_time or not set(sources) <= set(life.names):
         return []
-    try:
-        coefficients = life.natural(wider.mle().estimate.theta)
-    except FitError:  # as when a source has no failure
-        return []
+    coefficients = life.natural(theta)
     each = (
         f"units of {name!r} live {rounded(np.exp(coefficients[life.index(term)]), digits=2)} times as long"
         for term, name in sources.items()

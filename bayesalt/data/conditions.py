@@ -179,7 +179,7 @@ def predicted_conditions(test: StressTest) -> Conditions:
 
 
 def _read(test: StressTest, at: At, shared: Sequence[Variable]) -> Conditions:
-    shares, at = split(at)
+    shares, at = split(named_shares.spelled_out(at, test.profiles))
     source = Source(table_of(at), "conditions")
     if not len(source):
         raise DataError("at= holds no condition.", "Give at least one.")
@@ -234,7 +234,8 @@ def _from_shares(test: StressTest, shares: Shares, beside: Source, shared: Seque
         *unused_warnings(test, in_shares, unused, is_profile=True),
         *unused_warnings(test, beside, not_stresses, is_profile=False),
     ]
-    labels = pd.DataFrame({shares.kind: shares.kind}, beside.table.index).join(beside.table.drop(columns=not_stresses))
+    labels = pd.DataFrame({shares.kind: shares.name or shares.kind}, beside.table.index)
+    labels = labels.join(beside.table.drop(columns=not_stresses))
     blended = Conditions(labels, np.arange(len(beside)), paths, schedule, test, warnings, where.lots)
     if shares.kind != "fleet":
         return blended

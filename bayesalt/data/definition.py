@@ -39,7 +39,7 @@ _NOT_LOCATION_SCALE = "family={!r}, which is not location-scale with a sigma,"
 _BOUNDED = "family={!r}, which bounds life from below,"
 _NOT_LOG = "family={!r}, in which no life is endless,"
 _CONSTANT = "a constant to estimate in the formula (boxcox, fatigue_limit or unknowns=)"
-_BLEND = "a mission or a fleet in profiles="
+_BLEND = "profiles= with a mission or a fleet"
 _CLASHES = (  # every pair that makes no model, and what to use instead
     ("sigma=", _NO_SIGMA, "Use a family such as 'weibull'."),
     ("acceleration='hazard'", "profiles=", "Use exposure='tampered', under which stress acts on the hazard."),

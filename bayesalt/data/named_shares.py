@@ -104,7 +104,7 @@ def read_named_shares(source: Source, variables: Sequence[Variable], time_unit: 
         table = source.table[codes == code].reset_index(drop=True)
         kind, header = table[_KIND].iloc[0], table[_HEADER].iloc[0]
         table = table.drop(columns=["profile", _KIND, _HEADER]).rename(columns={_SHARE: header})
-        shares = Shares(kind, table, header, table[header].to_numpy())
+        shares = Shares(kind, table, header, table[header].to_numpy(), name)
         shares.require_unit_of_life(time_unit)
         working, idle = without_idle(variables, shares)
         given, stress = Source(working.table, f"{kind} {name!r}"), np.full(idle.shape, np.nan)
@@ -112,12 +112,20 @@ def read_named_shares(source: Source, variables: Sequence[Variable], time_unit: 
             variable, column = variables[k], variables[k].column_in(given)
             stress[:, k] = variable.read(given, column, given.everywhere)
             variable.require_in_domain(stress[:, k], given, column, given.everywhere)
-        # The first row stands for the whole where a search begins, so it is the commonest that is no rest.
-        order = np.lexsort([-shares.share, idle.any(axis=1)])
-        every.append(replace(shares, table=table.iloc[order], share=shares.share[order]))
-        stresses.append(stress[order])
-        idles.append(idle[order])
+        every.append(replace(shares, table=table.dropna(axis=1, how="all")))
+        stresses.append(stress)
+        idles.append(idle)
     return NamedShares(tuple(names), (), tuple(stresses), supplies, shares=tuple(every), idle=tuple(idles))
+
+
+def spelled_out(at: Any, profiles: Profiles | None) -> Any:
+    """A dict of conditions, with the mission or the fleet itself in place of its name."""
+    if not (isinstance(profiles, NamedShares) and isinstance(at, Mapping) and isinstance(at.get("profile"), str)):
+        return at
+    named = [shares for shares in profiles.shares if cells.folded(shares.name) == cells.folded(at["profile"])]
+    if not named or split(at)[0] is not None:  # to be refused, as any other profile would be
+        return at
+    return {named[0].kind: named[0]} | {name: value for name, value in at.items() if name != "profile"}
 
 
 def without_idle(variables: Sequence[Variable], shares: Shares) -> tuple[Shares, Array]:
@@ -201,14 +209,16 @@ def with_shares(paths: Paths) -> Paths:
     profiles = paths.profiles
     if not isinstance(profiles, NamedShares) or not len(used := np.unique(paths.profile[paths.profile >= 0])):
         return paths
-    totals = {k: np.cumsum(profiles.shares[k].share).round(_DIGITS)[:-1] for k in used}
-    starts = np.unique(np.concatenate([[0.0], *totals.values()]))
+    # The first row stands for the whole where a search begins, so it is the commonest that is no rest.
+    order = {k: np.lexsort([-profiles.shares[k].share, profiles.idle[k].any(axis=1)]) for k in used}
+    totals = {k: np.cumsum(profiles.shares[k].share[order[k]]).round(_DIGITS)[:-1] for k in used}
+    starts = np.setdiff1d(np.concatenate([[0.0], *totals.values()]), 1.0)
     require_within("conditions in a mission or fleet", len(starts), "Group them into bins.")
     require_within("predictions in one table", len(paths) * len(starts), "Round the stresses, or use fewer conditions.")
     stress = np.repeat(paths.constant[:, None], len(starts), axis=1)
     idle, kind = np.zeros(stress.shape, dtype=bool), np.full(len(paths), "", dtype=object)
     for k, total in totals.items():
-        row, followers = np.searchsorted(total, starts, side="right"), paths.profile == k
+        row, followers = order[k][np.searchsorted(total, starts, side="right")], paths.profile == k
         stress[followers] = np.where(profiles.supplies, profiles.stresses[k][row], stress[followers])
         idle[followers], kind[followers] = profiles.idle[k][row], profiles.shares[k].kind
     members = np.arange(len(paths) * len(starts)).reshape(len(paths), -1)

@@ -37,6 +37,7 @@ class Shares:
     table: pd.DataFrame
     column: Any
     share: Array
+    name: str = ""  # among a model's profiles
 
     def __str__(self) -> str:
         return f"the {self.kind}"

@@ -232,12 +232,16 @@ class StressTest(ABC):
 
     @property
     def stresses_at_end(self) -> Array:
-        """For each row of `outcomes`, the stresses under which its units failed or left."""
+        """For each row of `outcomes`, the stresses under which its units failed or left; NaN for one not recorded."""
         path, time, _ = self.problem.watched
         return self._stresses_at(path, time)
 
     def _stresses_at(self, path: Array, time: Array) -> Array:
-        return self.paths.stresses_at(self.problem.schedule.segment_at(path, time), time)
+        stresses = self.paths.stresses_at(self.problem.schedule.segment_at(path, time), time)
+        if self.paths.blend is None:
+            return stresses
+        differs = np.ptp(self.paths.middle.reshape(len(self.paths), self.paths.width, -1), axis=1) > 0
+        return np.where(differs[path], np.nan, stresses)
 
     @property
     def last_watched(self) -> Array:
@@ -283,7 +287,7 @@ def _census(test: StressTest, stresses: Sequence[str]) -> pd.Series:
     (columns, count), position = test.outcomes, {variable.name: k for k, variable in enumerate(test.variables)}
     if stresses:
         columns += list(test.stresses_at_end[:, [position[name] for name in stresses]].T)
-    return pd.Series(count).groupby([np.asarray(column, dtype=float) for column in columns]).sum()
+    return pd.Series(count).groupby([np.asarray(column, dtype=float) for column in columns], dropna=False).sum()
 
 
 def _differ(first: StressTest, second: StressTest, stresses: Sequence[str] = ()) -> bool:

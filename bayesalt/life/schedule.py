@@ -200,9 +200,9 @@ class Schedule:
         if (width := self.periods.max() + 1) >= self.width:
             return replace(self)  # not itself, which would keep long arrays alive until a collection of cycles
         index = (np.arange(self.paths)[:, None] * self.width + np.arange(width)).ravel()
-        return replace(self._held(index), end=self.end[:, :width], stress=pick(self.stress, index))
+        return replace(self.held(index), end=self.end[:, :width], stress=pick(self.stress, index))
 
-    def _held(self, segments: Array) -> "Schedule":
+    def held(self, segments: Array) -> "Schedule":
         """A path of constant stress for each of these segments."""
         terms = tuple(mode_terms.select(segments) for mode_terms in self.terms)
         return Schedule(self.axis, terms, pick(self.lot, segments), evaluate=self.evaluate)
@@ -210,15 +210,29 @@ class Schedule:
     @property
     def at_first_stress(self) -> "Schedule":
         """Each path held for ever at the stress of its first segment."""
-        is_constant = self.end is None and self.blend is None
-        return self if is_constant else self._held(np.arange(self.paths) * self.width)
+        return self if self.end is None else self.held(np.arange(self.paths) * self.width)
+
+    @property
+    def at_mean_terms(self) -> "Schedule":
+        """Each blend as one stress, at the mean of its terms. That shows how paths differ, but is no true life."""
+        if (blend := self.blend) is None:
+            return self
+
+        def mean(part: Array | None) -> Array | None:
+            if part is None:
+                return None
+            rows = part.reshape(self.paths, self.width, *part.shape[1:])
+            return rows[:, 0] + np.average(rows - rows[:, :1], axis=1, weights=blend.share)  # exact for one stress
+
+        terms = tuple(Terms(*map(mean, mode_terms)) for mode_terms in self.terms)
+        return Schedule(self.axis, terms, pick(self.lot, slice(None, None, self.width)))
 
     def select(self, paths: Array) -> "Schedule":
         if np.array_equal(paths, np.arange(self.paths)):
             return self
         index = self.rows_of(paths)
         return replace(
-            self._held(index),
+            self.held(index),
             end=pick(self.end, paths),
             stress=pick(self.stress, index),
             blend=self.blend and self.blend._replace(in_mission=pick(self.blend.in_mission, index)),

@@ -18,6 +18,7 @@ from bayesalt.base.errors import DataError, require_whole
 from bayesalt.checks.residuals import fitted_window
 from bayesalt.data.conditions import At, bound
 from bayesalt.data.lifetest import LifeTest
+from bayesalt.data.named_shares import PathsOfShares
 from bayesalt.data.paths import Paths
 from bayesalt.data.use import Use
 from bayesalt.life import backend
@@ -181,22 +182,26 @@ def _tested_at(test: LifeTest, at: Use) -> Observations:
     """The rows that were tested under exactly this one condition, and in its lot if it names one."""
     where, paths, seen = bound(at, test), test.paths, test.problem.seen
     path, same = where.path[0], np.zeros(len(paths), dtype=bool)
-    if where.schedule.blend is None:  # no unit is tested under a mission, or is like a whole fleet
-        wanted = _history(where.paths, path)
-        near = np.isclose(paths.middle[:: paths.width], where.paths.middle[path * where.paths.width], 1e-9, 0)
-        for candidate in np.flatnonzero(near.all(axis=1)).tolist():
-            history = _history(paths, candidate)
-            same[candidate] = history.shape == wanted.shape and np.allclose(history, wanted, 1e-9, 0)
+    lowest, wanted = (np.minimum.reduceat(p.middle, np.arange(len(p)) * p.width) for p in (paths, where.paths))
+    its_history = _history(where.paths, path)
+    for candidate in np.flatnonzero(np.isclose(lowest, wanted[path], 1e-9, 0).all(axis=1)).tolist():
+        history = _history(paths, candidate)
+        same[candidate] = history.shape == its_history.shape and np.allclose(history, its_history, 1e-9, 0)
     if (lot := where.paths.named_lot(path)) is not None and lot < len(where.lots):
         same &= paths.lot == lot
     return seen.select(np.flatnonzero(same[seen.path]))
 
 
 def _history(paths: Paths, path: int) -> Array:
-    """The ends and the stresses of a path's segments. Profiles are told apart by these, since names may be reused."""
+    """The stresses of a path's segments, with their ends or shares. These tell profiles apart, as names may not."""
     end, stresses = paths.segments
     segments = np.arange(path * paths.width, (path + 1) * paths.width)
     segments = segments[paths.real[segments]]
+    if isinstance(paths, PathsOfShares):
+        rows, position = np.unique(stresses[segments], axis=0, return_inverse=True)
+        if len(rows) > 1:
+            return np.concatenate([[paths.kind[path] == "fleet"], np.bincount(position, paths.share), rows.ravel()])
+        segments = segments[:1]
     return np.append(np.inf if end is None else end.ravel()[segments], stresses[segments])
 
 

@@ -23,6 +23,8 @@ _DODGE = 4  # points between the marks of cells that share a stress, so that non
 def observations(model: Model | Fitted, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The times as observed against one stress, in a colour for each setting of the others. Open marks are censored.
 
+    Units of a mission or a fleet have no one stress, and are left out.
+
     Parameters
     ----------
     model
@@ -39,6 +41,9 @@ def observations(model: Model | Fitted, factor: str | None = None, *, ax: Axes |
     regression, paths, seen = model.regression, model.test.paths, model.problem.seen
     ax, k = style.axes(ax), position(regression.stresses, factor)
     stresses, variable = model.test.stresses_at_end, paths.variables[k]
+    if not (is_recorded := np.isfinite(stresses).all(axis=1)).any():
+        raise DataError("Every unit is of a mission or a fleet, so none has a stress of its own.", "Use ba.plot.cdf.")
+    stresses, seen = stresses[is_recorded], seen.select(is_recorded)
     settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
     style.units(ax, stresses[:, k], seen.typical, seen.kind, zorder=2, count=seen.count)
     if 1 < len(settings) <= len(style.COLORS):
@@ -87,7 +92,7 @@ def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> 
     model = life_model_of(fit, "ba.plot.profiles")
     paths, problem, k = model.test.paths, model.problem, position(fit.stresses, factor)
     if paths.profiles is None or problem.schedule.end is None:
-        raise DataError("The stress of this test is constant. Give profiles= to Model.")
+        raise DataError("The stress of this test is constant. Give profiles= to Model, with steps or ramps.")
     k = paths.profiles.supplies.index(True) if factor is None else k
     if not paths.profiles.supplies[k]:
         raise DataError(f"The profiles do not change {factor!r}. Use ba.plot.observations for that stress.")

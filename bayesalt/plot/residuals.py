@@ -47,7 +47,8 @@ def _table(fit: Fit, kind: str) -> pd.DataFrame:
 
 def _limits_of_fitted(ax: Axes, fit: Fit, test: LifeTest, level: float) -> None:
     """A bar for the limits of the fitted life at each tested condition."""
-    tested = rows_as_conditions(test, test.source, np.isin(np.arange(len(test.source)), test.row), None, None)
+    rows = np.isin(np.arange(len(test.source)), test.row)
+    tested = rows_as_conditions(test, test.source, rows, test.roles.get("profile"), test.profiles)
     paths = np.unique(tested.path)[style.thinned(len(tested.paths), _MOST_BARS)]
     some = replace(tested, labels=pd.DataFrame(index=paths), path=paths)
     life, lower, upper = fit.measure(FITTED, None, some, level=level)[["estimate", "lower", "upper"]].to_numpy().T

@@ -310,9 +310,9 @@ def _notes(parts: Sequence[_Part], own: Sequence[pd.DataFrame], unit: str) -> li
     notes, last = [], 0
     every = dict.fromkeys(column for table in own for column in table.columns)
     for part, table in zip(parts, own, strict=True):
-        attrs, rows, last = part.table.attrs, f"{last + 1} to {last + len(part)}", last + len(part)
-        file = f", from {attrs['file']} (SHA-256 {attrs['sha256']})" if "sha256" in attrs else ""
-        sentences = [f"Rows {rows} are {part.name!r}{file}, read from {listed(map(repr, part.used))}."]
+        rows, last = f"{last + 1} to {last + len(part)}", last + len(part)
+        columns = "" if "layout" in part.table.attrs else f", as its columns {listed(map(repr, part.used))} tell"
+        sentences = [f"Rows {rows} are {part.name!r}{columns}."]
         if unit and not part.time_unit:
             sentences.append(f"Its times state no unit, and are taken to be in {unit}.")
         elif time_factor(part.time_unit, unit, part.title) != 1:
@@ -327,7 +327,8 @@ def _notes(parts: Sequence[_Part], own: Sequence[pd.DataFrame], unit: str) -> li
 
 def _carried(parts: Sequence[_Part], unit: str) -> dict[str, Any]:
     """What the tables' files and layouts recorded, and a model or a forecast still needs."""
-    attrs: dict[str, Any] = {}
+    files = [part.table.attrs for part in parts if "sha256" in part.table.attrs]
+    attrs: dict[str, Any] = {key: listed(file[key] for file in files) for key in ("file", "sha256") if files}
     warranties = set()
     for part in parts:
         recorded = part.table.attrs

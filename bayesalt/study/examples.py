@@ -20,6 +20,7 @@ EXAMPLES = {
     "suppliers": "the ratio of two suppliers' B10 lives (Arrhenius)",
     "warranty": "a forecast of returns, from a Nevada chart",
     "product": "one FIT figure and one verdict, from four mechanisms' tests",
+    "lab-and-field": "a laboratory test and a fleet's returns, in one fit",
     "led": "degradation: life from fading light, though no LED failed",
     "adhesive": "degradation: a destructive test, with readings below a limit",
 }

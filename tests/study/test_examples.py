@@ -25,6 +25,7 @@ EXPECTED = {
     "fatigue": ("Basquin's law", r"A B10 life of 2,000,000 cycles allows Stress of at most 3\S+ MPa", {"limit": 280}),
     "suppliers": ("Arrhenius law", r"At T = 55 °C, the B10 life with Supplier B is 0\.", {"arrhenius(T)": 0.6}),
     "warranty": ("Weibull life", r"Of the [\d,]+ units .* within the next 12 months", {"shape": 1.4}),
+    "lab-and-field": ("Arrhenius law", r"Across the fleet, 10% of the units", {"arrhenius(T)": 0.65, "shape": 1.6}),
     "led": ("Arrhenius law", r"At T = 55 °C, 10% of the units", {"arrhenius(T)": 0.45, "rate_sigma": 0.25}),
     "adhesive": ("Arrhenius law", r"At T = 40 °C, 10% of the units", {"arrhenius(T)": 1.1, "start": 24, "sigma": 0.1}),
 }
@@ -51,7 +52,8 @@ def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_p
     if name != "suppliers":  # fitting the rival laws would take most of the time
         monkeypatch.setattr("bayesalt.reporting.topics.rivals.rival_fits", lambda *_: [])
     assert invoke(name) == f"Now run: bayesalt run {name}/{name}.toml\n"
-    assert (tmp_path / name / f"{name}.csv").read_text(encoding="utf-8-sig") == SCRIPT["sheet"](name)
+    sheets = {file.name: file.read_text(encoding="utf-8-sig") for file in (tmp_path / name).glob("*.csv")}
+    assert sheets == SCRIPT["sheets"](name)
     study = tmp_path / name / f"{name}.toml"
     keys = re.sub(r"(?m)^methods = .*$", "", study.read_text(encoding="utf-8"))
     if name in ("electromigration", "oxide", "suppliers"):  # their many limits are slow, and are not what is tested

@@ -1,6 +1,7 @@
 """Why a likelihood has no maximum, in the user's terms."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import singledispatch
 from itertools import compress
 from typing import Any
@@ -78,7 +79,12 @@ def _dependent_columns(x: Array, size: Array, names: list[str]) -> Notice | None
 
 
 def aliasing(problem: Problem, settled: Collection[int] = ()) -> Notice | None:
-    """Name the terms that the stresses reached cannot separate, leaving aside those fixed or `settled` by a prior."""
+    """Name the terms that the stresses reached cannot separate, leaving aside those fixed or `settled` by a prior.
+
+    A mission or a fleet counts as one stress. The spread within a fleet does shape its life, but far too faintly.
+    """
+    if problem.schedule.blend is not None:
+        problem = replace(problem, schedule=problem.schedule.at_mean_terms)
     life, rows, reached = problem.life, len(problem.watched.path), np.flatnonzero(problem.reached)
     if life.rule.levels_off:  # a level that no unit reached is a level without failures, and has that message
         reached = np.arange(len(problem.reached))

@@ -1,5 +1,6 @@
 """Where a search begins, in which directions it steps, and how far it may go."""
 
+from dataclasses import replace
 from functools import singledispatch
 from typing import NamedTuple
 
@@ -183,7 +184,7 @@ def starts(problem: LifeProblem) -> list[Array]:
     """Points from which to climb: one where the likelihood has a single peak, several where it may not."""
     with backend.quiet():
         first, *others = (_from_base(problem, base) for base in constants.starting_thetas(problem))
-    from_first = first + _tilted(problem, first[0])
+    from_first = first + _tilted(problem, first[0]) + _at_harshest(problem, first[0])
     # Other values of a constant are tried once each, and only where its terms have a value.
     return from_first + [points[0] for points in others if np.isfinite(problem.conditional_loglik(points[0]))]
 
@@ -208,6 +209,20 @@ def _from_base(problem: LifeProblem, base: Array) -> list[Array]:
             theta[life.blocks[name]] = value
         points.append(support.inside(problem, problem.with_fixed_values(theta)))
     return points
+
+
+def _at_harshest(problem: LifeProblem, start: Array) -> list[Array]:
+    """A fleet's failures may be put down to any of its conditions, and each may make a peak.
+
+    The other starts take the commonest. These take the harshest, where the first failures usually are.
+    """
+    schedule = problem.schedule
+    if not schedule.is_fleet:
+        return []
+    with backend.quiet():
+        lives = problem.lives(start).by_condition.median(np.arange(schedule.paths * schedule.width))
+        harshest = np.arange(schedule.paths) * schedule.width + backend.fold(lives, schedule.width).argmin(axis=-1)
+        return _from_base(replace(problem, schedule=schedule.held(harshest)), start)
 
 
 def _tilted(problem: LifeProblem, start: Array) -> list[Array]:

@@ -11,6 +11,8 @@ from bayesalt.api.model import Model
 from bayesalt.base.messages import Notice, counted
 from bayesalt.checks.result import MOST_CELLS
 from bayesalt.data import words
+from bayesalt.data.named_shares import NamedShares
+from bayesalt.data.shares import Shares
 from bayesalt.reporting.document import FIT, MOST_ROWS, PICTURES, TEST, Page, Section
 from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.subject import LEAST_POINTS
@@ -26,6 +28,10 @@ _RESIDUAL_HEADINGS = {
     "fitted": "Fitted life",
     "standardized": "Standardized residual",
     "cox_snell": "Fitted share failed by then",
+}
+_SHARES = {
+    "fleet": "Each of its units is at one of these conditions, and the fit allows for not knowing which.",
+    "mission": "Each of its units spends these shares of its life at these conditions.",
 }
 _MOST_UNUSUAL = 15  # one unit in twenty is unusual by chance, so a longer list is that of a large test
 
@@ -99,6 +105,8 @@ class FailureTimes(Topic):
             self._write_cells(section)
         else:
             section.skip("table of stress cells", f"The test has over {MOST_ROWS} of them.")
+        for shares in test.profiles.shares if isinstance(test.profiles, NamedShares) else ():
+            self._write_shares(section, shares)
         if test.profiles and test.paths.varies:
             for variable in compress(test.variables, test.profiles.supplies):
                 caption = f"The profiles of {variable.name}, with each unit where it failed or left the test."
@@ -106,6 +114,8 @@ class FailureTimes(Topic):
         elif test.variables and test.paths.cell.max() > 0 and self.subject.has_points:
             most_varied = max(range(len(test.variables)), key=lambda k: len(np.unique(test.paths.constant[:, k])))
             caption = "Life against stress, as observed. Open marks are censored units."
+            if test.paths.blend is not None:
+                caption += " Units of a mission or a fleet are not shown."
             if model.problem.seen.count.max() > 1:
                 caption += " A larger mark stands for more units."
             section.figure(caption, plot.observations, model, test.variables[most_varied].name)
@@ -119,6 +129,16 @@ class FailureTimes(Topic):
         if self.model.problem.seen.interval.any():
             caption += " A failure in an interval counts to the middle of it."
         section.table(caption, ["Cell", "Units", "Failures", "Suspensions", words.unit_time(self.question.unit)], rows)
+
+    def _write_shares(self, section: Section, shares: Shares) -> None:
+        stresses = [variable for variable in self.model.test.variables if shares.gives(variable)]
+        values = {variable.name: shares.table[variable.column_in(shares.stresses)].tolist() for variable in stresses}
+        rows = [
+            [self.subject.name({name: column[row] for name, column in values.items()}), f"{100 * share:.4g}%"]
+            for row, share in enumerate(shares.share)
+        ]
+        caption = f"Profile {shares.name} is a {shares.kind}. {_SHARES[shares.kind]} The shares are taken as known."
+        section.table(caption, ["Condition", "Share"], rows)
 
     def _write_pictures(self, section: Section) -> None:
         from bayesalt import plot

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesalt.data import words
-from bayesalt.data.named_shares import PathsOfShares
+from bayesalt.data.blending import BlendedPaths
 from bayesalt.data.shares import split
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
@@ -63,10 +63,9 @@ class Shares(Topic):
 
     def write(self, page: Page) -> None:
         subject, where = self.subject, self.subject.where
-        if where is None or not isinstance(where.paths, PathsOfShares) or np.ptp(where.paths.profile):
+        if where is None or not isinstance(where.paths, BlendedPaths) or self.contributions is None:
             return
-        kind, result = where.paths.kind[0], self.contributions
-        assert result is not None
+        shares, result = where.paths.shares, self.contributions
         heading = f"Share of the {result.what}"
         if result.depends_on_time and (time := max(subject.mission, default=0.0)):
             heading += f" by {words.duration(time, self.question.unit)}"
@@ -74,9 +73,9 @@ class Shares(Topic):
             heading += f" by the {words.life_name(subject.shown_p)} life"
         each = zip(subject.blended_conditions(self._condition), result.shares, result.parts, strict=True)
         rows = [[subject.name(condition), f"{100 * share:.4g}%", _percent(part)] for condition, share, part in each]
-        whole = words.what_life_counts(self.question.unit) if kind == "mission" else "units"
-        meaning = _MEANINGS[kind].format(whole)
-        caption = f"The {kind}. {meaning} The last column is an estimate, by the {subject.main.label}."
+        whole = words.what_life_counts(self.question.unit) if shares.kind == "mission" else "units"
+        meaning = _MEANINGS[shares.kind].format(whole)
+        caption = f"The {shares.kind}. {meaning} The last column is an estimate, by the {subject.main.label}."
         page[IN_USE].continue_under(HEADING)
         page[IN_USE].table(caption, ["Condition", f"Share of the {whole}", heading], rows)
 
