@@ -18,6 +18,7 @@ from tests.support import ROOT, value
 
 PAGE = ROOT / "docs" / "combinations.md"
 STEPS = {"start": [0, 25], "end": [25, np.inf], "x": [1, 2]}
+HALVES = {"x": [1, 2], "percent": [50, 50]}
 FEATURES = {
     "intervals": {"inspected": True},
     "late entry": {"late": True},
@@ -26,6 +27,8 @@ FEATURES = {
     "tampered": {"profiles": STEPS, "exposure": "tampered"},
     "chss": {"profiles": STEPS, "exposure": "chss"},
     "ramps": {"ramp": True},
+    "fleet": {"profiles": {"A": ba.fleet(HALVES)}, "exposure": "cumulative"},
+    "mission": {"profiles": {"A": ba.mission(HALVES)}, "exposure": "cumulative"},
     "hazard": {"acceleration": "hazard"},
     "sigma=": {"sigma": "~ x"},
     "lots": {"groups": "lot"},
@@ -60,8 +63,14 @@ def model_with(first, second):
     if "mixture" in options:
         life = life.where(np.arange(units) % 10 > 0, life / 5)
     if options.pop("ramp", False):
-        options["profiles"] = STEPS | {"end": [25, 400], "x_end": [1.3, None]}
-    if "profiles" in options:
+        ramp = STEPS | {"end": [25, 400], "x_end": [1.3, None]}
+        options["profiles"] = options["profiles"] | {"B": ramp} if "A" in options.get("profiles", ()) else ramp
+    if "A" in options.get("profiles", ()):
+        unrecorded = (data["x"] < 3) & (rng.random(units) < 0.3)
+        if "mission" in (first, second):
+            life = life.where(~unrecorded, life * np.exp((data["x"] - 1) * 0.5) / np.mean(np.exp([0, 0.5])))
+        data = data.assign(x=data["x"].mask(unrecorded), profile=np.where(unrecorded, "A", None))
+    elif "profiles" in options:
         stepped = (data["x"] == 1) & (rng.random(units) < 0.6)
         life, data["profile"] = (
             life.where(~stepped | (life < 25), 25 + (life - 25) * np.exp(-0.5)),
@@ -121,7 +130,9 @@ def answers(pair, fit):
 def marked(pair):
     """A mixture climbs from many starts, and each step of these is an integral or a special function."""
     is_slow = "mixture" in pair and not {"ramps", "lots", "gamma", "cumulative", "intervals"}.isdisjoint(pair)
-    is_slow |= not {"boxcox", "size="}.isdisjoint(pair)  # these have their own tests in the default run
+    is_slow |= not {"boxcox", "size=", "fleet", "mission"}.isdisjoint(
+        pair
+    )  # these have their own tests in the default run
     return pytest.param(pair, marks=[pytest.mark.slow] * is_slow)
 
 

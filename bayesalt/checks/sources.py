@@ -6,10 +6,10 @@ The model is set against one in which each source has its own factor on life, by
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
-from bayesalt.base.messages import listed
 from bayesalt.base.tables import rounded
 from bayesalt.checks.ratios import Maximum, independent_columns, maximum, overfit, ratio_result
 from bayesalt.checks.result import CannotJudge, Result, likelihood_fit
@@ -18,6 +18,7 @@ from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.estimation.searches.starts import design
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.links import LOG
 from bayesalt.life.structure import Life
 
@@ -52,9 +53,9 @@ def source_test(fit: Fit, model: Model) -> Result:
     terms = {f"source_shift_{code}": code for code in shifted}
     wider = _with_terms(model, {term: (codes == code) * 1.0 for term, code in terms.items()}).problem
     try:
-        theta = maximum_likelihood(wider).theta
-        highest = Maximum(float(wider.compact.loglik(theta)), len(wider.free))
-        ratios = _ratios(wider.life, theta, {term: names[code] for term, code in terms.items()}, names[reference])
+        estimate = maximum_likelihood(wider)
+        highest = Maximum(float(wider.compact.loglik(estimate.theta)), len(wider.free))
+        ratios = _ratios(wider.life, estimate, {term: names[code] for term, code in terms.items()}, names[reference])
     except NoMaximum:  # as when a source has no failure, and the likelihood only levels off
         highest, ratios = maximum(wider), []
     models = {"one life": Maximum(likelihood_fit(fit).loglik, len(problem.free)), "a life for each source": highest}
@@ -87,13 +88,19 @@ def _with_terms(model: Model, columns: dict[str, Array]) -> Model:
     )
 
 
-def _ratios(life: Life, theta: Array, sources: dict[str, str], reference: str) -> list[str]:
-    """How long the units of each source live beside the reference's, where that is one number."""
-    if life.axis is not LOG or not life.scales_time or not set(sources) <= set(life.names):
+def _ratios(life: Life, estimate: Estimate, sources: dict[str, str], reference: str) -> list[str]:
+    """How long the units of each source live beside the reference's, where that is one number.
+
+    Its limits, which are Wald's, show how large a difference the test could have missed.
+    """
+    if life.axis is not LOG or not life.scales_time or estimate.root is None or not set(sources) <= set(life.names):
         return []
-    coefficients = life.natural(theta)
-    each = (
-        f"units of {name!r} live {rounded(np.exp(coefficients[life.index(term)]), digits=2)} times as long"
-        for term, name in sources.items()
-    )
-    return [f"By the best estimate, {listed(each)} as {reference!r} predicts for their conditions."]
+    sentences = []
+    for term, name in sources.items():
+        shift, se = estimate.theta[life.index(term)], np.linalg.norm(estimate.root[life.index(term)])
+        low, ratio, high = (rounded(np.exp(shift + se * special.ndtri(p)), digits=2) for p in (0.025, 0.5, 0.975))
+        sentences.append(
+            f"The units of {name!r} live {ratio} times as long as {reference!r} predicts for their conditions "
+            f"(95% limits {low} to {high})."
+        )
+    return sentences

@@ -47,6 +47,7 @@ _MAY_BE = (
     (vocabulary.START, "hold the age at which observation began", "entry"),
     (vocabulary.TRUNCATION, "hold the age by which a unit had to fail to be in the table", "truncation"),
 )
+_CROWD = 10  # times the median; serial numbers reach twice theirs, and the levels of a stress seldom more
 _DIGITS = 9  # that a converted temperature keeps, so that 358.15 K and 85 °C are one level
 
 
@@ -151,8 +152,11 @@ class _Part(Sheet):
 
     def _require_no_other_role(self) -> None:
         for column, (pattern, meaning, role) in product(self.others(self.used), _MAY_BE):
-            is_open = role not in self.roles and unit_in(column) not in ("Hz", "kHz")
-            if is_open and pattern.fullmatch(in_words(column)) and (self.parsed(column, cells.number)[0] > 1).any():
+            if role in self.roles or unit_in(column) in ("Hz", "kHz"):
+                continue
+            values = self.parsed(column, cells.number)[0]
+            is_suspect = pattern.fullmatch(in_words(column)) or (role == "count" and _are_like_counts(column, values))
+            if is_suspect and (values > 1).any():
                 raise DataError(
                     f"Column {column!r} of {self.title} may {meaning}, or may only describe the rows.",
                     f"If it does, name it {role!r}; if not, drop it. A log of readouts needs ba.reshape.readouts.",
@@ -260,6 +264,14 @@ class _Part(Sheet):
         self.notes.append("Nothing marks a survivor, so every unit is taken to have failed.")
 
 
+def _are_like_counts(column: Any, values: Array) -> bool:
+    """Whole numbers with no unit, of which a few are far the largest, as the rows of survivors are."""
+    labels = vocabulary.STRESS, vocabulary.GROUP, vocabulary.MODE, vocabulary.UNIT_NAME
+    if split_unit(column)[1] or any(words.search(in_words(column)) for words in labels):
+        return False
+    return bool(((values >= 1) & (values == np.floor(values))).all() and values.max() > _CROWD * np.median(values))
+
+
 def _common_unit(parts: Sequence[_Part], given: str | None) -> str:
     """The unit of the result. Every table's own must convert to it."""
     stated = [part for part in parts if part.time_unit]
@@ -298,7 +310,7 @@ def _in_unit_of(source: Source, column: Any, common: Any, other: str) -> Array |
         zero, one = TO_KELVIN[theirs](np.array([0.0, 1.0]))
         return ((TO_KELVIN[ours](source.numbers(column)) - zero) / (one - zero)).round(_DIGITS)
     if ours or theirs:  # a temperature that states no scale is in °C
-        require_one_unit([(there, theirs or "C"), (here, ours or "C")])
+        require_one_unit([(there, theirs or unit_in(common) or "C"), (here, ours or unit_in(column) or "C")])
     else:
         units = (split_unit(header)[1] for header in (common, column))
         require_one_unit(zip((there, here), (standard_name(unit) or unit for unit in units), strict=True))

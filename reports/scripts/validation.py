@@ -81,6 +81,7 @@ def kinds(models):
         "failure modes": (of_study(models / "modes.toml"), warm),
         "defective fraction": (of_study(models / "defective.toml"), warm),
         "mixture": (ba.Model(ARRHENIUS, data / "mixture.csv", mixture="separate"), warm),
+        "laboratory and field": (of_study(examples / "lab-and-field" / "lab-and-field.toml"), {"profile": "field"}),
         "degradation, random rates": (of_study(examples / "led" / "led.toml"), {"T": 55}),
         "degradation, destructive": (of_study(examples / "adhesive" / "adhesive.toml"), {"T": 25}),
         "degradation, Wiener process": (wiener(), warm),

@@ -16,6 +16,7 @@ THERMAL = "time ~ arrhenius(temperature)"
 WARM = {"temperature": 85}
 CLIMATES = {"temperature": [45, 85], "voltage": [5, 8], "percent": [70, 30]}
 STEPS = pd.DataFrame({"start": [0, 300], "end": [300, float("inf")], "temperature": [45, 85], "voltage": [5, 8]})
+TESTED = {"temperature": [105, 125, 145], "percent": [40, 30, 30]}
 HUMID = USE | {"humidity": 20}
 
 
@@ -28,6 +29,13 @@ def repairs():
     return Repairs("repairs ~ arrhenius(temperature) + log(humidity)", table, time="time")
 
 
+def with_a_fleet():
+    """The lots' units, of which every third has lost its temperature."""
+    table = ba.read(DATA / "lots.csv").drop(columns="lot")
+    is_lost = table.index % 3 == 0
+    return table.assign(temperature=table["temperature"].mask(is_lost), profile=np.where(is_lost, "field", None))
+
+
 MODELS = {
     "Weibull": lambda: ba.Model(LAW, DATA / "capacitors.csv"),
     "gamma": lambda: ba.Model(LAW, DATA / "capacitors.csv", "gamma"),
@@ -38,6 +46,7 @@ MODELS = {
     ),
     "modes": lambda: ba.Model(THERMAL, DATA / "modes.csv", modes="mode"),
     "defective": lambda: ba.Model(THERMAL, DATA / "defective.csv", defective=True),
+    "laboratory and field": lambda: ba.Model(THERMAL, with_a_fleet(), profiles={"field": ba.fleet(TESTED)}),
     "drift": lambda: simulated(RATE, start=0),
     "drift from random starts": lambda: simulated(BOTH, random=["rate", "start"]),
     "drift to a plateau": lambda: simulated(PLATEAU, **SATURATING),
