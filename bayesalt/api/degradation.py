@@ -2,32 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesalt.api.base_model import BaseModel
 from bayesalt.base.errors import DataError
-from bayesalt.base.messages import Notice, listed, nearest
-from bayesalt.base.parallel import choose_seed
+from bayesalt.base.messages import Notice, listed
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data.definition import Column
-from bayesalt.data.signs import refuse
-from bayesalt.data.signs.stresses import energy_of_kelvin
 from bayesalt.degradation import information, notices, signs  # noqa: F401 - the first registers a prior's factor
 from bayesalt.degradation.definition import DriftDefinition
-from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.shapes import KNOWN_POWERS, path_in_words
 from bayesalt.degradation.table import DriftTest
-from bayesalt.formulas.parsing import name_key
-from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.laws import LAWS
-from bayesalt.life.structure import Life
 from bayesalt.limits.measures import MEDIAN
-from bayesalt.sheets.reading import as_table
+
+if TYPE_CHECKING:
+    from bayesalt.planning.drift_scenario import DriftScenario
 
 
 class Degradation(BaseModel):
@@ -173,6 +168,41 @@ class Degradation(BaseModel):
         ]
 
     @classmethod
+    def scenario(
+        cls, formula: str, plan: Any, parameters: Any, *, readouts: Sequence[float] | None = None, **keywords: Any
+    ) -> "DriftScenario":
+        """A degradation test that has not been run, for `ba.monte_carlo` and the like.
+
+        Parameters
+        ----------
+        formula, **keywords
+            As for `Degradation`. Without `unit`, the test is destructive.
+        plan
+            A table with a row for each reading: its time, its stresses and any unit. With `readouts`, it has a row for
+            each cell instead: its stresses and a `count`.
+        parameters
+            As for `Scenario`: a number or a prior for each row of the model's `summary()`, or a fit. On the log path, a
+            negative `slope` is a falling one.
+        readouts
+            The times at which every unit is read. A destructive test takes `count` specimens of each cell at each.
+
+        Returns
+        -------
+        Scenario
+            Its `simulate` gives readings, and its `model` a `Degradation` of them.
+
+        Examples
+        --------
+        >>> truth = {"Intercept": ba.between(4, 6), "rate_sigma": 0.3, "sigma": 0.1}
+        >>> keywords = {"time": "hours", "unit": "unit", "threshold": 10, "start": 0}
+        >>> len(ba.Degradation.scenario("wear ~ 1", {"count": [5]}, truth, readouts=[250, 500], **keywords).simulate())
+        10
+        """
+        from bayesalt.planning.drift_scenario import DriftScenario  # which imports this module
+
+        return DriftScenario(formula, plan, parameters=parameters, readouts=readouts, **keywords)
+
+    @classmethod
     def simulate(
         cls, formula: str, plan: Any, parameters: Mapping[str, float], seed: int | None = None, **keywords: Any
     ) -> pd.DataFrame:
@@ -180,12 +210,8 @@ class Degradation(BaseModel):
 
         Parameters
         ----------
-        formula, **keywords
-            As for `Degradation`.
-        plan
-            A table with a row for each reading: its time, its stresses and any unit.
-        parameters
-            The true value of each row of the model's `summary()`. On the log path, a negative `slope` is a falling one.
+        formula, plan, parameters, **keywords
+            As for `scenario`.
         seed
             The same seed gives the same readings.
 
@@ -201,42 +227,7 @@ class Degradation(BaseModel):
         >>> ba.Degradation.simulate("wear ~ 1", plan, truth, time="hours", unit="unit", threshold=10, start=0).shape
         (4, 3)
         """
-        if stray := [name for name in keywords if name not in (*DriftDefinition.keyword_names(), "profiles", "priors")]:
-            raise DataError(
-                f"Degradation has no keyword {stray[0]!r}.", nearest(stray[0], DriftDefinition.keyword_names())
-            )
-        given = {name_key(name): value for name, value in parameters.items()}
-        definition = DriftDefinition.from_keywords(keywords | {"formula": formula})
-        definition = replace(definition, direction=definition.direction or _direction(definition, given))
-        profiles = None if keywords.get("profiles") is None else as_table(keywords["profiles"], "profiles")
-        design = DriftDesign(definition, as_table(plan, "plan"), profiles)
-        signs.require_plain_design(design)
-        theta = _theta_of(design.problem.life, parameters)
-        refuse(energy_of_kelvin(design, lambda: theta))
-        return design.as_table(design.problem.simulate(theta, np.random.default_rng(choose_seed(seed))))
-
-
-def _direction(definition: DriftDefinition, parameters: Mapping[str, float]) -> str:
-    """The way from the start to the threshold; on the log path, which has no start, that of the slope."""
-    if definition.path == "log":
-        return "down" if parameters.get("slope", 1.0) < 0 else "up"
-    if (start := parameters.get("start") if definition.start is None else definition.start) is None:
-        raise DataError("A simulation needs the start.", "Give start=, or 'start' in parameters= to estimate it.")
-    return "up" if start < definition.threshold else "down"
-
-
-def _theta_of(life: Life, parameters: Mapping[str, float]) -> Array:
-    given = {name_key(name): value for name, value in parameters.items()}
-    if stray := [name for name in parameters if name_key(name) not in map(name_key, life.names)]:
-        raise DataError(f"parameters= names {stray[0]!r}, which this model lacks.", nearest(stray[0], life.names))
-    if missing := [name for name in life.names if name_key(name) not in given]:
-        raise DataError(f"parameters= gives no value for {listed(map(repr, missing))}.", "Give one for each.")
-    natural = [abs(given["slope"]) if name == "slope" else given[name_key(name)] for name in life.names]
-    theta = life.from_natural(np.array(natural, dtype=float))
-    if np.isnan(theta).any():
-        cause = f"The value of {life.names[np.flatnonzero(np.isnan(theta))[-1]]!r} is outside its range."
-        raise DataError(cause, "A sigma or a power is above 0, and a plateau lies on the threshold's side.")
-    return theta
+        return cls.scenario(formula, plan, parameters, **keywords).simulate(seed)
 
 
 def require_degradation(model: BaseModel, what: str) -> Degradation:

@@ -159,6 +159,15 @@ class DriftProblem(Problem):
         return replace(self, readings=replace(readings, lower=lower, upper=upper, log_slope=log_slope))
 
     @property
+    def as_read(self) -> Self:
+        """The default priors follow the readings' scale, which a design can only guess."""
+        mode, time, value = self.life.mode, self.readings.time, self.readings.typical
+        scale = mode.reading_scale._replace(spread=np.array(value.std() or mode.reading_scale.spread))
+        if not self.drift.known_start:
+            scale = scale._replace(origin=np.array(np.median(value[time == time.min()])))
+        return replace(self, life=replace(self.life, modes=(replace(mode, reading_scale=scale),)))
+
+    @property
     def censoring_note(self) -> str:
         return "Replicates have new units, read at the same times and stresses and within the same limits."
 

@@ -100,6 +100,11 @@ class Problem(ABC):
         """The same design with new outcomes. Lots keep the effects that theta gives them."""
 
     @property
+    def as_read(self) -> Self:
+        """Simulated outcomes as a model of their table would hold them, where theta takes its scale from the data."""
+        return self
+
+    @property
     def censoring_note(self) -> str:
         """How simulated tests are stopped or read, in a sentence."""
         return "Replicates have new units, at the same stresses and times."

@@ -302,7 +302,12 @@ class Life:
 
     def from_natural(self, natural: Array) -> Array:
         """Theta from the parameters as reported, with any random effects at 0."""
-        theta = np.zeros(self.size)
         with backend.quiet():
-            theta[: len(natural)] = [p.link.forward(value) for p, value in zip(self.parameters, natural, strict=True)]
-            return self._recentered(theta, 1.0)
+            linked = [p.link.forward(value) for p, value in zip(self.parameters, natural, strict=True)]
+            return self.centered(np.array(linked))
+
+    def centered(self, linked: Array) -> Array:
+        """The inverse of `uncentered`, with any random effects at 0."""
+        theta = np.zeros((*linked.shape[:-1], self.size))
+        theta[..., : len(self.parameters)] = linked
+        return self._recentered(theta, 1.0)

@@ -19,8 +19,9 @@ from bayesalt.base.sizes import LARGEST
 from bayesalt.data.conditions import At, Conditions, users_conditions
 from bayesalt.data.paths import describe
 from bayesalt.life.backend import Array
-from bayesalt.life.shortcuts import Shortcut
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.limits.measures import QUANTILE, MeasureOfLife
+from bayesalt.limits.parameters import Parameters
 from bayesalt.planning.scenario import Scenario
 from bayesalt.planning.trials import RECORDED, Performance, Trial, left_out, performance
 
@@ -70,10 +71,11 @@ def _parsed(line: bytes) -> Any:
 
 
 def _checked_methods(scenario: Scenario, methods: Sequence[str]) -> tuple[str, ...]:
-    can_profile = scenario.problem.allows(Shortcut.INDEPENDENT_ROWS)
+    problem = scenario.problem
+    applies = {"profile": not problem.life.lots, "lse": isinstance(problem, LifeProblem)}
     methods = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods))
     for method in methods or [""]:
-        require_choice("method", method, [known for known in METHODS if can_profile or known != "profile"])
+        require_choice("method", method, [known for known in METHODS if applies.get(known, True)])
     return methods
 
 
@@ -84,11 +86,12 @@ def _conditions(lives: MeasureOfLife) -> Conditions:
 
 def _names(trial: Trial) -> list[str]:
     """Of the quantities that a trial records."""
+    names = Parameters(trial.test, trial.problem).names
     if trial.lives is None:
-        return list(trial.parameters.names)
+        return names
     at = _conditions(trial.lives)
     places = [f" at {describe(at.condition(path))}" for path in at.path] if len(at) > 1 else [""]
-    return [*trial.parameters.names, *(f"B{100 * p:g}{place}" for place in places for p in trial.lives.values)]
+    return [*names, *(f"B{100 * p:g}{place}" for place in places for p in trial.lives.values)]
 
 
 def _fingerprint(scenario: Scenario, trial: Trial) -> str:
@@ -100,7 +103,7 @@ def _fingerprint(scenario: Scenario, trial: Trial) -> str:
         tables += [np.asarray(part).tolist() for part in at.paths.segments]
     if at is not None and (blend := at.schedule.blend) is not None:  # as is a mission's or a fleet's
         tables += [at.paths.middle.tolist(), blend.share.tolist()]
-    model = scenario.formula, scenario.family, scenario.parameters, scenario.censoring, scenario.priors
+    model = scenario.formula, scenario.family, scenario.truth.thetas.tolist(), scenario.censoring, scenario.priors
     fits = _names(trial), trial.methods, trial.level, (trial.draws, trial.chains), trial.limit_parameters
     return hashlib.sha256(repr([bayesalt.__version__, *model, scenario.options, tables, *fits]).encode()).hexdigest()
 
@@ -148,7 +151,8 @@ def monte_carlo(
     Parameters
     ----------
     scenario
-        The test to simulate.
+        The test to simulate. If its truth is uncertain, each run is judged against its own, and the table's `truth` is
+        the central one.
     replicates
         How many times.
     methods
@@ -193,9 +197,8 @@ def monte_carlo(
     replicates = require_whole("replicates", replicates, 1, LARGEST["replicates"])
     trial = Trial(
         scenario.problem,
-        scenario.theta,
+        scenario.truth,
         scenario.statements,
-        scenario.summary_rows,
         scenario.test,
         lives=None if at is None else MeasureOfLife(QUANTILE, p, users_conditions(scenario.test, at)),
         methods=_checked_methods(scenario, methods),
@@ -212,6 +215,6 @@ def monte_carlo(
     runs, names = _run(trial, replicates, chosen, journal, executor, workers), _names(trial)
     of_conditions = () if trial.lives is None else trial.lives.at.warnings
     warnings = [*scenario.warnings, *of_conditions, *left_out(runs, trial.methods, names)]
-    study = performance(runs, trial.methods, names, trial.values(scenario.theta))
+    study = performance(runs, trial.methods, names, trial.values(scenario.problem, scenario.theta))
     study.attrs = {"warnings": list(dict.fromkeys(warnings)), "seed": chosen, "replicates": replicates, "level": level}
     return study

@@ -73,7 +73,7 @@ class Design:
                 "precision is a factor above 1, such as 2 for limits at half and twice the estimate; "
                 f"not {precision!r}."
             )
-        return int(np.ceil(self.scenario.problem.seen.units * (np.log(self.precision(level)) / np.log(precision)) ** 2))
+        return int(np.ceil(self.scenario.problem.units * (np.log(self.precision(level)) / np.log(precision)) ** 2))
 
     def check(self, replicates: int = 1000, seed: int | None = None, **options: Any) -> Table:
         """The predicted variance beside that of simulated tests, which run at the central planning values.

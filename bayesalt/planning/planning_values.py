@@ -1,26 +1,19 @@
 """What is believed of the parameters before a test, and how precise a design would then be."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bayesalt.api.fit import Fit
 from bayesalt.base.errors import DataError
-from bayesalt.base.messages import Notice, listed
-from bayesalt.bayes.priors import statements
-from bayesalt.bayes.priors.earlier_fit import reference_size
-from bayesalt.bayes.priors.vocabulary import Between, Fixed, Statement
+from bayesalt.base.messages import listed
+from bayesalt.bayes.priors.vocabulary import Statement
 from bayesalt.data.conditions import At, conditions
-from bayesalt.data.definition import LifeDefinition
-from bayesalt.data.lifetest import LifeDesign
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.families.record import location_for_quantile
 from bayesalt.life.information import hazard_nodes, slopes
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.shortcuts import Shortcut
@@ -28,7 +21,6 @@ from bayesalt.life.structure import Life
 from bayesalt.limits import measures
 from bayesalt.limits.regression import Regression
 from bayesalt.planning.scenario import Scenario
-from bayesalt.sheets.reading import as_table
 
 _DRAWS = 40  # over which the variance is averaged
 _STEP = 1e-5  # of central differences
@@ -38,9 +30,8 @@ PlanningValues = Fit | Mapping[str, float | Statement]
 
 def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> tuple[Scenario, Array]:
     """A scenario at the central values, and thetas that stand for their uncertainty."""
-    warnings: Sequence[Notice] = ()
     if isinstance(values, Fit):
-        life, estimate = values.model.problem.life, values.estimate
+        life = values.model.problem.life
         _require_plain_law(life)
         if Shortcut.ONE_LAW not in life.allows or life.mode.sigma_terms:
             raise DataError(
@@ -48,14 +39,15 @@ def draws_of(values: PlanningValues, formula: str, family: str, cells: Any) -> t
                 "or a changing sigma.",
                 "Give a dict of planning values and formula=.",
             )
-        draws = estimate.spread_thetas(min(_DRAWS, len(estimate.thetas)))
-        natural = life.natural(np.vstack([estimate.theta, draws]))
-    else:
-        life, natural, warnings = _from_statements(values, formula, family, cells)
-    named = [dict(zip(life.names, row.tolist(), strict=True)) for row in natural]
-    scenario = Scenario(formula, cells, family, parameters=named[0])
-    scenario.warnings += warnings
-    return scenario, np.array([scenario.theta_of(row) for row in named[1:]])
+        if values.estimate.draws is None:
+            values = dict(zip(life.names, life.natural(values.estimate.theta).tolist(), strict=True))
+    believed = Scenario(formula, cells, family, parameters=values)
+    life = believed.problem.life
+    _require_plain_law(life)
+    central = dict(zip(life.names, life.natural(believed.theta).tolist(), strict=True))
+    scenario = Scenario(formula, cells, family, parameters=central)
+    scenario.warnings += [] if isinstance(values, Fit) else believed.warnings
+    return scenario, believed.truth.thetas[:_DRAWS]
 
 
 def _require_plain_law(life: Life) -> None:
@@ -68,41 +60,6 @@ def _require_plain_law(life: Life) -> None:
         )
     if life.weakest_link is not None:
         raise DataError("plan and size= cannot be combined.", "Fit one size without size=, and plan for that.")
-
-
-def _from_statements(
-    values: Mapping[str, Any], formula: str, family: str, cells: Any
-) -> tuple[Life, Array, Sequence[Notice]]:
-    """The central values and then draws, as they are reported; and the warnings of any earlier fit among them."""
-    # A number is a range of no width, so that a life quantile can stand for the Intercept as it does in priors.
-    numbers = {name: given.value if isinstance(given, Fixed) else given for name, given in values.items()}
-    ranges: dict[str, Any] = {
-        name: Between(float(given), float(given)) if isinstance(given, Real) else given
-        for name, given in numbers.items()
-    }
-    definition = LifeDefinition(formula=formula, family=family, reference_size=reference_size(ranges))
-    design = LifeDesign(definition, as_table(cells, "units"), stated=statements.stated_names(ranges))
-    matched = statements.match(ranges, design)
-    life, stated = design.problem.life, matched.stated
-    _require_plain_law(life)
-    if missing := [name for index, name in enumerate(life.names) if index not in stated]:
-        raise DataError(
-            f"The planning values give no number or prior for {listed(map(repr, missing))}. "
-            "A life such as 'B50 at x=1' can stand for the Intercept."
-        )
-    rng, even = np.random.default_rng(0), special.ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
-    scores = np.column_stack([np.append(0.0, rng.permutation(even)) for _ in range(life.size)])
-    theta = np.column_stack([stated[k].at_scores(scores[:, k]) for k in range(life.size)])
-    if (joint := matched.earlier) is not None:  # an earlier fit's parameters are drawn together
-        misses = scores[:, joint.entries] - (theta - joint.center) @ joint.whiten.T
-        theta[:, joint.entries] += np.linalg.solve(joint.whiten[:, joint.entries], misses.T).T
-    if not np.ptp(theta, axis=0).any():  # nothing is uncertain, so one draw will do
-        theta = theta[:2]
-    if (quantile := stated[life.intercept()].life) is not None:
-        hazard, terms = quantile
-        mu, *rest = life.mode.local(backend, life.split(theta) | {"Intercept": 0.0}, terms, None)
-        theta[:, :1] = location_for_quantile(life.mode.law, hazard, theta[:, :1], *rest) - mu
-    return life, life.natural(theta), matched.earlier_warnings
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
-"""A model with known parameters and no data yet."""
+"""A test that has not been run: its design, its model, and what is believed of the parameters."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError
-from bayesalt.base.messages import listed, nearest
+from bayesalt.base.messages import nearest
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.tables import notebook_html, warning_lines
 from bayesalt.bayes.priors.vocabulary import Priors
@@ -22,22 +24,26 @@ from bayesalt.data.lifetest import LifeDesign
 from bayesalt.data.named_shares import profile_table
 from bayesalt.data.signs.columns import count_in_design
 from bayesalt.data.signs.stresses import energy_of_kelvin, overridden_by_profile
-from bayesalt.formulas.parsing import name_key
-from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.planning.truth import Beliefs, read_truth, reference_size, require_beliefs
 from bayesalt.sheets.reading import as_table
 
 _OF_OUTCOMES = {*ROLES, "codes", "where"} - set(DESIGN_ROLES)  # keywords that say how to read results
 _OPTIONS = [name for name in LifeDefinition.keyword_names() if name not in {"formula", "family", *_OF_OUTCOMES}]
-_ROUNDING = 0.05  # values copied from a printed summary agree this well
 
 
-class _Planned(BaseModel):
-    """A life model bound to the design of a test. Its `data` are the units, and it has no outcomes to fit."""
+class Planned(BaseModel):
+    """A model bound to the design of a test. Its `data` are the plan, and it has no outcomes to fit."""
 
+    @property
+    def heading(self) -> str:
+        return f"{self.formula}: {self.family}"
+
+
+class _PlannedLives(Planned):
     definition: LifeDefinition
     test: LifeDesign
     problem: LifeProblem
@@ -54,13 +60,15 @@ class _Planned(BaseModel):
         self.test.require_possible_censoring()
         return []
 
-    @property
-    def heading(self) -> str:
-        return f"{self.formula}: {self.family}"
+
+def with_time_unit(options: dict[str, Any], beliefs: Beliefs) -> dict[str, Any]:
+    """A scenario whose truth is a fit has that fit's unit of time, unless it names one."""
+    unit = beliefs.model.time_unit if isinstance(beliefs, Fit) else None
+    return {"time_unit": unit} | options if unit else options
 
 
 class Scenario:
-    """A test to simulate: a model with known parameters and no data yet.
+    """A test to simulate: a model with no data yet, whose parameters are known or uncertain.
 
     Parameters
     ----------
@@ -69,7 +77,9 @@ class Scenario:
     units
         A table with the stresses (or a `profile`) of each cell and a `count`; perhaps `entry` and `truncation` too.
     parameters
-        A value for each, under the names that `Fit.summary` uses. A shape may stand for a sigma.
+        A number or a prior for each, under the names that `Fit.summary` uses; what `ba.from_fit` gives; or a fit of the
+        same model. A shape may stand for a sigma, and a life such as "B50 at T=125" for the Intercept. Whatever is
+        uncertain is drawn anew for each simulated test, with an earlier fit's correlations.
     censoring
         How the test is stopped, from `ba.censoring`. By default every unit runs to failure.
     priors
@@ -94,7 +104,7 @@ class Scenario:
         units: Any,
         family: str | Mapping[str, str] = "weibull",
         *,
-        parameters: Mapping[str, float],
+        parameters: Beliefs,
         censoring: Scheme | None = None,
         profiles: Any = None,
         priors: Priors = None,
@@ -102,32 +112,31 @@ class Scenario:
     ) -> None:
         if stray := [name for name in options if name not in _OPTIONS]:
             raise DataError(f"A Scenario has no keyword {stray[0]!r}. {nearest(stray[0], _OPTIONS)}")
-        if not isinstance(parameters, Mapping | pd.Series):
-            raise DataError(
-                f"parameters= takes a dict of values, not a {type(parameters).__name__}. "
-                "For a fit's own, give fit.summary()['estimate']."
-            )
-        self.formula, self.family, self.options = formula, family, options
+        self.parameters = beliefs = require_beliefs(parameters)
+        self.formula, self.family, self.options = formula, family, with_time_unit(options, beliefs)
         self.censoring, self.priors = censoring, priors
-        self.parameters = dict(parameters)
-        self.units = as_table(units, "units")
-        self.profiles = profile_table(profiles)
-        definition = LifeDefinition.from_keywords(options | {"formula": formula, "family": family})
+        self.units, self.profiles = as_table(units, "units"), profile_table(profiles)
+        definition = LifeDefinition.from_keywords(self.options | {"formula": formula, "family": family})
+        definition = replace(definition, reference_size=reference_size(beliefs))
         design = {"data": self.units, "profiles": self.profiles, "priors": priors, "censoring": censoring or Scheme()}
-        self._model = _Planned(definition, design | {"mode_labels": self._mode_labels() if definition.modes else [""]})
-        self.test, self.problem, self.statements = self._model.test, self._model.problem, self._model.statements
-        self.warnings: list[str] = []
-        self.summary_rows = self._model.parameters
-        self.theta = self.theta_of(self.parameters)
+        labels = self._mode_labels() if definition.modes else [""]
+        self._bind(_PlannedLives(definition, design | {"mode_labels": labels}), beliefs)
+
+    def _bind(self, model: Planned, beliefs: Beliefs) -> None:
+        self._model, self.summary_rows = model, model.parameters
+        self.test, self.problem, self.statements = model.test, model.problem, model.statements
+        self.truth = read_truth(beliefs, model)
+        self.theta, self.warnings = self.truth.theta, list[str](self.truth.warnings)
         signs.refuse(energy_of_kelvin(self.test, lambda: self.theta))
 
     @property
     def _truth(self) -> Fit:
-        """The true parameters as a fit with no uncertainty, for plots."""
+        """The central parameters as a fit with no uncertainty, for plots."""
         return Fit(self._model, Estimate("mle", self.theta).warned(*self.warnings))
 
     def _mode_labels(self) -> list[str]:
-        labels = [match[1] for name in self.parameters if (match := re.fullmatch(r"Intercept\[(.+)\]", name))]
+        names = self.parameters.model.problem.life.names if isinstance(self.parameters, Fit) else self.parameters
+        labels = [match[1] for name in names if (match := re.fullmatch(r"Intercept\[(.+)\]", name))]
         if len(labels) < 2:
             raise DataError(
                 "With modes=, name each mode's parameters, as in 'Intercept[wear]' and 'Intercept[corrosion]'."
@@ -147,56 +156,10 @@ class Scenario:
         Array
             An entry for each parameter, on the scale of its link.
         """
-        life, rows, given = self.problem.life, self.summary_rows, self._checked(parameters)
-        for shape, index in life.shapes.items():
-            if shape in given:
-                given.setdefault(life.names[index], 1 / given[shape])
-        given = self._terms_from_scales(given) | given
-        if missing := [name for name in life.names if name not in given]:
-            cause = f"parameters= gives no value for {listed(map(repr, missing))}."
-            raise DataError(cause, "Give one for each parameter.")
-        theta = life.from_natural(np.array([given[name] for name in life.names], dtype=float))
-        for name, implied in list(zip(rows.names, rows.natural(theta), strict=True))[len(life.names) :]:
-            if not np.isclose(given.get(name, implied), implied, rtol=_ROUNDING):
-                cause = f"parameters= gives {name} = {given[name]:g}, but its other values make that {implied:.4g}."
-                raise DataError(cause, "Give one or the other.")
-        return theta
-
-    def _checked(self, parameters: Mapping[str, float]) -> dict[str, float]:
-        """The values under the summary's own names, each within its range."""
-        life, rows = self.problem.life, self.summary_rows
-        known = {name_key(name): name for name in rows.names}
-        edges = {
-            parameter.name: parameter.link.inverse(backend, parameter.extra.edge)
-            for parameter in life.parameters
-            if parameter.extra is not None and parameter.extra.edge is not None
-        }
-        given = dict.fromkeys(self.test.unknown, 0.0)
-        for written, value in parameters.items():
-            if (name := known.get(name_key(written))) is None:
-                cause = f"parameters= names {written!r}, which this model does not have."
-                raise DataError(cause, nearest(written, rows.names))
-            link = rows.links[rows.names.index(name)]
-            if not isinstance(value, int | float | np.number) or not (
-                link.low < value < link.high or value == edges.get(name)
-            ):
-                raise DataError(
-                    f"In parameters=, {name} must be a number between {link.low:g} and {link.high:g}, not {value!r}."
-                )
-            given[name] = value
-        return given
-
-    def _terms_from_scales(self, given: Mapping[str, float]) -> dict[str, float]:
-        """The Intercept and coefficients, where a scale is given for each step and those just determine them."""
-        life, levels = self.problem.life, self.summary_rows.levels
-        scales = [given.get(f"scale[{k + 1}]") for k in range(len(levels))]
-        if not scales or None in scales or len(scales) != 1 + len(life.mode.terms):
-            return {}
-        x = np.column_stack([np.ones(len(scales)), self.problem.schedule.terms[0].x[levels] + life.mode.center])
-        return dict(zip(life.names, np.linalg.solve(x, np.log(np.array(scales))), strict=False))
+        return read_truth(parameters, self._model).theta
 
     def simulate(self, seed: int | None = None) -> pd.DataFrame:
-        """One run of the test, with new lots if it has any.
+        """One run of the test, with a truth of its own if that is uncertain, and with new lots if it has any.
 
         Parameters
         ----------
@@ -206,12 +169,13 @@ class Scenario:
         Returns
         -------
         DataFrame
-            A table that `Model` reads as it is.
+            A table that `model` reads as it is.
         """
         rng = np.random.default_rng(choose_seed(seed))
-        return self.test.as_table(self.problem.simulate(self.problem.life.with_new_effects(self.theta, rng), rng))
+        theta = self.problem.life.with_new_effects(self.truth.draw(rng), rng)
+        return self.test.as_table(self.problem.simulate(theta, rng))
 
-    def model(self, data: pd.DataFrame) -> Model:
+    def model(self, data: pd.DataFrame) -> BaseModel:
         """The model of this scenario.
 
         Parameters
@@ -224,15 +188,24 @@ class Scenario:
         Model
             With the scenario's formula, family, profiles, censoring, priors and options.
         """
-        options = {
-            name: value for name, value in self.options.items() if name not in DESIGN_ROLES
-        }  # named by their roles
+        # A simulated table names those columns by their roles.
+        options = {name: value for name, value in self.options.items() if name not in DESIGN_ROLES}
         options |= {"profiles": self.profiles, "censoring": self.censoring, "priors": self.priors}
         return Model(self.formula, data, self.family, **options)
 
+    @property
+    def _how_observed(self) -> str:
+        return f"Censoring: {self.censoring or Scheme()}"
+
     def _lines(self) -> list[str]:
-        values = ", ".join(f"{name} = {value:.5g}" for name, value in self.parameters.items())
-        return [f"Scenario {self.formula}: {self.family}", values, f"Censoring: {self.problem.censoring}"]
+        if isinstance(self.parameters, Fit):
+            truth = f"The parameters are drawn from an earlier {self.parameters.label}."
+        else:
+            truth = ", ".join(
+                f"{name} = {value:.5g}" if isinstance(value, Real) else f"{name} ({value})"
+                for name, value in self.parameters.items()
+            )
+        return [f"Scenario {self.formula}: {self.family}", truth, self._how_observed]
 
     def __repr__(self) -> str:
         return "\n".join([*self._lines(), self.units.to_string(index=False), *warning_lines(self.warnings)])

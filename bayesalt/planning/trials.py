@@ -28,6 +28,7 @@ from bayesalt.limits.parameters import Parameters
 from bayesalt.limits.regression import Regression
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import OfOneModel, percentiles
+from bayesalt.planning.truth import Truth
 
 # What is recorded of each method and quantity, in order.
 RECORDED = ESTIMATE, LOWER, UPPER, ONE_SIDED_LOWER, ONE_SIDED_UPPER, TRUTH, WARNED = range(7)
@@ -37,9 +38,8 @@ OF_THE_MLE = {"mle": None, "profile": "profile", "wald": "wald"}  # these method
 @dataclass(frozen=True)
 class Trial:
     problem: Problem
-    theta: Array
+    truth: Truth
     statements: Statements
-    parameters: Parameters
     test: StressTest
     lives: MeasureOfLife | None  # the life quantiles that are estimated too
     methods: tuple[str, ...]
@@ -50,12 +50,13 @@ class Trial:
 
     def __call__(self, rng: np.random.Generator) -> list[list[list[float]]]:
         """For each method and quantity, the numbers in RECORDED. A fit that failed has NaN for WARNED."""
-        theta = self.problem.life.with_new_effects(self.theta, rng)
-        truth = self.values(theta)
+        theta = self.truth.draw(rng)
+        with_lots = self.problem.life.with_new_effects(theta, rng)
+        truth = self.values(self.problem, with_lots)
         recorded = np.full((len(self.methods), len(truth), len(RECORDED)), np.nan)
         recorded[..., TRUTH] = truth
         try:
-            problem = self.problem.simulate(theta, rng)
+            problem = self.problem.simulate(with_lots, rng).as_read
         except DataError:  # too few of this run's units can fail for the test ever to end
             return recorded.tolist()
         seed, model = int(rng.integers(2**31)), Regression(self.test, problem)
@@ -63,42 +64,44 @@ class Trial:
         for k, method in enumerate(self.methods):
             estimator = "mle" if method in OF_THE_MLE else method
             try:
-                estimate = estimates[estimator] = estimates.get(estimator) or self._estimate(estimator, problem, seed)
+                estimate = estimates.get(estimator) or self._estimate(estimator, problem, theta, seed)
             except FitError as error:
                 if isinstance(error, NoMaximum) and error.limit is not None:
-                    recorded[k, :, ESTIMATE] = self.values(error.limit)
+                    recorded[k, :, ESTIMATE] = self.values(problem, error.limit)
                 continue
+            estimates[estimator] = estimate
             density = log_prior_of_mode(problem, joint_prior(problem, self.statements)) if method == "map" else None
-            recorded[k, :, :TRUTH] = self._rows(uncertainty_of(model, estimate, OF_THE_MLE.get(method), density))
+            uncertainty = uncertainty_of(model, estimate, OF_THE_MLE.get(method), density)
+            recorded[k, :, :TRUTH] = self._rows(Parameters(self.test, problem), uncertainty)
             recorded[k, :, WARNED] = bool(estimate.warnings)
         return recorded.tolist()
 
-    def values(self, theta: Array) -> Array:
+    def values(self, problem: Problem, theta: Array) -> Array:
         """The parameters, and then the life quantiles."""
-        parameters = self.parameters.natural(theta)
+        parameters = Parameters(self.test, problem).natural(theta)
         if self.lives is None:
             return parameters
-        return np.append(parameters, self.lives.value(Regression(self.test, self.problem), theta[None]))
+        return np.append(parameters, self.lives.value(Regression(self.test, problem), theta[None]))
 
-    def _rows(self, uncertainty: OfOneModel) -> Array:
+    def _rows(self, parameters: Parameters, uncertainty: OfOneModel) -> Array:
         """For each quantity its estimate, its two-sided limits, and then its one-sided ones."""
         sides = Limits(self.level), Limits(self.level, "lower"), Limits(self.level, "upper")
-        rows = np.full((len(self.parameters.names), TRUTH), np.nan)
+        rows = np.full((len(parameters.names), TRUTH), np.nan)
         if self.limit_parameters:
-            both, lower, upper = (self.parameters.summary(uncertainty, limits).rows for limits in sides)
+            both, lower, upper = (parameters.summary(uncertainty, limits).rows for limits in sides)
             rows = np.column_stack([both[:, [0, 2, 3]], lower[:, 2], upper[:, 3]])
         else:
-            rows[:, ESTIMATE] = self.parameters.summary(uncertainty, Limits(estimate_only=True)).rows[:, 0]
+            rows[:, ESTIMATE] = parameters.summary(uncertainty, Limits(estimate_only=True)).rows[:, 0]
         if self.lives is None:
             return rows
         lives, _ = uncertainty.numbers(self.lives, np.arange(len(self.lives)), Limits(estimate_only=True))
         scores = np.outer(special.ndtri([limits.outside for limits in sides[:2]]), [1, -1]).ravel()
         return np.vstack([rows, np.column_stack([lives.rows[:, 0], *uncertainty.limits_at(self.lives, scores)])])
 
-    def _estimate(self, method: str, problem: Problem, seed: int) -> Estimate:
+    def _estimate(self, method: str, problem: Problem, truth: Array, seed: int) -> Estimate:
         if method == "mle":
             # A search that began at the truth could flatter the method where the likelihood has several peaks.
-            return maximum_likelihood(problem, self.theta if problem.allows(Shortcut.ONE_PEAK) else None)
+            return maximum_likelihood(problem, truth if problem.allows(Shortcut.ONE_PEAK) else None)
         if method == "lse":
             return least_squares(problem)
         from bayesalt.bayes.sampling.sampler import sample_posterior
@@ -202,8 +205,9 @@ def _figures(recorded: Array) -> dict[str, float]:
     figures["rmse_se"] /= 2 * figures["rmse"]
     # Medians keep the fits that ran to a limit, such as an infinite Lomax shape: those are the tail.
     kept = recorded[~np.isnan(recorded[:, ESTIMATE])]
+    are_positive = (estimate > 0).all() and (truth > 0).all()
     return figures | {
-        "log_variance": np.log(estimate).var(ddof=1) if len(estimate) > 1 and (estimate > 0).all() else np.nan,
+        "log_variance": np.log(estimate / truth).var(ddof=1) if len(truth) > 1 and are_positive else np.nan,
         "median": _median(kept[:, ESTIMATE]),
         "median_ae": _median(np.abs(kept[:, ESTIMATE] - kept[:, TRUTH])),
         "median_ratio": _median((upper / lower)[limited]) if (lower[limited] >= 0).all() else np.nan,

@@ -212,7 +212,7 @@ def _test_to_draw(fit: Predictor | Scenario, data: Any) -> LifeTest | None:
     if isinstance(fit, Scenario):
         if data is True:
             raise DataError("A Scenario has no data to draw.", "Give a table, as in data=scenario.simulate(seed=1).")
-        return fit.model(data).test
+        return require_life_model(fit.model(data), "A plot with data=").test
     if (model := model_with_data(fit)) is None:
         raise DataError(f"The {fit.label} has no data of its own to draw.", "Leave out data=, or give a fit.")
     model = require_life_model(model, "A plot with data=")

@@ -127,7 +127,8 @@ class Inputs:
     def scenario(self, keys: schema.Simulation, key: str) -> Scenario:
         arguments = self._arguments(Model, keys, key)
         with self.blaming(key):
-            return Scenario(units=self._table(keys.units), parameters=keys.parameters, **arguments)
+            parameters = {name: number_or_prior(value) for name, value in keys.parameters.items()}
+            return Scenario(units=self._table(keys.units), parameters=parameters, **arguments)
 
     def _arguments(self, kind: Callable[..., Any], keys: schema.ProfilesAndPriors, key: str) -> dict[str, Any]:
         """The arguments for a class of model, with files read and records made into objects."""
@@ -288,3 +289,8 @@ def _single(name: str, value: Any) -> Any:
     if len(value) != 1:
         raise DataError(f"{name} is given {len(value)} times among the conditions.", "Keep one.")
     return value[0]
+
+
+def number_or_prior(value: Any) -> Any:
+    """A study file writes a prior as a table."""
+    return vocabulary.from_record(value) if isinstance(value, dict) else value

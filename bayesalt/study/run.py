@@ -19,7 +19,6 @@ from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import distinct
 from bayesalt.base.output import replace_listed, require_writable, write_together
 from bayesalt.base.parallel import choose_seed
-from bayesalt.bayes.priors import vocabulary
 from bayesalt.planning.monte_carlo import monte_carlo
 from bayesalt.planning.scenario import Scenario
 from bayesalt.reporting.document import Cover, html
@@ -33,7 +32,7 @@ from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.topics import TOPICS
 from bayesalt.study import appendices, schema
 from bayesalt.study.fitting import Parts, fit_each
-from bayesalt.study.inputs import DeclaredModel, Inputs, Source, StudyFile
+from bayesalt.study.inputs import DeclaredModel, Inputs, Source, StudyFile, number_or_prior
 
 if TYPE_CHECKING:  # these load scipy.optimize, which would add a fifth to the time of an MLE
     from bayesalt.planning.demonstration import Demonstration
@@ -262,7 +261,7 @@ class Run:
 
         values: Any
         if keys.values:
-            values = {name: _number_or_prior(value) for name, value in keys.values.items()}
+            values = {name: number_or_prior(value) for name, value in keys.values.items()}
         elif self.findings is not None:
             reported_fits = [fit for fit in self.results.fits if fit.model is self.findings.subject.model]
             values = max(reported_fits, key=lambda fit: fit.method == "posterior")
@@ -278,7 +277,7 @@ class Run:
     def _demonstrate(self, keys: schema.Demonstration) -> None:
         from bayesalt.planning.demonstration import demonstration
 
-        assumed = {"shape": _number_or_prior(keys.shape), "acceleration": _number_or_prior(keys.acceleration)}
+        assumed = {"shape": number_or_prior(keys.shape), "acceleration": number_or_prior(keys.acceleration)}
         test = self.results.demonstration = demonstration(**keys.model_dump() | assumed)
         appendix = appendices.demonstration_appendix(test, keys.reliability, keys.time)
         self.results.record["demonstration"] = self._append(appendix)
@@ -323,7 +322,3 @@ class Run:
         simulations = {n: folder / f"simulation-{n}.csv" for n, _ in enumerate(self.study.simulation, 1)}
         texts |= {simulations[number]: csv_file(table) for number, table in self.simulated.items()}
         return replace_listed(folder, texts, report, keep=simulations.values(), beside=[published] if published else [])
-
-
-def _number_or_prior(value: Any) -> Any:
-    return vocabulary.from_record(value) if isinstance(value, dict) else value

@@ -196,7 +196,7 @@ class Simulation(LifeTestKeys):
     name: str
     formula: str
     units: Rows
-    parameters: dict[str, float]
+    parameters: dict[str, float | dict[str, Any]]
     replicates: Count = 1000
     methods: Annotated[list[str], _listed] = ["mle", "posterior"]
     at: dict[str, Any] | None = None

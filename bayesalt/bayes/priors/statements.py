@@ -22,7 +22,7 @@ from bayesalt.life.links import IDENTITY, Link
 from bayesalt.life.schedule import Terms
 from bayesalt.life.structure import Life
 
-_LIFE = re.compile(r"\s*(?:B(\d+(?:\.\d*)?(?:e-?\d+)?)|median)(?:\s+at\s+(.+))?\s*")
+LIFE = re.compile(r"\s*(?:B(\d+(?:\.\d*)?(?:e-?\d+)?)|median)(?:\s+at\s+(.+))?\s*")
 _Z95 = 1.959963984540054
 
 
@@ -164,12 +164,13 @@ def stated_names(priors: Priors) -> list[str]:
     return [name for name, statement in priors.items() if not isinstance(statement, Carried)]
 
 
-def match(priors: Priors, test: StressTest) -> Statements:
+def match(priors: Priors, test: StressTest, keyword: str = "priors") -> Statements:
+    """`keyword` is the argument in which the user gave them."""
     if not isinstance(priors, Mapping):
         return Statements(flat=priors == "flat")
     stated: dict[int, Stated] = {}
     for name in stated_names(priors):
-        for index, entry in _entries(name, priors[name], test):
+        for index, entry in _entries(name, priors[name], test, keyword):
             if index in stated:
                 parameter = test.problem.life.names[index]
                 raise DataError(
@@ -187,7 +188,7 @@ def match(priors: Priors, test: StressTest) -> Statements:
     return Statements(stated=stated, earlier=carried.joint, earlier_warnings=tuple(carried.warnings))
 
 
-def _entries(name: str, statement: Statement, test: StressTest) -> list[tuple[int, Stated]]:
+def _entries(name: str, statement: Statement, test: StressTest, keyword: str) -> list[tuple[int, Stated]]:
     """The entries of theta that one key of `priors` speaks for."""
     life = test.problem.life
     known = {label: index for index, label in enumerate(life.names)} | life.shapes
@@ -201,9 +202,9 @@ def _entries(name: str, statement: Statement, test: StressTest) -> list[tuple[in
             (known[label], Stated(label, statement, life.parameters[known[label]].link, label in life.shapes))
             for label in matches
         ]
-    if quantile := _LIFE.fullmatch(name):
+    if quantile := LIFE.fullmatch(name):
         return [(life.intercept(), _on_life(name, statement, quantile, test))]
-    raise DataError(f"priors= names {name!r}, which is not a parameter of this model.", nearest(name, known))
+    raise DataError(f"{keyword}= names {name!r}, which is not a parameter of this model.", nearest(name, known))
 
 
 def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: StressTest) -> Stated:
