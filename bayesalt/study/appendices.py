@@ -116,8 +116,10 @@ def _plan_section(
 def demonstration_appendix(test: "Demonstration", reliability: float, time: float) -> Appendix:
     section = Section("The demonstration test")
     advice = f"To show a reliability of {reliability:g} at {time:g}: {test!r}"
+    caption = "The same test with more or fewer failures allowed, and its chance of passing at each true reliability."
     section.say(advice)
-    return Appendix([wrapped(advice)], jsonable(vars(test)), lambda: section)
+    section.frame(caption, test.table, digits=4)
+    return Appendix([wrapped(advice), captioned(caption, test.table)], jsonable(vars(test)), lambda: section)
 
 
 def _our_figure(fit: Fit, name: str, at: dict[str, object] | None) -> float:

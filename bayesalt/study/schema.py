@@ -230,6 +230,7 @@ class Demonstration(Keys):
     units: Count | None = None
     test_time: Positive | None = None
     true_reliability: Probability | None = None
+    failures: Count = 0
 
 
 class Part(Keys):

@@ -138,10 +138,12 @@ def _shares(product: Product) -> Grid:
     rows.append(["The whole product", "100%", *_numbers(product, [estimate, *product.limits.values()])])
     age = words.duration(product.age, key.unit, None if key.time else words.number(product.age, digits=3))
     unit = f", in {key.printed_unit}" if key.printed_unit else ""
-    caption = (
-        f"Each part's share of the failures by {age}, and its own {key.name}{unit}. The product's figures are those of "
-        "all the parts together: neither limits nor a posterior's medians add up."
-    )
+    caption = f"Each part's share of the failures by {age}, and its own {key.name}{unit}. Limits do not add up."
+    if product.system.method == "posterior":
+        caption += (
+            " Nor do the estimates, which are medians. A share is an average over all that the tests leave possible, "
+            "so an uncertain part has more than its estimate would give."
+        )
     return caption, ["Part", "Share", "Estimate", *_limit_headings(product)], rows
 
 
@@ -346,7 +348,7 @@ def _distances(product: Product) -> Iterator[list[Cell]]:
                 )
                 tested, age = (words.amount(words.number(time, digits=3), unit) for time in (high, value))
                 yield [part, "age", f"up to {tested}", age, reach]
-            else:
+            elif not rows.loc[rows.index.isin(list(units)), "beyond"].any():  # otherwise it goes without saying
                 yield [part, within, "", "", "outside"]
 
 
