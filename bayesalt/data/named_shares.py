@@ -79,6 +79,12 @@ def with_profile_column(data: pd.DataFrame, profiles: pd.DataFrame | None) -> pd
     if source.find("profile") is not None or (column := source.find(SOURCE)) is None:
         return data
     position = positions_in(source, column, names.tolist())
+    if (position < 0).all():
+        sources = source.words(column)[1]
+        raise DataError(
+            f"No row belongs to {listed(map(repr, names))}: the sources are {listed(map(repr, sources))}.",
+            "Name it as its source is named, or give the data a column 'profile' that names it in each of its rows.",
+        )
     for stress in filter(None, (source.find(header, split_unit(header)[0]) for header in profiles.columns)):
         position[~source.each(stress, cells.is_blank)] = -1
     return data.assign(profile=np.where(position >= 0, names[np.maximum(position, 0)], None))

@@ -25,13 +25,8 @@ def draw_lives(
     life: Life, schedule: Schedule, units: Observations, theta: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """A life for each unit, given that it survives to its entry and fails by any truncation age; and its mode."""
-
-    def lives_by(mode: int | None) -> Lifetimes:
-        lives = Lifetimes(life, theta, schedule, mode)
-        return lives.by_condition if schedule.is_fleet else lives
-
-    if schedule.is_fleet:
-        units = replace(units, path=_conditions_in_fleet(schedule, lives_by(None), units, rng))
+    lives_by, path = _placed(life, schedule, theta, units.path, units.entered, units.truncated_at, rng)
+    units = replace(units, path=path)
     by_mode = np.empty((len(life.modes), len(units)))
     log_reached = np.zeros(len(units))
     for number in range(len(life.modes)):
@@ -50,16 +45,24 @@ def draw_lives(
     return _in_range(life, lives), mode
 
 
-def _conditions_in_fleet(schedule: Schedule, apart: Lifetimes, units: Observations, rng: np.random.Generator) -> Array:
-    """A row of its fleet for each unit, drawn by the row's share and its chance of getting the unit into the table."""
-    assert schedule.blend is not None
-    log_odds = np.log(schedule.blend.share)
-    if units.entry is not None or units.truncation is not None:
-        window = (np.repeat(age, schedule.width) for age in (units.entered, units.truncated_at))
-        rows, start, end = schedule.rows_of(units.path), *window
-        log_chance = np.where(end < np.inf, apart.log_between(rows, start, end), apart.log_sf(rows, start))
-        log_odds = log_odds + log_chance.reshape(len(units), -1)
-    return units.path * schedule.width + (log_odds + rng.gumbel(size=(len(units), schedule.width))).argmax(axis=1)
+def _placed(
+    life: Life, schedule: Schedule, theta: Array, path: Array, start: Array, end: Array, rng: np.random.Generator
+) -> tuple[LivesBy, Array]:
+    """The lives to draw from, and the path in them of each unit, given that its life is between these ages.
+
+    A unit of a fleet is first given one of its conditions, since only there are its failure modes independent.
+    """
+    lives_by = partial(Lifetimes, life, theta, schedule)
+    if schedule.blend is None or not schedule.is_fleet:
+        return lives_by, path
+    apart, rows = lives_by(None).by_condition, schedule.rows_of(path)
+    start, end = start.repeat(schedule.width), end.repeat(schedule.width)
+    log_chance = apart.log_sf(rows, start)
+    if (ends := end < np.inf).any():
+        log_chance[ends] = apart.log_between(rows[ends], start[ends], end[ends])
+    log_odds = np.log(schedule.blend.share) + log_chance.reshape(len(path), -1)
+    chosen = (log_odds + rng.gumbel(size=log_odds.shape)).argmax(axis=1)
+    return lambda mode: lives_by(mode).by_condition, path * schedule.width + chosen
 
 
 def _in_range(life: Life, lives: Array) -> Array:
@@ -142,7 +145,7 @@ def possible_outcomes(
         by_end, in_window = (-np.expm1(whole.log_sf(units.path, time) - at_entry) for time in (end, units.truncated_at))
         early = by_end / np.where(units.truncated_at < np.inf, in_window, 1.0)
         between = np.where(is_early, units.entered, end), np.where(is_early, end, units.truncated_at)
-        lives, modes = _by_inversion(partial(Lifetimes, life, theta, schedule), units.path, *between, rng)
+        lives, modes = _by_inversion(*_placed(life, schedule, theta, units.path, *between, rng), *between, rng)
     weight = (seen.count / rate)[copies > 0][rows] * np.where(is_early, early, 1 - early) / _RUNS_OF_STAND_INS
     outcomes = observe(_in_range(life, lives), modes, units, schedule, Repeated(scheme, runs), cell, rng)
     return replace(outcomes, count=weight).select(np.flatnonzero(weight > 0)).merged()

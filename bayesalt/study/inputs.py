@@ -145,9 +145,13 @@ class Inputs:
 
     def _profiles(self, rows: schema.Rows) -> Any:
         """A table of steps and ramps, or missions and fleets by their names."""
-        if isinstance(rows, dict) and any(isinstance(value, dict) for value in rows.values()):
-            return {name: self.conditions(shares) for name, shares in rows.items()}
-        return self.conditions(rows) if isinstance(rows, dict) and rows.keys() & _SHARE_TABLES else self._table(rows)
+        if not isinstance(rows, dict) or not any(map(schema.is_table, rows.values())):
+            return self._table(rows)
+        for name, keys in rows.items():
+            if not (isinstance(keys, dict) and keys.keys() & _SHARE_TABLES):
+                remedy = 'Give each a name and a kind, as in profiles.field = { fleet = "climates.csv" }.'
+                raise DataError(f"{name!r} is neither a named fleet nor a named mission.", remedy)
+        return {name: self.conditions(keys) for name, keys in rows.items()}
 
     def _priors(self, keys: schema.ProfilesAndPriors, key: str) -> vocabulary.Priors:
         """The priors that are stated, over any that are carried from an earlier fit."""

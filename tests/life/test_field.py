@@ -12,11 +12,13 @@ from scipy import optimize, stats
 import bayesalt as ba
 from bayesalt.checks.sources import source_test
 from bayesalt.limits.quantity import LifeModel
+from bayesalt.study.inputs import Inputs, StudyFile
 from tests.bayes.support import PymcDensity
 from tests.support import TESTS, value
 
 LAW = "time ~ log(volts)"
 TRUTH = INTERCEPT, SLOPE, SIGMA = 12.0, -3.0, 0.6
+NAMES = "Intercept", "log(volts)", "sigma"
 VOLTS, SHARES = np.array([3.0, 5.0, 8.0]), np.array([0.5, 0.3, 0.2])
 SITES = ba.fleet({"volts": VOLTS, "percent": 100 * SHARES})
 FIELD = {"profile": "field"}
@@ -131,11 +133,44 @@ def test_the_pymc_model_has_that_likelihood_and_its_gradient():
 @pytest.mark.parametrize(("entry", "last"), [(0, np.inf), (600, np.inf), (200, 900)])
 def test_simulated_lives_follow_the_fleet_within_their_window(entry, last):
     units = {"profile": ["field", None], "volts": [None, 9], "count": [3000, 5], "entry": entry, "truncation": last}
-    truth = {"Intercept": INTERCEPT, "log(volts)": SLOPE, "sigma": SIGMA}
+    truth = dict(zip(NAMES, TRUTH, strict=True))
     lives = ba.Scenario(LAW, units, parameters=truth, profiles={"field": SITES}).simulate(seed=1)
     before, by_last = of_fleet("cdf", [entry, last])
     within = (of_fleet("cdf", lives.query("profile == 'field'")["time"]) - before) / (by_last - before)
     assert stats.kstest(within, "uniform").pvalue > 0.01
+
+
+def test_nrr_expects_the_failures_of_a_fleet_whose_modes_share_their_site():
+    """Each mode's own hazard across the fleet, as if they were independent, would expect far too many."""
+    truth = {f"{name}[{mode}]": true for name, true in zip(NAMES, TRUTH, strict=True) for mode in "ab"}
+    units = {"profile": ["field", None, None], "volts": [None, 10, 20], "count": [3000, 50, 50]}
+    keywords = {"profiles": {"field": SITES}, "modes": "mode"}
+    data = ba.Scenario(LAW, units, parameters=truth, censoring=ba.censoring.type1(2000), **keywords).simulate(seed=1)
+    result = ba.nrr(ba.Model(LAW, data, **keywords).mle(), seed=1, replicates=100)
+    assert result.table["expected"].sum() == pytest.approx(result.table["observed"].sum(), rel=0.01)
+    assert result.pvalue > 0.01
+
+
+def test_nrr_gives_no_degree_of_freedom_to_the_total_that_the_fit_all_but_matches(fit):
+    result = ba.nrr(fit, seed=1, replicates=100)
+    assert result.df == len(result.table) - 1
+
+
+def test_a_study_names_its_fleets_and_says_how_if_it_does_not(fit, tmp_path):
+    for name, rows in fit.model.data.groupby("source"):
+        rows[["volts", "time", "status"]].dropna(axis=1).to_csv(tmp_path / f"{name}.csv", index=False)
+    pd.DataFrame({"volts": VOLTS, "n": 10 * SHARES}).to_csv(tmp_path / "sites.csv", index=False)
+    study = tmp_path / "study.toml"
+    keys = f'stack = {{ lab = "lab.csv", field = "field.csv" }}\n[model]\nformula = "{LAW}"\nmethods = "mle"\n'
+    study.write_text(keys + 'profiles.field = { fleet = "sites.csv", amounts = "n" }')
+    assert Inputs(StudyFile(study)).models()[0].model.mle().loglik == pytest.approx(fit.loglik)
+    for line, message in [
+        ('profiles.field = "sites.csv"', "neither a named fleet nor"),
+        ('profiles.feld = { fleet = "sites.csv", amounts = "n" }', "No row belongs to 'feld': the sources are 'lab'"),
+    ]:
+        study.write_text(keys + line)
+        with pytest.raises(ba.DataError, match=message):
+            Inputs(StudyFile(study)).models()
 
 
 def test_a_forecast_is_of_the_fields_survivors_given_that_they_survived(fit):

@@ -33,6 +33,9 @@ _MOST_LOTS = 40  # whose effects may each be taken for a parameter, in the fewes
 _ROWS_FOR_EDGES = 1000  # are enough to make the cells about equal, which is all that they need be
 _KNOTS = 200  # at which the expected failures are worked out, to interpolate the edges
 _BEFORE_THE_DATA = 4.0  # spreads of life; an edge may lie so far below the first inspection
+# At known stresses a fit matches the total of the failures exactly, and with a fleet all but exactly. What is left of
+# that total turns on a few rare outcomes. Counted as a degree of freedom, it had 4% of true models rejected at 1%.
+_LEFT_IN_FLEET = 0.02
 _WIDEST = 40.0  # spreads of life that the knots span at most, lest one stray row leave too few where the failures are
 
 
@@ -51,8 +54,11 @@ def number_of_cells(problem: LifeProblem, cells: int | None, check: str) -> int:
 
 
 def _modes(problem: LifeProblem) -> list[int | None]:
-    """Those that have cells of their own. Where no row can say its mode, the whole unit has them."""
-    return [None] if problem.seen.mode is None else [*range(len(problem.life.modes))]
+    """Those that have cells of their own. Where no row can say its mode, the whole unit has them.
+
+    So it has in a fleet, whose modes are not independent: a unit at a harsh site is prone to them all.
+    """
+    return [None] if problem.seen.mode is None or problem.schedule.is_fleet else [*range(len(problem.life.modes))]
 
 
 def _is_counted(problem: Problem) -> bool:
@@ -125,7 +131,7 @@ def _hazards(test: LifeProblem, theta: Array) -> list[_Hazards]:
     by_failure = survived[:, failed]
     by_failure[:, seen.inspected[failed]] = hazard(np.flatnonzero(seen.inspected), seen.upper)
     failures, owned = spans(failed, survived[:, failed], by_failure), np.ones((1, len(failed)))
-    if seen.mode is not None:
+    if len(modes) > 1:
         failures, owned = _shared_out(test, theta, each, failures)
     windows = spans(cut, entered[:, cut], hazard(cut, seen.truncated_at))
     return [_Hazards(*parts) for parts in zip(each, entered, survived, failures, owned, windows, strict=True)]
@@ -167,7 +173,7 @@ class CellsOfLives(Cells):
             standard = None if self._in_time else mode.family.standard
             shown.append(np.append(inner, last) if standard is None else standard.quantile(np.append(inner, last)))
         index = pd.RangeIndex(1, size + 1, name="cell")
-        if problem.seen.mode is not None:
+        if len(_modes(problem)) > 1:
             index = pd.MultiIndex.from_product(
                 [[mode.label for mode in problem.life.modes], index], names=["mode", "cell"]
             )
@@ -204,6 +210,10 @@ class CellsOfLives(Cells):
         if not _is_counted(problem):
             return problem.censoring_note
         return "Replicates have a count for each possible outcome. Units leave, and are inspected, as in the data."
+
+    @property
+    def least_variance(self) -> float:
+        return _LEFT_IN_FLEET if self.problem.schedule.is_fleet else super().least_variance
 
     @property
     def directions(self) -> Array:

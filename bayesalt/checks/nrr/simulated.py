@@ -65,6 +65,11 @@ class Cells(ABC):
         return problem.sampled(MOST_OUTCOMES, rng)
 
     @property
+    def least_variance(self) -> float:
+        """The eigenvalue of the cells' correlations under which the parameters count as having used it up."""
+        return NO_FREEDOM
+
+    @property
     def directions(self) -> Array:
         """A large change in theta for each thing that is estimated, a row each."""
         return starts.basis(self.problem).T
@@ -132,7 +137,7 @@ def simulated_nrr(
         if not np.isfinite(totals := excess_and_score(real).sum(axis=-1)).all():
             raise CannotJudge("The fit gives some of the data no chance at all.", USE_PREDICTIVE)
         rows = np.vstack([totals, cells.replicated(thetas, rng, tests)])
-        forms = _quadratic_forms(rows, len(cells.edges))
+        forms = _quadratic_forms(rows, len(cells.edges), cells.least_variance)
         if not forms.df:
             raise CannotJudge(
                 "The parameters use up all the cells' degrees of freedom, so the model can match any such data.",
@@ -150,7 +155,7 @@ def simulated_nrr(
 
 def _reference(cells: Cells, rng: np.random.Generator, replicates: int) -> Array:
     rows = cells.replicated(_neighbours(cells), rng, 2 * max(replicates, FEWEST_REPLICATES))
-    forms = _quadratic_forms(rows, len(cells.edges))
+    forms = _quadratic_forms(rows, len(cells.edges), cells.least_variance)
     return _as_if_refitted(forms.statistics, forms.scores)
 
 
@@ -174,7 +179,7 @@ class _Forms(NamedTuple):
     variance: float
 
 
-def _quadratic_forms(rows: Array, cells: int) -> _Forms:
+def _quadratic_forms(rows: Array, cells: int, least_variance: float) -> _Forms:
     """Each test's statistic is Wilks' for its being an outlier among the others in its excesses, given its score.
 
     With many tests that is the squared length of its whitened excesses. Unlike that length, it does not shrink when the
@@ -187,7 +192,7 @@ def _quadratic_forms(rows: Array, cells: int) -> _Forms:
     standard = (rows[known] - rows[known].mean(axis=0)) / np.where(spread > _CONSTANT, spread, np.inf)
     excess, score = standard[:, :cells], _whitened(standard[:, cells:], _ALIASED)
     unexplained = excess - score @ (score.T @ excess) / len(score)
-    left = _whitened(unexplained, NO_FREEDOM)
+    left = _whitened(unexplained, least_variance)
     of_score, of_excess = (score**2).sum(axis=1), (left**2).sum(axis=1)
     statistics, scores = np.full((2, len(rows)), np.nan)
     others, bartlett = len(score) - 1, len(score) - 2 - score.shape[1] - left.shape[1] / 2
