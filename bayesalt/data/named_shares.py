@@ -71,7 +71,7 @@ def holds_shares(profiles: pd.DataFrame | None) -> bool:
 def with_profile_column(data: pd.DataFrame, profiles: pd.DataFrame | None) -> pd.DataFrame:
     """The data with a column of profiles, if they have none and their sources are named as missions or fleets are.
 
-    A row that gives a stress of its own stays at that stress.
+    A row that gives all their stresses itself stays at its own.
     """
     if profiles is None or not holds_shares(profiles):
         return data
@@ -85,8 +85,8 @@ def with_profile_column(data: pd.DataFrame, profiles: pd.DataFrame | None) -> pd
             f"No row belongs to {listed(map(repr, names))}: the sources are {listed(map(repr, sources))}.",
             "Name it as its source is named, or give the data a column 'profile' that names it in each of its rows.",
         )
-    for stress in filter(None, (source.find(header, split_unit(header)[0]) for header in profiles.columns)):
-        position[~source.each(stress, cells.is_blank)] = -1
+    if stresses := list(filter(None, (source.find(header, split_unit(header)[0]) for header in profiles.columns))):
+        position[~np.any([source.each(stress, cells.is_blank) for stress in stresses], axis=0)] = -1
     return data.assign(profile=np.where(position >= 0, names[np.maximum(position, 0)], None))
 
 

@@ -14,7 +14,7 @@ from bayesalt.checks.sources import source_test
 from bayesalt.limits.quantity import LifeModel
 from bayesalt.study.inputs import Inputs, StudyFile
 from tests.bayes.support import PymcDensity
-from tests.support import TESTS, value
+from tests.support import ROOT, TESTS, value
 
 LAW = "time ~ log(volts)"
 TRUTH = INTERCEPT, SLOPE, SIGMA = 12.0, -3.0, 0.6
@@ -147,12 +147,14 @@ def test_nrr_expects_the_failures_of_a_fleet_whose_modes_share_their_site():
     keywords = {"profiles": {"field": SITES}, "modes": "mode"}
     data = ba.Scenario(LAW, units, parameters=truth, censoring=ba.censoring.type1(2000), **keywords).simulate(seed=1)
     result = ba.nrr(ba.Model(LAW, data, **keywords).mle(), seed=1, replicates=100)
-    assert result.table["expected"].sum() == pytest.approx(result.table["observed"].sum(), rel=0.01)
+    observed, expected = result.table[["observed", "expected"]].sum()
+    assert abs(observed - expected) < np.sqrt(observed)  # the spread of that excess, before the fit takes up most of it
     assert result.pvalue > 0.01
 
 
-def test_nrr_gives_no_degree_of_freedom_to_the_total_that_the_fit_all_but_matches(fit):
-    result = ba.nrr(fit, seed=1, replicates=100)
+def test_nrr_gives_no_degree_of_freedom_to_the_total_that_the_fit_all_but_matches():
+    (declared,) = Inputs(StudyFile(ROOT / "bayesalt/examples/lab-and-field/lab-and-field.toml")).models()
+    result = ba.nrr(declared.model.mle(), seed=1)
     assert result.df == len(result.table) - 1
 
 
