@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesalt.api.fit import LABELS, Fit, Fitted
 from bayesalt.base.errors import DataError, require_positive, require_whole
-from bayesalt.base.messages import counted, listed
+from bayesalt.base.messages import Notice, counted, listed
 from bayesalt.base.sizes import require_within
 from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
 from bayesalt.data import overlay
@@ -83,6 +83,11 @@ def part(fit: Predictor, at: At = None, count: int = 1, needed: int | None = Non
         where = fit.stresses.read(_completed(fit, at))
         if len(where) > 1:
             raise DataError(f"A part has one condition, and its at= has {len(where)}.", "Make a part of each.")
+        unused = [text for text in map(Notice.of, where.warnings) if text.code == "unused-condition"]
+        if unused and (left := open_stresses(fit.stresses, at)):
+            names = listed(repr(variable.name) for variable in left)
+            remedy = f"If it is meant for {names}, which the part would take from the question, name it so. Or drop it."
+            raise DataError(unused[0].cause, remedy)
         if where.fleet is not None:
             cause = "A part cannot have a fleet of its own, since all the parts of a unit live in one place."
             raise DataError(cause, "Give the fleet as the question's at=.")
@@ -325,7 +330,7 @@ def _require_one_estimator(fits: Mapping[str, Predictor]) -> None:
         names.setdefault(_estimator(fit), []).append(repr(name))
     if len(names) > 1:
         each = "; ".join(f"{estimator} for {listed(those)}" for estimator, those in names.items())
-        raise DataError(f"The parts are fitted by different methods: {each}.", "Use one for all, such as sample().")
+        raise DataError(f"The parts are fitted by different methods: {each}.", "Fit them all by one.")
 
 
 def _require_separate_tests(fits: Mapping[str, Predictor]) -> None:

@@ -22,8 +22,8 @@ from bayesalt.life import mixture
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.lifetimes import Lifetimes
-from bayesalt.limits.measures import CUMULATIVE_HAZARD, FAILED, QUANTILE
-from bayesalt.systems.shares import part_shares
+from bayesalt.limits.measures import FAILED, QUANTILE
+from bayesalt.systems.shares import shares_by
 
 _MOST_CELLS = 500  # enough to find the farthest, nearly
 _AS_FAR = 1.001  # times the farthest cell's distance, within which a condition is that cell but for rounding
@@ -209,8 +209,8 @@ def _dominant_parts(system: System, at: At, p: float) -> Table:
         one = where.only(position)
         failed = system.measure(FAILED, one.end, one, estimate_only=True)["estimate"].item() if one.end < np.inf else 1
         age = system.measure(QUANTILE, p, one, estimate_only=True)["estimate"].item() if failed > p else one.end
-        by_part = part_shares(system.uncertainty(), list(system.parts), CUMULATIVE_HAZARD, [min(age, _AGES)], one)
-        shares[describe(system.stresses.condition(where, position))] = by_part[:, 0]
+        place = describe(system.stresses.condition(where, position))
+        shares[place] = shares_by(system.uncertainty(), one, min(age, _AGES))
     return table(shares, [*system.warnings, *where.warnings], pd.Index(system.parts, name="mode"))
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesalt.base.caching import kept_with_first
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import counted, listed
 from bayesalt.data import named_shares
@@ -28,6 +29,7 @@ from bayesalt.data.selection import columns_read
 from bayesalt.data.variables import Variable, lot_of_each, tested_lots
 from bayesalt.formulas.parsing import Formula
 from bayesalt.life.backend import Array, quiet
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.families import Family
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.observations import Observations
@@ -37,8 +39,10 @@ from bayesalt.life.structure import Life
 from bayesalt.reshape import sources
 from bayesalt.sheets.source import Source
 from bayesalt.sheets.timescale import Timescale, timescale
+from bayesalt.sheets.units import hours_in
 
 _NO_COINCIDENCE = 5  # failures; with fewer, two qualification runs of one size may well come out alike
+_NEARLY_ALL = 0.9
 _MOST_LISTED = 30  # rows or columns that a note names one by one
 _AT_KNOWN_STRESS = "laboratory"  # the source of rows that name none
 
@@ -304,8 +308,20 @@ def share_units(first: StressTest, second: StressTest) -> bool:
         both = zip(first.outcomes[0][:2], second.outcomes[0][:2], strict=True)  # whatever the threshold or the modes
         if len(here) and all(np.array_equal(ours[here], theirs[there], equal_nan=True) for ours, theirs in both):
             return True
+    fewer, more = sorted([_exact_outcomes(first), _exact_outcomes(second)], key=len)
+    if len(fewer) >= _NO_COINCIDENCE and np.isin(fewer, more).mean() > _NEARLY_ALL:
+        return True
     sizes = [(test.problem.units, test.problem.evidence) for test in (first, second)]
     return sizes[0] == sizes[1] and first.problem.evidence >= _NO_COINCIDENCE and not _differ(first, second)
+
+
+@kept_with_first
+def _exact_outcomes(test: StressTest) -> Array:
+    """The exact failure times, in hours if they convert, or the readings; none if they are so coarse as to tie."""
+    (lower, upper, *_), _ = test.outcomes
+    hours = hours_in(test.time_unit) if isinstance(test.problem, LifeProblem) else None
+    exact = (lower[lower == upper] * (hours or 1.0)).astype(np.float32)  # which rounds off a conversion's error
+    return distinct if len(distinct := np.unique(exact)) > _NEARLY_ALL * len(exact) else exact[:0]
 
 
 def require_same_outcomes(tests: Mapping[str, StressTest]) -> None:

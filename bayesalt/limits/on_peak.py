@@ -144,9 +144,7 @@ class OnPeak(AboutMaximum):
         which, starts = self._other_starts(target, goals, fits.value)
         if len(which):
             others = climbed(self.peak, target.take(which), goals[which], starts)
-            for number, limit in enumerate(which):
-                if reach(others.value[number], goals[limit]) > reach(fits.value[limit], goals[limit]) + SETTLED:
-                    fits[np.array([limit])] = others[np.array([number])]
+            keep_farthest(fits, others, which, goals)
         return fits
 
     def _other_starts(self, target: Target, goals: Array, values: Array) -> tuple[Array, Array]:
@@ -177,6 +175,15 @@ class OnPeak(AboutMaximum):
             limits[near] = self._values(target.take(near), fits, known[near, 0])
         solve(np.setdiff1d(np.flatnonzero(~np.isfinite(limits)), knots))
         return limits
+
+
+def keep_farthest(fits: Fits, others: Fits, which: Array, sides: Array) -> dict[int, int]:
+    """Put in `fits` any of the `others` that goes farther for the limit `which` names; return which went where."""
+    kept = {}
+    for number, limit in enumerate(which):
+        if reach(others.value[number], sides[limit]) > reach(fits.value[limit], sides[limit]) + SETTLED:
+            fits[np.array([limit])], kept[limit] = others[np.array([number])], number
+    return kept
 
 
 def away_from_zero(goals: Array) -> Array:

@@ -16,7 +16,7 @@ from bayesalt.plot import style
 from bayesalt.plot.spans import with_changes
 from bayesalt.questions.reliability import FIT_HOURS
 from bayesalt.sheets.units import hours_in
-from bayesalt.systems.shares import part_shares
+from bayesalt.systems.shares import shares_at
 
 _POINTS = 40
 _FIRST = 0.005  # of the ages; at 0 itself, the rate of early failures is infinite
@@ -28,10 +28,10 @@ _HEADROOM = 3.0  # times the greatest estimate; a limit that runs higher would f
 def failure_rates(
     system: System, time: float, at: At | Use = None, *, level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
-    """A system's failure rate against its age, divided among its parts in proportion to their own rates.
+    """A system's failure rate against its age, divided among the parts whose failures end it.
 
-    It is in FIT if the system's time is of the clock. A part in whose test no unit failed is hatched, since its
-    share is only what that test could not rule out.
+    It is in FIT if the system's time is of the clock. A part with a test in which no unit failed is hatched, since
+    that adds only what it could not rule out.
 
     Parameters
     ----------
@@ -56,13 +56,14 @@ def failure_rates(
     ages = with_changes(require_positive("time", time) * np.linspace(_FIRST, 1, _POINTS), where)[0]
     hours, unit = hours_in(style.time_unit(system)), style.time_unit(system)
     rates = system.measure(HAZARD, ages, where, level=level, side="upper").mul(FIT_HOURS / hours if hours else 1.0)
-    layers = part_shares(system.uncertainty(), list(system.parts), HAZARD, ages, where) * rates["estimate"].to_numpy()
+    layers = shares_at(system.uncertainty(), where, ages) * rates["estimate"].to_numpy()
 
     ax, floor, names = style.axes(ax), np.zeros(len(ages)), list(system.parts)
     shown = np.sort(np.argsort(-layers.sum(axis=1), kind="stable")[:_MOST_PARTS])
     for number, k in enumerate(shown):
-        saw_failures = system.parts[names[k]].fit.saw_failures
-        label = style.text(names[k] if saw_failures else f"{names[k]} (no failure on test)")
+        fit = system.parts[names[k]].fit
+        saw_failures = all(each.saw_failures for each in (fit.fits.values() if isinstance(fit, System) else [fit]))
+        label = style.text(names[k] if saw_failures else f"{names[k]} (a test had no failure)")
         look: dict[str, Any] = {
             "facecolor": style.color(number),
             "hatch": None if saw_failures else "//",

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesalt.api.average import Average
 from bayesalt.api.conversions import quantile_table
 from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.system import System
 from bayesalt.base.messages import distinct
 from bayesalt.base.output import write_together
 from bayesalt.base.tables import table
@@ -26,7 +27,10 @@ _MOST_CELLS = 100  # beyond this, quantiles at the test's own conditions would b
 
 
 def export(
-    result: Fitted | Result | Verdict | pd.DataFrame, path: str | os.PathLike[str], at: At = None, **limits: Any
+    result: Fitted | System | Result | Verdict | pd.DataFrame,
+    path: str | os.PathLike[str],
+    at: At = None,
+    **limits: Any,
 ) -> list[Path]:
     """Write a table, a test or a verdict to a CSV file, or all of a fit's tables to a folder.
 
@@ -36,11 +40,12 @@ def export(
     Parameters
     ----------
     result
-        A fit, an average, any table, the result of a test, or a verdict. A test's own table of cells is its `table`.
+        A fit, an average, a system, any table, the result of a test, or a verdict. A test's own table of cells is its
+        `table`.
     path
         The file or, for a fit, the folder. That gets parameters, correlation, residuals, unusual, predictions,
         likelihood_ratio and quantiles. Where a fit has no such table, the file says why. An average's gets weights, and
-        the quantiles by it and by each of its models.
+        the quantiles by it and by each of its models. A system's gets parts and quantiles.
     at
         For a fit, the conditions of its quantiles; by default the test's own cells.
     **limits
@@ -65,6 +70,9 @@ def export(
         result = _table_of_tests(result.results.values())
     if isinstance(result, pd.DataFrame):
         return write_together({Path(path): csv_file(result)})
+    if isinstance(result, System):
+        tables = {"parts": result.summary(), "quantiles": quantile_table(result, at, **limits)}
+        return write_together(_csv_files(Path(path), tables.items()))
     fit = require_fitted(result)
     if at is not None:
         conditions(fit.model.test, at)  # a fault in at= is an error, not a table to go without

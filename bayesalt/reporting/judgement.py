@@ -18,6 +18,7 @@ from bayesalt.reporting.document import ANSWER, Page
 from bayesalt.reporting.question import Requirement
 
 SHOWN, NOT_MET, NOT_SHOWN = "shown", "not met", "not shown"
+_LEAST = 1e-300  # a smaller reliability has lost its digits
 _MOST_NAMED = 3  # models in one sentence
 
 
@@ -131,7 +132,8 @@ class Judgement:
     def _limit(self, reliability: float) -> str:
         requirement = self.evidence.requirement
         if requirement.failure_rate is not None:
-            return f"{words.number(requirement.in_fit(reliability), digits=3)} FIT"
+            rate = words.number(requirement.in_fit(max(reliability, _LEAST)), digits=3)
+            return f"over {rate} FIT" if reliability < _LEAST else f"{rate} FIT"
         if reliability < 1e-6:
             return "under 0.000001"
         return words.rough_reliability(reliability) + _in_ppm(reliability, words.estimated_share)
@@ -154,7 +156,7 @@ class Judgement:
         if not (evidence.upper < evidence.requirement.reliability).any():
             return "the limits straddle it"
         if np.isnan(evidence.p_value).all():
-            return "the limits fall short of it, though not by enough to fail the product"
+            return "the limits fall short of it, though the failures seen do not prove that the product does"
         return (
             "the limits fall short of it, though a product that just meets it would do as badly in "
             f"{words.chance(np.nanmin(evidence.p_value), 0)} of such tests"

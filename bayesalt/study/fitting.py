@@ -10,7 +10,7 @@ from bayesalt.api.fit import LABELS, Fit
 from bayesalt.api.load import load
 from bayesalt.api.model import Model
 from bayesalt.api.system import Part, System, part, system
-from bayesalt.base.errors import DataError, FitError, require_choice
+from bayesalt.base.errors import DataError, FitError, require_choice, require_whole
 from bayesalt.base.messages import Notice
 from bayesalt.questions.predictor import Predictor
 from bayesalt.reporting.estimates import Skipped
@@ -79,6 +79,11 @@ class Parts:
     def _path(inputs: Inputs, keys: schema.Part) -> Path:
         if (keys.study is None) == (keys.fit is None):
             raise DataError("A part takes either study, the file of a study, or fit, that of a saved fit.")
+        if keys.study is not None and keys.study.casefold().endswith(".nc"):
+            raise DataError(f"{keys.study} is a saved fit, and not a study.", "Give it as fit.")
+        if keys.needed is not None and "count" not in keys.model_fields_set:
+            remedy = "Give the part's count too. For the system's own, put needed under [system], above the parts."
+            raise DataError("needed counts the copies of this part, which has no count.", remedy)
         return inputs.source.locate(keys.study or keys.fit or "").resolve()
 
     def _read(self, inputs: Inputs, within: Sequence[Path]) -> None:
@@ -111,7 +116,9 @@ class Parts:
                 if (path := self._path(inputs, keys)) not in self._fits:
                     self._fits[path] = self._fitted(path) if path in self._models else self.system(self._studies[path])
                 at = inputs.at_or_profile(keys.at, keys.profile, keys.repeat_until)
-                parts[keys.name] = part(self._fits[path], at, keys.count, keys.needed, keys.cycles)
+                parts[keys.name] = part(
+                    self._fits[path], at, require_whole("count", keys.count, 1), keys.needed, keys.cycles
+                )
         with inputs.blaming("system"):
             return system(parts, inputs.study.system.needed, inputs.study.time_unit)
 

@@ -242,7 +242,7 @@ class Part(Keys):
     at: dict[str, Any] | None = None
     profile: Rows | None = None
     repeat_until: Positive | None = None
-    count: Count = 1
+    count: int | float = 1  # which may be written 1e6
     needed: Count | None = None
     cycles: Positive | None = None
 

@@ -1,6 +1,7 @@
 """The `Lives` of a system, from those of parts that fail independently (Barlow and Proschan, 1975, chapter 2)."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -154,6 +155,11 @@ class Series(Assembled):
         log_sf = self.log_sf(path, time)
         return np.where(log_sf == -np.inf, -np.inf, log_sf + self.log_hazard(path, time))
 
+    def log_pdf_by_part(self, path: Array, time: Array) -> list[Array]:
+        """The density of its failure, with each part as the one that ends it."""
+        log_sf = self.log_sf(path, time)
+        return [log_sf + part.log_hazard(path, time) for part in self.parts]
+
     def _near_quantile(self, path: Array, hazard: Array) -> Array:
         return reduce(np.minimum, (_roughly(part, path, hazard) for part in self.parts))
 
@@ -172,40 +178,43 @@ class Redundant(Assembled):
     def all_fail(self) -> bool:
         return sum(part.all_fail for part in self.parts) >= self.fatal
 
-    def _tally(self, path: Array, time: Array, with_density: bool = False) -> tuple[Array, Array, Array]:
-        """The logs of the chance of surviving, of having failed and, if it is wanted, of the density.
+    @property
+    def _counts_failures(self) -> bool:
+        """It counts the parts that have failed, or those that survive if fewer of these settle it."""
+        return self.fatal <= self.needed
 
-        It counts the parts that have failed, or those that survive if fewer of these settle it, one part at a time.
-        """
-        counts_failures, settling = self.fatal <= self.needed, min(self.fatal, self.needed)
-        shape = self._full(time, path).shape
-        # The chance of each number so far; and the same with one further part failing at just this time.
-        exactly, failing_now = np.full((2, settling, *shape), -np.inf)
-        exactly[0], settled = 0.0, np.full(shape, -np.inf)
+    def _tallies(self, parts: Sequence[Lives], path: Array, time: Array) -> Iterator[Array]:
+        """The log chance of each count: before any of these parts, and after each. The last count is that or more."""
+        chances = np.full((min(self.fatal, self.needed) + 1, *self._full(time, path).shape), -np.inf)
+        chances[0] = 0.0
+        yield chances
+        for part in parts:
+            counted, other = (part.log_cdf(path, time), part.log_sf(path, time))[:: 1 if self._counts_failures else -1]
+            chances, before = np.concatenate([chances[:-1] + other, chances[-1:]]), chances
+            chances[1:] = np.logaddexp(chances[1:], before[:-1] + counted)
+            yield chances
 
-        def with_part(chances: Array, counted: Array, other: Array) -> Array:
-            after = chances + other
-            after[1:] = np.logaddexp(after[1:], chances[:-1] + counted)
-            return after
-
-        for part in self.parts:
-            counted, other = (part.log_cdf(path, time), part.log_sf(path, time))[:: 1 if counts_failures else -1]
-            if with_density:
-                failing_now = np.logaddexp(with_part(failing_now, counted, other), exactly + part.log_pdf(path, time))
-            settled, exactly = np.logaddexp(settled, exactly[-1] + counted), with_part(exactly, counted, other)
-        unsettled = np.logaddexp.reduce(exactly)
-        return (unsettled, settled, failing_now[-1]) if counts_failures else (settled, unsettled, failing_now[-1])
+    def _log_sf_and_cdf(self, path: Array, time: Array) -> tuple[Array, Array]:
+        (chances,) = deque(self._tallies(self.parts, path, time), maxlen=1)
+        unsettled, settled = np.logaddexp.reduce(chances[:-1]), chances[-1]
+        return (unsettled, settled) if self._counts_failures else (settled, unsettled)
 
     def log_sf(self, path: Array, time: Array) -> Array:
-        log_sf, log_cdf, _ = self._tally(path, time)
-        return _with_digits(log_sf, log_cdf)
+        return _with_digits(*self._log_sf_and_cdf(path, time))
 
     def log_cdf(self, path: Array, time: Array) -> Array:
-        log_sf, log_cdf, _ = self._tally(path, time)
-        return _with_digits(log_cdf, log_sf)
+        return _with_digits(*self._log_sf_and_cdf(path, time)[::-1])
+
+    def log_pdf_by_part(self, path: Array, time: Array) -> list[Array]:
+        """The density of its failure, with each part as the one that ends it. The others are then one short of that."""
+        before, after = self._tallies(self.parts, path, time), list(self._tallies(self.parts[:0:-1], path, time))
+        return [
+            part.log_pdf(path, time) + np.logaddexp.reduce(earlier[:-1] + later[-2::-1])
+            for part, earlier, later in zip(self.parts, before, after[::-1], strict=False)
+        ]
 
     def log_pdf(self, path: Array, time: Array) -> Array:
-        return self._tally(path, time, with_density=True)[2]
+        return reduce(np.logaddexp, self.log_pdf_by_part(path, time))
 
     def _near_quantile(self, path: Array, hazard: Array) -> Array:
         """When enough parts to end it have each the chance of having failed that would give this, multiplied."""

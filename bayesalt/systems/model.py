@@ -1,6 +1,7 @@
 """The `LifeModel` of a system. Its theta holds the parameters of each of its fits, side by side."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayesalt.limits.uncertainty import Component
 from bayesalt.systems.lives import Chosen, Clocked, Copies, Redundant, Series
 from bayesalt.systems.stresses import SystemUse, in_part, of_each_part
 
+_MOST_SETS = 1500  # every pair of 50 parts; among more, no one set counts for much
 _SEARCH_COST = 2  # a quantile of a system is searched for, which holds about so many arrays for each of a part's
 
 
@@ -123,6 +125,16 @@ class Assembly(LifeModel):
         }
         return [*at.warnings, *of_each_part(of_parts)]
 
+    def deciding(self, fail: bool) -> list[frozenset[Slot]]:
+        """The sets of fits whose parts end it if they all `fail` (its cut sets), or else save it if all survive."""
+        each = [
+            member.model.deciding(fail) if isinstance(member.model, Assembly) else [frozenset([member.model])]
+            for member in self.members
+        ]
+        some = combinations(each, len(each) - self.needed + 1 if fail else self.needed)
+        unions = (frozenset[Slot]().union(*sets) for members in some for sets in product(*members))
+        return list(islice(unions, _MOST_SETS))
+
     def alone(self, slot: Slot, instead: Slot) -> "Assembly | None":
         """A series of just the members that rest on one fit, with another slot for it; None if no member does."""
         members = []
@@ -131,6 +143,9 @@ class Assembly(LifeModel):
             kept = inner.alone(slot, instead) if isinstance(inner, Assembly) else instead if inner is slot else None
             members += [] if kept is None else [member._replace(model=kept)]
         return _Alone(self.stresses, members, len(members)) if members else None
+
+
+Build = Callable[[Sequence[Slot]], Assembly]  # a system's model, given a slot for each of its fits
 
 
 class _Alone(Assembly):

@@ -15,7 +15,7 @@ from bayesalt.base.sizes import require_within
 from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, table_of
 from bayesalt.data.paths import distinct_rows
-from bayesalt.data.profiles import has_start_and_end, ramp_column, segments_in_unit
+from bayesalt.data.profiles import has_start_and_end, ramp_column, segments_in_unit, value_of_each
 from bayesalt.data.shares import Shares, split
 from bayesalt.data.stresses import Stresses
 from bayesalt.data.stresstest import StressTest
@@ -164,9 +164,16 @@ class SystemStresses(Stresses):
         return list(dict.fromkeys(name for part in self.parts.values() for name in part.stresses.columns_in(source)))
 
     def tested(self, variable: Variable) -> Array:
-        return np.concatenate([self.parts[name].stresses.tested(own) for name, own in self._takers[variable].items()])
+        takers = self._takers[variable]
+        if variable.labels is None:
+            return np.concatenate([self.parts[name].stresses.tested(own) for name, own in takers.items()])
+        known = [{label.casefold() for label in own.labels or ()} for own in takers.values()]
+        shared = [code for code, label in enumerate(variable.labels) if all(label.casefold() in each for each in known)]
+        return np.outer(shared or [0], np.ones(2))  # of a category, only the levels that every part has
 
     def stand_in(self, variable: Variable) -> float:
+        if variable.labels is not None:
+            return super().stand_in(variable)
         return min(self.parts[name].stresses.stand_in(own) for name, own in self._takers[variable].items())
 
     def condition(self, where: Use, position: int) -> dict[str, Any]:
@@ -255,12 +262,15 @@ class SystemStresses(Stresses):
         """
         part, wanted = self.parts[name], self._open[name]
         own = {} if part.at is None else part.at
-        if asked.times is not None and not wanted:
-            return own
         shares, own_rows = split(own)
         own_rows, rows = Source(table_of(own_rows)), self._passed_on(name, asked.rows, taken[0])
+        times = asked.times if wanted else None
+        if asked.times is not None and not wanted:  # it may still read a lot, of which each profile has one
+            lots = (column for column in part.stresses.columns_in(Source(rows)) if column != asked.rows.find("profile"))
+            rows = pd.DataFrame({column: value_of_each(asked.rows, column) for column in lots}, asked.labels.index)
+        rows = rows.drop(columns=[column for column in rows if own_rows.find(str(column)) is not None])  # its own win
         takes_mission = asked.shares is not None and any(map(asked.shares.gives, wanted))
-        if (takes_mission or asked.times is not None) and not overlay.is_plain(own):
+        if (takes_mission or times is not None) and not overlay.is_plain(own):
             raise DataError(
                 "It has a mission or a profile of its own, and takes another from the question.",
                 "Give all its stresses in its own at, or all in the question's.",
@@ -269,8 +279,8 @@ class SystemStresses(Stresses):
             # The part's clock runs evenly, so shares of the time are shares of its cycles too.
             table = self._passed_on(name, asked.shares.stresses, taken[1]).assign(percent=100 * asked.shares.share)
             shares = replace(asked.shares, table=table, column="percent")
-        if asked.times is not None:
-            start, end = (converted(times, part.rate) for times in asked.times)
+        if times is not None:
+            start, end = (converted(each, part.rate) for each in times)
             rows = rows.drop(columns=[asked.rows.require("start"), asked.rows.require("end")])
             rows = rows.assign(start=start, end=end)
             rows.attrs = {}  # which may state the unit that those had
@@ -280,7 +290,7 @@ class SystemStresses(Stresses):
             rows.attrs = own_rows.table.attrs
         elif len(own_rows.table.columns):
             own_row = own_rows.table.iloc[np.zeros(len(rows), dtype=int)].set_axis(rows.index)
-            rows = pd.concat([rows.drop(columns=_namesakes(own_rows, rows)), own_row], axis=1)
+            rows = pd.concat([rows, own_row], axis=1)
         return rows if shares is None else rows.assign(mission=[shares] * len(rows))
 
     def _passed_on(self, name: str, table: Source, taken: set[Any]) -> pd.DataFrame:
@@ -290,11 +300,6 @@ class SystemStresses(Stresses):
         for_others = (taken - {*stresses.columns_in(table)} | all_stresses) - {*_columns(self._open[name], table)}
         for_others |= {table.find(ramp_column(str(column))) for column in for_others}
         return table.table.drop(columns=[*for_others - {None}]) if for_others else table.table
-
-
-def _namesakes(own: Source, rows: pd.DataFrame) -> list[Any]:
-    """The columns of a question's rows that a part's own conditions have too, as both may name a lot."""
-    return [column for column in rows if own.find(str(column)) is not None]
 
 
 def _columns(variables: Sequence[Variable], table: Source) -> list[Any]:

@@ -94,6 +94,28 @@ def test_a_part_that_hardly_counts_at_the_estimate_may_set_the_limit():
     assert value(whole, "upper") >= 0.999 * value(metal, "upper") > 2 * value(solder, "upper")
 
 
+@pytest.mark.parametrize("interval", [None, "profile"])
+def test_a_redundant_pair_that_hardly_counts_at_the_estimate_may_set_the_limit(interval):
+    def fit(seed, units, shape, scale, family):
+        celsius = np.resize([125, 150], units)
+        time = scale * np.exp(0.7 * 11604.518 * (1 / (celsius + 273.15) - 1 / 328.15))
+        time *= np.random.default_rng(seed).weibull(shape, units)
+        return ba.Model("time ~ arrhenius(T)", pd.DataFrame({"T": celsius, "time": time}), family).mle()
+
+    def most_failed(parts, needed=None):
+        whole = ba.system(parts, needed)
+        return value(ba.expected_failures(whole, 1e4, 1, {"T": 55}, side="upper", interval=interval), "upper")
+
+    sound, pair = (
+        fit(1, 3000, 3, 5e4, "weibull"),
+        {"b": fit(206, 12, 2, 1e5, "lognormal"), "c": fit(207, 12, 2, 5e4, "lognormal")},
+    )
+    alone = most_failed(pair, 1)
+    assert alone > 5 * most_failed({"a": sound})
+    assert most_failed({"a": sound, "pair": ba.system(pair, 1)}) > 0.98 * alone
+    assert most_failed({"a": sound, "d": fit(2, 3000, 3, 5e4, "weibull"), **pair}, 3) > 0.98 * alone
+
+
 def rate_test(failures, hours):
     """10,000 units, which together ran for these hours. Any that failed did so halfway."""
     time, count = np.array([0.5, 1]) * hours / (10_000 - failures / 2), [failures, 10_000 - failures]

@@ -42,7 +42,7 @@ def test_the_modes_shares_are_those_of_the_cumulative_hazard():
     hazards = -np.log(survival_of_each(value(chip().quantile(0.1, USE, **QUICK))))
     shares = ba.dominant_modes(chip(), USE)
     assert shares.index.tolist() == ["oxide", "metal", "solder"]
-    assert shares.iloc[:, 0].tolist() == pytest.approx(hazards / hazards.sum())
+    assert shares.iloc[:, 0].tolist() == pytest.approx(hazards / hazards.sum(), rel=1e-3)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -129,6 +129,36 @@ def test_a_fleet_mixes_whole_systems():
     rows = warm_chip().reliability(HOURS, ba.fleet(CLIMATES) | {"V": [1.0, 1.2]}, **QUICK)
     assert rows.index.names == ["fleet", "V", "time"]
     assert rows["estimate"].iloc[1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("needed", [1, 2])
+def test_a_failure_counts_for_the_part_that_ends_the_unit_wherever_it_lives(needed):
+    """In the hottest place one part ends every unit long before the other would."""
+    pair, climates = ba.system(warm_chip().parts, needed, "h"), pd.DataFrame({"T": [60, 170], "percent": [90, 10]})
+    at, hours = ba.fleet(climates) | {"V": 1.2}, np.linspace(0, 1, 20_001)[1:, None] ** 3
+    hours *= value(pair.quantile(0.2, at, **QUICK))
+    oxide, metal = lives_at(climates["T"].to_numpy())
+    densities, alive = [3600 * oxide.pdf(3600 * hours), metal.pdf(hours)], [oxide.sf(3600 * hours), metal.sf(hours)]
+    other = alive[::-1] if needed == 2 else [1 - chance for chance in alive[::-1]]
+    whole = (np.prod(alive, axis=0) if needed == 2 else 1 - np.prod(other, axis=0)) @ [0.9, 0.1]
+    hazards = integrate.simpson(np.multiply(densities, other) @ [0.9, 0.1] / whole, x=hours[:, 0])
+    assert ba.dominant_modes(pair, at, 0.2).iloc[:, 0].tolist() == pytest.approx(hazards / hazards.sum(), abs=0.02)
+
+
+def test_a_lot_reaches_its_part_beside_any_profile():
+    lots = implementations.mle("lots")
+    first, second = lots.model.test.lots[:2]
+    steps = pd.DataFrame({"start": [0, 300], "end": [300, np.inf], "temperature": [85, 105]})
+    held = {"temperature": 85}
+
+    def reliability(fit, at):
+        return value(fit.reliability(900, at, **QUICK))
+
+    both = ba.system({"held": ba.part(lots, held), "stepped": lots})
+    own = reliability(lots, held | {"lot": first}) * reliability(lots, steps.assign(lot=first))
+    assert reliability(both, steps.assign(lot=first)) == pytest.approx(own)
+    named = ba.system({"stepped": ba.part(lots, steps.assign(lot=second))})
+    assert reliability(named, {"lot": first}) == pytest.approx(reliability(lots, steps.assign(lot=second)))
 
 
 def test_a_mission_wears_each_part_by_miners_rule():

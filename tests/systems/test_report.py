@@ -51,7 +51,7 @@ def in_fit(rate, confidence=0.6):
 def test_its_limits_and_shares_are_those_of_a_sum_of_gammas():
     found = product(rates(0, 1, 7), in_fit(20))
     assert list(found.limits.values()) == pytest.approx(stats.gamma.ppf([0.6, 0.9], 11), rel=0.02)
-    assert found.shares["share"].tolist() == pytest.approx(np.array([1, 2, 8]) / 11, abs=0.01)  # a Dirichlet's means
+    assert found.shares["share"].tolist() == pytest.approx(np.array([1, 2, 8]) / 11, abs=0.015)  # a Dirichlet's means
     assert found.shares["upper 60%"].tolist() == pytest.approx(stats.gamma.ppf(0.6, [1, 2, 8]), rel=0.01)
     assert np.isnan(found.shares.loc["0 failed", "estimate"])
     known = found.if_known["upper 90%"]
@@ -65,9 +65,11 @@ def test_its_limits_and_shares_are_those_of_a_sum_of_gammas():
     [
         ((0, 1, 7), 12.0, "shown"),  # the 60% limit is 11.5
         ((0, 1, 7), 11.0, "not shown"),
-        ((0, 1, 7), 4.2, "not shown"),  # the 5% limit of the seven failures alone is 3.98
-        ((0, 1, 7), 3.8, "not met"),
-        ((0, 1, 2), 0.01, "not shown"),
+        ((0, 1, 7), 3.5, "not shown"),  # the exact 5% Poisson limits of 1 and 7 failures add up to 3.34
+        ((0, 1, 7), 3.2, "not met"),
+        ((0, 1), 0.07, "not shown"),  # that of 1 is 0.051
+        ((0, 1), 0.04, "not met"),
+        ((0,), 0.001, "not shown"),
     ],
 )
 def test_the_verdict_on_a_requirement_in_fit(failures, rate, verdict):
@@ -79,7 +81,9 @@ def test_what_rests_on_a_test_with_no_failure_has_only_a_limit(tmp_path):
     assert re.search(r"mean failure rate over 1,000 h is at most 3\.\d+ FIT with 60% confidence", page)
     assert "The estimate is" not in page
     assert "If 0 failed never failed" in page
-    assert "The estimate is 32 FIT" in text_of(
+    board = ba.system({"board": rates(0, 1)})
+    assert "The estimate is" not in text_of(ba.report(board, path=tmp_path / "a.html", mission=1000, replicates=0))
+    assert "The estimate is 31." in text_of(
         ba.report(rates(0, 30), path=tmp_path / "b.html", mission=1000, replicates=0)
     )
 
@@ -191,7 +195,7 @@ def test_a_study_of_saved_fits_and_studies_is_the_same_system_by_the_method_that
     record = json.loads(json.dumps(results.record, allow_nan=False))["system"]
     assert (record["method"], record["predictions"][1]["quantity"]) == ("mle", "reliability")
     hazards, shares = -np.log(survival_of_each(1e5)), pd.read_csv(tmp_path / "out" / "product" / "shares.csv")
-    assert shares["share"].tolist() == pytest.approx(hazards / hazards.sum())
+    assert shares["share"].tolist() == pytest.approx(hazards / hazards.sum(), rel=1e-3)
     assert max(map(len, "\n".join(results.text).splitlines())) <= 80
 
 
@@ -214,6 +218,8 @@ def test_a_product_may_be_a_part_and_one_file_is_one_fit(study):
         ("cycles =", "cylces =", r"'system.part\[3\].cylces' is not known. Did you mean 'cycles'"),
         ('name = "metal"', 'name = "oxide"', "Two parts are named 'oxide'"),
         ("T = 70, V", "V", "product.toml, use: at= gives no value for 'T', a stress of 'oxide'"),
+        ("cycles = 0.08333333333333333", "needed = 1", r"put needed under \[system\]"),
+        ('fit = "oxide.nc"', 'study = "oxide.nc"', "Give it as fit"),
         ("[checks]", "[[forecast]]\nhorizon = 1\n[checks]", "Ask it of the system in Python"),
     ],
 )
@@ -240,4 +246,4 @@ def test_the_example_holds_its_truth(tmp_path):
     assert f"give this product {true_rate // 10 * 10:.0f} FIT" in text_of(results.files[0])
     rate = ba.failure_rate(results.system, 87_600, {"T": 85}, average=True, level=0.99).iloc[0]
     assert rate["lower"] < true_rate < rate["upper"]
-    assert "Requirement shown" in text_of(results.files[0])
+    assert re.search("Requirement shown.*Assumed for HTOL, not measured: .* is 0.7", text_of(results.files[0]))

@@ -1,12 +1,14 @@
 """What a product's report finds: its answer, each part's share in it, and which part most widens it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesalt.api.average import Average
 from bayesalt.api.fit import Fit, Fitted
@@ -17,7 +19,7 @@ from bayesalt.base.messages import Notice, listed
 from bayesalt.base.tables import COLUMNS, Table, limits_only, table
 from bayesalt.checks.extrapolation import extrapolation
 from bayesalt.checks.requirement import UNLIKELY
-from bayesalt.data import overlay, words
+from bayesalt.data import naming, overlay, words
 from bayesalt.data.conditions import At
 from bayesalt.data.use import Use
 from bayesalt.life.backend import Array
@@ -26,7 +28,7 @@ from bayesalt.limits.measures import CUMULATIVE_HAZARD, RELIABILITY
 from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.reliability import failure_rate
 from bayesalt.reporting.cells import OTHER_SIDE
-from bayesalt.reporting.estimates import Skipped, attempt
+from bayesalt.reporting.estimates import attempt
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.judgement import NOT_SHOWN, SHOWN, Evidence, Judgement
 from bayesalt.reporting.question import Asked, Question
@@ -36,12 +38,11 @@ from bayesalt.reporting.topics.checks import Checks
 from bayesalt.reporting.topics.qualification import FIT_LEVELS
 from bayesalt.reporting.topics.rivals import Rivals
 from bayesalt.sheets.units import hours_in
-from bayesalt.systems.shares import part_shares
+from bayesalt.systems.shares import shares_by
 from bayesalt.systems.stresses import SystemUse
 
 # Where parts with no failure have a larger share, an estimate rests on their priors, and only a limit is stated.
 _MOST_UNSEEN = 0.1
-_FEW_FAILURES = 5  # with fewer, a fit's limit on the hopeful side is too rough to fail a product by
 _FAR_LONGER = 50.0  # added to the log of a life, it leaves a part that never fails
 _LEAST_FIT = 0.001  # one failure in a hundred million years: no test says anything of less
 _NEARLY = 0.999  # a quantile at the very end of a profile might round past it
@@ -76,8 +77,11 @@ class Key:
     def limit(self, system: System, at: At, confidence: float, **options: Any) -> float:
         return self.ask(system, at, level=confidence, side=self.side, **options)[self.side].item()
 
+    def is_negligible(self, value: float) -> bool:
+        return self.time is not None and value < _LEAST_FIT
+
     def number(self, value: float) -> str:
-        return f"under {_LEAST_FIT:g}" if self.time and value < _LEAST_FIT else words.number(value, digits=3)
+        return f"under {_LEAST_FIT:g}" if self.is_negligible(value) else words.number(value, digits=3)
 
     def say(self, value: float, note: str = "") -> str:
         if self.time is None:
@@ -92,6 +96,7 @@ class Prediction(NamedTuple):
     value: float  # the time, or the fraction failed
     side: str
     row: dict[str, float]
+    warnings: list[str]
 
 
 class Rival(NamedTuple):
@@ -124,7 +129,6 @@ class Product:
         self.where = system.stresses.read(self.at)
         self.conditions = [system.stresses.condition(self.where, k) for k in range(len(self.where))]
         self.places = [system.stresses.describe(condition) if condition else "" for condition in self.conditions]
-        self.skipped: list[Skipped] = []
         self.fits: dict[str, Fitted] = {}
         self.parts: dict[str, Findings] = {}  # of each distinct fit
         for (name, fit), original in zip(self.system.fits.items(), system.fits.values(), strict=True):
@@ -196,51 +200,48 @@ class Product:
         """The key number's, at each confidence."""
         return {confidence: self.key.limit(self.system, self.use, confidence) for confidence in self.confidences}
 
-    def _shares_at(self, age: float) -> Array:
-        where, names = self.where.only(self.harshest), list(self.system.parts)
-        return part_shares(self.system.uncertainty(), names, CUMULATIVE_HAZARD, [age], where)[:, 0]
+    @cached_property
+    def _as_seen(self) -> System:
+        """The product without the failures that no test saw."""
+        unseen = (fit for fit in self.fits.values() if not fit.saw_failures)
+        return self.system._with_fits({fit: _known(fit, fit.reference_fit) for fit in unseen})
 
-    def has_estimate(self, age: float) -> bool:
-        """Do failures that were seen account for nearly all of the product's failures by this age?"""
-        unseen = [not part.fit.saw_failures for part in self.system.parts.values()]
-        return not any(unseen) or (any(~np.array(unseen)) and self._shares_at(age)[unseen].sum() <= _MOST_UNSEEN)
+    def has_estimate(self, age: float, part: str | None = None) -> bool:
+        """Do failures that were seen account for nearly all of the product's, or one part's, by this age?"""
+        if all(fit.saw_failures for fit in self.fits.values()):
+            return True
+        seen, whole = (
+            each.measure(CUMULATIVE_HAZARD, age, self.use, mode=part, estimate_only=True)["estimate"].item()
+            for each in (self._as_seen, self.system)
+        )
+        return seen >= (1 - _MOST_UNSEEN) * whole
+
+    def _predict(self, quantity: str, value: float) -> Prediction:
+        system, use, level = self.system, self.use, self.asked.level
+        age = system.quantile(value, use, estimate_only=True)["estimate"].item() if quantity == "quantile" else value
+        side = self.asked.side if (is_estimated := self.has_estimate(age)) else "lower"
+        if quantity == "failure_rate":
+            side = OTHER_SIDE[side]
+            rows = Key(self.asked.unit or "hours", value).ask(system, use, level=level, side=side)
+        else:
+            rows = getattr(system, quantity)(value, use, level=level, side=side)
+        row = (rows if is_estimated else limits_only(rows))[COLUMNS].iloc[0].to_dict()
+        return Prediction(quantity, value, side, row, rows.attrs["warnings"])
 
     @cached_property
     def predictions(self) -> list[Prediction]:
         """The mean failure rate and the reliability at each time, and each quantile."""
-        system, use, predictions = self.system, self.use, []
         wanted = [("failure_rate", time) for time in self.times if hours_in(self.asked.unit or "hours")]
         wanted += [*(("reliability", time) for time in self.times), *(("quantile", p) for p in self.p)]
-        for quantity, value in wanted:
-            with attempt(quantity.replace("_", " "), self.skipped):
-                is_life = quantity == "quantile"
-                age = system.quantile(value, use, estimate_only=True)["estimate"].item() if is_life else value
-                is_estimated = self.has_estimate(age)
-                side = self.asked.side if is_estimated else "lower"
-                if quantity == "failure_rate":
-                    side = OTHER_SIDE[side]
-                    rows = Key(self.asked.unit or "hours", value).ask(system, use, level=self.asked.level, side=side)
-                else:
-                    rows = getattr(system, quantity)(value, use, level=self.asked.level, side=side)
-                rows = rows if is_estimated else limits_only(rows)
-                predictions.append(Prediction(quantity, value, side, rows[COLUMNS].iloc[0].to_dict()))
-                self._warned += rows.attrs["warnings"]
-        return predictions
-
-    @cached_property
-    def _warned(self) -> list[str]:
-        return list(self.by_condition.attrs["warnings"])
+        return [self._predict(quantity, value) for quantity, value in wanted]
 
     @cached_property
     def warnings(self) -> list[str]:
-        """Of every part, of the conditions and of the numbers; and what could not be given."""
-        if not self.predictions:
-            raise DataError(self.skipped[0].notice)
-        warnings = [*(skipped.notice for skipped in self.skipped), *self._warned]
+        """Of every part, of the conditions and of the numbers."""
+        warnings = [*self.where.warnings, *(text for prediction in self.predictions for text in prediction.warnings)]
         if late := [words.life_name(p) for p in self.asked.p if p not in self.p]:
-            warnings.append(
-                Notice("quantile-not-reached", f"The tables leave out {listed(late)}, which is not reached.")
-            )
+            cause = f"The tables leave out {listed(late)}, which the product does not reach."
+            warnings.append(Notice("quantile-not-reached", cause))
         return list(dict.fromkeys(warnings))
 
     # The parts
@@ -248,14 +249,14 @@ class Product:
     @cached_property
     def shares(self) -> Table:
         """Each part's share of the failures by that age, and its own key number, with its limit at each confidence."""
-        rows = []
-        for (name, part), share in zip(self.system.parts.items(), self._shares_at(self.age), strict=True):
-            row = [share, *[np.nan] * (1 + len(self.confidences))]
-            with attempt(f"{self.key.name} of {name} alone", self.skipped):
-                own = self.key.ask(self.system, self.use, mode=name, estimate_only=True)["estimate"].item()
+        shares, rows = shares_by(self.system.uncertainty(), self.where.only(self.harshest), self.age), []
+        for name, share in zip(self.system.parts, shares, strict=True):
+            own = [np.nan] * (1 + len(self.confidences))
+            with suppress(DataError):  # one part alone may outlast a profile, and is then left blank
+                estimate = self.key.ask(self.system, self.use, mode=name, estimate_only=True)["estimate"].item()
                 limits = (self.key.limit(self.system, self.use, level, mode=name) for level in self.confidences)
-                row = [share, own if part.fit.saw_failures else np.nan, *limits]
-            rows.append(row)
+                own = [estimate if self.has_estimate(self.age, name) else np.nan, *limits]
+            rows.append([share, *own])
         columns = ["share", "estimate", *self._limit_columns]
         return table(rows, self.warnings, pd.Index(self.system.parts, name="part"), columns)
 
@@ -314,6 +315,19 @@ class Product:
             distances[name] = farthest.loc[rows.index.unique()]
         return distances
 
+    @cached_property
+    def assumed(self) -> dict[str, list[str]]:
+        """For each fit that has any, the values that were assumed and not estimated, in words."""
+        assumed: dict[str, list[str]] = {}
+        for name, fit in self.fits.items():
+            model, names = fit.model, naming.parameter_names(fit.model.test)
+            natural = model.parameters.natural(fit.reference_fit.estimate.theta)
+            for index in model.problem.fixed:
+                known = names[model.parameters.names[index]]
+                value = known.row(dict.fromkeys(COLUMNS, natural[index]))["estimate"]
+                assumed.setdefault(name, []).append(f"{known.label} is {words.number(value)}")
+        return assumed
+
     def outcome_of(self, name: str) -> str | None:
         """That of one fit's checks; None if they were not run."""
         return self.parts[name][Checks].outcome_for_answer
@@ -329,13 +343,18 @@ class Product:
         if (requirement := self.asked.requirement) is None:
             return None
         evidence, dissenting = self._evidence(), []
-        for part, name, system, _ in self.rivals if evidence.verdict != NOT_SHOWN else ():
+
+        def disagrees(system: System) -> bool:
             estimates = system.reliability(requirement.time, self.at, estimate_only=True)["estimate"]
-            if (estimates.min() >= requirement.reliability) != (evidence.verdict == SHOWN):
+            return bool(estimates.min() >= requirement.reliability) != (evidence.verdict == SHOWN)
+
+        for part, name, system, _ in self.rivals if evidence.verdict != NOT_SHOWN else ():
+            # Where an average's heaviest model disagrees already, the other parts' rivals are not at fault.
+            if disagrees(system) and (isinstance(self.fits[part], Average) or not disagrees(self._as_estimated({})[0])):
                 dissenting.append(f"for {part}, {name}")
         rejected, doubtful, unchecked = map(self.with_outcome, ("rejected", "doubtful", None))
         provisos = [f"The data speak against {models_of(doubtful)}."] if doubtful else []
-        provisos += [f"No check was run on {models_of(unchecked)}."] if unchecked else []
+        provisos += ["This rests on models that were not checked."] if unchecked else []
         models = models_of(rejected) if rejected else ""
         return Judgement(
             evidence,
@@ -361,17 +380,23 @@ class Product:
 
 
 def models_of(parts: Sequence[str]) -> str:
-    return f"the model{'' if len(parts) == 1 else 's'} of {listed(parts)}"
+    """An inner system's part, such as "board: relay", is "relay in board"."""
+    names = (" in ".join(name.split(": ")[::-1]) for name in parts)
+    return f"the model{'' if len(parts) == 1 else 's'} of {listed(names)}"
 
 
 def _most_reliable(fit: Predictor, time: float, where: Use) -> Array:
-    """At each condition, the reliability with every part at its own upper limit. One with few failures is perfect."""
+    """At each condition, the reliability with every part at its own upper limit. One with no failure is perfect."""
     from scipy import stats
 
-    if isinstance(fit, Fitted) and isinstance(fit.model, Model) and fit.model.problem.evidence < _FEW_FAILURES:
-        return np.ones(len(where))
     if not isinstance(fit, System):
-        return fit.measure(RELIABILITY, time, where, level=1 - UNLIKELY, side="upper")["upper"].to_numpy()
+        tail = UNLIKELY
+        if isinstance(fit, Fitted) and isinstance(fit.model, Model):
+            if not (failures := fit.model.problem.evidence):
+                return np.ones(len(where))
+            # A posterior of a rate counts one failure more than were seen. At this tail it has the exact Poisson limit.
+            tail = special.gammainc(failures + 1, special.gammaincinv(failures, UNLIKELY))
+        return fit.measure(RELIABILITY, time, where, level=float(1 - tail), side="upper")["upper"].to_numpy()
     assert isinstance(where, SystemUse)
     each = [
         stats.binom.sf(part.needed - 1, part.count, _most_reliable(part.fit, time * rate, own))
