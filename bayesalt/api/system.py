@@ -27,7 +27,7 @@ from bayesalt.saved import fits as saved
 from bayesalt.sheets.units import CYCLES_IN, hours_in, standard_name, time_factor
 from bayesalt.systems.limits import joined
 from bayesalt.systems.model import Assembly, Member, Slot
-from bayesalt.systems.stresses import Setting, SystemStresses, SystemUse, in_part, of_each_part, open_stresses
+from bayesalt.systems.stresses import Setting, SystemStresses, SystemUse, in_part, of_each_part
 
 INDEPENDENCE = "The parts are assumed to fail independently of each other, at given conditions."
 
@@ -45,7 +45,7 @@ class Part:
     @property
     def conditions(self) -> dict[str, Any]:
         """The stresses that it fixes, by the names that its fit has for them; a mission or a profile as one."""
-        stresses, left = self.fit.stresses, open_stresses(self.fit.stresses, self.at)
+        stresses, left = self.fit.stresses, self.fit.stresses.left_open(self.at)
         whole = stresses.condition(stresses.read_trial(_completed(self.fit, self.at)), 0)
         return {name: value for name, value in whole.items() if name not in [variable.name for variable in left]}
 
@@ -84,7 +84,7 @@ def part(fit: Predictor, at: At = None, count: int = 1, needed: int | None = Non
         if len(where) > 1:
             raise DataError(f"A part has one condition, and its at= has {len(where)}.", "Make a part of each.")
         unused = [text for text in map(Notice.of, where.warnings) if text.code == "unused-condition"]
-        if unused and (left := open_stresses(fit.stresses, at)):
+        if unused and (left := fit.stresses.left_open(at)):
             names = listed(repr(variable.name) for variable in left)
             remedy = f"If it is meant for {names}, which the part would take from the question, name it so. Or drop it."
             raise DataError(unused[0].cause, remedy)
@@ -98,7 +98,7 @@ def part(fit: Predictor, at: At = None, count: int = 1, needed: int | None = Non
 def _completed(fit: Predictor, at: At) -> At:
     """A part's conditions, with a tested value for each stress that they leave open."""
     stresses = fit.stresses
-    tested = {stress.name: stress.show(stresses.stand_in(stress)) for stress in open_stresses(stresses, at)}
+    tested = {stress.name: stress.show(stresses.stand_in(stress)) for stress in stresses.left_open(at)}
     return overlay.with_stresses({} if at is None else at, tested)
 
 

@@ -89,7 +89,8 @@ def selected(source: Source, condition: str | None) -> Array:
 
 # Rows that sum up others
 
-_BESIDE_TOTAL = re.compile(r"(?:min|max)(?:imum)?[.:]?|n|count|range|spec.*|limit", re.IGNORECASE)
+_EXTREME = re.compile(r"(?:min|max)(?:imum)?[.:]?", re.IGNORECASE)
+_BESIDE_TOTAL = re.compile(rf"{_EXTREME.pattern}|n|count|range|spec(?:s|ifications?)?\b.*|limit", re.IGNORECASE)
 
 _FOOTER = 12  # rows, which is room for every summary that a worksheet offers
 
@@ -104,7 +105,8 @@ def without_summaries(table: pd.DataFrame, response: str) -> pd.DataFrame:
     summaries = np.zeros(len(source), dtype=bool)
     times = source.find(response)
     for column in filterfalse(source.is_numeric, table.columns.tolist()):
-        summaries[len(source) - _rows_of_footer(table[column]) :] = True
+        first = len(source) - _rows_of_footer(table[column])
+        summaries[first:] |= first < len(source) and not _are_own_extremes(source, column, first)
         if times not in (None, column) and len(source) <= _TYPED_BY_HAND:
             labelled = np.flatnonzero([cells.is_total(cell) for cell in table[column].tolist()])
             summaries[_subtotals(source.parsed(times, cells.number)[0], labelled) if len(labelled) else []] = True
@@ -127,6 +129,18 @@ def _rows_of_footer(column: pd.Series) -> int:
     if len(footer) == len(labels) or footer in ([], ["n"], ["N"]):
         return 0
     return len(footer) if column.isin(footer).sum() <= len(set(footer)) else 0  # 'Average' may be a grade
+
+
+def _are_own_extremes(source: Source, labels: Any, first: int) -> bool:
+    """Are the last rows conditions that are called min or max? A summary would only repeat numbers from above."""
+    if not all(_EXTREME.fullmatch(str(cell).strip()) for cell in source.table[labels].iloc[first:]):
+        return False
+    columns = (source.parsed(column, cells.number)[0] for column in source.table.columns.tolist())
+    return any(
+        not np.isclose(value, values[:first], rtol=_AS_DISPLAYED, atol=0).any()
+        for values in columns
+        for value in values[first:][np.isfinite(values[first:])]
+    )
 
 
 def _subtotals(times: Array, labelled: Array) -> list[int]:

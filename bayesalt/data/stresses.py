@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
-from bayesalt.data import words
+from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, Conditions, bound, conditions, users_conditions
+from bayesalt.data.profiles import has_start_and_end
 from bayesalt.data.stresstest import StressTest
 from bayesalt.data.use import Use
 from bayesalt.data.variables import Variable
@@ -72,6 +74,10 @@ class Stresses(ABC):
     @abstractmethod
     def condition(self, where: Use, position: int) -> dict[str, Any]:
         """One of some conditions, as `at=` would name it."""
+
+    def left_open(self, at: At) -> list[Variable]:
+        """Those that some conditions do not give."""
+        return [v for v in self.variables if at is None or not overlay.gives(at, [v.name, v.header])]
 
     def stand_in(self, variable: Variable) -> float:
         """A value of a stress that raises no doubt, with which to check conditions that lack it."""
@@ -154,6 +160,12 @@ class StressesOfTest(Stresses):
             columns.append(profile)
         columns += [name for name in source.table if test.source.find(str(name)) in test.unused_columns]
         return list(dict.fromkeys(columns))
+
+    def left_open(self, at: At) -> list[Variable]:
+        profiles = self.test.profiles
+        is_named = profiles is not None and isinstance(at, Mapping) and "profile" in at and not has_start_and_end(at)
+        supplied = list(compress(self.variables, profiles.supplies)) if profiles and is_named else []
+        return [variable for variable in super().left_open(at) if variable not in supplied]
 
     def tested(self, variable: Variable) -> Array:
         return self.test.stresses_tested[..., self.variables.index(variable)]

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy import special
 from scipy.linalg import block_diag
 
 from bayesalt.estimation.newton import derivatives, stencil
@@ -168,17 +169,21 @@ class OnSeveralPeaks(OnPeak, SideBySide):
         parameters, with each fit's r as a normal observation. It is used only to widen a limit: where it would narrow
         one, that limit has a branch for each part, and the term has no bound where two of those meet.
         """
-        corrected, bending = np.zeros(len(scores)), _log_bending(fits)
+        (corrected, moved_fits), bending = np.zeros((2, len(scores))), _log_bending(fits)
         for profile, block in zip(self._profiles.values(), self._blocks, strict=True):
             own = _within(fits, profile.peak, block)
             share, has_moved = np.abs(own.r / fits.r), np.abs(own.r) > _LEAST_R
             own_goals = share * scores
             if len(moved := np.flatnonzero(has_moved)):
                 own_goals[moved] = profile.goals(own[moved], own_goals[moved])
+            moved_fits += has_moved
             corrected += share * (own_goals - share * scores)
             bending -= np.where(has_moved, _log_bending(own), np.linalg.slogdet(own.curvature)[1])
-        widening = np.fmax(bending, 0.0) / (2 * fits.r) if self.kind == "corrected" else 0.0
-        return -corrected - widening
+        if self.kind != "corrected":
+            return -corrected
+        # Nor has it one at a corner between two parts, but Scheffé's limit holds for any shape.
+        most = np.sqrt(special.chdtri(np.maximum(moved_fits, 1), 2 * special.ndtr(-np.abs(scores)))) - np.abs(scores)
+        return -corrected - np.sign(fits.r) * np.minimum(np.fmax(bending, 0.0) / (2 * np.abs(fits.r)), most)
 
     # A part, or a redundant set of them, may reach a limit by itself, though at the estimate it hardly counts
 

@@ -45,16 +45,6 @@ class Setting(NamedTuple):
     at: At
     rate: float
 
-    @property
-    def open(self) -> list[Variable]:
-        """The stresses that it leaves to the question."""
-        return open_stresses(self.stresses, self.at)
-
-
-def open_stresses(stresses: Stresses, at: At) -> list[Variable]:
-    """Those that some conditions do not give."""
-    return [v for v in stresses.variables if at is None or not overlay.gives(at, [v.name, v.header])]
-
 
 @dataclass(frozen=True, eq=False)
 class SystemUse(Use):
@@ -126,7 +116,7 @@ class SystemStresses(Stresses):
 
     def __init__(self, parts: Mapping[str, Setting], unit: str) -> None:
         self.parts, self._unit = parts, unit
-        self._open = {name: part.open for name, part in parts.items()}
+        self._open = {name: part.stresses.left_open(part.at) for name, part in parts.items()}
         self._takers: dict[Variable, dict[str, Variable]] = {}  # each part's own variable for a stress
         for name, variables in self._open.items():
             for variable in variables:

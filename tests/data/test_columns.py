@@ -289,3 +289,14 @@ def test_rows_that_sum_up_others_are_left_out(times, labels, rows):
     model = ba.Model("time ~ 1", {"time": times, "id": labels, "grade": "average"}, "exponential")
     assert model.mle().mean_life()["estimate"].item() == pytest.approx(np.mean(TIMES))
     assert f"Row {rows} sums up others, and is left out." in model.notes
+
+
+@pytest.mark.parametrize("last", ["max", "Spectrum", "special"])
+def test_a_last_condition_whose_name_is_like_a_summarys_is_kept(last):
+    rows = {"case": ["cold", "typical", "warm", last], "T": [0, 40, 60, 125], "hours": [500, 4000, 2000, 100]}
+    assert len(ba.mission(rows, amounts="hours")["mission"].share) == 4
+
+
+def test_a_last_row_of_maxima_is_left_out():
+    rows = {"case": ["cold", "typical", "warm", "Max"], "T": [0, 40, 60, 60], "hours": [500, 4000, 2000, 4000]}
+    assert len(ba.mission(rows, amounts="hours")["mission"].share) == 3

@@ -161,6 +161,14 @@ def test_a_lot_reaches_its_part_beside_any_profile():
     assert reliability(named, {"lot": first}) == pytest.approx(reliability(lots, steps.assign(lot=second)))
 
 
+def test_a_part_may_follow_a_profile_of_its_own_test():
+    steps = pd.DataFrame({"profile": "up", "start": [0, 300], "end": [300, np.inf], "T": [200, 250]})
+    stepped = ba.Model("time ~ arrhenius(T)", table("metal", 3).drop(columns=["T", "J"]), profiles=steps).mle()
+    pair = ba.system({"pair": ba.part(stepped, {"profile": "up"}, count=2)})
+    one = value(stepped.reliability(400, steps, **QUICK))
+    assert value(pair.reliability(400, **QUICK)) == pytest.approx(one**2)
+
+
 def test_a_mission_wears_each_part_by_miners_rule():
     oxide, metal = lives_at(CLIMATES["T"].to_numpy())
     speeds = [life.median()[0] / life.median() @ CLIMATES["percent"] / 100 for life in (oxide, metal)]
