@@ -11,6 +11,7 @@ _NODE, _WEIGHT = np.polynomial.legendre.leggauss(6)
 # Where panels end, in log L below each path's largest L. The deeper they lie the less they weigh, and the wider they
 # can be.
 _DEPTHS = np.array([0, 0.4, 0.8, 1.3, 1.9, 2.6, 3.4, 4.4, 5.6, 7, 8.7, 10.7, 13, 16, 20, 24, 29, 35])
+_HAZARDS = (1e-200, 25.0)  # outside these no more information is gathered
 _STEP = 1e-5  # for a central difference, whose errors of truncation and of rounding balance near here
 
 
@@ -73,3 +74,27 @@ def slopes(lives: Lifetimes, theta: Array, directions: Array, formula: str, path
     )
     # Within a step of a threshold the difference is not finite; next to no hazard lies there.
     return np.nan_to_num(np.subtract(*np.split(values, 2)).T / (2 * _STEP), nan=0.0, posinf=0.0, neginf=0.0)
+
+
+def information_of_times(lives: Lifetimes, theta: Array, directions: Array, end: float) -> Array:
+    """One unit's expected information on each path, if it is watched until `end`: (paths, directions, directions).
+
+    It is the integral of s·sᵀ dF, where s is the derivative of the log hazard (Efron and Johnstone, 1990).
+    """
+    paths = np.arange(lives.schedule.paths)
+    top = np.clip(-lives.log_sf(paths, np.full(len(paths), end)), *_HAZARDS)
+    nodes = hazard_nodes(lives, paths, np.zeros_like(top), top, np.ones_like(top))
+    scores = slopes(lives, theta, directions, "log_hazard", nodes.path, nodes.time)
+    weighted = scores * (nodes.weight * np.exp(-nodes.hazard))[:, None]
+    return np.add.reduceat(weighted[:, :, None] * scores[:, None, :], np.searchsorted(nodes.path, paths))
+
+
+def information_of_readouts(lives: Lifetimes, theta: Array, directions: Array, times: Array) -> Array:
+    """The same for a unit that is seen only at these `times`. Each interval that it reaches is a binary trial."""
+    shape = (lives.schedule.paths, len(times))
+    path, time = np.repeat(np.arange(shape[0]), shape[1]), np.tile(times, shape[0])
+    hazard = np.minimum(-lives.log_sf(path, time), 1e100).reshape(shape)
+    chance = np.maximum(-np.expm1(-np.diff(hazard, prepend=0.0)), _HAZARDS[0])
+    rises = np.diff(slopes(lives, theta, directions, "log_sf", path, time).reshape(*shape, -1), axis=1, prepend=0.0)
+    scores = rises * np.sqrt(np.exp(-hazard) / chance)[..., None]
+    return scores.swapaxes(1, 2) @ scores

@@ -1,212 +1,127 @@
-"""Stress levels and allocations that estimate a life quantile at use conditions most precisely."""
+"""`ba.plan`: the stresses, and the units at each, that estimate a life quantile in use most precisely."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import require_life_model
 from bayesalt.base.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice, listed
-from bayesalt.base.tables import Table, as_text, notebook_html, table
-from bayesalt.data.conditions import At, Conditions, users_conditions
-from bayesalt.life import censoring
-from bayesalt.life.links import LOG
-from bayesalt.life.shortcuts import Shortcut
-from bayesalt.life.structure import Life
-from bayesalt.planning.monte_carlo import monte_carlo
-from bayesalt.planning.plan_search import Best, PlanSearch
-from bayesalt.planning.planning_values import PlanningValues, Precision, draws_of
-from bayesalt.planning.scenario import Scenario
+from bayesalt.data.conditions import At
+from bayesalt.life.backend import Array
+from bayesalt.life.schedule import Schedule
+from bayesalt.planning.plan_design import Design, Plan
+from bayesalt.planning.plan_precision import Precision
+from bayesalt.planning.plan_region import Axis, Readouts, Region, read_ranges, read_readouts
+from bayesalt.planning.plan_search import Allocation, Cells, Search, unidentified
+from bayesalt.planning.planning_values import PlanningModel, PlanningValues
 
-_HIGHS = 9  # values tried for the higher level, between the harshest stress and that of use
+_READINGS = 5  # of a degradation test, unless the user says: enough to see the shape of a path
+_CHANGES = (0.01, 0.995)  # the shares of the test's time between which a step plan may change its stress
+_WORTH_CROWDING = 0.02  # the share of the variance that less even readouts must save
+_HOPELESS = 100.0  # a variance of log life that puts the limits a factor of 10⁸ away
+_LOPSIDED = 4.0  # a mean variance so far above the median one makes the limits twice as wide, in logs
 
 
-@dataclass(frozen=True, repr=False)
-class Design:
-    """One way to run the test. `variance` is the large-sample one of the log life quantile at use conditions."""
+class _Planner:
+    """Searches one model's region for each kind of design."""
 
-    name: str
-    table: pd.DataFrame
-    variance: float
-    scenario: Scenario
-    at: At
-    p: float
+    def __init__(self, model: PlanningModel, at: At, p: float, units: int, least: float) -> None:
+        self.model, self.at, self.p, self.units, self.least = model, at, p, units, least
+        self.precision = Precision(model, model.at_corners, at, p)
+        self.region, self.formulas = Region(model.at_corners, model.ranges), model.at_corners.test.stress
 
-    def precision(self, level: float = 0.95) -> float:
-        """The factor by which the limits will lie above and below the estimate.
+    def constant(self, readouts: Readouts) -> Search:
+        """The search over cells of constant stress. In a degradation test every unit counts as a failure would."""
+        batch = self.model.batch(readouts)
 
-        Parameters
-        ----------
-        level
-            Their confidence level.
-
-        Returns
-        -------
-        float
-            The factor, which is above 1.
-        """
-        return float(np.exp(special.ndtri((1 + require_probability("level", level)) / 2) * np.sqrt(self.variance)))
-
-    def units_for(self, precision: float, level: float = 0.95) -> int:
-        """The units needed, in the same proportions, for limits within a factor of the estimate.
-
-        Parameters
-        ----------
-        precision
-            The factor: 2 for limits at half and twice the estimate.
-        level
-            Their confidence level.
-
-        Returns
-        -------
-        int
-            The units over all levels.
-        """
-        if not require_positive("precision", precision) > 1:
-            raise DataError(
-                "precision is a factor above 1, such as 2 for limits at half and twice the estimate; "
-                f"not {precision!r}."
+        def evaluate(places: Array) -> Cells:
+            schedule = Schedule(self.formulas.axis, self.formulas.terms(self.region.stresses(places)))
+            counted = (
+                np.full((len(places), 1), batch) if self.model.is_degradation else self.precision.chances(schedule)
             )
-        return int(np.ceil(self.scenario.problem.units * (np.log(self.precision(level)) / np.log(precision)) ** 2))
+            return Cells(places, self.precision.information(schedule, readouts), counted)
 
-    def check(self, replicates: int = 1000, seed: int | None = None, **options: Any) -> Table:
-        """The predicted variance beside that of simulated tests, which run at the central planning values.
+        settable = [axis.places for axis in self.region.axes]
+        return Search(evaluate, settable, self.precision.criterion, max(self.units // batch, 1), self.least)
 
-        Parameters
-        ----------
-        replicates, seed, **options
-            As for `ba.monte_carlo`. `methods=["wald"]` gives the same variance much sooner, with Wald's coverage.
+    def cells(self, name: str, best: Allocation | None, readouts: Readouts) -> Design | None:
+        if best is None:
+            return None
+        layout = pd.DataFrame(self.region.stresses(best.cells.places), columns=self.region.names)
+        layout["count"] = best.amounts * self.model.batch(readouts)
+        return Design(name, layout, int(layout["count"].sum()), readouts, self.model, self.at, self.p)
 
-        Returns
-        -------
-        Table
-            One row, with both variances, the `coverage` of the limits and the `failed_fits`.
-        """
-        usual: dict[str, Any] = {"methods": ["mle"], "limit_parameters": False}
-        study = monte_carlo(self.scenario, replicates, seed=seed, at=self.at, p=self.p, **usual | options)
-        row = study.iloc[-1]
-        columns = {
-            "predicted_variance": self.variance,
-            "simulated_variance": row["log_variance"],
-            "coverage": row["coverage"],
-            "failed_fits": int(row["failed_fits"]),
-        }
-        return table([columns], study.attrs["warnings"], pd.Index([self.name], name="plan"))
+    def step(self) -> Design | None:
+        """All units go from a first stress to the harshest. The axes are that stress and the time of the change."""
+        time, region = self.model.time, self.region
+        change = Axis.between(*(float(f"{share * time:.3g}") for share in _CHANGES))
 
-    def _heading(self) -> str:
-        return (
-            f"{self.name.capitalize()} plan: variance of log B{100 * self.p:g} {self.variance:.4g}, "
-            f"95% limits within a factor of {self.precision():.3g}"
+        def steps(places: Array) -> tuple[Array, Array]:
+            stresses = np.stack([region.stresses(places), region.stresses(np.ones_like(places))], axis=1)
+            return stresses, np.column_stack([change.level(places[:, 1]), np.full(len(places), time)])
+
+        def evaluate(places: Array) -> Cells:
+            stresses, ends = steps(places)
+            schedule = Schedule(self.formulas.axis, self.formulas.terms(np.concatenate(stresses)), end=ends)
+            return Cells(places, self.precision.information(schedule, None), self.precision.chances(schedule))
+
+        settable = [region.axes[0].places, change.places]
+        best = Search(evaluate, settable, self.precision.criterion, self.units, self.least).single()
+        if best is None:
+            return None
+        (stresses,), (ends,) = steps(best.cells.places)
+        layout = pd.DataFrame({"start": [0.0, ends[0]], "end": ends} | dict(zip(region.names, stresses.T, strict=True)))
+        return Design("step", layout, self.units, None, self.model, self.at, self.p)
+
+    def require_estimable(self, search: Search) -> None:
+        """Refuse a region in which no design could estimate the model."""
+        if not self.model.is_degradation and self.units * search.grid.failures.max() < self.least:
+            raise self.too_few(search)
+        lost = unidentified(search.grid.information.mean(axis=0) + search.criterion.earlier)
+        names = np.array(self.model.at_corners.problem.life.names)[self.precision.directions[:, lost].any(axis=1)]
+        if len(names):
+            cause = f"No test within these ranges, and with these readouts, could estimate {listed(names)}."
+            raise DataError(cause, "Give more readouts, at times by which some units have failed or drifted.")
+
+    def too_few(self, search: Search) -> DataError:
+        if self.model.is_degradation:
+            cause = f"{self.units} units are too few to put {self.least:g} in each of the cells that the model needs."
+            return DataError(cause, "Test more units, or lower least_failures or the number of readouts.")
+        return DataError(
+            f"No plan expects {self.least:g} failures in each of the cells that the model needs: "
+            f"all {self.units} units at the harshest stress would give {self.units * search.grid.failures.max():.2g}.",
+            "Test longer, or more units, or at a harsher stress; or lower least_failures.",
         )
 
-    def __repr__(self) -> str:
-        return f"{self._heading()}\n{as_text(self.table)}"
-
-    def _repr_html_(self) -> str:
-        return notebook_html([self._heading()], self.table, self.scenario.warnings)
-
-
-@dataclass(frozen=True, repr=False)
-class Plan:
-    """The best design of each kind.
-
-    The `optimum` has two levels and cannot check the law. The `compromise` has three and can. `step` has two steps.
-    """
-
-    optimum: Design
-    compromise: Design | None
-    step: Design | None
-    warnings: list[str]
-
-    @property
-    def designs(self) -> list[Design]:
-        return [design for design in (self.optimum, self.compromise, self.step) if design is not None]
-
-    @property
-    def chosen(self) -> Design:
-        """The compromise, where there is one."""
-        return self.compromise or self.optimum
-
-    @property
-    def scenario(self) -> Scenario:
-        return self.chosen.scenario
-
-    def __repr__(self) -> str:
-        return "\n\n".join([*map(repr, self.designs), *(f"Warning: {text}" for text in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        designs = (notebook_html([design._heading()], design.table) for design in self.designs)
-        return "".join([*designs, notebook_html(warnings=self.warnings)])
-
-
-def _model_of(values: PlanningValues, formula: str | None, family: str | None) -> tuple[str, str]:
-    """The formula and family that the planning values are for."""
-    if isinstance(values, Fit):
-        model = values.model
-        if formula not in (None, model.formula) or family not in (None, model.family):
-            raise DataError(
-                f"The fit's values are for {model.heading!r}, so a plan cannot take another formula or family.",
-                "Fit that model first, or give a dict of planning values.",
+    def warnings(self, chosen: Design) -> list[str]:
+        model, use, notices = self.model, self.precision.use, []
+        for k, variable in enumerate(use.test.variables):
+            is_assumed = use.test.coefficients_of(variable) & set(np.array(model.held)[model.held_spreads == 0])
+            is_held = k not in self.region.varied and model.after is None
+            if is_held and is_assumed and (use.paths.middle[:, k] != self.region.harshest[k]).any():
+                cause = (
+                    f"{variable.name} is held at another level than that of use, so the variance takes the planning "
+                    "value of its effect as exact."
+                )
+                notices.append(Notice("held-stress", cause, "Give that coefficient a prior, or the stress a range."))
+        if chosen.variance > _LOPSIDED * (median := np.median(chosen.variances)):
+            cause = (
+                "The variance is mostly that of a few plausible planning values, under which the test would tell "
+                f"little. The median over them all is {median:.3g}."
             )
-        return model.formula, model.family
-    if formula is None or not isinstance(values, Mapping):
-        raise DataError("plan takes an earlier fit, or a dict of planning values together with formula=.")
-    return formula, family or "weibull"
-
-
-def _stress_range(stress: Mapping[str, Sequence[float]]) -> tuple[str, Sequence[float]]:
-    if isinstance(stress, Mapping) and len(stress) == 1:
-        ((name, ends),) = stress.items()
-        if np.shape(ends) == (2,) and all(isinstance(end, Real) for end in ends) and ends[0] != ends[1]:
-            return name, ends
-    raise DataError(
-        f"stress= gives one stress and the two ends of its range, as in {{'temperature': (60, 125)}}; not {stress!r}."
-    )
-
-
-def _require_plannable(life: Life) -> None:
-    if len(life.mode.terms) != 1 or life.axis is not LOG or Shortcut.SMOOTH not in life.allows or life.mode.hazard:
-        raise DataError(
-            "plan needs one term in one stress, acting on time, and a family of log time without a lower bound."
-        )
-
-
-def _optimum(search: PlanSearch, use: Conditions) -> Best:
-    # Where use lies within the range nothing is extrapolated, and the harshest stress need not be worth testing.
-    level = use.paths.constant[0, 0]
-    inside = not use.paths.varies and 0 < (level - search.mild) / (search.harsh - search.mild) < 1
-    highs = np.linspace(search.harsh, level, _HIGHS) if inside else [search.harsh]
-    if plans := [best for high in highs if (best := replace(search, harsh=high).constant(three=False))]:
-        return min(plans, key=lambda best: best.variance)
-    _, (chance,) = search.precision.information({search.name: search.harsh})
-    raise DataError(
-        f"No plan expects {search.least:g} failures at each of two levels: "
-        f"all {search.units} units at the harshest stress would give {search.units * chance:.2g}.",
-        "Test longer, or more units, or lower least_failures.",
-    )
-
-
-def _warnings_of(values: PlanningValues, scenario: Scenario) -> list[str]:
-    if not isinstance(values, Fit):
-        return list(scenario.warnings)
-    # The fit's own data have settled the unit of temperature, or it carries that warning itself.
-    warnings = [warning for warning in scenario.warnings if Notice.of(warning).code != "looks-like-kelvin"]
-    if assumed := [values.model.problem.life.names[index] for index in values.model.problem.fixed]:
-        cause = f"The fit assumed {listed(assumed)}, but these plans are for estimating every parameter."
-        warnings.append(Notice("assumed-in-fit", cause))
-    return [*warnings, *values.warnings]
+            notices.append(
+                Notice("wide-planning-values", cause, "Narrow them with a small first test, or test longer.")
+            )
+        return [*model.warnings, *use.warnings, *notices]
 
 
 def plan(
     values: PlanningValues,
     *,
-    stress: Mapping[str, Sequence[float]],
+    stress: Mapping[str, float | Sequence[float]],
     at: At,
     units: int,
     time: float,
@@ -214,16 +129,22 @@ def plan(
     least_failures: float = 3.0,
     formula: str | None = None,
     family: str | None = None,
+    readouts: int | Sequence[float] | None = None,
+    after: Fit | None = None,
+    size: str | None = None,
+    degradation: Mapping[str, Any] | None = None,
 ) -> Plan:
-    """Plan a test of one stress, stopped at a set time, to estimate a life quantile in use most precisely.
+    """Plan a life test or a degradation test, stopped at a set time, to estimate a life in use most precisely.
 
     Parameters
     ----------
     values
-        An earlier fit, or a dict from parameter to a number or a prior, such as `ba.from_fit` gives. The variance is
-        averaged over a posterior's draws or over those priors, with an earlier fit's correlations.
+        The planning values: a dict from parameter to a number or a prior, such as `ba.from_fit` gives; or a fit or a
+        `Scenario`, which brings its model. The variance is averaged over what is uncertain, with its correlations.
     stress
-        The stress and the range that can be tested, as in {"temperature": (60, 125)}.
+        For each stress of the model, the range that can be tested or one level at which it is held, as in
+        {"T": (60, 125), "RH": (50, 85), "volts": 5}. Up to three may have ranges. A held stress's coefficient is known
+        only as well as its planning value, or `after`, says.
     at
         One use condition, or a mission profile.
     units, time
@@ -231,14 +152,22 @@ def plan(
     p
         The fraction failed of the life quantile.
     least_failures
-        How many failures each level or step must expect.
-    formula, family
-        The model that a dict of values is for. The family is Weibull by default.
+        How many failures each cell or step must expect. In a degradation test, how many units each cell must have.
+    formula, family, size
+        As for `Model`: the model that a dict of values is for. The column of sizes goes in `stress` and in `at`.
+    readouts
+        The times at which the units are inspected or read, or a number of such times for the plan to place. The end of
+        the test is always one. By default failures are seen as they happen, and a degradation test has five readouts.
+    after
+        The fit of an earlier test of the same model and product, whose information counts with the new test's.
+    degradation
+        The keywords of `Degradation`, if a dict of values is for such a model. Without `unit` it is destructive.
 
     Returns
     -------
     Plan
-        Its `optimum`, `compromise` and `step` designs, each with a `table`, a `variance` and a `scenario`.
+        Its `optimum`, `compromise` and `step` designs, each with a `table`, a `variance` and a `scenario`. There is a
+        step design only for a life test of one varied stress, without readouts.
 
     Examples
     --------
@@ -247,32 +176,34 @@ def plan(
     >>> len(ba.plan(values, formula="time ~ arrhenius(T)", at={"T": 40}, **test).compromise.table)
     3
     """
-    if isinstance(values, Fit):
-        require_life_model(values.model, "ba.plan")
-    formula, family = _model_of(values, formula, family)
-    name, ends = _stress_range(stress)
     units, time = require_whole("units", units, 2, 1e7), require_positive("time", time)
     least = require_positive("least_failures", least_failures, or_zero=True)
-    scenario, thetas = draws_of(values, formula, family, pd.DataFrame({name: ends}))
-    life = (values.model if isinstance(values, Fit) else scenario).problem.life
-    _require_plannable(life)
-    medians = scenario.problem.lives(scenario.theta).median(np.arange(2))
-    mild, harsh = ends if medians[0] > medians[1] else ends[::-1]
-    precision = Precision.for_quantile(scenario, thetas, time, at, require_probability("p", p))
-    search, use = PlanSearch(precision, name, mild, harsh, units, least), users_conditions(scenario.test, at)
-    searched = {
-        "optimum": _optimum(search, use),
-        "compromise": search.constant(three=True),
-        "step": search.step() if life.mode.scales_time else None,
-    }
-    designs, warnings = {}, [*_warnings_of(values, scenario), *use.warnings]
-    for label, best in searched.items():
-        if best is None:
-            warnings.append(Notice("no-such-plan", f"No {label} plan expects {least:g} failures at each level."))
-            continue
-        layout = best.table.drop(columns="expected_failures")
-        cells, profiles = ({"count": [units]}, layout) if label == "step" else (layout, None)
-        stop = censoring.type1(time)
-        run = Scenario(formula, cells, family, parameters=scenario.parameters, censoring=stop, profiles=profiles)
-        designs[label] = Design(label, best.table, best.variance, run, at, p)
-    return Plan(designs["optimum"], designs.get("compromise"), designs.get("step"), list(dict.fromkeys(warnings)))
+    given = {"formula": formula, "family": family, "size": size, "degradation": degradation}
+    model = PlanningModel.read(values, given, read_ranges(stress), time, after)
+    planner, life = _Planner(model, at, require_probability("p", p), units, least), model.at_corners.problem.life
+    readouts = _READINGS if readouts is None and model.is_degradation else readouts
+    searches = {times: planner.constant(times) for times in read_readouts(readouts, time, "start" in life.names)}
+    planner.require_estimable(list(searches.values())[-1])
+    least_loss = min(search.on_grid.loss for search in searches.values())
+    times, search = next(entry for entry in searches.items() if entry[1].on_grid.loss < least_loss + _WORTH_CROWDING)
+    terms = len(life.mode.terms) - len(model.held)  # of the stresses that vary; a size has none
+    corners = 1 + max(terms, 1)
+    # Given ever more cells, a plan for wide planning values would only fit the few sets that stand for them.
+    if (optimum := planner.cells("optimum", search.optimum(most=2 * corners), times)) is None:
+        raise planner.too_few(search)
+    if np.median(optimum.variances) > _HOPELESS:
+        raise DataError(
+            "Under the planning values even the best plan would tell next to nothing of life in use, since too little "
+            "would be seen to fail or to drift.",
+            "Test longer, or at a harsher stress, or with more readouts; and check the planning values.",
+        )
+    others = {"compromise": planner.cells("compromise", search.compromise(corners), times)}
+    first, *more = (model.at_corners.test.variables[k] for k in planner.region.varied)
+    if times is None and terms == 1 and not more and not first.is_size and life.mode.scales_time:
+        others["step"] = planner.step()
+    warnings = planner.warnings(others["compromise"] or optimum)
+    enough = f"{least:g} {'units' if model.is_degradation else 'expected failures'}"
+    for name in (name for name, design in others.items() if design is None):
+        cause = f"There is no {name} plan: its levels cannot each have {enough}."
+        warnings.append(Notice("no-such-plan", cause, "Test longer, or more units."))
+    return Plan(optimum, others["compromise"], others.get("step"), list(dict.fromkeys(warnings)))

@@ -75,20 +75,25 @@ def read_truth(beliefs: Beliefs, model: BaseModel) -> Truth:
 # An earlier fit
 
 
-def _from_fit(fit: Fit, test: StressTest) -> tuple[Array, list[Notice]]:
-    """Its estimate, and then its draws: those of a posterior, or in proportion to an MLE's likelihood."""
+def thetas_of_fit(fit: Fit, thetas: Array, test: StressTest) -> Array:
+    """A stack of that fit's thetas as those of this test, which must have the same model."""
     earlier, life = fit.model.test, test.problem.life
     _require_same_model(earlier, test)
-    ((_, draws, doubts),) = fit.uncertainty().draws(_DRAWS, seed=0)
-    thetas = np.vstack([fit.estimate.theta, np.random.default_rng(0).permutation(draws)])
     keys = list(map(name_key, earlier.problem.life.names))
     place = [keys.index(name_key(name)) for name in life.names]
     origins = {place[term.coefficient]: term.origin for term in earlier_fit.box_cox_terms(test)}
+    return life.centered(earlier_fit.reported_parameters(earlier, thetas, origins)[:, place])
+
+
+def _from_fit(fit: Fit, test: StressTest) -> tuple[Array, list[Notice]]:
+    """Its estimate, and then its draws: those of a posterior, or in proportion to an MLE's likelihood."""
+    ((_, draws, doubts),) = fit.uncertainty().draws(_DRAWS, seed=0)
+    thetas = np.vstack([fit.estimate.theta, np.random.default_rng(0).permutation(draws)])
     warnings = [
         Notice("earlier-fit", f"In the earlier fit: {notice.cause}", notice.remedy)
         for notice in map(Notice.of, [*fit.warnings, *doubts])
     ]
-    return life.centered(earlier_fit.reported_parameters(earlier, thetas, origins)[:, place]), warnings
+    return thetas_of_fit(fit, thetas, test), warnings
 
 
 def _meanings(test: StressTest) -> dict[str, tuple[str, Any]]:

@@ -27,7 +27,7 @@ from bayesalt.study.schema import Published
 
 if TYPE_CHECKING:  # these load scipy.optimize, which would add a fifth to the time of an MLE
     from bayesalt.planning.demonstration import Demonstration
-    from bayesalt.planning.plan import Plan
+    from bayesalt.planning.plan_design import Plan
 
 _COLUMNS = ["truth", "median", "bias", "rmse", "coverage", "coverage_se", "lower_coverage", "width", "failed_fits"]
 _CHECK_CAPTION = "The chosen plan, simulated at the central planning values."
@@ -71,7 +71,7 @@ def _coverage(name: str, results: pd.DataFrame) -> str:
 
 
 def _advice(plan: "Plan") -> str:
-    return f"Run the {plan.chosen.name} plan. The optimum has two levels, so it cannot check the life-stress law."
+    return f"Run the {plan.chosen.name} plan. The optimum has too few levels to check a life-stress law."
 
 
 def plan_appendix(plan: "Plan", check: pd.DataFrame | None, precision: float | None) -> Appendix:

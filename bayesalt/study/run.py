@@ -13,6 +13,7 @@ import pandas as pd
 from bayesalt.api.average import Average
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
+from bayesalt.api.load import load
 from bayesalt.api.model import Model
 from bayesalt.api.system import System
 from bayesalt.base.errors import DataError, require_choice
@@ -36,7 +37,7 @@ from bayesalt.study.inputs import DeclaredModel, Inputs, Source, StudyFile, numb
 
 if TYPE_CHECKING:  # these load scipy.optimize, which would add a fifth to the time of an MLE
     from bayesalt.planning.demonstration import Demonstration
-    from bayesalt.planning.plan import Plan
+    from bayesalt.planning.plan_design import Plan
 
 
 @dataclass
@@ -259,16 +260,16 @@ class Run:
     def _plan(self, keys: schema.Plan) -> None:
         from bayesalt.planning.plan import plan
 
-        values: Any
-        if keys.values:
-            values = {name: number_or_prior(value) for name, value in keys.values.items()}
-        elif self.findings is not None:
-            reported_fits = [fit for fit in self.results.fits if fit.model is self.findings.subject.model]
-            values = max(reported_fits, key=lambda fit: fit.method == "posterior")
-        else:
+        reported = [fit for fit in self.results.fits if self.findings and fit.model is self.findings.subject.model]
+        own = max(reported, key=lambda fit: fit.method == "posterior", default=None)
+        after: Any = load(self.source.locate(keys.after)) if isinstance(keys.after, str) else keys.after and own
+        if after is None:
+            raise DataError("after = true counts the study's own fit.", "Add a [model], or give a saved fit's file.")
+        values = {name: number_or_prior(value) for name, value in (keys.values or {}).items()} or own or after
+        if not values:
             raise DataError("Give values and a formula, or a [model] whose fit supplies them.")
-        arguments = keys.model_dump(exclude={"values", "at", "precision", "replicates"})
-        planned = self.results.plan = plan(values, at=self.inputs.conditions(keys.at), **arguments)
+        arguments = keys.model_dump(exclude={"values", "at", "after", "precision", "replicates"})
+        planned = self.results.plan = plan(values, at=self.inputs.conditions(keys.at), after=after or None, **arguments)
         check = None
         if replicates := self._capped(keys.replicates):
             check = planned.chosen.check(replicates, self.seed, executor=self.executor, workers=self.workers)

@@ -211,10 +211,14 @@ class Plan(Keys):
     formula: str | None = None
     family: str | None = None
     values: dict[str, Any] | None = None
-    stress: dict[str, list[float]]
+    size: str | None = None
+    degradation: dict[str, Any] | None = None
+    stress: dict[str, float | list[float]]
     at: dict[str, Any]
     units: Count
     time: Positive
+    readouts: Count | list[float] | None = None
+    after: bool | str = False  # the study's own fit, or the file of a saved one
     p: Probability = 0.1
     least_failures: float = 3.0
     precision: Positive | None = None

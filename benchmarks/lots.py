@@ -1,4 +1,4 @@
-"""Coverage of limits with lots, and a plan's predicted variance against simulation."""
+"""Coverage of limits with lots."""
 
 from contextlib import suppress
 
@@ -76,31 +76,9 @@ def new_lot_row(lots):
     return [lots, *(new_lot_coverage(lots, by, groups) for groups in ("lot", None) for by in ("posterior", "mle"))]
 
 
-def plans(family):
-    values = {"B50 at temperature=125": 300, "arrhenius(temperature)": 0.6, "sigma": 0.6}
-    plan = ba.plan(
-        values,
-        formula="time ~ arrhenius(temperature)",
-        family=family,
-        stress={"temperature": (60, 125)},
-        at={"temperature": 40},
-        units=300,
-        time=2000,
-    )
-    for design in plan.designs:
-        row = design.check(4000, seed=1, workers=1, methods=["wald"]).iloc[0]
-        yield [
-            family,
-            design.name,
-            row["predicted_variance"],
-            row["simulated_variance"],
-            f"{100 * (row['predicted_variance'] / row['simulated_variance'] - 1):+.1f}",
-        ]
-
-
 if __name__ == "__main__":
     publish(
-        "Lots and plans",
+        "Lots",
         "## Coverage (%) of the MLE's 95% limits for the activation energy",
         f"{RUNS} tests each (Monte Carlo error 1.1 points), with {ENERGY} eV, Weibull lives and sigma = 0.4. Unless it "
         "says otherwise, a design has lots of 10, group_sigma = 0.4 and no censoring. A fit is warned of if the lots "
@@ -113,10 +91,4 @@ if __name__ == "__main__":
         f"{RUNS} tests each (Monte Carlo error 1.1 points), with 8 Weibull units a lot and sigma = "
         "group_sigma = 0.4. The target is 92%.",
         table(["lots", "posterior", "MLE", "posterior, lots ignored", "MLE, lots ignored"], map(new_lot_row, (5, 10))),
-        "## Variance of log B10 in use, for plans of 300 units",
-        "4,000 simulated tests each (Monte Carlo error 2.2%). The target is a difference within 10%.",
-        table(
-            ["family", "plan", "predicted", "simulated", "difference (%)"],
-            [row for family in ("weibull", "lognormal") for row in plans(family)],
-        ),
     )
