@@ -44,11 +44,13 @@ from .data.shares import fleet as fleet
 from .data.shares import mission as mission
 from .formulas.parsing import formula as formula
 from .life import censoring as censoring
+from .planning.assurance import assurance as assurance
 from .planning.demonstration import demonstration as demonstration
 from .planning.monte_carlo import monte_carlo as monte_carlo
 from .planning.passing import chance_of_passing as chance_of_passing
 from .planning.plan import plan as plan
 from .planning.scenario import Scenario as Scenario
+from .planning.smallest import smallest_test as smallest_test
 from .questions.counts import forecast as forecast
 from .questions.reliability import availability as availability
 from .questions.reliability import conditional_reliability as conditional_reliability

@@ -13,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import islice
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
@@ -142,6 +142,13 @@ def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
         pool.shutdown(kill_workers=True)
         lifeline.close()
         our_end.close()
+
+
+def executor_for(
+    executor: Executor | None, workers: int | None, is_long: bool
+) -> AbstractContextManager[Executor | None]:
+    """The user's executor, or else local workers: as many as they ask for, or all cores if the work `is_long`."""
+    return nullcontext(executor) if executor else local_pool(workers or (None if is_long else 1))
 
 
 @contextmanager

@@ -11,22 +11,29 @@ import numpy as np
 from scipy import optimize, special
 
 from bayesalt.base.errors import FitError
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, quiet
 
 LogDensity = Callable[[Array], Array]  # of each point in a stack, less any constant
 
 _KEPT = 0.5  # the effective sample size that each stage's weights leave, as a share of the draws
 _MOST_STAGES = 100  # each halves the effective sample size, so a factor that needs more leaves next to no room
+_TAIL_DEGREES = 4  # of the t distribution in which draws about a peak begin, whose tails must be the heavier
 _NO_ROOM = "No parameters could be drawn: next to none have any probability.", "Use the posterior."
 
 
 def tempered_draws(
-    points: Array, log_reference: LogDensity, log_factor: LogDensity, moves: tuple[int, int], rng: np.random.Generator
+    points: Array,
+    log_reference: LogDensity,
+    log_factor: LogDensity,
+    moves: tuple[int, int],
+    rng: np.random.Generator,
+    most_copies: float = np.inf,
 ) -> Array:
     """From `points` that were drawn from the reference, as many draws of the target, in random order.
 
     `moves` are the fewest and the most Metropolis moves in a stage: between those, one more than the copies
-    that the first weights would make of a typical draw. A factor that is not finite counts as zero.
+    that the first weights would make of a typical draw. Past `most_copies` it gives up. A factor that is not finite
+    counts as zero.
     """
 
     def factor_at(stack: Array) -> Array:
@@ -39,6 +46,8 @@ def tempered_draws(
     if not np.isfinite(factors).any():
         raise FitError(*_NO_ROOM)
     copies = len(points) * (special.softmax(factors) ** 2).sum()  # the draws over their effective sample size
+    if copies > most_copies:
+        raise FitError(*_NO_ROOM)
     moves_in_stage = int(np.clip(copies + 1, *moves))
     for _ in range(_MOST_STAGES):
         rise = _rise(factors[np.isfinite(factors)], 1 - power)
@@ -54,6 +63,24 @@ def tempered_draws(
         if power >= 1 - 1e-12:
             return rng.permutation(points)
     raise FitError(*_NO_ROOM)
+
+
+def draws_about_peak(
+    log_density: LogDensity,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+    moves: tuple[int, int],
+    most_copies: float = np.inf,
+) -> Array:
+    """`tempered_draws` from a t distribution. Each point is a step from the density's peak, in standard errors."""
+    number, size = shape
+
+    def log_t(steps: Array) -> Array:
+        return -(_TAIL_DEGREES + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAIL_DEGREES)
+
+    from_t = np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (number, 1))) * rng.standard_normal(shape)
+    with quiet():
+        return tempered_draws(from_t, log_t, lambda steps: log_density(steps) - log_t(steps), moves, rng, most_copies)
 
 
 def _propose(points: Array, rng: np.random.Generator) -> Array:

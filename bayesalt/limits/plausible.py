@@ -12,8 +12,7 @@ import numpy as np
 
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import Notice
-from bayesalt.estimation.tempering import tempered_draws
-from bayesalt.life import backend
+from bayesalt.estimation.tempering import draws_about_peak
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
@@ -21,7 +20,6 @@ from bayesalt.limits import lots
 from bayesalt.limits.delta import is_regular
 
 _MANY_FAILURES = 100  # for each free parameter: with so many, the large-sample normal is as good
-_TAIL_DEGREES = 4  # of the t distribution in which the draws begin, whose tails must be heavier than the likelihood's
 _REACH = 10.0  # standard errors: a normal this wide narrows the draws by 0.5%, and ends a likelihood that levels off
 _MOST_MOVES = 6  # in a stage of the sampler; a likelihood with long tails takes two or three stages
 _MOST_ENTRIES = 1e8  # of the likelihood's arrays in one stage's moves, which is about a second's work
@@ -50,21 +48,10 @@ def plausible(
         normal = theta + rng.standard_normal((number, root.shape[1])) @ root.T
         return Plausible(normal, lots.few_lots_to_resample(problem, estimate))
 
-    size = root.shape[1]
-
-    def log_t(steps: Array) -> Array:
-        """`steps` are from the maximum, in standard errors."""
-        return -(_TAIL_DEGREES + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAIL_DEGREES)
-
-    def log_weight(steps: Array) -> Array:
+    def log_density(steps: Array) -> Array:
         thetas = theta + steps @ root.T
         target = problem.loglik(thetas) - (steps**2).sum(axis=1) / (2 * _REACH**2)
-        if log_prior is not None:
-            target = target + log_prior(thetas)
-        return target - log_t(steps)
+        return target if log_prior is None else target + log_prior(thetas)
 
-    scale = np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (number, 1)))
-    from_t = scale * rng.standard_normal((number, size))
     most_moves = int(min(_MOST_MOVES, _MOST_ENTRIES / (number * problem.cost)))
-    with backend.quiet():
-        return Plausible(theta + tempered_draws(from_t, log_t, log_weight, (0, most_moves), rng) @ root.T, [])
+    return Plausible(theta + draws_about_peak(log_density, (number, root.shape[1]), rng, (0, most_moves)) @ root.T, [])

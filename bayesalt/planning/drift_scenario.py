@@ -18,6 +18,7 @@ from bayesalt.data.named_shares import profile_table
 from bayesalt.degradation import signs
 from bayesalt.degradation.definition import DriftDefinition
 from bayesalt.degradation.design import DriftDesign
+from bayesalt.planning import scaling
 from bayesalt.planning.scenario import Planned, Scenario, with_time_unit
 from bayesalt.planning.truth import Beliefs, require_beliefs
 from bayesalt.sheets.reading import as_table
@@ -82,6 +83,18 @@ class DriftScenario(Scenario):
             With the scenario's formula, profiles, priors and keywords.
         """
         return Degradation(self.formula, data, profiles=self.profiles, priors=self.priors, **self.options)
+
+    @property
+    def duration(self) -> float:
+        """The time of the last reading."""
+        return float(self.test.last_watched.max())
+
+    def _scaled_design(self, plan: pd.DataFrame, more: float, longer: float) -> dict[str, Any]:
+        return {"units": scaling.stretched(plan, [self.test.response], longer)}
+
+    @property
+    def _keywords(self) -> dict[str, Any]:
+        return self.options
 
     @property
     def _how_observed(self) -> str:

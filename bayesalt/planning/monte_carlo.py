@@ -5,7 +5,6 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ import numpy as np
 import bayesalt
 from bayesalt.base.errors import DataError, require_choice, require_probability, require_whole
 from bayesalt.base.output import write_text
-from bayesalt.base.parallel import choose_seed, local_pool, run_replicates
+from bayesalt.base.parallel import choose_seed, executor_for, run_replicates
 from bayesalt.base.sizes import LARGEST
 from bayesalt.data.conditions import At, Conditions, users_conditions
 from bayesalt.data.paths import describe
@@ -120,9 +119,7 @@ def _run(
     waiting = np.flatnonzero(~done).tolist()
     bayesian = not {"posterior", "map"}.isdisjoint(trial.methods)
     cost = len(waiting) * (1 if set(trial.methods) <= {"wald", "lse"} else _SLOW_FIT)
-    if not workers:
-        workers = None if cost >= _WORTH_WORKERS else 1
-    with nullcontext(executor) if executor else local_pool(workers) as pool:
+    with executor_for(executor, workers, cost >= _WORTH_WORKERS) as pool:
         for number, record in run_replicates(trial, seed, waiting, pool, "Monte Carlo", batch=5 if bayesian else 25):
             runs[number] = record
             if journal:

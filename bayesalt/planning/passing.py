@@ -1,42 +1,34 @@
 """`ba.chance_of_passing`: is it worth running a test on?"""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property, partial
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
-from bayesalt.api.average import akaike_weights
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.docstrings import with_shared_help
-from bayesalt.base.errors import DataError, FitError, require_positive, require_probability, require_whole
-from bayesalt.base.messages import Notice
-from bayesalt.base.parallel import choose_seed
-from bayesalt.base.sizes import LARGEST, require_within
-from bayesalt.base.tables import COLUMNS, Table, table
-from bayesalt.data.conditions import At, Conditions, conditions
+from bayesalt.base.errors import DataError, FitError, require_positive
+from bayesalt.base.parallel import choose_seed, executor_for
+from bayesalt.base.sizes import require_within
+from bayesalt.base.tables import Table
+from bayesalt.data.conditions import At, conditions
 from bayesalt.data.lifetest import still_running
 from bayesalt.data.responses import NO_UNITS
-from bayesalt.estimation.mle import maximum_likelihood
-from bayesalt.estimation.searches import starts
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Bounds, Inspection, binned
+from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
-from bayesalt.limits.choice import uncertainty_of
-from bayesalt.limits.measures import EXTEND, RELIABILITY, MeasureOfLife
-from bayesalt.limits.mixture import Mixture
-from bayesalt.limits.regression import Regression
-from bayesalt.limits.request import Limits
+from bayesalt.limits.measures import EXTEND
+from bayesalt.planning.assurance import REPLICATES, WORTH_WORKERS, Futures, checked_replicates, checked_requirement
+from bayesalt.planning.judge import Analysis, Judge, PosteriorSoFar, Verdict, log_density
 from bayesalt.questions.counts import DRAWS, checked_horizons
 
 Readouts = Callable[[Array], Bounds]  # each survivor's further life -> the inspections before and after it, from now
-REPLICATES = 400  # which leaves a Monte Carlo error of at most 2.5 points
-_FEW_DRAWS = 50  # effective ones: fewer tell a probability of 90% no better than to 4 points
-_MOST_ROUGH = 0.25  # the share of futures that may be judged by so few, without a warning
 
 
 @with_shared_help
@@ -51,12 +43,13 @@ def chance_of_passing(
     readouts: ArrayLike | None = None,
     replicates: int = REPLICATES,
     seed: int = 0,
+    executor: Executor | None = None,
+    workers: int | None = None,
 ) -> Table:
     """The chance that a running test will show a requirement, if its survivors run on for a further time.
 
-    Each simulated future has plausible parameters of its own, from which the survivors' lives follow. An MLE is then
-    fitted again and judged by its own limit, which takes 10 to 20 seconds a horizon. A posterior's draws are weighted
-    by the likelihood of what was added.
+    It is the `assurance` of the longer test. Each simulated future has plausible parameters of its own, from which the
+    survivors' lives follow, and is judged by the limit that the fit's own estimator would then give.
 
     Parameters
     ----------
@@ -77,6 +70,8 @@ def chance_of_passing(
         The futures to simulate.
     seed : int, default 0
         Of the simulation.
+    executor, workers : optional
+        As for `monte_carlo`.
 
     Returns
     -------
@@ -91,33 +86,22 @@ def chance_of_passing(
     """
     require_life_model(fit.model, "ba.chance_of_passing")
     horizons, seed = checked_horizons(horizon), choose_seed(seed)
-    rng = np.random.default_rng(seed)
-    need = require_probability("reliability", reliability), require_positive("time", time)
-    confidence = require_probability("confidence", confidence)
-    replicates = require_whole("replicates", replicates, 2, LARGEST["replicates"])
+    requirement = checked_requirement(reliability, time, conditions(fit.model.test, at), confidence)
+    replicates = checked_replicates(replicates)
     fit.reference_fit._require_data("The chance of passing")
     if fit.method == "lse":
         raise FitError(
             "Least squares gives no limits by which to judge a longer test.", "Use the MLE or the posterior."
         )
-    where = conditions(fit.model.test, at)
     warnings = list(fit.reliability(time, at).attrs["warnings"])
     tests = [_RunningTest(candidate, horizons.max(), readouts, seed) for _, candidate in fit.candidates]
     weights = np.array([weight for weight, _ in fit.candidates])
-    kind_of_judge = _Refitting if fit.method == "mle" else _Reweighting
-    judge = kind_of_judge(tests, weights, where, *need, confidence)
-    passed = np.zeros(len(horizons))
-    for truth in rng.choice(len(tests), replicates, p=weights / weights.sum()):
-        lives, modes = tests[truth].future(rng)
-        passed += [judge([test.seen_within(more, lives, modes) for test in tests]) for more in horizons]
-    warnings += [text for test in tests for text in test.warnings] + judge.warnings
-    chance = passed / replicates
-    # Clopper and Pearson's limits, which do not close up when every future passes.
-    lower = np.where(passed > 0, special.betaincinv(passed, replicates - passed + 1, 0.025), 0.0)
-    upper = np.where(passed < replicates, special.betaincinv(passed + 1, replicates - passed, 0.975), 1.0)
-    rows = np.column_stack([chance, np.sqrt(chance * (1 - chance) / replicates), lower, upper])
-    details = {"level": 0.95, "side": "two", "interval": "Monte Carlo", "replicates": replicates}
-    return table(rows, warnings, pd.Index(horizons, name="horizon"), COLUMNS, **details)
+    judge = Judge(requirement, fit.method, [test.analysis for test in tests])
+    future = _LongerTest(tests, weights / weights.sum(), horizons, judge)
+    with executor_for(executor, workers, replicates * len(horizons) >= WORTH_WORKERS) as pool:
+        futures = Futures.simulated(future, replicates, seed, pool, "Chance of passing")
+    warnings += [text for test in tests for text in test.warnings]
+    return futures.shares(futures.shown, pd.Index(horizons, name="horizon"), warnings)
 
 
 class _RunningTest:
@@ -125,7 +109,8 @@ class _RunningTest:
 
     def __init__(self, fit: Fit, longest: float, readouts: ArrayLike | None, seed: int) -> None:
         model = require_life_model(fit.model, "ba.chance_of_passing")
-        self.fit, self.problem = fit, model.problem
+        # The test will have run on past any stop that was declared, and its limits depend on where it did stop.
+        self.problem = replace(model.problem, declared_censoring=None)
         seen = self.problem.seen
         require_within("survivors to follow", seen.units - seen.failures, "Use ba.forecast for a fleet.")
         goes_on = still_running(model.test)
@@ -139,13 +124,18 @@ class _RunningTest:
         self.readouts = future_readouts(model, self.units, readouts, longest)
         ((_, self.thetas, self.warnings),) = fit.uncertainty().draws(DRAWS, seed)
         self._from_now = self.problem.with_observations(replace(self.units, entry=self.units.lower))
+        so_far = None
+        if fit.method == "posterior":
+            height = log_density(model.problem.compact, model.joint_prior, self.thetas)
+            so_far = PosteriorSoFar(self.thetas, height, bool(fit.extension))
+        self.analysis = Analysis(model.test, model.statements, fit.settings.get("interval"), fit.estimate.theta, so_far)
 
     def future(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Each survivor's life, and the mode that ends it, under one plausible theta."""
         return self._from_now.draw_lives(self.thetas[rng.integers(len(self.thetas))], rng)
 
-    def seen_within(self, more: float, lives: Array, modes: Array) -> Observations:
-        """The survivors' rows after a further time."""
+    def after(self, more: float, lives: Array, modes: Array) -> LifeProblem:
+        """The whole test after a further time."""
         age = self.units.lower
         failed, end = lives <= age + more, age + more
         lower, upper = lives, lives
@@ -153,83 +143,22 @@ class _RunningTest:
             before, after = self.readouts(np.minimum(lives - age, more))
             lower, upper = age + before, age + np.minimum(after, more)
         mode = None if self.units.mode is None else np.where(failed, modes, UNKNOWN_MODE)
-        return replace(self.units, lower=np.where(failed, lower, end), upper=np.where(failed, upper, np.inf), mode=mode)
+        rows = replace(self.units, lower=np.where(failed, lower, end), upper=np.where(failed, upper, np.inf), mode=mode)
+        return self.problem.with_observations(self.finished.joined(rows))
 
 
-class _Judge:
-    """Called with the survivors' later rows, as each model sees them, it says whether the requirement is shown."""
+@dataclass(frozen=True)
+class _LongerTest:
+    """Its future follows one of the models, which is chosen by the weights."""
 
-    def __init__(
-        self,
-        tests: list[_RunningTest],
-        weights: Array,
-        where: Conditions,
-        reliability: float,
-        time: float,
-        confidence: float,
-    ) -> None:
-        self.tests, self.weights, self.survival = tests, weights, MeasureOfLife(RELIABILITY, time, where)
-        self.reliability, self.confidence = reliability, confidence
-        self.judged, self.doubted = 0, 0
+    tests: list[_RunningTest]
+    weights: Array
+    horizons: Array
+    judge: Judge
 
-
-class _Refitting(_Judge):
-    def __call__(self, later: list[Observations]) -> bool:
-        self.judged += 1
-        refits, aic = {}, {}
-        for number, (test, rows) in enumerate(zip(self.tests, later, strict=True)):
-            # The test has run on past any stop that was declared, and its limits depend on where it did stop.
-            problem = replace(test.problem, declared_censoring=None)
-            problem = problem.with_observations(test.finished.joined(rows.merged()))
-            try:
-                estimate = maximum_likelihood(problem, test.fit.estimate.theta, starts.basis(test.problem))
-            except FitError:
-                continue
-            refits[str(number)] = uncertainty_of(
-                Regression(test.fit.model.test, problem), estimate, test.fit.settings.get("interval")
-            )
-            aic[str(number)] = 2 * len(problem.free) - 2 * float(problem.compact.loglik(estimate.theta))
-        if not refits:
-            self.doubted += 1
-            return False
-        averaged = Mixture({name: (weight, refits[name]) for name, weight in akaike_weights(aic).items()})
-        lower = averaged.summary(self.survival, Limits(self.confidence, "lower")).rows[:, 2]
-        return bool((lower >= self.reliability).all())
-
-    @property
-    def warnings(self) -> list[Notice]:
-        if not self.doubted:
-            return []
-        cause = f"{self.doubted / self.judged:.1%} of the simulated tests had no estimate, and count as not passing."
-        return [Notice("futures-failed", cause)]
-
-
-class _Reweighting(_Judge):
-    def __call__(self, later: list[Observations]) -> bool:
-        log_weights = []
-        for weight, test, rows in zip(self.weights, self.tests, later, strict=True):
-            added = test.problem.with_observations(replace(rows, entry=test.units.lower).merged())
-            log_weights.append(np.log(weight / len(test.thetas)) + added.conditional_loglik(test.thetas))
-        shares = special.softmax(np.nan_to_num(np.concatenate(log_weights), nan=-np.inf))
-        self.judged += 1
-        self.doubted += 1 / (shares @ shares) < _FEW_DRAWS
-        return bool(shares @ self._met >= self.confidence)
-
-    @cached_property
-    def _met(self) -> Array:
-        """For each draw of each model, whether the requirement holds at every condition."""
-        each = (self.survival.value(test.fit.model.regression, test.thetas) for test in self.tests)
-        return np.concatenate([(surviving >= self.reliability).all(axis=1) for surviving in each])
-
-    @property
-    def warnings(self) -> list[Notice]:
-        if self.doubted <= _MOST_ROUGH * self.judged:
-            return []
-        cause = (
-            "The further time would tell so much more than the test has so far that few draws are left to judge it by. "
-            "The chance is rougher than its Monte Carlo error says, and likely too high."
-        )
-        return [Notice("few-draws", cause, "Ask about a shorter time, or use the MLE.")]
+    def __call__(self, rng: np.random.Generator) -> list[Verdict]:
+        lives, modes = self.tests[rng.choice(len(self.tests), p=self.weights)].future(rng)
+        return [self.judge([test.after(more, lives, modes) for test in self.tests]) for more in self.horizons]
 
 
 def future_readouts(model: Model, survivors: Observations, given: ArrayLike | None, longest: float) -> Readouts | None:

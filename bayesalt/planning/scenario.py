@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,12 @@ import pandas as pd
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
-from bayesalt.base.errors import DataError
+from bayesalt.base.errors import DataError, require_positive, require_whole
 from bayesalt.base.messages import nearest
 from bayesalt.base.parallel import choose_seed
+from bayesalt.base.sizes import LARGEST
 from bayesalt.base.tables import notebook_html, warning_lines
+from bayesalt.bayes.priors import earlier_fit
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import signs
 from bayesalt.data.columns import DESIGN_ROLES, ROLES
@@ -28,6 +30,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
 from bayesalt.life.estimate import Estimate
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.planning import scaling
 from bayesalt.planning.truth import Beliefs, read_truth, reference_size, require_beliefs
 from bayesalt.sheets.reading import as_table
 
@@ -121,6 +124,12 @@ class Scenario:
         design = {"data": self.units, "profiles": self.profiles, "priors": priors, "censoring": censoring or Scheme()}
         labels = self._mode_labels() if definition.modes else [""]
         self._bind(_PlannedLives(definition, design | {"mode_labels": labels}), beliefs)
+        link, size_in_prior = self.problem.life.weakest_link, earlier_fit.reference_size(priors)
+        if link and size_in_prior not in (None, link.smallest):
+            cause = (
+                f"The Intercept in priors= is for a size of {size_in_prior:g}, and the truth's for {link.smallest:g}."
+            )
+            raise DataError(cause, "Give that earlier fit as parameters= too, or leave its Intercept out with only=.")
 
     def _bind(self, model: Planned, beliefs: Beliefs) -> None:
         self._model, self.summary_rows = model, model.parameters
@@ -192,6 +201,65 @@ class Scenario:
         options = {name: value for name, value in self.options.items() if name not in DESIGN_ROLES}
         options |= {"profiles": self.profiles, "censoring": self.censoring, "priors": self.priors}
         return Model(self.formula, data, self.family, **options)
+
+    @property
+    def total_units(self) -> int:
+        """The number of units on test, or of specimens."""
+        return sum(cell.units for cell in scaling.cells_in_plan(self.test))
+
+    @property
+    def duration(self) -> float:
+        """The time at which the last cell is stopped or read; inf if none is set."""
+        return float(np.max((self.censoring or Scheme()).stop[0]))
+
+    def scaled(self, units: int | None = None, time: float | None = None) -> Self:
+        """The same test, larger or smaller, and with the same truth.
+
+        Parameters
+        ----------
+        units
+            The `total_units`. Each cell keeps its share, and at least one unit. Any number of failures at which a cell
+            stops, or of units that are withdrawn, changes in proportion.
+        time
+            The `duration`. Each stop, readout and step of a profile moves in proportion.
+
+        Returns
+        -------
+        Scenario
+            A new one.
+
+        Examples
+        --------
+        >>> truth, stop = {"Intercept": 12, "log(volts)": -3, "shape": 2}, ba.censoring.inspection([100, 500])
+        >>> cells = {"volts": [6, 9], "count": [20, 10]}
+        >>> larger = ba.Scenario("time ~ log(volts)", cells, parameters=truth, censoring=stop).scaled(45, time=1000)
+        >>> larger.units["count"].tolist(), larger.censoring
+        ([30, 15], ba.censoring.inspection(times=(200.0, 1000.0)))
+        """
+        plan, more, longer = self.units, 1.0, 1.0
+        if units is not None:
+            units = require_whole("units", units, 1, LARGEST["units to simulate"])
+            plan, more = scaling.plan_with_units(self.test, units), units / self.total_units
+        if time is not None:
+            if self.duration == np.inf:
+                raise DataError("This test has no set time to change.", "Give censoring a stop time.")
+            longer = require_positive("time", time) / self.duration
+        profiles = scaling.stretched_profiles(self.profiles, longer)
+        return self._replaced(profiles=profiles, **self._scaled_design(plan, more, longer))
+
+    def _scaled_design(self, plan: pd.DataFrame, more: float, longer: float) -> dict[str, Any]:
+        return {"units": plan, "censoring": scaling.scaled_scheme(self.censoring, more, longer)}
+
+    @property
+    def _keywords(self) -> dict[str, Any]:
+        """Those of its kind, besides the ones that every scenario has."""
+        return self.options | {"family": self.family, "censoring": self.censoring}
+
+    def _replaced(self, **changes: Any) -> Self:
+        shared = {name: getattr(self, name) for name in ("formula", "units", "parameters", "profiles", "priors")}
+        scenario = type(self)(**shared | self._keywords | changes)
+        scenario.warnings = list(self.warnings)
+        return scenario
 
     @property
     def _how_observed(self) -> str:

@@ -13,6 +13,7 @@ from bayesalt.data import words
 from bayesalt.data.conditions import At
 from bayesalt.life.backend import Array
 from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.requirement import is_shown
 from bayesalt.reporting.cells import OTHER_SIDE
 from bayesalt.reporting.document import ANSWER, Page
 from bayesalt.reporting.question import Requirement
@@ -61,9 +62,7 @@ class Evidence:
     @property
     def verdict(self) -> str:
         """The verdict, if the model holds."""
-        if self.chance is not None and self.chance >= self.requirement.confidence:
-            return SHOWN
-        if self.chance is None and self.lower.min() >= self.requirement.reliability:
+        if is_shown(self.requirement.reliability, self.requirement.confidence, chance=self.chance, lower=self.lower):
             return SHOWN
         return NOT_MET if self.refuted.any() else NOT_SHOWN
 

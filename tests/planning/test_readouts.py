@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
-from bayesalt.planning import passing
+from bayesalt.limits.choice import uncertainty_of
+from bayesalt.planning import judge
 from bayesalt.planning.passing import future_readouts
 
 # Read every 96 h. The readouts at 288 and 384 h found nothing, and left no row.
@@ -46,13 +47,13 @@ def test_close_inspections_give_the_chance_of_timed_failures():
 
 def test_a_longer_test_is_not_judged_as_if_it_had_kept_its_declared_stop(monkeypatch):
     timed = {"time": [60, 130, 170, 250, 300], "status": ["failed"] * 4 + ["right"], "count": [1, 1, 1, 1, 26]}
-    fit, stops, judge = ba.Model("time ~ 1", timed, censoring=ba.censoring.type1(300)).mle(), [], passing.uncertainty_of
+    fit, stops = ba.Model("time ~ 1", timed, censoring=ba.censoring.type1(300)).mle(), []
 
     def recording(model, estimate, interval):
         lower, _ = model.problem.censoring.observe(np.full(30, 1e9), np.zeros(30, dtype=int), np.random.default_rng(1))
         stops.append(lower.max())
-        return judge(model, estimate, interval)
+        return uncertainty_of(model, estimate, interval)
 
-    monkeypatch.setattr(passing, "uncertainty_of", recording)
+    monkeypatch.setattr(judge, "uncertainty_of", recording)
     ba.chance_of_passing(fit, 100, 0.9, 130, replicates=2)
     assert stops == [400, 400]

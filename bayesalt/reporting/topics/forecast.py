@@ -12,7 +12,8 @@ from bayesalt.base.sizes import require_within
 from bayesalt.base.tables import COLUMNS, Table
 from bayesalt.data import running, words
 from bayesalt.data.stresses import StressesOfTest
-from bayesalt.planning.passing import REPLICATES, chance_of_passing
+from bayesalt.planning.assurance import REPLICATES
+from bayesalt.planning.passing import chance_of_passing
 from bayesalt.questions.counts import checked_horizons, forecast
 from bayesalt.reporting.cells import NO_ESTIMATE, OTHER_SIDE, Row, how_sure, limits_in_cell, rows_of
 from bayesalt.reporting.document import Cell, Section
@@ -146,9 +147,8 @@ class ChanceOfPassing(FurtherQuestion):
         setting, requirement = self.setting, self.requirement
         replicates = int(np.clip(setting.replicates or REPLICATES, 2, REPLICATES))  # fewer checks ask for a quick trial
         options: dict[str, Any] = {"confidence": requirement.confidence, "replicates": replicates, "seed": seed}
-        return chance_of_passing(
-            fit, self.horizons, requirement.reliability, requirement.time, setting.at, readouts=self.readouts, **options
-        )
+        needed = requirement.reliability, requirement.time, setting.at
+        return chance_of_passing(fit, self.horizons, *needed, readouts=self.readouts, workers=1, **options)
 
     def row_name(self, row: Row) -> str:
         return f"Chance of showing the requirement after {words.duration(row['horizon'], self.setting.unit)} more"
