@@ -204,6 +204,6 @@ def plan(
     warnings = planner.warnings(others["compromise"] or optimum)
     enough = f"{least:g} {'units' if model.is_degradation else 'expected failures'}"
     for name in (name for name, design in others.items() if design is None):
-        cause = f"There is no {name} plan: its levels cannot each have {enough}."
+        cause = f"There is no {name} plan whose levels lie well apart and each have {enough}."
         warnings.append(Notice("no-such-plan", cause, "Test longer, or more units."))
     return Plan(optimum, others["compromise"], others.get("step"), list(dict.fromkeys(warnings)))

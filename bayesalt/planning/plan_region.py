@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from bayesalt.base.errors import DataError, require_positive, require_whole
 from bayesalt.life.backend import Array
@@ -49,7 +50,7 @@ def read_readouts(readouts: Any, time: float, reads_new_units: bool) -> list[Rea
         number = require_whole("A number of readouts", readouts, 1, _MOST_READOUTS)
         shares = np.arange(number) / number
         schedules = [[float(f"{age:.2g}") for age in time * shares**power] for power in _SPACINGS]
-    elif isinstance(readouts, list | tuple | np.ndarray) and 0 < len(readouts) <= _MOST_READOUTS:
+    elif isinstance(readouts, list | tuple | range | np.ndarray | pd.Series) and 0 < len(readouts) <= _MOST_READOUTS:
         schedules = [[require_positive("Each of readouts", age, or_zero=True) for age in readouts]]
         if (last := max(schedules[0])) > time:
             cause = f"The readout at {last:g} comes after the test's end, at time={time:g}."
@@ -79,7 +80,7 @@ class Axis(NamedTuple):
         rounded = np.array([round(value, digits) for value, digits in zip(values.tolist(), decimals, strict=True)])
         way = np.sign(values[-1] - values[0])
         levels = way * np.unique(np.clip(way * np.append(rounded, values[[0, -1]]), *way * values[[0, -1]]))
-        return cls(levels, np.interp(way * levels, way * values, places))
+        return cls(levels + 0.0, np.interp(way * levels, way * values, places))  # the sum turns -0 into 0
 
     def level(self, places: Array) -> Array:
         return np.interp(places, self.places, self.levels)

@@ -22,7 +22,8 @@ _BALANCE = 0.005
 _BALANCE_TO_CHECK = 0.05  # in the compromise plan, which is to estimate each law apart, and not just their sum
 _MIDDLE_SHARE = 0.2  # of the units, in the compromise plan (Meeker and Escobar, 1998, chapter 20)
 _GRID = {1: 61, 2: 21, 3: 9}  # places along each axis, by the number of axes
-_STARTS = 8  # the same, where the grid only gives the place from which one cell sets out
+_COARSE_GRID = 8  # the same, where the grid only gives the places from which one cell sets out
+_STARTS = 2  # of those, since the variance of a step plan may have several valleys
 _MOST_CELLS_TRIED = 60  # from the grid; the equivalence theorem is usually met within 20
 _SLIGHT = 0.003  # a rise in the log variance that is not worth one more oven
 _FAINT = 1e-4  # the weight of earlier information, where the new test should stand alone if it can
@@ -280,11 +281,13 @@ class Search:
 
     def single(self) -> Allocation | None:
         """The best plan with all units in one cell, which must then have steps."""
-        grid = self._lattice(_STARTS)
-        losses = [self.criterion.loss(self.units * information)[0] for information in grid.information]
-        lacking = np.maximum(self.least - self.units * grid.failures.min(axis=1), 0)
-        start = np.lexsort([losses, lacking])[0]
-        return self._from(Allocation(grid.take([start]), np.ones(1), losses[start]))
+        grid = self._lattice(_COARSE_GRID)
+        losses = np.array([self.criterion.loss(self.units * information)[0] for information in grid.information])
+        # The places with enough failures may lie between those of the grid, so a shortfall only counts against a start.
+        shortfall = np.log(np.maximum(self.least / np.maximum(self.units * grid.failures.min(axis=1), 1e-100), 1))
+        starts = np.argsort(losses + shortfall)[:_STARTS]
+        plans = (self._from(Allocation(grid.take([start]), np.ones(1), losses[start])) for start in starts)
+        return min(filter(None, plans), key=lambda plan: plan.loss, default=None)
 
 
 def _unless_worse(fewer: Allocation | None, more: Allocation | None) -> Allocation | None:
