@@ -265,11 +265,11 @@ class Search:
         plan = alone._best_of(self.grid)
         while len(plan.amounts) > corners:
             plan = alone._without_one(plan.cells)
+        if len(plan.amounts) == 1:
+            return None
         places, each = plan.cells.places, np.eye(len(plan.amounts))
         harshest = each[places.sum(axis=1).argmax()]
         ties = np.vstack([each, (each[harshest == 0] + harshest) / 2])
-        if len(each) == 1:
-            return None
         # No corner may dwindle to a token either, or the middle cell would take its place and check nothing.
         floors = _MIDDLE_SHARE / np.where(np.arange(len(ties)) < len(each), len(ties), len(ties) - len(each))
         shares = np.append((1 - _MIDDLE_SHARE) * plan.amounts, floors[len(each) :])

@@ -33,7 +33,7 @@ def test_a_destructive_test_of_a_straight_drift_is_a_weighted_regression():
         ({"rate_sigma": 0.4, "sigma": 0.3, "start": 0, "start_sigma": 0.3, "correlation": 0.3, "power": 0.7},
          {"path": "power", "start": None}),
         ({"start": 0, "sigma": 0.3}, {"start": None, "unit": None}),
-        ({"process_sigma": 0.3, "rate_sigma": 0.3}, {"process": "wiener"}),
+        pytest.param({"process_sigma": 0.3, "rate_sigma": 0.3}, {"process": "wiener"}, marks=pytest.mark.slow),
         ({"process_sigma": 0.5}, {"process": "gamma", "random": []}),
     ],
     ids=["random start", "destructive", "wiener", "gamma"],
@@ -46,6 +46,7 @@ def test_the_predicted_variance_is_that_which_a_fit_of_many_units_reports(values
     assert design.table["count"].sum() == design.scenario.problem.units == 3000
 
 
+@pytest.mark.slow
 def test_a_path_that_soon_levels_off_is_read_early():
     values = {"Intercept": 4, "x": -2.5, "plateau": 8, "rate_sigma": 0.1, "sigma": 0.5}
     keywords = TEST | {"degradation": READ | {"path": "saturating"}}
