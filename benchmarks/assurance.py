@@ -1,6 +1,6 @@
 """Does `ba.assurance` judge each simulated test as its sampled posterior would, and how much sooner?
 
-It takes about five minutes, after the first run has compiled the samplers.
+It takes about five minutes.
 """
 
 import time

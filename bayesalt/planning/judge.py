@@ -120,7 +120,7 @@ class Judge:
     def __call__(self, outcomes: Sequence[Problem]) -> Verdict:
         """`outcomes` are those of one test, as each analysis reads them. The verdict depends on nothing else."""
         problems = [_merged(problem) for problem in outcomes]
-        if (key := _digest(problems[0])) not in self._known:
+        if (key := _digest(problems)) not in self._known:
             self._known[key] = self._verdict(problems, seed=key % 2**31)
         return self._known[key]
 
@@ -229,7 +229,10 @@ def _merged(problem: Problem) -> Problem:
     return replace(problem, seen=problem.seen.merged()) if isinstance(problem, LifeProblem) else problem
 
 
-def _digest(problem: Problem) -> int:
-    columns = astuple(problem.seen) if isinstance(problem, LifeProblem) else [problem.observed.values]
-    held = b"".join(column.tobytes() for column in columns if column is not None)
-    return int.from_bytes(hashlib.sha256(held).digest())
+def _digest(problems: Sequence[Problem]) -> int:
+    """Of them all, since one model may tell apart units that are alike to another."""
+    digest = hashlib.sha256()
+    for problem in problems:
+        for column in astuple(problem.seen) if isinstance(problem, LifeProblem) else [problem.observed.values]:
+            digest.update(b"" if column is None else column.tobytes())
+    return int.from_bytes(digest.digest())

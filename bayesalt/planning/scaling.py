@@ -50,7 +50,7 @@ def plan_with_units(test: StressTest, total: int) -> pd.DataFrame:
     cells, table = cells_in_plan(test), test.source.table
     if total < len(cells):
         raise DataError(
-            f"{total} units cannot fill the {len(cells)} cells of this test.", "Give one for each at least."
+            f"This test has {len(cells)} cells, so units={total} is too few.", "Give one for each at least."
         )
     counts = apportioned(np.array([cell.units for cell in cells]), total)
     unit, count = test.roles.get("unit"), test.roles.get("count")

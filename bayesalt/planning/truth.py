@@ -43,7 +43,7 @@ def require_beliefs(parameters: Any) -> Beliefs:
     if isinstance(parameters, Fit):
         return parameters
     if not isinstance(parameters, Mapping | pd.Series):
-        cause = f"parameters= takes a dict of numbers and priors, or one fit; not a {type(parameters).__name__}."
+        cause = f"parameters= takes a dict of numbers and priors, or one fit; not this {type(parameters).__name__}."
         raise DataError(cause, "Of an average, give one of its fits.")
     return dict(parameters)
 

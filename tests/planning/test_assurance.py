@@ -164,3 +164,14 @@ def test_what_cannot_be_judged_is_refused_with_its_cause():
     ]:
         with pytest.raises(ba.DataError, match=cause):
             call()
+
+
+def test_a_running_posterior_is_sampled_again_once_its_own_draws_are_too_few():
+    # Ten survivors of 1 hour run to failure: 10 failures in a gamma time, and the rate times that is gamma(11).
+    running = ba.Model("time ~ 1", {"time": [1.0], "status": ["right"], "count": [10]}, "exponential")
+    posterior, allowed = running.sample(draws=50, chains=1, seed=1), 0.1
+    rates = np.exp(-posterior.draws.ravel())
+    expected = stats.gamma.sf((stats.gamma.ppf(0.9, 11) / allowed - 10) * rates, 10).mean()
+
+    found = ba.chance_of_passing(posterior, 1e6, np.exp(-allowed), 1, replicates=100).iloc[0]
+    assert 0.2 < found["lower"] < expected < found["upper"] < 0.8

@@ -101,3 +101,12 @@ def test_simulated_readings_get_the_default_priors_of_their_own_table():
 
     guessed, rescaled, expected = (np.array(one.life.mode.reading_scale) for one in (run, run.as_read, read))
     assert rescaled == pytest.approx(expected) != guessed
+
+
+def test_a_study_file_takes_priors_as_parameters(tmp_path):
+    (study := tmp_path / "study.toml").write_text(
+        'seed = 1\n[[simulation]]\nname = "a"\nformula = "time ~ 1"\nunits = {count = [9]}\nreplicates = 3\n'
+        'methods = "wald"\nparameters = {Intercept = {between = [5, 9]}, shape = 2}\n'
+    )
+    truth = ba.run_study(study, out=tmp_path).simulations["a"].replicates.groupby("quantity")["truth"]
+    assert truth.nunique().to_dict() == {"Intercept": 3, "shape": 1, "sigma": 1}
