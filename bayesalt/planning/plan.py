@@ -133,6 +133,7 @@ def plan(
     after: Fit | None = None,
     size: str | None = None,
     degradation: Mapping[str, Any] | None = None,
+    time_unit: str | None = None,
 ) -> Plan:
     """Plan a life test or a degradation test, stopped at a set time, to estimate a life in use most precisely.
 
@@ -153,7 +154,7 @@ def plan(
         The fraction failed of the life quantile.
     least_failures
         How many failures each cell or step must expect. In a degradation test, how many units each cell must have.
-    formula, family, size
+    formula, family, size, time_unit
         As for `Model`: the model that a dict of values is for. The column of sizes goes in `stress` and in `at`.
     readouts
         The times at which the units are inspected or read, or a number of such times for the plan to place. The end of
@@ -178,7 +179,7 @@ def plan(
     """
     units, time = require_whole("units", units, 2, 1e7), require_positive("time", time)
     least = require_positive("least_failures", least_failures, or_zero=True)
-    given = {"formula": formula, "family": family, "size": size, "degradation": degradation}
+    given = {"formula": formula, "family": family, "size": size, "degradation": degradation, "time_unit": time_unit}
     model = PlanningModel.read(values, given, read_ranges(stress), time, after)
     planner, life = _Planner(model, at, require_probability("p", p), units, least), model.at_corners.problem.life
     readouts = _READINGS if readouts is None and model.is_degradation else readouts

@@ -50,12 +50,22 @@ class Design:
         self.scenario = model.scenario(cells, readouts, profiles=profiles, priors=model.priors)
         self._counts = cells["count"].to_numpy()
         self._schedule = conditions(self.scenario.test, layout.drop(columns="count", errors="ignore")).selected
-        precision, self._information = self._expected(model, self.scenario)
+        self._assess()
+
+    def _assess(self) -> None:
+        precision, self._information = self._expected(self._model, self.scenario)
         self._criterion = precision.criterion
         self.variances = self._criterion.variances(self._information)  # under each plausible set of values
         self.variance = float(self.variances.mean())
         failures = self._counts[:, None] * precision.chances(self._schedule)
-        self.table = layout.assign(expected_failures=failures.ravel().round(6))
+        self.table = self._layout.assign(expected_failures=failures.ravel().round(6))
+
+    def _under(self, scenario: Scenario) -> "Design":
+        """`scenario` is this design's own, with another truth."""
+        design = copy(self)
+        design.scenario = scenario
+        design._assess()
+        return design
 
     def _expected(self, model: PlanningModel, scenario: Scenario) -> tuple[Precision, Array]:
         precision = Precision(model, scenario, self.at, self.p)

@@ -73,7 +73,7 @@ def _keywords_given(given: Mapping[str, Any]) -> dict[str, Any]:
             "degradation= takes the keywords of ba.Degradation, with a threshold, and goes without family= or size=.",
             "Give it as in {'threshold': 10, 'start': 0, 'unit': 'unit'}.",
         )
-    return {"formula": given["formula"], "time": "time", **drift}
+    return {"formula": given["formula"], "time": "time", "time_unit": given.get("time_unit"), **drift}
 
 
 def _ranges_by_column(ranges: Ranges, keywords: Mapping[str, Any], earlier: StressTest | None) -> Ranges:
@@ -117,7 +117,7 @@ class PlanningModel:
         if test is not None and any(keywords.get(name) != value for name, value in given.items()):
             raise DataError(
                 f"The planning values come with their own model, {keywords['formula']!r}, so a plan cannot take "
-                "another formula or family, nor a size or degradation.",
+                "another formula or family, nor a size, degradation or unit of time.",
                 "Fit that model first, or give a dict of planning values.",
             )
         ranges = _ranges_by_column(ranges, keywords, test or (after.model.test if after else None))

@@ -265,15 +265,17 @@ class Scenario:
     def _how_observed(self) -> str:
         return f"Censoring: {self.censoring or Scheme()}"
 
-    def _lines(self) -> list[str]:
+    @property
+    def _beliefs(self) -> list[str]:
         if isinstance(self.parameters, Fit):
-            truth = f"The parameters are drawn from an earlier {self.parameters.label}."
-        else:
-            truth = ", ".join(
-                f"{name} = {value:.5g}" if isinstance(value, Real) else f"{name} ({value})"
-                for name, value in self.parameters.items()
-            )
-        return [f"Scenario {self.formula}: {self.family}", truth, self._how_observed]
+            return [f"The parameters are drawn from an earlier {self.parameters.label}."]
+        return [
+            f"{name} = {value:.5g}" if isinstance(value, Real) else f"{name} ({value})"
+            for name, value in self.parameters.items()
+        ]
+
+    def _lines(self) -> list[str]:
+        return [f"Scenario {self.formula}: {self.family}", ", ".join(self._beliefs), self._how_observed]
 
     def __repr__(self) -> str:
         return "\n".join([*self._lines(), self.units.to_string(index=False), *warning_lines(self.warnings)])

@@ -25,6 +25,7 @@ from bayesalt.sheets.units import require_one_unit
 Beliefs = Fit | Mapping[str, float | Statement]
 _DRAWS = 4096  # a power of two, as Sobol's points need. So many give any share of the truths to about 0.2 points
 _ROUNDING = 0.05  # values copied from a printed summary agree this well
+_EXACT_READINGS = (("sigma", 0), ("correlation", -1))  # a degradation test can be simulated at these ends too
 
 
 class Truth(NamedTuple):
@@ -192,6 +193,7 @@ def _in_range(name: str, value: float, model: BaseModel) -> float:
     link = rows.links[index := rows.names.index(name)]
     extra = parameters[index].extra if index < len(parameters) else None
     is_at_edge = extra is not None and extra.edge is not None and value == link.inverse(backend, extra.edge)
+    is_at_edge |= isinstance(model.test, DriftDesign) and (name, value) in _EXACT_READINGS
     if not (link.low < value < link.high or is_at_edge):
         raise DataError(
             f"In parameters=, {name} must be a number between {link.low:g} and {link.high:g}, not {value:g}."

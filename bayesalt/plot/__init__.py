@@ -10,8 +10,8 @@ from bayesalt.plot.distribution import cdf, cumulative_hazard, density, hazard, 
 from bayesalt.plot.life_stress import candidates, lots, quantiles, trellis
 from bayesalt.plot.observed import observations, profiles
 from bayesalt.plot.paper import equivalent_times, life_in_use, modes, probability
+from bayesalt.plot.plans import plan
 from bayesalt.plot.posterior import posterior, prior_posterior, prior_predictive, ranks
-from bayesalt.plot.questions import plan
 from bayesalt.plot.residuals import (
     autocorrelation,
     observed_vs_fitted,

@@ -7,7 +7,6 @@ A source's published figures are set beside ours on a Markdown page.
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,12 +24,10 @@ from bayesalt.reporting.outputs import jsonable
 from bayesalt.reporting.terminal import captioned, wrapped
 from bayesalt.study.schema import Published
 
-if TYPE_CHECKING:  # these load scipy.optimize, which would add a fifth to the time of an MLE
+if TYPE_CHECKING:  # it loads scipy.optimize, which would add a fifth to the time of an MLE
     from bayesalt.planning.demonstration import Demonstration
-    from bayesalt.planning.plan_design import Plan
 
 _COLUMNS = ["truth", "median", "bias", "rmse", "coverage", "coverage_se", "lower_coverage", "width", "failed_fits"]
-_CHECK_CAPTION = "The chosen plan, simulated at the central planning values."
 _FIGURE_NAME = re.compile(r"(.+?)(?: (se|lower|upper))?")
 _SIGNATURE = "Rewritten by `bayesalt run`"  # which marks a page as ours to replace
 
@@ -68,49 +65,6 @@ def _coverage(name: str, results: pd.DataFrame) -> str:
     if not spans:
         return f"{tests}, no method gave limits."
     return f"{tests}, the {100 * results.attrs['level']:g}% limits held the true values {listed(spans)}."
-
-
-def _advice(plan: "Plan") -> str:
-    return f"Run the {plan.chosen.name} plan. The optimum has too few levels to check a life-stress law."
-
-
-def plan_appendix(plan: "Plan", check: pd.DataFrame | None, precision: float | None) -> Appendix:
-    """`check` is the chosen design's simulation. With a `precision`, the factor within which the limits should lie,
-    each design also says how many units it needs.
-    """
-    needed = {design.name: design.units_for(precision) for design in plan.designs} if precision else {}
-    text, record = [wrapped(_advice(plan))], {}
-    for design in plan.designs:
-        units = f"\nUnits for a factor of {precision:g}: {needed[design.name]}" if needed else ""
-        text.append(captioned(design._heading(), design.table) + units)
-        record[design.name] = {
-            "variance": design.variance,
-            "precision": design.precision(),
-            "units_needed": needed.get(design.name),
-            "levels": design.table,
-        }
-    if check is not None:
-        text.append(captioned(_CHECK_CAPTION, check))
-    warnings = [*plan.warnings, *([] if check is None else check.attrs["warnings"])]
-    section = partial(_plan_section, plan, check, precision, needed, warnings)
-    return Appendix(text, jsonable(record | {"check": check, "warnings": warnings}), section, warnings)
-
-
-def _plan_section(
-    plan: "Plan", check: pd.DataFrame | None, precision: float | None, needed: dict[str, int], warnings: list[str]
-) -> Section:
-    from bayesalt import plot
-
-    section = Section("The plan")
-    section.say(_advice(plan), "lead")
-    for design in plan.designs:
-        units = f" For a factor of {precision:g} it takes {needed[design.name]:,} units." if needed else ""
-        section.frame(f"{design._heading()}.{units}", design.table, digits=4)
-    section.figure("Units and expected failures at each level.", plot.plan, plan)
-    if check is not None:
-        section.frame(_CHECK_CAPTION, check)
-    section.items(warnings, "warning")
-    return section
 
 
 def demonstration_appendix(test: "Demonstration", reliability: float, time: float) -> Appendix:

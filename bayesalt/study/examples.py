@@ -21,6 +21,7 @@ EXAMPLES = {
     "warranty": "a forecast of returns, from a Nevada chart",
     "product": "one FIT figure and one verdict, from four mechanisms' tests",
     "lab-and-field": "a laboratory test and a fleet's returns, in one fit",
+    "plan": "before the test: its cells, and the chance that it passes",
     "led": "degradation: life from fading light, though no LED failed",
     "adhesive": "degradation: a destructive test, with readings below a limit",
 }

@@ -13,10 +13,9 @@ import pandas as pd
 from bayesalt.api.average import Average
 from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
-from bayesalt.api.load import load
 from bayesalt.api.model import Model
 from bayesalt.api.system import System
-from bayesalt.base.errors import DataError, require_choice
+from bayesalt.base.errors import require_choice
 from bayesalt.base.messages import distinct
 from bayesalt.base.output import replace_listed, require_writable, write_together
 from bayesalt.base.parallel import choose_seed
@@ -258,22 +257,15 @@ class Run:
         simulations.append(self._append(appendices.simulation_appendix(label, scenario, table)))
 
     def _plan(self, keys: schema.Plan) -> None:
-        from bayesalt.planning.plan import plan
+        from bayesalt.study.planned import planned_test
 
         reported = [fit for fit in self.results.fits if self.findings and fit.model is self.findings.subject.model]
         own = max(reported, key=lambda fit: fit.method == "posterior", default=None)
-        after: Any = load(self.source.locate(keys.after)) if isinstance(keys.after, str) else keys.after and own
-        if after is None:
-            raise DataError("after = true counts the study's own fit.", "Add a [model], or give a saved fit's file.")
-        values = {name: number_or_prior(value) for name, value in (keys.values or {}).items()} or own or after
-        if not values:
-            raise DataError("Give values and a formula, or a [model] whose fit supplies them.")
-        arguments = keys.model_dump(exclude={"values", "at", "after", "precision", "replicates"})
-        planned = self.results.plan = plan(values, at=self.inputs.conditions(keys.at), after=after or None, **arguments)
-        check = None
-        if replicates := self._capped(keys.replicates):
-            check = planned.chosen.check(replicates, self.seed, executor=self.executor, workers=self.workers)
-        self.results.record["plan"] = self._append(appendices.plan_appendix(planned, check, keys.precision))
+        replicates = self._capped(keys.replicates)
+        test = planned_test(self.inputs, keys, own, replicates, self.seed, self.executor, self.workers)
+        self.results.plan = test.plan
+        appendix = appendices.Appendix(test.paragraphs(), test.record(), test.section, test.warnings)
+        self.results.record["plan"] = self._append(appendix)
 
     def _demonstrate(self, keys: schema.Demonstration) -> None:
         from bayesalt.planning.demonstration import demonstration

@@ -223,6 +223,8 @@ class Plan(Keys):
     least_failures: float = 3.0
     precision: Positive | None = None
     replicates: Count = 1000
+    method: str = "posterior"  # by which a requirement will be judged
+    assurance: Probability | None = None
 
 
 class Demonstration(Keys):

@@ -110,3 +110,12 @@ def test_a_study_file_takes_priors_as_parameters(tmp_path):
     )
     truth = ba.run_study(study, out=tmp_path).simulations["a"].replicates.groupby("quantity")["truth"]
     assert truth.nunique().to_dict() == {"Intercept": 3, "shape": 1, "sigma": 1}
+
+
+def test_readings_can_be_simulated_without_noise_and_with_effects_that_are_opposed():
+    plan = [{"unit": unit, "hours": hours} for unit in range(6) for hours in (0, 100, 200)]
+    truth = {"Intercept": 6, "start": 0, "rate_sigma": 0.3, "start_sigma": 0.1, "correlation": -1, "sigma": 0}
+    keywords = {"time": "hours", "unit": "unit", "threshold": 5, "random": ["rate", "start"]}
+    paths = ba.Degradation.simulate("wear ~ 1", plan, truth, seed=1, **keywords)["wear"].to_numpy().reshape(6, 3)
+    np.testing.assert_allclose(np.diff(paths, 2), 0, atol=1e-12)
+    assert abs(np.corrcoef(paths[:, 0], np.log(paths[:, 1] - paths[:, 0]))[0, 1]) > 0.99

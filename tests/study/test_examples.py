@@ -40,9 +40,9 @@ def invoke(*words):
 
 def test_every_example_is_listed_and_tested():
     lines = invoke("--list").splitlines()
-    assert {line.split()[0] for line in lines} == {"dielectric", "capacitors", "product", *EXPECTED}
+    assert {line.split()[0] for line in lines} == {"dielectric", "capacitors", "product", "plan", *EXPECTED}
     assert max(map(len, lines)) <= 80
-    assert sorted(folder.name for folder in SCRIPT["EXAMPLES"].iterdir()) == sorted([*EXPECTED, "product"])
+    assert sorted(folder.name for folder in SCRIPT["EXAMPLES"].iterdir()) == sorted([*EXPECTED, "product", "plan"])
 
 
 @pytest.mark.parametrize("name", EXPECTED)
