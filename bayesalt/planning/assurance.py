@@ -198,4 +198,7 @@ def assurance(
         futures = Futures.simulated(future, replicates, choose_seed(seed), pool, "Assurance")
     shown, met = futures.shown[:, 0], future.are_met(futures.seed, replicates)
     warnings = [*scenario.warnings, *scenario.statements.warnings, *requirement.at.warnings]
+    if method in OF_THE_MLE and scenario.statements.stated.keys() - scenario.statements.fixed.keys():
+        cause = "An MLE uses no prior, so this assurance does not count the priors, or an earlier test that gave them."
+        warnings.append(Notice("priors-unused", cause, "Judge by the posterior or the MAP."))
     return futures.shares(np.column_stack([shown, met, shown & ~met]), pd.Index(ROWS, name="requirement"), warnings)

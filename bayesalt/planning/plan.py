@@ -107,6 +107,13 @@ class _Planner:
                     "value of its effect as exact."
                 )
                 notices.append(Notice("held-stress", cause, "Give that coefficient a prior, or the stress a range."))
+        theta = model.at_corners.theta
+        in_use, harshest = (
+            use.test.median_lives(theta, each) for each in (use.paths.middle, self.region.harshest[None])
+        )
+        if in_use.max() <= harshest.item() < np.inf:
+            cause = "Under the planning values life is no longer in use than in any cell, so nothing is accelerated."
+            notices.append(Notice("not-accelerated", cause, "Check the sign of each coefficient, and the ranges."))
         if chosen.variance > _LOPSIDED * (median := np.median(chosen.variances)):
             cause = (
                 "The variance is mostly that of a few plausible planning values, under which the test would tell "
@@ -203,6 +210,8 @@ def plan(
     if times is None and terms == 1 and not more and not first.is_size and life.mode.scales_time:
         others["step"] = planner.step()
     warnings = planner.warnings(others["compromise"] or optimum)
+    for design in filter(None, [optimum, *others.values()]):  # each may be printed, or simulated, by itself
+        design.scenario.warnings = list(dict.fromkeys(warnings))
     enough = f"{least:g} {'units' if model.is_degradation else 'expected failures'}"
     for name in (name for name, design in others.items() if design is None):
         cause = f"There is no {name} plan whose levels lie well apart and each have {enough}."

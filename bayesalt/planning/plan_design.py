@@ -11,7 +11,7 @@ from scipy import special
 
 from bayesalt.base.errors import DataError, require_positive, require_probability
 from bayesalt.base.messages import listed
-from bayesalt.base.tables import Table, as_text, notebook_html, table
+from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
 from bayesalt.data.conditions import At, conditions
 from bayesalt.life.backend import Array
 from bayesalt.planning.monte_carlo import monte_carlo
@@ -57,7 +57,8 @@ class Design:
         self._criterion = precision.criterion
         self.variances = self._criterion.variances(self._information)  # under each plausible set of values
         self.variance = float(self.variances.mean())
-        failures = self._counts[:, None] * precision.chances(self._schedule)
+        ends = self.readouts if self.readouts and self._model.batch(self.readouts) > 1 else [None]  # of specimens
+        failures = self._counts[:, None] * np.mean([precision.chances(self._schedule, end) for end in ends], axis=0)
         self.table = self._layout.assign(expected_failures=failures.ravel().round(6))
 
     def _under(self, scenario: Scenario) -> "Design":
@@ -148,7 +149,8 @@ class Design:
                 f"one of {np.exp(_normal_score(level) * np.sqrt(least)):.3g}.",
                 "Vary a stress that is held, take a design with more cells, or ask for less precision.",
             )
-        return bisect_left(range(_MOST_UNITS), True, key=suffices)
+        whole_batches = range(0, _MOST_UNITS, self._model.batch(self.readouts))
+        return whole_batches[min(bisect_left(whole_batches, True, key=suffices), len(whole_batches) - 1)]
 
     def check(self, replicates: int = 1000, seed: int | None = None, **options: Any) -> Table:
         """The predicted variance beside that of simulated tests, both at the central planning values.
@@ -196,6 +198,9 @@ class Design:
         return f"{heading}; readouts at {times}{shared}"
 
     def __repr__(self) -> str:
+        return "\n".join([self._table_text(), *warning_lines(self.scenario.warnings)])
+
+    def _table_text(self) -> str:
         return f"{self._heading()}\n{as_text(self.table)}"
 
     def _repr_html_(self) -> str:
@@ -233,7 +238,7 @@ class Plan:
         return self.chosen.scenario
 
     def __repr__(self) -> str:
-        return "\n\n".join([*map(repr, self.designs), *(f"Warning: {text}" for text in self.warnings)])
+        return "\n\n".join([*(design._table_text() for design in self.designs), *warning_lines(self.warnings)])
 
     def _repr_html_(self) -> str:
         designs = (notebook_html([design._heading()], design.table) for design in self.designs)

@@ -130,9 +130,9 @@ class Precision:
 
         return np.array([given(theta) for theta in self.thetas])
 
-    def chances(self, schedule: Schedule) -> Array:
-        """A unit's mean chance of failing in each step of each path."""
-        ends = np.full((schedule.paths, 1), self.model.time) if schedule.end is None else schedule.end
+    def chances(self, schedule: Schedule, time: float | None = None) -> Array:
+        """A unit's mean chance of failing in each step of each path; at constant stress, by `time` or by the end."""
+        ends = np.full((schedule.paths, 1), time or self.model.time) if schedule.end is None else schedule.end
         path = np.repeat(np.arange(schedule.paths), schedule.width)
         with backend.quiet():
             failed = np.exp(Lifetimes(self.scenario.problem.life, self.thetas, schedule).log_cdf(path, ends.ravel()))

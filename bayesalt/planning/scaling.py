@@ -14,6 +14,8 @@ from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
 from bayesalt.sheets.source import Source
 
+_LATER = 1.5  # each inspection that a longer test adds, over the one before; so even a far longer test adds few
+
 
 class Cell(NamedTuple):
     """Units that are alike in all that the model reads."""
@@ -72,21 +74,34 @@ def stretched(table: pd.DataFrame, columns: list[Any], factor: float) -> pd.Data
     return longer
 
 
+def has_steps(profiles: pd.DataFrame | None) -> bool:
+    """Or ramps. A mission or a fleet has no times."""
+    return profiles is not None and has_start_and_end(profiles.columns)
+
+
 def stretched_profiles(profiles: pd.DataFrame | None, factor: float) -> pd.DataFrame | None:
-    """Steps and ramps keep their shares of the test. A mission or a fleet has no times."""
-    if profiles is None or not has_start_and_end(profiles.columns):
+    """Steps and ramps keep their shares of the test."""
+    if profiles is None or not has_steps(profiles):
         return profiles
     return stretched(profiles, [Source(profiles).require(name) for name in ("start", "end")], factor)
 
 
-def scaled_scheme(scheme: Scheme | None, units: float, time: float) -> Scheme | None:
-    """With its numbers of units and of failures, and its times, multiplied by these factors."""
+def _inspections_until(times: list[float], end: float) -> list[float]:
+    """The test is cut short, or runs on. Were its inspections moved, a longer test could tell less than a shorter."""
+    later = times[-1] * _LATER ** np.arange(1, np.log(end / times[-1]) / np.log(_LATER))
+    return [*(time for time in (*times, *later.tolist()) if time < end and not np.isclose(time, end)), end]
+
+
+def scaled_scheme(scheme: Scheme | None, units: float, time: float, follows_steps: bool) -> Scheme | None:
+    """With its numbers of units and of failures, and its length, multiplied by these factors."""
     if scheme is None or scheme.kind == "none":
         return scheme
     record = censoring.to_record(scheme)
     if record["scheme"] == "progressive_type2":
         cause = "A progressive type II test cannot be scaled: it has a withdrawal for each failure."
         raise DataError(cause, "Write a scenario for each size.")
+    if record["scheme"] == "inspection" and not follows_steps:
+        return censoring.inspection(_inspections_until(list(record["times"]), time * record["times"][-1]))
     for name in record.keys() & {"time", "times"}:
         record[name] = np.multiply(record[name], time).tolist()
     for name in record.keys() & {"failures", "removed"}:

@@ -221,7 +221,8 @@ class Scenario:
             The `total_units`. Each cell keeps its share, and at least one unit. Any number of failures at which a cell
             stops, or of units that are withdrawn, changes in proportion.
         time
-            The `duration`. Each stop, readout and step of a profile moves in proportion.
+            The `duration`. Each stop, step of a profile and reading of a drift moves in proportion. Inspections at
+            constant stress stay where they are, and a longer test adds more, each half as late again.
 
         Returns
         -------
@@ -234,7 +235,7 @@ class Scenario:
         >>> cells = {"volts": [6, 9], "count": [20, 10]}
         >>> larger = ba.Scenario("time ~ log(volts)", cells, parameters=truth, censoring=stop).scaled(45, time=1000)
         >>> larger.units["count"].tolist(), larger.censoring
-        ([30, 15], ba.censoring.inspection(times=(200.0, 1000.0)))
+        ([30, 15], ba.censoring.inspection(times=(100.0, 500.0, 750.0, 1000.0)))
         """
         plan, more, longer = self.units, 1.0, 1.0
         if units is not None:
@@ -248,7 +249,8 @@ class Scenario:
         return self._replaced(profiles=profiles, **self._scaled_design(plan, more, longer))
 
     def _scaled_design(self, plan: pd.DataFrame, more: float, longer: float) -> dict[str, Any]:
-        return {"units": plan, "censoring": scaling.scaled_scheme(self.censoring, more, longer)}
+        scheme = scaling.scaled_scheme(self.censoring, more, longer, scaling.has_steps(self.profiles))
+        return {"units": plan, "censoring": scheme}
 
     @property
     def _keywords(self) -> dict[str, Any]:

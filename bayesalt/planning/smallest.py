@@ -1,7 +1,7 @@
 """`ba.smallest_test`: the fewest units, or the shortest time, that reach a stated assurance."""
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
@@ -12,6 +12,7 @@ from bayesalt.base.errors import DataError, require_choice, require_probability
 from bayesalt.base.parallel import choose_seed, executor_for
 from bayesalt.base.tables import COLUMNS, Table, notebook_html, table, warning_lines
 from bayesalt.bayes.priors.vocabulary import Priors
+from bayesalt.data import words
 from bayesalt.data.conditions import At, users_conditions
 from bayesalt.planning import assurance as assured
 from bayesalt.planning.assurance import REPLICATES, SHOWN, WORTH_WORKERS, WRONGLY_SHOWN
@@ -23,6 +24,8 @@ _REACH = 1000.0  # times longer or shorter than the scenario's own test
 _STRIDE = 3.0  # the factor between sizes, until one reaches the assurance and another does not
 _USUAL_TRIES = 8  # sizes in one search
 _TRUTHS = 20_000  # tell the chance that the requirement is met to a third of a point, at next to no cost
+
+Shown = Callable[[float], pd.Series]  # from a size to that row of its assurance
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,20 +126,22 @@ def smallest_test(
         return SmallestTest(statement, met, tried(), [*scenario.warnings, *requirement.at.warnings])
     with executor_for(executor, workers, _USUAL_TRIES * replicates >= WORTH_WORKERS) as pool:
 
-        def reaches(size: float) -> bool:
-            asked = reliability, time, at, confidence, method, None, replicates, seed
-            tables[size] = assured.assurance(_scaled(scenario, vary, size), *asked, executor=pool, workers=1)
-            return bool(tables[size].loc[SHOWN, "estimate"] >= goal)
+        def shown_at(size: float) -> pd.Series:
+            if size not in tables:
+                asked = reliability, time, at, confidence, method, None, replicates, seed
+                tables[size] = assured.assurance(_scaled(scenario, vary, size), *asked, executor=pool, workers=1)
+            return tables[size].loc[SHOWN]
 
-        size = _least(sizes, start, reaches)
-    result = tables[sizes[-1] if size is None else size]
-    test, warnings = _scaled(scenario, vary, sizes[-1] if size is None else size), result.attrs["warnings"]
+        size = _least(sizes, start, shown_at, goal)
+    best = max(tables, key=lambda each: (shown_at(each)["estimate"], each)) if size is None else size
+    test, result = _scaled(scenario, vary, best), tables[best]
+    warnings = result.attrs["warnings"]
     (shown, _, lower, upper), unit = result.loc[SHOWN], scenario.test.time_unit
-    length = f" for {test.duration:,.6g} {unit}".rstrip() if test.duration < np.inf else ""
+    length = f" for {words.number(test.duration)} {unit}".rstrip() if test.duration < np.inf else ""
     chance = f"{test.total_units:,} units{length} show the requirement in {shown:.0%} of {replicates:,} simulated tests"
     if size is None:
         other = "time" if vary == "units" else "units"
-        statement = f"No practical test has an assurance of {100 * goal:g}%: even {chance}. Change its {other} too."
+        statement = f"No practical test has an assurance of {100 * goal:g}%: at best, {chance}. Change its {other} too."
         return SmallestTest(statement, met, tried(), warnings)
     statement = (
         f"{chance} ({lower:.0%} to {upper:.0%}). In {result.loc[WRONGLY_SHOWN, 'estimate']:.1%} it is shown but not "
@@ -164,14 +169,44 @@ def _sizes(scenario: Scenario, vary: str) -> tuple[float, list[float]]:
     return start, [size for size in sizes if least <= size <= most and (vary == "time" or size.is_integer())]
 
 
-def _least(sizes: list[float], start: float, reaches: Callable[[float], bool]) -> float | None:
-    """The first of the rising sizes that `reaches` the goal, if all after it do; None if the last does not."""
-    short, enough, trial = -1, len(sizes), bisect_left(sizes, start)  # positions in `sizes`
-    while enough - short > 1:
-        trial = min(max(trial, short + 1), enough - 1)
-        short, enough = (short, trial) if reaches(sizes[trial]) else (trial, enough)
-        if enough == len(sizes):
-            trial = bisect_left(sizes, sizes[short] * _STRIDE)
-        else:
-            trial = bisect_left(sizes, sizes[enough] / _STRIDE) if short < 0 else (short + enough) // 2
-    return sizes[enough] if enough < len(sizes) else None
+def _strides(sizes: list[float], position: int, factor: float) -> Iterator[int]:
+    """That position in `sizes`, and those of sizes that are each this factor further, as far as there are any."""
+    end = len(sizes) - 1 if factor > 1 else 0
+    while position != end:
+        yield position
+        further = min(bisect_left(sizes, sizes[position] * factor), len(sizes) - 1)
+        position = further if further != position else position + (1 if factor > 1 else -1)
+    yield end
+
+
+def _one_enough(sizes: list[float], start: int, shown_at: Shown, goal: float) -> int | None:
+    """The position of some size that reaches the goal.
+
+    A larger test need not be better: if its steps are too long, all units fail in the first. So where the assurance
+    plainly falls, the search turns to the smaller sizes.
+    """
+    for factor in (_STRIDE, 1 / _STRIDE):
+        floor = 0.0
+        for position in _strides(sizes, start, factor):
+            shown = shown_at(sizes[position])
+            if shown["estimate"] >= goal:
+                return position
+            if shown["estimate"] < floor:
+                break
+            floor = max(floor, shown["lower"])
+    return None
+
+
+def _least(sizes: list[float], start: float, shown_at: Shown, goal: float) -> float | None:
+    """A size that reaches the goal where the one before it does not, if any is found."""
+
+    def reaches(position: int) -> bool:
+        return bool(shown_at(sizes[position])["estimate"] >= goal)
+
+    if (enough := _one_enough(sizes, min(bisect_left(sizes, start), len(sizes) - 1), shown_at, goal)) is None:
+        return None
+    for position in _strides(sizes, enough, 1 / _STRIDE):
+        if not reaches(position):
+            return sizes[bisect_left(range(enough), True, lo=position + 1, key=reaches)]
+        enough = position
+    return sizes[0]

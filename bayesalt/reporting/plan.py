@@ -99,8 +99,9 @@ class PlannedTest:
     def _order(self) -> str:
         design = self.design
         length, cells = words.duration(design.scenario.duration, self.unit), counted(len(design.table), "cell")
+        limits = "The 95% limits" if design._model.after is None else "With the earlier test's results, the 95% limits"
         return (
-            f"Test {design.units:,} units for {length}, in {cells}. The 95% limits on the {words.life_name(design.p)} "
+            f"Test {design.units:,} units for {length}, in {cells}. {limits} on the {words.life_name(design.p)} "
             f"life{self._in_use} should then lie within a factor of {_factor(design.precision())} of its estimate."
         )
 
@@ -143,7 +144,7 @@ class PlannedTest:
             watch = f"Measure every unit at {times}. Record each value with its unit's name, even past the threshold."
         return [
             "Assign the units to the cells at random, so that no cell has a lot or a date of its own.",
-            watch,
+            f"{watch} {design.scenario._how_observed}" if model.is_degradation else watch,
             "Run every cell to the end, and record the stresses as they were reached.",
         ]
 
@@ -181,7 +182,7 @@ class PlannedTest:
             "effects leave life in the harshest cell as it is.",
             {
                 "failures": ("failures", _failures),
-                "fewest in a cell": ("fewest_in_a_cell", _failures),
+                **({} if self.design._model.is_degradation else {"fewest in a cell": ("fewest_in_a_cell", _failures)}),
                 "factor": ("precision", _factor),
             },
         )
@@ -194,7 +195,7 @@ class PlannedTest:
         header, rows = ["plan", "limits within a factor of"], list[list[Cell]]()
         for design in self.plan.designs:
             units = self._units_needed(design)
-            needed = ["out of reach" if units is None else f"{units:,}"] if self.precision else []
+            needed = [{None: "out of reach", 0: "already reached"}.get(units) or f"{units:,}"] if self.precision else []
             rows.append([design.name, _factor(design.precision()), *needed])
         caption = "The best plan of each kind. Only the compromise has levels enough to check the life-stress law."
         return caption, header + ([f"units for a factor of {self.precision:g}"] if self.precision else []), rows
@@ -203,9 +204,10 @@ class PlannedTest:
         if self.check is None:
             return ""
         (row,) = self.check.to_dict("records")
+        ratio = row["simulated_variance"] / row["predicted_variance"]
         return (
-            f"The precision comes from large-sample theory. At the central planning values that gives log life a "
-            f"variance of {row['predicted_variance']:.3g}, and simulated tests give {row['simulated_variance']:.3g}. "
+            "The precision comes from large-sample theory. In simulated tests at the central planning values, the "
+            f"variance of log life was {ratio:.2f} times what it predicts. "
             f"Their limits held the true life {_percent(row['coverage'])} of the time, and "
             f"{row['failed_fits'] or 'none'} of them had no estimate."
         )
@@ -288,8 +290,12 @@ class PlannedTest:
         model = f"{scenario.formula}: {scenario.family}"
         section.say(f"The model is {model}. It must hold in every cell, and in use. Its planning values:")
         section.items(scenario._beliefs)
-        if assumed := self.design._model.priors:
-            section.say(f"The analysis is to take {listed(assumed)} from elsewhere, as its priors.")
+        if self.design._model.after is not None:
+            section.say(
+                "Each plan counts the earlier test, so the analysis must too. The new cells may not stand alone."
+            )
+        elif held := self.design._model.priors:
+            section.say(f"The test cannot estimate {listed(held)}. Its analysis must assume the planning value.")
         section.say(self._checked())
         if self.chances is not None:
             section.say(

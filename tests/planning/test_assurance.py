@@ -15,6 +15,7 @@ from bayesalt.data.conditions import conditions
 from bayesalt.planning import judge
 from bayesalt.planning.assurance import NewTest
 from bayesalt.planning.judge import RequirementInUse
+from bayesalt.planning.smallest import _least
 
 TRUTH = {"Intercept": ba.between(5, 7), "x": -1, "shape": 2}
 WEAR = {"time": "hours", "threshold": 10, "start": 0, "readouts": [50, 100]}
@@ -137,6 +138,29 @@ def test_the_smallest_test_of_a_product_that_never_fails_is_the_success_run(vary
     assert (found.units, found.time) == pytest.approx((units, time))
     assert repr(found).startswith(f"{units} units for {time} show the requirement in 100% of 20")
     assert found.tried.loc[21 if vary == "units" else 210, "estimate"] == 0
+
+
+def test_a_longer_test_keeps_its_inspections_and_a_shorter_one_is_cut_off():
+    scenario = exponential(10, ba.censoring.inspection([100, 200, 400]))
+    assert scenario.scaled(time=900).censoring == ba.censoring.inspection([100, 200, 400, 600, 900])
+    assert scenario.scaled(time=200).censoring == ba.censoring.inspection([100, 200])
+    assert scenario.scaled(time=50).censoring == ba.censoring.inspection([50])
+
+
+@pytest.mark.parametrize("start", [2, 150, 900, 5000])
+def test_the_search_finds_the_least_size_even_from_one_so_large_that_assurance_has_fallen(start):
+    def shown_at(size):
+        share = np.exp(-(np.log(size / 100) ** 2) / 8)  # which is 0.8 at a size of 26.3, and again at 380
+        return {"estimate": share, "lower": 0.9 * share}
+
+    assert _least(list(range(1, 10_000)), start, shown_at, 0.8) == 27
+
+
+def test_an_mle_says_that_it_leaves_out_the_priors():
+    scenario = exponential(10, ba.censoring.type1(100))
+    priors = {"Intercept": ba.between(5, 9)}
+    table = ba.assurance(scenario, 0.9, 100, {}, method="wald", priors=priors, replicates=2, seed=1)
+    assert any("An MLE uses no prior" in text for text in table.attrs["warnings"])
 
 
 def test_no_test_is_likelier_to_pass_than_the_product_is_to_deserve_it():

@@ -122,3 +122,17 @@ def test_the_example_plans_two_stresses_with_their_units(tmp_path):
     assert "B1 life at T = 40 °C, RH = 60% should" in " ".join(results.text[0].split())
     assert results.plan.chosen.table["count"].sum() == 120
     assert results.warnings == []
+
+
+def test_a_destroyed_specimen_counts_as_failed_only_if_it_had_failed_when_it_was_read():
+    drift = {"formula": "wear ~ arrhenius(T)", "degradation": {"threshold": 5, "start": 0}, "readouts": [400, 2000]}
+    design = ba.plan(VALUES | {"B50 at T=125": 700, "sigma": 0.1}, **TEST | drift).chosen
+    harshest = design.table.iloc[-1]
+    assert harshest["T"] == 125 and harshest["expected_failures"] == pytest.approx(harshest["count"] / 2)
+    assert all(design.units_for(factor) % 2 == 0 for factor in (1.05, 1.06, 1.07, 1.08))
+
+
+def test_a_design_prints_the_doubts_of_its_plan():
+    design = ba.plan(VALUES | {"arrhenius(T)": -0.3}, **TEST).chosen
+    assert "nothing is accelerated" in " ".join(repr(design).split())
+    assert "Warning" not in repr(ba.plan(VALUES, **TEST).chosen)

@@ -220,7 +220,10 @@ def _on_life(name: str, statement: Statement, quantile: re.Match[str], test: Str
             "Put the prior on the Intercept instead.",
         )
     pairs = [piece.partition("=") for piece in quantile[2].split(",")] if quantile[2] else []
-    at = conditions(test, {key.strip(): value.strip() for key, _, value in pairs})
+    try:
+        at = conditions(test, {key.strip(): value.strip() for key, _, value in pairs})
+    except DataError as error:  # which is in the words of use conditions
+        raise DataError(f"In {name!r}: {error.cause.replace('at=', 'the name')}", error.remedy) from None
     if at.paths.varies:
         raise DataError(f"The prior for {name!r} must be at a constant stress.")
     if at.names_a_lot:
