@@ -81,7 +81,7 @@ class _Satterthwaite(_OnPivots):
 
 
 class ForLots(Wald):
-    """Limits are by Satterthwaite's rule. Those of group_sigma, which may be 0, are its profile's."""
+    """Limits are by Satterthwaite's rule. Those of the lots' spreads, which may be 0, are their profile's."""
 
     kind = "corrected"
     note = "Limits allow for the number of lots, by Satterthwaite's rule."
@@ -95,8 +95,8 @@ class ForLots(Wald):
         return Profile(self.model, self.estimate, self._log_prior)
 
     def linked_limits(self, quantity: Quantity, rows: Array, scores: Array, about: Linearised) -> Array:
-        limits, spread = self._pivots.limits(quantity, rows, scores), self.problem.life.index("group_sigma")
-        if isinstance(quantity, ParameterRows) and len(row := np.flatnonzero(quantity.entries[rows] == spread)):
+        limits, spreads = self._pivots.limits(quantity, rows, scores), self.problem.life.spreads
+        if isinstance(quantity, ParameterRows) and len(row := np.flatnonzero(np.isin(quantity.entries[rows], spreads))):
             limits[:, row] = self._profile.linked_limits(quantity, rows[row], scores[:, row], about.take(row))
         return limits
 

@@ -136,6 +136,7 @@ def test_slopes_that_agree_by_chance_still_leave_a_new_groups_in_doubt():
     fit = lines(log_life - np.outer(slopes + 1, X - 1), X).mle()
     assert fit.summary().loc["group_sigma[x]", "estimate"] == 0
     assert "group_sigma[x] is 0" in fit.warnings[0]
+    assert fit.summary().loc["group_sigma[x]", "lower"] == 0 < fit.summary().loc["group_sigma[x]", "upper"]
     lower, upper = np.log(fit.acceleration_factor({"x": 0}, {"x": 1})[ENDS].iloc[0])
     assert (upper - lower) / 2 > 2 * 0.1 / np.sqrt(len(X) * X.var())  # twice the error of one group's own slope
 
