@@ -63,7 +63,7 @@ def _over_effects(scores: Array, root: Array, slopes: Array) -> Array:
     """
     rows = np.concatenate([scores[..., -2:] @ root, scores], axis=-1)
     of_prior = np.broadcast_to(np.eye(2, rows.shape[-1]), (len(rows), 2, rows.shape[-1]))
-    left = np.linalg.qr(np.concatenate([rows, of_prior], axis=1), mode="r")[:, 2:, 2:]
+    left = np.asarray(np.linalg.qr(np.concatenate([rows, of_prior], axis=1), mode="r"))[:, 2:, 2:]
     marginal = left.swapaxes(1, 2) @ left
     # The readings give the effects with an error, and the spread between units is learnt through the sum of the two.
     change = np.einsum("pab,bck->pkac", marginal[:, -2:, -2:], slopes)

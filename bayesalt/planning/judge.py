@@ -68,7 +68,7 @@ class RequirementInUse:
 
     def is_met(self, model: Regression, thetas: Array) -> Array:
         """For each theta, whether it holds at every condition."""
-        return (self.survival.value(model, thetas) >= self.reliability).all(axis=1)
+        return np.asarray((self.survival.value(model, thetas) >= self.reliability).all(axis=1))
 
 
 class PosteriorSoFar(NamedTuple):

@@ -41,7 +41,7 @@ def observations(model: Model | Fitted, factor: str | None = None, *, ax: Axes |
     regression, paths, seen = model.regression, model.test.paths, model.problem.seen
     ax, k = style.axes(ax), position(regression.stresses, factor)
     stresses, variable = model.test.stresses_at_end, paths.variables[k]
-    if not (is_recorded := np.isfinite(stresses).all(axis=1)).any():
+    if not (is_recorded := np.asarray(np.isfinite(stresses).all(axis=1))).any():
         raise DataError("Every unit is of a mission or a fleet, so none has a stress of its own.", "Use ba.plot.cdf.")
     stresses, seen = stresses[is_recorded], seen.select(is_recorded)
     settings, setting = np.unique(np.delete(stresses, k, axis=1), axis=0, return_inverse=True)
