@@ -21,8 +21,6 @@ from bayesalt.bayes.map import log_prior_of_mode, maximum_a_posteriori
 from bayesalt.bayes.priors.defaults import JointPrior, joint_prior, require_proper_under_flat_priors
 from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.bayes.priors.statements import Statements
-from bayesalt.bayes.sampling import quantiles
-from bayesalt.bayes.sampling.sampler import sample_posterior
 from bayesalt.data.conditions import Conditions, bound
 from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.mle import maximum_likelihood
@@ -157,6 +155,8 @@ class Judge:
         return uncertainty_of(model, estimate, analysis.interval, log_prior_of_mode(problem, prior))
 
     def _chance(self, analysis: Analysis, problem: Problem, seed: int) -> _Chance:
+        from bayesalt.bayes.sampling.sampler import sample_posterior  # it loads ArviZ, which an MLE does without
+
         prior = joint_prior(problem, analysis.statements)  # the defaults depend on the outcomes
         model, so_far = Regression(analysis.test, problem), analysis.so_far
         if so_far is not None:
@@ -207,6 +207,8 @@ def _suits_tempering(problem: Problem, prior: JointPrior, at: Conditions) -> boo
 
     A prior on a life has that density only if the Intercept just scales life. A rate alone has exact quantiles.
     """
+    from bayesalt.bayes.sampling import quantiles
+
     life = problem.life
     may_have_several = life.constants or life.population.kinds or life.rule.levels_off
     is_on_life = any(stated.life is not None for stated in prior.statements.stated.values())

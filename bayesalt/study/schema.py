@@ -293,6 +293,8 @@ def read_study(path: Path) -> Study:
         raise DataError(f"{path.name}: {_describe_fault(error, document)}") from None
     if study.model and study.degradation:
         raise DataError(f"{path.name} has both [model] and [degradation], for one table.", "Keep one.")
+    if study.requirement and (study.requirement.reliability is None) == (study.requirement.failure_rate is None):
+        raise DataError(f"{path.name}: [requirement] takes either reliability or failure_rate.", "Give one of the two.")
     has_model = bool(study.model or study.degradation)
     if study.system and (has_model or study.data or study.stack):
         raise DataError(f"{path.name} has a system, and data or a model too.", "Give each part a study of its own.")

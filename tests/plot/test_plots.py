@@ -134,6 +134,7 @@ def test_step_plots_put_failures_on_their_profile_and_on_one_line():
 @pytest.mark.parametrize("name", ba.plot.__all__)
 def test_a_plot_of_something_else_is_refused(name, capacitors):
     needed = {"life_in_use": [USE], "modes": [USE], "equivalent_times": [USE], "trellis": ["temperature", "voltage"]}
+    needed["failure_rates"] = [1000]
     with pytest.raises(ba.DataError, match="not a DataFrame"):
         getattr(ba.plot, name)(capacitors, *needed.get(name, []))
 

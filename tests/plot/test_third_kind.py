@@ -42,6 +42,7 @@ def test_its_verdict_rests_on_the_test_of_the_law(fit):
 @pytest.mark.parametrize("name", ba.plot.__all__)
 def test_every_figure_is_drawn_or_refused(fit, name):
     needed = {"life_in_use": [USE], "modes": [USE], "equivalent_times": [USE], "trellis": ["temperature"] * 2}
+    needed["failure_rates"] = [1000]
     with suppress(ba.DataError, ba.FitError):
         getattr(ba.plot, name)(fit, *needed.get(name, []))
 
