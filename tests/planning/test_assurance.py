@@ -12,7 +12,6 @@ from scipy import special, stats
 import bayesalt as ba
 from bayesalt.base.parallel import generator
 from bayesalt.data.conditions import conditions
-from bayesalt.planning import judge
 from bayesalt.planning.assurance import NewTest
 from bayesalt.planning.judge import RequirementInUse
 from bayesalt.planning.smallest import _least
@@ -44,7 +43,7 @@ def test_an_exponential_test_has_the_assurance_of_the_chi_squared_limit():
 
 
 def test_each_verdict_is_that_of_the_posterior_on_a_grid(monkeypatch):
-    monkeypatch.setattr(judge, "sample_posterior", None)
+    monkeypatch.setattr("bayesalt.bayes.sampling.sampler.sample_posterior", None)
     priors = {"Intercept": ba.between(3, 9), "sigma": ba.between(0.2, 2)}
     truth, stop = {"Intercept": ba.between(5, 7), "sigma": 0.6}, ba.censoring.type1(400)
     scenario = ba.Scenario("time ~ 1", {"count": [12]}, "lognormal", parameters=truth, censoring=stop, priors=priors)
