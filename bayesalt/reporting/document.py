@@ -51,6 +51,7 @@ class Coded(NamedTuple):
 
 
 Cell = str | tuple[str, ...]  # plain text, or an estimate followed by lines of small type
+Grid = tuple[str, list[str], list[list[Cell]]]  # a table's caption, header and rows
 
 
 @dataclass(frozen=True)

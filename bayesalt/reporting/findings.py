@@ -219,7 +219,7 @@ class Answer(Topic):
             return ""
         header, rows = self._cells()
         caption = f"The {self.asked.what}, with {100 * self.table.attrs['level']:g}% limits."
-        return printed_cells(caption, header[1:], rows)
+        return printed_cells(caption, header, rows)
 
     def record(self, fit: Fitted) -> dict[str, Any]:
         if (rows := self.by_fit.get(fit)) is None:

@@ -1,6 +1,6 @@
 """A planned test as printed text, as JSON and as a report that can go to the laboratory."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,12 +16,11 @@ from bayesalt.planning.assurance import MET, SHOWN, WRONGLY_SHOWN
 from bayesalt.planning.outlook import Chances, precision_if_wrong
 from bayesalt.planning.plan_design import Design, Plan
 from bayesalt.planning.smallest import SmallestTest
-from bayesalt.reporting.document import Cell, Section
+from bayesalt.reporting.document import Cell, Grid, Section
 from bayesalt.reporting.outputs import jsonable
 from bayesalt.reporting.question import Requirement
 from bayesalt.reporting.terminal import printed_cells, wrapped
 
-Grid = tuple[str, list[str], list[list[Cell]]]  # a table's caption, header and rows
 _LIMITS = {
     "posterior": "the posterior",
     "map": "the MAP's limits",
@@ -216,17 +215,13 @@ class PlannedTest:
 
     def paragraphs(self) -> list[str]:
         """What a command prints."""
-
-        def printed(grids: Sequence[Grid]) -> list[str]:
-            return [printed_cells(caption, header[1:], rows) for caption, header, rows in grids]
-
         opening = [self._order(), self._chance(), *self._smallest_tests()]
         others = [self._cells(design) for design in self.plan.designs if design is not self.design]
         return [
             *map(wrapped, filter(None, opening)),
-            *printed([self._cells(self.design)]),
+            printed_cells(*self._cells(self.design)),
             wrapped(" ".join(self._instructions())),
-            *printed([*self._under_errors(), self._designs(), *others]),
+            *(printed_cells(*grid) for grid in (*self._under_errors(), self._designs(), *others)),
             *map(wrapped, filter(None, [self._checked()])),
         ]
 

@@ -32,9 +32,9 @@ def captioned(caption: str, frame: pd.DataFrame) -> str:
 
 
 def printed_cells(caption: str, header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> str:
-    """A table whose rows each begin with their name. An estimate's limits follow it in brackets."""
+    """A table whose rows each begin with their name, as for `Section.table`. Limits follow an estimate in brackets."""
     texts = [[cell if isinstance(cell, str) else f"{cell[0]} ({cell[1]})" for cell in row] for row in rows]
-    return captioned(caption, pd.DataFrame([row[1:] for row in texts], [row[0] for row in texts], header))
+    return captioned(caption, pd.DataFrame([row[1:] for row in texts], [row[0] for row in texts], header[1:]))
 
 
 def _lines(text: str, width: int, hanging: str) -> list[str]:

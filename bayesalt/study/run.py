@@ -179,9 +179,8 @@ class Run:
         missing = []
         for declared in declarations:
             missing += self._fit_model(declared, is_reported=declared is declarations[0])
-        origin = Origin(self.study.notes, *self.source.how_to_repeat(self.seed, self.cap))
         with self.inputs.blaming("use"):
-            self.findings = Findings(Subject(results.fits, question, self.seed, models), TOPICS, origin, missing)
+            self.findings = Findings(Subject(results.fits, question, self.seed, models), TOPICS, self._origin, missing)
             results.averages = self.findings.subject.averages
             results.text += paragraphs(self.findings)
             results.warnings += printed_warnings(self.findings)
@@ -193,6 +192,10 @@ class Run:
             raise self.source.error_without_use
         with self.inputs.blaming("use"):
             return Question(models[0], at, time_unit=study.time_unit, further=further, others=models[1:], **self._asked)
+
+    @property
+    def _origin(self) -> Origin:
+        return Origin(self.study.notes, *self.source.how_to_repeat(self.seed, self.cap))
 
     @property
     def _asked(self) -> dict[str, Any]:
@@ -207,10 +210,9 @@ class Run:
         results, at = self.results, self.inputs.use()
         parts = Parts(self.inputs, self.seed, self.cap, self.executor)
         system = parts.system()
-        origin = Origin(self.study.notes, *self.source.how_to_repeat(self.seed, self.cap))
         with self.inputs.blaming("use"):
             asked = Asked(system.stresses.time_unit_as_written, **self._asked)
-            self.product = Product(system, at, asked, self.seed, origin, parts.notes)
+            self.product = Product(system, at, asked, self.seed, self._origin, parts.notes)
             results.system = self.product.system
             results.text += product_outputs.paragraphs(self.product)
             results.warnings += self.product.warnings

@@ -34,7 +34,7 @@ def paragraphs(product: Product) -> list[str]:
     ]
     return [
         "\n\n".join(map(wrapped, sentences)),
-        *(printed_cells(caption, header[1:], rows) for caption, header, rows in grids),
+        *(printed_cells(*grid) for grid in grids),
     ]
 
 

@@ -14,14 +14,13 @@ from bayesalt.data.shares import split
 from bayesalt.data.stresses import Stresses
 from bayesalt.life.backend import quiet
 from bayesalt.reporting import cells
-from bayesalt.reporting.document import Cell
+from bayesalt.reporting.document import Cell, Grid
 from bayesalt.reporting.product.findings import Prediction, Product, Rival, models_of
 from bayesalt.sheets.units import split_unit
 
 _SLIGHT = 0.05  # a smaller change of a limit is near the error of the draws, and no reason to test
 _TELLING = 1.5  # a factor by which a rival must move the answer to be named beside it
 _MOST_ROWS = 12  # of rivals, or of a mission, that are listed
-Grid = tuple[str, list[str], list[list[Cell]]]  # a table's caption, header and rows
 
 
 # Sentences

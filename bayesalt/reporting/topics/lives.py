@@ -211,7 +211,7 @@ class LifeInUse(Topic):
             return cells.with_limits(row, self.question.side, may_be_assumed=False, typeset=str) if row else "–"
 
         rows = [[self._printed_name(key), *(cell(column.get(key)) for column in columns)] for key in keys]
-        return printed_cells(" ".join(caption), subject.predictor_labels, rows)
+        return printed_cells(" ".join(caption), ["", *subject.predictor_labels], rows)
 
     def _printed_name(self, key: Key) -> str:
         name = key.quantity.replace("_", " ")
@@ -228,9 +228,8 @@ class LifeInUse(Topic):
             for number in by_fit[0].index
         ]
         limits = cells.limits_heading(**self.question.limits)
-        return [
-            printed_cells(f"Fitted life of the rows with a blank response, with {limits}:", self.subject.labels, rows)
-        ]
+        caption = f"Fitted life of the rows with a blank response, with {limits}:"
+        return [printed_cells(caption, ["", *self.subject.labels], rows)]
 
     def printed_warnings(self) -> list[str]:
         told = self.findings.warnings_of
