@@ -88,6 +88,14 @@ def test_what_rests_on_a_test_with_no_failure_has_only_a_limit(tmp_path):
     )
 
 
+def test_the_table_of_several_posteriors_has_only_the_limits_that_hold():
+    def sides(system):
+        return {each.quantity: each.side for each in product(system, mission=[1000]).predictions}
+
+    assert sides(rates(20, 30)) == {"failure_rate": "upper", "reliability": "lower", "quantile": "lower"}
+    assert set(sides(rates(30)).values()) == {"two"}
+
+
 def test_a_part_whose_model_is_rejected_withholds_the_verdict():
     wrong = mle("solder").model.replace(family="exponential").mle()
     need = {"reliability": 0.5, "time": 1000}

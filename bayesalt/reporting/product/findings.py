@@ -90,7 +90,7 @@ class Key:
 
 
 class Prediction(NamedTuple):
-    """A row of the product's table. It has only a one-sided limit if it rests on tests with no failure."""
+    """A row of the product's table. `side` is that of its own limits."""
 
     quantity: str  # "failure_rate", "reliability" or "quantile"
     value: float  # the time, or the fraction failed
@@ -216,10 +216,20 @@ class Product:
         )
         return seen >= (1 - _MOST_UNSEEN) * whole
 
+    @property
+    def side(self) -> str:
+        """Of the table's limits on life.
+
+        Each posterior's doubt adds to a sum's failures, so its 95% limits on the hopeful side hold only 59 to 84% of
+        the time (benchmarks/system_coverage.py). They are given only if that side is asked for by name.
+        """
+        is_sum_of_posteriors = self.system.method == "posterior" and len(self.fits) > 1
+        return "lower" if is_sum_of_posteriors and self.asked.side == "two" else self.asked.side
+
     def _predict(self, quantity: str, value: float) -> Prediction:
         system, use, level = self.system, self.use, self.asked.level
         age = system.quantile(value, use, estimate_only=True)["estimate"].item() if quantity == "quantile" else value
-        side = self.asked.side if (is_estimated := self.has_estimate(age)) else "lower"
+        side = self.side if (is_estimated := self.has_estimate(age)) else "lower"
         if quantity == "failure_rate":
             side = OTHER_SIDE[side]
             rows = Key(self.asked.unit or "hours", value).ask(system, use, level=level, side=side)
