@@ -229,14 +229,14 @@ class _Answer:
     """The stress for one required life: `row`, and its `warnings`. `attrs` is empty if there is no such stress."""
 
     def __init__(self, curve: _Curve, required: float, tested: Array, limits: Limits, place: str) -> None:
-        self.curve, self.required = curve, required
+        self.curve, self.required, self.tested = curve, required, tested
         self.what = f"a {words.life_name(curve.p)} life of {rounded(required, digits=8)}{place}"
         self.row, self.warnings, self.attrs = [np.nan] * len(COLUMNS), list[str](), dict[Any, Any]()
-        roots = self._roots()
-        if not roots:
+        roots, (low, high) = self._roots(), self._reach()
+        if not (reached := [root for root in roots if low <= root[0] <= high]):
             self.warnings.append(self._never())
             return
-        stress, gap = min(roots, key=lambda root: abs(root[0] - tested.mean()))
+        stress, gap = min(reached, key=lambda root: abs(root[0] - tested.mean()))
         self.attrs = curve.table(stress, limits).attrs
         self.warnings += self.attrs["warnings"]
         before, after = (curve.life(stress + sign * _STEP * gap) for sign in (-1, 1))
@@ -253,6 +253,13 @@ class _Answer:
             cause = f"The {curve.name} for {self.what} is negative, and all that were tested are above zero."
             self.warnings.append(Notice("negative-stress", cause, "No real stress may give that life."))
 
+    def _reach(self) -> tuple[float, float]:
+        """The stresses of which the law can speak: those tested, and on from their middle until it turns back."""
+        middle, turns = self.tested.mean(), self.curve.turns
+        below = max((turn for turn in turns if turn < middle), default=-np.inf)
+        above = min((turn for turn in turns if turn >= middle), default=np.inf)
+        return min(below, self.tested.min()), max(above, self.tested.max())
+
     def _roots(self) -> list[tuple[float, float]]:
         """Each stress at which the estimate is the required life, with the gap in the grid that it lies in."""
         curve, roots = self.curve, []
@@ -263,7 +270,9 @@ class _Answer:
         return roots
 
     def _never(self) -> Notice:
-        curve, lives = self.curve, self.curve.lives
+        curve, (low, high) = self.curve, self._reach()
+        within = (low <= curve.grid) & (curve.grid <= high)
+        stresses, lives = curve.grid[within], curve.lives[within]
         excess = _excess(lives, self.required)
         if lives.min() == lives.max():
             why = "The life is the same whatever it is."
@@ -273,8 +282,8 @@ class _Answer:
             why = f"The law never gets there: the life is always {'shorter' if excess.max() <= 0 else 'longer'}."
         else:
             k, most = (lives.argmax(), "longest") if excess.max() <= 0 else (lives.argmin(), "shortest")
-            stress = rounded(curve.grid[k])
-            if curve.grid[k] in curve.turns:
+            stress = rounded(stresses[k])
+            if stresses[k] in curve.turns:
                 why = f"The law turns back at {curve.name} = {stress}, where the life is {most}: {rounded(lives[k])}."
             else:
                 why = f"The law never gets there: the {most} life that it gives is {rounded(lives[k])}."
@@ -320,10 +329,9 @@ class _Answer:
 
     def _warn_of_turn(self, stress: float, others: list[float]) -> None:
         curve = self.curve
-        turn = min(curve.turns, key=lambda turn: abs(turn - stress))
+        turn = min(curve.turns, key=lambda turn: abs(turn - stress) + abs(turn - self.tested.mean()))
         cause = f"The law turns back at {curve.name} = {rounded(turn)}"
         if others:
-            cause += (
-                f", so {listed(map(rounded, others))} also gives {self.what}. The answer is the one nearer the test"
-            )
+            other = min(others, key=lambda other: abs(other - turn))
+            cause += f", so {rounded(other)} also gives {self.what}. The answer is the one nearer the test"
         self.warnings.append(Notice("law-turns", f"{cause}.", "Do not carry the law past that stress."))

@@ -136,6 +136,20 @@ def test_a_life_that_no_stress_gives_is_refused_or_among_others_left_blank(peake
     assert "never-reached" in [text.code for text in found.attrs["warnings"]]
 
 
+def test_a_law_with_two_turns_is_not_followed_past_either_and_the_one_that_matters_is_named():
+    """log life is u³ - 3u, with u = (x - 75)/70: longest at x = 5 and shortest at 145, where it is exp(-2)."""
+    x = np.repeat([80.0, 95, 110, 125, 140], 2)
+    u = (x - 75) / 70
+    data = {"x": x, "time": np.exp(u**3 - 3 * u + np.tile([-0.01, 0.01], 5))}
+    fit = ba.Model("time ~ x + I(x**2) + I(x**3)", data, "lognormal").mle()
+
+    with pytest.raises(ba.DataError, match=r"turns back at x = 145, where the life is shortest: 0\.1353"):
+        fit.stress_for(0.1, 0.5, "x")  # which x = -67 gives, beyond the other turn
+    found = fit.stress_for(1.0, 0.5, "x", estimate_only=True)
+    assert found["estimate"].item() == pytest.approx(75, abs=1e-3)
+    assert "turns back at x = 145, so 196.2 also gives" in " ".join(found.attrs["warnings"])  # 75 + 70·√3
+
+
 def test_a_law_that_levels_off_never_gets_there(black):
     with pytest.raises(ba.DataError, match="never gets there: the longest life"):
         black.model.replace(formula="t ~ arrhenius(T) + sqrt(J)").mle().stress_for(1e12, 0.5, "J", HOT)
