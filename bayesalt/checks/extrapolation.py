@@ -100,7 +100,7 @@ def _in_stress(variable: Variable, tested: Array, reached: Array, asked: Array) 
     span = f"{low:g} to {high:g}{unit}" if high > low else f"{low:g}{unit} only"
     if np.ptp(reached) > np.ptp(tested):
         span += ", where the damage was done"
-    subject = f"{variable.name} = {value:g}{unit}"
+    subject = f"{variable.quantity} = {value:g}{unit}"
     if gap <= 0:
         return _Row(low, high, value, 0.0, f"{subject} is within the tested range ({span}).")
     if variable.is_size and value > high:  # sizes span decades, so a ratio says more than a distance

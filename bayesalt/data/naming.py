@@ -124,7 +124,7 @@ def family_name(name: str) -> str:
 
 
 def _name(variable: Variable) -> str:
-    return split_unit(variable.name)[0]
+    return variable.quantity
 
 
 def _measures(variable: Variable) -> str:

@@ -15,7 +15,7 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.laws import LAWS
 from bayesalt.sheets import cells
 from bayesalt.sheets.source import Source
-from bayesalt.sheets.units import require_one_unit, split_unit, temperature_scale, unit_in
+from bayesalt.sheets.units import quantity_and_unit, require_one_unit, temperature_scale, unit_in
 
 Place = tuple[Source, Any, Array]  # a table, a column of it and the rows that count
 _OTHER = -2  # the position of a label that is not among those known
@@ -131,7 +131,17 @@ class Variable:
     @property
     def unit(self) -> str:
         scale = self.temperature_unit
-        return {"C": "°C", "F": "°F", "K": "K"}[scale] if scale else split_unit(self.header)[1]
+        return {"C": "°C", "F": "°F", "K": "K"}[scale] if scale else quantity_and_unit(self.header)[1]
+
+    @property
+    def quantity(self) -> str:
+        """Its name in a sentence, without its unit."""
+        return quantity_and_unit(self.name)[0]
+
+    @property
+    def label(self) -> str:
+        """The same with its unit, for an axis or a heading."""
+        return f"{self.quantity} ({self.unit})" if self.unit else self.quantity
 
     def is_called(self, name: object) -> bool:
         return cells.folded(name) in (cells.folded(self.name), cells.folded(self.header))

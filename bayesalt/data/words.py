@@ -107,6 +107,9 @@ def time_label(test: StressTest, unit: str) -> str:
     name, standard = split_unit(test.response)[0], standard_name(unit)
     if standard.endswith("cycles"):
         return standard
+    is_unit = name.casefold() in unit.casefold().split() or (standard and standard_name(name) == standard)
+    if is_unit and standard not in HOURS_IN:  # a header such as 'Miles' would be said twice
+        return unit
     if standard in HOURS_IN or "upper" in test.roles or len(name) <= _LONGEST_CODE:
         name = "time"
     return f"{name} ({unit})" if unit else name
@@ -153,6 +156,11 @@ def duration(time: float, unit: str, text: str | None = None, note: str = "") ->
     return f"{plain} ({aside})" if aside else plain
 
 
+def rough_duration(time: float, unit: str, digits: int = 2) -> str:
+    """An estimate to a few digits. The years are those of the rounded time, so that equal times read alike."""
+    return duration(float(f"{time:.{digits}g}"), unit, number(time, digits=digits))
+
+
 def amount(value: float | str, unit: str) -> str:
     """'85 °C', '60%'."""
     return f"{value if isinstance(value, str) else typeset(f'{value:g}')}{'' if unit == '%' else ' '}{unit}".strip()
@@ -167,13 +175,12 @@ def condition(test: HasStresses, values: Mapping[str, Any]) -> str:
     """'temperature = 45 °C, supplier B'."""
     variables, parts = {variable.name: variable for variable in test.variables}, []
     for key, value in values.items():
-        name, variable = split_unit(key)[0], variables.get(key)
-        if variable is None:
+        if (variable := variables.get(key)) is None:
             parts.append(describe({key: value}))
         elif variable.labels is not None:
-            parts.append(level(name, value))
+            parts.append(level(split_unit(key)[0], value))
         else:
-            parts.append(f"{name} = {amount(value, variable.unit)}")
+            parts.append(f"{variable.quantity} = {amount(value, variable.unit)}")
     return ", ".join(parts) or describe({})
 
 

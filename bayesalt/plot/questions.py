@@ -21,12 +21,16 @@ _DECADES = 2.5  # of life, above and below the lives that are marked or tested
 def life_against_stress(
     fit: Predictor, variable: Variable, stresses: Array, lives: pd.DataFrame, answer: Mapping[str, Any], ax: Axes
 ) -> Axes:
-    """A quantile with its band, and the stresses at which they cross the required life. `answer` has those."""
+    """A quantile with its band, and the stresses at which they cross the required life. `answer` has those.
+
+    If it has a `side`, its bar runs only from that limit to the estimate, since the stresses beyond are unsafe.
+    """
     ax, required = style.axes(ax), answer["life"]
+    closed = [answer["side"]] if answer.get("side") in ("lower", "upper") else ["lower", "upper"]
     style.line_and_band(ax, stresses, lives, style.color(0), f"{words.life_name(answer['p'])} life, with its limits")
     ax.axhline(required, color=style.RED, linestyle="--", linewidth=1.2, label="required life")
-    ends = np.clip([answer["lower"], answer["upper"]], stresses.min(), stresses.max())
-    ax.plot(ends, [required] * 2, color=style.INK, linewidth=2.5)
+    ends = [answer[end] if end in closed else answer["estimate"] for end in ("lower", "upper")]
+    ax.plot(np.clip(ends, stresses.min(), stresses.max()), [required] * 2, color=style.INK, linewidth=2.5)
     ax.plot(answer["estimate"], required, "D", color=style.INK, markeredgecolor="white", markersize=8, zorder=5)
     ax.plot([], [], "D-", color=style.INK, label="the answer, with its limits")
     label = f"{rounded_row(answer)[0]} {variable.unit}".strip()

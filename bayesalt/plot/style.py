@@ -22,7 +22,6 @@ from bayesalt.life.laws import TO_KELVIN
 from bayesalt.life.links import LOG
 from bayesalt.limits.quantity import LifeModel
 from bayesalt.questions.predictor import Predictor
-from bayesalt.sheets.units import split_unit
 
 Subject = Predictor | LifeModel  # what a figure is of: either has `stresses` and an `axis`
 
@@ -165,8 +164,7 @@ def time_label(subject: Subject) -> str:
 
 
 def stress_label(variable: Variable) -> str:
-    name, _ = split_unit(variable.name)
-    return f"{name} ({variable.unit})" if variable.unit else name
+    return variable.label
 
 
 def _plain_numbers(axis: Any) -> None:

@@ -43,7 +43,7 @@ def _factor(precision: float) -> str:
 
 
 def _heading(variable: Variable) -> str:
-    return f"{variable.name} ({variable.unit})" if variable.unit else variable.name
+    return variable.label
 
 
 @dataclass(frozen=True)

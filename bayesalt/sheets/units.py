@@ -62,6 +62,15 @@ _STRESSES = {
     "N": "",
     "kN": "",
 }
+_MEASURED_IN = {
+    "stress": "MPa GPa ksi",
+    "pressure": "kPa psi",
+    "force": "kN newtons",
+    "voltage": "volt volts kV mV",
+    "current": "amp amps mA",
+    "frequency": "Hz kHz hertz",
+    "temperature": "celsius fahrenheit kelvin °C °F",
+}
 _SPELLINGS = {word: unit for unit, words in (_TIMES | _STRESSES).items() for word in (unit.casefold(), *words.split())}
 _SCALE = re.compile(r"(?:^|[^a-z])(?:deg(?:rees?)?|o)?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)(?![a-z])")
 _MULTIPLE = re.compile(r"(?:periods of )?([\d.]+) (\w+)")  # as a Nevada chart or a scaled column has
@@ -79,6 +88,15 @@ def split_unit(header: object) -> tuple[str, str]:
     text = " ".join(str(header).split())
     match = _WITH_UNIT.fullmatch(text)
     return (match[1], match[2]) if match else (text, "")
+
+
+def quantity_and_unit(header: object) -> tuple[str, str]:
+    """As `split_unit`, but a header that is only a unit gets the name of what it measures: ('stress', 'MPa')."""
+    name, unit = split_unit(header)
+    for quantity, units in _MEASURED_IN.items():
+        if not unit and name.casefold() in units.casefold().split():
+            return quantity, standard_name(name) or name
+    return name, unit
 
 
 def in_words(header: object) -> str:

@@ -147,3 +147,23 @@ def test_no_printed_page_but_the_last_is_half_empty(mle, posterior, tmp_path):
     assert len(pages) > 4
     for picture in pages:  # above the page's number, and below its middle
         assert picture[int(0.52 * len(picture)) : int(0.9 * len(picture))].min() < 0.9
+
+
+def test_times_that_round_alike_have_the_same_years():
+    assert {words.rough_duration(time, "h") for time in (29_600.0, 30_400.0)} == {"30,000 h (3.4 years)"}
+
+
+@pytest.mark.parametrize(
+    ("life", "stress", "labels", "condition"),
+    [
+        ("Miles", "kN", ("miles", "force (kN)"), "force = 2 kN"),
+        ("Kilocycles", "MPa", ("kcycles", "stress (MPa)"), "stress = 2 MPa"),
+        ("Cycles (x1000)", "Volts", ("1000 cycles", "voltage (V)"), "voltage = 2 V"),
+        ("Distance (km)", "V", ("Distance (km)", "V"), "V = 2"),
+    ],
+)
+def test_a_header_that_is_only_a_unit_is_not_taken_for_a_name(life, stress, labels, condition):
+    data = {life: [9.0, 7, 3, 2], stress: [1, 1, 2, 2]}
+    stresses = ba.Model(f"`{life}` ~ log({stress})", data).mle().stresses
+    assert (stresses.time_label(stresses.time_unit_as_written), stresses.variables[0].label) == labels
+    assert stresses.describe({stress: 2}) == condition

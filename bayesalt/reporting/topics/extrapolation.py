@@ -60,7 +60,7 @@ class Extrapolation(Topic):
             return row["statement"]
         unit = self.question.unit
         if self.time is None:
-            age = words.duration(row["value"], unit, words.number(row["value"], digits=2))
+            age = words.rough_duration(row["value"], unit)
             what = f"The {words.life_name(self.subject.shown_p)} life, {age},"
         else:
             what = f"The mission, {words.duration(row['value'], unit)},"

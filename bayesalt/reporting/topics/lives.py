@@ -24,7 +24,6 @@ from bayesalt.reporting.question import KeyNumber
 from bayesalt.reporting.terminal import printed_cells
 from bayesalt.reporting.topics.model import FittedModel
 from bayesalt.reporting.topics.qualification import Qualification
-from bayesalt.sheets.units import split_unit
 
 HEADING = "Life in use"  # of its part of the section on use, where further questions come first
 _ORDER = ("quantile", "mean_life", "failure_free_time", "reliability")
@@ -181,7 +180,7 @@ class LifeInUse(Topic):
             return getattr(fit, key.quantity)(value, subject.at, **self.question.limits).iloc[[key.condition]]
 
         def rough_life(life: float) -> str:
-            return words.duration(life, unit, words.number(life, digits=2)) if np.isfinite(life) else "no limit"
+            return words.rough_duration(life, unit) if np.isfinite(life) else "no limit"
 
         if key.quantity == "quantile":
             name = f"{words.life_name(value)} life{place}"
@@ -336,7 +335,7 @@ class LifeInUse(Topic):
         p = sorted({subject.among_failing(share) for share in (0.1, 0.5, 0.9)} | {subject.shown_p})
         p = [share for share in p if share < subject.can_fail]
         for variable in test.variables[:_MOST_STRESSES]:
-            what = f"The {listed(map(words.life_name, p))} lives against {split_unit(variable.name)[0]}."
+            what = f"The {listed(map(words.life_name, p))} lives against {variable.quantity}."
             caption = " ".join(filter(None, [what, bands, which, about_points]))
             section.figure(caption, plot.quantiles, subject.main, variable.name, use, p, level=self.question.level)
         if rest := [variable.name for variable in test.variables[_MOST_STRESSES:]]:

@@ -26,7 +26,6 @@ from bayesalt.reporting.document import MODEL, Cell, Coded, Page, Section
 from bayesalt.reporting.estimates import no_unit_failed, parameter_table
 from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.terminal import captioned, wrapped
-from bayesalt.sheets.units import split_unit
 
 
 class _Textbook(NamedTuple):
@@ -190,7 +189,7 @@ class FittedModel(Topic):
         for variable in test.variables:
             if variable.unit and not variable.categorical:
                 unit = "kelvin" if variable.temperature_unit else variable.unit
-                units.append(f"{split_unit(variable.name)[0]} is in {unit}")
+                units.append(f"{variable.quantity} is in {unit}")
         worked_out = naming.worked_out_temperatures(test)
         units += [f"{temperature} is converted to kelvin" for temperature in worked_out]
         if worked_out or any(variable.temperature_unit for variable in test.variables):

@@ -20,7 +20,6 @@ from bayesalt.questions.reliability import constant_rate_limit, failure_rate
 from bayesalt.reporting.document import ANSWER, MOST_CONDITIONS, Page, Section
 from bayesalt.reporting.estimates import Skipped, attempt, no_unit_failed
 from bayesalt.reporting.findings import Findings, Topic
-from bayesalt.sheets.units import split_unit
 
 FIT_LEVELS = (0.6, 0.9)  # the confidences that data sheets quote
 _ENERGY_STEP = 0.1  # eV, which is about how far handbooks differ for one mechanism
@@ -252,6 +251,6 @@ class Qualification(RateTopic):
         marks = {
             level: (stress, rate) for level, rate in zip(FIT_LEVELS, self.shown[self.harshest].limits, strict=True)
         }
-        place, name = self.subject.places[self.harshest], split_unit(variable.name)[0]
+        place, name = self.subject.places[self.harshest], variable.quantity
         caption = f"The failure rate that the test shows at any constant {name}, and for {place}."
         section.figure(caption, rate_limits, variable, values, curves, marks, place)

@@ -21,7 +21,6 @@ from bayesalt.reporting.cells import OTHER_SIDE, Row, rows_of
 from bayesalt.reporting.document import Section
 from bayesalt.reporting.estimates import no_unit_failed, supported
 from bayesalt.reporting.question import FurtherQuestion, KeyNumber, Setting
-from bayesalt.sheets.units import split_unit
 
 _POINTS = 40  # along the curve of life against stress
 _MARGIN = 0.1  # of that curve's range of stresses, on either side
@@ -48,7 +47,7 @@ class StressFor(FurtherQuestion):
         self.at = allowed_stress.other_stresses(StressesOfTest(test), self.variable, self.at)
         highest = test.tested_range(self.variable)[1]
         conditions(test, overlay.with_stresses(self.at, {self.variable.name: highest}))  # refuses a fault in `at`
-        self.stress = split_unit(self.variable.name)[0]
+        self.stress = self.variable.quantity
         super().__init__(setting, f"{self.stress} for the required life")
 
     def values_of(self, stress: str) -> list[Any] | None:
@@ -85,8 +84,7 @@ class StressFor(FurtherQuestion):
         return each[first_row * len(each) // len(answer)]  # each condition has as many rows, and they stand together
 
     def row_name(self, row: Row) -> str:
-        stress = f"{self.stress} ({self.variable.unit})" if self.variable.unit else self.stress
-        return ", ".join(filter(None, [f"{stress} for a {self._required_life(row)}", self._place(row)]))
+        return ", ".join(filter(None, [f"{self.variable.label} for a {self._required_life(row)}", self._place(row)]))
 
     def statement(self, answer: Table, label: str) -> str:
         row, rises = self._tightest(answer), answer.attrs["life_rises"]
@@ -148,7 +146,9 @@ class StressFor(FurtherQuestion):
         level = answer.attrs["level"] if answer.attrs["side"] == "two" else abs(2 * answer.attrs["level"] - 1)
         lives = fit.quantile(row["p"], overlay.laid_over(at, {variable.name: stresses}), level=level)
         caption = ", ".join(filter(None, [f"Life against {self.stress}", self._place(row), f"by the {fit.label}."]))
-        section.figure(caption, plot.life_against_stress, fit, variable, stresses, lives, row)
+        section.figure(
+            caption, plot.life_against_stress, fit, variable, stresses, lives, {**row, "side": answer.attrs["side"]}
+        )
 
 
 def _axis_covering(stresses: np.ndarray) -> np.ndarray:
