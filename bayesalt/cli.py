@@ -173,8 +173,8 @@ def fit(
         str | None,
         Option(
             metavar="NAME(...)",
-            help="readouts, readout_grid, levels, dates, nevada, segments or readings, with the arguments that it "
-            "has in ba.reshape, as in \"readouts(time=Hours, failures=Rejects, units='Sample size')\".",
+            help="readouts, readout_grid, levels, dates, nevada, segments, ramps or readings, with the arguments "
+            "that it has in ba.reshape, as in \"readouts(time=Hours, failures=Rejects, units='Sample size')\".",
         ),
     ] = None,
     draws: Annotated[int, Option(help="For each chain.")] = 1000,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
@@ -23,18 +23,22 @@ from bayesalt.checks.result import USE_PREDICTIVE, CannotJudge, Result, life_mod
 from bayesalt.data.paths import describe, distinct_rows
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches.choice import search_for
+from bayesalt.estimation.searches.constants import term_values
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.estimation.searches.starts import design
 from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.problem import Problem
+from bayesalt.life.schedule import Terms
 from bayesalt.life.shortcuts import Shortcut
 
 _LOCATION_ROLES = ("intercept", "coef", "constant")
+_LEVEL, _PROFILE = "level", "profile"  # what the tests give a life of its own
 _MOST_LEVELS = 40  # more are measured stresses, not settings, and hold too few units each
 _SEARCH_ERROR = 1e-3  # in a maximum of the log-likelihood
 _ROUNDING = 1e-9  # of a term's size; if other terms leave less of it, they add up to it
+_NUDGE = 1e-4  # of the scale of a constant, for a finite difference
 _NOTABLE_FACTOR = 1.01  # a smaller Bartlett factor hardly moves the p-value
 _FEW_FAILURES = 8  # for each step; with fewer the statistic runs above chi-squared
 
@@ -172,10 +176,13 @@ def _without(problem: Problem, indices: list[int]) -> tuple[dict[int, float], li
 def law_test(fit: Fit) -> Result:
     """The life-stress law against a separate life for each stress cell or step, by likelihood ratio.
 
+    A ramp has no levels. There each cell, such as a ramp rate at one temperature, gets a factor of its own on the
+    law's life. The same holds for profiles with more than 40 levels.
+
     Parameters
     ----------
     fit
-        Any fit with more stress levels than coefficients, and no ramp. The test is taken at its model's MLE.
+        Any fit with more stress levels, or ramps, than coefficients. The test is taken at its model's MLE.
         Rows of a mission or a fleet are left out.
 
     Returns
@@ -190,19 +197,23 @@ def law_test(fit: Fit) -> Result:
     (2, True)
     """
     model = require_fit(fit).model
-    level, problem = _stress_levels(model, "The test of the law"), _at_known_stresses(model)
+    (level, kind), problem = _stress_levels(model, "The test of the law"), _at_known_stresses(model)
     if problem.life.exposure == "chss" and problem.life.axis is IDENTITY:
         raise CannotJudge("With a shape for each step, this family's mean cancels from later steps.", USE_PREDICTIVE)
-    separate = _with_levels(problem, level)
+    if kind == _LEVEL:
+        separate = _with_levels(problem, level)
+    else:
+        theta, modes = likelihood_fit(fit).estimate.theta, range(len(problem.life.modes))
+        separate = _with_more_terms(problem, [_departures(problem, mode, theta, level) for mode in modes])
     df = len(separate.free) - len(problem.free)
     if df <= 0:
         raise CannotJudge(
-            f"The formula fits the {level.max() + 1} stress levels exactly, so these data cannot check the life-stress "
-            "law.",
-            "That takes one more level.",
+            f"The formula fits the {level.max() + 1} stress {kind}s exactly, so these data cannot check the "
+            "life-stress law.",
+            f"That takes one more {kind}.",
         )
     law = Maximum(likelihood_fit(fit).loglik, len(problem.free)) if problem is model.problem else maximum(problem)
-    models = {"life-stress law": law, "a life for each level": maximum(separate)}
+    models = {"life-stress law": law, f"a life for each {kind}": maximum(separate)}
     locations = sum(problem.life.parameters[index].role in _LOCATION_ROLES for index in problem.free)
     mean = 0.0
     if locations < len(problem.free):  # the spread is estimated too
@@ -232,19 +243,74 @@ def _at_known_stresses(model: BaseModel) -> Problem:
     return known
 
 
-def _stress_levels(model: BaseModel, check: str) -> Array:
-    """For each segment of `_at_known_stresses`, the number of its stress level, from 0."""
+def _stress_levels(model: BaseModel, check: str) -> tuple[Array, str]:
+    """For each segment of `_at_known_stresses`, the number of its stress level, from 0; and the word for one.
+
+    Where stress takes too many values, as along a ramp, each cell's whole profile stands in for a level.
+    """
     problem, paths = _at_known_stresses(model), model.test.paths
     middle = paths.middle if paths.blend is None else paths.constant
     reached = problem.reached > 0
-    level = np.zeros(len(reached), dtype=int)
+    level, kind = np.zeros(len(reached), dtype=int), _LEVEL
     level[reached] = distinct_rows(list(middle[reached].T), int(reached.sum()))[0]
-    if problem.schedule.stress is not None or not 0 < level.max() < _MOST_LEVELS:
+    if problem.schedule.stress is not None or (problem.schedule.end is not None and level.max() >= _MOST_LEVELS):
+        level[reached], kind = pd.factorize(paths.cell.repeat(paths.width)[reached])[0], _PROFILE
+    if not 0 < level.max() < _MOST_LEVELS:
         raise CannotJudge(
-            f"{check} needs from 2 to {_MOST_LEVELS} levels of constant stress, and no ramp.",
+            f"{check} needs from 2 to {_MOST_LEVELS} stress {kind}s, and these data have {level.max() + 1:,}.",
             "Add a term, such as a square, and use ba.likelihood_ratio instead.",
         )
-    return level
+    return level, kind
+
+
+def _departures(problem: Problem, mode: int, theta: Array, cell: Array) -> Array:
+    """For each segment, terms that span the differences between the cells' lives which the law cannot make.
+
+    A factor for every cell would leave the law's own coefficients all but undetermined. So these terms are orthogonal
+    to the law's derivatives at the stresses where each cell's lives ended, which is where a ramp does its damage.
+    """
+    life, (path, time, units) = problem.life, problem.watched
+    points = problem.schedule.locate(path, time)
+    terms = points.ramp.now[mode] if points.ramp else problem.schedule.terms[mode].select(points.segment)
+    x = term_values(problem, mode, terms, theta)
+    derivatives = dict(zip(life.indices(mode, "intercept", "coef"), [np.ones(len(x)), *x.T], strict=True))
+    for index in life.indices(mode, "constant"):
+        nudged = theta + _NUDGE * life.constants[index].unit * (np.arange(len(theta)) == index)
+        derivatives[index] = (term_values(problem, mode, terms, nudged) - x) @ theta[life.indices(mode, "coef")]
+    free = [derivative for index, derivative in derivatives.items() if index in problem.free]
+    totals = np.reshape([np.bincount(cell[points.segment], units * each) for each in free], (-1, cell.max() + 1))
+    totals /= np.maximum(np.abs(totals).max(axis=1, keepdims=True), 1e-300)
+    return linalg.null_space(totals, _ROUNDING)[cell]
+
+
+def _with_more_terms(problem: Problem, columns: Sequence[Array]) -> Problem:
+    """The problem with further terms for each failure mode: a row for each segment, along which they are constant."""
+    life, schedule = problem.life, problem.schedule
+    modes = tuple(
+        replace(
+            mode,
+            terms=(*mode.terms, *(f"cell term {k}" for k in range(added.shape[1]))),
+            center=np.append(mode.center, np.zeros(added.shape[1])),
+        )
+        for mode, added in zip(life.modes, columns, strict=True)
+    )
+    wider = replace(life, modes=modes)
+    fixed = {wider.index(life.names[index]): value for index, value in problem.fixed.items()}
+
+    def extended(terms: Sequence[Terms], segment: Array | slice) -> tuple[Terms, ...]:
+        pairs = zip(terms, columns, strict=True)
+        return tuple(law._replace(x=np.concatenate([law.x, added[segment]], axis=-1)) for law, added in pairs)
+
+    schedule = replace(schedule, terms=extended(schedule.terms, slice(None)))
+    if schedule.stress is not None and (evaluate := schedule.evaluate) is not None:
+        # Along a ramp the terms are worked out from the stresses, so the segment's number goes with them as one more.
+        number = np.arange(len(schedule.stress)).repeat(2).reshape(-1, 2, 1)
+        schedule = replace(
+            schedule,
+            stress=np.concatenate([schedule.stress, number], axis=-1),
+            evaluate=lambda stress: extended(evaluate(stress[..., :-1]), np.rint(stress[..., -1]).astype(int)),
+        )
+    return replace(problem, life=wider, schedule=schedule, fixed=fixed)
 
 
 def _with_levels(problem: Problem, level: Array) -> Problem:
@@ -302,7 +368,7 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     {'one shape': 6, 'a shape for each cell': 10}
     """
     model = life_model_of(fit, "ba.shape_test")
-    level, problem = _stress_levels(model, "The test of a common shape"), model.problem
+    (level, kind), problem = _stress_levels(model, "The test of a common shape"), model.problem
     shape_is_free = any(index in problem.free for index in problem.life.indices(0, "extra", "sigma_coef"))
     if not (shape_is_free and problem.allows(Shortcut.ONE_LAW)):
         cause = "The test of a common shape needs one population, without lots, whose shape is free."
@@ -310,16 +376,22 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     if _needs_origin(problem):
         cause = f"Under proportional hazards a {model.family} life has no shape of its own in each cell."
         raise CannotJudge(cause, USE_PREDICTIVE)
-    return _step_shapes(model, fit, seed) if model.test.paths.varies else _cell_shapes(model, fit, level)
+    if model.test.paths.varies and kind == _LEVEL:
+        return _step_shapes(model, fit, seed)
+    return _cell_shapes(model, fit, level)
 
 
 def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
     """One shape against a shape for each cell. Each cell has a life of its own in both models."""
     plain = _at_known_stresses(model.replace(sigma=None, priors=None) if model.definition.sigma else model)
     assert isinstance(plain, LifeProblem)
+    with_lives = _with_levels
+    if plain.schedule.end is not None:  # within one ramp, the law's exponent and the shape cannot be told apart
+        theta, law = maximum_likelihood(plain).theta, plain.life.indices(0, "coef", "constant")
+        plain, with_lives = plain.holding({index: theta[index] for index in law}), _with_factors
     separate, kept, left_out = [], [], []
     for condition, rows in cells(model, plain.seen):
-        if alone := _alone(plain, rows, level):
+        if alone := _alone(with_lives(plain.with_observations(plain.seen.select(rows)), np.zeros_like(level))):
             separate.append(alone)
             kept.append(rows)
         else:
@@ -328,9 +400,10 @@ def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
         raise CannotJudge("Under two cells have enough failures for a shape of their own.", USE_PREDICTIVE)
     seen = plain.seen.select(np.concatenate(kept))
     # The levels that are left are numbered again from 0. One that was left out has no rows, so any number serves.
-    among_kept = np.maximum(np.searchsorted(np.unique(level[seen.path]), level, side="right") - 1, 0)
+    levels_kept = np.unique(level[seen.path * plain.schedule.width])
+    among_kept = np.maximum(np.searchsorted(levels_kept, level, side="right") - 1, 0)
     models = {
-        "one shape": maximum(_with_levels(plain.with_observations(seen), among_kept)),
+        "one shape": maximum(with_lives(plain.with_observations(seen), among_kept)),
         "a shape for each cell": Maximum(
             sum(cell.loglik for cell in separate), sum(cell.parameters for cell in separate)
         ),
@@ -341,13 +414,18 @@ def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
     return ratio_result("One shape against a shape for each cell", fit, models, notes, mean)
 
 
-def _alone(problem: LifeProblem, rows: Array, level: Array) -> Maximum | None:
+def _with_factors(problem: Problem, cell: Array) -> Problem:
+    """The problem with a free factor on the life of each cell. That of cell 0 is the Intercept, unless it is fixed."""
+    first = 0 if problem.life.indices(0, "intercept")[0] in problem.fixed else 1
+    return _with_more_terms(problem, [(cell[:, None] == np.arange(first, cell.max() + 1)).astype(float)])
+
+
+def _alone(cell: Problem) -> Maximum | None:
     """The fit of one cell, if it has the failures for a shape."""
-    seen = problem.seen.select(rows)
-    if seen.failures < 2:
+    if cell.evidence < 2:
         return None
     try:
-        return maximum(_with_levels(problem.with_observations(seen), np.zeros_like(level)))
+        return maximum(cell)
     except FitError:
         return None
 

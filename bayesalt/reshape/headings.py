@@ -18,6 +18,7 @@ from bayesalt.reshape.sheet import Sheet
 from bayesalt.sheets import cells, dates, units
 from bayesalt.sheets.dates import holds_dates
 from bayesalt.sheets.units import in_words
+from bayesalt.sheets.vocabulary import BREAKDOWN, RAMP_RATE
 
 _QUANTITY = re.compile(
     r"(?P<before>\D*?)(?P<sign>(?<!\w)[-+])?"
@@ -280,6 +281,12 @@ _NUMBER_OF_UNITS = re.compile(
 def resembles(table: pd.DataFrame) -> str:
     """A sentence or two that name the layout which the table looks like, and the call that reads it; or ''."""
     headers = table.columns.tolist()
+    rate, breakdown = (column_named_like(table, words) for words in (RAMP_RATE, BREAKDOWN))
+    if rate is not None and breakdown not in (None, rate):
+        return (
+            f"The table looks like a ramp test. ba.reshape.ramps(table, rate={rate!r}, breakdown={breakdown!r}) gives "
+            "the lives, in a column 'time', and their profiles=."
+        )
     periods, numbered = period_headers(headers), numbered_headings(headers)
     rest = [header for header in headers if header not in periods and header not in numbered]
     count = next(
@@ -310,6 +317,12 @@ def resembles(table: pd.DataFrame) -> str:
             f"ba.reshape.dates(table, start={dated[0]!r}, end={dated[1]!r}) puts it in a column 'time'."
         )
     return ""
+
+
+def column_named_like(table: pd.DataFrame, words: re.Pattern[str]) -> Any:
+    """The first header that has these words and is no time, as 'Time to breakdown' is; or None."""
+    named = (header for header in table.columns.tolist() if words.search(in_words(header)))
+    return next((header for header in named if "time" not in in_words(header).split()), None)
 
 
 def _is_numeric(table: pd.DataFrame, header: Any) -> bool:

@@ -86,8 +86,9 @@ def segments(table: Any, unit: str, start: str, stop: str, failed: str) -> tuple
     new = {"time": ended[last], "status": np.where(failures, "failed", "right"), "profile": name[followed]}
     data = sheet.with_sheet_rows(sheet.result(last, [unit_column, *whole], new, ("failed", "censored", "upper")), last)
     step_start = np.where(np.diff(owner[steps], prepend=-1) != 0, 0.0, np.roll(ended[steps], 1))
-    profiles = sheet.result(steps, stresses, {"profile": name[owner[steps]], "start": step_start, "end": ended[steps]})
-    profiles.attrs = {key: value for key, value in profiles.attrs.items() if key in ("file", "time_units")}
+    profiles = sheet.profiles(
+        steps, stresses, {"profile": name[owner[steps]], "start": step_start, "end": ended[steps]}
+    )
     return data, sheet.with_sheet_rows(profiles, steps)
 
 

@@ -130,6 +130,12 @@ class Sheet(Source):
             state_time_unit(table, new.keys() & {"time", "upper", "start", "end"}, self.time_unit)
         return table
 
+    def profiles(self, rows: Array, kept: Sequence[Any], new: Mapping[str, Any]) -> pd.DataFrame:
+        """As `result`, for the table of stress profiles that goes with it. The notes stay with the data."""
+        table = self.result(rows, kept, new)
+        table.attrs = {key: value for key, value in table.attrs.items() if key in ("file", "time_units")}
+        return table
+
     def with_sheet_rows(self, table: pd.DataFrame, rows: Array) -> pd.DataFrame:
         """Where each row of `table` is one of the sheet, let later errors name that row and its line."""
         table.index = self.table.index[rows]

@@ -51,7 +51,7 @@ _CROWD = 10  # times the median; serial numbers reach twice theirs, and the leve
 _DIGITS = 9  # that a converted temperature keeps, so that 358.15 K and 85 °C are one level
 
 
-def stack(tables: Mapping[str, Any], time_unit: str | None = None) -> pd.DataFrame:
+def stack(tables: Mapping[str, Any], time_unit: str | None = None) -> Any:
     """Join the life data of several sources, such as a laboratory test and returns from the field, into one table.
 
     Each table may have its own unit of time, and its own way to mark survivors, intervals and counts. Headers that
@@ -69,6 +69,7 @@ def stack(tables: Mapping[str, Any], time_unit: str | None = None) -> pd.DataFra
     -------
     pandas.DataFrame
         The rows of each table in turn, with `source`, `time`, `status` and `count`, and all their other columns.
+        If a layout gave any table with its stress profiles, as `ramps` does, the result is such a pair too.
 
     Examples
     --------
@@ -88,7 +89,9 @@ def stack(tables: Mapping[str, Any], time_unit: str | None = None) -> pd.DataFra
         raise DataError(f"time_unit= takes a word such as 'h', 'days' or 'cycles', not {time_unit!r}.")
     parts = [_Part(str(name), table) for name, table in tables.items()]
     unit = _common_unit(parts, time_unit)
-    own = with_common_headers({part.title: part.own_columns for part in parts})
+    steps = {f"the profiles of {part.title}": part.steps(unit) for part in parts if part.own_profiles is not None}
+    aligned = with_common_headers(steps | {part.title: part.own_columns for part in parts})
+    own_steps, own = aligned[: len(steps)], aligned[len(steps) :]
     lives = [part.lives(unit) for part in parts]
     table = pd.concat([pd.concat(each, ignore_index=True) for each in (own, lives)], axis=1)
     table.insert(0, SOURCE, np.repeat([part.name for part in parts], list(map(len, parts))))
@@ -96,7 +99,12 @@ def stack(tables: Mapping[str, Any], time_unit: str | None = None) -> pd.DataFra
     table.attrs |= {"notes": _notes(parts, own, unit)} | _carried(parts, unit)
     if unit:
         state_time_unit(table, [column for column in ("time", *_AGES) if column in table], unit)
-    return table
+    if not steps:
+        return table
+    profiles = pd.concat(own_steps, ignore_index=True)
+    if unit:
+        state_time_unit(profiles, ["start", "end"], unit)
+    return table, profiles
 
 
 def is_stacked(table: pd.DataFrame) -> bool:
@@ -113,6 +121,8 @@ class _Part(Sheet):
     """One source's table. `used` has the columns that say what became of its units."""
 
     def __init__(self, name: str, table: Any) -> None:
+        is_pair = isinstance(table, tuple) and len(table) == 2 and isinstance(table[1], pd.DataFrame)
+        table, self.own_profiles = table if is_pair else (table, None)
         try:
             super().__init__(table, "stack")
         except DataError as error:
@@ -173,7 +183,22 @@ class _Part(Sheet):
         """Those that are kept as they are, such as the stresses."""
         table = self.table[self.others(self.used)]
         table.attrs = {}
+        if self.own_profiles is not None:
+            table = self._with_source_in_names(table)
         return table.rename(columns=lambda name: f"sheet {name}" if bare(name) == SOURCE else name)
+
+    def steps(self, unit: str) -> pd.DataFrame:
+        """Its stress profiles, with their times in this unit."""
+        source, factor = Source(self.own_profiles, "profiles"), time_factor(self.time_unit, unit, self.title)
+        ends = {name: converted(source.numbers(source.require(name)), factor) for name in ("start", "end")}
+        table = self._with_source_in_names(source.table).assign(**ends)
+        table.attrs = {}
+        return table
+
+    def _with_source_in_names(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Two sources may give one name to different profiles."""
+        column = Source(table, self.title).require("profile")
+        return table.assign(**{column: f"{self.name}: " + table[column].astype("string")})
 
     def lives(self, unit: str) -> pd.DataFrame:
         """What became of the units, under the names that `Model` looks for, with the times in this unit."""

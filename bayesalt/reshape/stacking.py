@@ -50,8 +50,7 @@ def levels(table: Any, stress: str) -> pd.DataFrame:
     1     24.0  500.0   right
     2     30.0   95.0  failed
     """
-    if not isinstance(stress, str) or not stress.strip() or cells.folded(stress) in OUTCOME_NAMES:
-        raise DataError(f"stress= names the new column of levels, and cannot be {stress!r}.", "One name is 'voltage'.")
+    require_stress_name(stress, "the new column of levels")
     sheet = Sheet(table, "levels", stress=stress)
     level, unit = headed_columns(sheet, [], "a level", "24 V")
     kept = other_columns(sheet, level, [], "a level")
@@ -60,7 +59,7 @@ def levels(table: Any, stress: str) -> pd.DataFrame:
     if not len(filled):
         raise DataError(f"The columns {listed(map(repr, level))} hold no lives.")
     which, rows = np.divmod(filled, len(sheet))
-    outcome = _life_columns(lower[filled], upper[filled])
+    outcome = life_columns(lower[filled], upper[filled])
     if "status" in outcome and (column := sheet.find("status")) is not None:
         raise DataError(f"Both column {column!r} and cells such as '500+' say which units failed.", "Keep one way.")
 
@@ -72,6 +71,11 @@ def levels(table: Any, stress: str) -> pd.DataFrame:
     return sheet.result(rows, kept, {_with_scale(stress, unit): values, **outcome})
 
 
+def require_stress_name(stress: Any, what: str) -> None:
+    if not isinstance(stress, str) or not stress.strip() or cells.folded(stress) in OUTCOME_NAMES:
+        raise DataError(f"stress= names {what}, and cannot be {stress!r}.", "One name is 'voltage'.")
+
+
 def _lives(sheet: Sheet, column: Any) -> tuple[Array, Array]:
     """A lower and an upper bound for each cell; NaN for a blank."""
     lower, upper, bad = sheet.bounds(column)
@@ -79,7 +83,7 @@ def _lives(sheet: Sheet, column: Any) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _life_columns(lower: Array, upper: Array) -> dict[str, Array]:
+def life_columns(lower: Array, upper: Array) -> dict[str, Array]:
     """`time` and, only if these bounds need them, `upper` and `status`."""
     status = np.select([lower == upper, upper == np.inf, lower == -np.inf], ["failed", "right", "left"], "interval")
     columns = {"time": np.where(status == "left", upper, lower)}

@@ -80,6 +80,9 @@ _SCALED = re.compile(  # as in (1000 h), (x10^3) and (millions of cycles)
 )
 _POWERS_OF_TEN = {"10²": 2, "10³": 3, "thousand": 3, "10⁶": 6, "million": 6}
 _SHORT_NAMES = ("hrs", "wks", "mos", "yrs", "mis", "nf")  # which mean nothing else, as 'min' and 'sec' may
+_PER_TIME = re.compile(r"(?P<stress>.*?)(?:(?: ?/ ?|[ _]per[ _])(?P<per>\w+)|[ ·.](?P<inverse>[a-z]+)(?:\^?-1|⁻¹))")
+_PREFIXES = {"µ": 1e-6, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_PREFIXED = re.compile(rf"([{''.join(_PREFIXES)}]?)(?i:(V|A|N|Pa)(?:olts?|dc|ac|rms)?)(/.+)?")
 _WITH_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
 
 
@@ -207,6 +210,49 @@ def time_factor(unit: str, wanted: str, place: str) -> float:
             "Only units of the clock convert. Convert one yourself or, if these are one unit, spell them alike.",
         )
     return hours / wanted_hours
+
+
+def stress_unit_in(header: object) -> str:
+    """The unit in a header's brackets, known or not, or a known one that ends it, as in 'BDV_kV'. Else empty."""
+    name, unit = split_unit(header)
+    last = re.split(r"[\s_,]+", name)[1:][-1:]
+    return unit or next(filter(_is_stress_unit, last), "")
+
+
+def _is_stress_unit(word: str) -> bool:
+    return standard_name(word) in _STRESSES or word.startswith("°") or bool(_PREFIXED.fullmatch(word))
+
+
+def rate_units(header: object) -> tuple[str, str]:
+    """The units of stress and of time in a header such as 'Rate (kV/min)' or 'ramp_V_per_s'. Either may be empty."""
+    name, unit = split_unit(header)
+    match = _PER_TIME.fullmatch(unit or name)
+    time = standard_name(match["per"] or match["inverse"]) if match else ""
+    if not match or time not in _TIMES:
+        if unit:
+            raise DataError(f"The unit of column {header!r} is not a stress per unit of time.", "Write it as in (V/s).")
+        return "", ""
+    return match["stress"] if unit else stress_unit_in(f"rate {match['stress']}"), time
+
+
+def stress_factor(unit: str, wanted: str, place: str) -> float:
+    """What turns a stress in `unit` into `wanted`, if they differ only in a prefix, as V/mm and kV/mm do.
+
+    It is 1 if either is not stated. `place` says in words where the stress is.
+    """
+    if not (unit and wanted):
+        return 1.0
+    (size, base), (wanted_size, wanted_base) = map(_without_prefix, (unit, wanted))
+    if base != wanted_base:
+        require_one_unit([(place, unit), ("the stress", wanted)])
+    return size / wanted_size
+
+
+def _without_prefix(unit: str) -> tuple[float, str]:
+    """'kV/mm' as (1000, 'V/mm')."""
+    if not (prefixed := _PREFIXED.fullmatch(unit.replace(" ", ""))):
+        return 1.0, standard_name(unit) or temperature_scale(f"T ({unit})") or unit
+    return _PREFIXES[prefixed[1]], prefixed[2].capitalize() + (prefixed[3] or "")
 
 
 def require_one_unit(stated: Iterable[tuple[str, str]]) -> None:

@@ -84,6 +84,10 @@ STRESS = re.compile(
     r"temp|volt|humid|stress|load|current|field|celsius|kelvin|pressure|condition|level|strain|dose|power|freq"
     r"|\b(?:t[acj]?|v|rh|kv|mpa|duty)\b"
 )
+RAMP_RATE = re.compile(
+    r"\b(?:ramp\w*|slew|sweep|rate of rise|d ?[vue] dt|(?:rate )?k?v (?:per )?(?:s|sec|min))\b|^rate$"
+)
+BREAKDOWN = re.compile(r"break ?down|puncture|strength|\b(?:[vue] ?bd|bdv?|[vu] ?br)\b")
 GROUP = re.compile(
     r"\b(?:cell|group|leg|lot|batch|code|supplier|vendor|maker|material|design|type|product|part|alloy|wafer|device"
     r"|package|process|treatment|start\w* date)\b"

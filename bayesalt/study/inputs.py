@@ -29,6 +29,7 @@ from bayesalt.sheets.reading import as_table, read
 from bayesalt.study import schema
 from bayesalt.study.shell import command_line
 
+_Tables = pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]  # the data, alone or with their stress profiles
 _SHARE_TABLES = {"mission": mission, "fleet": fleet}
 _SHARE_COLUMN_KEYS = ("share", "amounts")
 _FOR_EVERY_FILE = ("decimal", "encoding")  # the data's hold for the other tables, which come from the same laboratory
@@ -201,17 +202,17 @@ class Inputs:
 
     def _data(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """The data, of one source or of several, and the stress profiles if their layout holds them too."""
-        if not self.study.stack:
-            return self._sheet(self.study.data, "data")
+        tables = self._stacked() if self.study.stack else self._sheet(self.study.data, "data")
+        return tables if isinstance(tables, tuple) else (tables, None)
+
+    def _stacked(self) -> _Tables:
         sheets = {name: self._sheet(data, f"stack.{name}") for name, data in self.study.stack.items()}
         with self.blaming("stack"):
             if self.study.data is not None:
                 raise DataError("The study has both data and [stack].", "Give each source's file in [stack].")
-            if any(profiles is not None for _, profiles in sheets.values()):
-                raise DataError("A layout that holds stress profiles cannot be stacked.", "Give it as the only data.")
-            return stack({name: table for name, (table, _) in sheets.items()}, self.study.time_unit), None
+            return stack(sheets, self.study.time_unit)
 
-    def _sheet(self, data: schema.Data | None, key: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    def _sheet(self, data: schema.Data | None, key: str) -> _Tables:
         """One file, reshaped if it has a layout, and any stress profiles that it holds."""
         with self.blaming(key):
             if data is None:
@@ -221,11 +222,10 @@ class Inputs:
             if len(layouts) > 1:
                 raise DataError(f"The data cannot be both {' and '.join(layouts)}.", "Keep one layout.")
         if not layouts:
-            return table, None
+            return table
         (layout,) = layouts
         with self.blaming(f"{key}.{layout}"):
-            reshaped = LAYOUTS[layout](table, **_checked_arguments(layout, getattr(data, layout)))
-        return reshaped if isinstance(reshaped, tuple) else (reshaped, None)
+            return LAYOUTS[layout](table, **_checked_arguments(layout, getattr(data, layout)))
 
     def _table(self, rows: schema.Rows) -> pd.DataFrame:
         """Any table but the data."""

@@ -67,6 +67,15 @@ def test_segments_supply_the_profiles(both):
         both(sheet, "time ~ x", keys, "profiles = {start = [0], end = [20], x = [1]}")
 
 
+def test_ramps_supply_the_profiles(both):
+    sheet = "rate (V/s),Vbd (V)\n1,10\n1,12\n4,20\n4,23\n"
+    keys, flags = 'ramps = {rate = "rate", breakdown = "Vbd", start = 2}', ["--layout", "ramps(rate, Vbd, start=2)"]
+    lives = {"time": [8, 10, 4.5, 5.25], "profile": ["slow", "slow", "fast", "fast"]}
+    profiles = {"profile": ["slow", "fast"], "start": 0, "end": 20, "voltage": 2, "voltage_end": [22, 82]}
+    by_hand = ba.Model("time ~ voltage", lives, "exponential", profiles=profiles).mle()
+    assert both(sheet, "time ~ voltage", keys, flags=flags)["loglik"] == pytest.approx(by_hand.loglik)
+
+
 def test_codes_header_and_delimiter(both):
     sheet = "oven:7\ntime:status\n10:2\n20:2\n30:1\n40:2\n"
     flags = ["--header", "2", "--delimiter", ":", "--code", "1=right", "--code", "2=failed"]

@@ -26,6 +26,8 @@ CONDITION_SIGNS: tuple[Callable[[StressTest], Notice | None], ...] = (
 # The most telling come first, since a sheet in another layout also shows lesser signs, whose advice would be wrong.
 LIFE_SIGNS: tuple[Sign, ...] = (
     layouts.dates_as_times,
+    layouts.breakdowns_as_times,
+    layouts.ramps_as_levels,
     layouts.event_table,
     layouts.start_stop_rows,
     layouts.readout_log,

@@ -1,6 +1,6 @@
 """Tables read as a row for each set of units that seem to have another layout.
 
-They may hold dates, an event table, start-stop rows, or a log of readouts with no row for the survivors.
+They may hold dates, a ramp test, an event table, start-stop rows, or a log of readouts with no row for the survivors.
 """
 
 from typing import Any
@@ -16,8 +16,20 @@ from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT, MOST, holds_counts, la
 from bayesalt.data.stresstest import StressTest
 from bayesalt.life.backend import Array
 from bayesalt.reshape import resembles
-from bayesalt.sheets.units import in_words, time_unit_in
-from bayesalt.sheets.vocabulary import CUMULATIVE, DATE, FAILURES, ON_TEST, SURVIVORS, UNIT_NAME, UNITS
+from bayesalt.reshape.headings import column_named_like
+from bayesalt.sheets.units import in_words, stress_unit_in, time_unit_in
+from bayesalt.sheets.vocabulary import (
+    BREAKDOWN,
+    CUMULATIVE,
+    DATE,
+    FAILURES,
+    ON_TEST,
+    RAMP_RATE,
+    STRESS,
+    SURVIVORS,
+    UNIT_NAME,
+    UNITS,
+)
 
 _PACKED_DATES = {
     "yyyymmdd": "%Y%m%d",
@@ -32,6 +44,8 @@ _PACKED_DATES = {
 _LIKELY_YEARS = (1900, 2051)
 _CALENDARS = {"years": _LIKELY_YEARS, "a worksheet's day numbers": (32874, 54789), "Unix times": (6.3e8, 2.53e9)}
 _PACKED = (1e5, 1e14)  # numbers of 6 to 14 digits
+_IN_STEP = 0.99  # a correlation of stress with time; under constant stress it is negative, or at most weak
+_MANY_STRESSES = 8  # distinct values; fewer are settings, and may line up with the times by chance
 _MOST_TRIED = 100  # distinct times; so many never all spell dates by chance
 
 
@@ -88,6 +102,57 @@ def _calendar(test: StressTest, times: Array) -> str:
             if _within(start, span) and (start <= times).all() and (start < times).any():
                 return form
     return ""
+
+
+def breakdowns_as_times(test: LifeTest) -> Notice | None:
+    """A response that is the stress at which ramps of several rates ended, and no life."""
+    name, rate = in_words(test.response), column_named_like(test.source.table, RAMP_RATE)
+    is_stress = (
+        (BREAKDOWN.search(name) or STRESS.search(name)) and not time_unit_in(test.response) and "time" not in name
+    )
+    if not is_stress or rate in (None, test.response) or test.definition.time_unit or test.profiles:
+        return None
+    if len(np.unique(test.source.distinct(rate)[0][test.row[:LOOK_AT]])) < 2:
+        return None
+    return Notice(
+        "ramp-test",
+        f"Column {test.response!r} seems to hold the stress at which each ramp ended, and would be taken for a life.",
+        f"For life at a constant stress, {layout_call('ramps', rate=rate, breakdown=test.response)} gives the data and "
+        f"their profiles=. To model that stress itself, give its unit, as in time_unit="
+        f"{stress_unit_in(test.response) or 'kV'!r}.",
+    )
+
+
+def ramps_as_levels(test: LifeTest) -> Notice | None:
+    """A stress that is each unit's time times one of a few rates, but is read as constant."""
+    if test.paths.varies or test.declines("profile"):
+        return None
+    seen = test.problem.seen
+    time, stresses = seen.last_seen[:LOOK_AT], test.paths.constant[seen.path[:LOOK_AT]]
+    column = column_named_like(test.source.table, RAMP_RATE)
+    rate = None if column is None else numbers_in(test, column, test.row[:LOOK_AT])
+    for variable, stress in zip(test.variables, stresses.T, strict=True):
+        if variable.labels is None and _rises_with_time(stress, time, rate):
+            call = layout_call("ramps", rate=column, breakdown=variable.header)
+            return Notice(
+                "ramp-test",
+                f"Column {variable.header!r} rises in step with the times, so it may be where a ramp ended, and not a "
+                "stress that each unit had from the start.",
+                f"For ramps, {call} gives the data and their profiles=. If the stress was constant, give "
+                "profile=False.",
+            )
+    return None
+
+
+def _rises_with_time(stress: Array, time: Array, rate: Array | None) -> bool:
+    """With no column of rates, they are the stress over the time, of which there must be few."""
+    if (distinct := len(np.unique(stress))) < _MANY_STRESSES or time.min() <= 0:
+        return False
+    if rate is None:
+        rate = np.array([float(f"{ratio:.1e}") for ratio in stress / time])  # to two digits, as the rates were set
+        if len(np.unique(rate)) > min(distinct / ENOUGH, _MANY_STRESSES):
+            return False
+    return bool(pd.Series(stress).corr(pd.Series(rate * time)) > _IN_STEP)
 
 
 def event_table(test: LifeTest) -> Notice | None:

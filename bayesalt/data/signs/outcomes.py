@@ -62,6 +62,8 @@ def crowd_at_the_end(test: LifeTest) -> Notice | None:
     seen = test.problem.seen
     if not test.lacks_status or seen.right.any() or not seen.exact.any():
         return None
+    if str(test.source.table.attrs.get("layout")).startswith("ramps("):
+        return None  # a ramp stops at a stress, which its layout has looked at; the times are only quotients
     if not seen.exact.all():
         crowd = seen.count @ seen.exact
         if crowd < ENOUGH or (seen.upper != test.last_watched[seen.path])[seen.exact].any():
