@@ -16,8 +16,8 @@ from bayesalt.formulas.design import LARGEST_TERM, Constant, CurvedParts, Design
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.laws import Anchors, CurvedTerms, LawConstant, evaluate, held
-from bayesalt.life.links import IDENTITY
+from bayesalt.life.laws import LIMIT_LAWS, Anchors, CurvedTerms, LawConstant, evaluate, held
+from bayesalt.life.links import IDENTITY, LOG
 from bayesalt.life.observations import Observations
 from bayesalt.life.schedule import Schedule, Terms
 
@@ -27,11 +27,15 @@ _ROUNDING = 0.05  # the corner at a fatigue limit is rounded off over this share
 _NO_SPREAD = 1e-9  # a term whose range is a smaller share of its size is constant
 _BEND = 0.25  # a bend, in a term's standard deviations: about what parts x from log(x) over a range of 1 to 4
 _POWER_BEND = 1.5  # a Box-Cox term makes one bend when its power times the tested range of log x is this
-_POWER_SD = 2.0  # the usual laws have powers from -1 (1/x) through 0 (log x) to 1 (x)
+_UNDER_MILDEST = 0.8  # a random limit starts at this share of the lowest stress with a failure
+_RANDOM_LIMIT_BEND = 0.25  # in its log: from that start, it then reaches the lowest failure
+# Of the default priors. The usual laws have powers from -1 (1/x) through 0 (log x) to 1 (x). A random limit may be as
+# low as a ninth of the lowest stress with a failure, where it hardly bends the law.
+_PRIOR_SD = {"boxcox": 2.0, "random_limit": 1.0}
 _UNKNOWN_SD = 2.0  # the default prior's standard deviation, in bends or, if that is more, in starting values
 # The bounds of a search, in bends. By then a power makes all the stresses but one alike, and a fatigue limit leaves the
 # term straight.
-_FARTHEST = {"boxcox": 25.0, "fatigue_limit": 1000.0, "": 1000.0}
+_FARTHEST = {"boxcox": 25.0, "fatigue_limit": 1000.0, "random_limit": 30.0, "": 1000.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +78,12 @@ def curved_design(
         if constant.law == "boxcox":
             origin[constant.input] = weight @ inputs[:, constant.input]
     inputs = inputs - np.nan_to_num(origin, posinf=0.0, neginf=0.0)
-    names, starts = parts.names, [_start(constant, inputs) for constant in parts.constants]
+    failed, share_failed = inputs, weight
+    if seen is not None and seen.failures:
+        at_failures = _at_failures(paths, seen)
+        failed = _inputs(tuple(parts.inputs), by_name(paths.variables, at_failures), (len(at_failures),)) - origin
+        share_failed = seen.count[~seen.right] / seen.failures
+    names, starts = parts.names, [_start(constant, inputs, failed) for constant in parts.constants]
 
     rounding = _ROUNDING * _spans(inputs)
     for column, program in zip(parts.columns, parts.programs, strict=True):
@@ -89,12 +98,9 @@ def curved_design(
             )
 
     # Only where units failed do the data hold a term in place, so it is standardised there if it varies there.
-    anchors = Anchors(*_thinned(inputs, weight), rounding, None)
-    if seen is not None and seen.failures:
-        at_failures = _at_failures(paths, seen)
-        failed = _inputs(tuple(parts.inputs), by_name(paths.variables, at_failures), (len(at_failures),))
-        failure_anchors = Anchors(*_thinned(failed - origin, seen.count[~seen.right] / seen.failures), rounding, None)
-        anchors = failure_anchors if all(_shapes(parts, failure_anchors, starts)[0]) else anchors
+    anchors = Anchors(*_thinned(failed, share_failed), rounding, None)
+    if not all(_shapes(parts, anchors, starts)[0]):
+        anchors = Anchors(*_thinned(inputs, weight), rounding, None)
     varies, pattern = _shapes(parts, anchors, starts)
     for k, program, spread in zip(parts.columns, parts.programs, varies, strict=True):
         zeros = [parts.constants[n].name for n in held(program) if not parts.constants[n].law and starts[n] == 0]
@@ -151,8 +157,18 @@ def _spans(inputs: Array) -> Array:
     return np.where(np.ptp(inputs, axis=0) > 0, np.ptp(inputs, axis=0), np.where(size > 0, size, 1.0))
 
 
-def _start(constant: Constant, inputs: Array) -> float:
-    """The starting value. boxcox() and fatigue_limit() start as the power law, if every stress allows that."""
+def _start(constant: Constant, inputs: Array, failed: Array) -> float:
+    """The starting value. boxcox() and fatigue_limit() start as the power law, if every stress allows that.
+
+    `failed` has the inputs at which units failed or, if none did, all of them.
+    """
+    if constant.law == "random_limit":
+        if (mildest := failed[:, constant.input].min()) <= 0:
+            raise DataError(
+                f"random_limit() needs a stress above zero, but its argument, of {constant.applied_to}, is {mildest:g}.",
+                "Give the amplitude or the range of the stress.",
+            )
+        return float(np.log(_UNDER_MILDEST * mildest))
     if constant.law != "fatigue_limit" or (lowest := inputs[:, constant.input].min()) > 0:
         return constant.start
     return float(lowest - _spans(inputs)[constant.input] / 2)
@@ -185,6 +201,8 @@ def _bending_step(constant: Constant, terms: CurvedTerms, starts: list[float], n
     anchors, start = terms.anchors, starts[number]
     if constant.law == "fatigue_limit":
         return float(anchors.rounding[constant.input] / _ROUNDING)
+    if constant.law == "random_limit":
+        return _RANDOM_LIMIT_BEND
     if constant.law == "boxcox":
         return _POWER_BEND / max(float(anchors.rounding[constant.input] / _ROUNDING), _NO_SPREAD)
     standardised = replace(terms, centered=True)
@@ -209,13 +227,14 @@ def _constant(name: str, constant: Constant, start: float, unit: float) -> LawCo
     reach = _FARTHEST[constant.law] * unit
     return LawConstant(
         name,
-        IDENTITY,
-        prior=(start, _POWER_SD if constant.law == "boxcox" else _UNKNOWN_SD * max(unit, abs(start))),
+        LOG if constant.law == "random_limit" else IDENTITY,
+        prior=(start, _PRIOR_SD.get(constant.law, _UNKNOWN_SD * max(unit, abs(start)))),
         bounds=(start - reach, start + reach),
         levels_off=True,
         start=start,
         unit=unit,
-        stress=constant.input if constant.law == "fatigue_limit" else None,
+        law=constant.law,
+        stress=constant.input if constant.law in LIMIT_LAWS else None,
         applied_to=constant.applied_to,
     )
 
@@ -224,4 +243,9 @@ def _equation(name: str, constant: Constant, origin: Array) -> str:
     x = constant.applied_to
     if constant.law == "boxcox":
         return f"boxcox({x}) = (({x}/{np.exp(origin[constant.input]):.6g})^{name} - 1)/{name}"
+    if constant.law == "random_limit":
+        return (
+            f"random_limit({x}) = log({x} - g); a unit never fails at or below its own g, and log g = log({name}) + "
+            "limit_sigma·V, where V is distributed as Z is"
+        )
     return f"fatigue_limit({x}) = log({x} - {name}); nothing fails at or below {name}"

@@ -38,7 +38,7 @@ _NOT_SCALE = "family={!r}, in which stress does more than rescale time,"
 _NOT_LOCATION_SCALE = "family={!r}, which is not location-scale with a sigma,"
 _BOUNDED = "family={!r}, which bounds life from below,"
 _NOT_LOG = "family={!r}, in which no life is endless,"
-_CONSTANT = "a constant to estimate in the formula (boxcox, fatigue_limit or unknowns=)"
+_CONSTANT = "a constant to estimate in the formula (boxcox, a fatigue limit or unknowns=)"
 _BLEND = "profiles= with a mission or a fleet"
 _CLASHES = (  # every pair that makes no model, and what to use instead
     ("sigma=", _NO_SIGMA, "Use a family such as 'weibull'."),
@@ -60,6 +60,12 @@ _CLASHES = (  # every pair that makes no model, and what to use instead
     (_CONSTANT, _BOUNDED, "Use 'weibull', or write the constant's value into the term."),
     (_CONSTANT, "exposure='chss'", "Use exposure='cumulative' or 'tampered'."),
     ("fatigue_limit()", _NOT_LOG, "Use a family such as 'weibull' or 'lognormal'."),
+    ("random_limit()", _NOT_LOG, "Use 'lognormal' or 'weibull'."),
+    ("random_limit()", _NOT_LOCATION_SCALE, "Use 'lognormal' or 'weibull'."),
+    ("random_limit()", "acceleration='hazard'", "Use acceleration='time'."),
+    ("random_limit()", "profiles=", "Use fatigue_limit(), under which every unit has the same limit."),
+    ("random_limit()", _BLEND, "Use fatigue_limit(), under which every unit has the same limit."),
+    ("random_limit()", "mixture=", "Use modes= if each failure's mode is known, or else fatigue_limit()."),
     ("mixture=", "modes=", "Use modes= if each failure's mode is known, and mixture= if not."),
     ("mixture=", "defective=", "Use mixture= if the sound units fail too, and defective= if they never do."),
     ("mixture=", _BOUNDED, "Use 'weibull'."),
@@ -293,6 +299,7 @@ class LifeDefinition(Definition):
         used = {
             _CONSTANT: any(factor.expression.is_curved for factor in formulas.factors),
             "fatigue_limit()": "fatigue_limit" in formulas.named("law"),
+            "random_limit()": "random_limit" in formulas.named("law"),
             "profiles=": varies,
             f"exposure='{self.exposure}'": varies,
             "a ramp": ramps,

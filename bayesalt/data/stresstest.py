@@ -107,7 +107,7 @@ class StressTest(ABC):
         self.stress, modes, self.unknown = build_modes(self.definition, laws, self.paths, units, stated, seen)
         exposure = self.definition.exposure if self.paths.varies else None
         life = Life(modes, exposure, len(self.lots), self.definition.kind_of_population)
-        return life, life.with_missions(self.stress.schedule(self.paths))
+        return life, life.with_missions(self.stress.schedule(self.paths), of_test=True)
 
     # The columns
 

@@ -8,6 +8,7 @@ from numbers import Real
 from bayesalt.base.errors import DataError, require_choice
 from bayesalt.data.definition import Column, Definition
 from bayesalt.degradation.shapes import SHAPES, Transform
+from bayesalt.life.laws import LIMIT_LAWS
 
 DIRECTIONS = {"up": 1, "down": -1}
 _LARGEST_TRANSFORM = 10.0  # a higher power of ordinary readings overflows, or leaves them no digits
@@ -83,7 +84,7 @@ class DriftDefinition(Definition):
             (self.path == "log" and self.start is not None, f"start= and {path}, which has none,", "Leave it out."),
             (self.path == "log" and "start" in random, f"A random start and {path}, which has none,", "Use ['rate']."),
             (self.process and self.path in ("saturating", "log"), f"process= and {path}", "Use 'linear' or 'power'."),
-            ("fatigue_limit" in self.formulas.named("law"), "fatigue_limit() and a degradation test", "Use log()."),
+            *((law in self.formulas.named("law"), f"{law}() and a degradation test", "Use log().") for law in LIMIT_LAWS),
             (
                 self.path == "power" and "boxcox" in self.formulas.named("law"),
                 f"boxcox() and {path}, which each have a parameter 'power',",

@@ -18,7 +18,7 @@ from bayesalt.base.sizes import require_within
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.formulas.parsing import Factor, Formula
 from bayesalt.life.backend import Array, quiet
-from bayesalt.life.laws import LAWS, Program
+from bayesalt.life.laws import LAWS, LIMIT_LAWS, Program
 from bayesalt.sheets import cells
 
 LARGEST_TERM = 1e150  # a larger one has no square
@@ -146,6 +146,8 @@ class CurvedParts:
         self.offsets: list[Program] = []
         self.columns = tuple(k for k, column in enumerate(design.columns) if column.is_curved)
         self.programs = tuple(self._column_program(design.columns[k]) for k in self.columns)
+        if sum(constant.law == "random_limit" for constant in self.constants) > 1:
+            raise DataError("A formula can have only one random_limit().", "Combine the stresses in its argument.")
 
     @property
     def names(self) -> list[str]:
@@ -169,6 +171,12 @@ class CurvedParts:
                 tree = "apply", np.equal, tree, ("number", level)
             part = self._program(tree, factor.name)
             program = ("multiply", program, part) if program else part
+        parts = (part for factor, _ in column.parts for part in factor.expression.parts("law"))
+        if any(part[1] == "random_limit" for part in parts) and program[0] != "random_limit":
+            raise DataError(
+                f"random_limit() must be a term by itself, and {column.name!r} has more in it.",
+                "Add other terms to it with +. Its own argument may be any expression of the stresses.",
+            )
         if program[0] == "eyring":
             self.offsets.append(("negative", ("log", program[1])))
         if not any(factor.expression.columns for factor, _ in column.parts):
@@ -205,7 +213,7 @@ class CurvedParts:
         number = _index_adding(
             self.constants, Constant(LAWS[law].constant, 0.0, law, column, ", ".join(operand.columns))
         )
-        return (law, column, number) if law == "fatigue_limit" else (law, ("input", column), ("constant", number))
+        return (law, column, number) if law in LIMIT_LAWS else (law, ("input", column), ("constant", number))
 
 
 def _index_adding(items: list[_Item], item: _Item) -> int:

@@ -33,6 +33,10 @@ def quiet() -> np.errstate:
     return np.errstate(all="ignore")
 
 
+def without_gradient(x: Array) -> Array:
+    return x
+
+
 def softplus(x: Tensor) -> Array:
     """log(1 + exp(x)), without overflow."""
     return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))

@@ -15,6 +15,7 @@ from bayesalt.base.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import JUST_BELOW_ZERO, Array, Backend, Tensor
 from bayesalt.life.exposure import EXPOSURES, Distribution, Exposure
+from bayesalt.life.miner import OwnScore
 from bayesalt.life.mode import Mode
 from bayesalt.life.schedule import Points, Schedule, Segments
 from bayesalt.life.shortcuts import Shortcut
@@ -24,8 +25,8 @@ _HALF = np.log(0.5)
 _USE_A_FLEET = "If each unit stays at one condition, use ba.fleet."
 
 
-def require_mission(modes: Sequence[Mode], exposure: str | None, schedule: Schedule) -> None:
-    """Refuse the parts of a model under which the schedule's missions give no life."""
+def require_mission(modes: Sequence[Mode], exposure: str | None, schedule: Schedule, of_test: bool) -> None:
+    """Refuse the parts of a model under which the schedule's missions give no life or, `of_test`, no likelihood."""
     assert schedule.blend is not None
     missions = schedule.blend.in_mission[:: schedule.width] > 0
 
@@ -45,8 +46,9 @@ def require_mission(modes: Sequence[Mode], exposure: str | None, schedule: Sched
         if not mode.family.scale_family and exposure != "tampered":
             part = f"family={mode.family.name!r}, in which stress does more than rescale time,"
             refuse(part, "Use a family such as 'weibull' or 'lognormal'.")
-        if varies(terms.w):
-            refuse("a sigma= that differs between its rows", "Leave the mission's stresses out of sigma=.")
+        if varies(terms.w) and (of_test or mode.family.bound is not None):
+            where = "in profiles=" if of_test else f"with family={mode.family.name!r}"
+            refuse(f"a sigma= that differs between its rows, {where},", "Leave the mission's stresses out of sigma=.")
     if varies(schedule.terms[0].log_size):
         raise DataError("The mission's rows give different sizes, but a unit keeps its size.", _USE_A_FLEET)
     if varies(schedule.lot):
@@ -67,7 +69,10 @@ def over_mission(xp: Backend, mode: Exposure, segments: Segments) -> Exposure:
     blend = segments.blend
     if blend is None or blend.in_mission is None:
         return mode
-    mu, *others = mode.by_segment  # only mu differs within a mission
+    # A test's own missions have one sigma, and only they are ever in PyTensor or beside a fleet.
+    if xp is backend and blend.averages == "exposure" and segments.terms[mode.mode].w is not None:
+        return OwnScore(mode)
+    mu, *others = mode.by_segment
     mu = mu + 0 * blend.in_mission  # a row for each stress, even in a mode that has no terms
     in_mission, each = xp.fold(blend.in_mission, segments.width), xp.fold(mu, segments.width)
     blended = _MeanHazard(mode, segments) if blend.averages == "hazard" else copy(mode)

@@ -65,6 +65,10 @@ class Exposure:
     def at_stress(self, terms: tuple[Terms, ...], segment: Tensor) -> Local:
         return self.local(terms[self.mode], pick(self.segments.lot, segment))
 
+    def tail_index(self, segment: Array) -> Array:
+        """c, where S falls as t^-c on a path that ends in each of these segments."""
+        return self.family.tail_index(*self.in_segment(segment))
+
     def reduce(self, points: Points) -> tuple[Tensor, ...]:
         """The age and the parameters at which the family, at constant stress, has the same chance of survival."""
         return points.age, *self.in_segment(points.segment)

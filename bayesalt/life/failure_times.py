@@ -117,7 +117,7 @@ class LifeProblem(Problem):
         points = len(self.seen) + (0 if shares is None else len(shares.nodes.segment) + len(shares.piece))
         if self.seen.truncation is not None:
             points += len(self.seen)
-        return (points + self.schedule.paths * self.schedule.width) * self.schedule.cost
+        return (points + self.schedule.paths * self.schedule.width) * self.life.cost(self.schedule)
 
     def with_observations(self, seen: Observations) -> Self:
         """The same model and paths with other outcomes."""

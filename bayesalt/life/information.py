@@ -69,9 +69,8 @@ def slopes(lives: Lifetimes, theta: Array, directions: Array, formula: str, path
 
     if not directions.shape[1]:
         return np.zeros((len(path), 0))
-    values = in_batches(
-        evaluate, theta + _STEP * np.concatenate([directions.T, -directions.T]), len(path) * lives.schedule.cost
-    )
+    steps = _STEP * np.concatenate([directions.T, -directions.T])
+    values = in_batches(evaluate, theta + steps, len(path) * lives.life.cost(lives.schedule))
     # Within a step of a threshold the difference is not finite; next to no hazard lies there.
     return np.nan_to_num(np.subtract(*np.split(values, 2)).T / (2 * _STEP), nan=0.0, posinf=0.0, neginf=0.0)
 

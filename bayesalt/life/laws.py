@@ -54,17 +54,20 @@ LAWS = {
     "I": Law(lambda value: value),
     "boxcox": Law(np.log, "a value above zero", constant="power"),
     "fatigue_limit": Law(lambda value: value, constant="limit"),
+    "random_limit": Law(lambda value: value, constant="limit"),
 }
+LIMIT_LAWS = ("fatigue_limit", "random_limit")
 
 
 # Curved terms
 
-# ("input", column), ("constant", number), ("number", x), ("fatigue_limit", column, number) or (operation, *operands)
+# ("input", column), ("constant", number), ("number", x), (one of LIMIT_LAWS, column, number) or (operation, *operands)
 Program = tuple[Any, ...]
 Constants = Sequence[Tensor] | Array  # a value for each, in the mode's order
 
 ENDLESS = 1e6  # a log life whose life is infinite in floating point, and whose formulas and gradients stay finite
 _SERIES = 1e-4  # below this, three terms of the series of expm1(y)/y have every digit
+_NO_STRESS = 1e-30  # stands for a stress of 0 or less, which is under every unit's random limit
 _LARGEST_EXPONENT = 300.0  # a ramp from zero stress would overflow under a negative power
 
 
@@ -103,12 +106,26 @@ OPERATIONS["eyring"] = OPERATIONS["arrhenius"]
 
 @dataclass(frozen=True)
 class LawConstant(Extra):
-    """A constant within a term. Theta holds it as it is reported."""
+    """A constant within a term. Its start and its unit are on the scale of its link, as theta holds it."""
 
     start: float = 0.0
     unit: float = 1.0  # its scale: the least change that plainly alters the shape of its terms
-    stress: int | None = None  # for a fatigue limit, the column of the inputs that it is a limit on
-    applied_to: str = ""  # the argument of boxcox() or fatigue_limit(), as written; empty for one of unknowns=
+    law: str = ""  # such as "boxcox"; empty for one of unknowns=
+    stress: int | None = None  # for a fixed or random fatigue limit, the column of the inputs that it is a limit on
+    applied_to: str = ""  # the columns in that law's argument
+
+    @property
+    def is_fixed_limit(self) -> bool:
+        """It is a stress at or below which nothing fails."""
+        return self.law == "fatigue_limit"
+
+
+class UnitLimits(NamedTuple):
+    """A random fatigue limit, at some stresses."""
+
+    headroom: Tensor  # log(stress/limit)
+    limit_sigma: Tensor
+    exponent: Tensor  # Basquin's: minus the term's coefficient
 
 
 class Anchors(NamedTuple):
@@ -142,6 +159,19 @@ class CurvedTerms:
     def key(self) -> Hashable:
         names = tuple(constant.name for constant in self.constants)
         return names, self.columns, self.programs, self.scaled, self.centered, self.offsets
+
+    @property
+    def random_limit(self) -> int | None:
+        """The position among these terms of `random_limit(x)`, of which a mode has at most one."""
+        return next((k for k, program in enumerate(self.programs) if program[0] == "random_limit"), None)
+
+    def unit_limits(
+        self, xp: Backend, coef: Tensor, limit_sigma: Tensor, constants: Constants, anchors: Anchors, inputs: Tensor
+    ) -> UnitLimits:
+        assert self.random_limit is not None
+        program, (_, size) = self.programs[self.random_limit], self.standards(xp, constants, anchors)[self.random_limit]
+        headroom = evaluate(xp, program, inputs, constants) - constants[program[-1]]
+        return UnitLimits(headroom, limit_sigma, -entry(xp, coef, self.columns[self.random_limit]) / size)
 
     def constants_in(self, column: int) -> set[int]:
         """The numbers of the constants that one of the mode's terms holds."""
@@ -182,12 +212,15 @@ class CurvedTerms:
     def add_to(
         self, xp: Backend, eta: Tensor, coef: Tensor, constants: Constants, anchors: Anchors, inputs: Tensor
     ) -> Tensor:
-        """`eta`, the sum of the plain terms, plus the curved ones. At or below a fatigue limit it is ENDLESS."""
+        """`eta`, the sum of the plain terms, plus the curved ones.
+
+        At or below a fixed fatigue limit it is ENDLESS. With a random one, it is that of a unit whose limit is 0.
+        """
         for column, term in zip(self.columns, self.terms(xp, constants, anchors, inputs), strict=True):
             eta = eta + entry(xp, coef, column) * term
         eta = reduce(operator.add, (evaluate(xp, offset, inputs, constants) for offset in self.offsets), eta)
         for constant, value in zip(self.constants, constants, strict=True):
-            if constant.stress is not None:
+            if constant.is_fixed_limit:
                 eta = xp.where(inputs[..., constant.stress] > value, eta, ENDLESS)
         return eta
 
@@ -199,7 +232,7 @@ def entry(xp: Backend, values: Tensor, index: int) -> Tensor:
 
 def held(program: Program) -> set[int]:
     """The numbers of the constants in a program."""
-    if program[0] in ("constant", "fatigue_limit"):
+    if program[0] in ("constant", *LIMIT_LAWS):
         return {program[-1]}
     return set().union(*(held(part) for part in program[1:] if isinstance(part, tuple)))
 
@@ -213,10 +246,12 @@ def evaluate(xp: Backend, program: Program, inputs: Tensor, constants: Constants
         return constants[operands[0]]
     if kind == "number":
         return np.float64(operands[0])
-    if kind != "fatigue_limit":
+    if kind not in LIMIT_LAWS:
         return OPERATIONS[kind](xp, *(evaluate(xp, operand, inputs, constants, rounding) for operand in operands))
     column, number = operands
-    excess = inputs[..., column] - constants[number]
+    if kind == "random_limit" and rounding is None:
+        return xp.log(xp.maximum(inputs[..., column], _NO_STRESS))
+    excess = inputs[..., column] - (xp.exp(constants[number]) if kind == "random_limit" else constants[number])
     if rounding is None:
         return xp.log(xp.where(excess > 0, excess, 1.0))
     return xp.log((excess + xp.sqrt(excess**2 + rounding[column] ** 2)) / 2)

@@ -17,6 +17,7 @@ from bayesalt.life.weakest_link import Chain, Failing, with_size
 
 _MOST_CUTS = 400  # changes of stress at which the integral of S is cut; of more, an even choice is taken
 _FIRST_MOMENT = 1e-300  # stands for time 0, which has no logarithm, where units may have failed from the start
+_LAST_MOMENT = 1e300  # stands for an infinite time, where the share that never fails depends on the stress
 _NONE_AT_ALL = 1e-30  # a stress that holds a smaller share of a fleet's survivors is left out of their mean life
 
 
@@ -27,7 +28,7 @@ def _is_tallied(life: Life, schedule: Schedule) -> bool:
 def entries(life: Life, schedule: Schedule, points: int) -> int:
     """The array entries that one theta takes for this many points, by which stacks are cut into batches."""
     worked_out = schedule.first_cycle if _is_tallied(life, schedule) else schedule
-    return (points + schedule.paths * worked_out.width) * schedule.cost
+    return (points + schedule.paths * worked_out.width) * life.cost(schedule)
 
 
 class Lifetimes(Lives):
@@ -153,6 +154,8 @@ class Lifetimes(Lives):
         axis = self.life.axis
         if self.life.has_mass_at_ends:
             time = np.maximum(time, _FIRST_MOMENT)
+        if self.life.random_limits:
+            time = np.minimum(time, _LAST_MOMENT)
         early, late = time <= axis.low, time >= axis.high
         if not (early.any() or late.any()):
             return getattr(self.distribution, name)(self.schedule.locate(path, time))
@@ -236,7 +239,7 @@ class Lifetimes(Lives):
     def _tail_index(self, path: Array) -> Array:
         """The indices of competing modes add up, and a mixture has that of its heavier tail."""
         segment = self.schedule.segment_at(path, self.horizon[path])
-        each = np.broadcast_arrays(*(mode.family.tail_index(*mode.in_segment(segment)) for mode in self.modes))
+        each = np.broadcast_arrays(*(mode.tail_index(segment) for mode in self.modes))
         index = np.min(each, axis=0) if self.population.kinds else np.sum(each, axis=0)
         return index if self.log_size is None else index * np.exp(backend.take(self.log_size, segment))
 

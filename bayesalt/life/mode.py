@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesalt.base.messages import Notice
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.exposure import Local
 from bayesalt.life.families import Extra, Family
 from bayesalt.life.families.record import quantile_on_axis
-from bayesalt.life.laws import Anchors, CurvedTerms, entry
+from bayesalt.life.laws import Anchors, CurvedTerms, UnitLimits, entry
 from bayesalt.life.links import IDENTITY, LOG, Link
 from bayesalt.life.lots import GROUP_SIGMA, Varying
 from bayesalt.life.schedule import Terms
@@ -21,6 +22,27 @@ from bayesalt.life.weakest_link import WeakestLink
 
 Values = dict[str, Tensor]  # theta, cut into named blocks
 _LEAST_LEVEL_SIGMA = 1e-3  # below this a stress level's own sigma counts as having run to zero
+
+# With a random fatigue limit life has two spreads, and either alone may explain it. Fatigue limits mostly vary by 3% to
+# 10% between units, and the default prior allows 0.7% to 35%.
+_EITHER_SPREAD: dict[str, Any] = {"edge": -np.inf, "levels_off": True}
+_LIMIT_SIGMA = Extra(
+    "limit_sigma",
+    prior=(-3.0, 1.0),
+    bounds=(-10.0, 2.0),
+    too_low=Notice(
+        "at-edge",
+        "One fatigue limit for all the units fits best, so limit_sigma is 0. The confidence limits still allow for as "
+        "much variation in it as the test could have missed.",
+    ),
+    **_EITHER_SPREAD,
+)
+_ONLY_LIMITS_VARY = Notice(
+    "at-edge",
+    "The units' fatigue limits explain all the spread of their lives, so sigma is 0. The confidence limits still "
+    "allow for as large a sigma as the test could have missed.",
+)
+_LEAST_LOG_SIGMA = -8.0  # beside a random limit, a sigma below this counts as having run to zero
 
 
 class Parameter(NamedTuple):
@@ -82,6 +104,11 @@ class Mode:
         return (GROUP_SIGMA,) if self.varying is None else (GROUP_SIGMA, self.varying.spread)
 
     @property
+    def limit_sigma(self) -> str | None:
+        """The name of the spread of its fatigue limit, if each unit has a limit of its own."""
+        return None if self.curved is None or self.curved.random_limit is None else self.named(_LIMIT_SIGMA.name)
+
+    @property
     def sigma_by_level(self) -> bool:
         """Each stress level has a sigma of its own."""
         return bool(self.sigma_terms) and self.sigma_center is None
@@ -96,10 +123,12 @@ class Mode:
         """Stress only changes the speed of the clock, so one acceleration factor holds for all quantiles."""
         family = self.family
         acts_on_time = not self.hazard or (family.standard is not None and family.absorb is not None)
-        return family.scale_family and acts_on_time and not self.sigma_terms
+        return family.scale_family and acts_on_time and not self.sigma_terms and not self.limit_sigma
 
     @property
     def allows(self) -> Shortcut:
+        if self.limit_sigma:
+            return Shortcut.INDEPENDENT_ROWS | Shortcut.SMOOTH | Shortcut.ZERO_COUNTS
         allowed = Shortcut.INDEPENDENT_ROWS | Shortcut.ONE_LAW | Shortcut.COUNTED_HAZARD
         if self.family.bound is None:
             allowed |= Shortcut.SMOOTH | Shortcut.RANKS | Shortcut.ZERO_COUNTS
@@ -134,7 +163,12 @@ class Mode:
         yield from (Parameter(in_law(term), in_law("coef"), "coef", number) for term in self.terms)
         for constant in self.curved.constants if self.curved else ():
             yield Parameter(in_law(constant.name), in_law(constant.name), "constant", number, constant.link, constant)
-        for extra in self.family.extras:
+        extras = self.family.extras
+        if self.limit_sigma:
+            (sigma,) = extras
+            bounds = _LEAST_LOG_SIGMA, sigma.bounds[1]
+            extras = _LIMIT_SIGMA, replace(sigma, bounds=bounds, too_low=_ONLY_LIMITS_VARY, **_EITHER_SPREAD)
+        for extra in extras:
             if not extra.is_sigma or not self.sigma_terms:
                 yield Parameter(named(extra.name), named(extra.name), "extra", number, extra.link, extra)
             elif self.sigma_by_level:
@@ -160,6 +194,13 @@ class Mode:
                 extras.append(extra.link.inverse(xp, values[self.named(extra.name)]))
         intercept = values[self.named("Intercept")]
         return (intercept, *extras, eta) if self.hazard else (intercept + eta, *extras)
+
+    def unit_limits(self, xp: Backend, values: Values, terms: Terms) -> UnitLimits:
+        """Its random fatigue limit, at these terms."""
+        assert self.curved is not None
+        assert self.limit_sigma is not None
+        coef, spread = values[self.named_in_law("coef")], xp.exp(values[self.limit_sigma])
+        return self.curved.unit_limits(xp, coef, spread, *self._constants(values), terms.inputs)
 
     def lot_effects(self, xp: Backend, values: Values) -> list[Tensor]:
         """What each lot adds to mu and, if a coefficient varies, to that coefficient."""

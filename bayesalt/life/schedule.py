@@ -244,6 +244,10 @@ class Schedule:
         return self.end is None and not self._averages_lives
 
     @property
+    def has_missions(self) -> bool:
+        return self.blend is not None and self.blend.in_mission is not None
+
+    @property
     def is_fleet(self) -> bool:
         return self.blend is not None and self.blend.averages == "survival"
 

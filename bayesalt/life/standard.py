@@ -22,6 +22,8 @@ class Standard:
     log_cdf: Formula
     quantile: Callable[[Array], Array]  # from the cumulative hazard -log S, which is exact in both tails
     slopes: Callable[[Array], tuple[Tensor, Tensor]]  # the first two derivatives of log_pdf
+    # (xp, depth) -> the values beyond which the log of the density is about so far below its highest
+    reach: Callable[[Backend, Tensor], tuple[Tensor, Tensor]]
     mean: float
     mean_exp: Callable[[Array], Array]  # E exp(sigma·Z)
     heavy: bool = False  # S falls as exp(-z), so exp(sigma·Z) has a power tail
@@ -54,6 +56,7 @@ SMALLEST_EXTREME = Standard(
     log_cdf=log_cdf_from_log_hazard,
     quantile=np.log,
     slopes=lambda z: _extreme_slopes(z, 1),
+    reach=lambda xp, depth: (-1 - depth, xp.log(1 + depth + xp.log(1 + depth))),
     mean=-np.euler_gamma,
     mean_exp=lambda sigma: special.gamma(1 + sigma),
 )
@@ -63,6 +66,7 @@ LARGEST_EXTREME = Standard(
     log_cdf=lambda xp, z: SMALLEST_EXTREME.log_sf(xp, -z),
     quantile=lambda hazard: np.where(hazard > 40, hazard, -np.log(-backend.log1mexp(-hazard))),
     slopes=lambda z: _extreme_slopes(z, -1),
+    reach=lambda xp, depth: (-SMALLEST_EXTREME.reach(xp, depth)[1], 1 + depth),
     mean=np.euler_gamma,
     mean_exp=lambda sigma: np.where(sigma < 1, special.gamma(1 - sigma), np.inf),
     heavy=True,
@@ -73,6 +77,7 @@ NORMAL = Standard(
     log_cdf=lambda xp, z: xp.log_ndtr(z),
     quantile=lambda hazard: -special.ndtri_exp(-hazard),
     slopes=lambda z: (-z, np.full_like(z, -1.0)),
+    reach=lambda xp, depth: (-xp.sqrt(2 * depth), xp.sqrt(2 * depth)),
     mean=0.0,
     mean_exp=lambda sigma: np.exp(sigma**2 / 2),
 )
@@ -82,6 +87,7 @@ LOGISTIC = Standard(
     log_cdf=lambda xp, z: -xp.softplus(-z),
     quantile=lambda hazard: hazard + backend.log1mexp(-hazard),
     slopes=_logistic_slopes,
+    reach=lambda xp, depth: (-np.log(4) - depth, np.log(4) + depth),
     mean=0.0,
     mean_exp=lambda sigma: np.where(sigma < 1, 1 / np.sinc(sigma), np.inf),
     heavy=True,

@@ -13,7 +13,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesalt.life import backend, blends, lots
+from bayesalt.base.errors import DataError
+from bayesalt.life import backend, blends, lots, random_limit
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.exposure import EXPOSURES, Constant, Distribution, Exposure
 from bayesalt.life.families import Extra, Family
@@ -130,7 +131,12 @@ class Life:
     @property
     def fatigue_limits(self) -> list[int]:
         """The entries of theta that are a stress at or below which nothing fails."""
-        return [index for index, constant in self.constants.items() if constant.stress is not None]
+        return [index for index, constant in self.constants.items() if constant.is_fixed_limit]
+
+    @cached_property
+    def random_limits(self) -> list[int]:
+        """The entries of theta that are the log of a fatigue limit about which the units' own limits vary."""
+        return [index for index, constant in self.constants.items() if constant.law == "random_limit"]
 
     @cached_property
     def blocks(self) -> dict[str, slice]:
@@ -165,7 +171,7 @@ class Life:
     @property
     def family(self) -> Family | None:
         """The family, if one describes the whole population."""
-        return self.modes[0].family if Shortcut.ONE_LAW in self.population.allows else None
+        return self.modes[0].family if Shortcut.ONE_LAW in self.population.allows & self.modes[0].allows else None
 
     @property
     def mode(self) -> Mode:
@@ -264,11 +270,26 @@ class Life:
     def constant_quantile(self, values: Values, hazard: float, terms: Terms) -> Tensor:
         return self.mode.constant_quantile(values, hazard, terms)
 
-    def with_missions(self, schedule: Schedule) -> Schedule:
-        """The schedule with its missions under this model's rule, as for a profile of very short steps."""
-        if schedule.blend is None or schedule.blend.in_mission is None:
+    def cost(self, schedule: Schedule) -> int:
+        """The array entries that one point of the schedule takes."""
+        rows = schedule.width if schedule.has_missions else 1
+        if self.random_limits:
+            return schedule.cost * rows * random_limit.nodes(self.paper, schedule.has_missions)
+        return max(schedule.cost, rows if any(mode.sigma_terms for mode in self.modes) else 1)
+
+    def with_missions(self, schedule: Schedule, of_test: bool = False) -> Schedule:
+        """The schedule with its missions under this model's rule, as for a profile of very short steps.
+
+        It is refused if the model gives no life on it, or if it is `of_test` and the model has no likelihood for it.
+        """
+        if self.random_limits and schedule.end is not None:
+            raise DataError(
+                "A profile and random_limit() cannot be combined.",
+                "Give the cycles at each stress as ba.mission(table, amounts=...), which applies Miner's rule.",
+            )
+        if schedule.blend is None or not schedule.has_missions:
             return schedule
-        blends.require_mission(self.modes, self.exposure, schedule)
+        blends.require_mission(self.modes, self.exposure, schedule, of_test)
         if self.exposure != "tampered":
             return schedule
         return replace(schedule, blend=schedule.blend._replace(averages="hazard"))
@@ -276,8 +297,14 @@ class Life:
     def mode_distributions(self, xp: Backend, values: Values, segments: Segments) -> list[Exposure]:
         """The life by each failure mode alone."""
         rule = Constant if segments.ends is None else EXPOSURES[self.exposure or "cumulative"]
-        each = (rule(xp, mode.law, partial(mode.local, xp, values), segments, n) for n, mode in enumerate(self.modes))
-        return [blends.over_mission(xp, mode, segments) for mode in each]
+        lives: list[Exposure] = []
+        for number, mode in enumerate(self.modes):
+            steady = rule(xp, mode.law, partial(mode.local, xp, values), segments, number)
+            if mode.limit_sigma:
+                lives.append(random_limit.RandomLimit(steady, mode.unit_limits(xp, values, segments.terms[number])))
+            else:
+                lives.append(blends.over_mission(xp, steady, segments))
+        return lives
 
     def distribution(self, xp: Backend, values: Values, segments: Segments) -> Distribution:
         """The life of a unit, by all its modes and at its size."""

@@ -105,7 +105,7 @@ def starting_thetas(problem: Problem) -> list[Array]:
     first, others = at_start(problem), []
     tries = {}
     for index, constant in free_constants(problem):
-        if constant.stress is None:
+        if not constant.is_fixed_limit:
             tries[index] = constant.start + constant.unit * np.array(_EITHER_SIDE)
         else:
             tries[index] = room_for_limit(problem, index) - constant.unit * np.array(_SHORT_OF_FAILURES)
@@ -177,7 +177,7 @@ def why_undetermined(problem: Problem, optimum: Optimum) -> Notice | None:
     for index, constant in free_constants(problem):
         name, value, stress = life.names[index], optimum.theta[index], constant.applied_to
         if (
-            constant.stress is not None
+            constant.is_fixed_limit
             and (mildest := mildest_failure(problem, index)) - value < _TOUCHING * constant.unit
         ):
             cause = (
@@ -187,7 +187,7 @@ def why_undetermined(problem: Problem, optimum: Optimum) -> Notice | None:
             return Notice("no-maximum", cause, f"Test more levels near that stress, {assume}.")
         outside = not constant.bounds[0] <= value <= constant.bounds[1]
         if (
-            constant.stress is not None
+            constant.is_fixed_limit
             and np.abs(tested_stresses(problem, index) - value).min() < _TOUCHING * constant.unit
         ):
             cause = (
@@ -198,9 +198,10 @@ def why_undetermined(problem: Problem, optimum: Optimum) -> Notice | None:
         adrift = index == on_ridge or optimum.outcome == "stuck"
         if not (outside or (adrift and abs(value - constant.start) > _FAR * constant.unit)):
             continue
+        end = "infinity" if value > constant.start else "minus infinity" if constant.link.low else "zero"
         cause = (
-            f"These data do not determine {name!r}: the likelihood keeps rising as it runs off towards "
-            f"{'infinity' if value > constant.start else 'minus infinity'}, so it has no maximum."
+            f"These data do not determine {name!r}: the likelihood keeps rising as it runs off towards {end}, so it "
+            "has no maximum."
         )
         if constant.stress is not None:
             cause += f" They show no fatigue limit: life does not lengthen ever faster as {stress} falls."

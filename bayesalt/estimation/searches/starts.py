@@ -241,6 +241,8 @@ def _set_mode(problem: LifeProblem, number: int, theta: Array, start: tuple[floa
     life, mode = problem.life, problem.life.modes[number]
     shift, *values = start
     sigma = mode.family.fixed_sigma
+    if mode.limit_sigma and (spread := life.parameters[life.index(mode.limit_sigma)].extra):
+        theta[life.index(mode.limit_sigma)] = spread.prior[0]
     for extra, value in zip(mode.family.extras, values, strict=True):
         if extra.is_sigma and mode.sigma_terms:
             indices = life.indices(number, "sigma_coef")

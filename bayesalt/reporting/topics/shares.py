@@ -10,6 +10,8 @@ from bayesalt.data.blending import BlendedPaths
 from bayesalt.data.shares import split
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.lifetimes import Lifetimes
+from bayesalt.life.miner import OwnScore
+from bayesalt.life.random_limit import RandomLimit
 from bayesalt.reporting.document import IN_USE, Page
 from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.topics.lives import HEADING, LifeInUse
@@ -54,7 +56,7 @@ class Shares(Topic):
             elif schedule.blend.averages == "hazard":
                 parts, what, depends_on_time = shares * -apart.log_sf(rows, times), "damage", True
             else:
-                parts, what, depends_on_time = _exposures(whole, apart, shares, time), "damage", len(life.modes) > 1
+                parts, what, depends_on_time = _exposures(whole, apart, shares, time), "damage", not life.scales_time
             return _Contributions(shares, parts / parts.sum(), what, depends_on_time)
 
     def overall_record(self) -> dict[str, Any]:
@@ -92,5 +94,8 @@ def _exposures(whole: Lifetimes, apart: Lifetimes, shares: Array, time: float) -
     total = np.zeros(len(shares))
     for blended, each in zip(whole.modes, apart.modes, strict=True):
         weight = -blended.log_sf(points) if len(whole.modes) > 1 else 1.0
-        total += weight * shares * np.exp(blended.by_segment[0] - each.by_segment[0])
+        if isinstance(blended, OwnScore | RandomLimit):  # the parts differ from unit to unit
+            total += weight * blended.damage_by_row(points)[0]
+        else:
+            total += weight * shares * np.exp(blended.by_segment[0] - each.by_segment[0])
     return total
