@@ -118,6 +118,9 @@ def doubts_of_maximum(problem: Problem, estimate: Estimate) -> list[Notice]:
         *_level_likelihood(problem, estimate),
         *_limiting_family(problem, estimate),
         *_unbounded_constants(problem, estimate),
+        *_spreads_alike(
+            problem, estimate, "The limits allow for that. More units near the fatigue limit would settle it."
+        ),
     ]
 
 
@@ -208,6 +211,7 @@ def doubts_of_prior(
         notices.append(Notice("prior-decides", likelihood_alone.cause, remedy))
     else:
         notices += _constants_left_to_prior(problem, likelihood_alone)
+        notices += _spreads_alike(problem, likelihood_alone, "So the priors are deciding how the spread is shared.")
         notices += [
             notice for notice in map(Notice.of, likelihood_alone.warnings) if notice.code in mixture.ABOUT_THE_DATA
         ]
@@ -263,11 +267,11 @@ def _conflict(problem: Problem, prior: JointPrior, index: int, evidence: Estimat
 def _false_fatigue_limits(problem: Problem, estimate: Estimate) -> Iterator[Notice]:
     """Fatigue limits that are none."""
     life = problem.life
-    for index in life.fatigue_limits:
+    for index in (*life.fatigue_limits, *life.random_limits):
         name, constant, number = life.names[index], life.constants[index], life.parameters[index].mode
         curved, coefficients = life.modes[number].curved, life.indices(number, "coef")
         assert curved is not None
-        alone = [k for k, program in zip(curved.columns, curved.programs, strict=True) if program[0] == "fatigue_limit"]
+        alone = [k for k, program in zip(curved.columns, curved.programs, strict=True) if program[0] == constant.law]
         position = life.indices(number, "constant").index(index)
         slopes = [coefficients[k] for k in alone if position in curved.constants_in(k)]
         if (life.uncentered(estimate.theta)[slopes] > 0).any():
@@ -276,7 +280,7 @@ def _false_fatigue_limits(problem: Problem, estimate: Estimate) -> Iterator[Noti
                 "is no fatigue limit, and predictions near it mean nothing."
             )
             yield Notice("no-fatigue-limit", cause, f"Use boxcox({constant.applied_to}), or check the column.")
-        elif index in problem.free and estimate.theta[index] <= 0:
+        elif constant.is_fixed_limit and index in problem.free and estimate.theta[index] <= 0:
             cause = (
                 f"The estimate of {name} is {estimate.theta[index]:.3g}, which is not above zero, so these data show "
                 f"no fatigue limit in {constant.applied_to}."
@@ -290,6 +294,25 @@ def _fits_nearly_as_well(problem: Problem, maximum: Estimate, start: Array, held
     return bool(problem.compact.loglik(maximum.theta) - best.value < HALF_CHI_SQUARED)
 
 
+def _spreads_alike(problem: Problem, maximum: Estimate, remedy: str) -> Iterator[Notice]:
+    """Where a random fatigue limit's spread, or sigma, could as well be 0, with the other making up for it."""
+    life, problem = problem.life, problem.holding({index: maximum.theta[index] for index in maximum.irregular})
+    for number in (number for number, mode in enumerate(life.modes) if mode.limit_sigma):
+        needless = []
+        for index in life.indices(number, "extra")[: 1 if life.modes[number].sigma_terms else 2]:
+            start = np.where(np.arange(life.size) == index, -np.inf, maximum.theta)
+            if index in maximum.irregular or (
+                index in problem.free and _fits_nearly_as_well(problem, maximum, start, index)
+            ):
+                needless.append(life.names[index])
+        if needless:
+            cause = (
+                "These data cannot tell the spread of the units' fatigue limits from the spread of life at one limit: "
+                f"a {' or a '.join(needless)} of 0 fits about as well."
+            )
+            yield Notice("spreads-alike", cause, remedy)
+
+
 def _open_ends(problem: Problem, maximum: Estimate) -> Iterator[str]:
     """For each end that a constant's 95% profile interval lacks, a clause that says so."""
     problem = problem.compact.holding({index: maximum.theta[index] for index in maximum.irregular})
@@ -299,7 +322,8 @@ def _open_ends(problem: Problem, maximum: Estimate) -> Iterator[str]:
             start = maximum.theta.copy()
             start[index] = far = constant.start + _FAR * (bound - constant.start)
             if _fits_nearly_as_well(problem, maximum, start, index):
-                yield f"These data set no {side} bound on {problem.life.names[index]!r}: {far:.3g} fits nearly as well"
+                name, value = problem.life.names[index], constant.link.inverse(backend, far)
+                yield f"These data set no {side} bound on {name!r}: {value:.3g} fits nearly as well"
 
 
 def _unbounded_constants(problem: Problem, maximum: Estimate) -> Iterator[Notice]:

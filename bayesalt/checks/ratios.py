@@ -197,6 +197,9 @@ def law_test(fit: Fit) -> Result:
     (2, True)
     """
     model = require_fit(fit).model
+    if model.problem.life.random_limits:
+        cause = "A random fatigue limit sets the spread at each stress too, so it is no case of a life for each level."
+        raise CannotJudge(cause, USE_PREDICTIVE)
     (level, kind), problem = _stress_levels(model, "The test of the law"), _at_known_stresses(model)
     if problem.life.exposure == "chss" and problem.life.axis is IDENTITY:
         raise CannotJudge("With a shape for each step, this family's mean cancels from later steps.", USE_PREDICTIVE)

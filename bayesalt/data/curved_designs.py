@@ -165,7 +165,7 @@ def _start(constant: Constant, inputs: Array, failed: Array) -> float:
     if constant.law == "random_limit":
         if (mildest := failed[:, constant.input].min()) <= 0:
             raise DataError(
-                f"random_limit() needs a stress above zero, but its argument, of {constant.applied_to}, is {mildest:g}.",
+                f"random_limit() of {constant.applied_to} needs a stress above zero, and not {mildest:g}.",
                 "Give the amplitude or the range of the stress.",
             )
         return float(np.log(_UNDER_MILDEST * mildest))

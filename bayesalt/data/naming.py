@@ -39,6 +39,7 @@ _NAMED_LAWS = {
     ("frequency", "swing", "temperature"): "the Norris-Landzberg law",
     ("load",): "Basquin's law",
     ("limited load",): "Basquin's law with a fatigue limit",
+    ("randomly limited load",): "Basquin's law with a random fatigue limit",
 }
 _FAMILIES = {"sev": "smallest extreme value", "lev": "largest extreme value", "birnbaum_saunders": "Birnbaum-Saunders"}
 _EXPOSURES = {"chss": "step-by-step"}
@@ -46,6 +47,7 @@ _SURNAMES = re.compile(r"\b(?:weibull|rayleigh|lomax|lindley|pareto|gaussian|fre
 _PARAMETERS = {
     "group_sigma": "standard deviation between lots",
     "fraction": "fraction of the units",
+    "limit_sigma": "spread of ln(fatigue limit) between units",
     "rate_sigma": "standard deviation of ln(rate) between units",
     "start_sigma": "standard deviation of the start between units",
     "plateau_sigma": "standard deviation of the plateau between units",
@@ -217,6 +219,9 @@ def _stress_term(factor: Factor, variable: Variable) -> Term:
         case ("law", "fatigue_limit", _, operand) if operand == column:
             power = _power(f"{name} − limit", name, "limited load" if _measures(variable) == "load" else "")
             return replace(power, law=f"a power law in {name} above a limit")
+        case ("law", "random_limit", _, operand) if operand == column:
+            power = _power(f"{name} − g", name, "randomly limited load" if _measures(variable) == "load" else "")
+            return replace(power, law=f"a power law in {name} above each unit's own limit")
         case ("law", "boxcox", _, operand) if operand == column:
             meaning = f"coefficient {{}} of the Box-Cox law in {name}"
             return Term(

@@ -84,7 +84,10 @@ class DriftDefinition(Definition):
             (self.path == "log" and self.start is not None, f"start= and {path}, which has none,", "Leave it out."),
             (self.path == "log" and "start" in random, f"A random start and {path}, which has none,", "Use ['rate']."),
             (self.process and self.path in ("saturating", "log"), f"process= and {path}", "Use 'linear' or 'power'."),
-            *((law in self.formulas.named("law"), f"{law}() and a degradation test", "Use log().") for law in LIMIT_LAWS),
+            *(
+                (law in self.formulas.named("law"), f"{law}() and a degradation test", "Use log().")
+                for law in LIMIT_LAWS
+            ),
             (
                 self.path == "power" and "boxcox" in self.formulas.named("law"),
                 f"boxcox() and {path}, which each have a parameter 'power',",

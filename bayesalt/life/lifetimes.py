@@ -11,6 +11,7 @@ from bayesalt.life.blends import Fleet, mean_of, over_fleet
 from bayesalt.life.exposure import Constant, Cumulative, Distribution, Exposure, Tally
 from bayesalt.life.lives import ANY_TIME, PANEL_HAZARDS, Lives
 from bayesalt.life.populations import Single
+from bayesalt.life.random_limit import RandomLimit
 from bayesalt.life.schedule import Schedule
 from bayesalt.life.structure import Life
 from bayesalt.life.weakest_link import Chain, Failing, with_size
@@ -181,6 +182,11 @@ class Lifetimes(Lives):
         if isinstance(tally := self.distribution, Tally) and tally.has_quantile:
             return np.where(self._reaches(path, hazard), tally.quantile(path, hazard), np.inf)
         return super().quantile(path, hazard)
+
+    def _near_quantile(self, path: Array, hazard: Array) -> Array | None:
+        if not isinstance(life := self.distribution, RandomLimit):
+            return None
+        return np.exp(life.near_quantile(self.schedule.locate(path, np.ones(len(path))), hazard))
 
     def failure_free_time(self, path: Array) -> Array:
         return self.quantile(path, np.zeros(len(path))) if self.closed_form else super().failure_free_time(path)

@@ -16,6 +16,7 @@ _LOG_TIMES = (-400.0, 700.0)  # a quantile is sought between these, near the end
 ANY_TIME = 0.5  # within every family's range; it stands in for a time whose result is thrown away
 _LAST_LOGIT = 36.0  # past this, a time on (0, 1) rounds to 1
 _MOST_STEPS = 200  # of the search for a quantile; bisection alone narrows _LOG_TIMES to 1e-13 in about 55
+_STEEPEST = 1e6  # a steeper slope of log H may be the error of a far tail, and its tiny step would pass for the root
 _NONE_FAILED = 1e-12  # the integral for the mean starts at this cumulative hazard, since a life may have no least value
 _NONE_LEFT = 1e-7  # a share of survivors too small to move the mean
 MEAN_COST = len(PANEL_HAZARDS)  # the panels that are evaluated together, and so the points that a mean takes
@@ -129,6 +130,7 @@ class Lives(ABC):
             speed = np.cosh(y) if axis is IDENTITY else axis.slope(time)
             step = -miss / (speed * np.exp(self.log_pdf(path, time) - log_sf - log_cumulative))
             trusted = (y + step >= low) & (y + step <= high) & (np.abs(step) < stride / 2) & (log_sf > -1e8)
+            trusted &= np.abs(miss) <= _STEEPEST * np.abs(step)
             step = np.where(active, np.where(trusted & np.isfinite(miss), step, (low + high) / 2 - y), 0.0)
             y, stride = y + step, np.where(trusted, np.abs(step), high - low)
             active &= np.abs(step) > np.where(trusted, 1e-9, 1e-13)  # Newton's error is its step squared

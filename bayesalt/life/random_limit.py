@@ -23,12 +23,12 @@ from bayesalt.life.schedule import Points
 from bayesalt.life.standard import NORMAL, Standard
 
 # With so many nodes, a formula is good to 1e-5 at the estimates that fatigue tests give. A law with an exponential tail
-# has a longer curve to cover, and that of a mission has a kink at each of its stresses.
+# has a longer curve to cover, twice over if that tail is of long lives. A mission's has a kink at each of its stresses.
 _NORMAL_NODES, _MORE_NODES = 24, 48
 _DEPTH = 14.0  # the curve is left where the density of V or Z has fallen by so much, in logs: to one in a million
 _LONGEST = 20.0  # so far past a position of 0, g is x to nine digits, and no units are left between the two
 _OFF_THE_CURVE = 1e9  # the position of a V or a Z that the curve never reaches
-# A spread of 0, at which an estimate may lie, is worked out as these. That moves a log-likelihood by about their squares.
+# A spread of 0, where an estimate may lie, is worked out as these. A log-likelihood moves by about their squares.
 _LEAST_SIGMA, _LEAST_LIMIT_SIGMA = 1e-4, 1e-6
 _LEAST_EXPONENT = 1e-3  # where life rises with stress there is no curve, and a unit's limit only says whether it fails
 _HALVINGS = 10  # place the ends of a mission's curve to a thousandth of their bracket, before a line is drawn in that
@@ -36,7 +36,7 @@ _HALVINGS = 10  # place the ends of a mission's curve to a thousandth of their b
 
 def nodes(standard: Standard, on_mission: bool = False) -> int:
     """How many nodes each integral has."""
-    return _NORMAL_NODES if standard is NORMAL and not on_mission else _MORE_NODES
+    return _NORMAL_NODES if standard is NORMAL and not on_mission else _MORE_NODES * (1 + standard.heavy)
 
 
 @cache
@@ -80,7 +80,7 @@ class _AtOneStress(NamedTuple):
 
 
 class _OnMission(NamedTuple):
-    """The same by Miner's rule, with x the highest stress. The last three arrays end in an axis of the mission's rows."""
+    """The same by Miner's rule, with x the highest stress. The last three arrays end in an axis of its rows."""
 
     headroom: Array
     limit_sigma: Array
@@ -228,6 +228,17 @@ class RandomLimit(Exposure):
 
     def log_cdf(self, points: Points) -> Tensor:
         return -self.xp.softplus(-self._log_odds_of_failing(points))
+
+    def near_quantile(self, at_time_one: Points, hazard: Array) -> Array:
+        """The log life of the unit whose V and Z share the quantile as they would if its log were linear in them."""
+        curve, score = self._curve(at_time_one), self.standard.quantile(hazard)
+        v = score
+        for _ in range(2):
+            log_share = np.minimum(curve.limit_sigma * v - curve.headroom, -_LEAST_LIMIT_SIGMA)  # of g in x
+            by_limit = curve.exponent * curve.limit_sigma / np.expm1(-log_share)
+            v, z = (score * spread / np.hypot(by_limit, curve.least_sigma) for spread in (by_limit, curve.least_sigma))
+        at_one, sigma = curve.score(backend.log1mexp(curve.limit_sigma * v - curve.headroom))
+        return sigma * (z - at_one)
 
     def tail_index(self, segment: Array) -> Array:
         """At any stress, some units have a higher limit and never fail."""

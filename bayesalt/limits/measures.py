@@ -235,7 +235,7 @@ class MeasureOfLife(Quantity):
             return True
         if self.measure is not QUANTILE:
             return self.measure.cost > 1
-        return not model.all_fail or self.at.end < np.inf
+        return not model.all_fail or model.has_random_limit or self.at.end < np.inf
 
     def _is_below_fatigue_limit(self, model: LifeModel, estimate: Estimate) -> bool:
         cautions = model.cautions(estimate, self.at, Limits(), self.mode)

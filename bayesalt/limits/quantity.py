@@ -27,6 +27,7 @@ class LifeModel(ABC):
     axis: Link = LOG  # this and the next two are as its `Lives` have them
     all_fail = True
     may_fail_at_start = False
+    has_random_limit = False  # the share that never fails depends on the stress, and lives are still of all the units
     why_infinite = "the tail of life is too heavy"  # of a mean or a quantile that is
     saw_failures = True  # False if it rests on a test that can only bound life from below
     interpolates = True  # False if nothing is known between the tested levels of any stress

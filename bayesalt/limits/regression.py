@@ -28,6 +28,9 @@ class Regression(LifeModel):
         life = problem.life
         self.axis, self.may_fail_at_start = life.axis, life.has_mass_at_ends
         self.all_fail, self.why_infinite = life.population.all_fail, life.population.why_infinite
+        if life.random_limits and self.all_fail:
+            self.has_random_limit = True
+            self.why_infinite = "the units whose own fatigue limit is above the stress never fail"
         self.saw_failures = bool(problem.evidence)
         self.paper, self.interpolates = life.paper, not any(mode.sigma_by_level for mode in life.modes)
 

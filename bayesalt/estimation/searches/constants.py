@@ -176,10 +176,7 @@ def why_undetermined(problem: Problem, optimum: Optimum) -> Notice | None:
     on_ridge = moving_constant(problem, optimum.root[:, 0]) if optimum.outcome == "flat" else None
     for index, constant in free_constants(problem):
         name, value, stress = life.names[index], optimum.theta[index], constant.applied_to
-        if (
-            constant.is_fixed_limit
-            and (mildest := mildest_failure(problem, index)) - value < _TOUCHING * constant.unit
-        ):
+        if constant.is_fixed_limit and (mildest := mildest_failure(problem, index)) - value < _TOUCHING * constant.unit:
             cause = (
                 f"These data do not determine {name!r}: the likelihood keeps rising as it nears {stress} = "
                 f"{mildest:g}, the lowest stress with a failure, so it has no maximum."

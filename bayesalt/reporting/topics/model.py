@@ -36,6 +36,11 @@ class _Textbook(NamedTuple):
     scale: str  # that scale's name
 
 
+_LIMIT_LAWS = {
+    "fatigue_limit": "Nothing fails at or below the limit",
+    "random_limit": "That is a unit's life above its own limit g, and it never fails at or below g. Between units, "
+    "ln g has the law of ln t, with the location ln(fatigue limit) and a spread of its own",
+}
 _TEXTBOOK = {
     "weibull": _Textbook("F(t) = 1 − exp(−(t/η)^β)", "η", "Characteristic life η"),
     "exponential": _Textbook("F(t) = 1 − exp(−t/θ)", "θ", "Mean life θ"),
@@ -83,7 +88,9 @@ class FittedModel(Topic):
         results = []
         for condition in subject.constant[:_MOST_CONDITIONS]:
             use = subject.conditions[condition]
-            for mode in (mode for mode in life.modes if mode.family.name in _TEXTBOOK and not mode.hazard):
+            for mode in life.modes:
+                if mode.family.name not in _TEXTBOOK or mode.hazard or mode.limit_sigma:
+                    continue
                 scales = [fit.predict(use, mode=mode.label or None, level=level).iloc[0] for fit in subject.fits]
                 has_spread = mode.sigma_terms and life.family is not None
                 spreads = [_spread(fit, use, level) for fit in subject.fits] if has_spread else []
@@ -315,4 +322,4 @@ def _curved_equations(mode: Mode) -> Iterator[str]:
     if mode.curved:
         constants = (constant for constant in mode.curved.constants if constant.applied_to)
         for constant, equation in zip(constants, mode.curved.equations, strict=True):
-            yield equation if constant.stress is None else "Nothing fails at or below the limit"
+            yield _LIMIT_LAWS.get(constant.law, equation)
