@@ -10,6 +10,7 @@ from functools import singledispatch
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesalt.api.base_model import BaseModel
@@ -22,21 +23,27 @@ from bayesalt.base.tables import Table, table
 from bayesalt.checks.ranking import rank
 from bayesalt.checks.result import require_fit
 from bayesalt.data.conditions import At
+from bayesalt.data.fatigue import fatigue_stress, has_fatigue_limit
+from bayesalt.data.naming import family_name
+from bayesalt.data.stresses import StressesOfTest
+from bayesalt.data.variables import Variable
 from bayesalt.degradation.shapes import SHAPES, Transform, path_in_words
 from bayesalt.formulas.expression import Expression, quoted
-from bayesalt.formulas.parsing import name_key, parse_formula
+from bayesalt.formulas.parsing import Factor, name_key, parse_formula
 from bayesalt.life.laws import LAWS
 from bayesalt.life.links import IDENTITY, LOG
 
 _COMMONEST = ("weibull", "lognormal")
-_USUAL_FAMILIES = (*_COMMONEST, "loglogistic")
+USUAL_FAMILIES = (*_COMMONEST, "loglogistic")
 _FAMILIES_BY_AXIS = {
-    LOG: (*_USUAL_FAMILIES, "inverse_weibull"),
+    LOG: (*USUAL_FAMILIES, "inverse_weibull"),
     IDENTITY: ("normal", "logistic", "sev", "lev", *_COMMONEST),
 }
 _SLOWER_FAMILIES = ("gamma", "birnbaum_saunders", "inverse_gaussian")
 _USUAL_LAWS = ("log({})", "{}", "I(1/{})")  # the power law, the exponential law, and the most hopeful of the usual ones
 _OTHER_THERMAL_LAW = {"arrhenius": "eyring", "eyring": "arrhenius"}
+_LIMITS = {"fatigue_limit": "all units share", "random_limit": "varies from unit to unit"}
+_LEVELS_FOR_LIMIT = 3  # of stress: a straight line passes through any two
 _MOST_TERMS = 3  # of a formula that are varied, since each change is a fit
 _QUICK = 5_000  # array entries in one likelihood; past this, only the changes that keep its fast form are tried
 
@@ -48,13 +55,22 @@ class Change(NamedTuple):
     words: str
 
 
+def changed_fit(model: BaseModel, change: Change) -> Fit:
+    """The MLE after a change. A fatigue limit that the change brings must be one, and so above zero."""
+    fit = model.replace(**change.keywords).mle()
+    for notice in map(Notice.of, fit.warnings):
+        if notice.code == "no-fatigue-limit" and not any(map(has_fatigue_limit, model.test.variables)):
+            raise FitError(notice.cause)
+    return fit
+
+
 @singledispatch
 def usual_rivals(model: BaseModel) -> list[Change]:
     """The models that an analyst could as well have chosen. What is assumed, or has a prior, is not put in doubt."""
     return list(usual_laws(model))
 
 
-usual_rivals.register(Model, lambda model: [*usual_families(model), *usual_laws(model)])
+usual_rivals.register(Model, lambda model: [*usual_families(model), *usual_laws(model), *usual_in_fatigue(model)])
 usual_rivals.register(Degradation, lambda model: [*usual_paths(model), *usual_laws(model)])
 
 
@@ -63,24 +79,28 @@ def usual_families(model: Model) -> Iterator[Change]:
     life = model.problem.life
     shapes = [index for index, parameter in enumerate(life.parameters) if parameter.role in ("extra", "sigma_coef")]
     if life.axis is LOG and shapes and not any(index in model.statements.stated for index in shapes):
-        for family in _USUAL_FAMILIES:
+        for family in USUAL_FAMILIES:
             if family != model.family:
                 yield Change({"family": family}, f"the family {family}")
+
+
+def _is_quick(model: Model) -> bool:
+    return model.problem.cost <= _QUICK and not model.problem.life.lots
 
 
 def distributions(model: Model) -> Iterator[Change]:
     """Every other family, a failure-free time, a defective fraction and mixtures, as far as they are quick to fit."""
     life = model.problem.life
-    is_quick = model.problem.cost <= _QUICK and not life.lots
+    is_quick = _is_quick(model)
     for name in (*_FAMILIES_BY_AXIS.get(life.axis, _COMMONEST), *(_SLOWER_FAMILIES if is_quick else ())):
         if name != model.family:
-            yield Change({"family": name}, f"the {name.replace('_', ' ')} family")
+            yield Change({"family": name}, f"the {family_name(name)} family")
     if life.family is None or life.lots:  # it has two populations already, or each would take many seconds
         return
     if is_quick and model.family != "weibull_threshold":
         yield Change({"family": "weibull_threshold"}, "a Weibull with a failure-free time")
     for name in dict.fromkeys([model.family, *(_COMMONEST if is_quick else ())]):
-        family, kind = ({}, "") if name == model.family else ({"family": name}, f" {name}")
+        family, kind = ({}, "") if name == model.family else ({"family": name}, f" {family_name(name)}")
         if model.problem.seen.right.any():
             words = f"a defective{kind} fraction, with the other units never failing,"
             yield Change(family | {"defective": True}, words)
@@ -91,22 +111,78 @@ def distributions(model: Model) -> Iterator[Change]:
 
 def spreads(model: Model) -> Iterator[Change]:
     """A spread of life that changes with each stress alone, and with all of them."""
-    factors = [factor for factor in model.definition.formulas.mu.factors if not factor.expression.is_curved]
-    factors = factors[:_MOST_TERMS]
-    if model.definition.sigma or not factors:
+    factors = model.definition.formulas.mu.factors[:_MOST_TERMS]
+    if factors and not model.definition.sigma:
+        for chosen in dict.fromkeys([*((factor,) for factor in factors), tuple(factors)]):
+            yield _to_spread(model, chosen)
+
+
+def _to_spread(model: Model, factors: Sequence[Factor]) -> Change:
+    """Log sigma takes the law's own terms. It can hold no constant, so for a curved term it takes the plain law."""
+    columns, terms = dict[str, None](), dict[str, None]()
+    for factor in factors:
+        stresses = [variable for variable in model.test.variables if variable.name in factor.expression.columns]
+        columns |= dict.fromkeys(variable.quantity for variable in stresses)
+        plain = (_plain_term(model, variable) for variable in stresses)
+        terms |= dict.fromkeys(plain if factor.expression.is_curved else [factor.written])
+    return Change({"sigma": f"~ {' + '.join(terms)}"}, f"a spread that changes with {' and '.join(columns)}")
+
+
+def _plain_term(model: Model, variable: Variable) -> str:
+    column = quoted(variable.name)
+    return f"log({column})" if model.test.tested_range(variable)[0] > 0 else column
+
+
+def fatigue_limits(model: Model) -> Iterator[Change]:
+    """A fixed and a random fatigue limit, for what may be a test of fatigue."""
+    if (load := _load(model)) is None:
         return
-    for chosen in dict.fromkeys([*((factor,) for factor in factors), tuple(factors)]):
-        columns = " and ".join(dict.fromkeys(name for factor in chosen for name in factor.expression.columns))
-        terms = " + ".join(factor.written for factor in chosen)
-        yield Change({"sigma": f"~ {terms}"}, f"a spread that changes with {columns}")
+    stress, factor = load
+    for law, kind in _LIMITS.items():
+        is_random = law == "random_limit"
+        if law not in dict(stress.laws) and (_is_quick(model) or not is_random):
+            formula = model.definition.formulas.mu.written({factor: f"{law}({quoted(stress.name)})"})
+            keywords = _to_formula(model, formula).keywords
+            if is_random and model.definition.sigma:  # the limit is then what widens the spread
+                keywords["sigma"] = None
+            yield Change(keywords, f"a fatigue limit that {kind}")
+
+
+def usual_in_fatigue(model: Model) -> Iterator[Change]:
+    """Those limits and, since fatigue lives scatter more at low stress, a spread that changes with it."""
+    yield from fatigue_limits(model)
+    if (load := _load(model)) and not model.definition.sigma and any(usual_families(model)):
+        stress, factor = load
+        if "random_limit" not in dict(stress.laws):
+            yield _to_spread(model, [factor])
+
+
+def _load(model: Model) -> tuple[Variable, Factor] | None:
+    """The stress of what may be a test of fatigue, with its term, if the data can choose another term for it."""
+    stresses = StressesOfTest(model.test)
+    stress = fatigue_stress(stresses, possibly=True)
+    if (
+        stress is None
+        or model.problem.life.axis is not LOG
+        or len(np.unique(stresses.tested(stress))) < _LEVELS_FOR_LIMIT
+    ):
+        return None
+    factor = _changeable_factor(model, stress)
+    return None if factor is None else (stress, factor)
+
+
+def _changeable_factor(model: BaseModel, variable: Variable) -> Factor | None:
+    """The term of a stress that has one to itself, and no prior on it."""
+    if variable.categorical or model.test.coefficients_of(variable) & set(model.statements.stated):
+        return None
+    return model.definition.formulas.mu.sole_factor(variable.name)
 
 
 def usual_laws(model: BaseModel) -> Iterator[Change]:
     """Each stress that has one term to itself, and no prior on it, under its other usual laws."""
     formula, test = model.definition.formulas.mu, model.test
     for variable in test.variables:
-        factor = formula.sole_factor(variable.name)
-        if variable.categorical or factor is None or test.coefficients_of(variable) & set(model.statements.stated):
+        if (factor := _changeable_factor(model, variable)) is None:
             continue
         varying = model.problem.life.varying
         follows = varying is not None and varying.term == factor.name  # the new term then varies in its place
@@ -142,7 +218,7 @@ def richer_laws(model: BaseModel) -> Iterator[Change]:
     formula = model.definition.formulas.mu
     for variable in model.test.variables:
         factor = formula.sole_factor(variable.name)
-        if factor is None or variable.categorical or factor.expression.is_curved:
+        if factor is None or variable.categorical or (factor.expression.is_curved and not has_fatigue_limit(variable)):
             continue
         if any(LAWS[law].thermal for _, law, *_ in factor.expression.parts("law")):  # a power of °C means nothing
             curved = f"{model.formula} + I({factor.written}**2)"

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import singledispatch
+from itertools import combinations
 from typing import Any, NamedTuple
 
 from bayesalt.api.average import CLOSE_AIC
@@ -18,6 +19,7 @@ from bayesalt.checks.rivals import Change
 from bayesalt.estimation.searches.mixture import DOUBTS_OF_SPLIT
 
 _OUTDONE = 10.0  # of AIC behind the best suggestion: odds of 150 to 1 against
+_FAMILY_ALONE = [{"family": family} for family in rivals.USUAL_FAMILIES]
 _MOST_SHOWN = 3  # suggestions; more would bury the best
 
 
@@ -46,8 +48,26 @@ def suggestions(fit: Fit, failed: Collection[str]) -> list[Suggestion]:
     with suppress(BayesaltError):  # with no MLE there is no AIC to beat
         aic = likelihood_fit(fit).aic
         better += filter(None, (_tried(fit.model, change, aic) for change in changes))
+        better += _in_pairs(fit.model, better, aic)
     better.sort(key=lambda suggestion: -suggestion.gain)
     return [suggestion for suggestion in better[:_MOST_SHOWN] if suggestion.gain > better[0].gain - _OUTDONE]
+
+
+def _in_pairs(model: BaseModel, better: list[Suggestion], aic: float) -> list[Suggestion]:
+    """The best changes of the spread, the law and the family, two at a time, where that is clearly better than either.
+
+    A model may have two faults, and a mixture, which hides both, would otherwise beat the remedy for either.
+    """
+    best, pairs = dict[str, Suggestion](), []
+    for suggestion in sorted(better, key=lambda suggestion: suggestion.gain):
+        keywords = suggestion.keywords
+        if "formula" in keywords or "sigma" in keywords or keywords in _FAMILY_ALONE:
+            best[next(iter(keywords))] = suggestion
+    for second, first in combinations([best[kind] for kind in ("sigma", "formula", "family") if kind in best], 2):
+        both = _tried(model, Change(first.keywords | second.keywords, f"{first.words} with {second.words}"), aic)
+        if both and both.gain > max(first.gain, second.gain) + CLOSE_AIC:
+            pairs.append(both)
+    return pairs
 
 
 @singledispatch
@@ -56,9 +76,16 @@ def _remedies(model: BaseModel) -> dict[str, list[Callable[[Any], Iterator[Chang
     return {"law": [rivals.richer_laws]}
 
 
-_remedies.register(
-    Model, lambda _: {"family": [rivals.distributions], "law": [rivals.richer_laws], "shape": [rivals.spreads]}
-)
+@_remedies.register
+def _remedies_for_lives(model: Model) -> dict[str, list[Callable[[Any], Iterator[Change]]]]:
+    """A random fatigue limit bends the law, widens the spread and skews the lives, so it may mend any of them."""
+    return {
+        "family": [rivals.distributions, rivals.fatigue_limits],
+        "law": [rivals.richer_laws, rivals.fatigue_limits],
+        "shape": [rivals.spreads, rivals.fatigue_limits],
+    }
+
+
 _OF_PATHS: list[Callable[[Any], Iterator[Change]]] = [rivals.usual_paths, rivals.processes]
 _remedies.register(Degradation, lambda _: {"family": _OF_PATHS, "law": [rivals.richer_laws], "paths": _OF_PATHS})
 
@@ -66,7 +93,7 @@ _remedies.register(Degradation, lambda _: {"family": _OF_PATHS, "law": [rivals.r
 def _tried(model: BaseModel, change: Change, aic: float) -> Suggestion | None:
     """The change as a suggestion, if it fits clearly better and is not a mixture that chance could explain."""
     try:
-        fit = model.replace(**change.keywords).mle()
+        fit = rivals.changed_fit(model, change)
     except BayesaltError:  # it does not go with the rest of the model, or has no estimate
         return None
     by_chance = any(Notice.of(text).code in DOUBTS_OF_SPLIT for text in fit.warnings)

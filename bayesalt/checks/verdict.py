@@ -23,6 +23,7 @@ from bayesalt.checks.ratios import law_test, shape_test
 from bayesalt.checks.result import Result, combined, likelihood_fit, require_fit, weighty_candidates
 from bayesalt.checks.sources import pools_sources, source_test
 from bayesalt.checks.suggestions import Suggestion, suggestions
+from bayesalt.data.fatigue import fatigue_stress
 
 _UNUSUAL, _REJECTED = 0.05, 0.01  # p-values of one check
 # The most that all the checks together may doubt a true model by chance, which they share equally (Bonferroni's rule).
@@ -53,7 +54,8 @@ class Verdict:
         Under the same keys, why each of the others could not run. Each reason has a `cause` and a `remedy`.
     suggestions
         If a check speaks against the fit, up to three changes that lower its AIC by over 4, the best first. Each has
-        the `keywords` for `Model.replace`, the same in `words`, and that `gain`.
+        the `keywords` for `Model.replace`, the same in `words`, and that `gain`. In fatigue, a p-value under 0.05 for
+        a common shape is enough.
     candidates
         For an average, the verdict on each candidate that carries weight, by name. Its `results` are their means.
     """
@@ -235,11 +237,17 @@ def without_suggestions(fit: Fit, seed: int, replicates: int) -> Verdict:
 
 
 def _with_suggestions(found: Verdict, fit: Fit) -> Verdict:
-    if not (failed := _against(found.results)) or _advice(found.results):
+    """In fatigue a common shape is the exception, so there even a hint against it is followed up."""
+    failed, shape = _against(found.results), found.results.get("shape")
+    is_hinted = shape is not None and shape.pvalue < _UNUSUAL and fatigue_stress(fit.stresses, possibly=True)
+    if not (failed or is_hinted) or _advice(found.results):
         return found
-    advice = "None of the usual changes to the model fits clearly better, so look at the plots for the cause."
-    if better := suggestions(fit, failed):
+    if better := suggestions(fit, [*failed, "shape"] if is_hinted else failed):
         advice = f"{capitalised(better[0].words)} fits clearly better."
+    elif failed:
+        advice = "None of the usual changes to the model fits clearly better, so look at the plots for the cause."
+    else:
+        return found
     return replace(found, headline=f"{found.headline} {advice}", suggestions=better)
 
 

@@ -141,6 +141,11 @@ def is_frequency(variable: Variable) -> bool:
     return _measures(variable) == "frequency"
 
 
+def is_swing(variable: Variable) -> bool:
+    """Does its header say that it is the range of a cycle of temperature?"""
+    return _measures(variable) == "swing"
+
+
 def _closing(text: str, start: int) -> int:
     """The position of the bracket that closes the one just before `start`."""
     depths = accumulate({"(": 1, ")": -1}.get(character, 0) for character in text[start:])

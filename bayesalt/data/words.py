@@ -79,6 +79,11 @@ def life_name(p: float) -> str:
     return share(p) if is_rare(p) else f"B{100 * p:g}"
 
 
+def reliability_grade(p: float, confidence: float | None = None) -> str:
+    """'R90' for a share failed of 0.1 or, with a one-sided confidence, 'R90C90'."""
+    return f"R{100 * (1 - p):.10g}" + (f"C{100 * confidence:g}" if confidence else "")
+
+
 def is_nearly_certain(reliability: float) -> bool:
     """Has it more nines than anyone would count?"""
     return 1 - reliability < 10.0**-_MOST_DECIMALS

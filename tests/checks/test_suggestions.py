@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
+from bayesalt.checks.rivals import usual_rivals
 from bayesalt.checks.suggestions import suggestions
 from tests.support import DATA
 
@@ -37,3 +38,27 @@ def test_units_that_never_fail_lead_to_a_defective_fraction():
 
 def test_nothing_is_suggested_in_place_of_the_true_model():
     assert suggestions(fitted(8 - np.log(X) + 0.3 * Z), ["family", "law", "shape"]) == []
+
+
+def test_a_curved_law_gets_a_spread_that_follows_the_plain_one():
+    data = {"x": X, "time": np.exp(8 - np.log(X - 0.8) + 0.8 / X * Z)}
+    fit = ba.Model("time ~ fatigue_limit(x)", data, "lognormal").mle()
+    assert suggestions(fit, ["shape"])[0].keywords == {"sigma": "~ log(x)"}
+
+
+def test_two_faults_get_their_two_remedies():
+    first = suggestions(fitted(8 - 0.5 * X + 0.1 * X * Z), ["law", "shape"])[0]
+    assert first.keywords == {"formula": "time ~ boxcox(x)", "sigma": "~ log(x)"}
+
+
+@pytest.mark.parametrize(("life", "stress", "offered"), [("cycles", "MPa", True), ("hours", "kV", False)])
+def test_fatigue_limits_are_rivals_in_fatigue_alone(life, stress, offered):
+    model = ba.Model(f"{life} ~ log({stress})", {stress: X, life: np.exp(8 - np.log(X) + Z)})
+    formulas = [change.keywords.get("formula") for change in usual_rivals(model)]
+    assert [f"{life} ~ {law}({stress})" in formulas for law in ("fatigue_limit", "random_limit")] == [offered] * 2
+
+
+def test_a_limit_below_zero_is_not_offered_as_a_fatigue_limit():
+    data = {"MPa": X, "cycles": np.exp(12 - 3 * np.log(X + 2) + 0.1 * Z)}
+    fit = ba.Model("cycles ~ log(MPa)", data, "lognormal").mle()
+    assert [each.keywords for each in suggestions(fit, ["law"])] == [{"formula": "cycles ~ boxcox(MPa)"}]
