@@ -7,6 +7,7 @@ Each draws on `ax` (or `figure`) if given, returns the axes, and never shows the
 from bayesalt.plot.checks import nrr, predictive
 from bayesalt.plot.degradation import exposure, paths
 from bayesalt.plot.distribution import cdf, cumulative_hazard, density, hazard, survival
+from bayesalt.plot.fatigue import sn
 from bayesalt.plot.life_stress import candidates, lots, quantiles, trellis
 from bayesalt.plot.observed import observations, profiles
 from bayesalt.plot.paper import equivalent_times, life_in_use, modes, probability
@@ -50,6 +51,7 @@ __all__ = [
     "residual_normal",
     "residual_probability",
     "residuals",
+    "sn",
     "survival",
     "trellis",
 ]

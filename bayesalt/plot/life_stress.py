@@ -1,6 +1,6 @@
 """Life against one stress: alone, in a trellis of the others, or by each model of an average; and life by lot."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, singledispatch
 from itertools import product
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ from bayesalt.data.stresses import Stresses
 from bayesalt.data.variables import Variable
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.observations import Observations
 from bayesalt.plot import style
 from bayesalt.plot.spans import model_with_data, position
 from bayesalt.questions.predictor import Predictor
@@ -57,6 +58,16 @@ class Sweep(NamedTuple):
     def grid(self) -> dict[str, Any]:
         """The conditions along it."""
         return self.held | {self.variable.name: self.values}
+
+    @property
+    def others(self) -> dict[str, Any]:
+        """The stresses that are held."""
+        return {name: value for name, value in self.held.items() if name != self.variable.name}
+
+    def title(self, fit: Predictor) -> str:
+        """Those in words, if there are any."""
+        moved = "" if model_with_data(fit) is None else "; all units moved there"
+        return fit.stresses.describe_briefly(self.others) + moved if self.others else ""
 
 
 class Levels:
@@ -247,8 +258,7 @@ def _draw_quantiles(
     style.time_scale(ax, "y", fit)
     if legend:
         style.years_beside(ax, "y", fit)
-    if others := {name: value for name, value in sweep.held.items() if name != variable.name}:
-        title = fit.stresses.describe_briefly(others) + ("" if model is None else "; all units moved there")
+    if title := sweep.title(fit):
         ax.set_title(style.text(title), fontsize="small", loc="left")
     labels = style.stress_label(variable), style.time_label(fit)
     return style.finish(ax, *labels, fit if legend else None, legend, at=grid if sweep.discrete else sweep.at)
@@ -272,20 +282,24 @@ def mark_data(model: BaseModel | None, ax: Axes, fit: Predictor, sweep: Sweep) -
 
 @mark_data.register
 def _mark_failures(model: Model, ax: Axes, fit: Predictor, sweep: Sweep) -> None:
-    """Each unit of constant stress is at its equivalent time where the other stresses are held."""
+    seen, stress, time, age = units_along(model, fit, sweep)
+    x = sweep.tested.searchsorted(stress) if sweep.discrete else stress
+    style.units(ax, x, time, seen.kind, count=seen.count)
+    style.truncation_ages(ax, x, age)
+
+
+def units_along(model: Model, fit: Predictor, sweep: Sweep) -> tuple[Observations, Array, Array, Array]:
+    """The units of constant stress, that stress, and their equivalent times and truncation ages at the held ones."""
     test, problem, variable, theta = model.test, model.problem, sweep.variable, fit.reference.estimate.theta
     rows = np.flatnonzero(test.paths.profile[problem.seen.path] < 0)
-    if not len(seen := problem.seen.select(rows[style.thinned(len(rows))])):
-        return
+    seen = problem.seen.select(rows[style.thinned(len(rows))])
     stress, time, age = test.paths.constant[seen.path, test.variables.index(variable)], seen.typical, seen.truncated_at
-    if len(test.variables) > 1:
+    if len(seen) and len(test.variables) > 1:
         moved = bound(fit.stresses.read_trial(sweep.held | {variable.name: list(map(variable.show, stress))}), test)
         with backend.quiet():
             here, there = problem.lives(theta), model.regression.lives(theta, moved.each_path)
             time, age = (here.carried(seen.path, times, there, moved.path) for times in (time, age))
-    x = sweep.tested.searchsorted(stress) if sweep.discrete else stress
-    style.units(ax, x, time, seen.kind, count=seen.count)
-    style.truncation_ages(ax, x, age)
+    return seen, stress, time, age
 
 
 @with_shared_help
@@ -363,14 +377,20 @@ def candidates(
     ax = _draw_quantiles(style.axes(ax), average, sweep, [p], mean=False, level=level, legend=False)
     averaged = next(line for line in ax.lines if line.get_label() == words.life_name(p))
     averaged.set(linewidth=2.2, linestyle="--", label=f"{words.life_name(p)} life, average", zorder=4)
-    drawn = average.weights[average.weights >= _LEAST_DRAWN].nlargest(len(style.COLORS) - 1)
-    names = distinct([_label(average.fits[str(name)], str(name), variable.name) for name in drawn.index])
-    for number, (label, (name, weight)) in enumerate(zip(names, drawn.items(), strict=True), 1):
-        life = average.fits[str(name)].quantile(p, grid, estimate_only=True)["estimate"].replace(np.inf, np.nan)
-        line = {"color": style.color(number), "linewidth": 0.8 + 2.5 * weight}
-        ax.plot(grid[variable.name], life, label=style.text(f"{label}, {weight:.0%}"), **line)
+    for fit, line in weighty_lines(average, variable.name):
+        life = fit.quantile(p, grid, estimate_only=True)["estimate"].replace(np.inf, np.nan)
+        ax.plot(grid[variable.name], life, **line)
     style.years_beside(ax, "y", average)
     return style.finish(ax, style.stress_label(variable), style.time_label(average), average, at=at)
+
+
+def weighty_lines(average: Average, stress: str) -> Iterator[tuple[Fit, dict[str, Any]]]:
+    """Each model that is worth drawing, with the keywords of its line."""
+    drawn = average.weights[average.weights >= _LEAST_DRAWN].nlargest(len(style.COLORS) - 1)
+    names = distinct([_label(average.fits[str(name)], str(name), stress) for name in drawn.index])
+    for number, (label, (name, weight)) in enumerate(zip(names, drawn.items(), strict=True), 1):
+        line = {"label": style.text(f"{label}, {weight:.0%}"), "color": style.color(number)}
+        yield average.fits[str(name)], line | {"linewidth": 0.8 + 2.5 * weight}
 
 
 def _disputed_stress(average: Average) -> str:
@@ -394,4 +414,5 @@ def _label(fit: Fit, name: str, stress: str) -> str:
         return name
     terms = naming.terms(model.test)
     law = naming.law_name([terms[factor] for factor in _law(fit.stresses, stress) if factor in terms])
-    return ", ".join(filter(None, [capitalised(naming.family_name(model.family)), law.removesuffix(f" in {stress}")]))
+    parts = [capitalised(naming.family_name(model.family)), law.removesuffix(f" in {stress}")]
+    return ", ".join(filter(None, [*parts, "changing spread" if naming.sigma_terms(model.test) else ""]))

@@ -80,6 +80,7 @@ class KeyNumber(NamedTuple):
     say: Callable[[float], str]  # a value, roughly, with its unit
     cell: Callable[[Row], Cell]
     unit: str = ""
+    level: float | None = None  # of its limits, where that may differ from the report's
 
 
 @dataclass(frozen=True)
@@ -161,6 +162,7 @@ class FurtherQuestion(ABC):
             lambda value: words.amount(words.number(value, digits=digits), unit),
             lambda values: self.cell(values, answer.attrs["side"]),
             unit,
+            answer.attrs["level"],
         )
 
     def draw(self, section: Section, fit: Fitted, seed: int) -> None:  # noqa: B027

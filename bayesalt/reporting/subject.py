@@ -17,10 +17,12 @@ from bayesalt.base.messages import Notice, capitalised, distinct, listed
 from bayesalt.base.parallel import choose_seed
 from bayesalt.checks.ranking import fits_of, predictors_of
 from bayesalt.data import words
+from bayesalt.data.fatigue import fatigue_stress
 from bayesalt.data.named_shares import PathsOfShares
 from bayesalt.data.paths import describe
 from bayesalt.data.shares import split
 from bayesalt.data.stresstest import require_same_outcomes
+from bayesalt.data.variables import Variable
 from bayesalt.reporting.estimates import Skipped, attempt
 from bayesalt.reporting.question import Question
 from bayesalt.sheets.units import hours_in
@@ -100,6 +102,11 @@ class Subject:
         failures = np.column_stack([seen.path[rows], seen.upper[rows]])
         # The first few nearly always settle it, which spares sorting a large test.
         return any(len(np.unique(some, axis=0)) >= LEAST_POINTS for some in (failures[:100], failures))
+
+    @cached_property
+    def fatigue_stress(self) -> Variable | None:
+        """The stress of the S-N diagram, if this is a test of fatigue with failures enough to draw one."""
+        return fatigue_stress(self.main.stresses) if self.has_points and not self.model.test.unknown else None
 
     @cached_property
     def mission(self) -> list[float]:

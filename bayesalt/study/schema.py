@@ -171,6 +171,7 @@ class StressFor(Keys):
     life: Annotated[list[Positive], _listed] | None = None
     p: Annotated[list[Probability], _listed] | None = None
     at: dict[str, Any] | None = None
+    confidence: Probability | None = None
 
 
 class Comparison(Keys):

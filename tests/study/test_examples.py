@@ -22,7 +22,7 @@ EXPECTED = {
     "oxide": ("the E model", r"At E = 3.5 MV/cm, .* 1 ppm of the units fail by", {"E": -4, "shape": 1.6}),
     "humidity": ("Peck's law", r"Across the fleet, 1% of the units", {"arrhenius(T)": 0.79, "log(RH)": -2.7}),
     "thermal-cycling": ("Norris-Landzberg", r"At ΔT = 45 K, .* 1% of", {"log(ΔT)": -1.9, "log(Frequency)": 1 / 3}),
-    "fatigue": ("Basquin's law", r"A B10 life of 2,000,000 cycles allows Stress of at most 3\S+ MPa", {"limit": 280}),
+    "fatigue": ("Basquin's law", r"The fatigue strength at .* is 3\S+ MPa", {"limit": 280}),
     "suppliers": ("Arrhenius law", r"At T = 55 °C, the B10 life with Supplier B is 0\.", {"arrhenius(T)": 0.6}),
     "warranty": ("Weibull life", r"Of the [\d,]+ units .* within the next 12 months", {"shape": 1.4}),
     "lab-and-field": ("Arrhenius law", r"Across the fleet, 10% of the units", {"arrhenius(T)": 0.65, "shape": 1.6}),

@@ -8,6 +8,7 @@ from bayesalt.reporting.topics.comparison import Comparison
 from bayesalt.reporting.topics.degradation import Readings
 from bayesalt.reporting.topics.extrapolation import Extrapolation, Untestable
 from bayesalt.reporting.topics.failure_times import FailureTimes
+from bayesalt.reporting.topics.fatigue import Fatigue, FatigueStrength, MinersSum
 from bayesalt.reporting.topics.forecast import Forecast
 from bayesalt.reporting.topics.lives import LifeInUse
 from bayesalt.reporting.topics.model import FittedModel
@@ -24,6 +25,7 @@ from bayesalt.reporting.topics.stress_for import StressFor
 TOPICS: list[TopicKind] = [
     Provenance,
     FittedModel,
+    Fatigue,
     StressFor,
     Comparison,
     Forecast,
@@ -31,6 +33,8 @@ TOPICS: list[TopicKind] = [
     RequirementVerdict,
     Shares,
     LifeInUse,
+    FatigueStrength,
+    MinersSum,
     Modes,
     Lots,
     LotCoefficients,

@@ -79,7 +79,7 @@ class Acceleration(RateTopic):
             section.skip(f"{what} for {counted(left_out, 'use condition')}", reason)
         if self.shown and self.model.test.paths.cell.max() >= _MOST_CELLS:
             section.skip("table of acceleration factors", f"The test has over {_MOST_CELLS} stress cells.")
-        elif self.model.test.variables:
+        elif self.model.test.variables and not subject.fatigue_stress:  # whose S-N diagram says the same
             for condition, cells in self.factors.items():
                 if isinstance(cells, Skipped):
                     section.skip(*cells)

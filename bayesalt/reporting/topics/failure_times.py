@@ -111,7 +111,9 @@ class FailureTimes(Topic):
             for variable in compress(test.variables, test.profiles.supplies):
                 caption = f"The profiles of {variable.name}, with each unit where it failed or left the test."
                 section.figure(caption, plot.profiles, self.subject.main, variable.name)
-        elif test.variables and test.paths.cell.max() > 0 and self.subject.has_points:
+        elif (
+            test.variables and test.paths.cell.max() > 0 and self.subject.has_points and not self.subject.fatigue_stress
+        ):
             most_varied = max(range(len(test.variables)), key=lambda k: len(np.unique(test.paths.constant[:, k])))
             caption = "Life against stress, as observed. Open marks are censored units."
             if test.paths.blend is not None:

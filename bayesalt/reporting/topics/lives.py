@@ -335,6 +335,8 @@ class LifeInUse(Topic):
         p = sorted({subject.among_failing(share) for share in (0.1, 0.5, 0.9)} | {subject.shown_p})
         p = [share for share in p if share < subject.can_fail]
         for variable in test.variables[:_MOST_STRESSES]:
+            if variable == subject.fatigue_stress:  # the S-N diagram shows it
+                continue
             what = f"The {listed(map(words.life_name, p))} lives against {variable.quantity}."
             caption = " ".join(filter(None, [what, bands, which, about_points]))
             section.figure(caption, plot.quantiles, subject.main, variable.name, use, p, level=self.question.level)

@@ -18,13 +18,14 @@ from bayesalt.base.messages import capitalised, counted, distinct, labelled
 from bayesalt.base.tables import Table
 from bayesalt.checks.ranking import rank
 from bayesalt.checks.result import likelihood_fit
-from bayesalt.checks.rivals import usual_rivals
+from bayesalt.checks.rivals import changed_fit, usual_rivals
 from bayesalt.data import naming, words
 from bayesalt.reporting.document import FIT, RESTS_ON, Coded, Page, Section
 from bayesalt.reporting.estimates import Skipped, attempt, no_unit_failed
 from bayesalt.reporting.findings import Findings, Topic
 from bayesalt.reporting.question import KeyNumber
 from bayesalt.reporting.terminal import captioned
+from bayesalt.reporting.topics.fatigue import Fatigue
 from bayesalt.reporting.topics.lives import LifeInUse
 
 
@@ -33,7 +34,7 @@ def rival_fits(model: BaseModel, skipped: list[Skipped]) -> list[Fit]:
     fits = []
     for change in usual_rivals(model):
         with attempt(f"rival with {change.words}", skipped):
-            fits.append(model.replace(**change.keywords).mle())
+            fits.append(changed_fit(model, change))
     return fits
 
 
@@ -137,7 +138,13 @@ class Rivals(Topic):
             self._write_table(section, self.by_model, self.number, candidates.candidates[0].fit.label)
         pictured, p, level = self.findings[LifeInUse].pictured, subject.headline_p, self.question.level
         has_stress = any(not variable.categorical for variable in candidates.model.test.variables)
-        if has_stress and pictured is not None and p is not None:
+        if (fatigue := self.findings[Fatigue]).applies:
+            from bayesalt.plot.fatigue import sn_by_model
+
+            p, _, life = fatigue.design
+            caption = f"The {words.reliability_grade(p)} curve by each model, with its weight."
+            section.figure(caption, sn_by_model, candidates, fatigue.stress.name, p, fatigue.at, life)
+        elif has_stress and pictured is not None and p is not None:
             caption = (
                 f"The {words.life_name(p)} life by each model, from the test to the use conditions. Each has its "
                 f"weight beside it, and the {100 * level:g}% band is that of their average."
@@ -150,9 +157,10 @@ class Rivals(Topic):
             answer = "–" if np.isnan(row["estimate"]) else number.cell(row)
             rows.append([self.plain_name(name), answer, f"{row['delta_aic']:.1f}", f"{row['weight']:.0%}"])
         rows.append(["Their average", number.cell(by_model.loc["average"]), "", "100%"])
+        level = number.level or self.question.level
         heading = capitalised(number.name) + (f" ({number.unit})" if number.unit else "")
         caption = (
-            f"The answer by each model's {estimator}, with {100 * self.question.level:g}% limits. The data cannot "
+            f"The answer by each model's {estimator}, with {100 * level:g}% limits. The data cannot "
             f"tell apart models whose AIC differs by less than {CLOSE_AIC:g}. The average weighs each by how well it "
             "fits, so its limits allow for not knowing which is right."
         )

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from bayesalt.api.fit import Fitted
-from bayesalt.base.errors import DataError
+from bayesalt.base.errors import DataError, require_probability
 from bayesalt.base.messages import capitalised
 from bayesalt.base.tables import COLUMNS, Table
 from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.damage import damaging_range
+from bayesalt.data.fatigue import fatigue_stress
 from bayesalt.data.stresses import StressesOfTest
 from bayesalt.limits.measures import QUANTILE, checked_values
 from bayesalt.limits.request import Limits
@@ -27,13 +28,22 @@ _MARGIN = 0.1  # of that curve's range of stresses, on either side
 
 
 class StressFor(FurtherQuestion):
-    """`life` and `p` default to the requirement's. `at` is laid over the use conditions."""
+    """`life` and `p` default to the requirement's. `at` is laid over the use conditions.
+
+    A `confidence` asks for the one-sided limit on the safe side, in place of the report's own limits.
+    """
 
     key = "stress_for"
     about_limits = "They are the stresses at which the limits on life are the required life."
 
     def __init__(
-        self, setting: Setting, stress: str, life: Any = None, p: Any = None, at: Mapping[str, Any] | None = None
+        self,
+        setting: Setting,
+        stress: str,
+        life: Any = None,
+        p: Any = None,
+        at: Mapping[str, Any] | None = None,
+        confidence: float | None = None,
     ) -> None:
         test, requirement = setting.test, setting.requirement
         if life is None or p is None:
@@ -47,8 +57,13 @@ class StressFor(FurtherQuestion):
         self.at = allowed_stress.other_stresses(StressesOfTest(test), self.variable, self.at)
         highest = test.tested_range(self.variable)[1]
         conditions(test, overlay.with_stresses(self.at, {self.variable.name: highest}))  # refuses a fault in `at`
+        self.limits = Limits(setting.level, setting.side)
+        if confidence is not None:
+            self.limits = Limits(require_probability("confidence", confidence), "lower")
         self.stress = self.variable.quantity
-        super().__init__(setting, f"{self.stress} for the required life")
+        self.is_fatigue_strength = self.variable == fatigue_stress(StressesOfTest(test))
+        what = "fatigue strength" if self.is_fatigue_strength else f"{self.stress} for the required life"
+        super().__init__(setting, what)
 
     def values_of(self, stress: str) -> list[Any] | None:
         return [] if stress == self.variable.name else None
@@ -57,9 +72,9 @@ class StressFor(FurtherQuestion):
         """A one-sided limit on the stress is the one that follows from the limit on life that was asked for."""
 
         def stresses(side: str) -> Table:
-            return fit.stress_for(self.life, self.p, self.variable.name, self.at, level=self.setting.level, side=side)
+            return fit.stress_for(self.life, self.p, self.variable.name, self.at, level=self.limits.level, side=side)
 
-        side = self.setting.side
+        side = self.limits.side
         answer = stresses(side)
         return supported(fit, stresses(OTHER_SIDE[side]) if side != "two" and answer.attrs["life_rises"] else answer)
 
@@ -71,7 +86,7 @@ class StressFor(FurtherQuestion):
     def _required_life(self, row: Row, note: str = "") -> str:
         return f"{words.life_name(row['p'])} life of {words.duration(row['life'], self.setting.unit, note=note)}"
 
-    def _tightest(self, answer: Table) -> Row:
+    def tightest(self, answer: Table) -> Row:
         """The row that allows least."""
         sign = -1 if answer.attrs["life_rises"] else 1
         column = "estimate" if answer["estimate"].notna().any() else answer.attrs["side"]
@@ -84,15 +99,23 @@ class StressFor(FurtherQuestion):
         return each[first_row * len(each) // len(answer)]  # each condition has as many rows, and they stand together
 
     def row_name(self, row: Row) -> str:
-        return ", ".join(filter(None, [f"{self.variable.label} for a {self._required_life(row)}", self._place(row)]))
+        name = f"{self.variable.label} for a {self._required_life(row)}"
+        if self.is_fatigue_strength:
+            name = f"{words.reliability_grade(row['p'])} strength at {words.duration(row['life'], self.setting.unit)}"
+            name += f" ({self.variable.unit})" if self.variable.unit else ""
+        return ", ".join(filter(None, [name, self._place(row)]))
 
     def statement(self, answer: Table, label: str) -> str:
-        row, rises = self._tightest(answer), answer.attrs["life_rises"]
+        row, rises = self.tightest(answer), answer.attrs["life_rises"]
         estimate, lower, upper = (words.amount(text, self.variable.unit) for text in words.numbers(row).values())
         place = f"for {self._place(row)}, " if self._place(row) else ""
+        is_strength = self.is_fatigue_strength and not rises
         if np.isnan(row["estimate"]):
             life = self._required_life(row, note=label)
             finding = f"with no failure, there is only a limit on the {self.stress} for a {life}"
+        elif is_strength:
+            survivors, life = words.share(1 - row["p"]), words.duration(row["life"], self.setting.unit)
+            finding = f"the fatigue strength at {life}, which {survivors} of the units exceed, is {estimate} ({label})"
         else:
             bound = "at least" if rises else "at most"
             finding = f"a {self._required_life(row)} allows {self.stress} of {bound} {estimate} ({label})"
@@ -101,7 +124,10 @@ class StressFor(FurtherQuestion):
             sentences.append(f"That is the tightest of the {len(answer)} cases asked for.")
         safe, limits = "upper" if rises else "lower", Limits(answer.attrs["level"], answer.attrs["side"])
         confidence = f"{100 * (1 - limits.outside):g}% confidence"
-        if limits.side in ("two", safe) and np.isfinite(row[safe]):
+        if limits.side in ("two", safe) and np.isfinite(row[safe]) and is_strength:
+            grade = words.reliability_grade(row["p"], 1 - limits.outside)
+            sentences.append(f"With {confidence} it is at least {lower} ({grade}), if the model holds.")
+        elif limits.side in ("two", safe) and np.isfinite(row[safe]):
             shown = f"{upper} or more" if rises else f"{lower} or less"
             sentences.append(f"That life is shown with {confidence} at {shown}, if the model holds.")
         elif limits.side in ("two", safe) and np.isinf(row[safe]):
@@ -110,9 +136,9 @@ class StressFor(FurtherQuestion):
 
     def key_number(self, answer: Table, seed: int) -> KeyNumber:
         """Each row is a search, so other models are asked for the tightest alone."""
-        name, asked = f"allowed {self.stress}", self
+        name, asked = self.what if self.is_fatigue_strength else f"allowed {self.stress}", self
         if len(answer) > 1:
-            row, asked = self._tightest(answer), copy(self)
+            row, asked = self.tightest(answer), copy(self)
             asked.life, asked.p, asked._tables = [row["life"]], [row["p"]], {}
             if len(answer) > len(self.life) * len(self.p):  # there are several conditions
                 at = self._condition_of(row, answer)
@@ -135,7 +161,9 @@ class StressFor(FurtherQuestion):
             caption = f"The {self.stress} that is allowed, with its limits, by the {fit.label}."
             section.figure(caption, plot.derating, fit, variable, variables[varied[0]], answer)
             return
-        row = self._tightest(answer)
+        if self.is_fatigue_strength:  # the topic of fatigue draws it
+            return
+        row = self.tightest(answer)
         at = self._condition_of(row, answer)
         if conditions(test, at).paths.varies:
             section.skip(f"figure of the {self.what}", "It is drawn at constant stress, or under a mission.")
