@@ -1,4 +1,4 @@
-"""bayesalt beside its peers, on the same data in the same run. Rewrites the table in docs/performance.md.
+"""bayesalt beside its peers, on the same data in the same run. Rewrites the table in results/speed.md.
 
 Rscript is looked for on the PATH, CmdStan in $CMDSTAN, and SurPyval and lifelines in $PEERS_PYTHON or this Python.
 A peer that is not installed is reported as skipped. To measure only some rows again, name their part:
@@ -263,7 +263,7 @@ if __name__ == "__main__":
         capacitors.assign(failed=1 * (capacitors.pop("status") == "failed")).to_csv(files["capacitors"], index=False)
         parts = [maximum_likelihood(files), limits(files), posteriors(files, folder), commands(files), growth(files)]
         rows = [line for part in parts if part.__name__ in (sys.argv[1:] or [part.__name__]) for line in part]
-    page = ROOT / "docs" / "performance.md"
+    page = HERE / "results" / "speed.md"
     before, old, after = re.split(r"<!-- (?:table|end) -->", page.read_text(encoding="utf-8"))
     new = table(["work", "bayesalt", "peer", "ratio", "target", ""], rows).splitlines()
     lines = [*(old.strip().splitlines()[2:] if sys.argv[1:] else []), *new]

@@ -33,7 +33,7 @@ from matplotlib import pyplot
 from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 _FENCE = r"^```(?P<language>\w*) *(?P<options>[^\n]*)\n(?P<body>.*?)^```"
 _COLORS = 256  # enough for a line drawing, and a third of the bytes
@@ -60,7 +60,7 @@ class Example:
 
 
 def examples(page: Path) -> list[Example]:
-    picture = rf'\]\((?P<path>(?:docs/)?figures/{page.stem.lower()}-[\w-]+\.png)(?: "(?P<screen>[^"\n]+)")?\)'
+    picture = rf'\]\((?P<path>(?:docs/|\.\./)?figures/{page.stem.lower()}-[\w-]+\.png)(?: "(?P<screen>[^"\n]+)")?\)'
     found: list[Example] = []
     for match in re.finditer(f"{_FENCE}|{picture}", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE):
         if match["path"]:

@@ -106,8 +106,9 @@ class CheckedPosteriors:
             "worst of each over the parameters. A divergence is a step that went astray, and there should be none."
         )
         yield (
-            "The [Nikulin-Rao-Robson (NRR) test](../docs/checking.md#nrr) judges the model. It compares the failures "
-            "observed and expected in cells. Its p-value is posterior-predictive, from tests simulated under the "
+            "The [Nikulin-Rao-Robson (NRR) test](../docs/explanation/checking.md#nrr) judges the model. It compares "
+            "the failures observed and expected in cells. Its p-value is posterior-predictive, from tests simulated "
+            "under the "
             f"posterior, and one below {REJECTED_BELOW} rejects the model. Its power is the chance that it would "
             "catch a misfit like that of a Weibull to lognormal lives. Where that is low, a pass says little."
         )

@@ -1,6 +1,6 @@
-"""Each pair of features works, or is refused by name when the model is made. docs/combinations.md is this test's table.
+"""Each pair of features works, or is refused by name when the model is made. The manual shows this test's table.
 
-To rewrite that table, run this file: python -m tests.test_combinations
+To rewrite docs/reference/combinations.md, run this file: python -m tests.test_combinations
 """
 
 from itertools import combinations
@@ -16,7 +16,7 @@ from tests import pinned
 from tests.bayes.support import PymcDensity
 from tests.support import ROOT, value
 
-PAGE = ROOT / "docs" / "combinations.md"
+PAGE = ROOT / "docs" / "reference" / "combinations.md"
 STEPS = {"start": [0, 25], "end": [25, np.inf], "x": [1, 2]}
 HALVES = {"x": [1, 2], "percent": [50, 50]}
 FEATURES = {

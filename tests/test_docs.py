@@ -30,6 +30,10 @@ def are_close(shown, printed, factor):
     return shown == printed or (printed != 0 and 1 / factor <= shown / printed <= factor)
 
 
+def path_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def agree(shown, printed, factor):
     """The words are equal and the numbers close. Spaces and rules follow the numbers' widths, and are ignored."""
     shown, printed = NUMBER.split(shown), NUMBER.split(printed)
@@ -39,12 +43,12 @@ def agree(shown, printed, factor):
     )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=path_of)
 def test_the_examples_run_and_print_what_is_shown(page):
     outputs = [(example, example.excerpt(printed)) for example, printed in run(page) if example.output]
     for example, printed in outputs:
         shown = example.output["body"]
-        remedy = f"The page shows\n{shown}but this is printed:\n{printed}Run docs/rewrite.py on {page.name}."
+        remedy = f"The page shows\n{shown}but this is printed:\n{printed}Run docs/rewrite.py on {path_of(page)}."
         assert agree(shown, printed, DRAWN if example.is_from_draws else EXACT), remedy
 
 
@@ -75,9 +79,25 @@ def test_rewriting_a_page_fills_its_outputs_and_pictures_and_keeps_the_rest(tmp_
         assert len(picture.getcolors()) > 1
 
 
-def test_the_api_page_names_everything_public():
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in [*ba.__all__, *ba.plot.__all__] if not re.search(rf"`(ba\.)?{name}\b", text)] == []
+def test_the_reference_has_every_public_name():
+    listed = {name for page in (ROOT / "docs" / "reference").glob("*.md") for name in documented(page)}
+    assert listed == {f"bayesalt.{name}" for name in ba.__all__}
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["Miner", "S-N", "R90C90", "L70", "MTBF", "FIT", "HTOL", "TDDB", "Black", "Peck", "Coffin-Manson", "Nevada chart"],
+)
+def test_the_words_of_a_trade_lead_from_the_index_to_a_page_that_has_them(words):
+    rows = [row for row in (ROOT / "docs" / "index.md").read_text(encoding="utf-8").splitlines() if words in row]
+    pages = [ROOT / "docs" / file for row in rows for file in re.findall(r"jobs/[\w-]+\.md", row)]
+    assert pages
+    assert all(words in prose(page) for page in pages)
+
+
+def documented(page):
+    """The names whose docstrings the built page shows."""
+    return re.findall(r"^::: (\S+)", prose(page), re.MULTILINE)
 
 
 def prose(page):
@@ -90,11 +110,12 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=path_of)
 def test_links_lead_somewhere(page):
     broken = []
     for file, anchor in re.findall(r'\]\(([^)#: ]*)(?:#([^) ]*))?(?: "[^"]*")?\)', prose(page)):
         target = page.parent / file if file else page
-        if not target.exists() or (anchor and anchor not in anchors(target)):
+        anchor = ".".join(anchor.split(".")[:2])  # `mkdocs build --strict` checks the members of a class or a module
+        if not target.exists() or (anchor and anchor not in [*anchors(target), *documented(target)]):
             broken.append(f"{file}#{anchor}")
     assert broken == []

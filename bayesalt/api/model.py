@@ -63,7 +63,7 @@ class Model(BaseModel):
         "shared" or "separate", for an early and a late population that both fail, with one life-stress law or a law
         each. No row need say which it is from. `family` and `mode_formulas` may name "early" and "late".
     population
-        The name of a population that you have registered (see docs/architecture.md).
+        The name of a population that you have registered (see CONTRIBUTING.md).
     unknowns
         Names in the formula that are estimated, with their starting values, as {"k": 1.0} is for I(voltage**k).
     size
@@ -203,5 +203,5 @@ def require_life_model(model: BaseModel, what: str) -> Model:
     if not isinstance(model, Model):
         kind, outcomes = type(model).__name__.lower(), model.outcomes_in_words
         cause = f"{what} works on times to failure, and a {kind} test has {outcomes} instead."
-        raise DataError(cause, "docs/api.md says what each function takes.")
+        raise DataError(cause, "The manual's page on degradation models lists what takes such a fit.")
     return model

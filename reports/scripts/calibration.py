@@ -100,8 +100,8 @@ def terms():
         "- The **Monte Carlo error** is the standard error of a coverage, which comes of simulating only so many "
         "tests. A gap of less than two such errors may be chance.\n"
         "- The **MLE** is `model.mle()` with its default limits, and the **posterior** is `model.sample()` with the "
-        '[default priors](../docs/priors.md#the-defaults). **Wald** is the MLE with `interval="wald"`, as most other '
-        "programs print it. The MLE is counted only in the tests that have one.\n"
+        '[default priors](../docs/explanation/priors.md#the-defaults). **Wald** is the MLE with `interval="wald"`, as '
+        "most other programs print it. The MLE is counted only in the tests that have one.\n"
         "- A **type I** test stops at a set time, and a **type II** test at a set number of failures in each cell. "
         "With **inspections**, a failure is known only to lie between two readouts."
     )
@@ -139,7 +139,7 @@ def where_it_fails(studies):
     yield (
         "**If `mle()` finds no estimate, or the posterior warns that the prior is deciding, do not release a product "
         "on the lower limit.** Test until units have failed at two levels of every stress, or "
-        "[state what you know](../docs/priors.md) of that stress's coefficient."
+        "[state what you know](../docs/explanation/priors.md) of that stress's coefficient."
     )
 
 

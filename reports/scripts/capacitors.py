@@ -111,8 +111,8 @@ def data_and_model(first, second, figures):
     )
     yield (
         "The MLE is the maximum-likelihood estimate. Its limits, like the manual's, come from the normal approximation "
-        "for large samples. The posterior has our [default priors](../docs/priors.md), and we give its median. All "
-        "limits are two-sided at 95%."
+        "for large samples. The posterior has our [default priors](../docs/explanation/priors.md), and we give its "
+        "median. All limits are two-sided at 95%."
     )
     figure, axes = panels(1, 2, 4.8, sharey=True)
     for ax, model, title in zip(axes, (first, second), ("First order", "Second order"), strict=True):

@@ -286,9 +286,9 @@ def paragraphs(run, figures):
         "The source is H. Goual, *Etude d'un modèle Inverse Weibull généralisé à temps de vie accéléré*, PhD thesis, "
         "Badji Mokhtar University, Annaba, 2014. It builds a chi-squared test of fit for censored accelerated tests, "
         "which bayesalt has as `ba.nrr`. Our copy has no pictures, so the figures here follow their captions. Our "
-        "studies are in [models/goodness-of-fit/](../models/goodness-of-fit/). MLE stands for the maximum likelihood "
+        "studies are in `models/goodness-of-fit/`. MLE stands for the maximum likelihood "
         "estimate. A posterior is given by its median, under the default priors. Limits are at 95%, and the MLE's are "
-        "the default ones, [corrected for small samples](../docs/models.md#an-mles-limits)."
+        "the default ones, [corrected for small samples](../docs/explanation/limits.md#an-mles-limits)."
     )
     yield from what_we_found(examples, simulations)
     yield from the_model(examples, figures)

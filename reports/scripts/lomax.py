@@ -258,7 +258,7 @@ def paragraphs(run, figures):
         "neither its title page nor its pictures, so the figures here follow their captions and the text. Our study is "
         "[models/lomax.toml](../models/lomax.toml). MLE stands for the maximum likelihood estimate. A posterior is "
         "given by its median, under the default priors, and limits in parentheses are at 95%. The MLE's are the "
-        "default ones, [corrected for small samples](../docs/models.md#an-mles-limits)."
+        "default ones, [corrected for small samples](../docs/explanation/limits.md#an-mles-limits)."
     )
     yield from what_we_found(mle, posterior, families, tables)
     yield from the_model(figures)

@@ -53,7 +53,7 @@ def model(designs, figures):
     yield (
         'In bayesalt this is `time ~ C(voltage)` with `exposure="chss"`. The paper estimates it by least squares on '
         "Weibull plots (`lse()`). We add the maximum-likelihood estimate (MLE), and the median of the posterior under "
-        "our [default priors](../docs/priors.md), which draw the shapes towards each other."
+        "our [default priors](../docs/explanation/priors.md), which draw the shapes towards each other."
     )
     yield (
         "**The paper's samples are not published.** Ours are simulated from the same parameters, so estimates from one "

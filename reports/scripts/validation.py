@@ -158,8 +158,9 @@ def paragraphs(run, figures):
     apart = "; ".join(name for name, gap in gaps.items() if not gap < SAME)
     yield "# Does the MAP reproduce the MLE, and is the posterior sound?"
     yield (
-        "Each model of bayesalt is also a [PyMC model](../docs/pymc.md). Under flat priors its highest point, the "
-        "maximum a posteriori (MAP) estimate, must be the maximum-likelihood estimate (MLE). Under the default priors "
+        "Each model of bayesalt is also a [PyMC model](../docs/guides/pymc.md). Under flat priors its highest point, "
+        "the maximum a posteriori (MAP) estimate, must be the maximum-likelihood estimate (MLE). Under the default "
+        "priors "
         f"its posterior must pass ArviZ's diagnostics, and a test of fit. This page tries {len(rows)} kinds of model, "
         "on the [data that come with the package](../models/data/README.md) and one simulated Wiener process."
     )
@@ -172,8 +173,8 @@ def paragraphs(run, figures):
         "The two are found apart. `model.mle()` climbs the likelihood in NumPy, by Newton's method. The *flat MAP* is "
         "SciPy's BFGS on the density of `model.pymc()`, from a start that is well away. The effects of lots and units "
         "are integrated out of both, since a joint mode would shrink their spread to nothing. The *default MAP* is "
-        "`model.map()`, which shows how far the [default priors](../docs/priors.md) move an answer. B10 is the time by "
-        "which 10% fail at a use condition, and for the posterior it is the median."
+        "`model.map()`, which shows how far the [default priors](../docs/explanation/priors.md) move an answer. B10 is "
+        "the time by which 10% fail at a use condition, and for the posterior it is the median."
     )
     header = ["kind", "log-likelihood, MLE", "log density, flat MAP", "largest gap (se)"]
     yield pages.table([*header, "B10, MLE", "flat MAP", "default MAP", "posterior"], rows)

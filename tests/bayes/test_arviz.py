@@ -42,7 +42,7 @@ def mean_of(density):
 
 
 def test_each_function_in_the_manual_is_called_here():
-    named = set(re.findall(r"\baz\.\w+", (ROOT / "docs" / "pymc.md").read_text(encoding="utf-8")))
+    named = set(re.findall(r"\baz\.\w+", (ROOT / "docs" / "guides" / "pymc.md").read_text(encoding="utf-8")))
     assert named <= set(re.findall(r"\baz\.\w+", (ROOT / "tests" / "bayes" / "test_arviz.py").read_text()))
 
 

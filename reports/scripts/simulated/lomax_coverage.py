@@ -49,7 +49,7 @@ def paragraphs(tables):
     yield (
         "The misses lie on one side. A small sample can rule out a small α, but hardly a large one, since every large "
         "α gives nearly the same exponential. So the posterior keeps the upper tail of [its default "
-        "prior](../docs/priors.md#the-defaults), which is centred low. A lower limit on α that is too high understates "
-        "how long the tail of life may be. Where the data say least of α, the limits are instead wide enough to hold "
-        "nearly always. If you know the shape roughly, state it as a prior."
+        "prior](../docs/explanation/priors.md#the-defaults), which is centred low. A lower limit on α that is too high "
+        "understates how long the tail of life may be. Where the data say least of α, the limits are instead wide "
+        "enough to hold nearly always. If you know the shape roughly, state it as a prior."
     )
