@@ -14,13 +14,14 @@ import sys
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 from typer import Argument, Option
 
 from bayesalt import __version__
 from bayesalt.base.errors import BayesaltError
+from bayesalt.base.messages import in_encoding
 from bayesalt.study.shell import command_line
 
 # Loading the libraries makes most of a million lasting objects. At Python's own threshold, searching them for
@@ -50,8 +51,14 @@ def _about(
     """Accelerated life testing by maximum likelihood and Bayesian inference, side by side."""
 
 
+def _print(text: str, stream: TextIO | None) -> None:
+    """A pipe on Windows has no Greek letters, and under pythonw there is no stream at all."""
+    if stream is not None:
+        print(in_encoding(text, stream.encoding or "utf-8"), file=stream, flush=True)
+
+
 def _tell(text: str) -> None:
-    print(text, file=sys.stderr)
+    _print(text, sys.stderr)
 
 
 def _show(results: Any, as_json: bool) -> None:
@@ -59,7 +66,7 @@ def _show(results: Any, as_json: bool) -> None:
     from bayesalt.reporting.terminal import wrapped
 
     printed = json.dumps(results.record, indent=2, allow_nan=False) if as_json else "\n\n".join(results.text)
-    print(printed, end="\n\n" if results.warnings else "\n", flush=True)
+    _print(printed + ("\n" if results.warnings else ""), sys.stdout)
     for warning in dict.fromkeys(results.warnings):
         _tell(wrapped(f"Warning: {warning}"))
 
@@ -293,7 +300,7 @@ def example(
     from bayesalt.study import examples
 
     if listed:
-        print(examples.listing())
+        _print(examples.listing(), sys.stdout)
         return
     name, folder = examples.name_and_folder(name, folder)
     study = examples.copy(name, folder)

@@ -1,12 +1,16 @@
 """What bayesalt tells its user: `Notice`, and small helpers that word lists, counts and suggestions."""
 
 import difflib
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import SupportsFloat
 
 WALD_ONLY = "wald-limits"  # the code of a warning about Wald limits alone, which only a fit saved by 0.1.0 has
 NO_LIMITS = "no-limits"  # the code of a warning that the method itself gives no limits for some quantity
+_SIGNS = {"∞": "inf", "−": "-", "–": "-", "≥": ">=", "≤": "<=", "×": "x", "·": "*", "√": "sqrt ", "°": "deg "}
+_POWER_OR_SIGN = re.compile(r"(?P<power>[⁻⁰¹²³⁴-⁹]+)|[^\x00-\x7f]")
 
 
 class Notice(str):
@@ -49,6 +53,22 @@ def counted(number: SupportsFloat, noun: str) -> str:
 def capitalised(text: str) -> str:
     """With a capital first letter. A Greek letter is a symbol, and keeps its case."""
     return text[:1].upper() + text[1:] if text[:1].isascii() else text
+
+
+def in_encoding(text: str, encoding: str) -> str:
+    """The text with what the encoding lacks spelled out, as in 'sigma' and '10^9', or else escaped."""
+
+    def spelled(match: re.Match[str]) -> str:
+        if match[0].encode(encoding, "ignore").decode(encoding) == match[0]:
+            return match[0]
+        plain = unicodedata.normalize("NFKC", match[0])  # which puts powers and indices on the line
+        if match["power"]:
+            return "^" + plain.replace("−", "-")
+        if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(plain[0], "")):
+            return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
+        return _SIGNS.get(plain, plain).encode(encoding, "backslashreplace").decode(encoding)
+
+    return _POWER_OR_SIGN.sub(spelled, text)
 
 
 def nearest(name: object, known: Iterable[object]) -> str:

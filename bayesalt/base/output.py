@@ -77,6 +77,14 @@ def _try_writing_in(folder: Path) -> None:
     tempfile.TemporaryFile(dir=next(filter(os.path.exists, (folder, *folder.parents)), folder)).close()
 
 
+def is_same_file(first: Path, second: Path) -> bool:
+    """Do two paths name one file or folder? Hard links do, and on some file systems so do names in another case."""
+    try:
+        return first.samefile(second)
+    except OSError:  # one of them is yet to be made
+        return first.resolve() == second.resolve()
+
+
 def is_writable(folder: Path) -> bool:
     """Whether files can be written in a folder, which need not exist yet."""
     try:

@@ -4,6 +4,7 @@ Results depend on the seed alone.
 """
 
 import html
+import logging
 import multiprocessing
 import os
 import secrets
@@ -12,19 +13,22 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import islice
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from typing import Any
 
+import loky
 import numpy as np
 
-from bayesalt.base.errors import DataError, require_whole
+from bayesalt.base.errors import BayesaltError, DataError, require_whole
 
 Replicate = Callable[[np.random.Generator], Any]
 _LONGEST_WAIT = 0.2  # seconds, for which Ctrl-C may be put off
+_LOG = logging.getLogger("bayesalt")  # with no handler of the user's, Python prints its warnings to stderr
+_QUIET_WAIT = 5.0  # seconds without a result, after which a cluster is asked whether it has workers
 _IN_FLIGHT = 128  # batches submitted at once: enough to keep a cluster busy, and few to cancel
 
 
@@ -61,6 +65,8 @@ def _as_completed(
     executor: Executor, work: Replicate, seed: int, batches: Iterator[Sequence[int]]
 ) -> Iterator[list[tuple[int, Any]]]:
     running: set[Future[list[tuple[int, Any]]]] = set()
+    work = loky.wrap_non_picklable_objects(work, keep_wrapper=False)  # a user's family may be made of lambdas
+    watch = _ClusterWatch(executor)
     try:
         while True:
             fresh = islice(batches, _IN_FLIGHT - len(running))
@@ -70,18 +76,53 @@ def _as_completed(
                 done, running = wait(running, _LONGEST_WAIT, FIRST_COMPLETED)
             if not done and not running:
                 return
+            watch.look(has_results=bool(done))
             for future in done:
                 yield future.result()
+    except Exception as error:
+        if not (isinstance(error, CancelledError | BrokenExecutor) or watch.is_closed):
+            raise
+        raise BayesaltError(
+            "The workers stopped before the work was done: the cluster closed, or a process was killed, as for want of "
+            "memory.",
+            "Start them again and repeat the call. A simulation that keeps its progress in a file will resume.",
+        ) from error
     finally:
         # Our own pool is killed as a whole, and loky trips over futures that were cancelled before that.
-        if not type(executor).__module__.startswith("loky"):
+        if not type(executor).__module__.startswith("loky") and not watch.is_closed:
             for future in running:
                 future.cancel()
 
 
+class _ClusterWatch:
+    """Looks after the client of a Dask executor, whose futures just wait if it has no workers. Any other has none."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.client = (
+            getattr(executor, "_client", None) if type(executor).__module__.startswith("distributed") else None
+        )
+        self.heard_at, self.has_told = time.monotonic(), False
+
+    @property
+    def is_closed(self) -> bool:
+        return self.client is not None and self.client.status != "running"
+
+    def look(self, has_results: bool) -> None:
+        """A cluster may get its workers later, as from a queue of jobs, so having none is no error."""
+        if has_results:
+            self.heard_at, self.has_told = time.monotonic(), False
+        elif self.is_closed:
+            raise CancelledError
+        elif self.client is not None and not self.has_told and time.monotonic() - self.heard_at > _QUIET_WAIT:
+            self.heard_at, self.has_told = time.monotonic(), not self.client.nthreads()
+            if self.has_told:
+                address = self.client.scheduler.address
+                _LOG.warning(f"The Dask cluster has no workers. Waiting for one, as from `dask worker {address}`.")
+
+
 def cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use, within any quota of its container."""
+    return int(loky.cpu_count())
 
 
 def _start_worker(lifeline: Connection) -> None:
@@ -127,13 +168,11 @@ def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
     if workers == 1:
         yield None
         return
-    # Unlike the standard library's pool, loky does not run the user's script again in each worker.
-    from loky import ProcessPoolExecutor
-
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     env = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}  # loky would take loading PyMC for a leak, and restart
     lifeline, our_end = multiprocessing.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(lifeline,), env=env)
+    # Unlike the standard library's pool, loky does not run the user's script again in each worker.
+    pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(lifeline,), env=env)
     try:
         with _interrupts_held():  # the workers start here
             pool.submit(int)
@@ -162,6 +201,8 @@ def cluster(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise DataError(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
+    # If the scheduler goes, Dask logs a traceback of its tries to reconnect, which would bury the error that says so.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     with client:
         yield client.get_executor(pure=False)
 
@@ -178,7 +219,8 @@ def _in_notebook() -> bool:
 
 def is_watched() -> bool:
     """Is there a terminal or a notebook in which progress would be seen?"""
-    return (sys.stderr.isatty() or _in_notebook()) and multiprocessing.parent_process() is None
+    is_terminal = sys.stderr is not None and sys.stderr.isatty()  # under pythonw there is no such stream
+    return (is_terminal or _in_notebook()) and multiprocessing.parent_process() is None
 
 
 @contextmanager

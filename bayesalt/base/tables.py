@@ -1,12 +1,15 @@
 """Tables that carry their warnings, and how numbers and tables are shown to people."""
 
 import math
+import sys
 from collections.abc import Iterable
 from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from bayesalt.base.messages import in_encoding
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # HTML classes, without which a notebook takes a user's $ for mathematics
@@ -114,7 +117,9 @@ def limits_only(rows: pd.DataFrame) -> Table:
 
 
 def warning_lines(warnings: Iterable[str]) -> list[str]:
-    return [f"Warning: {text}" for text in warnings]
+    """Lines that can be printed, whatever signs the warnings hold."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return [in_encoding(f"Warning: {text}", encoding) for text in warnings]
 
 
 def _warnings_html(warnings: Iterable[str]) -> str:
@@ -185,7 +190,8 @@ def for_people(frame: pd.DataFrame) -> pd.DataFrame:
         names = [(*prefix, name) if prefix else name for name in COLUMNS]
         if all(name in frame.columns for name in names) and len(frame):
             shown[names] = [rounded_row(dict(zip(COLUMNS, row, strict=True))) for row in frame[names].to_numpy()]
-    return shown
+    # Python prints to a file or a pipe on Windows in an encoding that has no such sign.
+    return shown.map(lambda cell: {"∞": "inf", "-∞": "-inf"}.get(cell, cell)).astype(object)
 
 
 def notebook_html(lines: Iterable[str] = (), table: pd.DataFrame | None = None, warnings: Iterable[str] = ()) -> str:

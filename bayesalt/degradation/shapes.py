@@ -153,8 +153,7 @@ class _BoxCox(Link):
 
 
 class _Atanh(Link):
-    def __reduce__(self) -> str:
-        return "ATANH"
+    """A class of this module, so that its one instance is pickled by its name here."""
 
 
 ATANH = _Atanh("atanh", np.arctanh, lambda xp, y: 2 * xp.expit(2 * y) - 1, lambda x: 1 - x * x, -1.0, 1.0)

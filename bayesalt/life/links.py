@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from bayesalt.base.pickling import PickledByName
 from bayesalt.life.backend import Backend, Tensor
 
 
 @dataclass(frozen=True)
-class Link:
+class Link(PickledByName):
     """A map from the range (low, high) onto the real line, and back."""
 
     name: str
@@ -19,9 +20,6 @@ class Link:
     slope: Callable[[Tensor], Tensor]  # the derivative of the inverse, as a function of the inverse's value
     low: float
     high: float
-
-    def __reduce__(self) -> str:
-        return self.name.upper()
 
 
 IDENTITY = Link("identity", lambda x: x, lambda xp, y: y, np.ones_like, -np.inf, np.inf)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, SupportsIndex, TypeVar
 
 import numpy as np
 
@@ -69,6 +69,12 @@ class Population:
         """What a model's heading says of it, given the modes' labels."""
         return f"a {self.name} population"
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """One that is registered is registered where it arrives too, since a model asks for it by name."""
+        if POPULATIONS.get(self.name) is self:
+            return _registered, (type(self),)
+        return super().__reduce_ex__(protocol)
+
 
 _Kind = TypeVar("_Kind", bound=type[Population])
 
@@ -77,6 +83,12 @@ def register(kind: _Kind) -> _Kind:
     """A class decorator that makes a population known by its name, as `population=` takes it."""
     POPULATIONS[kind.name] = kind()
     return kind
+
+
+def _registered(kind: type[Population]) -> Population:
+    if type(POPULATIONS.get(kind.name)) is not kind:
+        register(kind)
+    return POPULATIONS[kind.name]
 
 
 @register

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from bayesalt.base.pickling import PickledByName
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 
@@ -14,7 +15,7 @@ Formula = Callable[[Backend, Tensor], Tensor]
 
 
 @dataclass(frozen=True)
-class Standard:
+class Standard(PickledByName):
     """The distribution of Z, with location 0 and scale 1."""
 
     log_pdf: Formula

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
+from bayesalt.base.pickling import PickledByName
 from bayesalt.base.sizes import require_within
 from bayesalt.data.use import Use
 from bayesalt.life import backend
@@ -42,7 +43,7 @@ Conversion = Callable[[Array, Array], Array]  # (the logit of surviving a time, 
 
 
 @dataclass(frozen=True)
-class Measure:
+class Measure(PickledByName):
     """A quantity of life. `function` takes (lifetimes, path, value) and answers on the scale of `link`."""
 
     name: str

@@ -48,6 +48,10 @@ class Predictor(ABC):
     warnings: list[str]  # which every table carries
     _fitted_life = FITTED
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What was kept to speed up its limits holds local functions, and is worked out again when it is needed."""
+        return {name: {} if name == "_uncertainties" else value for name, value in vars(self).items()}
+
     @abstractmethod
     def uncertainty(self, interval: str | None = None) -> Uncertainty:
         """Give what puts limits on any quantity.

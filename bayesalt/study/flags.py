@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, get_args
 from bayesalt.api.fit import LABELS
 from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import listed, nearest
+from bayesalt.base.output import is_same_file
 from bayesalt.life import censoring
 from bayesalt.reshape import LAYOUTS
 from bayesalt.study import schema
@@ -74,13 +75,13 @@ def _outputs(flags: Flags) -> Outputs:
     inputs += [Path(value).resolve() for value in values if schema.is_table(value)]
     csv, report, save = flags["csv"], flags["report"], flags["save"]
     # Each fit's tables go in a folder under --csv that is named after its method, such as mle or mle-2.
-    below_csv = [path.parent.name for path in inputs if csv is not None and path.parent.parent == csv.resolve()]
-    if any(name.split("-")[0] in (*LABELS, "average") for name in below_csv):
+    below_csv = [path.parent.name for path in inputs if csv is not None and is_same_file(path.parent.parent, csv)]
+    if any(name.split("-")[0].casefold() in (*LABELS, "average") for name in below_csv):
         raise DataError(f"Writing tables to {csv} could overwrite the data.", "Choose another folder.")
     for target in (report, save):
-        if target is not None and target.resolve() in inputs:
+        if target is not None and any(is_same_file(target, path) for path in inputs):
             raise DataError(f"Writing to {target} would overwrite the data.", "Choose another name.")
-    if report is not None and save is not None and report.resolve() == save.resolve():
+    if report is not None and save is not None and is_same_file(report, save):
         raise DataError(f"--report and --save both name {save}.", "Give each its own file.")
     return Outputs(report=report, tables=csv, saved_fit=save)
 

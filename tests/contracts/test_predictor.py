@@ -1,5 +1,6 @@
 """What every `Predictor` promises: each question can be put to it, and the answers agree with each other."""
 
+import pickle
 from copy import copy
 
 import numpy as np
@@ -51,6 +52,13 @@ def test_the_limits_on_life_reliability_and_stress_agree(name):
     life = value(fit.quantile(0.1, at, **options), "lower")
     assert value(fit.reliability(life, at, **options), "lower") == pytest.approx(0.9, abs=2e-3)
     assert value(fit.stress_for(life, 0.1, stress, at, **options), "lower") == pytest.approx(at[stress], abs=0.05)
+
+
+def test_it_can_be_pickled_after_use_and_gives_the_same_answer(name):
+    fit, at, options = predictor(name)
+    life = fit.quantile(0.1, at, **options)
+    again = pickle.loads(pickle.dumps(fit)).quantile(0.1, at, **options)
+    np.testing.assert_allclose(again[COLUMNS], life[COLUMNS], rtol=1e-6)
 
 
 def test_its_stresses_refuse_conditions_that_lack_one_or_name_another(name):

@@ -7,6 +7,8 @@ from bayesalt.life.families import (  # noqa: F401 (they register themselves)
     location_scale,
     others,
 )
-from bayesalt.life.families.record import FAMILIES, Age, Extra, Family
+from bayesalt.life.families.record import BUILT_IN, FAMILIES, Age, Extra, Family
+
+BUILT_IN.update(FAMILIES)
 
 __all__ = ["FAMILIES", "Age", "Extra", "Family"]

@@ -14,6 +14,7 @@ from bayesalt.life.standard import Standard, log_cdf_from_log_hazard
 
 Formula = Callable[..., Tensor]
 FAMILIES: dict[str, "Family"] = {}
+BUILT_IN: dict[str, "Family"] = {}  # those that every process has, once it imports this package
 
 _ASSUME_IT = "Assume a value with ba.fixed, or use the posterior."
 NO_SPREAD = Notice(
@@ -101,7 +102,16 @@ class Family:
         return next((extra for extra in self.extras if extra.is_sigma), None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _registered, (self.name,)
+        """A user's family travels whole, and is registered where it arrives, since a model asks for it by name."""
+        if BUILT_IN.get(self.name) is self:
+            return _built_in, (self.name,)
+        return object.__new__, (type(self),), (vars(self), FAMILIES.get(self.name) is self)
+
+    def __setstate__(self, state: tuple[dict[str, Any], bool]) -> None:
+        fields, is_registered = state
+        vars(self).update(fields)
+        if is_registered:
+            register(self)
 
     def with_proportional_hazards(self) -> "Family":
         """The family whose last argument, eta, multiplies the hazard by exp(-eta)."""
@@ -150,8 +160,8 @@ def register(family: Family) -> Family:
     return family
 
 
-def _registered(name: str) -> Family:
-    return FAMILIES[name]
+def _built_in(name: str) -> Family:
+    return BUILT_IN[name]
 
 
 # Quantiles as roots
