@@ -14,6 +14,7 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - Jobs:
+      - Weibull analysis: jobs/weibull.md
       - HTOL, FIT and MTBF: jobs/htol.md
       - Electromigration: jobs/electromigration.md
       - Oxide breakdown (TDDB): jobs/oxide.md
@@ -79,8 +80,7 @@ hooks: [docs/site/hooks.py]
 
 plugins:
   - search:
-      # A hyphen parts Coffin-Manson, and leaves S-N and Q-Q whole.
-      separator: '[\s,:;!?=\[\]()"`/]+|\.(?!\d)|(?<=\w\w)-(?=\w\w)'
+      separator: '[\s\-,:;!?=\[\]()"`/]+|\.(?!\d)'
   - offline
   - mkdocstrings:
       handlers:
@@ -95,7 +95,7 @@ plugins:
             inherited_members: true
             merge_init_into_class: true
             separate_signature: true
-            line_length: 90
+            line_length: 100
             show_bases: false
             show_labels: false
             show_root_heading: true

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from importlib.util import find_spec
 
 import pytest
 from PIL import Image
@@ -81,7 +82,13 @@ def test_rewriting_a_page_fills_its_outputs_and_pictures_and_keeps_the_rest(tmp_
 
 def test_the_reference_has_every_public_name():
     listed = {name for page in (ROOT / "docs" / "reference").glob("*.md") for name in documented(page)}
-    assert listed == {f"bayesalt.{name}" for name in ba.__all__}
+    hidden_by_a_module = [
+        f"{package.__name__}.{name}.{name}"
+        for package in (ba.plot, ba.reshape)
+        for name in package.__all__
+        if find_spec(f"{package.__name__}.{name}")
+    ]
+    assert listed == {*(f"bayesalt.{name}" for name in ba.__all__), *hidden_by_a_module}
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Makes the reference show the docstrings as `help()` does. Griffe, which reads them for it, sees only the source."""
 
+import re
 from itertools import groupby
 
 import griffe
@@ -7,8 +8,8 @@ import griffe
 
 class AsInHelp(griffe.Extension):
     def on_function_instance(self, *, func: griffe.Function, **_: object) -> None:
-        """Take a docstring that is composed at import from the imported function."""
-        if any(str(decorator.value) == "with_shared_help" for decorator in func.decorators):
+        """A line such as `{at}` is written out at import, so such a docstring is taken from the imported function."""
+        if func.docstring and re.search(r"^\{\w+\}$", func.docstring.value, re.MULTILINE):
             func.docstring.value = griffe.dynamic_import(func.path).__doc__
 
     def on_object(self, *, obj: griffe.Object, **_: object) -> None:

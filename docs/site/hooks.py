@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 _LINK = re.compile(r"(?<=\]\()[^)#: ]+(?=[)# ])")  # the path of a relative link or picture
 _FENCE = re.compile(r"^```(?P<language>\w+) *(?P<options>.*)$", re.MULTILINE)
+_SEARCH_BOOSTS = {"jobs": 5, "reports": 0.2, "benchmarks": 0.2}  # by folder: a word of the trade finds its job first
 
 
 def _target(file: File, link: str) -> Path:
@@ -46,6 +47,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     """Point the links at the site's copies, and turn the fences of docs/rewrite.py into those of MkDocs."""
+    page.meta["search"] = {"boost": _SEARCH_BOOSTS.get(page.file.src_uri.partition("/")[0], 1)}
 
     def link_in_site(link: re.Match) -> str:
         path = _target(page.file, link[0])

@@ -160,9 +160,8 @@ def paragraphs(run, figures):
     yield (
         "Each model of bayesalt is also a [PyMC model](../docs/guides/pymc.md). Under flat priors its highest point, "
         "the maximum a posteriori (MAP) estimate, must be the maximum-likelihood estimate (MLE). Under the default "
-        "priors "
-        f"its posterior must pass ArviZ's diagnostics, and a test of fit. This page tries {len(rows)} kinds of model, "
-        "on the [data that come with the package](../models/data/README.md) and one simulated Wiener process."
+        f"priors its posterior must pass ArviZ's diagnostics, and a test of fit. This page tries {len(rows)} kinds of "
+        "model, on the [data that come with the package](../models/data/README.md) and one simulated Wiener process."
     )
     yield "## The MAP beside the MLE"
     yield (
