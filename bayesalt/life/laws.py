@@ -8,7 +8,7 @@ which then decide only its shape.
 
 import operator
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -68,6 +68,7 @@ Constants = Sequence[Tensor] | Array  # a value for each, in the mode's order
 ENDLESS = 1e6  # a log life whose life is infinite in floating point, and whose formulas and gradients stay finite
 _SERIES = 1e-4  # below this, three terms of the series of expm1(y)/y have every digit
 _NO_STRESS = 1e-30  # stands for a stress of 0 or less, which is under every unit's random limit
+_SLIGHT_EXPONENT = 0.1  # no fatigue curve is as flat in log(stress - limit)
 _LARGEST_EXPONENT = 300.0  # a ramp from zero stress would overflow under a negative power
 
 
@@ -172,6 +173,14 @@ class CurvedTerms:
         program, (_, size) = self.programs[self.random_limit], self.standards(xp, constants, anchors)[self.random_limit]
         headroom = evaluate(xp, program, inputs, constants) - constants[program[-1]]
         return UnitLimits(headroom, limit_sigma, -entry(xp, coef, self.columns[self.random_limit]) / size)
+
+    def log_leverage(self, xp: Backend, coef: Tensor, constants: Constants, anchors: Anchors) -> Tensor:
+        """log(n·g/(x - g)) for a random limit, as its mean over the anchors. It stays finite as n passes 0."""
+        assert self.random_limit is not None
+        standards = replace(self, centered=True).standards(xp, constants, anchors)
+        (level, size), log_limit = standards[self.random_limit], constants[self.programs[self.random_limit][-1]]
+        slope = entry(xp, coef, self.columns[self.random_limit]) / size
+        return xp.log(slope**2 + _SLIGHT_EXPONENT**2) / 2 + log_limit - level
 
     def constants_in(self, column: int) -> set[int]:
         """The numbers of the constants that one of the mode's terms holds."""

@@ -202,6 +202,11 @@ class Mode:
         coef, spread = values[self.named_in_law("coef")], xp.exp(values[self.limit_sigma])
         return self.curved.unit_limits(xp, coef, spread, *self._constants(values), terms.inputs)
 
+    def log_leverage(self, xp: Backend, values: Values) -> Tensor:
+        """The log of the slope of log life in the log of a unit's own fatigue limit, where units failed."""
+        assert self.curved is not None
+        return self.curved.log_leverage(xp, values[self.named_in_law("coef")], *self._constants(values))
+
     def lot_effects(self, xp: Backend, values: Values) -> list[Tensor]:
         """What each lot adds to mu and, if a coefficient varies, to that coefficient."""
         spreads = self.lot_spreads

@@ -196,7 +196,10 @@ class RandomLimit(Exposure):
 
     def _units(self, points: Points, vanishes: bool) -> _Units:
         xp, (curve, first, last) = self.xp, self._placed(points)
-        node, log_weight = _rule(nodes(self.standard, self.on_mission), vanishes)
+        count = nodes(self.standard, self.on_mission)
+        if vanishes and xp is not backend:  # a sampler spends most of its time here, and has no use for a fifth digit
+            count = count * 2 // 3
+        node, log_weight = _rule(count, vanishes)
         length = xp.maximum(last - first, -JUST_BELOW_ZERO)
         log_step = xp.log(length / curve.limit_sigma)[..., None] + log_weight
         position, curve = first[..., None] + length[..., None] * node, curve.for_nodes()
@@ -210,24 +213,25 @@ class RandomLimit(Exposure):
     def log_pdf(self, points: Points) -> Tensor:
         return self.xp.logsumexp(self._log_densities(self._units(points, vanishes=True))) - points.age.y
 
-    def _log_odds_of_failing(self, points: Points) -> Tensor:
+    def _log_probability(self, points: Points, of_failing: bool) -> Tensor:
         """The units with a limit below the window have all failed, and none of those above it has."""
         xp, standard, (curve, first, last) = self.xp, self.standard, self._placed(points)
         units, count = self._units(points, vanishes=False), nodes(standard, self.on_mission)
-        failed, surviving = (
-            xp.logaddexp(
-                formula(xp, _limit_score(xp, curve, end)),
-                xp.logsumexp(xp.maximum(units.log_share + xp.fold(formula(xp, xp.unfold(units.z)), count), NEVER)),
-            )
-            for formula, end in ((standard.log_cdf, first), (standard.log_sf, last))
-        )
-        return failed - surviving
+
+        def log_share(failed: bool) -> Tensor:
+            formula, end = (standard.log_cdf, first) if failed else (standard.log_sf, last)
+            each = units.log_share + xp.fold(formula(xp, xp.unfold(units.z)), count)
+            return xp.logaddexp(formula(xp, _limit_score(xp, curve, end)), xp.logsumexp(xp.maximum(each, NEVER)))
+
+        if xp is not backend:  # the density of a sampler has no use for the digits of a probability near 1
+            return log_share(of_failing)
+        return -backend.softplus(log_share(not of_failing) - log_share(of_failing))
 
     def log_sf(self, points: Points) -> Tensor:
-        return -self.xp.softplus(self._log_odds_of_failing(points))
+        return self._log_probability(points, of_failing=False)
 
     def log_cdf(self, points: Points) -> Tensor:
-        return -self.xp.softplus(-self._log_odds_of_failing(points))
+        return self._log_probability(points, of_failing=True)
 
     def near_quantile(self, at_time_one: Points, hazard: Array) -> Array:
         """The log life of the unit whose V and Z share the quantile as they would if its log were linear in them."""

@@ -1,11 +1,13 @@
-"""The entries of x that are not simply those of theta: random effects, a lower bound on life, and a fatigue limit.
+"""The entries of x that are not simply those of theta: random effects, a lower bound on life, and fatigue limits.
 
 Each has a function that rewrites `pieces`, which maps the PyMC model's value variables to expressions in x.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from bayesalt.bayes.libraries import pt, pytensor
 from bayesalt.bayes.pymc_model import Built
@@ -13,13 +15,18 @@ from bayesalt.estimation.searches import starts
 from bayesalt.life import backend, lots, support
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.failure_times import LifeProblem
+from bayesalt.life.mode import Values
 from bayesalt.life.problem import Latent, Problem
+from bayesalt.life.structure import Life
 
 _TINY = 1e-6  # of precision or weight, so that a lot with no failure divides nothing by zero
 _STEP = 1e-4  # of a large change in a parameter
 
 _LEAST_SLACK = 1e-3  # of the log bound; a start on the bound itself would lie at infinity
 _LEAST_GAP = 1e-3  # in units; a start on that stress itself would lie at infinity
+# Of the log of a random limit in its coordinate, well above and well below the mildest failure. Between the two, from
+# a gap of 3% to one of a factor of 5, the slope grows as the gap does.
+_SLOPE_ABOVE, _SLOPE_BELOW = 0.03, 3.0
 
 
 class Guess(NamedTuple):
@@ -156,3 +163,50 @@ def fatigue_limit_position(limit: float, mildest: Array, unit: Array) -> float:
     """That coordinate at this fatigue limit."""
     gap = max(float((mildest - limit) / unit), _LEAST_GAP)
     return -gap - float(backend.log1mexp(np.array(-gap)))
+
+
+class RandomLimit(NamedTuple):
+    """The entries of theta that hold a random fatigue limit and its mode's two spreads, each as a log.
+
+    The data pin down the total spread of life and say little of how the two share it, so the posterior of their logs is
+    bent like an L. They are sampled as the log of the ratio of their parts in that spread, and the log of the total,
+    which has a Jacobian of 1. The limit moves by the log of its gap below the mildest failure, but may pass that.
+    """
+
+    limit: int
+    limit_sigma: int
+    sigma: int
+
+    @classmethod
+    def each_with_normal_priors(cls, built: Built, life: Life) -> Iterator["RandomLimit"]:
+        plain = built.free.keys() - set(built.named_priors)
+        for index in life.random_limits:
+            mode = life.parameters[index].mode
+            if not life.modes[mode].sigma_terms and plain.issuperset(
+                entries := [index, *life.indices(mode, "extra")[:2]]
+            ):
+                yield cls(*entries)
+
+    def _log_limit(self, xp: Backend, life: Life, values: Values, coordinate: Tensor) -> Tensor:
+        anchors = values[life.modes[life.parameters[self.limit].mode].anchors_name]
+        mildest = anchors.inputs[:, life.constants[self.limit].stress].min()
+        return xp.log(xp.maximum(mildest, _TINY)) + _SLOPE_ABOVE * coordinate - _SLOPE_BELOW * xp.softplus(-coordinate)
+
+    def rewrite(self, xp: Backend, built: Built, life: Life, pieces: dict[Tensor, Tensor]) -> Tensor:
+        """Put the three in terms of their coordinates, and return the log Jacobian."""
+        limit, limit_sigma, sigma = (built.model.rvs_to_values[built.free[index]] for index in self)
+        coordinate, ratio, total = pieces[limit], pieces[limit_sigma], pieces[sigma]
+        pieces[limit] = self._log_limit(xp, life, built.values, coordinate)
+        leverage = life.modes[life.parameters[self.limit].mode].log_leverage(xp, built.values).sum()
+        leverage = pytensor.graph.graph_replace(built.model.replace_rvs_by_values([leverage])[0], pieces, strict=False)
+        pieces[sigma] = total - pt.softplus(2 * ratio) / 2
+        pieces[limit_sigma] = pieces[sigma] + ratio - leverage
+        return pt.log(_SLOPE_ABOVE + _SLOPE_BELOW * pt.sigmoid(-coordinate))
+
+    def position(self, life: Life, theta: Array) -> list[float]:
+        """The three coordinates at theta."""
+        mode = life.modes[life.parameters[self.limit].mode]
+        values = life.split(theta) | mode.anchors
+        coordinate = optimize.brentq(lambda x: self._log_limit(backend, life, values, x) - theta[self.limit], -1e5, 1e5)
+        by_limit, sigma = theta[self.limit_sigma] + mode.log_leverage(backend, values).item(), theta[self.sigma]
+        return [coordinate, by_limit - sigma, np.logaddexp(2 * by_limit, 2 * sigma) / 2]

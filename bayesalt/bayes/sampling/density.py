@@ -43,6 +43,7 @@ class Graph:
     variables: list[FreeVariable]  # latent effects have the size that they had in the first model of this shape
     bounded_entry: int | None  # of theta, if its coordinate keeps a bound on life below the first failure
     capped: list[int]  # the entries of theta whose coordinates keep a fatigue limit below the mildest failure
+    random_limits: list[coordinates.RandomLimit]
     direct: bool  # x is the free entries of theta themselves
 
 
@@ -59,6 +60,9 @@ def _make_graph(problem: Problem, prior: JointPrior, xp: Backend) -> Graph:
     capped = [index for index in built.inputs.fatigue_limits if index not in transformed]
     for index in capped:
         logp += coordinates.keep_fatigue_limit_below(built, pieces, index)
+    random_limits = list(coordinates.RandomLimit.each_with_normal_priors(built, problem.life))
+    for entries in random_limits:
+        logp += entries.rewrite(xp, built, problem.life, pieces)
     bounded_entry = coordinates.bound_entry(built, problem)
     if bounded_entry is not None:
         logp += coordinates.keep_bound_inside(xp, built, problem, pieces, bounded_entry)
@@ -69,9 +73,10 @@ def _make_graph(problem: Problem, prior: JointPrior, xp: Backend) -> Graph:
     data = {array: pt.tensor(array.name, dtype=array.dtype, shape=array.type.shape) for array in model.data_vars}
     for replacements in (pieces, data):
         logp, outputs = pytensor.graph.graph_replace([logp, outputs], replacements, strict=False)
-    direct = not (transformed or capped or built.inputs.life_prior) and effects is None and bounded_entry is None
+    rewritten = transformed or capped or random_limits or built.inputs.life_prior
+    direct = not rewritten and effects is None and bounded_entry is None
     arrays = [*data.values(), *guess]
-    return Graph(x, arrays, logp, outputs, problem.life.size, variables, bounded_entry, capped, direct)
+    return Graph(x, arrays, logp, outputs, problem.life.size, variables, bounded_entry, capped, random_limits, direct)
 
 
 def _cut(x: Tensor, model: Any, free: list[Tensor], open_end: bool) -> tuple[dict[Tensor, Tensor], list[FreeVariable]]:
@@ -179,6 +184,8 @@ class Density:
                 linked[index] = self.prior.defaults.to_normal_scale(index, theta[index])
             for index in self.function.capped:
                 linked[index] = coordinates.fatigue_limit_position(theta[index], *self.fatigue_limits[index])
+            for entries in self.function.random_limits:
+                linked[list(entries)] = entries.position(self.problem.life, theta)
             if self.function.bounded_entry is not None:
                 linked[self.function.bounded_entry] = coordinates.bound_position(self.problem, theta)
         return linked[self.entries]
