@@ -48,7 +48,7 @@ def htol(rng: np.random.Generator) -> pd.DataFrame:
 def electromigration(rng: np.random.Generator) -> pd.DataFrame:
     cells = []
     for celsius, density in [(250, 3.0), (275, 2.0), (275, 3.0), (300, 1.0), (300, 2.0), (325, 1.0)]:
-        median = 100 * (density / 2) ** -1.7 * arrhenius(0.85, celsius, 300)
+        median = 100 * (density / 2) ** -1.7 * arrhenius(0.85, celsius + 2 * density**2, 300)  # with Joule heating
         lives = median * rng.lognormal(0, 0.35, 20)
         cells.append({"T (°C)": celsius, "J (MA/cm²)": density, **timed(lives, 400, "Time (h)")})
     return numbered(cells, "Line")
@@ -107,6 +107,8 @@ def warranty(rng: np.random.Generator) -> pd.DataFrame:
         shipped = int(rng.integers(18, 26)) * 10 + 5 * number
         returns, _ = np.histogram(100 * rng.weibull(1.4, shipped), np.arange(len(months) - number))
         rows.append([month, shipped, *[""] * number, *returns])
+    planned = pd.period_range(months[-1], periods=12, freq="M").astype(str)
+    rows += [[month, 320 + 5 * number, *[""] * (len(months) - 1)] for number, month in enumerate(planned)]
     return pd.DataFrame(rows, columns=["Month", "Shipped", *months[1:]])
 
 
