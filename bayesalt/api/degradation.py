@@ -11,6 +11,7 @@ from bayesalt.api.base_model import BaseModel
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed
 from bayesalt.bayes.priors.vocabulary import Priors
+from bayesalt.data import naming
 from bayesalt.data.definition import Column
 from bayesalt.degradation import information, notices, signs  # noqa: F401 - the first registers a prior's factor
 from bayesalt.degradation.definition import DriftDefinition
@@ -18,7 +19,6 @@ from bayesalt.degradation.problem import DriftProblem
 from bayesalt.degradation.shapes import KNOWN_POWERS, path_in_words
 from bayesalt.degradation.table import DriftTest
 from bayesalt.life.estimate import Estimate
-from bayesalt.life.laws import LAWS
 from bayesalt.limits.measures import MEDIAN
 
 if TYPE_CHECKING:
@@ -161,10 +161,11 @@ class Degradation(BaseModel):
         values = dict(zip(life.names, np.moveaxis(life.natural(thetas), -1, 0), strict=True))
         power = KNOWN_POWERS.get(path) or values["power"]
         return [
-            f"The activation energy of {name} is {np.median(values[name]):.3g} eV on time. As that of the multiplier "
-            f"of t^{np.median(power):.3g}, which books often give, it is {np.median(power * values[name]):.3g} eV."
-            for name in life.mode.terms
-            if ":" not in name and getattr(LAWS.get(name.partition("(")[0]), "thermal", False)
+            f"By {term.law}, the activation energy is {np.median(values[name]):.3g} eV on time. As that of the "
+            f"multiplier of t^{np.median(power):.3g}, which books often give, it is "
+            f"{np.median(power * values[name]):.3g} eV."
+            for name, term in naming.terms(self.test).items()
+            if term.stress == "temperature"
         ]
 
     @classmethod

@@ -14,6 +14,7 @@ from bayesalt.data import words
 from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.formulas.design import Column
+from bayesalt.formulas.expression import Expression
 from bayesalt.formulas.parsing import Factor
 from bayesalt.life.laws import LAWS
 from bayesalt.life.links import LOG
@@ -163,12 +164,13 @@ def _grouped(text: str) -> str:
 
 def _arithmetic(text: str) -> str:
     """A factor of a formula as it would be written by hand."""
-    text = _UNIT_ARGUMENT.sub("", text).replace("`", "").replace("**", "^").replace("*", "·")
+    text = _UNIT_ARGUMENT.sub("", text).replace("`", "").replace(" * ", "*").replace("**", "^").replace("*", "·")
     while call := _CALL.search(text):
         end = _closing(text, call.end())
         before, inner, after = text[: call.start()], text[call.end() : end].strip(), text[end + 1 :]
         inner = inner if call[1] == "I" else f"1/(k·{_grouped(inner)})"
         text = before + (_grouped(inner) if before or after else inner) + after
+    text = re.sub(r"\^([23])(?![\d.])", lambda power: {"2": "²", "3": "³"}[power[1]], text)
     return re.sub(r"\b(?:np\.)?log\(", "ln(", text)
 
 
@@ -315,11 +317,15 @@ def sigma_terms(test: StressTest, number: int = 0) -> dict[str, Term]:
     return {column.name: _term(test, columns, column, False) for column in columns}
 
 
-def worked_out_temperatures(test: StressTest) -> list[str]:
-    """The temperatures in thermal laws that are computed from columns, such as a junction's."""
+def worked_out_temperatures(test: StressTest) -> dict[str, tuple[Expression, str]]:
+    """The temperatures in thermal laws that are computed from columns, such as a junction's, each with its unit."""
     factors = dict.fromkeys(factor for variable in test.variables for factor in variable.factors)
     laws = ((factor, factor.expression.tree) for factor in factors if factor.expression.tree[0] == "law")
-    return [_argument(factor) for factor, tree in laws if LAWS[tree[1]].thermal and tree[3][0] != "column"]
+    return {
+        _argument(factor): (Expression(_argument(factor), tree[3]), "K" if tree[2] == "K" else f"°{tree[2] or 'C'}")
+        for factor, tree in laws
+        if LAWS[tree[1]].thermal and tree[3][0] != "column"
+    }
 
 
 def term_names(test: StressTest) -> dict[str, str]:

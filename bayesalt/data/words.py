@@ -16,6 +16,7 @@ _MOST_DECIMALS = 7  # of a reliability, which is enough to tell it from a requir
 _LONGEST_CODE = 3  # letters of a header such as "t" or "TTF", which is no word
 _LONGEST_LABEL = 36  # characters, of which two fit across a figure
 _LEAST_YEARS = {"months": 5.0, "years": math.inf}  # nobody needs telling what 24 months are
+_LEAST_DAYS = 2.0  # a shorter time is still easy to picture in minutes
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -149,15 +150,27 @@ def years(time: float, unit: str) -> str:
     return f"{text} year{'' if text == '1' else 's'}"
 
 
+def is_under_an_hour(unit: str) -> bool:
+    """Seconds and minutes suit a short test, but nobody states a service life in them."""
+    return (hours_in(unit) or math.inf) < 1
+
+
 def duration(time: float, unit: str, text: str | None = None, note: str = "") -> str:
     """'87,600 h (10 years)' or, with a `note`, '87,600 h (10 years; MLE)'.
 
     `text` is the time as rounded. Without it, the time is one that the user gave, and keeps its digits.
+    Years stand in for so many seconds or minutes, and then only the user's own number follows them.
     """
+    is_given, in_larger_unit = text is None, years(time, unit)
     text = number(float(time), digits=8) if text is None else text
     is_singular = text == "1" and unit == standard_name(unit) != "ms"
     plain = f"{text} {unit.removesuffix('s') if is_singular else unit}".strip()
-    aside = "; ".join(filter(None, [years(time, unit), note]))
+    if is_under_an_hour(unit):
+        if in_larger_unit:
+            plain, in_larger_unit = in_larger_unit, plain if is_given else ""
+        elif _LEAST_DAYS <= (days := time * HOURS_IN[standard_name(unit)] / HOURS_IN["days"]) < math.inf:
+            in_larger_unit = f"{number(days, digits=2)} days"
+    aside = "; ".join(filter(None, [in_larger_unit, note]))
     return f"{plain} ({aside})" if aside else plain
 
 

@@ -140,7 +140,10 @@ def plotted_points(
 class Paper:
     """Probability paper, on which fitted lines are drawn with their bands. It reaches the share `p`, if given."""
 
-    def __init__(self, fit: Predictor, level: float, ax: Axes | None, p: float | None = None) -> None:
+    def __init__(
+        self, fit: Predictor, level: float, ax: Axes | None, p: float | None = None, side: str = "two"
+    ) -> None:
+        self.side = side  # of the limits on life
         self.fit, self.level, self.p = fit, level, p if p is None else require_probability("p", p)
         self.ax = style.axes(ax)
         self.onto = paper_scale(fit.reference.model.paper)
@@ -167,8 +170,9 @@ class Paper:
         self, where: Use, time: Array, shade: str, label: str | None, mode: str | None = None, **line: Any
     ) -> None:
         """The fitted share failed at one condition, with its band."""
-        rows = self.fit.measure(FAILED, time, where, mode=mode, level=self.level)
-        style.line_and_band(self.ax, time, rows, shade, label, self.onto, **line)
+        side = {"lower": "upper", "upper": "lower"}.get(self.side, self.side)
+        rows = self.fit.measure(FAILED, time, where, mode=mode, level=self.level, side=side)
+        style.line_and_band(self.ax, time, style.one_sided(rows, side), shade, label, self.onto, **line)
 
     def finish(self, label: str, at: At, shares: tuple[float, float] | None = None) -> Axes:
         """Scale and label both axes. The paper runs between two `shares`; by default from its floor to near 1."""
@@ -351,6 +355,7 @@ def life_in_use(
     p: float | None = 0.1,
     *,
     requirement: Mapping[str, float] | None = None,
+    side: str = "two",
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
@@ -368,6 +373,8 @@ def life_in_use(
         The fraction failed of the life that is marked, with its limits.
     requirement : dict, optional
         A `reliability` and a `time`, which are marked. A line that passes below the mark meets them.
+    side : {"two", "lower", "upper"}, default "two"
+        Of the limits on life. With one side, the band runs from the estimate to that limit.
     {band}
 
     Returns
@@ -381,7 +388,7 @@ def life_in_use(
             require_positive("time", requirement["time"]),
         )
     shares = [share for share in (p, need and need[0]) if share]
-    paper = Paper(fit, level, ax, min(shares, default=None))
+    paper = Paper(fit, level, ax, min(shares, default=None), side)
     paper.lowest = min([paper.lowest, *(share / 5 for share in shares)])
     only_limits = not fit.saw_failures and fit.method != "prior"
     components = fit.uncertainty().components
@@ -403,7 +410,11 @@ def life_in_use(
             for component in components:
                 _line_alone(paper, component, where, time)
     if p is not None:
-        mark, what = (">", "at the least") if only_limits else ("D-", "with its limits")
+        mark, what = (
+            (">", "at the least")
+            if only_limits
+            else ("D-", "with its limits" if side == "two" else f"with its {side} limit")
+        )
         paper.ax.plot([], [], mark, color=style.INK, markersize=5, label=f"{words.life_name(p)} life, {what}")
     if need is not None:
         paper.ax.plot(need[1], paper.onto(need[0]), "*", color=style.RED, markersize=14, label="required", zorder=6)
@@ -439,7 +450,8 @@ def _line_alone(paper: Paper, component: Component, where: Use, time: Array) -> 
 
 def _mark_life(paper: Paper, where: Use, p: float, shade: str) -> tuple[float, float]:
     """Mark a life with its limits, and return those."""
-    life, _, lower, upper = paper.fit.measure(QUANTILE, p, where, level=paper.level)[COLUMNS].iloc[0]
+    rows = paper.fit.measure(QUANTILE, p, where, level=paper.level, side=paper.side)
+    life, _, lower, upper = style.one_sided(rows, paper.side)[COLUMNS].iloc[0]
     paper.ax.plot([lower, upper], paper.onto([p, p]), "|-", color=shade, linewidth=2, markersize=9, zorder=4)
     if 0 < lower < upper == np.inf:
         style.arrow_to_edge(paper.ax, lower, float(paper.onto(p)), "x", shade)

@@ -52,11 +52,16 @@ def life_against_stress(
 
 def derating(fit: Predictor, variable: Variable, against: Variable, allowed: pd.DataFrame, ax: Axes) -> Axes:
     """The allowed stress against another stress, for each required life."""
-    ax = style.axes(ax)
+    ax, side = style.axes(ax), allowed.attrs["side"]
+    limits = ["lower", "upper"] if side == "two" else [side]
     for k, ((p, life), rows) in enumerate(allowed.reset_index().sort_values(against.name).groupby(["p", "life"])):
         label = f"{words.life_name(p)} life of {words.duration(life, style.time_unit(fit))}"
-        rows = rows.replace([np.inf, -np.inf], np.nan)
+        rows = style.one_sided(rows, side).replace([np.inf, -np.inf], np.nan)
         style.line_and_band(ax, rows[against.name], rows, style.color(k), label, marker="o", markersize=4)
+        for limit in limits:
+            ax.plot(rows[against.name], rows[limit], "_--", color=style.color(k), linewidth=1)
+    name = f"{100 * allowed.attrs['level']:g}% {'limits' if side == 'two' else f'{side} limit'}"
+    ax.plot([], [], "--", color=style.INK, linewidth=1, label=name)
     if "log" in dict(variable.laws):
         style.log_scale(ax, "y")
     return style.finish(ax, style.stress_label(against), f"allowed {style.stress_label(variable)}", fit)
@@ -71,7 +76,12 @@ def ratio(fit: Predictor, p: Array, ratios: pd.DataFrame, marked: list[float], n
         if fraction in marked:
             ax.plot([fraction] * 2, [row["lower"], row["upper"]], "_-", color=style.color(0), linewidth=2)
             ax.plot(fraction, row["estimate"], "D", color=style.color(0), markeredgecolor="white", markersize=8)
-            ax.annotate(rounded_row(row)[0], (fraction, row["estimate"]), xytext=(7, -12), textcoords="offset points")
+            ax.annotate(
+                rounded_row(row)[0],
+                (fraction, row["estimate"]),
+                xytext=(7, 9 if row["estimate"] > 1 else -14),
+                textcoords="offset points",
+            )
     style.log_scale(ax, "y")
     ax.set_xscale("logit")
     ticks = [tick for tick in (*10.0 ** np.arange(-9, 0), 0.5, 0.9) if p.min() * 0.99 <= tick <= p.max()]

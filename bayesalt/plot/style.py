@@ -56,6 +56,7 @@ _MARK_AREA = 18  # the area of a mark for one unit
 _LARGEST_MARK = 12  # times the area of a mark for one unit; a larger one would hide its neighbours
 _LEGEND_WIDTH, _HANDLE_WIDTH = 112, 8  # in characters
 _LEGEND_DROP = 34  # points below the axes, which clears the ticks and the label
+_LEAST_YEARS = 0.05  # at the start of an axis, from which on years are easier to read than seconds
 _TIME_UNIT = ContextVar("time unit", default="")
 
 
@@ -193,16 +194,26 @@ def time_scale(ax: Axes, which: str, subject: Subject) -> None:
 
 
 def years_beside(ax: Axes, which: str, subject: Subject) -> None:
-    """A second scale in years, opposite a finished axis of time that runs to more than one."""
-    unit = time_unit(subject)
-    if not words.years(getattr(ax, f"get_{which}lim")()[1] / 2, unit):
+    """A second scale in years, opposite a finished axis of time that runs to more than one.
+
+    If the axis is of seconds or minutes, and all of it is months or more, the two change places.
+    """
+    unit, (first, last) = time_unit(subject), getattr(ax, f"get_{which}lim")()
+    if not words.years(last / 2, unit):
         return
+    near, far = ("bottom", "top") if which == "x" else ("left", "right")
+    years_lead = words.is_under_an_hour(unit) and words.in_years(first, unit) > _LEAST_YEARS
     year = 1 / words.in_years(1.0, unit)
     functions = (lambda time: time / year, lambda years: years * year)
-    second = getattr(ax, f"secondary_{which}axis")("top" if which == "x" else "right", functions=functions)
+    second = getattr(ax, f"secondary_{which}axis")(near if years_lead else far, functions=functions)
     axis = getattr(second, f"{which}axis")
-    axis.set_label_text("years", fontsize="small", color=GREY)
-    second.tick_params(which="both", labelsize="small", colors=GREY)
+    axis.set_label_text("time (years)" if years_lead else "years")
+    lesser = getattr(ax, f"{which}axis") if years_lead else axis
+    lesser.set(ticks_position=far, label_position=far)
+    lesser.label.set(fontsize="small", color=GREY)
+    lesser.set_tick_params(which="both", labelsize="small", colors=GREY)
+    if years_lead:
+        ax.grid(False, axis="x" if which == "x" else "y")
     second.spines[:].set_color(GREY)
     if getattr(ax, f"get_{which}scale")() == "log":
         getattr(second, f"set_{which}scale")("log")
@@ -258,6 +269,11 @@ def line_and_band(
     top = np.max(drawn, where=np.abs(drawn) < FARTHEST, initial=-np.inf)
     upper = np.where((upper >= FARTHEST) & (lower < top) & np.isfinite(upper), top, upper)
     ax.fill_between(x, lower, upper, where=np.abs(upper) < FARTHEST, **shaded(shade))
+
+
+def one_sided(rows: pd.DataFrame, side: str) -> pd.DataFrame:
+    """A table whose band runs from the estimate to its limit on one `side`; as it is, if that is "two"."""
+    return rows if side == "two" else rows.assign(**{"upper" if side == "lower" else "lower": rows["estimate"]})
 
 
 def bars(ax: Axes, x: Array, rows: pd.DataFrame, shades: list[str]) -> None:

@@ -79,6 +79,8 @@ def forecast(
     -------
     {table}
         `estimate` is the expected count, as `expected_failures` gives it, and `se` is the count's standard deviation.
+        Its `attrs` have the number of `units`, how many of them are `planned`, the `planned_share` of the failures
+        expected by the last horizon, and the `oldest_age` to which any unit is followed.
 
     Examples
     --------
@@ -117,6 +119,8 @@ def forecast(
         counts[order, 2:] = np.maximum.accumulate(counts[order, 2:], axis=0)
     counts = limits.opened(counts, 0.0, whole.count.sum())
     details = {"level": level, "side": side, "interval": "prediction", "units": int(whole.count.sum())}
+    details |= {"planned": int(whole.count @ (whole.age < 0)), "oldest_age": parts[0].oldest_age}
+    details["planned_share"] = sum(part.weight * part.planned_share for part in parts)
     return table(counts, warnings, pd.Index(ends, name="horizon"), COLUMNS, **details)
 
 
@@ -138,6 +142,7 @@ class _Part:
         now = np.maximum(units.age, 0.0)
         ages = np.maximum(np.minimum(units.age + ends[:, None], last_age), now)
         self._require_within_profiles(ages.max(axis=0))
+        self.oldest_age = float(np.max(ages, where=ages > now, initial=0.0))
         # Month by month, one group's age next month is another's now, so far fewer times are distinct.
         condition = units.condition
         keys, place = np.unique(np.append(condition + 1j * ages, condition + 1j * now), return_inverse=True)
@@ -192,6 +197,12 @@ class _Part:
         if self._estimate.is_distribution:
             return float(np.median(self.means[:, period].sum(axis=-1)))
         return float(self.fitted[period] @ self.units.count)
+
+    @property
+    def planned_share(self) -> float:
+        """Of the failures expected by the last horizon, the share among units that have yet to enter service."""
+        expected = self.units.count * (self.fitted.max(axis=0) if self._cumulative else self.fitted.sum(axis=0))
+        return float(expected @ (self.units.age < 0) / expected.sum()) if expected.any() else 0.0
 
     def about_estimate(self, period: int) -> Array:
         """The expected count for each theta, scaled to have the estimate as its median."""

@@ -63,6 +63,11 @@ def limits_heading(level: float, side: str) -> str:
     return f"{100 * level:g}% {'two-sided' if side == 'two' else side} limits"
 
 
+def band_name(level: float, side: str) -> str:
+    """For a figure of the share failed. `side` is that of the limits on life."""
+    return f"{100 * level:g}% {'band' if side == 'two' else f'one-sided {OTHER_SIDE[side]} limit'}"
+
+
 def with_limits(
     row: Row, side: str = "two", may_be_assumed: bool = True, typeset: Callable[[str], str] = words.typeset
 ) -> tuple[str, str]:

@@ -18,7 +18,7 @@ from bayesalt.reporting.question import FurtherQuestion, KeyNumber
 from bayesalt.reporting.subject import Subject
 from bayesalt.reporting.terminal import printed_cells
 
-_MOST_LEADING_ROWS = 6  # a longer table would push the figure off the first screen
+_MOST_LEADING_ROWS = 12  # a year by the month; a longer table is for looking things up
 
 
 class Topic:
@@ -195,6 +195,9 @@ class Answer(Topic):
     def statement(self) -> str:
         return self.asked.statement(self.table, self.answering.label) if self.by_fit else ""
 
+    def caveat(self, in_report: bool) -> str:
+        return self.asked.caveat(self.table, self.answering) if self.by_fit else ""
+
     def key_number(self) -> KeyNumber | None:
         return self.asked.key_number(self.table, self.subject.seed) if self.by_fit else None
 
@@ -204,12 +207,12 @@ class Answer(Topic):
     def warnings(self, fit: Fitted) -> list[str]:
         return self.by_fit[fit].attrs["warnings"] if fit in self.by_fit else []
 
-    def _cells(self) -> tuple[list[str], list[list[Cell]]]:
-        """The header and the rows of one table, with a column for each fit."""
+    def _cells(self, fits: Sequence[Fitted]) -> tuple[list[str], list[list[Cell]]]:
+        """The header and the rows of one table, with a column for each of these fits."""
         asked, side = self.asked, self.table.attrs["side"]
-        header = ["", *(fit.label for fit in self.by_fit), *filter(None, [asked.last_column])]
+        header = ["", *(fit.label for fit in fits), *filter(None, [asked.last_column])]
         rows: list[list[Cell]] = []
-        for row, *by_fit in zip(rows_of(self.table), *map(rows_of, self.by_fit.values()), strict=True):
+        for row, *by_fit in zip(rows_of(self.table), *(rows_of(self.by_fit[fit]) for fit in fits), strict=True):
             last = [asked.last_cell(row, side)] if asked.last_column else []
             rows.append([asked.row_name(row), *(asked.cell(each, side) for each in by_fit), *last])
         return header, rows
@@ -217,7 +220,7 @@ class Answer(Topic):
     def printed_answer(self) -> str:
         if not self.by_fit:
             return ""
-        header, rows = self._cells()
+        header, rows = self._cells(list(self.by_fit))
         caption = f"The {self.asked.what}, with {100 * self.table.attrs['level']:g}% limits."
         return printed_cells(caption, header, rows)
 
@@ -231,25 +234,26 @@ class Answer(Topic):
         return {self.asked.key: self.by_fit[fit]} if fit in self.by_fit else {}
 
     def write(self, page: Page) -> None:
-        """The leading answer has its figure on the first screen, and its table too if that is short."""
+        """The leading answer has its figure on the first screen, and its own column too if that is short."""
         if not self.by_fit:
             return
         leads = self.findings.leader is self
-        if leads and len(self.table) <= _MOST_LEADING_ROWS:
-            self._write_table(page[ANSWER])
-        else:
+        is_with_answer = leads and len(self.table) <= _MOST_LEADING_ROWS
+        if not is_with_answer or len(self.by_fit) > 1:
             page[IN_USE].heading(capitalised(f"the {self.asked.what}"))
-            page[IN_USE].say(self.statement())
-            self._write_table(page[IN_USE])
+            page[IN_USE].say("" if leads else self.statement())
+            self._write_table(page[IN_USE], list(self.by_fit))
         section = page[ANSWER if leads else IN_USE]
         with section.attempt(f"figure of the {self.asked.what}"):
             self.asked.draw(section, self.answering, self.subject.seed)
+        if is_with_answer:
+            self._write_table(section, [self.answering])
 
-    def _write_table(self, section: Section) -> None:
+    def _write_table(self, section: Section, fits: Sequence[Fitted]) -> None:
         level, side = self.table.attrs["level"], self.table.attrs["side"]
         caption = [f"{limits_caption(level, side)}.", self.asked.about_limits]
         if self.table["estimate"].isna().all():
             caption[0] = f"No unit failed, so there are only {100 * level:g}% one-sided limits."
-        if self.asked.last_column and len(self.by_fit) > 1:
+        if self.asked.last_column and len(fits) > 1:
             caption.append(f"The last column is by the {self.answering.label}.")
-        section.table(" ".join(filter(None, caption)), *self._cells())
+        section.table(" ".join(filter(None, caption)), *self._cells(fits))

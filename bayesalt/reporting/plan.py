@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from bayesalt.base.errors import DataError
-from bayesalt.base.messages import counted, listed
-from bayesalt.data import words
+from bayesalt.base.messages import capitalised, counted, listed
+from bayesalt.data import naming, words
 from bayesalt.data.conditions import users_conditions
 from bayesalt.data.variables import Variable
 from bayesalt.planning.assurance import MET, SHOWN, WRONGLY_SHOWN
@@ -208,7 +208,7 @@ class PlannedTest:
             "The precision comes from large-sample theory. In simulated tests at the central planning values, the "
             f"variance of log life was {ratio:.2f} times what it predicts. "
             f"Their limits held the true life {_percent(row['coverage'])} of the time, and "
-            f"{row['failed_fits'] or 'none'} of them had no estimate."
+            + (f"{row['failed_fits']} of them had no estimate." if row["failed_fits"] else "each had an estimate.")
         )
 
     # Outputs
@@ -282,8 +282,9 @@ class PlannedTest:
     def _write_basis(self, section: Section) -> None:
         scenario = self.design.scenario
         section.heading("What the plan rests on")
-        model = f"{scenario.formula}: {scenario.family}"
-        section.say(f"The model is {model}. It must hold in every cell, and in use. Its planning values:")
+        section.say(f"{capitalised(naming.model_name(scenario.test))}. That must hold in every cell, and in use.")
+        section.say(f"{scenario.formula}: {scenario.family}", "code")
+        section.say("Its planning values:")
         section.items(scenario._beliefs)
         if self.design._model.after is not None:
             section.say(

@@ -139,6 +139,10 @@ class FurtherQuestion(ABC):
     def statement(self, answer: Table, label: str) -> str:
         """The answer in a sentence or two. `label` names the estimator."""
 
+    def caveat(self, answer: Table, fit: Fitted) -> str:
+        """What a reader must know beside the statement."""
+        return ""
+
     @abstractmethod
     def row_name(self, row: Row) -> str:
         """What a row of the answer is for."""

@@ -16,7 +16,7 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, capitalised, distinct, listed
 from bayesalt.base.parallel import choose_seed
 from bayesalt.checks.ranking import fits_of, predictors_of
-from bayesalt.data import words
+from bayesalt.data import naming, words
 from bayesalt.data.fatigue import fatigue_stress
 from bayesalt.data.named_shares import PathsOfShares
 from bayesalt.data.paths import describe
@@ -195,6 +195,19 @@ class Subject:
     def name(self, condition: dict[str, Any]) -> str:
         """A condition in words, with its units."""
         return words.condition(self.model.test, condition)
+
+    def worked_out(self, condition: dict[str, Any]) -> str:
+        """Each temperature that the law works out at a constant condition, as in "T + 2·J² = 109.5 °C"."""
+        return ", ".join(
+            f"{name} = {words.amount(words.number(float(expression(condition))), unit)}"
+            for name, (expression, unit) in naming.worked_out_temperatures(self.model.test).items()
+            if not expression.is_curved and set(expression.columns) <= set(condition)
+        )
+
+    def of_new_lot(self, condition: int) -> str:
+        """To follow a quantity: " of a new lot", where lots differ and this use condition names none."""
+        test = self.model.test
+        return f" of a new {test.lot_word}" if test.lot_name and test.lot_name not in self.conditions[condition] else ""
 
     def with_unit(self, name: str) -> str:
         return f"{name} ({self.question.unit})" if self.question.unit else name

@@ -135,7 +135,15 @@ class Tally:
             "count": count[count > 0].astype(np.int64),
         }
         self.sheet.note_totals(count.sum() - waiting, failures.sum(), detail.strip())
-        return self.sheet.result(self.row[readout], kept, new, OUTCOME_NAMES)
+        table = self.sheet.result(self.row[readout], kept, new, OUTCOME_NAMES)
+        table.attrs["readouts"] = self._common_times()
+        return table
+
+    def _common_times(self) -> list[float]:
+        """The times at which every cell that had not ended was read."""
+        times, cells_read = np.unique(self.time[self.time > 0], return_counts=True)
+        ends = np.sort(self.time[self.last])
+        return times[cells_read == len(ends) - np.searchsorted(ends, times)].tolist()
 
 
 def are_running_totals(

@@ -63,7 +63,18 @@ _ADDED_IN_5: Record = {"time_unit": None, "scales": {}, "reference_size": None}
 _DEGRADATION_IN_5: Record = {"direction": None, "status": None, "censored": None, "count": None}
 _ARGUMENTS_5 = (*_ARGUMENTS_3, *_ADDED_IN_5)
 DEGRADATION_ARGUMENTS = (*_DEGRADATION_4, *_ADDED_IN_5, *_DEGRADATION_IN_5)
-TABLE_ATTRS = ("file", "sha256", "notes", "lines", "warnings", "namesakes", "layout", "time_units", "warranty")
+TABLE_ATTRS = (
+    "file",
+    "sha256",
+    "notes",
+    "lines",
+    "warnings",
+    "namesakes",
+    "layout",
+    "time_units",
+    "warranty",
+    "readouts",
+)
 
 # Format 6 adds the power of the default prior's information factor, and an earlier fit's "evidence".
 _DEFAULTS_6 = (*_DEFAULTS_1, "power")

@@ -9,7 +9,7 @@ UNITS = {"T": [150, 150, 175, 175, 200, 200], "J": [1, 2, 1, 3, 2, 3], "time": [
 @pytest.mark.parametrize(
     ("term", "factor", "label"),
     [
-        ("arrhenius(T + 2.0*J**2)", "exp(Ea/(k·(T + 2.0·J^2)))", "Ea, the activation energy (eV)"),
+        ("arrhenius(T + 2.0*J**2)", "exp(Ea/(k·(T + 2.0·J²)))", "Ea, the activation energy (eV)"),
         ("arrhenius(T + (J + 1)*2, unit='C')", "exp(Ea/(k·(T + (J + 1)·2)))", "Ea, the activation energy (eV)"),
         ("eyring(T + 15)", "exp(Ea/(k·(T + 15)))/(T + 15)", "Ea, the activation energy (eV)"),
         ("log(J/T)", "(J/T)^−n", "exponent n of J/T"),

@@ -19,7 +19,7 @@ SCRIPT = runpy.run_path(str(ROOT / "models" / "simulate_examples.py"))
 EXPECTED = {
     "htol": ("Arrhenius law", r"Under the mission, the failure rate is at most 146 FIT with 60%", {}),
     "electromigration": ("Black's law", r"For T = 125 °C, a B0.1 life .* allows J", {"log(J)": -1.7, "sigma": 0.35}),
-    "oxide": ("the E model", r"At E = 3.5 MV/cm, .* 1 ppm of the units fail by", {"E": -4, "shape": 1.6}),
+    "oxide": ("the E model", r"At E = 3.5 MV/cm, .* 1 ppm of the units fail by [\d.]+ years", {"E": -4, "shape": 1.6}),
     "humidity": ("Peck's law", r"Across the fleet, 1% of the units", {"arrhenius(T)": 0.79, "log(RH)": -2.7}),
     "thermal-cycling": ("Norris-Landzberg", r"At ΔT = 45 K, .* 1% of", {"log(ΔT)": -1.9, "log(Frequency)": 1 / 3}),
     "fatigue": ("Basquin's law", r"The fatigue strength at .* is 3\S+ MPa", {"limit": 280}),
@@ -74,9 +74,8 @@ def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_p
     assert re.match(opening, " ".join(printed.split()))
     assert max(map(len, printed.splitlines())) <= 80
     assert "The data are simulated" in text
-    remark = "The activation energy of arrhenius(T) is"  # the library's own words, which stand as written
-    assert (remark in text) == (name == "adhesive")
-    assert CODE.findall(text.replace(remark, "")) == []
+    assert ("By the Arrhenius law in T, the activation energy is" in text) == (name == "adhesive")
+    assert CODE.findall(text) == []
 
 
 def test_the_first_example_is_accepted_and_its_notes_are_true_of_the_field_left_out(tmp_path, monkeypatch):

@@ -254,4 +254,4 @@ def test_the_example_holds_its_truth(tmp_path):
     assert f"give this product {true_rate // 10 * 10:.0f} FIT" in text_of(results.files[0])
     rate = ba.failure_rate(results.system, 87_600, {"T": 85}, average=True, level=0.99).iloc[0]
     assert rate["lower"] < true_rate < rate["upper"]
-    assert re.search("Requirement shown.*Assumed for HTOL, not measured: .* is 0.7", text_of(results.files[0]))
+    assert re.search("Requirement shown.*Assumed for HTOL, not measured: .* = 0.7", text_of(results.files[0]))

@@ -335,7 +335,7 @@ class Product:
             for index in model.problem.fixed:
                 known = names[model.parameters.names[index]]
                 value = known.row(dict.fromkeys(COLUMNS, natural[index]))["estimate"]
-                assumed.setdefault(name, []).append(f"{known.label} is {words.number(value)}")
+                assumed.setdefault(name, []).append(f"{known.label} = {words.number(value)}")
         return assumed
 
     def outcome_of(self, name: str) -> str | None:

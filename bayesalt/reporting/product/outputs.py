@@ -8,6 +8,7 @@ import pandas as pd
 from bayesalt.api.system import INDEPENDENCE
 from bayesalt.base.messages import counted, listed
 from bayesalt.base.tables import COLUMNS, table
+from bayesalt.reporting.cells import band_name
 from bayesalt.reporting.document import ANSWER, RESTS_ON, TO_REPEAT, Cover, Page, Section
 from bayesalt.reporting.outputs import finished, jsonable
 from bayesalt.reporting.product import wording
@@ -100,12 +101,14 @@ def _first_screen(product: Product) -> Section:
     section.extend(judged[ANSWER])
     if len(product.places) > 1 and requirement is None:
         section.table(*wording.by_condition(product))
-    section.table(*wording.predictions(product))
     if product.key.time is None and product.has_estimate(product.age):
         need = requirement and {"reliability": requirement.reliability, "time": requirement.time}
-        caption = f"The share of the products that has failed, with its {100 * product.asked.level:g}% band."
-        options: dict[str, Any] = {"requirement": need, "level": product.asked.level}
-        section.figure(caption, plot.life_in_use, product.system, product.use, product.key.p, **options)
+        limits: dict[str, Any] = {"level": product.asked.level, "side": product.side}
+        caption = f"The share of the products that has failed, with its {band_name(**limits)}."
+        section.figure(
+            caption, plot.life_in_use, product.system, product.use, product.key.p, requirement=need, **limits
+        )
+    section.table(*wording.predictions(product))
     return section
 
 

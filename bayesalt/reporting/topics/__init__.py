@@ -16,6 +16,7 @@ from bayesalt.reporting.topics.populations import DefectiveFraction, LotCoeffici
 from bayesalt.reporting.topics.posterior import PriorSensitivity, Sampler
 from bayesalt.reporting.topics.provenance import Provenance
 from bayesalt.reporting.topics.qualification import Qualification
+from bayesalt.reporting.topics.readouts import Readouts
 from bayesalt.reporting.topics.requirement import RequirementVerdict
 from bayesalt.reporting.topics.rivals import Ranking, Rivals
 from bayesalt.reporting.topics.shares import Shares
@@ -23,6 +24,7 @@ from bayesalt.reporting.topics.stress_for import StressFor
 
 # This is the order of their statements, and of their parts within the text and within each section of the report.
 TOPICS: list[TopicKind] = [
+    Readouts,
     Provenance,
     FittedModel,
     Fatigue,

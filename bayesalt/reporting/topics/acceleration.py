@@ -19,6 +19,7 @@ from bayesalt.reporting.topics.qualification import FIT_LEVELS, RateTopic, equiv
 _UNKNOWN_UNIT = Notice("no-hours", "The unit of the times is not known.", "Give the model a time_unit, such as 'h'.")
 _ROUNDING = 1e-9  # a smaller relative error is that of arithmetic: the factor is assumed, not estimated
 _MOST_CELLS = 40  # rows in a table of acceleration factors
+_FEW_FAILURES = 10  # from so many on, the fit has measured how the rate changes with age, and need not assume it
 _HOURS_DIGITS, _FIT_DIGITS = 5, 3  # enough for an auditor to recompute each FIT from the hours, to its last digit
 
 
@@ -114,10 +115,10 @@ def _factor_cell(factor: Row | None) -> Cell:
 class _Rates(NamedTuple):
     """Upper limits on the failure rate at one use condition, each for all of `FIT_LEVELS`."""
 
-    by_age: dict[float, list[float]]  # by the fitted model, on average up to each mission time
+    by_age: dict[float, list[float]]  # by the fitted model, on average up to each age
     failures: int
     hours: float
-    constant: list[float] | str  # chi-squared, or why failures over hours is not the rate
+    constant: list[float] | str  # chi-squared, if a constant rate may be assumed; or why failures over hours is not it
 
 
 class FailureRate(RateTopic):
@@ -127,14 +128,24 @@ class FailureRate(RateTopic):
     def rates(self) -> dict[int, _Rates]:
         return {condition: self._rates_at(condition) for condition in self.findings[Acceleration].shown}
 
+    @property
+    def _rate_changes(self) -> bool:
+        """If so, failures over hours would be the rate of worn-out units, and say nothing of those in service."""
+        return not self.has_constant_rate and self.model.problem.seen.failures >= _FEW_FAILURES
+
     def _rates_at(self, condition: int) -> _Rates:
         seen, rows, use = self.model.problem.seen, self.rows_counted(condition), self.subject.conditions[condition]
         failures = int(seen.count[rows] @ ~seen.right[rows])
         hours = self.hours_in_use(self.subject.answering, condition)
-        ages = filter(None, self.subject.mission)
+        ages = list(filter(None, self.subject.mission))
+        if self._rate_changes and not ages:
+            life = self.subject.answering.quantile(self.subject.shown_p, use, estimate_only=True)["estimate"].item()
+            ages = [float(f"{life:.2g}")] if 0 < life < np.inf else []
         by_age = {age: [self.fitted_limit(use, age, level) for level in FIT_LEVELS] for age in ages}
         constant: list[float] | str
-        if np.isfinite(seen.truncated_at).any():
+        if self._rate_changes:
+            constant = []
+        elif np.isfinite(seen.truncated_at).any():
             constant = "The data are right-truncated, so they lack the hours of the units that survived."
         elif not 0 < hours < np.inf:
             constant = "The test's equivalent hours there are not a finite number above zero."
@@ -154,22 +165,21 @@ class FailureRate(RateTopic):
         for condition, rates in self.rates.items():
             by_basis = {}
             for age, limits in rates.by_age.items():
-                period = f"{words.number(float(age), digits=8)} {self.question.unit}"
+                period = words.duration(age, self.question.unit)
                 by_basis[f"By the fitted model, on average over the first {period}"] = limits
             if isinstance(rates.constant, str):
                 where = f" at {subject.places[condition]}" if subject.conditions[condition] else ""
                 section.skip(f"constant-rate limit{where}", rates.constant)
-            else:
+            elif rates.constant:
                 evidence = f"{counted(rates.failures, 'failure')} in {_hours(rates.hours)} equivalent hours"
                 by_basis[f"If the rate were constant: {evidence}"] = rates.constant
             place = [subject.places[condition]] if subject.several else []
             for basis, limits in by_basis.items():
                 rows.append([*place, basis, *(words.number(limit, digits=_FIT_DIGITS) for limit in limits)])
-        caption = (
-            f"{subject.caption_start}One FIT is one failure in 10⁹ unit-hours. The constant-rate limit is chi-squared, "
-            "and takes the acceleration as known."
-        )
-        if subject.where is not None and subject.where.schedule.is_fleet:
-            caption += " Its hours give the mean of the rates at the fleet's conditions."
+        caption = f"{subject.caption_start}One FIT is one failure in 10⁹ unit-hours."
+        if not self._rate_changes:
+            caption += " The constant-rate limit is chi-squared, and takes the acceleration as known."
+            if subject.where is not None and subject.where.schedule.is_fleet:
+                caption += " Its hours give the mean of the rates at the fleet's conditions."
         labels = [*(["Use condition"] if subject.several else []), "Upper limit on the failure rate (FIT)"]
         section.table(caption, [*labels, *(f"{level:.0%} confidence" for level in FIT_LEVELS)], rows, words=len(labels))

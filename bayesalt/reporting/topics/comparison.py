@@ -41,7 +41,7 @@ class Comparison(FurtherQuestion):
     """The life at `versus` over the life at `at`. Both are laid over each of the use conditions."""
 
     key = "comparison"
-    last_column = "Sure to be over 1"
+    last_column = "That it is over 1"
 
     def __init__(
         self, setting: Setting, versus: Mapping[str, Any], at: Mapping[str, Any] | None = None, p: Any = None
@@ -112,6 +112,15 @@ class Comparison(FurtherQuestion):
         longer = row["versus" if chance >= 0.5 else "at"]
         better = f"The {kind} that this life is longer with {longer} is {words.chance(max(chance, 1 - chance), 0)}."
         return " ".join([capitalised(ratio), how_sure(answer, "the ratio is", lower, upper), better])
+
+    def caveat(self, answer: Table, fit: Fitted) -> str:
+        """Where spreads differ, the one that lasts longer at first may not do so later."""
+        first, *others = rows_of(answer)[: len(self.p)]
+        for row in others:
+            if (row["estimate"] - 1) * (first["estimate"] - 1) < 0:
+                life, ratio = words.life_name(row["p"]), words.numbers(row)["estimate"]
+                return f"The estimates of the {life} life are the other way round: their ratio is {ratio}."
+        return ""
 
     def key_number(self, answer: Table, seed: int) -> KeyNumber:
         return self._row_as_key_number(answer, 0, seed, f"ratio of the {words.life_name(self.p[0])} lives", digits=2)

@@ -17,6 +17,7 @@ from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.topics.checks import Checks
 from bayesalt.reporting.topics.lives import LifeInUse
 from bayesalt.reporting.topics.model import FittedModel, equations
+from bayesalt.sheets.units import split_unit
 
 _FRACTIONS = (0.1, 0.5, 0.9)  # of the units, for the quantiles of the value in use
 _PATHS = {
@@ -85,6 +86,16 @@ class Readings(Topic):
         tested = [cell for cell, _ in self._cells if cell and "profile" not in cell]
         return [(cell, fit.acceleration_factor(cell, use, level=self.question.level).iloc[0]) for cell in tested]
 
+    @property
+    def _failure(self) -> str:
+        name, unit = split_unit(str(self.model.test.value_column))
+        threshold = words.amount(self.model.definition.threshold, unit)
+        return f"A unit fails when its {name} {'rises' if _rises(self.model) else 'falls'} to {threshold}."
+
+    def caveat(self, in_report: bool) -> str:
+        """No life means anything without its threshold. The printed text has it among the model's notes."""
+        return self._failure if in_report else ""
+
     def write(self, page: Page) -> None:
         self._write_test(page[TEST])
         self._write_pictures(page[PICTURES])
@@ -98,8 +109,7 @@ class Readings(Topic):
         from bayesalt import plot
 
         subject, model, test, level = self.subject, self.model, self.model.test, self.question.level
-        failure = f"A unit fails when its {test.value_column} {'rises' if _rises(model) else 'falls'} to"
-        section.items([f"{failure} {words.typeset(f'{model.definition.threshold:g}')}.", test.start_note])
+        section.items([self._failure, test.start_note])
         header = ["Cell", "Units" if test.units else "Specimens", "Readings", "Past the threshold"]
         header += [subject.with_unit("Last reading"), "Farthest value"]
         rows = [[subject.name(condition), *numbers] for condition, *numbers in self.tallies]

@@ -122,12 +122,15 @@ class FailureTimes(Topic):
                 caption += " A larger mark stands for more units."
             section.figure(caption, plot.observations, model, test.variables[most_varied].name)
 
+    def _cell_name(self, condition: dict[str, Any]) -> str:
+        return "; so ".join(filter(None, [self.subject.name(condition), self.subject.worked_out(condition)]))
+
     def _write_cells(self, section: Section) -> None:
         rows = [
-            [self.subject.name(condition), units, units - suspensions, suspensions, words.number(time, digits=5)]
+            [self._cell_name(condition), units, units - suspensions, suspensions, words.number(time, digits=5)]
             for condition, units, suspensions, time in self.tallies
         ]
-        caption = "Each stress cell or profile."
+        caption = "Each stress cell or profile." if self.model.test.variables else "The units, and their time in all."
         if self.model.problem.seen.interval.any():
             caption += " A failure in an interval counts to the middle of it."
         section.table(caption, ["Cell", "Units", "Failures", "Suspensions", words.unit_time(self.question.unit)], rows)
@@ -151,7 +154,7 @@ class FailureTimes(Topic):
         options: dict[str, Any] = {"p": subject.headline_p if subject.at is not None else None, "level": level}
         too_many = paths.cell.max() >= MOST_CELLS
         if not too_many:
-            caption = f"Probability plot of each cell under the joint model. {bands}"
+            caption = f"Probability plot{' of each cell under the joint model' if paths.variables else ''}. {bands}"
             if paths.varies:
                 caption += " Dotted lines mark the changes of stress."
             at = subject.at if paths.variables else None  # with no stress, the one cell is the use condition

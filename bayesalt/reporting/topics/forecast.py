@@ -93,8 +93,11 @@ class Forecast(FurtherQuestion):
 
     def statement(self, answer: Table, label: str) -> str:
         row, unit = rows_of(answer)[-1], self.setting.unit
-        which = "that have not failed" if self.fleet is None else "in service"
-        units = f"{counted(answer.attrs['units'], 'unit')} {which}"
+        which, planned = "that have not failed" if self.fleet is None else "in service", answer.attrs["planned"]
+        running = answer.attrs["units"] - planned
+        units = f"{counted(running, 'unit')} {which}"
+        if planned:
+            units = f"{units} and the {planned:,} planned" if running else f"{counted(planned, 'unit')} planned"
         if self.warranty is None:
             period = words.duration(row["horizon"], unit, note=label)
         else:
@@ -105,6 +108,25 @@ class Forecast(FurtherQuestion):
             expected = f"With no failure, we can only limit how many of the {units} will fail within the next {period}."
         lower, upper = (f"{row[end]:,.0f}" for end in ("lower", "upper"))
         return f"{expected} {how_sure(answer, 'the count will be', lower, upper)}"
+
+    def caveat(self, answer: Table, fit: Fitted) -> str:
+        """How many of the failures are of planned units, and how far the forecast reaches past the ages in the data."""
+        sentences, expected, unit = [], answer["estimate"].iloc[-1], self.setting.unit
+        if 0 < answer.attrs["planned"] < answer.attrs["units"] and expected > 0:
+            share = answer.attrs["planned_share"]
+            running, planned = _expected((1 - share) * expected), _expected(share * expected)
+            sentences.append(
+                f"About {running} of these are among the units in service, and {planned} among the planned."
+            )
+        if self.fleet is None or not self.setting.test.variables:  # ages at other stresses are not comparable
+            reached, seen = answer.attrs["oldest_age"], fit.stresses.longest_time
+            age, oldest = (words.duration(time, unit) for time in (reached, seen))
+            reach = f"which is within the {oldest} of the oldest unit in the data."
+            if reached > seen:
+                beyond = words.duration(reached - seen, unit)
+                reach = f"{beyond} beyond the oldest in the data. Past {oldest} it rests on the model alone."
+            sentences += [f"The forecast follows units to the age of {age}, {reach}"] if reached else []
+        return " ".join(sentences)
 
     def key_number(self, answer: Table, seed: int) -> KeyNumber:
         name = f"failures within {words.duration(self.horizons[-1], self.setting.unit)}"

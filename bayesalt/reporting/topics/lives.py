@@ -31,6 +31,8 @@ _TIMES = {"mean_life": "Mean life", "failure_free_time": "Failure-free time"}
 _ARGUMENTS = {"quantile": "p", "reliability": "time"}  # as JSON names them
 _USUAL_P = (0.001, 0.01, 0.1, 0.5)  # which the report's full table always has
 _MOST_STRESSES = 4  # that get a figure each
+# Where a life's limits differ by a larger factor, as where laws disagree, only the lower one is of any use.
+_WIDEST_LIMITS = 1e4
 _ABOUT_AVERAGES = "An average is over all the models; any other column is for the first model alone."
 
 
@@ -65,11 +67,16 @@ class LifeInUse(Topic):
         wanted = {"quantile": [p for p in self.question.p if p not in subject.p], "mean_life": None}
         return {fit: self.predict(fit, wanted) for fit in fits}
 
+    @property
+    def _is_about_rate(self) -> bool:
+        """Is this a qualification run, of which no life was asked?"""
+        return bool(self.findings[Qualification].statement()) and not self.question.chose_p
+
     @cached_property
     def supplementary(self) -> dict[Fitted, Predictions]:
         """What the report adds unasked: the usual quantiles, and any failure-free time."""
         subject, wanted = self.subject, dict[str, list[float] | None]()
-        if np.isinf(subject.end):
+        if np.isinf(subject.end) and not self._is_about_rate:
             wanted["quantile"] = [p for p in _USUAL_P if p < subject.can_fail and p not in subject.p]
         if subject.model.problem.life.bounded:
             wanted["failure_free_time"] = None
@@ -99,6 +106,33 @@ class LifeInUse(Topic):
             if keys := [key for key in values if (key.quantity, key.value) == choice and np.isfinite(values[key])]:
                 return min(keys, key=values.__getitem__)
         return None
+
+    @property
+    def _headline_row(self) -> Row:
+        assert self.headline is not None
+        return self.predictions(self.subject.answering).rows[self.headline]
+
+    @cached_property
+    def _opening_limits(self) -> dict[str, Any]:
+        """The level and side of the first screen: as asked, or the lower limit alone if the upper says nothing."""
+        if self.headline is not None and self.headline.quantity == "quantile" and self.question.side == "two":
+            row = self._headline_row
+            if 0 < _WIDEST_LIMITS * row["lower"] < row["upper"] < np.inf:
+                return {"level": (1 + self.question.level) / 2, "side": "lower"}
+        return self.question.limits
+
+    @cached_property
+    def _life_unit(self) -> str:
+        """That of the report's tables of lives: years, if the headline's life is years of seconds or minutes."""
+        unit, key = self.question.unit, self.headline
+        if key is None or key.quantity != "quantile" or not words.is_under_an_hour(unit):
+            return unit
+        return "years" if words.years(self._headline_row[self._leading_column], unit) else unit
+
+    def _life_cell(self, row: Row, side: str) -> Cell:
+        if self._life_unit != self.question.unit:
+            row = {name: words.in_years(row[name], self.question.unit) for name in COLUMNS}
+        return cells.time_cell(row, self._life_unit, side)
 
     @property
     def pictured(self) -> int | None:
@@ -131,11 +165,9 @@ class LifeInUse(Topic):
             return ""
         subject, key, label = self.subject, self.headline, self.subject.answering.label
         assert key.value is not None
-        row, side = self.predictions(subject.answering).rows[key], self.question.side
-        sure, lots = f"{100 * self.question.level:g}% sure", subject.model.test.lot_name
-        lot = (
-            f" of a new {subject.model.test.lot_word}" if lots and lots not in subject.conditions[key.condition] else ""
-        )
+        row, side, lot = self._headline_row, self.question.side, subject.of_new_lot(key.condition)
+        sure = f"{100 * self._opening_limits['level']:g}% sure"
+        holds = "one of the models holds" if subject.averages else "the model holds"
         lower, upper = (self._in_words(key, row, end) for end in ("lower", "upper"))
         estimate = self._in_words(key, row, "estimate", note=label)
         if key.quantity == "quantile":
@@ -154,9 +186,12 @@ class LifeInUse(Topic):
             finding = f"{failed} of the units{lot} fail by {words.duration(key.value, self.question.unit, note=label)}"
             it, side = "this share", cells.OTHER_SIDE[side]
         sentences = [subject.located(key.condition, f"{finding}.")]
-        if cells.has_limits(row, self.question.side):
+        if self._opening_limits != self.question.limits:
+            least = f"we are {sure} that no more than {share} fail by {lower}, if {holds}."
+            rest = f"The estimate of that life is {estimate}, and the test sets no useful upper limit."
+            sentences = [subject.located(key.condition, least), rest]
+        elif cells.has_limits(row, self.question.side):
             limits = lower if lower == upper else cells.limits_in_sentence(lower, upper, side)
-            holds = "one of the models holds" if subject.averages else "the model holds"
             sentences.append(f"We are {sure} that {it} is {limits}, if {holds}.")
         if subject.can_fail < 1:
             sentences.append(f"Only about {subject.can_fail:.1%} of the units can fail at all.")
@@ -184,7 +219,7 @@ class LifeInUse(Topic):
 
         if key.quantity == "quantile":
             name = f"{words.life_name(value)} life{place}"
-            return KeyNumber(name, ask, rough_life, lambda row: cells.time_cell(row, unit, side), unit)
+            return KeyNumber(name, ask, rough_life, lambda row: self._life_cell(row, side), self._life_unit)
         name = f"reliability at {words.duration(value, unit)}{place}"
         return KeyNumber(name, ask, words.rough_reliability, lambda row: cells.reliability_cell(row, side))
 
@@ -261,44 +296,56 @@ class LifeInUse(Topic):
                 page[IN_USE].skip("prediction", "No use conditions were given.")
             return
         asked = {fit: self.predictions(fit).rows for fit in subject.predictors}
-        is_about_rate = self.findings[Qualification].statement() and not self.question.chose_p
-        wanted = ("reliability",) if is_about_rate else ("quantile", "reliability")
-        self._write_table(page[ANSWER], (key for key in asked[subject.main] if key.quantity in wanted), asked)
+        wanted = ("reliability",) if self._is_about_rate else ("quantile", "reliability")
         if self.findings.leader is self:
             with page[ANSWER].attempt("figure of the answer"):
                 self._draw(page[ANSWER])
+        self._write_answer(
+            page[ANSWER], {key: row for key, row in asked[subject.answering].items() if key.quantity in wanted}
+        )
 
         page.warnings += notices(self.supplementary.values())
-        in_full = {fit: self.supplementary[fit].rows | asked[fit] for fit in subject.predictors}
         page[IN_USE].continue_under(HEADING)
-        self._write_table(page[IN_USE], in_full[subject.main], in_full)
+        labels = dict(zip(subject.predictors, subject.predictor_labels, strict=True))
+        notes = [f"The average over all the models. {cells.limits_caption(**self.question.limits)}."]
+        notes.append(("The first model alone. " if subject.averages else "") + self.findings[FittedModel].limits_note())
+        groups: list[Sequence[Fitted]] = [subject.averages, subject.fits]
+        for fits, note in zip(groups, notes, strict=True):
+            columns = [self.supplementary[fit].rows | asked[fit] for fit in fits]
+            rows = self.report_rows(_in_order(key for column in columns for key in column), columns)
+            page[IN_USE].table(subject.caption_start + note, ["", *(labels[fit] for fit in fits)], rows)
 
-    def _write_table(self, section: Section, keys: Iterable[Key], by_fit: dict[Fitted, dict[Key, Any]]) -> None:
-        subject = self.subject
-        in_order = sorted(keys, key=lambda key: (_ORDER.index(key.quantity), key.value or 0))
-        caption = subject.caption_start + self.findings[FittedModel].limits_note()
-        caption += f" {_ABOUT_AVERAGES}" if subject.averages else ""
-        rows = self.report_rows(in_order, [by_fit[fit] for fit in subject.predictors])
-        section.table(caption, ["", *subject.predictor_labels], rows)
+    def _write_answer(self, section: Section, rows: dict[Key, Any]) -> None:
+        """The numbers that were asked for, by the one fit or average that states the answer."""
+        subject, limits = self.subject, self._opening_limits
+        note = f"{cells.limits_caption(**limits)}."
+        if no_unit_failed(subject.model):
+            note = self.findings[FittedModel].limits_note()
+        cells_by_row = self.report_rows(_in_order(rows), [rows], side=limits["side"])
+        section.table(subject.caption_start + note, ["", subject.answering.label], cells_by_row)
 
-    def report_rows(self, keys: Iterable[Key], columns: Sequence[dict[Key, Any]], whose: str = "") -> list[list[Cell]]:
+    def report_rows(
+        self, keys: Iterable[Key], columns: Sequence[dict[Key, Any]], whose: str = "", side: str | None = None
+    ) -> list[list[Cell]]:
         """The rows of a table of predictions, each use condition's together. `whose` follows each quantity's name."""
+        side = side or self.question.side
         rows = {}
         for key in sorted(keys, key=lambda key: key.condition):
             place = f", {self.subject.places[key.condition]}" if self.subject.several else ""
-            for name, row in self._rows_for(key, [column.get(key) for column in columns], whose):
+            for name, row in self._rows_for(key, [column.get(key) for column in columns], whose, side):
                 rows[name + place] = row
         return [[name, *row] for name, row in rows.items()]
 
-    def _rows_for(self, key: Key, by_fit: Sequence[Row | None], whose: str) -> Iterator[tuple[str, list[Cell]]]:
+    def _rows_for(
+        self, key: Key, by_fit: Sequence[Row | None], whose: str, side: str
+    ) -> Iterator[tuple[str, list[Cell]]]:
         """A quantity's row, by its name. A reliability with many nines has a second, in ppm."""
-        unit, side = self.question.unit, self.question.side
         if key.quantity != "reliability":
             name = _TIMES[key.quantity] if key.value is None else f"{words.life_name(key.value)} life"
-            name = self.subject.with_unit(f"{name} {whose}".strip())
-            yield name, [cells.time_cell(row, unit, side) if row else "–" for row in by_fit]
+            name = " ".join(filter(None, [name, whose, self._life_unit and f"({self._life_unit})"]))
+            yield name, [self._life_cell(row, side) if row else "–" for row in by_fit]
             return
-        when = words.duration(key.value or 0.0, unit) + (f", {whose}" if whose else "")
+        when = words.duration(key.value or 0.0, self.question.unit) + (f", {whose}" if whose else "")
         yield f"Reliability at {when}", [cells.reliability_cell(row, side) if row else "–" for row in by_fit]
         if any(row and words.is_rare(1 - row[self._leading_column]) for row in by_fit):
             yield f"Failed by {when}", [cells.failed_cell(row, side) if row else "–" for row in by_fit]
@@ -306,18 +353,20 @@ class LifeInUse(Topic):
     def _draw(self, section: Section) -> None:
         from bayesalt import plot
 
-        subject, requirement, level = self.subject, self.question.requirement, self.question.level
+        subject, requirement, limits = self.subject, self.question.requirement, self._opening_limits
         label, keeps_family = subject.answering.label, subject.where is not None and subject.where.schedule.keeps_family
-        caption = f"The share failed in use, with its {100 * level:g}% band, by the {label}."
+        caption = f"The share failed in use, with its {cells.band_name(**limits)}, by the {label}."
         if no_unit_failed(subject.model):
-            caption = f"The most that may have failed in use, with {100 * level:g}% confidence, by the {label}."
+            caption = (
+                f"The most that may have failed in use, with {100 * limits['level']:g}% confidence, by the {label}."
+            )
         elif subject.averages:
             caption += "" if subject.several else " Each thin line is one model alone."
         elif subject.model.test.variables and subject.has_points and subject.constant and keeps_family:
             caption += " The points are the test's failures, carried to the use conditions by the model."
         if requirement is not None:
             caption += " A line that passes below the star meets the requirement."
-        options: dict[str, Any] = {"requirement": requirement and asdict(requirement), "level": level}
+        options: dict[str, Any] = {"requirement": requirement and asdict(requirement), **limits}
         section.figure(caption, plot.life_in_use, subject.answering, subject.at, subject.headline_p, **options)
 
     def draw_against_stress(self, section: Section, bands: str, about_points: str = "") -> None:
@@ -342,6 +391,10 @@ class LifeInUse(Topic):
             section.figure(caption, plot.quantiles, subject.main, variable.name, use, p, level=self.question.level)
         if rest := [variable.name for variable in test.variables[_MOST_STRESSES:]]:
             section.skip(f"plot of life against {listed(rest)}", f"Only {_MOST_STRESSES} stresses are drawn.")
+
+
+def _in_order(keys: Iterable[Key]) -> list[Key]:
+    return sorted(dict.fromkeys(keys), key=lambda key: (_ORDER.index(key.quantity), key.value or 0))
 
 
 def notices(by_fit: Iterable[Predictions]) -> list[str]:

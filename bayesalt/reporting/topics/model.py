@@ -11,7 +11,7 @@ from bayesalt.api.average import Average
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit, Fitted
 from bayesalt.api.model import Model
-from bayesalt.base.messages import capitalised, counted, listed
+from bayesalt.base.messages import capitalised, listed
 from bayesalt.base.tables import COLUMNS, Table
 from bayesalt.data import naming, words
 from bayesalt.data.naming import Name
@@ -122,6 +122,16 @@ class FittedModel(Topic):
         row = self.summaries[self.subject.main].loc[parameter]
         return "{} ({})".format(*with_limits(row, self.question.parameter_limits["side"]))
 
+    def caveat(self, in_report: bool) -> str:
+        """A temperature that is worked out, as with self-heating, is not the one that the conditions name."""
+        subject = self.subject
+        if subject.at is None or not (names := naming.worked_out_temperatures(subject.model.test)):
+            return ""
+        text = f"The law takes the temperature to be {listed(names)}, in use as in the test."
+        if not subject.several and (values := subject.worked_out(subject.conditions[0])):
+            text += f" For {subject.places[0]}, that makes {values}."
+        return text
+
     def warnings(self, fit: Fitted) -> list[str]:
         return self.summaries[fit].attrs["warnings"] if isinstance(fit, Fit) else list(fit.warnings)
 
@@ -164,13 +174,18 @@ class FittedModel(Topic):
             "parameters": summary.to_dict("index"),
         }
 
+    @property
+    def _title(self) -> str:
+        name, answering = capitalised(naming.model_name(self.subject.model.test)), self.subject.answering
+        return (
+            f"An average of {len(answering.fits)} models. The first: {name}" if isinstance(answering, Average) else name
+        )
+
     def write(self, page: Page) -> None:
         subject, model, section = self.subject, self.subject.model, page[MODEL]
-        page.subtitle = name = capitalised(naming.model_name(model.test))
-        if subject.averages:
-            page.subtitle += f", averaged with {counted(len(subject.answering.candidates) - 1, 'other model')}"
+        page.subtitle, name = self._title, capitalised(naming.model_name(model.test))
         lines, legend = equations(model)
-        section.say(f"{name}.")
+        section.say(f"{name}." + (" This section is about that first model alone." if subject.averages else ""))
         section.say("\n".join(lines), "code")
         section.say(" ".join(filter(None, [legend, self._units()])), "note")
         life = model.problem.life
@@ -180,11 +195,8 @@ class FittedModel(Topic):
         self._write_priors(section)
 
     def write_as_part(self, section: Section, page: Page) -> None:
-        name = capitalised(naming.model_name(self.subject.model.test))
-        if self.subject.averages:
-            name += f", averaged with {counted(len(self.subject.answering.candidates) - 1, 'other model')}"
-            name += ". The parameters and the figure are those of this first one"
-        section.say(f"{name}.")
+        whose = " The parameters and the figure are those of this first one." if self.subject.averages else ""
+        section.say(f"{self._title}.{whose}")
         section.table(
             self.limits_note("two"), ["Parameter", *map(capitalised, self.subject.labels)], self._parameter_rows()
         )

@@ -16,10 +16,11 @@ from bayesalt.data.damage import damaging_range
 from bayesalt.data.shares import split
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.standard import SMALLEST_EXTREME
-from bayesalt.questions.reliability import constant_rate_limit, failure_rate
+from bayesalt.questions.reliability import FIT_HOURS, constant_rate_limit, failure_rate
 from bayesalt.reporting.document import ANSWER, MOST_CONDITIONS, Page, Section
 from bayesalt.reporting.estimates import Skipped, attempt, no_unit_failed
 from bayesalt.reporting.findings import Findings, Topic
+from bayesalt.reporting.question import Requirement
 
 FIT_LEVELS = (0.6, 0.9)  # the confidences that data sheets quote
 _ENERGY_STEP = 0.1  # eV, which is about how far handbooks differ for one mechanism
@@ -29,10 +30,24 @@ _NO_HOURS = Notice(
     "A qualification run is usually stated in FIT, but the unit of the times is not known.",
     "Give the model a time_unit, such as 'h'.",
 )
+_NEAR_FLOOR = 0.95  # of the chi-squared limit; a model's own may fall so far below it by the luck of its draws
+_BELOW_FLOOR = Notice(
+    "lots-below-pooled",
+    "The model's own limit for a new lot is below the chi-squared one of all the lots together, as it can be with few "
+    "failures or one bad lot. The answer gives the latter, and the model's other numbers may be too hopeful.",
+    "Leave out groups=.",
+)
 
 
 def equivalent_times(fit: Fitted, use: dict[str, Any]) -> Array:
-    """For each row of a life test, the time in use that all its units together are worth."""
+    """For each row of a life test, the time in use that all its units together are worth.
+
+    For a new lot the tested lots count alike, as they do in an acceleration factor.
+    """
+    if isinstance(fit, Fit) and (lot := fit.model.test.lot_name) and lot not in use:
+        theta = fit.estimate.theta.copy()
+        theta[fit.model.problem.life.tested_lots] = 0.0
+        fit = Fit(fit.model, replace(fit.estimate, theta=theta))
     carried = conversions.equivalent_times(fit, use)
     return (carried["count"] * (carried["equivalent"] - carried.get("equivalent_entry", 0.0))).to_numpy()
 
@@ -46,6 +61,16 @@ class RateTopic(Topic):
     def model(self) -> Model:
         assert isinstance(self.subject.model, Model)
         return self.subject.model
+
+    @property
+    def has_constant_rate(self) -> bool:
+        """Is the life of each lot exponential, by its family or by a Weibull shape that is held at 1?"""
+        life, family = self.model.problem.life, self.model.problem.life.family
+        if family is None or family.standard is not SMALLEST_EXTREME or not family.scale_family:
+            return False
+        if family.fixed_sigma is not None:
+            return family.fixed_sigma == 1
+        return not life.mode.sigma_terms and self.model.problem.fixed.get(life.index("sigma")) == 0  # its logarithm
 
     def rows_counted(self, condition: int) -> Array:
         """The rows that count towards a use condition: one supplier's failures are not another's."""
@@ -103,23 +128,14 @@ class Qualification(RateTopic):
         coefficients = life.indices(0, "coef")
         if len(life.modes) > 1 or not coefficients or not set(coefficients) <= set(self.model.statements.stated):
             return False
-        return self._has_constant_rate or (no_unit_failed(self.model) and any(self.subject.mission))
-
-    @property
-    def _has_constant_rate(self) -> bool:
-        """Is life exponential, by its family or by a Weibull shape that is held at 1?"""
-        life, family = self.model.problem.life, self.model.problem.life.family
-        if family is None or life.lots or family.standard is not SMALLEST_EXTREME or not family.scale_family:
-            return False
-        if family.fixed_sigma is not None:
-            return family.fixed_sigma == 1
-        return not life.mode.sigma_terms and self.model.problem.fixed.get(life.index("sigma")) == 0  # its logarithm
+        return self.has_constant_rate or (no_unit_failed(self.model) and any(self.subject.mission))
 
     def _estimates_only_the_rate(self, fit: Fitted) -> bool:
         """If so, the failures and the equivalent hours are all the evidence."""
         problem = fit.model.problem
         is_truncated = self.model.problem.seen.truncation is not None
-        return self._has_constant_rate and problem.free == [problem.life.intercept()] and not is_truncated
+        is_one_rate = self.has_constant_rate and not problem.life.lots
+        return is_one_rate and problem.free == [problem.life.intercept()] and not is_truncated
 
     @property
     def _is_chi_squared(self) -> bool:
@@ -132,12 +148,37 @@ class Qualification(RateTopic):
         """The rate is averaged up to this age."""
         return max(self.subject.mission, default=0.0)
 
+    @property
+    def _has_floor(self) -> bool:
+        """Lots that may differ are no better evidence than lots that are alike, so no limit is below the chi-squared.
+
+        With few failures, the model's own limit for a new lot can be, by its prior or its approximation.
+        """
+        return self.has_constant_rate and bool(self.subject.of_new_lot(self.subject.constant[0]))
+
+    def _chi_squared(self, hours: float, confidence: float) -> float:
+        return constant_rate_limit(self.model.problem.seen.failures, hours, confidence)
+
     def _limits(self, use: dict[str, Any], hours: float | None = None) -> list[float]:
         """For each of `FIT_LEVELS`. `hours` are what the test is worth at `use`, if they are known already."""
-        if not self._is_chi_squared:
-            return [self.fitted_limit(use, self._age, level) for level in FIT_LEVELS]
+        fitted = [0.0 if self._is_chi_squared else self.fitted_limit(use, self._age, level) for level in FIT_LEVELS]
+        if not (self._is_chi_squared or self._has_floor):
+            return fitted
         hours = self.hours_at(self.subject.answering, use) if hours is None else hours
-        return [constant_rate_limit(self.model.problem.seen.failures, hours, level) for level in FIT_LEVELS]
+        return [max(self._chi_squared(hours, level), own) for level, own in zip(FIT_LEVELS, fitted, strict=True)]
+
+    def floor_falls_short(self, requirement: Requirement) -> bool:
+        """Would the same run fail to show this, were its lots taken to be alike?"""
+        if not (self.shown and self._has_floor and self.subject.hours_per_unit):
+            return False
+        rate = self._chi_squared(min(shown.hours for shown in self.shown.values()), requirement.confidence) / FIT_HOURS
+        return bool(np.exp(-rate * requirement.time * self.subject.hours_per_unit) < requirement.reliability)
+
+    def warnings(self, fit: Fitted) -> list[str]:
+        if fit is not self.subject.answering or not (self.shown and self._has_floor):
+            return []
+        own = self.fitted_limit(self.subject.conditions[self.harshest], self._age, FIT_LEVELS[0])
+        return [_BELOW_FLOOR] if own < _NEAR_FLOOR * self.shown[self.harshest].limits[0] else []
 
     @cached_property
     def shown(self) -> dict[int, _Shown]:
@@ -166,12 +207,13 @@ class Qualification(RateTopic):
             theta = fit.estimate.theta.copy()
             theta[thermal[0]] = energy
             hours = self.hours_in_use(Fit(fit.model, replace(fit.estimate, theta=theta)), self.harshest)
-            limits[energy] = constant_rate_limit(self.model.problem.seen.failures, hours, FIT_LEVELS[0])
+            limits[energy] = self._chi_squared(hours, FIT_LEVELS[0])
         return limits
 
     @property
     def _basis(self) -> str:
-        return "chi-squared" if self._is_chi_squared else self.subject.answering.label
+        label = self.subject.answering.label + (", or chi-squared where that is higher" if self._has_floor else "")
+        return "chi-squared" if self._is_chi_squared else label
 
     @property
     def _why_no_limits(self) -> str:
@@ -184,10 +226,10 @@ class Qualification(RateTopic):
             return ""
         seen, shown = self.model.problem.seen, self.shown[self.harshest]
         usual, strict, hours = (words.number(value, digits=3) for value in (*shown.limits, shown.hours))
-        rate, assumed = "failure rate", "The acceleration and the constant rate are"
-        if not self._has_constant_rate:
-            rate = f"mean failure rate over {words.duration(self._age, self.question.unit)}"
-            assumed = "The acceleration is"
+        rate = f"failure rate{self.subject.of_new_lot(self.harshest)}"
+        if self._age and (self.model.problem.life.lots or not self.has_constant_rate):
+            rate = f"mean {rate} over {words.duration(self._age, self.question.unit)}"
+        assumed = "The acceleration and the constant rate are" if self.has_constant_rate else "The acceleration is"
         units = counted(seen.units, "unit")
         outcome = f"None of the {units}" if no_unit_failed(self.model) else f"{seen.failures:,.0f} of {units}"
         return self.subject.located(

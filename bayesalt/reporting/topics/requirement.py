@@ -11,6 +11,7 @@ from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.judgement import NOT_SHOWN, SHOWN, Evidence, Judgement
 from bayesalt.reporting.topics.checks import Checks
 from bayesalt.reporting.topics.lives import LifeInUse
+from bayesalt.reporting.topics.qualification import Qualification
 from bayesalt.reporting.topics.rivals import Rivals
 
 _PROVISOS = {
@@ -46,6 +47,8 @@ class RequirementVerdict(Topic):
                     dissenting.append(name)
                 else:
                     unsure.append(name)
+        if evidence.verdict == SHOWN and self.findings[Qualification].floor_falls_short(requirement):
+            dissenting.append("one rate for all the lots")
         checks = self.findings[Checks]
         provisos = [text for outcome, text in _PROVISOS.items() if outcome == checks.outcome_for_answer]
         if unsure:

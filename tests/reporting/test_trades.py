@@ -1,0 +1,176 @@
+"""What each trade's customer looks for in a report: readouts, self-heating, planned shipments and one answer."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import optimize, stats
+
+import bayesalt as ba
+from bayesalt.data import words
+from bayesalt.plot.questions import derating
+from bayesalt.reporting.document import Section
+from tests.support import ROOT, value
+
+EXAMPLES = ROOT / "bayesalt" / "examples"
+ASSUMED = {"arrhenius(Tj)": ba.fixed(0.7)}
+BOLTZMANN = 8.617333e-5
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """A report's text, with no rivals, and with each figure's caption and side in its place."""
+    monkeypatch.setattr(Section, "figure", lambda self, text, *_, **keys: self.say(f"{text} [{keys.get('side')}]"))
+    monkeypatch.setattr("bayesalt.reporting.topics.rivals.rival_fits", lambda *_: [])
+
+    def read(*fits, **asked):
+        page = ba.report(*fits, path=tmp_path / "report.html", replicates=0, **asked).read_text(encoding="utf-8")
+        return " ".join(html.unescape(re.sub("<[^>]+>", " ", page.partition("<main>")[2])).split())
+
+    return read
+
+
+def htol(rows, **keywords):
+    log = pd.DataFrame(rows, columns=["Lot", "Readout (h)", "Units", "Rejects"]).assign(Tj=125)
+    table = ba.reshape.readouts(log, time="Readout (h)", failures="Rejects", units="Units", cumulative=False)
+    return ba.Model("time ~ arrhenius(Tj)", table, "exponential", priors=ASSUMED, **keywords)
+
+
+@pytest.mark.slow
+def test_the_test_opens_with_the_log_of_readouts_also_in_another_unit_and_once_saved(read, tmp_path):
+    rows = [("A", 168, 77, 0), ("A", 504, 77, 2), ("A", 1008, 70, 0), ("B", 168, 45, 0), ("B", 504, 45, 0)]
+    fit = htol(rows, time_unit="weeks").mle()
+    table = "1 week 3 weeks 6 weeks Lot A, Tj = 125 °C 0/77 2/77 0/70 Lot B, Tj = 125 °C 0/45 0/45 –"
+    assert re.search(f"2. The test The failures found [^.]+. {table}", read(fit, at={"Tj": 55}))
+    fit.save(tmp_path / "fit.nc")  # which keeps no column that the model does not use
+    assert "6 weeks Tj = 125 °C 0/122 2/122 0/70" in read(ba.load(tmp_path / "fit.nc"), at={"Tj": 55})
+
+
+@pytest.mark.slow
+def test_a_lot_is_not_said_to_have_passed_a_readout_that_it_did_not_have(read):
+    rows = [("A", 168, 77, 1), ("A", 1000, 76, 0), ("B", 500, 77, 0), ("B", 1000, 77, 0)]
+    assert "168 h 1,000 h Lot A, Tj = 125 °C 1/77 0/76 Lot B, Tj = 125 °C – 0/77" in read(
+        htol(rows).mle(), at={"Tj": 55}
+    )
+
+
+@pytest.mark.slow
+def test_lots_keep_the_headline_in_fit_which_is_never_below_the_chi_squared_limit(read):
+    fit = htol([(lot, 1000, 77, 0) for lot in "ABC"], groups="Lot").map()
+    hours = 231_000 * np.exp(0.7 / BOLTZMANN * (1 / 328.15 - 1 / 398.15))
+    limit = 1e9 * stats.chi2.ppf(0.6, 2) / (2 * hours)
+    text = read(fit, at={"Tj": 55}, requirement={"failure_rate": 0.9 * limit, "time": 8760, "confidence": 0.6})
+    assert f"failure rate of a new lot over 8,760 h (1 year) is at most {limit:.1f} FIT with 60%" in text
+    assert "Requirement not shown" in text
+    assert "below the chi-squared one" in text
+
+
+@pytest.fixture(scope="module")
+def lines():
+    sheet = EXAMPLES / "electromigration" / "electromigration.csv"
+    return ba.Model("Time ~ arrhenius(T + 2 * J**2) + log(J)", sheet, "lognormal").mle().with_interval("wald")
+
+
+def test_the_allowed_current_density_heats_the_line_in_use(lines):
+    constant, energy, slope, sigma = lines.summary()["estimate"]
+
+    def gap(density):
+        median = constant + energy / (BOLTZMANN * (378.15 + 2 * density**2)) + slope * np.log(density)
+        return median + sigma * stats.norm.ppf(0.001) - np.log(1e5)
+
+    assert value(lines.stress_for(1e5, 0.001, "J", {"T": 105})) == pytest.approx(optimize.brentq(gap, 0.1, 9), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_report_gives_the_heated_temperatures_and_no_constant_rate_for_wear_out(read, lines):
+    text = read(lines, at={"T": 105, "J": 1.5})
+    assert "T + 2·J² = 109.5 °C" in text.partition("2. The test")[0]
+    assert "T = 250 °C, J = 3 MA/cm²; so T + 2·J² = 268 °C" in text
+    assert "By the fitted model, on average over the first" in text
+    assert "If the rate were constant" not in text
+
+
+@pytest.mark.parametrize(("side", "limits"), [("two", ["lower", "upper"]), ("lower", ["lower"])])
+def test_a_derating_curve_draws_its_limits_on_one_side_too(lines, side, limits):
+    allowed, (temperature, density) = (
+        lines.stress_for(1e5, 0.001, "J", {"T": [105, 125]}, side=side),
+        lines.stresses.variables,
+    )
+    ax = derating(lines, density, temperature, allowed, Figure().add_subplot())
+    drawn = [list(line.get_ydata()) for line in ax.lines]
+    assert all(allowed[limit].tolist() in drawn for limit in limits)
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == allowed["lower"].min()
+
+
+@pytest.mark.slow
+def test_a_forecast_tells_planned_units_apart_and_says_how_far_it_reaches(read):
+    fit = ba.Model("time ~ 1", ba.reshape.nevada(EXAMPLES / "warranty" / "warranty.csv", "Shipped")).mle()
+    rows = fit.summary(interval="wald")["estimate"]
+    life = stats.weibull_min(rows["shape"], scale=np.exp(rows["Intercept"]))
+    months = np.arange(1, 12)
+    planned = (320 + 5 * months) @ life.cdf(12 - months)
+    text = read(fit.with_interval("wald"), forecast={"horizon": 12, "warranty": 24})
+    assert "Of the 4,751 units that have not failed and the 3,850 planned" in text
+    assert f"and {planned:.0f} among the planned" in text
+    assert "to the age of 24 months, 6 months beyond the oldest in the data" in text
+    near = read(fit.with_interval("wald"), forecast={"horizon": 12, "fleet": {"age": -2, "count": 100}})
+    assert "Of the 100 units planned" in near
+    assert "to the age of 10 months, which is within the 18 months" in near
+
+
+@pytest.mark.slow
+def test_an_average_with_no_useful_upper_limit_leads_with_the_lower_in_years(read):
+    sheet, use = EXAMPLES / "oxide" / "oxide.csv", {"E": 3.5, "T": 105, "Area": 0.1}
+    fits = [ba.Model(f"Time ~ {law} + arrhenius(T)", sheet, size="Area").mle() for law in ("E", "log(E)")]
+    average = ba.average(*fits).with_interval("wald")
+    years = average.quantile(1e-6, use, level=0.975, side="lower")["lower"].item() / (365.25 * 86400)
+    first = read(average, at=use, p=1e-6).partition("2. The test")[0]
+    assert f"97.5% sure that no more than 1 ppm of the units fail by {years:.2g} years" in first
+    assert "MLE average of 2 models 1 ppm life (years)" in first
+    assert "MLE MLE" not in first
+    assert "[lower]" in first
+
+
+def test_a_one_sided_band_runs_from_the_estimate_to_that_limit(lines):
+    use = {"T": 105, "J": 1.5}
+    ax = ba.plot.life_in_use(lines, use, 0.01, side="lower", level=0.9, ax=Figure().add_subplot())
+    life = lines.quantile(0.01, use, level=0.9, side="lower").iloc[0]
+    assert [life["lower"], life["estimate"]] in [list(line.get_xdata()) for line in ax.lines]
+    time, height = next(line for line in ax.lines if line.get_label().startswith("T = ")).get_data()
+    band = ax.collections[0].get_paths()[0].vertices
+    assert (band[:, 1] >= np.interp(band[:, 0], time, height) - 1e-9).all()
+    assert (band[:, 1] > np.interp(band[:, 0], time, height) + 1).any()
+
+
+@pytest.mark.parametrize(
+    ("time", "unit", "text", "said"),
+    [
+        (6.3e8, "s", "630,000,000", "20 years"),
+        (14_400, "min", None, "14,400 min (10 days)"),
+        (90, "min", None, "90 min"),
+        (87_660, "h", None, "87,660 h (10 years)"),
+    ],
+)
+def test_a_long_time_in_seconds_or_minutes_is_said_in_years_or_days(time, unit, text, said):
+    assert words.duration(time, unit, text) == said
+
+
+@pytest.mark.slow
+def test_a_comparison_says_where_the_later_life_is_the_other_way_round(read):
+    model = ba.Model("Time ~ arrhenius(T) + Supplier", EXAMPLES / "suppliers" / "suppliers.csv", sigma="~ Supplier")
+    fit, use = model.mle().with_interval("wald"), {"T": 55, "Supplier": ["A", "B"]}
+    assert "B50 life are the other way round: their ratio is 1.1" in read(fit, at=use)
+    assert "the other way round" not in read(fit, at=use, p=[0.01, 0.1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "side"), [("sample", "lower"), ("map", "two")])
+def test_the_figure_of_a_products_life_has_the_limits_of_its_table(read, method, side):
+    models = {name: htol([(name, 1000, 77, failed)]) for name, failed in (("die", 6), ("bond", 9))}
+    product = ba.system({name: getattr(model, method)() for name, model in models.items()})
+    first = read(product, at={"Tj": 55}, p=0.01).partition("2. Where")[0]
+    assert f"[{side}]" in first
+    assert ("They are one-sided" in first) == (side == "lower")
