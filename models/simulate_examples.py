@@ -86,8 +86,10 @@ def thermal_cycling(rng: np.random.Generator) -> pd.DataFrame:
 
 def fatigue(rng: np.random.Generator) -> pd.DataFrame:
     runout, columns = 10_000_000, {}
-    for stress in (450, 400, 360, 330, 310, 295):
-        lives = 200_000 * ((stress - 280) / 100) ** -2.2 * rng.lognormal(0, 0.4, 10)
+    for stress in (460, 400, 360, 330, 310, 290):
+        excess = stress - 300 * rng.lognormal(0, 0.05, 12)  # over each specimen's own fatigue limit
+        with np.errstate(divide="ignore"):
+            lives = 200_000 * (np.maximum(excess, 0) / 100) ** -1.6 * rng.lognormal(0, 0.25, 12)
         columns[f"{stress} MPa"] = np.where(lives < runout, to_figures(lives), f"{runout}+")
     return pd.DataFrame(columns)
 

@@ -64,7 +64,8 @@ def _in_pairs(model: BaseModel, better: list[Suggestion], aic: float) -> list[Su
         if "formula" in keywords or "sigma" in keywords or keywords in _FAMILY_ALONE:
             best[next(iter(keywords))] = suggestion
     for second, first in combinations([best[kind] for kind in ("sigma", "formula", "family") if kind in best], 2):
-        both = _tried(model, Change(first.keywords | second.keywords, f"{first.words} with {second.words}"), aic)
+        words = f"{first.words}, together with {second.words},"
+        both = _tried(model, Change(first.keywords | second.keywords, words), aic)
         if both and both.gain > max(first.gain, second.gain) + CLOSE_AIC:
             pairs.append(both)
     return pairs

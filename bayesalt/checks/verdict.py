@@ -129,7 +129,8 @@ def _of_family_and_law(family: str, fit: Fit, seed: int, replicates: int) -> dic
 @checks_for.register
 def _checks_of_lives(model: Model, fit: Fit, seed: int, replicates: int) -> dict[str, Check]:
     checks = _of_family_and_law("the life distribution", fit, seed, replicates)
-    if model.test.variables and any(mode.family.extras and not mode.sigma_terms for mode in model.problem.life.modes):
+    modes = (mode for mode in model.problem.life.modes if not (mode.sigma_terms or mode.limit_sigma))
+    if model.test.variables and any(mode.family.extras for mode in modes):
         checks["shape"] = Check("a common shape", lambda: shape_test(likelihood_fit(fit)))
     if pools_sources(model):
         checks["sources"] = Check("one life for all the sources", lambda: source_test(fit, model))

@@ -29,14 +29,14 @@ from bayesalt.questions.predictor import Predictor
 _PAST_LONGEST = 5  # the axis of life ends at this multiple of the longest one, which leaves room for arrows
 _STEPS = 8  # across the tested stresses, before any is divided
 _MOST_EXTENSIONS = 3  # below the tested stresses, each by half as many steps
-_WIDEST_STEP = 0.3  # in log life; a longer piece of a curve would show as a corner
+_WIDEST_STEP = 0.6  # in log life; a longer piece of a curve would show as a corner
 _LEVEL_STEP = 0.005  # of the tested range: a piece that falls less looks level, however long it is
 _COINCIDE = (0.1, 0.02)  # in log life, and in tested ranges of stress: nearer arrows would hide each other
 _ARROW = Path(
     [(0.18, 0), (1, 0), (0.7, 0.16), (1, 0), (0.7, -0.16)], [Path.MOVETO, *[Path.LINETO] * 2, Path.MOVETO, Path.LINETO]
 )
 _RUNOUT = Path.make_compound_path(Path.circle(radius=0.18), _ARROW)
-_STRENGTHS = 25  # points along the distribution of strength
+_STRENGTHS = 16  # points along the distribution of strength
 _TOP = 0.95  # the share at which its paper ends
 
 
@@ -147,10 +147,10 @@ class _Diagram:
         gaps = np.multiply(_COINCIDE, [1, np.ptp(self.sweep.tested) or 1])
         places = [np.round(np.log(runouts["time"]) / gaps[0]), np.round(runouts["stress"] / gaps[1])]
         arrows = runouts.groupby(places).agg({"time": "min", "stress": "mean", "units": "sum"})
-        marks: dict[str, Any] = {"marker": _RUNOUT, "markersize": 26, "markerfacecolor": "white", "linestyle": "none"}
+        marks: dict[str, Any] = {"marker": _RUNOUT, "markersize": 22, "markerfacecolor": "white", "linestyle": "none"}
         self.ax.plot(arrows["time"], arrows["stress"], color=style.INK, label="runout", zorder=4, **marks)
         for age, load, units in arrows[arrows["units"] > 1].to_numpy():
-            beside = {"xytext": (15, 0), "textcoords": "offset points", "va": "center", "fontsize": "small"}
+            beside = {"xytext": (13, 0), "textcoords": "offset points", "va": "center", "fontsize": "small"}
             self.ax.annotate(f"{units:,.0f}", (age, load), **beside)
 
     def _mark_use(self) -> None:

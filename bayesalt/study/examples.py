@@ -16,7 +16,7 @@ EXAMPLES = {
     "oxide": "the 1 ppm life of a chip, averaged over four laws of TDDB",
     "humidity": "a fleet spread over climates, from readouts (Peck)",
     "thermal-cycling": "solder joints (Coffin-Manson and Norris-Landzberg)",
-    "fatigue": "fatigue strength and a fatigue limit (Basquin)",
+    "fatigue": "S-N curve, random fatigue limit, R90C90, Miner's rule",
     "suppliers": "the ratio of two suppliers' B10 lives (Arrhenius)",
     "warranty": "a forecast of returns, from a Nevada chart",
     "product": "one FIT figure and one verdict, from four mechanisms' tests",

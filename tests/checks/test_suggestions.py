@@ -58,6 +58,16 @@ def test_fatigue_limits_are_rivals_in_fatigue_alone(life, stress, offered):
     assert [f"{life} ~ {law}({stress})" in formulas for law in ("fatigue_limit", "random_limit")] == [offered] * 2
 
 
+@pytest.mark.slow
+def test_a_fatigue_limit_that_varies_is_found_ahead_of_a_mixture():
+    rng, stress = np.random.default_rng(1), np.repeat([460.0, 400, 360, 330, 310, 290], 20)
+    excess = np.maximum(stress - 300 * rng.lognormal(0, 0.05, 120), 1e-9)
+    lives = 2e5 * (excess / 100) ** -1.6 * rng.lognormal(0, 0.25, 120)
+    data = {"MPa": stress, "cycles": np.minimum(lives, 1e7), "status": np.where(lives < 1e7, "failed", "right")}
+    fit = ba.Model("cycles ~ fatigue_limit(MPa)", data, "lognormal").mle()
+    assert ba.verdict(fit, seed=1, replicates=20).suggestions[0].keywords == {"formula": "cycles ~ random_limit(MPa)"}
+
+
 def test_a_limit_below_zero_is_not_offered_as_a_fatigue_limit():
     data = {"MPa": X, "cycles": np.exp(12 - 3 * np.log(X + 2) + 0.1 * Z)}
     fit = ba.Model("cycles ~ log(MPa)", data, "lognormal").mle()

@@ -149,6 +149,26 @@ def test_no_printed_page_but_the_last_is_half_empty(mle, posterior, tmp_path):
         assert picture[int(0.52 * len(picture)) : int(0.9 * len(picture))].min() < 0.9
 
 
+@pytest.mark.slow
+def test_a_fatigue_report_leads_with_the_s_n_diagram_and_sums_the_damage_of_a_spectrum(written):
+    """The median life is 10⁶ cycles at 300 MPa, with Basquin's exponent 4."""
+    stress, scatter = np.repeat([300.0, 400, 500], 4), np.tile([-0.3, -0.1, 0.1, 0.3], 3)
+    data = {"MPa": stress, "Cycles": 1e6 * (stress / 300) ** -4 * np.exp(scatter)}
+    fit = ba.Model("Cycles ~ log(MPa)", data, "lognormal").mle()
+    spectrum = ba.mission({"MPa": [600, 300], "n": [10_000, 90_000]}, amounts="n")
+    strength = {"stress": "MPa", "life": 1e6, "p": 0.1, "confidence": 0.95}
+    text = text_of(written(fit, at=spectrum, requirement={"reliability": 0.9, "time": 1e5}, stress_for=strength))
+
+    assert re.findall(r"Figure\. (The S-N diagram|The distribution of strength|Life against|The B10)", text) == [
+        "The S-N diagram",
+        "The distribution of strength",
+    ]
+    stated = re.search(r"With 95% confidence it is at least (\S+) MPa \(R90C95\)", text)[1]
+    assert fit.quantile(0.1, {"MPa": float(stated)}, side="lower")["lower"].item() == pytest.approx(1e6, rel=0.01)
+    assert re.search(rf"R50: 50% survive 300\b.* R90: 90% survive \S+ {stated}", text)
+    assert "Median 400,000 0.25" in text  # 10,000/62,500 + 90,000/1,000,000
+
+
 def test_times_that_round_alike_have_the_same_years():
     assert {words.rough_duration(time, "h") for time in (29_600.0, 30_400.0)} == {"30,000 h (3.4 years)"}
 

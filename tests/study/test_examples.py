@@ -22,16 +22,14 @@ EXPECTED = {
     "oxide": ("the E model", r"At E = 3.5 MV/cm, .* 1 ppm of the units fail by [\d.]+ years", {"E": -4, "shape": 1.6}),
     "humidity": ("Peck's law", r"Across the fleet, 1% of the units", {"arrhenius(T)": 0.79, "log(RH)": -2.7}),
     "thermal-cycling": ("Norris-Landzberg", r"At ΔT = 45 K, .* 1% of", {"log(ΔT)": -1.9, "log(Frequency)": 1 / 3}),
-    "fatigue": ("Basquin's law", r"The fatigue strength at .* is 3\S+ MPa", {"limit": 280}),
+    "fatigue": ("random fatigue limit", r"The fatigue strength .* is 28\S+ MPa", {"limit": 300, "limit_sigma": 0.05}),
     "suppliers": ("Arrhenius law", r"At T = 55 °C, the B10 life with Supplier B is 0\.", {"arrhenius(T)": 0.6}),
     "warranty": ("Weibull life", r"Of the [\d,]+ units .* within the next 12 months", {"shape": 1.4}),
     "lab-and-field": ("Arrhenius law", r"Across the fleet, 10% of the units", {"arrhenius(T)": 0.65, "shape": 1.6}),
     "led": ("Arrhenius law", r"At T = 55 °C, 10% of the units", {"arrhenius(T)": 0.45, "rate_sigma": 0.25}),
     "adhesive": ("Arrhenius law", r"At T = 40 °C, 10% of the units", {"arrhenius(T)": 1.1, "start": 24, "sigma": 0.1}),
 }
-CODE = re.compile(
-    r"\w=|\bba\.|~|\b(?:arrhenius|log|sqrt|fatigue_limit|I)\(|\[T\.|log_sigma|Intercept|\d\.0{7}|\de[+-]\d"
-)
+CODE = re.compile(r"\w=|\bba\.|~|\b(?:arrhenius|log|sqrt|\w+_limit|I)\(|\[T\.|log_sigma|Intercept|\d\.0{7}|\de[+-]\d")
 
 
 def invoke(*words):
@@ -56,7 +54,7 @@ def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_p
     assert sheets == SCRIPT["sheets"](name)
     study = tmp_path / name / f"{name}.toml"
     keys = re.sub(r"(?m)^methods = .*$", "", study.read_text(encoding="utf-8"))
-    if name in ("electromigration", "oxide", "suppliers"):  # their many limits are slow, and are not what is tested
+    if name in ("electromigration", "oxide", "suppliers", "fatigue"):  # their many limits are slow, and not at issue
         keys = re.sub(r"(?m)^\[use\].*$", '[use]\ninterval = "wald"', keys)
     study.write_text(re.sub(r"(?m)^(\[(?:model|degradation)\]).*$", r'\1\nmethods = "mle"', keys), encoding="utf-8")
     results = ba.run_study(study, tmp_path, replicates=0)

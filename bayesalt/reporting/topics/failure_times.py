@@ -133,7 +133,8 @@ class FailureTimes(Topic):
         caption = "Each stress cell or profile." if self.model.test.variables else "The units, and their time in all."
         if self.model.problem.seen.interval.any():
             caption += " A failure in an interval counts to the middle of it."
-        section.table(caption, ["Cell", "Units", "Failures", "Suspensions", words.unit_time(self.question.unit)], rows)
+        unfailed = "Runouts" if self.subject.fatigue_stress else "Suspensions"
+        section.table(caption, ["Cell", "Units", "Failures", unfailed, words.unit_time(self.question.unit)], rows)
 
     def _write_shares(self, section: Section, shares: Shares) -> None:
         stresses = [variable for variable in self.model.test.variables if shares.gives(variable)]

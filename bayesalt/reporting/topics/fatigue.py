@@ -1,11 +1,12 @@
 """A test of fatigue in its engineers' form: the S-N diagram, the strength at the required life, and Miner's sum."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.base.errors import DataError
+from bayesalt.base.errors import BayesaltError, DataError
 from bayesalt.data import overlay, words
 from bayesalt.data.fatigue import has_fatigue_limit
 from bayesalt.data.shares import split
@@ -141,32 +142,47 @@ class MinersSum(Topic):
         fatigue, shares = self.findings[Fatigue], split(self.subject.at)[0]
         return fatigue.applies and shares is not None and shares.kind == "mission" and shares.gives(fatigue.stress)
 
+    @cached_property
+    def lives(self) -> dict[str, float]:
+        """By name, the median, the design's quantile and its lower limit; none if no life is required."""
+        design, fit = self.findings[Fatigue].in_use, self.subject.answering
+        if not design.life:
+            return {}
+        use = self.subject.conditions[self.findings[LifeInUse].pictured or 0]
+        with suppress(BayesaltError):  # the table of lives in use says why
+            median = fit.quantile(0.5, use, estimate_only=True)["estimate"].item()
+            (early,) = rows_of(fit.quantile(design.p, use, level=design.confidence, side="lower"))
+            return {"Median": median, words.reliability_grade(design.p): early["estimate"], design.name: early["lower"]}
+        return {}
+
+    @property
+    def _spectrum(self) -> str:
+        others = split(self.subject.conditions[self.findings[LifeInUse].pictured or 0])[1]
+        return f"the spectrum at {self.subject.name(others)}" if others else "the spectrum"
+
+    def statement(self) -> str:
+        design, unit = self.findings[Fatigue].in_use, self.question.unit
+        if not design.life or not 0 < (life := self.lives.get(design.name, 0.0)) < np.inf:
+            return ""
+        return (
+            f"Under {self._spectrum}, by Miner's rule, the {design.name} life is "
+            f"{words.rough_duration(life, unit, 3)}. Against it, the required {words.duration(design.life, unit)} give "
+            f"a damage sum of {words.number(design.life / life, digits=2)}."
+        )
+
     def write(self, page: Page) -> None:
         section, fatigue = page[ANSWER], self.findings[Fatigue]
-        if required := fatigue.in_use.life:
+        if self.lives and (required := fatigue.in_use.life):
+            with quiet():
+                rows = [
+                    [name, words.number(life, digits=3), words.number(np.divide(required, life), digits=2)]
+                    for name, life in self.lives.items()
+                ]
+            caption = (
+                f"Miner's sum is the share of a unit's life that {words.duration(required, self.question.unit)} of "
+                f"{self._spectrum} use up, by the {self.subject.answering.label}. At 1 the unit fails."
+            )
             section.heading("Damage under the spectrum")
-            with section.attempt("Miner's sum"):
-                self._write_table(section, fatigue.in_use, required)
+            section.table(caption, ["", self.subject.with_unit("Life"), "Miner's sum"], rows)
         if has_fatigue_limit(fatigue.stress):
             section.say(_BELOW_THE_LIMIT, "note")
-
-    def _write_table(self, section: Section, design: Design, required: float) -> None:
-        subject, condition = self.subject, self.findings[LifeInUse].pictured or 0
-        fit, use = subject.answering, subject.conditions[condition]
-        median, early = rows_of(fit.quantile([0.5, design.p], use, level=design.confidence, side="lower"))
-        lives = {
-            "Median": median["estimate"],
-            words.reliability_grade(design.p): early["estimate"],
-            f"Design, {design.name}": early["lower"],
-        }
-        with quiet():
-            rows = [
-                [name, words.number(life, digits=3), words.number(np.divide(required, life), digits=2)]
-                for name, life in lives.items()
-            ]
-        caption = (
-            f"{f'For {subject.places[condition]}. ' if subject.several else ''}Miner's sum is the share of a unit's "
-            f"life that {words.duration(required, self.question.unit)} of the spectrum use up, by the {fit.label}. At "
-            "1 the unit fails."
-        )
-        section.table(caption, ["", subject.with_unit("Life"), "Miner's sum"], rows)

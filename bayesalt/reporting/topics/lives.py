@@ -49,7 +49,8 @@ class LifeInUse(Topic):
         if subject.at is None:
             return Predictions()
         if fit not in self._predictions:
-            mean_life = {"mean_life": None} if np.isinf(subject.end) and subject.can_fail == 1 else {}
+            all_fail = subject.can_fail == 1 and not subject.model.problem.life.random_limits
+            mean_life = {"mean_life": None} if np.isinf(subject.end) and all_fail else {}
             wanted = {"quantile": subject.p, **mean_life, "reliability": subject.mission}
             self._predictions[fit] = self.predict(fit, wanted)
         return self._predictions[fit]

@@ -15,11 +15,12 @@ from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import capitalised, counted, distinct, labelled
-from bayesalt.base.tables import Table
+from bayesalt.base.tables import COLUMNS, Table
 from bayesalt.checks.ranking import rank
 from bayesalt.checks.result import likelihood_fit
 from bayesalt.checks.rivals import changed_fit, usual_rivals
 from bayesalt.data import naming, words
+from bayesalt.data.conditions import At
 from bayesalt.reporting.document import FIT, RESTS_ON, Coded, Page, Section
 from bayesalt.reporting.estimates import Skipped, attempt, no_unit_failed
 from bayesalt.reporting.findings import Findings, Topic
@@ -28,13 +29,17 @@ from bayesalt.reporting.terminal import captioned
 from bayesalt.reporting.topics.fatigue import Fatigue
 from bayesalt.reporting.topics.lives import LifeInUse
 
+_NO_ANSWER = pd.DataFrame(np.nan, [0], COLUMNS)
 
-def rival_fits(model: BaseModel, skipped: list[Skipped]) -> list[Fit]:
-    """The MLE of each of a model's usual rivals that has one."""
+
+def rival_fits(model: BaseModel, at: At, skipped: list[Skipped]) -> list[Fit]:
+    """The MLE of each of a model's usual rivals that has one, and takes the use conditions."""
     fits = []
     for change in usual_rivals(model):
         with attempt(f"rival with {change.words}", skipped):
-            fits.append(changed_fit(model, change))
+            fit = changed_fit(model, change)
+            fit.stresses.read_trial(at)
+            fits.append(fit)
     return fits
 
 
@@ -54,7 +59,7 @@ class Rivals(Topic):
         if not subject.compares_models:
             with attempt("comparison with other families and laws", self.refused):
                 mle = likelihood_fit(subject.mle or subject.main)
-                if others := rival_fits(subject.model, self.refused):
+                if others := rival_fits(subject.model, subject.at, self.refused):
                     return average(mle, *others).with_interval(subject.interval)
         return None
 
@@ -79,8 +84,13 @@ class Rivals(Topic):
         """That number by the "average" and by each candidate, with its weight and its AIC above the best."""
         if self.number is None or self.candidates is None:
             return None
+        ask, candidates = self.number.ask, self.candidates
+        # An average asks each model for limits at many levels, which under a random fatigue limit can take minutes.
+        is_slow = not self.subject.averages and any(
+            fit.model.problem.life.random_limits for fit in candidates.fits.values()
+        )
         try:
-            rows = self.candidates.by_model(self.number.ask)
+            rows = candidates.by_model(lambda fit: _NO_ANSWER if is_slow and fit is candidates else ask(fit))
         except BayesaltError as error:
             return Skipped.from_error("answer under other models", error)
         rows = pd.DataFrame(rows).set_axis(rows.index.get_level_values("model"))
@@ -156,14 +166,17 @@ class Rivals(Topic):
         for name, row in by_model.drop("average").sort_values("delta_aic", kind="stable").iterrows():
             answer = "–" if np.isnan(row["estimate"]) else number.cell(row)
             rows.append([self.plain_name(name), answer, f"{row['delta_aic']:.1f}", f"{row['weight']:.0%}"])
-        rows.append(["Their average", number.cell(by_model.loc["average"]), "", "100%"])
         level = number.level or self.question.level
         heading = capitalised(number.name) + (f" ({number.unit})" if number.unit else "")
         caption = (
             f"The answer by each model's {estimator}, with {100 * level:g}% limits. The data cannot "
-            f"tell apart models whose AIC differs by less than {CLOSE_AIC:g}. The average weighs each by how well it "
-            "fits, so its limits allow for not knowing which is right."
+            f"tell apart models whose AIC differs by less than {CLOSE_AIC:g}."
         )
+        if by_model.loc["average", COLUMNS].notna().any():
+            rows.append(["Their average", number.cell(by_model.loc["average"]), "", "100%"])
+            caption += (
+                " The average weighs each by how well it fits, so its limits allow for not knowing which is right."
+            )
         section.table(caption, ["Model", heading, "AIC above the best", "Weight"], rows)
 
 
@@ -202,7 +215,8 @@ class Ranking(Topic):
             return _Ranked(None, skipped)
         without_lives: list[Skipped] = []
         with attempt("life in use in the ranking", without_lives):
-            at = subject.at if subject.p and not no_unit_failed(subject.model) else None
+            shows_lives = subject.compares_models and subject.p and not no_unit_failed(subject.model)
+            at = subject.at if shows_lives else None
             return _Ranked(rank(*fits, at=at, p=self._p), skipped)
         with attempt("ranking, so only the first model is reported", skipped):
             return _Ranked(rank(*fits), skipped + without_lives)

@@ -14,6 +14,7 @@ from bayesalt.data import overlay, words
 from bayesalt.data.conditions import At, conditions
 from bayesalt.data.damage import damaging_range
 from bayesalt.data.fatigue import fatigue_stress
+from bayesalt.data.shares import split
 from bayesalt.data.stresses import StressesOfTest
 from bayesalt.limits.measures import QUANTILE, checked_values
 from bayesalt.limits.request import Limits
@@ -54,14 +55,16 @@ class StressFor(FurtherQuestion):
         self.variable = StressesOfTest(test).continuous(stress)
         self.life, self.p = allowed_stress.checked_lives(life), checked_values(QUANTILE, p).tolist()
         self.at: At = setting.at if at is None else overlay.laid_over(setting.at, at)
-        self.at = allowed_stress.other_stresses(StressesOfTest(test), self.variable, self.at)
         highest = test.tested_range(self.variable)[1]
+        self.is_fatigue_strength = self.variable == fatigue_stress(StressesOfTest(test))
+        if self.is_fatigue_strength:  # which is a constant amplitude, whatever the spectrum in use
+            self.at = overlay.without_clashes(test, self.at, {self.variable.name: highest})
+        self.at = allowed_stress.other_stresses(StressesOfTest(test), self.variable, self.at)
         conditions(test, overlay.with_stresses(self.at, {self.variable.name: highest}))  # refuses a fault in `at`
         self.limits = Limits(setting.level, setting.side)
         if confidence is not None:
             self.limits = Limits(require_probability("confidence", confidence), "lower")
         self.stress = self.variable.quantity
-        self.is_fatigue_strength = self.variable == fatigue_stress(StressesOfTest(test))
         what = "fatigue strength" if self.is_fatigue_strength else f"{self.stress} for the required life"
         super().__init__(setting, what)
 
@@ -81,6 +84,8 @@ class StressFor(FurtherQuestion):
     def _place(self, row: Row) -> str:
         """The other stresses of a row, in words."""
         others = {name: value for name, value in row.items() if name not in (*COLUMNS, "p", "life")}
+        if (shares := split(self.at)[0]) is not None and shares.kind in others:
+            others[shares.kind] = shares
         return words.condition(self.setting.test, others) if others else ""
 
     def _required_life(self, row: Row, note: str = "") -> str:
