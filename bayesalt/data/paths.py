@@ -27,13 +27,19 @@ from bayesalt.sheets.timescale import Timescale
 _FEW = 1024
 
 
+def _all_differ(values: Array) -> bool:
+    """As measured stresses do. Sorting a million of them is several times quicker than hashing them."""
+    ordered = np.sort(values)
+    return bool((ordered[1:] > ordered[:-1]).all())
+
+
 def distinct_rows(columns: Sequence[Array], rows: int) -> tuple[Array, Array]:
     """A code for each row's combination of values, in the order first met, and the first row of each."""
     codes, size = np.zeros(rows, dtype=np.intp), 1
     for column in columns:
-        value_codes, values = pd.factorize(column, size_hint=_FEW)
-        if len(values) == rows:
+        if _all_differ(column[:_FEW]) and _all_differ(column):
             return np.arange(rows), np.arange(rows)
+        value_codes, values = pd.factorize(column, size_hint=_FEW)
         if size == 1:
             codes = value_codes
         else:  # a code for each pair, made in place since there may be millions

@@ -127,8 +127,8 @@ def ramps_as_levels(test: LifeTest) -> Notice | None:
     """A stress that is each unit's time times one of a few rates, but is read as constant."""
     if test.paths.varies or test.declines("profile"):
         return None
-    seen = test.problem.seen
-    time, stresses = seen.last_seen[:LOOK_AT], test.paths.constant[seen.path[:LOOK_AT]]
+    seen = test.problem.seen.select(np.arange(min(len(test.row), LOOK_AT)))
+    time, stresses = seen.last_seen, test.paths.constant[seen.path]
     column = column_named_like(test.source.table, RAMP_RATE)
     rate = None if column is None else numbers_in(test, column, test.row[:LOOK_AT])
     for variable, stress in zip(test.variables, stresses.T, strict=True):
@@ -149,7 +149,10 @@ def _rises_with_time(stress: Array, time: Array, rate: Array | None) -> bool:
     if (distinct := len(np.unique(stress))) < _MANY_STRESSES or time.min() <= 0:
         return False
     if rate is None:
-        rate = np.array([float(f"{ratio:.1e}") for ratio in stress / time])  # to two digits, as the rates were set
+        if stress.min() <= 0:
+            return False
+        decade = 10 ** np.floor(np.log10(stress / time))
+        rate = (stress / time / decade).round(1) * decade  # to two digits, as the rates were set
         if len(np.unique(rate)) > min(distinct / ENOUGH, _MANY_STRESSES):
             return False
     return bool(pd.Series(stress).corr(pd.Series(rate * time)) > _IN_STEP)
