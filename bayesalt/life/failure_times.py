@@ -159,7 +159,10 @@ class LifeProblem(Problem):
         rule = bool(self._is_bell_shaped.all()), len(self.life.spreads)
 
         def marginal(part: Array) -> Array:
-            return lots.marginal_loglik(self.lot_loglik(part), (*part.shape[:-1], self.life.lots), *rule).sum(axis=-1)
+            given = self.lot_loglik(part), (*part.shape[:-1], self.life.lots)
+            if self.life.population.kinds:
+                return lots.marginal_loglik_on_grid(*given).sum(axis=-1)
+            return lots.marginal_loglik(*given, *rule).sum(axis=-1)
 
         return in_batches(marginal, theta, self.cost * lots.quadrature_cost(*rule))
 

@@ -76,6 +76,12 @@ _REACH = 8.0  # the log of the effect's prior density falls by more than 26 with
 # Of _REACH, to place a panel's end. With 20, its jitter on a steep cliff spoils the optimiser's differences.
 _HALVINGS = 32
 
+# For a likelihood with several peaks.
+_GRID = 32  # intervals
+_NEGLIGIBLE = 26.0  # a fall in the log density, beyond which lies under 1e-11
+_MOST_ZOOMS, _MOST_HALVINGS = 6, 5  # each zoom narrows the grid up to 16 times
+_AGREEMENT = 1e-4  # in the log of the integral, between two spacings; the finer one's error is under its square
+
 # For two effects.
 _FEWER_NODES = np.polynomial.hermite_e.hermegauss(5)  # as _FEW_NODES, along each axis
 _STENCIL = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [-1, 0], [0, -1], [-1, -1]])
@@ -196,6 +202,40 @@ def marginal_loglik(loglik: LotLoglik, shape: Shape, bell_shaped: bool, each: in
     mode, scale = effect_modes(loglik, shape)
     effects, log_weight = _gauss_hermite(mode, scale) if bell_shaped else _panels(log_density, mode)
     return backend.logsumexp(np.moveaxis(log_density(effects) + log_weight, 0, -1))
+
+
+def marginal_loglik_on_grid(loglik: LotLoglik, shape: Shape) -> Array:
+    """`marginal_loglik` of one effect, where a lot's likelihood may have several peaks.
+
+    In a mixture, a lot may hold early units and be good, or late units and be poor. A rule that is centred on one peak
+    misses the other, and jumps when they change places. The trapezoid rule needs no centre, and for a smooth density
+    its error falls exponentially as the spacing shrinks.
+    """
+
+    def log_density(positions: Array) -> Array:
+        effects = low + step * _along_first_axis(positions, len(shape))
+        return np.fmax(loglik(effects) - effects**2 / 2 - HALF_LOG_2PI, -np.inf)
+
+    def log_sum(heights: Array) -> Array:
+        return backend.logsumexp(np.moveaxis(heights, 0, -1))
+
+    low, step = np.full(shape, -_REACH), np.full(shape, 2 * _REACH / _GRID)
+    heights = log_density(np.arange(_GRID + 1.0))
+    for _ in range(_MOST_ZOOMS):
+        matters = heights > heights.max(axis=0) - _NEGLIGIBLE
+        first, last = matters.argmax(axis=0) - 1, _GRID + 1 - matters[::-1].argmax(axis=0)
+        if (last - first > _GRID / 2).all():
+            break
+        low, step = low + step * first, step * (last - first) / _GRID
+        heights = log_density(np.arange(_GRID + 1.0))
+    total, coarser = log_sum(heights), log_sum(heights[::2]) + np.log(2)
+    for halving in range(_MOST_HALVINGS):
+        if not (np.abs(total - coarser) > _AGREEMENT).any():
+            break
+        shifts = (np.arange(2**halving) + 0.5) / 2**halving
+        between = log_sum(np.array([log_sum(log_density(np.arange(_GRID) + shift)) for shift in shifts]))
+        total, coarser = np.logaddexp(total, between - halving * np.log(2)) - np.log(2), total
+    return total + np.log(step)
 
 
 def conditional_nodes(loglik: LotLoglik, lots: int, each: int = 1) -> tuple[Array, Array]:

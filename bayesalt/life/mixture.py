@@ -5,20 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from bayesalt.life import backend
-from bayesalt.life.backend import Array, Backend, Tensor, in_batches
+from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.life.likelihood import arrange, unit_loglik
 from bayesalt.life.mode import Values
 from bayesalt.life.schedule import Points, Segments
-from bayesalt.life.standard import NORMAL
 from bayesalt.life.structure import Life
 
 _SAMPLE_SIZE = 32  # units; enough to order two populations, and few enough to cost a sampler little
 _QUARTILES = -np.log([0.75, 0.25])  # as cumulative hazards
-# A grid for a lot's effect, in standard deviations; fine enough for a lot with few units.
-_EFFECTS = np.linspace(-6.0, 6.0, 601)
-_SHARP = 0.5  # if one node holds more than this share of a lot's integral, the peak is too narrow for that grid
 
 
 def _sample_rows(problem: LifeProblem) -> Array:
@@ -77,13 +73,3 @@ def narrowness(problem: LifeProblem, theta: Array) -> Array:
         for _, lives in both.kinds
     )
     return np.array([np.abs(early / late).min(), np.abs(late / early).min()])
-
-
-def lot_integral_error(problem: LifeProblem, theta: Array) -> float:
-    """The error of the quadrature over lots, against a plain grid. It assumes one peak, and a mixture may give two."""
-    grid = _EFFECTS[:, None] + np.zeros(problem.life.lots)
-    heights = in_batches(problem.lot_loglik(theta), grid, problem.cost) + NORMAL.log_pdf(backend, grid)
-    total = backend.logsumexp(heights.T)
-    if (heights.max(axis=0) - total > np.log(_SHARP)).any():  # such a peak is a large lot's, and has no rival
-        return 0.0
-    return float(abs((total + np.log(_EFFECTS[1] - _EFFECTS[0])).sum() - problem.loglik(theta)))

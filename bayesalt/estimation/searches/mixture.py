@@ -14,10 +14,10 @@ from scipy import special
 
 from bayesalt.base.caching import kept_with_first
 from bayesalt.base.messages import Notice, counted
-from bayesalt.estimation.newton import Optimum, best, from_values, maximize
+from bayesalt.estimation.newton import Expansion, Optimum, best, from_values, maximize
 from bayesalt.estimation.searches import starts
 from bayesalt.estimation.searches.existence import NoMaximum
-from bayesalt.estimation.searches.search import LifeSearch, Objective, climb
+from bayesalt.estimation.searches.search import LifeSearch, Objective, climb, loglik_surface
 from bayesalt.life import backend, mixture
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.estimate import Estimate
@@ -44,7 +44,6 @@ _SURVEYED_ROWS = 600  # enough to find the peaks; the best are then climbed on a
 _MOST_REFINED, _WORTH_REFINING = 3, 10.0  # peaks, and how far below the best in log-likelihood
 # The search ends early once so many unlike splits have led to its best peak, and that gains so much on one population.
 _AGREEING, _BEYOND_DOUBT = 3, 20.0
-_ROUGH_INTEGRAL = 0.05  # an error in the log-likelihood that could show in an estimate
 
 # Each is the part of the failures, in order of life, that goes to one population: the first so many, or a band.
 # The most unlike come first.
@@ -55,6 +54,10 @@ _WINDOWS = (
 _MOST_CROSSED = 2  # terms in which the two laws are tried as crossing
 _DOUBT = 0.003  # each unit counts this much for the other population too, so that every part has a fit
 _ROUGH = 1.0  # squared standard errors from the fit of a part: near enough for a start
+
+
+class _AtSpike(Exception):
+    """Ends a climb from within."""
 
 
 class _Survey(NamedTuple):
@@ -143,7 +146,7 @@ class TwoPopulations(LifeSearch):
             points = peaks + rough.splits
             if problem.life.lots:
                 points = [_with_lots(problem, point, pooled) for point in points]
-            climbs = [climb(problem, point) for point in points[: len(peaks) or 1][:_MOST_REFINED]]
+            climbs = [self._climb_unless_spike(point) for point in points[: len(peaks) or 1][:_MOST_REFINED]]
             return _Survey(self._distinct(climbs), points[-len(rough.splits) :], single.value)
         points, climbs = [], []
         for early in _splits(problem, pooled):
@@ -156,6 +159,24 @@ class TwoPopulations(LifeSearch):
             if self._is_settled(climbs, single.value):
                 break
         return _Survey(self._distinct(climbs), points or [pooled], single.value)
+
+    def _climb_unless_spike(self, start: Array) -> Optimum:
+        """A climb that gives up at a spike, where it would take hundreds of costly steps and not be admitted."""
+        problem, basis = self.problem, starts.basis(self.problem)
+        surface, reached = loglik_surface(problem, start, basis), Optimum("outside", start, -np.inf, basis)
+
+        def watched(u: Array, frame: Array) -> Expansion:
+            nonlocal reached
+            if self._is_spike(reached.theta):
+                raise _AtSpike
+            if (expansion := surface(u, frame))[0] > reached.value:
+                reached = reached._replace(theta=start + basis @ u, value=expansion[0])
+            return expansion
+
+        try:
+            return maximize(watched, start, basis, starts.bounds(problem))
+        except _AtSpike:
+            return reached
 
     def _is_settled(self, climbs: list[Optimum], single: float) -> bool:
         top = best(climbs)
@@ -173,7 +194,8 @@ class TwoPopulations(LifeSearch):
     def _distinct_failures(self, theta: Array) -> Array:
         """How many timed failures each population accounts for, with tied ones as one."""
         seen = self.problem.seen
-        timed = np.flatnonzero(seen.exact & (seen.count > 0))
+        # Lots blur a spike until it can close on failures at readouts too.
+        timed = np.flatnonzero((~seen.right if self.problem.life.lots else seen.exact) & (seen.count > 0))
         first = timed[np.unique(seen.lower[timed] + 1j * seen.path[timed], return_index=True)[1]]
         return mixture.memberships(self.problem, theta)[:, first].sum(axis=1)
 
@@ -182,6 +204,7 @@ class TwoPopulations(LifeSearch):
             return False
         life, failures = self.problem.life, self._distinct_failures(theta)
         parameters = np.array([len(life.indices(k, "intercept", "coef")) + 1 for k in range(len(life.modes))])
+        parameters += life.lots  # each lot's effect can put one failure on the spike
         return bool((narrow & (failures > 0.5) & (failures < parameters + _SPARE_FAILURES)).any())
 
     def _shows_two(self, optimum: Optimum) -> bool:
@@ -211,12 +234,6 @@ class TwoPopulations(LifeSearch):
                 "may not allow for it."
             )
             yield Notice(_OTHER_SPLIT, cause, "State what you know of either population in priors=.")
-        if problem.life.lots and not mixture.lot_integral_error(problem, optimum.theta) < _ROUGH_INTEGRAL:
-            cause = (
-                "Some lots could as well be early units of a good lot as late units of a poor one, so the likelihood "
-                "over lots is only approximate."
-            )
-            yield Notice("rough-lots", cause, "Use the posterior.")
         clusters = self._is_cluster(optimum.theta)
         for mode, count, is_cluster in zip(problem.life.modes, failures, clusters, strict=True):
             about = f"about {counted(round(count), 'failure')}"
