@@ -21,7 +21,8 @@ nav:
       - Temperature and humidity: jobs/humidity.md
       - Thermal cycling: jobs/thermal-cycling.md
       - Fatigue (S-N): jobs/fatigue.md
-      - Step stress and ramps: jobs/step-stress.md
+      - Step stress: jobs/step-stress.md
+      - Voltage ramps: jobs/ramps.md
       - LEDs (L70): jobs/led.md
       - Batteries: jobs/battery.md
       - Shelf life: jobs/shelf-life.md
