@@ -1,7 +1,6 @@
 """Figures of fatigue: the S-N diagram, with stress upwards and life across, and the distribution of strength."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from bayesalt.data import words
 from bayesalt.data.fatigue import fatigue_stress
 from bayesalt.data.shares import split
 from bayesalt.life.backend import Array, quiet
+from bayesalt.life.observations import Observations
 from bayesalt.life.standard import NORMAL
 from bayesalt.limits.measures import FAILED, QUANTILE, Measure
 from bayesalt.plot import style
@@ -27,9 +27,10 @@ from bayesalt.plot.spans import model_with_data
 from bayesalt.questions.predictor import Predictor
 
 _PAST_LONGEST = 5  # the axis of life ends at this multiple of the longest one, which leaves room for arrows
+_WITHIN_REACH = 1e4  # times the longest test: an axis that ran farther would squeeze the data
 _STEPS = 8  # across the tested stresses, before any is divided
-_MOST_EXTENSIONS = 3  # below the tested stresses, each by half as many steps
-_WIDEST_STEP = 0.6  # in log life; a longer piece of a curve would show as a corner
+_LOWEST = 0.5  # of the lowest stress in the test or in use: a curve that has not left the axes by then ends
+_WIDEST_STEP = 0.5  # in log life; a longer piece of a curve would show as a corner
 _LEVEL_STEP = 0.005  # of the tested range: a piece that falls less looks level, however long it is
 _COINCIDE = (0.1, 0.02)  # in log life, and in tested ranges of stress: nearer arrows would hide each other
 _ARROW = Path(
@@ -113,22 +114,33 @@ class _Diagram:
             name = self.sweep.variable.name
             raise DataError(f"Nothing is known between the levels of {name}, so it has no S-N curve.")
         self.life = None if life is None else require_positive("life", life)
-        self.longest = _PAST_LONGEST * max(fit.stresses.longest_time, self.life or 0.0)
+        model = model_with_data(fit)
+        self.units = units_along(model, fit, self.sweep) if isinstance(model, Model) else None
+        self.longest = _PAST_LONGEST * self._longest_life()
         self.ax = style.axes(ax)
+
+    def _longest_life(self) -> float:
+        """Of those tested and the one required or, with none required, the median in use if that is within reach."""
+        tested, use = self.fit.stresses.longest_time, np.array(self.sweep.use[:1])
+        lives = np.array([tested, self.life or 0.0, *(self.units[2] if self.units else ())])
+        if len(use) and not self.life:
+            lives = np.append(lives, _along(self.fit, self.sweep, QUANTILE, 0.5, use, estimate_only=True)["estimate"])
+        return max(lives[lives < _WITHIN_REACH * tested].max(), self.life or 0.0)
 
     def curve(self, fit: Predictor, p: float, level: float | None = None, **line: Any) -> None:
         """Draw a quantile of life or, with a `level`, its lower limit."""
-        column, limits = (
-            ("lower", {"level": level, "side": "lower"}) if level else ("estimate", {"estimate_only": True})
-        )
-        table = partial(_along, fit, self.sweep, QUANTILE, p, **limits)
-        stresses, lives = _traced(lambda tried: table(tried)[column].to_numpy(), self.sweep, self.longest)
+        limits: dict[str, Any] = {"level": level, "side": "lower"} if level else {"estimate_only": True}
+
+        def lives_at(stresses: Array) -> Array:
+            return _along(fit, self.sweep, QUANTILE, p, stresses, **limits)["lower" if level else "estimate"].to_numpy()
+
+        stresses, lives = _traced(lives_at, self.sweep, self.longest)
         self.ax.plot(np.where(lives > 0, lives, np.nan), stresses, **line)
 
     def finish(self) -> Axes:
         ax, sweep, fit = self.ax, self.sweep, self.fit
-        if isinstance(model := model_with_data(fit), Model):
-            self._mark_units(model)
+        if self.units:
+            self._mark_units(*self.units[:3])
         self._mark_use()
         style.log_scale(ax, "x")
         ax.set_xlim(min(ax.dataLim.minposx, self.longest / _PAST_LONGEST**2) / 1.5, self.longest)
@@ -137,8 +149,7 @@ class _Diagram:
         ax.set_title(style.text(sweep.title(fit)), fontsize="small", loc="left")
         return style.finish(ax, style.time_label(fit), sweep.variable.label, fit)
 
-    def _mark_units(self, model: Model) -> None:
-        seen, stress, time, _ = units_along(model, self.fit, self.sweep)
+    def _mark_units(self, seen: Observations, stress: Array, time: Array) -> None:
         failed, ran_out = ~seen.right, seen.right & (time > 0) & (time < np.inf)
         style.units(self.ax, time[failed], stress[failed], seen.kind[failed], upright=False, count=seen.count[failed])
         if not ran_out.any():
@@ -150,7 +161,7 @@ class _Diagram:
         marks: dict[str, Any] = {"marker": _RUNOUT, "markersize": 22, "markerfacecolor": "white", "linestyle": "none"}
         self.ax.plot(arrows["time"], arrows["stress"], color=style.INK, label="runout", zorder=4, **marks)
         for age, load, units in arrows[arrows["units"] > 1].to_numpy():
-            beside = {"xytext": (13, 0), "textcoords": "offset points", "va": "center", "fontsize": "small"}
+            beside: dict[str, Any] = {"xytext": (5, 4), "textcoords": "offset points", "fontsize": "small"}
             self.ax.annotate(f"{units:,.0f}", (age, load), **beside)
 
     def _mark_use(self) -> None:
@@ -191,9 +202,9 @@ def _traced(lives_at: Callable[[Array], Array], sweep: Sweep, longest: float) ->
         return pd.concat([curve, lives]).sort_index(ascending=False)
 
     curve = add(spaced(high, low, _STEPS + 1))
-    for _ in range(_MOST_EXTENSIONS if low > 0 else 0):
-        if curve.iloc[-2] < curve.iloc[-1] < longest:
-            curve = add(curve.index[-1] * (low / high) ** (np.arange(1, _STEPS // 2 + 1) / _STEPS))
+    lowest = _LOWEST * min([low, *(value for value in sweep.use if value > 0)])
+    while 0 < lowest < curve.index[-1] and curve.iloc[-2] < curve.iloc[-1] < longest:
+        curve = add(curve.index[-1] * (low / high) ** (np.arange(1, _STEPS // 2 + 1) / _STEPS))
     while True:
         stresses, lives = curve.index.to_numpy(), curve.to_numpy()
         with quiet():

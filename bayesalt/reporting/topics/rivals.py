@@ -32,7 +32,7 @@ from bayesalt.reporting.topics.lives import LifeInUse
 _NO_ANSWER = pd.DataFrame(np.nan, [0], COLUMNS)
 
 
-def rival_fits(model: BaseModel, at: At, skipped: list[Skipped]) -> list[Fit]:
+def rival_fits(model: BaseModel, skipped: list[Skipped], at: At = None) -> list[Fit]:
     """The MLE of each of a model's usual rivals that has one, and takes the use conditions."""
     fits = []
     for change in usual_rivals(model):
@@ -59,7 +59,7 @@ class Rivals(Topic):
         if not subject.compares_models:
             with attempt("comparison with other families and laws", self.refused):
                 mle = likelihood_fit(subject.mle or subject.main)
-                if others := rival_fits(subject.model, subject.at, self.refused):
+                if others := rival_fits(subject.model, self.refused, subject.at):
                     return average(mle, *others).with_interval(subject.interval)
         return None
 
