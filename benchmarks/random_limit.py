@@ -92,9 +92,9 @@ if __name__ == "__main__":
         "A random fatigue limit",
         "How often (%) one-sided 95% lower limits hold. The laminate is lognormal, with the estimates of Pascual and "
         "Meeker (1999) and 40 units, all well above the fatigue limit. The steel is Weibull, with 50 units, of which "
-        "the mildest ten are under most units' limit. The 10% strength is at the runout. Its limit holds just when that "
-        "on B10 at the true strength does, which is what is counted. Tests with no MLE are left out of its rows. The "
-        f"Monte Carlo error is 1.3 points for {RUNS} tests, and 1.8 for {POSTERIOR_RUNS}.",
+        "the mildest ten are under most units' limit. The 10% strength is at the runout. Its limit holds just when "
+        "that on B10 at the true strength does, which is what is counted. Tests with no MLE are left out of its rows. "
+        f"The Monte Carlo error is 1.3 points for {RUNS} tests, and 1.8 for {POSTERIOR_RUNS}.",
         table(["design", "limits", "tests", "B10", "10% strength"], coverage),
         "CPU seconds for a default posterior of 125 units of the laminate. Each unit's likelihood is an integral of 16 "
         "nodes or more, where a fixed limit's is one formula.",

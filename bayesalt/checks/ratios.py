@@ -165,8 +165,11 @@ def _without(problem: Problem, indices: list[int]) -> tuple[dict[int, float], li
         assert curved is not None
         coefficients = enumerate(life.indices(number, "coef"))
         if all(entry in indices for column, entry in coefficients if position in curved.constants_in(column)):
-            held[index] = constant.start  # a fatigue limit starts below every stress
-            lost += [life.names[index]] if index in problem.free else []
+            gone = {index: constant.start}  # a fixed fatigue limit starts below every stress
+            if spread := constant.law == "random_limit" and life.modes[number].limit_sigma:
+                gone = {index: constant.bounds[0], life.index(spread): -np.inf}
+            held |= gone
+            lost += [life.names[entry] for entry in gone if entry in problem.free]
     return held, lost
 
 

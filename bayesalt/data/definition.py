@@ -63,7 +63,11 @@ _CLASHES = (  # every pair that makes no model, and what to use instead
     ("random_limit()", _NOT_LOG, "Use 'lognormal' or 'weibull'."),
     ("random_limit()", _NOT_LOCATION_SCALE, "Use 'lognormal' or 'weibull'."),
     ("random_limit()", "acceleration='hazard'", "Use acceleration='time'."),
-    ("random_limit()", "profiles=", "Use fatigue_limit(), under which every unit has the same limit."),
+    (
+        "random_limit()",
+        "profiles=",
+        "Use fatigue_limit(). A spectrum in use needs no profile: give it as a ba.mission.",
+    ),
     ("random_limit()", _BLEND, "Use fatigue_limit(), under which every unit has the same limit."),
     ("random_limit()", "mixture=", "Use modes= if each failure's mode is known, or else fatigue_limit()."),
     ("mixture=", "modes=", "Use modes= if each failure's mode is known, and mixture= if not."),

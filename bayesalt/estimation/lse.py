@@ -36,7 +36,7 @@ def least_squares(problem: Problem) -> Estimate:
     if not problem.allows(Shortcut.RANKS):
         raise FitError(
             "Least squares needs exact or right-censored times from one population, with no late entry, no truncation, "
-            "no mission or fleet and no lower bound on life to estimate. Use the MLE."
+            "no mission or fleet, no random fatigue limit and no lower bound on life to estimate. Use the MLE."
         )
     failures, position = _plotting_positions(problem)
 

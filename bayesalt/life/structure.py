@@ -13,7 +13,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesalt.base.errors import DataError
 from bayesalt.life import backend, blends, lots, random_limit
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.exposure import EXPOSURES, Constant, Distribution, Exposure
@@ -282,11 +281,6 @@ class Life:
 
         It is refused if the model gives no life on it, or if it is `of_test` and the model has no likelihood for it.
         """
-        if self.random_limits and schedule.end is not None:
-            raise DataError(
-                "A profile and random_limit() cannot be combined.",
-                "Give the cycles at each stress as ba.mission(table, amounts=...), which applies Miner's rule.",
-            )
         if schedule.blend is None or not schedule.has_missions:
             return schedule
         blends.require_mission(self.modes, self.exposure, schedule, of_test)

@@ -33,6 +33,7 @@ class Slot(LifeModel):
         models = [component.model for component in components]
         self.stresses, self.paper = models[0].stresses, models[0].paper
         self.all_fail = all(model.all_fail for model in models)
+        self.has_random_limit = any(model.has_random_limit for model in models)
         self.may_fail_at_start = any(model.may_fail_at_start or model.axis.low < 0 for model in models)
         self.saw_failures = any(model.saw_failures for model in models)
         self.interpolates = all(model.interpolates for model in models)
@@ -78,6 +79,7 @@ class Assembly(LifeModel):
         self.stresses, self.members, self.needed = stresses, members, needed
         models = [member.model for member in members]
         self.all_fail = sum(model.all_fail for model in models) > len(members) - needed
+        self.has_random_limit = any(model.has_random_limit for model in models)
         self.may_fail_at_start = any(model.may_fail_at_start for model in models)
         self.saw_failures = any(model.saw_failures for model in models)
         self.interpolates = all(model.interpolates for model in models)

@@ -10,6 +10,7 @@ import pytest
 import bayesalt as ba
 from tests.contracts.toy_problem import Repairs
 from tests.degradation.support import BOTH, PLATEAU, RATE, SATURATING, simulated
+from tests.life import coupons
 from tests.support import DATA, LAW, TESTS, USE
 
 THERMAL = "time ~ arrhenius(temperature)"
@@ -46,6 +47,7 @@ MODELS = {
     ),
     "modes": lambda: ba.Model(THERMAL, DATA / "modes.csv", modes="mode"),
     "defective": lambda: ba.Model(THERMAL, DATA / "defective.csv", defective=True),
+    "random limit": lambda: coupons.model("lognormal"),
     "laboratory and field": lambda: ba.Model(THERMAL, with_a_fleet(), profiles={"field": ba.fleet(TESTED)}),
     "drift": lambda: simulated(RATE, start=0),
     "drift from random starts": lambda: simulated(BOTH, random=["rate", "start"]),
@@ -91,7 +93,7 @@ def two_of_three():
 
 def use_of(name):
     variables = {variable.name for variable in mle(name).stresses.variables}
-    return {"T": 85} if "T" in variables else {stress: {**HUMID, **WARM}[stress] for stress in variables}
+    return {stress: {**HUMID, **WARM, "T": 85, "x": 300}[stress] for stress in variables}
 
 
 # Each predictor with conditions at which to ask it, and the keywords that choose its kind of uncertainty.

@@ -157,7 +157,7 @@ def test_a_fleet_averages_the_survival_of_any_model(part):
     assert value(fit.mean_life(ba.fleet(TWO), estimate_only=True)) == pytest.approx(means @ [0.75, 0.25])
 
 
-@pytest.mark.parametrize("part", ["chss", "hazard", "sigma=", "normal"])
+@pytest.mark.parametrize("part", ["chss", "hazard", "normal"])
 def test_a_model_under_which_a_mission_has_no_meaning_refuses_it_by_name(part):
     with pytest.raises(ba.DataError, match=f"A mission and .*{part}.* cannot be combined"):
         model_with(part, "late entry").mle().quantile(0.1, ba.mission(TWO))
