@@ -247,8 +247,10 @@ class MeasureOfLife(Quantity):
         if np.isinf(point).any():
             cause = f"The {name} is infinite: {model.why_infinite}."
             return Notice("infinite", cause, "Report an early quantile instead.")
-        cause = f"The {name} is infinite, or past the end of the profile, in {100 * share:.2g}% of the draws."
-        return Notice("infinite", cause)
+        in_draws = f"in {100 * share:.2g}% of the draws"
+        if self.at.end < np.inf:
+            return Notice("infinite", f"The {name} is infinite, or past the end of the profile, {in_draws}.")
+        return Notice("infinite", f"The {name} is infinite {in_draws}: {model.why_infinite}.")
 
     def _blank_unreached(self, table: Array, horizon: Array) -> list[Notice]:
         """Refuse a life that lies past the end of its profile. Among fitted lives, leave just that one blank."""

@@ -238,7 +238,8 @@ class _Answer:
             return
         stress, gap = min(reached, key=lambda root: abs(root[0] - tested.mean()))
         self.attrs = curve.table(stress, limits).attrs
-        self.warnings += self.attrs["warnings"]
+        # A life that is endless in some draws still has its stress.
+        self.warnings += [text for text in self.attrs["warnings"] if Notice.of(text).code != "infinite"]
         before, after = (curve.life(stress + sign * _STEP * gap) for sign in (-1, 1))
         slope = (after - before) / (2 * _STEP * gap)
         self.rises = after > before
