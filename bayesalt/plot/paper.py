@@ -172,6 +172,8 @@ class Paper:
         """The fitted share failed at one condition, with its band."""
         side = {"lower": "upper", "upper": "lower"}.get(self.side, self.side)
         rows = self.fit.measure(FAILED, time, where, mode=mode, level=self.level, side=side)
+        # A share failed never falls, though Wald's lower limit on it does far above the line. That would fold the band.
+        rows = rows.assign(lower=rows["lower"].cummax())
         style.line_and_band(self.ax, time, style.one_sided(rows, side), shade, label, self.onto, **line)
 
     def finish(self, label: str, at: At, shares: tuple[float, float] | None = None) -> Axes:

@@ -11,6 +11,8 @@ from scipy import optimize, stats
 
 import bayesalt as ba
 from bayesalt.data import words
+from bayesalt.limits.measures import FAILED
+from bayesalt.plot.paper import Paper
 from bayesalt.plot.questions import derating
 from bayesalt.reporting.document import Section
 from tests.support import ROOT, value
@@ -174,3 +176,13 @@ def test_the_figure_of_a_products_life_has_the_limits_of_its_table(read, method,
     first = read(product, at={"Tj": 55}, p=0.01).partition("2. Where")[0]
     assert f"[{side}]" in first
     assert ("They are one-sided" in first) == (side == "lower")
+
+
+def test_a_wald_band_does_not_fold_back_far_above_its_line():
+    sheet = {"time": [310, 420, 500, 640, 700, 820]}
+    fit = ba.Model("time ~ 1", sheet).mle().with_interval("wald")
+    time, ax = np.geomspace(200, 3000, 30), Figure().add_subplot()
+    assert not fit.measure(FAILED, time, {})["lower"].is_monotonic_increasing
+    Paper(fit, 0.95, ax).line(fit.stresses.read({}), time, "black", None)
+    band = pd.DataFrame(ax.collections[0].get_paths()[0].vertices, columns=["time", "height"])
+    assert band.groupby("time")["height"].min().is_monotonic_increasing

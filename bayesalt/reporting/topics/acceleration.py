@@ -133,15 +133,19 @@ class FailureRate(RateTopic):
         """If so, failures over hours would be the rate of worn-out units, and say nothing of those in service."""
         return not self.has_constant_rate and self.model.problem.seen.failures >= _FEW_FAILURES
 
+    @property
+    def _ages(self) -> list[float]:
+        """Up to which the fitted rate is averaged: the mission times or, if it changes, the life that is stated."""
+        ages, lives = list(filter(None, self.subject.mission)), self.findings[LifeInUse]
+        if ages or not self._rate_changes or lives.headline is None:
+            return ages
+        return [float(f"{life:.2g}")] if (life := lives.headline_row["estimate"]) > 0 else []
+
     def _rates_at(self, condition: int) -> _Rates:
         seen, rows, use = self.model.problem.seen, self.rows_counted(condition), self.subject.conditions[condition]
         failures = int(seen.count[rows] @ ~seen.right[rows])
         hours = self.hours_in_use(self.subject.answering, condition)
-        ages = list(filter(None, self.subject.mission))
-        if self._rate_changes and not ages:
-            life = self.subject.answering.quantile(self.subject.shown_p, use, estimate_only=True)["estimate"].item()
-            ages = [float(f"{life:.2g}")] if 0 < life < np.inf else []
-        by_age = {age: [self.fitted_limit(use, age, level) for level in FIT_LEVELS] for age in ages}
+        by_age = {age: [self.fitted_limit(use, age, level) for level in FIT_LEVELS] for age in self._ages}
         constant: list[float] | str
         if self._rate_changes:
             constant = []

@@ -41,7 +41,7 @@ class Comparison(FurtherQuestion):
     """The life at `versus` over the life at `at`. Both are laid over each of the use conditions."""
 
     key = "comparison"
-    last_column = "That it is over 1"
+    last_column = "Is it over 1?"
 
     def __init__(
         self, setting: Setting, versus: Mapping[str, Any], at: Mapping[str, Any] | None = None, p: Any = None

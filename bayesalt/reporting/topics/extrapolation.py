@@ -69,10 +69,13 @@ class Extrapolation(Topic):
 
 
 class Untestable(Topic):
-    """The assumptions that every accelerated test makes."""
+    """The assumptions that no life test can check."""
 
     def write(self, page: Page) -> None:
-        page[RESTS_ON].say(
-            "What the data cannot check: that the mechanism which failed these units is the one that acts at use "
-            "conditions, and that the units tested are like those shipped."
-        )
+        assumed = "that no other way to fail sets in at greater ages, and that later units are like these"
+        if self.subject.model.test.variables:
+            assumed = (
+                "that the mechanism which failed these units is the one that acts at use conditions, and that the "
+                "units tested are like those shipped"
+            )
+        page[RESTS_ON].say(f"What the data cannot check: {assumed}.")

@@ -109,7 +109,7 @@ class LifeInUse(Topic):
         return None
 
     @property
-    def _headline_row(self) -> Row:
+    def headline_row(self) -> Row:
         assert self.headline is not None
         return self.predictions(self.subject.answering).rows[self.headline]
 
@@ -117,7 +117,7 @@ class LifeInUse(Topic):
     def _opening_limits(self) -> dict[str, Any]:
         """The level and side of the first screen: as asked, or the lower limit alone if the upper says nothing."""
         if self.headline is not None and self.headline.quantity == "quantile" and self.question.side == "two":
-            row = self._headline_row
+            row = self.headline_row
             if 0 < _WIDEST_LIMITS * row["lower"] < row["upper"] < np.inf:
                 return {"level": (1 + self.question.level) / 2, "side": "lower"}
         return self.question.limits
@@ -128,7 +128,7 @@ class LifeInUse(Topic):
         unit, key = self.question.unit, self.headline
         if key is None or key.quantity != "quantile" or not words.is_under_an_hour(unit):
             return unit
-        return "years" if words.years(self._headline_row[self._leading_column], unit) else unit
+        return "years" if words.years(self.headline_row[self._leading_column], unit) else unit
 
     def _life_cell(self, row: Row, side: str) -> Cell:
         if self._life_unit != self.question.unit:
@@ -166,7 +166,7 @@ class LifeInUse(Topic):
             return ""
         subject, key, label = self.subject, self.headline, self.subject.answering.label
         assert key.value is not None
-        row, side, lot = self._headline_row, self.question.side, subject.of_new_lot(key.condition)
+        row, side, lot = self.headline_row, self.question.side, subject.of_new_lot(key.condition)
         sure = f"{100 * self._opening_limits['level']:g}% sure"
         holds = "one of the models holds" if subject.averages else "the model holds"
         lower, upper = (self._in_words(key, row, end) for end in ("lower", "upper"))

@@ -227,8 +227,11 @@ class Ranking(Topic):
         return self.ranked.table if self.subject.compares_models else None
 
     def _new_warnings(self, ranked: Table) -> list[str]:
-        """Those besides the warnings of the reported model's fits."""
-        told = {labelled(fit.model.heading, text) for fit in self.subject.fits for text in fit.warnings}
+        """Those besides the warnings of the reported model's fits, and of usual rivals that fit too badly to matter."""
+        fits, rivals = list(self.subject.fits), self.findings[Rivals]
+        if not self.subject.compares_models and rivals.candidates is not None:
+            fits += [fit for name, fit in rivals.candidates.fits.items() if name not in rivals.as_good]
+        told = {labelled(fit.model.heading, text) for fit in fits for text in fit.warnings}
         return [text for text in ranked.attrs["warnings"] if text not in told]
 
     def skipped(self) -> list[Skipped]:
