@@ -13,6 +13,7 @@ from bayesalt.plot.observed import observations, profiles
 from bayesalt.plot.paper import equivalent_times, life_in_use, modes, probability
 from bayesalt.plot.plans import plan
 from bayesalt.plot.posterior import posterior, prior_posterior, prior_predictive, ranks
+from bayesalt.plot.ramps import breakdown
 from bayesalt.plot.residuals import (
     autocorrelation,
     observed_vs_fitted,
@@ -24,6 +25,7 @@ from bayesalt.plot.system import failure_rates
 
 __all__ = [
     "autocorrelation",
+    "breakdown",
     "candidates",
     "cdf",
     "cumulative_hazard",

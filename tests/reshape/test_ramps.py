@@ -184,6 +184,15 @@ def test_the_test_of_the_law_has_its_size_and_finds_a_rate_that_is_out_of_line()
     assert np.mean([pvalue(seed, [1, 3, 1, 1]) < 0.05 for seed in range(20)]) >= 0.8
 
 
+def test_the_figure_has_the_voltages_and_lines_of_their_weibull_shape():
+    sheet = ramp_sheet(rates=(10, 1000))
+    fit = fitted(ramps(sheet)).with_interval("wald")
+    points, line = ba.plot.breakdown(fit).lines[:2]
+    assert points.get_xdata() == pytest.approx(np.sort(sheet[BREAKDOWN][:10]))
+    slope = np.polyfit(np.log(line.get_xdata()), line.get_ydata(), 1)[0]
+    assert slope == pytest.approx(of_voltages(sheet).summary(interval="wald").loc["shape", "estimate"], rel=1e-4)
+
+
 @pytest.mark.parametrize(
     ("formula", "columns", "settled"),
     [

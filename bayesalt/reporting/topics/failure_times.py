@@ -153,10 +153,13 @@ class FailureTimes(Topic):
         level, whose = self.question.level, " of the first model" if subject.averages else ""
         bands = f"Lines and {100 * level:g}% bands are from the {subject.main.label}{whose}."
         options: dict[str, Any] = {"p": subject.headline_p if subject.at is not None else None, "level": level}
+        if plot.ramps.ramped_stress(self.model) is not None:
+            caption = f"Probability plot of the stress at breakdown on each ramp. {bands}"
+            section.figure(caption, plot.breakdown, subject.main, level=level)
         too_many = paths.cell.max() >= MOST_CELLS
         if not too_many:
             caption = f"Probability plot{' of each cell under the joint model' if paths.variables else ''}. {bands}"
-            if paths.varies:
+            if paths.varies and paths.blend is None and paths.width > 1:
                 caption += " Dotted lines mark the changes of stress."
             at = subject.at if paths.variables else None  # with no stress, the one cell is the use condition
             section.figure(caption, plot.probability, subject.main, at, tall=bool(paths.variables), **options)
