@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesalt as ba
+from bayesalt.base.errors import refuse
 from bayesalt.base.messages import Notice
 from bayesalt.base.output import whole_file
 from bayesalt.bayes.priors import defaults
@@ -133,7 +134,9 @@ def test_a_sheet_that_is_now_read_otherwise_opens_as_it_was_fitted():
 
 def test_a_check_that_is_added_later_warns_and_does_not_refuse(mle, tmp_path, monkeypatch):
     path = mle.save(tmp_path / "fit.nc")
-    monkeypatch.setattr("bayesalt.data.signs.first_sign", lambda *_: Notice("odd", "Row 3 is odd.", "Mend it."))
+    monkeypatch.setattr(
+        "bayesalt.data.signs.LIFE_SIGNS", [lambda _: refuse(Notice("odd", "Row 3 is odd.", "Mend it."))]
+    )
     loaded = ba.load(path)
     assert loaded.loglik == mle.loglik
     assert loaded.warnings == ["This fit may have misread its data. Row 3 is odd. Mend it."]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayesalt.api import notices
 from bayesalt.api.fit import Fit
-from bayesalt.base.errors import DataError, FitError, require_probability, require_whole
+from bayesalt.base.errors import DataError, FitError, refuse, refuse_warning, require_probability, require_whole
 from bayesalt.base.messages import Notice
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import require_within
@@ -25,7 +25,7 @@ from bayesalt.data.columns import ROLES
 from bayesalt.data.definition import Definition
 from bayesalt.data.named_shares import profile_table, with_profile_column
 from bayesalt.data.selection import without_summaries
-from bayesalt.data.signs.stresses import energy_of_kelvin
+from bayesalt.data.signs.stresses import require_plausible_energy
 from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.lse import least_squares
 from bayesalt.estimation.mle import maximum_likelihood
@@ -107,14 +107,13 @@ class BaseModel(ABC):
     def _check_input(self) -> list[str]:
         """Refuse what cannot be meant or has two readings, and return the warnings that every fit is to carry."""
         self._require_one_reading()
-        if refusal := aliasing(self.problem, settled=self.statements.stated):
-            raise DataError(refusal.cause, refusal.remedy)
+        refuse(aliasing(self.problem, settled=self.statements.stated))
         warnings = self._check_model()
-        signs.refuse(energy_of_kelvin(self.test, self._likeliest_theta, self.statements.stated))
+        require_plausible_energy(self.test, self._likeliest_theta, self.statements.stated)
         return warnings
 
     def _require_one_reading(self) -> None:
-        signs.refuse(signs.first_sign(self.test, signs.CONDITION_SIGNS))
+        signs.require_none(self.test, signs.CONDITION_SIGNS)
 
     def _check_model(self) -> list[str]:
         return list(self.statements.warnings)
@@ -438,5 +437,5 @@ class BaseModel(ABC):
         'lognormal'
         """
         if not changes.keys() & _OF_READING:  # a variant that read the data otherwise could not be compared with this
-            signs.refuse_warning(self.warnings, MISREAD)
+            refuse_warning(self.warnings, MISREAD)
         return type(self)(**self.keywords() | changes)

@@ -6,7 +6,7 @@ from typing import Any
 
 from bayesalt.api import notices
 from bayesalt.api.base_model import BaseModel
-from bayesalt.base.errors import DataError
+from bayesalt.base.errors import DataError, refuse
 from bayesalt.base.messages import Notice
 from bayesalt.bayes.priors import earlier_fit
 from bayesalt.bayes.priors.vocabulary import Priors
@@ -142,10 +142,10 @@ class Model(BaseModel):
         return self._read(replace(definition, reference_size=earlier_fit.reference_size(self.priors)))
 
     def _require_one_reading(self) -> None:
-        signs.refuse(signs.first_sign(self.test, signs.LIFE_SIGNS))
+        signs.require_none(self.test, signs.LIFE_SIGNS)
 
     def _check_model(self) -> list[str]:
-        signs.refuse(impossible_limit(self.problem))
+        refuse(impossible_limit(self.problem))
         self.test.require_possible_censoring()
         return [*self.statements.warnings, *notices.censoring_at_odds(self.test)]
 

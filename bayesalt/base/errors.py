@@ -1,9 +1,9 @@
 """The errors that bayesalt raises on purpose, and the checks of arguments that raise them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 
-from bayesalt.base.messages import nearest
+from bayesalt.base.messages import Notice, nearest
 
 
 class BayesaltError(Exception):
@@ -28,6 +28,17 @@ class DataError(BayesaltError, ValueError):
 
 class FitError(BayesaltError):
     """No estimate exists, or none was found."""
+
+
+def refuse(doubt: Notice | None) -> None:
+    """Raise a doubt as a `DataError`, if there is one."""
+    if doubt:
+        raise DataError(doubt.cause, doubt.remedy)
+
+
+def refuse_warning(warnings: Iterable[str], code: str) -> None:
+    """Make an error of the warning with this code, if there is one."""
+    refuse(next((notice for notice in map(Notice.of, warnings) if notice.code == code), None))
 
 
 def require_choice(what: str, value: object, choices: Collection[str]) -> None:

@@ -11,15 +11,21 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesalt.base.errors import DataError
+from bayesalt.base.errors import DataError, refuse_warning
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.base.sizes import require_within
 from bayesalt.data import blending, condition_warnings, named_shares
 from bayesalt.data.condition_warnings import unused_warnings
 from bayesalt.data.paths import Paths, read_paths
-from bayesalt.data.profiles import Profiles, has_start_and_end, ramp_column, read_profiles, value_of_each
+from bayesalt.data.profiles import (
+    Profiles,
+    has_start_and_end,
+    ramp_column,
+    read_profiles,
+    require_ramps_read,
+    value_of_each,
+)
 from bayesalt.data.shares import Shares, split
-from bayesalt.data.signs import refuse, refuse_warning
 from bayesalt.data.stresstest import StressTest
 from bayesalt.data.use import Use
 from bayesalt.data.variables import Variable, codes_in, lot_of_each
@@ -201,9 +207,9 @@ def _read(test: StressTest, at: At, shared: Sequence[Variable]) -> Conditions:
 def _from_profile_table(test: StressTest, steps: Source, shared: Sequence[Variable]) -> Conditions:
     """A condition for each profile of a table of segments."""
     profiles = read_profiles(steps, test.variables, test.time_unit)
-    refuse(next(iter(profiles.doubts), None))
-    ramps = any((stress[:, 0] != stress[:, 1])[:, list(profiles.supplies)].any() for stress in profiles.stresses)
-    test.definition.require_supported([mode.family for mode in test.problem.life.modes], varies=True, ramps=ramps)
+    require_ramps_read(steps, test.variables, profiles)
+    families = [mode.family for mode in test.problem.life.modes]
+    test.definition.require_supported(families, varies=True, ramps=profiles.ramps.any())
     labels = pd.DataFrame({"profile": profiles.names})
     if (lot := test.lot_column_in(steps)) is not None:
         labels[lot] = value_of_each(steps, lot)

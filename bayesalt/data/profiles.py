@@ -1,6 +1,6 @@
 """Tables of stress profiles: a row for each segment, with its start, its end and the stresses."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.base.errors import DataError
-from bayesalt.base.messages import Notice
 from bayesalt.base.sizes import require_within
 from bayesalt.data.variables import Variable
 from bayesalt.life.backend import Array
@@ -29,8 +28,12 @@ class Profiles:
     ends: tuple[Array, ...]  # of each profile's segments
     stresses: tuple[Array, ...]  # (segments, 2, variables) at each start and end; NaN where the units give it
     supplies: tuple[bool, ...]  # for each variable, whether the profiles give it
-    doubts: tuple[Notice, ...] = ()  # about what the table means; they refuse a new model, but not a saved fit
     notes: tuple[str, ...] = ()  # how it was read
+
+    @property
+    def ramps(self) -> Array:
+        """For each variable, whether it changes within some segment."""
+        return (np.ptp(np.concatenate(self.stresses), axis=1) > 0).any(axis=0)
 
 
 def has_start_and_end(headers: Iterable[Any]) -> bool:
@@ -84,21 +87,11 @@ def read_profiles(source: Source, variables: Sequence[Variable], time_unit: str,
     if not any(supplies):
         wanted = ", ".join(repr(variable.name) for variable in variables) or "the formula has none"
         raise DataError(f"The {source.title} have no column for any of the formula's stresses ({wanted}).", "Add one.")
-    stress, flat = np.full((len(source), 2, len(variables)), np.nan), []
+    stress = np.full((len(source), 2, len(variables)), np.nan)
     for k, variable in compress(enumerate(variables), supplies):
-        first, last = _first_and_last(source, variable, end)
-        stress[:, :, k] = np.column_stack([first, last])
-        if (first == last).all():
-            flat.append(variable)
-    doubts = tuple(_unused_ramps(source, list(compress(variables, supplies)), flat))
-    return Profiles(
-        tuple(names),
-        tuple(end[steps] for steps in rows),
-        tuple(stress[steps] for steps in rows),
-        supplies,
-        doubts,
-        notes,
-    )
+        stress[:, :, k] = np.column_stack(_first_and_last(source, variable, end))
+    ends, stresses = tuple(end[steps] for steps in rows), tuple(stress[steps] for steps in rows)
+    return Profiles(tuple(names), ends, stresses, supplies, notes)
 
 
 def segments_in_unit(source: Source, time_unit: str) -> tuple[list[str], Array, Array]:
@@ -139,15 +132,13 @@ def _first_and_last(source: Source, variable: Variable, end: Array) -> tuple[Arr
     return first, last
 
 
-def _unused_ramps(source: Source, supplied: Sequence[Variable], flat: Sequence[Variable]) -> Iterator[Notice]:
-    """Columns that may describe a ramp of one of the `flat` stresses, which the profiles give but never ramp."""
-    read = (
-        "start",
-        "end",
-        "profile",
-        *(name for variable in supplied for name in (variable.name, ramp_column(variable.name))),
+def require_ramps_read(source: Source, variables: Sequence[Variable], profiles: Profiles) -> None:
+    """Refuse a column that may describe a ramp of a stress which the profiles give, but never ramp."""
+    supplied, flat = (
+        list(compress(variables, mask)) for mask in (profiles.supplies, profiles.supplies & ~profiles.ramps)
     )
-    used = set(map(source.find, read))
+    stresses = (name for variable in supplied for name in (variable.name, ramp_column(variable.name)))
+    used = set(map(source.find, ("start", "end", "profile", *stresses)))
     unused = {column: set(in_words(column).split()) for column in source.table.columns if column not in used}
     for column, words in unused.items():
         if not words & _RAMP_WORDS or not source.is_numeric(column):
@@ -163,8 +154,7 @@ def _unused_ramps(source: Source, supplied: Sequence[Variable], flat: Sequence[V
         values = source.numbers(column)
         is_level = values == (0.0 if words & _SLOPE_WORDS else source.numbers(source.find(stress.name)))
         if not (is_level | np.isnan(values)).all():
-            yield Notice(
-                "unused-ramp",
+            raise DataError(
                 f"Column {column!r} of the {source.title} looks like part of a ramp, but a ramp's last value is read "
                 f"only from a column '{ramp_column(stress.name)}'.",
                 f"For a ramp, give that column. If {stress.name} is constant within each segment, remove {column!r}.",

@@ -25,7 +25,7 @@ from bayesalt.data.definition import Definition, LifeDefinition
 from bayesalt.data.lifetest import LifeDesign
 from bayesalt.data.named_shares import profile_table
 from bayesalt.data.signs.columns import count_in_design
-from bayesalt.data.signs.stresses import energy_of_kelvin, overridden_by_profile
+from bayesalt.data.signs.stresses import overridden_by_profile, require_plausible_energy
 from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
 from bayesalt.life.estimate import Estimate
@@ -59,7 +59,7 @@ class _PlannedLives(Planned):
         return LifeDesign(definition, self.data, self.profiles, self._stated, self._censoring, self._mode_labels)
 
     def _check_input(self) -> list[str]:
-        signs.refuse(signs.first_sign(self.test, (count_in_design, overridden_by_profile, *signs.CONDITION_SIGNS)))
+        signs.require_none(self.test, (count_in_design, overridden_by_profile, *signs.CONDITION_SIGNS))
         self.test.require_possible_censoring()
         return []
 
@@ -136,7 +136,7 @@ class Scenario:
         self.test, self.problem, self.statements = model.test, model.problem, model.statements
         self.truth = read_truth(beliefs, model)
         self.theta, self.warnings = self.truth.theta, list[str](self.truth.warnings)
-        signs.refuse(energy_of_kelvin(self.test, lambda: self.theta))
+        require_plausible_energy(self.test, lambda: self.theta)
 
     @property
     def _truth(self) -> Fit:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import traceback
 
 import numpy as np
 import pandas as pd
@@ -20,10 +21,14 @@ CASES = {case["file"]: case for case in json.loads((SHEETS / "cases.json").read_
 HUMIDITY = "Readout ~ arrhenius(Temp) + log(RH)"
 
 
-def codes_of(formula, data, **options):
-    """That of the sign for which a model refuses this sheet, if there is one."""
-    sign = signs.first_sign(LifeTest(LifeDefinition(formula=formula, **options), pd.DataFrame(data)), signs.LIFE_SIGNS)
-    return [sign.code] if sign else []
+def signs_of(formula, data, **options):
+    """The name of the sign for which a model refuses this sheet, if there is one."""
+    test = LifeTest(LifeDefinition(formula=formula, **options), pd.DataFrame(data))
+    try:
+        signs.require_none(test, signs.LIFE_SIGNS)
+    except ba.DataError as error:
+        return [traceback.extract_tb(error.__traceback__)[-1].name]
+    return []
 
 
 def complaint(case):
@@ -97,23 +102,23 @@ def anonymous(name, keep):
 
 
 @pytest.mark.parametrize(
-    ("name", "keep", "formula", "options", "code"),
+    ("name", "keep", "formula", "options", "sign"),
     [
-        ("humidity_sheet.csv", [], "c2 ~ c0 + c1", {"count": "c4"}, "readout-log"),
-        ("humidity_sheet.csv", [], "c2 ~ c0", {"count": "c4"}, "readout-log"),
-        ("humidity_sheet.csv", [], "c2 ~ c0 + c1", {}, "readout-log"),
-        ("readouts_cumulative_failures.csv", [], "c1 ~ c0", {"count": "c3"}, "readout-log"),
-        ("start_stop_rows_step_stress.csv", [], "c2 ~ c3", {"failed": "c4"}, "start-stop-rows"),
-        ("start_stop_rows_step_stress.csv", [], "c2 ~ c3", {"failed": "c4", "entry": "c1"}, "start-stop-rows"),
-        ("returns_only_right_truncated.csv", [], "c0 ~ 1", {}, "unused-truncation"),
-        ("event_table_removed_includes_failures.csv", ["removed"], "c0 ~ 1", {"count": "c2"}, "counted-twice"),
-        ("equal_bounds_event_column_unused.csv", [], "c1 ~ c0", {"upper": "c2", "count": "c4"}, "unused-status"),
+        ("humidity_sheet.csv", [], "c2 ~ c0 + c1", {"count": "c4"}, "readout_log"),
+        ("humidity_sheet.csv", [], "c2 ~ c0", {"count": "c4"}, "readout_log"),
+        ("humidity_sheet.csv", [], "c2 ~ c0 + c1", {}, "readout_log"),
+        ("readouts_cumulative_failures.csv", [], "c1 ~ c0", {"count": "c3"}, "readout_log"),
+        ("start_stop_rows_step_stress.csv", [], "c2 ~ c3", {"failed": "c4"}, "start_stop_rows"),
+        ("start_stop_rows_step_stress.csv", [], "c2 ~ c3", {"failed": "c4", "entry": "c1"}, "start_stop_rows"),
+        ("returns_only_right_truncated.csv", [], "c0 ~ 1", {}, "_as_truncation"),
+        ("event_table_removed_includes_failures.csv", ["removed"], "c0 ~ 1", {"count": "c2"}, "event_table"),
+        ("equal_bounds_event_column_unused.csv", [], "c1 ~ c0", {"upper": "c2", "count": "c4"}, "_as_status"),
     ],
 )
-def test_a_layout_is_known_by_its_numbers_in_any_order_of_rows(name, keep, formula, options, code):
+def test_a_layout_is_known_by_its_numbers_in_any_order_of_rows(name, keep, formula, options, sign):
     table = anonymous(name, keep)
-    assert codes_of(formula, table, **options) == [code]
-    assert codes_of(formula, table.sample(frac=1, random_state=1), **options) == [code]
+    assert signs_of(formula, table, **options) == [sign]
+    assert signs_of(formula, table.sample(frac=1, random_state=1), **options) == [sign]
 
 
 def test_the_survivors_that_a_readout_log_loses_are_counted():
@@ -133,14 +138,14 @@ def test_a_log_is_seen_without_its_empty_readouts_or_with_single_failures():
 @pytest.mark.parametrize("form", ["%d%m%Y", "%y%m%d", "%Y%m"])
 def test_dates_are_seen_in_other_orders_of_digits(form):
     dates = pd.to_datetime(ba.read(SHEETS / "dates_in_and_out_of_service.csv")["out_of_service"])
-    assert codes_of("t ~ 1", {"t": dates.dt.strftime(form).astype(int)}, status=False) == ["dates-as-times"]
-    assert codes_of("t ~ 1", {"t": dates.dt.strftime(form).astype(int)}, status=False, time_unit="cycles") == []
+    assert signs_of("t ~ 1", {"t": dates.dt.strftime(form).astype(int)}, status=False) == ["dates_as_times"]
+    assert signs_of("t ~ 1", {"t": dates.dt.strftime(form).astype(int)}, status=False, time_unit="cycles") == []
 
 
 @pytest.mark.parametrize("dropped", ["unit", "start"])
 def test_start_stop_rows_are_seen_without_one_of_their_columns(dropped):
     table = ba.read(SHEETS / "start_stop_rows_step_stress.csv").drop(columns=dropped)
-    assert codes_of("stop ~ log(volts)", table) == ["start-stop-rows"]
+    assert signs_of("stop ~ log(volts)", table) == ["start_stop_rows"]
 
 
 def test_pieces_of_a_life_at_one_stress_are_rightly_fitted_with_late_entry():
@@ -156,12 +161,12 @@ def test_pieces_of_a_life_at_one_stress_are_rightly_fitted_with_late_entry():
 def test_survivors_with_equal_bounds_are_suspected_whatever_marks_them(words):
     table = ba.read(SHEETS / "equal_bounds_event_column_unused.csv")
     table["Typ"] = np.where(table.pop("Event") == "Right", *words)
-    assert codes_of("lower ~ temp", table) in (["unused-status"], ["unmarked-survivors"])
+    assert signs_of("lower ~ temp", table) in (["_as_status"], ["crowd_at_the_end"])
 
 
 def test_a_flag_of_removal_beside_a_status_counts_survivors_twice():
-    assert codes_of("time ~ 1", {"time": [3, 5, 8], "status": list("FSF"), "removed": [0, 1, 0]}) == ["counted-twice"]
-    assert codes_of("time ~ 1", {"time": [3, 5, 8], "status": list("FFF"), "removed": [1, 1, 1]}) == []
+    assert signs_of("time ~ 1", {"time": [3, 5, 8], "status": list("FSF"), "removed": [0, 1, 0]}) == ["event_table"]
+    assert signs_of("time ~ 1", {"time": [3, 5, 8], "status": list("FFF"), "removed": [1, 1, 1]}) == []
 
 
 def test_dates_are_not_taken_for_times():
@@ -169,8 +174,8 @@ def test_dates_are_not_taken_for_times():
     with pytest.raises(ba.DataError, match=r"is a date.*ba\.reshape\.dates"):
         ba.Model("out_of_service ~ 1", table)
     days = table.iloc[:, :2].apply(lambda own: (own - pd.Timestamp("1899-12-30")).dt.days).assign(status="failed")
-    assert codes_of("out_of_service ~ 1", days) == ["dates-as-times"]
-    assert codes_of("out_of_service ~ 1", days.drop(columns="in_service")) == []
+    assert signs_of("out_of_service ~ 1", days) == ["dates_as_times"]
+    assert signs_of("out_of_service ~ 1", days.drop(columns="in_service")) == []
 
 
 def ordinary_sheet(rng):
@@ -216,17 +221,17 @@ def test_an_ordinary_sheet_raises_no_alarm(seed):
 def test_a_label_found_only_at_the_end_of_each_cell_is_doubted_in_any_language():
     data = pd.DataFrame({"x": [1] * 4 + [2] * 4, "time": [410, 620, 900, 900, 95, 160, 230, 400]})
     ends = np.isin(data["time"], [900, 400])
-    assert codes_of("time ~ x", data.assign(Befund=np.where(ends, "DL", "Bruch"))) == ["unused-status"]
+    assert signs_of("time ~ x", data.assign(Befund=np.where(ends, "DL", "Bruch"))) == ["_as_status"]
     modes = np.where(ends, "Durchläufer", ["Riss", "Pitting"] * 4)
-    assert codes_of("time ~ x", data.assign(Art=modes), modes="Art") == ["survivors-as-mode"]
-    assert codes_of("time ~ x", data.assign(Stand=["Nord", "Süd"] * 4)) == []
+    assert signs_of("time ~ x", data.assign(Art=modes), modes="Art") == ["survivors_among_modes"]
+    assert signs_of("time ~ x", data.assign(Stand=["Nord", "Süd"] * 4)) == []
 
 
 @pytest.mark.parametrize(
     ("last", "codes", "expected"),
     [
-        ("censored", None, ["mode-as-survivors"]),
-        ("brake", None, ["mode-as-survivors"]),
+        ("censored", None, ["mode_among_survivors"]),
+        ("brake", None, ["mode_among_survivors"]),
         ("Suspension", None, []),
         ("censored", {"Suspension": "failed"}, []),
         ("censored", {"Suspension": "right"}, []),
@@ -234,12 +239,12 @@ def test_a_label_found_only_at_the_end_of_each_cell_is_doubted_in_any_language()
 )
 def test_a_part_that_is_named_like_a_survivor_is_doubted(last, codes, expected):
     data = {"time": [95, 160, 200, 380, 410, 500, 800], "part": [*["brake", "Suspension", "tyre"] * 2, last]}
-    assert codes_of("time ~ 1", data, modes="part", codes=codes) == expected
+    assert signs_of("time ~ 1", data, modes="part", codes=codes) == expected
 
 
 @pytest.mark.parametrize(
-    ("counts", "expected"), [([1, 4, 10, 20, 4, 11, 20, 10], ["readout-log"]), ([1, 3, 6, 20, 4, 7, 9, 10], [])]
+    ("counts", "expected"), [([1, 4, 10, 20, 4, 11, 20, 10], ["readout_log"]), ([1, 3, 6, 20, 4, 7, 9, 10], [])]
 )
 def test_running_totals_beside_survivors_are_seen_by_the_size_of_the_cells(counts, expected):
     data = {"x": [1] * 4 + [2] * 4, "time": [100, 250, 600, 600] * 2, "status": list("FFFS") * 2, "count": counts}
-    assert codes_of("time ~ x", data) == expected
+    assert signs_of("time ~ x", data) == expected

@@ -69,4 +69,7 @@ def test_a_profiles_times_convert_to_the_models_unit():
 
 @pytest.mark.parametrize("columns", [{"final V": [5, 10]}, {"slope": 0}, {"RH": 40, "RH final": 85}])
 def test_a_column_that_ramps_no_stress_of_the_model_is_no_doubt(columns):
-    assert ba.Model("time ~ log(V)", DAYS, "exponential", profiles=HOURLY | columns).test.profiles.doubts == ()
+    plain, wider = (
+        ba.Model("time ~ log(V)", DAYS, "exponential", profiles=each) for each in (HOURLY, HOURLY | columns)
+    )
+    assert wider.mle().loglik == plain.mle().loglik

@@ -8,23 +8,20 @@ which names the keyword that settles each. The words that the signs look for are
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from bayesalt.base.errors import DataError
-from bayesalt.base.messages import Notice
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.signs import columns, layouts, outcomes, stresses
 from bayesalt.data.stresstest import StressTest
 
-Sign = Callable[[LifeTest], Notice | None]
 Test = TypeVar("Test", bound=StressTest)
 
 # Those that hold for any kind of test.
-CONDITION_SIGNS: tuple[Callable[[StressTest], Notice | None], ...] = (
+CONDITION_SIGNS: tuple[Callable[[StressTest], None], ...] = (
     stresses.temperature_scale_in_doubt,
     stresses.unread_ramp,
     outcomes.namesakes,
 )
 # The most telling come first, since a sheet in another layout also shows lesser signs, whose advice would be wrong.
-LIFE_SIGNS: tuple[Sign, ...] = (
+LIFE_SIGNS: tuple[Callable[[LifeTest], None], ...] = (
     layouts.dates_as_times,
     layouts.breakdowns_as_times,
     layouts.ramps_as_levels,
@@ -45,17 +42,7 @@ LIFE_SIGNS: tuple[Sign, ...] = (
 )
 
 
-def first_sign(test: Test, signs: Iterable[Callable[[Test], Notice | None]]) -> Notice | None:
-    """The notice of the first of `signs` that the test shows, if any."""
-    return next(filter(None, (sign(test) for sign in signs)), None)
-
-
-def refuse(doubt: Notice | None) -> None:
-    """Raise a doubt as a `DataError`, if there is one."""
-    if doubt:
-        raise DataError(doubt.cause, doubt.remedy)
-
-
-def refuse_warning(warnings: Iterable[str], code: str) -> None:
-    """Make an error of the warning with this code, if there is one."""
-    refuse(next((notice for notice in map(Notice.of, warnings) if notice.code == code), None))
+def require_none(test: Test, signs: Iterable[Callable[[Test], None]]) -> None:
+    """Look for each sign in turn. The first that the test shows raises its `DataError`."""
+    for sign in signs:
+        sign(test)

@@ -1,12 +1,11 @@
 """Columns that a model does not use, though they look like a status, a count or a bound on the times."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesalt.base.messages import Notice
+from bayesalt.base.errors import DataError
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT, MOST, holds_counts, labels_at_the_end, numbers_in
 from bayesalt.data.statuses import suggests_survival
@@ -22,21 +21,19 @@ _SPREAD_IN_WINDOW = 0.15  # the least interquartile range of time over cap; time
 _MOST_STATUSES = 6  # a column with more distinct values holds something else
 
 
-def unused_column(test: LifeTest) -> Notice | None:
-    """The first unused column that seems meant to play a part."""
-    rules: tuple[Callable[[LifeTest, Any], Notice | None], ...] = (
-        _as_uncalculated,
-        _as_count,
-        _as_end,
-        _as_truncation,
-        _as_start,
-        _as_withdrawals,
-        _as_status,
-        _as_code_of_failures,
-        _as_reason_for_removal,
-    )
-    columns = [column for column in test.unused_columns if not test.declines(cells.folded(column))]
-    return next(filter(None, (rule(test, column) for column in columns for rule in rules)), None)
+def unused_column(test: LifeTest) -> None:
+    """An unused column that seems meant to play a part."""
+    for column in test.unused_columns:
+        if not test.declines(cells.folded(column)):
+            _as_uncalculated(test, column)
+            _as_count(test, column)
+            _as_end(test, column)
+            _as_truncation(test, column)
+            _as_start(test, column)
+            _as_withdrawals(test, column)
+            _as_status(test, column)
+            _as_code_of_failures(test, column)
+            _as_reason_for_removal(test, column)
 
 
 def _is_unsettled(test: LifeTest, role: str) -> bool:
@@ -60,10 +57,10 @@ def _counts_units(test: LifeTest, column: Any, beside: str, usual: int) -> bool:
     return bool((values != usual).any())
 
 
-def _as_uncalculated(test: LifeTest, column: Any) -> Notice | None:
+def _as_uncalculated(test: LifeTest, column: Any) -> None:
     """Formulas with no results leave only their column's name to go by."""
     if test.source.is_numeric(column) or UNCALCULATED not in test.source.table[column].iloc[:LOOK_AT].dropna().tolist():
-        return None
+        return
     name = in_words(column)
     may_be = {
         "count": vocabulary.COUNT.fullmatch(name),
@@ -74,44 +71,41 @@ def _as_uncalculated(test: LifeTest, column: Any) -> Notice | None:
     }
     if role := next((role for role, fits in may_be.items() if fits and _is_unsettled(test, role)), None):
         cause = f"Column {column!r} may be the model's {role}=, but cannot be read."
-        return Notice("uncalculated", cause, f"Its {complaint(UNCALCULATED)} If it is not, give {role}=False.")
-    return None
+        raise DataError(cause, f"Its {complaint(UNCALCULATED)} If it is not, give {role}=False.")
 
 
-def _as_count(test: LifeTest, column: Any) -> Notice | None:
+def _as_count(test: LifeTest, column: Any) -> None:
     if not _is_unsettled(test, "count") or not holds_counts(test, column):
-        return None
+        return
     name = in_words(column)
     counts_failures = vocabulary.FAILURES.fullmatch(name)
     if counts_failures and test.lacks_status and _counts_units(test, column, beside="removed", usual=1):
-        return Notice(
-            "unused-count",
+        raise DataError(
             f"Column {column!r} may count each row's failures, or each row may be one failure.",
             f"Give count={column!r} and enter the survivors, or else count=False. For a log with a row for each "
             f"readout, use ba.reshape.readouts(table, time={test.response!r}, failures={column!r}, units=).",
         )
     values = numbers_in(test, column, test.row[:LOOK_AT])
     if (values == 1).all() or not (values >= 0).any() or (values < 0).any():
-        return None
+        return
     is_named = vocabulary.COUNT.fullmatch(name) and not _describes_cells(test, name, values)
-    return _may_count_units(column) if is_named or _weighs_rows(test, name, values) else None
+    if is_named or _weighs_rows(test, name, values):
+        raise _may_count_units(column)
 
 
-def count_in_design(test: StressTest) -> Notice | None:
+def count_in_design(test: StressTest) -> None:
     """In the plan of a test, an unused column whose name and numbers are those of a count."""
     if "count" in test.roles or test.definition.count is False:
-        return None
+        return
     for column in test.unused_columns:
         name = in_words(column)
         is_named = vocabulary.COUNT.fullmatch(name) and not vocabulary.FREQUENCY.fullmatch(name)
         if is_named and holds_counts(test, column) and (numbers_in(test, column, test.row[:LOOK_AT]) != 1).any():
-            return _may_count_units(column)
-    return None
+            raise _may_count_units(column)
 
 
-def _may_count_units(column: Any) -> Notice:
-    return Notice(
-        "unused-count",
+def _may_count_units(column: Any) -> DataError:
+    return DataError(
         f"Column {column!r} may count the units in each row, or each row may be one unit.",
         f"Give count={column!r} if it is a count, or count=False if it is not.",
     )
@@ -147,30 +141,28 @@ def _weighs_rows(test: LifeTest, name: str, values: Array) -> bool:
     )
 
 
-def _as_end(test: LifeTest, column: Any) -> Notice | None:
+def _as_end(test: LifeTest, column: Any) -> None:
     if not (
         _is_unsettled(test, "upper") and vocabulary.END.fullmatch(in_words(column)) and test.problem.seen.exact.all()
     ):
-        return None
+        return
     values, times = _beside_times(test, column)
     if not test.lacks_status or (values < times).any() or ((values == times).all() and len(values) == len(test.row)):
-        return None
-    return Notice(
-        "unused-upper",
+        return
+    raise DataError(
         f"Column {column!r} may hold the end of an interval in which each unit failed, or the times may be exact.",
         f"Give upper={column!r} for intervals, or upper=False for exact times.",
     )
 
 
-def _as_start(test: LifeTest, column: Any) -> Notice | None:
+def _as_start(test: LifeTest, column: Any) -> None:
     name = in_words(column)
     if not _is_unsettled(test, "entry") or not (vocabulary.START.fullmatch(name) or vocabulary.TRUNCATION.search(name)):
-        return None
+        return
     values, times = _beside_times(test, column)
     if not ((values > 0) & (values < times)).any() or (values < 0).any() or (values > times).any():
-        return None
-    return Notice(
-        "unused-entry",
+        return
+    raise DataError(
         f"Column {column!r} may hold the age at which each row begins, or every unit may have been watched from new.",
         f"If units came under observation then (left truncation), give entry={column!r}. If they failed between the "
         f"two times, make it the response and give upper={test.response!r}. If a unit has several rows, use "
@@ -178,19 +170,18 @@ def _as_start(test: LifeTest, column: Any) -> Notice | None:
     )
 
 
-def _as_truncation(test: LifeTest, column: Any) -> Notice | None:
+def _as_truncation(test: LifeTest, column: Any) -> None:
     if not _is_unsettled(test, "truncation"):
-        return None
+        return
     name, only_failures = in_words(column), not test.problem.seen.right.any()
     if not (only_failures or vocabulary.TRUNCATION.search(name)):
-        return None
+        return
     values, times = _beside_times(test, column)
     if not (values > times).any() or (values < times).any():
-        return None
+        return
     if not (vocabulary.TRUNCATION.search(name) or vocabulary.WINDOW.search(name) or _caps(values, times)):
-        return None
-    return Notice(
-        "unused-truncation",
+        return
+    raise DataError(
         f"Column {column!r} may hold the age by which a unit had to fail to be in the table (right truncation), "
         "without which life would come out too short.",
         f"Give truncation={column!r} if it does, or truncation=False if it does not.",
@@ -211,72 +202,68 @@ def _caps(values: Array, times: Array) -> bool:
     return bool(log_chance < np.log(_BY_CHANCE) and high - low > _SPREAD_IN_WINDOW and not in_step)
 
 
-def _as_withdrawals(test: LifeTest, column: Any) -> Notice | None:
+def _as_withdrawals(test: LifeTest, column: Any) -> None:
     if not (
         _is_unsettled(test, "removed")
         and vocabulary.SURVIVORS.fullmatch(in_words(column))
         and holds_counts(test, column)
     ):
-        return None
+        return
     if test.problem.seen.right.any() or not _counts_units(test, column, beside="count", usual=0):
-        return None
-    return Notice(
-        "unused-removed",
+        return
+    raise DataError(
         f"Column {column!r} may count survivors, or every unit may have failed.",
         f"Give removed={column!r} if it counts the units withdrawn at each row's time, or else removed=False.",
     )
 
 
-def _as_status(test: LifeTest, column: Any) -> Notice | None:
+def _as_status(test: LifeTest, column: Any) -> None:
     if not test.lacks_status or vocabulary.TRUNCATION.search(in_words(column)):  # 'Right' may be the kind of truncation
-        return None
+        return
     every = set()
     for cell in test.source.table[column].iloc[:LOOK_AT].tolist():
         every.add("" if pd.isna(cell) is True else cells.folded(cell))
         if len(every) > _MOST_STATUSES + len(cells.BLANKS):
-            return None
+            return
     if not 0 < len(every - cells.BLANKS) <= _MOST_STATUSES or not _tells_of_survivors(test, column, every):
-        return None
+        return
     otherwise = "the times alone may say so" if test.problem.seen.right.any() else "every row may be a failure"
-    return Notice(
-        "unused-status",
+    raise DataError(
         f"Column {column!r} may be a status that says which units survived, or {otherwise}.",
         f"If it is one, give status={column!r} (words, or others with codes=), failed= (1 is failed) or censored= "
         "(1 is censored). If it is not, give status=False.",
     )
 
 
-def _as_code_of_failures(test: LifeTest, column: Any) -> Notice | None:
+def _as_code_of_failures(test: LifeTest, column: Any) -> None:
     """A fault code, a mode or a date of failure that only some rows have."""
     is_named = vocabulary.MODE.search(in_words(column)) or "fail" in in_words(column)
     if not test.lacks_status or not is_named or test.problem.seen.right.any():
-        return None
+        return
     blank = test.source.each(column, cells.is_blank)[test.row]
     if blank.all() or not blank.any():
-        return None
-    return Notice(
-        "unused-status",
+        return
+    raise DataError(
         f"Column {column!r} is blank in some rows, which may be survivors, or failures whose cause is unknown.",
         "If they survived, mark them in a column 'status'. If every unit failed, give status=False.",
     )
 
 
-def _as_reason_for_removal(test: LifeTest, column: Any) -> Notice | None:
+def _as_reason_for_removal(test: LifeTest, column: Any) -> None:
     """With a closing date and no status, `ba.reshape.dates` takes every removal for a failure."""
     if (
         not test.source.table.attrs.get("removals_are_failures")
         or test.definition.status
         or test.source.is_numeric(column)
     ):
-        return None
+        return
     name, removed = in_words(column), test.row[~test.problem.seen.right][:LOOK_AT]
     said = {cells.folded(cell) for cell in test.source.table[column].iloc[removed].dropna()} - cells.BLANKS
     may_say_why = vocabulary.WHY_REMOVED.search(name) and not vocabulary.MODE.search(name)
     survived = any(len(word) > 2 and cells.status(word) == "right" for word in said)
     if not 1 < len(said) <= _MOST_STATUSES or not (may_say_why or survived or _names_outcomes(said)):
-        return None
-    return Notice(
-        "unused-status",
+        return
+    raise DataError(
         f"Column {column!r} may say that some units were removed without failing, or every removal may be a failure.",
         f"Give status={column!r}, with codes= that make each of its entries 'failed', 'withdrawn' or 'running' ('' "
         "stands for a blank). If every removal was a failure, give status='status'.",

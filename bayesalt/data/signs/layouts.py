@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.base.messages import Notice, counted
+from bayesalt.base.errors import DataError
+from bayesalt.base.messages import counted
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.data.paths import distinct_rows
 from bayesalt.data.responses import DATES_REMEDY
@@ -54,12 +55,11 @@ def _possible_starts(test: StressTest) -> list[Any]:
     return [test.roles["entry"], *unused] if "entry" in test.roles else unused
 
 
-def dates_as_times(test: LifeTest) -> Notice | None:
+def dates_as_times(test: LifeTest) -> None:
     """Dates that are written as numbers."""
     if not (form := dates_among(test, test.problem.seen.time)):
-        return None
-    return Notice(
-        "dates-as-times",
+        return
+    raise DataError(
         f"Column {test.response!r} may hold dates ({form}), or each unit's time on test.",
         f"{resembles(test.source.table) or DATES_REMEDY} If they are times on test, give their time_unit=.",
     )
@@ -104,18 +104,17 @@ def _calendar(test: StressTest, times: Array) -> str:
     return ""
 
 
-def breakdowns_as_times(test: LifeTest) -> Notice | None:
+def breakdowns_as_times(test: LifeTest) -> None:
     """A response that is the stress at which ramps of several rates ended, and no life."""
     name, rate = in_words(test.response), column_named_like(test.source.table, RAMP_RATE)
     is_stress = (
         (BREAKDOWN.search(name) or STRESS.search(name)) and not time_unit_in(test.response) and "time" not in name
     )
     if not is_stress or rate in (None, test.response) or test.definition.time_unit or test.profiles:
-        return None
+        return
     if len(np.unique(test.source.distinct(rate)[0][test.row[:LOOK_AT]])) < 2:
-        return None
-    return Notice(
-        "ramp-test",
+        return
+    raise DataError(
         f"Column {test.response!r} seems to hold the stress at which each ramp ended, and would be taken for a life.",
         f"For life at a constant stress, {layout_call('ramps', rate=rate, breakdown=test.response)} gives the data and "
         f"their profiles=. To model that stress itself, give its unit, as in time_unit="
@@ -123,10 +122,10 @@ def breakdowns_as_times(test: LifeTest) -> Notice | None:
     )
 
 
-def ramps_as_levels(test: LifeTest) -> Notice | None:
+def ramps_as_levels(test: LifeTest) -> None:
     """A stress that is each unit's time times one of a few rates, but is read as constant."""
     if test.paths.varies or test.declines("profile"):
-        return None
+        return
     seen = test.problem.seen.select(np.arange(min(len(test.row), LOOK_AT)))
     time, stresses = seen.last_seen, test.paths.constant[seen.path]
     column = column_named_like(test.source.table, RAMP_RATE)
@@ -134,14 +133,12 @@ def ramps_as_levels(test: LifeTest) -> Notice | None:
     for variable, stress in zip(test.variables, stresses.T, strict=True):
         if variable.labels is None and _rises_with_time(stress, time, rate):
             call = layout_call("ramps", rate=column, breakdown=variable.header)
-            return Notice(
-                "ramp-test",
+            raise DataError(
                 f"Column {variable.header!r} rises in step with the times, so it may be where a ramp ended, and not a "
                 "stress that each unit had from the start.",
                 f"For ramps, {call} gives the data and their profiles=. If the stress was constant, give "
                 "profile=False.",
             )
-    return None
 
 
 def _rises_with_time(stress: Array, time: Array, rate: Array | None) -> bool:
@@ -158,11 +155,11 @@ def _rises_with_time(stress: Array, time: Array, rate: Array | None) -> bool:
     return bool(pd.Series(stress).corr(pd.Series(rate * time)) > _IN_STEP)
 
 
-def event_table(test: LifeTest) -> Notice | None:
+def event_table(test: LifeTest) -> None:
     """A column `removed` that counts every unit that left, and not only the survivors withdrawn."""
     rows = np.flatnonzero(test.timed)[:LOOK_AT]
     if test.responses.removed is None or test.definition.removed or len(rows) < ENOUGH:
-        return None
+        return
     column, removed, count = test.roles["removed"], test.responses.removed[rows], test.responses.count[rows]
     others = {
         other: np.nan_to_num(numbers_in(test, other, rows)) + 0.0  # -0.0 becomes 0.0, as bytes are compared
@@ -174,8 +171,7 @@ def event_table(test: LifeTest) -> Notice | None:
     if parts := _failures_and_survivors(test, removed, others):
         failures, survivors = parts
         no_status = "".join(f", {role}=False" for role, header in test.roles.items() if header == "status")
-        return Notice(
-            "counted-twice",
+        raise DataError(
             f"Column {column!r} equals {failures!r} + {survivors!r}, as in an event table, {twice}",
             f"If {failures!r} counts the failures, give count={failures!r}, removed={survivors!r}{no_status}. "
             + otherwise,
@@ -184,12 +180,10 @@ def event_table(test: LifeTest) -> Notice | None:
     repeats_survivors = survived.any() and (removed == count)[survived | (removed > 0)].all()
     at_risk_falls_by_it = any((-np.diff(values) == removed[:-1]).all() for values in others.values())
     if repeats_survivors or (at_risk_falls_by_it and (removed >= count).all() and count[:-1].any()):
-        return Notice(
-            "counted-twice",
+        raise DataError(
             f"Column {column!r} seems to include the units that its rows already stand for, {twice}",
             f"Give removed=False, or keep in it only the survivors that have no row of their own. {otherwise}",
         )
-    return None
 
 
 def _failures_and_survivors(test: LifeTest, total: Array, columns: dict[Any, Array]) -> tuple[Any, Any] | None:
@@ -205,21 +199,20 @@ def _failures_and_survivors(test: LifeTest, total: Array, columns: dict[Any, Arr
     return None
 
 
-def start_stop_rows(test: LifeTest) -> Notice | None:
+def start_stop_rows(test: LifeTest) -> None:
     """Several rows for a unit, each but the last ending in survival."""
     seen = test.problem.seen
     if not seen.right.any() or seen.right.all() or test.declines("entry"):
-        return None
+        return
     start = next((column for column in _possible_starts(test) if _resumes(test, column)), None)
     if not (link := _linked_by_unit(test, start) or _linked_by_time(test, start)):
-        return None
+        return
     unit, earlier, later = link
     if start is not None and start == test.roles.get("entry") and np.array_equal(seen.path[earlier], seen.path[later]):
-        return None  # at an unchanged stress, late entry gives the pieces of a life the likelihood of the whole
+        return  # at an unchanged stress, late entry gives the pieces of a life the likelihood of the whole
     evidence = f"Rows of one {unit!r} follow one another" if unit else f"Rows begin ({start!r}) where others end"
     segments = layout_call("segments", unit=unit, start=start, stop=test.response, failed=test.statuses.column)
-    return Notice(
-        "start-stop-rows",
+    raise DataError(
         f"{evidence}, so a unit may have several rows, or each row may be a unit that was always at that row's stress.",
         f"If the stress changed, {segments} gives the data and their profiles=. If it did not, keep each unit's last "
         "row. If each row is a unit of its own, give entry=False.",
@@ -364,16 +357,16 @@ class _Log:
         )
 
 
-def readout_log(test: LifeTest) -> Notice | None:
+def readout_log(test: LifeTest) -> None:
     """A log with a row for each readout, which holds the failures found then or until then, and no survivors."""
     seen, failures = test.problem.seen, test.roles.get("count")
     if seen.right.all() or len(test.source) > _LONGEST_LOG or test.declines("removed"):
-        return None
+        return
     if "layout" in test.source.table.attrs and not test.lacks_status:  # which has accounted for every unit
-        return None
+        return
     unused = [column for column in test.unused_columns if holds_counts(test, column)]
     if not (failures or unused):
-        return None
+        return
     log = _Log(test)
     units = _units_column(test, log, unused)
     started = None if units is None else log.largest(np.nan_to_num(numbers_in(test, units, log.rows)))
@@ -384,10 +377,10 @@ def readout_log(test: LifeTest) -> Notice | None:
         if none_survive:
             cause += " The survivors are missing: no row stands for any."
     elif not (cause := _missing_survivors(test, log, units, started, none_survive)):
-        return None
+        return
 
     if cumulative and not none_survive and units is None:
-        return Notice("readout-log", cause, f"If they are, take from each count the one before it. {_AS_IT_STANDS}")
+        raise DataError(cause, f"If they are, take from each count the one before it. {_AS_IT_STANDS}")
     if failures is None:
         named = (column for column in (*unused, test.statuses.column) if FAILURES.fullmatch(in_words(column)))
         failures = next(named, None)
@@ -396,7 +389,7 @@ def readout_log(test: LifeTest) -> Notice | None:
         arguments["cumulative"] = True
     call = layout_call("readouts", **arguments)
     remedy = f"For a log of readouts, use {call}; otherwise give the survivors their own rows."
-    return Notice("readout-log", cause, f"{remedy} {_ALL_FAILED if none_survive else _AS_IT_STANDS}")
+    raise DataError(cause, f"{remedy} {_ALL_FAILED if none_survive else _AS_IT_STANDS}")
 
 
 def _units_column(test: LifeTest, log: _Log, columns: list[Any]) -> Any:

@@ -1,18 +1,21 @@
 """Tested stresses that may not be in the formula's unit, or that a profile contradicts."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from itertools import compress
 
 import numpy as np
 
-from bayesalt.base.messages import Notice
+from bayesalt.base.errors import DataError
 from bayesalt.data.lifetest import LifeDesign
+from bayesalt.data.named_shares import holds_shares
+from bayesalt.data.profiles import require_ramps_read
 from bayesalt.data.stresstest import StressTest
 from bayesalt.data.variables import Variable
 from bayesalt.formulas.expression import quoted
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.laws import KELVIN_PER_EV, LAWS, TO_KELVIN
 from bayesalt.sheets import cells
+from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import split_unit, temperature_scale
 
 FREEZING = 273.15
@@ -26,32 +29,32 @@ _FEW_FAILURES = 5  # fewer say too little of the activation energy to tell the u
 _HOTTEST_TESTED, _SUSPECT_ENERGY = (325.0, 400.0), (1.8, 1.0)
 
 
-def temperature_scale_in_doubt(test: StressTest) -> Notice | None:
+def temperature_scale_in_doubt(test: StressTest) -> None:
     """What the headers and the tested values show before any fit."""
-    doubts = (_doubt_of_scale(variable, test.paths.middle[:, k]) for k, variable in enumerate(test.variables))
-    return next(filter(None, doubts), None)
+    for k, variable in enumerate(test.variables):
+        if _thermal_law(variable)[0]:
+            _doubt_of_scale(variable, test.paths.middle[:, k])
+        else:
+            _converted_twice(variable)
 
 
-def _doubt_of_scale(variable: Variable, values: Array) -> Notice | None:
+def _doubt_of_scale(variable: Variable, values: Array) -> None:
     law, unit = _thermal_law(variable)
-    if not law:
-        return _converted_twice(variable)
     header, stated = variable.header, temperature_scale(variable.header)
     # unit= overrules the last letter of a name such as T_f, but not a scale in brackets.
     if stated and stated != (unit or "C") and (split_unit(header)[1] or not unit):
         cause = f"The header {header!r} says {stated}, but {law}() is reading {variable.unit}."
         remedy = f"Write {law}({quoted(variable.name)}, unit='{stated}'), or correct the header."
-        return Notice("temperature-unit", cause, remedy)
+        raise DataError(cause, remedy)
     if could_be_kelvin(variable, values) and round_in_celsius(values):
-        return looks_like_kelvin(variable, values)
+        raise looks_like_kelvin(variable, values)
     if unit == "K" and not stated and values.max() < _CRYOGENIC:
         cause = f"The temperatures in {header!r} are below {_CRYOGENIC:g} K, and look like °C."
         remedy = f"For °C, leave out unit= in {law}(). If they are kelvin, head the column '{variable.name} (K)'."
-        return Notice("temperature-unit", cause, remedy)
-    return None
+        raise DataError(cause, remedy)
 
 
-def energy_of_kelvin(test: StressTest, fit: Callable[[], Array | None], assumed: Collection[int] = ()) -> Notice | None:
+def require_plausible_energy(test: StressTest, fit: Callable[[], Array | None], assumed: Collection[int] = ()) -> None:
     """Temperatures that could be hot ovens or kelvin, judged by the activation energy that each reading implies.
 
     `fit` gives theta, if there is an estimate; it is called only for such temperatures. `assumed` holds the entries of
@@ -65,48 +68,51 @@ def energy_of_kelvin(test: StressTest, fit: Callable[[], Array | None], assumed:
         as_celsius, as_kelvin = (np.nan, np.nan) if theta is None else _energies(test, theta, k)
         if as_celsius > np.interp(values.max(), _HOTTEST_TESTED, _SUSPECT_ENERGY):
             evidence = f" As °C they give an activation energy of {as_celsius:.2g} eV; as kelvin, {as_kelvin:.2g} eV."
-            return looks_like_kelvin(variable, values, evidence)
+            raise looks_like_kelvin(variable, values, evidence)
         too_few = test.problem.evidence < _FEW_FAILURES
         unmeasured = theta is None or too_few or not test.coefficients_of(variable).isdisjoint(assumed)
         if unmeasured and values.max() > _HOTTEST_OVEN:
-            return looks_like_kelvin(variable, values)
-    return None
+            raise looks_like_kelvin(variable, values)
 
 
-def unread_ramp(test: StressTest) -> Notice | None:
-    return next(iter(test.profiles.doubts), None) if test.profiles else None
+def unread_ramp(test: StressTest) -> None:
+    if test.profiles and not holds_shares(test.profile_table):
+        require_ramps_read(Source(test.profile_table, "profiles"), test.variables, test.profiles)
 
 
-def overridden_by_profile(test: LifeDesign) -> Notice | None:
+def overridden_by_profile(test: LifeDesign) -> None:
     """A unit on a profile may record the stress of the segment in which it began, or of that in which it ended."""
     if not test.profiles:
-        return None
+        return
     seen, schedule, stresses = test.problem.seen, test.problem.schedule, test.paths.segments[1]
     if schedule.blend is not None:  # a unit of a mission or a fleet may record only what all its rows agree on
-        by_row = (overridden_stress(test, stresses[seen.path * schedule.width + k]) for k in range(schedule.width))
-        return next(filter(None, by_row), None)
-    at_the_end = overridden_stress(test, stresses[schedule.segment_at(seen.path, seen.last_seen)])
-    return at_the_end if overridden_stress(test, stresses[seen.path * schedule.width]) else None
+        for k in range(schedule.width):
+            require_stress_within(test, stresses[seen.path * schedule.width + k])
+        return
+    if any(_contradictions(test, stresses[seen.path * schedule.width])):
+        require_stress_within(test, stresses[schedule.segment_at(seen.path, seen.last_seen)])
 
 
-def overridden_stress(test: StressTest, allowed: Array) -> Notice | None:
-    """A stress in the data that its row's profile contradicts.
+def require_stress_within(test: StressTest, allowed: Array) -> None:
+    """Refuse a stress in the data that its row's profile contradicts.
 
     `allowed` is (observations, values, stresses). A row may record anything within the range of its values.
     """
+    for contradiction in _contradictions(test, allowed):
+        raise DataError(
+            f"{contradiction}, but follows a profile that says otherwise.",
+            "If the profile holds, blank that cell or drop the column. A unit at constant stress needs a blank in a "
+            "column 'profile', and a profile of use belongs in at=.",
+        )
+
+
+def _contradictions(test: StressTest, allowed: Array) -> Iterator[str]:
     source, supplies = test.source, test.profiles.supplies if test.profiles else ()
     for k, variable in compress(enumerate(test.variables), supplies):
         if variable.labels is None and (column := source.find(variable.name)) is not None:
             stated = source.parsed(column, cells.number)[0][test.row]
             if (other := (stated < allowed[..., k].min(axis=1)) | (stated > allowed[..., k].max(axis=1))).any():
-                return Notice(
-                    "overridden-stress",
-                    f"{source.row(test.row[other][0])} has {column} = {stated[other][0]:g}, but follows a profile "
-                    "that says otherwise.",
-                    "If the profile holds, blank that cell or drop the column. A unit at constant stress needs a blank "
-                    "in a column 'profile', and a profile of use belongs in at=.",
-                )
-    return None
+                yield f"{source.row(test.row[other][0])} has {column} = {stated[other][0]:g}"
 
 
 def _thermal_law(variable: Variable) -> tuple[str, str]:
@@ -114,20 +120,16 @@ def _thermal_law(variable: Variable) -> tuple[str, str]:
     return next(((law, unit) for law, unit in variable.laws if LAWS[law].thermal), ("", ""))
 
 
-def _converted_twice(variable: Variable) -> Notice | None:
-    doubts = (
-        Notice(
-            "temperature-unit",
-            f"{factor.name} turns °C into kelvin, which {law}() does itself, "
-            "so the temperatures would be 273 degrees too high.",
-            f"Write {law}({quoted(variable.name)}), or give {law}() unit='K'.",
-        )
-        for factor in variable.factors
-        for _, law, unit, argument in factor.expression.parts("law")
-        if LAWS[law].thermal and not unit and argument[:2] == ("apply", np.add)
-        if any(part[0] == "number" and 273 <= part[1] < 274 for part in argument[2:])
-    )
-    return next(doubts, None)
+def _converted_twice(variable: Variable) -> None:
+    for factor in variable.factors:
+        for _, law, unit, argument in factor.expression.parts("law"):
+            is_sum = LAWS[law].thermal and not unit and argument[:2] == ("apply", np.add)
+            if is_sum and any(part[0] == "number" and 273 <= part[1] < 274 for part in argument[2:]):
+                raise DataError(
+                    f"{factor.name} turns °C into kelvin, which {law}() does itself, so the temperatures would be 273 "
+                    "degrees too high.",
+                    f"Write {law}({quoted(variable.name)}), or give {law}() unit='K'.",
+                )
 
 
 def could_be_kelvin(variable: Variable, tested: Array) -> bool:
@@ -148,11 +150,10 @@ def round_in_celsius(values: Array) -> bool:
     return bool((np.round(values - FREEZING) % 5 == 0).all() or ends_as_kelvin(values).all())
 
 
-def looks_like_kelvin(variable: Variable, values: Array, evidence: str = "") -> Notice:
+def looks_like_kelvin(variable: Variable, values: Array, evidence: str = "") -> DataError:
     law, name = _thermal_law(variable)[0], quoted(variable.name)
     span = f"{values.min():g} to {values.max():g}" if np.ptp(values) else f"{values[0]:g}"
-    return Notice(
-        "looks-like-kelvin",
+    return DataError(
         f"The temperatures in {variable.header!r} ({span}) look like kelvin, but may be °C.{evidence}",
         f'Say which: write {law}({name}, unit="K"), or unit="C" or unit="F".',
     )

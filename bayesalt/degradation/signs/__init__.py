@@ -7,8 +7,7 @@ fit is read as it was made.
 from collections.abc import Callable
 from typing import Any
 
-from bayesalt.base.messages import Notice
-from bayesalt.data.signs import CONDITION_SIGNS, first_sign, refuse
+from bayesalt.data.signs import CONDITION_SIGNS, require_none
 from bayesalt.data.signs.columns import count_in_design
 from bayesalt.degradation.design import DriftDesign
 from bayesalt.degradation.signs import columns, units, values
@@ -21,7 +20,7 @@ INFERENCES: tuple[Callable[[DriftTest], dict[str, Any]], ...] = (
     columns.inferred_count,
     values.inferred_direction,
 )
-_SIGNS: tuple[Callable[[DriftTest], Notice | None], ...] = (
+_SIGNS: tuple[Callable[[DriftTest], None], ...] = (
     *CONDITION_SIGNS,
     values.overridden_stress,
     values.code_for_no_reading,
@@ -37,9 +36,9 @@ _SIGNS: tuple[Callable[[DriftTest], Notice | None], ...] = (
 
 def require_plain_design(design: DriftDesign) -> None:
     """Refuse a plan that can be read in two ways."""
-    refuse(first_sign(design, (*CONDITION_SIGNS, values.overridden_stress, count_in_design)))
+    require_none(design, (*CONDITION_SIGNS, values.overridden_stress, count_in_design))
 
 
 def require_one_reading(test: DriftTest) -> None:
     """Refuse a sheet that can still be read in two ways."""
-    refuse(first_sign(test, _SIGNS))
+    require_none(test, _SIGNS)

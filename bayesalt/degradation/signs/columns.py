@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesalt.base.messages import Notice
+from bayesalt.base.errors import DataError
 from bayesalt.data.signs.evidence import ENOUGH, LOOK_AT, MOST, holds_counts
 from bayesalt.degradation import flags
 from bayesalt.degradation.table import DriftTest
@@ -119,33 +119,29 @@ def inferred_flags(test: DriftTest) -> dict[str, Any]:
     return {role: str(column) for column, role, certain in candidates if certain and len(candidates) == 1}
 
 
-def unused_flags(test: DriftTest) -> Notice | None:
+def unused_flags(test: DriftTest) -> None:
     for column, role, _ in _flag_candidates(test):
-        return Notice(
-            "unused-status",
+        raise DataError(
             f"Column {column!r} may mark readings that are only bounds (censored), or say something else, such as "
             "which units failed.",
             f"Give status={column!r} for the words 'exact', 'right' (the true value is above the reading) and 'left' "
             f"(below), or censored={column!r} for 0, 1 and -1 in their place. Give {role}=False if every reading is "
             "as entered.",
         )
-    return None
 
 
-def flags_at_a_floor(test: DriftTest) -> Notice | None:
+def flags_at_a_floor(test: DriftTest) -> None:
     """A flag that names no side means above. Laboratories use the same for a reading below a limit of detection."""
     for role, column in test.flag_columns.items():
         kind = np.where(test.typed, flags.EXACT, test.source.each(column, flags.kind_of))[test.row]
         marked = np.isin(kind, flags.SIDELESS)
         if not (kind == flags.BELOW).any() and _at_floor(test.entered[test.row], marked):
-            return Notice(
-                "flags-at-a-floor",
+            raise DataError(
                 f"{test.source.row(test.row[marked].min())}, column {column!r}: this flag means that the true value is "
                 "above the reading, but it marks the lowest readings, as a limit of detection would.",
                 f"Write 'left' or -1 there if the true value is below, or 'right' if it is above. Give {role}=False "
                 "if every reading is as entered.",
             )
-    return None
 
 
 # Counts
@@ -193,13 +189,11 @@ def inferred_count(test: DriftTest) -> dict[str, Any]:
     return {"count": column} if is_certain.get(column) else {}
 
 
-def unused_count(test: DriftTest) -> Notice | None:
+def unused_count(test: DriftTest) -> None:
     for column, _ in _count_candidates(test):
-        return Notice(
-            "unused-count",
+        raise DataError(
             f"Column {column!r} may count the equal readings that each row stands for, or be something else, such as "
             "the number of specimens behind a mean.",
             f"Give count={column!r} if it counts equal readings, or count=False if each row is one reading. Means "
             "hide the spread between specimens, so enter each specimen's own value if you have it.",
         )
-    return None

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesalt.base.messages import Notice
+from bayesalt.base.errors import DataError
 from bayesalt.data.paths import distinct_rows
 from bayesalt.data.signs.evidence import ENOUGH, MOST, holds_counts
 from bayesalt.degradation.table import DriftTest
@@ -174,32 +174,28 @@ def inferred_unit(test: DriftTest) -> dict[str, Any]:
     return {}
 
 
-def names_on_first_rows(test: DriftTest) -> Notice | None:
+def names_on_first_rows(test: DriftTest) -> None:
     """A name that is typed only where its unit's readings begin, as under a merged heading."""
     if test.definition.unit is not None:
-        return None
+        return
     time = test.source.parsed(test.response, cells.number)[0]
     begins = np.append(True, np.diff(time) < 0)
     for column in test.readable_unused if ENOUGH <= begins.sum() <= len(time) / 2 else ():
         label = test.source.words(column)[0]
         if ((label >= 0) == begins).all() and len(np.unique(label[begins])) > len(test.paths):
-            return Notice(
-                "unused-units",
+            raise DataError(
                 f"Column {column!r} is filled only where the times begin again, so it may name the unit of each block.",
                 f"Repeat the name on each of the unit's rows and give unit={column!r}, or else unit=False.",
             )
-    return None
 
 
-def unused_units(test: DriftTest) -> Notice | None:
+def unused_units(test: DriftTest) -> None:
     for labels in _candidates(test):
         column = labels.column
         first = "" if labels.one_stress else _SEVERAL_STRESSES
-        return Notice(
-            "unused-units",
+        raise DataError(
             f"Column {column!r} may name units or batches that were each read at several times, or only label the "
             "specimens of a destructive test. The two give different spreads of life.",
             f"Give unit={column!r} if each was read more than once, or unit=False if each row is another specimen."
             + first,
         )
-    return None

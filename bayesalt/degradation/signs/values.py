@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesalt.base.messages import Notice
+from bayesalt.base.errors import DataError
 from bayesalt.data.signs import stresses
 from bayesalt.data.signs.layouts import dates_among
 from bayesalt.degradation.definition import DIRECTIONS
@@ -21,27 +21,25 @@ _CODES = (99, 999, 9999, 99999, 999999, 9.9e37, 9.91e37)  # of either sign; the 
 _FAR = 5.0  # such a number is a code if it lies beyond the other readings by this many times their range
 
 
-def code_for_no_reading(test: DriftTest) -> Notice | None:
+def code_for_no_reading(test: DriftTest) -> None:
     value = test.entered[test.row]
     is_code = np.isin(np.abs(value), _CODES) & test.problem.readings.exact
     if not is_code.any() or len(others := np.unique(value[~is_code])) < 2:
-        return None
+        return
     far = is_code & (np.maximum(value - others[-1], others[0] - value) > _FAR * np.ptp(others))
     if not far.any():
-        return None
-    return Notice(
-        "code-as-reading",
+        return
+    raise DataError(
         f"{test.source.row(test.row[far][0])}, column {test.value_column!r}: {value[far][0]:g} lies far from every "
         "other reading, and looks like a code for none.",
         "Blank it or, if the value was beyond the meter's range, enter that as a bound, as in >20.",
     )
 
 
-def dates_as_ages(test: DriftTest) -> Notice | None:
+def dates_as_ages(test: DriftTest) -> None:
     if not (form := dates_among(test, test.problem.readings.time)):
-        return None
-    return Notice(
-        "dates-as-times",
+        return
+    raise DataError(
         f"Column {test.response!r} may hold dates ({form}), or the age at each reading.",
         "Subtract the date on which each unit started. If they are ages, give their time_unit=.",
     )
@@ -91,9 +89,9 @@ def inferred_direction(test: DriftTest) -> dict[str, Any]:
     return {}
 
 
-def unsettled_direction(test: DriftTest) -> Notice | None:
+def unsettled_direction(test: DriftTest) -> None:
     if test.definition.direction is not None or _shown(test) == test.direction:
-        return None
+        return
     column, threshold = test.value_column, f"{test.definition.threshold:g}"
     if trend := _trend(test):
         moves, side = ("rise", "above") if trend > 0 else ("fall", "below")
@@ -110,17 +108,17 @@ def unsettled_direction(test: DriftTest) -> Notice | None:
         f"Give direction='up' if a unit fails by rising to {threshold}, or direction='down' if by falling to it. "
         "Check also that the threshold is on the scale of the readings."
     )
-    return Notice("direction", cause, remedy)
+    raise DataError(cause, remedy)
 
 
 # Profiles
 
 
-def overridden_stress(test: DriftDesign) -> Notice | None:
+def overridden_stress(test: DriftDesign) -> None:
     """A reading may record any stress of its profile and, at time 0, any stress at all."""
     if not test.profiles:
-        return None
+        return
     readings, met = test.problem.readings, test.paths.segments[1].reshape(len(test.paths), -1, len(test.variables))
     allowed = np.stack([met.min(axis=1), met.max(axis=1)], axis=1)[readings.path]
     allowed[readings.time == 0] = [[-np.inf], [np.inf]]
-    return stresses.overridden_stress(test, allowed)
+    stresses.require_stress_within(test, allowed)
