@@ -1,8 +1,6 @@
 """`ba.average`: one answer from several models of the same data, with limits that allow for the choice among them."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ from bayesalt.api.fit import Candidate, Fit, Fitted, Predict
 from bayesalt.base.errors import BayesaltError, DataError, FitError
 from bayesalt.base.messages import Notice, capitalised, counted, distinct, labelled, listed, merged_warnings
 from bayesalt.base.parallel import choose_seed
-from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
+from bayesalt.base.tables import Printout, Table, table
 from bayesalt.data.stresses import StressesOfTest
 from bayesalt.data.stresstest import require_same_outcomes, require_same_stresses
 from bayesalt.limits.measures import MEDIAN
@@ -21,6 +19,7 @@ from bayesalt.limits.mixture import Mixture
 from bayesalt.limits.uncertainty import Component
 from bayesalt.questions.predictor import Predictor
 from bayesalt.saved import fits as saved
+from bayesalt.saved.formats import Record
 
 CLOSE_AIC = 4.0  # the data cannot tell models apart within this: a likelihood ratio of about 7, which is 2 in log score
 _NEGLIGIBLE = 1e-5  # a weight that cannot move even a 99.9% limit, whose tail holds fifty times as much
@@ -64,18 +63,6 @@ class Average(Fitted):
         self._fitted_life = self.model._fitted_life if one_family else MEDIAN  # exp(mu) is another quantile in each
 
     def uncertainty(self, interval: str | None = None) -> Mixture:
-        """Give what puts limits on any quantity.
-
-        Parameters
-        ----------
-        interval : str, optional
-            The kind of limits that each candidate gives, as for `quantile`.
-
-        Returns
-        -------
-        bayesalt.limits.uncertainty.Uncertainty
-            The mixture of the candidates' own.
-        """
         return Mixture({name: (weight, fit.uncertainty(interval)) for name, (weight, fit) in self._weighted.items()})
 
     def with_interval(self, interval: str | None) -> "Average":
@@ -109,14 +96,8 @@ class Average(Fitted):
         """That of `reference_fit`, even if it has no weight."""
         return self.reference_fit.reference
 
-    def _lines(self) -> list[str]:
-        return [capitalised(self.label), *self.model.notes]
-
-    def __repr__(self) -> str:
-        return "\n".join([*self._lines(), as_text(self.summary()), *warning_lines(self.warnings)])
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._lines(), self.summary(), self.warnings)
+    def _printout(self) -> Printout:
+        return [capitalised(self.label), *self.model.notes], self.summary(), self.warnings
 
     def summary(self) -> Table:
         """The candidates, a row each. Their parameters differ in meaning, so each is in its own fit's summary.
@@ -194,25 +175,11 @@ class Average(Fitted):
         groups["posterior"].attrs["warnings"] = " ".join(dict.fromkeys([*self._own_warnings, *filter(None, of_each)]))
         return inference_data(groups)
 
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write every candidate, with the weights and warnings, to one netCDF file, which `ba.load` reads.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file to write.
-
-        Returns
-        -------
-        Path
-            The same file.
-        """
-        return saved.write(path, self._saved(), {})
-
-    def _saved(self) -> saved.SavedAverage:
+    def _record(self) -> Record:
         stresses = {variable.name for fit in self.fits.values() for variable in fit.model.test.variables}
-        candidates = {name: fit._saved(stresses) for name, fit in self.fits.items()}
-        return saved.SavedAverage(candidates, self._aic.tolist(), self._own_warnings)
+        candidates = {name: fit._record(stresses) for name, fit in self.fits.items()}
+        warnings = saved.warnings_to_record(self._own_warnings)
+        return {"candidates": candidates, "aic": self._aic.tolist(), "warnings": warnings}
 
     def _warned(self, *warnings: str) -> "Average":
         return Average(self.fits, self._aic.tolist(), [*self._own_warnings, *warnings])

@@ -46,13 +46,14 @@ _LEAST_TUNE, _MOST_TUNE = 10, 1_000_000  # steps; NUTS cannot set its step size 
 class BaseModel(ABC):
     """A kind of model gives `_read`, `heading` and a constructor that takes its own keywords and calls this one.
 
-    The `keywords` are all that the user gave. Those that `definition` does not hold are `data`, and any `profiles` and
-    `priors`, as `Model` describes them.
+    The `keywords` are all that the user gave. Those that `definition` does not hold are `data`, any `profiles` and
+    `priors`, as `Model` describes them, and the kind's `_further_keywords`.
     """
 
     outcomes_in_words = "other outcomes"  # for messages, as in "times to failure"
     has_saved_format = False
     _fitted_life = FITTED
+    _further_keywords: tuple[str, ...] = ()
 
     def __init__(self, definition: Definition, keywords: dict[str, Any]) -> None:
         table = without_summaries(as_table(keywords["data"], "data"), definition.formulas.mu.response)
@@ -82,6 +83,7 @@ class BaseModel(ABC):
         self.data = as_table(keywords["data"], "data")
         self.profiles = None if profiles is None else as_table(profiles, "profiles")
         self.priors: Priors = dict(priors) if isinstance(priors, Mapping) else priors
+        self._further = {name: keywords[name] for name in self._further_keywords}
 
     @property
     def _stated(self) -> list[str]:
@@ -255,11 +257,11 @@ class BaseModel(ABC):
         with safe_settings():
             built = pymc_model.build_for_user(self.problem, self.joint_prior, self.test.effect_labels)
         estimate = from_trace(trace, built, self.problem, self.joint_prior)
-        alone = self._likelihood_alone
         if "extension" not in estimate.settings:
             self._require_proper_posterior()
-            return self._bayesian_fit(estimate, alone)
-        if isinstance(alone, FitError):  # the priors in force are unknown, so nothing more can be said of them
+            return self._bayesian_fit(estimate)
+        # The priors in force are unknown, so nothing more can be said of them.
+        if isinstance(alone := self._likelihood_alone, FitError):
             remedy = "So the prior or the extension is deciding this answer: check them."
             estimate = estimate.warned(Notice("prior-decides", alone.cause, remedy))
         return self._fit(estimate)
@@ -307,7 +309,7 @@ class BaseModel(ABC):
         """
         from bayesalt.bayes.map import maximum_a_posteriori
 
-        return self._bayesian_fit(maximum_a_posteriori(self.problem, self.joint_prior), self._likelihood_alone)
+        return self._bayesian_fit(maximum_a_posteriori(self.problem, self.joint_prior))
 
     def sample(
         self,
@@ -356,7 +358,7 @@ class BaseModel(ABC):
         estimate = sample_posterior(
             self.problem, self.joint_prior, draws, chains, seed, progress, tune=tune, target_accept=target_accept
         )
-        return self._bayesian_fit(estimate, self._likelihood_alone)
+        return self._bayesian_fit(estimate)
 
     def _require_proper_posterior(self) -> None:
         if self.statements.flat:
@@ -382,7 +384,8 @@ class BaseModel(ABC):
         except FitError as error:
             return error
 
-    def _bayesian_fit(self, estimate: Estimate, alone: Estimate | FitError) -> Fit:
+    def _bayesian_fit(self, estimate: Estimate) -> Fit:
+        alone = self._likelihood_alone
         hidden = [] if isinstance(alone, FitError) or self.statements.flat else self._hidden_from_data(alone)
         return self._fit(
             estimate.warned(*hidden, *notices.doubts_of_prior(self.problem, self.joint_prior, estimate, alone))
@@ -416,7 +419,7 @@ class BaseModel(ABC):
             Such that `type(model)(**keywords)` is the same model.
         """
         given = {name: copy(getattr(self.definition, name)) for name in self.definition.keyword_names()}
-        return given | {"data": self.data, "profiles": self.profiles, "priors": self.priors}
+        return given | {"data": self.data, "profiles": self.profiles, "priors": self.priors} | self._further
 
     def replace(self, **changes: Any) -> Self:
         """Make the same model with some arguments changed.

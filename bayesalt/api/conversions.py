@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.api.fit import Fit, Fitted, model_of
+from bayesalt.api.fit import Fit, Fitted, require_fitted
 from bayesalt.api.model import require_life_model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_positive
@@ -20,7 +20,7 @@ from bayesalt.life.lifetimes import Lifetimes
 from bayesalt.limits import measures
 from bayesalt.limits.mixture import Pooled
 from bayesalt.limits.request import LimitOptions
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 
 _PERCENTS = (0.1, 0.5, *range(1, 10), *range(10, 90, 5), *range(90, 100), 99.5, 99.9)
 
@@ -42,6 +42,7 @@ def quantile_table(fit: Predictor, at: At = None, p: ArrayLike | None = None, **
     {table}
         Its rows are named "B0.1" to "B99.9", and "mean life".
     """
+    require_predictor(fit)
     probabilities = np.array(_PERCENTS) / 100 if p is None else np.ravel(p)
     quantiles, mean = fit.quantile(probabilities, at, **limits), fit.mean_life(at, **limits)
     by_condition = np.hstack([quantiles.to_numpy().reshape(len(mean), -1), mean.to_numpy()])
@@ -68,7 +69,7 @@ def equivalent_times(fit: Fitted, at: At) -> Table:
         The columns observed, status, count and equivalent, with the data's own index. Late entry adds
         equivalent_entry, and right truncation equivalent_truncation. An average gives its models' weighted median.
     """
-    model = require_life_model(model_of(fit, "ba.equivalent_times"), "ba.equivalent_times")
+    model = require_life_model(require_fitted(fit).model, "ba.equivalent_times")
     seen, where = model.problem.seen, conditions(model.test, at)
     if len(where) > 1:
         raise DataError("Equivalent times are at one condition.", "Give at= a single value for each stress.")
@@ -85,7 +86,7 @@ def equivalent_times(fit: Fitted, at: At) -> Table:
 
 def _carried(fit: Fit, where: Conditions) -> dict[str, Array]:
     """The columns of equivalent times."""
-    problem = require_life_model(model_of(fit, "ba.equivalent_times"), "ba.equivalent_times").problem
+    problem = require_life_model(fit.model, "ba.equivalent_times").problem
     seen = problem.seen
     with backend.quiet():
         tested = problem.lives(fit.estimate.theta)
@@ -114,8 +115,7 @@ def generalized_inverse_weibull(fit: Fit, gamma: float = 1.0, b0: float = 0.0) -
     Series
         alpha, nu, gamma, b0 and the coefficient of each term.
     """
-    what = "ba.generalized_inverse_weibull"
-    life = require_life_model(model_of(fit, what), what).problem.life
+    life = require_life_model(require_fitted(fit).model, "ba.generalized_inverse_weibull").problem.life
     # With a size, or with terms that act on the hazard or on sigma, F has another form.
     is_plain = life.scales_time and life.weakest_link is None
     if not (isinstance(fit, Fit) and is_plain and life.family is FAMILIES["inverse_weibull"]):

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
@@ -20,7 +18,7 @@ from bayesalt.base.errors import DataError, FitError, require_whole
 from bayesalt.base.messages import capitalised
 from bayesalt.base.parallel import choose_seed
 from bayesalt.base.sizes import LARGEST
-from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
+from bayesalt.base.tables import Printed, Printout, Table, table
 from bayesalt.bayes.map import log_prior_of_mode
 from bayesalt.data.conditions import At
 from bayesalt.data.stresses import StressesOfTest
@@ -34,8 +32,9 @@ from bayesalt.limits.quantity import Quantity
 from bayesalt.limits.request import LimitOptions, Limits
 from bayesalt.limits.uncertainty import OfOneModel
 from bayesalt.questions.degradation import RemainingLife, ValueAtTime
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 from bayesalt.saved import fits as saved
+from bayesalt.saved.formats import Record
 from bayesalt.saved.tables import as_read
 
 if TYPE_CHECKING:
@@ -52,7 +51,7 @@ class Candidate(NamedTuple):
     fit: Fit
 
 
-class Fitted(Predictor):
+class Fitted(Predictor, Printed, saved.Saveable):
     """A predictor that was estimated from one table: a `Fit`, or an `Average` of several.
 
     Checks and pictures of the data need such a one. Questions about life take any `Predictor`.
@@ -73,10 +72,6 @@ class Fitted(Predictor):
     @abstractmethod
     def to_arviz(self) -> Any:
         """The posterior as ArviZ data. Each kind has options for further groups."""
-
-    @abstractmethod
-    def _saved(self) -> saved.Saved | saved.SavedAverage:
-        """What its file holds."""
 
     @cached_property
     def idata(self) -> Any:
@@ -201,18 +196,6 @@ class Fit(Fitted):
         return self._by_interval[interval]
 
     def uncertainty(self, interval: str | None = None) -> OfOneModel:
-        """Give what puts limits on any quantity.
-
-        Parameters
-        ----------
-        interval : str, optional
-            The kind of limits, as for `quantile`.
-
-        Returns
-        -------
-        bayesalt.limits.uncertainty.Uncertainty
-            Percentiles if the fit has draws, and otherwise limits from its likelihood.
-        """
         interval = interval or self.estimate.settings.get("interval")
         if interval not in self._uncertainties:
             model = self.model
@@ -240,18 +223,12 @@ class Fit(Fitted):
         """The seed, sizes and `interval` that repeat the fit; for least squares in steps, the first stage."""
         return {name: value for name, value in self.estimate.settings.items() if name not in ("dims", "labels")}
 
-    def _lines(self) -> list[str]:
+    def _printout(self) -> Printout:
         lines = [f"{capitalised(self.label)} of {self.model.heading}", *self.model.notes]
         if self.method != "prior":
             lines.append(f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
-        return [*lines, *filter(None, [self.uncertainty().note])]
-
-    def __repr__(self) -> str:
-        remarks = self.model._remarks(self.estimate)
-        return "\n".join([*self._lines(), as_text(self.summary()), *remarks, *warning_lines(self.warnings)])
-
-    def _repr_html_(self) -> str:
-        return notebook_html([*self._lines(), *self.model._remarks(self.estimate)], self.summary(), self.warnings)
+        lines += filter(None, [self.uncertainty().note, *self.model._remarks(self.estimate)])
+        return lines, self.summary(), self.warnings
 
     @with_shared_help
     def summary(self, level: float = 0.95, side: str = "two", interval: str | None = None) -> Table:
@@ -484,42 +461,26 @@ class Fit(Fitted):
         problem = self.model.problem
         return self.model.test.as_table(problem.simulate(problem.life.with_new_effects(theta, rng), rng))
 
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the model, data, priors, draws and warnings to one netCDF file, which `ba.load` reads.
-
-        Of the data it holds only the columns that the model uses, and the rows that pass `where`.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file to write.
-
-        Returns
-        -------
-        Path
-            The same file.
-        """
+    def _groups_to_save(self) -> dict[str, Any]:
         from bayesalt.api.arviz_data import sampler_groups
 
-        model, groups = self.model, {}
-        if self.method == "posterior":
-            groups = sampler_groups(model.problem, model.joint_prior, self.estimate, model.test.effect_labels)
-        return saved.write(path, self._saved(), groups)
+        if self.method != "posterior":
+            return {}
+        return sampler_groups(self.model.problem, self.model.joint_prior, self.estimate, self.model.test.effect_labels)
 
-    def _saved(self, other_stresses: Collection[str] = ()) -> saved.Saved:
+    def _record(self, other_stresses: Collection[str] = ()) -> Record:
         model = self.model
         if not model.has_saved_format:
             raise DataError(f"There is no saved format for a model of {model.outcomes_in_words}.", "Keep its table.")
         keywords = model.keywords() | as_read(model.test, other_stresses)
-        return saved.Saved(keywords, model.joint_prior.defaults, self.estimate, model.problem.life.names)
+        return saved.to_record(keywords, model.joint_prior.defaults, self.estimate, model.problem.life.names)
 
 
-def model_of(fit: object, what: str) -> BaseModel:
-    """The model of a fit or an average. `what` names whatever needs its data."""
-    if not isinstance(fit, Fitted):
-        given = f"the {fit.label}" if isinstance(fit, Predictor) else f"a {type(fit).__name__}"
-        raise DataError(f"{what} needs a fit to one table, not {given}.", "Give one, such as model.mle().")
-    return fit.model
+def require_fitted(fit: object) -> Fitted:
+    """A fit or an average, which have data."""
+    if not isinstance(predictor := require_predictor(fit), Fitted):
+        raise DataError(f"This needs one model and its data, which the {predictor.label} does not have.", "Give a fit.")
+    return predictor
 
 
 class _RecordingFit(Fit):

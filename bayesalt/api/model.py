@@ -12,7 +12,7 @@ from bayesalt.bayes.priors import earlier_fit
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import signs
 from bayesalt.data.columns import with_status
-from bayesalt.data.definition import Column, Definition, LifeDefinition
+from bayesalt.data.definition import Column, LifeDefinition
 from bayesalt.data.lifetest import LifeTest
 from bayesalt.estimation.searches.constants import impossible_limit
 from bayesalt.life import censoring as schemes
@@ -92,6 +92,7 @@ class Model(BaseModel):
 
     outcomes_in_words = "times to failure"
     has_saved_format = True
+    _further_keywords = ("censoring",)
 
     def __init__(
         self,
@@ -130,12 +131,8 @@ class Model(BaseModel):
         keywords = locals()
         super().__init__(LifeDefinition.from_keywords(keywords), keywords)
 
-    def _hold(self, definition: Definition, keywords: Mapping[str, Any]) -> None:
-        super()._hold(definition, keywords)
-        self._declared_censoring = keywords["censoring"]
-
     def _read(self, definition: LifeDefinition) -> LifeTest:
-        return LifeTest(definition, self.data, self.profiles, self._stated, self._declared_censoring)
+        return LifeTest(definition, self.data, self.profiles, self._stated, self._further["censoring"])
 
     def _read_afresh(self) -> LifeTest:
         definition = with_status(self.definition, self.data)
@@ -186,16 +183,6 @@ class Model(BaseModel):
 
     def _hidden_from_data(self, maximum: Estimate) -> list[Notice]:
         return notices.hidden_long_lives(self.problem, maximum)
-
-    def keywords(self) -> dict[str, Any]:
-        """Give the arguments that make this model again.
-
-        Returns
-        -------
-        dict
-            Such that `ba.Model(**keywords)` is the same model.
-        """
-        return super().keywords() | {"censoring": self._declared_censoring}
 
 
 def require_life_model(model: BaseModel, what: str) -> Model:

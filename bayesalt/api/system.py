@@ -1,10 +1,8 @@
 """`ba.system` and `ba.part`: one answer for a whole product, from the fits of its parts."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,7 +11,7 @@ from bayesalt.api.fit import LABELS, Fit, Fitted
 from bayesalt.base.errors import DataError, require_positive, require_whole
 from bayesalt.base.messages import Notice, counted, listed
 from bayesalt.base.sizes import require_within
-from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
+from bayesalt.base.tables import Printed, Printout, Table, table
 from bayesalt.data import overlay
 from bayesalt.data.conditions import At, table_of
 from bayesalt.data.stresstest import share_units
@@ -24,6 +22,7 @@ from bayesalt.limits.uncertainty import Uncertainty
 from bayesalt.questions.predictor import Predictor
 from bayesalt.questions.reliability import MOST_UNITS
 from bayesalt.saved import fits as saved
+from bayesalt.saved.formats import Record
 from bayesalt.sheets.units import CYCLES_IN, hours_in, standard_name, time_factor
 from bayesalt.systems.limits import joined
 from bayesalt.systems.model import Assembly, Member, Slot
@@ -102,7 +101,7 @@ def _completed(fit: Predictor, at: At) -> At:
     return overlay.with_stresses({} if at is None else at, tested)
 
 
-class System(Predictor):
+class System(Predictor, Printed, saved.Saveable):
     """The result of `ba.system`. It has the prediction methods of a `Fit`, and measures, curves and reports take it.
 
     Parameters
@@ -154,18 +153,6 @@ class System(Predictor):
             yield from ((fit, use, rate * further) for fit, use, further in inner)
 
     def uncertainty(self, interval: str | None = None) -> Uncertainty:
-        """Give what puts limits on any quantity.
-
-        Parameters
-        ----------
-        interval : str, optional
-            The kind of limits that each fit gives, as for `quantile`.
-
-        Returns
-        -------
-        bayesalt.limits.uncertainty.Uncertainty
-            That of all the fits together.
-        """
         if interval not in self._uncertainties:
             fits = list(self.fits.values())
             self._uncertainties[interval] = joined(
@@ -215,15 +202,9 @@ class System(Predictor):
             return f"It fails when any of its {len(self.parts)} parts does."
         return f"It works while {self.needed} of its {len(self.parts)} parts {'does' if self.needed == 1 else 'do'}."
 
-    def _lines(self) -> list[str]:
+    def _printout(self) -> Printout:
         unit = f" Its times are in {self.time_unit}." if self.time_unit else ""
-        return [f"System by the {self.label}", self.structure + unit, INDEPENDENCE]
-
-    def __repr__(self) -> str:
-        return "\n".join([*self._lines(), as_text(self.summary()), *warning_lines(self.warnings)])
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._lines(), self.summary(), self.warnings)
+        return [f"System by the {self.label}", self.structure + unit, INDEPENDENCE], self.summary(), self.warnings
 
     def summary(self) -> Table:
         """The parts, a row each. Their parameters are in their own fits' summaries.
@@ -241,35 +222,27 @@ class System(Predictor):
             rows.append([heading, place if conditions else "", each.count, each.needed, self.stresses.parts[name].rate])
         return table(rows, self.warnings, pd.Index(self.parts, name="part"), ["fit", "at", "count", "needed", "rate"])
 
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the parts and each of their fits to one netCDF file, which `ba.load` reads.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file to write.
-
-        Returns
-        -------
-        Path
-            The same file.
-        """
-        fits = self.fits
-        for name, fit in fits.items():
+    def _record(self) -> Record:
+        records = []
+        for name, fit in self.fits.items():
             if not isinstance(fit, Fitted):
                 raise DataError(f"The part {name!r} has no saved format.", "Save the fits that it is made of.")
-        contents = [fit._saved() for fit in fits.values() if isinstance(fit, Fitted)]
-        return saved.write(path, saved.SavedSystem(contents, self._layout(list(fits.values()))), {})
+            records.append(fit._record())
+        return {"fits": records, "system": self._layout(list(self.fits.values()))}
 
-    def _layout(self, fits: Sequence[Predictor]) -> saved.Layout:
+    def _layout(self, fits: Sequence[Predictor]) -> Record:
+        """Each fit is saved once, however many parts have it, and they give its position among the `fits`."""
         parts = {
-            name: saved.SavedPart(
-                each.fit._layout(fits) if isinstance(each.fit, System) else fits.index(each.fit),
-                *(each.at, each.count, each.needed, each.cycles),
-            )
+            name: {
+                "fit": each.fit._layout(fits) if isinstance(each.fit, System) else fits.index(each.fit),
+                **saved.conditions_to_record(each.at),
+                "count": each.count,
+                "needed": each.needed,
+                "cycles": each.cycles,
+            }
             for name, each in self.parts.items()
         }
-        return saved.Layout(parts, self.needed, self.stresses.time_unit_as_written)
+        return {"parts": parts, "needed": self.needed, "time_unit": self.stresses.time_unit_as_written}
 
 
 def system(parts: Mapping[str, Predictor | Part], needed: int | None = None, time_unit: str | None = None) -> System:

@@ -205,3 +205,20 @@ def notebook_html(lines: Iterable[str] = (), table: pd.DataFrame | None = None, 
         with pd.option_context("display.max_colwidth", None):
             parts.append(for_people(table).to_html(escape=True, border=0, max_rows=pd.get_option("display.max_rows")))
     return f'<div class="{_NO_MATHS}">{"".join(parts)}{_warnings_html(warnings)}</div>'
+
+
+Printout = tuple[list[str], pd.DataFrame | None, list[str]]  # some lines, a table and the warnings
+
+
+class Printed:
+    """A result that prints the same in a terminal and in a notebook."""
+
+    def _printout(self) -> Printout:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        lines, rows, warnings = self._printout()
+        return "\n".join([*lines, *([] if rows is None else [as_text(rows)]), *warning_lines(warnings)])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(*self._printout())

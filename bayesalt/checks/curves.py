@@ -12,7 +12,7 @@ from scipy import special
 
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
-from bayesalt.api.fit import Fit
+from bayesalt.api.fit import Fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice
@@ -52,7 +52,7 @@ def rows_like(model: Model, condition: Mapping[str, Any]) -> Array:
     return np.flatnonzero(alike[seen.path])
 
 
-def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
+def kaplan_meier(model: Model | Fitted, level: float = 0.95) -> Table:
     """Survival just after each failure time in each stress cell, with Greenwood's standard error and logit limits.
 
     Right-truncated failures get Lynden-Bell's estimate, which is for the units that fail by the last truncation age.
@@ -90,7 +90,7 @@ def kaplan_meier(model: Model | Fit, level: float = 0.95) -> Table:
     return _by_cell(_life_model(model, "ba.kaplan_meier"), curve, level)
 
 
-def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
+def nelson_aalen(model: Model | Fitted, level: float = 0.95) -> Table:
     """The cumulative hazard just after each failure time, with Aalen's standard error and limits on the log scale.
 
     Parameters
@@ -118,8 +118,8 @@ def nelson_aalen(model: Model | Fit, level: float = 0.95) -> Table:
     return _by_cell(model, curve, level)
 
 
-def _life_model(given: Model | Fit, what: str) -> Model:
-    model = given.model if isinstance(given, Fit) else given
+def _life_model(given: Model | Fitted, what: str) -> Model:
+    model = given.model if isinstance(given, Fitted) else given
     if not isinstance(model, BaseModel):
         raise DataError(f"This takes a ba.Model, which says what the columns mean, not a {type(model).__name__}.")
     return require_life_model(model, what)

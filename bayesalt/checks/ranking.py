@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from bayesalt.api.average import CLOSE_AIC, Average, as_list, by_name
 from bayesalt.api.base_model import BaseModel
-from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.fit import Fit, Fitted, require_fitted
 from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice, counted, distinct, labelled, merged_warnings
 from bayesalt.base.tables import COLUMNS, Table, table
-from bayesalt.checks.result import likelihood_fit, require_fitted, require_predictor
+from bayesalt.checks.result import likelihood_fit
 from bayesalt.data.conditions import At
 from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest, require_same_outcomes
@@ -25,7 +25,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.observations import Observations
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 
 _HIGH_K = 0.7  # past this, importance sampling is unreliable (Vehtari, Gelman and Gabry, 2017)
 _ROWS_AT_ONCE = 1000  # 32 MB of log-likelihoods, with 4,000 draws

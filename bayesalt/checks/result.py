@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.api.average import Average
-from bayesalt.api.fit import Candidate, Fit, Fitted
+from bayesalt.api.fit import Candidate, Fit, require_fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.caching import kept_with_first
 from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice, counted, merged_warnings
-from bayesalt.base.tables import as_text, notebook_html, rounded, table, warning_lines
+from bayesalt.base.tables import Printed, Printout, rounded, table
 from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
 from bayesalt.life.problem import Problem
 from bayesalt.limits.mixture import in_candidate
-from bayesalt.questions.predictor import Predictor
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
 USE_NRR = "Use ba.nrr or ba.predictive_check instead."
@@ -32,7 +31,7 @@ class CannotJudge(DataError, FitError):
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(Printed):
     """The result of one test.
 
     Attributes
@@ -66,15 +65,10 @@ class Result:
     power: float | None = None
     advice: str = ""
 
-    def _lines(self) -> list[str]:
+    def _printout(self) -> Printout:
         df = "" if self.df is None else f" on {self.df} degrees of freedom"
-        return [f"{self.name}: statistic {rounded(self.statistic)}{df}, p = {self.pvalue:.2g}", *self.notes]
-
-    def __repr__(self) -> str:
-        return "\n".join([*self._lines(), as_text(self.table), *warning_lines(self.warnings)])
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._lines(), self.table, self.warnings)
+        finding = f"{self.name}: statistic {rounded(self.statistic)}{df}, p = {self.pvalue:.2g}"
+        return [finding, *self.notes], self.table, self.warnings
 
     def as_dict(self) -> dict[str, Any]:
         """The result as plain values and a table.
@@ -88,25 +82,12 @@ class Result:
         return {name: getattr(self, name) for name in names}
 
 
-def require_predictor(fit: object) -> Predictor:
-    return fit if isinstance(fit, Predictor) else require_fit(fit)
-
-
-def require_fitted(fit: object) -> Fitted:
-    """A fit or an average, which have data."""
-    return fit if isinstance(fit, Fitted) else require_fit(fit)
-
-
 def require_fit(fit: object) -> Fit:
     """One model's fit to its data."""
-    if isinstance(fit, Average):
+    if not isinstance(fitted := require_fitted(fit), Fit):
         raise DataError("This is about one model, and an average has several.", "Give one of its `fits`.")
-    if isinstance(fit, Predictor) and not isinstance(fit, Fit):
-        raise DataError(f"This needs one model and its data, which the {fit.label} does not have.", "Give a fit.")
-    if not isinstance(fit, Fit):
-        raise DataError(f"This takes a fit, such as model.mle() or model.sample(), not a {type(fit).__name__}.")
-    fit._require_data("This")
-    return fit
+    fitted._require_data("This")
+    return fitted
 
 
 def life_model_of(fit: object, what: str) -> Model:

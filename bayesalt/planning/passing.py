@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.fit import Fit, Fitted, require_fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, FitError, require_positive
@@ -84,7 +84,7 @@ def chance_of_passing(
     >>> ba.chance_of_passing(running, 500, 0.9, 100, {"temperature": 45}, replicates=20)["estimate"].item()
     1.0
     """
-    require_life_model(fit.model, "ba.chance_of_passing")
+    require_life_model(require_fitted(fit).model, "ba.chance_of_passing")
     horizons, seed = checked_horizons(horizon), choose_seed(seed)
     requirement = checked_requirement(reliability, time, conditions(fit.model.test, at), confidence)
     replicates = checked_replicates(replicates)

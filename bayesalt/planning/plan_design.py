@@ -11,7 +11,7 @@ from scipy import special
 
 from bayesalt.base.errors import DataError, require_positive, require_probability
 from bayesalt.base.messages import listed
-from bayesalt.base.tables import Table, as_text, notebook_html, table, warning_lines
+from bayesalt.base.tables import Printed, Printout, Table, as_text, notebook_html, table, warning_lines
 from bayesalt.data.conditions import At, conditions
 from bayesalt.life.backend import Array
 from bayesalt.planning.monte_carlo import monte_carlo
@@ -24,7 +24,7 @@ from bayesalt.planning.truth import Beliefs
 _MOST_UNITS = 10**15  # for which `units_for` searches
 
 
-class Design:
+class Design(Printed):
     """One way to run the test.
 
     Attributes
@@ -197,14 +197,8 @@ class Design:
         )
         return f"{heading}; readouts at {times}{shared}"
 
-    def __repr__(self) -> str:
-        return "\n".join([self._table_text(), *warning_lines(self.scenario.warnings)])
-
-    def _table_text(self) -> str:
-        return f"{self._heading()}\n{as_text(self.table)}"
-
-    def _repr_html_(self) -> str:
-        return notebook_html([self._heading()], self.table, self.scenario.warnings)
+    def _printout(self) -> Printout:
+        return [self._heading()], self.table, self.scenario.warnings
 
 
 def _normal_score(level: float) -> float:
@@ -238,7 +232,8 @@ class Plan:
         return self.chosen.scenario
 
     def __repr__(self) -> str:
-        return "\n\n".join([*(design._table_text() for design in self.designs), *warning_lines(self.warnings)])
+        designs = (f"{design._heading()}\n{as_text(design.table)}" for design in self.designs)
+        return "\n\n".join([*designs, *warning_lines(self.warnings)])
 
     def _repr_html_(self) -> str:
         designs = (notebook_html([design._heading()], design.table) for design in self.designs)

@@ -21,7 +21,7 @@ from bayesalt.bayes.priors import earlier_fit
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import signs
 from bayesalt.data.columns import DESIGN_ROLES, ROLES
-from bayesalt.data.definition import Definition, LifeDefinition
+from bayesalt.data.definition import LifeDefinition
 from bayesalt.data.lifetest import LifeDesign
 from bayesalt.data.named_shares import profile_table
 from bayesalt.data.signs.columns import count_in_design
@@ -50,13 +50,10 @@ class _PlannedLives(Planned):
     definition: LifeDefinition
     test: LifeDesign
     problem: LifeProblem
-
-    def _hold(self, definition: Definition, keywords: Mapping[str, Any]) -> None:
-        super()._hold(definition, keywords)
-        self._censoring, self._mode_labels = keywords["censoring"], keywords["mode_labels"]
+    _further_keywords = ("censoring", "mode_labels")
 
     def _read(self, definition: LifeDefinition) -> LifeDesign:
-        return LifeDesign(definition, self.data, self.profiles, self._stated, self._censoring, self._mode_labels)
+        return LifeDesign(definition, self.data, self.profiles, self._stated, *self._further.values())
 
     def _check_input(self) -> list[str]:
         signs.require_none(self.test, (count_in_design, overridden_by_profile, *signs.CONDITION_SIGNS))
@@ -132,7 +129,7 @@ class Scenario:
             raise DataError(cause, "Give that earlier fit as parameters= too, or leave its Intercept out with only=.")
 
     def _bind(self, model: Planned, beliefs: Beliefs) -> None:
-        self._model, self.summary_rows = model, model.parameters
+        self._model = model
         self.test, self.problem, self.statements = model.test, model.problem, model.statements
         self.truth = read_truth(beliefs, model)
         self.theta, self.warnings = self.truth.theta, list[str](self.truth.warnings)

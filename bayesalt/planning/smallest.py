@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesalt.base.errors import DataError, require_choice, require_probability
 from bayesalt.base.parallel import choose_seed, executor_for
-from bayesalt.base.tables import COLUMNS, Table, notebook_html, table, warning_lines
+from bayesalt.base.tables import COLUMNS, Printed, Printout, Table, table
 from bayesalt.bayes.priors.vocabulary import Priors
 from bayesalt.data import words
 from bayesalt.data.conditions import At, users_conditions
@@ -29,7 +29,7 @@ Shown = Callable[[float], pd.Series]  # from a size to that row of its assurance
 
 
 @dataclass(frozen=True, repr=False)
-class SmallestTest:
+class SmallestTest(Printed):
     """What `ba.smallest_test` found. If no test can reach the assurance, the last four are None.
 
     Attributes
@@ -59,11 +59,8 @@ class SmallestTest:
     time: float | None = None
     assurance: Table | None = None
 
-    def __repr__(self) -> str:
-        return "\n".join([self.statement, *warning_lines(self.warnings)])
-
-    def _repr_html_(self) -> str:
-        return notebook_html([self.statement], None, self.warnings)
+    def _printout(self) -> Printout:
+        return [self.statement], None, self.warnings
 
 
 def smallest_test(

@@ -12,7 +12,6 @@ from bayesalt.api.average import Average
 from bayesalt.api.model import Model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError, require_positive, require_probability
-from bayesalt.checks.result import require_predictor
 from bayesalt.data import words
 from bayesalt.data.fatigue import fatigue_stress
 from bayesalt.data.shares import split
@@ -24,7 +23,7 @@ from bayesalt.plot import style
 from bayesalt.plot.life_stress import Held, Levels, Sweep, units_along, weighty_lines
 from bayesalt.plot.paper import paper_scale, paper_ticks
 from bayesalt.plot.spans import model_with_data
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 
 _PAST_LONGEST = 5  # the axis of life ends at this multiple of the longest one, which leaves room for arrows
 _WITHIN_REACH = 1e4  # times the longest test: an axis that ran farther would squeeze the data

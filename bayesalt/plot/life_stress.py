@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 
 from bayesalt.api.average import Average
 from bayesalt.api.base_model import BaseModel
-from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.fit import Fit, Fitted, require_fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import capitalised, distinct
-from bayesalt.checks.result import require_fitted, require_predictor
 from bayesalt.data import naming, words
 from bayesalt.data.conditions import bound
 from bayesalt.data.shares import Shares, split
@@ -28,7 +27,7 @@ from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
 from bayesalt.plot import style
 from bayesalt.plot.spans import model_with_data, position
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 
 Held = Mapping[str, Any] | None
 _BAR_GAP = 0.06  # of the distance between two levels

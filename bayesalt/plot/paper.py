@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.degradation import Degradation
-from bayesalt.api.fit import Fitted
+from bayesalt.api.fit import Fitted, require_fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.api.system import System
 from bayesalt.base.docstrings import with_shared_help
@@ -18,7 +18,7 @@ from bayesalt.base.errors import DataError, require_positive, require_probabilit
 from bayesalt.base.tables import COLUMNS
 from bayesalt.checks.curves import cells, rows_like
 from bayesalt.checks.residuals import fitted_window
-from bayesalt.checks.result import MOST_CELLS, require_fitted, require_predictor
+from bayesalt.checks.result import MOST_CELLS
 from bayesalt.data import words
 from bayesalt.data.conditions import At, bound
 from bayesalt.data.use import Use
@@ -43,7 +43,7 @@ from bayesalt.plot.spans import (
     with_changes,
 )
 from bayesalt.questions.degradation import crossing_times
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 
 Scale = Callable[[Any], Array]  # from shares failed to heights on the paper
 

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayesalt.api.base_model import BaseModel
-from bayesalt.api.fit import Fitted
+from bayesalt.api.fit import Fitted, require_fitted
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
-from bayesalt.checks.result import MOST_CELLS, require_fitted, require_predictor
+from bayesalt.checks.result import MOST_CELLS
 from bayesalt.data.conditions import At
 from bayesalt.data.stresses import Stresses
 from bayesalt.data.use import Use
@@ -18,7 +18,7 @@ from bayesalt.life.links import LOG
 from bayesalt.life.lives import Lives
 from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
 _PAST_FINITE = 1e3  # times the last finite life: how far a curve is followed on which some units never fail

@@ -23,7 +23,7 @@ from bayesalt.limits import lots, measures
 from bayesalt.limits.mixture import Pooled
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import Sample
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 
 _LOG_SURVIVAL = measures.Measure("survival", lambda lives, path, time: lives.log_sf(path, time), IDENTITY, "time")
 _HORIZON = measures.Measure("forecast", _LOG_SURVIVAL.function, IDENTITY, "horizon")
@@ -88,7 +88,7 @@ def forecast(
     >>> ba.forecast(fit, [1000, 2000], fleet)["estimate"].round(1).tolist()
     [0.8, 2.9]
     """
-    fit._require_data("A forecast")
+    require_predictor(fit)._require_data("A forecast")
     limits, seed = Limits(level, side), choose_seed(seed)
     ends = checked_horizons(horizon, cumulative)
     last_age = np.inf if warranty is None else require_positive("warranty", warranty)

@@ -64,6 +64,8 @@ class Predictor(ABC):
         Returns
         -------
         bayesalt.limits.uncertainty.Uncertainty
+            A fit's is that of its draws or, with none, of its likelihood. An average mixes those of its candidates,
+            and a system joins those of its fits.
         """
 
     @property
@@ -392,3 +394,9 @@ class Predictor(ABC):
         {table}
         """
         return self._answer(MeasureOfLife(measure, values, self.stresses.read(at), mode), Limits(**limits))
+
+
+def require_predictor(fit: object) -> Predictor:
+    if not isinstance(fit, Predictor):
+        raise DataError(f"This takes a fit, such as model.mle() or model.sample(), not a {type(fit).__name__}.")
+    return fit

@@ -17,7 +17,7 @@ from bayesalt.life.lives import MEAN_COST, Lives
 from bayesalt.limits import lots
 from bayesalt.limits.measures import HAZARD, Measure, log_cumulative_hazard
 from bayesalt.limits.request import LimitOptions
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 from bayesalt.sheets.units import hours_in
 
 MOST_UNITS = 2**53  # the last whole number that a double tells from the next
@@ -53,7 +53,7 @@ def conditional_reliability(
     """
     age = require_positive("age", age, or_zero=True)
     measure = Measure.from_reliability("conditional reliability", lambda logit, _: logit, LOGIT, age)
-    return fit.measure(measure, t, at, **limits)
+    return require_predictor(fit).measure(measure, t, at, **limits)
 
 
 @with_shared_help
@@ -77,7 +77,8 @@ def mean_residual_life(fit: Predictor, age: ArrayLike, at: At = None, **limits: 
         start = np.maximum(age, lives.quantile(path, np.full(len(path), _FIRST_FAILURES)))
         return np.log(start - age + lives.mean_residual(path, start))
 
-    return fit.measure(Measure("mean residual life", log_remaining, LOG, "age", MEAN_COST), age, at, **limits)
+    measure = Measure("mean residual life", log_remaining, LOG, "age", MEAN_COST)
+    return require_predictor(fit).measure(measure, age, at, **limits)
 
 
 @with_shared_help
@@ -115,7 +116,7 @@ def failure_rate(
     >>> ba.failure_rate(fit, 4000, use, average=True, level=0.6, side="upper")["upper"].round(-1).item()
     1680.0
     """
-    log_scale = np.log(FIT_HOURS / _hours_per_unit(fit.time_unit, hours_per_unit))
+    log_scale = np.log(FIT_HOURS / _hours_per_unit(require_predictor(fit).time_unit, hours_per_unit))
 
     def log_average(logit: Array, t: Array) -> Array:
         return log_scale + log_cumulative_hazard(logit) - np.log(t)
@@ -201,7 +202,7 @@ def expected_failures(
     """
     units = require_whole("units", units, 1, MOST_UNITS)
     age = require_positive("age", age, or_zero=True)
-    where = fit.stresses.read(at)
+    where = require_predictor(fit).stresses.read(at)
     share = fit.measure(
         Measure.from_reliability("fraction failed", lambda logit, _: -logit, LOGIT, age), t, where, **limits
     )
@@ -238,7 +239,8 @@ def system_reliability(
     def system_logit(logit: Array, _: Array) -> Array:
         return backend.log_beta_tail(a, b, logit) - backend.log_beta_tail(b, a, -logit)
 
-    return fit.measure(Measure.from_reliability("system reliability", system_logit, LOGIT), t, at, **limits)
+    measure = Measure.from_reliability("system reliability", system_logit, LOGIT)
+    return require_predictor(fit).measure(measure, t, at, **limits)
 
 
 @with_shared_help
@@ -262,5 +264,6 @@ def availability(fit: Predictor, repair_time: float, at: At = None, **limits: Un
     def logit(lives: Lives, path: Array, _: Array) -> Array:
         return np.log(lives.mean(path) / repair_time)
 
-    fit.mean_life(at, interval="wald", estimate_only=True)  # refuses a profile that ends before the units do
+    # This refuses a profile that ends before the units do.
+    require_predictor(fit).mean_life(at, interval="wald", estimate_only=True)
     return fit.measure(Measure("availability", logit, LOGIT, cost=MEAN_COST), None, at, **limits)

@@ -18,7 +18,7 @@ from bayesalt.limits import measures
 from bayesalt.limits.mixture import Pooled
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import Sample, Uncertainty
-from bayesalt.questions.predictor import Predictor
+from bayesalt.questions.predictor import Predictor, require_predictor
 from bayesalt.questions.reliability import MOST_UNITS
 
 _DRAWS = 500  # each costs a convolution, and more would not show in a whole number of spares
@@ -55,7 +55,7 @@ def spares(
     t = require_positive("t", t)
     units = require_whole("units", units, 1, MOST_UNITS)
     confidence = require_probability("confidence", confidence)
-    limits, where, uncertainty = Limits(level), fit.stresses.read(at), fit.uncertainty()
+    limits, where, uncertainty = Limits(level), require_predictor(fit).stresses.read(at), fit.uncertainty()
     if where.varies:
         raise DataError("Spares need a constant stress: under a profile a replacement would start partway through it.")
     warnings = [*except_wald(fit.warnings), *where.warnings]

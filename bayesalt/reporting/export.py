@@ -9,14 +9,14 @@ import pandas as pd
 
 from bayesalt.api.average import Average
 from bayesalt.api.conversions import quantile_table
-from bayesalt.api.fit import Fit, Fitted
+from bayesalt.api.fit import Fit, Fitted, require_fitted
 from bayesalt.api.system import System
 from bayesalt.base.messages import distinct
 from bayesalt.base.output import write_together
 from bayesalt.base.tables import table
 from bayesalt.checks.ratios import likelihood_ratio
 from bayesalt.checks.residuals import residuals, unusual_residuals
-from bayesalt.checks.result import Result, require_fitted
+from bayesalt.checks.result import Result
 from bayesalt.checks.verdict import Verdict
 from bayesalt.data.conditions import At, conditions
 from bayesalt.reporting.estimates import Skipped, attempt, no_unit_failed, parameter_table, predicted_rows, supported

@@ -131,6 +131,12 @@ def _from_3(record: Record) -> Record:
     return record
 
 
+def _add_to_earlier_fits(model: Record, name: str, value: Any) -> None:
+    for prior in model["priors"].values() if isinstance(model["priors"], dict) else ():
+        if "earlier_fit" in prior:
+            prior["earlier_fit"][name] = value
+
+
 def _from_4(record: Record) -> Record:
     """Format 4 converted no time, so every column is marked as being in the unit of the response."""
     model = record["model"]
@@ -140,18 +146,14 @@ def _from_4(record: Record) -> Record:
     unit = time_unit_of(data, response) or of_layout
     for table in (model[name] for name in TABLES if model[name] is not None):
         table.attrs["time_units"] = {str(column): [unit, 0.0, math.inf] for column in table.columns}
-    for prior in model["priors"].values() if isinstance(model["priors"], dict) else ():
-        if "earlier_fit" in prior:
-            prior["earlier_fit"]["size"] = None
+    _add_to_earlier_fits(model, "size", None)
     return record | {"model": model | _ADDED_IN_5 | (_DEGRADATION_IN_5 if is_degradation else {})}
 
 
 def _from_5(record: Record) -> Record:
     """Until then the power was Jeffreys'."""
     model = record["model"]
-    for prior in model["priors"].values() if isinstance(model["priors"], dict) else ():
-        if "earlier_fit" in prior:
-            prior["earlier_fit"]["evidence"] = None
+    _add_to_earlier_fits(model, "evidence", None)
     return record | {"model": model | {"defaults": model["defaults"] | {"power": 0.5}}}
 
 
@@ -163,9 +165,7 @@ def _from_6(record: Record) -> Record:
 
 def _from_7(record: Record) -> Record:
     model = record["model"]
-    for prior in model["priors"].values() if isinstance(model["priors"], dict) else ():
-        if "earlier_fit" in prior:
-            prior["earlier_fit"]["new_group"] = []
+    _add_to_earlier_fits(model, "new_group", [])
     return record | {"model": model | _ADDED_IN_8}
 
 

@@ -248,3 +248,23 @@ def test_a_vast_stock_of_spares_is_counted_or_refused():
 def test_a_probability_of_meeting_a_requirement_shows_its_conditions_warnings(posterior):
     assert "Warning" not in repr(posterior.demonstrates(0.9, 100, USE))
     assert "Warning" in repr(posterior.demonstrates(0.9, 100, USE | {"voltage": 0.05}))
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda given: ba.forecast(given, 10),
+        lambda given: ba.spares(given, 10, 3),
+        lambda given: ba.failure_rate(given, 10),
+        lambda given: ba.conditional_reliability(given, 10, 5),
+        lambda given: ba.mean_residual_life(given, 5),
+        lambda given: ba.expected_failures(given, 10, 3),
+        lambda given: ba.system_reliability(given, 10, 3),
+        lambda given: ba.availability(given, 1),
+        lambda given: ba.chance_of_passing(given, 10, 0.9, 100),
+        ba.quantile_table,
+    ],
+)
+def test_a_model_that_was_not_fitted_is_refused_with_the_remedy(ask, model):
+    with pytest.raises(ba.DataError, match=r"takes a fit, such as model\.mle\(\).*not a Model"):
+        ask(model)
