@@ -13,6 +13,7 @@ from bayesalt.base.messages import Notice
 from bayesalt.base.output import whole_file
 from bayesalt.bayes.priors import defaults
 from bayesalt.saved import formats
+from tests.life import coupons
 from tests.support import DATA, LAW, TESTS, USE, reference, step_model, value
 
 
@@ -254,3 +255,19 @@ def test_an_older_map_is_still_the_peak_of_its_own_posterior_when_saved_again(tm
 def test_an_earlier_fit_in_an_older_format_does_not_tell_its_failures():
     priors = ba.load(TESTS / "saved" / "format-3-carried.nc").model.keywords()["priors"]
     assert {prior.source.evidence for prior in priors.values()} == {None}
+
+
+def test_there_is_a_sample_of_each_format():
+    versions = set()
+    for sample in (TESTS / "saved").glob("format-*.nc"):
+        with h5py.File(sample) as file:
+            versions.add(int(np.ravel(file.attrs["bayesalt_format"])[0]))
+    assert versions == set(range(1, formats.NEWEST + 1))
+
+
+def test_a_fit_of_format_8_keeps_the_meaning_of_its_random_fatigue_limit():
+    """It is the MAP of the lognormal coupons."""
+    fit = ba.load(TESTS / "saved" / "format-8-random-limit.nc")
+    estimates = fit.summary(interval="wald").loc[coupons.NAMES, "estimate"]
+    assert fit.loglik == pytest.approx(coupons.loglik("lognormal", estimates, fit.model.data), abs=1e-3)
+    assert fit.model.map().estimate.theta == pytest.approx(fit.estimate.theta, abs=1e-3)

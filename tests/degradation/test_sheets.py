@@ -258,7 +258,7 @@ def test_what_was_taken_from_the_sheet_is_saved(wear, tmp_path):
 
 
 def test_a_fit_that_ignored_its_units_flags_and_counts_still_opens_as_it_was():
-    loaded = ba.load(ROOT / "tests" / "degradation" / "format-4-unused-columns.nc")
+    loaded = ba.load(ROOT / "tests" / "saved" / "format-4-unused-columns.nc")
     line = stats.linregress([500] * 3 + [750] * 3 + [1000] * 3, [60, 55, 52, 49, 43, 39, 41, 30, 27])
     assert loaded.quantile(0.5)["estimate"].item() == pytest.approx((50 - line.intercept) / line.slope, rel=1e-5)
     assert loaded.model.notes[0].startswith("9 readings of as many specimens")

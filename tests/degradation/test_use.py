@@ -142,7 +142,7 @@ def test_fits_and_averages_are_saved_in_a_format_of_their_own(fit, tmp_path):
 
 
 def test_the_first_saved_degradation_fit_still_loads():
-    loaded = ba.load(ROOT / "tests" / "degradation" / "format-4.nc")
+    loaded = ba.load(ROOT / "tests" / "saved" / "format-4.nc")
     assert loaded.quantile(0.1, {"temperature": 55, "voltage": 5})["estimate"].item() == pytest.approx(209570.11)
 
 
