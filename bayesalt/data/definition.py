@@ -1,8 +1,8 @@
 """Everything that a user says of a model besides its tables, and which of those choices go together."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, Self, cast
 
@@ -10,7 +10,6 @@ from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import nearest
 from bayesalt.base.sizes import require_within
 from bayesalt.data.statuses import read_codes
-from bayesalt.formulas.design import with_unknowns
 from bayesalt.formulas.expression import Expression, Tree
 from bayesalt.formulas.parsing import Factor, Formula, parse_formula, size_factor
 from bayesalt.life.exposure import EXPOSURES
@@ -96,10 +95,12 @@ class Formulas:
     by_mode: Mapping[str, Formula] = field(default_factory=dict)
     size: Factor | None = None
 
+    def __iter__(self) -> Iterator[Formula]:
+        return filter(None, (self.mu, self.sigma, *self.by_mode.values()))
+
     @property
     def factors(self) -> list[Factor]:
-        parts = (part for part in (self.mu, self.sigma, *self.by_mode.values()) if part)
-        return [*(factor for part in parts for factor in part.factors), *filter(None, [self.size])]
+        return [*(factor for part in self for factor in part.factors), *filter(None, [self.size])]
 
     def named(self, kind: str) -> set[str]:
         """The names of the laws that the formulas apply (`kind` is "law"), or of their unknowns ("unknown")."""
@@ -171,8 +172,15 @@ class Definition:
 
     def _parsed(self, text: str, needs_response: bool = False) -> Formula:
         formula = parse_formula(text, needs_response)
-        formula = with_unknowns(formula, self.unknowns) if self.unknowns else formula
-        return with_scales(formula, self.scales) if self.scales else formula
+        return formula.rewritten(self._as_meant) if self.unknowns or self.scales else formula
+
+    def _as_meant(self, part: Tree) -> Tree:
+        """A name in `unknowns=` is a constant and no column, and a thermal law takes the scale in its header."""
+        if self.unknowns and part[0] == "column" and part[1] in self.unknowns:
+            return "unknown", part[1], self.unknowns[part[1]]
+        if self.scales and _lacks_scale(part) and part[3][0] == "column":
+            return "law", part[1], self.scales.get(part[3][1], ""), part[3]
+        return part
 
     @property
     def kind_of_population(self) -> Population:
@@ -357,17 +365,3 @@ def scales_in_headers(factors: Iterable[Factor], tables: Sequence[Source]) -> di
                         f"Give {law[1]}() the scale of its argument: unit='{scale}' or unit='C'.",
                     )
     return scales
-
-
-def with_scales(formula: Formula, scales: Mapping[str, str]) -> Formula:
-    """The formula whose laws read these columns in these scales. Its terms keep their names."""
-
-    def scaled(tree: Tree) -> Tree:
-        if _lacks_scale(tree) and tree[3][0] == "column":
-            return "law", tree[1], scales.get(tree[3][1], ""), tree[3]
-        return tuple(scaled(part) if isinstance(part, tuple) else part for part in tree)
-
-    def rewritten(factor: Factor) -> Factor:
-        return replace(factor, expression=replace(factor.expression, tree=scaled(factor.expression.tree)))
-
-    return replace(formula, terms=tuple(tuple(map(rewritten, term)) for term in formula.terms))

@@ -6,7 +6,7 @@ parameters. `CurvedParts` splits such columns into what depends on the constants
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice, product
 from typing import NamedTuple, TypeVar
 
@@ -107,21 +107,6 @@ def _reference_first(factor: Factor, levels: Levels) -> list[tuple[float, str]]:
         ):
             return [ordered[k], *ordered[:k], *ordered[k + 1 :]]
     raise DataError(f"{factor.name} has no level {factor.reference!r}.", nearest(factor.reference, levels.values()))
-
-
-def with_unknowns(formula: Formula, unknowns: Mapping[str, float]) -> Formula:
-    """The formula in which these names are constants, each with its starting value, and not columns."""
-
-    def marked(tree: Tree) -> Tree:
-        if tree[0] == "column" and tree[1] in unknowns:
-            return "unknown", tree[1], float(unknowns[tree[1]])
-        return tuple(marked(part) if isinstance(part, tuple) else part for part in tree)
-
-    factors = {
-        factor: replace(factor, expression=replace(factor.expression, tree=marked(factor.expression.tree)))
-        for factor in formula.factors
-    }
-    return replace(formula, terms=tuple(tuple(factors[factor] for factor in term) for term in formula.terms))
 
 
 class Constant(NamedTuple):

@@ -2,15 +2,15 @@
 
 import ast
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import nearest
-from bayesalt.base.sizes import LARGEST, require_within
-from bayesalt.formulas.expression import Expression, parse_python, quoted, require_modest
+from bayesalt.base.sizes import require_within
+from bayesalt.formulas.expression import Expression, Tree, parse_python, quoted, require_modest
 
 SIZE = "size="  # the name of the factor that stands for a model's column of sizes, and is in no term
 _FACTOR_START = re.compile(r"`[^`]+`|[^\W\d][\w.]*")
@@ -42,12 +42,14 @@ class Factor:
 
 
 Term = tuple[Factor, ...]
+_Product = tuple[str, ...]  # the same, by the names that its factors have in a skeleton
 
 
 @dataclass(frozen=True)
 class Formula:
     response: str
     terms: tuple[Term, ...]
+    subtracted: tuple[str, ...] = ()  # the factors that were written, but that a minus sign leaves in no term
 
     @property
     def factors(self) -> list[Factor]:
@@ -62,6 +64,18 @@ class Formula:
         """As it is typed, with this text in the place of some factors."""
         terms = (":".join(swaps.get(factor, factor.written) for factor in term) for term in self.terms)
         return f"{quoted(self.response)} ~ {' + '.join(terms) or 1}"
+
+    def rewritten(self, change: Callable[[Tree], Tree]) -> "Formula":
+        """The formula with `change` applied to every part of each factor. Its terms keep their names."""
+
+        def changed(tree: Tree) -> Tree:
+            return change(tuple(changed(part) if isinstance(part, tuple) else part for part in tree))
+
+        new = {
+            old: replace(old, expression=Expression(old.expression.text, changed(old.expression.tree)))
+            for old in self.factors
+        }
+        return replace(self, terms=tuple(tuple(new[factor] for factor in term) for term in self.terms))
 
 
 def size_factor(column: str) -> Factor:
@@ -90,17 +104,15 @@ def _parse(text: str) -> Formula:
         )
     if re.search(r"(?<![\w.])0|-\s*1", skeleton):
         raise DataError(f"The formula {text!r} drops the Intercept. To hold it at a value, use ba.fixed in priors.")
-    size = _most_terms(skeleton) if re.fullmatch(r"(?:f\d+ |1|[-+*:()\s])+", skeleton) else None
-    if size is None:
+    try:
+        terms = tuple(tuple(factors[int(name[1:])] for name in term) for term in _expand(skeleton))
+    except (SyntaxError, RecursionError, MemoryError):
         raise DataError(
             f"Cannot read the formula {text!r}. Join terms with +, as in 'time ~ arrhenius(temperature) "
             "+ log(voltage)' or 'time ~ 1', and put a column name with spaces or signs in `backticks`."
-        )
-    if size > 10 * LARGEST["terms"]:  # the bound is loose, so refuse here only what is too slow to expand
-        require_within("terms", size, "Use fewer interactions.")
-    terms = tuple(tuple(factors[int(name[1:])] for name in term) for term in _expand(skeleton, text))
-    require_within("terms", len(terms), "Use fewer interactions.")
-    return Formula(response.strip().strip("`"), terms)
+        ) from None
+    subtracted = tuple(factor.name for factor in factors if not any(factor in term for term in terms))
+    return Formula(response.strip().strip("`"), terms, subtracted)
 
 
 def _refuse_random_effects(text: str, right: str) -> None:
@@ -114,16 +126,39 @@ def _refuse_random_effects(text: str, right: str) -> None:
         raise DataError(f"The formula {text!r} has a random effect, which is not written in the formula here.", remedy)
 
 
-def _expand(skeleton: str, text: str) -> list[list[str]]:
-    if re.fullmatch(r"\s*(?:1|f\d+)\s*(?:\+\s*f\d+\s*)*", skeleton):  # a plain sum is not worth importing a parser
-        return [[name] for name in dict.fromkeys(re.findall(r"f\d+", skeleton))]
-    import formulaic
+def _expand(skeleton: str) -> list[_Product]:
+    """Wilkinson and Rogers' (1973) algebra of terms. As in R, those with the fewest factors come first."""
+    if not re.fullmatch(r"(?:f\d+ |1|[-+*:()\s])+", skeleton):
+        raise SyntaxError
+    # The Intercept is implied. Python has no operator ':', so ** stands in for it, and binds as tightly.
+    as_python = re.sub(r"\+\s*-", "-", f"1 + {skeleton}").replace(":", "**")
+    tree = ast.parse(" ".join(as_python.split()), mode="eval").body
+    return sorted(filter(None, _products(tree)), key=len)
 
-    try:
-        terms = [[factor.expr for factor in term.factors if factor.expr != "1"] for term in formulaic.Formula(skeleton)]
-    except formulaic.errors.FormulaicError:
-        raise DataError(f"Cannot read the formula {text!r}. Check its operators and brackets.") from None
-    return [term for term in terms if term]
+
+def _products(node: ast.expr) -> list[_Product]:
+    """The distinct terms of a part of a formula, in the order met. The Intercept has no factor."""
+    match node:
+        case ast.Name(id=name):
+            return [(name,)]
+        case ast.Constant(value=1):
+            return [()]
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return _products(operand)
+        case ast.BinOp(op=op):
+            left, right = _products(node.left), _products(node.right)
+        case _:
+            raise SyntaxError
+    if isinstance(op, ast.Sub):
+        return [term for term in left if set(term) not in map(set, right)]
+    terms = [] if isinstance(op, ast.Pow) else left + right
+    if not isinstance(op, ast.Add):
+        terms += [tuple(dict.fromkeys(first + second)) for first, second in product(left, right)]
+    distinct: dict[frozenset[str], _Product] = {}
+    for term in terms:
+        distinct.setdefault(frozenset(term), term)
+    require_within("terms", len(distinct.keys() - {frozenset()}), "Use fewer interactions.")
+    return list(distinct.values())
 
 
 def _skeleton(text: str) -> tuple[str, list[Factor]]:
@@ -162,25 +197,6 @@ def _factor(text: str) -> Factor:
             raise DataError(f"Cannot read {text!r}. Write C(supplier), or C(supplier, reference='B').")
     name = quoted(names[column])
     return Factor(f"C({name})", Expression.parse(name), True, reference)  # type: ignore[arg-type]
-
-
-def _most_terms(skeleton: str) -> int | None:
-    """A bound on the number of terms, found without expanding them; None if the text is malformed."""
-
-    def count(node: ast.expr) -> int:
-        if isinstance(node, ast.BinOp):
-            left, right = count(node.left), count(node.right)
-            return {ast.Mult: left + right + left * right, ast.Pow: left * right}.get(type(node.op), left + right)
-        if isinstance(node, ast.UnaryOp):
-            return count(node.operand)
-        if isinstance(node, ast.Name) or (isinstance(node, ast.Constant) and node.value == 1):
-            return 1
-        raise SyntaxError
-
-    try:  # Python has no operator ':', so ** stands in for it, and binds as tightly
-        return count(ast.parse(" ".join(skeleton.replace(":", "**").split()), mode="eval").body)
-    except (SyntaxError, RecursionError, MemoryError):
-        return None
 
 
 def formula(

@@ -18,6 +18,8 @@ from bayesalt.formulas.parsing import parse_formula
         ("time ~ voltage + voltage*voltage", r"I\(x\*\*2\)"),
         ("time ~ voltage:temperature:voltage", r"I\(x\*\*2\)"),
         ("time ~ voltage - 1", "drops the Intercept"),
+        ("time ~ arrhenius(temperature) - log(voltage)", r"would have no log\(voltage\). Join it with \+"),
+        ("time ~ -log(voltage)", r"would have no log\(voltage\)"),
         ("time ~ voltage + I(2*voltage)", "collinear with 'voltage'"),
         ("time ~ arhenius(temperature)", "Did you mean 'arrhenius'"),
         ("time ~ logit(voltage)", "divide percentages"),
@@ -34,6 +36,22 @@ from bayesalt.formulas.parsing import parse_formula
 def test_a_bad_formula_is_refused(capacitors, formula, message):
     with pytest.raises(ba.DataError, match=message):
         ba.Model(formula, capacitors)
+
+
+@pytest.mark.parametrize(
+    ("right", "terms"),
+    [
+        ("a*b*c", "a b c a:b a:c b:c a:b:c"),
+        ("b:a + a + a:b + 1", "a b:a"),
+        ("(a + b):(c + d) + e", "e a:c a:d b:c b:d"),
+        ("a*b:c - a", "b:c a:b:c"),
+        ("(a + b)*(a + c) - c:b", "a b c a:c b:a"),
+    ],
+)
+def test_terms_expand_in_the_order_that_saved_fits_have(right, terms):
+    # As formulaic.Formula expands them.
+    expanded = parse_formula(f"time ~ {right}").terms
+    assert [":".join(factor.name for factor in term) for term in expanded] == terms.split()
 
 
 def test_an_interaction_of_categories_alone_gives_each_cell_a_life():

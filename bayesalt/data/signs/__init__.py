@@ -17,6 +17,7 @@ Test = TypeVar("Test", bound=StressTest)
 # Those that hold for any kind of test.
 CONDITION_SIGNS: tuple[Callable[[StressTest], None], ...] = (
     stresses.temperature_scale_in_doubt,
+    stresses.subtracted_stress,
     stresses.unread_ramp,
     outcomes.namesakes,
 )

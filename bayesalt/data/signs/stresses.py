@@ -1,4 +1,4 @@
-"""Tested stresses that may not be in the formula's unit, or that a profile contradicts."""
+"""Tested stresses that may not be in the formula's unit, that it leaves out, or that a profile contradicts."""
 
 from collections.abc import Callable, Collection, Iterator
 from itertools import compress
@@ -73,6 +73,15 @@ def require_plausible_energy(test: StressTest, fit: Callable[[], Array | None], 
         unmeasured = theta is None or too_few or not test.coefficients_of(variable).isdisjoint(assumed)
         if unmeasured and values.max() > _HOTTEST_OVEN:
             raise looks_like_kelvin(variable, values)
+
+
+def subtracted_stress(test: StressTest) -> None:
+    """A law written as in a textbook, such as ln L = A + Ea/kT − n ln V."""
+    if subtracted := [name for formula in test.definition.formulas for name in formula.subtracted]:
+        raise DataError(
+            f"In a formula a minus sign takes a term out, so the model would have no {subtracted[0]}.",
+            "Join it with +, and its coefficient is estimated with its sign. If it is not wanted, do not write it.",
+        )
 
 
 def unread_ramp(test: StressTest) -> None:
