@@ -79,6 +79,18 @@ def _gamma_pullback(weight: Tensor, value: Tensor, a: Tensor, log_x: Tensor, upp
     return [weight * by_a, weight * by_x, pt.zeros_like(upper)]
 
 
+def _generalized_gamma_pullback(weight: Tensor, value: Tensor, q: Tensor, w: Tensor, upper: Tensor) -> list[Tensor]:
+    ahead, behind = (_Kernel("log_generalized_gamma_tail")(q + step, w, upper) for step in (2e-5, -2e-5))
+    k = 1 / maximum(q * q, 1e-7)  # past this shape the density's constant is the normal's, to 1e-8
+    log_density = (k - 0.5) * log(k) - k - gammaln(k) - w * w * exprel2(q * w) / 2
+    by_w = (1 - 2 * upper) * exp(minimum(log_density - value, 700.0))
+    return [weight * (ahead - behind) / 4e-5, weight * by_w, pt.zeros_like(upper)]
+
+
+def _exprel2_pullback(weight: Tensor, value: Tensor, v: Tensor) -> list[Tensor]:
+    return [weight * where(v * v < 1e-8, 1 / 3 + v / 6, where(v > 300.0, 0.0, value + 2 * (1 - value) / v))]
+
+
 def _beta_pullback(weight: Tensor, value: Tensor, a: Tensor, b: Tensor, logit_x: Tensor) -> list[Tensor]:
     by_a = _difference(lambda a: _Kernel("log_beta_tail")(a, b, logit_x), a)
     by_b = _difference(lambda b: _Kernel("log_beta_tail")(a, b, logit_x), b)
@@ -97,6 +109,8 @@ def _wald_pullback(weight: Tensor, value: Tensor, shape: Tensor, half: Tensor, u
 
 _PULLBACKS: dict[str, Callable[..., list[Tensor]]] = {
     "log_gamma_tail": _gamma_pullback,
+    "log_generalized_gamma_tail": _generalized_gamma_pullback,
+    "exprel2": _exprel2_pullback,
     "log_beta_tail": _beta_pullback,
     "log_wald_tail": _wald_pullback,
     "log_ndtr": lambda weight, value, x: [weight * where(x < -1e4, -x, exp(-0.5 * x * x - HALF_LOG_2PI - value))],
@@ -116,6 +130,14 @@ def log_ndtr(x: Tensor) -> Tensor:
 
 def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Tensor:
     return _tail("log_gamma_tail", a, minimum(log_x, 700.0), upper)
+
+
+def exprel2(v: Tensor) -> Tensor:
+    return _Kernel("exprel2")(v)
+
+
+def log_generalized_gamma_tail(q: Tensor, w: Tensor, upper: Tensor) -> Tensor:
+    return _tail("log_generalized_gamma_tail", q, w, upper)
 
 
 def log_beta_tail(a: Tensor, b: Tensor, logit_x: Tensor) -> Tensor:

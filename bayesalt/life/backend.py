@@ -67,6 +67,30 @@ def log_gamma_tail(a: Tensor, log_x: Tensor, upper: Tensor) -> Array:
     return _log_tail(*tails, kernels.log_gamma_tail, a, log_x, upper)
 
 
+def exprel2(v: Tensor) -> Array:
+    """2·(exp(v) - 1 - v)/v², which is 1 at 0. It is held short of overflow."""
+    v = np.minimum(v, 300.0)
+    series = 1 + v * (1 / 3 + v * (1 / 12 + v * (1 / 60 + v * (1 / 360 + v / 2520))))
+    return np.where(v * v < 1e-4, series, 2 * (np.expm1(v) - v) / (v * v))
+
+
+def saddle_point_score(q: Tensor, w: Tensor) -> Array:
+    """Barndorff-Nielsen's r*. For a small q, the standard generalized gamma has F(w) nearly Φ(r*)."""
+    v = np.minimum(q * w, 300.0)
+    ratio = np.sqrt(exprel2(v))  # of the signed root of the deviance to w
+    correction = np.where(v * v < 1e-4, 1 / 3 + v * (1 / 36 - v / 1620), np.log(np.expm1(v) / (v * ratio)) / v)
+    return w * ratio + q * correction / ratio
+
+
+def log_generalized_gamma_tail(q: Tensor, w: Tensor, upper: Tensor) -> Array:
+    """log S if `upper` is 1, else log F, of log(q²·G)/q at w, where G is gamma with shape 1/q²."""
+    near = np.abs(q) < kernels.NEAR_LOGNORMAL
+    far_q = np.where(near, 1.0, q)
+    k = 1 / (far_q * far_q)
+    exact = log_gamma_tail(k, np.log(k) + far_q * w, np.where(far_q > 0, upper, 1 - upper))
+    return np.where(near, log_ndtr((1 - 2 * upper) * saddle_point_score(q, w)), exact) if near.any() else exact
+
+
 def log_beta_tail(a: Tensor, b: Tensor, logit_x: Tensor) -> Array:
     """Log of the regularised incomplete beta function I(x; a, b)."""
     tails = special.betainc(a, b, expit(logit_x)), special.betainc(b, a, expit(-logit_x))

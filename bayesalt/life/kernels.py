@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+NEAR_LOGNORMAL = 0.01  # below this |Q| the gamma formulas cancel, and a saddle-point form is good to 2e-7
 _TINY = 1e-300
 _MOST_TERMS = 100_000
 
@@ -52,6 +53,25 @@ def log_gamma_tail(a: float, log_x: float, upper: float) -> float:
     if below != (upper > 0.0):
         return direct
     return math.log(-math.expm1(direct)) if direct > -0.693 else math.log1p(-math.exp(direct))
+
+
+def exprel2(v: float) -> float:
+    """`backend.exprel2` for one point."""
+    if v * v < 1e-4:
+        return 1.0 + v * (1 / 3 + v * (1 / 12 + v * (1 / 60 + v * (1 / 360 + v / 2520))))
+    v = min(v, 300.0)
+    return 2.0 * (math.expm1(v) - v) / (v * v)
+
+
+def log_generalized_gamma_tail(q: float, w: float, upper: float) -> float:
+    """`backend.log_generalized_gamma_tail` for one point."""
+    if abs(q) >= NEAR_LOGNORMAL:
+        k = 1.0 / (q * q)
+        return log_gamma_tail(k, min(math.log(k) + q * w, 700.0), upper if q > 0.0 else 1.0 - upper)
+    v = min(q * w, 300.0)
+    ratio = math.sqrt(exprel2(v))
+    correction = 1 / 3 + v * (1 / 36 - v / 1620) if v * v < 1e-4 else math.log(math.expm1(v) / (v * ratio)) / v
+    return log_ndtr((1.0 - 2.0 * upper) * (w * ratio + q * correction / ratio))
 
 
 def log_beta_tail(a: float, b: float, logit_x: float) -> float:
@@ -143,3 +163,6 @@ def log_det_and_leverage(log_weight: NDArray[np.float64], x: NDArray[np.float64]
             for i in range(rows):
                 q[k, i] -= overlap / square * q[j, i]
     return out
+
+
+CALLED_BY_OTHERS = (exprel2, log_gamma_tail, log_ndtr)

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import bayesalt as ba
+from bayesalt.bayes import backend as symbolic
+from bayesalt.bayes.libraries import pt, pytensor, safe_settings
 from bayesalt.life import backend, kernels
 from bayesalt.life.families import FAMILIES, Age
 from bayesalt.life.lifetimes import Lifetimes
@@ -173,6 +175,24 @@ def test_the_generalized_gamma_is_continuous_where_its_formula_changes(q):
             family.log_sf(backend, Age(time, np.log(time)), 0.0, 1.0, np.array(q * k)) for k in (1 - 1e-10, 1 + 1e-10)
         )
     np.testing.assert_allclose(inside, outside, atol=3e-7)
+
+
+@pytest.mark.parametrize("q", [-2.0, -0.3, -0.009, 0.0, 0.004, 0.011, 1.5])
+@pytest.mark.parametrize("upper", [0.0, 1.0])
+def test_the_samplers_generalized_gamma_has_the_tails_and_the_slopes_of_numpys(q, upper):
+    w, step = np.array([-4.0, -0.5, 0.001, 1.0, 3.0]), 1e-4
+
+    def tail(q, w):
+        with backend.quiet():
+            return backend.log_generalized_gamma_tail(np.array(q), w, upper)
+
+    assert [kernels.log_generalized_gamma_tail(q, each, upper) for each in w] == pytest.approx(tail(q, w), rel=1e-8)
+    symbols = pt.dscalar(), pt.dvector()
+    slopes = pytensor.grad(symbolic.log_generalized_gamma_tail(*symbols, upper).sum(), symbols)
+    with safe_settings():
+        by_q, by_w = pytensor.function(symbols, slopes)(q, w)
+    assert by_q == pytest.approx((tail(q + step, w) - tail(q - step, w)).sum() / (2 * step), rel=1e-5)
+    assert by_w == pytest.approx((tail(q, w + step) - tail(q, w - step)) / (2 * step), rel=1e-5, abs=1e-8)
 
 
 def test_a_lomax_that_runs_to_the_exponential_gets_an_explanation():

@@ -17,10 +17,12 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.bytecode import FunctionIdentity
+from numba.extending import register_jitable
 
 from bayesalt import __version__
 from bayesalt.bayes.compat import cannot_start
 from bayesalt.bayes.libraries import OTHER_FOLDER, pytensor
+from bayesalt.life import kernels
 
 _PICKLES = {".nbi": 2, ".nbc": 1}  # in an index, and in a file of machine code
 _PACKAGE = Path(__file__).parents[2]
@@ -31,6 +33,9 @@ _COMPILED = ("life/kernels.py", "life/backend.py", "bayes/backend.py", "bayes/sa
 # different processes left in the cache, one can be run in place of the other, and the density is then wrong
 # (https://github.com/numba/numba/issues/10486). Random numbers prevent it, but PyTensor 2 does not use them.
 FunctionIdentity._unique_ids = iter(lambda: secrets.randbits(128), None)
+
+for _kernel in kernels.CALLED_BY_OTHERS:
+    register_jitable(error_model="numpy")(_kernel)
 
 
 @cache

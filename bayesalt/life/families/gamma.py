@@ -1,7 +1,5 @@
 """The gamma family, and the generalized gamma in the form of Prentice (1974)."""
 
-from functools import partial
-
 import numpy as np
 from scipy import special
 
@@ -9,10 +7,9 @@ from bayesalt.base.messages import Notice
 from bayesalt.life import backend
 from bayesalt.life.backend import Array, Backend, Tensor
 from bayesalt.life.families.record import NO_BOUND, NO_SPREAD, SIGMA, Age, Extra, Family, register
+from bayesalt.life.kernels import NEAR_LOGNORMAL
 from bayesalt.life.links import IDENTITY
 from bayesalt.life.standard import HALF_LOG_2PI, NORMAL
-
-_NEAR_LOGNORMAL = 0.01  # below this |Q| the gamma formulas cancel, and a saddle-point form is good to 2e-7
 
 
 def _log_gamma_quantile(a: Array, log_below: Array, log_above: Array) -> Array:
@@ -52,35 +49,13 @@ register(
 )
 
 
-def _signed_root(xp: Backend, w: Tensor, q: Tensor) -> tuple[Tensor, Tensor]:
-    """The signed root r of the deviance, and Barndorff-Nielsen's r*, for which F is nearly Φ(r*)."""
-    v = q * w
-    small = v * v < 1e-4
-    series, direct = xp.where(small, v, 0.0), xp.where(small, 1.0, xp.minimum(v, 300.0))
-    square = 1 + series * (1 / 3 + series * (1 / 12 + series * (1 / 60 + series * (1 / 360 + series / 2520))))
-    ratio = xp.sqrt(xp.where(small, square, 2 * (xp.expm1(direct) - direct) / (direct * direct)))
-    near_zero = 1 / 3 + series * (1 / 36 - series / 1620)
-    correction = xp.where(small, near_zero, xp.log(xp.expm1(direct) / (direct * ratio)) / direct) / ratio
-    return w * ratio, w * ratio + q * correction
-
-
 def _log_pdf(xp: Backend, age: Age, mu: Tensor, sigma: Tensor, q: Tensor) -> Tensor:
-    root, _ = _signed_root(xp, (age.y - mu) / sigma, q)
-    return -0.5 * root * root - _stirling_remainder(xp, q * q) - HALF_LOG_2PI - xp.log(sigma) - age.y
-
-
-def _log_tail(xp: Backend, age: Age, mu: Tensor, sigma: Tensor, q: Tensor, side: float) -> Tensor:
-    """log S for side 1, log F for side -1."""
     w = (age.y - mu) / sigma
-    near = q * q < _NEAR_LOGNORMAL**2
-    far_q = xp.where(near, 1.0, q)
-    k = 1 / (far_q * far_q)
-    exact = xp.log_gamma_tail(k, xp.log(k) + far_q * xp.where(near, 0.0, w), xp.where(side * far_q > 0, 1.0, 0.0))
-    return xp.where(near, xp.log_ndtr(-side * _signed_root(xp, w, xp.where(near, q, 0.0))[1]), exact)
+    return -0.5 * w * w * xp.exprel2(q * w) - _stirling_remainder(xp, q * q) - HALF_LOG_2PI - xp.log(sigma) - age.y
 
 
 def _quantile(xp: Backend, hazard: Array, mu: Array, sigma: Array, q: Array) -> Array:
-    near = np.abs(q) < _NEAR_LOGNORMAL
+    near = np.abs(q) < NEAR_LOGNORMAL
     far_q = np.where(near, 1.0, q)
     log_cdf, k = backend.log1mexp(-hazard), far_q**-2.0
     tails = np.where(far_q > 0, log_cdf, -hazard), np.where(far_q > 0, -hazard, log_cdf)
@@ -88,7 +63,7 @@ def _quantile(xp: Backend, hazard: Array, mu: Array, sigma: Array, q: Array) -> 
     if near.any():
         root = z = NORMAL.quantile(hazard)
         for _ in range(12):  # r* has a slope within a few percent of 1, so each pass gains over a digit
-            root = root + z - _signed_root(backend, root, np.where(near, q, 0.0))[1]
+            root = root + z - backend.saddle_point_score(np.where(near, q, 0.0), root)
         w = np.where(near, np.where(np.isfinite(z), root, z), w)
     return mu + sigma * w
 
@@ -111,8 +86,8 @@ register(
         equation="log T = mu + sigma·log(Q²·G)/Q, where G is gamma with shape 1/Q²",
         extras=(SIGMA, Extra("Q", IDENTITY, (0.5, 1.0), (-10.0, 10.0), _NO_Q, _NO_Q, levels_off=True)),
         log_pdf=_log_pdf,
-        log_sf=partial(_log_tail, side=1.0),
-        log_cdf=partial(_log_tail, side=-1.0),
+        log_sf=lambda xp, age, mu, sigma, q: xp.log_generalized_gamma_tail(q, (age.y - mu) / sigma, 1.0),
+        log_cdf=lambda xp, age, mu, sigma, q: xp.log_generalized_gamma_tail(q, (age.y - mu) / sigma, 0.0),
         quantile=_quantile,
         mean=_mean,
         starts=lambda spread: [(0.0, spread, q) for q in (0.5, -0.8, 2.0)],
