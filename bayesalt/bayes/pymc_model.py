@@ -134,8 +134,6 @@ def build(
         labels["lot"] = lots
     with numpy_backend.quiet(), pm.Model(coords=labels, model=None) as model:
         built = Built(model, map_arrays(model_inputs(problem, prior), _constant if for_user else _data))
-        if for_user:
-            built.inputs = built.inputs._replace(time=_data(f"data.{observed.name}", observed.values.astype(float)))
         inputs, values = built.inputs, built.values
         values |= inputs.anchors
         for block in blocks(problem, prior):
@@ -155,25 +153,35 @@ def build(
         ).items():
             pm.Potential(name, factor)
         if for_user:
-            loglik = _row_loglik_through_mu(problem, values)
+            _observe(problem, built)
         else:
-            loglik = problem.row_loglik(xp, values, inputs.segments, inputs.rows)
-        pm.CustomDist(
-            observed.name,
-            loglik,
-            inputs.time,
-            built.theta,
-            # The rows were sorted by kind and placed in their segments in advance, so this is the density of these
-            # data alone. Any other value gives NaN, not a wrong number.
-            logp=lambda value, loglik, time, theta: pt.switch(pt.eq(value, time), loglik, np.nan),
-            random=_draw_rows(problem) if for_user else None,
-            support_point=lambda rv, size, loglik, time, theta: time,
-            signature="(),(),(p)->()" if Shortcut.INDEPENDENT_ROWS in life.allows else "(n),(n),(p)->(n)",
-            observed=inputs.time,
-            dims=observed.dimension,
-            class_name=life.family.name.title().replace("_", "") if life.family else "Life",
-        )
+            pm.Potential(observed.name, problem.row_loglik(xp, values, inputs.segments, inputs.rows))
     return built
+
+
+def _observe(problem: Problem, built: Built) -> None:
+    """Add the observed variable. The values of one independent observation have equal shares of its log-likelihood."""
+    life, observed = problem.life, problem.observed
+    loglik = _row_loglik_through_mu(problem, built.values)
+    if not isinstance(observed.last, slice):
+        sizes = np.diff(observed.last, prepend=-1)
+        loglik = (loglik / sizes)[np.repeat(np.arange(len(sizes)), sizes)]
+    time = _data(f"data.{observed.name}", observed.values.astype(float))
+    pm.CustomDist(
+        observed.name,
+        loglik,
+        time,
+        built.theta,
+        # The rows were sorted by kind and placed in their segments in advance, so this is the density of these
+        # data alone. Any other value gives NaN, not a wrong number.
+        logp=lambda value, loglik, time, theta: pt.switch(pt.eq(value, time), loglik, np.nan),
+        random=_draw_rows(problem),
+        support_point=lambda rv, size, loglik, time, theta: time,
+        signature="(),(),(p)->()" if Shortcut.INDEPENDENT_ROWS in life.allows else "(n),(n),(p)->(n)",
+        observed=time,
+        dims=observed.dimension,
+        class_name=life.family.name.title().replace("_", "") if life.family else "Life",
+    )
 
 
 def _draw_rows(problem: Problem) -> Callable[..., Array]:

@@ -123,7 +123,6 @@ class Inputs(NamedTuple):
 
     segments: Segments
     rows: Rows
-    time: Tensor
     prior_mean: dict[str, Tensor]  # by block; for a fixed parameter, its value
     prior_sd: dict[str, Tensor]
     center: tuple[tuple[Tensor, Tensor], ...]  # of each mode's terms, for mu and for sigma
@@ -159,7 +158,6 @@ def model_inputs(problem: Problem, prior: JointPrior) -> Inputs:
         return Inputs(
             problem.schedule.segments,
             problem.rows,
-            problem.observed.values,
             mean,
             sd,
             tuple((mode.center, mode.sigma_center) for mode in life.modes),

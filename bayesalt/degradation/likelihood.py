@@ -7,9 +7,7 @@ nodes.
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from bayesalt.degradation.readings import Censored, ReadingRows
+from bayesalt.degradation.readings import Censored, Lines, ReadingRows
 from bayesalt.degradation.shapes import Drift, Wear
 from bayesalt.life import backend
 from bayesalt.life.backend import JUST_BELOW_ZERO, NEVER, Array, Backend, Tensor
@@ -75,7 +73,7 @@ def curve_at_censored(
     """`curve_at` for each censored reading, given the standardised rate effects z."""
     censored = rows.censored
     assert censored is not None
-    y = xp.take(y, censored.reading) + (wear.rate_sigma * xp.take(z, censored.unit) if drift.rate else 0.0)
+    y = xp.take(y, censored.point) + (wear.rate_sigma * xp.take(z, censored.unit) if drift.rate else 0.0)
     return curve_at(xp, drift, wear, y, xp.take(rows.aged, censored.reading))
 
 
@@ -106,26 +104,45 @@ def _process_loglik(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: Read
     return GivenRate(xp.sum_by(each, *rows.units) + rows.log_slope)
 
 
-def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor) -> GivenRate:
-    """Each unit's log-likelihood, given its standardised rate effect z.
+def _about_lines(
+    xp: Backend, drift: Drift, wear: Wear, lines: Lines, rows: ReadingRows, z: Tensor, ahead: Tensor
+) -> GivenRate:
+    """By the exact readings alone. Each unit's log exposure is `ahead` of that which has x as its progress."""
+    moved, prior = drift.shape.progress(xp, ahead, wear.form), _level_given_rate(drift, wear, z)
+    factor, offset = (moved, 0.0) if drift.has_power else (1.0, moved)
+    gap = lines.mean_value - wear.start - offset - factor * lines.mean_x - prior[0]
+    rest = lines.scatter + lines.spread * (factor - lines.slope) ** 2
+    return _with_level(xp, wear, rows, prior, rows.count, rows.count * gap, rest)
 
-    `y` is the median unit's log exposure at each reading.
-    """
-    unit_y = y + wear.rate_sigma * xp.take(z, rows.units.run) if drift.rate else y
-    if drift.process:
-        return _process_loglik(xp, drift, wear, unit_y, rows)
-    (value, lever), prior = curve_at(xp, drift, wear, unit_y, rows.aged), _level_given_rate(drift, wear, z)
+
+def _about_curves(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor) -> GivenRate:
+    """By the exact readings alone, where `y` is its own unit's log exposure at each."""
+    (value, lever), prior = curve_at(xp, drift, wear, y, rows.aged), _level_given_rate(drift, wear, z)
     residual = rows.exact * (rows.value - value - lever * xp.take(prior[0], rows.units.run))
     if not drift.unit_level:
         squares = xp.sum_by(residual**2, *rows.units) / wear.noise**2
-        given = GivenRate(rows.log_slope - rows.count * (HALF_LOG_2PI + xp.log(wear.noise)) - squares / 2)
-        return _with_censored(xp, drift, wear, y, rows, z, given)
+        return GivenRate(rows.log_slope - rows.count * (HALF_LOG_2PI + xp.log(wear.noise)) - squares / 2)
     size = rows.count if drift.adds_level else xp.sum_by(rows.exact * lever**2, *rows.units)
     cross = xp.sum_by(lever * residual, *rows.units)
     # Summed directly, since eᵀe - (bᵀe)²/bᵀb loses its digits where the noise is slight.
     rest = residual - rows.exact * lever * xp.take(cross / xp.maximum(size, 1e-200), rows.units.run)
-    given = _with_level(xp, wear, rows, prior, size, cross, xp.sum_by(rest**2, *rows.units))
-    return _with_censored(xp, drift, wear, y, rows, z, given)
+    return _with_level(xp, wear, rows, prior, size, cross, xp.sum_by(rest**2, *rows.units))
+
+
+def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, z: Tensor) -> GivenRate:
+    """Each unit's log-likelihood, given its standardised rate effect z.
+
+    `y` is the median unit's log exposure at `rows.points`.
+    """
+    rate = wear.rate_sigma * z if drift.rate else 0.0
+    if rows.lines is not None:
+        by_exact = _about_lines(xp, drift, wear, rows.lines, rows, z, xp.take(y, rows.last_point) + rate)
+    else:
+        unit_y = xp.take(y, rows.point) + xp.take(rate, rows.units.run)
+        if drift.process:
+            return _process_loglik(xp, drift, wear, unit_y, rows)
+        by_exact = _about_curves(xp, drift, wear, unit_y, rows, z)
+    return _with_censored(xp, drift, wear, y, rows, z, by_exact)
 
 
 def is_straight(drift: Drift) -> bool:
@@ -135,28 +152,12 @@ def is_straight(drift: Drift) -> bool:
 
 def by_rate(drift: Drift, wear: Wear, y: Array, rows: ReadingRows) -> Callable[[Array], GivenRate]:
     """`given_rates` as a function of z, in NumPy. If `is_straight`, the readings are summed once for all rates."""
-    if not is_straight(drift):
+    if rows.lines is not None or not is_straight(drift):
         return lambda z: given_rates(backend, drift, wear, y, rows, z)
-
-    def total(values: Array) -> Array:
-        return backend.sum_by(rows.exact * values, *rows.units)
-
-    def centred(values: Array) -> tuple[Array, Array]:
-        mean = total(values) / np.maximum(rows.count, 1.0)
-        return mean, values - backend.take(mean, rows.units.run)
-
-    mean_x, x = centred(rows.aged * drift.shape.progress(backend, y, wear.form))
-    (mean_value, value), spread = centred(rows.value), total(x * x)
-    slope = np.where(spread > 0, total(x * value) / spread, 0.0)
-    scatter = total((value - backend.take(slope, rows.units.run) * x) ** 2)
+    lines = Lines.through(rows, rows.aged * backend.take(drift.shape.progress(backend, y, wear.form), rows.point))
 
     def given(z: Array) -> GivenRate:
-        shift, prior = wear.form * wear.rate_sigma * z, _level_given_rate(drift, wear, z)
-        factor, offset = (np.exp(shift), 0.0) if drift.has_power else (1.0, shift)
-        gap = mean_value - wear.start - offset - factor * mean_x - prior[0]
-        by_exact = _with_level(
-            backend, wear, rows, prior, rows.count, rows.count * gap, scatter + spread * (factor - slope) ** 2
-        )
+        by_exact = _about_lines(backend, drift, wear, lines, rows, z, wear.rate_sigma * z)
         return _with_censored(backend, drift, wear, y, rows, z, by_exact)
 
     return given

@@ -76,7 +76,12 @@ class DriftProblem(Problem):
         points = len(self.rows.points.segment) + self.schedule.paths * self.schedule.width
         censored = 0 if self.rows.censored is None else len(self.rows.censored.node)
         at_each_rate = (self.units if likelihood.is_straight(self.drift) else len(self.readings)) + censored
-        return len(self.readings) + points * self.schedule.cost + at_each_rate * (_NODES if self.drift.rate else 1)
+        summed_up = self.rows.lines is not None
+        return (
+            len(self.readings) * (not summed_up)
+            + points * self.schedule.cost
+            + at_each_rate * (_NODES if self.drift.rate else 1)
+        )
 
     def log_exposure(self, xp: Backend, values: Values, segments: Segments, points: Points) -> Tensor:
         """The median unit's log exposure at these points."""
@@ -84,14 +89,17 @@ class DriftProblem(Problem):
         age, mu, *_ = mode.reduce(points)
         return age.y - mu
 
+    def at_points(self, theta: Array) -> Array:
+        """The median unit's log exposure at `rows.points`. At time 0 it is a stand-in, which `rows.aged` masks."""
+        return self.log_exposure(backend, self.life.split(theta), self.schedule.segments, self.rows.points)
+
     def at_readings(self, theta: Array) -> Array:
-        """The median unit's log exposure at each reading. At time 0 it is a stand-in, which `rows.aged` masks."""
-        y = self.log_exposure(backend, self.life.split(theta), self.schedule.segments, self.rows.points)
-        return np.take(y, self.rows.point, axis=-1)
+        """The same at each reading."""
+        return np.take(self.at_points(theta), self.rows.point, axis=-1)
 
     def by_rate(self, theta: Array) -> Callable[[Array], likelihood.GivenRate]:
         """Each unit's likelihood, as a function of the standardised rate effects."""
-        return likelihood.by_rate(self.drift, self.life.wear(theta), self.at_readings(theta), self.rows)
+        return likelihood.by_rate(self.drift, self.life.wear(theta), self.at_points(theta), self.rows)
 
     def _marginal(self, theta: Array) -> Array:
         given, shape = self.by_rate(theta), (*theta.shape[:-1], self.units)
@@ -132,11 +140,9 @@ class DriftProblem(Problem):
         return Observed("value", "reading", self.values_of(self.readings.typical), self.readings.last)
 
     def row_loglik(self, xp: Backend, values: Values, segments: Segments, rows: Any) -> Tensor:
-        """A unit's readings are not independent, so each has an equal share of the unit's log-likelihood."""
-        y = xp.take(self.log_exposure(xp, values, segments, rows.points), rows.point)
-        wear = self.life.mode.wear(xp, values)
-        given = likelihood.given_rates(xp, self.drift, wear, y, rows, values.get("rate_z"))
-        return rows.share * xp.take(given.loglik, rows.units.run)
+        """That of each unit, since its readings are not independent."""
+        y, wear = self.log_exposure(xp, values, segments, rows.points), self.life.mode.wear(xp, values)
+        return likelihood.given_rates(xp, self.drift, wear, y, rows, values.get("rate_z")).loglik
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -219,7 +225,7 @@ def level_given(problem: DriftProblem, theta: Array, z: Array) -> tuple[Array, A
     loglik, mean, sd = np.broadcast_arrays(*given)
     if censored is None or not problem.drift.unit_level:
         return loglik, mean, sd
-    wear, y = problem.life.wear(theta), problem.at_readings(theta)
+    wear, y = problem.life.wear(theta), problem.at_points(theta)
     curve = likelihood.curve_at_censored(backend, problem.drift, wear, y, problem.rows, z)
     weight = special.softmax(likelihood.log_chances(backend, wear, censored, given, *curve), axis=-1)
     node, has_censored = censored.node[censored.groups.first[: censored.nodes]], censored.place < weight.shape[-2]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.degradation.shapes import Drift
+from bayesalt.degradation.shapes import KNOWN_POWERS, Drift
+from bayesalt.life import backend
 from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.schedule import Points, Schedule
 
@@ -103,6 +104,7 @@ class Censored(NamedTuple):
     """An entry for each censored reading at each node of its unit's level effect, in order of unit and node."""
 
     reading: Tensor
+    point: Tensor
     unit: Tensor
     node: Tensor
     lower: Tensor  # 0 where there is none
@@ -115,6 +117,33 @@ class Censored(NamedTuple):
     place: Tensor  # each unit's among those with a censored reading; one past the last for the others
 
 
+class Lines(NamedTuple):
+    """Each unit's least-squares line of its exact readings on some x.
+
+    That is all that they tell of a curve which is itself a linear function of x.
+    """
+
+    mean_x: Tensor
+    mean_value: Tensor
+    spread: Tensor  # the sum of the squares of x about its mean
+    slope: Tensor
+    scatter: Tensor  # the sum of the squares of the residuals
+
+    @classmethod
+    def through(cls, rows: "ReadingRows", x: Array) -> "Lines":
+        def total(values: Array) -> Array:
+            return backend.sum_by(rows.exact * values, *rows.units)
+
+        def centred(values: Array) -> tuple[Array, Array]:
+            mean = total(values) / np.maximum(rows.count, 1.0)
+            return mean, values - backend.take(mean, rows.units.run)
+
+        (mean_x, x), (mean_value, value) = centred(x), centred(rows.value)
+        spread = total(x * x)
+        slope = np.where(spread > 0, total(x * value) / spread, 0.0)
+        return cls(mean_x, mean_value, spread, slope, total((value - backend.take(slope, rows.units.run) * x) ** 2))
+
+
 class ReadingRows(NamedTuple):
     """Every array that the likelihood reads. Unless said otherwise, each has an entry for each reading."""
 
@@ -125,14 +154,17 @@ class ReadingRows(NamedTuple):
     exact: Tensor
     log_slope: Tensor  # summed by unit, as is the next
     count: Tensor  # of exact readings
-    share: Tensor  # 1 over the number of its unit's readings
     units: Groups
     previous: Tensor  # for a process, the reading before
     later: Tensor  # 1 where that one is of the same unit
     censored: Censored | None
+    # Where no parameter changes the shape of a curve in time, the readings are summed up once and for all. The x of
+    # their lines is progress, as a share of that at the unit's last reading.
+    lines: Lines | None = None
+    last_point: Tensor = None  # of each unit
 
 
-def _censored(readings: Readings, drift: Drift) -> Censored | None:
+def _censored(readings: Readings, point: Array, drift: Drift) -> Censored | None:
     rows = np.flatnonzero(readings.lower < readings.upper)
     if not len(rows):
         return None
@@ -151,6 +183,7 @@ def _censored(readings: Readings, drift: Drift) -> Censored | None:
     lower, upper = readings.lower[reading], readings.upper[reading]
     return Censored(
         reading,
+        point[reading],
         readings.unit[reading],
         nodes[order % count],
         np.where(np.isfinite(lower), lower, 0.0),
@@ -168,7 +201,7 @@ def arrange(readings: Readings, schedule: Schedule, drift: Drift) -> ReadingRows
     aged, unit, is_process = readings.time > 0, readings.unit, drift.process is not None
     time = np.where(aged, readings.time, np.minimum(schedule.horizon[readings.path], 1.0))
     _, first, point = np.unique(readings.path + 1j * time, return_index=True, return_inverse=True)
-    return ReadingRows(
+    rows = ReadingRows(
         schedule.locate(readings.path[first], time[first]),
         point,
         aged * 1.0,
@@ -176,9 +209,13 @@ def arrange(readings: Readings, schedule: Schedule, drift: Drift) -> ReadingRows
         readings.exact * 1.0,
         np.bincount(unit, readings.log_slope),
         np.bincount(unit, readings.exact),
-        1 / np.bincount(unit)[unit],
         Groups(unit, readings.first),
         np.arange(len(readings)) - readings.later if is_process else None,
         readings.later * 1.0 if is_process else None,
-        _censored(readings, drift),
+        _censored(readings, point, drift),
     )
+    keeps_its_shape = drift.curve in KNOWN_POWERS and schedule.end is None and schedule.blend is None
+    if not keeps_its_shape or is_process or drift.level == "specimen":  # a specimen has only one reading
+        return rows
+    progress = aged * (time / time[readings.last][unit]) ** KNOWN_POWERS[drift.curve]
+    return rows._replace(lines=Lines.through(rows, progress), last_point=point[readings.last])

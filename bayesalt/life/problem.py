@@ -90,7 +90,7 @@ class Problem(ABC):
 
     @abstractmethod
     def row_loglik(self, xp: Backend, values: Values, segments: Segments, rows: Any) -> Tensor:
-        """The log-likelihood of each observed value, given any random effects, in NumPy or PyTensor.
+        """The log-likelihood of each independent observation, given any random effects, in NumPy or PyTensor.
 
         `values` is theta by name. `segments` and `rows` are the problem's own, or tensors that stand for them.
         """

@@ -10,6 +10,8 @@ from bayesalt.bayes.sampling.density import Density
 from tests.bayes.support import PymcDensity, loo_pit
 from tests.degradation.support import BOTH, DATA, PLATEAU, RATE, SATURATING, TRUTH, USE, codes, plan, scale, simulated
 
+KEYWORDS = {"time": "hours", "unit": "unit", "threshold": 10}
+
 
 def test_default_priors_follow_the_readings():
     model = simulated(BOTH)
@@ -78,6 +80,22 @@ def test_the_pymc_density_is_the_likelihood_given_the_rates(make):
     value, gradient = PymcDensity(model)(np.append(theta, z))
     assert value == pytest.approx(expected - (z @ z + len(z) * np.log(2 * np.pi)) / 2, abs=1e-8)
     assert gradient[len(theta) :] == pytest.approx(0, abs=1e-2)  # each rate is at its mode
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("path", "power"), [("linear", 1.0), ("sqrt", 0.5)])
+def test_summing_up_each_units_readings_changes_neither_the_density_nor_its_gradient(path, power):
+    """A power that is assumed is not known to be, so its curve is still worked out at each reading."""
+    data = simulated(BOTH, path=path).data.astype({"value": object})
+    data.loc[(data["unit"] == 0) | (data.index == 14), "value"] = "<9"  # the first unit has no exact reading
+    summed_up = ba.Degradation("value ~ arrhenius(T)", data.drop(index=range(6, 10)), path=path, **KEYWORDS)
+    by_reading = summed_up.replace(path="power", priors={"power": ba.fixed(power)})
+    assert summed_up.problem.rows.lines is not None
+    assert by_reading.problem.rows.lines is None
+    x = np.append(summed_up.map().estimate.theta, np.linspace(-1, 1, summed_up.problem.units))
+    (value, gradient), (expected, expected_gradient) = PymcDensity(summed_up)(x), PymcDensity(by_reading)(x)
+    assert value == pytest.approx(expected, abs=1e-8)
+    assert gradient == pytest.approx(expected_gradient, rel=1e-7, abs=1e-8)
 
 
 @pytest.mark.slow
