@@ -306,7 +306,7 @@ def example(
     study = examples.copy(name, folder)
     if name == examples.DEFAULT:
         _tell(f"Copied the example {name!r}. `bayesalt example --list` names the others.")
-    print("Now run:", command_line(["bayesalt", "run", study.as_posix()]))
+    _print(f"Now run: {command_line(['bayesalt', 'run', study.as_posix()])}", sys.stdout)
 
 
 def main() -> None:
@@ -315,8 +315,6 @@ def main() -> None:
     os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
-    for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="replace")
     try:
         # Unless told not to, typer on Windows takes the ~ of --sigma "~ x" for a home folder.
         app(prog_name="bayesalt", windows_expand_args=False)

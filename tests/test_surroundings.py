@@ -198,6 +198,18 @@ def test_the_data_are_not_overwritten_under_another_name(tmp_path, flag):
 
 
 @pytest.mark.slow
+def test_a_studys_tables_do_not_replace_a_file_that_it_reads(tmp_path):
+    (data := tmp_path / "lab" / "mle" / "parameters.csv").parent.mkdir(parents=True)
+    data.write_bytes(lives := (DATA / "capacitors.csv").read_bytes())
+    (study := tmp_path / "lab.toml").write_text(
+        'data = "lab/mle/parameters.csv"\nchecks.replicates = 0\n[model]\nformula = "time ~ 1"\nmethods = "mle"'
+    )
+    with pytest.raises(ba.DataError, match=r"parameters\.csv would overwrite the data"):
+        ba.run_study(study, tmp_path)
+    assert data.read_bytes() == lives
+
+
+@pytest.mark.slow
 def test_smoothed_weights_follow_their_ratios_and_not_the_reciprocals():
     """ArviZ's versions differ in the sign of this argument. Pareto ratios of index 2 have k = 1/2."""
     from bayesalt.bayes.compat import smoothed_log_weights

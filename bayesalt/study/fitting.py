@@ -84,7 +84,7 @@ class Parts:
         if keys.needed is not None and "count" not in keys.model_fields_set:
             remedy = "Give the part's count too. For the system's own, put needed under [system], above the parts."
             raise DataError("needed counts the copies of this part, which has no count.", remedy)
-        return inputs.source.locate(keys.study or keys.fit or "").resolve()
+        return inputs.locate(keys.study or keys.fit or "").resolve()
 
     def _read(self, inputs: Inputs, within: Sequence[Path]) -> None:
         for key, keys in self._each(inputs):
@@ -96,7 +96,7 @@ class Parts:
                 if keys.fit is not None:
                     self._fits[path] = load(path)
                     continue
-                own = self._studies[path] = Inputs(StudyFile(path))
+                own = self._studies[path] = Inputs(StudyFile(path), inputs.files)
                 if own.study.system is not None:
                     self._read(own, [*within, path])
                 elif own.study.model or own.study.degradation:

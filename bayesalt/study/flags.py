@@ -15,10 +15,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-from bayesalt.api.fit import LABELS
 from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import listed, nearest
-from bayesalt.base.output import is_same_file
 from bayesalt.life import censoring
 from bayesalt.reshape import LAYOUTS
 from bayesalt.study import schema
@@ -49,7 +47,7 @@ class CommandLine:
 
     def __init__(self, flags: Flags, words: Sequence[str]) -> None:
         self.name, self.words = "bayesalt", words
-        self.outputs = _outputs(flags)
+        self.outputs = Outputs(report=flags["report"], tables=flags["csv"], saved_fit=flags["save"])
         self.study = _study(flags)
         self.error_without_use: DataError | None = None
         if flags["quantile"] or flags["mission"]:
@@ -66,24 +64,6 @@ class CommandLine:
     def how_to_repeat(self, seed: int, cap: int | None) -> tuple[str, str]:
         seed_flag = ["--seed", str(seed)] if self.study.seed is None else []
         return command_line([self.name, *self.words, *seed_flag]), ""
-
-
-def _outputs(flags: Flags) -> Outputs:
-    """Where to write, which must not be where the inputs are."""
-    inputs = [flags[name].resolve() for name in ("data", "profiles", "fleet", "from_fit") if flags.get(name)]
-    values = (text.partition("=")[2].strip() for text in [*(flags["at"] or []), *(flags["versus"] or [])])
-    inputs += [Path(value).resolve() for value in values if schema.is_table(value)]
-    csv, report, save = flags["csv"], flags["report"], flags["save"]
-    # Each fit's tables go in a folder under --csv that is named after its method, such as mle or mle-2.
-    below_csv = [path.parent.name for path in inputs if csv is not None and is_same_file(path.parent.parent, csv)]
-    if any(name.split("-")[0].casefold() in (*LABELS, "average") for name in below_csv):
-        raise DataError(f"Writing tables to {csv} could overwrite the data.", "Choose another folder.")
-    for target in (report, save):
-        if target is not None and any(is_same_file(target, path) for path in inputs):
-            raise DataError(f"Writing to {target} would overwrite the data.", "Choose another name.")
-    if report is not None and save is not None and is_same_file(report, save):
-        raise DataError(f"--report and --save both name {save}.", "Give each its own file.")
-    return Outputs(report=report, tables=csv, saved_fit=save)
 
 
 def _study(flags: Flags) -> schema.Study:

@@ -81,10 +81,15 @@ class DeclaredModel(NamedTuple):
 
 
 class Inputs:
-    """Builds what a study declares. Nothing here fits a model."""
+    """Builds what a study declares. Nothing here fits a model. Each file that it reads is added to `files`."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, files: list[Path] | None = None) -> None:
         self.source, self.study = source, source.study
+        self.files = [] if files is None else files
+
+    def locate(self, name: str) -> Path:
+        self.files.append(path := self.source.locate(name))
+        return path
 
     @contextmanager
     def blaming(self, key: str) -> Iterator[None]:
@@ -165,7 +170,7 @@ class Inputs:
         with self.blaming(f"{key}.from_fit"):
             if keys.priors == "flat":
                 raise DataError("The priors cannot be both flat and an earlier fit's.", "Keep one.")
-            return from_fit(self.source.locate(earlier.file), earlier.only, earlier.weight) | stated
+            return from_fit(self.locate(earlier.file), earlier.only, earlier.weight) | stated
 
     def use(self) -> At:
         """The use conditions, or the stress profile in use."""
@@ -217,7 +222,7 @@ class Inputs:
         with self.blaming(key):
             if data is None:
                 raise DataError("A model needs data.", 'Add data = "file.csv" above the first table.')
-            table = read(self.source.locate(data.file), **data.arguments_for(read))
+            table = read(self.locate(data.file), **data.arguments_for(read))
             layouts = [name for name in LAYOUTS if getattr(data, name) is not None]
             if len(layouts) > 1:
                 raise DataError(f"The data cannot be both {' and '.join(layouts)}.", "Keep one layout.")
@@ -233,7 +238,7 @@ class Inputs:
             return as_table(rows, "rows")
         first = self.study.data or next(iter(self.study.stack.values()), ())
         reading = {name: value for name, value in first if name in _FOR_EVERY_FILE}
-        return read(self.source.locate(rows), **reading)
+        return read(self.locate(rows), **reading)
 
 
 def _formulas(keys: schema.ModelKeys | schema.DegradationKeys) -> list[str]:

@@ -22,7 +22,7 @@ _WORTH_WORKERS = 50  # replicates, which the curves of assurance take some thirt
 
 
 def _design(inputs: Inputs, keys: schema.Plan, own: Fit | None) -> Plan:
-    after: Any = load(inputs.source.locate(keys.after)) if isinstance(keys.after, str) else keys.after and own
+    after: Any = load(inputs.locate(keys.after)) if isinstance(keys.after, str) else keys.after and own
     if after is None:
         raise DataError("after = true counts the study's own fit.", "Add a [model], or give a saved fit's file.")
     values = {name: number_or_prior(value) for name, value in (keys.values or {}).items()} or own or after

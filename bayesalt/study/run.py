@@ -15,9 +15,9 @@ from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
 from bayesalt.api.system import System
-from bayesalt.base.errors import require_choice
+from bayesalt.base.errors import DataError, require_choice
 from bayesalt.base.messages import distinct
-from bayesalt.base.output import replace_listed, require_writable, write_together
+from bayesalt.base.output import is_same_file, replace_listed, require_writable, write_together
 from bayesalt.base.parallel import choose_seed
 from bayesalt.planning.monte_carlo import monte_carlo
 from bayesalt.planning.scenario import Scenario
@@ -63,6 +63,10 @@ class Outputs:
     tables: Path | None = None  # a folder of CSV files, which also keeps the progress of simulations
     saved_fit: Path | None = None
     published: Path | None = None  # the page of a source's figures beside ours
+
+    def __post_init__(self) -> None:
+        if self.report and self.saved_fit and is_same_file(self.report, self.saved_fit):
+            raise DataError(f"--report and --save both name {self.saved_fit}.", "Give each its own file.")
 
     @classmethod
     def in_folder(cls, out: Path, stem: str) -> Self:
@@ -168,6 +172,12 @@ class Run:
                 self._demonstrate(study.demonstration)
         return self.results
 
+    def _require_apart(self, *targets: Path | None) -> None:
+        """Refuse to write over a file that the study has read, by whatever name."""
+        for target in filter(None, targets):
+            if any(is_same_file(target, path) for path in self.inputs.files):
+                raise DataError(f"Writing to {target} would overwrite the data.", "Choose another name or folder.")
+
     def _capped(self, replicates: int) -> int:
         return replicates if self.cap is None else min(replicates, self.cap)
 
@@ -176,6 +186,7 @@ class Run:
         results, declarations = self.results, self.inputs.models()
         models = [declared.model for declared in declarations]
         question = self._question(models)
+        self._require_apart(self.outputs.report, self.outputs.saved_fit)
         missing = []
         for declared in declarations:
             missing += self._fit_model(declared, is_reported=declared is declarations[0])
@@ -316,4 +327,5 @@ class Run:
             }
         simulations = {n: folder / f"simulation-{n}.csv" for n, _ in enumerate(self.study.simulation, 1)}
         texts |= {simulations[number]: csv_file(table) for number, table in self.simulated.items()}
+        self._require_apart(*texts, *report)
         return replace_listed(folder, texts, report, keep=simulations.values(), beside=[published] if published else [])
