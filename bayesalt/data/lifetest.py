@@ -21,11 +21,11 @@ from bayesalt.life.backend import Array
 from bayesalt.life.censoring import Scheme
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.families import Family
-from bayesalt.life.links import Link
 from bayesalt.life.observations import UNKNOWN_MODE
 from bayesalt.sheets import cells
-from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import state_time_unit, time_unit_of
+
+_NOT_KNOWN = (*cells.BLANKS, "unknown", "?")  # as the mode of a failure
 
 
 class LifeDesign(StressTest):
@@ -54,7 +54,7 @@ class LifeDesign(StressTest):
         rows = self._fitted_rows()
         path = self.read_conditions(rows)
         seen, self.row = self.responses.observations(rows, path, self._read_modes(rows))
-        laws = laws_of_modes(self.definition, self.mode_labels)
+        laws = _laws_of_modes(self.definition, self.mode_labels)
         life, schedule = self.bind_life(laws, np.bincount(seen.path, seen.count, len(self.paths)), stated, seen)
         self.problem = LifeProblem(
             life=life,
@@ -165,9 +165,28 @@ class LifeTest(LifeDesign):
         return responses
 
     def _read_modes(self, rows: Array) -> Array | None:
-        source, column, axis = self.source, self.mode_column, self.definition.first_family.axis
-        self.mode_labels = modes_seen(source, column, rows & (self.responses.upper < np.inf))
-        return mode_of_each(source, column, rows, self.mode_labels, self.responses, axis)
+        """Each row's position among the failures' modes; UNKNOWN_MODE for a survivor, or if no mode is known."""
+        source, column, failed = self.source, self.mode_column, self.responses.upper < np.inf
+        if not column:
+            return None
+        labels = labels_in([(source, column, rows & failed)])
+        self.mode_labels = tuple(label for label in labels if cells.folded(label) not in _NOT_KNOWN)
+        require_within("failure modes", len(self.mode_labels), f"Does column {column!r} name failure modes?")
+        if len(self.mode_labels) < 2:
+            raise DataError(
+                f"Column {column!r} names {counted(len(self.mode_labels), 'failure mode')} among the failures.",
+                "Modes compete from two on; leave out modes=.",
+            )
+        mode = np.maximum(positions_in(source, column, self.mode_labels), UNKNOWN_MODE)
+        mode[self.responses.upper == np.inf] = UNKNOWN_MODE
+        if self.definition.first_family.axis.low < 0:
+            source.refuse(
+                rows & (mode >= 0) & (self.responses.lower == -np.inf),
+                column,
+                "is the mode of a left-censored failure, which cannot be combined with a family that allows negative "
+                "lives. Blank the mode, or use a family such as 'weibull'.",
+            )
+        return mode
 
     def _meanings(self) -> list[str]:
         if not self.mode_column or self.statuses.column != self.mode_column:
@@ -200,44 +219,7 @@ class LifeTest(LifeDesign):
         return self._stresses_at(self.problem.seen.path, self.problem.seen.typical)
 
 
-# The column of failure modes
-
-_NOT_KNOWN = (*cells.BLANKS, "unknown", "?")
-
-
-def modes_seen(source: Source, column: Any, failed: Array) -> tuple[str, ...]:
-    """The labels of the modes among the failures. A model without `modes=` has one mode, with no label."""
-    if not column:
-        return ("",)
-    labels = tuple(label for label in labels_in([(source, column, failed)]) if cells.folded(label) not in _NOT_KNOWN)
-    require_within("failure modes", len(labels), f"Does column {column!r} name failure modes?")
-    if len(labels) < 2:
-        raise DataError(
-            f"Column {column!r} names {counted(len(labels), 'failure mode')} among the failures.",
-            "Modes compete from two on; leave out modes=.",
-        )
-    return labels
-
-
-def mode_of_each(
-    source: Source, column: Any, rows: Array, labels: Sequence[str], responses: Responses, axis: Link
-) -> Array | None:
-    """Each row's position among `labels`; UNKNOWN_MODE for a survivor, or a failure with no known mode."""
-    if not column:
-        return None
-    mode = np.maximum(positions_in(source, column, labels), UNKNOWN_MODE)
-    mode[responses.upper == np.inf] = UNKNOWN_MODE
-    if axis.low < 0:
-        source.refuse(
-            rows & (mode >= 0) & (responses.lower == -np.inf),
-            column,
-            "is the mode of a left-censored failure, which cannot be combined with a family that allows negative "
-            "lives. Blank the mode, or use a family such as 'weibull'.",
-        )
-    return mode
-
-
-def laws_of_modes(definition: LifeDefinition, labels: Sequence[str]) -> list[tuple[str, Family, Formula]]:
+def _laws_of_modes(definition: LifeDefinition, labels: Sequence[str]) -> list[tuple[str, Family, Formula]]:
     """Each mode's label, family and formula. `labels` are the table's; a mixture has its own, which no row shows."""
     formulas, labels = definition.formulas, definition.kind_of_population.kinds or labels
     families = _for_each(definition.families, labels, "weibull")

@@ -86,7 +86,7 @@ def with_profile_column(data: pd.DataFrame, profiles: pd.DataFrame | None) -> pd
             "Name it as its source is named, or give the data a column 'profile' that names it in each of its rows.",
         )
     if stresses := list(filter(None, (source.find(header, split_unit(header)[0]) for header in profiles.columns))):
-        position[~np.any([source.each(stress, cells.is_blank) for stress in stresses], axis=0)] = -1
+        position[~np.any([source.blanks(stress) for stress in stresses], axis=0)] = -1
     return data.assign(profile=np.where(position >= 0, names[np.maximum(position, 0)], None))
 
 

@@ -126,10 +126,6 @@ def family_name(name: str) -> str:
     return _FAMILIES.get(name) or _SURNAMES.sub(lambda surname: surname[0].capitalize(), name.replace("_", " "))
 
 
-def _name(variable: Variable) -> str:
-    return variable.quantity
-
-
 def _measures(variable: Variable) -> str:
     """The key of `_STRESSES` that its header suggests, if any."""
     header = variable.header.replace("_", " ")
@@ -208,7 +204,7 @@ def _power(base: str, name: str, stress: str) -> Term:
 
 def _stress_term(factor: Factor, variable: Variable) -> Term:
     """A law of one stress."""
-    name, column = _name(variable), ("column", variable.name)
+    name, column = variable.quantity, ("column", variable.name)
 
     def exponential(argument: str, model: str) -> str:
         return f"the {model} model" if _measures(variable) == "field" else f"an exponential law in {argument}"
@@ -254,7 +250,7 @@ def _expression_term(factor: Factor) -> Term:
 
 def _level(variable: Variable, value: float) -> str:
     shown = variable.show(value)
-    return words.level(_name(variable), shown if variable.labels else words.amount(shown, variable.unit))
+    return words.level(variable.quantity, shown if variable.labels else words.amount(shown, variable.unit))
 
 
 def _reference(test: StressTest, columns: Sequence[Column], column: Column, variable: Variable) -> float | None:
@@ -277,14 +273,14 @@ def _term(test: StressTest, columns: Sequence[Column], column: Column, scales_li
 
     (factor, level), *others = column.parts
     if others:
-        law = f"an interaction of {listed(_name(stress) for part, _ in column.parts for stress in stresses(part))}"
+        law = f"an interaction of {listed(stress.quantity for part, _ in column.parts for stress in stresses(part))}"
         parts = (text(*part) for part in column.parts)
         return _any_term(" × ".join(_grouped(part) if re.search(r"[+-]", part) else part for part in parts), law)
     if level is not None and factor.expression.tree[0] == "column":
         variable, contrast = stresses(factor)[0], text(factor, level)
         if (reference := _reference(test, columns, column, variable)) is not None:
             contrast += f" against {variable.show(reference)}"
-        law = f"a factor for {_name(variable)}"
+        law = f"a factor for {variable.quantity}"
         if scales_life:
             return Term(contrast, law, f"ratio {{}}, {contrast}", "r", f"({{}} for {text(factor, level)})", np.exp)
         return Term(contrast, law, f"shift {{}}, {contrast}", "b", "")
@@ -361,7 +357,7 @@ def model_name(test: StressTest) -> str:
     if len(set(described)) > 1:
         described = [f"{text} ({mode.label})" for text, mode in zip(described, life.modes, strict=True)]
     spread = dict.fromkeys(
-        _name(variable)
+        variable.quantity
         for design in test.stress.modes
         for column in (design.sigma.columns if design.sigma else ())
         for variable in test.variables
@@ -398,9 +394,9 @@ def _constant_name(test: StressTest, key: str) -> Name:
     name, _, stress = key.rstrip("]").partition("[")
     for variable in test.variables:
         if stress in ("", variable.name) and any(LAWS[law].constant == name for law, _ in variable.laws):
-            label = f"Box-Cox power of {_name(variable)}"
+            label = f"Box-Cox power of {variable.quantity}"
             if name == "limit":
-                label = f"fatigue limit of {_name(variable)}" + (f" ({variable.unit})" if variable.unit else "")
+                label = f"fatigue limit of {variable.quantity}" + (f" ({variable.unit})" if variable.unit else "")
             return Name(label, label)
     return Name(f"constant {key}", f"constant {key}")
 

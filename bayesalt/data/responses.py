@@ -77,7 +77,7 @@ def _unless_all(values: Array | None, part: Any, usual: float) -> Array | None:
 
 def _times(source: Source, column: Any, rows: Array, factor: float) -> tuple[Array, Array | None]:
     """The plain times, NaN elsewhere; and the bounds of cells such as `>500`, if there are any."""
-    time, unread = source.parsed(column, cells.number)
+    time, unread = source.parsed(column)
     if not unread.any():
         return converted(time, factor), None
     typed = source.typed_bounds(column)
@@ -91,10 +91,8 @@ def _times(source: Source, column: Any, rows: Array, factor: float) -> tuple[Arr
 
 def _ages(source: Source, column: Any, rows: Array, factors: Mapping[Any, float]) -> Array:
     """A column of plain times, in the model's unit."""
-    age, unread = source.parsed(column, cells.number)
-    _refuse_dates(source, column, rows & unread)
-    source.refuse(rows & unread, column, "is not a number. Correct the cell.")
-    return converted(age, factors[column])
+    _refuse_dates(source, column, rows & source.parsed(column)[1])
+    return converted(source.numbers(column, rows), factors[column])
 
 
 def _refuse_dates(source: Source, column: Any, bad: Array) -> None:
@@ -120,7 +118,7 @@ def read_responses(
         planned &= source.each(statuses.column, cells.prospect) == "planned" if statuses.column else False
     lower, upper = _possible_lives(source, column, rows & ~planned, lower, upper, family)
 
-    count = _counts(source, roles["count"], rows) if "count" in roles else np.ones(len(source))
+    count = _counts(source, roles.get("count"), rows)
     removed = _removed(source, roles["removed"], rows, lower, upper) if "removed" in roles else None
     entry = _entry(source, roles["entry"], rows & ~planned, lower, upper, factors) if "entry" in roles else None
     truncation = None
@@ -144,7 +142,7 @@ def read_responses(
 def read_planned_units(source: Source, roles: Mapping[str, Any], axis: Link, factors: Mapping[Any, float]) -> Responses:
     """The rows of a test that is yet to be run. Each life is known only to outlast the unit's entry."""
     rows, endless = source.everywhere, np.full(len(source), np.inf)
-    count = _counts(source, roles["count"], rows) if "count" in roles else np.ones(len(source))
+    count = _counts(source, roles.get("count"), rows)
     entry = _entry(source, roles["entry"], rows, endless, endless, factors) if "entry" in roles else None
     lower, truncation = np.zeros(len(source)) if entry is None else entry, None
     if "truncation" in roles:
@@ -271,7 +269,9 @@ def _entry(source: Source, column: Any, rows: Array, lower: Array, upper: Array,
 
 
 def _counts(source: Source, column: Any, rows: Array) -> Array:
-    count = source.numbers_of_units(column, rows)
+    if column is None:
+        return np.ones(len(source))
+    count = source.numbers(column, rows, cells.number_of_units)
     source.refuse(
         rows & (count > np.floor(count)),
         column,

@@ -109,7 +109,7 @@ def without_summaries(table: pd.DataFrame, response: str) -> pd.DataFrame:
         summaries[first:] |= first < len(source) and not _are_own_extremes(source, column, first)
         if times not in (None, column) and len(source) <= _TYPED_BY_HAND:
             labelled = np.flatnonzero([cells.is_total(cell) for cell in table[column].tolist()])
-            summaries[_subtotals(source.parsed(times, cells.number)[0], labelled) if len(labelled) else []] = True
+            summaries[_subtotals(source.numbers_among(times), labelled) if len(labelled) else []] = True
     if not summaries.any():
         return table
     rest = table.set_axis(source.row_numbers - 1)[~summaries]  # each row keeps its number
@@ -135,7 +135,7 @@ def _are_own_extremes(source: Source, labels: Any, first: int) -> bool:
     """Are the last rows conditions that are called min or max? A summary would only repeat numbers from above."""
     if not all(_EXTREME.fullmatch(str(cell).strip()) for cell in source.table[labels].iloc[first:]):
         return False
-    columns = (source.parsed(column, cells.number)[0] for column in source.table.columns.tolist())
+    columns = (source.numbers_among(column) for column in source.table.columns.tolist())
     return any(
         not np.isclose(value, values[:first], rtol=_AS_DISPLAYED, atol=0).any()
         for values in columns

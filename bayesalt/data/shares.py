@@ -179,10 +179,9 @@ def _read(kind: str, table: Any, share: str, amounts: str | None) -> Shares:
             f"Its columns are {', '.join(map(repr, source.table.columns))}.",
         )
     number = number_of_units if amounts and kind == "fleet" else cells.number
-    values, unread = source.parsed(
-        column, lambda cell: number(cell.strip().removesuffix("%") if isinstance(cell, str) else cell)
+    values = source.numbers(
+        column, parse=lambda cell: number(cell.strip().removesuffix("%") if isinstance(cell, str) else cell)
     )
-    source.refuse(unread, column, "is not a number. Correct the cell.")
     source.refuse(~(np.isfinite(values) & (values >= 0)), column, "is not a share. Give a number, 0 or more.")
     if amounts is None:
         _require_whole(source, column, values)

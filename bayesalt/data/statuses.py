@@ -18,7 +18,6 @@ STATUS_ROLES = ("status", "failed", "censored")
 KINDS = ("failed", "right", "left", "interval")
 FAILED, RIGHT, LEFT, INTERVAL, UNSAID, UNREADABLE = range(6)
 
-_FLAGS = {role: {flag: KINDS.index(word) for flag, word in words.items()} for role, words in cells.FLAGS.items()}
 _SURVIVAL = re.compile(
     r"(?:did |has )?(?:no|not|non|never)[ _-]?(?:yet )?(?:fail|fault|event|defect|break|broke|fracture).*|still .*"
     r"|(?:end of test|test end\w*|(?:test )?(?:stopped|terminated)|time ?out|good|operating|right)"
@@ -133,12 +132,10 @@ def _in_own_column(source: Source, column: Any, codes: Mapping[Any, str] | None,
         complete.append(coded is None and cells.folded(value) == "complete")
         if coded is not None:
             kinds.append(coded)
-        elif word := cells.status(value):
+        elif word := cells.outcome(value, role):
             kinds.append(KINDS.index(word))
-        elif cells.is_blank(value):
-            kinds.append(UNSAID)
         else:
-            kinds.append(_FLAGS[role].get(cells.flag(value), UNREADABLE))
+            kinds.append(UNSAID if cells.is_blank(value) else UNREADABLE)
     kind, is_complete = np.array(kinds, dtype=np.int8)[position], np.array(complete)[position]
     if (rows & (kind == FAILED) & ~is_complete).any():
         source.refuse(
@@ -182,7 +179,7 @@ def _among_modes(source: Source, column: Any, codes: Mapping[Any, str] | None, r
         elif cells.is_blank(value):
             kinds.append(UNSAID)
         else:
-            kinds.append(_FLAGS[role or "status"].get(cells.flag(value), FAILED))
+            kinds.append(KINDS.index(cells.FLAGS[role or "status"].get(cells.flag(value), "failed")))
     return np.array(kinds, dtype=np.int8)[position]
 
 

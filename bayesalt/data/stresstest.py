@@ -137,7 +137,7 @@ class StressTest(ABC):
     @property
     def source_column(self) -> Any:
         """The column that says where each row is from, in a table that joins several; otherwise None."""
-        is_joined = sources.is_stacked(self.source.table) or named_shares.holds_shares(self.profile_table)
+        is_joined = self.source.is_from("stack") or named_shares.holds_shares(self.profile_table)
         return self.source.find(sources.SOURCE) if is_joined else None
 
     @cached_property

@@ -61,7 +61,7 @@ def codes_in(source: Source, column: Any, rows: Array, known: Sequence[str], wha
 def _holds_categories(place: Place, name: str, declared: bool) -> bool:
     """One bad cell among numbers does not make a column text. `declared` is whether the formula wraps it in C()."""
     source, column, rows = place
-    values, unread = source.parsed(column, cells.number)
+    values, unread = source.parsed(column)
     text = unread & rows
     if source.table[column].dtype == "category":
         return True

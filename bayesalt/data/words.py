@@ -168,7 +168,7 @@ def duration(time: float, unit: str, text: str | None = None, note: str = "") ->
     if is_under_an_hour(unit):
         if in_larger_unit:
             plain, in_larger_unit = in_larger_unit, plain if is_given else ""
-        elif _LEAST_DAYS <= (days := time * HOURS_IN[standard_name(unit)] / HOURS_IN["days"]) < math.inf:
+        elif _LEAST_DAYS <= (days := in_years(time, unit) * HOURS_IN["years"] / HOURS_IN["days"]) < math.inf:
             in_larger_unit = f"{number(days, digits=2)} days"
     aside = "; ".join(filter(None, [in_larger_unit, note]))
     return f"{plain} ({aside})" if aside else plain

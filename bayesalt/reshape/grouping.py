@@ -16,7 +16,6 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import listed
 from bayesalt.life.backend import Array
 from bayesalt.reshape.sheet import Sheet
-from bayesalt.sheets import cells
 from bayesalt.sheets.dates import holds_dates
 from bayesalt.sheets.source import shown
 from bayesalt.sheets.units import in_words
@@ -150,7 +149,7 @@ def _cuts_up_a_schedule(codes: Array, cell: Array, times: Array) -> bool:
 
 def _may_count_units(sheet: Sheet, column: Any, times: Array) -> bool:
     """Whether a column could be withdrawals under an unknown name, which must not be dropped in silence."""
-    values = sheet.parsed(column, cells.number)[0]
+    values = sheet.numbers_among(column)
     whole = np.nan_to_num(values)
     return (
         sheet.is_numeric(column) and whole.min() == 0 and not (whole % 1).any() and _splits(times, sheet.codes(column))
@@ -159,7 +158,7 @@ def _may_count_units(sheet: Sheet, column: Any, times: Array) -> bool:
 
 def _is_measured(sheet: Sheet, column: Any) -> bool:
     """Whether most of a column's numbers have a near twin, as those of a measured temperature do."""
-    values = np.unique(sheet.parsed(column, cells.number)[0])
+    values = np.unique(sheet.numbers_among(column))
     values = values[np.isfinite(values)]
     if (values % 1 == 0).all() and not re.search("temp|actual|meas", in_words(column)):  # lots may be numbered in turn
         return False
@@ -228,7 +227,7 @@ def _at_one_level(sheet: Sheet, cell: Array, labels: Sequence[Any], readout: Arr
 
 def _levels(sheet: Sheet, column: Any) -> Array:
     """A code for each row, which numbers that lie close together share. Lots may be numbered in turn."""
-    values = sheet.parsed(column, cells.number)[0]
+    values = sheet.numbers_among(column)
     if not np.isfinite(values).all() or GROUP.search(in_words(column)):
         return sheet.codes(column)
     distinct, position = np.unique(values, return_inverse=True)

@@ -151,7 +151,7 @@ def other_columns(sheet: Sheet, headed: Collection[Any], used: Collection[Any], 
         # Conditions, such as 'Ambient' or 'Vcc 1', stand before the counts or the readings. A level may stand anywhere.
         is_beside = position[column] > last or (position[column] == first - 1 and sheet.layout == "levels")
         suspect = first < position[column] < last or (named_alike and is_beside)
-        if suspect and np.isfinite(sheet.parsed(column, cells.number)[0]).any():
+        if suspect and np.isfinite(sheet.numbers_among(column)).any():
             raise DataError(
                 f"Column {column!r} stands with those headed by {what}, and may be one of them or something else.",
                 _DROP_IT,

@@ -130,21 +130,16 @@ def _require_unbroken(sheet: Sheet, start: Any, order: Array, is_first: Array, b
 
 def _failures(sheet: Sheet, column: Any, last: Array) -> Array:
     """Whether each unit failed, at its `last` row."""
-
-    def flag(cell: Any) -> float | None:
-        return {"failed": 1.0, "right": 0.0}.get(cells.status(cell) or "", cells.flag(cell))
-
-    flags, unread = sheet.parsed(column, flag)
-    is_last = np.zeros(len(sheet), dtype=bool)
-    is_last[last] = True
-    unclear = unread | (~np.isin(flags, (0, 1)) & (is_last | ~np.isnan(flags)))
+    said = sheet.each(column, lambda cell: cells.outcome(cell, "failed") or "")
+    is_last = np.isin(np.arange(len(sheet)), last)
+    unclear = ~np.isin(said, ("failed", "right")) & (is_last | ~sheet.blanks(column))
     sheet.refuse(unclear, column, "does not say whether the unit failed. Enter 1 for a failure, and 0 otherwise.")
     sheet.refuse(
-        (flags == 1) & ~is_last,
+        (said == "failed") & ~is_last,
         column,
         "marks a failure, but the unit has later rows. Mark only its last row; a repaired unit needs a new name.",
     )
-    return flags[last] == 1
+    return said[last] == "failed"
 
 
 def _changes(sheet: Sheet, column: Any, owner: Array) -> bool:

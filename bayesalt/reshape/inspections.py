@@ -67,7 +67,11 @@ def readouts(table: Any, time: str, failures: str, units: str | int, cumulative:
     time_column, failure_column, *unit_column = sheet.columns_for(time=time, failures=failures, **units_argument(units))
     times, sheet.time_unit = _readout_times(sheet, time_column)
     counts = sheet.counts(failure_column)
-    stated = sheet.counts(unit_column[0], may_be_merged=True) if unit_column else same_units_in_each(sheet, units)
+    stated = (
+        sheet.whole_numbers(unit_column[0], blank=np.nan, may_be_merged=True)
+        if unit_column
+        else same_units_in_each(sheet, units)
+    )
     others = sheet.others([time_column, failure_column, *unit_column])
     withdrawals = list(filter(sheet.counts_withdrawals, others))
     others = [column for column in others if column not in withdrawals]
@@ -174,7 +178,7 @@ def _require_new_withdrawals(tally: Tally, column: Any, failures_are_cumulative:
 
 def _readout_times(sheet: Sheet, column: Any) -> tuple[Array, str]:
     """The times, which may be typed with their unit, and that unit."""
-    times, unread = sheet.parsed(column, cells.number)
+    times, unread = sheet.parsed(column)
     unit = time_unit_of(sheet.table, column)
     if unread.any():
         values = sheet.distinct(column)[1]

@@ -10,9 +10,7 @@ from bayesalt.base.messages import counted, listed
 from bayesalt.life.backend import Array
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.reshape.stacking import life_columns, require_stress_name
-from bayesalt.sheets import cells
-from bayesalt.sheets.source import plain_outcome
-from bayesalt.sheets.units import rate_units, require_one_unit, split_unit, stress_factor, stress_unit_in
+from bayesalt.sheets.units import rate_units, require_one_unit, split_unit, standard_name, stress_factor, stress_unit_in
 
 # A ramp with no stated end goes on to this many times the largest rise seen, so that simulated units break before it.
 _OPEN_END = 2.0
@@ -39,8 +37,9 @@ def ramps(
     rate
         The column of ramp rates. A header such as `Ramp rate (V/s)` gives the unit of time.
     breakdown
-        The column of the stress at breakdown, in the unit of its header: rates in V/s go with breakdowns in kV. A unit
-        that was still whole at 40 is written `>40` or `40+`, or is marked in a column of status.
+        The column of the stress at breakdown, in the unit of its header: rates in V/s go with breakdowns in kV. Both
+        headers state a unit, or neither. A unit that was still whole at 40 is written `>40` or `40+`, or is marked in
+        a column of status.
     stress
         The name of the ramped stress, for the formula. It gains the unit of `breakdown` in brackets.
     start
@@ -74,9 +73,14 @@ def ramps(
     columns = {"rate": rate, "breakdown": breakdown} | ({"start": start} if isinstance(start, str) else {})
     used = sheet.columns_for(**columns)
     rate_column, breakdown_column, *start_column = used
-    rate_unit, sheet.time_unit = rate_units(rate_column)
-    unit = stress_unit_in(breakdown_column) or rate_unit or split_unit(stress)[1]
-    require_one_unit([(f"column {breakdown_column!r}", unit), (f"stress={stress!r}", split_unit(stress)[1])])
+    rate_unit, per = rate_units(rate_column)
+    sheet.time_unit, unit = standard_name(per), _unit_of_stress(breakdown_column, stress)
+    if bool(rate_unit) != bool(unit):  # rates in V/s are as usual beside breakdowns in kV as beside those in V
+        stated, unstated = (rate_column, breakdown_column) if rate_unit else (breakdown_column, rate_column)
+        raise DataError(
+            f"Column {stated!r} states its unit, but {unstated!r} does not, and may be in a multiple of it.",
+            "Put each unit in brackets in its header, as in 'rate (V/s)' and 'breakdown (kV)'.",
+        )
 
     rates = sheet.numbers(rate_column)
     sheet.refuse(
@@ -87,27 +91,33 @@ def ramps(
     )
     slope = rates * stress_factor(rate_unit, unit, f"column {rate_column!r}")
     first = _starts(sheet, start_column[0] if start_column else start, unit)
-    lower, upper = _breakdowns(sheet, breakdown_column, first, end)
+    has_status = bool(sheet.outcomes(sheet.others(used)))
+    lower, upper = _breakdowns(sheet, breakdown_column, first, end, has_status)
     highest = np.where(upper < np.inf, upper, lower).max()
     last = np.full(len(sheet), float(end)) if end is not None else first + _OPEN_END * (highest - first)
 
-    shown_rate = split_unit(rate_column)[1] or "/".join(filter(None, [rate_unit, sheet.time_unit]))
+    shown_rate = rate_unit and f"{rate_unit}/{per}"
     codes, pairs = pd.MultiIndex.from_arrays([rates, first]).factorize()
     names = np.array([_name(*pair, shown_rate, unit) for pair in pairs], dtype=object)
     count = sheet.units_in_rows
-    failures = None if _has_status(sheet) else count[upper < np.inf].sum()
+    failures = None if has_status else count[upper < np.inf].sum()
     sheet.note_totals(count.sum(), failures, f"They follow {counted(len(names), 'ramp')} of {stress}: {listed(names)}.")
-    if unit and not (rate_unit and stress_unit_in(breakdown_column)):
-        sheet.notes.append(f"Columns {rate_column!r} and {breakdown_column!r} are both taken to be in {unit}.")
 
     rows = np.arange(len(sheet))
-    new = life_columns((lower - first) / slope, (upper - first) / slope) | {"profile": names[codes]}
+    new = life_columns(sheet, (lower - first) / slope, (upper - first) / slope) | {"profile": names[codes]}
     data = sheet.with_sheet_rows(sheet.result(rows, sheet.others(used), new, [stress]), rows)
     name, in_brackets = split_unit(stress)[0], f" ({unit})" if unit else ""
     ramp = np.unique(codes, return_index=True)[1]
     segments = {"profile": names, "start": 0.0, "end": ((last - first) / slope)[ramp]}
     ends = {f"{name}{in_brackets}": first[ramp], f"{name}_end{in_brackets}": last[ramp]}
     return data, sheet.profiles(ramp, [], segments | ends)
+
+
+def _unit_of_stress(column: Any, stress: str) -> str:
+    """That in the header of the breakdowns, or in `stress`."""
+    in_header, in_name = stress_unit_in(column), split_unit(stress)[1]
+    require_one_unit([(f"column {column!r}", in_header), (f"stress={stress!r}", in_name)])
+    return in_header or in_name
 
 
 def _name(rate: float, start: float, rate_unit: str, unit: str) -> str:
@@ -127,11 +137,7 @@ def _starts(sheet: Sheet, start: Any, unit: str) -> Array:
     return values * stress_factor(stress_unit_in(start), unit, f"column {start!r}")
 
 
-def _has_status(sheet: Sheet) -> bool:
-    return sheet.find(*cells.FLAGS) is not None or plain_outcome(sheet, sheet.table.columns) is not None
-
-
-def _breakdowns(sheet: Sheet, column: Any, first: Array, end: float | None) -> tuple[Array, Array]:
+def _breakdowns(sheet: Sheet, column: Any, first: Array, end: float | None, has_status: bool) -> tuple[Array, Array]:
     """A lower and an upper bound on the stress at which each unit breaks down."""
     lower, upper, unread = sheet.bounds(column)
     sheet.refuse(
@@ -146,9 +152,6 @@ def _breakdowns(sheet: Sheet, column: Any, first: Array, end: float | None) -> t
         "is not above the start of its ramp. Enter its size, whatever the polarity, and leave out a unit that was "
         "broken from the start.",
     )
-    is_typed, has_status = lower < upper, _has_status(sheet)
-    if is_typed.any() and sheet.find("status") is not None:
-        raise DataError("Both the column of status and cells such as '>40' say which units broke.", "Keep one way.")
     if end is not None:
         sheet.refuse(reached > require_positive("end", end), column, f"is above end={end:g}. Correct one of them.")
         return lower, upper if has_status else np.where(lower == end, np.inf, upper)

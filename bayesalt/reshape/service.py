@@ -17,7 +17,7 @@ from bayesalt.life.backend import Array
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.sheets import cells, units
 from bayesalt.sheets import dates as calendar
-from bayesalt.sheets.source import Outcome, plain_outcome
+from bayesalt.sheets.source import Outcome
 
 _YEARS_OF_SERVICE = (1901, 2098)
 _DAY = 24.0  # hours
@@ -270,8 +270,7 @@ def _closing_hour(until: Any, format: str | None) -> float:
 
 def _outcome(sheet: Sheet, kept: Sequence[Any], has_end: Array | None) -> Outcome | None:
     """The sheet's own column of statuses. `has_end` is given if a blank end marks survivors by itself."""
-    named = (Outcome(role, column) for role in ("status", "failed", "censored") if (column := sheet.find(role)) in kept)
-    outcome = next(named, None) or plain_outcome(sheet, kept)
+    outcome = next(iter(sheet.outcomes(kept)), None)
     if has_end is None or (outcome and _failed(sheet, outcome) is not None):
         return outcome
     # Words or codes that the model cannot read matter only if they tell some removals from others.
@@ -283,8 +282,7 @@ def _outcome(sheet: Sheet, kept: Sequence[Any], has_end: Array | None) -> Outcom
 def _failed(sheet: Sheet, outcome: Outcome) -> Array | None:
     """Which units failed, if the column says so plainly of every row that it is not blank in."""
     codes, values = sheet.distinct(outcome.column)
-    flags = cells.FLAGS[outcome.role]
-    said = [cells.status(value) or flags.get(cells.flag(value)) for value in values]
+    said = [cells.outcome(value, outcome.role) for value in values]
     known = np.array([word is not None or cells.is_blank(value) for word, value in zip(said, values, strict=True)])
     return np.array([word not in (None, "right") for word in said])[codes] if known[codes].all() else None
 

@@ -12,7 +12,7 @@ from bayesalt.life.backend import Array
 from bayesalt.sheets import cells
 from bayesalt.sheets.cells import complaint, number_of_units
 from bayesalt.sheets.reading import as_table
-from bayesalt.sheets.source import Source
+from bayesalt.sheets.source import Outcome, Source, plain_outcome
 from bayesalt.sheets.units import in_words, split_unit, state_time_unit
 from bayesalt.sheets.vocabulary import REMARK, WITHDRAWN
 
@@ -35,7 +35,7 @@ def _rows_of_data(source: Source, notes: list[str]) -> pd.DataFrame:
         notes.append(f"Row {listed(source.row_numbers[totals])} of the sheet sums up others, and is left out.")
     rest = Source(source.table[~totals & source.table.notna().any(axis=1).to_numpy()].copy())
     for column in labelled:  # the label had made text of a column of numbers
-        numbers, unread = rest.parsed(column, cells.number)
+        numbers, unread = rest.parsed(column)
         if not unread.any():
             rest.table[column] = numbers
     return rest.table
@@ -74,28 +74,24 @@ class Sheet(Source):
         taken = set(used)
         return [column for column in self.table.columns if column not in taken]
 
-    def blanks(self, column: Any) -> Array:
-        if self.table[column].dtype.kind != "O":
-            return self.table[column].isna().to_numpy()
-        return self.each(column, cells.is_blank)
-
     def codes(self, column: Any) -> Array:
         """A whole number for each row, the same for cells that say the same; 0 for an empty one."""
         return (self.distinct(column) if self.is_numeric(column) else self.words(column))[0] + 1
 
-    def counts(self, column: Any, may_be_merged: bool = False) -> Array:
+    def counts(self, column: Any) -> Array:
         """Numbers of units, with NaN for blanks."""
-        if not may_be_merged:
-            self.require_unmerged(column)
-        values = self.numbers_of_units(column)
-        self.require_whole(values, column, ~np.isnan(values))
-        return values
+        return self.whole_numbers(column, blank=np.nan)
 
     @property
     def units_in_rows(self) -> Array:
         """The units that each row stands for: one, unless a column `count` says otherwise."""
         column = self.find("count")
-        return np.ones(len(self)) if column is None else np.nan_to_num(self.counts(column))
+        return np.ones(len(self)) if column is None else self.whole_numbers(column, blank=0)
+
+    def outcomes(self, among: Collection[Any]) -> list[Outcome]:
+        """Those of these columns that `Model` would take to say which units failed: by name, or else by their cells."""
+        named = [Outcome(role, column) for role in cells.FLAGS if (column := self.find(role)) in among]
+        return named or list(filter(None, [plain_outcome(self, among)]))
 
     def counts_withdrawals(self, column: Any) -> bool:
         if not WITHDRAWN.fullmatch(in_words(column)):
@@ -127,7 +123,7 @@ class Sheet(Source):
         }
         table.attrs |= {"layout": self.call, "notes": list(self.notes)}
         if self.time_unit:
-            state_time_unit(table, new.keys() & {"time", "upper", "start", "end"}, self.time_unit)
+            state_time_unit(table, sorted(new.keys() & {"time", "upper", "start", "end"}), self.time_unit)
         return table
 
     def profiles(self, rows: Array, kept: Sequence[Any], new: Mapping[str, Any]) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from bayesalt.life.laws import TO_KELVIN
 from bayesalt.reshape.headings import resembles
 from bayesalt.reshape.sheet import Sheet
 from bayesalt.sheets import cells, vocabulary
-from bayesalt.sheets.source import Outcome, Source, bare, plain_outcome
+from bayesalt.sheets.source import Outcome, Source, bare
 from bayesalt.sheets.timescale import converted, timescale, unit_in_cells
 from bayesalt.sheets.units import (
     in_words,
@@ -107,10 +107,6 @@ def stack(tables: Mapping[str, Any], time_unit: str | None = None) -> Any:
     return table, profiles
 
 
-def is_stacked(table: pd.DataFrame) -> bool:
-    return str(table.attrs.get("layout")).startswith("stack(")
-
-
 def require_names(named: Mapping[Any, Any], what: str) -> None:
     """Refuse names that a table's cells could not tell apart."""
     if len(set(map(cells.folded, named))) < len(named) or any(map(cells.is_blank, named)):
@@ -118,7 +114,7 @@ def require_names(named: Mapping[Any, Any], what: str) -> None:
 
 
 class _Part(Sheet):
-    """One source's table. `used` has the columns that say what became of its units."""
+    """One source's table. `used` has the columns that say what became of its units, and `told` those of status."""
 
     def __init__(self, name: str, table: Any) -> None:
         is_pair = isinstance(table, tuple) and len(table) == 2 and isinstance(table[1], pd.DataFrame)
@@ -134,9 +130,8 @@ class _Part(Sheet):
         self.ages = {role: self.roles[role] for role in _AGES if role in self.roles}
         self.time_unit = timescale(self.table, [self.time, *self.ages.values()], None).unit
         self.used = [self.time, *self.roles.values()]
-        self.outcomes = [Outcome(role, self.find(role)) for role in cells.FLAGS if self.find(role) is not None]
-        self.outcomes = self.outcomes or list(filter(None, [plain_outcome(self, self.others(self.used))]))
-        self.used += [outcome.column for outcome in self.outcomes]
+        self.told = self.outcomes(self.others(self.used))
+        self.used += [outcome.column for outcome in self.told]
         # A column of units of time would no longer be true of the converted times.
         self.used += [column for column in self.others(self.used) if unit_in_cells(self.table[[column]])]
         self._require_no_other_role()
@@ -164,7 +159,7 @@ class _Part(Sheet):
         for column, (pattern, meaning, role) in product(self.others(self.used), _MAY_BE):
             if role in self.roles or unit_in(column) in ("Hz", "kHz"):
                 continue
-            values = self.parsed(column, cells.number)[0]
+            values = self.numbers_among(column)
             is_suspect = pattern.fullmatch(in_words(column)) or (role == "count" and _are_like_counts(column, values))
             if is_suspect and (values > 1).any():
                 raise DataError(
@@ -233,13 +228,13 @@ class _Part(Sheet):
             ["", "right", "left", "interval"],
             "failed",
         ).astype(object)
-        if not self.outcomes:
+        if not self.told:
             if "right" not in by_bounds and not self.roles.keys() & {"truncation", "removed"}:
                 self._require_all_failed(lower, by_bounds == "failed")
             return by_bounds
-        column, (said, *others) = self.outcomes[0].column, map(self._words, self.outcomes)
+        column, (said, *others) = self.told[0].column, map(self._words, self.told)
         meant = np.array([cells.status(word) or word for word in said])
-        for outcome, words in zip(self.outcomes[1:], others, strict=True):
+        for outcome, words in zip(self.told[1:], others, strict=True):
             differs = meant != [cells.status(word) or word for word in words]
             self.refuse(differs, outcome.column, f"disagrees with column {column!r}. Correct it, or drop one of them.")
         agrees = np.isin(meant, ("", "interval")) | (meant == by_bounds) | ((meant == "failed") & (upper < np.inf))
@@ -269,7 +264,11 @@ class _Part(Sheet):
         """With nothing to mark a survivor, refuse a table that shows signs of having some."""
         if not rows.any():
             return
-        count = self.numbers_of_units(self.roles["count"]) if "count" in self.roles else np.ones(len(self))
+        count = (
+            self.numbers(self.roles["count"], parse=cells.number_of_units)
+            if "count" in self.roles
+            else np.ones(len(self))
+        )
         doubts = [
             f"column {column!r} may tell of survivors"
             for column in self.others(self.used)
@@ -279,7 +278,7 @@ class _Part(Sheet):
         ]
         if count[rows & (times == np.nanmax(times))].sum() > 1:
             doubts.append("several units share the longest time, where the test may have stopped")
-        if self.origin.startswith("dates("):
+        if self.is_from("dates"):
             doubts.append("an end date may be that on which a unit was last seen running")
         if doubts:
             raise DataError(

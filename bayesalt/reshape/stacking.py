@@ -59,13 +59,9 @@ def levels(table: Any, stress: str) -> pd.DataFrame:
     if not len(filled):
         raise DataError(f"The columns {listed(map(repr, level))} hold no lives.")
     which, rows = np.divmod(filled, len(sheet))
-    outcome = life_columns(lower[filled], upper[filled])
-    if "status" in outcome and (column := sheet.find("status")) is not None:
-        raise DataError(f"Both column {column!r} and cells such as '500+' say which units failed.", "Keep one way.")
-
+    outcome = life_columns(sheet, lower[filled], upper[filled])
     count = sheet.units_in_rows[rows]
-    told_elsewhere = sheet.find("status", "failed", "censored") is not None
-    failures = None if told_elsewhere else count[upper[filled] < np.inf].sum()
+    failures = None if sheet.outcomes(kept) else count[upper[filled] < np.inf].sum()
     sheet.note_totals(count.sum(), failures, f"The levels of {stress!r} are {in_prose(level.values(), unit)}.")
     values = np.array(list(level.values()))[which]
     return sheet.result(rows, kept, {_with_scale(stress, unit): values, **outcome})
@@ -83,7 +79,7 @@ def _lives(sheet: Sheet, column: Any) -> tuple[Array, Array]:
     return lower, upper
 
 
-def life_columns(lower: Array, upper: Array) -> dict[str, Array]:
+def life_columns(sheet: Sheet, lower: Array, upper: Array) -> dict[str, Array]:
     """`time` and, only if these bounds need them, `upper` and `status`."""
     status = np.select([lower == upper, upper == np.inf, lower == -np.inf], ["failed", "right", "left"], "interval")
     columns = {"time": np.where(status == "left", upper, lower)}
@@ -91,6 +87,10 @@ def life_columns(lower: Array, upper: Array) -> dict[str, Array]:
         columns["upper"] = upper
     if (status != "failed").any():
         columns["status"] = status
+        for role, column in sheet.outcomes(sheet.table.columns):
+            if role == "status" or sheet.find(role) is None:  # the model would not see it beside the new column
+                cause = f"Both column {column!r} and cells such as '>500' say which units failed."
+                raise DataError(cause, "Keep one way.")
     return columns
 
 
@@ -148,9 +148,8 @@ def readings(table: Any, unit: str | None = None, value: str = "value") -> pd.Da
     shown = in_prose(times.values(), time_unit, most=30)
     sheet.note_totals(len(np.unique(rows)), None, f"They have {counted(len(rows), 'reading')}, at {shown}.")
     new = {} if used else {"unit": sheet.row_numbers[rows]}
-    new[f"time ({_SHORT_UNITS.get(time_unit, time_unit)})" if time_unit else "time"] = np.array(list(times.values()))[
-        which
-    ]
+    header = f"time ({_SHORT_UNITS.get(time_unit, time_unit)})" if time_unit else "time"
+    new[header] = np.array(list(times.values()))[which]
     return sheet.result(rows, kept, new | {value: grid[rows, which]})
 
 
@@ -158,10 +157,10 @@ def _initial_column(sheet: Sheet, times: dict[Any, float], used: list[Any], valu
     """The readout at time 0, if a word heads it. A column that may or may not be that readout is refused."""
     reading = rf"(?:{re.escape(in_words(value))}|value|reading|readout|measurement)"
     unaged = re.compile(rf"(?:{reading} )?(?:at )?(?:{UNAGED.pattern})(?: {reading})?")
-    others = [column for column in sheet.others([*times, *used]) if np.isfinite(_values(sheet, column)).any()]
+    others = [column for column in sheet.others([*times, *used]) if np.isfinite(sheet.numbers_among(column)).any()]
     named = [column for column in others if unaged.fullmatch(in_words(column))]
-    later = np.column_stack([_values(sheet, column) for column in sorted(times, key=times.__getitem__)])
-    if len(named) == 1 and _leads_into(_values(sheet, named[0]), later):
+    later = np.column_stack([sheet.numbers_among(column) for column in sorted(times, key=times.__getitem__)])
+    if len(named) == 1 and _leads_into(sheet.numbers_among(named[0]), later):
         return named[0]
     remedy = "If it holds readings at time 0 on the scale of the others, head it as they are, with 0. If not, drop it."
     if len(named) > 1:
@@ -175,11 +174,6 @@ def _initial_column(sheet: Sheet, times: dict[Any, float], used: list[Any], valu
         cause = f"Column {before[0]!r} stands before the first readout and holds like values, but names no time."
         raise DataError(cause, f"{remedy} If it is a stress, put its unit in brackets in its header.")
     return None
-
-
-def _values(sheet: Sheet, column: Any) -> Array:
-    """With NaN for each cell that is no plain number."""
-    return sheet.parsed(column, cells.number)[0]
 
 
 def _leads_into(initial: Array, later: Array, reach: float = _LONGEST_FIRST_STEP) -> bool:
@@ -197,7 +191,7 @@ def _resembles_readout(sheet: Sheet, column: Any, later: Array) -> bool:
     """
     if STRESS.search(in_words(column)) or temperature_scale(str(column)) or split_unit(column)[1] not in ("", "%"):
         return False
-    values = _values(sheet, column)
+    values = sheet.numbers_among(column)
     distinct = np.unique(values[np.isfinite(values)])
     shared = len(distinct) == 1 and distinct[0] in _NORMALISED
     measured = 2 * len(distinct) > len(values) and (distinct != np.floor(distinct)).any()

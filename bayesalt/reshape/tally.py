@@ -214,7 +214,7 @@ def _stated_failures(sheet: Sheet, headed: list[Any], started: Array) -> dict[An
     """Each row's failures, by each of the sheet's own columns of totals or of survivors."""
     stated = {}
     for column in filter(sheet.is_numeric, sheet.others(headed)):
-        values = sheet.parsed(column, cells.number)[0]
+        values = sheet.numbers_among(column)
         if (values == started).all() or (values % 1).any() or (values > started).any():
             continue  # the units themselves, or a percentage
         if PASSED.fullmatch(in_words(column)):

@@ -123,6 +123,11 @@ def flag(cell: object) -> float | None:
     return _FLAG_WORDS.get(folded(cell), number(cell))
 
 
+def outcome(cell: object, role: str) -> str | None:
+    """As `status`, but also for a flag in a column of this role."""
+    return status(cell) or FLAGS[role].get(flag(cell))
+
+
 # Unsettled cells, whose value the file leaves open: an ambiguous number, or a formula with no result. Each is kept as
 # text that says so. It thus stays marked through any reshaping, and is an error only where it is used.
 

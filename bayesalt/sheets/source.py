@@ -19,6 +19,7 @@ from bayesalt.sheets.header import LOOK_AHEAD
 from bayesalt.sheets.units import in_words, split_unit
 from bayesalt.sheets.vocabulary import FAILED_FLAG, FLAG, REMARK, SURVIVED_FLAG, TRUNCATION
 
+Parse = Callable[[Any], float | None]  # gives NaN for a blank, and None for a cell that it cannot read
 LARGEST_COUNT = 1e15  # a float holds every whole number below this, and their sums
 
 
@@ -68,6 +69,10 @@ class Source:
     def everywhere(self) -> Array:
         """The mask that takes every row."""
         return np.ones(len(self), dtype=bool)
+
+    def is_from(self, layout: str) -> bool:
+        """Did this function of `ba.reshape` make the table?"""
+        return str(self.table.attrs.get("layout")).startswith(f"{layout}(")
 
     def find(self, *names: Any) -> Any:
         """The column of the first of these names that the table has, whatever its letter case, spaces or unit.
@@ -180,7 +185,7 @@ class Source:
         codes, values = self.distinct(column)
         return np.array([judge(value) for value in values])[codes]
 
-    def parsed(self, column: Any, parse: Callable[[Any], float | None]) -> tuple[Array, Array]:
+    def parsed(self, column: Any, parse: Parse = cells.number) -> tuple[Array, Array]:
         """The column as numbers, with NaN for blanks, and the rows that `parse` could not read."""
         if self.is_numeric(column):
             return self.table[column].to_numpy(dtype=float, na_value=np.nan), np.zeros(len(self), dtype=bool)
@@ -188,21 +193,24 @@ class Source:
         numbers = [parse(value) for value in values]
         return np.array(numbers, dtype=float)[codes], np.array([number is None for number in numbers])[codes]
 
-    def numbers(self, column: Any, rows: Array | bool = True) -> Array:
+    def numbers_among(self, column: Any) -> Array:
+        """The column, with NaN for every cell that is no number."""
+        return self.parsed(column)[0]
+
+    def numbers(self, column: Any, rows: Array | bool = True, parse: Parse = cells.number) -> Array:
         """The column, with NaN for blanks. Any other cell that is no number is refused, if it is in `rows`."""
-        values, bad = self.parsed(column, cells.number)
+        values, bad = self.parsed(column, parse)
         self.refuse(bad & rows, column, "is not a number. Correct the cell.")
         return values
 
-    def numbers_of_units(self, column: Any, rows: Array | bool = True) -> Array:
-        """As `numbers`, for a column that counts units: there 1,327 can only be over a thousand."""
-        values, bad = self.parsed(column, cells.number_of_units)
-        self.refuse(bad & rows, column, "is not a number. Correct the cell.")
-        return values
+    def blanks(self, column: Any) -> Array:
+        if self.table[column].dtype.kind != "O":
+            return self.table[column].isna().to_numpy()
+        return self.each(column, cells.is_blank)
 
     def bounds(self, column: Any) -> tuple[Array, Array, Array]:
         """Each cell's lower and upper bound, and which cells give none that make sense. A blank has NaN for both."""
-        values, unread = self.parsed(column, cells.number)
+        values, unread = self.parsed(column)
         lower, upper = values.copy(), values.copy()
         if unread.any():
             lower[unread], upper[unread] = self.typed_bounds(column)[unread].T
@@ -212,26 +220,22 @@ class Source:
         """A pair for each row, from cells such as `>500` and `[200 ; 250]`. Any other cell has NaN for both."""
         return self.each(column, lambda cell: cells.bounds(cell) or (np.nan, np.nan))
 
-    def whole_numbers(self, column: Any, rows: Array | bool = True, blank: float = np.nan) -> Array:
-        """A column of counts, with `blank` for its blanks."""
-        self.require_unmerged(column)
-        values = self.numbers_of_units(column, rows)
-        values = np.where(np.isnan(values), blank, values)
-        self.require_whole(values, column, rows)
-        return values
-
-    def require_unmerged(self, column: Any) -> None:
-        """Refuse a column of counts in which the worksheet had merged cells."""
-        if line := self.table.attrs.get("spans", {}).get(column):
+    def whole_numbers(
+        self, column: Any, rows: Array | bool = True, blank: float | None = None, may_be_merged: bool = False
+    ) -> Array:
+        """A column that counts units. Its blanks are refused, unless `blank` is given to stand for them."""
+        if not may_be_merged and (line := self.table.attrs.get("spans", {}).get(column)):
             raise DataError(
                 f"Column {column!r} has a merged cell from line {line}, which may count the units of each row or of "
                 "all together.",
                 "Unmerge it, and give each row its own number.",
             )
-
-    def require_whole(self, values: Array, column: Any, rows: Array | bool) -> None:
+        values = self.numbers(column, rows, cells.number_of_units)
         whole = (values >= 0) & (values < LARGEST_COUNT) & (values == np.floor(values))
+        if blank is not None:
+            whole, values = whole | np.isnan(values), np.where(np.isnan(values), blank, values)
         self.refuse(rows & ~whole, column, "is not a number of units. Enter a whole number, 0 or more.")
+        return values
 
     def words(self, column: Any) -> tuple[Array, list[str]]:
         """A code for each row, -1 for a blank, and their labels. Spellings that differ in case or spaces are one."""

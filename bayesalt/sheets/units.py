@@ -215,8 +215,9 @@ def time_factor(unit: str, wanted: str, place: str) -> float:
 def stress_unit_in(header: object) -> str:
     """The unit in a header's brackets, known or not, or a known one that ends it, as in 'BDV_kV'. Else empty."""
     name, unit = split_unit(header)
-    last = re.split(r"[\s_,]+", name)[1:][-1:]
-    return unit or next(filter(_is_stress_unit, last), "")
+    last = re.split(r"[\s_,]+", name)[-1]
+    is_symbol = len(name) == 1  # a lone V may be the voltage, in any unit
+    return unit or (last if _is_stress_unit(last) and not is_symbol else "")
 
 
 def _is_stress_unit(word: str) -> bool:
@@ -227,8 +228,8 @@ def rate_units(header: object) -> tuple[str, str]:
     """The units of stress and of time in a header such as 'Rate (kV/min)' or 'ramp_V_per_s'. Either may be empty."""
     name, unit = split_unit(header)
     match = _PER_TIME.fullmatch(unit or name)
-    time = standard_name(match["per"] or match["inverse"]) if match else ""
-    if not match or time not in _TIMES:
+    time = match["per"] or match["inverse"] if match else ""
+    if not match or standard_name(time) not in _TIMES:
         if unit:
             raise DataError(f"The unit of column {header!r} is not a stress per unit of time.", "Write it as in (V/s).")
         return "", ""

@@ -52,6 +52,7 @@ def test_a_share_reads_back_as_itself(p):
 def test_years_and_powers():
     assert words.duration(87600, "h") == "87,600 h (10 years)"
     assert words.duration(3.156e8, "s") == "10 years (315,600,000 s)"
+    assert words.duration(5000, "100 seconds") == "5,000 100 seconds (5.8 days)"
     assert words.duration(1e7, "cycles") == "10,000,000 cycles"
     assert words.duration(87600, "h", note="MLE") == "87,600 h (10 years; MLE)"
     assert words.duration(3.6e9, "cycles").split() == ["3.6", "×", "10⁹", "cycles"]

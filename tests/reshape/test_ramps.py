@@ -71,7 +71,7 @@ def test_the_fit_is_the_weibull_regression_of_breakdown_voltage_on_the_rate(end)
         ("dV/dt [mV s-1]", "Vbd [volts]", 1e4, "seconds", "voltage (volts)"),
         ("rate (V/mm/h)", "E (kV/mm)", 1e4, "hours", "voltage (kV/mm)"),
         ("rate (MV/cm/s)", "E (kV/cm)", 0.01, "seconds", "voltage (kV/cm)"),
-        ("rate V/s", "Vbd", 10, "seconds", "voltage (V)"),
+        ("V/s", "kV", 1e4, "seconds", "voltage (kV)"),
         ("rate", "Vbd", 10, "", "voltage"),
     ],
 )
@@ -80,6 +80,19 @@ def test_headers_give_the_units(rate, breakdown, time, unit, stress):
     assert data["time"].iloc[0] == pytest.approx(time)
     assert stress in profiles
     assert (ba.Model(LAW, data, profiles=profiles).time_unit or "") == unit
+
+
+@pytest.mark.parametrize(
+    ("rate", "breakdown"), [(RATE, "BDV"), (RATE, "kV at breakdown"), ("kV/s", "V"), ("rate", BREAKDOWN)]
+)
+def test_one_header_does_not_lend_its_unit_to_the_other(rate, breakdown):
+    with pytest.raises(ba.DataError, match="may be in a multiple of it"):
+        ba.reshape.ramps({rate: [2, 2, 4], breakdown: [20, 22, 27]}, rate, breakdown)
+
+
+def test_the_name_of_the_stress_may_give_its_unit():
+    data, _ = ba.reshape.ramps({RATE: [100, 500], "BDV": [20, 25]}, RATE, "BDV", stress="voltage (kV)")
+    assert data["time"].tolist() == [200, 50]
 
 
 def test_starts_survivors_and_other_stresses():
@@ -115,6 +128,7 @@ def test_a_time_that_is_round_by_the_division_is_no_sign_of_a_survivor():
         ({}, {"stress": "voltage (V)"}, "units disagree"),
         ({"from (A)": 0}, {"start": "from"}, "units disagree"),
         ({BREAKDOWN: [5, 6, 7, ">8"], "status": "failed"}, {}, "Keep one way"),
+        ({BREAKDOWN: [5, 6, 7, ">8"], "Result": ["broke", "broke", "survived", "survived"]}, {}, "Keep one way"),
     ],
 )
 def test_a_doubtful_sheet_is_refused(change, keywords, message):

@@ -240,7 +240,7 @@ def _as_code_of_failures(test: LifeTest, column: Any) -> None:
     is_named = vocabulary.MODE.search(in_words(column)) or "fail" in in_words(column)
     if not test.lacks_status or not is_named or test.problem.seen.right.any():
         return
-    blank = test.source.each(column, cells.is_blank)[test.row]
+    blank = test.source.blanks(column)[test.row]
     if blank.all() or not blank.any():
         return
     raise DataError(

@@ -49,8 +49,7 @@ def outcome_without_time(test: LifeTest) -> None:
 
 def dates_without_status(test: LifeTest) -> None:
     """A date of failure looks just like the date on which a unit was last seen running."""
-    from_dates = str(test.source.table.attrs.get("layout")).startswith("dates(")
-    if not (from_dates and test.lacks_status) or test.problem.seen.right.any():
+    if not (test.source.is_from("dates") and test.lacks_status) or test.problem.seen.right.any():
         return
     cause = "Nothing says which of the end dates are failures, and which are of units that were still running."
     raise DataError(cause, _MARK_THEM)
@@ -61,7 +60,7 @@ def crowd_at_the_end(test: LifeTest) -> None:
     seen = test.problem.seen
     if not test.lacks_status or seen.right.any() or not seen.exact.any():
         return
-    if str(test.source.table.attrs.get("layout")).startswith("ramps("):
+    if test.source.is_from("ramps"):
         return  # a ramp stops at a stress, which its layout has looked at; the times are only quotients
     if not seen.exact.all():
         crowd = seen.count @ seen.exact

@@ -14,7 +14,6 @@ from bayesalt.data.variables import Variable
 from bayesalt.formulas.expression import quoted
 from bayesalt.life.backend import Array, quiet
 from bayesalt.life.laws import KELVIN_PER_EV, LAWS, TO_KELVIN
-from bayesalt.sheets import cells
 from bayesalt.sheets.source import Source
 from bayesalt.sheets.units import split_unit, temperature_scale
 
@@ -119,7 +118,7 @@ def _contradictions(test: StressTest, allowed: Array) -> Iterator[str]:
     source, supplies = test.source, test.profiles.supplies if test.profiles else ()
     for k, variable in compress(enumerate(test.variables), supplies):
         if variable.labels is None and (column := source.find(variable.name)) is not None:
-            stated = source.parsed(column, cells.number)[0][test.row]
+            stated = source.numbers_among(column)[test.row]
             if (other := (stated < allowed[..., k].min(axis=1)) | (stated > allowed[..., k].max(axis=1))).any():
                 yield f"{source.row(test.row[other][0])} has {column} = {stated[other][0]:g}"
 

@@ -155,7 +155,7 @@ def _count_candidates(test: DriftTest) -> Iterator[tuple[Any, bool]]:
     for column in test.unused_columns:
         if column != by_name and not (COUNT.fullmatch(in_words(column)) and holds_counts(test, column)):
             continue
-        count = test.source.parsed(column, cells.number)[0][test.row]
+        count = test.source.numbers_among(column)[test.row]
         rows = pd.DataFrame({"count": count, "value": readings.typical, "exact": readings.exact})
         occasion = [readings.unit if test.units else readings.path, readings.time]
         counts = rows.groupby(occasion)["count"]

@@ -18,7 +18,6 @@ from bayesalt.data.paths import distinct_rows
 from bayesalt.data.signs.evidence import ENOUGH, MOST, holds_counts
 from bayesalt.degradation.table import DriftTest
 from bayesalt.life.backend import Array
-from bayesalt.sheets import cells
 from bayesalt.sheets.source import LARGEST_COUNT
 from bayesalt.sheets.units import in_words
 from bayesalt.sheets.vocabulary import BATCH, REPLICATE, UNIT_NAME
@@ -178,7 +177,7 @@ def names_on_first_rows(test: DriftTest) -> None:
     """A name that is typed only where its unit's readings begin, as under a merged heading."""
     if test.definition.unit is not None:
         return
-    time = test.source.parsed(test.response, cells.number)[0]
+    time = test.source.numbers_among(test.response)
     begins = np.append(True, np.diff(time) < 0)
     for column in test.readable_unused if ENOUGH <= begins.sum() <= len(time) / 2 else ():
         label = test.source.words(column)[0]
