@@ -311,7 +311,7 @@ class _Answer:
         if not abs(at_start) > _SAME:
             return np.nan if np.isnan(at_start) else start
         direction = end if limits.outside <= 0.5 else -end
-        for stress in curve.grid[direction * curve.grid > direction * start][::direction]:
+        for stress in self._onwards(start, direction):
             excess = _excess(curve.life(stress, column, one_sided), self.required)
             estimate = abs(curve.life(stress, "estimate", one_sided))
             if estimate < _NO_LIFE or (estimate > 1 / _NO_LIFE and np.isnan(excess)):
@@ -320,6 +320,12 @@ class _Answer:
                 return np.nan if np.isnan(excess) else curve.root(self.required, start, stress, column, one_sided)
             start = stress
         return direction * np.inf
+
+    def _onwards(self, start: float, direction: int) -> Array:
+        """The grid from a stress on, upwards (1) or downwards (-1), until the law turns back outside the test."""
+        grid, turns = direction * self.curve.grid[::direction], direction * np.array(self.curve.turns)
+        outside = max(direction * start, (direction * self.tested).max())
+        return direction * grid[(grid > direction * start) & (grid <= turns[turns > outside].min(initial=np.inf))]
 
     def _lacking(self, end: int, limit: float) -> Notice:
         cause = f"The {self.curve.name} for {self.what} has no {'lower' if end < 0 else 'upper'} limit: "

@@ -150,6 +150,20 @@ def test_a_law_with_two_turns_is_not_followed_past_either_and_the_one_that_matte
     assert "turns back at x = 145, so 196.2 also gives" in " ".join(found.attrs["warnings"])  # 75 + 70·√3
 
 
+def test_a_limit_on_the_stress_is_not_sought_past_a_turn():
+    """The same law, tested above 145. Life is shortest there, and as short again only below x = -65."""
+    x = np.repeat([150.0, 165, 180, 195, 210], 3)
+    u = (x - 75) / 70
+    data = {"x": x, "time": np.exp(u**3 - 3 * u + np.tile([-0.001, 0, 0.001], 5))}
+    fit = ba.Model("time ~ x + I(x**2) + I(x**3)", data, "lognormal").mle()
+    life = 1.001 * np.exp(-2)
+
+    assert fit.quantile(0.5, {"x": 145}, interval="wald")["upper"].item() > life
+    found = fit.stress_for(life, 0.5, "x", interval="wald")
+    assert found["lower"].item() == -np.inf
+    assert "open-limit" in [text.code for text in found.attrs["warnings"]]
+
+
 def test_a_law_that_levels_off_never_gets_there(black):
     with pytest.raises(ba.DataError, match="never gets there: the longest life"):
         black.model.replace(formula="t ~ arrhenius(T) + sqrt(J)").mle().stress_for(1e12, 0.5, "J", HOT)
