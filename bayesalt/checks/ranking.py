@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesalt.api.average import CLOSE_AIC, Average, as_list, by_name
-from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit, Fitted, require_fitted
 from bayesalt.api.model import Model
 from bayesalt.base.errors import DataError, FitError
@@ -181,15 +179,8 @@ class Loo:
     units: Array  # in each row
 
 
-@singledispatch
-def _leave_one_out(model: BaseModel, draws: Array, rivals: Sequence[StressTest]) -> Loo | None:
-    """The scores of a posterior, in an order that the tests of its `rivals` share; None for a kind that has none."""
-    return None
-
-
-@_leave_one_out.register
-def _leave_one_unit_out(model: Model, draws: Array, rivals: Sequence[StressTest]) -> Loo:
-    """A row with a count is that many observations."""
+def _leave_one_out(model: Model, draws: Array, rivals: Sequence[StressTest]) -> Loo:
+    """The scores of a posterior, in an order that its `rivals` share. A row with a count is that many observations."""
     problem = model.problem
     rows, count = np.arange(len(problem.seen)), problem.seen.count
     batches = (problem.seen.select(rows[start : start + _ROWS_AT_ONCE]) for start in rows[::_ROWS_AT_ONCE])
@@ -259,8 +250,8 @@ def rank(*fits: Fit, at: At = None, p: ArrayLike = 0.1, names: Sequence[str] | N
     rows, loos, warnings, life_warnings = [], {}, list[str](), {}
     for label, fit in named.items():
         row, fit_warnings = _criteria(fit), list(fit.warnings)
-        if fit.method == "posterior" and (loo := _leave_one_out(fit.model, fit.estimate.thetas, [*tests.values()])):
-            loos[label] = loo
+        if fit.method == "posterior" and isinstance(fit.model, Model):
+            loos[label] = loo = _leave_one_out(fit.model, fit.estimate.thetas, [*tests.values()])
             row |= _loo_columns(loo)
             fit_warnings += _loo_warnings(loo)
         if at is not None:

@@ -36,6 +36,7 @@ from bayesalt.life.shortcuts import Shortcut
 _LOCATION_ROLES = ("intercept", "coef", "constant")
 _LEVEL, _PROFILE = "level", "profile"  # what the tests give a life of its own
 _MOST_LEVELS = 40  # more are measured stresses, not settings, and hold too few units each
+_USE_A_TERM = "Add a term, such as a square, and use ba.likelihood_ratio instead."
 _SEARCH_ERROR = 1e-3  # in a maximum of the log-likelihood
 _ROUNDING = 1e-9  # of a term's size; if other terms leave less of it, they add up to it
 _NUDGE = 1e-4  # of the scale of a constant, for a finite difference
@@ -207,7 +208,7 @@ def law_test(fit: Fit) -> Result:
     if problem.life.exposure == "chss" and problem.life.axis is IDENTITY:
         raise CannotJudge("With a shape for each step, this family's mean cancels from later steps.", USE_PREDICTIVE)
     if kind == _LEVEL:
-        separate = _with_levels(problem, level)
+        separate = _with_factors(_without_law(problem), level)
     else:
         theta, modes = likelihood_fit(fit).estimate.theta, range(len(problem.life.modes))
         separate = _with_more_terms(problem, [_departures(problem, mode, theta, level) for mode in modes])
@@ -219,7 +220,10 @@ def law_test(fit: Fit) -> Result:
             f"That takes one more {kind}.",
         )
     law = Maximum(likelihood_fit(fit).loglik, len(problem.free)) if problem is model.problem else maximum(problem)
-    models = {"life-stress law": law, f"a life for each {kind}": maximum(separate)}
+    try:
+        models = {"life-stress law": law, f"a life for each {kind}": maximum(separate)}
+    except FitError as error:  # whose remedy is for a model of the user's own
+        raise CannotJudge(f"The model with a life for each {kind} has no maximum. {error.cause}", _USE_A_TERM) from None
     locations = sum(problem.life.parameters[index].role in _LOCATION_ROLES for index in problem.free)
     mean = 0.0
     if locations < len(problem.free):  # the spread is estimated too
@@ -264,7 +268,7 @@ def _stress_levels(model: BaseModel, check: str) -> tuple[Array, str]:
     if not 0 < level.max() < _MOST_LEVELS:
         raise CannotJudge(
             f"{check} needs from 2 to {_MOST_LEVELS} stress {kind}s, and these data have {level.max() + 1:,}.",
-            "Add a term, such as a square, and use ba.likelihood_ratio instead.",
+            _USE_A_TERM,
         )
     return level, kind
 
@@ -319,22 +323,24 @@ def _with_more_terms(problem: Problem, columns: Sequence[Array]) -> Problem:
     return replace(problem, life=wider, schedule=schedule, fixed=fixed)
 
 
-def _with_levels(problem: Problem, level: Array) -> Problem:
-    """The problem with a free mu for each level in place of the formula."""
+def _without_law(problem: Problem) -> Problem:
+    """The problem with a free Intercept alone in place of the formula."""
     life = problem.life
-    first = 0 if _needs_origin(problem) else 1  # else level 0 is the Intercept's
-    dummies = (level[:, None] == np.arange(first, level.max() + 1)).astype(float)
-    names = tuple(f"level {k}" for k in range(dummies.shape[1]))
-    free = replace(
-        life, modes=tuple(replace(mode, terms=names, center=np.zeros(len(names)), curved=None) for mode in life.modes)
-    )
-    terms = tuple(term._replace(x=dummies, offset=None, inputs=None) for term in problem.schedule.terms)
+    bare = replace(life, modes=tuple(replace(mode, terms=(), center=np.zeros(0), curved=None) for mode in life.modes))
+    terms = tuple(term._replace(x=term.x[:, :0], offset=None, inputs=None) for term in problem.schedule.terms)
     fixed = {
-        free.names.index(life.names[index]): value
+        bare.index(life.names[index]): value
         for index, value in problem.fixed.items()
         if life.parameters[index].role not in _LOCATION_ROLES
     }
-    return replace(problem, life=free, schedule=replace(problem.schedule, terms=terms), fixed=fixed)
+    return replace(problem, life=bare, schedule=replace(problem.schedule, terms=terms), fixed=fixed)
+
+
+def _with_factors(problem: Problem, level: Array) -> Problem:
+    """The problem with a free factor on the life at each level. That of level 0 is the Intercept, if that can serve."""
+    first = 0 if _needs_origin(problem) or problem.life.intercept() in problem.fixed else 1
+    dummies = (level[:, None] == np.arange(first, level.max() + 1)).astype(float)
+    return _with_more_terms(problem, [dummies] * len(problem.life.modes))
 
 
 def _needs_origin(problem: Problem) -> bool:
@@ -390,14 +396,15 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
 def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
     """One shape against a shape for each cell. Each cell has a life of its own in both models."""
     plain = _at_known_stresses(model.replace(sigma=None, priors=None) if model.definition.sigma else model)
-    assert isinstance(plain, LifeProblem)
-    with_lives = _with_levels
-    if plain.schedule.end is not None:  # within one ramp, the law's exponent and the shape cannot be told apart
+    if plain.schedule.end is None:
+        plain = _without_law(plain)
+    else:  # within one ramp, the law's exponent and the shape cannot be told apart
         theta, law = maximum_likelihood(plain).theta, plain.life.indices(0, "coef", "constant")
-        plain, with_lives = plain.holding({index: theta[index] for index in law}), _with_factors
+        plain = plain.holding({index: theta[index] for index in law})
+    assert isinstance(plain, LifeProblem)
     separate, kept, left_out = [], [], []
     for condition, rows in cells(model, plain.seen):
-        if alone := _alone(with_lives(plain.with_observations(plain.seen.select(rows)), np.zeros_like(level))):
+        if alone := _alone(_with_factors(plain.with_observations(plain.seen.select(rows)), np.zeros_like(level))):
             separate.append(alone)
             kept.append(rows)
         else:
@@ -409,7 +416,7 @@ def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
     levels_kept = np.unique(level[seen.path * plain.schedule.width])
     among_kept = np.maximum(np.searchsorted(levels_kept, level, side="right") - 1, 0)
     models = {
-        "one shape": maximum(with_lives(plain.with_observations(seen), among_kept)),
+        "one shape": maximum(_with_factors(plain.with_observations(seen), among_kept)),
         "a shape for each cell": Maximum(
             sum(cell.loglik for cell in separate), sum(cell.parameters for cell in separate)
         ),
@@ -418,12 +425,6 @@ def _cell_shapes(model: Model, fit: Fit, level: Array) -> Result:
     failures = [plain.seen.select(rows).failures for rows in kept]
     mean = sum(overfit(count, 1) for count in failures) - overfit(sum(failures), len(kept))
     return ratio_result("One shape against a shape for each cell", fit, models, notes, mean)
-
-
-def _with_factors(problem: Problem, cell: Array) -> Problem:
-    """The problem with a free factor on the life of each cell. That of cell 0 is the Intercept, unless it is fixed."""
-    first = 0 if problem.life.indices(0, "intercept")[0] in problem.fixed else 1
-    return _with_more_terms(problem, [(cell[:, None] == np.arange(first, cell.max() + 1)).astype(float)])
 
 
 def _alone(cell: Problem) -> Maximum | None:

@@ -1,10 +1,10 @@
 """Other models of the same data, each of which differs from a given model in one respect.
 
-Each generator yields the changes of one kind. A report fits the `usual_rivals`, a verdict's suggestions try those that
-could mend a failed check, and `rank_paths` fits every path of degradation.
+A report fits the `usual_rivals`, a verdict's suggestions try the `remedies` for a failed check, and `rank_paths` fits
+every path of degradation. All three choose among the same generators, each of which yields the changes of one kind.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import singledispatch
 from itertools import combinations, product
@@ -70,25 +70,46 @@ def usual_rivals(model: BaseModel) -> list[Change]:
     return list(usual_laws(model))
 
 
-usual_rivals.register(Model, lambda model: [*usual_families(model), *usual_laws(model), *usual_in_fatigue(model)])
-usual_rivals.register(Degradation, lambda model: [*usual_paths(model), *usual_laws(model)])
+usual_rivals.register(Model, lambda model: [*_usual_families(model), *usual_laws(model), *_usual_in_fatigue(model)])
+usual_rivals.register(Degradation, lambda model: [*_usual_paths(model), *usual_laws(model)])
 
 
-def usual_families(model: Model) -> Iterator[Change]:
-    """The Weibull, lognormal and log-logistic, for a model of log life whose shape is left to the data."""
+def remedies(model: BaseModel, failed: Collection[str]) -> Iterator[Change]:
+    """The changes that could mend these checks, which have their keys in a verdict."""
+    wrong = set(failed)
+    if "curves" in wrong:  # the survival curves can be wrong for any of these reasons
+        wrong |= {"family", "law", "shape"}
+    if isinstance(model, Model):
+        if "family" in wrong:
+            yield from _distributions(model)
+        if "shape" in wrong:
+            yield from _spreads(model)
+        if wrong & {"family", "law", "shape"}:  # a random limit skews the lives, bends the law and widens the spread
+            yield from _fatigue_limits(model)
+    if isinstance(model, Degradation) and wrong & {"family", "paths"}:
+        yield from (*_usual_paths(model), *_processes(model))
+    if "law" in wrong:
+        yield from _richer_laws(model)
+
+
+def _shape_is_left_to_data(model: Model) -> bool:
+    """Is it a model of log life that has a shape, and no prior on that?"""
     life = model.problem.life
-    shapes = [index for index, parameter in enumerate(life.parameters) if parameter.role in ("extra", "sigma_coef")]
-    if life.axis is LOG and shapes and not any(index in model.statements.stated for index in shapes):
-        for family in USUAL_FAMILIES:
-            if family != model.family:
-                yield Change({"family": family}, f"the family {family}")
+    shapes = {index for index, parameter in enumerate(life.parameters) if parameter.role in ("extra", "sigma_coef")}
+    return life.axis is LOG and bool(shapes) and shapes.isdisjoint(model.statements.stated)
+
+
+def _usual_families(model: Model) -> Iterator[Change]:
+    for family in USUAL_FAMILIES:
+        if family != model.family and _shape_is_left_to_data(model):
+            yield Change({"family": family}, f"the family {family}")
 
 
 def _is_quick(model: Model) -> bool:
     return model.problem.cost <= _QUICK and not model.problem.life.lots
 
 
-def distributions(model: Model) -> Iterator[Change]:
+def _distributions(model: Model) -> Iterator[Change]:
     """Every other family, a failure-free time, a defective fraction and mixtures, as far as they are quick to fit."""
     life = model.problem.life
     is_quick = _is_quick(model)
@@ -109,7 +130,7 @@ def distributions(model: Model) -> Iterator[Change]:
             yield Change(family | {"mixture": "separate"}, f"a mixture of two{kind} populations with a law each")
 
 
-def spreads(model: Model) -> Iterator[Change]:
+def _spreads(model: Model) -> Iterator[Change]:
     """A spread of life that changes with each stress alone, and with all of them."""
     factors = model.definition.formulas.mu.factors[:_MOST_TERMS]
     if factors and not model.definition.sigma:
@@ -133,7 +154,7 @@ def _plain_term(model: Model, variable: Variable) -> str:
     return f"log({column})" if model.test.tested_range(variable)[0] > 0 else column
 
 
-def fatigue_limits(model: Model) -> Iterator[Change]:
+def _fatigue_limits(model: Model) -> Iterator[Change]:
     """A fixed and a random fatigue limit, for what may be a test of fatigue."""
     if (load := _load(model)) is None:
         return
@@ -148,10 +169,10 @@ def fatigue_limits(model: Model) -> Iterator[Change]:
             yield Change(keywords, f"a fatigue limit that {kind}")
 
 
-def usual_in_fatigue(model: Model) -> Iterator[Change]:
+def _usual_in_fatigue(model: Model) -> Iterator[Change]:
     """Those limits and, since fatigue lives scatter more at low stress, a spread that changes with it."""
-    yield from fatigue_limits(model)
-    if (load := _load(model)) and not model.definition.sigma and any(usual_families(model)):
+    yield from _fatigue_limits(model)
+    if (load := _load(model)) and not model.definition.sigma and _shape_is_left_to_data(model):
         stress, factor = load
         if "random_limit" not in dict(stress.laws):
             yield _to_spread(model, [factor])
@@ -213,7 +234,7 @@ def _to_formula(model: BaseModel, formula: str) -> Change:
     return Change(keywords, f"the formula {formula}")
 
 
-def richer_laws(model: BaseModel) -> Iterator[Change]:
+def _richer_laws(model: BaseModel) -> Iterator[Change]:
     """Curvature in each stress, and the interaction of each pair."""
     formula = model.definition.formulas.mu
     for variable in model.test.variables:
@@ -233,7 +254,7 @@ def richer_laws(model: BaseModel) -> Iterator[Change]:
             yield Change({"formula": f"{model.formula} + {interaction}"}, f"an interaction of {first} and {second}")
 
 
-def usual_paths(model: Degradation) -> Iterator[Change]:
+def _usual_paths(model: Degradation) -> Iterator[Change]:
     """Each other path and transform. There are none if a prior, on anything but the law, is about this path alone."""
     if set(model.statements.stated) <= set(model.problem.life.indices(0, "coef", "constant")):
         with suppress(DataError):
@@ -243,7 +264,7 @@ def usual_paths(model: Degradation) -> Iterator[Change]:
                     yield Change(keywords, f"a {name}")
 
 
-def processes(model: Degradation) -> Iterator[Change]:
+def _processes(model: Degradation) -> Iterator[Change]:
     """A Wiener process, a gamma process, or none."""
     for process in (None, "wiener", "gamma"):
         if process != model.definition.process:

@@ -1,16 +1,13 @@
 """What to try when a check speaks against a model: the changes that could mend that, fitted and compared by AIC."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
-from functools import singledispatch
 from itertools import combinations
 from typing import Any, NamedTuple
 
 from bayesalt.api.average import CLOSE_AIC
 from bayesalt.api.base_model import BaseModel
-from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
-from bayesalt.api.model import Model
 from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import Notice
 from bayesalt.checks import rivals
@@ -37,17 +34,10 @@ class Suggestion(NamedTuple):
 
 def suggestions(fit: Fit, failed: Collection[str]) -> list[Suggestion]:
     """The best first. `failed` has the keys of the checks that speak against the fit."""
-    generators = dict.fromkeys(
-        generate
-        for check, remedies in _remedies(fit.model).items()
-        if check in failed or "curves" in failed  # the survival curves can be wrong for any of the reasons
-        for generate in remedies
-    )
-    changes = [change for generate in generators for change in generate(fit.model)]
     better: list[Suggestion] = []
     with suppress(BayesaltError):  # with no MLE there is no AIC to beat
         aic = likelihood_fit(fit).aic
-        better += filter(None, (_tried(fit.model, change, aic) for change in changes))
+        better += filter(None, (_tried(fit.model, change, aic) for change in rivals.remedies(fit.model, failed)))
         better += _in_pairs(fit.model, better, aic)
     better.sort(key=lambda suggestion: -suggestion.gain)
     return [suggestion for suggestion in better[:_MOST_SHOWN] if suggestion.gain > better[0].gain - _OUTDONE]
@@ -69,26 +59,6 @@ def _in_pairs(model: BaseModel, better: list[Suggestion], aic: float) -> list[Su
         if both and both.gain > max(first.gain, second.gain) + CLOSE_AIC:
             pairs.append(both)
     return pairs
-
-
-@singledispatch
-def _remedies(model: BaseModel) -> dict[str, list[Callable[[Any], Iterator[Change]]]]:
-    """For each check of a kind of model, the kinds of change that could mend its failing."""
-    return {"law": [rivals.richer_laws]}
-
-
-@_remedies.register
-def _remedies_for_lives(model: Model) -> dict[str, list[Callable[[Any], Iterator[Change]]]]:
-    """A random fatigue limit bends the law, widens the spread and skews the lives, so it may mend any of them."""
-    return {
-        "family": [rivals.distributions, rivals.fatigue_limits],
-        "law": [rivals.richer_laws, rivals.fatigue_limits],
-        "shape": [rivals.spreads, rivals.fatigue_limits],
-    }
-
-
-_OF_PATHS: list[Callable[[Any], Iterator[Change]]] = [rivals.usual_paths, rivals.processes]
-_remedies.register(Degradation, lambda _: {"family": _OF_PATHS, "law": [rivals.richer_laws], "paths": _OF_PATHS})
 
 
 def _tried(model: BaseModel, change: Change, aic: float) -> Suggestion | None:

@@ -143,17 +143,6 @@ def _checks_of_drift(model: Degradation, fit: Fit, seed: int, replicates: int) -
     return _of_family_and_law("the distribution of the readings", fit, seed, replicates) | {"paths": paths}
 
 
-@singledispatch
-def _too_few_failed(model: BaseModel) -> bool:
-    """Is no check worth anything, for want of failures? Only a life test can want them."""
-    return False
-
-
-@_too_few_failed.register
-def _no_more_failures_than_parameters(model: Model) -> bool:
-    return model.problem.evidence <= len(model.problem.free)
-
-
 def _predictive_check(fit: Fit, seed: int, replicates: int) -> Result:
     replicates = max(LEAST_REPLICATES, min(replicates, _PREDICTIVE_REPLICATES))
     return predictive_check(fit, seed, replicates=replicates, sample=_PREDICTIVE_SAMPLE)
@@ -198,7 +187,7 @@ def _outcome(fit: Fit, subjects: dict[str, str], results: dict[str, Result]) -> 
         if any(result.pvalue < _REJECTED for result in results.values()):
             return "rejected", f"The fit is not acceptable: {finding}"
         return "doubtful", f"The fit is doubtful: {finding}"
-    too_few = _too_few_failed(fit.model)
+    too_few = isinstance(fit.model, Model) and fit.model.problem.evidence <= len(fit.model.problem.free)
     if too_few or not results:
         reason = "too few units failed" if too_few else "no check applies to these data"
         return "unchecked", f"The fit cannot be checked: {reason}. The answer rests on the model's assumptions."

@@ -176,6 +176,12 @@ def test_two_rates_cannot_check_the_law_unless_its_exponent_is_assumed():
     assert ba.law_test(assumed).statistic == pytest.approx(2 * (fitted(tables).loglik - assumed.loglik), abs=1e-5)
 
 
+def test_a_rate_for_each_unit_cannot_check_the_law():
+    fit = fitted(ramps(ramp_sheet(rates=np.geomspace(10, 1e4, 20).round(), units=1)))
+    with pytest.raises(ba.BayesaltError, match=r"a life for each profile has no maximum.*ba\.likelihood_ratio"):
+        ba.law_test(fit)
+
+
 def test_staircases_of_many_steps_are_tested_as_the_ramps_that_they_follow():
     data, profiles = ramps(ramp_sheet(), end=60)
     share = np.linspace(0, 1, 601)
