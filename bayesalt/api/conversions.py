@@ -47,7 +47,7 @@ def quantile_table(fit: Predictor, at: At = None, p: ArrayLike | None = None, **
     quantiles, mean = fit.quantile(probabilities, at, **limits), fit.mean_life(at, **limits)
     by_condition = np.hstack([quantiles.to_numpy().reshape(len(mean), -1), mean.to_numpy()])
     names = np.array([*(f"B{100 * q:g}" for q in probabilities), "mean life"])
-    index = measures.index(fit.stresses.read(at), "life", names)
+    index = measures.index(fit.stresses.read(at).labels, "life", names)
     warnings = quantiles.attrs["warnings"] + mean.attrs["warnings"]
     rows = by_condition.reshape(-1, len(COLUMNS))
     return table(rows, index=index, columns=COLUMNS, **quantiles.attrs | {"warnings": warnings})

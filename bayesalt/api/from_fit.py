@@ -1,7 +1,7 @@
 """`ba.from_fit`: an earlier fit as the prior of a new one."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import special
@@ -85,6 +85,11 @@ def from_fit(
     return priors
 
 
+def of_earlier_fit(warnings: Iterable[str]) -> list[Notice]:
+    """Its warnings, as they are carried into whatever rests on it."""
+    return [Notice("earlier-fit", f"In the earlier fit: {one.cause}", one.remedy) for one in map(Notice.of, warnings)]
+
+
 def _one_fit(fit: object) -> Fit:
     loaded = load(fit) if isinstance(fit, str | os.PathLike) else fit
     if isinstance(loaded, Fit):
@@ -117,10 +122,7 @@ def _chosen(life: Life, only: str | Sequence[str]) -> list[int]:
 def _normal(fit: Fit) -> tuple[Array, Array, list[Notice]]:
     """The mean of theta, a square root of its covariance, and warnings of how well those tell the fit."""
     estimate, problem = fit.estimate, fit.model.problem
-    warnings = [
-        Notice("earlier-fit", f"In the earlier fit: {notice.cause}", notice.remedy)
-        for notice in map(Notice.of, fit.warnings)
-    ]
+    warnings = of_earlier_fit(fit.warnings)
     if estimate.draws is None:
         if estimate.root is None:
             raise DataError(f"A fit by {fit.label} has no standard errors to carry.", "Give an MLE or a posterior.")

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayesalt.api.fit import LABELS, Fit, Fitted
-from bayesalt.base.errors import DataError, require_positive, require_whole
+from bayesalt.base.errors import DataError, refusals_of, require_positive, require_whole
 from bayesalt.base.messages import Notice, counted, listed
 from bayesalt.base.sizes import require_within
 from bayesalt.base.tables import Printed, Printout, Table, table
@@ -26,7 +26,7 @@ from bayesalt.saved.formats import Record
 from bayesalt.sheets.units import CYCLES_IN, hours_in, standard_name, time_factor
 from bayesalt.systems.limits import joined
 from bayesalt.systems.model import Assembly, Member, Slot
-from bayesalt.systems.stresses import Setting, SystemStresses, SystemUse, in_part, of_each_part
+from bayesalt.systems.stresses import Setting, SystemStresses, SystemUse, of_each_part
 
 INDEPENDENCE = "The parts are assumed to fail independently of each other, at given conditions."
 
@@ -281,7 +281,7 @@ def system(parts: Mapping[str, Predictor | Part], needed: int | None = None, tim
             raise DataError(f"A part's name is a word or a few, not {name!r}.")
         if name.strip().casefold() in map(str.casefold, named):
             raise DataError(f"Two parts are named {name.strip()!r}, in one letter case or another.", "Rename one.")
-        with in_part(name):
+        with refusals_of("part", name):
             named[name.strip()] = given if isinstance(given, Part) else part(given)
     needed = len(named) if needed is None else require_whole("needed", needed, 1, len(named))
     whole = System(named, needed, _time_unit(named, time_unit))

@@ -1,6 +1,7 @@
 """The errors that bayesalt raises on purpose, and the checks of arguments that raise them."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 
 from bayesalt.base.messages import Notice, nearest
@@ -69,3 +70,12 @@ def require_positive(what: str, value: object, or_zero: bool = False) -> float:
     ):
         raise DataError(f"{what} must be a finite number{', 0 or more' if or_zero else ' above zero'}, not {value!r}.")
     return float(value)
+
+
+@contextmanager
+def refusals_of(kind: str, name: str) -> Iterator[None]:
+    """Say of which one of several a refusal is, as in "In the part 'oxide': ..."."""
+    try:
+        yield
+    except BayesaltError as error:
+        raise type(error)(f"In the {kind} {name!r}: {error.cause}", error.remedy) from None

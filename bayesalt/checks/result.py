@@ -11,13 +11,12 @@ from bayesalt.api.average import Average
 from bayesalt.api.fit import Candidate, Fit, require_fitted
 from bayesalt.api.model import Model, require_life_model
 from bayesalt.base.caching import kept_with_first
-from bayesalt.base.errors import DataError, FitError
+from bayesalt.base.errors import DataError, FitError, refusals_of
 from bayesalt.base.messages import Notice, counted, merged_warnings
 from bayesalt.base.tables import Printed, Printout, rounded, table
 from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
 from bayesalt.life.problem import Problem
-from bayesalt.limits.mixture import in_candidate
 
 USE_PREDICTIVE = "Use ba.predictive_check and the probability plot (ba.plot.probability) instead."
 USE_NRR = "Use ba.nrr or ba.predictive_check instead."
@@ -138,7 +137,7 @@ def of_candidates(average: Average, check: Callable[[Fit], Result]) -> Result:
     """One check of each candidate that carries weight."""
     results = {}
     for name, (_, fit) in weighty_candidates(average).items():
-        with in_candidate(name):
+        with refusals_of("candidate", name):
             results[name] = check(fit)
     return combined(average, results)
 

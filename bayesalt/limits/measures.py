@@ -173,7 +173,7 @@ class MeasureOfLife(Quantity):
     def __init__(self, measure: Measure, values: Any, at: Use, mode: str | None = None) -> None:
         self.measure, self.values, self.at, self.mode = measure, checked_values(measure, values), at, mode
         require_within("predictions in one table", len(at) * len(self.values), "Ask for fewer at a time.")
-        self.index = index(at, measure.argument, self.values)
+        self.index = index(at.labels, measure.argument, self.values)
         # The survivors of a fleet do better for a while once its harshest part has died out.
         self.may_turn_back = at.fleet is not None and (measure is HAZARD or measure.lookahead > 0)
 
@@ -213,7 +213,6 @@ class MeasureOfLife(Quantity):
         if self.measure.argument not in (None, "p"):
             for time in np.sort(self.values[self.values + self.measure.lookahead > self.at.end]):
                 require_within_profiles(self.at, time + self.measure.lookahead)
-        model.require_defined(estimate, self.at)
         return model.cautions(estimate, self.at, limits, self.mode)
 
     def review(self, model: LifeModel, estimate: Estimate, rows: Array, table: Array, infinite: float) -> list[str]:
@@ -278,7 +277,7 @@ class RatioOfLives(Quantity):
         labels = at.labels.iloc[first].reset_index(drop=True)
         if len(versus) > 1:
             labels = labels.join(versus.labels.iloc[second].add_prefix("versus ").reset_index(drop=True))
-        self.index = _index(labels) if p is None else _index(labels, "p", p)
+        self.index = index(labels) if p is None else index(labels, "p", p)
 
     def link(self, model: LifeModel) -> Link:
         return LOG
@@ -311,7 +310,6 @@ class RatioOfLives(Quantity):
             elif self.mode is None and not model.all_fail:
                 warnings.append(_OF_THOSE_FAILING)
         for at in (self.at, self.versus):
-            model.require_defined(estimate, at)
             warnings += model.cautions(estimate, at, limits, self.mode)
         return warnings
 
@@ -329,12 +327,8 @@ def log_ratio(axis: Link, stressed: Quantities, used: Quantities) -> Quantities:
     return lambda thetas: np.log(axis.inverse(backend, used(thetas))) - np.log(axis.inverse(backend, stressed(thetas)))
 
 
-def index(at: Use, argument: str | None = None, values: ArrayLike = 0) -> pd.Index:
+def index(labels: pd.DataFrame, argument: str | None = None, values: ArrayLike = 0) -> pd.Index:
     """The conditions, and the values of any argument, that the rows of a prediction are for."""
-    return _index(at.labels, argument, values)
-
-
-def _index(labels: pd.DataFrame, argument: str | None = None, values: ArrayLike = 0) -> pd.Index:
     levels = [(name, np.repeat(labels[name].to_numpy(), np.size(values))) for name in labels.columns]
     if argument is not None:
         levels.append((argument, np.tile(values, len(labels))))

@@ -6,15 +6,14 @@ fits it is the model-averaged tail area of Fletcher and Turek (2011), built on e
 fit's limits on life and on probability agree, the average's do.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 from scipy import special
 
-from bayesalt.base.errors import BayesaltError
+from bayesalt.base.errors import refusals_of
 from bayesalt.base.messages import NO_LIMITS, Notice, listed, merged_warnings
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
@@ -39,15 +38,6 @@ _NEGLIGIBLE = 0.005  # of the user's own tail: once no more lies beyond a score,
 _FINE_STEPS = 12  # straight pieces from each score to the next
 _SAME_SCORE = 1e-9  # two that are nearer differ by rounding
 _HUGE = 1e100  # stands for infinity, which cannot be interpolated
-
-
-@contextmanager
-def in_candidate(name: str) -> Iterator[None]:
-    """Say of which of an average's models a refusal is."""
-    try:
-        yield
-    except BayesaltError as error:
-        raise type(error)(f"In the candidate {name!r}: {error.cause}", error.remedy) from None
 
 
 class Pooled:
@@ -88,7 +78,7 @@ class Mixture(Uncertainty):
     def summary(self, quantity: Quantity, limits: Limits) -> Summary:
         summaries = {}
         for name, part in self.parts.items():
-            with in_candidate(name):
+            with refusals_of("candidate", name):
                 summaries[name] = part.summary(
                     quantity, replace(limits, estimate_only=limits.estimate_only or len(self.parts) > 1)
                 )

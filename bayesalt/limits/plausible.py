@@ -5,11 +5,9 @@ the conditional method of confidence limits: exact for a location-scale family w
 and close otherwise. The large-sample normal is too narrow, and the wrong shape, when failures are few.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
+from bayesalt.base.caching import kept_with_first
 from bayesalt.base.errors import FitError
 from bayesalt.base.messages import Notice
 from bayesalt.estimation.tempering import draws_about_peak
@@ -18,6 +16,7 @@ from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.limits import lots
 from bayesalt.limits.delta import is_regular
+from bayesalt.limits.peaks import LogDensity
 
 _MANY_FAILURES = 100  # for each free parameter: with so many, the large-sample normal is as good
 _REACH = 10.0  # standard errors: a normal this wide narrows the draws by 0.5%, and ends a likelihood that levels off
@@ -25,28 +24,21 @@ _MOST_MOVES = 6  # in a stage of the sampler; a likelihood with long tails takes
 _MOST_ENTRIES = 1e8  # of the likelihood's arrays in one stage's moves, which is about a second's work
 
 
-class Plausible(NamedTuple):
-    thetas: Array
-    warnings: list[Notice]
-
-
+@kept_with_first  # a report asks for totals, for periods and for a figure
 def plausible(
-    problem: Problem,
-    estimate: Estimate,
-    rng: np.random.Generator,
-    number: int,
-    log_prior: Callable[[Array], Array] | None = None,
-) -> Plausible:
-    """A stack of at most `number` thetas. `log_prior` is that of a MAP."""
+    estimate: Estimate, problem: Problem, log_prior: LogDensity | None, number: int, seed: int
+) -> tuple[Array, list[Notice]]:
+    """A stack of at most `number` thetas, and any warning about them. `log_prior` is that of a MAP."""
     if not problem.free and not problem.life.lots:
-        return Plausible(estimate.theta[None], [])
+        return estimate.theta[None], []
     if estimate.root is None or not is_regular(estimate):
         cause = "This fit has no standard errors to carry into a simulation."
         raise FitError(cause, "Use the posterior, or the fit's bootstrap().")
     theta, root, problem = estimate.theta, estimate.root, problem.compact
+    rng = np.random.default_rng([seed, 2])
     if problem.life.lots or problem.evidence >= _MANY_FAILURES * len(problem.free):
         normal = theta + rng.standard_normal((number, root.shape[1])) @ root.T
-        return Plausible(normal, lots.few_lots_to_resample(problem, estimate))
+        return normal, lots.few_lots_to_resample(problem, estimate)
 
     def log_density(steps: Array) -> Array:
         thetas = theta + steps @ root.T
@@ -54,4 +46,4 @@ def plausible(
         return target if log_prior is None else target + log_prior(thetas)
 
     most_moves = int(min(_MOST_MOVES, _MOST_ENTRIES / (number * problem.cost)))
-    return Plausible(theta + draws_about_peak(log_density, (number, root.shape[1]), rng, (0, most_moves)) @ root.T, [])
+    return theta + draws_about_peak(log_density, (number, root.shape[1]), rng, (0, most_moves)) @ root.T, []

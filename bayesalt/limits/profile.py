@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesalt.base.caching import kept_with_first
 from bayesalt.base.errors import DataError
 from bayesalt.estimation.searches.choice import search_for
 from bayesalt.life import backend
@@ -32,7 +33,6 @@ class Profile(OnPeak, Wald):
 
     def __init__(self, model: Regression, estimate: Estimate, log_prior: LogDensity | None = None) -> None:
         super().__init__(model, estimate, log_prior)
-        self._landmarks_by_goal: dict[float, Array] = {}
         if estimate.irregular:
             names = " and ".join(self.problem.life.names[index] for index in estimate.irregular)
             self.note = f"Limits follow the profile likelihood, uncorrected, since {names} is at an edge of its range."
@@ -92,13 +92,12 @@ class Profile(OnPeak, Wald):
                 branches.append(np.where(np.arange(len(theta)) == index, extra.prior[0], theta))
         return self._likelihood.position(np.reshape(branches, (-1, len(theta))))
 
+    @kept_with_first
     def _landmarks(self, goal: float) -> Array:
         """The fits at both limits of each entry of theta. A quantity that goes farther at one has another branch."""
-        if goal not in self._landmarks_by_goal:
-            entries = np.repeat(self.problem.free, 2)
-            fits = climbed(self.peak, of_entries(self.estimate.theta, entries), np.resize([-goal, goal], len(entries)))
-            self._landmarks_by_goal[goal] = fits.u[fits.fall < goal**2 / 2 + 0.1]
-        return self._landmarks_by_goal[goal]
+        entries = np.repeat(self.problem.free, 2)
+        fits = climbed(self.peak, of_entries(self.estimate.theta, entries), np.resize([-goal, goal], len(entries)))
+        return fits.u[fits.fall < goal**2 / 2 + 0.1]
 
 
 class Corrected(Profile):

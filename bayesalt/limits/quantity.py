@@ -67,11 +67,8 @@ class LifeModel(ABC):
         """Refuse unless there is a time before which no unit fails."""
         raise DataError("This life has no failure-free time.")
 
-    def require_defined(self, estimate: Estimate, at: Use) -> None:  # noqa: B027
-        """Refuse conditions at which the estimate gives no life."""
-
     def cautions(self, estimate: Estimate, at: Use, limits: Limits, mode: str | None = None) -> list[str]:
-        """The warnings that go with any quantity at these conditions."""
+        """The warnings that go with any quantity at these conditions. It refuses those that give no life."""
         return list(at.warnings)
 
 

@@ -79,11 +79,9 @@ class Regression(LifeModel):
                 f"A {self.problem.life.family_name} life has no failure-free time.", "Fit 'weibull_threshold'."
             )
 
-    def require_defined(self, estimate: Estimate, at: Use) -> None:
-        cautions.require_defined(self.problem, estimate, bound(at, self.test))
-
     def cautions(self, estimate: Estimate, at: Use, limits: Limits, mode: str | None = None) -> list[str]:
         problem, where = self.problem, bound(at, self.test)
+        cautions.require_defined(problem, estimate, where)
         return [
             *where.warnings,
             *cautions.near_fatigue_limits(problem, estimate, where, limits, self.mode_number(mode)),

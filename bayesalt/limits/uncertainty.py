@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesalt.base.errors import DataError
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -58,10 +57,6 @@ class Uncertainty(ABC):
     def confidence(self, quantity: Quantity, value: Array | float) -> Array:
         """For each row, how sure it is that the quantity is at most `value`."""
 
-    def limit(self, quantity: Quantity, probability: float) -> Array:
-        """For each row, the value of which `confidence` is this probability: a one-sided upper limit."""
-        return self.summary(quantity, Limits(probability, "upper")).rows[:, 3]
-
     @abstractmethod
     def draws(self, number: int, seed: int) -> list[Sample]:
         """At most so many plausible thetas of each component, for what is simulated and not read from limits."""
@@ -86,7 +81,7 @@ class OfOneModel(Uncertainty):
 
     @abstractmethod
     def limits_at(self, quantity: Quantity, scores: Array) -> Array:
-        """The `limit` of each row at the probability of each of some normal scores, as (scores, rows)."""
+        """The one-sided upper limit of each row at the probability of each normal score, as (scores, rows)."""
 
     def traced(self, quantity: Quantity, scores: Array) -> Array:
         """`limits_at` many scores on both sides, to within about 0.01 of a score where that is quicker."""
@@ -103,11 +98,6 @@ class Draws(OfOneModel):
     def __init__(self, model: LifeModel, estimate: Estimate) -> None:
         super().__init__(model, estimate)
         self.kind = {"posterior": "credible", "prior": "prior"}.get(estimate.method, "bootstrap")
-
-    def summary(self, quantity: Quantity, limits: Limits) -> Summary:
-        if limits.interval == "profile":
-            raise DataError("interval='profile' is for a maximum-likelihood fit.", "Use model.mle(), or leave it out.")
-        return super().summary(quantity, limits)
 
     def thetas_for(self, quantity: Quantity) -> Array:
         """All the draws, unless the quantity is too costly for that."""

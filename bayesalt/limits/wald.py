@@ -1,7 +1,6 @@
 """Wald limits: the plain delta method, on the scale of each quantity's link, as survreg and Statgraphics print them."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from bayesalt.life.links import IDENTITY
 from bayesalt.limits import lots
 from bayesalt.limits.delta import linearised
 from bayesalt.limits.parameters import ParameterRows
+from bayesalt.limits.peaks import LogDensity
 from bayesalt.limits.plausible import plausible
 from bayesalt.limits.quantity import Quantity
 from bayesalt.limits.regression import Regression
@@ -24,7 +24,6 @@ from bayesalt.limits.uncertainty import VALUES_AT_ONCE, OfOneModel, Sample, Summ
 
 _ROWS_AT_ONCE = VALUES_AT_ONCE // 100  # each is evaluated at a step each way in every parameter
 _ROUNDING = 1e-10  # all the spread that is left of an assumed quantity
-_MOST_KEPT = 4  # sets of plausible thetas, so that a loop over seeds does not fill the memory
 _SURE = 7.0  # a normal score past which a confidence is 1, to twelve digits
 _LOST_LIMIT = Notice("lost-limit", "A limit could not be found, and is left blank.", "Use the posterior.")
 
@@ -107,12 +106,9 @@ class Wald(AboutMaximum):
     kind = "Wald"
     model: Regression
 
-    def __init__(
-        self, model: Regression, estimate: Estimate, log_prior: Callable[[Array], Array] | None = None
-    ) -> None:
+    def __init__(self, model: Regression, estimate: Estimate, log_prior: LogDensity | None = None) -> None:
         super().__init__(model, estimate)
         self.problem, self._log_prior = model.problem, log_prior
-        self._samples: dict[tuple[int, int], Sample] = {}  # a report asks for totals, for periods and for a figure
 
     def linked_limits(self, quantity: Quantity, rows: Array, scores: Array, about: Linearised) -> Array:
         return about.center + lots.critical_values(self.problem, self.estimate, about.slopes, scores) * about.spread
@@ -132,10 +128,5 @@ class Wald(AboutMaximum):
                 table[row, 2:] = lower, table[row, 0] if limits.side == "two" else table[row, 3]
 
     def draws(self, number: int, seed: int) -> list[Sample]:
-        if (number, seed) not in self._samples:
-            if len(self._samples) >= _MOST_KEPT:
-                self._samples.clear()
-            rng = np.random.default_rng([seed, 2])
-            thetas, warnings = plausible(self.problem, self.estimate, rng, number, self._log_prior)
-            self._samples[number, seed] = Sample(self.components[0], thetas, list(warnings))
-        return [self._samples[number, seed]]
+        thetas, warnings = plausible(self.estimate, self.problem, self._log_prior, number, seed)
+        return [Sample(self.components[0], thetas, list(warnings))]

@@ -111,8 +111,9 @@ def forecast(
     for sample in fit.uncertainty().draws(DRAWS, seed):
         _, model, estimate = sample.component
         units = whole if model.stresses is fit.stresses else units_of(model.stresses)
+        cautions = model.cautions(estimate, units.where, limits)
         parts.append(_Part(sample, units, ends, cumulative, last_age))
-        warnings += [*parts[-1].warnings, *model.cautions(estimate, units.where, limits)]
+        warnings += [*parts[-1].warnings, *cautions]
     counts = np.array([_summary(parts, period, limits, seed) for period in range(len(ends))])
     if cumulative:  # a later limit is never the lower one, whatever the luck of the simulation
         order = np.argsort(ends)

@@ -100,7 +100,7 @@ class ValueAtTime(Quantity):
         require_within("predictions in one table", len(at) * len(times) * len(fractions), "Ask for fewer at a time.")
         grid = np.meshgrid(np.arange(len(at)), times, fractions, indexing="ij")
         self.at, (self._condition, self._time, self._p) = at, (axis.ravel() for axis in grid)
-        self.index = measures.index(at, "time", np.repeat(times, len(fractions)))
+        self.index = measures.index(at.labels, "time", np.repeat(times, len(fractions)))
         if len(fractions) > 1:
             self.index = pd.MultiIndex.from_frame(self.index.to_frame(index=False).assign(p=self._p))
 
@@ -132,8 +132,7 @@ class ValueAtTime(Quantity):
         if self._problem(model).drift.curve == "log" and not self._time.all():
             raise DataError("path='log' has no value at time 0.", "Ask at a later time.")
         measures.require_within_profiles(self.at, float(self._time.max()))
-        model.require_defined(estimate, self.at)
-        return list(self.at.for_test(model.stresses.own_test("at=")).warnings)
+        return model.cautions(estimate, self.at, limits)
 
 
 def _mean_of_normal_cdf(low: Array, high: Array) -> Array:

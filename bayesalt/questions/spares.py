@@ -60,7 +60,6 @@ def spares(
         raise DataError("Spares need a constant stress: under a profile a replacement would start partway through it.")
     warnings = [*except_wald(fit.warnings), *where.warnings]
     for _, model, estimate in uncertainty.components:
-        model.require_defined(estimate, where)
         warnings += model.cautions(estimate, where, limits)
     samples, weights = _samples(uncertainty), [component.weight for component in uncertainty.components]
     warnings += [text for sample in samples for text in sample.warnings]
@@ -83,7 +82,7 @@ def spares(
         rows = np.array([stock(position) for position in range(len(where))])
     if np.isinf(rows).any():
         warnings.append(Notice("infinite", f"For some plausible parameters {_TOO_MANY}, which is shown as infinite."))
-    return table(rows, warnings, measures.index(where), COLUMNS, level=level)
+    return table(rows, warnings, measures.index(where.labels), COLUMNS, level=level)
 
 
 class _Demand:

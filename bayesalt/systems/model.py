@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesalt.base.errors import DataError, require_choice
+from bayesalt.base.errors import DataError, refusals_of, require_choice
 from bayesalt.data.stresses import Stresses
 from bayesalt.data.use import Use
 from bayesalt.life.backend import Array
@@ -16,13 +16,23 @@ from bayesalt.limits.quantity import LifeModel
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import Component
 from bayesalt.systems.lives import Chosen, Clocked, Copies, Redundant, Series
-from bayesalt.systems.stresses import SystemUse, in_part, of_each_part
+from bayesalt.systems.stresses import SystemUse, of_each_part
 
 _MOST_SETS = 1500  # every pair of 50 parts; among more, no one set counts for much
 _SEARCH_COST = 2  # a quantile of a system is searched for, which holds about so many arrays for each of a part's
 
 
-class Slot(LifeModel):
+class _OfSeveral(LifeModel):
+    """It is made of other models. A life that one of them makes negative is a failure at the start."""
+
+    def __init__(self, models: Sequence[LifeModel]) -> None:
+        self.has_random_limit = any(model.has_random_limit for model in models)
+        self.may_fail_at_start = any(model.may_fail_at_start or model.axis.low < 0 for model in models)
+        self.saw_failures = any(model.saw_failures for model in models)
+        self.interpolates = all(model.interpolates for model in models)
+
+
+class Slot(_OfSeveral):
     """A fit in a system, whose parameters are `entries` of theta.
 
     An average of posteriors has several `components`. The last of its entries then says which of them a draw is of.
@@ -33,10 +43,7 @@ class Slot(LifeModel):
         models = [component.model for component in components]
         self.stresses, self.paper = models[0].stresses, models[0].paper
         self.all_fail = all(model.all_fail for model in models)
-        self.has_random_limit = any(model.has_random_limit for model in models)
-        self.may_fail_at_start = any(model.may_fail_at_start or model.axis.low < 0 for model in models)
-        self.saw_failures = any(model.saw_failures for model in models)
-        self.interpolates = all(model.interpolates for model in models)
+        super().__init__(models)
         self._ends = np.cumsum([len(component.estimate.theta) for component in components])
 
     def unit_lives(self, thetas: Array, at: Use, mode: str | None = None) -> Lives:
@@ -46,10 +53,6 @@ class Slot(LifeModel):
 
     def cost(self, at: Use, points: int) -> int:
         return sum(model.cost(at, points) for _, model, _ in self.components)
-
-    def require_defined(self, estimate: Estimate, at: Use) -> None:
-        for _, model, own in self.components:
-            model.require_defined(own, at)
 
     def cautions(self, estimate: Estimate, at: Use, limits: Limits, mode: str | None = None) -> list[str]:
         return [text for _, model, own in self.components for text in model.cautions(own, at, limits)]
@@ -70,7 +73,7 @@ class Member(NamedTuple):
         return one if self.count_of_copies == 1 else Copies(one, self.count_of_copies, self.needed)
 
 
-class Assembly(LifeModel):
+class Assembly(_OfSeveral):
     """It works while `needed` of its members do. A `mode` is one member, as if it acted alone."""
 
     why_infinite = "the tail of life is too heavy, or too few parts are sure to fail"
@@ -79,10 +82,7 @@ class Assembly(LifeModel):
         self.stresses, self.members, self.needed = stresses, members, needed
         models = [member.model for member in members]
         self.all_fail = sum(model.all_fail for model in models) > len(members) - needed
-        self.has_random_limit = any(model.has_random_limit for model in models)
-        self.may_fail_at_start = any(model.may_fail_at_start for model in models)
-        self.saw_failures = any(model.saw_failures for model in models)
-        self.interpolates = all(model.interpolates for model in models)
+        super().__init__(models)
 
     def _acting(self, mode: str | None) -> Sequence[Member]:
         if mode is None:
@@ -115,16 +115,12 @@ class Assembly(LifeModel):
     def require_lower_bound(self) -> None:
         raise DataError("A system has no failure-free time of its own.", "Ask the fit of each part.")
 
-    def require_defined(self, estimate: Estimate, at: Use) -> None:
-        for member, use in self._each(at):
-            with in_part(member.name):
-                member.model.require_defined(estimate, use)
-
     def cautions(self, estimate: Estimate, at: Use, limits: Limits, mode: str | None = None) -> list[str]:
-        of_parts = {
-            member.name: [text for text in member.model.cautions(estimate, use, limits) if text not in use.warnings]
-            for member, use in self._each(at, mode)
-        }
+        of_parts = {}
+        for member, use in self._each(at, mode):
+            with refusals_of("part", member.name):
+                cautions = member.model.cautions(estimate, use, limits)
+            of_parts[member.name] = [text for text in cautions if text not in use.warnings]
         return [*at.warnings, *of_each_part(of_parts)]
 
     def deciding(self, fail: bool) -> list[frozenset[Slot]]:

@@ -1,7 +1,6 @@
 """The conditions of a system. Each part has its own, and takes the stresses that those lack from the question's."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesalt.base.errors import BayesaltError, DataError
+from bayesalt.base.errors import DataError, refusals_of
 from bayesalt.base.messages import Notice, labelled, listed, nearest
 from bayesalt.base.sizes import require_within
 from bayesalt.data import overlay, words
@@ -27,15 +26,6 @@ from bayesalt.sheets.timescale import converted
 from bayesalt.sheets.units import require_one_unit, standard_name
 
 Reader = Callable[[Stresses, At], Use]  # `read` or `read_trial`
-
-
-@contextmanager
-def in_part(name: str) -> Iterator[None]:
-    """Say of which part a refusal is."""
-    try:
-        yield
-    except BayesaltError as error:
-        raise type(error)(f"In the part {name!r}: {error.cause}", error.remedy) from None
 
 
 class Setting(NamedTuple):
@@ -237,7 +227,7 @@ class SystemStresses(Stresses):
         by_part, of_parts = [], {}
         taken = [set(self.columns_in(table)) for table in asked.tables]
         for name, part in self.parts.items():
-            with in_part(name):
+            with refusals_of("part", name):
                 use = reader(part.stresses, self._for_part(name, asked, taken))
             by_part.append(use if len(use) == len(asked.labels) else use.take(np.zeros(len(asked.labels), dtype=int)))
             of_parts[name] = use.warnings

@@ -31,13 +31,15 @@ def test_a_one_sided_limit_is_an_end_of_the_two_sided_ones_and_leaves_the_other_
 @pytest.mark.parametrize("probability", [0.1, 0.8])
 def test_confidence_is_the_inverse_of_a_limit(name, probability):
     uncertainty, lives = asked(name)
+    limit = uncertainty.summary(lives, Limits(probability, "upper")).rows[:, 3]
     # A few hundred draws tell a probability to one in as many, and a mixture interpolates to about 0.001.
-    assert uncertainty.confidence(lives, uncertainty.limit(lives, probability)) == pytest.approx(probability, abs=4e-3)
+    assert uncertainty.confidence(lives, limit) == pytest.approx(probability, abs=4e-3)
 
 
 def test_it_is_as_sure_of_a_life_as_of_the_reliability_that_says_the_same(name):
     uncertainty, lives = asked(name)
-    time = uncertainty.limit(lives, 0.2)[0]  # B10 is at most this just if the reliability by then is at most 0.9
+    time = uncertainty.summary(lives, Limits(0.2, "upper")).rows[0, 3]
+    # B10 is at most that time just if the reliability by then is at most 0.9.
     assert uncertainty.confidence(MeasureOfLife(RELIABILITY, time, lives.at), 0.9) == pytest.approx(0.2, abs=4e-3)
 
 
