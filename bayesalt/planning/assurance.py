@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesalt.base.errors import DataError, require_choice, require_positive, require_probability, require_whole
+from bayesalt.base.errors import DataError, require_positive, require_probability, require_whole
 from bayesalt.base.messages import Notice
 from bayesalt.base.parallel import choose_seed, executor_for, generator, run_replicates
 from bayesalt.base.sizes import LARGEST
@@ -22,10 +22,10 @@ from bayesalt.life.backend import Array
 from bayesalt.life.problem import Problem
 from bayesalt.limits.measures import require_within_profiles
 from bayesalt.limits.regression import Regression
-from bayesalt.planning.judge import Analysis, Judge, RequirementInUse, Verdict
+from bayesalt.planning.analysis import OF_THE_MLE, Analysis
+from bayesalt.planning.judge import Contender, Judge, RequirementInUse, Verdict
 from bayesalt.planning.luck import UnitsLuck, cells_of
 from bayesalt.planning.scenario import Scenario
-from bayesalt.planning.trials import OF_THE_MLE
 from bayesalt.planning.truth import Truth
 
 REPLICATES = 400  # which leaves a Monte Carlo error of at most 2.5 points
@@ -96,7 +96,7 @@ class NewTest:
 
     @classmethod
     def from_scenario(cls, scenario: Scenario, requirement: RequirementInUse, method: str) -> "NewTest":
-        require_choice("method", method, [name for name in METHODS if name != "profile" or not scenario.test.lots])
+        analysis = Analysis.named(method, METHODS, scenario)
         run = scenario.problem.simulate(scenario.theta, np.random.default_rng(0))  # refuses a test that cannot end
         if refusal := aliasing(run, settled=() if method in OF_THE_MLE else scenario.statements.stated):
             remedy = (
@@ -105,9 +105,7 @@ class NewTest:
             raise DataError(f"This test could not be analysed. {refusal.cause}", remedy)
         if not run.free:
             raise DataError("priors= fixes every parameter, so a test has nothing to show.", "Leave one free.")
-        analysis = Analysis(scenario.test, scenario.statements, OF_THE_MLE.get(method))
-        judge = Judge(requirement, "mle" if method in OF_THE_MLE else method, [analysis])
-        return cls(scenario.test, scenario.problem, scenario.truth, judge)
+        return cls(scenario.test, scenario.problem, scenario.truth, Judge(requirement, [Contender(analysis)]))
 
     @cached_property
     def _cells(self) -> dict[int, list[Array]]:

@@ -1,4 +1,4 @@
-"""Would these simulated outcomes show a requirement? They are analysed as real ones would be, but in arrays only.
+"""Would these simulated outcomes show a requirement?
 
 A posterior's verdict needs just one probability, and seldom a precise one. So it comes from the first of three
 sources that has enough draws which count: an earlier posterior's own draws, reweighted; draws about the mode,
@@ -17,12 +17,10 @@ from scipy import special
 
 from bayesalt.api.average import akaike_weights
 from bayesalt.base.errors import FitError
-from bayesalt.bayes.map import log_prior_of_mode, maximum_a_posteriori
-from bayesalt.bayes.priors.defaults import JointPrior, joint_prior, require_proper_under_flat_priors
+from bayesalt.bayes.map import maximum_a_posteriori
+from bayesalt.bayes.priors.defaults import JointPrior, joint_prior
 from bayesalt.bayes.priors.log_prior import log_prior
-from bayesalt.bayes.priors.statements import Statements
 from bayesalt.data.conditions import Conditions, bound
-from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.tempering import draws_about_peak
 from bayesalt.life import backend
@@ -30,15 +28,14 @@ from bayesalt.life.backend import Array
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.limits.choice import uncertainty_of
 from bayesalt.limits.measures import RELIABILITY, MeasureOfLife
 from bayesalt.limits.mixture import Mixture
 from bayesalt.limits.regression import Regression
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import OfOneModel
+from bayesalt.planning.analysis import Analysis
 from bayesalt.questions.requirement import is_shown
 
-_DRAWS, _CHAINS = 1000, 4  # as `sample` takes by default
 _ROUNDS = 400, 1200, 2400  # of draws. The first settles most tests, and a close call gets as many as the sampler gives
 _CLEAR = 3.0  # standard errors between a probability and the confidence, past which more draws would change nothing
 _LEAST_EFFECTIVE = 200  # of an earlier posterior's draws: so many tell a probability of 90% to 2 points
@@ -77,13 +74,10 @@ class PosteriorSoFar(NamedTuple):
     is_extended: bool  # the user added to its PyMC model, so no other draws can be made
 
 
-@dataclass(frozen=True)
-class Analysis:
-    """A model that is to be fitted to the outcomes."""
+class Contender(NamedTuple):
+    """A model that is to be fitted to the outcomes, with whatever a running test has told of it."""
 
-    test: StressTest
-    statements: Statements
-    interval: str | None = None
+    analysis: Analysis
     start: Array | None = None  # of the search for a maximum
     so_far: PosteriorSoFar | None = None
 
@@ -108,15 +102,14 @@ def log_density(problem: Problem, prior: JointPrior, thetas: Array) -> Array:
 
 @dataclass(frozen=True)
 class Judge:
-    """Several analyses are averaged by their Akaike weights, as in `ba.average`."""
+    """Several models are averaged by their Akaike weights, as in `ba.average`."""
 
     requirement: RequirementInUse
-    method: str
-    analyses: Sequence[Analysis]
+    contenders: Sequence[Contender]
     _known: dict[int, Verdict] = field(default_factory=dict)  # tests with few failures often end alike
 
     def __call__(self, outcomes: Sequence[Problem]) -> Verdict:
-        """`outcomes` are those of one test, as each analysis reads them. The verdict depends on nothing else."""
+        """`outcomes` are those of one test, as each model reads them. The verdict depends on nothing else."""
         problems = [_merged(problem) for problem in outcomes]
         if (key := _digest(problems)) not in self._known:
             self._known[key] = self._verdict(problems, seed=key % 2**31)
@@ -125,53 +118,41 @@ class Judge:
     def _verdict(self, problems: Sequence[Problem], seed: int) -> Verdict:
         required = self.requirement
         shows = partial(is_shown, required.reliability, required.confidence)
-        if self.method == "posterior":
+        if self.contenders[0].analysis.estimator == "posterior":
             chances = self._weighted(partial(self._chance, seed=seed), problems).values()
             chance = sum(weight * part.probability for weight, part in chances)
             return Verdict(shows(chance=chance), bool(chances), any(part.is_rough for _, part in chances))
-        if not (parts := self._weighted(self._uncertainty, problems)):
+        if not (parts := self._weighted(lambda one, problem: one.analysis.fitted(problem, seed, one.start), problems)):
             return Verdict(False, has_estimate=False)
-        uncertainty = Mixture(parts) if len(self.analyses) > 1 else parts["0"][1]
+        uncertainty = Mixture(parts) if len(self.contenders) > 1 else parts["0"][1]
         lower = uncertainty.summary(required.survival, Limits(required.confidence, "lower")).rows[:, 2]
         return Verdict(shows(lower=lower), has_estimate=not np.isnan(lower).any())
 
     def _weighted(
-        self, fit: Callable[[Analysis, Problem], _Fitted], problems: Sequence[Problem]
+        self, fit: Callable[[Contender, Problem], _Fitted], problems: Sequence[Problem]
     ) -> dict[str, tuple[float, _Fitted]]:
-        """The fit of each analysis that has one, with its weight, by its number."""
+        """The fit of each model that has one, with its weight, by its number."""
         fits, aic = {}, {}
-        for number, (analysis, problem) in enumerate(zip(self.analyses, problems, strict=True)):
+        for number, (contender, problem) in enumerate(zip(self.contenders, problems, strict=True)):
             with suppress(FitError):
-                fits[str(number)] = fitted = fit(analysis, problem)
+                fits[str(number)] = fitted = fit(contender, problem)
                 aic[str(number)] = _aic(problem, fitted) if len(problems) > 1 else 0.0
         return {name: (weight, fits[name]) for name, weight in akaike_weights(aic).items()} if fits else {}
 
-    def _uncertainty(self, analysis: Analysis, problem: Problem) -> OfOneModel:
-        model = Regression(analysis.test, problem)
-        if self.method == "mle":
-            return uncertainty_of(model, maximum_likelihood(problem, analysis.start), analysis.interval)
-        prior = joint_prior(problem, analysis.statements)
-        estimate = maximum_a_posteriori(problem, prior)
-        return uncertainty_of(model, estimate, analysis.interval, log_prior_of_mode(problem, prior))
-
-    def _chance(self, analysis: Analysis, problem: Problem, seed: int) -> _Chance:
-        from bayesalt.bayes.sampling.sampler import sample_posterior  # it loads ArviZ, which an MLE does without
-
-        prior = joint_prior(problem, analysis.statements)  # the defaults depend on the outcomes
-        model, so_far = Regression(analysis.test, problem), analysis.so_far
+    def _chance(self, contender: Contender, problem: Problem, seed: int) -> _Chance:
+        analysis, _, so_far = contender
+        model, prior = Regression(analysis.test, problem), joint_prior(problem, analysis.statements)
         if so_far is not None:
             gain = log_density(problem, prior, so_far.thetas) - so_far.log_density
             weights = special.softmax(np.nan_to_num(gain, nan=-np.inf))
             is_rough = not weights @ weights <= 1 / _LEAST_EFFECTIVE
             if so_far.is_extended or not is_rough:
                 return _Chance(weights @ self.requirement.is_met(model, so_far.thetas), so_far.thetas, is_rough)
-        if analysis.statements.flat:
-            maximum_likelihood(problem)
-            require_proper_under_flat_priors(problem, None)
+        analysis.require_proper_posterior(problem)
         if _suits_tempering(problem, prior, bound(self.requirement.at, analysis.test)):
             with suppress(FitError):
                 return self._about_mode(model, prior, np.random.default_rng(seed))
-        thetas = sample_posterior(problem, prior, _DRAWS, _CHAINS, seed, progress=False, threads=1).thetas
+        thetas = analysis.fitted(problem, seed).estimate.thetas
         return _Chance(self.requirement.is_met(model, thetas).mean(), thetas)
 
     def _about_mode(self, model: Regression, prior: JointPrior, rng: np.random.Generator) -> _Chance:
@@ -197,7 +178,7 @@ class Judge:
             thetas, met = np.vstack([thetas, more]), np.append(met, self.requirement.is_met(model, more))
             # Either way about half of the draws are effective. An average needs each probability, and not its side.
             error = np.sqrt(confidence * (1 - confidence) / (len(met) / 2))
-            if len(self.analyses) == 1 and abs(met.mean() - confidence) > _CLEAR * error:
+            if len(self.contenders) == 1 and abs(met.mean() - confidence) > _CLEAR * error:
                 break
         return _Chance(met.mean(), thetas)
 

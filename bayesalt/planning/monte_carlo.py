@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 import bayesalt
-from bayesalt.base.errors import DataError, require_choice, require_probability, require_whole
+from bayesalt.base.errors import DataError, require_probability, require_whole
 from bayesalt.base.output import write_text
 from bayesalt.base.parallel import choose_seed, executor_for, run_replicates
 from bayesalt.base.sizes import LARGEST
 from bayesalt.data.conditions import At, Conditions, users_conditions
 from bayesalt.data.paths import describe
 from bayesalt.life.backend import Array
-from bayesalt.life.failure_times import LifeProblem
 from bayesalt.limits.measures import QUANTILE, MeasureOfLife
 from bayesalt.limits.parameters import Parameters
+from bayesalt.planning.analysis import Analysis
 from bayesalt.planning.scenario import Scenario
 from bayesalt.planning.trials import RECORDED, Performance, Trial, left_out, performance
 
@@ -69,15 +69,6 @@ def _parsed(line: bytes) -> Any:
         return None
 
 
-def _checked_methods(scenario: Scenario, methods: Sequence[str]) -> tuple[str, ...]:
-    problem = scenario.problem
-    applies = {"profile": not problem.life.lots, "lse": isinstance(problem, LifeProblem)}
-    methods = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods))
-    for method in methods or [""]:
-        require_choice("method", method, [known for known in METHODS if applies.get(known, True)])
-    return methods
-
-
 def _conditions(lives: MeasureOfLife) -> Conditions:
     assert isinstance(lives.at, Conditions)
     return lives.at
@@ -93,8 +84,8 @@ def _names(trial: Trial) -> list[str]:
     return [*names, *(f"B{100 * p:g}{place}" for place in places for p in trial.lives.values)]
 
 
-def _fingerprint(scenario: Scenario, trial: Trial) -> str:
-    """All that decides a trial's result, but the seed."""
+def _fingerprint(scenario: Scenario, trial: Trial, sizes: tuple[int, ...]) -> str:
+    """All that decides a trial's result, but the seed. The `sizes` are a posterior's draws and chains."""
     at = None if trial.lives is None else _conditions(trial.lives)
     frames = scenario.units, scenario.profiles, None if at is None else at.labels
     tables = [None if frame is None else frame.to_csv() for frame in frames]
@@ -103,7 +94,7 @@ def _fingerprint(scenario: Scenario, trial: Trial) -> str:
     if at is not None and (blend := at.schedule.blend) is not None:  # as is a mission's or a fleet's
         tables += [at.paths.middle.tolist(), blend.share.tolist()]
     model = scenario.formula, scenario.family, scenario.truth.thetas.tolist(), scenario.censoring, scenario.priors
-    fits = _names(trial), trial.methods, trial.level, (trial.draws, trial.chains), trial.limit_parameters
+    fits = _names(trial), tuple(trial.methods), trial.level, sizes, trial.limit_parameters
     return hashlib.sha256(repr([bayesalt.__version__, *model, scenario.options, tables, *fits]).encode()).hexdigest()
 
 
@@ -192,26 +183,26 @@ def monte_carlo(
     if not isinstance(scenario, Scenario):
         raise DataError(f"monte_carlo takes a ba.Scenario, not a {type(scenario).__name__}.")
     replicates = require_whole("replicates", replicates, 1, LARGEST["replicates"])
+    draws = require_whole("draws", draws, 10, LARGEST["draws over all chains"])
+    chains = require_whole("chains", chains, 1, 256)
+    methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods)) or [""]
     trial = Trial(
         scenario.problem,
         scenario.truth,
-        scenario.statements,
         scenario.test,
         lives=None if at is None else MeasureOfLife(QUANTILE, p, users_conditions(scenario.test, at)),
-        methods=_checked_methods(scenario, methods),
+        methods={name: Analysis.named(name, METHODS, scenario, draws=draws, chains=chains) for name in methods},
         level=require_probability("level", level),
-        draws=require_whole("draws", draws, 10, LARGEST["draws over all chains"]),
-        chains=require_whole("chains", chains, 1, 256),
         limit_parameters=bool(limit_parameters),
     )
     scenario.simulate(seed=0)  # refuses a test that cannot be run
     journal, chosen = None, choose_seed(seed)
     if checkpoint is not None:
-        journal = Journal(checkpoint, _fingerprint(scenario, trial), chosen, seed_is_free=seed is None)
+        journal = Journal(checkpoint, _fingerprint(scenario, trial, (draws, chains)), chosen, seed_is_free=seed is None)
         chosen = journal.seed
     runs, names = _run(trial, replicates, chosen, journal, executor, workers), _names(trial)
     of_conditions = () if trial.lives is None else trial.lives.at.warnings
-    warnings = [*scenario.warnings, *of_conditions, *left_out(runs, trial.methods, names)]
-    study = performance(runs, trial.methods, names, trial.values(scenario.problem, scenario.theta))
+    warnings = [*scenario.warnings, *of_conditions, *left_out(runs, methods, names)]
+    study = performance(runs, methods, names, trial.values(scenario.problem, scenario.theta))
     study.attrs = {"warnings": list(dict.fromkeys(warnings)), "seed": chosen, "replicates": replicates, "level": level}
     return study

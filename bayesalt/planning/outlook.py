@@ -1,7 +1,6 @@
 """How a planned test would go: as planned, at other sizes, and if its planning values are wrong."""
 
 from concurrent.futures import Executor
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +32,7 @@ class Misjudged(NamedTuple):
         thetas[:, life.names.index("Intercept")] += np.log(self.life) + (1 - self.effects) * harshest
         thetas[:, coefficients] *= self.effects
         thetas[:, _sigmas(scenario)] += np.log(self.scatter)
-        wrong = copy(scenario)
-        wrong.theta, wrong.truth = thetas[0], scenario.truth._replace(theta=thetas[0], thetas=thetas[1:])
-        return wrong
+        return scenario._with_truth(thetas[0], thetas[1:])
 
 
 AS_PLANNED = Misjudged("as planned")

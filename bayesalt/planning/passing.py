@@ -24,8 +24,9 @@ from bayesalt.life.censoring import Bounds, Inspection, binned
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.observations import UNKNOWN_MODE, Observations
 from bayesalt.limits.measures import EXTEND
+from bayesalt.planning.analysis import Analysis
 from bayesalt.planning.assurance import REPLICATES, WORTH_WORKERS, Futures, checked_replicates, checked_requirement
-from bayesalt.planning.judge import Analysis, Judge, PosteriorSoFar, Verdict, log_density
+from bayesalt.planning.judge import Contender, Judge, PosteriorSoFar, Verdict, log_density
 from bayesalt.questions.counts import DRAWS, checked_horizons
 
 Readouts = Callable[[Array], Bounds]  # each survivor's further life -> the inspections before and after it, from now
@@ -96,7 +97,7 @@ def chance_of_passing(
     warnings = list(fit.reliability(time, at).attrs["warnings"])
     tests = [_RunningTest(candidate, horizons.max(), readouts, seed) for _, candidate in fit.candidates]
     weights = np.array([weight for weight, _ in fit.candidates])
-    judge = Judge(requirement, fit.method, [test.analysis for test in tests])
+    judge = Judge(requirement, [test.contender for test in tests])
     future = _LongerTest(tests, weights / weights.sum(), horizons, judge)
     with executor_for(executor, workers, replicates * len(horizons) >= WORTH_WORKERS) as pool:
         futures = Futures.simulated(future, replicates, seed, pool, "Chance of passing")
@@ -128,7 +129,8 @@ class _RunningTest:
         if fit.method == "posterior":
             height = log_density(model.problem.compact, model.joint_prior, self.thetas)
             so_far = PosteriorSoFar(self.thetas, height, bool(fit.extension))
-        self.analysis = Analysis(model.test, model.statements, fit.settings.get("interval"), fit.estimate.theta, so_far)
+        analysis = Analysis(model.test, model.statements, fit.method, fit.settings.get("interval"))
+        self.contender = Contender(analysis, fit.estimate.theta, so_far)
 
     def future(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Each survivor's life, and the mode that ends it, under one plausible theta."""

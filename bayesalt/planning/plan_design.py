@@ -169,8 +169,7 @@ class Design(Printed):
         Table
             One row, with both variances, the `coverage` of the limits and the `failed_fits`.
         """
-        central, model = copy(self.scenario), self._model
-        central.truth = central.truth._replace(thetas=central.theta[None])
+        central, model = self.scenario._with_truth(self.scenario.theta, self.scenario.theta[None]), self._model
         precision, information = self._expected(replace(model, after=None) if model.is_degradation else model, central)
         method = "map" if precision.criterion.earlier.any() else "mle"
         usual: dict[str, Any] = {"methods": [method], "limit_parameters": False}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesalt.api.fit import Fit
-from bayesalt.api.from_fit import from_fit
+from bayesalt.api.from_fit import from_fit, of_earlier_fit
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.bayes.priors.vocabulary import Between, Fixed, Statement
@@ -206,6 +206,4 @@ class PlanningModel:
                 "The variance counts the earlier test, but a design's scenario and its check are of the new test alone."
             )
             notices.append(Notice("after-degradation", cause, "Fit the readings of both tests together."))
-        for notice in map(Notice.of, [] if self.after is None else self.after.warnings):
-            notices.append(Notice("earlier-fit", f"In the earlier fit: {notice.cause}", notice.remedy))
-        return [*notices, *scenario.warnings]
+        return [*notices, *of_earlier_fit([] if self.after is None else self.after.warnings), *scenario.warnings]

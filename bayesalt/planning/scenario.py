@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -134,6 +135,12 @@ class Scenario:
         self.truth = read_truth(beliefs, model)
         self.theta, self.warnings = self.truth.theta, list[str](self.truth.warnings)
         require_plausible_energy(self.test, lambda: self.theta)
+
+    def _with_truth(self, theta: Array, thetas: Array) -> Self:
+        """With another central theta, and other plausible ones. What its analysis assumes stays as it was."""
+        other = copy(self)
+        other.theta, other.truth = theta, self.truth._replace(theta=theta, thetas=thetas)
+        return other
 
     @property
     def _truth(self) -> Fit:

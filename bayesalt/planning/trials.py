@@ -10,42 +10,32 @@ from scipy import special
 from bayesalt.base.errors import DataError, FitError
 from bayesalt.base.messages import Notice
 from bayesalt.base.tables import Table, table
-from bayesalt.bayes.map import log_prior_of_mode, maximum_a_posteriori
-from bayesalt.bayes.priors.defaults import joint_prior, require_proper_under_flat_priors
-from bayesalt.bayes.priors.statements import Statements
 from bayesalt.data.stresstest import StressTest
-from bayesalt.estimation.lse import least_squares
-from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
-from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
-from bayesalt.limits.choice import uncertainty_of
 from bayesalt.limits.measures import MeasureOfLife
 from bayesalt.limits.parameters import Parameters
 from bayesalt.limits.regression import Regression
 from bayesalt.limits.request import Limits
 from bayesalt.limits.uncertainty import OfOneModel, percentiles
+from bayesalt.planning.analysis import Analysis
 from bayesalt.planning.truth import Truth
 
 # What is recorded of each method and quantity, in order.
 RECORDED = ESTIMATE, LOWER, UPPER, ONE_SIDED_LOWER, ONE_SIDED_UPPER, TRUTH, WARNED = range(7)
-OF_THE_MLE = {"mle": None, "profile": "profile", "wald": "wald"}  # these methods differ only in their `interval`
 
 
 @dataclass(frozen=True)
 class Trial:
     problem: Problem
     truth: Truth
-    statements: Statements
     test: StressTest
     lives: MeasureOfLife | None  # the life quantiles that are estimated too
-    methods: tuple[str, ...]
+    methods: dict[str, Analysis]
     level: float
-    draws: int
-    chains: int
     limit_parameters: bool
 
     def __call__(self, rng: np.random.Generator) -> list[list[list[float]]]:
@@ -59,21 +49,17 @@ class Trial:
             problem = self.problem.simulate(with_lots, rng).as_read
         except DataError:  # too few of this run's units can fail for the test ever to end
             return recorded.tolist()
-        seed, model = int(rng.integers(2**31)), Regression(self.test, problem)
-        estimates: dict[str, Estimate] = {}
-        for k, method in enumerate(self.methods):
-            estimator = "mle" if method in OF_THE_MLE else method
+        # A search that began at the truth could flatter the method where the likelihood has several peaks.
+        seed, start = int(rng.integers(2**31)), theta if problem.allows(Shortcut.ONE_PEAK) else None
+        for k, analysis in enumerate(self.methods.values()):
             try:
-                estimate = estimates.get(estimator) or self._estimate(estimator, problem, theta, seed)
+                uncertainty = analysis.fitted(problem, seed, start)
             except FitError as error:
                 if isinstance(error, NoMaximum) and error.limit is not None:
                     recorded[k, :, ESTIMATE] = self.values(problem, error.limit)
                 continue
-            estimates[estimator] = estimate
-            density = log_prior_of_mode(problem, joint_prior(problem, self.statements)) if method == "map" else None
-            uncertainty = uncertainty_of(model, estimate, OF_THE_MLE.get(method), density)
             recorded[k, :, :TRUTH] = self._rows(Parameters(self.test, problem), uncertainty)
-            recorded[k, :, WARNED] = bool(estimate.warnings)
+            recorded[k, :, WARNED] = bool(uncertainty.estimate.warnings)
         return recorded.tolist()
 
     def values(self, problem: Problem, theta: Array) -> Array:
@@ -97,22 +83,6 @@ class Trial:
         lives, _ = uncertainty.numbers(self.lives, np.arange(len(self.lives)), Limits(estimate_only=True))
         scores = np.outer(special.ndtri([limits.outside for limits in sides[:2]]), [1, -1]).ravel()
         return np.vstack([rows, np.column_stack([lives.rows[:, 0], *uncertainty.limits_at(self.lives, scores)])])
-
-    def _estimate(self, method: str, problem: Problem, truth: Array, seed: int) -> Estimate:
-        if method == "mle":
-            # A search that began at the truth could flatter the method where the likelihood has several peaks.
-            return maximum_likelihood(problem, truth if problem.allows(Shortcut.ONE_PEAK) else None)
-        if method == "lse":
-            return least_squares(problem)
-        from bayesalt.bayes.sampling.sampler import sample_posterior
-
-        prior = joint_prior(problem, self.statements)
-        if method == "map":
-            return maximum_a_posteriori(problem, prior)
-        if self.statements.flat:
-            maximum_likelihood(problem)
-            require_proper_under_flat_priors(problem, None)
-        return sample_posterior(problem, prior, self.draws, self.chains, seed, progress=False, threads=1)
 
 
 class Performance(Table):

@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesalt.api.base_model import BaseModel
 from bayesalt.api.fit import Fit
+from bayesalt.api.from_fit import of_earlier_fit
 from bayesalt.base.errors import DataError
 from bayesalt.base.messages import Notice, listed, nearest
 from bayesalt.bayes.priors import earlier_fit, statements
@@ -90,11 +91,7 @@ def _from_fit(fit: Fit, test: StressTest) -> tuple[Array, list[Notice]]:
     """Its estimate, and then its draws: those of a posterior, or in proportion to an MLE's likelihood."""
     ((_, draws, doubts),) = fit.uncertainty().draws(_DRAWS, seed=0)
     thetas = np.vstack([fit.estimate.theta, np.random.default_rng(0).permutation(draws)])
-    warnings = [
-        Notice("earlier-fit", f"In the earlier fit: {notice.cause}", notice.remedy)
-        for notice in map(Notice.of, [*fit.warnings, *doubts])
-    ]
-    return thetas_of_fit(fit, thetas, test), warnings
+    return thetas_of_fit(fit, thetas, test), of_earlier_fit([*fit.warnings, *doubts])
 
 
 def _meanings(test: StressTest) -> dict[str, tuple[str, Any]]:

@@ -5,7 +5,7 @@ import pytest
 
 import bayesalt as ba
 from bayesalt.limits.choice import uncertainty_of
-from bayesalt.planning import judge
+from bayesalt.planning import analysis
 from bayesalt.planning.passing import future_readouts
 
 # Read every 96 h. The readouts at 288 and 384 h found nothing, and left no row.
@@ -54,6 +54,6 @@ def test_a_longer_test_is_not_judged_as_if_it_had_kept_its_declared_stop(monkeyp
         stops.append(lower.max())
         return uncertainty_of(model, estimate, interval)
 
-    monkeypatch.setattr(judge, "uncertainty_of", recording)
+    monkeypatch.setattr(analysis, "uncertainty_of", recording)
     ba.chance_of_passing(fit, 100, 0.9, 130, replicates=2)
     assert stops == [400, 400]

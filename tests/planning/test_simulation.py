@@ -13,7 +13,7 @@ import pytest
 from scipy import special, stats
 
 import bayesalt as ba
-from bayesalt.planning import trials
+from bayesalt.planning import analysis
 from tests.support import DATA
 
 c = ba.censoring
@@ -171,7 +171,7 @@ def test_an_interrupted_study_resumes_from_what_was_finished(tmp_path, monkeypat
         ba.monte_carlo(weibull(), **STUDY),
         tmp_path / "progress",
         [],
-        trials.maximum_likelihood,
+        analysis.maximum_likelihood,
     )
 
     def counting(*arguments):
@@ -180,7 +180,7 @@ def test_an_interrupted_study_resumes_from_what_was_finished(tmp_path, monkeypat
             raise KeyboardInterrupt
         return fit(*arguments)
 
-    monkeypatch.setattr(trials, "maximum_likelihood", counting)
+    monkeypatch.setattr(analysis, "maximum_likelihood", counting)
     with pytest.raises(KeyboardInterrupt):
         ba.monte_carlo(weibull(), checkpoint=journal, **STUDY)
     journal.write_bytes(journal.read_bytes()[:-20])
