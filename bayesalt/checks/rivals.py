@@ -162,8 +162,7 @@ def _fatigue_limits(model: Model) -> Iterator[Change]:
     for law, kind in _LIMITS.items():
         is_random = law == "random_limit"
         if law not in dict(stress.laws) and (_is_quick(model) or not is_random):
-            formula = model.definition.formulas.mu.written({factor: f"{law}({quoted(stress.name)})"})
-            keywords = _to_formula(model, formula).keywords
+            keywords = _to_term(model, factor, f"{law}({quoted(stress.name)})")
             if is_random and model.definition.sigma:  # the limit is then what widens the spread
                 keywords["sigma"] = None
             yield Change(keywords, f"a fatigue limit that {kind}")
@@ -196,24 +195,29 @@ def _changeable_factor(model: BaseModel, variable: Variable) -> Factor | None:
     """The term of a stress that has one to itself, and no prior on it."""
     if variable.categorical or model.test.coefficients_of(variable) & set(model.statements.stated):
         return None
-    return model.definition.formulas.mu.sole_factor(variable.name)
+    factor, life = model.definition.formulas.mu.sole_factor(variable.name), model.problem.life
+    has_prior_on_spread = _varies(model, factor) and life.spreads[1] in model.statements.stated
+    return None if has_prior_on_spread else factor
+
+
+def _varies(model: BaseModel, factor: Factor | None) -> bool:
+    """Does this term's coefficient differ between the groups?"""
+    varying = model.problem.life.varying
+    return factor is not None and varying is not None and varying.term == factor.name
 
 
 def usual_laws(model: BaseModel) -> Iterator[Change]:
-    """Each stress that has one term to itself, and no prior on it, under its other usual laws."""
-    formula, test = model.definition.formulas.mu, model.test
-    for variable in test.variables:
-        if (factor := _changeable_factor(model, variable)) is None:
-            continue
-        varying = model.problem.life.varying
-        follows = varying is not None and varying.term == factor.name  # the new term then varies in its place
-        if follows and model.problem.life.spreads[1] in model.statements.stated:
+    """Each stress that has one term to itself, and no prior on it or on a constant, under its other usual laws."""
+    has_prior_on_constant = bool(model.problem.life.constants.keys() & model.statements.stated.keys())
+    for variable in model.test.variables:
+        factor = _changeable_factor(model, variable)
+        if factor is None or (factor.expression.is_curved and has_prior_on_constant):
             continue
         for term in _other_terms(factor.expression, quoted(variable.name)):
             needs_positive = term.startswith(("log(", "I("))
-            if not needs_positive or test.tested_range(variable)[0] > 0:
-                keywords, words = _to_formula(model, formula.written({factor: term}))
-                yield Change(keywords | {"varying": term} if follows else keywords, words)
+            if not needs_positive or model.test.tested_range(variable)[0] > 0:
+                keywords = _to_term(model, factor, term)
+                yield Change(keywords, f"the formula {keywords['formula']}")
 
 
 def _other_terms(expression: Expression, column: str) -> list[str]:
@@ -225,13 +229,14 @@ def _other_terms(expression: Expression, column: str) -> list[str]:
     return [law.format(column) for law in _USUAL_LAWS if name_key(law.format(column)) != present]
 
 
-def _to_formula(model: BaseModel, formula: str) -> Change:
-    """The change to another formula, which drops any constant of the user's that only the old one had."""
-    keywords: dict[str, Any] = {"formula": formula}
+def _to_term(model: BaseModel, factor: Factor, term: str) -> dict[str, Any]:
+    """The keywords that put a term in another's place. It varies if that did, and that one's own constants go."""
+    formula = model.definition.formulas.mu.written({factor: term})
+    keywords: dict[str, Any] = {"formula": formula} | ({"varying": term} if _varies(model, factor) else {})
     if unknowns := model.definition.unknowns:
-        used = {name for factor in parse_formula(formula).factors for name in factor.expression.columns}
+        used = {name for kept in parse_formula(formula).factors for name in kept.expression.columns}
         keywords["unknowns"] = {name: start for name, start in unknowns.items() if name in used} or None
-    return Change(keywords, f"the formula {formula}")
+    return keywords
 
 
 def _richer_laws(model: BaseModel) -> Iterator[Change]:
@@ -242,10 +247,10 @@ def _richer_laws(model: BaseModel) -> Iterator[Change]:
         if factor is None or variable.categorical or (factor.expression.is_curved and not has_fatigue_limit(variable)):
             continue
         if any(LAWS[law].thermal for _, law, *_ in factor.expression.parts("law")):  # a power of °C means nothing
-            curved = f"{model.formula} + I({factor.written}**2)"
+            keywords = {"formula": f"{model.formula} + I({factor.written}**2)"}
         else:
-            curved = formula.written({factor: f"boxcox({quoted(variable.name)})"})
-        yield Change({"formula": curved}, f"a curved law in {variable.name}")
+            keywords = _to_term(model, factor, f"boxcox({quoted(variable.name)})")
+        yield Change(keywords, f"a curved law in {variable.name}")
     main_effects = [term[0] for term in formula.terms if len(term) == 1]
     for pair in combinations(main_effects[:_MOST_TERMS], 2):
         if not any(set(pair) == set(term) for term in formula.terms):

@@ -72,3 +72,10 @@ def test_a_limit_below_zero_is_not_offered_as_a_fatigue_limit():
     data = {"MPa": X, "cycles": np.exp(12 - 3 * np.log(X + 2) + 0.1 * Z)}
     fit = ba.Model("cycles ~ log(MPa)", data, "lognormal").mle()
     assert [each.keywords for each in suggestions(fit, ["law"])] == [{"formula": "cycles ~ boxcox(MPa)"}]
+
+
+def test_an_assumed_fatigue_limit_has_only_rivals_that_keep_it():
+    data = {"MPa": X, "cycles": np.exp(8 - np.log(X - 0.8) + 0.3 * Z)}
+    model = ba.Model("cycles ~ fatigue_limit(MPa)", data, "lognormal", priors={"limit": ba.fixed(0.8)})
+    formulas = {model.replace(**change.keywords).formula for change in usual_rivals(model)}
+    assert formulas == {"cycles ~ fatigue_limit(MPa)", "cycles ~ random_limit(MPa)"}
