@@ -57,16 +57,21 @@ def other_models():
         yield [name, f"{cpu(ba.Degradation(FORMULA, data, start=0, **KEYWORDS, **keywords).mle, 1)[0]:.2f}"]
 
 
-def beside_surpyval(process, units):
+def beside_surpyval(process, law, units):
     from surpyval import degradation
 
     keywords = {"start": 0, "process": process, "random": []}
-    data = simulated(units, {"Intercept": 4.8, "process_sigma": 0.3}, "value ~ 1", **keywords)
+    formula, truth = (FORMULA, LAW) if law == "Arrhenius" else ("value ~ 1", {"Intercept": 4.8})
+    data = simulated(units, truth | {"process_sigma": 0.3}, formula, **keywords)
     columns, peer = data[["hours", "value", "unit"]].to_numpy().T, getattr(degradation, f"{process.title()}Process")
-    ours, fit = cpu(lambda: ba.Degradation("value ~ 1", data, **KEYWORDS, **keywords).mle(), 5)
-    theirs, other = cpu(lambda: peer.fit(*columns, threshold=10), 5)
-    lives = fit.quantile(0.1)["estimate"].item(), float(np.ravel(other.qf(0.1))[0])
-    return [process, units, f"{1000 * ours:.1f}", f"{1000 * theirs:.1f}", *(f"{life:.2f}" for life in lives)]
+    at, term = {}, {}
+    if law == "Arrhenius":  # life is asked for at the stress of the first row
+        at, term = {"temperature": 85}, {"Z": 11604.518 / (data[["temperature"]].to_numpy() + 273.15)}
+    ours, fit = cpu(lambda: ba.Degradation(formula, data, **KEYWORDS, **keywords).mle(), 20)
+    theirs, other = cpu(lambda: peer.fit(*columns, threshold=10, **term), 20)
+    their_life = other.qf(0.1, **{name: values[0] for name, values in term.items()})
+    lives = fit.quantile(0.1, at or None)["estimate"].item(), float(np.ravel(their_life)[0])
+    return [process, law, units, f"{1000 * ours:.1f}", f"{1000 * theirs:.1f}", *(f"{life:.2f}" for life in lives)]
 
 
 def peers():
@@ -74,11 +79,12 @@ def peers():
         from surpyval import __version__
     except ImportError:
         return ["SurPyval is not installed, so it was not timed."]
-    rows = [beside_surpyval(process, units) for process, units in product(("wiener", "gamma"), SIZES)]
-    header = ["process", "units", "bayesalt (ms)", "SurPyval (ms)", "B10, bayesalt", "B10, SurPyval"]
+    rows = [beside_surpyval(*case) for case in product(("wiener", "gamma"), ("Arrhenius", "none"), SIZES)]
+    header = ["process", "law", "units", "bayesalt (ms)", "SurPyval (ms)", "B10, bayesalt", "B10, SurPyval"]
     about = (
-        f"The MLE beside SurPyval {__version__}, on processes with no stress and no unit effects, which both fit. "
-        "bayesalt's time includes reading the table and checking the fit."
+        f"The MLE beside SurPyval {__version__}, on processes with no unit effects, which both fit. The target is to "
+        "be the quicker. bayesalt's time includes reading the table and checking the fit. SurPyval is given arrays, "
+        "and has a closed form for a Wiener process with no law."
     )
     return [about, table(header, rows)]
 
@@ -94,7 +100,7 @@ if __name__ == "__main__":
         "draws, once compiled. The targets for 60 units are 1 s and 20 s.",
         table(header, [[row[0], f"{row[1]:.2f}", f"{row[2]:.1f}", *row[3:]] for row in rows]),
         f"Ten times the units take {large[1] / small[1]:.1f} times as long by MLE, and {large[2] / small[2]:.1f} times "
-        "by posterior.",
+        "by posterior, for which the target is at most 12.",
         table([f"other models of {SIZES[0]} units", "MLE (s)"], other_models()),
         *peers(),
     )

@@ -24,6 +24,8 @@ _MISSING = ("*", "?", "n/a", "#n/a", "nan", "null")  # "-", "NA" and "none" can 
 
 def natural_order(label: str) -> list[tuple[float, str]]:
     """A sorting key under which 'lot 2' comes before 'lot 10'."""
+    if label.isdecimal():
+        return [(float(label), "")]
     return [
         (float(piece), "") if piece.isdecimal() else (np.inf, piece)
         for piece in re.findall(r"\d+|\D+", label.casefold())
@@ -44,9 +46,10 @@ def positions_in(source: Source, column: Any, known: Sequence[str]) -> Array:
     """Each row's position among the known labels; -1 for a blank, and `_OTHER` for any other label."""
     codes, labels = source.words(column)
     position = {label.casefold(): k for k, label in enumerate(known)}
-    by_number = {cells.number(label): k for k, label in enumerate(known) if cells.number(label) is not None}
-    positions = [position.get(label.casefold(), by_number.get(cells.number(label), _OTHER)) for label in labels]
-    return np.array([*positions, -1])[codes]
+    if others := [label for label in labels if label.casefold() not in position]:  # as 1.0 is, beside 1
+        by_number = {cells.number(label): k for k, label in enumerate(known) if cells.number(label) is not None}
+        position |= {label.casefold(): by_number.get(cells.number(label), _OTHER) for label in others}
+    return np.array([*(position[label.casefold()] for label in labels), -1])[codes]
 
 
 def codes_in(source: Source, column: Any, rows: Array, known: Sequence[str], what: str) -> Array:

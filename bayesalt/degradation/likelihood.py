@@ -93,12 +93,15 @@ def increments(xp: Backend, values: Tensor, rows: ReadingRows) -> Tensor:
     return values - rows.later * xp.take(values, rows.previous)
 
 
-def _process_loglik(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows) -> GivenRate:
-    """The increments of a process are independent, and normal or gamma."""
-    mean = xp.maximum(increments(xp, drift.shape.progress(xp, y, wear.form), rows), _LEAST_DRIFT)
-    step, scale = increments(xp, rows.value - wear.start, rows), wear.noise**2
+def _process_loglik(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingRows, rate: Tensor) -> GivenRate:
+    """The increments of a process are independent, and normal or gamma. A unit's log `rate` scales their means."""
+    mean = increments(xp, xp.take(drift.shape.progress(xp, y, wear.form), rows.point), rows)
+    if drift.rate:
+        mean = mean * xp.take(drift.shape.progress(xp, rate, wear.form), rows.units.run)
+    mean, step, scale = xp.maximum(mean, _LEAST_DRIFT), increments(xp, rows.value - wear.start, rows), wear.noise**2
     if drift.process == "wiener":
-        each = -HALF_LOG_2PI - (xp.log(scale * mean) + (step - mean) ** 2 / (scale * mean)) / 2
+        variance = scale * mean
+        each = -HALF_LOG_2PI - (xp.log(variance) + (step - mean) ** 2 / variance) / 2
     else:
         each = mean / scale * xp.log(step / scale) - xp.gammaln(mean / scale) - step / scale - xp.log(step)
     return GivenRate(xp.sum_by(each, *rows.units) + rows.log_slope)
@@ -135,13 +138,12 @@ def given_rates(xp: Backend, drift: Drift, wear: Wear, y: Tensor, rows: ReadingR
     `y` is the median unit's log exposure at `rows.points`.
     """
     rate = wear.rate_sigma * z if drift.rate else 0.0
+    if drift.process:
+        return _process_loglik(xp, drift, wear, y, rows, rate)
     if rows.lines is not None:
         by_exact = _about_lines(xp, drift, wear, rows.lines, rows, z, xp.take(y, rows.last_point) + rate)
     else:
-        unit_y = xp.take(y, rows.point) + xp.take(rate, rows.units.run)
-        if drift.process:
-            return _process_loglik(xp, drift, wear, unit_y, rows)
-        by_exact = _about_curves(xp, drift, wear, unit_y, rows, z)
+        by_exact = _about_curves(xp, drift, wear, xp.take(y, rows.point) + xp.take(rate, rows.units.run), rows, z)
     return _with_censored(xp, drift, wear, y, rows, z, by_exact)
 
 

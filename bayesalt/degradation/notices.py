@@ -80,7 +80,7 @@ def _faint_drift(problem: DriftProblem, estimate: Estimate) -> Iterator[Notice]:
     if problem.schedule.paths > _MOST_PATHS or estimate.root is None:
         return
     with backend.quiet():
-        moved, slopes = linearised(estimate, lambda stack: np.array([drift_by_path(problem, theta) for theta in stack]))
+        moved, slopes = linearised(estimate, lambda stack: drift_by_path(problem, stack))
     plain = (moved > _PLAIN_DRIFT * np.linalg.norm(slopes, axis=0)).sum()
     has_law = any(index in problem.free for index in problem.life.indices(0, "coef")) and not problem.life.exposure
     if not plain:

@@ -185,12 +185,16 @@ def _edge_warnings(problem: DriftProblem, edges: dict[int, float]) -> Iterator[N
 
 
 def drift_by_path(problem: DriftProblem, theta: Array) -> Array:
-    """How far the median unit drifts while each path of the schedule is watched."""
-    readings, curve = problem.readings, _pooled_curve(problem, theta)
-    low, high = np.full(problem.schedule.paths, np.inf), np.full(problem.schedule.paths, -np.inf)
-    np.minimum.at(low, readings.path, curve if problem.drift.curve == "log" else problem.life.wear(theta).start)
-    np.maximum.at(high, readings.path, curve)
-    return high - low
+    """How far the median unit drifts while each path of the schedule is watched, for one theta or a stack."""
+    readings, rows, wear, y = problem.readings, problem.rows, problem.life.wear(theta), problem.at_points(theta)
+    first, last = (
+        rows.aged[end] * problem.drift.shape.progress(backend, np.take(y, rows.point[end], axis=-1), wear.form)
+        for end in (readings.first, readings.last)
+    )
+    low, high = (np.full((problem.schedule.paths, *theta.shape[:-1]), value) for value in (np.inf, -np.inf))
+    np.minimum.at(low, readings.path[readings.first], first.T if problem.drift.curve == "log" else 0.0)
+    np.maximum.at(high, readings.path[readings.last], last.T)
+    return (high - low).T
 
 
 def _why_no_maximum(problem: DriftProblem, optimum: Optimum) -> NoMaximum:
@@ -241,7 +245,8 @@ class DriftSearch(Search):
         with backend.quiet():
             optimum = best([factor.climb(problem, start) for start in self.starts()])
             edges = factor.edges(problem, optimum) if np.isfinite(optimum.value) else {}
-            if optimum.outcome == "maximum" or (optimum.outcome == "flat" and edges):
+            is_in_theta = not factor.sigmas and factor.correlation is None
+            if not is_in_theta and (optimum.outcome == "maximum" or (optimum.outcome == "flat" and edges)):
                 held = problem.holding(edges)
                 optimum = climb(held, held.with_fixed_values(optimum.theta))
             if optimum.outcome != "maximum":
