@@ -32,6 +32,8 @@ _LIKE_A_HEADING = re.compile(
     r"(?:at )?(?:initial|final|end|last|control|ambient|rt|room)(?: (?:read\w*|fail\w*|of test|temp\w*))?|.*\b\d.*|#.+",
     re.IGNORECASE,
 )
+# Of those, the ones that name no condition either: 'column 3' for an empty header, '#REF!', or 'about 168'.
+_SPOILED = re.compile(r"(?:column|unnamed:?) \d+|#\S+[!?]|#n/a|(?:about|approx\.?|ca\.?|~) ?\d.*", re.IGNORECASE)
 _BEFORE_A_TIME = ("", "at", "after", "t", "time", "readout")
 _DROP_IT = "If it is one, head it as the others are. If not, drop it, or rename it and put it before them."
 _NAMELESS = ("column", "unnamed")  # what a reader calls a column with no header
@@ -149,7 +151,8 @@ def other_columns(sheet: Sheet, headed: Collection[Any], used: Collection[Any], 
         is_index = position[column] == 0 and cells.folded(column).startswith(_NAMELESS)
         named_alike = (_LIKE_A_HEADING.fullmatch(str(column)) or cells.is_blank(column)) and not is_index
         # Conditions, such as 'Ambient' or 'Vcc 1', stand before the counts or the readings. A level may stand anywhere.
-        is_beside = position[column] > last or (position[column] == first - 1 and sheet.layout == "levels")
+        may_be_first = sheet.layout == "levels" or _SPOILED.fullmatch(str(column)) or cells.is_blank(column)
+        is_beside = position[column] > last or (position[column] == first - 1 and may_be_first)
         suspect = first < position[column] < last or (named_alike and is_beside)
         if suspect and np.isfinite(sheet.numbers_among(column)).any():
             raise DataError(

@@ -49,7 +49,10 @@ def split_header(lines: list[Line], given: int | None, notes: list[str]) -> tupl
         notes.append(f"The header is line {number}; the lines above it were taken as a title.")
     if body and len(names) > 1 and _is_units(body[0][1], [row for _, row in body[1:LOOK_AHEAD]]):
         stated = [unit.replace("[h]:", "h:").strip("()[]-") for unit in body.pop(0)[1]] + [""] * len(names)
-        names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, stated, strict=False)]
+        names = [
+            name if unit in ("", units.split_unit(name)[1]) else f"{name} ({unit})"
+            for name, unit in zip(names, stated, strict=False)
+        ]
     if not body:
         raise DataError("It has a header but no rows of data.")
     return (number, names), body

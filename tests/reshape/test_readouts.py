@@ -337,3 +337,10 @@ def test_a_grid_may_head_its_readouts_in_several_units_of_the_clock(headers):
 def test_survivors_that_a_log_counts_must_be_those_that_did_not_fail():
     assert lives(read(LOG.assign(good=[20, 18, 17, 26, 23, 14]))) == LIVES
     assert "Row 6, column 'good'" in refusal(read, LOG.assign(good=[20, 18, 17, 26, 23, 9])).cause
+
+
+@pytest.mark.parametrize("header", ["", "#REF!", "n/a", "about 168"])
+def test_a_first_readout_whose_header_is_spoiled_is_not_dropped(tmp_path, header):
+    (path := tmp_path / "grid.csv").write_text(f"temp,units,{header},336,500\n90,40,2,4,3\n115,40,8,11,9\n")
+    with pytest.raises(ba.DataError, match="may be one of them"):
+        ba.reshape.readout_grid(path, "units")

@@ -268,3 +268,8 @@ def test_the_letters_of_a_fatigue_test_are_not_units(tmp_path):
 def test_utf_8_that_is_rich_in_symbols_is_not_taken_for_windows_1252(tmp_path):
     table = ba.read(file(tmp_path, "ok,time\n" + "✓,≥500\n" * 30))
     assert table.iloc[0].tolist() == ["✓", "≥500"]
+
+
+def test_a_row_of_units_does_not_repeat_what_the_header_says(tmp_path):
+    (path := tmp_path / "ramp.csv").write_text("BDV (V),time\nV,h\n21250,3\n24500,4\n")
+    assert ba.read(path).columns.tolist() == ["BDV (V)", "time (h)"]
