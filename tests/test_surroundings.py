@@ -184,6 +184,16 @@ def test_work_goes_on_without_a_stream_for_errors(mle, monkeypatch, capsys):
     assert capsys.readouterr().out == ""
 
 
+@pytest.mark.slow
+def test_workers_start_without_any_stream(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        patch.setattr(sys, "stderr", None)
+        with parallel.local_pool(2) as pool:
+            there = draws(pool)
+    assert there == draws(None)
+
+
 # Files and libraries
 
 

@@ -4,6 +4,7 @@ Results depend on the seed alone.
 """
 
 import html
+import io
 import logging
 import multiprocessing
 import os
@@ -14,7 +15,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from itertools import islice
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
@@ -174,9 +175,11 @@ def local_pool(workers: int | None = None) -> Iterator[Executor | None]:
     # Unlike the standard library's pool, loky does not run the user's script again in each worker.
     pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(lifeline,), env=env)
     try:
-        with _interrupts_held():  # the workers start here
-            pool.submit(int)
-        yield pool
+        # loky flushes both streams whenever it starts a worker, and a program with no console has neither.
+        with redirect_stdout(sys.stdout or io.StringIO()), redirect_stderr(sys.stderr or io.StringIO()):
+            with _interrupts_held():  # the workers start here
+                pool.submit(int)
+            yield pool
     finally:
         pool.shutdown(kill_workers=True)
         lifeline.close()
