@@ -274,7 +274,7 @@ class _Part(Sheet):
             for column in self.others(self.used)
             if any(words.search(in_words(column)) for words in (vocabulary.FLAG, vocabulary.WHY_REMOVED))
             or (vocabulary.MODE.search(in_words(column)) and self.blanks(column).any())
-            or (not self.is_numeric(column) and "right" in self.each(column, lambda cell: cells.status(cell) or ""))
+            or (not self.is_numeric(column) and _names_survivors(self.distinct(column)[1]))
         ]
         if count[rows & (times == np.nanmax(times))].sum() > 1:
             doubts.append("several units share the longest time, where the test may have stopped")
@@ -286,6 +286,13 @@ class _Part(Sheet):
                 "Give it a column 'status', with 'failed' or 'suspended' in each row.",
             )
         self.notes.append("Nothing marks a survivor, so every unit is taken to have failed.")
+
+
+def _names_survivors(labels: Sequence[Any]) -> bool:
+    """A letter does so only where the others are statuses too: lots A, B and C hold none."""
+    letters = [label for label in labels if len(str(label)) == 1 and str(label).isalpha()]
+    meant = labels if all(map(cells.status, letters)) else [label for label in labels if label not in letters]
+    return "right" in map(cells.status, meant)
 
 
 def _are_like_counts(column: Any, values: Array) -> bool:

@@ -95,6 +95,7 @@ MARKED = TWO | {"failed": [1, 0]}
         ({"time (h)": [5, ">9"], "status": "failed"}, "disagrees with column 'status'"),
         ({"time (h)": [5, 9, 9]}, "several units share the longest time"),
         (TWO | {"censor": [0, 1]}, "column 'censor' may tell of survivors"),
+        (TWO | {"Befund": ["F", "S"]}, "column 'Befund' may tell of survivors"),
         (TWO | {"failure mode": ["wear", None]}, "column 'failure mode' may tell of survivors"),
         (MARKED | {"n": [2, 70]}, "Column 'n' of table 'field' may count the units"),
         (MARKED | {"qty": [2, 2]}, "Column 'qty' of table 'field' may count the units"),
@@ -120,3 +121,8 @@ def test_stresses_in_units_that_may_differ_are_refused():
 def test_each_table_needs_a_name(tables):
     with pytest.raises(ba.DataError, match="name"):
         ba.reshape.stack(tables)
+
+
+def test_a_lot_called_c_is_not_taken_for_censored():
+    table = ba.reshape.stack({"lab": {"time (h)": [5, 7, 9], "lot": ["A", "B", "C"]}})
+    assert table["status"].tolist() == ["failed"] * 3
