@@ -209,7 +209,7 @@ def _from_profile_table(test: StressTest, steps: Source, shared: Sequence[Variab
     profiles = read_profiles(steps, test.variables, test.time_unit)
     require_ramps_read(steps, test.variables, profiles)
     families = [mode.family for mode in test.problem.life.modes]
-    test.definition.require_supported(families, varies=True, ramps=profiles.ramps.any())
+    test.definition.require_supported(families, varies=True, ramps=any(profiles.ramps))
     labels = pd.DataFrame({"profile": profiles.names})
     if (lot := test.lot_column_in(steps)) is not None:
         labels[lot] = value_of_each(steps, lot)

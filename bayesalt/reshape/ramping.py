@@ -98,7 +98,7 @@ def ramps(
 
     shown_rate = rate_unit and f"{rate_unit}/{per}"
     codes, pairs = pd.MultiIndex.from_arrays([rates, first]).factorize()
-    names = np.array([_name(*pair, shown_rate, unit) for pair in pairs], dtype=object)
+    names = np.array([_name(speed, origin, shown_rate, unit) for speed, origin in pairs], dtype=object)
     count = sheet.units_in_rows
     failures = None if has_status else count[upper < np.inf].sum()
     sheet.note_totals(count.sum(), failures, f"They follow {counted(len(names), 'ramp')} of {stress}: {listed(names)}.")

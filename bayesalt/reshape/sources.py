@@ -118,6 +118,7 @@ class _Part(Sheet):
 
     def __init__(self, name: str, table: Any) -> None:
         is_pair = isinstance(table, tuple) and len(table) == 2 and isinstance(table[1], pd.DataFrame)
+        self.own_profiles: Any
         table, self.own_profiles = table if is_pair else (table, None)
         try:
             super().__init__(table, "stack")

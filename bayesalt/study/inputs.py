@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, get_type_hints
+from typing import Any, NamedTuple, Protocol, TypeAlias, get_type_hints
 
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
@@ -29,7 +29,7 @@ from bayesalt.sheets.reading import as_table, read
 from bayesalt.study import schema
 from bayesalt.study.shell import command_line
 
-_Tables = pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]  # the data, alone or with their stress profiles
+_Tables: TypeAlias = pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]  # the data, alone or with their profiles
 _SHARE_TABLES = {"mission": mission, "fleet": fleet}
 _SHARE_COLUMN_KEYS = ("share", "amounts")
 _FOR_EVERY_FILE = ("decimal", "encoding")  # the data's hold for the other tables, which come from the same laboratory
