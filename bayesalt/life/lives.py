@@ -175,7 +175,7 @@ class Lives(ABC):
         left = np.exp(self.log_sf(path, stop) + spent)
         beyond = np.where(np.isfinite(tail_index), stop * left / (tail_index - 1), 0.0)
         unknown = (stop >= horizon) & (left > _NONE_LEFT)  # the profile ends while units are still alive
-        unknown |= (stop >= 1e300) & (left > _NONE_LEFT)  # or it ends below a fatigue limit
+        unknown |= stop >= 1e300  # or some units are below a fatigue limit, however few
         return np.where(finite & ~unknown, area + np.where(stop >= horizon, 0.0, beyond), np.inf)
 
     def _tail_index(self, path: Array) -> Array:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesalt.life import backend
-from bayesalt.life.backend import Array
+from bayesalt.life.backend import Array, Tensor
 from bayesalt.life.exposure import Exposure
 from bayesalt.life.laws import ENDLESS
 from bayesalt.life.schedule import Points, Segments
@@ -61,7 +61,7 @@ class OwnScore(Exposure):
         mu, sigma = by_row(self.by_segment[:2], points.segment, self.segments.width)
         return log_time_by_row(points, self.segments) - mu, sigma
 
-    def reduce(self, points: Points) -> tuple[Array, ...]:
+    def reduce(self, points: Points) -> tuple[Tensor, ...]:
         z, sigma = score_at_failure(*self._rows(points))
         return points.age, points.age.y - sigma * z, sigma, *self.by_segment[2:]
 

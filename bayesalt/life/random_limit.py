@@ -205,7 +205,8 @@ class RandomLimit(Exposure):
         position, curve = first[..., None] + length[..., None] * node, curve.for_nodes()
         margin = -xp.softplus(position)
         v = (curve.headroom + position + margin) / curve.limit_sigma
-        return _Units(log_step + margin + self.standard.log_pdf(xp, v), *curve.score(margin), margin)
+        z, sigma = curve.score(margin)
+        return _Units(log_step + margin + self.standard.log_pdf(xp, v), z, sigma, margin)
 
     def _log_densities(self, units: _Units) -> Tensor:
         return units.log_share + self.standard.log_pdf(self.xp, units.z) - self.xp.log(units.sigma)

@@ -111,7 +111,7 @@ def plotted_points(
     label: str | None = None,
     *,
     window: tuple[float, float],
-    x_of: Callable[[Array], Array] = np.asarray,
+    x_of: Callable[[Array], Any] = np.asarray,
 ) -> Array:
     """Draw the Kaplan-Meier or Turnbull estimate at its jumps, and survivors along the top. Return the shares drawn.
 

@@ -9,7 +9,7 @@ from bayesalt.bayes.map import PriorCoordinates
 from bayesalt.bayes.priors.log_prior import log_prior
 from bayesalt.life import backend
 from bayesalt.life.families import FAMILIES
-from bayesalt.life.families.record import location_for_quantile, quantile_on_axis
+from bayesalt.life.families.record import quantile_on_axis
 from tests.bayes.support import PymcDensity
 from tests.life.test_families import simulated
 from tests.support import DATA, assert_follows
@@ -23,12 +23,11 @@ B10_IN_SCIPY = {  # from mu and the family's other parameter
 
 
 @pytest.mark.parametrize("name", B10_IN_SCIPY)
-def test_the_quantile_and_the_mu_that_gives_it_are_scipys(name):
+def test_a_quantile_that_is_found_as_a_root_is_scipys(name):
     family, hazard, mu, other = FAMILIES[name], -np.log(0.9), np.array([-3.0, 0.2, 2.0]), np.array([8.0, 0.3, 40.0])
     y = family.axis.forward(B10_IN_SCIPY[name](mu, other))
     with backend.quiet():
         np.testing.assert_allclose(quantile_on_axis(family, hazard, mu, other), y, rtol=1e-8)
-    np.testing.assert_allclose(location_for_quantile(family, hazard, y, other), mu, rtol=1e-8)
 
 
 @pytest.mark.parametrize(("family", "acceleration"), [("beta", "time"), ("lognormal", "hazard")])

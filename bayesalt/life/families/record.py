@@ -184,11 +184,6 @@ def quantile_on_axis(family: Family, hazard: float, *local: Array) -> Array:
     return mu + _root(lambda step, mu, *rest: log_hazard_miss(backend, family, hazard, mu + step, mu, *rest), mu, *rest)
 
 
-def location_for_quantile(family: Family, hazard: float, y: Array, *rest: Array) -> Array:
-    """The mu at which the cumulative hazard reaches `hazard` at y. `rest` are the family's other parameters."""
-    return y - _root(lambda step, y, *rest: log_hazard_miss(backend, family, hazard, y, y - step, *rest), y, *rest)
-
-
 def _root(rising: Callable[..., Array], *arguments: Array) -> Array:
     """The root of a rising function, for each entry of its arguments."""
     from scipy.optimize.elementwise import find_root
