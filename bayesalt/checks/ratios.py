@@ -383,7 +383,7 @@ def shape_test(fit: Fit, seed: int | None = None) -> Result:
     (level, kind), problem = _stress_levels(model, "The test of a common shape"), model.problem
     shape_is_free = any(index in problem.free for index in problem.life.indices(0, "extra", "sigma_coef"))
     if not (shape_is_free and problem.allows(Shortcut.ONE_LAW)):
-        cause = "The test of a common shape needs one population, without lots, whose shape is free."
+        cause = "The test of a common shape needs one population whose shape is free, without lots or a random limit."
         raise CannotJudge(cause, USE_PREDICTIVE)
     if _needs_origin(problem):
         cause = f"Under proportional hazards a {model.family} life has no shape of its own in each cell."
