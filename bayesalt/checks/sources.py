@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
+from bayesalt.base.messages import Notice
 from bayesalt.base.tables import rounded
 from bayesalt.checks.ratios import Maximum, independent_columns, maximum, overfit, ratio_result
 from bayesalt.checks.result import CannotJudge, Result, likelihood_fit
@@ -95,12 +96,13 @@ def _ratios(life: Life, estimate: Estimate, sources: dict[str, str], reference: 
     """
     if life.axis is not LOG or not life.scales_time or estimate.root is None or not set(sources) <= set(life.names):
         return []
-    sentences = []
+    sentences: list[str] = []
     for term, name in sources.items():
         shift, se = estimate.theta[life.index(term)], np.linalg.norm(estimate.root[life.index(term)])
         low, ratio, high = (rounded(np.exp(shift + se * special.ndtri(p)), digits=2) for p in (0.025, 0.5, 0.975))
-        sentences.append(
+        sentence = (
             f"The units of {name!r} live {ratio} times as long as {reference!r} predicts for their conditions "
             f"(95% limits {low} to {high})."
         )
+        sentences.append(Notice("source-ratio", sentence))
     return sentences

@@ -194,6 +194,8 @@ def _outcome(fit: Fit, subjects: dict[str, str], results: dict[str, Result]) -> 
     family, caveats = results.get("family"), []
     if untested := listed(subjects[key] for key in _ESSENTIAL if key in subjects and key not in results):
         caveats.append(f"there is no formal test here of {untested}")
+    if hinted := listed(subjects[key] for key, result in results.items() if result.pvalue < _UNUSUAL):
+        caveats.append(f"there is a hint of a fault in {hinted}")
     if _has_little_power(results):
         caveats.append("the checks have little power")
     opening = "The fit is acceptable: no check speaks against it."

@@ -337,25 +337,41 @@ def term_names(test: StressTest) -> dict[str, str]:
     return names
 
 
+def _usual_name(parts: Sequence[Term]) -> str | None:
+    return _NAMED_LAWS.get(tuple(sorted(term.stress for term in parts if term.stress)))
+
+
 def law_name(parts: Sequence[Term]) -> str:
     """The usual name of the law that these terms make, or else each of its parts."""
-    known = sorted(term.stress for term in parts if term.stress)
-    if name := _NAMED_LAWS.get(tuple(known)):
+    if name := _usual_name(parts):
         rest = [term.law for term in parts if not term.stress]
         return listed(dict.fromkeys([name + "".join(term.variant for term in parts), *rest]))
     return listed(dict.fromkeys(term.law for term in parts))
 
 
-def model_name(test: StressTest) -> str:
-    """The model in a line with no formula, as in "Lognormal life by Black's law"."""
-    life, definition, described = test.problem.life, test.definition, []
+def model_name(test: StressTest, among: Sequence[StressTest] = ()) -> str:
+    """The model in a line with no formula, as in "Lognormal life by Black's law".
+
+    `among` several models, it leaves out the laws and the features that all of them have.
+    """
+    life, described = test.problem.life, []
+    phrases = [{*_features(other), *(term.law for term in terms(other).values())} for other in among]
+    shared = set.intersection(*phrases) if len(set(among)) > 1 else set()
     for number, mode in enumerate(life.modes):
-        law = law_name(list(terms(test, number).values()))
+        parts = list(terms(test, number).values())
+        law = law_name(parts if _usual_name(parts) else [term for term in parts if term.law not in shared])
         described.append(
             (test.kind_in_words or f"{family_name(mode.family.name)} life") + (f" by {law}" if law else "")
         )
     if len(set(described)) > 1:
         described = [f"{text} ({mode.label})" for text, mode in zip(described, life.modes, strict=True)]
+    rest = listed(feature for feature in _features(test) if feature not in shared)
+    return "; ".join(dict.fromkeys(described)) + (f", with {rest}" if rest else "")
+
+
+def _features(test: StressTest) -> list[str]:
+    """What a model has besides its family and its law, each to follow "with"."""
+    life, definition = test.problem.life, test.definition
     spread = dict.fromkeys(
         variable.quantity
         for design in test.stress.modes
@@ -371,8 +387,7 @@ def model_name(test: StressTest) -> str:
         f"a random effect {'and slope ' if life.varying else ''}of {test.lot_name}" if test.lot_name else "",
         life.population.phrase([mode.label for mode in life.modes]),
     ]
-    rest = listed(filter(None, extras))
-    return "; ".join(dict.fromkeys(described)) + (f", with {rest}" if rest else "")
+    return list(filter(None, extras))
 
 
 def _spread_name(test: StressTest, parameter: Parameter, key: str) -> Name:

@@ -131,7 +131,7 @@ def read_responses(
     just_begun = rows & (upper == np.inf) & (lower <= began)
     reasons = {
         "its response is blank, so it is predicted": blank,
-        "it was censored as soon as it began, which says nothing": just_begun,
+        "it has had no time on test or in service": just_begun,
         "it is yet to enter service": planned,
         NO_UNITS: rows & ((count if removed is None else count + removed) == 0),
     }

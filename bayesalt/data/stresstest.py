@@ -210,9 +210,19 @@ class StressTest(ABC):
         return [self._exclusion(reason) for reason in self.left_out if reason != NO_UNITS]
 
     def _exclusion(self, reason: str) -> str:
-        rows = self.source.row_numbers[self.left_out[reason]]
-        subject = "Row" if len(rows) == 1 else "Each of the rows"
-        return f"{subject} {listed(rows, _MOST_LISTED)} is not fitted: {reason}."
+        """The rows that a layout made are not those of the user's sheet, so their units are counted instead."""
+        table, which = self.source.table, self.left_out[reason]
+        rows = self.source.row_numbers[which]
+        if "layout" in table.attrs and "count" in self.roles:
+            number = table[self.roles["count"]].to_numpy()[which].sum()
+            subject = counted(number, "unit")
+        else:
+            number, is_run = len(rows), len(rows) > 2 and (np.diff(rows) == 1).all()
+            names = f"{rows[0]} to {rows[-1]}" if is_run else listed(rows, _MOST_LISTED)
+            subject = f"Row {names}" if number == 1 else f"Rows {names}"
+        if number == 1:
+            return f"{subject} is not fitted: {reason}."
+        return f"{subject} are not fitted, each because {reason}."
 
     @property
     def outcomes(self) -> tuple[list[Array], Array]:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+import numpy as np
+
 from bayesalt.base.tables import rounded, rounded_row
 from bayesalt.data.paths import describe
 from bayesalt.data.stresstest import StressTest
@@ -34,6 +36,11 @@ def typeset(numeral: str) -> str:
 def number(value: float, se: float = math.nan, digits: int = 4) -> str:
     """A number rounded as `rounded` does, and typeset."""
     return typeset(rounded(value, se, digits))
+
+
+def total(value: float) -> str:
+    """A time that was measured or summed: to five digits, with no fraction from 100 on, and to three below that."""
+    return number(np.round(value), digits=5) if value >= 100 else number(value, digits=3)
 
 
 def numbers(row: Any) -> dict[str, str]:

@@ -97,7 +97,7 @@ def sn(
 def sn_by_model(average: Average, stress: str, p: float, at: Held, life: float | None, ax: Axes) -> Axes:
     """The S-N curve of one quantile by each model of an average."""
     diagram = _Diagram(average, stress, at, life, ax)
-    for fit, line in weighty_lines(average, stress):
+    for fit, line in weighty_lines(average):
         diagram.curve(fit, p, **line)
     return diagram.finish()
 

@@ -26,7 +26,7 @@ from bayesalt.life import backend
 from bayesalt.life.backend import Array
 from bayesalt.life.observations import Observations
 from bayesalt.plot import style
-from bayesalt.plot.spans import model_with_data, position
+from bayesalt.plot.spans import LEAST_DRAWN, model_with_data, position
 from bayesalt.questions.predictor import Predictor, require_predictor
 
 Held = Mapping[str, Any] | None
@@ -34,7 +34,6 @@ _BAR_GAP = 0.06  # of the distance between two levels
 _MOST_MARKED = 12  # of a mission's or a fleet's values of a stress; of more, only the ends
 _MOST_IN_TRELLIS = 4  # values of a stress, each with its own row or column of panels
 _MOST_LOTS = 60  # more labels would not fit
-_LEAST_DRAWN = 0.005  # a weight that the legend would show as 0%
 
 
 class Sweep(NamedTuple):
@@ -259,7 +258,7 @@ def _draw_quantiles(
         style.years_beside(ax, "y", fit)
     if title := sweep.title(fit):
         ax.set_title(style.text(title), fontsize="small", loc="left")
-    labels = style.stress_label(variable), style.time_label(fit)
+    labels = variable.label, style.time_label(fit)
     return style.finish(ax, *labels, fit if legend else None, legend, at=grid if sweep.discrete else sweep.at)
 
 
@@ -376,17 +375,20 @@ def candidates(
     ax = _draw_quantiles(style.axes(ax), average, sweep, [p], mean=False, level=level, legend=False)
     averaged = next(line for line in ax.lines if line.get_label() == words.life_name(p))
     averaged.set(linewidth=2.2, linestyle="--", label=f"{words.life_name(p)} life, average", zorder=4)
-    for fit, line in weighty_lines(average, variable.name):
+    for fit, line in weighty_lines(average):
         life = fit.quantile(p, grid, estimate_only=True)["estimate"].replace(np.inf, np.nan)
         ax.plot(grid[variable.name], life, **line)
     style.years_beside(ax, "y", average)
-    return style.finish(ax, style.stress_label(variable), style.time_label(average), average, at=at)
+    return style.finish(ax, variable.label, style.time_label(average), average, at=at)
 
 
-def weighty_lines(average: Average, stress: str) -> Iterator[tuple[Fit, dict[str, Any]]]:
-    """Each model that is worth drawing, with the keywords of its line."""
-    drawn = average.weights[average.weights >= _LEAST_DRAWN].nlargest(len(style.COLORS) - 1)
-    names = distinct([_label(average.fits[str(name)], str(name), stress) for name in drawn.index])
+def weighty_lines(average: Average) -> Iterator[tuple[Fit, dict[str, Any]]]:
+    """Each model that is worth drawing, with the keywords of its line. A name that the user gave it stays."""
+    drawn = average.weights[average.weights >= LEAST_DRAWN].nlargest(len(style.COLORS) - 1)
+    models = {name: average.fits[str(name)].model for name in drawn.index}
+    tests = [model.test for model in models.values()]
+    plain = {model.heading: capitalised(naming.model_name(model.test, tests)) for model in models.values()}
+    names = distinct([plain.get(name, name) for name in models])
     for number, (label, (name, weight)) in enumerate(zip(names, drawn.items(), strict=True), 1):
         line = {"label": style.text(f"{label}, {weight:.0%}"), "color": style.color(number)}
         yield average.fits[str(name)], line | {"linewidth": 0.8 + 2.5 * weight}
@@ -404,14 +406,3 @@ def _law(stresses: Stresses, stress: str) -> tuple[str, ...]:
     return tuple(
         factor.name for variable in stresses.variables if variable.name == stress for factor in variable.factors
     )
-
-
-def _label(fit: Fit, name: str, stress: str) -> str:
-    """The user's own name for a model, or else its family and its law in this stress."""
-    model = fit.model
-    if name != model.heading:
-        return name
-    terms = naming.terms(model.test)
-    law = naming.law_name([terms[factor] for factor in _law(fit.stresses, stress) if factor in terms])
-    parts = [capitalised(naming.family_name(model.family)), law.removesuffix(f" in {stress}")]
-    return ", ".join(filter(None, [*parts, "changing spread" if naming.sigma_terms(model.test) else ""]))

@@ -60,7 +60,7 @@ def observations(model: Model | Fitted, factor: str | None = None, *, ax: Axes |
     if variable.labels is not None:
         ax.set_xlim(-0.5, len(variable.labels) - 0.5)
     style.time_scale(ax, "y", regression)
-    return style.finish(ax, style.stress_label(variable), style.time_label(regression))
+    return style.finish(ax, variable.label, style.time_label(regression))
 
 
 def _units_aside(ax: Axes, x: Array, seen: Observations, shade: str, points: float) -> None:
@@ -109,4 +109,4 @@ def profiles(fit: Fit, factor: str | None = None, *, ax: Axes | None = None) -> 
         ax.plot(time, stress, color=shade, label=style.text(name))
         just_before = units.typical * (1 - 1e-12)  # a failure at a change belongs to the step that ends there
         style.units(ax, units.typical, np.interp(just_before, time, stress), units.kind, shade, upright=False)
-    return style.finish(ax, style.time_label(fit), style.stress_label(paths.variables[k]))
+    return style.finish(ax, style.time_label(fit), paths.variables[k].label)

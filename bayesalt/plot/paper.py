@@ -6,6 +6,7 @@ from functools import singledispatch
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesalt.api.base_model import BaseModel
@@ -34,6 +35,7 @@ from bayesalt.limits.uncertainty import Component
 from bayesalt.planning.scenario import Scenario
 from bayesalt.plot import style
 from bayesalt.plot.spans import (
+    LEAST_DRAWN,
     as_model,
     as_predictor,
     each_condition,
@@ -54,6 +56,7 @@ _LEAST_TICK_GAP = 0.065  # of the axis: about a line of text
 _USE_SHADES = (style.INK, style.RED, style.COLORS[11], style.GREY)
 _USE_DASHES = ("--", "-.", ":", (0, (8, 2)))
 _TOP = 0.997  # the share at which the paper ends, just above its last usual tick
+_FOLD = 0.01  # a limit that falls by less than this share of itself does so by rounding
 _WIDEST = 10  # the factor in time by which a band is followed past its line
 _NEAR_THE_TOP = 0.985  # of the axes, where survivors are marked
 _HEADROOM = 4  # the paper ends at this multiple of the highest share that it has to show
@@ -172,9 +175,19 @@ class Paper:
         """The fitted share failed at one condition, with its band."""
         side = {"lower": "upper", "upper": "lower"}.get(self.side, self.side)
         rows = self.fit.measure(FAILED, time, where, mode=mode, level=self.level, side=side)
-        # A share failed never falls, though Wald's lower limit on it does far above the line. That would fold the band.
-        rows = rows.assign(lower=rows["lower"].cummax())
+        if (rows["lower"] < rows["lower"].cummax() * (1 - _FOLD)).any():
+            rows = rows.assign(lower=self._unfolded(where, time, rows, mode))
         style.line_and_band(self.ax, time, style.one_sided(rows, side), shade, label, self.onto, **line)
+
+    def _unfolded(self, where: Use, time: Array, rows: pd.DataFrame, mode: str | None) -> Array:
+        """Wald's lower limit on the share failed falls again far above the line. There the limits on life serve."""
+        lower = rows["lower"].cummax().to_numpy()
+        shares = np.unique(rows["estimate"][rows["estimate"].between(self.floor, _TOP)])
+        if where.varies or not len(shares):  # a profile may end before those lives do
+            return lower
+        side = "two" if self.side == "two" else "upper"
+        lives = self.fit.measure(QUANTILE, shares, where, mode=mode, level=self.level, side=side)["upper"].cummax()
+        return np.fmax(lower, np.interp(time, lives.fillna(np.inf), shares, left=0))
 
     def finish(self, label: str, at: At, shares: tuple[float, float] | None = None) -> Axes:
         """Scale and label both axes. The paper runs between two `shares`; by default from its floor to near 1."""
@@ -374,7 +387,8 @@ def life_in_use(
     p : float or None, default 0.1
         The fraction failed of the life that is marked, with its limits.
     requirement : dict, optional
-        A `reliability` and a `time`, which are marked. A line that passes below the mark meets them.
+        A `reliability` and a `time`, which are marked. A line that passes below the mark meets them. With a
+        `confidence`, the one-sided limit that must do so is drawn too.
     side : {"two", "lower", "upper"}, default "two"
         Of the limits on life. With one side, the band runs from the estimate to that limit.
     {band}
@@ -393,8 +407,8 @@ def life_in_use(
     paper = Paper(fit, level, ax, min(shares, default=None), side)
     paper.lowest = min([paper.lowest, *(share / 5 for share in shares)])
     only_limits = not fit.saw_failures and fit.method != "prior"
-    components = fit.uncertainty().components
-    if len(components) == 1:
+    weighty = [component for component in fit.uncertainty().components if component.weight >= LEAST_DRAWN]
+    if len(fit.uncertainty().components) == 1:
         _carry_data(model_with_data(fit), paper, [where for _, where in wanted])
     top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), _TOP)
     for k, (name, where) in enumerate(wanted):
@@ -402,14 +416,16 @@ def life_in_use(
             _limit_line(paper, where, p, top, k, name)
             continue
         time = span(fit, where, paper.floor / 2, top)
-        if need is not None and need[1] <= where.end:
-            time = _reaching(time, need[1], where)
+        if requirement is not None and requirement["time"] <= where.end:
+            time = _reaching(time, requirement["time"], where)
+            if "confidence" in requirement:
+                _deciding_limit(paper, where, time, requirement)
         if p is not None:
             for limit in _mark_life(paper, where, p, style.color(k)):
                 time = _reaching(time, limit, where)
         paper.line(where, time, style.color(k), name, linestyle=style.DASHES[k % len(style.DASHES)])
-        if len(components) > 1 and len(wanted) == 1:
-            for component in components:
+        if len(weighty) > 1 and len(wanted) == 1:
+            for component in weighty:
                 _line_alone(paper, component, where, time)
     if p is not None:
         mark, what = (
@@ -440,6 +456,14 @@ def _carry_failures(model: Model, paper: Paper, wanted: list[Use]) -> None:
         if len(rows) and rows.tobytes() not in shown:
             shown.add(rows.tobytes())
             paper.points(model.problem, model.problem.seen.select(rows), style.color(k), label, where)
+
+
+def _deciding_limit(paper: Paper, where: Use, time: Array, requirement: Mapping[str, float]) -> None:
+    """The upper limit on the share failed that a requirement is judged by. It is exact at the required time."""
+    time, confidence = np.union1d(time[style.evenly(len(time), 20)], requirement["time"]), requirement["confidence"]
+    most = paper.fit.measure(FAILED, time, where, level=confidence, side="upper")["upper"]
+    label = f"{100 * confidence:g}% limit on the share failed"
+    paper.ax.plot(time, paper.onto(most), color=style.RED, linewidth=1, label=label, zorder=6)
 
 
 def _line_alone(paper: Paper, component: Component, where: Use, time: Array) -> None:

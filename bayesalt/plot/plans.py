@@ -62,7 +62,7 @@ def _along_stress(designs: list[Design], variable: Variable, ax: Axes) -> Axes:
     ax.margins(x=0.15)
     ax.set_ylim(bottom=0)
     style.stress_scale(ax, variable)
-    return style.finish(ax, style.stress_label(variable), "units")
+    return style.finish(ax, variable.label, "units")
 
 
 def _by_cell(designs: list[Design], variables: list[Variable], ax: Axes) -> Axes:

@@ -155,7 +155,8 @@ def _smoothed(draws: Array) -> tuple[Array, Array]:
     low, high = np.quantile(draws, [_TAIL, 1 - _TAIL])
     if low == high:  # a bootstrap that stays at an edge
         return np.array([low, low]), np.array([0.0, 1.0])
-    grid = np.linspace(low - (high - low) / 12, high + (high - low) / 12, 160)
+    margin = (high - low) / 12
+    grid = np.linspace(max(low - margin, draws.min()), min(high + margin, draws.max()), 160)  # no spread is below 0
     inside = draws[(draws >= grid[0]) & (draws <= grid[-1])]
     bandwidth = (high - low) / _SPREADS_DRAWN * len(inside) ** -0.2  # Scott's rule, not widened by a heavy tail
     step = grid[1] - grid[0]

@@ -47,7 +47,7 @@ def life_against_stress(
         known = lives["estimate"].clip(upper=required * 10**_DECADES)
         ax.set_ylim(min(known.min(), required) / 2, max(known.max(), required) * 2)
     style.years_beside(ax, "y", fit)
-    return style.finish(ax, style.stress_label(variable), style.time_label(fit), fit)
+    return style.finish(ax, variable.label, style.time_label(fit), fit)
 
 
 def derating(fit: Predictor, variable: Variable, against: Variable, allowed: pd.DataFrame, ax: Axes) -> Axes:
@@ -62,9 +62,10 @@ def derating(fit: Predictor, variable: Variable, against: Variable, allowed: pd.
             ax.plot(rows[against.name], rows[limit], "_--", color=style.color(k), linewidth=1)
     name = f"{100 * allowed.attrs['level']:g}% {'limits' if side == 'two' else f'{side} limit'}"
     ax.plot([], [], "--", color=style.INK, linewidth=1, label=name)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
     if "log" in dict(variable.laws):
         style.log_scale(ax, "y")
-    return style.finish(ax, style.stress_label(against), f"allowed {style.stress_label(variable)}", fit)
+    return style.finish(ax, against.label, f"allowed {variable.label}", fit)
 
 
 def ratio(fit: Predictor, p: Array, ratios: pd.DataFrame, marked: list[float], name: str, ax: Axes) -> Axes:
@@ -134,4 +135,4 @@ def rate_limits(
         )
     ax.plot([], [], ":" if stress is None else "D", color=style.INK, label=style.text(place))
     style.log_scale(ax, "y")
-    return style.finish(ax, style.stress_label(variable), "upper limit on the failure rate (FIT)")
+    return style.finish(ax, variable.label, "upper limit on the failure rate (FIT)")

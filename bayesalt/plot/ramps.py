@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from bayesalt.api.fit import Fit
 from bayesalt.api.model import Model
@@ -68,6 +67,4 @@ def breakdown(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     paper_ticks(ax, onto, *onto((lowest, _SHARES[1])))
     if ax.dataLim.xmin > 0:
         style.log_scale(ax, "x")
-        ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5]))  # breakdown stresses seldom span a decade
-        ax.minorticks_off()
-    return style.finish(ax, f"{style.stress_label(paths.variables[k])} at breakdown", "share failed", fit)
+    return style.finish(ax, f"{paths.variables[k].label} at breakdown", "share failed", fit)

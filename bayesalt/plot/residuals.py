@@ -164,7 +164,7 @@ def _residuals_of_lives(model: Model, fit: Fit, against: str, kind: str, level: 
             style.time_scale(ax, "x", fit)
     else:
         variable = model.test.variables[k := position(fit.stresses, against)]
-        x, label = model.test.stresses_at_end[:, k], style.stress_label(variable)
+        x, label = model.test.stresses_at_end[:, k], variable.label
         style.stress_scale(ax, variable)
     style.units(ax, x, rows[kind], rows["status"])
     tail = Limits(level).outside

@@ -22,6 +22,7 @@ from bayesalt.questions.predictor import Predictor, require_predictor
 
 _MOST_CHANGES = 30  # of stress that are marked; more would fill the figure
 _PAST_FINITE = 1e3  # times the last finite life: how far a curve is followed on which some units never fail
+LEAST_DRAWN = 0.005  # the weight of a model that gets a line of its own; a legend would show less as 0%
 _VISIBLE_WEIGHT = 0.2  # of an equal share; a candidate with less hardly shapes an average's band
 
 

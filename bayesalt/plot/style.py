@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
@@ -51,12 +52,13 @@ _MARKS = {
     "left": ("v", "failed earlier"),
     "interval": ("s", "failed in an interval"),
 }
-_NARROW_SPAN, _WIDE_SPAN = 4, 60  # of a log axis: with room to label every tick, and to label those at 2 and 5
+_NARROW_SPAN = 3  # of a log axis, from its start to its end; over less, it is nearly linear
+_MOST_TICKS = 7  # labels as long as 100,000 that fit along an axis
 _MARK_AREA = 18  # the area of a mark for one unit
 _LARGEST_MARK = 12  # times the area of a mark for one unit; a larger one would hide its neighbours
 _LEGEND_WIDTH, _HANDLE_WIDTH = 112, 8  # in characters
 _LEGEND_DROP = 34  # points below the axes, which clears the ticks and the label
-_LEAST_YEARS = 0.05  # at the start of an axis, from which on years are easier to read than seconds
+_LEAST_YEARS = 0.05  # from which on years are easier to read than seconds; nobody counts less in years
 _TIME_UNIT = ContextVar("time unit", default="")
 
 
@@ -164,22 +166,29 @@ def time_label(subject: Subject) -> str:
     return subject.stresses.time_label(time_unit(subject))
 
 
-def stress_label(variable: Variable) -> str:
-    return variable.label
+class _LogTicks(ticker.LogLocator):
+    """Powers of ten; with room, round numbers between them; and evenly spaced ones on an axis that spans little."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        low, high = sorted([vmin, vmax])
+        room = min(self.axis.get_tick_space(), _MOST_TICKS) if isinstance(self.axis, Axis) else _MOST_TICKS
+        if 0 < high < _NARROW_SPAN * low:
+            return ticker.MaxNLocator(max(room, 2), steps=[1, 2, 5, 10]).tick_values(low, high)
+        for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5)):
+            if low > 0 and len(steps) * (math.log10(high) - math.log10(low)) <= room:
+                return ticker.LogLocator(subs=steps, numticks=_MOST_TICKS).tick_values(low, high)
+        return super().tick_values(vmin, vmax)
 
 
-def _plain_numbers(axis: Any) -> None:
-    """Plain numbers on a log axis, at 2 and 5 as well where it spans little."""
+def _plain_numbers(axis: Any, least: float = 0.0) -> None:
+    """Plain numbers on a log axis. Ticks below the `least` have none."""
 
-    def label(value: float, _: object, minor: bool = False) -> str:
-        low, high = sorted(axis.get_view_interval())
-        first_digit = f"{value:e}"[0]
-        if minor and (high > _WIDE_SPAN * low or (high > _NARROW_SPAN * low and first_digit not in "25")):
+    def label(value: float, _: object) -> str:
+        if value < least:
             return ""
-        return f"{value:,.10g}" if 1e-3 <= value < 1e6 else words.typeset(f"{value:.2g}")
+        return f"{value:,.10g}" if 1e-3 <= value < 1e6 else words.typeset(f"{value:.4g}")
 
-    axis.set_major_formatter(ticker.FuncFormatter(label))
-    axis.set_minor_formatter(ticker.FuncFormatter(lambda value, position: label(value, position, minor=True)))
+    axis.set(major_locator=_LogTicks(), major_formatter=label, minor_formatter=ticker.NullFormatter())
 
 
 def log_scale(ax: Axes, which: str) -> None:
@@ -217,7 +226,7 @@ def years_beside(ax: Axes, which: str, subject: Subject) -> None:
     second.spines[:].set_color(GREY)
     if getattr(ax, f"get_{which}scale")() == "log":
         getattr(second, f"set_{which}scale")("log")
-        _plain_numbers(axis)
+        _plain_numbers(axis, _LEAST_YEARS)
 
 
 def _reciprocal_kelvin(unit: str) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:

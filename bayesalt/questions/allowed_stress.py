@@ -230,7 +230,7 @@ class _Answer:
 
     def __init__(self, curve: _Curve, required: float, tested: Array, limits: Limits, place: str) -> None:
         self.curve, self.required, self.tested = curve, required, tested
-        self.what = f"a {words.life_name(curve.p)} life of {rounded(required, digits=8)}{place}"
+        self.what = f"a {words.life_name(curve.p)} life of {words.number(required, digits=8)}{place}"
         self.row, self.warnings, self.attrs = [np.nan] * len(COLUMNS), list[str](), dict[Any, Any]()
         roots, (low, high) = self._roots(), self._reach()
         if not (reached := [root for root in roots if low <= root[0] <= high]):
@@ -251,7 +251,9 @@ class _Answer:
         if curve.turns:
             self._warn_of_turn(stress, [other for other, _ in roots if other != stress])
         if stress < 0 < tested.min() and not curve.variable.temperature_unit:
-            cause = f"The {curve.name} for {self.what} is negative, and all that were tested are above zero."
+            cause = (
+                f"The {curve.variable.quantity} for {self.what} is negative, and all that were tested are above zero."
+            )
             self.warnings.append(Notice("negative-stress", cause, "No real stress may give that life."))
 
     def _reach(self) -> tuple[float, float]:
@@ -288,7 +290,9 @@ class _Answer:
                 why = f"The law turns back at {curve.name} = {stress}, where the life is {most}: {rounded(lives[k])}."
             else:
                 why = f"The law never gets there: the {most} life that it gives is {rounded(lives[k])}."
-        return Notice("never-reached", f"No {curve.name} gives {self.what}. {why}", "Check the unit of the life.")
+        return Notice(
+            "never-reached", f"No {curve.variable.quantity} gives {self.what}. {why}", "Check the unit of the life."
+        )
 
     def _se(self, stress: float, slope: float) -> float:
         """The standard error of life over its slope.
@@ -328,7 +332,7 @@ class _Answer:
         return direction * grid[(grid > direction * start) & (grid <= turns[turns > outside].min(initial=np.inf))]
 
     def _lacking(self, end: int, limit: float) -> Notice:
-        cause = f"The {self.curve.name} for {self.what} has no {'lower' if end < 0 else 'upper'} limit: "
+        cause = f"The {self.curve.variable.quantity} for {self.what} has no {'lower' if end < 0 else 'upper'} limit: "
         if np.isnan(limit):
             return Notice("lost-limit", f"{cause}the limit on life is missing there.", "Use the posterior.")
         remedy = "Test more units, or over a wider range of that stress."

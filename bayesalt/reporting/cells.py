@@ -1,11 +1,10 @@
 """An estimate and its limits in words: for a table's cell, for its caption and for a sentence."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from bayesalt.base.tables import rounded_row
 from bayesalt.data import words
 from bayesalt.reporting.document import Cell
 
@@ -54,8 +53,9 @@ def how_sure(answer: pd.DataFrame, clause: str, lower: str, upper: str) -> str:
 
 def limits_caption(level: float, side: str) -> str:
     """A sentence without its full stop, so that more may follow."""
-    sides = "two-sided" if side == "two" else f"one-sided {side}"
-    return f"Under each estimate are its {100 * level:g}% {sides} limits"
+    if side == "two":
+        return f"Under each estimate are its {100 * level:g}% two-sided limits"
+    return f"Under each estimate is its {100 * level:g}% one-sided {side} limit"
 
 
 def limits_heading(level: float, side: str) -> str:
@@ -68,14 +68,12 @@ def band_name(level: float, side: str) -> str:
     return f"{100 * level:g}% {'band' if side == 'two' else f'one-sided {OTHER_SIDE[side]} limit'}"
 
 
-def with_limits(
-    row: Row, side: str = "two", may_be_assumed: bool = True, typeset: Callable[[str], str] = words.typeset
-) -> tuple[str, str]:
-    """A cell: the estimate, and its limits in smaller type. A terminal's tables keep 3.6e+09, by `typeset=str`."""
-    estimate, _, lower, upper = map(typeset, rounded_row(row))
+def with_limits(row: Row, side: str = "two") -> tuple[str, str]:
+    """A cell: the estimate, and its limits in smaller type."""
+    estimate, lower, upper = words.numbers(row).values()
     if _is_lone_limit(row, side):
         return limits_in_cell(lower, upper, side), NO_ESTIMATE
-    if row["se"] == 0 and may_be_assumed:
+    if row["se"] == 0:
         return estimate, "assumed"
     return estimate, "no limits" if _lacks_limits(row, side) else limits_in_cell(lower, upper, side)
 

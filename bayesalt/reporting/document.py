@@ -30,6 +30,7 @@ _TITLES = (ANSWER, TEST, MODEL, PICTURES, IN_USE, FIT, RESTS_ON, SAMPLER, TO_REP
 
 MOST_ROWS = 200  # of a table; a longer one is for a CSV file
 MOST_CONDITIONS = 12  # use conditions that get a table each
+_MOST_UNBROKEN = 20  # lines of a table that is kept on one printed page, of which they fill a third
 _FIGURE_INCHES = (7.6, 3.1)  # without a legend; in print, about a quarter of a page
 _SVG_DPI = 72  # matplotlib's SVG is always in points
 _TALL_INCHES = (7.6, 3.9)
@@ -132,8 +133,10 @@ class Section:
             caption += f" The first {MOST_ROWS} of {len(rows):,} rows."
         header = [capitalised(name) if _begins_with_word(name) else name for name in header]
         cells = [[cell if isinstance(cell, tuple) else _shown(cell) for cell in row] for row in rows[:MOST_ROWS]]
+        lines = sum(max(len(cell) if isinstance(cell, tuple) else 1 for cell in row) for row in cells)
         if cells:
-            self.blocks.append({"kind": "table", "caption": caption, "header": header, "rows": cells, "words": words})
+            layout = {"words": words, "is_long": lines > _MOST_UNBROKEN}
+            self.blocks.append({"kind": "table", "caption": caption, "header": header, "rows": cells, **layout})
 
     def frame(self, caption: str, frame: pd.DataFrame, digits: int = 3) -> None:
         """A table from a DataFrame, with its index if that is named."""

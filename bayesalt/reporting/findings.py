@@ -32,11 +32,13 @@ class Topic:
 
     def __init__(self, findings: "Findings") -> None:
         self.findings, self.subject, self.question = findings, findings.subject, findings.subject.question
+        self.model = findings.subject.model  # a subclass with a `model_kind` annotates it as that
+        self.refused: list[Skipped] = []  # what it tried and had to go without
 
     @property
     def applies(self) -> bool:
         """If not, no output asks it for anything."""
-        return isinstance(self.subject.model, self.model_kind)
+        return isinstance(self.model, self.model_kind)
 
     # The opening, which the printed text and the report share.
 
@@ -178,7 +180,6 @@ class Answer(Topic):
         super().__init__(findings)
         self.asked = asked
         self.by_fit: dict[Fitted, Table] = {}
-        self.refused: list[Skipped] = []
         for fit in self.subject.predictors:  # every output shows these, so there is nothing to gain by waiting
             with attempt(f"{asked.what} by the {fit.label}", self.refused):
                 self.by_fit[fit] = asked.table(fit, self.subject.seed)

@@ -1,6 +1,6 @@
 """The verdict on a requirement: shown, not met, or not shown; and that verdict in words."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,13 +113,8 @@ class Judgement:
 
     def _wanted(self) -> str:
         requirement = self.evidence.requirement
-        if requirement.failure_rate is None:
-            wanted = f"reliability of {requirement.reliability:.15g}{_in_ppm(requirement.reliability, words.share)} at"
-        else:
-            wanted = f"failure rate of at most {words.number(requirement.failure_rate, digits=8)} FIT over"
-        when, sure = words.duration(requirement.time, self.unit), f"{100 * requirement.confidence:g}% confidence"
         where = f" at all {len(self.places)} use conditions" if len(self.places) > 1 else ""
-        return f"required {wanted} {when} with {sure}{where}"
+        return f"required {requirement.in_words(self.unit)} with {100 * requirement.confidence:g}% confidence{where}"
 
     def _limit_name(self, side: str) -> str:
         """That of the limit on reliability on this side, in the requirement's own terms."""
@@ -135,7 +130,8 @@ class Judgement:
             return f"over {rate} FIT" if reliability < _LEAST else f"{rate} FIT"
         if reliability < 1e-6:
             return "under 0.000001"
-        return words.rough_reliability(reliability) + _in_ppm(reliability, words.estimated_share)
+        failing = f" ({words.estimated_share(1 - reliability)} failing)" if words.is_rare(1 - reliability) else ""
+        return words.rough_reliability(reliability) + failing
 
     def _evidence(self) -> str:
         evidence = self.evidence
@@ -196,8 +192,3 @@ class Judgement:
             ]
             caption = f"The requirement at each use condition alone, by the {self.fit.label}."
             page[ANSWER].table(caption, ["Use condition", self._limit_name("lower"), "Shown?"], rows)
-
-
-def _in_ppm(reliability: float, share: Callable[[float], str]) -> str:
-    """The share failing, in brackets, to follow a reliability that has many nines."""
-    return f" ({share(1 - reliability)} failing)" if words.is_rare(1 - reliability) else ""

@@ -11,12 +11,11 @@ from bayesalt.base.errors import DataError
 from bayesalt.base.messages import capitalised, counted, listed
 from bayesalt.data import naming, words
 from bayesalt.data.conditions import users_conditions
-from bayesalt.data.variables import Variable
 from bayesalt.planning.assurance import MET, SHOWN, WRONGLY_SHOWN
 from bayesalt.planning.outlook import Chances, precision_if_wrong
 from bayesalt.planning.plan_design import Design, Plan
 from bayesalt.planning.smallest import SmallestTest
-from bayesalt.reporting.document import Cell, Grid, Section
+from bayesalt.reporting.document import Cell, Coded, Grid, Section
 from bayesalt.reporting.outputs import jsonable
 from bayesalt.reporting.question import Requirement
 from bayesalt.reporting.terminal import printed_cells, wrapped
@@ -40,10 +39,6 @@ def _failures(expected: float) -> str:
 
 def _factor(precision: float) -> str:
     return words.number(precision, digits=3)
-
-
-def _heading(variable: Variable) -> str:
-    return variable.label
 
 
 @dataclass(frozen=True)
@@ -108,16 +103,13 @@ class PlannedTest:
         if self.requirement is None or self.chances is None:
             return ""
         need, shares = self.requirement, self.chances.as_planned
-        time = words.duration(need.time, self.unit)
-        wanted = f"a reliability of {need.reliability:.10g} at {time}"
-        if need.failure_rate is not None:
-            wanted = f"a mean failure rate of at most {words.number(need.failure_rate)} FIT over {time}"
+        wanted, wrongly = f"a {need.in_words(self.unit)}", shares.at[WRONGLY_SHOWN, "estimate"]
         shown, _, lower, upper = map(_percent, shares.loc[SHOWN])
         return (
             f"The chance that it shows {wanted}{self._in_use}, with {100 * need.confidence:g}% confidence, is {shown} "
             f"({lower} to {upper}, from {self.chances.trial.replicates:,} simulated tests). The product meets that "
             f"requirement in {_percent(shares.at[MET, 'estimate'])} of them, and passes without meeting it in "
-            f"{shares.at[WRONGLY_SHOWN, 'estimate']:.1%}."
+            f"{f'{wrongly:.1%}' if wrongly else 'none'}."
         )
 
     def _smallest_tests(self) -> list[str]:
@@ -151,7 +143,7 @@ class PlannedTest:
 
     def _cells(self, design: Design) -> Grid:
         test, rows = design.scenario.test, design.table.to_dict("records")
-        header = [*map(_heading, test.variables)]
+        header = [variable.label for variable in test.variables]
         cells: list[list[Cell]] = [[f"{row[one.header]:g}" for one in test.variables] for row in rows]
         if "count" in design.table:
             header, caption = ["cell", *header, "units"], f"The cells of the {design.name} plan."
@@ -284,8 +276,15 @@ class PlannedTest:
         section.heading("What the plan rests on")
         section.say(f"{capitalised(naming.model_name(scenario.test))}. That must hold in every cell, and in use.")
         section.say(f"{scenario.formula}: {scenario.family}", "code")
-        section.say("Its planning values:")
-        section.items(scenario._beliefs)
+        if isinstance(scenario.parameters, Mapping):
+            names = {code: capitalised(name.plain) for code, name in naming.parameter_names(scenario.test).items()}
+            rows = [
+                [Coded(names[code], code) if code in names else code, value]
+                for code, value in scenario.parameters.items()
+            ]
+            section.table("The planning values.", ["Quantity", "Value"], rows, words=2)
+        else:
+            section.items(scenario._beliefs)
         if self.design._model.after is not None:
             section.say(
                 "Each plan counts the earlier test, so the analysis must too. The new cells may not stand alone."

@@ -66,6 +66,14 @@ class Requirement:
             raise DataError(f"At {rate:g} FIT, all units or none would fail by {time:g}.", "Check the unit of each.")
         return cls(reliability, time, confidence, rate)
 
+    def in_words(self, unit: str) -> str:
+        """As in "reliability of 0.99 at 8,760 h (1 year)"."""
+        time = words.duration(self.time, unit)
+        if self.failure_rate is not None:
+            return f"failure rate of at most {words.number(self.failure_rate, digits=8)} FIT over {time}"
+        failing = f" ({words.share(1 - self.reliability)} failing)" if words.is_rare(1 - self.reliability) else ""
+        return f"reliability of {self.reliability:.15g}{failing} at {time}"
+
     def in_fit(self, reliability: float) -> float:
         """The mean failure rate that a reliability at its time stands for. It must have been stated in FIT."""
         assert self.failure_rate is not None

@@ -81,7 +81,8 @@ def report(
         The kind of limits of every MLE and MAP: "corrected", "profile" or "wald". By default, each fit's own. A
         posterior or a bootstrap keeps its own.
     time_unit
-        The unit of time, for a model that states none. In a unit of the clock, the failure rate is also given in FIT.
+        The unit of time, for a model that states none. In a unit of the clock, the failure rate up to each mission
+        time is also given in FIT.
     seed
         For the checks of fit; by default a fit's own.
     replicates

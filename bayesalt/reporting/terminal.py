@@ -14,7 +14,7 @@ from bayesalt.reporting.document import Cell
 WIDTH = 80
 _GAP = "  "  # between columns
 _HANGING = "  "  # the indent of a cell's later lines
-_LEAST_FOR_LABELS = WIDTH // 2  # what the names of the rows may take, however many numbers there are
+_LEAST_FOR_LABELS = 18  # the names of the rows wrap to as little as this, if that keeps a table in one piece
 
 
 def wrapped(text: str) -> str:
@@ -70,7 +70,7 @@ def grid(shown: pd.DataFrame) -> str:
     """A table of texts. Long names of rows wrap, and the columns that still do not fit go on in a table below."""
     columns = [[str(name), *map(str, cells)] for name, cells in shown.items()]
     beside = WIDTH - _span([_Column.from_texts(texts, WIDTH, is_label=False) for texts in columns])
-    labels = _labels(shown.index, max(beside, _LEAST_FOR_LABELS))
+    labels = _labels(shown.index, beside if beside >= _LEAST_FOR_LABELS else WIDTH // 2)
     blocks = [list(labels)]
     for texts in columns:
         column = _Column.from_texts(texts, WIDTH - _span(labels), is_label=False)

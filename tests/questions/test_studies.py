@@ -103,7 +103,7 @@ def test_the_report_states_and_draws_each_answer(tmp_path):
     page = path.read_text(encoding="utf-8")
 
     assert "the B10 life with supplier B is 0.78 times that with supplier A" in page
-    assert f"allows T of at most {fit.stress_for(20000, 0.1, 'T', a)['estimate'].item():.1f}" in page
+    assert f"estimate of the allowed T is {fit.stress_for(20000, 0.1, 'T', a)['estimate'].item():.1f}" in page
     assert f"we expect {ba.forecast(fit, 1000)['estimate'].item():.0f} to fail" in page
     assert "There is no figure" not in page
 

@@ -54,7 +54,7 @@ def test_each_row_of_a_mission_has_its_own_failure_rate(sections):
     assert re.search(r"Warning\..*'percent'", page["The answer"])
     for celsius in mission["T"]:
         hours = 231_000 * np.exp(0.7 * 11604.518 * (1 / (celsius + 273.15) - 1 / 416.15))
-        row = rf"T = {celsius} °C If the rate were constant: 0 failures in (.+?) equivalent hours (\S+) (\S+)"
+        row = rf"T = {celsius} °C By the chi-squared rule: 0 failures in (.+?) equivalent hours (\S+) (\S+)"
         shown = [number(text) for text in re.search(row, page["At use conditions"]).groups()]
         assert shown[0] == pytest.approx(hours, rel=1e-4)
         assert shown[1:] == pytest.approx(1e9 * stats.chi2.ppf([0.6, 0.9], 2) / (2 * hours), rel=5e-3)
@@ -89,7 +89,8 @@ def test_text_and_json_name_each_condition_and_carry_its_warnings(tmp_path, mle)
     (weibull,) = (row for row in record["ranking"] if row["family"] == "weibull")
     names = [f"B10 at temperature = {value}, voltage = 5" for value in at["temperature"]]
     assert [weibull[name] for name in names] == pytest.approx(mle.quantile(0.1, at)["estimate"].tolist())
-    assert all(name in results.text[0] and name in results.text[-1] for name in names)
+    assert all(name in results.text[-1] for name in names)
+    assert all(f"B10 life, temperature = {celsius} °C" in results.text[0] for celsius in at["temperature"])
     (warning,) = mle.quantile(0.1, at).attrs["warnings"]
     assert warning in record["warnings"]
     assert warning in results.warnings
@@ -99,7 +100,7 @@ def test_each_prediction_is_computed_once_for_all_outputs(tmp_path, monkeypatch)
     calls, mean_life = [], ba.Fit.mean_life
     monkeypatch.setattr(ba.Fit, "mean_life", lambda *args, **options: calls.append(1) or mean_life(*args, **options))
     results = study(tmp_path, '[model]\nformula = "time ~ 1"\nmethods = "mle"')
-    assert "mean life" in results.text[0]
+    assert "Mean life" in results.text[0]
     assert results.record["fits"][0]["predictions"][-1]["quantity"] == "mean_life"
     assert len(calls) == 1
 
@@ -107,9 +108,9 @@ def test_each_prediction_is_computed_once_for_all_outputs(tmp_path, monkeypatch)
 def test_what_is_left_out_is_there_with_its_reason(sections, model, mle):
     page = sections(mle, model.replace(where="voltage > 6").mle())
     assert re.search("There is no ranking, .* different data", page["The answer"])
-    assert "No use conditions were given" in page["At use conditions"]
+    assert "No use conditions were given" in page["The answer"]
     assert "No replicates were asked for" in page["Does it fit?"]
-    assert "None of the fits is a posterior" in page["Sampler diagnostics"]
+    assert not {"At use conditions", "Sampler diagnostics"} & set(page)  # which would hold only an excuse
 
 
 def test_a_refused_check_reaches_the_first_screen(sections, mle, monkeypatch):
@@ -158,7 +159,7 @@ def test_a_topic_is_one_class_and_one_registration(sections, mle, tmp_path, requ
     assert (results.text[-1], results.record["fits"][0]["ovens"], len(counts)) == ("20 failed.", 20, 1)
     assert pd.read_csv(tmp_path / "study" / "ovens.csv")["failures"].tolist() == [20]
     page = sections(mle)
-    assert "10. Ovens 20 failed." in page["Ovens"]
+    assert "8. Ovens 20 failed." in page["Ovens"]
     assert "Warning. Mind the oven." in page["The answer"]
 
 

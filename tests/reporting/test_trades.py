@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,14 @@ from matplotlib.figure import Figure
 from scipy import optimize, stats
 
 import bayesalt as ba
+from bayesalt.api.fit import Fit
 from bayesalt.data import words
 from bayesalt.limits.measures import FAILED
+from bayesalt.plot import style
 from bayesalt.plot.paper import Paper
 from bayesalt.plot.questions import derating
 from bayesalt.reporting.document import Section
+from bayesalt.reporting.topics.qualification import equivalent_times
 from tests.support import ROOT, value
 
 EXAMPLES = ROOT / "bayesalt" / "examples"
@@ -68,6 +72,17 @@ def test_lots_keep_the_headline_in_fit_which_is_never_below_the_chi_squared_limi
     assert f"failure rate of a new lot over 8,760 h (1 year) is at most {limit:.1f} FIT with 60%" in text
     assert "Requirement not shown" in text
     assert "below the chi-squared one" in text
+    assert f"MTBF (h), at least {words.number(1e9 / limit, digits=3)}" in text
+    assert f"With 0.6 eV in place of 0.7, the 60% limit would be {limit * (hours / 231_000) ** (1 / 7):.1f} FIT" in text
+
+
+def test_the_hours_that_lots_are_worth_to_a_new_one_are_the_factor_times_those_on_test():
+    fit = htol([(lot, 1000, 77, 1) for lot in "ABC"], groups="Lot").map()
+    theta = fit.estimate.theta.copy()
+    theta[fit.model.problem.life.new_lot] = 0.1  # as the median of a posterior's draws leaves it, a little off 0
+    factor = np.exp(0.7 / BOLTZMANN * (1 / 328.15 - 1 / 398.15))
+    hours = equivalent_times(Fit(fit.model, replace(fit.estimate, theta=theta)), {"Tj": 55})
+    assert hours.sum() == pytest.approx(factor * 231_000, rel=1e-5)
 
 
 @pytest.fixture(scope="module")
@@ -88,11 +103,23 @@ def test_the_allowed_current_density_heats_the_line_in_use(lines):
 
 @pytest.mark.slow
 def test_a_report_gives_the_heated_temperatures_and_no_constant_rate_for_wear_out(read, lines):
-    text = read(lines, at={"T": 105, "J": 1.5})
+    assert "FIT" not in read(lines, at={"T": 105, "J": 1.5})  # over a span that nobody named
+    text = read(lines, at={"T": 105, "J": 1.5}, mission=87_660)
     assert "T + 2·J² = 109.5 °C" in text.partition("2. The test")[0]
     assert "T = 250 °C, J = 3 MA/cm²; so T + 2·J² = 268 °C" in text
     assert "By the fitted model, on average over the first" in text
     assert "If the rate were constant" not in text
+    assert "Equivalent unit-hours" not in text
+
+
+@pytest.mark.slow
+def test_an_allowed_stress_leads_with_the_limit_that_a_design_keeps_to(read, lines):
+    asked = {"stress": "J", "life": 1e5, "p": 0.001, "at": {"T": [105, 125]}, "confidence": 0.9}
+    stated = re.match(
+        r"1. The answer For T = 125 °C, [^;]+? 90% confidence if J is at most (\S+)", read(lines, stress_for=asked)
+    )
+    life = lines.quantile(0.001, {"T": 125, "J": float(stated[1])}, level=0.9, side="lower")
+    assert value(life, "lower") == pytest.approx(1e5, rel=0.02)
 
 
 @pytest.mark.parametrize(("side", "limits"), [("two", ["lower", "upper"]), ("lower", ["lower"])])
@@ -117,6 +144,7 @@ def test_a_forecast_tells_planned_units_apart_and_says_how_far_it_reaches(read):
     text = read(fit.with_interval("wald"), forecast={"horizon": 12, "warranty": 24})
     assert "Of the 4,751 units that have not failed and the 3,850 planned" in text
     assert f"and {planned:.0f} among the planned" in text
+    assert re.search("320 units are not fitted.* 3,850 units are not fitted.* 4,575 144 4,431", text)
     assert "to the age of 24 months, 6 months beyond the oldest in the data" in text
     near = read(fit.with_interval("wald"), forecast={"horizon": 12, "fleet": {"age": -2, "count": 100}})
     assert "Of the 100 units planned" in near
@@ -129,7 +157,10 @@ def test_an_average_with_no_useful_upper_limit_leads_with_the_lower_in_years(rea
     fits = [ba.Model(f"Time ~ {law} + arrhenius(T)", sheet, size="Area").mle() for law in ("E", "log(E)")]
     average = ba.average(*fits).with_interval("wald")
     years = average.quantile(1e-6, use, level=0.975, side="lower")["lower"].item() / (365.25 * 86400)
-    first = read(average, at=use, p=1e-6).partition("2. The test")[0]
+    first, _, rest = read(average, at=use, p=1e-6).partition("2. The test")
+    estimate = re.search(r"The estimate of that life is (\S+ years)", first)[1]
+    assert f"The 1 ppm life, {estimate}, is" in rest
+    assert "Weibull life by the E model Time ~" in rest  # without the Arrhenius law and the area, which both have
     assert f"97.5% sure that no more than 1 ppm of the units fail by {years:.2g} years" in first
     assert "MLE average of 2 models 1 ppm life (years)" in first
     assert "MLE MLE" not in first
@@ -186,3 +217,25 @@ def test_a_wald_band_does_not_fold_back_far_above_its_line():
     Paper(fit, 0.95, ax).line(fit.stresses.read({}), time, "black", None)
     band = pd.DataFrame(ax.collections[0].get_paths()[0].vertices, columns=["time", "height"])
     assert band.groupby("time")["height"].min().is_monotonic_increasing
+    latest = fit.quantile(0.9, {})["upper"].item()
+    edge = band.groupby("time")["height"].min()
+    assert np.interp(latest, edge.index, edge) == pytest.approx(np.log(-np.log(0.1)), abs=0.15)
+
+
+def test_the_limit_that_decides_a_requirement_is_drawn_through_its_time(lines):
+    use, need = {"T": 105, "J": 1.5}, {"reliability": 0.99, "time": 1e5, "confidence": 0.9}
+    ax = ba.plot.life_in_use(lines, use, requirement=need, ax=Figure().add_subplot())
+    time, height = next(line for line in ax.lines if line.get_label().startswith("90% limit")).get_data()
+    lower = value(lines.reliability(1e5, use, level=0.9, side="lower"), "lower")
+    assert np.interp(1e5, time, height) == pytest.approx(stats.norm.isf(lower))
+
+
+@pytest.mark.parametrize("ends", [(95, 230), (0.58, 2.1), (55, 175), (0.04, 2), (6.5, 26), (10, 1e9), (99, 101)])
+def test_a_log_axis_has_numbers_along_its_whole_length(ends):
+    ax = Figure().add_subplot()
+    style.log_scale(ax, "x")
+    ax.set_xlim(ends)
+    places = np.log(ax.get_xticks()[ax.get_xticks() > 0] / ends[0]) / np.log(ends[1] / ends[0])
+    places = places[(places >= 0) & (places <= 1)]
+    assert 3 <= len(places) <= 10
+    assert np.diff([0, *places, 1]).max() < 0.45

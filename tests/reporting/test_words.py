@@ -99,8 +99,8 @@ def test_a_qualification_run_leads_with_chi_squared_fit_and_has_no_empty_figure(
     assert stated == pytest.approx([limit(0.7, 0.6), limit(0.7, 0.9), limit(0.6, 0.6), limit(0.8, 0.6)], rel=5e-3)
     assert "B10" not in answer
     assert page.count("Figure. ") == 1
-    assert "upper=" not in page.partition("<h2>9.")[0]
-    assert "upper='End'" in text_of(page.partition("<h2>9.")[2])
+    assert "upper=" not in page.partition("To repeat it</h2>")[0]
+    assert "upper='End'" in text_of(page.partition("To repeat it</h2>")[2])
 
 
 def test_two_suppliers_lead_with_their_ratio_and_are_drawn_apart(written, capacitors):
@@ -125,7 +125,7 @@ def test_time_is_called_time_in_the_unit_of_its_sheet():
 
 def test_a_remedy_is_kept_for_the_last_section(written):
     fit = ba.Model("time ~ 1", DATA / "capacitors.csv").mle()
-    before, _, last = map(text_of, written(fit, at={"voltage": 5}).partition("<h2>9."))
+    before, _, last = map(text_of, written(fit, at={"voltage": 5}).partition("To repeat it</h2>"))
     (warning,) = fit.quantile(0.1, {"voltage": 5}).attrs["warnings"]
     assert f"Warning. {warning.cause}" in before
     assert "at=" not in before
@@ -164,7 +164,7 @@ def test_a_fatigue_report_leads_with_the_s_n_diagram_and_sums_the_damage_of_a_sp
         "The S-N diagram",
         "The distribution of strength",
     ]
-    stated = re.search(r"With 95% confidence it is at least (\S+) MPa \(R90C95\)", text)[1]
+    stated = re.search(r"R90C95 fatigue strength at 1,000,000 cycles is (\S+) MPa", text)[1]
     assert fit.quantile(0.1, {"MPa": float(stated)}, side="lower")["lower"].item() == pytest.approx(1e6, rel=0.01)
     assert re.search(rf"R50: 50% survive 300\b.* R90: 90% survive \S+ {stated}", text)
     assert "Median 400,000 0.25" in text  # 10,000/62,500 + 90,000/1,000,000

@@ -18,11 +18,19 @@ SCRIPT = runpy.run_path(str(ROOT / "models" / "simulate_examples.py"))
 # The law's name, the opening of the answer, and the true values of some parameters.
 EXPECTED = {
     "htol": ("Arrhenius law", r"Under the mission, the failure rate is at most 146 FIT with 60%", {}),
-    "electromigration": ("Black's law", r"For T = 125 °C, a B0.1 life .* allows J", {"log(J)": -1.7, "sigma": 0.35}),
+    "electromigration": (
+        "Black's law",
+        r"For T = 125 °C, a B0.1 life .* if J is at most",
+        {"log(J)": -1.7, "sigma": 0.35},
+    ),
     "oxide": ("the E model", r"At E = 3.5 MV/cm, .* 1 ppm of the units fail by [\d.]+ years", {"E": -4, "shape": 1.6}),
     "humidity": ("Peck's law", r"Across the fleet, 1% of the units", {"arrhenius(T)": 0.79, "log(RH)": -2.7}),
     "thermal-cycling": ("Norris-Landzberg", r"At ΔT = 45 K, .* 1% of", {"log(ΔT)": -1.9, "log(Frequency)": 1 / 3}),
-    "fatigue": ("random fatigue limit", r"The fatigue strength .* is 28\S+ MPa", {"limit": 300, "limit_sigma": 0.05}),
+    "fatigue": (
+        "random fatigue limit",
+        r"The .* estimate of the strength is 28\S+ MPa",
+        {"limit": 300, "limit_sigma": 0.05},
+    ),
     "suppliers": ("Arrhenius law", r"At T = 55 °C, the B10 life with Supplier B is 0\.", {"arrhenius(T)": 0.6}),
     "warranty": ("Weibull life", r"Of the [\d,]+ units .* within the next 12 months", {"shape": 1.4}),
     "lab-and-field": ("Arrhenius law", r"Across the fleet, 10% of the units", {"arrhenius(T)": 0.65, "shape": 1.6}),
@@ -63,7 +71,7 @@ def test_an_example_runs_by_mle_finds_its_truth_and_answers_in_words(name, tmp_p
     for parameter, value in truth.items():
         assert results.fits[0].summary(0.99).loc[parameter, "lower"] < value
         assert results.fits[0].summary(0.99).loc[parameter, "upper"] > value
-    page = results.files[0].read_text(encoding="utf-8").partition("<body>")[2].partition("<h2>9.")[0]
+    page = results.files[0].read_text(encoding="utf-8").partition("<body>")[2].partition("To repeat it</h2>")[0]
     page = re.sub("<code>.*?</code>", "", page)  # a table may give the code under a plain name
     text = " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
     assert law in text.partition("Contents")[0]

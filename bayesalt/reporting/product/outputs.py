@@ -1,6 +1,7 @@
 """A product's findings as printed text, as JSON, as tables and as one HTML page."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -102,7 +103,7 @@ def _first_screen(product: Product) -> Section:
     if len(product.places) > 1 and requirement is None:
         section.table(*wording.by_condition(product))
     if product.key.time is None and product.has_estimate(product.age):
-        need = requirement and {"reliability": requirement.reliability, "time": requirement.time}
+        need = requirement and asdict(requirement)
         limits: dict[str, Any] = {"level": product.asked.level, "side": product.side}
         caption = f"The share of the products that has failed, with its {band_name(**limits)}."
         section.figure(

@@ -126,7 +126,7 @@ def _name_and_cell(prediction: Prediction, unit: str) -> list[Cell]:
 def predictions(product: Product) -> Grid:
     caption = f"The whole product, with {100 * product.asked.level:g}% limits."
     if product.side != product.asked.side:
-        caption += " They are one-sided, since those of several posteriors do not hold on the hopeful side."
+        caption += " They are one-sided: for a sum of uncertain parts, only the limit on the safe side can be trusted."
     if any(np.isnan(prediction.row["estimate"]) for prediction in product.predictions):
         caption += " What rests on a test with no failure has no estimate, and only a one-sided limit."
     rows = [_name_and_cell(prediction, product.asked.unit) for prediction in product.predictions]

@@ -10,7 +10,7 @@ from bayesalt.base.messages import Notice, counted, listed
 from bayesalt.data import words
 from bayesalt.data.shares import split
 from bayesalt.questions.reliability import constant_rate_limit
-from bayesalt.reporting.cells import Row, with_limits
+from bayesalt.reporting.cells import Row, limits_caption, with_limits
 from bayesalt.reporting.document import IN_USE, MOST_CONDITIONS, Cell, Page, Section
 from bayesalt.reporting.estimates import Skipped
 from bayesalt.reporting.topics.lives import LifeInUse
@@ -19,8 +19,6 @@ from bayesalt.reporting.topics.qualification import FIT_LEVELS, RateTopic, equiv
 _UNKNOWN_UNIT = Notice("no-hours", "The unit of the times is not known.", "Give the model a time_unit, such as 'h'.")
 _ROUNDING = 1e-9  # a smaller relative error is that of arithmetic: the factor is assumed, not estimated
 _MOST_CELLS = 40  # rows in a table of acceleration factors
-_FEW_FAILURES = 10  # from so many on, the fit has measured how the rate changes with age, and need not assume it
-_HOURS_DIGITS, _FIT_DIGITS = 5, 3  # enough for an auditor to recompute each FIT from the hours, to its last digit
 
 
 class _TestCell(NamedTuple):
@@ -88,21 +86,20 @@ class Acceleration(RateTopic):
                     self._write_table(section, condition, cells)
 
     def _write_table(self, section: Section, condition: int, cells: list[_TestCell]) -> None:
-        subject = self.subject
-        rows = [
-            [subject.name(cell.condition), _factor_cell(cell.factor), _hours(cell.equivalent_time)] for cell in cells
-        ]
-        caption = (
-            f"Against {subject.places[condition]}, by the {subject.answering.label}, "
-            f"with {100 * self.question.level:g}% two-sided limits."
-        )
-        warnings = dict.fromkeys(section.without_remedy(text) for cell in cells for text in cell.warnings)
-        header = ["Test cell", "Acceleration factor", f"Equivalent {words.unit_time(self.question.unit)} in use"]
-        section.table(" ".join([caption, *warnings]), header, rows)
-
-
-def _hours(total: float) -> str:
-    return words.number(total, digits=_HOURS_DIGITS)
+        """Equivalent times are evidence on a constant rate. Those of units that wore out would only repeat the life."""
+        subject, header = self.subject, ["Test cell", "Acceleration factor"]
+        cells = [cell for cell in cells if cell.factor is not None or not self.rate_changes]
+        rows = [[subject.name(cell.condition), _factor_cell(cell.factor)] for cell in cells]
+        caption = [f"Against {subject.places[condition]}, by the {subject.answering.label}."]
+        if any(isinstance(factor, tuple) for _, factor in rows):
+            caption.append(f"{limits_caption(self.question.level, 'two')}.")
+        caption += dict.fromkeys(section.without_remedy(text) for cell in cells for text in cell.warnings)
+        if not self.rate_changes:
+            header.append(f"Equivalent {words.unit_time(self.question.unit)} in use")
+            rows = [[*row, words.total(cell.equivalent_time)] for row, cell in zip(rows, cells, strict=True)]
+            if any(cell.warnings for cell in cells):  # there is no one factor, so it is not that times the time on test
+                caption.append("A unit's equivalent time is that by which the same share has failed in use.")
+        section.table(" ".join(caption), header, rows)
 
 
 def _factor_cell(factor: Row | None) -> Cell:
@@ -115,7 +112,7 @@ def _factor_cell(factor: Row | None) -> Cell:
 class _Rates(NamedTuple):
     """Upper limits on the failure rate at one use condition, each for all of `FIT_LEVELS`."""
 
-    by_age: dict[float, list[float]]  # by the fitted model, on average up to each age
+    by_age: dict[float, list[float]]  # by the fitted model, on average up to each mission time
     failures: int
     hours: float
     constant: list[float] | str  # chi-squared, if a constant rate may be assumed; or why failures over hours is not it
@@ -128,26 +125,14 @@ class FailureRate(RateTopic):
     def rates(self) -> dict[int, _Rates]:
         return {condition: self._rates_at(condition) for condition in self.findings[Acceleration].shown}
 
-    @property
-    def _rate_changes(self) -> bool:
-        """If so, failures over hours would be the rate of worn-out units, and say nothing of those in service."""
-        return not self.has_constant_rate and self.model.problem.seen.failures >= _FEW_FAILURES
-
-    @property
-    def _ages(self) -> list[float]:
-        """Up to which the fitted rate is averaged: the mission times or, if it changes, the life that is stated."""
-        ages, lives = list(filter(None, self.subject.mission)), self.findings[LifeInUse]
-        if ages or not self._rate_changes or lives.headline is None:
-            return ages
-        return [float(f"{life:.2g}")] if (life := lives.headline_row["estimate"]) > 0 else []
-
     def _rates_at(self, condition: int) -> _Rates:
         seen, rows, use = self.model.problem.seen, self.rows_counted(condition), self.subject.conditions[condition]
         failures = int(seen.count[rows] @ ~seen.right[rows])
         hours = self.hours_in_use(self.subject.answering, condition)
-        by_age = {age: [self.fitted_limit(use, age, level) for level in FIT_LEVELS] for age in self._ages}
+        ages = filter(None, self.subject.mission)
+        by_age = {age: [self.fitted_limit(use, age, level) for level in FIT_LEVELS] for age in ages}
         constant: list[float] | str
-        if self._rate_changes:
+        if self.rate_changes:
             constant = []
         elif np.isfinite(seen.truncated_at).any():
             constant = "The data are right-truncated, so they lack the hours of the units that survived."
@@ -161,7 +146,7 @@ class FailureRate(RateTopic):
         if self.subject.constant and self.subject.hours_per_unit:
             with page[IN_USE].attempt("failure rate in FIT"):
                 self._write_table(page[IN_USE])
-        elif self.subject.constant and not self.question.unit:
+        elif self.subject.constant and not self.question.unit and (self.subject.mission or not self.rate_changes):
             page[IN_USE].skip("failure rate in FIT", _UNKNOWN_UNIT)
 
     def _write_table(self, section: Section) -> None:
@@ -175,13 +160,14 @@ class FailureRate(RateTopic):
                 where = f" at {subject.places[condition]}" if subject.conditions[condition] else ""
                 section.skip(f"constant-rate limit{where}", rates.constant)
             elif rates.constant:
-                evidence = f"{counted(rates.failures, 'failure')} in {_hours(rates.hours)} equivalent hours"
-                by_basis[f"If the rate were constant: {evidence}"] = rates.constant
+                evidence = f"{counted(rates.failures, 'failure')} in {words.total(rates.hours)} equivalent hours"
+                basis = "By the chi-squared rule" if self.has_constant_rate else "If the rate were constant"
+                by_basis[f"{basis}: {evidence}"] = rates.constant
             place = [subject.places[condition]] if subject.several else []
             for basis, limits in by_basis.items():
-                rows.append([*place, basis, *(words.number(limit, digits=_FIT_DIGITS) for limit in limits)])
+                rows.append([*place, basis, *(words.number(limit, digits=3) for limit in limits)])
         caption = f"{subject.caption_start}One FIT is one failure in 10⁹ unit-hours."
-        if not self._rate_changes:
+        if not self.rate_changes:
             caption += " The constant-rate limit is chi-squared, and takes the acceleration as known."
             if subject.where is not None and subject.where.schedule.is_fleet:
                 caption += " Its hours give the mean of the rates at the fleet's conditions."

@@ -16,7 +16,7 @@ from bayesalt.checks.result import Result
 from bayesalt.data import naming, words
 from bayesalt.reporting.document import FIT, Page, Section
 from bayesalt.reporting.estimates import Skipped, attempt
-from bayesalt.reporting.findings import Findings, Topic
+from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.terminal import wrapped
 from bayesalt.reporting.topics.rivals import Rivals
 
@@ -30,17 +30,13 @@ _OF_CANDIDATES = "The checks of each model that carries weight:"
 class Checks(Topic):
     """The checks of the main fit, in full, and those of each candidate where the answer is an average."""
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
-        self._refused: list[Skipped] = []
-
     def _verdict_on(self, fit: Fitted) -> "Verdict | None":
         """None if no replicates were asked for, or if the checks were refused."""
         if not self.question.replicates:
             return None
         from bayesalt.checks.verdict import verdict
 
-        with attempt("verdict on the fit", self._refused), np.errstate(all="ignore"):
+        with attempt("verdict on the fit", self.refused), np.errstate(all="ignore"):
             return verdict(fit, self.subject.seed, replicates=self.question.replicates)
         return None
 
@@ -74,8 +70,14 @@ class Checks(Topic):
 
         return likelihood_ratio(self.subject.main)
 
+    def caveat(self, in_report: bool) -> str:
+        """How the sources agree, as the field with the laboratory. Where they do not, the verdict says so itself."""
+        if (result := self.result("sources")) is None or self.subject.averages or self.doubted:
+            return ""
+        return " ".join(note for note in result.notes if Notice.of(note).code == "source-ratio")
+
     def skipped(self) -> list[Skipped]:
-        return self._refused if self.verdict is None else []
+        return self.refused if self.verdict is None else []
 
     def printed_verdict(self) -> str:
         """That on the answer. The first model's numbers are shown too, so it is named if it alone is at fault."""
@@ -83,7 +85,7 @@ class Checks(Topic):
             return ""
         if self.doubted or not self.verdict.is_doubted:
             return self.of_answer.headline
-        heading, candidates = self.subject.model.heading, self.subject.answering.candidates
+        heading, candidates = self.model.heading, self.subject.answering.candidates
         weight = sum(each.weight for each in candidates if each.fit.model.heading == heading)
         first = f"The data speak against the first model, which has {weight:.0%} of the weight."
         return f"{self.of_answer.headline} {first}"
@@ -106,7 +108,7 @@ class Checks(Topic):
     def write(self, page: Page) -> None:
         section, verdict, of_answer = page[FIT], self.verdict, self.of_answer
         if verdict is None or of_answer is None:
-            reasons = " ".join(section.without_remedy(skipped.reason) for skipped in self._refused)
+            reasons = " ".join(section.without_remedy(skipped.reason) for skipped in self.refused)
             section.say(f"The checks of fit were not run. {reasons or 'No replicates were asked for.'}")
             return
         page.verdicts.say(self.printed_verdict(), _style(of_answer))
@@ -156,14 +158,14 @@ class Checks(Topic):
         results = [result for key in ("law", "shape", "sources") if (result := self.result(key)) is not None]
         tests = [(capitalised(result.name), result.statistic, result.df, result.pvalue) for result in results]
         with section.attempt("test of each term"):
-            names = naming.term_names(self.subject.model.test)
+            names = naming.term_names(self.model.test)
             for term, row in self.term_tests.iterrows():
                 tests.append((f"The model without {names.get(term, term)}", row.statistic, int(row.df), row.pvalue))
         rows = [
             [name, words.number(statistic, digits=3), df, _p_value(pvalue)] for name, statistic, df, pvalue in tests
         ]
-        notes = [f"{result.name}: {note}" for result in results for note in result.notes]
-        section.table(" ".join(["Likelihood-ratio tests.", *notes]), ["Test", "Chi-squared", "df", "p"], rows)
+        section.table("Likelihood-ratio tests.", ["Test", "Chi-squared", "df", "p"], rows)
+        section.items((f"{result.name}. {note}" for result in results for note in result.notes), "note")
 
 
 def _style(verdict: "Verdict") -> str:

@@ -44,11 +44,7 @@ class Readings(Topic):
     """What a report shows of readings. `failure_times.FailureTimes` is its counterpart."""
 
     model_kind = Degradation
-
-    @property
-    def model(self) -> Degradation:
-        assert isinstance(self.subject.model, Degradation)
-        return self.subject.model
+    model: Degradation
 
     @cached_property
     def _cells(self) -> list[tuple[dict[str, Any], Array]]:
@@ -113,7 +109,7 @@ class Readings(Topic):
         header = ["Cell", "Units" if test.units else "Specimens", "Readings", "Past the threshold"]
         header += [subject.with_unit("Last reading"), "Farthest value"]
         rows = [[subject.name(condition), *numbers] for condition, *numbers in self.tallies]
-        section.table("Each stress cell or profile.", header, rows)
+        section.table("The readings in each cell of the test.", header, rows)
         caption = (
             f"The readings, with the median unit's path and its {100 * level:g}% band by the {subject.main.label}."
         )

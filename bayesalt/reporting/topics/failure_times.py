@@ -49,11 +49,7 @@ class FailureTimes(Topic):
     """What a report shows of times to failure. `degradation.Readings` is its counterpart."""
 
     model_kind = Model
-
-    @property
-    def model(self) -> Model:
-        assert isinstance(self.subject.model, Model)
-        return self.subject.model
+    model: Model
 
     @cached_property
     def tallies(self) -> list[_Tally]:
@@ -84,8 +80,7 @@ class FailureTimes(Topic):
         reason = f"Only {counted(failures, 'unit')} failed." if failures else "No unit failed."
         if failures >= LEAST_POINTS:
             reason = f"The failures were found at fewer than {LEAST_POINTS} different times."
-        page[PICTURES].skip("probability plot or plot of life against stress", reason)
-        page[FIT].skip("plot of residuals", reason)
+        page[FIT].skip("probability plot or plot of residuals", reason)
 
     def write_as_part(self, section: Section, page: Page) -> None:
         from bayesalt import plot
@@ -115,7 +110,9 @@ class FailureTimes(Topic):
             test.variables and test.paths.cell.max() > 0 and self.subject.has_points and not self.subject.fatigue_stress
         ):
             most_varied = max(range(len(test.variables)), key=lambda k: len(np.unique(test.paths.constant[:, k])))
-            caption = "Life against stress, as observed. Open marks are censored units."
+            caption = "Life against stress, as observed."
+            if not model.problem.seen.exact.all():
+                caption += " Open marks are censored units."
             if test.paths.blend is not None:
                 caption += " Units of a mission or a fleet are not shown."
             if model.problem.seen.count.max() > 1:
@@ -127,10 +124,10 @@ class FailureTimes(Topic):
 
     def _write_cells(self, section: Section) -> None:
         rows = [
-            [self._cell_name(condition), units, units - suspensions, suspensions, words.number(time, digits=5)]
+            [self._cell_name(condition), units, units - suspensions, suspensions, words.total(time)]
             for condition, units, suspensions, time in self.tallies
         ]
-        caption = "Each stress cell or profile." if self.model.test.variables else "The units, and their time in all."
+        caption = "The units, and the time that they ran in all."
         if self.model.problem.seen.interval.any():
             caption += " A failure in an interval counts to the middle of it."
         unfailed = "Runouts" if self.subject.fatigue_stress else "Suspensions"
@@ -163,7 +160,7 @@ class FailureTimes(Topic):
                 caption += " Dotted lines mark the changes of stress."
             at = subject.at if paths.variables else None  # with no stress, the one cell is the use condition
             section.figure(caption, plot.probability, subject.main, at, tall=bool(paths.variables), **options)
-        if too_many or (paths.varies and lives.pictured is not None):
+        if too_many or (paths.varies and lives.pictured is not None and not lives.draws_failures):
             use = None if lives.pictured is None else subject.conditions[lives.pictured]
             place = "the first cell's condition" if use is None else subject.name(use)
             caption = f"Probability plot of every unit, carried to its equivalent time at {place}. {bands}"
@@ -187,8 +184,8 @@ class FailureTimes(Topic):
             )
             section.figure(caption, plot.residuals, fit, level=level)
         if len(self.unusual) > _MOST_UNUSUAL:
-            reason = Notice("many", f"There are {len(self.unusual):,}, too many to list.", "ba.export writes them all.")
-            section.skip("list of unusual observations", reason)
+            cause = f"{len(self.unusual):,} rows lie outside the middle 95% of the fit, which are too many to list."
+            section.say(section.without_remedy(Notice("many", cause, "ba.export writes them all.")), "note")
         else:
             rows = self.unusual.reset_index(drop=True).replace(_STATUSES)[list(_RESIDUAL_HEADINGS)]
             caption = "Observations outside the middle 95% of the fit. One unit in twenty is there by chance."

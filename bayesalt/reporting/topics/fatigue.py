@@ -77,10 +77,10 @@ class Fatigue(Topic):
         """The condition that the figures are for. A stress that it lacks is held at its middle level."""
         pictured, asked = self.findings[LifeInUse].pictured, self._asked
         use = {} if pictured is None else self.subject.conditions[pictured]
-        if asked is None or not overlay.is_plain(asked.at) or len(self.subject.model.test.variables) == 1:
+        if asked is None or not overlay.is_plain(asked.at) or len(self.model.test.variables) == 1:
             return use
         tightest = asked.tightest(asked.table(self.subject.answering, self.subject.seed))
-        names = [variable.name for variable in self.subject.model.test.variables]
+        names = [variable.name for variable in self.model.test.variables]
         return use | {name: tightest[name] for name in names if name in tightest}
 
     def write(self, page: Page) -> None:

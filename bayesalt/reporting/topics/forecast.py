@@ -29,7 +29,7 @@ class Forecast(FurtherQuestion):
     """With `every`, the one horizon is cut into periods. A fleet takes from the use conditions what it lacks."""
 
     key = "forecast"
-    about_limits = "They are on the count itself, and allow for the luck of the units as well as for the parameters."
+    about_limits = "Limits are on the count itself, and allow for the luck of the units as well as for the parameters."
 
     def __init__(
         self,
@@ -102,7 +102,7 @@ class Forecast(FurtherQuestion):
             period = words.duration(row["horizon"], unit, note=label)
         else:
             age = words.duration(self.warranty, unit, note=label)
-            period = f"{words.duration(row['horizon'], unit)}, and by the age of {age}"
+            period = f"{words.duration(row['horizon'], unit)}, under a warranty of {age}"
         expected = f"Of the {units}, we expect {_expected(row['estimate'])} to fail within the next {period}."
         if np.isnan(row["estimate"]):
             expected = f"With no failure, we can only limit how many of the {units} will fail within the next {period}."

@@ -1,6 +1,6 @@
 """Life at the use conditions: quantiles, the mean and reliabilities."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,7 @@ from bayesalt.data.paths import describe
 from bayesalt.data.shares import split
 from bayesalt.reporting import cells
 from bayesalt.reporting.cells import Row
-from bayesalt.reporting.document import ANSWER, IN_USE, Cell, Page, Section
+from bayesalt.reporting.document import ANSWER, IN_USE, Cell, Grid, Page, Section
 from bayesalt.reporting.estimates import Key, Predictions, Skipped, Wanted, no_unit_failed, predict, predicted_rows
 from bayesalt.reporting.findings import Findings, Topic
 from bayesalt.reporting.question import KeyNumber
@@ -33,7 +33,6 @@ _USUAL_P = (0.001, 0.01, 0.1, 0.5)  # which the report's full table always has
 _MOST_STRESSES = 4  # that get a figure each
 # Where a life's limits differ by a larger factor, as where laws disagree, only the lower one is of any use.
 _WIDEST_LIMITS = 1e4
-_ABOUT_AVERAGES = "An average is over all the models; any other column is for the first model alone."
 
 
 class LifeInUse(Topic):
@@ -73,6 +72,15 @@ class LifeInUse(Topic):
         """Is this a qualification run, of which no life was asked?"""
         return bool(self.findings[Qualification].statement()) and not self.question.chose_p
 
+    def _shown(self, rows: dict[Key, Any]) -> dict[Key, Any]:
+        """Those for people. A qualification run's B50 would be centuries, of which an assumed rate says nothing."""
+        return {key: row for key, row in rows.items() if not (key.quantity == "quantile" and self._is_about_rate)}
+
+    @property
+    def is_about_mission(self) -> bool:
+        """Is there a mission time, and no life among the answers?"""
+        return bool(self.subject.mission) and not (self.subject.p and self.statement())
+
     @cached_property
     def supplementary(self) -> dict[Fitted, Predictions]:
         """What the report adds unasked: the usual quantiles, and any failure-free time."""
@@ -96,7 +104,7 @@ class LifeInUse(Topic):
 
     @property
     def _leading_column(self) -> str:
-        return "lower" if no_unit_failed(self.subject.model) else "estimate"
+        return "lower" if no_unit_failed(self.model) else "estimate"
 
     @cached_property
     def headline(self) -> Key | None:
@@ -227,39 +235,21 @@ class LifeInUse(Topic):
     # The printed text, and JSON.
 
     def printed_answer(self) -> str:
-        """A row for each life and reliability, and a column for each fit and average."""
-        subject, columns = self.subject, [self._asked_rows(fit) for fit in self.subject.predictors]
-        if not (keys := dict.fromkeys(key for column in columns for key in column)):
-            return ""
-        place = (
-            f" for {describe(subject.conditions[0])}" if not subject.several and subject.model.test.variables else ""
-        )
-        caption = [f"{subject.with_unit('Lives')}{place}, with {cells.limits_heading(**self.question.limits)}."]
+        """The lives and reliabilities that were asked for, as the report's tables have them."""
+        subject, caption = self.subject, f"Lives, with {cells.limits_heading(**self.question.limits)}."
         if (shares := split(subject.at)[0]) is not None:
             each = (f"{100 * row.pop('share'):.4g}% ({describe(row)})" for row in shares.rows)
             whole = words.what_life_counts(self.question.unit) if shares.kind == "mission" else "units"
-            caption.append(f"The shares of {shares} are {listed(each)} of the {whole}.")
-        if subject.averages:
-            caption.append(_ABOUT_AVERAGES)
-
-        def cell(row: Row | None) -> Cell:
-            return cells.with_limits(row, self.question.side, may_be_assumed=False, typeset=str) if row else "–"
-
-        rows = [[self._printed_name(key), *(cell(column.get(key)) for column in columns)] for key in keys]
-        return printed_cells(" ".join(caption), ["", *subject.predictor_labels], rows)
-
-    def _printed_name(self, key: Key) -> str:
-        name = key.quantity.replace("_", " ")
-        if key.value is not None:
-            name = f"B{100 * key.value:g}" if key.quantity == "quantile" else f"{name} at {key.value:.10g}"
-        return f"{name} at {describe(self.subject.conditions[key.condition])}" if self.subject.several else name
+            caption += f" The shares of {shares} are {listed(each)} of the {whole}."
+        grids = self._grids({fit: self._shown(self._asked_rows(fit)) for fit in subject.predictors}, caption, caption)
+        return "\n\n".join(printed_cells(*grid) for grid in grids)
 
     def printed_details(self) -> list[str]:
         if self.subject.main not in self.blank_rows:
             return []
         by_fit, side = [self.blank_rows[fit] for fit in self.subject.fits], self.question.side
         rows: list[list[Cell]] = [
-            [f"row {number}", *(cells.with_limits(fitted.loc[number], side, typeset=str) for fitted in by_fit)]
+            [f"row {number}", *(cells.with_limits(fitted.loc[number], side) for fitted in by_fit)]
             for number in by_fit[0].index
         ]
         limits = cells.limits_heading(**self.question.limits)
@@ -293,28 +283,32 @@ class LifeInUse(Topic):
     def write(self, page: Page) -> None:
         subject = self.subject
         if subject.at is None:
-            if self.findings.leader is None:
-                page[IN_USE].skip("prediction", "No use conditions were given.")
             return
-        asked = {fit: self.predictions(fit).rows for fit in subject.predictors}
-        wanted = ("reliability",) if self._is_about_rate else ("quantile", "reliability")
+        asked = {fit: self._shown(self.predictions(fit).rows) for fit in subject.predictors}
         if self.findings.leader is self:
             with page[ANSWER].attempt("figure of the answer"):
                 self._draw(page[ANSWER])
         self._write_answer(
-            page[ANSWER], {key: row for key, row in asked[subject.answering].items() if key.quantity in wanted}
+            page[ANSWER], {key: row for key, row in asked[subject.answering].items() if key.quantity != "mean_life"}
         )
 
         page.warnings += notices(self.supplementary.values())
         page[IN_USE].continue_under(HEADING)
+        notes = f"{cells.limits_caption(**self.question.limits)}.", self.findings[FittedModel].limits_note()
+        for grid in self._grids({fit: self.supplementary[fit].rows | asked[fit] for fit in asked}, *notes):
+            page[IN_USE].table(*grid)
+
+    def _grids(self, by_fit: Mapping[Fitted, dict[Key, Any]], of_averages: str, of_fits: str) -> Iterator[Grid]:
+        """A table for any averages, and one for the reported model's fits. Each text ends its table's caption."""
+        subject = self.subject
         labels = dict(zip(subject.predictors, subject.predictor_labels, strict=True))
-        notes = [f"The average over all the models. {cells.limits_caption(**self.question.limits)}."]
-        notes.append(("The first model alone. " if subject.averages else "") + self.findings[FittedModel].limits_note())
-        groups: list[Sequence[Fitted]] = [subject.averages, subject.fits]
-        for fits, note in zip(groups, notes, strict=True):
-            columns = [self.supplementary[fit].rows | asked[fit] for fit in fits]
-            rows = self.report_rows(_in_order(key for column in columns for key in column), columns)
-            page[IN_USE].table(subject.caption_start + note, ["", *(labels[fit] for fit in fits)], rows)
+        groups: list[tuple[Sequence[Fitted], str]] = [
+            (subject.averages, f"The average over all the models. {of_averages}"),
+            (subject.fits, f"The first model alone. {of_fits}" if subject.averages else of_fits),
+        ]
+        for fits, note in groups:
+            if rows := self.report_rows([by_fit[fit] for fit in fits]):
+                yield subject.caption_start + note, ["", *(labels[fit] for fit in fits)], rows
 
     def _write_answer(self, section: Section, rows: dict[Key, Any]) -> None:
         """The numbers that were asked for, by the one fit or average that states the answer."""
@@ -322,16 +316,16 @@ class LifeInUse(Topic):
         note = f"{cells.limits_caption(**limits)}."
         if no_unit_failed(subject.model):
             note = self.findings[FittedModel].limits_note()
-        cells_by_row = self.report_rows(_in_order(rows), [rows], side=limits["side"])
+        cells_by_row = self.report_rows([rows], side=limits["side"])
         section.table(subject.caption_start + note, ["", subject.answering.label], cells_by_row)
 
     def report_rows(
-        self, keys: Iterable[Key], columns: Sequence[dict[Key, Any]], whose: str = "", side: str | None = None
+        self, columns: Sequence[dict[Key, Any]], whose: str = "", side: str | None = None
     ) -> list[list[Cell]]:
         """The rows of a table of predictions, each use condition's together. `whose` follows each quantity's name."""
         side = side or self.question.side
-        rows = {}
-        for key in sorted(keys, key=lambda key: key.condition):
+        rows, keys = {}, {key for column in columns for key in column}
+        for key in sorted(keys, key=lambda key: (key.condition, _ORDER.index(key.quantity), key.value or 0)):
             place = f", {self.subject.places[key.condition]}" if self.subject.several else ""
             for name, row in self._rows_for(key, [column.get(key) for column in columns], whose, side):
                 rows[name + place] = row
@@ -351,22 +345,30 @@ class LifeInUse(Topic):
         if any(row and words.is_rare(1 - row[self._leading_column]) for row in by_fit):
             yield f"Failed by {when}", [cells.failed_cell(row, side) if row else "–" for row in by_fit]
 
+    @property
+    def draws_failures(self) -> bool:
+        """Does the figure of the answer show the test's failures, carried to the use conditions?"""
+        subject = self.subject
+        if self.findings.leader is not self or subject.averages or subject.where is None or not subject.constant:
+            return False
+        return bool(self.model.test.variables) and subject.has_points and subject.where.schedule.keeps_family
+
     def _draw(self, section: Section) -> None:
         from bayesalt import plot
 
         subject, requirement, limits = self.subject, self.question.requirement, self._opening_limits
-        label, keeps_family = subject.answering.label, subject.where is not None and subject.where.schedule.keeps_family
+        label = subject.answering.label
         caption = f"The share failed in use, with its {cells.band_name(**limits)}, by the {label}."
         if no_unit_failed(subject.model):
             caption = (
                 f"The most that may have failed in use, with {100 * limits['level']:g}% confidence, by the {label}."
             )
-        elif subject.averages:
-            caption += "" if subject.several else " Each thin line is one model alone."
-        elif subject.model.test.variables and subject.has_points and subject.constant and keeps_family:
+        elif self.draws_failures:
             caption += " The points are the test's failures, carried to the use conditions by the model."
-        if requirement is not None:
+        if requirement is not None and no_unit_failed(self.model):
             caption += " A line that passes below the star meets the requirement."
+        elif requirement is not None:
+            caption += " To show the requirement, the thin red limit must pass below the star."
         options: dict[str, Any] = {"requirement": requirement and asdict(requirement), **limits}
         section.figure(caption, plot.life_in_use, subject.answering, subject.at, subject.headline_p, **options)
 
@@ -374,7 +376,7 @@ class LifeInUse(Topic):
         """A figure of life against each stress, for the topic of a kind of data. Both texts go into the caption."""
         from bayesalt import plot
 
-        subject, test = self.subject, self.subject.model.test
+        subject, test = self.subject, self.model.test
         if test.unknown:
             section.skip("plot of life against stress", f"These data cannot estimate {listed(test.unknown)}.")
             return
@@ -392,10 +394,6 @@ class LifeInUse(Topic):
             section.figure(caption, plot.quantiles, subject.main, variable.name, use, p, level=self.question.level)
         if rest := [variable.name for variable in test.variables[_MOST_STRESSES:]]:
             section.skip(f"plot of life against {listed(rest)}", f"Only {_MOST_STRESSES} stresses are drawn.")
-
-
-def _in_order(keys: Iterable[Key]) -> list[Key]:
-    return sorted(dict.fromkeys(keys), key=lambda key: (_ORDER.index(key.quantity), key.value or 0))
 
 
 def notices(by_fit: Iterable[Predictions]) -> list[str]:

@@ -38,8 +38,8 @@ class _Textbook(NamedTuple):
 
 _LIMIT_LAWS = {
     "fatigue_limit": "Nothing fails at or below the limit",
-    "random_limit": "That is a unit's life above its own limit g, and it never fails at or below g. Between units, "
-    "ln g has the law of ln t, with the location ln(fatigue limit) and a spread of its own",
+    "random_limit": "g is a unit's own limit, at or below which it never fails\n"
+    "Between units, g has the family of t, with a spread of its own",
 }
 _TEXTBOOK = {
     "weibull": _Textbook("F(t) = 1 − exp(−(t/η)^β)", "η", "Characteristic life η"),
@@ -77,12 +77,12 @@ class FittedModel(Topic):
 
     @cached_property
     def remarks(self) -> list[str]:
-        return self.subject.model._remarks(self.subject.main.estimate)
+        return self.model._remarks(self.subject.main.estimate)
 
     @cached_property
     def in_use(self) -> list[_InUse]:
         """The scale of each mode's life at the constant use conditions. A fleet's life is of no family, so has none."""
-        subject, level, life = self.subject, self.question.level, self.subject.model.problem.life
+        subject, level, life = self.subject, self.question.level, self.model.problem.life
         if no_unit_failed(subject.model) or subject.where is None or not subject.where.schedule.keeps_family:
             return []
         results = []
@@ -101,7 +101,7 @@ class FittedModel(Topic):
         """For a caption: the level and side of the limits, by default those of lives, and each fit's kind of limit."""
         level = self.question.level
         note = limits_caption(level, side or self.question.side)
-        if side is None and no_unit_failed(self.subject.model):
+        if side is None and no_unit_failed(self.model):
             note = f"No unit failed, so there are only {100 * level:g}% one-sided lower limits"
         limited = [fit for fit in self.subject.fits if fit.method != "lse" or fit.estimate.draws is not None]
         kinds = ", ".join(f"{self.summaries[fit].attrs['interval']} for the {fit.label}" for fit in limited)
@@ -168,7 +168,7 @@ class FittedModel(Topic):
             "aic": fit.aic,
             "bic": fit.bic,
             **{name: summary.attrs[name] for name in ("level", "side", "interval", "limits") if name in summary.attrs},
-            **({"side_of_predictions": "lower"} if no_unit_failed(self.subject.model) else {}),
+            **({"side_of_predictions": "lower"} if no_unit_failed(self.model) else {}),
             "settings": fit.settings,
             "notes": fit.model.notes,
             "parameters": summary.to_dict("index"),
@@ -176,13 +176,13 @@ class FittedModel(Topic):
 
     @property
     def _title(self) -> str:
-        name, answering = capitalised(naming.model_name(self.subject.model.test)), self.subject.answering
+        name, answering = capitalised(naming.model_name(self.model.test)), self.subject.answering
         return (
             f"An average of {len(answering.fits)} models. The first: {name}" if isinstance(answering, Average) else name
         )
 
     def write(self, page: Page) -> None:
-        subject, model, section = self.subject, self.subject.model, page[MODEL]
+        subject, model, section = self.subject, self.model, page[MODEL]
         page.subtitle, name = self._title, capitalised(naming.model_name(model.test))
         lines, legend = equations(model)
         section.say(f"{name}." + (" This section is about that first model alone." if subject.averages else ""))
@@ -203,7 +203,7 @@ class FittedModel(Topic):
 
     def _units(self) -> str:
         """What each symbol of the equations is measured in."""
-        test = self.subject.model.test
+        test = self.model.test
         units = [f"time is in {self.question.unit}"] if self.question.unit else []
         for variable in test.variables:
             if variable.unit and not variable.categorical:
@@ -216,7 +216,7 @@ class FittedModel(Topic):
         return f"Here {listed(units, 20)}." if units else ""
 
     def _parameter_rows(self) -> list[list[Cell]]:
-        model = self.subject.model
+        model = self.model
         names, rows = naming.parameter_names(model.test), list[list[Cell]]()
         for index, code in enumerate(model.parameters.names):
             if code not in names and code.replace("shape", "sigma", 1) in names:

@@ -27,7 +27,7 @@ class Modes(Topic):
 
     @property
     def applies(self) -> bool:
-        return self.subject.at is not None and len(self.subject.model.problem.life.modes) > 1
+        return self.subject.at is not None and len(self.model.problem.life.modes) > 1
 
     @cached_property
     def shares(self) -> Table:
@@ -58,7 +58,7 @@ class Modes(Topic):
         for mode, by_fit in self.alone.items():
             page.warnings += notices(by_fit)
             whose = f"of the {mode} units" if is_mixture else f"by {mode} alone"
-            rows += lives.report_rows(by_fit[0].rows, [predictions.rows for predictions in by_fit], whose)
+            rows += lives.report_rows([predictions.rows for predictions in by_fit], whose)
         section.table(f"Each {noun} as if it were the only one.", ["", *subject.labels], rows)
         until = "the B10 life in use" + ("" if np.isinf(subject.end) else ", or to the end of the profile")
         caption = f"Each {noun}'s share of the failures in the test, and of those up to {until}."
@@ -74,7 +74,7 @@ class Lots(Topic):
 
     @property
     def applies(self) -> bool:
-        return self.subject.at is not None and bool(self.subject.model.test.lots)
+        return self.subject.at is not None and bool(self.model.test.lots)
 
     def write(self, page: Page) -> None:
         from bayesalt import plot
@@ -99,11 +99,11 @@ class LotCoefficients(Topic):
 
     @property
     def applies(self) -> bool:
-        return self.subject.model.problem.life.varying is not None
+        return self.model.problem.life.varying is not None
 
     @cached_property
     def term(self) -> str:
-        varying = self.subject.model.problem.life.varying
+        varying = self.model.problem.life.varying
         assert varying is not None
         return varying.term
 
@@ -119,14 +119,14 @@ class LotCoefficients(Topic):
         return tables
 
     def printed_details(self) -> list[str]:
-        caption = f"The coefficient of {self.term} in each {self.subject.model.test.lot_name}, by the"
+        caption = f"The coefficient of {self.term} in each {self.model.test.lot_name}, by the"
         return [captioned(f"{caption} {fit.label}:", rows) for fit, rows in self.by_fit.items()]
 
     def record(self, fit: Fitted) -> dict[str, Any]:
         return {"coefficient_by_group": self.by_fit[fit].to_dict("index")} if fit in self.by_fit else {}
 
     def write(self, page: Page) -> None:
-        subject, test = self.subject, self.subject.model.test
+        subject, test = self.subject, self.model.test
         name = naming.parameter_names(test)[self.term]
         labels = [label for label, fit in zip(subject.labels, subject.fits, strict=True) if fit in self.by_fit]
         rows: list[list[Cell]] = [
@@ -146,7 +146,7 @@ class DefectiveFraction(Topic):
 
     @property
     def applies(self) -> bool:
-        return self.subject.at is not None and not self.subject.model.problem.life.population.all_fail
+        return self.subject.at is not None and not self.model.problem.life.population.all_fail
 
     def write(self, page: Page) -> None:
         fraction = self.findings[FittedModel].estimate_in_words("fraction")

@@ -11,7 +11,7 @@ from bayesalt.data.paths import describe
 from bayesalt.data.shares import split
 from bayesalt.reporting.document import PICTURES, RESTS_ON, SAMPLER, Page, Section
 from bayesalt.reporting.findings import Topic
-from bayesalt.reporting.topics.extrapolation import is_about_mission
+from bayesalt.reporting.topics.lives import LifeInUse
 from bayesalt.reporting.topics.model import FittedModel
 
 
@@ -34,7 +34,7 @@ class PriorSensitivity(Topic):
 
         subject = self.subject
         rows = prior_sensitivity(subject.main, subject.at, subject.shown_p, self._times)
-        if is_about_mission(self.findings):
+        if self.findings[LifeInUse].is_about_mission:
             lives = [f"B{100 * subject.shown_p:g} at {describe(use)}" for use in subject.conditions]
             rows = rows.drop(lives, errors="ignore")
         return rows.rename(self._names())
@@ -87,14 +87,15 @@ class PriorSensitivity(Topic):
 class Sampler(Topic):
     """The posterior's densities, and the diagnostics of its chains."""
 
+    @property
+    def applies(self) -> bool:
+        return self.subject.posterior is not None
+
     def write(self, page: Page) -> None:
         from bayesalt import plot
 
-        fit, mle, section = self.subject.posterior, self.subject.mle, page[SAMPLER]
-        if fit is None:
-            section.skip("sampler to diagnose", "None of the fits is a posterior.")
-            return
-        if len(self.subject.model.problem.free) > 1:  # the density of one alone is the answer itself
+        fit, mle, section = self.subject.main, self.subject.mle, page[SAMPLER]
+        if len(self.model.problem.free) > 1:  # the density of one alone is the answer itself
             caption = "Posterior densities." if mle is None else "Posterior densities, with the MLE marked."
             page[PICTURES].figure(caption, plot.posterior, fit, mle, level=self.question.level, panels=True)
         if fit.settings.get("sampler") == "quantiles":
@@ -116,16 +117,14 @@ class Sampler(Topic):
         section.figure("Rank plots: chains that agree are level with their dashed lines.", plot.ranks, fit, panels=True)
 
     def write_as_part(self, section: Section, page: Page) -> None:
-        fit = self.subject.posterior
-        if fit is None or fit.settings.get("sampler") == "quantiles":
-            return
-        if (diverging := fit.estimate.stats.get("diverging")) is not None:
+        fit = self.subject.main
+        if (
+            fit.settings.get("sampler") != "quantiles"
+            and (diverging := fit.estimate.stats.get("diverging")) is not None
+        ):
             rows = self.findings[FittedModel].summaries[fit].iloc[fit.model.problem.free]
-            r_hat, draws, divergences = (
-                rows["r_hat"].max(),
-                rows["ess_bulk"].min(),
-                counted(diverging.sum(), "divergence"),
-            )
+            r_hat, draws = rows["r_hat"].max(), rows["ess_bulk"].min()
+            divergences = counted(diverging.sum(), "divergence")
             section.say(
                 f"The sampler had {divergences}, r_hat up to {r_hat:.3f}, and {draws:,.0f} effective draws or more.",
                 "note",

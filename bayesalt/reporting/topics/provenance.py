@@ -19,7 +19,7 @@ class Provenance(Topic):
     """The census of the test, and the last section of the report."""
 
     def write(self, page: Page) -> None:
-        subject, model, origin = self.subject, self.subject.model, self.findings.origin
+        subject, model, origin = self.subject, self.model, self.findings.origin
         page[TEST].say(origin.notes.strip())
         page[TEST].items([f"{model.test.census}.", *model.test.exclusions])
 
@@ -34,7 +34,7 @@ class Provenance(Topic):
         section.items([*(f"Model: {fit.model.heading}" for fit in subject.every), *model.notes])
 
     def write_as_part(self, section: Section, page: Page) -> None:
-        model = self.subject.model
+        model = self.model
         section.say(self.findings.origin.notes.strip())
         section.items([f"{model.test.census}.", *model.test.exclusions])
         checksums = [*_checksums("Data", model.data), *_checksums("Profiles", model.profiles)]

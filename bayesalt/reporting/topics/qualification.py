@@ -18,12 +18,13 @@ from bayesalt.life.backend import Array, quiet
 from bayesalt.life.standard import SMALLEST_EXTREME
 from bayesalt.questions.reliability import FIT_HOURS, constant_rate_limit, failure_rate
 from bayesalt.reporting.document import ANSWER, MOST_CONDITIONS, Page, Section
-from bayesalt.reporting.estimates import Skipped, attempt, no_unit_failed
-from bayesalt.reporting.findings import Findings, Topic
+from bayesalt.reporting.estimates import attempt, no_unit_failed
+from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.question import Requirement
 
 FIT_LEVELS = (0.6, 0.9)  # the confidences that data sheets quote
 _ENERGY_STEP = 0.1  # eV, which is about how far handbooks differ for one mechanism
+_FEW_FAILURES = 10  # from so many on, the fit has measured how the rate changes with age, and need not assume it
 _POINTS = 15  # on a curve against stress
 _NO_HOURS = Notice(
     "no-hours",
@@ -46,7 +47,7 @@ def equivalent_times(fit: Fitted, use: dict[str, Any]) -> Array:
     """
     if isinstance(fit, Fit) and (lot := fit.model.test.lot_name) and lot not in use:
         theta = fit.estimate.theta.copy()
-        theta[fit.model.problem.life.tested_lots] = 0.0
+        theta[fit.model.problem.life.tested_lots] = theta[fit.model.problem.life.new_lot] = 0.0
         fit = Fit(fit.model, replace(fit.estimate, theta=theta))
     carried = conversions.equivalent_times(fit, use)
     return (carried["count"] * (carried["equivalent"] - carried.get("equivalent_entry", 0.0))).to_numpy()
@@ -56,11 +57,7 @@ class RateTopic(Topic):
     """The base of topics that turn a life test into unit-hours of use, and those into a failure rate."""
 
     model_kind = Model
-
-    @property
-    def model(self) -> Model:
-        assert isinstance(self.subject.model, Model)
-        return self.subject.model
+    model: Model
 
     @property
     def has_constant_rate(self) -> bool:
@@ -71,6 +68,11 @@ class RateTopic(Topic):
         if family.fixed_sigma is not None:
             return family.fixed_sigma == 1
         return not life.mode.sigma_terms and self.model.problem.fixed.get(life.index("sigma")) == 0  # its logarithm
+
+    @property
+    def rate_changes(self) -> bool:
+        """If so, failures over hours would be the rate of worn-out units, and say nothing of those in service."""
+        return not self.has_constant_rate and self.model.problem.seen.failures >= _FEW_FAILURES
 
     def rows_counted(self, condition: int) -> Array:
         """The rows that count towards a use condition: one supplier's failures are not another's."""
@@ -115,10 +117,6 @@ class _Shown(NamedTuple):
 class Qualification(RateTopic):
     """A test such as HTOL, whose acceleration is assumed, so that it is only evidence on a failure rate."""
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
-        self._refused: list[Skipped] = []
-
     @cached_property
     def applies(self) -> bool:
         """Is the test only evidence on a rate: its acceleration assumed, and the rate constant or no unit failed?"""
@@ -130,18 +128,18 @@ class Qualification(RateTopic):
             return False
         return self.has_constant_rate or (no_unit_failed(self.model) and any(self.subject.mission))
 
-    def _estimates_only_the_rate(self, fit: Fitted) -> bool:
-        """If so, the failures and the equivalent hours are all the evidence."""
-        problem = fit.model.problem
-        is_truncated = self.model.problem.seen.truncation is not None
-        is_one_rate = self.has_constant_rate and not problem.life.lots
-        return is_one_rate and problem.free == [problem.life.intercept()] and not is_truncated
+    @property
+    def _hours_suffice(self) -> bool:
+        """Are the failures and the equivalent hours all the evidence on each lot's rate?"""
+        problem = self.subject.main.model.problem
+        is_assumed = set(problem.life.indices(0, "coef")) <= set(problem.fixed) and not self.subject.averages
+        return is_assumed and self.has_constant_rate and self.model.problem.seen.truncation is None
 
     @property
     def _is_chi_squared(self) -> bool:
         """With a failure or two, limits from the curvature at a maximum are too low, and these are exact."""
-        fit = self.subject.answering
-        return not self.subject.averages and fit.method != "posterior" and self._estimates_only_the_rate(fit)
+        fit, problem = self.subject.main, self.subject.main.model.problem
+        return self._hours_suffice and fit.method != "posterior" and problem.free == [problem.life.intercept()]
 
     @property
     def _age(self) -> float:
@@ -185,7 +183,7 @@ class Qualification(RateTopic):
         """At each use condition that is not a profile. It is empty unless times are in a unit of the clock."""
         subject = self.subject
         if self.applies and subject.hours_per_unit:
-            with attempt("limit on the failure rate", self._refused):
+            with attempt("limit on the failure rate", self.refused):
                 hours = {number: self.hours_in_use(subject.answering, number) for number in subject.constant}
                 return {k: _Shown(hours[k], self._limits(subject.conditions[k], hours[k])) for k in hours}
         return {}
@@ -196,18 +194,21 @@ class Qualification(RateTopic):
 
     @cached_property
     def by_energy(self) -> dict[float, float]:
-        """The first limit under an activation energy a little below the assumed one, at it, and a little above."""
-        fit = self.subject.main
+        """The first limit under an activation energy a little below the assumed one, at it, and a little above.
+
+        A limit on a constant rate is in inverse proportion to the hours that the test is worth.
+        """
+        fit, shown = self.subject.main, self.shown[self.harshest]
         problem, terms = fit.model.problem, naming.terms(fit.model.test)
         thermal = [problem.life.index(name) for name, term in terms.items() if term.stress == "temperature"]
-        if len(thermal) != 1 or not self._estimates_only_the_rate(fit):
+        if len(thermal) != 1 or not self._hours_suffice:
             return {}
         limits = {}
         for energy in problem.fixed[thermal[0]] + np.array([-_ENERGY_STEP, 0, _ENERGY_STEP]):
             theta = fit.estimate.theta.copy()
             theta[thermal[0]] = energy
             hours = self.hours_in_use(Fit(fit.model, replace(fit.estimate, theta=theta)), self.harshest)
-            limits[energy] = self._chi_squared(hours, FIT_LEVELS[0])
+            limits[energy] = shown.limits[0] * shown.hours / hours
         return limits
 
     @property
@@ -219,7 +220,7 @@ class Qualification(RateTopic):
     def _why_no_limits(self) -> str:
         if not self.question.unit:
             return _NO_HOURS
-        return "" if self.shown or not self._refused else self._refused[0].notice
+        return "" if self.shown or not self.refused else self.refused[0].notice
 
     def statement(self) -> str:
         if not self.shown:
@@ -257,18 +258,22 @@ class Qualification(RateTopic):
             page.warnings += filter(None, [self._why_no_limits])
             return
         section = page[ANSWER]
-        if self.subject.several:
-            rows = [
-                [self.subject.places[condition], *(words.number(limit, digits=3) for limit in shown.limits)]
-                for condition, shown in list(self.shown.items())[:MOST_CONDITIONS]
-            ]
-            caption = (
-                f"One-sided upper limits on the failure rate ({self._basis}). One FIT is one failure in 10⁹ unit-hours."
-            )
-            section.table(caption, ["Use condition", *(f"FIT, {level:.0%} confidence" for level in FIT_LEVELS)], rows)
+        self._write_limits(section)
         if self.findings.leader is self:
             with section.attempt("figure of the answer"):
                 self._draw(section)
+
+    def _write_limits(self, section: Section) -> None:
+        """In FIT and, if the rate is constant, as the mean time between failures that data sheets quote beside it."""
+        rows = []
+        for condition, shown in list(self.shown.items())[:MOST_CONDITIONS]:
+            by_name = {"Failure rate (FIT), at most": np.array(shown.limits)}
+            if self.has_constant_rate:
+                by_name["MTBF (h), at least"] = FIT_HOURS / np.array(shown.limits)
+            place = f"{self.subject.places[condition]}: " if self.subject.several else ""
+            rows += [[place + name, *(words.number(end, digits=3) for end in ends)] for name, ends in by_name.items()]
+        caption = f"One-sided limits ({self._basis}). One FIT is one failure in 10⁹ unit-hours."
+        section.table(caption, ["", *(f"{level:.0%} confidence" for level in FIT_LEVELS)], rows)
 
     def _draw(self, section: Section) -> None:
         """The limits against one stress, by choice a temperature, from use to test. The others are as in use."""

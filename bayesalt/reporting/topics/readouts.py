@@ -33,13 +33,12 @@ class Readouts(Topic):
     """For a test whose failures were found at inspections, and for any qualification run."""
 
     model_kind = Model
+    model: Model
 
     @cached_property
     def counts(self) -> dict[str, dict[float, _Count]]:
         """For each lot in each cell, the counts at each of its readouts. Empty if the test has no such table."""
-        model = self.subject.model
-        assert isinstance(model, Model)
-        test, seen = model.test, model.problem.seen
+        test, seen = self.model.test, self.model.problem.seen
         was_inspected = seen.inspected.any() and not seen.exact.any()
         is_truncated = seen.entry is not None or seen.truncation is not None
         if is_truncated or not (was_inspected or self.findings[Qualification].applies):

@@ -52,8 +52,8 @@ class RequirementVerdict(Topic):
         checks = self.findings[Checks]
         provisos = [text for outcome, text in _PROVISOS.items() if outcome == checks.outcome_for_answer]
         if unsure:
-            some = counted(len(unsure), "rival model")
-            provisos.append(f"Under {some} with as good a fit, the estimate agrees but the limits would leave it open.")
+            some = counted(len(unsure), "other model")
+            provisos.append(f"By {some} with as good a fit, the estimate agrees but the limits would leave it open.")
         return Judgement(
             evidence,
             subject.answering,

@@ -11,7 +11,6 @@ import pandas as pd
 
 from bayesalt.api.average import CLOSE_AIC, Average, average
 from bayesalt.api.base_model import BaseModel
-from bayesalt.api.degradation import Degradation
 from bayesalt.api.fit import Fit
 from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import capitalised, counted, distinct, labelled
@@ -23,12 +22,13 @@ from bayesalt.data import naming, words
 from bayesalt.data.conditions import At
 from bayesalt.reporting.document import FIT, RESTS_ON, Coded, Page, Section
 from bayesalt.reporting.estimates import Skipped, attempt, no_unit_failed
-from bayesalt.reporting.findings import Findings, Topic
+from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.question import KeyNumber
 from bayesalt.reporting.terminal import captioned
 from bayesalt.reporting.topics.fatigue import Fatigue
 from bayesalt.reporting.topics.lives import LifeInUse
 
+_SLIGHT = 0.25  # of the distance to the nearer limit: a shift by less hardly changes how often the limits hold
 _NO_ANSWER = pd.DataFrame(np.nan, [0], COLUMNS)
 
 
@@ -44,11 +44,10 @@ def rival_fits(model: BaseModel, skipped: list[Skipped], at: At = None) -> list[
 
 
 class Rivals(Topic):
-    """The key number of the answer, by each candidate model and by their average."""
+    """The key number of the answer, by each candidate model and by their average.
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
-        self.refused: list[Skipped] = []  # the comparisons that could not be made, which the ranking tells of
+    The ranking tells of the comparisons that were `refused`.
+    """
 
     @cached_property
     def candidates(self) -> Average | None:
@@ -75,7 +74,7 @@ class Rivals(Topic):
     @cached_property
     def number(self) -> KeyNumber | None:
         """What each candidate is asked. With no failure the data cannot tell models apart, nor give them estimates."""
-        if no_unit_failed(self.subject.model):
+        if no_unit_failed(self.model):
             return None
         return next(filter(None, (topic.key_number() for topic in self.findings.topics)), None)
 
@@ -97,10 +96,13 @@ class Rivals(Topic):
         return rows.assign(delta_aic=self.candidates.summary()["delta_aic"])
 
     def plain_name(self, name: str) -> str:
-        """A model in words, from the heading that tables know it by. A name that the user gave it stays."""
+        """A model in words, from the heading that tables know it by, less what all the models share.
+
+        A name that the user gave it stays.
+        """
         fits = [*self.subject.every, *(() if self.candidates is None else self.candidates.fits.values())]
         model = next((fit.model for fit in fits if fit.model.heading == name), None)
-        return name if model is None else capitalised(naming.model_name(model.test))
+        return name if model is None else capitalised(naming.model_name(model.test, [fit.model.test for fit in fits]))
 
     def caveat(self, in_report: bool) -> str:
         """As with the checks, the usual rivals are not fitted for a command that only prints."""
@@ -122,17 +124,19 @@ class Rivals(Topic):
 
     def _against_rivals(self, rows: pd.DataFrame, close: pd.DataFrame, number: KeyNumber) -> str:
         """The first of the `rows` is the reported model's. `close` are the rivals that fit as well as the best."""
-        one, several = ("path", "paths") if isinstance(self.subject.model, Degradation) else ("family", "families")
-        tried = f"{len(rows) - 1} other usual {f'law or {one}' if len(rows) == 2 else f'laws and {several}'}"
+        tried = counted(len(rows) - 1, "other usual model")
         if close.empty:
             return f"This model fits clearly better than the {tried} tried, which would put {_span(rows[1:], number)}."
         reported = rows.iloc[0]
         how = "clearly better" if reported["delta_aic"] >= CLOSE_AIC else "about as well"
-        finding = f"{len(close)} {'fits' if len(close) == 1 else 'fit'} {how}"
-        if {number.say(value) for value in close["estimate"]} == {number.say(reported["estimate"])}:
-            return f"Of {tried} tried, {finding}, and would give the same answer."
+        some = f"The {tried} tried" if len(close) == len(rows) - 1 else f"Of {tried} tried, {len(close)}"
+        finding = f"{some} {'fits' if len(close) == 1 else 'fit'} {how}"
+        to_limit = (reported[["lower", "upper"]] - reported["estimate"]).abs().replace(np.inf, np.nan).min()
+        reads_alike = close["estimate"].map(number.say) == number.say(reported["estimate"])
+        if (reads_alike | ((close["estimate"] - reported["estimate"]).abs() < _SLIGHT * to_limit)).all():
+            return f"{finding}, and would give about the same answer."
         return (
-            f"Of {tried} tried, {finding}, and would put {_span(close, number)}, against "
+            f"{finding}, and would put {_span(close, number)}, against "
             f"{number.say(reported['estimate'])} by this model's MLE. The limits above do not allow for that."
         )
 
@@ -275,13 +279,13 @@ class Ranking(Topic):
                 "AIC": [f"{value:,.1f}" for value in ranked["aic"]],
                 "BIC": [f"{value:,.1f}" for value in ranked["bic"]],
             }
-            order = "AIC (lower is better)"
+            score, better = ("PSIS-LOO", "higher") if "elpd_diff" in ranked else ("AIC", "lower")
             if "elpd_diff" in ranked:
-                order = "PSIS-LOO (higher is better)"
                 columns["PSIS-LOO"] = [f"{row.elpd_loo:,.1f} ± {row.loo_se:.1f}" for row in ranked.itertuples()]
                 columns["Largest Pareto k"] = [f"{value:.2f}" for value in ranked["pareto_k"]]
-            columns["As good as the best?"] = ["yes" if close else "no" for close in ranked["close"]]
-            section.table(f"Models in order of {order}.", list(columns), list(zip(*columns.values(), strict=True)))
+            columns[f"Near the best by {score}?"] = ["yes" if close else "no" for close in ranked["close"]]
+            caption = f"Models in order of {score} ({better} is better)."
+            section.table(caption, list(columns), list(zip(*columns.values(), strict=True)))
             section.items(self._new_warnings(ranked), "note")
         if skipped := [*(() if self.subject.compares_models else rivals.refused), *self.ranked.skipped]:
             # Each names a formula, which is for the analyst.

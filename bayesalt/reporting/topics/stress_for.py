@@ -25,6 +25,7 @@ from bayesalt.reporting.estimates import no_unit_failed, supported
 from bayesalt.reporting.question import FurtherQuestion, KeyNumber, Setting
 
 _POINTS = 40  # along the curve of life against stress
+_BOUNDS = {"lower": "at most", "upper": "at least"}  # what a design keeps to, by the safe side
 _MARGIN = 0.1  # of that curve's range of stresses, on either side
 
 
@@ -35,7 +36,7 @@ class StressFor(FurtherQuestion):
     """
 
     key = "stress_for"
-    about_limits = "They are the stresses at which the limits on life are the required life."
+    about_limits = "A limit is the stress at which that limit on life equals the required life."
 
     def __init__(
         self,
@@ -88,14 +89,13 @@ class StressFor(FurtherQuestion):
             others[shares.kind] = shares
         return words.condition(self.setting.test, others) if others else ""
 
-    def _required_life(self, row: Row, note: str = "") -> str:
-        return f"{words.life_name(row['p'])} life of {words.duration(row['life'], self.setting.unit, note=note)}"
+    def _required_life(self, row: Row) -> str:
+        return f"{words.life_name(row['p'])} life of {words.duration(row['life'], self.setting.unit)}"
 
     def tightest(self, answer: Table) -> Row:
-        """The row that allows least."""
-        sign = -1 if answer.attrs["life_rises"] else 1
-        column = "estimate" if answer["estimate"].notna().any() else answer.attrs["side"]
-        return rows_of(answer)[int(np.nan_to_num(sign * answer[column].to_numpy(), nan=np.inf).argmin())]
+        """The row that allows least by its limit on the safe side or, where those do not tell, by its estimate."""
+        safe = _safe_side(answer)
+        return rows_of(answer.sort_values([safe, "estimate"], ascending=safe == "lower"))[0]
 
     def _condition_of(self, row: Row, answer: Table) -> At:
         """The one condition that a row is for, with the stress at its estimate."""
@@ -104,40 +104,42 @@ class StressFor(FurtherQuestion):
         return each[first_row * len(each) // len(answer)]  # each condition has as many rows, and they stand together
 
     def row_name(self, row: Row) -> str:
-        name = f"{self.variable.label} for a {self._required_life(row)}"
+        name = f"Allowed {self.variable.label} for a {self._required_life(row)}"
         if self.is_fatigue_strength:
             name = f"{words.reliability_grade(row['p'])} strength at {words.duration(row['life'], self.setting.unit)}"
             name += f" ({self.variable.unit})" if self.variable.unit else ""
         return ", ".join(filter(None, [name, self._place(row)]))
 
     def statement(self, answer: Table, label: str) -> str:
-        row, rises = self.tightest(answer), answer.attrs["life_rises"]
-        estimate, lower, upper = (words.amount(text, self.variable.unit) for text in words.numbers(row).values())
-        place = f"for {self._place(row)}, " if self._place(row) else ""
-        is_strength = self.is_fatigue_strength and not rises
-        if np.isnan(row["estimate"]):
-            life = self._required_life(row, note=label)
-            finding = f"with no failure, there is only a limit on the {self.stress} for a {life}"
-        elif is_strength:
-            survivors, life = words.share(1 - row["p"]), words.duration(row["life"], self.setting.unit)
-            finding = f"the fatigue strength at {life}, which {survivors} of the units exceed, is {estimate} ({label})"
-        else:
-            bound = "at least" if rises else "at most"
-            finding = f"a {self._required_life(row)} allows {self.stress} of {bound} {estimate} ({label})"
-        sentences = [capitalised(f"{place}{finding}.")]
-        if len(answer) > 1:
-            sentences.append(f"That is the tightest of the {len(answer)} cases asked for.")
-        safe, limits = "upper" if rises else "lower", Limits(answer.attrs["level"], answer.attrs["side"])
+        """A design goes by the limit on the safe side, so that leads. The estimate is exceeded half the time."""
+        row, safe, limits = (
+            self.tightest(answer),
+            _safe_side(answer),
+            Limits(answer.attrs["level"], answer.attrs["side"]),
+        )
+        shown = {name: words.amount(text, self.variable.unit) for name, text in words.numbers(row).items()}
         confidence = f"{100 * (1 - limits.outside):g}% confidence"
-        if limits.side in ("two", safe) and np.isfinite(row[safe]) and is_strength:
-            grade = words.reliability_grade(row["p"], 1 - limits.outside)
-            sentences.append(f"With {confidence} it is at least {lower} ({grade}), if the model holds.")
-        elif limits.side in ("two", safe) and np.isfinite(row[safe]):
-            shown = f"{upper} or more" if rises else f"{lower} or less"
-            sentences.append(f"That life is shown with {confidence} at {shown}, if the model holds.")
-        elif limits.side in ("two", safe) and np.isinf(row[safe]):
-            sentences.append(f"There is no {self.stress} at which the test shows that life with {confidence}.")
-        return " ".join(sentences)
+        life, name = f"a {self._required_life(row)}", f"allowed {self.stress}"
+        finding = f"{life} is shown with {confidence} if {self.stress} is {_BOUNDS[safe]} {shown[safe]}"
+        if self.is_fatigue_strength and safe == "lower":
+            survivors, time = words.share(1 - row["p"]), words.duration(row["life"], self.setting.unit)
+            life, name = f"{survivors} of the units to survive {time}", "strength"
+            finding = (
+                f"the {words.reliability_grade(row['p'], 1 - limits.outside)} fatigue strength at {time} is "
+                f"{shown[safe]}: with {confidence}, {survivors} of the units are at least that strong"
+            )
+        estimate = f"The estimate of the {name} is {shown['estimate']} ({label})."
+        if np.isnan(row["estimate"]):
+            estimate = f"With no failure there is only this limit ({label})."
+        if limits.side not in ("two", safe) or np.isnan(row[safe]):
+            finding, estimate = f"the estimate of the {self.stress} for {life} is {shown['estimate']} ({label}).", ""
+        elif np.isinf(row[safe]):
+            finding = f"the test shows no {self.stress} for {life} with {confidence}."
+        else:
+            finding += ", provided the model holds."
+        place = f"for {self._place(row)}, " if self._place(row) else ""
+        among = f"That is the tightest of the {len(answer)} cases asked for." if len(answer) > 1 else ""
+        return " ".join(filter(None, [capitalised(place + finding), among, estimate]))
 
     def key_number(self, answer: Table, seed: int) -> KeyNumber:
         """Each row is a search, so other models are asked for the tightest alone."""
@@ -189,3 +191,8 @@ def _axis_covering(stresses: np.ndarray) -> np.ndarray:
     low, high = stresses[np.isfinite(stresses)].min(), stresses[np.isfinite(stresses)].max()
     margin = _MARGIN * (high - low)
     return np.linspace(max(low - margin, 0.9 * low) if low > 0 else low - margin, high + margin, _POINTS)
+
+
+def _safe_side(answer: Table) -> str:
+    """That of the limit at which the required life is shown."""
+    return "upper" if answer.attrs["life_rises"] else "lower"
