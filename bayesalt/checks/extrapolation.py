@@ -106,9 +106,10 @@ def _in_stress(variable: Variable, tested: Array, reached: Array, asked: Array) 
     if variable.is_size and value > high:  # sizes span decades, so a ratio says more than a distance
         statement = f"{subject} is {rounded(value / high, digits=3)} times the largest tested ({high:g}{unit})."
         return _Row(low, high, value, gap / (high - low) if high > low else np.inf, statement)
-    statement = f"{subject} is {gap:g}{unit} {'below' if value < low else 'above'} the tested range ({span})"
+    side = "below" if value < low else "above"
     if high == low:
-        return _Row(low, high, value, np.inf, f"{statement}.")
+        return _Row(low, high, value, np.inf, f"{subject} is {side} the tested range ({span}).")
+    statement = f"{subject} is {gap:g}{unit} {side} the tested range ({span})"
     return _Row(low, high, value, gap / (high - low), f"{statement}, by {gap / (high - low):.0%} of its width.")
 
 

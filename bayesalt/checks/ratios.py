@@ -227,8 +227,18 @@ def law_test(fit: Fit) -> Result:
     locations = sum(problem.life.parameters[index].role in _LOCATION_ROLES for index in problem.free)
     mean = 0.0
     if locations < len(problem.free):  # the spread is estimated too
-        mean = overfit(problem.evidence, locations + df) - overfit(problem.evidence, locations)
+        # A level with no failure is fitted by an endless life, which takes nothing from the spread of the failures.
+        empty = min(_levels_without_failure(problem, level), df)
+        mean = empty + overfit(problem.evidence, locations + df - empty) - overfit(problem.evidence, locations)
     return ratio_result("Life-stress law against separate cells", fit, models, mean=mean)
+
+
+def _levels_without_failure(problem: Problem, level: Array) -> int:
+    """Counted once for each failure mode."""
+    if not isinstance(problem, LifeProblem):
+        return 0
+    by_mode = (np.bincount(level, problem.failures_by_segment(mode)) for mode in range(len(problem.life.modes)))
+    return sum(int((failures == 0).sum()) for failures in by_mode)
 
 
 def independent_columns(x: Array) -> Array:

@@ -1,6 +1,7 @@
 """Is the fit acceptable? Every check that applies, and what they add up to in plain words."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from typing import Any, NamedTuple
@@ -228,7 +229,17 @@ def without_suggestions(fit: Fit, seed: int, replicates: int) -> Verdict:
     return Verdict(*_outcome(fit, subjects, results), reasons, results, skipped)
 
 
-def _with_suggestions(found: Verdict, fit: Fit) -> Verdict:
+def _still_fails(fit: Fit, failed: Iterable[str], seed: int, replicates: int) -> bool:
+    """Does one of these checks reject a suggested model too? It then only hides the fault, and may predict worse."""
+    checks = checks_for(fit.model, fit, seed, replicates)
+    for key in filter(checks.__contains__, failed):
+        with suppress(BayesaltError):
+            if checks[key].run().pvalue < _REJECTED:
+                return True
+    return False
+
+
+def _with_suggestions(found: Verdict, fit: Fit, seed: int, replicates: int) -> Verdict:
     """In fatigue a common shape is the exception, so there even a hint against it is followed up."""
     failed, shape = _against(found.results), found.results.get("shape")
     is_hinted = shape is not None and shape.pvalue < _UNUSUAL and fatigue_stress(fit.stresses, possibly=True)
@@ -236,6 +247,8 @@ def _with_suggestions(found: Verdict, fit: Fit) -> Verdict:
         return found
     if better := suggestions(fit, [*failed, "shape"] if is_hinted else failed):
         advice = f"{capitalised(better[0].words)} fits clearly better."
+        if _still_fails(fit.model.replace(**better[0].keywords).mle(), failed, seed, replicates):
+            advice = f"{advice} But it is rejected too, so look at the plots for the cause before you use it."
     elif failed:
         advice = "None of the usual changes to the model fits clearly better, so look at the plots for the cause."
     else:
@@ -301,4 +314,4 @@ def verdict(fit: Fitted, seed: int | None = None, *, replicates: int = 500) -> V
     if isinstance(fit, Average):
         return _of_average(fit, seed, replicates)
     one = require_fit(fit)
-    return _with_suggestions(without_suggestions(one, seed, replicates), one)
+    return _with_suggestions(without_suggestions(one, seed, replicates), one, seed, replicates)

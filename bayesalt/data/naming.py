@@ -273,7 +273,7 @@ def _term(test: StressTest, columns: Sequence[Column], column: Column, scales_li
 
     (factor, level), *others = column.parts
     if others:
-        law = f"an interaction of {listed(stress.quantity for part, _ in column.parts for stress in stresses(part))}"
+        law = f"an interaction of {listed(_arithmetic(part.name) for part, _ in column.parts)}"
         parts = (text(*part) for part in column.parts)
         return _any_term(" × ".join(_grouped(part) if re.search(r"[+-]", part) else part for part in parts), law)
     if level is not None and factor.expression.tree[0] == "column":
@@ -289,6 +289,13 @@ def _term(test: StressTest, columns: Sequence[Column], column: Column, scales_li
     return _any_term(text(factor, level))
 
 
+def _interacting(columns: Sequence[Column], column: Column) -> list[str]:
+    """The factors that multiply this term elsewhere in the formula. Its coefficient holds only where they are 0."""
+    (own, _), *_ = column.parts
+    products = (other.parts for other in columns if any(factor == own for factor, _ in other.parts))
+    return list(dict.fromkeys(_arithmetic(factor.name) for parts in products for factor, _ in parts if factor != own))
+
+
 def scales_life(mode: Mode) -> bool:
     """Does each term multiply life, or divide the hazard? Only then has a coefficient its usual meaning."""
     return mode.hazard or (mode.family.axis is LOG and mode.family.scale_family)
@@ -298,6 +305,10 @@ def terms(test: StressTest, number: int = 0) -> dict[str, Term]:
     """A mode's terms under the names that they have in `summary`. Symbols that repeat are numbered."""
     mode, columns = test.problem.life.modes[number], test.stress.modes[number].mu.columns
     by_name = {column.name: _term(test, columns, column, scales_life(mode)) for column in columns}
+    for column in columns:
+        if (term := by_name[column.name]).stress == "temperature" and (others := _interacting(columns, column)):
+            where = f"where {listed(others)} {'is' if len(others) == 1 else 'are'} 0"
+            by_name[column.name] = replace(term, meaning=f"{term.meaning} {where}")
     total, so_far = Counter(term.symbol for term in by_name.values()), Counter[str]()
     for name, term in by_name.items():
         so_far[term.symbol] += 1

@@ -107,7 +107,9 @@ class Corrected(Profile):
 
     def __init__(self, model: Regression, estimate: Estimate) -> None:
         super().__init__(model, estimate)
-        self.note = f"Limits are corrected by r*, for a test run as this one was. {self.problem.censoring_note}"
+        self.note = (
+            f"Limits are corrected for the size of the test (r*) and how it ended. {self.problem.censoring_note}"
+        )
 
     @cached_property
     def _correction(self) -> Correction:

@@ -73,7 +73,8 @@ _MEASURED_IN = {
 }
 _SPELLINGS = {word: unit for unit, words in (_TIMES | _STRESSES).items() for word in (unit.casefold(), *words.split())}
 _SCALE = re.compile(r"(?:^|[^a-z])(?:deg(?:rees?)?|o)?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)(?![a-z])")
-_MULTIPLE = re.compile(r"(?:periods of )?([\d.]+) (\w+)")  # as a Nevada chart or a scaled column has
+# As a Nevada chart or a scaled column has.
+_MULTIPLE = re.compile(r"(?:periods of |× )?(\d+\.?\d*|thousand|million) (\w+)")
 _SCALED = re.compile(  # as in (1000 h), (x10^3) and (millions of cycles)
     r"[x×*]? ?(?:(?:10 ?\^|1e\+?)(?P<power>\d)|(?P<spelt>10[²³⁶]|thousand|million)s?|(?P<digits>10[0,]*))"
     r" ?(?:of )?(?P<unit>\D*)"
@@ -142,7 +143,8 @@ def time_unit_in(header: object) -> str:
         return unit
     if scaled := _SCALED.fullmatch(split_unit(header)[1].casefold()):
         power = scaled["power"] or _POWERS_OF_TEN.get(scaled["spelt"]) or scaled["digits"].count("0")
-        return f"{10 ** int(power)} {standard_name(scaled['unit']) or time_unit_in(split_unit(header)[0]) or 'units'}"
+        multiple = {3: "thousand", 6: "million"}.get(int(power), f"× {10 ** int(power)}")  # to follow a number
+        return f"{multiple} {standard_name(scaled['unit']) or time_unit_in(split_unit(header)[0]) or 'units'}"
     words = in_words(header).split()
     # A short word may be something else, as in 'S-N life' or 'min life', unless it ends a longer name.
     plain = [word for word in words if len(word) > 3 or word in _SHORT_NAMES] + words[1:][-1:]
@@ -187,11 +189,17 @@ def is_time_unit(unit: str) -> bool:
     return standard_name(unit) in _TIMES or _MULTIPLE.fullmatch(unit) is not None
 
 
+def _size_and_name(unit: str) -> tuple[float, str]:
+    """'thousand hrs' as (1000, 'hours')."""
+    size, name = multiple.groups() if (multiple := _MULTIPLE.fullmatch(unit)) else ("1", unit)
+    number = 10.0 ** _POWERS_OF_TEN[size] if size in _POWERS_OF_TEN else float(size)
+    return number, standard_name(name) or name.casefold()
+
+
 def hours_in(unit: str) -> float | None:
     """The hours in a unit of the clock; None for any other, such as cycles."""
-    if multiple := _MULTIPLE.fullmatch(unit):
-        return float(multiple[1]) * hours if (hours := hours_in(multiple[2])) else None
-    return HOURS_IN.get(standard_name(unit))
+    size, name = _size_and_name(unit)
+    return size * HOURS_IN[name] if name in HOURS_IN else None
 
 
 def time_factor(unit: str, wanted: str, place: str) -> float:
@@ -199,9 +207,7 @@ def time_factor(unit: str, wanted: str, place: str) -> float:
 
     `place` says in words where the times are, for the error that two units meet if they do not convert.
     """
-    if not (unit and wanted) or (standard_name(unit) or unit.casefold()) == (
-        standard_name(wanted) or wanted.casefold()
-    ):
+    if not (unit and wanted) or _size_and_name(unit) == _size_and_name(wanted):
         return 1.0
     hours, wanted_hours = hours_in(unit), hours_in(wanted)
     if hours is None or wanted_hours is None:

@@ -241,3 +241,15 @@ def test_the_law_of_a_hazard_is_tested_alike_in_any_order_of_rows():
     assert 0.05 < first.pvalue < 1
     with pytest.raises(ba.BayesaltError, match="no shape of its own"):
         ba.shape_test(fits[0])
+
+
+def test_cells_without_a_failure_do_not_blind_the_test_of_the_law():
+    x = np.repeat(np.linspace(0, 1, 14), 2)
+
+    def rejected(seed, bend):
+        time = np.exp(-4 * x + bend * np.abs(x - 0.75) + np.random.default_rng(seed).normal(0, 0.2, len(x)))
+        sheet = {"x": x, "time": np.minimum(time, 0.2), "status": np.where(time < 0.2, "failed", "right")}
+        return ba.law_test(ba.Model("time ~ x", sheet, "lognormal").mle()).pvalue < 0.05
+
+    assert np.mean([rejected(seed, 0) for seed in range(40)]) <= 0.1
+    assert np.mean([rejected(seed, 4) for seed in range(10)]) >= 0.5

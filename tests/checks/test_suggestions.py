@@ -79,3 +79,16 @@ def test_an_assumed_fatigue_limit_has_only_rivals_that_keep_it():
     model = ba.Model("cycles ~ fatigue_limit(MPa)", data, "lognormal", priors={"limit": ba.fixed(0.8)})
     formulas = {model.replace(**change.keywords).formula for change in usual_rivals(model)}
     assert formulas == {"cycles ~ fatigue_limit(MPa)", "cycles ~ random_limit(MPa)"}
+
+
+def test_a_suggestion_that_only_hides_the_fault_is_said_to_be_rejected_too():
+    time, unit = np.tile([1.0, 3, 7, 14, 21, 42, 84], 12), np.arange(12).repeat(7)
+    rng = np.random.default_rng(1)
+    rate = np.exp(rng.normal(0, 0.15, 12))[unit] / 40
+    readings = {"unit": unit, "time": time, "set": -100 * np.expm1(-((rate * time) ** 0.6)) + rng.normal(0, 0.8, 84)}
+    fit = ba.Degradation("set ~ 1", readings, time="time", unit="unit", threshold=90, start=0).mle()
+    assert "But it is rejected too" in ba.verdict(fit, seed=1, replicates=200).headline
+
+
+def test_the_true_change_is_not_said_to_be_rejected():
+    assert ba.verdict(fitted(8 - 0.5 * X + 0.3 * Z), seed=1).headline.endswith("in x fits clearly better.")

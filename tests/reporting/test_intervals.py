@@ -97,7 +97,7 @@ def test_the_command_says_which_limits_it_prints(mle):
     assert "For the MLE, these are Wald limits." in printed("--interval", "wald")
     assert "For the MLE, these are profile-likelihood limits." in printed("--interval", "profile")
     by_default = printed()
-    assert "For the MLE, limits are corrected by r*" in by_default
+    assert "For the MLE, limits are corrected for the size" in by_default
     assert by_default.count(mle.model.problem.censoring_note) == 1
     assert json.loads(printed("--json"))["fits"][0]["limits"] == mle.uncertainty().note
     with pytest.raises(ba.DataError, match="'corrected', 'profile'"):
@@ -108,7 +108,7 @@ def test_the_command_says_which_limits_it_prints(mle):
 def test_a_report_gives_the_stopping_rule_of_corrected_limits_once(mle, tmp_path):
     text = words_of(ba.report(mle, path=tmp_path / "report.html", replicates=0))
     assert "corrected for the MLE" in text
-    assert text.count("For the MLE, limits are corrected by r*") == text.count(mle.model.problem.censoring_note) == 1
+    assert text.count("For the MLE, limits are corrected for the size") == text.count(mle.model.problem.censoring_note) == 1
 
 
 def test_an_infinite_limit_is_said_and_drawn_as_no_limit():

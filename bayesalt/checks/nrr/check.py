@@ -184,5 +184,5 @@ def _power(df: int, variance: float, count: int, noun: str) -> tuple[float, Noti
     worth = min(count, variance / _LEFT_BY_ESTIMATION)
     power = 1 - float(special.chndtr(special.chdtri(df, _LEVEL), df, worth * MISFIT**2))
     chance = f"about {5 * max(round(20 * power), 1)}%" if power < 0.975 else "over 97%"
-    finding = f"the test of the distribution has a chance of {chance} to catch a misfit of {MISFIT:.0%}"
+    finding = f"the test of the distribution has a chance of {chance} to catch one whose counts are out by {MISFIT:.0%}"
     return power, Notice("power", f"With {counted(count, noun)}, {finding}.")
