@@ -200,13 +200,17 @@ def fit(
 
 
 def _run_flags(flags: dict[str, Any]) -> None:
-    from bayesalt.study.flags import CommandLine
+    from bayesalt.study.flags import CommandLine, with_flags_named
     from bayesalt.study.run import Run
 
     source = CommandLine(flags, sys.argv[1:])
     outputs = source.outputs
-    study_run = Run(source, outputs)
-    _show(study_run.compute(), flags["as_json"])
+    try:
+        study_run = Run(source, outputs)
+        results = study_run.compute()
+    except BayesaltError as error:
+        raise with_flags_named(error, flags) from None
+    _show(results, flags["as_json"])
     study_run.write()
     for path in filter(None, (outputs.saved_fit, outputs.tables, outputs.report)):
         _tell(f"Wrote {path}")

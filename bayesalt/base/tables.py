@@ -12,6 +12,7 @@ import pandas as pd
 from bayesalt.base.messages import in_encoding
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
+_AS_GOOD_AS_CERTAIN = 1e-9  # a probability nearer to 1 has more nines than are ever printed
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # HTML classes, without which a notebook takes a user's $ for mathematics
 _MOST_ROUNDED = 1000  # rows; pandas shows only the ends of a long table, so rounding all of it would be time wasted
 
@@ -161,7 +162,7 @@ def rounded_row(row: Any) -> list[str]:
 
     def limit(value: float) -> str:
         if 0 < 1 - value < step:  # a probability that must not be rounded up to 1
-            return rounded(value, 1 - value)
+            return rounded(value, 1 - value) if 1 - value > _AS_GOOD_AS_CERTAIN else "1"
         return rounded(value, max(step, abs(value - estimate) / 4))
 
     return [rounded(estimate, step), rounded(se, digits=2), limit(lower), limit(upper)]
@@ -177,7 +178,9 @@ def as_text(frame: pd.DataFrame) -> str:
 
 
 def _cell(value: Any) -> str:
-    is_nearly_one = isinstance(value, float) and 1e-9 < 1 - value < 1e-4  # a probability must not look certain
+    is_nearly_one = (
+        isinstance(value, float) and _AS_GOOD_AS_CERTAIN < 1 - value < 1e-4
+    )  # a probability must not look certain
     return rounded(value, 1 - value) if is_nearly_one else rounded(value)
 
 

@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-from bayesalt.base.errors import DataError, require_choice
+from bayesalt.base.errors import BayesaltError, DataError, require_choice
 from bayesalt.base.messages import listed, nearest
 from bayesalt.life import censoring
 from bayesalt.reshape import LAYOUTS
@@ -64,6 +64,17 @@ class CommandLine:
     def how_to_repeat(self, seed: int, cap: int | None) -> tuple[str, str]:
         seed_flag = ["--seed", str(seed)] if self.study.seed is None else []
         return command_line([self.name, *self.words, *seed_flag]), ""
+
+
+def with_flags_named(error: BayesaltError, flags: Flags) -> BayesaltError:
+    """An error of the library, with the flag for each keyword that it names. A repeated flag is in the singular."""
+    keywords = re.findall(r"(?<![\w-])(\w+)=", str(error))
+    names = dict.fromkeys(name for word in keywords for name in (word, word.removesuffix("s")) if name in flags)
+    typed = [f"--{name.replace('_', '-')}" for name in names]
+    if not typed or "--" in str(error):
+        return error
+    shown = listed(f"{flag} (as in {_EXAMPLES[flag]})" if flag in _EXAMPLES else flag for flag in typed)
+    return type(error)(error.cause, f"{error.remedy} On the command line that is {shown}.".lstrip())
 
 
 def _study(flags: Flags) -> schema.Study:

@@ -108,7 +108,11 @@ def test_the_command_says_which_limits_it_prints(mle):
 def test_a_report_gives_the_stopping_rule_of_corrected_limits_once(mle, tmp_path):
     text = words_of(ba.report(mle, path=tmp_path / "report.html", replicates=0))
     assert "corrected for the MLE" in text
-    assert text.count("For the MLE, limits are corrected for the size") == text.count(mle.model.problem.censoring_note) == 1
+    assert (
+        text.count("For the MLE, limits are corrected for the size")
+        == text.count(mle.model.problem.censoring_note)
+        == 1
+    )
 
 
 def test_an_infinite_limit_is_said_and_drawn_as_no_limit():

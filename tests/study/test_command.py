@@ -93,6 +93,13 @@ def test_without_an_mle_the_command_says_why_and_gives_the_posterior():
     assert "the prior is deciding" in fit["warnings"][0]
 
 
+def test_a_remedy_in_keywords_names_their_flags(tmp_path):
+    (tmp_path / "sheet.csv").write_text("time,finding\n10,spall\n20,spall\n30,time-out\n")
+    result = command("fit", tmp_path / "sheet.csv", "time ~ 1", "--status", "finding", code=2)
+    assert "codes=" in result.stderr
+    assert "On the command line that is --code (as in 1=right)." in result.stderr
+
+
 def test_model_keywords_are_flags(capacitors):
     flags = [
         "--method",
