@@ -29,6 +29,7 @@ from bayesalt.data.signs.stresses import require_plausible_energy
 from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.lse import least_squares
 from bayesalt.estimation.mle import maximum_likelihood
+from bayesalt.estimation.searches.choice import search_for
 from bayesalt.estimation.searches.existence import aliasing, require_evidence
 from bayesalt.life.backend import Array
 from bayesalt.life.estimate import Estimate
@@ -353,6 +354,7 @@ class BaseModel(ABC):
         self._require_proper_posterior()
         if not self.problem.free:
             raise FitError("Every parameter is fixed, so there is nothing to sample.", "Use mle().")
+        search_for(self.problem.compact).require_samplable(self.statements.stated)
         from bayesalt.bayes.sampling.sampler import sample_posterior
 
         estimate = sample_posterior(

@@ -61,3 +61,13 @@ def test_one_population_in_many_small_lots_is_refused_after_few_steps(monkeypatc
     with pytest.raises(ba.FitError, match="show one population"):
         simulated(5, lots=20, units=6, spread=0.5, early_share=0).mle()
     assert 0 < len(steps) < 60
+
+
+@pytest.mark.slow
+def test_the_posterior_of_one_population_is_refused_unless_a_prior_tells_two_apart():
+    model = simulated(5, lots=6, units=10, spread=0.5, early_share=0)
+    for priors in (None, {"x": ba.between(-1, -0.4)}):
+        with pytest.raises(ba.FitError, match=r"show one population.*priors="):
+            model.replace(priors=priors).sample(seed=1)
+    told = model.replace(priors={"fraction": ba.between(0.01, 0.1), "Intercept[early]": ba.between(3, 5)})
+    assert told.sample(100, 2, seed=1).summary().loc["fraction", "estimate"] < 0.1

@@ -5,7 +5,7 @@ the highest peak that is no such spike and has the early population first. The c
 to split the units in two, with a rough fit of each part.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayesalt.base.caching import kept_with_first
+from bayesalt.base.errors import FitError
 from bayesalt.base.messages import Notice, counted
 from bayesalt.estimation.newton import Expansion, Optimum, best, from_values, maximize
 from bayesalt.estimation.searches import starts
@@ -101,6 +102,24 @@ class TwoPopulations(LifeSearch):
             if optimum.outcome != "maximum":
                 self._require_two_that_fail(optimum)
             return objective.conclude(optimum).warned(*self._notices(optimum))
+
+    def require_samplable(self, stated: Collection[int]) -> None:
+        """If the data show one population, the posterior has a peak for each way to leave one all but empty.
+
+        With lots, NUTS then wanders for many minutes, and at best ends with the warning that the split means nothing.
+        A prior on the fraction or on either population can tell the two apart.
+        """
+        life = self.problem.life
+        has_prior = any(life.parameters[index].role != "coef" and index not in life.spreads for index in stated)
+        if not life.lots or has_prior:
+            return
+        with quiet():
+            if not any(self._shows_two(peak) for peak in self._survey.peaks):
+                raise FitError(
+                    "These data show one population: no mixture of two fits clearly better. With lots, the posterior "
+                    "of such a mixture would take many minutes, and its split would mean nothing.",
+                    "Leave out mixture=, or state what you know of the fraction and of either population in priors=.",
+                )
 
     def _require_two_that_fail(self, optimum: Optimum) -> None:
         if not self._shows_two(optimum):

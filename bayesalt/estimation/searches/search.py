@@ -1,6 +1,6 @@
 """A `Search` maximises an `Objective`. Here are the search for smooth problems, and the likelihood as an objective."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol
 
@@ -126,6 +126,9 @@ class Search:
     def admits(self, theta: Array) -> bool:
         """May a peak here stand as the estimate?"""
         return True
+
+    def require_samplable(self, stated: Collection[int]) -> None:
+        """Refuse a posterior whose peaks no sampler would get through. `stated` entries of theta have user's priors."""
 
     def special_least_squares(self) -> Estimate | None:
         """The least-squares estimate, where this kind of problem has a method of its own for that."""
