@@ -97,7 +97,8 @@ def row(work, name, own, peer, key, target, show=duration, better=-1):
 def maximum_likelihood(files):
     for rows, repeats in ((100, 20), (10**4, 3), (10**6, 1)):
         own, work = ours("bayesalt_mle", files[rows], max(repeats, 2)), f"MLE, {rows:,} rows"
-        yield row(work, "SurPyval", own, python_peer("surpyval_mle", files[rows], repeats), "seconds", 5)
+        target = 6 if rows == 10**6 else 5
+        yield row(work, "SurPyval", own, python_peer("surpyval_mle", files[rows], repeats), "seconds", target)
         yield row(work, "lifelines", own, python_peer("lifelines_mle", files[rows], min(repeats, 3)), "seconds", None)
         yield row(work, "survreg", own, survreg(files[rows], max(repeats, 2)), "seconds", 5 * (rows == 10**6))
     yield row(

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -11,12 +12,18 @@ import pandas as pd
 from common import ROOT, fastest, publish, table
 
 import bayesalt as ba
+from bayesalt.life.families import FAMILIES
 
 STEP = pd.DataFrame({"start": [0, 300, 600, 900], "end": [300, 600, 900, 1200], "voltage": [10, 14, 18, 24]})
 MODES = {"short": (13, -2.3, 0.6), "open": (16, -3.4, 0.4)}  # the Intercept, the power of voltage, and sigma
 STEP_POSTERIOR = (
     "import bayesalt as ba; steps = 'models/data/steps/ce_weibull_power'; "
     "ba.Model('time ~ log(voltage)', f'{steps}_units.csv', profiles=f'{steps}_profiles.csv').sample(seed=1)"
+)
+# Time is in units of 2,000 hours, since the beta family takes times under 1.
+FAMILY_POSTERIOR = (
+    "import sys, bayesalt as ba; data = ba.read('models/data/capacitors.csv'); data['time'] /= 2000; "
+    "ba.Model('time ~ arrhenius(temperature) + log(voltage)', data, sys.argv[1]).sample(seed=1)"
 )
 
 
@@ -31,12 +38,23 @@ def jobs(out):
     }
 
 
-def first_and_later(arguments):
+@contextmanager
+def with_empty_cache(arguments):
+    """A function that runs Python with these arguments. Only its first call finds no compiled code."""
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"PYTENSOR_FLAGS": f"cxx=,base_compiledir={cache}"}
         command = [sys.executable, *arguments]
-        run = partial(subprocess.run, command, cwd=ROOT, env=environment, capture_output=True, check=True)
+        yield partial(subprocess.run, command, cwd=ROOT, env=environment, capture_output=True, check=True)
+
+
+def first_and_later(arguments):
+    with with_empty_cache(arguments) as run:
         return fastest(run, 1)[0], fastest(run, 3)[0]
+
+
+def first_posterior(family):
+    with with_empty_cache(["-c", FAMILY_POSTERIOR, family]) as run:
+        return fastest(run, 1)[0]
 
 
 def inspected(shared, units=150):
@@ -70,12 +88,18 @@ def mle_time(shared, family):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as out:
         whole = [[name, *(f"{own:.1f}" for own in first_and_later(job))] for name, job in jobs(out).items()]
+    first = {family: first_posterior(family) for family in FAMILIES}
     readouts = {"all units every 200 hours": True, "each unit at times of its own": False}
     publish(
         "How long you wait",
         "Seconds by the clock, for a new process from start to end. The first time, the sampler has to be compiled. "
         "The later time is the least of three.",
         table(["job", "the first time", "later"], whole),
+        "The first posterior of each family, for the capacitors. The target is at most twice the Weibull's time.",
+        table(
+            ["family", "seconds", "times the Weibull's"],
+            ([family, f"{first[family]:.1f}", f"{first[family] / first['weibull']:.2f}"] for family in sorted(first)),
+        ),
         "Seconds for the MLE of 150 units with two failure modes, four steps of stress, late entry, and failures found "
         "at inspections. The target is 1.",
         table(
