@@ -98,11 +98,11 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     return az.InferenceData(**groups) if OLD else xr.DataTree.from_dict(groups)
 
 
-def smoothed_log_weights(log_ratios: Array, efficiency: float = 1.0) -> tuple[Array, Array]:
+def smoothed_log_weights(log_ratios: Array) -> tuple[Array, Array]:
     """Pareto-smoothed, normalised log weights along the last axis, and each row's Pareto k."""
     with warnings.catch_warnings(action="ignore"):
         # ArviZ 1 takes log-likelihoods here, and negates them itself.
-        weights, k = az.psislw(log_ratios, efficiency) if OLD else array_stats.psislw(-log_ratios, r_eff=efficiency)
+        weights, k = az.psislw(log_ratios) if OLD else array_stats.psislw(-log_ratios)
     return np.asarray(weights), np.asarray(k)
 
 

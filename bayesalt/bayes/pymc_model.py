@@ -285,7 +285,7 @@ def _intercept_for_life(mode: Mode, values: Values, quantile: Tensor, hazard: fl
 
 
 def _location(family: Family, hazard: float, y: Tensor, rest: list[Tensor]) -> Tensor:
-    """As `inversion.location`, in a graph that compiles and has a gradient.
+    """The mu at which the cumulative hazard reaches `hazard` at y, in a graph that compiles and has a gradient.
 
     Cutting a range finds the root, with no gradient. One Newton step from there moves it by nothing, and has the
     gradient that the implicit function theorem gives.

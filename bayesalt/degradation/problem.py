@@ -76,12 +76,7 @@ class DriftProblem(Problem):
         points = len(self.rows.points.segment) + self.schedule.paths * self.schedule.width
         censored = 0 if self.rows.censored is None else len(self.rows.censored.node)
         at_each_rate = (self.units if likelihood.is_straight(self.drift) else len(self.readings)) + censored
-        summed_up = self.rows.lines is not None
-        return (
-            len(self.readings) * (not summed_up)
-            + points * self.schedule.cost
-            + at_each_rate * (_NODES if self.drift.rate else 1)
-        )
+        return len(self.readings) + points * self.schedule.cost + at_each_rate * (_NODES if self.drift.rate else 1)
 
     def log_exposure(self, xp: Backend, values: Values, segments: Segments, points: Points) -> Tensor:
         """The median unit's log exposure at these points."""

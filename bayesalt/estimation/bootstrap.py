@@ -61,7 +61,7 @@ class _Refit:
     def __call__(self, rng: np.random.Generator) -> tuple[Array | None, bool]:
         """A resample's estimate, if it has one, and whether it lies at an edge."""
         theta, problem = self.estimate.theta, self.resample(rng)
-        first_effect = len(problem.life.parameters)
+        effects = slice(len(problem.life.parameters), None)
         try:
             refit = (
                 least_squares(problem)
@@ -70,13 +70,10 @@ class _Refit:
             )
         except FitError as error:
             return (error.limit, True) if isinstance(error, NoMaximum) else (None, False)
-        if first_effect < len(
-            theta
-        ):  # the resample's random effects are new ones, so the real ones keep their own estimates
-            assert self.estimate.root is not None
-            refit.theta[first_effect:] = (
-                theta + self.estimate.root @ rng.standard_normal(self.estimate.root.shape[1])
-            )[first_effect:]
+        if theta[effects].size:  # the resample's random effects are new ones, so the real ones keep their own estimates
+            root = self.estimate.root
+            assert root is not None
+            refit.theta[effects] = (theta + root @ rng.standard_normal(root.shape[1]))[effects]
         return refit.theta, not np.isfinite(refit.theta).all() or (refit.method == "lse" and bool(refit.warnings))
 
 

@@ -31,9 +31,7 @@ class Optimum(NamedTuple):
     outcome: Outcome
     theta: Array
     value: float
-    root: (
-        Array  # times its transpose, the inverse curvature in theta; its first column is the direction least determined
-    )
+    root: Array  # times its transpose, the inverse curvature in theta; its first column is the loosest direction
 
 
 def maximize(

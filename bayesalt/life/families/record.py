@@ -180,17 +180,11 @@ def quantile_on_axis(family: Family, hazard: float, *local: Array) -> Array:
     """The time, on the family's axis, at which the cumulative hazard reaches `hazard`. `local` is mu and the extras."""
     if family.quantile is not None:
         return family.quantile(backend, hazard, *local)
-    mu, *rest = local
-    return mu + _root(lambda step, mu, *rest: log_hazard_miss(backend, family, hazard, mu + step, mu, *rest), mu, *rest)
-
-
-def _root(rising: Callable[..., Array], *arguments: Array) -> Array:
-    """The root of a rising function, for each entry of its arguments."""
     from scipy.optimize.elementwise import find_root
 
-    def bounded(s: Array, *others: Array) -> Array:
-        value = rising(np.sinh(s), *others)  # it may have no value far out
+    def miss(s: Array, mu: Array, *rest: Array) -> Array:
+        value = log_hazard_miss(backend, family, hazard, mu + np.sinh(s), mu, *rest)  # it may have no value far out
         return np.where(np.isnan(value), np.sign(s) * _FAR, np.clip(value, -_FAR, _FAR))
 
     with backend.quiet():
-        return np.sinh(find_root(bounded, (-ROOT_REACH, ROOT_REACH), args=arguments, tolerances={"xatol": 1e-15}).x)
+        return local[0] + np.sinh(find_root(miss, (-ROOT_REACH, ROOT_REACH), args=local, tolerances={"xatol": 1e-15}).x)
