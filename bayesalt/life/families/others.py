@@ -54,11 +54,8 @@ register(
 def _lindley_log_tail(xp: Backend, age: Age, mu: Tensor, upper: bool) -> Tensor:
     """A mixture of gamma laws of shapes 1 and 2. Each tail is taken from whichever of them is smaller."""
     log_z = age.y - mu
-    small = log_z < -4.0
-    z, wide = xp.exp(xp.minimum(log_z, -4.0)), xp.exp(xp.minimum(xp.maximum(log_z, -4.0), 7.0))
-    series = 1 + z / 3 * (1 + z / 4 * (1 + z / 5 * (1 + z / 6 * (1 + z / 7 * (1 + z / 8)))))
-    second = xp.where(small, 2 * log_z - z + xp.log(series / 2), xp.log1mexp(xp.log1p(wide) - wide))
-    log_cdf = xp.logaddexp(log_cdf_from_log_hazard(xp, log_z) - xp.softplus(mu), second - xp.softplus(-mu))
+    first, second = (xp.log_gamma_tail(shape, log_z, 0.0) for shape in (1.0, 2.0))
+    log_cdf = xp.logaddexp(first - xp.softplus(mu), second - xp.softplus(-mu))
     log_sf = xp.softplus(log_z - xp.softplus(-mu)) - capped_exp(xp, log_z)
     wanted, other = (log_sf, log_cdf) if upper else (log_cdf, log_sf)
     return xp.where(other < -1.0, xp.log1mexp(xp.minimum(other, -1.0)), wanted)
