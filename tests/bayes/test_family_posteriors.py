@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
+from bayesalt.bayes.sampling.density import Density
 from bayesalt.life.families import FAMILIES
 from tests.life.test_families import simulated
 
@@ -25,3 +26,13 @@ def test_the_sampler_converges_near_the_mle(name):
     assert (summary["ess_bulk"] > 400).all()
     assert fit.estimate.stats["diverging"].mean() < 0.005
     np.testing.assert_array_less(abs(summary["estimate"] - model.mle().summary()["estimate"]), 1.5 * summary["se"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["weibull_threshold", "pareto"])
+def test_the_samplers_gradient_is_right_where_the_earliest_failures_are_tied(name):
+    model = ba.Model("time ~ x", {"time": [55, 55, 55, 80, 190, 260, 300], "x": [2, 2, 2, 2, 1, 1, 1]}, name)
+    density = Density(model.problem, model.joint_prior)
+    x = np.array([4.5, -1.0, -0.7, 0.3])[: len(density.entries)]
+    slopes = [(density(x + step)[0] - density(x - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(x))]
+    assert density(x)[1] == pytest.approx(slopes, abs=1e-6)

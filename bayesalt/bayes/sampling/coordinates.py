@@ -23,6 +23,9 @@ _TINY = 1e-6  # of precision or weight, so that a lot with no failure divides no
 _STEP = 1e-4  # of a large change in a parameter
 
 _LEAST_SLACK = 1e-3  # of the log bound; a start on the bound itself would lie at infinity
+# In log time: failures this close share the gradient of a soft minimum. That of PyTensor's `min` counts each of several
+# tied ones in full, and its `argmin` takes seconds to compile.
+_TIED = 1e-8
 _LEAST_GAP = 1e-3  # in units; a start on that stress itself would lie at infinity
 # Of the log of a random limit in its coordinate, well above and well below the mildest failure. Between the two, from
 # a gap of 3% to one of a factor of 5, the slope grows as the gap does.
@@ -133,7 +136,9 @@ def keep_bound_inside(xp: Backend, built: Built, problem: Problem, pieces: dict[
     model, inputs = built.model, built.inputs
     assert inputs.latest_failures is not None
     (mode,) = problem.life.mode_distributions(xp, built.values, inputs.segments)
-    room = model.replace_rvs_by_values([support.gap_to_bound(xp, mode, inputs.latest_failures).min()])[0]
+    gaps = support.gap_to_bound(xp, mode, inputs.latest_failures)
+    least_gap = -xp.logsumexp(-gaps[None, :] / _TIED)[0] * _TIED
+    room = model.replace_rvs_by_values([least_gap])[0]
     value = model.rvs_to_values[built.free[index]]
     logit = pieces[value]
     largest = pytensor.graph.graph_replace(room, pieces | {value: pt.zeros(())}, strict=False)
