@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -38,23 +37,21 @@ def jobs(out):
     }
 
 
-@contextmanager
-def with_empty_cache(arguments):
-    """A function that runs Python with these arguments. Only its first call finds no compiled code."""
+def first_and_later(arguments, repeats=3):
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"PYTENSOR_FLAGS": f"cxx=,base_compiledir={cache}"}
         command = [sys.executable, *arguments]
-        yield partial(subprocess.run, command, cwd=ROOT, env=environment, capture_output=True, check=True)
+        run = partial(subprocess.run, command, cwd=ROOT, env=environment, capture_output=True, check=True)
+        return fastest(run, 1)[0], fastest(run, repeats)[0]
 
 
-def first_and_later(arguments):
-    with with_empty_cache(arguments) as run:
-        return fastest(run, 1)[0], fastest(run, 3)[0]
-
-
-def first_posterior(family):
-    with with_empty_cache(["-c", FAMILY_POSTERIOR, family]) as run:
-        return fastest(run, 1)[0]
+def families():
+    """A row for each. What the first posterior takes beyond a later one is the time to compile."""
+    times = {family: first_and_later(["-c", FAMILY_POSTERIOR, family], 1) for family in sorted(FAMILIES)}
+    weibull_first, weibull_later = times["weibull"]
+    for family, (first, later) in times.items():
+        ratios = first / weibull_first, (first - later) / (weibull_first - weibull_later)
+        yield [family, f"{first:.1f}", f"{later:.1f}", *(f"{ratio:.2f}" for ratio in ratios)]
 
 
 def inspected(shared, units=150):
@@ -88,18 +85,15 @@ def mle_time(shared, family):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as out:
         whole = [[name, *(f"{own:.1f}" for own in first_and_later(job))] for name, job in jobs(out).items()]
-    first = {family: first_posterior(family) for family in FAMILIES}
     readouts = {"all units every 200 hours": True, "each unit at times of its own": False}
     publish(
         "How long you wait",
         "Seconds by the clock, for a new process from start to end. The first time, the sampler has to be compiled. "
         "The later time is the least of three.",
         table(["job", "the first time", "later"], whole),
-        "The first posterior of each family, for the capacitors. The target is at most twice the Weibull's time.",
-        table(
-            ["family", "seconds", "times the Weibull's"],
-            ([family, f"{first[family]:.1f}", f"{first[family] / first['weibull']:.2f}"] for family in sorted(first)),
-        ),
+        "A script that samples each family for the capacitors, and its ratios to the Weibull's. The target is that none "
+        "takes over twice as long to compile.",
+        table(["family", "the first time", "later", "ratio of first times", "ratio of times to compile"], families()),
         "Seconds for the MLE of 150 units with two failure modes, four steps of stress, late entry, and failures found "
         "at inspections. The target is 1.",
         table(
