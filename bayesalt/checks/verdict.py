@@ -76,8 +76,9 @@ class Verdict:
 
     @property
     def is_reassuring(self) -> bool:
-        """Did the fit pass a test of its distribution that a wrong one would more likely than not have failed?"""
-        return self.outcome == "acceptable" and "family" in self.results and not _has_little_power(self.results)
+        """Did the fit pass, with no hint of a fault, a test that a wrong distribution would more likely have failed?"""
+        is_clean = self.outcome == "acceptable" and all(each.pvalue >= _UNUSUAL for each in self.results.values())
+        return is_clean and "family" in self.results and not _has_little_power(self.results)
 
     def __repr__(self) -> str:
         return "\n".join([self.headline, *(f"  {reason}" for reason in (*self.reasons, *self.suggestions))])

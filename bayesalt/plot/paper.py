@@ -55,6 +55,7 @@ _LEAST_TICK_GAP = 0.065  # of the axis: about a line of text
 # Use conditions differ from the cells, and from each other, in both colour and dashes.
 _USE_SHADES = (style.INK, style.RED, style.COLORS[11], style.GREY)
 _USE_DASHES = ("--", "-.", ":", (0, (8, 2)))
+_LAST = 0.99  # the share at which a line ends
 _TOP = 0.997  # the share at which the paper ends, just above its last usual tick
 _FOLD = 0.01  # a limit that falls by less than this share of itself does so by rounding
 _WIDEST = 10  # the factor in time by which a band is followed past its line
@@ -197,15 +198,15 @@ class Paper:
         style.years_beside(self.ax, "x", self.fit)
         return style.finish(self.ax, label, "share failed", self.fit, at=at)
 
-    def times(self, where: Use, last: float = 0.99) -> Array:
+    def times(self, where: Use) -> Array:
         """Times for a line that runs to the foot of the paper, and far enough on either side to show its band."""
-        time = span(self.fit, where, self.floor / 2, last)
+        time = span(self.fit, where, self.floor / 2, _LAST)
         if where.varies or self.fit.axis is not LOG:
             return time
-        wider = np.geomspace(time[0] / _WIDEST, time[-1] * _WIDEST, 90)
-        rows = self.fit.measure(FAILED, wider, where, level=self.level)
-        on_paper = (rows["upper"] > self.floor / 2) & (rows["lower"] < min(last, rows["estimate"].max() * last))
-        return np.union1d(time, wider[on_paper.to_numpy()])
+        lives = self.fit.measure(QUANTILE, [self.floor, _LAST], where, level=self.level)
+        for limit in np.clip([lives["lower"].iloc[0], lives["upper"].iloc[1]], time[0] / _WIDEST, time[-1] * _WIDEST):
+            time = _reaching(time, limit, where)
+        return time
 
 
 # Figures of the test
@@ -285,7 +286,7 @@ def modes(fit: Fitted | System | Scenario, at: At = None, *, level: float = 0.95
         labels, whole_name = [mode.label for mode in life.modes], "all units" if life.population.kinds else "any mode"
     predictor = as_predictor(fit)
     name, where = each_condition(predictor, at)[0]
-    paper, time = Paper(predictor, level, ax), span(predictor, where, 0.001, 0.99)
+    paper, time = Paper(predictor, level, ax), span(predictor, where, 0.001, _LAST)
     for k, label in enumerate(labels):
         paper.line(where, time, style.color(k), label, label)
     whole = paper.onto(predictor.measure(FAILED, time, where, estimate_only=True)["estimate"])
@@ -330,13 +331,13 @@ def _probability_of_crossings(model: Degradation, paper: Paper, at: At) -> Axes:
         shares, shown = median_rank(np.arange(1, len(times) + 1), len(times)), (times > 0) & (times < np.inf)
         paper.lowest = min(paper.lowest, shares[0])
         paper.ax.scatter(times[shown], paper.onto(shares[shown]), s=18, color=style.color(k), label=style.text(name))
-        paper.line(where, span(paper.fit, where, paper.lowest / 2, 0.99), style.color(k), None, linewidth=1.2)
+        paper.line(where, span(paper.fit, where, paper.lowest / 2, _LAST), style.color(k), None, linewidth=1.2)
     return _finish_with_use(paper, at)
 
 
 def _cell_line(paper: Paper, where: Use, shade: str, label: str | None) -> None:
     """The fitted line of one cell, with a dotted line at each change of its stress."""
-    time, changes = with_changes(span(paper.fit, where, paper.lowest / 2, 0.99), where)
+    time, changes = with_changes(span(paper.fit, where, paper.lowest / 2, _LAST), where)
     paper.line(where, time, shade, label, linewidth=1.2)
     for change in changes:
         paper.ax.axvline(change, color=shade, linestyle=":", linewidth=0.8)
@@ -505,5 +506,5 @@ def _reaching(time: Array, other: float, where: Use) -> Array:
     if not (time[0] > 0 and 0 < other < np.inf):
         return time
     before = np.geomspace(min(other / _MARGIN, time[0]), time[0], 15)
-    after = np.geomspace(time[-1], max(end, time[-1]), 40)
+    after = np.geomspace(time[-1], max(end, time[-1]), 20)
     return np.unique([*before, *time, *after])

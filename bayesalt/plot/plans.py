@@ -3,26 +3,25 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesalt.base.docstrings import with_shared_help
 from bayesalt.base.errors import DataError
-from bayesalt.data.variables import Variable
+from bayesalt.data import words
 from bayesalt.planning.outlook import AS_PLANNED, Chances
-from bayesalt.planning.plan_design import Design, Plan
+from bayesalt.planning.plan_design import Plan
 from bayesalt.plot import style
 
-# Each design's marker, and the points by which its notes stand beside it, so that those of one level do not meet.
-_LOOKS = {"optimum": ("o", 6), "compromise": ("s", -6)}
 _CURVES_HEIGHT = 3.2  # inches, with the legend
 
 
 @with_shared_help
 def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:
     """The units and the expected failures in each cell of the constant-stress plans.
+
+    A bar has a cell's units, and is solid as far as they are expected to fail.
 
     Parameters
     ----------
@@ -36,49 +35,19 @@ def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(plan, Plan):
         raise DataError(f"This takes the result of ba.plan, not a {type(plan).__name__}.")
-    designs, ax = [design for design in plan.designs if design.name in _LOOKS], style.axes(ax)
-    variables = plan.optimum.scenario.test.variables
-    varied = [one for one in variables if pd.concat(design.table[one.header] for design in designs).nunique() > 1]
-    return _along_stress(designs, (varied or variables)[0], ax) if len(varied) < 2 else _by_cell(designs, varied, ax)
-
-
-def _precision_label(design: Design) -> str:
-    return f"{design.name}: limits within ×{design.precision():.3g}"
-
-
-def _along_stress(designs: list[Design], variable: Variable, ax: Axes) -> Axes:
-    for number, design in enumerate(designs):
-        stress, count = design.table[variable.header], design.table["count"]
-        shade, (marker, aside) = style.color(number), _LOOKS[design.name]
-        ax.vlines(stress, 0, count, color=shade, linewidth=1)
-        ax.plot(stress, count, marker, color=shade, label=_precision_label(design))
-        beside: dict[str, Any] = {
-            "xytext": (aside, 0),
-            "textcoords": "offset points",
-            "ha": "left" if aside > 0 else "right",
-        }
-        for x, y, failures in zip(stress, count, design.table["expected_failures"], strict=True):
-            ax.annotate(f"{failures:.0f} fail", (x, y), va="center", fontsize="small", color=shade, **beside)
-    ax.margins(x=0.15)
-    ax.set_ylim(bottom=0)
-    style.stress_scale(ax, variable)
-    return style.finish(ax, variable.label, "units")
-
-
-def _by_cell(designs: list[Design], variables: list[Variable], ax: Axes) -> Axes:
-    """A bar for each cell's units, which is solid as far as they are expected to fail."""
-    labels: dict[int, str] = {}
+    ax, designs = style.axes(ax), [design for design in plan.designs if "count" in design.table]
+    stresses, labels = plan.optimum.scenario.test, dict[int, str]()
     for number, design in enumerate(designs):
         cells, shade = design.table, style.color(number)
         rows = np.arange(len(cells)) + len(labels) + number
         bars = ax.barh(rows, cells["count"], color=shade, alpha=0.3)
-        ax.barh(rows, cells["expected_failures"], color=shade, label=_precision_label(design))
+        name = f"{design.name}: limits within ×{design.precision():.3g}"
+        ax.barh(rows, cells["expected_failures"], color=shade, label=name)
         notes = [f"{cell['count']:.0f}, of which {cell['expected_failures']:.0f} fail" for _, cell in cells.iterrows()]
         ax.bar_label(bars, notes, padding=4, fontsize="small", color=shade)
         for row, (_, cell) in zip(rows.tolist(), cells.iterrows(), strict=True):
-            labels[row] = style.text(
-                ", ".join(f"{one.name} {cell[one.header]:g} {one.unit}".strip() for one in variables)
-            )
+            condition = {variable.name: cell[variable.header] for variable in stresses.variables}
+            labels[row] = style.text(words.brief_condition(stresses, condition))
     ax.set_yticks(list(labels), list(labels.values()), fontsize="small")
     ax.grid(visible=False, axis="y")
     ax.margins(x=0.3)

@@ -37,11 +37,15 @@ def _opening(findings: Findings, in_report: bool) -> list[str]:
 def paragraphs(findings: Findings) -> list[str]:
     """What a command prints: the whole answer as the first paragraph, and then what it comes from."""
     sentences = [*_opening(findings, in_report=False), *(topic.printed_verdict() for topic in findings.topics)]
-    if count := len(printed_warnings(findings)):
-        which = "warning" if count == 1 else f"{count} warnings"
-        sentences.append(f"Read the {which} at the end before you use these numbers.")
+    sentences.append(pointer_to(printed_warnings(findings)))
     answer = [*map(wrapped, sentences), *(topic.printed_answer() for topic in findings.topics)]
     return ["\n\n".join(filter(None, answer)), *(text for topic in findings.topics for text in topic.printed_details())]
+
+
+def pointer_to(warnings: Sequence[str]) -> str:
+    """A sentence for beside the answer, if there are any."""
+    which = "warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
+    return f"Read the {which} at the end before you use these numbers." if warnings else ""
 
 
 def printed_warnings(findings: Findings) -> list[str]:
@@ -92,28 +96,27 @@ def report_html(findings: Findings, cover: Cover, appendices: Sequence[Section] 
     with style.time_in(findings.subject.question.unit):
         for topic in findings.topics:
             topic.write(page)
-    page[ANSWER] = _first_screen(findings, page)
-    return finished(page, cover, appendices)
+    told = {text for fit in findings.subject.predictors for text in findings.warnings_of(fit)}
+    warnings = [*findings.warnings, *(text for text in page.warnings if text not in told)]
+    return finished(page, _opening(findings, in_report=True), warnings, cover, appendices)
 
 
-def finished(page: Page, cover: Cover, appendices: Sequence[Section] = ()) -> str:
-    """The HTML of a page, whose last section gets the remedies of all its warnings."""
+def finished(
+    page: Page, opening: Sequence[str], warnings: Sequence[str], cover: Cover, appendices: Sequence[Section]
+) -> str:
+    """The HTML of a page, whose last section gets the remedies of all its warnings.
+
+    The opening, the verdicts and the warnings go above the answer's figure and tables, which may be long.
+    """
+    first, (answer, *others) = Section(ANSWER), opening
+    first.say(first.without_remedy(answer), "" if answer is _NO_CONDITIONS_IN_REPORT else "lead")
+    for text in others:
+        first.say(text)
+    first.extend(page.verdicts)
+    first.items((f"Warning. {first.without_remedy(text)}" for text in warnings), "warning")
+    first.extend(page[ANSWER])
+    page[ANSWER] = first
     if advice := [notice for section in page.values() for notice in section.advice]:
         page[TO_REPEAT].say("The warnings and notes above, with what to do about each:")
         page[TO_REPEAT].items((f"{notice.cause} {notice.remedy}".strip() for notice in advice), "note")
     return html(cover, page.subtitle, [*(section for section in page.values() if section.blocks), *appendices])
-
-
-def _first_screen(findings: Findings, page: Page) -> Section:
-    """The opening, the verdicts and the warnings go above the answer's figure and tables, which may be long."""
-    section = Section(ANSWER)
-    answer, *others = _opening(findings, in_report=True)
-    section.say(section.without_remedy(answer), "" if answer is _NO_CONDITIONS_IN_REPORT else "lead")
-    for text in others:
-        section.say(text)
-    section.extend(page.verdicts)
-    told = {text for fit in findings.subject.predictors for text in findings.warnings_of(fit)}
-    warnings = [*findings.warnings, *(text for text in page.warnings if text not in told)]
-    section.items((f"Warning. {section.without_remedy(text)}" for text in warnings), "warning")
-    section.extend(page[ANSWER])
-    return section

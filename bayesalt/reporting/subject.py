@@ -28,7 +28,7 @@ from bayesalt.reporting.question import Question
 from bayesalt.sheets.units import hours_in
 
 LEAST_POINTS = 3  # for a figure of the data: any two lie on a line, so fewer show nothing that a table does not
-_NEARLY = 0.999  # a quantile at the very end of a profile might round past it
+NEARLY = 0.999  # a quantile at the very end of a profile might round past it
 
 
 class Subject:
@@ -129,7 +129,7 @@ class Subject:
             return self.finite_p
         at_end = (fit.reliability(self.end, self.at, estimate_only=True) for fit in self.predictors)
         failed = 1 - max(rows["estimate"].max() for rows in at_end)
-        return [p for p in self.finite_p if p <= _NEARLY * failed]
+        return [p for p in self.finite_p if p <= NEARLY * failed]
 
     @property
     def headline_p(self) -> float | None:

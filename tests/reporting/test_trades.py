@@ -167,6 +167,18 @@ def test_an_average_with_no_useful_upper_limit_leads_with_the_lower_in_years(rea
     assert "[lower]" in first
 
 
+@pytest.mark.slow
+def test_the_acceleration_of_a_degradation_test_is_by_the_average_that_answers(read):
+    sheet, keys = EXAMPLES / "adhesive" / "adhesive.csv", {"time": "Age", "threshold": 12, "transform": "log"}
+    fits = [ba.Degradation(f"Strength ~ {law}", sheet, path="sqrt", **keys).mle() for law in ("T", "arrhenius(T)")]
+    average = ba.average(*fits).with_interval("wald")
+    stated = re.search(
+        r"by the MLE average of 2 models\. [^.]+\. Test cell Acceleration factor T = 70 °C (\S+)",
+        read(average, at={"T": 40}),
+    )
+    assert float(stated[1]) == pytest.approx(value(average.acceleration_factor({"T": 70}, {"T": 40})), rel=0.02)
+
+
 def test_a_one_sided_band_runs_from_the_estimate_to_that_limit(lines):
     use = {"T": 105, "J": 1.5}
     ax = ba.plot.life_in_use(lines, use, 0.01, side="lower", level=0.9, ax=Figure().add_subplot())

@@ -32,7 +32,7 @@ from bayesalt.reporting.estimates import attempt
 from bayesalt.reporting.findings import Findings, Origin
 from bayesalt.reporting.judgement import NOT_SHOWN, SHOWN, Evidence, Judgement
 from bayesalt.reporting.question import Asked, Question
-from bayesalt.reporting.subject import Subject
+from bayesalt.reporting.subject import NEARLY, Subject
 from bayesalt.reporting.topics import TOPICS
 from bayesalt.reporting.topics.checks import Checks
 from bayesalt.reporting.topics.qualification import FIT_LEVELS
@@ -45,7 +45,6 @@ from bayesalt.systems.stresses import SystemUse
 _MOST_UNSEEN = 0.1
 _FAR_LONGER = 50.0  # added to the log of a life, it leaves a part that never fails
 _LEAST_FIT = 0.001  # one failure in a hundred million years: no test says anything of less
-_NEARLY = 0.999  # a quantile at the very end of a profile might round past it
 
 
 @dataclass(frozen=True)
@@ -150,7 +149,7 @@ class Product:
         """The quantiles asked for that are reached at every use condition."""
         end = min(self.where.end, np.finfo(float).max ** 0.5)
         surviving = self.system.reliability(end, self.at, interval="wald", estimate_only=True)["estimate"].max()
-        return [p for p in self.asked.p if p <= _NEARLY * (1 - surviving)]
+        return [p for p in self.asked.p if p <= NEARLY * (1 - surviving)]
 
     @cached_property
     def key(self) -> Key:

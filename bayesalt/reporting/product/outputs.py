@@ -11,7 +11,7 @@ from bayesalt.base.messages import counted, listed
 from bayesalt.base.tables import COLUMNS, table
 from bayesalt.reporting.cells import band_name
 from bayesalt.reporting.document import ANSWER, RESTS_ON, TO_REPEAT, Cover, Page, Section
-from bayesalt.reporting.outputs import finished, jsonable
+from bayesalt.reporting.outputs import finished, jsonable, pointer_to
 from bayesalt.reporting.product import wording
 from bayesalt.reporting.product.findings import Product
 from bayesalt.reporting.terminal import printed_cells, wrapped
@@ -25,19 +25,13 @@ def paragraphs(product: Product) -> list[str]:
     """What a command prints."""
     verdicts = [*([product.judgement.printed] if product.judgement else []), wording.about_checks(product)[0]]
     sentences = [wording.answer(product), *verdicts, " ".join([*wording.opening(product), INDEPENDENCE])]
-    if count := len(product.warnings):
-        sentences.append(
-            f"Read the {'warning' if count == 1 else f'{count} warnings'} at the end before you use these numbers."
-        )
+    sentences.append(pointer_to(product.warnings))
     grids = [
         wording.predictions(product),
         wording.shares(product),
         *([wording.if_known(product)] if len(product.fits) > 1 else []),
     ]
-    return [
-        "\n\n".join(map(wrapped, sentences)),
-        *(printed_cells(*grid) for grid in grids),
-    ]
+    return ["\n\n".join(map(wrapped, filter(None, sentences))), *(printed_cells(*grid) for grid in grids)]
 
 
 def tables(product: Product) -> dict[str, pd.DataFrame]:
@@ -79,27 +73,23 @@ def product_html(product: Product, cover: Cover, appendices: Sequence[Section] =
     page = Page([ANSWER, SHARES, TO_TEST, RESTS_ON, PARTS, TO_REPEAT])
     page.subtitle = f"{counted(len(product.system.parts), 'part')}, from {counted(len(product.fits), 'test')}"
     with style.time_in(product.asked.unit):
-        page[ANSWER] = _first_screen(product)
+        _write_answer(product, page)
         _write_shares(product, page[SHARES])
     if len(product.fits) > 1:
         page[TO_TEST].table(*wording.if_known(product))
     _write_assumptions(product, page[RESTS_ON])
     _write_parts(product, page)
-    return finished(page, cover, appendices)
+    return finished(page, [wording.answer(product)], product.warnings, cover, appendices)
 
 
-def _first_screen(product: Product) -> Section:
+def _write_answer(product: Product, page: Page) -> None:
     from bayesalt import plot
 
-    section, judged, requirement = Section(ANSWER), Page(), product.asked.requirement
+    section, requirement = page[ANSWER], product.asked.requirement
     if product.judgement is not None:
-        product.judgement.write(judged)
-    section.say(wording.answer(product), "lead")
-    section.extend(judged.verdicts)
-    section.say(*wording.about_checks(product))
-    section.items(wording.opening(product))
-    section.items((f"Warning. {section.without_remedy(text)}" for text in product.warnings), "warning")
-    section.extend(judged[ANSWER])
+        product.judgement.write(page)
+    page.verdicts.say(*wording.about_checks(product))
+    page.verdicts.items(wording.opening(product))
     if len(product.places) > 1 and requirement is None:
         section.table(*wording.by_condition(product))
     if product.key.time is None and product.has_estimate(product.age):
@@ -110,7 +100,6 @@ def _first_screen(product: Product) -> Section:
             caption, plot.life_in_use, product.system, product.use, product.key.p, requirement=need, **limits
         )
     section.table(*wording.predictions(product))
-    return section
 
 
 def _write_shares(product: Product, section: Section) -> None:

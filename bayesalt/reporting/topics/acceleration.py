@@ -1,18 +1,17 @@
-"""A life test as so much time at each constant use condition: acceleration factors, and the failure rate in FIT."""
+"""A test as so much time at each constant use condition: acceleration factors, and the failure rate in FIT."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesalt.base.errors import BayesaltError
 from bayesalt.base.messages import Notice, counted, listed
 from bayesalt.data import words
 from bayesalt.data.shares import split
 from bayesalt.questions.reliability import constant_rate_limit
 from bayesalt.reporting.cells import Row, limits_caption, with_limits
 from bayesalt.reporting.document import IN_USE, MOST_CONDITIONS, Cell, Page, Section
-from bayesalt.reporting.estimates import Skipped
+from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.topics.lives import LifeInUse
 from bayesalt.reporting.topics.qualification import FIT_LEVELS, RateTopic, equivalent_times
 
@@ -21,17 +20,8 @@ _ROUNDING = 1e-9  # a smaller relative error is that of arithmetic: the factor i
 _MOST_CELLS = 40  # rows in a table of acceleration factors
 
 
-class _TestCell(NamedTuple):
-    """One cell of the test, against one use condition."""
-
-    condition: dict[str, Any]
-    factor: Row | None  # None under a profile, where it varies
-    equivalent_time: float  # of all its units
-    warnings: list[str]
-
-
-class Acceleration(RateTopic):
-    """Each test cell's acceleration factor, and the time in use that its units are worth."""
+class Acceleration(Topic):
+    """Each test cell's acceleration factor and, where that is evidence on a rate, the time in use that it is worth."""
 
     @cached_property
     def shown(self) -> list[int]:
@@ -41,36 +31,8 @@ class Acceleration(RateTopic):
             return constant
         return sorted({*constant[: MOST_CONDITIONS - 1], self.findings[LifeInUse].pictured or 0})
 
-    @cached_property
-    def factors(self) -> dict[int, list[_TestCell] | Skipped]:
-        """The test's cells against each use condition that is shown, or why there are none."""
-        factors: dict[int, list[_TestCell] | Skipped] = {}
-        for condition in self.shown:
-            try:
-                factors[condition] = self._cells_against(condition)
-            except BayesaltError as error:
-                what = f"table of acceleration factors against {self.subject.places[condition]}"
-                factors[condition] = Skipped.from_error(what, error)
-        return factors
-
-    def _cells_against(self, condition: int) -> list[_TestCell]:
-        from bayesalt.checks.curves import cells
-
-        fit, use = self.subject.answering, self.subject.conditions[condition]
-        times, counted_rows, results = equivalent_times(fit, use), self.rows_counted(condition), []
-        for cell, rows in cells(self.model):
-            if rows[0] not in counted_rows:
-                continue
-            factor, warnings = None, []
-            if "profile" not in cell:
-                answer = fit.acceleration_factor(split(use)[1] | cell, use, level=self.question.level)
-                factor = answer.iloc[0]
-                warnings = [text for text in answer.attrs["warnings"] if text not in fit.warnings]
-            results.append(_TestCell(cell, factor, float(times[rows].sum()), warnings))
-        return results
-
     def write(self, page: Page) -> None:
-        subject, section, what = self.subject, page[IN_USE], "acceleration factor, equivalent time or FIT"
+        subject, section, what = self.subject, page[IN_USE], "acceleration factor or FIT"
         if profiles := [subject.name(use) for use in subject.conditions if "profile" in use]:
             section.skip(f"{what} for {listed(profiles)}", "They are for constant stress.")
         if left_out := len(subject.constant) - len(self.shown):
@@ -79,32 +41,44 @@ class Acceleration(RateTopic):
         if self.shown and self.model.test.paths.cell.max() >= _MOST_CELLS:
             section.skip("table of acceleration factors", f"The test has over {_MOST_CELLS} stress cells.")
         elif self.model.test.variables and not subject.fatigue_stress:  # whose S-N diagram says the same
-            for condition, cells in self.factors.items():
-                if isinstance(cells, Skipped):
-                    section.skip(*cells)
-                else:
-                    self._write_table(section, condition, cells)
+            for condition in self.shown:
+                with section.attempt(f"table of acceleration factors against {subject.places[condition]}"):
+                    self._write_table(section, condition)
 
-    def _write_table(self, section: Section, condition: int, cells: list[_TestCell]) -> None:
-        """Equivalent times are evidence on a constant rate. Those of units that wore out would only repeat the life."""
-        subject, header = self.subject, ["Test cell", "Acceleration factor"]
-        cells = [cell for cell in cells if cell.factor is not None or not self.rate_changes]
-        rows = [[subject.name(cell.condition), _factor_cell(cell.factor)] for cell in cells]
-        caption = [f"Against {subject.places[condition]}, by the {subject.answering.label}."]
+    def _cells_like(self, use: dict[str, Any]) -> list[dict[str, Any]]:
+        """The cells of constant stress that share a use condition's categories, such as its supplier."""
+        test = self.model.test
+        categories = {variable.name for variable in test.variables if variable.labels is not None} & set(use)
+        cells = map(test.paths.condition, np.sort(np.unique(test.paths.cell, return_index=True)[1]))
+        return [cell for cell in cells if "profile" not in cell and all(cell[name] == use[name] for name in categories)]
+
+    def _write_table(self, section: Section, condition: int) -> None:
+        subject, fit, use = self.subject, self.subject.answering, self.subject.conditions[condition]
+        worth = self.findings[FailureRate].worth_by_cell(condition)
+        rows, warnings = list[list[Cell]](), list[str]()
+        for cell in [cell for cell, _ in worth] or self._cells_like(use):
+            factor: Cell = "varies"
+            if "profile" not in cell:
+                answer = fit.acceleration_factor(split(use)[1] | cell, use, level=self.question.level)
+                factor = _factor_cell(answer.iloc[0])
+                warnings += (text for text in answer.attrs["warnings"] if text not in fit.warnings)
+            rows.append([subject.name(cell), factor])
+        header, caption = (
+            ["Test cell", "Acceleration factor"],
+            [f"Against {subject.places[condition]}, by the {fit.label}."],
+        )
         if any(isinstance(factor, tuple) for _, factor in rows):
             caption.append(f"{limits_caption(self.question.level, 'two')}.")
-        caption += dict.fromkeys(section.without_remedy(text) for cell in cells for text in cell.warnings)
-        if not self.rate_changes:
+        caption += map(section.without_remedy, dict.fromkeys(warnings))
+        if worth:
             header.append(f"Equivalent {words.unit_time(self.question.unit)} in use")
-            rows = [[*row, words.total(cell.equivalent_time)] for row, cell in zip(rows, cells, strict=True)]
-            if any(cell.warnings for cell in cells):  # there is no one factor, so it is not that times the time on test
+            rows = [[*row, words.total(time)] for row, (_, time) in zip(rows, worth, strict=True)]
+            if warnings:  # there is no one factor, so it is not that times the time on test
                 caption.append("A unit's equivalent time is that by which the same share has failed in use.")
         section.table(" ".join(caption), header, rows)
 
 
-def _factor_cell(factor: Row | None) -> Cell:
-    if factor is None:
-        return "varies"
+def _factor_cell(factor: Row) -> Cell:
     is_assumed = factor["se"] < _ROUNDING * factor["estimate"]
     return words.number(factor["estimate"]) if is_assumed else with_limits(factor)
 
@@ -124,6 +98,19 @@ class FailureRate(RateTopic):
     @cached_property
     def rates(self) -> dict[int, _Rates]:
         return {condition: self._rates_at(condition) for condition in self.findings[Acceleration].shown}
+
+    def worth_by_cell(self, condition: int) -> list[tuple[dict[str, Any], float]]:
+        """Each cell that counts towards a use condition, with the time there that its units are worth.
+
+        That is evidence on a constant rate, so there is none of units that wore out: it would only repeat their life.
+        """
+        from bayesalt.checks.curves import cells
+
+        if not self.applies or self.rate_changes:
+            return []
+        times = equivalent_times(self.subject.answering, self.subject.conditions[condition])
+        counted_rows = self.rows_counted(condition)
+        return [(cell, float(times[rows].sum())) for cell, rows in cells(self.model) if rows[0] in counted_rows]
 
     def _rates_at(self, condition: int) -> _Rates:
         seen, rows, use = self.model.problem.seen, self.rows_counted(condition), self.subject.conditions[condition]

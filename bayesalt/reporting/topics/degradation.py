@@ -1,7 +1,8 @@
 """A degradation test: its readings, the equations of its path, the value in use, and its residuals."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,12 @@ from bayesalt.base.tables import Table
 from bayesalt.checks.result import MOST_CELLS
 from bayesalt.data import naming, words
 from bayesalt.degradation.shapes import in_symbols
-from bayesalt.life.backend import Array
-from bayesalt.reporting.cells import Row, rows_of, with_limits
+from bayesalt.reporting.cells import limits_caption, rows_of, with_limits
 from bayesalt.reporting.document import FIT, IN_USE, MOST_CONDITIONS, PICTURES, TEST, Page, Section
 from bayesalt.reporting.findings import Topic
 from bayesalt.reporting.topics.checks import Checks
 from bayesalt.reporting.topics.lives import LifeInUse
-from bayesalt.reporting.topics.model import FittedModel, equations
+from bayesalt.reporting.topics.model import equations
 from bayesalt.sheets.units import split_unit
 
 _FRACTIONS = (0.1, 0.5, 0.9)  # of the units, for the quantiles of the value in use
@@ -29,40 +29,23 @@ _PATHS = {
 }
 
 
-class _Tally(NamedTuple):
-    """One stress cell or profile."""
-
-    condition: dict[str, Any]
-    units: int
-    readings: int
-    past_threshold: int  # units
-    last_time: float
-    farthest_value: float
-
-
 class Readings(Topic):
     """What a report shows of readings. `failure_times.FailureTimes` is its counterpart."""
 
     model_kind = Degradation
     model: Degradation
 
-    @cached_property
-    def _cells(self) -> list[tuple[dict[str, Any], Array]]:
-        """Each stress cell or profile, with the positions of its readings."""
+    def _tallies(self) -> Iterator[list[Any]]:
+        """A table's row for each stress cell or profile."""
         from bayesalt.checks.curves import cells_of_readings
 
-        return [(condition or {}, rows) for condition, rows in cells_of_readings(self.model)]
-
-    @cached_property
-    def tallies(self) -> list[_Tally]:
-        problem, tallies = self.model.problem, []
+        problem = self.model.problem
         readings, threshold = problem.readings, problem.life.mode.reading_scale.threshold
-        for condition, rows in self._cells:
+        for condition, rows in cells_of_readings(self.model):
             value, unit = readings.typical[rows], readings.unit[rows]
             counts = len(np.unique(unit)), len(rows), len(np.unique(unit[value >= threshold]))
             last_time, farthest = float(readings.time[rows].max()), float(problem.values_of(value.max()))
-            tallies.append(_Tally(condition, *counts, last_time, farthest))
-        return tallies
+            yield [self.subject.name(condition or {}), *counts, last_time, farthest]
 
     @cached_property
     def values(self) -> list[tuple[str, float, Table]]:
@@ -74,13 +57,6 @@ class Readings(Topic):
             if "profile" not in use
             for time in subject.mission
         ]
-
-    @cached_property
-    def factors(self) -> list[tuple[dict[str, Any], Row]]:
-        """Each constant cell, with its acceleration factor against the use condition that is pictured."""
-        fit, use = self.subject.main, self.subject.conditions[self.findings[LifeInUse].pictured or 0]
-        tested = [cell for cell, _ in self._cells if cell and "profile" not in cell]
-        return [(cell, fit.acceleration_factor(cell, use, level=self.question.level).iloc[0]) for cell in tested]
 
     @property
     def _failure(self) -> str:
@@ -108,8 +84,7 @@ class Readings(Topic):
         section.items([self._failure, test.start_note])
         header = ["Cell", "Units" if test.units else "Specimens", "Readings", "Past the threshold"]
         header += [subject.with_unit("Last reading"), "Farthest value"]
-        rows = [[subject.name(condition), *numbers] for condition, *numbers in self.tallies]
-        section.table("The readings in each cell of the test.", header, rows)
+        section.table("The readings in each cell of the test.", header, list(self._tallies()))
         caption = (
             f"The readings, with the median unit's path and its {100 * level:g}% band by the {subject.main.label}."
         )
@@ -133,20 +108,15 @@ class Readings(Topic):
         self.findings[LifeInUse].draw_against_stress(section, bands)
 
     def _write_in_use(self, section: Section) -> None:
-        subject, test, pictured = self.subject, self.model.test, self.findings[LifeInUse].pictured
+        subject, test = self.subject, self.model.test
         with section.attempt("value at the mission times"):
             rows = []
             for place, time, quantiles in self.values:
                 name = words.duration(time, self.question.unit) + (f", {place}" if subject.several else "")
                 rows.append([name, *map(with_limits, rows_of(quantiles))])
-            limits = self.findings[FittedModel].limits_note("two")
+            limits = f"{limits_caption(self.question.level, 'two')}."
             caption = f"The {test.value_column} in use, across units, by the {subject.answering.label}. {limits}"
             section.table(caption, ["After", *(f"{share:.0%} are below" for share in _FRACTIONS)], rows)
-        if pictured is not None and test.variables:
-            with section.attempt("table of acceleration factors"):
-                rows = [[subject.name(cell), with_limits(factor)] for cell, factor in self.factors]
-                caption = f"Against {subject.places[pictured]}, by the {subject.main.label}."
-                section.table(caption, ["Test cell", "Acceleration factor"], rows)
 
     def _write_residuals(self, section: Section) -> None:
         from bayesalt import plot

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,31 +36,11 @@ _SHARES = {
 _MOST_UNUSUAL = 15  # one unit in twenty is unusual by chance, so a longer list is that of a large test
 
 
-class _Tally(NamedTuple):
-    """One stress cell or profile."""
-
-    condition: dict[str, Any]
-    units: int
-    suspensions: int
-    time_on_test: float  # of all its units
-
-
 class FailureTimes(Topic):
     """What a report shows of times to failure. `degradation.Readings` is its counterpart."""
 
     model_kind = Model
     model: Model
-
-    @cached_property
-    def tallies(self) -> list[_Tally]:
-        from bayesalt.checks.curves import cells
-
-        seen, tallies = self.model.problem.seen, []
-        watched = seen.count * (seen.typical - (0.0 if seen.entry is None else seen.entry))
-        for condition, rows in cells(self.model):
-            units, suspensions = int(seen.count[rows].sum()), int(seen.count[rows] @ seen.right[rows])
-            tallies.append(_Tally(condition, units, suspensions, float(watched[rows].sum())))
-        return tallies
 
     @cached_property
     def unusual(self) -> pd.DataFrame:
@@ -119,16 +99,17 @@ class FailureTimes(Topic):
                 caption += " A larger mark stands for more units."
             section.figure(caption, plot.observations, model, test.variables[most_varied].name)
 
-    def _cell_name(self, condition: dict[str, Any]) -> str:
-        return "; so ".join(filter(None, [self.subject.name(condition), self.subject.worked_out(condition)]))
-
     def _write_cells(self, section: Section) -> None:
-        rows = [
-            [self._cell_name(condition), units, units - suspensions, suspensions, words.total(time)]
-            for condition, units, suspensions, time in self.tallies
-        ]
+        from bayesalt.checks.curves import cells
+
+        subject, seen, rows = self.subject, self.model.problem.seen, []
+        watched = seen.count * (seen.typical - (0.0 if seen.entry is None else seen.entry))
+        for condition, members in cells(self.model):
+            name = "; so ".join(filter(None, [subject.name(condition), subject.worked_out(condition)]))
+            units, suspensions = int(seen.count[members].sum()), int(seen.count[members] @ seen.right[members])
+            rows.append([name, units, units - suspensions, suspensions, words.total(watched[members].sum())])
         caption = "The units, and the time that they ran in all."
-        if self.model.problem.seen.interval.any():
+        if seen.interval.any():
             caption += " A failure in an interval counts to the middle of it."
         unfailed = "Runouts" if self.subject.fatigue_stress else "Suspensions"
         section.table(caption, ["Cell", "Units", "Failures", unfailed, words.unit_time(self.question.unit)], rows)

@@ -20,31 +20,33 @@ class Provenance(Topic):
 
     def write(self, page: Page) -> None:
         subject, model, origin = self.subject, self.model, self.findings.origin
-        page[TEST].say(origin.notes.strip())
-        page[TEST].items([f"{model.test.census}.", *model.test.exclusions])
-
+        self._write_census(page[TEST])
         section = page[TO_REPEAT]
-        checksums = [*_checksums("Data", model.data), *_checksums("Profiles", model.profiles)]
-        section.items([*checksums, f"Versions: {versions(subject.posterior is not None)}", f"Seed: {self._seeds()}"])
+        section.items([*self._inputs(), f"Versions: {versions(subject.posterior is not None)}"])
         section.say(origin.before_command)
         if origin.command is None and "layout" in model.data.attrs:
             section.say("Below, data is the table as reshaped, not the file.")
         section.say(origin.command or "\n".join(python_lines(subject.fits)), "code")
         section.heading("For the analyst")
-        section.items([*(f"Model: {fit.model.heading}" for fit in subject.every), *model.notes])
+        section.items(self._as_read())
 
     def write_as_part(self, section: Section, page: Page) -> None:
-        model = self.model
-        section.say(self.findings.origin.notes.strip())
-        section.items([f"{model.test.census}.", *model.test.exclusions])
-        checksums = [*_checksums("Data", model.data), *_checksums("Profiles", model.profiles)]
-        models = (f"Model: {fit.model.heading}" for fit in self.subject.every)
-        page[TO_REPEAT].items([*models, *checksums, f"Seed: {self._seeds()}", *model.notes], "note")
+        self._write_census(section)
+        page[TO_REPEAT].items([*self._as_read(), *self._inputs()], "note")
 
-    def _seeds(self) -> str:
+    def _write_census(self, section: Section) -> None:
+        section.say(self.findings.origin.notes.strip())
+        section.items([f"{self.model.test.census}.", *self.model.test.exclusions])
+
+    def _as_read(self) -> list[str]:
+        return [*(f"Model: {fit.model.heading}" for fit in self.subject.every), *self.model.notes]
+
+    def _inputs(self) -> list[str]:
+        """The checksums and the seeds."""
         fits = zip(self.subject.labels, self.subject.fits, strict=True)
         seeds = [f"{fit.settings['seed']} for the {label}" for label, fit in fits if "seed" in fit.settings]
-        return listed([*seeds, f"{self.subject.seed} for the checks"])
+        checksums = [*_checksums("Data", self.model.data), *_checksums("Profiles", self.model.profiles)]
+        return [*checksums, f"Seed: {listed([*seeds, f'{self.subject.seed} for the checks'])}"]
 
 
 def versions(has_posterior: bool) -> str:

@@ -136,7 +136,7 @@ class Rivals(Topic):
         if (reads_alike | ((close["estimate"] - reported["estimate"]).abs() < _SLIGHT * to_limit)).all():
             return f"{finding}, and would give about the same answer."
         return (
-            f"{finding}, and would put {_span(close, number)}, against "
+            f"{finding}, and would estimate {_span(close, number)}, against "
             f"{number.say(reported['estimate'])} by this model's MLE. The limits above do not allow for that."
         )
 
