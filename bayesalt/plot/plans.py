@@ -50,7 +50,7 @@ def plan(plan: Plan, *, ax: Axes | None = None) -> Axes:
             labels[row] = style.text(words.brief_condition(stresses, condition))
     ax.set_yticks(list(labels), list(labels.values()), fontsize="small")
     ax.grid(visible=False, axis="y")
-    ax.margins(x=0.3)
+    ax.margins(x=0.4)
     ax.invert_yaxis()
     return style.finish(ax, "units", "")
 

@@ -174,7 +174,7 @@ class _LogTicks(ticker.LogLocator):
         room = min(self.axis.get_tick_space(), _MOST_TICKS) if isinstance(self.axis, Axis) else _MOST_TICKS
         if 0 < high < _NARROW_SPAN * low:
             return ticker.MaxNLocator(max(room, 2), steps=[1, 2, 5, 10]).tick_values(low, high)
-        for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5)):
+        for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)):
             if low > 0 and len(steps) * (math.log10(high) - math.log10(low)) <= room:
                 return ticker.LogLocator(subs=steps, numticks=_MOST_TICKS).tick_values(low, high)
         return super().tick_values(vmin, vmax)

@@ -93,7 +93,7 @@ def test_an_allowed_temperature_may_look_like_kelvin(mle, tmp_path):
     assert value(mle.stress_for(life, 0.1, "temperature", {"voltage": 5})) == pytest.approx(318)
     asked = {"stress": "temperature", "life": life, "p": 0.1, "at": {"voltage": 5}}
     page = ba.report(mle, stress_for=asked, replicates=0, interval="wald", path=tmp_path / "report.html")
-    assert "of at most 3" in page.read_text(encoding="utf-8")
+    assert "estimate of the allowed temperature is 3" in page.read_text(encoding="utf-8")
 
 
 TIMES = [310, 420, 500, 640, 700, 820]

@@ -179,7 +179,7 @@ def test_times_that_round_alike_have_the_same_years():
     [
         ("Miles", "kN", ("miles", "force (kN)"), "force = 2 kN"),
         ("Kilocycles", "MPa", ("kcycles", "stress (MPa)"), "stress = 2 MPa"),
-        ("Cycles (x1000)", "Volts", ("1000 cycles", "voltage (V)"), "voltage = 2 V"),
+        ("Cycles (x1000)", "Volts", ("thousand cycles", "voltage (V)"), "voltage = 2 V"),
         ("Distance (km)", "V", ("Distance (km)", "V"), "V = 2"),
     ],
 )
