@@ -411,12 +411,13 @@ def life_in_use(
     weighty = [component for component in fit.uncertainty().components if component.weight >= LEAST_DRAWN]
     if len(fit.uncertainty().components) == 1:
         _carry_data(model_with_data(fit), paper, [where for _, where in wanted])
+    last_point = paper.ax.dataLim.xmax  # where only some units can fail, the line would end before the points do
     top = min(_HEADROOM * max([paper.highest, _LEAST_TOP, *shares]), _TOP)
     for k, (name, where) in enumerate(wanted):
         if only_limits:
             _limit_line(paper, where, p, top, k, name)
             continue
-        time = span(fit, where, paper.floor / 2, top)
+        time = _reaching(span(fit, where, paper.floor / 2, top), last_point / _MARGIN, where)
         if requirement is not None and requirement["time"] <= where.end:
             time = _reaching(time, requirement["time"], where)
             if "confidence" in requirement:

@@ -135,4 +135,5 @@ def rate_limits(
         )
     ax.plot([], [], ":" if stress is None else "D", color=style.INK, label=style.text(place))
     style.log_scale(ax, "y")
+    ax.margins(0.13)  # room for the numbers beside a use condition at the end of the curves
     return style.finish(ax, variable.label, "upper limit on the failure rate (FIT)")
