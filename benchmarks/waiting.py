@@ -91,8 +91,8 @@ if __name__ == "__main__":
         "Seconds by the clock, for a new process from start to end. The first time, the sampler has to be compiled. "
         "The later time is the least of three.",
         table(["job", "the first time", "later"], whole),
-        "A script that samples each family for the capacitors, and its ratios to the Weibull's. The target is that none "
-        "takes over twice as long to compile.",
+        "A script that samples each family for the capacitors, and its ratios to the Weibull's. The target is that "
+        "none takes over twice as long to compile.",
         table(["family", "the first time", "later", "ratio of first times", "ratio of times to compile"], families()),
         "Seconds for the MLE of 150 units with two failure modes, four steps of stress, late entry, and failures found "
         "at inspections. The target is 1.",
