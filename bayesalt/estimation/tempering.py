@@ -8,7 +8,7 @@ moves. Importance weights alone would leave few distinct draws where the target 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from bayesalt.base.errors import FitError
 from bayesalt.life.backend import Array, quiet
@@ -99,6 +99,7 @@ def _resample(weights: Array, rng: np.random.Generator) -> Array:
 
 def _rise(log_factors: Array, most: float) -> float:
     """The largest rise in the factor's power, up to `most`, that keeps the effective sample size at `_KEPT`."""
+    from scipy.optimize import brentq  # its import would be a tenth of a command that fits an MLE
 
     def excess(log_rise: float) -> float:
         return 1 / (special.softmax(np.exp(log_rise) * log_factors) ** 2).sum() - _KEPT * len(log_factors)
@@ -107,4 +108,4 @@ def _rise(log_factors: Array, most: float) -> float:
     least = np.log(1e-12 * most)
     if excess(np.log(most)) >= 0:
         return most
-    return float(np.exp(least if excess(least) <= 0 else optimize.brentq(excess, least, np.log(most), xtol=1e-3)))
+    return float(np.exp(least if excess(least) <= 0 else brentq(excess, least, np.log(most), xtol=1e-3)))
