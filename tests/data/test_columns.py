@@ -178,7 +178,7 @@ def test_a_mark_for_a_missing_value_is_not_a_level():
 def test_filtered_rows_are_named(capacitors):
     model = ba.Model(LAW, capacitors, where="not (voltage == 6 and status == 'Right') and row not in [9]")
     assert model.problem.seen.units == 21
-    assert "rows 1, 2, 3 and 9" in repr(model)
+    assert "Rows 1, 2, 3 and 9 are not fitted" in repr(model)
 
 
 def test_later_changes_to_the_table_do_not_reach_the_model(capacitors, mle):
