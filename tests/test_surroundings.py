@@ -104,13 +104,24 @@ def test_a_cluster_that_closes_gives_one_clear_error(monkeypatch, closing):
 
     with (
         local_cluster(n_workers=0, processes=False, protocol="tcp") as cluster,
-        Client(cluster.scheduler_address, timeout=2) as client,
+        Client(cluster.scheduler_address, timeout=2, set_as_default=False) as client,
     ):
         when_told(monkeypatch, {"cluster": cluster.close, "client": client.close}[closing])
         executor = client.get_executor(pure=False)
         for _ in ("during the work", "before it"):
             with pytest.raises(ba.BayesaltError, match=r"workers stopped.*cluster closed"):
                 draws(executor)
+
+
+@pytest.mark.slow
+def test_our_client_leaves_dasks_own_settings_alone():
+    import dask
+
+    with (
+        local_cluster(n_workers=0, processes=False, protocol="tcp") as cluster,
+        parallel.cluster(cluster.scheduler_address),
+    ):
+        assert dask.config.get("scheduler", None) is None
 
 
 @pytest.mark.slow

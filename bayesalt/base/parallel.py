@@ -201,7 +201,8 @@ def cluster(address: str) -> Iterator[Executor]:
     except ImportError:
         raise DataError("A scheduler needs Dask.", "Install bayesalt with its 'cluster' extra.") from None
     try:
-        client = Client(address, timeout=10)
+        # Dask's default client outlives a lost cluster in its settings, and xarray could then save no fit.
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise DataError(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
     # If the scheduler goes, Dask logs a traceback of its tries to reconnect, which would bury the error that says so.
