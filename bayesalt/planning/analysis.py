@@ -11,6 +11,7 @@ from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.lse import least_squares
 from bayesalt.estimation.mle import maximum_likelihood
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.failure_times import LifeProblem
 from bayesalt.life.problem import Problem
 from bayesalt.limits.choice import uncertainty_of
@@ -41,20 +42,30 @@ class Analysis:
         return cls(scenario.test, scenario.statements, estimator, OF_THE_MLE.get(method), **sizes)
 
     def fitted(self, problem: Problem, seed: int, start: Array | None = None) -> OfOneModel:
-        """The estimate with its uncertainty. The `seed` is for a posterior, and the `start` for an MLE's search."""
-        model = Regression(self.test, problem)
-        if self.estimator in ("mle", "lse"):
-            estimate = maximum_likelihood(problem, start) if self.estimator == "mle" else least_squares(problem)
-            return uncertainty_of(model, estimate, self.interval)
+        """The `estimate` with its `uncertainty`."""
+        return self.uncertainty(problem, self.estimate(problem, seed, start))
+
+    def estimate(self, problem: Problem, seed: int, start: Array | None = None) -> Estimate:
+        """The `seed` is for a posterior, and the `start` for an MLE's search."""
+        if self.estimator == "mle":
+            return maximum_likelihood(problem, start)
+        if self.estimator == "lse":
+            return least_squares(problem)
         prior = joint_prior(problem, self.statements)  # the defaults depend on the outcomes
         if self.estimator == "map":
-            estimate = maximum_a_posteriori(problem, prior)
-            return uncertainty_of(model, estimate, self.interval, log_prior_of_mode(problem, prior))
+            return maximum_a_posteriori(problem, prior)
         from bayesalt.bayes.sampling.sampler import sample_posterior  # it loads ArviZ, which an MLE does without
 
         self.require_proper_posterior(problem)
-        estimate = sample_posterior(problem, prior, self.draws, self.chains, seed, progress=False, threads=1)
-        return uncertainty_of(model, estimate)
+        return sample_posterior(problem, prior, self.draws, self.chains, seed, progress=False, threads=1)
+
+    def uncertainty(self, problem: Problem, estimate: Estimate) -> OfOneModel:
+        """This kind of limits, about an estimate that any analysis with the same estimator has made."""
+        model = Regression(self.test, problem)
+        if self.estimator != "map":
+            return uncertainty_of(model, estimate, self.interval)
+        log_prior = log_prior_of_mode(problem, joint_prior(problem, self.statements))
+        return uncertainty_of(model, estimate, self.interval, log_prior)
 
     def require_proper_posterior(self, problem: Problem) -> None:
         if self.statements.flat:

@@ -14,6 +14,7 @@ from bayesalt.data.stresstest import StressTest
 from bayesalt.estimation.searches.existence import NoMaximum
 from bayesalt.life import backend
 from bayesalt.life.backend import Array
+from bayesalt.life.estimate import Estimate
 from bayesalt.life.problem import Problem
 from bayesalt.life.shortcuts import Shortcut
 from bayesalt.limits.measures import MeasureOfLife
@@ -51,9 +52,12 @@ class Trial:
             return recorded.tolist()
         # A search that began at the truth could flatter the method where the likelihood has several peaks.
         seed, start = int(rng.integers(2**31)), theta if problem.allows(Shortcut.ONE_PEAK) else None
+        estimates: dict[str, Estimate] = {}  # methods that differ only in their limits share one
         for k, analysis in enumerate(self.methods.values()):
             try:
-                uncertainty = analysis.fitted(problem, seed, start)
+                if analysis.estimator not in estimates:
+                    estimates[analysis.estimator] = analysis.estimate(problem, seed, start)
+                uncertainty = analysis.uncertainty(problem, estimates[analysis.estimator])
             except FitError as error:
                 if isinstance(error, NoMaximum) and error.limit is not None:
                     recorded[k, :, ESTIMATE] = self.values(problem, error.limit)
