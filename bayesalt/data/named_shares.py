@@ -142,7 +142,7 @@ def without_idle(variables: Sequence[Variable], shares: Shares) -> tuple[Shares,
     given, used = shares.stresses, shares.share > 0
     table, idle = shares.table.copy(), np.zeros((len(given), len(variables)), dtype=bool)
     for k, variable in enumerate(variables):
-        if shares.kind != "mission" or not shares.gives(variable) or not _can_be_idle(variable):
+        if not shares.is_spectrum_of(variable) or not _can_be_idle(variable):
             continue
         values = variable.read(given, column := variable.column_in(given), used)
         if (zero := used & (values == 0)).any() and (loaded := used & (values > 0)).any():

@@ -59,6 +59,10 @@ class Shares:
     def gives(self, variable: Variable) -> bool:
         return variable.column_in(self.stresses) is not None
 
+    def is_spectrum_of(self, variable: Variable) -> bool:
+        """Do these shares say how much of each unit's life is spent at each value of the variable?"""
+        return self.kind == "mission" and self.gives(variable)
+
     def require_unit_of_life(self, unit: str) -> None:
         """Refuse a mission whose header says that its shares are of time where lives are in cycles, or the reverse."""
         counted = _what_is_counted(self.column) if self.kind == "mission" and is_time_unit(unit) else ""

@@ -167,7 +167,7 @@ class _Diagram:
         ax, variable, shares = self.ax, self.sweep.variable, split(self.sweep.at)[0]
         if self.life:
             ax.axvline(self.life, color=style.RED, linestyle=":", linewidth=1.2, label="required life")
-        if self.life and shares is not None and shares.kind == "mission" and shares.gives(variable):
+        if self.life and shares is not None and shares.is_spectrum_of(variable):
             used, table = shares.share > 0, shares.stresses
             stresses = variable.read(table, variable.column_in(table), used)
             blocks = pd.Series(shares.share[used]).groupby(stresses[used]).sum().iloc[::-1]

@@ -140,7 +140,7 @@ class MinersSum(Topic):
     @property
     def applies(self) -> bool:
         fatigue, shares = self.findings[Fatigue], split(self.subject.at)[0]
-        return fatigue.applies and shares is not None and shares.kind == "mission" and shares.gives(fatigue.stress)
+        return fatigue.applies and shares is not None and shares.is_spectrum_of(fatigue.stress)
 
     @cached_property
     def lives(self) -> dict[str, float]:
