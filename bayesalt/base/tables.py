@@ -178,9 +178,8 @@ def as_text(frame: pd.DataFrame) -> str:
 
 
 def _cell(value: Any) -> str:
-    is_nearly_one = (
-        isinstance(value, float) and _AS_GOOD_AS_CERTAIN < 1 - value < 1e-4
-    )  # a probability must not look certain
+    # A probability must not look certain.
+    is_nearly_one = isinstance(value, float) and _AS_GOOD_AS_CERTAIN < 1 - value < 1e-4
     return rounded(value, 1 - value) if is_nearly_one else rounded(value)
 
 
