@@ -27,13 +27,17 @@ _QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
-# A header that may be meant as a time or a level, but gives none: 'Final', 'Ambient', a stray number, or '#REF!'.
+# A header that gives no time or level, and names no condition: 'column 3' for an empty one, '#REF!' or 'inf' from a
+# formula that failed, or 'about 168'.
+_SPOILED = re.compile(
+    r"(?:column|unnamed:?) \d+|#\S+[!?]|#n/a|[-+]?(?:inf|infinity|∞)|(?:about|approx\.?|ca\.?|~) ?\d.*", re.IGNORECASE
+)
+# Any header that may be meant as a time or a level, but gives none: those, 'Final', 'Ambient', or a stray number.
 _LIKE_A_HEADING = re.compile(
-    r"(?:at )?(?:initial|final|end|last|control|ambient|rt|room)(?: (?:read\w*|fail\w*|of test|temp\w*))?|.*\b\d.*|#.+",
+    r"(?:at )?(?:initial|final|end|last|control|ambient|rt|room)(?: (?:read\w*|fail\w*|of test|temp\w*))?"
+    rf"|.*\b\d.*|#.+|{_SPOILED.pattern}",
     re.IGNORECASE,
 )
-# Of those, the ones that name no condition either: 'column 3' for an empty header, '#REF!', or 'about 168'.
-_SPOILED = re.compile(r"(?:column|unnamed:?) \d+|#\S+[!?]|#n/a|(?:about|approx\.?|ca\.?|~) ?\d.*", re.IGNORECASE)
 _BEFORE_A_TIME = ("", "at", "after", "t", "time", "readout")
 _DROP_IT = "If it is one, head it as the others are. If not, drop it, or rename it and put it before them."
 _NAMELESS = ("column", "unnamed")  # what a reader calls a column with no header

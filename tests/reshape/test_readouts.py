@@ -339,7 +339,7 @@ def test_survivors_that_a_log_counts_must_be_those_that_did_not_fail():
     assert "Row 6, column 'good'" in refusal(read, LOG.assign(good=[20, 18, 17, 26, 23, 9])).cause
 
 
-@pytest.mark.parametrize("header", ["", "#REF!", "n/a", "about 168"])
+@pytest.mark.parametrize("header", ["", "#REF!", "n/a", "about 168", "inf", "-Inf", "Infinity", "nan"])
 def test_a_first_readout_whose_header_is_spoiled_is_not_dropped(tmp_path, header):
     (path := tmp_path / "grid.csv").write_text(f"temp,units,{header},336,500\n90,40,2,4,3\n115,40,8,11,9\n")
     with pytest.raises(ba.DataError, match="may be one of them"):
